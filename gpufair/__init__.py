@@ -1,0 +1,39 @@
+"""Pick k people in a network so that a message spreads far and reaches every community fairly.
+
+The names in `__all__` are the public interface. They load on first use, so that importing the
+package, and `gpufair --help`, do not import torch.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from gpufair.errors import InputError
+    from gpufair.network.load import load
+    from gpufair.network.network import Network
+    from gpufair.objectives.evaluator import Evaluator
+    from gpufair.objectives.scores import Scores
+    from gpufair.optimisers.optimise import optimise
+    from gpufair.optimisers.registry import register
+    from gpufair.service.client import Client as Client
+
+__version__ = "0.1.0"
+# `Client` is public too. It needs the `service` extra, so `import *` leaves it out.
+__all__ = ["Evaluator", "InputError", "Network", "Scores", "load", "optimise", "register"]
+
+_HOMES = {
+    "Client": "service.client",
+    "Evaluator": "objectives.evaluator",
+    "InputError": "errors",
+    "Network": "network.network",
+    "Scores": "objectives.scores",
+    "load": "network.load",
+    "optimise": "optimisers.optimise",
+    "register": "optimisers.registry",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'gpufair' has no attribute {name!r}")
+    return getattr(import_module(f"gpufair.{_HOMES[name]}"), name)

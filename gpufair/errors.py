@@ -1,0 +1,87 @@
+"""The error that a user's mistake raises, and the checks and phrases that its messages share."""
+
+import difflib
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from numbers import Integral, Real
+
+
+class InputError(ValueError):
+    """A mistake in what the user gave. The message names the cause and, where there is one, the cure."""
+
+
+class LimitError(InputError):
+    """The input is past a stated limit."""
+
+
+def quoted(value: object, most: int = 60) -> str:
+    """A user's value as it should stand in a message: escaped, and cut if long."""
+    text = repr(value)
+    return text if len(text) <= most else text[: most - 3] + "..."
+
+
+def listing(values: Sequence[object], most: int = 8) -> str:
+    """The first few values, and how many more there are."""
+    shown = ", ".join(quoted(value) for value in values[:most])
+    return shown if len(values) <= most else f"{shown} and {len(values) - most:,} more"
+
+
+def counted(number: int, noun: str) -> str:
+    """`1 node`, `2 nodes`."""
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
+    """The error for a name that is not among `known`, with the nearest one that is."""
+    names = list(known)
+    nearest = difflib.get_close_matches(str(name), names, n=1, cutoff=0.4)
+    hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
+    choices = f"Choose from {listing(names, 24)}." if names else "There is none to choose from."
+    return InputError(f"Unknown {kind} {quoted(name)}.{hint} {choices}")
+
+
+def one_of(kind: str, name: str, known: Iterable[str]) -> str:
+    """`name`, if it is among `known`."""
+    names = list(known)
+    if name not in names:
+        raise unknown(kind, name, names)
+    return name
+
+
+def whole_number(name: str, value: object, least: int, most: int = 2**63 - 1) -> int:
+    """`value` as an int, if it is a whole number in range."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise InputError(f"{name} must be a whole number of at least {least}, not {quoted(value)}.")
+    if int(value) > most:
+        raise InputError(f"{name} must be at most {most:,}, not {quoted(value)}.")
+    return int(value)
+
+
+def number_between(name: str, value: object, least: float, most: float) -> float:
+    """`value` as a float, if it is a finite number in range."""
+    if isinstance(value, bool) or not isinstance(value, Real) or not least <= float(value) <= most:
+        raise InputError(f"{name} must be a number between {least:g} and {most:g}, not {quoted(value)}.")
+    if math.isinf(value):
+        raise InputError(f"{name} must be finite.")
+    return float(value)
+
+
+@contextmanager
+def located(place: str) -> Iterator[None]:
+    """Put `place` (a file, a line, a part of a config) before the message of any mistake found inside."""
+    try:
+        yield
+    except InputError as error:
+        raise type(error)(f"{place}: {error}") from error
+
+
+@contextmanager
+def needs_extra(extra: str) -> Iterator[None]:
+    """Turn a failed import into a message that names the extra to install."""
+    try:
+        yield
+    except ModuleNotFoundError as error:
+        raise InputError(
+            f"{error.name} is not installed. In a clone of gpufair, run: pip install '.[{extra}]'"
+        ) from error

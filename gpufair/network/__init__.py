@@ -1,0 +1,1 @@
+"""Read, prune and group a graph into an immutable `Network`."""

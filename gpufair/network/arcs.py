@@ -1,0 +1,80 @@
+"""A graph's structure in compressed sparse rows, without labels or groups."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+if TYPE_CHECKING:
+    import igraph
+    from scipy.sparse import csr_array
+
+
+@dataclass(frozen=True, eq=False)
+class Arcs:
+    """Arcs sorted by source, then target. An undirected edge is two arcs.
+
+    Attributes:
+        offsets: `[nodes + 1]` int64. Node u's arcs are `offsets[u]:offsets[u + 1]`.
+        targets: `[arcs]` int32.
+        probabilities: `[arcs]` float64, if a column of them was asked for.
+    """
+
+    offsets: np.ndarray
+    targets: np.ndarray
+    probabilities: np.ndarray | None
+    directed: bool
+
+    def __post_init__(self) -> None:
+        for array in (self.offsets, self.targets, self.probabilities):
+            if array is not None:
+                array.flags.writeable = False
+
+    @classmethod
+    def from_sorted(
+        cls,
+        nodes: int,
+        sources: np.ndarray,
+        targets: np.ndarray,
+        probabilities: np.ndarray | None,
+        directed: bool,
+    ) -> "Arcs":
+        offsets = np.searchsorted(sources, np.arange(nodes + 1, dtype=sources.dtype)).astype(np.int64)
+        return cls(offsets, targets.astype(np.int32), probabilities, directed)
+
+    @property
+    def num_nodes(self) -> int:
+        return len(self.offsets) - 1
+
+    def degrees(self) -> np.ndarray:
+        """`[nodes]`, arcs out of each node."""
+        return np.diff(self.offsets)
+
+    def sources(self) -> np.ndarray:
+        """`[arcs]`"""
+        return np.repeat(np.arange(self.num_nodes, dtype=np.int32), self.degrees())
+
+    def subgraph(self, keep: np.ndarray) -> "Arcs":
+        """The arcs among the nodes where `keep` `[nodes]` is true, renumbered in order."""
+        number = np.cumsum(keep, dtype=np.int32) - 1
+        sources = self.sources()
+        kept = keep[sources] & keep[self.targets]
+        probabilities = None if self.probabilities is None else self.probabilities[kept]
+        ends = number[sources[kept]], number[self.targets[kept]]
+        return Arcs.from_sorted(int(keep.sum()), *ends, probabilities, self.directed)
+
+    def symmetric(self) -> "csr_array":
+        """`[nodes, nodes]` of bool, with direction forgotten."""
+        from scipy.sparse import csr_array
+
+        shape = (self.num_nodes, self.num_nodes)
+        matrix = csr_array((np.ones(len(self.targets), bool), self.targets, self.offsets), shape=shape)
+        return matrix + matrix.T if self.directed else matrix
+
+    def to_igraph(self) -> "igraph.Graph":
+        """The simple undirected graph on which cores and communities are found."""
+        import igraph
+
+        sources, targets = self.symmetric().nonzero()
+        forward = sources < targets
+        return igraph.Graph(n=self.num_nodes, edges=np.column_stack([sources[forward], targets[forward]]))

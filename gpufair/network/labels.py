@@ -1,0 +1,57 @@
+"""Node and group labels: when two spellings are one label, and the order that labels stand in."""
+
+import re
+import unicodedata
+from collections.abc import Hashable, Sequence
+from numbers import Real
+
+import numpy as np
+
+# At most 15 digits, so that the number survives a JSON parser that has only doubles.
+PLAIN_INTEGER = re.compile(r"0|-?[1-9][0-9]{0,14}")
+_WHOLE_FLOAT = re.compile(r"-?(0|[1-9][0-9]{0,14})[.,]0+|-?[0-9]\.[0-9]+[eE]\+[0-9]{2}")
+_DIGITS = re.compile(r"-?[0-9]+")
+
+
+def label_text(label: object) -> str:
+    """The text by which a label is matched: `7`, `7.0` (a float) and `"7"` are one label; `"007"` is not."""
+    if isinstance(label, str):
+        return label if label.isascii() else unicodedata.normalize("NFC", label)
+    if isinstance(label, float | np.floating) and float(label).is_integer():
+        return str(int(label))
+    return str(label)
+
+
+def is_blank(value: object) -> bool:
+    """Whether a cell or an attribute holds nothing."""
+    return value is None or (isinstance(value, Real) and value != value) or not str(value).strip()
+
+
+def whole_float(text: str) -> str:
+    """`"3.0"` or `"3.000e+00"` as `"3"`; any other text unchanged."""
+    if _WHOLE_FLOAT.fullmatch(text) and (number := float(text.replace(",", "."))).is_integer():
+        return str(int(number)) if abs(number) < 1e15 else text
+    return text
+
+
+def fold_floats(texts: list[str]) -> list[str]:
+    """Undo what a data frame does to a column of ids, but only if every id is a whole number."""
+    if all(_DIGITS.fullmatch(whole_float(text)) for text in texts):
+        return [whole_float(text) for text in texts]
+    return texts
+
+
+def typed(texts: list[str]) -> Sequence[Hashable]:
+    """Labels from a file: integers if all are written as plain integers, and else the text."""
+    return [int(text) for text in texts] if all(map(PLAIN_INTEGER.fullmatch, texts)) else texts
+
+
+def sort_key(label: object) -> tuple[int, int, str]:
+    """Integers first, by value, then text. It makes a node's index independent of the order of rows."""
+    text = label_text(label)
+    return (0, int(text), "") if PLAIN_INTEGER.fullmatch(text) else (1, 0, text)
+
+
+def plain(label: object) -> int | str:
+    """A label as JSON can hold it."""
+    return label if type(label) is int and abs(label) < 10**15 else label_text(label)

@@ -1,0 +1,140 @@
+"""The immutable graph that everything else works on."""
+
+import hashlib
+import json
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from gpufair.errors import InputError, quoted
+from gpufair.network.arcs import Arcs
+from gpufair.network.communities import Leiden, Partition
+from gpufair.network.labels import label_text
+
+if TYPE_CHECKING:
+    from torch import Tensor
+    from torch_geometric.data import Data
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Network:
+    """A simple graph whose nodes each have a label and belong to one group. Make one with `gpufair.load`.
+
+    Attributes:
+        labels: `[nodes]`, the user's own ids. A node's index is its position here.
+        notes: how the source was read, and what was dropped or folded.
+    """
+
+    arcs: Arcs
+    labels: tuple[Hashable, ...]
+    grouping: Partition | Leiden
+    notes: tuple[str, ...] = field(default=())
+
+    @property
+    def num_nodes(self) -> int:
+        return self.arcs.num_nodes
+
+    @property
+    def num_edges(self) -> int:
+        """Edges of an undirected network, or arcs of a directed one."""
+        return len(self.arcs.targets) // (1 if self.directed else 2)
+
+    @property
+    def directed(self) -> bool:
+        return self.arcs.directed
+
+    @cached_property
+    def partition(self) -> Partition:
+        """The groups. Communities are detected on first use, since that can take longer than reading."""
+        return self.grouping if isinstance(self.grouping, Partition) else self.grouping.detect(self.arcs)
+
+    @property
+    def group_labels(self) -> tuple[str, ...]:
+        """`[groups]`, in the order of the last axis of `Scores.reach`."""
+        return self.partition.labels
+
+    @property
+    def groups(self) -> np.ndarray:
+        """`[nodes]`, each node's position in `group_labels`."""
+        return self.partition.members
+
+    @cached_property
+    def group_sizes(self) -> np.ndarray:
+        """`[groups]`"""
+        sizes = np.bincount(self.groups)
+        sizes.flags.writeable = False
+        return sizes
+
+    @cached_property
+    def lookup(self) -> "Lookup":
+        return Lookup(self.labels)
+
+    def index(self, labels: Any) -> "Tensor":
+        """Labels, in lists nested to any shape `[..., k]`, as a LongTensor of node indices of that shape."""
+        return self.lookup.tensor(labels)
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """SHA-256 of the arcs, their probabilities, the labels and the groups."""
+        names = [self.directed, [label_text(label) for label in self.labels], self.group_labels]
+        digest = hashlib.sha256(json.dumps(names).encode())
+        for array in (self.arcs.offsets, self.arcs.targets, self.arcs.probabilities, self.groups):
+            if array is not None:
+                digest.update(array.data)
+        return digest.hexdigest()
+
+    def to_pyg(self) -> "Data":
+        """PyTorch Geometric `Data`: `edge_index` `[2, arcs]`, `label` and `group` (lists), and `p` if set."""
+        import torch
+        from torch_geometric.data import Data
+
+        pairs = np.stack([self.arcs.sources(), self.arcs.targets]).astype(np.int64)
+        data = Data(edge_index=torch.from_numpy(pairs), num_nodes=self.num_nodes)
+        data.label = list(self.labels)
+        data.group = [self.group_labels[group] for group in self.groups]
+        if self.arcs.probabilities is not None:
+            data.p = torch.from_numpy(self.arcs.probabilities.copy())
+        return data
+
+    def __repr__(self) -> str:
+        return f"Network(nodes={self.num_nodes}, edges={self.num_edges}, directed={self.directed})"
+
+
+class Lookup:
+    """Finds a node's index from its label, given as it is or as text."""
+
+    def __init__(self, labels: Sequence[Hashable]) -> None:
+        self.labels = labels
+        self.exact: Mapping[Any, int] = {label: node for node, label in enumerate(labels)}
+
+    @cached_property
+    def by_text(self) -> Mapping[str, int]:
+        return {label_text(label): node for node, label in enumerate(self.labels)}
+
+    def node(self, label: Any) -> int:
+        if isinstance(label, Hashable) and not isinstance(label, bool) and label in self.exact:
+            return self.exact[label]
+        if (node := self.by_text.get(label_text(label))) is None:
+            raise InputError(f"{quoted(label)} is not a node of the network.")
+        return node
+
+    def nodes(self, labels: Any) -> Any:
+        """Nested labels as nested indices."""
+        if hasattr(labels, "tolist"):
+            labels = labels.tolist()
+        is_label = isinstance(labels, tuple | frozenset) and label_text(labels) in self.by_text
+        if isinstance(labels, list | tuple | range | set | frozenset) and not is_label:
+            return [self.nodes(item) for item in labels]
+        return self.node(labels)
+
+    def tensor(self, labels: Any) -> "Tensor":
+        import torch
+
+        nodes = self.nodes(labels)
+        try:
+            return torch.from_numpy(np.array(nodes, dtype=np.int64))
+        except ValueError:
+            raise InputError("The seed sets must all have the same size to make one tensor.") from None

@@ -1,0 +1,183 @@
+"""Text to a `Table`: guess the delimiter, drop comments, split."""
+
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from gpufair.errors import InputError, counted, quoted
+from gpufair.network.reading.context import Reading
+from gpufair.network.reading.table import ROWS, SAMPLE_ROWS, Table, is_number
+from gpufair.network.reading.text import line_starts
+
+DELIMITERS = {"tab": "\t", "semicolon": ";", "pipe": "|", "comma": ",", "space": " "}
+_BLOCK = 8 << 20
+_COMMENT = r"^(#|%|//)"
+_SPACED_COMMENT = r"^(#+|%+|//)(\s|$)"
+_TOKEN = re.compile(r"""(\{.*\})|"((?:[^"]|"")*)"(?=\s|$)|'([^']*)'(?=\s|$)|(\S+)""")
+_SPACED_EDGE = re.compile(r"[^\s,;]+\s+[^\s,;]+(\s+\{.*|(\s+-?[0-9]+([.,][0-9]+)?)+)")
+
+
+def split_line(line: str, delimiter: str) -> list[str]:
+    """One line's cells. Between spaces, a quoted name or a `{...}` is one cell."""
+    if delimiter == " ":
+        return [(a or b.replace('""', '"') or c or d).strip() for a, b, c, d in _TOKEN.findall(line)]
+    if '"' not in line:
+        return [cell.strip() for cell in line.split(delimiter)]
+    try:
+        return [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))]
+    except csv.Error:
+        return [line]
+
+
+def read_delimited(content: bytes, reading: Reading, delimiter: str | None = None) -> Table:
+    """`content` is UTF-8 with line feeds. A delimiter in `reading` wins over `delimiter`."""
+    if declared := re.match(rb'"?sep=([^\w\n"\x80-\xff])"?\n', content, re.I):
+        delimiter, content = declared[1].decode(), content[declared.end() - 1 :]
+    sample = _sample(content)
+    delimiter = _asked(reading) or delimiter or _guess(sample)
+    comment = _SPACED_COMMENT if _marks_start_names(sample, delimiter) else _COMMENT
+    if delimiter == " ":
+        content = re.sub(rb"(?m)[ \t]#[ \t][^\"\n]*$", b"", content) if b" # " in content else content
+    needs_parser = b'"' in content or (delimiter == " " and (b"{" in content or b"'" in content))
+    table, skipped = (_split_quoted if needs_parser else _split_plain)(content, delimiter, comment)
+    if not len(table):
+        raise InputError("the file holds no data, only comments or blank rows.")
+
+    name = next((name for name, mark in DELIMITERS.items() if mark == delimiter), quoted(delimiter))
+    reading.note(
+        f"Split at each {name}" + (f"; skipped {counted(skipped, 'comment line')}." if skipped else ".")
+    )
+    above = [line.strip() for line in sample[: table.lines[0] - 1]]
+    return replace(
+        table, comments=[line for line in above if re.match(comment, line)], spaced=delimiter == " "
+    )
+
+
+def _asked(reading: Reading) -> str | None:
+    asked = reading.take("delimiter")
+    mark = {**DELIMITERS, "\\t": "\t"}.get(asked, asked)
+    if mark is not None and (len(mark) != 1 or mark in '"\r\n'):
+        raise InputError(
+            f"{reading.flag('delimiter')} takes one character, or one of {', '.join(DELIMITERS)}."
+        )
+    return mark
+
+
+def _sample(content: bytes) -> list[str]:
+    """The first lines, reaching well past any comments at the top."""
+    lines, data = [], 0
+    for line in io.BytesIO(content):
+        lines.append(line.decode().rstrip("\n"))
+        data += bool(line.strip()) and not line.lstrip().startswith((b"#", b"%"))
+        if data == SAMPLE_ROWS or len(lines) == 50 * SAMPLE_ROWS:
+            break
+    return lines
+
+
+def _guess(sample: list[str]) -> str:
+    lines = [line for line in sample if line.strip() and not re.match(_SPACED_COMMENT, line.strip())]
+    lines = [line for line in lines if not re.match(_COMMENT, line.strip())] or lines
+    body = lines[1:] or lines
+    shares = {}
+    for mark in "\t;|,":
+        rows = [split_line(line, mark) for line in lines]
+        shares[mark] = sum(len(row) > 1 and sum(map(bool, row)) != 1 for row in rows) / max(len(rows), 1)
+        if all(len(row) > 1 for row in rows[-3:]) and shares[mark] > 0:
+            shares[mark] = sum(len(row) > 1 for row in rows) / len(rows)
+    # The first of the marks wins a near tie: a semicolon file has decimal commas in most rows.
+    mark = next(mark for mark, share in shares.items() if share >= 0.7 * max(shares.values()))
+    if shares[mark] < 0.5:
+        return " "
+    if mark == "," and all(_SPACED_EDGE.fullmatch(line.strip()) for line in body):
+        return " "
+    numbers_only = all(is_number(cell) for line in body for cell in line.split())
+    return " " if mark == "\t" and numbers_only and any(" " in line.strip() for line in body) else mark
+
+
+def _marks_start_names(sample: list[str], delimiter: str) -> bool:
+    """Whether `#` begins names, as in a network of hashtags, and not just comments."""
+    lines = [line.strip() for line in sample if line.strip() and not re.match(_SPACED_COMMENT, line.strip())]
+    rows = [split_line(line, delimiter) for line in lines]
+    marked = [row for row in rows if re.match(r"[#%]\w", row[0])]
+    plain = [row for row in rows if not re.match(_COMMENT, row[0])]
+    if not marked or (plain[1:] and all(is_number(cell) for row in plain[1:] for cell in row[:2])):
+        return False
+    if any(re.match(r"[#%]\w", cell) for row in rows for cell in row[1:2]):
+        return True
+    width = Counter(map(len, plain or rows)).most_common(1)[0][0]
+    return (delimiter != " " or width == 1) and all(len(row) == width for row in marked)
+
+
+def _blocks(content: bytes) -> Iterator[memoryview]:
+    start = 0
+    while start < len(content):
+        end = content.find(b"\n", start + _BLOCK) + 1 or len(content)
+        yield memoryview(content)[start:end]
+        start = end
+
+
+def _split_plain(content: bytes, delimiter: str, comment: str) -> tuple[Table, int]:
+    """Split text without quotes in Arrow, a block at a time, so that a large file makes no Python objects."""
+    chunks, numbers, first, skipped = [], [], 1, 0
+    for block in _blocks(content):
+        starts = line_starts(block).astype(np.int32)
+        lines = pa.StringArray.from_buffers(len(starts) - 1, pa.py_buffer(starts), pa.py_buffer(block))
+        trimmed = pc.utf8_trim_whitespace(lines)
+        bare = trimmed if delimiter == " " else pc.utf8_trim(trimmed, delimiter + " \t\xa0")
+        keep = pc.binary_length(bare).to_numpy() > 0
+        if any(mark in block.tobytes() for mark in (b"#", b"%", b"//")):
+            comments = pc.match_substring_regex(trimmed, comment).to_numpy(zero_copy_only=False)
+            keep, skipped = keep & ~comments, skipped + int(comments.sum())
+        if delimiter == " ":
+            rows = pc.ascii_split_whitespace(trimmed if keep.all() else trimmed.filter(keep))
+        else:
+            rows = pc.split_pattern(lines if keep.all() else lines.filter(keep), delimiter)
+            rows = pa.ListArray.from_arrays(rows.offsets, pc.utf8_trim_whitespace(rows.values))
+        chunks.append(rows)
+        numbers.append(np.flatnonzero(keep) + first)
+        first += len(lines)
+    return Table(pa.chunked_array(chunks, ROWS), np.concatenate(numbers)), skipped
+
+
+def _split_quoted(content: bytes, delimiter: str, comment: str) -> tuple[Table, int]:
+    """The slower twin of `_split_plain`, for text with quotes."""
+    chunks, numbers, rows, skipped = [], [], [], 0
+    is_comment = re.compile(comment).match
+    lines = enumerate(io.TextIOWrapper(io.BytesIO(content), "utf-8", newline="\n"), 1)
+    for number, line in lines:
+        if is_comment(line.strip()):
+            skipped += 1
+            continue
+        if delimiter == " " or '"' not in line:
+            row = split_line(line, delimiter)
+        else:
+            row = _quoted_row(line, number, lines, delimiter)
+        if any(row):
+            rows.append(row)
+            numbers.append(number)
+        if len(rows) == 100_000:
+            chunks.append(pa.array(rows, ROWS))
+            rows = []
+    return Table(pa.chunked_array([*chunks, pa.array(rows, ROWS)]), np.array(numbers, np.int64)), skipped
+
+
+def _quoted_row(line: str, number: int, rest: Iterator[tuple[int, str]], delimiter: str) -> list[str]:
+    """One CSV record, which takes more lines from `rest` while a quote is open."""
+
+    def feed() -> Iterator[str]:
+        yield line
+        yield from (more for _, more in rest)
+        raise csv.Error
+
+    reader = csv.reader(feed(), delimiter=delimiter, skipinitialspace=True)
+    try:
+        return [cell.strip() for cell in next(reader)]
+    except csv.Error:
+        raise InputError(f"line {number} opens a quote that is never closed.") from None

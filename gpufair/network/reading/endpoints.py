@@ -1,0 +1,47 @@
+"""Two columns of labels to numbered nodes."""
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from gpufair.network.labels import fold_floats, label_text, typed
+from gpufair.network.raw import RawGraph
+from gpufair.network.reading.context import Reading
+
+
+def as_integers(column: pa.ChunkedArray) -> np.ndarray | None:
+    """`[rows]` int64 if every cell is a plain non-negative integer, so that `007` is never taken for `7`."""
+    if not len(column) or not pc.all(pc.ascii_is_decimal(column)).as_py():
+        return None
+    length = pc.binary_length(column)
+    padded = pc.and_(pc.starts_with(column, "0"), pc.greater(length, 1))
+    if pc.max(length).as_py() > 15 or pc.any(padded).as_py():
+        return None
+    return np.asarray(column.cast(pa.int64()).to_numpy())
+
+
+def from_integers(sources: np.ndarray, targets: np.ndarray) -> RawGraph:
+    """From integer labels, `[records]` each. Gaps between them are not nodes."""
+    low, high = int(min(sources.min(), targets.min())), int(max(sources.max(), targets.max()))
+    if low < 0 or high > 8 * len(sources):
+        labels, position = np.unique(np.concatenate([sources, targets]), return_inverse=True)
+        return RawGraph(labels, position[: len(sources)], position[len(sources) :])
+    present = np.zeros(high + 1, bool)
+    present[sources] = present[targets] = True
+    position = np.cumsum(present, dtype=np.int32) - 1
+    return RawGraph(np.flatnonzero(present), position[sources], position[targets])
+
+
+def from_columns(sources: pa.ChunkedArray, targets: pa.ChunkedArray, reading: Reading) -> RawGraph:
+    """From text labels, `[records]` each."""
+    if (one := as_integers(sources)) is not None and (other := as_integers(targets)) is not None:
+        return from_integers(one, other)
+    both = pa.chunked_array([*sources.chunks, *targets.chunks], pa.string()).dictionary_encode()
+    written = [label_text(text) for text in both.chunks[-1].dictionary.to_pylist()]
+    texts = fold_floats(written)
+    if folded := [(old, new) for old, new in zip(written, texts, strict=True) if old != new]:
+        reading.note(f"Read ids such as {folded[0][0]} as whole numbers ({folded[0][1]}).")
+    position: dict[str, int] = {}
+    number = np.array([position.setdefault(text, len(position)) for text in texts], np.int32)
+    ends = number[np.concatenate([chunk.indices.to_numpy() for chunk in both.chunks])]
+    return RawGraph(typed(list(position)), ends[: len(sources)], ends[len(sources) :])

@@ -1,0 +1,129 @@
+"""Tell a file's format, by its content first and its name second, and hand it to that format's reader."""
+
+import re
+from pathlib import PurePath
+from typing import Any
+
+from gpufair.errors import InputError, one_of
+from gpufair.network.raw import RawGraph
+from gpufair.network.reading import binary, markup, matrices, neighbours
+from gpufair.network.reading.context import Reading
+from gpufair.network.reading.delimited import read_delimited
+from gpufair.network.reading.edges import read_edges
+from gpufair.network.reading.pajek import read_pajek
+from gpufair.network.reading.source import name_of, read_bytes, unpack
+from gpufair.network.reading.table import Table
+from gpufair.network.reading.text import to_utf8
+
+_BINARY_TABLES = {"xlsx": binary.read_xlsx, "parquet": binary.read_parquet}
+_BINARY_GRAPHS = {"npz": binary.read_npz, "mat": binary.read_mat}
+_TEXT_GRAPHS = {
+    "mtx": matrices.read_matrix_market,
+    "gml": markup.read_gml,
+    "graphml": markup.read_graphml,
+    "gexf": markup.read_gexf,
+    "pajek": read_pajek,
+    "metis": neighbours.read_metis,
+}
+_DIALECTS = {"csv": None, "tsv": "\t", "edgelist": None}
+FORMATS = ("edges", "adjlist", "matrix", *_DIALECTS, *_TEXT_GRAPHS, *_BINARY_TABLES, *_BINARY_GRAPHS)
+_REFUSED = (
+    (
+        rb"\x80[\x02-\x05]",
+        "it is a Python pickle, which can run code and is never opened. Save an edge list.",
+    ),
+    (rb"\xd0\xcf\x11\xe0", "it is an old Excel file. Save it as .xlsx or CSV."),
+    (rb"\x93NUMPY", "it is a dense NumPy array. Save it with scipy.sparse.save_npz, or as an edge list."),
+    (rb"version https://git-lfs", "it is a Git LFS pointer, not the data. Run git lfs pull."),
+)
+
+
+def read_graph(source: Any, reading: Reading) -> RawGraph:
+    asked = reading.take("format")
+    if asked is not None:
+        one_of("format", asked, FORMATS)
+    content, name = unpack(read_bytes(source, reading), name_of(source, ""), reading)
+    kind = _binary_kind(content)
+    if asked not in (None, kind) and (kind in _BINARY_GRAPHS or asked in (*_BINARY_GRAPHS, *_BINARY_TABLES)):
+        raise InputError(f"it is not a file of --format {asked}.")
+    if kind in _BINARY_GRAPHS:
+        return _BINARY_GRAPHS[kind](content, reading)
+    if kind:
+        table = _BINARY_TABLES[kind](content, reading)
+    else:
+        content = _text(content, reading)
+        kind = asked or _text_kind(content, name)
+        if kind in _TEXT_GRAPHS:
+            return _TEXT_GRAPHS[kind](content, reading)
+        table = read_delimited(content, reading, _DIALECTS.get(str(asked)))
+    del content
+
+    layout = asked or kind
+    if layout == "adjlist" or (layout is None and neighbours.has_colons(table)):
+        return neighbours.read_adjacency_list(table, reading)
+    may_be_grid = layout not in ("edges", "edgelist") and reading.source_column is None
+    if may_be_grid and (grid := matrices.find_grid(table, insist=layout == "matrix")):
+        return matrices.read_grid(*grid, reading)
+    return read_edges(table, reading)
+
+
+def read_table(source: Any, reading: Reading) -> Table:
+    """A table of groups, shares or nodes, from any file that can hold one."""
+    content = table_or_text(source, reading)
+    return content if isinstance(content, Table) else read_delimited(content, reading)
+
+
+def table_or_text(source: Any, reading: Reading) -> Table | bytes:
+    content, _ = unpack(read_bytes(source, reading), name_of(source, ""), reading)
+    if (kind := _binary_kind(content)) in _BINARY_TABLES:
+        return _BINARY_TABLES[kind](content, reading)
+    return _text(content, reading)
+
+
+def _binary_kind(content: bytes) -> str | None:
+    for magic, message in _REFUSED:
+        if re.match(magic, content):
+            raise InputError(message)
+    if content.startswith(b"PK\x03\x04"):  # `unpack` has opened every other zip.
+        return "xlsx" if b"xl/workbook.xml" in content else "npz"
+    if content.startswith(b"PAR1") and (content.endswith(b"PAR1") or b"\0" in content[:200]):
+        return "parquet"
+    return "mat" if re.match(rb"MATLAB [0-9.]+ MAT-file", content) else None
+
+
+def _text(content: bytes, reading: Reading) -> bytes:
+    content = to_utf8(content, reading)
+    start = content[:4096].lstrip()
+    if start.startswith(b"<") and re.search(rb"<(!doctype html|html|head|body)[\s>]", start, re.I):
+        raise InputError("it is a web page, saved in place of the data. Download the raw file again.")
+    if re.match(rb'\{\s*"[^"\n]*"\s*:|\[\s*[\[{]', start):
+        raise InputError("it is JSON, which gpufair does not read. Save it as CSV.")
+    return content
+
+
+def _text_kind(content: bytes, name: str) -> str | None:
+    start = re.sub(rb"\A(\s*[#%][^\n]*\n)*", b"", content[:65536]).lstrip()
+    if re.match(rb"<(\?xml|!|graphml|gexf)", start):
+        if not (root := re.search(rb"<(graphml|gexf)[\s>]", start)):
+            raise InputError("it is XML, but neither GraphML nor GEXF.")
+        return root[1].decode()
+    if matrices.BANNER.match(content):
+        return "mtx"
+    if re.match(rb"\*(network|vertices)\b", start, re.I):
+        return "pajek"
+    if re.search(rb"(?m)^\s*graph\s*\[", start[:4096]):
+        return "gml"
+    if re.match(rb"(strict\s+)?(di)?graph\b[^\n]*\{|(?i:dl\s+n\s*=)|p (edge|col|sp) [0-9]", start):
+        raise InputError(
+            "it is DOT, UCINET DL or DIMACS, which gpufair does not read. Save it as an edge list."
+        )
+    suffix = PurePath(name).suffix.lower()
+    if suffix == ".mtx" and re.match(rb"([0-9]+)[ \t]+\1[ \t]+[0-9]+[ \t]*\n", start) and start[:2] != b"1 ":
+        return "mtx"
+    return {
+        ".adjlist": "adjlist",
+        ".adj": "adjlist",
+        ".metis": "metis",
+        ".graph": "metis",
+        ".gml": "gml",
+    }.get(suffix)

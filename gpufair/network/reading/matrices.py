@@ -1,0 +1,164 @@
+"""Adjacency matrices written as text: Matrix Market, and grids with or without labels."""
+
+import io
+import re
+
+import numpy as np
+
+from gpufair.errors import InputError, counted, quoted
+from gpufair.network.labels import fold_floats, label_text, typed
+from gpufair.network.raw import RawGraph, as_number, as_probabilities
+from gpufair.network.reading.context import Reading, parsing
+from gpufair.network.reading.delimited import read_delimited
+from gpufair.network.reading.endpoints import as_integers
+from gpufair.network.reading.libraries import from_sparse
+from gpufair.network.reading.table import Table, is_number
+
+BANNER = re.compile(rb"\s*%*\s*Matrix\s?Market([^\n]*)", re.I)
+
+
+def read_matrix_market(content: bytes, reading: Reading) -> RawGraph:
+    """Coordinate files are read here, since scipy refuses the banners and size lines of many real ones."""
+    banner = BANNER.match(content)
+    words = banner[1].decode().lower() if banner else ""
+    if banner:
+        content = b"\n" * banner[0].count(b"\n") + b"%" + content[banner.end() :]
+    table = read_delimited(content, reading)
+    nodes, entries, body = _size(table, "array" in words)
+    reading.check_nodes(nodes or 0)
+    reading.note("Read as Matrix Market.")
+    if "array" in words and nodes:
+        from scipy.io import mmread
+
+        if len(body) < nodes * (nodes - 1) // 2:
+            raise InputError(f"it declares a {nodes} by {nodes} array but has {len(body):,} values.")
+        with parsing("Matrix Market"):
+            rows = "\n".join(" ".join(row) for row in table.rows.to_pylist())
+            return from_sparse(mmread(io.StringIO(f"%%MatrixMarket{words}\n{rows}\n")), reading, first=1)
+
+    if entries is not None and entries != len(body):
+        said = f"declares {entries:,} entries but has {len(body):,}"
+        if entries > len(body) and entries != 2 * len(body):
+            raise InputError(
+                f"it {said}, so it seems cut short. --format edges --header reads what is there."
+            )
+        reading.note(f"The size line {said}.")
+    sources, targets = (whole_numbers(body, at) for at in (0, 1))
+    highest = np.maximum(sources, targets)
+    first = 0 if len(body) and min(sources.min(), targets.min()) == 0 else 1
+    if not first:
+        reading.note("The nodes are numbered from 0.")
+    if nodes is None:
+        reading.check_nodes(nodes := int(highest.max()) + 1 - first)
+    if len(past := np.flatnonzero(highest >= nodes + first)):
+        raise InputError(
+            f"{body.place(past[0])} is outside the {nodes:,} nodes declared. "
+            "--format edges --header ignores the size line."
+        )
+    valued = "pattern" not in words and len(body) and body.widths.min() > 2
+    values = np.array([as_number(cell) for cell in body.column(2).to_pylist()]) if valued else None
+    kept = np.ones(len(body), bool) if values is None else values != 0
+    if not kept.all():
+        reading.note(f"Dropped {counted(int((~kept).sum()), 'stored zero')}.")
+    raw = RawGraph(np.arange(first, nodes + first), sources[kept] - first, targets[kept] - first)
+    if values is not None and reading.take("p_column"):
+        raw.probabilities = as_probabilities(values[kept], body.lines[kept])
+    raw.directed = False if re.search("symmetric|hermitian", words) else None
+    return raw
+
+
+def _size(table: Table, array: bool) -> tuple[int | None, int | None, Table]:
+    """The declared nodes and entries, and the rows after the size line, which may be missing or a comment."""
+    first, rest = table.row(0), table.after(1)
+    numbers = [int(cell) for cell in first if re.fullmatch("[0-9]{1,18}", cell)]
+    if len(numbers) == len(first) > 1:
+        narrower = not len(rest) or len(rest.row(0)) < len(first)
+        sized = len(first) == 3 and (narrower or numbers[2] == len(rest))
+        if (array or sized) and numbers[0] != numbers[1]:
+            raise InputError(
+                f"{table.place(0)} declares a matrix that is not square, so it is no adjacency matrix."
+            )
+        if numbers[0] == numbers[1] and (array or sized or numbers[0] > 1):
+            return numbers[0], numbers[2] if len(numbers) > 2 else None, rest
+        if len(first) == 2 and numbers[1] == len(rest) and numbers[0] >= whole_numbers(rest, 0).max():
+            return numbers[0], numbers[1], rest
+    for line in table.comments:
+        if stated := re.fullmatch(r"%+\s*([0-9]{1,18})\s+\1\s+([0-9]{1,18})", line):
+            return int(stated[1]), int(stated[2]), table
+    return None, None, table
+
+
+def whole_numbers(table: Table, column: int) -> np.ndarray:
+    """`[rows]`, a column of node numbers."""
+    cells = table.column(column)
+    if (numbers := as_integers(cells)) is not None:
+        return numbers
+    values = np.array([as_number(cell) for cell in cells.to_pylist()])
+    if len(bad := np.flatnonzero(~((values >= 0) & (values < 1e15) & (values == np.floor(values))))):
+        raise InputError(f"{table.place(bad[0])} does not hold two node numbers.")
+    return values.astype(np.int64)
+
+
+def find_grid(table: Table, insist: bool) -> tuple[list[str] | None, bool, Table] | None:
+    """If the table is an adjacency matrix: its column labels, whether rows have labels, and those rows."""
+    if table.header is None:
+        titles = next((at for at, row in enumerate(table.head) if sum(map(bool, row)) > 1), 0)
+        table = table.after(titles)
+        top, body = table.row(0), table.after(1)
+    else:
+        top, body = table.header, table
+    size = len(body)
+    if size > 1 and len(top) in (size, size + 1) and body.widths.max() == size + 1:
+        names = top[-size:]
+        same = set(fold_floats(names)) == set(fold_floats(body.column(0).to_pylist()))
+        # Three rows of three numbers are an edge list with weights, unless the corner is empty.
+        if same and len(set(names)) == size and (insist or size > 2 or not is_number(top[0])):
+            return names, True, body
+    if size > 2 and len(top) == size == len(set(top)) and (insist or _is_adjacency(body)):
+        return top, False, body
+    if (
+        table.header is None
+        and len(top) == len(table)
+        and (insist or (len(top) > 2 and _is_adjacency(table)))
+    ):
+        return None, False, table
+    if insist or (len(top) > 3 and top[0] == "" and body.head and body.row(0)[0] == top[1] != "0"):
+        raise InputError(
+            f"as a matrix, it has {len(top) - 1} columns after the first and {size} rows after the first, "
+            "and they do not bear the same labels. For an edge list, use --format edges."
+        )
+    return None
+
+
+def _is_adjacency(table: Table) -> bool:
+    if not (table.widths == len(table)).all():
+        return False
+    values = np.array([[as_number(cell) for cell in row] for row in table.rows.to_pylist()])
+    return bool(np.isin(values, (0, 1)).all() or (np.isfinite(values).all() and not values.diagonal().any()))
+
+
+def read_grid(names: list[str] | None, labelled_rows: bool, body: Table, reading: Reading) -> RawGraph:
+    """Any cell but an empty one or 0 is an edge, from its row to its column."""
+    labels = fold_floats([label_text(name) for name in names or map(str, range(len(body)))])
+    position = {label: node for node, label in enumerate(labels)}
+    of_rows = fold_floats([label_text(n) for n in body.column(0).to_pylist()]) if labelled_rows else labels
+    sources, targets, values, lines = [], [], [], []
+    for at, label in enumerate(of_rows):
+        cells = body.row(at)[labelled_rows:]
+        if len(cells) != len(labels):
+            raise InputError(
+                f"{body.place(at)} has {len(cells)} values, but the matrix has {len(labels)} columns."
+            )
+        for column, cell in enumerate(cells):
+            value = {"": 0, "0": 0, "-": 0, "false": 0, "true": 1, "x": 1}.get(cell.lower())
+            number = as_number(cell) if value is None else value
+            if number != number and column != position[label]:
+                raise InputError(f"line {body.lines[at]} has {quoted(cell)} where the matrix needs a number.")
+            if number and number == number:
+                sources.append(position[label])
+                targets.append(column)
+                values.append(number)
+                lines.append(body.lines[at])
+    reading.note("Read as an adjacency matrix" + ("." if names else ", with nodes numbered from 0."))
+    probabilities = as_probabilities(values, np.array(lines)) if reading.take("p_column") else None
+    return RawGraph(typed(labels), np.array(sources, np.int32), np.array(targets, np.int32), probabilities)

@@ -1,0 +1,1 @@
+"""Seed sets to expected reach per group."""

@@ -1,0 +1,56 @@
+"""Where the work runs, and how much memory it may take there."""
+
+import numpy as np
+import psutil
+import torch
+from torch import Tensor
+
+from gpufair.errors import InputError, one_of, quoted
+
+BACKENDS = ("auto", "torch", "numba")
+_MOST_CPU_BYTES = 1 << 30
+
+
+def choose(device: str | torch.device, backend: str) -> tuple[torch.device, str]:
+    """Settle `auto`: torch on CUDA if there is one, and else the numba kernel."""
+    one_of("backend", backend, BACKENDS)
+    name = str(device)
+    if name == "auto":
+        name = "cuda" if backend != "numba" and torch.cuda.is_available() else "cpu"
+    if name == "cpu":
+        return torch.device("cpu"), "numba" if backend == "auto" else backend
+    kind, _, number = name.partition(":")
+    if kind != "cuda" or not (number.isdecimal() or name == "cuda"):
+        raise InputError(f"device must be 'auto', 'cpu', 'cuda' or 'cuda:N', not {quoted(name)}.")
+    if not torch.cuda.is_available():
+        cause = "no CUDA device was found" if torch.version.cuda else "this build of torch has no CUDA"
+        raise InputError(f"The device {name!r} was asked for, but {cause}. Use --device cpu or auto.")
+    if int(number or 0) >= torch.cuda.device_count():
+        raise InputError(f"There is no device {name!r}; this machine has {torch.cuda.device_count()}.")
+    if backend == "numba":
+        raise InputError("The numba backend runs only on the CPU. Use --backend torch with CUDA.")
+    return torch.device("cuda", int(number) if number else torch.cuda.current_device()), "torch"
+
+
+def free_bytes(device: torch.device) -> int:
+    if device.type == "cuda":
+        cached = torch.cuda.memory_reserved(device) - torch.cuda.memory_allocated(device)
+        return torch.cuda.mem_get_info(device)[0] + cached
+    return int(psutil.virtual_memory().available)
+
+
+def default_budget(device: torch.device) -> int:
+    """Half of a GPU's free memory. On a CPU, where larger chunks are no faster, a quarter, up to 1 GiB."""
+    return free_bytes(device) // 2 if device.type == "cuda" else min(free_bytes(device) // 4, _MOST_CPU_BYTES)
+
+
+def is_out_of_memory(error: BaseException) -> bool:
+    """torch reports a failed allocation on the CPU, or inside cuSPARSE, as a plain RuntimeError."""
+    signs = ("can't allocate memory", "out of memory", "ALLOC_FAILED", "bad_alloc")
+    plain = isinstance(error, RuntimeError) and any(sign in str(error) for sign in signs)
+    return plain or isinstance(error, MemoryError | torch.OutOfMemoryError)
+
+
+def on_device(array: np.ndarray, device: torch.device, dtype: type | None = None) -> Tensor:
+    """A copy of `array`. It does not wait for the device."""
+    return torch.from_numpy(np.array(array, dtype, order="C")).to(device, non_blocking=True)

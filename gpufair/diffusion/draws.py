@@ -1,0 +1,50 @@
+"""Counter-based randomness: a draw is a pure function of a key and a counter.
+
+Every backend, device and chunk size therefore sees the same masks, and none is ever stored.
+"""
+
+from typing import Any
+
+import numpy as np
+
+DRAWS = 2**31
+LOW_WORD = 0xFFFFFFFF
+
+
+def draw(counter: Any, low: Any, high: Any) -> Any:
+    """A uniform integer below `DRAWS`, from a counter and the two halves of a key, each below 2^32.
+
+    The same lines run on int64 tensors and arrays, and on the kernel's vectors of uint32. Multipliers
+    are below 2^31, so that no product passes 2^63. The second half of the key enters after a round of
+    mixing; with one half alone, two keys would give permutations of one sequence.
+    """
+    x = counter ^ low
+    x *= 0x21F0AAAD
+    x &= LOW_WORD
+    x ^= x >> 16
+    x ^= high
+    x *= 0x735A2D97
+    x &= LOW_WORD
+    x ^= x >> 15
+    x *= 0x2C1B3C6D
+    x &= LOW_WORD
+    x >>= 1
+    return x
+
+
+def derive(keys: np.ndarray, index: int | np.ndarray) -> np.ndarray:
+    """The `index`-th child of each uint64 key (SplitMix64). The arguments broadcast."""
+    x = keys + (np.array(index, np.uint64, ndmin=1) + 1) * 0x9E3779B97F4A7C15
+    x = (x ^ x >> 30) * 0xBF58476D1CE4E5B9
+    x = (x ^ x >> 27) * 0x94D049BB133111EB
+    return x ^ x >> 31
+
+
+def root_key(seed: int, purpose: str) -> np.ndarray:
+    """`[1]`, the key of one use of a user's seed. `purpose` has at most eight letters."""
+    return derive(derive(np.array([seed], np.uint64), 0), int.from_bytes(purpose.encode()))
+
+
+def halves(keys: np.ndarray) -> np.ndarray:
+    """`[...]` uint64 keys as `[2, ...]` int64, the low and high halves that `draw` takes."""
+    return np.stack([keys & LOW_WORD, keys >> 32]).astype(np.int64)

@@ -1,0 +1,61 @@
+"""What adding one node to a seed set would gain each group, from the closed form's Jacobian."""
+
+import torch
+from torch import Tensor
+
+from gpufair.diffusion.devices import on_device
+from gpufair.diffusion.simulator import Simulator
+
+
+def marginal_gains(simulator: Simulator, seeds: Tensor, rows: Tensor, by_group: bool = True) -> Tensor:
+    """Upper bounds on the gains within two hops, or one if that is the horizon.
+
+    Adding v raises each neighbour u's one-hop chance by `p * (1 - one[u])`, and the chance that a node w
+    is missed is a product with one factor for each u. A product of factors `1 - d` falls by no more than
+    the sum of the `d`, so the first-order change bounds the true one from above.
+
+    Args:
+        seeds: `[sets, size]`, where the size may be 0.
+        rows: `[rows]`, the nodes that might be added.
+
+    Returns:
+        `[sets, rows, groups]`, or `[sets, rows, 1]` for all groups together. A seed gains 0.
+    """
+    backend = simulator.backend
+    members, groups = (
+        (backend.groups, backend.num_groups) if by_group else (torch.zeros_like(backend.groups), 1)
+    )
+    sets_at_once = max(backend.budget // (128 * backend.nodes), 1)
+    groups_at_once = max(backend.budget // (32 * backend.nodes), 7)
+    parts = []
+    for chunk in seeds.split(sets_at_once):
+        factors, missed, unseeded = _factors(simulator, chunk)
+        if groups <= groups_at_once:
+            gains = backend.pull_back(factors, rows, members, groups)
+        else:
+            blocks = []
+            for first in range(0, groups, groups_at_once):
+                size = min(groups_at_once, groups - first)  # One more column takes all the other groups.
+                shifted = torch.where(members < first, size, (members - first).clamp(max=size))
+                blocks.append(backend.pull_back(factors, rows, shifted, size + 1)[..., :size])
+            gains = torch.cat(blocks, -1)
+        own_group = members[rows, None] == torch.arange(groups, device=backend.device)
+        parts.append((gains + missed[:, rows, None] * own_group) * unseeded[:, rows, None])
+    return torch.cat(parts)
+
+
+def _factors(simulator: Simulator, seeds: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+    """The factors of `Backend.pull_back`; and, `[sets, nodes]`, the chance of being missed and not being a seed."""
+    backend = simulator.backend
+    unseeded = torch.ones(len(seeds), backend.nodes, dtype=torch.float64, device=backend.device)
+    unseeded.scatter_(1, seeds, 0.0)
+    one, two = backend.activation(seeds)
+    linear = backend.model.linear
+    if simulator.hops == 1:
+        value = unseeded if linear else 1 - one
+        return torch.stack([value, torch.zeros_like(one), unseeded]), 1 - one, unseeded
+    if linear:
+        return torch.stack([unseeded, unseeded, 1 - one]), 1 - two, unseeded
+    # Dividing takes u's own factor out of w's product. The heaviest arc's serves for all, and errs upward.
+    room = (1 - one) / (1 - on_device(backend.model.heaviest, backend.device) * one).clamp_(min=1e-300)
+    return torch.stack([1 - two, room, room]), 1 - two, unseeded

@@ -1,0 +1,1 @@
+"""The CPU backend: compiled, bit-packed and threaded."""

@@ -1,0 +1,136 @@
+"""Short vectors for numba, as LLVM vector types, which become whatever SIMD the processor has.
+
+numba's own vectoriser adds checks that cost more than a loop of four words, and cannot pack comparisons
+into a bit mask. Nothing here checks bounds: an array must be padded to a whole vector past any index.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, overload, register_model
+
+
+class Lanes(types.Type):
+    """`count` values of one unsigned or floating type."""
+
+    def __init__(self, dtype: Any, count: int) -> None:
+        self.dtype, self.count = dtype, count
+        super().__init__(f"Lanes({dtype}, {count})")
+
+
+@register_model(Lanes)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, lanes: Lanes) -> None:
+        element = manager.lookup(lanes.dtype).get_value_type()
+        super().__init__(manager, lanes, ir.VectorType(element, lanes.count))
+
+
+def _address(context: Any, builder: Any, signature: Any, args: Any, lanes: Lanes) -> Any:
+    data = context.make_array(signature.args[0])(context, builder, args[0]).data
+    at = context.cast(builder, args[1], signature.args[1], types.intp)
+    return builder.bitcast(builder.gep(data, [at]), context.get_value_type(lanes).as_pointer())
+
+
+def _spread(context: Any, builder: Any, value: Any, kind: Any, lanes: Lanes) -> Any:
+    """A vector as it is, or a scalar in every lane."""
+    if isinstance(kind, Lanes):
+        return value
+    vector = ir.Constant(context.get_value_type(lanes), ir.Undefined)
+    first = builder.insert_element(
+        vector, context.cast(builder, value, kind, lanes.dtype), cgutils.int32_t(0)
+    )
+    return builder.shuffle_vector(
+        first, vector, ir.Constant(ir.VectorType(cgutils.int32_t, lanes.count), None)
+    )
+
+
+@intrinsic(prefer_literal=True)
+def load(_: Any, array: Any, at: Any, count: Any) -> Any:
+    """`array[at : at + count]` of a flat array. `count` is a constant."""
+    if not isinstance(count, types.IntegerLiteral):
+        return None
+    lanes = Lanes(array.dtype, count.literal_value)
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        address = _address(context, builder, signature, args, lanes)
+        return builder.load(address, typ=context.get_value_type(lanes), align=1)
+
+    return lanes(array, at, count), emit
+
+
+@intrinsic
+def store(_: Any, array: Any, at: Any, lanes: Any) -> Any:
+    """`array[at : at + count] = lanes`."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        builder.store(args[2], _address(context, builder, signature, args, lanes), align=1)
+        return context.get_dummy_value()
+
+    return (types.none(array, at, lanes), emit) if lanes.dtype == array.dtype else None
+
+
+@intrinsic(prefer_literal=True)
+def full(_: Any, value: Any, count: Any) -> Any:
+    """`value` in each of `count` lanes."""
+    if not isinstance(count, types.IntegerLiteral):
+        return None
+    lanes = Lanes(value, count.literal_value)
+    return lanes(value, count), lambda context, builder, _, args: _spread(
+        context, builder, args[0], value, lanes
+    )
+
+
+@intrinsic
+def below(_: Any, lanes: Any, bound: Any) -> Any:
+    """An integer whose bit i says whether lane i is below `bound`, unsigned."""
+
+    def emit(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        flags = builder.icmp_unsigned("<", args[0], _spread(context, builder, args[1], bound, lanes))
+        return builder.zext(builder.bitcast(flags, ir.IntType(lanes.count)), ir.IntType(64))
+
+    return types.int64(lanes, bound), emit
+
+
+@intrinsic
+def lowest_bit(_: Any, word: Any) -> Any:
+    """The position of the lowest set bit of an integer that is not 0."""
+    return word(word), lambda _, builder, __, args: builder.cttz(args[0], cgutils.true_bit)
+
+
+def _define(name: str, for_integers: str, for_floats: str | None = None) -> None:
+    """Give `Lanes` an operator and its in-place form. Either operand may be a scalar."""
+
+    @intrinsic
+    def apply(_: Any, left: Any, right: Any) -> Any:
+        lanes = left if isinstance(left, Lanes) else right
+        instruction = for_floats if isinstance(lanes.dtype, types.Float) else for_integers
+
+        def emit(context: Any, builder: Any, _: Any, args: Any) -> Any:
+            operands = [
+                _spread(context, builder, *pair, lanes) for pair in zip(args, (left, right), strict=True)
+            ]
+            return getattr(builder, str(instruction))(*operands)
+
+        return lanes(left, right), emit
+
+    def choose(left: Any, right: Any) -> Callable[..., Any] | None:
+        def operate(left: Any, right: Any) -> Any:
+            return apply(left, right)
+
+        return operate if isinstance(left, Lanes) or isinstance(right, Lanes) else None
+
+    for spelling in (f"__{name}__", f"__i{name}__"):
+        overload(getattr(operator, spelling), strict=False)(choose)
+
+
+_define("add", "add", "fadd")
+_define("sub", "sub", "fsub")
+_define("mul", "mul", "fmul")
+_define("and", "and_")
+_define("or", "or_")
+_define("xor", "xor")
+_define("rshift", "lshr")

@@ -1,0 +1,60 @@
+"""Seed sets to expected reach per group, by sampling or by the closed form, on either backend."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from gpufair.diffusion.backend import Backend
+from gpufair.diffusion.devices import choose, default_budget
+from gpufair.diffusion.draws import derive
+from gpufair.diffusion.model import Model
+from gpufair.errors import whole_number
+
+_SAMPLES_AT_ONCE = 4096
+
+
+def make_backend(model: Model, device: str | torch.device, backend: str, budget: int | None) -> Backend:
+    where, name = choose(device, backend)
+    budget = default_budget(where) if budget is None else whole_number("memory_budget", budget, 1)
+    if name == "numba":
+        from gpufair.diffusion.kernel.backend import KernelBackend
+
+        return KernelBackend(model, where, budget)
+    from gpufair.diffusion.tensor.backend import TensorBackend
+
+    return TensorBackend(model, where, budget)
+
+
+@dataclass(frozen=True)
+class Simulator:
+    """A backend and a horizon. `hops=None` runs each cascade to its end."""
+
+    backend: Backend
+    hops: int | None
+
+    @property
+    def has_closed_form(self) -> bool:
+        return self.hops is not None and self.hops <= 2
+
+    def count(self, seeds: Tensor, keys: np.ndarray, samples: range) -> Tensor:
+        """`[runs, population, k]` to activations `[runs, population, groups]`, added up over `samples`.
+
+        Sample s of run r uses the mask `derive(keys[r], s)`.
+        """
+        hops = min(self.hops or self.backend.nodes, self.backend.nodes)
+        total = None
+        for first in range(samples.start, samples.stop, _SAMPLES_AT_ONCE):
+            numbers = np.arange(first, min(first + _SAMPLES_AT_ONCE, samples.stop))
+            counts = self.backend.count(seeds, derive(keys[:, None], numbers), hops)
+            total = counts if total is None else total + counts
+        assert total is not None
+        return total
+
+    def reach(self, seeds: Tensor, keys: np.ndarray, samples: int | None) -> Tensor:
+        """`[runs, population, k]` to `[runs, population, groups]` float64; exact if `samples` is None."""
+        if samples is not None:
+            return self.count(seeds, keys, range(samples)).double().div_(samples)
+        assert self.hops is not None
+        return self.backend.expect(seeds.flatten(0, 1), self.hops).view(*seeds.shape[:2], -1)

@@ -1,0 +1,124 @@
+"""Cuts the tensor work into chunks that fit the memory budget."""
+
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from gpufair.diffusion.backend import Backend, within_memory
+from gpufair.diffusion.devices import on_device
+from gpufair.diffusion.draws import draw, halves
+from gpufair.diffusion.tensor.cascades import make_plan
+from gpufair.diffusion.tensor.closed_form import Rows, hop, pull_back
+from gpufair.diffusion.tensor.masks import Masks
+
+# On a CPU, a pass over more than this leaves the cache, and its pages come fresh from the system each time.
+_CPU_PASS_BYTES = 24 << 20
+
+
+def _slices(total: int, size: int) -> Iterator[slice]:
+    return (slice(at, at + max(size, 1)) for at in range(0, total, max(size, 1)))
+
+
+def _join(parts: list[Tensor], dim: int) -> Tensor:
+    return parts[0] if len(parts) == 1 else torch.cat(parts, dim)
+
+
+class TensorBackend(Backend):
+    name = "torch"
+
+    @cached_property
+    def _masks(self) -> Masks:
+        return Masks.of(self.model, self.device)
+
+    @cached_property
+    def _out(self) -> Rows:
+        return Rows.of(self.model.network.arcs, self.model.weights, self.device)
+
+    @cached_property
+    def _into(self) -> Rows:
+        reverse, weights = self.model.incoming
+        return self._out if reverse is self.model.network.arcs else Rows.of(reverse, weights, self.device)
+
+    @cached_property
+    def _members(self) -> Rows:
+        """`[groups, nodes]`"""
+        network = self.model.network
+        offsets = np.concatenate([[0], network.group_sizes.cumsum()])
+        arrays = (offsets, np.argsort(network.groups, kind="stable"), np.ones((1, 1)))
+        return Rows(*(on_device(array, self.device) for array in arrays))
+
+    @cached_property
+    def _bytes_per_mask(self) -> int:
+        """What a plan takes for one mask if the cascades cover the whole graph."""
+        arcs = len(self.model.network.arcs.targets)
+        return int(arcs * (2 + 120 * self.model.weights.mean())) + 200 * self.nodes
+
+    @property
+    def _pass_bytes(self) -> int:
+        return min(self.budget // 2, _CPU_PASS_BYTES) if self.device.type == "cpu" else self.budget // 2
+
+    @within_memory
+    def count(self, seeds: Tensor, keys: np.ndarray, hops: int) -> Tensor:
+        (runs, population, _), samples = seeds.shape, keys.shape[1]
+        key_halves = on_device(halves(keys), self.device)
+        masks = max(self.budget // 2 // self._bytes_per_mask, 1)
+        by_runs = []
+        for some in _slices(runs, masks // samples):
+            total = None
+            for part in _slices(samples, masks):
+                chunk = (seeds[some], key_halves[:, some, part], hops, self._pass_bytes)
+                plan = make_plan(self._masks, self.groups, self.num_groups, *chunk)
+                width = max(self._pass_bytes // plan.bytes_per_column, 1)
+                width -= width % 16 if width > 16 else 0
+                counts = _join([plan.count(columns, hops) for columns in _slices(population, width)], 1)
+                total = counts if total is None else total + counts
+            assert total is not None
+            by_runs.append(total.view(-1, self.num_groups, population))
+        return _join(by_runs, 0).transpose(1, 2).contiguous()
+
+    def _chances(self, seeds: Tensor, hops: int) -> Iterator[list[Tensor]]:
+        """For each chunk of sets, `[nodes, sets]` after each hop."""
+        for sets in _slices(len(seeds), self._pass_bytes // (8 * len(self._into.ends) + 48 * self.nodes)):
+            chunk = seeds[sets].T
+            seeded = torch.zeros(self.nodes, chunk.shape[1], dtype=torch.float64, device=self.device)
+            chances = [seeded.scatter_(0, chunk, 1.0)]
+            for _ in range(hops):
+                chances.append(hop(self._into, self.model.linear, chances[-1], seeded))
+            yield chances[1:]
+
+    @within_memory
+    def expect(self, seeds: Tensor, hops: int) -> Tensor:
+        members = self._members
+        parts = [members.reduce(members.gather(chances[-1]), "sum") for chances in self._chances(seeds, hops)]
+        return _join(parts, 1).T.contiguous()
+
+    @within_memory
+    def activation(self, seeds: Tensor) -> Tensor:
+        return _join([torch.stack(chances) for chances in self._chances(seeds, 2)], 2).transpose(1, 2)
+
+    @within_memory
+    def pull_back(self, factors: Tensor, rows: Tensor, members: Tensor, columns: int) -> Tensor:
+        room = self._pass_bytes // (16 * len(self._out.ends) + 32 * self.nodes)
+        by_groups = []
+        for groups in _slices(columns, room):
+            in_group = (members[:, None] == torch.arange(columns, device=self.device)[groups]).double()
+            chunks = _slices(factors.shape[1], room // columns)
+            by_groups.append(
+                _join([pull_back(self._out, factors[:, sets], rows, in_group) for sets in chunks], 0)
+            )
+        return _join(by_groups, 2)
+
+    def first_fault(self, seeds: Tensor) -> int:
+        ordered = seeds.sort(-1).values
+        faulty = (
+            (ordered[:, 1:] == ordered[:, :-1]).any(-1) | (ordered[:, 0] < 0) | (ordered[:, -1] >= self.nodes)
+        )
+        found = faulty.nonzero()  # Waits for the device.
+        return int(found[0]) if len(found) else -1
+
+    def uniform(self, keys: np.ndarray, count: int) -> Tensor:
+        low, high = on_device(halves(keys), self.device)[..., None]
+        return draw(torch.arange(count, device=self.device), low, high).int()

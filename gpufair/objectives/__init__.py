@@ -1,0 +1,1 @@
+"""Reach to spread and fairness, and the `Evaluator` that joins them to diffusion."""

@@ -1,0 +1,92 @@
+"""`gpufair.Evaluator`: seed sets in, spread and fairness out."""
+
+import itertools
+from collections.abc import Mapping
+from typing import Any
+
+import torch
+
+from gpufair.diffusion.draws import derive, root_key
+from gpufair.errors import whole_number
+from gpufair.network.network import Network
+from gpufair.objectives.scorer import MOST_SEED, make_scorer
+from gpufair.objectives.scores import Scores
+from gpufair.objectives.seeds import as_indices
+
+
+class Evaluator:
+    """Scores whole populations of seed sets on one network.
+
+    Args:
+        p: each arc's probability: a number, `"weighted-cascade"` or `"trivalency"`. The default is the
+            network's `p_column` if it was loaded with one; else 0.05, or weighted cascade under `"lt"`.
+        hops: the horizon, or None to run each cascade to its end.
+        samples: cascades for each seed set, or `"exact"` for the closed form (one or two hops).
+        seed: two evaluators built alike give the same sequence of answers.
+        device: `"auto"`, `"cpu"`, `"cuda"` or `"cuda:N"`.
+        backend: `"auto"`, `"torch"` or `"numba"`.
+        model: `"ic"` (Independent Cascade) or `"lt"` (Linear Threshold).
+        fairness: `"equity"`, `"maximin"` or `"welfare"`.
+        equity_weight: λ of Eq. 8; 0.5 by default.
+        alpha: the inequality aversion of `"welfare"`; 0.5 by default.
+        allocation: the share that each group should get, in place of its size.
+        memory_budget: bytes of working memory; by default a part of what is free on the device.
+
+    Attributes:
+        device, backend: what was chosen.
+    """
+
+    def __init__(
+        self,
+        network: Network,
+        p: float | str | None = None,
+        hops: int | None = 2,
+        samples: int | str = 10,
+        seed: int = 0,
+        device: str | torch.device = "auto",
+        backend: str = "auto",
+        *,
+        model: str = "ic",
+        fairness: str = "equity",
+        equity_weight: float | None = None,
+        alpha: float | None = None,
+        allocation: Mapping[Any, float] | None = None,
+        memory_budget: int | None = None,
+    ) -> None:
+        self._key = root_key(whole_number("seed", seed, 0, MOST_SEED), "evaluate")
+        self._calls = itertools.count()
+        self._scorer = make_scorer(
+            network,
+            p=p,
+            hops=hops,
+            samples=samples,
+            device=device,
+            backend=backend,
+            model=model,
+            fairness=fairness,
+            equity_weight=equity_weight,
+            alpha=alpha,
+            allocation=allocation,
+            memory_budget=memory_budget,
+        )
+        self.network, self.device, self.backend = (
+            network,
+            self._scorer.backend.device,
+            self._scorer.backend.name,
+        )
+
+    def evaluate(self, seeds: Any, *, errors: bool = False) -> Scores:
+        """Score seed sets. Each call draws fresh masks, which all of its seed sets share.
+
+        Args:
+            seeds: `[..., k]` node indices (see `Network.index`), or a sparse indicator `[sets, nodes]`.
+            errors: whether to add standard errors.
+        """
+        indices, sound = as_indices(seeds, self.network.num_nodes)
+        indices = indices.to(self.device)
+        if not sound:
+            self._scorer.check(indices)
+        return self._scorer.score_sets(indices, derive(self._key, next(self._calls)), errors)
+
+    def __repr__(self) -> str:
+        return f"Evaluator({self.network!r}, backend={self.backend!r}, device={str(self.device)!r})"

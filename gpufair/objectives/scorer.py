@@ -1,0 +1,125 @@
+"""Diffusion joined to the objectives. The `Evaluator`, the optimisers' loop and the service all score here."""
+
+import itertools
+import logging
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from gpufair.diffusion.backend import Backend
+from gpufair.diffusion.model import make_model
+from gpufair.diffusion.simulator import Simulator, make_backend
+from gpufair.errors import InputError, quoted, whole_number
+from gpufair.network.network import Network
+from gpufair.objectives.objective import Objective, make_objective
+from gpufair.objectives.scores import Scores
+from gpufair.objectives.seeds import describe_fault
+
+MOST_SEED = 2**64 - 1
+_ERROR_BATCHES = 32
+
+
+@dataclass(frozen=True)
+class Scorer:
+    """It holds no random state: the caller brings the keys. `samples=None` is the closed form."""
+
+    simulator: Simulator
+    objective: Objective
+    samples: int | None
+
+    @property
+    def backend(self) -> Backend:
+        return self.simulator.backend
+
+    @property
+    def network(self) -> Network:
+        return self.backend.model.network
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """What a record needs to repeat the scores, with defaults filled in."""
+        model = self.backend.model
+        return {
+            "p": model.p,
+            "model": "lt" if model.linear else "ic",
+            "hops": self.simulator.hops,
+            "samples": self.samples or "exact",
+            **self.objective.settings,
+        }
+
+    def precise(self, samples: int) -> "Scorer":
+        """Its twin that is exact where the closed form holds, and else takes `samples`."""
+        return replace(self, samples=None if self.simulator.has_closed_form else samples)
+
+    def check(self, seeds: Tensor) -> None:
+        """Refuse `[..., k]` if a set has a repeat or an index out of range."""
+        flat = seeds.reshape(-1, seeds.shape[-1])
+        if (row := self.backend.first_fault(flat)) >= 0:
+            raise describe_fault(row, flat[row].tolist(), self.network.labels)
+
+    def score_runs(self, seeds: Tensor, keys: np.ndarray) -> Scores:
+        """`[runs, population, k]`, each run under the masks of its own key in `[runs]`."""
+        return self.objective.score(self.simulator.reach(seeds, keys, self.samples))
+
+    def score_sets(self, seeds: Tensor, key: np.ndarray, errors: bool = False) -> Scores:
+        """`[..., k]`, all under the masks of one key `[1]`."""
+        shape = (*seeds.shape[:-1], self.backend.num_groups)
+        sets = seeds.reshape(1, -1, seeds.shape[-1])
+        if sets.numel() and errors and self.samples:
+            batches = min(self.samples, _ERROR_BATCHES)
+            parts = [
+                range(*pair)
+                for pair in itertools.pairwise(at * self.samples // batches for at in range(batches + 1))
+            ]
+            counts = [self.simulator.count(sets, key, part).view(shape) for part in parts]
+            return self.objective.score_with_errors(counts, [len(part) for part in parts])
+        if sets.numel():
+            scores = self.objective.score(self.simulator.reach(sets, key, self.samples).view(shape))
+        else:
+            scores = self.objective.score(torch.zeros(shape, dtype=torch.float64, device=seeds.device))
+        if errors:
+            return replace(scores, spread_error=scores.spread * 0, fairness_error=scores.spread * 0)
+        return scores
+
+
+def check_horizon(hops: int | None, samples: int | str) -> tuple[int | None, int | None]:
+    """The hops, and the number of samples or None for the closed form."""
+    hops = None if hops is None else whole_number("hops", hops, 1)
+    if not isinstance(samples, str):
+        return hops, whole_number("samples", samples, 1, 2**31 - 1)
+    if samples != "exact":
+        raise InputError(f"samples must be a whole number or 'exact', not {quoted(samples)}.")
+    if hops is None or hops > 2:
+        raise InputError(
+            "The closed form (samples 'exact') holds only for one or two hops. Give a number of samples."
+        )
+    return hops, None
+
+
+def make_scorer(
+    network: Network,
+    *,
+    p: float | str | None = None,
+    hops: int | None = 2,
+    samples: int | str = 10,
+    device: str | torch.device = "auto",
+    backend: str = "auto",
+    model: str = "ic",
+    fairness: str = "equity",
+    equity_weight: float | None = None,
+    alpha: float | None = None,
+    allocation: Mapping[Any, float] | None = None,
+    memory_budget: int | None = None,
+) -> Scorer:
+    """The arguments are those of `Evaluator`."""
+    if not isinstance(network, Network):
+        raise InputError(f"Expected a Network, not a {type(network).__name__}. Make one with gpufair.load.")
+    hops, number = check_horizon(hops, samples)
+    engine = make_backend(make_model(network, p, model), device, backend, memory_budget)
+    objective = make_objective(network, engine.device, fairness, equity_weight, alpha, allocation)
+    logging.getLogger("gpufair").info("Using the %s backend on %s.", engine.name, engine.device)
+    return Scorer(Simulator(engine, hops), objective, number)

@@ -1,0 +1,67 @@
+"""The forms in which seed sets arrive, brought to one `[..., k]` tensor of node indices."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from gpufair.errors import InputError, quoted
+
+
+def as_indices(seeds: Any, nodes: int) -> tuple[Tensor, bool]:
+    """`[..., k]` int64, and whether it is known to be sound. Sets of an indicator are padded by repeats."""
+    if isinstance(seeds, Tensor) and seeds.layout != torch.strided:
+        return _from_indicator(seeds, nodes), True
+    if not isinstance(seeds, Tensor):
+        try:
+            seeds = torch.from_numpy(np.array(seeds))
+        except (TypeError, ValueError):
+            raise InputError(
+                "seeds must be node indices of shape [..., k]; Network.index makes them from labels."
+            ) from None
+    if seeds.ndim == 0 or seeds.shape[-1] == 0:
+        raise InputError("A seed set needs at least one seed.")
+    if seeds.is_floating_point() or seeds.is_complex() or seeds.dtype == torch.bool:
+        raise InputError(
+            f"seeds must be integer node indices, not {seeds.dtype}. Give an indicator as a sparse tensor."
+        )
+    return seeds.long(), False
+
+
+def _from_indicator(indicator: Tensor, nodes: int) -> Tensor:
+    if indicator.ndim != 2 or indicator.shape[1] != nodes or indicator.dense_dim():
+        raise InputError(f"An indicator has shape [sets, {nodes}], not {list(indicator.shape)}.")
+    entries = indicator.to_sparse_coo().coalesce()
+    values = entries.values()
+    if ((values != 0) & (values != 1)).any():
+        raise InputError("An indicator holds only 0 and 1; another value may be a repeated seed.")
+    row, node = entries.indices()[:, values != 0]
+    if ((node < 0) | (node >= nodes) | (row < 0) | (row >= len(indicator))).any():
+        raise InputError("The indicator has an entry outside its own shape.")
+    sizes = torch.bincount(row, minlength=len(indicator))
+    if len(empty := (sizes == 0).nonzero()):
+        raise InputError(f"Seed set {int(empty[0])} is empty.")
+    places = torch.arange(int(sizes.max()) if len(sizes) else 1, device=node.device)
+    return node[(sizes.cumsum(0) - sizes)[:, None] + torch.minimum(places, sizes[:, None] - 1)]
+
+
+def to_indicator(sets: Sequence[Sequence[int]], nodes: int) -> Tensor:
+    """Seed sets of any sizes as a sparse `[sets, nodes]` tensor on the CPU."""
+    rows = np.repeat(np.arange(len(sets)), [len(seeds) for seeds in sets])
+    entries = torch.from_numpy(
+        np.stack([rows, np.array([node for seeds in sets for node in seeds], np.int64)])
+    )
+    ones = torch.ones(len(rows), device="cpu")
+    return torch.sparse_coo_tensor(entries, ones, (len(sets), nodes), device="cpu", check_invariants=True)
+
+
+def describe_fault(row: int, seeds: list[int], labels: Sequence[Any]) -> InputError:
+    """The error for a seed set that has an index out of range or a repeat."""
+    for node in seeds:
+        if not 0 <= node < len(labels):
+            return InputError(f"Seed set {row} has the index {node}, outside 0 to {len(labels) - 1}.")
+    ordered = sorted(seeds)
+    again = next(node for node, after in zip(ordered, ordered[1:], strict=False) if node == after)
+    return InputError(f"Seed set {row} repeats the seed {quoted(labels[again])}.")

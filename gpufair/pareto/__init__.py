@@ -1,0 +1,1 @@
+"""Pareto tools for two maximised objectives, vectorised over runs. They know nothing of graphs."""

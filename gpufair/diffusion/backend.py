@@ -80,7 +80,7 @@ class Backend(ABC):
 
         Args:
             factors: `[3, sets, nodes]`
-            rows: `[rows]`, the nodes wanted.
+            rows: `[sets, rows]`, the nodes wanted for each set.
             members: `[nodes]`, each node's group, below `columns`.
 
         Returns:

@@ -16,7 +16,7 @@ def marginal_gains(simulator: Simulator, seeds: Tensor, rows: Tensor, by_group: 
 
     Args:
         seeds: `[sets, size]`, where the size may be 0.
-        rows: `[rows]`, the nodes that might be added.
+        rows: `[sets, rows]`, the nodes that might be added to each.
 
     Returns:
         `[sets, rows, groups]`, or `[sets, rows, 1]` for all groups together. A seed gains 0.
@@ -28,19 +28,20 @@ def marginal_gains(simulator: Simulator, seeds: Tensor, rows: Tensor, by_group: 
     sets_at_once = max(backend.budget // (128 * backend.nodes), 1)
     groups_at_once = max(backend.budget // (32 * backend.nodes), 7)
     parts = []
-    for chunk in seeds.split(sets_at_once):
+    for chunk, wanted in zip(seeds.split(sets_at_once), rows.split(sets_at_once), strict=True):
         factors, missed, unseeded = _factors(simulator, chunk)
         if groups <= groups_at_once:
-            gains = backend.pull_back(factors, rows, members, groups)
+            gains = backend.pull_back(factors, wanted, members, groups)
         else:
             blocks = []
             for first in range(0, groups, groups_at_once):
                 size = min(groups_at_once, groups - first)  # One more column takes all the other groups.
                 shifted = torch.where(members < first, size, (members - first).clamp(max=size))
-                blocks.append(backend.pull_back(factors, rows, shifted, size + 1)[..., :size])
+                blocks.append(backend.pull_back(factors, wanted, shifted, size + 1)[..., :size])
             gains = torch.cat(blocks, -1)
-        own_group = members[rows, None] == torch.arange(groups, device=backend.device)
-        parts.append((gains + missed[:, rows, None] * own_group) * unseeded[:, rows, None])
+        own = members[wanted, None]
+        gains = gains.scatter(2, own, gains.gather(2, own) + missed.gather(1, wanted)[..., None])
+        parts.append(gains.mul_(unseeded.gather(1, wanted)[..., None]))
     return torch.cat(parts)
 
 

@@ -128,7 +128,7 @@ class KernelBackend(Backend):
     @within_memory
     def pull_back(self, factors: Tensor, rows: Tensor, members: Tensor, columns: int) -> Tensor:
         width = -(-columns // GROUP_LANES) * GROUP_LANES
-        gains = np.empty((factors.shape[1], len(rows), width))
+        gains = np.empty((*rows.shape, width))
         with threads() as available:
             workers = self._workers(min(available, len(gains)), 8 * self.nodes * width)
             near = self._arena.take("floats", (workers, self.nodes * width), np.float64)

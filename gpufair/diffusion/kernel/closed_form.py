@@ -140,8 +140,8 @@ def _pull_back(
                 target = out.ends[arc]
                 near[base + members[target]] += value[target] * out.weights[arc * stride]
         flat = gains[column].reshape(-1)
-        for place in range(len(rows)):
-            node = rows[place]
+        for place in range(rows.shape[1]):
+            node = rows[column, place]
             for group in range(0, width, GROUP_LANES):
                 far = full(0.0, GROUP_LANES)
                 for arc in range(np.uint64(out.offsets[node]), np.uint64(out.offsets[node + 1])):

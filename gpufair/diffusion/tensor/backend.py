@@ -107,7 +107,7 @@ class TensorBackend(Backend):
             in_group = (members[:, None] == torch.arange(columns, device=self.device)[groups]).double()
             chunks = _slices(factors.shape[1], room // columns)
             by_groups.append(
-                _join([pull_back(self._out, factors[:, sets], rows, in_group) for sets in chunks], 0)
+                _join([pull_back(self._out, factors[:, sets], rows[sets], in_group) for sets in chunks], 0)
             )
         return _join(by_groups, 2)
 

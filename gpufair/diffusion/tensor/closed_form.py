@@ -56,4 +56,5 @@ def pull_back(out: Rows, factors: Tensor, rows: Tensor, in_group: Tensor) -> Ten
     near = out.reduce(out.gather((value[..., None] * in_group[:, None]).flatten(1)), "sum").view(shape)
     onward = near.index_select(0, out.ends).mul_(out.gather(through)[..., None])
     far = out.reduce(onward.flatten(1), "sum").view(shape)
-    return (far[rows] + near[rows] * own[rows, :, None]).transpose(0, 1)
+    at = (rows, torch.arange(len(rows), device=rows.device)[:, None])
+    return far[at] + near[at] * own[at][..., None]

@@ -1,0 +1,10 @@
+"""One optimiser a file, the set operators that they share, and the one loop that drives them.
+
+`__all__` is what the author of a new optimiser may rely on; docs/optimisers.md has an example.
+"""
+
+from gpufair.optimisers.base import Optimiser, State
+from gpufair.optimisers.search import Search
+from gpufair.optimisers.sets import crossover, mutate, random_members, random_sets
+
+__all__ = ["Optimiser", "Search", "State", "crossover", "mutate", "random_members", "random_sets"]

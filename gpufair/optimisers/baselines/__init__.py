@@ -1,0 +1,1 @@
+"""The algorithms that FairWolf is compared with."""

@@ -1,0 +1,1 @@
+"""Guided FairWolf, and the way it finds nodes worth trying."""

@@ -1,0 +1,203 @@
+"""Guided FairWolf: a pack that follows marginal gains, on scores without noise.
+
+Each wolf has its own aim between spread and fairness. It first grows a seed set greedily. Then, in each
+iteration, it measures the loss of each of its seeds, predicts the best swaps from those losses and the gains
+of some outsiders, and takes the best swap as scored, even if that is a step down. Every so often it starts
+again from the archive with a new aim. Every full set that is scored is offered to the archive.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Annotated, ClassVar
+
+import torch
+from pydantic import Field
+from torch import Tensor
+from torch.nn.functional import pad
+
+from gpufair.objectives.scores import Scores
+from gpufair.optimisers.base import Count, Optimiser, Size, State
+from gpufair.optimisers.guided.aims import first_aims, fresh_aims, merit
+from gpufair.optimisers.guided.scouting import early, expected_gains, for_needy_groups, rank_nodes
+from gpufair.optimisers.search import Search
+from gpufair.optimisers.sets import ascending, contains
+from gpufair.pareto.archive import cut_by_contribution
+from gpufair.pareto.dominance import take
+
+_TABU = 4
+_BARRED = 1e4  # More than any difference in merit.
+
+
+@dataclass(frozen=True, kw_only=True)
+class Hunt(State):
+    """`seeds` are the sets on trial, wolf by wolf. The rest, but for the rankings, begin `[runs, wolves]`."""
+
+    by_total: Tensor
+    by_group: Tensor
+    wolves: Tensor  # [..., size]
+    reach: Tensor  # [..., groups]
+    aims: Tensor  # [..., 3]
+    shortlist: Tensor  # [..., n]: the outsiders that looked best last time
+    tabu: Tensor  # [..., _TABU]: the seeds dropped last, which may not come back yet
+    leaving: Tensor  # [..., n]: the seed that each set on trial lacks
+    remainders: Tensor  # [..., drops, k - 1]
+    remainder_reach: Tensor  # [..., drops, groups]
+
+
+@dataclass(frozen=True, kw_only=True)
+class GuidedFairWolf(Optimiser):
+    population: Size = 16
+    iterations: Count = 100
+    scouted: Size = 96  # outsiders drawn from each of three sources, for each wolf and step
+    shortlist: Size = 24
+    trials: Size = 6  # nodes scored for each seed that is added
+    drops: Size = 16  # seeds whose loss is measured in an iteration
+    swaps: Size = 12  # swaps scored in an iteration
+    patience: Size = 12  # iterations between a wolf's restarts
+    effort: Annotated[int, Field(ge=1)] = 10**8  # Iterations times arcs, at most. It binds past 10^6 arcs.
+
+    noiseless: ClassVar[bool] = True
+
+    def steps(self, search: Search) -> int:
+        arcs = max(len(search.scorer.network.arcs.targets), 1)
+        return search.k - 1 + 2 * min(self.iterations, -(-self.effort // arcs))
+
+    def guidance(self, search: Search) -> int:
+        """Each column of a Jacobian counts as an evaluation."""
+        jacobians = 0 if _is_measuring(search) else self.population + (search.step == 0)
+        return jacobians * search.scorer.backend.num_groups
+
+    def init(self, search: Search) -> Hunt:
+        none = torch.zeros(search.runs, self.population, 0, dtype=torch.int64, device=search.device)
+        reach = search.scorer.backend.expect(search.required[None], min(search.scorer.simulator.hops or 2, 2))
+        reach = reach.expand(search.runs, self.population, -1)
+        by_total, by_group = rank_nodes(search)
+        state = Hunt(
+            seeds=none,
+            archive=self.empty_archive(search),
+            by_total=by_total,
+            by_group=by_group,
+            wolves=none,
+            reach=reach,
+            aims=first_aims(search, self.population),
+            shortlist=none,
+            tabu=pad(none, (0, _TABU), value=-1),
+            leaving=none,
+            remainders=none,
+            remainder_reach=reach[:, :, None],
+        )
+        return self.grow(state, search)
+
+    def ask(self, state: Hunt, search: Search) -> Hunt:
+        if search.step < search.k:
+            return self.grow(state, search)
+        return self.measure(state, search) if _is_measuring(search) else self.swap(state, search)
+
+    def tell(self, state: Hunt, scores: Scores, search: Search) -> Hunt:
+        reach = scores.reach.unflatten(1, (self.population, -1))
+        if _is_measuring(search):
+            without = reach[:, :, :-1] if search.k > 1 else state.remainder_reach
+            return replace(state, remainder_reach=without, reach=reach[:, :, -1])
+        best = merit(search, reach, state.aims).argmax(-1, keepdim=True)
+        wolves = take(state.seeds.unflatten(1, (self.population, -1)), best)[:, :, 0]
+        state = replace(state, wolves=wolves, reach=take(reach, best)[:, :, 0])
+        if search.step < search.k - 1:
+            return state
+        archive = state.archive.update(state.seeds, scores.points, None, cut_by_contribution, False)
+        if search.step < search.k:
+            return replace(state, archive=archive)
+        tabu = torch.cat([state.tabu[..., 1:], state.leaving.gather(-1, best)], -1)
+        return self.restart(replace(state, archive=archive, tabu=tabu), search)
+
+    def scout(self, state: Hunt, search: Search) -> tuple[Tensor, Tensor, Tensor]:
+        """Nodes `[runs, wolves, n]`, their gains `[..., n, groups]`, and penalties `[..., n]` on their merit."""
+        wolves, count = self.population, self.scouted
+        sources = [
+            state.shortlist,
+            state.by_total[: search.k + self.trials].expand(search.runs, wolves, -1),  # so there are enough
+            state.by_total[early(search, search.nodes, wolves, count)],
+            for_needy_groups(
+                search, state.by_group, state.reach, count if search.step >= search.k else 2 * count
+            ),
+        ]
+        if search.step >= search.k:
+            held = search.integers(state.archive.size * search.k, wolves * count)
+            sources.append(state.archive.items.flatten(1).gather(1, held).view(-1, wolves, count))
+        nodes = ascending(torch.cat(sources, -1))
+        unfit = pad(nodes.diff() == 0, (1, 0))
+        if search.step:
+            unfit |= contains(state.wolves, nodes)
+        penalty = (nodes[..., None] == state.tabu[:, :, None]).any(-1) * _BARRED
+        return (
+            nodes,
+            expected_gains(search, state.wolves, state.reach, nodes),
+            penalty.masked_fill_(unfit, torch.inf),
+        )
+
+    def grow(self, state: Hunt, search: Search) -> Hunt:
+        """Try each wolf with each of the nodes that promise most."""
+        nodes, gains, penalty = self.scout(state, search)
+        promise = merit(search, state.reach[:, :, None] + gains, state.aims) - penalty
+        ranked = nodes.gather(-1, _highest(promise, max(self.shortlist, self.trials)))
+        added = ranked[..., : min(self.trials, search.nodes - search.step), None]
+        seeds = torch.cat([state.wolves[:, :, None].expand(-1, -1, added.shape[2], -1), added], -1)
+        return replace(state, seeds=ascending(seeds).flatten(1, 2), shortlist=ranked)
+
+    def measure(self, state: Hunt, search: Search) -> Hunt:
+        """Try each wolf without each of its seeds, and as it is. A repeated seed fills the gap."""
+        places = search.draws(self.population, search.k).argsort(dim=-1, stable=True)[..., : self.drops]
+        kept = torch.arange(search.k - 1, device=search.device)
+        wolves = state.wolves[:, :, None]
+        remainders = wolves.expand(-1, -1, places.shape[-1], -1).gather(
+            -1, kept + (kept >= places[..., None])
+        )
+        filled = torch.cat([remainders, remainders[..., :1]], -1)
+        seeds = (torch.cat([filled, wolves], 2) if search.k > 1 else wolves).flatten(1, 2)
+        return replace(state, seeds=seeds, remainders=remainders, leaving=state.wolves.gather(-1, places))
+
+    def swap(self, state: Hunt, search: Search) -> Hunt:
+        """Shortlist outsiders in place of one seed, then try the pairs of seed and outsider that promise most."""
+        nodes, gains, penalty = self.scout(state, search)
+        remainders = state.remainder_reach
+        if _iteration(search) % 2:  # The seed that is missed least, and else a random one.
+            base = take(remainders, merit(search, remainders, state.aims).argmax(-1, keepdim=True))
+        else:
+            base = remainders[:, :, :1]
+        count = min(self.shortlist, search.nodes - search.k)
+        short = _highest(merit(search, base + gains, state.aims) - penalty, count)
+        count = short.shape[-1]
+        pairs = (remainders[:, :, :, None] + take(gains, short)[:, :, None]).flatten(2, 3)
+        promise = (
+            merit(search, pairs, state.aims).unflatten(2, (-1, count)) - penalty.gather(-1, short)[:, :, None]
+        )
+        best = _highest(promise.flatten(2), min(self.swaps, remainders.shape[2] * min(count, self.trials)))
+        shortlist = nodes.gather(-1, short)
+        seeds = torch.cat(
+            [take(state.remainders, best // count), shortlist.gather(-1, best % count)[..., None]], -1
+        )
+        leaving = state.leaving.gather(-1, best // count)
+        return replace(state, seeds=ascending(seeds).flatten(1, 2), shortlist=shortlist, leaving=leaving)
+
+    def restart(self, state: Hunt, search: Search) -> Hunt:
+        """The wolves whose turn it is become members of the archive, with new aims."""
+        iteration, archive = _iteration(search), state.archive
+        turn = (torch.arange(self.population, device=search.device) + iteration) % self.patience == 0
+        turn &= iteration >= self.patience // 2
+        aims, rows = fresh_aims(search, archive, self.population)
+        return replace(
+            state,
+            wolves=torch.where(turn[:, None], take(archive.items, rows), state.wolves),
+            aims=torch.where(turn[:, None], aims, state.aims),
+            tabu=state.tabu.masked_fill(turn[:, None], -1),
+        )
+
+
+def _iteration(search: Search) -> int:
+    return (search.step - search.k) // 2
+
+
+def _is_measuring(search: Search) -> bool:
+    return search.step >= search.k and (search.step - search.k) % 2 == 0
+
+
+def _highest(values: Tensor, count: int) -> Tensor:
+    return values.topk(min(count, values.shape[-1])).indices

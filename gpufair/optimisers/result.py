@@ -1,0 +1,119 @@
+"""What an optimisation returns, and how to choose from it."""
+
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import torch
+
+from gpufair.errors import InputError, number_between
+from gpufair.network.labels import plain
+from gpufair.network.network import Network
+from gpufair.objectives.scores import Scores
+from gpufair.pareto.indicators import knee
+
+
+@dataclass(frozen=True)
+class Point:
+    """One seed set and its scores. `reach` is by group. The standard errors are None for exact scores."""
+
+    seeds: tuple[Hashable, ...]
+    spread: float
+    fairness: float
+    reach: Mapping[str, float]
+    spread_error: float | None = None
+    fairness_error: float | None = None
+
+    def to_dict(self) -> dict[str, Any]:
+        document = {name: value for name, value in vars(self).items() if value is not None}
+        return document | {"seeds": [plain(label) for label in self.seeds], "reach": dict(self.reach)}
+
+
+def to_points(network: Network, sets: list[list[int]], scores: Scores) -> list[Point]:
+    """From seed sets of node indices and their scores `[sets]`."""
+    columns = [[None] * len(sets) if value is None else value.tolist() for value in vars(scores).values()]
+    points = []
+    for seeds, spread, fairness, reach, *errors in zip(sets, *columns, strict=True):
+        labels = tuple(network.labels[node] for node in seeds)
+        points.append(
+            Point(labels, spread, fairness, dict(zip(network.group_labels, reach, strict=True)), *errors)
+        )
+    return points
+
+
+@dataclass(frozen=True)
+class Run:
+    """One independent run.
+
+    Attributes:
+        front: by falling spread, scored again after the search and filtered again.
+        hypervolume: of `front`.
+        search_hypervolume: of the estimates that won the search, which are optimistic. The paper reports this.
+        search_points: those estimates, as (spread, fairness).
+        history: after each step, the evaluations spent and the search's hypervolume.
+        spread_bound: no seed set within the constraints spreads further. None where no bound can be had.
+    """
+
+    number: int
+    front: tuple[Point, ...]
+    hypervolume: float
+    search_hypervolume: float
+    evaluations: int
+    spread_bound: float | None
+    search_points: tuple[tuple[float, float], ...] = field(repr=False)
+    history: tuple[tuple[int, float], ...] = field(repr=False)
+
+    @property
+    def widest(self) -> Point:
+        return self.front[0]
+
+    @property
+    def fairest(self) -> Point:
+        return self.front[-1]
+
+    @property
+    def knee(self) -> Point:
+        """The point farthest above the line between the two ends."""
+        points = torch.tensor([(p.spread, p.fairness) for p in self.front], dtype=torch.float64, device="cpu")
+        return self.front[knee(points)]
+
+    @property
+    def certified_share(self) -> float | None:
+        """The best spread on the front is at least this part of the optimum."""
+        return None if self.spread_bound is None else min(self.widest.spread / self.spread_bound, 1.0)
+
+    def pick(self, min_fairness: float) -> Point:
+        """The widest-reaching point that is at least this fair."""
+        number_between("min_fairness", min_fairness, 0, 1)
+        if self.fairest.fairness < min_fairness:
+            raise InputError(
+                f"No point has fairness {min_fairness:g}; the fairest has {self.fairest.fairness:.4f}."
+            )
+        return next(point for point in self.front if point.fairness >= min_fairness)
+
+    def choices(self, min_fairness: float | None = None) -> dict[str, int | None]:
+        """The named points, as positions in `front`. `min_fairness` is None if no point meets it."""
+        named: dict[str, int | None] = {
+            "widest": 0,
+            "knee": self.front.index(self.knee),
+            "fairest": len(self.front) - 1,
+        }
+        if min_fairness is not None:
+            met = self.fairest.fairness >= min_fairness
+            named["min_fairness"] = self.front.index(self.pick(min_fairness)) if met else None
+        return named
+
+
+@dataclass(frozen=True)
+class Result:
+    """`settings` has every setting, defaults included. `seconds` is the time of the search, for all runs."""
+
+    runs: tuple[Run, ...]
+    settings: Mapping[str, Any]
+    seconds: float
+    network: Network
+
+    @property
+    def best(self) -> Run:
+        """The run of greatest hypervolume."""
+        return max(self.runs, key=lambda run: run.hypervolume)

@@ -1,0 +1,73 @@
+"""What an optimiser knows of its problem, and where it gets its random numbers."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from gpufair.diffusion.devices import free_bytes, on_device
+from gpufair.diffusion.draws import DRAWS, derive
+from gpufair.errors import InputError
+from gpufair.objectives.scorer import Scorer
+
+
+class Search:
+    """The task, for a batch of runs: choose `k` distinct numbers below `nodes`.
+
+    The numbers stand for the nodes that are eligible and not already required, so every optimiser obeys
+    those constraints without knowing of them. Each run has a random stream of its own. A run's result does
+    not depend on its batch so long as the calls for random numbers do not depend on the data.
+
+    Attributes:
+        step: 0 for the first population, then 1 to `steps`.
+    """
+
+    def __init__(
+        self, scorer: Scorer, keys: np.ndarray, k: int, candidates: np.ndarray, required: np.ndarray
+    ) -> None:
+        self.scorer, self.device = scorer, scorer.backend.device
+        self.runs, self.nodes, self.k = len(keys), len(candidates), k - len(required)
+        self.step = self.steps = 0
+        self.candidates, self.required = on_device(candidates, self.device), on_device(required, self.device)
+        self._keys, self._calls = keys, 0
+
+    def to_nodes(self, sets: Tensor) -> Tensor:
+        """`[..., size]` numbers as whole seed sets of node indices, `[..., size + required]`."""
+        if self.nodes == self.scorer.backend.nodes:
+            return sets
+        return torch.cat([self.candidates[sets], self.required.expand(*sets.shape[:-1], -1)], -1)
+
+    def draws(self, *shape: int) -> Tensor:
+        """`[runs, *shape]` int32, uniform below 2^31."""
+        self._calls += 1
+        flat = self.scorer.backend.uniform(derive(self._keys, self._calls), math.prod(shape))
+        return flat.view(self.runs, *shape)
+
+    def uniform(self, *shape: int) -> Tensor:
+        """`[runs, *shape]` float64, strictly between 0 and 1."""
+        return self.draws(*shape).double().add_(0.5).div_(DRAWS)
+
+    def integers(self, bound: int | Tensor, *shape: int) -> Tensor:
+        """`[runs, *shape]` int64, uniform below `bound`, which broadcasts."""
+        return self.draws(*shape).long().mul_(bound).bitwise_right_shift_(31)
+
+    @cached_property
+    def neighbours(self) -> tuple[Tensor, Tensor]:
+        """The arcs among the candidates: offsets `[nodes + 1]`, and targets `[arcs + 1]` with one spare."""
+        keep = np.zeros(self.scorer.backend.nodes, bool)
+        keep[self.candidates.cpu().numpy()] = True
+        arcs = self.scorer.network.arcs.subgraph(keep)
+        return on_device(arcs.offsets, self.device), on_device(
+            np.pad(arcs.targets, (0, 1)), self.device, np.int64
+        )
+
+    def check_dense(self, name: str, rows: int) -> None:
+        """Refuse an optimiser that needs `rows` four-byte numbers for each node and run, if they cannot fit."""
+        needed, free = 4 * rows * self.runs * self.nodes, free_bytes(self.device)
+        if needed > free:
+            raise InputError(
+                f"{name} keeps a number for every node of every member, about {needed / 2**30:.1f} GiB here, "
+                f"and {free / 2**30:.1f} GiB is free. Use fewer runs at once, or a set-based algorithm."
+            )

@@ -11,6 +11,7 @@ import numpy as np
 PLAIN_INTEGER = re.compile(r"0|-?[1-9][0-9]{0,14}")
 _WHOLE_FLOAT = re.compile(r"-?(0|[1-9][0-9]{0,14})[.,]0+|-?[0-9]\.[0-9]+[eE]\+[0-9]{2}")
 _DIGITS = re.compile(r"-?[0-9]+")
+_FORMULA = re.compile(r"\s*[-=+@]|[\t\r\n]")
 
 
 def label_text(label: object) -> str:
@@ -50,6 +51,15 @@ def sort_key(label: object) -> tuple[int, int, str]:
     """Integers first, by value, then text. It makes a node's index independent of the order of rows."""
     text = label_text(label)
     return (0, int(text), "") if PLAIN_INTEGER.fullmatch(text) else (1, 0, text)
+
+
+def guarded(text: str) -> str:
+    """With an apostrophe before it, if a spreadsheet would take it for a formula."""
+    return f"'{text}" if _FORMULA.match(text) and not _DIGITS.fullmatch(text) else text
+
+
+def unguarded(text: str) -> str:
+    return text[1:] if text == guarded(text[1:]) else text
 
 
 def plain(label: object) -> int | str:

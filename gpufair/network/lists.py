@@ -52,7 +52,8 @@ def _seed_columns(table: Table, nodes: Set[str], reading: Reading) -> tuple[Tabl
         if columns := named(row):
             reading.note(f"Took {table.place(at)} as the header.")
             seeds = [column for column in columns if simple_name(row[column]) not in ("id", "seedset")]
-            return table.after(at + 1), seeds if len(seeds) > 1 else []
+            numbered = any(row[column][-1].isdigit() for column in seeds)
+            return table.after(at + 1), seeds if len(seeds) > 1 or numbered else []
     return table, []
 
 

@@ -86,6 +86,16 @@ class Network:
                 digest.update(array.data)
         return digest.hexdigest()
 
+    def summary(self) -> dict[str, Any]:
+        """The sizes of the network and its groups, and how it was read, as JSON can hold them."""
+        return {
+            "nodes": self.num_nodes,
+            "edges": self.num_edges,
+            "directed": self.directed,
+            "groups": dict(zip(self.group_labels, self.group_sizes.tolist(), strict=True)),
+            "notes": [*self.notes, *self.partition.notes],
+        }
+
     def to_pyg(self) -> "Data":
         """PyTorch Geometric `Data`: `edge_index` `[2, arcs]`, `label` and `group` (lists), and `p` if set."""
         import torch

@@ -9,16 +9,11 @@ def describe(network: Network) -> dict[str, Any]:
     """The document of `gpufair info`. Degrees, clustering and modularity ignore direction."""
     graph = network.arcs.to_igraph()
     degrees = graph.degree()
-    return {
-        "nodes": network.num_nodes,
-        "edges": network.num_edges,
-        "directed": network.directed,
-        "groups": dict(zip(network.group_labels, network.group_sizes.tolist(), strict=True)),
+    return network.summary() | {
         "max_degree": max(degrees),
         "min_degree": min(degrees),
         "mean_degree": sum(degrees) / len(degrees),
         "clustering": graph.transitivity_avglocal_undirected(mode="zero"),
         "components": len(graph.connected_components()),
         "modularity": graph.modularity(network.groups.tolist()) if network.num_edges else 0.0,
-        "notes": [*network.notes, *network.partition.notes],
     }

@@ -11,27 +11,37 @@ from gpufair.diffusion.draws import derive
 from gpufair.errors import InputError
 from gpufair.optimisers.base import Optimiser, State
 from gpufair.optimisers.search import Search
-from gpufair.pareto.archive import Archive
+from gpufair.pareto.archive import Archive, fingerprints
 
 Progress = Callable[[int, int], None]
 
 
 @dataclass(frozen=True)
 class Trace:
-    """The last archive; and after each step, `[runs, steps + 1]`, its hypervolume and the evaluations spent."""
+    """What a search leaves.
+
+    Attributes:
+        hypervolumes, evaluations: `[runs, steps + 1]`, after each step.
+        reach: `[runs, capacity, groups]`, the estimates behind the archive's points, if asked for.
+    """
 
     archive: Archive
     hypervolumes: Tensor
     evaluations: Tensor
+    reach: Tensor | None
 
 
 def run_loop(
-    optimiser: Optimiser, search: Search, mask_keys: np.ndarray, progress: Progress | None = None
+    optimiser: Optimiser,
+    search: Search,
+    mask_keys: np.ndarray,
+    progress: Progress | None = None,
+    recall: bool = False,
 ) -> Trace:
     """`mask_keys` is `[runs]`. All sets of a run share a step's masks; each step has its own."""
     search.steps = optimiser.steps(search)
     spent = torch.zeros(search.runs, dtype=torch.int64, device=search.device)
-    hypervolumes, evaluations = [], []
+    hypervolumes, evaluations, seen = [], [], []
     trusted = type(optimiser).__module__.startswith("gpufair.")
     state: State = optimiser.init(search)
     for step in range(search.steps + 1):
@@ -44,12 +54,30 @@ def run_loop(
         scores = search.scorer.score_runs(search.to_nodes(state.seeds), keys)
         scored = state.seeds.shape[1] if state.wanted is None else state.wanted.sum(1)
         spent = spent + (scored + optimiser.guidance(search))
+        if recall:
+            seen.append((keys, _marks(state.seeds, scores.points)))
         state = optimiser.tell(state, scores, search)
         hypervolumes.append(state.archive.hypervolume)
         evaluations.append(spent)
         if progress:
             progress(step + 1, search.steps + 1)
-    return Trace(state.archive, torch.stack(hypervolumes, 1), torch.stack(evaluations, 1))
+    reach = _recall(search, state.archive, seen) if recall else None
+    return Trace(state.archive, torch.stack(hypervolumes, 1), torch.stack(evaluations, 1), reach)
+
+
+def _marks(sets: Tensor, points: Tensor) -> Tensor:
+    """`[runs, n]`, which tell one scoring of one set from any other."""
+    return fingerprints(sets) ^ points[..., 0].view(torch.int64) ^ points[..., 1].view(torch.int64) >> 1
+
+
+def _recall(search: Search, archive: Archive, seen: list[tuple[np.ndarray, Tensor]]) -> Tensor:
+    """Find the masks under which each member of the archive was scored, and simulate it under them again."""
+    keys = np.concatenate([keys[:, None].repeat(marks.shape[1], 1) for keys, marks in seen], 1)
+    marks, order = torch.cat([marks for _, marks in seen], 1).sort(1)
+    found = torch.searchsorted(marks, _marks(archive.items, archive.points)).clamp_(max=marks.shape[1] - 1)
+    keys = np.take_along_axis(keys, order.gather(1, found).cpu().numpy(), 1)
+    alone = search.to_nodes(archive.items).flatten(0, 1)[:, None]
+    return search.scorer.score_runs(alone, keys.ravel()).reach.view(*keys.shape, -1)
 
 
 def _check(seeds: Tensor, search: Search, name: str) -> None:

@@ -50,6 +50,7 @@ class Run:
         hypervolume: of `front`.
         search_hypervolume: of the estimates that won the search, which are optimistic. The paper reports this.
         search_points: those estimates, as (spread, fairness).
+        search_reach: the reach of each group behind each of them. Only experiments keep it.
         history: after each step, the evaluations spent and the search's hypervolume.
         spread_bound: no seed set within the constraints spreads further. None where no bound can be had.
     """
@@ -62,6 +63,7 @@ class Run:
     spread_bound: float | None
     search_points: tuple[tuple[float, float], ...] = field(repr=False)
     history: tuple[tuple[int, float], ...] = field(repr=False)
+    search_reach: tuple[tuple[float, ...], ...] | None = field(repr=False)
 
     @property
     def widest(self) -> Point:

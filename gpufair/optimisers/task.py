@@ -7,12 +7,14 @@ from typing import Any
 
 import numpy as np
 import torch
+from torch import Tensor
 
 from gpufair.diffusion.draws import derive, root_key
 from gpufair.errors import InputError, located, whole_number
 from gpufair.network.labels import plain
 from gpufair.network.network import Network
 from gpufair.objectives.scorer import MOST_SEED, Scorer, make_scorer
+from gpufair.objectives.scores import Scores
 from gpufair.optimisers.base import Optimiser
 from gpufair.optimisers.baselines.random_search import RandomSearch
 from gpufair.optimisers.certificate import spread_bound
@@ -44,9 +46,19 @@ class Task:
     def search(self, keys: np.ndarray) -> Search:
         return Search(self.scorer, keys, self.k, self.candidates, self.required)
 
+    def rescore(self, seeds: Tensor, key: np.ndarray) -> Scores:
+        """`[sets, k]` node indices, scored exactly or with standard errors."""
+        return self.judge.score_sets(seeds, key, errors=self.judge.samples is not None)
+
     def solve(
-        self, runs: int, first_run: int = 0, certify: bool = True, progress: Progress | None = None
+        self,
+        runs: int,
+        first_run: int = 0,
+        certify: bool = True,
+        progress: Progress | None = None,
+        recall: bool = False,
     ) -> Result:
+        """`recall` asks for `Run.search_reach`, which costs a little in each step."""
         runs, first_run = whole_number("runs", runs, 1, 10**6), whole_number("first_run", first_run, 0, 2**32)
         keys = derive(root_key(self.seed, "optimise"), np.arange(first_run, first_run + runs))
         search, optimiser = self.search(derive(keys, 0)), self.optimiser
@@ -54,7 +66,7 @@ class Task:
             optimiser = RandomSearch(population=1, iterations=0, archive_size=1)
         started = time.perf_counter()
         with torch.no_grad():
-            trace = run_loop(optimiser, search, derive(keys, 1), progress)
+            trace = run_loop(optimiser, search, derive(keys, 1), progress, recall)
         if not trace.archive.valid[:, 0].all():  # Also waits for the device, so that the time is whole.
             raise InputError(f"{self.settings['algorithm']} ended with an empty archive.")
         seconds = time.perf_counter() - started
@@ -71,7 +83,7 @@ class Task:
         held = trace.archive.valid[at]
         chosen, estimates = trace.archive.items[at, held], trace.archive.points[at, held]
         seeds = search.to_nodes(chosen).sort(-1).values
-        scores = self.judge.score_sets(seeds, key, errors=self.judge.samples is not None)
+        scores = self.rescore(seeds, key)
         rows = front_of(scores.points)
         history = tuple(zip(trace.evaluations[at].tolist(), trace.hypervolumes[at].tolist(), strict=True))
         return Run(
@@ -83,6 +95,7 @@ class Task:
             spread_bound=spread_bound(search, chosen[rows[0]]) if certify else None,
             search_points=tuple(map(tuple, estimates.tolist())),
             history=history,
+            search_reach=None if trace.reach is None else tuple(map(tuple, trace.reach[at, held].tolist())),
         )
 
 

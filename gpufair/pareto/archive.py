@@ -98,11 +98,15 @@ class Archive:
         return Archive(take(items, order), take(points, order), valid[:, :capacity], order)
 
 
+def fingerprints(items: Tensor) -> Tensor:
+    """`[..., k]` to `[...]` int64, the same for equal rows and almost never otherwise."""
+    mixed = (items * 0x21F0AAAD).bitwise_and_(0xFFFFFFFF)
+    return (mixed >> 12).mul_(mixed).bitwise_right_shift_(12).sum(-1)
+
+
 def first_copies(items: Tensor, valid: Tensor) -> Tensor:
     """`valid` `[runs, n]`, less each row of `items` `[runs, n, k]` that an earlier valid row equals."""
-    mixed = items * 0x21F0AAAD & 0xFFFFFFFF
-    fingerprint = (mixed * (mixed >> 12) >> 12).sum(-1)  # Equal rows get the same one, and so sort together.
-    order = torch.where(valid, fingerprint, 2**62).argsort(dim=1, stable=True)
+    order = torch.where(valid, fingerprints(items), 2**62).argsort(dim=1, stable=True)
     ordered = take(items, order)
     again = pad((ordered[:, 1:] == ordered[:, :-1]).all(-1), (1, 0))
     return valid & ~torch.empty_like(again).scatter_(1, order, again)

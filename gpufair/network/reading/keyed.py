@@ -4,7 +4,7 @@ import re
 from collections.abc import Set
 
 from gpufair.errors import InputError, counted, listing, quoted
-from gpufair.network.labels import fold_floats, label_text, whole_float
+from gpufair.network.labels import fold_floats, label_text, unguarded, whole_float
 from gpufair.network.reading.context import Reading
 from gpufair.network.reading.table import Table, is_number, simple_name
 
@@ -16,9 +16,9 @@ _MOST_TITLE_ROWS = 20
 
 
 def match_key(cell: str, keys: Set[str]) -> str:
-    """A cell as the key it stands for: as written, or else as the whole number that `3.0` was."""
+    """A cell as the key it stands for: as written, or else as what `3.0` or `'=x` was."""
     text = label_text(cell)
-    return text if text in keys else whole_float(text)
+    return text if text in keys else whole_float(unguarded(text))
 
 
 def strip_keyed_header(table: Table, keys: Set[str], reading: Reading, least_cells: int = 2) -> Table:
@@ -116,7 +116,9 @@ def read_keyed(
 
     cells = table.column(value).to_pylist()
     spellings = [cell for cell in dict.fromkeys(cells) if cell]
-    folded = dict(zip(spellings, fold_floats([label_text(cell) for cell in spellings]), strict=True))
+    folded = dict(
+        zip(spellings, fold_floats([unguarded(label_text(cell)) for cell in spellings]), strict=True)
+    )
     found: dict[str, str] = {}
     for at, (cell, written) in enumerate(zip(table.column(key).to_pylist(), cells, strict=True)):
         if not cell:

@@ -1,0 +1,60 @@
+"""The `gpufair` command."""
+
+import sys
+from typing import Annotated
+
+import typer
+
+from gpufair import __version__
+from gpufair.cli.console import say
+from gpufair.cli.doctor import doctor
+from gpufair.cli.evaluate import evaluate
+from gpufair.cli.experiment import experiment, report
+from gpufair.cli.info import info
+from gpufair.cli.optimise import optimise
+from gpufair.cli.options import flattened
+from gpufair.cli.serve import serve
+from gpufair.errors import InputError
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+)
+for command in (info, evaluate, optimise, experiment, report, serve, doctor):
+    app.command()(flattened(command))
+app.command("optimize", hidden=True)(flattened(optimise))
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"gpufair {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _top(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """Pick k people in a network so that a message spreads far and reaches every community fairly."""
+
+
+def main(arguments: list[str] | None = None) -> None:
+    if hasattr(sys.stdout, "reconfigure"):  # A label may not fit the terminal's code page.
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        app(arguments, prog_name="gpufair")
+    except InputError as error:
+        say(f"Error: {error}")
+        sys.exit(2)
+    except (MemoryError, RuntimeError) as error:
+        from gpufair.diffusion.devices import is_out_of_memory
+
+        if not is_out_of_memory(error):
+            raise
+        say("Error: out of memory. Use fewer runs at once, or a smaller population.")
+        sys.exit(1)

@@ -1,0 +1,51 @@
+"""`gpufair experiment` and `gpufair report`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument
+
+from gpufair.cli.console import progress, say
+from gpufair.cli.options import Hardware, Json, text
+from gpufair.errors import counted
+from gpufair.files import to_json
+
+
+def experiment(
+    config: Annotated[
+        Path, Argument(metavar="CONFIG.toml", help="A grid of networks, problems and algorithms.")
+    ],
+    *,
+    out: Annotated[Path, text("The experiment's folder. Give it again to resume.", "DIR")],
+    scheduler: Annotated[str | None, text("Send the pieces to this Dask scheduler.", "ADDRESS")] = None,
+    json: Json = False,
+    hardware: Hardware,
+) -> None:
+    """Run a grid of optimisations, or what is left of it."""
+    from gpufair.experiments.plan import make_plan
+    from gpufair.experiments.runner import run_plan
+
+    plan = make_plan(config, say)
+    with progress("Running") as advance:
+        ran = run_plan(plan, out, vars(hardware), scheduler, advance, say)
+    runs = sum(piece.runs for piece in plan.pieces)
+    if json:
+        print(
+            to_json({"folder": str(out), "runs": runs, "pieces": len(plan.pieces), "pieces_run": ran}), end=""
+        )
+    else:
+        print(f"{out} holds all {counted(runs, 'run')}. For tables and figures: gpufair report {out}")
+
+
+def report(
+    folder: Annotated[Path, Argument(metavar="DIR", help="The folder of an experiment.")],
+    *,
+    out: Annotated[Path | None, text("Where to write. Default: DIR/report.", "DIR")] = None,
+    json: Json = False,
+) -> None:
+    """Write an experiment's tables and figures, and one page with all of them."""
+    from gpufair.report.study.folder import write_report
+
+    with progress("Drawing") as advance:
+        page = write_report(folder, out or folder / "report", advance, say)
+    print(to_json({"page": str(page)}) if json else f"Wrote {page}\n", end="")

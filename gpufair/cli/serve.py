@@ -1,0 +1,35 @@
+"""`gpufair serve`."""
+
+from typing import Annotated
+
+from typer import Argument, Option
+
+from gpufair.cli.console import say
+from gpufair.cli.options import Hardware, Loading, text
+from gpufair.errors import InputError, needs_extra
+
+
+def serve(
+    graphs: Annotated[list[str] | None, Argument(metavar="GRAPH...", help="Files or dataset names.")] = None,
+    *,
+    port: Annotated[int, Option(min=0, max=65535, help="0 takes any free one.")] = 8000,
+    host: Annotated[str, Option(help="Any but loopback needs a token in $GPUFAIR_TOKEN.")] = "127.0.0.1",
+    limits: Annotated[
+        list[str] | None, text("Change a limit, such as samples=500000.", "NAME=N", "--limit")
+    ] = None,
+    hardware: Hardware,
+    loading: Loading,
+) -> None:
+    """Score other programs' seed sets over HTTP."""
+    with needs_extra("service"):
+        from gpufair.service.server.limits import ServiceLimits
+        from gpufair.service.server.run import listen, run_server
+        from gpufair.service.server.store import Store, id_of
+
+    if not graphs and loading != Loading():
+        raise InputError("Options for reading a network have no effect without a GRAPH.")
+    store = Store(ServiceLimits.parse(limits or []), **vars(hardware))
+    with listen(host, port) as socket:
+        for graph in graphs or []:
+            store.add(id_of(graph), loading.load(graph))
+        run_server(store, socket, say)

@@ -1,0 +1,102 @@
+"""The unit of work and of storage: a batch of runs of one algorithm on one problem."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import pyarrow as pa
+
+from gpufair import __version__
+from gpufair.errors import InputError
+from gpufair.experiments.plugins import Plugin
+from gpufair.network.labels import label_text
+from gpufair.network.network import Network
+from gpufair.optimisers.result import Result, Run
+from gpufair.optimisers.task import Task, make_task
+
+FORMAT_VERSION = 1
+_NUMBERS, _TEXT = pa.list_(pa.float64()), pa.string()
+# Values such as p and hops can be words, so the problem's columns are text, but for k and the two weights.
+PROBLEM = pa.schema(
+    {"k": pa.int64()}
+    | dict.fromkeys(("p", "hops", "samples", "model", "fairness"), _TEXT)
+    | dict.fromkeys(("equity_weight", "alpha"), pa.float64())
+)
+SCHEMA = pa.schema(
+    [
+        *pa.schema({"format_version": pa.int64(), "cell": pa.int64(), "network": _TEXT}),
+        *PROBLEM,
+        *pa.schema(
+            dict.fromkeys(("algorithm", "label", "device", "backend", "gpufair"), _TEXT)
+            | dict.fromkeys(("run", "evaluations"), pa.int64())
+            | dict.fromkeys(("seconds", "hypervolume", "search_hypervolume"), pa.float64())
+            | {"front_seeds": pa.list_(pa.list_(_TEXT))}
+            | dict.fromkeys(
+                ("front_spread", "front_fairness", "front_spread_error", "front_fairness_error"), _NUMBERS
+            )
+            | dict.fromkeys(("search_spread", "search_fairness", "history_hypervolume"), _NUMBERS)
+            | dict.fromkeys(("front_reach", "search_reach"), pa.list_(_NUMBERS))
+            | {"history_evaluations": pa.list_(pa.int64())}
+        ),
+    ]
+)
+
+
+@dataclass(frozen=True)
+class Piece:
+    """`cell` numbers the pair of network and problem. `keywords` go to `make_task`."""
+
+    number: int
+    cell: int
+    network: str
+    algorithm: str
+    label: str
+    settings: dict[str, Any]
+    keywords: dict[str, Any]
+    first_run: int
+    runs: int
+
+    def task(self, network: Network, **hardware: Any) -> Task:
+        return make_task(
+            network, algorithm=self.algorithm, options=self.settings, **self.keywords, **hardware
+        )
+
+
+def solve(
+    piece: Piece, network: Network, plugins: list[Plugin], hardware: dict[str, Any], version: str
+) -> pa.Table:
+    """One row for each run. It runs here or on a worker; `version` is that of the gpufair that asks."""
+    if version != __version__:
+        raise InputError(f"A worker has gpufair {__version__}, but this command is {version}.")
+    for plugin in plugins:
+        plugin.run()
+    result = piece.task(network, **hardware).solve(piece.runs, piece.first_run, certify=False, recall=True)
+    return pa.Table.from_pylist([_row(piece, result, run) for run in result.runs], SCHEMA)
+
+
+def _row(piece: Piece, result: Result, run: Run) -> dict[str, Any]:
+    settings = {**result.settings, "hops": result.settings["hops"] or "full"}
+    problem = {column.name: settings.get(column.name) for column in PROBLEM}
+    scores = ("spread", "fairness", "spread_error", "fairness_error")
+    return {
+        **{
+            name: str(value) if PROBLEM.field(name).type == _TEXT else value
+            for name, value in problem.items()
+        },
+        **{name: getattr(piece, name) for name in ("cell", "network", "algorithm", "label")},
+        **{name: settings[name] for name in ("device", "backend")},
+        **{
+            name: getattr(run, name)
+            for name in ("evaluations", "hypervolume", "search_hypervolume", "search_reach")
+        },
+        **{f"front_{name}": [getattr(point, name) for point in run.front] for name in scores},
+        "format_version": FORMAT_VERSION,
+        "gpufair": __version__,
+        "run": run.number,
+        "seconds": result.seconds / piece.runs,
+        "front_seeds": [list(map(label_text, point.seeds)) for point in run.front],
+        "front_reach": [list(point.reach.values()) for point in run.front],
+        "search_spread": [spread for spread, _ in run.search_points],
+        "search_fairness": [fairness for _, fairness in run.search_points],
+        "history_evaluations": [spent for spent, _ in run.history],
+        "history_hypervolume": [volume for _, volume in run.history],
+    }

@@ -1,0 +1,136 @@
+"""A config unfolded into pieces. Everything that could be refused is refused here, before any work."""
+
+import itertools
+import os
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from gpufair.errors import InputError, located, quoted
+from gpufair.experiments.config import Config, NetworkEntry, NetworkOptions, Problems, read_config
+from gpufair.experiments.piece import Piece
+from gpufair.experiments.plugins import Plugin
+from gpufair.network.lists import read_allocation, read_nodes
+from gpufair.network.load import load
+from gpufair.network.network import Network
+from gpufair.network.reading.context import Reading
+
+Say = Callable[..., None]
+
+
+@dataclass(frozen=True)
+class Plan:
+    """`cells` has, for each pair of network and problem, its axes, due shares and algorithms' whole settings."""
+
+    config: Config
+    networks: dict[str, Network]
+    plugins: list[Plugin]
+    pieces: list[Piece]
+    cells: list[dict[str, Any]]
+
+
+def make_plan(path: Path, say: Say) -> Plan:
+    config = read_config(path)
+    with located(str(path)):
+        plugins = [Plugin.read(_beside(path, name)) for name in config.plugins]
+        for plugin in plugins:
+            plugin.run()
+        variants, problems = list(_variants(config)), _problems(config)
+        _refuse_repeats("network", [entry.name for entry in config.networks], "Give each a name of its own.")
+        _refuse_repeats("algorithm", [label for _, label, _ in variants], "Give each a label of its own.")
+        plan = Plan(config, {}, plugins, [], [])
+        for entry in config.networks:
+            with located(f"network {quoted(entry.name)}"):
+                network, lists = _load(entry, config.network_defaults, path, say)
+                plan.networks[entry.name] = network
+                for problem in problems:
+                    _add_cell(plan, entry.name, problem, lists, variants)
+    return plan
+
+
+def _add_cell(
+    plan: Plan,
+    network: str,
+    problem: dict[str, Any],
+    lists: dict[str, Any],
+    variants: list[tuple[str, str, dict[str, Any]]],
+) -> None:
+    config, hops = plan.config, None if problem["hops"] == "full" else problem["hops"]
+    keywords = problem | lists | {"hops": hops, "seed": config.seed}
+    if _samples_fronts(problem["hops"]) or not any(map(_samples_fronts, config.hops)):
+        keywords["rescore_samples"] = config.rescore_samples
+    cell: dict[str, Any] = {"network": network, "problem": problem, "algorithms": {}}
+    for algorithm, label, settings in variants:
+        piece = Piece(0, len(plan.cells), network, algorithm, label, settings, keywords, 0, 0)
+        task = piece.task(plan.networks[network], device="cpu")
+        cell["algorithms"][label] = {n: v for n, v in task.settings.items() if n not in ("device", "backend")}
+        cell["reference"] = task.scorer.objective.reference.tolist()
+        for first in range(0, config.runs, config.runs_per_piece):
+            runs = min(config.runs_per_piece, config.runs - first)
+            plan.pieces.append(replace(piece, number=len(plan.pieces), first_run=first, runs=runs))
+    plan.cells.append(cell)
+
+
+def _samples_fronts(hops: Any) -> bool:
+    return bool(hops == "full" or hops > 2)
+
+
+def _grid(axes: Mapping[str, list[Any]]) -> list[dict[str, Any]]:
+    for name, values in axes.items():
+        _refuse_repeats(f"value of {name}", list(map(str, values)), "List it once.")
+    return [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
+
+
+def _problems(config: Config) -> list[dict[str, Any]]:
+    """In a grid over notions of fairness, each notion takes only its own option."""
+    problems = _grid({name: getattr(config, name) for name in Problems.model_fields})
+    for option, notion in (("equity_weight", "equity"), ("alpha", "welfare")):
+        for problem in problems:
+            if notion in config.fairness and problem["fairness"] != notion:
+                problem[option] = None
+    return list({str(problem): problem for problem in problems}.values())
+
+
+def _variants(config: Config) -> Iterator[tuple[str, str, dict[str, Any]]]:
+    """Each algorithm's name, label and settings."""
+    for entry in config.algorithms:
+        for settings in _grid(entry.settings):
+            varied = [f"{name}={value}" for name, value in settings.items() if len(entry.settings[name]) > 1]
+            yield entry.name, " ".join([entry.label or entry.name, *varied]), settings
+
+
+def _refuse_repeats(kind: str, names: list[str], cure: str) -> None:
+    for name, count in Counter(names).items():
+        if count > 1:
+            raise InputError(f"The {kind} {quoted(name)} is listed {count} times. {cure}")
+
+
+def _beside(config: Path, name: str) -> Path:
+    return config.parent / os.path.expanduser(os.path.expandvars(name))
+
+
+def _load(
+    entry: NetworkEntry, defaults: NetworkOptions, config: Path, say: Say
+) -> tuple[Network, dict[str, Any]]:
+    """The network, and the keywords that its files of nodes and shares give."""
+
+    def file(name: str) -> Path:
+        return _beside(config, name.replace("{name}", entry.name))
+
+    options = defaults.model_dump(exclude_unset=True) | entry.model_dump(exclude_unset=True, exclude={"name"})
+    source = options.pop("source", entry.name)
+    lists = {name: options.pop(name) for name in ("eligible", "include", "allocation") if name in options}
+    optional = options.pop("groups_if_present", None)
+    if "groups" in options:
+        options["groups"] = file(options["groups"])
+    elif optional and file(optional).is_file():
+        options |= {"groups": file(optional), "min_group_size": None, "community_seed": None}
+    elif optional:
+        say(f"{entry.name}: there is no {file(optional)}, so its groups are found without it.")
+    is_file = file(source).is_file() or (bool(Path(source).suffix) and not source.startswith("planted:"))
+    network = load(file(source) if is_file else source, **options)
+    say(*(f"{entry.name}: {note}" for note in (*network.notes, *network.partition.notes)))
+    readers: dict[str, Any] = {"eligible": read_nodes, "include": read_nodes, "allocation": read_allocation}
+    return network, {name: readers[name](file(path), network, Reading()) for name, path in lists.items()}

@@ -1,0 +1,128 @@
+"""An experiment's folder. docs/formats.md describes it."""
+
+import io
+import json
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from gpufair.errors import InputError, quoted
+from gpufair.experiments.piece import FORMAT_VERSION, Piece
+from gpufair.experiments.plan import Plan
+from gpufair.files import PARTIAL_SUFFIX, make_folder, to_json, write_atomically
+from gpufair.versions import versions
+
+MANIFEST, PIECES, INDICATORS = "experiment.json", "runs", "indicators.parquet"
+
+
+def write_parquet(path: Path, table: pa.Table) -> None:
+    pq.write_table(table, content := io.BytesIO(), compression="zstd")
+    write_atomically(path, content.getvalue())
+
+
+def piece_path(folder: Path, piece: Piece) -> Path:
+    return folder / PIECES / f"{piece.number:06}.parquet"
+
+
+def read_manifest(folder: Path) -> dict[str, Any]:
+    try:
+        manifest: dict[str, Any] = json.loads((folder / MANIFEST).read_bytes())
+        newer = manifest["format_version"] > FORMAT_VERSION
+    except OSError as error:
+        raise InputError(f"{folder} is not an experiment's folder: {MANIFEST}: {error.strerror}.") from None
+    except (ValueError, KeyError, TypeError):
+        raise InputError(f"{folder / MANIFEST} is damaged.") from None
+    if newer:
+        raise InputError(
+            f"{folder} has format {manifest['format_version']}, from a newer gpufair. Upgrade to open it."
+        )
+    return manifest
+
+
+def open_folder(folder: Path, plan: Plan, hardware: dict[str, Any]) -> None:
+    """Start a folder, or check that it holds this very experiment. The caller holds its lock."""
+    manifest = json.loads(to_json(_manifest(plan, hardware)))
+    if (folder / MANIFEST).exists():
+        if change := next(_changes(_identity(read_manifest(folder)), _identity(manifest), ""), None):
+            raise InputError(
+                f"{folder} holds another experiment: {change}. Choose another --out, or undo the change."
+            )
+    elif taken := [name for name in (PIECES, INDICATORS, "result.json") if (folder / name).exists()]:
+        raise InputError(f"{folder} already holds {taken[0]}, but no {MANIFEST}. Choose another --out.")
+    else:
+        write_atomically(folder / MANIFEST, to_json(manifest))
+    make_folder(folder / PIECES)
+    for place in (folder, folder / PIECES):
+        for partial in place.glob(f".*{PARTIAL_SUFFIX}"):
+            partial.unlink()
+
+
+def _manifest(plan: Plan, hardware: dict[str, Any]) -> dict[str, Any]:
+    return {
+        "format": "gpufair-experiment",
+        "format_version": FORMAT_VERSION,
+        "config": plan.config.model_dump(exclude_unset=True),
+        "versions": versions(),
+        **hardware,
+        "runs": plan.config.runs,
+        "runs_per_piece": plan.config.runs_per_piece,
+        "pieces": len(plan.pieces),
+        "plugins": [{"name": plugin.name, "sha256": plugin.sha256} for plugin in plan.plugins],
+        "networks": {
+            name: {"sha256": net.fingerprint, **net.summary()} for name, net in plan.networks.items()
+        },
+        "cells": plan.cells,
+    }
+
+
+def _identity(manifest: dict[str, Any]) -> dict[str, Any]:
+    """What decides the results and their file names. Paths, comments, titles and hardware do not."""
+    cells = manifest["cells"]
+    return {
+        "the graph or groups of": {name: network["sha256"] for name, network in manifest["networks"].items()},
+        "the plugins": [plugin["sha256"] for plugin in manifest["plugins"]],
+        "runs": manifest["runs"],
+        "runs_per_piece": min(manifest["runs_per_piece"], manifest["runs"]),
+        "the list of algorithms": list(cells[0]["algorithms"]),
+        "the order of networks": list(manifest["networks"]),
+        "the number of problems": len(cells),
+        **{f"in cell {at} ({cell['network']}),": cell["algorithms"] for at, cell in enumerate(cells)},
+    }
+
+
+def _changes(old: Any, new: Any, place: str) -> Iterator[str]:
+    if isinstance(old, dict) and isinstance(new, dict):
+        for key in {**old, **new}:
+            yield from _changes(old.get(key), new.get(key), f"{place} {key}")
+    elif old != new:
+        yield f"{place.strip()} changed from {quoted(old, 40)} to {quoted(new, 40)}"
+
+
+def read_piece(path: Path) -> pa.Table:
+    try:
+        return pq.ParquetFile(pa.BufferReader(path.read_bytes())).read()
+    except (OSError, pa.ArrowException):
+        raise InputError(
+            f"{path} is damaged. Delete it, and `gpufair experiment` will run it again."
+        ) from None
+
+
+def read_cells(folder: Path) -> Iterator[list[dict[str, Any]]]:
+    """The rows of each cell that has any, in the order of the config. One cell is in memory at a time."""
+    rows: list[dict[str, Any]] = []
+    for path in piece_paths(folder):
+        more = read_piece(path).drop_columns("front_seeds").to_pylist()
+        if rows and rows[0]["cell"] != more[0]["cell"]:
+            yield rows
+            rows = []
+        rows += more
+    if rows:
+        yield rows
+
+
+def piece_paths(folder: Path) -> list[Path]:
+    paths = [path for path in (folder / PIECES).glob("*.parquet") if path.stem.isdecimal()]
+    return sorted(paths, key=lambda path: int(path.stem))

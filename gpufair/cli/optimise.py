@@ -80,9 +80,8 @@ def optimise(
         if not json:
             _print_run(run, network.num_nodes, min_fairness)
         if min_fairness is not None and run.fairest.fairness < min_fairness:
-            say(
-                f"Run {run.number} has no set with fairness {min_fairness:g}; its fairest has {run.fairest.fairness:.4f}."
-            )
+            most = run.fairest.fairness
+            say(f"Run {run.number} has no set with fairness {min_fairness:g}; its fairest has {most:.4f}.")
     if out is not None:
         save(out, task, result, record)
         say(f"Wrote {out}; open {out / 'front.html'} to choose from the front.")

@@ -9,6 +9,8 @@ import numpy as np
 
 DRAWS = 2**31
 LOW_WORD = 0xFFFFFFFF
+_WORD = 2**64 - 1
+_FEW = 16  # So few keys are quicker as Python integers.
 
 
 def draw(counter: Any, low: Any, high: Any) -> Any:
@@ -32,17 +34,29 @@ def draw(counter: Any, low: Any, high: Any) -> Any:
     return x
 
 
-def derive(keys: np.ndarray, index: int | np.ndarray) -> np.ndarray:
-    """The `index`-th child of each uint64 key (SplitMix64). The arguments broadcast."""
-    x = keys + (np.array(index, np.uint64, ndmin=1) + 1) * 0x9E3779B97F4A7C15
-    x = (x ^ x >> 30) * 0xBF58476D1CE4E5B9
-    x = (x ^ x >> 27) * 0x94D049BB133111EB
+def child(key: Any, index: Any) -> Any:
+    """The `index`-th child of a 64-bit key (SplitMix64), for Python integers or uint64 arrays."""
+    x = key + (index + 1) * 0x9E3779B97F4A7C15 & _WORD
+    x = (x ^ x >> 30) * 0xBF58476D1CE4E5B9 & _WORD
+    x = (x ^ x >> 27) * 0x94D049BB133111EB & _WORD
     return x ^ x >> 31
 
 
+def derive(keys: np.ndarray, index: int | np.ndarray) -> np.ndarray:
+    """`child` of each uint64 key. The arguments broadcast."""
+    if isinstance(index, int) and keys.size <= _FEW:
+        return np.array([child(key, index) for key in keys.ravel().tolist()], np.uint64).reshape(keys.shape)
+    return np.asarray(child(keys, np.array(index, np.uint64, ndmin=1)))
+
+
+def root(seed: int, purpose: str) -> int:
+    """The key of one use of a user's seed. `purpose` has at most eight letters."""
+    return int(child(child(seed, 0), int.from_bytes(purpose.encode())))
+
+
 def root_key(seed: int, purpose: str) -> np.ndarray:
-    """`[1]`, the key of one use of a user's seed. `purpose` has at most eight letters."""
-    return derive(derive(np.array([seed], np.uint64), 0), int.from_bytes(purpose.encode()))
+    """`root` as an array, `[1]`."""
+    return np.array([root(seed, purpose)], np.uint64)
 
 
 def halves(keys: np.ndarray) -> np.ndarray:

@@ -26,6 +26,8 @@ def is_frame(source: object) -> bool:
 
 
 def from_object(source: Any, reading: Reading) -> RawGraph:
+    if isinstance(source, RawGraph):
+        return source
     libraries = library_of(source)
     if "networkx" in libraries:
         return from_networkx(source, reading)
@@ -37,8 +39,10 @@ def from_object(source: Any, reading: Reading) -> RawGraph:
         return from_sparse(source, reading)
     if is_frame(source):
         return read_edges(table_from_frame(source, reading), replace(reading, format="edges"))
+    if "torch" in libraries and hasattr(source, "numpy"):
+        return _from_pairs(source.detach().cpu().numpy(), reading)
     if isinstance(source, Iterable) and not isinstance(source, bytes | dict):
-        return _from_pairs(source.detach().cpu().numpy() if "torch" in libraries else source, reading)
+        return _from_pairs(source, reading)
     raise InputError(
         f"a {type(source).__name__} is not a network. Give a path, a dataset name, a networkx, igraph or "
         "PyG graph, a scipy sparse matrix, an array of pairs or a data frame."

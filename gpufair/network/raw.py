@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -42,7 +43,7 @@ class RawGraph:
             return tuple(self.labels.tolist())
         keys = [sort_key(label) for label in self.labels]
         order = sorted(range(len(keys)), key=keys.__getitem__)
-        if twins := [self.labels[a] for a, b in zip(order, order[1:], strict=False) if keys[a] == keys[b]]:
+        if twins := [self.labels[a] for a, b in pairwise(order) if keys[a] == keys[b]]:
             raise InputError(f"two different nodes are both written {listing(list(map(label_text, twins)))}.")
         position = np.argsort(order).astype(np.int32)
         self.sources, self.targets = position[self.sources], position[self.targets]

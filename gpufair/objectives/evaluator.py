@@ -4,14 +4,20 @@ import itertools
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 import torch
 
-from gpufair.diffusion.draws import derive, root_key
+from gpufair.diffusion.draws import child, root
 from gpufair.errors import whole_number
 from gpufair.network.network import Network
 from gpufair.objectives.scorer import MOST_SEED, make_scorer
 from gpufair.objectives.scores import Scores
 from gpufair.objectives.seeds import as_indices
+
+
+def call_key(seed: int, call: int) -> np.ndarray:
+    """`[1]`, the key of an evaluator's masks in its `call`-th call."""
+    return np.array([child(root(seed, "evaluate"), call)], np.uint64)
 
 
 class Evaluator:
@@ -53,7 +59,7 @@ class Evaluator:
         allocation: Mapping[Any, float] | None = None,
         memory_budget: int | None = None,
     ) -> None:
-        self._key = root_key(whole_number("seed", seed, 0, MOST_SEED), "evaluate")
+        self._seed = whole_number("seed", seed, 0, MOST_SEED)
         self._calls = itertools.count()
         self._scorer = make_scorer(
             network,
@@ -86,7 +92,7 @@ class Evaluator:
         indices = indices.to(self.device)
         if not sound:
             self._scorer.check(indices)
-        return self._scorer.score_sets(indices, derive(self._key, next(self._calls)), errors)
+        return self._scorer.score_sets(indices, call_key(self._seed, next(self._calls)), errors)
 
     def __repr__(self) -> str:
         return f"Evaluator({self.network!r}, backend={self.backend!r}, device={str(self.device)!r})"

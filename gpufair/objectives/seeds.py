@@ -1,6 +1,7 @@
 """The forms in which seed sets arrive, brought to one `[..., k]` tensor of node indices."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -62,6 +63,5 @@ def describe_fault(row: int, seeds: list[int], labels: Sequence[Any]) -> InputEr
     for node in seeds:
         if not 0 <= node < len(labels):
             return InputError(f"Seed set {row} has the index {node}, outside 0 to {len(labels) - 1}.")
-    ordered = sorted(seeds)
-    again = next(node for node, after in zip(ordered, ordered[1:], strict=False) if node == after)
+    again = next(node for node, after in pairwise(sorted(seeds)) if node == after)
     return InputError(f"Seed set {row} repeats the seed {quoted(labels[again])}.")

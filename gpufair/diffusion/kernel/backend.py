@@ -8,13 +8,16 @@ import torch
 from torch import Tensor
 
 from gpufair.diffusion.backend import Backend, within_memory
-from gpufair.diffusion.kernel import cascades, closed_form
-from gpufair.diffusion.kernel.cascades import ARC_LANES, WORD_LANES
+from gpufair.diffusion.kernel import batches, closed_form, frontier, sweep
+from gpufair.diffusion.kernel.counters import COUNTER_WORDS, SETS, WORD_LANES
+from gpufair.diffusion.kernel.frontier import MARK_ARRAYS, ROW_ARRAYS
+from gpufair.diffusion.kernel.masks import ARC_LANES, PADDING, Masks, fill_uniform
 from gpufair.diffusion.kernel.closed_form import GROUP_LANES, SET_LANES, Weighted
 from gpufair.diffusion.kernel.compile import threads
 from gpufair.network.arcs import Arcs
 
-_MOST_WORDS = 16
+_MOST_VECTORS = 4
+_SWEEP_FROM = 0.3
 _CACHE_LINE = 64
 
 
@@ -34,37 +37,47 @@ class _Arena:
         return self.blocks[name][:size].view(dtype).reshape(shape)
 
 
-def _array(tensor: Tensor) -> np.ndarray:
+def _plain(array: np.ndarray) -> np.ndarray:
     """numba compiles again for each layout, and for read-only arrays, so it is only ever given one kind."""
-    return np.require(tensor.numpy(), requirements="CW")
+    return array if array.flags.c_contiguous and array.flags.writeable else array.copy()
+
+
+def _array(tensor: Tensor) -> np.ndarray:
+    return _plain(tensor.numpy())
 
 
 def _padded(array: np.ndarray) -> np.ndarray:
-    return np.concatenate([array.astype(np.uint32, copy=False), np.zeros(ARC_LANES, np.uint32)])
+    return np.concatenate([array.astype(np.uint32, copy=False), np.zeros(PADDING, np.uint32)])
 
 
 class KernelBackend(Backend):
     name = "numba"
+    _rows_checked = 0
 
     @cached_property
     def _arena(self) -> _Arena:
         return _Arena()
 
     @cached_property
-    def _graph(self) -> cascades.Graph:
-        network, (start, width) = self.model.network, self.model.intervals
+    def _masks(self) -> Masks:
+        start, width = self.model.intervals
         if self.model.linear:
             start = _padded(start)
         if self.model.linear or len(width) > 1:
             width = _padded(width)
-        arcs = network.arcs
-        return cascades.Graph(
-            arcs.offsets.copy(), _padded(arcs.targets), start, width, network.groups.astype(np.uint32)
-        )
+        return Masks(_padded(self.model.network.arcs.targets), start, width)
+
+    @cached_property
+    def _offsets(self) -> np.ndarray:
+        return self.model.network.arcs.offsets.copy()
+
+    @cached_property
+    def _members(self) -> np.ndarray:
+        return self.model.network.groups.astype(np.uint32)
 
     @cached_property
     def _out(self) -> Weighted:
-        return Weighted(self._graph.offsets, self._graph.targets, self.model.weights)
+        return Weighted(self._offsets, self._masks.targets, self.model.weights)
 
     @cached_property
     def _into(self) -> Weighted:
@@ -76,31 +89,65 @@ class KernelBackend(Backend):
     def _workers(self, available: int, bytes_each: int) -> int:
         return max(1, min(available, self.budget // bytes_each))
 
+    @cached_property
+    def _layout(self) -> sweep.Layout:
+        return sweep.Layout.of(self.model.network)
+
+    @cached_property
+    def _branching(self) -> float:
+        """How many arcs the second hop tries for each arc of the first, on average."""
+        degrees = self.model.network.arcs.degrees().astype(np.float64)
+        return float(self.model.weights.mean() * np.square(degrees).sum() / max(degrees.sum(), 1))
+
+    def _sweep_bytes(self, vectors: int) -> int:
+        rows = 8 * WORD_LANES * (2 + vectors) * (self.nodes + 8 * self.num_groups)
+        return rows + 8 * len(self._masks.targets) + 8 * vectors * self.num_groups * COUNTER_WORDS
+
+    def _sweeps(self, seeds: int, hops: int, threads: int) -> bool:
+        """Whether to sweep the whole graph, judged by the part of it that so many random seeds would touch."""
+        touched = seeds / self.nodes * (1 + self._branching * (hops - 1))
+        return (
+            hops <= 2 and touched > _SWEEP_FROM and threads * self._sweep_bytes(_MOST_VECTORS) <= self.budget
+        )
+
     @within_memory
     def count(self, seeds: Tensor, keys: np.ndarray, hops: int) -> Tensor:
-        runs, population, _ = seeds.shape
-        with threads() as available:
-            per_vector = 8 * WORD_LANES * (3 * (self.nodes + 1) + 48 * self.num_groups)
-            workers = self._workers(available, per_vector)
-            vectors = min(-(-population // (64 * WORD_LANES)), self.budget // (workers * per_vector))
-            words = min(max(vectors, 1) * WORD_LANES, _MOST_WORDS)
-            tiles = runs * -(-population // (64 * words))
+        (runs, population, k), groups, take = seeds.shape, self.num_groups, self._arena.take
+        needed = -(-population // SETS)
+        vectors, counts = min(needed, _MOST_VECTORS), np.empty((runs, population, groups), np.int64)
+        with threads() as workers:
+            if sweeps := self._sweeps(min(population, vectors * SETS) * k, hops, workers):
+                words = int(self._layout.bounds[-1]) + WORD_LANES
+                state = take("sweep", (workers, 2 + vectors, words), np.uint64)
+                live = take("live", (workers, len(self._layout.ends) + 8), np.uint64)
+            else:
+                per_vector = 8 * (WORD_LANES * ROW_ARRAYS * (self.nodes + 1) + groups * COUNTER_WORDS)
+                workers = self._workers(workers, per_vector)
+                vectors = max(min(vectors, self.budget // (workers * per_vector)), 1)
+                shape = (workers, ROW_ARRAYS, (self.nodes + 1) * vectors * WORD_LANES)
+                rows = take(f"rows {vectors}", shape, np.uint64)
+                marks = take("marks", (workers, MARK_ARRAYS, self.nodes + 1), np.uint32)
+                added = take(
+                    "added", (workers, groups + 4, 2), np.int64
+                )  # Four more keep threads a line apart.
+            tiles = runs * -(-needed // vectors)
             # With few tiles to go round, the threads split the samples instead.
-            parts = 1 if tiles >= 4 * workers else min(workers // math.gcd(tiles, workers), keys.shape[1])
-            counts = np.empty((parts, runs, population, self.num_groups), np.int64)
-            rows = self._arena.take(f"rows {words}", (workers, 3, (self.nodes + 1) * words), np.uint64)
-            marks = self._arena.take("marks", (workers, 4, self.nodes + 1), np.uint32)
-            finished = np.zeros(workers, bool)
-            keys = np.require(keys, requirements="CW")
+            split = 1 if tiles >= 4 * workers else min(workers // math.gcd(tiles, workers), keys.shape[1])
+            parts = take("counts", (split, runs, groups, needed * SETS), np.int64)
+            planes = take("planes", (workers, vectors * groups * COUNTER_WORDS), np.uint64)
+            call = (_array(seeds), _plain(keys), hops, parts)
             try:
-                cascades.count_reach(
-                    *self._graph, rows, marks, _array(seeds), keys, hops, 64 * words, counts, finished
-                )
-            except SystemError as error:  # How numba reports a failed allocation in a thread.
-                raise MemoryError from error
-        if not finished.all():
-            raise MemoryError
-        return torch.from_numpy(counts[0] if parts == 1 else counts.sum(0))
+                if sweeps:
+                    sweep.count_reach(*self._masks, *self._layout, state, live, planes, *call)
+                else:
+                    frontier.count_reach(
+                        *self._masks, self._offsets, self._members, rows, marks, planes, added, *call
+                    )
+                batches.gather_counts(parts, counts)
+            except BaseException:  # An interrupt between the two would leave counts behind for the next call.
+                self._arena.blocks.clear()
+                raise
+        return torch.from_numpy(counts)
 
     def _closed_form(self, seeds: Tensor, hops: int, chances: np.ndarray) -> Tensor:
         tiles, size = -(-len(seeds) // SET_LANES), self.nodes * SET_LANES
@@ -110,7 +157,7 @@ class KernelBackend(Backend):
             workers = self._workers(min(available, tiles), 17 * size)
             state = self._arena.take("floats", (workers, 2, size), np.float64)
             seeded = self._arena.take("seeded", (workers, size), np.bool_)
-            model = (*self._out, *self._into, self.model.linear, self._graph.groups)
+            model = (*self._out, *self._into, self.model.linear, self._members)
             closed_form.closed_form(*model, ascending, hops, state, seeded, totals, chances)
         by_set = totals.reshape(tiles, self.num_groups, SET_LANES).transpose(0, 2, 1).copy()
         return torch.from_numpy(by_set.reshape(-1, self.num_groups)[: len(seeds)])
@@ -139,12 +186,12 @@ class KernelBackend(Backend):
 
     def first_fault(self, seeds: Tensor) -> int:
         with threads():
+            first, self._rows_checked = self._rows_checked + 1, self._rows_checked + len(seeds)
             return int(
-                cascades.first_fault(_array(seeds), self._arena.take("rows seen", (self.nodes,), np.int64))
+                batches.first_fault(_array(seeds), self._arena.take("seen", (self.nodes,), np.int64), first)
             )
 
     def uniform(self, keys: np.ndarray, count: int) -> Tensor:
         draws = np.empty((len(keys), -(-count // ARC_LANES) * ARC_LANES), np.uint32)
-        with threads():
-            cascades.fill_uniform(keys, draws)
+        fill_uniform(_plain(keys), draws)
         return torch.from_numpy(draws.view(np.int32)[:, :count])

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numba
 import numpy as np
 
-from gpufair.diffusion.kernel.compile import compiled
+from gpufair.diffusion.kernel.compile import compiled, inner
 from gpufair.diffusion.kernel.lanes import full, load, store
 
 SET_LANES = 16
@@ -20,12 +20,12 @@ class Weighted(NamedTuple):
     weights: np.ndarray
 
 
-@compiled()
+@inner
 def _first_hop(out: Weighted, linear: bool, seeds: np.ndarray, one: np.ndarray, seeded: np.ndarray) -> None:
     """Fill `one` and `seeded`, `[nodes * SET_LANES]`, for `seeds` `[sets, k]` whose rows ascend."""
     stride = int(len(out.weights) > 1)
-    for at in range(len(one)):
-        one[at], seeded[at] = 0.0 if linear else 1.0, False
+    for cell in range(len(one)):
+        one[cell], seeded[cell] = 0.0 if linear else 1.0, False
     for lane in range(len(seeds)):
         for node in seeds[lane]:
             if seeded[node * SET_LANES + lane]:
@@ -37,11 +37,11 @@ def _first_hop(out: Weighted, linear: bool, seeds: np.ndarray, one: np.ndarray, 
                     out.weights[np.uint64(arc * np.uint64(stride))],
                 )
                 one[at] = one[at] + weight if linear else one[at] * (1.0 - weight)
-    for at in range(len(one)):
-        one[at] = 1.0 if seeded[at] else min(one[at], 1.0) if linear else 1.0 - one[at]
+    for cell in range(len(one)):
+        one[cell] = 1.0 if seeded[cell] else min(one[cell], 1.0) if linear else 1.0 - one[cell]
 
 
-@compiled(_nrt=False)
+@inner
 def _second_hop(into: Weighted, linear: bool, one: np.ndarray, seeded: np.ndarray, two: np.ndarray) -> None:
     stride = np.uint64(len(into.weights) > 1)
     for node in range(len(into.offsets) - 1):
@@ -60,7 +60,7 @@ def _second_hop(into: Weighted, linear: bool, one: np.ndarray, seeded: np.ndarra
         two[at] = 1.0 if seeded[at] else min(two[at], 1.0)
 
 
-@compiled()
+@inner
 def _evaluate(
     out: Weighted,
     into: Weighted,
@@ -118,7 +118,7 @@ def closed_form(
         _evaluate(out, into, linear, groups, seeds, hops, state, seeded, totals, chances, np.int64(worker))
 
 
-@compiled()
+@inner
 def _pull_back(
     out: Weighted,
     factors: np.ndarray,
@@ -139,7 +139,6 @@ def _pull_back(
             for arc in range(np.uint64(out.offsets[node]), np.uint64(out.offsets[node + 1])):
                 target = out.ends[arc]
                 near[base + members[target]] += value[target] * out.weights[arc * stride]
-        flat = gains[column].reshape(-1)
         for place in range(rows.shape[1]):
             node = rows[column, place]
             for group in range(0, width, GROUP_LANES):
@@ -150,7 +149,7 @@ def _pull_back(
                         through[middle] * out.weights[arc * stride]
                     )
                 store(
-                    flat,
+                    gains[column],
                     place * width + group,
                     far + load(near, node * width + group, GROUP_LANES) * own[node],
                 )

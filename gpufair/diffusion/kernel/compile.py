@@ -14,6 +14,7 @@ import torch
 _SOURCES = [*sorted(Path(__file__).parent.glob("*.py")), Path(__file__).parents[1] / "draws.py"]
 _VERSION = hashlib.sha256(b"".join(path.read_bytes() for path in _SOURCES)).hexdigest()[:8]
 _TURN = threading.RLock()
+_SET = threading.local()  # numba keeps a number of threads for each calling thread.
 
 
 def compiled(**options: Any) -> Callable[[Callable[..., Any]], Any]:
@@ -29,6 +30,12 @@ def compiled(**options: Any) -> Callable[[Callable[..., Any]], Any]:
     return decorate
 
 
+# For functions that only kernels call. They allocate nothing, so they need no reference counts; and without
+# wrappers for Python or a cache of their own, they compile in half the time.
+_INNER: dict[str, Any] = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+inner: Any = numba.njit(error_model="numpy", **_INNER)
+
+
 @contextmanager
 def threads() -> Iterator[int]:
     """Take the one turn at the kernels, and yield how many threads they may use.
@@ -39,7 +46,9 @@ def threads() -> Iterator[int]:
         wanted = torch.get_num_threads()
         count = min(wanted, numba.config.NUMBA_NUM_THREADS)  # type: ignore[attr-defined]
         try:
-            numba.set_num_threads(count)
+            if getattr(_SET, "count", None) != count:
+                numba.set_num_threads(count)
+                _SET.count = count
             yield count
         finally:
             if torch.get_num_threads() != wanted:  # Starting numba's OpenMP pool resets the shared count.

@@ -9,9 +9,12 @@ from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import models, overload, register_model
+
+# Untyped, since callers leave out the first argument of an intrinsic.
+intrinsic: Any = extending.intrinsic
 
 
 class Lanes(types.Type):
@@ -97,8 +100,13 @@ def below(_: Any, lanes: Any, bound: Any) -> Any:
 
 @intrinsic
 def lowest_bit(_: Any, word: Any) -> Any:
-    """The position of the lowest set bit of an integer that is not 0."""
-    return word(word), lambda _, builder, __, args: builder.cttz(args[0], cgutils.true_bit)
+    """The position of the lowest set bit of an integer, or its width if it is 0."""
+    return word(word), lambda _, builder, __, args: builder.cttz(args[0], cgutils.false_bit)
+
+
+@intrinsic
+def bit_count(_: Any, word: Any) -> Any:
+    return word(word), lambda _, builder, __, args: builder.ctpop(args[0])
 
 
 def _define(name: str, for_integers: str, for_floats: str | None = None) -> None:

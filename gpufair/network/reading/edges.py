@@ -34,7 +34,7 @@ def read_edges(table: Table, reading: Reading) -> RawGraph:
     for column in columns:
         if (at := pc.index(column, "").as_py()) >= 0:
             raise InputError(f"{table.place(at)} lacks one end of its edge. Complete or remove the row.")
-    raw = from_columns(*columns, reading)
+    raw = from_columns(columns[0], columns[1], reading)
     _check_stray_text(table, raw, reading)
 
     used = set(ends)
@@ -110,7 +110,7 @@ def _check_widths(table: Table, last_end: int, reading: Reading) -> None:
     usual = len(table.header) if table.header else int(widths.min())
     if table.header and table.spaced and widths.min() == widths.max() and all(map(is_number, table.row(0))):
         return
-    for at in np.flatnonzero(widths > usual):
+    for at in np.flatnonzero(widths > usual).tolist():
         if any(cell and not cell.startswith("{") for cell in table.row(at)[usual:]):
             raise InputError(
                 f"{table.place(at)} has {widths[at]} values where {usual} are expected. Quote any name that holds "

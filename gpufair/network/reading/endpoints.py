@@ -28,8 +28,8 @@ def from_integers(sources: np.ndarray, targets: np.ndarray) -> RawGraph:
         return RawGraph(labels, position[: len(sources)], position[len(sources) :])
     present = np.zeros(high + 1, bool)
     present[sources] = present[targets] = True
-    position = np.cumsum(present, dtype=np.int32) - 1
-    return RawGraph(np.flatnonzero(present), position[sources], position[targets])
+    number = np.cumsum(present, dtype=np.int32) - 1
+    return RawGraph(np.flatnonzero(present), number[sources], number[targets])
 
 
 def from_columns(sources: pa.ChunkedArray, targets: pa.ChunkedArray, reading: Reading) -> RawGraph:

@@ -31,8 +31,8 @@ def read_adjacency_list(table: Table, reading: Reading) -> RawGraph:
         targets += others
     if not nodes:
         raise InputError("it has a header but no nodes.")
-    columns = [pa.chunked_array([ends + nodes], pa.string()) for ends in (sources, targets)]
-    raw = from_columns(*columns, reading)
+    one, other = (pa.chunked_array([ends + nodes], pa.string()) for ends in (sources, targets))
+    raw = from_columns(one, other, reading)
     raw.sources, raw.targets = raw.sources[: len(sources)], raw.targets[: len(sources)]
     reading.note("Read as an adjacency list.")
     return raw

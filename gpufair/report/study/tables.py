@@ -75,7 +75,7 @@ def _ranks(groups: dict[str, list[Cell]], labels: list[str], scoring: str) -> Ta
         [label, *(Number(place[at], ".2f", best=place[at] == place.min()) for place in columns.values())]
         for at, label in enumerate(labels)
     ]
-    caption = f"Average rank over networks and the four indicators, then on each alone, on {SCORING_TITLES[scoring]}. 1 is best."
+    caption = f"Average rank (1 is best) over networks and four indicators, on {SCORING_TITLES[scoring]}."
     return Table(f"ranks {scoring}", caption, ["algorithm", *columns], rows)
 
 

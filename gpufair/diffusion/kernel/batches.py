@@ -1,0 +1,33 @@
+"""The way into and out of the counting kernels: checking seed sets, and gathering the threads' counts."""
+
+import numpy as np
+
+from gpufair.diffusion.kernel.compile import compiled
+
+
+@compiled()
+def first_fault(seeds: np.ndarray, last_row: np.ndarray, first: int) -> int:
+    """See `Backend.first_fault`. Rows are numbered from `first`, above anything in `last_row` `[nodes]`."""
+    for row in range(len(seeds)):
+        for place in range(seeds.shape[1]):
+            node = np.uint64(seeds[row, place])
+            if node >= np.uint64(len(last_row)) or last_row[node] == first + row:
+                return row
+            last_row[node] = first + row
+    return -1
+
+
+@compiled()
+def gather_counts(parts: np.ndarray, counts: np.ndarray) -> None:
+    """Add up `parts` `[parts, runs, groups, width]` into `counts` `[runs, population, groups]`, and clear them."""
+    for run in range(len(counts)):
+        for group in range(counts.shape[2]):
+            total = parts[0, run, group]
+            for part in range(1, len(parts)):
+                more = parts[part, run, group]
+                for column in range(counts.shape[1]):
+                    total[column] += more[column]
+                    more[column] = 0
+            for column in range(counts.shape[1]):
+                counts[run, column, group] = total[column]
+                total[column] = 0

@@ -1,0 +1,43 @@
+"""A counter for each of 256 seed sets, held in bit planes: plane i has bit i of every set's count."""
+
+from typing import Any
+
+import numpy as np
+
+from gpufair.diffusion.kernel.compile import inner
+from gpufair.diffusion.kernel.lanes import full, load, store
+
+WORD_LANES = 4
+SETS = 64 * WORD_LANES  # The sets in one vector of words.
+COUNTER_WORDS = 48 * WORD_LANES
+_SHIFTS = np.arange(64, dtype=np.int64)
+
+
+@inner
+def planes_for(most: int) -> int:
+    """How many planes a count of `most` fills."""
+    planes = 0
+    while most >> planes:
+        planes += 1
+    return planes
+
+
+@inner
+def add_row(planes: np.ndarray, first: int, end: int, carry: Any) -> None:
+    """Add a vector of bits to the planes between the words `first` and `end`."""
+    for at in range(first, end, WORD_LANES):
+        plane = load(planes, at, WORD_LANES)
+        store(planes, at, plane ^ carry)
+        carry &= plane
+
+
+@inner
+def drain(planes: np.ndarray, base: int, depth: int, totals: np.ndarray) -> None:
+    """Add the counter at word `base` to `totals` `[sets]`, padded to a whole vector, and clear it."""
+    for at in range(0, SETS, 16):
+        total, shifts = full(np.int64(0), 16), load(_SHIFTS, at & 63, 16)
+        for level in range(depth - 1, -1, -1):
+            total += total + (full(np.int64(planes[base + level * WORD_LANES + (at >> 6)]), 16) >> shifts & 1)
+        store(totals, at, load(totals, at, 16) + total)
+    for level in range(depth):
+        store(planes, base + level * WORD_LANES, full(np.uint64(0), WORD_LANES))

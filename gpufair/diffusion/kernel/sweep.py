@@ -1,0 +1,186 @@
+"""One or two hops over (OR, AND), for populations whose cascades touch much of the graph.
+
+Each sample's arcs are hashed once, in order and with no branch on the graph's shape. The list of live arcs
+then serves both hops of every 256 seed sets. Nodes stand by group, so that counting is a sweep too.
+"""
+
+from typing import Any, NamedTuple
+
+import numba
+import numpy as np
+
+from gpufair.diffusion.kernel.compile import compiled, inner
+from gpufair.diffusion.kernel.counters import COUNTER_WORDS, SETS, WORD_LANES, add_row, drain, planes_for
+from gpufair.diffusion.kernel.jobs import count_jobs, take_job
+from gpufair.diffusion.kernel.lanes import bit_count, full, load, lowest_bit, store
+from gpufair.diffusion.kernel.masks import ARC_LANES, PADDING, Masks, live_bits
+from gpufair.network.network import Network
+
+_BLOCK = 8 * WORD_LANES  # Rows are counted eight at a time.
+
+
+class Layout(NamedTuple):
+    """Where each node's row of `WORD_LANES` words begins. Groups are padded to whole blocks.
+
+    Attributes:
+        rows: `[nodes]` uint32
+        bounds: `[groups + 1]`, where each group begins. One spare row follows the last.
+        ends: `[arcs]` uint64, the rows of the source and the target. Padding joins the spare row to itself.
+    """
+
+    rows: np.ndarray
+    bounds: np.ndarray
+    ends: np.ndarray
+
+    @classmethod
+    def of(cls, network: Network) -> "Layout":
+        sizes, arcs = network.group_sizes * WORD_LANES, network.arcs
+        bounds = np.concatenate([[0], np.cumsum(sizes + -sizes % _BLOCK)])
+        gaps = bounds[1:] - np.cumsum(sizes) - -sizes % _BLOCK
+        rows = (
+            np.argsort(np.argsort(network.groups, kind="stable")) * WORD_LANES + gaps[network.groups]
+        ).astype(np.uint64)
+        ends = np.full(
+            len(arcs.targets) + -len(arcs.targets) % PADDING, bounds[-1] << 32 | bounds[-1], np.uint64
+        )
+        ends[: len(arcs.targets)] = np.repeat(rows << 32, arcs.degrees()) | rows[arcs.targets]
+        return cls(rows.astype(np.uint32), bounds, ends)
+
+
+@inner
+def _list_live(masks: Masks, ends: np.ndarray, key: Any, live: np.ndarray) -> int:
+    """Fill `live` with the `ends` of the live arcs, and return how many there are."""
+    size = np.int64(0)
+    for arc in range(0, len(ends), PADDING):
+        bits = live_bits(masks, arc, key) | live_bits(masks, arc + ARC_LANES, key) << ARC_LANES
+        at, size = size, size + bit_count(bits)
+        while True:  # Four at a time, whether or not there are four: a wrong guess at a branch costs more.
+            for step in range(4):
+                live[np.uint64(at + step)] = arc + lowest_bit(bits)
+                bits &= bits - 1
+            at += 4
+            if not bits:
+                break
+    for at in range(size):
+        live[np.uint64(at)] = ends[live[np.uint64(at)]]
+    return size
+
+
+@inner
+def _hop(live: np.ndarray, size: int, before: np.ndarray, after: np.ndarray) -> None:
+    for at in range(size):
+        ends = live[np.uint64(at)]
+        source, target = ends >> np.uint64(32), np.uint32(ends)
+        store(after, target, load(after, target, WORD_LANES) | load(before, source, WORD_LANES))
+
+
+@inner
+def _add_three(a: Any, b: Any, c: Any) -> tuple[Any, Any]:
+    """The carry and the sum of three vectors of bits."""
+    odd = a ^ b
+    return a & b | odd & c, odd ^ c
+
+
+@inner
+def _add_four(rows: np.ndarray, at: int, twos: Any, ones: Any) -> tuple[Any, Any, Any]:
+    first, ones = _add_three(ones, load(rows, at, WORD_LANES), load(rows, at + WORD_LANES, WORD_LANES))
+    at += 2 * WORD_LANES
+    second, ones = _add_three(ones, load(rows, at, WORD_LANES), load(rows, at + WORD_LANES, WORD_LANES))
+    carry, twos = _add_three(twos, first, second)
+    return carry, twos, ones
+
+
+@inner
+def _tally(rows: np.ndarray, first: int, end: int, planes: np.ndarray, base: int, depth: int) -> None:
+    """Add one group's rows to its counter, by Harley and Seal's carry-save adders."""
+    ones, twos = load(planes, base, WORD_LANES), load(planes, base + WORD_LANES, WORD_LANES)
+    fours = load(planes, base + 2 * WORD_LANES, WORD_LANES)
+    for at in range(first, end, _BLOCK):
+        one, twos, ones = _add_four(rows, at, twos, ones)
+        other, twos, ones = _add_four(rows, at + _BLOCK // 2, twos, ones)
+        eights, fours = _add_three(fours, one, other)
+        add_row(planes, base + 3 * WORD_LANES, base + depth * WORD_LANES, eights)
+    store(planes, base, ones)
+    store(planes, base + WORD_LANES, twos)
+    store(planes, base + 2 * WORD_LANES, fours)
+
+
+@inner
+def _indicate(rows: np.ndarray, seeds: np.ndarray, indicators: np.ndarray) -> None:
+    """Write `seeds` `[sets, k]` into `indicators` `[vectors, words]`."""
+    for column in range(len(seeds)):
+        indicator, chosen = indicators[column // SETS], seeds[column]
+        if column % SETS == 0:
+            for at in range(0, len(indicator), WORD_LANES):
+                store(indicator, at, full(np.uint64(0), WORD_LANES))
+        word, bit = np.uint32(column % SETS >> 6), np.uint64(1) << np.uint64(column & 63)
+        for place in range(len(chosen)):
+            indicator[rows[np.uint64(chosen[place])] + word] |= bit
+
+
+@inner
+def _work(
+    masks: Masks,
+    layout: Layout,
+    state: np.ndarray,
+    live: np.ndarray,
+    planes: np.ndarray,
+    seeds: np.ndarray,
+    keys: np.ndarray,
+    hops: int,
+    counts: np.ndarray,
+    job: int,
+) -> None:
+    one, two, indicators, bounds = state[0], state[1], state[2:], layout.bounds
+    sets, samples, totals, first = take_job(job, seeds, keys, counts, len(indicators) * SETS)
+    _indicate(layout.rows, sets, indicators)
+    for sample in range(len(samples)):
+        size = _list_live(masks, layout.ends, samples[sample], live)
+        for vector in range(-(-len(sets) // SETS)):
+            seeded = indicators[vector]
+            for at in range(0, len(seeded), WORD_LANES):
+                store(one, at, load(seeded, at, WORD_LANES))
+                store(two, at, load(seeded, at, WORD_LANES))
+            _hop(live, size, seeded, one)
+            if hops == 2:
+                _hop(live, size, one, two)
+            for group in range(len(totals)):
+                begin, end, base = (
+                    bounds[group],
+                    bounds[group + 1],
+                    (vector * len(totals) + group) * COUNTER_WORDS,
+                )
+                depth = planes_for((end - begin) // WORD_LANES * (sample + 1))
+                _tally(two if hops == 2 else one, begin, end, planes, base, depth)
+                if sample == len(samples) - 1:
+                    drain(planes, base, depth, totals[group][first + vector * SETS :])
+
+
+@compiled(parallel=True)
+def count_reach(
+    targets: np.ndarray,
+    start: np.ndarray,
+    width: np.ndarray,
+    rows: np.ndarray,
+    bounds: np.ndarray,
+    ends: np.ndarray,
+    state: np.ndarray,
+    live: np.ndarray,
+    planes: np.ndarray,
+    seeds: np.ndarray,
+    keys: np.ndarray,
+    hops: int,
+    counts: np.ndarray,
+) -> None:
+    """Add to `counts`; `take_job` has the shapes.
+
+    Args:
+        state: `[workers, 2 + vectors, words]` and live: `[workers, arcs + 4]`, scratch.
+        planes: `[workers, vectors * groups * COUNTER_WORDS]`, zeros before and after.
+    """
+    for worker in numba.prange(len(state)):
+        masks, layout = Masks(targets, start, width), Layout(rows, bounds, ends)
+        for job in range(
+            np.int64(worker), count_jobs(seeds, counts, (state.shape[1] - 2) * SETS), len(state)
+        ):
+            _work(masks, layout, state[worker], live[worker], planes[worker], seeds, keys, hops, counts, job)

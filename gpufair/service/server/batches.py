@@ -1,0 +1,103 @@
+"""A request's seed sets, checked against the limits and the network, as `[sets, width]` node indices."""
+
+from dataclasses import dataclass
+from itertools import chain
+from typing import Any
+
+import numpy as np
+
+from gpufair.errors import InputError, located, quoted
+from gpufair.network.network import Lookup
+from gpufair.objectives.seeds import describe_fault
+from gpufair.service import wire
+from gpufair.service.server.limits import ServiceLimits
+from gpufair.service.server.schemas import Evaluation, Options, checked, from_json
+from gpufair.service.server.store import Resident
+
+
+@dataclass(frozen=True)
+class Batch:
+    """A short set is filled up with repeats of one of its seeds."""
+
+    resident: Resident
+    options: Options
+    seeds: np.ndarray
+
+
+def json_batch(body: bytes, resident: Resident, limits: ServiceLimits) -> Batch:
+    request = checked(Evaluation, from_json(body), strict=True)
+    sets = request.seed_sets
+    if not isinstance(sets, list):
+        raise InputError("seed_sets must be a list of lists of node labels.")
+    _check_limits(request, len(sets), 0, resident, limits)
+    for row, labels in enumerate(sets):
+        if not isinstance(labels, list) or not labels:
+            raise InputError(
+                f"Seed set {row} must be a list of one node label or more, not {quoted(labels)}."
+            )
+    sizes = np.fromiter(map(len, sets), np.int64, len(sets))
+    _check_limits(request, len(sets), width := int(sizes.max(initial=1)), resident, limits)
+    seeds = np.full((len(sets), width), wire.PADDING)
+    seeds[np.arange(width) < sizes[:, None]] = _indices(sets, resident.lookup)
+    return Batch(resident, request.model_copy(update={"seed_sets": None}), _sound(seeds, resident))
+
+
+def binary_batch(body: bytes, query: dict[str, Any], resident: Resident, limits: ServiceLimits) -> Batch:
+    if "allocation" in query:
+        query = query | {"allocation": from_json(query["allocation"], "allocation")}
+    options, seeds = checked(Options, query, strict=False), wire.from_npy(body, "iu")
+    _check_limits(options, len(seeds), seeds.shape[1], resident, limits)
+    if not seeds.shape[1]:
+        raise InputError("A seed set needs at least one seed.")
+    return Batch(resident, options, _sound(seeds, resident))
+
+
+def _check_limits(options: Options, sets: int, width: int, resident: Resident, limits: ServiceLimits) -> None:
+    network = resident.network
+    limits.check("seed_sets", sets, f"The request has {sets:,} seed sets")
+    if isinstance(options.samples, int):
+        limits.check("samples", options.samples, f"The request asks for {quoted(options.samples)} samples")
+    work = max(sets, wire.LEAST_SETS_CHARGED) * wire.work_per_set(
+        options.samples, network.num_nodes, network.num_edges
+    )
+    limits.check("work", work, f"Seed sets times samples times nodes and edges is {work:,}")
+    numbers = sets * wire.numbers_per_set(width, len(network.group_labels), options.errors)
+    limits.check("numbers", numbers, f"The seeds and their reach come to {numbers:,} numbers")
+
+
+def _indices(sets: list[list[Any]], lookup: Lookup) -> np.ndarray:
+    labels = list(chain.from_iterable(sets))
+    if set(map(type, labels)) <= {int, str}:  # A dictionary would take true for 1.
+        for known in (lookup.exact, lookup.by_text) if labels else ():
+            if labels[0] in known:
+                try:
+                    return np.fromiter(map(known.__getitem__, labels), np.int64, len(labels))
+                except KeyError:
+                    break
+    nodes: list[int] = []
+    for row, labels in enumerate(sets):
+        with located(f"Seed set {row}"):
+            if strays := [label for label in labels if type(label) not in (int, float, str)]:
+                raise InputError(f"a label is a number or a string, not a {type(strays[0]).__name__}.")
+            nodes += map(lookup.node, labels)
+    return np.array(nodes, np.int64)
+
+
+def _sound(seeds: np.ndarray, resident: Resident) -> np.ndarray:
+    """`[sets, width]` int64, if each set has a seed, no repeat, and otherwise only padding."""
+    labels = resident.network.labels
+    if not seeds.size:
+        return seeds.astype(np.int64)
+    in_range = int(seeds.min()) >= wire.PADDING and int(seeds.max()) < len(labels)
+    ordered = np.sort(seeds.astype(np.int32 if in_range else object, order="C"), axis=1)
+    again = (ordered[:, 1:] == ordered[:, :-1]) & (ordered[:, 1:] >= 0)
+    if not in_range or again.any() or ordered[:, -1].min() < 0:
+        last = ordered[:, -1]
+        row = int(
+            ((ordered[:, 0] < wire.PADDING) | (last < 0) | (last >= len(labels)) | again.any(1)).argmax()
+        )
+        given = [node for node in seeds[row].tolist() if node != wire.PADDING]
+        raise describe_fault(row, given, labels) if given else InputError(f"Seed set {row} is empty.")
+    return (np.where(ordered < 0, ordered[:, -1:], ordered) if ordered[:, 0].min() < 0 else ordered).astype(
+        np.int64
+    )

@@ -1,0 +1,109 @@
+"""What every request passes first: who may ask, how many may wait, and how much they may send."""
+
+import asyncio
+import hmac
+import ipaddress
+import re
+from tempfile import SpooledTemporaryFile
+
+import orjson
+from starlette.datastructures import Headers
+from starlette.responses import Response
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+from gpufair.service.server.limits import Refusal, ServiceLimits
+from gpufair.service.wire import TOKEN_VARIABLE
+
+_OPEN_PATHS = ("/health", "/docs", "/openapi.json")
+_BYTES_IN_MEMORY = 4 << 20
+_HEADERS = {
+    401: {"WWW-Authenticate": "Bearer"},
+    503: {"Retry-After": "1"},
+    413: {"Connection": "close"},
+    408: {"Connection": "close"},
+}
+
+
+def problem(status: int, detail: str, headers: dict[str, str] | None = None) -> Response:
+    content = orjson.dumps({"detail": detail.encode(errors="replace").decode()})
+    return Response(content, status, headers or _HEADERS.get(status), "application/json")
+
+
+def is_loopback(host: str) -> bool:
+    try:
+        return host.lower() == "localhost" or ipaddress.ip_address(host.strip("[]")).is_loopback
+    except ValueError:
+        return False
+
+
+class Guard:
+    def __init__(self, app: ASGIApp, limits: ServiceLimits, token: str | None) -> None:
+        self.app, self.limits, self.token = app, limits, token
+        self.admitted = 0
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        headers = Headers(scope=scope)
+        try:
+            if scope["path"] not in _OPEN_PATHS:
+                self._authorise(headers)
+            if scope["method"] == "POST":
+                await self._admit(scope, headers, receive, send)
+            else:
+                await self.app(scope, receive, send)
+        except Refusal as refusal:
+            await problem(refusal.status, str(refusal))(scope, receive, send)
+
+    def _authorise(self, headers: Headers) -> None:
+        if self.token:
+            scheme, _, given = headers.get("authorization", "").partition(" ")
+            if scheme.lower() != "bearer" or not hmac.compare_digest(
+                given.encode("latin-1"), self.token.encode()
+            ):
+                raise Refusal(401, "This server needs its token, as the header Authorization: Bearer TOKEN.")
+            return
+        # Without a token, a web page in the user's browser must not be able to reach the server.
+        host = headers.get("host", "localhost")
+        if (
+            not is_loopback(re.sub(":[0-9]+$", "", host))
+            or headers.get("origin", f"http://{host}") != f"http://{host}"
+        ):
+            raise Refusal(
+                403, f"Without a token in ${TOKEN_VARIABLE}, only local hosts and origins are served."
+            )
+
+    async def _admit(self, scope: Scope, headers: Headers, receive: Receive, send: Send) -> None:
+        self._check_size(int(headers.get("content-length", 0)))
+        if self.admitted >= self.limits.queue:
+            raise Refusal(503, self.limits.naming("queue", "Too many requests are waiting"))
+        self.admitted += 1
+        try:
+            messages = [await self._whole_body(receive)]
+
+            async def replay() -> Message:
+                return messages.pop() if messages else await receive()
+
+            if messages[0]["type"] == "http.request":
+                await self.app(scope, replay, send)
+        finally:
+            self.admitted -= 1
+
+    async def _whole_body(self, receive: Receive) -> Message:
+        """A long body goes to disk as it arrives, so that one which proves too long has cost no memory."""
+        try:
+            async with asyncio.timeout(self.limits.body_seconds):
+                with SpooledTemporaryFile(_BYTES_IN_MEMORY) as spool:
+                    while (message := await receive())["type"] == "http.request":
+                        self._check_size(spool.tell() + len(message["body"]))
+                        spool.write(message["body"])
+                        if not message.get("more_body"):
+                            spool.seek(0)
+                            return {"type": "http.request", "body": spool.read()}
+                    return message
+        except TimeoutError:
+            raise Refusal(408, self.limits.naming("body_seconds", "The body came too slowly")) from None
+        except OSError as error:
+            raise Refusal(503, f"The server cannot hold the body: {error.strerror}.") from None
+
+    def _check_size(self, size: int) -> None:
+        if size > self.limits.body_bytes:
+            raise Refusal(413, self.limits.naming("body_bytes", f"The body has {size:,} bytes or more"))

@@ -1,0 +1,149 @@
+"""The routes. Their docstrings are the text of the OpenAPI page."""
+
+import asyncio
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import asdict
+from typing import Any
+
+import orjson
+from fastapi import FastAPI, Request, Response
+from starlette.datastructures import UploadFile
+
+from gpufair import __version__
+from gpufair.errors import InputError
+from gpufair.network.labels import plain
+from gpufair.objectives.scores import Scores
+from gpufair.service import wire
+from gpufair.service.server import openapi, schemas
+from gpufair.service.server.batches import Batch, binary_batch, json_batch
+from gpufair.service.server.guard import Guard, problem
+from gpufair.service.server.limits import Refusal
+from gpufair.service.server.store import Store, id_of
+from gpufair.service.server.uploads import upload_files, upload_json
+from gpufair.service.server.worker import Worker
+
+_MOST_BYTES_ON_THE_LOOP = 256 << 10  # Less than this is checked sooner than it is handed to a thread.
+_NETWORK = "/v1/networks/{id}"
+
+
+def make_app(store: Store, token: str | None) -> Guard:
+    app = FastAPI(title="gpufair", version=__version__, redoc_url=None, redirect_slashes=False)
+    _add_evaluation(app, store)
+    _add_networks(app, store)
+
+    @app.get("/health")
+    async def health() -> schemas.Health:
+        return schemas.Health(
+            status="ok", version=__version__, device=str(store.device), backend=store.backend
+        )
+
+    @app.get("/v1/limits", responses=openapi.problems())
+    async def limits() -> dict[str, int]:
+        return asdict(store.limits)
+
+    async def refuse(_: Request, error: Exception) -> Response:
+        if isinstance(error, MemoryError):
+            return problem(503, "The server ran out of memory. Send fewer seed sets at once.")
+        return problem(error.status if isinstance(error, Refusal) else 422, str(error))
+
+    async def wrong_method(request: Request, _: Exception) -> Response:
+        """Starlette would name the methods of only the first route on this path."""
+        routes: list[Any] = app.routes
+        allowed = {
+            m for route in routes if route.path_regex.match(request.scope["path"]) for m in route.methods
+        }
+        return problem(405, "Method not allowed.", {"Allow": ", ".join(sorted(allowed))})
+
+    for kind in (InputError, Refusal, MemoryError):
+        app.add_exception_handler(kind, refuse)
+    app.add_exception_handler(405, wrong_method)
+    if token:
+        app.openapi()["components"]["securitySchemes"] = {"token": {"type": "http", "scheme": "bearer"}}
+        for path, operations in app.openapi()["paths"].items():
+            for operation in operations.values() if path.startswith("/v1/") else ():
+                operation["security"] = [{"token": []}]
+    return Guard(app, store.limits, token)
+
+
+def _add_evaluation(app: FastAPI, store: Store) -> None:
+    worker = Worker(store.limits.merged_sets)
+
+    async def read(request: Request, parse: Callable[..., Batch], *more: Any) -> Batch:
+        body = await request.body()
+        if len(body) > _MOST_BYTES_ON_THE_LOOP:
+            return await asyncio.to_thread(parse, body, *more, store.limits)
+        return parse(body, *more, store.limits)
+
+    @app.post(f"{_NETWORK}/evaluate", response_model=schemas.Answer, **openapi.EVALUATE)
+    async def evaluate(id: str, request: Request) -> Response:
+        """Score seed sets, given by their labels. They may differ in size."""
+        batch = await read(request, json_batch, store.get(id))
+
+        def encode(scores: Scores, seed: int) -> bytes:
+            arrays = {
+                name: part.contiguous().numpy() for name, part in vars(scores).items() if part is not None
+            }
+            document = arrays | {"groups": batch.resident.network.group_labels, "seed": seed}
+            return orjson.dumps(document, option=orjson.OPT_SERIALIZE_NUMPY)
+
+        return Response(await worker.score(batch, encode), media_type="application/json")
+
+    @app.post(f"{_NETWORK}/evaluate.npy", response_class=Response, **openapi.EVALUATE_NPY)
+    async def evaluate_binary(id: str, request: Request) -> Response:
+        """Score a `.npy` array `[sets, k]` of node indices, in which -1 pads a shorter set.
+
+        The answer is a `.npy` array of float64, with a row for each set: spread, fairness, each group's
+        reach and, with `errors`, the two standard errors. The header `X-Seed` gives the seed.
+        """
+        if len(query := dict(request.query_params)) < len(request.query_params.multi_items()):
+            raise InputError("The query gives a parameter twice.")
+        batch, headers = await read(request, binary_batch, query, store.get(id)), {}
+
+        def encode(scores: Scores, seed: int) -> bytes:
+            headers["X-Seed"] = str(seed)
+            return wire.pack_scores(scores)
+
+        return Response(await worker.score(batch, encode), headers=headers, media_type=wire.NPY)
+
+
+def _add_networks(app: FastAPI, store: Store) -> None:
+    reader = ThreadPoolExecutor(1, "gpufair-uploads")  # One at a time, so that two cannot take one id.
+
+    @app.get("/v1/networks", response_model=schemas.Networks, responses=openapi.problems())
+    async def list_networks() -> Any:
+        return {"networks": [{"id": name, **one.description} for name, one in list(store.residents.items())]}
+
+    @app.post("/v1/networks", status_code=201, response_model=schemas.Description, **openapi.UPLOAD)
+    async def upload_network(request: Request) -> Any:
+        """Add a network, as JSON or as the files of a form. A form's id defaults to the graph file's stem."""
+        if not request.headers.get("content-type", "").lower().startswith("multipart/form-data"):
+            return await asyncio.wrap_future(reader.submit(upload_json, await request.body(), store))
+        async with request.form(max_files=2, max_fields=50) as form:
+            files = {name: part for name, part in form.items() if isinstance(part, UploadFile)}
+            fields = {**form, **{name: await part.read() for name, part in files.items()}}
+        names = {name: part.filename or name for name, part in files.items()}
+        if "graph" in names:
+            fields.setdefault("id", id_of(names["graph"]))
+        return await asyncio.wrap_future(reader.submit(upload_files, fields, names, store))
+
+    @app.get(_NETWORK, response_model=schemas.Description, responses=openapi.problems(404, 422))
+    async def describe_network(id: str) -> Any:
+        return {"id": id, **store.get(id).description}
+
+    @app.get(f"{_NETWORK}/nodes", response_model=schemas.Nodes, responses=openapi.problems(404, 422))
+    def list_nodes(id: str) -> Response:
+        network = store.get(id).network
+        document = {
+            "nodes": list(map(plain, network.labels)),
+            "groups": network.group_labels,
+            "node_groups": network.groups,
+        }
+        return Response(
+            orjson.dumps(document, option=orjson.OPT_SERIALIZE_NUMPY), media_type="application/json"
+        )
+
+    @app.delete(_NETWORK, status_code=204, response_class=Response, responses=openapi.problems(404, 422))
+    async def delete_network(id: str) -> None:
+        """Forget an uploaded network. Requests that are already waiting still get their answers."""
+        store.delete(id)

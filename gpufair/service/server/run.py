@@ -1,0 +1,63 @@
+"""Bind, warm up, and serve until told to stop."""
+
+import os
+import signal
+import socket
+from collections.abc import Callable
+
+import torch
+import uvicorn
+
+from gpufair.errors import InputError
+from gpufair.network.load import load
+from gpufair.objectives.evaluator import call_key
+from gpufair.service.server.guard import is_loopback
+from gpufair.service.server.routes import make_app
+from gpufair.service.server.schemas import Options
+from gpufair.service.server.store import Store
+from gpufair.service.wire import TOKEN_VARIABLE
+
+
+def _token() -> str | None:
+    return os.environ.get(TOKEN_VARIABLE, "").strip() or None
+
+
+def listen(host: str, port: int) -> socket.socket:
+    """The port is claimed before any network is read, but takes no connection until the server is ready."""
+    if not is_loopback(host) and not _token():
+        raise InputError(f"Serving on {host!r} needs a token. Put a long random one in ${TOKEN_VARIABLE}.")
+    family = socket.AF_INET6 if ":" in host else socket.AF_INET
+    bound = socket.socket(
+        family, socket.SOCK_STREAM, socket.IPPROTO_TCP
+    )  # asyncio then turns off Nagle's delay.
+    try:
+        if os.name == "posix":
+            bound.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        bound.bind((host.strip("[]"), port))
+    except (OSError, UnicodeError) as error:
+        bound.close()
+        raise InputError(f"Cannot serve on {host}, port {port}: {error}.") from None
+    return bound
+
+
+def run_server(store: Store, bound: socket.socket, say: Callable[..., None]) -> None:
+    """On SIGTERM or SIGINT, running requests finish first."""
+    seeds = torch.zeros(1, 1, dtype=torch.int64, device=store.device)
+    sample = store.prepare(load([(0, 1)], groups=["a", "b"]))
+    sample.scorer(Options.model_validate({"samples": "exact"})).score_sets(seeds, call_key(0, 0))
+    for resident in (
+        sample,
+        *store.residents.values(),
+    ):  # Kernels compile, and the networks go to the device.
+        resident.scorer(Options.model_validate({})).score_sets(seeds, call_key(0, 0))
+
+    app = make_app(store, _token())
+    server = uvicorn.Server(
+        uvicorn.Config(app, lifespan="off", ws="none", access_log=False, log_level="warning")
+    )
+    signal.signal(signal.SIGTERM, server.handle_exit)  # uvicorn raises the signal again once it has stopped.
+    bound.listen()
+    host, port = bound.getsockname()[:2]
+    url = f"http://{f'[{host}]' if ':' in host else host}:{port}"
+    say(f"Using the {store.backend} backend on {store.device}.", f"Serving on {url} (see {url}/docs).")
+    server.run([bound])

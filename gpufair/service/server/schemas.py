@@ -1,0 +1,168 @@
+"""The documents that routes take and give. They make the OpenAPI page, and check what comes in."""
+
+from typing import Annotated, Any, Literal, TypeVar
+
+import orjson
+from pydantic import BaseModel, ConfigDict, Field, SkipValidation, ValidationError
+
+from gpufair.errors import InputError, quoted, unknown
+
+ID_PATTERN = r"^[A-Za-z0-9_][A-Za-z0-9_.-]{0,99}$"
+Label = int | float | str
+Share = Annotated[float, Field(ge=0, le=1)]
+Positive = Annotated[int, Field(ge=1)]
+Word64 = Annotated[int, Field(ge=0, lt=2**64)]
+
+
+class Request(BaseModel):
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
+
+
+class Options(Request):
+    """As for `gpufair.Evaluator`."""
+
+    p: (
+        Share | Annotated[str, Field(pattern=r"^(weighted-cascade|column|trivalency(:[0-9]{1,9})?)$")] | None
+    ) = None
+    hops: Positive | Literal["full"] | None = Field(
+        2, description="null or full runs each cascade to its end."
+    )
+    samples: Positive | Literal["exact"] = 10
+    seed: Word64 | None = Field(None, description="Without one, the server draws one and reports it.")
+    call: int = Field(
+        0, ge=0, lt=2**53, description="Which call of an Evaluator with this seed to answer as."
+    )
+    model: Literal["ic", "lt"] = "ic"
+    fairness: Literal["equity", "maximin", "welfare"] = "equity"
+    equity_weight: Share | None = None
+    alpha: Annotated[float, Field(ge=0, le=1000)] | None = None
+    allocation: dict[str, Annotated[float, Field(gt=0)]] | None = Field(
+        None, description="Each group's due share."
+    )
+    errors: bool = Field(False, description="Whether to add standard errors.")
+
+
+class Evaluation(Options):
+    model_config = ConfigDict(
+        json_schema_extra={"examples": [{"seed_sets": [[0, 33], [1, 2]], "p": 0.05, "seed": 0}]}
+    )
+    seed_sets: SkipValidation[list[Annotated[list[Label], Field(min_length=1)]]]
+
+
+class UploadOptions(Request):
+    """As for `gpufair.load`."""
+
+    id: str = Field(pattern=ID_PATTERN)
+    core: Annotated[int, Field(ge=0)] | None = None
+    largest_component: bool = False
+    directed: bool = False
+    ungrouped: Literal["refuse", "drop", "group"] = "refuse"
+    keep_isolated: bool = False
+    min_group_size: Annotated[float, Field(ge=0)] | None = None
+    community_seed: Annotated[int, Field(ge=0)] | None = None
+
+
+class JsonUpload(UploadOptions):
+    edges: list[Annotated[list[Label], Field(min_length=2, max_length=2)]] = Field(fail_fast=True)
+    nodes: list[Label] = Field([], fail_fast=True, description="Needed only for those that have no edge.")
+    probabilities: Annotated[list[Share], Field(fail_fast=True)] | None = Field(
+        None, description="One for each edge."
+    )
+    groups: dict[str, Label] | None = Field(
+        None, description="Each node's group. Without it, Leiden finds groups."
+    )
+
+
+class FileUpload(UploadOptions):
+    graph: bytes = Field(
+        description="A file in any format that gpufair reads.", json_schema_extra={"format": "binary"}
+    )
+    groups: bytes = Field(b"", json_schema_extra={"format": "binary"})
+    group_column: str | None = None
+    p_column: str | None = None
+    format: str | None = None
+    source_column: str | None = None
+    target_column: str | None = None
+    header: bool | None = None
+    delimiter: str | None = None
+    encoding: str | None = None
+    member: str | None = None
+    label_attribute: str | None = None
+    node_column: str | None = None
+    groups_header: bool | None = None
+    groups_delimiter: str | None = None
+    groups_encoding: str | None = None
+
+
+class Answer(BaseModel):
+    spread: list[float]
+    fairness: list[float]
+    reach: list[list[float]]
+    groups: list[str]
+    seed: int
+    spread_error: list[float] | None = None
+    fairness_error: list[float] | None = None
+
+
+class Brief(BaseModel):
+    id: str
+    nodes: int
+    edges: int
+
+
+class Networks(BaseModel):
+    networks: list[Brief]
+
+
+class Description(Brief):
+    directed: bool
+    groups: dict[str, int]
+    notes: list[str]
+    sha256: str
+
+
+class Nodes(BaseModel):
+    nodes: list[int | str] = Field(
+        description="The labels. A node's position is its index in the binary form."
+    )
+    groups: list[str]
+    node_groups: list[int] = Field(description="Each node's position in groups.")
+
+
+class Health(BaseModel):
+    status: str
+    version: str
+    device: str
+    backend: str
+
+
+class Problem(BaseModel):
+    detail: str
+
+
+Document = TypeVar("Document", bound=Request)
+
+
+def from_json(content: bytes | str, what: str = "The body") -> Any:
+    try:
+        return orjson.loads(content.removeprefix(b"\xef\xbb\xbf") if isinstance(content, bytes) else content)
+    except orjson.JSONDecodeError as error:
+        raise InputError(f"{what} is not valid JSON: {error}.") from None
+
+
+def checked(kind: type[Document], given: Any, strict: bool) -> Document:
+    """`strict` is for JSON. The values of a query or a form are all text, and are converted."""
+    if not isinstance(given, dict):
+        raise InputError("The body must be a JSON object.")
+    if strays := [key for key in given if key not in kind.model_fields]:
+        raise unknown("field", strays[0], kind.model_fields)
+    try:
+        return kind.model_validate(given, strict=strict)
+    except ValidationError as error:
+        faults = error.errors()
+    name, *inside = faults[0]["loc"] or ("The body",)
+    place = str(name) + "".join(f"[{part}]" for part in inside if isinstance(part, int))
+    if faults[0]["type"] == "missing":
+        raise InputError(f"{place} is missing.")
+    causes = dict.fromkeys(fault["msg"] for fault in faults[:3] if fault["loc"][:1] == (name,))
+    raise InputError(f"{place} is {quoted(faults[0]['input'])}. {'; or: '.join(causes)}.")

@@ -1,0 +1,81 @@
+"""The resident networks, each with the models lately used on it."""
+
+import re
+from collections.abc import Callable
+from functools import lru_cache
+from pathlib import PurePath
+
+from gpufair.diffusion.backend import Backend
+from gpufair.diffusion.devices import choose
+from gpufair.diffusion.model import make_model
+from gpufair.diffusion.simulator import Simulator, make_backend
+from gpufair.errors import InputError, quoted, unknown, whole_number
+from gpufair.network.network import Network
+from gpufair.objectives.objective import make_objective
+from gpufair.objectives.scorer import Scorer, check_horizon
+from gpufair.service.server.limits import Refusal, ServiceLimits
+from gpufair.service.server.schemas import Options
+
+_MODELS_KEPT = 4
+
+
+def id_of(graph: str) -> str:
+    """A dataset's name, or a file's stem."""
+    if graph.startswith("planted:"):
+        return "planted"
+    return "stdin" if graph == "-" else PurePath(re.sub(r"\.(gz|bz2|xz)$", "", graph)).stem
+
+
+class Resident:
+    def __init__(self, network: Network, make: Callable[..., Backend], uploaded: bool) -> None:
+        self.network, self.uploaded = network, uploaded
+        self.description = network.summary() | {"sha256": network.fingerprint}
+        self.lookup = network.lookup
+        self._backend = lru_cache(_MODELS_KEPT)(lambda p, model: make(make_model(network, p, model)))
+
+    def scorer(self, options: Options) -> Scorer:
+        hops, samples = check_horizon(None if options.hops == "full" else options.hops, options.samples)
+        backend = self._backend(options.p, options.model)
+        notion = (options.fairness, options.equity_weight, options.alpha, options.allocation)
+        return Scorer(
+            Simulator(backend, hops), make_objective(self.network, backend.device, *notion), samples
+        )
+
+
+class Store:
+    def __init__(self, limits: ServiceLimits, device: str, backend: str, memory_budget: int | None) -> None:
+        self.limits, (self.device, self.backend) = limits, choose(device, backend)
+        self._budget = None if memory_budget is None else whole_number("memory_budget", memory_budget, 1)
+        self.residents: dict[str, Resident] = {}
+
+    def prepare(self, network: Network, uploaded: bool = False) -> Resident:
+        return Resident(
+            network, lambda model: make_backend(model, self.device, self.backend, self._budget), uploaded
+        )
+
+    def check_room(self, name: str) -> None:
+        if name in self.residents:
+            raise Refusal(409, f"There is already a network with the id {quoted(name)}.")
+        if len(self.residents) >= self.limits.networks:
+            raise Refusal(503, self.limits.naming("networks", "There is no room until a network is deleted"))
+
+    def add(self, name: str, network: Network, uploaded: bool = False) -> Resident:
+        resident = self.prepare(network, uploaded)
+        try:
+            self.check_room(name)
+        except Refusal as refusal:
+            raise refusal if uploaded else InputError(str(refusal)) from None
+        self.residents[name] = resident
+        return resident
+
+    def get(self, name: str) -> Resident:
+        if (resident := self.residents.get(name)) is None:
+            raise Refusal(404, str(unknown("network", name[:200], list(self.residents))))
+        return resident
+
+    def delete(self, name: str) -> None:
+        if not self.get(name).uploaded:
+            raise Refusal(
+                403, f"{quoted(name)} was given when the server started. Only uploads can be deleted."
+            )
+        del self.residents[name]

@@ -1,0 +1,66 @@
+"""A network from a request's body. What a client sends is only ever content, never a path or an address."""
+
+from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
+from dataclasses import replace
+from multiprocessing import get_context
+from typing import Any
+
+import numpy as np
+
+from gpufair.errors import InputError
+from gpufair.network.communities import Leiden
+from gpufair.network.labels import label_text
+from gpufair.network.load import load
+from gpufair.network.network import Network
+from gpufair.network.objects import from_object
+from gpufair.network.reading.context import Reading
+from gpufair.network.reading.source import Upload
+from gpufair.service.server.schemas import FileUpload, JsonUpload, UploadOptions, checked, from_json
+from gpufair.service.server.store import Store
+
+_MOST_DETECTED_HERE = 20_000  # nodes and edges
+
+
+def upload_json(body: bytes, store: Store) -> dict[str, Any]:
+    """Returns the new network's description, as does `upload_files`."""
+    request = checked(JsonUpload, from_json(body), strict=True)
+    store.check_room(request.id)
+    raw = from_object(request.edges, Reading(limits=store.limits))
+    known = set(map(label_text, raw.labels))
+    raw.add_nodes(
+        list({text: node for node in request.nodes if (text := label_text(node)) not in known}.values())
+    )
+    store.limits.check("nodes", len(raw.labels), f"It has {len(raw.labels):,} nodes")
+    if request.probabilities is not None:
+        if len(request.probabilities) != len(request.edges):
+            raise InputError(
+                f"There are {len(request.edges):,} edges but {len(request.probabilities):,} probabilities."
+            )
+        raw.probabilities = np.array(request.probabilities, np.float64)
+    options = request.model_dump(include=set(UploadOptions.model_fields) - {"id"})
+    return _keep(request.id, load(raw, request.groups, limits=store.limits, **options), store)
+
+
+def upload_files(form: dict[str, Any], file_names: dict[str, str], store: Store) -> dict[str, Any]:
+    request = checked(FileUpload, form, strict=False)
+    store.check_room(request.id)
+    graph = Upload(file_names.get("graph", "graph"), request.graph)
+    groups = Upload(file_names.get("groups", "groups"), request.groups) if "groups" in form else None
+    options = request.model_dump(exclude={"id", "graph", "groups"})
+    network = load(graph, groups, limits=store.limits, **options)
+    store.limits.check("nodes", network.num_nodes, f"It has {network.num_nodes:,} nodes")
+    return _keep(request.id, network, store)
+
+
+def _keep(name: str, network: Network, store: Store) -> dict[str, Any]:
+    if isinstance(network.grouping, Leiden) and network.num_nodes + network.num_edges > _MOST_DETECTED_HERE:
+        # leidenalg holds the interpreter's lock, and would stop every other request.
+        with ProcessPoolExecutor(1, get_context("spawn")) as child:
+            try:
+                network = replace(
+                    network, grouping=child.submit(network.grouping.detect, network.arcs).result()
+                )
+            except BrokenProcessPool:
+                raise MemoryError from None
+    return {"id": name, **store.add(name, network, uploaded=True).description}

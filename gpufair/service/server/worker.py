@@ -1,0 +1,90 @@
+"""The one thread that scores. Requests that wait together and would draw the same masks are simulated as one."""
+
+import asyncio
+import secrets
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import dataclass
+from threading import Lock
+
+import numpy as np
+import torch
+
+from gpufair.diffusion.devices import is_out_of_memory, on_device
+from gpufair.objectives.evaluator import call_key
+from gpufair.objectives.scores import Scores
+from gpufair.service.server.batches import Batch
+
+# Takes scores on the CPU and the seed that was used.
+Encode = Callable[[Scores, int], bytes]
+
+
+@dataclass(frozen=True, eq=False)
+class _Job:
+    batch: Batch
+    encode: Encode
+    answer: Future[bytes]
+
+    def fits(self, other: "_Job") -> bool:
+        """A set's counts depend on the masks and not on its company, so merging changes no answer."""
+        one, two = self.batch, other.batch
+        alike = one.resident is two.resident and one.seeds.shape[1] == two.seeds.shape[1]
+        return alike and not one.options.errors and one.options == two.options
+
+
+class Worker:
+    def __init__(self, merged_sets: int) -> None:
+        self._merged_sets = merged_sets
+        self._thread = ThreadPoolExecutor(1, "gpufair-worker")
+        self._waiting: list[_Job] = []
+        self._lock = Lock()
+
+    async def score(self, batch: Batch, encode: Encode) -> bytes:
+        job = _Job(batch, encode, Future())
+        job.answer.set_running_or_notify_cancel()  # So that a cancelled request cannot upset those merged with it.
+        with self._lock:
+            self._waiting.append(job)
+        self._thread.submit(self._serve_next)
+        return await asyncio.wrap_future(job.answer)
+
+    def _serve_next(self) -> None:
+        jobs: list[_Job] = []
+        with self._lock:
+            room = self._merged_sets
+            for job in self._waiting:
+                if not jobs or (len(job.batch.seeds) <= room and jobs[0].fits(job)):
+                    jobs.append(job)
+                    room -= len(job.batch.seeds)
+            self._waiting = [job for job in self._waiting if job not in jobs]
+        if jobs:
+            _serve(jobs)
+
+
+def _serve(jobs: list[_Job]) -> None:
+    try:
+        answers = _answers(jobs)
+    except Exception as error:
+        failure = MemoryError() if is_out_of_memory(error) else error
+    else:
+        for job, answer in zip(jobs, answers, strict=True):
+            job.answer.set_result(answer)
+        return
+    if len(jobs) == 1:
+        jobs[0].answer.set_exception(failure)
+    else:  # Each gets its own try, so that one failure is one request's.
+        for job in jobs:
+            _serve([job])
+
+
+def _answers(jobs: list[_Job]) -> list[bytes]:
+    options, sizes = jobs[0].batch.options, [len(job.batch.seeds) for job in jobs]
+    scorer = jobs[0].batch.resident.scorer(options)
+    seed = secrets.randbits(53) if options.seed is None else options.seed
+    key = call_key(seed, options.call)
+    seeds = on_device(np.concatenate([job.batch.seeds for job in jobs]), scorer.backend.device)
+    if len(jobs) == 1 or not len(seeds):
+        scores = [scorer.score_sets(seeds, key, options.errors)] * len(jobs)
+    else:  # Each is scored apart, since a device may order a sum by the shape of its batch.
+        reach = scorer.simulator.reach(seeds[None], key, scorer.samples)[0]
+        scores = [scorer.objective.score(part.clone()) for part in reach.split(sizes)]
+    return [job.encode(part.map(torch.Tensor.cpu), seed) for job, part in zip(jobs, scores, strict=True)]

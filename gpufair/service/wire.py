@@ -1,0 +1,63 @@
+"""What the server and the client agree on: the binary form, and the cost of a request."""
+
+import io
+import math
+
+import numpy as np
+import torch
+
+from gpufair.errors import InputError
+from gpufair.objectives.scores import Scores
+
+NPY = "application/octet-stream"
+TOKEN_VARIABLE = "GPUFAIR_TOKEN"
+PADDING = -1
+LEAST_SETS_CHARGED = 256  # The kernel takes this many at once, so fewer cost no less.
+_EXACT_AS_SAMPLES = 10
+_ERROR_COPIES = 32
+
+
+def work_per_set(samples: int | str, nodes: int, edges: int) -> int:
+    return (_EXACT_AS_SAMPLES if isinstance(samples, str) else samples) * (nodes + edges)
+
+
+def numbers_per_set(width: int, groups: int, errors: bool) -> int:
+    """How many numbers the server holds for a seed set: its seeds, and its reach for each batch of samples."""
+    return width + groups * (_ERROR_COPIES if errors else 1)
+
+
+def to_npy(array: np.ndarray) -> bytes:
+    np.save(content := io.BytesIO(), np.ascontiguousarray(array), allow_pickle=False)
+    return content.getvalue()
+
+
+def from_npy(content: bytes, kinds: str) -> np.ndarray:
+    """A read-only `[rows, columns]` view. Unlike `np.load`, it allocates nothing on the header's word."""
+    stream, npy = io.BytesIO(content), np.lib.format
+    try:
+        read = npy.read_array_header_1_0 if npy.read_magic(stream) == (1, 0) else npy.read_array_header_2_0
+        shape, fortran, dtype = read(stream)
+    except Exception:  # The header is a Python literal, and can fail in any of the parser's ways.
+        raise InputError("The body is not a .npy array.") from None
+    if dtype.kind not in kinds or len(shape) != 2 or not 0 <= min(shape) <= max(shape) < 2**31:
+        raise InputError(f"The array must be [sets, k] of integers, not {list(shape)} of {dtype}.")
+    if (size := len(content) - stream.tell()) != math.prod(shape) * dtype.itemsize:
+        raise InputError(f"The array declares the shape {list(shape)} of {dtype}, but has {size:,} bytes.")
+    return np.frombuffer(content, dtype, offset=stream.tell()).reshape(shape, order="F" if fortran else "C")
+
+
+def pack_scores(scores: Scores) -> bytes:
+    """`[sets, 2 + groups]`: spread, fairness and reach; then the two standard errors, if there are any."""
+    parts = [part if part.ndim == 2 else part[:, None] for part in vars(scores).values() if part is not None]
+    return to_npy(np.concatenate([part.numpy() for part in parts], 1))
+
+
+def unpack_scores(table: np.ndarray, groups: int) -> Scores:
+    """From `[..., columns]`, laid out as by `pack_scores`."""
+    columns = [
+        table[..., 0],
+        table[..., 1],
+        table[..., 2 : 2 + groups],
+        *np.moveaxis(table[..., 2 + groups :], -1, 0),
+    ]
+    return Scores(*(torch.from_numpy(column.copy()) for column in columns))

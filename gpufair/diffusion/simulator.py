@@ -55,6 +55,6 @@ class Simulator:
     def reach(self, seeds: Tensor, keys: np.ndarray, samples: int | None) -> Tensor:
         """`[runs, population, k]` to `[runs, population, groups]` float64; exact if `samples` is None."""
         if samples is not None:
-            return self.count(seeds, keys, range(samples)).double().div_(samples)
+            return self.count(seeds, keys, range(samples)).double().div_(float(samples))
         assert self.hops is not None
         return self.backend.expect(seeds.flatten(0, 1), self.hops).view(*seeds.shape[:2], -1)

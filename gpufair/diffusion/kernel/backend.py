@@ -2,6 +2,7 @@
 
 import math
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import torch
@@ -9,32 +10,16 @@ from torch import Tensor
 
 from gpufair.diffusion.backend import Backend, within_memory
 from gpufair.diffusion.kernel import batches, closed_form, frontier, sweep
-from gpufair.diffusion.kernel.counters import COUNTER_WORDS, SETS, WORD_LANES
-from gpufair.diffusion.kernel.frontier import MARK_ARRAYS, ROW_ARRAYS
-from gpufair.diffusion.kernel.masks import ARC_LANES, PADDING, Masks, fill_uniform
+from gpufair.diffusion.kernel.arena import Arena
 from gpufair.diffusion.kernel.closed_form import GROUP_LANES, SET_LANES, Weighted
 from gpufair.diffusion.kernel.compile import threads
+from gpufair.diffusion.kernel.counters import COUNTER_WORDS, DRAIN_LANES, SETS, WORD_LANES
+from gpufair.diffusion.kernel.frontier import MARK_ARRAYS, ROW_ARRAYS
+from gpufair.diffusion.kernel.masks import ARC_LANES, PADDING, Masks, fill_uniform
 from gpufair.network.arcs import Arcs
 
 _MOST_VECTORS = 4
-_SWEEP_FROM = 0.3
-_CACHE_LINE = 64
-
-
-class _Arena:
-    """Memory kept between calls, because fresh pages cost more than a small call's work."""
-
-    def __init__(self) -> None:
-        self.blocks: dict[str, np.ndarray] = {}
-
-    def take(self, name: str, shape: tuple[int, ...], dtype: type) -> np.ndarray:
-        """An aligned array, zeros when new and afterwards as it was left."""
-        size = math.prod(shape) * np.dtype(dtype).itemsize
-        if name not in self.blocks or len(self.blocks[name]) < size:
-            self.blocks.pop(name, None)
-            block = np.zeros(size + _CACHE_LINE, np.uint8)
-            self.blocks[name] = block[-block.ctypes.data % _CACHE_LINE :]
-        return self.blocks[name][:size].view(dtype).reshape(shape)
+_SWEEP_FROM = 0.6  # Where the two kernels break even, as measured on networks of 45 to 38,000 nodes.
 
 
 def _plain(array: np.ndarray) -> np.ndarray:
@@ -55,8 +40,8 @@ class KernelBackend(Backend):
     _rows_checked = 0
 
     @cached_property
-    def _arena(self) -> _Arena:
-        return _Arena()
+    def _arena(self) -> Arena:
+        return Arena()
 
     @cached_property
     def _masks(self) -> Masks:
@@ -99,53 +84,47 @@ class KernelBackend(Backend):
         degrees = self.model.network.arcs.degrees().astype(np.float64)
         return float(self.model.weights.mean() * np.square(degrees).sum() / max(degrees.sum(), 1))
 
-    def _sweep_bytes(self, vectors: int) -> int:
-        rows = 8 * WORD_LANES * (2 + vectors) * (self.nodes + 8 * self.num_groups)
-        return rows + 8 * len(self._masks.targets) + 8 * vectors * self.num_groups * COUNTER_WORDS
+    def _sweep(self, workers: int, vectors: int) -> tuple[Any, tuple[np.ndarray, ...]]:
+        """The sweeping kernel and its first arguments."""
+        take, words = self._arena.take, int(self._layout.bounds[-1]) + WORD_LANES
+        indicators = take("indicators", (workers, vectors, words), np.uint64)
+        reached = take("reached", (workers, 2, words), np.uint64)
+        live = take("live", (workers, len(self._layout.ends) + 8), np.uint64)
+        return sweep.count_reach, (*self._masks, *self._layout, indicators, reached, live)
 
-    def _sweeps(self, seeds: int, hops: int, threads: int) -> bool:
-        """Whether to sweep the whole graph, judged by the part of it that so many random seeds would touch."""
-        touched = seeds / self.nodes * (1 + self._branching * (hops - 1))
-        return (
-            hops <= 2 and touched > _SWEEP_FROM and threads * self._sweep_bytes(_MOST_VECTORS) <= self.budget
+    def _follow(self, workers: int, vectors: int) -> tuple[Any, tuple[np.ndarray, ...]]:
+        """The frontier kernel and its first arguments."""
+        take = self._arena.take
+        rows = take(
+            f"rows {vectors}", (workers, ROW_ARRAYS, (self.nodes + 1) * vectors * WORD_LANES), np.uint64
         )
+        marks = take("marks", (workers, MARK_ARRAYS, self.nodes + 1), np.uint32)
+        added = take("added", (workers, self.num_groups + 4, 2), np.int64)  # 4 keep threads a line apart.
+        return frontier.count_reach, (*self._masks, self._offsets, self._members, rows, marks, added)
 
     @within_memory
     def count(self, seeds: Tensor, keys: np.ndarray, hops: int) -> Tensor:
-        (runs, population, k), groups, take = seeds.shape, self.num_groups, self._arena.take
-        needed = -(-population // SETS)
-        vectors, counts = min(needed, _MOST_VECTORS), np.empty((runs, population, groups), np.int64)
-        with threads() as workers:
-            if sweeps := self._sweeps(min(population, vectors * SETS) * k, hops, workers):
-                words = int(self._layout.bounds[-1]) + WORD_LANES
-                state = take("sweep", (workers, 2 + vectors, words), np.uint64)
-                live = take("live", (workers, len(self._layout.ends) + 8), np.uint64)
-            else:
-                per_vector = 8 * (WORD_LANES * ROW_ARRAYS * (self.nodes + 1) + groups * COUNTER_WORDS)
-                workers = self._workers(workers, per_vector)
-                vectors = max(min(vectors, self.budget // (workers * per_vector)), 1)
-                shape = (workers, ROW_ARRAYS, (self.nodes + 1) * vectors * WORD_LANES)
-                rows = take(f"rows {vectors}", shape, np.uint64)
-                marks = take("marks", (workers, MARK_ARRAYS, self.nodes + 1), np.uint32)
-                added = take(
-                    "added", (workers, groups + 4, 2), np.int64
-                )  # Four more keep threads a line apart.
+        (runs, population, k), groups = seeds.shape, self.num_groups
+        needed, counts = -(-population // SETS), np.empty((runs, population, groups), np.int64)
+        per_vector = 8 * (WORD_LANES * ROW_ARRAYS * (self.nodes + 1) + groups * (COUNTER_WORDS + 2 * SETS))
+        with threads() as available:
+            workers = self._workers(available, per_vector)
+            vectors = max(min(needed, _MOST_VECTORS, self.budget // (workers * per_vector)), 1)
+            # How many times over the cascades of one tile would cover the graph, were the seeds random.
+            cover = min(population, vectors * SETS) * k / self.nodes * (1 + self._branching * (hops - 1))
+            fits = workers * (vectors * per_vector + 8 * len(self._masks.targets)) <= self.budget
+            choice = self._sweep if hops <= 2 and cover > _SWEEP_FROM and fits else self._follow
+            kernel, arguments = choice(workers, vectors)
             tiles = runs * -(-needed // vectors)
             # With few tiles to go round, the threads split the samples instead.
             split = 1 if tiles >= 4 * workers else min(workers // math.gcd(tiles, workers), keys.shape[1])
-            parts = take("counts", (split, runs, groups, needed * SETS), np.int64)
-            planes = take("planes", (workers, vectors * groups * COUNTER_WORDS), np.uint64)
-            call = (_array(seeds), _plain(keys), hops, parts)
+            planes = self._arena.take("planes", (workers, vectors * groups * COUNTER_WORDS), np.uint64)
+            parts = self._arena.take("counts", (split, runs, groups, population + DRAIN_LANES), np.int64)
             try:
-                if sweeps:
-                    sweep.count_reach(*self._masks, *self._layout, state, live, planes, *call)
-                else:
-                    frontier.count_reach(
-                        *self._masks, self._offsets, self._members, rows, marks, planes, added, *call
-                    )
+                kernel(*arguments, planes, _array(seeds), _plain(keys), hops, parts)
                 batches.gather_counts(parts, counts)
             except BaseException:  # An interrupt between the two would leave counts behind for the next call.
-                self._arena.blocks.clear()
+                del self._arena
                 raise
         return torch.from_numpy(counts)
 

@@ -10,6 +10,7 @@ from gpufair.diffusion.kernel.lanes import full, load, store
 WORD_LANES = 4
 SETS = 64 * WORD_LANES  # The sets in one vector of words.
 COUNTER_WORDS = 48 * WORD_LANES
+DRAIN_LANES = 16
 _SHIFTS = np.arange(64, dtype=np.int64)
 
 
@@ -33,11 +34,13 @@ def add_row(planes: np.ndarray, first: int, end: int, carry: Any) -> None:
 
 @inner
 def drain(planes: np.ndarray, base: int, depth: int, totals: np.ndarray) -> None:
-    """Add the counter at word `base` to `totals` `[sets]`, padded to a whole vector, and clear it."""
-    for at in range(0, SETS, 16):
-        total, shifts = full(np.int64(0), 16), load(_SHIFTS, at & 63, 16)
+    """Add the counter at word `base` to `totals` `[sets + DRAIN_LANES]`, and clear it."""
+    for at in range(0, min(SETS, len(totals) - DRAIN_LANES), DRAIN_LANES):
+        total, shifts = full(np.int64(0), DRAIN_LANES), load(_SHIFTS, at & 63, DRAIN_LANES)
         for level in range(depth - 1, -1, -1):
-            total += total + (full(np.int64(planes[base + level * WORD_LANES + (at >> 6)]), 16) >> shifts & 1)
-        store(totals, at, load(totals, at, 16) + total)
+            total += total + (
+                full(np.int64(planes[base + level * WORD_LANES + (at >> 6)]), DRAIN_LANES) >> shifts & 1
+            )
+        store(totals, at, load(totals, at, DRAIN_LANES) + total)
     for level in range(depth):
         store(planes, base + level * WORD_LANES, full(np.uint64(0), WORD_LANES))

@@ -1,7 +1,7 @@
 """Cascades of any length over (OR, AND), at a cost that follows the arcs they touch.
 
 A node's state is a row of `words` 64-bit words, with one bit for each seed set. Only the arcs of the frontier
-are hashed. Scratch arrays are all zeros between calls, and are cleared only where touched.
+are hashed. Between calls, the scratch arrays that are indexed by node are zeros; they are cleared where touched.
 """
 
 from typing import Any, NamedTuple
@@ -189,14 +189,14 @@ def count_reach(
     groups: np.ndarray,
     rows: np.ndarray,
     marks: np.ndarray,
-    planes: np.ndarray,
     added: np.ndarray,
+    planes: np.ndarray,
     seeds: np.ndarray,
     keys: np.ndarray,
     hops: int,
     counts: np.ndarray,
 ) -> None:
-    """Add to `counts`; `take_job` has the shapes. `rows` to `added` hold each worker's `Scratch`."""
+    """Add to `counts`; `take_job` has the shapes. `rows` to `planes` hold each worker's `Scratch`."""
     tile = rows.shape[2] // marks.shape[2] * 64
     for worker in numba.prange(len(rows)):
         scratch = _scratch(rows[worker], marks[worker], planes[worker], added[worker])

@@ -19,7 +19,7 @@ def take_job(
     Args:
         seeds: `[runs, population, k]`
         keys: `[runs, samples]`
-        counts: `[parts, runs, groups, width]`, where the width is the population, padded to whole vectors.
+        counts: `[parts, runs, groups, width]`, where the width is the population and `DRAIN_LANES`.
     """
     parts, tiles, samples = len(counts), -(-seeds.shape[1] // tile), keys.shape[1]
     part, first, run = job % parts, job // parts % tiles * tile, job // parts // tiles

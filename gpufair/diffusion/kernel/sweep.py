@@ -67,11 +67,22 @@ def _list_live(masks: Masks, ends: np.ndarray, key: Any, live: np.ndarray) -> in
 
 
 @inner
-def _hop(live: np.ndarray, size: int, before: np.ndarray, after: np.ndarray) -> None:
+def _hop(live: np.ndarray, size: int, seeded: np.ndarray, before: np.ndarray, after: np.ndarray) -> None:
+    """Send the rows of `seeded` and `before` along the live arcs into `after`."""
     for at in range(size):
-        ends = live[np.uint64(at)]
-        source, target = ends >> np.uint64(32), np.uint32(ends)
-        store(after, target, load(after, target, WORD_LANES) | load(before, source, WORD_LANES))
+        source, target = live[np.uint64(at)] >> np.uint64(32), np.uint32(live[np.uint64(at)])
+        arriving = load(seeded, source, WORD_LANES) | load(before, source, WORD_LANES)
+        store(after, target, load(after, target, WORD_LANES) | arriving)
+
+
+@inner
+def _clear(live: np.ndarray, size: int, one: np.ndarray, two: np.ndarray) -> None:
+    """Through the live arcs or through all rows, whichever are fewer."""
+    zero, few = full(np.uint64(0), WORD_LANES), size * WORD_LANES < len(one)
+    for at in range(size if few else len(one) // WORD_LANES):
+        row = np.int64(np.uint32(live[np.uint64(at)])) if few else at * WORD_LANES
+        store(one, row, zero)
+        store(two, row, zero)
 
 
 @inner
@@ -82,22 +93,30 @@ def _add_three(a: Any, b: Any, c: Any) -> tuple[Any, Any]:
 
 
 @inner
-def _add_four(rows: np.ndarray, at: int, twos: Any, ones: Any) -> tuple[Any, Any, Any]:
-    first, ones = _add_three(ones, load(rows, at, WORD_LANES), load(rows, at + WORD_LANES, WORD_LANES))
-    at += 2 * WORD_LANES
-    second, ones = _add_three(ones, load(rows, at, WORD_LANES), load(rows, at + WORD_LANES, WORD_LANES))
+def _add_two(seeded: np.ndarray, rows: np.ndarray, at: int, ones: Any) -> tuple[Any, Any]:
+    one = load(seeded, at, WORD_LANES) | load(rows, at, WORD_LANES)
+    other = load(seeded, at + WORD_LANES, WORD_LANES) | load(rows, at + WORD_LANES, WORD_LANES)
+    return _add_three(ones, one, other)
+
+
+@inner
+def _add_four(seeded: np.ndarray, rows: np.ndarray, at: int, twos: Any, ones: Any) -> tuple[Any, Any, Any]:
+    first, ones = _add_two(seeded, rows, at, ones)
+    second, ones = _add_two(seeded, rows, at + 2 * WORD_LANES, ones)
     carry, twos = _add_three(twos, first, second)
     return carry, twos, ones
 
 
 @inner
-def _tally(rows: np.ndarray, first: int, end: int, planes: np.ndarray, base: int, depth: int) -> None:
+def _tally(
+    seeded: np.ndarray, rows: np.ndarray, first: int, end: int, planes: np.ndarray, base: int, depth: int
+) -> None:
     """Add one group's rows to its counter, by Harley and Seal's carry-save adders."""
     ones, twos = load(planes, base, WORD_LANES), load(planes, base + WORD_LANES, WORD_LANES)
     fours = load(planes, base + 2 * WORD_LANES, WORD_LANES)
     for at in range(first, end, _BLOCK):
-        one, twos, ones = _add_four(rows, at, twos, ones)
-        other, twos, ones = _add_four(rows, at + _BLOCK // 2, twos, ones)
+        one, twos, ones = _add_four(seeded, rows, at, twos, ones)
+        other, twos, ones = _add_four(seeded, rows, at + _BLOCK // 2, twos, ones)
         eights, fours = _add_three(fours, one, other)
         add_row(planes, base + 3 * WORD_LANES, base + depth * WORD_LANES, eights)
     store(planes, base, ones)
@@ -122,7 +141,8 @@ def _indicate(rows: np.ndarray, seeds: np.ndarray, indicators: np.ndarray) -> No
 def _work(
     masks: Masks,
     layout: Layout,
-    state: np.ndarray,
+    indicators: np.ndarray,
+    reached: np.ndarray,
     live: np.ndarray,
     planes: np.ndarray,
     seeds: np.ndarray,
@@ -131,19 +151,16 @@ def _work(
     counts: np.ndarray,
     job: int,
 ) -> None:
-    one, two, indicators, bounds = state[0], state[1], state[2:], layout.bounds
+    one, two, bounds = reached[0], reached[1], layout.bounds
     sets, samples, totals, first = take_job(job, seeds, keys, counts, len(indicators) * SETS)
     _indicate(layout.rows, sets, indicators)
     for sample in range(len(samples)):
         size = _list_live(masks, layout.ends, samples[sample], live)
         for vector in range(-(-len(sets) // SETS)):
             seeded = indicators[vector]
-            for at in range(0, len(seeded), WORD_LANES):
-                store(one, at, load(seeded, at, WORD_LANES))
-                store(two, at, load(seeded, at, WORD_LANES))
-            _hop(live, size, seeded, one)
+            _hop(live, size, seeded, seeded, one)
             if hops == 2:
-                _hop(live, size, one, two)
+                _hop(live, size, seeded, one, two)
             for group in range(len(totals)):
                 begin, end, base = (
                     bounds[group],
@@ -151,9 +168,10 @@ def _work(
                     (vector * len(totals) + group) * COUNTER_WORDS,
                 )
                 depth = planes_for((end - begin) // WORD_LANES * (sample + 1))
-                _tally(two if hops == 2 else one, begin, end, planes, base, depth)
+                _tally(seeded, two if hops == 2 else one, begin, end, planes, base, depth)
                 if sample == len(samples) - 1:
                     drain(planes, base, depth, totals[group][first + vector * SETS :])
+            _clear(live, size, one, two)
 
 
 @compiled(parallel=True)
@@ -164,7 +182,8 @@ def count_reach(
     rows: np.ndarray,
     bounds: np.ndarray,
     ends: np.ndarray,
-    state: np.ndarray,
+    indicators: np.ndarray,
+    reached: np.ndarray,
     live: np.ndarray,
     planes: np.ndarray,
     seeds: np.ndarray,
@@ -175,12 +194,23 @@ def count_reach(
     """Add to `counts`; `take_job` has the shapes.
 
     Args:
-        state: `[workers, 2 + vectors, words]` and live: `[workers, arcs + 4]`, scratch.
-        planes: `[workers, vectors * groups * COUNTER_WORDS]`, zeros before and after.
+        indicators: `[workers, vectors, words]` and live: `[workers, arcs + 4]`, scratch.
+        reached: `[workers, 2, words]`, zeros before and after.
+        planes: `[workers, vectors * groups * COUNTER_WORDS]`, likewise.
     """
-    for worker in numba.prange(len(state)):
+    for worker in numba.prange(len(live)):
         masks, layout = Masks(targets, start, width), Layout(rows, bounds, ends)
-        for job in range(
-            np.int64(worker), count_jobs(seeds, counts, (state.shape[1] - 2) * SETS), len(state)
-        ):
-            _work(masks, layout, state[worker], live[worker], planes[worker], seeds, keys, hops, counts, job)
+        for job in range(np.int64(worker), count_jobs(seeds, counts, indicators.shape[1] * SETS), len(live)):
+            _work(
+                masks,
+                layout,
+                indicators[worker],
+                reached[worker],
+                live[worker],
+                planes[worker],
+                seeds,
+                keys,
+                hops,
+                counts,
+                job,
+            )

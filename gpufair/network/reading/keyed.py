@@ -141,7 +141,7 @@ def _value_column(table: Table, key: int, flag: str) -> int:
         at for at in others if not re.fullmatch("|unnamed[0-9]*|index", simple_name(names[at]))
     ] or others
     if not others:
-        raise InputError(f"it has only one column. It needs two, or another delimiter.")
+        raise InputError("it has only one column. It needs two, or another delimiter.")
     named = [at for at in others if _VALUE_NAME.fullmatch(simple_name(names[at]))]
     if len(others) > 1 and len(named) != 1:
         raise InputError(f"choose a column with {flag}: {listing([names[at] for at in others], 24)}.")

@@ -1,0 +1,28 @@
+"""Scratch memory for the kernels."""
+
+import math
+
+import numpy as np
+
+_CACHE_LINE = 64
+
+
+class Arena:
+    """Memory kept between calls, because fresh pages cost more than a small call's work."""
+
+    def __init__(self) -> None:
+        self.blocks: dict[str, np.ndarray] = {}
+        self.views: dict[str, np.ndarray] = {}
+
+    def take(self, name: str, shape: tuple[int, ...], dtype: type) -> np.ndarray:
+        """An aligned array, zeros when new and afterwards as it was left."""
+        if name in self.views and self.views[name].shape == shape:
+            return self.views[name]
+        self.views.pop(name, None)
+        size = math.prod(shape) * np.dtype(dtype).itemsize
+        if name not in self.blocks or len(self.blocks[name]) < size:
+            self.blocks.pop(name, None)
+            block = np.zeros(size + _CACHE_LINE, np.uint8)
+            self.blocks[name] = block[-block.ctypes.data % _CACHE_LINE :]
+        self.views[name] = self.blocks[name][:size].view(dtype).reshape(shape)
+        return self.views[name]

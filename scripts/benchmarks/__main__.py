@@ -1,0 +1,41 @@
+"""`scripts/benchmark`."""
+
+import argparse
+import os
+import platform
+
+import torch
+
+from gpufair.versions import versions
+from scripts.benchmarks import cells, operators, scale, service
+
+PARTS = {
+    "evaluate": cells.evaluate,
+    "search": cells.search,
+    "operators": operators.report,
+    "load": scale.load,
+    "growth": scale.growth,
+    "million": scale.million,
+    "service": service.report,
+}
+
+
+def main() -> None:
+    listing = "\n".join(f"  {name:10} {(part.__doc__ or '').splitlines()[0]}" for name, part in PARTS.items())
+    parser = argparse.ArgumentParser(
+        "scripts/benchmark", epilog=listing, formatter_class=argparse.RawTextHelpFormatter
+    )
+    parser.add_argument(
+        "parts", nargs="*", metavar="PART", help="all, or some of those below; default: evaluate search"
+    )
+    asked = parser.parse_args().parts or ["evaluate", "search"]
+    if unknown := set(asked) - {*PARTS, "all"}:
+        parser.error(f"unknown part {unknown.pop()!r}; choose from all, {', '.join(PARTS)}")
+    print(f"{platform.machine()}, {os.cpu_count()} cores, {torch.get_num_threads()} threads; {versions()}")
+    for name in PARTS if "all" in asked else asked:
+        print(f"\n## {name}\n", flush=True)
+        PARTS[name]()
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,78 @@
+"""The 24 cells: the networks and probabilities of configs/main.toml."""
+
+import time
+from collections.abc import Iterator
+from functools import cache
+from pathlib import Path
+from statistics import geometric_mean, mean
+
+import gpufair
+from gpufair.experiments.plan import Plan, make_plan
+from scripts.benchmarks.measure import K, cynetdiff_seconds, head, one_thread, our_seconds, random_sets, row
+
+_SETS_TIMED_IN_CYNETDIFF = 200
+_RUNS, _EVALUATIONS = 10, 10_100
+
+
+@cache
+def _plan() -> Plan:
+    return make_plan(Path(__file__).parents[2] / "configs" / "main.toml", lambda *_: None)
+
+
+def cells() -> Iterator[tuple[str, gpufair.Network, float]]:
+    for cell in _plan().cells:
+        yield cell["network"], _plan().networks[cell["network"]], cell["problem"]["p"]
+
+
+@cache
+def _theirs(network: gpufair.Network, p: float) -> float:
+    return cynetdiff_seconds(network, p, random_sets(network, _SETS_TIMED_IN_CYNETDIFF))
+
+
+def evaluate() -> None:
+    """Evaluator.evaluate, as times faster than cynetdiff (a minute and a half)."""
+    head(
+        "network",
+        "p",
+        "ms for 1,000 sets",
+        "1,000 sets",
+        "100 sets",
+        "1,000, one thread",
+        "1,000, torch on CPU",
+    )
+    ratios = []
+    for name, network, p in cells():
+        seeds, theirs = random_sets(network, 1000), _theirs(network, p)
+        default, on_cpu = gpufair.Evaluator(network, p), gpufair.Evaluator(network, p, device="cpu")
+        ours, few = our_seconds(default, seeds), our_seconds(default, seeds[:100])
+        with one_thread():
+            alone = our_seconds(on_cpu, seeds)
+        tensors = our_seconds(gpufair.Evaluator(network, p, device="cpu", backend="torch"), seeds)
+        ratios.append(
+            [1000 * theirs / ours, 100 * theirs / few, 1000 * theirs / alone, 1000 * theirs / tensors]
+        )
+        row(name, p, ours * 1e3, *ratios[-1])
+    row("geometric mean", "", "", *map(geometric_mean, zip(*ratios, strict=True)))
+    row("least", "", "", *map(min, zip(*ratios, strict=True)))
+    print(f"\nThe default was the {default.backend} backend on {default.device}.")
+
+
+def search() -> None:
+    """Ten runs of fairwolf against cynetdiff's cascades alone, and one guided run (three minutes)."""
+    head("network", "p", "cynetdiff s", "fairwolf s", "guided s", "fairwolf HV", "guided HV")
+    for algorithm in ("fairwolf", "fairwolf-guided"):
+        gpufair.optimise(next(cells())[1], K, algorithm=algorithm, iterations=1)
+    times = []
+    for name, network, p in cells():
+        taken, volumes = [_theirs(network, p) * _RUNS * _EVALUATIONS], []
+        for algorithm, runs in (("fairwolf", _RUNS), ("fairwolf-guided", 1)):
+            started = time.perf_counter()
+            result = gpufair.optimise(network, K, p, algorithm, runs)
+            taken.append(time.perf_counter() - started)
+            volumes.append(f"{mean(run.hypervolume for run in result.runs):.4f}")
+        times.append(taken)
+        row(name, p, *taken, *volumes)
+    theirs, plain, guided = map(sum, zip(*times, strict=True))
+    row("sum", "", theirs, plain, guided, "", "")
+    print(f"\nTen whole FairWolf runs are {theirs / plain:.1f} times faster than cynetdiff's cascades.")
+    print(f"One guided run takes {guided / plain:.2f} times as long as the ten.")

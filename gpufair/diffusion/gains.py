@@ -25,7 +25,7 @@ def marginal_gains(simulator: Simulator, seeds: Tensor, rows: Tensor, by_group: 
     members, groups = (
         (backend.groups, backend.num_groups) if by_group else (torch.zeros_like(backend.groups), 1)
     )
-    sets_at_once = max(backend.budget // (128 * backend.nodes), 1)
+    sets_at_once = max(backend.budget // (64 * backend.nodes), 1)
     groups_at_once = max(backend.budget // (32 * backend.nodes), 7)
     parts = []
     for chunk, wanted in zip(seeds.split(sets_at_once), rows.split(sets_at_once), strict=True):

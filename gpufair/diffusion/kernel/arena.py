@@ -14,8 +14,8 @@ class Arena:
         self.blocks: dict[str, np.ndarray] = {}
         self.views: dict[str, np.ndarray] = {}
 
-    def take(self, name: str, shape: tuple[int, ...], dtype: type) -> np.ndarray:
-        """An aligned array, zeros when new and afterwards as it was left."""
+    def take(self, name: str, shape: tuple[int, ...], dtype: type, fill: int = 0) -> np.ndarray:
+        """An aligned array, `fill` when new and afterwards as it was left."""
         if name in self.views and self.views[name].shape == shape:
             return self.views[name]
         self.views.pop(name, None)
@@ -23,6 +23,8 @@ class Arena:
         if name not in self.blocks or len(self.blocks[name]) < size:
             self.blocks.pop(name, None)
             block = np.zeros(size + _CACHE_LINE, np.uint8)
-            self.blocks[name] = block[-block.ctypes.data % _CACHE_LINE :]
+            self.blocks[name] = block[-block.ctypes.data % _CACHE_LINE :][:size]
+            if fill:
+                self.blocks[name].view(dtype).fill(fill)
         self.views[name] = self.blocks[name][:size].view(dtype).reshape(shape)
         return self.views[name]

@@ -9,14 +9,14 @@ import torch
 from torch import Tensor
 
 from gpufair.diffusion.backend import Backend, within_memory
-from gpufair.diffusion.kernel import batches, closed_form, frontier, sweep
+from gpufair.diffusion.kernel import batches, closed_form, frontier, jacobian, sweep
 from gpufair.diffusion.kernel.arena import Arena
-from gpufair.diffusion.kernel.closed_form import GROUP_LANES, SET_LANES, Weighted
+from gpufair.diffusion.kernel.closed_form import SET_LANES, Weighted
 from gpufair.diffusion.kernel.compile import threads
 from gpufair.diffusion.kernel.counters import COUNTER_WORDS, DRAIN_LANES, SETS, WORD_LANES
 from gpufair.diffusion.kernel.frontier import MARK_ARRAYS, ROW_ARRAYS
+from gpufair.diffusion.kernel.jacobian import GROUP_LANES
 from gpufair.diffusion.kernel.masks import ARC_LANES, PADDING, Masks, fill_uniform
-from gpufair.network.arcs import Arcs
 
 _MOST_VECTORS = 4
 _SWEEP_FROM = 0.6  # Where the two kernels break even, as measured on networks of 45 to 38,000 nodes.
@@ -63,13 +63,6 @@ class KernelBackend(Backend):
     @cached_property
     def _out(self) -> Weighted:
         return Weighted(self._offsets, self._masks.targets, self.model.weights)
-
-    @cached_property
-    def _into(self) -> Weighted:
-        reverse: Arcs = self.model.incoming[0]
-        if reverse is self.model.network.arcs:
-            return self._out
-        return Weighted(reverse.offsets.copy(), reverse.targets.astype(np.uint32), self.model.incoming[1])
 
     def _workers(self, available: int, bytes_each: int) -> int:
         return max(1, min(available, self.budget // bytes_each))
@@ -129,16 +122,17 @@ class KernelBackend(Backend):
         return torch.from_numpy(counts)
 
     def _closed_form(self, seeds: Tensor, hops: int, chances: np.ndarray) -> Tensor:
-        tiles, size = -(-len(seeds) // SET_LANES), self.nodes * SET_LANES
-        totals = np.zeros((tiles, self.num_groups * SET_LANES))
+        tiles, size, linear = -(-len(seeds) // SET_LANES), self.nodes * SET_LANES, self.model.linear
+        totals = np.zeros((tiles, hops, self.num_groups * SET_LANES))
         ascending = np.sort(_array(seeds), axis=1)
         with threads() as available:
             workers = self._workers(min(available, tiles), 17 * size)
-            state = self._arena.take("floats", (workers, 2, size), np.float64)
-            seeded = self._arena.take("seeded", (workers, size), np.bool_)
-            model = (*self._out, *self._into, self.model.linear, self._members)
-            closed_form.closed_form(*model, ascending, hops, state, seeded, totals, chances)
-        by_set = totals.reshape(tiles, self.num_groups, SET_LANES).transpose(0, 2, 1).copy()
+            cells = self._arena.take("cells", (workers, 2, size), np.float64, fill=not linear)
+            touched = self._arena.take("touched", (workers, 2, self.nodes), np.bool_)
+            closed_form.closed_form(
+                *self._out, linear, self._members, ascending, cells, touched, totals, chances
+            )
+        by_set = totals[:, -1].reshape(tiles, self.num_groups, SET_LANES).transpose(0, 2, 1).copy()
         return torch.from_numpy(by_set.reshape(-1, self.num_groups)[: len(seeds)])
 
     @within_memory
@@ -147,20 +141,22 @@ class KernelBackend(Backend):
 
     @within_memory
     def activation(self, seeds: Tensor) -> Tensor:
-        chances = np.empty((2, len(seeds), self.nodes))
+        chances = np.zeros((2, len(seeds), self.nodes))
         self._closed_form(seeds, 2, chances)
         return torch.from_numpy(chances)
 
     @within_memory
     def pull_back(self, factors: Tensor, rows: Tensor, members: Tensor, columns: int) -> Tensor:
         width = -(-columns // GROUP_LANES) * GROUP_LANES
-        gains = np.empty((*rows.shape, width))
+        gains, inputs = (
+            np.empty((*rows.shape, width)),
+            (_array(factors), _array(rows), members.numpy().astype(np.uint32)),
+        )
         with threads() as available:
             workers = self._workers(min(available, len(gains)), 8 * self.nodes * width)
-            near = self._arena.take("floats", (workers, self.nodes * width), np.float64)
-            closed_form.pull_back(
-                *self._out, _array(factors), _array(rows), members.numpy().astype(np.uint32), near, gains
-            )
+            needed = self._arena.take("needed", (workers, self.nodes), np.bool_)
+            near = self._arena.take("near", (workers, self.nodes * width), np.float64)
+            jacobian.pull_back(*self._out, *inputs, needed, near, gains)
         return torch.from_numpy(gains[..., :columns])
 
     def first_fault(self, seeds: Tensor) -> int:

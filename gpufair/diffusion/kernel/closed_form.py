@@ -1,15 +1,18 @@
-"""The closed form and its Jacobian, compiled. Sums and products run in the order of the torch backend's."""
+"""The closed form, for 16 seed sets at a time, over only the nodes that their seeds can reach.
 
-from typing import NamedTuple
+A node's cell holds the chance that it is missed; or under Linear Threshold, the weight that has come in.
+Sums and products run by ascending node, as the torch backend's do, so the two agree to the last bit.
+"""
+
+from typing import Any, NamedTuple
 
 import numba
 import numpy as np
 
 from gpufair.diffusion.kernel.compile import compiled, inner
-from gpufair.diffusion.kernel.lanes import full, load, store
+from gpufair.diffusion.kernel.lanes import at_most, full, load, store
 
 SET_LANES = 16
-GROUP_LANES = 8
 
 
 class Weighted(NamedTuple):
@@ -21,73 +24,105 @@ class Weighted(NamedTuple):
 
 
 @inner
-def _first_hop(out: Weighted, linear: bool, seeds: np.ndarray, one: np.ndarray, seeded: np.ndarray) -> None:
-    """Fill `one` and `seeded`, `[nodes * SET_LANES]`, for `seeds` `[sets, k]` whose rows ascend."""
-    stride = int(len(out.weights) > 1)
-    for cell in range(len(one)):
-        one[cell], seeded[cell] = 0.0 if linear else 1.0, False
+def arcs_of(out: Weighted, node: int) -> range:
+    return range(np.uint64(out.offsets[node]), np.uint64(out.offsets[node + 1]))
+
+
+@inner
+def weight_of(out: Weighted, arc: int) -> Any:
+    return out.weights[arc * np.uint64(len(out.weights) > 1)]
+
+
+@inner
+def _chance(cells: np.ndarray, node: int, linear: bool) -> Any:
+    held = load(cells, node * SET_LANES, SET_LANES)
+    return at_most(held, 1.0) if linear else 1.0 - held
+
+
+@inner
+def _first_hop(out: Weighted, linear: bool, seeds: np.ndarray, one: np.ndarray, touched: np.ndarray) -> None:
     for lane in range(len(seeds)):
-        for node in seeds[lane]:
-            if seeded[node * SET_LANES + lane]:
+        for place in range(seeds.shape[1]):
+            if place == 0 or seeds[lane, place] != seeds[lane, place - 1]:
+                for arc in arcs_of(out, seeds[lane, place]):
+                    at, weight = np.uint64(out.ends[arc] * SET_LANES + lane), weight_of(out, arc)
+                    one[at] = one[at] + weight if linear else one[at] * (1.0 - weight)
+                    touched[out.ends[arc]] = True
+
+
+@inner
+def _plant(linear: bool, seeds: np.ndarray, cells: np.ndarray, touched: np.ndarray) -> None:
+    for lane in range(len(seeds)):
+        for place in range(seeds.shape[1]):
+            cells[seeds[lane, place] * SET_LANES + lane] = 1.0 if linear else 0.0
+            touched[seeds[lane, place]] = True
+
+
+@inner
+def _second_hop(
+    out: Weighted, linear: bool, one: np.ndarray, active: np.ndarray, two: np.ndarray, touched: np.ndarray
+) -> None:
+    for node in range(len(active)):
+        if active[node]:
+            chance = _chance(one, node, linear)
+            if (
+                not linear and len(out.weights) == 1
+            ):  # The usual case, with one factor for all of a node's arcs.
+                missed = 1.0 - chance * out.weights[0]
+                for arc in arcs_of(out, node):
+                    at, touched[out.ends[arc]] = out.ends[arc] * SET_LANES, True
+                    store(two, at, load(two, at, SET_LANES) * missed)
                 continue
-            seeded[node * SET_LANES + lane] = True
-            for arc in range(np.uint64(out.offsets[node]), np.uint64(out.offsets[node + 1])):
-                at, weight = (
-                    np.uint64(out.ends[arc] * SET_LANES + lane),
-                    out.weights[np.uint64(arc * np.uint64(stride))],
-                )
-                one[at] = one[at] + weight if linear else one[at] * (1.0 - weight)
-    for cell in range(len(one)):
-        one[cell] = 1.0 if seeded[cell] else min(one[cell], 1.0) if linear else 1.0 - one[cell]
+            for arc in arcs_of(out, node):
+                at, touched[out.ends[arc]] = out.ends[arc] * SET_LANES, True
+                held, arriving = load(two, at, SET_LANES), chance * weight_of(out, arc)
+                store(two, at, held + arriving if linear else held * (1.0 - arriving))
 
 
 @inner
-def _second_hop(into: Weighted, linear: bool, one: np.ndarray, seeded: np.ndarray, two: np.ndarray) -> None:
-    stride = np.uint64(len(into.weights) > 1)
-    for node in range(len(into.offsets) - 1):
-        arcs = range(np.uint64(into.offsets[node]), np.uint64(into.offsets[node + 1]))
-        if linear:
-            chance = full(0.0, SET_LANES)
-            for arc in arcs:
-                chance += load(one, into.ends[arc] * SET_LANES, SET_LANES) * into.weights[arc * stride]
-        else:
-            missed = full(1.0, SET_LANES)
-            for arc in arcs:
-                missed *= 1.0 - load(one, into.ends[arc] * SET_LANES, SET_LANES) * into.weights[arc * stride]
-            chance = 1.0 - missed
-        store(two, node * SET_LANES, chance)
-    for at in range(len(two)):
-        two[at] = 1.0 if seeded[at] else min(two[at], 1.0)
+def _collect(
+    linear: bool,
+    groups: np.ndarray,
+    cells: np.ndarray,
+    touched: np.ndarray,
+    total: np.ndarray,
+    chances: np.ndarray,
+) -> None:
+    """Add one hop's chances to `total`, copy them to `chances` `[sets or 0, nodes]`, and reset its cells."""
+    for node in range(len(touched)):
+        if touched[node]:
+            at, chance = groups[node] * SET_LANES, _chance(cells, node, linear)
+            store(total, at, load(total, at, SET_LANES) + chance)
+            store(cells, node * SET_LANES, chance)
+            for lane in range(len(chances)):
+                chances[lane, node] = cells[node * SET_LANES + lane]
+            store(cells, node * SET_LANES, full(0.0 if linear else 1.0, SET_LANES))
+            touched[node] = False
 
 
 @inner
-def _evaluate(
+def _tile(
     out: Weighted,
-    into: Weighted,
     linear: bool,
     groups: np.ndarray,
     seeds: np.ndarray,
-    hops: int,
-    state: np.ndarray,
-    seeded: np.ndarray,
+    cells: np.ndarray,
+    touched: np.ndarray,
     totals: np.ndarray,
     chances: np.ndarray,
-    worker: int,
+    first: int,
 ) -> None:
-    one, two = state[worker, 0], state[worker, 1]
-    for tile in range(worker, len(totals), len(state)):
-        first = tile * SET_LANES
-        _first_hop(out, linear, seeds[first : first + SET_LANES], one, seeded[worker])
-        if hops == 2:
-            _second_hop(into, linear, one, seeded[worker], two)
-        last, total = two if hops == 2 else one, totals[tile]
-        for node in range(len(groups)):
-            at = groups[node] * SET_LANES
-            store(total, at, load(total, at, SET_LANES) + load(last, node * SET_LANES, SET_LANES))
-        for lane in range(min(SET_LANES, chances.shape[1] - first)):
-            for node in range(len(groups)):
-                chances[0, first + lane, node] = one[node * SET_LANES + lane]
-                chances[1, first + lane, node] = two[node * SET_LANES + lane]
+    sets = seeds[first : first + SET_LANES]
+    for hop in range(len(totals)):
+        if hop:
+            _second_hop(out, linear, cells[0], touched[0], cells[1], touched[1])
+        else:
+            _first_hop(out, linear, sets, cells[0], touched[0])
+        _plant(linear, sets, cells[hop], touched[hop])
+    for hop in range(len(totals)):
+        _collect(
+            linear, groups, cells[hop], touched[hop], totals[hop], chances[hop][first : first + SET_LANES]
+        )
 
 
 @compiled(parallel=True)
@@ -95,78 +130,32 @@ def closed_form(
     offsets: np.ndarray,
     targets: np.ndarray,
     weights: np.ndarray,
-    in_offsets: np.ndarray,
-    sources: np.ndarray,
-    in_weights: np.ndarray,
     linear: bool,
     groups: np.ndarray,
     seeds: np.ndarray,
-    hops: int,
-    state: np.ndarray,
-    seeded: np.ndarray,
+    cells: np.ndarray,
+    touched: np.ndarray,
     totals: np.ndarray,
     chances: np.ndarray,
 ) -> None:
-    """Add reach to `totals` `[tiles, groups * SET_LANES]`, and fill `chances` `[2, sets or 0, nodes]`.
+    """Add reach to `totals` `[tiles, hops, groups * SET_LANES]` and `chances` `[2, sets or 0, nodes]`.
 
     Args:
         seeds: `[sets, k]`, each row ascending.
-        state: `[workers, 2, nodes * SET_LANES]` and seeded: `[workers, nodes * SET_LANES]`, scratch.
+        cells: `[workers, 2, nodes * SET_LANES]`; before and after, ones, or zeros if `linear`.
+        touched: `[workers, 2, nodes]`, false before and after.
     """
-    for worker in numba.prange(len(state)):
-        out, into = Weighted(offsets, targets, weights), Weighted(in_offsets, sources, in_weights)
-        _evaluate(out, into, linear, groups, seeds, hops, state, seeded, totals, chances, np.int64(worker))
-
-
-@inner
-def _pull_back(
-    out: Weighted,
-    factors: np.ndarray,
-    rows: np.ndarray,
-    members: np.ndarray,
-    near: np.ndarray,
-    gains: np.ndarray,
-    worker: int,
-    workers: int,
-) -> None:
-    stride, width = np.uint64(len(out.weights) > 1), gains.shape[2]
-    for column in range(worker, len(gains), workers):
-        value, through, own = factors[0, column], factors[1, column], factors[2, column]
-        for node in range(len(members)):
-            base = np.uint64(node * width)
-            for group in range(0, width, GROUP_LANES):
-                store(near, node * width + group, full(0.0, GROUP_LANES))
-            for arc in range(np.uint64(out.offsets[node]), np.uint64(out.offsets[node + 1])):
-                target = out.ends[arc]
-                near[base + members[target]] += value[target] * out.weights[arc * stride]
-        for place in range(rows.shape[1]):
-            node = rows[column, place]
-            for group in range(0, width, GROUP_LANES):
-                far = full(0.0, GROUP_LANES)
-                for arc in range(np.uint64(out.offsets[node]), np.uint64(out.offsets[node + 1])):
-                    middle = out.ends[arc]
-                    far += load(near, middle * width + group, GROUP_LANES) * (
-                        through[middle] * out.weights[arc * stride]
-                    )
-                store(
-                    gains[column],
-                    place * width + group,
-                    far + load(near, node * width + group, GROUP_LANES) * own[node],
-                )
-
-
-@compiled(parallel=True)
-def pull_back(
-    offsets: np.ndarray,
-    targets: np.ndarray,
-    weights: np.ndarray,
-    factors: np.ndarray,
-    rows: np.ndarray,
-    members: np.ndarray,
-    near: np.ndarray,
-    gains: np.ndarray,
-) -> None:
-    """See `Backend.pull_back`. Fills `gains` `[sets, rows, width]`; `near` is `[workers, nodes * width]`."""
-    for worker in numba.prange(len(near)):
+    for worker in numba.prange(len(cells)):
         out = Weighted(offsets, targets, weights)
-        _pull_back(out, factors, rows, members, near[worker], gains, np.int64(worker), len(near))
+        for tile in range(np.int64(worker), len(totals), len(cells)):
+            _tile(
+                out,
+                linear,
+                groups,
+                seeds,
+                cells[worker],
+                touched[worker],
+                totals[tile],
+                chances,
+                tile * SET_LANES,
+            )

@@ -138,7 +138,7 @@ def _simulate(
             scratch.indicator[at] |= bit
 
     for sample in range(len(keys)):
-        sending, touched = size, np.int64(0)
+        sending, touched = int(size), int(np.int64(0))
         for hop in range(1, hops + 1):
             touched, entered = _hop(masks, offsets, scratch, sending, words, keys[sample], hop, touched)
             sending = _next_frontier(scratch, words, entered, hops > 2) if hop < hops else 0

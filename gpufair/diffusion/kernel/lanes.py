@@ -99,6 +99,17 @@ def below(_: Any, lanes: Any, bound: Any) -> Any:
 
 
 @intrinsic
+def at_most(_: Any, lanes: Any, bound: Any) -> Any:
+    """Floating lanes, with any above `bound` brought down to it."""
+
+    def emit(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        bounds = _spread(context, builder, args[1], bound, lanes)
+        return builder.select(builder.fcmp_ordered("<", args[0], bounds), args[0], bounds)
+
+    return lanes(lanes, bound), emit
+
+
+@intrinsic
 def lowest_bit(_: Any, word: Any) -> Any:
     """The position of the lowest set bit of an integer, or its width if it is 0."""
     return word(word), lambda _, builder, __, args: builder.cttz(args[0], cgutils.false_bit)

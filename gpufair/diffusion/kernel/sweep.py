@@ -50,7 +50,7 @@ class Layout(NamedTuple):
 @inner
 def _list_live(masks: Masks, ends: np.ndarray, key: Any, live: np.ndarray) -> int:
     """Fill `live` with the `ends` of the live arcs, and return how many there are."""
-    size = np.int64(0)
+    size: Any = 0
     for arc in range(0, len(ends), PADDING):
         bits = live_bits(masks, arc, key) | live_bits(masks, arc + ARC_LANES, key) << ARC_LANES
         at, size = size, size + bit_count(bits)

@@ -1,0 +1,69 @@
+"""`Backend.pull_back`, over only the wanted nodes and their neighbours."""
+
+import numba
+import numpy as np
+
+from gpufair.diffusion.kernel.closed_form import Weighted, arcs_of, weight_of
+from gpufair.diffusion.kernel.compile import compiled, inner
+from gpufair.diffusion.kernel.lanes import full, load, store
+
+GROUP_LANES = 8
+
+
+@inner
+def _one_set(
+    out: Weighted,
+    factors: np.ndarray,
+    column: int,
+    rows: np.ndarray,
+    members: np.ndarray,
+    needed: np.ndarray,
+    near: np.ndarray,
+    gains: np.ndarray,
+) -> None:
+    value, through, own, width = factors[0, column], factors[1, column], factors[2, column], gains.shape[1]
+    for place in range(len(rows)):
+        needed[rows[place]] = True
+        for arc in arcs_of(out, rows[place]):
+            needed[out.ends[arc]] = True
+    for node in range(len(needed)):
+        if needed[node]:
+            needed[node], base = False, np.uint64(node * width)
+            for group in range(0, width, GROUP_LANES):
+                store(near, node * width + group, full(0.0, GROUP_LANES))
+            for arc in arcs_of(out, node):
+                near[base + members[out.ends[arc]]] += value[out.ends[arc]] * weight_of(out, arc)
+    for place in range(len(rows)):
+        node = rows[place]
+        for group in range(0, width, GROUP_LANES):
+            far = full(0.0, GROUP_LANES)
+            for arc in arcs_of(out, node):
+                middle = out.ends[arc]
+                far += load(near, middle * width + group, GROUP_LANES) * (
+                    through[middle] * weight_of(out, arc)
+                )
+            store(
+                gains, place * width + group, far + load(near, node * width + group, GROUP_LANES) * own[node]
+            )
+
+
+@compiled(parallel=True)
+def pull_back(
+    offsets: np.ndarray,
+    targets: np.ndarray,
+    weights: np.ndarray,
+    factors: np.ndarray,
+    rows: np.ndarray,
+    members: np.ndarray,
+    needed: np.ndarray,
+    near: np.ndarray,
+    gains: np.ndarray,
+) -> None:
+    """Fills `gains` `[sets, rows, width]`.
+
+    `needed` `[workers, nodes]`, false before and after, and `near` `[workers, nodes * width]` are scratch.
+    """
+    for worker in numba.prange(len(near)):
+        out = Weighted(offsets, targets, weights)
+        for column in range(np.int64(worker), len(gains), len(near)):
+            _one_set(out, factors, column, rows[column], members, needed[worker], near[worker], gains[column])

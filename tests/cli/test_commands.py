@@ -1,0 +1,185 @@
+import csv
+import io
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import gpufair
+from gpufair.cli.console import progress
+
+QUICK = ["--iterations", 4, "--population", 10]
+
+
+def test_help_does_not_import_torch():
+    code = "import sys; sys.modules['torch'] = sys.modules['numba'] = None\nfrom gpufair.cli.app import app\n"
+    code += "for name in ([], ['optimise'], ['serve']): app([*name, '--help'], standalone_mode=False)\n"
+    code += "app(['info', 'karate'])"
+    out = subprocess.check_output([sys.executable, "-c", code], text=True)
+    assert all(word in out for word in ("doctor", "--min-fairness", "--port", "modularity"))
+
+
+def test_info_from_standard_input(cli, monkeypatch):
+    monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(b"a b\nb c\nc c\n")))
+    found = cli("info", "-", "--json")
+    assert (found.json["nodes"], found.json["edges"], found.json["groups"]) == (3, 2, {"0": 3})
+    assert "1 self-loop" in found.err
+
+
+def test_evaluate_agrees_with_the_library(cli, write, lesmis):
+    write("seeds.txt", "Valjean Javert\nMyriel\n")
+    found = cli(
+        "evaluate", "lesmis", "--seeds", "seeds.txt", "-p", 0.2, "--hops", "full", "--seed", 5, "--json"
+    )
+    wanted = gpufair.Evaluator(lesmis, 0.2, None, seed=5).evaluate(lesmis.index(["Myriel"]), errors=True)
+    result = found.json["results"][1]
+    assert (result["seeds"], result["spread"], result["spread_error"]) == (
+        ["Myriel"],
+        wanted.spread,
+        wanted.spread_error,
+    )
+    assert result["reach"] == dict(zip(lesmis.group_labels, wanted.reach.tolist(), strict=True))
+    assert "Using the" in found.err
+    assert "Valjean, Javert" in cli("evaluate", "lesmis", "--seeds", "seeds.txt", "--samples", "exact").out
+
+
+def test_optimise_agrees_with_the_library(cli, lesmis):
+    found = cli(
+        "optimize", "lesmis", "-k", 4, "--runs", 2, "--set", "explorers=0", "--lambda", 0.3, *QUICK, "--json"
+    ).json
+    wanted = gpufair.optimise(lesmis, 4, runs=2, explorers=0, equity_weight=0.3, iterations=4, population=10)
+    assert [run["front"] for run in found["runs"]] == [
+        [point.to_dict() for point in run.front] for run in wanted.runs
+    ]
+    assert found["settings"]["optimiser"]["explorers"] == 0
+
+
+def test_models_constraints_and_choices(cli, write):
+    write("g.csv", "from,to,p\na,b,1\nb,c,1\nd,c,0\ne,a,1\nf,a,0\n")
+    write("teams.csv", "node,team\na,x\nb,x\nc,y\nd,y\ne,y\nf,x\n")
+    write("shares.csv", "x,2\ny,2\n")
+    graph = [
+        "g.csv",
+        "--groups",
+        "teams.csv",
+        "--directed",
+        "--p-column",
+        "p",
+        "--model",
+        "lt",
+        "--allocation",
+        "shares.csv",
+    ]
+    found = cli(
+        "optimise",
+        *graph,
+        "-k",
+        2,
+        "--eligible",
+        write("ok.txt", "a\nb\nc\n"),
+        "--include",
+        "d",
+        "--min-fairness",
+        0.9,
+        *QUICK,
+    )
+    assert "0.6667  4.0      1.0000    widest, knee, fairest, min-fairness  a, d" in found.out
+    assert "at least 99.9% of the optimum" in found.out or "at least 100% of the optimum" in found.out
+    assert "no set with fairness 1;" in cli("optimise", "lesmis", "-k", 2, "--min-fairness", 1, *QUICK).err
+
+
+def test_the_output_folder_can_be_read_back_and_is_never_overwritten(cli, write):
+    write("g.csv", 'from,to\n=1+1,@b\n@b,-c\n-c,+d\n+d,=1+1\n+d,"é,\x1b[2J"\n'.replace("\x1b", "\x7f"))
+    write("teams.csv", 'node,team\n=1+1,=x\n@b,=x\n-c,y\n+d,y\n"é,\x7f[2J",y\n')
+    shown = cli("optimise", "g.csv", "--groups", "teams.csv", "-k", 5, "--out", "out/a", *QUICK)
+    assert "\x7f" not in shown.out
+    record = json.loads(Path("out/a/result.json").read_text())
+    assert (record["format_version"], record["settings"]["k"], record["network"]["groups"]) == (
+        1,
+        5,
+        {"=x": 2, "y": 3},
+    )
+    assert Path("out/a/front.png").read_bytes().startswith(b"\x89PNG")
+    for name in ("front.csv", "groups.csv"):
+        cells = [
+            cell
+            for row in csv.reader(Path("out/a", name).read_text("utf-8-sig").splitlines())
+            for cell in row
+        ]
+        assert "'=1+1" in cells
+        assert not any(cell.startswith(tuple("=+-@")) for cell in cells)
+    again = cli(
+        "evaluate",
+        "g.csv",
+        "--groups",
+        "out/a/groups.csv",
+        "--seeds",
+        "out/a/front.csv",
+        "--samples",
+        "exact",
+        "--json",
+    )
+    assert again.json["results"] == record["runs"][0]["front"]
+
+    before = {path: path.read_bytes() for path in Path("out/a").iterdir()}
+    assert "already holds results" in cli("optimise", "karate", "-k", 2, "--out", "out/a", status=2).err
+    assert {path: path.read_bytes() for path in Path("out/a").iterdir()} == before
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("optimise karate -k 35 --out new", "only 34 nodes"),
+        ("optimise karate -k 3 -p 1.5", "between 0 and 1"),
+        ("optimise karate -k 3 -p often", "'often'"),
+        ("optimise karate -k 3 --hops many", "hops must be"),
+        ("optimise karate -k 3 --set explorers", "NAME=VALUE"),
+        ("optimise karate -k 3 --alpha 2", "no effect"),
+        ("optimise karate -k 3 --min-fairness 7", "between 0 and 1"),
+        ("optimise karate -k 3 --include nowhere.txt", "no such file"),
+        ("optimise karate -k 3 --out empty/below", "not a folder"),
+        ("optimise karate -k 3 --device cuda:99", "cuda:99"),
+        ("optimise weighted -k 1 --p-column 3 -p 0.1", "not both"),
+        ("evaluate karate --seeds unknown", "line 2: '99' is not a node"),
+        ("evaluate karate --seeds twice", "line 1 repeats the seed '1'"),
+        ("evaluate karate --seeds empty", "empty"),
+        ("info missing.txt", "no such file"),
+        ("info .", "cannot be read"),
+        ("report .", "not an experiment's folder"),
+        ("serve karate --host 0.0.0.0", "needs a token"),
+        ("serve karate --limit sample=3", "Did you mean 'samples'"),
+    ],
+)
+def test_a_mistake_gets_one_message_and_status_2(cli, write, arguments, message):
+    for name, content in {
+        "unknown": "1 2\n3 99\n",
+        "twice": "1 1\n",
+        "empty": "",
+        "weighted": "1 2 0.5\n",
+    }.items():
+        write(name, content)
+    found = cli(*arguments.split(), status=2)
+    assert found.out == ""
+    assert found.err.count("Error: ") == 1
+    assert message in found.err
+    assert not Path("new").exists()
+
+
+def test_progress_is_a_bar_on_a_terminal(monkeypatch, capsys):
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    monkeypatch.setenv("TERM", "xterm")
+    with progress("Searching") as advance:
+        advance(1, 2)
+    assert "50%" in capsys.readouterr().err
+
+
+def test_doctor_passes_here_and_notices_a_wrong_backend(cli, monkeypatch):
+    monkeypatch.setattr("gpufair.experiments.checkup._NETWORK", "planted")
+    monkeypatch.setattr("gpufair.experiments.checkup._TIMED_SECONDS", 0.01)
+    assert cli("doctor", "--json").json["agree"]
+    monkeypatch.setattr(
+        "gpufair.diffusion.tensor.masks.draw", lambda counter, low, high: counter + low % 2**31
+    )
+    assert "differs on two hops" in cli("doctor", status=1).out

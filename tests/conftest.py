@@ -1,0 +1,108 @@
+import json
+import os
+from pathlib import Path
+from types import SimpleNamespace
+
+if (
+    "PYTEST_XDIST_WORKER" in os.environ
+):  # Two workers' waiting threads would otherwise spin on each other's cores.
+    os.environ.update(OMP_NUM_THREADS="1", OMP_WAIT_POLICY="passive")
+
+import pytest
+import torch
+from hypothesis import settings
+
+import gpufair
+from gpufair.cli.app import main
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
+settings.load_profile("seeded")
+
+ROOT = Path(__file__).parents[1]
+DEVICES = ["cpu", *(["cuda"] if torch.cuda.is_available() else [])]
+ENGINES = [("cpu", "numba"), *((device, "torch") for device in DEVICES)]
+
+
+@pytest.fixture(autouse=True)
+def _own_surroundings(monkeypatch, tmp_path):
+    for name in list(os.environ):
+        if name.startswith("GPUFAIR_"):
+            monkeypatch.delenv(name)
+    monkeypatch.setenv("GPUFAIR_CACHE", str(tmp_path / "cache"))
+    monkeypatch.setenv("no_proxy", "127.0.0.1,localhost")
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture(params=DEVICES)
+def device(request):
+    return request.param
+
+
+@pytest.fixture(params=ENGINES, ids="-".join)
+def engine(request):
+    return dict(zip(("device", "backend"), request.param, strict=True))
+
+
+@pytest.fixture
+def two_threads():
+    before = torch.get_num_threads()
+    torch.set_num_threads(2)
+    yield
+    torch.set_num_threads(before)
+
+
+@pytest.fixture(scope="session")
+def root():
+    return ROOT
+
+
+@pytest.fixture
+def shared(monkeypatch):
+    folder = ROOT.parent / "shared"
+    if not (folder / "data").is_dir():
+        pytest.skip("needs the third-party data in ../shared, which is not part of the project")
+    monkeypatch.setenv("GPUFAIR_DATA", str(folder / "data" / "networks"))
+    return folder
+
+
+@pytest.fixture
+def cell(shared):
+    """Loads one of the paper's networks as the 24 cells have it."""
+    folder = shared / "data" / "networks"
+    return lambda name: gpufair.load(name, folder / name / "core3-groups.csv", core=3, largest_component=True)
+
+
+@pytest.fixture(scope="session")
+def karate():
+    return gpufair.load("karate", group_column="club")
+
+
+@pytest.fixture(scope="session")
+def lesmis():
+    return gpufair.load("lesmis")
+
+
+@pytest.fixture
+def cli(capsys):
+    """Runs the command in this process, and requires the given exit status."""
+
+    def run(*arguments, status=0):
+        capsys.readouterr()
+        with pytest.raises(SystemExit) as stop:
+            main(list(map(str, arguments)))
+        out, err = capsys.readouterr()
+        assert (stop.value.code or 0) == status, err
+        return SimpleNamespace(
+            out=out, err=err, json=json.loads(out) if "--json" in arguments and out else None
+        )
+
+    return run
+
+
+@pytest.fixture
+def write(tmp_path):
+    def make(name, content):
+        (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
+        return name
+
+    return make

@@ -1,0 +1,108 @@
+"""Both kernels and the torch backend against the twin, from the same masks."""
+
+import networkx as nx
+import numpy as np
+import pytest
+import torch
+
+import gpufair
+from gpufair.diffusion.draws import derive, root_key
+from gpufair.diffusion.kernel import backend as kernel
+from gpufair.diffusion.tensor import backend as tensor
+from gpufair.objectives.scorer import make_scorer
+from tests import twins
+
+
+def count(network, seeds, keys, hops, **options):
+    backend = make_scorer(network, **options).backend
+    return (
+        backend.count(torch.tensor(seeds, device=backend.device), keys, hops or network.num_nodes)
+        .cpu()
+        .numpy()
+    )
+
+
+def keys_for(runs, samples):
+    return derive(root_key(3, "test"), np.arange(runs * samples)).reshape(runs, samples)
+
+
+@pytest.mark.parametrize("hops", [1, 2, 3, None])
+@pytest.mark.parametrize("kind", ["shared", "own", "linear", "weighted-cascade"])
+def test_counts_equal_the_twins(kind, hops, engine, monkeypatch, two_threads):
+    network, weights = twins.random_model(5, 50, 170, linear=kind == "linear", directed=kind != "shared")
+    p = {"shared": 0.2, "weighted-cascade": kind}.get(kind)
+    weights = weights if p is None else twins.weights_of(network, p)
+    seeds, keys = twins.random_sets(50, 2, 19, 3), keys_for(2, 5)
+    wanted = [
+        twins.counts(network, weights, *run, hops, kind == "linear") for run in zip(seeds, keys, strict=True)
+    ]
+    for sweep_from, budget in ((0, None), (np.inf, None), (0, 1), (0, 40_000)):
+        monkeypatch.setattr(kernel, "_SWEEP_FROM", sweep_from)
+        options = {"p": p, "model": "lt" if kind == "linear" else "ic", "memory_budget": budget}
+        np.testing.assert_array_equal(count(network, seeds, keys, hops, **options, **engine), wanted)
+
+
+@pytest.mark.parametrize("sweep_from", [0, np.inf])
+def test_populations_of_every_awkward_size_reuse_scratch_cleanly(
+    sweep_from, monkeypatch, device, two_threads
+):
+    monkeypatch.setattr(kernel, "_SWEEP_FROM", sweep_from)
+    network = gpufair.load(
+        nx.barabasi_albert_graph(150, 4, seed=1), [min(node // 20, 4) for node in range(150)]
+    )
+    fast, plain = (
+        make_scorer(network, p=0.3, **e).backend
+        for e in ({"device": "cpu"}, {"device": device, "backend": "torch"})
+    )
+    for sets, samples, hops in [
+        (1025, 3, 2),
+        (1, 1, 2),
+        (257, 2, 4),
+        (64, 70, 1),
+        (2100, 1, 2),
+        (16, 3, 9),
+        (256, 3, 2),
+    ]:
+        seeds, keys = torch.tensor(twins.random_sets(150, 1, sets, 4, seed=sets)), keys_for(1, samples)
+        assert torch.equal(fast.count(seeds, keys, hops), plain.count(seeds.to(device), keys, hops).cpu())
+
+
+def test_a_long_path_is_followed_to_its_end(engine):
+    network = gpufair.load(nx.path_graph(300), [0] * 300)
+    assert count(network, [[[0]]], keys_for(1, 2), None, p=1, **engine).item() == 600
+
+
+@pytest.mark.parametrize("samples", [3, "exact"])
+def test_a_graph_without_edges(samples, engine):
+    network = gpufair.load(nx.empty_graph(4), list("aabb"))
+    assert gpufair.Evaluator(network, 0.5, samples=samples, **engine).evaluate([0, 1, 3]).reach.tolist() == [
+        2,
+        1,
+    ]
+
+
+def test_running_out_of_memory_halves_the_chunks(karate, device, monkeypatch):
+    seeds = twins.random_sets(34, 50, 3)
+    wanted = gpufair.Evaluator(karate, 0.2, device=device, backend="torch").evaluate(seeds).reach
+    real, asked = tensor.make_plan, []
+
+    def scarce(*arguments):
+        asked.append(arguments[5].shape[-1])
+        if asked[-1] > 2:
+            raise torch.OutOfMemoryError
+        return real(*arguments)
+
+    monkeypatch.setattr(tensor, "make_plan", scarce)
+    evaluator = gpufair.Evaluator(karate, 0.2, device=device, backend="torch", memory_budget=1 << 22)
+    monkeypatch.setattr("gpufair.diffusion.backend._LEAST_BUDGET", 1000)
+    assert torch.equal(evaluator.evaluate(seeds).reach, wanted)
+    assert asked[0] == 10
+
+
+def test_memory_that_never_suffices_is_an_error(karate, monkeypatch):
+    def never(*_):
+        raise RuntimeError("DefaultCPUAllocator: can't allocate memory")
+
+    monkeypatch.setattr(tensor, "make_plan", never)
+    with pytest.raises(MemoryError, match="smallest chunks"):
+        gpufair.Evaluator(karate, backend="torch").evaluate([0])

@@ -1,0 +1,131 @@
+"""What can be shown of the CUDA path without a GPU."""
+
+from functools import partial
+
+import pytest
+import torch
+
+import gpufair
+from gpufair.objectives.seeds import to_indicator
+from gpufair.optimisers.registry import BUILT_IN
+from gpufair.optimisers.task import make_task
+from gpufair.optimisers.yardsticks import yardsticks
+from scripts.benchmarks.operators import Census, per_iteration
+
+OPTIONS = [
+    {},
+    {"hops": None, "fairness": "maximin"},
+    {"model": "lt", "fairness": "welfare"},
+    {"p": "trivalency", "samples": "exact"},
+]
+
+
+def whole_torch_path(network, device):
+    engine, found = {"device": device, "backend": "torch"}, []
+    for options in OPTIONS:
+        evaluator = gpufair.Evaluator(network, **options, **engine)
+        found.append(evaluator.evaluate(network.index([[0, 5], [3, 4]]), errors=True).points.tolist())
+        found.append(evaluator.evaluate(to_indicator([[0], [3, 4]], 34)).points.tolist())
+    for algorithm in BUILT_IN:
+        settings = {"population": 12, "iterations": 7, "archive_size": 3}
+        task = make_task(network, 4, algorithm, settings, p=0.2, include=[1], **engine)
+        result = task.solve(2, recall=True)
+        found += [result.runs, result.best.knee, yardsticks(task)]
+    return found
+
+
+def test_no_tensor_is_made_off_the_chosen_device(karate, device):
+    """A tensor made without naming its device would land on `meta`, and fail or change the result."""
+    wanted = whole_torch_path(karate, device)
+    with torch.device("meta"):
+        assert whole_torch_path(karate, device) == wanted
+
+
+def has_cuda_kernel(operator, layouts):
+    """By torchgen's copy of native_functions.yaml, since a CPU build registers no CUDA kernels."""
+    entry = NATIVE[operator.name().removeprefix("aten::")]
+    key = (
+        "SparseCsrCUDA"
+        if torch.sparse_csr in layouts
+        else "SparseCUDA"
+        if torch.sparse_coo in layouts
+        else "CUDA"
+    )
+    tables = [entry, NATIVE.get(entry.get("structured_delegate"), {})]
+    keys = {name for table in tables for names in table.get("dispatch", {}) for name in names.split(", ")}
+    if "ufunc_inner_loop" in tables[0] or "ufunc_inner_loop" in tables[1]:
+        keys.add("CUDA")
+    return not keys or key in keys or any(name.startswith("Composite") for name in keys)
+
+
+def native_functions():
+    from pathlib import Path
+
+    import torchgen
+    import yaml
+
+    text = (Path(torchgen.__file__).parent / "packaged/ATen/native/native_functions.yaml").read_text()
+    loader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
+    return {entry["func"].partition("(")[0]: entry for entry in yaml.load(text, loader)}
+
+
+NATIVE = native_functions()
+
+
+def test_every_operator_has_a_cuda_kernel(karate):
+    with Census() as census:
+        whole_torch_path(karate, "cpu")
+    seen = [(operator, layouts) for operator, layouts in census.seen if operator.namespace == "aten"]
+    assert any(torch.sparse_csr in layouts for _, layouts in seen)
+    assert [pair for pair in seen if not has_cuda_kernel(*pair)] == []
+    assert not has_cuda_kernel(torch.ops.aten.sort.stable, {torch.sparse_csr})
+    assert not has_cuda_kernel(torch.ops.aten.to_mkldnn.default, {torch.strided})
+
+
+def test_floats_are_never_added_atomically(karate):
+    class Watch(Census):
+        def __torch_dispatch__(self, operator, types, args=(), kwargs=None):
+            atomic = (
+                "scatter_add",
+                "index_add",
+                "scatter_reduce",
+                "index_reduce",
+                "index_put",
+                "bincount",
+                "cumsum",
+            )
+            if any(name in operator.name() for name in atomic):
+                kinds.add(
+                    args[0].is_floating_point()
+                    and ("index_put" not in operator.name() or args[3:] == (True,))
+                )
+            if torch.sparse_csr in {getattr(arg, "layout", None) for arg in args} and "mm" in operator.name():
+                parts = [arg.values() if arg.layout == torch.sparse_csr else arg for arg in args]
+                whole.add(all(torch.equal(part, part.round()) for part in parts))
+            return super().__torch_dispatch__(operator, types, args, kwargs)
+
+    kinds, whole = set(), set()
+    with Watch():
+        whole_torch_path(karate, "cpu")
+    assert kinds == {False}
+    assert whole == {True}
+
+
+def test_operators_and_waits_do_not_grow_with_the_batch(lesmis, device):
+    search = partial(
+        gpufair.optimise, lesmis, 5, 0.1, iterations=4, device=device, backend="torch", certify=False
+    )
+    counts = {
+        per_iteration(partial(search, population=n, runs=runs)) for n, runs in ((20, 1), (400, 1), (20, 10))
+    }
+    assert len(counts) == 1
+    launches, waits = counts.pop()
+    assert launches <= 700
+    assert 0 < waits <= 7
+
+
+@pytest.mark.skipif(torch.cuda.is_available(), reason="this machine has a GPU")
+def test_cuda_without_a_gpu_is_a_clear_error(karate):
+    with pytest.raises(gpufair.InputError, match="'cuda' was asked for, but"):
+        gpufair.Evaluator(karate, device="cuda")
+    assert gpufair.Evaluator(karate).backend == "numba"

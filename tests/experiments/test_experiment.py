@@ -1,0 +1,224 @@
+import errno
+import json
+import os
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import moocore
+import numpy as np
+import pandas as pd
+import pytest
+from distributed import LocalCluster
+
+import gpufair
+from gpufair.experiments.plan import make_plan
+from gpufair.files import locked
+
+CONFIG = """
+k = 3
+p = [0.1, "weighted-cascade"]
+runs = 6
+runs_per_piece = 1
+networks = [{ name = "mine", source = "edges.txt" }]
+algorithms = [{ name = "fairwolf", settings = { population = 8, iterations = 10, explorers = [0, 2] } }]
+"""
+PIECES = 24
+
+
+@pytest.fixture(autouse=True)
+def _files(write):
+    write("edges.txt", "".join(f"{u} {(u * u + step) % 30}\n" for u in range(30) for step in (1, 7)))
+    write("c.toml", CONFIG)
+
+
+def results(folder):
+    frames = (
+        pd.read_parquet(Path(folder, name)).drop(columns="seconds") for name in ("runs", "indicators.parquet")
+    )
+    return [frame.to_json(double_precision=15) for frame in frames]
+
+
+def finished(folder="out"):
+    return sorted(Path(folder).glob("runs/*.parquet"))
+
+
+def start(*more):
+    command = [sys.executable, "-m", "gpufair", "experiment", "c.toml", "--out", "out", *more]
+    return subprocess.Popen(command, stdout=subprocess.DEVNULL)
+
+
+def wait_for(condition, process):
+    deadline = time.monotonic() + 120
+    while not condition():
+        assert process.poll() is None
+        assert time.monotonic() < deadline
+        time.sleep(0.002)
+
+
+def test_results_are_those_of_the_library_and_pandas_reads_them(cli):
+    assert cli("experiment", "c.toml", "--out", "out", "--json").json["pieces_run"] == PIECES
+    runs = pd.read_parquet("out/runs").query("p == '0.1' and label == 'fairwolf explorers=0'")
+    network = gpufair.load("edges.txt")
+    wanted = gpufair.optimise(network, 3, 0.1, runs=6, population=8, iterations=10, explorers=0).runs
+    assert runs.hypervolume.tolist() == [run.hypervolume for run in wanted]
+    assert runs.front_seeds.iloc[5][0].tolist() == list(map(str, wanted[5].widest.seeds))
+    manifest = json.loads(Path("out/experiment.json").read_text())
+    assert (manifest["format_version"], manifest["networks"]["mine"]["sha256"]) == (1, network.fingerprint)
+
+    cell, measured = (
+        pd.read_parquet(f"out/{name}").query("cell == 1") for name in ("runs", "indicators.parquet")
+    )
+    for scoring, prefix in (("search", "search"), ("rescored", "front")):
+        fronts = [
+            np.column_stack(pair)
+            for pair in zip(cell[f"{prefix}_spread"], cell[f"{prefix}_fairness"], strict=True)
+        ]
+        pooled = moocore.filter_dominated(np.concatenate(fronts), maximise=True)
+        rows = measured[measured.scoring == scoring]
+        assert rows.igd.tolist() == pytest.approx(
+            [moocore.igd(front, ref=pooled, maximise=True) for front in fronts]
+        )
+        assert rows.hv.tolist() == pytest.approx(
+            [moocore.hypervolume(front, ref=[0, 0], maximise=True) for front in fronts]
+        )
+    assert cli("experiment", "c.toml", "--out", "out", "--json").json["pieces_run"] == 0
+
+
+def test_killed_at_several_moments_and_resumed(cli):
+    cli("experiment", "c.toml", "--out", "calm")
+    for moment in (
+        lambda: Path("out/experiment.json").exists(),
+        lambda: len(finished()) >= 3,
+        lambda: len(finished()) >= 11,
+    ):
+        with start() as process:
+            wait_for(moment, process)
+            process.kill()
+    Path("out/runs/.000099.parquet.x.partial").write_bytes(b"PAR1")
+    assert 0 < cli("experiment", "c.toml", "--out", "out", "--json").json["pieces_run"] <= PIECES - 11
+    assert results("out") == results("calm")
+    assert not list(Path("out").rglob("*.partial"))
+
+
+def test_a_cluster_that_loses_a_worker_and_shares_no_disk(cli, write, tmp_path):
+    write("slow.py", PLUGIN)
+    write("c.toml", 'plugins = ["slow.py"]' + CONFIG.replace('"fairwolf"', '"slow"'))
+    cli("experiment", "c.toml", "--out", "calm")
+    options = {
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+        "local_directory": tmp_path / "dask",
+        "silence_logs": 50,
+    }
+    quiet = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(n_workers=2, threads_per_worker=1, scheduler_kwargs=quiet, **options) as cluster:
+        workers = [nanny.pid for nanny in cluster.workers.values()]
+        with start("--scheduler", cluster.scheduler_address) as process:
+            wait_for(lambda: Path("out/experiment.json").exists(), process)
+            Path("edges.txt").unlink()
+            Path("slow.py").unlink()
+            wait_for(lambda: len(finished()) >= 2, process)
+            os.kill(workers[0], signal.SIGKILL)
+            assert len(finished()) < PIECES
+            assert process.wait(120) == 0
+    assert results("out") == results("calm")
+
+
+PLUGIN = """
+import time
+import gpufair
+from gpufair.optimisers.fairwolf import FairWolf
+
+@gpufair.register("slow")
+class Slow(FairWolf):
+    def init(self, search):
+        time.sleep(0.05)
+        return super().init(search)
+"""
+
+
+def test_a_full_disk_loses_no_finished_piece(cli, monkeypatch):
+    cli("experiment", "c.toml", "--out", "calm")
+
+    def filling(_):
+        if len(finished()) == 4:
+            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+    with monkeypatch.context() as patch:
+        patch.setattr(os, "fsync", filling)
+        assert "No space left on device" in cli("experiment", "c.toml", "--out", "out", status=2).err
+    assert len(os.listdir("out/runs")) == 4
+    assert cli("experiment", "c.toml", "--out", "out", "--json").json["pieces_run"] == PIECES - 4
+    assert results("out") == results("calm")
+
+
+def test_changes_are_never_mixed_in(cli, write):
+    small = CONFIG.replace("runs = 6", "runs = 1")
+    cli("experiment", write("c.toml", small), "--out", "out")
+    before = [path.read_bytes() for path in finished()]
+    for config, message in [
+        (small.replace("k = 3", "k = 4"), "k changed from 3 to 4"),
+        (small.replace("iterations = 10", "iterations = 11"), "iterations changed"),
+        (small.replace("[0, 2]", "[2, 0]"), "list of algorithms"),
+        ("seed = 1" + small, "seed changed"),
+        (CONFIG, "runs changed"),
+    ]:
+        assert message in cli("experiment", write("c.toml", config), "--out", "out", status=2).err
+    cli("experiment", write("c.toml", "# A remark\ntitle = 'New'" + small), "--out", "out")
+    with locked(Path("out")):
+        assert "Another gpufair command" in cli("experiment", "c.toml", "--out", "out", status=2).err
+    write("edges.txt", Path("edges.txt").read_text() + "0 15\n")
+    assert "the graph or groups of mine changed" in cli("experiment", "c.toml", "--out", "out", status=2).err
+    assert [path.read_bytes() for path in finished()] == before
+
+    finished()[0].write_bytes(b"PAR1")
+    assert "is damaged. Delete it" in cli("report", "out", status=2).err
+    write("out/experiment.json", '{"format_version": 99}')
+    assert "newer gpufair" in cli("report", "out", status=2).err
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("runs =", "rnus =", "Did you mean 'runs'"),
+        ("source", "sorce", "networks[0]: Unknown key 'sorce'. Did you mean 'source'"),
+        ("explorers", "explorer", "Did you mean 'explorers'"),
+        ('"fairwolf"', '"fair-wolf"', "Did you mean 'fairwolf'"),
+        ("k = 3", "", "k is missing"),
+        ("k = 3", "k = 'three'", "k[0] is 'three'"),
+        ("k = 3", "k = [3, 99]", "only 30 nodes"),
+        ("k = 3", "k = [3, 3]", "listed 2 times"),
+        ("k = 3", "k = 3\nalpha = 2.0", "no effect"),
+        ("k = 3", "k = 3\nplugins = ['gone.py']", "Cannot read the plugin"),
+        ("k = 3", "k = ", "not valid TOML"),
+        ("0.1", "1.1", "between 0 and 1"),
+        ("edges.txt", "gone.txt", "no such file"),
+    ],
+)
+def test_a_bad_config_is_refused_before_any_work(cli, write, old, new, message):
+    assert (
+        message in cli("experiment", write("c.toml", CONFIG.replace(old, new)), "--out", "out", status=2).err
+    )
+    assert not Path("out").exists()
+
+
+def test_the_smoke_config_needs_no_download(cli, root):
+    assert cli("experiment", root / "configs" / "smoke.toml", "--out", "out", "--json").json["runs"] == 24
+
+
+@pytest.mark.parametrize(
+    ("name", "runs"),
+    [
+        ("main", 1680),
+        ("guided", 480),
+        ("ablation", 30),
+        ("sensitivity-search", 90),
+        ("sensitivity-fairness", 30),
+        ("full-ic", 210),
+    ],
+)
+def test_the_papers_configs(name, runs, root, shared):
+    assert sum(piece.runs for piece in make_plan(root / "configs" / f"{name}.toml", print).pieces) == runs

@@ -1,0 +1,89 @@
+import httpx
+import numpy as np
+import pytest
+import torch
+from pymoo.algorithms.moo.nsga2 import NSGA2
+from pymoo.optimize import minimize
+
+import gpufair
+from gpufair.objectives.seeds import to_indicator
+from gpufair.service.pymoo import SeedSetProblem, SetCrossover, SetMutation, SetSampling
+from tests import twins
+
+
+def assert_equal(remote, local):
+    for name, wanted in vars(local).items():
+        assert (
+            getattr(remote, name) is None
+            if wanted is None
+            else torch.equal(getattr(remote, name), wanted.cpu())
+        )
+
+
+@pytest.mark.parametrize(
+    "options", [{"p": 0.2, "seed": 2**64 - 1}, {"hops": None, "allocation": dict.fromkeys(range(6), 1)}]
+)
+def test_a_sequence_of_split_calls_equals_the_local_one(url, lesmis, options):
+    with gpufair.Client(url, batch_size=7) as client:
+        remote, local = client.evaluator("lesmis", **options), gpufair.Evaluator(lesmis, **options)
+        assert torch.equal(remote.network.index(["Javert"]), lesmis.index(["Javert"]))
+        for bad, message in (
+            ([[0, 1]] * 8 + [[2, 2]], "from seed set 7: Seed set 1 repeats"),
+            ([[-1, 2]], "index -1"),
+        ):
+            with pytest.raises(gpufair.InputError, match=message):
+                remote.evaluate(bad)
+        for seeds, errors in (
+            (twins.random_sets(77, 2, 11, 4), False),
+            (to_indicator([[1], [2, 3, 4]], 77), True),
+            ([5, 6], True),
+            (torch.zeros(0, 3, dtype=torch.int64), False),
+        ):
+            assert_equal(remote.evaluate(seeds, errors=errors), local.evaluate(seeds, errors=errors))
+
+
+@pytest.mark.parametrize("directed", [False, True])
+def test_an_uploaded_network_is_the_same_network(client, http, directed):
+    network, _ = twins.random_model(0, 30, 25, directed=directed)
+    client.upload("mine", network)
+    assert http.get("/v1/networks/mine").json()["sha256"] == network.fingerprint
+    assert_equal(client.evaluator("mine").evaluate([[0, 1]]), gpufair.Evaluator(network).evaluate([[0, 1]]))
+    client.delete("mine")
+    with pytest.raises(gpufair.InputError, match="Unknown network 'mine'"):
+        client.evaluator("mine")
+
+
+@pytest.mark.parametrize(("failures", "pauses"), [(2, [3, 0.2]), (9, [3, 0.2, 3])])
+def test_retries_are_bounded_and_honour_retry_after(failures, pauses, monkeypatch):
+    slept = []
+
+    def answer(request):
+        if len(slept) >= failures:
+            return httpx.Response(200, json={"networks": []})
+        if len(slept) % 2:
+            raise httpx.ReadTimeout("too slow")
+        return httpx.Response(503, headers={"Retry-After": "3"})
+
+    monkeypatch.setattr("time.sleep", slept.append)
+    monkeypatch.setattr(httpx.HTTPTransport, "handle_request", lambda _, request: answer(request))
+    client = gpufair.Client("http://127.0.0.1", retries=3)
+    if failures > 3:
+        with pytest.raises(ConnectionError, match="try 4: ReadTimeout"):
+            client.networks()
+    else:
+        assert client.networks() == []
+    assert slept == pauses
+
+
+def test_pymoo_finds_the_same_front_through_either_evaluator(client, lesmis):
+    def run(evaluator):
+        algorithm = NSGA2(30, sampling=SetSampling(), crossover=SetCrossover(), mutation=SetMutation())
+        return minimize(SeedSetProblem(evaluator, 5), algorithm, ("n_gen", 15), seed=1, save_history=True)
+
+    remote, local = (
+        run(client.evaluator("lesmis", samples="exact")),
+        run(gpufair.Evaluator(lesmis, samples="exact")),
+    )
+    np.testing.assert_array_equal(remote.F, local.F)
+    assert remote.F[:, 0].min() < 1.05 * remote.history[0].pop.get("F")[:, 0].min()
+    assert all(len(set(seeds) & set(lesmis.labels)) == 5 for seeds in remote.problem.labels(remote.X))

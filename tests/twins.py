@@ -1,0 +1,95 @@
+"""Plain, slow versions of what the package does fast. They share no code with it."""
+
+import itertools
+import math
+
+import networkx as nx
+import numpy as np
+
+import gpufair
+
+
+def random_model(seed, nodes, arcs, groups=3, linear=False, directed=True):
+    """A network with a probability for each arc, and those as `{(u, v): p}`."""
+    random = np.random.default_rng(seed)
+    graph = nx.gnm_random_graph(nodes, arcs, seed=seed, directed=directed)
+    for _, v, data in graph.edges(data=True):
+        data["p"] = float(random.choice([0.0, 1.0, *random.random(6)])) / (
+            graph.in_degree(v) if linear else 1
+        )
+    weights = {(u, v): p for u, v, p in graph.to_directed().edges(data="p")}
+    return gpufair.load(graph, [node % groups for node in graph], directed=directed, p_column="p"), weights
+
+
+def weights_of(network, p):
+    pairs = list(zip(network.arcs.sources().tolist(), network.arcs.targets.tolist(), strict=True))
+    entering = np.bincount([v for _, v in pairs])
+    return {(u, v): 1 / entering[v] if p == "weighted-cascade" else p for u, v in pairs}
+
+
+def cascade(live, seeds, hops):
+    active, new = set(seeds), set(seeds)
+    for _ in itertools.count() if hops is None else range(hops):
+        new = {v for u, v in live if u in new} - active
+        if not new:
+            break
+        active |= new
+    return active
+
+
+def draw(counter, key):
+    x = (counter ^ key % 2**32) * 0x21F0AAAD % 2**32
+    x = (x ^ x >> 16 ^ key >> 32) * 0x735A2D97 % 2**32
+    return (x ^ x >> 15) * 0x2C1B3C6D % 2**32 // 2
+
+
+def live_arcs(weights, key, linear):
+    live, used = [], {}
+    for number, ((u, v), p) in enumerate(sorted(weights.items())):
+        width, start = round(p * 2**31), used.get(v, 0) if linear else 0
+        used[v] = start + width
+        if start <= draw(v if linear else number, key) < start + width:
+            live.append((u, v))
+    return live
+
+
+def by_group(network, nodes):
+    return np.bincount(network.groups[list(nodes)], minlength=len(network.group_labels))
+
+
+def counts(network, weights, sets, keys, hops, linear):
+    """One cascade at a time."""
+    masks = [live_arcs(weights, int(key), linear) for key in keys]
+    return np.array([sum(by_group(network, cascade(live, seeds, hops)) for live in masks) for seeds in sets])
+
+
+def enumerated_reach(network, weights, seeds, hops, linear=False):
+    """Over every subset of the arcs; under Linear Threshold, every choice of one arc or none into each node."""
+    if linear:
+        into = [[(arc, p) for arc, p in weights.items() if arc[1] == v] for v in range(network.num_nodes)]
+        choices = [[*arcs, (None, 1 - sum(p for _, p in arcs))] for arcs in into]
+    else:
+        choices = [[(arc, p), (None, 1 - p)] for arc, p in weights.items()]
+    total = 0
+    for world in itertools.product(*choices):
+        active = cascade([arc for arc, _ in world if arc], seeds, hops)
+        total = total + math.prod(p for _, p in world) * by_group(network, active)
+    return total
+
+
+def edges_of(network):
+    """As pairs of label texts: ordered if the network is directed, and else as sets."""
+    pair = tuple if network.directed else frozenset
+    ends = zip(network.arcs.sources(), network.arcs.targets, strict=True)
+    return {pair((str(network.labels[u]), str(network.labels[v]))) for u, v in ends}
+
+
+def groups_of(network):
+    return {
+        str(label): network.group_labels[g] for label, g in zip(network.labels, network.groups, strict=True)
+    }
+
+
+def random_sets(nodes, *shape, seed=0):
+    """`shape` ends in k."""
+    return np.random.default_rng(seed).random((*shape[:-1], nodes)).argsort(-1)[..., : shape[-1]]

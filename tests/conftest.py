@@ -3,9 +3,8 @@ import os
 from pathlib import Path
 from types import SimpleNamespace
 
-if (
-    "PYTEST_XDIST_WORKER" in os.environ
-):  # Two workers' waiting threads would otherwise spin on each other's cores.
+# Two workers' waiting threads would otherwise spin on each other's cores.
+if "PYTEST_XDIST_WORKER" in os.environ:
     os.environ.update(OMP_NUM_THREADS="1", OMP_WAIT_POLICY="passive")
 
 import pytest

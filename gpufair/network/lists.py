@@ -25,7 +25,7 @@ def read_seed_sets(source: Any, network: Network, reading: Reading) -> list[list
         table, columns = _seed_columns(table, nodes.keys(), reading)
         sets = []
         for at, row in enumerate(table.rows.to_pylist()):
-            cells = [cell for column, cell in enumerate(row) if cell and (not columns or column in columns)]
+            cells = _cells(row, columns)
             found = [_node(cell, table, at, network) for cell in cells]
             if not found:
                 raise InputError(f"{table.place(at)} has no seed.")
@@ -61,20 +61,29 @@ def read_nodes(source: Any, network: Network, reading: Reading) -> list[Hashable
     """The labels in a plain list, laid out in any way, or in the node column of a table."""
     with located(name_of(source, "The nodes")):
         nodes = network.lookup.by_text.keys()
-        table = strip_keyed_header(_table_of_nodes(source, network, reading), nodes, reading, least_cells=1)
-        rows = table.rows.to_pylist()
-        if (
-            table.header
-            and len(table)
-            and not all(KEY_NAME.fullmatch(simple_name(n)) for n in table.header[1:])
-        ):
-            column = key_column(table, nodes, None)
-            reading.note(f"Took every row of the column {table.header[column]!r}.")
-            rows = [row[column : column + 1] for row in rows]
-        found = [_node(cell, table, at, network) for at, row in enumerate(rows) for cell in row if cell]
+        table, columns = _node_columns(_table_of_nodes(source, network, reading), nodes, reading)
+        found = [
+            _node(cell, table, at, network)
+            for at, row in enumerate(table.rows.to_pylist())
+            for cell in _cells(row, columns)
+        ]
         if not found:
             raise InputError("it names no node.")
         return [network.labels[node] for node in dict.fromkeys(found)]
+
+
+def _node_columns(table: Table, nodes: Set[str], reading: Reading) -> tuple[Table, list[int]]:
+    """As `_seed_columns`. Columns are all taken if they are numbered seeds, or all named as nodes."""
+    for row in (table.header or [], *table.head):
+        if {"seed1", "seed2"} <= {simple_name(cell) for cell in row if cell not in nodes}:
+            return _seed_columns(table, nodes, reading)
+    table = strip_keyed_header(table, nodes, reading, least_cells=1)
+    names = table.header or []
+    if len(names) < 2 or not len(table) or all(KEY_NAME.fullmatch(simple_name(name)) for name in names):
+        return table, []
+    column = key_column(table, nodes, None)
+    reading.note(f"Took every row of the column {names[column]!r}.")
+    return table, [column]
 
 
 def read_allocation(source: Any, network: Network, reading: Reading) -> dict[str, float]:
@@ -96,6 +105,8 @@ def _table_of_nodes(source: Any, network: Network, reading: Reading) -> Table:
     if isinstance(content, Table):
         return content
     nodes = network.lookup.by_text.keys()
+    if not any("[" in node for node in nodes):
+        content = re.sub(rb"(?m)^\[(.*)\],?$", rb"\1", content)
     sample = content[:200_000].decode(errors="ignore").split("\n")[:200]
 
     def recognised(mark: str) -> tuple[int, int]:
@@ -103,8 +114,11 @@ def _table_of_nodes(source: Any, network: Network, reading: Reading) -> Table:
         known = [cell for cell in cells if match_key(cell, nodes) in nodes]
         return sum(len(cell) + 1 for cell in known), -len(cells)
 
-    content = re.sub(rb"(?m)^\[(.*)\],?$", rb"\1", content) if not any("[" in n for n in nodes) else content
     return read_delimited(content, reading, max("\t;,| ", key=recognised))
+
+
+def _cells(row: list[str], columns: list[int]) -> list[str]:
+    return [cell for column, cell in enumerate(row) if cell and (not columns or column in columns)]
 
 
 def _node(cell: str, table: Table, at: int, network: Network) -> int:

@@ -53,9 +53,8 @@ class FairWolf(GreyWolf):
         state = self.archived(state, scores, search, persistent=True)  # Line 15
         if not search.step:
             return state
-        return replace(
-            state, window=torch.cat([state.window[:, 1:], state.archive.hypervolume[:, None]], 1)
-        )  # Line 16
+        window = torch.cat([state.window[:, 1:], state.archive.hypervolume[:, None]], 1)  # Line 16
+        return replace(state, window=window)
 
     def leaders(self, state: FairWolfState, search: Search) -> Tensor:
         """`[runs, core_leaders + explorers, k]`"""
@@ -64,9 +63,8 @@ class FairWolf(GreyWolf):
         if self.explorers:
             cells, counts = state.grid.locate(archive.points, archive.valid)
             uniform = search.uniform(self.explorers, self.archive_size)
-            drawn = cells.gather(
-                1, sparse_first(counts, archive.valid, self.leader_pressure, uniform).argmax(-1)
-            )  # Eq. 23
+            roulette = sparse_first(counts, archive.valid, self.leader_pressure, uniform)  # Eq. 23
+            drawn = cells.gather(1, roulette.argmax(-1))
             crowding = staircase_crowding(archive.points, archive.valid)
             loneliest = torch.where(cells[:, None] == drawn[..., None], crowding[:, None], -1.0).argmax(-1)
             rows = torch.cat([rows, loneliest], 1)

@@ -60,4 +60,4 @@ def unpack_scores(table: np.ndarray, groups: int) -> Scores:
         table[..., 2 : 2 + groups],
         *np.moveaxis(table[..., 2 + groups :], -1, 0),
     ]
-    return Scores(*(torch.from_numpy(column.copy()) for column in columns))
+    return Scores(*(torch.from_numpy(np.array(column, order="C")) for column in columns))

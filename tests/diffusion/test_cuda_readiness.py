@@ -1,9 +1,12 @@
 """What can be shown of the CUDA path without a GPU."""
 
 from functools import partial
+from pathlib import Path
 
 import pytest
 import torch
+import torchgen
+import yaml
 
 import gpufair
 from gpufair.objectives.seeds import to_indicator
@@ -44,13 +47,13 @@ def test_no_tensor_is_made_off_the_chosen_device(karate, device):
 def has_cuda_kernel(operator, layouts):
     """By torchgen's copy of native_functions.yaml, since a CPU build registers no CUDA kernels."""
     entry = NATIVE[operator.name().removeprefix("aten::")]
-    key = (
-        "SparseCsrCUDA"
-        if torch.sparse_csr in layouts
-        else "SparseCUDA"
-        if torch.sparse_coo in layouts
-        else "CUDA"
-    )
+    key = "CUDA"
+    if torch.sparse_csr in layouts:
+        key = "SparseCsrCUDA"
+    elif (
+        torch.sparse_coo in layouts or "_sparse_coo_tensor" in operator.name()
+    ):  # A factory goes by its result.
+        key = "SparseCUDA"
     tables = [entry, NATIVE.get(entry.get("structured_delegate"), {})]
     keys = {name for table in tables for names in table.get("dispatch", {}) for name in names.split(", ")}
     if "ufunc_inner_loop" in tables[0] or "ufunc_inner_loop" in tables[1]:
@@ -59,11 +62,6 @@ def has_cuda_kernel(operator, layouts):
 
 
 def native_functions():
-    from pathlib import Path
-
-    import torchgen
-    import yaml
-
     text = (Path(torchgen.__file__).parent / "packaged/ATen/native/native_functions.yaml").read_text()
     loader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
     return {entry["func"].partition("(")[0]: entry for entry in yaml.load(text, loader)}

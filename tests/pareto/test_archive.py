@@ -24,10 +24,10 @@ def test_the_archive_is_the_front_of_all_that_was_offered(device):
     for part in torch.arange(60).split(10):
         archive = archive.update(items[:, part], points[:, part])
     for run in range(4):
-        wanted = moocore.is_nondominated(points[run].cpu(), maximise=True, keep_weakly=True).nonzero()[0]
+        wanted = moocore.is_nondominated(points[run].tolist(), maximise=True, keep_weakly=True).nonzero()[0]
         assert sorted(archive.items[run, archive.valid[run], 0].tolist()) == wanted.tolist()
         assert archive.hypervolume[run].item() == pytest.approx(
-            moocore.hypervolume(points[run].cpu(), ref=[0, 0], maximise=True)
+            moocore.hypervolume(points[run].tolist(), ref=[0, 0], maximise=True)
         )
 
 

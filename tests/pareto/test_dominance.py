@@ -36,9 +36,9 @@ def test_ranks(points):
 
 def test_hypervolume_and_contributions(points):
     for run, volume in zip(points, hypervolume(points).tolist(), strict=True):
-        assert volume == pytest.approx(moocore.hypervolume(run.cpu(), ref=[0, 0], maximise=True))
+        assert volume == pytest.approx(moocore.hypervolume(run.tolist(), ref=[0, 0], maximise=True))
         front = run[front_of(run)]
-        wanted = moocore.hv_contributions(front.cpu(), ref=[0, 0], maximise=True)
+        wanted = moocore.hv_contributions(front.tolist(), ref=[0, 0], maximise=True)
         np.testing.assert_allclose(contributions(front, front[:, 0] > -1).cpu(), wanted, atol=1e-12)
 
 

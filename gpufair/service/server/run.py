@@ -27,9 +27,8 @@ def listen(host: str, port: int) -> socket.socket:
     if not is_loopback(host) and not _token():
         raise InputError(f"Serving on {host!r} needs a token. Put a long random one in ${TOKEN_VARIABLE}.")
     family = socket.AF_INET6 if ":" in host else socket.AF_INET
-    bound = socket.socket(
-        family, socket.SOCK_STREAM, socket.IPPROTO_TCP
-    )  # asyncio then turns off Nagle's delay.
+    # With the protocol named, asyncio turns off Nagle's delay.
+    bound = socket.socket(family, socket.SOCK_STREAM, socket.IPPROTO_TCP)
     try:
         if os.name == "posix":
             bound.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
@@ -45,10 +44,8 @@ def run_server(store: Store, bound: socket.socket, say: Callable[..., None]) -> 
     seeds = torch.zeros(1, 1, dtype=torch.int64, device=store.device)
     sample = store.prepare(load([(0, 1)], groups=["a", "b"]))
     sample.scorer(Options.model_validate({"samples": "exact"})).score_sets(seeds, call_key(0, 0))
-    for resident in (
-        sample,
-        *store.residents.values(),
-    ):  # Kernels compile, and the networks go to the device.
+    # Kernels compile, and the networks go to the device.
+    for resident in (sample, *store.residents.values()):
         resident.scorer(Options.model_validate({})).score_sets(seeds, call_key(0, 0))
 
     app = make_app(store, _token())

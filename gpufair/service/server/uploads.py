@@ -7,6 +7,7 @@ from multiprocessing import get_context
 from typing import Any
 
 import numpy as np
+import python_multipart  # noqa: F401  (Starlette would miss it only at the first form.)
 
 from gpufair.errors import InputError
 from gpufair.network.communities import Leiden

@@ -28,7 +28,7 @@ def load(content, name="file", **options):
         ("#a #b\n#b #c\n", {}, "#a-#b #b-#c", "2 rows"),
         ("1:2\n2:3\n", {"delimiter": ":"}, "1-2 2-3", "':'"),
         ("1 2 3\n2 3 4\n", {"format": "adjlist"}, "1-2 1-3 2-3 2-4", "adjacency list"),
-        ("Иван,Пётр\nПётр,Иван\n".encode("cp1251"), {"encoding": "cp1251"}, "Иван-Пётр", "cp1251"),
+        ("Юля,Яша\n".encode("cp1251"), {"encoding": "cp1251"}, "Юля-Яша", "cp1251"),
         ("from,to\n1,2\nfrom,to\n2,3\n", {}, "1-2 2-3", "repeat of the header"),
         ("# Nodes: 3 Edges: 9\n1 2\n", {}, "1-2", "cut short"),
     ],

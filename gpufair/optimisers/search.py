@@ -12,6 +12,8 @@ from gpufair.diffusion.draws import DRAWS, derive
 from gpufair.errors import InputError
 from gpufair.objectives.scorer import Scorer
 
+_MOST_POOLED = 2**20
+
 
 class Search:
     """The task, for a batch of runs: choose `k` distinct numbers below `nodes`.
@@ -31,7 +33,9 @@ class Search:
         self.runs, self.nodes, self.k = len(keys), len(candidates), k - len(required)
         self.step = self.steps = 0
         self.candidates, self.required = on_device(candidates, self.device), on_device(required, self.device)
-        self._keys, self._calls = keys, 0
+        self._keys, self._streams = keys, 0
+        self._pool_step, self._pool_keys, self._used = -1, keys, 0
+        self._pool = torch.empty(self.runs, 0, dtype=torch.int32, device=self.device)
 
     def to_nodes(self, sets: Tensor) -> Tensor:
         """`[..., size]` numbers as whole seed sets of node indices, `[..., size + required]`."""
@@ -40,10 +44,24 @@ class Search:
         return torch.cat([self.candidates[sets], self.required.expand(*sets.shape[:-1], -1)], -1)
 
     def draws(self, *shape: int) -> Tensor:
-        """`[runs, *shape]` int32, uniform below 2^31."""
-        self._calls += 1
-        flat = self.scorer.backend.uniform(derive(self._keys, self._calls), math.prod(shape))
-        return flat.view(self.runs, *shape)
+        """`[runs, *shape]` int32, uniform below 2^31.
+
+        The calls of one step read one stream in turn. As much of it as the last step used is hashed at once.
+        """
+        count, uniform = math.prod(shape), self.scorer.backend.uniform
+        if count > _MOST_POOLED:
+            return uniform(self._new_stream(), count).view(self.runs, *shape)
+        if self._pool_step != self.step:
+            self._pool_step, self._pool_keys = self.step, self._new_stream()
+            self._pool, self._used = uniform(self._pool_keys, max(self._used, count)), 0
+        start, self._used = self._used, self._used + count
+        if self._used > self._pool.shape[1]:
+            self._pool = uniform(self._pool_keys, 2 * self._used)
+        return self._pool[:, start : self._used].view(self.runs, *shape)
+
+    def _new_stream(self) -> np.ndarray:
+        self._streams += 1
+        return derive(self._keys, self._streams)
 
     def uniform(self, *shape: int) -> Tensor:
         """`[runs, *shape]` float64, strictly between 0 and 1."""

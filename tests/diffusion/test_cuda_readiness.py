@@ -118,7 +118,7 @@ def test_operators_and_waits_do_not_grow_with_the_batch(lesmis, device):
     }
     assert len(counts) == 1
     launches, waits = counts.pop()
-    assert launches <= 700
+    assert launches <= 550
     assert 0 < waits <= 7
 
 

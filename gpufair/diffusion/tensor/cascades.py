@@ -70,7 +70,8 @@ class Plan:
 
     def count(self, columns: slice, hops: int) -> Tensor:
         """`[runs * groups, columns]` int64, activations added up over the samples."""
-        rows = self.indicator_rows[:, columns].transpose(1, 2).flatten(0, 1)
+        by_seed = self.indicator_rows[:, columns].transpose(1, 2)
+        rows = by_seed.clone(memory_format=torch.contiguous_format).flatten(0, 1)
         indicator = torch.zeros(
             self.first.shape[1], rows.shape[1], dtype=self.first.dtype, device=rows.device
         )

@@ -3,30 +3,26 @@
 import itertools
 import json
 import os
-import time
 from collections.abc import Mapping
 from contextlib import nullcontext
 from functools import cached_property
 from typing import Any
-from urllib.parse import quote
+from urllib.parse import quote, urlencode
 
 import numpy as np
 from torch import Tensor
 
-from gpufair.errors import InputError, located, needs_extra, number_between, whole_number
+from gpufair.errors import InputError, located, number_between, whole_number
 from gpufair.network.labels import label_text, plain
 from gpufair.network.network import Lookup, Network
 from gpufair.objectives.scorer import MOST_SEED, check_horizon
 from gpufair.objectives.scores import Scores
 from gpufair.objectives.seeds import as_indices, describe_fault
 from gpufair.service import wire
+from gpufair.service.connection import Connection
 
-with needs_extra("service"):
-    import httpx
-
-_BUSY = (502, 503, 504)
-_LONGEST_PAUSE = 10.0
 _NPY_HEADER_BYTES = 128
+_DEFAULTS = (("hops", 2), ("samples", 10), ("model", "ic"), ("fairness", "equity"))
 
 
 class Client:
@@ -52,24 +48,17 @@ class Client:
         retries: int = 4,
         batch_size: int = 20_000,
     ) -> None:
-        self._retries, self._batch_size = (
+        self._batch_size = whole_number("batch_size", batch_size, 1)
+        self._connection = Connection(
+            url,
+            (token or os.environ.get(wire.TOKEN_VARIABLE, "")).strip(),
+            number_between("timeout", timeout, 1e-3, 1e6),
             whole_number("retries", retries, 0),
-            whole_number("batch_size", batch_size, 1),
-        )
-        if not url.startswith(("http://", "https://")):
-            raise InputError(f"The URL must begin with http:// or https://, but it is {url!r}.")
-        token = (token or os.environ.get(wire.TOKEN_VARIABLE, "")).strip()
-        self._http = httpx.Client(
-            base_url=url,
-            headers={"Authorization": f"Bearer {token}"} if token else {},
-            timeout=number_between("timeout", timeout, 1e-3, 1e6),
-            trust_env=httpx.URL(url).host
-            not in ("127.0.0.1", "localhost", "::1"),  # No proxy serves loopback.
         )
 
     def networks(self) -> list[dict[str, Any]]:
         """Each resident network's `id`, `nodes` and `edges`."""
-        return list(self._send("GET", "/v1/networks").json()["networks"])
+        return list(self._get("/v1/networks")["networks"])
 
     def upload(self, id: str, network: Network) -> None:
         """Make a loaded network resident, with its groups and probabilities."""
@@ -85,10 +74,10 @@ class Client:
                 str(label): network.group_labels[g] for label, g in zip(labels, network.groups, strict=True)
             },
         }
-        self._send("POST", "/v1/networks", repeatable=False, json=document)
+        self._connection.send("POST", "/v1/networks", json.dumps(document).encode())
 
     def delete(self, id: str) -> None:
-        self._send("DELETE", _path(id), repeatable=False)
+        self._connection.send("DELETE", _path(id))
 
     def evaluator(
         self,
@@ -123,7 +112,7 @@ class Client:
         )
 
     def close(self) -> None:
-        self._http.close()
+        self._connection.close()
 
     def __enter__(self) -> "Client":
         return self
@@ -133,42 +122,14 @@ class Client:
 
     @cached_property
     def _limits(self) -> dict[str, int]:
-        return dict(self._send("GET", "/v1/limits").json())
+        return dict(self._get("/v1/limits"))
 
-    def _send(self, method: str, path: str, repeatable: bool = True, **content: Any) -> httpx.Response:
-        """One that is not `repeatable` is tried again only if it cannot have taken effect."""
-        for attempt in range(self._retries + 1):
-            pause = 0.1 * 2 ** min(attempt, 10)
-            try:
-                response = self._http.request(method, path, **content)
-            except httpx.TransportError as error:
-                cause = f"{type(error).__name__}: {error}"
-                if not repeatable and not isinstance(error, httpx.ConnectError):
-                    break
-            else:
-                if response.is_success:
-                    return response
-                cause = _detail(response)
-                if response.is_client_error:
-                    raise InputError(cause)
-                if response.status_code not in (_BUSY if repeatable else (503,)):
-                    break
-                asked = response.headers.get("Retry-After", "")
-                pause = max(pause, int(asked)) if asked.isdecimal() else pause
-            if attempt < self._retries:
-                time.sleep(min(pause, _LONGEST_PAUSE))
-        raise ConnectionError(f"{self._http.base_url} failed on try {attempt + 1}: {cause}")
+    def _get(self, path: str) -> Any:
+        return json.loads(self._connection.send("GET", path))
 
 
 def _path(network: str) -> str:
     return f"/v1/networks/{quote(network, safe='')}"
-
-
-def _detail(response: httpx.Response) -> str:
-    try:
-        return str(response.json()["detail"])
-    except (ValueError, KeyError, TypeError):
-        return f"HTTP {response.status_code}"
 
 
 class RemoteNetwork:
@@ -189,10 +150,13 @@ class RemoteEvaluator:
     def __init__(self, client: Client, network: str, options: dict[str, Any]) -> None:
         self._client, self._path, self._options = client, _path(network), options
         self._calls = itertools.count()
-        self.network = RemoteNetwork(
-            *(client._send("GET", self._path + end).json() for end in ("", "/nodes"))
+        self.network = RemoteNetwork(client._get(self._path), client._get(f"{self._path}/nodes"))
+        self._route = (
+            f"{self._path}/evaluate.npy?{urlencode([o for o in options.items() if o not in _DEFAULTS])}"
         )
-        self._score(np.zeros((0, 1), np.int32), options)  # Bad options are refused now, as they are locally.
+        self._score(
+            self._route, np.zeros((0, 1), np.int32)
+        )  # Bad options are refused now, as they are locally.
 
     def evaluate(self, seeds: Any, *, errors: bool = False) -> Scores:
         """As `Evaluator.evaluate`, with scores on the CPU. Splitting a large batch changes no answer."""
@@ -204,18 +168,15 @@ class RemoteEvaluator:
         sets = sets.astype(np.int32)
         if padded:
             sets[:, 1:][sets[:, 1:] == sets[:, :-1]] = wire.PADDING
-        options, size = (
-            self._options | {"call": (call := next(self._calls)), "errors": errors},
-            self._size(sets, errors),
-        )
+        size, call = self._size(sets, errors), next(self._calls)
+        route = f"{self._route}&call={call}{'&errors=true' if errors else ''}"
         try:
-            parts = [
-                self._score(sets[at : at + size], options, at) for at in range(0, max(len(sets), 1), size)
-            ]
+            parts = [self._score(route, sets[at : at + size], at) for at in range(0, max(len(sets), 1), size)]
         except (InputError, ConnectionError):
             self._calls = itertools.count(call)  # A failed call draws no masks.
             raise
-        table = np.concatenate(parts).reshape(*indices.shape[:-1], parts[0].shape[1])
+        table = np.concatenate(parts) if len(parts) > 1 else parts[0]
+        table = table.reshape(*indices.shape[:-1], table.shape[1])
         return wire.unpack_scores(table, len(self.network.group_labels))
 
     def _size(self, sets: np.ndarray, errors: bool) -> int:
@@ -231,13 +192,8 @@ class RemoteEvaluator:
         )
         return int(max(most, 1))
 
-    def _score(self, sets: np.ndarray, options: dict[str, Any], first: int = 0) -> np.ndarray:
-        request: Any = {
-            "params": options,
-            "content": wire.to_npy(sets),
-            "headers": {"Content-Type": wire.NPY},
-        }
+    def _score(self, route: str, sets: np.ndarray, first: int = 0) -> np.ndarray:
         with located(f"Counting from seed set {first}") if first else nullcontext():
             return wire.from_npy(
-                self._client._send("POST", f"{self._path}/evaluate.npy", **request).content, "f"
+                self._client._connection.send("POST", route, wire.to_npy(sets), wire.NPY), "f"
             )

@@ -1,7 +1,9 @@
-"""What the server and the client agree on: the binary form, and the cost of a request."""
+"""What the server and the client agree on: the binary form, the cost of a request, and what is local."""
 
 import io
+import ipaddress
 import math
+from functools import lru_cache
 
 import numpy as np
 import torch
@@ -15,6 +17,15 @@ PADDING = -1
 LEAST_SETS_CHARGED = 256  # The kernel takes this many at once, so fewer cost no less.
 _EXACT_AS_SAMPLES = 10
 _ERROR_COPIES = 32
+_LONGEST_HEADER = 10_000
+
+
+@lru_cache(16)
+def is_loopback(host: str) -> bool:
+    try:
+        return host.lower() == "localhost" or ipaddress.ip_address(host.strip("[]")).is_loopback
+    except ValueError:
+        return False
 
 
 def work_per_set(samples: int | str, nodes: int, edges: int) -> int:
@@ -27,23 +38,36 @@ def numbers_per_set(width: int, groups: int, errors: bool) -> int:
 
 
 def to_npy(array: np.ndarray) -> bytes:
-    np.save(content := io.BytesIO(), np.ascontiguousarray(array), allow_pickle=False)
+    return b"".join([_header_for(array.shape, array.dtype.str), np.ascontiguousarray(array).ravel().data])
+
+
+@lru_cache(64)
+def _header_for(shape: tuple[int, ...], dtype: str) -> bytes:
+    header = {"descr": dtype, "fortran_order": False, "shape": shape}
+    np.lib.format.write_array_header_1_0(content := io.BytesIO(), header)
     return content.getvalue()
 
 
 def from_npy(content: bytes, kinds: str) -> np.ndarray:
     """A read-only `[rows, columns]` view. Unlike `np.load`, it allocates nothing on the header's word."""
+    end = 10 if content[6:7] == b"\x01" else 12  # Of the field that holds the header's length.
+    start = end + int.from_bytes(content[8:end], "little")
+    shape, fortran, dtype = _header(content[: min(start, _LONGEST_HEADER)])
+    if dtype.kind not in kinds or len(shape) != 2 or not 0 <= min(shape) <= max(shape) < 2**31:
+        raise InputError(f"The array must be [sets, k] of integers, not {list(shape)} of {dtype}.")
+    if (size := len(content) - start) != math.prod(shape) * dtype.itemsize:
+        raise InputError(f"The array declares the shape {list(shape)} of {dtype}, but has {size:,} bytes.")
+    return np.frombuffer(content, dtype, offset=start).reshape(shape, order="F" if fortran else "C")
+
+
+@lru_cache(64)
+def _header(content: bytes) -> tuple[tuple[int, ...], bool, np.dtype]:
     stream, npy = io.BytesIO(content), np.lib.format
     try:
         read = npy.read_array_header_1_0 if npy.read_magic(stream) == (1, 0) else npy.read_array_header_2_0
-        shape, fortran, dtype = read(stream)
+        return read(stream)
     except Exception:  # The header is a Python literal, and can fail in any of the parser's ways.
         raise InputError("The body is not a .npy array.") from None
-    if dtype.kind not in kinds or len(shape) != 2 or not 0 <= min(shape) <= max(shape) < 2**31:
-        raise InputError(f"The array must be [sets, k] of integers, not {list(shape)} of {dtype}.")
-    if (size := len(content) - stream.tell()) != math.prod(shape) * dtype.itemsize:
-        raise InputError(f"The array declares the shape {list(shape)} of {dtype}, but has {size:,} bytes.")
-    return np.frombuffer(content, dtype, offset=stream.tell()).reshape(shape, order="F" if fortran else "C")
 
 
 def pack_scores(scores: Scores) -> bytes:

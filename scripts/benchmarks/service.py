@@ -1,6 +1,7 @@
 """The real server on loopback, with facebook at p = 0.05."""
 
 import asyncio
+import gzip
 import re
 import subprocess
 import sys
@@ -11,6 +12,7 @@ from contextlib import contextmanager
 
 import httpx
 import numpy as np
+import orjson
 import psutil
 
 import gpufair
@@ -48,12 +50,19 @@ def report() -> None:
         forms = {
             "in process": lambda: local.evaluate(seeds).fairness.cpu(),
             "binary, through gpufair.Client": lambda: remote.evaluate(seeds),
-            "JSON, through httpx": lambda: http.post(_ROUTE, json=document).raise_for_status().json(),
+            "JSON, through httpx and orjson": lambda: orjson.loads(
+                http.post(_ROUTE, content=orjson.dumps(document)).raise_for_status().content
+            ),
+            "JSON, through httpx and json": lambda: (
+                http.post(_ROUTE, json=document).raise_for_status().json()
+            ),
         }
-        times = np.median([[seconds(work, 0.5) for work in forms.values()] for _ in range(5)], 0).tolist()
+        times = np.median([[seconds(work, 0.2) for work in forms.values()] for _ in range(20)], 0).tolist()
         head("form", "ms for 1,000 sets", "share of in-process throughput")
         for name, taken in zip(forms, times, strict=True):
             row(name, taken * 1e3, f"{times[0] / taken:.0%}")
+        print()
+        _refusals(http, server)
         print()
         head(
             "32 clients",
@@ -69,6 +78,23 @@ def report() -> None:
         row("20 sets, 100 samples, one seed", *asyncio.run(_crowd(url, server, network, 20, 100, 10, 1)))
     with _server("--limit", "merged_sets=1") as (url, server):
         row("the same, not merged", *asyncio.run(_crowd(url, server, network, 20, 100, 10, 1)))
+
+
+def _refusals(http: httpx.Client, server: psutil.Process) -> None:
+    huge = b"%%MatrixMarket matrix coordinate pattern general\n4000000000 4000000000 1\n1 2\n"
+    megabyte, bomb = b" " * 2**20, gzip.compress(b"1 2\n" * 2**20) * 1000
+    requests = {
+        "a body of 100 MiB": (_ROUTE, {"content": megabyte * 100}),
+        "4 GB in chunks": (_ROUTE, {"content": iter([megabyte] * 4000)}),
+        "10^12 samples": (_ROUTE, {"json": {"seed_sets": [[0]], "samples": 10**12}}),
+        "4 billion nodes declared": ("/v1/networks", {"files": {"graph": ("a.mtx", huge)}}),
+        "a gzip of 4 GB": ("/v1/networks", {"files": {"graph": ("a.gz", bomb)}}),
+    }
+    head("refused", "status", "seconds", "MB more in the server")
+    for name, (route, content) in requests.items():
+        before, started = server.memory_info().rss, time.perf_counter()
+        status = http.post(route, **content).status_code
+        row(name, status, time.perf_counter() - started, round((server.memory_info().rss - before) / 1e6))
 
 
 async def _crowd(

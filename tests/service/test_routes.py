@@ -185,7 +185,8 @@ def test_oversized_input_is_refused_and_not_held(http, server):
         assert (answer.status_code, "limit on body_bytes" in answer.text) == (413, True)
     for content, limit in (
         (b"%%MatrixMarket matrix coordinate pattern general\n4000000000 4000000000 1\n1 2\n", "nodes"),
-        (gzip.compress(b"1 2\n" * 2**20) * 1000, "expansion"),
+        (gzip.compress(b"1 2\n" * 2**20) * 1000, "unpacked_bytes"),
+        (gzip.compress(b"1 2\n" * 2**20) * 50, "expansion"),
     ):
         answer = http.post("/v1/networks", files={"graph": ("bomb", content)})
         assert (answer.status_code, f"--limit {limit}=" in answer.text) == (422, True)

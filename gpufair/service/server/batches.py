@@ -1,13 +1,15 @@
 """A request's seed sets, checked against the limits and the network, as `[sets, width]` node indices."""
 
+from array import array
+from contextlib import suppress
 from dataclasses import dataclass
-from itertools import chain
+from functools import reduce
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
 
 from gpufair.errors import InputError, located, quoted
-from gpufair.network.network import Lookup
 from gpufair.objectives.seeds import describe_fault
 from gpufair.service import wire
 from gpufair.service.server.limits import ServiceLimits
@@ -17,11 +19,16 @@ from gpufair.service.server.store import Resident
 
 @dataclass(frozen=True)
 class Batch:
-    """A short set is filled up with repeats of one of its seeds."""
+    """A short set is filled up with repeats of one of its seeds.
+
+    Attributes:
+        sound: whether `seeds` has been checked. If not, the backend does it, in less time.
+    """
 
     resident: Resident
     options: Options
     seeds: np.ndarray
+    sound: bool = True
 
 
 def json_batch(body: bytes, resident: Resident, limits: ServiceLimits) -> Batch:
@@ -38,8 +45,8 @@ def json_batch(body: bytes, resident: Resident, limits: ServiceLimits) -> Batch:
     sizes = np.fromiter(map(len, sets), np.int64, len(sets))
     _check_limits(request, len(sets), width := int(sizes.max(initial=1)), resident, limits)
     seeds = np.full((len(sets), width), wire.PADDING)
-    seeds[np.arange(width) < sizes[:, None]] = _indices(sets, resident.lookup)
-    return Batch(resident, request.model_copy(update={"seed_sets": None}), _sound(seeds, resident))
+    seeds[np.arange(width) < sizes[:, None]] = _indices(sets, resident, b"true" in body or b"false" in body)
+    return _batch(resident, request.model_copy(update={"seed_sets": None}), seeds)
 
 
 def binary_batch(body: bytes, query: dict[str, Any], resident: Resident, limits: ServiceLimits) -> Batch:
@@ -49,6 +56,12 @@ def binary_batch(body: bytes, query: dict[str, Any], resident: Resident, limits:
     _check_limits(options, len(seeds), seeds.shape[1], resident, limits)
     if not seeds.shape[1]:
         raise InputError("A seed set needs at least one seed.")
+    return _batch(resident, options, seeds)
+
+
+def _batch(resident: Resident, options: Options, seeds: np.ndarray) -> Batch:
+    if seeds.size and seeds.dtype != np.uint64 and seeds.min() >= 0:
+        return Batch(resident, options, seeds, sound=False)
     return Batch(resident, options, _sound(seeds, resident))
 
 
@@ -65,15 +78,18 @@ def _check_limits(options: Options, sets: int, width: int, resident: Resident, l
     limits.check("numbers", numbers, f"The seeds and their reach come to {numbers:,} numbers")
 
 
-def _indices(sets: list[list[Any]], lookup: Lookup) -> np.ndarray:
-    labels = list(chain.from_iterable(sets))
-    if set(map(type, labels)) <= {int, str}:  # A dictionary would take true for 1.
-        for known in (lookup.exact, lookup.by_text) if labels else ():
-            if labels[0] in known:
-                try:
-                    return np.fromiter(map(known.__getitem__, labels), np.int64, len(labels))
-                except KeyError:
-                    break
+def _indices(sets: list[list[Any]], resident: Resident, may_hold_booleans: bool) -> np.ndarray:
+    """`[seeds]`, set after set. The two quick ways would take true for 1, and cannot say which label is wrong."""
+    lookup, table = resident.lookup, resident.by_number
+    labels: list[Any] = reduce(list.__iadd__, sets, [])
+    if len(labels) > 1 and not (may_hold_booleans and bool in set(map(type, labels))):
+        with suppress(TypeError, OverflowError, IndexError):
+            found = table[np.frombuffer(array("Q", labels), np.uint64).clip(max=len(table)).view(np.int64)]
+            if found.min() >= 0:
+                return found
+        with suppress(TypeError, KeyError):
+            known = lookup.exact if labels[0] in lookup.exact else lookup.by_text
+            return np.frombuffer(array("q", itemgetter(*labels)(known)), np.int64)
     nodes: list[int] = []
     for row, labels in enumerate(sets):
         with located(f"Seed set {row}"):

@@ -2,7 +2,6 @@
 
 import asyncio
 import hmac
-import ipaddress
 import re
 from tempfile import SpooledTemporaryFile
 
@@ -11,8 +10,9 @@ from starlette.datastructures import Headers
 from starlette.responses import Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
+from gpufair.errors import InputError
 from gpufair.service.server.limits import Refusal, ServiceLimits
-from gpufair.service.wire import TOKEN_VARIABLE
+from gpufair.service.wire import TOKEN_VARIABLE, is_loopback
 
 _OPEN_PATHS = ("/health", "/docs", "/openapi.json")
 _BYTES_IN_MEMORY = 4 << 20
@@ -24,16 +24,19 @@ _HEADERS = {
 }
 
 
+REFUSALS = (InputError, Refusal, MemoryError)
+
+
 def problem(status: int, detail: str, headers: dict[str, str] | None = None) -> Response:
     content = orjson.dumps({"detail": detail.encode(errors="replace").decode()})
     return Response(content, status, headers or _HEADERS.get(status), "application/json")
 
 
-def is_loopback(host: str) -> bool:
-    try:
-        return host.lower() == "localhost" or ipaddress.ip_address(host.strip("[]")).is_loopback
-    except ValueError:
-        return False
+def refusal(error: Exception) -> Response:
+    """The answer to one of `REFUSALS`."""
+    if isinstance(error, MemoryError):
+        return problem(503, "The server ran out of memory. Send fewer seed sets at once.")
+    return problem(error.status if isinstance(error, Refusal) else 422, str(error))
 
 
 class Guard:
@@ -50,8 +53,8 @@ class Guard:
                 await self._admit(scope, headers, receive, send)
             else:
                 await self.app(scope, receive, send)
-        except Refusal as refusal:
-            await problem(refusal.status, str(refusal))(scope, receive, send)
+        except Refusal as error:
+            await refusal(error)(scope, receive, send)
 
     def _authorise(self, headers: Headers) -> None:
         if self.token:
@@ -94,6 +97,8 @@ class Guard:
                 with SpooledTemporaryFile(_BYTES_IN_MEMORY) as spool:
                     while (message := await receive())["type"] == "http.request":
                         self._check_size(spool.tell() + len(message["body"]))
+                        if not spool.tell() and not message.get("more_body"):
+                            break
                         spool.write(message["body"])
                         if not message.get("more_body"):
                             spool.seek(0)

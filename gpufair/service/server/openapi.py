@@ -20,6 +20,7 @@ _MEANINGS = {
 }
 _POST = (408, 413, 422, 503)
 _BINARY = {"schema": {"type": "string", "format": "binary"}}
+NETWORK = "/v1/networks/{id}"
 
 
 def problems(*statuses: int) -> dict[int | str, dict[str, Any]]:

@@ -1,7 +1,6 @@
 """The routes. Their docstrings are the text of the OpenAPI page."""
 
 import asyncio
-from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict
 from typing import Any
@@ -11,25 +10,17 @@ from fastapi import FastAPI, Request, Response
 from starlette.datastructures import UploadFile
 
 from gpufair import __version__
-from gpufair.errors import InputError
 from gpufair.network.labels import plain
-from gpufair.objectives.scores import Scores
-from gpufair.service import wire
 from gpufair.service.server import openapi, schemas
-from gpufair.service.server.batches import Batch, binary_batch, json_batch
-from gpufair.service.server.guard import Guard, problem
-from gpufair.service.server.limits import Refusal
+from gpufair.service.server.evaluation import add_evaluation
+from gpufair.service.server.guard import REFUSALS, Guard, problem, refusal
 from gpufair.service.server.store import Store, id_of
 from gpufair.service.server.uploads import upload_files, upload_json
-from gpufair.service.server.worker import Worker
-
-_MOST_BYTES_ON_THE_LOOP = 256 << 10  # Less than this is checked sooner than it is handed to a thread.
-_NETWORK = "/v1/networks/{id}"
 
 
 def make_app(store: Store, token: str | None) -> Guard:
     app = FastAPI(title="gpufair", version=__version__, redoc_url=None, redirect_slashes=False)
-    _add_evaluation(app, store)
+    routes = add_evaluation(app, store)
     _add_networks(app, store)
 
     @app.get("/health")
@@ -43,19 +34,17 @@ def make_app(store: Store, token: str | None) -> Guard:
         return asdict(store.limits)
 
     async def refuse(_: Request, error: Exception) -> Response:
-        if isinstance(error, MemoryError):
-            return problem(503, "The server ran out of memory. Send fewer seed sets at once.")
-        return problem(error.status if isinstance(error, Refusal) else 422, str(error))
+        return refusal(error)
 
     async def wrong_method(request: Request, _: Exception) -> Response:
         """Starlette would name the methods of only the first route on this path."""
-        routes: list[Any] = app.routes
+        known: list[Any] = app.routes
         allowed = {
-            m for route in routes if route.path_regex.match(request.scope["path"]) for m in route.methods
+            m for route in known if route.path_regex.match(request.scope["path"]) for m in route.methods
         }
         return problem(405, "Method not allowed.", {"Allow": ", ".join(sorted(allowed))})
 
-    for kind in (InputError, Refusal, MemoryError):
+    for kind in REFUSALS:
         app.add_exception_handler(kind, refuse)
     app.add_exception_handler(405, wrong_method)
     if token:
@@ -63,48 +52,7 @@ def make_app(store: Store, token: str | None) -> Guard:
         for path, operations in app.openapi()["paths"].items():
             for operation in operations.values() if path.startswith("/v1/") else ():
                 operation["security"] = [{"token": []}]
-    return Guard(app, store.limits, token)
-
-
-def _add_evaluation(app: FastAPI, store: Store) -> None:
-    worker = Worker(store.limits.merged_sets)
-
-    async def read(request: Request, parse: Callable[..., Batch], *more: Any) -> Batch:
-        body = await request.body()
-        if len(body) > _MOST_BYTES_ON_THE_LOOP:
-            return await asyncio.to_thread(parse, body, *more, store.limits)
-        return parse(body, *more, store.limits)
-
-    @app.post(f"{_NETWORK}/evaluate", response_model=schemas.Answer, **openapi.EVALUATE)
-    async def evaluate(id: str, request: Request) -> Response:
-        """Score seed sets, given by their labels. They may differ in size."""
-        batch = await read(request, json_batch, store.get(id))
-
-        def encode(scores: Scores, seed: int) -> bytes:
-            arrays = {
-                name: part.contiguous().numpy() for name, part in vars(scores).items() if part is not None
-            }
-            document = arrays | {"groups": batch.resident.network.group_labels, "seed": seed}
-            return orjson.dumps(document, option=orjson.OPT_SERIALIZE_NUMPY)
-
-        return Response(await worker.score(batch, encode), media_type="application/json")
-
-    @app.post(f"{_NETWORK}/evaluate.npy", response_class=Response, **openapi.EVALUATE_NPY)
-    async def evaluate_binary(id: str, request: Request) -> Response:
-        """Score a `.npy` array `[sets, k]` of node indices, in which -1 pads a shorter set.
-
-        The answer is a `.npy` array of float64, with a row for each set: spread, fairness, each group's
-        reach and, with `errors`, the two standard errors. The header `X-Seed` gives the seed.
-        """
-        if len(query := dict(request.query_params)) < len(request.query_params.multi_items()):
-            raise InputError("The query gives a parameter twice.")
-        batch, headers = await read(request, binary_batch, query, store.get(id)), {}
-
-        def encode(scores: Scores, seed: int) -> bytes:
-            headers["X-Seed"] = str(seed)
-            return wire.pack_scores(scores)
-
-        return Response(await worker.score(batch, encode), headers=headers, media_type=wire.NPY)
+    return Guard(routes, store.limits, token)
 
 
 def _add_networks(app: FastAPI, store: Store) -> None:
@@ -127,11 +75,11 @@ def _add_networks(app: FastAPI, store: Store) -> None:
             fields.setdefault("id", id_of(names["graph"]))
         return await asyncio.wrap_future(reader.submit(upload_files, fields, names, store))
 
-    @app.get(_NETWORK, response_model=schemas.Description, responses=openapi.problems(404, 422))
+    @app.get(openapi.NETWORK, response_model=schemas.Description, responses=openapi.problems(404, 422))
     async def describe_network(id: str) -> Any:
         return {"id": id, **store.get(id).description}
 
-    @app.get(f"{_NETWORK}/nodes", response_model=schemas.Nodes, responses=openapi.problems(404, 422))
+    @app.get(f"{openapi.NETWORK}/nodes", response_model=schemas.Nodes, responses=openapi.problems(404, 422))
     def list_nodes(id: str) -> Response:
         network = store.get(id).network
         document = {
@@ -143,7 +91,9 @@ def _add_networks(app: FastAPI, store: Store) -> None:
             orjson.dumps(document, option=orjson.OPT_SERIALIZE_NUMPY), media_type="application/json"
         )
 
-    @app.delete(_NETWORK, status_code=204, response_class=Response, responses=openapi.problems(404, 422))
+    @app.delete(
+        openapi.NETWORK, status_code=204, response_class=Response, responses=openapi.problems(404, 422)
+    )
     async def delete_network(id: str) -> None:
         """Forget an uploaded network. Requests that are already waiting still get their answers."""
         store.delete(id)

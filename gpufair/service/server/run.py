@@ -4,6 +4,7 @@ import os
 import signal
 import socket
 from collections.abc import Callable
+from typing import Any
 
 import torch
 import uvicorn
@@ -11,11 +12,10 @@ import uvicorn
 from gpufair.errors import InputError
 from gpufair.network.load import load
 from gpufair.objectives.evaluator import call_key
-from gpufair.service.server.guard import is_loopback
 from gpufair.service.server.routes import make_app
 from gpufair.service.server.schemas import Options
 from gpufair.service.server.store import Store
-from gpufair.service.wire import TOKEN_VARIABLE
+from gpufair.service.wire import TOKEN_VARIABLE, is_loopback
 
 
 def _token() -> str | None:
@@ -46,12 +46,15 @@ def run_server(store: Store, bound: socket.socket, say: Callable[..., None]) -> 
     sample.scorer(Options.model_validate({"samples": "exact"})).score_sets(seeds, call_key(0, 0))
     # Kernels compile, and the networks go to the device.
     for resident in (sample, *store.residents.values()):
-        resident.scorer(Options.model_validate({})).score_sets(seeds, call_key(0, 0))
+        scorer = resident.scorer(Options.model_validate({}))
+        scorer.check(seeds)
+        scorer.score_sets(seeds, call_key(0, 0))
 
     app = make_app(store, _token())
-    server = uvicorn.Server(
-        uvicorn.Config(app, lifespan="off", ws="none", access_log=False, log_level="warning")
+    idle: dict[str, Any] = dict.fromkeys(
+        ("access_log", "proxy_headers", "server_header", "date_header"), False
     )
+    server = uvicorn.Server(uvicorn.Config(app, lifespan="off", ws="none", log_level="warning", **idle))
     signal.signal(signal.SIGTERM, server.handle_exit)  # uvicorn raises the signal again once it has stopped.
     bound.listen()
     host, port = bound.getsockname()[:2]

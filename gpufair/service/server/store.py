@@ -2,8 +2,10 @@
 
 import re
 from collections.abc import Callable
-from functools import lru_cache
+from functools import lru_cache, partial
 from pathlib import PurePath
+
+import numpy as np
 
 from gpufair.diffusion.backend import Backend
 from gpufair.diffusion.devices import choose
@@ -11,7 +13,7 @@ from gpufair.diffusion.model import make_model
 from gpufair.diffusion.simulator import Simulator, make_backend
 from gpufair.errors import InputError, quoted, unknown, whole_number
 from gpufair.network.network import Network
-from gpufair.objectives.objective import make_objective
+from gpufair.objectives.objective import Objective, make_objective
 from gpufair.objectives.scorer import Scorer, check_horizon
 from gpufair.service.server.limits import Refusal, ServiceLimits
 from gpufair.service.server.schemas import Options
@@ -26,20 +28,30 @@ def id_of(graph: str) -> str:
     return "stdin" if graph == "-" else PurePath(re.sub(r"\.(gz|bz2|xz)$", "", graph)).stem
 
 
+def _by_number(network: Network) -> np.ndarray:
+    """The node whose label is each small whole number, or -1."""
+    table = np.full(4 * network.num_nodes + 1024, -1, np.int32)
+    for node, label in enumerate(network.labels):
+        if type(label) is int and 0 <= label < len(table):
+            table[label] = node
+    return table
+
+
 class Resident:
     def __init__(self, network: Network, make: Callable[..., Backend], uploaded: bool) -> None:
         self.network, self.uploaded = network, uploaded
         self.description = network.summary() | {"sha256": network.fingerprint}
-        self.lookup = network.lookup
+        self.lookup, self.by_number = network.lookup, _by_number(network)
         self._backend = lru_cache(_MODELS_KEPT)(lambda p, model: make(make_model(network, p, model)))
+        self._objective: Callable[..., Objective] = partial(make_objective, network)
+        self._kept_objective: Callable[..., Objective] = lru_cache(_MODELS_KEPT)(self._objective)
 
     def scorer(self, options: Options) -> Scorer:
         hops, samples = check_horizon(None if options.hops == "full" else options.hops, options.samples)
         backend = self._backend(options.p, options.model)
         notion = (options.fairness, options.equity_weight, options.alpha, options.allocation)
-        return Scorer(
-            Simulator(backend, hops), make_objective(self.network, backend.device, *notion), samples
-        )
+        make = self._kept_objective if options.allocation is None else self._objective
+        return Scorer(Simulator(backend, hops), make(backend.device, *notion), samples)
 
 
 class Store:

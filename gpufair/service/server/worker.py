@@ -76,12 +76,17 @@ def _serve(jobs: list[_Job]) -> None:
             _serve([job])
 
 
+@torch.inference_mode()
 def _answers(jobs: list[_Job]) -> list[bytes]:
     options, sizes = jobs[0].batch.options, [len(job.batch.seeds) for job in jobs]
     scorer = jobs[0].batch.resident.scorer(options)
     seed = secrets.randbits(53) if options.seed is None else options.seed
     key = call_key(seed, options.call)
-    seeds = on_device(np.concatenate([job.batch.seeds for job in jobs]), scorer.backend.device)
+    parts = [on_device(job.batch.seeds, scorer.backend.device, np.int64) for job in jobs]
+    for job, part in zip(jobs, parts, strict=True):
+        if not job.batch.sound:
+            scorer.check(part)
+    seeds = torch.cat(parts) if len(parts) > 1 else parts[0]
     if len(jobs) == 1 or not len(seeds):
         scores = [scorer.score_sets(seeds, key, options.errors)] * len(jobs)
     else:  # Each is scored apart, since a device may order a sum by the shape of its batch.

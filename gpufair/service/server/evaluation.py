@@ -1,0 +1,78 @@
+"""The two routes that score seed sets. Their docstrings are the text of the OpenAPI page."""
+
+import asyncio
+import re
+from collections.abc import Callable
+from typing import Any
+
+import orjson
+from fastapi import FastAPI, Request, Response
+from starlette.types import ASGIApp, Receive, Scope, Send
+
+from gpufair.errors import InputError
+from gpufair.objectives.scores import Scores
+from gpufair.service import wire
+from gpufair.service.server import openapi, schemas
+from gpufair.service.server.batches import Batch, binary_batch, json_batch
+from gpufair.service.server.guard import REFUSALS, refusal
+from gpufair.service.server.store import Store
+from gpufair.service.server.worker import Worker
+
+_MOST_BYTES_ON_THE_LOOP = 256 << 10  # Less than this is checked sooner than it is handed to a thread.
+_PATH = re.compile(openapi.NETWORK.format(id="([^/]+)") + r"/evaluate(\.npy)?")
+
+
+def add_evaluation(app: FastAPI, store: Store) -> ASGIApp:
+    """Add the routes to `app`, and return it behind a short cut to them.
+
+    They check their own input, so FastAPI's layers would add only time: a tenth of a large request's.
+    """
+    worker = Worker(store.limits.merged_sets)
+
+    async def read(request: Request, parse: Callable[..., Batch], *more: Any) -> Batch:
+        body = await request.body()
+        if len(body) > _MOST_BYTES_ON_THE_LOOP:
+            return await asyncio.to_thread(parse, body, *more, store.limits)
+        return parse(body, *more, store.limits)
+
+    @app.post(f"{openapi.NETWORK}/evaluate", response_model=schemas.Answer, **openapi.EVALUATE)
+    async def evaluate(id: str, request: Request) -> Response:
+        """Score seed sets, given by their labels. They may differ in size."""
+        batch = await read(request, json_batch, store.get(id))
+
+        def encode(scores: Scores, seed: int) -> bytes:
+            arrays = {
+                name: part.contiguous().numpy() for name, part in vars(scores).items() if part is not None
+            }
+            document = arrays | {"groups": batch.resident.network.group_labels, "seed": seed}
+            return orjson.dumps(document, option=orjson.OPT_SERIALIZE_NUMPY)
+
+        return Response(await worker.score(batch, encode), media_type="application/json")
+
+    @app.post(f"{openapi.NETWORK}/evaluate.npy", response_class=Response, **openapi.EVALUATE_NPY)
+    async def evaluate_binary(id: str, request: Request) -> Response:
+        """Score a `.npy` array `[sets, k]` of node indices, in which -1 pads a shorter set.
+
+        The answer is a `.npy` array of float64, with a row for each set: spread, fairness, each group's
+        reach and, with `errors`, the two standard errors. The header `X-Seed` gives the seed.
+        """
+        if len(query := dict(request.query_params)) < len(request.query_params.multi_items()):
+            raise InputError("The query gives a parameter twice.")
+        batch, headers = await read(request, binary_batch, query, store.get(id)), {}
+
+        def encode(scores: Scores, seed: int) -> bytes:
+            headers["X-Seed"] = str(seed)
+            return wire.pack_scores(scores)
+
+        return Response(await worker.score(batch, encode), headers=headers, media_type=wire.NPY)
+
+    async def short_cut(scope: Scope, receive: Receive, send: Send) -> None:
+        if scope["method"] != "POST" or not (path := _PATH.fullmatch(scope["path"])):
+            return await app(scope, receive, send)
+        try:
+            response = await (evaluate_binary if path[2] else evaluate)(path[1], Request(scope, receive))
+        except REFUSALS as error:
+            response = refusal(error)
+        await response(scope, receive, send)
+
+    return short_cut

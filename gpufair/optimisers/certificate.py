@@ -31,9 +31,8 @@ def spread_bound(search: Search, good: Tensor) -> float | None:
     best = reach + gains.topk(search.k, -1).values.sum(-1)
     at = best.argmin()
     least, mixed_reach, mixed_gains = best[at], reach[at], gains[at]
-    for turn in range(
-        _MIXING_ROUNDS + 1
-    ):  # Lean towards the bound that is lowest on the mixture's own top k.
+    # Lean towards the bound that is lowest on the mixture's own top k.
+    for turn in range(_MIXING_ROUNDS + 1):
         top = mixed_gains.topk(search.k)
         least = torch.minimum(least, mixed_reach + top.values.sum())
         at, weight = (reach + gains[:, top.indices].sum(-1)).argmin(), 1 / (turn + 3)

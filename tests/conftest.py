@@ -59,7 +59,9 @@ def root():
 @pytest.fixture(scope="session")
 def examples():
     """Finds the fenced blocks of one language in a page of the manual."""
-    return lambda page, language: re.findall(rf"(?s)```{language}\n(.*?)```", (ROOT / page).read_text("utf-8"))
+    return lambda page, language: re.findall(
+        rf"(?s)```{language}\n(.*?)```", (ROOT / page).read_text("utf-8")
+    )
 
 
 @pytest.fixture

@@ -11,7 +11,9 @@ from gpufair.optimisers import registry
 @pytest.fixture
 def own_files(write, monkeypatch):
     monkeypatch.setitem(registry.OPTIMISERS, "breeder", None)  # so that it is taken out again
-    write("edges.csv", "from,to\n" + "".join(f"{n},{(n + step) % 40}\n" for n in range(40) for step in (1, 3)))
+    write(
+        "edges.csv", "from,to\n" + "".join(f"{n},{(n + step) % 40}\n" for n in range(40) for step in (1, 3))
+    )
     write("groups.csv", "node,group\n" + "".join(f"{n},{'ab'[n < 15]}\n" for n in range(40)))
 
 

@@ -93,7 +93,8 @@ class KernelBackend(Backend):
         )
         marks = take("marks", (workers, MARK_ARRAYS, self.nodes + 1), np.uint32)
         added = take("added", (workers, self.num_groups + 4, 2), np.int64)  # 4 keep threads a line apart.
-        return frontier.count_reach, (*self._masks, self._offsets, self._members, rows, marks, added)
+        pending = take("pending", (workers, frontier.PENDING, 2), np.uint32)
+        return frontier.count_reach, (*self._masks, self._offsets, self._members, rows, marks, added, pending)
 
     @within_memory
     def count(self, seeds: Tensor, keys: np.ndarray, hops: int) -> Tensor:
@@ -105,6 +106,8 @@ class KernelBackend(Backend):
             vectors = max(min(needed, _MOST_VECTORS, self.budget // (workers * per_vector)), 1)
             # How many times over the cascades of one tile would cover the graph, were the seeds random.
             cover = min(population, vectors * SETS) * k / self.nodes * (1 + self._branching * (hops - 1))
+            if cover <= _SWEEP_FROM:  # The sets share little, so short rows save more than wide tiles would.
+                vectors = 1
             fits = workers * (vectors * per_vector + 8 * len(self._masks.targets)) <= self.budget
             choice = self._sweep if hops <= 2 and cover > _SWEEP_FROM and fits else self._follow
             kernel, arguments = choice(workers, vectors)

@@ -12,10 +12,14 @@ import numpy as np
 from gpufair.diffusion.kernel.compile import compiled, inner
 from gpufair.diffusion.kernel.counters import COUNTER_WORDS, SETS, WORD_LANES, add_row, drain, planes_for
 from gpufair.diffusion.kernel.jobs import count_jobs, take_job
-from gpufair.diffusion.kernel.lanes import below, full, load, lowest_bit, store
+from gpufair.diffusion.kernel.lanes import below, full, load, lowest_bit, prefetch, store
 from gpufair.diffusion.kernel.masks import ARC_LANES, Masks, live_bits
 
 ROW_ARRAYS, MARK_ARRAYS = 4, 6
+# On a large graph nearly every access misses the cache. So live arcs are followed in batches, and lists are
+# read ahead, which lets the misses overlap.
+_BATCH, _AHEAD = 96, 12
+PENDING = _BATCH + ARC_LANES
 
 
 class Scratch(NamedTuple):
@@ -32,9 +36,49 @@ class Scratch(NamedTuple):
     entered: np.ndarray  # the nodes that this hop came to
     frontier: np.ndarray
     planes: np.ndarray  # `[vectors * groups * COUNTER_WORDS]`
-    added: (
-        np.ndarray
-    )  # `[groups, 2]`: the rows added to a group's counters, and the planes that they can fill
+    added: np.ndarray  # `[groups, 2]`: the rows added to a group's counters, and the planes they can fill
+    pending: np.ndarray  # `[PENDING, 2]` uint32: live arcs, and the places in the frontier that they leave
+
+
+@inner
+def _prefetch_row(rows: np.ndarray, row: int, words: int) -> None:
+    prefetch(rows, row * words)
+    prefetch(rows, row * words + words - 1)
+
+
+@inner
+def _prefetch_node(scratch: Scratch, node: int, words: int) -> None:
+    prefetch(scratch.seed_row, node)
+    _prefetch_row(scratch.reached, node, words)
+
+
+@inner
+def _deliver(
+    targets: np.ndarray,
+    scratch: Scratch,
+    rows: np.ndarray,
+    words: int,
+    hop: int,
+    waiting: int,
+    sizes: tuple[int, int],
+) -> tuple[int, int]:
+    """Follow the pending arcs. `sizes` are those of the lists `touched` and `entered`, and are returned anew."""
+    pending, (touched, entered) = scratch.pending, sizes
+    for item in range(waiting):
+        target = pending[item, 0] = targets[pending[item, 0]]
+        prefetch(scratch.last_hop, target)
+        _prefetch_row(scratch.reached, target, words)
+    for item in range(waiting):
+        target, place = pending[item, 0], pending[item, 1]
+        scratch.touched[np.uint64(touched)] = scratch.entered[np.uint64(entered)] = target
+        touched += scratch.last_hop[target] == 0
+        entered += scratch.last_hop[target] != hop
+        scratch.last_hop[target] = hop
+        for word in range(0, words, WORD_LANES):
+            at = target * words + word
+            arriving = load(rows, place * words + word, WORD_LANES)
+            store(scratch.reached, at, load(scratch.reached, at, WORD_LANES) | arriving)
+    return touched, entered
 
 
 @inner
@@ -52,23 +96,24 @@ def _hop(
     nodes, rows = (
         (scratch.seeded, scratch.indicator[words:]) if hop == 1 else (scratch.frontier, scratch.front)
     )
-    entered = 0
+    sizes, waiting = (touched, np.int64(0)), np.int64(0)
     for place in range(size):
+        prefetch(offsets, nodes[min(place + _AHEAD, size - 1)])
         first, end = offsets[nodes[place]], offsets[nodes[place] + np.uint32(1)]
         for arc in range(first, end, ARC_LANES):
             live = live_bits(masks, arc, key) & ((1 << min(end - arc, ARC_LANES)) - 1)
             while live:
-                target = masks.targets[np.uint64(arc + lowest_bit(live))]
+                found = arc + lowest_bit(live)
+                prefetch(masks.targets, found)
+                scratch.pending[np.uint64(waiting), 0], scratch.pending[np.uint64(waiting), 1] = found, place
                 live &= live - 1
-                scratch.touched[np.uint64(touched)] = scratch.entered[np.uint64(entered)] = target
-                touched += scratch.last_hop[target] == 0
-                entered += scratch.last_hop[target] != hop
-                scratch.last_hop[target] = hop
-                for word in range(0, words, WORD_LANES):
-                    at = target * words + word
-                    arriving = load(rows, place * words + word, WORD_LANES)
-                    store(scratch.reached, at, load(scratch.reached, at, WORD_LANES) | arriving)
-    return touched, entered
+                waiting += 1
+            if waiting >= _BATCH:
+                sizes, waiting = (
+                    _deliver(masks.targets, scratch, rows, words, hop, waiting, sizes),
+                    np.int64(0),
+                )
+    return _deliver(masks.targets, scratch, rows, words, hop, waiting, sizes)
 
 
 @inner
@@ -76,6 +121,7 @@ def _next_frontier(scratch: Scratch, words: int, entered: int, remember: bool) -
     """List the entered nodes that are new to some set. Returns how many there are."""
     size = 0
     for place in range(entered):
+        _prefetch_node(scratch, scratch.entered[min(place + _AHEAD, entered - 1)], words)
         node, empty = scratch.entered[place], (1 << WORD_LANES) - 1
         for word in range(0, words, WORD_LANES):
             at = node * words + word
@@ -97,7 +143,10 @@ def _tally(groups: np.ndarray, scratch: Scratch, words: int, touched: int, remem
     """Add the reached rows, seeds aside, to their groups' counters, and clear them."""
     zero, added = full(np.uint64(0), WORD_LANES), scratch.added
     for place in range(touched):
-        node = scratch.touched[place]
+        node, later = scratch.touched[place], scratch.touched[min(place + _AHEAD, touched - 1)]
+        _prefetch_node(scratch, later, words)
+        prefetch(groups, later)
+        prefetch(scratch.last_hop, later)
         group, scratch.last_hop[node] = groups[node], 0
         added[group, 0] += 1
         added[group, 1] += added[group, 0] >> added[group, 1]
@@ -163,21 +212,11 @@ def _simulate(
 
 
 @inner
-def _scratch(rows: np.ndarray, marks: np.ndarray, planes: np.ndarray, added: np.ndarray) -> Scratch:
-    return Scratch(
-        rows[0],
-        rows[1],
-        rows[2],
-        rows[3],
-        marks[0],
-        marks[1],
-        marks[2],
-        marks[3],
-        marks[4],
-        marks[5],
-        planes,
-        added,
-    )
+def _scratch(
+    rows: np.ndarray, marks: np.ndarray, planes: np.ndarray, added: np.ndarray, pending: np.ndarray
+) -> Scratch:
+    by_node = (rows[0], rows[1], rows[2], rows[3], marks[0], marks[1], marks[2], marks[3], marks[4], marks[5])
+    return Scratch(*by_node, planes, added, pending)
 
 
 @compiled(parallel=True)
@@ -190,6 +229,7 @@ def count_reach(
     rows: np.ndarray,
     marks: np.ndarray,
     added: np.ndarray,
+    pending: np.ndarray,
     planes: np.ndarray,
     seeds: np.ndarray,
     keys: np.ndarray,
@@ -199,7 +239,7 @@ def count_reach(
     """Add to `counts`; `take_job` has the shapes. `rows` to `planes` hold each worker's `Scratch`."""
     tile = rows.shape[2] // marks.shape[2] * 64
     for worker in numba.prange(len(rows)):
-        scratch = _scratch(rows[worker], marks[worker], planes[worker], added[worker])
+        scratch = _scratch(rows[worker], marks[worker], planes[worker], added[worker], pending[worker])
         for job in range(np.int64(worker), count_jobs(seeds, counts, tile), len(rows)):
             sets, samples, totals, first = take_job(job, seeds, keys, counts, tile)
             _simulate(

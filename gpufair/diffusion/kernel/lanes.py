@@ -76,6 +76,21 @@ def store(_: Any, array: Any, at: Any, lanes: Any) -> Any:
     return (types.none(array, at, lanes), emit) if lanes.dtype == array.dtype else None
 
 
+@intrinsic
+def prefetch(_: Any, array: Any, at: Any) -> Any:
+    """Start to bring `array[at]` into the cache."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        address = _address(context, builder, signature, args, Lanes(array.dtype, 1))
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *[cgutils.int32_t] * 3])
+        hint = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        to_read, keep_close, as_data = map(cgutils.int32_t, (0, 3, 1))
+        builder.call(hint, [builder.bitcast(address, cgutils.voidptr_t), to_read, keep_close, as_data])
+        return context.get_dummy_value()
+
+    return types.none(array, at), emit
+
+
 @intrinsic(prefer_literal=True)
 def full(_: Any, value: Any, count: Any) -> Any:
     """`value` in each of `count` lanes."""

@@ -16,6 +16,7 @@ from gpufair.diffusion.tensor.masks import Masks
 
 # On a CPU, a pass over more than this leaves the cache, and its pages come fresh from the system each time.
 _CPU_PASS_BYTES = 24 << 20
+_CPU_BYTES_PER_CELL = 256  # So few masks go into a pass that it still has room for a row of seed sets.
 
 
 def _slices(total: int, size: int) -> Iterator[slice]:
@@ -65,19 +66,18 @@ class TensorBackend(Backend):
         (runs, population, _), samples = seeds.shape, keys.shape[1]
         key_halves = on_device(halves(keys), self.device)
         masks = max(self.budget // 2 // self._bytes_per_mask, 1)
-        by_runs = []
+        if self.device.type == "cpu":
+            masks = max(min(masks, _CPU_PASS_BYTES // (_CPU_BYTES_PER_CELL * self.nodes)), 1)
+        total = torch.zeros(runs, self.num_groups, population, dtype=torch.int64, device=self.device)
         for some in _slices(runs, masks // samples):
-            total = None
             for part in _slices(samples, masks):
                 chunk = (seeds[some], key_halves[:, some, part], hops, self._pass_bytes)
                 plan = make_plan(self._masks, self.groups, self.num_groups, *chunk)
                 width = max(self._pass_bytes // plan.bytes_per_column, 1)
                 width -= width % 16 if width > 16 else 0
-                counts = _join([plan.count(columns, hops) for columns in _slices(population, width)], 1)
-                total = counts if total is None else total + counts
-            assert total is not None
-            by_runs.append(total.view(-1, self.num_groups, population))
-        return _join(by_runs, 0).transpose(1, 2).contiguous()
+                for columns in _slices(population, width):
+                    total[some].flatten(0, 1)[:, columns].add_(plan.count(columns, hops))
+        return total.transpose(1, 2).contiguous()
 
     def _chances(self, seeds: Tensor, hops: int) -> Iterator[list[Tensor]]:
         """For each chunk of sets, `[nodes, sets]` after each hop."""

@@ -25,7 +25,9 @@ def write_report(
         raise InputError(f"{index} is not a gpufair report, and would be overwritten. Choose another --out.")
     unfinished = ""
     if study.pieces < study.manifest["pieces"]:
-        unfinished = f"The experiment is unfinished: this covers {study.pieces} of {study.manifest['pieces']} pieces."
+        unfinished = (
+            f"The experiment is unfinished: this covers {study.pieces} of {study.manifest['pieces']} pieces."
+        )
         say(unfinished)
     tables, drawings, pictures = list(make_tables(study)), list(plan_figures(study)), []
     with locked(out):

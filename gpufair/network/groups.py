@@ -7,9 +7,10 @@ import numpy as np
 
 from gpufair.errors import InputError, counted, listing
 from gpufair.network.communities import Partition
-from gpufair.network.labels import is_blank, label_text
+from gpufair.network.labels import is_blank, label_text, look_alikes
 
 UNGROUPED = ("refuse", "drop", "group")
+_MISSING = ("na", "n/a", "#n/a", "nan", "null", "none", "-")
 _OWN_GROUP = "(no group)"
 
 
@@ -56,13 +57,8 @@ def assign(
         )
     partition = Partition.from_names([names[node] or _OWN_GROUP for node in np.flatnonzero(keep).tolist()])
 
-    spellings: dict[str, list[str]] = {}
-    for label in partition.labels:
-        spellings.setdefault(label.casefold(), []).append(label)
-    if alike := [label for same in spellings.values() if len(same) > 1 for label in same]:
-        notes.append(f"These groups differ only in case, and were kept apart: {listing(alike)}.")
-    if empty := [
-        s[0] for key, s in spellings.items() if key in ("na", "n/a", "#n/a", "nan", "null", "none", "-")
-    ]:
+    if alike := look_alikes(partition.labels):
+        notes.append(f"These groups differ only in case or spacing, and were kept apart: {listing(alike)}.")
+    if empty := [label for label in partition.labels if label.casefold() in _MISSING]:
         notes.append(f"Took {listing(empty)} as a group's name; leave the cell empty if it means no group.")
     return partition

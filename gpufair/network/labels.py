@@ -2,14 +2,14 @@
 
 import re
 import unicodedata
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from numbers import Real
 
 import numpy as np
 
 # At most 15 digits, so that the number survives a JSON parser that has only doubles.
 PLAIN_INTEGER = re.compile(r"0|-?[1-9][0-9]{0,14}")
-_WHOLE_FLOAT = re.compile(r"-?(0|[1-9][0-9]{0,14})[.,]0+|-?[0-9]\.[0-9]+[eE]\+[0-9]{2}")
+_WHOLE_FLOAT = re.compile(r"-?(0|[1-9][0-9]{0,14})[.,]0+|-?[0-9](\.[0-9]+)?[eE]\+[0-9]{2}")
 _DIGITS = re.compile(r"-?[0-9]+")
 _FORMULA = re.compile(r"\s*[-=+@]|[\t\r\n]")
 
@@ -45,6 +45,17 @@ def fold_floats(texts: list[str]) -> list[str]:
 def typed(texts: list[str]) -> Sequence[Hashable]:
     """Labels from a file: integers if all are written as plain integers, and else the text."""
     return [int(text) for text in texts] if all(map(PLAIN_INTEGER.fullmatch, texts)) else texts
+
+
+def look_alikes(labels: Iterable[str]) -> list[str]:
+    """The labels that differ from another only in case, spacing, the width of letters or a full stop."""
+    first: dict[str, str] = {}
+    found: dict[str, None] = {}
+    for label in labels:
+        key = " ".join(unicodedata.normalize("NFKC", label).casefold().split()).rstrip(".")
+        if first.setdefault(key, label) != label:
+            found[first[key]] = found[label] = None
+    return list(found)
 
 
 def sort_key(label: object) -> tuple[int, int, str]:

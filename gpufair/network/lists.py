@@ -46,14 +46,25 @@ def _seed_columns(table: Table, nodes: Set[str], reading: Reading) -> tuple[Tabl
 
     if table.header is not None:
         return table, named(table.header)
-    for at, row in enumerate(table.head):
-        if any(match_key(cell, nodes) in nodes for cell in row):
-            break
+    if (asked := reading.take("header")) is False:
+        return table, []
+    first = next(
+        (at for at, row in enumerate(table.head) if any(match_key(c, nodes) in nodes for c in row)), None
+    )
+    for at, row in enumerate(table.head[:first]):
         if columns := named(row):
             reading.note(f"Took {table.place(at)} as the header.")
             seeds = [column for column in columns if simple_name(row[column]) not in ("id", "seedset")]
             numbered = any(row[column][-1].isdigit() for column in seeds)
             return table.after(at + 1), seeds if len(seeds) > 1 or numbered else []
+    if asked:
+        reading.note(f"Took {table.place((first or 1) - 1)} as the header.")
+        return table.after(first or 1), []
+    if first:
+        raise InputError(
+            f"{table.place(0)} names no node of the network. If it is a title or a header, say so with "
+            f"{reading.flag('header')}."
+        )
     return table, []
 
 

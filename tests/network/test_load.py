@@ -107,6 +107,14 @@ def test_seed_and_node_files(content):
     assert read_nodes(Upload("nodes", content), network, Reading()) == ["ann", "di e", "bob"]
 
 
+def test_an_unfamiliar_row_above_seed_sets_is_skipped_only_when_asked(karate):
+    seeds = Upload("seeds", b"Spring campaign\n1,2\n3\n")
+    with pytest.raises(gpufair.InputError, match=r"line 1 .* --list-header"):
+        read_seed_sets(seeds, karate, Reading(prefix="list-"))
+    assert read_seed_sets(seeds, karate, Reading(header=True)) == [[1, 2], [3]]
+    assert read_seed_sets(Upload("seeds", b"0,1\n5,6\n"), karate, Reading(header=True)) == [[5, 6]]
+
+
 def test_a_table_of_nodes_and_one_of_shares(karate):
     assert read_nodes(Upload("nodes", b"Age;Node\n30;1\n5;2\n"), karate, Reading()) == [1, 2]
     shares = read_allocation(Upload("shares", b"Share;Group\n0,75;Officer\n0,25;Mr. Hi\n"), karate, Reading())

@@ -14,12 +14,14 @@ import pyarrow.compute as pc
 from gpufair.errors import InputError, counted, quoted
 from gpufair.network.reading.context import Reading
 from gpufair.network.reading.table import ROWS, SAMPLE_ROWS, Table, is_number
-from gpufair.network.reading.text import line_starts
+from gpufair.network.reading.text import line_at, line_starts
 
 DELIMITERS = {"tab": "\t", "semicolon": ";", "pipe": "|", "comma": ",", "space": " "}
 _BLOCK = 8 << 20
 _COMMENT = r"^(#|%|//)"
 _SPACED_COMMENT = r"^(#+|%+|//)(\s|$)"
+# Such a row would otherwise pass for a comment.
+_SPREADSHEET_ERROR = re.compile(rb"#(?<![^\n]#)(N/A|NAME\?|(DIV/0|REF|VALUE|NUM|NULL)!)(?=[\s,;|]|$)")
 _TOKEN = re.compile(r"""(\{.*\})|"((?:[^"]|"")*)"(?=\s|$)|'([^']*)'(?=\s|$)|(\S+)""")
 _SPACED_EDGE = re.compile(r"[^\s,;]+\s+[^\s,;]+(\s+\{.*|(\s+-?[0-9]+([.,][0-9]+)?)+)")
 
@@ -40,6 +42,11 @@ def read_delimited(content: bytes, reading: Reading, delimiter: str | None = Non
     """`content` is UTF-8 with line feeds. A delimiter in `reading` wins over `delimiter`."""
     if declared := re.match(rb'"?sep=([^\w\n"\x80-\xff])"?\n', content, re.I):
         delimiter, content = declared[1].decode(), content[declared.end() - 1 :]
+    if b"#" in content and (found := _SPREADSHEET_ERROR.search(content)):
+        raise InputError(
+            f"line {line_at(content, found.start())} begins with the spreadsheet error {found[0].decode()}. "
+            "Mend or remove the row."
+        )
     sample = _sample(content)
     delimiter = _asked(reading) or delimiter or _guess(sample)
     comment = _SPACED_COMMENT if _marks_start_names(sample, delimiter) else _COMMENT

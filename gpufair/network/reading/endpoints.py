@@ -4,7 +4,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from gpufair.network.labels import fold_floats, label_text, typed
+from gpufair.errors import listing
+from gpufair.network.labels import fold_floats, label_text, look_alikes, typed
 from gpufair.network.raw import RawGraph
 from gpufair.network.reading.context import Reading
 
@@ -43,5 +44,7 @@ def from_columns(sources: pa.ChunkedArray, targets: pa.ChunkedArray, reading: Re
         reading.note(f"Read ids such as {folded[0][0]} as whole numbers ({folded[0][1]}).")
     position: dict[str, int] = {}
     number = np.array([position.setdefault(text, len(position)) for text in texts], np.int32)
+    if alike := look_alikes(position):
+        reading.note(f"These nodes differ only in case or spacing, and were kept apart: {listing(alike)}.")
     ends = number[np.concatenate([chunk.indices.to_numpy() for chunk in both.chunks])]
     return RawGraph(typed(list(position)), ends[: len(sources)], ends[len(sources) :])

@@ -2,6 +2,7 @@
 
 import io
 import re
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -11,8 +12,9 @@ from gpufair.network.raw import RawGraph, as_number, as_probabilities
 from gpufair.network.reading.context import Reading, parsing
 from gpufair.network.reading.delimited import read_delimited
 from gpufair.network.reading.endpoints import as_integers
+from gpufair.network.reading.header import named_ends
 from gpufair.network.reading.libraries import from_sparse
-from gpufair.network.reading.table import Table, is_number
+from gpufair.network.reading.table import Table, is_number, simple_name
 
 BANNER = re.compile(rb"\s*%*\s*Matrix\s?Market([^\n]*)", re.I)
 
@@ -108,9 +110,11 @@ def find_grid(table: Table, insist: bool) -> tuple[list[str] | None, bool, Table
     else:
         top, body = table.header, table
     size = len(body)
+    if size > 1 and len(top) in (size + 1, size + 2) and top[-1] == "" and (body.widths == len(top)).all():
+        top, body = _without_last_column(top, body)
     if size > 1 and len(top) in (size, size + 1) and body.widths.max() == size + 1:
         names = top[-size:]
-        same = set(fold_floats(names)) == set(fold_floats(body.column(0).to_pylist()))
+        same = set(_labels(names)) == set(_labels(body.column(0).to_pylist()))
         # Three rows of three numbers are an edge list with weights, unless the corner is empty.
         if same and len(set(names)) == size and (insist or size > 2 or not is_number(top[0])):
             return names, True, body
@@ -122,12 +126,40 @@ def find_grid(table: Table, insist: bool) -> tuple[list[str] | None, bool, Table
         and (insist or (len(top) > 2 and _is_adjacency(table)))
     ):
         return None, False, table
-    if insist or (len(top) > 3 and top[0] == "" and body.head and body.row(0)[0] == top[1] != "0"):
+    if insist or _is_meant_as_grid(top, body.head):
         raise InputError(
             f"as a matrix, it has {len(top) - 1} columns after the first and {size} rows after the first, "
             "and they do not bear the same labels. For an edge list, use --format edges."
         )
     return None
+
+
+def _labels(cells: Iterable[str]) -> list[str]:
+    return fold_floats([label_text(cell) for cell in cells])
+
+
+def _without_last_column(top: list[str], body: Table) -> tuple[list[str], Table]:
+    """A last column with no name is dropped if it is empty, and goes first if it holds the rows' labels."""
+    rows = body.rows.to_pylist()
+    last = [row.pop() for row in rows]
+    if not any(last):
+        return top[:-1], Table.of(rows, body.lines.tolist())
+    if set(_labels(last)) == set(_labels(top[:-1])):
+        rows = [[label, *row] for label, row in zip(last, rows, strict=True)]
+        return ["", *top[:-1]], Table.of(rows, body.lines.tolist())
+    return top, body
+
+
+def _is_meant_as_grid(top: list[str], rows: list[list[str]]) -> bool:
+    """Whether a table that is no square of matching labels still looks more like a matrix than like edges."""
+    if len(top) < 4 or not rows:
+        return False
+    if top[0] == "" and rows[0][0] == top[1] != "0":
+        return True
+    if any(is_number(row[0]) or not all(map(is_number, filter(None, row[1:3]))) for row in rows):
+        return False
+    shared = {simple_name(row[0]) for row in rows} & set(map(simple_name, top))
+    return len(shared) > 1 or (top[0] == "" and len(top) == len(rows) + 1 and not named_ends(top))
 
 
 def _is_adjacency(table: Table) -> bool:
@@ -139,9 +171,9 @@ def _is_adjacency(table: Table) -> bool:
 
 def read_grid(names: list[str] | None, labelled_rows: bool, body: Table, reading: Reading) -> RawGraph:
     """Any cell but an empty one or 0 is an edge, from its row to its column."""
-    labels = fold_floats([label_text(name) for name in names or map(str, range(len(body)))])
+    labels = _labels(names or map(str, range(len(body))))
     position = {label: node for node, label in enumerate(labels)}
-    of_rows = fold_floats([label_text(n) for n in body.column(0).to_pylist()]) if labelled_rows else labels
+    of_rows = _labels(body.column(0).to_pylist()) if labelled_rows else labels
     sources, targets, values, lines = [], [], [], []
     for at, label in enumerate(of_rows):
         cells = body.row(at)[labelled_rows:]

@@ -1,5 +1,7 @@
 """`gpufair serve`."""
 
+import os
+import sys
 from typing import Annotated
 
 from typer import Argument, Option
@@ -21,6 +23,9 @@ def serve(
     loading: Loading,
 ) -> None:
     """Score other programs' seed sets over HTTP."""
+    # OpenMP reads this when torch loads. Its idle threads would otherwise spin on through the whole answer.
+    if "OMP_WAIT_POLICY" not in os.environ and "torch" not in sys.modules:
+        os.environ.setdefault("GOMP_SPINCOUNT", "20000")
     with needs_extra("service"):
         from gpufair.service.server.limits import ServiceLimits
         from gpufair.service.server.run import listen, run_server

@@ -165,7 +165,7 @@ class RemoteEvaluator:
         if sets.size and not 0 <= sets.min() <= sets.max() < self.network.num_nodes:
             row = int(((sets < 0) | (sets >= self.network.num_nodes)).any(1).argmax())
             raise describe_fault(row, sets[row].tolist(), self.network.labels)
-        sets = sets.astype(np.int32)
+        sets = sets.astype(np.int16 if self.network.num_nodes < 2**15 else np.int32)
         if padded:
             sets[:, 1:][sets[:, 1:] == sets[:, :-1]] = wire.PADDING
         size, call = self._size(sets, errors), next(self._calls)

@@ -1,5 +1,6 @@
 """Bind, warm up, and serve until told to stop."""
 
+import gc
 import os
 import signal
 import socket
@@ -60,4 +61,5 @@ def run_server(store: Store, bound: socket.socket, say: Callable[..., None]) -> 
     host, port = bound.getsockname()[:2]
     url = f"http://{f'[{host}]' if ':' in host else host}:{port}"
     say(f"Using the {store.backend} backend on {store.device}.", f"Serving on {url} (see {url}/docs).")
+    gc.freeze()  # A full collection would walk all of torch and every label, with requests waiting.
     server.run([bound])

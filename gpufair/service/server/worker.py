@@ -3,7 +3,7 @@
 import asyncio
 import secrets
 from collections.abc import Callable
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from threading import Lock
 
@@ -23,7 +23,20 @@ Encode = Callable[[Scores, int], bytes]
 class _Job:
     batch: Batch
     encode: Encode
-    answer: Future[bytes]
+    answer: asyncio.Future[bytes]
+
+    def finish(self, outcome: bytes | Exception) -> None:
+        """From any thread. The request may have been cancelled meanwhile."""
+
+        def settle() -> None:
+            if self.answer.done():
+                return
+            if isinstance(outcome, Exception):
+                self.answer.set_exception(outcome)
+            else:
+                self.answer.set_result(outcome)
+
+        self.answer.get_loop().call_soon_threadsafe(settle)
 
     def fits(self, other: "_Job") -> bool:
         """A set's counts depend on the masks and not on its company, so merging changes no answer."""
@@ -40,12 +53,11 @@ class Worker:
         self._lock = Lock()
 
     async def score(self, batch: Batch, encode: Encode) -> bytes:
-        job = _Job(batch, encode, Future())
-        job.answer.set_running_or_notify_cancel()  # So that a cancelled request cannot upset those merged with it.
+        job = _Job(batch, encode, asyncio.get_running_loop().create_future())
         with self._lock:
             self._waiting.append(job)
         self._thread.submit(self._serve_next)
-        return await asyncio.wrap_future(job.answer)
+        return await job.answer
 
     def _serve_next(self) -> None:
         jobs: list[_Job] = []
@@ -67,10 +79,10 @@ def _serve(jobs: list[_Job]) -> None:
         failure = MemoryError() if is_out_of_memory(error) else error
     else:
         for job, answer in zip(jobs, answers, strict=True):
-            job.answer.set_result(answer)
+            job.finish(answer)
         return
     if len(jobs) == 1:
-        jobs[0].answer.set_exception(failure)
+        jobs[0].finish(failure)
     else:  # Each gets its own try, so that one failure is one request's.
         for job in jobs:
             _serve([job])

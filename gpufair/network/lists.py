@@ -10,7 +10,14 @@ from gpufair.network.raw import as_number
 from gpufair.network.reading.context import Reading
 from gpufair.network.reading.delimited import read_delimited, split_line
 from gpufair.network.reading.formats import read_table, table_or_text
-from gpufair.network.reading.keyed import KEY_NAME, key_column, match_key, read_keyed, strip_keyed_header
+from gpufair.network.reading.keyed import (
+    KEY_NAME,
+    first_keyed_row,
+    key_column,
+    match_key,
+    read_keyed,
+    strip_keyed_header,
+)
 from gpufair.network.reading.source import name_of
 from gpufair.network.reading.table import Table, simple_name
 
@@ -48,9 +55,7 @@ def _seed_columns(table: Table, nodes: Set[str], reading: Reading) -> tuple[Tabl
         return table, named(table.header)
     if (asked := reading.take("header")) is False:
         return table, []
-    first = next(
-        (at for at, row in enumerate(table.head) if any(match_key(c, nodes) in nodes for c in row)), None
-    )
+    first = first_keyed_row(table.head, nodes)
     for at, row in enumerate(table.head[:first]):
         if columns := named(row):
             reading.note(f"Took {table.place(at)} as the header.")

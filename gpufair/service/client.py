@@ -63,12 +63,13 @@ class Client:
     def upload(self, id: str, network: Network) -> None:
         """Make a loaded network resident, with its groups and probabilities."""
         arcs, labels = network.arcs, np.array(list(map(plain, network.labels)), object)
-        once = (arcs.sources() < arcs.targets) | arcs.directed
+        ends = np.column_stack([arcs.sources(), arcs.targets])
+        once = (ends[:, 0] < ends[:, 1]) | arcs.directed
         document = {
             "id": id,
             "directed": arcs.directed,
             "nodes": labels.tolist(),
-            "edges": labels[np.column_stack([arcs.sources(), arcs.targets])[once]].tolist(),
+            "edges": labels[ends[once]].tolist(),
             "probabilities": None if arcs.probabilities is None else arcs.probabilities[once].tolist(),
             "groups": {
                 str(label): network.group_labels[g] for label, g in zip(labels, network.groups, strict=True)
@@ -154,9 +155,8 @@ class RemoteEvaluator:
         self._route = (
             f"{self._path}/evaluate.npy?{urlencode([o for o in options.items() if o not in _DEFAULTS])}"
         )
-        self._score(
-            self._route, np.zeros((0, 1), np.int32)
-        )  # Bad options are refused now, as they are locally.
+        # Bad options are refused now, as they are locally.
+        self._score(self._route, np.zeros((0, 1), np.int32))
 
     def evaluate(self, seeds: Any, *, errors: bool = False) -> Scores:
         """As `Evaluator.evaluate`, with scores on the CPU. Splitting a large batch changes no answer."""

@@ -65,9 +65,8 @@ def _second_hop(
     for node in range(len(active)):
         if active[node]:
             chance = _chance(one, node, linear)
-            if (
-                not linear and len(out.weights) == 1
-            ):  # The usual case, with one factor for all of a node's arcs.
+            # The usual case, with one factor for all of a node's arcs.
+            if not linear and len(out.weights) == 1:
                 missed = 1.0 - chance * out.weights[0]
                 for arc in arcs_of(out, node):
                     at, touched[out.ends[arc]] = out.ends[arc] * SET_LANES, True

@@ -10,7 +10,7 @@ import numba
 import numpy as np
 
 from gpufair.diffusion.kernel.compile import compiled, inner
-from gpufair.diffusion.kernel.counters import COUNTER_WORDS, SETS, WORD_LANES, add_row, drain, planes_for
+from gpufair.diffusion.kernel.counters import COUNTER_WORDS, SETS, WORD_LANES, add_row, drain
 from gpufair.diffusion.kernel.jobs import count_jobs, take_job
 from gpufair.diffusion.kernel.lanes import below, full, load, lowest_bit, prefetch, store
 from gpufair.diffusion.kernel.masks import ARC_LANES, Masks, live_bits
@@ -202,12 +202,7 @@ def _simulate(
     for group in range(len(totals)):
         for vector in range(words // WORD_LANES):
             base = (group * words // WORD_LANES + vector) * COUNTER_WORDS
-            drain(
-                scratch.planes,
-                base,
-                planes_for(scratch.added[group, 0]),
-                totals[group][first + vector * SETS :],
-            )
+            drain(scratch.planes, base, scratch.added[group, 1], totals[group][first + vector * SETS :])
         scratch.added[group, 0] = scratch.added[group, 1] = 0
 
 

@@ -21,6 +21,11 @@ def match_key(cell: str, keys: Set[str]) -> str:
     return text if text in keys else whole_float(unguarded(text))
 
 
+def first_keyed_row(rows: list[list[str]], keys: Set[str]) -> int | None:
+    """The first row that holds any of the keys. Only titles and a header can stand above it."""
+    return next((at for at, row in enumerate(rows) if any(match_key(c, keys) in keys for c in row)), None)
+
+
 def strip_keyed_header(table: Table, keys: Set[str], reading: Reading, least_cells: int = 2) -> Table:
     """The data rows, with `header` set if there is one. A header is the last row of words above the keys."""
     if table.header is not None:
@@ -34,7 +39,7 @@ def strip_keyed_header(table: Table, keys: Set[str], reading: Reading, least_cel
         familiar = [name for name in names if KEY_NAME.fullmatch(name) or _VALUE_NAME.fullmatch(name)]
         return bool(familiar) and sum(map(bool, row)) >= least_cells
 
-    first = next((at for at, row in enumerate(head) if any(match_key(c, keys) in keys for c in row)), 0)
+    first = first_keyed_row(head, keys) or 0
     start = next((at for at, row in enumerate(head) if sum(map(bool, row)) >= least_cells), 0)
     named = [at for at, row in enumerate(head[: max(first, start + 1)]) if is_named(row)]
     if not named and least_cells > 1:

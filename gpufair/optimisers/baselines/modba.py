@@ -55,9 +55,8 @@ class MODBA(Optimiser):
         n = self.population
         frequency = self.min_frequency + (self.max_frequency - self.min_frequency) * search.uniform(n, 1)
         velocity = accelerate(state.velocity, state.bats, random_members(search, state.archive, n), frequency)
-        chosen = (
-            velocity.neg().exp_().add_(1).mul_(search.draws(n, search.nodes)) < 2**31
-        )  # u < sigmoid(velocity)
+        # u < sigmoid(velocity)
+        chosen = velocity.neg().exp_().add_(1).mul_(search.draws(n, search.nodes)) < 2**31
         # The k highest keys are chosen nodes if there are enough, and other nodes otherwise, all at random.
         keys = search.draws(n, search.nodes).bitwise_right_shift_(1).add_(chosen, alpha=2**30)
         seeds = ascending(keys.topk(search.k, -1, sorted=False).indices)

@@ -58,9 +58,8 @@ class MOEAD(Optimiser):
         place = torch.arange(self.population, device=search.device)[:, None] - start
         gaps = (ideal - points) / span
         cost = torch.maximum(weights[:, :1] * gaps[:, None, :, 0], weights[:, 1:] * gaps[:, None, :, 1])
-        cost, child = cost.masked_fill_((place < 0) | (place >= size), torch.inf).min(
-            -1
-        )  # [runs, subproblem]
+        cost.masked_fill_((place < 0) | (place >= size), torch.inf)
+        cost, child = cost.min(-1)  # [runs, subproblem]
         better = (cost <= (weights * ((ideal - state.points) / span)).amax(-1))[..., None]
         solutions = torch.where(better, take(state.seeds, child), state.solutions)
         return replace(

@@ -4,8 +4,11 @@ The names in `__all__` are the public interface. They load on first use, so that
 package, and `gpufair --help`, do not import torch.
 """
 
+import sys
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
+
+from gpufair.moved import Redirect
 
 if TYPE_CHECKING:
     from gpufair.errors import InputError
@@ -15,11 +18,13 @@ if TYPE_CHECKING:
     from gpufair.objectives.scores import Scores
     from gpufair.optimisers.optimise import optimise
     from gpufair.optimisers.registry import register
+    from gpufair.planning.explain import explain
+    from gpufair.planning.plan import plan
     from gpufair.service.client import Client as Client
 
 __version__ = "0.1.0"
 # `Client` is public too. It needs the `service` extra, so `import *` leaves it out.
-__all__ = ["Evaluator", "InputError", "Network", "Scores", "load", "optimise", "register"]
+__all__ = ["Evaluator", "InputError", "Network", "Scores", "explain", "load", "optimise", "plan", "register"]
 
 _HOMES = {
     "Client": "service.client",
@@ -27,10 +32,13 @@ _HOMES = {
     "InputError": "errors",
     "Network": "network.network",
     "Scores": "objectives.scores",
+    "explain": "planning.explain",
+    "plan": "planning.plan",
     "load": "network.load",
     "optimise": "optimisers.optimise",
     "register": "optimisers.registry",
 }
+sys.meta_path.append(Redirect())
 
 
 def __getattr__(name: str) -> Any:

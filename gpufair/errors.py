@@ -2,6 +2,8 @@
 
 import difflib
 import math
+import sys
+import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from numbers import Integral, Real
@@ -13,6 +15,14 @@ class InputError(ValueError):
 
 class LimitError(InputError):
     """The input is past a stated limit."""
+
+
+def warn(message: str) -> None:
+    """A Python warning that points at the user's own line."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith("gpufair."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, stacklevel=level)
 
 
 def quoted(value: object, most: int = 60) -> str:

@@ -10,9 +10,11 @@ from gpufair.cli.console import say
 from gpufair.cli.doctor import doctor
 from gpufair.cli.evaluate import evaluate
 from gpufair.cli.experiment import experiment, report
+from gpufair.cli.explain import explain
 from gpufair.cli.info import info
 from gpufair.cli.optimise import optimise
 from gpufair.cli.options import flattened
+from gpufair.cli.plan import plan
 from gpufair.cli.serve import serve
 from gpufair.errors import InputError
 
@@ -20,10 +22,10 @@ app = typer.Typer(
     add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
-    rich_markup_mode=None,
+    rich_markup_mode="rich",
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
-for command in (info, evaluate, optimise, experiment, report, serve, doctor):
+for command in (info, plan, explain, evaluate, optimise, experiment, report, serve, doctor):
     app.command()(flattened(command))
 app.command("optimize", hidden=True)(flattened(optimise))
 
@@ -56,5 +58,5 @@ def main(arguments: list[str] | None = None) -> None:
 
         if not is_out_of_memory(error):
             raise
-        say("Error: out of memory. Use fewer runs at once, or a smaller population.")
+        say("Error: out of memory. Use fewer runs at once, a smaller population or a lower --memory-budget.")
         sys.exit(1)

@@ -5,17 +5,17 @@ from typing import Annotated
 import typer
 
 from gpufair.cli.console import print_table, progress
-from gpufair.cli.options import Json, text
+from gpufair.cli.options import MACHINE, Json, option
 from gpufair.files import to_json
 
 
 def doctor(
     *,
-    device: Annotated[str | None, text("Check only this one, and the CPU.", "NAME")] = None,
+    device: Annotated[str | None, option(MACHINE, "Check only this one, and the CPU.", "NAME")] = None,
     json: Json = False,
 ) -> None:
     """Check that this machine's backends and devices agree, and measure them. Exits with 1 if they do not."""
-    from gpufair.experiments.checkup import check_machine
+    from gpufair.checkup.machine import check_machine
     from gpufair.versions import versions
 
     with progress("Checking") as advance:

@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Argument
 
 from gpufair.cli.console import progress, say
-from gpufair.cli.options import Hardware, Json, text
+from gpufair.cli.options import MACHINE, OUTPUT, Json, Machine, option
 from gpufair.errors import counted
 from gpufair.files import to_json
 
@@ -16,18 +16,23 @@ def experiment(
         Path, Argument(metavar="CONFIG.toml", help="A grid of networks, problems and algorithms.")
     ],
     *,
-    out: Annotated[Path, text("The experiment's folder. Give it again to resume.", "DIR")],
-    scheduler: Annotated[str | None, text("Send the pieces to this Dask scheduler.", "ADDRESS")] = None,
+    out: Annotated[Path, option(OUTPUT, "The experiment's folder. Give it again to resume.", "DIR")],
+    scheduler: Annotated[
+        str | None, option(MACHINE, "Send the pieces to this Dask scheduler.", "ADDRESS")
+    ] = None,
     json: Json = False,
-    hardware: Hardware,
+    machine: Machine,
 ) -> None:
-    """Run a grid of optimisations, or what is left of it."""
+    """Run a grid of optimisations, or what is left of it.
+
+    Example: gpufair experiment configs/smoke.toml --out smoke
+    """
     from gpufair.experiments.plan import make_plan
     from gpufair.experiments.runner import run_plan
 
     plan = make_plan(config, say)
     with progress("Running") as advance:
-        ran = run_plan(plan, out, vars(hardware), scheduler, advance, say)
+        ran = run_plan(plan, out, machine.hardware(), scheduler, advance, say)
     runs = sum(piece.runs for piece in plan.pieces)
     if json:
         print(
@@ -40,10 +45,13 @@ def experiment(
 def report(
     folder: Annotated[Path, Argument(metavar="DIR", help="The folder of an experiment.")],
     *,
-    out: Annotated[Path | None, text("Where to write. Default: DIR/report.", "DIR")] = None,
+    out: Annotated[Path | None, option(OUTPUT, "Where to write. Default: DIR/report.", "DIR")] = None,
     json: Json = False,
 ) -> None:
-    """Write an experiment's tables and figures, and one page with all of them."""
+    """Write an experiment's tables and figures, and one page with all of them.
+
+    Example: gpufair report smoke
+    """
     from gpufair.report.study.folder import write_report
 
     with progress("Drawing") as advance:

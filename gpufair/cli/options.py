@@ -15,19 +15,32 @@ from gpufair.errors import InputError
 if TYPE_CHECKING:
     from gpufair.network.network import Network
 
+# The panels of `--help`, in order. Within each, the everyday options are declared first.
+PANELS = SEARCH, GROUPS, DIFFUSION, FAIRNESS, OUTPUT, NETWORK, MACHINE = (
+    "Search", "Groups", "Diffusion", "Fairness", "Output", "Network", "Machine",
+)  # fmt: skip
+
+
+def option(panel: str | None, summary: str, *words: str, **more: Any) -> Any:
+    """`words` are the option's flags, if it needs others than its name gives, and what its value is called."""
+    flags, metavar = [word for word in words if word[0] == "-"], next((w for w in words if w[0] != "-"), " ")
+    return Option(*flags, help=summary, metavar=metavar, show_default=False, rich_help_panel=panel, **more)
+
+
 Graph = Annotated[
     str, Argument(metavar="GRAPH", help="A file, - for standard input, or a name such as lesmis.")
 ]
-Json = Annotated[bool, Option("--json", help="Print one JSON document.")]
-Seed = Annotated[int, Option(help="The same seed gives the same result.")]
-
-
-def text(summary: str, metavar: str, *flags: str) -> Any:
-    return Option(*flags, help=summary, metavar=metavar, show_default=False)
+Json = Annotated[bool, option(OUTPUT, "Print one JSON document.", "--json")]
+Seed = Annotated[int, option(SEARCH, "The same seed gives the same result. Default 0.", "N")]
+Samples = Annotated[
+    str | None, option(DIFFUSION, "Cascades for each seed set (default 10), or exact.", "N|exact")
+]
+Tolerance = Annotated[float, option(SEARCH, "How tight sampled figures must be. Default 0.01.", "X")]
+SeedSets = Annotated[str, option(SEARCH, "One seed set a line.", "FILE")]
 
 
 def flattened(command: Callable[..., None]) -> Callable[..., None]:
-    """`command`, with each dataclass parameter replaced by that class's fields."""
+    """`command`, with each dataclass parameter replaced by that class's fields, in the order of the panels."""
     groups: dict[str, Any] = {}
     parameters: list[inspect.Parameter] = []
     for name, parameter in inspect.signature(command).parameters.items():
@@ -36,6 +49,7 @@ def flattened(command: Callable[..., None]) -> Callable[..., None]:
             parameters += inspect.signature(groups[name]).parameters.values()
         else:
             parameters.append(parameter)
+    parameters.sort(key=lambda p: (None, *PANELS).index(p.annotation.__metadata__[0].rich_help_panel))
 
     @wraps(command)
     def run(**given: Any) -> None:
@@ -48,10 +62,10 @@ def flattened(command: Callable[..., None]) -> Callable[..., None]:
     return run
 
 
-def number_or_text(value: str, kind: type = int) -> Any:
+def number_or_text(value: str | None, kind: type = int) -> Any:
     """Anything that is no number is left for the library to accept or refuse."""
     try:
-        return kind(value)
+        return None if value is None else kind(value)
     except ValueError:
         return value
 
@@ -60,71 +74,126 @@ def number_or_text(value: str, kind: type = int) -> Any:
 class Loading:
     """The keywords of `gpufair.load`."""
 
-    groups: Annotated[str | None, text("Each node's group. Without it, Leiden finds groups.", "FILE")] = None
-    group_column: Annotated[str | None, text("A column of --groups, or a node attribute.", "NAME")] = None
-    core: Annotated[int | None, text("Keep only the K-core.", "K")] = None
-    largest_component: Annotated[bool, Option("--largest-component", help="Keep only the largest one.")] = (
-        False
-    )
-    directed: Annotated[bool, Option("--directed", help="Keep the edges' directions.")] = False
-    p_column: Annotated[str | None, text("The column that holds each edge's probability.", "NAME")] = None
-    format: Annotated[str | None, text("Such as edges, adjlist, matrix, mtx, gml or metis.", "NAME")] = None
-    source_column: Annotated[str | None, text("A name, or a number from 1.", "NAME")] = None
-    target_column: Annotated[str | None, text("A name, or a number from 1.", "NAME")] = None
-    header: Annotated[bool | None, Option("--header/--no-header", help="Whether GRAPH has one.")] = None
-    delimiter: Annotated[str | None, text("A character, or tab, space, comma, semicolon, pipe.", "TEXT")] = (
-        None
-    )
-    encoding: Annotated[str | None, text("Such as utf-16 or cp1251.", "NAME")] = None
-    member: Annotated[
-        str | None, text("The file of an archive, sheet or MATLAB variable to read.", "NAME")
+    groups: Annotated[
+        str | None, option(GROUPS, "Each node's group. Without it, Leiden finds groups.", "FILE")
     ] = None
-    label_attribute: Annotated[str | None, text("The node attribute that names the nodes.", "NAME")] = None
-    node_column: Annotated[str | None, text("The column of --groups that holds the nodes.", "NAME")] = None
+    group_column: Annotated[
+        list[str] | None,
+        option(GROUPS, "A column of --groups, or a node attribute. Repeat it for several.", "NAME"),
+    ] = None
+    cross: Annotated[bool, option(GROUPS, "Group by the attributes' combinations.", "--cross")] = False
+    overlap: Annotated[bool, option(GROUPS, "A node may be in several groups.", "--overlap")] = False
+    ungrouped: Annotated[
+        str, option(GROUPS, "For nodes without a group: refuse (default), drop or group.", "HOW")
+    ] = "refuse"
+    keep_isolated: Annotated[
+        bool, option(GROUPS, "Keep nodes that only --groups names.", "--keep-isolated")
+    ] = False
+    node_column: Annotated[
+        str | None, option(GROUPS, "The column of --groups that holds the nodes.", "NAME")
+    ] = None
+    groups_format: Annotated[str | None, option(GROUPS, "table, communities or order.", "NAME")] = None
+    groups_shift: Annotated[int | None, option(GROUPS, "Add this to the ids in --groups.", "N")] = None
     groups_header: Annotated[
-        bool | None, Option("--groups-header/--no-groups-header", help="Whether --groups has one.")
+        bool | None, option(GROUPS, "Whether --groups has one.", "--groups-header/--no-groups-header")
     ] = None
-    groups_delimiter: Annotated[str | None, text("As --delimiter, for --groups.", "TEXT")] = None
-    groups_encoding: Annotated[str | None, text("As --encoding, for --groups.", "NAME")] = None
-    ungrouped: Annotated[str, text("For nodes without a group: refuse (default), drop or group.", "HOW")] = (
-        "refuse"
-    )
-    keep_isolated: Annotated[bool, Option("--keep-isolated", help="Keep nodes that only --groups names.")] = (
+    groups_delimiter: Annotated[str | None, option(GROUPS, "As --delimiter, for --groups.", "TEXT")] = None
+    groups_encoding: Annotated[str | None, option(GROUPS, "As --encoding, for --groups.", "NAME")] = None
+    min_group_size: Annotated[
+        float | None,
+        option(GROUPS, "Merge smaller Leiden groups: nodes, or a share below 1. Default 0.005.", "SIZE"),
+    ] = None
+    community_seed: Annotated[int | None, option(GROUPS, "Leiden's seed. Default 0.", "N")] = None
+    directed: Annotated[bool, option(NETWORK, "Keep the edges' directions.", "--directed")] = False
+    p_column: Annotated[
+        str | None, option(NETWORK, "The column that holds each edge's probability.", "NAME")
+    ] = None
+    p_from_counts: Annotated[
+        str | None, option(NETWORK, "--p-column holds counts: the chance in each one, or share.", "P|share")
+    ] = None
+    core: Annotated[int | None, option(NETWORK, "Keep only the K-core.", "K")] = None
+    largest_component: Annotated[
+        bool, option(NETWORK, "Keep only the largest one.", "--largest-component")
+    ] = False
+    format: Annotated[
+        str | None, option(NETWORK, "Such as edges, adjlist, matrix, mtx, gml or json.", "NAME")
+    ] = None
+    source_column: Annotated[str | None, option(NETWORK, "A name, or a number from 1.", "NAME")] = None
+    target_column: Annotated[str | None, option(NETWORK, "A name, or a number from 1.", "NAME")] = None
+    tie_column: Annotated[
+        str | None, option(NETWORK, "A row is an edge only if this is above 0.", "NAME")
+    ] = None
+    missing: Annotated[
+        str | None, option(NETWORK, "What stands for no node, such as NA; or several, with commas.", "TEXT")
+    ] = None
+    two_mode: Annotated[bool, option(NETWORK, "The two ends are different kinds of node.", "--two-mode")] = (
         False
     )
-    min_group_size: Annotated[
-        float | None, text("Merge smaller Leiden groups: nodes, or a share below 1. Default 0.005.", "SIZE")
+    header: Annotated[bool | None, option(NETWORK, "Whether GRAPH has one.", "--header/--no-header")] = None
+    delimiter: Annotated[
+        str | None, option(NETWORK, "A character, or tab, space, comma, semicolon, pipe.", "TEXT")
     ] = None
-    community_seed: Annotated[int | None, text("Leiden's seed. Default 0.", "N")] = None
+    encoding: Annotated[str | None, option(NETWORK, "Such as utf-16 or cp1251.", "NAME")] = None
+    member: Annotated[
+        str | None, option(NETWORK, "Which file of an archive, sheet, graph or relation to read.", "NAME")
+    ] = None
+    label_attribute: Annotated[
+        str | None, option(NETWORK, "The node attribute that names the nodes.", "NAME")
+    ] = None
+
+    @property
+    def keywords(self) -> dict[str, Any]:
+        columns: Any = self.group_column or (None,)
+        counts = number_or_text(self.p_from_counts, float)
+        return vars(self) | {"group_column": columns if columns[1:] else columns[0], "p_from_counts": counts}
 
     def load(self, graph: str, quietly: bool = False) -> "Network":
         from gpufair.network.load import load
 
-        network = load(graph, **vars(self))
+        network = load(graph, **self.keywords)
         if not quietly:
             say(*network.notes, *network.partition.notes)
+            warn_of(network.warnings)
         return network
 
 
+def warn_of(doubts: Any) -> None:
+    say(*(f"Warning: {doubt}" for doubt in doubts))
+
+
 @dataclass(frozen=True)
-class Hardware:
-    device: Annotated[str, text("auto (default), cpu, cuda or cuda:N.", "NAME")] = "auto"
-    backend: Annotated[str, text("auto (default), torch or numba.", "NAME")] = "auto"
-    memory_budget: Annotated[int | None, text("Working memory. Default: from what is free.", "BYTES")] = None
+class Machine:
+    """The fields of `Hardware`."""
+
+    device: Annotated[str, option(MACHINE, "auto (default), cpu, cuda or cuda:N.", "NAME")] = "auto"
+    backend: Annotated[str, option(MACHINE, "auto (default), numba, torch or triton.", "NAME")] = "auto"
+    memory_budget: Annotated[
+        int | None, option(MACHINE, "Working memory. Default: from what is free.", "BYTES")
+    ] = None
+
+    def hardware(self) -> Any:
+        from gpufair.diffusion.devices import Hardware
+
+        return Hardware(**vars(self))
 
 
 @dataclass(frozen=True)
 class Lists:
     """How to read the files that refer to the network: seeds, eligible and included nodes, and shares."""
 
+    one_set: Annotated[
+        bool, option(NETWORK, "A file of seeds is one set, however it is laid out.", "--one-set")
+    ] = False
     list_header: Annotated[
         bool | None,
-        Option("--list-header/--no-list-header", help="Whether files of nodes or shares have one."),
+        option(NETWORK, "Whether files of nodes or shares have one.", "--list-header/--no-list-header"),
     ] = None
-    list_delimiter: Annotated[str | None, text("As --delimiter, for files of nodes or shares.", "TEXT")] = (
-        None
-    )
-    list_encoding: Annotated[str | None, text("As --encoding, for files of nodes or shares.", "NAME")] = None
+    list_delimiter: Annotated[
+        str | None, option(NETWORK, "As --delimiter, for files of nodes or shares.", "TEXT")
+    ] = None
+    list_encoding: Annotated[
+        str | None, option(NETWORK, "As --encoding, for files of nodes or shares.", "NAME")
+    ] = None
 
     def read(self, reader: Callable[..., Any], source: str, network: "Network") -> Any:
         from gpufair.network.reading.context import Reading
@@ -139,40 +208,90 @@ class Lists:
         say(*(f"{source}: {note}" for note in reading.notes))
         return found
 
+    def sets(self, source: str, network: "Network") -> list[list[int]]:
+        from gpufair.network.lists import read_nodes, read_seed_sets
+
+        if self.one_set:
+            return [list(map(network.lookup.node, self.read(read_nodes, source, network)))]
+        return list(self.read(read_seed_sets, source, network))
+
+    def nodes(self, given: str | None, network: "Network") -> list[Any] | None:
+        """The labels in a file, or in the argument itself if it is no file and begins with a node."""
+        from os.path import exists
+
+        from gpufair.network.lists import read_nodes
+
+        if given is None:
+            return None
+        labels = [label.strip() for label in given.split(",")]
+        if not exists(given) and labels[0] in network.lookup.by_text:
+            return labels
+        return list(self.read(read_nodes, given, network))
+
 
 @dataclass(frozen=True)
 class Scoring:
-    """The model and the objective."""
+    """The fields of `Diffusion` and `Notion`."""
 
     p: Annotated[
         str | None,
-        text("Each edge's probability (default 0.05), weighted-cascade or trivalency.", "P", "-p", "--p"),
+        option(
+            DIFFUSION,
+            "Each edge's probability (default 0.05), weighted-cascade or trivalency.",
+            "P",
+            "-p",
+            "--p",
+        ),
     ] = None
-    hops: Annotated[str, text("The horizon (default 2), or full.", "N|full")] = "2"
-    samples: Annotated[str | None, text("Cascades for each seed set (default 10), or exact.", "N|exact")] = (
-        None
-    )
-    model: Annotated[str, text("ic (Independent Cascade, default) or lt (Linear Threshold).", "NAME")] = "ic"
-    fairness: Annotated[str, text("equity (default), maximin or welfare.", "NAME")] = "equity"
+    hops: Annotated[str, option(DIFFUSION, "The horizon (default 2), or full.", "N|full")] = "2"
+    model: Annotated[
+        str, option(DIFFUSION, "ic (Independent Cascade, default) or lt (Linear Threshold).", "NAME")
+    ] = "ic"
+    fairness: Annotated[str, option(FAIRNESS, "equity (default), maximin or welfare.", "NAME")] = "equity"
     equity_weight: Annotated[
         float | None,
-        text("Equity's weight on JS similarity. Default 0.5.", "X", "--equity-weight", "--lambda"),
+        option(
+            FAIRNESS, "Equity's weight on JS similarity. Default 0.5.", "X", "--equity-weight", "--lambda"
+        ),
     ] = None
-    alpha: Annotated[float | None, text("Welfare's inequality aversion. Default 0.5.", "X")] = None
-    allocation: Annotated[str | None, text("The share that each group should get.", "FILE")] = None
+    alpha: Annotated[float | None, option(FAIRNESS, "Welfare's inequality aversion. Default 0.5.", "X")] = (
+        None
+    )
+    allocation: Annotated[str | None, option(FAIRNESS, "The share that each group should get.", "FILE")] = (
+        None
+    )
 
     def keywords(self, network: "Network", lists: Lists) -> dict[str, Any]:
-        """For `Evaluator` or `optimise`."""
         from gpufair.network.lists import read_allocation
 
         if self.p is not None and network.arcs.probabilities is not None:
             raise InputError("Give -p or --p-column, not both.")
-        given = vars(self) | {
-            "p": None if self.p is None else number_or_text(self.p, float),
+        return vars(self) | {
+            "p": number_or_text(self.p, float),
             "hops": None if self.hops == "full" else number_or_text(self.hops),
-            "allocation": None
-            if self.allocation is None
-            else lists.read(read_allocation, self.allocation, network),
+            "allocation": self.allocation and lists.read(read_allocation, self.allocation, network),
         }
-        samples = given.pop("samples")
-        return given if samples is None else given | {"samples": number_or_text(samples)}
+
+
+@dataclass(frozen=True)
+class Choosing:
+    """Who may be chosen."""
+
+    eligible: Annotated[str | None, option(SEARCH, "The nodes that may be chosen.", "FILE|A,B")] = None
+    include: Annotated[str | None, option(SEARCH, "Seeds that every set must have.", "FILE|A,B")] = None
+
+    def keywords(self, network: "Network", lists: Lists) -> dict[str, Any]:
+        return {name: lists.nodes(given, network) for name, given in vars(self).items()}
+
+
+@dataclass(frozen=True)
+class Crowd:
+    """The fields of `People`."""
+
+    attendance: Annotated[
+        float | None, option(DIFFUSION, "The chance that a chosen seed takes part.", "X")
+    ] = None
+    attendance_column: Annotated[str | None, option(DIFFUSION, "The same, for each node.", "NAME")] = None
+    audience_column: Annotated[str | None, option(FAIRNESS, "What reaching each node is worth.", "NAME")] = (
+        None
+    )

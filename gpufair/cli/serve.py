@@ -1,13 +1,11 @@
 """`gpufair serve`."""
 
-import os
-import sys
 from typing import Annotated
 
 from typer import Argument, Option
 
 from gpufair.cli.console import say
-from gpufair.cli.options import Hardware, Loading, text
+from gpufair.cli.options import Loading, Machine, option
 from gpufair.errors import InputError, needs_extra
 
 
@@ -17,23 +15,23 @@ def serve(
     port: Annotated[int, Option(min=0, max=65535, help="0 takes any free one.")] = 8000,
     host: Annotated[str, Option(help="Any but loopback needs a token in $GPUFAIR_TOKEN.")] = "127.0.0.1",
     limits: Annotated[
-        list[str] | None, text("Change a limit, such as samples=500000.", "NAME=N", "--limit")
+        list[str] | None, option(None, "Change a limit, such as samples=500000.", "NAME=N", "--limit")
     ] = None,
-    hardware: Hardware,
     loading: Loading,
+    machine: Machine,
 ) -> None:
-    """Score other programs' seed sets over HTTP."""
-    # OpenMP reads this when torch loads. Its idle threads would otherwise spin on through the whole answer.
-    if "OMP_WAIT_POLICY" not in os.environ and "torch" not in sys.modules:
-        os.environ.setdefault("GOMP_SPINCOUNT", "20000")
+    """Score other programs' seed sets over HTTP.
+
+    Example: gpufair serve lesmis --port 8000
+    """
     with needs_extra("service"):
         from gpufair.service.server.limits import ServiceLimits
         from gpufair.service.server.run import listen, run_server
         from gpufair.service.server.store import Store, id_of
 
-    if not graphs and loading != Loading():
+    if not graphs and loading.keywords != Loading().keywords:
         raise InputError("Options for reading a network have no effect without a GRAPH.")
-    store = Store(ServiceLimits.parse(limits or []), **vars(hardware))
+    store = Store(ServiceLimits.parse(limits or []), machine.hardware())
     with listen(host, port) as socket:
         for graph in graphs or []:
             store.add(id_of(graph), loading.load(graph))

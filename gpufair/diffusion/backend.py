@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from functools import cached_property, wraps
 from typing import Any, TypeVar, cast
 
@@ -37,19 +38,32 @@ def within_memory(method: Method) -> Method:
 
 
 class Backend(ABC):
-    """A model made ready on a device. A node may stand more than once in a seed set, and counts once."""
+    """A model made ready on a device. A node may stand more than once in a seed set, and counts once.
+
+    Its groups are the network's cells, in exactly one of which each node lies.
+    """
 
     name: str
 
-    def __init__(self, model: Model, device: torch.device, budget: int) -> None:
-        self.model, self.device, self.budget = model, device, budget
+    def __init__(
+        self, model: Model, device: torch.device, budget: int, worth: np.ndarray | None = None
+    ) -> None:
+        """`worth` `[nodes]` is what each counts for in `expect`, if not 1."""
+        self.model, self.device, self.budget, self.worth = model, device, budget, worth
         self.nodes = model.network.num_nodes
-        self.num_groups = len(model.network.group_labels)
+        self.num_groups = model.network.partition.num_cells
 
     @cached_property
     def groups(self) -> Tensor:
         """`[nodes]` int64"""
-        return on_device(self.model.network.groups, self.device, np.int64)
+        return on_device(self.model.network.cells, self.device, np.int64)
+
+    def with_model(self, model: Model) -> "Backend":
+        return type(self)(model, self.device, self.budget, self.worth)
+
+    def at_work(self) -> AbstractContextManager[None]:
+        """To be held around a long series of calls, and the small tensor work between them."""
+        return nullcontext()
 
     @abstractmethod
     def count(self, seeds: Tensor, keys: np.ndarray, hops: int) -> Tensor:

@@ -1,20 +1,36 @@
 """Where the work runs, and how much memory it may take there."""
 
+from dataclasses import dataclass
+
 import numpy as np
 import psutil
 import torch
 from torch import Tensor
 
-from gpufair.errors import InputError, one_of, quoted
+from gpufair.errors import InputError, one_of, quoted, whole_number
+from gpufair.values import settle
 
 BACKENDS = ("auto", "torch", "numba")
 _MOST_CPU_BYTES = 1 << 30
 
 
-def choose(device: str | torch.device, backend: str) -> tuple[torch.device, str]:
+@dataclass(frozen=True)
+class Hardware:
+    """`Evaluator` explains the fields. Whether the device exists is known only where the work runs."""
+
+    device: str | torch.device = "auto"
+    backend: str = "auto"
+    memory_budget: int | None = None
+
+    def __post_init__(self) -> None:
+        one_of("backend", self.backend, BACKENDS)
+        if self.memory_budget is not None:
+            settle(self, memory_budget=whole_number("memory_budget", self.memory_budget, 1))
+
+
+def choose(hardware: Hardware) -> tuple[torch.device, str]:
     """Settle `auto`: torch on CUDA if there is one, and else the numba kernel."""
-    one_of("backend", backend, BACKENDS)
-    name = str(device)
+    name, backend = str(hardware.device), hardware.backend
     if name == "auto":
         name = "cuda" if backend != "numba" and torch.cuda.is_available() else "cpu"
     if name == "cpu":
@@ -54,3 +70,8 @@ def is_out_of_memory(error: BaseException) -> bool:
 def on_device(array: np.ndarray, device: torch.device, dtype: type | None = None) -> Tensor:
     """A copy of `array`. It does not wait for the device."""
     return torch.from_numpy(np.array(array, dtype, order="C")).to(device, non_blocking=True)
+
+
+def divided(values: Tensor, number: float) -> Tensor:
+    """`values / number`, correctly rounded. Given a Python number, CUDA would multiply by its inverse."""
+    return values / values.new_full((), number)

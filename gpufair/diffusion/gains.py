@@ -7,7 +7,9 @@ from gpufair.diffusion.devices import on_device
 from gpufair.diffusion.simulator import Simulator
 
 
-def marginal_gains(simulator: Simulator, seeds: Tensor, rows: Tensor, by_group: bool = True) -> Tensor:
+def marginal_gains(
+    simulator: Simulator, seeds: Tensor, rows: Tensor, by_group: bool = True, weights: Tensor | None = None
+) -> Tensor:
     """Upper bounds on the gains within two hops, or one if that is the horizon.
 
     Adding v raises each neighbour u's one-hop chance by `p * (1 - one[u])`, and the chance that a node w
@@ -17,6 +19,7 @@ def marginal_gains(simulator: Simulator, seeds: Tensor, rows: Tensor, by_group: 
     Args:
         seeds: `[sets, size]`, where the size may be 0.
         rows: `[sets, rows]`, the nodes that might be added to each.
+        weights: `[groups]`, by which each group's gain is multiplied.
 
     Returns:
         `[sets, rows, groups]`, or `[sets, rows, 1]` for all groups together. A seed gains 0.
@@ -27,9 +30,15 @@ def marginal_gains(simulator: Simulator, seeds: Tensor, rows: Tensor, by_group: 
     )
     sets_at_once = max(backend.budget // (64 * backend.nodes), 1)
     groups_at_once = max(backend.budget // (32 * backend.nodes), 7)
+    worth = None if backend.worth is None else on_device(backend.worth, backend.device)
+    if weights is not None:
+        worth = weights[backend.groups] * (1 if worth is None else worth)
     parts = []
     for chunk, wanted in zip(seeds.split(sets_at_once), rows.split(sets_at_once), strict=True):
         factors, missed, unseeded = _factors(simulator, chunk)
+        if worth is not None:
+            factors[0] *= worth
+            missed = missed * worth
         if groups <= groups_at_once:
             gains = backend.pull_back(factors, wanted, members, groups)
         else:

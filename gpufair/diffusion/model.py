@@ -1,19 +1,50 @@
 """A diffusion model on a network: each arc's probability, and the rule that makes an arc live."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from gpufair.diffusion.draws import DRAWS, draw, halves, root_key
-from gpufair.errors import InputError, number_between, one_of, quoted
+from gpufair.errors import InputError, number_between, one_of, quoted, warn, whole_number
 from gpufair.network.arcs import Arcs
 from gpufair.network.network import Network
+from gpufair.values import settle
 
 MODELS = ("ic", "lt")
 DEFAULT_P = 0.05
 _TRIVALENCY = np.array([0.1, 0.01, 0.001])
+_NAMED_P = re.compile("weighted-cascade|column|trivalency(?::[0-9]{1,9})?")
+
+
+@dataclass(frozen=True)
+class Diffusion:
+    """How a message spreads, on any network. `Evaluator` explains the fields."""
+
+    p: float | str | None = None
+    model: str = "ic"
+    hops: int | None = 2
+
+    def __post_init__(self) -> None:
+        one_of("model", self.model, MODELS)
+        if self.hops is not None:
+            settle(self, hops=whole_number("hops", self.hops, 1))
+        if self.p is not None and not isinstance(self.p, str):
+            settle(self, p=number_between("p", self.p, 0, 1))
+        elif self.p is not None and not _NAMED_P.fullmatch(self.p):
+            raise _unknown_p(self.p)
+
+    @property
+    def has_closed_form(self) -> bool:
+        return self.hops is not None and self.hops <= 2
+
+
+def _unknown_p(p: str) -> InputError:
+    return InputError(
+        f"p must be a number between 0 and 1, 'weighted-cascade' or 'trivalency', not {quoted(p)}. "
+        "To take it from the network, load that with --p-column."
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,33 +56,68 @@ class Model:
 
     Attributes:
         p: the user's setting, with the default filled in.
-        weights: `[arcs]` float64, or `[1]` if all arcs share one.
+        chances: float64: `[nodes]` if `by_target`, for all arcs into each; else as `weights`.
     """
 
     network: Network
     linear: bool
     p: float | str
-    weights: np.ndarray
+    chances: np.ndarray
+    by_target: bool = False
+
+    @cached_property
+    def weights(self) -> np.ndarray:
+        """`[arcs]` float64, or `[1]` if all arcs share one."""
+        return self._by_arc(self.chances)
+
+    def _by_arc(self, values: np.ndarray) -> np.ndarray:
+        return values[self.network.arcs.targets] if self.by_target else values
 
     @property
     def uniform(self) -> bool:
-        return len(self.weights) == 1
+        return len(self.chances) == 1
+
+    @property
+    def reverse(self) -> Arcs:
+        """The graph reversed. A node's in-arcs ascend by source."""
+        arcs = self.network.arcs
+        return self._transposed[0] if arcs.directed else arcs
 
     @cached_property
     def incoming(self) -> tuple[Arcs, np.ndarray]:
-        """The graph reversed, and its weights. A node's in-arcs ascend by source."""
+        """`reverse`, and its weights."""
+        return self.reverse, self.weights if self.uniform else self.weights[self._transposed[1]]
+
+    @cached_property
+    def _transposed(self) -> tuple[Arcs, np.ndarray]:
+        """The reversed arcs, and `[arcs]`, which arc each of them was."""
+        from scipy.sparse import csr_array
+
         arcs = self.network.arcs
-        if self.uniform and not arcs.directed:
-            return arcs, self.weights
-        order = self._by_target
-        reverse = Arcs.from_sorted(arcs.num_nodes, arcs.targets[order], arcs.sources()[order], None, True)
-        return reverse, self.weights if self.uniform else self.weights[order]
+        numbers = np.arange(len(arcs.targets), dtype=np.uint32)
+        turned = csr_array((numbers, arcs.targets, arcs.offsets), (arcs.num_nodes,) * 2).tocsc()
+        return Arcs(turned.indptr.astype(np.int64), turned.indices.astype(np.int32), None, True), turned.data
 
     @cached_property
-    def _by_target(self) -> np.ndarray:
-        return np.argsort(self.network.arcs.targets, kind="stable")
+    def mean_weight(self) -> float:
+        return float(self.inflow().sum() / max(len(self.network.arcs.targets), 1))
 
-    @cached_property
+    def inflow(self) -> np.ndarray:
+        """`[nodes]`, the sum of the weights into each."""
+        if self.uniform or self.by_target:
+            return self.chances * self.reverse.degrees()
+        return np.bincount(self.network.arcs.targets, self.weights, self.network.num_nodes)
+
+    def scaled(self, factor: float) -> "Model":
+        """With each weight times `factor`, up to 1; under Linear Threshold, up to 1 into a node in all."""
+        if not self.linear:
+            return replace(self, chances=np.minimum(self.chances * factor, 1))
+        factors = 1 / np.maximum(self.inflow(), 1 / factor)
+        if self.uniform or self.by_target:
+            return replace(self, chances=self.chances * factors, by_target=True)
+        return replace(self, chances=self.chances * factors[self.network.arcs.targets])
+
+    @property
     def intervals(self) -> tuple[np.ndarray, np.ndarray]:
         """Arc e is live when its draw is in `[start[e], start[e] + width[e])`. Both are uint32.
 
@@ -59,12 +125,12 @@ class Model:
             start: `[arcs]` under LT; empty under IC, where it is 0.
             width: `[arcs]`, or `[1]` if all IC arcs share one.
         """
-        width = np.rint(self.weights * DRAWS).astype(np.int64)
+        width = self._by_arc(np.rint(self.chances * DRAWS).astype(np.uint32))
         if not self.linear:
-            return np.zeros(0, np.uint32), width.astype(np.uint32)
-        reverse, order = self.incoming[0], self._by_target
+            return np.zeros(0, np.uint32), width
+        reverse, order = self._transposed
         width = np.broadcast_to(width, order.shape)
-        before = np.concatenate([[0], np.cumsum(width[order])])
+        before = np.concatenate([[0], np.cumsum(width[order], dtype=np.int64)])
         start = np.empty(len(order), np.uint32)
         start[order] = before[:-1] - np.repeat(before[reverse.offsets[:-1]], reverse.degrees())
         return start, width.astype(np.uint32)
@@ -79,33 +145,38 @@ class Model:
         return heaviest
 
 
-def make_model(network: Network, p: float | str | None, model: str) -> Model:
-    linear = one_of("model", model, MODELS) == "lt"
-    arcs = network.arcs
+def make_model(network: Network, diffusion: Diffusion) -> Model:
+    if not isinstance(network, Network):
+        raise InputError(f"Expected a Network, not a {type(network).__name__}. Make one with gpufair.load.")
+    arcs, p, linear = network.arcs, diffusion.p, diffusion.model == "lt"
     if p is None:
         p = "column" if arcs.probabilities is not None else "weighted-cascade" if linear else DEFAULT_P
-    if not isinstance(p, str):
-        p = number_between("p", p, 0, 1)
-        weights = np.array([p])
-    elif p == "weighted-cascade":
-        weights = 1 / np.bincount(arcs.targets)[arcs.targets]
-    elif variant := re.fullmatch("trivalency(?::([0-9]{1,9}))?", p):
-        key = halves(root_key(int(variant[1] or 0), "trivalen"))
-        weights = _TRIVALENCY[draw(np.arange(len(arcs.targets)), *key) * 3 // DRAWS]
-    elif p == "column" and arcs.probabilities is not None:
-        weights = arcs.probabilities.copy()
-    else:
-        raise InputError(
-            f"p must be a number between 0 and 1, 'weighted-cascade' or 'trivalency', not {quoted(p)}. "
-            "To take it from the network, load that with --p-column."
+    if p != "column" and arcs.probabilities is not None:
+        warn(
+            f"p={p!r} overrides the probabilities that the network was loaded with. Leave p out to use them."
         )
-    weights = weights if len(weights) else np.zeros(1)
-    if linear:
-        inflow = np.bincount(arcs.targets, np.broadcast_to(weights, arcs.targets.shape), network.num_nodes)
-        if inflow.max() > 1 + 1e-6:
-            raise InputError(
-                "Linear Threshold needs the weights into each node to add up to at most 1, but those into "
-                f"{quoted(network.labels[inflow.argmax()])} add up to {inflow.max():.4g}. "
-                "Use -p weighted-cascade, or smaller weights."
-            )
-    return Model(network, linear, p, weights)
+    chances = _chances(arcs, p)
+    if not len(arcs.targets):
+        return Model(network, linear, p, np.zeros(1))
+    model = Model(network, linear, p, chances, p == "weighted-cascade")
+    if linear and (inflow := model.inflow()).max() > 1 + 1e-6:
+        raise InputError(
+            "Linear Threshold needs the weights into each node to add up to at most 1, but those into "
+            f"{quoted(network.labels[inflow.argmax()])} add up to {inflow.max():.4g}. "
+            "Use -p weighted-cascade, or smaller weights."
+        )
+    return model
+
+
+def _chances(arcs: Arcs, p: float | str) -> np.ndarray:
+    if not isinstance(p, str):
+        return np.array([p])
+    if p == "weighted-cascade":
+        entering = np.bincount(arcs.targets, minlength=arcs.num_nodes) if arcs.directed else arcs.degrees()
+        return 1 / np.maximum(entering, 1)
+    if p.startswith("trivalency"):
+        key = halves(root_key(int(p.partition(":")[2] or 0), "trivalen"))
+        return _TRIVALENCY[draw(np.arange(len(arcs.targets)), *key) * 3 // DRAWS]
+    if arcs.probabilities is None:
+        raise _unknown_p(p)
+    return arcs.probabilities.copy()

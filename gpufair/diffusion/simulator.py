@@ -3,28 +3,26 @@
 from dataclasses import dataclass
 
 import numpy as np
-import torch
 from torch import Tensor
 
 from gpufair.diffusion.backend import Backend
-from gpufair.diffusion.devices import choose, default_budget
+from gpufair.diffusion.devices import Hardware, choose, default_budget, divided
 from gpufair.diffusion.draws import derive
 from gpufair.diffusion.model import Model
-from gpufair.errors import whole_number
 
 _SAMPLES_AT_ONCE = 4096
 
 
-def make_backend(model: Model, device: str | torch.device, backend: str, budget: int | None) -> Backend:
-    where, name = choose(device, backend)
-    budget = default_budget(where) if budget is None else whole_number("memory_budget", budget, 1)
+def make_backend(model: Model, hardware: Hardware, worth: np.ndarray | None = None) -> Backend:
+    where, name = choose(hardware)
+    budget = hardware.memory_budget or default_budget(where)
     if name == "numba":
         from gpufair.diffusion.kernel.backend import KernelBackend
 
-        return KernelBackend(model, where, budget)
+        return KernelBackend(model, where, budget, worth)
     from gpufair.diffusion.tensor.backend import TensorBackend
 
-    return TensorBackend(model, where, budget)
+    return TensorBackend(model, where, budget, worth)
 
 
 @dataclass(frozen=True)
@@ -55,6 +53,6 @@ class Simulator:
     def reach(self, seeds: Tensor, keys: np.ndarray, samples: int | None) -> Tensor:
         """`[runs, population, k]` to `[runs, population, groups]` float64; exact if `samples` is None."""
         if samples is not None:
-            return self.count(seeds, keys, range(samples)).double().div_(float(samples))
+            return divided(self.count(seeds, keys, range(samples)).double(), samples)
         assert self.hops is not None
         return self.backend.expect(seeds.flatten(0, 1), self.hops).view(*seeds.shape[:2], -1)

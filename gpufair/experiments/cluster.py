@@ -3,12 +3,12 @@
 import warnings
 from collections.abc import Generator
 from concurrent.futures import CancelledError
-from typing import Any
 
 import pyarrow as pa
 from distributed import Client, KilledWorker, as_completed
 
 from gpufair import __version__
+from gpufair.diffusion.devices import Hardware
 from gpufair.errors import InputError
 from gpufair.experiments.piece import Piece, solve
 from gpufair.experiments.plan import Plan, Say
@@ -18,7 +18,7 @@ _CONNECT_SECONDS = 10
 
 
 def solve_on_cluster(
-    plan: Plan, pieces: list[Piece], hardware: dict[str, Any], scheduler: str, say: Say
+    plan: Plan, pieces: list[Piece], hardware: Hardware, scheduler: str, say: Say
 ) -> Generator[tuple[Piece, pa.Table], None, None]:
     try:
         client = Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)

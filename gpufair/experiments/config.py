@@ -40,7 +40,7 @@ class NetworkOptions(Section):
 
     groups: str | None = None
     groups_if_present: str | None = None
-    group_column: str | None = None
+    group_column: str | list[str] | None = None
     core: int | None = None
     largest_component: bool = False
     directed: bool = False
@@ -61,6 +61,14 @@ class NetworkOptions(Section):
     keep_isolated: bool = False
     min_group_size: float | None = None
     community_seed: int | None = None
+    cross: bool = False
+    overlap: bool = False
+    groups_format: str | None = None
+    groups_shift: int | None = None
+    tie_column: str | int | None = None
+    missing: str | None = None
+    two_mode: bool = False
+    p_from_counts: float | str | None = None
 
 
 class NetworkEntry(NetworkOptions):

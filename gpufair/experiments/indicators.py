@@ -42,12 +42,16 @@ def pooled_front(rows: list[dict[str, Any]], scoring: str) -> Tensor:
 def measure_cell(rows: list[dict[str, Any]], cells: list[dict[str, Any]]) -> list[dict[str, Any]]:
     """One record for each scoring of each of one cell's runs. `cells` is the manifest's list."""
     due, records = _tensor(cells[rows[0]["cell"]]["reference"]), []
+    attributes = cells[rows[0]["cell"]].get("attributes", len(due))
     for scoring, prefix in SCORINGS.items():
         pooled = pooled_front(rows, scoring)
         for row in rows:
             kept = front_of(points := points_of(row, scoring))
             front, reach = points[kept], _tensor(row[f"{prefix}_reach"])[kept]
-            wad, signed = deviations(reach / reach.sum(-1, keepdim=True), due)
+            shares = [
+                part / part.sum(-1, keepdim=True).clamp(min=1e-300) for part in reach.split(attributes, -1)
+            ]
+            wad, signed = deviations(torch.cat(shares, -1), due)
             measures = {
                 "scoring": scoring,
                 "points": len(front),

@@ -6,12 +6,17 @@ from typing import Any
 import pyarrow as pa
 
 from gpufair import __version__
+from gpufair.diffusion.devices import Hardware
 from gpufair.errors import InputError
 from gpufair.experiments.plugins import Plugin
 from gpufair.network.labels import label_text
 from gpufair.network.network import Network
-from gpufair.optimisers.result import Result, Run
-from gpufair.optimisers.task import Task, make_task
+from gpufair.optimisers.optimise import Task, make_task
+from gpufair.planning.planner import Planner, make_planner
+from gpufair.problem.problem import Problem
+from gpufair.problem.result import Result, Run
+from gpufair.problem.sampling import Sampling
+from gpufair.values import pick
 
 FORMAT_VERSION = 1
 _NUMBERS, _TEXT = pa.list_(pa.float64()), pa.string()
@@ -43,7 +48,7 @@ SCHEMA = pa.schema(
 
 @dataclass(frozen=True)
 class Piece:
-    """`cell` numbers the pair of network and problem. `keywords` go to `make_task`."""
+    """`cell` numbers the pair of network and problem. `keywords` are those of `optimise`."""
 
     number: int
     cell: int
@@ -55,21 +60,22 @@ class Piece:
     first_run: int
     runs: int
 
-    def task(self, network: Network, **hardware: Any) -> Task:
-        return make_task(
-            network, algorithm=self.algorithm, options=self.settings, **self.keywords, **hardware
-        )
+    def task(self, network: Network, hardware: Hardware) -> Task | Planner:
+        problem, sampling = Problem.of(network, self.keywords), pick(Sampling, self.keywords)
+        if self.algorithm == "plan":
+            return make_planner(problem, self.settings, sampling.seed, hardware)
+        return make_task(problem, self.algorithm, self.settings, sampling, hardware)
 
 
 def solve(
-    piece: Piece, network: Network, plugins: list[Plugin], hardware: dict[str, Any], version: str
+    piece: Piece, network: Network, plugins: list[Plugin], hardware: Hardware, version: str
 ) -> pa.Table:
     """One row for each run. It runs here or on a worker; `version` is that of the gpufair that asks."""
     if version != __version__:
         raise InputError(f"A worker has gpufair {__version__}, but this command is {version}.")
     for plugin in plugins:
         plugin.run()
-    result = piece.task(network, **hardware).solve(piece.runs, piece.first_run, certify=False, recall=True)
+    result = piece.task(network, hardware).solve(piece.runs, piece.first_run, certify=False, recall=True)
     return pa.Table.from_pylist([_row(piece, result, run) for run in result.runs], SCHEMA)
 
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from gpufair.diffusion.devices import Hardware
 from gpufair.errors import InputError, located, quoted
 from gpufair.experiments.config import Config, NetworkEntry, NetworkOptions, Problems, read_config
 from gpufair.experiments.piece import Piece
@@ -64,9 +65,12 @@ def _add_cell(
     cell: dict[str, Any] = {"network": network, "problem": problem, "algorithms": {}}
     for algorithm, label, settings in variants:
         piece = Piece(0, len(plan.cells), network, algorithm, label, settings, keywords, 0, 0)
-        task = piece.task(plan.networks[network], device="cpu")
+        task = piece.task(plan.networks[network], Hardware("cpu"))
         cell["algorithms"][label] = {n: v for n, v in task.settings.items() if n not in ("device", "backend")}
-        cell["reference"] = task.scorer.objective.reference.tolist()
+        cell["reference"] = task.judge.scorer.objective.reference.tolist()
+        cell["attributes"] = [
+            at.stop - at.start for at in plan.networks[network].partition.attributes.values()
+        ]
         for first in range(0, config.runs, config.runs_per_piece):
             runs = min(config.runs_per_piece, config.runs - first)
             plan.pieces.append(replace(piece, number=len(plan.pieces), first_run=first, runs=runs))
@@ -132,5 +136,6 @@ def _load(
     is_file = file(source).is_file() or (bool(Path(source).suffix) and not source.startswith("planted:"))
     network = load(file(source) if is_file else source, **options)
     say(*(f"{entry.name}: {note}" for note in (*network.notes, *network.partition.notes)))
+    say(*(f"Warning: {entry.name}: {doubt}" for doubt in network.warnings))
     readers: dict[str, Any] = {"eligible": read_nodes, "include": read_nodes, "allocation": read_allocation}
     return network, {name: readers[name](file(path), network, Reading()) for name, path in lists.items()}

@@ -3,12 +3,11 @@
 from collections.abc import Callable, Generator
 from contextlib import closing
 from pathlib import Path
-from typing import Any
 
 import pyarrow as pa
 
 from gpufair import __version__
-from gpufair.diffusion.devices import choose
+from gpufair.diffusion.devices import Hardware, choose
 from gpufair.errors import counted, needs_extra
 from gpufair.experiments import store
 from gpufair.experiments.indicators import measure_cell
@@ -23,15 +22,15 @@ _FIXED_COST_IN_ARCS = 100_000
 def run_plan(
     plan: Plan,
     folder: Path,
-    hardware: dict[str, Any],
+    hardware: Hardware,
     scheduler: str | None,
     progress: Callable[[float, float], None],
     say: Say,
 ) -> int:
     """Returns how many pieces had to be run."""
-    chosen = {"device": "cluster", "backend": hardware["backend"]}
+    chosen = {"device": "cluster", "backend": hardware.backend}
     if scheduler is None:
-        device, backend = choose(hardware["device"], hardware["backend"])
+        device, backend = choose(hardware)
         chosen = {"device": str(device), "backend": backend}
         say(f"Using the {backend} backend on {device}.")
     with locked(folder):
@@ -59,7 +58,7 @@ def run_plan(
 
 
 def _solve_here(
-    plan: Plan, pieces: list[Piece], hardware: dict[str, Any]
+    plan: Plan, pieces: list[Piece], hardware: Hardware
 ) -> Generator[tuple[Piece, pa.Table], None, None]:
     for piece in pieces:
         yield piece, solve(piece, plan.networks[piece.network], [], hardware, __version__)

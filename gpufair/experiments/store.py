@@ -3,6 +3,7 @@
 import io
 import json
 from collections.abc import Iterator
+from dataclasses import MISSING, fields
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,8 @@ from gpufair.errors import InputError, quoted
 from gpufair.experiments.piece import FORMAT_VERSION, Piece
 from gpufair.experiments.plan import Plan
 from gpufair.files import PARTIAL_SUFFIX, make_folder, to_json, write_atomically
+from gpufair.optimisers.registry import OPTIMISERS
+from gpufair.planning.planner import Tightness
 from gpufair.versions import versions
 
 MANIFEST, PIECES, INDICATORS = "experiment.json", "runs", "indicators.parquet"
@@ -89,8 +92,23 @@ def _identity(manifest: dict[str, Any]) -> dict[str, Any]:
         "the list of algorithms": list(cells[0]["algorithms"]),
         "the order of networks": list(manifest["networks"]),
         "the number of problems": len(cells),
-        **{f"in cell {at} ({cell['network']}),": cell["algorithms"] for at, cell in enumerate(cells)},
+        **{
+            f"in cell {at} ({cell['network']}),": _with_defaults(cell["algorithms"])
+            for at, cell in enumerate(cells)
+        },
     }
+
+
+def _with_defaults(algorithms: dict[str, Any]) -> dict[str, Any]:
+    """A setting that a folder does not name is newer than the folder, and had its default there."""
+    filled = {}
+    for label, settings in algorithms.items():
+        kind: Any = Tightness if settings["algorithm"] == "plan" else OPTIMISERS.get(settings["algorithm"])
+        defaults = {f.name: f.default for f in (fields(kind) if kind else ()) if f.default is not MISSING}
+        filled[label] = settings | {
+            "optimiser": json.loads(json.dumps(defaults, default=str)) | settings["optimiser"]
+        }
+    return filled
 
 
 def _changes(old: Any, new: Any, place: str) -> Iterator[str]:

@@ -1,34 +1,14 @@
-"""Partitions of the nodes, and their detection by seeded Leiden."""
+"""Communities, detected by seeded Leiden."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from gpufair.errors import counted
 from gpufair.network.arcs import Arcs
-from gpufair.network.labels import sort_key
+from gpufair.network.partition import Partition
 
 DEFAULT_MIN_SHARE = 0.005
-
-
-@dataclass(frozen=True, eq=False)
-class Partition:
-    """`members` `[nodes]` int32 holds each node's position in `labels` `[groups]`."""
-
-    members: np.ndarray
-    labels: tuple[str, ...]
-    notes: tuple[str, ...] = ()
-
-    def __post_init__(self) -> None:
-        self.members.flags.writeable = False
-
-    @classmethod
-    def from_names(cls, names: Sequence[str]) -> "Partition":
-        """From each node's group name, `[nodes]`."""
-        labels = tuple(sorted(set(names), key=sort_key))
-        position = {label: group for group, label in enumerate(labels)}
-        return cls(np.array([position[name] for name in names], np.int32), labels)
 
 
 @dataclass(frozen=True)

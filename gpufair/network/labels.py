@@ -2,13 +2,14 @@
 
 import re
 import unicodedata
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable, Sequence, Set
 from numbers import Real
 
 import numpy as np
 
 # At most 15 digits, so that the number survives a JSON parser that has only doubles.
 PLAIN_INTEGER = re.compile(r"0|-?[1-9][0-9]{0,14}")
+MISSING = ("na", "n/a", "#n/a", "<na>", "nan", "null", "none", "-")
 _WHOLE_FLOAT = re.compile(r"-?(0|[1-9][0-9]{0,14})[.,]0+|-?[0-9](\.[0-9]+)?[eE]\+[0-9]{2}")
 _DIGITS = re.compile(r"-?[0-9]+")
 _FORMULA = re.compile(r"\s*[-=+@]|[\t\r\n]")
@@ -47,12 +48,22 @@ def typed(texts: list[str]) -> Sequence[Hashable]:
     return [int(text) for text in texts] if all(map(PLAIN_INTEGER.fullmatch, texts)) else texts
 
 
+def match_key(cell: str, keys: Set[str]) -> str:
+    """A cell as the key it stands for: as written, or else as what `3.0` or `'=x` was."""
+    text = label_text(cell)
+    return text if text in keys else whole_float(unguarded(text))
+
+
+def loosely(label: str) -> str:
+    return " ".join(unicodedata.normalize("NFKC", label).casefold().split()).rstrip(".")
+
+
 def look_alikes(labels: Iterable[str]) -> list[str]:
     """The labels that differ from another only in case, spacing, the width of letters or a full stop."""
     first: dict[str, str] = {}
     found: dict[str, None] = {}
     for label in labels:
-        key = " ".join(unicodedata.normalize("NFKC", label).casefold().split()).rstrip(".")
+        key = loosely(label)
         if first.setdefault(key, label) != label:
             found[first[key]] = found[label] = None
     return list(found)

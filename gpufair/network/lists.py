@@ -5,6 +5,8 @@ from collections.abc import Hashable, Set
 from typing import Any
 
 from gpufair.errors import InputError, located, quoted
+from gpufair.network.ids import Ids
+from gpufair.network.labels import match_key
 from gpufair.network.network import Network
 from gpufair.network.raw import as_number
 from gpufair.network.reading.context import Reading
@@ -13,10 +15,10 @@ from gpufair.network.reading.formats import read_table, table_or_text
 from gpufair.network.reading.keyed import (
     KEY_NAME,
     first_keyed_row,
+    key_and_values,
     key_column,
-    match_key,
-    read_keyed,
     strip_keyed_header,
+    with_even_rows,
 )
 from gpufair.network.reading.source import name_of
 from gpufair.network.reading.table import Table, simple_name
@@ -42,6 +44,8 @@ def read_seed_sets(source: Any, network: Network, reading: Reading) -> list[list
             sets.append(found)
         if not sets:
             raise InputError("it holds no seed set.")
+        if len(sets) > 1 and max(map(len, sets)) == 1:
+            reading.note(f"Read {len(sets):,} sets of one seed each. If they are one set, use --one-set.")
         return sets
 
 
@@ -97,7 +101,7 @@ def _node_columns(table: Table, nodes: Set[str], reading: Reading) -> tuple[Tabl
     names = table.header or []
     if len(names) < 2 or not len(table) or all(KEY_NAME.fullmatch(simple_name(name)) for name in names):
         return table, []
-    column = key_column(table, nodes, None)
+    column = key_column(table, Ids(list(nodes)), None)
     reading.note(f"Took every row of the column {names[column]!r}.")
     return table, [column]
 
@@ -105,9 +109,14 @@ def _node_columns(table: Table, nodes: Set[str], reading: Reading) -> tuple[Tabl
 def read_allocation(source: Any, network: Network, reading: Reading) -> dict[str, float]:
     """The share that each group should get."""
     with located(name_of(source, "The allocation")):
-        groups = set(network.group_labels)
-        cells = read_keyed(read_table(source, reading), groups, reading, None, None, "the name 'share'")
-        for group, cell in cells.items():
+        groups, cells = Ids(network.group_labels), dict[str, str]()
+        table = with_even_rows(strip_keyed_header(read_table(source, reading), groups, reading), reading)
+        key, (value,) = key_and_values(table, groups, reading, None, [], "the name 'share'")
+        for at, (group, cell) in enumerate(
+            zip(*(table.column(c).to_pylist() for c in (key, value)), strict=True)
+        ):
+            if cells.setdefault(match_key(group, groups), cell) != cell:
+                raise InputError(f"{table.place(at)} gives {quoted(group)} a second value.")
             if not as_number(cell) > 0:
                 raise InputError(
                     f"the share of {quoted(group)} must be a number above 0, not {quoted(cell)}."

@@ -11,8 +11,10 @@ import numpy as np
 
 from gpufair.errors import InputError, quoted
 from gpufair.network.arcs import Arcs
-from gpufair.network.communities import Leiden, Partition
+from gpufair.network.columns import Column
+from gpufair.network.communities import Leiden
 from gpufair.network.labels import label_text
+from gpufair.network.partition import Partition
 
 if TYPE_CHECKING:
     from torch import Tensor
@@ -21,17 +23,21 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Network:
-    """A simple graph whose nodes each have a label and belong to one group. Make one with `gpufair.load`.
+    """A simple graph whose nodes have labels and belong to groups. Make one with `gpufair.load`.
 
     Attributes:
         labels: `[nodes]`, the user's own ids. A node's index is its position here.
         notes: how the source was read, and what was dropped or folded.
+        warnings: doubts about whether it was read as it was meant.
+        columns: whatever else the source and the groups say of each node.
     """
 
     arcs: Arcs
     labels: tuple[Hashable, ...]
     grouping: Partition | Leiden
-    notes: tuple[str, ...] = field(default=())
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    columns: Mapping[str, Column] = field(default_factory=dict)
 
     @property
     def num_nodes(self) -> int:
@@ -58,13 +64,25 @@ class Network:
 
     @property
     def groups(self) -> np.ndarray:
-        """`[nodes]`, each node's position in `group_labels`."""
+        """`[nodes]`, each node's position in `group_labels`, if each is in exactly one."""
+        if self.partition.table is not None:
+            raise InputError("Nodes here are in several groups. Ask for one's with network.groups_of(label).")
+        return self.cells
+
+    def groups_of(self, label: Any) -> list[str]:
+        """The groups of the node with this label."""
+        return self.partition.groups_of(self.lookup.node(label))
+
+    @property
+    def cells(self) -> np.ndarray:
+        """`[nodes]`; see `Partition`."""
         return self.partition.members
 
     @cached_property
     def group_sizes(self) -> np.ndarray:
         """`[groups]`"""
-        sizes = np.bincount(self.groups)
+        sizes, table = self.partition.cell_sizes, self.partition.table
+        sizes = sizes.copy() if table is None else sizes @ table
         sizes.flags.writeable = False
         return sizes
 
@@ -81,7 +99,13 @@ class Network:
         """SHA-256 of the arcs, their probabilities, the labels and the groups."""
         names = [self.directed, [label_text(label) for label in self.labels], self.group_labels]
         digest = hashlib.sha256(json.dumps(names).encode())
-        for array in (self.arcs.offsets, self.arcs.targets, self.arcs.probabilities, self.groups):
+        for array in (
+            self.arcs.offsets,
+            self.arcs.targets,
+            self.arcs.probabilities,
+            self.cells,
+            self.partition.table,
+        ):
             if array is not None:
                 digest.update(array.data)
         return digest.hexdigest()
@@ -94,6 +118,10 @@ class Network:
             "directed": self.directed,
             "groups": dict(zip(self.group_labels, self.group_sizes.tolist(), strict=True)),
             "notes": [*self.notes, *self.partition.notes],
+            "warnings": list(self.warnings),
+            "attributes": {
+                name: list(self.group_labels[at]) for name, at in self.partition.attributes.items()
+            },
         }
 
     def to_pyg(self) -> "Data":
@@ -104,7 +132,8 @@ class Network:
         pairs = np.stack([self.arcs.sources(), self.arcs.targets]).astype(np.int64)
         data = Data(edge_index=torch.from_numpy(pairs), num_nodes=self.num_nodes)
         data.label = list(self.labels)
-        data.group = [self.group_labels[group] for group in self.groups]
+        groups = map(self.partition.groups_of, range(self.num_nodes))
+        data.group = [names[0] if self.partition.table is None else names for names in groups]
         if self.arcs.probabilities is not None:
             data.p = torch.from_numpy(self.arcs.probabilities.copy())
         return data

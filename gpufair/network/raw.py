@@ -12,6 +12,10 @@ from gpufair.network.arcs import Arcs
 from gpufair.network.labels import label_text, sort_key
 
 
+class Doubt(str):
+    """A note that is a warning: the source may mean something other than what was read."""
+
+
 @dataclass
 class RawGraph:
     """Nodes in any order, with repeats and self-loops still in.
@@ -20,8 +24,9 @@ class RawGraph:
         labels: `[nodes]`. An integer array stands for itself and must ascend.
         sources, targets: `[records]`, positions in `labels`.
         probabilities: `[records]`, only if a column of them was asked for.
-        attributes: `[nodes]` values by name, from which groups can be taken.
+        attributes: `[nodes]` values by name, in the source's order. Nodes added later have none.
         directed: what the source says of itself, if anything.
+        suspects: labels that may be no nodes at all, each with the advice that would take it out.
     """
 
     labels: Sequence[Hashable] | np.ndarray
@@ -30,26 +35,25 @@ class RawGraph:
     probabilities: np.ndarray | None = None
     attributes: dict[str, Sequence[Any]] = field(default_factory=dict)
     directed: bool | None = None
+    suspects: dict[str, str] = field(default_factory=dict)
 
     def add_nodes(self, labels: Sequence[Hashable]) -> None:
         """Add nodes that have no edge."""
         known = self.labels.tolist() if isinstance(self.labels, np.ndarray) else self.labels
         self.labels = [*known, *labels]
-        self.attributes = {name: [*old, *[None] * len(labels)] for name, old in self.attributes.items()}
 
-    def sort(self) -> tuple[Hashable, ...]:
-        """Put the nodes in canonical order, and return their labels."""
+    def sort(self) -> tuple[tuple[Hashable, ...], np.ndarray]:
+        """Put labels and edges in canonical order. Returns the labels, and `[nodes]`, where each node went."""
         if isinstance(self.labels, np.ndarray):
-            return tuple(self.labels.tolist())
+            return tuple(self.labels.tolist()), np.arange(len(self.labels))
         keys = [sort_key(label) for label in self.labels]
         order = sorted(range(len(keys)), key=keys.__getitem__)
         if twins := [self.labels[a] for a, b in pairwise(order) if keys[a] == keys[b]]:
             raise InputError(f"two different nodes are both written {listing(list(map(label_text, twins)))}.")
         position = np.argsort(order).astype(np.int32)
         self.sources, self.targets = position[self.sources], position[self.targets]
-        self.attributes = {name: [old[i] for i in order] for name, old in self.attributes.items()}
         self.labels = tuple(self.labels[i] for i in order)
-        return self.labels
+        return self.labels, position
 
 
 def simplify(raw: RawGraph, directed: bool, notes: list[str]) -> Arcs:
@@ -57,7 +61,9 @@ def simplify(raw: RawGraph, directed: bool, notes: list[str]) -> Arcs:
     if directed and raw.directed is False:
         raise InputError("the source says that it is undirected, so --directed would have no effect.")
     if raw.directed and not directed:
-        notes.append("The source is directed but was read as undirected; --directed keeps the directions.")
+        notes.append(
+            Doubt("The source is directed but was read as undirected; --directed keeps the directions.")
+        )
     proper = raw.sources != raw.targets
     sources, targets = raw.sources[proper].astype(np.int64), raw.targets[proper].astype(np.int64)
     keys = sources << 32 | targets

@@ -7,9 +7,12 @@ from typing import Any
 import numpy as np
 import torch
 
+from gpufair.diffusion.devices import Hardware
 from gpufair.diffusion.draws import child, root
+from gpufair.diffusion.model import Diffusion
 from gpufair.errors import whole_number
 from gpufair.network.network import Network
+from gpufair.objectives.notion import Notion
 from gpufair.objectives.scorer import MOST_SEED, make_scorer
 from gpufair.objectives.scores import Scores
 from gpufair.objectives.seeds import as_indices
@@ -63,17 +66,10 @@ class Evaluator:
         self._calls = itertools.count()
         self._scorer = make_scorer(
             network,
-            p=p,
-            hops=hops,
-            samples=samples,
-            device=device,
-            backend=backend,
-            model=model,
-            fairness=fairness,
-            equity_weight=equity_weight,
-            alpha=alpha,
-            allocation=allocation,
-            memory_budget=memory_budget,
+            Diffusion(p, model, hops),
+            Notion(fairness, equity_weight, alpha, allocation),
+            samples,
+            Hardware(device, backend, memory_budget),
         )
         self.network, self.device, self.backend = (
             network,

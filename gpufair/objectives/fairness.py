@@ -9,6 +9,8 @@ import math
 import torch
 from torch import Tensor
 
+from gpufair.diffusion.devices import divided
+
 _TINY = 1e-300
 
 
@@ -16,7 +18,7 @@ def js_similarity(share: Tensor, reference: Tensor) -> Tensor:
     """One less the Jensen-Shannon divergence in bits (Eq. 5 and 6): `[..., groups]`, `[groups]` to `[...]`."""
     both = share + reference
     terms = share.clamp(min=_TINY).log_().mul_(share).sub_(both.log().mul_(both))
-    return (terms.sum(-1) + (reference * reference.log()).sum()) / (-2 * math.log(2))
+    return divided(terms.sum(-1) + (reference * reference.log()).sum(), -2 * math.log(2))
 
 
 def jain_index(share: Tensor, reference: Tensor) -> Tensor:
@@ -45,5 +47,5 @@ def welfare(coverage: Tensor, reference: Tensor, aversion: float) -> Tensor:
     if aversion == 1:
         mean = (logs * reference).sum(-1).exp()
     else:
-        mean = (torch.logsumexp(logs * (1 - aversion) + reference.log(), -1) / (1 - aversion)).exp()
+        mean = divided(torch.logsumexp(logs * (1 - aversion) + reference.log(), -1), 1 - aversion).exp()
     return mean * (coverage.amin(-1) > 0) if aversion >= 1 else mean

@@ -2,7 +2,6 @@
 
 import itertools
 import logging
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,16 +10,24 @@ import torch
 from torch import Tensor
 
 from gpufair.diffusion.backend import Backend
-from gpufair.diffusion.model import make_model
+from gpufair.diffusion.devices import Hardware
+from gpufair.diffusion.model import Diffusion, make_model
 from gpufair.diffusion.simulator import Simulator, make_backend
 from gpufair.errors import InputError, quoted, whole_number
 from gpufair.network.network import Network
+from gpufair.objectives.notion import Notion
 from gpufair.objectives.objective import Objective, make_objective
 from gpufair.objectives.scores import Scores
 from gpufair.objectives.seeds import describe_fault
 
 MOST_SEED = 2**64 - 1
 _ERROR_BATCHES = 32
+
+
+def error_batches(samples: int) -> list[range]:
+    """The parts of the samples over which standard errors are taken."""
+    batches = min(samples, _ERROR_BATCHES)
+    return [range(*pair) for pair in itertools.pairwise(at * samples // batches for at in range(batches + 1))]
 
 
 @dataclass(frozen=True)
@@ -70,11 +77,7 @@ class Scorer:
         shape = (*seeds.shape[:-1], self.backend.num_groups)
         sets = seeds.reshape(1, -1, seeds.shape[-1])
         if sets.numel() and errors and self.samples:
-            batches = min(self.samples, _ERROR_BATCHES)
-            parts = [
-                range(*pair)
-                for pair in itertools.pairwise(at * self.samples // batches for at in range(batches + 1))
-            ]
+            parts = error_batches(self.samples)
             counts = [self.simulator.count(sets, key, part).view(shape) for part in parts]
             return self.objective.score_with_errors(counts, [len(part) for part in parts])
         if sets.numel():
@@ -86,40 +89,33 @@ class Scorer:
         return scores
 
 
-def check_horizon(hops: int | None, samples: int | str) -> tuple[int | None, int | None]:
-    """The hops, and the number of samples or None for the closed form."""
-    hops = None if hops is None else whole_number("hops", hops, 1)
+def check_samples(samples: int | str, diffusion: Diffusion) -> int | None:
+    """The number of samples, or None for the closed form."""
     if not isinstance(samples, str):
-        return hops, whole_number("samples", samples, 1, 2**31 - 1)
+        return whole_number("samples", samples, 1, 2**31 - 1)
     if samples != "exact":
         raise InputError(f"samples must be a whole number or 'exact', not {quoted(samples)}.")
-    if hops is None or hops > 2:
+    if not diffusion.has_closed_form:
         raise InputError(
             "The closed form (samples 'exact') holds only for one or two hops. Give a number of samples."
         )
-    return hops, None
+    return None
 
 
 def make_scorer(
     network: Network,
-    *,
-    p: float | str | None = None,
-    hops: int | None = 2,
-    samples: int | str = 10,
-    device: str | torch.device = "auto",
-    backend: str = "auto",
-    model: str = "ic",
-    fairness: str = "equity",
-    equity_weight: float | None = None,
-    alpha: float | None = None,
-    allocation: Mapping[Any, float] | None = None,
-    memory_budget: int | None = None,
+    diffusion: Diffusion,
+    notion: Notion,
+    samples: int | str,
+    hardware: Hardware,
+    worth: np.ndarray | None = None,
 ) -> Scorer:
-    """The arguments are those of `Evaluator`."""
-    if not isinstance(network, Network):
-        raise InputError(f"Expected a Network, not a {type(network).__name__}. Make one with gpufair.load.")
-    hops, number = check_horizon(hops, samples)
-    engine = make_backend(make_model(network, p, model), device, backend, memory_budget)
-    objective = make_objective(network, engine.device, fairness, equity_weight, alpha, allocation)
-    logging.getLogger("gpufair").info("Using the %s backend on %s.", engine.name, engine.device)
-    return Scorer(Simulator(engine, hops), objective, number)
+    """`worth` `[nodes]` counts in the closed form alone; a `Judge` samples with it."""
+    number, backend = (
+        check_samples(samples, diffusion),
+        make_backend(make_model(network, diffusion), hardware, worth),
+    )
+    logging.getLogger("gpufair").info("Using the %s backend on %s.", backend.name, backend.device)
+    return Scorer(
+        Simulator(backend, diffusion.hops), make_objective(network, notion, backend.device, worth), number
+    )

@@ -1,6 +1,5 @@
 """The one loop that drives every optimiser. It owns evaluation, its count, the history and progress."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,8 +11,7 @@ from gpufair.errors import InputError
 from gpufair.optimisers.base import Optimiser, State
 from gpufair.optimisers.search import Search
 from gpufair.pareto.archive import Archive, fingerprints
-
-Progress = Callable[[int, int], None]
+from gpufair.problem.sampling import Progress
 
 
 @dataclass(frozen=True)

@@ -1,14 +1,34 @@
-"""`gpufair.optimise`."""
+"""`gpufair.optimise`: run one algorithm on a problem, then have its fronts scored again."""
 
+import time
 from collections.abc import Iterable, Mapping
+from dataclasses import asdict, dataclass
 from typing import Any
 
+import numpy as np
 import torch
 
+from gpufair.diffusion.devices import Hardware
+from gpufair.diffusion.draws import derive
+from gpufair.errors import InputError
 from gpufair.network.network import Network
-from gpufair.optimisers.loop import Progress
-from gpufair.optimisers.result import Result
-from gpufair.optimisers.task import make_task
+from gpufair.objectives.scorer import Scorer
+from gpufair.optimisers.base import Optimiser
+from gpufair.optimisers.baselines.random_search import RandomSearch
+from gpufair.optimisers.loop import Trace, run_loop
+from gpufair.optimisers.registry import make_optimiser
+from gpufair.optimisers.search import Search
+from gpufair.pareto.hypervolume import hypervolume
+from gpufair.problem.certificate import Certifier, exact_evidence
+from gpufair.problem.judge import Judge
+from gpufair.problem.problem import Problem
+from gpufair.problem.result import Result, Run
+from gpufair.problem.sampling import Progress, Sampling, run_keys
+from gpufair.values import pick
+
+_PAPER_SAMPLES = 10
+_FIXED_SAMPLES = 100
+_RESCORE_SAMPLES = 1000
 
 
 def optimise(
@@ -51,25 +71,100 @@ def optimise(
         progress: called with the steps done and the steps in all.
         settings: the algorithm's own, such as `population` and `iterations`.
     """
+    given = dict(locals())
     task = make_task(
-        network,
-        k,
-        algorithm,
-        settings,
-        seed=seed,
-        samples=samples,
-        rescore_samples=rescore_samples,
-        eligible=eligible,
-        include=include,
-        p=p,
-        hops=hops,
-        model=model,
-        fairness=fairness,
-        equity_weight=equity_weight,
-        alpha=alpha,
-        allocation=allocation,
-        device=device,
-        backend=backend,
-        memory_budget=memory_budget,
+        Problem.of(network, given), algorithm, settings, pick(Sampling, given), pick(Hardware, given)
     )
     return task.solve(runs, first_run, certify, progress)
+
+
+@dataclass(frozen=True)
+class Task:
+    """An algorithm made ready for a problem. `scorer` serves the search, and `judge` scores its fronts again."""
+
+    scorer: Scorer
+    judge: Judge
+    optimiser: Optimiser
+    settings: dict[str, Any]
+
+    def search(self, keys: np.ndarray) -> Search:
+        allowed = self.judge.problem.allowed
+        return Search(self.scorer, keys, allowed.most, allowed.candidates, allowed.required)
+
+    def solve(
+        self,
+        runs: int,
+        first_run: int = 0,
+        certify: bool = True,
+        progress: Progress | None = None,
+        recall: bool = False,
+    ) -> Result:
+        """`recall` asks for `Run.search_reach`, which costs a little in each step."""
+        keys = run_keys(self.settings["seed"], "optimise", runs, first_run)
+        search, optimiser, allowed = self.search(derive(keys, 0)), self.optimiser, self.judge.problem.allowed
+        if search.k in (0, search.nodes):  # There is only one set to be had.
+            optimiser = RandomSearch(population=1, iterations=0, archive_size=1)
+        certify = certify and self.judge.problem.has_closed_form
+        certifier = Certifier(allowed, exact_evidence(self.scorer, allowed)) if certify else None
+        with torch.no_grad(), self.scorer.backend.at_work():
+            started = time.perf_counter()
+            trace = run_loop(optimiser, search, derive(keys, 1), progress, recall)
+            if not trace.archive.valid[:, 0].all():  # Also waits for the device, so that the time is whole.
+                raise InputError(f"{self.settings['algorithm']} ended with an empty archive.")
+            seconds = time.perf_counter() - started
+            found = [
+                self._finish(search, trace, at, int(first_run) + at, derive(keys[at : at + 1], 2), certifier)
+                for at in range(runs)
+            ]
+        settings = self.settings | {"runs": int(runs), "first_run": int(first_run)}
+        return Result(tuple(found), settings, seconds, self.scorer.network)
+
+    def _finish(
+        self, search: Search, trace: Trace, at: int, number: int, key: np.ndarray, certifier: Certifier | None
+    ) -> Run:
+        held = trace.archive.valid[at]
+        estimates = trace.archive.points[at, held]
+        sets = search.to_nodes(trace.archive.items[at, held]).sort(-1).values.tolist()
+        scores = self.judge.score(sets, key)
+        rows, front = self.judge.front(sets, scores)
+        history = tuple(zip(trace.evaluations[at].tolist(), trace.hypervolumes[at].tolist(), strict=True))
+        nodes = self.scorer.backend.nodes
+        return Run(
+            number=number,
+            front=front,
+            hypervolume=float(hypervolume(scores.points[rows])),
+            search_hypervolume=float(hypervolume(estimates)),
+            evaluations=history[-1][0],
+            spread_bound=min(certifier.reach_bound(np.array(sets[rows[0]])) / nodes, 1.0)
+            if certifier
+            else None,
+            search_points=tuple(map(tuple, estimates.tolist())),
+            history=history,
+            search_reach=None if trace.reach is None else tuple(map(tuple, trace.reach[at, held].tolist())),
+        )
+
+
+def make_task(
+    problem: Problem, algorithm: str, options: Mapping[str, Any], sampling: Sampling, hardware: Hardware
+) -> Task:
+    """`options` are the algorithm's own settings."""
+    optimiser = make_optimiser(algorithm, options)
+    scorer = problem.scorer(_PAPER_SAMPLES if sampling.samples is None else sampling.samples, hardware)
+    if sampling.rescore_samples is not None and problem.has_closed_form:
+        raise InputError(
+            "--rescore-samples has no effect at one or two hops, where fronts are scored exactly."
+        )
+    if sampling.samples is None and optimiser.noiseless:
+        scorer = scorer.precise(_FIXED_SAMPLES)
+    judge = Judge(problem, scorer.precise(sampling.rescore_samples or _RESCORE_SAMPLES))
+    settings = {
+        "algorithm": algorithm,
+        **problem.settings(scorer),
+        "rescore_samples": judge.scorer.samples or "exact",
+        "seed": sampling.seed,
+        "optimiser": asdict(optimiser),
+        "device": str(scorer.backend.device),
+        "backend": scorer.backend.name,
+    }
+    problem.check_searchable()
+    return Task(scorer, judge, optimiser, settings)

@@ -39,7 +39,7 @@ Kind = TypeVar("Kind", bound=type[Optimiser])
 
 def register(name: str) -> Callable[[Kind], Kind]:
     """A class decorator that makes a subclass of `gpufair.optimisers.Optimiser` available by `name`."""
-    if not isinstance(name, str) or not re.fullmatch(r"[\w.+-]+", name) or name in BUILT_IN:
+    if not isinstance(name, str) or not re.fullmatch(r"[\w.+-]+", name) or name in (*BUILT_IN, "plan"):
         raise InputError(
             f"An optimiser needs a name without spaces that is not built in, not {quoted(name)}."
         )

@@ -1,14 +1,18 @@
 """Users' text stays text: in a spreadsheet, in Markdown, in LaTeX and in a page."""
 
+import codecs
 import csv
 import io
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import jinja2
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
-from gpufair.network.labels import guarded
+from gpufair.network.labels import guarded, label_text
 
 _LATEX = {
     **{mark: "\\" + mark for mark in "&%$#_{}"},
@@ -28,6 +32,7 @@ _LATEX = {
 _PAGES = jinja2.Environment(
     loader=jinja2.PackageLoader("gpufair.report"), autoescape=True, undefined=jinja2.StrictUndefined
 )
+_PAGES.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
 
 
 def to_csv(rows: Iterable[Sequence[Any]]) -> bytes:
@@ -36,6 +41,36 @@ def to_csv(rows: Iterable[Sequence[Any]]) -> bytes:
     cells = ([guarded(cell) if isinstance(cell, str) else cell for cell in row] for row in rows)
     csv.writer(text).writerows(cells)
     return text.getvalue().encode("ascii" if text.getvalue().isascii() else "utf-8-sig", "replace")
+
+
+def columns_to_csv(columns: Mapping[str, Any]) -> bytes:
+    """As `to_csv`, from labels, arrays of numbers or coded text. Millions of numbered nodes take a moment."""
+    arrays = []
+    for column in columns.values():
+        if isinstance(column, pa.DictionaryArray):
+            column = pa.array(map(guarded, column.dictionary.to_pylist()), pa.string()).take(column.indices)
+        elif not isinstance(column, np.ndarray):
+            numbered = set(map(type, column)) == {int} and -(2**63) <= min(column) <= max(column) < 2**63
+            column = (
+                np.array(column)
+                if numbered
+                else [guarded(label_text(label)).encode(errors="replace").decode() for label in column]
+            )
+        text = pa.array(column).cast(pa.string())
+        awkward = pc.match_substring_regex(text, '[",\r\n]')
+        if pc.any(awkward).as_py():
+            text = pc.if_else(
+                awkward,
+                pc.binary_join_element_wise('"', pc.replace_substring(text, '"', '""'), '"', ""),
+                text,
+            )
+        arrays.append(text)
+    lines = pc.binary_join_element_wise(*arrays, ",")
+    body = (
+        pc.binary_join(pa.ListArray.from_arrays([0, len(lines)], lines), "\r\n")[0].as_buffer().to_pybytes()
+    )
+    head = to_csv([list(columns)])
+    return (b"" if body.isascii() or not head.isascii() else codecs.BOM_UTF8) + head + body + b"\r\n"
 
 
 def markdown(text: str) -> str:

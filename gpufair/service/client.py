@@ -12,17 +12,18 @@ from urllib.parse import quote, urlencode
 import numpy as np
 from torch import Tensor
 
+from gpufair.diffusion.model import Diffusion
 from gpufair.errors import InputError, located, number_between, whole_number
-from gpufair.network.labels import label_text, plain
+from gpufair.network.labels import plain
 from gpufair.network.network import Lookup, Network
-from gpufair.objectives.scorer import MOST_SEED, check_horizon
+from gpufair.objectives.notion import Notion
+from gpufair.objectives.scorer import MOST_SEED, check_samples
 from gpufair.objectives.scores import Scores
 from gpufair.objectives.seeds import as_indices, describe_fault
 from gpufair.service import wire
 from gpufair.service.connection import Connection
 
 _NPY_HEADER_BYTES = 128
-_DEFAULTS = (("hops", 2), ("samples", 10), ("model", "ic"), ("fairness", "equity"))
 
 
 class Client:
@@ -65,20 +66,28 @@ class Client:
         arcs, labels = network.arcs, np.array(list(map(plain, network.labels)), object)
         ends = np.column_stack([arcs.sources(), arcs.targets])
         once = (ends[:, 0] < ends[:, 1]) | arcs.directed
-        document = {
+        document: dict[str, Any] = {
             "id": id,
             "directed": arcs.directed,
             "nodes": labels.tolist(),
             "edges": labels[ends[once]].tolist(),
             "probabilities": None if arcs.probabilities is None else arcs.probabilities[once].tolist(),
-            "groups": {
-                str(label): network.group_labels[g] for label, g in zip(labels, network.groups, strict=True)
-            },
+            "overlap": network.partition.table is not None,
         }
+        attributes: dict[str, Any] = {}
+        for one in network.partition.by_attribute():
+            groups = attributes[one.name] = {str(label): [] for label in labels}
+            for label, code in zip(labels[one.nodes], one.codes.tolist(), strict=True):
+                groups[str(label)].append(one.labels[code])
+        if document["overlap"]:
+            document["attributes"] = attributes
+        else:
+            del document["overlap"]
+            document["groups"] = {label: held[0] for label, held in groups.items()}
         self._connection.send("POST", "/v1/networks", json.dumps(document).encode())
 
     def delete(self, id: str) -> None:
-        self._connection.send("DELETE", _path(id))
+        self._connection.send("DELETE", _path(id), parse=bytes)
 
     def evaluator(
         self,
@@ -95,19 +104,15 @@ class Client:
         allocation: Mapping[Any, float] | None = None,
     ) -> "RemoteEvaluator":
         """For the network with this id. The other arguments are those of `Evaluator`, and so are the answers."""
-        check_horizon(hops, samples)
-        options = {
-            "p": p,
+        diffusion, notion = Diffusion(p, model, hops), Notion(fairness, equity_weight, alpha, allocation)
+        check_samples(samples, diffusion)
+        options = vars(diffusion) | vars(notion)
+        options |= {
             "hops": hops or "full",
             "samples": samples,
             "seed": whole_number("seed", seed, 0, MOST_SEED),
-            "model": model,
-            "fairness": fairness,
-            "equity_weight": equity_weight,
-            "alpha": alpha,
-            "allocation": allocation
-            and json.dumps({label_text(g): float(share) for g, share in allocation.items()}),
         }
+        options["allocation"] = None if allocation is None else json.dumps(notion.allocation)
         return RemoteEvaluator(
             self, network, {name: value for name, value in options.items() if value is not None}
         )
@@ -126,7 +131,7 @@ class Client:
         return dict(self._get("/v1/limits"))
 
     def _get(self, path: str) -> Any:
-        return json.loads(self._connection.send("GET", path))
+        return self._connection.send("GET", path)
 
 
 def _path(network: str) -> str:
@@ -152,9 +157,7 @@ class RemoteEvaluator:
         self._client, self._path, self._options = client, _path(network), options
         self._calls = itertools.count()
         self.network = RemoteNetwork(client._get(self._path), client._get(f"{self._path}/nodes"))
-        self._route = (
-            f"{self._path}/evaluate.npy?{urlencode([o for o in options.items() if o not in _DEFAULTS])}"
-        )
+        self._route = f"{self._path}/evaluate.npy?{urlencode(options)}"
         # Bad options are refused now, as they are locally.
         self._score(self._route, np.zeros((0, 1), np.int32))
 
@@ -193,7 +196,12 @@ class RemoteEvaluator:
         return int(max(most, 1))
 
     def _score(self, route: str, sets: np.ndarray, first: int = 0) -> np.ndarray:
+        def parse(content: bytes) -> np.ndarray:
+            if len(table := wire.from_npy(content, "f")) != len(sets):
+                raise ValueError(f"the answer has {len(table)} rows for {len(sets)} seed sets")
+            return table
+
         with located(f"Counting from seed set {first}") if first else nullcontext():
-            return wire.from_npy(
-                self._client._connection.send("POST", route, wire.to_npy(sets), wire.NPY), "f"
+            return np.asarray(
+                self._client._connection.send("POST", route, wire.to_npy(sets), wire.NPY, parse)
             )

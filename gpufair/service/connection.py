@@ -2,12 +2,12 @@
 
 import json
 import time
+import uuid
 from collections.abc import Callable
-from urllib.request import getproxies
+from typing import Any
 
 from gpufair.errors import InputError, needs_extra
-from gpufair.service.direct import Answer, Direct
-from gpufair.service.wire import NPY, is_loopback
+from gpufair.service.wire import NPY, REQUEST_ID, is_loopback
 
 with needs_extra("service"):
     import httpx
@@ -29,56 +29,61 @@ class Connection:
         headers = {"Authorization": f"Bearer {token}"} if token else {}
         local = is_loopback(address.host)  # No proxy serves loopback.
         self._http = httpx.Client(base_url=url, headers=headers, timeout=timeout, trust_env=not local)
-        self._retries, self._prefix, self._direct = retries, address.raw_path.decode().rstrip("/"), None
-        proxied = not local and {"http", "all"} & getproxies().keys()
-        if address.scheme == "http" and not proxied and not address.userinfo:
-            headers = headers | {"Host": address.netloc.decode(), "Content-Type": NPY}
-            self._direct = Direct(address.host, address.port or 80, headers, timeout)
+        self._retries, self._named = retries, False
 
     def send(
-        self, method: str, path: str, body: bytes | None = None, kind: str = "application/json"
-    ) -> bytes:
-        """The answer's body. An upload or a deletion is tried again only if it cannot have taken effect."""
-
-        def attempt() -> Answer:
-            if self._direct and body and kind == NPY:
-                return self._direct.post(self._prefix + path, body)
-            headers = {"Content-Type": kind} if body else {}
-            response = self._http.request(method, path, content=body, headers=headers)
-            return Answer(response.status_code, response.headers.get("Retry-After", ""), [response.content])
-
-        return self._retrying(attempt, repeatable=method == "GET" or kind == NPY)
-
-    def close(self) -> None:
-        self._http.close()
-        if self._direct:
-            self._direct.close()
-
-    def _retrying(self, attempt: Callable[[], Answer], repeatable: bool) -> bytes:
+        self,
+        method: str,
+        path: str,
+        body: bytes | None = None,
+        kind: str = "application/json",
+        parse: Callable[[bytes], Any] = json.loads,
+    ) -> Any:
+        """The parsed answer. An upload or a deletion is tried again only if it cannot have taken effect."""
+        repeatable = method == "GET" or kind == NPY
         for tried in range(self._retries + 1):
             pause = 0.1 * 2 ** min(tried, 10)
             try:
-                answer = attempt()
-            except (httpx.TransportError, OSError) as error:
+                answer = self._exchange(method, path, body, kind)
+                if answer.is_success:
+                    return parse(answer.content)
+            except (
+                httpx.RequestError,
+                ValueError,
+            ) as error:  # An answer that ends by a close may be cut short.
                 cause = f"{type(error).__name__}: {error}"
                 if not repeatable and not isinstance(error, httpx.ConnectError):
                     break
             else:
-                if 200 <= answer.status < 300:
-                    return b"".join(answer.parts)
-                cause = _detail(answer)
-                if 400 <= answer.status < 500:
+                cause, wait = _detail(answer), answer.headers.get("Retry-After", "")
+                if answer.is_client_error:
                     raise InputError(cause)
-                if answer.status not in (_BUSY if repeatable else (503,)):
+                if answer.status_code not in (_BUSY if repeatable else (503,)):
                     break
-                pause = max(pause, int(answer.retry_after)) if answer.retry_after.isdecimal() else pause
+                pause = max(pause, int(wait)) if wait.isdecimal() else pause
             if tried < self._retries:
                 time.sleep(min(pause, _LONGEST_PAUSE))
         raise ConnectionError(f"{self._http.base_url} failed on try {tried + 1}: {cause}")
 
+    def close(self) -> None:
+        self._http.close()
 
-def _detail(answer: Answer) -> str:
+    def _exchange(self, method: str, path: str, body: bytes | None, kind: str) -> httpx.Response:
+        """httpx keeps a connection only once its answer has been read to the end, so a stray one closes it."""
+        name = uuid.uuid4().hex
+        headers = {REQUEST_ID: name} | ({"Content-Type": kind} if body else {})
+        with self._http.stream(method, path, content=body, headers=headers) as answer:
+            # A proxy's own refusal names no request, and nor does a server of the first release.
+            named = answer.headers.get(REQUEST_ID, None if self._named and answer.is_success else name)
+            if named != name:
+                raise httpx.RemoteProtocolError("the answer belongs to another request")
+            self._named |= REQUEST_ID in answer.headers
+            answer.read()
+            return answer
+
+
+def _detail(answer: httpx.Response) -> str:
     try:
-        return str(json.loads(b"".join(answer.parts))["detail"])
+        return str(answer.json()["detail"])
     except (ValueError, KeyError, TypeError):
-        return f"HTTP {answer.status}"
+        return f"HTTP {answer.status_code}"

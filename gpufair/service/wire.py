@@ -13,6 +13,7 @@ from gpufair.objectives.scores import Scores
 
 NPY = "application/octet-stream"
 TOKEN_VARIABLE = "GPUFAIR_TOKEN"
+REQUEST_ID = "x-request-id"
 PADDING = -1
 LEAST_SETS_CHARGED = 256  # The kernel takes this many at once, so fewer cost no less.
 _EXACT_AS_SAMPLES = 10

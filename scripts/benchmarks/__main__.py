@@ -7,11 +7,14 @@ import platform
 import torch
 
 from gpufair.versions import versions
-from scripts.benchmarks import cells, operators, scale, service
+from scripts.benchmarks import cells, operators, race, scale, service
 
 PARTS = {
     "evaluate": cells.evaluate,
     "search": cells.search,
+    "plan": race.in_cells,
+    "deep": race.deep,
+    "large": race.large,
     "operators": operators.report,
     "load": scale.load,
     "growth": scale.growth,

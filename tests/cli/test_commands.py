@@ -121,7 +121,7 @@ def test_the_output_folder_can_be_read_back_and_is_never_overwritten(cli, write)
         "exact",
         "--json",
     )
-    assert again.json["results"] == record["runs"][0]["front"]
+    assert [point | {"levels_down": False} for point in again.json["results"]] == record["runs"][0]["front"]
 
     before = {path: path.read_bytes() for path in Path("out/a").iterdir()}
     assert "already holds results" in cli("optimise", "karate", "-k", 2, "--out", "out/a", status=2).err
@@ -176,8 +176,8 @@ def test_progress_is_a_bar_on_a_terminal(monkeypatch, capsys):
 
 
 def test_doctor_passes_here_and_notices_a_wrong_backend(cli, monkeypatch):
-    monkeypatch.setattr("gpufair.experiments.checkup._NETWORK", "planted")
-    monkeypatch.setattr("gpufair.experiments.checkup._TIMED_SECONDS", 0.01)
+    monkeypatch.setattr("gpufair.checkup.machine._NETWORK", "planted")
+    monkeypatch.setattr("gpufair.checkup.machine._TIMED_SECONDS", 0.01)
     assert cli("doctor", "--json").json["agree"]
     monkeypatch.setattr(
         "gpufair.diffusion.tensor.masks.draw", lambda counter, low, high: counter + low % 2**31

@@ -9,8 +9,8 @@ import gpufair
 from gpufair.diffusion.draws import derive, root_key
 from gpufair.diffusion.kernel import backend as kernel
 from gpufair.diffusion.tensor import backend as tensor
-from gpufair.objectives.scorer import make_scorer
 from tests import twins
+from tests.making import make_scorer
 
 
 def count(network, seeds, keys, hops, **options):

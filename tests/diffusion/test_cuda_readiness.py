@@ -11,9 +11,9 @@ import yaml
 import gpufair
 from gpufair.objectives.seeds import to_indicator
 from gpufair.optimisers.registry import BUILT_IN
-from gpufair.optimisers.task import make_task
-from gpufair.optimisers.yardsticks import yardsticks
+from gpufair.problem.yardsticks import yardsticks
 from scripts.benchmarks.operators import Census, per_iteration
+from tests.making import make_task
 
 OPTIONS = [
     {},
@@ -33,7 +33,7 @@ def whole_torch_path(network, device):
         settings = {"population": 12, "iterations": 7, "archive_size": 3}
         task = make_task(network, 4, algorithm, settings, p=0.2, include=[1], **engine)
         result = task.solve(2, recall=True)
-        found += [result.runs, result.best.knee, yardsticks(task)]
+        found += [result.runs, result.best.knee, yardsticks(task.judge, 0)]
     return found
 
 

@@ -3,8 +3,8 @@ import pytest
 from scipy import stats
 
 from gpufair.diffusion.draws import DRAWS, derive, draw, halves, root_key
-from gpufair.objectives.scorer import make_scorer
 from tests import twins
+from tests.making import make_scorer
 
 KEYS = derive(root_key(1, "test"), np.arange(64))
 

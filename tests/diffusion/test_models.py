@@ -10,9 +10,9 @@ from cynetdiff.models import IndependentCascadeModel, LinearThresholdModel
 
 import gpufair
 from gpufair.diffusion.gains import marginal_gains
-from gpufair.diffusion.model import make_model
-from gpufair.objectives.scorer import make_scorer
+from gpufair.diffusion.model import Diffusion, make_model
 from tests import twins
+from tests.making import make_scorer
 
 
 @pytest.mark.parametrize("model", ["ic", "lt"])
@@ -64,7 +64,9 @@ def test_sampled_means_agree_with_cynetdiff(directed, model, p, hops):
         nx.gnm_random_graph(80, 400, seed=2, directed=directed), [0] * 80, directed=directed
     )
     arcs, seeds, samples = network.arcs, [1, 2, 3, 4], 4000
-    weights = array("f", np.broadcast_to(make_model(network, p, model).weights, arcs.targets.shape))
+    weights = array(
+        "f", np.broadcast_to(make_model(network, Diffusion(p, model)).weights, arcs.targets.shape)
+    )
     graph = array("I", arcs.offsets[:-1].tolist()), array("I", arcs.targets.tolist())
     if model == "lt":
         theirs = LinearThresholdModel(*graph, rng=1)  # Its own default weights are 1 / in-degree.
@@ -82,7 +84,7 @@ def test_sampled_means_agree_with_cynetdiff(directed, model, p, hops):
 
 
 def test_trivalency_takes_three_values_evenly(lesmis):
-    values, counts = np.unique(make_model(lesmis, "trivalency", "ic").weights, return_counts=True)
+    values, counts = np.unique(make_model(lesmis, Diffusion("trivalency")).weights, return_counts=True)
     assert values.tolist() == [0.001, 0.01, 0.1]
     assert counts.min() > 0.27 * counts.sum()
 

@@ -8,7 +8,7 @@ import torch
 import gpufair
 from gpufair.objectives.scorer import Scorer
 from gpufair.optimisers.registry import BUILT_IN
-from gpufair.optimisers.task import make_task
+from tests.making import make_task
 
 pytestmark = pytest.mark.parametrize("algorithm", BUILT_IN)
 SMALL = {"population": 14, "iterations": 12, "archive_size": 6}

@@ -7,8 +7,8 @@ import pytest
 import gpufair
 from gpufair.optimisers import Optimiser
 from gpufair.optimisers.registry import OPTIMISERS
-from gpufair.optimisers.task import make_task
-from gpufair.optimisers.yardsticks import yardsticks
+from gpufair.problem.yardsticks import yardsticks
+from tests.making import make_task
 
 
 def test_the_front_is_scored_again_and_filtered_again(lesmis):
@@ -37,7 +37,7 @@ def test_choosing(lesmis):
 
 
 def test_yardsticks_obey_the_constraints(karate):
-    found = yardsticks(make_task(karate, 3, "fairwolf", {}, eligible=range(33), include=[11]))
+    found = yardsticks(make_task(karate, 3, "fairwolf", {}, eligible=range(33), include=[11]).judge, 0)
     assert found["top degree"].seeds == (0, 11, 32)
     assert 11 in found["random"].seeds
     assert found["random"].spread < found["top degree"].spread

@@ -16,7 +16,7 @@ from gpufair.objectives.scores import Scores
 from gpufair.optimisers import crossover, fairwolf, mutate, random_sets
 from gpufair.optimisers.baselines import gfmogwo, modba, modpso, setmogwo, spea2
 from gpufair.optimisers.registry import make_optimiser
-from gpufair.optimisers.task import make_task
+from tests.making import make_task
 
 MANY = 3000
 WOLF, LEADER = [0, 1, 2, 3, 4, 5], [0, 1, 6, 7, 8, 9]

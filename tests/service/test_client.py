@@ -1,5 +1,3 @@
-import socket
-
 import httpx
 import numpy as np
 import pytest
@@ -9,9 +7,7 @@ from pymoo.optimize import minimize
 
 import gpufair
 from gpufair.objectives.seeds import to_indicator
-from gpufair.service.connection import Connection
 from gpufair.service.pymoo import SeedSetProblem, SetCrossover, SetMutation, SetSampling
-from gpufair.service.wire import NPY
 from tests import twins
 
 
@@ -77,22 +73,6 @@ def test_retries_are_bounded_and_honour_retry_after(failures, pauses, monkeypatc
     else:
         assert client.networks() == []
     assert slept == pauses
-
-
-def test_scoring_outlives_a_closed_connection_and_gives_up_on_silence(client, lesmis):
-    remote, direct = client.evaluator("lesmis"), client._connection._direct
-    direct._idle[-1].shutdown(socket.SHUT_RDWR)
-    assert_equal(remote.evaluate([0, 1]), gpufair.Evaluator(lesmis).evaluate([0, 1]))
-    with socket.create_server(("127.0.0.1", 0)) as silent:
-        connection = Connection(f"http://127.0.0.1:{silent.getsockname()[1]}", "", timeout=0.05, retries=1)
-        with pytest.raises(ConnectionError, match="try 2: TimeoutError"):
-            connection.send("POST", "/", b"sets", NPY)
-
-
-def test_without_the_direct_line_the_answers_are_the_same(url, lesmis):
-    with gpufair.Client(url) as client:
-        client._connection._direct = None  # As behind a proxy, or over TLS.
-        assert_equal(client.evaluator("lesmis").evaluate([0, 1]), gpufair.Evaluator(lesmis).evaluate([0, 1]))
 
 
 def test_pymoo_finds_the_same_front_through_either_evaluator(client, lesmis):

@@ -1,6 +1,8 @@
 """Scratch memory for the kernels."""
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import numpy as np
 
@@ -13,6 +15,7 @@ class Arena:
     def __init__(self) -> None:
         self.blocks: dict[str, np.ndarray] = {}
         self.views: dict[str, np.ndarray] = {}
+        self.rows_checked = 0
 
     def take(self, name: str, shape: tuple[int, ...], dtype: type, fill: int = 0) -> np.ndarray:
         """An aligned array, `fill` when new and afterwards as it was left."""
@@ -28,3 +31,14 @@ class Arena:
                 self.blocks[name].view(dtype).fill(fill)
         self.views[name] = self.blocks[name][:size].view(dtype).reshape(shape)
         return self.views[name]
+
+
+@contextmanager
+def borrowed(spare: list[Arena]) -> Iterator[Arena]:
+    """One that no other thread has. After an interrupt or an error it may be dirty, and is not given back."""
+    try:
+        arena = spare.pop()
+    except IndexError:
+        arena = Arena()
+    yield arena
+    spare.append(arena)

@@ -1,7 +1,8 @@
 """Tensors in, kernels, tensors out."""
 
 import math
-from functools import cached_property
+from contextlib import AbstractContextManager
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -10,13 +11,13 @@ from torch import Tensor
 
 from gpufair.diffusion.backend import Backend, within_memory
 from gpufair.diffusion.kernel import batches, closed_form, frontier, jacobian, sweep
-from gpufair.diffusion.kernel.arena import Arena
+from gpufair.diffusion.kernel.arena import Arena, borrowed
 from gpufair.diffusion.kernel.closed_form import SET_LANES, Weighted
-from gpufair.diffusion.kernel.compile import threads
 from gpufair.diffusion.kernel.counters import COUNTER_WORDS, DRAIN_LANES, SETS, WORD_LANES
 from gpufair.diffusion.kernel.frontier import MARK_ARRAYS, ROW_ARRAYS
 from gpufair.diffusion.kernel.jacobian import GROUP_LANES
-from gpufair.diffusion.kernel.masks import ARC_LANES, PADDING, Masks, fill_uniform
+from gpufair.diffusion.kernel.masks import ARC_LANES, Masks, fill_uniform
+from gpufair.diffusion.kernel.threads import in_parallel, thread_count, torch_on_one_thread
 
 _MOST_VECTORS = 4
 _SWEEP_FROM = 0.6  # Where the two kernels break even, as measured on networks of 45 to 38,000 nodes.
@@ -31,26 +32,16 @@ def _array(tensor: Tensor) -> np.ndarray:
     return _plain(tensor.numpy())
 
 
-def _padded(array: np.ndarray) -> np.ndarray:
-    return np.concatenate([array.astype(np.uint32, copy=False), np.zeros(PADDING, np.uint32)])
-
-
 class KernelBackend(Backend):
     name = "numba"
-    _rows_checked = 0
 
     @cached_property
-    def _arena(self) -> Arena:
-        return Arena()
+    def _arenas(self) -> list[Arena]:
+        return []
 
     @cached_property
     def _masks(self) -> Masks:
-        start, width = self.model.intervals
-        if self.model.linear:
-            start = _padded(start)
-        if self.model.linear or len(width) > 1:
-            width = _padded(width)
-        return Masks(_padded(self.model.network.arcs.targets), start, width)
+        return Masks.of(self.model)
 
     @cached_property
     def _offsets(self) -> np.ndarray:
@@ -58,14 +49,17 @@ class KernelBackend(Backend):
 
     @cached_property
     def _members(self) -> np.ndarray:
-        return self.model.network.groups.astype(np.uint32)
+        return self.model.network.cells.astype(np.uint32)
 
     @cached_property
     def _out(self) -> Weighted:
         return Weighted(self._offsets, self._masks.targets, self.model.weights)
 
-    def _workers(self, available: int, bytes_each: int) -> int:
-        return max(1, min(available, self.budget // bytes_each))
+    def at_work(self) -> AbstractContextManager[None]:
+        return torch_on_one_thread()
+
+    def _workers(self, parts: int, bytes_each: int) -> int:
+        return max(1, min(parts, thread_count(), self.budget // bytes_each))
 
     @cached_property
     def _layout(self) -> sweep.Layout:
@@ -75,34 +69,33 @@ class KernelBackend(Backend):
     def _branching(self) -> float:
         """How many arcs the second hop tries for each arc of the first, on average."""
         degrees = self.model.network.arcs.degrees().astype(np.float64)
-        return float(self.model.weights.mean() * np.square(degrees).sum() / max(degrees.sum(), 1))
+        return float(self.model.mean_weight * np.square(degrees).sum() / max(degrees.sum(), 1))
 
-    def _sweep(self, workers: int, vectors: int) -> tuple[Any, tuple[np.ndarray, ...]]:
+    def _sweep(self, take: Any, workers: int, vectors: int) -> tuple[Any, ...]:
         """The sweeping kernel and its first arguments."""
-        take, words = self._arena.take, int(self._layout.bounds[-1]) + WORD_LANES
+        words = int(self._layout.bounds[-1]) + WORD_LANES
         indicators = take("indicators", (workers, vectors, words), np.uint64)
         reached = take("reached", (workers, 2, words), np.uint64)
         live = take("live", (workers, len(self._layout.ends) + 8), np.uint64)
-        return sweep.count_reach, (*self._masks, *self._layout, indicators, reached, live)
+        return sweep.count_reach, self._masks, self._layout, indicators, reached, live
 
-    def _follow(self, workers: int, vectors: int) -> tuple[Any, tuple[np.ndarray, ...]]:
+    def _follow(self, take: Any, workers: int, vectors: int) -> tuple[Any, ...]:
         """The frontier kernel and its first arguments."""
-        take = self._arena.take
         rows = take(
             f"rows {vectors}", (workers, ROW_ARRAYS, (self.nodes + 1) * vectors * WORD_LANES), np.uint64
         )
         marks = take("marks", (workers, MARK_ARRAYS, self.nodes + 1), np.uint32)
         added = take("added", (workers, self.num_groups + 4, 2), np.int64)  # 4 keep threads a line apart.
         pending = take("pending", (workers, frontier.PENDING, 2), np.uint32)
-        return frontier.count_reach, (*self._masks, self._offsets, self._members, rows, marks, added, pending)
+        return frontier.count_reach, self._masks, self._offsets, self._members, rows, marks, added, pending
 
     @within_memory
     def count(self, seeds: Tensor, keys: np.ndarray, hops: int) -> Tensor:
         (runs, population, k), groups = seeds.shape, self.num_groups
         needed, counts = -(-population // SETS), np.empty((runs, population, groups), np.int64)
         per_vector = 8 * (WORD_LANES * ROW_ARRAYS * (self.nodes + 1) + groups * (COUNTER_WORDS + 2 * SETS))
-        with threads() as available:
-            workers = self._workers(available, per_vector)
+        with borrowed(self._arenas) as arena:
+            workers = self._workers(runs * needed * keys.shape[1], per_vector)
             vectors = max(min(needed, _MOST_VECTORS, self.budget // (workers * per_vector)), 1)
             # How many times over the cascades of one tile would cover the graph, were the seeds random.
             cover = min(population, vectors * SETS) * k / self.nodes * (1 + self._branching * (hops - 1))
@@ -110,31 +103,34 @@ class KernelBackend(Backend):
                 vectors = 1
             fits = workers * (vectors * per_vector + 8 * len(self._masks.targets)) <= self.budget
             choice = self._sweep if hops <= 2 and cover > _SWEEP_FROM and fits else self._follow
-            kernel, arguments = choice(workers, vectors)
+            kernel, *arguments = choice(arena.take, workers, vectors)
             tiles = runs * -(-needed // vectors)
             # With few tiles to go round, the threads split the samples instead.
             split = 1 if tiles >= 4 * workers else min(workers // math.gcd(tiles, workers), keys.shape[1])
-            planes = self._arena.take("planes", (workers, vectors * groups * COUNTER_WORDS), np.uint64)
-            parts = self._arena.take("counts", (split, runs, groups, population + DRAIN_LANES), np.int64)
-            try:
-                kernel(*arguments, planes, _array(seeds), _plain(keys), hops, parts)
-                batches.gather_counts(parts, counts)
-            except BaseException:  # An interrupt between the two would leave counts behind for the next call.
-                del self._arena
-                raise
+            planes = arena.take("planes", (workers, vectors * groups * COUNTER_WORDS), np.uint64)
+            parts = arena.take("counts", (split, runs, groups, population + DRAIN_LANES), np.int64)
+            in_parallel(
+                partial(kernel, *arguments, planes, _array(seeds), _plain(keys), hops, parts), workers
+            )
+            batches.gather_counts(parts, counts)
         return torch.from_numpy(counts)
 
     def _closed_form(self, seeds: Tensor, hops: int, chances: np.ndarray) -> Tensor:
         tiles, size, linear = -(-len(seeds) // SET_LANES), self.nodes * SET_LANES, self.model.linear
         totals = np.zeros((tiles, hops, self.num_groups * SET_LANES))
         ascending = np.sort(_array(seeds), axis=1)
-        with threads() as available:
-            workers = self._workers(min(available, tiles), 17 * size)
-            cells = self._arena.take("cells", (workers, 2, size), np.float64, fill=not linear)
-            touched = self._arena.take("touched", (workers, 2, self.nodes), np.bool_)
-            closed_form.closed_form(
-                *self._out, linear, self._members, ascending, cells, touched, totals, chances
+        with borrowed(self._arenas) as arena:
+            workers = self._workers(tiles, 17 * size)
+            cells = arena.take("cells", (workers, 2, size), np.float64, fill=not linear)
+            touched = arena.take("touched", (workers, 2, self.nodes), np.bool_)
+            inputs = (
+                self._out,
+                linear,
+                self._members,
+                np.zeros(0) if self.worth is None else self.worth,
+                ascending,
             )
+            in_parallel(partial(closed_form.closed_form, *inputs, cells, touched, totals, chances), workers)
         by_set = totals[:, -1].reshape(tiles, self.num_groups, SET_LANES).transpose(0, 2, 1).copy()
         return torch.from_numpy(by_set.reshape(-1, self.num_groups)[: len(seeds)])
 
@@ -155,19 +151,17 @@ class KernelBackend(Backend):
             np.empty((*rows.shape, width)),
             (_array(factors), _array(rows), members.numpy().astype(np.uint32)),
         )
-        with threads() as available:
-            workers = self._workers(min(available, len(gains)), 8 * self.nodes * width)
-            needed = self._arena.take("needed", (workers, self.nodes), np.bool_)
-            near = self._arena.take("near", (workers, self.nodes * width), np.float64)
-            jacobian.pull_back(*self._out, *inputs, needed, near, gains)
+        with borrowed(self._arenas) as arena:
+            workers = self._workers(len(gains), 8 * self.nodes * width)
+            needed = arena.take("needed", (workers, self.nodes), np.bool_)
+            near = arena.take("near", (workers, self.nodes * width), np.float64)
+            in_parallel(partial(jacobian.pull_back, self._out, *inputs, needed, near, gains), workers)
         return torch.from_numpy(gains[..., :columns])
 
     def first_fault(self, seeds: Tensor) -> int:
-        with threads():
-            first, self._rows_checked = self._rows_checked + 1, self._rows_checked + len(seeds)
-            return int(
-                batches.first_fault(_array(seeds), self._arena.take("seen", (self.nodes,), np.int64), first)
-            )
+        with borrowed(self._arenas) as arena:
+            first, arena.rows_checked = arena.rows_checked + 1, arena.rows_checked + len(seeds)
+            return int(batches.first_fault(_array(seeds), arena.take("seen", (self.nodes,), np.int64), first))
 
     def uniform(self, keys: np.ndarray, count: int) -> Tensor:
         draws = np.empty((len(keys), -(-count // ARC_LANES) * ARC_LANES), np.uint32)

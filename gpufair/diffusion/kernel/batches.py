@@ -5,7 +5,7 @@ import numpy as np
 from gpufair.diffusion.kernel.compile import compiled
 
 
-@compiled()
+@compiled(allocates=False)
 def first_fault(seeds: np.ndarray, last_row: np.ndarray, first: int) -> int:
     """See `Backend.first_fault`. Rows are numbered from `first`, above anything in `last_row` `[nodes]`."""
     for row in range(len(seeds)):
@@ -17,7 +17,7 @@ def first_fault(seeds: np.ndarray, last_row: np.ndarray, first: int) -> int:
     return -1
 
 
-@compiled()
+@compiled(allocates=False)
 def gather_counts(parts: np.ndarray, counts: np.ndarray) -> None:
     """Add up `parts` `[parts, runs, groups, width]` into `counts` `[runs, population, groups]`, and clear them."""
     for run in range(len(counts)):

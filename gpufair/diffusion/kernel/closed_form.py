@@ -6,7 +6,6 @@ Sums and products run by ascending node, as the torch backend's do, so the two a
 
 from typing import Any, NamedTuple
 
-import numba
 import numpy as np
 
 from gpufair.diffusion.kernel.compile import compiled, inner
@@ -82,6 +81,7 @@ def _second_hop(
 def _collect(
     linear: bool,
     groups: np.ndarray,
+    worth: np.ndarray,
     cells: np.ndarray,
     touched: np.ndarray,
     total: np.ndarray,
@@ -91,7 +91,7 @@ def _collect(
     for node in range(len(touched)):
         if touched[node]:
             at, chance = groups[node] * SET_LANES, _chance(cells, node, linear)
-            store(total, at, load(total, at, SET_LANES) + chance)
+            store(total, at, load(total, at, SET_LANES) + (chance * worth[node] if len(worth) else chance))
             store(cells, node * SET_LANES, chance)
             for lane in range(len(chances)):
                 chances[lane, node] = cells[node * SET_LANES + lane]
@@ -99,62 +99,37 @@ def _collect(
             touched[node] = False
 
 
-@inner
-def _tile(
+@compiled(allocates=False)
+def closed_form(
     out: Weighted,
     linear: bool,
     groups: np.ndarray,
+    worth: np.ndarray,
     seeds: np.ndarray,
     cells: np.ndarray,
     touched: np.ndarray,
     totals: np.ndarray,
     chances: np.ndarray,
-    first: int,
+    worker: int,
 ) -> None:
-    sets = seeds[first : first + SET_LANES]
-    for hop in range(len(totals)):
-        if hop:
-            _second_hop(out, linear, cells[0], touched[0], cells[1], touched[1])
-        else:
-            _first_hop(out, linear, sets, cells[0], touched[0])
-        _plant(linear, sets, cells[hop], touched[hop])
-    for hop in range(len(totals)):
-        _collect(
-            linear, groups, cells[hop], touched[hop], totals[hop], chances[hop][first : first + SET_LANES]
-        )
-
-
-@compiled(parallel=True)
-def closed_form(
-    offsets: np.ndarray,
-    targets: np.ndarray,
-    weights: np.ndarray,
-    linear: bool,
-    groups: np.ndarray,
-    seeds: np.ndarray,
-    cells: np.ndarray,
-    touched: np.ndarray,
-    totals: np.ndarray,
-    chances: np.ndarray,
-) -> None:
-    """Add reach to `totals` `[tiles, hops, groups * SET_LANES]` and `chances` `[2, sets or 0, nodes]`.
+    """Add one worker's tiles to `totals` `[tiles, hops, groups * SET_LANES]` and `chances` `[2, sets or 0, nodes]`.
 
     Args:
+        worth: `[nodes]`, or empty if each counts for 1.
         seeds: `[sets, k]`, each row ascending.
         cells: `[workers, 2, nodes * SET_LANES]`; before and after, ones, or zeros if `linear`.
         touched: `[workers, 2, nodes]`, false before and after.
     """
-    for worker in numba.prange(len(cells)):
-        out = Weighted(offsets, targets, weights)
-        for tile in range(np.int64(worker), len(totals), len(cells)):
-            _tile(
-                out,
-                linear,
-                groups,
-                seeds,
-                cells[worker],
-                touched[worker],
-                totals[tile],
-                chances,
-                tile * SET_LANES,
+    held, marked = cells[worker], touched[worker]
+    for tile in range(worker, len(totals), len(cells)):
+        first, end = tile * SET_LANES, (tile + 1) * SET_LANES
+        for hop in range(totals.shape[1]):
+            if hop:
+                _second_hop(out, linear, held[0], marked[0], held[1], marked[1])
+            else:
+                _first_hop(out, linear, seeds[first:end], held[0], marked[0])
+            _plant(linear, seeds[first:end], held[hop], marked[hop])
+        for hop in range(totals.shape[1]):
+            _collect(
+                linear, groups, worth, held[hop], marked[hop], totals[tile, hop], chances[hop][first:end]
             )

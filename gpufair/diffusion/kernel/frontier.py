@@ -6,7 +6,6 @@ are hashed. Between calls, the scratch arrays that are indexed by node are zeros
 
 from typing import Any, NamedTuple
 
-import numba
 import numpy as np
 
 from gpufair.diffusion.kernel.compile import compiled, inner
@@ -82,7 +81,7 @@ def _deliver(
 
 
 @inner
-def _hop(
+def send(
     masks: Masks,
     offsets: np.ndarray,
     scratch: Scratch,
@@ -117,7 +116,7 @@ def _hop(
 
 
 @inner
-def _next_frontier(scratch: Scratch, words: int, entered: int, remember: bool) -> int:
+def next_frontier(scratch: Scratch, words: int, entered: int, remember: bool) -> int:
     """List the entered nodes that are new to some set. Returns how many there are."""
     size = 0
     for place in range(entered):
@@ -189,8 +188,8 @@ def _simulate(
     for sample in range(len(keys)):
         sending, touched = int(size), int(np.int64(0))
         for hop in range(1, hops + 1):
-            touched, entered = _hop(masks, offsets, scratch, sending, words, keys[sample], hop, touched)
-            sending = _next_frontier(scratch, words, entered, hops > 2) if hop < hops else 0
+            touched, entered = send(masks, offsets, scratch, sending, words, keys[sample], hop, touched)
+            sending = next_frontier(scratch, words, entered, hops > 2) if hop < hops else 0
             if not sending:
                 break
         _tally(groups, scratch, words, touched, hops > 2)
@@ -207,18 +206,16 @@ def _simulate(
 
 
 @inner
-def _scratch(
+def scratch_of(
     rows: np.ndarray, marks: np.ndarray, planes: np.ndarray, added: np.ndarray, pending: np.ndarray
 ) -> Scratch:
     by_node = (rows[0], rows[1], rows[2], rows[3], marks[0], marks[1], marks[2], marks[3], marks[4], marks[5])
     return Scratch(*by_node, planes, added, pending)
 
 
-@compiled(parallel=True)
+@compiled(allocates=False)
 def count_reach(
-    targets: np.ndarray,
-    start: np.ndarray,
-    width: np.ndarray,
+    masks: Masks,
     offsets: np.ndarray,
     groups: np.ndarray,
     rows: np.ndarray,
@@ -230,13 +227,11 @@ def count_reach(
     keys: np.ndarray,
     hops: int,
     counts: np.ndarray,
+    worker: int,
 ) -> None:
-    """Add to `counts`; `take_job` has the shapes. `rows` to `planes` hold each worker's `Scratch`."""
+    """Add one worker's jobs to `counts`; `take_job` has the shapes. `rows` to `planes` hold each one's `Scratch`."""
     tile = rows.shape[2] // marks.shape[2] * 64
-    for worker in numba.prange(len(rows)):
-        scratch = _scratch(rows[worker], marks[worker], planes[worker], added[worker], pending[worker])
-        for job in range(np.int64(worker), count_jobs(seeds, counts, tile), len(rows)):
-            sets, samples, totals, first = take_job(job, seeds, keys, counts, tile)
-            _simulate(
-                Masks(targets, start, width), offsets, groups, scratch, sets, samples, hops, totals, first
-            )
+    scratch = scratch_of(rows[worker], marks[worker], planes[worker], added[worker], pending[worker])
+    for job in range(worker, count_jobs(seeds, counts, tile), len(rows)):
+        sets, samples, totals, first = take_job(job, seeds, keys, counts, tile)
+        _simulate(masks, offsets, groups, scratch, sets, samples, hops, totals, first)

@@ -1,6 +1,5 @@
 """`Backend.pull_back`, over only the wanted nodes and their neighbours."""
 
-import numba
 import numpy as np
 
 from gpufair.diffusion.kernel.closed_form import Weighted, arcs_of, weight_of
@@ -47,23 +46,20 @@ def _one_set(
             )
 
 
-@compiled(parallel=True)
+@compiled(allocates=False)
 def pull_back(
-    offsets: np.ndarray,
-    targets: np.ndarray,
-    weights: np.ndarray,
+    out: Weighted,
     factors: np.ndarray,
     rows: np.ndarray,
     members: np.ndarray,
     needed: np.ndarray,
     near: np.ndarray,
     gains: np.ndarray,
+    worker: int,
 ) -> None:
-    """Fills `gains` `[sets, rows, width]`.
+    """Fills one worker's part of `gains` `[sets, rows, width]`.
 
     `needed` `[workers, nodes]`, false before and after, and `near` `[workers, nodes * width]` are scratch.
     """
-    for worker in numba.prange(len(near)):
-        out = Weighted(offsets, targets, weights)
-        for column in range(np.int64(worker), len(gains), len(near)):
-            _one_set(out, factors, column, rows[column], members, needed[worker], near[worker], gains[column])
+    for column in range(worker, len(gains), len(near)):
+        _one_set(out, factors, column, rows[column], members, needed[worker], near[worker], gains[column])

@@ -1,6 +1,7 @@
 """The hash of `draws`, on 32 arcs at a time."""
 
 from typing import Any, NamedTuple
+from weakref import WeakKeyDictionary
 
 import numba
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from gpufair.diffusion.draws import LOW_WORD, draw
 from gpufair.diffusion.kernel.compile import compiled, inner
 from gpufair.diffusion.kernel.lanes import below, load, store
+from gpufair.diffusion.model import Model
 
 ARC_LANES = 32
 PADDING = 2 * ARC_LANES
@@ -21,6 +23,23 @@ class Masks(NamedTuple):
     targets: np.ndarray
     start: np.ndarray
     width: np.ndarray
+
+    @classmethod
+    def of(cls, model: Model) -> "Masks":
+        """They are as large as the graph, so they are made once for each model."""
+        if model not in _made:
+            start, width = model.intervals
+            if model.linear or len(width) > 1:
+                start, width = _padded(start) if model.linear else start, _padded(width)
+            _made[model] = cls(_padded(model.network.arcs.targets), start, width)
+        return _made[model]
+
+
+_made: WeakKeyDictionary[Model, Masks] = WeakKeyDictionary()
+
+
+def _padded(array: np.ndarray) -> np.ndarray:
+    return np.concatenate([array.view(np.uint32), np.zeros(PADDING, np.uint32)])
 
 
 @inner
@@ -40,7 +59,7 @@ def live_bits(masks: Masks, arc: int, key: Any) -> Any:
     return below(drawn, masks.width[0])
 
 
-@compiled()
+@compiled(allocates=False)
 def fill_uniform(keys: np.ndarray, draws: np.ndarray) -> None:
     """Fill `draws` `[runs, count]` uint32, where `count` is a multiple of `ARC_LANES`."""
     for run in range(len(keys)):

@@ -6,7 +6,6 @@ then serves both hops of every 256 seed sets. Nodes stand by group, so that coun
 
 from typing import Any, NamedTuple
 
-import numba
 import numpy as np
 
 from gpufair.diffusion.kernel.compile import compiled, inner
@@ -34,11 +33,11 @@ class Layout(NamedTuple):
 
     @classmethod
     def of(cls, network: Network) -> "Layout":
-        sizes, arcs = network.group_sizes * WORD_LANES, network.arcs
+        sizes, arcs = network.partition.cell_sizes * WORD_LANES, network.arcs
         bounds = np.concatenate([[0], np.cumsum(sizes + -sizes % _BLOCK)])
         gaps = bounds[1:] - np.cumsum(sizes) - -sizes % _BLOCK
         rows = (
-            np.argsort(np.argsort(network.groups, kind="stable")) * WORD_LANES + gaps[network.groups]
+            np.argsort(np.argsort(network.cells, kind="stable")) * WORD_LANES + gaps[network.cells]
         ).astype(np.uint64)
         ends = np.full(
             len(arcs.targets) + -len(arcs.targets) % PADDING, bounds[-1] << 32 | bounds[-1], np.uint64
@@ -174,14 +173,10 @@ def _work(
             _clear(live, size, one, two)
 
 
-@compiled(parallel=True)
+@compiled(allocates=False)
 def count_reach(
-    targets: np.ndarray,
-    start: np.ndarray,
-    width: np.ndarray,
-    rows: np.ndarray,
-    bounds: np.ndarray,
-    ends: np.ndarray,
+    masks: Masks,
+    layout: Layout,
     indicators: np.ndarray,
     reached: np.ndarray,
     live: np.ndarray,
@@ -190,27 +185,15 @@ def count_reach(
     keys: np.ndarray,
     hops: int,
     counts: np.ndarray,
+    worker: int,
 ) -> None:
-    """Add to `counts`; `take_job` has the shapes.
+    """Add one worker's jobs to `counts`; `take_job` has the shapes.
 
     Args:
         indicators: `[workers, vectors, words]` and live: `[workers, arcs + 4]`, scratch.
         reached: `[workers, 2, words]`, zeros before and after.
         planes: `[workers, vectors * groups * COUNTER_WORDS]`, likewise.
     """
-    for worker in numba.prange(len(live)):
-        masks, layout = Masks(targets, start, width), Layout(rows, bounds, ends)
-        for job in range(np.int64(worker), count_jobs(seeds, counts, indicators.shape[1] * SETS), len(live)):
-            _work(
-                masks,
-                layout,
-                indicators[worker],
-                reached[worker],
-                live[worker],
-                planes[worker],
-                seeds,
-                keys,
-                hops,
-                counts,
-                job,
-            )
+    scratch = (indicators[worker], reached[worker], live[worker], planes[worker])
+    for job in range(worker, count_jobs(seeds, counts, indicators.shape[1] * SETS), len(live)):
+        _work(masks, layout, *scratch, seeds, keys, hops, counts, job)

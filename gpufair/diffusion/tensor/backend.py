@@ -41,21 +41,23 @@ class TensorBackend(Backend):
     @cached_property
     def _into(self) -> Rows:
         reverse, weights = self.model.incoming
-        return self._out if reverse is self.model.network.arcs else Rows.of(reverse, weights, self.device)
+        same = self.model.uniform and reverse is self.model.network.arcs
+        return self._out if same else Rows.of(reverse, weights, self.device)
 
     @cached_property
     def _members(self) -> Rows:
         """`[groups, nodes]`"""
         network = self.model.network
-        offsets = np.concatenate([[0], network.group_sizes.cumsum()])
-        arrays = (offsets, np.argsort(network.groups, kind="stable"), np.ones((1, 1)))
+        offsets = np.concatenate([[0], network.partition.cell_sizes.cumsum()])
+        order = np.argsort(network.cells, kind="stable")
+        arrays = (offsets, order, np.ones((1, 1)) if self.worth is None else self.worth[order, None])
         return Rows(*(on_device(array, self.device) for array in arrays))
 
     @cached_property
     def _bytes_per_mask(self) -> int:
         """What a plan takes for one mask if the cascades cover the whole graph."""
         arcs = len(self.model.network.arcs.targets)
-        return int(arcs * (2 + 120 * self.model.weights.mean())) + 200 * self.nodes
+        return int(arcs * (2 + 120 * self.model.mean_weight)) + 200 * self.nodes
 
     @property
     def _pass_bytes(self) -> int:

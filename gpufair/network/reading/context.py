@@ -8,6 +8,7 @@ from typing import Any
 
 from gpufair.errors import InputError, LimitError, one_of, quoted
 from gpufair.network.labels import is_blank, label_text
+from gpufair.network.raw import Doubt
 
 
 @dataclass(frozen=True)
@@ -76,6 +77,9 @@ class Reading:
 
     def note(self, text: str) -> None:
         self.notes.append(text)
+
+    def warn(self, text: str) -> None:
+        self.notes.append(Doubt(text))
 
     def check_all_used(self) -> None:
         for option in _OPTIONS:

@@ -3,8 +3,13 @@
 import re
 from collections.abc import Set
 
-from gpufair.errors import InputError, counted, listing, quoted
-from gpufair.network.labels import fold_floats, label_text, unguarded, whole_float
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from gpufair.errors import InputError, counted, listing
+from gpufair.network.ids import Ids
+from gpufair.network.labels import fold_floats, label_text, match_key, unguarded
 from gpufair.network.reading.context import Reading
 from gpufair.network.reading.table import Table, is_number, simple_name
 
@@ -13,12 +18,6 @@ KEY_NAME = re.compile(
 )
 _VALUE_NAME = re.compile("(group|community|cluster|class|partition|block|share|allocation)(id|name|label)?")
 _MOST_TITLE_ROWS = 20
-
-
-def match_key(cell: str, keys: Set[str]) -> str:
-    """A cell as the key it stands for: as written, or else as what `3.0` or `'=x` was."""
-    text = label_text(cell)
-    return text if text in keys else whole_float(unguarded(text))
 
 
 def first_keyed_row(rows: list[list[str]], keys: Set[str]) -> int | None:
@@ -60,15 +59,12 @@ def strip_keyed_header(table: Table, keys: Set[str], reading: Reading, least_cel
     return table.after(start, names if is_named(names) and len(names) == len(table.row(start)) else None)
 
 
-def key_column(table: Table, keys: Set[str], asked: str | None) -> int:
+def key_column(table: Table, keys: Ids, asked: str | None) -> int:
     """The column that holds the keys: of those that match about the most, the best named, then the first."""
     if asked is not None:
         return table.find(asked, "--node-column")
     names = table.names()
-    matches = []
-    for at in range(len(names)):
-        cells = table.column(at).unique().to_pylist()
-        matches.append(sum(match_key(cell, keys) in keys for cell in cells))
+    matches = [keys.count(table.column(at)) for at in range(len(names))]
 
     def merit(at: int) -> tuple[bool, bool, bool, int]:
         name = simple_name(names[at])
@@ -79,16 +75,8 @@ def key_column(table: Table, keys: Set[str], asked: str | None) -> int:
     return max(range(len(names)), key=merit)
 
 
-def read_keyed(
-    table: Table,
-    keys: Set[str],
-    reading: Reading,
-    key_name: str | None,
-    value_name: str | None,
-    value_flag: str = "--group-column",
-) -> dict[str, str]:
-    """Each row's value by its key. Keys that are not in `keys` are kept, for the caller to report."""
-    table = strip_keyed_header(table, keys, reading)
+def with_even_rows(table: Table, reading: Reading) -> Table:
+    """The table, if no row has more values than it has columns."""
     if not len(table):
         raise InputError("it has a header but no rows.")
     usual = len(table.header) if table.header else int(max(table.widths.min(), 2))
@@ -105,49 +93,55 @@ def read_keyed(
                 f"{table.place(at)} has {table.widths[at]} values where {usual} are expected. "
                 f"Quote any name that holds the delimiter, or set {reading.flag('delimiter')}."
             )
-    key = key_column(table, keys, key_name)
-    value = (
-        table.find(value_name, value_flag)
-        if value_name is not None
-        else _value_column(table, key, value_flag)
+    return table
+
+
+def key_and_values(
+    table: Table,
+    keys: Ids,
+    reading: Reading,
+    key_name: str | None,
+    wanted: list[str] | None,
+    flag: str = "--group-column",
+) -> tuple[int, list[int]]:
+    """The column of keys, and those named in `wanted`; if none is, the obvious one, or failing that all if None."""
+    key, names = key_column(table, keys, key_name), table.names()
+    values = [table.find(name, flag) for name in wanted or ()] or _value_columns(
+        table, key, flag, wanted is None
     )
-    if value == key and key_name is None:
-        others = [at for at in range(len(table.names())) if at != value]
+    if key in values and key_name is None:
+        others = [at for at in range(len(names)) if at not in values]
         key = others[0] if len(others) == 1 else key
-    if value == key:
-        raise InputError(
-            f"{value_flag} names the column that holds the ids. Name that one with --node-column."
-        )
+    if key in values:
+        raise InputError(f"{flag} names the column that holds the ids. Name that one with --node-column.")
+    if (at := pc.index(table.column(key), "").as_py()) >= 0:
+        raise InputError(f"{table.place(at)} has no id. Complete or remove the row.")
+    used = " and ".join(repr(names[at]) for at in (key, *values))
+    reading.note(f"Read {counted(len(table), 'row')}, from columns {used}.")
+    return key, values
 
-    cells = table.column(value).to_pylist()
-    spellings = [cell for cell in dict.fromkeys(cells) if cell]
-    folded = dict(
-        zip(spellings, fold_floats([unguarded(label_text(cell)) for cell in spellings]), strict=True)
-    )
-    found: dict[str, str] = {}
-    for at, (cell, written) in enumerate(zip(table.column(key).to_pylist(), cells, strict=True)):
-        if not cell:
-            raise InputError(f"{table.place(at)} has no id. Complete or remove the row.")
-        name, given = match_key(cell, keys), folded.get(written, "")
-        if given and found.get(name, "") not in ("", given):
-            raise InputError(
-                f"{table.place(at)} gives {quoted(cell)} a second value, after {quoted(found[name])}."
-            )
-        found[name] = given or found.get(name, "")
+
+def coded(cells: pa.ChunkedArray) -> tuple[np.ndarray, list[str]]:
+    """`[rows]` positions in a list of the different values, as they were before a frame or a guard changed them."""
+    encoded = cells.combine_chunks().dictionary_encode()
+    written = [unguarded(label_text(cell)) for cell in encoded.dictionary.to_pylist()]
+    filled = [cell for cell in written if cell]
+    folded, position = dict(zip(filled, fold_floats(filled), strict=True)), dict[str, int]()
+    codes = np.array([position.setdefault(folded.get(cell, ""), len(position)) for cell in written], np.int64)
+    return codes[encoded.indices.to_numpy()], list(position)
+
+
+def _value_columns(table: Table, key: int, flag: str, take_all: bool) -> list[int]:
     names = table.names()
-    reading.note(f"Read {counted(len(table), 'row')}, from columns {names[key]!r} and {names[value]!r}.")
-    return found
-
-
-def _value_column(table: Table, key: int, flag: str) -> int:
-    names = table.names()
-    others = [at for at in range(len(names)) if at != key and any(table.column(at).unique().to_pylist())]
+    others = [
+        at for at in range(len(names)) if at != key and pc.any(pc.not_equal(table.column(at), "")).as_py()
+    ]
     others = [
         at for at in others if not re.fullmatch("|unnamed[0-9]*|index", simple_name(names[at]))
     ] or others
     if not others:
         raise InputError("it has only one column. It needs two, or another delimiter.")
     named = [at for at in others if _VALUE_NAME.fullmatch(simple_name(names[at]))]
-    if len(others) > 1 and len(named) != 1:
+    if len(others) > 1 and len(named) != 1 and not take_all:
         raise InputError(f"choose a column with {flag}: {listing([names[at] for at in others], 24)}.")
-    return (named or others)[0]
+    return named if len(named) == 1 else others

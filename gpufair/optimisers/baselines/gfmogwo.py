@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import torch
 from torch import Tensor
 
+from gpufair.diffusion.devices import divided
 from gpufair.objectives.scores import Scores
 from gpufair.optimisers.pack import GreyWolf, Pack, control
 from gpufair.optimisers.search import Search
@@ -38,7 +39,7 @@ class GFMOGWO(GreyWolf):
             r1, r2 = (draws >> 16).float(), draws.bitwise_and_(_HALF - 1).float()
             a = r1.sub_((_HALF - 1) / 2).mul_(2 * control(search) / _HALF)  # Eq. 15
             positions += pursue(state.positions, _rows(kept, rows), a, r2.mul_(2 / _HALF))
-        positions /= 3  # Eq. 14
+        positions = divided(positions, 3)  # Eq. 14
         if search.step % _RESCALE_EVERY == 0:
             # Nothing is clipped, so a long run would overflow. Scaling all of a run's numbers changes no move.
             scale = torch.maximum(*(x.abs().amax((1, 2), keepdim=True) for x in (positions, kept)))

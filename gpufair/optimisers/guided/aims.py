@@ -4,6 +4,7 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
+from gpufair.diffusion.devices import divided
 from gpufair.optimisers.search import Search
 from gpufair.pareto.archive import Archive
 
@@ -22,7 +23,7 @@ def merit(search: Search, reach: Tensor, aims: Tensor) -> Tensor:
     Returns:
         `[runs, wolves, n]`
     """
-    scores = search.scorer.objective.score(reach.clamp(min=1e-9))
+    scores = search.scorer.objective.judge(reach.clamp(min=1e-9))
     spread, fairness = scores.spread.log_(), scores.fairness.clamp_(min=1e-300).log_()
     weight, pull, target = aims.split(1, -1)
     return fairness + weight * (spread - fairness) - pull * (spread - target).abs_()
@@ -30,7 +31,9 @@ def merit(search: Search, reach: Tensor, aims: Tensor) -> Tensor:
 
 def first_aims(search: Search, wolves: int) -> Tensor:
     """`[runs, wolves, 3]`, spread along the front. One wolf shuns spread: the fairest sets often have no hub."""
-    aims = _weighted_aims((torch.arange(wolves, device=search.device) + search.uniform(wolves)) / wolves)
+    aims = _weighted_aims(
+        divided(torch.arange(wolves, device=search.device) + search.uniform(wolves), wolves)
+    )
     if wolves > 2:
         aims[:, 0, 0] = _SHUNNING
     return aims

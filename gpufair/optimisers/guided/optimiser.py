@@ -69,7 +69,7 @@ class GuidedFairWolf(Optimiser):
     def init(self, search: Search) -> Hunt:
         none = torch.zeros(search.runs, self.population, 0, dtype=torch.int64, device=search.device)
         reach = search.scorer.backend.expect(search.required[None], min(search.scorer.simulator.hops or 2, 2))
-        reach = reach.expand(search.runs, self.population, -1)
+        reach = search.scorer.objective.tally(reach).expand(search.runs, self.population, -1)
         by_total, by_group = rank_nodes(search)
         state = Hunt(
             seeds=none,
@@ -93,7 +93,7 @@ class GuidedFairWolf(Optimiser):
         return self.measure(state, search) if _is_measuring(search) else self.swap(state, search)
 
     def tell(self, state: Hunt, scores: Scores, search: Search) -> Hunt:
-        reach = scores.reach.unflatten(1, (self.population, -1))
+        reach = search.scorer.objective.tally_of(scores).unflatten(1, (self.population, -1))
         if _is_measuring(search):
             without = reach[:, :, :-1] if search.k > 1 else state.remainder_reach
             return replace(state, remainder_reach=without, reach=reach[:, :, -1])

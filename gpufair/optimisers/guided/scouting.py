@@ -26,7 +26,11 @@ def rank_nodes(search: Search) -> tuple[Tensor, Tensor]:
     groups, order = simulator.backend.groups[search.candidates[by_total]].sort(stable=True)
     standing = torch.arange(search.nodes, device=search.device) - torch.searchsorted(groups, groups)
     leading = by_total[order[standing.argsort(stable=True)[:_MOST_RANKED]]]
-    gains = marginal_gains(simulator, required, search.candidates[leading][None])[0]
+    gains, objective = (
+        marginal_gains(simulator, required, search.candidates[leading][None])[0],
+        search.scorer.objective,
+    )
+    gains = objective.tally(gains)[:, : len(objective.reference)]
     return by_total, leading[gains.T.argsort(dim=1, descending=True, stable=True)[:, :_MOST_RANKED_FOR_GROUP]]
 
 
@@ -39,7 +43,8 @@ def early(search: Search, length: int, *shape: int) -> Tensor:
 
 def for_needy_groups(search: Search, by_group: Tensor, reach: Tensor, count: int) -> Tensor:
     """`[runs, wolves, count]` nodes that serve the groups which are furthest behind in `[runs, wolves, groups]`."""
-    neediest = (reach / search.scorer.objective.reference).argsort(dim=-1, stable=True)
+    reference = search.scorer.objective.reference
+    neediest = (reach[..., : len(reference)] / reference).argsort(dim=-1, stable=True)
     groups = neediest.gather(-1, early(search, len(by_group), reach.shape[1], count))
     return by_group[groups, early(search, by_group.shape[1], reach.shape[1], count)]
 
@@ -48,4 +53,5 @@ def expected_gains(search: Search, wolves: Tensor, reach: Tensor, nodes: Tensor)
     """`[runs, wolves, nodes, groups]`: each node's gain to each group, capped by what is left of the group."""
     seeds, rows = search.to_nodes(wolves).flatten(0, 1), search.candidates[nodes].flatten(0, 1)
     gains = marginal_gains(search.scorer.simulator, seeds, rows).unflatten(0, wolves.shape[:2])
-    return gains.minimum((search.scorer.objective.sizes - reach).clamp_(min=0)[:, :, None])
+    objective = search.scorer.objective
+    return objective.tally(gains).minimum((objective.sizes - reach).clamp_(min=0)[:, :, None])

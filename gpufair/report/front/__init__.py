@@ -1,1 +1,1 @@
-"""What `gpufair optimise --out` writes."""
+"""What `--out` writes for `plan`, `optimise` and `explain`."""

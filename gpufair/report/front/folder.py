@@ -1,17 +1,30 @@
-"""The output folder of one optimisation. Nothing in it is ever overwritten."""
+"""The output folder of a front or of an explanation. Nothing in it is ever overwritten."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+import pyarrow as pa
+
 from gpufair.errors import InputError
 from gpufair.files import check_writable, locked, to_json, write_atomically
-from gpufair.network.labels import plain
-from gpufair.optimisers.result import Result
-from gpufair.optimisers.task import Task
-from gpufair.optimisers.yardsticks import yardsticks
+from gpufair.network.network import Network
+from gpufair.planning.account import Account, Explanation
+from gpufair.planning.explain import make_explainer
+from gpufair.planning.sampler import SampledJudge
+from gpufair.problem.judge import Judge
+from gpufair.problem.result import Point, Result
+from gpufair.report.front.layout import MOST_DRAWN
+from gpufair.report.front.page import front_page
+from gpufair.report.text import columns_to_csv, to_csv
 
-_FILES = ("result.json", "front.csv", "groups.csv", "front.html", "front.png", "experiment.json")
+_FILES = (
+    *("result.json", "front.csv", "groups.csv", "front.html", "front.png", "curve.csv", "curve.png"),
+    *("explanation.json", "nodes.csv", "explain.html", "experiment.json"),
+)
+_MOST_EXPLAINED_SEEDS, _MOST_CHANCES = 16_000, 1_500_000  # They keep the page under 5 MB.
 
 
 def check_unused(folder: Path) -> None:
@@ -21,45 +34,158 @@ def check_unused(folder: Path) -> None:
             raise InputError(f"{folder} already holds results ({name}). Choose another --out, or move them.")
 
 
-def save(folder: Path, task: Task, result: Result, record: dict[str, Any]) -> None:
-    from gpufair.report.front.figure import draw_fronts
-    from gpufair.report.text import page, to_csv
+def mapped_sets(network: Network) -> int:
+    """For how many sets a page can hold each node's chance."""
+    return _MOST_CHANCES // network.num_nodes if network.num_nodes <= MOST_DRAWN else 0
 
-    network = result.network
-    groups = zip(
-        map(plain, network.labels), map(network.group_labels.__getitem__, network.groups), strict=True
-    )
-    record = record | {"comparisons": {name: point.to_dict() for name, point in yardsticks(task).items()}}
-    # Lists, since a page's objects would reorder numeric names, and `__proto__` is no ordinary key.
-    shares = zip(
-        network.group_labels,
-        network.group_sizes.tolist(),
-        task.scorer.objective.reference.tolist(),
-        strict=True,
-    )
+
+def _write(folder: Path, files: Iterable[tuple[str, bytes | str]]) -> None:
+    """Each is written as soon as it is made, so that a failure in a later one loses nothing."""
     with locked(folder):
         check_unused(folder)
-        write_atomically(folder / "result.json", to_json(record))
-        write_atomically(folder / "front.csv", to_csv(_rows(record)))
-        write_atomically(folder / "groups.csv", to_csv([("node", "group"), *groups]))
-        shown = record | {"settings": record["settings"] | {"eligible": None}}
-        write_atomically(folder / "front.html", page("front.html", record=shown, groups=list(shares)))
-        write_atomically(folder / "front.png", draw_fronts(record))
+        for name, content in files:
+            write_atomically(folder / name, content)
+
+
+def save(
+    folder: Path,
+    judge: Judge,
+    result: Result,
+    record: dict[str, Any],
+    comparisons: Mapping[str, Point],
+    keywords: Mapping[str, Any],
+) -> None:
+    """`keywords` has the seed and the hardware."""
+
+    def files() -> Iterator[tuple[str, bytes | str]]:
+        yield "result.json", to_json(record)
+        yield "front.csv", to_csv(_rows(record))
+        yield "groups.csv", _groups(result.network)
+        from gpufair.drawing import image, styled
+        from gpufair.problem.figure import draw_curve, draw_fronts
+
+        with styled():
+            yield (
+                "front.png",
+                image(draw_fronts(result, comparisons, record["settings"]["min_fairness"]), "png"),
+            )
+            if result.curve:
+                names = ["k", "budget", "spread", "fairness"]
+                yield (
+                    "curve.csv",
+                    to_csv([names, *([step[name] for name in names] for step in record["curve"])]),
+                )
+                yield "curve.png", image(draw_curve(result), "png")
+        runs = sorted(result.runs, key=lambda run: run is not result.best)
+        named = [
+            run.front[at]
+            for run in runs
+            for at in run.choices(record["settings"]["min_fairness"]).values()
+            if at is not None
+        ]
+        points = [
+            *named[:5],
+            *comparisons.values(),
+            *runs[0].front,
+            *named,
+            *(p for run in runs[1:] for p in run.front),
+        ]
+        yield "front.html", front_page(record, judge, _accounts(judge, points, keywords))
+
+    _write(folder, files())
+
+
+def save_explanation(
+    folder: Path,
+    judge: SampledJudge,
+    explanation: Explanation,
+    record: dict[str, Any],
+    comparisons: Mapping[str, Point],
+) -> None:
+    def files() -> Iterator[tuple[str, bytes | str]]:
+        yield "explanation.json", to_json(record)
+        network, first = explanation.network, explanation[0]
+        assert first.probabilities is not None
+        columns = {"node": network.labels, "probability": first.probabilities}
+        if first.cascades:
+            columns["error"] = np.sqrt(first.probabilities * (1 - first.probabilities) / first.cascades)
+        yield (
+            "nodes.csv",
+            columns_to_csv(
+                columns | {"seed": np.isin(np.arange(network.num_nodes), network.index(list(first.seeds)))}
+            ),
+        )
+        others = _accounts(judge, list(comparisons.values()), explanation.settings)
+        yield (
+            "explain.html",
+            front_page(
+                record,
+                judge,
+                [*explanation.results[: _MOST_EXPLAINED_SEEDS // len(first.seeds) + 1], *others],
+            ),
+        )
+
+    _write(folder, files())
+
+
+def _accounts(judge: Judge, points: list[Point], keywords: Mapping[str, Any]) -> list[Account]:
+    """As many of the points as a page has room for, in order, each once."""
+    network, distinct = judge.problem.network, list({point.seeds: point for point in points}.values())
+    room = np.cumsum([len(point.seeds) for point in distinct]) <= _MOST_EXPLAINED_SEEDS
+    distinct = distinct[: min(int(room.sum()), mapped_sets(network) or len(distinct))]
+    if not distinct:
+        return []
+    explainer = make_explainer(
+        judge.problem,
+        {name: keywords[name] for name in keywords if name in ("seed", "device", "backend", "memory_budget")},
+        brief=True,
+    )
+    if isinstance(judge, SampledJudge):  # It has its graph ready.
+        explainer = replace(explainer, judge=judge)
+    sets = [np.array(network.lookup.nodes(list(point.seeds))) for point in distinct]
+    return explainer.explain(sets, distinct, mapped_sets(network))
+
+
+def _groups(network: Network) -> bytes:
+    """A column for each attribute. A node in several groups of one has a row for each."""
+    attributes = network.partition.by_attribute()
+    counts = [np.bincount(one.nodes, minlength=network.num_nodes) for one in attributes]
+    rows = np.max(counts, 0).clip(1)
+    nodes = np.repeat(np.arange(network.num_nodes), rows)
+    columns: dict[str, Any] = {
+        "node": network.labels if rows.max() == 1 else [network.labels[node] for node in nodes]
+    }
+    for one, count in zip(attributes, counts, strict=True):
+        codes = np.full(len(nodes), len(one.labels))
+        codes[np.arange(len(one.nodes)) + (rows.cumsum() - rows - count.cumsum() + count)[one.nodes]] = (
+            one.codes
+        )
+        columns[one.name if attributes[1:] else "group"] = pa.DictionaryArray.from_arrays(
+            codes, [*one.labels, ""]
+        )
+    return columns_to_csv(columns)
 
 
 def _rows(record: dict[str, Any]) -> Iterator[list[Any]]:
-    first = record["runs"][0]["front"][0]
-    scores = [name for name in first if name not in ("seeds", "reach")]
-    seeds = [f"seed_{number + 1}" for number in range(len(first["seeds"]))]
-    yield ["run", "point", *scores, "choice", *seeds, *(f"reach_{group}" for group in first["reach"])]
+    points = [point for run in record["runs"] for point in run["front"]]
+    newer, width = (
+        [name for name in ("levels_down", "cost") if name in points[0]],
+        max(len(p["seeds"]) for p in points),
+    )
+    scores = [name for name in points[0] if name not in ("seeds", "reach", *newer)]
+    seeds = [f"seed_{number + 1}" for number in range(width)]
+    yield [
+        "run",
+        "point",
+        *scores,
+        "choice",
+        *seeds,
+        *(f"reach_{group}" for group in points[0]["reach"]),
+        *newer,
+    ]
     for run in record["runs"]:
         for at, point in enumerate(run["front"]):
             choice = " ".join(name for name, place in run["choices"].items() if place == at)
-            yield [
-                run["run"],
-                at,
-                *(point[name] for name in scores),
-                choice,
-                *point["seeds"],
-                *point["reach"].values(),
-            ]
+            chosen = [*point["seeds"], *[""] * (width - len(point["seeds"]))]
+            own, later = ([point[name] for name in names] for names in (scores, newer))
+            yield [run["run"], at, *own, choice, *chosen, *point["reach"].values(), *later]

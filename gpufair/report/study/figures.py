@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from gpufair.report.drawing import COLOURS, MARKERS
+from gpufair.drawing import COLOURS, MARKERS
 from gpufair.report.study.study import SCORING_TITLES, Cell, Study
 
 Panel = Callable[[Axes, Cell, str], None]

@@ -5,9 +5,9 @@ import re
 from collections.abc import Callable
 from pathlib import Path
 
+from gpufair.drawing import image, styled
 from gpufair.errors import InputError
 from gpufair.files import locked, make_folder, write_atomically
-from gpufair.report.drawing import image, styled
 from gpufair.report.study.figures import plan_figures
 from gpufair.report.study.study import read_study
 from gpufair.report.study.tables import make_tables

@@ -3,6 +3,7 @@
 import asyncio
 import hmac
 import re
+from functools import partial
 from tempfile import SpooledTemporaryFile
 
 import orjson
@@ -12,9 +13,10 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from gpufair.errors import InputError
 from gpufair.service.server.limits import Refusal, ServiceLimits
-from gpufair.service.wire import TOKEN_VARIABLE, is_loopback
+from gpufair.service.wire import REQUEST_ID, TOKEN_VARIABLE, is_loopback
 
 _OPEN_PATHS = ("/health", "/docs", "/openapi.json")
+_REQUEST_ID = re.compile("[!-~]{1,200}")
 _BYTES_IN_MEMORY = 4 << 20
 _HEADERS = {
     401: {"WWW-Authenticate": "Bearer"},
@@ -39,6 +41,13 @@ def refusal(error: Exception) -> Response:
     return problem(error.status if isinstance(error, Refusal) else 422, str(error))
 
 
+async def _naming(name: bytes, send: Send, message: Message) -> None:
+    """Each answer names its request, so that a client can tell one that has gone astray."""
+    if message["type"] == "http.response.start":
+        message = {**message, "headers": [*message["headers"], (REQUEST_ID.encode(), name)]}
+    await send(message)
+
+
 class Guard:
     def __init__(self, app: ASGIApp, limits: ServiceLimits, token: str | None) -> None:
         self.app, self.limits, self.token = app, limits, token
@@ -46,6 +55,8 @@ class Guard:
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         headers = Headers(scope=scope)
+        if (name := headers.get(REQUEST_ID)) and _REQUEST_ID.fullmatch(name):
+            send = partial(_naming, name.encode(), send)
         try:
             if scope["path"] not in _OPEN_PATHS:
                 self._authorise(headers)

@@ -11,6 +11,7 @@ from starlette.datastructures import UploadFile
 
 from gpufair import __version__
 from gpufair.network.labels import plain
+from gpufair.report.text import page
 from gpufair.service.server import openapi, schemas
 from gpufair.service.server.evaluation import add_evaluation
 from gpufair.service.server.guard import REFUSALS, Guard, problem, refusal
@@ -19,7 +20,7 @@ from gpufair.service.server.uploads import upload_files, upload_json
 
 
 def make_app(store: Store, token: str | None) -> Guard:
-    app = FastAPI(title="gpufair", version=__version__, redoc_url=None, redirect_slashes=False)
+    app = FastAPI(title="gpufair", version=__version__, docs_url=None, redoc_url=None, redirect_slashes=False)
     routes = add_evaluation(app, store)
     _add_networks(app, store)
 
@@ -32,6 +33,10 @@ def make_app(store: Store, token: str | None) -> Guard:
     @app.get("/v1/limits", responses=openapi.problems())
     async def limits() -> dict[str, int]:
         return asdict(store.limits)
+
+    @app.get("/docs", include_in_schema=False)
+    async def docs() -> Response:
+        return Response(page("api.html", api=app.openapi()), media_type="text/html")
 
     async def refuse(_: Request, error: Exception) -> Response:
         return refusal(error)
@@ -69,7 +74,9 @@ def _add_networks(app: FastAPI, store: Store) -> None:
             return await asyncio.wrap_future(reader.submit(upload_json, await request.body(), store))
         async with request.form(max_files=2, max_fields=50) as form:
             files = {name: part for name, part in form.items() if isinstance(part, UploadFile)}
-            fields = {**form, **{name: await part.read() for name, part in files.items()}}
+            fields: dict[str, Any] = {**form, **{name: await part.read() for name, part in files.items()}}
+            if "group_column" in form:
+                fields["group_column"] = form.getlist("group_column")
         names = {name: part.filename or name for name, part in files.items()}
         if "graph" in names:
             fields.setdefault("id", id_of(names["graph"]))
@@ -82,10 +89,12 @@ def _add_networks(app: FastAPI, store: Store) -> None:
     @app.get(f"{openapi.NETWORK}/nodes", response_model=schemas.Nodes, responses=openapi.problems(404, 422))
     def list_nodes(id: str) -> Response:
         network = store.get(id).network
+        table = network.partition.table
+        rows = [] if table is None else [row.nonzero()[0].tolist() for row in table]
         document = {
             "nodes": list(map(plain, network.labels)),
             "groups": network.group_labels,
-            "node_groups": network.groups,
+            "node_groups": network.cells if table is None else [rows[cell] for cell in network.cells],
         }
         return Response(
             orjson.dumps(document, option=orjson.OPT_SERIALIZE_NUMPY), media_type="application/json"

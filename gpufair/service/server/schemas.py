@@ -58,6 +58,8 @@ class UploadOptions(Request):
     directed: bool = False
     ungrouped: Literal["refuse", "drop", "group"] = "refuse"
     keep_isolated: bool = False
+    cross: bool = False
+    overlap: bool = False
     min_group_size: Annotated[float, Field(ge=0)] | None = None
     community_seed: Annotated[int, Field(ge=0)] | None = None
 
@@ -68,8 +70,11 @@ class JsonUpload(UploadOptions):
     probabilities: Annotated[list[Share], Field(fail_fast=True)] | None = Field(
         None, description="One for each edge."
     )
-    groups: dict[str, Label] | None = Field(
-        None, description="Each node's group. Without it, Leiden finds groups."
+    groups: dict[str, Label | list[Label]] | None = Field(
+        None, description="Each node's group, or with overlap its groups. Without any, Leiden finds groups."
+    )
+    attributes: dict[str, dict[str, Label | list[Label]]] | None = Field(
+        None, description="In place of groups: several attributes by name, each in the form of groups."
     )
 
 
@@ -78,7 +83,7 @@ class FileUpload(UploadOptions):
         description="A file in any format that gpufair reads.", json_schema_extra={"format": "binary"}
     )
     groups: bytes = Field(b"", json_schema_extra={"format": "binary"})
-    group_column: str | None = None
+    group_column: list[str] | None = Field(None, description="Repeat it for several attributes.")
     p_column: str | None = None
     format: str | None = None
     source_column: str | None = None
@@ -92,6 +97,12 @@ class FileUpload(UploadOptions):
     groups_header: bool | None = None
     groups_delimiter: str | None = None
     groups_encoding: str | None = None
+    groups_format: str | None = None
+    groups_shift: int | None = None
+    tie_column: str | None = None
+    missing: str | None = None
+    two_mode: bool = False
+    p_from_counts: Annotated[Share | Literal["share"], Field(union_mode="left_to_right")] | None = None
 
 
 class Answer(BaseModel):
@@ -117,7 +128,9 @@ class Networks(BaseModel):
 class Description(Brief):
     directed: bool
     groups: dict[str, int]
+    attributes: dict[str, list[str]]
     notes: list[str]
+    warnings: list[str]
     sha256: str
 
 
@@ -126,7 +139,9 @@ class Nodes(BaseModel):
         description="The labels. A node's position is its index in the binary form."
     )
     groups: list[str]
-    node_groups: list[int] = Field(description="Each node's position in groups.")
+    node_groups: list[int] | list[list[int]] = Field(
+        description="Each node's position in groups; a list of them if nodes are in several groups."
+    )
 
 
 class Health(BaseModel):

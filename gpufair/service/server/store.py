@@ -1,22 +1,23 @@
 """The resident networks, each with the models lately used on it."""
 
 import re
-from collections.abc import Callable
+from dataclasses import replace
 from functools import lru_cache, partial
 from pathlib import PurePath
 
 import numpy as np
 
-from gpufair.diffusion.backend import Backend
-from gpufair.diffusion.devices import choose
-from gpufair.diffusion.model import make_model
+from gpufair.diffusion.devices import Hardware, choose
+from gpufair.diffusion.model import Diffusion, make_model
 from gpufair.diffusion.simulator import Simulator, make_backend
-from gpufair.errors import InputError, quoted, unknown, whole_number
+from gpufair.errors import InputError, quoted, unknown
 from gpufair.network.network import Network
-from gpufair.objectives.objective import Objective, make_objective
-from gpufair.objectives.scorer import Scorer, check_horizon
+from gpufair.objectives.notion import Notion
+from gpufair.objectives.objective import make_objective
+from gpufair.objectives.scorer import Scorer, check_samples
 from gpufair.service.server.limits import Refusal, ServiceLimits
 from gpufair.service.server.schemas import Options
+from gpufair.values import pick
 
 _MODELS_KEPT = 4
 
@@ -38,32 +39,34 @@ def _by_number(network: Network) -> np.ndarray:
 
 
 class Resident:
-    def __init__(self, network: Network, make: Callable[..., Backend], uploaded: bool) -> None:
+    def __init__(self, network: Network, hardware: Hardware, uploaded: bool) -> None:
         self.network, self.uploaded = network, uploaded
         self.description = network.summary() | {"sha256": network.fingerprint}
         self.lookup, self.by_number = network.lookup, _by_number(network)
-        self._backend = lru_cache(_MODELS_KEPT)(lambda p, model: make(make_model(network, p, model)))
-        self._objective: Callable[..., Objective] = partial(make_objective, network)
-        self._kept_objective: Callable[..., Objective] = lru_cache(_MODELS_KEPT)(self._objective)
+        self._backend = lru_cache(_MODELS_KEPT)(
+            lambda diffusion: make_backend(make_model(network, diffusion), hardware)
+        )
+        self._objective = lru_cache(_MODELS_KEPT)(partial(make_objective, network))
 
     def scorer(self, options: Options) -> Scorer:
-        hops, samples = check_horizon(None if options.hops == "full" else options.hops, options.samples)
-        backend = self._backend(options.p, options.model)
-        notion = (options.fairness, options.equity_weight, options.alpha, options.allocation)
-        make = self._kept_objective if options.allocation is None else self._objective
-        return Scorer(Simulator(backend, hops), make(backend.device, *notion), samples)
+        given = vars(options) | {"hops": None if options.hops == "full" else options.hops}
+        diffusion = pick(Diffusion, given)
+        samples, backend = (
+            check_samples(options.samples, diffusion),
+            self._backend(replace(diffusion, hops=None)),
+        )
+        return Scorer(
+            Simulator(backend, diffusion.hops), self._objective(pick(Notion, given), backend.device), samples
+        )
 
 
 class Store:
-    def __init__(self, limits: ServiceLimits, device: str, backend: str, memory_budget: int | None) -> None:
-        self.limits, (self.device, self.backend) = limits, choose(device, backend)
-        self._budget = None if memory_budget is None else whole_number("memory_budget", memory_budget, 1)
+    def __init__(self, limits: ServiceLimits, hardware: Hardware) -> None:
+        self.limits, self._hardware, (self.device, self.backend) = limits, hardware, choose(hardware)
         self.residents: dict[str, Resident] = {}
 
     def prepare(self, network: Network, uploaded: bool = False) -> Resident:
-        return Resident(
-            network, lambda model: make_backend(model, self.device, self.backend, self._budget), uploaded
-        )
+        return Resident(network, self._hardware, uploaded)
 
     def check_room(self, name: str) -> None:
         if name in self.residents:

@@ -40,7 +40,10 @@ def upload_json(body: bytes, store: Store) -> dict[str, Any]:
             )
         raw.probabilities = np.array(request.probabilities, np.float64)
     options = request.model_dump(include=set(UploadOptions.model_fields) - {"id"})
-    return _keep(request.id, load(raw, request.groups, limits=store.limits, **options), store)
+    if request.groups is not None and request.attributes is not None:
+        raise InputError("Give groups or attributes, not both.")
+    groups = request.groups if request.attributes is None else request.attributes
+    return _keep(request.id, load(raw, groups, limits=store.limits, **options), store)
 
 
 def upload_files(form: dict[str, Any], file_names: dict[str, str], store: Store) -> dict[str, Any]:

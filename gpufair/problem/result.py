@@ -1,6 +1,6 @@
 """What an optimisation returns, and how to choose from it."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -11,11 +11,17 @@ from gpufair.network.labels import plain
 from gpufair.network.network import Network
 from gpufair.objectives.scores import Scores
 from gpufair.pareto.indicators import knee
+from gpufair.problem import notebook
 
 
 @dataclass(frozen=True)
 class Point:
-    """One seed set and its scores. `reach` is by group. The standard errors are None for exact scores."""
+    """One seed set and its scores. `reach` is by group. The standard errors are None for exact scores.
+
+    Attributes:
+        levels_down: on a front, whether another of its points reaches more of every group.
+        cost: None without a budget.
+    """
 
     seeds: tuple[Hashable, ...]
     spread: float
@@ -23,6 +29,8 @@ class Point:
     reach: Mapping[str, float]
     spread_error: float | None = None
     fairness_error: float | None = None
+    levels_down: bool | None = None
+    cost: float | None = None
 
     def to_dict(self) -> dict[str, Any]:
         document = {name: value for name, value in vars(self).items() if value is not None}
@@ -53,6 +61,10 @@ class Run:
         search_reach: the reach of each group behind each of them. Only experiments keep it.
         history: after each step, the evaluations spent and the search's hypervolume.
         spread_bound: no seed set within the constraints spreads further. None where no bound can be had.
+        fairness_bound: likewise for maximin, in a plan.
+        confidence: the chance that a plan's bounds and `certified_share` all hold; None if they are certain.
+        spread_floor: with that confidence, the widest set spreads at least so far.
+        planned: whether it comes from `plan`.
     """
 
     number: int
@@ -64,6 +76,10 @@ class Run:
     search_points: tuple[tuple[float, float], ...] = field(repr=False)
     history: tuple[tuple[int, float], ...] = field(repr=False)
     search_reach: tuple[tuple[float, ...], ...] | None = field(repr=False)
+    fairness_bound: float | None = None
+    confidence: float | None = None
+    spread_floor: float | None = field(default=None, repr=False)
+    planned: bool = field(default=False, repr=False)
 
     @property
     def widest(self) -> Point:
@@ -76,13 +92,20 @@ class Run:
     @property
     def knee(self) -> Point:
         """The point farthest above the line between the two ends."""
-        points = torch.tensor([(p.spread, p.fairness) for p in self.front], dtype=torch.float64, device="cpu")
-        return self.front[knee(points)]
+        return _knee(self.front)
+
+    @property
+    def recommended(self) -> Point:
+        """The knee of the points that do not level down."""
+        return _knee([point for point in self.front if not point.levels_down])
 
     @property
     def certified_share(self) -> float | None:
         """The best spread on the front is at least this part of the optimum."""
-        return None if self.spread_bound is None else min(self.widest.spread / self.spread_bound, 1.0)
+        if self.spread_bound is None:
+            return None
+        spread = self.widest.spread if self.spread_floor is None else self.spread_floor
+        return min(spread / self.spread_bound, 1.0) if self.spread_bound else 1.0
 
     def pick(self, min_fairness: float) -> Point:
         """The widest-reaching point that is at least this fair."""
@@ -93,6 +116,13 @@ class Run:
             )
         return next(point for point in self.front if point.fairness >= min_fairness)
 
+    def chosen(self, min_fairness: float | None = None) -> int:
+        """The position to show first: the one that meets `min_fairness`, else a plan's own, else the knee."""
+        choices = self.choices(min_fairness)
+        return next(
+            at for name in ("min_fairness", "recommended", "knee") if (at := choices.get(name)) is not None
+        )
+
     def choices(self, min_fairness: float | None = None) -> dict[str, int | None]:
         """The named points, as positions in `front`. `min_fairness` is None if no point meets it."""
         named: dict[str, int | None] = {
@@ -100,22 +130,68 @@ class Run:
             "knee": self.front.index(self.knee),
             "fairest": len(self.front) - 1,
         }
+        if self.planned:
+            named["recommended"] = self.front.index(self.recommended)
         if min_fairness is not None:
             met = self.fairest.fairness >= min_fairness
             named["min_fairness"] = self.front.index(self.pick(min_fairness)) if met else None
         return named
 
 
+def _knee(front: Sequence[Point]) -> Point:
+    return front[
+        knee(torch.tensor([(p.spread, p.fairness) for p in front], dtype=torch.float64, device="cpu"))
+    ]
+
+
+@dataclass(frozen=True)
+class Step:
+    """The two ends of the front of a smaller plan."""
+
+    k: int | None
+    budget: float | None
+    widest: Point
+    fairest: Point
+
+    def to_dict(self) -> dict[str, Any]:
+        best = {"spread": self.widest.spread, "fairness": self.fairest.fairness}
+        return vars(self) | best | {"widest": self.widest.to_dict(), "fairest": self.fairest.to_dict()}
+
+
 @dataclass(frozen=True)
 class Result:
-    """`settings` has every setting, defaults included. `seconds` is the time of the search, for all runs."""
+    """What `optimise` and `plan` return.
+
+    Attributes:
+        settings: every setting, defaults included.
+        seconds: the time of the search, for all runs.
+        notes: what kept a plan from being as tight as was asked.
+        interrupted: whether a plan was stopped, so that its front is only the best found by then.
+        curve: if asked for, what smaller plans would buy, ending with this one.
+    """
 
     runs: tuple[Run, ...]
     settings: Mapping[str, Any]
     seconds: float
     network: Network
+    notes: tuple[str, ...] = ()
+    interrupted: bool = False
+    curve: tuple[Step, ...] = ()
 
     @property
     def best(self) -> Run:
         """The run of greatest hypervolume."""
         return max(self.runs, key=lambda run: run.hypervolume)
+
+    def to_frame(self) -> Any:
+        """A pandas frame, with a row for each point of each run."""
+        return notebook.to_frame(self)
+
+    def plot(self) -> Any:
+        """A matplotlib figure of the fronts."""
+        from gpufair.problem.figure import draw_fronts
+
+        return draw_fronts(self, {})
+
+    def _repr_html_(self) -> str:
+        return notebook.to_html(self)

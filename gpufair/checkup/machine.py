@@ -7,7 +7,7 @@ from typing import Any
 
 import torch
 
-from gpufair.diffusion.devices import choose
+from gpufair.diffusion.devices import Hardware, choose
 from gpufair.network.load import load
 from gpufair.objectives.evaluator import Evaluator
 from gpufair.optimisers.optimise import optimise
@@ -35,7 +35,7 @@ class Check:
 def check_machine(device: str | None, progress: Callable[[float, float], None]) -> list[Check]:
     """Each engine's scores are held against the numba kernel's, and a short search against exact scores."""
     found = [f"cuda:{number}" for number in range(torch.cuda.device_count())]
-    others = found if device is None else [str(choose(device, "torch")[0])]
+    others = found if device is None else [str(choose(Hardware(device, "torch"))[0])]
     engines = list(dict.fromkeys([("cpu", "numba"), ("cpu", "torch"), *((name, "torch") for name in others)]))
     network = load(_NETWORK)
     chances = torch.rand(_SETS, network.num_nodes, generator=torch.Generator().manual_seed(0), device="cpu")

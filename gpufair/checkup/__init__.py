@@ -1,0 +1,1 @@
+"""What `gpufair doctor` runs."""

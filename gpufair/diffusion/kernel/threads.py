@@ -1,0 +1,120 @@
+"""Threads for the kernels. They sleep while they wait, keep to a container's limit, and are made anew after a fork.
+
+OpenMP does none of those: its idle threads spin on cores that other jobs need, and a forked child hangs in it.
+"""
+
+import math
+import os
+import threading
+from collections import deque
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from functools import cache
+from pathlib import Path
+from queue import SimpleQueue
+from typing import Any
+
+import torch
+
+_CGROUPS, _OWN_CGROUPS = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
+
+
+@cache
+def core_limit() -> int:
+    """The cores that this process may use, by its affinity and by the CPU quotas of its control groups."""
+    limits = [len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1]
+    places = {Path()}
+    with suppress(OSError):
+        for line in _OWN_CGROUPS.read_text().splitlines():
+            own = Path(line.split(":", 2)[-1].lstrip("/"))
+            places |= {own, *own.parents}
+    for place in places:
+        old = _CGROUPS / "cpu" / place
+        for files in ([_CGROUPS / place / "cpu.max"], [old / "cpu.cfs_quota_us", old / "cpu.cfs_period_us"]):
+            with suppress(OSError, ValueError):  # No quota is written as `max`, or as -1.
+                quota, period = map(int, " ".join(file.read_text() for file in files).split())
+                limits += [math.ceil(quota / period)] * (quota > 0)
+    return min(limits)
+
+
+class _Pool:
+    def __init__(self) -> None:
+        self.tasks: SimpleQueue[Callable[[], None]] = SimpleQueue()
+        self.lock = threading.Lock()
+        self.helpers = self.borrowers = self.borrowed = 0
+
+    def serve(self) -> None:
+        while True:
+            self.tasks.get()()
+
+
+_pool = _Pool()
+
+
+def _after_fork() -> None:
+    global _pool
+    _pool = _Pool()
+    torch.set_num_threads(1)  # torch's own OpenMP team is gone, and it would wait for it for ever.
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_after_fork)
+
+
+def thread_count() -> int:
+    """As many as torch is allowed, within `core_limit`."""
+    return min(_pool.borrowed or torch.get_num_threads(), core_limit())
+
+
+@contextmanager
+def torch_on_one_thread() -> Iterator[None]:
+    """Lend torch's threads to the kernels. Its operators here are too small to repay threads that spin."""
+    pool = _pool
+    with pool.lock:
+        wanted = pool.borrowed = pool.borrowed or torch.get_num_threads()
+        pool.borrowers += 1
+        torch.set_num_threads(1)
+    try:
+        yield
+    finally:
+        with pool.lock:
+            torch.set_num_threads(wanted)
+            pool.borrowers -= 1
+            pool.borrowed = wanted if pool.borrowers else 0
+
+
+def in_parallel(work: Callable[[int], Any], parts: int) -> list[Any]:
+    """`work` of each number below `parts`. The caller works too, and never waits for a helper that has not begun."""
+    helpers, pool = min(parts, thread_count()) - 1, _pool
+    if helpers < 1:
+        return [work(part) for part in range(parts)]
+    waiting, results = deque(range(parts)), [None] * parts
+    ended: SimpleQueue[BaseException | None] = SimpleQueue()
+
+    def take_parts() -> None:
+        while True:
+            try:
+                part = waiting.popleft()
+            except IndexError:
+                return
+            try:
+                results[part] = work(part)
+            except BaseException as error:
+                ended.put(error)
+                return
+            ended.put(None)
+
+    with pool.lock:
+        while pool.helpers < helpers:
+            threading.Thread(target=pool.serve, name="gpufair-kernel", daemon=True).start()
+            pool.helpers += 1
+    for _ in range(helpers):
+        pool.tasks.put(take_parts)
+    try:
+        take_parts()
+        for _ in range(parts):
+            if error := ended.get():
+                raise error
+    finally:
+        waiting.clear()
+    return results

@@ -1,0 +1,31 @@
+"""Released import paths whose modules now live elsewhere."""
+
+import sys
+from importlib import import_module
+from importlib.machinery import ModuleSpec
+from types import ModuleType
+from typing import Any
+
+MOVED = {
+    "gpufair.experiments.checkup": "gpufair.checkup.machine",
+    "gpufair.optimisers.certificate": "gpufair.problem.certificate",
+    "gpufair.optimisers.result": "gpufair.problem.result",
+    "gpufair.optimisers.task": "gpufair.optimisers.optimise",
+    "gpufair.optimisers.yardsticks": "gpufair.problem.yardsticks",
+    "gpufair.report.drawing": "gpufair.drawing",
+    "gpufair.report.front.figure": "gpufair.problem.figure",
+}
+
+
+class Redirect:
+    """A finder and loader that gives the very module under its old name, and only when that is asked for."""
+
+    def find_spec(self, name: str, *_: Any) -> ModuleSpec | None:
+        loader: Any = self
+        return ModuleSpec(name, loader) if name in MOVED else None
+
+    def create_module(self, _: ModuleSpec) -> None:
+        return None
+
+    def exec_module(self, module: ModuleType) -> None:
+        sys.modules[module.__name__] = import_module(MOVED[module.__name__])

@@ -1,0 +1,46 @@
+"""The notion of fairness that a user asks for."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from gpufair.errors import InputError, number_between, one_of, quoted
+from gpufair.network.labels import label_text
+from gpufair.values import settle
+
+_OPTIONS = {"equity": ("equity_weight", "allocation"), "maximin": (), "welfare": ("alpha", "allocation")}
+
+
+@dataclass(frozen=True)
+class Notion:
+    """`Evaluator` explains the fields. Those that apply have their defaults filled in, and the others are None."""
+
+    fairness: str = "equity"
+    equity_weight: float | None = None
+    alpha: float | None = None
+    allocation: Mapping[Any, float] | None = None
+
+    def __post_init__(self) -> None:
+        applies = _OPTIONS[one_of("fairness", self.fairness, _OPTIONS)]
+        for name, value in vars(self).items():
+            if value is not None and name not in ("fairness", *applies):
+                raise InputError(f"--{name.replace('_', '-')} has no effect with --fairness {self.fairness}.")
+        for name, title, most in (("equity_weight", "equity_weight (λ)", 1), ("alpha", "alpha", 1000)):
+            if name in applies:
+                given = getattr(self, name)
+                settle(self, **{name: number_between(title, 0.5 if given is None else given, 0, most)})
+        if self.allocation is not None:
+            if not isinstance(self.allocation, Mapping):
+                raise InputError("allocation must map each group to its share.")
+            shares = {
+                label_text(group): number_between(f"The share of {quoted(group)}", share, 1e-12, 1e15)
+                for group, share in self.allocation.items()
+            }
+            settle(self, allocation=shares)
+
+    def __hash__(self) -> int:
+        return hash((self.fairness, self.equity_weight, self.alpha))
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in ("fairness", *_OPTIONS[self.fairness])}

@@ -1,0 +1,1 @@
+"""The planner, which finds a fair front with nothing to tune, and explanations of a seed set."""

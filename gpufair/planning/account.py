@@ -1,0 +1,87 @@
+"""What an explanation of a seed set holds. Amounts are expected nodes, or sums of audience."""
+
+from collections.abc import Hashable, Iterator, Mapping
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+import numpy as np
+
+from gpufair.network.labels import plain
+from gpufair.network.network import Network
+from gpufair.problem.result import Point
+
+
+@dataclass(frozen=True)
+class Seed:
+    """One seed's part in its set.
+
+    Attributes:
+        loss: what is no longer reached without it. `loss_error` is None if that is exact.
+        substitutes: the outsiders that would win most back in its place, best first; `regained` says how much.
+    """
+
+    seed: Hashable
+    groups: tuple[str, ...]
+    loss: float
+    loss_error: float | None
+    loss_by_group: Mapping[str, float]
+    substitutes: tuple[Hashable, ...]
+    regained: tuple[float, ...]
+
+    def to_dict(self) -> dict[str, Any]:
+        document = {name: value for name, value in asdict(self).items() if value is not None}
+        lists = {"groups": list(self.groups), "regained": list(self.regained)}
+        return (
+            document | lists | {"seed": plain(self.seed), "substitutes": list(map(plain, self.substitutes))}
+        )
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Account(Point):
+    """A point, and why it scores as it does.
+
+    Attributes:
+        by_hop: all that has been reached after each hop, from the seeds at hop 0, and `by_hop_error` its errors.
+        sensitivity: the set's scores if every probability is `"half"` or `"twice"` what was assumed.
+        probabilities: `[nodes]`, each one's chance of being reached, in the order of `Network.labels`.
+        cascades: how many those are from, or None if they are exact.
+        missed: the nodes with the least chance, and theirs.
+    """
+
+    by_seed: tuple[Seed, ...]
+    by_hop: tuple[float, ...]
+    by_hop_error: tuple[float, ...] | None
+    sensitivity: Mapping[str, Point]
+    probabilities: np.ndarray | None = field(repr=False)
+    cascades: int | None
+    missed: Mapping[Hashable, float]
+
+    def to_dict(self) -> dict[str, Any]:
+        document = super().to_dict() | {
+            "by_seed": [seed.to_dict() for seed in self.by_seed],
+            "by_hop": list(self.by_hop),
+            "sensitivity": {name: point.to_dict() for name, point in self.sensitivity.items()},
+            "missed": [{"node": plain(node), "probability": chance} for node, chance in self.missed.items()],
+        }
+        return {name: value for name, value in document.items() if name != "probabilities"}
+
+
+@dataclass(frozen=True)
+class Explanation:
+    """What `gpufair.explain` returns: one of `results` for each seed set. It can be indexed as they are."""
+
+    results: tuple[Account, ...]
+    settings: Mapping[str, Any]
+    network: Network
+
+    def __getitem__(self, at: int) -> Account:
+        return self.results[at]
+
+    def __iter__(self) -> Iterator[Account]:
+        return iter(self.results)
+
+    def __len__(self) -> int:
+        return len(self.results)
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"results": [account.to_dict() for account in self.results]}

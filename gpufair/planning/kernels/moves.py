@@ -1,0 +1,327 @@
+"""Which sets a climber should try next, if losses and gains simply added up. Nodes are places in the pool.
+
+A move drops one seed, adds one outsider, or does both. The last of the `drops` and of the shortlist stand for none.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gpufair.diffusion.kernel.compile import compiled, inner
+from gpufair.diffusion.kernel.floats import F
+from gpufair.planning.kernels.merit import WORK_ROWS, Goal, merits
+from gpufair.problem.allowed import Allowed
+
+TRIALS, SHORTLIST = 16, 95
+_BASES, _LONGEST_CHAIN, _FORCED, _MOST_REPAIRS = 4, 32, 3, 8
+_NO = F(-1e30)
+
+
+class Rules(NamedTuple):
+    """`Allowed`, with one more node, -1, that is free; and one more quota, to pad `quotas` `[nodes + 1, width]`."""
+
+    costs: np.ndarray
+    quotas: np.ndarray
+    low: np.ndarray
+    high: np.ndarray
+    fewest: int
+    most: int
+    budget: float
+    simple: bool
+
+    @classmethod
+    def of(cls, allowed: Allowed) -> "Rules":
+        counts, spare = np.pad(allowed.counts, ((0, 1), (0, 0))), len(allowed.low)
+        quotas = np.sort(np.where(counts, np.arange(spare), spare))[:, : counts.sum(1).max()]
+        return cls(
+            np.append(allowed.costs, 0),
+            np.ascontiguousarray(quotas[np.append(allowed.classes, -1)]),
+            np.append(allowed.low, -(2**40)),
+            np.append(allowed.high, 2**40),
+            allowed.fewest,
+            allowed.most,
+            float(allowed.budget),
+            allowed.is_simple,
+        )
+
+
+class Draft(NamedTuple):
+    """A set in the making: its `seeds` `[k + 1]` in any order, its tally, and how many it has for each quota.
+
+    Attributes:
+        outs, ins: the `drops` and the shortlist, with -2 for those that it has used.
+        merit, excess: `[outs, ins]`: each move's merit, and how far outside the rules it would leave the set.
+    """
+
+    seeds: np.ndarray
+    reach: np.ndarray
+    held: np.ndarray
+    outs: np.ndarray
+    ins: np.ndarray
+    losses: np.ndarray
+    gains: np.ndarray
+    merit: np.ndarray
+    excess: np.ndarray
+    base: np.ndarray
+    work: np.ndarray
+
+
+@inner
+def _count(rules: Rules, held: np.ndarray, node: int, change: int) -> int:
+    """Count a node in or out of its quotas. Returns the change in how far they are broken."""
+    worse = 0
+    for quota in rules.quotas[node]:
+        before, held[quota] = held[quota], held[quota] + change
+        worse += max(rules.low[quota] - held[quota], held[quota] - rules.high[quota], 0)
+        worse -= max(rules.low[quota] - before, before - rules.high[quota], 0)
+    return worse
+
+
+@inner
+def _weigh(
+    goal: Goal, rules: Rules, aim: np.ndarray, draft: Draft, out: int, merit: np.ndarray, excess: np.ndarray
+) -> None:
+    """One row of moves: those that drop `outs[out]`."""
+    dropped, ins, held = draft.outs[out], draft.ins, draft.held
+    if dropped == -2 or (rules.simple and dropped == -1):
+        for at in range(len(merit)):
+            merit[at], excess[at] = _NO, 1e9
+        return
+    for column in range(len(draft.reach)):
+        draft.base[column] = draft.reach[column] - draft.losses[out, column]
+    merits(goal, aim, draft.base, draft.gains, draft.work, merit)
+    if rules.simple:
+        for at in range(len(merit)):
+            excess[at] = F(0) if ins[at] >= 0 else F(1e9)
+        return
+    size, spent, broken = -np.int64(dropped >= 0), -rules.costs[dropped], 0
+    for node in draft.seeds:
+        size, spent = size + (node >= 0), spent + rules.costs[node]
+    _count(rules, held, dropped, -1)
+    for quota in range(len(held)):
+        broken += max(rules.low[quota] - held[quota], held[quota] - rules.high[quota], 0)
+    for at in range(len(merit)):
+        node = max(ins[at], -1)
+        count, over = size + (node >= 0), spent + rules.costs[node] - rules.budget
+        wrong = broken + max(rules.fewest - count, count - rules.most, 0)
+        for quota in rules.quotas[node]:
+            wrong += np.int64(held[quota] >= rules.high[quota]) - np.int64(held[quota] < rules.low[quota])
+        excess[at] = (
+            1e9 if ins[at] == -2 else wrong + (1e-6 + over * size / (spent + over) if over > 0 else 0)
+        )
+    _count(rules, held, dropped, 1)
+
+
+@inner
+def _scan(goal: Goal, rules: Rules, aim: np.ndarray, draft: Draft) -> None:
+    for out in range(len(draft.outs)):
+        _weigh(goal, rules, aim, draft, out, draft.merit[out], draft.excess[out])
+
+
+@inner
+def _best(draft: Draft) -> tuple[int, int]:
+    """The best move that keeps to the rules, other than to stay; or (-1, -1), which is to stay."""
+    most, found = _NO, (-1, -1)
+    for out in range(len(draft.outs)):
+        merit, excess = draft.merit[out], draft.excess[out]
+        for at in range(len(merit) - (out == len(draft.outs) - 1)):
+            if merit[at] > most and excess[at] == 0:
+                most, found = merit[at], (out, at)
+    return found
+
+
+@inner
+def _swap(seeds: np.ndarray, dropped: int, added: int) -> None:
+    for place in range(len(seeds)):
+        if seeds[place] == dropped:
+            seeds[place] = added
+            return
+
+
+@inner
+def _apply(rules: Rules, draft: Draft, out: int, at: int) -> None:
+    dropped, added = draft.outs[out], draft.ins[at]
+    _swap(draft.seeds, dropped, added)
+    _count(rules, draft.held, dropped, -1)
+    _count(rules, draft.held, added, 1)
+    for column in range(len(draft.reach)):
+        draft.reach[column] += draft.gains[column, at] - draft.losses[out, column]
+    draft.outs[out], draft.ins[at] = -2 if dropped >= 0 else -1, -2 if added >= 0 else -1
+
+
+@inner
+def _copy(source: np.ndarray, target: np.ndarray) -> None:
+    for at in range(len(source)):
+        target[at] = source[at]
+
+
+@inner
+def _restart(
+    rules: Rules, draft: Draft, seeds: np.ndarray, reach: np.ndarray, drops: np.ndarray, ins: np.ndarray
+) -> None:
+    _copy(seeds, draft.seeds)
+    _copy(reach, draft.reach)
+    _copy(drops, draft.outs)
+    _copy(ins, draft.ins)
+    draft.seeds[-1] = draft.outs[-1] = draft.ins[-1] = -1
+    for quota in range(len(draft.held)):
+        draft.held[quota] = 0
+    for node in seeds:
+        _count(rules, draft.held, node, 1)
+
+
+@inner
+def _fill(goal: Goal, rules: Rules, aim: np.ndarray, draft: Draft) -> None:
+    """Spend what is left of a budget, on the most merit for the cost first."""
+    stay, merit, excess = len(draft.outs) - 1, draft.merit[-1], draft.excess[-1]
+    while rules.fewest < rules.most:
+        _weigh(goal, rules, aim, draft, stay, merit, excess)
+        most, found = 0.0, -1
+        for at in range(len(merit) - 1):
+            value = (merit[at] - merit[-1]) / (rules.costs[draft.ins[at]] + 1e-12)
+            if excess[at] == 0 and value > most:
+                most, found = value, at
+        if found < 0:
+            return
+        _apply(rules, draft, stay, found)
+
+
+@inner
+def _repair(goal: Goal, rules: Rules, aim: np.ndarray, draft: Draft) -> bool:
+    """Come back within the rules, by the moves that give up least for what they mend. Returns whether it could."""
+    for _ in range(_MOST_REPAIRS):
+        _scan(goal, rules, aim, draft)
+        now, wrong, most, found = draft.merit[-1, -1], draft.excess[-1, -1], np.float64(_NO), (-1, -1)
+        if wrong == 0:
+            return True
+        for out in range(len(draft.outs)):
+            for at in range(len(draft.ins)):
+                mended, change = wrong - draft.excess[out, at], draft.merit[out, at] - now
+                value = change * mended if change > 0 else change / mended
+                if mended > 0 and value > most:
+                    most, found = value, (out, at)
+        if found[0] < 0:
+            return False
+        mends_all = draft.excess[found] == 0
+        _apply(rules, draft, *found)
+        if mends_all:
+            return True
+    return False
+
+
+@compiled()
+def propose(
+    goal: Goal,
+    rules: Rules,
+    aim: np.ndarray,
+    seeds: np.ndarray,
+    reach: np.ndarray,
+    drops: np.ndarray,
+    losses: np.ndarray,
+    rows: np.ndarray,
+    gains: np.ndarray,
+    trials: np.ndarray,
+    short: np.ndarray,
+) -> int:
+    """Fill the first of `trials` `[TRIALS, k + 1]`, and `short` `[SHORTLIST]`. Returns how many trials there are.
+
+    Args:
+        seeds: `[k]`, padded with -1.
+        drops, rows: seeds that may go and outsiders that may come, with -2 for none. Rows end with one more, -1.
+        losses, gains: `[drops + 1, columns]` and `[columns, rows]` float32, with zeros last.
+    """
+    outs, columns, wide = len(drops) + 1, len(reach), max(len(rows), SHORTLIST + 1)
+    own = (
+        np.empty(len(seeds) + 1, np.int64),
+        np.empty(columns, F),
+        np.empty(len(rules.low), np.int64),
+        np.empty(outs, np.int64),
+    )
+    spare = (np.empty(columns, F), np.empty((WORK_ROWS, wide), F))
+    merit, excess = np.empty((1, len(rows)), F), np.empty((1, len(rows)), F)
+    draft = Draft(*own, rows.copy(), losses, gains, merit, excess, *spare)
+    _restart(rules, draft, seeds, reach, drops, rows)
+
+    # The shortlist: the best outsiders in place of the seed that is missed least, of a few others, and of none.
+    missed = np.empty(outs, F)
+    merits(goal, aim, reach, np.ascontiguousarray(-losses.T), draft.work, missed)
+    least, picked, size = 0, np.zeros((columns, SHORTLIST + 1), F), 0
+    for out in range(outs - 1):
+        least = out if drops[out] >= 0 and (drops[least] < 0 or missed[out] > missed[least]) else least
+    short[:] = -2
+    for turn in range(_BASES):
+        forcing = turn == 0 and not rules.simple
+        _weigh(
+            goal,
+            rules,
+            aim,
+            draft,
+            outs - 1 if forcing else least if turn < 2 else (turn - 2) % outs,
+            merit[0],
+            excess[0],
+        )
+        values = merit[0]
+        for at in range(len(rows)):
+            if draft.ins[at] < 0 or (excess[0, at] > 0 and not forcing and turn < _BASES - 1):
+                values[at] = _NO
+            elif turn == 1 and rules.fewest < rules.most:
+                values[at] = (values[at] - missed[least]) / (rules.costs[rows[at]] + 1e-12)
+        while size < SHORTLIST * (turn + 1) // _BASES:
+            at = values.argmax()
+            if values[at] == _NO:
+                break
+            short[size], values[at], draft.ins[at] = rows[at], _NO, -2
+            for column in range(columns):
+                picked[column, size] = gains[column, at]
+            size += 1
+    table = np.empty((2, outs, SHORTLIST + 1), F)
+    draft = Draft(*own, np.empty(SHORTLIST + 1, np.int64), losses, picked, table[0], table[1], *spare)
+
+    # A chain of moves, each the best after the last, tried at growing lengths.
+    count, due, last, first = 0, 2, _NO, table.copy()
+    _restart(rules, draft, seeds, reach, drops, short)
+    for length in range(1, _LONGEST_CHAIN + 1):
+        _scan(goal, rules, aim, draft)
+        first = table.copy() if length == 1 else first
+        out, at = _best(draft)
+        if out < 0 or draft.merit[out, at] <= last:
+            break
+        last = draft.merit[out, at]
+        _apply(rules, draft, out, at)
+        if length == due:
+            _copy(draft.seeds, trials[count])
+            count, due = count + 1, due + (due + 1) // 2
+
+    # Moves that no single step allows: take an outsider whatever the rules say, then mend and fill the set.
+    for turn in range(0 if rules.simple else min(_FORCED, size)):
+        _restart(rules, draft, seeds, reach, drops, short)
+        # `drops` come in random order, so they serve to vary the choice.
+        _apply(rules, draft, outs - 1, (abs(drops[turn % len(drops)]) + turn) % min(size, 8 << 2 * turn))
+        if _repair(goal, rules, aim, draft):
+            _fill(goal, rules, aim, draft)
+            _copy(draft.seeds, trials[count])
+            count += 1
+
+    # The best single moves, with no node in many of them.
+    singles, uses = (
+        Draft(*own, draft.ins, losses, picked, first[0], first[1], *spare),
+        np.zeros(outs + SHORTLIST + 1),
+    )
+    while count < TRIALS:
+        out, at = _best(singles)
+        if out < 0:
+            break
+        first[0, out, at] = _NO
+        uses[out] += 1
+        uses[outs + at] += 1
+        if uses[out] == 4:
+            first[0, out, :] = _NO
+        if uses[outs + at] == 3:
+            first[0, :, at] = _NO
+        _restart(rules, draft, seeds, reach, drops, short)
+        _apply(rules, draft, out, at)
+        if count % 2:
+            _fill(goal, rules, aim, draft)
+        _copy(draft.seeds, trials[count])
+        count += 1
+    return count

@@ -1,0 +1,274 @@
+"""Constraints made definite on one network: what may be chosen, whether anything can be, and the best by a score."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from gpufair.errors import InputError, counted, located, one_of
+from gpufair.network.network import Network
+from gpufair.problem.constraints import Constraints
+from gpufair.problem.people import numbers
+
+_ROUNDING = 1 + 1e-12  # So that 0.1 and 0.2 are within a budget of 0.3.
+_MOST_BRANCHES = 200
+
+
+@dataclass(frozen=True, eq=False)
+class Allowed:
+    """A set holds all of `required` and some `candidates`. Both are node indices, ascending.
+
+    Attributes:
+        fewest, most: its size.
+        costs: `[nodes]`, zeros if there is no budget, which is then infinite.
+        classes: `[nodes]`. Nodes of a class count towards the same quotas.
+        counts: `[classes, quotas]` of 0 and 1; `low` and `high` are `[quotas]`.
+    """
+
+    candidates: np.ndarray
+    required: np.ndarray
+    fewest: int
+    most: int
+    costs: np.ndarray
+    budget: float
+    classes: np.ndarray
+    counts: np.ndarray
+    low: np.ndarray
+    high: np.ndarray
+
+    @classmethod
+    def of(cls, network: Network, asked: Constraints) -> "Allowed":
+        """Refuses constraints that no set can meet, naming those that clash."""
+        nodes, k = network.num_nodes, asked.k
+        required = _indices(network, "include", asked.include or ())
+        eligible = (
+            np.arange(nodes) if asked.eligible is None else _indices(network, "eligible", asked.eligible)
+        )
+        candidates = eligible[~np.isin(eligible, required)]
+        choice = len(candidates) + len(required)
+        if k is not None and asked.budget is None and k > nodes:
+            raise InputError(f"k is {k:,}, but the network has only {nodes:,} nodes.")
+        if k is not None and len(required) > k:
+            raise InputError(f"{len(required):,} seeds must be included, but k is {k:,}.")
+        fewest = k if k is not None and asked.budget is None else 1
+        if choice < fewest:
+            raise InputError(f"k is {fewest:,}, but only {choice:,} nodes are eligible or included.")
+
+        costs, budget = np.zeros(nodes), np.inf if asked.budget is None else asked.budget * _ROUNDING
+        if asked.cost_column is not None:
+            costs = numbers(network, asked.cost_column, "cost", np.inf, np.append(candidates, required))
+        groups = [one_of("group", g, network.group_labels) for g in {**asked.at_least, **asked.at_most}]
+        counts, classes = np.zeros((1, 0), np.int64), np.zeros(nodes, np.int64)
+        if groups:
+            held = network.partition.holds([network.group_labels.index(group) for group in groups])
+            counts, of_cell = np.unique(held.astype(np.int64), axis=0, return_inverse=True)
+            classes = of_cell.ravel()[network.cells]
+        low = np.array([asked.at_least.get(group, 0) for group in groups], np.int64)
+        high = np.array([asked.at_most.get(group, nodes) for group in groups], np.int64)
+        allowed = cls(
+            candidates, required, fewest, min(k or choice, choice), costs, budget, classes, counts, low, high
+        )
+        if not allowed.is_simple and allowed.cheapest is None:
+            raise InputError(_clash(allowed, asked, groups))
+        return allowed.within(allowed.most, budget)
+
+    @property
+    def is_simple(self) -> bool:
+        """Whether any `most` nodes will do."""
+        return self.budget == np.inf and not len(self.low)
+
+    def within(self, most: int, budget: float) -> "Allowed":
+        """With another size and budget. No more seeds are allowed than the budget could buy."""
+        if budget == np.inf:
+            return self if most == self.most else replace(self, fewest=most, most=most)
+        left = budget - self.costs[self.required].sum()
+        affordable = self.candidates[self.costs[self.candidates] <= left]
+        bought = int((np.sort(self.costs[affordable]).cumsum() <= left).sum())
+        return replace(
+            self, candidates=affordable, most=min(most, len(self.required) + bought), budget=budget
+        )
+
+    def holds(self, seeds: np.ndarray) -> bool:
+        """Whether the size, the budget and the quotas allow these distinct nodes."""
+        held = self.counts[self.classes[seeds]].sum(0)
+        fits = self.fewest <= len(seeds) <= self.most and self.costs[seeds].sum() <= self.budget
+        return bool(fits and (held >= self.low).all() and (held <= self.high).all())
+
+    @cached_property
+    def cheapest(self) -> np.ndarray | None:
+        """The allowed set that costs least, or None if there is none."""
+        if not len(self.low):
+            more = max(self.fewest - len(self.required), 0)
+            extra = self.candidates[np.argsort(self.costs[self.candidates], kind="stable")[:more]]
+            seeds = np.sort(np.append(self.required, extra))
+            return seeds if self.holds(seeds) else None
+        some = self.leading(-self.costs[self.candidates], max(int(self.low.max()), self.fewest))
+        # With the budget left out of the program, the solver's tolerance has no say in whether it is met.
+        found = replace(self, budget=np.inf)._solve(some, -self.costs[some], exactly=True)
+        return found if found is not None and self.holds(found) else None
+
+    @property
+    def witness(self) -> np.ndarray:
+        """`cheapest`, where there is known to be one."""
+        assert self.cheapest is not None
+        return self.cheapest
+
+    def leading(self, merit: np.ndarray, count: int) -> np.ndarray:
+        """The `count` candidates of highest `merit` `[candidates]` in each class."""
+        return self.candidates[standing(merit, self.classes[self.candidates]) < count]
+
+    def best(self, merit: np.ndarray) -> np.ndarray:
+        """An allowed set, ascending, with about the greatest sum of `merit` `[candidates]`."""
+        free = self.most - len(self.required)
+        if self.is_simple:
+            return np.sort(np.append(self.required, self.candidates[highest(merit, free)]))
+        some = np.union1d(self.leading(merit, free), np.setdiff1d(self.witness, self.required))
+        if self.budget < np.inf:
+            some = np.union1d(some, self.leading(merit / self.costs[self.candidates].clip(1e-300), free))
+        found = self._solve(some, merit[np.searchsorted(self.candidates, some)], exactly=False)
+        return found if found is not None and self.holds(found) else self.witness
+
+    def in_order(self, ranked: np.ndarray) -> np.ndarray:
+        """The allowed set that one gets by going down a list of all the candidates."""
+        if len(self.low):
+            merit = np.zeros(len(self.costs))
+            merit[ranked] = 1 / np.arange(1, len(ranked) + 1)
+            return self.best(merit[self.candidates])
+        seeds, left = self.required.tolist(), self.budget - self.costs[self.required].sum()
+        while len(seeds) < self.most and len(ranked := ranked[self.costs[ranked] <= left]):
+            count = min(int((self.costs[ranked[: self.most]].cumsum() <= left).sum()), self.most - len(seeds))
+            seeds, left, ranked = (
+                seeds + ranked[:count].tolist(),
+                left - self.costs[ranked[:count]].sum(),
+                ranked[count:],
+            )
+        return np.sort(seeds)
+
+    def ceiling(self, gains: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
+        """No allowed set has a greater sum of `gains` `[candidates]`, which are 0 or more.
+
+        Returns:
+            The bound; and places in `candidates`, with the parts of them that attain it.
+        """
+        free = self.most - len(self.required)
+        if self.is_simple or not len(gains):
+            top = highest(gains, free)
+            return float(gains[top].sum()), top, np.ones(len(top))
+        from scipy.optimize import linprog
+
+        costs = self.costs[self.candidates]
+        some = np.union1d(highest(gains, 4 * free + 1), highest(gains / costs.clip(1e-300), 4 * free + 1))
+        some = np.union1d(some, np.searchsorted(self.candidates, np.setdiff1d(self.witness, self.required)))
+        rows, low, high = self.program(self.candidates[some])
+        scale = gains.max() or 1
+        solved = linprog(-gains[some] / scale, np.vstack([rows, -rows]), np.append(high, -low), bounds=(0, 1))
+        if not solved.success:
+            return replace(self, budget=np.inf, low=self.low[:0]).ceiling(gains)
+        # Any prices on the constraints give a bound over all the candidates, whichever ones they were found on.
+        above, below = np.split(scale * (-solved.ineqlin.marginals).clip(0), 2)
+        price = above - below
+        charge = (
+            price[0]
+            + price[1] * costs / self._unit
+            + (self.counts @ price[2:])[self.classes[self.candidates]]
+        )
+        surplus = (gains - charge).clip(0)
+        return float(above @ high - below @ low + surplus[highest(surplus, free)].sum()), some, solved.x
+
+    @property
+    def _unit(self) -> float:
+        return self.budget or 1.0
+
+    def program(self, some: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """`[2 + quotas, some]`, what each node adds to the size, the cost and the quotas; and what room is left."""
+
+        def uses(nodes: np.ndarray) -> np.ndarray:
+            return np.vstack(
+                [np.ones(len(nodes)), self.costs[nodes] / self._unit, self.counts[self.classes[nodes]].T]
+            )
+
+        used = uses(self.required).sum(1)
+        return (
+            uses(some),
+            np.r_[self.fewest, 0, self.low] - used,
+            np.r_[self.most, self.budget > 0, self.high] - used,
+        )
+
+    def _solve(self, some: np.ndarray, merit: np.ndarray, exactly: bool) -> np.ndarray | None:
+        from scipy.optimize import LinearConstraint, milp
+
+        if not len(some) or (self.low > self.high).any():
+            return self.required
+        options: Any = {"mip_rel_gap": 0} if exactly else {"mip_rel_gap": 0.01, "node_limit": _MOST_BRANCHES}
+        scale = (np.abs(merit).max() or 1) / 1000
+        limits = LinearConstraint(*self.program(some))
+        solved = milp(-merit / scale, integrality=1, bounds=(0, 1), constraints=limits, options=options)
+        return None if solved.x is None else np.sort(np.append(self.required, some[solved.x > 0.5]))
+
+
+def highest(values: np.ndarray, count: int) -> np.ndarray:
+    """The places of the `count` highest of `[n]`, highest first. The earlier wins a tie."""
+    places = np.arange(len(values) if count else 0)
+    if 0 < count < len(values):
+        least = np.partition(values, -count)[-count]
+        places = np.append(np.flatnonzero(values > least), np.flatnonzero(values == least)[:count])
+    return places[np.argsort(-values[places], kind="stable")[:count]]
+
+
+def standing(values: np.ndarray, kinds: np.ndarray) -> np.ndarray:
+    """`[n]`, how many of its own kind stand above each of `values` `[n]`."""
+    keys = np.invert(_ordered_bits(values)).astype(np.int64)
+    order = np.sort(keys << 31 | np.arange(len(values))) & (2**31 - 1)
+    order = order[np.argsort(kinds[order].astype(np.min_scalar_type(kinds.max(initial=0))), kind="stable")]
+    sizes, places = np.bincount(kinds), np.empty(len(values), np.int64)
+    places[order] = np.arange(len(values)) - np.repeat(sizes.cumsum() - sizes, sizes)
+    return places
+
+
+def _ordered_bits(values: np.ndarray) -> np.ndarray:
+    """uint32 that sort as the values do in single precision. Sorting integers is many times quicker."""
+    bits = values.clip(-1e38, 1e38).astype(np.float32).view(np.uint32)
+    return np.where(bits >> 31, ~bits, bits | np.uint32(2**31))
+
+
+def _indices(network: Network, name: str, labels: Any) -> np.ndarray:
+    with located(name):
+        return np.unique(np.array([network.lookup.node(label) for label in labels], np.int64))
+
+
+def _clash(allowed: Allowed, asked: Constraints, groups: list[str]) -> str:
+    """Drop each constraint in turn, for good if the rest still cannot be met. Those that are left clash."""
+    nodes = len(allowed.costs)
+
+    def lifted(now: Allowed, name: str, at: int) -> Allowed:
+        changes: dict[str, dict[str, Any]] = {
+            "eligible": {"candidates": np.setdiff1d(np.arange(nodes), now.required)},
+            "include": {"candidates": np.union1d(now.candidates, now.required), "required": now.required[:0]},
+            "budget": {"budget": np.inf},
+            "low": {"low": np.where(np.arange(len(groups)) == at, 0, now.low)},
+            "high": {"high": np.where(np.arange(len(groups)) == at, nodes, now.high)},
+            "k": {"fewest": 1, "most": nodes},
+        }
+        return replace(now, **changes[name])
+
+    stated = [("k", 0, f"-k {asked.k}")] * (asked.k is not None)
+    stated += [("low", groups.index(g), f"--at-least {g}:{n}") for g, n in asked.at_least.items()]
+    stated += [("high", groups.index(g), f"--at-most {g}:{n}") for g, n in asked.at_most.items()]
+    stated += [("budget", 0, f"--budget {asked.budget or 0:g}")] * (asked.budget is not None)
+    stated += [(name, 0, f"--{name}") for name in ("include", "eligible") if getattr(asked, name) is not None]
+    clashing, now = [], replace(allowed, most=asked.k or nodes)
+    for name, at, text in stated:
+        if (without := lifted(now, name, at)).cheapest is None:
+            now = without
+        else:
+            clashing.append(text)
+    if (least := replace(now, budget=np.inf).cheapest) is not None:
+        cause = f" The cheapest set that meets the rest costs {allowed.costs[least].sum():g}."
+    else:
+        sizes = now.counts[now.classes[np.append(now.candidates, now.required)]].sum(0)
+        short = np.flatnonzero(sizes < now.low)
+        cause = "".join(
+            f" Only {counted(sizes[at], 'node')} of {groups[at]!r} can be chosen." for at in short
+        )
+    return f"No seed set can meet {' together with '.join(clashing)}.{cause}"

@@ -1,0 +1,95 @@
+"""Upper bounds on what any allowed set can do.
+
+Any weighted sum of the groups' reach is monotone and submodular. So for any set S, the optimum is at most the
+value of S plus the greatest sum of marginal gains at S that the constraints allow. An average of such bounds, taken
+node by node, is a bound too, and is often tighter than any one of them.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import torch
+
+from gpufair.diffusion.devices import on_device
+from gpufair.diffusion.gains import marginal_gains
+from gpufair.objectives.scorer import Scorer
+from gpufair.problem.allowed import Allowed, highest
+
+_EXACT_GAINS = 128
+_PARTS = 4
+_MIXING_ROUNDS = 12
+_ROUNDING = 1 + 1e-9
+
+# From a set of nodes and a weight for each cell (None for all 1): its value, and bounds on the gains `[candidates]`.
+Evidence = Callable[[np.ndarray, np.ndarray | None], tuple[float, np.ndarray]]
+
+
+@dataclass(frozen=True, eq=False)
+class Certifier:
+    allowed: Allowed
+    evidence: Evidence
+
+    @cached_property
+    def _at_required(self) -> tuple[float, np.ndarray]:
+        return self.evidence(self.allowed.required, None)
+
+    def bases(self, good: np.ndarray) -> list[np.ndarray]:
+        """Ever larger parts of a set, with its strongest seeds first."""
+        allowed, good = self.allowed, np.setdiff1d(good, self.allowed.required)
+        good = good[highest(self._at_required[1][np.searchsorted(allowed.candidates, good)], len(good))]
+        sizes = sorted({-(-len(good) * part // _PARTS) for part in range(_PARTS + 1)})
+        return [np.append(allowed.required, good[:size]) for size in sizes]
+
+    def reach_bound(self, good: np.ndarray) -> float:
+        """On the total reach. The further the set `good` reaches, the tighter it is."""
+        found = [self._at_required, *(self.evidence(base, None) for base in self.bases(good)[1:])]
+        reach, gains = (np.stack(parts) for parts in zip(*found, strict=True))
+        if self.allowed.is_simple and gains.shape[1] > 64 * self.allowed.most:
+            # A node whose greatest gain is below k nodes' least ones is among the top k of no mixture.
+            least = gains.min(0)
+            gains = gains[:, gains.max(0) >= least[highest(least, self.allowed.most)[-1]]]
+        alone = reach + [self.allowed.ceiling(row)[0] for row in gains]
+        bound, mixed_reach, mixed = alone.min(), reach[alone.argmin()], gains[alone.argmin()]
+        for turn in range(_MIXING_ROUNDS + 1 if self.allowed.is_simple else 3):
+            most, places, parts = self.allowed.ceiling(mixed)
+            bound = min(bound, mixed_reach + most)
+            # Lean towards the bound that is lowest on the mixture's own best set.
+            at, weight = (reach + (gains[:, places] * parts).sum(1)).argmin(), 1 / (turn + 3)
+            mixed_reach, mixed = (
+                mixed_reach + weight * (reach[at] - mixed_reach),
+                mixed + weight * (gains[at] - mixed),
+            )
+        return float(bound) * _ROUNDING
+
+    def mixture_bound(self, bases: list[np.ndarray], weights: np.ndarray) -> float:
+        """On the sum over `weights` `[bases, cells]` of the weighted reach, each row bounded at its own base."""
+        found = [self.evidence(base, row) for base, row in zip(bases, weights, strict=True) if row.any()]
+        reach, gains = (np.sum(parts, 0) for parts in zip(*found, strict=True))
+        return float(reach + self.allowed.ceiling(gains)[0]) * _ROUNDING
+
+
+def exact_evidence(scorer: Scorer, allowed: Allowed) -> Evidence:
+    """From the closed form: its Jacobian bounds every gain, and the largest are then made exact."""
+    simulator, backend = scorer.simulator, scorer.backend
+    candidates, hops = on_device(allowed.candidates, backend.device), simulator.hops or 2
+
+    def evidence(base: np.ndarray, weights: np.ndarray | None) -> tuple[float, np.ndarray]:
+        seeds, value = (
+            on_device(base[None], backend.device),
+            None if weights is None else on_device(weights, backend.device),
+        )
+
+        def reach_of(sets: torch.Tensor) -> torch.Tensor:
+            reach = backend.expect(sets, hops)
+            return (reach if value is None else reach * value).sum(-1)
+
+        reach = reach_of(seeds)
+        gains = marginal_gains(simulator, seeds, candidates[None], by_group=False, weights=value)[0, :, 0]
+        if len(top := gains.topk(min(_EXACT_GAINS, len(gains))).indices):
+            larger = torch.cat([seeds.expand(len(top), -1), candidates[top, None]], 1)
+            gains[top] = (reach_of(larger) - reach).clamp(min=0)
+        return float(reach), gains.cpu().numpy()
+
+    return evidence

@@ -1,0 +1,63 @@
+"""Which seed sets are allowed, as the user says it."""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from gpufair.errors import InputError, number_between, quoted, whole_number
+from gpufair.network.labels import label_text
+from gpufair.problem.people import Source
+from gpufair.values import settle
+
+# A number of seeds for each group, as a mapping or as texts `GROUP:N`.
+Quotas = Mapping[Any, int] | Iterable[str]
+
+
+@dataclass(frozen=True)
+class Constraints:
+    """`gpufair.plan` explains the fields. Lists become tuples, and quotas a mapping."""
+
+    k: int | None = None
+    eligible: Iterable[Any] | None = None
+    include: Iterable[Any] | None = None
+    budget: float | None = None
+    cost_column: Source | None = None
+    at_least: Any = None
+    at_most: Any = None
+
+    def __post_init__(self) -> None:
+        if (self.budget is None) != (self.cost_column is None):
+            raise InputError("--budget and --cost-column go together: give both.")
+        if self.budget is not None:
+            settle(self, budget=number_between("budget", self.budget, 0, math.inf))
+        elif self.k is None:
+            raise InputError(
+                "k must be given: say how many seeds to choose with -k, or give a plan a --budget."
+            )
+        if self.k is not None:
+            settle(self, k=whole_number("k", self.k, 1))
+        for name in ("eligible", "include"):
+            if (labels := getattr(self, name)) is not None:
+                if isinstance(labels, str | bytes) or not isinstance(labels, Iterable):
+                    raise InputError(f"{name} must be a list of node labels.")
+                settle(self, **{name: tuple(labels.tolist() if hasattr(labels, "tolist") else labels)})
+        settle(
+            self, at_least=_quotas("--at-least", self.at_least), at_most=_quotas("--at-most", self.at_most)
+        )
+
+
+def _quotas(flag: str, given: Quotas | None) -> dict[str, int]:
+    pairs: list[tuple[Any, Any]] = []
+    if isinstance(given, Mapping):
+        pairs = list(given.items())
+    elif given is not None:
+        for text in given if isinstance(given, Iterable) and not isinstance(given, str) else [given]:
+            group, colon, number = str(text).rpartition(":")
+            if not colon or not number.strip().isdecimal():
+                raise InputError(f"{flag} takes GROUP:N with a whole number, not {quoted(text)}.")
+            pairs.append((group.strip(), int(number)))
+    quotas = {label_text(g): whole_number(f"{flag} for {quoted(g)}", number, 0, 2**31) for g, number in pairs}
+    if len(quotas) < len(pairs):
+        raise InputError(f"{flag} names a group twice.")
+    return quotas

@@ -1,0 +1,79 @@
+"""The picture of a result's fronts, and of what smaller plans would buy."""
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from gpufair.drawing import COLOURS, styled
+
+if TYPE_CHECKING:
+    from gpufair.problem.result import Point, Result
+
+
+def draw_fronts(
+    result: "Result", comparisons: Mapping[str, "Point"], min_fairness: float | None = None
+) -> Figure:
+    """The best run with its named points, the other runs in grey, and the comparisons."""
+    best, settings = result.best, result.settings
+    with styled():
+        figure = Figure(figsize=(7, 4.4))
+        axes = figure.subplots()
+
+        def plot(points: Sequence["Point"], style: str, **looks: Any) -> None:
+            if points:
+                axes.plot([p.spread for p in points], [p.fairness for p in points], style, **looks)
+
+        plot(
+            [p for run in result.runs if run is not best for p in run.front],
+            ".",
+            color="#c8c8c8",
+            label="other runs",
+        )
+        plot(best.front, ".-", color=COLOURS[1], linewidth=0.8, label=f"run {best.number}")
+        plot(
+            [p for p in best.front if p.levels_down],
+            "o",
+            color=COLOURS[1],
+            mfc="white",
+            ms=4,
+            label="levels down",
+        )
+        for (name, at), marker in zip(best.choices(min_fairness).items(), ">o^s*", strict=False):
+            plot(
+                [] if at is None else [best.front[at]],
+                marker,
+                color=COLOURS[0],
+                fillstyle="none",
+                ms=10,
+                label=name,
+            )
+        for (name, point), marker in zip(comparisons.items(), "Dxv+1234ph", strict=False):
+            plot([point], marker, color="#333333", ms=5, label=name)
+        limits = [
+            f"{name} = {settings[name]}" for name in ("k", "budget", "p") if settings.get(name) is not None
+        ]
+        axes.set(
+            xlabel="spread (share of the audience reached)",
+            ylabel=f"fairness ({settings['fairness']})",
+            title=", ".join([settings["algorithm"], *limits]),
+        )
+        figure.legend(loc="outside right center")
+        return figure
+
+
+def draw_curve(result: "Result") -> Figure:
+    curve, by = result.curve, "budget" if "budget" in result.settings else "k"
+    with styled():
+        figure = Figure(figsize=(7, 3))
+        for axes, name, end in zip(
+            figure.subplots(1, 2), ("spread", "fairness"), ("widest", "fairest"), strict=True
+        ):
+            values = [getattr(getattr(step, end), name) for step in curve]
+            axes.plot([getattr(step, by) for step in curve], values, ".-", color=COLOURS[1])
+            axes.xaxis.set_major_locator(MaxNLocator(6, integer=by == "k"))
+            axes.set(
+                xlabel="seeds" if by == "k" else by, ylabel=f"best {name}", xlim=(0, None), ylim=(0, None)
+            )
+        return figure

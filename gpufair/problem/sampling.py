@@ -1,0 +1,33 @@
+"""How a search draws its random numbers, and how it tells of its progress."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from gpufair.diffusion.draws import derive, root_key
+from gpufair.errors import whole_number
+from gpufair.objectives.scorer import MOST_SEED
+from gpufair.values import settle
+
+Progress = Callable[[int, int], None]
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """`gpufair.optimise` explains the fields."""
+
+    seed: int = 0
+    samples: int | str | None = None
+    rescore_samples: int | None = None
+
+    def __post_init__(self) -> None:
+        settle(self, seed=whole_number("seed", self.seed, 0, MOST_SEED))
+        if self.rescore_samples is not None:
+            settle(self, rescore_samples=whole_number("rescore_samples", self.rescore_samples, 2, 2**31 - 1))
+
+
+def run_keys(seed: int, purpose: str, runs: int, first_run: int) -> np.ndarray:
+    """`[runs]`. A run's key depends on the seed and its own number alone."""
+    runs, first_run = whole_number("runs", runs, 1, 10**6), whole_number("first_run", first_run, 0, 2**32)
+    return derive(root_key(seed, purpose), np.arange(first_run, first_run + runs))

@@ -1,0 +1,52 @@
+// Users' text only ever enters the page through textContent.
+const data = JSON.parse(document.getElementById("data").textContent);
+const $ = (selector) => document.querySelector(selector);
+const groups = data.groups.map(([name, size, due]) => ({ name, size, due }));
+
+function add(parent, tag, text = "", attributes = {}) {
+  const element = document.createElementNS(tag === "svg" ? "http://www.w3.org/2000/svg" : parent.namespaceURI, tag);
+  element.textContent = text;
+  for (const [name, value] of Object.entries(attributes)) element.setAttribute(name, value);
+  return parent.appendChild(element);
+}
+
+function emptied(selector) {
+  $(selector).replaceChildren();
+  return $(selector);
+}
+
+function addRow(body, cells, attributes = {}) {
+  const line = add(body, "tr", "", attributes);
+  for (const cell of cells) add(line, "td", cell);
+  return line;
+}
+
+// A picture is as many units wide as it has pixels, so that its text keeps its size on a phone.
+function canvas(selector, heightFor) {
+  const svg = emptied(selector), width = Math.max(svg.parentNode.clientWidth, 260), height = heightFor(width);
+  svg.setAttribute("viewBox", `0 0 ${width} ${height}`);
+  return [svg, width, height];
+}
+
+// Returns a function that writes a text beside a spot if it finds a free place there, and says whether it did.
+function labeller(svg, width, height, taken) {
+  const free = (box) => box[0] >= 0 && box[1] >= 0 && box[2] <= width && box[3] <= height &&
+    taken.every((other) => box[0] > other[2] || box[2] < other[0] || box[1] > other[3] || box[3] < other[1]);
+  return (text, x, y, gap) => {
+    const label = add(svg, "text", text, { class: "label" }), length = label.getComputedTextLength(), near = 0.75 * gap;
+    const corners = [[gap, -6], [-gap - length, -6], [-length / 2, -gap - 12], [-length / 2, gap], [near, -near - 12],
+      [near, near], [-near - length, -near - 12], [-near - length, near]];
+    const box = corners.map(([dx, dy]) => [x + dx, y + dy, x + dx + length, y + dy + 12]).find(free);
+    if (!box) return label.remove();
+    taken.push(box);
+    label.setAttribute("x", box[0]);
+    label.setAttribute("y", box[3] - 2);
+    return true;
+  };
+}
+
+const percent = (share) => `${(100 * share).toFixed(1)}%`;
+const score = (value, error) => value.toFixed(4) + (error == null ? "" : ` ± ${error.toFixed(4)}`);
+const number = (value) => value.toLocaleString("en", value < 1 ? { maximumSignificantDigits: 2 } : { maximumFractionDigits: value < 1000 ? 1 : 0 });
+const amount = (value, error) => number(value) + (error ? ` ± ${number(error)}` : "");
+const groupsOf = (node) => data.cells[data.cell_of[node]];

@@ -3,8 +3,10 @@
 import itertools
 import math
 
+import moocore
 import networkx as nx
 import numpy as np
+from scipy.spatial.distance import jensenshannon
 
 import gpufair
 
@@ -93,3 +95,65 @@ def groups_of(network):
 def random_sets(nodes, *shape, seed=0):
     """`shape` ends in k."""
     return np.random.default_rng(seed).random((*shape[:-1], nodes)).argsort(-1)[..., : shape[-1]]
+
+
+class Truth:
+    """Every world of a tiny model. `turnout` and `worth` are `[nodes]`."""
+
+    def __init__(self, network, weights, hops, linear=False, turnout=None, worth=None):
+        nodes = network.num_nodes
+        if linear:
+            into = [[(arc, p) for arc, p in weights.items() if arc[1] == v] for v in range(nodes)]
+            choices = [[*arcs, (None, 1 - sum(p for _, p in arcs))] for arcs in into]
+        else:
+            choices = [[(arc, p), (None, 1 - p)] for arc, p in weights.items()]
+        worlds = list(itertools.product(*([c for c in some if c[1] > 1e-12] for some in choices)))
+        self.chances = np.array([math.prod(p for _, p in world) for world in worlds])
+        live, self.reaches = (
+            np.zeros((len(worlds), nodes, nodes)),
+            np.tile(np.eye(nodes), (len(worlds), 1, 1)),
+        )
+        for at, world in enumerate(worlds):
+            for arc, _ in world:
+                if arc:
+                    live[at][arc] = 1
+        for _ in range(hops or nodes):
+            self.reaches = np.minimum(self.reaches + self.reaches @ live, 1)
+        self.turnout, self.worth = (
+            np.ones(nodes) if x is None else np.asarray(x, float) for x in (turnout, worth)
+        )
+        self.members = np.array(
+            [[g in network.groups_of(n) for g in network.group_labels] for n in network.labels]
+        )
+        self.attributes = list(network.partition.attributes.values())
+
+    def probabilities(self, seeds):
+        seeds = list(seeds)
+        return 1 - self.chances @ (1 - self.turnout[seeds, None] * self.reaches[:, seeds]).prod(1)
+
+    def reach(self, seeds):
+        return self.probabilities(seeds) * self.worth @ self.members
+
+    def point(self, seeds, notion="equity"):
+        reach, sizes = self.reach(seeds), self.worth @ self.members
+        each = [
+            fairness(reach[at][sizes[at] > 0], sizes[at][sizes[at] > 0], notion) for at in self.attributes
+        ]
+        return self.probabilities(seeds) @ self.worth / self.worth.sum(), min(each)
+
+
+def fairness(reach, sizes, notion):
+    due = sizes / sizes.sum()
+    if notion != "equity":
+        return (reach / sizes).min() if notion == "maximin" else (due @ np.sqrt(reach.clip(0) / sizes)) ** 2
+    if reach.sum() < 1e-12:
+        return 0.0
+    share = reach.clip(0) / reach.sum()
+    ratio = share / due
+    return (
+        1 - np.nan_to_num(jensenshannon(share, due, 2)) ** 2 + ratio.sum() ** 2 / len(due) / (ratio @ ratio)
+    ) / 2
+
+
+def hypervolume(points):
+    return moocore.hypervolume(np.array(points), ref=[0, 0], maximise=True)

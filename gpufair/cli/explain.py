@@ -101,7 +101,7 @@ def _show(number: int, account: "Account", whole: float) -> None:
         for seed in sorted(account.by_seed, key=lambda seed: -seed.loss)
     ]
     print_table(("seed", "groups", "lost without it", "most in", "substitutes (what they win back)"), rows)
-    lines = ["", f"Reached after each hop, from 0: {', '.join(map(amount, account.by_hop))}."]
+    lines = ["", f"Reached after each hop, from 0: {', '.join(dict.fromkeys(map(amount, account.by_hop)))}."]
     for name, point in account.sensitivity.items():
         scores = (
             with_error(point.spread, point.spread_error),

@@ -1,6 +1,8 @@
 """Where the work runs, and how much memory it may take there."""
 
+import os
 from dataclasses import dataclass
+from importlib.util import find_spec
 
 import numpy as np
 import psutil
@@ -10,7 +12,7 @@ from torch import Tensor
 from gpufair.errors import InputError, one_of, quoted, whole_number
 from gpufair.values import settle
 
-BACKENDS = ("auto", "torch", "numba")
+BACKENDS = ("auto", "torch", "numba", "triton")
 _MOST_CPU_BYTES = 1 << 30
 
 
@@ -29,11 +31,17 @@ class Hardware:
 
 
 def choose(hardware: Hardware) -> tuple[torch.device, str]:
-    """Settle `auto`: torch on CUDA if there is one, and else the numba kernel."""
+    """Settle `auto`: Triton on CUDA if there are both, else torch on CUDA, else the numba kernel."""
     name, backend = str(hardware.device), hardware.backend
     if name == "auto":
         name = "cuda" if backend != "numba" and torch.cuda.is_available() else "cpu"
+    if backend == "triton" and not find_spec("triton"):
+        raise InputError("triton is not installed. In a clone of gpufair, run: pip install '.[triton]'")
     if name == "cpu":
+        if backend == "triton" and os.environ.get("TRITON_INTERPRET") != "1":
+            raise InputError(
+                "The triton backend needs CUDA; or, to test it slowly on a CPU, TRITON_INTERPRET=1."
+            )
         return torch.device("cpu"), "numba" if backend == "auto" else backend
     kind, _, number = name.partition(":")
     if kind != "cuda" or not (number.isdecimal() or name == "cuda"):
@@ -45,7 +53,9 @@ def choose(hardware: Hardware) -> tuple[torch.device, str]:
         raise InputError(f"There is no device {name!r}; this machine has {torch.cuda.device_count()}.")
     if backend == "numba":
         raise InputError("The numba backend runs only on the CPU. Use --backend torch with CUDA.")
-    return torch.device("cuda", int(number) if number else torch.cuda.current_device()), "torch"
+    if backend == "auto":
+        backend = "triton" if find_spec("triton") else "torch"
+    return torch.device("cuda", int(number) if number else torch.cuda.current_device()), backend
 
 
 def free_bytes(device: torch.device) -> int:

@@ -20,6 +20,10 @@ def make_backend(model: Model, hardware: Hardware, worth: np.ndarray | None = No
         from gpufair.diffusion.kernel.backend import KernelBackend
 
         return KernelBackend(model, where, budget, worth)
+    if name == "triton":
+        from gpufair.diffusion.gpu.backend import TritonBackend
+
+        return TritonBackend(model, where, budget, worth)
     from gpufair.diffusion.tensor.backend import TensorBackend
 
     return TensorBackend(model, where, budget, worth)

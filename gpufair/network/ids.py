@@ -56,7 +56,7 @@ class Ids(Set[str]):
 def shifted(cells: pa.ChunkedArray, by: int) -> pa.ChunkedArray | None:
     """The ids with `by` added, if they are all whole numbers."""
     numbers = as_integers(cells)
-    return None if numbers is None else pa.chunked_array([numbers + by]).cast(pa.string())
+    return None if numbers is None else pa.chunked_array([numbers.astype(np.int64) + by]).cast(pa.string())
 
 
 def likely_shift(cells: pa.ChunkedArray, nodes: Ids) -> int:

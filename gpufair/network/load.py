@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 
 from gpufair.errors import InputError, located, number_between, one_of, whole_number
 from gpufair.network import datasets, generators
@@ -18,12 +19,14 @@ from gpufair.network.listings import Listing, attribute_of, from_python
 from gpufair.network.network import Network
 from gpufair.network.objects import from_object, is_frame
 from gpufair.network.prune import survivors
-from gpufair.network.raw import Doubt, RawGraph, simplify
+from gpufair.network.raw import Doubt, RawGraph
 from gpufair.network.reading.context import Limits, Reading
 from gpufair.network.reading.formats import read_graph, read_table
 from gpufair.network.reading.rosters import frame_table, read_roster
 from gpufair.network.reading.source import is_file_like, name_of
 from gpufair.network.reading.table import simple_name
+from gpufair.network.review import review, without_missing
+from gpufair.network.simple import simplify
 from gpufair.values import pick
 
 
@@ -97,6 +100,8 @@ def load(
     _refuse_unless(not given, "on given groups", min_group_size=min_group_size, community_seed=community_seed)
     roll, groups_name = Roll(raw, how, notes), name_of(groups, "The groups")
     roll.columns = {name: Column(cells, np.arange(len(cells))) for name, cells in raw.attributes.items()}
+    if groups_format == "order" and raw.tabular and not raw.attributes:
+        raw.sort()
     with located(groups_name):
         of_groups = Reading(**for_file, prefix="groups-", limits=reading.limits)
         listings = _listings(groups, raw, wanted, node_column, overlap, of_groups)
@@ -106,7 +111,7 @@ def load(
 
     with located(name_of(source, "The network")):
         labels, position = raw.sort()
-        arcs = simplify(raw, directed, notes)
+        arcs = simplify(raw, directed, reading)
         keep = survivors(arcs, core, largest_component, notes)
     with located(groups_name) if given else nullcontext():
         grouping = (
@@ -143,7 +148,9 @@ def _read(source: Any, groups: Any, wanted: list[str], reading: Reading) -> tupl
         raw = read_graph(source, reading) if is_file_like(source) else from_object(source, reading)
     if not len(raw.labels):
         raise InputError("it has no nodes.")
+    review(without_missing(raw, reading), reading)
     reading.check_all_used()
+    pa.default_memory_pool().release_unused()
     return raw, groups, wanted
 
 

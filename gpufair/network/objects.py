@@ -6,14 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from gpufair.errors import InputError, one_of
-from gpufair.network.labels import is_blank
-from gpufair.network.raw import RawGraph, as_probabilities
+from gpufair.errors import InputError
+from gpufair.network.labels import is_blank, label_text
+from gpufair.network.raw import RawGraph
 from gpufair.network.reading.binary import table_from_frame
-from gpufair.network.reading.context import Reading
+from gpufair.network.reading.context import Reading, parsing
 from gpufair.network.reading.edges import read_edges
 from gpufair.network.reading.endpoints import from_integers
+from gpufair.network.reading.header import named_ends
 from gpufair.network.reading.libraries import from_igraph, from_networkx, from_sparse
+from gpufair.network.reading.ties import apply_values
 
 
 def library_of(source: object) -> set[str]:
@@ -37,8 +39,12 @@ def from_object(source: Any, reading: Reading) -> RawGraph:
         return _from_pyg(source, reading)
     if "scipy" in libraries:
         return from_sparse(source, reading)
+    if "pandas" in libraries and hasattr(source, "to_frame") and getattr(source.index, "nlevels", 1) > 1:
+        source = source.to_frame("weight" if source.name is None else source.name)
     if is_frame(source):
-        return read_edges(table_from_frame(source, reading), replace(reading, format="edges"))
+        return _from_frame(source, reading)
+    if "torch" in libraries and str(getattr(source, "layout", "torch.strided")) != "torch.strided":
+        return _from_torch_sparse(source.detach().cpu().to_sparse_coo().coalesce(), reading)
     if "torch" in libraries and hasattr(source, "numpy"):
         return _from_pairs(source.detach().cpu().numpy(), reading)
     if isinstance(source, Iterable) and not isinstance(source, bytes | dict):
@@ -49,8 +55,50 @@ def from_object(source: Any, reading: Reading) -> RawGraph:
     )
 
 
+def _from_frame(frame: Any, reading: Reading) -> RawGraph:
+    """A table of edges; or, in pandas, a matrix whose index bears the labels of its columns."""
+    index = getattr(frame, "index", None)
+    if (
+        index is not None
+        and len(index) > 1
+        and sorted(map(label_text, index)) == sorted(map(label_text, frame.columns))
+    ):
+        order = {label_text(name): at for at, name in enumerate(frame.columns)}
+        with parsing("as an adjacency matrix"):
+            matrix = frame.iloc[:, [order[label_text(label)] for label in index]].fillna(0).to_numpy(float)
+        numbered = list(index) == list(range(len(index)))  # So are a few edges under columns with no names.
+        if not numbered or len(index) > 4 or np.isin(matrix, (0, 1)).all() or not matrix.diagonal().any():
+            reading.note("Read the frame as an adjacency matrix.")
+            return replace(from_sparse(matrix, reading), labels=list(index))
+    if index is not None and index.nlevels > 1 and not named_ends(list(map(str, frame.columns))):
+        names = [
+            usual if name is None else name
+            for name, usual in zip(index.names, ("source", "target", *range(index.nlevels)), strict=False)
+        ]
+        frame = frame.rename_axis(names)
+        if index.nlevels == 2 and reading.source_column is None and not named_ends(list(map(str, names))):
+            reading = replace(reading, source_column=str(names[0]), target_column=str(names[1]))
+    return read_edges(table_from_frame(frame, reading), reading, in_memory=True)
+
+
+def _from_torch_sparse(matrix: Any, reading: Reading) -> RawGraph:
+    from scipy.sparse import coo_array
+
+    if matrix.ndim != 2 or matrix.dense_dim():
+        raise InputError(f"an adjacency matrix has two sparse axes, but this has shape {list(matrix.shape)}.")
+    with parsing("as a sparse matrix"):
+        return from_sparse(
+            coo_array((matrix.values().double().numpy(), tuple(matrix.indices().numpy())), matrix.shape),
+            reading,
+        )
+
+
 def _from_pyg(data: Any, reading: Reading) -> RawGraph:
-    if getattr(data, "edge_index", None) is None:
+    if hasattr(type(data), "indices") and hasattr(data, "__len__"):  # A dataset
+        if len(data) != 1:
+            raise InputError(f"this PyG dataset holds {len(data):,} graphs. Give one, as dataset[0].")
+        data = data[0]
+    if hasattr(type(data), "edge_types") or getattr(data, "edge_index", None) is None:
         raise InputError("this PyG object has no edge_index; give one homogeneous Data.")
     sources, targets = data.edge_index.cpu().numpy()
     nodes = data.num_nodes
@@ -70,14 +118,11 @@ def _from_pyg(data: Any, reading: Reading) -> RawGraph:
                 found[name] = value.reshape(-1).tolist()
         return found
 
-    attributes, probabilities = columns(nodes), None
-    if name := reading.take("p_column"):
-        of_edges = columns(len(sources))
-        probabilities = as_probabilities(of_edges[one_of("edge attribute", name, of_edges)])
+    attributes = columns(nodes)
     labels = reading.labels(attributes, ("label",))
-    return RawGraph(
-        np.arange(nodes) if labels is None else labels, sources, targets, probabilities, attributes
-    )
+    raw = RawGraph(np.arange(nodes) if labels is None else labels, sources, targets, None, attributes)
+    asked = (reading.p_column, reading.tie_column)
+    return apply_values(raw, columns(len(sources)) if any(asked) else {}, reading)
 
 
 def _from_pairs(pairs: Iterable[Any], reading: Reading) -> RawGraph:

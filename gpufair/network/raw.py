@@ -1,4 +1,4 @@
-"""A graph as a source gives it, and its cleaning into canonical arcs."""
+"""A graph as a source gives it."""
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
@@ -7,9 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from gpufair.errors import InputError, counted, listing, quoted
-from gpufair.network.arcs import Arcs
-from gpufair.network.labels import label_text, sort_key
+from gpufair.errors import InputError, listing
+from gpufair.network.labels import fold_floats, label_text, sort_key, typed
 
 
 class Doubt(str):
@@ -27,6 +26,7 @@ class RawGraph:
         attributes: `[nodes]` values by name, in the source's order. Nodes added later have none.
         directed: what the source says of itself, if anything.
         suspects: labels that may be no nodes at all, each with the advice that would take it out.
+        tabular: whether the labels were cut out of a table, which also gives them no order of their own.
     """
 
     labels: Sequence[Hashable] | np.ndarray
@@ -36,6 +36,31 @@ class RawGraph:
     attributes: dict[str, Sequence[Any]] = field(default_factory=dict)
     directed: bool | None = None
     suspects: dict[str, str] = field(default_factory=dict)
+    tabular: bool = False
+
+    def doubt(self, reading: Any, labels: list[str], warning: str) -> None:
+        """Warn that `labels` may be no nodes."""
+        reading.warn(warning)
+        self.suspects |= dict.fromkeys(labels, warning)
+
+    def keep_edges(self, kept: np.ndarray) -> None:
+        self.sources, self.targets = self.sources[kept], self.targets[kept]
+        self.probabilities = None if self.probabilities is None else self.probabilities[kept]
+
+    def keep_nodes(self, kept: np.ndarray) -> None:
+        """The others must have no edge."""
+        number, nodes = np.cumsum(kept, dtype=np.int32) - 1, np.flatnonzero(kept).tolist()
+        self.sources, self.targets = number[self.sources], number[self.targets]
+        self.attributes = {
+            name: [old[at] for at in nodes if at < len(old)] for name, old in self.attributes.items()
+        }
+        if isinstance(self.labels, np.ndarray):
+            self.labels = self.labels[kept]
+        else:
+            labels: list[Any] = [self.labels[at] for at in nodes]
+            self.labels = (
+                typed(fold_floats(labels)) if self.tabular and set(map(type, labels)) == {str} else labels
+            )
 
     def add_nodes(self, labels: Sequence[Hashable]) -> None:
         """Add nodes that have no edge."""
@@ -54,73 +79,6 @@ class RawGraph:
         self.sources, self.targets = position[self.sources], position[self.targets]
         self.labels = tuple(self.labels[i] for i in order)
         return self.labels, position
-
-
-def simplify(raw: RawGraph, directed: bool, notes: list[str]) -> Arcs:
-    """Drop self-loops, fold repeats and, unless `directed`, make every edge run both ways."""
-    if directed and raw.directed is False:
-        raise InputError("the source says that it is undirected, so --directed would have no effect.")
-    if raw.directed and not directed:
-        notes.append(
-            Doubt("The source is directed but was read as undirected; --directed keeps the directions.")
-        )
-    proper = raw.sources != raw.targets
-    sources, targets = raw.sources[proper].astype(np.int64), raw.targets[proper].astype(np.int64)
-    keys = sources << 32 | targets
-    if not directed:
-        keys = np.concatenate([keys, targets << 32 | sources])
-    del sources, targets
-
-    probabilities = None
-    if raw.probabilities is None:
-        keys.sort()
-    else:
-        order = np.argsort(keys, kind="stable")
-        keys, probabilities = keys[order], np.tile(raw.probabilities[proper], 1 if directed else 2)[order]
-    first = np.ones(len(keys), bool)
-    first[1:] = keys[1:] != keys[:-1]
-    if probabilities is not None:
-        _check_repeats_agree(raw, keys, probabilities, first, directed)
-        probabilities = probabilities[first]
-    keys = keys[first]
-
-    if loops := len(proper) - int(proper.sum()):
-        notes.append(f"Dropped {counted(loops, 'self-loop')}.")
-    if repeats := int(proper.sum()) - len(keys) // (1 if directed else 2):
-        notes.append(
-            f"Folded {counted(repeats, 'repeated arc' if directed else 'repeated or reversed edge')}."
-        )
-    return Arcs.from_sorted(len(raw.labels), keys >> 32, keys & 0xFFFFFFFF, probabilities, directed)
-
-
-def _check_repeats_agree(
-    raw: RawGraph, keys: np.ndarray, probabilities: np.ndarray, first: np.ndarray, directed: bool
-) -> None:
-    clashes = np.flatnonzero(~first[1:] & (probabilities[1:] != probabilities[:-1]))
-    if len(clashes):
-        at = clashes[0]
-        ends = [quoted(label_text(raw.labels[end])) for end in divmod(int(keys[at]), 2**32)]
-        cure = (
-            "Keep one of them." if directed else "Keep one, or use --directed if each direction has its own."
-        )
-        raise InputError(
-            f"the edge from {ends[0]} to {ends[1]} has two probabilities, "
-            f"{probabilities[at]:g} and {probabilities[at + 1]:g}. {cure}"
-        )
-
-
-def as_probabilities(values: Sequence[Any] | np.ndarray, lines: np.ndarray | None = None) -> np.ndarray:
-    """`[records]` numbers in [0, 1], from numbers or text. `lines` `[records]` places a bad one."""
-    if isinstance(values, np.ndarray) and values.dtype.kind in "biuf":
-        numbers = values.astype(np.float64)
-    else:
-        numbers = np.array([as_number(value) for value in values], np.float64)
-    if len(bad := np.flatnonzero(~((numbers >= 0) & (numbers <= 1)))):
-        place = f"edge {bad[0] + 1}" if lines is None else f"line {lines[bad[0]]}"
-        value = values[bad[0]]
-        shown = "nothing" if value is None else quoted(str(value))
-        raise InputError(f"{place} has {shown} where --p-column needs a probability between 0 and 1.")
-    return numbers
 
 
 def as_number(value: Any) -> float:

@@ -33,7 +33,7 @@ class Evaluator:
         samples: cascades for each seed set, or `"exact"` for the closed form (one or two hops).
         seed: two evaluators built alike give the same sequence of answers.
         device: `"auto"`, `"cpu"`, `"cuda"` or `"cuda:N"`.
-        backend: `"auto"`, `"torch"` or `"numba"`.
+        backend: `"auto"`, `"numba"`, `"torch"` or `"triton"`.
         model: `"ic"` (Independent Cascade) or `"lt"` (Linear Threshold).
         fairness: `"equity"`, `"maximin"` or `"welfare"`.
         equity_weight: λ of Eq. 8; 0.5 by default.

@@ -41,6 +41,8 @@ def gain_in_words(chosen: Point, comparisons: Mapping[str, Point], own: list[str
 
     def against(name: str) -> str:
         other = comparisons[name]
+        if set(other.seeds) == set(chosen.seeds):
+            return f"This is also the choice of {name}."
         change = chosen.spread / other.spread - 1 if other.spread else 0
         return (
             f"Against {name}{', the best of the comparisons,' if name == best else ','} this set reaches "

@@ -26,6 +26,7 @@ def keys_for(runs, samples):
     return derive(root_key(3, "test"), np.arange(runs * samples)).reshape(runs, samples)
 
 
+@pytest.mark.filterwarnings("ignore:p=.* overrides")
 @pytest.mark.parametrize("hops", [1, 2, 3, None])
 @pytest.mark.parametrize("kind", ["shared", "own", "linear", "weighted-cascade"])
 def test_counts_equal_the_twins(kind, hops, engine, monkeypatch, two_threads):

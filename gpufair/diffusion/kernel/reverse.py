@@ -58,7 +58,11 @@ class Inward(NamedTuple):
             )
             rates[:, 2] = 1 / top if model.linear else -1 / np.log1p(-top)
             rates[:, 3] = 0 if turnout is None else -np.log(turnout)
-        return cls(spans, rates, arcs.targets.view(np.uint32), bars.astype(np.float32), model.linear)
+        sources = arcs.targets.view(np.uint32)
+        sources.flags.writeable = (
+            False  # A pickled network's arrays are, and numba would compile again for them.
+        )
+        return cls(spans, rates, sources, bars.astype(np.float32), model.linear)
 
 
 class Walks(NamedTuple):

@@ -17,9 +17,10 @@ from gpufair.diffusion.tensor.masks import Masks
 # On a CPU, a pass over more than this leaves the cache, and its pages come fresh from the system each time.
 _CPU_PASS_BYTES = 24 << 20
 _CPU_BYTES_PER_CELL = 256  # So few masks go into a pass that it still has room for a row of seed sets.
+_MOST_COLUMNS = 1 << 16  # cuSPARSE is reported to give zeros past 1,048,560 dense columns (cupy issue 9850).
 
 
-def _slices(total: int, size: int) -> Iterator[slice]:
+def slices(total: int, size: int) -> Iterator[slice]:
     return (slice(at, at + max(size, 1)) for at in range(0, total, max(size, 1)))
 
 
@@ -71,19 +72,19 @@ class TensorBackend(Backend):
         if self.device.type == "cpu":
             masks = max(min(masks, _CPU_PASS_BYTES // (_CPU_BYTES_PER_CELL * self.nodes)), 1)
         total = torch.zeros(runs, self.num_groups, population, dtype=torch.int64, device=self.device)
-        for some in _slices(runs, masks // samples):
-            for part in _slices(samples, masks):
+        for some in slices(runs, masks // samples):
+            for part in slices(samples, masks):
                 chunk = (seeds[some], key_halves[:, some, part], hops, self._pass_bytes)
                 plan = make_plan(self._masks, self.groups, self.num_groups, *chunk)
-                width = max(self._pass_bytes // plan.bytes_per_column, 1)
+                width = max(min(self._pass_bytes // plan.bytes_per_column, _MOST_COLUMNS), 1)
                 width -= width % 16 if width > 16 else 0
-                for columns in _slices(population, width):
+                for columns in slices(population, width):
                     total[some].flatten(0, 1)[:, columns].add_(plan.count(columns, hops))
         return total.transpose(1, 2).contiguous()
 
     def _chances(self, seeds: Tensor, hops: int) -> Iterator[list[Tensor]]:
         """For each chunk of sets, `[nodes, sets]` after each hop."""
-        for sets in _slices(len(seeds), self._pass_bytes // (8 * len(self._into.ends) + 48 * self.nodes)):
+        for sets in slices(len(seeds), self._pass_bytes // (8 * len(self._into.ends) + 48 * self.nodes)):
             chunk = seeds[sets].T
             seeded = torch.zeros(self.nodes, chunk.shape[1], dtype=torch.float64, device=self.device)
             chances = [seeded.scatter_(0, chunk, 1.0)]
@@ -105,9 +106,9 @@ class TensorBackend(Backend):
     def pull_back(self, factors: Tensor, rows: Tensor, members: Tensor, columns: int) -> Tensor:
         room = self._pass_bytes // (16 * len(self._out.ends) + 32 * self.nodes)
         by_groups = []
-        for groups in _slices(columns, room):
+        for groups in slices(columns, room):
             in_group = (members[:, None] == torch.arange(columns, device=self.device)[groups]).double()
-            chunks = _slices(factors.shape[1], room // columns)
+            chunks = slices(factors.shape[1], room // columns)
             by_groups.append(
                 _join([pull_back(self._out, factors[:, sets], rows[sets], in_group) for sets in chunks], 0)
             )

@@ -18,12 +18,15 @@ from gpufair.network.labels import is_blank, label_text
 from gpufair.network.raw import RawGraph
 from gpufair.network.reading.context import Reading, parsing
 from gpufair.network.reading.libraries import from_sparse
-from gpufair.network.reading.markup import check_xml
+from gpufair.network.reading.safe_xml import check_xml
 from gpufair.network.reading.source import check_unpacked
 from gpufair.network.reading.table import Table
 
 
 def _cell(value: Any) -> str:
+    if isinstance(value, bytes):  # Text that was stored as bytes, or else an id such as a UUID.
+        text = value.decode(errors="replace")
+        return text.strip() if text.isprintable() and "\ufffd" not in text else value.hex()
     return "" if is_blank(value) else label_text(value).strip()
 
 
@@ -90,10 +93,16 @@ def table_from_frame(frame: Any, reading: Reading) -> Table:
     """From a pandas, polars or Arrow table."""
     frame = frame.to_arrow() if hasattr(frame, "to_arrow") else frame
     if isinstance(frame, pa.Table):
+        index = [
+            n
+            for n in (frame.schema.pandas_metadata or {}).get("index_columns", [])
+            if n in frame.column_names
+        ]
         names = [name for name in frame.column_names if not name.startswith("__index_level_")]
+        names = [*index, *(name for name in names if name not in index)] if len(index) > 1 else names
         columns = [_as_text(frame[name].combine_chunks()) for name in names]
     else:
-        frame = frame.reset_index() if frame.index.name is not None else frame
+        frame = frame.reset_index(allow_duplicates=True) if frame.index.names != [None] else frame
         names = [str(name) for name in frame.columns]
         values = frame.astype(object).where(frame.notna(), None)
         columns = [pa.array(map(_cell, values.iloc[:, at]), pa.string()) for at in range(len(names))]

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field, fields
 from typing import Any
 
-from gpufair.errors import InputError, LimitError, one_of, quoted
+from gpufair.errors import InputError, LimitError, number_between, one_of, quoted
 from gpufair.network.labels import is_blank, label_text
 from gpufair.network.raw import Doubt
 
@@ -46,6 +46,9 @@ _OPTIONS = (
     "encoding",
     "member",
     "format",
+    "tie_column",
+    "missing",
+    "two_mode",
 )
 
 
@@ -62,10 +65,18 @@ class Reading:
     delimiter: str | None = None
     encoding: str | None = None
     member: str | None = None
+    tie_column: str | None = None
+    missing: str | None = None
+    two_mode: bool = False
+    p_from_counts: float | str | None = None
     prefix: str = ""
     limits: Limits = field(default_factory=Limits.from_environment)
     notes: list[str] = field(default_factory=list)
     taken: set[str] = field(default_factory=set)
+
+    def __post_init__(self) -> None:
+        if self.p_from_counts not in (None, "share"):
+            number_between("--p-from-counts, unless it is 'share',", self.p_from_counts, 0, 1)
 
     def take(self, option: str) -> Any:
         self.taken.add(option)
@@ -83,7 +94,8 @@ class Reading:
 
     def check_all_used(self) -> None:
         for option in _OPTIONS:
-            if getattr(self, option) is not None and option not in self.taken:
+            idle = getattr(self, option) is None or (option == "two_mode" and not self.two_mode)
+            if not idle and option not in self.taken:
                 raise InputError(f"{self.flag(option)} has no effect on this kind of source.")
 
     def check_nodes(self, declared: int) -> None:

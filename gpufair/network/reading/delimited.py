@@ -22,15 +22,23 @@ _COMMENT = r"^(#|%|//)"
 _SPACED_COMMENT = r"^(#+|%+|//)(\s|$)"
 # Such a row would otherwise pass for a comment.
 _SPREADSHEET_ERROR = re.compile(rb"#(?<![^\n]#)(N/A|NAME\?|(DIV/0|REF|VALUE|NUM|NULL)!)(?=[\s,;|]|$)")
-_TOKEN = re.compile(r"""(\{.*\})|"((?:[^"]|"")*)"(?=\s|$)|'([^']*)'(?=\s|$)|(\S+)""")
+_QUOTED = r""""((?:[^"]|"")*)"(?=\s|$)|'([^']*)'(?=\s|$)|(\S+)"""
+_INSIDE = r"[^][(){}\n]"
+_BRACKETS = (
+    rf"[\[({{](?:{_INSIDE}|[\[({{](?:{_INSIDE}|[\[({{]{_INSIDE}*+[\])}}])*+[\])}}])*+[\])}}]"  # three deep
+)
+_TOKEN = re.compile(rf"(\{{.*\}}$|{_BRACKETS}(?=\s|$))|{_QUOTED}")
+_PLAIN_TOKEN = re.compile(rf"((?!))?(?:{_QUOTED})")
+_BRACKETED_CELL = re.compile(rf'"[^"]*"|(?<![^\s,;|])({_BRACKETS})(?![^\s,;|])')
 _SPACED_EDGE = re.compile(r"[^\s,;]+\s+[^\s,;]+(\s+\{.*|(\s+-?[0-9]+([.,][0-9]+)?)+)")
 
 
-def split_line(line: str, delimiter: str) -> list[str]:
-    """One line's cells. Between spaces, a quoted name or a `{...}` is one cell."""
+def split_line(line: str, delimiter: str, brackets: bool = True) -> list[str]:
+    """One line's cells. A name in quotes is one cell, and so is anything in brackets."""
     if delimiter == " ":
-        return [(a or b.replace('""', '"') or c or d).strip() for a, b, c, d in _TOKEN.findall(line)]
-    if '"' not in line:
+        tokens = (_TOKEN if brackets else _PLAIN_TOKEN).findall(line.strip())
+        return [(a or b.replace('""', '"') or c or d).strip() for a, b, c, d in tokens]
+    if '"' not in (line := _with_quotes(line, delimiter)):
         return [cell.strip() for cell in line.split(delimiter)]
     try:
         return [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))]
@@ -38,21 +46,49 @@ def split_line(line: str, delimiter: str) -> list[str]:
         return [line]
 
 
+def _with_quotes(line: str, delimiter: str) -> str:
+    """With quotes round each cell in brackets that holds the delimiter."""
+
+    def quote(found: re.Match[str]) -> str:
+        before, after = line[: found.start()].rstrip(" ")[-1:], line[found.end() :].strip(" \n")[:1]
+        whole = found[1] and delimiter in found[1] and {before, after} <= {"", delimiter}
+        return '"{}"'.format(found[0].replace('"', '""')) if whole else found[0]
+
+    return _BRACKETED_CELL.sub(quote, line) if re.search(r"[\[({]", line) else line
+
+
+def _unwrapped(content: bytes, sample: list[str]) -> bytes:
+    """Rows that are printed pairs, such as `('a', 'b'),`, lose their brackets."""
+    rows = [line.strip() for line in sample if line.strip() and not re.match(_COMMENT, line)]
+    if not rows or not all(re.fullmatch(rf"{_BRACKETS},?", row) and "," in row[:-1] for row in rows):
+        return content
+    content = re.sub(rb"(?m)^[ \t]*[\[(](.*)[\])],?[ \t]*$", rb"\1", content)
+    return re.sub(rb"""(?m)(^|, ?)'([^'"\n]*)'(?=,|$)""", rb'\1"\2"', content)
+
+
 def read_delimited(content: bytes, reading: Reading, delimiter: str | None = None) -> Table:
     """`content` is UTF-8 with line feeds. A delimiter in `reading` wins over `delimiter`."""
     if declared := re.match(rb'"?sep=([^\w\n"\x80-\xff])"?\n', content, re.I):
         delimiter, content = declared[1].decode(), content[declared.end() - 1 :]
+    content = re.sub(
+        rb"\A#(?=.*\n# GMT )", b"# ", content
+    )  # networkx begins with the command that wrote the file.
     if b"#" in content and (found := _SPREADSHEET_ERROR.search(content)):
         raise InputError(
             f"line {line_at(content, found.start())} begins with the spreadsheet error {found[0].decode()}. "
             "Mend or remove the row."
         )
+    if delimiter is None and reading.delimiter is None:
+        content = _unwrapped(content, _sample(content))
     sample = _sample(content)
-    delimiter = _asked(reading) or delimiter or _guess(sample)
+    given = _asked(reading) or delimiter
+    delimiter = given or _guess(sample)
     comment = _SPACED_COMMENT if _marks_start_names(sample, delimiter) else _COMMENT
     if delimiter == " ":
         content = re.sub(rb"(?m)[ \t]#[ \t][^\"\n]*$", b"", content) if b" # " in content else content
-    needs_parser = b'"' in content or (delimiter == " " and (b"{" in content or b"'" in content))
+    needs_parser = (
+        b'"' in content or (delimiter == " " and b"'" in content) or any(mark in content for mark in b"{[(")
+    )
     table, skipped = (_split_quoted if needs_parser else _split_plain)(content, delimiter, comment)
     if not len(table):
         raise InputError("the file holds no data, only comments or blank rows.")
@@ -61,10 +97,46 @@ def read_delimited(content: bytes, reading: Reading, delimiter: str | None = Non
     reading.note(
         f"Split at each {name}" + (f"; skipped {counted(skipped, 'comment line')}." if skipped else ".")
     )
+    if not given and delimiter not in " \t":
+        _doubt_delimiter(
+            [sample[line - 1] for line in table.lines[:SAMPLE_ROWS] if line <= len(sample)],
+            delimiter,
+            reading,
+        )
+    _doubt_comments(sample, table, delimiter, comment, reading)
     above = [line.strip() for line in sample[: table.lines[0] - 1]]
     return replace(
         table, comments=[line for line in above if re.match(comment, line)], spaced=delimiter == " "
     )
+
+
+def _doubt_delimiter(lines: list[str], mark: str, reading: Reading) -> None:
+    """A mark that stands in just a few words, among words that spaces keep apart, may be part of a name."""
+    holders = [word for line in lines for word in line.split() if mark in word]
+    few = len(set(holders)) < min(len(holders), 4) or len(holders) == 1 < len(lines)
+    spaced = any(" " in cell for line in lines for cell in split_line(line, mark))
+    if few and spaced and " " in lines[0].strip() and '"' not in "".join(holders):
+        reading.warn(
+            f"Rows were split at each {mark!r}, but it may be part of a name, as in {quoted(holders[0])}. "
+            f"If it is, use {reading.flag('delimiter')} space."
+        )
+
+
+def _doubt_comments(sample: list[str], table: Table, delimiter: str, comment: str, reading: Reading) -> None:
+    """A skipped line may be a row whose first name begins with the mark, if it goes on to name something known."""
+    known = {cell for row in table.head for cell in row if cell}
+    for number, line in enumerate(sample, 1):
+        if re.match(comment, line.strip()) and not re.match(r"(#+|%+|//)([-\s0-9]|$)", line.strip()):
+            cells = split_line(line, delimiter)
+            cells = line.split() if len(cells) < 2 else cells
+            if (len(cells) in table.widths[:SAMPLE_ROWS] and not known.isdisjoint(cells[:2])) or known >= {
+                *cells[1:]
+            } != set():
+                reading.warn(
+                    f"Line {number} ({quoted(line)}) was skipped as a comment. If it is data, put its first "
+                    "name in quotes."
+                )
+                return
 
 
 def _asked(reading: Reading) -> str | None:
@@ -91,6 +163,7 @@ def _sample(content: bytes) -> list[str]:
 def _guess(sample: list[str]) -> str:
     lines = [line for line in sample if line.strip() and not re.match(_SPACED_COMMENT, line.strip())]
     lines = [line for line in lines if not re.match(_COMMENT, line.strip())] or lines
+    lines = [_BRACKETED_CELL.sub(lambda found: "0" if found[1] else found[0], line) for line in lines]
     body = lines[1:] or lines
     shares = {}
     for mark in "\t;|,":
@@ -100,12 +173,25 @@ def _guess(sample: list[str]) -> str:
             shares[mark] = sum(len(row) > 1 for row in rows) / len(rows)
     # The first of the marks wins a near tie: a semicolon file has decimal commas in most rows.
     mark = next(mark for mark, share in shares.items() if share >= 0.7 * max(shares.values()))
-    if shares[mark] < 0.5:
+    if shares[mark] < 0.5 or (mark != "\t" and _is_within_names(lines, mark)):
         return " "
     if mark == "," and all(_SPACED_EDGE.fullmatch(line.strip()) for line in body):
         return " "
     numbers_only = all(is_number(cell) for line in body for cell in line.split())
     return " " if mark == "\t" and numbers_only and any(" " in line.strip() for line in body) else mark
+
+
+def _is_within_names(lines: list[str], mark: str) -> bool:
+    """Whether spaces split the rows evenly, and the mark stands only inside a name or two that come again."""
+    rows = [split_line(line, " ") for line in lines]
+    holders = [cell for row in rows for cell in row if mark in cell]
+    inside = all(cell == cell.strip(mark) for cell in holders) and '"' not in "".join(lines)
+    even = len(set(map(len, rows))) == 1 and len(rows[0]) > 1
+    return (
+        even
+        and inside
+        and (len(set(holders)) < min(len(holders), 3) or any(mark not in line for line in lines[1:]))
+    )
 
 
 def _marks_start_names(sample: list[str], delimiter: str) -> bool:
@@ -165,7 +251,7 @@ def _split_quoted(content: bytes, delimiter: str, comment: str) -> tuple[Table, 
         if delimiter == " " or '"' not in line:
             row = split_line(line, delimiter)
         else:
-            row = _quoted_row(line, number, lines, delimiter)
+            row = _quoted_row(_with_quotes(line, delimiter), number, lines, delimiter)
         if any(row):
             rows.append(row)
             numbers.append(number)

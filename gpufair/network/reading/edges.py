@@ -2,53 +2,67 @@
 
 import ast
 import re
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
+import pyarrow as pa
 import pyarrow.compute as pc
 
 from gpufair.errors import InputError, counted, listing
-from gpufair.network.raw import RawGraph, as_probabilities
+from gpufair.network.labels import MISSING
+from gpufair.network.raw import RawGraph
 from gpufair.network.reading.context import Reading
-from gpufair.network.reading.endpoints import as_integers, from_columns
+from gpufair.network.reading.counts import strip_counts
+from gpufair.network.reading.endpoints import from_columns
 from gpufair.network.reading.header import end_columns, strip_header
 from gpufair.network.reading.table import Table, is_number
+from gpufair.network.reading.ties import as_probabilities, as_strengths, real_ties
+from gpufair.network.reading.unused import doubt_columns
 
 
-def read_edges(table: Table, reading: Reading) -> RawGraph:
-    if reading.format is None and any(re.match(r"%\s*bip\b", line) for line in table.comments):
+def read_edges(table: Table, reading: Reading, in_memory: bool = False) -> RawGraph:
+    """A frame that is `in_memory` has no footer to look out for."""
+    if (
+        reading.format is None
+        and not reading.two_mode
+        and any(re.match(r"%\s*bip\b", c) for c in table.comments)
+    ):
         raise InputError(
             "line 1 says that the network is bipartite, so one id can mean two nodes, one on each side. "
-            "If the two sides share no id, read it with --format edges."
+            "Use --two-mode to keep them apart; or, if the two sides share no id, --format edges."
         )
-    table = strip_header(table, reading)
-    declared = _counts_line(table) if table.header is None and reading.header is None else None
-    if declared is not None:
-        reading.note(f"Took {table.place(0)} as the numbers of nodes and edges, not an edge (--no-header).")
-        table = table.after(1)
+    table, declared, doubt = strip_counts(strip_header(_untransposed(table, reading), reading), reading)
     if not len(table):
         raise InputError("it has a header but no edges.")
     table = _without_repeated_headers(table, reading)
-    ends = end_columns(table, reading)
-    _check_widths(table, max(ends), reading)
-    columns = [table.column(at) for at in ends]
-    for column in columns:
-        if (at := pc.index(column, "").as_py()) >= 0:
-            raise InputError(f"{table.place(at)} lacks one end of its edge. Complete or remove the row.")
-    raw = from_columns(columns[0], columns[1], reading)
-    _check_stray_text(table, raw, reading)
+    ends = list(end_columns(table, reading))
+    _check_widths(table, max(ends) if len(ends) == 2 and reading.missing is None else 0, reading)
+    raw, rows = _between(table, ends, reading)
+    if not in_memory:
+        _check_stray_text(table, raw, rows, reading)
+    if table.header is None and reading.header is None:
+        first = [table.row(0)[at] for at in ends if at < len(table.row(0))]
+        if doubt:
+            raw.doubt(reading, first, doubt)
+        elif (
+            not np.isin(pair := [raw.sources[:1], raw.targets[:1]], raw.sources[1:]).any()
+            and not np.isin(pair, raw.targets[1:]).any()
+        ):
+            raw.suspects |= dict.fromkeys(
+                first, f"They stand only on {table.place(0)}. If that is no edge, use --header."
+            )
 
-    used = set(ends)
-    if (name := reading.take("p_column")) is not None:
-        raw.probabilities, at = _probabilities(table, name)
-        used.add(at)
-        if len(used) < 3:
-            raise InputError("--p-column names a column that holds an end of the edges.")
+    used = {*ends, *_take_values(table, raw, rows, ends, reading)}
     names = table.names()
     unused = [name for at, name in enumerate(names) if at not in used and name]
     reading.note(
-        f"Read {counted(len(table), 'row')} as an edge list, from columns {names[ends[0]]!r} and {names[ends[1]]!r}"
+        f"Read {counted(len(table), 'row')} as an edge list, from columns "
+        f"{' and '.join(repr(names[at]) for at in ends)}"
         + (f"; did not use {listing(unused)}." if unused else ".")
     )
+    if len(raw.sources):
+        doubt_columns(table, raw, ends, used, reading)
     _compare_with_comments(table, raw, reading)
     if declared is not None and isinstance(raw.labels, np.ndarray) and declared > len(raw.labels):
         reading.check_nodes(declared)
@@ -57,29 +71,95 @@ def read_edges(table: Table, reading: Reading) -> RawGraph:
     return raw
 
 
-def _counts_line(table: Table) -> int | None:
-    """The number of nodes, if the first row is `nodes edges` or `nodes nodes edges` and not an edge."""
-    first = table.row(0) if len(table) > 1 else []
-    if len(first) not in (2, 3) or not all(re.fullmatch("[0-9]{1,15}", cell) for cell in first):
-        return None
-    nodes, edges, body = int(first[0]), int(first[-1]), table.after(1)
-    if edges != len(body) or (len(first) == 3 and first[0] != first[1]):
-        return None
-    columns = [as_integers(body.column(at)) for at in (0, 1)]
-    if columns[0] is None or columns[1] is None:
-        named = not any(is_number(cell) for row in body.head for cell in row[:2])
-        return nodes if named else None
-    ids = np.union1d(columns[0], columns[1])
-    if nodes < len(ids) or (nodes > len(ids) and nodes < ids[-1]):
-        return None
-    if len(first) == 3 or len(first) != len(body.row(0)):
-        return nodes
-    if nodes <= ids[-1] + 1 and not (nodes in ids and edges in ids):
-        return nodes
-    raise InputError(
-        f"{table.place(0)} may be an edge, or the numbers of nodes and edges. "
-        "Use --no-header to read it as an edge, or --header to skip it."
+def _untransposed(table: Table, reading: Reading) -> Table:
+    """A `[2, edges]` array has the sources on one row and the targets on the next."""
+    shaped = len(table) == 2 and table.widths.min() == table.widths.max()
+    if reading.format == "edge-index" and not shaped:
+        raise InputError("--format edge-index needs two rows of the same length.")
+    plain = shaped and table.header is None and table.widths[0] > 4 and reading.format is None
+    if reading.format != "edge-index" and not (
+        plain
+        and all(is_number(c) and float(c.replace(",", ".")).is_integer() for row in table.head for c in row)
+    ):
+        return table
+    reading.note("Read its two rows as the sources and the targets (--format edges).")
+    pairs = list(zip(*table.head, strict=True))
+    return replace(Table.of(pairs, [table.lines[0]] * len(pairs)), header=["source", "target"])
+
+
+def _between(table: Table, ends: list[int], reading: Reading) -> tuple[RawGraph, np.ndarray | None]:
+    """The graph; and `[records]`, the row of each, unless there is one for each row."""
+    columns, names = [table.column(at) for at in ends], table.names()
+    for column in columns[: 1 if len(ends) > 2 else 2] if reading.missing is None else ():
+        if (at := pc.index(column, "").as_py()) >= 0:
+            raise InputError(
+                f"{table.place(at)} lacks one end of its edge. Complete the row; or, if a blank means nobody, "
+                "use --missing blank."
+            )
+    if reading.take("two_mode"):
+        kinds = [
+            names[at] if table.header and names[ends[0]] != names[ends[1]] else side
+            for at, side in zip(ends, ("source", "target"), strict=False)
+        ]
+        marks = pa.array(["", *str(reading.missing or "").split(",")])
+        columns = [
+            pc.if_else(
+                pc.is_in(column, marks), column, pc.binary_join_element_wise(kinds[at > 0], column, ":")
+            )
+            for at, column in enumerate(columns)
+        ]
+    if len(ends) == 2:
+        return from_columns(columns[0], columns[1], reading), None
+    # A blank answer becomes a loop, so that someone who names nobody is still a node, and is then taken out.
+    targets = pa.chunked_array([chunk for column in columns[1:] for chunk in column.chunks], pa.string())
+    sources, blank = pa.chunked_array(columns[0].chunks * (len(ends) - 1), pa.string()), pc.equal(targets, "")
+    raw = from_columns(sources, pc.if_else(blank, sources, targets), reading)
+    raw.keep_edges(given := ~blank.to_numpy())
+    return raw, np.flatnonzero(given) % len(table)
+
+
+def _take_values(
+    table: Table, raw: RawGraph, rows: np.ndarray | None, ends: list[int], reading: Reading
+) -> list[int]:
+    """Leave out the rows that are no ties, and take the probabilities. Returns the columns that this used."""
+    dynamic = (
+        any(re.match(r"%\s*a?sym\s+dynamic\b", line) for line in table.comments) and table.widths.min() > 2
     )
+    tie, probability, used = reading.take("tie_column"), reading.take("p_column"), []
+    if tie is None and probability is None and not dynamic:
+        return []
+    rows = np.arange(len(table)) if rows is None else rows
+    if dynamic or tie is not None:
+        values, at = _values(table, 3 if tie is None else tie, "--tie-column")
+        values = [values[row] for row in rows]
+        kept = (
+            _still_there(table, raw, values, reading)
+            if tie is None
+            else real_ties(values, reading, table.lines[rows])
+        )
+        raw.keep_edges(kept)
+        rows, used = rows[kept], [at]
+    if probability is not None:
+        values, at = _values(table, probability, "--p-column")
+        raw.probabilities = as_probabilities([values[row] for row in rows], reading, table.lines[rows])
+        used.append(at)
+    if set(used) & set(ends):
+        flag = "--p-column" if probability and used[-1] in ends else "--tie-column"
+        raise InputError(f"{flag} names a column that holds an end of the edges.")
+    return used
+
+
+def _still_there(table: Table, raw: RawGraph, signs: list[str], reading: Reading) -> np.ndarray:
+    """`[rows]` of bool. In KONECT's dynamic networks, -1 removes an edge, and a fourth column gives the time."""
+    ends = np.stack([raw.sources, raw.targets]).astype(np.int64)
+    ends = np.sort(ends, 0) if any(re.match(r"%\s*sym", line) for line in table.comments) else ends
+    backwards = np.argsort(as_strengths(table.column(3).to_pylist()), kind="stable")[::-1]
+    last = backwards[np.unique((ends[0] << 32 | ends[1])[backwards], return_index=True)[1]]
+    kept = np.isin(np.arange(len(signs)), last) & (as_strengths(signs) > 0)
+    reading.note(
+        f"Its rows add and remove edges. Took the {counted(int(kept.sum()), 'edge')} there at the end."
+    )
+    return kept
 
 
 def _without_repeated_headers(table: Table, reading: Reading) -> Table:
@@ -111,38 +191,51 @@ def _check_widths(table: Table, last_end: int, reading: Reading) -> None:
     if table.header and table.spaced and widths.min() == widths.max() and all(map(is_number, table.row(0))):
         return
     for at in np.flatnonzero(widths > usual).tolist():
-        if any(cell and not cell.startswith("{") for cell in table.row(at)[usual:]):
+        row = table.row(at)
+        if any(
+            cell and not cell.startswith("{")
+            for cell in row[usual - (row[-1][:1] == "{" and usual > 2 and not table.header) :]
+        ):
             raise InputError(
                 f"{table.place(at)} has {widths[at]} values where {usual} are expected. Quote any name that holds "
                 "the delimiter; or use --format adjlist for an adjacency list, or --format edges to ignore the rest."
             )
 
 
-def _check_stray_text(table: Table, raw: RawGraph, reading: Reading) -> None:
+def _check_stray_text(table: Table, raw: RawGraph, origins: np.ndarray | None, reading: Reading) -> None:
     """A last row of words under numbered nodes is a footer more often than an edge."""
-    if isinstance(raw.labels, np.ndarray) or reading.format == "edges" or len(table) < 5:
+    if isinstance(raw.labels, np.ndarray) or reading.format == "edges" or reading.missing or len(table) < 5:
         return
-    worded = [node for node, label in enumerate(raw.labels) if not is_number(str(label))]
+    worded = [
+        node
+        for node, label in enumerate(raw.labels)
+        if not is_number(str(label)) and str(label).lower() not in ("", *MISSING)
+    ]
     rows = np.flatnonzero(np.isin(raw.sources, worded) | np.isin(raw.targets, worded))
     if len(rows) == 1:
         raise InputError(
-            f"{table.place(rows[0])} is the only row whose ends are not both numbers. "
+            f"{table.place(rows[0] if origins is None else origins[rows[0]])} is the only row whose ends "
+            "are not both numbers. "
             "Remove it if it is no edge, or keep it with --format edges."
         )
 
 
-def _probabilities(table: Table, name: str) -> tuple[np.ndarray, int]:
+def _values(table: Table, name: str | int, flag: str) -> tuple[list[Any], int]:
     """`[rows]`, and their column. networkx writes a dictionary after each edge; `name` is then its key."""
     if table.header is None and table.row(0)[-1].startswith("{"):
-        values = []
-        for cell in table.column(2).to_pylist():
-            try:
-                values.append(ast.literal_eval(re.sub(r"np\.\w+\(([^()]*)\)", r"\1", cell[:2000]))[name])
-            except (ValueError, SyntaxError, KeyError, TypeError, IndexError, MemoryError, RecursionError):
-                values.append(None)
-        return as_probabilities(values, table.lines), 2
-    at = table.find(name, "--p-column")
-    return as_probabilities(table.column(at).to_pylist(), table.lines), at
+        return _from_dictionaries(table.column(2).to_pylist(), str(name)), 2
+    at = table.find(name, flag)
+    return table.column(at).to_pylist(), at
+
+
+def _from_dictionaries(cells: list[str], key: str) -> list[Any]:
+    values = []
+    for cell in cells:
+        try:
+            values.append(ast.literal_eval(re.sub(r"np\.\w+\(([^()]*)\)", r"\1", cell[:2000]))[key])
+        except (ValueError, SyntaxError, KeyError, TypeError, IndexError, MemoryError, RecursionError):
+            values.append(None)
+    return values
 
 
 def _compare_with_comments(table: Table, raw: RawGraph, reading: Reading) -> None:
@@ -157,3 +250,5 @@ def _compare_with_comments(table: Table, raw: RawGraph, reading: Reading) -> Non
             reading.note(
                 f"A comment states {edges:,} edges but there are {len(table):,}: is the file cut short?"
             )
+            if edges != 2 * len(table):
+                reading.warn("The file has fewer edges than it states.")

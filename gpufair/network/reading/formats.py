@@ -6,10 +6,15 @@ from typing import Any
 
 from gpufair.errors import InputError, one_of
 from gpufair.network.raw import RawGraph
-from gpufair.network.reading import binary, markup, matrices, neighbours
+from gpufair.network.reading import binary, matrices, neighbours
 from gpufair.network.reading.context import Reading
 from gpufair.network.reading.delimited import read_delimited
+from gpufair.network.reading.dot import read_dot
 from gpufair.network.reading.edges import read_edges
+from gpufair.network.reading.gexf import read_gexf
+from gpufair.network.reading.gml import read_gml
+from gpufair.network.reading.graphml import read_graphml
+from gpufair.network.reading.node_link import read_json
 from gpufair.network.reading.pajek import read_pajek
 from gpufair.network.reading.source import name_of, read_bytes, unpack
 from gpufair.network.reading.table import Table
@@ -19,14 +24,29 @@ _BINARY_TABLES = {"xlsx": binary.read_xlsx, "parquet": binary.read_parquet}
 _BINARY_GRAPHS = {"npz": binary.read_npz, "mat": binary.read_mat}
 _TEXT_GRAPHS = {
     "mtx": matrices.read_matrix_market,
-    "gml": markup.read_gml,
-    "graphml": markup.read_graphml,
-    "gexf": markup.read_gexf,
+    "gml": read_gml,
+    "graphml": read_graphml,
+    "gexf": read_gexf,
+    "json": read_json,
+    "dot": read_dot,
     "pajek": read_pajek,
     "metis": neighbours.read_metis,
 }
 _DIALECTS = {"csv": None, "tsv": "\t", "edgelist": None}
-FORMATS = ("edges", "adjlist", "matrix", *_DIALECTS, *_TEXT_GRAPHS, *_BINARY_TABLES, *_BINARY_GRAPHS)
+FORMATS = (
+    "edges",
+    "edge-index",
+    "adjlist",
+    "matrix",
+    *_DIALECTS,
+    *_TEXT_GRAPHS,
+    *_BINARY_TABLES,
+    *_BINARY_GRAPHS,
+)
+_JSON = re.compile(rb'\{\s*"[^"\n]*"\s*:|\[\s*[\[{]')
+_DOT = re.compile(
+    rb'(\s|//[^\n]*|/\*.*?\*/)*+(strict\s+)?(di)?graph\b\s*("[^"]*"|[\w.\x80-\xff]+)?\s*\{', re.I | re.S
+)
 _REFUSED = (
     (
         rb"\x80[\x02-\x05]",
@@ -61,9 +81,9 @@ def read_graph(source: Any, reading: Reading) -> RawGraph:
     layout = asked or kind
     if layout == "adjlist" or (layout is None and neighbours.has_colons(table)):
         return neighbours.read_adjacency_list(table, reading)
-    may_be_grid = layout not in ("edges", "edgelist") and reading.source_column is None
+    may_be_grid = layout not in ("edges", "edgelist", "edge-index") and reading.source_column is None
     if may_be_grid and (grid := matrices.find_grid(table, insist=layout == "matrix")):
-        return matrices.read_grid(*grid, reading)
+        return matrices.read_grid(grid, reading)
     return read_edges(table, reading)
 
 
@@ -96,13 +116,13 @@ def _text(content: bytes, reading: Reading) -> bytes:
     start = content[:4096].lstrip()
     if start.startswith(b"<") and re.search(rb"<(!doctype html|html|head|body)[\s>]", start, re.I):
         raise InputError("it is a web page, saved in place of the data. Download the raw file again.")
-    if re.match(rb'\{\s*"[^"\n]*"\s*:|\[\s*[\[{]', start):
-        raise InputError("it is JSON, which gpufair does not read. Save it as CSV.")
+    if reading.prefix and _JSON.match(start):
+        raise InputError("it is JSON, which is read only as a network. Save it as CSV.")
     return content
 
 
 def _text_kind(content: bytes, name: str) -> str | None:
-    start = re.sub(rb"\A(\s*[#%][^\n]*\n)*", b"", content[:65536]).lstrip()
+    start = re.sub(rb"\A(\s*+[#%][^\n]*\n)*+", b"", content[:65536]).lstrip()
     if re.match(rb"<(\?xml|!|graphml|gexf)", start):
         if not (root := re.search(rb"<(graphml|gexf)[\s>]", start)):
             raise InputError("it is XML, but neither GraphML nor GEXF.")
@@ -111,12 +131,14 @@ def _text_kind(content: bytes, name: str) -> str | None:
         return "mtx"
     if re.match(rb"\*(network|vertices)\b", start, re.I):
         return "pajek"
-    if re.search(rb"(?m)^\s*graph\s*\[", start[:4096]):
+    if _JSON.match(start):
+        return "json"
+    if _DOT.match(start):
+        return "dot"
+    if re.search(rb"(?m)^[ \t]*graph\s*\[", start[:4096]):
         return "gml"
-    if re.match(rb"(strict\s+)?(di)?graph\b[^\n]*\{|(?i:dl\s+n\s*=)|p (edge|col|sp) [0-9]", start):
-        raise InputError(
-            "it is DOT, UCINET DL or DIMACS, which gpufair does not read. Save it as an edge list."
-        )
+    if re.match(rb"(?i:dl\s+n\s*=)|p (edge|col|sp) [0-9]", start):
+        raise InputError("it is UCINET DL or DIMACS, which gpufair does not read. Save it as an edge list.")
     suffix = PurePath(name).suffix.lower()
     if suffix == ".mtx" and re.match(rb"([0-9]+)[ \t]+\1[ \t]+[0-9]+[ \t]*\n", start) and start[:2] != b"1 ":
         return "mtx"

@@ -2,23 +2,30 @@
 
 import itertools
 import re
+from collections.abc import Sequence
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from gpufair.errors import InputError, listing
+from gpufair.network.labels import MISSING
 from gpufair.network.reading.context import Reading
 from gpufair.network.reading.table import Table, is_number, simple_name
+from gpufair.network.reading.ties import TIE_NAME, as_strengths
 
 _AFFIX = "(node|vertex|user|person|id|name|label)*"
-_SOURCE = re.compile(f"{_AFFIX}(source|src|from|sender|origin|start|ego|follower){_AFFIX}")
+_SOURCE = re.compile(
+    f"{_AFFIX}(source|src|from|sender|origin|start|ego|follower|caller|tail|nominator){_AFFIX}"
+)
 _TARGET = re.compile(
-    f"{_AFFIX}(target|tgt|trg|dst|dest|destination|to|receiver|recipient|end|alter|followee|followed){_AFFIX}"
+    f"{_AFFIX}(target|tgt|trg|dst|dest|destination|to|receiver|recipient|end|alter|followee|followed|callee|head|nominee){_AFFIX}"
 )
 _NUMBERED = re.compile("((?:node|vertex|user|person|id|name|actor|author|protein|gene)(?:id)?)([12ab])")
-_OTHER = re.compile(
+OTHER = re.compile(
     "|(edge|row)?(id|index|no)|unnamed[0-9]*|key|weights?|w|strength|value|count|score|rating|sign|type|kind|label"
     "|p|prob|probability|time|timestamp|date|datetime|year|notes?|comments?|relation|interaction|directed"
+    "|.*(time|date|stamp)s?|t[0-9]?|onset|terminus|duration|age|grade|wave"
 )
 _MOST_TITLE_ROWS = 20
 
@@ -39,6 +46,30 @@ def named_ends(names: list[str]) -> tuple[int, int] | None:
     )
 
 
+def numbered_columns(names: list[str]) -> list[int]:
+    """The longest run of columns such as `friend1, friend2` or `1st choice, 2nd choice`, if it has two."""
+    stems: dict[str, list[int]] = {}
+    for at, name in enumerate(map(simple_name, names)):
+        stem = re.sub("[0-9]+(st|nd|rd|th)?|first|second|third|fourth|fifth", "", name)
+        if stem != name and not OTHER.fullmatch(stem):
+            stems.setdefault(stem, []).append(at)
+    longest = max(stems.values(), key=len, default=[])
+    return longest if len(longest) > 1 else []
+
+
+def _survey(table: Table) -> list[int]:
+    """A column of people, and then the numbered columns in which they name one another; or nothing."""
+    named = numbered_columns(table.header or [])
+    cells = [{row[at] for row in table.head if at < len(row)} - {""} for at in range(len(table.header or []))]
+    answers = set().union(*(cells[at] for at in named))
+    for at, own in enumerate(cells[: min(named, default=0)]):
+        if len(own) == len(table.head) and len(own & answers) >= len(answers) / (
+            2 if len(own) == len(table) else 100
+        ):
+            return [at, *named] if table.header and table.header[at] else []
+    return []
+
+
 def strip_header(table: Table, reading: Reading) -> Table:
     """The data rows, with `header` set if the table has one."""
     if table.header is not None:
@@ -55,6 +86,18 @@ def strip_header(table: Table, reading: Reading) -> Table:
     names = table.row(titles)
     reading.note(f"Took {table.place(titles)} as the header (--no-header).")
     body = table.after(titles + 1, names)
+    words = not all(is_number(cell) for row in body.head for cell in row[:2])
+    if (
+        not asked
+        and 0 < len(body) < 4
+        and words
+        and not named_ends(names)
+        and not _names_a_value(names, body.head)
+        and names[0]
+    ):
+        reading.warn(
+            f"{table.place(titles, 'Line')} was taken for a header. If it is an edge, use --no-header."
+        )
     if len(body) and (body.widths == len(names) + 1).all() and _counts_up([row[0] for row in body.head]):
         return table.after(titles + 1, ["", *names])  # R writes row numbers without a name above them.
     return body
@@ -72,10 +115,19 @@ def _guess(table: Table, reading: Reading, asked: bool | None) -> tuple[int, boo
             return at, True
         ends = named_ends(row)
         # Names such as `node1` and `start` can be nodes too; then they come again, or others like them do.
-        if ends and not _among_data([row[end] for end in ends], table.after(at + 1), head[:at]):
+        if ends and (
+            _names_a_value(row, head[at + 1 :])
+            or not _among_data([row[end] for end in ends], table.after(at + 1), head[:at])
+        ):
             return at, True
 
-    numeric = [all(is_number(cell) for cell in row[:2]) and len(row) > 1 for row in head]
+    numeric = [
+        len(row) > 1
+        and any(map(is_number, row[:2]))
+        and all(is_number(c) or c.lower() in ("", *MISSING) for c in row[:2])
+        and bool(row[0])
+        for row in head
+    ]
     first = numeric.index(True) if any(numeric) else 0
     if 0 < first <= _MOST_TITLE_ROWS and all(numeric[first:]):
         above = head[first - 1]
@@ -104,6 +156,10 @@ def _looks_like_names(table: Table) -> bool:
         return True  # What pandas writes for columns without names.
     if not rest or any(map(is_number, first[:2])) or _recurs(first[:2], table, 1):
         return False
+    if _names_a_value(first, rest):
+        return True
+    if numbered_columns(first[1:]) and not any(re.search("[0-9]", cell) for row in rest for cell in row):
+        return True
     for at, name in enumerate(first):
         below = [row[at] for row in rest if at < len(row) and row[at]]
         if name and below and not re.search("[0-9]", name) and all(map(is_number, below)):
@@ -122,6 +178,15 @@ def _looks_like_names(table: Table) -> bool:
         f"{table.place(0)} may be a header or an edge, since its names come nowhere else. "
         "Say which with --header or --no-header."
     )
+
+
+def _names_a_value(row: list[str], below: list[list[str]]) -> bool:
+    """Whether a cell past the second is named like an edge's value, over a column of numbers, or of yes and no."""
+    for at, name in enumerate(map(simple_name, row[2:]), 2):
+        cells = [other[at] for other in below if other[at:] and other[at]]
+        if len(name) > 1 and cells and TIE_NAME.fullmatch(name) and not np.isnan(as_strengths(cells)).any():
+            return True
+    return False
 
 
 def _shape(cell: str) -> str:
@@ -153,24 +218,28 @@ def _commented_names(table: Table) -> list[str] | None:
     return names if named_ends(names) and len(names) == len(table.head[0]) else None
 
 
-def end_columns(table: Table, reading: Reading) -> tuple[int, int]:
-    """The source and target columns of a table whose header is stripped."""
+def end_columns(table: Table, reading: Reading) -> Sequence[int]:
+    """The source column and the target columns of a table whose header is stripped."""
     asked = [reading.take(option) for option in ("source_column", "target_column")]
     if any(name is not None for name in asked):
         if None in asked:
             raise InputError("give both --source-column and --target-column.")
-        source, target = table.find(asked[0], "--source-column"), table.find(asked[1], "--target-column")
-        if source == target:
+        several = [asked[1]] if asked[1] in table.names() else str(asked[1]).split(",")
+        source, targets = (
+            table.find(asked[0], "--source-column"),
+            [table.find(n, "--target-column") for n in several],
+        )
+        if source in targets:
             raise InputError("--source-column and --target-column name the same column.")
-        return source, target
-    if table.header and (ends := named_ends(table.header)):
+        return source, *targets
+    if table.header and (ends := named_ends(table.header) or _survey(table)):
         return ends
 
     names = table.names()
     values = {at: [row[at] for row in table.head if at < len(row)] for at in range(min(len(names), 40))}
     columns = [at for at in values if any(values[at])]
     if table.header:
-        likely = [at for at in columns if not _OTHER.fullmatch(simple_name(names[at]))]
+        likely = [at for at in columns if not OTHER.fullmatch(simple_name(names[at]))]
         columns = likely if len(likely) >= 2 else columns
     if len(columns) < 2:
         return 0, 1

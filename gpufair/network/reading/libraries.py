@@ -5,28 +5,19 @@ from typing import Any
 
 import numpy as np
 
-from gpufair.errors import InputError, one_of
-from gpufair.network.raw import RawGraph, as_probabilities
+from gpufair.errors import InputError
+from gpufair.network.raw import RawGraph
 from gpufair.network.reading.context import Reading
+from gpufair.network.reading.declared import Declared
+from gpufair.network.reading.ties import apply_values
 
 
-def from_networkx(graph: Any, reading: Reading, usual_labels: Sequence[str] = ()) -> RawGraph:
-    nodes = list(graph)
-    position = {node: at for at, node in enumerate(nodes)}
-    ends = np.array([(position[a], position[b]) for a, b in graph.edges()], np.int32).reshape(-1, 2)
-    defaults = graph.graph.get("node_default", {})
-    names = dict.fromkeys([*defaults, *(name for _, data in graph.nodes(data=True) for name in data)])
-    attributes: dict[str, Sequence[Any]] = {"id": nodes}
-    for name in names:
-        attributes[str(name)] = [value for _, value in graph.nodes(data=name, default=defaults.get(name))]
-    labels = reading.labels(attributes, usual_labels) or nodes
-    raw = RawGraph(labels, ends[:, 0], ends[:, 1], None, attributes, graph.is_directed())
-    if name := reading.take("p_column"):
-        defaults = graph.graph.get("edge_default", {})
-        known = dict.fromkeys([*defaults, *(key for *_, data in graph.edges(data=True) for key in data)])
-        values = graph.edges(data=one_of("edge attribute", name, known), default=defaults.get(name))
-        raw.probabilities = as_probabilities([value for *_, value in values])
-    return raw
+def from_networkx(graph: Any, reading: Reading) -> RawGraph:
+    edges = [(one, other, graph.is_directed(), values) for one, other, values in graph.edges(data=True)]
+    defaults = (graph.graph.get(name, {}) for name in ("node_default", "edge_default"))
+    return Declared(dict(graph.nodes(data=True)), edges, *defaults).to_raw(
+        reading, (), graph.is_directed(), as_text=False
+    )
 
 
 def from_igraph(graph: Any, reading: Reading, usual_labels: Sequence[str]) -> RawGraph:
@@ -34,9 +25,7 @@ def from_igraph(graph: Any, reading: Reading, usual_labels: Sequence[str]) -> Ra
     attributes = {name: graph.vs[name] for name in graph.vs.attributes()}
     labels = reading.labels(attributes, usual_labels) or np.arange(graph.vcount())
     raw = RawGraph(labels, ends[:, 0], ends[:, 1], None, attributes, graph.is_directed())
-    if name := reading.take("p_column"):
-        raw.probabilities = as_probabilities(graph.es[one_of("edge attribute", name, graph.es.attributes())])
-    return raw
+    return apply_values(raw, {name: graph.es[name] for name in graph.es.attributes() if name}, reading)
 
 
 def from_sparse(matrix: Any, reading: Reading, first: int = 0) -> RawGraph:
@@ -52,6 +41,5 @@ def from_sparse(matrix: Any, reading: Reading, first: int = 0) -> RawGraph:
     if not np.isfinite(entries.data).all():
         raise InputError("the matrix holds a value that is not a finite number.")
     kept = entries.data != 0
-    probabilities = as_probabilities(entries.data[kept]) if reading.take("p_column") else None
-    labels = np.arange(first, first + matrix.shape[0])
-    return RawGraph(labels, entries.row[kept], entries.col[kept], probabilities)
+    raw = RawGraph(np.arange(first, first + matrix.shape[0]), entries.row[kept], entries.col[kept])
+    return apply_values(raw, {"": entries.data[kept]}, reading)

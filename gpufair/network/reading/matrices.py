@@ -3,20 +3,23 @@
 import io
 import re
 from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 
-from gpufair.errors import InputError, counted, quoted
+from gpufair.errors import InputError, counted, listing, quoted
 from gpufair.network.labels import fold_floats, label_text, typed
-from gpufair.network.raw import RawGraph, as_number, as_probabilities
+from gpufair.network.raw import RawGraph, as_number
 from gpufair.network.reading.context import Reading, parsing
 from gpufair.network.reading.delimited import read_delimited
 from gpufair.network.reading.endpoints import as_integers
 from gpufair.network.reading.header import named_ends
 from gpufair.network.reading.libraries import from_sparse
 from gpufair.network.reading.table import Table, is_number, simple_name
+from gpufair.network.reading.ties import apply_values
 
 BANNER = re.compile(rb"\s*%*\s*Matrix\s?Market([^\n]*)", re.I)
+_MOST_OTHERS = 6
 
 
 def read_matrix_market(content: bytes, reading: Reading) -> RawGraph:
@@ -63,8 +66,8 @@ def read_matrix_market(content: bytes, reading: Reading) -> RawGraph:
     if not kept.all():
         reading.note(f"Dropped {counted(int((~kept).sum()), 'stored zero')}.")
     raw = RawGraph(np.arange(first, nodes + first), sources[kept] - first, targets[kept] - first)
-    if values is not None and reading.take("p_column"):
-        raw.probabilities = as_probabilities(values[kept], body.lines[kept])
+    if values is not None:
+        apply_values(raw, {"": values[kept]}, reading, body.lines[kept])
     raw.directed = False if re.search("symmetric|hermitian", words) else None
     return raw
 
@@ -101,8 +104,16 @@ def whole_numbers(table: Table, column: int) -> np.ndarray:
     return values.astype(np.int64)
 
 
-def find_grid(table: Table, insist: bool) -> tuple[list[str] | None, bool, Table] | None:
-    """If the table is an adjacency matrix: its column labels, whether rows have labels, and those rows."""
+class Grid(NamedTuple):
+    """A matrix: its column labels, whether its rows begin with theirs, those rows, and any other columns by name."""
+
+    names: list[str] | None
+    labelled_rows: bool
+    body: Table
+    others: dict[str, list[str]]
+
+
+def find_grid(table: Table, insist: bool) -> Grid | None:
     if table.header is None:
         titles = next((at for at, row in enumerate(table.head) if sum(map(bool, row)) > 1), 0)
         table = table.after(titles)
@@ -110,27 +121,52 @@ def find_grid(table: Table, insist: bool) -> tuple[list[str] | None, bool, Table
     else:
         top, body = table.header, table
     size = len(body)
+    if (
+        not size
+        and len(top) > 2
+        and len(set(top)) == len(top)
+        and (top[0] == "" or (len(top) > 3 and not any(map(is_number, top))))
+    ):
+        raise InputError("it has one row, which looks like a header, and nothing under it.")
     if size > 1 and len(top) in (size + 1, size + 2) and top[-1] == "" and (body.widths == len(top)).all():
         top, body = _without_last_column(top, body)
-    if size > 1 and len(top) in (size, size + 1) and body.widths.max() == size + 1:
-        names = top[-size:]
-        same = set(_labels(names)) == set(_labels(body.column(0).to_pylist()))
+    if size > 1 and size <= len(top) <= size + _MOST_OTHERS and body.widths.max() - len(top) in (0, 1):
         # Three rows of three numbers are an edge list with weights, unless the corner is empty.
-        if same and len(set(names)) == size and (insist or size > 2 or not is_number(top[0])):
-            return names, True, body
+        grid = _labelled(top[len(top) + 1 - body.widths.max() :], body)
+        if grid and (insist or size > 2 or not (is_number(top[0]) or grid.others)):
+            return grid
     if size > 2 and len(top) == size == len(set(top)) and (insist or _is_adjacency(body)):
-        return top, False, body
+        return Grid(top, False, body, {})
     if (
         table.header is None
         and len(top) == len(table)
         and (insist or (len(top) > 2 and _is_adjacency(table)))
     ):
-        return None, False, table
+        return Grid(None, False, table, {})
     if insist or _is_meant_as_grid(top, body.head):
         raise InputError(
             f"as a matrix, it has {len(top) - 1} columns after the first and {size} rows after the first, "
-            "and they do not bear the same labels. For an edge list, use --format edges."
+            "and they do not bear the same labels. If it is an edge list and no matrix, use --format edges."
         )
+    return None
+
+
+def _labelled(names: list[str], body: Table) -> Grid | None:
+    """Column labels may differ from the rows' in case, or as R changes them: `X11` for `11`, and `.` for a space."""
+    rows = _labels(body.column(0).to_pylist())
+    for key in (str, lambda label: re.sub("^x(?=[0-9])", "", simple_name(label))):
+        of_rows = {key(label): label for label in rows}
+        found = [of_rows.get(key(_labels([name])[0] if name not in of_rows else name)) for name in names]
+        kept = [at for at, label in enumerate(found) if label is not None]
+        if len(of_rows) == len(rows) == len(kept) == len({found[at] for at in kept}):
+            if len(kept) == len(names):
+                return Grid([str(label) for label in found], True, body, {})
+            if all(map(is_number, (*rows, *names))):
+                return None
+            columns = [body.column(at).to_pylist() for at in range(len(names) + 1)]
+            cells = list(zip(columns[0], *(columns[at + 1] for at in kept), strict=True))
+            others = {name: columns[at + 1] for at, name in enumerate(names) if found[at] is None}
+            return Grid([str(found[at]) for at in kept], True, Table.of(cells, body.lines.tolist()), others)
     return None
 
 
@@ -169,8 +205,9 @@ def _is_adjacency(table: Table) -> bool:
     return bool(np.isin(values, (0, 1)).all() or (np.isfinite(values).all() and not values.diagonal().any()))
 
 
-def read_grid(names: list[str] | None, labelled_rows: bool, body: Table, reading: Reading) -> RawGraph:
+def read_grid(grid: Grid, reading: Reading) -> RawGraph:
     """Any cell but an empty one or 0 is an edge, from its row to its column."""
+    names, labelled_rows, body, others = grid
     labels = _labels(names or map(str, range(len(body))))
     position = {label: node for node, label in enumerate(labels)}
     of_rows = _labels(body.column(0).to_pylist()) if labelled_rows else labels
@@ -192,5 +229,11 @@ def read_grid(names: list[str] | None, labelled_rows: bool, body: Table, reading
                 values.append(number)
                 lines.append(body.lines[at])
     reading.note("Read as an adjacency matrix" + ("." if names else ", with nodes numbered from 0."))
-    probabilities = as_probabilities(values, np.array(lines)) if reading.take("p_column") else None
-    return RawGraph(typed(labels), np.array(sources, np.int32), np.array(targets, np.int32), probabilities)
+    if others:
+        reading.warn(
+            f"No row is named {listing(list(others))}, so that column was kept as an attribute, not a node."
+        )
+    raw = RawGraph(typed(labels), np.array(sources, np.int32), np.array(targets, np.int32))
+    order = np.argsort([position[label] for label in of_rows])
+    raw.attributes = {name: [cells[at] for at in order] for name, cells in others.items()}
+    return apply_values(raw, {"": np.array(values, float)}, reading, np.array(lines))

@@ -6,10 +6,13 @@ import numpy as np
 import pyarrow as pa
 
 from gpufair.errors import InputError, quoted
-from gpufair.network.raw import RawGraph, as_probabilities
+from gpufair.network.raw import RawGraph
 from gpufair.network.reading.context import Reading
+from gpufair.network.reading.delimited import split_line
 from gpufair.network.reading.endpoints import from_columns
-from gpufair.network.reading.table import Table
+from gpufair.network.reading.header import numbered_columns
+from gpufair.network.reading.table import Table, is_number
+from gpufair.network.reading.ties import as_probabilities
 
 
 def has_colons(table: Table) -> bool:
@@ -19,13 +22,25 @@ def has_colons(table: Table) -> bool:
 
 def read_adjacency_list(table: Table, reading: Reading) -> RawGraph:
     """Each row is a node, then its neighbours, if it has any."""
-    table, colons = table.after(1) if reading.take("header") else table, has_colons(table)
+    top, header = table.row(0), reading.take("header")
+    if header is None and table.header is None and len(table) > 1 and not any(map(is_number, top)):
+        below = {cell for row in table.head[1:] for cell in row if cell}
+        header = below.isdisjoint(top) and (
+            all(map(is_number, below))
+            or bool(numbered_columns(top) and not any(re.search("[0-9]", c) for c in below))
+        )
+    if header:
+        reading.note(f"Took {table.place(0)} as the header (--no-header).")
+        table = table.after(1)
+    colons = has_colons(table)
     nodes, sources, targets = [], [], []
     for at, row in enumerate(table.rows.to_pylist()):
         node, *others = [*map(str.strip, row[0].rsplit(":", 1)), *row[1:]] if colons else row
         if not node:
             raise InputError(f"{table.place(at)} does not begin with a node.")
         others = [other for other in others if other and not (colons and other == ":")]
+        if len(others) == 1 and others[0][0] + others[0][-1] in ("[]", "{}"):  # A printed list
+            others = [other.strip("'") for other in split_line(others[0][1:-1], ",") if other]
         nodes.append(node)
         sources += [node] * len(others)
         targets += others
@@ -35,6 +50,13 @@ def read_adjacency_list(table: Table, reading: Reading) -> RawGraph:
     raw = from_columns(one, other, reading)
     raw.sources, raw.targets = raw.sources[: len(sources)], raw.targets[: len(sources)]
     reading.note("Read as an adjacency list.")
+    # networkx, which dates its files, gives each node one row and quotes no name.
+    lacking = any("GMT" in line for line in table.comments) and not set(targets) <= set(nodes)
+    again = table.spaced and len(set(nodes)) < len(nodes)
+    if (lacking or again) and not all(map(is_number, (*nodes, *targets))):
+        reading.warn(
+            "Not every node begins just one row, so names may have been cut in two. Quote such names."
+        )
     return raw
 
 
@@ -68,6 +90,6 @@ def read_metis(content: bytes, reading: Reading) -> RawGraph:
         )
     reading.note("Read as METIS.")
     raw = RawGraph(np.arange(1, nodes + 1), np.array(sources, np.int32), np.array(targets, np.int32))
-    raw.probabilities = as_probabilities(weights) if weighted and reading.take("p_column") else None
+    raw.probabilities = as_probabilities(weights, reading) if weighted and reading.take("p_column") else None
     raw.directed = False
     return raw

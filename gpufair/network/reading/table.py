@@ -65,9 +65,9 @@ class Table:
     def row(self, at: int) -> list[str]:
         return list(self.rows[int(at)].as_py())
 
-    def place(self, at: int) -> str:
+    def place(self, at: int, word: str = "line") -> str:
         """A row, as a message names it."""
-        return f"line {self.lines[at]} ({quoted(' '.join(self.row(at)).strip())})"
+        return f"{word} {self.lines[at]} ({quoted(' '.join(self.row(at)).strip())})"
 
     def after(self, count: int, header: list[str] | None = None) -> "Table":
         """Without the first `count` rows."""

@@ -38,7 +38,7 @@ def to_utf8(content: bytes, reading: Reading) -> bytes:
         )
     if not re.search(rb"\S", content):
         raise InputError("the file is empty.")
-    if len(content) > reading.limits.line_bytes and not content.lstrip().startswith(b"<"):
+    if len(content) > reading.limits.line_bytes and not content.lstrip().startswith((b"<", b"{")):
         lengths = np.diff(line_starts(content))
         longest = int(lengths.argmax())
         reading.limits.check(

@@ -17,7 +17,11 @@ function emptied(selector) {
 
 function addRow(body, cells, attributes = {}) {
   const line = add(body, "tr", "", attributes);
-  for (const cell of cells) add(line, "td", cell);
+  for (const cell of cells) {
+    const box = add(line, "td", Array.isArray(cell) ? "" : cell);
+    // A line breaks between the items of a list before it breaks within one.
+    if (Array.isArray(cell)) cell.forEach((item, at) => box.append(add(box, "span", item + (at < cell.length - 1 ? "," : "")), " "));
+  }
   return line;
 }
 

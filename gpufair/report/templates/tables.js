@@ -25,7 +25,7 @@ function showFacts(point, front) {
   const merit = ([, other]) => other.spread * other.fairness;
   const [name, best] = data.comparisons.reduce((most, other) => (merit(other) > merit(most) ? other : most), data.comparisons[0]) ?? [];
   const change = best?.spread ? point.spread / best.spread - 1 : 0;
-  $("#gain").textContent = !best || best === point ? "" : `Against ${name}, the best of the comparisons, this set reaches ${percent(Math.abs(change))} ` +
+  $("#gain").textContent = !best || best === point ? "" : String(best.seeds) === String(point.seeds) ? `This is also the choice of ${name}.` : `Against ${name}, the best of the comparisons, this set reaches ${percent(Math.abs(change))} ` +
     `${change < 0 ? "less" : "more"}, with fairness ${point.fairness.toFixed(3)} in place of ${best.fairness.toFixed(3)}.`;
 }
 
@@ -55,9 +55,9 @@ function showSeeds(point) {
   const order = point.seeds.map((_, at) => at).sort((a, b) => (told ? told[b][0] - told[a][0] : 0));
   order.forEach((at, row) => {
     const node = point.seeds[at], [loss, error, losses, substitutes] = told?.[at] ?? [];
-    const why = !told ? ["", "", ""] : [amount(loss, error), losses.filter(([, lost]) => lost >= 0.15 * losses[0][1]).map(([group, lost]) => `${groups[group].name} (${amount(lost)})`).join(", "),
-      substitutes.map(([label, gain]) => `${label} (${amount(gain)})`).join(", ")];
-    addRow(body, [`#${row + 1}`, data.labels[node], groupsOf(node).map((group) => groups[group].name).join(", "), ...why]);
+    const why = !told ? ["", "", ""] : [amount(loss, error), losses.filter(([, lost], place) => !place || lost >= 0.25 * loss).map(([group, lost]) => `${groups[group].name} (${amount(lost)})`),
+      substitutes.map(([label, gain]) => `${label} (${amount(gain)})`)];
+    addRow(body, [`#${row + 1}`, data.labels[node], groupsOf(node).map((group) => groups[group].name), ...why]);
   });
   return new Map(order.map((at, row) => [point.seeds[at], row + 1]));
 }

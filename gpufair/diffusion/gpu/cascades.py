@@ -1,0 +1,153 @@
+"""The masked sparse product over (OR, AND), with 32 seed sets to a word.
+
+A row has a node's `words` words, so neighbouring threads take neighbouring words. Masks are hashed in registers and
+never stored. Every offset is computed in 64 bits. Integers are never specialised, so that each kernel has few forms.
+"""
+
+import triton
+import triton.language as tl
+
+
+@triton.jit
+def draw(counter, key):
+    """`draws.draw` on uint32, whose arithmetic wraps. `key` is int64."""
+    x = (counter.to(tl.uint32) ^ key.to(tl.uint32)) * 0x21F0AAAD
+    x = (x ^ (x >> 16) ^ (key >> 32).to(tl.uint32)) * 0x735A2D97
+    return ((x ^ (x >> 15)) * 0x2C1B3C6D) >> 1
+
+
+@triton.jit(do_not_specialize=["count"])
+def fill_uniform(draws, keys, count, BLOCK: tl.constexpr):
+    """Fill `draws` `[runs, count]` int32. No race: each is written by one thread."""
+    program, blocks = tl.program_id(0).to(tl.int64), tl.cdiv(count.to(tl.int64), BLOCK)
+    run, at = program // blocks, program % blocks * BLOCK + tl.arange(0, BLOCK)
+    tl.store(draws + run * count + at, draw(at, tl.load(keys + run)).to(tl.int32), at < count)
+
+
+@triton.jit(do_not_specialize=["total", "population", "k", "nodes", "words"])
+def plant(seeded, seeds, total, population, k, nodes, words, BLOCK: tl.constexpr):
+    """Set the bits of `seeds` `[runs, population, k]` in `seeded` `[runs, nodes, words]`, zeros before.
+
+    No race: every write is an atomic OR, whose order cannot matter, and nothing here reads `seeded`.
+    """
+    at = tl.program_id(0).to(tl.int64) * BLOCK + tl.arange(0, BLOCK)
+    run, column, node = at // k // population, at // k % population, tl.load(seeds + at, at < total, 0)
+    bit = tl.full([BLOCK], 1, tl.int32) << (column & 31).to(tl.int32)
+    tl.atomic_or(seeded + (run * nodes + node) * words + (column >> 5), bit, at < total, sem="relaxed")
+
+
+@triton.jit(do_not_specialize=["arcs", "nodes", "words", "samples"])
+def hop(
+    before,
+    after,
+    other,
+    changed,
+    sources,
+    targets,
+    start,
+    width,
+    keys,
+    arcs,
+    nodes,
+    words,
+    samples,
+    LINEAR: tl.constexpr,
+    SHARED: tl.constexpr,
+    FIRST: tl.constexpr,
+    WATCH: tl.constexpr,
+    ARCS: tl.constexpr,
+    ROWS: tl.constexpr,
+    WORDS: tl.constexpr,
+):
+    """OR the rows of `before` along the live arcs into `after` `[masks, nodes, words]`.
+
+    A program takes `ARCS` arcs under one mask, whichever nodes they leave, so a hub is spread over many programs.
+    It ranks the live ones and sends `ROWS` of them at a time. A dead arc's ends are not even loaded under
+    Independent Cascade, and an empty word is not written.
+
+    On the `FIRST` hop, `before` is the seeds of each run, and the rows go to `other` as well. With `WATCH`,
+    `changed` is set if `after` gained a bit.
+
+    No race: `before` is only read, and is never `after` or `other`, which are only written by atomic OR. Whichever
+    thread is first to set a bit sees that it was new, and all that write `changed` write 1.
+    """
+    program, blocks = tl.program_id(0).to(tl.int64), tl.cdiv(arcs.to(tl.int64), ARCS)
+    mask, first = program // blocks, program % blocks * ARCS
+    arc, key = first + tl.arange(0, ARCS), tl.load(keys + mask)
+    if LINEAR:
+        drawn = draw(tl.load(targets + arc, arc < arcs, 0), key) - tl.load(start + arc, arc < arcs, 0).to(
+            tl.uint32
+        )
+    else:
+        drawn = draw(arc, key)
+    if SHARED:
+        live = (drawn < tl.load(width).to(tl.uint32)) & (arc < arcs)
+    else:
+        live = drawn < tl.load(width + arc, arc < arcs, 0).to(tl.uint32)
+    rank, count = tl.cumsum(live.to(tl.int32), 0), tl.sum(live.to(tl.int32), 0)
+    origin = mask // samples if FIRST else mask
+
+    done = 0
+    while done < count:
+        turn = done + tl.arange(0, ROWS)
+        picked = first + tl.sum((rank[None, :] <= turn[:, None]).to(tl.int32), 1)
+        leaves = (origin * nodes + tl.load(sources + picked, turn < count, 0)) * words
+        enters = (mask * nodes + tl.load(targets + picked, turn < count, 0)) * words
+        at = 0
+        while at < words:
+            word = at + tl.arange(0, WORDS)[None, :]
+            bits = tl.load(before + leaves[:, None] + word, (turn < count)[:, None] & (word < words), 0)
+            old = tl.atomic_or(after + enters[:, None] + word, bits, bits != 0, sem="relaxed")
+            if FIRST:
+                tl.atomic_or(other + enters[:, None] + word, bits, bits != 0, sem="relaxed")
+            if WATCH:
+                tl.store(changed + 0 * bits, 1, (bits & ~old) != 0)
+            at += WORDS
+        done += ROWS
+
+
+@triton.jit(do_not_specialize=["spans", "nodes", "words", "samples", "population", "groups"])
+def tally(
+    counts,
+    seeded,
+    reached,
+    order,
+    stretches,
+    spans,
+    nodes,
+    words,
+    samples,
+    population,
+    groups,
+    NODES: tl.constexpr,
+    WORDS: tl.constexpr,
+):
+    """Add the seeds and the reached nodes to `counts` `[runs, population, groups]` int64, over all samples.
+
+    A program takes `WORDS` words of one of `stretches` `[spans, 3]`: a first place in `order` `[nodes]`, an end, and
+    the group of the nodes between them.
+
+    No race: `counts` is only written by atomic addition of integers, and all else is only read.
+    """
+    program, blocks = tl.program_id(0).to(tl.int64), tl.cdiv(words, WORDS)
+    word, span, run = (
+        program % blocks * WORDS + tl.arange(0, WORDS),
+        program // blocks % spans,
+        program // blocks // spans,
+    )
+    at, end, bit = tl.load(stretches + 3 * span), tl.load(stretches + 3 * span + 1), tl.arange(0, 32)
+    total = tl.zeros([NODES, WORDS, 32], tl.int32)
+    while at < end:
+        place = at + tl.arange(0, NODES)
+        inside = (place < end)[:, None] & (word < words)[None, :]
+        cell = tl.load(order + place, place < end, 0).to(tl.int64)[:, None] * words + word[None, :]
+        own = tl.load(seeded + run * nodes * words + cell, inside, 0)
+        sample = 0
+        while sample < samples:
+            bits = own | tl.load(reached + (run * samples + sample) * nodes * words + cell, inside, 0)
+            total += (bits[:, :, None] >> bit[None, None, :]) & 1
+            sample += 1
+        at += NODES
+    column, found = word[:, None] * 32 + bit[None, :], tl.sum(total, 0).to(tl.int64)
+    cells = counts + (run * population + column) * groups + tl.load(stretches + 3 * span + 2)
+    tl.atomic_add(cells, found, (column < population) & (found != 0), sem="relaxed")

@@ -1,0 +1,68 @@
+"""A coverage-guided fuzzer for the readers. It needs atheris, and is no part of CI.
+
+    python -m scripts.fuzz CORPUS -max_total_time=600 -rss_limit_mb=2048 -timeout=20 -max_len=2000
+
+The first byte of an input chooses how the rest is read. Anything raised but `InputError` is a fault.
+"""
+
+import contextlib
+import sys
+from pathlib import Path
+
+import atheris
+
+with atheris.instrument_imports(include=["gpufair"], enable_loader_override=False):
+    from gpufair.errors import InputError
+    from gpufair.network.lists import read_allocation, read_nodes, read_seed_sets
+    from gpufair.network.load import load
+    from gpufair.network.reading.context import Limits, Reading
+    from gpufair.network.reading.source import Upload
+
+_LIMITS = Limits(nodes=100_000)
+_RING = [(node, node % 6 + 1) for node in range(1, 7)]
+_NETWORK = load(_RING, list("aaabbb"))
+_OF_GRAPHS = [
+    {},
+    *({"format": name} for name in ("adjlist", "matrix", "metis", "mtx", "edge-index", "edges")),
+    {"p_column": "3", "p_from_counts": "share"},
+    {"p_column": "weight", "directed": True},
+    {"tie_column": "3", "missing": "NA"},
+    {"two_mode": True, "missing": "blank"},
+    {"member": "1"},
+    {"group_column": "club", "ungrouped": "group", "overlap": True},
+    {"source_column": "1", "target_column": "2,3", "header": True},
+]
+_OF_GROUPS = [
+    {},
+    {"overlap": True, "keep_isolated": True, "ungrouped": "group"},
+    {"group_column": ["2", "3"], "cross": True, "ungrouped": "drop"},
+    {"groups_format": "order"},
+    {"groups_format": "communities", "groups_shift": 1},
+]
+
+
+def _with_groups(file: Upload, options: dict[str, object]) -> None:
+    network = load(_RING, file, **options)
+    for column in network.columns.values():
+        column.numbers("cost", network.labels, 1e9, None)
+
+
+_WAYS = [
+    *(lambda file, options=options: load(file, limits=_LIMITS, **options) for options in _OF_GRAPHS),
+    *(lambda file, options=options: _with_groups(file, options) for options in _OF_GROUPS),
+    *(
+        lambda file, read=read: read(file, _NETWORK, Reading())
+        for read in (read_seed_sets, read_nodes, read_allocation)
+    ),
+]
+
+
+def try_one(data: bytes) -> None:
+    with contextlib.suppress(InputError):
+        _WAYS[data[0] % len(_WAYS) if data else 0](Upload("file", data[1:]))
+
+
+if __name__ == "__main__":
+    Path(sys.argv[1]).mkdir(exist_ok=True)
+    atheris.Setup(sys.argv, try_one)
+    atheris.Fuzz()

@@ -1,18 +1,31 @@
-"""What `gpufair doctor` runs: the same work on each backend and device of this machine."""
+"""The same work on each backend and device of this machine: is it right, and how fast is it?"""
 
+import os
+import platform
 import time
-from collections.abc import Callable
-from dataclasses import dataclass
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from importlib.metadata import version
+from importlib.util import find_spec
 from typing import Any
 
+import numpy as np
 import torch
 
 from gpufair.diffusion.devices import Hardware, choose
+from gpufair.diffusion.kernel.threads import thread_count
 from gpufair.network.load import load
+from gpufair.network.network import Network
 from gpufair.objectives.evaluator import Evaluator
 from gpufair.optimisers.optimise import optimise
 
 _NETWORK = "planted:groups=8,size=250,inside=0.08,between=0.002"
+_OTHER_SIZES = (
+    "planted:groups=4,size=50,inside=0.15,between=0.01",
+    "planted:groups=20,size=1000,inside=0.016,between=0.0002",
+)
 _SETS, _K, _SAMPLES, _TIMED_SECONDS = 1000, 30, 10, 0.5
 _ROUNDING = 1e-9  # Logarithms and the order of sums may differ between devices. Counts may not.
 _CASES: dict[str, dict[str, Any]] = {
@@ -24,53 +37,95 @@ _CASES: dict[str, dict[str, Any]] = {
 }
 
 
-@dataclass(frozen=True)
+@dataclass
 class Check:
+    """`race` has the cascades a second by the number of nodes, and `cascades_per_second` is that of the middle size."""
+
     device: str
     backend: str
-    cascades_per_second: float
-    faults: list[str]
+    cascades_per_second: float = 0.0
+    faults: list[str] = field(default_factory=list)
+    race: dict[int, float] = field(default_factory=dict)
+
+    @contextmanager
+    def trying(self, what: str) -> Iterator[None]:
+        """Whatever goes wrong is a fault, and the checkup goes on. So is a kernel that gave way to torch."""
+        with warnings.catch_warnings(record=True) as said:
+            warnings.simplefilter("always")
+            try:
+                yield
+            except Exception as error:
+                self.faults.append(
+                    f"{what} raised {type(error).__name__}: {' '.join(str(error).split())[:200]}"
+                )
+        self.faults += [str(one.message) for one in said if "Triton" in str(one.message)]
+
+
+def describe_machine() -> dict[str, str]:
+    facts = {"system": platform.platform(), "cores": f"{os.cpu_count()}, of which {thread_count()} are used"}
+    facts |= {
+        "CUDA": str(torch.version.cuda),
+        "triton": version("triton") if find_spec("triton") else "not installed",
+    }
+    for number in range(torch.cuda.device_count()):
+        try:
+            card = torch.cuda.get_device_properties(number)
+            facts[f"cuda:{number}"] = (
+                f"{card.name}, sm_{card.major}{card.minor}, {card.total_memory / 2**30:.0f} GiB"
+            )
+        except Exception as error:
+            facts[f"cuda:{number}"] = f"{type(error).__name__}: {error}"
+    return facts
 
 
 def check_machine(device: str | None, progress: Callable[[float, float], None]) -> list[Check]:
-    """Each engine's scores are held against the numba kernel's, and a short search against exact scores."""
+    """Each engine's scores are held against the numba kernel's, and short searches against exact scores."""
     found = [f"cuda:{number}" for number in range(torch.cuda.device_count())]
     others = found if device is None else [str(choose(Hardware(device, "torch"))[0])]
-    engines = list(dict.fromkeys([("cpu", "numba"), ("cpu", "torch"), *((name, "torch") for name in others)]))
+    on_gpu = ("torch", "triton") if find_spec("triton") else ("torch",)
+    checks = [
+        Check("cpu", "numba"),
+        Check("cpu", "torch"),
+        *(Check(name, b) for name in others if name != "cpu" for b in on_gpu),
+    ]
     network = load(_NETWORK)
-    chances = torch.rand(_SETS, network.num_nodes, generator=torch.Generator().manual_seed(0), device="cpu")
-    seeds, checks = chances.topk(_K).indices, []
-    expected = {
-        name: Evaluator(network, device="cpu", **case).evaluate(seeds[:100]) for name, case in _CASES.items()
-    }
-    for where, backend in engines:
-        engine: dict[str, Any] = {"device": where, "backend": backend}
-        faults = []
+    sizes = sorted([network, *map(load, _OTHER_SIZES)], key=lambda one: one.num_nodes)
+    for done, check in enumerate(checks, 1):
+        engine: dict[str, Any] = {"device": check.device, "backend": check.backend}
         for name, case in _CASES.items():
-            scores = Evaluator(network, **engine, **case).evaluate(seeds[:100]).map(torch.Tensor.cpu)
-            wanted = expected[name]
-            if not (_close(scores.reach, wanted.reach) and _close(scores.points, wanted.points)):
-                faults.append(f"differs on {name}")
+            with check.trying(name):
+                seeds = _random_sets(network, 100)
+                scores = Evaluator(network, **engine, **case).evaluate(seeds).map(torch.Tensor.cpu)
+                wanted = Evaluator(network, device="cpu", **case).evaluate(seeds)
+                if not (_close(scores.reach, wanted.reach) and _close(scores.points, wanted.points)):
+                    check.faults.append(f"differs on {name}")
         for algorithm in ("fairwolf", "fairwolf-guided"):
-            front = optimise(network, 5, algorithm=algorithm, iterations=4, **engine).best.front
-            exact = Evaluator(network, samples="exact", device="cpu").evaluate(
-                network.index([p.seeds for p in front])
-            )
-            if not _close(exact.points.new_tensor([(p.spread, p.fairness) for p in front]), exact.points):
-                faults.append(f"{algorithm} reports wrong scores")
-        checks.append(
-            Check(where, backend, _throughput(Evaluator(network, samples=_SAMPLES, **engine), seeds), faults)
-        )
-        progress(len(checks), len(engines))
+            with check.trying(algorithm):
+                front = optimise(network, 5, algorithm=algorithm, iterations=4, **engine).best.front
+                exact = Evaluator(network, samples="exact", device="cpu").evaluate(
+                    network.index([p.seeds for p in front])
+                )
+                if not _close(exact.points.new_tensor([(p.spread, p.fairness) for p in front]), exact.points):
+                    check.faults.append(f"{algorithm} reports wrong scores")
+        for one in sizes:
+            with check.trying(f"the race on {one.num_nodes:,} nodes"):
+                check.race[one.num_nodes] = _throughput(Evaluator(one, samples=_SAMPLES, **engine))
+        check.cascades_per_second = check.race.get(network.num_nodes, 0.0)
+        progress(done, len(checks))
     return checks
+
+
+def _random_sets(network: Network, count: int) -> torch.Tensor:
+    random = np.random.default_rng(0)
+    return torch.from_numpy(np.array([random.choice(network.num_nodes, _K, False) for _ in range(count)]))
 
 
 def _close(one: torch.Tensor, other: torch.Tensor) -> bool:
     return torch.allclose(one, other, rtol=0, atol=_ROUNDING)
 
 
-def _throughput(evaluator: Evaluator, seeds: torch.Tensor) -> float:
-    seeds = seeds.to(evaluator.device)
+def _throughput(evaluator: Evaluator) -> float:
+    seeds = _random_sets(evaluator.network, _SETS).to(evaluator.device)
     evaluator.evaluate(seeds).spread.cpu()
     calls, started = 0, time.perf_counter()
     while (seconds := time.perf_counter() - started) < _TIMED_SECONDS:

@@ -1,5 +1,7 @@
 """The `gpufair` command."""
 
+import atexit
+import gc
 import sys
 from typing import Annotated
 
@@ -46,6 +48,9 @@ def _top(
 
 
 def main(arguments: list[str] | None = None) -> None:
+    if arguments is None:  # The process is ours. Imports make a million objects, none of them garbage.
+        gc.set_threshold(1_000_000)
+        atexit.register(gc.freeze)
     if hasattr(sys.stdout, "reconfigure"):  # A label may not fit the terminal's code page.
         sys.stdout.reconfigure(errors="backslashreplace")
     try:

@@ -14,24 +14,40 @@ def doctor(
     device: Annotated[str | None, option(MACHINE, "Check only this one, and the CPU.", "NAME")] = None,
     json: Json = False,
 ) -> None:
-    """Check that this machine's backends and devices agree, and measure them. Exits with 1 if they do not."""
-    from gpufair.checkup.machine import check_machine
+    """Check and race every backend on this machine, in a report to paste into an issue. Exits with 1 on a fault.
+
+    Example: gpufair doctor --device cuda:0
+    """
+    from gpufair.checkup.machine import check_machine, describe_machine
     from gpufair.versions import versions
 
+    facts = describe_machine()
+    if not json:  # It comes first, so that it is there even if a driver ends the process.
+        print(", ".join(f"{name} {version}" for name, version in versions().items()))
+        print(*(f"{name}: {fact}" for name, fact in facts.items()), "", sep="\n", flush=True)
     with progress("Checking") as advance:
         checks = check_machine(device, advance)
     agree = not any(check.faults for check in checks)
     if json:
         print(
-            to_json({"agree": agree, "versions": versions(), "checks": [vars(check) for check in checks]}),
+            to_json(
+                {"agree": agree, "versions": versions(), "machine": facts, "checks": list(map(vars, checks))}
+            ),
             end="",
         )
     else:
-        print(", ".join(f"{name} {version}" for name, version in versions().items()))
+        sizes = sorted({nodes for check in checks for nodes in check.race})
         rows = [
-            (c.device, c.backend, f"{c.cascades_per_second:,.0f}", "; ".join(c.faults) or "agrees")
+            (
+                c.device,
+                c.backend,
+                *(f"{c.race[n]:,.0f}" if n in c.race else "" for n in sizes),
+                "FAULTY" if c.faults else "agrees",
+            )
             for c in checks
         ]
-        print_table(("device", "backend", "cascades a second", "verdict"), rows)
+        print("Cascades a second, in calls of 1,000 sets of 30 seeds:")
+        print_table(("device", "backend", *(f"{nodes:,} nodes" for nodes in sizes), "verdict"), rows)
+        print(*(f"\n{c.device}, {c.backend}: {fault}" for c in checks for fault in c.faults), sep="")
     if not agree:
         raise typer.Exit(1)

@@ -3,12 +3,14 @@
 from dataclasses import dataclass
 
 import numpy as np
+import torch
 from torch import Tensor
 
 from gpufair.diffusion.backend import Backend
 from gpufair.diffusion.devices import Hardware, choose, default_budget, divided
 from gpufair.diffusion.draws import derive
 from gpufair.diffusion.model import Model
+from gpufair.errors import warn
 
 _SAMPLES_AT_ONCE = 4096
 
@@ -21,9 +23,21 @@ def make_backend(model: Model, hardware: Hardware, worth: np.ndarray | None = No
 
         return KernelBackend(model, where, budget, worth)
     if name == "triton":
-        from gpufair.diffusion.gpu.backend import TritonBackend
-
-        return TritonBackend(model, where, budget, worth)
+        try:
+            from gpufair.diffusion.gpu.backend import TritonBackend
+        except (
+            Exception
+        ) as error:  # A Triton that does not fit this torch or this driver can fail in any way.
+            warn(
+                f"Triton failed to load ({type(error).__name__}: {error}), so the torch backend takes its place."
+            )
+        else:
+            backend = TritonBackend(model, where, budget, worth)
+            # A first call makes the check, so that the backend's name is true from the start.
+            backend.count(
+                torch.zeros(1, 0, 1, dtype=torch.int64, device=where), np.zeros((1, 1), np.uint64), 1
+            )
+            return backend
     from gpufair.diffusion.tensor.backend import TensorBackend
 
     return TensorBackend(model, where, budget, worth)

@@ -71,11 +71,14 @@ class Evaluator:
             samples,
             Hardware(device, backend, memory_budget),
         )
-        self.network, self.device, self.backend = (
+        self.network, self.device = (
             network,
             self._scorer.backend.device,
-            self._scorer.backend.name,
         )
+
+    @property
+    def backend(self) -> str:
+        return self._scorer.backend.name
 
     def evaluate(self, seeds: Any, *, errors: bool = False) -> Scores:
         """Score seed sets. Each call draws fresh masks, which all of its seed sets share.

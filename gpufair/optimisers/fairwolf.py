@@ -6,6 +6,7 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
+from gpufair.fusing import fusable
 from gpufair.objectives.scores import Scores
 from gpufair.optimisers.base import Amount, Count, Fraction, Size
 from gpufair.optimisers.pack import GreyWolf, Pack, coefficients
@@ -87,6 +88,7 @@ class FairWolf(GreyWolf):
         return wolves.scatter(1, chosen, after), after, stalled
 
 
+@fusable
 def move(search: Search, wolves: Tensor, leaders: Tensor, size_of_a: Tensor, c: Tensor) -> Tensor:
     """The discrete position update of `wolves` `[runs, population, k]`, each by its leader, |A| and C."""
     k, exploit = search.k, size_of_a < 1

@@ -15,6 +15,7 @@ from gpufair.network.network import Network
 from gpufair.objectives.scorer import Scorer
 from gpufair.optimisers.base import Optimiser
 from gpufair.optimisers.baselines.random_search import RandomSearch
+from gpufair.optimisers.fused import at_speed
 from gpufair.optimisers.loop import Trace, run_loop
 from gpufair.optimisers.registry import make_optimiser
 from gpufair.optimisers.search import Search
@@ -106,7 +107,7 @@ class Task:
             optimiser = RandomSearch(population=1, iterations=0, archive_size=1)
         certify = certify and self.judge.problem.has_closed_form
         certifier = Certifier(allowed, exact_evidence(self.scorer, allowed)) if certify else None
-        with torch.no_grad(), self.scorer.backend.at_work():
+        with torch.no_grad(), at_speed(self.scorer.backend):
             started = time.perf_counter()
             trace = run_loop(optimiser, search, derive(keys, 1), progress, recall)
             if not trace.archive.valid[:, 0].all():  # Also waits for the device, so that the time is whole.
@@ -116,7 +117,11 @@ class Task:
                 self._finish(search, trace, at, int(first_run) + at, derive(keys[at : at + 1], 2), certifier)
                 for at in range(runs)
             ]
-        settings = self.settings | {"runs": int(runs), "first_run": int(first_run)}
+        settings = self.settings | {
+            "backend": self.scorer.backend.name,
+            "runs": int(runs),
+            "first_run": int(first_run),
+        }
         return Result(tuple(found), settings, seconds, self.scorer.network)
 
     def _finish(

@@ -7,6 +7,7 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
+from gpufair.fusing import fusable
 from gpufair.optimisers.search import Search
 from gpufair.pareto.archive import Archive
 from gpufair.pareto.dominance import take
@@ -15,10 +16,12 @@ ABSENT = 2**40  # Pads a row of nodes, and sorts after all of them.
 _NODE_BITS = 2**31 - 1
 
 
+@fusable
 def ascending(sets: Tensor) -> Tensor:
     return sets.sort(-1).values
 
 
+@fusable
 def contains(sets: Tensor, nodes: Tensor) -> Tensor:
     """Whether each of `nodes` `[runs, n, m]` is in its row of `sets`."""
     place = torch.searchsorted(sets.contiguous(), nodes.contiguous()).clamp_(max=sets.shape[-1] - 1)
@@ -36,6 +39,7 @@ def leading(count: Tensor, width: int) -> Tensor:
     return torch.arange(width, device=count.device) < count
 
 
+@fusable
 def outsiders(search: Search, excluded: Tensor, count: Tensor, width: int) -> Tensor:
     """`[runs, n, width]`, whose first `count` are a uniform sample, without repeats, of the nodes not excluded.
 
@@ -80,6 +84,7 @@ def random_members(search: Search, archive: Archive, n: int) -> Tensor:
     return take(archive.items, search.integers(archive.size, n))
 
 
+@fusable
 def mutate(search: Search, sets: Tensor, probability: float = 1.0) -> Tensor:
     """With the given probability, swap one seed of a set for an outsider (Eq. 27)."""
     if sets.shape[-1] == search.nodes:
@@ -108,3 +113,9 @@ def breed(search: Search, parents: Tensor, cost: Tensor, n: int, mutation: float
     """`[runs, n, k]` children of `parents` `[runs, m, k]`, by tournament, crossover and mutation."""
     one, other = take(parents, tournament(search, cost, 2 * n)).chunk(2, 1)
     return mutate(search, crossover(search, one, other), mutation)
+
+
+@fusable
+def largest(values: Tensor, k: int) -> Tensor:
+    """`[runs, n, nodes]` to the sets `[runs, n, k]` of the nodes with the largest values."""
+    return ascending(values.topk(k, -1, sorted=False).indices)

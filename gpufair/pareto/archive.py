@@ -8,7 +8,8 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from gpufair.pareto.dominance import staircase_crowding, sweep, sweep_order, take, valid_first
+from gpufair.fusing import fusable
+from gpufair.pareto.dominance import staircase, staircase_crowding, take, valid_first
 from gpufair.pareto.hypervolume import contributions, staircase_hypervolume
 
 # Takes a staircase (`[runs, n, 2]`, `[runs, n]`) and a capacity, and returns the rows that stay, `[runs, n]`.
@@ -88,11 +89,7 @@ class Archive:
             else torch.cat([self.valid, valid], 1)
         )
         items, points = torch.cat([self.items, items], 1), torch.cat([self.points, points], 1)
-        valid = first_copies(items, valid)
-        order = sweep_order(points)
-        valid = sweep(take(points, order), valid.gather(1, order), keep_equal)
-        valid, compact = valid.sort(dim=1, descending=True, stable=True)
-        order = order.gather(1, compact)
+        order, valid = staircase(points, first_copies(items, valid), keep_equal)
         valid, compact = cut(take(points, order), valid, capacity).sort(dim=1, descending=True, stable=True)
         order = order.gather(1, compact[:, :capacity])
         return Archive(take(items, order), take(points, order), valid[:, :capacity], order)
@@ -104,6 +101,7 @@ def fingerprints(items: Tensor) -> Tensor:
     return (mixed >> 12).mul_(mixed).bitwise_right_shift_(12).sum(-1)
 
 
+@fusable
 def first_copies(items: Tensor, valid: Tensor) -> Tensor:
     """`valid` `[runs, n]`, less each row of `items` `[runs, n, k]` that an earlier valid row equals."""
     order = torch.where(valid, fingerprints(items), 2**62).argsort(dim=1, stable=True)

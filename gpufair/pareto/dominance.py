@@ -8,6 +8,8 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
+from gpufair.fusing import fusable
+
 
 def take(values: Tensor, rows: Tensor) -> Tensor:
     """The rows `[..., m]` of `[..., n, width]`, as `[..., m, width]`."""
@@ -50,6 +52,16 @@ def non_dominated(points: Tensor, valid: Tensor, keep_equal: bool = True) -> Ten
     )
 
 
+@fusable
+def staircase(points: Tensor, valid: Tensor, keep_equal: bool) -> tuple[Tensor, Tensor]:
+    """`[runs, n]` each: an order that brings the non-dominated rows first, as a staircase; and which those are."""
+    order = sweep_order(points)
+    kept, compact = sweep(take(points, order), valid.gather(1, order), keep_equal).sort(
+        dim=1, descending=True, stable=True
+    )
+    return order.gather(1, compact), kept
+
+
 def front_ranks(points: Tensor, enough: int) -> Tensor:
     """`[..., n]`, each point's front, from 0. Once `enough` points have a rank, the rest get rank n."""
     order = sweep_order(points)
@@ -64,6 +76,7 @@ def front_ranks(points: Tensor, enough: int) -> Tensor:
     return torch.empty_like(ranks).scatter_(-1, order, ranks)
 
 
+@fusable
 def staircase_crowding(points: Tensor, valid: Tensor) -> Tensor:
     """`[..., n]`, the crowding distance on a staircase: infinite at its ends, and -1 where not valid."""
     last = (valid.sum(-1, keepdim=True) - 1).clamp_(min=0)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
+from gpufair.fusing import fusable
 from gpufair.pareto.archive import keep_highest
 from gpufair.pareto.dominance import staircase_crowding
 
@@ -25,6 +26,7 @@ class Grid:
         low = torch.full((runs, 1, 2), torch.inf, dtype=torch.float64, device=device)
         return cls(low, -low, divisions, inflation)
 
+    @fusable
     def cover(self, points: Tensor, valid: Tensor, persistent: bool = True) -> "Grid":
         """Move each bound that a point has passed; or every bound, if not `persistent`."""
         least = torch.where(valid[..., None], points, torch.inf).amin(1, keepdim=True)
@@ -38,6 +40,7 @@ class Grid:
             )
         return Grid(low, high, self.divisions, self.inflation)
 
+    @fusable
     def locate(self, points: Tensor, valid: Tensor) -> tuple[Tensor, Tensor]:
         """`[runs, n]` each: a point's cell, and how many points are in it. Invalid rows share a last cell."""
         scale = self.divisions / (self.high - self.low).clamp(min=1e-200)
@@ -50,6 +53,7 @@ class Grid:
         )
         return cells, counts.gather(1, cells)
 
+    @fusable
     def cut(self, points: Tensor, valid: Tensor, capacity: int, pressure: float, uniform: Tensor) -> Tensor:
         """The rows of a staircase that stay: `[runs, n]`, from `uniform` `[runs, n]`.
 

@@ -163,6 +163,11 @@ class Course:
         self.evaluations += climb.evaluations
         self.sets, self.scores = (sets := climb.front()), None
         self.scores, self.fresh = self.judge.score_tightly(sets, derive(self.key, 100 + attempt))
+        if self.samples and self.samples.sampler.alike:
+            # A few fresh cascades may never show a set missing the giant. Such luck must not unseat the widest.
+            seemed, spread = climb.archive.points[climb.archive.valid][:, 0], self.scores.spread.cpu()
+            kept = ((spread < spread[0]) | (seemed >= (1 - self.tolerance / 10) * seemed[0])).nonzero()[:, 0]
+            self.sets, self.scores = [sets[at] for at in kept], self.scores[kept.tolist()]
 
     def _starts(self, terrain: Terrain, inner: Allowed) -> list[np.ndarray]:
         """From the wide end to the fair: the strongest nodes; then, shared among the cells, ever weaker ones."""

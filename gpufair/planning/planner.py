@@ -9,6 +9,7 @@ import torch
 
 from gpufair.diffusion.devices import Hardware, default_budget, free_bytes
 from gpufair.errors import number_between, one_of
+from gpufair.optimisers.fused import at_speed
 from gpufair.planning.course import Course
 from gpufair.planning.sampler import SampledJudge
 from gpufair.problem.problem import Problem
@@ -50,7 +51,7 @@ class Planner:
         """As `Task.solve`. The reach behind the search's own estimates is kept whatever `recall` says."""
         keys, started = run_keys(self.settings["seed"], "plan", runs, first_run), time.perf_counter()
         found, notes, interrupted = [], [], False
-        with torch.no_grad(), self.judge.scorer.backend.at_work():
+        with torch.no_grad(), at_speed(self.judge.scorer.backend):
             for at in range(runs):
 
                 def tell(part: float, at: int = at) -> None:

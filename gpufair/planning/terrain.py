@@ -98,10 +98,27 @@ class Cover(Terrain):
         amounts = np.vstack(
             [amounts * samples.weights[:, None] / len(samples.rounds), amounts * own[:, None]]
         )
+        starts, members, kinds, times = _restricted(samples, pool)
+        if samples.sampler.alike:
+            # A set of weak nodes can meet all n vast samples, and yet miss the giant once in n. One more sample
+            # stands for that case. It holds only the best connected of the nodes that were in all the others.
+            met = np.bincount(members, np.repeat(times * (kinds >= cells), np.diff(starts)), len(pool))
+            sure, degrees = np.flatnonzero(met == count), scorer.network.arcs.degrees()[pool]
+            if len(sure):
+                sure = sure[2 * degrees[sure] >= degrees[sure].max()]
+                starts, members, kinds, times = (
+                    np.append(old, new).astype(old.dtype)
+                    for old, new in (
+                        (starts, starts[-1] + len(sure)),
+                        (members, sure),
+                        (kinds, cells),
+                        (times, 1),
+                    )
+                )
+                count += 1
         if samples.whole:
             columns = np.pad(columns, ((0, 0), (0, 1)), constant_values=width)
             amounts = np.column_stack([amounts, np.repeat([0, 1 / count], cells)])
-        starts, members, kinds, times = _restricted(samples, pool)
         first = np.append(0, np.bincount(members, minlength=len(pool)).cumsum())
         self._alone, holders = np.zeros((width + 1, len(pool))), np.empty(len(members), np.uint32)
         weights = (columns.astype(np.uint32, order="C"), np.ascontiguousarray(amounts))

@@ -7,7 +7,7 @@ import platform
 import torch
 
 from gpufair.versions import versions
-from scripts.benchmarks import cells, operators, race, scale, service
+from scripts.benchmarks import campaigns, cells, manners, operators, race, scale, service
 
 PARTS = {
     "evaluate": cells.evaluate,
@@ -15,10 +15,15 @@ PARTS = {
     "plan": race.in_cells,
     "deep": race.deep,
     "large": race.large,
+    "options": campaigns.options,
+    "knowing": campaigns.knowing,
+    "manners": manners.report,
+    "release": manners.against_release,
     "operators": operators.report,
     "load": scale.load,
     "growth": scale.growth,
     "million": scale.million,
+    "huge": scale.huge,
     "service": service.report,
 }
 

@@ -1,38 +1,109 @@
-"""The operators that the torch path dispatches. The tests count with this too."""
+"""What the GPU paths launch, wait for and move, counted on the CPU. The tests count with this too."""
 
+import os
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import partial
+from importlib.util import find_spec
 from typing import Any
+from unittest.mock import patch
 
 import torch
 from torch.utils._python_dispatch import TorchDispatchMode
 from torch.utils._pytree import tree_leaves
 
 import gpufair
-from scripts.benchmarks.measure import head, row
+from gpufair.diffusion.gpu import launching
+from scripts.benchmarks.compiling import ARCHITECTURES, compiled_for
+from scripts.benchmarks.measure import SAMPLES, head, random_sets, row
 
 # Their results' shapes or values go to the host, so on a GPU it waits for them.
 _WAITING = {torch.Tag.dynamic_output_shape, torch.Tag.data_dependent_output}
+_aten = torch.ops.aten
 
 
 class Census(TorchDispatchMode):
-    """`seen` counts each operator with the layouts of its tensors. Views launch nothing, and are not `launches`."""
+    """`seen` counts each operator with the layouts of its tensors. Views launch nothing, and are not `launches`.
+
+    A Triton kernel is one launch, whatever its interpreter does inside.
+    """
 
     def __init__(self) -> None:
         super().__init__()
         self.seen: Counter[tuple[Any, frozenset[torch.layout]]] = Counter()
-        self.launches = self.waits = 0
+        self.launches = self.waits = self.bytes = 0
+        self._inside, self._patch = (
+            False,
+            patch.object(launching, "launch", partial(self._launch, launching.launch)),
+        )
+
+    def __enter__(self) -> "Census":
+        self._patch.start()
+        return super().__enter__()
+
+    def __exit__(self, *error: Any) -> None:
+        self._patch.stop()
+        super().__exit__(*error)
+
+    def _launch(self, real: Callable[..., None], *arguments: Any, **constants: Any) -> None:
+        self.launches, self._inside = self.launches + 1, True
+        real(*arguments, **constants)
+        self._inside = False
 
     def __torch_dispatch__(self, operator: Any, types: Any, args: Any = (), kwargs: Any = None) -> Any:
+        result = operator(*args, **(kwargs or {}))
+        if self._inside:
+            return result
         tensors = [leaf for leaf in tree_leaves((args, kwargs)) if isinstance(leaf, torch.Tensor)]
         self.seen[operator, frozenset(tensor.layout for tensor in tensors)] += 1
         self.launches += not operator.is_view
-        by_position = operator is torch.ops.aten.index.Tensor and all(
-            t.dtype != torch.bool for t in tensors[1:]
-        )
+        by_position = operator is _aten.index.Tensor and all(t.dtype != torch.bool for t in tensors[1:])
         self.waits += bool(_WAITING & set(operator.tags)) and not by_position
-        return operator(*args, **(kwargs or {}))
+        self.bytes += 0 if operator.is_view else _bytes_moved(operator, tensors, result)
+        return result
+
+
+def _bytes_moved(operator: Any, tensors: list[torch.Tensor], result: Any) -> int:
+    """Each input is read once and each output written once; but what is picked by index is read for each pick.
+
+    So a sparse product reads a dense row for each entry, as the Triton kernel is charged a row for each live arc.
+    """
+
+    def size(tensor: torch.Tensor) -> int:
+        return tensor.nbytes if tensor.layout == torch.strided else 2 * tensor.values().nbytes
+
+    written = sum(size(leaf) for leaf in tree_leaves(result) if isinstance(leaf, torch.Tensor))
+    if operator in (_aten.mm.default, _aten.addmm.default) and tensors[-2].layout == torch.sparse_csr:
+        return sum(map(size, tensors[:-1])) + tensors[-2].values().numel() * tensors[-1][0].nbytes + written
+    if operator in (_aten.index.Tensor, _aten.index_select.default, _aten.gather.default):
+        return sum(map(size, tensors[1:])) + 2 * written
+    if operator is _aten.scatter_.value:
+        return size(tensors[1]) + tensors[1].numel() * tensors[0].element_size()
+    return sum(map(size, tensors)) + written
+
+
+@contextmanager
+def _traffic(census: Census) -> Iterator[None]:
+    """Add what the interpreter loads and stores to `census.bytes`. An atomic operation is charged for both."""
+    from triton.runtime.interpreter import interpreter_builder as builder
+
+    def charged(name: str, pointer_at: int, mask_at: int, times: int) -> Any:
+        real = getattr(builder, name)
+
+        def call(*arguments: Any, **keywords: Any) -> Any:
+            width = arguments[pointer_at].get_element_ty().primitive_bitwidth // 8
+            census.bytes += times * width * int(arguments[mask_at].data.sum())
+            return real(*arguments, **keywords)
+
+        return patch.object(builder, name, call)
+
+    with (
+        charged("create_masked_load", 0, 1, 1),
+        charged("create_masked_store", 0, 2, 1),
+        charged("create_atomic_rmw", 1, 3, 2),
+    ):
+        yield
 
 
 def per_iteration(search: Callable[..., object]) -> tuple[int, int]:
@@ -45,11 +116,51 @@ def per_iteration(search: Callable[..., object]) -> tuple[int, int]:
 
 
 def report() -> None:
-    """Operators and waits for the device in one FairWolf iteration (seconds)."""
-    network = gpufair.load("lesmis")
-    head("population", "runs", "operators", "waits")
-    for population, runs in ((100, 1), (1000, 1), (100, 10)):
-        search = partial(
-            gpufair.optimise, network, 5, 0.1, runs=runs, population=population, iterations=4, backend="torch"
+    """Launches, waits, bytes and registers of the GPU paths: counts, not timings (ten minutes)."""
+    os.environ["TRITON_INTERPRET"] = "1"
+    backends, network = ("torch", "triton") if find_spec("triton") else ("torch",), gpufair.load("karate")
+    head("backend", "population", "runs", "launches", "waits")
+    for backend in backends:
+        for population, runs in ((100, 1), (1000, 1), (100, 10)):
+            options = {
+                "runs": runs,
+                "population": population,
+                "iterations": 2,
+                "device": "cpu",
+                "backend": backend,
+            }
+            row(
+                backend,
+                population,
+                runs,
+                *per_iteration(partial(gpufair.optimise, network, 5, 0.1, **options)),
+            )
+    if not find_spec("triton"):
+        print("\nThe rest needs the triton extra.")
+        return
+    print()
+    head("backend", "bytes for a cascade", "times fewer")
+    network, moved = gpufair.load("facebook"), []
+    for backend in backends:
+        # A GPU takes a call in one piece, where the torch backend on a CPU would cut it to fit the cache.
+        with patch("gpufair.diffusion.tensor.backend._CPU_PASS_BYTES", 1 << 32):
+            evaluator = gpufair.Evaluator(network, device="cpu", backend=backend, memory_budget=1 << 33)
+            gpufair.Evaluator(gpufair.load("karate"), device="cpu", backend=backend).evaluate([[0]] * 1000)
+            seeds = random_sets(network, 1000)
+            with Census() as census, _traffic(census):
+                evaluator.evaluate(seeds)
+        moved.append(census.bytes / (1000 * SAMPLES))
+        row(backend, moved[-1], moved[0] / moved[-1])
+    print()
+    forms = {architecture: compiled_for(architecture) for architecture in ARCHITECTURES}
+    head(
+        "kernel", "forms", *(f"most registers, sm_{architecture}" for architecture in forms), "bytes spilled"
+    )
+    for kernel in dict.fromkeys(form["kernel"] for form in forms[ARCHITECTURES[0]]):
+        own = [[form for form in some if form["kernel"] == kernel] for some in forms.values()]
+        row(
+            kernel,
+            len(own[0]),
+            *(max(f["registers"] for f in some) for some in own),
+            sum(f["stack"] for some in own for f in some),
         )
-        row(population, runs, *per_iteration(search))

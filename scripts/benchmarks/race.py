@@ -13,7 +13,7 @@ from gpufair.pareto.hypervolume import hypervolume
 from scripts.benchmarks.cells import cells
 from scripts.benchmarks.measure import K, head, row
 from scripts.benchmarks.rivals import Entry, in_python, subsim
-from scripts.benchmarks.scale import heavy_tailed
+from scripts.benchmarks.scale import generated
 
 _DEEP = {"lastfm": "country", "facebook": None, "wiki": None, "github": "ml_target"}
 _GUIDED, _JUDGE_SEED = "fairwolf-guided", 987_654_321
@@ -114,10 +114,6 @@ def deep() -> None:
             print(
                 f"\n{rival} takes {geometric_mean(known):.3g} times plan's time (geometric mean of {len(known)})."
             )
-
-
-def generated(nodes: int) -> gpufair.Network:
-    return gpufair.load(heavy_tailed(nodes), np.arange(nodes) % 20)
 
 
 def large() -> None:

@@ -86,7 +86,9 @@ def subsim(network: gpufair.Network, k: int, p: float | str) -> Entry:
         if stopped:
             return Entry([], absence=stopped)
         seeds = list(map(int, next(Path(folder).glob("result/seed/*")).read_text().split()))
-    return Entry([seeds], float(re.findall(r"\|Time \(sec\): (\S+)", output)[-1]), peak)
+    seconds = float(re.findall(r"\|Time \(sec\): (\S+)", output)[-1])
+    # A short run ends between two looks at its memory.
+    return Entry([seeds], seconds, peak if seconds > 1 else np.nan)
 
 
 def _imm(network: gpufair.Network, k: int, p: float | str, hops: None) -> dict[str, object]:

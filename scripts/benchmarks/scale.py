@@ -30,6 +30,10 @@ def heavy_tailed(nodes: int) -> np.ndarray:
     return ends
 
 
+def generated(nodes: int) -> gpufair.Network:
+    return gpufair.load(heavy_tailed(nodes), np.arange(nodes) % _GROUPS)
+
+
 @contextmanager
 def _files(nodes: int) -> Iterator[tuple[str, str]]:
     with tempfile.TemporaryDirectory() as folder:
@@ -60,22 +64,28 @@ def load() -> None:
 
 
 def million() -> None:
-    """A million nodes and ten million edges, k = 50, p = 0.05, from file to front (ten minutes)."""
-    with _files(1_000_000) as (edges, groups):
-        head("algorithm", "whole command s", "search s", "peak GB", "hypervolume")
-        for algorithm in ("fairwolf", "fairwolf-guided"):
-            options = ["--groups", groups, "-k", "50", "--algorithm", algorithm, "--json"]
-            taken, peak, output = in_child(sys.executable, "-m", "gpufair", "optimise", edges, *options)
-            record = json.loads(output)
-            row(algorithm, taken, record["seconds"], peak, record["runs"][0]["hypervolume"])
-        network = gpufair.load(edges, groups)
-    print(f"\n{network}, greatest degree {network.arcs.degrees().max():,}\n")
+    """The evaluator on a million nodes and ten million edges, k = 50, beside cynetdiff (a minute)."""
+    network = generated(1_000_000)
     head("p", "times faster than cynetdiff: 1 set", "100 sets", "1,000 sets")
     seeds = random_sets(network, 1000, 50)
     for p in (0.01, 0.05, 0.1):
         evaluator, theirs = gpufair.Evaluator(network, p), cynetdiff_seconds(network, p, seeds)
         first = cynetdiff_seconds(network, p, seeds[:1]) / our_seconds(evaluator, seeds[:1])
         row(p, first, *(sets * theirs / our_seconds(evaluator, seeds[:sets]) for sets in (100, 1000)))
+
+
+def huge() -> None:
+    """From file to a plan at one and ten million nodes: k = 50, weighted cascade, full depth (five minutes)."""
+    head("nodes", "whole command s", "times the first", "plan s", "times the first", "peak GB", "certified")
+    times = []
+    for nodes in (1_000_000, 10_000_000):
+        with _files(nodes) as (edges, groups):
+            options = ["--groups", groups, "-k", "50", "-p", "weighted-cascade", "--hops", "full", "--json"]
+            taken, peak, output = in_child(sys.executable, "-m", "gpufair", "plan", edges, *options)
+        record = json.loads(output)
+        times.append((taken, planned := record["seconds"]))
+        share = f"{record['runs'][0]['certified_share']:.0%}"
+        row(f"{nodes:,}", taken, taken / times[0][0], planned, planned / times[0][1], peak, share)
 
 
 def one_evaluation(backend: str, nodes: int, sets: int, samples: int, groups: int) -> None:

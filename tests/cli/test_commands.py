@@ -1,6 +1,7 @@
 import csv
 import io
 import json
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -178,8 +179,37 @@ def test_progress_is_a_bar_on_a_terminal(monkeypatch, capsys):
 def test_doctor_passes_here_and_notices_a_wrong_backend(cli, monkeypatch):
     monkeypatch.setattr("gpufair.checkup.machine._NETWORK", "planted")
     monkeypatch.setattr("gpufair.checkup.machine._TIMED_SECONDS", 0.01)
+    monkeypatch.setattr("gpufair.checkup.machine._OTHER_SIZES", ["planted:size=9"])
     assert cli("doctor", "--json").json["agree"]
     monkeypatch.setattr(
         "gpufair.diffusion.tensor.masks.draw", lambda counter, low, high: counter + low % 2**31
     )
     assert "differs on two hops" in cli("doctor", status=1).out
+    monkeypatch.setattr("gpufair.diffusion.tensor.masks.draw", None)
+    report = cli("doctor", status=1).out
+    assert re.search("numba .* agrees", report) and "torch: two hops raised TypeError" in report
+
+
+@pytest.mark.parametrize(
+    "command", ["info", "plan", "explain", "evaluate", "optimise", "experiment", "report", "serve", "doctor"]
+)
+def test_help_has_an_example_and_panels(cli, command):
+    shown = cli(command, "--help").out
+    assert f"Example: gpufair {command}" in shown
+    if command in ("plan", "optimise"):
+        assert re.findall("─ (\\w+) ─", shown)[2:8] == [
+            "Search",
+            "Groups",
+            "Diffusion",
+            "Fairness",
+            "Output",
+            "Network",
+        ]
+
+
+def test_rough_figures_and_an_overridden_column_are_said_to_be_so(cli, write):
+    arguments = ("evaluate", "karate", "--seeds", write("s.txt", "1 2\n"))
+    assert "--samples exact" in cli(*arguments).err and "rough" not in cli(*arguments, "--samples", 10).err
+    with pytest.warns(UserWarning, match="overrides the probabilities") as said:
+        gpufair.Evaluator(gpufair.load(write("g.txt", "1 2 0.5\n"), p_column="3"), p=0.1)
+    assert said[0].filename == __file__

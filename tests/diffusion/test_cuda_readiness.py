@@ -1,5 +1,6 @@
 """What can be shown of the CUDA path without a GPU."""
 
+import math
 from functools import partial
 from pathlib import Path
 
@@ -127,3 +128,26 @@ def test_cuda_without_a_gpu_is_a_clear_error(karate):
     with pytest.raises(gpufair.InputError, match="'cuda' was asked for, but"):
         gpufair.Evaluator(karate, device="cuda")
     assert gpufair.Evaluator(karate).backend == "numba"
+
+
+def test_nothing_is_divided_by_a_python_number_or_multiplied_too_wide(karate, monkeypatch):
+    """CUDA would multiply by the inverse, which is exact only for a power of 2."""
+
+    class Watch(Census):
+        def __torch_dispatch__(self, operator, types, args=(), kwargs=None):
+            if operator.name().startswith("aten::div") and not isinstance(args[1], torch.Tensor):
+                mantissas.add(abs(math.frexp(args[1])[0]))
+            if operator.name() in ("aten::mm", "aten::addmm") and args[-2].layout == torch.sparse_csr:
+                widths.add(args[-1].shape[1])
+            return super().__torch_dispatch__(operator, types, args, kwargs)
+
+    mantissas, widths = set(), set()
+    monkeypatch.setattr("gpufair.diffusion.tensor.backend._CPU_PASS_BYTES", 1 << 33)
+    with Watch():
+        whole_torch_path(karate, "cpu")
+        evaluator = gpufair.Evaluator(
+            karate, 0.01, 1, 1, device="cpu", backend="torch", memory_budget=1 << 34
+        )
+        evaluator.evaluate(torch.zeros(1_100_000, 1, dtype=torch.int64))
+    assert mantissas == {0.5}
+    assert max(widths) == 65_536

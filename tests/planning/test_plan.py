@@ -242,3 +242,12 @@ def test_the_24_cells(cell, shared):
         assert gpufair.plan(cell(row.network), 30, row.p).best.hypervolume >= 0.995 * row.best_known_exact, (
             row
         )
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_widest_set_does_not_gamble_on_reaching_the_giant(seed):
+    network = gpufair.load(nx.barabasi_albert_graph(20_000, 7, seed=1), np.arange(20_000) % 2)
+    widest = network.index(gpufair.plan(network, 30, 0.1, hops=None, seed=seed).best.widest.seeds)
+    hubs = np.argsort(-network.arcs.degrees())[:30]
+    ours, theirs = gpufair.Evaluator(network, 0.1, None, 500).evaluate(np.stack([widest, hubs])).spread
+    assert ours >= 0.999 * theirs

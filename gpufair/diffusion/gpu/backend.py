@@ -1,6 +1,6 @@
 """Cuts sampled cascades into launches that fit the memory budget. The closed form is the torch backend's."""
 
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import torch
@@ -8,7 +8,7 @@ from torch import Tensor
 
 from gpufair.diffusion.backend import within_memory
 from gpufair.diffusion.devices import on_device
-from gpufair.diffusion.gpu import cascades, launching
+from gpufair.diffusion.gpu import cascades, launching, trust
 from gpufair.diffusion.gpu.launching import block
 from gpufair.diffusion.tensor.backend import TensorBackend, slices
 
@@ -37,9 +37,43 @@ class TritonBackend(TensorBackend):
         stretches = np.column_stack([np.append(0, ends[:-1]), ends, cells[order[ends - 1]]])
         return on_device(order, self.device, np.int32), on_device(stretches, self.device, np.int64)
 
-    @within_memory
     def count(self, seeds: Tensor, keys: np.ndarray, hops: int) -> Tensor:
+        """A model and a width have kernels of their own. Chunks may be narrower, so all lesser widths are checked."""
+        model, words = self.model, block(-(-seeds.shape[1] // 32), 4, 32)
+
+        def agrees(width: int) -> bool:
+            hops_tried = _MOST_BLIND_HOPS + 1 if hops > _MOST_BLIND_HOPS else 3
+            return trust.counts_agree(
+                lambda small: TritonBackend(small, self.device, 1 << 26).packed,
+                self.device,
+                model,
+                32 * width - 3,
+                hops_tried,
+            )
+
+        forms = {
+            (self.device, model.linear, model.uniform, hops > _MOST_BLIND_HOPS, w): w
+            for w in (4, 8, 16, 32)
+            if w <= words
+        }
+        if self.name == "triton" and all(
+            trust.trusted(form, partial(agrees, w)) for form, w in forms.items()
+        ):
+            try:
+                return self.packed(seeds, keys, hops)
+            except MemoryError:
+                raise
+            except Exception as error:
+                trust.distrust(next(iter(forms)), f"{type(error).__name__}: {error}")
+        self.name = "torch"
+        return super().count(seeds, keys, hops)
+
+    @within_memory
+    def packed(self, seeds: Tensor, keys: np.ndarray, hops: int) -> Tensor:
+        """`count`, unchecked."""
         (runs, population, _), samples = seeds.shape, keys.shape[1]
+        if not population:
+            return seeds.new_zeros(runs, 0, self.num_groups)
         planes = max(self.budget // (4 * self.nodes), 3)  # How many arrays `[nodes]` of words fit.
         words = min(-(-population // 32), planes // 3)
         at_once = min(samples, (planes // words - 1) // 2)
@@ -55,7 +89,7 @@ class TritonBackend(TensorBackend):
         return parts[0] if len(parts) == 1 else torch.cat(parts, 1)
 
     def _add(self, counts: Tensor, seeds: Tensor, keys: np.ndarray, hops: int) -> None:
-        """Two arrays take turns to hold the latest hop. Neither is cleared, since a hop holds all of those before it."""
+        """Two arrays take turns to hold the latest hop. Neither is cleared, since a hop holds all before it."""
         (runs, population, k), samples, nodes = seeds.shape, keys.shape[1], self.nodes
         words, arcs = -(-population // 32), len(self.model.network.arcs.targets)
         rows = torch.zeros(runs * (2 * samples + 1), nodes, words, dtype=torch.int32, device=self.device)
@@ -116,6 +150,18 @@ class TritonBackend(TensorBackend):
         )
 
     def uniform(self, keys: np.ndarray, count: int) -> Tensor:
+        def agrees() -> bool:
+            return torch.equal(
+                self._hashed(keys[:2], BLOCK + 3), TensorBackend.uniform(self, keys[:2], BLOCK + 3)
+            )
+
+        return (
+            self._hashed(keys, count)
+            if trust.trusted((self.device, "draws"), agrees)
+            else super().uniform(keys, count)
+        )
+
+    def _hashed(self, keys: np.ndarray, count: int) -> Tensor:
         draws = torch.empty(len(keys), count, dtype=torch.int32, device=self.device)
         given = (draws, on_device(keys.view(np.int64), self.device), count)
         launching.launch(cascades.fill_uniform, len(keys) * -(-count // BLOCK), *given, BLOCK=BLOCK)

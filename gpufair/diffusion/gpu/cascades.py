@@ -71,8 +71,9 @@ def hop(
     No race: `before` is only read, and is never `after` or `other`, which are only written by atomic OR. Whichever
     thread is first to set a bit sees that it was new, and all that write `changed` write 1.
     """
-    program, blocks = tl.program_id(0).to(tl.int64), tl.cdiv(arcs.to(tl.int64), ARCS)
-    mask, first = program // blocks, program % blocks * ARCS
+    # Programs are numbered in 32 bits. A division in 64 is a call, which costs registers.
+    program, blocks = tl.program_id(0), tl.cdiv(arcs.to(tl.int64), ARCS).to(tl.int32)
+    mask, first = (program // blocks).to(tl.int64), (program % blocks).to(tl.int64) * ARCS
     arc, key = first + tl.arange(0, ARCS), tl.load(keys + mask)
     if LINEAR:
         drawn = draw(tl.load(targets + arc, arc < arcs, 0), key) - tl.load(start + arc, arc < arcs, 0).to(
@@ -85,7 +86,7 @@ def hop(
     else:
         live = drawn < tl.load(width + arc, arc < arcs, 0).to(tl.uint32)
     rank, count = tl.cumsum(live.to(tl.int32), 0), tl.sum(live.to(tl.int32), 0)
-    origin = mask // samples if FIRST else mask
+    origin = (program // blocks // samples.to(tl.int32)).to(tl.int64) if FIRST else mask
 
     done = 0
     while done < count:

@@ -15,8 +15,13 @@ def launch(kernel: Any, programs: int, *arguments: Any, warps: int = 4, **consta
     device = arguments[0].device
     if programs:
         with torch.cuda.device(device) if device.type == "cuda" else nullcontext():
-            # Without fused multiply-adds, floats round as they do in torch, and so ties break alike.
-            kernel[(programs,)](*arguments, **constants, num_warps=warps, enable_fp_fusion=False)
+            kernel[(programs,)](*arguments, **constants, **options(warps))
+
+
+def options(warps: int) -> dict[str, Any]:
+    """Without fused multiply-adds, floats round as they do in torch, and so ties break alike. Without a stated
+    limit on registers, the assembler spills a few to fit more blocks."""
+    return {"num_warps": warps, "enable_fp_fusion": False, "maxnreg": min(2048 // warps, 255)}
 
 
 def block(size: int, least: int = 1, most: int = 2**20) -> int:

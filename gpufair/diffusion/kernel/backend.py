@@ -20,6 +20,7 @@ from gpufair.diffusion.kernel.masks import ARC_LANES, Masks, fill_uniform
 from gpufair.diffusion.kernel.threads import in_parallel, thread_count, torch_on_one_thread
 
 _MOST_VECTORS = 4
+_LEAST_SHARED_DRAWS = 1 << 19
 _SWEEP_FROM = 0.6  # Where the two kernels break even, as measured on networks of 45 to 38,000 nodes.
 
 
@@ -165,5 +166,11 @@ class KernelBackend(Backend):
 
     def uniform(self, keys: np.ndarray, count: int) -> Tensor:
         draws = np.empty((len(keys), -(-count // ARC_LANES) * ARC_LANES), np.uint32)
-        fill_uniform(_plain(keys), draws)
+        keys, parts = _plain(keys), len(keys) if draws.size > _LEAST_SHARED_DRAWS else 1
+        in_parallel(
+            lambda part: fill_uniform(
+                *(whole[part * len(keys) // parts :][: len(keys) // parts] for whole in (keys, draws))
+            ),
+            parts,
+        )
         return torch.from_numpy(draws.view(np.int32)[:, :count])

@@ -67,6 +67,8 @@ class TensorBackend(Backend):
     @within_memory
     def count(self, seeds: Tensor, keys: np.ndarray, hops: int) -> Tensor:
         (runs, population, _), samples = seeds.shape, keys.shape[1]
+        if not population:
+            return seeds.new_zeros(runs, 0, self.num_groups)
         key_halves = on_device(halves(keys), self.device)
         masks = max(self.budget // 2 // self._bytes_per_mask, 1)
         if self.device.type == "cpu":

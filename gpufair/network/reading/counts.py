@@ -31,7 +31,7 @@ def strip_counts(table: Table, reading: Reading) -> tuple[Table, int | None, str
     if ends[0] is None or ends[1] is None:
         named = not any(is_number(cell) for row in body.head for cell in row[:2])
         return (_skipped(table, reading), None, "") if named else (table, None, "")
-    ids = np.union1d(ends[0], ends[1])
+    ids = np.union1d(ends[0], ends[1]).astype(np.int64)
     holds = len(ids) <= nodes and (nodes == len(ids) or nodes >= ids[-1])
     roughly = any(_near(n, count) for n in numbers[:2] for count in (len(ids), ids[-1]))
     if len(first) not in body.widths and body.widths.min() == body.widths.max() and (holds or roughly):

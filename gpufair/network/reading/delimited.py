@@ -218,7 +218,7 @@ def _blocks(content: bytes) -> Iterator[memoryview]:
 
 def _split_plain(content: bytes, delimiter: str, comment: str) -> tuple[Table, int]:
     """Split text without quotes in Arrow, a block at a time, so that a large file makes no Python objects."""
-    chunks, numbers, first, skipped = [], [], 1, 0
+    chunks, numbers, first, skipped = [], [np.zeros(0, np.int64)], 1, 0
     for block in _blocks(content):
         starts = line_starts(block).astype(np.int32)
         lines = pa.StringArray.from_buffers(len(starts) - 1, pa.py_buffer(starts), pa.py_buffer(block))

@@ -90,6 +90,8 @@ def _untransposed(table: Table, reading: Reading) -> Table:
 def _between(table: Table, ends: list[int], reading: Reading) -> tuple[RawGraph, np.ndarray | None]:
     """The graph; and `[records]`, the row of each, unless there is one for each row."""
     columns, names = [table.column(at) for at in ends], table.names()
+    if len(table) and max(ends) >= len(names):
+        raise InputError(f"{table.place(0)} lacks one end of its edge, and so does every other row.")
     for column in columns[: 1 if len(ends) > 2 else 2] if reading.missing is None else ():
         if (at := pc.index(column, "").as_py()) >= 0:
             raise InputError(

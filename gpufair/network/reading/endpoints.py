@@ -30,7 +30,7 @@ def _ungrouped(texts: list[str], reading: Reading) -> list[str]:
 
 
 def as_integers(column: pa.ChunkedArray) -> np.ndarray | None:
-    """`[rows]` int64 if every cell is a plain non-negative integer, so that `007` is never taken for `7`."""
+    """`[rows]` int32 or int64 if every cell is a plain non-negative integer, so that `007` is never taken for `7`."""
     if not len(column) or not pc.all(pc.ascii_is_decimal(column)).as_py():
         return None
     length = pc.binary_length(column)

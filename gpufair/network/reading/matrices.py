@@ -85,7 +85,7 @@ def _size(table: Table, array: bool) -> tuple[int | None, int | None, Table]:
             )
         if numbers[0] == numbers[1] and (array or sized or numbers[0] > 1):
             return numbers[0], numbers[2] if len(numbers) > 2 else None, rest
-        if len(first) == 2 and numbers[1] == len(rest) and numbers[0] >= whole_numbers(rest, 0).max():
+        if len(first) == 2 and numbers[1] == len(rest) > 0 and numbers[0] >= whole_numbers(rest, 0).max():
             return numbers[0], numbers[1], rest
     for line in table.comments:
         if stated := re.fullmatch(r"%+\s*([0-9]{1,18})\s+\1\s+([0-9]{1,18})", line):

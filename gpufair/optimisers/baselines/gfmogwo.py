@@ -6,10 +6,11 @@ import torch
 from torch import Tensor
 
 from gpufair.diffusion.devices import divided
+from gpufair.fusing import fusable
 from gpufair.objectives.scores import Scores
 from gpufair.optimisers.pack import GreyWolf, Pack, control
 from gpufair.optimisers.search import Search
-from gpufair.optimisers.sets import ascending
+from gpufair.optimisers.sets import largest
 
 _HALF = 2**15
 _RESCALE_EVERY = 16
@@ -28,30 +29,38 @@ class GFMOGWO(GreyWolf):
     def init(self, search: Search) -> GFMOGWOState:
         search.check_dense("gfmogwo", 9 * self.population + 3 * self.archive_size)
         positions = search.draws(self.population, search.nodes).float().div_(2**31)
-        pack = replace(super().init(search), seeds=_largest(positions, search.k))
+        pack = replace(super().init(search), seeds=largest(positions, search.k))
         kept = positions.new_zeros(search.runs, self.archive_size, search.nodes)
         return GFMOGWOState(**vars(pack), positions=positions, archived_positions=kept)
 
     def ask(self, state: GFMOGWOState, search: Search) -> GFMOGWOState:
         positions, kept = torch.zeros_like(state.positions), state.archived_positions
         for rows in self.roulette_leaders(state, search, self.population).unbind(-1):
-            draws = search.draws(self.population, search.nodes)  # One draw gives r1 and r2, of 15 bits each.
-            r1, r2 = (draws >> 16).float(), draws.bitwise_and_(_HALF - 1).float()
-            a = r1.sub_((_HALF - 1) / 2).mul_(2 * control(search) / _HALF)  # Eq. 15
-            positions += pursue(state.positions, _rows(kept, rows), a, r2.mul_(2 / _HALF))
+            draws = search.draws(self.population, search.nodes)
+            add_pursuit(positions, state.positions, kept, rows, draws, control(search))
         positions = divided(positions, 3)  # Eq. 14
         if search.step % _RESCALE_EVERY == 0:
             # Nothing is clipped, so a long run would overflow. Scaling all of a run's numbers changes no move.
             scale = torch.maximum(*(x.abs().amax((1, 2), keepdim=True) for x in (positions, kept)))
             positions, kept = positions / scale, kept / scale
         return replace(
-            state, seeds=_largest(positions, search.k), positions=positions, archived_positions=kept
+            state, seeds=largest(positions, search.k), positions=positions, archived_positions=kept
         )
 
     def tell(self, state: GFMOGWOState, scores: Scores, search: Search) -> GFMOGWOState:
         state = self.archived(state, scores, search, persistent=False)
         offered = torch.cat([state.archived_positions, state.positions], 1)
         return replace(state, archived_positions=_rows(offered, state.archive.origin))
+
+
+@fusable
+def add_pursuit(
+    total: Tensor, wolves: Tensor, kept: Tensor, rows: Tensor, draws: Tensor, control: float
+) -> None:
+    """Add each wolf's step towards its leader, `kept[rows]`, to `total`. A draw gives r1 and r2, of 15 bits each."""
+    r1, r2 = (draws >> 16).float(), draws.bitwise_and_(_HALF - 1).float()
+    a = r1.sub_((_HALF - 1) / 2).mul_(2 * control / _HALF)  # Eq. 15
+    total += pursue(wolves, _rows(kept, rows), a, r2.mul_(2 / _HALF))
 
 
 def pursue(wolves: Tensor, leaders: Tensor, a: Tensor, c: Tensor) -> Tensor:
@@ -64,7 +73,3 @@ def _rows(positions: Tensor, rows: Tensor) -> Tensor:
     runs, n, nodes = positions.shape
     flat = rows + torch.arange(0, runs * n, n, device=rows.device)[:, None]
     return positions.reshape(-1, nodes).index_select(0, flat.view(-1)).view(runs, -1, nodes)
-
-
-def _largest(positions: Tensor, k: int) -> Tensor:
-    return ascending(positions.topk(k, -1, sorted=False).indices)

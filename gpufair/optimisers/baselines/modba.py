@@ -7,10 +7,11 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
+from gpufair.fusing import fusable
 from gpufair.objectives.scores import Scores
 from gpufair.optimisers.base import Amount, Fraction, Optimiser, State
 from gpufair.optimisers.search import Search
-from gpufair.optimisers.sets import ABSENT, ascending, contains, random_members
+from gpufair.optimisers.sets import ABSENT, ascending, contains, largest, random_members
 
 _WALK_IF_QUIET, _WALK_OTHERWISE = 0.2, 0.1
 
@@ -55,11 +56,9 @@ class MODBA(Optimiser):
         n = self.population
         frequency = self.min_frequency + (self.max_frequency - self.min_frequency) * search.uniform(n, 1)
         velocity = accelerate(state.velocity, state.bats, random_members(search, state.archive, n), frequency)
-        # u < sigmoid(velocity)
-        chosen = velocity.neg().exp_().add_(1).mul_(search.draws(n, search.nodes)) < 2**31
-        # The k highest keys are chosen nodes if there are enough, and other nodes otherwise, all at random.
-        keys = search.draws(n, search.nodes).bitwise_right_shift_(1).add_(chosen, alpha=2**30)
-        seeds = ascending(keys.topk(search.k, -1, sorted=False).indices)
+        seeds = largest(
+            bat_keys(velocity, search.draws(n, search.nodes), search.draws(n, search.nodes)), search.k
+        )
         chance = torch.where(search.uniform(n, 1) > state.pulse, _WALK_IF_QUIET, _WALK_OTHERWISE)
         return replace(
             state, seeds=walk(search, seeds, search.uniform(n, search.k) < chance), velocity=velocity
@@ -82,12 +81,17 @@ class MODBA(Optimiser):
         )
 
 
+@fusable
+def bat_keys(velocity: Tensor, choosing: Tensor, keys: Tensor) -> Tensor:
+    """From two draws for each node: keys that are highest for the chosen nodes, and are otherwise random."""
+    chosen = velocity.neg().exp_().add_(1).mul_(choosing) < 2**31  # u < sigmoid(velocity)
+    return keys.bitwise_right_shift_(1).add_(chosen, alpha=2**30)
+
+
 def accelerate(velocity: Tensor, bats: Tensor, leaders: Tensor, frequency: Tensor) -> Tensor:
-    """Add `frequency` `[runs, population, 1]` at each node that only one of a bat and its leader holds."""
+    """In place, add `frequency` `[runs, population, 1]` at each node that just one of a bat and its leader holds."""
     for one, other in ((bats, leaders), (leaders, bats)):
-        velocity = velocity.scatter(
-            -1, one, velocity.gather(-1, one) + frequency.float() * ~contains(other, one)
-        )
+        velocity.scatter_(-1, one, velocity.gather(-1, one) + frequency.float() * ~contains(other, one))
     return velocity
 
 

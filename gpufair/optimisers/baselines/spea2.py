@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
+from gpufair.fusing import fusable
 from gpufair.optimisers.baselines.elitist import Elitist
 from gpufair.pareto.dominance import dominates
 
@@ -31,6 +32,7 @@ def squared_distances(points: Tensor) -> Tensor:
     return distance
 
 
+@fusable
 def fitness(points: Tensor, distance: Tensor) -> Tensor:
     """`[runs, n]`: the strengths of a point's dominators, plus a density below 1. Lower is better."""
     beats = dominates(points[:, :, None], points[:, None])

@@ -265,3 +265,27 @@ def test_each_reported_file(shared, monkeypatch):
     )
     assert gpufair.load("big2.gml").labels[0] == "1234567890123456789"
     assert gpufair.load("weight1.gexf", p_column="weight").arcs.probabilities.max() == 1
+
+
+@pytest.mark.parametrize(
+    ("content", "options"),
+    [
+        ("1\n4!\n", {"missing": "blank"}),
+        ("000\n", {"two_mode": True, "missing": "blank"}),
+        (" # ", {}),
+        (" # ", {"delimiter": ","}),
+    ],
+)
+def test_scraps_found_by_fuzzing_are_refused(content, options):
+    with pytest.raises(gpufair.InputError):
+        load(content, **options)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_a_first_row_past_32_bits_is_compared_with_small_ids():
+    assert load("1 12000000066\n2 7\n1 2\n").num_nodes == 4
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_a_matrix_of_one_row_that_could_be_its_size():
+    assert load("0;0", format="mtx").num_nodes == 1

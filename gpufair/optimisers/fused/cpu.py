@@ -1,0 +1,129 @@
+"""The stand-ins of the numba backend: tensors in, kernels, tensors out."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor, from_numpy
+
+from gpufair.diffusion.kernel.threads import in_parallel
+from gpufair.optimisers.fused import cpu_dense, cpu_fronts, cpu_sets
+from gpufair.optimisers.search import Search
+from gpufair.pareto.grid import Grid
+
+_MOST_COUNTED = 256  # Ranking by counting takes the square of a row's length.
+
+
+def _array(tensor: Tensor) -> np.ndarray:
+    return np.ascontiguousarray(tensor.numpy())
+
+
+def _rows(tensor: Tensor) -> np.ndarray:
+    return _array(tensor).reshape(-1, tensor.shape[-1])
+
+
+def ascending(sets: Tensor) -> Tensor:
+    return from_numpy(np.sort(_array(sets)))
+
+
+def contains(sets: Tensor, nodes: Tensor) -> Any:
+    if not 0 < sets.shape[-1] <= _MOST_COUNTED or not nodes.shape[-1]:
+        return NotImplemented
+    found = np.empty(nodes.shape, bool)
+    cpu_sets.contains(_rows(sets), _rows(nodes), found.reshape(-1, nodes.shape[-1]))
+    return from_numpy(found)
+
+
+def outsiders(search: Search, excluded: Tensor, count: Tensor, width: int) -> Any:
+    if not 0 < width <= _MOST_COUNTED:
+        return NotImplemented
+    draws, found = search.draws(excluded.shape[1], width), np.zeros((*excluded.shape[:2], width), np.int64)
+    cpu_sets.outsiders(
+        _rows(excluded), _array(count).ravel(), _rows(draws), search.nodes, found.reshape(-1, width)
+    )
+    return from_numpy(found)
+
+
+def move(search: Search, wolves: Tensor, leaders: Tensor, size_of_a: Tensor, c: Tensor) -> Any:
+    if search.k > _MOST_COUNTED:
+        return NotImplemented
+    draws, moved = (
+        np.stack([_rows(search.draws(*wolves.shape[1:])) for _ in range(3)]),
+        np.empty(wolves.shape, np.int64),
+    )
+    given = (_rows(wolves), _rows(leaders), _array(size_of_a).ravel(), _array(c).ravel(), draws, search.nodes)
+    cpu_sets.move(*given, moved.reshape(-1, search.k))
+    return from_numpy(moved)
+
+
+def first_copies(items: Tensor, valid: Tensor) -> Tensor:
+    cpu_fronts.first_copies(_array(items), _array(valid), found := np.empty(valid.shape, bool))
+    return from_numpy(found)
+
+
+def staircase(points: Tensor, valid: Tensor, keep_equal: bool) -> tuple[Tensor, Tensor]:
+    order, kept = np.zeros(valid.shape, np.int64), np.zeros(valid.shape, bool)
+    cpu_fronts.staircase(_array(points), _array(valid), keep_equal, order, kept)
+    return from_numpy(order), from_numpy(kept)
+
+
+def staircase_crowding(points: Tensor, valid: Tensor) -> Tensor:
+    cpu_fronts.crowding(_array(points), _array(valid), found := np.empty(valid.shape))
+    return from_numpy(found)
+
+
+def cover(grid: Grid, points: Tensor, valid: Tensor, persistent: bool = True) -> Grid:
+    low, high = grid.low.numpy().copy(), grid.high.numpy().copy()
+    cpu_fronts.cover(_array(points), _array(valid), float(grid.inflation), persistent, low, high)
+    return replace(grid, low=from_numpy(low), high=from_numpy(high))
+
+
+def locate(grid: Grid, points: Tensor, valid: Tensor) -> tuple[Tensor, Tensor]:
+    cells, counts = np.empty((2, *valid.shape), np.int64)
+    cpu_fronts.locate(
+        _array(points), _array(valid), _array(grid.low), _array(grid.high), grid.divisions, cells, counts
+    )
+    return from_numpy(cells), from_numpy(counts)
+
+
+def cut(grid: Grid, points: Tensor, valid: Tensor, capacity: int, pressure: float, uniform: Tensor) -> Tensor:
+    kept, placed = valid.numpy().copy(), map(_array, locate(grid, points, valid))
+    cpu_fronts.cut(_array(points), *placed, capacity, float(pressure), _array(uniform), kept)
+    return from_numpy(kept)
+
+
+def add_pursuit(
+    total: Tensor, wolves: Tensor, kept: Tensor, rows: Tensor, draws: Tensor, control: float
+) -> None:
+    parts, scale = (wolves, kept, rows, draws), np.float32(2 * control / 2**15)
+    in_parallel(
+        lambda run: cpu_dense.pursue(*(_array(part[run]) for part in parts), scale, total[run].numpy()),
+        len(total),
+    )
+
+
+def largest(values: Tensor, k: int) -> Any:
+    if not k <= _MOST_COUNTED // 2:
+        return NotImplemented
+    found = np.empty((*values.shape[:-1], k), np.int64)
+    in_parallel(lambda run: cpu_dense.largest(_array(values[run]), found[run]), len(values))
+    if (tied := found[..., 0] < 0).any():  # torch has its own way with ties.
+        found[tied] = values[from_numpy(tied)].topk(k, -1, sorted=False).indices.numpy()
+    return from_numpy(np.sort(found))
+
+
+def bat_keys(velocity: Tensor, choosing: Tensor, keys: Tensor) -> Tensor:
+    keys = keys.contiguous()
+    in_parallel(
+        lambda run: cpu_dense.bat_keys(_array(velocity[run]), _array(choosing[run]), keys[run].numpy()),
+        len(keys),
+    )
+    return keys
+
+
+def fitness(points: Tensor, distance: Tensor) -> Tensor:
+    raw, near = np.zeros(points.shape[:2], np.int64), np.empty(points.shape[:2])
+    cpu_dense.strengths(_array(points), _array(distance), math.isqrt(points.shape[1]), raw, near)
+    return from_numpy(raw) + 1 / (torch.sqrt(from_numpy(near)) + 2)

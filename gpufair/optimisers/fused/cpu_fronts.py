@@ -1,0 +1,186 @@
+"""Compiled archive and grid operators, one run at a time. Floats are rounded step by step as the plain ones are."""
+
+import numpy as np
+
+from gpufair.diffusion.kernel.compile import compiled, inner
+
+
+@inner
+def _sort(order: np.ndarray, size: int, first: np.ndarray, second: np.ndarray, spare: np.ndarray) -> None:
+    """Merge sort the first rows of `order`, stably, by rising `first`, then `second`."""
+    width = 1
+    while width < size:
+        for start in range(0, size, 2 * width):
+            left, right, middle, end = (
+                start,
+                min(start + width, size),
+                min(start + width, size),
+                min(start + 2 * width, size),
+            )
+            for at in range(start, end):
+                a, b = order[min(left, size - 1)], order[min(right, size - 1)]
+                later = left == middle or (
+                    right < end and (first[b] < first[a] or (first[b] == first[a] and second[b] < second[a]))
+                )
+                spare[at], left, right = b if later else a, left + (not later), right + later
+        for at in range(size):
+            order[at] = spare[at]
+        width *= 2
+
+
+@compiled()
+def first_copies(items: np.ndarray, valid: np.ndarray, found: np.ndarray) -> None:
+    slots = 4
+    while slots < 4 * valid.shape[1]:
+        slots *= 2
+    for run in range(len(items)):
+        table = np.full(slots, -1)
+        for row in range(valid.shape[1]):
+            code = 0
+            for node in items[run, row]:
+                mixed = node * 0x21F0AAAD & 0xFFFFFFFF
+                code += (mixed >> 12) * mixed >> 12
+            slot, fresh = code >> 8 & (slots - 1), valid[run, row]
+            while fresh and table[slot] >= 0:
+                unlike = 0
+                for at in range(items.shape[2]):
+                    unlike += items[run, row, at] != items[run, table[slot], at]
+                slot, fresh = (slot + 1) & (slots - 1), unlike > 0
+            found[run, row] = fresh
+            if fresh:
+                table[slot] = row
+
+
+@compiled()
+def staircase(
+    points: np.ndarray, valid: np.ndarray, keep_equal: bool, order: np.ndarray, kept: np.ndarray
+) -> None:
+    """The rows that are not kept are all given as the first, where the plain function lists the rest."""
+    rows, spare, keys = (
+        np.empty(valid.shape[1], np.int64),
+        np.empty(valid.shape[1], np.int64),
+        np.empty((2, valid.shape[1])),
+    )
+    for run in range(len(points)):
+        size = count = 0
+        for row in range(valid.shape[1]):
+            rows[size], keys[0, row], keys[1, row] = row, -points[run, row, 0], -points[run, row, 1]
+            size += valid[run, row]
+        _sort(rows, size, keys[0], keys[1], spare)
+        across, best = np.inf, np.inf
+        for row in rows[:size]:
+            if keys[1, row] < best or (keep_equal and keys[1, row] == best and keys[0, row] == across):
+                order[run, count], kept[run, count], across, best = row, True, keys[0, row], keys[1, row]
+                count += 1
+
+
+@inner
+def _crowd(points: np.ndarray, valid: np.ndarray, crowding: np.ndarray) -> None:
+    last = -1
+    for row in range(len(valid)):
+        last, crowding[row] = last + valid[row], np.inf if valid[row] else -1.0
+    wide, high = (
+        max(abs(points[0, 0] - points[last, 0]), 1e-300),
+        max(abs(points[0, 1] - points[last, 1]), 1e-300),
+    )
+    for row in range(1, last):
+        crowding[row] = (
+            abs(points[row - 1, 0] - points[row + 1, 0]) / wide
+            + abs(points[row - 1, 1] - points[row + 1, 1]) / high
+        )
+
+
+@compiled(allocates=False)
+def crowding(points: np.ndarray, valid: np.ndarray, found: np.ndarray) -> None:
+    for run in range(len(points)):
+        _crowd(points[run], valid[run], found[run])
+
+
+@compiled(allocates=False)
+def cover(
+    points: np.ndarray,
+    valid: np.ndarray,
+    inflation: float,
+    persistent: bool,
+    low: np.ndarray,
+    high: np.ndarray,
+) -> None:
+    for run in range(len(points)):
+        for axis in range(2):
+            least, most = np.inf, -np.inf
+            for row in range(valid.shape[1]):
+                if valid[run, row]:
+                    least, most = min(least, points[run, row, axis]), max(most, points[run, row, axis])
+            if least < low[run, 0, axis] or not persistent:
+                low[run, 0, axis] = least - (most - least) * inflation
+            if most > high[run, 0, axis] or not persistent:
+                high[run, 0, axis] = most + (most - least) * inflation
+
+
+@compiled()
+def locate(
+    points: np.ndarray,
+    valid: np.ndarray,
+    low: np.ndarray,
+    high: np.ndarray,
+    divisions: int,
+    cells: np.ndarray,
+    counts: np.ndarray,
+) -> None:
+    held = np.zeros(divisions**2 + 1, np.int64)
+    for run in range(len(points)):
+        for row in range(valid.shape[1]):
+            cell = 0
+            for axis in range(2):
+                scale = 1 / max(high[run, 0, axis] - low[run, 0, axis], 1e-200) * divisions
+                cell = cell * divisions + int(
+                    min(max((points[run, row, axis] - low[run, 0, axis]) * scale, 0), divisions - 1)
+                )
+            cells[run, row] = cell if valid[run, row] else divisions**2
+            held[cells[run, row]] += 1
+        for row in range(valid.shape[1]):
+            counts[run, row] = held[cells[run, row]]
+        for cell in cells[run]:
+            held[cell] = 0
+
+
+@compiled()
+def cut(
+    points: np.ndarray,
+    cells: np.ndarray,
+    counts: np.ndarray,
+    capacity: int,
+    pressure: float,
+    uniform: np.ndarray,
+    valid: np.ndarray,
+) -> None:
+    """Clear in `valid` the rows that `Grid.cut` drops."""
+    rows, spare, work = (
+        np.empty(valid.shape[1], np.int64),
+        np.empty(valid.shape[1], np.int64),
+        np.zeros((4, valid.shape[1])),
+    )
+    crowded, keys, times, zeros = work[0], work[1], work[2], work[3]
+    for run in range(len(points)):
+        size = 0
+        for row in range(valid.shape[1]):
+            rows[row], size = row, size + valid[run, row]
+        if size > capacity:
+            _crowd(points[run], valid[run], crowded)
+            for row in range(size):
+                keys[row] = min(crowded[row], 3.0) + 4 * cells[run, row]
+            _sort(rows, size, keys, zeros, spare)
+            left = clock = 0
+            for place in range(size):
+                row = rows[place]
+                if left == 0:
+                    left, clock = counts[run, row], 0
+                clock += int(np.log(uniform[run, place]) * np.exp(np.log(left) * -pressure) * -(2.0**40))
+                left, times[row], rows[place] = (
+                    left - 1,
+                    -(2.0**62) if crowded[row] == np.inf else -clock,
+                    place,
+                )
+            _sort(rows, size, times, zeros, spare)
+            for row in rows[capacity:size]:
+                valid[run, row] = False

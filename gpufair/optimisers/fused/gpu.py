@@ -1,0 +1,137 @@
+"""The stand-ins of the Triton backend. None waits for the device, and every shape is fixed."""
+
+from collections.abc import Callable
+from copy import copy
+from dataclasses import replace
+from functools import wraps
+from typing import Any
+
+import torch
+from torch import Tensor
+from torch.utils._pytree import tree_leaves
+
+from gpufair.diffusion.gpu import launching, trust
+from gpufair.diffusion.gpu.launching import block
+from gpufair.fusing import PLAIN, fused_by
+from gpufair.optimisers.fused import gpu_kernels
+from gpufair.optimisers.search import Search
+from gpufair.pareto.grid import Grid
+
+MOST_K, BLOCK = 128, 64  # All pairs of more seeds than that would not fit in registers.
+
+
+def _checked(fused: Callable[..., Any]) -> Callable[..., Any]:
+    """On first use with each shape, the kernel is held against the plain function, on a copy of the same input."""
+
+    @wraps(fused)
+    def call(*arguments: Any, **keywords: Any) -> Any:
+        def agrees() -> bool:
+            def run(function: Callable[..., Any]) -> Any:
+                return function(
+                    *(copy(one) if isinstance(one, Search) else one for one in arguments), **keywords
+                )
+
+            with fused_by(None):
+                found, wanted = run(fused), run(PLAIN[fused.__name__])
+            found, wanted = ([x.low, x.high] if isinstance(x, Grid) else x for x in (found, wanted))
+            return found is NotImplemented or all(map(torch.equal, tree_leaves(found), tree_leaves(wanted)))
+
+        tensors = [one for one in arguments if isinstance(one, Tensor)]
+        constants = [
+            (one.inflation if isinstance(one, Grid) else one)
+            for one in arguments
+            if isinstance(one, Grid | bool)
+        ]
+        form = (tensors[0].device, fused.__name__, *(one.shape for one in tensors), *constants)
+        return fused(*arguments, **keywords) if trust.trusted(form, agrees) else NotImplemented
+
+    return call
+
+
+@_checked
+def move(search: Search, wolves: Tensor, leaders: Tensor, size_of_a: Tensor, c: Tensor) -> Any:
+    if search.k > MOST_K:
+        return NotImplemented
+    draws, rows = (
+        torch.stack([search.draws(*wolves.shape[1:]) for _ in range(3)]),
+        wolves.shape[0] * wolves.shape[1],
+    )
+    moved, given = (
+        wolves.new_empty(wolves.shape),
+        [part.contiguous() for part in (wolves, leaders, size_of_a, c)],
+    )
+    size = block(search.k, 32)
+    launching.launch(
+        gpu_kernels.move,
+        rows,
+        moved,
+        *given,
+        draws,
+        rows,
+        search.k,
+        search.nodes,
+        warps=max(size // 8, 4),
+        K=size,
+    )
+    return moved
+
+
+@_checked
+def mutate(search: Search, sets: Tensor, probability: float = 1.0) -> Any:
+    (runs, n, k), changed = sets.shape, sets.new_empty(sets.shape)
+    if probability < 1 or k == search.nodes or k > MOST_K:
+        return NotImplemented
+    draws = torch.stack([search.draws(n) for _ in range(2)])
+    launching.launch(
+        gpu_kernels.mutate,
+        runs * n,
+        changed,
+        sets.contiguous(),
+        draws,
+        runs * n,
+        k,
+        search.nodes,
+        warps=1,
+        K=block(k, 32),
+    )
+    return changed
+
+
+@_checked
+def staircase_crowding(points: Tensor, valid: Tensor) -> Tensor:
+    (runs, n), found = valid.shape, points.new_empty(valid.shape)
+    launching.launch(
+        gpu_kernels.crowding,
+        runs * -(-n // BLOCK),
+        found,
+        points.contiguous(),
+        valid.sum(1),
+        n,
+        warps=2,
+        BLOCK=BLOCK,
+    )
+    return found
+
+
+@_checked
+def cover(grid: Grid, points: Tensor, valid: Tensor, persistent: bool = True) -> Grid:
+    (runs, n), bounds = valid.shape, points.new_empty(2, *grid.low.shape)
+    given = (bounds, grid.low, grid.high, points.contiguous(), valid.contiguous(), n, runs)
+    launching.launch(
+        gpu_kernels.cover,
+        2 * runs,
+        *given,
+        warps=2,
+        INFLATION=float(grid.inflation),
+        PERSISTENT=persistent,
+        BLOCK=BLOCK,
+    )
+    return replace(grid, low=bounds[0], high=bounds[1])
+
+
+@_checked
+def locate(grid: Grid, points: Tensor, valid: Tensor) -> tuple[Tensor, Tensor]:
+    (runs, n), (cells, counts) = valid.shape, valid.new_empty(2, *valid.shape, dtype=torch.int64)
+    given = (cells, counts, points.contiguous(), valid.contiguous(), grid.low, grid.high, n, grid.divisions)
+    launching.launch(gpu_kernels.locate, runs * -(-n // BLOCK), *given, BLOCK=BLOCK)
+    return cells, counts

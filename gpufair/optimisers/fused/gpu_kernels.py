@@ -1,0 +1,147 @@
+"""Triton kernels for a FairWolf iteration. Rows are ranked by comparing all pairs, in registers.
+
+None has a race: a program writes only its own row, or its own block of one, each place once, and reads nothing that
+the launch writes. Python floats would arrive in single precision, so they are made by `tl.full`.
+"""
+
+import triton
+import triton.language as tl
+
+
+@triton.jit
+def _below(values, marked, bounds):
+    """For each of `bounds`, how many of the `marked` values are lower."""
+    return tl.sum(((values[None, :] < bounds[:, None]) & marked[None, :]).to(tl.int32), 1)
+
+
+@triton.jit(do_not_specialize=["rows", "k", "nodes"])
+def move(moved, wolves, leaders, size_of_a, c, draws, rows, k, nodes, K: tl.constexpr):
+    """One wolf to a program. `draws` is `[3, rows, k]`. No race: the nodes are distinct, and so are their places."""
+    row, at = tl.program_id(0).to(tl.int64), tl.arange(0, K)
+    real, own, plane = at < k, row * k + at, rows.to(tl.int64) * k
+    wolf, leader = tl.load(wolves + own, real, -1).to(tl.int32), tl.load(leaders + own, real, -2).to(tl.int32)
+    equal = (wolf[:, None] == leader[None, :]).to(tl.int32)
+    shared, new = tl.sum(equal, 1) > 0, (tl.sum(equal, 0) == 0) & real
+    a = tl.load(size_of_a + row)
+    removable = (shared.to(tl.int32) != tl.where(a < 1, 1, 0)) & real
+    old = tl.sum(removable.to(tl.int32), 0)
+    step = tl.minimum(tl.minimum((a * old).to(tl.int32), tl.ceil(tl.load(c + row) * old).to(tl.int32)), old)
+    step = tl.where(a < 1, step, tl.minimum(step, (old + nodes - 2 * k).to(tl.int32)))
+    # With no step to take, the wolf is drawn afresh: none of its nodes is held.
+    held, followed = tl.where(step == 0, 0, k.to(tl.int32)), tl.where(a < 1, step, 0)
+    count = tl.where(step == 0, k.to(tl.int32), step - followed)
+
+    # Floyd's algorithm, among the nodes that neither holds.
+    barred, others = at < held, new & (at < held)
+    tops = nodes - count - tl.sum(barred.to(tl.int32) + others.to(tl.int32), 0) + at
+    ranks = (tl.load(draws + own, real, 0).to(tl.int64) * (tops + 1) >> 31).to(tl.int32)
+    turn = 1
+    while turn < count:
+        drawn = tl.sum(tl.where(at == turn, ranks, 0), 0)
+        taken = tl.sum(((ranks == drawn) & (at < turn)).to(tl.int32), 0) > 0
+        ranks = tl.where((at == turn) & taken, tops.to(tl.int32), ranks)
+        turn += 1
+    strangers = ranks + _below(wolf - at - _below(leader, new, wolf), barred, ranks + 1)
+    strangers += _below(leader - _below(wolf, real, leader) - _below(leader, new, leader), others, ranks + 1)
+
+    keys = tl.load(draws + plane + own, real, 0).to(tl.int64) << 31 | leader.to(tl.int64)
+    comes = (new & (_below(keys, new, keys) < followed)) | (at < count)
+    keys = tl.load(draws + 2 * plane + own, real, 0).to(tl.int64) << 31 | wolf.to(tl.int64)
+    stays = barred & ~(removable & (_below(keys, removable, keys) < step))
+    coming = tl.where(at < count, strangers, leader)
+    tl.store(moved + row * k + _below(wolf, stays, wolf) + _below(coming, comes, wolf), wolf, stays)
+    tl.store(moved + row * k + _below(wolf, stays, coming) + _below(coming, comes, coming), coming, comes)
+
+
+@triton.jit(do_not_specialize=["rows", "k", "nodes"])
+def mutate(changed, sets, draws, rows, k, nodes, K: tl.constexpr):
+    """One set to a program. `draws` is `[2, rows]`. No race: the nodes are distinct, and so are their places."""
+    row, at = tl.program_id(0).to(tl.int64), tl.arange(0, K)
+    seeds, place = tl.load(sets + row * k + at, at < k, 0), tl.load(draws + row).to(tl.int64) * k >> 31
+    rank = tl.load(draws + rows + row).to(tl.int64) * (nodes - k) >> 31
+    coming, stays = rank + tl.sum(((seeds - at <= rank) & (at < k)).to(tl.int32), 0), (at < k) & (at != place)
+    tl.store(changed + row * k + at - (at > place).to(tl.int32) + (seeds > coming).to(tl.int32), seeds, stays)
+    tl.store(changed + row * k + tl.sum((stays & (seeds < coming)).to(tl.int32), 0), coming)
+
+
+@triton.jit(do_not_specialize=["n"])
+def crowding(found, points, sizes, n, BLOCK: tl.constexpr):
+    """A block of one run's staircase to a program. No race: each distance is written by one thread."""
+    program, blocks = tl.program_id(0).to(tl.int64), tl.cdiv(n, BLOCK)
+    run, at = program // blocks, program % blocks * BLOCK + tl.arange(0, BLOCK)
+    own, last = points + 2 * run * n, tl.load(sizes + run) - 1
+    inside, gaps = (at > 0) & (at < last), tl.zeros([BLOCK], tl.float64)
+    for axis in tl.static_range(2):
+        span = tl.abs(tl.load(own + axis) - tl.load(own + 2 * tl.maximum(last, 0) + axis))
+        gap = tl.abs(
+            tl.load(own + 2 * at - 2 + axis, inside, 0) - tl.load(own + 2 * at + 2 + axis, inside, 0)
+        )
+        gaps += gap / tl.maximum(span, tl.full([BLOCK], 1e-300, tl.float64))
+    tl.store(found + run * n + at, tl.where(at > last, -1.0, tl.where(inside, gaps, float("inf"))), at < n)
+
+
+@triton.jit(do_not_specialize=["n", "runs"])
+def cover(
+    bounds,
+    low,
+    high,
+    points,
+    valid,
+    n,
+    runs,
+    INFLATION: tl.constexpr,
+    PERSISTENT: tl.constexpr,
+    BLOCK: tl.constexpr,
+):
+    """One objective of one run to a program, into `bounds` `[2, runs, 2]`. No race: it writes its own two alone."""
+    own = tl.program_id(0).to(tl.int64)
+    least, most = tl.full([BLOCK], float("inf"), tl.float64), tl.full([BLOCK], float("-inf"), tl.float64)
+    first = 0
+    while first < n:
+        at = first + tl.arange(0, BLOCK)
+        held = tl.load(valid + own // 2 * n + at, at < n, 0) != 0
+        values = tl.load(points + 2 * (own // 2 * n + at) + own % 2, held, 0)
+        least, most = (
+            tl.where(held, tl.minimum(least, values), least),
+            tl.where(held, tl.maximum(most, values), most),
+        )
+        first += BLOCK
+    lowest, highest = tl.min(least, 0), tl.max(most, 0)
+    margin = (highest - lowest) * tl.full([], INFLATION, tl.float64)
+    below, above = tl.load(low + own), tl.load(high + own)
+    floor, ceiling = lowest - margin, highest + margin
+    if PERSISTENT:
+        floor, ceiling = tl.where(lowest < below, floor, below), tl.where(highest > above, ceiling, above)
+    tl.store(bounds + own, floor)
+    tl.store(bounds + 2 * runs + own, ceiling)
+
+
+@triton.jit
+def _cells(points, valid, low, high, run, at, n, divisions):
+    held, cell = tl.load(valid + run * n + at, at < n, 0) != 0, 0 * at.to(tl.int32)
+    for axis in tl.static_range(2):
+        least, one = tl.load(low + 2 * run + axis), tl.full([], 1.0, tl.float64)
+        scale = (
+            one
+            / tl.maximum(tl.load(high + 2 * run + axis) - least, tl.full([], 1e-200, tl.float64))
+            * divisions
+        )
+        place = (tl.load(points + 2 * (run * n + at) + axis, held, 0) - least) * scale
+        cell = cell * divisions + tl.minimum(tl.maximum(place, 0 * one), one * (divisions - 1)).to(tl.int32)
+    return tl.where(held, cell, divisions * divisions)
+
+
+@triton.jit(do_not_specialize=["n", "divisions"])
+def locate(cells, counts, points, valid, low, high, n, divisions, BLOCK: tl.constexpr):
+    """A block of one run's points to a program. No race: it works the others' cells out again, and reads none."""
+    program, blocks = tl.program_id(0).to(tl.int64), tl.cdiv(n, BLOCK)
+    run, at = program // blocks, program % blocks * BLOCK + tl.arange(0, BLOCK)
+    own, total = _cells(points, valid, low, high, run, at, n, divisions), tl.zeros([BLOCK], tl.int32)
+    first = 0
+    while first < n:
+        others = first + tl.arange(0, BLOCK)
+        alike = own[:, None] == _cells(points, valid, low, high, run, others, n, divisions)[None, :]
+        total += tl.sum((alike & (others < n)[None, :]).to(tl.int32), 1)
+        first += BLOCK
+    tl.store(cells + run * n + at, own, at < n)
+    tl.store(counts + run * n + at, total, at < n)

@@ -1,0 +1,100 @@
+"""Every Triton kernel, in each form that the package launches, compiled for real GPUs with none present.
+
+Run as a module, without TRITON_INTERPRET, it prints a JSON list. The tests use it too.
+"""
+
+import itertools
+import json
+import os
+import re
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+
+from gpufair.diffusion.gpu import launching
+
+ARCHITECTURES = (75, 80, 89, 90, 120)
+
+
+def compiled_for(architecture: int) -> list[dict[str, Any]]:
+    """Each form's kernel, registers, and bytes of stack, to which registers would spill."""
+    surroundings = {name: value for name, value in os.environ.items() if name != "TRITON_INTERPRET"}
+    command = [sys.executable, "-m", __name__, str(architecture)]
+    return json.loads(subprocess.check_output(command, env=surroundings, cwd=Path(__file__).parents[2]))
+
+
+def _launches() -> list[tuple[Any, tuple[Any, ...], dict[str, Any]]]:
+    """What the real callers ask for, with nothing run."""
+    import gpufair
+    from gpufair.diffusion.gpu.backend import TritonBackend
+    from gpufair.diffusion.model import Diffusion, make_model
+    from gpufair.optimisers import Search
+    from gpufair.optimisers.fused import gpu
+    from gpufair.pareto.grid import Grid
+
+    asked, network, keys = [], gpufair.load("karate"), np.zeros((1, 2), np.uint64)
+    launching.launch = lambda kernel, _, *arguments, **constants: asked.append((kernel, arguments, constants))
+    for model, p, sets in itertools.product(("ic", "lt"), (0.01, "weighted-cascade"), (128, 256, 512, 1024)):
+        backend = TritonBackend(make_model(network, Diffusion(p, model)), torch.device("cpu"), 1 << 30)
+        backend.packed(torch.zeros(1, sets, 2, dtype=torch.int64), keys, 34)
+    backend._hashed(keys[0], 5)
+    scorer = gpufair.Evaluator(network, device="cpu", backend="torch")._scorer
+    for k in (32, 64, gpu.MOST_K):
+        search, sets = (
+            Search(scorer, keys[0, :1], k, np.arange(999), np.arange(0)),
+            torch.zeros(1, 2, k, dtype=torch.int64),
+        )
+        gpu.move.__wrapped__(search, sets, sets, *torch.zeros(2, 1, 2, 1).double())
+        gpu.mutate.__wrapped__(search, sets)
+    front, grid = (
+        (torch.zeros(1, 9, 2).double(), torch.ones(1, 9).bool()),
+        Grid.empty(1, 10, 0.1, torch.device("cpu")),
+    )
+    gpu.staircase_crowding.__wrapped__(*front)
+    gpu.locate.__wrapped__(grid, *front)
+    for persistent in (False, True):
+        gpu.cover.__wrapped__(grid, *front, persistent)
+    return asked
+
+
+def _compile(architecture: int) -> list[dict[str, Any]]:
+    import triton
+    from triton.backends.compiler import GPUTarget
+    from triton.runtime.jit import mangle_type
+
+    found, launches = {}, _launches()
+    # A whole number past 2^31 arrives as int64, which makes another form. One of each kernel is compiled so.
+    widened = list(
+        {kernel: (kernel, arguments, constants) for kernel, arguments, constants in launches}.values()
+    )
+    for whole, (kernel, arguments, constants) in [
+        *(("i32", one) for one in launches),
+        *(("i64", one) for one in widened),
+    ]:
+        constants = dict(constants)
+        options = launching.options(constants.pop("warps", 4))
+        types = [mangle_type(one) if isinstance(one, torch.Tensor) else whole for one in arguments]
+        if (form := f"{kernel.__name__} {whole} {constants}") in found:
+            continue
+        signature = dict(zip(kernel.arg_names, [*types, *["constexpr"] * len(constants)], strict=True))
+        aligned = {(at,): [["tt.divisibility", 16]] for at, kind in enumerate(types) if kind[0] == "*"}
+        source = triton.compiler.ASTSource(kernel, signature, constants, aligned)
+        with tempfile.NamedTemporaryFile(suffix=".cubin") as file:
+            Path(file.name).write_bytes(
+                triton.compile(source, GPUTarget("cuda", architecture, 32), options).asm["cubin"]
+            )
+            usage = subprocess.check_output(
+                [triton.knobs.nvidia.cuobjdump.path, "-res-usage", file.name], text=True
+            )
+        registers, stack = map(int, re.search(r"REG:(\d+) STACK:(\d+)", usage).groups())
+        found[form] = {"kernel": kernel.__name__, "form": form, "registers": registers, "stack": stack}
+    return list(found.values())
+
+
+if __name__ == "__main__":
+    print(json.dumps(_compile(int(sys.argv[1]))))

@@ -1,0 +1,93 @@
+"""Everything in `stored/` was written by release b4eb591."""
+
+import json
+import shutil
+from hashlib import sha256
+from importlib import import_module
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import gpufair
+from gpufair.moved import MOVED
+from tests.released.surface import surface
+
+STORED = Path(__file__).parent / "stored"
+FRONTS = json.loads((STORED / "fronts.json").read_text())
+
+
+@pytest.fixture
+def stored(tmp_path):
+    return Path(shutil.copytree(STORED, tmp_path / "stored"))
+
+
+def test_every_name_keyword_default_flag_and_route_is_still_there():
+    now = surface()
+    lost = {
+        name: sorted(missing)
+        for name, parts in json.loads((STORED / "names.json").read_text()).items()
+        if (missing := set(parts) - set(now[name]))
+    }
+    assert lost == {}
+
+
+def test_what_is_exported_is_on_purpose():
+    assert (
+        " ".join(gpufair.__all__) == "Evaluator InputError Network Scores explain load optimise plan register"
+    )
+
+
+@pytest.mark.parametrize("old", MOVED)
+def test_an_old_import_path_gives_the_module(old):
+    assert import_module(old) is import_module(MOVED[old])
+
+
+@pytest.mark.parametrize("case", FRONTS)
+def test_the_same_seed_gives_the_same_front(case, request):
+    name, k, algorithm = case.split()
+    if name != "karate":
+        request.getfixturevalue("shared")
+    settings = {"seed": 3, "population": 12, "iterations": 12, "device": "cpu"}
+    front = gpufair.optimise(gpufair.load(name), int(k), algorithm=algorithm, **settings).best.front
+    assert sha256(json.dumps([list(p.seeds) for p in front]).encode()).hexdigest()[:16] == FRONTS[case]
+
+
+def test_a_result_folder_opens(cli, stored):
+    record = json.loads((stored / "result/result.json").read_text())
+    given = ("karate", "--groups", stored / "result/groups.csv", "-p", 0.1, "--json")
+    scored = cli("evaluate", *given, "--seeds", stored / "result/front.csv", "--samples", "exact").json
+    front = record["runs"][0]["front"]
+    assert [one["spread"] for one in scored["results"]] == pytest.approx([p["spread"] for p in front])
+
+    again = cli("optimise", *given, "-k", 3, "--set", "population=8", "--set", "iterations=4").json
+    assert again["network"]["sha256"] == record["network"]["sha256"]
+    assert [p["seeds"] for p in again["runs"][0]["front"]] == [p["seeds"] for p in front]
+    assert (
+        record.keys() - {"comparisons"} <= again.keys()
+        and record["settings"].keys() <= again["settings"].keys()
+    )
+
+
+def test_an_experiment_resumes_from_its_config_and_reports(cli, stored):
+    folder = stored / "experiment"
+    before = pd.read_parquet(folder / "runs")
+    for name in ("runs/000001.parquet", "runs/000002.parquet", "indicators.parquet"):
+        (folder / name).unlink()
+    assert cli("experiment", stored / "config.toml", "--out", folder, "--json").json["pieces_run"] == 2
+    after = pd.read_parquet(folder / "runs")
+    assert after.hypervolume.tolist() == pytest.approx(before.hypervolume.tolist())
+    assert set(before) <= set(after)
+    cli("report", folder)
+    assert "Stored by the first release" in (folder / "report/index.html").read_text("utf-8")
+
+
+def test_a_setting_that_is_newer_than_the_folder_does_not_stop_it(cli, stored):
+    path, command = stored / "experiment/experiment.json", ("experiment", stored / "config.toml", "--out")
+    record = json.loads(path.read_text())
+    del record["cells"][0]["algorithms"]["fairwolf"]["optimiser"]["window"]
+    path.write_text(json.dumps(record))
+    assert cli(*command, path.parent, "--json").json["pieces_run"] == 0
+    record["cells"][0]["algorithms"]["fairwolf"]["optimiser"]["window"] = 99
+    path.write_text(json.dumps(record))
+    assert "window" in cli(*command, path.parent, status=2).err

@@ -2,9 +2,11 @@
 
 import dataclasses
 import inspect
+import sys
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import wraps
+from importlib import import_module
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
@@ -150,11 +152,23 @@ class Loading:
     def load(self, graph: str, quietly: bool = False) -> "Network":
         from gpufair.network.load import load
 
+        if self.groups is None and self.group_column is None:
+            _import_igraph()
         network = load(graph, **self.keywords)
         if not quietly:
             say(*network.notes, *network.partition.notes)
             warn_of(network.warnings)
         return network
+
+
+def _import_igraph() -> None:
+    """It would import pyplot, for drawing that no command uses, and that is an eighth of a short command's time."""
+    if "matplotlib" not in sys.modules:
+        sys.modules["matplotlib"] = None  # type: ignore[assignment]
+        try:
+            import_module("igraph")
+        finally:
+            del sys.modules["matplotlib"]
 
 
 def warn_of(doubts: Any) -> None:

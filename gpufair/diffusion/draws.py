@@ -49,6 +49,13 @@ def derive(keys: np.ndarray, index: int | np.ndarray) -> np.ndarray:
     return np.asarray(child(keys, np.array(index, np.uint64, ndmin=1)))
 
 
+def children(keys: np.ndarray, numbers: range) -> np.ndarray:
+    """`[keys, numbers]`, those children of each of `[keys]`."""
+    if len(keys) * len(numbers) <= _FEW:
+        return np.array([[child(key, number) for number in numbers] for key in keys.tolist()], np.uint64)
+    return derive(keys[:, None], np.arange(numbers.start, numbers.stop))
+
+
 def root(seed: int, purpose: str) -> int:
     """The key of one use of a user's seed. `purpose` has at most eight letters."""
     return int(child(child(seed, 0), int.from_bytes(purpose.encode())))

@@ -8,7 +8,7 @@ from torch import Tensor
 
 from gpufair.diffusion.backend import Backend
 from gpufair.diffusion.devices import Hardware, choose, default_budget, divided
-from gpufair.diffusion.draws import derive
+from gpufair.diffusion.draws import children
 from gpufair.diffusion.model import Model
 from gpufair.errors import warn
 
@@ -62,8 +62,8 @@ class Simulator:
         hops = min(self.hops or self.backend.nodes, self.backend.nodes)
         total = None
         for first in range(samples.start, samples.stop, _SAMPLES_AT_ONCE):
-            numbers = np.arange(first, min(first + _SAMPLES_AT_ONCE, samples.stop))
-            counts = self.backend.count(seeds, derive(keys[:, None], numbers), hops)
+            numbers = range(first, min(first + _SAMPLES_AT_ONCE, samples.stop))
+            counts = self.backend.count(seeds, children(keys, numbers), hops)
             total = counts if total is None else total + counts
         assert total is not None
         return total

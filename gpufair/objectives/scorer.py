@@ -10,7 +10,7 @@ import torch
 from torch import Tensor
 
 from gpufair.diffusion.backend import Backend
-from gpufair.diffusion.devices import Hardware
+from gpufair.diffusion.devices import Hardware, divided
 from gpufair.diffusion.model import Diffusion, make_model
 from gpufair.diffusion.simulator import Simulator, make_backend
 from gpufair.errors import InputError, quoted, whole_number
@@ -72,6 +72,22 @@ class Scorer:
         """`[runs, population, k]`, each run under the masks of its own key in `[runs]`."""
         return self.objective.score(self.simulator.reach(seeds, keys, self.samples))
 
+    def score_counts(self, counts: Tensor) -> Scores:
+        """From `[..., cells]`, the activations in all the samples. The paper's objective has a short path."""
+        objective, samples, weight = self.objective, self.samples or 1, self.objective.notion.equity_weight
+        if (
+            self.backend.name != "numba"
+            or weight is None
+            or objective.table is not None
+            or objective.attributes
+        ):
+            return objective.score(divided(counts.double(), samples))
+        from gpufair.objectives.fused import score_counts
+
+        return score_counts(
+            counts, samples, float(objective.whole), objective.reference.numpy(), float(weight)
+        )
+
     def score_sets(self, seeds: Tensor, key: np.ndarray, errors: bool = False) -> Scores:
         """`[..., k]`, all under the masks of one key `[1]`."""
         shape = (*seeds.shape[:-1], self.backend.num_groups)
@@ -80,7 +96,9 @@ class Scorer:
             parts = error_batches(self.samples)
             counts = [self.simulator.count(sets, key, part).view(shape) for part in parts]
             return self.objective.score_with_errors(counts, [len(part) for part in parts])
-        if sets.numel():
+        if sets.numel() and self.samples:
+            scores = self.score_counts(self.simulator.count(sets, key, range(self.samples)).view(shape))
+        elif sets.numel():
             scores = self.objective.score(self.simulator.reach(sets, key, self.samples).view(shape))
         else:
             scores = self.objective.score(torch.zeros(shape, dtype=torch.float64, device=seeds.device))

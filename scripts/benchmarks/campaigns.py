@@ -50,7 +50,11 @@ def _written(judge: object, result: object) -> tuple[float, float]:
     from gpufair.report.front.record import make_record
 
     with tempfile.TemporaryDirectory() as folder:
-        save(Path(folder), judge, result, make_record(result, "", {}, None), yardsticks(judge, 0, {}), {})
+        others = yardsticks(judge, 0, {})
+        record = make_record(result, "", {}, None) | {
+            "comparisons": {n: p.to_dict() for n, p in others.items()}
+        }
+        save(Path(folder), judge, result, record, others, {})
         return time.perf_counter() - started, (Path(folder) / "front.html").stat().st_size / 1e6
 
 
@@ -111,8 +115,6 @@ def knowing() -> None:
     head("planned for attendance", "widest spread at 0.5", "hypervolume at 0.5")
     for known in (None, 0.5):
         front = gpufair.plan(plain, K, 0.1, fairness="maximin", attendance=known).best.front
-        accounts = gpufair.explain(plain, list(front), 0.1, fairness="maximin", attendance=0.5).sets
-        points = torch.tensor(
-            [(one.point.spread, one.point.fairness) for one in accounts], dtype=torch.float64
-        )
+        accounts = gpufair.explain(plain, list(front), 0.1, fairness="maximin", attendance=0.5)
+        points = torch.tensor([(one.spread, one.fairness) for one in accounts], dtype=torch.float64)
         row(known or 1, f"{points[:, 0].max():.5f}", f"{hypervolume(points):.6f}")

@@ -44,7 +44,7 @@ def _launches() -> list[tuple[Any, tuple[Any, ...], dict[str, Any]]]:
         backend.packed(torch.zeros(1, sets, 2, dtype=torch.int64), keys, 34)
     backend._hashed(keys[0], 5)
     scorer = gpufair.Evaluator(network, device="cpu", backend="torch")._scorer
-    for k in (32, 64, gpu.MOST_K):
+    for k in (32, gpu.MOST_K):
         search, sets = (
             Search(scorer, keys[0, :1], k, np.arange(999), np.arange(0)),
             torch.zeros(1, 2, k, dtype=torch.int64),

@@ -71,7 +71,7 @@ def _bytes_moved(operator: Any, tensors: list[torch.Tensor], result: Any) -> int
     """
 
     def size(tensor: torch.Tensor) -> int:
-        return tensor.nbytes if tensor.layout == torch.strided else 2 * tensor.values().nbytes
+        return tensor.nbytes if tensor.layout == torch.strided else 2 * tensor._nnz() * tensor.element_size()
 
     written = sum(size(leaf) for leaf in tree_leaves(result) if isinstance(leaf, torch.Tensor))
     if operator in (_aten.mm.default, _aten.addmm.default) and tensors[-2].layout == torch.sparse_csr:

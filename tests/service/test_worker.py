@@ -25,7 +25,7 @@ def test_waiting_requests_merge_and_a_failure_is_only_its_own(lesmis, monkeypatc
         for sets, seed in ((1, 9), (2, 0), (3, 0), (5, 1), (40, 0))
     ]
     wanted = [gpufair.Evaluator(lesmis, seed=seed).evaluate(sets).points.tolist() for sets, seed in requests]
-    sizes, real, all_waiting = [], Simulator.reach, threading.Event()
+    sizes, real, all_waiting = [], Simulator.count, threading.Event()
 
     def watched(simulator, seeds, *rest):
         all_waiting.wait()
@@ -45,7 +45,7 @@ def test_waiting_requests_merge_and_a_failure_is_only_its_own(lesmis, monkeypatc
         all_waiting.set()
         return await asyncio.gather(*tasks, return_exceptions=True)
 
-    monkeypatch.setattr(Simulator, "reach", watched)
+    monkeypatch.setattr(Simulator, "count", watched)
     *small, large = asyncio.run(ask())
     assert sizes == simulated
     assert small == wanted[:-1]

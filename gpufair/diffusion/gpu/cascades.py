@@ -81,10 +81,7 @@ def hop(
         )
     else:
         drawn = draw(arc, key)
-    if SHARED:
-        live = (drawn < tl.load(width).to(tl.uint32)) & (arc < arcs)
-    else:
-        live = drawn < tl.load(width + arc, arc < arcs, 0).to(tl.uint32)
+    live = drawn < tl.load(width + (0 * arc if SHARED else arc), arc < arcs, 0).to(tl.uint32)
     rank, count = tl.cumsum(live.to(tl.int32), 0), tl.sum(live.to(tl.int32), 0)
     origin = (program // blocks // samples.to(tl.int32)).to(tl.int64) if FIRST else mask
 

@@ -21,6 +21,7 @@ from gpufair.diffusion.kernel.threads import in_parallel, thread_count, torch_on
 
 _MOST_VECTORS = 4
 _LEAST_SHARED_DRAWS = 1 << 19
+_LEAST_SHARED_WORK = 400_000  # Arcs. With less to do, a thread takes longer to wake than it would save.
 _SWEEP_FROM = 0.6  # Where the two kernels break even, as measured on networks of 45 to 38,000 nodes.
 
 
@@ -96,7 +97,9 @@ class KernelBackend(Backend):
         needed, counts = -(-population // SETS), np.empty((runs, population, groups), np.int64)
         per_vector = 8 * (WORD_LANES * ROW_ARRAYS * (self.nodes + 1) + groups * (COUNTER_WORDS + 2 * SETS))
         with borrowed(self._arenas) as arena:
-            workers = self._workers(runs * needed * keys.shape[1], per_vector)
+            touched = min(min(population, SETS) * k / self.nodes * (1 + self._branching * (hops - 1)), 1)
+            work = keys.size * needed * touched * (len(self._masks.targets) + 8 * self.nodes)
+            workers = self._workers(keys.size * needed if work > _LEAST_SHARED_WORK else 1, per_vector)
             vectors = max(min(needed, _MOST_VECTORS, self.budget // (workers * per_vector)), 1)
             # How many times over the cascades of one tile would cover the graph, were the seeds random.
             cover = min(population, vectors * SETS) * k / self.nodes * (1 + self._branching * (hops - 1))

@@ -17,7 +17,7 @@ from gpufair.optimisers.fused import gpu_kernels
 from gpufair.optimisers.search import Search
 from gpufair.pareto.grid import Grid
 
-MOST_K, BLOCK = 128, 64  # All pairs of more seeds than that would not fit in registers.
+MOST_K, BLOCK = 64, 64  # All pairs of more seeds than that would not fit in registers.
 
 
 def _checked(fused: Callable[..., Any]) -> Callable[..., Any]:

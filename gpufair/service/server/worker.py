@@ -101,7 +101,10 @@ def _answers(jobs: list[_Job]) -> list[bytes]:
     seeds = torch.cat(parts) if len(parts) > 1 else parts[0]
     if len(jobs) == 1 or not len(seeds):
         scores = [scorer.score_sets(seeds, key, options.errors)] * len(jobs)
-    else:  # Each is scored apart, since a device may order a sum by the shape of its batch.
+    elif scorer.samples:  # Each is scored apart, since a device may order a sum by the shape of its batch.
+        counts = scorer.simulator.count(seeds[None], key, range(scorer.samples))[0]
+        scores = [scorer.score_counts(part) for part in counts.split(sizes)]
+    else:
         reach = scorer.simulator.reach(seeds[None], key, scorer.samples)[0]
         scores = [scorer.objective.score(part.clone()) for part in reach.split(sizes)]
     return [job.encode(part.map(torch.Tensor.cpu), seed) for job, part in zip(jobs, scores, strict=True)]

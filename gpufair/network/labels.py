@@ -17,6 +17,8 @@ _FORMULA = re.compile(r"\s*[-=+@]|[\t\r\n]")
 
 def label_text(label: object) -> str:
     """The text by which a label is matched: `7`, `7.0` (a float) and `"7"` are one label; `"007"` is not."""
+    if type(label) is int:
+        return str(label)
     if isinstance(label, str):
         return label if label.isascii() else unicodedata.normalize("NFC", label)
     if isinstance(label, float | np.floating) and float(label).is_integer():

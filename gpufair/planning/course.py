@@ -151,15 +151,16 @@ class Course:
         )
         climb = Climb(terrain, inner, starts, int(derive(self.key, 1 + attempt)[0]))
         self.climb = climb
-        # Many nodes to choose from take more rounds, which a sparse network can afford.
-        least = (
-            12
-            if attempt
-            else 18
-            + inner.most // 10
-            + round(24 * min(len(terrain.pool) / 2000, 1) * min(6e4 / self.size, 1))
+        # Many nodes to choose from take more rounds, which the closed form on a sparse network can afford. On
+        # samples, the last small gains would be noise.
+        extra = 0 if self.samples else round(24 * min(len(terrain.pool) / 2000, 1) * min(6e4 / self.size, 1))
+        least = 12 if attempt else 18 + inner.most // 10 + extra
+        climb.run(
+            least,
+            5 * least,
+            self.tolerance / (12 if self.samples else 30),
+            lambda part: self.tell(start + (end - start) * part),
         )
-        climb.run(least, 5 * least, self.tolerance / 30, lambda part: self.tell(start + (end - start) * part))
         self.evaluations += climb.evaluations
         self.sets, self.scores = (sets := climb.front()), None
         self.scores, self.fresh = self.judge.score_tightly(sets, derive(self.key, 100 + attempt))

@@ -111,13 +111,17 @@ class SampledJudge(Judge):
     def score(self, sets: Sets, key: np.ndarray, samples: int | None = None) -> Scores:
         if self.scorer.samples is None or (samples and self.sampler.whole_mean):
             return super().score(sets, key, samples)
-        return self._reverse(sets, key, samples) if samples else self.score_tightly(sets, key)[0]
+        return self._reverse(sets, key, samples) if samples else self.score_tightly(sets, key, 3)[0]
 
-    def score_tightly(self, sets: Sets, key: np.ndarray) -> tuple[Scores, int]:
-        """A few samples tell how many make standard errors a third of the tolerance. Returns how many there were."""
+    def score_tightly(self, sets: Sets, key: np.ndarray, slack: float = 1) -> tuple[Scores, int]:
+        """A few samples tell how many make standard errors a third of the tolerance. Returns how many there were.
+
+        Sets that are only for comparison get `slack` times the tolerance.
+        """
         if self.scorer.samples is None:
             return self.score(sets, key), 0
-        forward, tight = bool(self.sampler.whole_mean), (0.01 / self.tolerance) ** 2
+        tolerance = slack * self.tolerance
+        forward, tight = bool(self.sampler.whole_mean), (0.01 / tolerance) ** 2
         work = self.size / 8 if forward else self.sampler.mean + 4  # Of one sample, in nodes of a walk.
         count = int(np.clip(5e5 / work, 8, _BATCHES)) if forward else _BATCHES * math.ceil(2e4 / work)
         scores = self.score(sets, derive(key, 0), count)
@@ -129,7 +133,7 @@ class SampledJudge(Judge):
         )
         # Cheap samples are drawn in plenty, and dear ones within reason.
         needed = min(
-            max(count * (3 * noise / self.tolerance) ** 2, 3e6 / work), tight * (2e7 + 2 * self.size) / work
+            max(count * (3 * noise / tolerance) ** 2, 3e6 / work), tight * (2e7 + 2 * self.size) / work
         )
         if needed <= 1.5 * count:
             return scores, count

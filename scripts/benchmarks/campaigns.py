@@ -76,8 +76,8 @@ def one_network(name: str) -> None:
         "audience_column": "worth",
         "attendance_column": "comes",
     }
-    for hops in (2, None):
-        gpufair.plan(gpufair.load("lesmis"), 3, hops=hops)
+    for warming in ({}, {"hops": None, "at_least": ["0:1"]}):  # They load the kernels and the solver.
+        gpufair.plan(gpufair.load("lesmis"), 3, **warming)
     without, judge, result = _planned(plain, {"k": k, **asked})
     with_all = _planned(rich, {"k": k, **asked, **everything})[0]
     print(json.dumps([without, with_all, with_all / without, *_written(judge, result)]))

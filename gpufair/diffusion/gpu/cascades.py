@@ -81,8 +81,11 @@ def hop(
         )
     else:
         drawn = draw(arc, key)
-    live = drawn < tl.load(width + (0 * arc if SHARED else arc), arc < arcs, 0).to(tl.uint32)
-    rank, count = tl.cumsum(live.to(tl.int32), 0), tl.sum(live.to(tl.int32), 0)
+    # 0 <= drawn < width, by sign bits. The compiler would pass a vector of comparisons through the stack.
+    short = drawn - tl.load(width + (0 * arc if SHARED else arc), arc < arcs, 0).to(tl.uint32)
+    live = ((short & (short ^ drawn)) >> 31).to(tl.int32)
+    rank = tl.cumsum(live, 0)
+    count = tl.max(rank, 0)
     origin = (program // blocks // samples.to(tl.int32)).to(tl.int64) if FIRST else mask
 
     done = 0

@@ -69,6 +69,6 @@ def from_columns(sources: pa.ChunkedArray, targets: pa.ChunkedArray, reading: Re
     position: dict[str, int] = {}
     number = np.array([position.setdefault(text, len(position)) for text in texts], np.int32)
     if alike := look_alikes(position):
-        reading.note(f"These nodes differ only in case or spacing, and were kept apart: {listing(alike)}.")
+        reading.warn(f"These nodes differ only in case or spacing, and were kept apart: {listing(alike)}.")
     ends = number[np.concatenate([chunk.indices.to_numpy() for chunk in both.chunks])]
     return RawGraph(typed(list(position)), ends[: len(sources)], ends[len(sources) :], tabular=True)

@@ -289,3 +289,7 @@ def test_a_first_row_past_32_bits_is_compared_with_small_ids():
 @pytest.mark.filterwarnings("ignore::UserWarning")
 def test_a_matrix_of_one_row_that_could_be_its_size():
     assert load("0;0", format="mtx").num_nodes == 1
+
+
+def test_labels_that_differ_only_in_case_are_a_warning():
+    assert "only in case" in load("source,target\nAna,Li\nLI,Bo\nBo,Ana\n").warnings[0]

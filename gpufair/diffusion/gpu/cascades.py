@@ -81,17 +81,15 @@ def hop(
         )
     else:
         drawn = draw(arc, key)
-    # 0 <= drawn < width, by sign bits. The compiler would pass a vector of comparisons through the stack.
-    short = drawn - tl.load(width + (0 * arc if SHARED else arc), arc < arcs, 0).to(tl.uint32)
-    live = ((short & (short ^ drawn)) >> 31).to(tl.int32)
-    rank = tl.cumsum(live, 0)
-    count = tl.max(rank, 0)
+    live = drawn < tl.load(width + (0 * arc if SHARED else arc), arc < arcs, 0).to(tl.uint32)
+    rank, count = tl.cumsum(live.to(tl.int32), 0), tl.sum(live.to(tl.int32), 0)
     origin = (program // blocks // samples.to(tl.int32)).to(tl.int64) if FIRST else mask
 
     done = 0
     while done < count:
         turn = done + tl.arange(0, ROWS)
-        picked = first + tl.sum((rank[None, :] <= turn[:, None]).to(tl.int32), 1)
+        # Less the arcs of later rank, by sign bits: the compiler would count comparisons by way of the stack.
+        picked = first + ARCS + tl.sum((turn[:, None] - rank[None, :]) >> 31, 1)
         leaves = (origin * nodes + tl.load(sources + picked, turn < count, 0)) * words
         enters = (mask * nodes + tl.load(targets + picked, turn < count, 0)) * words
         at = 0

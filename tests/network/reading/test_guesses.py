@@ -26,7 +26,6 @@ def load(content, name="file", **options):
         ("u,v\n1,2.0\n2,3.0\n", {}, "1-2 2-3", "whole numbers"),
         ("1 2\n2 1\n1 1\n", {}, "1-2", "Dropped 1 self-loop. Folded 1 repeated"),
         ("#a #b\n#b #c\n", {}, "#a-#b #b-#c", "2 rows"),
-        ("Bob,cy\nbob,cy\n", {}, "Bob-cy bob-cy", "kept apart: 'Bob', 'bob'"),
         ("1E+00,2\n1,1.2E+03\n", {}, "1-2 1-1200", "whole numbers"),
         (",a,b,c,\na,0,1,0,\nb,1,0,1,\nc,0,1,0,\n", {}, "a-b b-c", "adjacency matrix"),
         ("c,b,a,\n0,1,0,a\n1,0,1,b\n0,1,0,c\n", {}, "a-b b-c", "adjacency matrix"),
@@ -42,6 +41,12 @@ def test_readings(content, options, edges, note):
     network = load(content, **options)
     assert edges_of(network) == {frozenset(edge.split("-")) for edge in edges.split()}
     assert note in " ".join(network.notes)
+
+
+def test_labels_alike_but_for_case_stay_apart_with_a_warning():
+    network = load("Bob,cy\nbob,cy\n")
+    assert network.num_nodes == 3
+    assert "kept apart: 'Bob', 'bob'" in " ".join(network.warnings)
 
 
 ENTITY = (

@@ -12,7 +12,7 @@ from gpufair.diffusion.draws import children
 from gpufair.diffusion.model import Model
 from gpufair.errors import warn
 
-_SAMPLES_AT_ONCE = 4096
+SAMPLES_AT_ONCE = 4096
 
 
 def make_backend(model: Model, hardware: Hardware, worth: np.ndarray | None = None) -> Backend:
@@ -54,16 +54,19 @@ class Simulator:
     def has_closed_form(self) -> bool:
         return self.hops is not None and self.hops <= 2
 
+    @property
+    def most_hops(self) -> int:
+        return min(self.hops or self.backend.nodes, self.backend.nodes)
+
     def count(self, seeds: Tensor, keys: np.ndarray, samples: range) -> Tensor:
         """`[runs, population, k]` to activations `[runs, population, groups]`, added up over `samples`.
 
         Sample s of run r uses the mask `derive(keys[r], s)`.
         """
-        hops = min(self.hops or self.backend.nodes, self.backend.nodes)
         total = None
-        for first in range(samples.start, samples.stop, _SAMPLES_AT_ONCE):
-            numbers = range(first, min(first + _SAMPLES_AT_ONCE, samples.stop))
-            counts = self.backend.count(seeds, children(keys, numbers), hops)
+        for first in range(samples.start, samples.stop, SAMPLES_AT_ONCE):
+            numbers = range(first, min(first + SAMPLES_AT_ONCE, samples.stop))
+            counts = self.backend.count(seeds, children(keys, numbers), self.most_hops)
             total = counts if total is None else total + counts
         assert total is not None
         return total

@@ -17,10 +17,12 @@ from gpufair.objectives.scorer import MOST_SEED, make_scorer
 from gpufair.objectives.scores import Scores
 from gpufair.objectives.seeds import as_indices
 
+_PURPOSE = "evaluate"
+
 
 def call_key(seed: int, call: int) -> np.ndarray:
     """`[1]`, the key of an evaluator's masks in its `call`-th call."""
-    return np.array([child(root(seed, "evaluate"), call)], np.uint64)
+    return np.array([child(root(seed, _PURPOSE), call)], np.uint64)
 
 
 class Evaluator:
@@ -63,7 +65,7 @@ class Evaluator:
         memory_budget: int | None = None,
     ) -> None:
         self._seed = whole_number("seed", seed, 0, MOST_SEED)
-        self._calls = itertools.count()
+        self._root, self._calls = root(self._seed, _PURPOSE), itertools.count()
         self._scorer = make_scorer(
             network,
             Diffusion(p, model, hops),
@@ -88,6 +90,11 @@ class Evaluator:
             errors: whether to add standard errors.
         """
         indices, sound = as_indices(seeds, self.network.num_nodes)
+        short = self._scorer.short_path
+        if short and not errors and indices.is_cpu:
+            sets = indices.numpy()
+            if sets.size and (sound or short.is_sound(sets)):
+                return short.score_sets(sets, child(self._root, next(self._calls)))
         indices = indices.to(self.device)
         if not sound:
             self._scorer.check(indices)

@@ -3,7 +3,8 @@
 import itertools
 import logging
 from dataclasses import dataclass, replace
-from typing import Any
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import torch
@@ -12,13 +13,16 @@ from torch import Tensor
 from gpufair.diffusion.backend import Backend
 from gpufair.diffusion.devices import Hardware, divided
 from gpufair.diffusion.model import Diffusion, make_model
-from gpufair.diffusion.simulator import Simulator, make_backend
+from gpufair.diffusion.simulator import SAMPLES_AT_ONCE, Simulator, make_backend
 from gpufair.errors import InputError, quoted, whole_number
 from gpufair.network.network import Network
 from gpufair.objectives.notion import Notion
 from gpufair.objectives.objective import Objective, make_objective
 from gpufair.objectives.scores import Scores
 from gpufair.objectives.seeds import describe_fault
+
+if TYPE_CHECKING:
+    from gpufair.objectives.fused import ShortPath
 
 MOST_SEED = 2**64 - 1
 _ERROR_BATCHES = 32
@@ -72,21 +76,23 @@ class Scorer:
         """`[runs, population, k]`, each run under the masks of its own key in `[runs]`."""
         return self.objective.score(self.simulator.reach(seeds, keys, self.samples))
 
-    def score_counts(self, counts: Tensor) -> Scores:
-        """From `[..., cells]`, the activations in all the samples. The paper's objective has a short path."""
-        objective, samples, weight = self.objective, self.samples or 1, self.objective.notion.equity_weight
-        if (
-            self.backend.name != "numba"
-            or weight is None
-            or objective.table is not None
-            or objective.attributes
-        ):
-            return objective.score(divided(counts.double(), samples))
-        from gpufair.objectives.fused import score_counts
+    @cached_property
+    def short_path(self) -> "ShortPath | None":
+        """There is one for the paper's objective, in one piece of samples on the numba backend."""
+        objective, weight = self.objective, self.objective.notion.equity_weight
+        plain = weight is not None and objective.table is None and not objective.attributes
+        if self.backend.name != "numba" or not plain or not 0 < (self.samples or 0) <= SAMPLES_AT_ONCE:
+            return None
+        from gpufair.objectives.fused import ShortPath
 
-        return score_counts(
-            counts, samples, float(objective.whole), objective.reference.numpy(), float(weight)
-        )
+        return ShortPath.of(self.simulator, objective, self.samples or 1)
+
+    def score_counts(self, counts: Tensor) -> Scores:
+        """From `[..., cells]`, the activations in all the samples."""
+        if self.short_path is None:
+            return self.objective.score(divided(counts.double(), self.samples or 1))
+        rows = np.ascontiguousarray(counts.numpy()).reshape(-1, counts.shape[-1])
+        return self.short_path.score_counts(rows, counts.shape[:-1])
 
     def score_sets(self, seeds: Tensor, key: np.ndarray, errors: bool = False) -> Scores:
         """`[..., k]`, all under the masks of one key `[1]`."""

@@ -13,7 +13,7 @@ from gpufair.errors import InputError, quoted
 
 def as_indices(seeds: Any, nodes: int) -> tuple[Tensor, bool]:
     """`[..., k]` int64, and whether it is known to be sound. Sets of an indicator are padded by repeats."""
-    if isinstance(seeds, Tensor) and seeds.layout != torch.strided:
+    if isinstance(seeds, Tensor) and seeds.layout is not torch.strided:
         return _from_indicator(seeds, nodes), True
     if not isinstance(seeds, Tensor):
         try:
@@ -24,6 +24,8 @@ def as_indices(seeds: Any, nodes: int) -> tuple[Tensor, bool]:
             ) from None
     if seeds.ndim == 0 or seeds.shape[-1] == 0:
         raise InputError("A seed set needs at least one seed.")
+    if seeds.dtype is torch.int64:
+        return seeds, False
     if seeds.is_floating_point() or seeds.is_complex() or seeds.dtype == torch.bool:
         raise InputError(
             f"seeds must be integer node indices, not {seeds.dtype}. Give an indicator as a sparse tensor."

@@ -11,6 +11,7 @@ from torch.nn.functional import pad
 from gpufair.fusing import fusable
 
 
+@fusable
 def take(values: Tensor, rows: Tensor) -> Tensor:
     """The rows `[..., m]` of `[..., n, width]`, as `[..., m, width]`."""
     return values.gather(-2, rows[..., None].expand(*rows.shape, values.shape[-1]))

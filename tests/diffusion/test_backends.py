@@ -7,7 +7,7 @@ import torch
 
 import gpufair
 from gpufair.diffusion.draws import derive, root_key
-from gpufair.diffusion.kernel import backend as kernel
+from gpufair.diffusion.kernel import counting as kernel
 from gpufair.diffusion.tensor import backend as tensor
 from tests import twins
 from tests.making import make_scorer

@@ -116,3 +116,18 @@ def test_bad_seeds(karate, seeds, message, engine):
 def test_bad_options(karate, options, message):
     with pytest.raises(gpufair.InputError, match=message):
         gpufair.Evaluator(karate, **options)
+
+
+@pytest.mark.parametrize("samples", [1, 10, 37])
+def test_calls_of_changing_shapes_take_the_torch_backends_masks(lesmis, samples):
+    short, plain = (
+        gpufair.Evaluator(lesmis, 0.2, samples=samples, seed=2**64 - 1, device="cpu", backend=name)
+        for name in ("numba", "torch")
+    )
+    sets = torch.rand(600, 77, generator=torch.Generator().manual_seed(0)).argsort()[:, :6]
+    for seeds in (sets[0], sets, sets, sets[:, ::2], sets.view(2, 300, 6), sets[:0], sets[:9].int(), sets):
+        with pytest.raises(gpufair.InputError, match="repeats"):
+            short.evaluate(torch.tensor([[0, 1], [2, 2]]))  # A refused call uses up no masks.
+        found, wanted = short.evaluate(seeds), plain.evaluate(seeds)
+        assert torch.equal(found.reach, wanted.reach)
+        torch.testing.assert_close(found.points, wanted.points, rtol=0, atol=1e-14)

@@ -8,7 +8,7 @@ from scipy.spatial.distance import jensenshannon
 
 import gpufair
 from gpufair.objectives.fairness import equity, jain_index, js_similarity, maximin, welfare
-from gpufair.objectives.fused import score_counts
+from gpufair.objectives.fused import ShortPath
 
 
 def tensor(*values):
@@ -65,7 +65,8 @@ def test_the_short_path_agrees_with_the_definition(groups, weight):
     counts = torch.from_numpy(random.integers(10 ** random.integers(0, 13, (2, 70, groups))))
     counts[..., 0] += 1
     due = torch.from_numpy(random.dirichlet(np.ones(groups)))
-    found, reach = score_counts(counts, 7, 1e15, due.numpy(), weight), counts.double() / 7
+    short, reach = ShortPath(None, 2, 7, 1e15, due.numpy(), weight), counts.double() / 7
+    found = short.score_counts(counts.numpy().reshape(-1, groups), (2, 70))
     assert torch.equal(found.reach, reach)
     torch.testing.assert_close(found.spread, reach.sum(-1) / 1e15, rtol=1e-14, atol=0)
     wanted = equity(reach / reach.sum(-1, keepdim=True), due, weight)

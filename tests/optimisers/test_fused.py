@@ -1,10 +1,15 @@
 """The fused CPU kernels against the plain tensor functions that define them."""
 
 import pytest
+import torch
 
 import gpufair
-from gpufair.optimisers import fused
+from gpufair.fusing import fused_by
+from gpufair.optimisers import fused, sets
+from gpufair.optimisers.fairwolf import move
+from gpufair.optimisers.fused import cpu
 from gpufair.optimisers.registry import BUILT_IN
+from gpufair.optimisers.search import Search
 
 
 @pytest.mark.parametrize("algorithm", BUILT_IN)
@@ -14,3 +19,28 @@ def test_a_search_is_the_same_with_and_without_them(lesmis, monkeypatch, algorit
     found = gpufair.optimise(lesmis, k, 0.1, algorithm, **settings).runs
     monkeypatch.setattr(fused, "_MODULES", {})
     assert gpufair.optimise(lesmis, k, 0.1, algorithm, **settings).runs == found
+
+
+@pytest.mark.parametrize("nodes", [70, 2048, 2049, 9000])
+@pytest.mark.parametrize("k", [1, 32, 33, 65])
+@pytest.mark.parametrize("levels", [3, 2**31])
+def test_set_operators_when_draws_tie_and_ranks_collide(nodes, k, levels):
+    def results():
+        random = torch.Generator().manual_seed(k)
+
+        class Drawn(Search):
+            def __init__(self):
+                self.runs, self.nodes, self.k, self.device = 2, nodes, k, torch.device("cpu")
+
+            def draws(self, *shape):
+                return (torch.randint(levels, (2, *shape), generator=random) * (2**31 // levels)).int()
+
+        search = Drawn()
+        wolves = sets.random_sets(search, 300)
+        leaders = sets.mutate(search, sets.mutate(search, wolves.roll(1, 1)), 0.5)
+        size_of_a, c = 2 * torch.rand(2, 2, 300, 1, dtype=torch.float64, generator=random)
+        return wolves, leaders, sets.contains(wolves, leaders), move(search, wolves, leaders, size_of_a, c)
+
+    wanted = results()
+    with fused_by(cpu):
+        assert all(map(torch.equal, results(), wanted))

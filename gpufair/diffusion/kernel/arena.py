@@ -15,7 +15,6 @@ class Arena:
     def __init__(self) -> None:
         self.blocks: dict[str, np.ndarray] = {}
         self.views: dict[str, np.ndarray] = {}
-        self.rows_checked = 0
 
     def take(self, name: str, shape: tuple[int, ...], dtype: type, fill: int = 0) -> np.ndarray:
         """An aligned array, `fill` when new and afterwards as it was left."""

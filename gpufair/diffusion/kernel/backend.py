@@ -1,28 +1,22 @@
 """Tensors in, kernels, tensors out."""
 
-import math
 from contextlib import AbstractContextManager
 from functools import cached_property, partial
-from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor
 
 from gpufair.diffusion.backend import Backend, within_memory
-from gpufair.diffusion.kernel import batches, closed_form, frontier, jacobian, sweep
+from gpufair.diffusion.kernel import closed_form, jacobian
 from gpufair.diffusion.kernel.arena import Arena, borrowed
 from gpufair.diffusion.kernel.closed_form import SET_LANES, Weighted
-from gpufair.diffusion.kernel.counters import COUNTER_WORDS, DRAIN_LANES, SETS, WORD_LANES
-from gpufair.diffusion.kernel.frontier import MARK_ARRAYS, ROW_ARRAYS
+from gpufair.diffusion.kernel.counting import Counter
 from gpufair.diffusion.kernel.jacobian import GROUP_LANES
 from gpufair.diffusion.kernel.masks import ARC_LANES, Masks, fill_uniform
 from gpufair.diffusion.kernel.threads import in_parallel, thread_count, torch_on_one_thread
 
-_MOST_VECTORS = 4
 _LEAST_SHARED_DRAWS = 1 << 19
-_LEAST_SHARED_WORK = 400_000  # Arcs. With less to do, a thread takes longer to wake than it would save.
-_SWEEP_FROM = 0.6  # Where the two kernels break even, as measured on networks of 45 to 38,000 nodes.
 
 
 def _plain(array: np.ndarray) -> np.ndarray:
@@ -64,60 +58,16 @@ class KernelBackend(Backend):
         return max(1, min(parts, thread_count(), self.budget // bytes_each))
 
     @cached_property
-    def _layout(self) -> sweep.Layout:
-        return sweep.Layout.of(self.model.network)
+    def _counter(self) -> Counter:
+        return Counter(self.model, self._masks, self._offsets, self._members)
 
-    @cached_property
-    def _branching(self) -> float:
-        """How many arcs the second hop tries for each arc of the first, on average."""
-        degrees = self.model.network.arcs.degrees().astype(np.float64)
-        return float(self.model.mean_weight * np.square(degrees).sum() / max(degrees.sum(), 1))
-
-    def _sweep(self, take: Any, workers: int, vectors: int) -> tuple[Any, ...]:
-        """The sweeping kernel and its first arguments."""
-        words = int(self._layout.bounds[-1]) + WORD_LANES
-        indicators = take("indicators", (workers, vectors, words), np.uint64)
-        reached = take("reached", (workers, 2, words), np.uint64)
-        live = take("live", (workers, len(self._layout.ends) + 8), np.uint64)
-        return sweep.count_reach, self._masks, self._layout, indicators, reached, live
-
-    def _follow(self, take: Any, workers: int, vectors: int) -> tuple[Any, ...]:
-        """The frontier kernel and its first arguments."""
-        rows = take(
-            f"rows {vectors}", (workers, ROW_ARRAYS, (self.nodes + 1) * vectors * WORD_LANES), np.uint64
-        )
-        marks = take("marks", (workers, MARK_ARRAYS, self.nodes + 1), np.uint32)
-        added = take("added", (workers, self.num_groups + 4, 2), np.int64)  # 4 keep threads a line apart.
-        pending = take("pending", (workers, frontier.PENDING, 2), np.uint32)
-        return frontier.count_reach, self._masks, self._offsets, self._members, rows, marks, added, pending
+    def count(self, seeds: Tensor, keys: np.ndarray, hops: int) -> Tensor:
+        return torch.from_numpy(self.count_arrays(seeds.numpy(), keys, hops))
 
     @within_memory
-    def count(self, seeds: Tensor, keys: np.ndarray, hops: int) -> Tensor:
-        (runs, population, k), groups = seeds.shape, self.num_groups
-        needed, counts = -(-population // SETS), np.empty((runs, population, groups), np.int64)
-        per_vector = 8 * (WORD_LANES * ROW_ARRAYS * (self.nodes + 1) + groups * (COUNTER_WORDS + 2 * SETS))
-        with borrowed(self._arenas) as arena:
-            touched = min(min(population, SETS) * k / self.nodes * (1 + self._branching * (hops - 1)), 1)
-            work = keys.size * needed * touched * (len(self._masks.targets) + 8 * self.nodes)
-            workers = self._workers(keys.size * needed if work > _LEAST_SHARED_WORK else 1, per_vector)
-            vectors = max(min(needed, _MOST_VECTORS, self.budget // (workers * per_vector)), 1)
-            # How many times over the cascades of one tile would cover the graph, were the seeds random.
-            cover = min(population, vectors * SETS) * k / self.nodes * (1 + self._branching * (hops - 1))
-            if cover <= _SWEEP_FROM:  # The sets share little, so short rows save more than wide tiles would.
-                vectors = 1
-            fits = workers * (vectors * per_vector + 8 * len(self._masks.targets)) <= self.budget
-            choice = self._sweep if hops <= 2 and cover > _SWEEP_FROM and fits else self._follow
-            kernel, *arguments = choice(arena.take, workers, vectors)
-            tiles = runs * -(-needed // vectors)
-            # With few tiles to go round, the threads split the samples instead.
-            split = 1 if tiles >= 4 * workers else min(workers // math.gcd(tiles, workers), keys.shape[1])
-            planes = arena.take("planes", (workers, vectors * groups * COUNTER_WORDS), np.uint64)
-            parts = arena.take("counts", (split, runs, groups, population + DRAIN_LANES), np.int64)
-            in_parallel(
-                partial(kernel, *arguments, planes, _array(seeds), _plain(keys), hops, parts), workers
-            )
-            batches.gather_counts(parts, counts)
-        return torch.from_numpy(counts)
+    def count_arrays(self, seeds: np.ndarray, keys: np.ndarray, hops: int) -> np.ndarray:
+        """`count`, without the cost of making tensors."""
+        return self._counter.count(_plain(seeds), _plain(keys), hops, self.budget)
 
     def _closed_form(self, seeds: Tensor, hops: int, chances: np.ndarray) -> Tensor:
         tiles, size, linear = -(-len(seeds) // SET_LANES), self.nodes * SET_LANES, self.model.linear
@@ -162,10 +112,8 @@ class KernelBackend(Backend):
             in_parallel(partial(jacobian.pull_back, self._out, *inputs, needed, near, gains), workers)
         return torch.from_numpy(gains[..., :columns])
 
-    def first_fault(self, seeds: Tensor) -> int:
-        with borrowed(self._arenas) as arena:
-            first, arena.rows_checked = arena.rows_checked + 1, arena.rows_checked + len(seeds)
-            return int(batches.first_fault(_array(seeds), arena.take("seen", (self.nodes,), np.int64), first))
+    def first_fault(self, seeds: Tensor | np.ndarray) -> int:
+        return self._counter.first_fault(_plain(seeds.numpy() if isinstance(seeds, Tensor) else seeds))
 
     def uniform(self, keys: np.ndarray, count: int) -> Tensor:
         draws = np.empty((len(keys), -(-count // ARC_LANES) * ARC_LANES), np.uint32)

@@ -6,7 +6,7 @@ from weakref import WeakKeyDictionary
 import numba
 import numpy as np
 
-from gpufair.diffusion.draws import LOW_WORD, draw
+from gpufair.diffusion.draws import DRAWS, LOW_WORD, draw
 from gpufair.diffusion.kernel.compile import compiled, inner
 from gpufair.diffusion.kernel.lanes import below, load, store
 from gpufair.diffusion.model import Model
@@ -54,9 +54,10 @@ def live_bits(masks: Masks, arc: int, key: Any) -> Any:
         drawn = _draws(load(masks.targets, arc, ARC_LANES), key)
         return below(drawn - load(masks.start, arc, ARC_LANES), load(masks.width, arc, ARC_LANES))
     drawn = _draws(load(STEPS, 0, ARC_LANES) + arc, key)
+    # Neither passes 2^31, so the top bit of their difference compares them, which is quicker.
     if len(masks.width) > 1:
-        return below(drawn, load(masks.width, arc, ARC_LANES))
-    return below(drawn, masks.width[0])
+        return below(drawn - load(masks.width, arc, ARC_LANES), DRAWS) ^ LOW_WORD
+    return below(drawn - masks.width[0], DRAWS) ^ LOW_WORD
 
 
 @compiled(allocates=False)

@@ -39,30 +39,38 @@ class Layout(NamedTuple):
         rows = (
             np.argsort(np.argsort(network.cells, kind="stable")) * WORD_LANES + gaps[network.cells]
         ).astype(np.uint64)
-        ends = np.full(
-            len(arcs.targets) + -len(arcs.targets) % PADDING, bounds[-1] << 32 | bounds[-1], np.uint64
-        )
+        padded = len(arcs.targets) + -len(arcs.targets) % PADDING + 1
+        ends = np.full(padded, bounds[-1] << 32 | bounds[-1], np.uint64)
         ends[: len(arcs.targets)] = np.repeat(rows << 32, arcs.degrees()) | rows[arcs.targets]
         return cls(rows.astype(np.uint32), bounds, ends)
+
+    @property
+    def listed(self) -> int:
+        """The words that `_list_live` needs."""
+        return len(self.ends) + 8 + len(self.ends) // PADDING
 
 
 @inner
 def _list_live(masks: Masks, ends: np.ndarray, key: Any, live: np.ndarray) -> int:
-    """Fill `live` with the `ends` of the live arcs, and return how many there are."""
-    size: Any = 0
-    for arc in range(0, len(ends), PADDING):
-        bits = live_bits(masks, arc, key) | live_bits(masks, arc + ARC_LANES, key) << ARC_LANES
+    """Begin `live` with the `ends` of the live arcs, and return how many there are.
+
+    The mask is first hashed into the last words. A branch that waited for a hash would cost twice as much.
+    """
+    mask, size = live[len(ends) + 8 :], np.int64(0)
+    for word in range(len(mask)):
+        arc = word * PADDING
+        mask[word] = live_bits(masks, arc, key) | live_bits(masks, arc + ARC_LANES, key) << ARC_LANES
+    for word in range(len(mask)):
+        bits: Any = np.int64(mask[word])
         at, size = size, size + bit_count(bits)
         while True:  # Four at a time, whether or not there are four: a wrong guess at a branch costs more.
             for step in range(4):
-                live[np.uint64(at + step)] = arc + lowest_bit(bits)
+                live[np.uint64(at + step)] = ends[np.uint64(word * PADDING + lowest_bit(bits))]
                 bits &= bits - 1
             at += 4
             if not bits:
                 break
-    for at in range(size):
-        live[np.uint64(at)] = ends[live[np.uint64(at)]]
-    return size
+    return int(size)
 
 
 @inner
@@ -190,7 +198,7 @@ def count_reach(
     """Add one worker's jobs to `counts`; `take_job` has the shapes.
 
     Args:
-        indicators: `[workers, vectors, words]` and live: `[workers, arcs + 4]`, scratch.
+        indicators: `[workers, vectors, words]` and live: `[workers, Layout.listed]`, scratch.
         reached: `[workers, 2, words]`, zeros before and after.
         planes: `[workers, vectors * groups * COUNTER_WORDS]`, likewise.
     """

@@ -13,6 +13,7 @@ from gpufair.optimisers.fused import cpu_dense, cpu_fronts, cpu_sets
 from gpufair.optimisers.search import Search
 from gpufair.pareto.grid import Grid
 
+_WOLVES_TO_A_THREAD = 500
 _MOST_COUNTED = 256  # Ranking by counting takes the square of a row's length.
 
 
@@ -50,12 +51,35 @@ def move(search: Search, wolves: Tensor, leaders: Tensor, size_of_a: Tensor, c: 
     if search.k > _MOST_COUNTED:
         return NotImplemented
     draws, moved = (
-        np.stack([_rows(search.draws(*wolves.shape[1:])) for _ in range(3)]),
+        [_rows(search.draws(*wolves.shape[1:])) for _ in range(3)],
         np.empty(wolves.shape, np.int64),
     )
-    given = (_rows(wolves), _rows(leaders), _array(size_of_a).ravel(), _array(c).ravel(), draws, search.nodes)
-    cpu_sets.move(*given, moved.reshape(-1, search.k))
+    given = (_rows(wolves), _rows(leaders), _array(size_of_a).ravel(), _array(c).ravel(), *draws)
+    given, starts = (*given, moved.reshape(-1, search.k)), range(0, len(given[0]), _WOLVES_TO_A_THREAD)
+    in_parallel(
+        lambda at: cpu_sets.move(*(rows[starts[at] :][:_WOLVES_TO_A_THREAD] for rows in given), search.nodes),
+        len(starts),
+    )
     return from_numpy(moved)
+
+
+def mutate(search: Search, sets: Tensor, probability: float = 1.0) -> Any:
+    if sets.shape[-1] == search.nodes:
+        return NotImplemented
+    found, n = sets.numpy().copy(), sets.shape[1]
+    places, ranks = (_array(search.draws(n)).ravel() for _ in range(2))
+    chosen = _array(search.uniform(n)).ravel() < probability if probability < 1 else places >= 0
+    cpu_sets.mutate(found.reshape(-1, sets.shape[-1]), places, ranks, chosen, search.nodes)
+    return from_numpy(found)
+
+
+def take(values: Tensor, rows: Tensor) -> Any:
+    if values.ndim != 3 or rows.shape[:-1] != values.shape[:1] or values.element_size() != 8:
+        return NotImplemented
+    given = _array(values)
+    found = np.empty((*rows.shape, given.shape[2]), given.dtype)
+    done = cpu_sets.take(given.view(np.int64), _array(rows), found.view(np.int64))
+    return from_numpy(found) if done else NotImplemented
 
 
 def first_copies(items: Tensor, valid: Tensor) -> Tensor:

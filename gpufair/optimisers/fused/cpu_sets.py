@@ -1,59 +1,127 @@
-"""Compiled set operators, one row at a time. Short rows are ranked by counting, which has no branch to guess."""
+"""Compiled set operators, one row at a time. Short rows are ranked by counting, which has no branch to guess.
+
+Rows are first copied into scratch that has a whole vector to spare, mostly as uint32, of which a vector holds more.
+"""
 
 from typing import Any
 
 import numpy as np
 
 from gpufair.diffusion.kernel.compile import compiled, inner
+from gpufair.diffusion.kernel.lanes import load, store
 
-_ABSENT = 2**40
-
-
-@inner
-def _count_below(values: np.ndarray, bound: Any) -> int:
-    count = 0
-    for at in range(len(values)):
-        count += values[at] < bound
-    return count
+_ABSENT, _LANES, _MARKS = 2**40, 32, 2048
 
 
 @inner
-def _holds(values: np.ndarray, value: Any) -> bool:
-    count = 0
-    for at in range(len(values)):
-        count += values[at] == value
-    return count > 0
+def _count_below(values: np.ndarray, size: int, bounds: np.ndarray, count: int, found: np.ndarray) -> None:
+    """For `count` of `bounds`, how many of `size` values are below each. The sign of a difference tells."""
+    for first in range(0, count, _LANES):
+        some = load(bounds, first, _LANES)
+        total = some ^ some
+        for at in range(size):
+            total += (values[at] - some) >> (8 * values.itemsize - 1)
+        store(found, first, total)
 
 
-@compiled(allocates=False)
+@inner
+def _rank(keys: np.ndarray, size: int, ranks: np.ndarray, equal: np.ndarray) -> None:
+    """Each key's place in a stable sort. `equal` is scratch."""
+    _count_below(keys, size, keys, size, ranks)
+    for at in range(size):
+        equal[at] = at
+    for at in range(size):
+        first = ranks[at]
+        ranks[at] = equal[first]
+        equal[first] += 1
+
+
+@compiled()
 def contains(sets: np.ndarray, nodes: np.ndarray, found: np.ndarray) -> None:
+    k, count = sets.shape[1], nodes.shape[1]
+    wanted, places = np.empty(count + _LANES, np.int64), np.empty(count + _LANES, np.int64)
     for row in range(len(sets)):
-        for at in range(nodes.shape[1]):
-            found[row, at] = _holds(sets[row], nodes[row, at])
+        own = sets[row]
+        for at in range(count):
+            wanted[at] = nodes[row, at]
+        _count_below(own, k - 1, wanted, count, places)
+        for at in range(count):
+            found[row, at] = own[np.uint64(places[at])] == wanted[at]
 
 
 @inner
-def _floyd(free_below: np.ndarray, free: int, draws: np.ndarray, found: np.ndarray) -> None:
-    """Fill `found` with distinct nodes, of `free` in all. `free_below` has how many lie below each excluded one."""
-    count = len(found)
+def _floyd(
+    free_below: np.ndarray,
+    size: int,
+    nodes: int,
+    draws: np.ndarray,
+    found: np.ndarray,
+    count: int,
+    spare: np.ndarray,
+) -> None:
+    """Begin `found` with `count` distinct nodes. `free_below` has how many lie below each of `size` excluded ones.
+
+    `spare` is `[_MARKS]`. It hints at where a rank stands in `found`, so that most are known to be new at once.
+    """
     for at in range(count):
-        top = free - count + at
-        rank = np.int64(draws[at]) * (top + 1) >> 31
-        found[at] = top if _holds(found[:at], rank) else rank
+        top = nodes - size - count + at
+        rank: Any = np.int64(draws[at]) * (top + 1) >> 31
+        hint: Any = np.int64(spare[rank & (_MARKS - 1)])
+        if (hint < at) & ((found[min(hint, at)] - 1 - rank) & (_MARKS - 1) == 0):
+            for earlier in range(hint + 1):
+                rank = top if found[earlier] == rank + 1 else rank
+        found[at], spare[rank & (_MARKS - 1)] = rank + 1, at
+    _count_below(free_below, size, found, count, spare)
     for at in range(count):
-        found[at] += _count_below(free_below, found[at] + 1)
+        found[at] += spare[at] - 1
 
 
 @compiled()
 def outsiders(
     excluded: np.ndarray, counts: np.ndarray, draws: np.ndarray, nodes: int, found: np.ndarray
 ) -> None:
-    free_below = np.empty(excluded.shape[1], np.int64)
+    free_below, held = np.empty(excluded.shape[1], np.uint32), np.empty(found.shape[1] + _LANES, np.uint32)
+    spare = np.zeros(_MARKS, np.uint32)
     for row in range(len(excluded)):
-        size = _count_below(excluded[row], _ABSENT)
-        for at in range(size):
-            free_below[at] = excluded[row, at] - at
-        _floyd(free_below[:size], nodes - size, draws[row], found[row][: max(counts[row], 0)])
+        size, count = np.int64(0), min(counts[row], found.shape[1])
+        for at in range(excluded.shape[1]):
+            free_below[at], size = excluded[row, at] - at, size + (excluded[row, at] < _ABSENT)
+        _floyd(free_below, size, nodes, draws[row], held, count, spare)
+        for at in range(count):
+            found[row, at] = held[at]
+
+
+@compiled(allocates=False)
+def mutate(sets: np.ndarray, places: np.ndarray, ranks: np.ndarray, chosen: np.ndarray, nodes: int) -> None:
+    """In place, in the `chosen` rows. `places` and `ranks` `[rows]` are the draws for the seed and the outsider."""
+    k = sets.shape[1]
+    for row in range(len(sets)):
+        if chosen[row]:
+            own, at, node = (
+                sets[row],
+                np.int64(places[row]) * k >> 31,
+                np.int64(ranks[row]) * (nodes - k) >> 31,
+            )
+            for seed in own:
+                node += seed <= node
+            while at > 0 and own[at - 1] > node:
+                own[at], at = own[at - 1], at - 1
+            while at < k - 1 and own[at + 1] < node:
+                own[at], at = own[at + 1], at + 1
+            own[at] = node
+
+
+@compiled(allocates=False)
+def take(values: np.ndarray, rows: np.ndarray, found: np.ndarray) -> bool:
+    """Returns whether all the rows were there."""
+    for run in range(len(rows)):
+        for place in range(rows.shape[1]):
+            if not 0 <= rows[run, place] < values.shape[1]:
+                return False
+            source, target = values[run, rows[run, place]], found[run, place]
+            for at in range(len(source)):
+                target[at] = source[at]
+    return True
 
 
 @compiled()
@@ -62,45 +130,60 @@ def move(
     leaders: np.ndarray,
     size_of_a: np.ndarray,
     c: np.ndarray,
-    draws: np.ndarray,
-    nodes: int,
+    strangers: np.ndarray,
+    incoming: np.ndarray,
+    outgoing: np.ndarray,
     moved: np.ndarray,
+    nodes: int,
 ) -> None:
-    """`draws` is `[3, wolves, k]`: for the strangers, the order of the leader's nodes, and that of the wolf's."""
-    k = wolves.shape[1]
-    keys, held, free_below = np.empty(k, np.int64), np.empty(k + 1, np.int64), np.empty(2 * k, np.int64)
-    shared, new = np.empty(k, np.bool_), np.empty(k + 1, np.int64)
+    """The draws are `[wolves, k]`: for the strangers, the order of the leader's nodes, and that of the wolf's."""
+    k, scratch = wolves.shape[1], np.zeros((12, 2 * wolves.shape[1] + _LANES), np.uint32)
+    wolf, leader, new, new_keys, old, old_keys = (
+        scratch[0],
+        scratch[1],
+        scratch[2],
+        scratch[3],
+        scratch[4],
+        scratch[5],
+    )
+    kept, held, free_below, in_leader, in_wolf = scratch[6], scratch[7], scratch[8], scratch[9], scratch[10]
+    ranks, spare = scratch[11], np.zeros(_MARKS, np.uint32)
     for row in range(len(wolves)):
-        wolf, leader, exploit, unknown = wolves[row], leaders[row], size_of_a[row] < 1, 0
         for at in range(k):
-            shared[at] = _holds(leader, wolf[at])
-            new[unknown], keys[unknown] = leader[at], leader[at] + (np.int64(draws[1, row, at]) << 31)
-            unknown += not _holds(wolf, leader[at])
-        old = unknown if exploit else k - unknown
-        step = min(int(size_of_a[row] * old), int(np.ceil(c[row] * old)), old)
-        step = step if exploit else min(step, old + nodes - 2 * k)
+            wolf[at], leader[at] = wolves[row, at], leaders[row, at]
+        wolf[k] = leader[k] = nodes
+        _count_below(leader, k, wolf, k, in_leader)
+        _count_below(wolf, k, leader, k, in_wolf)
+        exploit, unknown, removable, shared = size_of_a[row] < 1, np.uint64(0), np.uint64(0), 0
+        for at in range(k):
+            both = leader[in_leader[at]] == wolf[at]
+            old[removable], old_keys[removable], kept[np.uint64(at) - removable] = (
+                wolf[at],
+                outgoing[row, at],
+                wolf[at],
+            )
+            free_below[at] = wolf[at] - at - (in_leader[at] - shared)
+            removable, shared = removable + np.uint64(both != exploit), shared + both
+            new[unknown], new_keys[unknown] = leader[at], incoming[row, at]
+            free_below[np.uint64(k) + unknown] = leader[at] - np.int64(unknown) - in_wolf[at]
+            unknown += np.uint64(wolf[in_wolf[at]] != leader[at])
+        offered, most = np.int64(unknown), np.int64(removable)
+        step = min(int(size_of_a[row] * most), int(np.ceil(c[row] * most)), most)
+        step = step if exploit else min(step, most + nodes - 2 * k)
         if step == 0:
-            step = k
-            _floyd(free_below[:0], nodes, draws[0, row], held[:k])
-        elif exploit:
-            size = 0
-            for at in range(unknown):
-                held[size] = new[at]
-                size += _count_below(keys[:unknown], keys[at]) < step
+            _floyd(free_below, np.int64(0), nodes, strangers[row], held, k, spare)
         else:
-            for at in range(k):
-                free_below[at] = wolf[at] - at - _count_below(new[:unknown], wolf[at])
-            for at in range(unknown):
-                free_below[k + at] = new[at] - at - _count_below(wolf, new[at])
-            _floyd(free_below[: k + unknown], nodes - k - unknown, draws[0, row], held[:step])
-        if step < k:
-            for at in range(k):
-                keys[at] = (
-                    wolf[at] + (np.int64(draws[2, row, at]) << 31) - (np.int64(shared[at] != exploit) << 62)
-                )
-            size = step
-            for at in range(k):
-                held[size] = wolf[at]
-                size += _count_below(keys, keys[at]) >= step
+            if exploit:
+                _rank(new_keys, offered, ranks, spare)
+                for at in range(offered):
+                    held[ranks[at]] = new[at]
+            else:
+                _floyd(free_below, k + offered, nodes, strangers[row], held, step, spare)
+            _rank(old_keys, most, ranks, spare)
+            for at in range(most):
+                held[ranks[at] if ranks[at] >= step else np.uint32(k)] = old[at]
+            for at in range(k - most):
+                held[most + at] = kept[at]
+        _count_below(held, k, held, k, ranks)
         for at in range(k):
-            moved[row, _count_below(held[:k], held[at])] = held[at]
+            moved[row, ranks[at]] = held[at]

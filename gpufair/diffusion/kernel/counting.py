@@ -1,0 +1,121 @@
+"""Choosing a counting kernel, its threads and its scratch. The choice is kept, for it costs more than a small call."""
+
+import math
+from collections.abc import Callable
+from functools import cached_property, partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gpufair.diffusion.kernel import batches, frontier, sweep
+from gpufair.diffusion.kernel.arena import Arena
+from gpufair.diffusion.kernel.counters import COUNTER_WORDS, DRAIN_LANES, SETS, WORD_LANES
+from gpufair.diffusion.kernel.frontier import MARK_ARRAYS, ROW_ARRAYS
+from gpufair.diffusion.kernel.masks import Masks
+from gpufair.diffusion.kernel.threads import in_parallel, thread_count
+from gpufair.diffusion.model import Model
+
+_MOST_VECTORS = 4
+_LEAST_SHARED_WORK = 400_000  # Arcs. With less to do, a thread takes longer to wake than it would save.
+_SWEEP_FROM = 0.6  # Where the two kernels break even, as measured on networks of 45 to 38,000 nodes.
+
+
+class _Call(NamedTuple):
+    """What is made ready for calls of one shape. `kernel` has its first arguments, and adds to `parts`."""
+
+    shape: tuple[int, ...]
+    arena: Arena
+    kernel: Callable[..., None]
+    workers: int
+    parts: np.ndarray
+
+
+class Counter:
+    """Each thread takes scratch that no other has. After an error it may be dirty, and is not given back."""
+
+    def __init__(self, model: Model, masks: Masks, offsets: np.ndarray, members: np.ndarray) -> None:
+        self.model, self.masks, self.offsets, self.members = model, masks, offsets, members
+        self.nodes, self.groups = model.network.num_nodes, model.network.partition.num_cells
+        self._calls: list[_Call] = []
+        self._seen: list[tuple[np.ndarray, int]] = []
+
+    def first_fault(self, seeds: np.ndarray) -> int:
+        """See `Backend.first_fault`."""
+        try:
+            seen, checked = self._seen.pop()
+        except IndexError:
+            seen, checked = np.zeros(self.nodes, np.int64), 0
+        row: int = batches.first_fault(seeds, seen, checked + 1)
+        self._seen.append((seen, checked + len(seeds)))
+        return row
+
+    def count(self, seeds: np.ndarray, keys: np.ndarray, hops: int, budget: int) -> np.ndarray:
+        """See `Backend.count`."""
+        shape = (*seeds.shape, keys.shape[1], hops, budget, thread_count())
+        try:
+            call = self._calls.pop()
+        except IndexError:
+            call = self._prepare(Arena(), *shape)
+        if call.shape != shape:
+            arena = call.arena
+            del call  # Its arrays can then go before larger ones are made.
+            call = self._prepare(arena, *shape)
+        if call.workers == 1:
+            call.kernel(seeds, keys, hops, call.parts, 0)
+        else:
+            in_parallel(partial(call.kernel, seeds, keys, hops, call.parts), call.workers)
+        counts = np.empty((*shape[:2], self.groups), np.int64)
+        batches.gather_counts(call.parts, counts)
+        self._calls.append(call)
+        return counts
+
+    def _prepare(self, arena: Arena, *shape: int) -> _Call:
+        runs, population, k, samples, hops, budget, threads = shape
+        nodes, groups, arcs, needed = self.nodes, self.groups, len(self.masks.targets), -(-population // SETS)
+        per_vector = 8 * (WORD_LANES * ROW_ARRAYS * (nodes + 1) + groups * (COUNTER_WORDS + 2 * SETS))
+        each = (
+            k / nodes * (1 + self._branching * (hops - 1))
+        )  # The part of the graph that a random set touches.
+        work = runs * samples * needed * min(min(population, SETS) * each, 1) * (arcs + 8 * nodes)
+        shared = runs * samples * needed if work > _LEAST_SHARED_WORK else 1
+        workers = max(min(shared, threads, budget // per_vector), 1)
+        vectors = max(min(needed, _MOST_VECTORS, budget // (workers * per_vector)), 1)
+        dense = min(population, vectors * SETS) * each > _SWEEP_FROM
+        if not dense:  # The sets share little, so short rows save more than wide tiles would.
+            vectors = 1
+        fits = workers * (vectors * per_vector + 8 * arcs) <= budget
+        choice = self._sweep if hops <= 2 and dense and fits else self._follow
+        kernel, *arguments = choice(arena.take, workers, vectors)
+        tiles = runs * -(-needed // vectors)
+        # With few tiles to go round, the threads split the samples instead.
+        split = 1 if tiles >= 4 * workers else min(workers // math.gcd(tiles, workers), samples)
+        planes = arena.take("planes", (workers, vectors * groups * COUNTER_WORDS), np.uint64)
+        parts = arena.take("counts", (split, runs, groups, population + DRAIN_LANES), np.int64)
+        return _Call(shape, arena, partial(kernel, *arguments, planes), workers, parts)
+
+    @cached_property
+    def _layout(self) -> sweep.Layout:
+        return sweep.Layout.of(self.model.network)
+
+    @cached_property
+    def _branching(self) -> float:
+        """How many arcs the second hop tries for each arc of the first, on average."""
+        degrees = self.model.network.arcs.degrees().astype(np.float64)
+        return float(self.model.mean_weight * np.square(degrees).sum() / max(degrees.sum(), 1))
+
+    def _sweep(self, take: Any, workers: int, vectors: int) -> tuple[Any, ...]:
+        """The sweeping kernel and its first arguments."""
+        words = int(self._layout.bounds[-1]) + WORD_LANES
+        indicators = take("indicators", (workers, vectors, words), np.uint64)
+        reached = take("reached", (workers, 2, words), np.uint64)
+        live = take("live", (workers, self._layout.listed), np.uint64)
+        return sweep.count_reach, self.masks, self._layout, indicators, reached, live
+
+    def _follow(self, take: Any, workers: int, vectors: int) -> tuple[Any, ...]:
+        """The frontier kernel and its first arguments."""
+        words = (self.nodes + 1) * vectors * WORD_LANES
+        rows = take(f"rows {vectors}", (workers, ROW_ARRAYS, words), np.uint64)
+        marks = take("marks", (workers, MARK_ARRAYS, self.nodes + 1), np.uint32)
+        added = take("added", (workers, self.groups + 4, 2), np.int64)  # 4 keep threads a line apart.
+        pending = take("pending", (workers, frontier.PENDING, 2), np.uint32)
+        return frontier.count_reach, self.masks, self.offsets, self.members, rows, marks, added, pending

@@ -40,13 +40,12 @@ def run_loop(
     search.steps = optimiser.steps(search)
     spent = torch.zeros(search.runs, dtype=torch.int64, device=search.device)
     hypervolumes, evaluations, seen = [], [], []
-    trusted = type(optimiser).__module__.startswith("gpufair.")
     state: State = optimiser.init(search)
     for step in range(search.steps + 1):
         search.step = step
         if step:
             state = optimiser.ask(state, search)
-        if not trusted:
+        if not is_built_in(optimiser):
             _check(state.seeds, search, type(optimiser).__name__)
         keys = derive(mask_keys, 0 if optimiser.noiseless else step)
         scores = search.scorer.score_runs(search.to_nodes(state.seeds), keys)
@@ -61,6 +60,10 @@ def run_loop(
             progress(step + 1, search.steps + 1)
     reach = _recall(search, state.archive, seen) if recall else None
     return Trace(state.archive, torch.stack(hypervolumes, 1), torch.stack(evaluations, 1), reach)
+
+
+def is_built_in(optimiser: Optimiser) -> bool:
+    return type(optimiser).__module__.startswith("gpufair.")
 
 
 def _marks(sets: Tensor, points: Tensor) -> Tensor:

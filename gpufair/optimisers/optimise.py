@@ -16,11 +16,11 @@ from gpufair.objectives.scorer import Scorer
 from gpufair.optimisers.base import Optimiser
 from gpufair.optimisers.baselines.random_search import RandomSearch
 from gpufair.optimisers.fused import at_speed
-from gpufair.optimisers.loop import Trace, run_loop
+from gpufair.optimisers.loop import Trace, is_built_in, run_loop
 from gpufair.optimisers.registry import make_optimiser
 from gpufair.optimisers.search import Search
 from gpufair.pareto.hypervolume import hypervolume
-from gpufair.problem.certificate import Certifier, exact_evidence
+from gpufair.problem.certificate import Certifier, ExactEvidence
 from gpufair.problem.judge import Judge
 from gpufair.problem.problem import Problem
 from gpufair.problem.result import Result, Run
@@ -106,8 +106,12 @@ class Task:
         if search.k in (0, search.nodes):  # There is only one set to be had.
             optimiser = RandomSearch(population=1, iterations=0, archive_size=1)
         certify = certify and self.judge.problem.has_closed_form
-        certifier = Certifier(allowed, exact_evidence(self.scorer, allowed)) if certify else None
-        with torch.no_grad(), at_speed(self.scorer.backend):
+        certifier = Certifier(allowed, ExactEvidence(self.scorer, allowed)) if certify else None
+        # Inference mode is quicker, but would keep an outside optimiser from taking gradients of its own.
+        with (
+            torch.inference_mode() if is_built_in(optimiser) else torch.no_grad(),
+            at_speed(self.scorer.backend),
+        ):
             started = time.perf_counter()
             trace = run_loop(optimiser, search, derive(keys, 1), progress, recall)
             if not trace.archive.valid[:, 0].all():  # Also waits for the device, so that the time is whole.

@@ -10,6 +10,7 @@ from torch import Tensor
 from gpufair.diffusion.devices import free_bytes, on_device
 from gpufair.diffusion.draws import DRAWS, derive
 from gpufair.errors import InputError
+from gpufair.fusing import fusable
 from gpufair.objectives.scorer import Scorer
 
 _MOST_POOLED = 2**20
@@ -34,8 +35,8 @@ class Search:
         self.step = self.steps = 0
         self.candidates, self.required = on_device(candidates, self.device), on_device(required, self.device)
         self._keys, self._streams = keys, 0
-        self._pool_step, self._pool_keys, self._used = -1, keys, 0
-        self._pool = torch.empty(self.runs, 0, dtype=torch.int32, device=self.device)
+        self._pool_step, self._pool_keys, self._used, self._used_before = -1, keys, 0, 0
+        self._pool: Tensor | None = None
 
     def to_nodes(self, sets: Tensor) -> Tensor:
         """`[..., size]` numbers as whole seed sets of node indices, `[..., size + required]`."""
@@ -43,26 +44,37 @@ class Search:
             return sets
         return torch.cat([self.candidates[sets], self.required.expand(*sets.shape[:-1], -1)], -1)
 
-    def draws(self, *shape: int) -> Tensor:
-        """`[runs, *shape]` int32, uniform below 2^31.
+    def _reserve(self, count: int) -> tuple[np.ndarray, int]:
+        """Where the next `count` draws are: a key for each run, and the first counter.
 
-        The calls of one step read one stream in turn. As much of it as the last step used is hashed at once.
+        The calls of one step read one stream in turn, but a very long one gets its own.
         """
-        count, uniform = math.prod(shape), self.scorer.backend.uniform
         if count > _MOST_POOLED:
-            return uniform(self._new_stream(), count).view(self.runs, *shape)
+            return self._new_stream(), 0
         if self._pool_step != self.step:
-            self._pool_step, self._pool_keys = self.step, self._new_stream()
-            self._pool, self._used = uniform(self._pool_keys, max(self._used, count)), 0
-        start, self._used = self._used, self._used + count
-        if self._used > self._pool.shape[1]:
-            self._pool = uniform(self._pool_keys, 2 * self._used)
+            self._pool_step, self._pool_keys, self._pool = self.step, self._new_stream(), None
+            self._used_before, self._used = self._used, 0
+        self._used += count
+        return self._pool_keys, self._used - count
+
+    @fusable
+    def draws(self, *shape: int) -> Tensor:
+        """`[runs, *shape]` int32, uniform below 2^31. As many as the last step used are hashed at once."""
+        count, uniform = math.prod(shape), self.scorer.backend.uniform
+        keys, start = self._reserve(count)
+        if count > _MOST_POOLED:
+            return uniform(keys, count).view(self.runs, *shape)
+        if self._pool is None:
+            self._pool = uniform(keys, max(self._used_before, self._used))
+        elif self._used > self._pool.shape[1]:
+            self._pool = uniform(keys, 2 * self._used)
         return self._pool[:, start : self._used].view(self.runs, *shape)
 
     def _new_stream(self) -> np.ndarray:
         self._streams += 1
         return derive(self._keys, self._streams)
 
+    @fusable
     def uniform(self, *shape: int) -> Tensor:
         """`[runs, *shape]` float64, strictly between 0 and 1."""
         return self.draws(*shape).double().add_(0.5).div_(DRAWS)

@@ -103,7 +103,11 @@ def fingerprints(items: Tensor) -> Tensor:
 
 @fusable
 def first_copies(items: Tensor, valid: Tensor) -> Tensor:
-    """`valid` `[runs, n]`, less each row of `items` `[runs, n, k]` that an earlier valid row equals."""
+    """`valid` `[runs, n]`, less each row of `items` `[runs, n, k]` that an earlier valid row equals.
+
+    A copy slips through if a different row with the same fingerprint stands between the two. That is rare, and only
+    takes up a place in the archive. The fronts that a seed gives depend on it, so stand-ins must do the same.
+    """
     order = torch.where(valid, fingerprints(items), 2**62).argsort(dim=1, stable=True)
     ordered = take(items, order)
     again = pad((ordered[:, 1:] == ordered[:, :-1]).all(-1), (1, 0))

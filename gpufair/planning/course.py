@@ -18,7 +18,7 @@ from gpufair.planning.sampler import SampledJudge
 from gpufair.planning.samples import Samples
 from gpufair.planning.terrain import ClosedForm, Cover, Terrain
 from gpufair.problem.allowed import Allowed, highest, standing
-from gpufair.problem.certificate import Certifier, Evidence, exact_evidence
+from gpufair.problem.certificate import Certifier, Evidence, ExactEvidence
 from gpufair.problem.result import Run, Step
 
 MOST_EXACT_WORK = 1_000_000  # Arcs, with a node as eight. Past this, a step in closed form is too dear.
@@ -55,7 +55,7 @@ class Course:
     def find(self, certify: bool, curve: bool) -> None:
         allowed = self.allowed
         if self.exact and self.size <= MOST_EXACT_WORK:
-            evidence = _remembering(exact_evidence(self.judge.scorer, allowed))
+            evidence = _remembering(ExactEvidence(self.judge.scorer, allowed))
             terrain: Terrain = ClosedForm(self.judge.scorer, self._pool(evidence, _EXACT_POOL))
             self._search(terrain, evidence(allowed.required, None)[1], 0, 0.05, 0.9)
         else:

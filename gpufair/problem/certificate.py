@@ -16,6 +16,7 @@ from gpufair.diffusion.devices import on_device
 from gpufair.diffusion.gains import marginal_gains
 from gpufair.objectives.scorer import Scorer
 from gpufair.problem.allowed import Allowed, highest
+from gpufair.problem.judge import padded
 
 _EXACT_GAINS = 128
 _PARTS = 4
@@ -44,7 +45,11 @@ class Certifier:
 
     def reach_bound(self, good: np.ndarray) -> float:
         """On the total reach. The further the set `good` reaches, the tighter it is."""
-        found = [self._at_required, *(self.evidence(base, None) for base in self.bases(good)[1:])]
+        found, bases = [self._at_required], self.bases(good)[1:]
+        if bases and isinstance(self.evidence, ExactEvidence):
+            found += self.evidence.together(bases)
+        else:
+            found += [self.evidence(base, None) for base in bases]
         reach, gains = (np.stack(parts) for parts in zip(*found, strict=True))
         if self.allowed.is_simple and gains.shape[1] > 64 * self.allowed.most:
             # A node whose greatest gain is below k nodes' least ones is among the top k of no mixture.
@@ -70,26 +75,27 @@ class Certifier:
         return float(reach + self.allowed.ceiling(gains)[0]) * _ROUNDING
 
 
-def exact_evidence(scorer: Scorer, allowed: Allowed) -> Evidence:
+@dataclass(frozen=True, eq=False)
+class ExactEvidence:
     """From the closed form: its Jacobian bounds every gain, and the largest are then made exact."""
-    simulator, backend = scorer.simulator, scorer.backend
-    candidates, hops = on_device(allowed.candidates, backend.device), simulator.hops or 2
 
-    def evidence(base: np.ndarray, weights: np.ndarray | None) -> tuple[float, np.ndarray]:
-        seeds, value = (
-            on_device(base[None], backend.device),
-            None if weights is None else on_device(weights, backend.device),
-        )
+    scorer: Scorer
+    allowed: Allowed
 
-        def reach_of(sets: torch.Tensor) -> torch.Tensor:
-            reach = backend.expect(sets, hops)
-            return (reach if value is None else reach * value).sum(-1)
+    def __call__(self, base: np.ndarray, weights: np.ndarray | None) -> tuple[float, np.ndarray]:
+        return self.together([base], weights)[0]
 
-        reach = reach_of(seeds)
-        gains = marginal_gains(simulator, seeds, candidates[None], by_group=False, weights=value)[0, :, 0]
-        if len(top := gains.topk(min(_EXACT_GAINS, len(gains))).indices):
-            larger = torch.cat([seeds.expand(len(top), -1), candidates[top, None]], 1)
-            gains[top] = (reach_of(larger) - reach).clamp(min=0)
-        return float(reach), gains.cpu().numpy()
-
-    return evidence
+    def together(
+        self, bases: list[np.ndarray], weights: np.ndarray | None = None
+    ) -> list[tuple[float, np.ndarray]]:
+        """A few bases cost little more than one. Unless there is only one, none is empty."""
+        simulator, backend = self.scorer.simulator, self.scorer.backend
+        candidates, seeds = (on_device(a, backend.device) for a in (self.allowed.candidates, padded(bases)))
+        value = None if weights is None else on_device(weights, backend.device)
+        gains = marginal_gains(simulator, seeds, candidates.expand(len(seeds), -1), False, value)[..., 0]
+        top = gains.topk(min(_EXACT_GAINS, gains.shape[1])).indices
+        larger = torch.cat([seeds[:, None].expand(-1, top.shape[1], -1), candidates[top, None]], 2)
+        reach, more = (backend.expect(sets, simulator.hops or 2) for sets in (seeds, larger.flatten(0, 1)))
+        reach, more = ((one if value is None else one * value).sum(-1) for one in (reach, more))
+        gains = gains.scatter(1, top, (more.view(top.shape) - reach[:, None]).clamp(min=0))
+        return list(zip(reach.tolist(), gains.cpu().numpy(), strict=True))

@@ -24,7 +24,7 @@ Sets = Sequence[Sequence[int]] | Sequence[np.ndarray]
 def padded(sets: Sets) -> np.ndarray:
     """`[sets, k]`, with each short set filled up by repeats."""
     width = max(map(len, sets))
-    return np.array([[*seeds, *[seeds[-1]] * (width - len(seeds))] for seeds in sets], np.int64)
+    return np.array([[*seeds, *list(seeds[-1:]) * (width - len(seeds))] for seeds in sets], np.int64)
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,6 +10,7 @@ from gpufair.optimisers.fairwolf import move
 from gpufair.optimisers.fused import cpu
 from gpufair.optimisers.registry import BUILT_IN
 from gpufair.optimisers.search import Search
+from gpufair.pareto.archive import fingerprints, first_copies
 
 
 @pytest.mark.parametrize("algorithm", BUILT_IN)
@@ -35,6 +36,9 @@ def test_set_operators_when_draws_tie_and_ranks_collide(nodes, k, levels):
             def draws(self, *shape):
                 return (torch.randint(levels, (2, *shape), generator=random) * (2**31 // levels)).int()
 
+            def uniform(self, *shape):
+                return self.draws(*shape) / 2**31
+
         search = Drawn()
         wolves = sets.random_sets(search, 300)
         leaders = sets.mutate(search, sets.mutate(search, wolves.roll(1, 1)), 0.5)
@@ -44,3 +48,13 @@ def test_set_operators_when_draws_tie_and_ranks_collide(nodes, k, levels):
     wanted = results()
     with fused_by(cpu):
         assert all(map(torch.equal, results(), wanted))
+
+
+def test_copies_are_found_alike_when_fingerprints_collide():
+    one, other = [0, 6, 14, 23, 33], [0, 5, 15, 24, 32]
+    items, valid = (
+        torch.tensor([[one, other, one, one, other, one]]),
+        torch.tensor([[1, 1, 1, 1, 0, 1]]).bool(),
+    )
+    assert len(fingerprints(items).unique()) == 1
+    assert torch.equal(cpu.first_copies(items, valid), first_copies(items, valid))

@@ -13,10 +13,8 @@ from gpufair.diffusion.kernel.arena import Arena, borrowed
 from gpufair.diffusion.kernel.closed_form import SET_LANES, Weighted
 from gpufair.diffusion.kernel.counting import Counter
 from gpufair.diffusion.kernel.jacobian import GROUP_LANES
-from gpufair.diffusion.kernel.masks import ARC_LANES, Masks, fill_uniform
+from gpufair.diffusion.kernel.masks import Masks, uniform_draws
 from gpufair.diffusion.kernel.threads import in_parallel, thread_count, torch_on_one_thread
-
-_LEAST_SHARED_DRAWS = 1 << 19
 
 
 def _plain(array: np.ndarray) -> np.ndarray:
@@ -116,12 +114,4 @@ class KernelBackend(Backend):
         return self._counter.first_fault(_plain(seeds.numpy() if isinstance(seeds, Tensor) else seeds))
 
     def uniform(self, keys: np.ndarray, count: int) -> Tensor:
-        draws = np.empty((len(keys), -(-count // ARC_LANES) * ARC_LANES), np.uint32)
-        keys, parts = _plain(keys), len(keys) if draws.size > _LEAST_SHARED_DRAWS else 1
-        in_parallel(
-            lambda part: fill_uniform(
-                *(whole[part * len(keys) // parts :][: len(keys) // parts] for whole in (keys, draws))
-            ),
-            parts,
-        )
-        return torch.from_numpy(draws.view(np.int32)[:, :count])
+        return torch.from_numpy(uniform_draws(_plain(keys), 0, count))

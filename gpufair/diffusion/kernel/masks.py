@@ -9,11 +9,13 @@ import numpy as np
 from gpufair.diffusion.draws import DRAWS, LOW_WORD, draw
 from gpufair.diffusion.kernel.compile import compiled, inner
 from gpufair.diffusion.kernel.lanes import below, load, store
+from gpufair.diffusion.kernel.threads import in_parallel
 from gpufair.diffusion.model import Model
 
 ARC_LANES = 32
 PADDING = 2 * ARC_LANES
 STEPS = np.arange(ARC_LANES, dtype=np.uint32)
+_LEAST_SHARED_DRAWS = 1 << 19
 _draw = inner(draw)
 
 
@@ -60,10 +62,29 @@ def live_bits(masks: Masks, arc: int, key: Any) -> Any:
     return below(drawn - masks.width[0], DRAWS) ^ LOW_WORD
 
 
-@compiled(allocates=False)
-def fill_uniform(keys: np.ndarray, draws: np.ndarray) -> None:
-    """Fill `draws` `[runs, count]` uint32, where `count` is a multiple of `ARC_LANES`."""
-    for run in range(len(keys)):
-        row, key = draws[run], keys[run]
+@inner
+def fill_row(key: Any, start: int, row: np.ndarray) -> None:
+    """Fill `row` uint32 with the draws from the counter `start` on."""
+    last = len(row) - ARC_LANES
+    if last < 0:
+        for at in range(len(row)):
+            store(row, at, _draws(load(STEPS, 0, 1) + (start + at), key))
+    else:
         for at in range(0, len(row), ARC_LANES):
-            store(row, at, _draws(load(STEPS, 0, ARC_LANES) + at, key))
+            store(row, min(at, last), _draws(load(STEPS, 0, ARC_LANES) + (start + min(at, last)), key))
+
+
+@compiled(allocates=False)
+def _fill_rows(keys: np.ndarray, start: int, draws: np.ndarray) -> None:
+    for run in range(len(keys)):
+        fill_row(keys[run], start, draws[run])
+
+
+def uniform_draws(keys: np.ndarray, start: int, count: int) -> np.ndarray:
+    """`[runs]` keys to `[runs, count]` int32, from the counter `start` on."""
+    draws = np.empty((len(keys), count), np.uint32)
+    if draws.size > _LEAST_SHARED_DRAWS:
+        in_parallel(lambda run: _fill_rows(keys[run : run + 1], start, draws[run : run + 1]), len(keys))
+    else:
+        _fill_rows(keys, start, draws)
+    return draws.view(np.int32)

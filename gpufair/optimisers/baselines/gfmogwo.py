@@ -34,11 +34,8 @@ class GFMOGWO(GreyWolf):
         return GFMOGWOState(**vars(pack), positions=positions, archived_positions=kept)
 
     def ask(self, state: GFMOGWOState, search: Search) -> GFMOGWOState:
-        positions, kept = torch.zeros_like(state.positions), state.archived_positions
-        for rows in self.roulette_leaders(state, search, self.population).unbind(-1):
-            draws = search.draws(self.population, search.nodes)
-            add_pursuit(positions, state.positions, kept, rows, draws, control(search))
-        positions = divided(positions, 3)  # Eq. 14
+        kept, leaders = state.archived_positions, self.roulette_leaders(state, search, self.population)
+        positions = hunt(search, state.positions, kept, leaders, control(search))
         if search.step % _RESCALE_EVERY == 0:
             # Nothing is clipped, so a long run would overflow. Scaling all of a run's numbers changes no move.
             scale = torch.maximum(*(x.abs().amax((1, 2), keepdim=True) for x in (positions, kept)))
@@ -49,18 +46,26 @@ class GFMOGWO(GreyWolf):
 
     def tell(self, state: GFMOGWOState, scores: Scores, search: Search) -> GFMOGWOState:
         state = self.archived(state, scores, search, persistent=False)
-        offered = torch.cat([state.archived_positions, state.positions], 1)
-        return replace(state, archived_positions=_rows(offered, state.archive.origin))
+        kept = rows_of_both(state.archived_positions, state.positions, state.archive.origin)
+        return replace(state, archived_positions=kept)
 
 
 @fusable
-def add_pursuit(
-    total: Tensor, wolves: Tensor, kept: Tensor, rows: Tensor, draws: Tensor, control: float
-) -> None:
-    """Add each wolf's step towards its leader, `kept[rows]`, to `total`. A draw gives r1 and r2, of 15 bits each."""
-    r1, r2 = (draws >> 16).float(), draws.bitwise_and_(_HALF - 1).float()
-    a = r1.sub_((_HALF - 1) / 2).mul_(2 * control / _HALF)  # Eq. 15
-    total += pursue(wolves, _rows(kept, rows), a, r2.mul_(2 / _HALF))
+def hunt(search: Search, wolves: Tensor, kept: Tensor, leaders: Tensor, control: float) -> Tensor:
+    """Each wolf's mean step towards its `leaders` `[runs, population, 3]`, which are rows of `kept` (Eq. 14)."""
+    total = torch.zeros_like(wolves)
+    for rows in leaders.unbind(-1):
+        draws = search.draws(*wolves.shape[1:])  # Each gives r1 and r2, of 15 bits each.
+        r1, r2 = (draws >> 16).float(), draws.bitwise_and_(_HALF - 1).float()
+        a = r1.sub_((_HALF - 1) / 2).mul_(2 * control / _HALF)  # Eq. 15
+        total += pursue(wolves, _rows(kept, rows), a, r2.mul_(2 / _HALF))
+    return divided(total, 3)
+
+
+@fusable
+def rows_of_both(old: Tensor, new: Tensor, rows: Tensor) -> Tensor:
+    """`rows` `[runs, m]` counts through the rows of `old`, then those of `new`."""
+    return _rows(torch.cat([old, new], 1), rows)
 
 
 def pursue(wolves: Tensor, leaders: Tensor, a: Tensor, c: Tensor) -> Tensor:

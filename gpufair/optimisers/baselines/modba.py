@@ -56,9 +56,7 @@ class MODBA(Optimiser):
         n = self.population
         frequency = self.min_frequency + (self.max_frequency - self.min_frequency) * search.uniform(n, 1)
         velocity = accelerate(state.velocity, state.bats, random_members(search, state.archive, n), frequency)
-        seeds = largest(
-            bat_keys(velocity, search.draws(n, search.nodes), search.draws(n, search.nodes)), search.k
-        )
+        seeds = largest(bat_keys(search, velocity), search.k)
         chance = torch.where(search.uniform(n, 1) > state.pulse, _WALK_IF_QUIET, _WALK_OTHERWISE)
         return replace(
             state, seeds=walk(search, seeds, search.uniform(n, search.k) < chance), velocity=velocity
@@ -82,8 +80,9 @@ class MODBA(Optimiser):
 
 
 @fusable
-def bat_keys(velocity: Tensor, choosing: Tensor, keys: Tensor) -> Tensor:
+def bat_keys(search: Search, velocity: Tensor) -> Tensor:
     """From two draws for each node: keys that are highest for the chosen nodes, and are otherwise random."""
+    choosing, keys = (search.draws(*velocity.shape[1:]) for _ in range(2))
     chosen = velocity.neg().exp_().add_(1).mul_(choosing) < 2**31  # u < sigmoid(velocity)
     return keys.bitwise_right_shift_(1).add_(chosen, alpha=2**30)
 

@@ -24,7 +24,13 @@ class SPEA2(Elitist):
 def squared_distances(points: Tensor) -> Tensor:
     """`[runs, n, n]`, infinite on the diagonal. Each objective is scaled to its range among the real points."""
     least = points.masked_fill(points[..., :1] == 0, 1).amin(1, keepdim=True)
-    first, second = (points / (points.amax(1, keepdim=True) - least).clamp(min=1e-12)).unbind(-1)
+    return between_pairs(points / (points.amax(1, keepdim=True) - least).clamp(min=1e-12))
+
+
+@fusable
+def between_pairs(points: Tensor) -> Tensor:
+    """`squared_distances`, of points that are already scaled."""
+    first, second = points.unbind(-1)
     distance = (first[:, :, None] - first[:, None]).square_() + (
         second[:, :, None] - second[:, None]
     ).square_()

@@ -8,6 +8,8 @@ import numpy as np
 import torch
 from torch import Tensor, from_numpy
 
+from gpufair.diffusion.draws import DRAWS
+from gpufair.diffusion.kernel.masks import uniform_draws
 from gpufair.diffusion.kernel.threads import in_parallel
 from gpufair.optimisers.fused import cpu_dense, cpu_fronts, cpu_sets
 from gpufair.optimisers.search import Search
@@ -23,6 +25,22 @@ def _array(tensor: Tensor) -> np.ndarray:
 
 def _rows(tensor: Tensor) -> np.ndarray:
     return _array(tensor).reshape(-1, tensor.shape[-1])
+
+
+def _by_run(kernel: Any, arrays: tuple[np.ndarray, ...], *common: Any) -> None:
+    in_parallel(lambda run: kernel(*(array[run] for array in arrays), *common), len(arrays[0]))
+
+
+def _draws(search: Search, count: int) -> np.ndarray:
+    return uniform_draws(*search._reserve(count), count)
+
+
+def draws(search: Search, *shape: int) -> Tensor:
+    return from_numpy(_draws(search, math.prod(shape)).reshape(search.runs, *shape))
+
+
+def uniform(search: Search, *shape: int) -> Tensor:
+    return from_numpy(((_draws(search, math.prod(shape)) + 0.5) / DRAWS).reshape(search.runs, *shape))
 
 
 def ascending(sets: Tensor) -> Tensor:
@@ -118,36 +136,48 @@ def cut(grid: Grid, points: Tensor, valid: Tensor, capacity: int, pressure: floa
     return from_numpy(kept)
 
 
-def add_pursuit(
-    total: Tensor, wolves: Tensor, kept: Tensor, rows: Tensor, draws: Tensor, control: float
-) -> None:
-    parts, scale = (wolves, kept, rows, draws), np.float32(2 * control / 2**15)
-    in_parallel(
-        lambda run: cpu_dense.pursue(*(_array(part[run]) for part in parts), scale, total[run].numpy()),
-        len(total),
-    )
+def _reserved(search: Search, count: int, times: int) -> tuple[np.ndarray, np.ndarray]:
+    """The keys `[runs, times]` and first counters `[times]` of so many calls for `count` draws."""
+    keys, starts = zip(*(search._reserve(count) for _ in range(times)), strict=True)
+    return np.stack(keys, 1), np.array(starts)
+
+
+def hunt(search: Search, wolves: Tensor, kept: Tensor, leaders: Tensor, control: float) -> Tensor:
+    (keys, starts), scale = _reserved(search, wolves[0].numel(), 3), np.float32(2 * control / 2**15)
+    found = np.empty(wolves.shape, np.float32)
+    _by_run(cpu_dense.hunt, (_array(wolves), _array(kept), _array(leaders), keys, found), starts, scale)
+    return from_numpy(found)
+
+
+def rows_of_both(old: Tensor, new: Tensor, rows: Tensor) -> Tensor:
+    found = np.empty((*rows.shape, old.shape[2]), np.float32)
+    _by_run(cpu_dense.rows_of_both, (_array(old), _array(new), _array(rows), found))
+    return from_numpy(found)
 
 
 def largest(values: Tensor, k: int) -> Any:
     if not k <= _MOST_COUNTED // 2:
         return NotImplemented
     found = np.empty((*values.shape[:-1], k), np.int64)
-    in_parallel(lambda run: cpu_dense.largest(_array(values[run]), found[run]), len(values))
+    _by_run(cpu_dense.largest, (_array(values), found))
     if (tied := found[..., 0] < 0).any():  # torch has its own way with ties.
         found[tied] = values[from_numpy(tied)].topk(k, -1, sorted=False).indices.numpy()
     return from_numpy(np.sort(found))
 
 
-def bat_keys(velocity: Tensor, choosing: Tensor, keys: Tensor) -> Tensor:
-    keys = keys.contiguous()
-    in_parallel(
-        lambda run: cpu_dense.bat_keys(_array(velocity[run]), _array(choosing[run]), keys[run].numpy()),
-        len(keys),
-    )
-    return keys
+def bat_keys(search: Search, velocity: Tensor) -> Tensor:
+    (keys, starts), found = _reserved(search, velocity[0].numel(), 2), np.empty(velocity.shape, np.int32)
+    _by_run(cpu_dense.bat_keys, (_array(velocity), keys, found), starts)
+    return from_numpy(found)
+
+
+def between_pairs(points: Tensor) -> Tensor:
+    found = np.empty((*points.shape[:2], points.shape[1]))
+    cpu_dense.between_pairs(_array(points), found)
+    return from_numpy(found)
 
 
 def fitness(points: Tensor, distance: Tensor) -> Tensor:
     raw, near = np.zeros(points.shape[:2], np.int64), np.empty(points.shape[:2])
-    cpu_dense.strengths(_array(points), _array(distance), math.isqrt(points.shape[1]), raw, near)
+    _by_run(cpu_dense.strengths, (_array(points), _array(distance), raw, near), math.isqrt(points.shape[1]))
     return from_numpy(raw) + 1 / (torch.sqrt(from_numpy(near)) + 2)

@@ -33,22 +33,25 @@ def first_copies(items: np.ndarray, valid: np.ndarray, found: np.ndarray) -> Non
     slots = 4
     while slots < 4 * valid.shape[1]:
         slots *= 2
+    codes = np.empty(valid.shape[1], np.int64)
     for run in range(len(items)):
-        table = np.full(slots, -1)
+        latest = np.full(slots, -1)  # The last row so far with each fingerprint.
         for row in range(valid.shape[1]):
-            code = 0
+            found[run, row], code = valid[run, row], 0
+            if not valid[run, row]:
+                continue
             for node in items[run, row]:
                 mixed = node * 0x21F0AAAD & 0xFFFFFFFF
                 code += (mixed >> 12) * mixed >> 12
-            slot, fresh = code >> 8 & (slots - 1), valid[run, row]
-            while fresh and table[slot] >= 0:
+            codes[row], slot = code, code >> 8 & (slots - 1)
+            while latest[slot] >= 0 and codes[latest[slot]] != code:
+                slot = (slot + 1) & (slots - 1)
+            if latest[slot] >= 0:
                 unlike = 0
                 for at in range(items.shape[2]):
-                    unlike += items[run, row, at] != items[run, table[slot], at]
-                slot, fresh = (slot + 1) & (slots - 1), unlike > 0
-            found[run, row] = fresh
-            if fresh:
-                table[slot] = row
+                    unlike += items[run, row, at] != items[run, latest[slot], at]
+                found[run, row] = unlike > 0
+            latest[slot] = row
 
 
 @compiled()

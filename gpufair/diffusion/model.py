@@ -118,6 +118,11 @@ class Model:
         return replace(self, chances=self.chances * factors[self.network.arcs.targets])
 
     @property
+    def widths(self) -> np.ndarray:
+        """`chances` as uint32 numbers of draws."""
+        return np.asarray(np.rint(self.chances * DRAWS), np.uint32)
+
+    @property
     def intervals(self) -> tuple[np.ndarray, np.ndarray]:
         """Arc e is live when its draw is in `[start[e], start[e] + width[e])`. Both are uint32.
 
@@ -125,7 +130,7 @@ class Model:
             start: `[arcs]` under LT; empty under IC, where it is 0.
             width: `[arcs]`, or `[1]` if all IC arcs share one.
         """
-        width = self._by_arc(np.rint(self.chances * DRAWS).astype(np.uint32))
+        width = self._by_arc(self.widths)
         if not self.linear:
             return np.zeros(0, np.uint32), width
         reverse, order = self._transposed

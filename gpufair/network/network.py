@@ -97,7 +97,8 @@ class Network:
     @cached_property
     def fingerprint(self) -> str:
         """SHA-256 of the arcs, their probabilities, the labels and the groups."""
-        names = [self.directed, [label_text(label) for label in self.labels], self.group_labels]
+        spell = str if set(map(type, self.labels)) == {int} else label_text  # The same, but quicker.
+        names = [self.directed, list(map(spell, self.labels)), self.group_labels]
         digest = hashlib.sha256(json.dumps(names).encode())
         for array in (
             self.arcs.offsets,

@@ -1,10 +1,12 @@
 """What one would choose without an optimiser, within the same constraints, for comparison with a front."""
 
 from collections.abc import Mapping
+from itertools import pairwise
 
 import numpy as np
 
 from gpufair.diffusion.draws import DRAWS, derive, draw, halves, root_key
+from gpufair.diffusion.kernel.threads import in_parallel
 from gpufair.diffusion.model import Model
 from gpufair.problem.allowed import Allowed, highest, standing
 from gpufair.problem.judge import Judge
@@ -12,6 +14,7 @@ from gpufair.problem.result import Point
 
 _RANDOM_SETS = 15
 _DAMPING, _PAGERANK_ERROR, _MOST_PAGERANK_ARCS = 0.85, 1e-6, 2e8
+_ARCS_IN_A_BAND = 1 << 21  # The threads share the matrix by bands of rows.
 _LISTED = 20_000  # How far down a ranking the constraints may have to go, besides the leaders of each class.
 
 
@@ -98,13 +101,22 @@ def pagerank(model: Model) -> np.ndarray:
 
     arcs, entering = model.network.arcs, model.reverse.degrees()
     nodes, size = arcs.num_nodes, len(arcs.targets)
-    matrix = csr_array(
-        (np.ones(size, np.float32), arcs.targets, arcs.offsets.astype(np.min_scalar_type(-size - 2**16))),
-        (nodes, nodes),
-    )
+    cuts = np.searchsorted(arcs.offsets, np.arange(0, size, _ARCS_IN_A_BAND)).tolist()
+    ends = list(pairwise(sorted({0, *cuts, nodes})))
+    ones = np.ones(max(arcs.offsets[end] - arcs.offsets[first] for first, end in ends), np.float32)
+
+    def band(first: int, end: int) -> csr_array:
+        offsets = (arcs.offsets[first : end + 1] - arcs.offsets[first]).astype(np.int32)
+        targets = arcs.targets[arcs.offsets[first] : arcs.offsets[end]]
+        return csr_array((ones[: len(targets)], targets, offsets), (end - first, nodes))
+
+    def gathered(sent: np.ndarray) -> np.ndarray:
+        return np.concatenate(in_parallel(lambda at: bands[at] @ sent, len(bands)))
+
+    bands, shares = [band(*pair) for pair in ends], entering.clip(1)
     rank = (arcs.degrees() / size).astype(np.float32)
     for _ in range(int(np.clip(_MOST_PAGERANK_ARCS / size, 4, 200))):
-        before, rank = rank, _DAMPING * (matrix @ (rank / entering.clip(1)).astype(np.float32))
+        before, rank = rank, _DAMPING * gathered((rank / shares).astype(np.float32))
         rank += (1 - rank.sum()) / nodes
         if np.abs(rank - before).sum() < _PAGERANK_ERROR:
             break

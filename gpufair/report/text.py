@@ -56,9 +56,12 @@ def columns_to_csv(columns: Mapping[str, Any]) -> bytes:
                 if numbered
                 else [guarded(label_text(label)).encode(errors="replace").decode() for label in column]
             )
-        text = pa.array(column).cast(pa.string())
-        awkward = pc.match_substring_regex(text, '[",\r\n]')
-        if pc.any(awkward).as_py():
+        given = pa.array(column)
+        text = given.cast(pa.string())
+        if (
+            not pa.types.is_primitive(given.type)
+            and pc.any(awkward := pc.match_substring_regex(text, '[",\r\n]')).as_py()
+        ):
             text = pc.if_else(
                 awkward,
                 pc.binary_join_element_wise('"', pc.replace_substring(text, '"', '""'), '"', ""),

@@ -72,7 +72,9 @@ def test_bad_seeds(karate, seeds, message):
         gpufair.explain(karate, seeds)
 
 
-def test_the_usual_choices():
+@pytest.mark.parametrize("band", [7, 1 << 21])
+def test_the_usual_choices(band, monkeypatch):
+    monkeypatch.setattr("gpufair.problem.yardsticks._ARCS_IN_A_BAND", band)
     graph = nx.gnm_random_graph(40, 90, seed=1, directed=True)
     task = make_task(gpufair.load(graph, [0] * 30 + [1] * 10, directed=True), 4, "random", {}, p=0.1)
     wanted = nx.pagerank(graph.reverse(), tol=1e-10)

@@ -11,11 +11,12 @@ from gpufair.diffusion.kernel.compile import compiled, inner
 from gpufair.diffusion.kernel.lanes import below, load, store
 from gpufair.diffusion.kernel.threads import in_parallel
 from gpufair.diffusion.model import Model
+from gpufair.network.arcs import Arcs
 
 ARC_LANES = 32
 PADDING = 2 * ARC_LANES
 STEPS = np.arange(ARC_LANES, dtype=np.uint32)
-_LEAST_SHARED_DRAWS = 1 << 19
+_LEAST_SHARED_DRAWS, _PICKED_AT_ONCE = 1 << 19, 1 << 20
 _draw = inner(draw)
 
 
@@ -28,20 +29,42 @@ class Masks(NamedTuple):
 
     @classmethod
     def of(cls, model: Model) -> "Masks":
-        """They are as large as the graph, so they are made once for each model."""
+        """They are as large as the graph, so they are made once for each model, and the targets once for all."""
         if model not in _made:
-            start, width = model.intervals
-            if model.linear or len(width) > 1:
-                start, width = _padded(start) if model.linear else start, _padded(width)
-            _made[model] = cls(_padded(model.network.arcs.targets), start, width)
+            arcs = model.network.arcs
+            if arcs not in _targets:
+                _targets[arcs] = _padded(arcs.targets)
+            targets = _targets[arcs]
+            if model.by_target and not model.linear and not model.uniform:
+                start, width = np.zeros(0, np.uint32), _picked(model.widths, targets)
+            else:
+                start, width = model.intervals
+                if model.linear or len(width) > 1:
+                    start, width = _padded(start) if model.linear else start, _padded(width)
+            _made[model] = cls(targets, start, width)
         return _made[model]
 
 
 _made: WeakKeyDictionary[Model, Masks] = WeakKeyDictionary()
+_targets: WeakKeyDictionary[Arcs, np.ndarray] = WeakKeyDictionary()
 
 
 def _padded(array: np.ndarray) -> np.ndarray:
     return np.concatenate([array.view(np.uint32), np.zeros(PADDING, np.uint32)])
+
+
+def _picked(values: np.ndarray, targets: np.ndarray) -> np.ndarray:
+    """`values[targets]`, with zeros as its padding, on all cores."""
+    found, arcs = np.zeros(len(targets), np.uint32), len(targets) - PADDING
+    parts = [slice(first, min(first + _PICKED_AT_ONCE, arcs)) for first in range(0, arcs, _PICKED_AT_ONCE)]
+    in_parallel(lambda at: _pick(values, targets[parts[at]], found[parts[at]]), len(parts))
+    return found
+
+
+@compiled(allocates=False)
+def _pick(values: np.ndarray, places: np.ndarray, found: np.ndarray) -> None:
+    for at in range(len(found)):
+        found[at] = values[places[at]]
 
 
 @inner

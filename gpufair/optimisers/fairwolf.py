@@ -57,6 +57,7 @@ class FairWolf(GreyWolf):
         window = torch.cat([state.window[:, 1:], state.archive.hypervolume[:, None]], 1)  # Line 16
         return replace(state, window=window)
 
+    @fusable
     def leaders(self, state: FairWolfState, search: Search) -> Tensor:
         """`[runs, core_leaders + explorers, k]`"""
         archive = state.archive
@@ -71,6 +72,7 @@ class FairWolf(GreyWolf):
             rows = torch.cat([rows, loneliest], 1)
         return take(archive.items, rows)
 
+    @fusable
     def perturb(self, state: FairWolfState, search: Search) -> tuple[Tensor, Tensor, Tensor]:
         """All wolves `[runs, population, k]`, the chosen ones among them, and the stalled runs `[runs, 1]`."""
         wolves, count = state.seeds[:, : self.population], round(self.perturbation * self.population)

@@ -73,6 +73,7 @@ class Archive:
         """`[runs, 1]`"""
         return self.valid.sum(-1, keepdim=True)
 
+    @fusable
     def update(
         self,
         items: Tensor,

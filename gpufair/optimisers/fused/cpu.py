@@ -1,7 +1,6 @@
 """The stand-ins of the numba backend: tensors in, kernels, tensors out."""
 
 import math
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,8 +10,10 @@ from torch import Tensor, from_numpy
 from gpufair.diffusion.draws import DRAWS
 from gpufair.diffusion.kernel.masks import uniform_draws
 from gpufair.diffusion.kernel.threads import in_parallel
+from gpufair.optimisers.fairwolf import FairWolf, FairWolfState
 from gpufair.optimisers.fused import cpu_dense, cpu_fronts, cpu_sets
 from gpufair.optimisers.search import Search
+from gpufair.pareto.archive import Archive, Cut, cut_by_crowding
 from gpufair.pareto.grid import Grid
 
 _WOLVES_TO_A_THREAD = 500
@@ -91,13 +92,74 @@ def mutate(search: Search, sets: Tensor, probability: float = 1.0) -> Any:
     return from_numpy(found)
 
 
-def take(values: Tensor, rows: Tensor) -> Any:
-    if values.ndim != 3 or rows.shape[:-1] != values.shape[:1] or values.element_size() != 8:
+def perturb(settings: FairWolf, state: FairWolfState, search: Search) -> Any:
+    count = round(settings.perturbation * settings.population)
+    if not count or search.k == search.nodes:
         return NotImplemented
-    given = _array(values)
-    found = np.empty((*rows.shape, given.shape[2]), given.dtype)
-    done = cpu_sets.take(given.view(np.int64), _array(rows), found.view(np.int64))
-    return from_numpy(found) if done else NotImplemented
+    wolves, window = state.seeds.numpy()[:, : settings.population].copy(), state.window.numpy()
+    least = window.min(1, keepdims=True)
+    stalled = (least >= 0) & (window.max(1, keepdims=True) - least < settings.stagnation)
+    order = _draws(search, settings.population).argsort(kind="stable")
+    chosen = np.arange(search.runs)[:, None], order[:, :count]
+    after, (places, ranks) = (
+        np.ascontiguousarray(wolves[chosen]),
+        (_draws(search, count).ravel() for _ in range(2)),
+    )
+    cpu_sets.mutate(after.reshape(-1, search.k), places, ranks, stalled.repeat(count), search.nodes)
+    wolves[chosen] = after
+    return from_numpy(wolves), from_numpy(after), from_numpy(stalled)
+
+
+def leaders(settings: FairWolf, state: FairWolfState, search: Search) -> Any:
+    if not settings.explorers:
+        return NotImplemented
+    points, valid, core = _array(state.archive.points), _array(state.archive.valid), settings.core_leaders
+    rows = np.empty((search.runs, core + settings.explorers), np.int64)
+    draws = _draws(search, core), _draws(search, settings.explorers * settings.archive_size)
+    placed = _locate(state.grid, points, valid)
+    cpu_fronts.leaders(points, valid, *placed, float(settings.leader_pressure), *draws, rows)
+    return from_numpy(_taken(_array(state.archive.items), rows))
+
+
+def update(
+    archive: Archive,
+    items: Tensor,
+    points: Tensor,
+    valid: Tensor | None = None,
+    cut: Cut = cut_by_crowding,
+    keep_equal: bool = True,
+) -> Any:
+    if items.dtype != torch.int64 or points.dtype != torch.float64 or points.shape[:2] != items.shape[:2]:
+        return NotImplemented
+    offered = np.ones(items.shape[:2], bool) if valid is None else valid.numpy()
+    pairs = zip(
+        (archive.items, archive.points, archive.valid), (items.numpy(), points.numpy(), offered), strict=True
+    )
+    sets, scores, held = (np.ascontiguousarray(np.concatenate([old.numpy(), new], 1)) for old, new in pairs)
+    if held.shape != sets.shape[:2] or held.dtype != bool:
+        return NotImplemented
+    order, (fresh, kept) = np.zeros(held.shape, np.int64), np.zeros((2, *held.shape), bool)
+    cpu_fronts.first_copies(sets, held, fresh)
+    cpu_fronts.staircase(scores, fresh, keep_equal, order, kept)
+    capacity, runs = archive.valid.shape[1], np.arange(len(sets))[:, None]
+    kept = cut(from_numpy(_taken(scores, order)), from_numpy(kept), capacity).numpy()
+    staying = runs, (~kept).argsort(kind="stable")[:, :capacity]
+    order = np.ascontiguousarray(order[staying])
+    return Archive(*map(from_numpy, (_taken(sets, order), _taken(scores, order), kept[staying], order)))
+
+
+def _taken(values: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    found = np.empty((*rows.shape, values.shape[2]), values.dtype)
+    if not cpu_sets.take(values.view(np.int64), rows, found.view(np.int64)):
+        raise IndexError(f"A row to take is outside 0 to {values.shape[1] - 1}.")
+    return found
+
+
+def take(values: Tensor, rows: Tensor) -> Any:
+    plain = values.dtype in (torch.int64, torch.float64) and not values.requires_grad
+    if not plain or values.ndim != 3 or rows.shape[:-1] != values.shape[:1] or rows.dtype != torch.int64:
+        return NotImplemented
+    return from_numpy(_taken(_array(values), _array(rows)))
 
 
 def first_copies(items: Tensor, valid: Tensor) -> Tensor:
@@ -119,20 +181,22 @@ def staircase_crowding(points: Tensor, valid: Tensor) -> Tensor:
 def cover(grid: Grid, points: Tensor, valid: Tensor, persistent: bool = True) -> Grid:
     low, high = grid.low.numpy().copy(), grid.high.numpy().copy()
     cpu_fronts.cover(_array(points), _array(valid), float(grid.inflation), persistent, low, high)
-    return replace(grid, low=from_numpy(low), high=from_numpy(high))
+    return Grid(from_numpy(low), from_numpy(high), grid.divisions, grid.inflation)
 
 
-def locate(grid: Grid, points: Tensor, valid: Tensor) -> tuple[Tensor, Tensor]:
+def _locate(grid: Grid, points: np.ndarray, valid: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     cells, counts = np.empty((2, *valid.shape), np.int64)
-    cpu_fronts.locate(
-        _array(points), _array(valid), _array(grid.low), _array(grid.high), grid.divisions, cells, counts
-    )
-    return from_numpy(cells), from_numpy(counts)
+    cpu_fronts.locate(points, valid, _array(grid.low), _array(grid.high), grid.divisions, cells, counts)
+    return cells, counts
+
+
+def locate(grid: Grid, points: Tensor, valid: Tensor) -> tuple[Tensor, ...]:
+    return tuple(map(from_numpy, _locate(grid, _array(points), _array(valid))))
 
 
 def cut(grid: Grid, points: Tensor, valid: Tensor, capacity: int, pressure: float, uniform: Tensor) -> Tensor:
-    kept, placed = valid.numpy().copy(), map(_array, locate(grid, points, valid))
-    cpu_fronts.cut(_array(points), *placed, capacity, float(pressure), _array(uniform), kept)
+    given, kept = _array(points), valid.numpy().copy()
+    cpu_fronts.cut(given, *_locate(grid, given, kept), capacity, float(pressure), _array(uniform), kept)
     return from_numpy(kept)
 
 

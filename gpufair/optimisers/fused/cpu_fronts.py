@@ -187,3 +187,40 @@ def cut(
             _sort(rows, size, times, zeros, spare)
             for row in rows[capacity:size]:
                 valid[run, row] = False
+
+
+@compiled()
+def leaders(
+    points: np.ndarray,
+    valid: np.ndarray,
+    cells: np.ndarray,
+    counts: np.ndarray,
+    pressure: float,
+    for_core: np.ndarray,
+    for_explorers: np.ndarray,
+    rows: np.ndarray,
+) -> None:
+    """Fill `rows` `[runs, core + explorers]`, from draws `[runs, core]` and `[runs, explorers * capacity]`."""
+    core, crowded = for_core.shape[1], np.empty(valid.shape[1])
+    for run in range(len(points)):
+        size = 0
+        for held in valid[run]:
+            size += held
+        for place in range(core):
+            rows[run, place] = np.int64(for_core[run, place]) * size >> 31
+        _crowd(points[run], valid[run], crowded)
+        for place in range(core, rows.shape[1]):
+            draws, best, cell, loneliest = (
+                for_explorers[run][(place - core) * len(crowded) :],
+                -np.inf,
+                0,
+                -1.0,
+            )
+            for row in range(size):
+                key = np.log(counts[run, row]) * -(pressure + 1) - np.log(-np.log((draws[row] + 0.5) / 2**31))
+                if key > best:
+                    best, cell = key, cells[run, row]
+            rows[run, place] = 0
+            for row in range(size):
+                if cells[run, row] == cell and crowded[row] > loneliest:
+                    rows[run, place], loneliest = row, crowded[row]

@@ -68,6 +68,16 @@ def test_populations_of_every_awkward_size_reuse_scratch_cleanly(
         assert torch.equal(fast.count(seeds, keys, hops), plain.count(seeds.to(device), keys, hops).cpu())
 
 
+@pytest.mark.parametrize("nodes", [16_376, 16_377, 16_400])
+def test_the_sweep_on_both_sides_of_its_narrow_rows(nodes, monkeypatch):
+    network, found = gpufair.load(nx.cycle_graph(nodes), [0] * nodes), []
+    seeds = [[[node, nodes - 1 - node] for node in range(40)]]
+    for sweep_from in (0, np.inf):
+        monkeypatch.setattr(kernel, "_SWEEP_FROM", sweep_from)
+        found.append(count(network, seeds, keys_for(1, 5), 2, p=0.6, device="cpu"))
+    np.testing.assert_array_equal(*found)
+
+
 def test_a_long_path_is_followed_to_its_end(engine):
     network = gpufair.load(nx.path_graph(300), [0] * 300)
     assert count(network, [[[0]]], keys_for(1, 2), None, p=1, **engine).item() == 600

@@ -25,9 +25,10 @@ def test_a_search_is_the_same_with_and_without_them(lesmis, monkeypatch, algorit
 @pytest.mark.parametrize("nodes", [70, 2048, 2049, 9000])
 @pytest.mark.parametrize("k", [1, 32, 33, 65])
 @pytest.mark.parametrize("levels", [3, 2**31])
-def test_set_operators_when_draws_tie_and_ranks_collide(nodes, k, levels):
+def test_set_operators_when_draws_tie_and_ranks_collide(nodes, k, levels, monkeypatch):
     def results():
         random = torch.Generator().manual_seed(k)
+        monkeypatch.setattr(cpu, "_draws", lambda search, count: search.draws(count).numpy())
 
         class Drawn(Search):
             def __init__(self):

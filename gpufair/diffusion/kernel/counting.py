@@ -108,7 +108,7 @@ class Counter:
         words = int(self._layout.bounds[-1]) + WORD_LANES
         indicators = take("indicators", (workers, vectors, words), np.uint64)
         reached = take("reached", (workers, 2, words), np.uint64)
-        live = take("live", (workers, self._layout.listed), np.uint64)
+        live = take("live", (workers, self._layout.listed), self._layout.ends.dtype.type)
         return sweep.count_reach, self.masks, self._layout, indicators, reached, live
 
     def _follow(self, take: Any, workers: int, vectors: int) -> tuple[Any, ...]:

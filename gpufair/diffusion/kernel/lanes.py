@@ -135,6 +135,21 @@ def bit_count(_: Any, word: Any) -> Any:
     return word(word), lambda _, builder, __, args: builder.ctpop(args[0])
 
 
+@intrinsic
+def halves(_: Any, word: Any) -> Any:
+    """The high and the low half of an unsigned integer."""
+    half, pair = word.bitwidth // 2, types.UniTuple(word, 2)
+
+    def emit(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        high, low = (
+            builder.lshr(args[0], args[0].type(half)),
+            builder.and_(args[0], args[0].type(2**half - 1)),
+        )
+        return context.make_tuple(builder, pair, [high, low])
+
+    return pair(word), emit
+
+
 def _define(name: str, for_integers: str, for_floats: str | None = None) -> None:
     """Give `Lanes` an operator and its in-place form. Either operand may be a scalar."""
 

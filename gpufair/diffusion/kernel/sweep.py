@@ -11,11 +11,12 @@ import numpy as np
 from gpufair.diffusion.kernel.compile import compiled, inner
 from gpufair.diffusion.kernel.counters import COUNTER_WORDS, SETS, WORD_LANES, add_row, drain, planes_for
 from gpufair.diffusion.kernel.jobs import count_jobs, take_job
-from gpufair.diffusion.kernel.lanes import bit_count, full, load, lowest_bit, store
+from gpufair.diffusion.kernel.lanes import bit_count, full, halves, load, lowest_bit, store
 from gpufair.diffusion.kernel.masks import ARC_LANES, PADDING, Masks, live_bits
 from gpufair.network.network import Network
 
 _BLOCK = 8 * WORD_LANES  # Rows are counted eight at a time.
+_SPARE = 7  # With the one more of `Layout.ends`, it keeps the mask's words aligned.
 
 
 class Layout(NamedTuple):
@@ -24,7 +25,8 @@ class Layout(NamedTuple):
     Attributes:
         rows: `[nodes]` uint32
         bounds: `[groups + 1]`, where each group begins. One spare row follows the last.
-        ends: `[arcs]` uint64, the rows of the source and the target. Padding joins the spare row to itself.
+        ends: `[arcs]`, the source's row in the high half and the target's in the low; uint32 if that is wide enough.
+            Padding joins the spare row to itself.
     """
 
     rows: np.ndarray
@@ -40,14 +42,15 @@ class Layout(NamedTuple):
             np.argsort(np.argsort(network.cells, kind="stable")) * WORD_LANES + gaps[network.cells]
         ).astype(np.uint64)
         padded = len(arcs.targets) + -len(arcs.targets) % PADDING + 1
-        ends = np.full(padded, bounds[-1] << 32 | bounds[-1], np.uint64)
-        ends[: len(arcs.targets)] = np.repeat(rows << 32, arcs.degrees()) | rows[arcs.targets]
+        half, kind = (16, np.uint32) if bounds[-1] < 2**16 else (32, np.uint64)
+        ends = np.full(padded, bounds[-1] << half | bounds[-1], kind)
+        ends[: len(arcs.targets)] = np.repeat(rows << half, arcs.degrees()) | rows[arcs.targets]
         return cls(rows.astype(np.uint32), bounds, ends)
 
     @property
     def listed(self) -> int:
-        """The words that `_list_live` needs."""
-        return len(self.ends) + 8 + len(self.ends) // PADDING
+        """How many items like `ends` `_list_live` needs."""
+        return len(self.ends) + _SPARE + len(self.ends) // PADDING * 8 // self.ends.itemsize
 
 
 @inner
@@ -56,7 +59,7 @@ def _list_live(masks: Masks, ends: np.ndarray, key: Any, live: np.ndarray) -> in
 
     The mask is first hashed into the last words. A branch that waited for a hash would cost twice as much.
     """
-    mask, size = live[len(ends) + 8 :], np.int64(0)
+    mask, size = live[len(ends) + _SPARE :].view(np.uint64), np.int64(0)
     for word in range(len(mask)):
         arc = word * PADDING
         mask[word] = live_bits(masks, arc, key) | live_bits(masks, arc + ARC_LANES, key) << ARC_LANES
@@ -77,7 +80,7 @@ def _list_live(masks: Masks, ends: np.ndarray, key: Any, live: np.ndarray) -> in
 def _hop(live: np.ndarray, size: int, seeded: np.ndarray, before: np.ndarray, after: np.ndarray) -> None:
     """Send the rows of `seeded` and `before` along the live arcs into `after`."""
     for at in range(size):
-        source, target = live[np.uint64(at)] >> np.uint64(32), np.uint32(live[np.uint64(at)])
+        source, target = halves(live[np.uint64(at)])
         arriving = load(seeded, source, WORD_LANES) | load(before, source, WORD_LANES)
         store(after, target, load(after, target, WORD_LANES) | arriving)
 
@@ -87,7 +90,7 @@ def _clear(live: np.ndarray, size: int, one: np.ndarray, two: np.ndarray) -> Non
     """Through the live arcs or through all rows, whichever are fewer."""
     zero, few = full(np.uint64(0), WORD_LANES), size * WORD_LANES < len(one)
     for at in range(size if few else len(one) // WORD_LANES):
-        row = np.int64(np.uint32(live[np.uint64(at)])) if few else at * WORD_LANES
+        row = np.int64(halves(live[np.uint64(at)])[1]) if few else at * WORD_LANES
         store(one, row, zero)
         store(two, row, zero)
 

@@ -69,10 +69,8 @@ def outsiders(search: Search, excluded: Tensor, count: Tensor, width: int) -> An
 def move(search: Search, wolves: Tensor, leaders: Tensor, size_of_a: Tensor, c: Tensor) -> Any:
     if search.k > _MOST_COUNTED:
         return NotImplemented
-    draws, moved = (
-        [_rows(search.draws(*wolves.shape[1:])) for _ in range(3)],
-        np.empty(wolves.shape, np.int64),
-    )
+    draws = [_draws(search, wolves.shape[1] * search.k).reshape(-1, search.k) for _ in range(3)]
+    moved = np.empty(wolves.shape, np.int64)
     given = (_rows(wolves), _rows(leaders), _array(size_of_a).ravel(), _array(c).ravel(), *draws)
     given, starts = (*given, moved.reshape(-1, search.k)), range(0, len(given[0]), _WOLVES_TO_A_THREAD)
     in_parallel(

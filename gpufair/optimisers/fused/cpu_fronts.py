@@ -66,9 +66,16 @@ def staircase(
     )
     for run in range(len(points)):
         size = count = 0
+        most = wide = (
+            fair
+        ) = -np.inf  # Most rows are beaten by the one of greatest product, and need no sorting.
+        for row in range(valid.shape[1]):
+            if valid[run, row] and points[run, row, 0] * points[run, row, 1] > most:
+                wide, fair = points[run, row, 0], points[run, row, 1]
+                most = wide * fair
         for row in range(valid.shape[1]):
             rows[size], keys[0, row], keys[1, row] = row, -points[run, row, 0], -points[run, row, 1]
-            size += valid[run, row]
+            size += valid[run, row] & ~((points[run, row, 0] < wide) & (points[run, row, 1] < fair))
         _sort(rows, size, keys[0], keys[1], spare)
         across, best = np.inf, np.inf
         for row in rows[:size]:

@@ -21,7 +21,10 @@ def _one_set(
     gains: np.ndarray,
 ) -> None:
     value, through, own, width = factors[0, column], factors[1, column], factors[2, column], gains.shape[1]
-    for place in range(len(rows)):
+    alone, most = not members.any(), 2 * len(rows) > len(needed)
+    for node in range(len(needed) if most else 0):
+        needed[node] = True
+    for place in range(0 if most else len(rows)):
         needed[rows[place]] = True
         for arc in arcs_of(out, rows[place]):
             needed[out.ends[arc]] = True
@@ -30,6 +33,12 @@ def _one_set(
             needed[node], base = False, np.uint64(node * width)
             for group in range(0, width, GROUP_LANES):
                 store(near, node * width + group, full(0.0, GROUP_LANES))
+            if alone:  # The sum stays in a register.
+                total = 0.0
+                for arc in arcs_of(out, node):
+                    total += value[out.ends[arc]] * weight_of(out, arc)
+                near[base] = total
+                continue
             for arc in arcs_of(out, node):
                 near[base + members[out.ends[arc]]] += value[out.ends[arc]] * weight_of(out, arc)
     for place in range(len(rows)):

@@ -17,6 +17,7 @@ from gpufair.network.network import Network
 
 _BLOCK = 8 * WORD_LANES  # Rows are counted eight at a time.
 _SPARE = 7  # With the one more of `Layout.ends`, it keeps the mask's words aligned.
+Rows = tuple[np.ndarray, np.ndarray, np.ndarray]  # The seeds, and what each hop brought.
 
 
 class Layout(NamedTuple):
@@ -77,12 +78,11 @@ def _list_live(masks: Masks, ends: np.ndarray, key: Any, live: np.ndarray) -> in
 
 
 @inner
-def _hop(live: np.ndarray, size: int, seeded: np.ndarray, before: np.ndarray, after: np.ndarray) -> None:
-    """Send the rows of `seeded` and `before` along the live arcs into `after`."""
+def _hop(live: np.ndarray, size: int, before: np.ndarray, after: np.ndarray) -> None:
+    """Send the rows of `before` along the live arcs into `after`."""
     for at in range(size):
         source, target = halves(live[np.uint64(at)])
-        arriving = load(seeded, source, WORD_LANES) | load(before, source, WORD_LANES)
-        store(after, target, load(after, target, WORD_LANES) | arriving)
+        store(after, target, load(after, target, WORD_LANES) | load(before, source, WORD_LANES))
 
 
 @inner
@@ -103,30 +103,26 @@ def _add_three(a: Any, b: Any, c: Any) -> tuple[Any, Any]:
 
 
 @inner
-def _add_two(seeded: np.ndarray, rows: np.ndarray, at: int, ones: Any) -> tuple[Any, Any]:
-    one = load(seeded, at, WORD_LANES) | load(rows, at, WORD_LANES)
-    other = load(seeded, at + WORD_LANES, WORD_LANES) | load(rows, at + WORD_LANES, WORD_LANES)
-    return _add_three(ones, one, other)
+def _active(rows: Rows, at: int) -> Any:
+    return load(rows[0], at, WORD_LANES) | load(rows[1], at, WORD_LANES) | load(rows[2], at, WORD_LANES)
 
 
 @inner
-def _add_four(seeded: np.ndarray, rows: np.ndarray, at: int, twos: Any, ones: Any) -> tuple[Any, Any, Any]:
-    first, ones = _add_two(seeded, rows, at, ones)
-    second, ones = _add_two(seeded, rows, at + 2 * WORD_LANES, ones)
+def _add_four(rows: Rows, at: int, twos: Any, ones: Any) -> tuple[Any, Any, Any]:
+    first, ones = _add_three(ones, _active(rows, at), _active(rows, at + WORD_LANES))
+    second, ones = _add_three(ones, _active(rows, at + 2 * WORD_LANES), _active(rows, at + 3 * WORD_LANES))
     carry, twos = _add_three(twos, first, second)
     return carry, twos, ones
 
 
 @inner
-def _tally(
-    seeded: np.ndarray, rows: np.ndarray, first: int, end: int, planes: np.ndarray, base: int, depth: int
-) -> None:
+def _tally(rows: Rows, first: int, end: int, planes: np.ndarray, base: int, depth: int) -> None:
     """Add one group's rows to its counter, by Harley and Seal's carry-save adders."""
     ones, twos = load(planes, base, WORD_LANES), load(planes, base + WORD_LANES, WORD_LANES)
     fours = load(planes, base + 2 * WORD_LANES, WORD_LANES)
     for at in range(first, end, _BLOCK):
-        one, twos, ones = _add_four(seeded, rows, at, twos, ones)
-        other, twos, ones = _add_four(seeded, rows, at + _BLOCK // 2, twos, ones)
+        one, twos, ones = _add_four(rows, at, twos, ones)
+        other, twos, ones = _add_four(rows, at + _BLOCK // 2, twos, ones)
         eights, fours = _add_three(fours, one, other)
         add_row(planes, base + 3 * WORD_LANES, base + depth * WORD_LANES, eights)
     store(planes, base, ones)
@@ -168,9 +164,9 @@ def _work(
         size = _list_live(masks, layout.ends, samples[sample], live)
         for vector in range(-(-len(sets) // SETS)):
             seeded = indicators[vector]
-            _hop(live, size, seeded, seeded, one)
+            _hop(live, size, seeded, one)
             if hops == 2:
-                _hop(live, size, seeded, one, two)
+                _hop(live, size, one, two)
             for group in range(len(totals)):
                 begin, end, base = (
                     bounds[group],
@@ -178,7 +174,7 @@ def _work(
                     (vector * len(totals) + group) * COUNTER_WORDS,
                 )
                 depth = planes_for((end - begin) // WORD_LANES * (sample + 1))
-                _tally(seeded, two if hops == 2 else one, begin, end, planes, base, depth)
+                _tally((seeded, one, two), begin, end, planes, base, depth)
                 if sample == len(samples) - 1:
                     drain(planes, base, depth, totals[group][first + vector * SETS :])
             _clear(live, size, one, two)

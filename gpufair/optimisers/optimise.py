@@ -19,6 +19,7 @@ from gpufair.optimisers.fused import at_speed
 from gpufair.optimisers.loop import Trace, is_built_in, run_loop
 from gpufair.optimisers.registry import make_optimiser
 from gpufair.optimisers.search import Search
+from gpufair.optimisers.teams import side_by_side, split
 from gpufair.pareto.hypervolume import hypervolume
 from gpufair.problem.certificate import Certifier, ExactEvidence
 from gpufair.problem.judge import Judge
@@ -88,9 +89,9 @@ class Task:
     optimiser: Optimiser
     settings: dict[str, Any]
 
-    def search(self, keys: np.ndarray) -> Search:
+    def search(self, keys: np.ndarray, all_runs: int | None = None) -> Search:
         allowed = self.judge.problem.allowed
-        return Search(self.scorer, keys, allowed.most, allowed.candidates, allowed.required)
+        return Search(self.scorer, keys, allowed.most, allowed.candidates, allowed.required, all_runs)
 
     def solve(
         self,
@@ -102,25 +103,39 @@ class Task:
     ) -> Result:
         """`recall` asks for `Run.search_reach`, which costs a little in each step."""
         keys = run_keys(self.settings["seed"], "optimise", runs, first_run)
-        search, optimiser, allowed = self.search(derive(keys, 0)), self.optimiser, self.judge.problem.allowed
-        if search.k in (0, search.nodes):  # There is only one set to be had.
+        optimiser, allowed, backend = self.optimiser, self.judge.problem.allowed, self.scorer.backend
+        if allowed.most - len(allowed.required) in (
+            0,
+            len(allowed.candidates),
+        ):  # There is only one set to be had.
             optimiser = RandomSearch(population=1, iterations=0, archive_size=1)
         certify = certify and self.judge.problem.has_closed_form
         certifier = Certifier(allowed, ExactEvidence(self.scorer, allowed)) if certify else None
+        teams = split(self.scorer, runs) if is_built_in(optimiser) else [range(runs)]
+        searches = [self.search(derive(keys[team], 0), runs) for team in teams]
         # Inference mode is quicker, but would keep an outside optimiser from taking gradients of its own.
-        with (
-            torch.inference_mode() if is_built_in(optimiser) else torch.no_grad(),
-            at_speed(self.scorer.backend),
-        ):
-            started = time.perf_counter()
-            trace = run_loop(optimiser, search, derive(keys, 1), progress, recall)
+        mode = torch.inference_mode if is_built_in(optimiser) else torch.no_grad
+
+        def advance(team: int, step: Progress) -> Trace:
+            with mode(), at_speed(backend):
+                trace = run_loop(optimiser, searches[team], derive(keys[teams[team]], 1), step, recall)
             if not trace.archive.valid[:, 0].all():  # Also waits for the device, so that the time is whole.
                 raise InputError(f"{self.settings['algorithm']} ended with an empty archive.")
+            return trace
+
+        def finish(team: int, _: Progress) -> list[Run]:
+            given = searches[team], traces[team]
+            with mode(), at_speed(backend):
+                return [
+                    self._finish(*given, at, int(first_run) + run, derive(keys[run : run + 1], 2), certifier)
+                    for at, run in enumerate(teams[team])
+                ]
+
+        with backend.at_work():  # The threads are counted here, where the caller has set them.
+            started = time.perf_counter()
+            traces = side_by_side(advance, len(teams), progress)
             seconds = time.perf_counter() - started
-            found = [
-                self._finish(search, trace, at, int(first_run) + at, derive(keys[at : at + 1], 2), certifier)
-                for at in range(runs)
-            ]
+            found = [run for some in side_by_side(finish, len(teams), None) for run in some]
         settings = self.settings | {
             "backend": self.scorer.backend.name,
             "runs": int(runs),

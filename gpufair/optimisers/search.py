@@ -28,8 +28,16 @@ class Search:
     """
 
     def __init__(
-        self, scorer: Scorer, keys: np.ndarray, k: int, candidates: np.ndarray, required: np.ndarray
+        self,
+        scorer: Scorer,
+        keys: np.ndarray,
+        k: int,
+        candidates: np.ndarray,
+        required: np.ndarray,
+        all_runs: int | None = None,
     ) -> None:
+        """`all_runs` also counts those that another search advances at the same time."""
+        self._all_runs = all_runs or len(keys)
         self.scorer, self.device = scorer, scorer.backend.device
         self.runs, self.nodes, self.k = len(keys), len(candidates), k - len(required)
         self.step = self.steps = 0
@@ -95,7 +103,7 @@ class Search:
 
     def check_dense(self, name: str, rows: int) -> None:
         """Refuse an optimiser that needs `rows` four-byte numbers for each node and run, if they cannot fit."""
-        needed, free = 4 * rows * self.runs * self.nodes, free_bytes(self.device)
+        needed, free = 4 * rows * self._all_runs * self.nodes, free_bytes(self.device)
         if needed > free:
             raise InputError(
                 f"{name} keeps a number for every node of every member, about {needed / 2**30:.1f} GiB here, "

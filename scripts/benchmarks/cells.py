@@ -24,8 +24,8 @@ def cells() -> Iterator[tuple[str, gpufair.Network, float]]:
         yield cell["network"], _plan().networks[cell["network"]], cell["problem"]["p"]
 
 
-@cache
 def _theirs(network: gpufair.Network, p: float) -> float:
+    """Timed anew beside each of our times, since a machine's speed drifts."""
     return cynetdiff_seconds(network, p, random_sets(network, _SETS_TIMED_IN_CYNETDIFF))
 
 

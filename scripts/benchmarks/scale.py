@@ -6,6 +6,7 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from statistics import median
 
 import numpy as np
 import pyarrow as pa
@@ -70,7 +71,10 @@ def million() -> None:
     seeds = random_sets(network, 1000, 50)
     for p in (0.01, 0.05, 0.1):
         evaluator, theirs = gpufair.Evaluator(network, p), cynetdiff_seconds(network, p, seeds)
-        first = cynetdiff_seconds(network, p, seeds[:1]) / our_seconds(evaluator, seeds[:1])
+        # Calls this short feel every change in the machine's speed, so the two take turns.
+        first = median(
+            cynetdiff_seconds(network, p, seeds[:1]) / our_seconds(evaluator, seeds[:1]) for _ in range(7)
+        )
         row(p, first, *(sets * theirs / our_seconds(evaluator, seeds[:sets]) for sets in (100, 1000)))
 
 

@@ -39,7 +39,7 @@ def core_limit() -> int:
 
 class _Pool:
     def __init__(self) -> None:
-        self.tasks: SimpleQueue[Callable[[], None]] = SimpleQueue()
+        self.tasks: SimpleQueue[Callable[[], object]] = SimpleQueue()
         self.lock = threading.Lock()
         self.helpers = self.borrowers = self.borrowed = 0
 
@@ -108,8 +108,9 @@ def in_parallel(work: Callable[[int], Any], parts: int) -> list[Any]:
         while pool.helpers < helpers:
             threading.Thread(target=pool.serve, name="gpufair-kernel", daemon=True).start()
             pool.helpers += 1
+    offer = [take_parts]  # Withdrawn at the end, so that the queue of a busy helper keeps no arrays alive.
     for _ in range(helpers):
-        pool.tasks.put(take_parts)
+        pool.tasks.put(lambda: [take() for take in offer])
     try:
         take_parts()
         for _ in range(parts):
@@ -117,4 +118,5 @@ def in_parallel(work: Callable[[int], Any], parts: int) -> list[Any]:
                 raise error
     finally:
         waiting.clear()
+        offer.clear()
     return results

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from gpufair.diffusion.kernel.threads import in_parallel
 from gpufair.errors import InputError
 from gpufair.files import check_writable, locked, to_json, write_atomically
 from gpufair.network.network import Network
@@ -20,6 +21,7 @@ from gpufair.report.front.layout import MOST_DRAWN
 from gpufair.report.front.page import front_page
 from gpufair.report.text import columns_to_csv, to_csv
 
+Files = Iterable[tuple[str, bytes | str]]
 _FILES = (
     *("result.json", "front.csv", "groups.csv", "front.html", "front.png", "curve.csv", "curve.png"),
     *("explanation.json", "nodes.csv", "explain.html", "experiment.json"),
@@ -39,12 +41,20 @@ def mapped_sets(network: Network) -> int:
     return _MOST_CHANCES // network.num_nodes if network.num_nodes <= MOST_DRAWN else 0
 
 
-def _write(folder: Path, files: Iterable[tuple[str, bytes | str]]) -> None:
-    """Each is written as soon as it is made, so that a failure in a later one loses nothing."""
-    with locked(folder):
-        check_unused(folder)
+def _write(folder: Path, first: Files, *later: Files) -> None:
+    """Each is written as soon as it is made, so that a failure in a later one loses nothing.
+
+    The `later` series are made at the same time.
+    """
+
+    def write(files: Files) -> None:
         for name, content in files:
             write_atomically(folder / name, content)
+
+    with locked(folder):
+        check_unused(folder)
+        write(first)
+        in_parallel(lambda at: write(later[at]), len(later))
 
 
 def save(
@@ -57,9 +67,11 @@ def save(
 ) -> None:
     """`keywords` has the seed and the hardware."""
 
-    def files() -> Iterator[tuple[str, bytes | str]]:
+    def front() -> Files:
         yield "result.json", to_json(record)
         yield "front.csv", to_csv(_rows(record))
+
+    def groups_and_pictures() -> Files:
         yield "groups.csv", _groups(result.network)
         from gpufair.drawing import image, styled
         from gpufair.problem.figure import draw_curve, draw_fronts
@@ -76,6 +88,8 @@ def save(
                     to_csv([names, *([step[name] for name in names] for step in record["curve"])]),
                 )
                 yield "curve.png", image(draw_curve(result), "png")
+
+    def page() -> Files:
         runs = sorted(result.runs, key=lambda run: run is not result.best)
         named = [
             run.front[at]
@@ -92,7 +106,7 @@ def save(
         ]
         yield "front.html", front_page(record, judge, _accounts(judge, points, keywords))
 
-    _write(folder, files())
+    _write(folder, front(), page(), groups_and_pictures())
 
 
 def save_explanation(
@@ -102,7 +116,7 @@ def save_explanation(
     record: dict[str, Any],
     comparisons: Mapping[str, Point],
 ) -> None:
-    def files() -> Iterator[tuple[str, bytes | str]]:
+    def files() -> Files:
         yield "explanation.json", to_json(record)
         network, first = explanation.network, explanation[0]
         assert first.probabilities is not None

@@ -1,0 +1,52 @@
+"""On a CPU, a batch of runs may go as two teams, so that one's kernels fill the cores while the other is in Python.
+
+A run's result does not depend on its batch, so nothing changes but the time.
+"""
+
+import threading
+from collections.abc import Callable
+from typing import TypeVar
+
+import torch
+
+from gpufair.diffusion.kernel.threads import in_parallel, thread_count
+from gpufair.objectives.scorer import Scorer
+from gpufair.problem.sampling import Progress
+
+_LEAST_ARCS = 10_000_000  # In the masks of a step. With fewer, the teams mostly wait for each other's Python.
+Found = TypeVar("Found")
+
+
+class _StoppedError(Exception):
+    """The caller has left, with an error or an interrupt."""
+
+
+def split(scorer: Scorer, runs: int) -> list[range]:
+    """The runs of each team."""
+    backend, arcs = scorer.backend, len(scorer.network.arcs.targets)
+    if backend.name != "numba" or runs < 2 or runs * (scorer.samples or 0) * arcs < _LEAST_ARCS:
+        return [range(runs)]
+    scratch = 512 * backend.nodes + 8 * arcs + 24_000 * backend.num_groups  # The most that a thread takes.
+    if thread_count() < 2 or 2 * thread_count() * scratch > backend.budget:
+        return [range(runs)]
+    return [range(runs // 2), range(runs // 2, runs)]
+
+
+def side_by_side(
+    work: Callable[[int, Progress], Found], teams: int, progress: Progress | None
+) -> list[Found]:
+    """`work` of each team. Only the caller's thread tells `progress`, and an error stops both."""
+    caller, failed, told = threading.get_ident(), threading.Event(), 0
+
+    def step(done: int, steps: int) -> None:
+        nonlocal told
+        if failed.is_set():
+            raise _StoppedError
+        if progress and threading.get_ident() == caller and done > told:
+            with torch.inference_mode(False), torch.no_grad():  # The caller's own tensors stay ordinary.
+                progress(told := done, steps)
+
+    try:
+        return in_parallel(lambda team: work(team, step), teams)
+    finally:
+        failed.set()

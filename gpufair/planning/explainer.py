@@ -23,7 +23,7 @@ from gpufair.problem.judge import Judge, padded
 from gpufair.problem.result import Point
 
 _SUBSTITUTES, _SHORTLIST, _MISSED, _LAYERS = 3, 16, 10, 32
-_POOL, _MOST_CASCADES = 2048, 40_000
+_POOL, _FEWEST_CASCADES, _MOST_CASCADES, _SWEEPING = 2048, 4, 40_000, 0.2
 _SCALES = {"half": 0.5, "twice": 2.0}
 
 
@@ -47,7 +47,9 @@ class Explainer:
         work = (4e7 if self.brief else 4e8 + 30 * self.judge.size) * (0.01 / self.judge.tolerance) ** 2
         return int(
             np.clip(
-                work / self.judge.size, 4 if self.brief else 32, _MOST_CASCADES / (10 if self.brief else 1)
+                work / self.judge.size,
+                _FEWEST_CASCADES if self.brief else 32,
+                _MOST_CASCADES / (10 if self.brief else 1),
             )
         )
 
@@ -86,7 +88,7 @@ class Explainer:
             Samples(judge.sampler, derive(self.key, 0), self.budget),
             np.unique(np.concatenate(sets)),
         )
-        work = (2e6 + judge.size / 2 if self.brief else 1.5e7 + 2 * judge.size) * (
+        work = (2e6 + judge.size / 3 if self.brief else 1.5e7 + 2 * judge.size) * (
             0.01 / judge.tolerance
         ) ** 2
         samples.grow(math.ceil(work / (samples.round_work + 4 * samples.per_round)))
@@ -169,7 +171,11 @@ class Explainer:
         judge = Judge(
             self.judge.problem, replace(scorer, simulator=Simulator(backend, scorer.simulator.hops))
         )
-        return judge.points(sets, judge.score(sets, derive(self.key, 1), self._cascades))
+        key, hurried = derive(self.key, 1), self.brief and factor > 1 and self._cascades == _FEWEST_CASCADES
+        # Cascades that sweep much of a large network cost the most and vary the least, so a page takes two.
+        if not hurried or (scores := judge.score(sets, key, 2)).spread.median() < _SWEEPING:
+            scores = judge.score(sets, key, self._cascades)
+        return judge.points(sets, scores)
 
     def _chances(self, sets: list[np.ndarray]) -> Iterator[np.ndarray]:
         """`[nodes]` for each set."""

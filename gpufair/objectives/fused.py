@@ -20,11 +20,11 @@ from gpufair.diffusion.simulator import Simulator
 from gpufair.objectives.objective import Objective
 from gpufair.objectives.scores import Scores
 
-_BLOCK = 32
+_BLOCK = 128
 _child = inner(child)
 
 
-@compiled()
+@compiled(fuses=True)
 def _score(
     counts: np.ndarray,
     samples: int,

@@ -113,8 +113,9 @@ class Task:
         certifier = Certifier(allowed, ExactEvidence(self.scorer, allowed)) if certify else None
         teams = split(self.scorer, runs) if is_built_in(optimiser) else [range(runs)]
         searches = [self.search(derive(keys[team], 0), runs) for team in teams]
-        # Inference mode is quicker, but would keep an outside optimiser from taking gradients of its own.
-        mode = torch.inference_mode if is_built_in(optimiser) else torch.no_grad
+        # Inference mode is quicker. But it would keep an outside optimiser from taking gradients of its own, and it
+        # hides the parts of composite operators from the count of a GPU's launches.
+        mode = torch.inference_mode if is_built_in(optimiser) and backend.name == "numba" else torch.no_grad
 
         def advance(team: int, step: Progress) -> Trace:
             with mode(), at_speed(backend):

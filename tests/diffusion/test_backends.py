@@ -78,6 +78,21 @@ def test_the_sweep_on_both_sides_of_its_narrow_rows(nodes, monkeypatch):
     np.testing.assert_array_equal(*found)
 
 
+@pytest.mark.parametrize("p", [0.0, 0.02, 0.05, 0.08])
+@pytest.mark.parametrize(("sets", "samples"), [(300, 1), (40, 7), (3, 700)])
+def test_the_sweep_when_some_samples_or_all_have_few_live_arcs(p, sets, samples, monkeypatch, two_threads):
+    monkeypatch.setattr(kernel, "_SWEEP_FROM", 0)
+    network = gpufair.load(
+        nx.barabasi_albert_graph(150, 2, seed=1), [min(node // 3, 4) for node in range(150)]
+    )
+    seeds, keys = twins.random_sets(150, 2, sets, 20), keys_for(2, samples)
+    for hops in (1, 2):
+        fast, plain = (
+            count(network, seeds, keys, hops, p=p, device="cpu", backend=b) for b in ("numba", "torch")
+        )
+        np.testing.assert_array_equal(fast, plain)
+
+
 def test_a_long_path_is_followed_to_its_end(engine):
     network = gpufair.load(nx.path_graph(300), [0] * 300)
     assert count(network, [[[0]]], keys_for(1, 2), None, p=1, **engine).item() == 600

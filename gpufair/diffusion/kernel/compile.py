@@ -22,12 +22,14 @@ def _version(folder: Path) -> str:
     return hashlib.sha256(b"".join(path.read_bytes() for path in paths)).hexdigest()[:8]
 
 
-def compiled(allocates: bool = True) -> Callable[[Callable[..., Any]], Any]:
+def compiled(allocates: bool = True, fuses: bool = False) -> Callable[[Callable[..., Any]], Any]:
     """`numba.njit`, cached beside the code, or else in the user's cache, or else not at all.
 
     A kernel that allocates counts references, and so must take no array from an `inner` function, which does not.
+    One that `fuses` multiplications with additions is quicker, but its last digits depend on the processor.
     """
     options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": allocates}
+    options["fastmath"] = {"contract"} if fuses else False
 
     def decorate(function: Callable[..., Any]) -> Any:
         function.__qualname__ += f"_{_version(Path(str(sys.modules[function.__module__].__file__)).parent)}"

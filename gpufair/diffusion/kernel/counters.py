@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from gpufair.diffusion.kernel.compile import inner
-from gpufair.diffusion.kernel.lanes import full, load, store
+from gpufair.diffusion.kernel.lanes import below, full, load, store
 
 WORD_LANES = 4
 SETS = 64 * WORD_LANES  # The sets in one vector of words.
@@ -35,6 +35,10 @@ def add_row(planes: np.ndarray, first: int, end: int, carry: Any) -> None:
 @inner
 def drain(planes: np.ndarray, base: int, depth: int, totals: np.ndarray) -> None:
     """Add the counter at word `base` to `totals` `[sets + DRAIN_LANES]`, and clear it."""
+    while (
+        depth and below(load(planes, base + (depth - 1) * WORD_LANES, WORD_LANES), 1) == (1 << WORD_LANES) - 1
+    ):
+        depth -= 1
     for at in range(0, min(SETS, len(totals) - DRAIN_LANES), DRAIN_LANES):
         total, shifts = full(np.int64(0), DRAIN_LANES), load(_SHIFTS, at & 63, DRAIN_LANES)
         for level in range(depth - 1, -1, -1):

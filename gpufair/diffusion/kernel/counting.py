@@ -76,8 +76,14 @@ class Counter:
         each = (
             k / nodes * (1 + self._branching * (hops - 1))
         )  # The part of the graph that a random set touches.
-        work = runs * samples * needed * min(min(population, SETS) * each, 1) * (arcs + 8 * nodes)
-        shared = runs * samples * needed if work > _LEAST_SHARED_WORK else 1
+        if hops <= 2 and min(population, _MOST_VECTORS * SETS) * each > _SWEEP_FROM:
+            live = (
+                arcs * self.model.mean_weight
+            )  # Hashing an arc in a sweep is a third of the work of trying one.
+            work = (arcs + needed * (8 * live + min(12 * live, 5 * nodes))) / 3
+        else:
+            work = needed * min(min(population, SETS) * each, 1) * (arcs + 8 * nodes)
+        shared = runs * samples * needed if runs * samples * work > _LEAST_SHARED_WORK else 1
         workers = max(min(shared, threads, budget // per_vector), 1)
         vectors = max(min(needed, _MOST_VECTORS, budget // (workers * per_vector)), 1)
         dense = min(population, vectors * SETS) * each > _SWEEP_FROM

@@ -11,11 +11,12 @@ import numpy as np
 from gpufair.diffusion.kernel.compile import compiled, inner
 from gpufair.diffusion.kernel.counters import COUNTER_WORDS, SETS, WORD_LANES, add_row, drain, planes_for
 from gpufair.diffusion.kernel.jobs import count_jobs, take_job
-from gpufair.diffusion.kernel.lanes import bit_count, full, halves, load, lowest_bit, store
+from gpufair.diffusion.kernel.lanes import below, bit_count, full, halves, load, lowest_bit, store
 from gpufair.diffusion.kernel.masks import ARC_LANES, PADDING, Masks, live_bits
 from gpufair.network.network import Network
 
 _BLOCK = 8 * WORD_LANES  # Rows are counted eight at a time.
+_FEW = 5  # With so many rows for each live arc, it is quicker to count along the arcs.
 _SPARE = 7  # With the one more of `Layout.ends`, it keeps the mask's words aligned.
 Rows = tuple[np.ndarray, np.ndarray, np.ndarray]  # The seeds, and what each hop brought.
 
@@ -26,12 +27,14 @@ class Layout(NamedTuple):
     Attributes:
         rows: `[nodes]` uint32
         bounds: `[groups + 1]`, where each group begins. One spare row follows the last.
+        groups: `[blocks]`, the group of each block of rows.
         ends: `[arcs]`, the source's row in the high half and the target's in the low; uint32 if that is wide enough.
             Padding joins the spare row to itself.
     """
 
     rows: np.ndarray
     bounds: np.ndarray
+    groups: np.ndarray
     ends: np.ndarray
 
     @classmethod
@@ -46,7 +49,8 @@ class Layout(NamedTuple):
         half, kind = (16, np.uint32) if bounds[-1] < 2**16 else (32, np.uint64)
         ends = np.full(padded, bounds[-1] << half | bounds[-1], kind)
         ends[: len(arcs.targets)] = np.repeat(rows << half, arcs.degrees()) | rows[arcs.targets]
-        return cls(rows.astype(np.uint32), bounds, ends)
+        groups = np.append(np.repeat(np.arange(len(sizes)), np.diff(bounds) // _BLOCK), 0)
+        return cls(rows.astype(np.uint32), bounds, groups.astype(np.uint32), ends)
 
     @property
     def listed(self) -> int:
@@ -131,6 +135,28 @@ def _tally(rows: Rows, first: int, end: int, planes: np.ndarray, base: int, dept
 
 
 @inner
+def _tally_arrivals(
+    rows: Rows, live: np.ndarray, size: int, groups: np.ndarray, planes: np.ndarray, first: int, depth: int
+) -> None:
+    """Add the rows that live arcs enter, seeds aside, to the counters from word `first` on, and clear them."""
+    zero = full(np.uint64(0), WORD_LANES)
+    for at in range(size):
+        row = np.int64(halves(live[np.uint64(at)])[1])
+        carry, base = (
+            _active(rows, row) ^ load(rows[0], row, WORD_LANES),
+            first + groups[np.uint64(row) // np.uint64(_BLOCK)] * COUNTER_WORDS,
+        )
+        store(rows[1], row, zero)
+        store(rows[2], row, zero)
+        for word in range(base, base + 4 * WORD_LANES, WORD_LANES):
+            plane = load(planes, word, WORD_LANES)
+            store(planes, word, plane ^ carry)
+            carry &= plane
+        if below(carry, 1) != (1 << WORD_LANES) - 1:  # A carry seldom goes further.
+            add_row(planes, base + 4 * WORD_LANES, base + depth * WORD_LANES, carry)
+
+
+@inner
 def _indicate(rows: np.ndarray, seeds: np.ndarray, indicators: np.ndarray) -> None:
     """Write `seeds` `[sets, k]` into `indicators` `[vectors, words]`."""
     for column in range(len(seeds)):
@@ -141,6 +167,12 @@ def _indicate(rows: np.ndarray, seeds: np.ndarray, indicators: np.ndarray) -> No
         word, bit = np.uint32(column % SETS >> 6), np.uint64(1) << np.uint64(column & 63)
         for place in range(len(chosen)):
             indicator[rows[np.uint64(chosen[place])] + word] |= bit
+
+
+@inner
+def _depth(bounds: np.ndarray, group: int, samples: int) -> int:
+    """The planes that a group's count can fill."""
+    return int(planes_for((bounds[group + 1] - bounds[group]) // WORD_LANES * samples))
 
 
 @inner
@@ -160,24 +192,36 @@ def _work(
     one, two, bounds = reached[0], reached[1], layout.bounds
     sets, samples, totals, first = take_job(job, seeds, keys, counts, len(indicators) * SETS)
     _indicate(layout.rows, sets, indicators)
+    vectors, groups, sparse = -(-len(sets) // SETS), len(totals), 0
+    most = planes_for(len(layout.rows) * len(samples))
     for sample in range(len(samples)):
         size = _list_live(masks, layout.ends, samples[sample], live)
-        for vector in range(-(-len(sets) // SETS)):
-            seeded = indicators[vector]
-            _hop(live, size, seeded, one)
+        few = size * _FEW < len(layout.rows)
+        sparse += few
+        for vector in range(vectors):
+            rows, counters = (indicators[vector], one, two), vector * groups * COUNTER_WORDS
+            _hop(live, size, rows[0], one)
             if hops == 2:
                 _hop(live, size, one, two)
-            for group in range(len(totals)):
-                begin, end, base = (
-                    bounds[group],
-                    bounds[group + 1],
-                    (vector * len(totals) + group) * COUNTER_WORDS,
+            if few:
+                _tally_arrivals(rows, live, size, layout.groups, planes, counters, most)
+                continue
+            for group in range(groups):
+                depth = _depth(bounds, group, sample + 1)
+                _tally(
+                    rows, bounds[group], bounds[group + 1], planes, counters + group * COUNTER_WORDS, depth
                 )
-                depth = planes_for((end - begin) // WORD_LANES * (sample + 1))
-                _tally((seeded, one, two), begin, end, planes, base, depth)
-                if sample == len(samples) - 1:
-                    drain(planes, base, depth, totals[group][first + vector * SETS :])
             _clear(live, size, one, two)
+    for vector in range(vectors):
+        rows = (indicators[vector], indicators[vector], indicators[vector])
+        for group in range(groups):
+            base, depth = (vector * groups + group) * COUNTER_WORDS, _depth(bounds, group, len(samples))
+            for bit in range(planes_for(sparse)):  # The seeds are still to be counted in so many samples.
+                if sparse >> bit & 1:
+                    _tally(
+                        rows, bounds[group], bounds[group + 1], planes, base + bit * WORD_LANES, depth - bit
+                    )
+            drain(planes, base, depth, totals[group][first + vector * SETS :])
 
 
 @compiled(allocates=False)

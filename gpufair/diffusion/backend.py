@@ -65,6 +65,10 @@ class Backend(ABC):
         """To be held around a long series of calls, and the small tensor work between them."""
         return nullcontext()
 
+    def has_room_for(self, callers: int) -> bool:
+        """Whether so many threads can count side by side at full speed, and together keep to the budget."""
+        return False
+
     @abstractmethod
     def count(self, seeds: Tensor, keys: np.ndarray, hops: int) -> Tensor:
         """Activations in each group, added up over the samples.

@@ -15,12 +15,12 @@ from gpufair.diffusion.draws import child
 from gpufair.diffusion.kernel.backend import KernelBackend
 from gpufair.diffusion.kernel.compile import compiled, inner
 from gpufair.diffusion.kernel.floats import double, double_log
-from gpufair.diffusion.kernel.lanes import full, store
+from gpufair.diffusion.kernel.lanes import full, load, store
 from gpufair.diffusion.simulator import Simulator
 from gpufair.objectives.objective import Objective
 from gpufair.objectives.scores import Scores
 
-_BLOCK = 128
+_SET_LANES = 16
 _child = inner(child)
 
 
@@ -35,39 +35,39 @@ def _score(
     fairness: np.ndarray,
     reach: np.ndarray,
 ) -> None:
-    """From `counts` `[sets, groups]`, fill `spread` and `fairness` `[sets]` and `reach` `[sets, groups]`.
+    """From `counts` `[groups, sets]`, fill `spread` and `fairness` `[sets]` and `reach` `[sets, groups]`.
 
-    The loops over a block of sets become vector code.
+    It works on several vectors of sets at once, since each step of a logarithm waits for the one before.
     """
-    groups, entropy, given, flat = len(reference), 0.0, counts.reshape(-1), reach.reshape(-1)
-    total, own, mixed = np.empty(_BLOCK), np.empty(_BLOCK), np.empty(_BLOCK)
-    ratios, squares = np.empty(_BLOCK), np.empty(_BLOCK)
+    (groups, sets), entropy, zero = counts.shape, 0.0, full(0.0, _SET_LANES)
+    block, found = np.ones(groups * _SET_LANES, np.int64), np.empty((groups + 2) * _SET_LANES)
     for due in reference:
         entropy += due * math.log(due)
-    for at in range(len(flat)):
-        flat[at] = double(given[at]) / samples
-    for first in range(0, len(counts), _BLOCK):
-        size, block = min(_BLOCK, len(counts) - first), reach[first:]
-        for at in range(size):
-            added, row = 0, counts[first + at]
-            for group in range(groups):
-                added += row[group]
-            total[at], mixed[at], ratios[at], squares[at] = added / samples, entropy, 0, 0
+    for first in range(0, sets, _SET_LANES):
+        size, total, mixed, ratios, squares = min(_SET_LANES, sets - first), zero, zero + entropy, zero, zero
         for group in range(groups):
-            due = reference[group]
-            for at in range(size):
-                own[at] = block[at, group]
-            for at in range(size):
-                share = own[at] / total[at]
-                both, ratio = share + due, share / due
-                mixed[at] += share * double_log(max(share, 1e-300)) - both * double_log(both)
-                ratios[at] += ratio
-                squares[at] += ratio * ratio
+            if size == _SET_LANES:
+                store(block, group * _SET_LANES, load(counts[group], first, _SET_LANES))
+            else:
+                for at in range(size):
+                    block[group * _SET_LANES + at] = counts[group, first + at]
+            total += double(load(block, group * _SET_LANES, _SET_LANES))
+        for group in range(groups):
+            count, due = double(load(block, group * _SET_LANES, _SET_LANES)), reference[group]
+            store(found, (group + 2) * _SET_LANES, count / samples)
+            share = count * (1 / total)
+            both, ratio = share + due, share * (1 / due)
+            mixed += share * double_log(share) - both * double_log(both)
+            ratios += ratio
+            squares += ratio * ratio
+        similarity, index = mixed / (-2 * math.log(2)), ratios * ratios / (squares * groups)
+        store(found, 0, total / samples / whole)
+        store(found, _SET_LANES, weight * similarity + (1 - weight) * index)
         for at in range(size):
-            similarity = mixed[at] / (-2 * math.log(2))
-            index = ratios[at] * ratios[at] / (squares[at] * groups)
-            spread[first + at] = total[at] / whole
-            fairness[first + at] = min(max(weight * similarity + (1 - weight) * index, 0), 1)
+            spread[first + at], fairness[first + at] = found[at], min(max(found[_SET_LANES + at], 0), 1)
+            row = reach[first + at]
+            for group in range(groups):
+                row[group] = found[np.uint64((group + 2) * _SET_LANES + at)]
 
 
 @compiled(allocates=False)
@@ -102,17 +102,15 @@ class ShortPath:
     def score_sets(self, seeds: np.ndarray, key: int) -> Scores:
         """`[..., k]`, under the masks that `Simulator.count` derives from `key`."""
         _fill_keys(np.uint64(key), keys := np.empty((1, self.samples), np.uint64))
-        counts = self.backend.count_arrays(seeds.reshape(1, -1, seeds.shape[-1]), keys, self.hops)
+        counts = self.backend.count_by_group(seeds.reshape(1, -1, seeds.shape[-1]), keys, self.hops)
         return self.score_counts(counts[0], seeds.shape[:-1])
 
     def score_counts(self, counts: np.ndarray, shape: tuple[int, ...]) -> Scores:
-        """From `[sets, groups]`, the activations in all the samples, to scores of that leading `shape`."""
-        found = np.empty(len(counts)), np.empty(len(counts)), np.empty(counts.shape)
-        _score(counts, self.samples, self.whole, self.reference, self.weight, *found)
+        """From `[groups, sets]`, the activations in all the samples, to scores of that leading `shape`."""
+        groups, sets = counts.shape
+        spread, fairness, reach = np.empty(sets), np.empty(sets), np.empty((sets, groups))
+        _score(counts, self.samples, self.whole, self.reference, self.weight, spread, fairness, reach)
         if len(shape) != 1:
-            found = (
-                found[0].reshape(shape),
-                found[1].reshape(shape),
-                found[2].reshape(*shape, counts.shape[1]),
-            )
-        return Scores(*map(from_numpy, found))
+            spread, fairness = spread.reshape(shape), fairness.reshape(shape)
+            reach = reach.reshape(*shape, groups)
+        return Scores(from_numpy(spread), from_numpy(fairness), from_numpy(reach))

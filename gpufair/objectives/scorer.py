@@ -91,8 +91,8 @@ class Scorer:
         """From `[..., cells]`, the activations in all the samples."""
         if self.short_path is None:
             return self.objective.score(divided(counts.double(), self.samples or 1))
-        rows = np.ascontiguousarray(counts.numpy()).reshape(-1, counts.shape[-1])
-        return self.short_path.score_counts(rows, counts.shape[:-1])
+        by_group = counts.numpy().reshape(-1, counts.shape[-1]).T.copy()
+        return self.short_path.score_counts(by_group, counts.shape[:-1])
 
     def score_sets(self, seeds: Tensor, key: np.ndarray, errors: bool = False) -> Scores:
         """`[..., k]`, all under the masks of one key `[1]`."""

@@ -23,11 +23,8 @@ class _StoppedError(Exception):
 
 def split(scorer: Scorer, runs: int) -> list[range]:
     """The runs of each team."""
-    backend, arcs = scorer.backend, len(scorer.network.arcs.targets)
-    if backend.name != "numba" or runs < 2 or runs * (scorer.samples or 0) * arcs < _LEAST_ARCS:
-        return [range(runs)]
-    scratch = 512 * backend.nodes + 8 * arcs + 24_000 * backend.num_groups  # The most that a thread takes.
-    if thread_count() < 2 or 2 * thread_count() * scratch > backend.budget:
+    arcs = runs * (scorer.samples or 0) * len(scorer.network.arcs.targets)
+    if runs < 2 or arcs < _LEAST_ARCS or thread_count() < 2 or not scorer.backend.has_room_for(2):
         return [range(runs)]
     return [range(runs // 2), range(runs // 2, runs)]
 

@@ -2,12 +2,13 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from gpufair.diffusion.devices import on_device
 from gpufair.diffusion.draws import DRAWS, derive, draw, halves, root_key
+from gpufair.diffusion.kernel.arena import Spares
 from gpufair.diffusion.kernel.reverse import WALKS, Inward, Walks, walk
 from gpufair.diffusion.kernel.threads import in_parallel
 from gpufair.objectives.scores import Scores
@@ -39,7 +40,8 @@ class Sampler:
 
     def __init__(self, judge: Judge) -> None:
         problem, objective, network = judge.problem, judge.scorer.objective, judge.problem.network
-        self.nodes, self._cells, self._spare = network.num_nodes, network.cells, list[np.ndarray]()
+        self.nodes, self._cells = network.num_nodes, network.cells
+        self._marks = Spares(partial(np.zeros, self.nodes, np.uint32))
         self._graph = Inward.of(judge.scorer.backend.model, problem.turnout)
         self._hops = min(problem.diffusion.hops or self.nodes, self.nodes)
         # Half of the samples follow the audience, and half go to the groups alike: a small one decides fairness.
@@ -62,12 +64,9 @@ class Sampler:
             np.searchsorted(self._ends, places * (self._ends[-1] / count)).clip(max=self.nodes - 1)
         ]
         roots = roots if room is None else np.random.default_rng(int(keys[0])).permutation(roots)
-        try:
-            marks = self._spare.pop()
-        except IndexError:
-            marks = np.zeros(self.nodes, np.uint32)
-        found = walk(self._graph, roots, keys[1], self._hops, limit, walks, room or 2**62, marks)
-        self._spare.append(marks)
+        found = self._marks.lend(
+            partial(walk, self._graph, roots, keys[1], self._hops, limit, walks, room or 2**62)
+        )
         return Round(found._replace(members=found.members.copy()), self._cells[roots[: len(found.sizes)]])
 
     def _pilot(self) -> tuple[int, bool, float, float]:

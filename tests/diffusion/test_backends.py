@@ -7,7 +7,7 @@ import torch
 
 import gpufair
 from gpufair.diffusion.draws import derive, root_key
-from gpufair.diffusion.kernel import counting as kernel
+from gpufair.diffusion.kernel import dispatch as kernel
 from gpufair.diffusion.tensor import backend as tensor
 from tests import twins
 from tests.making import make_scorer
@@ -132,3 +132,21 @@ def test_memory_that_never_suffices_is_an_error(karate, monkeypatch):
     monkeypatch.setattr(tensor, "make_plan", never)
     with pytest.raises(MemoryError, match="smallest chunks"):
         gpufair.Evaluator(karate, backend="torch").evaluate([0])
+
+
+@pytest.mark.parametrize("nodes", [400, 17_000])
+@pytest.mark.parametrize("model", ["ic", "lt"])
+def test_few_live_arcs_that_meet_and_follow_one_another(nodes, model, monkeypatch):
+    """The arcs lie among 30 nodes, so the sweep packs its rows though most targets are entered twice, and send."""
+    monkeypatch.setattr(kernel, "_SWEEP_FROM", 0)
+    graph = nx.gnm_random_graph(30, 75, seed=1, directed=True)
+    graph.add_nodes_from(range(nodes))
+    network = gpufair.load(
+        nx.relabel_nodes(graph, lambda node: nodes - 1 - node), [n % 3 for n in range(nodes)]
+    )
+    linked = network.index(list(range(nodes - 30, nodes))).numpy()
+    seeds, keys = linked[np.array(twins.random_sets(30, 1, 300, 3))], keys_for(1, 6)
+    options = {"p": 0.7 if model == "ic" else "weighted-cascade", "model": model, "device": "cpu"}
+    fast, plain = (count(network, seeds, keys, 2, backend=name, **options) for name in ("numba", "torch"))
+    np.testing.assert_array_equal(fast, plain)
+    assert fast.sum() > count(network, seeds, keys, 1, **options).sum()

@@ -66,7 +66,7 @@ def test_the_short_path_agrees_with_the_definition(groups, weight):
     counts[..., 0] += 1
     due = torch.from_numpy(random.dirichlet(np.ones(groups)))
     short, reach = ShortPath(None, 2, 7, 1e15, due.numpy(), weight), counts.double() / 7
-    found = short.score_counts(counts.numpy().reshape(-1, groups), (2, 70))
+    found = short.score_counts(counts.numpy().reshape(-1, groups).T.copy(), (2, 70))
     assert torch.equal(found.reach, reach)
     torch.testing.assert_close(found.spread, reach.sum(-1) / 1e15, rtol=1e-14, atol=0)
     wanted = equity(reach / reach.sum(-1, keepdim=True), due, weight)

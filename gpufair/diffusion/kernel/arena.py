@@ -1,12 +1,14 @@
 """Scratch memory for the kernels."""
 
 import math
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
 _CACHE_LINE = 64
+Scratch = TypeVar("Scratch")
+Found = TypeVar("Found")
 
 
 class Arena:
@@ -32,12 +34,18 @@ class Arena:
         return self.views[name]
 
 
-@contextmanager
-def borrowed(spare: list[Arena]) -> Iterator[Arena]:
-    """One that no other thread has. After an interrupt or an error it may be dirty, and is not given back."""
-    try:
-        arena = spare.pop()
-    except IndexError:
-        arena = Arena()
-    yield arena
-    spare.append(arena)
+class Spares(Generic[Scratch]):
+    """Scratch that no two threads hold at once. After an error it may be dirty, and is then not given back."""
+
+    def __init__(self, make: Callable[[], Scratch]) -> None:
+        self._make, self._free = make, list[Scratch]()
+
+    def lend(self, work: Callable[..., Found], *arguments: Any) -> Found:
+        """`work(scratch, *arguments)`. A context manager would cost a tenth of a small call."""
+        try:
+            scratch = self._free.pop()
+        except IndexError:
+            scratch = self._make()
+        found = work(scratch, *arguments)
+        self._free.append(scratch)
+        return found

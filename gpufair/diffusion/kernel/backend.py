@@ -9,9 +9,9 @@ from torch import Tensor
 
 from gpufair.diffusion.backend import Backend, within_memory
 from gpufair.diffusion.kernel import closed_form, jacobian
-from gpufair.diffusion.kernel.arena import Arena, borrowed
+from gpufair.diffusion.kernel.arena import Arena, Spares
 from gpufair.diffusion.kernel.closed_form import SET_LANES, Weighted
-from gpufair.diffusion.kernel.counting import Counter
+from gpufair.diffusion.kernel.dispatch import Dispatcher
 from gpufair.diffusion.kernel.jacobian import GROUP_LANES
 from gpufair.diffusion.kernel.masks import Masks, uniform_draws
 from gpufair.diffusion.kernel.threads import in_parallel, thread_count, torch_on_one_thread
@@ -30,8 +30,8 @@ class KernelBackend(Backend):
     name = "numba"
 
     @cached_property
-    def _arenas(self) -> list[Arena]:
-        return []
+    def _arenas(self) -> Spares[Arena]:
+        return Spares(Arena)
 
     @cached_property
     def _masks(self) -> Masks:
@@ -52,37 +52,38 @@ class KernelBackend(Backend):
     def at_work(self) -> AbstractContextManager[None]:
         return torch_on_one_thread()
 
+    def has_room_for(self, callers: int) -> bool:
+        return callers * thread_count() * self._dispatcher.most_scratch <= self.budget
+
     def _workers(self, parts: int, bytes_each: int) -> int:
         return max(1, min(parts, thread_count(), self.budget // bytes_each))
 
     @cached_property
-    def _counter(self) -> Counter:
-        return Counter(self.model, self._masks, self._offsets, self._members)
+    def _dispatcher(self) -> Dispatcher:
+        return Dispatcher(self.model, self._masks, self._offsets, self._members)
 
     def count(self, seeds: Tensor, keys: np.ndarray, hops: int) -> Tensor:
-        return torch.from_numpy(self.count_arrays(seeds.numpy(), keys, hops))
+        return torch.from_numpy(self.count_by_group(seeds.numpy(), keys, hops).transpose(0, 2, 1).copy())
 
     @within_memory
-    def count_arrays(self, seeds: np.ndarray, keys: np.ndarray, hops: int) -> np.ndarray:
-        """`count`, without the cost of making tensors."""
-        return self._counter.count(_plain(seeds), _plain(keys), hops, self.budget)
+    def count_by_group(self, seeds: np.ndarray, keys: np.ndarray, hops: int) -> np.ndarray:
+        """`count` as the kernels leave it, `[runs, groups, population]`, without the cost of making tensors."""
+        return self._dispatcher.count(_plain(seeds), _plain(keys), hops, self.budget)
 
     def _closed_form(self, seeds: Tensor, hops: int, chances: np.ndarray) -> Tensor:
         tiles, size, linear = -(-len(seeds) // SET_LANES), self.nodes * SET_LANES, self.model.linear
         totals = np.zeros((tiles, hops, self.num_groups * SET_LANES))
         ascending = np.sort(_array(seeds), axis=1)
-        with borrowed(self._arenas) as arena:
+        worth = np.zeros(0) if self.worth is None else self.worth
+        kernel = partial(closed_form.closed_form, self._out, linear, self._members, worth, ascending)
+
+        def work(arena: Arena) -> None:
             workers = self._workers(tiles, 17 * size)
             cells = arena.take("cells", (workers, 2, size), np.float64, fill=not linear)
             touched = arena.take("touched", (workers, 2, self.nodes), np.bool_)
-            inputs = (
-                self._out,
-                linear,
-                self._members,
-                np.zeros(0) if self.worth is None else self.worth,
-                ascending,
-            )
-            in_parallel(partial(closed_form.closed_form, *inputs, cells, touched, totals, chances), workers)
+            in_parallel(partial(kernel, cells, touched, totals, chances), workers)
+
+        self._arenas.lend(work)
         by_set = totals[:, -1].reshape(tiles, self.num_groups, SET_LANES).transpose(0, 2, 1).copy()
         return torch.from_numpy(by_set.reshape(-1, self.num_groups)[: len(seeds)])
 
@@ -99,19 +100,20 @@ class KernelBackend(Backend):
     @within_memory
     def pull_back(self, factors: Tensor, rows: Tensor, members: Tensor, columns: int) -> Tensor:
         width = -(-columns // GROUP_LANES) * GROUP_LANES
-        gains, inputs = (
-            np.empty((*rows.shape, width)),
-            (_array(factors), _array(rows), members.numpy().astype(np.uint32)),
-        )
-        with borrowed(self._arenas) as arena:
+        gains = np.empty((*rows.shape, width))
+        inputs = _array(factors), _array(rows), members.numpy().astype(np.uint32)
+
+        def work(arena: Arena) -> None:
             workers = self._workers(len(gains), 8 * self.nodes * width)
             needed = arena.take("needed", (workers, self.nodes), np.bool_)
             near = arena.take("near", (workers, self.nodes * width), np.float64)
             in_parallel(partial(jacobian.pull_back, self._out, *inputs, needed, near, gains), workers)
+
+        self._arenas.lend(work)
         return torch.from_numpy(gains[..., :columns])
 
     def first_fault(self, seeds: Tensor | np.ndarray) -> int:
-        return self._counter.first_fault(_plain(seeds.numpy() if isinstance(seeds, Tensor) else seeds))
+        return self._dispatcher.first_fault(_plain(seeds.numpy() if isinstance(seeds, Tensor) else seeds))
 
     def uniform(self, keys: np.ndarray, count: int) -> Tensor:
         return torch.from_numpy(uniform_draws(_plain(keys), 0, count))

@@ -19,15 +19,12 @@ def first_fault(seeds: np.ndarray, last_row: np.ndarray, first: int) -> int:
 
 @compiled(allocates=False)
 def gather_counts(parts: np.ndarray, counts: np.ndarray) -> None:
-    """Add up `parts` `[parts, runs, groups, width]` into `counts` `[runs, population, groups]`, and clear them."""
+    """Add up `parts` `[parts, runs, groups, width]` into `counts` `[runs, groups, population]`, and clear them."""
     for run in range(len(counts)):
-        for group in range(counts.shape[2]):
-            total = parts[0, run, group]
-            for part in range(1, len(parts)):
+        for group in range(counts.shape[1]):
+            total = counts[run, group]
+            for part in range(len(parts)):
                 more = parts[part, run, group]
-                for column in range(counts.shape[1]):
-                    total[column] += more[column]
+                for column in range(len(total)):
+                    total[column] = more[column] + (total[column] if part else 0)
                     more[column] = 0
-            for column in range(counts.shape[1]):
-                counts[run, column, group] = total[column]
-                total[column] = 0

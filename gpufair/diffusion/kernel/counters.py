@@ -24,6 +24,11 @@ def planes_for(most: int) -> int:
 
 
 @inner
+def is_zero(words: Any) -> bool:
+    return bool(below(words, 1) == (1 << WORD_LANES) - 1)
+
+
+@inner
 def add_row(planes: np.ndarray, first: int, end: int, carry: Any) -> None:
     """Add a vector of bits to the planes between the words `first` and `end`."""
     for at in range(first, end, WORD_LANES):
@@ -35,9 +40,7 @@ def add_row(planes: np.ndarray, first: int, end: int, carry: Any) -> None:
 @inner
 def drain(planes: np.ndarray, base: int, depth: int, totals: np.ndarray) -> None:
     """Add the counter at word `base` to `totals` `[sets + DRAIN_LANES]`, and clear it."""
-    while (
-        depth and below(load(planes, base + (depth - 1) * WORD_LANES, WORD_LANES), 1) == (1 << WORD_LANES) - 1
-    ):
+    while depth and is_zero(load(planes, base + (depth - 1) * WORD_LANES, WORD_LANES)):
         depth -= 1
     for at in range(0, min(SETS, len(totals) - DRAIN_LANES), DRAIN_LANES):
         total, shifts = full(np.int64(0), DRAIN_LANES), load(_SHIFTS, at & 63, DRAIN_LANES)

@@ -5,6 +5,8 @@ from typing import Any
 import numba
 import numpy as np
 
+from gpufair.diffusion.kernel.lanes import same_bits
+
 F = np.float32
 _LN2 = F(np.log(2))
 _ROOT_OF_HALF, _DOUBLE_ROOT_OF_HALF = 0x3F3504F3, 0x3FE6A09E667F3BCD  # Its bits.
@@ -37,16 +39,15 @@ def fast_exp(x: Any) -> Any:
 
 @_inline
 def double(whole: Any) -> Any:
-    """An integer from 0 to below 2^52, as float64."""
-    return np.int64(whole | _TWO_TO_52).view(np.float64) - 2.0**52
+    """Lanes of integers from 0 to below 2^52, as float64."""
+    return same_bits(whole | _TWO_TO_52) - 2.0**52
 
 
 @_inline
 def double_log(x: Any) -> Any:
-    """In double precision, for normal numbers above 0. The series of 2 atanh(z) ends below 1e-17."""
-    bits = np.float64(x).view(np.int64)
-    biased = np.int64(np.uint64(bits - _DOUBLE_ROOT_OF_HALF + (1023 << 52)) >> np.uint64(52))
-    mantissa = np.int64(bits - ((biased - 1023) << 52)).view(np.float64)
+    """Of float64 lanes that are normal and above 0. Of 0 it is finite. The series of 2 atanh(z) ends below 1e-17."""
+    biased = same_bits(x) + ((1023 << 52) - _DOUBLE_ROOT_OF_HALF) >> 52
+    mantissa = same_bits(same_bits(x) - (biased - 1023) * (1 << 52))
     z = (mantissa - 1) / (mantissa + 1)
     s = z * z
     q = s * s

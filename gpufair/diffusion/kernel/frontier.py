@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpufair.diffusion.kernel.compile import compiled, inner
-from gpufair.diffusion.kernel.counters import COUNTER_WORDS, SETS, WORD_LANES, add_row, drain
+from gpufair.diffusion.kernel.counters import COUNTER_WORDS, SETS, WORD_LANES, add_row, drain, is_zero
 from gpufair.diffusion.kernel.jobs import count_jobs, take_job
-from gpufair.diffusion.kernel.lanes import below, full, load, lowest_bit, prefetch, store
+from gpufair.diffusion.kernel.lanes import full, load, lowest_bit, prefetch, store
 from gpufair.diffusion.kernel.masks import ARC_LANES, Masks, live_bits
 
 ROW_ARRAYS, MARK_ARRAYS = 4, 6
@@ -121,7 +121,7 @@ def next_frontier(scratch: Scratch, words: int, entered: int, remember: bool) ->
     size = 0
     for place in range(entered):
         _prefetch_node(scratch, scratch.entered[min(place + _AHEAD, entered - 1)], words)
-        node, empty = scratch.entered[place], (1 << WORD_LANES) - 1
+        node, news = scratch.entered[place], full(np.uint64(0), WORD_LANES)
         for word in range(0, words, WORD_LANES):
             at = node * words + word
             old = load(scratch.indicator, scratch.seed_row[node] * words + word, WORD_LANES)
@@ -131,9 +131,9 @@ def next_frontier(scratch: Scratch, words: int, entered: int, remember: bool) ->
                 store(scratch.sent, at, reached)
             new = (reached | old) ^ old
             store(scratch.front, size * words + word, new)
-            empty &= below(new, 1)
+            news |= new
         scratch.frontier[size] = node
-        size += empty != (1 << WORD_LANES) - 1
+        size += not is_zero(news)
     return size
 
 

@@ -125,6 +125,15 @@ def at_most(_: Any, lanes: Any, bound: Any) -> Any:
 
 
 @intrinsic
+def same_bits(_: Any, lanes: Any) -> Any:
+    """Lanes of int64 read as float64, or the other way."""
+    other = Lanes(types.int64 if lanes.dtype == types.float64 else types.float64, lanes.count)
+    return other(lanes), lambda context, builder, _, args: builder.bitcast(
+        args[0], context.get_value_type(other)
+    )
+
+
+@intrinsic
 def lowest_bit(_: Any, word: Any) -> Any:
     """The position of the lowest set bit of an integer, or its width if it is 0."""
     return word(word), lambda _, builder, __, args: builder.cttz(args[0], cgutils.false_bit)
@@ -179,6 +188,7 @@ def _define(name: str, for_integers: str, for_floats: str | None = None) -> None
 _define("add", "add", "fadd")
 _define("sub", "sub", "fsub")
 _define("mul", "mul", "fmul")
+_define("truediv", "udiv", "fdiv")
 _define("and", "and_")
 _define("or", "or_")
 _define("xor", "xor")

@@ -9,14 +9,22 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpufair.diffusion.kernel.compile import compiled, inner
-from gpufair.diffusion.kernel.counters import COUNTER_WORDS, SETS, WORD_LANES, add_row, drain, planes_for
+from gpufair.diffusion.kernel.counters import (
+    COUNTER_WORDS,
+    SETS,
+    WORD_LANES,
+    add_row,
+    drain,
+    is_zero,
+    planes_for,
+)
 from gpufair.diffusion.kernel.jobs import count_jobs, take_job
-from gpufair.diffusion.kernel.lanes import below, bit_count, full, halves, load, lowest_bit, store
+from gpufair.diffusion.kernel.lanes import bit_count, full, halves, load, lowest_bit, store
 from gpufair.diffusion.kernel.masks import ARC_LANES, PADDING, Masks, live_bits
 from gpufair.network.network import Network
 
 _BLOCK = 8 * WORD_LANES  # Rows are counted eight at a time.
-_FEW = 5  # With so many rows for each live arc, it is quicker to count along the arcs.
+_FEW = 5  # With so many rows for each live arc, it is quicker to pack the rows that they enter.
 _SPARE = 7  # With the one more of `Layout.ends`, it keeps the mask's words aligned.
 Rows = tuple[np.ndarray, np.ndarray, np.ndarray]  # The seeds, and what each hop brought.
 
@@ -135,24 +143,49 @@ def _tally(rows: Rows, first: int, end: int, planes: np.ndarray, base: int, dept
 
 
 @inner
-def _tally_arrivals(
+def _pack(live: np.ndarray, size: int, places: np.ndarray) -> int:
+    """Give each target a row at the place of one of its live arcs, where the few rows in use lie close together.
+
+    After the `size` live arcs come the same arcs into those rows, and then the arcs between two such rows, which
+    are all that a second hop needs. Returns how many of the last there are. Row 0 stands for none.
+    """
+    half, end = np.uint64(4 * live.itemsize), np.uint64(2 * size)
+    for at in range(size):
+        places[_number(halves(live[np.uint64(at)])[1])] = (at + 1) * WORD_LANES
+    for at in range(size):
+        source, target = halves(live[np.uint64(at)])
+        before, after = np.uint64(places[_number(source)]), np.uint64(places[_number(target)])
+        live[np.uint64(size + at)] = np.uint64(source) << half | after
+        live[end] = before << half | after
+        end += np.uint64(before != 0)
+    for at in range(size):
+        places[_number(halves(live[np.uint64(at)])[1])] = 0
+    return int(np.int64(end)) - 2 * size
+
+
+@inner
+def _number(row: Any) -> Any:
+    return np.uint64(row) // np.uint64(WORD_LANES)
+
+
+@inner
+def _tally_packed(
     rows: Rows, live: np.ndarray, size: int, groups: np.ndarray, planes: np.ndarray, first: int, depth: int
 ) -> None:
-    """Add the rows that live arcs enter, seeds aside, to the counters from word `first` on, and clear them."""
+    """Add the rows that `_pack` gave out, seeds aside, to the counters from word `first` on, and clear them."""
     zero = full(np.uint64(0), WORD_LANES)
     for at in range(size):
-        row = np.int64(halves(live[np.uint64(at)])[1])
-        carry, base = (
-            _active(rows, row) ^ load(rows[0], row, WORD_LANES),
-            first + groups[np.uint64(row) // np.uint64(_BLOCK)] * COUNTER_WORDS,
-        )
+        target, row = halves(live[np.uint64(at)])[1], (at + 1) * WORD_LANES
+        seeded = load(rows[0], target, WORD_LANES)
+        carry = (load(rows[1], row, WORD_LANES) | load(rows[2], row, WORD_LANES) | seeded) ^ seeded
+        base = first + groups[np.uint64(target) // np.uint64(_BLOCK)] * COUNTER_WORDS
         store(rows[1], row, zero)
         store(rows[2], row, zero)
         for word in range(base, base + 4 * WORD_LANES, WORD_LANES):
             plane = load(planes, word, WORD_LANES)
             store(planes, word, plane ^ carry)
             carry &= plane
-        if below(carry, 1) != (1 << WORD_LANES) - 1:  # A carry seldom goes further.
+        if not is_zero(carry):  # A carry seldom goes further.
             add_row(planes, base + 4 * WORD_LANES, base + depth * WORD_LANES, carry)
 
 
@@ -182,6 +215,7 @@ def _work(
     indicators: np.ndarray,
     reached: np.ndarray,
     live: np.ndarray,
+    places: np.ndarray,
     planes: np.ndarray,
     seeds: np.ndarray,
     keys: np.ndarray,
@@ -196,15 +230,17 @@ def _work(
     most = planes_for(len(layout.rows) * len(samples))
     for sample in range(len(samples)):
         size = _list_live(masks, layout.ends, samples[sample], live)
-        few = size * _FEW < len(layout.rows)
+        few = size * _FEW < min(len(layout.rows), len(live))
         sparse += few
+        onward = _pack(live, size, places) if few else size
+        first_arcs, second_arcs = (live[size:], live[2 * size :]) if few else (live, live)
         for vector in range(vectors):
             rows, counters = (indicators[vector], one, two), vector * groups * COUNTER_WORDS
-            _hop(live, size, rows[0], one)
+            _hop(first_arcs, size, rows[0], one)
             if hops == 2:
-                _hop(live, size, one, two)
+                _hop(second_arcs, onward, one, two)
             if few:
-                _tally_arrivals(rows, live, size, layout.groups, planes, counters, most)
+                _tally_packed(rows, live, size, layout.groups, planes, counters, most)
                 continue
             for group in range(groups):
                 depth = _depth(bounds, group, sample + 1)
@@ -231,6 +267,7 @@ def count_reach(
     indicators: np.ndarray,
     reached: np.ndarray,
     live: np.ndarray,
+    places: np.ndarray,
     planes: np.ndarray,
     seeds: np.ndarray,
     keys: np.ndarray,
@@ -242,9 +279,9 @@ def count_reach(
 
     Args:
         indicators: `[workers, vectors, words]` and live: `[workers, Layout.listed]`, scratch.
-        reached: `[workers, 2, words]`, zeros before and after.
+        reached: `[workers, 2, words]` and places: `[workers, words / WORD_LANES]`, zeros before and after.
         planes: `[workers, vectors * groups * COUNTER_WORDS]`, likewise.
     """
-    scratch = (indicators[worker], reached[worker], live[worker], planes[worker])
+    scratch = (indicators[worker], reached[worker], live[worker], places[worker], planes[worker])
     for job in range(worker, count_jobs(seeds, counts, indicators.shape[1] * SETS), len(live)):
         _work(masks, layout, *scratch, seeds, keys, hops, counts, job)

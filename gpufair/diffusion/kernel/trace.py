@@ -3,9 +3,13 @@
 It draws the same masks as the counting kernels, and follows them with the frontier kernel's steps.
 """
 
+from copy import copy
+from functools import partial
+
 import numpy as np
 
 from gpufair.diffusion.draws import DRAWS, LOW_WORD, derive, draw
+from gpufair.diffusion.kernel.arena import Spares
 from gpufair.diffusion.kernel.compile import compiled, inner
 from gpufair.diffusion.kernel.counters import SETS, WORD_LANES
 from gpufair.diffusion.kernel.frontier import (
@@ -97,7 +101,7 @@ class Tracer:
         self.nodes = model.network.num_nodes
         self.hops, self.worth, self.turnout = min(hops or self.nodes, self.nodes), worth, turnout
         self.masks, self.offsets = Masks.of(model), model.network.arcs.offsets.copy()
-        self._spare: list[tuple[np.ndarray, ...]] = []
+        self._scratch = Spares(partial(_scratch, self.nodes))
 
     def run(
         self, seeds: np.ndarray, key: np.ndarray, batches: list[range], slots: np.ndarray, layers: int = 1
@@ -124,21 +128,9 @@ class Tracer:
             keys, sets = derive(key, np.array(batches[at])), min(SETS, len(seeds) - first)
             totals = np.zeros((layers, count, sets + -sets % _LANES), np.int64)
             turnout = np.ones(len(seeded)) if self.turnout is None else self.turnout[seeded]
-            scratch, keys = self._scratch(), np.stack([keys, derive(keys, 0)], 1)
-            _trace(
-                self.masks,
-                self.offsets,
-                *scratch,
-                seeded,
-                chosen,
-                turnout,
-                keys,
-                self.hops,
-                slots,
-                amounts,
-                totals,
-            )
-            self._spare.append(scratch)
+            both_keys = np.stack([keys, derive(keys, 0)], 1)
+            given = seeded, chosen, turnout, both_keys, self.hops, slots, amounts, totals
+            self._scratch.lend(lambda scratch: _trace(self.masks, self.offsets, *scratch, *given))
             found[at, :, first : first + sets] = totals[..., :sets].transpose(0, 2, 1) / unit
 
         in_parallel(work, len(tiles) * len(batches))
@@ -146,19 +138,15 @@ class Tracer:
 
     def chances(self, seeds: np.ndarray, key: np.ndarray, samples: int) -> np.ndarray:
         """`[sets, nodes]`, the part of the samples in which each node is reached."""
-        worth, self.worth, parts = self.worth, None, min(thread_count(), samples)
-        try:
-            batches = [range(part, samples, parts) for part in range(parts)]
-            return self.run(seeds, key, batches, np.arange(self.nodes)).sum((0, 1)) / samples
-        finally:
-            self.worth = worth
+        plain, parts = copy(self), min(thread_count(), samples)
+        plain.worth = None
+        batches = [range(part, samples, parts) for part in range(parts)]
+        return plain.run(seeds, key, batches, np.arange(self.nodes)).sum((0, 1)) / samples
 
-    def _scratch(self) -> tuple[np.ndarray, ...]:
-        try:
-            return self._spare.pop()
-        except IndexError:
-            rows = np.zeros((ROW_ARRAYS, (self.nodes + 1) * WORD_LANES), np.uint64)
-            return rows, np.zeros((MARK_ARRAYS, self.nodes + 1), np.uint32), np.zeros((PENDING, 2), np.uint32)
+
+def _scratch(nodes: int) -> tuple[np.ndarray, ...]:
+    rows = np.zeros((ROW_ARRAYS, (nodes + 1) * WORD_LANES), np.uint64)
+    return rows, np.zeros((MARK_ARRAYS, nodes + 1), np.uint32), np.zeros((PENDING, 2), np.uint32)
 
 
 def _indicate(seeds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

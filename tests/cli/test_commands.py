@@ -168,6 +168,18 @@ def test_a_mistake_gets_one_message_and_status_2(cli, write, arguments, message)
     assert not Path("new").exists()
 
 
+@pytest.mark.parametrize("threads", [1, 2])
+def test_a_page_that_fails_costs_no_other_file(cli, monkeypatch, threads):
+    def fail(*_):
+        raise gpufair.InputError("No page.")
+
+    monkeypatch.setattr("gpufair.report.front.folder._accounts", fail)
+    monkeypatch.setattr("gpufair.diffusion.kernel.threads.thread_count", lambda: threads)
+    assert "No page." in cli("plan", "karate", "-k", 2, "--out", "out", status=2).err
+    written = {path.name for path in Path("out").glob("[!.]*")}
+    assert written == {"result.json", "front.csv", "groups.csv", "front.png"}
+
+
 def test_progress_is_a_bar_on_a_terminal(monkeypatch, capsys):
     monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
     monkeypatch.setenv("TERM", "xterm")

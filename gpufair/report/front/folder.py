@@ -44,17 +44,23 @@ def mapped_sets(network: Network) -> int:
 def _write(folder: Path, first: Files, *later: Files) -> None:
     """Each is written as soon as it is made, so that a failure in a later one loses nothing.
 
-    The `later` series are made at the same time.
+    The `later` series are made at the same time, and one that fails does not stop another.
     """
 
-    def write(files: Files) -> None:
-        for name, content in files:
-            write_atomically(folder / name, content)
+    def write(files: Files) -> Exception | None:
+        try:
+            for name, content in files:
+                write_atomically(folder / name, content)
+        except Exception as error:
+            return error
+        return None
 
     with locked(folder):
         check_unused(folder)
-        write(first)
-        in_parallel(lambda at: write(later[at]), len(later))
+        if error := write(first):
+            raise error
+        for error in filter(None, in_parallel(lambda at: write(later[at]), len(later))):
+            raise error
 
 
 def save(
@@ -182,10 +188,8 @@ def _groups(network: Network) -> bytes:
 
 def _rows(record: dict[str, Any]) -> Iterator[list[Any]]:
     points = [point for run in record["runs"] for point in run["front"]]
-    newer, width = (
-        [name for name in ("levels_down", "cost") if name in points[0]],
-        max(len(p["seeds"]) for p in points),
-    )
+    newer = [name for name in ("levels_down", "cost") if name in points[0]]
+    width = max(len(p["seeds"]) for p in points)
     scores = [name for name in points[0] if name not in ("seeds", "reach", *newer)]
     seeds = [f"seed_{number + 1}" for number in range(width)]
     yield [

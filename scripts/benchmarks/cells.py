@@ -4,13 +4,14 @@ import time
 from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
-from statistics import geometric_mean, mean
+from statistics import geometric_mean, mean, median
 
 import gpufair
 from gpufair.experiments.plan import Plan, make_plan
 from scripts.benchmarks.measure import K, cynetdiff_seconds, head, one_thread, our_seconds, random_sets, row
 
 _SETS_TIMED_IN_CYNETDIFF = 200
+_TURNS = 3
 _RUNS, _EVALUATIONS = 10, 10_100
 
 
@@ -30,7 +31,7 @@ def _theirs(network: gpufair.Network, p: float) -> float:
 
 
 def evaluate() -> None:
-    """Evaluator.evaluate, as times faster than cynetdiff (a minute and a half)."""
+    """Evaluator.evaluate, as times faster than cynetdiff (five minutes)."""
     head(
         "network",
         "p",
@@ -42,16 +43,20 @@ def evaluate() -> None:
     )
     ratios = []
     for name, network, p in cells():
-        seeds, theirs = random_sets(network, 1000), _theirs(network, p)
+        seeds = random_sets(network, 1000)
         default, on_cpu = gpufair.Evaluator(network, p), gpufair.Evaluator(network, p, device="cpu")
-        ours, few = our_seconds(default, seeds), our_seconds(default, seeds[:100])
-        with one_thread():
-            alone = our_seconds(on_cpu, seeds)
-        tensors = our_seconds(gpufair.Evaluator(network, p, device="cpu", backend="torch"), seeds)
-        ratios.append(
-            [1000 * theirs / ours, 100 * theirs / few, 1000 * theirs / alone, 1000 * theirs / tensors]
-        )
-        row(name, p, ours * 1e3, *ratios[-1])
+        tensors = gpufair.Evaluator(network, p, device="cpu", backend="torch")
+        turns = []
+        for _ in range(_TURNS):
+            theirs = _theirs(network, p)
+            ours, few = our_seconds(default, seeds), our_seconds(default, seeds[:100])
+            with one_thread():
+                alone = our_seconds(on_cpu, seeds)
+            each = ours / 1000, few / 100, alone / 1000, our_seconds(tensors, seeds) / 1000
+            turns.append([ours * 1e3, *(theirs / taken for taken in each)])
+        milliseconds, *middle = map(median, zip(*turns, strict=True))
+        ratios.append(middle)
+        row(name, p, milliseconds, *middle)
     row("geometric mean", "", "", *map(geometric_mean, zip(*ratios, strict=True)))
     row("least", "", "", *map(min, zip(*ratios, strict=True)))
     print(f"\nThe default was the {default.backend} backend on {default.device}.")

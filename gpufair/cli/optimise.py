@@ -66,10 +66,8 @@ def optimise(
     problem = Problem.of(
         network, {"k": k, **choosing.keywords(network, lists), **scoring.keywords(network, lists)}
     )
-    sampling, own = (
-        Sampling(seed, number_or_text(samples), rescore_samples),
-        own_sets(output.compare, network, lists),
-    )
+    sampling = Sampling(seed, number_or_text(samples), rescore_samples)
+    own = own_sets(output.compare, network, lists)
     task = make_task(
         problem, "fairwolf" if algorithm is None else algorithm, options, sampling, machine.hardware()
     )

@@ -25,9 +25,8 @@ def make_backend(model: Model, hardware: Hardware, worth: np.ndarray | None = No
     if name == "triton":
         try:
             from gpufair.diffusion.gpu.backend import TritonBackend
-        except (
-            Exception
-        ) as error:  # A Triton that does not fit this torch or this driver can fail in any way.
+        except Exception as error:
+            # A Triton that does not fit this torch or this driver can fail in any way.
             warn(
                 f"Triton failed to load ({type(error).__name__}: {error}), so the torch backend takes its place."
             )

@@ -136,10 +136,8 @@ def _read(source: Any, groups: Any, wanted: list[str], reading: Reading) -> tupl
                 one_of("node attribute", name, [str(dataset.group_name)])
             table = read_table(datasets.fetch(source, dataset.groups, reading.notes), plain := Reading())
             listed = read_roster(table, Ids(raw.labels), plain, None, [dataset.group_column or "2"], False)
-            groups, wanted = (
-                replace(listed, attributes=[replace(listed.attributes[0], name=n) for n in wanted]),
-                [],
-            )
+            groups = replace(listed, attributes=[replace(listed.attributes[0], name=n) for n in wanted])
+            wanted = []
     elif _is_name(source) and generators.is_built_in(source):
         graph, planted = generators.built_in(source)
         raw = from_object(graph, reading)

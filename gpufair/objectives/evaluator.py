@@ -73,10 +73,8 @@ class Evaluator:
             samples,
             Hardware(device, backend, memory_budget),
         )
-        self.network, self.device = (
-            network,
-            self._scorer.backend.device,
-        )
+        self.network = network
+        self.device = self._scorer.backend.device
 
     @property
     def backend(self) -> str:

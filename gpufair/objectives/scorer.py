@@ -135,10 +135,8 @@ def make_scorer(
     worth: np.ndarray | None = None,
 ) -> Scorer:
     """`worth` `[nodes]` counts in the closed form alone; a `Judge` samples with it."""
-    number, backend = (
-        check_samples(samples, diffusion),
-        make_backend(make_model(network, diffusion), hardware, worth),
-    )
+    number = check_samples(samples, diffusion)
+    backend = make_backend(make_model(network, diffusion), hardware, worth)
     logging.getLogger("gpufair").info("Using the %s backend on %s.", backend.name, backend.device)
     return Scorer(
         Simulator(backend, diffusion.hops), make_objective(network, notion, backend.device, worth), number

@@ -104,10 +104,8 @@ class Task:
         """`recall` asks for `Run.search_reach`, which costs a little in each step."""
         keys = run_keys(self.settings["seed"], "optimise", runs, first_run)
         optimiser, allowed, backend = self.optimiser, self.judge.problem.allowed, self.scorer.backend
-        if allowed.most - len(allowed.required) in (
-            0,
-            len(allowed.candidates),
-        ):  # There is only one set to be had.
+        # There may be only one set to be had.
+        if allowed.most - len(allowed.required) in (0, len(allowed.candidates)):
             optimiser = RandomSearch(population=1, iterations=0, archive_size=1)
         certify = certify and self.judge.problem.has_closed_form
         certifier = Certifier(allowed, ExactEvidence(self.scorer, allowed)) if certify else None
@@ -137,11 +135,7 @@ class Task:
             traces = side_by_side(advance, len(teams), progress)
             seconds = time.perf_counter() - started
             found = [run for some in side_by_side(finish, len(teams), None) for run in some]
-        settings = self.settings | {
-            "backend": self.scorer.backend.name,
-            "runs": int(runs),
-            "first_run": int(first_run),
-        }
+        settings = self.settings | {"backend": backend.name, "runs": int(runs), "first_run": int(first_run)}
         return Result(tuple(found), settings, seconds, self.scorer.network)
 
     def _finish(
@@ -153,16 +147,14 @@ class Task:
         scores = self.judge.score(sets, key)
         rows, front = self.judge.front(sets, scores)
         history = tuple(zip(trace.evaluations[at].tolist(), trace.hypervolumes[at].tolist(), strict=True))
-        nodes = self.scorer.backend.nodes
+        reach = certifier.reach_bound(np.array(sets[rows[0]])) if certifier else None
         return Run(
             number=number,
             front=front,
             hypervolume=float(hypervolume(scores.points[rows])),
             search_hypervolume=float(hypervolume(estimates)),
             evaluations=history[-1][0],
-            spread_bound=min(certifier.reach_bound(np.array(sets[rows[0]])) / nodes, 1.0)
-            if certifier
-            else None,
+            spread_bound=None if reach is None else min(reach / self.scorer.backend.nodes, 1.0),
             search_points=tuple(map(tuple, estimates.tolist())),
             history=history,
             search_reach=None if trace.reach is None else tuple(map(tuple, trace.reach[at, held].tolist())),

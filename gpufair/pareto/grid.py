@@ -34,10 +34,8 @@ class Grid:
         margin = (most - least) * self.inflation
         low, high = least - margin, most + margin
         if persistent:
-            low, high = (
-                torch.where(least < self.low, low, self.low),
-                torch.where(most > self.high, high, self.high),
-            )
+            low = torch.where(least < self.low, low, self.low)
+            high = torch.where(most > self.high, high, self.high)
         return Grid(low, high, self.divisions, self.inflation)
 
     @fusable

@@ -41,10 +41,8 @@ class Bounds:
         """The worst-served group is never above a weighted mean of the groups' coverage."""
         objective, bases = self.terrain.scorer.objective, self.certifier.bases(fairest)[::2]
         groups = np.flatnonzero(objective.reference.cpu().numpy())
-        sizes, held = (
-            objective.sizes.cpu().numpy()[groups],
-            self.terrain.scorer.network.partition.holds(groups),
-        )
+        sizes = objective.sizes.cpu().numpy()[groups]
+        held = self.terrain.scorer.network.partition.holds(groups)
         bound = self.certifier.mixture_bound(bases, self._weights(bases, groups, sizes) / sizes @ held.T)
         if self.samples:  # The weights came from the samples, so every group's own score must be allowed for.
             step = (held * self.samples.weights[:, None] / sizes).max() / len(self.samples.scanned)
@@ -94,7 +92,6 @@ def spread_floor(widest: Point, points: int, samples: int) -> float:
     from statistics import NormalDist
 
     z, freedom = NormalDist().inv_cdf(1 - _RISK / points), min(samples, 32) - 1
-    t = math.sqrt(
-        freedom * math.expm1(z * z * (freedom - 1.5) / (freedom - 1) ** 2)
-    )  # Peizer and Pratt's form
+    # Peizer and Pratt's form.
+    t = math.sqrt(freedom * math.expm1(z * z * (freedom - 1.5) / (freedom - 1) ** 2))
     return max(widest.spread - t * (widest.spread_error or 0), 0.0)

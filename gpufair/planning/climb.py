@@ -134,10 +134,8 @@ class Climb:
             return
         spread, fairness = self.archive.points[self.archive.valid].numpy().T
         along, side, kind, sharpness = self.random.random((4, len(turn)))
-        aims, rows = (
-            self._weighted(along, 2 ** (2.5 + 5 * sharpness)),
-            ((1 - along) * len(spread)).astype(np.int64),
-        )
+        aims = self._weighted(along, 2 ** (2.5 + 5 * sharpness))
+        rows = ((1 - along) * len(spread)).astype(np.int64)
         area = np.append(np.diff(spread) * np.diff(fairness), 0) ** 2
         gaps = (area / self.random.exponential(size=(len(turn), len(area)))).argmax(1)
         gaps = np.where(kind < 0.1, len(spread) - 1, gaps)
@@ -152,10 +150,8 @@ class Climb:
     def _kick(self, climber: int) -> None:
         """Put outsiders in the place of a few seeds, which may then not come back for a while."""
         seeds, allowed = self.sets[climber].copy(), self.allowed
-        free, outside = (
-            np.flatnonzero(seeds >= len(allowed.required)),
-            np.setdiff1d(allowed.candidates, seeds),
-        )
+        free = np.flatnonzero(seeds >= len(allowed.required))
+        outside = np.setdiff1d(allowed.candidates, seeds)
         count = min(int(self.random.integers(1, _TABU + 1)), len(free), len(outside))
         # The pool has its strongest nodes first, and those are the ones that no small step would give up.
         places = free[(np.log1p(seeds[free]) + 1.5 * self.random.gumbel(size=len(free))).argsort()[:count]]

@@ -18,7 +18,7 @@ from gpufair.planning.sampler import SampledJudge
 from gpufair.planning.samples import Samples
 from gpufair.planning.terrain import ClosedForm, Cover, Terrain
 from gpufair.problem.allowed import Allowed, highest, standing
-from gpufair.problem.certificate import Certifier, Evidence, ExactEvidence
+from gpufair.problem.certificate import Certifier, Evidence, ExactEvidence, gains_at
 from gpufair.problem.result import Run, Step
 
 MOST_EXACT_WORK = 1_000_000  # Arcs, with a node as eight. Past this, a step in closed form is too dear.
@@ -57,7 +57,7 @@ class Course:
         if self.exact and self.size <= MOST_EXACT_WORK:
             evidence = _remembering(ExactEvidence(self.judge.scorer, allowed))
             terrain: Terrain = ClosedForm(self.judge.scorer, self._pool(evidence, _EXACT_POOL))
-            self._search(terrain, evidence(allowed.required, None)[1], 0, 0.05, 0.9)
+            self._search(terrain, gains_at(evidence, allowed.required), 0, 0.05, 0.9)
         else:
             terrain, evidence = self._search_on_samples()
         assert self.scores is not None
@@ -90,14 +90,16 @@ class Course:
         samples = self.samples = Samples(self.judge.sampler, derive(self.key, 0), self.budget)
 
         def estimate(
-            base: np.ndarray, value: np.ndarray | None, upper: bool = False
-        ) -> tuple[float, np.ndarray]:
-            reach, gains = samples.gains(base, value, upper)
-            return reach, gains if len(allowed.candidates) == len(gains) else gains[allowed.candidates]
+            bases: list[np.ndarray], value: np.ndarray | None, upper: bool = False
+        ) -> list[tuple[float, np.ndarray]]:
+            found = [samples.gains(base, value, upper) for base in bases]
+            if len(allowed.candidates) == scorer.backend.nodes:
+                return found
+            return [(reach, gains[allowed.candidates]) for reach, gains in found]
 
         samples.grow(2)
         good = allowed.in_order(
-            allowed.candidates[highest(estimate(allowed.required, None)[1], _SAMPLED_POOL + allowed.most)]
+            allowed.candidates[highest(gains_at(estimate, allowed.required), _SAMPLED_POOL + allowed.most)]
         )
         share, tight = samples.gains(good, None)[0] / float(scorer.objective.whole), (0.01 / tolerance) ** 2
         needed = (
@@ -116,7 +118,7 @@ class Course:
                 _correct(cover, within_pool(allowed, cover.pool))
             self._search(
                 cover,
-                evidence(allowed.required, None)[1],
+                gains_at(evidence, allowed.required),
                 attempt,
                 start + (1 - start) * 0.3,
                 start + (1 - start) * 0.5,
@@ -134,14 +136,12 @@ class Course:
             self.notes.append(
                 f"The front scored {gap:.1%} less afresh than on the samples that chose it: past the tolerance."
             )
-        return cover, lambda base, value: estimate(base, value, True)
+        return cover, lambda bases, value: estimate(bases, value, True)
 
     def _search(self, terrain: Terrain, alone: np.ndarray, attempt: int, start: float, end: float) -> None:
         """Climb, from the last front if there is one, and score the new one. `alone` is `[candidates]`."""
-        inner, place = (
-            within_pool(self.allowed, terrain.pool),
-            {node: at for at, node in enumerate(terrain.pool.tolist())},
-        )
+        inner = within_pool(self.allowed, terrain.pool)
+        place = {node: at for at, node in enumerate(terrain.pool.tolist())}
         self._alone = np.zeros(len(terrain.pool))
         self._alone[inner.candidates] = alone[
             np.searchsorted(self.allowed.candidates, terrain.pool[inner.candidates])
@@ -229,10 +229,8 @@ class Course:
         points, reach = self.scores.points.cpu().numpy(), self.scores.reach.cpu().numpy()
         if self.climb and self.climb.history:
             held = self.climb.archive.valid[0].numpy()
-            points, reach = (
-                self.climb.archive.points[0].numpy()[held],
-                self.climb.tallies[held, : reach.shape[1]],
-            )
+            points = self.climb.archive.points[0].numpy()[held]
+            reach = self.climb.tallies[held, : reach.shape[1]]
         seemed = float(hypervolume(torch.from_numpy(points)))
         return Run(
             number=number,
@@ -252,10 +250,12 @@ def _remembering(evidence: Evidence) -> Evidence:
     """The plain gains at one base are asked for more than once."""
     known: dict[bytes, tuple[float, np.ndarray]] = {}
 
-    def recall(base: np.ndarray, value: np.ndarray | None) -> tuple[float, np.ndarray]:
-        if value is None and base.tobytes() not in known:
-            known[base.tobytes()] = evidence(base, None)
-        return known[base.tobytes()] if value is None else evidence(base, value)
+    def recall(bases: list[np.ndarray], value: np.ndarray | None) -> list[tuple[float, np.ndarray]]:
+        if value is not None:
+            return evidence(bases, value)
+        if new := {base.tobytes(): base for base in bases if base.tobytes() not in known}:
+            known.update(zip(new, evidence(list(new.values()), None), strict=True))
+        return [known[base.tobytes()] for base in bases]
 
     return recall
 

@@ -84,10 +84,8 @@ class Explainer:
     def _cover(self, sets: list[np.ndarray]) -> tuple[Cover, np.ndarray]:
         """Samples against the seeds and the outsiders that add most; and `[pool]`, which of those are eligible."""
         judge, eligible = self.judge, self.judge.problem.allowed.candidates
-        samples, seeded = (
-            Samples(judge.sampler, derive(self.key, 0), self.budget),
-            np.unique(np.concatenate(sets)),
-        )
+        samples = Samples(judge.sampler, derive(self.key, 0), self.budget)
+        seeded = np.unique(np.concatenate(sets))
         work = (2e6 + judge.size / 3 if self.brief else 1.5e7 + 2 * judge.size) * (
             0.01 / judge.tolerance
         ) ** 2
@@ -129,10 +127,8 @@ class Explainer:
                     swapped[..., 0] = short
                     regained = total(exact.score(np.sort(swapped))) - total(tallies[:-1, None])
             order = np.lexsort((short, -regained.round(9)))[:, :_SUBSTITUTES]
-            best, regained = (
-                pool[np.take_along_axis(short, order, 1)].tolist(),
-                np.take_along_axis(regained, order, 1).clip(0).tolist(),
-            )
+            best = pool[np.take_along_axis(short, order, 1)].tolist()
+            regained = np.take_along_axis(regained, order, 1).clip(0).tolist()
             yield tuple(
                 Seed(
                     network.labels[node],

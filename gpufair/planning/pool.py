@@ -8,7 +8,7 @@ from gpufair.errors import InputError
 from gpufair.objectives.objective import Objective
 from gpufair.planning.kernels.covering import MOST_NODES
 from gpufair.problem.allowed import Allowed, highest, standing
-from gpufair.problem.certificate import Evidence
+from gpufair.problem.certificate import Evidence, gains_at
 
 _MOST_SEEDS = MOST_NODES // 2
 
@@ -30,12 +30,12 @@ def choose_pool(
         raise InputError(f"A plan has at most {_MOST_SEEDS:,} seeds. For more, use optimise.")
     candidates, sizes = allowed.candidates, objective.sizes
     size, kinds = min(max(size, 3 * allowed.most), MOST_NODES), cells[candidates]
-    rankings = [evidence(allowed.required, None)[1]]
+    rankings = [gains_at(evidence, allowed.required)]
     good = known[0] if known else allowed.in_order(candidates[highest(rankings[0], size)])
     if len(candidates) > size // 4:
         each = (sizes > 0) / sizes.clamp(min=1e-300)
         evenly = (each if objective.table is None else objective.table @ each).cpu().numpy()
-        rankings += [evidence(allowed.required, evenly)[1], evidence(good, None)[1]]
+        rankings += [gains_at(evidence, allowed.required, evenly), gains_at(evidence, good)]
     if allowed.budget < np.inf:
         rankings += [gains / allowed.costs[candidates].clip(1e-300) for gains in rankings[::2]]
 

@@ -144,10 +144,8 @@ class SampledJudge(Judge):
         seeded, places = np.unique(np.concatenate(sets), return_inverse=True)
         held = np.zeros((len(seeded) + 1, -(-len(sets) // 64) * 64), bool)
         held[places + 1, np.repeat(np.arange(len(sets)), list(map(len, sets)))] = True
-        rows, row_of = (
-            np.packbits(held, 1, "little").view(np.uint64),
-            np.zeros(sampler.nodes, np.min_scalar_type(2**16 - 1 | len(held))),
-        )
+        rows = np.packbits(held, 1, "little").view(np.uint64)
+        row_of = np.zeros(sampler.nodes, np.min_scalar_type(2**16 - 1 | len(held)))
         row_of[seeded] = np.arange(1, len(held))
         parts = math.ceil(each / np.clip(5e5 / sampler.mean, 16, _MOST_WALKS))
 

@@ -46,10 +46,8 @@ class Samples:
         """To so many rounds, or until the memory budget is `full`."""
         sampler, key = self.sampler, self._key
         if sampler.whole_mean:
-            count, wanted = (
-                math.ceil(self.round_work / sampler.whole_mean),
-                -(-rounds // (4 if sampler.alike else 2)),
-            )
+            count = math.ceil(self.round_work / sampler.whole_mean)
+            wanted = -(-rounds // (4 if sampler.alike else 2))
             wanted = max(
                 math.ceil(min(wanted, wanted * self.round_work / sampler.whole_mean)), math.ceil(6 / count)
             )

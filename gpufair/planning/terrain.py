@@ -63,10 +63,8 @@ class ClosedForm(Terrain):
         self, sets: np.ndarray, drops: np.ndarray, rows: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         gone = np.pad(drops, ((0, 0), (1, 0)), constant_values=-2)[..., None]
-        tallies, objective = (
-            self._tallies(np.sort(np.where(sets[:, None] == gone, -1, sets[:, None]))),
-            self.scorer.objective,
-        )
+        tallies = self._tallies(np.sort(np.where(sets[:, None] == gone, -1, sets[:, None])))
+        objective = self.scorer.objective
         wanted = on_device(self.pool[rows.clip(0)], self.scorer.backend.device)
         gains = (
             objective.tally(marginal_gains(self.scorer.simulator, self._nodes(sets), wanted)).cpu().numpy()
@@ -204,10 +202,8 @@ class Cover(Terrain):
 
 def _restricted(samples: Samples, pool: np.ndarray) -> tuple[np.ndarray, ...]:
     """The starts, members, kinds and times of the different samples that meet the pool."""
-    place, codes = (
-        np.full(samples.nodes, MOST_NODES, np.uint16),
-        derive(root_key(0, "pool"), np.arange(len(pool))),
-    )
+    place = np.full(samples.nodes, MOST_NODES, np.uint16)
+    codes = derive(root_key(0, "pool"), np.arange(len(pool)))
     place[pool] = np.arange(len(pool))
     rounds, cells = [*samples.rounds, *samples.whole], len(samples.weights)
 

@@ -138,11 +138,9 @@ class Allowed:
         seeds, left = self.required.tolist(), self.budget - self.costs[self.required].sum()
         while len(seeds) < self.most and len(ranked := ranked[self.costs[ranked] <= left]):
             count = min(int((self.costs[ranked[: self.most]].cumsum() <= left).sum()), self.most - len(seeds))
-            seeds, left, ranked = (
-                seeds + ranked[:count].tolist(),
-                left - self.costs[ranked[:count]].sum(),
-                ranked[count:],
-            )
+            seeds = seeds + ranked[:count].tolist()
+            left = left - self.costs[ranked[:count]].sum()
+            ranked = ranked[count:]
         return np.sort(seeds)
 
     def ceiling(self, gains: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:

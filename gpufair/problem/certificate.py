@@ -23,8 +23,14 @@ _PARTS = 4
 _MIXING_ROUNDS = 12
 _ROUNDING = 1 + 1e-9
 
-# From a set of nodes and a weight for each cell (None for all 1): its value, and bounds on the gains `[candidates]`.
-Evidence = Callable[[np.ndarray, np.ndarray | None], tuple[float, np.ndarray]]
+# From sets of nodes and a weight for each cell (None for all 1): each set's value, and bounds on the gains at it,
+# `[candidates]`. A few sets can cost little more than one. An empty set comes alone.
+Evidence = Callable[[list[np.ndarray], np.ndarray | None], list[tuple[float, np.ndarray]]]
+
+
+def gains_at(evidence: Evidence, base: np.ndarray, weights: np.ndarray | None = None) -> np.ndarray:
+    """`[candidates]`"""
+    return evidence([base], weights)[0][1]
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +40,7 @@ class Certifier:
 
     @cached_property
     def _at_required(self) -> tuple[float, np.ndarray]:
-        return self.evidence(self.allowed.required, None)
+        return self.evidence([self.allowed.required], None)[0]
 
     def bases(self, good: np.ndarray) -> list[np.ndarray]:
         """Ever larger parts of a set, with its strongest seeds first."""
@@ -45,11 +51,8 @@ class Certifier:
 
     def reach_bound(self, good: np.ndarray) -> float:
         """On the total reach. The further the set `good` reaches, the tighter it is."""
-        found, bases = [self._at_required], self.bases(good)[1:]
-        if bases and isinstance(self.evidence, ExactEvidence):
-            found += self.evidence.together(bases)
-        else:
-            found += [self.evidence(base, None) for base in bases]
+        bases = self.bases(good)[1:]
+        found = [self._at_required, *(self.evidence(bases, None) if bases else [])]
         reach, gains = (np.stack(parts) for parts in zip(*found, strict=True))
         if self.allowed.is_simple and gains.shape[1] > 64 * self.allowed.most:
             # A node whose greatest gain is below k nodes' least ones is among the top k of no mixture.
@@ -62,15 +65,13 @@ class Certifier:
             bound = min(bound, mixed_reach + most)
             # Lean towards the bound that is lowest on the mixture's own best set.
             at, weight = (reach + (gains[:, places] * parts).sum(1)).argmin(), 1 / (turn + 3)
-            mixed_reach, mixed = (
-                mixed_reach + weight * (reach[at] - mixed_reach),
-                mixed + weight * (gains[at] - mixed),
-            )
+            mixed_reach += weight * (reach[at] - mixed_reach)
+            mixed = mixed + weight * (gains[at] - mixed)
         return float(bound) * _ROUNDING
 
     def mixture_bound(self, bases: list[np.ndarray], weights: np.ndarray) -> float:
         """On the sum over `weights` `[bases, cells]` of the weighted reach, each row bounded at its own base."""
-        found = [self.evidence(base, row) for base, row in zip(bases, weights, strict=True) if row.any()]
+        found = [self.evidence([base], row)[0] for base, row in zip(bases, weights, strict=True) if row.any()]
         reach, gains = (np.sum(parts, 0) for parts in zip(*found, strict=True))
         return float(reach + self.allowed.ceiling(gains)[0]) * _ROUNDING
 
@@ -82,13 +83,7 @@ class ExactEvidence:
     scorer: Scorer
     allowed: Allowed
 
-    def __call__(self, base: np.ndarray, weights: np.ndarray | None) -> tuple[float, np.ndarray]:
-        return self.together([base], weights)[0]
-
-    def together(
-        self, bases: list[np.ndarray], weights: np.ndarray | None = None
-    ) -> list[tuple[float, np.ndarray]]:
-        """A few bases cost little more than one. Unless there is only one, none is empty."""
+    def __call__(self, bases: list[np.ndarray], weights: np.ndarray | None) -> list[tuple[float, np.ndarray]]:
         simulator, backend = self.scorer.simulator, self.scorer.backend
         candidates, seeds = (on_device(a, backend.device) for a in (self.allowed.candidates, padded(bases)))
         value = None if weights is None else on_device(weights, backend.device)

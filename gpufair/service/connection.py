@@ -47,10 +47,8 @@ class Connection:
                 answer = self._exchange(method, path, body, kind)
                 if answer.is_success:
                     return parse(answer.content)
-            except (
-                httpx.RequestError,
-                ValueError,
-            ) as error:  # An answer that ends by a close may be cut short.
+            except (httpx.RequestError, ValueError) as error:
+                # An answer that ends by a close may be cut short.
                 cause = f"{type(error).__name__}: {error}"
                 if not repeatable and not isinstance(error, httpx.ConnectError):
                     break

@@ -129,11 +129,9 @@ def tally(
     No race: `counts` is only written by atomic addition of integers, and all else is only read.
     """
     program, blocks = tl.program_id(0).to(tl.int64), tl.cdiv(words, WORDS)
-    word, span, run = (
-        program % blocks * WORDS + tl.arange(0, WORDS),
-        program // blocks % spans,
-        program // blocks // spans,
-    )
+    word = program % blocks * WORDS + tl.arange(0, WORDS)
+    span = program // blocks % spans
+    run = program // blocks // spans
     at, end, bit = tl.load(stretches + 3 * span), tl.load(stretches + 3 * span + 1), tl.arange(0, 32)
     total = tl.zeros([NODES, WORDS, 32], tl.int32)
     while at < end:

@@ -108,10 +108,8 @@ def send(
                 live &= live - 1
                 waiting += 1
             if waiting >= _BATCH:
-                sizes, waiting = (
-                    _deliver(masks.targets, scratch, rows, words, hop, waiting, sizes),
-                    np.int64(0),
-                )
+                sizes = _deliver(masks.targets, scratch, rows, words, hop, waiting, sizes)
+                waiting = np.int64(0)
     return _deliver(masks.targets, scratch, rows, words, hop, waiting, sizes)
 
 

@@ -150,10 +150,8 @@ def halves(_: Any, word: Any) -> Any:
     half, pair = word.bitwidth // 2, types.UniTuple(word, 2)
 
     def emit(context: Any, builder: Any, _: Any, args: Any) -> Any:
-        high, low = (
-            builder.lshr(args[0], args[0].type(half)),
-            builder.and_(args[0], args[0].type(2**half - 1)),
-        )
+        high = builder.lshr(args[0], args[0].type(half))
+        low = builder.and_(args[0], args[0].type(2**half - 1))
         return context.make_tuple(builder, pair, [high, low])
 
     return pair(word), emit

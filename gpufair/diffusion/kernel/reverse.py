@@ -130,15 +130,11 @@ def walk(
     flat, limit = spans.reshape(-1), min(limit, len(marks))
     starts, sizes = np.zeros(len(roots) + 1, np.int64), np.zeros(len(roots), np.int32)
     members = np.empty(min(room, 16 * len(roots)) + 1, np.int32)
-    queue, pending = (
-        np.empty((walks * (limit + 1) + 1, 2), np.uint32),
-        np.empty((_STAGE + limit + 2, 2), np.uint32),
-    )
-    drawn, used, places = (
-        np.empty(_DRAWN_AT_ONCE, np.float32),
-        np.int64(_DRAWN_AT_ONCE),
-        np.zeros(WALKS, np.int64),
-    )
+    queue = np.empty((walks * (limit + 1) + 1, 2), np.uint32)
+    pending = np.empty((_STAGE + limit + 2, 2), np.uint32)
+    drawn = np.empty(_DRAWN_AT_ONCE, np.float32)
+    used = np.int64(_DRAWN_AT_ONCE)
+    places = np.zeros(WALKS, np.int64)
     stream = np.array([0, np.int64(key & np.uint64(LOW_WORD)), np.int64(key >> np.uint64(32))])
     done = 0
     while done < len(roots) and starts[done] <= room:

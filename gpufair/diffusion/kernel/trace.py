@@ -67,10 +67,8 @@ def _trace(
     for place in range(len(seeded)):
         scratch.seeded[place], scratch.seed_row[seeded[place]] = seeded[place], place + 1
     for sample in range(len(keys)):
-        low, high = (
-            np.int64(keys[sample, 1] & np.uint64(LOW_WORD)),
-            np.int64(keys[sample, 1] >> np.uint64(32)),
-        )
+        low = np.int64(keys[sample, 1] & np.uint64(LOW_WORD))
+        high = np.int64(keys[sample, 1] >> np.uint64(32))
         for place in range(len(seeded)):
             comes = _draw(seeded[place], low, high) < turnout[place] * DRAWS
             store(

@@ -70,9 +70,8 @@ def read_delimited(content: bytes, reading: Reading, delimiter: str | None = Non
     """`content` is UTF-8 with line feeds. A delimiter in `reading` wins over `delimiter`."""
     if declared := re.match(rb'"?sep=([^\w\n"\x80-\xff])"?\n', content, re.I):
         delimiter, content = declared[1].decode(), content[declared.end() - 1 :]
-    content = re.sub(
-        rb"\A#(?=.*\n# GMT )", b"# ", content
-    )  # networkx begins with the command that wrote the file.
+    # networkx begins with the command that wrote the file.
+    content = re.sub(rb"\A#(?=.*\n# GMT )", b"# ", content)
     if b"#" in content and (found := _SPREADSHEET_ERROR.search(content)):
         raise InputError(
             f"line {line_at(content, found.start())} begins with the spreadsheet error {found[0].decode()}. "

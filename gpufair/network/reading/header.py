@@ -225,10 +225,8 @@ def end_columns(table: Table, reading: Reading) -> Sequence[int]:
         if None in asked:
             raise InputError("give both --source-column and --target-column.")
         several = [asked[1]] if asked[1] in table.names() else str(asked[1]).split(",")
-        source, targets = (
-            table.find(asked[0], "--source-column"),
-            [table.find(n, "--target-column") for n in several],
-        )
+        source = table.find(asked[0], "--source-column")
+        targets = [table.find(n, "--target-column") for n in several]
         if source in targets:
             raise InputError("--source-column and --target-column name the same column.")
         return source, *targets

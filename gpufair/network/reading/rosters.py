@@ -44,10 +44,8 @@ def read_roster(
     elif not wanted and key_name is None and table.header is None and not reading.header:
         layout = _layout(table, nodes, reading)
     if layout is None and table.row(0)[0].lower().startswith("*vertices"):  # A Pajek partition
-        table, layout = (
-            Table.of([row[:1] for row in table.rows.to_pylist()[1:]], table.lines[1:].tolist()),
-            "order",
-        )
+        table = Table.of([row[:1] for row in table.rows.to_pylist()[1:]], table.lines[1:].tolist())
+        layout = "order"
     if layout == "order":
         return _in_order(table, nodes, reading, wanted or [])
     if layout == "communities":

@@ -94,10 +94,8 @@ def _doubt_ties(table: Table, raw: RawGraph, unused: list[int], reading: Reading
             continue
         written = table.column(at).unique().to_pylist()
         strengths = as_strengths([cell for cell in written if cell or every_pair])
-        signs, ticking = (
-            np.isin(strengths, (-1, 0, 1)).all(),
-            len(table) > 3 and (np.diff(head) >= 0).all() and len(written) > 2,
-        )
+        signs = np.isin(strengths, (-1, 0, 1)).all()
+        ticking = len(table) > 3 and (np.diff(head) >= 0).all() and len(written) > 2
         if not ticking and (
             (tie_like and (table.header or signs or (strengths < 0).any()))
             or every_pair

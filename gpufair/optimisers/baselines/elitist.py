@@ -39,10 +39,8 @@ class Elitist(Optimiser):
         return replace(state, seeds=breed(search, state.members, standing, self.population, self.mutation))
 
     def tell(self, state: Elite, scores: Scores, search: Search) -> Elite:
-        members, points = (
-            torch.cat([state.members, state.seeds], 1),
-            torch.cat([state.points, scores.points], 1),
-        )
+        members = torch.cat([state.members, state.seeds], 1)
+        points = torch.cat([state.points, scores.points], 1)
         # A second copy of a set gets the worst possible point, so that copies cannot fill the elite.
         distinct = first_copies(members, torch.ones_like(members[..., 0], dtype=torch.bool))
         points = points * distinct[..., None]

@@ -99,10 +99,8 @@ def perturb(settings: FairWolf, state: FairWolfState, search: Search) -> Any:
     stalled = (least >= 0) & (window.max(1, keepdims=True) - least < settings.stagnation)
     order = _draws(search, settings.population).argsort(kind="stable")
     chosen = np.arange(search.runs)[:, None], order[:, :count]
-    after, (places, ranks) = (
-        np.ascontiguousarray(wolves[chosen]),
-        (_draws(search, count).ravel() for _ in range(2)),
-    )
+    after = np.ascontiguousarray(wolves[chosen])
+    places, ranks = (_draws(search, count).ravel() for _ in range(2))
     cpu_sets.mutate(after.reshape(-1, search.k), places, ranks, stalled.repeat(count), search.nodes)
     wolves[chosen] = after
     return from_numpy(wolves), from_numpy(after), from_numpy(stalled)

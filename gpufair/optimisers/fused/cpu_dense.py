@@ -43,10 +43,8 @@ def hunt(
 @compiled(allocates=False)
 def rows_of_both(old: np.ndarray, new: np.ndarray, rows: np.ndarray, found: np.ndarray) -> None:
     for place in range(len(rows)):
-        source, target = (
-            old[rows[place]] if rows[place] < len(old) else new[rows[place] - len(old)],
-            found[place],
-        )
+        source = old[rows[place]] if rows[place] < len(old) else new[rows[place] - len(old)]
+        target = found[place]
         for node in range(len(target)):
             target[node] = source[node]
 

@@ -11,12 +11,8 @@ def _sort(order: np.ndarray, size: int, first: np.ndarray, second: np.ndarray, s
     width = 1
     while width < size:
         for start in range(0, size, 2 * width):
-            left, right, middle, end = (
-                start,
-                min(start + width, size),
-                min(start + width, size),
-                min(start + 2 * width, size),
-            )
+            middle, end = min(start + width, size), min(start + 2 * width, size)
+            left, right = start, middle
             for at in range(start, end):
                 a, b = order[min(left, size - 1)], order[min(right, size - 1)]
                 later = left == middle or (
@@ -59,11 +55,9 @@ def staircase(
     points: np.ndarray, valid: np.ndarray, keep_equal: bool, order: np.ndarray, kept: np.ndarray
 ) -> None:
     """The rows that are not kept are all given as the first, where the plain function lists the rest."""
-    rows, spare, keys = (
-        np.empty(valid.shape[1], np.int64),
-        np.empty(valid.shape[1], np.int64),
-        np.empty((2, valid.shape[1])),
-    )
+    rows = np.empty(valid.shape[1], np.int64)
+    spare = np.empty(valid.shape[1], np.int64)
+    keys = np.empty((2, valid.shape[1]))
     for run in range(len(points)):
         size = count = 0
         most = wide = (
@@ -89,10 +83,8 @@ def _crowd(points: np.ndarray, valid: np.ndarray, crowding: np.ndarray) -> None:
     last = -1
     for row in range(len(valid)):
         last, crowding[row] = last + valid[row], np.inf if valid[row] else -1.0
-    wide, high = (
-        max(abs(points[0, 0] - points[last, 0]), 1e-300),
-        max(abs(points[0, 1] - points[last, 1]), 1e-300),
-    )
+    wide = max(abs(points[0, 0] - points[last, 0]), 1e-300)
+    high = max(abs(points[0, 1] - points[last, 1]), 1e-300)
     for row in range(1, last):
         crowding[row] = (
             abs(points[row - 1, 0] - points[row + 1, 0]) / wide
@@ -165,11 +157,9 @@ def cut(
     valid: np.ndarray,
 ) -> None:
     """Clear in `valid` the rows that `Grid.cut` drops."""
-    rows, spare, work = (
-        np.empty(valid.shape[1], np.int64),
-        np.empty(valid.shape[1], np.int64),
-        np.zeros((4, valid.shape[1])),
-    )
+    rows = np.empty(valid.shape[1], np.int64)
+    spare = np.empty(valid.shape[1], np.int64)
+    work = np.zeros((4, valid.shape[1]))
     crowded, keys, times, zeros = work[0], work[1], work[2], work[3]
     for run in range(len(points)):
         size = 0
@@ -186,11 +176,9 @@ def cut(
                 if left == 0:
                     left, clock = counts[run, row], 0
                 clock += int(np.log(uniform[run, place]) * np.exp(np.log(left) * -pressure) * -(2.0**40))
-                left, times[row], rows[place] = (
-                    left - 1,
-                    -(2.0**62) if crowded[row] == np.inf else -clock,
-                    place,
-                )
+                left -= 1
+                times[row] = -(2.0**62) if crowded[row] == np.inf else -clock
+                rows[place] = place
             _sort(rows, size, times, zeros, spare)
             for row in rows[capacity:size]:
                 valid[run, row] = False
@@ -217,12 +205,8 @@ def leaders(
             rows[run, place] = np.int64(for_core[run, place]) * size >> 31
         _crowd(points[run], valid[run], crowded)
         for place in range(core, rows.shape[1]):
-            draws, best, cell, loneliest = (
-                for_explorers[run][(place - core) * len(crowded) :],
-                -np.inf,
-                0,
-                -1.0,
-            )
+            draws = for_explorers[run][(place - core) * len(crowded) :]
+            best, cell, loneliest = -np.inf, 0, -1.0
             for row in range(size):
                 key = np.log(counts[run, row]) * -(pressure + 1) - np.log(-np.log((draws[row] + 0.5) / 2**31))
                 if key > best:

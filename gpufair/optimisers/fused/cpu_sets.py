@@ -97,11 +97,9 @@ def mutate(sets: np.ndarray, places: np.ndarray, ranks: np.ndarray, chosen: np.n
     k = sets.shape[1]
     for row in range(len(sets)):
         if chosen[row]:
-            own, at, node = (
-                sets[row],
-                np.int64(places[row]) * k >> 31,
-                np.int64(ranks[row]) * (nodes - k) >> 31,
-            )
+            own = sets[row]
+            at = np.int64(places[row]) * k >> 31
+            node = np.int64(ranks[row]) * (nodes - k) >> 31
             for seed in own:
                 node += seed <= node
             while at > 0 and own[at - 1] > node:
@@ -138,14 +136,9 @@ def move(
 ) -> None:
     """The draws are `[wolves, k]`: for the strangers, the order of the leader's nodes, and that of the wolf's."""
     k, scratch = wolves.shape[1], np.zeros((12, 2 * wolves.shape[1] + _LANES), np.uint32)
-    wolf, leader, new, new_keys, old, old_keys = (
-        scratch[0],
-        scratch[1],
-        scratch[2],
-        scratch[3],
-        scratch[4],
-        scratch[5],
-    )
+    wolf, leader = scratch[0], scratch[1]
+    new, new_keys = scratch[2], scratch[3]
+    old, old_keys = scratch[4], scratch[5]
     kept, held, free_below, in_leader, in_wolf = scratch[6], scratch[7], scratch[8], scratch[9], scratch[10]
     ranks, spare = scratch[11], np.zeros(_MARKS, np.uint32)
     for row in range(len(wolves)):
@@ -157,11 +150,9 @@ def move(
         exploit, unknown, removable, shared = size_of_a[row] < 1, np.uint64(0), np.uint64(0), 0
         for at in range(k):
             both = leader[in_leader[at]] == wolf[at]
-            old[removable], old_keys[removable], kept[np.uint64(at) - removable] = (
-                wolf[at],
-                outgoing[row, at],
-                wolf[at],
-            )
+            old[removable] = wolf[at]
+            old_keys[removable] = outgoing[row, at]
+            kept[np.uint64(at) - removable] = wolf[at]
             free_below[at] = wolf[at] - at - (in_leader[at] - shared)
             removable, shared = removable + np.uint64(both != exploit), shared + both
             new[unknown], new_keys[unknown] = leader[at], incoming[row, at]

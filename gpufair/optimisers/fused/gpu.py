@@ -52,14 +52,10 @@ def _checked(fused: Callable[..., Any]) -> Callable[..., Any]:
 def move(search: Search, wolves: Tensor, leaders: Tensor, size_of_a: Tensor, c: Tensor) -> Any:
     if search.k > MOST_K:
         return NotImplemented
-    draws, rows = (
-        torch.stack([search.draws(*wolves.shape[1:]) for _ in range(3)]),
-        wolves.shape[0] * wolves.shape[1],
-    )
-    moved, given = (
-        wolves.new_empty(wolves.shape),
-        [part.contiguous() for part in (wolves, leaders, size_of_a, c)],
-    )
+    draws = torch.stack([search.draws(*wolves.shape[1:]) for _ in range(3)])
+    rows = wolves.shape[0] * wolves.shape[1]
+    moved = wolves.new_empty(wolves.shape)
+    given = [part.contiguous() for part in (wolves, leaders, size_of_a, c)]
     size = block(search.k, 32)
     launching.launch(
         gpu_kernels.move,

@@ -101,10 +101,8 @@ def cover(
         at = first + tl.arange(0, BLOCK)
         held = tl.load(valid + own // 2 * n + at, at < n, 0) != 0
         values = tl.load(points + 2 * (own // 2 * n + at) + own % 2, held, 0)
-        least, most = (
-            tl.where(held, tl.minimum(least, values), least),
-            tl.where(held, tl.maximum(most, values), most),
-        )
+        least = tl.where(held, tl.minimum(least, values), least)
+        most = tl.where(held, tl.maximum(most, values), most)
         first += BLOCK
     lowest, highest = tl.min(least, 0), tl.max(most, 0)
     margin = (highest - lowest) * tl.full([], INFLATION, tl.float64)

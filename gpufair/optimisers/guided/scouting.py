@@ -26,10 +26,8 @@ def rank_nodes(search: Search) -> tuple[Tensor, Tensor]:
     groups, order = simulator.backend.groups[search.candidates[by_total]].sort(stable=True)
     standing = torch.arange(search.nodes, device=search.device) - torch.searchsorted(groups, groups)
     leading = by_total[order[standing.argsort(stable=True)[:_MOST_RANKED]]]
-    gains, objective = (
-        marginal_gains(simulator, required, search.candidates[leading][None])[0],
-        search.scorer.objective,
-    )
+    gains = marginal_gains(simulator, required, search.candidates[leading][None])[0]
+    objective = search.scorer.objective
     gains = objective.tally(gains)[:, : len(objective.reference)]
     return by_total, leading[gains.T.argsort(dim=1, descending=True, stable=True)[:, :_MOST_RANKED_FOR_GROUP]]
 

@@ -17,9 +17,8 @@ from gpufair.objectives.objective import Objective
 
 WORK_ROWS = 5
 _TINY = F(1e-20)
-_TAIL = F(
-    np.log(2) - 1 / 2 - 1 / 12 - 1 / 30 - 1 / 56
-)  # It makes the series right for a group that gets nothing.
+# It makes the series right for a group that gets nothing.
+_TAIL = F(np.log(2) - 1 / 2 - 1 / 12 - 1 / 30 - 1 / 56)
 
 
 class Goal(NamedTuple):

@@ -303,10 +303,8 @@ def propose(
             count += 1
 
     # The best single moves, with no node in many of them.
-    singles, uses = (
-        Draft(*own, draft.ins, losses, picked, first[0], first[1], *spare),
-        np.zeros(outs + SHORTLIST + 1),
-    )
+    singles = Draft(*own, draft.ins, losses, picked, first[0], first[1], *spare)
+    uses = np.zeros(outs + SHORTLIST + 1)
     while count < TRIALS:
         out, at = _best(singles)
         if out < 0:

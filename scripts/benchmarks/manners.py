@@ -40,7 +40,7 @@ def _at_once(count: int) -> float:
 
 
 def report() -> None:
-    """A small command beside importing torch, and two searches at once beside one (a minute)."""
+    """A small command beside importing torch, and two searches at once beside one (two minutes)."""
     commands = {"import torch": ("-c", "import torch")}
     commands |= {name: ("-m", "gpufair", name, "lesmis", "-k", "5") for name in ("optimise", "plan")}
     rounds = [[_python(*command) for command in commands.values()] for _ in range(4)][1:]
@@ -48,8 +48,11 @@ def report() -> None:
     head("process", "s", "ratio")
     for name, taken in zip(commands, times, strict=True):
         row(name, taken, taken / times[0])
-    row("ten runs on facebook, alone", alone := _at_once(1), 1)
-    row("two of those at once", both := _at_once(2), both / alone)
+    turns = [(_at_once(1), _at_once(2)) for _ in range(7)]
+    alone, both = map(median, zip(*turns, strict=True))
+    row("ten runs on facebook, alone", alone, 1)
+    row("two of those at once", both, both / alone)
+    print("\nTwo at once, turn by turn:", ", ".join(f"{two / one:.2f}" for one, two in turns))
 
 
 def against_release() -> None:

@@ -31,7 +31,7 @@ def _theirs(network: gpufair.Network, p: float) -> float:
 
 
 def evaluate() -> None:
-    """Evaluator.evaluate, as times faster than cynetdiff (five minutes)."""
+    """Evaluator.evaluate, as times faster than cynetdiff (three minutes)."""
     head(
         "network",
         "p",
@@ -63,7 +63,7 @@ def evaluate() -> None:
 
 
 def search() -> None:
-    """Ten runs of fairwolf against cynetdiff's cascades alone, and one guided run (three minutes)."""
+    """Ten runs of fairwolf against cynetdiff's cascades alone, and one guided run (two minutes)."""
     head("network", "p", "cynetdiff s", "fairwolf s", "guided s", "fairwolf HV", "guided HV")
     for algorithm in ("fairwolf", "fairwolf-guided"):
         gpufair.optimise(next(cells())[1], K, algorithm=algorithm, iterations=1)

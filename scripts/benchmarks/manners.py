@@ -56,7 +56,7 @@ def report() -> None:
 
 
 def against_release() -> None:
-    """configs/main.toml, here and in the checkout at $GPUFAIR_RELEASE if that is set (twenty minutes)."""
+    """configs/main.toml, here and in the checkout at $GPUFAIR_RELEASE if that is set (ten minutes)."""
     head("checkout", "s", "over this one")
     times = []
     for name, folder in (("this", _ROOT), ("release", os.environ.get("GPUFAIR_RELEASE"))):

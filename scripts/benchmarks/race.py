@@ -100,7 +100,7 @@ def _head() -> None:
 
 
 def deep() -> None:
-    """plan at full depth on four real networks, against guided, IMM and SUBSIM (a quarter of an hour)."""
+    """plan at full depth on four real networks, against guided, IMM and SUBSIM (half an hour)."""
     _head()
     ratios = []
     for name, column in _DEEP.items():

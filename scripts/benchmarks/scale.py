@@ -79,7 +79,7 @@ def million() -> None:
 
 
 def huge() -> None:
-    """From file to a plan at one and ten million nodes: k = 50, weighted cascade, full depth (five minutes)."""
+    """From file to a plan at one and ten million nodes: k = 50, weighted cascade, full depth (three minutes)."""
     head("nodes", "whole command s", "times the first", "plan s", "times the first", "peak GB", "certified")
     times = []
     for nodes in (1_000_000, 10_000_000):

@@ -2,15 +2,26 @@
 
 import json
 import os
+import time
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from gpufair.errors import InputError
 
 PARTIAL_SUFFIX = ".partial"
+_PAUSES = (0.01, 0.05, 0.2, 1.0)  # Seconds. A virus scanner or an indexer holds a new file only for a moment.
+
+
+def _replace(partial: Path, path: Path) -> None:
+    """Windows refuses to rename a file, or to rename over one, while another program has it open."""
+    for pause in _PAUSES:
+        with suppress(PermissionError):
+            return os.replace(partial, path)
+        time.sleep(pause)
+    os.replace(partial, path)
 
 
 def write_atomically(path: Path, content: bytes | str) -> None:
@@ -21,7 +32,7 @@ def write_atomically(path: Path, content: bytes | str) -> None:
             file.write(content.encode(errors="replace") if isinstance(content, str) else content)
             file.flush()
             os.fsync(file.fileno())
-        partial.replace(path)
+        _replace(partial, path)
     except OSError as error:
         raise InputError(
             f"Cannot write {path}: {error.strerror}. Files already written are intact."

@@ -14,6 +14,7 @@ from hypothesis import settings
 
 import gpufair
 from gpufair.cli.app import main
+from gpufair.diffusion.kernel import threads
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
 settings.load_profile("seeded")
@@ -21,6 +22,11 @@ settings.load_profile("seeded")
 ROOT = Path(__file__).parents[1]
 if not torch.cuda.is_available():
     os.environ["TRITON_INTERPRET"] = "1"
+if forced := int(
+    os.environ.get("TEST_THREADS", 0)
+):  # To find the faults that a machine with few cores hides.
+    torch.set_num_threads(forced)
+    threads.core_limit = lambda: forced
 DEVICES = ["cpu", *(["cuda"] if torch.cuda.is_available() else [])]
 ENGINES = [("cpu", "numba"), *((device, "torch") for device in DEVICES)]
 

@@ -51,7 +51,7 @@ def main(arguments: list[str] | None = None) -> None:
     if arguments is None:  # The process is ours. Imports make a million objects, none of them garbage.
         gc.set_threshold(1_000_000)
         atexit.register(gc.freeze)
-    if hasattr(sys.stdout, "reconfigure"):  # A label may not fit the terminal's code page.
+    if hasattr(sys.stdout, "reconfigure"):  # A label may not fit the console's code page.
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app(arguments, prog_name="gpufair")

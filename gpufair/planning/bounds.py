@@ -13,6 +13,7 @@ import numpy as np
 from gpufair.planning.pool import within_pool
 from gpufair.planning.samples import Samples
 from gpufair.planning.terrain import Terrain
+from gpufair.problem import highs
 from gpufair.problem.allowed import highest
 from gpufair.problem.certificate import Certifier
 from gpufair.problem.result import Point
@@ -51,8 +52,6 @@ class Bounds:
 
     def _weights(self, bases: list[np.ndarray], groups: np.ndarray, sizes: np.ndarray) -> np.ndarray:
         """`[bases, groups]`, adding up to 1: the dual of the best fractional set from the pool. Any would be valid."""
-        from scipy.optimize import linprog
-
         pool, allowed = self.terrain.pool, within_pool(self.certifier.allowed, self.terrain.pool)
         even, rows = np.full((len(bases), len(groups)), 1 / len(bases) / len(groups)), allowed.candidates
         sets = [np.flatnonzero(np.isin(pool, base)) for base in bases]
@@ -69,7 +68,8 @@ class Bounds:
         scale, (uses, low, high) = reach.max() or 1, allowed.program(rows[some])
         limits = np.vstack([-gains[..., some].reshape(-1, len(some)) / scale, uses, -uses])
         worst = np.arange(len(limits)) < reach.size
-        solved = linprog(
+        solved = highs.solve(
+            "linprog",
             np.append(np.zeros(len(some)), -1),
             np.column_stack([limits, worst]),
             np.concatenate([reach.ravel() / scale, high, -low]),

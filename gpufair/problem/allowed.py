@@ -8,6 +8,7 @@ import numpy as np
 
 from gpufair.errors import InputError, counted, located, one_of
 from gpufair.network.network import Network
+from gpufair.problem import highs
 from gpufair.problem.constraints import Constraints
 from gpufair.problem.people import numbers
 
@@ -153,14 +154,14 @@ class Allowed:
         if self.is_simple or not len(gains):
             top = highest(gains, free)
             return float(gains[top].sum()), top, np.ones(len(top))
-        from scipy.optimize import linprog
-
         costs = self.costs[self.candidates]
         some = np.union1d(highest(gains, 4 * free + 1), highest(gains / costs.clip(1e-300), 4 * free + 1))
         some = np.union1d(some, np.searchsorted(self.candidates, np.setdiff1d(self.witness, self.required)))
         rows, low, high = self.program(self.candidates[some])
         scale = gains.max() or 1
-        solved = linprog(-gains[some] / scale, np.vstack([rows, -rows]), np.append(high, -low), bounds=(0, 1))
+        solved = highs.solve(
+            "linprog", -gains[some] / scale, np.vstack([rows, -rows]), np.append(high, -low), bounds=(0, 1)
+        )
         if not solved.success:
             return replace(self, budget=np.inf, low=self.low[:0]).ceiling(gains)
         # Any prices on the constraints give a bound over all the candidates, whichever ones they were found on.
@@ -194,14 +195,16 @@ class Allowed:
         )
 
     def _solve(self, some: np.ndarray, merit: np.ndarray, exactly: bool) -> np.ndarray | None:
-        from scipy.optimize import LinearConstraint, milp
+        from scipy.optimize import LinearConstraint
 
         if not len(some) or (self.low > self.high).any():
             return self.required
         options: Any = {"mip_rel_gap": 0} if exactly else {"mip_rel_gap": 0.01, "node_limit": _MOST_BRANCHES}
         scale = (np.abs(merit).max() or 1) / 1000
         limits = LinearConstraint(*self.program(some))
-        solved = milp(-merit / scale, integrality=1, bounds=(0, 1), constraints=limits, options=options)
+        solved = highs.solve(
+            "milp", -merit / scale, integrality=1, bounds=(0, 1), constraints=limits, options=options
+        )
         return None if solved.x is None else np.sort(np.append(self.required, some[solved.x > 0.5]))
 
 

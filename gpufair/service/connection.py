@@ -13,6 +13,7 @@ with needs_extra("service"):
     import httpx
 
 _BUSY = (502, 503, 504)
+_UNSENT = (httpx.ConnectError, httpx.ConnectTimeout, httpx.PoolTimeout)  # No byte of the request has left.
 _LONGEST_PAUSE = 10.0
 
 
@@ -50,7 +51,7 @@ class Connection:
             except (httpx.RequestError, ValueError) as error:
                 # An answer that ends by a close may be cut short.
                 cause = f"{type(error).__name__}: {error}"
-                if not repeatable and not isinstance(error, httpx.ConnectError):
+                if not repeatable and not isinstance(error, _UNSENT):
                     break
             else:
                 cause, wait = _detail(answer), answer.headers.get("Retry-After", "")

@@ -10,7 +10,6 @@ from contextlib import contextmanager
 
 import numpy as np
 import torch
-from cynetdiff.models import IndependentCascadeModel
 
 import gpufair
 
@@ -42,6 +41,8 @@ def our_seconds(evaluator: gpufair.Evaluator, seeds: torch.Tensor) -> float:
 
 def cynetdiff_seconds(network: gpufair.Network, p: float, seeds: torch.Tensor) -> float:
     """For one seed set's cascades of two hops. Its model is built beforehand, and it counts no groups."""
+    from cynetdiff.models import IndependentCascadeModel
+
     arcs = [
         array("I", part.astype(np.uint32).tobytes())
         for part in (network.arcs.offsets[:-1], network.arcs.targets)

@@ -6,7 +6,6 @@ import networkx as nx
 import numpy as np
 import pytest
 import torch
-from cynetdiff.models import IndependentCascadeModel, LinearThresholdModel
 
 import gpufair
 from gpufair.diffusion.gains import marginal_gains
@@ -60,6 +59,7 @@ def test_sampled_means_agree_with_the_closed_form(lesmis, options, engine):
 )
 @pytest.mark.parametrize("directed", [False, True])
 def test_sampled_means_agree_with_cynetdiff(directed, model, p, hops):
+    peer = pytest.importorskip("cynetdiff.models", reason="cynetdiff has no wheel for this platform")
     network = gpufair.load(
         nx.gnm_random_graph(80, 400, seed=2, directed=directed), [0] * 80, directed=directed
     )
@@ -69,9 +69,9 @@ def test_sampled_means_agree_with_cynetdiff(directed, model, p, hops):
     )
     graph = array("I", arcs.offsets[:-1].tolist()), array("I", arcs.targets.tolist())
     if model == "lt":
-        theirs = LinearThresholdModel(*graph, rng=1)  # Its own default weights are 1 / in-degree.
+        theirs = peer.LinearThresholdModel(*graph, rng=1)  # Its own default weights are 1 / in-degree.
     else:
-        theirs = IndependentCascadeModel(*graph, activation_probs=weights, rng=1)
+        theirs = peer.IndependentCascadeModel(*graph, activation_probs=weights, rng=1)
     theirs.set_seeds(seeds)
     sizes = []
     for _ in range(samples):

@@ -12,24 +12,34 @@ import torch
 import gpufair
 from gpufair.diffusion.kernel import threads
 
-FORKING = """
-import multiprocessing, gpufair, torch
+POOLED = """
+import multiprocessing, sys, warnings, gpufair, torch
+from scipy.optimize import milp
 
 def work(seed):
     network = gpufair.load("lesmis")
     scores = gpufair.Evaluator(network, seed=seed, device="cpu").evaluate(torch.arange(77).repeat(999)[:, None])
-    return gpufair.optimise(network, 4, seed=seed, iterations=5, device="cpu").best.hypervolume, scores.spread.tolist()
+    costs = {label: 1 + node * 37 % 11 for node, label in enumerate(network.labels)}
+    planned = gpufair.plan(network, budget=23, cost_column=costs, at_least={0: 1, 1: 2}, seed=seed, device="cpu")
+    searched = gpufair.optimise(network, 4, seed=seed, iterations=5, device="cpu")
+    return planned.best.hypervolume, searched.best.hypervolume, scores.spread.tolist()
 
-wanted = [work(seed) for seed in range(2)]
-with multiprocessing.get_context("fork").Pool(2) as pool:
-    print(pool.map_async(work, range(2)).get(100) == wanted)
+if __name__ == "__main__":
+    with warnings.catch_warnings(action="ignore"):  # HiGHS makes a pool, as it does by itself from three cores up.
+        milp([-3, -4, -5], integrality=1, bounds=(0, 1), constraints=([[2, 3, 4]], 0, 6), options={"threads": 4})
+    wanted = [work(seed) for seed in range(2)]
+    with multiprocessing.get_context(sys.argv[1]).Pool(2) as pool:
+        print(pool.map_async(work, range(2)).get(200) == wanted)
 """
 
 
-@pytest.mark.skipif("fork" not in multiprocessing.get_all_start_methods(), reason="there is no fork here")
-def test_a_pool_forked_after_a_call_gives_the_same_answers():
+@pytest.mark.parametrize("method", ["fork", "spawn"])
+def test_a_pool_started_after_a_call_gives_the_same_answers(method, write):
+    if method not in multiprocessing.get_all_start_methods():
+        pytest.skip(f"there is no {method} here")
     plain = {name: value for name, value in os.environ.items() if not name.startswith("OMP_")}
-    assert subprocess.check_output([sys.executable, "-c", FORKING], env=plain, text=True).strip() == "True"
+    command = [sys.executable, write("pooled.py", POOLED), method]
+    assert subprocess.check_output(command, env=plain, text=True).strip() == "True"
 
 
 def test_searches_in_several_threads_give_the_same_answers(lesmis, two_threads):

@@ -75,6 +75,19 @@ def test_retries_are_bounded_and_honour_retry_after(failures, pauses, monkeypatc
     assert slept == pauses
 
 
+@pytest.mark.parametrize(
+    ("failure", "tries"), [(httpx.ConnectTimeout, 3), (httpx.PoolTimeout, 3), (httpx.ReadTimeout, 1)]
+)
+def test_an_upload_is_tried_again_only_if_nothing_was_sent(failure, tries, karate, monkeypatch):
+    def fail(*_):
+        raise failure("too slow")
+
+    monkeypatch.setattr("time.sleep", lambda _: None)
+    monkeypatch.setattr(httpx.HTTPTransport, "handle_request", fail)
+    with pytest.raises(ConnectionError, match=f"try {tries}: {failure.__name__}"):
+        gpufair.Client("http://127.0.0.1", retries=2).upload("mine", karate)
+
+
 def test_pymoo_finds_the_same_front_through_either_evaluator(client, lesmis):
     def run(evaluator):
         algorithm = NSGA2(30, sampling=SetSampling(), crossover=SetCrossover(), mutation=SetMutation())

@@ -57,6 +57,8 @@ def run_server(store: Store, bound: socket.socket, say: Callable[..., None]) -> 
     )
     server = uvicorn.Server(uvicorn.Config(app, lifespan="off", ws="none", log_level="warning", **idle))
     signal.signal(signal.SIGTERM, server.handle_exit)  # uvicorn raises the signal again once it has stopped.
+    if hasattr(signal, "SIGBREAK"):  # On Windows, that is how another program asks a server to stop.
+        signal.signal(signal.SIGBREAK, server.handle_exit)
     bound.listen()
     host, port = bound.getsockname()[:2]
     url = f"http://{f'[{host}]' if ':' in host else host}:{port}"

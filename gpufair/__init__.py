@@ -12,13 +12,13 @@ from gpufair.moved import Redirect
 
 if TYPE_CHECKING:
     from gpufair.errors import InputError
+    from gpufair.explaining.explain import explain
     from gpufair.network.load import load
     from gpufair.network.network import Network
     from gpufair.objectives.evaluator import Evaluator
     from gpufair.objectives.scores import Scores
     from gpufair.optimisers.optimise import optimise
     from gpufair.optimisers.registry import register
-    from gpufair.planning.explain import explain
     from gpufair.planning.plan import plan
     from gpufair.service.client import Client as Client
 
@@ -32,7 +32,7 @@ _HOMES = {
     "InputError": "errors",
     "Network": "network.network",
     "Scores": "objectives.scores",
-    "explain": "planning.explain",
+    "explain": "explaining.explain",
     "plan": "planning.plan",
     "load": "network.load",
     "optimise": "optimisers.optimise",

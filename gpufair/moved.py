@@ -8,12 +8,16 @@ from typing import Any
 
 MOVED = {
     "gpufair.experiments.checkup": "gpufair.checkup.machine",
+    "gpufair.experiments.plan": "gpufair.experiments.schedule",
     "gpufair.optimisers.certificate": "gpufair.problem.certificate",
     "gpufair.optimisers.result": "gpufair.problem.result",
     "gpufair.optimisers.task": "gpufair.optimisers.optimise",
     "gpufair.optimisers.yardsticks": "gpufair.problem.yardsticks",
+    "gpufair.planning.account": "gpufair.explaining.account",
+    "gpufair.planning.explain": "gpufair.explaining.explain",
+    "gpufair.problem.figure": "gpufair.report.front.figure",
+    "gpufair.problem.notebook": "gpufair.report.front.notebook",
     "gpufair.report.drawing": "gpufair.drawing",
-    "gpufair.report.front.figure": "gpufair.problem.figure",
 }
 
 

@@ -88,6 +88,14 @@ def cell(shared):
     return lambda name: gpufair.load(name, folder / name / "core3-groups.csv", core=3, largest_component=True)
 
 
+@pytest.fixture
+def villages(shared):
+    """Loads the 43 villages by caste, so many times over."""
+    from scripts.benchmarks.race import villages
+
+    return villages
+
+
 @pytest.fixture(scope="session")
 def karate():
     return gpufair.load("karate", group_column="club")

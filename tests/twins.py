@@ -1,11 +1,14 @@
 """Plain, slow versions of what the package does fast. They share no code with it."""
 
+import heapq
 import itertools
 import math
 
 import moocore
 import networkx as nx
 import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 from scipy.spatial.distance import jensenshannon
 
 import gpufair
@@ -157,3 +160,58 @@ def fairness(reach, sizes, notion):
 
 def hypervolume(points):
     return moocore.hypervolume(np.array(points), ref=[0, 0], maximise=True)
+
+
+def is_fenced(points, fence):
+    """Whether a corner of the fence is at least as good in both as each point."""
+    return (np.array(fence)[None] >= np.array(points)[:, None] - 1e-12).all(2).any(1).all()
+
+
+def plain_greedy(
+    network, weights, k, hops, linear=False, draws=200, costs=None, budget=None, most_of=None, turnout=None
+):
+    """Lazy greedy on stored draws of the live arcs, in scipy. `most_of` limits the seeds from each group."""
+    random, nodes = np.random.default_rng(0), network.num_nodes
+    sources, targets = network.arcs.sources().astype(np.int64), network.arcs.targets.astype(np.int64)
+    chances, order, reaches = np.broadcast_to(weights, sources.shape), np.argsort(targets, kind="stable"), []
+    symmetric = not network.directed and not linear and hops is None and np.ndim(weights) == 0
+    for _ in range(draws):
+        if linear:
+            upto = np.empty(len(order))
+            sums = chances[order].cumsum()
+            upto[order] = sums - np.append(0, sums)[np.searchsorted(targets[order], targets[order])]
+            drawn = random.random(nodes)[targets]
+            live = (upto - chances <= drawn) & (drawn < upto)
+        else:
+            live = (random.random(len(sources)) < chances) & ((sources < targets) | (not symmetric))
+        step = sparse.csr_array((np.ones(live.sum(), bool), (sources[live], targets[live])), (nodes, nodes))
+        count, pieces = (
+            connected_components(step, not symmetric, "strong") if hops is None else (nodes, np.arange(nodes))
+        )
+        into = sparse.csr_array((np.ones(nodes, bool), (np.arange(nodes), pieces)), (nodes, count))
+        step, reach = (into.T @ step @ into).tocsr(), sparse.eye_array(count, dtype=bool, format="csr")
+        for _ in range(0 if symmetric else hops or count):
+            before, reach = reach.nnz, reach + reach @ step
+            if reach.nnz == before:
+                break
+        comes = np.ones(nodes, bool) if turnout is None else random.random(nodes) < turnout
+        reaches.append(((into @ reach).multiply(comes[:, None]), np.bincount(pieces)))
+    holds = sparse.hstack([one for one, _ in reaches], format="csr")
+    holds.eliminate_zeros()
+    worth, costs = (
+        np.concatenate([sizes for _, sizes in reaches]).astype(float),
+        np.ones(nodes) if costs is None else costs,
+    )
+    heap, seeds = sorted(zip(-(holds @ worth) / costs, range(nodes), strict=True)), []
+    while heap and len(seeds) < (k or nodes):
+        node = heapq.heappop(heap)[1]
+        alike = np.count_nonzero(network.groups[seeds] == network.groups[node])
+        if costs[[*seeds, node]].sum() > (budget or np.inf) or alike >= (most_of or np.inf):
+            continue
+        own = holds.indices[holds.indptr[node] : holds.indptr[node + 1]]
+        if (gain := worth[own].sum() / costs[node]) >= -heap[0][0] if heap else True:
+            seeds.append(node)
+            worth[own] = 0
+        else:
+            heapq.heappush(heap, (-gain, node))
+    return seeds

@@ -27,16 +27,17 @@ def experiment(
 
     Example: gpufair experiment configs/smoke.toml --out smoke
     """
-    from gpufair.experiments.plan import make_plan
     from gpufair.experiments.runner import run_plan
+    from gpufair.experiments.schedule import make_schedule
 
-    plan = make_plan(config, say)
+    schedule = make_schedule(config, say)
     with progress("Running") as advance:
-        ran = run_plan(plan, out, machine.hardware(), scheduler, advance, say)
-    runs = sum(piece.runs for piece in plan.pieces)
+        ran = run_plan(schedule, out, machine.hardware(), scheduler, advance, say)
+    runs = sum(piece.runs for piece in schedule.pieces)
     if json:
         print(
-            to_json({"folder": str(out), "runs": runs, "pieces": len(plan.pieces), "pieces_run": ran}), end=""
+            to_json({"folder": str(out), "runs": runs, "pieces": len(schedule.pieces), "pieces_run": ran}),
+            end="",
         )
     else:
         print(f"{out} holds all {counted(runs, 'run')}. For tables and figures: gpufair report {out}")

@@ -24,7 +24,7 @@ from gpufair.cli.options import (
 from gpufair.files import to_json
 
 if TYPE_CHECKING:
-    from gpufair.planning.account import Account
+    from gpufair.explaining.account import Account
 
 
 def explain(
@@ -51,7 +51,7 @@ def explain(
 
     Example: gpufair explain edges.csv --groups groups.csv --seeds team.txt --out why
     """
-    from gpufair.planning.explain import explain_sets, make_explainer
+    from gpufair.explaining.explain import explain_sets, make_explainer
     from gpufair.problem.problem import Problem
     from gpufair.problem.yardsticks import gain_in_words, yardsticks
     from gpufair.report.front.folder import check_unused, mapped_sets, save_explanation

@@ -13,6 +13,7 @@ from gpufair.errors import InputError, one_of, quoted, whole_number
 from gpufair.values import settle
 
 BACKENDS = ("auto", "torch", "numba", "triton")
+CPU = torch.device("cpu")
 _MOST_CPU_BYTES = 1 << 30
 
 
@@ -80,6 +81,11 @@ def is_out_of_memory(error: BaseException) -> bool:
 def on_device(array: np.ndarray, device: torch.device, dtype: type | None = None) -> Tensor:
     """A copy of `array`. It does not wait for the device."""
     return torch.from_numpy(np.array(array, dtype, order="C")).to(device, non_blocking=True)
+
+
+def on_host(array: np.ndarray | Tensor) -> np.ndarray:
+    """A tensor's copy waits for the device."""
+    return array if isinstance(array, np.ndarray) else array.cpu().numpy()
 
 
 def divided(values: Tensor, number: float) -> Tensor:

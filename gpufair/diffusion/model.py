@@ -30,6 +30,10 @@ class Diffusion:
         one_of("model", self.model, MODELS)
         if self.hops is not None:
             settle(self, hops=whole_number("hops", self.hops, 1))
+        if isinstance(self.p, tuple | list) or ".." in str(self.p):
+            raise InputError(
+                f"Only plan and explain take a range of p. Give one value here, not {quoted(self.p)}."
+            )
         if self.p is not None and not isinstance(self.p, str):
             settle(self, p=number_between("p", self.p, 0, 1))
         elif self.p is not None and not _NAMED_P.fullmatch(self.p):

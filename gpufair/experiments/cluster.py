@@ -11,14 +11,14 @@ from gpufair import __version__
 from gpufair.diffusion.devices import Hardware
 from gpufair.errors import InputError
 from gpufair.experiments.piece import Piece, solve
-from gpufair.experiments.plan import Plan, Say
+from gpufair.experiments.schedule import Say, Schedule
 from gpufair.network.network import Network
 
 _CONNECT_SECONDS = 10
 
 
 def solve_on_cluster(
-    plan: Plan, pieces: list[Piece], hardware: Hardware, scheduler: str, say: Say
+    schedule: Schedule, pieces: list[Piece], hardware: Hardware, scheduler: str, say: Say
 ) -> Generator[tuple[Piece, pa.Table], None, None]:
     try:
         client = Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
@@ -30,12 +30,12 @@ def solve_on_cluster(
         with warnings.catch_warnings(action="ignore"):  # Dask would rather we scattered large arguments.
             # Scattered data dies with its worker. A task's result can be made again from the scheduler's copy.
             networks = {
-                name: client.submit(_Parcel(plan.networks[name]), pure=False)
+                name: client.submit(_Parcel(schedule.networks[name]), pure=False)
                 for name in dict.fromkeys(piece.network for piece in pieces)
             }
         waiting = {
             client.submit(
-                solve, piece, networks[piece.network], plan.plugins, hardware, __version__, pure=False
+                solve, piece, networks[piece.network], schedule.plugins, hardware, __version__, pure=False
             ): piece
             for piece in pieces
         }

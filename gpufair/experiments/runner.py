@@ -12,7 +12,7 @@ from gpufair.errors import counted, needs_extra
 from gpufair.experiments import store
 from gpufair.experiments.indicators import measure_cell
 from gpufair.experiments.piece import Piece, solve
-from gpufair.experiments.plan import Plan, Say
+from gpufair.experiments.schedule import Say, Schedule
 from gpufair.files import locked
 
 # A piece takes about as long as its arcs and this many more; it only has to serve the time remaining.
@@ -20,7 +20,7 @@ _FIXED_COST_IN_ARCS = 100_000
 
 
 def run_plan(
-    plan: Plan,
+    schedule: Schedule,
     folder: Path,
     hardware: Hardware,
     scheduler: str | None,
@@ -34,31 +34,31 @@ def run_plan(
         chosen = {"device": str(device), "backend": backend}
         say(f"Using the {backend} backend on {device}.")
     with locked(folder):
-        store.open_folder(folder, plan, chosen)
-        left = [piece for piece in plan.pieces if not store.piece_path(folder, piece).exists()]
-        say(f"{len(left):,} of {counted(len(plan.pieces), 'piece')} to run.")
+        store.open_folder(folder, schedule, chosen)
+        left = [piece for piece in schedule.pieces if not store.piece_path(folder, piece).exists()]
+        say(f"{len(left):,} of {counted(len(schedule.pieces), 'piece')} to run.")
         costs = {
-            p.number: p.runs * (len(plan.networks[p.network].arcs.targets) + _FIXED_COST_IN_ARCS)
+            p.number: p.runs * (len(schedule.networks[p.network].arcs.targets) + _FIXED_COST_IN_ARCS)
             for p in left
         }
         if scheduler is not None and left:
             with needs_extra("cluster"):
                 from gpufair.experiments.cluster import solve_on_cluster
-            solved = solve_on_cluster(plan, left, hardware, scheduler, say)
+            solved = solve_on_cluster(schedule, left, hardware, scheduler, say)
         else:
-            solved = _solve_here(plan, left, hardware)
+            solved = _solve_here(schedule, left, hardware)
         done, total = 0, sum(costs.values())
         with closing(solved):
             for piece, table in solved:
                 store.write_parquet(store.piece_path(folder, piece), table)
                 progress(done := done + costs[piece.number], total)
-        rows = [row for cell in store.read_cells(folder) for row in measure_cell(cell, plan.cells)]
+        rows = [row for cell in store.read_cells(folder) for row in measure_cell(cell, schedule.cells)]
         store.write_parquet(folder / store.INDICATORS, pa.Table.from_pylist(rows))
     return len(left)
 
 
 def _solve_here(
-    plan: Plan, pieces: list[Piece], hardware: Hardware
+    schedule: Schedule, pieces: list[Piece], hardware: Hardware
 ) -> Generator[tuple[Piece, pa.Table], None, None]:
     for piece in pieces:
-        yield piece, solve(piece, plan.networks[piece.network], [], hardware, __version__)
+        yield piece, solve(piece, schedule.networks[piece.network], [], hardware, __version__)

@@ -12,10 +12,10 @@ import pyarrow.parquet as pq
 
 from gpufair.errors import InputError, quoted
 from gpufair.experiments.piece import FORMAT_VERSION, Piece
-from gpufair.experiments.plan import Plan
+from gpufair.experiments.schedule import Schedule
 from gpufair.files import PARTIAL_SUFFIX, make_folder, to_json, write_atomically
 from gpufair.optimisers.registry import OPTIMISERS
-from gpufair.planning.planner import Tightness
+from gpufair.planning.effort import Tightness
 from gpufair.versions import versions
 
 MANIFEST, PIECES, INDICATORS = "experiment.json", "runs", "indicators.parquet"
@@ -45,9 +45,9 @@ def read_manifest(folder: Path) -> dict[str, Any]:
     return manifest
 
 
-def open_folder(folder: Path, plan: Plan, hardware: dict[str, Any]) -> None:
+def open_folder(folder: Path, schedule: Schedule, hardware: dict[str, Any]) -> None:
     """Start a folder, or check that it holds this very experiment. The caller holds its lock."""
-    manifest = json.loads(to_json(_manifest(plan, hardware)))
+    manifest = json.loads(to_json(_manifest(schedule, hardware)))
     if (folder / MANIFEST).exists():
         if change := next(_changes(_identity(read_manifest(folder)), _identity(manifest), ""), None):
             raise InputError(
@@ -63,21 +63,21 @@ def open_folder(folder: Path, plan: Plan, hardware: dict[str, Any]) -> None:
             partial.unlink()
 
 
-def _manifest(plan: Plan, hardware: dict[str, Any]) -> dict[str, Any]:
+def _manifest(schedule: Schedule, hardware: dict[str, Any]) -> dict[str, Any]:
     return {
         "format": "gpufair-experiment",
         "format_version": FORMAT_VERSION,
-        "config": plan.config.model_dump(exclude_unset=True),
+        "config": schedule.config.model_dump(exclude_unset=True),
         "versions": versions(),
         **hardware,
-        "runs": plan.config.runs,
-        "runs_per_piece": plan.config.runs_per_piece,
-        "pieces": len(plan.pieces),
-        "plugins": [{"name": plugin.name, "sha256": plugin.sha256} for plugin in plan.plugins],
+        "runs": schedule.config.runs,
+        "runs_per_piece": schedule.config.runs_per_piece,
+        "pieces": len(schedule.pieces),
+        "plugins": [{"name": plugin.name, "sha256": plugin.sha256} for plugin in schedule.plugins],
         "networks": {
-            name: {"sha256": net.fingerprint, **net.summary()} for name, net in plan.networks.items()
+            name: {"sha256": net.fingerprint, **net.summary()} for name, net in schedule.networks.items()
         },
-        "cells": plan.cells,
+        "cells": schedule.cells,
     }
 
 

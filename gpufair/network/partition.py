@@ -6,7 +6,8 @@ from functools import cached_property, reduce
 
 import numpy as np
 
-from gpufair.network.labels import sort_key
+from gpufair.errors import InputError, listing, quoted, unknown
+from gpufair.network.labels import label_text, sort_key
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,13 +114,31 @@ class Partition:
         return self.table[:, np.asarray(groups, np.int64)]
 
     def titles(self) -> list[str]:
-        """`[groups]`, as a person should see them: with their attribute, unless its name says nothing."""
+        """`[groups]`, as a person should see and type them: with their attribute, unless its name says nothing."""
         titles = []
         for name, span in self.attributes.items():
             values = [label[(len(name) + 1) * (len(self.attributes) > 1) :] for label in self.labels[span]]
             plain = len(self.attributes) == 1 and name.casefold() in ("", "group")
-            titles += [value if plain else f"{name}: {value}" for value in values]
+            titles += [value if plain else f"{name}={value}" for value in values]
         return titles
+
+    def find(self, name: object) -> int:
+        """A group's position, from its label, its title, `attribute=value`, or a value that only one attribute has."""
+        text = label_text(name)
+        if text in self.labels:
+            return self.labels.index(text)
+        found = []
+        for attribute, span in self.attributes.items():
+            for at in range(span.start, span.stop):
+                value = self.labels[at][(len(attribute) + 1) * (len(self.attributes) > 1) :]
+                found += [at] * (text in (value, f"{attribute}={value}", f"{attribute}: {value}"))
+        if len(found) > 1:
+            raise InputError(
+                f"The group {quoted(text)} could be {listing([self.labels[at] for at in found])}."
+            )
+        if not found:
+            raise unknown("group", text, self.labels)
+        return found[0]
 
     def groups_of(self, node: int) -> list[str]:
         cell = self.members[node]

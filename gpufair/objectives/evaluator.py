@@ -12,7 +12,7 @@ from gpufair.diffusion.draws import child, root
 from gpufair.diffusion.model import Diffusion
 from gpufair.errors import whole_number
 from gpufair.network.network import Network
-from gpufair.objectives.notion import Notion
+from gpufair.objectives.notion import Fairness, Notion
 from gpufair.objectives.scorer import MOST_SEED, make_scorer
 from gpufair.objectives.scores import Scores
 from gpufair.objectives.seeds import as_indices
@@ -37,7 +37,8 @@ class Evaluator:
         device: `"auto"`, `"cpu"`, `"cuda"` or `"cuda:N"`.
         backend: `"auto"`, `"numba"`, `"torch"` or `"triton"`.
         model: `"ic"` (Independent Cascade) or `"lt"` (Linear Threshold).
-        fairness: `"equity"`, `"maximin"` or `"welfare"`.
+        fairness: `"equity"`, `"maximin"`, `"welfare"`, or a torch function from reach `[..., groups]` and sizes
+            `[groups]` to `[...]`, where higher is fairer.
         equity_weight: λ of Eq. 8; 0.5 by default.
         alpha: the inequality aversion of `"welfare"`; 0.5 by default.
         allocation: the share that each group should get, in place of its size.
@@ -58,7 +59,7 @@ class Evaluator:
         backend: str = "auto",
         *,
         model: str = "ic",
-        fairness: str = "equity",
+        fairness: Fairness = "equity",
         equity_weight: float | None = None,
         alpha: float | None = None,
         allocation: Mapping[Any, float] | None = None,

@@ -1,6 +1,6 @@
 """The notion of fairness that a user asks for."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,21 +10,24 @@ from gpufair.values import settle
 
 _OPTIONS = {"equity": ("equity_weight", "allocation"), "maximin": (), "welfare": ("alpha", "allocation")}
 
+# The name of a notion, or a user's own torch function from reach `[..., groups]` and sizes `[groups]` to `[...]`.
+Fairness = str | Callable[..., Any]
+
 
 @dataclass(frozen=True)
 class Notion:
     """`Evaluator` explains the fields. Those that apply have their defaults filled in, and the others are None."""
 
-    fairness: str = "equity"
+    fairness: Fairness = "equity"
     equity_weight: float | None = None
     alpha: float | None = None
     allocation: Mapping[Any, float] | None = None
 
     def __post_init__(self) -> None:
-        applies = _OPTIONS[one_of("fairness", self.fairness, _OPTIONS)]
+        applies = () if callable(self.fairness) else _OPTIONS[one_of("fairness", self.fairness, _OPTIONS)]
         for name, value in vars(self).items():
             if value is not None and name not in ("fairness", *applies):
-                raise InputError(f"--{name.replace('_', '-')} has no effect with --fairness {self.fairness}.")
+                raise InputError(f"--{name.replace('_', '-')} has no effect with --fairness {self.name}.")
         for name, title, most in (("equity_weight", "equity_weight (λ)", 1), ("alpha", "alpha", 1000)):
             if name in applies:
                 given = getattr(self, name)
@@ -42,5 +45,14 @@ class Notion:
         return hash((self.fairness, self.equity_weight, self.alpha))
 
     @property
+    def name(self) -> str:
+        if isinstance(self.fairness, str):
+            return self.fairness
+        function = getattr(self.fairness, "func", self.fairness)  # A `partial` has no name of its own.
+        return getattr(function, "__name__", type(function).__name__)
+
+    @property
     def settings(self) -> dict[str, Any]:
+        if callable(self.fairness):
+            return {"fairness": self.name, "own_fairness": True}
         return {name: getattr(self, name) for name in ("fairness", *_OPTIONS[self.fairness])}

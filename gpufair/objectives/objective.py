@@ -28,6 +28,7 @@ class Objective:
         reference: `[groups]`, due shares, which add up to 1 in each attribute.
         table: `[cells, columns]`, or None if the groups are the cells.
         attributes: the groups of each that are due anything; None if that is all of them, in one attribute.
+        base: `[columns]`, the tally of those who count as reached whatever happens; None if there are none.
     """
 
     notion: Notion
@@ -36,6 +37,7 @@ class Objective:
     reference: Tensor
     table: Tensor | None
     attributes: tuple[Tensor, ...] | None
+    base: Tensor | None = None
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -52,11 +54,24 @@ class Objective:
 
     def score(self, reach: Tensor) -> Scores:
         """From `[..., cells]`."""
-        return self.judge(self.tally(reach))
+        scores = self.judge(self.tally(reach))
+        self.check_finite(scores.fairness)
+        return scores
+
+    def check_finite(self, fairness: Tensor | np.ndarray) -> None:
+        """Only a user's own function can fail this."""
+        if callable(self.notion.fairness) and not (abs(fairness) < np.inf).all():
+            raise InputError(
+                f"The fairness function {self.notion.name} returned a value that is not finite. "
+                "It must cope with groups that are not reached at all."
+            )
 
     def judge(self, tally: Tensor) -> Scores:
-        """From `[..., columns]`."""
+        """From what the seeds reach, `[..., columns]`. It never waits for the device."""
+        if self.base is not None:
+            tally = tally + self.base
         total, reach = (tally.sum(-1), tally) if self.table is None else (tally[..., -1], tally[..., :-1])
+        own = callable(self.notion.fairness)
         if self.attributes is None:
             fairness = self._fairness(reach, total, self.sizes, self.reference)
         else:
@@ -64,10 +79,22 @@ class Objective:
                 (reach[..., groups], self.sizes[groups], self.reference[groups]) for groups in self.attributes
             ]
             each = [self._fairness(part, part.sum(-1), sizes, due) for part, sizes, due in parts]
-            fairness = torch.stack(each).nan_to_num_(0).amin(0)  # To reach nobody is not fair.
-        return Scores(total / self.whole, fairness.clamp_(0, 1), reach)
+            fairness = torch.stack(each)
+            fairness = (fairness if own else fairness.nan_to_num_(0)).amin(0)  # To reach nobody is not fair.
+        return Scores(total / self.whole, fairness if own else fairness.clamp_(0, 1), reach)
 
     def _fairness(self, reach: Tensor, total: Tensor, sizes: Tensor, reference: Tensor) -> Tensor:
+        if callable(self.notion.fairness):
+            found = self.notion.fairness(reach.clone(), sizes.clone())  # It may work in place.
+            if not isinstance(found, Tensor) or found.shape != total.shape:
+                given = (
+                    f"shape {list(found.shape)}" if isinstance(found, Tensor) else f"a {type(found).__name__}"
+                )
+                raise InputError(
+                    f"The fairness function {self.notion.name} returned {given} for reach of shape "
+                    f"{list(reach.shape)}. It must return a tensor of shape {list(total.shape)}: reduce the last axis."
+                )
+            return found.to(total)
         if self.notion.equity_weight is not None:
             return equity(reach / total[..., None], reference, self.notion.equity_weight)
         if self.notion.alpha is not None:
@@ -76,24 +103,29 @@ class Objective:
 
     def score_with_errors(self, counts: list[Tensor], samples: list[int]) -> Scores:
         """From batches of samples, each `[..., cells]`, with standard errors by the jackknife over them."""
-        total = torch.stack(counts).sum(0).double()
+        batches = torch.stack(counts).double()
+        total = batches.sum(0)
         scores = self.score(divided(total, sum(samples)))
         if len(counts) == 1:
             return scores
-        without = [
-            self.score(divided(total - c, sum(samples) - n)).points
-            for c, n in zip(counts, samples, strict=True)
-        ]
-        errors = (torch.stack(without).var(0, correction=0) * (len(counts) - 1)).sqrt()
+        others = on_device(sum(samples) - np.array(samples, np.float64), total.device)
+        without = self.score((total - batches) / others.view(-1, *[1] * total.ndim)).points
+        errors = (without.var(0, correction=0) * (len(counts) - 1)).sqrt()
         return replace(scores, spread_error=errors[..., 0], fairness_error=errors[..., 1])
 
 
 def make_objective(
-    network: Network, notion: Notion, device: torch.device, worth: np.ndarray | None = None
+    network: Network,
+    notion: Notion,
+    device: torch.device,
+    worth: np.ndarray | None = None,
+    had: np.ndarray | None = None,
 ) -> Objective:
-    """`worth` `[nodes]` is what each counts for, if not 1."""
+    """Both `[nodes]`: `worth` is what reaching each gains, if not 1, and `had` the worth of those already reached."""
     partition, labels = network.partition, network.group_labels
     in_cells = partition.cell_sizes if worth is None else np.bincount(network.cells, worth)
+    base = None if had is None else np.bincount(network.cells, had)
+    in_cells = in_cells if base is None else in_cells + base
     table = None if partition.table is None else np.pad(partition.table, ((0, 0), (0, 1)), constant_values=1)
     sizes = np.asarray(in_cells if table is None else in_cells @ table, np.float64)
     shares = sizes[: len(labels)].copy()
@@ -117,4 +149,5 @@ def make_objective(
         on_device(shares, device),
         None if table is None else on_device(table, device, np.float64),
         None if table is None and worth is None else tuple(attributes),
+        None if base is None else on_device(base if table is None else base @ table, device),
     )

@@ -133,11 +133,14 @@ def make_scorer(
     samples: int | str,
     hardware: Hardware,
     worth: np.ndarray | None = None,
+    had: np.ndarray | None = None,
 ) -> Scorer:
-    """`worth` `[nodes]` counts in the closed form alone; a `Judge` samples with it."""
+    """See `make_objective`. `worth` counts in the closed form alone; a `Judge` samples with it."""
     number = check_samples(samples, diffusion)
     backend = make_backend(make_model(network, diffusion), hardware, worth)
     logging.getLogger("gpufair").info("Using the %s backend on %s.", backend.name, backend.device)
     return Scorer(
-        Simulator(backend, diffusion.hops), make_objective(network, notion, backend.device, worth), number
+        Simulator(backend, diffusion.hops),
+        make_objective(network, notion, backend.device, worth, had),
+        number,
     )

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Iterable, Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, fields
 from typing import Any
 
 import numpy as np
@@ -12,17 +12,20 @@ from gpufair.diffusion.devices import Hardware
 from gpufair.diffusion.draws import derive
 from gpufair.errors import InputError
 from gpufair.network.network import Network
+from gpufair.objectives.notion import Fairness
 from gpufair.objectives.scorer import Scorer
 from gpufair.optimisers.base import Optimiser
 from gpufair.optimisers.baselines.random_search import RandomSearch
 from gpufair.optimisers.fused import at_speed
 from gpufair.optimisers.loop import Trace, is_built_in, run_loop
-from gpufair.optimisers.registry import make_optimiser
+from gpufair.optimisers.registry import BUILT_IN, make_optimiser
 from gpufair.optimisers.search import Search
 from gpufair.optimisers.teams import side_by_side, split
 from gpufair.pareto.hypervolume import hypervolume
-from gpufair.problem.certificate import Certifier, ExactEvidence
+from gpufair.problem.certificate import Certifier
+from gpufair.problem.constraints import Constraints
 from gpufair.problem.judge import Judge
+from gpufair.problem.people import People
 from gpufair.problem.problem import Problem
 from gpufair.problem.result import Result, Run
 from gpufair.problem.sampling import Progress, Sampling, run_keys
@@ -31,6 +34,7 @@ from gpufair.values import pick
 _PAPER_SAMPLES = 10
 _FIXED_SAMPLES = 100
 _RESCORE_SAMPLES = 1000
+_CAMPAIGN = {field.name for value in (Constraints, People) for field in fields(value)}
 
 
 def optimise(
@@ -44,7 +48,7 @@ def optimise(
     hops: int | None = 2,
     samples: int | str | None = None,
     model: str = "ic",
-    fairness: str = "equity",
+    fairness: Fairness = "equity",
     equity_weight: float | None = None,
     alpha: float | None = None,
     allocation: Mapping[Any, float] | None = None,
@@ -74,6 +78,8 @@ def optimise(
         settings: the algorithm's own, such as `population` and `iterations`.
     """
     given = dict(locals())
+    if algorithm in BUILT_IN and (planned := sorted(settings.keys() & _CAMPAIGN)):
+        raise InputError(f"optimise does not take {', '.join(planned)}. Use gpufair.plan, which does.")
     task = make_task(
         Problem.of(network, given), algorithm, settings, pick(Sampling, given), pick(Hardware, given)
     )
@@ -108,7 +114,7 @@ class Task:
         if allowed.most - len(allowed.required) in (0, len(allowed.candidates)):
             optimiser = RandomSearch(population=1, iterations=0, archive_size=1)
         certify = certify and self.judge.problem.has_closed_form
-        certifier = Certifier(allowed, ExactEvidence(self.scorer, allowed)) if certify else None
+        certifier = Certifier(self.scorer, allowed) if certify else None
         teams = split(self.scorer, runs) if is_built_in(optimiser) else [range(runs)]
         searches = [self.search(derive(keys[team], 0), runs) for team in teams]
         # Inference mode is quicker. But it would keep an outside optimiser from taking gradients of its own, and it
@@ -136,7 +142,7 @@ class Task:
             seconds = time.perf_counter() - started
             found = [run for some in side_by_side(finish, len(teams), None) for run in some]
         settings = self.settings | {"backend": backend.name, "runs": int(runs), "first_run": int(first_run)}
-        return Result(tuple(found), settings, seconds, self.scorer.network)
+        return Result(tuple(found), settings, seconds, self.scorer.network, judge=self.judge)
 
     def _finish(
         self, search: Search, trace: Trace, at: int, number: int, key: np.ndarray, certifier: Certifier | None

@@ -1,1 +1,1 @@
-"""The planner, which finds a fair front with nothing to tune, and explanations of a seed set."""
+"""`plan`: draw rows, find candidates and a bound, search the front, and score it afresh."""

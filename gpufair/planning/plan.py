@@ -9,7 +9,9 @@ import torch
 from gpufair.diffusion.devices import Hardware
 from gpufair.errors import warn
 from gpufair.network.network import Network
-from gpufair.planning.planner import Tightness, make_planner
+from gpufair.objectives.notion import Fairness
+from gpufair.planning.effort import Tightness
+from gpufair.planning.planner import make_planner
 from gpufair.problem.constraints import Quotas
 from gpufair.problem.people import Source
 from gpufair.problem.problem import Problem
@@ -21,12 +23,12 @@ from gpufair.values import pick
 def plan(
     network: Network,
     k: int | None = None,
-    p: float | str | None = None,
+    p: float | str | tuple[float, float] | None = None,
     *,
     hops: int | None = 2,
     seed: int = 0,
     model: str = "ic",
-    fairness: str = "equity",
+    fairness: Fairness = "equity",
     equity_weight: float | None = None,
     alpha: float | None = None,
     allocation: Mapping[Any, float] | None = None,
@@ -39,6 +41,11 @@ def plan(
     audience_column: Source | None = None,
     attendance: float | None = None,
     attendance_column: Source | None = None,
+    exclude: Iterable[Any] | None = None,
+    confirmed: Iterable[Any] | None = None,
+    reached: Iterable[Any] | None = None,
+    ignore_group: Any = None,
+    at_least_each: Quotas | int | None = None,
     tolerance: float = Tightness.tolerance,
     curve: bool = False,
     device: str | torch.device = "auto",
@@ -53,16 +60,22 @@ def plan(
 
     Args:
         k: the number of seeds; with a budget, the most.
+        p: as in `Evaluator`; or a range, `(low, high)`, for one team that does well all along it.
         budget, cost_column: sets cost no more than the budget.
         at_least, at_most: quotas on the seeds, as `{group: number}` or as texts `GROUP:N`.
         audience_column: what reaching each node is worth, 0 or more.
         attendance, attendance_column: the chance that a chosen seed takes part.
-        tolerance: samples are drawn until the front scores within this part of what they promised.
+        exclude: nodes that are never chosen, nor offered as substitutes.
+        confirmed: nodes that are in every set, and sure to take part.
+        reached: nodes that have the message already, and count as reached whatever happens.
+        ignore_group: a group, or several, whose members pass the message on but are neither chosen nor counted.
+        at_least_each: a quota for each group of an attribute: `{attribute: number}`, `ATTRIBUTE:N`, or a number.
+        tolerance: samples are drawn until the front scores within this part of what they promised. 0.05 is quick.
         curve: whether to find out what smaller plans would buy, in `Result.curve`.
     """
     given = dict(locals())
     planner = make_planner(
-        Problem.of(network, given),
+        Problem.of(network, given, ranged=True),
         {"tolerance": tolerance},
         pick(Sampling, given).seed,
         pick(Hardware, given),

@@ -2,40 +2,32 @@
 
 import time
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass, fields, replace
 from typing import Any
 
+import numpy as np
 import torch
 
-from gpufair.diffusion.devices import Hardware, default_budget, free_bytes
-from gpufair.errors import number_between, one_of
-from gpufair.optimisers.fused import at_speed
-from gpufair.planning.course import Course
-from gpufair.planning.sampler import SampledJudge
+from gpufair.diffusion.devices import Hardware
+from gpufair.errors import one_of
+from gpufair.planning.effort import Tightness
+from gpufair.planning.judging import PlanJudge
+from gpufair.planning.loop import Plan, find_front, make_run
+from gpufair.planning.search.front import Front
+from gpufair.planning.searching import Found
+from gpufair.problem.allowed import highest
 from gpufair.problem.problem import Problem
 from gpufair.problem.result import Result
 from gpufair.problem.sampling import Progress, run_keys
-from gpufair.values import settle
 
-_BYTES_PER_ARC = 40
-
-
-@dataclass(frozen=True)
-class Tightness:
-    """`gpufair.plan` explains the fields."""
-
-    tolerance: float = 0.01
-
-    def __post_init__(self) -> None:
-        settle(self, tolerance=number_between("tolerance", self.tolerance, 1e-4, 0.5))
+_HURRY = 10  # After an interrupt, scores get so many times the tolerance.
 
 
 @dataclass(frozen=True)
 class Planner:
     """The planner made ready for a problem. With `salvage`, Ctrl-C gives the best front so far."""
 
-    judge: SampledJudge
-    budget: int
+    judge: PlanJudge
     settings: dict[str, Any]
     curve: bool = False
     salvage: bool = False
@@ -50,60 +42,78 @@ class Planner:
     ) -> Result:
         """As `Task.solve`. The reach behind the search's own estimates is kept whatever `recall` says."""
         keys, started = run_keys(self.settings["seed"], "plan", runs, first_run), time.perf_counter()
-        found, notes, interrupted = [], [], False
-        with torch.no_grad(), at_speed(self.judge.scorer.backend):
-            for at in range(runs):
+        plans, so_far, interrupted = list[Plan](), list[np.ndarray](), False
 
-                def tell(part: float, at: int = at) -> None:
-                    if progress:
-                        progress(round(100 * (at + part)), 100 * runs)
+        def watch(part: float, sets: list[np.ndarray]) -> None:
+            so_far[:] = sets
+            if progress:
+                progress(round(100 * (len(plans) + part)), 100 * runs)
 
-                course = Course(self.judge, self.budget, keys[at : at + 1], tell)
+        with torch.no_grad(), self.judge.at_work():
+            for key in keys[:, None]:
                 try:
-                    course.find(certify, self.curve)
+                    watch(0, [])
+                    plans.append(find_front(self.judge, key, watch, certify, self.curve))
                 except KeyboardInterrupt:
                     if not self.salvage:
                         raise
-                    course.salvage()
+                    plans.append(self._salvaged(so_far, key))
                     interrupted = True
-                found.append(course.run(first_run + at))
-                notes += course.notes
-        settings = self.settings | course.settings | {"runs": runs, "first_run": first_run}
-        seconds, network = time.perf_counter() - started, self.judge.problem.network
+        last = plans[-1]
+        counts = {"samples": last.samples or "exact", "rescore_samples": last.fresh or "exact"}
         return Result(
-            tuple(found), settings, seconds, network, tuple(notes), interrupted, tuple(course.steps)
+            runs=tuple(replace(plan.run, number=first_run + at) for at, plan in enumerate(plans)),
+            settings=self.settings | counts | {"runs": runs, "first_run": first_run, **self._places()},
+            seconds=time.perf_counter() - started,
+            network=self.judge.problem.network,
+            notes=tuple(note for plan in plans for note in plan.notes),
+            interrupted=interrupted,
+            curve=last.curve,
+            judge=self.judge,
         )
 
+    def _places(self) -> dict[str, Any]:
+        """Where each part really ran. A Triton kernel that fails its check gives way, so this is known only now."""
+        backend, parts = self.judge.scorer.backend, self.judge.parts
+        rows = " and ".join(dict.fromkeys(part.source.place for part in parts))
+        search = "cpu numba" if parts[0].device is None else f"{backend.device} torch"
+        return {"backend": backend.name, "ran_on": {"rows": rows, "search": search, "bound": search}}
 
-def make_judge(problem: Problem, tightness: Tightness, hardware: Hardware) -> SampledJudge:
-    scorer = problem.scorer("exact" if problem.has_closed_form else 1000, hardware)
-    return SampledJudge(problem, scorer, tightness.tolerance)
-
-
-def sample_budget(problem: Problem, hardware: Hardware) -> int:
-    """Bytes for reverse samples. Their number must grow with the network, and so does the default."""
-    cpu, arcs = torch.device("cpu"), len(problem.network.arcs.targets)
-    return hardware.memory_budget or max(
-        default_budget(cpu), min(_BYTES_PER_ARC * arcs, free_bytes(cpu) // 3)
-    )
+    def _salvaged(self, sets: list[np.ndarray], key: np.ndarray) -> Plan:
+        """What the search had, or else the nodes of highest degree."""
+        allowed = self.judge.problem.allowed
+        degrees = self.judge.problem.network.arcs.degrees()[allowed.candidates]
+        sets = sets or [allowed.in_order(allowed.candidates[highest(degrees, len(degrees))])]
+        estimate = self.judge.loosened(_HURRY).estimate(sets, key)
+        seemed = Front(
+            np.zeros((len(sets), 0)),
+            estimate.scores.points.cpu().numpy(),
+            estimate.scores.reach.cpu().numpy(),
+        )
+        run, _ = make_run(self.judge, Found(sets, seemed.thinned(), len(sets), 1), estimate)
+        return Plan(
+            run,
+            estimate.samples,
+            estimate.samples,
+            ("The plan was interrupted. This is the best front found by then.",),
+        )
 
 
 def make_planner(problem: Problem, options: Mapping[str, Any], seed: int, hardware: Hardware) -> Planner:
     """`options` are the fields of `Tightness`."""
     for name in options:
         one_of("setting of plan", name, [known.name for known in fields(Tightness)])
-    judge = make_judge(problem, tightness := Tightness(**options), hardware)
-    backend = judge.scorer.backend
+    problem.check_searchable()
+    judge = PlanJudge.of(problem, tightness := Tightness(**options), hardware)
     settings = {
         "algorithm": "plan",
-        **problem.settings(judge.scorer),
+        **judge.problem.settings(judge.scorer),
         "samples": None,
         "rescore_samples": None,
         "seed": seed,
         "optimiser": asdict(tightness),
         "memory_budget": hardware.memory_budget,
-        "device": str(backend.device),
-        "backend": backend.name,
+        "device": str(judge.scorer.backend.device),
+        "backend": judge.scorer.backend.name,
     }
-    problem.check_searchable()
-    return Planner(judge, sample_budget(problem, hardware), settings)
+    return Planner(judge, settings)

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from gpufair.errors import InputError, counted, located, one_of
+from gpufair.errors import InputError, counted, listing, one_of
 from gpufair.network.network import Network
 from gpufair.problem import highs
 from gpufair.problem.constraints import Constraints
-from gpufair.problem.people import numbers
+from gpufair.problem.people import indices, numbers
 
 _ROUNDING = 1 + 1e-12  # So that 0.1 and 0.2 are within a budget of 0.3.
 _MOST_BRANCHES = 200
@@ -39,14 +39,22 @@ class Allowed:
     high: np.ndarray
 
     @classmethod
-    def of(cls, network: Network, asked: Constraints) -> "Allowed":
-        """Refuses constraints that no set can meet, naming those that clash."""
+    def of(cls, network: Network, asked: Constraints, ignored: np.ndarray) -> "Allowed":
+        """Refuses constraints that no set can meet, naming those that clash. The `ignored` nodes are never chosen."""
         nodes, k = network.num_nodes, asked.k
-        required = _indices(network, "include", asked.include or ())
-        eligible = (
-            np.arange(nodes) if asked.eligible is None else _indices(network, "eligible", asked.eligible)
+        required = np.union1d(
+            *(indices(network, name, getattr(asked, name)) for name in ("include", "confirmed"))
         )
-        candidates = eligible[~np.isin(eligible, required)]
+        barred = np.union1d(indices(network, "exclude", asked.exclude), ignored)
+        if len(both := np.intersect1d(required, barred)):
+            raise InputError(
+                f"{listing([network.labels[node] for node in both])} cannot be both in every set (--include, "
+                "--confirmed) and in none (--exclude, --ignore-group)."
+            )
+        eligible = (
+            np.arange(nodes) if asked.eligible is None else indices(network, "eligible", asked.eligible)
+        )
+        candidates = eligible[~np.isin(eligible, np.append(required, barred))]
         choice = len(candidates) + len(required)
         if k is not None and asked.budget is None and k > nodes:
             raise InputError(f"k is {k:,}, but the network has only {nodes:,} nodes.")
@@ -59,7 +67,8 @@ class Allowed:
         costs, budget = np.zeros(nodes), np.inf if asked.budget is None else asked.budget * _ROUNDING
         if asked.cost_column is not None:
             costs = numbers(network, asked.cost_column, "cost", np.inf, np.append(candidates, required))
-        groups = [one_of("group", g, network.group_labels) for g in {**asked.at_least, **asked.at_most}]
+        asked = _by_label(network, asked, ignored)
+        groups = list({**asked.at_least, **asked.at_most})
         counts, classes = np.zeros((1, 0), np.int64), np.zeros(nodes, np.int64)
         if groups:
             held = network.partition.holds([network.group_labels.index(group) for group in groups])
@@ -95,6 +104,32 @@ class Allowed:
         held = self.counts[self.classes[seeds]].sum(0)
         fits = self.fewest <= len(seeds) <= self.most and self.costs[seeds].sum() <= self.budget
         return bool(fits and (held >= self.low).all() and (held <= self.high).all())
+
+    def may_replace(self, seeds: np.ndarray, outsiders: np.ndarray) -> np.ndarray:
+        """`[seeds, outsiders]`: whether the swap keeps each rule, or comes no further from one that the set breaks."""
+        spent, own = self.costs[seeds].sum(), self.counts[self.classes[seeds]]
+        cost = spent - self.costs[seeds, None] + self.costs[outsiders]
+        held = own.sum(0)
+        after = (held - own)[:, None] + self.counts  # `[seeds, classes, quotas]`
+        within = ((after >= np.minimum(self.low, held)) & (after <= np.maximum(self.high, held))).all(2)
+        free = (
+            np.isin(outsiders, self.candidates)
+            & ~np.isin(outsiders, seeds)
+            & ~np.isin(seeds, self.required)[:, None]
+        )
+        return free & within[:, self.classes[outsiders]] & (cost <= max(self.budget, spent))
+
+    def among(self, nodes: np.ndarray) -> "Allowed":
+        """The same rules, on places in `nodes`, which begin with the required ones."""
+        required, candidates = np.arange(len(self.required)), np.flatnonzero(np.isin(nodes, self.candidates))
+        most, costs, classes = (
+            min(self.most, len(required) + len(candidates)),
+            self.costs[nodes],
+            self.classes[nodes],
+        )
+        return replace(
+            self, required=required, candidates=candidates, most=most, costs=costs, classes=classes
+        )
 
     @cached_property
     def cheapest(self) -> np.ndarray | None:
@@ -233,9 +268,24 @@ def _ordered_bits(values: np.ndarray) -> np.ndarray:
     return np.where(bits >> 31, ~bits, bits | np.uint32(2**31))
 
 
-def _indices(network: Network, name: str, labels: Any) -> np.ndarray:
-    with located(name):
-        return np.unique(np.array([network.lookup.node(label) for label in labels], np.int64))
+def _by_label(network: Network, asked: Constraints, ignored: np.ndarray) -> Constraints:
+    """With each quota under its group's own label, and `at_least_each` spelt out for the groups that count."""
+    partition, labels = network.partition, network.group_labels
+    at_least, at_most = (
+        {labels[partition.find(group)]: number for group, number in quotas.items()}
+        for quotas in (asked.at_least, asked.at_most)
+    )
+    for name, number in asked.at_least_each.items():
+        if not name and len(partition.attributes) > 1:
+            raise InputError(
+                f"--at-least-each needs ATTRIBUTE:N, with one of {listing(list(partition.attributes))}."
+            )
+        span = partition.attributes[one_of("attribute", name, partition.attributes)] if name else slice(None)
+        groups = np.arange(len(labels))[span]
+        counting = np.unique(np.delete(network.cells, ignored))
+        for group in groups[partition.holds(groups)[counting].any(0)]:
+            at_least[labels[group]] = max(at_least.get(labels[group], 0), number)
+    return replace(asked, at_least=at_least, at_most=at_most)
 
 
 def _clash(allowed: Allowed, asked: Constraints, groups: list[str]) -> str:
@@ -257,7 +307,13 @@ def _clash(allowed: Allowed, asked: Constraints, groups: list[str]) -> str:
     stated += [("low", groups.index(g), f"--at-least {g}:{n}") for g, n in asked.at_least.items()]
     stated += [("high", groups.index(g), f"--at-most {g}:{n}") for g, n in asked.at_most.items()]
     stated += [("budget", 0, f"--budget {asked.budget or 0:g}")] * (asked.budget is not None)
-    stated += [(name, 0, f"--{name}") for name in ("include", "eligible") if getattr(asked, name) is not None]
+    for name, kind in {
+        "include": "include",
+        "confirmed": "include",
+        "eligible": "eligible",
+        "exclude": "eligible",
+    }.items():
+        stated += [(kind, 0, f"--{name}")] * (getattr(asked, name) is not None)
     clashing, now = [], replace(allowed, most=asked.k or nodes)
     for name, at, text in stated:
         if (without := lifted(now, name, at)).cheapest is None:

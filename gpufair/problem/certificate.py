@@ -5,7 +5,6 @@ value of S plus the greatest sum of marginal gains at S that the constraints all
 node by node, is a bound too, and is often tighter than any one of them.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -23,36 +22,46 @@ _PARTS = 4
 _MIXING_ROUNDS = 12
 _ROUNDING = 1 + 1e-9
 
-# From sets of nodes and a weight for each cell (None for all 1): each set's value, and bounds on the gains at it,
-# `[candidates]`. A few sets can cost little more than one. An empty set comes alone.
-Evidence = Callable[[list[np.ndarray], np.ndarray | None], list[tuple[float, np.ndarray]]]
-
-
-def gains_at(evidence: Evidence, base: np.ndarray, weights: np.ndarray | None = None) -> np.ndarray:
-    """`[candidates]`"""
-    return evidence([base], weights)[0][1]
-
 
 @dataclass(frozen=True, eq=False)
 class Certifier:
+    """Certain bounds, from the closed form. `value` `[cells]` weighs each cell's reach, if not by 1."""
+
+    scorer: Scorer
     allowed: Allowed
-    evidence: Evidence
+    value: np.ndarray | None = None
+
+    def gains(self, bases: list[np.ndarray]) -> list[tuple[float, np.ndarray]]:
+        """Each set's reach, and bounds on the gains at it, `[candidates]`. An empty set must come alone.
+
+        The closed form's Jacobian bounds every gain, and the largest are then made exact.
+        """
+        simulator, backend = self.scorer.simulator, self.scorer.backend
+        candidates, seeds = (on_device(a, backend.device) for a in (self.allowed.candidates, padded(bases)))
+        value = None if self.value is None else on_device(self.value, backend.device)
+        gains = marginal_gains(simulator, seeds, candidates.expand(len(seeds), -1), False, value)[..., 0]
+        top = gains.topk(min(_EXACT_GAINS, gains.shape[1])).indices
+        larger = torch.cat([seeds[:, None].expand(-1, top.shape[1], -1), candidates[top, None]], 2)
+        reach, more = (backend.expect(sets, simulator.hops or 2) for sets in (seeds, larger.flatten(0, 1)))
+        reach, more = ((one if value is None else one * value).sum(-1) for one in (reach, more))
+        gains = gains.scatter(1, top, (more.view(top.shape) - reach[:, None]).clamp(min=0))
+        return list(zip(reach.tolist(), gains.cpu().numpy(), strict=True))
 
     @cached_property
-    def _at_required(self) -> tuple[float, np.ndarray]:
-        return self.evidence([self.allowed.required], None)[0]
+    def at_required(self) -> tuple[float, np.ndarray]:
+        return self.gains([self.allowed.required])[0]
 
     def bases(self, good: np.ndarray) -> list[np.ndarray]:
         """Ever larger parts of a set, with its strongest seeds first."""
         allowed, good = self.allowed, np.setdiff1d(good, self.allowed.required)
-        good = good[highest(self._at_required[1][np.searchsorted(allowed.candidates, good)], len(good))]
+        good = good[highest(self.at_required[1][np.searchsorted(allowed.candidates, good)], len(good))]
         sizes = sorted({-(-len(good) * part // _PARTS) for part in range(_PARTS + 1)})
         return [np.append(allowed.required, good[:size]) for size in sizes]
 
     def reach_bound(self, good: np.ndarray) -> float:
-        """On the total reach. The further the set `good` reaches, the tighter it is."""
+        """On the weighted reach. The further the set `good` reaches, the tighter it is."""
         bases = self.bases(good)[1:]
-        found = [self._at_required, *(self.evidence(bases, None) if bases else [])]
+        found = [self.at_required, *(self.gains(bases) if bases else [])]
         reach, gains = (np.stack(parts) for parts in zip(*found, strict=True))
         if self.allowed.is_simple and gains.shape[1] > 64 * self.allowed.most:
             # A node whose greatest gain is below k nodes' least ones is among the top k of no mixture.
@@ -68,29 +77,3 @@ class Certifier:
             mixed_reach += weight * (reach[at] - mixed_reach)
             mixed = mixed + weight * (gains[at] - mixed)
         return float(bound) * _ROUNDING
-
-    def mixture_bound(self, bases: list[np.ndarray], weights: np.ndarray) -> float:
-        """On the sum over `weights` `[bases, cells]` of the weighted reach, each row bounded at its own base."""
-        found = [self.evidence([base], row)[0] for base, row in zip(bases, weights, strict=True) if row.any()]
-        reach, gains = (np.sum(parts, 0) for parts in zip(*found, strict=True))
-        return float(reach + self.allowed.ceiling(gains)[0]) * _ROUNDING
-
-
-@dataclass(frozen=True, eq=False)
-class ExactEvidence:
-    """From the closed form: its Jacobian bounds every gain, and the largest are then made exact."""
-
-    scorer: Scorer
-    allowed: Allowed
-
-    def __call__(self, bases: list[np.ndarray], weights: np.ndarray | None) -> list[tuple[float, np.ndarray]]:
-        simulator, backend = self.scorer.simulator, self.scorer.backend
-        candidates, seeds = (on_device(a, backend.device) for a in (self.allowed.candidates, padded(bases)))
-        value = None if weights is None else on_device(weights, backend.device)
-        gains = marginal_gains(simulator, seeds, candidates.expand(len(seeds), -1), False, value)[..., 0]
-        top = gains.topk(min(_EXACT_GAINS, gains.shape[1])).indices
-        larger = torch.cat([seeds[:, None].expand(-1, top.shape[1], -1), candidates[top, None]], 2)
-        reach, more = (backend.expect(sets, simulator.hops or 2) for sets in (seeds, larger.flatten(0, 1)))
-        reach, more = ((one if value is None else one * value).sum(-1) for one in (reach, more))
-        gains = gains.scatter(1, top, (more.view(top.shape) - reach[:, None]).clamp(min=0))
-        return list(zip(reach.tolist(), gains.cpu().numpy(), strict=True))

@@ -7,7 +7,7 @@ from typing import Any
 
 from gpufair.errors import InputError, number_between, quoted, whole_number
 from gpufair.network.labels import label_text
-from gpufair.problem.people import Source
+from gpufair.problem.people import Source, node_list
 from gpufair.values import settle
 
 # A number of seeds for each group, as a mapping or as texts `GROUP:N`.
@@ -25,6 +25,9 @@ class Constraints:
     cost_column: Source | None = None
     at_least: Any = None
     at_most: Any = None
+    exclude: Iterable[Any] | None = None
+    confirmed: Iterable[Any] | None = None
+    at_least_each: Any = None
 
     def __post_init__(self) -> None:
         if (self.budget is None) != (self.cost_column is None):
@@ -37,14 +40,20 @@ class Constraints:
             )
         if self.k is not None:
             settle(self, k=whole_number("k", self.k, 1))
-        for name in ("eligible", "include"):
-            if (labels := getattr(self, name)) is not None:
-                if isinstance(labels, str | bytes) or not isinstance(labels, Iterable):
-                    raise InputError(f"{name} must be a list of node labels.")
-                settle(self, **{name: tuple(labels.tolist() if hasattr(labels, "tolist") else labels)})
+        for name in ("eligible", "include", "exclude", "confirmed"):
+            settle(self, **{name: node_list(name, getattr(self, name))})
+        settle(self, at_least_each=_quotas("--at-least-each", _with_attributes(self.at_least_each)))
         settle(
             self, at_least=_quotas("--at-least", self.at_least), at_most=_quotas("--at-most", self.at_most)
         )
+
+
+def _with_attributes(given: Any) -> Quotas | None:
+    """A plain number is for the only attribute, whose name is left empty."""
+    if given is None or isinstance(given, Mapping):
+        return given
+    texts = map(str, given if isinstance(given, Iterable) and not isinstance(given, str) else [given])
+    return [text if ":" in text else f":{text}" for text in texts]
 
 
 def _quotas(flag: str, given: Quotas | None) -> dict[str, int]:
@@ -55,7 +64,8 @@ def _quotas(flag: str, given: Quotas | None) -> dict[str, int]:
         for text in given if isinstance(given, Iterable) and not isinstance(given, str) else [given]:
             group, colon, number = str(text).rpartition(":")
             if not colon or not number.strip().isdecimal():
-                raise InputError(f"{flag} takes GROUP:N with a whole number, not {quoted(text)}.")
+                kind = "ATTRIBUTE" if flag.endswith("each") else "GROUP"
+                raise InputError(f"{flag} takes {kind}:N with a whole number, not {quoted(text)}.")
             pairs.append((group.strip(), int(number)))
     quotas = {label_text(g): whole_number(f"{flag} for {quoted(g)}", number, 0, 2**31) for g, number in pairs}
     if len(quotas) < len(pairs):

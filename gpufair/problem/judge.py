@@ -9,6 +9,7 @@ import numpy as np
 import torch
 
 from gpufair.diffusion.devices import on_device
+from gpufair.diffusion.model import Model
 from gpufair.objectives.scorer import Scorer, error_batches
 from gpufair.objectives.scores import Scores
 from gpufair.pareto.indicators import front_of
@@ -43,18 +44,33 @@ class Judge:
 
     def score(self, sets: Sets, key: np.ndarray, samples: int | None = None) -> Scores:
         """`[sets]`, under the masks of `key` `[1]`. `samples` takes the place of the scorer's, unless that is exact."""
-        problem, seeds, device = self.problem, padded(sets), self.scorer.backend.device
-        samples = self.scorer.samples and (samples or self.scorer.samples)
-        plain = problem.worth is None and problem.turnout is None
-        if samples is None or (plain and self.scorer.backend.name != "numba"):
-            return replace(self.scorer, samples=samples).score_sets(
-                on_device(seeds, device), key, samples is not None
-            )
-        batches = error_batches(samples)
-        sums = on_device(self.tracer.run(seeds, key, batches, problem.network.cells)[:, 0], device)
-        return self.scorer.objective.score_with_errors(list(sums), list(map(len, batches)))
+        seeds, samples = padded(sets), self.scorer.samples and (samples or self.scorer.samples)
+        if samples is None:
+            return self.scorer.score_sets(on_device(seeds, self.scorer.backend.device), key)
+        sums = self.batch_sums(seeds, key, samples)
+        return self.scorer.objective.score_with_errors(list(sums), list(map(len, error_batches(samples))))
+
+    def batch_sums(self, seeds: np.ndarray, key: np.ndarray, samples: int) -> torch.Tensor:
+        """`[sets, k]` to `[batches, sets, cells]`, the worth that forward cascades reach in each of `error_batches`."""
+        problem, backend, batches = self.problem, self.scorer.backend, error_batches(samples)
+        if problem.worth is None and problem.turnout is None and backend.name != "numba":
+            sets = on_device(seeds[None], backend.device)
+            return torch.cat([self.scorer.simulator.count(sets, key, batch) for batch in batches]).double()
+        return on_device(self.tracer.run(seeds, key, batches, problem.network.cells)[:, 0], backend.device)
+
+    def compared(self, sets: Sets, key: np.ndarray) -> list[Point]:
+        """Sets that are only for comparison, as points."""
+        return self.points(sets, self.score(sets, key))
+
+    def with_model(self, model: Model) -> "Judge":
+        simulator = replace(self.scorer.simulator, backend=self.scorer.backend.with_model(model))
+        return Judge(self.problem, replace(self.scorer, simulator=simulator))
 
     def points(self, sets: Sets, scores: Scores) -> list[Point]:
+        sizes = self.scorer.objective.sizes[: scores.reach.shape[-1]].to(scores.reach.device)
+        scores = replace(
+            scores, spread=scores.spread.clamp(max=1), reach=scores.reach.minimum(sizes)
+        )  # Rounding.
         points = to_points(self.problem.network, [[int(node) for node in seeds] for seeds in sets], scores)
         if self.problem.constraints.budget is None:
             return points

@@ -1,6 +1,6 @@
-"""What is known of each person: the worth of reaching them, and whether they take part if chosen."""
+"""What is known of each person: the worth of reaching them, whether they have heard, and whether they take part."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,6 +15,20 @@ from gpufair.values import settle
 
 # The name of a column of the groups or of a node attribute, or else a number for each node's label.
 Source = str | Mapping[Any, float]
+
+
+def node_list(name: str, labels: Any) -> tuple[Any, ...] | None:
+    if labels is None:
+        return None
+    if isinstance(labels, str | bytes) or not isinstance(labels, Iterable):
+        raise InputError(f"{name} must be a list of node labels.")
+    return tuple(labels.tolist() if hasattr(labels, "tolist") else labels)
+
+
+def indices(network: Network, name: str, labels: Iterable[Any] | None) -> np.ndarray:
+    """The nodes of the option `name`, ascending."""
+    with located(name):
+        return np.unique(np.array([network.lookup.node(label) for label in labels or ()], np.int64))
 
 
 def numbers(
@@ -52,8 +66,14 @@ class People:
     audience_column: Source | None = None
     attendance: float | None = None
     attendance_column: Source | None = None
+    reached: Iterable[Any] | None = None
+    ignore_group: Any = None
 
     def __post_init__(self) -> None:
+        ignored = self.ignore_group
+        several = isinstance(ignored, Iterable) and not isinstance(ignored, str)
+        settle(self, ignore_group=tuple(ignored) if several else () if ignored is None else (ignored,))
+        settle(self, reached=node_list("reached", self.reached))
         if self.attendance is not None:
             settle(self, attendance=number_between("attendance", self.attendance, 0, 1))
             if self.attendance_column is not None:
@@ -61,14 +81,26 @@ class People:
             if not self.attendance:
                 raise InputError("With an attendance of 0, no seed takes part and nobody is reached.")
 
-    def worth(self, network: Network) -> np.ndarray | None:
-        """`[nodes]`, or None if each counts for 1."""
-        if self.audience_column is None:
+    def ignored(self, network: Network) -> np.ndarray:
+        """The members of the ignored groups, ascending."""
+        if not self.ignore_group:
+            return np.zeros(0, np.int64)
+        groups = [network.partition.find(group) for group in self.ignore_group]
+        return np.flatnonzero(network.partition.holds(groups).any(1)[network.cells])
+
+    def audience(self, network: Network) -> np.ndarray | None:
+        """`[nodes]`, what each counts for, or None if each counts for 1."""
+        if self.audience_column is None and not self.ignore_group:
             return None
-        worth = numbers(network, self.audience_column, "audience", np.inf, None)
-        if not worth.any():
+        counted = np.ones(network.num_nodes)
+        counted[self.ignored(network)] = 0
+        if not counted.any():
+            raise InputError("Every node is in an ignored group, so there is nobody to reach.")
+        if self.audience_column is not None:
+            counted *= numbers(network, self.audience_column, "audience", np.inf, np.flatnonzero(counted))
+        if not counted.any():
             raise InputError(f"Every node's audience in {quoted(self.audience_column)} is 0.")
-        return worth
+        return counted
 
     def turnout(self, network: Network, needed: np.ndarray | None) -> np.ndarray | None:
         """`[nodes]`, each one's chance of taking part, or None if all are sure to."""

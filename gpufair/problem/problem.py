@@ -1,7 +1,7 @@
 """One value for all that is asked."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -16,46 +16,98 @@ from gpufair.objectives.notion import Notion
 from gpufair.objectives.scorer import Scorer, make_scorer
 from gpufair.problem.allowed import Allowed
 from gpufair.problem.constraints import Constraints
-from gpufair.problem.people import People, recorded
+from gpufair.problem.people import People, indices, recorded
+from gpufair.problem.unknown_p import PRange
 from gpufair.values import pick
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """The values check themselves. What depends on the network too is checked when it is first used."""
+    """The values check themselves. What depends on the network too is checked when it is first used.
+
+    With a `p_range`, `diffusion` has its middle value.
+    """
 
     network: Network
     diffusion: Diffusion
     notion: Notion
     constraints: Constraints
     people: People
+    p_range: PRange | None = None
 
     @classmethod
-    def of(cls, network: Network, keywords: Mapping[str, Any]) -> "Problem":
-        """From the keywords of a public function, a command or a config."""
+    def of(cls, network: Network, keywords: Mapping[str, Any], ranged: bool = False) -> "Problem":
+        """From the keywords of a public function, a command, a config or a record. If `ranged`, p may be a range."""
         if not isinstance(network, Network):
             raise InputError(
                 f"Expected a Network, not a {type(network).__name__}. Make one with gpufair.load."
             )
+        p_range = PRange.of(keywords.get("p"), keywords.get("best_by_p")) if ranged else None
+        keywords = {**keywords, "p": p_range.middle} if p_range else keywords
         values: Any = (pick(kind, keywords) for kind in (Diffusion, Notion, Constraints, People))
-        return cls(network, *values)
+        return replace(cls(network, *values), p_range=p_range)
 
     @cached_property
     def allowed(self) -> Allowed:
-        return Allowed.of(self.network, self.constraints)
+        return Allowed.of(self.network, self.constraints, self.people.ignored(self.network))
+
+    def at(self, p: float) -> "Problem":
+        """The same, at one value of p."""
+        return self._with(diffusion=replace(self.diffusion, p=p), p_range=None)
+
+    def with_best(self, best: tuple[float, ...]) -> "Problem":
+        """See `PRange`."""
+        return self._with(p_range=self.p_range and replace(self.p_range, best=best))
+
+    def _with(self, **changes: Any) -> "Problem":
+        other = replace(self, **changes)
+        vars(other).update(allowed=self.allowed, audience=self.audience, turnout=self.turnout)
+        return other
+
+    @cached_property
+    def audience(self) -> np.ndarray | None:
+        """See `People.audience`."""
+        return self.people.audience(self.network)
+
+    @cached_property
+    def reached(self) -> np.ndarray:
+        """The nodes that have the message already."""
+        return indices(self.network, "reached", self.people.reached)
 
     @cached_property
     def worth(self) -> np.ndarray | None:
-        """See `People.worth`."""
-        return self.people.worth(self.network)
+        """`[nodes]`, what reaching each would gain, or None if that is 1 for all."""
+        if not len(self.reached):
+            return self.audience
+        worth = np.ones(self.network.num_nodes) if self.audience is None else self.audience.copy()
+        worth[self.reached] = 0
+        if not worth.any():
+            raise InputError("Everyone who counts is in --reached, so there is nobody left to reach.")
+        return worth
+
+    @cached_property
+    def cell_worth(self) -> np.ndarray:
+        """`[cells]`, the sum of `worth`."""
+        return np.bincount(self.network.cells, self.worth).astype(np.float64)
+
+    @cached_property
+    def tally_table(self) -> np.ndarray | None:
+        """`Objective.table`, as an array."""
+        table = self.network.partition.table
+        return (
+            None if table is None else np.pad(table, ((0, 0), (0, 1)), constant_values=1).astype(np.float64)
+        )
 
     @cached_property
     def turnout(self) -> np.ndarray | None:
-        """See `People.turnout`."""
-        some = self.constraints.eligible is not None
-        return self.people.turnout(
-            self.network, np.append(self.allowed.candidates, self.allowed.required) if some else None
-        )
+        """See `People.turnout`. Those who have confirmed are sure to take part."""
+        if self.people.attendance is None and self.people.attendance_column is None:
+            return None
+        confirmed = indices(self.network, "confirmed", self.constraints.confirmed)
+        unsure = np.setdiff1d(np.append(self.allowed.candidates, self.allowed.required), confirmed)
+        if (turnout := self.people.turnout(self.network, unsure)) is not None:
+            turnout[confirmed] = 1
+        return turnout
 
     @property
     def has_closed_form(self) -> bool:
@@ -63,7 +115,10 @@ class Problem:
         return self.diffusion.has_closed_form and self.turnout is None
 
     def scorer(self, samples: int | str, hardware: Hardware) -> Scorer:
-        return make_scorer(self.network, self.diffusion, self.notion, samples, hardware, self.worth)
+        had = None
+        if self.worth is not None and len(self.reached):
+            had = (1 if self.audience is None else self.audience) - self.worth
+        return make_scorer(self.network, self.diffusion, self.notion, samples, hardware, self.worth, had)
 
     def check_searchable(self) -> None:
         if not self.network.num_edges:
@@ -83,9 +138,17 @@ class Problem:
             "cost_column": recorded(network, asked.cost_column, allowed.costs),
             "at_least": asked.at_least or None,
             "at_most": asked.at_most or None,
-            "audience_column": recorded(network, people.audience_column, self.worth),
+            "audience_column": recorded(network, people.audience_column, self.audience),
             "attendance": people.attendance,
             "attendance_column": recorded(network, people.attendance_column, self.turnout),
+            "exclude": labels(asked.exclude or ()) or None,
+            "confirmed": labels(asked.confirmed or ()) or None,
+            "reached": labels(people.reached or ()) or None,
+            "ignore_group": [network.group_labels[network.partition.find(g)] for g in people.ignore_group]
+            or None,
+            "at_least_each": asked.at_least_each or None,
+            "p": self.p_range and [self.p_range.low, self.p_range.high],
+            "best_by_p": self.p_range and self.p_range.best and list(self.p_range.best),
         }
         return {
             "k": asked.k,

@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
+from importlib import import_module
 from typing import Any
 
 import torch
@@ -10,8 +11,23 @@ from gpufair.errors import InputError, number_between
 from gpufair.network.labels import plain
 from gpufair.network.network import Network
 from gpufair.objectives.scores import Scores
+from gpufair.pareto.hypervolume import hypervolume
 from gpufair.pareto.indicators import knee
-from gpufair.problem import notebook
+from gpufair.values import settle
+
+
+@dataclass(frozen=True)
+class AtP:
+    """A seed set's scores at one value of p, and its spread as a part of the best that any set was found to have."""
+
+    p: float
+    spread: float
+    fairness: float
+    share_of_best: float
+
+    def __getitem__(self, name: str) -> float:
+        """It reads as it is recorded, too."""
+        return float(vars(self)[name])
 
 
 @dataclass(frozen=True)
@@ -21,6 +37,8 @@ class Point:
     Attributes:
         levels_down: on a front, whether another of its points reaches more of every group.
         cost: None without a budget.
+        by_p: with a range of p, the scores at each value. The others are then from the weighted mean of `reach`.
+        settings: those of the result whose front it is on.
     """
 
     seeds: tuple[Hashable, ...]
@@ -31,9 +49,15 @@ class Point:
     fairness_error: float | None = None
     levels_down: bool | None = None
     cost: float | None = None
+    by_p: tuple[AtP, ...] | None = None
+    settings: Mapping[str, Any] | None = field(default=None, repr=False, compare=False)
 
     def to_dict(self) -> dict[str, Any]:
-        document = {name: value for name, value in vars(self).items() if value is not None}
+        document = {
+            name: value for name, value in vars(self).items() if value is not None and name != "settings"
+        }
+        if self.by_p is not None:
+            document["by_p"] = [dict(vars(one)) for one in self.by_p]
         return document | {"seeds": [plain(label) for label in self.seeds], "reach": dict(self.reach)}
 
 
@@ -65,6 +89,8 @@ class Run:
         confidence: the chance that a plan's bounds and `certified_share` all hold; None if they are certain.
         spread_floor: with that confidence, the widest set spreads at least so far.
         planned: whether it comes from `plan`.
+        front_bound: with maximin and welfare in a plan, (spread, fairness) by falling spread. One of them is at
+            least as good in both as any allowed set.
     """
 
     number: int
@@ -80,6 +106,7 @@ class Run:
     confidence: float | None = None
     spread_floor: float | None = field(default=None, repr=False)
     planned: bool = field(default=False, repr=False)
+    front_bound: tuple[tuple[float, float], ...] | None = field(default=None, repr=False)
 
     @property
     def widest(self) -> Point:
@@ -106,6 +133,14 @@ class Run:
             return None
         spread = self.widest.spread if self.spread_floor is None else self.spread_floor
         return min(spread / self.spread_bound, 1.0) if self.spread_bound else 1.0
+
+    @property
+    def certified_hypervolume(self) -> float | None:
+        """The front's hypervolume over that of `front_bound`."""
+        if self.front_bound is None:
+            return None
+        most = float(hypervolume(torch.tensor(self.front_bound, dtype=torch.float64, device="cpu")))
+        return min(self.hypervolume / most, 1.0) if most else 1.0
 
     def pick(self, min_fairness: float) -> Point:
         """The widest-reaching point that is at least this fair."""
@@ -158,6 +193,11 @@ class Step:
         return vars(self) | best | {"widest": self.widest.to_dict(), "fairest": self.fairest.to_dict()}
 
 
+def _report(module: str) -> Any:
+    """A result's methods are doors to `report/`, as the package's own names are, and load it on first use."""
+    return import_module(f"gpufair.report.front.{module}")
+
+
 @dataclass(frozen=True)
 class Result:
     """What `optimise` and `plan` return.
@@ -168,6 +208,7 @@ class Result:
         notes: what kept a plan from being as tight as was asked.
         interrupted: whether a plan was stopped, so that its front is only the best found by then.
         curve: if asked for, what smaller plans would buy, ending with this one.
+        judge: what scored it, if that is still at hand. It is not saved or pickled.
     """
 
     runs: tuple[Run, ...]
@@ -177,6 +218,15 @@ class Result:
     notes: tuple[str, ...] = ()
     interrupted: bool = False
     curve: tuple[Step, ...] = ()
+    judge: Any = field(default=None, repr=False, compare=False)
+
+    def __post_init__(self) -> None:
+        for run in self.runs:
+            for point in run.front:
+                settle(point, settings=self.settings)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"judge": None}
 
     @property
     def best(self) -> Run:
@@ -185,13 +235,11 @@ class Result:
 
     def to_frame(self) -> Any:
         """A pandas frame, with a row for each point of each run."""
-        return notebook.to_frame(self)
+        return _report("notebook").to_frame(self)
 
     def plot(self) -> Any:
         """A matplotlib figure of the fronts."""
-        from gpufair.problem.figure import draw_fronts
-
-        return draw_fronts(self, {})
+        return _report("figure").draw_fronts(self, {})
 
     def _repr_html_(self) -> str:
-        return notebook.to_html(self)
+        return _report("notebook").to_html(self)

@@ -32,7 +32,7 @@ def yardsticks(judge: Judge, seed: int, own: Mapping[str, list[int]] | None = No
     }
     sets = [_by_merit(allowed, merit) for merit in merits.values()] + _random_sets(allowed, derive(key, 1))
     sets += map(np.array, (own or {}).values())
-    points = judge.points(sets, judge.score(sets, derive(key, 0)))
+    points = judge.compared(sets, derive(key, 0))
     random = sorted(points[len(merits) :][:_RANDOM_SETS], key=lambda point: point.spread)[_RANDOM_SETS // 2]
     found = {"top degree": points[0], "random": random} | dict(zip(merits, points, strict=False))
     return found | dict(zip(own or {}, points[len(merits) + _RANDOM_SETS :], strict=True))

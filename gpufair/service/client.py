@@ -106,6 +106,8 @@ class Client:
         """For the network with this id. The other arguments are those of `Evaluator`, and so are the answers."""
         diffusion, notion = Diffusion(p, model, hops), Notion(fairness, equity_weight, alpha, allocation)
         check_samples(samples, diffusion)
+        if callable(notion.fairness):
+            raise InputError("A server cannot run your own fairness function. Apply it to the scores' reach.")
         options = vars(diffusion) | vars(notion)
         options |= {
             "hops": hops or "full",

@@ -15,6 +15,7 @@ PARTS = {
     "plan": race.in_cells,
     "deep": race.deep,
     "large": race.large,
+    "tenfold": race.tenfold,
     "options": campaigns.options,
     "knowing": campaigns.knowing,
     "manners": manners.report,

@@ -7,7 +7,7 @@ from pathlib import Path
 from statistics import geometric_mean, mean, median
 
 import gpufair
-from gpufair.experiments.plan import Plan, make_plan
+from gpufair.experiments.schedule import Schedule, make_schedule
 from scripts.benchmarks.measure import K, cynetdiff_seconds, head, one_thread, our_seconds, random_sets, row
 
 _SETS_TIMED_IN_CYNETDIFF = 200
@@ -16,13 +16,13 @@ _RUNS, _EVALUATIONS = 10, 10_100
 
 
 @cache
-def _plan() -> Plan:
-    return make_plan(Path(__file__).parents[2] / "configs" / "main.toml", lambda *_: None)
+def _schedule() -> Schedule:
+    return make_schedule(Path(__file__).parents[2] / "configs" / "main.toml", lambda *_: None)
 
 
 def cells() -> Iterator[tuple[str, gpufair.Network, float]]:
-    for cell in _plan().cells:
-        yield cell["network"], _plan().networks[cell["network"]], cell["problem"]["p"]
+    for cell in _schedule().cells:
+        yield cell["network"], _schedule().networks[cell["network"]], cell["problem"]["p"]
 
 
 def _theirs(network: gpufair.Network, p: float) -> float:

@@ -1,7 +1,7 @@
 """The solvers that `plan` races. Each runs in a child, which is stopped at 15 minutes or 8 GB.
 
-PyNetIM is used if it can be imported, and SUBSIM if $SUBSIM is the path of its binary. Both use one thread and return
-one set. No one's time includes reading the graph.
+PyNetIM is used if it can be imported; SUBSIM and PaC-IM if $SUBSIM and $PACIM are the paths of their binaries; and an
+earlier gpufair if $GPUFAIR_RELEASE is a checkout of it. The first three return one set. No one's time includes reading the graph.
 """
 
 import json
@@ -55,14 +55,20 @@ def _bounded(command: list[str], folder: str) -> tuple[str, float, str]:
 
 
 def in_python(solver: str, network: gpufair.Network, k: int, **options: object) -> Entry:
-    """`solver` is `plan`, `imm` or the name of an algorithm."""
+    """`solver` is `plan`, `release`, `imm` or the name of an algorithm."""
+    home = os.environ.get("GPUFAIR_RELEASE") if solver == "release" else str(Path(__file__).parents[2])
+    if not home:
+        return Entry([], absence="$GPUFAIR_RELEASE is not set")
     if solver == "imm" and not find_spec("pynetim"):
         return Entry([], absence="pynetim is not installed")
     with tempfile.TemporaryDirectory() as folder:
         network.partition  # noqa: B018  (Communities are detected before the clock starts.)
-        (Path(folder) / "task").write_bytes(pickle.dumps((solver, network, k, options)))
-        command = [sys.executable, "-m", __name__, str(Path(folder) / "task")]
-        output, peak, stopped = _bounded(command, str(Path(__file__).parents[2]))
+        (Path(folder) / "task").write_bytes(
+            pickle.dumps(("plan" if solver == "release" else solver, network, k, options))
+        )
+        # The working folder comes first on the child's path, and so decides which gpufair it imports.
+        run = f"import runpy; runpy.run_path({__file__!r}, run_name='__main__')"
+        output, peak, stopped = _bounded([sys.executable, "-c", run, str(Path(folder) / "task")], home)
     return (
         Entry([], absence=stopped)
         if stopped
@@ -91,6 +97,23 @@ def subsim(network: gpufair.Network, k: int, p: float | str) -> Entry:
     return Entry([seeds], seconds, peak if seconds > 1 else np.nan)
 
 
+def pac_im(network: gpufair.Network, k: int, p: float) -> Entry:
+    """With 256 sketches, none compressed, on all cores. Its time is the mean of three rounds, after one to warm up."""
+    if not (binary := os.environ.get("PACIM")):
+        return Entry([], absence="$PACIM is not set")
+    arcs = network.arcs
+    body = arcs.offsets.astype(np.uint64).tobytes() + arcs.targets.astype(np.uint32).tobytes()
+    sizes = np.array([network.num_nodes, len(arcs.targets), len(body) + 24], np.uint64)
+    with tempfile.TemporaryDirectory() as folder:
+        (Path(folder) / "graph_sym.bin").write_bytes(sizes.tobytes() + body)
+        command = [os.path.abspath(binary), "graph_sym.bin", "-k", str(k), "-R", "256", "-UIC", str(p)]
+        output, _, stopped = _bounded(command, folder)
+    if stopped:
+        return Entry([], absence=stopped)
+    seeds = list(map(int, re.findall(r"seeds: (.*)", output)[-1].split()))
+    return Entry([seeds], float(re.findall(r"average total time: (\S+)", output)[-1]))
+
+
 def _imm(network: gpufair.Network, k: int, p: float | str, hops: None) -> dict[str, object]:
     import pynetim
 
@@ -117,6 +140,14 @@ def _ours(solver: str, network: gpufair.Network, k: int, **options: object) -> d
             2,
             hops=hops,
             **({"at_least": {"0": 1}} if solver == "plan" else {"iterations": 1}),
+        )
+    for directed in (False, True) if solver == "plan" else ():  # So do those for large cascades.
+        solve(
+            gpufair.load("planted:groups=2,size=400,inside=0.05,between=0.01", directed=directed),
+            2,
+            p=0.3,
+            hops=None,
+            tolerance=0.1,
         )
     started = time.perf_counter()
     run = solve(network, k, **options).best

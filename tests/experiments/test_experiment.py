@@ -14,7 +14,7 @@ import pytest
 from distributed import LocalCluster
 
 import gpufair
-from gpufair.experiments.plan import make_plan
+from gpufair.experiments.schedule import make_schedule
 from gpufair.files import locked
 
 CONFIG = """
@@ -221,4 +221,4 @@ def test_the_smoke_config_needs_no_download(cli, root):
     ],
 )
 def test_the_papers_configs(name, runs, root, shared):
-    assert sum(piece.runs for piece in make_plan(root / "configs" / f"{name}.toml", print).pieces) == runs
+    assert sum(piece.runs for piece in make_schedule(root / "configs" / f"{name}.toml", print).pieces) == runs

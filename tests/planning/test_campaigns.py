@@ -89,6 +89,7 @@ def test_each_option_and_all_together_against_enumeration(name, model, hops, not
         assert point.cost == (people.cost[list(point.seeds)].sum() if "budget" in options else None)
     assert run.spread_bound >= everything[:, 0].max() - 1e-12
     assert notion != "maximin" or run.fairness_bound >= everything[:, 1].max() - 1e-12
+    assert notion == "equity" or twins.is_fenced(everything, run.front_bound)
 
 
 @pytest.mark.parametrize("hops", [1, None])

@@ -13,8 +13,8 @@ import torch
 
 import gpufair
 from gpufair.diffusion.draws import root_key
-from gpufair.planning.explain import make_explainer
-from gpufair.planning.kernels.merit import Goal, rate
+from gpufair.explaining.explain import make_explainer
+from gpufair.planning.search.merit import Aim, Goal, rate
 from gpufair.problem.problem import Problem
 from tests import twins
 from tests.making import make_scorer
@@ -49,6 +49,8 @@ def test_the_front_its_scores_and_its_bounds_are_true(model, hops, notion):
         if notion == "maximin"
         else run.fairness_bound is None
     )
+    assert (run.front_bound is None) == (notion == "equity")
+    assert notion == "equity" or twins.is_fenced(everything, run.front_bound)
 
 
 @pytest.mark.parametrize("hops", [1, 3, None])
@@ -69,8 +71,10 @@ def test_reverse_samples_give_the_true_reach_and_honest_errors(model, p, hops):
         network = gpufair.load(network.to_pyg(), group_column="group", directed=True)
         weights = twins.weights_of(network, p)
     truth, sets = twins.Truth(network, weights, hops, model == "lt"), [[0], [1, 5], [2, 3, 7]]
-    judge = make_explainer(Problem.of(network, {"k": 1, "p": p, "model": model, "hops": hops}), {}).judge
-    scores = [judge._reverse(sets, root_key(seed, "test"), 6400) for seed in range(12)]
+    judge = make_explainer(
+        Problem.of(network, {"k": 1, "p": p, "model": model, "hops": hops, "attendance": 1 - 1e-9}), {}
+    ).judge
+    scores = [judge.loosened(2).estimate(sets, root_key(seed, "test")).scores for seed in range(12)]
     np.testing.assert_allclose(
         np.mean([s.reach for s in scores], 0), [truth.reach(s) for s in sets], atol=0.025
     )
@@ -114,13 +118,11 @@ def test_the_merit_kernel_follows_the_objective(options):
         torch.rand(50, network.partition.num_cells, generator=torch.Generator().manual_seed(0)).double()
     )
     goal, aim = (
-        Goal.of(objective, list(network.partition.attributes.values()), 0),
-        [0.3, 0, 0, options.get("alpha", 0.5)],
+        Goal.of(objective, network)._replace(floor=0.0),
+        Aim(*np.float32([0.3, 0, 0, options.get("alpha", 0.5)])),
     )
-    found = rate(goal, np.float32([aim]), np.ascontiguousarray(tallies.T[None] / 60, np.float32))
-    np.testing.assert_allclose(
-        found[0], objective.judge(tallies).points.log().numpy() @ [0.3, 0.7], atol=2e-4
-    )
+    found = rate(goal, aim, np.ascontiguousarray(tallies.T / 60, np.float32))
+    np.testing.assert_allclose(found, objective.judge(tallies).points.log().numpy() @ [0.3, 0.7], atol=2e-4)
 
 
 @pytest.mark.parametrize("options", [{"hops": 2}, {"hops": None}, {"hops": None, "p": 0.3}])

@@ -18,7 +18,8 @@ _kernels: set[Any] = set()
 @cache
 def _version(folder: Path) -> str:
     """numba notices a change only in the file that defines a function, not in the code that it inlines."""
-    paths = dict.fromkeys([*_SHARED, *sorted(folder.glob("*.py"))])
+    beside = [path for path in sorted(folder.glob("*.py")) if __name__.encode() in path.read_bytes()]
+    paths = dict.fromkeys([*_SHARED, *beside])
     return hashlib.sha256(b"".join(path.read_bytes() for path in paths)).hexdigest()[:8]
 
 

@@ -10,11 +10,11 @@ import pyarrow as pa
 
 from gpufair.diffusion.kernel.threads import in_parallel
 from gpufair.errors import InputError
+from gpufair.explaining.account import Account, Explanation
+from gpufair.explaining.explain import make_explainer
 from gpufair.files import check_writable, locked, to_json, write_atomically
 from gpufair.network.network import Network
-from gpufair.planning.account import Account, Explanation
-from gpufair.planning.explain import make_explainer
-from gpufair.planning.sampler import SampledJudge
+from gpufair.planning.judging import PlanJudge
 from gpufair.problem.judge import Judge
 from gpufair.problem.result import Point, Result
 from gpufair.report.front.layout import MOST_DRAWN
@@ -80,7 +80,7 @@ def save(
     def groups_and_pictures() -> Files:
         yield "groups.csv", _groups(result.network)
         from gpufair.drawing import image, styled
-        from gpufair.problem.figure import draw_curve, draw_fronts
+        from gpufair.report.front.figure import draw_curve, draw_fronts
 
         with styled():
             yield (
@@ -117,7 +117,7 @@ def save(
 
 def save_explanation(
     folder: Path,
-    judge: SampledJudge,
+    judge: PlanJudge,
     explanation: Explanation,
     record: dict[str, Any],
     comparisons: Mapping[str, Point],
@@ -158,10 +158,10 @@ def _accounts(judge: Judge, points: list[Point], keywords: Mapping[str, Any]) ->
     explainer = make_explainer(
         judge.problem,
         {name: keywords[name] for name in keywords if name in ("seed", "device", "backend", "memory_budget")},
-        brief=True,
     )
-    if isinstance(judge, SampledJudge):  # It has its graph ready.
+    if isinstance(judge, PlanJudge):  # It has its graph ready.
         explainer = replace(explainer, judge=judge)
+    explainer = replace(explainer, brief=True)
     sets = [np.array(network.lookup.nodes(list(point.seeds))) for point in distinct]
     return explainer.explain(sets, distinct, mapped_sets(network))
 

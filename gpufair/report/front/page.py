@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from gpufair.explaining.account import Account
 from gpufair.network.labels import label_text
 from gpufair.network.network import Network
-from gpufair.planning.account import Account
 from gpufair.problem.judge import Judge
 from gpufair.report.front.layout import MOST_DRAWN, groups_drawn, nodes_drawn
 from gpufair.report.text import page

@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
+from gpufair.explaining.account import Explanation
 from gpufair.network.network import Network
-from gpufair.planning.account import Explanation
 from gpufair.problem.result import Point, Result, Run
 from gpufair.versions import versions
 

@@ -1,4 +1,4 @@
-"""Which sets a climber should try next, if losses and gains simply added up. Nodes are places in the pool.
+"""Which sets a climber should try next, if losses and gains simply added up. Nodes are places among the candidates.
 
 A move drops one seed, adds one outsider, or does both. The last of the `drops` and of the shortlist stand for none.
 """
@@ -9,47 +9,25 @@ import numpy as np
 
 from gpufair.diffusion.kernel.compile import compiled, inner
 from gpufair.diffusion.kernel.floats import F
-from gpufair.planning.kernels.merit import WORK_ROWS, Goal, merits
-from gpufair.problem.allowed import Allowed
+from gpufair.planning.covering.greedy import FREE
+from gpufair.planning.search.merit import WORK_ROWS, Aim, Goal, merits
+from gpufair.problem.rules import NOBODY, Rules
 
-TRIALS, SHORTLIST = 16, 95
-_BASES, _LONGEST_CHAIN, _FORCED, _MOST_REPAIRS = 4, 32, 3, 8
-_NO = F(-1e30)
-
-
-class Rules(NamedTuple):
-    """`Allowed`, with one more node, -1, that is free; and one more quota, to pad `quotas` `[nodes + 1, width]`."""
-
-    costs: np.ndarray
-    quotas: np.ndarray
-    low: np.ndarray
-    high: np.ndarray
-    fewest: int
-    most: int
-    budget: float
-    simple: bool
-
-    @classmethod
-    def of(cls, allowed: Allowed) -> "Rules":
-        counts, spare = np.pad(allowed.counts, ((0, 1), (0, 0))), len(allowed.low)
-        quotas = np.sort(np.where(counts, np.arange(spare), spare))[:, : counts.sum(1).max()]
-        return cls(
-            np.append(allowed.costs, 0),
-            np.ascontiguousarray(quotas[np.append(allowed.classes, -1)]),
-            np.append(allowed.low, -(2**40)),
-            np.append(allowed.high, 2**40),
-            allowed.fewest,
-            allowed.most,
-            float(allowed.budget),
-            allowed.is_simple,
-        )
+UNUSED = -2  # A place in a list of drops or adds that holds no move at all.
+TRIALS = 16  # Sets scored for each climber in a round.
+SHORTLIST = 95  # Outsiders that are tried against every drop. With `NOBODY`, they fill whole vectors.
+_BASES = 4  # The shortlist has the best outsiders in the place of so many seeds.
+_LONGEST_CHAIN = 32  # Past this, overlaps have made the adding up of gains worthless.
+_FORCED, _MOST_REPAIRS = 3, 8  # Trials that first break the rules, and the moves that may mend each.
+_TRIALS_OF_A_DROP, _TRIALS_OF_AN_ADD = 4, 3  # So that one misjudged node cannot waste a round.
+_NO, _BARRED = F(-1e30), F(1e9)  # The merit and the excess of a move that cannot be made.
 
 
 class Draft(NamedTuple):
     """A set in the making: its `seeds` `[k + 1]` in any order, its tally, and how many it has for each quota.
 
     Attributes:
-        outs, ins: the `drops` and the shortlist, with -2 for those that it has used.
+        outs, ins: the `drops` and the shortlist, with `UNUSED` for those that it has used.
         merit, excess: `[outs, ins]`: each move's merit, and how far outside the rules it would leave the set.
     """
 
@@ -79,20 +57,20 @@ def _count(rules: Rules, held: np.ndarray, node: int, change: int) -> int:
 
 @inner
 def _weigh(
-    goal: Goal, rules: Rules, aim: np.ndarray, draft: Draft, out: int, merit: np.ndarray, excess: np.ndarray
+    goal: Goal, rules: Rules, aim: Aim, draft: Draft, out: int, merit: np.ndarray, excess: np.ndarray
 ) -> None:
     """One row of moves: those that drop `outs[out]`."""
     dropped, ins, held = draft.outs[out], draft.ins, draft.held
-    if dropped == -2 or (rules.simple and dropped == -1):
+    if dropped == UNUSED or (rules.simple and dropped == NOBODY):
         for at in range(len(merit)):
-            merit[at], excess[at] = _NO, 1e9
+            merit[at], excess[at] = _NO, _BARRED
         return
     for column in range(len(draft.reach)):
         draft.base[column] = draft.reach[column] - draft.losses[out, column]
     merits(goal, aim, draft.base, draft.gains, draft.work, merit)
     if rules.simple:
         for at in range(len(merit)):
-            excess[at] = F(0) if ins[at] >= 0 else F(1e9)
+            excess[at] = F(0) if ins[at] >= 0 else _BARRED
         return
     size, spent, broken = -np.int64(dropped >= 0), -rules.costs[dropped], 0
     for node in draft.seeds:
@@ -101,19 +79,19 @@ def _weigh(
     for quota in range(len(held)):
         broken += max(rules.low[quota] - held[quota], held[quota] - rules.high[quota], 0)
     for at in range(len(merit)):
-        node = max(ins[at], -1)
+        node = max(ins[at], NOBODY)
         count, over = size + (node >= 0), spent + rules.costs[node] - rules.budget
         wrong = broken + max(rules.fewest - count, count - rules.most, 0)
         for quota in rules.quotas[node]:
             wrong += np.int64(held[quota] >= rules.high[quota]) - np.int64(held[quota] < rules.low[quota])
         excess[at] = (
-            1e9 if ins[at] == -2 else wrong + (1e-6 + over * size / (spent + over) if over > 0 else 0)
+            _BARRED if ins[at] == UNUSED else wrong + (1e-6 + over * size / (spent + over) if over > 0 else 0)
         )
     _count(rules, held, dropped, 1)
 
 
 @inner
-def _scan(goal: Goal, rules: Rules, aim: np.ndarray, draft: Draft) -> None:
+def _scan(goal: Goal, rules: Rules, aim: Aim, draft: Draft) -> None:
     for out in range(len(draft.outs)):
         _weigh(goal, rules, aim, draft, out, draft.merit[out], draft.excess[out])
 
@@ -146,7 +124,7 @@ def _apply(rules: Rules, draft: Draft, out: int, at: int) -> None:
     _count(rules, draft.held, added, 1)
     for column in range(len(draft.reach)):
         draft.reach[column] += draft.gains[column, at] - draft.losses[out, column]
-    draft.outs[out], draft.ins[at] = -2 if dropped >= 0 else -1, -2 if added >= 0 else -1
+    draft.outs[out], draft.ins[at] = UNUSED if dropped >= 0 else NOBODY, UNUSED if added >= 0 else NOBODY
 
 
 @inner
@@ -163,7 +141,7 @@ def _restart(
     _copy(reach, draft.reach)
     _copy(drops, draft.outs)
     _copy(ins, draft.ins)
-    draft.seeds[-1] = draft.outs[-1] = draft.ins[-1] = -1
+    draft.seeds[-1] = draft.outs[-1] = draft.ins[-1] = NOBODY
     for quota in range(len(draft.held)):
         draft.held[quota] = 0
     for node in seeds:
@@ -171,14 +149,14 @@ def _restart(
 
 
 @inner
-def _fill(goal: Goal, rules: Rules, aim: np.ndarray, draft: Draft) -> None:
+def _fill(goal: Goal, rules: Rules, aim: Aim, draft: Draft) -> None:
     """Spend what is left of a budget, on the most merit for the cost first."""
     stay, merit, excess = len(draft.outs) - 1, draft.merit[-1], draft.excess[-1]
     while rules.fewest < rules.most:
         _weigh(goal, rules, aim, draft, stay, merit, excess)
         most, found = 0.0, -1
         for at in range(len(merit) - 1):
-            value = (merit[at] - merit[-1]) / (rules.costs[draft.ins[at]] + 1e-12)
+            value = (merit[at] - merit[-1]) / (rules.costs[draft.ins[at]] + FREE)
             if excess[at] == 0 and value > most:
                 most, found = value, at
         if found < 0:
@@ -187,7 +165,7 @@ def _fill(goal: Goal, rules: Rules, aim: np.ndarray, draft: Draft) -> None:
 
 
 @inner
-def _repair(goal: Goal, rules: Rules, aim: np.ndarray, draft: Draft) -> bool:
+def _repair(goal: Goal, rules: Rules, aim: Aim, draft: Draft) -> bool:
     """Come back within the rules, by the moves that give up least for what they mend. Returns whether it could."""
     for _ in range(_MOST_REPAIRS):
         _scan(goal, rules, aim, draft)
@@ -213,12 +191,12 @@ def _repair(goal: Goal, rules: Rules, aim: np.ndarray, draft: Draft) -> bool:
 def propose(
     goal: Goal,
     rules: Rules,
-    aim: np.ndarray,
+    aim: Aim,
     seeds: np.ndarray,
     reach: np.ndarray,
     drops: np.ndarray,
     losses: np.ndarray,
-    rows: np.ndarray,
+    adds: np.ndarray,
     gains: np.ndarray,
     trials: np.ndarray,
     short: np.ndarray,
@@ -226,11 +204,11 @@ def propose(
     """Fill the first of `trials` `[TRIALS, k + 1]`, and `short` `[SHORTLIST]`. Returns how many trials there are.
 
     Args:
-        seeds: `[k]`, padded with -1.
-        drops, rows: seeds that may go and outsiders that may come, with -2 for none. Rows end with one more, -1.
-        losses, gains: `[drops + 1, columns]` and `[columns, rows]` float32, with zeros last.
+        seeds: `[k]`, padded with `NOBODY`.
+        drops, adds: seeds that may go and outsiders that may come, with `UNUSED` for none. Rows end with `NOBODY`.
+        losses, gains: `[drops + 1, columns]` and `[columns, adds]` float32, with zeros last.
     """
-    outs, columns, wide = len(drops) + 1, len(reach), max(len(rows), SHORTLIST + 1)
+    outs, columns, wide = len(drops) + 1, len(reach), max(len(adds), SHORTLIST + 1)
     own = (
         np.empty(len(seeds) + 1, np.int64),
         np.empty(columns, F),
@@ -238,9 +216,9 @@ def propose(
         np.empty(outs, np.int64),
     )
     spare = (np.empty(columns, F), np.empty((WORK_ROWS, wide), F))
-    merit, excess = np.empty((1, len(rows)), F), np.empty((1, len(rows)), F)
-    draft = Draft(*own, rows.copy(), losses, gains, merit, excess, *spare)
-    _restart(rules, draft, seeds, reach, drops, rows)
+    merit, excess = np.empty((1, len(adds)), F), np.empty((1, len(adds)), F)
+    draft = Draft(*own, adds.copy(), losses, gains, merit, excess, *spare)
+    _restart(rules, draft, seeds, reach, drops, adds)
 
     # The shortlist: the best outsiders in place of the seed that is missed least, of a few others, and of none.
     missed = np.empty(outs, F)
@@ -248,7 +226,7 @@ def propose(
     least, picked, size = 0, np.zeros((columns, SHORTLIST + 1), F), 0
     for out in range(outs - 1):
         least = out if drops[out] >= 0 and (drops[least] < 0 or missed[out] > missed[least]) else least
-    short[:] = -2
+    short[:] = UNUSED
     for turn in range(_BASES):
         forcing = turn == 0 and not rules.simple
         _weigh(
@@ -261,16 +239,16 @@ def propose(
             excess[0],
         )
         values = merit[0]
-        for at in range(len(rows)):
+        for at in range(len(adds)):
             if draft.ins[at] < 0 or (excess[0, at] > 0 and not forcing and turn < _BASES - 1):
                 values[at] = _NO
             elif turn == 1 and rules.fewest < rules.most:
-                values[at] = (values[at] - missed[least]) / (rules.costs[rows[at]] + 1e-12)
+                values[at] = (values[at] - missed[least]) / (rules.costs[adds[at]] + FREE)
         while size < SHORTLIST * (turn + 1) // _BASES:
             at = values.argmax()
             if values[at] == _NO:
                 break
-            short[size], values[at], draft.ins[at] = rows[at], _NO, -2
+            short[size], values[at], draft.ins[at] = adds[at], _NO, UNUSED
             for column in range(columns):
                 picked[column, size] = gains[column, at]
             size += 1
@@ -312,9 +290,9 @@ def propose(
         first[0, out, at] = _NO
         uses[out] += 1
         uses[outs + at] += 1
-        if uses[out] == 4:
+        if uses[out] == _TRIALS_OF_A_DROP:
             first[0, out, :] = _NO
-        if uses[outs + at] == 3:
+        if uses[outs + at] == _TRIALS_OF_AN_ADD:
             first[0, :, at] = _NO
         _restart(rules, draft, seeds, reach, drops, short)
         _apply(rules, draft, out, at)

@@ -6,9 +6,6 @@ import pandas as pd
 import pytest
 
 import gpufair
-from gpufair.planning.explain import make_explainer
-from gpufair.problem.judge import Judge
-from gpufair.problem.problem import Problem
 from gpufair.problem.yardsticks import pagerank, yardsticks
 from tests import twins
 from tests.making import make_task
@@ -94,15 +91,3 @@ def test_the_usual_choices(band, monkeypatch):
     for _ in range(4):
         chosen.append(max((node for node in range(40) if node not in chosen), key=discounted))
     assert found["degree discount"].seeds == tuple(sorted(chosen))
-
-
-@pytest.mark.parametrize(("p", "cascades"), [(0.5, [4, 2]), (0.0001, [4, 2, 4])])
-def test_a_large_networks_page_takes_few_cascades_only_where_they_sweep_it(p, cascades, monkeypatch):
-    network = gpufair.load(nx.complete_graph(30), [0] * 15 + [1] * 15)
-    monkeypatch.setattr("gpufair.planning.explainer._MOST_CASCADES", 40)
-    explainer = make_explainer(Problem.of(network, {"k": 1, "p": p, "hops": None}), {}, brief=True)
-    sets, taken, score = [np.array([0])], [], Judge.score
-    monkeypatch.setattr(Judge, "score", lambda *given: taken.append(given[-1]) or score(*given))
-    found = [explainer._scaled(sets, factor)[0].spread for factor in (0.5, 2)]
-    assert taken == cascades
-    assert found == pytest.approx([1, 1] if p > 0.1 else [1 / 30] * 2)

@@ -2,23 +2,23 @@
 
 from base64 import b64encode
 from html import escape
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from gpufair.errors import InputError
-
-if TYPE_CHECKING:
-    from gpufair.problem.result import Result
+from gpufair.problem.result import Result
 
 _ROWS_SHOWN = 12
 
 
-def _rows(result: "Result") -> list[dict[str, Any]]:
+def _rows(result: Result) -> list[dict[str, Any]]:
     rows = []
     for run in result.runs:
         choices = run.choices()
         for at, point in enumerate(run.front):
             facts = {
-                name: value for name, value in vars(point).items() if value is not None and name != "reach"
+                name: value
+                for name, value in vars(point).items()
+                if value is not None and name not in ("reach", "settings")
             }
             choice = " ".join(name for name, place in choices.items() if place == at)
             reach = {f"reach_{group}": value for group, value in point.reach.items()}
@@ -26,7 +26,7 @@ def _rows(result: "Result") -> list[dict[str, Any]]:
     return rows
 
 
-def to_frame(result: "Result") -> Any:
+def to_frame(result: Result) -> Any:
     try:
         import pandas
     except ModuleNotFoundError:
@@ -34,7 +34,7 @@ def to_frame(result: "Result") -> Any:
     return pandas.DataFrame(_rows(result))
 
 
-def to_html(result: "Result") -> str:
+def to_html(result: Result) -> str:
     """The best run's named points and some between them, above the picture."""
     from gpufair.drawing import image, styled
 

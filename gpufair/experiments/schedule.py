@@ -22,7 +22,7 @@ Say = Callable[..., None]
 
 
 @dataclass(frozen=True)
-class Plan:
+class Schedule:
     """`cells` has, for each pair of network and problem, its axes, due shares and algorithms' whole settings."""
 
     config: Config
@@ -32,7 +32,7 @@ class Plan:
     cells: list[dict[str, Any]]
 
 
-def make_plan(path: Path, say: Say) -> Plan:
+def make_schedule(path: Path, say: Say) -> Schedule:
     config = read_config(path)
     with located(str(path)):
         plugins = [Plugin.read(_beside(path, name)) for name in config.plugins]
@@ -41,40 +41,40 @@ def make_plan(path: Path, say: Say) -> Plan:
         variants, problems = list(_variants(config)), _problems(config)
         _refuse_repeats("network", [entry.name for entry in config.networks], "Give each a name of its own.")
         _refuse_repeats("algorithm", [label for _, label, _ in variants], "Give each a label of its own.")
-        plan = Plan(config, {}, plugins, [], [])
+        schedule = Schedule(config, {}, plugins, [], [])
         for entry in config.networks:
             with located(f"network {quoted(entry.name)}"):
                 network, lists = _load(entry, config.network_defaults, path, say)
-                plan.networks[entry.name] = network
+                schedule.networks[entry.name] = network
                 for problem in problems:
-                    _add_cell(plan, entry.name, problem, lists, variants)
-    return plan
+                    _add_cell(schedule, entry.name, problem, lists, variants)
+    return schedule
 
 
 def _add_cell(
-    plan: Plan,
+    schedule: Schedule,
     network: str,
     problem: dict[str, Any],
     lists: dict[str, Any],
     variants: list[tuple[str, str, dict[str, Any]]],
 ) -> None:
-    config, hops = plan.config, None if problem["hops"] == "full" else problem["hops"]
+    config, hops = schedule.config, None if problem["hops"] == "full" else problem["hops"]
     keywords = problem | lists | {"hops": hops, "seed": config.seed}
     if _samples_fronts(problem["hops"]) or not any(map(_samples_fronts, config.hops)):
         keywords["rescore_samples"] = config.rescore_samples
     cell: dict[str, Any] = {"network": network, "problem": problem, "algorithms": {}}
     for algorithm, label, settings in variants:
-        piece = Piece(0, len(plan.cells), network, algorithm, label, settings, keywords, 0, 0)
-        task = piece.task(plan.networks[network], Hardware("cpu"))
+        piece = Piece(0, len(schedule.cells), network, algorithm, label, settings, keywords, 0, 0)
+        task = piece.task(schedule.networks[network], Hardware("cpu"))
         cell["algorithms"][label] = {n: v for n, v in task.settings.items() if n not in ("device", "backend")}
         cell["reference"] = task.judge.scorer.objective.reference.tolist()
         cell["attributes"] = [
-            at.stop - at.start for at in plan.networks[network].partition.attributes.values()
+            at.stop - at.start for at in schedule.networks[network].partition.attributes.values()
         ]
         for first in range(0, config.runs, config.runs_per_piece):
             runs = min(config.runs_per_piece, config.runs - first)
-            plan.pieces.append(replace(piece, number=len(plan.pieces), first_run=first, runs=runs))
-    plan.cells.append(cell)
+            schedule.pieces.append(replace(piece, number=len(schedule.pieces), first_run=first, runs=runs))
+    schedule.cells.append(cell)
 
 
 def _samples_fronts(hops: Any) -> bool:

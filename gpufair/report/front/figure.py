@@ -1,19 +1,17 @@
 """The picture of a result's fronts, and of what smaller plans would buy."""
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from gpufair.drawing import COLOURS, styled
-
-if TYPE_CHECKING:
-    from gpufair.problem.result import Point, Result
+from gpufair.problem.result import Point, Result
 
 
 def draw_fronts(
-    result: "Result", comparisons: Mapping[str, "Point"], min_fairness: float | None = None
+    result: Result, comparisons: Mapping[str, Point], min_fairness: float | None = None
 ) -> Figure:
     """The best run with its named points, the other runs in grey, and the comparisons."""
     best, settings = result.best, result.settings
@@ -21,7 +19,7 @@ def draw_fronts(
         figure = Figure(figsize=(7, 4.4))
         axes = figure.subplots()
 
-        def plot(points: Sequence["Point"], style: str, **looks: Any) -> None:
+        def plot(points: Sequence[Point], style: str, **looks: Any) -> None:
             if points:
                 axes.plot([p.spread for p in points], [p.fairness for p in points], style, **looks)
 
@@ -63,7 +61,7 @@ def draw_fronts(
         return figure
 
 
-def draw_curve(result: "Result") -> Figure:
+def draw_curve(result: Result) -> Figure:
     curve, by = result.curve, "budget" if "budget" in result.settings else "k"
     with styled():
         figure = Figure(figsize=(7, 3))

@@ -1,10 +1,6 @@
 """How well a tally meets an aim: the objectives again, in single precision and for many candidates at once.
 
 It only steers the search. Whatever is kept or reported is scored by `Objective`, which is its twin in the tests.
-
-An aim is a weight w, a pull, a target and an aversion. The merit is `w log(spread) + (1 - w) log(fairness)`, less
-the pull times the distance of log(spread) from the target. Maximin is flat until the worst group gains, so the
-search climbs welfare of the aim's aversion in its place.
 """
 
 from typing import Any, NamedTuple
@@ -13,12 +9,30 @@ import numpy as np
 
 from gpufair.diffusion.kernel.compile import compiled, inner
 from gpufair.diffusion.kernel.floats import F, fast_exp, fast_log
+from gpufair.network.network import Network
 from gpufair.objectives.objective import Objective
 
 WORK_ROWS = 5
+_FLOOR = 1e-3  # Of one node's part of the network.
 _TINY = F(1e-20)
 # It makes the series right for a group that gets nothing.
 _TAIL = F(np.log(2) - 1 / 2 - 1 / 12 - 1 / 30 - 1 / 56)
+
+
+class Aim(NamedTuple):
+    """A climber's merit is `weight * log(spread) + (1 - weight) * log(fairness) - pull * |log(spread) - target|`.
+
+    Maximin is flat until the worst group gains, so the search climbs welfare of this `aversion` in its place.
+    Each is a float32, or `[climbers]` of them.
+    """
+
+    weight: Any
+    pull: Any
+    target: Any
+    aversion: Any
+
+    def of(self, climber: int) -> "Aim":
+        return Aim(*(field[climber] for field in self))
 
 
 class Goal(NamedTuple):
@@ -26,26 +40,31 @@ class Goal(NamedTuple):
 
     Attributes:
         spans: `[1 + attributes, 2]`: the columns that add up to the total, then those of each attribute.
-        due, sizes: `[columns]` float32. A group that is due nothing does not count.
-        weight: equity's λ, or -1 for welfare and maximin.
+        due, sizes, base: `[columns]` float32, as in `Objective`. A group that is due nothing does not count.
+        weight: equity's λ, or -1 for any other notion.
         floor: added to each group's coverage, so that an unreached group does not flatten everything.
     """
 
     spans: np.ndarray
     due: np.ndarray
     sizes: np.ndarray
+    base: np.ndarray
     weight: float
     floor: float
 
     @classmethod
-    def of(cls, objective: Objective, attributes: list[slice], floor: float) -> "Goal":
+    def of(cls, objective: Objective, network: Network) -> "Goal":
         due, sizes = objective.reference.cpu().numpy(), (objective.sizes / objective.whole).cpu().numpy()
+        base = 0 * sizes if objective.base is None else (objective.base / objective.whole).cpu().numpy()
+        attributes, floor = list(network.partition.attributes.values()), _FLOOR / network.num_nodes
         if objective.notion.fairness == "maximin":
             due, attributes = (due > 0) / (due > 0).sum(), [slice(0, len(due))]
         total = (0 if objective.table is None else len(due), len(sizes))
         spans = np.array([total, *((span.start, span.stop) for span in attributes)])
         weight = objective.notion.equity_weight
-        return cls(spans, due.astype(F), sizes.astype(F), -1.0 if weight is None else weight, floor)
+        return cls(
+            spans, due.astype(F), sizes.astype(F), base.astype(F), -1.0 if weight is None else weight, floor
+        )
 
 
 @inner
@@ -120,7 +139,7 @@ def _welfare(
 
 @inner
 def merits(
-    goal: Goal, aim: np.ndarray, base: np.ndarray, gains: np.ndarray, work: np.ndarray, found: np.ndarray
+    goal: Goal, aim: Aim, base: np.ndarray, gains: np.ndarray, work: np.ndarray, found: np.ndarray
 ) -> None:
     """Fill `found` `[n]` for `base` `[columns]` plus each of the first n of `gains` `[columns, more]`."""
     for at in range(len(found)):
@@ -129,8 +148,8 @@ def merits(
         if goal.weight >= 0:
             _equity(goal, base, gains, goal.spans[attribute], work, found)
         else:
-            _welfare(goal, aim[3], base, gains, goal.spans[attribute], work, found)
-    total, weight, pull, target = work[4][: len(found)], aim[0], aim[1], aim[2]
+            _welfare(goal, aim.aversion, base, gains, goal.spans[attribute], work, found)
+    total, weight, pull, target = work[4][: len(found)], aim.weight, aim.pull, aim.target
     _add_up(base, gains, goal.spans[0], total)
     for at in range(len(found)):
         spread = fast_log(total[at])
@@ -138,9 +157,8 @@ def merits(
 
 
 @compiled()
-def rate(goal: Goal, aims: np.ndarray, tallies: np.ndarray) -> np.ndarray:
-    """`aims` `[climbers, 4]` and `tallies` `[climbers, columns, n]`, both float32, to merits `[climbers, n]`."""
-    found, work = np.empty((len(aims), tallies.shape[2]), F), np.empty((WORK_ROWS, tallies.shape[2]), F)
-    for climber in range(len(aims)):
-        merits(goal, aims[climber], np.zeros(tallies.shape[1], F), tallies[climber], work, found[climber])
+def rate(goal: Goal, aim: Aim, tallies: np.ndarray) -> np.ndarray:
+    """`[columns, n]` float32, to merits `[n]`."""
+    found, work = np.empty(tallies.shape[1], F), np.empty((WORK_ROWS, tallies.shape[1]), F)
+    merits(goal, aim, goal.base, tallies, work, found)
     return found

@@ -1,0 +1,139 @@
+"""`gpufair.explain`."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import torch
+
+from gpufair.diffusion.devices import Hardware
+from gpufair.diffusion.draws import derive, root_key
+from gpufair.errors import InputError, quoted, warn
+from gpufair.explaining.account import Explanation
+from gpufair.explaining.explainer import Explainer
+from gpufair.network.network import Network
+from gpufair.objectives.notion import Fairness
+from gpufair.objectives.seeds import describe_fault
+from gpufair.planning.covering.rows import MOST_CANDIDATES
+from gpufair.planning.effort import Tightness
+from gpufair.planning.judging import PlanJudge
+from gpufair.problem.constraints import Quotas
+from gpufair.problem.people import Source
+from gpufair.problem.problem import Problem
+from gpufair.problem.result import Point
+from gpufair.problem.sampling import Sampling
+from gpufair.values import pick
+
+# The settings that change a set's scores.
+_BEARING = (
+    *("p", "hops", "model", "fairness", "equity_weight", "alpha", "allocation"),
+    *("audience_column", "attendance", "attendance_column", "reached", "ignore_group"),
+)
+
+
+def explain(
+    network: Network,
+    seeds: Any,
+    p: float | str | tuple[float, float] | None = None,
+    *,
+    hops: int | None = 2,
+    seed: int = 0,
+    model: str = "ic",
+    fairness: Fairness = "equity",
+    equity_weight: float | None = None,
+    alpha: float | None = None,
+    allocation: Mapping[Any, float] | None = None,
+    eligible: Iterable[Any] | None = None,
+    audience_column: Source | None = None,
+    attendance: float | None = None,
+    attendance_column: Source | None = None,
+    include: Iterable[Any] | None = None,
+    budget: float | None = None,
+    cost_column: Source | None = None,
+    at_least: Quotas | None = None,
+    at_most: Quotas | None = None,
+    exclude: Iterable[Any] | None = None,
+    confirmed: Iterable[Any] | None = None,
+    reached: Iterable[Any] | None = None,
+    ignore_group: Any = None,
+    tolerance: float = Tightness.tolerance,
+    device: str | torch.device = "auto",
+    backend: str = "auto",
+    memory_budget: int | None = None,
+) -> Explanation:
+    """Who is reached, and what each seed adds. `plan` explains the other arguments.
+
+    Args:
+        seeds: the labels of one seed set or a point of a front; or a list of either.
+        eligible: the nodes that may stand in for a seed. A substitute also keeps to the other rules.
+
+    It warns if a point was made under other settings than these. `Result.explain` uses the result's own.
+    """
+    given = dict(locals())
+    Problem.of(
+        network, given | {"k": 1}, ranged=True
+    )  # A wrong network or setting is named before a wrong seed.
+    sets = node_sets(network, seeds)
+    explainer = make_explainer(problem_for(network, given, sets), given)
+    explanation = explain_sets(explainer, sets, len(sets))
+    points = [
+        one for one in (seeds if isinstance(seeds, list | tuple) else [seeds]) if isinstance(one, Point)
+    ]
+    for settings in [point.settings for point in points if point.settings][:1]:
+        if other := [name for name in _BEARING if settings.get(name) != explanation.settings.get(name)]:
+            made = ", ".join(f"{name}={quoted(settings.get(name))}" for name in other)
+            warn(
+                f"This point was made with {made}, and is explained otherwise. Use result.explain(point) to keep them."
+            )
+    return explanation
+
+
+def problem_for(network: Network, keywords: Mapping[str, Any], sets: list[list[int]]) -> Problem:
+    """The problem whose rules the substitutes and comparisons of these sets keep. They have the first set's size."""
+    plain = {
+        name: value for name, value in keywords.items() if name in ("eligible", "exclude", "ignore_group")
+    }
+    loose = Problem.of(network, plain | {"k": 1}).allowed
+    required = {
+        network.lookup.node(label) for name in ("include", "confirmed") for label in keywords.get(name) or ()
+    }
+    k = max(min(len(sets[0]), len(required.union(loose.candidates.tolist()))), len(required))
+    return Problem.of(network, {"k": None if keywords.get("budget") else k, **keywords}, ranged=True)
+
+
+def make_explainer(problem: Problem, keywords: Mapping[str, Any]) -> Explainer:
+    """`keywords` may have the seed, the tolerance and the hardware."""
+    judge = PlanJudge.of(problem, pick(Tightness, keywords), pick(Hardware, keywords))
+    return Explainer(judge, root_key(pick(Sampling, keywords).seed, "explain"))
+
+
+def explain_sets(explainer: Explainer, given: list[list[int]], mapped: int) -> Explanation:
+    """From node indices. The first `mapped` sets get each node's probability."""
+    judge, sets = explainer.judge, list(map(np.array, given))
+    seeded, problem = np.unique(np.concatenate(sets)), judge.problem
+    if len(seeded) > MOST_CANDIDATES:
+        raise InputError(
+            f"Sets with more than {MOST_CANDIDATES:,} different seeds between them cannot be explained at once."
+        )
+    problem.people.turnout(
+        problem.network, np.setdiff1d(seeded, problem.allowed.required)
+    )  # A seed need not be eligible.
+    with judge.at_work():
+        estimate = judge.estimate(sets, derive(explainer.key, 2))
+    settings = problem.settings(judge.scorer) | {"k": len(sets[0]), "samples": estimate.samples or "exact"}
+    settings |= {"rescore_samples": settings["samples"], "tolerance": judge.effort.tolerance}
+    accounts = explainer.explain(sets, judge.points_of(sets, estimate), mapped)
+    return Explanation(tuple(accounts), settings, problem.network)
+
+
+def node_sets(network: Network, seeds: Any) -> list[list[int]]:
+    if isinstance(seeds, list | tuple) and any(isinstance(one, Point) for one in seeds):
+        seeds = [list(one.seeds) if isinstance(one, Point) else one for one in seeds]
+    nodes = network.lookup.nodes(list(seeds.seeds) if isinstance(seeds, Point) else seeds)
+    sets = nodes if isinstance(nodes, list) and nodes and isinstance(nodes[0], list) else [nodes]
+    for row, one in enumerate(sets):
+        if not isinstance(one, list) or not one or any(isinstance(node, list) for node in one):
+            raise InputError(f"Seed set {row} must be a list of one node label or more.")
+        if len(set(one)) < len(one):
+            raise describe_fault(row, one, network.labels)
+    return sets

@@ -1,0 +1,161 @@
+"""Why seed sets score as they do: exactly where the closed form holds, and else on samples."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from gpufair.diffusion.devices import on_device
+from gpufair.diffusion.draws import derive
+from gpufair.explaining.account import Account
+from gpufair.explaining.substitutes import by_seed
+from gpufair.objectives.scorer import error_batches
+from gpufair.planning.judging import PlanJudge
+from gpufair.problem.allowed import highest
+from gpufair.problem.judge import Judge, padded
+from gpufair.problem.result import Point
+
+SCALES = {"half": 0.5, "twice": 2.0}
+_MISSED = 10
+_LAYERS, _ALWAYS_SHOWN = (
+    32,
+    8,
+)  # The last of so many hops takes all later ones. A few are shown even if they add nothing.
+_CASCADES_FOR_WORK = 25  # Forward cascades may pass so many arcs for each unit of a plan's work.
+_CASCADES, _BRIEF_CASCADES, _BRIEFLY = (
+    (32, 40_000),
+    (4, 4000),
+    10,
+)  # The fewest and the most; and how much less work.
+_BYTES_FOR_A_CHANCE = 64
+
+
+@dataclass(frozen=True, eq=False)
+class Explainer:
+    """Substitutes keep to the problem's rules. With a range of p, every figure is a weighted mean, as reach is.
+
+    Attributes:
+        brief: whether it is for the many points of a page, which get less work each.
+    """
+
+    judge: PlanJudge
+    key: np.ndarray
+    brief: bool = False
+
+    @cached_property
+    def _cascades(self) -> int | None:
+        effort = self.judge.effort
+        if self.judge.scorer.samples is None:
+            return None
+        affordable = _CASCADES_FOR_WORK * effort.work / effort.size / len(self.judge.parts)
+        return int(
+            np.clip(affordable / _BRIEFLY, *_BRIEF_CASCADES)
+            if self.brief
+            else np.clip(affordable, *_CASCADES)
+        )
+
+    def explain(self, sets: list[np.ndarray], points: list[Point], mapped: int) -> list[Account]:
+        """`points` are the scores of `sets`. The first `mapped` get each node's probability."""
+        problem, accounts = self.judge.problem, []
+        with self.judge.at_work():
+            seeds, (hops, errors) = (
+                by_seed(self.judge, sets, derive(self.key, 0), self.brief),
+                self._by_hop(sets),
+            )
+            scaled = {name: self._scaled(sets, factor) for name, factor in SCALES.items()}
+            chances = self._chances(sets[:mapped])
+            for at, point in enumerate(points):
+                own, shown = next(chances, None), len(hops[at])
+                if problem.diffusion.hops is None or shown > _ALWAYS_SHOWN:
+                    shown = int(np.flatnonzero(np.diff(hops[at], prepend=-1))[-1]) + 1
+                account = Account(
+                    **vars(point),
+                    by_seed=next(seeds),
+                    by_hop=tuple(hops[at, :shown].tolist()),
+                    by_hop_error=None if errors is None else tuple(errors[at, :shown].tolist()),
+                    sensitivity={name: found[at] for name, found in scaled.items()},
+                    probabilities=own,
+                    cascades=self._cascades,
+                    missed={} if own is None else self._missed(own),
+                )
+                accounts.append(account)
+        return accounts
+
+    def _missed(self, chances: np.ndarray) -> dict[object, float]:
+        problem = self.judge.problem
+        least = highest(-chances if problem.worth is None else -chances - (problem.worth == 0), _MISSED)
+        counted = [node for node in least if problem.worth is None or problem.worth[node]]
+        return {problem.network.labels[node]: float(chances[node]) for node in counted if chances[node] < 1}
+
+    def _by_hop(self, sets: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray | None]:
+        """`[sets, hops + 1]` and its errors."""
+        seeds, tallies = padded(sets), self.judge.tallies
+        means = (
+            sum(part.weight * self._layers(part.judge, seeds) for part in self.judge.parts)
+            + tallies.base @ tallies.total
+        )
+        return means.mean(0).T, (means.std(0, ddof=1) / math.sqrt(len(means))).T if self._cascades else None
+
+    def _layers(self, judge: Judge, seeds: np.ndarray) -> np.ndarray:
+        """`[batches, hops + 1, sets]`, all that has been reached after each hop."""
+        problem, hops = judge.problem, min(judge.problem.diffusion.hops or _LAYERS, _LAYERS)
+        if self._cascades is None:
+            backend = judge.scorer.backend
+            own = [
+                len(one) if problem.worth is None else problem.worth[one].sum()
+                for one in map(np.unique, seeds)
+            ]
+            later = [
+                backend.expect(on_device(seeds, backend.device), hop + 1).sum(-1).tolist()
+                for hop in range(hops)
+            ]
+            return np.array([[own, *later]], float)
+        batches, slots = error_batches(self._cascades), np.zeros(problem.network.num_nodes)
+        sums = judge.tracer.run(seeds, derive(self.key, 1), batches, slots, hops + 1)[..., 0].cumsum(1)
+        return np.asarray(sums / np.array(list(map(len, batches)))[:, None, None])
+
+    def _scaled(self, sets: list[np.ndarray], factor: float) -> list[Point]:
+        """With every probability times `factor`."""
+        judge, seeds, sums = self.judge, padded(sets), []
+        for part in judge.parts:
+            other = part.judge.with_model(part.judge.scorer.backend.model.scaled(factor))
+            if self._cascades is None:
+                backend = other.scorer.backend
+                own = backend.expect(on_device(seeds, backend.device), judge.problem.diffusion.hops or 2)[
+                    None
+                ]
+            else:
+                own = other.batch_sums(seeds, derive(self.key, 1), self._cascades)
+            sums.append(part.weight * own)
+        counts = list(map(len, error_batches(self._cascades or 1)))
+        return judge.points(
+            sets, judge.scorer.objective.score_with_errors(list(sum(sums[1:], sums[0])), counts)
+        )
+
+    def _chances(self, sets: list[np.ndarray]) -> Iterator[np.ndarray]:
+        """`[nodes]` for each set."""
+        problem = self.judge.problem
+        size = max(self.judge.effort.memory // (_BYTES_FOR_A_CHANCE * problem.network.num_nodes), 1)
+
+        def of(judge: Judge, seeds: np.ndarray) -> np.ndarray:
+            if self._cascades is not None:
+                return judge.tracer.chances(seeds, derive(self.key, 1), self._cascades)
+            backend = judge.scorer.backend
+            return (
+                backend.activation(on_device(seeds, backend.device))[(problem.diffusion.hops or 2) - 1]
+                .cpu()
+                .numpy()
+            )
+
+        for first in range(0, len(sets), size):
+            chances = np.sum(
+                [
+                    part.weight * of(part.judge, padded(sets[first : first + size]))
+                    for part in self.judge.parts
+                ],
+                0,
+            )
+            chances[:, problem.reached] = 1
+            yield from chances.clip(max=1)

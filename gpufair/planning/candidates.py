@@ -1,0 +1,153 @@
+"""Column generation: the nodes that a cover is cut down to grow until the prices call for no other."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gpufair.diffusion.devices import on_device
+from gpufair.errors import InputError
+from gpufair.planning.covering.cover import Cover
+from gpufair.planning.covering.dual import relax
+from gpufair.planning.covering.greedy import FREE
+from gpufair.planning.covering.rows import MOST_CANDIDATES, Duals, Rows
+from gpufair.planning.tallies import Tallies, greedy_sets
+from gpufair.problem.allowed import Allowed, highest, standing
+
+FAIR_AVERSION = 8  # Near enough to maximin to serve the worst group, and smooth enough for greedy.
+_NOMINEES_FOR_A_SEED, _FEWEST_NOMINEES = 2, 160
+_MOST_PRICINGS = 5  # Each is a pass over all rows. The bound holds after any.
+_ROUNDS = 10  # Of the dual, for each pricing, at the usual tolerance.
+
+
+class Priced(NamedTuple):
+    """A cover and the rules on it; `starts`, allowed sets of its places from wide to fair; and `bound`, the most that
+    any allowed set of any nodes earns on the sampled rows."""
+
+    cover: Cover
+    allowed: Allowed
+    starts: list[np.ndarray]
+    bound: float
+
+
+def nominees(
+    rows: Rows, allowed: Allowed, value: np.ndarray, duals: Duals | None, prices: np.ndarray
+) -> list[np.ndarray]:
+    """Rankings of the nodes that look best at these `prices` `[nodes]`, overall and for each kind that quotas count.
+
+    The best prices all lie in the largest community, where a second seed adds little. So each row also votes for its
+    best member, and every community gets its own candidates.
+    """
+    candidates, count = allowed.candidates, max(_NOMINEES_FOR_A_SEED * allowed.most, _FEWEST_NOMINEES)
+    merits = [prices[candidates]]
+    if allowed.budget < np.inf:
+        merits.append(merits[0] / (allowed.costs[candidates] + FREE))
+    ranks = np.full(rows.nodes, -1, np.int32)
+    ranks[candidates] = (
+        merits[-1].astype(np.float32).view(np.int32)
+    )  # Floats of 0 or more sort as their bits do.
+    merits.append(rows.votes(value, duals, ranks)[candidates])
+    found = [candidates[highest(merit, count)] for merit in merits]
+    if len(allowed.low):
+        each = max(count // len(allowed.counts), _NOMINEES_FOR_A_SEED * int(allowed.low.max()))
+        found += [allowed.leading(merit, each) for merit in merits[-2:]]
+    return found
+
+
+def of_each_cell(allowed: Allowed, cells: np.ndarray, prices: np.ndarray) -> np.ndarray:
+    """The best few of each cell, and then those whose rank there is a power of 2: weak nodes help to even out a set."""
+    places, count = (
+        standing(prices[allowed.candidates], cells[allowed.candidates]),
+        max(4 * allowed.most, 4 * _FEWEST_NOMINEES),
+    )
+    powers = np.flatnonzero(places & (places - 1) == 0)
+    places[powers] = np.minimum(places[powers], np.log2(places[powers].clip(1)) + 1)
+    return allowed.candidates[highest(-places, count)]
+
+
+def interleaved(first: np.ndarray, rankings: list[np.ndarray]) -> np.ndarray:
+    """`first`, and then the other nodes of the `rankings`, by their best rank in any."""
+    ranks = np.concatenate([np.full(len(first), -1), *(np.arange(len(one)) for one in rankings)])
+    nodes = np.concatenate([first, *rankings])[ranks.argsort(kind="stable")]
+    return nodes[np.sort(np.unique(nodes, return_index=True)[1])]
+
+
+def first_candidates(
+    rows: Rows, tallies: Tallies, fairly: bool = True
+) -> tuple[np.ndarray, list[np.ndarray]]:
+    """The nodes that a cover must begin with, and rankings of others by their reach alone."""
+    allowed, network = tallies.problem.allowed, tallies.problem.network
+    if allowed.most > MOST_CANDIDATES // 2:
+        raise InputError(f"A plan has at most {MOST_CANDIDATES // 2:,} seeds. For more, use optimise.")
+    rankings = []
+    for value in map(tallies.by_cell, (tallies.total, tallies.evenly)[: 1 + fairly]):
+        prices = rows.prices(value, None)[1]
+        rankings += nominees(rows, allowed, value, None, prices)
+    if fairly:
+        rankings.append(of_each_cell(allowed, network.cells, prices))
+    # A cheapest allowed set is among them, so that the rules can be met.
+    return allowed.required, rankings + ([] if allowed.is_simple else [allowed.witness])
+
+
+def unmet(cover: Cover, seeds: np.ndarray, times: int = 1) -> Duals:
+    """1 on the rows that `seeds` meet fewer than so many `times`. The prices are then the gains at that set."""
+    met = cover.row_sums(
+        on_device(seeds, cover.device), on_device(np.ones(len(seeds)), cover.device, np.float32)
+    )
+    return Duals(cover, (met < times).float())
+
+
+def greedy_cover(rows: Rows, tallies: Tallies, fairly: bool = True) -> tuple[np.ndarray, list[np.ndarray]]:
+    """`first_candidates`, with rankings by what each node would add to greedy's widest set, and to its fairest."""
+    allowed, (first, rankings) = tallies.problem.allowed, first_candidates(rows, tallies, fairly)
+    cover = rows.cover(interleaved(first, rankings)[:MOST_CANDIDATES])
+    targets = [tallies.target(tallies.total), tallies.target(tallies.evenly, FAIR_AVERSION)][: 1 + fairly]
+    sets, reach = greedy_sets(cover, allowed.among(cover.nodes), targets)
+    for seeds, target, own in zip(sets, targets, reach, strict=True):
+        value, duals = tallies.by_cell(target.gradient(own)), unmet(cover, seeds)
+        rankings += [cover.nodes[seeds], *nominees(rows, allowed, value, duals, rows.prices(value, duals)[1])]
+    return first, rankings
+
+
+def bound_at(rows: Rows, allowed: Allowed, value: np.ndarray, duals: Duals) -> tuple[float, np.ndarray]:
+    """What `duals` prove of all the nodes, on the sampled rows; and the prices `[nodes]`."""
+    unpaid, prices = rows.prices(value, duals, sampled=True)
+    return unpaid + float(prices[allowed.required].sum()) + allowed.ceiling(prices[allowed.candidates])[
+        0
+    ], prices
+
+
+def price_out(rows: Rows, tallies: Tallies, tolerance: float, care: float) -> Priced:
+    """Bring in the nodes that the dual's prices call for, until they would lower the bound by little."""
+    allowed, total = tallies.problem.allowed, tallies.by_cell(tallies.total)
+    (first, rankings), lowest, parts = greedy_cover(rows, tallies), np.inf, None
+    for left in reversed(range(max(round(_MOST_PRICINGS * min(care, 1)), 1))):
+        cover = rows.cover(interleaved(first, rankings)[:MOST_CANDIDATES])
+        among = allowed.among(cover.nodes)
+        if parts is None:
+            parts = np.zeros(rows.nodes)
+            parts[cover.nodes[greedy_sets(cover, among, [tallies.target(tallies.total)])[0][0]]] = 1
+        relaxed = relax(
+            cover,
+            among,
+            tallies.total,
+            parts[cover.nodes],
+            tolerance / 2,
+            max(round(_ROUNDS * min(care, 2)), 1),
+        )
+        bound, prices = bound_at(rows, allowed, total, relaxed.duals)
+        parts[cover.nodes], gained, lowest = relaxed.parts, lowest - bound, min(lowest, bound)
+        if not left or bound - relaxed.bound <= tolerance / 2 * bound or gained <= tolerance / 4 * bound:
+            break
+        rankings += nominees(rows, allowed, total, relaxed.duals, prices)
+    rounded = among.best(relaxed.parts[among.candidates])
+    return Priced(cover, among, [rounded, *greedy_starts(cover, among, tallies)], lowest)
+
+
+def greedy_starts(cover: Cover, allowed: Allowed, tallies: Tallies) -> list[np.ndarray]:
+    """From wide to fair. With a budget, the best gain for the cost can be a trap, so the best gain is tried too."""
+    targets = [tallies.target(tallies.total, by_cost=False)] * (allowed.budget < np.inf) + [
+        tallies.target(tallies.total)
+    ]
+    targets += [tallies.target(tallies.by_coverage(tallies.due), 1)]
+    targets += [tallies.target(tallies.evenly, aversion) for aversion in (FAIR_AVERSION, FAIR_AVERSION**2)]
+    return greedy_sets(cover, allowed, targets)[0]

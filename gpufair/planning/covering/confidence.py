@@ -1,0 +1,59 @@
+"""From a mean of samples to a limit on their expectation, whatever their distribution, by betting.
+
+If independent samples x in [0, 1] have mean m, the product of `1 + bet * (m - x)` has expectation at most 1. By Ville's
+inequality it then reaches 1 / risk with no more than that chance, however the number of samples was chosen
+(Waudby-Smith and Ramdas, *Estimating means of bounded random variables by betting*). So any m under which it does is
+ruled out.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+_STAKES = 0.9 / 2.0 ** np.arange(
+    10
+)  # Parts of the wealth. One is near the best for up to some ten million samples.
+_CAP_LEVELS = 128  # Caps are rounded up to so many levels, which loosens a limit by a hair.
+_HALVINGS = 24
+
+
+class Caps(NamedTuple):
+    """No allowed set earns more than `values[i]` on `counts[i]` of the samples, nor could earn more than `ceiling`."""
+
+    values: np.ndarray
+    counts: np.ndarray
+    ceiling: float
+
+
+def upper_limit(means: np.ndarray, caps: Caps, risk: float) -> np.ndarray:
+    """`[n]`: if one set's samples have a mean of at most `means` `[n]`, its expectation is at most this.
+
+    We know the mean of the best set's samples but not the samples. The logarithm of the wealth is concave in each,
+    so the worst case is that those with the highest caps are at their caps, and the others at 0.
+    """
+    if not (top := caps.values.max(initial=0)):
+        top = caps.ceiling
+    if not top:
+        return means
+    levels = np.ceil(caps.values / top * _CAP_LEVELS).astype(np.int64).clip(1, _CAP_LEVELS)
+    counts = np.bincount(levels, caps.counts)[::-1]
+    values = (np.arange(len(counts))[::-1] * (top / caps.ceiling / _CAP_LEVELS)).clip(max=1)[counts > 0]
+    counts, samples = counts[counts > 0], counts.sum()
+    mass = means[:, None] / caps.ceiling * samples - (np.cumsum(counts * values) - counts * values)
+    at_cap = np.clip(mass / values, 0, counts)  # `[n, levels]`
+
+    low, high = (means / caps.ceiling).clip(max=1), np.ones(len(means))
+    for _ in range(_HALVINGS):
+        middle = np.minimum((low + high) / 2, 1 - 1e-12)[:, None]
+        bets = _STAKES / (1 - middle)  # `[n, stakes]`
+        wealth = (samples - at_cap.sum(1, keepdims=True)) * np.log1p(bets * middle)
+        wealth += (at_cap[:, None] * np.log1p(bets[..., None] * (middle - values)[:, None])).sum(2)
+        ruled_out = np.logaddexp.reduce(wealth, 1) >= np.log(len(_STAKES) / risk)
+        low, high = np.where(ruled_out, low, middle[:, 0]), np.where(ruled_out, middle[:, 0], high)
+    return high * caps.ceiling
+
+
+def lower_limit(hits: int, trials: int, risk: float) -> float:
+    """On the mean chance of independent trials."""
+    misses = Caps(np.ones(1), np.array([trials]), 1.0)
+    return 1 - float(upper_limit(np.array([1 - hits / trials]), misses, risk)[0])

@@ -1,0 +1,72 @@
+"""What a plan can prove: how far any allowed set could spread, what none can cross, and how far its own set spreads."""
+
+from typing import Any
+
+import numpy as np
+
+from gpufair.diffusion.draws import derive
+from gpufair.diffusion.kernel.threads import in_parallel
+from gpufair.planning.candidates import Priced, bound_at
+from gpufair.planning.covering.dual import relax
+from gpufair.planning.fence import Line, fence
+from gpufair.planning.judging import PlanJudge
+from gpufair.planning.sources.mixture import Sample
+from gpufair.problem.certificate import Certifier
+
+CONFIDENCE = 0.99
+RISK = (
+    1 - CONFIDENCE
+) / 3  # Each for the bound on spread, for the lines together, and for the widest set's floor.
+_LINE_ROUNDS = 6  # Of the dual, at the usual tolerance.
+_ROUNDING = 1 + 1e-6  # Worth is held in single precision.
+
+
+def guarantees(
+    judge: PlanJudge,
+    sample: Sample,
+    priced: Priced,
+    lines: list[Line],
+    sets: list[np.ndarray],
+    spread: float,
+    key: np.ndarray,
+) -> dict[str, Any]:
+    """The fields of a `Run`. `sets` is its front, by falling spread, and `spread` the widest set's score."""
+    tallies, allowed, effort = judge.tallies, judge.problem.allowed, judge.effort
+
+    def on_rows(at: int) -> float:
+        start = np.isin(priced.cover.nodes, sets[-1]).astype(np.float64)
+        rounds = max(round(_LINE_ROUNDS * min(effort.care, 2)), 1)
+        relaxed = relax(priced.cover, priced.allowed, lines[at].value, start, effort.tolerance, rounds)
+        return bound_at(sample.rows, allowed, tallies.by_cell(lines[at].value), relaxed.duals)[0]
+
+    values = [tallies.total / tallies.whole, *(line.value for line in lines)]
+    bounds, heights, certain = [priced.bound / tallies.whole, *in_parallel(on_rows, len(lines))], [], True
+    for at, (value, bound) in enumerate(zip(values, bounds, strict=True)):
+        by_cell = tallies.by_cell(value)
+        limit = sample.limit(bound * _ROUNDING, by_cell, RISK / (len(lines) if at else 1))
+        sure = float(judge.problem.cell_worth @ by_cell)
+        if judge.scorer.samples is None:
+            good = sets[-1 if at else 0]
+            each = [
+                part.weight * Certifier(part.judge.scorer, allowed, by_cell).reach_bound(good)
+                for part in judge.parts
+            ]
+            sure = min(sure, sum(each))
+        certain &= sure <= limit
+        heights.append(min(sure, limit) + float(value @ tallies.base))
+
+    found: dict[str, Any] = {"spread_bound": min(heights[0], 1.0)}
+    if judge.scorer.samples is not None:
+        risk, gained = RISK / len(judge.parts), spread - float(values[0] @ tallies.base)
+        floors = [
+            part.weight * part.floor(sets[0], derive(key, at), gained, risk)
+            for at, part in enumerate(judge.parts)
+        ]
+        found["spread_floor"] = min(spread, spread - gained + sum(floors) / tallies.whole)
+    if judge.scorer.samples is not None or not certain:
+        found["confidence"] = CONFIDENCE
+    if lines:
+        found["front_bound"] = fence(found["spread_bound"], lines, heights[1:])
+    if judge.problem.notion.fairness == "maximin":
+        found["fairness_bound"] = found["front_bound"][-1][1]
+    return found

@@ -1,0 +1,192 @@
+"""One plan, from rows to a run.
+
+draw rows -> candidates and bound -> search -> fresh scores -> guarantees
+    ^                                              |
+    +------------- more rows, if it disappoints ---+
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import torch
+
+from gpufair.diffusion.draws import derive
+from gpufair.pareto.hypervolume import hypervolume
+from gpufair.planning.candidates import Priced, first_candidates, greedy_starts, interleaved, price_out
+from gpufair.planning.covering.rows import MOST_CANDIDATES
+from gpufair.planning.fence import Line, choose_lines, has_fence
+from gpufair.planning.guarantees import RISK, guarantees
+from gpufair.planning.judging import Estimate, PlanJudge
+from gpufair.planning.searching import Found, search
+from gpufair.planning.sources.mixture import Sample
+from gpufair.problem.result import Run, Step
+
+_PILOT, _ROWS, _SEARCH, _SCORES, _FLOOR, _CURVE = range(6)  # The uses of a run's key.
+_PILOT_WORK, _FENCE_PILOT_WORK = (
+    1 / 64,
+    1 / 8,
+)  # Of the work: enough for the size of a good set, or for rough weights.
+_GROWTH, _ATTEMPTS = 3, 3  # Nine times the usual work, at the most.
+_CURVE_STEPS, _CURVE_CARE = 10, 0.5
+_WIDE_GAP = 3  # Times the tolerance.
+_GOOD_SHARE = 0.9
+
+# It is told the part of the work that is done, and the best sets so far.
+Watch = Callable[[float, list[np.ndarray]], None]
+
+
+class Plan(NamedTuple):
+    """`samples` and `fresh` count those that chose the front and those that scored it."""
+
+    run: Run
+    samples: int
+    fresh: int
+    notes: tuple[str, ...] = ()
+    curve: tuple[Step, ...] = ()
+
+
+def find_front(judge: PlanJudge, key: np.ndarray, watch: Watch, certify: bool, curve: bool) -> Plan:
+    """Draw, bound and search, until the front scores afresh what it seemed to, or the effort is spent."""
+    effort, sample = judge.effort, Sample.empty(judge.parts)
+    counts, lines = _pilot(judge, derive(key, _PILOT), certify and has_fence(judge.tallies))
+    for attempt in range(_ATTEMPTS):
+        turn, done = derive(key, _CURVE + 1 + attempt), 1 - 0.5**attempt
+        fitting = _within_memory(judge, counts * _GROWTH**attempt)
+        sample = sample.extended(derive(turn, _ROWS), fitting)
+        priced = price_out(sample.rows, judge.tallies, effort.tolerance, effort.care)
+        full = bool((fitting < counts * _GROWTH**attempt).any())
+        if attempt == 0 and not full and _is_loose(judge, sample, priced):
+            continue
+        for found in search(judge, priced, int(derive(turn, _SEARCH)[0]), effort.care):
+            watch(done + (1 - done) * (1 + found.progress) / 4, found.sets)
+        estimate = judge.estimate(found.sets, derive(turn, _SCORES))
+        optimism = _optimism(found, estimate)
+        if optimism <= effort.tolerance or full:
+            break
+
+    run, sets = make_run(judge, found, estimate)
+    if certify:
+        run = replace(
+            run, **guarantees(judge, sample, priced, lines, sets, run.widest.spread, derive(key, _FLOOR))
+        )
+    steps = _smaller_plans(judge, priced, run, derive(key, _CURVE)) if curve else ()
+    watch(1, sets)
+    samples = int(sample.counts.sum())
+    return Plan(run, samples, estimate.samples, _notes(judge, run, estimate, optimism, samples * full), steps)
+
+
+def _pilot(judge: PlanJudge, key: np.ndarray, fenced: bool) -> tuple[np.ndarray, list[Line]]:
+    """On a few rows of its own: `[parts]`, how many samples to draw; and the lines of the fence."""
+    effort, tallies, parts = judge.effort, judge.tallies, judge.parts
+    sample = judge.sample_of(key, effort.work * (_FENCE_PILOT_WORK if fenced else _PILOT_WORK))
+    cover = sample.rows.cover(interleaved(*first_candidates(sample.rows, tallies, fenced))[:MOST_CANDIDATES])
+    allowed = judge.problem.allowed.among(cover.nodes)
+    earned = float(cover.greedy(allowed, [tallies.target(tallies.total)])[1][0] @ tallies.total)
+    # The weights of a range give each part about the same share of what a good set earns.
+    spreads = [
+        max(earned, 1e-9) / judge.problem.cell_worth.sum() / len(parts) / part.weight for part in parts
+    ]
+    counts = [
+        min(part.source.wanted(effort, min(s, 1)), effort.work / part.source.work)
+        for part, s in zip(parts, spreads, strict=True)
+    ]
+    return np.maximum(counts, 1) / np.sqrt(len(parts)), choose_lines(
+        cover, allowed, tallies
+    ) if fenced else []
+
+
+def _within_memory(judge: PlanJudge, counts: np.ndarray) -> np.ndarray:
+    work = counts @ [part.source.work for part in judge.parts]
+    return np.asarray(counts * min(judge.effort.room / work, 1))
+
+
+def _is_loose(judge: PlanJudge, sample: Sample, priced: Priced) -> bool:
+    """Whether chance leaves a wide gap above the bound, and the usual work has room for the rows that would close it."""
+    if (
+        _GROWTH * (sample.counts @ [part.source.work for part in judge.parts]) > judge.effort.work
+        or judge.scorer.samples is None
+    ):
+        return False
+    value = judge.tallies.by_cell(judge.tallies.total)
+    allowance = sample.limit(priced.bound, value, RISK) - sample.unseen(value) - priced.bound
+    return allowance > _WIDE_GAP * judge.effort.tolerance * priced.bound
+
+
+def _optimism(found: Found, estimate: Estimate) -> float:
+    """By what part the widest spread or the front's area is lower afresh than it seemed, beyond that score's noise."""
+    scores = estimate.scores.map(torch.Tensor.cpu)
+    points = scores.points
+    if scores.spread_error is not None and scores.fairness_error is not None:
+        points = points + 2 * torch.stack([scores.spread_error, scores.fairness_error], -1)
+    # An area is a product of two scores, so its root is what compares with one.
+    pairs = (
+        (float(points[:, 0].max()), found.front.points[0, 0]),
+        (float(hypervolume(points)) ** 0.5, found.front.hypervolume() ** 0.5),
+    )
+    return max(1 - fresh / seemed if seemed else 0.0 for fresh, seemed in pairs)
+
+
+def make_run(judge: PlanJudge, found: Found, estimate: Estimate) -> tuple[Run, list[np.ndarray]]:
+    """Of the sets that are still on the front when scored afresh; and those sets."""
+    rows, front = judge.front(found.sets, estimate.scores)
+    seemed = found.front.hypervolume()
+    run = Run(
+        number=0,
+        front=tuple(judge.with_by_p(front, estimate.by_p[:, rows])),
+        hypervolume=float(hypervolume(estimate.scores.points.cpu()[rows])),
+        search_hypervolume=seemed,
+        evaluations=found.evaluations,
+        spread_bound=None,
+        search_points=tuple(map(tuple, found.front.points.tolist())),
+        history=((found.evaluations, seemed),),
+        search_reach=tuple(map(tuple, found.front.reach.tolist())),
+        planned=True,
+    )
+    return run, [found.sets[row] for row in rows]
+
+
+def _smaller_plans(judge: PlanJudge, priced: Priced, run: Run, key: np.ndarray) -> tuple[Step, ...]:
+    asked, whole, steps = judge.problem.constraints, priced.allowed, []
+    if asked.budget is None:
+        sizes = {-(-whole.most * step // _CURVE_STEPS) for step in range(1, _CURVE_STEPS)} - {whole.most}
+        limits: list[tuple[Any, Any]] = [(k, None) for k in sorted(sizes) if k >= len(whole.required)]
+    else:
+        limits = [(asked.k, round(asked.budget * step / _CURVE_STEPS, 10)) for step in range(1, _CURVE_STEPS)]
+    for k, budget in limits:
+        allowed = whole.within(k or whole.most, np.inf if budget is None else budget)
+        if allowed.cheapest is not None:
+            smaller = priced._replace(
+                allowed=allowed, starts=greedy_starts(priced.cover, allowed, judge.tallies)
+            )
+            *_, found = search(judge, smaller, int(key[0]), _CURVE_CARE * judge.effort.care)
+            ends = [found.sets[0], found.sets[-1]]
+            _, front = judge.front(ends, judge.estimate(ends, key).scores)
+            steps.append(Step(k, budget, front[0], front[-1]))
+    return (*steps, Step(asked.k, asked.budget, run.widest, run.fairest))
+
+
+def _notes(
+    judge: PlanJudge, run: Run, estimate: Estimate, optimism: float, stopped_at: int
+) -> tuple[str, ...]:
+    tolerance, notes = judge.effort.tolerance, []
+    cure = (
+        "Raise --memory-budget."
+        if stopped_at
+        else f"Try --tolerance {tolerance / 2:g}, which draws more samples."
+    )
+    if stopped_at:
+        notes.append(f"The memory budget stopped the sampling early, at {stopped_at:,} samples. {cure}")
+    if optimism > tolerance:
+        notes.append(f"The front scored {optimism:.1%} less afresh than on the samples that chose it. {cure}")
+    if estimate.noise() > tolerance:
+        notes.append(
+            f"Standard errors are {estimate.noise():.1%} of the scores, which is past the tolerance. {cure}"
+        )
+    if run.certified_share is not None and run.certified_share < _GOOD_SHARE:
+        notes.append(
+            f"The widest set is proved to have only {int(100 * run.certified_share)}% of the best possible spread. "
+            f"It may be closer than that. {cure}"
+        )
+    return tuple(notes)

@@ -1,0 +1,1 @@
+"""Pareto local search along the whole front, on any oracle of reach."""

@@ -1,0 +1,39 @@
+"""The best sets that a search has met, on the host, whichever device scored them."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+FRONT_SIZE = 100
+
+
+class Front(NamedTuple):
+    """By falling spread: `sets` `[n, k]`, their `points` `[n, 2]`, and each group's `reach` `[n, groups]`."""
+
+    sets: np.ndarray
+    points: np.ndarray
+    reach: np.ndarray
+
+    def rows(self, which: np.ndarray) -> "Front":
+        return Front(*(field[which] for field in self))
+
+    def joined(self, other: "Front") -> "Front":
+        return Front(*map(np.concatenate, zip(self, other, strict=True)))
+
+    def thinned(self) -> "Front":
+        """Those that none dominates. If they are too many, those that add the least area go, never two neighbours."""
+        order = np.lexsort(-self.points.T[::-1])
+        fairness = self.points[order, 1]
+        order = order[fairness > np.append(-np.inf, np.maximum.accumulate(fairness)[:-1])]
+        while (excess := len(order) - FRONT_SIZE) > 0:
+            spread, fairness = self.points[order].T
+            area = np.r_[np.inf, -np.diff(spread)[1:] * np.diff(fairness)[:-1], np.inf]
+            rank = area.argsort(kind="stable").argsort()
+            order = order[
+                ~((rank < (excess + 1) // 2) & (rank < np.roll(rank, 1)) & (rank < np.roll(rank, -1)))
+            ]
+        return self.rows(order)
+
+    def hypervolume(self, floor: float = 0.0) -> float:
+        """From a spread of 0 and a fairness of `floor`. It must have been thinned."""
+        return float(self.points[:, 0] @ np.diff(self.points[:, 1].clip(floor), prepend=floor))

@@ -1,0 +1,110 @@
+"""Setting the search going: on which oracle, with which mover, from which sets and for how long."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from gpufair.planning.candidates import Priced, interleaved
+from gpufair.planning.covering.cover import Oracle
+from gpufair.planning.judging import PlanJudge
+from gpufair.planning.search.climb import CLIMBERS, Climb
+from gpufair.planning.search.exact import ClosedForm
+from gpufair.planning.search.front import Front
+from gpufair.planning.search.merit import Goal
+from gpufair.planning.search.mover import KernelMover, Mover
+from gpufair.problem.allowed import Allowed, highest, standing
+from gpufair.problem.certificate import Certifier
+from gpufair.problem.rules import Rules
+
+# Past this size, a round on the closed form costs more than it gains over one on rows. Torch's costs more than numba's.
+MOST_EXACT_SIZE, _MOST_EXACT_SIZE_IN_TORCH = 1_000_000, 200_000
+_ROUNDS, _EXACT_ROUNDS = 14, 18  # At the usual tolerance. On rows, the last small gains would be noise.
+_SEEDS_FOR_A_ROUND = 10  # A round moves a few seeds, so large teams take more: up to so many times as many.
+_MOST_GROWTH = 4
+_SPARSE_ROUNDS, _MANY_NODES, _SPARSE_SIZE = (
+    24,
+    2000,
+    60_000,
+)  # More rounds, where nodes are many and a round is cheap.
+_LONGEST = 5  # Times the least number of rounds.
+_SLACK, _EXACT_SLACK = 1 / 6, 1 / 30  # Of the tolerance: a gain below this ends the search.
+
+
+class Found(NamedTuple):
+    """`sets` has node indices, by falling spread. `front` has their scores as the search saw them."""
+
+    sets: list[np.ndarray]
+    front: Front
+    evaluations: int
+    progress: float
+
+
+def search(judge: PlanJudge, priced: Priced, seed: int, care: float) -> Iterator[Found]:
+    """The front after each round. `priced.allowed` may be for a smaller plan than the judge's."""
+    oracle: Oracle = priced.cover
+    allowed, starts, size = priced.allowed, priced.starts, judge.effort.size
+    most_exact = MOST_EXACT_SIZE if judge.parts[0].device is None else _MOST_EXACT_SIZE_IN_TORCH
+    rounds, slack = float(_ROUNDS), _SLACK
+    if judge.scorer.samples is None and len(judge.parts) == 1 and size <= most_exact:
+        oracle, allowed, starts = _on_closed_form(judge, priced)
+        rounds = _EXACT_ROUNDS + _SPARSE_ROUNDS * min(len(oracle.nodes) / _MANY_NODES, 1) * min(
+            _SPARSE_SIZE / size, 1
+        )
+        slack = _EXACT_SLACK
+    if judge.problem.notion.equity_weight is not None or callable(judge.problem.notion.fairness):
+        starts = starts + _weak_starts(judge, oracle.nodes, allowed, seed)
+    least = max(
+        round(min(care, 2) * min(rounds + allowed.most / _SEEDS_FOR_A_ROUND, _MOST_GROWTH * rounds)), 1
+    )
+    climb = Climb(oracle, _mover(judge, allowed), judge.scorer.objective, allowed, starts[:CLIMBERS], seed)
+    for done, front in enumerate(climb.rounds(least, _LONGEST * least, slack * judge.effort.tolerance), 1):
+        sets = [np.sort(oracle.nodes[seeds[seeds >= 0]]) for seeds in front.sets]
+        yield Found(sets, front, climb.evaluations, done / max(least, done + 2))
+
+
+def _mover(judge: PlanJudge, allowed: Allowed) -> Mover:
+    objective = judge.scorer.objective
+    goal, rules = Goal.of(objective, judge.problem.network), Rules.of(allowed)
+    if judge.parts[0].device is None and not callable(objective.notion.fairness):
+        return KernelMover(goal, rules, judge.tallies.whole)
+    from gpufair.planning.search.tensor_mover import TensorMover
+
+    return TensorMover(objective, goal, rules)
+
+
+def _on_closed_form(judge: PlanJudge, priced: Priced) -> tuple[Oracle, Allowed, list[np.ndarray]]:
+    """Every node is a candidate here. They are ranked by their exact reach alone, overall and within their cell."""
+    whole, old = judge.problem.allowed, priced.cover.nodes
+    alone, cells = (
+        Certifier(judge.scorer, whole).at_required[1],
+        judge.problem.network.cells[whole.candidates],
+    )
+    rankings = [whole.candidates[highest(merit, len(merit))] for merit in (alone, -standing(alone, cells))]
+    nodes = interleaved(whole.required, [*rankings, old])
+    place = np.empty(judge.problem.network.num_nodes, np.int64)
+    place[nodes] = np.arange(len(nodes))
+    allowed = whole.among(nodes).within(priced.allowed.most, priced.allowed.budget)
+    strongest = allowed.best(alone[np.searchsorted(whole.candidates, nodes[allowed.candidates])])
+    return (
+        ClosedForm(judge.scorer, nodes),
+        allowed,
+        [strongest, *(place[old[seeds]] for seeds in priced.starts)],
+    )
+
+
+def _weak_starts(judge: PlanJudge, nodes: np.ndarray, allowed: Allowed, seed: int) -> list[np.ndarray]:
+    """Ever weaker nodes, shared among the cells by size: even shares are often easiest to have with no hub."""
+    network, random, starts = judge.problem.network, np.random.default_rng(seed), []
+    degrees, cells = (
+        network.arcs.degrees()[nodes[allowed.candidates]],
+        network.cells[nodes[allowed.candidates]],
+    )
+    for weakening in ((0, 0.1, 0.3, 1) if allowed.is_simple else (0, 0.3)) if len(cells) else ():
+        level = np.quantile(degrees, 1 - weakening * random.random())
+        starts.append(
+            allowed.best(
+                network.partition.cell_sizes[cells] / (standing(-np.abs(degrees - level), cells) + 0.5)
+            )
+        )
+    return starts

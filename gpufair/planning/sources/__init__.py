@@ -1,0 +1,1 @@
+"""Each way of spreading, as a source of rows."""

@@ -1,0 +1,53 @@
+"""A range of p, for when nobody knows it."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gpufair.errors import InputError, number_between, quoted
+
+_VALUES = 5  # Reach is smooth in log p, so a team that does well at five values does well between them.
+
+
+@dataclass(frozen=True)
+class PRange:
+    """Each value is weighed by 1 over the `best` spread there, so that the largest does not drown the rest.
+
+    That is None until a plan has found it.
+    """
+
+    low: float
+    high: float
+    best: tuple[float, ...] | None = None
+
+    @classmethod
+    def of(cls, p: Any, best: Any = None) -> "PRange | None":
+        """From a pair, or the text `LOW..HIGH`. None for any other kind of p."""
+        if isinstance(p, str) and ".." in p:
+            try:
+                p = [float(end) for end in p.split("..")]
+            except ValueError:
+                raise InputError(f"A range of p is two numbers, as in 0.02..0.2, not {quoted(p)}.") from None
+        if not isinstance(p, tuple | list):
+            return None
+        if len(p) != 2:
+            raise InputError(f"A range of p is two numbers, the lowest and the highest, not {quoted(p)}.")
+        low, high = (number_between("Each end of a range of p", end, 0, 1) for end in p)
+        if low > high:
+            raise InputError(f"The range of p is upside down. Write it as {high:g}..{low:g}.")
+        if low == 0:
+            raise InputError(
+                "A range of p cannot start at 0, since its values are spaced by ratios. Try 0.001."
+            )
+        return cls(low, high, best and tuple(best))
+
+    @property
+    def values(self) -> list[float]:
+        """Evenly spaced in log p."""
+        between = np.geomspace(self.low, self.high, _VALUES)[1:-1]
+        return sorted({self.low, *(float(f"{p:.12g}") for p in between if self.low < self.high), self.high})
+
+    @property
+    def middle(self) -> float:
+        return self.values[len(self.values) // 2]

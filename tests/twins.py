@@ -7,6 +7,7 @@ import math
 import moocore
 import networkx as nx
 import numpy as np
+import torch
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial.distance import jensenshannon
@@ -215,3 +216,11 @@ def plain_greedy(
         else:
             heapq.heappush(heap, (-gain, node))
     return seeds
+
+
+def indicator(network, sets):
+    """Sets of labels, of any sizes, as the sparse tensor that `Evaluator` takes."""
+    dense = torch.zeros(len(sets), network.num_nodes)
+    for row, seeds in enumerate(sets):
+        dense[row, network.index(list(seeds))] = 1
+    return dense.to_sparse()

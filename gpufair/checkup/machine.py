@@ -20,6 +20,8 @@ from gpufair.network.load import load
 from gpufair.network.network import Network
 from gpufair.objectives.evaluator import Evaluator
 from gpufair.optimisers.optimise import optimise
+from gpufair.planning.plan import plan
+from gpufair.problem.result import Run
 
 _NETWORK = "planted:groups=8,size=250,inside=0.08,between=0.002"
 _OTHER_SIZES = (
@@ -28,6 +30,8 @@ _OTHER_SIZES = (
 )
 _SETS, _K, _SAMPLES, _TIMED_SECONDS = 1000, 30, 10, 0.5
 _ROUNDING = 1e-9  # Logarithms and the order of sums may differ between devices. Counts may not.
+PLANS: dict[str, dict[str, Any]] = {"walks": {"p": "weighted-cascade"}, "whole draws": {"p": 0.08}}
+_PLAN_K, _PLAN_TOLERANCE = 10, 0.03
 _CASES: dict[str, dict[str, Any]] = {
     "two hops": {},
     "to the end": {"hops": None},
@@ -39,13 +43,15 @@ _CASES: dict[str, dict[str, Any]] = {
 
 @dataclass
 class Check:
-    """`race` has the cascades a second by the number of nodes, and `cascades_per_second` is that of the middle size."""
+    """`race` has the cascades a second by the number of nodes, and `cascades_per_second` is that of the middle size.
+    `plan_seconds` has the time of each of `PLANS`."""
 
     device: str
     backend: str
     cascades_per_second: float = 0.0
     faults: list[str] = field(default_factory=list)
     race: dict[int, float] = field(default_factory=dict)
+    plan_seconds: dict[str, float] = field(default_factory=dict)
 
     @contextmanager
     def trying(self, what: str) -> Iterator[None]:
@@ -90,6 +96,7 @@ def check_machine(device: str | None, progress: Callable[[float, float], None]) 
     ]
     network = load(_NETWORK)
     sizes = sorted([network, *map(load, _OTHER_SIZES)], key=lambda one: one.num_nodes)
+    planned: dict[str, Run] = {}
     for done, check in enumerate(checks, 1):
         engine: dict[str, Any] = {"device": check.device, "backend": check.backend}
         for name, case in _CASES.items():
@@ -107,6 +114,23 @@ def check_machine(device: str | None, progress: Callable[[float, float], None]) 
                 )
                 if not _close(exact.points.new_tensor([(p.spread, p.fairness) for p in front]), exact.points):
                     check.faults.append(f"{algorithm} reports wrong scores")
+        for name, case in PLANS.items():
+            with check.trying(f"a plan of {name}"):
+                plan(network, 2, hops=None, tolerance=0.5, **case, **engine)  # The kernels load.
+                result = plan(network, _PLAN_K, hops=None, tolerance=_PLAN_TOLERANCE, **case, **engine)
+                check.plan_seconds[name], run = result.seconds, result.best
+                spread = (
+                    Evaluator(network, hops=None, samples=2000, device="cpu", **case)
+                    .evaluate(network.index(run.widest.seeds))
+                    .spread
+                )
+                wanted_run = planned.setdefault(name, run)
+                if (
+                    not wanted_run.widest.spread * (1 - 3 * _PLAN_TOLERANCE)
+                    <= spread
+                    <= (run.spread_bound or 0)
+                ):
+                    check.faults.append(f"a plan of {name} falls short of the CPU's, or passes its own bound")
         for one in sizes:
             with check.trying(f"the race on {one.num_nodes:,} nodes"):
                 check.race[one.num_nodes] = _throughput(Evaluator(one, samples=_SAMPLES, **engine))

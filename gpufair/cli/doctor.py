@@ -18,7 +18,7 @@ def doctor(
 
     Example: gpufair doctor --device cuda:0
     """
-    from gpufair.checkup.machine import check_machine, describe_machine
+    from gpufair.checkup.machine import PLANS, check_machine, describe_machine
     from gpufair.versions import versions
 
     facts = describe_machine()
@@ -48,6 +48,11 @@ def doctor(
         ]
         print("Cascades a second, in calls of 1,000 sets of 30 seeds:")
         print_table(("device", "backend", *(f"{nodes:,} nodes" for nodes in sizes), "verdict"), rows)
+        print("\nSeconds for a plan at full depth:")
+        times = [
+            (c.device, c.backend, *(f"{c.plan_seconds.get(name, 0):.2f}" for name in PLANS)) for c in checks
+        ]
+        print_table(("device", "backend", *PLANS), times)
         print(*(f"\n{c.device}, {c.backend}: {fault}" for c in checks for fault in c.faults), sep="")
     if not agree:
         raise typer.Exit(1)

@@ -70,9 +70,8 @@ def explain(
     It warns if a point was made under other settings than these. `Result.explain` uses the result's own.
     """
     given = dict(locals())
-    Problem.of(
-        network, given | {"k": 1}, ranged=True
-    )  # A wrong network or setting is named before a wrong seed.
+    # A wrong network or setting is named before a wrong seed.
+    Problem.of(network, given | {"k": 1}, ranged=True)
     sets = node_sets(network, seeds)
     explainer = make_explainer(problem_for(network, given, sets), given)
     explanation = explain_sets(explainer, sets, len(sets))
@@ -115,9 +114,8 @@ def explain_sets(explainer: Explainer, given: list[list[int]], mapped: int) -> E
         raise InputError(
             f"Sets with more than {MOST_CANDIDATES:,} different seeds between them cannot be explained at once."
         )
-    problem.people.turnout(
-        problem.network, np.setdiff1d(seeded, problem.allowed.required)
-    )  # A seed need not be eligible.
+    # A seed need not be eligible.
+    problem.people.turnout(problem.network, np.setdiff1d(seeded, problem.allowed.required))
     with judge.at_work():
         estimate = judge.estimate(sets, derive(explainer.key, 2))
     settings = problem.settings(judge.scorer) | {"k": len(sets[0]), "samples": estimate.samples or "exact"}

@@ -19,16 +19,11 @@ from gpufair.problem.result import Point
 
 SCALES = {"half": 0.5, "twice": 2.0}
 _MISSED = 10
-_LAYERS, _ALWAYS_SHOWN = (
-    32,
-    8,
-)  # The last of so many hops takes all later ones. A few are shown even if they add nothing.
+# The last of so many hops takes all later ones. A few are shown even if they add nothing.
+_LAYERS, _ALWAYS_SHOWN = 32, 8
 _CASCADES_FOR_WORK = 25  # Forward cascades may pass so many arcs for each unit of a plan's work.
-_CASCADES, _BRIEF_CASCADES, _BRIEFLY = (
-    (32, 40_000),
-    (4, 4000),
-    10,
-)  # The fewest and the most; and how much less work.
+# The fewest and the most; and how much less work.
+_CASCADES, _BRIEF_CASCADES, _BRIEFLY = (32, 40_000), (4, 4000), 10
 _BYTES_FOR_A_CHANCE = 64
 
 

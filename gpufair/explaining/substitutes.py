@@ -17,10 +17,8 @@ from gpufair.problem.rules import NOBODY
 SUBSTITUTES = 3
 _SHORTLIST = 16  # The rows name so many for each seed, and the closed form ranks them.
 _ALL_CANDIDATES = 2048  # Up to so many eligible nodes, all are tried.
-_BRIEF_LOSSES, _BRIEF_GAINS = (
-    2000,
-    100,
-)  # A page is exact for up to so many seeds on a network of `MOST_EXACT_SIZE`.
+# A page is exact for up to so many seeds on a network of `MOST_EXACT_SIZE`.
+_BRIEF_LOSSES, _BRIEF_GAINS = 2000, 100
 _BRIEF_WORK = 1 / 6
 
 
@@ -89,9 +87,8 @@ def _cover(
     if len(allowed.candidates) > _ALL_CANDIDATES:
         rankings, of_seeds = first_candidates(rows, tallies, fairly=False)[1], rows.cover(seeded)
         for seeds in (sets[0], sets[-1])[: len(sets)]:
-            duals = unmet(
-                of_seeds, np.searchsorted(seeded, seeds), times=2
-            )  # The rows that some one seed has alone.
+            # The rows that some one seed has alone.
+            duals = unmet(of_seeds, np.searchsorted(seeded, seeds), times=2)
             prices = rows.prices(value, duals)[1]
             prices[seeds] = 0
             rankings += nominees(rows, allowed, value, duals, prices)

@@ -60,7 +60,7 @@ class Objective:
 
     def check_finite(self, fairness: Tensor | np.ndarray) -> None:
         """Only a user's own function can fail this."""
-        if callable(self.notion.fairness) and not (abs(fairness) < np.inf).all():
+        if callable(self.notion.fairness) and not np.isfinite(float(fairness.sum())):
             raise InputError(
                 f"The fairness function {self.notion.name} returned a value that is not finite. "
                 "It must cope with groups that are not reached at all."

@@ -42,9 +42,8 @@ def nominees(
     if allowed.budget < np.inf:
         merits.append(merits[0] / (allowed.costs[candidates] + FREE))
     ranks = np.full(rows.nodes, -1, np.int32)
-    ranks[candidates] = (
-        merits[-1].astype(np.float32).view(np.int32)
-    )  # Floats of 0 or more sort as their bits do.
+    # Floats of 0 or more sort as their bits do.
+    ranks[candidates] = merits[-1].astype(np.float32).view(np.int32)
     merits.append(rows.votes(value, duals, ranks)[candidates])
     found = [candidates[highest(merit, count)] for merit in merits]
     if len(allowed.low):

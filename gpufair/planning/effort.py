@@ -14,10 +14,8 @@ _MET_ROWS = (
     10  # Over the tolerance squared. The limit on the optimum is then about 1.5 tolerances above its samples.
 )
 _ROWS_FOR_A_SEED = 15  # Over the tolerance. With fewer, luck decides between seeds by more than half of it.
-_WORK_FOR_A_SEED, _FEWEST_SEEDS = (
-    300_000,
-    50,
-)  # At the usual tolerance: a few tenths of a second for a small team.
+# At the usual tolerance: a few tenths of a second for a small team.
+_WORK_FOR_A_SEED, _FEWEST_SEEDS = 300_000, 50
 _PASSES = 1.5  # A large network may take so many passes over it, at the usual tolerance.
 _WORK_OF_A_NODE = 8  # In a pass, beside its arcs.
 _BYTES_FOR_AN_ARC = 40  # Rows must grow with the network, and so does their default budget.

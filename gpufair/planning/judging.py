@@ -162,14 +162,7 @@ class PlanJudge(Judge):
         growth = (_ERRORS_IN_A_TOLERANCE * estimate.noise() / self.effort.tolerance) ** 2
         for at, (part, first) in enumerate(zip(self.parts, drawn, strict=True)):
             if (more := min(growth * first.work, most) - first.work) > first.work / 2:
-                drawn[at] = _Drawn(
-                    *(
-                        old + new
-                        for old, new in zip(
-                            first, _fresh(part, sets, derive(derive(key, 1), at), more), strict=True
-                        )
-                    )
-                )
+                drawn[at] = first.joined(_fresh(part, sets, derive(derive(key, 1), at), more))
         return self._of_samples(drawn)
 
     def _of_samples(self, drawn: list["_Drawn"]) -> Estimate:
@@ -183,7 +176,7 @@ class PlanJudge(Judge):
     def _estimate(self, reach: list[np.ndarray], samples: int) -> Estimate:
         """From `[batches, sets, cells]` for each part."""
         objective, device = self.scorer.objective, self.scorer.backend.device
-        mixed = on_device(sum(part.weight * own for part, own in zip(self.parts, reach, strict=True)), device)
+        mixed = on_device(np.average(reach, 0, [part.weight for part in self.parts]), device)
         by_p = (
             objective.score(on_device(np.stack([own.mean(0) for own in reach]), device)).points.cpu().numpy()
         )
@@ -209,12 +202,20 @@ class PlanJudge(Judge):
 
 
 class _Drawn(NamedTuple):
-    """`met` `[batches, sets, cells]` of the worth `offered` `[cells]` in all. Two of these add up, field by field."""
+    """`met` `[batches, sets, cells]` of the worth `offered` `[cells]` in all."""
 
     met: np.ndarray
     offered: np.ndarray
     samples: int
     work: float
+
+    def joined(self, more: "_Drawn") -> "_Drawn":
+        return _Drawn(
+            self.met + more.met,
+            self.offered + more.offered,
+            self.samples + more.samples,
+            self.work + more.work,
+        )
 
 
 def _fresh(part: Part, sets: list[np.ndarray], key: np.ndarray, work: float) -> _Drawn:

@@ -24,10 +24,8 @@ from gpufair.planning.sources.mixture import Sample
 from gpufair.problem.result import Run, Step
 
 _PILOT, _ROWS, _SEARCH, _SCORES, _FLOOR, _CURVE = range(6)  # The uses of a run's key.
-_PILOT_WORK, _FENCE_PILOT_WORK = (
-    1 / 64,
-    1 / 8,
-)  # Of the work: enough for the size of a good set, or for rough weights.
+_PILOT_WORK = 1 / 64  # Of the work: enough to learn what a good set earns.
+_FENCE_PILOT_WORK = 1 / 8  # Enough for rough weights on the groups too.
 _GROWTH, _ATTEMPTS = 3, 3  # Nine times the usual work, at the most.
 _CURVE_STEPS, _CURVE_CARE = 10, 0.5
 _WIDE_GAP = 3  # Times the tolerance.
@@ -103,7 +101,7 @@ def _within_memory(judge: PlanJudge, counts: np.ndarray) -> np.ndarray:
 
 
 def _is_loose(judge: PlanJudge, sample: Sample, priced: Priced) -> bool:
-    """Whether chance leaves a wide gap above the bound, and the usual work has room for the rows that would close it."""
+    """Whether chance leaves a wide gap above the bound, and the usual work has room for rows to close it."""
     if (
         _GROWTH * (sample.counts @ [part.source.work for part in judge.parts]) > judge.effort.work
         or judge.scorer.samples is None

@@ -15,7 +15,6 @@ def solve(solver: str, *arguments: Any, options: dict[str, Any] | None = None, *
 
     alone = {**(options or {}), "threads": 1}
     with warnings.catch_warnings(), ThreadPoolExecutor(1) as thread:
-        warnings.filterwarnings(
-            "ignore", "Unrecognized options"
-        )  # scipy hands `threads` on to HiGHS as it is.
+        # scipy hands `threads` on to HiGHS as it is.
+        warnings.filterwarnings("ignore", "Unrecognized options")
         return thread.submit(getattr(scipy.optimize, solver), *arguments, options=alone, **keywords).result()

@@ -68,9 +68,8 @@ class Judge:
 
     def points(self, sets: Sets, scores: Scores) -> list[Point]:
         sizes = self.scorer.objective.sizes[: scores.reach.shape[-1]].to(scores.reach.device)
-        scores = replace(
-            scores, spread=scores.spread.clamp(max=1), reach=scores.reach.minimum(sizes)
-        )  # Rounding.
+        # Rounding.
+        scores = replace(scores, spread=scores.spread.clamp(max=1), reach=scores.reach.minimum(sizes))
         points = to_points(self.problem.network, [[int(node) for node in seeds] for seeds in sets], scores)
         if self.problem.constraints.budget is None:
             return points

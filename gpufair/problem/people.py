@@ -86,7 +86,7 @@ class People:
         if not self.ignore_group:
             return np.zeros(0, np.int64)
         groups = [network.partition.find(group) for group in self.ignore_group]
-        return np.flatnonzero(network.partition.holds(groups).any(1)[network.cells])
+        return np.flatnonzero(network.partition.holds(groups).sum(1)[network.cells])
 
     def audience(self, network: Network) -> np.ndarray | None:
         """`[nodes]`, what each counts for, or None if each counts for 1."""

@@ -21,6 +21,7 @@ PARTS = {
     "manners": manners.report,
     "release": manners.against_release,
     "operators": operators.report,
+    "planning": operators.planning,
     "load": scale.load,
     "growth": scale.growth,
     "million": scale.million,

@@ -36,6 +36,9 @@ def _launches() -> list[tuple[Any, tuple[Any, ...], dict[str, Any]]]:
     from gpufair.optimisers import Search
     from gpufair.optimisers.fused import gpu
     from gpufair.pareto.grid import Grid
+    from gpufair.planning.sources.device import TritonWalks
+    from gpufair.planning.sources.walks import Roots, StaticWalker
+    from gpufair.problem.problem import Problem
 
     asked, network, keys = [], gpufair.load("karate"), np.zeros((1, 2), np.uint64)
     launching.launch = lambda kernel, _, *arguments, **constants: asked.append((kernel, arguments, constants))
@@ -43,6 +46,11 @@ def _launches() -> list[tuple[Any, tuple[Any, ...], dict[str, Any]]]:
         backend = TritonBackend(make_model(network, Diffusion(p, model)), torch.device("cpu"), 1 << 30)
         backend.packed(torch.zeros(1, sets, 2, dtype=torch.int64), keys, 34)
     backend._hashed(keys[0], 5)
+    for model, p in itertools.product(("ic", "lt"), ("weighted-cascade", "trivalency")):
+        problem = Problem.of(network, {"k": 1, "p": p, "model": model})
+        walker = StaticWalker(problem, make_model(network, problem.diffusion))
+        walks = TritonWalks(problem, walker, Roots.for_fairness(problem), 9, torch.device("cpu"), 1 << 20)
+        walks.entries(*walks.roots.draw(keys[0, :1], 3))
     scorer = gpufair.Evaluator(network, device="cpu", backend="torch")._scorer
     for k in (32, gpu.MOST_K):
         search, sets = (

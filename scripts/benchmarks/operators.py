@@ -1,6 +1,8 @@
 """What the GPU paths launch, wait for and move, counted on the CPU. The tests count with this too."""
 
 import os
+import subprocess
+import sys
 from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -14,7 +16,10 @@ from torch.utils._python_dispatch import TorchDispatchMode
 from torch.utils._pytree import tree_leaves
 
 import gpufair
+from gpufair.diffusion.devices import Hardware
+from gpufair.diffusion.draws import root_key
 from gpufair.diffusion.gpu import launching
+from gpufair.problem.problem import Problem
 from scripts.benchmarks.compiling import ARCHITECTURES, compiled_for
 from scripts.benchmarks.measure import SAMPLES, head, random_sets, row
 
@@ -32,7 +37,7 @@ class Census(TorchDispatchMode):
     def __init__(self) -> None:
         super().__init__()
         self.seen: Counter[tuple[Any, frozenset[torch.layout]]] = Counter()
-        self.launches = self.waits = self.bytes = 0
+        self.launches = self.kernels = self.waits = self.bytes = 0
         self._inside, self._patch = (
             False,
             patch.object(launching, "launch", partial(self._launch, launching.launch)),
@@ -47,7 +52,7 @@ class Census(TorchDispatchMode):
         super().__exit__(*error)
 
     def _launch(self, real: Callable[..., None], *arguments: Any, **constants: Any) -> None:
-        self.launches, self._inside = self.launches + 1, True
+        self.launches, self.kernels, self._inside = self.launches + 1, self.kernels + 1, True
         real(*arguments, **constants)
         self._inside = False
 
@@ -59,7 +64,9 @@ class Census(TorchDispatchMode):
         self.seen[operator, frozenset(tensor.layout for tensor in tensors)] += 1
         self.launches += not operator.is_view
         by_position = operator is _aten.index.Tensor and all(t.dtype != torch.bool for t in tensors[1:])
-        self.waits += bool(_WAITING & set(operator.tags)) and not by_position
+        self.waits += (
+            bool(_WAITING & set(operator.tags)) and not by_position and "output_size" not in (kwargs or {})
+        )
         self.bytes += 0 if operator.is_view else _bytes_moved(operator, tensors, result)
         return result
 
@@ -78,7 +85,9 @@ def _bytes_moved(operator: Any, tensors: list[torch.Tensor], result: Any) -> int
         return sum(map(size, tensors[:-1])) + tensors[-2].values().numel() * tensors[-1][0].nbytes + written
     if operator in (_aten.index.Tensor, _aten.index_select.default, _aten.gather.default):
         return sum(map(size, tensors[1:])) + 2 * written
-    if operator is _aten.scatter_.value:
+    if operator in (_aten.index_add_.default, _aten.index_put_.default):  # Each pick is read and written.
+        return size(tensors[1]) + 3 * size(tensors[-1])
+    if operator in (_aten.scatter_.value, _aten.index_fill_.int_Scalar):
         return size(tensors[1]) + tensors[1].numel() * tensors[0].element_size()
     return sum(map(size, tensors)) + written
 
@@ -113,6 +122,91 @@ def per_iteration(search: Callable[..., object]) -> tuple[int, int]:
         search(progress=lambda *_: totals.append((census.launches, census.waits)))
     launches, waits = torch.tensor(totals[1:], device="cpu").diff(dim=0).amax(0).tolist()
     return launches, waits
+
+
+def waits_of_a_plan(plan: Callable[[], object]) -> dict[str, float]:
+    """The most waits in a round of search after the first; and in a batch of walks, for each hop.
+
+    On a CPU, a copy to the host is no operator, so those are counted here.
+    """
+    from gpufair.planning.search.climb import Climb
+    from gpufair.planning.sources.device import TritonWalks
+
+    census, most = Census(), Counter[str]()
+
+    def copying(name: str) -> Any:
+        real = getattr(torch.Tensor, name)
+
+        def call(tensor: torch.Tensor) -> Any:
+            census.waits += not census._inside
+            return real(tensor)
+
+        return patch.object(torch.Tensor, name, call)
+
+    def watched(owner: type, method: str, title: str) -> Any:
+        real = getattr(owner, method)
+
+        def call(self: Any, *arguments: Any) -> Any:
+            first, waits, hops = getattr(self, "front", 0) is None, census.waits, census.kernels
+            found = real(self, *arguments)
+            most[title] = max(
+                most[title], 0 if first else (census.waits - waits) / max(census.kernels - hops, 1)
+            )
+            return found
+
+        return patch.object(owner, method, call)
+
+    with (
+        census,
+        copying("cpu"),
+        copying("tolist"),
+        watched(Climb, "_round", "a round of search"),
+        watched(TritonWalks, "entries", "a hop of walks"),
+    ):
+        plan()
+    return dict(most)
+
+
+def plan_bytes(**options: Any) -> int:
+    """What a plan on github moves in torch. A GPU takes a call in one piece, where a CPU cuts it to fit the cache."""
+    network = gpufair.load("github", group_column="ml_target")
+    with patch("gpufair.diffusion.tensor.backend._CPU_PASS_BYTES", 1 << 29), Census() as census:
+        gpufair.plan(network, 30, device="cpu", backend="torch", **options)
+    return census.bytes
+
+
+def planning() -> None:
+    """Waits and bytes of a plan on github: counts, not timings (ten minutes, most of it for the release)."""
+    from gpufair.planning.planner import make_planner
+
+    os.environ["TRITON_INTERPRET"] = "1"
+    network, deep = gpufair.load("github", group_column="ml_target"), {"p": "weighted-cascade", "hops": None}
+    head("count", "value")
+    for name, options in (("full depth", deep), ("two hops", {})):
+        waits = waits_of_a_plan(partial(gpufair.plan, network, 30, device="cpu", backend="torch", **options))
+        row(f"most waits in a round of search, {name}", waits["a round of search"])
+    if find_spec("triton"):
+        source = (
+            make_planner(Problem.of(network, deep | {"k": 30}), {}, 0, Hardware("cpu", "triton"))
+            .judge.parts[0]
+            .source
+        )
+        walks = partial(source.draw, root_key(0, "count"), 500)
+        row("waits for each hop of a batch of walks", waits_of_a_plan(walks)["a hop of walks"])
+        with Census() as census, _traffic(census):
+            entries = len(walks().block.members)
+        row("bytes for each row entry", census.bytes / entries)
+        row(
+            "the least: to read a node's arcs and rate, a source and a mark, and write the entry",
+            12 + 4 + 4 + 4,
+        )
+    row("GB for a two-hop plan", ours := plan_bytes() / 1e9)
+    if release := os.environ.get("GPUFAIR_RELEASE"):
+        # The working folder decides which gpufair is imported.
+        code = f"import runpy; print(runpy.run_path({__file__!r})['plan_bytes']())"
+        theirs = int(subprocess.check_output([sys.executable, "-c", code], cwd=release)) / 1e9
+        row("GB in the release", theirs)
+        row("times fewer", theirs / ours)
 
 
 def report() -> None:

@@ -93,9 +93,8 @@ def _head() -> None:
 def _means(times: list[dict[str, float]], ours: str, rivals: list[str]) -> None:
     for rival in rivals:
         if ratios := [one[ours] / one[rival] for one in times if ours in one and rival in one]:
-            print(
-                f"\n{ours} takes {geometric_mean(ratios):.3g} times the time of {rival} (geometric mean of {len(ratios)})."
-            )
+            mean = geometric_mean(ratios)
+            print(f"\n{ours} takes {mean:.3g} times the time of {rival} (geometric mean of {len(ratios)}).")
 
 
 def villages(copies: int = 1, column: str = "caste") -> gpufair.Network:

@@ -1,7 +1,8 @@
 """The solvers that `plan` races. Each runs in a child, which is stopped at 15 minutes or 8 GB.
 
 PyNetIM is used if it can be imported; SUBSIM and PaC-IM if $SUBSIM and $PACIM are the paths of their binaries; and an
-earlier gpufair if $GPUFAIR_RELEASE is a checkout of it. The first three return one set. No one's time includes reading the graph.
+earlier gpufair if $GPUFAIR_RELEASE is a checkout of it. The first three return one set.
+No one's time includes reading the graph.
 """
 
 import json
@@ -141,14 +142,9 @@ def _ours(solver: str, network: gpufair.Network, k: int, **options: object) -> d
             hops=hops,
             **({"at_least": {"0": 1}} if solver == "plan" else {"iterations": 1}),
         )
+    ends = np.random.default_rng(0).integers(800, size=(8000, 2))
     for directed in (False, True) if solver == "plan" else ():  # So do those for large cascades.
-        solve(
-            gpufair.load("planted:groups=2,size=400,inside=0.05,between=0.01", directed=directed),
-            2,
-            p=0.3,
-            hops=None,
-            tolerance=0.1,
-        )
+        solve(gpufair.load(ends, np.arange(800) % 2, directed=directed), 2, p=0.3, hops=None, tolerance=0.1)
     started = time.perf_counter()
     run = solve(network, k, **options).best
     seconds = time.perf_counter() - started

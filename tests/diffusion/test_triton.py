@@ -87,6 +87,7 @@ def test_offsets_past_two_to_the_31(tmp_path):
         after,
         after,
         one,
+        *[torch.ones(nodes, dtype=torch.int8)] * 2,
         *ends,
         one,
         one,
@@ -153,10 +154,14 @@ def test_a_broken_kernel_is_caught_and_the_right_answer_comes_back(karate, monke
 def test_every_kernel_compiles_with_no_spill(architecture):
     from gpufair.diffusion.gpu import cascades
     from gpufair.optimisers.fused import gpu_kernels
+    from gpufair.planning.sources import gpu_kernels as walks
 
     forms = compiled_for(architecture)
     kernels = {
-        name for module in (cascades, gpu_kernels) for name, one in vars(module).items() if hasattr(one, "fn")
+        name
+        for module in (cascades, gpu_kernels, walks)
+        for name, one in vars(module).items()
+        if hasattr(one, "fn")
     }
     assert {form["kernel"] for form in forms} == {name for name in kernels if name[0] != "_"} - {"draw"}
     assert [form for form in forms if form["stack"] or not form["registers"]] == []

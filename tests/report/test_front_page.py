@@ -96,7 +96,7 @@ def test_a_click_changes_what_is_shown(browser, cli):
 )
 def test_real_networks(browser, cli, shared, name, column, drawn):
     check_clicks(
-        browser, open_page(browser, cli, "plan", name, "--group-column", column, "-k", 30), f"{column}: "
+        browser, open_page(browser, cli, "plan", name, "--group-column", column, "-k", 30), f"{column}="
     )
     assert len(texts(browser, "#network .node")) == drawn
     assert Path("out/front.html").stat().st_size < 5e6
@@ -114,10 +114,10 @@ def test_an_explanation_switches_attributes_and_fits_a_phone(browser, cli, write
     assert texts(browser, "#by-seed td:nth-child(4)") == [
         f"{s['loss']:g}" for s in record["results"][0]["by_seed"]
     ]
-    assert texts(browser, "#groups tbody td:first-child") == ["partner: False", "partner: True"]
+    assert texts(browser, "#groups tbody td:first-child") == ["partner=False", "partner=True"]
     before = shown(browser)[0]
     browser.find_element("id", "attribute").send_keys(Keys.ARROW_DOWN)
-    assert texts(browser, "#groups tbody td:first-child") == ["year: 0", "year: 1", "year: 2"]
+    assert texts(browser, "#groups tbody td:first-child") == ["year=0", "year=1", "year=2"]
     assert shown(browser)[0] != before
     phone = {"width": 360, "height": 700, "deviceScaleFactor": 1, "mobile": False}
     browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", phone)

@@ -92,14 +92,22 @@ class TritonBackend(TensorBackend):
         """Two arrays take turns to hold the latest hop. Neither is cleared, since a hop holds all before it."""
         (runs, population, k), samples, nodes = seeds.shape, keys.shape[1], self.nodes
         words, arcs = -(-population // 32), len(self.model.network.arcs.targets)
-        rows = torch.zeros(runs * (2 * samples + 1), nodes, words, dtype=torch.int32, device=self.device)
-        seeded, latest, older = rows.split([runs, runs * samples, runs * samples])
+        # Each array starts at a multiple of the alignment. The last two have a byte for each node that any set holds.
+        sizes = [
+            *(masks * nodes * words for masks in (runs, runs * samples, runs * samples)),
+            *(-(-masks * nodes // 4) for masks in (runs, runs * samples)),
+        ]
+        sizes = [size + -size % (launching.ALIGNMENT // 4) for size in sizes]
+        rows = torch.zeros(sum(sizes), dtype=torch.int32, device=self.device)
+        seeded, latest, older, *flags = rows.split(sizes)
+        is_seed, is_reached = (one.view(torch.int8) for one in flags)
         on_keys, watching = on_device(keys.view(np.int64), self.device), hops > _MOST_BLIND_HOPS
         changed = rows.new_zeros(1) if watching else rows
         launching.launch(
             cascades.plant,
             -(-seeds.numel() // BLOCK),
             seeded,
+            is_seed,
             seeds,
             seeds.numel(),
             population,
@@ -118,7 +126,17 @@ class TritonBackend(TensorBackend):
         for hop in range(hops):
             looking = watching and hop % _HOPS_BETWEEN_LOOKS == _HOPS_BETWEEN_LOOKS - 1
             buffers = (latest if hop else seeded, older, latest, changed.zero_() if looking else changed)
-            given = (*buffers, *self._arcs, on_keys, arcs, nodes, words, samples)
+            given = (
+                *buffers,
+                is_reached if hop else is_seed,
+                is_reached,
+                *self._arcs,
+                on_keys,
+                arcs,
+                nodes,
+                words,
+                samples,
+            )
             launching.launch(
                 cascades.hop,
                 runs * samples * -(-arcs // ARCS),

@@ -25,15 +25,18 @@ def fill_uniform(draws, keys, count, BLOCK: tl.constexpr):
 
 
 @triton.jit(do_not_specialize=["total", "population", "k", "nodes", "words"])
-def plant(seeded, seeds, total, population, k, nodes, words, BLOCK: tl.constexpr):
+def plant(seeded, is_seed, seeds, total, population, k, nodes, words, BLOCK: tl.constexpr):
     """Set the bits of `seeds` `[runs, population, k]` in `seeded` `[runs, nodes, words]`, zeros before.
 
-    No race: every write is an atomic OR, whose order cannot matter, and nothing here reads `seeded`.
+    It also sets their bytes in `is_seed` `[runs, nodes]`.
+
+    No race: `seeded` is written by atomic OR, all that write `is_seed` write 1, and nothing here reads either.
     """
     at = tl.program_id(0).to(tl.int64) * BLOCK + tl.arange(0, BLOCK)
     run, column, node = at // k // population, at // k % population, tl.load(seeds + at, at < total, 0)
     bit = tl.full([BLOCK], 1, tl.int32) << (column & 31).to(tl.int32)
     tl.atomic_or(seeded + (run * nodes + node) * words + (column >> 5), bit, at < total, sem="relaxed")
+    tl.store(is_seed + run * nodes + node, 1, at < total)
 
 
 @triton.jit(do_not_specialize=["arcs", "nodes", "words", "samples"])
@@ -42,6 +45,8 @@ def hop(
     after,
     other,
     changed,
+    was_reached,
+    is_reached,
     sources,
     targets,
     start,
@@ -63,13 +68,15 @@ def hop(
 
     A program takes `ARCS` arcs under one mask, whichever nodes they leave, so a hub is spread over many programs.
     It ranks the live ones and sends `ROWS` of them at a time. A dead arc's ends are not even loaded under
-    Independent Cascade, and an empty word is not written.
+    Independent Cascade, and an empty word is not written. An arc out of a node that no set has reached counts as dead:
+    `was_reached` has a byte for each row of `before`, and `is_reached` gets one for each that is written.
 
     On the `FIRST` hop, `before` is the seeds of each run, and the rows go to `other` as well. With `WATCH`,
     `changed` is set if `after` gained a bit.
 
     No race: `before` is only read, and is never `after` or `other`, which are only written by atomic OR. Whichever
-    thread is first to set a bit sees that it was new, and all that write `changed` write 1.
+    thread is first to set a bit sees that it was new, and all that write `changed` or `is_reached` write 1. A
+    byte of `was_reached` that is set meanwhile belongs to a row that is still empty in `before`, and so sends nothing.
     """
     # Programs are numbered in 32 bits. A division in 64 is a call, which costs registers.
     program, blocks = tl.program_id(0), tl.cdiv(arcs.to(tl.int64), ARCS).to(tl.int32)
@@ -82,8 +89,9 @@ def hop(
     else:
         drawn = draw(arc, key)
     live = drawn < tl.load(width + (0 * arc if SHARED else arc), arc < arcs, 0).to(tl.uint32)
-    rank, count = tl.cumsum(live.to(tl.int32), 0), tl.sum(live.to(tl.int32), 0)
     origin = (program // blocks // samples.to(tl.int32)).to(tl.int64) if FIRST else mask
+    live = tl.load(was_reached + origin * nodes + tl.load(sources + arc, live, 0), live, 0) != 0
+    rank, count = tl.cumsum(live.to(tl.int32), 0), tl.sum(live.to(tl.int32), 0)
 
     done = 0
     while done < count:
@@ -91,12 +99,13 @@ def hop(
         # Less the arcs of later rank, by sign bits: the compiler would count comparisons by way of the stack.
         picked = first + ARCS + tl.sum((turn[:, None] - rank[None, :]) >> 31, 1)
         leaves = (origin * nodes + tl.load(sources + picked, turn < count, 0)) * words
-        enters = (mask * nodes + tl.load(targets + picked, turn < count, 0)) * words
-        at = 0
+        entered = mask * nodes + tl.load(targets + picked, turn < count, 0)
+        enters, at = entered * words, 0
         while at < words:
             word = at + tl.arange(0, WORDS)[None, :]
             bits = tl.load(before + leaves[:, None] + word, (turn < count)[:, None] & (word < words), 0)
             old = tl.atomic_or(after + enters[:, None] + word, bits, bits != 0, sem="relaxed")
+            tl.store(is_reached + entered, 1, tl.max((bits != 0).to(tl.int32), 1) != 0)
             if FIRST:
                 tl.atomic_or(other + enters[:, None] + word, bits, bits != 0, sem="relaxed")
             if WATCH:

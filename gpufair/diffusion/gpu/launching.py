@@ -6,6 +6,7 @@ from typing import Any
 import torch
 
 MOST_PROGRAMS = 2**31 - 1
+ALIGNMENT = 16  # Bytes.
 
 
 def launch(kernel: Any, programs: int, *arguments: Any, warps: int = 4, **constants: Any) -> None:
@@ -13,15 +14,22 @@ def launch(kernel: Any, programs: int, *arguments: Any, warps: int = 4, **consta
     if programs > MOST_PROGRAMS:
         raise MemoryError("There are too many programs for one launch.")  # The caller then halves its chunks.
     device = arguments[0].device
-    if programs:
-        with torch.cuda.device(device) if device.type == "cuda" else nullcontext():
-            kernel[(programs,)](*arguments, **constants, **options(warps))
+    if not programs:
+        return
+    # For a pointer that is not aligned, Triton would compile another binary, which no check has seen.
+    given = [one.clone() if torch.is_tensor(one) and one.data_ptr() % ALIGNMENT else one for one in arguments]
+    with torch.cuda.device(device) if device.type == "cuda" else nullcontext():
+        kernel[(programs,)](*given, **constants, **options(warps))
+    for own, copy in zip(arguments, given, strict=True):
+        if own is not copy:
+            own.copy_(copy)
 
 
 def options(warps: int) -> dict[str, Any]:
     """Without fused multiply-adds, floats round as they do in torch, and so ties break alike. Without a stated
-    limit on registers, the assembler spills a few to fit more blocks."""
-    return {"num_warps": warps, "enable_fp_fusion": False, "maxnreg": min(2048 // warps, 255)}
+    limit on registers, the assembler spills a few to fit more blocks. ROCm's Triton has no such option."""
+    registers = {} if torch.version.hip else {"maxnreg": min(2048 // warps, 255)}
+    return {"num_warps": warps, "enable_fp_fusion": False, **registers}
 
 
 def block(size: int, least: int = 1, most: int = 2**20) -> int:

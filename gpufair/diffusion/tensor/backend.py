@@ -17,6 +17,7 @@ from gpufair.diffusion.tensor.masks import Masks
 # On a CPU, a pass over more than this leaves the cache, and its pages come fresh from the system each time.
 _CPU_PASS_BYTES = 24 << 20
 _CPU_BYTES_PER_CELL = 256  # So few masks go into a pass that it still has room for a row of seed sets.
+_BYTES_PER_ARC, _BYTES_PER_NODE = 80, 64  # For one set in the closed form.
 _MOST_COLUMNS = 1 << 16  # cuSPARSE is reported to give zeros past 1,048,560 dense columns (cupy issue 9850).
 
 
@@ -40,10 +41,11 @@ class TensorBackend(Backend):
         return Rows.of(self.model.network.arcs, self.model.weights, self.device)
 
     @cached_property
-    def _into(self) -> Rows:
-        reverse, weights = self.model.incoming
-        same = self.model.uniform and reverse is self.model.network.arcs
-        return self._out if same else Rows.of(reverse, weights, self.device)
+    def _most_near(self) -> int:
+        """The most arcs within two hops of a node."""
+        arcs = self.model.network.arcs
+        second = np.append(0, arcs.degrees()[arcs.targets].cumsum())[arcs.offsets]
+        return int(np.diff(second + arcs.offsets).max())
 
     @cached_property
     def _members(self) -> Rows:
@@ -85,24 +87,30 @@ class TensorBackend(Backend):
         return total.transpose(1, 2).contiguous()
 
     def _chances(self, seeds: Tensor, hops: int) -> Iterator[list[Tensor]]:
-        """For each chunk of sets, `[nodes, sets]` after each hop."""
-        for sets in slices(len(seeds), self._pass_bytes // (8 * len(self._into.ends) + 48 * self.nodes)):
-            chunk = seeds[sets].T
-            seeded = torch.zeros(self.nodes, chunk.shape[1], dtype=torch.float64, device=self.device)
-            chances = [seeded.scatter_(0, chunk, 1.0)]
+        """For each chunk of sets, `[sets, nodes]` after each hop."""
+        near = min(self._most_near * seeds.shape[1], len(self._out.ends))
+        for sets in slices(
+            len(seeds), self._pass_bytes // (_BYTES_PER_ARC * near + _BYTES_PER_NODE * self.nodes)
+        ):
+            chunk = seeds[sets]
+            chances = [
+                torch.zeros(len(chunk), self.nodes, dtype=torch.float64, device=self.device).scatter_(
+                    1, chunk, 1.0
+                )
+            ]
             for _ in range(hops):
-                chances.append(hop(self._into, self.model.linear, chances[-1], seeded))
+                chances.append(hop(self._out, self.model.linear, chances[-1], chunk))
             yield chances[1:]
 
     @within_memory
     def expect(self, seeds: Tensor, hops: int) -> Tensor:
         members = self._members
-        parts = [members.reduce(members.gather(chances[-1]), "sum") for chances in self._chances(seeds, hops)]
+        parts = [members.reduce(members.gather(chances[-1].T)) for chances in self._chances(seeds, hops)]
         return _join(parts, 1).T.contiguous()
 
     @within_memory
     def activation(self, seeds: Tensor) -> Tensor:
-        return _join([torch.stack(chances) for chances in self._chances(seeds, 2)], 2).transpose(1, 2)
+        return _join([torch.stack(chances) for chances in self._chances(seeds, 2)], 1)
 
     @within_memory
     def pull_back(self, factors: Tensor, rows: Tensor, members: Tensor, columns: int) -> Tensor:

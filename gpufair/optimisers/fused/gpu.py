@@ -18,6 +18,7 @@ from gpufair.optimisers.search import Search
 from gpufair.pareto.grid import Grid
 
 MOST_K, BLOCK = 64, 64  # All pairs of more seeds than that would not fit in registers.
+_LOCATED = 32  # Nor would all pairs of more points than this, with their cells.
 
 
 def _checked(fused: Callable[..., Any]) -> Callable[..., Any]:
@@ -127,7 +128,10 @@ def cover(grid: Grid, points: Tensor, valid: Tensor, persistent: bool = True) ->
 
 @_checked
 def locate(grid: Grid, points: Tensor, valid: Tensor) -> tuple[Tensor, Tensor]:
-    (runs, n), (cells, counts) = valid.shape, valid.new_empty(2, *valid.shape, dtype=torch.int64)
+    (runs, n), (cells, counts) = (
+        valid.shape,
+        (valid.new_empty(valid.shape, dtype=torch.int64) for _ in range(2)),
+    )
     given = (cells, counts, points.contiguous(), valid.contiguous(), grid.low, grid.high, n, grid.divisions)
-    launching.launch(gpu_kernels.locate, runs * -(-n // BLOCK), *given, BLOCK=BLOCK)
+    launching.launch(gpu_kernels.locate, runs * -(-n // _LOCATED), *given, BLOCK=_LOCATED)
     return cells, counts

@@ -10,9 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-_STAKES = 0.9 / 2.0 ** np.arange(
-    10
-)  # Parts of the wealth. One is near the best for up to some ten million samples.
+# Parts of the wealth. One is near the best for up to some ten million samples.
+_STAKES = 0.9 / 2.0 ** np.arange(10)
 _CAP_LEVELS = 128  # Caps are rounded up to so many levels, which loosens a limit by a hair.
 _HALVINGS = 24
 

@@ -21,10 +21,8 @@ STEPS_IN_A_ROUND = 8  # Between two looks at all the candidates, and two waits f
 # product must be below 1. Of the ways to share that, this one converged soonest on small and on large cascades.
 _DUAL_STEP, _PRIMAL_STEP = 1.4, 0.6
 _ACTIVE_FOR_EACH_SEED, _FEWEST_ACTIVE = 10, 256  # The fractional optimum seldom uses more.
-_CHARGE_STEPS, _LONGEST_MOVE = (
-    4,
-    0.25,
-)  # Newton's steps on the rules' charges, and how far one may move a node.
+# Newton's steps on the rules' charges, and how far one may move a node.
+_CHARGE_STEPS, _LONGEST_MOVE = 4, 0.25
 
 
 class Relaxation(NamedTuple):
@@ -87,9 +85,8 @@ def relax(
 
     uses, low, high = allowed.program(np.arange(required, len(cover.nodes)))
     binding = np.flatnonzero(np.r_[True, allowed.budget < np.inf, np.ones(len(allowed.low), bool)])
-    scale = 1 / np.maximum(uses[binding].mean(1), 1e-30) ** (
-        binding == 1
-    )  # A typical cost is 1, as a place is.
+    # A typical cost is 1, as a place is.
+    scale = 1 / np.maximum(uses[binding].mean(1), 1e-30) ** (binding == 1)
     limits = _Limits(
         *(on_device((part[binding].T * scale).T, device, np.float32) for part in (uses, low, high))
     )

@@ -21,11 +21,8 @@ from gpufair.problem.allowed import Allowed
 from gpufair.problem.rules import NOBODY
 
 CLIMBERS = 16
-_DROPS, _ADDS, _BORROWED = (
-    15,
-    320,
-    64,
-)  # What a climber looks at: seeds, outsiders, and the seeds of other sets.
+# What a climber looks at: seeds, outsiders, and the seeds of other sets.
+_DROPS, _ADDS, _BORROWED = 15, 320, 64
 _TABU = 4  # Rounds in which a dropped seed may not come back.
 _PATIENCE = 6  # Rounds with one aim.
 _OCTAVES = (
@@ -33,10 +30,8 @@ _OCTAVES = (
 )
 _WIDE_END = 1.12  # Weights are stretched by this, so that about one aim in nine is spread alone.
 _SHUNNING = -0.1  # A weight below 0: under equity, the fairest sets often have no hub.
-_FIRST_AVERSION, _AVERSIONS = (
-    4,
-    (2**2.5, 2**7.5),
-)  # In the place of maximin: mild at first, then up to nearly it.
+# In the place of maximin: mild at first, then up to nearly it.
+_FIRST_AVERSION, _AVERSIONS = 4, (2**2.5, 2**7.5)
 _PULL = 0.5  # Towards a target spread: enough to hold a climber in a hollow of the front.
 _FILLING, _PAST_THE_END, _KICKED = 0.5, 0.1, 0.3  # The chances of each kind of restart.
 _KICK_NOISE = 1.5  # In the logarithm of a seed's rank.
@@ -93,9 +88,9 @@ class Climb:
         survey = self.oracle.survey(*around)
         proposal = self.mover.propose(self.aims, around, survey)
         tallies = torch.cat([survey.reach[:, None], self.oracle.score(proposal.trials)], 1)
-        scores, merit = self.objective.judge(tallies), self.mover.rate(self.aims, tallies[:, 1:])
+        scores, rated = self.objective.judge(tallies), self.mover.rate(self.aims, tallies[:, 1:])
         trials, real, self.shortlist, points, reach, merit = _on_host(
-            *proposal, scores.points, scores.reach, merit
+            *proposal, scores.points, scores.reach, rated
         )
 
         tried = np.concatenate([self.sets[:, None], trials], 1)
@@ -127,9 +122,8 @@ class Climb:
         usable, climbers = np.zeros((CLIMBERS, size + 2), bool), np.arange(CLIMBERS)[:, None]
         usable[:, self.allowed.candidates] = True
         usable[climbers, sets] = False
-        remembered = np.clip(
-            (size - sets.shape[1]) // _TABU, 1, _TABU
-        )  # A few outsiders must not all be tabu.
+        # A few outsiders must not all be tabu.
+        remembered = np.clip((size - sets.shape[1]) // _TABU, 1, _TABU)
         usable[climbers, self.tabu[:, -remembered:]] = False
         adds[~usable[climbers, adds] | (np.diff(adds, prepend=UNUSED) == 0)] = UNUSED
         return Neighbourhood(sets, drops, np.pad(adds, ((0, 0), (0, 1)), constant_values=NOBODY))

@@ -13,15 +13,11 @@ from gpufair.planning.sources.walks import Roots, StaticWalker, Walker, Walks
 from gpufair.problem.problem import Problem
 
 _TRIAL_WALKS = 1024
-_FEWEST_FINISHED, _FINISHED_WORK = (
-    8,
-    0.4,
-)  # Large walks are finished so many at a time, for up to this part of the work.
+# Large walks are finished so many at a time, for up to this part of the work.
+_FEWEST_FINISHED, _FINISHED_WORK = 8, 0.4
 _SMALL_MEAN = 48  # Up to this mean size, whole walks are cheap enough, and give the tightest bound.
-_CROWDED, _CROWDED_MEAN = (
-    0.75,
-    16,
-)  # Of the nodes, if the seeds' cascades were apart; below that size, walks are cheap.
+# Of the nodes, if the seeds' cascades were apart; below that size, walks are cheap.
+_CROWDED, _CROWDED_MEAN = 0.75, 16
 _FEWEST_DRAWS = 0.15  # Of those wanted. With fewer whole draws, cut walks give the tighter bound.
 _NEARLY_ALL = 0.9
 
@@ -36,7 +32,7 @@ def choose_source(problem: Problem, model: Model, walker: Walker, roots: Roots, 
     sizes, large = np.diff(tried.starts), np.random.default_rng(0).permutation(starts[tried.cut])
     short = float(sizes[~tried.cut].sum()) / _TRIAL_WALKS
     giants = _finished(problem, walker, large[:_FEWEST_FINISHED], 0)
-    mean = short + len(large) / _TRIAL_WALKS * max(np.mean([*map(len, giants)] or 0), LARGE_ROW)
+    mean = short + len(large) / _TRIAL_WALKS * max(float(np.mean([*map(len, giants)] or 0)), LARGE_ROW)
     plain = Walks(problem, walker, roots, mean + WORK_OF_A_ROW)
     pieces = Pieces(problem, model) if has_pieces(problem, model) else None
     if mean <= _SMALL_MEAN:

@@ -76,7 +76,7 @@ class GiantWalks(Walks):
     def blocks(self, batches: list[Batch]) -> list[Scaled]:
         scale, handed = (
             1 / sum(batch.samples for batch in batches),
-            sum(batch.more.handed for batch in batches),
+            np.sum([batch.more.handed for batch in batches], 0),
         )
         rows, cells = handed.nonzero()
         worth_starts = np.searchsorted(rows, np.arange(len(self.giants) + 1)).astype(np.int32)

@@ -18,14 +18,10 @@ from gpufair.planning.sources.walks import Roots, Walker
 from gpufair.problem.judge import Judge
 
 _BATCH_WORK, _FEWEST_BATCHES = 1 << 20, 4  # A batch stays in the cache, and the threads have some to share.
-_FLOOR_ROWS, _FLOOR_MISSES = (
-    20,
-    0.05,
-)  # The floor is then within the tolerance, also where nearly all are reached.
-_TRIAL_WALKS, _TRIAL_SHARE = (
-    1024,
-    16,
-)  # So many walks, for at most one such part of the work, tell what one costs.
+# The floor is then within the tolerance, also where nearly all are reached.
+_FLOOR_ROWS, _FLOOR_MISSES = 20, 0.05
+# So many walks, for at most one such part of the work, tell what one costs.
+_TRIAL_WALKS, _TRIAL_SHARE = 1024, 16
 _FEWEST_WALKS = 256
 _SPLITS = 48  # Of a mixture's bound, at which a part's allowance for chance is worked out.
 

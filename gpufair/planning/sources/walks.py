@@ -69,7 +69,7 @@ class Roots:
         in_cells, table = problem.cell_worth, problem.network.partition.table
         sizes = in_cells if table is None else in_cells @ table
         each = np.divide(
-            1 / max(np.count_nonzero(sizes), 1), sizes, out=np.zeros(len(sizes)), where=sizes > 0
+            1 / max(int(np.count_nonzero(sizes)), 1), sizes, out=np.zeros(len(sizes)), where=sizes > 0
         )
         return cls.of(problem, 1 / in_cells.sum() + (each if table is None else (table * each).max(1)))
 

@@ -1,0 +1,60 @@
+"""Tensors that act as another device's: they mix with no other, and become arrays only by way of `.cpu()`."""
+
+from contextlib import contextmanager
+
+import torch
+from torch.overrides import TorchFunctionMode
+from torch.utils._pytree import tree_leaves
+
+_COPYING = (torch.Tensor.to, torch.Tensor.copy_)
+_INDEXING = (torch.Tensor.__getitem__, torch.Tensor.__setitem__)  # CUDA takes its indices from the host too.
+
+
+def _is_far(tensor):
+    return getattr(tensor, "_far", False)
+
+
+class _Elsewhere(TorchFunctionMode):
+    """A tensor is far if a `torch.device` was named for it, other than as the text "cpu", or it comes of such."""
+
+    def __torch_function__(self, function, types, args=(), kwargs=None):
+        kwargs, name = kwargs or {}, getattr(function, "__name__", "")
+        leaves = tree_leaves((args, kwargs))
+        tensors = [leaf for leaf in leaves if isinstance(leaf, torch.Tensor)]
+        far = any(map(_is_far, tensors))
+        if name == "__get__" and function.__self__ is torch._C.TensorBase.device and not far:
+            return "cpu"
+        if far and name in ("numpy", "__array__"):
+            raise RuntimeError("A tensor of another device was read as an array.")
+        strays = [
+            t
+            for t in tensors
+            if not _is_far(t)
+            and t.ndim
+            and not (function in _INDEXING and _is_far(args[0]) and t is not args[-1])
+        ]
+        if (
+            far
+            and strays
+            and function not in _COPYING
+            and not (function is _INDEXING[0] and _is_far(args[0]))
+        ):
+            raise RuntimeError(f"{name} mixes the host with another device.")
+        result = function(*args, **kwargs)
+        if name == "cpu" or (name == "to" and "cpu" in [leaf for leaf in leaves if isinstance(leaf, str)]):
+            return result.clone() if far else result
+        if name in ("to", "copy_") and isinstance(args[1], torch.Tensor):
+            far = _is_far(args[name == "to"])
+        far |= any(isinstance(leaf, torch.device) for leaf in leaves)
+        if name == "to" and result is args[0] and far != _is_far(result):
+            result = result.clone()
+        for leaf in tree_leaves(tuple(result) if isinstance(result, tuple) else result):
+            if isinstance(leaf, torch.Tensor) and (far or name == "to"):
+                leaf._far = far
+        return result
+
+
+@contextmanager
+def elsewhere():
+    with _Elsewhere():
+        yield

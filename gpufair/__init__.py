@@ -13,6 +13,7 @@ from gpufair.moved import Redirect
 if TYPE_CHECKING:
     from gpufair.errors import InputError
     from gpufair.explaining.explain import explain
+    from gpufair.fitting.fit import fit
     from gpufair.network.load import load
     from gpufair.network.network import Network
     from gpufair.objectives.evaluator import Evaluator
@@ -20,11 +21,24 @@ if TYPE_CHECKING:
     from gpufair.optimisers.optimise import optimise
     from gpufair.optimisers.registry import register
     from gpufair.planning.plan import plan
+    from gpufair.report.front.opening import load_result
     from gpufair.service.client import Client as Client
 
 __version__ = "0.1.0"
 # `Client` is public too. It needs the `service` extra, so `import *` leaves it out.
-__all__ = ["Evaluator", "InputError", "Network", "Scores", "explain", "load", "optimise", "plan", "register"]
+__all__ = [
+    "Evaluator",
+    "InputError",
+    "Network",
+    "Scores",
+    "explain",
+    "fit",
+    "load",
+    "load_result",
+    "optimise",
+    "plan",
+    "register",
+]
 
 _HOMES = {
     "Client": "service.client",
@@ -34,6 +48,8 @@ _HOMES = {
     "Scores": "objectives.scores",
     "explain": "explaining.explain",
     "plan": "planning.plan",
+    "fit": "fitting.fit",
+    "load_result": "report.front.opening",
     "load": "network.load",
     "optimise": "optimisers.optimise",
     "register": "optimisers.registry",

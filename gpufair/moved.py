@@ -9,6 +9,11 @@ from typing import Any
 MOVED = {
     "gpufair.experiments.checkup": "gpufair.checkup.machine",
     "gpufair.experiments.plan": "gpufair.experiments.schedule",
+    **{
+        f"gpufair.network.reading.{name}": f"gpufair.network.guessing.{name}"
+        for name in ("counts", "header", "keyed", "unused")
+    },
+    "gpufair.network.review": "gpufair.network.guessing.nodes",
     "gpufair.optimisers.certificate": "gpufair.problem.certificate",
     "gpufair.optimisers.result": "gpufair.problem.result",
     "gpufair.optimisers.task": "gpufair.optimisers.optimise",

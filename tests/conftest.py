@@ -108,14 +108,14 @@ def lesmis():
 
 @pytest.fixture
 def cli(capsys):
-    """Runs the command in this process, and requires the given exit status."""
+    """Runs the command in this process, and requires the given exit status, unless that is None."""
 
     def run(*arguments, status=0):
         capsys.readouterr()
         with pytest.raises(SystemExit) as stop:
             main(list(map(str, arguments)))
         out, err = capsys.readouterr()
-        assert (stop.value.code or 0) == status, err
+        assert status in (stop.value.code or 0, None), err
         return SimpleNamespace(
             out=out, err=err, json=json.loads(out) if "--json" in arguments and out else None
         )

@@ -224,3 +224,35 @@ def indicator(network, sets):
     for row, seeds in enumerate(sets):
         dense[row, network.index(list(seeds))] = 1
     return dense.to_sparse()
+
+
+def timed_cascade(live, seeds, hops, directed):
+    """`live` is (time, sender, receiver). Each node keeps the fewest contacts by which it has heard so far."""
+    steps = dict.fromkeys(seeds, 0)
+    for _, group in itertools.groupby(sorted(live), key=lambda contact: contact[0]):
+        before = dict(steps)
+        for _, one, other in group:
+            for u, v in [(one, other)] if directed else [(one, other), (other, one)]:
+                if u in before and before[u] < (hops or math.inf):
+                    steps[v] = min(steps.get(v, math.inf), before[u] + 1)
+    return set(steps)
+
+
+def timed_chances(log, nodes, seeds, hops, directed, start=None, duration=None):
+    """`[nodes]`, over every subset of the contacts (time, sender, receiver, p), and every start."""
+    times = sorted({contact[0] for contact in log})
+    period = times[-1] - times[0] + np.median(np.diff(times))
+    limit, chances = math.inf if duration is None else duration, np.zeros(nodes)
+    if start == "any":
+        logs = [[((t - first) % period, *rest) for t, *rest in log] for first, *_ in log]
+    elif start is None:
+        logs = [[(t - times[0], *rest) for t, *rest in log]]
+    else:
+        logs = [[(t - start, *rest) for t, *rest in log if t > start]]
+    for one in logs:
+        usable = [contact for contact in one if contact[0] <= limit]
+        for live in itertools.product((True, False), repeat=len(usable)):
+            chance = math.prod(c[3] if is_live else 1 - c[3] for c, is_live in zip(usable, live, strict=True))
+            contacts = [contact[:3] for contact in itertools.compress(usable, live)]
+            chances[list(timed_cascade(contacts, seeds, hops, directed))] += chance / len(logs)
+    return chances

@@ -1,26 +1,35 @@
 """What `optimise` and `plan` do with a result: the record, the comparisons and the folder."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from gpufair.cli.console import printable, say
-from gpufair.cli.options import FAIRNESS, OUTPUT, Json, Lists, Loading, option, warn_of
+from gpufair.cli.options import FAIRNESS, OUTPUT, Json, Lists, option, warn_of
 from gpufair.errors import number_between
 from gpufair.files import to_json
+from gpufair.values import settle
 
 if TYPE_CHECKING:
+    from gpufair.explaining.briefing import Briefing
     from gpufair.network.network import Network
-    from gpufair.problem.judge import Judge
-    from gpufair.problem.result import Result
+    from gpufair.problem.result import Point, Result
 
+_OWN_SHOWN = 3
 Compare = Annotated[str | None, option(OUTPUT, "Your own seed sets, one a line, to compare with.", "FILE")]
 
 
 def own_sets(compare: str | None, network: "Network", lists: Lists) -> dict[str, list[int]]:
     sets = [] if compare is None else lists.sets(compare, network)
     return {f"your set {number}" if sets[1:] else "your set": seeds for number, seeds in enumerate(sets, 1)}
+
+
+def print_gains(chosen: "Point", comparisons: Mapping[str, "Point"], own: Mapping[str, Any]) -> None:
+    from gpufair.problem.yardsticks import gain_in_words
+
+    for name in [name for name in own if name in comparisons][:_OWN_SHOWN]:
+        print(printable(gain_in_words(chosen, name, comparisons[name])))
 
 
 @dataclass(frozen=True)
@@ -45,28 +54,29 @@ class Output:
     def deliver(
         self,
         result: "Result",
-        judge: "Judge",
-        source: tuple[str, Loading],
         own: dict[str, list[int]],
-        keywords: dict[str, Any],
-        show: Callable[["Result", "Judge", float | None], None],
+        show: Callable[["Briefing"], None],
+        more: Mapping[str, Any] = {},
     ) -> None:
-        """`show` prints the result for a person. `keywords` has the seed and the hardware."""
-        from gpufair.report.front.record import make_record
+        """`show` prints the result for a person. `more` goes into the record."""
+        from gpufair.problem.yardsticks import yardsticks
+        from gpufair.report.front.keeping import briefing_of
+        from gpufair.report.front.record import as_documents, make_record
+        from gpufair.report.front.summary import other_p
 
-        record, comparisons = make_record(result, source[0], source[1].keywords, self.min_fairness), {}
-        if not self.json:
-            show(result, judge, self.min_fairness)
-        if own or self.out is not None:
-            from gpufair.problem.yardsticks import gain_in_words, yardsticks
-
-            comparisons = yardsticks(judge, result.settings["seed"], own)
-            record["comparisons"] = {name: point.to_dict() for name, point in comparisons.items()}
-            if not self.json:
-                chosen = result.best.front[result.best.chosen(self.min_fairness)]
-                print(printable(gain_in_words(chosen, comparisons, list(own))))
+        briefing = briefing_of(result)
+        if own:
+            settle(result, comparisons=yardsticks(result.judge, result.settings["seed"], own))
         if self.json:
+            record = make_record(result) | dict(more) | briefing.to_dict()
+            if own or self.out is not None:
+                record["comparisons"] = as_documents(result.comparisons)
             print(to_json(record), end="")
+            warn_of([other_p(briefing, result.settings)] if briefing.is_fragile else [])
+        else:
+            show(briefing)
+            if own:
+                print_gains(result.chosen, result.comparisons, own)
         for run in result.runs:
             if self.min_fairness is not None and (most := run.fairest.fairness) < self.min_fairness:
                 say(
@@ -78,5 +88,5 @@ class Output:
         if self.out is not None:
             from gpufair.report.front.folder import save
 
-            save(self.out, judge, result, record, comparisons, keywords)
-            say(f"Wrote {self.out}; open {self.out / 'front.html'} to choose from the front.")
+            save(self.out, result, briefing, more)
+            say(f"Wrote {self.out}; open {self.out / 'front.html'} to see it.")

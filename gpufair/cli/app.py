@@ -3,6 +3,7 @@
 import atexit
 import gc
 import sys
+import warnings
 from typing import Annotated
 
 import typer
@@ -13,6 +14,7 @@ from gpufair.cli.doctor import doctor
 from gpufair.cli.evaluate import evaluate
 from gpufair.cli.experiment import experiment, report
 from gpufair.cli.explain import explain
+from gpufair.cli.fit import fit
 from gpufair.cli.info import info
 from gpufair.cli.optimise import optimise
 from gpufair.cli.options import flattened
@@ -27,7 +29,7 @@ app = typer.Typer(
     rich_markup_mode="rich",
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
-for command in (info, plan, explain, evaluate, optimise, experiment, report, serve, doctor):
+for command in (info, plan, explain, fit, evaluate, optimise, experiment, report, serve, doctor):
     app.command()(flattened(command))
 app.command("optimize", hidden=True)(flattened(optimise))
 
@@ -54,7 +56,9 @@ def main(arguments: list[str] | None = None) -> None:
     if hasattr(sys.stdout, "reconfigure"):  # A label may not fit the console's code page.
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        app(arguments, prog_name="gpufair")
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: say(f"Warning: {message}")
+            app(arguments, prog_name="gpufair")
     except InputError as error:
         say(f"Error: {error}")
         sys.exit(2)

@@ -29,16 +29,6 @@ def print_table(names: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
         print("  ".join(c + " " * (w - cell_len(c)) for c, w in zip(row, widths, strict=True)).rstrip())
 
 
-def with_error(value: float, error: float | None) -> str:
-    return f"{value:.4f}" if error is None else f"{value:.4f} ± {error:.4f}"
-
-
-def amount(value: float, error: float | None = None) -> str:
-    """So many nodes, or so much audience."""
-    text = f"{value:,.1f}".removesuffix(".0") if value >= 1 else f"{value:.2g}"
-    return text if error is None else f"{text} ± {amount(error)}"
-
-
 @contextmanager
 def progress(title: str) -> Iterator[Callable[[float, float], None]]:
     """Yields a function of the work done and the work in all: a bar on a terminal, else a line now and then."""

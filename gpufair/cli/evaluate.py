@@ -1,8 +1,9 @@
 """`gpufair evaluate`."""
 
-from gpufair.cli.console import print_table, say, with_error
+from typing import TYPE_CHECKING, Any
+
+from gpufair.cli.console import print_table, say
 from gpufair.cli.options import (
-    Graph,
     Json,
     Lists,
     Loading,
@@ -11,45 +12,40 @@ from gpufair.cli.options import (
     Scoring,
     Seed,
     SeedSets,
+    Typed,
     number_or_text,
 )
+from gpufair.cli.subject import GraphOrFolder, Moved, Subject
 from gpufair.files import to_json
+from gpufair.report.digits import with_error
+
+if TYPE_CHECKING:
+    from gpufair.network.network import Network
+    from gpufair.problem.result import Point
 
 
 def evaluate(
-    graph: Graph,
+    graph: GraphOrFolder,
     *,
-    seeds: SeedSets,
+    seeds: SeedSets = None,
     seed: Seed = 0,
     json: Json = False,
     scoring: Scoring,
     samples: Samples = None,
     loading: Loading,
+    moved: Moved = None,
     lists: Lists,
     machine: Machine,
+    typed: Typed,
 ) -> None:
     """Score seed sets: their spread, their fairness and each group's reach.
 
     Example: gpufair evaluate lesmis --seeds sets.txt --samples exact
     """
-    from gpufair.objectives.evaluator import Evaluator
-    from gpufair.objectives.seeds import to_indicator
-    from gpufair.problem.result import to_points
-
-    network = loading.load(graph)
-    sets, given = lists.sets(seeds, network), scoring.keywords(network, lists)
-    given |= {} if samples is None else {"samples": number_or_text(samples)}
-    evaluator = Evaluator(network, seed=seed, **given, **vars(machine))
-    say(f"Using the {evaluator.backend} backend on {evaluator.device}.")
-    if samples is None:
-        better = (
-            "Use --samples exact"
-            if given["hops"] in (1, 2)
-            else "--samples exact holds only to two hops; use --samples 10000"
-        )
-        say(f"These figures are rough, from 10 samples, and close sets may swap places. {better}.")
-    scores = evaluator.evaluate(to_indicator(sets, network.num_nodes), errors=samples != "exact")
-    points = to_points(network, sets, scores)
+    subject = Subject.of(graph, moved, loading, typed)
+    network, sets = subject.network, subject.sets(seeds, lists)
+    given = subject.keywords(scoring.keywords(network, lists) | {"seed": seed}) | vars(machine)
+    points = (_as_planned if subject.kept else _as_asked)(network, sets, given, number_or_text(samples))
     if json:
         print(to_json({"results": [point.to_dict() for point in points]}), end="")
         return
@@ -64,3 +60,44 @@ def evaluate(
         for number, point in enumerate(points, 1)
     ]
     print_table(("set", "spread", "fairness", "reach by group", "seeds"), rows)
+
+
+def _as_asked(
+    network: "Network", sets: list[list[int]], given: dict[str, Any], samples: Any
+) -> list["Point"]:
+    from gpufair.objectives.evaluator import Evaluator
+    from gpufair.objectives.seeds import to_indicator
+    from gpufair.problem.result import to_points
+
+    evaluator = Evaluator(network, **given, **({} if samples is None else {"samples": samples}))
+    say(f"Using the {evaluator.backend} backend on {evaluator.device}.")
+    if samples is None:
+        has_closed_form = given["hops"] in (1, 2) and network.contacts is None
+        better = (
+            "Use --samples exact"
+            if has_closed_form
+            else "--samples exact does not hold here; use --samples 10000"
+        )
+        say(f"These figures are rough, from 10 samples, and close sets may swap places. {better}.")
+    scores = evaluator.evaluate(to_indicator(sets, network.num_nodes), errors=samples != "exact")
+    return to_points(network, sets, scores)
+
+
+def _as_planned(
+    network: "Network", sets: list[list[int]], given: dict[str, Any], samples: Any
+) -> list["Point"]:
+    """With a result's attendance, audience and range of p, and as tightly as it was scored."""
+    from gpufair.diffusion.devices import Hardware
+    from gpufair.errors import InputError
+    from gpufair.explaining.explain import make_explainer
+    from gpufair.problem.judge import Judge
+    from gpufair.problem.problem import Problem
+    from gpufair.values import pick
+
+    problem = Problem.of(network, given, ranged=samples is None)
+    explainer = make_explainer(problem, given)
+    if samples is None:
+        return explainer.judge.points_of(sets, explainer.judge.estimate(sets, explainer.key))
+    if samples == "exact" and problem.turnout is not None:
+        raise InputError("--samples exact does not hold where seeds may stay away. Leave it out.")
+    return Judge(problem, problem.scorer(samples, pick(Hardware, given))).compared(sets, explainer.key)

@@ -2,15 +2,14 @@
 
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
-from gpufair.cli.answer import Compare, own_sets
-from gpufair.cli.console import amount, print_table, printable, say, with_error
+from gpufair.cli.answer import Compare, own_sets, print_gains
+from gpufair.cli.console import print_table, say
 from gpufair.cli.options import (
     OUTPUT,
-    SEARCH,
+    Choosing,
     Crowd,
-    Graph,
     Json,
     Lists,
     Loading,
@@ -18,22 +17,32 @@ from gpufair.cli.options import (
     Scoring,
     Seed,
     SeedSets,
+    Team,
     Tolerance,
+    Typed,
     option,
+    warn_of,
 )
+from gpufair.cli.subject import GraphOrFolder, Moved, Subject
+from gpufair.cli.telling import print_summary, print_wrapped
 from gpufair.files import to_json
+from gpufair.report.digits import about, amount, percent, with_error
 
 if TYPE_CHECKING:
     from gpufair.explaining.account import Account
+    from gpufair.explaining.briefing import Briefing
+    from gpufair.network.network import Network
+    from gpufair.problem.result import Result
+
+_TIMES_SHOWN = 6
 
 
 def explain(
-    graph: Graph,
+    graph: GraphOrFolder,
     *,
-    seeds: SeedSets,
-    eligible: Annotated[
-        str | None, option(SEARCH, "The nodes that may stand in for a seed.", "FILE|A,B")
-    ] = None,
+    seeds: SeedSets = None,
+    choosing: Choosing,
+    team: Team,
     tolerance: Tolerance = 0.01,
     seed: Seed = 0,
     scoring: Scoring,
@@ -44,72 +53,124 @@ def explain(
     json: Json = False,
     compare: Compare = None,
     loading: Loading,
+    moved: Moved = None,
     lists: Lists,
     machine: Machine,
+    typed: Typed,
 ) -> None:
     """Say who is reached, what each seed adds, and who could stand in.
 
-    Example: gpufair explain edges.csv --groups groups.csv --seeds team.txt --out why
+    Example: gpufair explain campaign --out why
     """
-    from gpufair.explaining.explain import explain_sets, make_explainer
-    from gpufair.problem.problem import Problem
-    from gpufair.problem.yardsticks import gain_in_words, yardsticks
+    from gpufair.explaining.briefing import Briefing
+    from gpufair.explaining.explain import explain_sets, make_explainer, other_settings, problem_for
+    from gpufair.explaining.recalling import RULES, keywords_of
+    from gpufair.problem.yardsticks import yardsticks
     from gpufair.report.front.folder import check_unused, mapped_sets, save_explanation
     from gpufair.report.front.record import explanation_record
 
     if out is not None:
         check_unused(out)
-    network = loading.load(graph)
-    sets, own = lists.sets(seeds, network), own_sets(compare, network, lists)
-    given = {"eligible": lists.nodes(eligible, network), **scoring.keywords(network, lists), **vars(crowd)}
-    given["k"] = min(len(sets[0]), len(set(given["eligible"] or sets[0])))
-    explainer = make_explainer(
-        Problem.of(network, given), vars(machine) | {"seed": seed, "tolerance": tolerance}
-    )
-    explanation = explain_sets(explainer, sets, max(mapped_sets(network), 1))
-    explanation = replace(explanation, settings={**explanation.settings, "seed": seed})
-    comparisons = yardsticks(explainer.judge, seed, own) if network.num_edges else {}
-    record = explanation_record(explanation, graph, loading.keywords, comparisons)
+    subject = Subject.of(graph, moved, loading, typed)
+    network, kept = subject.network, subject.kept
+    sets, own = subject.sets(seeds, lists), own_sets(compare, network, lists)
+    given: dict[str, Any] = {"tolerance": tolerance, "seed": seed}
+    for options in (choosing, team, scoring, crowd):
+        given |= options.keywords(network, lists)
+    changes, given, beside = subject.changes(given), subject.keywords(given), _result_beside(seeds, network)
+    if beside and not kept:
+        stored = keywords_of(beside, changes | {"fairness": given["fairness"]})
+        given |= {name: stored[name] for name in RULES if name in stored}
+    if seeds is not None and not beside:
+        given.pop("k", None)
+    explainer = make_explainer(problem_for(network, given, sets), given | vars(machine))
+    as_planned = kept and subject.is_as_kept and seeds is None and not changes
+    points = [kept.chosen] if kept and as_planned else None
+    explanation = explain_sets(explainer, sets, max(mapped_sets(network), 1), points)
+    explanation = replace(explanation, settings={**explanation.settings, "seed": given["seed"]})
+    if beside and not kept and (made := other_settings(beside.settings, explanation.settings)):
+        folder = Path(str(seeds)).parent
+        warn_of(
+            [
+                f"These sets were made with {made}, and are explained otherwise. `gpufair explain {folder}` keeps them."
+            ]
+        )
+
+    comparisons = yardsticks(explainer.judge, given["seed"], own) if network.num_edges else {}
+    if kept and as_planned and not own:
+        comparisons = vars(kept).get("comparisons", comparisons)
+    record, first = explanation_record(explanation, comparisons), 0
+    if beside:
+        is_chosen = [set(account.seeds) == set(beside.chosen.seeds) for account in explanation]
+        record["recommended"] = first = is_chosen.index(any(is_chosen))
+    briefing = Briefing(explainer.judge, explanation[first], given["seed"])
     if json:
         print(to_json(record), end="")
-    for number, account in enumerate(() if json else explanation, 1):
-        _show(number, account, float(explainer.judge.scorer.objective.whole))
-        if number == 1 and comparisons:
-            print(printable(gain_in_words(account, comparisons, list(own))))
+    else:
+        title = "Recommended" if beside or seeds is None else "Set 1"
+        print_summary(title, briefing, comparisons, explanation.settings)
+        _show(briefing.account, briefing)
+        print_gains(briefing.team, comparisons, own)
+        for number, account in enumerate(() if beside else explanation.results[1:], 2):
+            print(f"\nSet {number}:")
+            _show(account, briefing)
+        if beside and len(sets) > 1:
+            say(f"That is one of the front's {len(sets):,} teams. --json and --out have them all.")
     if out is not None:
-        save_explanation(out, explainer.judge, explanation, record, comparisons)
+        save_explanation(out, briefing, explanation, record, comparisons)
         say(f"Wrote {out}; open {out / 'explain.html'} to see it.")
 
 
-def _show(number: int, account: "Account", whole: float) -> None:
+def _result_beside(seeds: str | None, network: "Network") -> "Result | None":
+    """The result whose `front.csv` the seeds are, if it was made on this network."""
+    from gpufair.report.front.opening import RECORD, Stored
+
+    if seeds is None or Path(seeds).name != "front.csv" or not Path(seeds).with_name(RECORD).is_file():
+        return None
+    stored = Stored.at(Path(seeds).parent)
+    return None if stored.difference(network) else stored.result(network)
+
+
+def _show(account: "Account", briefing: "Briefing") -> None:
+    whole, network = briefing.judge.tallies.whole, briefing.judge.problem.network
+    titles = dict(zip(network.group_labels, network.partition.titles(), strict=True))
     print(
-        f"\nSet {number} reaches {amount(account.spread * whole)} of {amount(whole)}: spread "
-        f"{with_error(account.spread, account.spread_error)}, "
+        f"\nIt reaches {about(account.spread * whole, account.spread_error and account.spread_error * whole)} of "
+        f"{about(whole)}: spread {with_error(account.spread, account.spread_error)}, "
         f"fairness {with_error(account.fairness, account.fairness_error)}.\n"
     )
     rows = [
         (
             seed.seed,
-            ", ".join(seed.groups),
+            ", ".join(titles[group] for group in seed.groups),
             amount(seed.loss, seed.loss_error),
-            max(seed.loss_by_group, key=seed.loss_by_group.__getitem__) if seed.loss else "",
+            titles[max(seed.loss_by_group, key=seed.loss_by_group.__getitem__)] if seed.loss else "",
             ", ".join(
-                f"{other} ({amount(gain)})"
+                f"{other} ({about(gain, seed.loss_error)})"
                 for other, gain in zip(seed.substitutes, seed.regained, strict=True)
             ),
         )
         for seed in sorted(account.by_seed, key=lambda seed: -seed.loss)
     ]
     print_table(("seed", "groups", "lost without it", "most in", "substitutes (what they win back)"), rows)
-    lines = ["", f"Reached after each hop, from 0: {', '.join(dict.fromkeys(map(amount, account.by_hop)))}."]
+    hops = map(about, account.by_hop, account.by_hop_error or [None] * len(account.by_hop))
+    lines = ["", f"Reached after each hop, from 0: {', '.join(dict.fromkeys(hops))}."]
     for name, point in account.sensitivity.items():
-        scores = (
+        spread, fairness = (
             with_error(point.spread, point.spread_error),
             with_error(point.fairness, point.fairness_error),
         )
-        lines.append(f"At {name} the probabilities: spread {scores[0]}, fairness {scores[1]}.")
+        lines.append(f"At {name} the probabilities: spread {spread}, fairness {fairness}.")
     if account.missed:
-        lines.append(
-            f"Most likely to be missed: {', '.join(f'{node} ({p:.1%})' for node, p in account.missed.items())}."
-        )
-    print(*map(printable, lines), sep="\n")
+        missed = ", ".join(f"{node} ({percent(chance)})" for node, chance in account.missed.items())
+        lines.append(f"Most likely to be missed: {missed}.")
+    print_wrapped(*lines)
+    if account.over_time and network.contacts:
+        times = list(account.over_time)[::-1][: -1 : len(account.over_time) // _TIMES_SHOWN or 1][::-1]
+        parts = [
+            (title, *(percent(account.over_time[time][group] / size) for time in times))
+            for (group, title), size in zip(titles.items(), briefing.judge.tallies.sizes, strict=False)
+            if size
+        ]
+        print()
+        print_table(("reached over time", *map(network.contacts.lapse, times)), parts)

@@ -1,9 +1,10 @@
 """`gpufair optimise`."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated, Any
 
 from gpufair.cli.answer import Output, own_sets
-from gpufair.cli.console import print_table, progress, say, with_error
+from gpufair.cli.console import print_table, progress, say
 from gpufair.cli.options import (
     SEARCH,
     Choosing,
@@ -17,11 +18,11 @@ from gpufair.cli.options import (
     number_or_text,
     option,
 )
-from gpufair.cli.plan import guarantees, levelling
+from gpufair.cli.telling import guarantees, levelling
 from gpufair.errors import InputError, counted, quoted
+from gpufair.report.digits import with_error
 
 if TYPE_CHECKING:
-    from gpufair.problem.judge import Judge
     from gpufair.problem.result import Result
 
 _ALGORITHMS = (
@@ -75,7 +76,8 @@ def optimise(
     with progress("Searching") as advance:
         result = task.solve(runs, progress=advance)
     say(f"Searched for {result.seconds:.1f} s.")
-    output.deliver(result, task.judge, (graph, loading), own, vars(machine) | {"seed": seed}, _show)
+    result = replace(result, min_fairness=output.min_fairness)
+    output.deliver(result, own, lambda _: _show(result))
     if algorithm is None:
         say("That was the paper's FairWolf. For the best seeds, run `gpufair plan` with the same options.")
 
@@ -91,9 +93,9 @@ def _settings(pairs: list[str], **short: int | None) -> dict[str, Any]:
     return settings
 
 
-def _show(result: "Result", _: "Judge", min_fairness: float | None) -> None:
+def _show(result: "Result") -> None:
     for run in result.runs:
-        choices = run.choices(min_fairness)
+        choices = run.choices(result.min_fairness)
         print(
             f"\nRun {run.number}: {counted(len(run.front), 'seed set')}, hypervolume {run.hypervolume:.4f} "
             f"({run.search_hypervolume:.4f} as the search estimated it), {counted(run.evaluations, 'evaluation')}",

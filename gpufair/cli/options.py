@@ -2,17 +2,18 @@
 
 import dataclasses
 import inspect
+import re
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import wraps
+from functools import partial, wraps
 from importlib import import_module
 from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Argument, Option
+from typer import Argument, Context, Option
 
 from gpufair.cli.console import say
-from gpufair.errors import InputError
+from gpufair.errors import InputError, counted
 
 if TYPE_CHECKING:
     from gpufair.network.network import Network
@@ -21,6 +22,11 @@ if TYPE_CHECKING:
 PANELS = SEARCH, GROUPS, DIFFUSION, FAIRNESS, OUTPUT, NETWORK, MACHINE = (
     "Search", "Groups", "Diffusion", "Fairness", "Output", "Network", "Machine",
 )  # fmt: skip
+
+_CHANGE = re.compile(
+    r"Dropped|Folded|Left out|Added|Kept|Downloaded|[0-9,]+ nodes? ha(s|ve) no|.* differs from the copy"
+)
+_EXAMPLES = re.compile(r": .*?\.(?= |$)")
 
 
 def option(panel: str | None, summary: str, *words: str, **more: Any) -> Any:
@@ -37,8 +43,18 @@ Seed = Annotated[int, option(SEARCH, "The same seed gives the same result. Defau
 Samples = Annotated[
     str | None, option(DIFFUSION, "Cascades for each seed set (default 10), or exact.", "N|exact")
 ]
-Tolerance = Annotated[float, option(SEARCH, "How tight sampled figures must be. Default 0.01.", "X")]
-SeedSets = Annotated[str, option(SEARCH, "One seed set a line.", "FILE")]
+Tolerance = Annotated[
+    float, option(SEARCH, "How tight sampled figures must be. Default 0.01; 0.05 is quick.", "X")
+]
+SeedSets = Annotated[
+    str | None, option(SEARCH, "One seed set a line. With a result's folder, its team by default.", "FILE")
+]
+Hops = Annotated[str, option(DIFFUSION, "The horizon (default 2), or full.", "N|full")]
+ModelName = Annotated[
+    str, option(DIFFUSION, "ic (Independent Cascade, default) or lt (Linear Threshold).", "NAME")
+]
+# A command's parameter `typed` gets the names of the options that are on the command line.
+Typed = frozenset[str]
 
 
 def flattened(command: Callable[..., None]) -> Callable[..., None]:
@@ -49,16 +65,20 @@ def flattened(command: Callable[..., None]) -> Callable[..., None]:
         if dataclasses.is_dataclass(parameter.annotation):
             groups[name] = parameter.annotation
             parameters += inspect.signature(groups[name]).parameters.values()
-        else:
+        elif name != "typed":
             parameters.append(parameter)
     parameters.sort(key=lambda p: (None, *PANELS).index(p.annotation.__metadata__[0].rich_help_panel))
 
     @wraps(command)
-    def run(**given: Any) -> None:
+    def run(context: Context, **given: Any) -> None:
+        if "typed" in inspect.signature(command).parameters:
+            sources: dict[str, Any] = {name: context.get_parameter_source(name) for name in given}
+            given["typed"] = frozenset(name for name, source in sources.items() if source.name != "DEFAULT")
         for name, group in groups.items():
             given[name] = group(**{field.name: given.pop(field.name) for field in dataclasses.fields(group)})
         command(**given)
 
+    parameters.append(inspect.Parameter("context", inspect.Parameter.KEYWORD_ONLY, annotation=Context))
     run.__signature__ = inspect.Signature([p.replace(kind=p.KEYWORD_ONLY) for p in parameters])  # type: ignore[attr-defined]
     run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     return run
@@ -70,6 +90,10 @@ def number_or_text(value: str | None, kind: type = int) -> Any:
         return None if value is None else kind(value)
     except ValueError:
         return value
+
+
+def horizon(hops: str) -> Any:
+    return None if hops == "full" else number_or_text(hops)
 
 
 @dataclass(frozen=True)
@@ -101,6 +125,8 @@ class Loading:
     ] = None
     groups_delimiter: Annotated[str | None, option(GROUPS, "As --delimiter, for --groups.", "TEXT")] = None
     groups_encoding: Annotated[str | None, option(GROUPS, "As --encoding, for --groups.", "NAME")] = None
+    groups_member: Annotated[str | None, option(GROUPS, "As --member, for --groups.", "NAME")] = None
+    groups_missing: Annotated[str | None, option(GROUPS, "As --missing, for --groups alone.", "TEXT")] = None
     min_group_size: Annotated[
         float | None,
         option(GROUPS, "Merge smaller Leiden groups: nodes, or a share below 1. Default 0.005.", "SIZE"),
@@ -126,7 +152,34 @@ class Loading:
         str | None, option(NETWORK, "A row is an edge only if this is above 0.", "NAME")
     ] = None
     missing: Annotated[
-        str | None, option(NETWORK, "What stands for no node, such as NA; or several, with commas.", "TEXT")
+        str | None,
+        option(NETWORK, "What stands for nobody or no answer, such as NA; or several, with commas.", "TEXT"),
+    ] = None
+    time_column: Annotated[str | None, option(NETWORK, "Each row is a contact at that time.", "NAME")] = None
+    start: Annotated[
+        str | None,
+        option(NETWORK, "When the seeds get the message. Default: before the first contact.", "T|any"),
+    ] = None
+    duration: Annotated[
+        str | None, option(NETWORK, "How long it then has, such as 3600, 12h or 3d.", "D")
+    ] = None
+    time_format: Annotated[
+        str | None, option(NETWORK, "How dates are written, such as %d/%m/%Y.", "TEXT")
+    ] = None
+    where: Annotated[
+        list[str] | None, option(NETWORK, "Keep only such rows. Repeat it for more.", "COLUMN=VALUE")
+    ] = None
+    site_column: Annotated[
+        str | None, option(NETWORK, "Ids start again under each of its values.", "NAME")
+    ] = None
+    split: Annotated[
+        str | None, option(NETWORK, "The target's cell lists several, with this between.", "MARK")
+    ] = None
+    ignore_column: Annotated[list[str] | None, option(NETWORK, "A column that does not matter.", "NAME")] = (
+        None
+    )
+    decimal: Annotated[
+        str | None, option(NETWORK, "The decimal mark, where 1.200 is unclear.", "point|comma")
     ] = None
     two_mode: Annotated[bool, option(NETWORK, "The two ends are different kinds of node.", "--two-mode")] = (
         False
@@ -149,16 +202,30 @@ class Loading:
         counts = number_or_text(self.p_from_counts, float)
         return vars(self) | {"group_column": columns if columns[1:] else columns[0], "p_from_counts": counts}
 
-    def load(self, graph: str, quietly: bool = False) -> "Network":
+    def load(self, graph: str, quietly: bool = False, grouped: bool = True) -> "Network":
         from gpufair.network.load import load
 
         if self.groups is None and self.group_column is None:
             _import_igraph()
         network = load(graph, **self.keywords)
         if not quietly:
-            say(*network.notes, *network.partition.notes)
-            warn_of(network.warnings)
+            tell_how_read(network, grouped)
         return network
+
+
+def tell_how_read(network: "Network", grouped: bool = True) -> None:
+    """In a line; and in another, whatever was left out or added."""
+    ties = counted(network.num_edges, "arc" if network.directed else "edge")
+    if network.contacts:
+        ties = counted(len(network.contacts), "timed contact")
+    groups = ""
+    if grouped:
+        groups = f", in {counted(len(network.group_labels), 'group')}"
+        groups += " found by Leiden" * (network.grouping is not network.partition)
+    say(f"Read {counted(network.num_nodes, 'node')} and {ties}{groups}. `gpufair info` says how.")
+    if changed := [_EXAMPLES.sub(".", note, 1) for note in network.notes if _CHANGE.match(note)]:
+        say(" ".join(changed))
+    warn_of(network.warnings)
 
 
 def _import_igraph() -> None:
@@ -210,6 +277,7 @@ class Lists:
     ] = None
 
     def read(self, reader: Callable[..., Any], source: str, network: "Network") -> Any:
+        from gpufair.network.raw import Doubt
         from gpufair.network.reading.context import Reading
 
         reading = Reading(
@@ -217,9 +285,17 @@ class Lists:
             delimiter=self.list_delimiter,
             encoding=self.list_encoding,
             prefix="list-",
+            decimal=network.origin.options.get("decimal") if network.origin else None,
         )
         found = reader(source, network, reading)
-        say(*(f"{source}: {note}" for note in reading.notes))
+        say(
+            *(
+                f"{source}: {note}"
+                for note in reading.notes
+                if not note.startswith(("Split", "Took line")) and not isinstance(note, Doubt)
+            )
+        )
+        warn_of(f"{source}: {note}" for note in reading.notes if isinstance(note, Doubt))
         return found
 
     def sets(self, source: str, network: "Network") -> list[list[int]]:
@@ -229,18 +305,18 @@ class Lists:
             return [list(map(network.lookup.node, self.read(read_nodes, source, network)))]
         return list(self.read(read_seed_sets, source, network))
 
-    def nodes(self, given: str | None, network: "Network") -> list[Any] | None:
+    def nodes(self, given: str | None, network: "Network", may_be_empty: bool = False) -> list[Any] | None:
         """The labels in a file, or in the argument itself if it is no file and begins with a node."""
         from os.path import exists
 
         from gpufair.network.lists import read_nodes
 
-        if given is None:
-            return None
+        if given is None or (may_be_empty and not given):
+            return None if given is None else []
         labels = [label.strip() for label in given.split(",")]
         if not exists(given) and labels[0] in network.lookup.by_text:
             return labels
-        return list(self.read(read_nodes, given, network))
+        return list(self.read(partial(read_nodes, may_be_empty=may_be_empty), given, network))
 
 
 @dataclass(frozen=True)
@@ -251,16 +327,15 @@ class Scoring:
         str | None,
         option(
             DIFFUSION,
-            "Each edge's probability (default 0.05), weighted-cascade or trivalency.",
+            "Each edge's probability (default 0.05), weighted-cascade or trivalency; in plan and "
+            "explain, also LOW..HIGH.",
             "P",
             "-p",
             "--p",
         ),
     ] = None
-    hops: Annotated[str, option(DIFFUSION, "The horizon (default 2), or full.", "N|full")] = "2"
-    model: Annotated[
-        str, option(DIFFUSION, "ic (Independent Cascade, default) or lt (Linear Threshold).", "NAME")
-    ] = "ic"
+    hops: Hops = "2"
+    model: ModelName = "ic"
     fairness: Annotated[str, option(FAIRNESS, "equity (default), maximin or welfare.", "NAME")] = "equity"
     equity_weight: Annotated[
         float | None,
@@ -278,11 +353,11 @@ class Scoring:
     def keywords(self, network: "Network", lists: Lists) -> dict[str, Any]:
         from gpufair.network.lists import read_allocation
 
-        if self.p is not None and network.arcs.probabilities is not None:
+        if self.p is not None and network.probabilities is not None:
             raise InputError("Give -p or --p-column, not both.")
         return vars(self) | {
             "p": number_or_text(self.p, float),
-            "hops": None if self.hops == "full" else number_or_text(self.hops),
+            "hops": horizon(self.hops),
             "allocation": self.allocation and lists.read(read_allocation, self.allocation, network),
         }
 
@@ -299,6 +374,33 @@ class Choosing:
 
 
 @dataclass(frozen=True)
+class Team:
+    """The fields of `Constraints` that only a plan has."""
+
+    exclude: Annotated[
+        str | None, option(SEARCH, "Never chosen, nor offered as a substitute.", "FILE|A,B")
+    ] = None
+    confirmed: Annotated[str | None, option(SEARCH, "In every set, and sure to take part.", "FILE|A,B")] = (
+        None
+    )
+    budget: Annotated[float | None, option(SEARCH, "The most that a set may cost.", "B")] = None
+    cost_column: Annotated[str | None, option(SEARCH, "What each node costs.", "NAME")] = None
+    at_least: Annotated[
+        list[str] | None, option(SEARCH, "A quota on the seeds. Repeat it for more.", "GROUP:N")
+    ] = None
+    at_most: Annotated[list[str] | None, option(SEARCH, "Likewise.", "GROUP:N")] = None
+    at_least_each: Annotated[
+        list[str] | None, option(SEARCH, "A quota for each group of an attribute.", "ATTRIBUTE:N|N")
+    ] = None
+
+    def keywords(self, network: "Network", lists: Lists) -> dict[str, Any]:
+        people = {"exclude": self.exclude, "confirmed": self.confirmed}
+        return vars(self) | {
+            name: lists.nodes(given, network, may_be_empty=True) for name, given in people.items()
+        }
+
+
+@dataclass(frozen=True)
 class Crowd:
     """The fields of `People`."""
 
@@ -309,3 +411,11 @@ class Crowd:
     audience_column: Annotated[str | None, option(FAIRNESS, "What reaching each node is worth.", "NAME")] = (
         None
     )
+    reached: Annotated[str | None, option(FAIRNESS, "Those who have the message already.", "FILE|A,B")] = None
+    ignore_group: Annotated[
+        list[str] | None,
+        option(FAIRNESS, "It passes the message on, but is neither chosen nor counted.", "GROUP"),
+    ] = None
+
+    def keywords(self, network: "Network", lists: Lists) -> dict[str, Any]:
+        return vars(self) | {"reached": lists.nodes(self.reached, network, may_be_empty=True)}

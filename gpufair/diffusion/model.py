@@ -10,10 +10,10 @@ from gpufair.diffusion.draws import DRAWS, draw, halves, root_key
 from gpufair.errors import InputError, number_between, one_of, quoted, warn, whole_number
 from gpufair.network.arcs import Arcs
 from gpufair.network.network import Network
+from gpufair.network.properties import DEFAULT_P
 from gpufair.values import settle
 
 MODELS = ("ic", "lt")
-DEFAULT_P = 0.05
 _TRIVALENCY = np.array([0.1, 0.01, 0.001])
 _NAMED_P = re.compile("weighted-cascade|column|trivalency(?::[0-9]{1,9})?")
 
@@ -60,7 +60,7 @@ class Model:
 
     Attributes:
         p: the user's setting, with the default filled in.
-        chances: float64: `[nodes]` if `by_target`, for all arcs into each; else as `weights`.
+        chances: float64: `[nodes]` if `by_target`, for all arcs into each; else as `weights`; or by timed contact.
     """
 
     network: Network
@@ -104,6 +104,8 @@ class Model:
 
     @cached_property
     def mean_weight(self) -> float:
+        if self.network.contacts is not None:
+            return float(self.chances.mean())
         return float(self.inflow().sum() / max(len(self.network.arcs.targets), 1))
 
     def inflow(self) -> np.ndarray:
@@ -158,13 +160,18 @@ def make_model(network: Network, diffusion: Diffusion) -> Model:
     if not isinstance(network, Network):
         raise InputError(f"Expected a Network, not a {type(network).__name__}. Make one with gpufair.load.")
     arcs, p, linear = network.arcs, diffusion.p, diffusion.model == "lt"
+    if network.contacts is not None and (linear or (isinstance(p, str) and p != "column")):
+        raise InputError(
+            f"Timed contacts do not take {'Linear Threshold' if linear else p}, which is defined on a static network. "
+            "Use Independent Cascade with a number for p or with --p-column, or leave out --time-column."
+        )
     if p is None:
-        p = "column" if arcs.probabilities is not None else "weighted-cascade" if linear else DEFAULT_P
-    if p != "column" and arcs.probabilities is not None:
+        p = "column" if network.probabilities is not None else "weighted-cascade" if linear else DEFAULT_P
+    if p != "column" and network.probabilities is not None:
         warn(
             f"p={p!r} overrides the probabilities that the network was loaded with. Leave p out to use them."
         )
-    chances = _chances(arcs, p)
+    chances = _chances(network, p)
     if not len(arcs.targets):
         return Model(network, linear, p, np.zeros(1))
     model = Model(network, linear, p, chances, p == "weighted-cascade")
@@ -177,7 +184,8 @@ def make_model(network: Network, diffusion: Diffusion) -> Model:
     return model
 
 
-def _chances(arcs: Arcs, p: float | str) -> np.ndarray:
+def _chances(network: Network, p: float | str) -> np.ndarray:
+    arcs = network.arcs
     if not isinstance(p, str):
         return np.array([p])
     if p == "weighted-cascade":
@@ -186,6 +194,6 @@ def _chances(arcs: Arcs, p: float | str) -> np.ndarray:
     if p.startswith("trivalency"):
         key = halves(root_key(int(p.partition(":")[2] or 0), "trivalen"))
         return _TRIVALENCY[draw(np.arange(len(arcs.targets)), *key) * 3 // DRAWS]
-    if arcs.probabilities is None:
+    if network.probabilities is None:
         raise _unknown_p(p)
-    return arcs.probabilities.copy()
+    return network.probabilities.copy()

@@ -1,6 +1,7 @@
 """Seed sets to expected reach per group, by sampling or by the closed form, on either backend."""
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 import torch
@@ -12,12 +13,20 @@ from gpufair.diffusion.draws import children
 from gpufair.diffusion.model import Model
 from gpufair.errors import warn
 
+if TYPE_CHECKING:
+    from gpufair.diffusion.kernel.trace import Tracer
+
 SAMPLES_AT_ONCE = 4096
 
 
 def make_backend(model: Model, hardware: Hardware, worth: np.ndarray | None = None) -> Backend:
     where, name = choose(hardware)
     budget = hardware.memory_budget or default_budget(where)
+    if model.network.contacts is not None:
+        from gpufair.diffusion.timed.kernel import TimedKernelBackend
+        from gpufair.diffusion.timed.tensor import TimedTensorBackend
+
+        return (TimedKernelBackend if name == "numba" else TimedTensorBackend)(model, where, budget, worth)
     if name == "numba":
         from gpufair.diffusion.kernel.backend import KernelBackend
 
@@ -42,6 +51,15 @@ def make_backend(model: Model, hardware: Hardware, worth: np.ndarray | None = No
     return TensorBackend(model, where, budget, worth)
 
 
+def make_tracer(
+    model: Model, hops: int | None, worth: np.ndarray | None, turnout: np.ndarray | None
+) -> "Tracer":
+    from gpufair.diffusion.kernel.trace import Tracer
+    from gpufair.diffusion.timed.kernel import TimedTracer
+
+    return (Tracer if model.network.contacts is None else TimedTracer)(model, hops, worth, turnout)
+
+
 @dataclass(frozen=True)
 class Simulator:
     """A backend and a horizon. `hops=None` runs each cascade to its end."""
@@ -51,7 +69,7 @@ class Simulator:
 
     @property
     def has_closed_form(self) -> bool:
-        return self.hops is not None and self.hops <= 2
+        return self.hops is not None and self.hops <= 2 and self.backend.model.network.contacts is None
 
     @property
     def most_hops(self) -> int:

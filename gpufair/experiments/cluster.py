@@ -53,7 +53,7 @@ class _Parcel:
     """A network as a task that returns it. Dask would otherwise walk through its labels, looking for futures."""
 
     def __init__(self, network: Network) -> None:
-        self.network = Network(network.arcs, network.labels, network.partition)
+        self.network = Network(network.arcs, network.labels, network.partition, contacts=network.contacts)
 
     def __call__(self) -> Network:
         return self.network

@@ -69,6 +69,17 @@ class NetworkOptions(Section):
     missing: str | None = None
     two_mode: bool = False
     p_from_counts: float | str | None = None
+    time_column: str | int | None = None
+    time_format: str | None = None
+    start: int | float | str | None = None
+    duration: float | str | None = None
+    where: str | list[str] | None = None
+    site_column: str | int | None = None
+    split: str | None = None
+    ignore_column: str | list[str] | None = None
+    decimal: str | None = None
+    groups_member: str | None = None
+    groups_missing: str | None = None
 
 
 class NetworkEntry(NetworkOptions):

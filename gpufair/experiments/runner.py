@@ -38,8 +38,7 @@ def run_plan(
         left = [piece for piece in schedule.pieces if not store.piece_path(folder, piece).exists()]
         say(f"{len(left):,} of {counted(len(schedule.pieces), 'piece')} to run.")
         costs = {
-            p.number: p.runs * (len(schedule.networks[p.network].arcs.targets) + _FIXED_COST_IN_ARCS)
-            for p in left
+            p.number: p.runs * (schedule.networks[p.network].num_tries + _FIXED_COST_IN_ARCS) for p in left
         }
         if scheduler is not None and left:
             with needs_extra("cluster"):

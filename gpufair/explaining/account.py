@@ -46,6 +46,7 @@ class Account(Point):
         probabilities: `[nodes]`, each one's chance of being reached, in the order of `Network.labels`.
         cascades: how many those are from, or None if they are exact.
         missed: the nodes with the least chance, and theirs.
+        over_time: with timed contacts, each group's reach by the time that has passed since the start.
     """
 
     by_seed: tuple[Seed, ...]
@@ -55,6 +56,7 @@ class Account(Point):
     probabilities: np.ndarray | None = field(repr=False)
     cascades: int | None
     missed: Mapping[Hashable, float]
+    over_time: Mapping[float, Mapping[str, float]] | None = None
 
     def to_dict(self) -> dict[str, Any]:
         document = super().to_dict() | {
@@ -63,12 +65,19 @@ class Account(Point):
             "sensitivity": {name: point.to_dict() for name, point in self.sensitivity.items()},
             "missed": [{"node": plain(node), "probability": chance} for node, chance in self.missed.items()],
         }
+        if self.over_time:
+            document["over_time"] = [
+                {"elapsed": time, "reach": dict(reach)} for time, reach in self.over_time.items()
+            ]
         return {name: value for name, value in document.items() if name != "probabilities"}
 
 
 @dataclass(frozen=True)
 class Explanation:
-    """What `gpufair.explain` returns: one of `results` for each seed set. It can be indexed as they are."""
+    """What `gpufair.explain` returns: one of `results` for each seed set. It can be indexed as they are.
+
+    The explanation of one set also has that account's attributes.
+    """
 
     results: tuple[Account, ...]
     settings: Mapping[str, Any]
@@ -76,6 +85,14 @@ class Explanation:
 
     def __getitem__(self, at: int) -> Account:
         return self.results[at]
+
+    def __getattr__(self, name: str) -> Any:
+        results = vars(self).get("results", ())
+        if len(results) != 1 or name.startswith("_"):
+            raise AttributeError(
+                f"An explanation has no attribute {name!r}. Index it for each set's account."
+            )
+        return getattr(results[0], name)
 
     def __iter__(self) -> Iterator[Account]:
         return iter(self.results)

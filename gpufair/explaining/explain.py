@@ -11,6 +11,7 @@ from gpufair.diffusion.draws import derive, root_key
 from gpufair.errors import InputError, quoted, warn
 from gpufair.explaining.account import Explanation
 from gpufair.explaining.explainer import Explainer
+from gpufair.explaining.recalling import BEARING
 from gpufair.network.network import Network
 from gpufair.objectives.notion import Fairness
 from gpufair.objectives.seeds import describe_fault
@@ -23,12 +24,6 @@ from gpufair.problem.problem import Problem
 from gpufair.problem.result import Point
 from gpufair.problem.sampling import Sampling
 from gpufair.values import pick
-
-# The settings that change a set's scores.
-_BEARING = (
-    *("p", "hops", "model", "fairness", "equity_weight", "alpha", "allocation"),
-    *("audience_column", "attendance", "attendance_column", "reached", "ignore_group"),
-)
 
 
 def explain(
@@ -79,12 +74,18 @@ def explain(
         one for one in (seeds if isinstance(seeds, list | tuple) else [seeds]) if isinstance(one, Point)
     ]
     for settings in [point.settings for point in points if point.settings][:1]:
-        if other := [name for name in _BEARING if settings.get(name) != explanation.settings.get(name)]:
-            made = ", ".join(f"{name}={quoted(settings.get(name))}" for name in other)
+        if made := other_settings(settings, explanation.settings):
             warn(
-                f"This point was made with {made}, and is explained otherwise. Use result.explain(point) to keep them."
+                f"This point was made with {made}, and is explained otherwise. result.explain(point) keeps them."
             )
     return explanation
+
+
+def other_settings(made: Mapping[str, Any], used: Mapping[str, Any]) -> str:
+    """Those that a set was `made` with and that bear on its scores, where others are now `used`."""
+    return ", ".join(
+        f"{name}={quoted(made.get(name))}" for name in BEARING if made.get(name) != used.get(name)
+    )
 
 
 def problem_for(network: Network, keywords: Mapping[str, Any], sets: list[list[int]]) -> Problem:
@@ -97,7 +98,9 @@ def problem_for(network: Network, keywords: Mapping[str, Any], sets: list[list[i
         network.lookup.node(label) for name in ("include", "confirmed") for label in keywords.get(name) or ()
     }
     k = max(min(len(sets[0]), len(required.union(loose.candidates.tolist()))), len(required))
-    return Problem.of(network, {"k": None if keywords.get("budget") else k, **keywords}, ranged=True)
+    return Problem.of(
+        network, {"k": None if keywords.get("budget") is not None else k, **keywords}, ranged=True
+    )
 
 
 def make_explainer(problem: Problem, keywords: Mapping[str, Any]) -> Explainer:
@@ -106,8 +109,10 @@ def make_explainer(problem: Problem, keywords: Mapping[str, Any]) -> Explainer:
     return Explainer(judge, root_key(pick(Sampling, keywords).seed, "explain"))
 
 
-def explain_sets(explainer: Explainer, given: list[list[int]], mapped: int) -> Explanation:
-    """From node indices. The first `mapped` sets get each node's probability."""
+def explain_sets(
+    explainer: Explainer, given: list[list[int]], mapped: int, points: list[Point] | None = None
+) -> Explanation:
+    """From node indices. The first `mapped` sets get each node's probability. `points` are scores that they have."""
     judge, sets = explainer.judge, list(map(np.array, given))
     seeded, problem = np.unique(np.concatenate(sets)), judge.problem
     if len(seeded) > MOST_CANDIDATES:
@@ -120,7 +125,7 @@ def explain_sets(explainer: Explainer, given: list[list[int]], mapped: int) -> E
         estimate = judge.estimate(sets, derive(explainer.key, 2))
     settings = problem.settings(judge.scorer) | {"k": len(sets[0]), "samples": estimate.samples or "exact"}
     settings |= {"rescore_samples": settings["samples"], "tolerance": judge.effort.tolerance}
-    accounts = explainer.explain(sets, judge.points_of(sets, estimate), mapped)
+    accounts = explainer.explain(sets, points or judge.points_of(sets, estimate), mapped)
     return Explanation(tuple(accounts), settings, problem.network)
 
 

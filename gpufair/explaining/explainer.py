@@ -2,13 +2,16 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import product
+from typing import Any
 
 import numpy as np
 
 from gpufair.diffusion.devices import on_device
 from gpufair.diffusion.draws import derive
+from gpufair.diffusion.simulator import make_tracer
 from gpufair.explaining.account import Account
 from gpufair.explaining.substitutes import by_seed
 from gpufair.objectives.scorer import error_batches
@@ -19,6 +22,7 @@ from gpufair.problem.result import Point
 
 SCALES = {"half": 0.5, "twice": 2.0}
 _MISSED = 10
+_TIME_STEPS = 12
 # The last of so many hops takes all later ones. A few are shown even if they add nothing.
 _LAYERS, _ALWAYS_SHOWN = 32, 8
 _CASCADES_FOR_WORK = 25  # Forward cascades may pass so many arcs for each unit of a plan's work.
@@ -60,7 +64,7 @@ class Explainer:
                 self._by_hop(sets),
             )
             scaled = {name: self._scaled(sets, factor) for name, factor in SCALES.items()}
-            chances = self._chances(sets[:mapped])
+            chances, over_time = self._chances(sets[:mapped]), self._over_time(sets, points)
             for at, point in enumerate(points):
                 own, shown = next(chances, None), len(hops[at])
                 if problem.diffusion.hops is None or shown > _ALWAYS_SHOWN:
@@ -73,6 +77,7 @@ class Explainer:
                     sensitivity={name: found[at] for name, found in scaled.items()},
                     probabilities=own,
                     cascades=self._cascades,
+                    over_time=over_time[at],
                     missed={} if own is None else self._missed(own),
                 )
                 accounts.append(account)
@@ -110,6 +115,37 @@ class Explainer:
         batches, slots = error_batches(self._cascades), np.zeros(problem.network.num_nodes)
         sums = judge.tracer.run(seeds, derive(self.key, 1), batches, slots, hops + 1)[..., 0].cumsum(1)
         return np.asarray(sums / np.array(list(map(len, batches)))[:, None, None])
+
+    def _over_time(self, sets: list[np.ndarray], points: list[Point]) -> list[Any]:
+        """`Account.over_time` for each set: the same cascades, stopped at each time, and scaled to end at `points`."""
+        problem, base = self.judge.problem, self.judge.tallies.base
+        network, cascades = problem.network, max((self._cascades or 0) // _TIME_STEPS * 2, _BRIEF_CASCADES[0])
+        if network.contacts is None:
+            return [None] * len(sets)
+        times = np.linspace(0, network.contacts.span, _TIME_STEPS + 1)
+        reach = np.zeros((len(times), len(sets), len(problem.cell_worth)))
+        for (at, time), part in product(enumerate(times), self.judge.parts):
+            stopped = replace(
+                network, grouping=network.partition, contacts=replace(network.contacts, duration=time)
+            )
+            model = replace(part.judge.scorer.backend.model, network=stopped)
+            tracer = make_tracer(model, problem.diffusion.hops, problem.worth, problem.turnout)
+            sums = tracer.run(padded(sets), derive(self.key, 1), error_batches(cascades), network.cells)
+            reach[at] += part.weight * sums.sum((0, 1)) / cascades
+        groups = len(network.group_labels)
+        reach = (reach if problem.tally_table is None else reach @ problem.tally_table)[..., :groups] + base[
+            :groups
+        ]
+        gained, final = reach - reach[0], np.array([list(point.reach.values()) for point in points])
+        first = np.minimum(reach[0], final)
+        reach = first + gained / gained[-1].clip(1e-300) * (final - first)
+        return [
+            {
+                time: dict(zip(network.group_labels, row, strict=True))
+                for time, row in zip(times.tolist(), own, strict=True)
+            }
+            for own in reach.transpose(1, 0, 2).tolist()
+        ]
 
     def _scaled(self, sets: list[np.ndarray], factor: float) -> list[Point]:
         """With every probability times `factor`."""

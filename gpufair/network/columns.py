@@ -1,31 +1,36 @@
 """Numbers that a user keeps for each node, such as its cost: a column of the groups file, or a node attribute."""
 
-import re
-import unicodedata
-from collections.abc import Sequence
+from collections.abc import Sequence, Set
 from dataclasses import dataclass, replace
-from numbers import Real
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
-from gpufair.errors import InputError, quoted
-from gpufair.network.labels import is_blank
-from gpufair.network.raw import as_number
-
-_CURRENCY = re.compile(r"^(?:[A-Z]{3}|[A-Z]{1,2}(?=\$)|kr\.?|zł|Kč)|(?:[A-Z]{3}|kr\.?|zł|Kč|[.,]-)$")
-_EITHER = re.compile(r"-?[1-9][0-9]{0,2}([.,])[0-9]{3}")
-_GROUPED = {mark: re.compile(rf"-?[1-9][0-9]{{0,2}}(\{mark}[0-9]{{2,3}})*\{mark}[0-9]{{3}}") for mark in ".,"}
+from gpufair.errors import InputError, quoted, warn
+from gpufair.network.amounts import amounts
+from gpufair.network.guessing.kinds import numeric_codes
+from gpufair.network.guessing.readings import ask, flag
+from gpufair.network.labels import is_blank, label_text
 
 
 @dataclass(frozen=True, eq=False)
 class Column:
-    """`values` `[rows]` as they were given. `rows` `[nodes]` is each node's row, or -1, and `lines` each row's line."""
+    """`values` `[rows]` as they were given.
+
+    Attributes:
+        rows: `[nodes]`, each node's first row, or -1; and `lines` `[rows]`, each row's line.
+        repeats: `[later rows, 2]`, where a node has several: its first row, and a later one.
+        decimal: the decimal mark of its file, if that is known.
+        missing: what stands for no value.
+    """
 
     values: Sequence[Any] | pa.ChunkedArray
     rows: np.ndarray
     lines: np.ndarray | None = None
+    repeats: np.ndarray | None = None
+    decimal: str | None = None
+    missing: Set[str] = frozenset()
 
     def of_nodes(self, nodes: np.ndarray) -> "Column":
         """Nodes past the last were added later, and have no row."""
@@ -38,49 +43,45 @@ class Column:
             written, codes = encoded.dictionary.to_pylist(), encoded.indices.to_numpy()
         else:
             written, codes = list(self.values), np.arange(len(self.values))
-        codes = np.append(codes, len(written))[self.rows]
-        numbers = np.array([*_amounts(written), np.nan])[codes]
+        if self.missing:
+            written = [None if label_text(value) in self.missing else value for value in written]
+        written, codes = [*written, None], np.append(codes, len(written))
+        read = amounts(written, self.decimal, most)
+        needed = np.arange(len(self.rows)) if needed is None else needed
+        rows = self._agreed(what, labels, read.values[codes], needed)
+        numbers = read.values[codes[rows]]
         wrong = ~((numbers >= 0) & (numbers <= most) & np.isfinite(numbers))
-        if len(found := np.flatnonzero(wrong) if needed is None else needed[wrong[needed]]):
-            node, row, value = found[0], self.rows[found[0]], [*written, None][codes[found[0]]]
+        for node in needed[wrong[needed]][:1]:
+            value, row = written[codes[rows[node]]], rows[node]
             place = "" if self.lines is None or row < 0 else f", on line {self.lines[row]} of the groups,"
-            wanted = "0 or more" if most == np.inf else f"from 0 to {most:g}"
-            cure = f"It must be a number, {wanted}."
-            if isinstance(value, str) and _EITHER.fullmatch(_bare(value)) and np.isnan(numbers[node]):
-                cure = "Its mark may stand before decimals or thousands. Write it so that it is clear."
+            cure = f"It must be a number, {'0 or more' if most == np.inf else f'from 0 to {most:g}'}."
+            if read.unclear and np.isnan(numbers[node]) and np.isfinite(amounts([value], ".").values[0]):
+                cure = read._replace(unclear=value).doubt
             shown = "missing" if is_blank(value) else quoted(value)
             raise InputError(f"The {what} of node {quoted(labels[node])}{place} is {shown}. {cure}")
+        if len(needed) and read.guessed:
+            warn(f"Each {what} was read with a decimal point. {read.doubt}")
+        if self.lines is not None and (odd := numeric_codes(numbers[needed], far=True)):
+            doubt = f"The {what} {odd[0]} is far outside the others, and was taken as it stands."
+            warn(ask(doubt, ("it means no answer", flag("--groups-missing", *odd))))
         return np.where(wrong, 0, numbers)
 
-
-def _bare(text: str) -> str:
-    """Without a currency, and without the spaces or apostrophes that stand between thousands."""
-    text = _CURRENCY.sub("", text.strip())
-    text = re.sub(r"(?<=[0-9])[\s'\u2019](?=[0-9]{3}\b)", "", text)
-    return "".join(mark for mark in text if unicodedata.category(mark) != "Sc").strip()
-
-
-def _amounts(written: list[Any]) -> list[float]:
-    """NaN for what is no number. Whether `1,200` is a thousand and more is learnt from the rest of the column."""
-    texts = [_bare(value) if isinstance(value, str) else "" for value in written]
-    decimal = set()
-    for text in texts:
-        if (marks := re.findall("[.,]", text)) and not _EITHER.fullmatch(text):
-            grouped = _GROUPED[marks[-1]].fullmatch(text)
-            decimal.add({".": ",", ",": "."}[marks[-1]] if grouped else marks[-1])
-
-    def amount(value: Any, text: str) -> float:
-        if not isinstance(value, str):
-            return float(value) if isinstance(value, Real | np.bool_) else np.nan
-        if either := _EITHER.fullmatch(text):
-            if len(decimal) == 1:
-                return as_number(text if either[1] in decimal else text.replace(either[1], ""))
-            if text != value.strip() and not decimal:  # Money has no three decimals.
-                return as_number(text.replace(either[1], ""))
-            return as_number(text) if either[1] == "." else np.nan
-        for mark, pattern in _GROUPED.items():
-            if (whole := pattern.match(text)) and not text[whole.end() :][:1].isdigit():
-                text = whole[0].replace(mark, "") + text[whole.end() :]
-        return {"true": 1.0, "false": 0.0}.get(text.lower(), as_number(text))
-
-    return list(map(amount, written, texts))
+    def _agreed(self, what: str, labels: Sequence[Any], by_row: np.ndarray, needed: np.ndarray) -> np.ndarray:
+        """`[nodes]`, a row for each that has a value. A node's rows must not have two."""
+        if self.repeats is None or not len(self.repeats):
+            return self.rows
+        first, later = self.repeats[~np.isnan(by_row[self.repeats[:, 1]])].T
+        taken = np.arange(len(by_row))
+        taken[first] = np.where(np.isnan(by_row[first]), later, first)
+        for at in np.flatnonzero((by_row[taken[first]] != by_row[later]) & np.isin(first, self.rows[needed]))[
+            :1
+        ]:
+            node, rows = int(np.argmax(self.rows == first[at])), [taken[first[at]], later[at]]
+            place = (
+                "" if self.lines is None else ", on lines {} and {} of the groups".format(*self.lines[rows])
+            )
+            raise InputError(
+                f"Node {quoted(labels[node])} has two values for its {what}, {by_row[rows[0]]:g} and "
+                f"{by_row[rows[1]]:g}{place}. Keep one."
+            )
+        return np.where(self.rows < 0, -1, taken[self.rows])

@@ -1,5 +1,6 @@
 """The groups that a user gives, matched to the nodes so that nothing is passed over silently."""
 
+from collections.abc import Set
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -8,8 +9,9 @@ import pyarrow as pa
 
 from gpufair.errors import InputError, counted, listing, one_of, quoted, whole_number
 from gpufair.network.columns import Column
+from gpufair.network.guessing.values import as_meant, doubts_of
 from gpufair.network.ids import Ids, likely_shift, near_matches, shifted
-from gpufair.network.labels import MISSING, PLAIN_INTEGER, label_text, look_alikes, match_key
+from gpufair.network.labels import PLAIN_INTEGER, label_text, match_key
 from gpufair.network.listings import Listing
 from gpufair.network.partition import Attribute, Partition, crossed
 from gpufair.network.raw import Doubt, RawGraph
@@ -36,11 +38,12 @@ class Grouping:
 
 @dataclass
 class Roll:
-    """Attributes and columns, gathered over the nodes of `raw` in the source's order."""
+    """Attributes and columns, gathered over the nodes of `raw` in the source's order. `missing` values are none."""
 
     raw: RawGraph
     how: Grouping
     notes: list[str]
+    missing: Set[str] = frozenset()
     attributes: list[Attribute] = field(default_factory=list)
     columns: dict[str, Column] = field(default_factory=dict)
     strays: list[str] = field(default_factory=list)
@@ -50,7 +53,7 @@ class Roll:
         if given.ids is None and self.how.groups_shift is not None:
             raise InputError("--groups-shift has no effect on groups that have no ids.")
         node = np.arange(len(self.raw.labels)) if given.ids is None else self._match(given.ids)
-        for attribute in given.attributes:
+        for attribute in (as_meant(one, self.missing, self.how.overlap) for one in given.attributes):
             if any(attribute.name == other.name for other in self.attributes):
                 raise InputError(f"--group-column names {quoted(attribute.name)} twice.")
             if not self.how.overlap:
@@ -58,7 +61,15 @@ class Roll:
             self.attributes.append(attribute.renumbered(node))
         rows = np.full(len(self.raw.labels) + 1, -1)  # The last takes the rows that match no node.
         rows[node[::-1]] = np.arange(len(node))[::-1]
-        self.columns |= {name: Column(cells, rows[:-1], given.lines) for name, cells in given.columns.items()}
+        later = np.flatnonzero((node >= 0) & (rows[node] != np.arange(len(node))))
+        shared = (
+            rows[:-1],
+            given.lines,
+            np.column_stack([rows[node[later]], later]),
+            given.decimal,
+            self.missing,
+        )
+        self.columns |= {name: Column(cells, *shared) for name, cells in given.columns.items()}
 
     def _match(self, ids: pa.ChunkedArray) -> np.ndarray:
         """`[rows]`, each id's node or -1. If few match, the two are probably numbered differently."""
@@ -131,18 +142,7 @@ class Roll:
         if not all(one.labels for one in attributes):
             raise InputError("no node is left that has a group under every attribute.")
         for one in attributes:
-            if alike := look_alikes(one.labels):
-                self.notes.append(
-                    Doubt(
-                        f"These groups differ only in case or spacing, and were kept apart: {listing(alike)}."
-                    )
-                )
-            if empty := [label for label in one.labels if label.casefold() in MISSING]:
-                self.notes.append(
-                    Doubt(
-                        f"Took {listing(empty)} as a group's name; leave the cell empty if it means no group."
-                    )
-                )
+            self.notes += map(Doubt, doubts_of(one))
         return Partition.of(attributes, int(keep.sum()))
 
     def _settle(

@@ -10,6 +10,8 @@ from gpufair.errors import quoted
 from gpufair.network.labels import PLAIN_INTEGER, label_text, loosely, match_key
 from gpufair.network.reading.endpoints import as_integers
 
+_MOST_COMPARED_LOOSELY = 50_000  # It is done in Python, a cell at a time.
+
 
 class Ids(Set[str]):
     """Labels `[nodes]` as text. An ascending array of integers is searched without making text of it."""
@@ -52,6 +54,21 @@ class Ids(Set[str]):
         """How many different nodes the cells name."""
         return int(np.count_nonzero(np.bincount(self.find(cells) + 1)[1:]))
 
+    def count_loosely(self, cells: pa.ChunkedArray) -> int:
+        """The same, or more if they would name more but for case, spacing and leading zeros."""
+        exact = self.count(cells)
+        if exact == min(len(cells), len(self)) or max(len(cells), len(self)) > _MOST_COMPARED_LOOSELY:
+            return exact
+        return max(exact, len(self._loose & {_loose(cell) for cell in cells.unique().to_pylist() if cell}))
+
+    @cached_property
+    def _loose(self) -> set[str]:
+        return set(map(_loose, self))
+
+
+def _loose(text: str) -> str:
+    return loosely(text).replace(" ", "").lstrip("0")
+
 
 def shifted(cells: pa.ChunkedArray, by: int) -> pa.ChunkedArray | None:
     """The ids with `by` added, if they are all whole numbers."""
@@ -70,9 +87,5 @@ def likely_shift(cells: pa.ChunkedArray, nodes: Ids) -> int:
 
 def near_matches(strays: Sequence[str], missing: Sequence[str]) -> list[str]:
     """Phrases for the ids that would match a node but for case, spacing or leading zeros."""
-
-    def key(text: str) -> str:
-        return loosely(text).replace(" ", "").lstrip("0")
-
-    written = {key(stray): stray for stray in strays}
-    return [f"{quoted(written[key(n)])} for {quoted(n)}" for n in missing if key(n) in written]
+    written = {_loose(stray): stray for stray in strays}
+    return [f"{quoted(written[_loose(n)])} for {quoted(n)}" for n in missing if _loose(n) in written]

@@ -21,13 +21,14 @@ class Listing:
         ids: `[rows]` text, or None if the rows are the source's nodes, in order.
         attributes: whose nodes are rows.
         columns: `[rows]` each, whatever else is known of the nodes.
-        lines: `[rows]`, if they come from a file.
+        lines: `[rows]`, if they come from a file; and `decimal`, that file's mark if it is known.
     """
 
     ids: pa.ChunkedArray | None
     attributes: list[Attribute]
     columns: Mapping[str, pa.ChunkedArray] = field(default_factory=dict)
     lines: np.ndarray | None = None
+    decimal: str | None = None
 
 
 def as_ids(labels: Iterable[Any]) -> pa.ChunkedArray:

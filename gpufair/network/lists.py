@@ -1,18 +1,15 @@
 """Files that refer to a loaded network: seed sets, lists of nodes, and shares for its groups."""
 
+import os
 import re
 from collections.abc import Hashable, Set
 from typing import Any
 
-from gpufair.errors import InputError, located, quoted
-from gpufair.network.ids import Ids
-from gpufair.network.labels import match_key
-from gpufair.network.network import Network
-from gpufair.network.raw import as_number
-from gpufair.network.reading.context import Reading
-from gpufair.network.reading.delimited import read_delimited, split_line
-from gpufair.network.reading.formats import read_table, table_or_text
-from gpufair.network.reading.keyed import (
+import numpy as np
+
+from gpufair.errors import InputError, counted, located, quoted
+from gpufair.network.amounts import amounts, as_strengths
+from gpufair.network.guessing.keyed import (
     KEY_NAME,
     first_keyed_row,
     key_and_values,
@@ -20,17 +17,30 @@ from gpufair.network.reading.keyed import (
     strip_keyed_header,
     with_even_rows,
 )
+from gpufair.network.guessing.kinds import NOBODY, is_yes_or_no
+from gpufair.network.guessing.unused import account_for_list
+from gpufair.network.ids import Ids
+from gpufair.network.labels import match_key
+from gpufair.network.network import Network
+from gpufair.network.reading.context import Reading
+from gpufair.network.reading.delimited import read_delimited, split_line
+from gpufair.network.reading.formats import read_table, table_or_text
+from gpufair.network.reading.node_columns import at_sites, within_sites
 from gpufair.network.reading.source import name_of
 from gpufair.network.reading.table import Table, simple_name
+from gpufair.network.reading.ties import matching
 
 _SEED_NAME = re.compile("(seed|node|s|id|member)s?(set)?s?[0-9]*")
 
 
 def read_seed_sets(source: Any, network: Network, reading: Reading) -> list[list[int]]:
     """One seed set a row, as node indices. Sets may differ in size."""
+    if _with_column(source)[1]:
+        return [list(map(network.lookup.node, read_nodes(source, network, reading)))]
     with located(name_of(source, "The seeds")):
         table = _table_of_nodes(source, network, reading)
         nodes = network.lookup.by_text
+        _doubt_one_a_row(table, source, nodes.keys(), reading)
         table, columns = _seed_columns(table, nodes.keys(), reading)
         sets = []
         for at, row in enumerate(table.rows.to_pylist()):
@@ -47,6 +57,25 @@ def read_seed_sets(source: Any, network: Network, reading: Reading) -> list[list
         if len(sets) > 1 and max(map(len, sets)) == 1:
             reading.note(f"Read {len(sets):,} sets of one seed each. If they are one set, use --one-set.")
         return sets
+
+
+def _doubt_one_a_row(table: Table, source: Any, nodes: Set[str], reading: Reading) -> None:
+    """A table with a row for each person may mark the seeds in a yes/no column."""
+    body = table if table.header else table.after(1, table.row(0))
+    names = [simple_name(name) for name in body.names()]
+    is_table = len(body) and len(names) > 1 and KEY_NAME.fullmatch(names[0]) and not nodes & set(body.names())
+    if is_table and (not any(map(_SEED_NAME.fullmatch, names[1:])) or is_yes_or_no(set(body.cells(1)))):
+        account_for_list(body, 0, name_of(source, "FILE"), reading)
+
+
+def _with_column(source: Any) -> tuple[Any, str]:
+    """`FILE:COLUMN` as its two parts. A file may have a colon in its own name."""
+    text = os.fspath(source) if isinstance(source, str | os.PathLike) else ""
+    if text and not os.path.exists(text):
+        for at in (at for at, mark in enumerate(text) if mark == ":"):
+            if os.path.isfile(os.path.expanduser(text[:at])):
+                return text[:at], text[at + 1 :]
+    return source, ""
 
 
 def _seed_columns(table: Table, nodes: Set[str], reading: Reading) -> tuple[Table, list[int]]:
@@ -77,33 +106,78 @@ def _seed_columns(table: Table, nodes: Set[str], reading: Reading) -> tuple[Tabl
     return table, []
 
 
-def read_nodes(source: Any, network: Network, reading: Reading) -> list[Hashable]:
-    """The labels in a plain list, laid out in any way, or in the node column of a table."""
-    with located(name_of(source, "The nodes")):
-        nodes = network.lookup.by_text.keys()
-        table, columns = _node_columns(_table_of_nodes(source, network, reading), nodes, reading)
+def read_nodes(source: Any, network: Network, reading: Reading, may_be_empty: bool = False) -> list[Hashable]:
+    """The labels in a plain list, laid out in any way, or in the node column of a table.
+
+    `FILE:COLUMN` takes the rows that say yes there, and `FILE:COLUMN=VALUE` those with that value.
+    """
+    file, column = _with_column(source)
+    with located(name_of(file, "The nodes")):
+        table, columns = _node_columns(
+            _table_of_nodes(file, network, reading), network, file, column, reading
+        )
         found = [
             _node(cell, table, at, network)
             for at, row in enumerate(table.rows.to_pylist())
             for cell in _cells(row, columns)
         ]
-        if not found:
+        if not found and not may_be_empty:
             raise InputError("it names no node.")
         return [network.labels[node] for node in dict.fromkeys(found)]
 
 
-def _node_columns(table: Table, nodes: Set[str], reading: Reading) -> tuple[Table, list[int]]:
+def _node_columns(
+    table: Table, network: Network, file: Any, asked: str, reading: Reading
+) -> tuple[Table, list[int]]:
     """As `_seed_columns`. Columns are all taken if they are numbered seeds, or all named as nodes."""
-    for row in (table.header or [], *table.head):
+    nodes, site_name = Ids(network.labels), network.origin and network.origin.options.get("site_column")
+    for row in () if asked else (table.header or [], *table.head):
         if {"seed1", "seed2"} <= {simple_name(cell) for cell in row if cell not in nodes}:
             return _seed_columns(table, nodes, reading)
-    table = strip_keyed_header(table, nodes, reading, least_cells=1)
+    if asked and table.header is None and reading.header is None and asked.partition("=")[0] in table.row(0):
+        table = table if asked.isdecimal() else table.after(1, table.row(0))
+    table = strip_keyed_header(
+        table, Ids([*nodes, *within_sites(nodes)]) if site_name else nodes, reading, least_cells=1
+    )
     names = table.header or []
-    if len(names) < 2 or not len(table) or all(KEY_NAME.fullmatch(simple_name(name)) for name in names):
+    if not asked and (
+        len(names) < 2 or not len(table) or all(KEY_NAME.fullmatch(simple_name(name)) for name in names)
+    ):
+        if len(table) > 3 and (table.widths == 2).all() and len(set(table.cells(0))) == len(table.head):
+            account_for_list(table, 0, name_of(file, "FILE"), reading)
         return table, []
-    column = key_column(table, Ids(list(nodes)), None)
-    reading.note(f"Took every row of the column {names[column]!r}.")
-    return table, [column]
+
+    sites = {at for at, name in enumerate(names) if site_name and simple_name(name) == simple_name(site_name)}
+    keys, (name, equals, value) = within_sites(nodes) if sites else nodes, asked.partition("=")
+    marked = {table.find(name, "FILE:COLUMN")} if asked else set()
+    is_key = [
+        not equals and not is_yes_or_no(set(table.cells(at))) and keys.count(table.column(at)) > 1
+        for at in marked
+    ]
+    key = min(marked) if any(is_key) else key_column(table, keys, None, reading, marked | sites)
+    if not asked:
+        account_for_list(table, key, name_of(file, "FILE"), reading)
+    for at in marked - {key}:
+        table = table.keep(
+            matching(table.column(at), name, [value]) if equals else _say_yes(table, at, asked)
+        )
+    reading.note(f"Took {counted(len(table), 'row')} of the column {names[key] if names else key + 1!r}.")
+    if not sites:
+        return table, [key]
+    ids = at_sites(table.column(key), table.column(min(sites)))
+    return Table.of([[id] for id in ids.to_pylist()], table.lines.tolist()), []
+
+
+def _say_yes(table: Table, at: int, name: str) -> np.ndarray:
+    """`[rows]` of bool. A blank says no."""
+    cells = table.column(at).to_pylist()
+    said = as_strengths(["" if cell.casefold() in NOBODY else cell for cell in cells])
+    for row in np.flatnonzero(~np.isin(said, (0, 1)))[:1]:
+        raise InputError(
+            f"line {table.lines[row]} has {quoted(cells[row])} where {name!r} needs yes or no, or 1 or 0. To take the "
+            f"rows with one value, use FILE:{name}=VALUE."
+        )
+    return np.asarray(said == 1)
 
 
 def read_allocation(source: Any, network: Network, reading: Reading) -> dict[str, float]:
@@ -117,11 +191,15 @@ def read_allocation(source: Any, network: Network, reading: Reading) -> dict[str
         ):
             if cells.setdefault(match_key(group, groups), cell) != cell:
                 raise InputError(f"{table.place(at)} gives {quoted(group)} a second value.")
-            if not as_number(cell) > 0:
+        read = amounts(list(cells.values()), reading.decimal_mark(table.decimal))
+        if read.unclear and not read.guessed:
+            raise InputError(read.doubt)
+        for group, share in zip(cells, read.values, strict=True):
+            if not share > 0:
                 raise InputError(
-                    f"the share of {quoted(group)} must be a number above 0, not {quoted(cell)}."
+                    f"the share of {quoted(group)} must be a number above 0, not {quoted(cells[group])}."
                 )
-        return {group: as_number(cell) for group, cell in cells.items()}
+        return dict(zip(cells, read.values.tolist(), strict=True))
 
 
 def _table_of_nodes(source: Any, network: Network, reading: Reading) -> Table:
@@ -139,7 +217,8 @@ def _table_of_nodes(source: Any, network: Network, reading: Reading) -> Table:
         known = [cell for cell in cells if match_key(cell, nodes) in nodes]
         return sum(len(cell) + 1 for cell in known), -len(cells)
 
-    return read_delimited(content, reading, max("\t;,| ", key=recognised))
+    mark = max("\t;,| ", key=recognised)
+    return read_delimited(content, reading, mark if recognised(mark)[0] else None)
 
 
 def _cells(row: list[str], columns: list[int]) -> list[str]:

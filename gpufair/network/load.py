@@ -1,7 +1,7 @@
 """`gpufair.load`: read, simplify, prune, then group."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import replace
 from typing import Any
@@ -14,10 +14,12 @@ from gpufair.network import datasets, generators
 from gpufair.network.columns import Column
 from gpufair.network.communities import DEFAULT_MIN_SHARE, Leiden
 from gpufair.network.groups import Grouping, Roll
+from gpufair.network.guessing.nodes import review, without_missing
 from gpufair.network.ids import Ids
 from gpufair.network.listings import Listing, attribute_of, from_python
 from gpufair.network.network import Network
 from gpufair.network.objects import from_object, is_frame
+from gpufair.network.origin import Origin
 from gpufair.network.prune import survivors
 from gpufair.network.raw import Doubt, RawGraph
 from gpufair.network.reading.context import Limits, Reading
@@ -25,8 +27,7 @@ from gpufair.network.reading.formats import read_graph, read_table
 from gpufair.network.reading.rosters import frame_table, read_roster
 from gpufair.network.reading.source import is_file_like, name_of
 from gpufair.network.reading.table import simple_name
-from gpufair.network.review import review, without_missing
-from gpufair.network.simple import simplify
+from gpufair.network.simple import simplify, timed
 from gpufair.values import pick
 
 
@@ -64,6 +65,17 @@ def load(
     missing: str | None = None,
     two_mode: bool = False,
     p_from_counts: float | str | None = None,
+    time_column: str | int | None = None,
+    time_format: str | None = None,
+    start: Any = None,
+    duration: Any = None,
+    where: str | Sequence[str] | Mapping[str, Any] | None = None,
+    site_column: str | int | None = None,
+    split: str | None = None,
+    ignore_column: str | int | Sequence[str | int] | None = None,
+    decimal: str | None = None,
+    groups_member: str | None = None,
+    groups_missing: str | None = None,
 ) -> Network:
     """Load a network. Each keyword is the command-line option of that name; docs/inputs.md lists them.
 
@@ -84,11 +96,21 @@ def load(
     reading = pick(Reading, options | {"limits": limits or Limits.from_environment(), "notes": notes})
     several = isinstance(group_column, list | tuple)
     wanted = [str(name) for name in (group_column if several else [group_column]) or () if name is not None]
+    reading.wanted = wanted if groups is None else [name for name in wanted if name == str(site_column)]
+    _refuse_unless(
+        time_column is not None,
+        "without --time-column",
+        start=start,
+        duration=duration,
+        time_format=time_format,
+    )
     with located(name_of(source, "The network")):
         raw, groups, wanted = _read(source, groups, wanted, reading)
 
     given = groups is not None or bool(wanted)
-    for_file = {name: options[f"groups_{name}"] for name in ("header", "delimiter", "encoding", "format")}
+    for_file = {
+        name: options[f"groups_{name}"] for name in ("header", "delimiter", "encoding", "format", "member")
+    }
     in_table = is_file_like(groups) or is_frame(groups)
     _refuse_unless(in_table, "without a groups file", node_column=node_column)
     _refuse_unless(in_table, "without a groups file", **{f"groups_{n}": v for n, v in for_file.items()})
@@ -98,13 +120,22 @@ def load(
     _refuse_unless(given, "on detected groups", ungrouped=None if ungrouped == "refuse" else ungrouped)
     _refuse_unless(given, "on detected groups", cross=cross or None, overlap=overlap or None)
     _refuse_unless(not given, "on given groups", min_group_size=min_group_size, community_seed=community_seed)
-    roll, groups_name = Roll(raw, how, notes), name_of(groups, "The groups")
-    roll.columns = {name: Column(cells, np.arange(len(cells))) for name, cells in raw.attributes.items()}
+    # A 0 means nobody among the ties, but among groups and amounts it is an ordinary value.
+    of_groups = Reading(
+        **for_file, prefix="groups-", limits=reading.limits, decimal=decimal, site_column=reading.site_column
+    )
+    of_groups.missing = sorted(reading.marks - {"0"}) if groups_missing is None else groups_missing
+    roll, groups_name = Roll(raw, how, notes, of_groups.marks - {""}), name_of(groups, "The groups")
+    roll.columns = {
+        name: Column(cells, np.arange(len(cells)), decimal=reading.decimal_mark("."), missing=roll.missing)
+        for name, cells in raw.attributes.items()
+    }
     if groups_format == "order" and raw.tabular and not raw.attributes:
         raw.sort()
     with located(groups_name):
-        of_groups = Reading(**for_file, prefix="groups-", limits=reading.limits)
         listings = _listings(groups, raw, wanted, node_column, overlap, of_groups)
+        if groups_member is not None and "member" not in of_groups.taken:
+            raise InputError("--groups-member has no effect on this kind of file.")
         notes += [type(note)(f"Groups: {note}") for note in of_groups.notes]
         for one in listings:
             roll.add(one)
@@ -112,6 +143,7 @@ def load(
     with located(name_of(source, "The network")):
         labels, position = raw.sort()
         arcs = simplify(raw, directed, reading)
+        contacts = timed(raw, directed, reading, start, duration)
         keep = survivors(arcs, core, largest_component, notes)
     with located(groups_name) if given else nullcontext():
         grouping = (
@@ -120,11 +152,14 @@ def load(
             else _leiden(community_seed, min_group_size, int(keep.sum()))
         )
     if not keep.all():
+        contacts = contacts and contacts.among(keep)
         arcs, labels = arcs.subgraph(keep), tuple(labels[node] for node in np.flatnonzero(keep).tolist())
     kept = np.argsort(position)[keep] if roll.columns else position
     columns = {name: column.of_nodes(kept) for name, column in roll.columns.items()}
     routine, doubts = (tuple(str(n) for n in notes if isinstance(n, Doubt) == kind) for kind in (False, True))
-    return Network(arcs, labels, grouping, routine, doubts, columns)
+    return Network(
+        arcs, labels, grouping, routine, doubts, columns, contacts, Origin.of(options), raw.edge_attributes
+    )
 
 
 def _read(source: Any, groups: Any, wanted: list[str], reading: Reading) -> tuple[RawGraph, Any, list[str]]:
@@ -144,6 +179,7 @@ def _read(source: Any, groups: Any, wanted: list[str], reading: Reading) -> tupl
         wanted = [planted] if planted and groups is None and not wanted else wanted
     else:
         raw = read_graph(source, reading) if is_file_like(source) else from_object(source, reading)
+        wanted = list(reading.wanted) if groups is None else wanted
     if not len(raw.labels):
         raise InputError("it has no nodes.")
     review(without_missing(raw, reading), reading)

@@ -13,7 +13,9 @@ from gpufair.errors import InputError, quoted
 from gpufair.network.arcs import Arcs
 from gpufair.network.columns import Column
 from gpufair.network.communities import Leiden
+from gpufair.network.contacts import Contacts
 from gpufair.network.labels import label_text
+from gpufair.network.origin import Origin
 from gpufair.network.partition import Partition
 
 if TYPE_CHECKING:
@@ -30,6 +32,8 @@ class Network:
         notes: how the source was read, and what was dropped or folded.
         warnings: doubts about whether it was read as it was meant.
         columns: whatever else the source and the groups say of each node.
+        edge_attributes: the names of whatever else the source says of each edge.
+        contacts: with a `time_column`, who met whom and when. `arcs` then joins all who ever met.
     """
 
     arcs: Arcs
@@ -38,6 +42,9 @@ class Network:
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     columns: Mapping[str, Column] = field(default_factory=dict)
+    contacts: Contacts | None = None
+    origin: Origin | None = None
+    edge_attributes: tuple[str, ...] = ()
 
     @property
     def num_nodes(self) -> int:
@@ -51,6 +58,16 @@ class Network:
     @property
     def directed(self) -> bool:
         return self.arcs.directed
+
+    @property
+    def probabilities(self) -> np.ndarray | None:
+        """Those of `p_column`: one for each arc, or for each timed contact."""
+        return (self.arcs if self.contacts is None else self.contacts).probabilities
+
+    @property
+    def num_tries(self) -> int:
+        """The arcs or timed contacts that a cascade may try."""
+        return len(self.arcs.targets if self.contacts is None else self.contacts)
 
     @cached_property
     def partition(self) -> Partition:
@@ -96,14 +113,16 @@ class Network:
 
     @cached_property
     def fingerprint(self) -> str:
-        """SHA-256 of the arcs, their probabilities, the labels and the groups."""
+        """SHA-256 of the arcs, their probabilities, any timed contacts, the labels and the groups."""
         spell = str if set(map(type, self.labels)) == {int} else label_text  # The same, but quicker.
         names = [self.directed, list(map(spell, self.labels)), self.group_labels]
         digest = hashlib.sha256(json.dumps(names).encode())
+        log = self.contacts
         for array in (
+            *(() if log is None else (log.senders, log.receivers, log.moments, log.windows)),
             self.arcs.offsets,
             self.arcs.targets,
-            self.arcs.probabilities,
+            self.probabilities,
             self.cells,
             self.partition.table,
         ):
@@ -123,6 +142,7 @@ class Network:
             "attributes": {
                 name: list(self.group_labels[at]) for name, at in self.partition.attributes.items()
             },
+            **({} if self.contacts is None else self.contacts.summary()),
         }
 
     def to_pyg(self) -> "Data":

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from gpufair.errors import InputError
+from gpufair.network.guessing.ends import named_ends
 from gpufair.network.labels import is_blank, label_text
 from gpufair.network.raw import RawGraph
 from gpufair.network.reading.binary import table_from_frame
 from gpufair.network.reading.context import Reading, parsing
 from gpufair.network.reading.edges import read_edges
 from gpufair.network.reading.endpoints import from_integers
-from gpufair.network.reading.header import named_ends
 from gpufair.network.reading.libraries import from_igraph, from_networkx, from_sparse
 from gpufair.network.reading.ties import apply_values
 
@@ -29,6 +29,7 @@ def is_frame(source: object) -> bool:
 
 def from_object(source: Any, reading: Reading) -> RawGraph:
     if isinstance(source, RawGraph):
+        reading.take("time_column")
         return source
     libraries = library_of(source)
     if "networkx" in libraries:
@@ -121,7 +122,7 @@ def _from_pyg(data: Any, reading: Reading) -> RawGraph:
     attributes = columns(nodes)
     labels = reading.labels(attributes, ("label",))
     raw = RawGraph(np.arange(nodes) if labels is None else labels, sources, targets, None, attributes)
-    asked = (reading.p_column, reading.tie_column)
+    asked = (reading.p_column, reading.tie_column, reading.time_column, reading.where)
     return apply_values(raw, columns(len(sources)) if any(asked) else {}, reading)
 
 

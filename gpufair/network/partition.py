@@ -118,7 +118,7 @@ class Partition:
         titles = []
         for name, span in self.attributes.items():
             values = [label[(len(name) + 1) * (len(self.attributes) > 1) :] for label in self.labels[span]]
-            plain = len(self.attributes) == 1 and name.casefold() in ("", "group")
+            plain = len(self.attributes) == 1 and name.casefold().strip("0123456789,") in ("", "group")
             titles += [value if plain else f"{name}={value}" for value in values]
         return titles
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from gpufair.errors import InputError, listing
 from gpufair.network.labels import fold_floats, label_text, sort_key, typed
+from gpufair.network.times import Clock
 
 
 class Doubt(str):
@@ -27,6 +28,9 @@ class RawGraph:
         directed: what the source says of itself, if anything.
         suspects: labels that may be no nodes at all, each with the advice that would take it out.
         tabular: whether the labels were cut out of a table, which also gives them no order of their own.
+        times: `[records]`, only if a column of them was asked for; `clock` says how they were written.
+        edge_attributes: the names of the edges' values, used or not.
+        answers: whether the targets are a survey's answers, in several columns.
     """
 
     labels: Sequence[Hashable] | np.ndarray
@@ -37,6 +41,10 @@ class RawGraph:
     directed: bool | None = None
     suspects: dict[str, str] = field(default_factory=dict)
     tabular: bool = False
+    times: np.ndarray | None = None
+    clock: Clock = field(default_factory=Clock)
+    edge_attributes: tuple[str, ...] = ()
+    answers: bool = False
 
     def doubt(self, reading: Any, labels: list[str], warning: str) -> None:
         """Warn that `labels` may be no nodes."""
@@ -46,6 +54,7 @@ class RawGraph:
     def keep_edges(self, kept: np.ndarray) -> None:
         self.sources, self.targets = self.sources[kept], self.targets[kept]
         self.probabilities = None if self.probabilities is None else self.probabilities[kept]
+        self.times = None if self.times is None else self.times[kept]
 
     def keep_nodes(self, kept: np.ndarray) -> None:
         """The others must have no edge."""
@@ -79,12 +88,3 @@ class RawGraph:
         self.sources, self.targets = position[self.sources], position[self.targets]
         self.labels = tuple(self.labels[i] for i in order)
         return self.labels, position
-
-
-def as_number(value: Any) -> float:
-    """A cell as a number, with a decimal point or comma, or a per cent sign; NaN if it is none."""
-    text = str(value).replace(",", ".").replace("−", "-").strip()
-    try:
-        return float(text[:-1]) / 100 if text.endswith("%") else float(text)
-    except ValueError:
-        return float("nan")

@@ -1,14 +1,17 @@
 """From a source's edges to canonical arcs: no loops, no repeats, and probabilities in place of counts."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from gpufair.errors import InputError, counted, quoted
 from gpufair.network.arcs import Arcs
+from gpufair.network.contacts import Contacts
 from gpufair.network.labels import label_text
 from gpufair.network.raw import RawGraph
 from gpufair.network.reading.context import Reading
+from gpufair.network.times import read_duration, read_start
 
 
 def simplify(raw: RawGraph, directed: bool, reading: Reading) -> Arcs:
@@ -25,8 +28,8 @@ def simplify(raw: RawGraph, directed: bool, reading: Reading) -> Arcs:
         half |= other
     del ends, one, other, half
 
-    values = None if raw.probabilities is None else raw.probabilities[proper]
-    if reading.p_from_counts is not None:
+    values = None if raw.probabilities is None or raw.times is not None else raw.probabilities[proper]
+    if reading.p_from_counts is not None and raw.times is None:
         keys, values = _added_up(keys, np.ones(rows) if values is None else values, reading)
     elif values is None:
         keys.sort()
@@ -46,12 +49,48 @@ def simplify(raw: RawGraph, directed: bool, reading: Reading) -> Arcs:
         )
     elif not rows:
         reading.warn("The network has no edges.")
-    if repeats := rows - len(keys) // (1 if directed else 2):
+    if raw.times is None and (repeats := rows - len(keys) // (1 if directed else 2)):
         reading.note(
             f"Folded {counted(repeats, 'repeated arc' if directed else 'repeated or reversed edge')}."
         )
     offsets = np.searchsorted(keys, np.arange(len(raw.labels) + 1) << 32)
     return _converted(Arcs(offsets, keys.astype(np.int32), values, directed), reading)
+
+
+def timed(raw: RawGraph, directed: bool, reading: Reading, start: Any, duration: Any) -> Contacts | None:
+    """The source's rows as contacts, if they have times. Each is kept, however like another it is."""
+    if raw.times is None:
+        return None
+    proper, how = raw.sources != raw.targets, reading.p_from_counts
+    chances = None if raw.probabilities is None else raw.probabilities[proper]
+    if isinstance(how, str):
+        raise InputError(
+            "--p-from-counts share is for a static network. With --time-column, give it a probability."
+        )
+    if how is not None:
+        chances = 1 - (1 - how) ** (np.ones(int(proper.sum())) if chances is None else chances)
+    contacts = Contacts.of(
+        np.stack([raw.sources[proper], raw.targets[proper]]), raw.times[proper], chances, directed
+    )
+    contacts = replace(
+        contacts,
+        dated=raw.clock.dated,
+        start=read_start(start, raw.clock),
+        duration=read_duration(duration, raw.clock),
+    )
+    first, last = map(contacts.time, contacts.times[[0, -1]].tolist())
+    if not np.diff(contacts.windows).any():
+        raise InputError(
+            f"no contact falls within --start and --duration. The record runs from {first} to {last}."
+        )
+    reading.note(f"Read {counted(len(contacts), 'contact')}, from {first} to {last}.")
+    if repeats := contacts.repeats:
+        said = f"Kept {counted(repeats, 'row')} with the time and the nodes of another, each as one more contact."
+        if 2 * repeats == len(contacts) and not directed:
+            reading.warn(f"{said} If each contact is listed once in each direction, use --directed.")
+        else:
+            reading.note(said)
+    return contacts
 
 
 def _firsts(keys: np.ndarray) -> np.ndarray:

@@ -113,12 +113,14 @@ class Scorer:
         return scores
 
 
-def check_samples(samples: int | str, diffusion: Diffusion) -> int | None:
+def check_samples(samples: int | str, diffusion: Diffusion, network: Network | None = None) -> int | None:
     """The number of samples, or None for the closed form."""
     if not isinstance(samples, str):
         return whole_number("samples", samples, 1, 2**31 - 1)
     if samples != "exact":
         raise InputError(f"samples must be a whole number or 'exact', not {quoted(samples)}.")
+    if network is not None and network.contacts is not None:
+        raise InputError("Timed contacts have no closed form (samples 'exact'). Give a number of samples.")
     if not diffusion.has_closed_form:
         raise InputError(
             "The closed form (samples 'exact') holds only for one or two hops. Give a number of samples."
@@ -136,7 +138,7 @@ def make_scorer(
     had: np.ndarray | None = None,
 ) -> Scorer:
     """See `make_objective`. `worth` counts in the closed form alone; a `Judge` samples with it."""
-    number = check_samples(samples, diffusion)
+    number = check_samples(samples, diffusion, network)
     backend = make_backend(make_model(network, diffusion), hardware, worth)
     logging.getLogger("gpufair").info("Using the %s backend on %s.", backend.name, backend.device)
     return Scorer(

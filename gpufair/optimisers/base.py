@@ -44,6 +44,7 @@ class Optimiser(ABC):
     iterations: Count = 100
     archive_size: Size = 100
 
+    needs_closed_form: ClassVar[bool] = False
     # Whether it needs scores without noise: the closed form, or else the same masks at every step.
     noiseless: ClassVar[bool] = False
 

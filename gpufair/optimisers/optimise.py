@@ -172,6 +172,10 @@ def make_task(
 ) -> Task:
     """`options` are the algorithm's own settings."""
     optimiser = make_optimiser(algorithm, options)
+    if getattr(optimiser, "needs_closed_form", False) and problem.network.contacts is not None:
+        raise InputError(
+            f"{algorithm} is guided by the closed form, which timed contacts lack. Use plan, or fairwolf."
+        )
     scorer = problem.scorer(_PAPER_SAMPLES if sampling.samples is None else sampling.samples, hardware)
     if sampling.rescore_samples is not None and problem.has_closed_form:
         raise InputError(

@@ -43,7 +43,7 @@ class Effort:
     @classmethod
     def of(cls, problem: Problem, tightness: Tightness, hardware: Hardware) -> "Effort":
         network = problem.network
-        arcs = len(network.arcs.targets)
+        arcs = network.num_tries
         memory = hardware.memory_budget or max(
             default_budget(CPU), min(_BYTES_FOR_AN_ARC * arcs, free_bytes(CPU) // 3)
         )

@@ -62,7 +62,7 @@ class PlanJudge(Judge):
     @classmethod
     def of(cls, problem: Problem, tightness: Tightness, hardware: Hardware) -> "PlanJudge":
         effort = Effort.of(problem, tightness, hardware)
-        hardware, on_tensors = place_rows(effort, hardware)
+        hardware, on_tensors = place_rows(effort, hardware, problem.network.contacts is not None)
         scorer = problem.scorer("exact" if problem.has_closed_form else _BATCHES, hardware)
         judge = cls(
             problem,

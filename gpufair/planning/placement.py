@@ -10,14 +10,17 @@ from gpufair.planning.effort import Effort
 _LEAST_WORK_FOR_A_DEVICE = 50_000_000
 
 
-def place_rows(effort: Effort, hardware: Hardware) -> tuple[Hardware, bool]:
-    """The hardware with `auto` settled for a plan, and whether its rows are tensors rather than the CPU kernels'."""
+def place_rows(effort: Effort, hardware: Hardware, timed: bool) -> tuple[Hardware, bool]:
+    """The hardware with `auto` settled for a plan, and whether its rows are tensors rather than the CPU kernels'.
+
+    Timed walks are always the CPU's, so `auto` keeps their search there too.
+    """
     device, backend = choose(hardware)
     automatic = str(hardware.device) == "auto" and hardware.backend == "auto"
     if (
         automatic
         and device.type == "cuda"
-        and (backend != "triton" or effort.work < _LEAST_WORK_FOR_A_DEVICE)
+        and (backend != "triton" or timed or effort.work < _LEAST_WORK_FOR_A_DEVICE)
     ):
         return replace(hardware, device="cpu"), False
     return hardware, backend != "numba"

@@ -10,6 +10,7 @@ import torch
 
 from gpufair.diffusion.devices import on_device
 from gpufair.diffusion.model import Model
+from gpufair.diffusion.simulator import make_tracer
 from gpufair.objectives.scorer import Scorer, error_batches
 from gpufair.objectives.scores import Scores
 from gpufair.pareto.indicators import front_of
@@ -37,10 +38,8 @@ class Judge:
 
     @cached_property
     def tracer(self) -> "Tracer":
-        from gpufair.diffusion.kernel.trace import Tracer
-
         problem = self.problem
-        return Tracer(self.scorer.backend.model, problem.diffusion.hops, problem.worth, problem.turnout)
+        return make_tracer(self.scorer.backend.model, problem.diffusion.hops, problem.worth, problem.turnout)
 
     def score(self, sets: Sets, key: np.ndarray, samples: int | None = None) -> Scores:
         """`[sets]`, under the masks of `key` `[1]`. `samples` takes the place of the scorer's, unless that is exact."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from gpufair.errors import InputError, located, number_between, quoted, unknown
 from gpufair.network.columns import Column
-from gpufair.network.labels import plain
+from gpufair.network.labels import label_text
 from gpufair.network.network import Network
 from gpufair.network.reading.table import simple_name
 from gpufair.values import settle
@@ -22,6 +22,8 @@ def node_list(name: str, labels: Any) -> tuple[Any, ...] | None:
         return None
     if isinstance(labels, str | bytes) or not isinstance(labels, Iterable):
         raise InputError(f"{name} must be a list of node labels.")
+    if hasattr(labels, "items") and {type(value).__name__ for _, value in labels.items()} == {"bool"}:
+        return tuple(label for label, is_meant in labels.items() if is_meant)
     return tuple(labels.tolist() if hasattr(labels, "tolist") else labels)
 
 
@@ -50,13 +52,15 @@ def numbers(
     return column.numbers(what, network.labels, most, needed)
 
 
-def recorded(
-    network: Network, source: Source | None, values: np.ndarray | None
-) -> dict[str, Any] | str | None:
+def recorded(network: Network, source: Source | None) -> dict[str, float] | str | None:
     """A source as a record holds it: a name as it is, and a mapping in full."""
-    if source is None or values is None or isinstance(source, str | int):
+    if source is None or not hasattr(source, "items"):
         return None if source is None else str(source)
-    return dict(zip(map(str, map(plain, network.labels)), values.tolist(), strict=True))
+    nodes = sorted(network.lookup.node(label) for label, _ in source.items())
+    values = numbers(network, source, "", np.inf, np.zeros(0, np.int64))[nodes]
+    return {
+        label_text(network.labels[node]): value for node, value in zip(nodes, values.tolist(), strict=True)
+    }
 
 
 @dataclass(frozen=True)

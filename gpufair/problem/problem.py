@@ -112,7 +112,7 @@ class Problem:
     @property
     def has_closed_form(self) -> bool:
         """One seed's absence cuts many paths at once, which the closed form takes to be independent."""
-        return self.diffusion.has_closed_form and self.turnout is None
+        return self.diffusion.has_closed_form and self.turnout is None and self.network.contacts is None
 
     def scorer(self, samples: int | str, hardware: Hardware) -> Scorer:
         had = None
@@ -128,19 +128,19 @@ class Problem:
 
     def settings(self, scorer: Scorer) -> dict[str, Any]:
         """What a record needs to state the problem again. An option newer than format 1 stands only if it is set."""
-        network, asked, allowed, people = self.network, self.constraints, self.allowed, self.people
+        network, asked, people = self.network, self.constraints, self.people
 
         def labels(given: Any) -> list[int | str]:
             return [plain(network.labels[node]) for node in sorted(set(map(network.lookup.node, given)))]
 
         newer = {
             "budget": asked.budget,
-            "cost_column": recorded(network, asked.cost_column, allowed.costs),
+            "cost_column": recorded(network, asked.cost_column),
             "at_least": asked.at_least or None,
             "at_most": asked.at_most or None,
-            "audience_column": recorded(network, people.audience_column, self.audience),
+            "audience_column": recorded(network, people.audience_column),
             "attendance": people.attendance,
-            "attendance_column": recorded(network, people.attendance_column, self.turnout),
+            "attendance_column": recorded(network, people.attendance_column),
             "exclude": labels(asked.exclude or ()) or None,
             "confirmed": labels(asked.confirmed or ()) or None,
             "reached": labels(people.reached or ()) or None,

@@ -1,8 +1,11 @@
 """What an optimisation returns, and how to choose from it."""
 
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
+from functools import cached_property
 from importlib import import_module
+from os import PathLike
+from pathlib import Path
 from typing import Any
 
 import torch
@@ -200,7 +203,7 @@ def _report(module: str) -> Any:
 
 @dataclass(frozen=True)
 class Result:
-    """What `optimise` and `plan` return.
+    """What `optimise`, `plan` and `load_result` return. Two are equal if they say the same of the same network.
 
     Attributes:
         settings: every setting, defaults included.
@@ -208,6 +211,7 @@ class Result:
         notes: what kept a plan from being as tight as was asked.
         interrupted: whether a plan was stopped, so that its front is only the best found by then.
         curve: if asked for, what smaller plans would buy, ending with this one.
+        min_fairness: what `--min-fairness` asked of the `chosen` point.
         judge: what scored it, if that is still at hand. It is not saved or pickled.
     """
 
@@ -218,12 +222,21 @@ class Result:
     notes: tuple[str, ...] = ()
     interrupted: bool = False
     curve: tuple[Step, ...] = ()
-    judge: Any = field(default=None, repr=False, compare=False)
+    min_fairness: float | None = None
+    judge: Any = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         for run in self.runs:
             for point in run.front:
                 settle(point, settings=self.settings)
+
+    def __eq__(self, other: object) -> bool:
+        names = [one.name for one in fields(self) if one.name not in ("network", "judge")]
+        return (
+            isinstance(other, Result)
+            and all(getattr(self, name) == getattr(other, name) for name in names)
+            and self.network.fingerprint == other.network.fingerprint
+        )
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"judge": None}
@@ -232,6 +245,28 @@ class Result:
     def best(self) -> Run:
         """The run of greatest hypervolume."""
         return max(self.runs, key=lambda run: run.hypervolume)
+
+    @property
+    def chosen(self) -> Point:
+        """The point that the summary, the page and `explain` begin with."""
+        return self.best.front[self.best.chosen(self.min_fairness)]
+
+    @cached_property
+    def comparisons(self) -> dict[str, Point]:
+        """What simple rules and chance would choose within the same rules, by name."""
+        return dict(_report("keeping").comparisons(self))
+
+    def summary(self) -> str:
+        """The chosen team, in the plain words that the command prints."""
+        return str(_report("keeping").in_words(self))
+
+    def explain(self, point: Any = None, **changes: Any) -> Any:
+        """As `gpufair.explain`, under this result's own settings and rules, but for any `changes` to them."""
+        return _report("keeping").explain(self, point, changes)
+
+    def save(self, folder: str | PathLike[str]) -> None:
+        """Write the folder that `--out` writes. `gpufair.load_result` opens it."""
+        _report("folder").save(Path(folder), self)
 
     def to_frame(self) -> Any:
         """A pandas frame, with a row for each point of each run."""

@@ -12,6 +12,12 @@ from gpufair.problem.allowed import Allowed, highest, standing
 from gpufair.problem.judge import Judge
 from gpufair.problem.result import Point
 
+SIMPLE_RULES = {
+    "top degree": "taking those with most contacts",
+    "degree discount": "taking those with most contacts not yet covered",
+    "PageRank": "taking those with the best connected contacts",
+    "top degree by group": "taking those with most contacts in each group",
+}
 _RANDOM_SETS = 15
 _DAMPING, _PAGERANK_ERROR, _MOST_PAGERANK_ARCS = 0.85, 1e-6, 2e8
 _ARCS_IN_A_BAND = 1 << 21  # The threads share the matrix by bands of rows.
@@ -38,22 +44,14 @@ def yardsticks(judge: Judge, seed: int, own: Mapping[str, list[int]] | None = No
     return found | dict(zip(own or {}, points[len(merits) + _RANDOM_SETS :], strict=True))
 
 
-def gain_in_words(chosen: Point, comparisons: Mapping[str, Point], own: list[str]) -> str:
-    """What a set gains over the comparison of greatest spread times fairness, and over each of one's `own`."""
-    best = max(comparisons, key=lambda name: comparisons[name].spread * comparisons[name].fairness)
-
-    def against(name: str) -> str:
-        other = comparisons[name]
-        if set(other.seeds) == set(chosen.seeds):
-            return f"This is also the choice of {name}."
-        change = chosen.spread / other.spread - 1 if other.spread else 0
-        return (
-            f"Against {name}{', the best of the comparisons,' if name == best else ','} this set reaches "
-            f"{abs(change):.1%} {'less' if change < 0 else 'more'}, "
-            f"with fairness {chosen.fairness:.3f} in place of {other.fairness:.3f}."
-        )
-
-    return " ".join(map(against, dict.fromkeys([best, *own[:3]])))
+def gain_in_words(chosen: Point, name: str, other: Point) -> str:
+    if set(other.seeds) == set(chosen.seeds):
+        return f"This is also the choice of {name}."
+    change = chosen.spread / other.spread - 1 if other.spread else 0
+    return (
+        f"Against {name}, this set reaches {abs(change):.1%} {'less' if change < 0 else 'more'}, "
+        f"with fairness {chosen.fairness:.3f} in place of {other.fairness:.3f}."
+    )
 
 
 def _by_merit(allowed: Allowed, merit: np.ndarray) -> np.ndarray:

@@ -62,7 +62,7 @@ class Client:
         return list(self._get("/v1/networks")["networks"])
 
     def upload(self, id: str, network: Network) -> None:
-        """Make a loaded network resident, with its groups and probabilities."""
+        """Make a loaded network resident, with its groups, probabilities and timed contacts."""
         arcs, labels = network.arcs, np.array(list(map(plain, network.labels)), object)
         ends = np.column_stack([arcs.sources(), arcs.targets])
         once = (ends[:, 0] < ends[:, 1]) | arcs.directed
@@ -74,6 +74,15 @@ class Client:
             "probabilities": None if arcs.probabilities is None else arcs.probabilities[once].tolist(),
             "overlap": network.partition.table is not None,
         }
+        if log := network.contacts:  # Times go from the first, since a double cannot hold every nanosecond.
+            first = log.times[0].item()
+            document |= {
+                "edges": labels[np.column_stack([log.senders, log.receivers])].tolist(),
+                "probabilities": None if log.probabilities is None else log.probabilities.tolist(),
+                "times": (log.times - first)[log.moments].tolist(),
+                "start": log.start if log.start in (None, "any") else log.start - first,
+                "duration": log.duration,
+            }
         attributes: dict[str, Any] = {}
         for one in network.partition.by_attribute():
             groups = attributes[one.name] = {str(label): [] for label in labels}

@@ -6,6 +6,7 @@ import sys
 import tempfile
 import time
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -35,26 +36,18 @@ def _people(labels: object, groups: np.ndarray, degrees: np.ndarray) -> pd.DataF
     )
 
 
-def _planned(network: gpufair.Network, keywords: dict[str, object]) -> tuple[float, object, object]:
+def _planned(network: gpufair.Network, keywords: dict[str, object]) -> tuple[float, object]:
     started = time.perf_counter()
     planner = make_planner(Problem.of(network, keywords), {}, 0, Hardware())
     result = planner.solve()
-    return time.perf_counter() - started, planner.judge, result
+    return time.perf_counter() - started, result
 
 
-def _written(judge: object, result: object) -> tuple[float, float]:
+def _written(result: Any) -> tuple[float, float]:
     """The seconds to write the folder, with its imports, and the page's MB."""
     started = time.perf_counter()
-    from gpufair.problem.yardsticks import yardsticks
-    from gpufair.report.front.folder import save
-    from gpufair.report.front.record import make_record
-
     with tempfile.TemporaryDirectory() as folder:
-        others = yardsticks(judge, 0, {})
-        record = make_record(result, "", {}, None) | {
-            "comparisons": {n: p.to_dict() for n, p in others.items()}
-        }
-        save(Path(folder), judge, result, record, others, {})
+        result.save(folder)
         return time.perf_counter() - started, (Path(folder) / "front.html").stat().st_size / 1e6
 
 
@@ -78,9 +71,9 @@ def one_network(name: str) -> None:
     }
     for warming in ({}, {"hops": None, "at_least": ["0:1"]}):  # They load the kernels and the solver.
         gpufair.plan(gpufair.load("lesmis"), 3, **warming)
-    without, judge, result = _planned(plain, {"k": k, **asked})
+    without, result = _planned(plain, {"k": k, **asked})
     with_all = _planned(rich, {"k": k, **asked, **everything})[0]
-    print(json.dumps([without, with_all, with_all / without, *_written(judge, result)]))
+    print(json.dumps([without, with_all, with_all / without, *_written(result)]))
 
 
 def options() -> None:

@@ -13,7 +13,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -63,9 +63,16 @@ def in_python(solver: str, network: gpufair.Network, k: int, **options: object) 
     if solver == "imm" and not find_spec("pynetim"):
         return Entry([], absence="pynetim is not installed")
     with tempfile.TemporaryDirectory() as folder:
-        network.partition  # noqa: B018  (Communities are detected before the clock starts.)
+        # Communities are detected before the clock starts, and a release knows of no origin.
         (Path(folder) / "task").write_bytes(
-            pickle.dumps(("plan" if solver == "release" else solver, network, k, options))
+            pickle.dumps(
+                (
+                    "plan" if solver == "release" else solver,
+                    replace(network, grouping=network.partition, origin=None),
+                    k,
+                    options,
+                )
+            )
         )
         # The working folder comes first on the child's path, and so decides which gpufair it imports.
         run = f"import runpy; runpy.run_path({__file__!r}, run_name='__main__')"

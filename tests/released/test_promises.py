@@ -1,4 +1,4 @@
-"""Everything in `stored/` was written by release b4eb591."""
+"""Everything in `stored/` was written by release b4eb591, and everything in `ff68b76/` by that one."""
 
 import json
 import shutil
@@ -14,6 +14,7 @@ from gpufair.moved import MOVED
 from tests.released.surface import surface
 
 STORED = Path(__file__).parent / "stored"
+LATEST = Path(__file__).parent / "ff68b76"
 FRONTS = json.loads((STORED / "fronts.json").read_text())
 
 
@@ -22,11 +23,12 @@ def stored(tmp_path):
     return Path(shutil.copytree(STORED, tmp_path / "stored"))
 
 
-def test_every_name_keyword_default_flag_and_route_is_still_there():
+@pytest.mark.parametrize("release", [STORED, LATEST])
+def test_every_name_keyword_default_flag_and_route_is_still_there(release):
     now = surface()
     lost = {
         name: sorted(missing)
-        for name, parts in json.loads((STORED / "names.json").read_text()).items()
+        for name, parts in json.loads((release / "names.json").read_text()).items()
         if (missing := set(parts) - set(now[name]))
     }
     assert lost == {}
@@ -34,7 +36,8 @@ def test_every_name_keyword_default_flag_and_route_is_still_there():
 
 def test_what_is_exported_is_on_purpose():
     assert (
-        " ".join(gpufair.__all__) == "Evaluator InputError Network Scores explain load optimise plan register"
+        " ".join(gpufair.__all__)
+        == "Evaluator InputError Network Scores explain fit load load_result optimise plan register"
     )
 
 
@@ -67,6 +70,35 @@ def test_a_result_folder_opens(cli, stored):
         record.keys() - {"comparisons"} <= again.keys()
         and record["settings"].keys() <= again["settings"].keys()
     )
+
+
+def test_the_same_seed_gives_the_same_samples(lesmis):
+    stored = json.loads((LATEST / "sampled.json").read_text())
+    for case, counts in stored["counts"].items():
+        evaluator = gpufair.Evaluator(lesmis, samples=50, seed=4, **json.loads(case))
+        assert (evaluator.evaluate([[0, 5, 9], [11, 48, 73]]).reach * 50).round().tolist() == counts
+    for algorithm, front in stored["fronts"].items():
+        found = gpufair.optimise(lesmis, 3, 0.1, algorithm, seed=4, hops=3, population=10, iterations=6)
+        assert [[list(point.seeds), point.spread] for point in found.best.front] == front
+
+
+@pytest.mark.parametrize("folder", [STORED / "result", LATEST / "plan"])
+def test_a_folder_of_each_release_opens_whole_and_plans_again(cli, folder):
+    record, result = json.loads((folder / "result.json").read_text()), gpufair.load_result(folder)
+    run, kept = result.best, record["runs"][0]
+    assert [point.to_dict() for point in run.front] == kept["front"] and run.choices() == kept["choices"]
+    assert run.certified_share == pytest.approx(kept["certified_share"])
+    assert [step.to_dict() for step in result.curve] == record.get("curve", [])
+    assert {name: point.to_dict() for name, point in result.comparisons.items()} == record["comparisons"]
+    assert cli("explain", folder, "--json").json["results"][0]["spread"] == result.chosen.spread
+    again = cli("plan", folder, "--json").json
+    assert again["runs"][0]["front"][0]["spread"] >= 0.98 * run.widest.spread
+    assert all(
+        again["settings"].get(name) == record["settings"].get(name)
+        for name in ("p", "k", "budget", "at_least")
+    )
+    result.save("copy")
+    assert gpufair.load_result("copy") == result
 
 
 def test_an_experiment_resumes_from_its_config_and_reports(cli, stored):

@@ -1,5 +1,6 @@
 import httpx
 import numpy as np
+import pandas as pd
 import pytest
 import torch
 from pymoo.algorithms.moo.nsga2 import NSGA2
@@ -100,3 +101,18 @@ def test_pymoo_finds_the_same_front_through_either_evaluator(client, lesmis):
     np.testing.assert_array_equal(remote.F, local.F)
     assert remote.F[:, 0].min() < 1.05 * remote.history[0].pop.get("F")[:, 0].min()
     assert all(len(set(seeds) & set(lesmis.labels)) == 5 for seeds in remote.problem.labels(remote.X))
+
+
+@pytest.mark.parametrize("window", [{"start": 3, "duration": 4}, {"start": "any"}])
+def test_timed_contacts_score_as_they_do_here(client, window):
+    log = pd.DataFrame({"from": [1, 2, 3, 4, 1], "to": [2, 3, 4, 5, 5], "t": [4, 5, 5, 9, 2]})
+    network = gpufair.load(log, list("aabbb"), time_column="t", **window)
+    client.upload("timed", network)
+    try:
+        there = client.evaluator("timed", p=0.7, hops=None, samples=50).evaluate([[1], [3]])
+        here = gpufair.Evaluator(network, 0.7, None, 50).evaluate(network.index([[1], [3]]))
+        assert np.array_equal(there.reach, here.reach)
+        with pytest.raises(gpufair.InputError, match="no closed form"):
+            client.evaluator("timed", samples="exact").evaluate([[1]])
+    finally:
+        client.delete("timed")

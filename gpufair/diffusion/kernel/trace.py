@@ -4,7 +4,7 @@ It draws the same masks as the counting kernels, and follows them with the front
 """
 
 from copy import copy
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -98,8 +98,15 @@ class Tracer:
     ) -> None:
         self.nodes = model.network.num_nodes
         self.hops, self.worth, self.turnout = min(hops or self.nodes, self.nodes), worth, turnout
-        self.masks, self.offsets = Masks.of(model), model.network.arcs.offsets.copy()
-        self._scratch = Spares(partial(_scratch, self.nodes))
+        self.model, self._scratch = model, Spares(partial(_scratch, self.nodes))
+
+    @cached_property
+    def _graph(self) -> tuple[Masks, np.ndarray]:
+        return Masks.of(self.model), self.model.network.arcs.offsets.copy()
+
+    def _add(self, seeds: tuple[np.ndarray, ...], keys: np.ndarray, *tally: np.ndarray) -> None:
+        """The arguments are those of `_trace`: `seeded`, `chosen` and `turnout`; then `slots`, `worth` and `totals`."""
+        self._scratch.lend(lambda scratch: _trace(*self._graph, *scratch, *seeds, keys, self.hops, *tally))
 
     def run(
         self, seeds: np.ndarray, key: np.ndarray, batches: list[range], slots: np.ndarray, layers: int = 1
@@ -126,9 +133,7 @@ class Tracer:
             keys, sets = derive(key, np.array(batches[at])), min(SETS, len(seeds) - first)
             totals = np.zeros((layers, count, sets + -sets % _LANES), np.int64)
             turnout = np.ones(len(seeded)) if self.turnout is None else self.turnout[seeded]
-            both_keys = np.stack([keys, derive(keys, 0)], 1)
-            given = seeded, chosen, turnout, both_keys, self.hops, slots, amounts, totals
-            self._scratch.lend(lambda scratch: _trace(self.masks, self.offsets, *scratch, *given))
+            self._add((seeded, chosen, turnout), np.stack([keys, derive(keys, 0)], 1), slots, amounts, totals)
             found[at, :, first : first + sets] = totals[..., :sets].transpose(0, 2, 1) / unit
 
         in_parallel(work, len(tiles) * len(batches))

@@ -35,7 +35,11 @@ def _member(names: list[str], likely: list[str], kind: str, reading: Reading) ->
     if asked := reading.take("member"):
         return one_of(kind, asked, names)
     if len(likely) != 1:
-        cure = "Save the one to read as a file of its own." if reading.prefix else "Name one with --member."
+        cure = (
+            "Save it as a file of its own."
+            if reading.prefix == "list-"
+            else f"Name one with {reading.flag('member')}."
+        )
         raise InputError(f"it is not clear which {kind} to read, of {listing(names) or 'none'}. {cure}")
     reading.note(f"Read the {kind} {quoted(likely[0])}.")
     return likely[0]
@@ -69,7 +73,7 @@ def read_xlsx(content: bytes, reading: Reading) -> Table:
     ]
     if not len(table):
         raise InputError("the sheet is empty.")
-    return table
+    return replace(table, typed=True)
 
 
 def read_parquet(content: bytes, reading: Reading) -> Table:
@@ -104,8 +108,7 @@ def table_from_frame(frame: Any, reading: Reading) -> Table:
     else:
         frame = frame.reset_index(allow_duplicates=True) if frame.index.names != [None] else frame
         names = [str(name) for name in frame.columns]
-        values = frame.astype(object).where(frame.notna(), None)
-        columns = [pa.array(map(_cell, values.iloc[:, at]), pa.string()) for at in range(len(names))]
+        columns = [_series_as_text(frame.iloc[:, at]) for at in range(len(names))]
     count, width = len(frame), len(names)
     if not count or not width:
         raise InputError("the table is empty.")
@@ -114,13 +117,21 @@ def table_from_frame(frame: Any, reading: Reading) -> Table:
     filled = np.any([pc.binary_length(column).to_numpy() > 0 for column in columns], axis=0)
     if not filled.any():
         raise InputError("the table is empty.")
-    return replace(Table(pa.chunked_array([rows.filter(filled)]), np.flatnonzero(filled) + 1), header=names)
+    return Table(pa.chunked_array([rows.filter(filled)]), np.flatnonzero(filled) + 1, names, typed=True)
+
+
+def _series_as_text(series: Any) -> pa.Array:
+    if series.dtype.kind in "iuM":
+        return _as_text(pa.chunked_array([pa.array(series)]).combine_chunks())
+    return pa.array(map(_cell, series.astype(object).where(series.notna(), None)), pa.string())
 
 
 def _as_text(column: pa.Array) -> pa.Array:
     column.validate(full=True)
     if pa.types.is_integer(column.type) or column.type in (pa.string(), pa.large_string()):
         return pc.utf8_trim_whitespace(column.cast(pa.string()).fill_null(""))
+    if pa.types.is_timestamp(column.type):
+        return column.cast(pa.timestamp("us", column.type.tz), safe=False).cast(pa.string()).fill_null("")
     return pa.array(map(_cell, column.to_pylist()), pa.string())
 
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, fields
 from typing import Any
 
 from gpufair.errors import InputError, LimitError, number_between, one_of, quoted
+from gpufair.network.amounts import DECIMAL_MARKS
 from gpufair.network.labels import is_blank, label_text
 from gpufair.network.raw import Doubt
 
@@ -49,6 +50,7 @@ _OPTIONS = (
     "tie_column",
     "missing",
     "two_mode",
+    *("time_column", "where", "site_column", "split", "ignore_column"),
 )
 
 
@@ -66,9 +68,18 @@ class Reading:
     encoding: str | None = None
     member: str | None = None
     tie_column: str | None = None
-    missing: str | None = None
+    missing: str | list[str] | None = None
     two_mode: bool = False
     p_from_counts: float | str | None = None
+    time_column: str | None = None
+    time_format: str | None = None
+    where: Any = None
+    site_column: str | None = None
+    split: str | None = None
+    ignore_column: Any = None
+    decimal: str | None = None
+    wanted: Sequence[str] = ()  # The node attributes that are to give the groups.
+    coded_cells: bool = False  # Whether `missing` was applied to a matrix's cells.
     prefix: str = ""
     limits: Limits = field(default_factory=Limits.from_environment)
     notes: list[str] = field(default_factory=list)
@@ -77,6 +88,39 @@ class Reading:
     def __post_init__(self) -> None:
         if self.p_from_counts not in (None, "share"):
             number_between("--p-from-counts, unless it is 'share',", self.p_from_counts, 0, 1)
+        if self.decimal is not None:
+            one_of("value of --decimal", self.decimal, DECIMAL_MARKS)
+
+    @property
+    def marks(self) -> set[str]:
+        """What stands for no value."""
+        if self.missing is None:
+            return set()
+        several = (
+            self.missing if isinstance(self.missing, list | tuple | set) else str(self.missing).split(",")
+        )
+        return {"", str(self.missing), *(label_text(mark).strip() for mark in several)}
+
+    @property
+    def conditions(self) -> dict[str, list[str]]:
+        """The values that `--where` allows in each column."""
+        where = self.take("where") or ()
+        if isinstance(where, Mapping):
+            return {str(name): list(map(label_text, _as_list(values))) for name, values in where.items()}
+        found: dict[str, list[str]] = {}
+        for text in _as_list(where):
+            name, equals, value = str(text).partition("=")
+            if not equals or not name:
+                raise InputError(f"--where takes COLUMN=VALUE, not {quoted(text)}.")
+            found.setdefault(name.strip(), []).append(value.strip())
+        return found
+
+    @property
+    def ignored(self) -> list[str]:
+        return list(map(str, _as_list(self.take("ignore_column") or ())))
+
+    def decimal_mark(self, of_the_file: str | None) -> str | None:
+        return of_the_file if self.decimal is None else DECIMAL_MARKS[self.decimal]
 
     def take(self, option: str) -> Any:
         self.taken.add(option)
@@ -116,6 +160,10 @@ class Reading:
                 raise InputError(f"the {problem}, so it cannot label them.")
             self.note(f"The {problem}, so it does not label them.")
         return None
+
+
+def _as_list(given: Any) -> list[Any]:
+    return list(given) if isinstance(given, list | tuple | set) else [given]
 
 
 @contextmanager

@@ -172,6 +172,11 @@ def _guess(sample: list[str]) -> str:
             shares[mark] = sum(len(row) > 1 for row in rows) / len(rows)
     # The first of the marks wins a near tie: a semicolon file has decimal commas in most rows.
     mark = next(mark for mark, share in shares.items() if share >= 0.7 * max(shares.values()))
+    if (
+        lines and mark not in lines[0]
+    ):  # Then it may only keep apart the items of a cell, under a header without it.
+        widths = {other: {len(split_line(line, other)) for line in lines} for other in shares}
+        mark = next((other for other in shares if len(widths[other]) == 1 and widths[other] != {1}), mark)
     if shares[mark] < 0.5 or (mark != "\t" and _is_within_names(lines, mark)):
         return " "
     if mark == "," and all(_SPACED_EDGE.fullmatch(line.strip()) for line in body):

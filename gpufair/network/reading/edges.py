@@ -10,15 +10,20 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from gpufair.errors import InputError, counted, listing
+from gpufair.network.amounts import as_strengths
+from gpufair.network.guessing.counts import strip_counts
+from gpufair.network.guessing.ends import end_columns
+from gpufair.network.guessing.header import strip_header, without_questions
+from gpufair.network.guessing.kinds import NOBODY, items_of
+from gpufair.network.guessing.unused import account_for_columns
 from gpufair.network.labels import MISSING
 from gpufair.network.raw import RawGraph
 from gpufair.network.reading.context import Reading
-from gpufair.network.reading.counts import strip_counts
 from gpufair.network.reading.endpoints import from_columns
-from gpufair.network.reading.header import end_columns, strip_header
+from gpufair.network.reading.node_columns import at_sites, node_attributes
 from gpufair.network.reading.table import Table, is_number
-from gpufair.network.reading.ties import as_probabilities, as_strengths, real_ties
-from gpufair.network.reading.unused import doubt_columns
+from gpufair.network.reading.ties import as_probabilities, matching, real_ties
+from gpufair.network.times import read_times
 
 
 def read_edges(table: Table, reading: Reading, in_memory: bool = False) -> RawGraph:
@@ -36,9 +41,23 @@ def read_edges(table: Table, reading: Reading, in_memory: bool = False) -> RawGr
     if not len(table):
         raise InputError("it has a header but no edges.")
     table = _without_repeated_headers(table, reading)
-    ends = list(end_columns(table, reading))
-    _check_widths(table, max(ends) if len(ends) == 2 and reading.missing is None else 0, reading)
-    raw, rows = _between(table, ends, reading)
+    options = {"time_column": reading.take("time_column"), "site_column": reading.take("site_column")}
+    time, site = (
+        None if name is None else table.find(name, reading.flag(option)) for option, name in options.items()
+    )
+    conditions = {table.find(name, "--where"): allowed for name, allowed in reading.conditions.items()}
+    taken = {time, site, *conditions, *(table.find(name, "--ignore-column") for name in reading.ignored)}
+    used = {at for at in taken if at is not None}
+    ends = list(end_columns(table, reading, used))
+    if used & set(ends) - conditions.keys():
+        raise InputError(
+            f"column {table.names()[min(used & set(ends))]!r} cannot be both an end and something else."
+        )
+    table = _chosen_rows(without_questions(table, ends, reading), conditions, reading)
+    _check_widths(
+        table, max(ends) if len(ends) == 2 and reading.missing is reading.split is None else 0, reading
+    )
+    raw, rows = _between(table, ends, site, reading)
     if not in_memory:
         _check_stray_text(table, raw, rows, reading)
     if table.header is None and reading.header is None:
@@ -53,8 +72,19 @@ def read_edges(table: Table, reading: Reading, in_memory: bool = False) -> RawGr
                 first, f"They stand only on {table.place(0)}. If that is no edge, use --header."
             )
 
-    used = {*ends, *_take_values(table, raw, rows, ends, reading)}
+    raw.attributes, of_nodes = node_attributes(table, raw, rows, ends, site, reading)
+    if time is not None:
+        cells, lines = (
+            (table.column(time), table.lines)
+            if rows is None
+            else (table.column(time).take(rows), table.lines[rows])
+        )
+        raw.times, raw.clock = read_times(
+            cells, reading.time_format, reading.decimal_mark(table.decimal), lines
+        )
+    used |= {*ends, *of_nodes, *_take_values(table, raw, rows, ends, reading)}
     names = table.names()
+    raw.edge_attributes = tuple(name for at, name in enumerate(names) if at not in ends and name)
     unused = [name for at, name in enumerate(names) if at not in used and name]
     reading.note(
         f"Read {counted(len(table), 'row')} as an edge list, from columns "
@@ -62,7 +92,7 @@ def read_edges(table: Table, reading: Reading, in_memory: bool = False) -> RawGr
         + (f"; did not use {listing(unused)}." if unused else ".")
     )
     if len(raw.sources):
-        doubt_columns(table, raw, ends, used, reading)
+        account_for_columns(table, raw, ends, used, reading)
     _compare_with_comments(table, raw, reading)
     if declared is not None and isinstance(raw.labels, np.ndarray) and declared > len(raw.labels):
         reading.check_nodes(declared)
@@ -87,12 +117,29 @@ def _untransposed(table: Table, reading: Reading) -> Table:
     return replace(Table.of(pairs, [table.lines[0]] * len(pairs)), header=["source", "target"])
 
 
-def _between(table: Table, ends: list[int], reading: Reading) -> tuple[RawGraph, np.ndarray | None]:
+def _chosen_rows(table: Table, conditions: dict[int, list[str]], reading: Reading) -> Table:
+    if not len(table):
+        raise InputError("it has a header but no edges.")
+    if not conditions:
+        return table
+    kept = np.logical_and.reduce(
+        [matching(table.column(at), table.names()[at], allowed) for at, allowed in conditions.items()]
+    )
+    if not kept.any():
+        raise InputError("no row meets every --where.")
+    reading.note(f"Kept {int(kept.sum()):,} of {counted(len(table), 'row')} (--where).")
+    return table.keep(kept)
+
+
+def _between(
+    table: Table, ends: list[int], site: int | None, reading: Reading
+) -> tuple[RawGraph, np.ndarray | None]:
     """The graph; and `[records]`, the row of each, unless there is one for each row."""
     columns, names = [table.column(at) for at in ends], table.names()
     if len(table) and max(ends) >= len(names):
         raise InputError(f"{table.place(0)} lacks one end of its edge, and so does every other row.")
-    for column in columns[: 1 if len(ends) > 2 else 2] if reading.missing is None else ():
+    mark, plain = reading.take("split"), len(ends) == 2 and reading.split is None
+    for column in columns[: 1 + plain] if reading.missing is None else ():
         if (at := pc.index(column, "").as_py()) >= 0:
             raise InputError(
                 f"{table.place(at)} lacks one end of its edge. Complete the row; or, if a blank means nobody, "
@@ -103,28 +150,44 @@ def _between(table: Table, ends: list[int], reading: Reading) -> tuple[RawGraph,
             names[at] if table.header and names[ends[0]] != names[ends[1]] else side
             for at, side in zip(ends, ("source", "target"), strict=False)
         ]
-        marks = pa.array(["", *str(reading.missing or "").split(",")])
+        marks = pa.array(["", *reading.marks])
         columns = [
             pc.if_else(
                 pc.is_in(column, marks), column, pc.binary_join_element_wise(kinds[at > 0], column, ":")
             )
             for at, column in enumerate(columns)
         ]
-    if len(ends) == 2:
-        return from_columns(columns[0], columns[1], reading), None
+    rows = None if plain else np.tile(np.arange(len(table)), len(ends) - 1)
+    sources, targets = columns[:2]
+    if rows is not None:
+        targets = pa.chunked_array([chunk for column in columns[1:] for chunk in column.chunks], pa.string())
+        if mark is not None:
+            lists = [
+                items_of(cell, {"space": " "}.get(mark, mark) or " ") or [""] for cell in targets.to_pylist()
+            ]
+            targets = pa.chunked_array([[item for items in lists for item in items]], pa.string())
+            rows = np.repeat(rows, list(map(len, lists)))
+        sources = sources.take(rows)
+    if site is not None:
+        sites = table.column(site) if rows is None else table.column(site).take(rows)
+        if (at := pc.index(table.column(site), "").as_py()) >= 0:
+            raise InputError(f"{table.place(at)} has no site. Complete the row.")
+        sources, targets = (at_sites(ids, sites, reading.marks) for ids in (sources, targets))
+    if rows is None:
+        return from_columns(sources, targets, reading), None
     # A blank answer becomes a loop, so that someone who names nobody is still a node, and is then taken out.
-    targets = pa.chunked_array([chunk for column in columns[1:] for chunk in column.chunks], pa.string())
-    sources, blank = pa.chunked_array(columns[0].chunks * (len(ends) - 1), pa.string()), pc.equal(targets, "")
+    blank = pc.equal(targets, "")
     raw = from_columns(sources, pc.if_else(blank, sources, targets), reading)
     raw.keep_edges(given := ~blank.to_numpy())
-    return raw, np.flatnonzero(given) % len(table)
+    raw.answers = True
+    return raw, rows[given]
 
 
 def _take_values(
     table: Table, raw: RawGraph, rows: np.ndarray | None, ends: list[int], reading: Reading
 ) -> list[int]:
     """Leave out the rows that are no ties, and take the probabilities. Returns the columns that this used."""
-    dynamic = (
+    dynamic = reading.time_column is None and (
         any(re.match(r"%\s*a?sym\s+dynamic\b", line) for line in table.comments) and table.widths.min() > 2
     )
     tie, probability, used = reading.take("tie_column"), reading.take("p_column"), []
@@ -143,7 +206,9 @@ def _take_values(
         rows, used = rows[kept], [at]
     if probability is not None:
         values, at = _values(table, probability, "--p-column")
-        raw.probabilities = as_probabilities([values[row] for row in rows], reading, table.lines[rows])
+        raw.probabilities = as_probabilities(
+            [values[row] for row in rows], reading, table.lines[rows], table.decimal
+        )
         used.append(at)
     if set(used) & set(ends):
         flag = "--p-column" if probability and used[-1] in ends else "--tie-column"
@@ -176,7 +241,7 @@ def _without_repeated_headers(table: Table, reading: Reading) -> Table:
     )
     if same.all():
         raise InputError("it has a header but no edges.")
-    return Table(table.rows.filter(~same), table.lines[~same], table.header, table.comments, table.spaced)
+    return table.keep(~same)
 
 
 def _check_widths(table: Table, last_end: int, reading: Reading) -> None:
@@ -206,12 +271,20 @@ def _check_widths(table: Table, last_end: int, reading: Reading) -> None:
 
 def _check_stray_text(table: Table, raw: RawGraph, origins: np.ndarray | None, reading: Reading) -> None:
     """A last row of words under numbered nodes is a footer more often than an edge."""
-    if isinstance(raw.labels, np.ndarray) or reading.format == "edges" or reading.missing or len(table) < 5:
+    if (
+        isinstance(raw.labels, np.ndarray)
+        or reading.site_column
+        or reading.format == "edges"
+        or reading.missing
+        or len(table) < 5
+    ):
         return
     worded = [
         node
         for node, label in enumerate(raw.labels)
-        if not is_number(str(label)) and str(label).lower() not in ("", *MISSING)
+        if not is_number(str(label))
+        and str(label).lower() not in ("", *MISSING, *NOBODY)
+        and not re.fullmatch("[0-9;|, ]+", str(label))
     ]
     rows = np.flatnonzero(np.isin(raw.sources, worded) | np.isin(raw.targets, worded))
     if len(rows) == 1:

@@ -1,12 +1,14 @@
 """Tell a file's format, by its content first and its name second, and hand it to that format's reader."""
 
 import re
+from collections.abc import Callable
+from functools import partial
 from pathlib import PurePath
 from typing import Any
 
 from gpufair.errors import InputError, one_of
 from gpufair.network.raw import RawGraph
-from gpufair.network.reading import binary, matrices, neighbours
+from gpufair.network.reading import binary, matrices, neighbours, ucinet
 from gpufair.network.reading.context import Reading
 from gpufair.network.reading.delimited import read_delimited
 from gpufair.network.reading.dot import read_dot
@@ -17,10 +19,15 @@ from gpufair.network.reading.graphml import read_graphml
 from gpufair.network.reading.node_link import read_json
 from gpufair.network.reading.pajek import read_pajek
 from gpufair.network.reading.source import name_of, read_bytes, unpack
+from gpufair.network.reading.statistics import MAGIC, read_statistics
 from gpufair.network.reading.table import Table
 from gpufair.network.reading.text import to_utf8
 
-_BINARY_TABLES = {"xlsx": binary.read_xlsx, "parquet": binary.read_parquet}
+_BINARY_TABLES: dict[str, Callable[[bytes, Reading], Table]] = {
+    "xlsx": binary.read_xlsx,
+    "parquet": binary.read_parquet,
+    **{kind: partial(read_statistics, kind) for kind in MAGIC},
+}
 _BINARY_GRAPHS = {"npz": binary.read_npz, "mat": binary.read_mat}
 _TEXT_GRAPHS = {
     "mtx": matrices.read_matrix_market,
@@ -31,6 +38,8 @@ _TEXT_GRAPHS = {
     "dot": read_dot,
     "pajek": read_pajek,
     "metis": neighbours.read_metis,
+    "dl": ucinet.read_dl,
+    "vna": ucinet.read_vna,
 }
 _DIALECTS = {"csv": None, "tsv": "\t", "edgelist": None}
 FORMATS = (
@@ -81,8 +90,11 @@ def read_graph(source: Any, reading: Reading) -> RawGraph:
     layout = asked or kind
     if layout == "adjlist" or (layout is None and neighbours.has_colons(table)):
         return neighbours.read_adjacency_list(table, reading)
-    may_be_grid = layout not in ("edges", "edgelist", "edge-index") and reading.source_column is None
-    if may_be_grid and (grid := matrices.find_grid(table, insist=layout == "matrix")):
+    may_be_grid = (
+        layout not in ("edges", "edgelist", "edge-index")
+        and reading.source_column is reading.time_column is None
+    )
+    if may_be_grid and (grid := matrices.find_grid(table, reading, insist=layout == "matrix")):
         return matrices.read_grid(grid, reading)
     return read_edges(table, reading)
 
@@ -108,6 +120,8 @@ def _binary_kind(content: bytes) -> str | None:
         return "xlsx" if b"xl/workbook.xml" in content else "npz"
     if content.startswith(b"PAR1") and (content.endswith(b"PAR1") or b"\0" in content[:200]):
         return "parquet"
+    if kind := next((kind for kind, magic in MAGIC.items() if re.match(magic, content)), None):
+        return kind
     return "mat" if re.match(rb"MATLAB [0-9.]+ MAT-file", content) else None
 
 
@@ -137,8 +151,10 @@ def _text_kind(content: bytes, name: str) -> str | None:
         return "dot"
     if re.search(rb"(?m)^[ \t]*graph\s*\[", start[:4096]):
         return "gml"
-    if re.match(rb"(?i:dl\s+n\s*=)|p (edge|col|sp) [0-9]", start):
-        raise InputError("it is UCINET DL or DIMACS, which gpufair does not read. Save it as an edge list.")
+    if ucinet.DL.match(start) or ucinet.VNA.match(start):
+        return "dl" if ucinet.DL.match(start) else "vna"
+    if re.match(rb"p (edge|col|sp) [0-9]", start):
+        raise InputError("it is DIMACS, which gpufair does not read. Save it as an edge list.")
     suffix = PurePath(name).suffix.lower()
     if suffix == ".mtx" and re.match(rb"([0-9]+)[ \t]+\1[ \t]+[0-9]+[ \t]*\n", start) and start[:2] != b"1 ":
         return "mtx"

@@ -14,7 +14,7 @@ def read_gexf(content: bytes, reading: Reading) -> RawGraph:
     if not (graphs := parse_xml(content, reading).findall("graph")):
         raise InputError("it is GEXF, but holds no graph.")
     graph, keys = graphs[choose_member([one.get("id", "") for one in graphs], "graph", reading)], {}
-    found = Declared(edge_defaults={"weight": 1.0})
+    found = Declared()
     for block in graph.findall("attributes"):
         domain = block.get("class", "node")
         for key in block.findall("attribute"):
@@ -47,5 +47,7 @@ def read_gexf(content: bytes, reading: Reading) -> RawGraph:
         found.add_edge(
             edge.get("source"), edge.get("target"), edge.get("type", usual) == "directed", values(edge)
         )
+    if any("weight" in edge[3] for edge in found.edges):
+        found.edge_defaults.setdefault("weight", 1.0)
     reading.note("Read as GEXF." + " Its times were not used." * (graph.get("mode") == "dynamic"))
     return found.to_raw(reading, ("label",), usual == "directed")

@@ -8,18 +8,21 @@ from typing import NamedTuple
 import numpy as np
 
 from gpufair.errors import InputError, counted, listing, quoted
+from gpufair.network.amounts import NO, YES, as_number
+from gpufair.network.guessing.ends import named_ends
+from gpufair.network.guessing.kinds import NOBODY, OF_A_PERSON, SITE, TOTAL, matrix_codes
+from gpufair.network.guessing.readings import ask, flag
 from gpufair.network.labels import fold_floats, label_text, typed
-from gpufair.network.raw import RawGraph, as_number
+from gpufair.network.raw import RawGraph
 from gpufair.network.reading.context import Reading, parsing
 from gpufair.network.reading.delimited import read_delimited
 from gpufair.network.reading.endpoints import as_integers
-from gpufair.network.reading.header import named_ends
 from gpufair.network.reading.libraries import from_sparse
 from gpufair.network.reading.table import Table, is_number, simple_name
 from gpufair.network.reading.ties import apply_values
 
 BANNER = re.compile(rb"\s*%*\s*Matrix\s?Market([^\n]*)", re.I)
-_MOST_OTHERS = 6
+_CELLS = {"": 0, "0": 0, "-": 0} | dict.fromkeys(NO, 0) | dict.fromkeys(YES, 1)
 
 
 def read_matrix_market(content: bytes, reading: Reading) -> RawGraph:
@@ -113,7 +116,7 @@ class Grid(NamedTuple):
     others: dict[str, list[str]]
 
 
-def find_grid(table: Table, insist: bool) -> Grid | None:
+def find_grid(table: Table, reading: Reading, insist: bool) -> Grid | None:
     if table.header is None:
         titles = next((at for at, row in enumerate(table.head) if sum(map(bool, row)) > 1), 0)
         table = table.after(titles)
@@ -130,17 +133,17 @@ def find_grid(table: Table, insist: bool) -> Grid | None:
         raise InputError("it has one row, which looks like a header, and nothing under it.")
     if size > 1 and len(top) in (size + 1, size + 2) and top[-1] == "" and (body.widths == len(top)).all():
         top, body = _without_last_column(top, body)
-    if size > 1 and size <= len(top) <= size + _MOST_OTHERS and body.widths.max() - len(top) in (0, 1):
+    if 1 < size <= len(top) and body.widths.max() - len(top) in (0, 1):
         # Three rows of three numbers are an edge list with weights, unless the corner is empty.
-        grid = _labelled(top[len(top) + 1 - body.widths.max() :], body)
+        grid = _labelled(top[len(top) + 1 - body.widths.max() :], body, is_number(top[0]), reading)
         if grid and (insist or size > 2 or not (is_number(top[0]) or grid.others)):
             return grid
-    if size > 2 and len(top) == size == len(set(top)) and (insist or _is_adjacency(body)):
+    if size > 2 and len(top) == size == len(set(top)) and (insist or _is_adjacency(body, reading)):
         return Grid(top, False, body, {})
     if (
         table.header is None
         and len(top) == len(table)
-        and (insist or (len(top) > 2 and _is_adjacency(table)))
+        and (insist or (len(top) > 2 and _is_adjacency(table, reading)))
     ):
         return Grid(None, False, table, {})
     if insist or _is_meant_as_grid(top, body.head):
@@ -151,7 +154,7 @@ def find_grid(table: Table, insist: bool) -> Grid | None:
     return None
 
 
-def _labelled(names: list[str], body: Table) -> Grid | None:
+def _labelled(names: list[str], body: Table, may_be_edges: bool, reading: Reading) -> Grid | None:
     """Column labels may differ from the rows' in case, or as R changes them: `X11` for `11`, and `.` for a space."""
     rows = _labels(body.column(0).to_pylist())
     for key in (str, lambda label: re.sub("^x(?=[0-9])", "", simple_name(label))):
@@ -161,13 +164,37 @@ def _labelled(names: list[str], body: Table) -> Grid | None:
         if len(of_rows) == len(rows) == len(kept) == len({found[at] for at in kept}):
             if len(kept) == len(names):
                 return Grid([str(label) for label in found], True, body, {})
-            if all(map(is_number, (*rows, *names))):
+            if may_be_edges and all(map(is_number, (*rows, *names))):
                 return None
             columns = [body.column(at).to_pylist() for at in range(len(names) + 1)]
-            cells = list(zip(columns[0], *(columns[at + 1] for at in kept), strict=True))
-            others = {name: columns[at + 1] for at, name in enumerate(names) if found[at] is None}
-            return Grid([str(found[at]) for at in kept], True, Table.of(cells, body.lines.tolist()), others)
+            people = sorted(kept + _absent(names, kept, columns[1:], reading))
+            cells = list(zip(columns[0], *(columns[at + 1] for at in people), strict=True))
+            others = {name: columns[at + 1] for at, name in enumerate(names) if at not in people}
+            return Grid(
+                [found[at] or names[at] for at in people], True, Table.of(cells, body.lines.tolist()), others
+            )
     return None
+
+
+def _absent(names: list[str], present: list[int], columns: list[list[str]], reading: Reading) -> list[int]:
+    """The columns without a row that are people who were named but not asked. The others describe each row."""
+    ties = {"", "0", "1", *(cell for at in present for cell in columns[at])}
+    absent = [
+        at
+        for at, name in enumerate(names)
+        if at not in present
+        and name
+        and name not in (*reading.wanted, *reading.ignored)
+        and set(columns[at]) <= ties
+        and not any(kind.fullmatch(simple_name(name)) for kind in (OF_A_PERSON, SITE, TOTAL))
+    ]
+    # One among the others shows that rows are missing. Those at the edge could be a yes/no attribute.
+    if absent and not any(present[0] < at < present[-1] for at in absent):
+        doubt = f"No row is named {listing([names[at] for at in absent])}. They were taken for absent people."
+        reading.warn(
+            ask(doubt, ("such a column describes each row", flag("--ignore-column", names[absent[0]])))
+        )
+    return absent
 
 
 def _labels(cells: Iterable[str]) -> list[str]:
@@ -198,10 +225,15 @@ def _is_meant_as_grid(top: list[str], rows: list[list[str]]) -> bool:
     return len(shared) > 1 or (top[0] == "" and len(top) == len(rows) + 1 and not named_ends(top))
 
 
-def _is_adjacency(table: Table) -> bool:
+def _is_adjacency(table: Table, reading: Reading) -> bool:
+    """A square of numbers with an empty diagonal, apart from any codes for no answer."""
     if not (table.widths == len(table)).all():
         return False
-    values = np.array([[as_number(cell) for cell in row] for row in table.rows.to_pylist()])
+    blank = {"na", *NOBODY, *(mark.lower() for mark in reading.marks)} - {""}
+    values = np.array(
+        [[0 if cell.lower() in blank else as_number(cell) for cell in row] for row in table.rows.to_pylist()]
+    )
+    values[np.isin(values, matrix_codes(values)) & (len(table) > 3)] = 0
     return bool(np.isin(values, (0, 1)).all() or (np.isfinite(values).all() and not values.diagonal().any()))
 
 
@@ -211,7 +243,7 @@ def read_grid(grid: Grid, reading: Reading) -> RawGraph:
     labels = _labels(names or map(str, range(len(body))))
     position = {label: node for node, label in enumerate(labels)}
     of_rows = _labels(body.column(0).to_pylist()) if labelled_rows else labels
-    sources, targets, values, lines = [], [], [], []
+    sources, targets, values, lines, marks = [], [], [], [], reading.marks
     for at, label in enumerate(of_rows):
         cells = body.row(at)[labelled_rows:]
         if len(cells) != len(labels):
@@ -219,21 +251,27 @@ def read_grid(grid: Grid, reading: Reading) -> RawGraph:
                 f"{body.place(at)} has {len(cells)} values, but the matrix has {len(labels)} columns."
             )
         for column, cell in enumerate(cells):
-            value = {"": 0, "0": 0, "-": 0, "false": 0, "true": 1, "x": 1}.get(cell.lower())
+            value = 0 if cell in marks else _CELLS.get(cell.lower())
             number = as_number(cell) if value is None else value
             if number != number and column != position[label]:
-                raise InputError(f"line {body.lines[at]} has {quoted(cell)} where the matrix needs a number.")
+                doubt = f"line {body.lines[at]} has {quoted(cell)} where the matrix needs a number."
+                raise InputError(ask(doubt, ("it means no answer", flag("--missing", cell))))
             if number and number == number:
                 sources.append(position[label])
                 targets.append(column)
                 values.append(number)
                 lines.append(body.lines[at])
     reading.note("Read as an adjacency matrix" + ("." if names else ", with nodes numbered from 0."))
-    if others:
-        reading.warn(
-            f"No row is named {listing(list(others))}, so that column was kept as an attribute, not a node."
+    if unexplained := [name for name in others if name not in (*reading.wanted, *reading.ignored)]:
+        doubt = (
+            f"No row is named {listing(unexplained)}, so that column was kept as an attribute, not a node."
         )
+        reading.warn(ask(doubt, ("that is right", flag("--ignore-column", unexplained[0]))))
     raw = RawGraph(typed(labels), np.array(sources, np.int32), np.array(targets, np.int32))
-    order = np.argsort([position[label] for label in of_rows])
-    raw.attributes = {name: [cells[at] for at in order] for name, cells in others.items()}
+    row_of = {label: at for at, label in enumerate(of_rows)}
+    raw.attributes = {
+        name: [cells[row_of[label]] if label in row_of else None for label in labels]
+        for name, cells in others.items()
+    }
+    reading.ignore_column = [name for name in reading.ignored if name not in others]
     return apply_values(raw, {"": np.array(values, float)}, reading, np.array(lines))

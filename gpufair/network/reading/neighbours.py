@@ -6,11 +6,11 @@ import numpy as np
 import pyarrow as pa
 
 from gpufair.errors import InputError, quoted
+from gpufair.network.guessing.ends import numbered_columns
 from gpufair.network.raw import RawGraph
 from gpufair.network.reading.context import Reading
 from gpufair.network.reading.delimited import split_line
 from gpufair.network.reading.endpoints import from_columns
-from gpufair.network.reading.header import numbered_columns
 from gpufair.network.reading.table import Table, is_number
 from gpufair.network.reading.ties import as_probabilities
 

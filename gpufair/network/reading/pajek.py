@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from gpufair.errors import InputError, quoted
+from gpufair.network.amounts import as_number
 from gpufair.network.labels import label_text, typed
-from gpufair.network.raw import RawGraph, as_number
+from gpufair.network.raw import RawGraph
 from gpufair.network.reading.context import Reading
 from gpufair.network.reading.declared import choose_member
 from gpufair.network.reading.delimited import split_line

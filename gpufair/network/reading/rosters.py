@@ -9,13 +9,14 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from gpufair.errors import InputError, counted, listing, one_of
+from gpufair.network.guessing.keyed import KEY_NAME, coded, key_and_values, strip_keyed_header, with_even_rows
 from gpufair.network.ids import Ids
 from gpufair.network.labels import match_key
 from gpufair.network.listings import Listing, as_ids, by_community
 from gpufair.network.partition import Attribute
 from gpufair.network.reading.binary import table_from_frame
 from gpufair.network.reading.context import Reading
-from gpufair.network.reading.keyed import KEY_NAME, coded, key_and_values, strip_keyed_header, with_even_rows
+from gpufair.network.reading.node_columns import at_sites, within_sites
 from gpufair.network.reading.table import Table, simple_name
 
 LAYOUTS = ("table", "communities", "order")
@@ -51,7 +52,8 @@ def read_roster(
     if layout == "communities":
         return _communities(table.after(1) if reading.take("header") else table, nodes, reading)
 
-    table = _without_counts(strip_keyed_header(table, nodes, reading), nodes, reading, overlap)
+    known = Ids([*nodes, *within_sites(nodes)]) if reading.site_column else nodes
+    table = _without_counts(strip_keyed_header(table, known, reading), nodes, reading, overlap)
     if overlap and table.header is None and not wanted and table.widths.max(initial=0) > 2:
         pairs = [
             ([row[0], cell], line)
@@ -60,13 +62,22 @@ def read_roster(
         ]
         table = Table.of([pair for pair, _ in pairs], [line for _, line in pairs])
     table = with_even_rows(table, reading)
-    key, values = key_and_values(table, nodes, reading, key_name, wanted)
     names = table.names()
+    site = next(
+        (at for at, name in enumerate(names) if simple_name(name) == simple_name(str(reading.site_column))),
+        None,
+    )
+    if reading.site_column is None or site is None:
+        key, values = key_and_values(table, nodes, reading, key_name, wanted)
+        ids = table.column(key)
+    else:
+        key, values = key_and_values(table, within_sites(nodes), reading, key_name, wanted, skipped={site})
+        ids = at_sites(table.column(key), table.column(site))
     attributes = [
         _attribute(names[at] if table.header or values[1:] else "", table.column(at)) for at in values
     ]
     columns = {name: table.column(at) for at, name in enumerate(names) if at != key}
-    return Listing(table.column(key), attributes, columns, table.lines)
+    return Listing(ids, attributes, columns, table.lines, reading.decimal_mark(table.decimal))
 
 
 def _attribute(name: str, cells: pa.ChunkedArray) -> Attribute:
@@ -127,7 +138,8 @@ def _in_order(table: Table, nodes: Ids, reading: Reading, wanted: list[str]) -> 
     attributes = [_attribute(names[at], table.column(at)) for at in columns]
     if not table.header and len(attributes) == 1:
         attributes = [replace(attributes[0], name="")]
-    return Listing(None, attributes, {name: table.column(at) for at, name in enumerate(names)}, table.lines)
+    columns_by_name = {name: table.column(at) for at, name in enumerate(names)}
+    return Listing(None, attributes, columns_by_name, table.lines, reading.decimal_mark(table.decimal))
 
 
 def _without_counts(table: Table, nodes: Ids, reading: Reading, overlap: bool) -> Table:

@@ -138,7 +138,11 @@ def _choose(names: list[str], wanted: str | None, reading: Reading) -> str:
         found = [name for name in names if not _NOT_DATA.search(name)]
         found = found if reading.prefix else [name for name in found if _GRAPH_NAME.search(name)] or found
     if len(found) != 1:
-        cure = "Unpack the one to read." if reading.prefix else "Name the one to read with --member."
+        cure = (
+            "Unpack the one to read."
+            if reading.prefix == "list-"
+            else f"Name the one to read with {reading.flag('member')}."
+        )
         raise InputError(f"the archive holds {listing(names) or 'nothing'}. {cure}")
     reading.note(f"Read {quoted(found[0])} from the archive.")
     return found[0]

@@ -10,6 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from gpufair.errors import InputError, listing, quoted
+from gpufair.network.amounts import decimal_mark
 
 ROWS = pa.list_(pa.string())
 SAMPLE_ROWS = 200
@@ -35,6 +36,7 @@ class Table:
         header: the column names, once they are known.
         comments: the comment lines above the first row.
         spaced: whether cells were split at spaces, so that a name may have been cut in two.
+        typed: whether its source held numbers as numbers, and not as text.
     """
 
     rows: pa.ChunkedArray
@@ -42,6 +44,7 @@ class Table:
     header: list[str] | None = None
     comments: list[str] = field(default_factory=list)
     spaced: bool = False
+    typed: bool = False
 
     @classmethod
     def of(cls, rows: Sequence[Sequence[str]], lines: Sequence[int]) -> "Table":
@@ -61,6 +64,23 @@ class Table:
     def widths(self) -> np.ndarray:
         """`[rows]`"""
         return np.asarray(pc.list_value_length(self.rows).to_numpy(), np.int32)
+
+    @cached_property
+    def decimal(self) -> str | None:
+        """The decimal mark that its first rows show. A number that was stored as one never ends as `1.200` does."""
+        cells = [cell for row in self.head for cell in row]
+        stored = self.typed and not any(
+            re.fullmatch(r"[0-9]+\.[0-9]{2}0|[0-9]+,[0-9]{3}", cell) for cell in cells
+        )
+        return decimal_mark(cells) or ("." if stored else None)
+
+    def cells(self, at: int) -> list[str]:
+        """Those of a column in the first rows, without the blank ones."""
+        return [row[at] for row in self.head if at < len(row) and row[at]]
+
+    def keep(self, rows: np.ndarray) -> "Table":
+        """Only those where `rows` `[rows]` is true."""
+        return replace(self, rows=self.rows.filter(rows), lines=self.lines[rows])
 
     def row(self, at: int) -> list[str]:
         return list(self.rows[int(at)].as_py())

@@ -56,6 +56,7 @@ class GuidedFairWolf(Optimiser):
     effort: Annotated[int, Field(ge=1)] = 10**8  # Iterations times arcs, at most. It binds past 10^6 arcs.
 
     noiseless: ClassVar[bool] = True
+    needs_closed_form: ClassVar[bool] = True
 
     def steps(self, search: Search) -> int:
         arcs = max(len(search.scorer.network.arcs.targets), 1)

@@ -9,6 +9,7 @@ from gpufair.planning.effort import WORK_OF_A_ROW, Effort
 from gpufair.planning.sources.giants import MOST_GIANT_ROWS, GiantWalks
 from gpufair.planning.sources.pieces import Pieces, has_pieces
 from gpufair.planning.sources.source import LARGE_ROW, Source
+from gpufair.planning.sources.timed import TimedWalker
 from gpufair.planning.sources.walks import Roots, StaticWalker, Walker, Walks
 from gpufair.problem.problem import Problem
 
@@ -23,7 +24,7 @@ _NEARLY_ALL = 0.9
 
 
 def make_walker(problem: Problem, model: Model) -> Walker:
-    return StaticWalker(problem, model)
+    return (StaticWalker if problem.network.contacts is None else TimedWalker)(problem, model)
 
 
 def choose_source(problem: Problem, model: Model, walker: Walker, roots: Roots, effort: Effort) -> Source:

@@ -23,7 +23,7 @@ _EDGES_FOR_WORK = 12  # Trying so many edges takes as long as an entry of a row.
 
 def has_pieces(problem: Problem, model: Model) -> bool:
     both_ways = not problem.network.directed and (not isinstance(model.p, str) or model.p == "column")
-    return both_ways and not model.linear and problem.diffusion.hops is None
+    return both_ways and not model.linear and problem.diffusion.hops is None and not problem.network.contacts
 
 
 class Pieces(Source):

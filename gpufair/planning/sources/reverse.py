@@ -103,11 +103,8 @@ def keyed_draw(counter: Any, key: Any, number: Any) -> Any:
 
 
 @inner
-def skip(drawn: Any, rate: Any) -> Any:
-    """The dead arcs before the next live one: `-log(1 - u) * rate`.
-
-    It only adds and multiplies in single precision, which every device rounds alike.
-    """
+def exponential(drawn: Any) -> Any:
+    """`-log(1 - u)`. It only adds and multiplies in single precision, which every device rounds alike."""
     bits = F(np.int32(DRAWS - 1 - drawn) | np.int32(1)).view(np.int32)
     exponent = np.int32(np.int32(bits - ROOT_OF_HALF) >> 23)
     f = np.int32(bits - (exponent << 23)).view(np.float32) - F(1)
@@ -115,7 +112,13 @@ def skip(drawn: Any, rate: Any) -> Any:
     series = F(0)
     for coefficient in LOG_SERIES:
         series = series * f + F(coefficient)
-    return np.int32(min((F(31 - exponent) * F(np.log(2)) - series * f) * rate, F(LONGEST_SKIP)))
+    return F(31 - exponent) * F(np.log(2)) - series * f
+
+
+@inner
+def skip(drawn: Any, rate: Any) -> Any:
+    """The dead arcs before the next live one."""
+    return np.int32(min(exponential(drawn) * rate, F(LONGEST_SKIP)))
 
 
 @inner

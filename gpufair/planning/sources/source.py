@@ -15,6 +15,7 @@ from gpufair.planning.effort import Effort
 from gpufair.problem.problem import Problem
 
 LARGE_ROW = 128  # A row past this is taken to hold a giant, or a good part of one.
+_RARELY = 1e-3  # A team that stays away with less chance than this loses nothing that a tolerance would see.
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +74,7 @@ class Source(ABC):
         """The large rows again, each with only its best connected candidates, at the worth of one sample.
 
         Weak seeds can meet a giant in all of n samples, and yet miss it once in n. This stands for that once.
+        Where a whole team may well stay away, the candidates must also be among the likeliest to come.
         """
         sizes = np.diff(on_host(block.starts))
         if not len(large := np.flatnonzero(sizes > LARGE_ROW)):
@@ -81,7 +83,12 @@ class Source(ABC):
         strength, allowed = np.zeros(self.problem.network.num_nodes, np.int32), self.problem.allowed
         choice = np.append(allowed.required, allowed.candidates)
         strength[choice] = self.problem.network.arcs.degrees()[choice]
-        own = strength[block.members]
+        own, turnout = strength[block.members], self.problem.turnout
+        if turnout is not None and np.median(1 - turnout[choice]) ** allowed.most > _RARELY:
+            absence = np.where(own > 0, 1 - turnout[block.members], 1)
+            own = own * (
+                absence <= 2 * np.repeat(np.minimum.reduceat(absence, block.starts[:-1]), sizes[large])
+            )
         kept = 2 * own >= np.repeat(np.maximum.reduceat(own, block.starts[:-1]), sizes[large]).clip(1)
         starts = np.append(0, np.add.reduceat(kept, block.starts[:-1], dtype=np.int32).cumsum()).astype(
             np.int32

@@ -9,10 +9,10 @@ from matplotlib.ticker import MaxNLocator
 from gpufair.drawing import COLOURS, styled
 from gpufair.problem.result import Point, Result
 
+_LEAST_SPAN = 0.002  # Narrower than this, an axis shows only rounding.
 
-def draw_fronts(
-    result: Result, comparisons: Mapping[str, Point], min_fairness: float | None = None
-) -> Figure:
+
+def draw_fronts(result: Result, comparisons: Mapping[str, Point]) -> Figure:
     """The best run with its named points, the other runs in grey, and the comparisons."""
     best, settings = result.best, result.settings
     with styled():
@@ -38,7 +38,7 @@ def draw_fronts(
             ms=4,
             label="levels down",
         )
-        for (name, at), marker in zip(best.choices(min_fairness).items(), ">o^s*", strict=False):
+        for (name, at), marker in zip(best.choices(result.min_fairness).items(), ">o^s*", strict=False):
             plot(
                 [] if at is None else [best.front[at]],
                 marker,
@@ -49,16 +49,35 @@ def draw_fronts(
             )
         for (name, point), marker in zip(comparisons.items(), "Dxv+1234ph", strict=False):
             plot([point], marker, color="#333333", ms=5, label=name)
+        if best.front_bound:
+            # The steps go round the outside of the bound's corners.
+            spreads, fairness = zip(*best.front_bound, strict=True)
+            left, bottom = axes.get_xlim()[0], axes.get_ylim()[0]
+            corners = (
+                [spreads[0], *spreads, min(left, spreads[-1])],
+                [min(bottom, fairness[0]), *fairness, fairness[-1]],
+            )
+            axes.plot(*corners, "--", color="#6b6b6b", lw=1, drawstyle="steps-post", label="no team beyond")
+            axes.set(xlim=(left, None), ylim=(bottom, None))
+        axes.set(xlim=_within_one(*axes.get_xlim()))
+        if not settings.get("own_fairness"):
+            axes.set(ylim=_within_one(*axes.get_ylim()))
         limits = [
             f"{name} = {settings[name]}" for name in ("k", "budget", "p") if settings.get(name) is not None
         ]
         axes.set(
-            xlabel="spread (share of the audience reached)",
+            xlabel="spread (part of the audience reached)",
             ylabel=f"fairness ({settings['fairness']})",
             title=", ".join([settings["algorithm"], *limits]),
         )
         figure.legend(loc="outside right center")
         return figure
+
+
+def _within_one(low: float, high: float) -> tuple[float, float]:
+    """The limits of an axis of scores: wide enough to have plain ticks, with none past 0 or 1."""
+    middle, half = (min(high, 1) + max(low, 0)) / 2, max(min(high, 1) - max(low, 0), _LEAST_SPAN) / 2
+    return max(middle - half, -half / 20), min(middle + half, 1 + half / 20)
 
 
 def draw_curve(result: Result) -> Figure:

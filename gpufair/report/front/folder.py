@@ -1,24 +1,27 @@
 """The output folder of a front or of an explanation. Nothing in it is ever overwritten."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
+from gpufair.diffusion.draws import root_key
 from gpufair.diffusion.kernel.threads import in_parallel
 from gpufair.errors import InputError
 from gpufair.explaining.account import Account, Explanation
-from gpufair.explaining.explain import make_explainer
+from gpufair.explaining.briefing import Briefing
+from gpufair.explaining.explainer import Explainer
 from gpufair.files import check_writable, locked, to_json, write_atomically
 from gpufair.network.network import Network
-from gpufair.planning.judging import PlanJudge
-from gpufair.problem.judge import Judge
 from gpufair.problem.result import Point, Result
+from gpufair.report.front.keeping import briefing_of
 from gpufair.report.front.layout import MOST_DRAWN
+from gpufair.report.front.opening import RECORD, describe_files
 from gpufair.report.front.page import front_page
+from gpufair.report.front.record import make_record
+from gpufair.report.front.summary import summary
 from gpufair.report.text import columns_to_csv, to_csv
 
 Files = Iterable[tuple[str, bytes | str]]
@@ -64,17 +67,17 @@ def _write(folder: Path, first: Files, *later: Files) -> None:
 
 
 def save(
-    folder: Path,
-    judge: Judge,
-    result: Result,
-    record: dict[str, Any],
-    comparisons: Mapping[str, Point],
-    keywords: Mapping[str, Any],
+    folder: Path, result: Result, briefing: Briefing | None = None, more: Mapping[str, Any] = {}
 ) -> None:
-    """`keywords` has the seed and the hardware."""
+    """`more` goes into the record."""
+    check_unused(folder)
+    record, comparisons = make_record(result, whole=True) | dict(more), result.comparisons
+    record["network"]["files"] = describe_files(result.network, folder)
+    briefing = briefing or briefing_of(result)
+    record |= briefing.to_dict()
 
     def front() -> Files:
-        yield "result.json", to_json(record)
+        yield RECORD, to_json(record)
         yield "front.csv", to_csv(_rows(record))
 
     def groups_and_pictures() -> Files:
@@ -85,7 +88,7 @@ def save(
         with styled():
             yield (
                 "front.png",
-                image(draw_fronts(result, comparisons, record["settings"]["min_fairness"]), "png"),
+                image(draw_fronts(result, comparisons), "png"),
             )
             if result.curve:
                 names = ["k", "budget", "spread", "fairness"]
@@ -100,7 +103,7 @@ def save(
         named = [
             run.front[at]
             for run in runs
-            for at in run.choices(record["settings"]["min_fairness"]).values()
+            for at in run.choices(result.min_fairness).values()
             if at is not None
         ]
         points = [
@@ -110,14 +113,18 @@ def save(
             *named,
             *(p for run in runs[1:] for p in run.front),
         ]
-        yield "front.html", front_page(record, judge, _accounts(judge, points, keywords))
+        accounts = [briefing.account, *_accounts(briefing, points)]
+        yield (
+            "front.html",
+            front_page(record, briefing, accounts, summary(briefing, comparisons, result.settings)),
+        )
 
     _write(folder, front(), page(), groups_and_pictures())
 
 
 def save_explanation(
     folder: Path,
-    judge: PlanJudge,
+    briefing: Briefing,
     explanation: Explanation,
     record: dict[str, Any],
     comparisons: Mapping[str, Point],
@@ -135,33 +142,23 @@ def save_explanation(
                 columns | {"seed": np.isin(np.arange(network.num_nodes), network.index(list(first.seeds)))}
             ),
         )
-        others = _accounts(judge, list(comparisons.values()), explanation.settings)
-        yield (
-            "explain.html",
-            front_page(
-                record,
-                judge,
-                [*explanation.results[: _MOST_EXPLAINED_SEEDS // len(first.seeds) + 1], *others],
-            ),
-        )
+        accounts = [briefing.account, *explanation.results[: _MOST_EXPLAINED_SEEDS // len(first.seeds) + 1]]
+        accounts += _accounts(briefing, list(comparisons.values()))
+        words = summary(briefing, comparisons, explanation.settings)
+        yield "explain.html", front_page(record, briefing, accounts, words)
 
     _write(folder, files())
 
 
-def _accounts(judge: Judge, points: list[Point], keywords: Mapping[str, Any]) -> list[Account]:
+def _accounts(briefing: Briefing, points: list[Point]) -> list[Account]:
     """As many of the points as a page has room for, in order, each once."""
-    network, distinct = judge.problem.network, list({point.seeds: point for point in points}.values())
+    network = briefing.judge.problem.network
+    distinct = list({point.seeds: point for point in points if point.seeds != briefing.team.seeds}.values())
     room = np.cumsum([len(point.seeds) for point in distinct]) <= _MOST_EXPLAINED_SEEDS
     distinct = distinct[: min(int(room.sum()), mapped_sets(network) or len(distinct))]
     if not distinct:
         return []
-    explainer = make_explainer(
-        judge.problem,
-        {name: keywords[name] for name in keywords if name in ("seed", "device", "backend", "memory_budget")},
-    )
-    if isinstance(judge, PlanJudge):  # It has its graph ready.
-        explainer = replace(explainer, judge=judge)
-    explainer = replace(explainer, brief=True)
+    explainer = Explainer(briefing.judge, root_key(briefing.seed, "explain"), brief=True)
     sets = [np.array(network.lookup.nodes(list(point.seeds))) for point in distinct]
     return explainer.explain(sets, distinct, mapped_sets(network))
 
@@ -190,7 +187,7 @@ def _rows(record: dict[str, Any]) -> Iterator[list[Any]]:
     points = [point for run in record["runs"] for point in run["front"]]
     newer = [name for name in ("levels_down", "cost") if name in points[0]]
     width = max(len(p["seeds"]) for p in points)
-    scores = [name for name in points[0] if name not in ("seeds", "reach", *newer)]
+    scores = [name for name in points[0] if name not in ("seeds", "reach", "by_p", *newer)]
     seeds = [f"seed_{number + 1}" for number in range(width)]
     yield [
         "run",

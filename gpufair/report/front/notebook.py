@@ -18,7 +18,7 @@ def _rows(result: Result) -> list[dict[str, Any]]:
             facts = {
                 name: value
                 for name, value in vars(point).items()
-                if value is not None and name not in ("reach", "settings")
+                if value is not None and name not in ("reach", "settings", "by_p")
             }
             choice = " ".join(name for name, place in choices.items() if place == at)
             reach = {f"reach_{group}": value for group, value in point.reach.items()}

@@ -8,17 +8,23 @@ from typing import Any
 import numpy as np
 
 from gpufair.explaining.account import Account
+from gpufair.explaining.briefing import Briefing
 from gpufair.network.labels import label_text
 from gpufair.network.network import Network
-from gpufair.problem.judge import Judge
 from gpufair.report.front.layout import MOST_DRAWN, groups_drawn, nodes_drawn
 from gpufair.report.text import page
 
 _GROUPS_LOSING = 3
+_OF_A_RUN = (
+    *("run", "hypervolume", "choices", "certified_share", "confidence"),
+    *("fairness_bound", "front_bound", "certified_hypervolume"),
+)
 
 
 def _name(source: str) -> str:
     """Without the folders of the user's disk, whichever way their slashes lean."""
+    if not source:
+        return "the network"
     if source.startswith("planted:") or source == "-":
         return "standard input" if source == "-" else "planted"
     return PureWindowsPath(re.sub(r"\.(gz|bz2|xz)$", "", source)).stem
@@ -53,6 +59,8 @@ def _account(account: Account) -> dict[str, Any]:
         "sensitivity": [
             [p.spread, p.spread_error, p.fairness, p.fairness_error] for p in account.sensitivity.values()
         ],
+        "over_time": account.over_time
+        and [list(map(_short, reach.values())) for reach in account.over_time.values()],
         "missed": [[label_text(node), _short(chance)] for node, chance in account.missed.items()],
         "chances": None
         if chances is None
@@ -60,9 +68,12 @@ def _account(account: Account) -> dict[str, Any]:
     }
 
 
-def front_page(record: dict[str, Any], judge: Judge, accounts: list[Account]) -> str:
-    network: Network = judge.problem.network
-    objective, partition = judge.scorer.objective, network.partition
+def front_page(
+    record: dict[str, Any], briefing: Briefing, accounts: list[Account], summary: list[tuple[str, bool]]
+) -> str:
+    """It opens with the `summary` of the briefing's team."""
+    network: Network = briefing.judge.problem.network
+    objective, partition = briefing.judge.scorer.objective, network.partition
     small = network.num_nodes <= MOST_DRAWN
     shown: dict[int, int] = {node: node for node in range(network.num_nodes if small else 0)}
     told = {tuple(map(label_text, account.seeds)): account for account in reversed(accounts)}
@@ -71,7 +82,15 @@ def front_page(record: dict[str, Any], judge: Judge, accounts: list[Account]) ->
         account = told.get(tuple(map(label_text, given["seeds"])))
         kept = {
             name: given[name]
-            for name in ("spread", "fairness", "spread_error", "fairness_error", "levels_down", "cost")
+            for name in (
+                "spread",
+                "fairness",
+                "spread_error",
+                "fairness_error",
+                "levels_down",
+                "cost",
+                "by_p",
+            )
             if name in given
         }
         seeds = [shown.setdefault(network.lookup.node(label), len(shown)) for label in given["seeds"]]
@@ -81,15 +100,22 @@ def front_page(record: dict[str, Any], judge: Judge, accounts: list[Account]) ->
             "account": account and _account(account),
         }
 
-    sets: list[Any] = [
-        {"run": 0, "hypervolume": 0, "choices": {}, "certified_share": None, "front": record.get("results")}
+    first = {"recommended": record.get("recommended", 0)}
+    sets: list[Any] = [{"run": 0, "hypervolume": 0, "choices": first, "front": record.get("results")}]
+    runs = [
+        {name: run[name] for name in _OF_A_RUN if run.get(name) is not None}
+        | {"front": list(map(point, run["front"]))}
+        for run in record.get("runs", sets)
     ]
-    runs = [run | {"front": list(map(point, run["front"]))} for run in record.get("runs", sets)]
+    times = list(briefing.account.over_time or ())
     comparisons = [[name, point(given)] for name, given in record["comparisons"].items()]
     cells, cell_of = np.unique(network.cells[list(shown)], return_inverse=True)
     data = {
         "explaining": "results" in record,
         "min_fairness": record["settings"].get("min_fairness"),
+        "own_fairness": "own_fairness" in record["settings"],
+        "best_by_p": record["settings"].get("best_by_p"),
+        "times": network.contacts and [[time, network.contacts.lapse(time)] for time in times],
         "whole": float(objective.whole),
         "runs": runs,
         "comparisons": comparisons,
@@ -113,6 +139,5 @@ def front_page(record: dict[str, Any], judge: Judge, accounts: list[Account]) ->
         "drawing": nodes_drawn(network) if small else None,
     }
     doubts = [*network.warnings, *record.get("notes", ())]
-    return page(
-        "front.html", record=record, name=_name(record["network"]["source"]), doubts=doubts, data=data
-    )
+    team, name = list(map(label_text, briefing.team.seeds)), _name(record["network"]["source"])
+    return page("front.html", record=record, name=name, team=team, summary=summary, doubts=doubts, data=data)

@@ -49,8 +49,26 @@ function labeller(svg, width, height, taken) {
   };
 }
 
-const percent = (share) => `${(100 * share).toFixed(1)}%`;
-const score = (value, error) => value.toFixed(4) + (error == null ? "" : ` ± ${error.toFixed(4)}`);
-const number = (value) => value.toLocaleString("en", value < 1 ? { maximumSignificantDigits: 2 } : { maximumFractionDigits: value < 1000 ? 1 : 0 });
-const amount = (value, error) => number(value) + (error ? ` ± ${number(error)}` : "");
+// Figures have only the digits that their errors allow, by the rules of `digits.py`.
+const percent = (part) => `${(100 * part).toFixed(1)}%`;
+const decimals = (error, most) => (error ? Math.min(-Math.floor(Math.log10(error / 2)), most) : most);
+
+function written(value, places) {
+  const rounded = places < 0 ? Math.round(value * 10 ** places) / 10 ** places : value;
+  return rounded.toLocaleString("en", { minimumFractionDigits: Math.max(places, 0), maximumFractionDigits: Math.max(places, 0) });
+}
+
+function withError(value, error, most) {
+  const places = decimals(error, most);
+  return written(value, places) + (error >= 0.5 * 10 ** -places ? ` ± ${written(error, places)}` : "");
+}
+
+function number(value, error) {
+  if (value < 1) return written(value, value < 0.005 ? 0 : decimals(error, 2));
+  return written(value, Math.max(decimals(2 * error, Number(value < 1000)), -Math.floor(Math.log10(value)))).replace(/\.0$/, "");
+}
+
+const score = (value, error) => withError(value, error, 4);
+const amount = (value, error) => (error >= 0.005 ? withError(value, error, 2) : number(value));
+const groupError = (point, reach) => point.spread_error && (point.spread_error / point.spread) * Math.sqrt(point.spread * data.whole * reach);
 const groupsOf = (node) => data.cells[data.cell_of[node]];

@@ -3,6 +3,9 @@ const NAMES = { recommended: "recommended", min_fairness: `fairness ≥ ${data.m
 let run = data.runs.reduce((best, other) => (other.hypervolume > best.hypervolume ? other : best));
 let chosen, buttons, drawnWidth;
 
+const firstOf = ({ front, choices }) => front[choices.min_fairness ?? choices.recommended ?? choices.knee];
+const summarised = firstOf(run);
+
 function named() {
   const own = data.explaining ? run.front.slice(0, 20).map((point, at) => [`set ${at + 1}`, point])
     : Object.keys(NAMES).filter((name) => Number.isInteger(run.choices[name])).map((name) => [NAMES[name], run.front[run.choices[name]]]);
@@ -20,24 +23,28 @@ function show(point) {
   showFacts(point, run.front);
   showGroups(point, attribute);
   showDetails(point);
+  if (data.best_by_p) drawByP(point);
+  if (data.times) drawOverTime(point, attribute);
   (data.drawing ? drawNodes : drawGroups)(point, attribute, numbers);
 }
 
 function redraw(point = chosen) {
   drawnWidth = document.body.clientWidth;
-  drawChart(run.front, $("#zoom").checked ? [] : data.comparisons, show);
+  drawChart(run, $("#zoom").checked ? [] : data.comparisons, show);
   show(point);
 }
 
 function showRun() {
   const sure = run.confidence ? `, with ${100 * run.confidence}% confidence` : "", lines = [];
-  if (run.certified_share !== null) lines.push(`The best spread on this front is at least ${Math.floor(1000 * run.certified_share) / 10}% of the optimum${sure}.`);
+  if (run.certified_share !== undefined) lines.push(`The best spread on this front is at least ${Math.floor(1000 * run.certified_share) / 10}% of the optimum${sure}.`);
   if (run.fairness_bound !== undefined) lines.push(`No allowed set reaches more than ${Math.ceil(1e4 * run.fairness_bound) / 100}% of its worst-served group.`);
+  if (run.front_bound) lines.push(`The front covers ${Math.floor(100 * run.certified_hypervolume)}% of the area under the dashed line.`);
+  $("#fenced").hidden = !run.front_bound;
   $("#certificate").textContent = lines.join(" ");
   $("#hollow").hidden = !run.front.some((point) => point.levels_down);
   const bar = emptied("#choices");
   buttons = named().map(([name, point]) => [Object.assign(add(bar, "button", name), { onclick: () => show(point) }), point]);
-  redraw(run.front[run.choices.min_fairness ?? run.choices.recommended ?? run.choices.knee ?? 0]);
+  redraw(firstOf(run));
 }
 
 data.runs.forEach((other, at) => {
@@ -52,10 +59,11 @@ $("#run").onchange = (event) => {
 };
 $("#attribute").onchange = $("#zoom").onchange = () => redraw();
 $("#download").onclick = () => download(chosen);
+window.onbeforeprint = () => run.front.includes(summarised) && show(summarised);  // The first sheet is of one team.
 window.onresize = () => document.body.clientWidth === drawnWidth || redraw();
 document.onkeydown = (event) => {
   const step = { ArrowLeft: 1, ArrowRight: -1 }[event.key], at = run.front.indexOf(chosen);
-  const next = step && !event.target.closest("select, .scroll") && run.front[at < 0 ? 0 : at + step];
+  const next = step && !event.target.closest("select") && run.front[at < 0 ? 0 : at + step];
   if (next) show(next);
 };
 if (data.curve.length) showCurve();

@@ -72,7 +72,7 @@ function drawGroups(point, [, first, end, summary]) {
     const { name, size } = groups[group], [x, y] = spots[at], colour = colourOf(group - first), share = size ? point.reach[group] / size : 0;
     const radius = Math.max((pitch / 2 - 26) * Math.sqrt(size / largest), 5), seeds = point.seeds.filter((node) => groupsOf(node).includes(group));
     const disc = add(svg, "circle", "", { class: "node", cx: x, cy: y, r: radius, fill: "#fff", stroke: colour, "stroke-width": 1.5 });
-    add(disc, "title", `${name}\n${amount(point.reach[group])} of ${amount(size)} reached\nseeds: ${seeds.map((node) => data.labels[node]).join(", ") || "none"}`);
+    add(disc, "title", `${name}\n${number(point.reach[group])} of ${amount(size)} reached\nseeds: ${seeds.map((node) => data.labels[node]).join(", ") || "none"}`);
     add(svg, "circle", "", { cx: x, cy: y, r: radius * Math.sqrt(share), fill: colour, "pointer-events": "none" });
     const most = Math.floor(width / columns / 6.5), lines = [name.length > most ? `${name.slice(0, most - 1)}…` : name, percent(share) + (seeds.length ? `, ★ ${seeds.length}` : "")];
     lines.forEach((text, line) => add(svg, "text", text, { class: "label", x, y: y + radius + 13 + 13 * line, "text-anchor": "middle" }));

@@ -11,9 +11,9 @@ function showFacts(point, front) {
   const price = 1 - point.spread / (front[0].spread || 1), facts = emptied("#facts");
   const against = data.explaining ? "the first set" : "the widest-reaching point";
   const rows = [
-    ["spread", `${score(point.spread, point.spread_error)} (${amount(point.spread * data.whole)} of ${amount(data.whole)} expected)`],
+    ["spread", `${score(point.spread, point.spread_error)} (${number(point.spread * data.whole, point.spread_error * data.whole)} of ${amount(data.whole)} expected)`],
     ["fairness", score(point.fairness, point.fairness_error)],
-    ["worst served", `${worst.name}, with ${percent(worst.share / worst.due)} of its due`],
+    ["worst served", `${worst.name}, with ${percent(worst.reach / worst.size)} of it reached`],
     [front.includes(point) && !data.explaining ? "price of fairness" : "in comparison", `${percent(Math.abs(price))} ${price < 0 ? "more" : "less"} spread than ${against}`],
   ];
   if (point.cost !== undefined) rows.push(["cost", point.cost.toLocaleString("en")]);
@@ -37,14 +37,16 @@ function addBar(line, part) {
 
 function showGroups(point, attribute) {
   const rows = shares(point, attribute), worst = worstOf(rows), body = emptied("#groups tbody");
-  const longest = rows.reduce((most, row) => Math.max(most, row.share, row.due), 0);
+  const total = rows.reduce((sum, row) => sum + row.reach, 0), part = (row, reach) => (row.size ? Math.min(reach / row.size, 1) : 0);
+  const longest = Math.max(...rows.flatMap((row) => [part(row, row.reach), part(row, row.due * total)])) || 1;
+  const isUneven = worst.share < 0.999 * worst.due;
   rows.forEach((row, place) => {
-    const reached = amount(row.reach) + (row.size ? ` (${percent(row.reach / row.size)})` : "");
-    const line = addRow(body, [row.name, amount(row.size), reached, percent(row.share), percent(row.due)], row === worst ? { class: "worst" } : {});
+    const cells = [row.name, amount(row.size), number(row.reach, groupError(point, row.reach)), row.size ? percent(part(row, row.reach)) : ""];
+    const line = addRow(body, cells, row === worst && isUneven ? { class: "worst" } : {});
     const icon = add(line.firstChild, "svg", "", { viewBox: "0 0 14 12", "aria-hidden": true });
     add(icon, "path", "", { d: markOf(data.drawing ? place : 0, 7, 6, 4.5), fill: colourOf(place) });
     line.firstChild.prepend(icon);
-    add(addBar(line, row.share / longest), "div", "", { class: "due" }).style.left = percent(row.due / longest);
+    add(addBar(line, part(row, row.reach) / longest), "div", "", { class: "due" }).style.left = percent(part(row, row.due * total) / longest);
   });
 }
 
@@ -55,8 +57,8 @@ function showSeeds(point) {
   const order = point.seeds.map((_, at) => at).sort((a, b) => (told ? told[b][0] - told[a][0] : 0));
   order.forEach((at, row) => {
     const node = point.seeds[at], [loss, error, losses, substitutes] = told?.[at] ?? [];
-    const why = !told ? ["", "", ""] : [amount(loss, error), losses.filter(([, lost], place) => !place || lost >= 0.25 * loss).map(([group, lost]) => `${groups[group].name} (${amount(lost)})`),
-      substitutes.map(([label, gain]) => `${label} (${amount(gain)})`)];
+    const why = !told ? ["", "", ""] : [amount(loss, error), losses.filter(([, lost], place) => lost >= 0.005 && (!place || lost >= 0.25 * loss)).map(([group, lost]) => `${groups[group].name} (${number(lost, error)})`),
+      substitutes.map(([label, gain]) => `${label} (${number(gain, error)})`)];
     addRow(body, [`#${row + 1}`, data.labels[node], groupsOf(node).map((group) => groups[group].name), ...why]);
   });
   return new Map(order.map((at, row) => [point.seeds[at], row + 1]));
@@ -67,12 +69,10 @@ function showDetails(point) {
   $("#details").hidden = !account;
   $("#unexplained").hidden = Boolean(account);
   if (!account) return;
-  const least = groups.map((group, at) => [group.name, point.reach[at] / group.size]).filter(([, part]) => part < 1).sort((a, b) => a[1] - b[1]);
+  const least = groups.map((group, at) => [group.name, point.reach[at] / group.size]).filter(([, part]) => part < 0.9995).sort((a, b) => a[1] - b[1]);
   const missed = (account.missed.length ? account.missed : least.slice(0, 5)).map(([name, chance]) => `${name} (${percent(chance)})`).join(", ");
   $("#missed").textContent = missed ? `With their chances of being reached: ${missed}.` : "Nobody.";
-  const hops = emptied("#hops tbody");
-  addRow(hops, ["hop", ...account.by_hop.map((_, hop) => hop)], { class: "soft" });
-  addRow(hops, ["in all", ...account.by_hop.map((reach, hop) => amount(reach, account.by_hop_error?.[hop]))]);
+  $("#hops").textContent = account.by_hop.map((reach, hop) => `${hop}: ${number(reach, account.by_hop_error?.[hop])}`).join(" · ");
   const body = emptied("#sensitivity tbody"), assumed = [point.spread, point.spread_error, point.fairness, point.fairness_error];
   for (const [name, [spread, error, ...fairness]] of [["half", account.sensitivity[0]], ["as assumed", assumed], ["twice", account.sensitivity[1]]]) {
     addRow(body, [name, amount(spread * data.whole, error * data.whole), score(...fairness)]);

@@ -75,8 +75,8 @@ def _add_networks(app: FastAPI, store: Store) -> None:
         async with request.form(max_files=2, max_fields=50) as form:
             files = {name: part for name, part in form.items() if isinstance(part, UploadFile)}
             fields: dict[str, Any] = {**form, **{name: await part.read() for name, part in files.items()}}
-            if "group_column" in form:
-                fields["group_column"] = form.getlist("group_column")
+            for name in {"group_column", "where", "ignore_column"} & set(form):
+                fields[name] = form.getlist(name)
         names = {name: part.filename or name for name, part in files.items()}
         if "graph" in names:
             fields.setdefault("id", id_of(names["graph"]))

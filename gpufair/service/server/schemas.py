@@ -64,12 +64,20 @@ class UploadOptions(Request):
     community_seed: Annotated[int, Field(ge=0)] | None = None
 
 
+Time = Annotated[float, Field(ge=-1e18, le=1e18)]
+
+
 class JsonUpload(UploadOptions):
     edges: list[Annotated[list[Label], Field(min_length=2, max_length=2)]] = Field(fail_fast=True)
     nodes: list[Label] = Field([], fail_fast=True, description="Needed only for those that have no edge.")
     probabilities: Annotated[list[Share], Field(fail_fast=True)] | None = Field(
         None, description="One for each edge."
     )
+    times: Annotated[list[Time], Field(fail_fast=True)] | None = Field(
+        None, description="One for each edge, which is then a contact at that time."
+    )
+    start: Time | Literal["any"] | None = None
+    duration: Annotated[float, Field(gt=0, le=1e18)] | None = None
     groups: dict[str, Label | list[Label]] | None = Field(
         None, description="Each node's group, or with overlap its groups. Without any, Leiden finds groups."
     )
@@ -102,6 +110,17 @@ class FileUpload(UploadOptions):
     tie_column: str | None = None
     missing: str | None = None
     two_mode: bool = False
+    time_column: str | None = None
+    time_format: str | None = None
+    start: str | None = None
+    duration: str | None = None
+    where: list[str] | None = None
+    site_column: str | None = None
+    split: str | None = None
+    ignore_column: list[str] | None = None
+    decimal: str | None = None
+    groups_member: str | None = None
+    groups_missing: str | None = None
     p_from_counts: Annotated[Share | Literal["share"], Field(union_mode="left_to_right")] | None = None
 
 

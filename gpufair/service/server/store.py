@@ -51,7 +51,7 @@ class Resident:
     def scorer(self, options: Options) -> Scorer:
         given = vars(options) | {"hops": None if options.hops == "full" else options.hops}
         diffusion = pick(Diffusion, given)
-        samples = check_samples(options.samples, diffusion)
+        samples = check_samples(options.samples, diffusion, self.network)
         backend = self._backend(replace(diffusion, hops=None))
         return Scorer(
             Simulator(backend, diffusion.hops), self._objective(pick(Notion, given), backend.device), samples

@@ -33,13 +33,13 @@ def upload_json(body: bytes, store: Store) -> dict[str, Any]:
         list({text: node for node in request.nodes if (text := label_text(node)) not in known}.values())
     )
     store.limits.check("nodes", len(raw.labels), f"It has {len(raw.labels):,} nodes")
-    if request.probabilities is not None:
-        if len(request.probabilities) != len(request.edges):
-            raise InputError(
-                f"There are {len(request.edges):,} edges but {len(request.probabilities):,} probabilities."
-            )
-        raw.probabilities = np.array(request.probabilities, np.float64)
-    options = request.model_dump(include=set(UploadOptions.model_fields) - {"id"})
+    for name in ("probabilities", "times"):
+        if (values := getattr(request, name)) is not None:
+            if len(values) != len(request.edges):
+                raise InputError(f"There are {len(request.edges):,} edges but {len(values):,} {name}.")
+            setattr(raw, name, np.array(values, np.float64))
+    options = request.model_dump(include={*UploadOptions.model_fields, "start", "duration"} - {"id"})
+    options["time_column"] = None if request.times is None else "times"
     if request.groups is not None and request.attributes is not None:
         raise InputError("Give groups or attributes, not both.")
     groups = request.groups if request.attributes is None else request.attributes

@@ -37,7 +37,7 @@ def advised(attempt):
         said = attempt().warnings[0]
     except gpufair.InputError as error:
         said = str(error)
-    advice = re.search(r"(?:[Uu]se|with|as in) (--(?!member,).*?)(?:\.$|[,;] | to | for | if )", said)
+    advice = re.search(r"(?:[Uu]se|with|as in) (--(?!member,).*?)(?:\.$|\. If |[,;] | to | for | if )", said)
     words, options = shlex.split(advice[1]), {}
     for word, after in zip(words, [*words[1:], "--"], strict=True):
         if word.startswith("--"):
@@ -62,7 +62,6 @@ def advised(attempt):
         ("1,2,[0.4, 0.1]\n2,3,[0.4]\n", "1-2 2-3"),
         ("('a', 1) ('b', 2)\n('b', 2) ('c', 3)\n", "('a', 1)-('b', 2)|('b', 2)-('c', 3)"),
         ("('a', 'b'),\n('b', 'c d'),\n", "a-b|b-c d"),
-        ("onset,terminus,tail,head\n1,1,7,8\n2,2,8,9\n", "7-8 8-9"),
         ("3 2\n0 1 0.5\n1 0 0.5\n1 2 0.5\n2 1 0.5\n", "0-1 1-2"),
         ("4 3 0\n1 2\n2 3\n3 4\n", "1-2 2-3 3-4"),
         ("0,1,2,3,4,5\n1,2,3,4,5,6\n", "0-1 1-2 2-3 3-4 4-5 5-6"),
@@ -88,7 +87,6 @@ def advised(attempt):
             "graph [ node [ id 9007199254740993 ] node [ id 1 ] edge [ source 1 target 9007199254740993 ] ]",
             "1-9007199254740993",
         ),
-        ("a b friend\nb c friend\nc d kin\n", "a-b b-c c-d"),
         ("source,target,hour\n1,2,0\n2,3,5\n3,4,1\n4,5,2\n5,6,2\n", "1-2 2-3 3-4 4-5 5-6"),
         ("1 2 3\n2 3 3\n3 4 1\n4 1 2\n", "1-2 2-3 3-4 4-1"),
     ],
@@ -103,6 +101,8 @@ def test_read_with_no_option_and_no_warning(content, edges):
     [
         ("i,j,knows\na,b,yes\na,c,no\nb,c,yes\n", "a-b b-c"),
         ("1 2 1\n2 3 -1\n3 4 1\n", "1-2 3-4"),
+        ("onset,terminus,tail,head\n1,1,7,8\n2,2,8,9\n", "7-8 8-9"),
+        ("a b friend\nb c friend\nc d kin\n", "a-b b-c"),
         (
             '{"nodes": [], "links": [{"source": 1, "target": 2, "sign": -1}, {"source": 2, "target": 3, "sign": 1}]}',
             "2-3",

@@ -62,7 +62,6 @@ BANNER = "%%MatrixMarket matrix coordinate pattern general\n"
         ("# nothing\n", {}, "only comments"),
         ("source,target\n", {}, "no edges"),
         ("1 2\n2 3\n\n4\n", {}, "line 4 .* --format adjlist"),
-        ("name,a,b,c,d\na,0,1,0,0\nb,1,0,1,0\n", {}, "not bear the same labels"),
         (",a,b,c\nx,0,1,0\ny,1,0,1\nz,0,1,0\n", {}, "not bear the same labels"),
         ("1,2\n#N/A,3\n", {}, "line 2 begins with the spreadsheet error #N/A"),
         ("a,b\nb,\n", {}, "line 2 .* lacks one end"),

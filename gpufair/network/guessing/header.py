@@ -1,6 +1,5 @@
-"""Where an edge table's data starts, and which of its columns hold the two ends."""
+"""Where an edge table's data starts."""
 
-import itertools
 import re
 from collections.abc import Sequence
 
@@ -8,66 +7,17 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from gpufair.errors import InputError, listing
+from gpufair.errors import InputError
+from gpufair.network.amounts import as_strengths
+from gpufair.network.guessing.ends import counts_up, named_ends, numbered_columns
+from gpufair.network.guessing.kinds import TIE_NAME
+from gpufair.network.guessing.readings import ask
 from gpufair.network.labels import MISSING
 from gpufair.network.reading.context import Reading
 from gpufair.network.reading.table import Table, is_number, simple_name
-from gpufair.network.reading.ties import TIE_NAME, as_strengths
 
-_AFFIX = "(node|vertex|user|person|id|name|label)*"
-_SOURCE = re.compile(
-    f"{_AFFIX}(source|src|from|sender|origin|start|ego|follower|caller|tail|nominator){_AFFIX}"
-)
-_TARGET = re.compile(
-    f"{_AFFIX}(target|tgt|trg|dst|dest|destination|to|receiver|recipient|end|alter|followee|followed|callee|head|nominee){_AFFIX}"
-)
-_NUMBERED = re.compile("((?:node|vertex|user|person|id|name|actor|author|protein|gene)(?:id)?)([12ab])")
-OTHER = re.compile(
-    "|(edge|row)?(id|index|no)|unnamed[0-9]*|key|weights?|w|strength|value|count|score|rating|sign|type|kind|label"
-    "|p|prob|probability|time|timestamp|date|datetime|year|notes?|comments?|relation|interaction|directed"
-    "|.*(time|date|stamp)s?|t[0-9]?|onset|terminus|duration|age|grade|wave"
-)
 _MOST_TITLE_ROWS = 20
-
-
-def named_ends(names: list[str]) -> tuple[int, int] | None:
-    """The columns whose names say that they are the source and the target."""
-    simple = [simple_name(name) for name in names]
-    found = []
-    for pattern in (_SOURCE, _TARGET):
-        columns = [at for at, name in enumerate(simple) if pattern.fullmatch(name)]
-        # `start` and `end` are times when a better name stands beside them.
-        found.append(sorted(columns, key=lambda at: (simple[at] in ("start", "end"), len(simple[at]))))
-    if all(found):
-        return found[0][0], found[1][0]
-    numbered = sorted((m[1], m[2], at) for at, name in enumerate(simple) if (m := _NUMBERED.fullmatch(name)))
-    return (
-        (numbered[0][2], numbered[1][2]) if len(numbered) == 2 and numbered[0][0] == numbered[1][0] else None
-    )
-
-
-def numbered_columns(names: list[str]) -> list[int]:
-    """The longest run of columns such as `friend1, friend2` or `1st choice, 2nd choice`, if it has two."""
-    stems: dict[str, list[int]] = {}
-    for at, name in enumerate(map(simple_name, names)):
-        stem = re.sub("[0-9]+(st|nd|rd|th)?|first|second|third|fourth|fifth", "", name)
-        if stem != name and not OTHER.fullmatch(stem):
-            stems.setdefault(stem, []).append(at)
-    longest = max(stems.values(), key=len, default=[])
-    return longest if len(longest) > 1 else []
-
-
-def _survey(table: Table) -> list[int]:
-    """A column of people, and then the numbered columns in which they name one another; or nothing."""
-    named = numbered_columns(table.header or [])
-    cells = [{row[at] for row in table.head if at < len(row)} - {""} for at in range(len(table.header or []))]
-    answers = set().union(*(cells[at] for at in named))
-    for at, own in enumerate(cells[: min(named, default=0)]):
-        if len(own) == len(table.head) and len(own & answers) >= len(answers) / (
-            2 if len(own) == len(table) else 100
-        ):
-            return [at, *named] if table.header and table.header[at] else []
-    return []
+_USUAL_TITLE_ROWS = 4  # More than these may be a section of another format.
 
 
 def strip_header(table: Table, reading: Reading) -> Table:
@@ -76,7 +26,10 @@ def strip_header(table: Table, reading: Reading) -> Table:
         return table
     asked = reading.take("header")
     titles, header = _guess(table, reading, asked)
-    if titles:
+    if titles > _USUAL_TITLE_ROWS and not asked:
+        doubt = f"{titles} rows were skipped as a title, down to {table.place(titles - 1)}."
+        reading.warn(ask(doubt, ("they are one", "--header"), ("they are data", "--no-header or --format")))
+    elif titles:
         reading.note(f"Skipped the title, down to {table.place(titles - 1)}.")
     if not header:
         body = table.after(titles, None if asked is False else _commented_names(table))
@@ -98,7 +51,7 @@ def strip_header(table: Table, reading: Reading) -> Table:
         reading.warn(
             f"{table.place(titles, 'Line')} was taken for a header. If it is an edge, use --no-header."
         )
-    if len(body) and (body.widths == len(names) + 1).all() and _counts_up([row[0] for row in body.head]):
+    if len(body) and (body.widths == len(names) + 1).all() and counts_up([row[0] for row in body.head]):
         return table.after(titles + 1, ["", *names])  # R writes row numbers without a name above them.
     return body
 
@@ -150,7 +103,7 @@ def _guess(table: Table, reading: Reading, asked: bool | None) -> tuple[int, boo
 def _looks_like_names(table: Table) -> bool:
     """Whether a first row of unfamiliar words is a header."""
     first, rest = table.head[0], table.head[1:]
-    if rest and first[:1] == [""] and _counts_up([row[0] for row in rest]):
+    if rest and first[:1] == [""] and counts_up([row[0] for row in rest]):
         return True
     if first[:2] == ["0", "1"] and rest and not any(is_number(cell) for row in rest for cell in row[:2]):
         return True  # What pandas writes for columns without names.
@@ -208,57 +161,28 @@ def _recurs(cells: list[str], table: Table, start: int) -> bool:
     return bool(cells) and any(pc.any(pc.is_in(rest.column(at), wanted)).as_py() for at in (0, 1))
 
 
-def _counts_up(cells: list[str]) -> bool:
-    return any(cells == [str(start + at) for at in range(len(cells))] for start in (0, 1))
-
-
 def _commented_names(table: Table) -> list[str] | None:
     """Column names from a comment such as `# time source target`."""
     names = re.split(r"[\s,;]+", table.comments[-1].lstrip("#%/ \t")) if table.comments else []
     return names if named_ends(names) and len(names) == len(table.head[0]) else None
 
 
-def end_columns(table: Table, reading: Reading) -> Sequence[int]:
-    """The source column and the target columns of a table whose header is stripped."""
-    asked = [reading.take(option) for option in ("source_column", "target_column")]
-    if any(name is not None for name in asked):
-        if None in asked:
-            raise InputError("give both --source-column and --target-column.")
-        several = [asked[1]] if asked[1] in table.names() else str(asked[1]).split(",")
-        source = table.find(asked[0], "--source-column")
-        targets = [table.find(n, "--target-column") for n in several]
-        if source in targets:
-            raise InputError("--source-column and --target-column name the same column.")
-        return source, *targets
-    if table.header and (ends := named_ends(table.header) or _survey(table)):
-        return ends
-
-    names = table.names()
-    values = {at: [row[at] for row in table.head if at < len(row)] for at in range(min(len(names), 40))}
-    columns = [at for at in values if any(values[at])]
-    if table.header:
-        likely = [at for at in columns if not OTHER.fullmatch(simple_name(names[at]))]
-        columns = likely if len(likely) >= 2 else columns
-    if len(columns) < 2:
-        return 0, 1
-    if len(columns) == 2:
-        return columns[0], columns[1]
-
-    def overlap(pair: tuple[int, int]) -> float:
-        one, other = (set(values[at]) - {""} for at in pair)
-        return len(one & other) / len(one | other)
-
-    first, *others = itertools.combinations(columns, 2)
-    rival = max(others, key=overlap)
-    # Two columns of ends share many values. A counter or a column of another kind before them does not.
-    counter = len(table) > 4 and _counts_up(values[first[0]]) and first[0] not in rival
-    textual = not all(is_number(cell) for at in rival for cell in values[at])
-    suspect = bool(table.header) or counter or (overlap(first) == 0 and (textual or overlap(rival) > 0.3))
-    if suspect and overlap(rival) > overlap(first) and len(table) > 2:
-        if table.header and overlap(first) == 0 and textual:
-            return rival
-        raise InputError(
-            f"from {table.place(0)} on, it is not clear which of the columns {listing(names)} are the ends "
-            "of an edge. Name or number them with --source-column and --target-column."
+def without_questions(table: Table, ends: Sequence[int], reading: Reading) -> Table:
+    """Survey tools put one or two more rows under the header: each question's text, and the tool's own names."""
+    if not table.header or reading.format == "edges":
+        return table
+    marked = [at for at, row in enumerate(table.head[:3]) if any("ImportId" in cell for cell in row)]
+    if marked:
+        reading.note(
+            f"Skipped a survey tool's rows under the header, down to line {table.lines[marked[-1]]}."
         )
-    return first
+        return table.after(marked[-1] + 1, table.header)
+    own = [cell for at, cell in enumerate(table.row(0)) if at in ends and cell]
+    below = [row[at] for row in table.head[1:] for at in ends if at < len(row)]
+    longest = max((len(cell.split()) for cell in below), default=0)
+    asks = any(cell.endswith(("?", "Response")) or len(cell.split()) > longest + 1 for cell in own)
+    if len(table) < 3 or not asks or set(own) & set(below):
+        return table
+    doubt = f"{table.place(0, 'Line')} looks like a second header, and was skipped."
+    reading.warn(ask(doubt, ("it is an edge", "--format edges")))
+    return table.after(1, table.header)

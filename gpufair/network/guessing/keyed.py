@@ -8,6 +8,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from gpufair.errors import InputError, counted, listing
+from gpufair.network.guessing.ends import counts_up
+from gpufair.network.guessing.kinds import ROW_NUMBER
+from gpufair.network.guessing.readings import ask, flag
 from gpufair.network.ids import Ids
 from gpufair.network.labels import fold_floats, label_text, match_key, unguarded
 from gpufair.network.reading.context import Reading
@@ -18,6 +21,7 @@ KEY_NAME = re.compile(
 )
 _VALUE_NAME = re.compile("(group|community|cluster|class|partition|block|share|allocation)(id|name|label)?")
 _MOST_TITLE_ROWS = 20
+_AS_WELL, _FEWEST_RIVALLED = 0.8, 4  # Of the key's matches; and so few can match by chance.
 
 
 def first_keyed_row(rows: list[list[str]], keys: Set[str]) -> int | None:
@@ -50,29 +54,58 @@ def strip_keyed_header(table: Table, keys: Set[str], reading: Reading, least_cel
         least_cells > 1 and head[start][0] == "" and all(row[0] for row in table.head[start + 1 :])
     )
     if named or asked or unnamed_index:
-        at = named[-1] if named else start
+        # A survey tool's own rows come after the header, and may be named like one.
+        from_a_tool = any("ImportId" in cell for row in head[:first] for cell in row)
+        at = named[-1] if named and not from_a_tool else start
         reading.note(f"Took {table.place(at)} as the header.")
-        return table.after(at + 1, table.row(at))
+        extra = [row for row in range(at + 1, first) if any("ImportId" in cell for cell in head[row])]
+        return table.after(max([at, *extra]) + 1, table.row(at))
     if start:
         reading.note(f"Skipped the title, down to {table.place(start - 1)}.")
     names = re.split(r"[\s,;]+", table.comments[-1].lstrip("#%/ \t")) if table.comments else []
     return table.after(start, names if is_named(names) and len(names) == len(table.row(start)) else None)
 
 
-def key_column(table: Table, keys: Ids, asked: str | None) -> int:
-    """The column that holds the keys: of those that match about the most, the best named, then the first."""
+def key_column(
+    table: Table, keys: Ids, asked: str | None, reading: Reading, values: Set[int] = frozenset()
+) -> int:
+    """The column that holds the keys. It is none of the `values`, if that can be helped.
+
+    Of those that match about the most, row numbers come last, and then the best named is taken. If another would give
+    people other rows, that is a doubt.
+    """
     if asked is not None:
         return table.find(asked, "--node-column")
     names = table.names()
-    matches = [keys.count(table.column(at)) for at in range(len(names))]
+    columns = [at for at in range(len(names)) if at not in values] or list(values)
+    matches = {at: keys.count_loosely(table.column(at)) for at in columns}
+    simple = {at: simple_name(names[at]) for at in columns}
+    numbering = {at for at in columns if ROW_NUMBER.fullmatch(simple[at]) and counts_up(table.cells(at))}
+    unnamed = {at for at in columns if re.fullmatch("|unnamed[0-9]*|index", simple[at]) and names[at] != "#"}
 
-    def merit(at: int) -> tuple[bool, bool, bool, int]:
-        name = simple_name(names[at])
-        unnamed = not name or name.startswith("unnamed") or name == "index"
-        fits = matches[at] >= max(matches) / 2
-        return not unnamed, fits, bool(KEY_NAME.fullmatch(name)), matches[at]
+    def merit(at: int) -> tuple[bool, bool, bool, bool, int]:
+        fits = matches[at] >= max(matches.values()) / 2
+        return at not in unnamed, fits, at not in numbering, bool(KEY_NAME.fullmatch(simple[at])), matches[at]
 
-    return max(range(len(names)), key=merit)
+    key = max(columns, key=merit)
+    settled = unnamed | (numbering if KEY_NAME.fullmatch(simple[key]) else set())
+    for at in columns:
+        rivals = at not in (key, *settled) and matches[at] >= max(_AS_WELL * matches[key], _FEWEST_RIVALLED)
+        # Two columns without names are a key and a value, in that order.
+        if (
+            rivals
+            and (table.header or len(names) > 2)
+            and (keys.find(table.column(at)) != keys.find(table.column(key))).any()
+        ):
+            own, other = (
+                flag("--node-column", names[c]) if reading.prefix == "groups-" else f"FILE:{names[c]}"
+                for c in (key, at)
+            )
+            doubt = (
+                f"Column {names[key]!r} was taken for the ids, but {names[at]!r} matches the nodes as well."
+            )
+            reading.warn(ask(doubt, ("that holds them", other), ("the first does", own)))
+    return key
 
 
 def with_even_rows(table: Table, reading: Reading) -> Table:
@@ -102,18 +135,18 @@ def key_and_values(
     reading: Reading,
     key_name: str | None,
     wanted: list[str] | None,
-    flag: str = "--group-column",
+    option: str = "--group-column",
+    skipped: Set[int] = frozenset(),
 ) -> tuple[int, list[int]]:
-    """The column of keys, and those named in `wanted`; if none is, the obvious one, or failing that all if None."""
-    key, names = key_column(table, keys, key_name), table.names()
-    values = [table.find(name, flag) for name in wanted or ()] or _value_columns(
-        table, key, flag, wanted is None
-    )
-    if key in values and key_name is None:
-        others = [at for at in range(len(names)) if at not in values]
-        key = others[0] if len(others) == 1 else key
+    """The column of keys, and those named in `wanted`; if none is, the obvious one, or failing that all if None.
+
+    The `skipped` columns are neither, unless they are wanted.
+    """
+    values, names = [table.find(name, option) for name in wanted or ()], table.names()
+    key = key_column(table, keys, key_name, reading, {*values, *skipped})
+    values = values or _value_columns(table, {key, *skipped}, option, wanted is None)
     if key in values:
-        raise InputError(f"{flag} names the column that holds the ids. Name that one with --node-column.")
+        raise InputError(f"{option} names the column that holds the ids. Name that one with --node-column.")
     if (at := pc.index(table.column(key), "").as_py()) >= 0:
         raise InputError(f"{table.place(at)} has no id. Complete or remove the row.")
     used = " and ".join(repr(names[at]) for at in (key, *values))
@@ -131,10 +164,12 @@ def coded(cells: pa.ChunkedArray) -> tuple[np.ndarray, list[str]]:
     return codes[encoded.indices.to_numpy()], list(position)
 
 
-def _value_columns(table: Table, key: int, flag: str, take_all: bool) -> list[int]:
+def _value_columns(table: Table, taken: Set[int], option: str, take_all: bool) -> list[int]:
     names = table.names()
     others = [
-        at for at in range(len(names)) if at != key and pc.any(pc.not_equal(table.column(at), "")).as_py()
+        at
+        for at in range(len(names))
+        if at not in taken and pc.any(pc.not_equal(table.column(at), "")).as_py()
     ]
     others = [
         at for at in others if not re.fullmatch("|unnamed[0-9]*|index", simple_name(names[at]))
@@ -143,5 +178,5 @@ def _value_columns(table: Table, key: int, flag: str, take_all: bool) -> list[in
         raise InputError("it has only one column. It needs two, or another delimiter.")
     named = [at for at in others if _VALUE_NAME.fullmatch(simple_name(names[at]))]
     if len(others) > 1 and len(named) != 1 and not take_all:
-        raise InputError(f"choose a column with {flag}: {listing([names[at] for at in others], 24)}.")
+        raise InputError(f"choose a column with {option}: {listing([names[at] for at in others], 24)}.")
     return named if len(named) == 1 else others

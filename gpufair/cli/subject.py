@@ -1,0 +1,79 @@
+"""What GRAPH stands for: a network, or a result's folder with its network, settings and rules."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument
+
+from gpufair.cli.console import say
+from gpufair.cli.options import NETWORK, Lists, Loading, Typed, option, tell_how_read, warn_of
+from gpufair.errors import InputError
+
+if TYPE_CHECKING:
+    from gpufair.network.network import Network
+    from gpufair.problem.result import Result
+
+GraphOrFolder = Annotated[
+    str,
+    Argument(
+        metavar="GRAPH", help="A file, - for standard input, a name such as lesmis, or a result's folder."
+    ),
+]
+Moved = Annotated[
+    str | None, option(NETWORK, "With a result's folder: where its network is now.", "FILE", "--network")
+]
+
+
+@dataclass(frozen=True)
+class Subject:
+    """`kept` is the folder's result. `typed` names the options on the command line, which override its settings."""
+
+    network: "Network"
+    kept: "Result | None"
+    typed: Typed
+    is_as_kept: bool = False
+
+    @classmethod
+    def of(cls, graph: str, moved: str | None, loading: Loading, typed: Typed) -> "Subject":
+        from gpufair.report.front.opening import Stored, is_result_folder
+
+        if not is_result_folder(graph):
+            if moved is not None:
+                raise InputError("--network has no effect unless GRAPH is a result's folder.")
+            return cls(loading.load(graph), None, typed)
+        stored = Stored.at(Path(graph))
+        changes = {name: value for name, value in loading.keywords.items() if name in typed}
+        if "p" in typed and stored.record["network"]["options"].get("p_column"):
+            changes = {"p_column": None, "p_from_counts": None} | changes
+        network = stored.read_network(changes | ({} if moved is None else {"source": moved}))
+        if not changes and moved is None:
+            stored.check(network)
+        say(f"Using the network, settings and rules of {graph}.")
+        tell_how_read(network)
+        difference = stored.difference(network)
+        warn_of(
+            [f"The network is not as it was for {graph}: {difference}."]
+            if difference
+            else stored.doubts(network)
+        )
+        return cls(network, stored.result(network), typed, not difference)
+
+    def changes(self, given: Mapping[str, Any]) -> dict[str, Any]:
+        changes = {name: value for name, value in given.items() if name in self.typed}
+        return changes | ({"p": None} if self.typed & {"p_column", "p_from_counts"} else {})
+
+    def keywords(self, given: Mapping[str, Any]) -> dict[str, Any]:
+        """`given` has the value of each option, typed or not."""
+        from gpufair.explaining.recalling import keywords_of
+
+        return dict(given) if self.kept is None else {**given, **keywords_of(self.kept, self.changes(given))}
+
+    def sets(self, seeds: str | None, lists: Lists) -> list[list[int]]:
+        """Those of `--seeds`, or else the team that the folder recommends."""
+        if seeds is not None:
+            return lists.sets(seeds, self.network)
+        if self.kept is None:
+            raise InputError("Give --seeds, or a result's folder in the place of GRAPH.")
+        return [self.network.lookup.nodes(list(self.kept.chosen.seeds))]

@@ -1,0 +1,118 @@
+"""A team as the terminal shows it: plain words first, then the tables."""
+
+import math
+import textwrap
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+from gpufair.cli.console import print_table, printable
+from gpufair.errors import counted
+from gpufair.report.digits import about, percent, with_error
+
+if TYPE_CHECKING:
+    from gpufair.explaining.briefing import Briefing
+    from gpufair.problem.result import Point, Result, Run
+
+_GROUPS_SHOWN, _SEEDS_SHOWN, _WIDTH = 8, 60, 100
+
+
+def print_wrapped(*paragraphs: str, indent: str = "") -> None:
+    for text in paragraphs:
+        lines = textwrap.wrap(printable(text), _WIDTH, break_long_words=False, break_on_hyphens=False)
+        print(*(indent + line for line in lines), sep="\n")
+
+
+def print_summary(
+    title: str,
+    briefing: "Briefing",
+    comparisons: Mapping[str, "Point"],
+    settings: Mapping[str, Any],
+    news: str = "",
+) -> None:
+    """`news` stands under the names."""
+    from gpufair.report.front.summary import summary
+
+    paragraphs, seeds = summary(briefing, comparisons, settings), briefing.team.seeds
+    if paragraphs[0][1]:
+        print_wrapped(paragraphs.pop(0)[0], "")
+    more = f", and {len(seeds) - _SEEDS_SHOWN:,} more (see --out)" * (len(seeds) > _SEEDS_SHOWN)
+    print(f"{title}, {counted(len(seeds), 'seed')}:")
+    print_wrapped(", ".join(map(str, seeds[:_SEEDS_SHOWN])) + more, indent="  ")
+    print_wrapped(*[news] * bool(news), "", *(text for text, _ in paragraphs), "")
+    _print_groups(briefing)
+
+
+def _print_groups(briefing: "Briefing") -> None:
+    from gpufair.report.front.summary import group_error
+
+    team, judge = briefing.team, briefing.judge
+    groups = zip(
+        judge.problem.network.partition.titles(), judge.tallies.sizes, team.reach.values(), strict=False
+    )
+    rows = [
+        (title, about(size), about(reach, group_error(team, reach)), percent(reach / size))
+        for title, size, reach in sorted((row for row in groups if row[1]), key=lambda row: row[2] / row[1])
+    ]
+    if len(rows) > _GROUPS_SHOWN + 1:
+        rows[_GROUPS_SHOWN - 2 : -2] = [(f"({len(rows) - _GROUPS_SHOWN} between)", "", "", "")]
+    print_table(("group", "size", "reached", "of the group"), rows)
+
+
+def print_front(result: "Result", whole: float) -> None:
+    run, fairness = result.best, result.settings["fairness"]
+    rows = [
+        (
+            name,
+            about(point.spread * whole, point.spread_error and point.spread_error * whole),
+            with_error(point.spread, point.spread_error),
+            with_error(point.fairness, point.fairness_error),
+            "" if point.cost is None else f"{point.cost:.10g}",
+            "levels down" * bool(point.levels_down),
+        )
+        for name, point in (("this one", result.chosen), ("widest", run.widest), ("fairest", run.fairest))
+    ]
+    cost = "cost" * (result.chosen.cost is not None)
+    title = f"of {counted(len(run.front), 'team')}"
+    print_table((title, "reached", "spread", f"fairness ({fairness})", cost, ""), rows)
+    if result.curve:
+        by = "k" if result.curve[0].budget is None else "budget"
+        steps = [
+            (
+                f"{getattr(step, by):g}",
+                about(
+                    step.widest.spread * whole, step.widest.spread_error and step.widest.spread_error * whole
+                ),
+                with_error(step.fairest.fairness, step.fairest.fairness_error),
+            )
+            for step in result.curve
+        ]
+        print()
+        print_table((by, "most reached", "best fairness"), steps)
+    print_wrapped("", *guarantees(run), *levelling(run, fairness))
+
+
+def guarantees(run: "Run") -> list[str]:
+    sure, lines = "" if run.confidence is None else f", with {run.confidence:.0%} confidence", []
+    if run.certified_share is not None:
+        share = math.floor(1000 * run.certified_share) / 10
+        lines.append(f"The best spread on this front is at least {share:g}% of the optimum{sure}.")
+    if run.certified_hypervolume is not None:
+        lines.append(
+            f"The front has at least {math.floor(100 * run.certified_hypervolume)}% of the best possible hypervolume."
+        )
+    if run.fairness_bound is not None:
+        lines.append(
+            f"No allowed set reaches more than {math.ceil(1e4 * run.fairness_bound) / 100:g}% "
+            "of its worst-served group."
+        )
+    return lines
+
+
+def levelling(run: "Run", notion: str) -> list[str]:
+    count = sum(bool(point.levels_down) for point in run.front)
+    if 2 * count <= len(run.front) or notion != "equity":
+        return []
+    return [
+        f"{count} of the {len(run.front)} points level down: they look fair by reaching fewer of every group than "
+        "another point does. --fairness maximin or --fairness welfare never rewards that."
+    ]

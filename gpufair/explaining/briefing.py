@@ -1,0 +1,151 @@
+"""What it takes to defend a team: how it does beside random people, and if p is not as assumed."""
+
+from bisect import bisect_left
+from collections.abc import Hashable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.special import gammaln
+
+from gpufair.diffusion.devices import on_device
+from gpufair.diffusion.draws import derive, root_key
+from gpufair.explaining.account import Account
+from gpufair.explaining.explainer import SCALES, Explainer
+from gpufair.planning.covering.rows import KernelRows
+from gpufair.planning.covering.scans import row_values
+from gpufair.planning.judging import PlanJudge
+from gpufair.problem.result import Point
+
+_QUICKLY = 5  # Times the tolerance. These figures go into sentences, with a digit or two.
+_REGAINED = 0.9  # Of what a seed adds. What is then lost is within the noise of most plans.
+_AS_FAIR = 0.98
+_NEGLIGIBLE = 0.05  # Of one person's worth.
+FRAGILE = 0.85  # Of the best spread at another p.
+_OWN_PRICE = (
+    0.97  # A team that is fair gives up spread at every p. It is fragile only if it gives up more there.
+)
+
+
+class OtherP(NamedTuple):
+    """The team's `spread` with every probability times `factor`, beside the `best` that was found there."""
+
+    factor: float
+    spread: float
+    error: float | None
+    best: float
+
+    @property
+    def share_of_best(self) -> float:
+        return self.spread / self.best if self.best else 1.0
+
+    def to_dict(self) -> dict[str, float]:
+        return {name: getattr(self, name) for name in ("factor", "spread", "best", "share_of_best")}
+
+
+@dataclass(frozen=True, eq=False)
+class Briefing:
+    """On one `team`, each part worked out when it is first asked for.
+
+    Attributes:
+        widest: that of its front, if it is from a plan.
+        mapped: whether its account has each node's chance.
+    """
+
+    judge: PlanJudge
+    team: Point
+    seed: int
+    widest: Point | None = None
+    mapped: bool = False
+
+    def _nodes(self, point: Point) -> np.ndarray:
+        return np.array(self.judge.problem.network.lookup.nodes(list(point.seeds)))
+
+    @cached_property
+    def account(self) -> Account:
+        if isinstance(self.team, Account):
+            return self.team
+        explainer = Explainer(self.judge, root_key(self.seed, "explain"), brief=True)
+        return explainer.explain([self._nodes(self.team)], [self.team], int(self.mapped))[0]
+
+    @cached_property
+    def other_p(self) -> list[OtherP]:
+        """At half and at twice the probabilities, for a plan with one value of p."""
+        if self.widest is None or self.judge.problem.p_range:
+            return []
+        key, found = root_key(self.seed, "other p"), []
+        with self.judge.at_work():
+            for factor in SCALES.values():
+                judge = self.judge.loosened(_QUICKLY).scaled(factor)
+                rival = judge.quick_best(derive(key, 0), judge.effort.work)
+                sets = [self._nodes(self.team), self._nodes(self.widest), rival]
+                points = judge.points(sets, judge.estimate(sets, derive(key, 1)).scores)
+                best = max(point.spread for point in points)
+                found.append(OtherP(factor, points[0].spread, points[0].spread_error, best))
+        return found
+
+    def to_dict(self) -> dict[str, Any]:
+        """What it adds to a record."""
+        return {"other_p": [other.to_dict() for other in self.other_p]} if self.other_p else {}
+
+    @property
+    def is_fragile(self) -> bool:
+        """Whether a range of p would give a much better team at one of `other_p`."""
+        own = self.team.spread / self.widest.spread if self.widest and self.widest.spread else 1.0
+        return any(other.share_of_best < min(FRAGILE, _OWN_PRICE * own) for other in self.other_p)
+
+    @cached_property
+    def _rows(self) -> KernelRows:
+        judge = self.judge.loosened(_QUICKLY)
+        with judge.at_work():
+            return KernelRows.of(judge.sample_of(root_key(self.seed, "briefing"), judge.effort.work).rows)
+
+    @cached_property
+    def stand_ins(self) -> dict[Hashable, list[Hashable]]:
+        """For each seed, those of its substitutes with whom the team reaches about as many, and about as fairly."""
+        network, scorer, team = self.judge.problem.network, self.judge.scorer, self._nodes(self.team)
+        negligible = _NEGLIGIBLE * self.judge.tallies.whole / network.num_nodes
+        swaps = [
+            (seed.seed, other)
+            for seed in self.account.by_seed
+            for other, gain in zip(seed.substitutes, seed.regained, strict=True)
+            if seed.loss - gain <= max((1 - _REGAINED) * seed.loss, seed.loss_error or 0, negligible)
+        ]
+        sets = [
+            np.where(team == network.lookup.node(out), network.lookup.node(other), team)
+            for out, other in swaps
+        ]
+        reach = on_device(self._rows.reach([team, *sets]).sum(0), scorer.backend.device)
+        own, *fairness = scorer.objective.score(reach).fairness.tolist()
+        found: dict[Hashable, list[Hashable]] = {seed: [] for seed in self.team.seeds}
+        for (out, other), value in zip(swaps, fairness, strict=True):
+            found[out] += [other] * (value >= own - (1 - _AS_FAIR) * abs(own))
+        return found
+
+    @cached_property
+    def random_size(self) -> int | None:
+        """How many people, picked at random from those who may be chosen, reach as many. None if all would not.
+
+        A random team misses a row with a hypergeometric chance, so one sample of rows gives every size at once.
+        """
+        judge, allowed, rows = self.judge, self.judge.problem.allowed, self._rows
+        value, team = judge.tallies.by_cell(judge.tallies.total), self._nodes(self.team)
+        earned = float(rows.reach([team]).sum(0)[0] @ value)
+        choosable = np.zeros(rows.nodes, bool)
+        choosable[allowed.candidates] = choosable[allowed.required] = choosable[team] = True
+        choice = int(choosable.sum())
+
+        worth = np.zeros(choice + 1)  # Of the rows that hold so many who may be chosen.
+        for block, scale, _ in rows.blocks:
+            held = np.diff(np.append(0, choosable[block.members].cumsum())[block.starts])
+            worth += scale * np.bincount(held, row_values(block, value), choice + 1)
+        others = choice - (sizes := np.flatnonzero(worth))
+
+        def is_enough(count: int) -> bool:
+            log_miss = gammaln(others + 1) - gammaln((others - count + 1).clip(0))
+            log_miss -= gammaln(choice + 1) - gammaln(choice - count + 1)
+            return bool(worth[sizes] @ -np.expm1(log_miss) >= earned * (1 - 1e-6))
+
+        count = bisect_left(range(1, choice + 1), True, key=is_enough) + 1
+        return count if count <= choice else None

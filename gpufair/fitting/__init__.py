@@ -1,0 +1,1 @@
+"""What p was, from a past campaign."""

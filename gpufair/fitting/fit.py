@@ -1,0 +1,218 @@
+"""`gpufair.fit`: p from a past campaign, by inverting a test.
+
+Reach rises with p, so the interval is the values of p under which the count that was seen lies in the middle 90%.
+"""
+
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from functools import cache
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import torch
+
+from gpufair.diffusion.devices import Hardware, on_device
+from gpufair.diffusion.draws import derive, root_key
+from gpufair.diffusion.model import Diffusion, make_model
+from gpufair.diffusion.simulator import Simulator, make_backend, make_tracer
+from gpufair.errors import InputError, counted, warn, whole_number
+from gpufair.network.network import Network
+from gpufair.network.partition import Partition
+from gpufair.problem.people import People, indices, node_list
+from gpufair.problem.problem import Problem
+from gpufair.problem.sampling import Sampling
+from gpufair.values import pick
+
+CONFIDENCE = 0.9
+_STARTS = 500  # Of a timed record with any start, tried for who can be reached.
+# Simulated at each p: the fewest and the most. With 1,000, a 5% tail is known to 0.7%.
+_CAMPAIGNS = (
+    200,
+    1000,
+)
+_MOST_ARCS = 1e8  # That the campaigns at one p may pass between them.
+_LEAST_P, _STRIDE = 1e-9, 4  # p is sought upwards by this factor, since small cascades are cheap to simulate.
+_PRECISION = 1.003  # The ratio to which each p is narrowed down.
+_OPEN_RANGE = 10  # The range to plan with reaches so many times past the one end that is known.
+
+
+@dataclass(frozen=True)
+class Fit:
+    """`p` is the estimate. An interval that is open has 0 as `low`, or the greatest possible p as `high`."""
+
+    p: float
+    low: float
+    high: float
+    confidence: float = CONFIDENCE
+    notes: tuple[str, ...] = ()
+
+    @property
+    def to_plan_with(self) -> tuple[float, float]:
+        """The interval rounded outwards to two digits, as `plan` takes it for `p`."""
+        low = self.low or self.high / _OPEN_RANGE
+        return _two_digits(low, math.floor), min(_two_digits(self.high, math.ceil), 1.0)
+
+
+def _two_digits(value: float, rounding: Callable[[float], int]) -> float:
+    unit = 10.0 ** (math.floor(math.log10(value)) - 1)
+    return float(f"{rounding(round(value / unit, 6)) * unit:.2g}")
+
+
+def fit(
+    network: Network,
+    seeds: Iterable[Any],
+    reached: Iterable[Any] | int,
+    *,
+    hops: int | None = 2,
+    model: str = "ic",
+    attendance: float | None = None,
+    seed: int = 0,
+    device: str | torch.device = "auto",
+    backend: str = "auto",
+    memory_budget: int | None = None,
+) -> Fit:
+    """Estimate p from a past campaign, with a 90% interval. `plan` explains the other arguments.
+
+    Args:
+        seeds: the labels of all who were told first, in however many separate places.
+        reached: the labels of those who had the message in the end; or how many did, the seeds included.
+    """
+    fitted = fit_campaign(network, seeds, reached, dict(locals()))
+    for note in fitted.notes:
+        warn(note)
+    return fitted
+
+
+def fit_campaign(network: Network, seeds: Any, reached: Any, keywords: dict[str, Any]) -> Fit:
+    problem = Problem.of(network, keywords | {"k": 1, "reached": None})
+    problem.check_searchable()
+    if network.probabilities is not None:
+        raise InputError("fit estimates one p for all ties. Load the network without --p-column.")
+    told = indices(network, "seeds", node_list("seeds", seeds))
+    if not len(told):
+        raise InputError("seeds must name one node or more.")
+    campaigns = _Campaigns.of(problem, told, pick(Sampling, keywords).seed, pick(Hardware, keywords))
+    within_reach = campaigns.within_reach(told)
+    if within_reach.sum() == len(told):
+        raise InputError("The seeds can tell nobody else, so the campaign says nothing about p.")
+    seen, beyond_seeds, notes = _seen(network, told, reached, within_reach, problem.people)
+
+    @cache
+    def tail(p: float) -> float:
+        """The chance of a greater count than was seen, with half of the chance of an equal one."""
+        counts = campaigns.reach(p) - (campaigns.attending if beyond_seeds else 0)
+        return float((counts > seen).mean() + (counts == seen).mean() / 2)
+
+    low, p, high = (
+        _crossing(tail, level, campaigns.most_p)
+        for level in ((1 - CONFIDENCE) / 2, 0.5, (1 + CONFIDENCE) / 2)
+    )
+    if not low:
+        notes.append(
+            "Nobody beyond the seeds is known to have been reached, so the interval is open below: p may "
+            "be as small as 0."
+        )
+    if high == campaigns.most_p:
+        notes.append(
+            f"About everybody was reached who could be, so the interval is open above: p may be as large as {high:.3g}."
+        )
+    return Fit(p, low, max(high, _LEAST_P), notes=tuple(notes))
+
+
+def _seen(
+    network: Network, told: np.ndarray, reached: Any, within_reach: np.ndarray, people: People
+) -> tuple[int, bool, list[str]]:
+    """The count to explain, whether it leaves out the seeds, and what was set aside."""
+    sure, cure = people.attendance in (None, 1), "If the message went further than --hops allows, raise that."
+    if isinstance(reached, Real):
+        count, most = whole_number("reached", reached, 0), int(within_reach.sum())
+        if count > network.num_nodes:
+            raise InputError(
+                f"{count:,} cannot have been reached: the network has {network.num_nodes:,} nodes."
+            )
+        if sure and 0 < count < len(told):
+            raise InputError(
+                f"The count of those reached, {count:,}, must include the {counted(len(told), 'seed')}. "
+                "If some seeds did not take part, give --attendance."
+            )
+        notes = [f"No p could reach more than {most:,}, so the other {count - most:,} were left out. {cure}"]
+        return min(count, most), count == 0, notes * (count > most)
+    heard = indices(network, "reached", node_list("reached", reached))
+    strays, heard = int((~within_reach[heard]).sum()), heard[within_reach[heard]]
+    notes = [f"Left out {strays:,} of those reached, whom no p could reach from these seeds. {cure}"] * bool(
+        strays
+    )
+    if sure or not np.isin(told, heard).any():
+        return len(np.setdiff1d(heard, told)), True, notes
+    return len(heard), False, notes
+
+
+def _crossing(tail: Callable[[float], float], level: float, most: float) -> float:
+    """The p at which `tail`, which rises, passes `level`: 0 if it starts there, and `most` if it never does."""
+    if tail(0) >= level:
+        return 0.0
+    low = high = _LEAST_P
+    while tail(high) <= level:
+        if high == most:
+            return most
+        low, high = high, min(high * _STRIDE, most)
+    while high > low * _PRECISION:
+        middle = math.sqrt(low * high)
+        low, high = (middle, high) if tail(middle) <= level else (low, middle)
+    return math.sqrt(low * high)
+
+
+@dataclass(frozen=True)
+class _Campaigns:
+    """The same simulated campaigns, at any p.
+
+    Attributes:
+        seeds: `[campaigns, 1, k]`, in which one who takes part stands in for each who does not.
+        attending: `[campaigns]`, how many take part.
+        most_p: past this, Linear Threshold's weights into some node would add up to more than 1.
+    """
+
+    simulator: Simulator
+    seeds: torch.Tensor
+    attending: np.ndarray
+    keys: np.ndarray
+    most_p: float
+
+    @classmethod
+    def of(cls, problem: Problem, told: np.ndarray, seed: int, hardware: Hardware) -> "_Campaigns":
+        network, diffusion = problem.network, problem.diffusion
+        ungrouped = replace(network, grouping=Partition(np.zeros(network.num_nodes, np.int32), ("all",)))
+        model = make_model(ungrouped, Diffusion(0.0, diffusion.model, diffusion.hops))
+        backend, count = (
+            make_backend(model, hardware),
+            int(np.clip(_MOST_ARCS / network.num_tries, *_CAMPAIGNS)),
+        )
+        comes = np.random.default_rng(seed).random((count, len(told))) < (problem.people.attendance or 1)
+        seeds = np.where(comes, told, told[comes.argmax(1), None])[:, None]
+        return cls(
+            Simulator(backend, diffusion.hops),
+            on_device(seeds, backend.device),
+            comes.sum(1),
+            derive(root_key(seed, "fit"), np.arange(count)),
+            1 / int(model.reverse.degrees().max()) if model.linear else 1.0,
+        )
+
+    def within_reach(self, told: np.ndarray) -> np.ndarray:
+        """`[nodes]` of bool: who is reached if every tie passes the message on."""
+        model = replace(self.simulator.backend.model, linear=False, chances=np.ones(1))
+        starts = 1 if model.network.contacts is None else min(len(model.network.contacts.windows), _STARTS)
+        chances = make_tracer(model, self.simulator.hops, None, None).chances(
+            told[None], self.keys[:1], starts
+        )
+        return np.asarray(chances[0] > 0)
+
+    def reach(self, p: float) -> np.ndarray:
+        """`[campaigns]`"""
+        backend = self.simulator.backend
+        simulator = replace(
+            self.simulator, backend=backend.with_model(replace(backend.model, chances=np.array([p])))
+        )
+        counts = simulator.count(self.seeds, self.keys, range(1))[:, 0, 0].cpu().numpy()
+        return np.where(self.attending > 0, counts, 0)

@@ -1,0 +1,131 @@
+"""The one parser of amounts: costs, counts, chances and shares.
+
+`1.200` may be 1.2 or 1200. Its column decides which, or else its file, or else nobody does.
+"""
+
+import re
+import unicodedata
+from collections.abc import Iterable, Sequence
+from numbers import Real
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gpufair.network.labels import is_blank
+
+YES = {"yes", "y", "true", "ja", "oui", "si", "sí", "sim", "wahr", "vrai", "x", "✓", "✔", "checked"}
+NO = {"no", "n", "false", "nein", "nee", "non", "não", "falsch", "faux", "unchecked"}
+_SIGNS = {"+": 1, "-": -1, "na": 0, "nan": 0}
+DECIMAL_MARKS = {"point": ".", "comma": ","}
+_OTHER_MARK = {".": ",", ",": "."}
+_CURRENCY = re.compile(r"^(?:[A-Z]{3}|[A-Z]{1,2}(?=\$)|kr\.?|Rs\.?|zł|Kč)|(?:[A-Z]{3}|kr\.?|zł|Kč|[.,]-)$")
+_EITHER = re.compile(r"[-+]?[1-9][0-9]{0,2}([.,])[0-9]{3}")
+_PLAIN = re.compile(r"-?[0-9]+|-?0\.[0-9]+|-?[0-9]+\.([0-9]{1,2}|[0-9]{4,})")
+# For each decimal mark. India groups the higher digits in twos.
+_WRITTEN_WITH = {
+    mark: re.compile(
+        rf"[-+]?(?=\{mark}?[0-9])([0-9]*|[1-9][0-9]{{0,2}}(\{other}[0-9]{{2,3}})*\{other}[0-9]{{3}}(?![eE]))"
+        rf"(\{mark}[0-9]*)?([eE][-+]?[0-9]+)?"
+    )
+    for mark, other in _OTHER_MARK.items()
+}
+
+
+class Amounts(NamedTuple):
+    """`values` `[rows]`, with NaN for what is no number.
+
+    Attributes:
+        unclear: a cell whose mark may stand before decimals or thousands, if nothing settles which.
+        guessed: whether such cells were read as decimals, which is then much the likelier. Otherwise they are NaN.
+    """
+
+    values: np.ndarray
+    unclear: str | None = None
+    guessed: bool = False
+
+    @property
+    def doubt(self) -> str:
+        return (
+            f"The mark in {self.unclear!r} may stand before decimals or thousands. Say which mark is the decimal one "
+            "with --decimal point or --decimal comma."
+        )
+
+
+def _bare(text: str) -> str:
+    """Without a currency or per cent sign, and without the spaces or apostrophes that stand between thousands."""
+    text = _CURRENCY.sub("", text.strip().replace("−", "-"))
+    text = re.sub(r"(?<=[0-9])[\s'\u2019](?=[0-9]{3}\b)", "", text)
+    return "".join(mark for mark in text.removesuffix("%") if unicodedata.category(mark) != "Sc").strip()
+
+
+def decimal_mark(cells: Iterable[str]) -> str | None:
+    """The mark that some of the cells can only have as their decimal one, if no others say otherwise."""
+    marks = set()
+    for text in {_bare(cell) for cell in cells if "." in cell or "," in cell}:
+        if len(fitting := [mark for mark, pattern in _WRITTEN_WITH.items() if pattern.fullmatch(text)]) == 1:
+            marks.add(fitting[0])
+    return marks.pop() if len(marks) == 1 else None
+
+
+def amounts(written: Sequence[Any] | np.ndarray, decimal: str | None = None, most: float = np.inf) -> Amounts:
+    """Yes and no are 1 and 0. `decimal` is the file's mark, if it is known. No amount is meant to pass `most`."""
+    if isinstance(written, np.ndarray) and written.dtype.kind in "biuf":
+        return Amounts(written.astype(np.float64))
+    texts = {value for value in written if isinstance(value, str)}
+    # Most cells are plain, and are read alike under any convention.
+    known = {text: float(text) for text in texts if _PLAIN.fullmatch(text)}
+    bare = {text: _bare(text) for text in texts - known.keys()}
+    either = {text: found[1] for text in sorted(bare) if (found := _EITHER.fullmatch(bare[text]))}
+    mark, unclear, guessed = (decimal_mark(texts) or decimal) if either else None, None, False
+    if either and mark is None:
+        first, used = next(iter(either)), set(either.values())
+        if len(used) == 1 and most < 1000:
+            mark = either[first]
+        elif len(used) == 1 and bare[first] != first.strip().removesuffix(
+            "%"
+        ):  # Money has no three decimals.
+            mark = _OTHER_MARK[either[first]]
+        else:
+            # A program that writes 1.200 writes 900.000 too.
+            unclear, guessed = (
+                first,
+                used == {"."} and not any(re.fullmatch("[0-9]{2,}", text) for text in known),
+            )
+            mark = "." if guessed else None
+    known |= {text: _amount(text, own, mark) for text, own in bare.items()}
+    values = [
+        known[value]
+        if isinstance(value, str)
+        else float(value)
+        if isinstance(value, Real | np.bool_)
+        else np.nan
+        for value in written
+    ]
+    return Amounts(np.array(values, np.float64), unclear, guessed)
+
+
+def _amount(text: str, bare: str, decimal: str | None) -> float:
+    if (word := text.strip().casefold()) in YES or word in NO:
+        return float(word in YES)
+    fitting = [mark for mark, pattern in _WRITTEN_WITH.items() if pattern.fullmatch(bare)]
+    if _EITHER.fullmatch(bare):
+        fitting = [decimal] if decimal else []
+    if not fitting:
+        return np.nan
+    number = float(bare.replace(_OTHER_MARK[fitting[0]], "").replace(",", "."))
+    return number / 100 if text.rstrip().endswith("%") else number
+
+
+def as_number(cell: Any) -> float:
+    """One cell of a format that has no marks between thousands; NaN if it is no number."""
+    text = str(cell)
+    if _PLAIN.fullmatch(text):
+        return float(text)
+    return np.nan if text.casefold() in YES | NO else _amount(text, _bare(text), "," if "," in text else ".")
+
+
+def as_strengths(written: Sequence[Any] | np.ndarray) -> np.ndarray:
+    """Of ties, whose sign is all that counts: with nothing as 0, and `+` and `-` as 1 and -1."""
+    if isinstance(written, np.ndarray) and written.dtype.kind in "biuf":
+        return written.astype(np.float64)
+    return amounts([0 if is_blank(one) else _SIGNS.get(str(one).lower(), one) for one in written], ".").values

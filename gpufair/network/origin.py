@@ -1,0 +1,51 @@
+"""Where a network came from, so that a stored result can read it again."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import timedelta
+from typing import Any
+
+from gpufair.network.labels import label_text
+
+
+@dataclass(frozen=True)
+class Origin:
+    """Attributes:
+    source: the path or the name, as it was given; empty for an object or an open file.
+    options: the other keywords of `gpufair.load`, as JSON can hold them.
+    files: the absolute paths of the `"source"` and the `"groups"`, where those are files.
+    """
+
+    source: str = ""
+    options: Mapping[str, Any] = field(default_factory=dict)
+    files: Mapping[str, str] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, keywords: Mapping[str, Any]) -> "Origin":
+        written = {
+            role: os.fspath(keywords[role])
+            for role in ("source", "groups")
+            if isinstance(keywords[role], str | os.PathLike)
+        }
+        paths = {role: os.path.abspath(os.path.expanduser(path)) for role, path in written.items()}
+        options = {
+            name: _plain(keywords[name]) for name in keywords if name not in ("source", "groups", "limits")
+        }
+        return cls(
+            written.get("source", ""),
+            {"groups": written.get("groups"), **options},
+            {role: path for role, path in paths.items() if os.path.isfile(path)},
+        )
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, timedelta):
+        return f"{value.total_seconds()}s"
+    if isinstance(value, Mapping):
+        return {str(name): _plain(one) for name, one in value.items()}
+    if isinstance(value, list | tuple):
+        return list(map(_plain, value))
+    if getattr(value, "dtype", None) is not None and value.dtype.kind in "biuf":
+        return value.tolist()
+    return value if value is None or isinstance(value, str | int | float) else label_text(value)

@@ -1,0 +1,205 @@
+"""Times as people write them: numbers, or dates in any one convention."""
+
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from datetime import UTC, date, datetime, timedelta
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from gpufair.errors import InputError, quoted
+from gpufair.network.amounts import amounts
+from gpufair.network.contacts import ANY, SECONDS
+
+_SHORT_DATE = re.compile(r"([0-9]{1,2})([-/.])([0-9]{1,2})\2([0-9]{4}|[0-9]{2})(?![0-9])")
+_YEAR_FIRST = re.compile(r"([0-9]{4})([-/.])([0-9]{1,2})\2([0-9]{1,2})(?![0-9])")
+_CLOCK = re.compile(
+    r"[T, ]*(?:([0-9]{1,2}):([0-9]{2})(?::([0-9]{2}(?:[.,][0-9]+)?))?)? ?([AP]M)?"
+    r" ?(Z|UTC|GMT|[-+][0-9]{2}:?(?:[0-9]{2})?)?",
+    re.I,
+)
+_NAMED_MONTHS = ("%d %b %Y", "%d %B %Y", "%b %d, %Y", "%B %d, %Y", "%d-%b-%Y", "%d-%b-%y")
+_UNITS = {
+    "m": "min",
+    "sec": "s",
+    "second": "s",
+    "minute": "min",
+    "hour": "h",
+    "hr": "h",
+    "day": "d",
+    "week": "w",
+}
+_CENTURY_TURN = 69  # Two-digit years from this one are of the 1900s, as in POSIX.
+
+
+class Clock(NamedTuple):
+    """How a column writes its times. A date without a zone is taken as it stands, with no summer time."""
+
+    dated: bool = False
+    zoned: bool = False
+    day_first: bool | None = None
+    pattern: str | None = None
+
+
+def is_date(cell: str) -> bool:
+    return bool(
+        _SHORT_DATE.match(cell) or _YEAR_FIRST.match(cell) or re.fullmatch("[0-9]{1,2}(:[0-9]{2}){1,2}", cell)
+    )
+
+
+def read_times(
+    cells: pa.ChunkedArray, pattern: str | None, decimal: str | None, lines: np.ndarray | None
+) -> tuple[np.ndarray, Clock]:
+    """`[rows]` text to numbers, or to seconds since 1970. `pattern` is that of `--time-format`."""
+    if pattern is None:
+        with suppress(pa.ArrowInvalid):
+            return cells.cast(pa.int64()).to_numpy(), Clock()
+        with suppress(pa.ArrowInvalid):
+            if np.isfinite(numbers := cells.cast(pa.float64()).to_numpy()).all() and decimal != ",":
+                return numbers, Clock()
+        with suppress(pa.ArrowInvalid):
+            return cells.cast(pa.timestamp("us")).cast(pa.int64()).to_numpy() / 1e6, Clock(dated=True)
+    encoded = cells.combine_chunks().dictionary_encode()
+    written, codes = encoded.dictionary.to_pylist(), encoded.indices.to_numpy()
+
+    def place(at: int) -> str:
+        row = pc.index(cells, written[at]).as_py()
+        return f"{f'edge {row + 1}' if lines is None else f'line {lines[row]}'} has {quoted(written[at])}"
+
+    if pattern is None and re.fullmatch(r"[-+]?[0-9][0-9.,' ]*", written[0]) and not is_date(written[0]):
+        numbers = amounts(written, decimal).values
+        for at in np.flatnonzero(~np.isfinite(numbers))[:1]:
+            raise InputError(
+                f"{place(at)} where --time-column needs a number, as the others are (see --decimal)."
+            )
+        return numbers[codes], Clock()
+    clock = Clock(True, False, None if pattern else _day_first(written), pattern)
+    moments = [_moment(text, clock) for text in written]
+    if None in moments:
+        raise InputError(
+            f"{place(moments.index(None))} where --time-column needs a number or a date. Mend it; or, if all dates "
+            "are written so, describe them with --time-format, as in '%d.%m.%Y %H:%M'."
+        )
+    zoned = [bool(moment and moment.tzinfo) for moment in moments]
+    if len(set(zoned)) > 1:
+        raise InputError(
+            f"{place(zoned.index(True))} with a time zone, and {place(zoned.index(False))} without one, so their order "
+            "is not known. Give all times a zone, or none."
+        )
+    return np.array([_seconds(moment) for moment in moments if moment])[codes], clock._replace(zoned=zoned[0])
+
+
+def _day_first(written: Sequence[str]) -> bool | None:
+    """The column decides: some date must have a day above 12, unless both orders give the same."""
+    dates = [found for text in written if (found := _SHORT_DATE.match(text))]
+    by_day, by_month = (next((one[0] for one in dates if int(one[at]) > 12), None) for at in (1, 3))
+    if by_day and by_month:
+        raise InputError(
+            f"{by_day!r} has the day first, and {by_month!r} the month. Write all dates in one order."
+        )
+    unclear = next((one for one in dates if int(one[1]) != int(one[3])), None)
+    if unclear and not by_day and not by_month:
+        mark, year, rest = unclear[2], "%Y" if len(unclear[4]) == 4 else "%y", unclear.string[unclear.end() :]
+        clock = " " * bool(rest) + ":".join(["%H", "%M", "%S"][: rest.count(":") + bool(rest)])
+        raise InputError(
+            f"{unclear[0]!r} could be day-first or month-first, and no other date settles it. Say which with "
+            f"--time-format '%d{mark}%m{mark}{year}{clock}' or --time-format '%m{mark}%d{mark}{year}{clock}'."
+        )
+    return None if not by_day and not by_month else bool(by_day)
+
+
+def _moment(text: str, clock: Clock) -> datetime | None:
+    with suppress(ValueError, OverflowError, re.error):
+        if clock.pattern:
+            return datetime.strptime(text, clock.pattern)
+        day, rest = _day(text, clock)
+        if not text or not (found := _CLOCK.fullmatch(rest)):
+            return None
+        hour, minute, second = (float((part or "0").replace(",", ".")) for part in found.groups()[:3])
+        if hour > 24 or minute > 59 or second >= 61:
+            return None
+        hour = hour % 12 + 12 * (found[4].upper() == "PM") if found[4] else hour
+        offset = "" if not found[5] else found[5] if found[5][0] in "+-" else "+00"
+        midnight = datetime.fromisoformat(f"{day.isoformat()}T00:00{offset}")
+        return midnight + timedelta(hours=hour, minutes=minute, seconds=second)
+    return None
+
+
+def _day(text: str, clock: Clock) -> tuple[date, str]:
+    """The date that `text` begins with, and the rest of it. A time of day alone is on the first day of 1970."""
+    if found := _YEAR_FIRST.match(text):
+        return date(int(found[1]), int(found[3]), int(found[4])), text[found.end() :]
+    if found := _SHORT_DATE.match(text):
+        day, month = (found[1], found[3]) if clock.day_first else (found[3], found[1])
+        year = int(found[4]) + (0 if len(found[4]) == 4 else 1900 if int(found[4]) >= _CENTURY_TURN else 2000)
+        return date(year, int(month), int(day)), text[found.end() :]
+    if named := re.match(r".*?[A-Za-z]{3}.*?[- ][0-9]{2}([0-9]{2})?(?= |$)", text):
+        for pattern in _NAMED_MONTHS:
+            with suppress(ValueError):
+                return datetime.strptime(named[0], pattern).date(), text[named.end() :]
+    return date(1970, 1, 1), text
+
+
+def _seconds(moment: datetime) -> float:
+    return (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()
+
+
+def read_start(given: Any, clock: Clock) -> Any:
+    """`--start`, in the units of the times."""
+    if given is None or str(given).lower() == ANY:
+        return None if given is None else ANY
+    if not clock.dated:
+        with suppress(ValueError):
+            return int(str(given))
+        if np.isfinite(number := amounts([str(given)], ".").values[0]):
+            return float(number)
+        raise InputError(f"The times are numbers, so --start must be a number or 'any', not {quoted(given)}.")
+    text = str(given).strip()
+    if clock.day_first is None and not clock.pattern and _SHORT_DATE.match(text):
+        raise InputError(
+            f"--start {quoted(text)} could be day-first or month-first. Write it as in 2024-03-31."
+        )
+    if not (moment := _moment(text, clock) or _moment(text, clock._replace(pattern=None))):
+        raise InputError(
+            f"The times are dates, so --start must be one too, as in 2024-03-31, or 'any'; not {quoted(given)}."
+        )
+    if bool(moment.tzinfo) != clock.zoned:
+        cure = (
+            "have a time zone, and --start has none. Add one, as in +00:00"
+            if clock.zoned
+            else "have no time zone, but --start has"
+        )
+        raise InputError(f"The times {cure}.")
+    return _seconds(moment)
+
+
+def read_duration(given: Any, clock: Clock) -> float | None:
+    """`--duration`, in the units of the times."""
+    if given is None:
+        return None
+    text = f"{given.total_seconds()}s" if isinstance(given, timedelta) else str(given).lower()
+    parts = re.findall(r"([0-9]*\.?[0-9]+(?:e[-+]?[0-9]+)?) ?([a-z]*) ?", text)
+    units = [_UNITS.get(unit.removesuffix("s"), unit.removesuffix("s") or unit) for _, unit in parts]
+    if (
+        isinstance(given, bool)
+        or "".join(map("".join, parts)) != text.replace(" ", "")
+        or not any(float(n) for n, _ in parts)
+    ):
+        raise InputError(
+            f"--duration must be above 0, as in {'3d or 12h' if clock.dated else '3600'}, not {quoted(given)}."
+        )
+    if not clock.dated:
+        if units != [""]:
+            raise InputError(
+                f"The times are numbers, so --duration must be a number in their unit, not {quoted(given)}."
+            )
+        return float(text)
+    if not set(units) <= SECONDS.keys():
+        raise InputError(
+            f"The times are dates, so --duration needs a unit ({', '.join(SECONDS)}), as in 3d or 12h; "
+            f"not {quoted(given)}."
+        )
+    return sum(float(number) * SECONDS[unit] for (number, _), unit in zip(parts, units, strict=True))

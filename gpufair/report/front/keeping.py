@@ -1,0 +1,46 @@
+"""What the methods of a `Result` do."""
+
+import textwrap
+from collections.abc import Mapping
+from typing import Any
+
+from gpufair.diffusion.draws import root_key
+from gpufair.explaining.account import Explanation
+from gpufair.explaining.briefing import Briefing
+from gpufair.explaining.explain import explain_sets, node_sets
+from gpufair.explaining.explainer import Explainer
+from gpufair.explaining.recalling import judge_of
+from gpufair.problem.result import Point, Result
+from gpufair.problem.yardsticks import yardsticks
+from gpufair.report.front.layout import MOST_DRAWN
+from gpufair.report.front.summary import named, summary
+
+
+def comparisons(result: Result) -> dict[str, Point]:
+    return yardsticks(result.judge or judge_of(result, {}), result.settings["seed"])
+
+
+def explain(result: Result, seeds: Any, changes: Mapping[str, Any]) -> Explanation:
+    seeds = result.chosen if seeds is None else seeds
+    sets = node_sets(result.network, seeds)
+    key = root_key(changes.get("seed", result.settings["seed"]), "explain")
+    # A point of its own keeps its scores, so that the two never differ by chance.
+    points = [seeds] if isinstance(seeds, Point) and seeds in result.best.front and not changes else None
+    return explain_sets(Explainer(judge_of(result, changes), key), sets, len(sets), points)
+
+
+def briefing_of(result: Result) -> Briefing:
+    widest = result.best.widest if result.best.planned and not result.interrupted else None
+    return Briefing(
+        judge_of(result, {}),
+        result.chosen,
+        result.settings["seed"],
+        widest,
+        result.network.num_nodes <= MOST_DRAWN,
+    )
+
+
+def in_words(result: Result) -> str:
+    paragraphs = [text for text, _ in summary(briefing_of(result), result.comparisons, result.settings)]
+    team = f"The team: {named(result.chosen.seeds, len(result.chosen.seeds))}."
+    return "\n".join(textwrap.fill(text, 100, break_on_hyphens=False) for text in (team, *paragraphs))

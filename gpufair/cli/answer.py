@@ -68,8 +68,8 @@ class Output:
         if own:
             settle(result, comparisons=yardsticks(result.judge, result.settings["seed"], own))
         if self.json:
-            record = make_record(result) | dict(more) | briefing.to_dict()
-            if own or self.out is not None:
+            record = make_record(result, self.out) | dict(more) | briefing.to_dict()
+            if own:
                 record["comparisons"] = as_documents(result.comparisons)
             print(to_json(record), end="")
             warn_of([other_p(briefing, result.settings)] if briefing.is_fragile else [])

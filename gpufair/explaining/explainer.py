@@ -158,7 +158,7 @@ class Explainer:
                     None
                 ]
             else:
-                own = other.batch_sums(seeds, derive(self.key, 1), self._cascades)
+                own = other.batch_sums(seeds, derive(self.key, 1), error_batches(self._cascades))
             sums.append(part.weight * own)
         counts = list(map(len, error_batches(self._cascades or 1)))
         return judge.points(

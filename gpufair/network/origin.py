@@ -1,9 +1,12 @@
 """Where a network came from, so that a stored result can read it again."""
 
+import hashlib
 import os
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import timedelta
+from pathlib import Path
 from typing import Any
 
 from gpufair.network.labels import label_text
@@ -37,6 +40,22 @@ class Origin:
             {"groups": written.get("groups"), **options},
             {role: path for role, path in paths.items() if os.path.isfile(path)},
         )
+
+    def described(self, folder: Path) -> dict[str, Any]:
+        """The hash of each file, and its path from `folder`, so that the two can move together."""
+        described = {}
+        for role, path in self.files.items():
+            with suppress(OSError):
+                described[role] = {"path": path, "sha256": file_hash(Path(path))}
+                with suppress(ValueError):  # Windows has no path from one drive to another.
+                    way = os.path.relpath(Path(path).resolve(), folder.resolve())
+                    described[role]["path"] = Path(way).as_posix()
+        return described
+
+
+def file_hash(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def _plain(value: Any) -> Any:

@@ -28,9 +28,9 @@ MOST_SEED = 2**64 - 1
 _ERROR_BATCHES = 32
 
 
-def error_batches(samples: int) -> list[range]:
+def error_batches(samples: int, most: int = _ERROR_BATCHES) -> list[range]:
     """The parts of the samples over which standard errors are taken."""
-    batches = min(samples, _ERROR_BATCHES)
+    batches = min(samples, most)
     return [range(*pair) for pair in itertools.pairwise(at * samples // batches for at in range(batches + 1))]
 
 

@@ -16,7 +16,7 @@ _MET_ROWS = (
 _ROWS_FOR_A_SEED = 15  # Over the tolerance. With fewer, luck decides between seeds by more than half of it.
 # At the usual tolerance: a few tenths of a second for a small team.
 _WORK_FOR_A_SEED, _FEWEST_SEEDS = 300_000, 50
-_PASSES = 1.5  # A large network may take so many passes over it, at the usual tolerance.
+_PASSES = 0.5  # A large network may take so many passes over it, at the usual tolerance.
 _WORK_OF_A_NODE = 8  # In a pass, beside its arcs.
 _BYTES_FOR_AN_ARC = 40  # Rows must grow with the network, and so does their default budget.
 
@@ -66,10 +66,14 @@ class Effort:
         return max(_MET_ROWS / self.tolerance**2, self.rows_for_a_seed * self.seeds)
 
     @property
+    def team_work(self) -> float:
+        """The part of `work` that does not grow with the network. Extras are done only within it."""
+        return max(self.care, self.care**2) * _WORK_FOR_A_SEED * max(self.seeds, _FEWEST_SEEDS)
+
+    @property
     def work(self) -> float:
         """More than this is done only once a front has been seen to need it."""
-        for_seeds = max(self.care, self.care**2) * _WORK_FOR_A_SEED * max(self.seeds, _FEWEST_SEEDS)
-        return for_seeds + self.care**2 * _PASSES * self.size
+        return self.team_work + self.care**2 * _PASSES * self.size
 
     @property
     def room(self) -> float:

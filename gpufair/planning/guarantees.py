@@ -18,6 +18,9 @@ RISK = (
     1 - CONFIDENCE
 ) / 3  # Each for the bound on spread, for the lines together, and for the widest set's floor.
 _LINE_ROUNDS = 6  # Of the dual, at the usual tolerance.
+# Past these sizes the exact bound costs more than all the rest, and is sought only if the sampled one is not tight.
+_MOST_CERTIFIED_SIZE, _MOST_CERTIFIED_SIZE_IN_TORCH = 5_000_000, 500_000
+_TIGHT = 0.95
 _ROUNDING = 1 + 1e-6  # Worth is held in single precision.
 
 
@@ -41,11 +44,13 @@ def guarantees(
 
     values = [tallies.total / tallies.whole, *(line.value for line in lines)]
     bounds, heights, certain = [priced.bound / tallies.whole, *in_parallel(on_rows, len(lines))], [], True
+    most = _MOST_CERTIFIED_SIZE if judge.parts[0].device is None else _MOST_CERTIFIED_SIZE_IN_TORCH
+    is_dear = effort.size > most and spread >= _TIGHT * bounds[0]
     for at, (value, bound) in enumerate(zip(values, bounds, strict=True)):
         by_cell = tallies.by_cell(value)
         limit = sample.limit(bound * _ROUNDING, by_cell, RISK / (len(lines) if at else 1))
         sure = float(judge.problem.cell_worth @ by_cell)
-        if judge.scorer.samples is None:
+        if judge.scorer.samples is None and not is_dear:
             good = sets[-1 if at else 0]
             each = [
                 part.weight * Certifier(part.judge.scorer, allowed, by_cell).reach_bound(good)

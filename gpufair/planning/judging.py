@@ -11,6 +11,7 @@ import torch
 
 from gpufair.diffusion.devices import Hardware, on_device
 from gpufair.diffusion.draws import derive, root_key
+from gpufair.objectives.scorer import error_batches
 from gpufair.objectives.scores import Scores
 from gpufair.planning.candidates import greedy_cover, interleaved
 from gpufair.planning.covering.rows import MOST_CANDIDATES, Scaled
@@ -22,7 +23,7 @@ from gpufair.problem.judge import Judge, Sets, padded
 from gpufair.problem.problem import Problem
 from gpufair.problem.result import AtP, Point
 
-_BATCHES = 32  # For the jackknife.
+_BATCHES, _FEWEST_BATCHES = 32, 8  # For the jackknife. There are fewer only where single samples are dear.
 _FIRST_LOOK = 1 / 24  # Of the work, to learn how much more is needed.
 _ERRORS_IN_A_TOLERANCE = 2.5
 _ARCS_FOR_WORK = 12  # A forward cascade passes so many arcs in the time of an entry of a row.
@@ -154,22 +155,23 @@ class PlanJudge(Judge):
                 [part.judge.scorer.backend.expect(seeds, hops).cpu().numpy()[None] for part in self.parts], 0
             )
         most = self.effort.work / math.sqrt(len(self.parts))
+        batches = int(np.clip(most / 2 / max(map(_cost, self.parts)), _FEWEST_BATCHES, _BATCHES))
         drawn = [
-            _fresh(part, sets, derive(derive(key, 0), at), _FIRST_LOOK * most)
+            _fresh(part, sets, derive(derive(key, 0), at), _FIRST_LOOK * most, batches)
             for at, part in enumerate(self.parts)
         ]
         estimate = self._of_samples(drawn)
         growth = (_ERRORS_IN_A_TOLERANCE * estimate.noise() / self.effort.tolerance) ** 2
         for at, (part, first) in enumerate(zip(self.parts, drawn, strict=True)):
             if (more := min(growth * first.work, most) - first.work) > first.work / 2:
-                drawn[at] = first.joined(_fresh(part, sets, derive(derive(key, 1), at), more))
+                drawn[at] = first.joined(_fresh(part, sets, derive(derive(key, 1), at), more, batches))
         return self._of_samples(drawn)
 
     def _of_samples(self, drawn: list["_Drawn"]) -> Estimate:
         """Each cell's reach is the part of its samples that is met, so that it cannot pass the cell's size."""
         sizes = self.problem.cell_worth
         reach = [
-            one.met * (_BATCHES * sizes / np.where(one.offered > 0, one.offered, np.inf)) for one in drawn
+            one.met * (len(one.met) * sizes / np.where(one.offered > 0, one.offered, np.inf)) for one in drawn
         ]
         return self._estimate(reach, sum(one.samples for one in drawn))
 
@@ -218,23 +220,26 @@ class _Drawn(NamedTuple):
         )
 
 
-def _fresh(part: Part, sets: list[np.ndarray], key: np.ndarray, work: float) -> _Drawn:
-    """On new rows; or where rows are not drawn whole, on forward cascades."""
+def _cost(part: Part) -> float:
+    """The work of one fresh sample."""
+    return part.source.work if part.source.whole else part.effort.size / _ARCS_FOR_WORK
+
+
+def _fresh(part: Part, sets: list[np.ndarray], key: np.ndarray, work: float, count: int) -> _Drawn:
+    """In `count` batches, on new rows; or where rows are not drawn whole, on forward cascades."""
     source, problem = part.source, part.judge.problem
-    cost = source.work if source.whole else part.effort.size / _ARCS_FOR_WORK
-    turns = math.ceil(work / _BATCHES / max(_MOST_BATCH_WORK, cost))
-    each = math.ceil(work / _BATCHES / turns / cost)
-    samples = _BATCHES * turns * each
+    cost = _cost(part)
+    turns = math.ceil(work / count / max(_MOST_BATCH_WORK, cost))
+    each = math.ceil(work / count / turns / cost)
+    samples = count * turns * each
     if not source.whole:
-        met = part.judge.batch_sums(padded(sets), key, samples).cpu().numpy()
+        met = part.judge.batch_sums(padded(sets), key, error_batches(samples, count)).cpu().numpy()
         return _Drawn(met, samples * problem.cell_worth, samples, samples * cost)
-    met, offered = np.zeros((_BATCHES, len(sets), len(problem.cell_worth))), 0 * problem.cell_worth
-    at_once = int(
-        np.clip(min(part.effort.room, _BATCHES * _MOST_BATCH_WORK / 4) // (each * cost), 1, _BATCHES)
-    )
-    for first in range(0, _BATCHES * turns, at_once):
-        numbers = np.arange(first, min(first + at_once, _BATCHES * turns))
+    met, offered = np.zeros((count, len(sets), len(problem.cell_worth))), 0 * problem.cell_worth
+    at_once = int(np.clip(min(part.effort.room, count * _MOST_BATCH_WORK / 4) // (each * cost), 1, count))
+    for first in range(0, count * turns, at_once):
+        numbers = np.arange(first, min(first + at_once, count * turns))
         batches = source.draw_all(derive(key, numbers), each)
-        met[numbers % _BATCHES] += part.rows([Scaled(batch.block, 1.0) for batch in batches]).reach(sets)
+        met[numbers % count] += part.rows([Scaled(batch.block, 1.0) for batch in batches]).reach(sets)
         offered += sum(batch.offered for batch in batches)
     return _Drawn(met, offered, samples, samples * cost)

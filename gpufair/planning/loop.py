@@ -103,7 +103,7 @@ def _within_memory(judge: PlanJudge, counts: np.ndarray) -> np.ndarray:
 def _is_loose(judge: PlanJudge, sample: Sample, priced: Priced) -> bool:
     """Whether chance leaves a wide gap above the bound, and the usual work has room for rows to close it."""
     if (
-        _GROWTH * (sample.counts @ [part.source.work for part in judge.parts]) > judge.effort.work
+        _GROWTH * (sample.counts @ [part.source.work for part in judge.parts]) > judge.effort.team_work
         or judge.scorer.samples is None
     ):
         return False

@@ -21,7 +21,7 @@ from gpufair.problem.rules import Rules
 MOST_EXACT_SIZE, _MOST_EXACT_SIZE_IN_TORCH = 1_000_000, 200_000
 _ROUNDS, _EXACT_ROUNDS = 14, 18  # At the usual tolerance. On rows, the last small gains would be noise.
 _SEEDS_FOR_A_ROUND = 10  # A round moves a few seeds, so large teams take more: up to so many times as many.
-_MOST_GROWTH = 4
+_MOST_GROWTH = 2.5
 # More rounds, where nodes are many and a round is cheap.
 _SPARSE_ROUNDS, _MANY_NODES, _SPARSE_SIZE = 24, 2000, 60_000
 _LONGEST = 5  # Times the least number of rounds.

@@ -46,12 +46,12 @@ class Judge:
         seeds, samples = padded(sets), self.scorer.samples and (samples or self.scorer.samples)
         if samples is None:
             return self.scorer.score_sets(on_device(seeds, self.scorer.backend.device), key)
-        sums = self.batch_sums(seeds, key, samples)
+        sums = self.batch_sums(seeds, key, error_batches(samples))
         return self.scorer.objective.score_with_errors(list(sums), list(map(len, error_batches(samples))))
 
-    def batch_sums(self, seeds: np.ndarray, key: np.ndarray, samples: int) -> torch.Tensor:
-        """`[sets, k]` to `[batches, sets, cells]`, the worth that forward cascades reach in each of `error_batches`."""
-        problem, backend, batches = self.problem, self.scorer.backend, error_batches(samples)
+    def batch_sums(self, seeds: np.ndarray, key: np.ndarray, batches: list[range]) -> torch.Tensor:
+        """`[sets, k]` to `[batches, sets, cells]`, the worth that forward cascades reach in each of the `batches`."""
+        problem, backend = self.problem, self.scorer.backend
         if problem.worth is None and problem.turnout is None and backend.name != "numba":
             sets = on_device(seeds[None], backend.device)
             return torch.cat([self.scorer.simulator.count(sets, key, batch) for batch in batches]).double()

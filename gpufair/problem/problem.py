@@ -121,6 +121,7 @@ class Problem:
         return make_scorer(self.network, self.diffusion, self.notion, samples, hardware, self.worth, had)
 
     def check_searchable(self) -> None:
+        self.allowed  # noqa: B018  (It refuses rules that no set can meet.)
         if not self.network.num_edges:
             raise InputError(
                 "The network has no edges, so nothing can spread. `gpufair info` shows how it was read."

@@ -7,7 +7,7 @@ import platform
 import torch
 
 from gpufair.versions import versions
-from scripts.benchmarks import campaigns, cells, manners, operators, race, scale, service
+from scripts.benchmarks import campaigns, cells, manners, operators, race, scale, service, timed, unknown_p
 
 PARTS = {
     "evaluate": cells.evaluate,
@@ -16,6 +16,8 @@ PARTS = {
     "deep": race.deep,
     "large": race.large,
     "tenfold": race.tenfold,
+    "range": unknown_p.report,
+    "timed": timed.report,
     "options": campaigns.options,
     "knowing": campaigns.knowing,
     "manners": manners.report,

@@ -259,5 +259,8 @@ def test_a_whole_plan_under_triton(karate, broken, monkeypatch):
 @pytest.mark.parametrize(("k", "device"), [(30, "cpu"), (1000, "auto")])
 def test_auto_keeps_small_plans_on_the_cpu(k, device, monkeypatch):
     monkeypatch.setattr(placement, "choose", lambda _: (torch.device("cuda", 0), "triton"))
-    assert placement.place_rows(Effort(0.01, k, 10**6, 1), Hardware())[0].device == device
-    assert placement.place_rows(Effort(0.01, k, 10**6, 1), Hardware("cuda")) == (Hardware("cuda"), True)
+    assert placement.place_rows(Effort(0.01, k, 10**6, 1), Hardware(), False)[0].device == device
+    assert placement.place_rows(Effort(0.01, k, 10**6, 1), Hardware("cuda"), False) == (
+        Hardware("cuda"),
+        True,
+    )

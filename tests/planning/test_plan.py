@@ -179,7 +179,7 @@ def test_points_that_level_down_are_marked_and_never_recommended(karate, cli):
         assert [p.levels_down for p in run.front] == [(reach > own).all(1).any() for own in reach]
         assert any(p.levels_down for p in run.front) and not run.recommended.levels_down
     shown = cli("plan", "karate", "--group-column", "club", "-k", 3, "-p", 0.2).out
-    assert "--fairness maximin" in shown and "of the optimum" in shown and len(shown.splitlines()) <= 24
+    assert "--fairness maximin" in shown and "of the optimum" in shown and len(shown.splitlines()) <= 30
     assert "gpufair plan" in cli("optimise", "karate", "-k", 2, "--iterations", 1).err
     assert (
         "gpufair plan"

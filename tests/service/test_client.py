@@ -106,11 +106,11 @@ def test_pymoo_finds_the_same_front_through_either_evaluator(client, lesmis):
 @pytest.mark.parametrize("window", [{"start": 3, "duration": 4}, {"start": "any"}])
 def test_timed_contacts_score_as_they_do_here(client, window):
     log = pd.DataFrame({"from": [1, 2, 3, 4, 1], "to": [2, 3, 4, 5, 5], "t": [4, 5, 5, 9, 2]})
-    network = gpufair.load(log, list("aabbb"), time_column="t", **window)
+    network = gpufair.load(log - 1, list("aabbb"), time_column="t", **window)
     client.upload("timed", network)
     try:
         there = client.evaluator("timed", p=0.7, hops=None, samples=50).evaluate([[1], [3]])
-        here = gpufair.Evaluator(network, 0.7, None, 50).evaluate(network.index([[1], [3]]))
+        here = gpufair.Evaluator(network, 0.7, None, 50).evaluate([[1], [3]])
         assert np.array_equal(there.reach, here.reach)
         with pytest.raises(gpufair.InputError, match="no closed form"):
             client.evaluator("timed", samples="exact").evaluate([[1]])

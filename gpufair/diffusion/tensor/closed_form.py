@@ -50,7 +50,8 @@ def hop(out: Rows, linear: bool, active: Tensor, seeds: Tensor) -> Tensor:
     nodes = active.shape[1]
     senders = active.view(-1).nonzero()[:, 0]
     sender, arc = expanded(out.offsets, senders % nodes)
-    entered, order = (senders - senders % nodes)[sender].add_(out.ends[arc]).sort(stable=True)
+    firsts = (senders - senders % nodes).to(torch.int32 if active.numel() < 2**31 else torch.int64)
+    entered, order = firsts[sender].add_(out.ends[arc]).sort(stable=True)
     weights = out.weights[arc, 0] if len(out.weights) > 1 else out.weights[0]
     # With a second axis, a device reduces each segment in order too.
     tries = active.view(-1)[senders][sender].mul_(weights)[order, None]

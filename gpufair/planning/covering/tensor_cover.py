@@ -17,6 +17,7 @@ from gpufair.problem.rules import NOBODY
 # A fractional seed is a whole number of such steps, and thousands add up exactly in float32.
 _PART_STEPS = 2.0**10
 _WEIGHT_STEPS = 2.0**44  # So is a weighed row, of the heaviest, in float64.
+_EXACT_BYTES = 6  # Of a whole number in a float64.
 _MOST_CELLS = 1 << 25  # Of a dense `[rows, sets]` at once.
 
 
@@ -71,10 +72,25 @@ class TensorCover(Cover):
             0, row, terms.long()
         ).double(), step * self._step
 
+    @cached_property
+    def _holds_in_double(self) -> Tensor:
+        return self._holds.double()
+
     def _counts(self, sets: Tensor) -> Tensor:
-        """`[sets, k]` to `[rows, sets]`, how many seeds meet each row."""
-        indicator = torch.zeros(len(self.nodes) + 1, len(sets), dtype=torch.float32, device=self.device)
-        return times(self._holds, indicator.scatter_(0, sets.T + 1, 1.0)[1:])
+        """`[sets, k]` to `[rows, sets]`, how many seeds meet each row.
+
+        A count fits a byte or two, so several sets share each float64 of the product, as the digits of a whole number.
+        """
+        digit = torch.uint8 if sets.shape[1] < 256 else torch.int16
+        digits = _EXACT_BYTES // digit.itemsize
+        words = -(-len(sets) // digits)
+        indicator = torch.zeros(len(self.nodes) + 1, words * digits, dtype=digit, device=self.device)
+        indicator = indicator.scatter_(0, sets.T + 1, 1)[1:].view(-1, words, digits)
+        packed = torch.nn.functional.pad(indicator, (0, 8 // digit.itemsize - digits)).view(torch.int64)[
+            ..., 0
+        ]
+        counts = times(self._holds_in_double, packed.double()).long()[..., None].view(digit)
+        return counts[..., :digits].flatten(1)[:, : len(sets)]
 
     def values(self, value: np.ndarray) -> Tensor:
         worth, step = self._weighed(on_device(value[:, None], self.device))

@@ -85,9 +85,11 @@ class Part:
             return int(walked.cut.sum()), int(walked.starts[-1])
 
         wanted = _FLOOR_ROWS / effort.tolerance**2 * max(1 - spread, _FLOOR_MISSES) / max(spread, 1e-9)
-        trial = int(np.clip(effort.work / _TRIAL_SHARE / self.source.work, _FEWEST_BATCHES, _TRIAL_WALKS))
+        trial = int(
+            np.clip(effort.team_work / _TRIAL_SHARE / self.source.work, _FEWEST_BATCHES, _TRIAL_WALKS)
+        )
         work = walks(0, trial)[1] / trial + WORK_OF_A_ROW
-        count = max(min(wanted, effort.work / work), _FEWEST_WALKS)
+        count = max(min(wanted, effort.team_work / work), _FEWEST_WALKS)
         batches = max(math.ceil(count * work / _BATCH_WORK), _FEWEST_BATCHES)
         each = math.ceil(count / batches)
         hits = sum(hits for hits, _ in in_parallel(lambda at: walks(1 + at, each), batches))

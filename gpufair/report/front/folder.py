@@ -18,7 +18,7 @@ from gpufair.network.network import Network
 from gpufair.problem.result import Point, Result
 from gpufair.report.front.keeping import briefing_of
 from gpufair.report.front.layout import MOST_DRAWN
-from gpufair.report.front.opening import RECORD, describe_files
+from gpufair.report.front.opening import RECORD
 from gpufair.report.front.page import front_page
 from gpufair.report.front.record import make_record
 from gpufair.report.front.summary import summary
@@ -71,8 +71,7 @@ def save(
 ) -> None:
     """`more` goes into the record."""
     check_unused(folder)
-    record, comparisons = make_record(result, whole=True) | dict(more), result.comparisons
-    record["network"]["files"] = describe_files(result.network, folder)
+    record, comparisons = make_record(result, folder) | dict(more), result.comparisons
     briefing = briefing or briefing_of(result)
     record |= briefing.to_dict()
 

@@ -1,6 +1,5 @@
 """`gpufair.load_result`: a result's folder back to a `Result`, with its network read again and checked."""
 
-import hashlib
 import json
 import os
 from collections.abc import Mapping
@@ -13,6 +12,7 @@ from gpufair.errors import InputError, located, warn
 from gpufair.network import datasets, generators
 from gpufair.network.load import load
 from gpufair.network.network import Network
+from gpufair.network.origin import file_hash
 from gpufair.problem.result import Result
 from gpufair.report.front.record import FORMAT_VERSION, RESULT, from_record
 
@@ -48,28 +48,10 @@ def _is_name(source: str) -> bool:
     return source in datasets.DATASETS or generators.is_built_in(source)
 
 
-def describe_files(network: Network, folder: Path) -> dict[str, Any]:
-    """The hash of each file, and its path from `folder`, so that the two can move together."""
-    described = {}
-    for role, path in (network.origin.files if network.origin else {}).items():
-        with suppress(OSError):
-            described[role] = {"path": path, "sha256": _hash(Path(path))}
-            with suppress(ValueError):  # Windows has no path from one drive to another.
-                described[role]["path"] = Path(
-                    os.path.relpath(Path(path).resolve(), folder.resolve())
-                ).as_posix()
-    return described
-
-
 def _short(path: str | Path) -> str:
     """From the working folder, if it lies in that."""
     path, here = Path(path).resolve(), Path.cwd().resolve()
     return str(path.relative_to(here) if path.is_relative_to(here) else path)
-
-
-def _hash(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 @dataclass(frozen=True)
@@ -137,7 +119,7 @@ class Stored:
                 f"{self.folder} was made from {written}, which is no longer there. Put it back, or name its new place "
                 f"with {_FLAGS[role]}. {_IN_PYTHON}"
             )
-        right = (place for place in found if not known or _hash(place) == known["sha256"])
+        right = (place for place in found if not known or file_hash(place) == known["sha256"])
         return _short(next(right, found[0]))
 
     def read_network(self, changes: Mapping[str, Any]) -> Network:
@@ -172,7 +154,9 @@ class Stored:
         """The roles of the files whose content is not what it was."""
         files = network.origin.files if network.origin else {}
         known = self._facts.get("files", {})
-        return [role for role in known if role in files and _hash(Path(files[role])) != known[role]["sha256"]]
+        return [
+            role for role in known if role in files and file_hash(Path(files[role])) != known[role]["sha256"]
+        ]
 
     def difference(self, network: Network) -> str:
         """How `network` differs from the one that the result was made on, if it does."""

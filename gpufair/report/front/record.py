@@ -1,6 +1,7 @@
 """The JSON records of a front and of an explanation. docs/formats.md describes them."""
 
 from collections.abc import Hashable, Mapping
+from pathlib import Path
 from typing import Any
 
 from gpufair.explaining.account import Explanation
@@ -31,8 +32,9 @@ def _heading(kind: str, network: Network) -> dict[str, Any]:
     }
 
 
-def make_record(result: Result, whole: bool = False) -> dict[str, Any]:
-    """Only a `whole` one has the comparisons, and the course of each run's search."""
+def make_record(result: Result, folder: Path | None = None) -> dict[str, Any]:
+    """Only the record in a `folder` has the comparisons, the files' hashes, and the course of each run's search."""
+    whole = folder is not None
     record = _heading(RESULT, result.network) | {
         "settings": {**result.settings, "min_fairness": result.min_fairness},
         "seconds": result.seconds,
@@ -42,8 +44,9 @@ def make_record(result: Result, whole: bool = False) -> dict[str, Any]:
         record |= {"notes": list(result.notes), "interrupted": result.interrupted}
     if result.curve:
         record["curve"] = [step.to_dict() for step in result.curve]
-    if whole:
+    if folder is not None:
         record["comparisons"] = as_documents(result.comparisons)
+        record["network"]["files"] = result.network.origin.described(folder) if result.network.origin else {}
     return record
 
 

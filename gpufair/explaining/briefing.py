@@ -7,7 +7,6 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import gammaln
 
 from gpufair.diffusion.devices import on_device
 from gpufair.diffusion.draws import derive, root_key
@@ -140,12 +139,13 @@ class Briefing:
         for block, scale, _ in rows.blocks:
             held = np.diff(np.append(0, choosable[block.members].cumsum())[block.starts])
             worth += scale * np.bincount(held, row_values(block, value), choice + 1)
-        others = choice - (sizes := np.flatnonzero(worth))
+        sizes = np.flatnonzero(worth)
 
         def is_enough(count: int) -> bool:
-            log_miss = gammaln(others + 1) - gammaln((others - count + 1).clip(0))
-            log_miss -= gammaln(choice + 1) - gammaln(choice - count + 1)
-            return bool(worth[sizes] @ -np.expm1(log_miss) >= earned * (1 - 1e-6))
+            """A row's members must each in turn be among those left out."""
+            before = np.arange(sizes.max(initial=0))
+            missed = np.append(1, ((choice - count - before).clip(0) / (choice - before)).cumprod())
+            return bool(worth[sizes] @ (1 - missed[sizes]) >= earned * (1 - 1e-6))
 
         count = bisect_left(range(1, choice + 1), True, key=is_enough) + 1
         return count if count <= choice else None

@@ -26,13 +26,14 @@ def _one_at_a_time(
     heard, total, rate = np.empty(nodes, np.int32), 0, -1 / np.log1p(-p)
     for seeds in sets:
         for _ in range(SAMPLES):
-            heard[:], heard[seeds], at = len(moments), -1, -1
+            heard[:], heard[seeds], at = len(moments), -1, int(np.random.standard_exponential() * rate)
             total += len(seeds)
-            while (at := at + 1 + int(np.random.standard_exponential() * rate)) < len(moments):
+            while at < len(moments):
                 for teller, hearer in ((senders[at], receivers[at]), (receivers[at], senders[at])):
                     if heard[teller] < moments[at] and heard[hearer] == len(moments):
                         heard[hearer] = moments[at]
                         total += 1
+                at += 1 + int(np.random.standard_exponential() * rate)
     return total
 
 
@@ -85,7 +86,7 @@ def _generated(contacts: int) -> None:
     near = one - one % _CIRCLE + anyone % _CIRCLE
     columns = {"from": one, "to": np.where(random.random(contacts) < 0.9, near, anyone)}
     table = pa.table(columns | {"time": random.integers(_MOMENTS, size=contacts)})
-    gpufair.plan(_load("hospital", time_column=1), 4, 0.002, hops=None, tolerance=0.1)  # The kernels load.
+    gpufair.plan(_load("hospital", time_column=1), 4, 0.002, hops=None)  # The kernels load.
     started = time.perf_counter()
     network = gpufair.load(table, {node: node // _CIRCLE % 10 for node in range(_PEOPLE)}, time_column="time")
     loaded = time.perf_counter()

@@ -10,10 +10,12 @@ import numpy as np
 import pandas as pd
 import pytest
 import torch
+from scipy.stats import binomtest
 
 import gpufair
 from gpufair.diffusion.draws import root_key
 from gpufair.explaining.explain import make_explainer
+from gpufair.planning.covering.confidence import lower_limit
 from gpufair.planning.search.merit import Aim, Goal, rate
 from gpufair.problem.problem import Problem
 from tests import twins
@@ -253,3 +255,11 @@ def test_the_widest_set_does_not_gamble_on_reaching_the_giant(seed):
     hubs = np.argsort(-network.arcs.degrees())[:30]
     ours, theirs = gpufair.Evaluator(network, 0.1, None, 500).evaluate(np.stack([widest, hubs])).spread
     assert ours >= 0.999 * theirs
+
+
+@pytest.mark.parametrize(
+    ("hits", "trials"), [(1770, 3_000_000), (170, 300_000), (5000, 10_000), (256, 256), (0, 9)]
+)
+def test_the_floor_is_just_under_the_exact_binomial_limit_however_rare_the_hits(hits, trials):
+    exact = binomtest(hits, trials, alternative="greater").proportion_ci(0.997).low
+    assert 0.93 * exact <= lower_limit(hits, trials, 0.003) <= exact + 1e-9

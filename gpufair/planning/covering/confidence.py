@@ -6,6 +6,7 @@ inequality it then reaches 1 / risk with no more than that chance, however the n
 ruled out.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -53,6 +54,12 @@ def upper_limit(means: np.ndarray, caps: Caps, risk: float) -> np.ndarray:
 
 
 def lower_limit(hits: int, trials: int, risk: float) -> float:
-    """On the mean chance of independent trials."""
-    misses = Caps(np.ones(1), np.array([trials]), 1.0)
-    return 1 - float(upper_limit(np.array([1 - hits / trials]), misses, risk)[0])
+    """On the mean chance of independent trials whose number was fixed beforehand, so that Chernoff's bound will do."""
+    seen = hits / trials
+    low, high = 0.0, seen
+    for _ in range(_HALVINGS if hits else 0):
+        chance = (low + high) / 2
+        surprise = hits * math.log(seen / chance)
+        surprise += (trials - hits) * math.log((1 - seen) / (1 - chance)) if hits < trials else 0
+        low, high = (chance, high) if surprise >= -math.log(risk) else (low, chance)
+    return low

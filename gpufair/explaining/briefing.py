@@ -19,7 +19,7 @@ from gpufair.problem.result import Point
 
 _QUICKLY = 5  # Times the tolerance. These figures go into sentences, with a digit or two.
 _REGAINED = 0.9  # Of what a seed adds. What is then lost is within the noise of most plans.
-_AS_FAIR = 0.98
+_AS_FAIR = 0.96  # Of the team's fairness. That of the least-served group is no surer than this on a few rows.
 _NEGLIGIBLE = 0.05  # Of one person's worth.
 FRAGILE = 0.85  # Of the best spread at another p.
 _OWN_PRICE = (

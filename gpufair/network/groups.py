@@ -114,7 +114,8 @@ class Roll:
             place = "it" if lines is None else f"line {lines[attribute.nodes[at]]}"
             raise InputError(
                 f"{place} gives {quoted(label_text(self.raw.labels[node[at]]))} a second value, after "
-                f"{quoted(attribute.labels[first[node[at]]])}. If a node may be in several groups, use --overlap."
+                f"{quoted(attribute.labels[first[node[at]]])}. If a node may be in several groups, use --overlap. "
+                "If ids start again at each site, use --site-column."
             )
 
     def _cause(self, missing: list[str]) -> str:

@@ -27,7 +27,7 @@ from gpufair.network.reading.delimited import read_delimited, split_line
 from gpufair.network.reading.formats import read_table, table_or_text
 from gpufair.network.reading.node_columns import at_sites, within_sites
 from gpufair.network.reading.source import name_of
-from gpufair.network.reading.table import Table, simple_name
+from gpufair.network.reading.table import Table, is_number, simple_name
 from gpufair.network.reading.ties import matching
 
 _SEED_NAME = re.compile("(seed|node|s|id|member)s?(set)?s?[0-9]*")
@@ -65,7 +65,7 @@ def _doubt_one_a_row(table: Table, source: Any, nodes: Set[str], reading: Readin
     names = [simple_name(name) for name in body.names()]
     is_table = len(body) and len(names) > 1 and KEY_NAME.fullmatch(names[0]) and not nodes & set(body.names())
     if is_table and (not any(map(_SEED_NAME.fullmatch, names[1:])) or is_yes_or_no(set(body.cells(1)))):
-        account_for_list(body, 0, name_of(source, "FILE"), reading)
+        account_for_list(body, 0, nodes, name_of(source, "FILE"), reading)
 
 
 def _with_column(source: Any) -> tuple[Any, str]:
@@ -139,12 +139,15 @@ def _node_columns(
     table = strip_keyed_header(
         table, Ids([*nodes, *within_sites(nodes)]) if site_name else nodes, reading, least_cells=1
     )
+    if table.header is None and reading.header is None and _is_header(table, nodes):
+        reading.note(f"Took {table.place(0)} as the header.")
+        table = table.after(1, table.row(0))
     names = table.header or []
     if not asked and (
         len(names) < 2 or not len(table) or all(KEY_NAME.fullmatch(simple_name(name)) for name in names)
     ):
         if len(table) > 3 and (table.widths == 2).all() and len(set(table.cells(0))) == len(table.head):
-            account_for_list(table, 0, name_of(file, "FILE"), reading)
+            account_for_list(table, 0, nodes, name_of(file, "FILE"), reading)
         return table, []
 
     sites = {at for at, name in enumerate(names) if site_name and simple_name(name) == simple_name(site_name)}
@@ -156,7 +159,7 @@ def _node_columns(
     ]
     key = min(marked) if any(is_key) else key_column(table, keys, None, reading, marked | sites)
     if not asked:
-        account_for_list(table, key, name_of(file, "FILE"), reading)
+        account_for_list(table, key, nodes, name_of(file, "FILE"), reading)
     for at in marked - {key}:
         table = table.keep(
             matching(table.column(at), name, [value]) if equals else _say_yes(table, at, asked)
@@ -166,6 +169,21 @@ def _node_columns(
         return table, [key]
     ids = at_sites(table.column(key), table.column(min(sites)))
     return Table.of([[id] for id in ids.to_pylist()], table.lines.tolist()), []
+
+
+def _is_header(table: Table, nodes: Set[str]) -> bool:
+    """Whether a first row of unfamiliar words stands over a table, and not over more names."""
+    first, below = (
+        table.row(0) if len(table) else [],
+        [cell for row in table.head[1:] for cell in row if cell],
+    )
+    is_table = all(map(is_number, below)) or not all(match_key(cell, nodes) in nodes for cell in below)
+    return (
+        len(first) > 1
+        and first_keyed_row(table.head, nodes) == 1
+        and not any(map(is_number, first))
+        and is_table
+    )
 
 
 def _say_yes(table: Table, at: int, name: str) -> np.ndarray:
@@ -228,6 +246,11 @@ def _cells(row: list[str], columns: list[int]) -> list[str]:
 def _node(cell: str, table: Table, at: int, network: Network) -> int:
     nodes = network.lookup.by_text
     if (node := nodes.get(match_key(cell, nodes.keys()))) is None:
+        header = " If it is a header, use --list-header." * (
+            at == 0 and table.header is None and len(table) > 1
+        )
         pruned = " It may have been pruned." if any(" outside the " in note for note in network.notes) else ""
-        raise InputError(f"line {table.lines[at]}: {quoted(cell)} is not a node of the network.{pruned}")
+        raise InputError(
+            f"line {table.lines[at]}: {quoted(cell)} is not a node of the network.{pruned}{header}"
+        )
     return node

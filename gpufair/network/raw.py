@@ -30,7 +30,7 @@ class RawGraph:
         tabular: whether the labels were cut out of a table, which also gives them no order of their own.
         times: `[records]`, only if a column of them was asked for; `clock` says how they were written.
         edge_attributes: the names of the edges' values, used or not.
-        answers: whether the targets are a survey's answers, in several columns.
+        answers: whether the targets are a survey's answers.
     """
 
     labels: Sequence[Hashable] | np.ndarray

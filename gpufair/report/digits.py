@@ -4,7 +4,7 @@ import math
 
 _SCORE_DECIMALS = 4
 _LEAST_AMOUNT = 0.005  # Less than this many people are written as 0.
-_WHOLE_FROM = 1000  # A tenth of a person says nothing beside so many.
+_WHOLE_FROM = 100  # A tenth of a person says nothing beside so many.
 
 
 def _decimals(error: float | None, most: int) -> int:

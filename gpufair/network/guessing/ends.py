@@ -150,7 +150,7 @@ def _likeliest(table: Table, columns: list[int]) -> Sequence[int]:
         return rival
     raise InputError(
         f"from {table.place(0)} on, it is not clear which of the columns {listing(names)} are the ends "
-        "of an edge. Name or number them with --source-column and --target-column."
+        "of an edge. Name or number them with --source-column and --target-column, and any times with --time-column."
     )
 
 

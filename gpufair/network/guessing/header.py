@@ -16,6 +16,7 @@ from gpufair.network.labels import MISSING
 from gpufair.network.reading.context import Reading
 from gpufair.network.reading.table import Table, is_number, simple_name
 
+_OF_A_QUESTION = re.compile(r"(?i)\b(name|id|respondent|friend|please|select|who)s?\b(?! ?[0-9])")
 _MOST_TITLE_ROWS = 20
 _USUAL_TITLE_ROWS = 4  # More than these may be a section of another format.
 
@@ -25,6 +26,12 @@ def strip_header(table: Table, reading: Reading) -> Table:
     if table.header is not None:
         return table
     asked = reading.take("header")
+    marked = [at for at, row in enumerate(table.head[1:3], 1) if any("ImportId" in cell for cell in row)]
+    if marked and asked is not False:
+        reading.note(
+            f"Took line {table.lines[0]} as the header, and skipped a survey tool's own rows under it."
+        )
+        return table.after(marked[-1] + 1, table.row(0))
     titles, header = _guess(table, reading, asked)
     if titles > _USUAL_TITLE_ROWS and not asked:
         doubt = f"{titles} rows were skipped as a title, down to {table.place(titles - 1)}."
@@ -168,19 +175,15 @@ def _commented_names(table: Table) -> list[str] | None:
 
 
 def without_questions(table: Table, ends: Sequence[int], reading: Reading) -> Table:
-    """Survey tools put one or two more rows under the header: each question's text, and the tool's own names."""
+    """Survey tools put each question's text under the header."""
     if not table.header or reading.format == "edges":
         return table
-    marked = [at for at, row in enumerate(table.head[:3]) if any("ImportId" in cell for cell in row)]
-    if marked:
-        reading.note(
-            f"Skipped a survey tool's rows under the header, down to line {table.lines[marked[-1]]}."
-        )
-        return table.after(marked[-1] + 1, table.header)
     own = [cell for at, cell in enumerate(table.row(0)) if at in ends and cell]
     below = [row[at] for row in table.head[1:] for at in ends if at < len(row)]
     longest = max((len(cell.split()) for cell in below), default=0)
     asks = any(cell.endswith(("?", "Response")) or len(cell.split()) > longest + 1 for cell in own)
+    asks |= len(own) > 1 and all(_OF_A_QUESTION.search(cell) for cell in own)
+    asks |= len(own) > 1 and not any(map(is_number, own)) and all(map(is_number, filter(None, below)))
     if len(table) < 3 or not asks or set(own) & set(below):
         return table
     doubt = f"{table.place(0, 'Line')} looks like a second header, and was skipped."

@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 
 from gpufair.errors import InputError, counted, listing
 from gpufair.network.guessing.ends import counts_up
-from gpufair.network.guessing.kinds import ROW_NUMBER
+from gpufair.network.guessing.kinds import AMOUNT, ROW_NUMBER
 from gpufair.network.guessing.readings import ask, flag
 from gpufair.network.ids import Ids
 from gpufair.network.labels import fold_floats, label_text, match_key, unguarded
@@ -21,7 +21,7 @@ KEY_NAME = re.compile(
 )
 _VALUE_NAME = re.compile("(group|community|cluster|class|partition|block|share|allocation)(id|name|label)?")
 _MOST_TITLE_ROWS = 20
-_AS_WELL, _FEWEST_RIVALLED = 0.8, 4  # Of the key's matches; and so few can match by chance.
+_AS_WELL, _FEWEST_RIVALLED = 0.9, 4  # Of the key's matches; and so few can match by chance.
 
 
 def first_keyed_row(rows: list[list[str]], keys: Set[str]) -> int | None:
@@ -88,7 +88,8 @@ def key_column(
         return at not in unnamed, fits, at not in numbering, bool(KEY_NAME.fullmatch(simple[at])), matches[at]
 
     key = max(columns, key=merit)
-    settled = unnamed | (numbering if KEY_NAME.fullmatch(simple[key]) else set())
+    settled = {at for at in columns if AMOUNT.fullmatch(simple[at])} | unnamed
+    settled |= numbering if KEY_NAME.fullmatch(simple[key]) else set()
     for at in columns:
         rivals = at not in (key, *settled) and matches[at] >= max(_AS_WELL * matches[key], _FEWEST_RIVALLED)
         # Two columns without names are a key and a value, in that order.

@@ -42,6 +42,13 @@ OF_A_PERSON = re.compile(
     "(ego|alter|source|target|from|to|first|last)?"
     "(sex|gender|age|grade|role|race|ethnicity|caste|religion|group|dept|department|name|(fe)?male|girl|boy)[12abij]?"
 )
+AMOUNT = re.compile(".*(cost|fee|price|score|age|count|weight|worth|income|size)s?")
+# The ends of a survey's ties.
+ASKED = re.compile("(ego|respondent|nominator|nominee|alter|friend|named|choice).*")
+# A value that sets its row apart from those that are meant.
+AGAINST = re.compile(
+    r"(?i)(no|not|none)\b|refus|declin|withdr|reject|opt.?out|inelig|dislik|avoid|enem|foe|negative|conflict"
+)
 FREE_TEXT = re.compile("(note|comment|remark|description|label|text|title|subject|colou?r)s?")
 ROW_NUMBER = re.compile(
     "|unnamed[0-9]*|index|(row|record|line|obs|serial|s|sl|sr|seq)(no|nr|num|number|id)?|no|nr|n|num|number|x"
@@ -104,8 +111,9 @@ def missing_values(labels: Sequence[str]) -> list[str]:
     """Those of a column's different values that seem to say that there is none."""
     words = [label for label in labels if label.casefold() in ("na", *NOBODY)]
     numbers = [int(label) for label in labels if re.fullmatch("-?[0-9]{1,15}", label)]
-    if len(numbers) + len(words) < len(labels):  # Among names, a code stands out by being a number at all.
-        return words + [str(number) for number in numbers if all(map(is_code, numbers))]
+    if names := len(labels) - len(numbers) - len(words):  # Among names, a code stands out by being a number.
+        coded = all(is_code(number) or (not number and names > 1) for number in numbers)
+        return words + list(map(str, numbers)) * coded
     # Grades 7, 8 and 9 are no codes, and nor is a -1 beside a 1.
     codes = numeric_codes(np.repeat(numbers, _FEWEST_BESIDE_A_CODE).astype(float))
     return words + [str(code) for code in codes if (code, len(numbers)) != (-1, 2)]

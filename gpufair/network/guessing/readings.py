@@ -5,7 +5,8 @@ import shlex
 
 def flag(name: str, *values: object) -> str:
     """As it can be typed in a shell. Several values are joined with commas."""
-    return f"{name} {shlex.quote(','.join(map(str, values)))}"
+    text = ",".join(map(str, values))
+    return f"{name} {shlex.quote(text) if text.strip('.,/') else repr(text)}"
 
 
 def ask(doubt: str, *readings: tuple[str, str]) -> str:

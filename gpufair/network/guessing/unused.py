@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sequence, Set
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from gpufair.errors import InputError, counted, listing
 from gpufair.network.amounts import as_strengths
 from gpufair.network.guessing.ends import OTHER, named_ends, tick_of
 from gpufair.network.guessing.kinds import (
+    AGAINST,
     FREE_TEXT,
     KIND,
     OF_A_PERSON,
@@ -59,8 +60,15 @@ def _doubt_of(table: Table, raw: RawGraph, ends: list[int], at: int, unused: int
     name, cells = table.names()[at], table.cells(at)
     simple, is_survey = simple_name(name) if table.header else "", len(ends) > 2
     ticking = not table.header and len(set(cells)) > 3 and tick_of(cells) > 1 and len(table) > len(raw.labels)
+    # A pair has one weight, but meets at many times.
+    pairs = {tuple(row[end] for end in ends if end < len(row)) for row in table.head}
+    recurs = not table.header and len(set(cells)) > 1.1 * len(pairs) and all(map(str.isdecimal, cells))
     konect = at == 3 and any(re.match(r"%\s*(a?sym|bip)\b", line) for line in table.comments)
-    if not is_survey and reading.time_column is None and (looks_like_times(name, cells) or ticking or konect):
+    if (
+        not is_survey
+        and reading.time_column is None
+        and (looks_like_times(name, cells) or ticking or recurs or konect)
+    ):
         # KONECT's dynamic networks use their times to say which edges are left at the end.
         return "" if any("dynamic" in line for line in table.comments) else _doubt_of_times(name)
     column = table.column(at)
@@ -78,7 +86,8 @@ def _doubt_of(table: Table, raw: RawGraph, ends: list[int], at: int, unused: int
         not any(map(is_number, values)) and not is_yes_or_no(values) and not any(c[0] in "[({" for c in cells)
     )
     is_sorted_by = len(values) <= _MOST_KINDS and (
-        KIND.fullmatch(simple) or (worded and len(values) < len(table) * 0.7)
+        KIND.fullmatch(simple)
+        or (worded and (len(values) < len(table) * 0.7 or any(map(AGAINST.match, values))))
     )
     if is_sorted_by and not _holds_nodes(table, raw, cells, ends, at, False):
         return _doubt_of_kinds(name, table.cells(at) + sorted(values))
@@ -183,16 +192,22 @@ def account_for_attributes(values: Mapping[str, Any], reading: Reading) -> None:
             reading.warn(ask(doubt, ("that does not matter", flag("--ignore-column", name or "value"))))
 
 
-def account_for_list(table: Table, key: int, file: str, reading: Reading) -> None:
+def account_for_list(table: Table, key: int, nodes: Set[str], file: str, reading: Reading) -> None:
     """Of a table that lists nodes in the column `key`. Another column may say that some of them are not meant."""
     names = table.names()
     for at, name in enumerate(names):
         values = set(table.column(at).unique()[: _MOST_KINDS + 1].to_pylist())
         simple, yes_or_no = simple_name(name), is_yes_or_no(values)
-        decides = bool(_CONSENT.fullmatch(simple)) and 1 < len(values) <= _MOST_KINDS
+        decides = 1 < len(values) <= _MOST_KINDS and any(
+            [_CONSENT.fullmatch(simple), *map(AGAINST.match, values)]
+        )
         if at == key or not (yes_or_no or decides):
             continue
-        some = f"{file}:{name}" + ("" if yes_or_no else f"={min(values - {''})}")
+        some = f"{file}:{name}" + (
+            ""
+            if yes_or_no
+            else f"={min(values - {''}, key=lambda value: (bool(AGAINST.match(value)), value))}"
+        )
         doubt = ask(
             f"column {name!r} says {listing(sorted(values), 4)}, so perhaps not every row is meant.",
             (
@@ -201,7 +216,7 @@ def account_for_list(table: Table, key: int, file: str, reading: Reading) -> Non
             ),
             ("all are", flag("", f"{file}:{names[key]}").strip()),
         )
-        if table.header and (decides or len(names) == 2):
+        if (table.header or not nodes >= values) and (len(names) == 2 or _CONSENT.fullmatch(simple)):
             raise InputError(doubt)
         reading.warn(f"Every row was taken, but {doubt}")
 
@@ -223,7 +238,8 @@ def _doubt_layout(table: Table, raw: RawGraph, ends: list[int], unused: list[int
         cure = columns if table.header or ends != [0, 1] else "--format adjlist"
         reading.warn(
             "More nodes seem to stand in columns that were not used: "
-            f"{listing([names[at] for at in more])}. If each row is a node and its neighbours, use {cure}."
+            f"{listing([names[at] for at in more])}. If each row is a node and its neighbours, use {cure}. "
+            f"If they do not count, use {flag('--ignore-column', names[more[0]])}."
         )
     elif unused and not named and len(raw.labels) == 2 and len(table) > 1:
         reading.warn(

@@ -14,14 +14,14 @@ from gpufair.network.amounts import as_strengths
 from gpufair.network.guessing.counts import strip_counts
 from gpufair.network.guessing.ends import end_columns
 from gpufair.network.guessing.header import strip_header, without_questions
-from gpufair.network.guessing.kinds import NOBODY, items_of
+from gpufair.network.guessing.kinds import ASKED, NOBODY, items_of
 from gpufair.network.guessing.unused import account_for_columns
 from gpufair.network.labels import MISSING
 from gpufair.network.raw import RawGraph
 from gpufair.network.reading.context import Reading
 from gpufair.network.reading.endpoints import from_columns
 from gpufair.network.reading.node_columns import at_sites, node_attributes
-from gpufair.network.reading.table import Table, is_number
+from gpufair.network.reading.table import Table, is_number, simple_name
 from gpufair.network.reading.ties import as_probabilities, matching, real_ties
 from gpufair.network.times import read_times
 
@@ -72,6 +72,7 @@ def read_edges(table: Table, reading: Reading, in_memory: bool = False) -> RawGr
                 first, f"They stand only on {table.place(0)}. If that is no edge, use --header."
             )
 
+    raw.answers |= any(ASKED.fullmatch(simple_name(table.names()[at])) for at in ends if table.header)
     raw.attributes, of_nodes = node_attributes(table, raw, rows, ends, site, reading)
     if time is not None:
         cells, lines = (

@@ -233,7 +233,8 @@ def _is_adjacency(table: Table, reading: Reading) -> bool:
     values = np.array(
         [[0 if cell.lower() in blank else as_number(cell) for cell in row] for row in table.rows.to_pylist()]
     )
-    values[np.isin(values, matrix_codes(values)) & (len(table) > 3)] = 0
+    unanswered = np.isin(values, matrix_codes(values)) | (values == values[:, :1]).all(1, keepdims=True)
+    values[unanswered & (len(table) > 3)] = 0
     return bool(np.isin(values, (0, 1)).all() or (np.isfinite(values).all() and not values.diagonal().any()))
 
 

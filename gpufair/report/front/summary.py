@@ -62,7 +62,7 @@ def other_p(briefing: Briefing, settings: Mapping[str, Any]) -> str:
         "the best team's)"
         for one in briefing.other_p
     )
-    text = f"At half that chance it would reach about {half}, and at twice, {twice}."
+    text = f"At half that p it would reach about {half}, and at twice, {twice}."
     if not briefing.is_fragile:
         return text
     p = settings["p"]

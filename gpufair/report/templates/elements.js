@@ -65,7 +65,7 @@ function withError(value, error, most) {
 
 function number(value, error) {
   if (value < 1) return written(value, value < 0.005 ? 0 : decimals(error, 2));
-  return written(value, Math.max(decimals(2 * error, Number(value < 1000)), -Math.floor(Math.log10(value)))).replace(/\.0$/, "");
+  return written(value, Math.max(decimals(2 * error, Number(value < 100)), -Math.floor(Math.log10(value)))).replace(/\.0$/, "");
 }
 
 const score = (value, error) => withError(value, error, 4);

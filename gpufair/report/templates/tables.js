@@ -41,7 +41,7 @@ function showGroups(point, attribute) {
   const longest = Math.max(...rows.flatMap((row) => [part(row, row.reach), part(row, row.due * total)])) || 1;
   const isUneven = worst.share < 0.999 * worst.due;
   rows.forEach((row, place) => {
-    const cells = [row.name, amount(row.size), number(row.reach, groupError(point, row.reach)), row.size ? percent(part(row, row.reach)) : ""];
+    const cells = row.size ? [row.name, amount(row.size), number(row.reach, groupError(point, row.reach)), percent(part(row, row.reach))] : [row.name, "", "", "not counted"];
     const line = addRow(body, cells, row === worst && isUneven ? { class: "worst" } : {});
     const icon = add(line.firstChild, "svg", "", { viewBox: "0 0 14 12", "aria-hidden": true });
     add(icon, "path", "", { d: markOf(data.drawing ? place : 0, 7, 6, 4.5), fill: colourOf(place) });

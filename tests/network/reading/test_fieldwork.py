@@ -54,7 +54,7 @@ SURVEY = "survey-two-villages.csv --source-column id --target-column friend1,fri
         (
             "info net.csv --groups missing-dot.csv --ungrouped drop",
             "Took '.'",
-            "--groups-missing .",
+            "--groups-missing '.'",
             {"f": 3, "m": 3},
         ),
         ("info net.csv --groups missing-dot.csv --ungrouped drop --missing .", None, "", {"f": 3, "m": 3}),
@@ -282,3 +282,39 @@ def test_a_weight_that_is_not_there_and_the_attributes_that_are(cli, write):
     assert "Choose from 'count'" in cli("plan", "g.gexf", "-k", 1, "--p-column", "weight", status=2).err
     assert cli("info", "g.gexf", "--json").json["edge_attributes"] == ["count"]
     assert "Every probability" in load("*Vertices 4\n*Edges\n1 2\n2 3\n3 4\n", p_column="weight").warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("content", "option"),
+    [
+        ("id,f1,f2\n1,2,9\n2,3,1\n3,9,9\n4,5,1\n5,4,2\n", "--missing 9"),
+        (
+            "aid,m1,m2\n90316123,90316124,77777777\n90316124,90316123,99999999\n",
+            "--missing 77777777,99999999",
+        ),
+        ("ego,alter\n1,2\n2,3\n3,0\n4,1\n", "--missing 0"),
+        ("1 2 5321\n2 3 140\n1 3 99940\n1 2 80123\n1 2 777\n", "--time-column 3"),
+        ("hamlet,from,to\n1,1,2\n1,2,3\n2,1,3\n2,3,2\n", "--site-column hamlet"),
+        ("from,to,feeling\na,b,like\nb,c,dislike\n", "--where feeling=like"),
+        ("ego,alter\nRespondent name,Friend name\nAl,Bo\nBo,Cy\n", "second header"),
+        ("0 1 0 0\n1 0 0 1\n-9 -9 -9 -9\n0 0 1 0\n", "--tie-column value"),
+        (",A,B,C,D\nA,0,1,1,0\nB,1,0,0,1\nC,0,0,0,1\n", "absent people"),
+    ],
+)
+def test_other_files_of_these_kinds(content, option):
+    assert option in " ".join(load(content).warnings)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "1,no\n2,yes\n3,yes\n4,no\n",
+        "pupil,consent\n1,2\n2,1\n",
+        "id,answer\n1,refused\n2,accepted\n",
+        "id,ok\n1,\n2,x\n",
+    ],
+)
+def test_a_list_in_which_some_say_no(cli, write, content):
+    assert "use list.csv:" in cli(
+        "plan", "karate", "-k", 1, "--eligible", write("list.csv", content), status=2
+    ).err.replace("'", "")

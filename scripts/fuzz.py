@@ -7,6 +7,7 @@ The first byte of an input chooses how the rest is read. Anything raised but `In
 
 import contextlib
 import sys
+import warnings
 from pathlib import Path
 
 import atheris
@@ -23,7 +24,7 @@ _RING = [(node, node % 6 + 1) for node in range(1, 7)]
 _NETWORK = load(_RING, list("aaabbb"))
 _OF_GRAPHS = [
     {},
-    *({"format": name} for name in ("adjlist", "matrix", "metis", "mtx", "edge-index", "edges")),
+    *({"format": name} for name in ("adjlist", "matrix", "metis", "mtx", "edge-index", "edges", "dl", "vna")),
     {"p_column": "3", "p_from_counts": "share"},
     {"p_column": "weight", "directed": True},
     {"tie_column": "3", "missing": "NA"},
@@ -31,12 +32,19 @@ _OF_GRAPHS = [
     {"member": "1"},
     {"group_column": "club", "ungrouped": "group", "overlap": True},
     {"source_column": "1", "target_column": "2,3", "header": True},
+    {"time_column": "1", "start": "any", "duration": "3"},
+    {"time_column": "3", "start": "2024-03-01", "duration": "3d", "group_column": "4,5"},
+    {"time_column": "1", "time_format": "%d/%m/%Y", "p_column": "4"},
+    {"where": "3=like", "ignore_column": "4"},
+    {"site_column": "1", "group_column": "1", "missing": "0"},
+    {"split": ";", "missing": "9", "decimal": "comma"},
 ]
 _OF_GROUPS = [
     {},
     {"overlap": True, "keep_isolated": True, "ungrouped": "group"},
     {"group_column": ["2", "3"], "cross": True, "ungrouped": "drop"},
     {"groups_format": "order"},
+    {"group_column": "2", "missing": "9,.", "decimal": "point", "ungrouped": "drop"},
     {"groups_format": "communities", "groups_shift": 1},
 ]
 
@@ -63,6 +71,7 @@ def try_one(data: bytes) -> None:
 
 
 if __name__ == "__main__":
+    warnings.simplefilter("ignore")
     Path(sys.argv[1]).mkdir(exist_ok=True)
     atheris.Setup(sys.argv, try_one)
     atheris.Fuzz()

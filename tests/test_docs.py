@@ -1,13 +1,13 @@
 """The manual's examples run, and its links lead somewhere. Those of the service are in tests/service."""
 
-import json
 import re
 import shlex
-from pathlib import Path
+import shutil
 
 import pandas as pd
 import pytest
 
+import gpufair
 from gpufair.optimisers import registry
 
 
@@ -41,19 +41,47 @@ def test_the_config_runs(examples, write, cli):
     assert len(pd.read_parquet("out/runs")) == 2 * 2 * 2 * 3 * 3
 
 
-def test_the_schools_commands_give_a_team_within_its_constraints(examples, write, cli):
-    for name, content in zip(("friends.csv", "pupils.csv"), examples("docs/campaign.md", "csv"), strict=True):
-        write(name, content)
-    for line in "".join(examples("docs/campaign.md", "sh")).replace("\\\n", "").splitlines():
-        assert "Warning" not in cli(*shlex.split(line)[1:]).err
-    pupils = pd.read_csv("pupils.csv", index_col="pupil")
-    front = json.loads(Path("team/result.json").read_text())["runs"][0]["front"]
-    explained = json.loads(Path("why/explanation.json").read_text())["results"]
-    for point, account in zip(front, explained, strict=True):
-        team = pupils.loc[point["seeds"]]
-        assert team.fee.str[1:].astype(int).sum() == point["cost"] <= 70
-        assert (team.grade == 9).any() and (team.gender == "m").sum() <= 2
-        assert account["spread"] == pytest.approx(point["spread"], abs=7 * point["spread_error"])
+def commands(blocks):
+    """The arguments of each `gpufair` line."""
+    return [shlex.split(line, comments=True)[1:] for line in "".join(blocks).replace("\\\n", "").splitlines()]
+
+
+def test_the_readme_shows_what_its_command_prints(examples, root, cli):
+    line = re.search("scripts/gpufair plan .*", (root / "README.md").read_text("utf-8"))[0]
+    assert examples("README.md", "text")[0] in cli(*commands([line])[0]).out
+
+
+def test_the_guide_runs_and_shows_what_is_printed(examples, write, cli):
+    write("survey.csv", examples("docs/campaign.md", "csv")[0])
+    done = [cli(*command) for command in commands(examples("docs/campaign.md", "sh"))]
+    assert not any("Warning" in one.out + one.err for one in done[:4])
+    assert examples("docs/campaign.md", "text")[0] in done[1].out
+    assert len(gpufair.load_result("team").best.front) > 3 and "No longer in it: Lev" in done[3].out
+
+
+@pytest.mark.slow
+def test_choosing_p_on_the_villages(examples, root, shared, cli):
+    for name in ("ties.csv", "households.csv"):
+        shutil.copy(shared / "data/networks/villages" / name, name)
+    fit, plan = commands(examples("docs/choosing-p.md", "sh"))
+    assert f"-p {plan[plan.index('-p') + 1]} " in cli(*fit).out
+    cli(*plan)
+    result, page = gpufair.load_result("team"), (root / "docs/choosing-p.md").read_text("utf-8")
+    sizes = result.network.summary()["groups"]
+    castes = ["general", "schedule tribe", "obc", "(no group)", "schedule caste", "minority"]
+    for title, point in (
+        ("the lender's leaders", result.comparisons["your set"]),
+        ("the plan", result.chosen),
+    ):
+        shown = list(map(int, re.findall("([0-9]+)%", re.search(rf"\| {title} .*", page)[0])))
+        found = [100 * point.reach[caste] / sizes[caste] for caste in castes] + [100 * point.spread]
+        assert shown == pytest.approx(found, abs=2)
+
+
+def test_the_timed_example_runs(root, shared, cli):
+    shutil.copy(next((shared / "data/networks/hospital").glob("*.gz")), "contacts.txt")
+    line = re.search("gpufair plan .*", (root / "docs/timed.md").read_text("utf-8"))[0]
+    assert "of 75 people" in " ".join(cli(*commands([line])[0]).out.split())
 
 
 def test_links_lead_to_files_and_headings(root):

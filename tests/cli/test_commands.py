@@ -203,7 +203,8 @@ def test_doctor_passes_here_and_notices_a_wrong_backend(cli, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    "command", ["info", "plan", "explain", "evaluate", "optimise", "experiment", "report", "serve", "doctor"]
+    "command",
+    ["info", "plan", "explain", "fit", "evaluate", "optimise", "experiment", "report", "serve", "doctor"],
 )
 def test_help_has_an_example_and_panels(cli, command):
     shown = cli(command, "--help").out

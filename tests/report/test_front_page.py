@@ -1,6 +1,7 @@
 """The page in headless Chromium."""
 
 import json
+import re
 import shutil
 from pathlib import Path
 
@@ -150,4 +151,49 @@ def test_labels_stay_text_in_the_page_and_its_download(browser, cli, write):
     )
     assert '"\'=1+1"' in Path("seeds.csv").read_text()
     assert cli("evaluate", *graph, "--seeds", "seeds.csv", "--json").json["results"][0]["seeds"] == labels
+    assert_quiet(browser)
+
+
+@pytest.mark.parametrize("p", ["1", "0.05..0.3"])
+def test_the_page_opens_in_plain_words_on_a_phone_and_draws_its_bounds(browser, cli, p):
+    phone = {"width": 360, "height": 640, "deviceScaleFactor": 1, "mobile": False}
+    browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", phone)
+    options = ("-k", 6, "-p", p, "--hops", "full", "--fairness", "maximin", "--tolerance", 0.05)
+    run = open_page(browser, cli, "plan", "lesmis", *options)["runs"][0]
+    assert texts(browser, "#team li") == run["front"][run["choices"]["recommended"]]["seeds"]
+    assert (
+        browser.execute_script("return document.querySelector('#team').getBoundingClientRect().bottom") < 640
+    )
+    assert browser.execute_script("return document.documentElement.scrollWidth") <= 360
+    browser.execute_cdp_cmd("Emulation.clearDeviceMetricsOverride", {})
+    assert ("hardly matters" in texts(browser, "#summary p")[0]) == (p == "1")
+    assert len(texts(browser, "#chart .fence")) == 1 and len(texts(browser, "#by-p title")) == 3 * (p != "1")
+    assert all(float(tick) <= 1 for tick in texts(browser, "#chart text") if tick[0].isdigit())
+    assert not re.search(r"[0-9]\.[0-9]{6}|NaN|undefined", browser.find_element("tag name", "body").text)
+    assert_quiet(browser)
+
+
+def test_the_page_shows_who_hears_late(browser, cli, write):
+    log = write("log.csv", "time,from,to\n2024-03-01,a,b\n2024-03-02,a,c\n2024-03-13,c,d\n")
+    groups = write("groups.csv", "node,group\na,early\nb,early\nc,early\nd,late\n")
+    open_page(
+        browser,
+        cli,
+        "plan",
+        log,
+        "--time-column",
+        "time",
+        "--groups",
+        groups,
+        "-k",
+        1,
+        "-p",
+        0.9,
+        "--eligible",
+        "a",
+    )
+    assert (
+        texts(browser, "#over-time title") == ["early", "late"]
+        and ": late (12d)" in texts(browser, "#late")[0]
+    )
     assert_quiet(browser)

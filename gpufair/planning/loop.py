@@ -28,6 +28,9 @@ _PILOT_WORK = 1 / 64  # Of the work: enough to learn what a good set earns.
 _FENCE_PILOT_WORK = 1 / 8  # Enough for rough weights on the groups too.
 _GROWTH, _ATTEMPTS = 3, 3  # Nine times the usual work, at the most.
 _CURVE_STEPS, _CURVE_CARE = 10, 0.5
+_SHARING = (
+    0.25  # The values of a range partly average out each other's noise, so each needs fewer rows than alone.
+)
 _WIDE_GAP = 3  # Times the tolerance.
 _GOOD_SHARE = 0.9
 
@@ -90,7 +93,7 @@ def _pilot(judge: PlanJudge, key: np.ndarray, fenced: bool) -> tuple[np.ndarray,
         min(part.source.wanted(effort, min(s, 1)), effort.work / part.source.work)
         for part, s in zip(parts, spreads, strict=True)
     ]
-    return np.maximum(counts, 1) / np.sqrt(len(parts)), choose_lines(
+    return np.maximum(counts, 1) / len(parts) ** _SHARING, choose_lines(
         cover, allowed, tallies
     ) if fenced else []
 

@@ -7,7 +7,8 @@ import numpy as np
 
 from gpufair.errors import InputError, number_between, quoted
 
-_VALUES = 5  # Reach is smooth in log p, so a team that does well at five values does well between them.
+# Reach is smooth in log p, so a few values will do. With more, the two ends, where a team does worst, weigh less.
+_VALUES = 4
 
 
 @dataclass(frozen=True)

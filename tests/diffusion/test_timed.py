@@ -123,7 +123,7 @@ def test_every_campaign_option_and_a_range_combine_with_time(backend):
     result = gpufair.plan(
         network, None, (0.005, 0.02), hops=None, tolerance=0.05, backend=backend, **rules, **people
     )
-    assert all(point.cost <= 7 and 4 in point.seeds and len(point.by_p) == 5 for point in result.best.front)
+    assert all(point.cost <= 7 and 4 in point.seeds and len(point.by_p) == 4 for point in result.best.front)
     assert result.best.certified_share > 0.75 and result.explain().over_time
 
 

@@ -13,7 +13,7 @@ from tests import twins
 @pytest.mark.parametrize(("hops", "close"), [(2, 1e-9), (None, 0.015)])
 def test_by_p_and_the_weighted_reach_agree_with_enumeration(hops, close):
     network = gpufair.load(nx.gnm_random_graph(8, 10, 2, directed=True), [0, 1] * 4, directed=True)
-    values, sets = np.geomspace(0.05, 0.8, 5), list(itertools.combinations(range(8), 2))
+    values, sets = np.geomspace(0.05, 0.8, 4), list(itertools.combinations(range(8), 2))
     truths = [twins.Truth(network, twins.weights_of(network, p), hops) for p in values]
     best = np.array([max(truth.point(seeds)[0] for seeds in sets) for truth in truths])
 
@@ -71,7 +71,11 @@ def test_one_team_keeps_most_of_the_best_spread_at_each_p(villages, name, k, val
     team = gpufair.plan(network, k, (values[0], values[-1]), hops=None).best.widest.seeds
     for p in values:
         sets = network.index([team, gpufair.plan(network, k, p, hops=None).best.widest.seeds])
-        ours, best = gpufair.Evaluator(network, p, None, 6000, seed=99).evaluate(sets).spread.tolist()
+        ours, best = (
+            gpufair.Evaluator(network, p, None, 30_000 if p < 0.04 else 3000, seed=99)
+            .evaluate(sets)
+            .spread.tolist()
+        )
         kept.append(ours / best)
     print(name, np.round(kept, 3))
     assert min(kept) >= share - 0.01

@@ -86,7 +86,9 @@ def test_the_widest_set_has_what_plain_greedy_has(shape, crossed):
         linear=linear,
         draws=60 if graph.is_directed() and not hops else 300,
     )
-    spread = judged(network, [run.widest.seeds, greedy], 3000, **model).spread
+    spread = judged(
+        network, [run.widest.seeds, greedy], 3000 if run.widest.spread > 0.05 else 60_000, **model
+    ).spread
     assert spread[0] >= 0.99 * spread[1]
     assert run.spread_bound >= 0.99 * spread.max()
     # The covering programme may split a seed among many nodes, and so escape much of the loss from absence.

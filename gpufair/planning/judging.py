@@ -222,17 +222,17 @@ class _Drawn(NamedTuple):
 
 def _cost(part: Part) -> float:
     """The work of one fresh sample."""
-    return part.source.work if part.source.whole else part.effort.size / _ARCS_FOR_WORK
+    return part.whole_source.work if part.whole_source else part.effort.size / _ARCS_FOR_WORK
 
 
 def _fresh(part: Part, sets: list[np.ndarray], key: np.ndarray, work: float, count: int) -> _Drawn:
     """In `count` batches, on new rows; or where rows are not drawn whole, on forward cascades."""
-    source, problem = part.source, part.judge.problem
+    source, problem = part.whole_source, part.judge.problem
     cost = _cost(part)
     turns = math.ceil(work / count / max(_MOST_BATCH_WORK, cost))
     each = math.ceil(work / count / turns / cost)
     samples = count * turns * each
-    if not source.whole:
+    if source is None:
         met = part.judge.batch_sums(padded(sets), key, error_batches(samples, count)).cpu().numpy()
         return _Drawn(met, samples * problem.cell_worth, samples, samples * cost)
     met, offered = np.zeros((count, len(sets), len(problem.cell_worth))), 0 * problem.cell_worth

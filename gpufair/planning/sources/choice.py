@@ -44,6 +44,7 @@ def choose_source(problem: Problem, model: Model, walker: Walker, roots: Roots, 
         return pieces
     if giants and mean > 2 * LARGE_ROW:
         affordable = _FINISHED_WORK * min(effort.team_work, effort.room) / np.mean([*map(len, giants)])
+        affordable = max(affordable - len(giants), 0)
         # Not every root is large in a second draw, so there are twice as many.
         giants += _finished(
             problem, walker, large[_FEWEST_FINISHED:][: int(min(affordable, 2 * MOST_GIANT_ROWS))], 1

@@ -13,6 +13,7 @@ from gpufair.planning.covering.confidence import lower_limit, upper_limit
 from gpufair.planning.covering.rows import KernelRows, Rows, Scaled
 from gpufair.planning.effort import WORK_OF_A_ROW, Effort
 from gpufair.planning.sources.choice import choose_source, make_walker
+from gpufair.planning.sources.pieces import Pieces, has_pieces
 from gpufair.planning.sources.source import Batch, Source
 from gpufair.planning.sources.walks import Roots, Walker
 from gpufair.problem.judge import Judge
@@ -23,6 +24,8 @@ _FLOOR_ROWS, _FLOOR_MISSES = 20, 0.05
 # So many walks, for at most one such part of the work, tell what one costs.
 _TRIAL_WALKS, _TRIAL_SHARE = 1024, 16
 _FEWEST_WALKS = 256
+# Past so many walks and this part of a plan's work, more would add only tenths of a per cent to the certified share.
+_ENOUGH_WALKS, _FLOOR_WORK = 5000, 1 / 3
 _SPLITS = 48  # Of a mixture's bound, at which a part's allowance for chance is worked out.
 
 
@@ -48,6 +51,18 @@ class Part:
         from gpufair.planning.sources.device import drawn_on_device
 
         return drawn_on_device(source, backend)
+
+    @cached_property
+    def whole_source(self) -> Source | None:
+        """One whose rows can score a set without bias. Whole draws do that for less than forward cascades."""
+        problem, model = self.judge.problem, self.judge.scorer.backend.model
+        return (
+            self.source
+            if self.source.whole
+            else Pieces(problem, model)
+            if has_pieces(problem, model)
+            else None
+        )
 
     def weighted(self, weight: float) -> "Part":
         other = replace(self, weight=weight)
@@ -89,7 +104,8 @@ class Part:
             np.clip(effort.team_work / _TRIAL_SHARE / self.source.work, _FEWEST_BATCHES, _TRIAL_WALKS)
         )
         work = walks(0, trial)[1] / trial + WORK_OF_A_ROW
-        count = max(min(wanted, effort.team_work / work), _FEWEST_WALKS)
+        affordable = effort.team_work / work
+        count = max(min(wanted, affordable, max(_FLOOR_WORK * affordable, _ENOUGH_WALKS)), _FEWEST_WALKS)
         batches = max(math.ceil(count * work / _BATCH_WORK), _FEWEST_BATCHES)
         each = math.ceil(count / batches)
         hits = sum(hits for hits, _ in in_parallel(lambda at: walks(1 + at, each), batches))

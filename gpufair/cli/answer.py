@@ -67,16 +67,26 @@ class Output:
         briefing = briefing_of(result)
         if own:
             settle(result, comparisons=yardsticks(result.judge, result.settings["seed"], own))
-        if self.json:
-            record = make_record(result, self.out) | dict(more) | briefing.to_dict()
-            if own:
-                record["comparisons"] = as_documents(result.comparisons)
-            print(to_json(record), end="")
-            warn_of([other_p(briefing, result.settings)] if briefing.is_fragile else [])
-        else:
-            show(briefing)
-            if own:
-                print_gains(result.chosen, result.comparisons, own)
+        try:
+            if self.json:
+                record = make_record(result, self.out) | dict(more) | briefing.to_dict()
+                if own:
+                    record["comparisons"] = as_documents(result.comparisons)
+                print(to_json(record), end="")
+                warn_of([other_p(briefing, result.settings)] if briefing.is_fragile else [])
+            else:
+                show(briefing)
+                if own:
+                    print_gains(result.chosen, result.comparisons, own)
+            self._warn(result)
+        finally:  # A closed pipe or a fault in the telling must not cost the result.
+            if self.out is not None:
+                from gpufair.report.front.folder import save
+
+                save(self.out, result, briefing, more)
+                say(f"Wrote {self.out}; open {self.out / 'front.html'} to see it.")
+
+    def _warn(self, result: "Result") -> None:
         for run in result.runs:
             if self.min_fairness is not None and (most := run.fairest.fairness) < self.min_fairness:
                 say(
@@ -85,8 +95,3 @@ class Output:
         warn_of(result.notes)
         if count := len(result.network.warnings):
             say(f"Mind the {'warning' if count == 1 else 'warnings'} above on how the network was read.")
-        if self.out is not None:
-            from gpufair.report.front.folder import save
-
-            save(self.out, result, briefing, more)
-            say(f"Wrote {self.out}; open {self.out / 'front.html'} to see it.")

@@ -3,18 +3,8 @@
 from typing import TYPE_CHECKING, Any
 
 from gpufair.cli.console import print_table, say
-from gpufair.cli.options import (
-    Json,
-    Lists,
-    Loading,
-    Machine,
-    Samples,
-    Scoring,
-    Seed,
-    SeedSets,
-    Typed,
-    number_or_text,
-)
+from gpufair.cli.loading import Loading
+from gpufair.cli.options import Json, Lists, Machine, Samples, Scoring, Seed, SeedSets, Typed, number_or_text
 from gpufair.cli.subject import GraphOrFolder, Moved, Subject
 from gpufair.files import to_json
 from gpufair.report.digits import with_error

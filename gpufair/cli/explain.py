@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from gpufair.cli.answer import Compare, own_sets, print_gains
 from gpufair.cli.console import print_table, say
+from gpufair.cli.loading import Loading
 from gpufair.cli.options import (
     OUTPUT,
     Choosing,
     Crowd,
     Json,
     Lists,
-    Loading,
     Machine,
     Scoring,
     Seed,

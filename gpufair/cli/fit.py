@@ -3,6 +3,7 @@
 from os.path import exists
 from typing import Annotated
 
+from gpufair.cli.loading import Loading
 from gpufair.cli.options import (
     DIFFUSION,
     SEARCH,
@@ -10,7 +11,6 @@ from gpufair.cli.options import (
     Hops,
     Json,
     Lists,
-    Loading,
     Machine,
     ModelName,
     Seed,

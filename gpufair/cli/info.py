@@ -3,7 +3,8 @@
 from typing import Annotated
 
 from gpufair.cli.console import print_table, printable, say
-from gpufair.cli.options import DIFFUSION, Graph, Json, Loading, number_or_text, option, warn_of
+from gpufair.cli.loading import Loading
+from gpufair.cli.options import DIFFUSION, Graph, Json, number_or_text, option, warn_of
 from gpufair.cli.telling import print_wrapped
 from gpufair.errors import InputError, number_between
 from gpufair.files import to_json

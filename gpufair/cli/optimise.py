@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from gpufair.cli.answer import Output, own_sets
 from gpufair.cli.console import print_table, progress, say
+from gpufair.cli.loading import Loading
 from gpufair.cli.options import (
     SEARCH,
     Choosing,
     Graph,
     Lists,
-    Loading,
     Machine,
     Samples,
     Scoring,

@@ -2,18 +2,15 @@
 
 import dataclasses
 import inspect
-import re
-import sys
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial, wraps
-from importlib import import_module
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Context, Option
 
 from gpufair.cli.console import say
-from gpufair.errors import InputError, counted
+from gpufair.errors import InputError
 
 if TYPE_CHECKING:
     from gpufair.network.network import Network
@@ -22,11 +19,6 @@ if TYPE_CHECKING:
 PANELS = SEARCH, GROUPS, DIFFUSION, FAIRNESS, OUTPUT, NETWORK, MACHINE = (
     "Search", "Groups", "Diffusion", "Fairness", "Output", "Network", "Machine",
 )  # fmt: skip
-
-_CHANGE = re.compile(
-    r"Dropped|Folded|Left out|Added|Kept|Downloaded|[0-9,]+ nodes? ha(s|ve) no|.* differs from the copy"
-)
-_EXAMPLES = re.compile(r": .*?\.(?= |$)")
 
 
 def option(panel: str | None, summary: str, *words: str, **more: Any) -> Any:
@@ -94,148 +86,6 @@ def number_or_text(value: str | None, kind: type = int) -> Any:
 
 def horizon(hops: str) -> Any:
     return None if hops == "full" else number_or_text(hops)
-
-
-@dataclass(frozen=True)
-class Loading:
-    """The keywords of `gpufair.load`."""
-
-    groups: Annotated[
-        str | None, option(GROUPS, "Each node's group. Without it, Leiden finds groups.", "FILE")
-    ] = None
-    group_column: Annotated[
-        list[str] | None,
-        option(GROUPS, "A column of --groups, or a node attribute. Repeat it for several.", "NAME"),
-    ] = None
-    cross: Annotated[bool, option(GROUPS, "Group by the attributes' combinations.", "--cross")] = False
-    overlap: Annotated[bool, option(GROUPS, "A node may be in several groups.", "--overlap")] = False
-    ungrouped: Annotated[
-        str, option(GROUPS, "For nodes without a group: refuse (default), drop or group.", "HOW")
-    ] = "refuse"
-    keep_isolated: Annotated[
-        bool, option(GROUPS, "Keep nodes that only --groups names.", "--keep-isolated")
-    ] = False
-    node_column: Annotated[
-        str | None, option(GROUPS, "The column of --groups that holds the nodes.", "NAME")
-    ] = None
-    groups_format: Annotated[str | None, option(GROUPS, "table, communities or order.", "NAME")] = None
-    groups_shift: Annotated[int | None, option(GROUPS, "Add this to the ids in --groups.", "N")] = None
-    groups_header: Annotated[
-        bool | None, option(GROUPS, "Whether --groups has one.", "--groups-header/--no-groups-header")
-    ] = None
-    groups_delimiter: Annotated[str | None, option(GROUPS, "As --delimiter, for --groups.", "TEXT")] = None
-    groups_encoding: Annotated[str | None, option(GROUPS, "As --encoding, for --groups.", "NAME")] = None
-    groups_member: Annotated[str | None, option(GROUPS, "As --member, for --groups.", "NAME")] = None
-    groups_missing: Annotated[str | None, option(GROUPS, "As --missing, for --groups alone.", "TEXT")] = None
-    min_group_size: Annotated[
-        float | None,
-        option(GROUPS, "Merge smaller Leiden groups: nodes, or a share below 1. Default 0.005.", "SIZE"),
-    ] = None
-    community_seed: Annotated[int | None, option(GROUPS, "Leiden's seed. Default 0.", "N")] = None
-    directed: Annotated[bool, option(NETWORK, "Keep the edges' directions.", "--directed")] = False
-    p_column: Annotated[
-        str | None, option(NETWORK, "The column that holds each edge's probability.", "NAME")
-    ] = None
-    p_from_counts: Annotated[
-        str | None, option(NETWORK, "--p-column holds counts: the chance in each one, or share.", "P|share")
-    ] = None
-    core: Annotated[int | None, option(NETWORK, "Keep only the K-core.", "K")] = None
-    largest_component: Annotated[
-        bool, option(NETWORK, "Keep only the largest one.", "--largest-component")
-    ] = False
-    format: Annotated[
-        str | None, option(NETWORK, "Such as edges, adjlist, matrix, mtx, gml or json.", "NAME")
-    ] = None
-    source_column: Annotated[str | None, option(NETWORK, "A name, or a number from 1.", "NAME")] = None
-    target_column: Annotated[str | None, option(NETWORK, "A name, or a number from 1.", "NAME")] = None
-    tie_column: Annotated[
-        str | None, option(NETWORK, "A row is an edge only if this is above 0.", "NAME")
-    ] = None
-    missing: Annotated[
-        str | None,
-        option(NETWORK, "What stands for nobody or no answer, such as NA; or several, with commas.", "TEXT"),
-    ] = None
-    time_column: Annotated[str | None, option(NETWORK, "Each row is a contact at that time.", "NAME")] = None
-    start: Annotated[
-        str | None,
-        option(NETWORK, "When the seeds get the message. Default: before the first contact.", "T|any"),
-    ] = None
-    duration: Annotated[
-        str | None, option(NETWORK, "How long it then has, such as 3600, 12h or 3d.", "D")
-    ] = None
-    time_format: Annotated[
-        str | None, option(NETWORK, "How dates are written, such as %d/%m/%Y.", "TEXT")
-    ] = None
-    where: Annotated[
-        list[str] | None, option(NETWORK, "Keep only such rows. Repeat it for more.", "COLUMN=VALUE")
-    ] = None
-    site_column: Annotated[
-        str | None, option(NETWORK, "Ids start again under each of its values.", "NAME")
-    ] = None
-    split: Annotated[
-        str | None, option(NETWORK, "The target's cell lists several, with this between.", "MARK")
-    ] = None
-    ignore_column: Annotated[list[str] | None, option(NETWORK, "A column that does not matter.", "NAME")] = (
-        None
-    )
-    decimal: Annotated[
-        str | None, option(NETWORK, "The decimal mark, where 1.200 is unclear.", "point|comma")
-    ] = None
-    two_mode: Annotated[bool, option(NETWORK, "The two ends are different kinds of node.", "--two-mode")] = (
-        False
-    )
-    header: Annotated[bool | None, option(NETWORK, "Whether GRAPH has one.", "--header/--no-header")] = None
-    delimiter: Annotated[
-        str | None, option(NETWORK, "A character, or tab, space, comma, semicolon, pipe.", "TEXT")
-    ] = None
-    encoding: Annotated[str | None, option(NETWORK, "Such as utf-16 or cp1251.", "NAME")] = None
-    member: Annotated[
-        str | None, option(NETWORK, "Which file of an archive, sheet, graph or relation to read.", "NAME")
-    ] = None
-    label_attribute: Annotated[
-        str | None, option(NETWORK, "The node attribute that names the nodes.", "NAME")
-    ] = None
-
-    @property
-    def keywords(self) -> dict[str, Any]:
-        columns: Any = self.group_column or (None,)
-        counts = number_or_text(self.p_from_counts, float)
-        return vars(self) | {"group_column": columns if columns[1:] else columns[0], "p_from_counts": counts}
-
-    def load(self, graph: str, quietly: bool = False, grouped: bool = True) -> "Network":
-        from gpufair.network.load import load
-
-        if self.groups is None and self.group_column is None:
-            _import_igraph()
-        network = load(graph, **self.keywords)
-        if not quietly:
-            tell_how_read(network, grouped)
-        return network
-
-
-def tell_how_read(network: "Network", grouped: bool = True) -> None:
-    """In a line; and in another, whatever was left out or added."""
-    ties = counted(network.num_edges, "arc" if network.directed else "edge")
-    if network.contacts:
-        ties = counted(len(network.contacts), "timed contact")
-    groups = ""
-    if grouped:
-        groups = f", in {counted(len(network.group_labels), 'group')}"
-        groups += " found by Leiden" * (network.grouping is not network.partition)
-    say(f"Read {counted(network.num_nodes, 'node')} and {ties}{groups}. `gpufair info` says how.")
-    if changed := [_EXAMPLES.sub(".", note, 1) for note in network.notes if _CHANGE.match(note)]:
-        say(" ".join(changed))
-    warn_of(network.warnings)
-
-
-def _import_igraph() -> None:
-    """It would import pyplot, for drawing that no command uses, and that is an eighth of a short command's time."""
-    if "matplotlib" not in sys.modules:
-        sys.modules["matplotlib"] = None  # type: ignore[assignment]
-        try:
-            import_module("igraph")
-        finally:
-            del sys.modules["matplotlib"]
 
 
 def warn_of(doubts: Any) -> None:

@@ -7,13 +7,13 @@ import typer
 
 from gpufair.cli.answer import Output, own_sets
 from gpufair.cli.console import progress, say
+from gpufair.cli.loading import Loading
 from gpufair.cli.options import (
     OUTPUT,
     SEARCH,
     Choosing,
     Crowd,
     Lists,
-    Loading,
     Machine,
     Scoring,
     Seed,

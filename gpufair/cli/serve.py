@@ -5,7 +5,8 @@ from typing import Annotated
 from typer import Argument, Option
 
 from gpufair.cli.console import say
-from gpufair.cli.options import Loading, Machine, option
+from gpufair.cli.loading import Loading
+from gpufair.cli.options import Machine, option
 from gpufair.errors import InputError, needs_extra
 
 

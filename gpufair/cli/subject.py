@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument
 
 from gpufair.cli.console import say
-from gpufair.cli.options import NETWORK, Lists, Loading, Typed, option, tell_how_read, warn_of
+from gpufair.cli.loading import Loading, tell_how_read
+from gpufair.cli.options import NETWORK, Lists, Typed, option, warn_of
 from gpufair.errors import InputError
 
 if TYPE_CHECKING:

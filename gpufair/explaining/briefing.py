@@ -68,6 +68,15 @@ class Briefing:
         explainer = Explainer(self.judge, root_key(self.seed, "explain"), brief=True)
         return explainer.explain([self._nodes(self.team)], [self.team], int(self.mapped))[0]
 
+    @property
+    def at_the_start(self) -> float:
+        """What is reached before anyone passes the message on."""
+        problem, tallies, team = self.judge.problem, self.judge.tallies, self._nodes(self.team)
+        worth, turnout = (
+            np.ones(len(team)) if a is None else a[team] for a in (problem.worth, problem.turnout)
+        )
+        return float(worth @ turnout + tallies.base @ tallies.total)
+
     @cached_property
     def other_p(self) -> list[OtherP]:
         """At half and at twice the probabilities, for a plan with one value of p."""

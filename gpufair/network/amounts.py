@@ -6,21 +6,27 @@
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from gpufair.network.labels import is_blank
 
 YES = {"yes", "y", "true", "ja", "oui", "si", "sí", "sim", "wahr", "vrai", "x", "✓", "✔", "checked"}
 NO = {"no", "n", "false", "nein", "nee", "non", "não", "falsch", "faux", "unchecked"}
 _SIGNS = {"+": 1, "-": -1, "na": 0, "nan": 0}
+_LONG = 1000  # Cells. Past this, Arrow parses them much faster than Python.
 DECIMAL_MARKS = {"point": ".", "comma": ","}
 _OTHER_MARK = {".": ",", ",": "."}
 _CURRENCY = re.compile(r"^(?:[A-Z]{3}|[A-Z]{1,2}(?=\$)|kr\.?|Rs\.?|zł|Kč)|(?:[A-Z]{3}|kr\.?|zł|Kč|[.,]-)$")
 _EITHER = re.compile(r"[-+]?[1-9][0-9]{0,2}([.,])[0-9]{3}")
-_PLAIN = re.compile(r"-?[0-9]+|-?0\.[0-9]+|-?[0-9]+\.([0-9]{1,2}|[0-9]{4,})")
+_PLAIN = re.compile(
+    r"-?[0-9]+|-?0\.[0-9]+|-?[0-9]+\.([0-9]{1,2}|[0-9]{4,})|-?[0-9](\.[0-9]+)?[eE][-+]?[0-9]+"
+)
 # For each decimal mark. India groups the higher digits in twos.
 _WRITTEN_WITH = {
     mark: re.compile(
@@ -71,6 +77,12 @@ def amounts(written: Sequence[Any] | np.ndarray, decimal: str | None = None, mos
     """Yes and no are 1 and 0. `decimal` is the file's mark, if it is known. No amount is meant to pass `most`."""
     if isinstance(written, np.ndarray) and written.dtype.kind in "biuf":
         return Amounts(written.astype(np.float64))
+    with suppress(
+        pa.ArrowException, UnicodeError, OverflowError
+    ):  # A long column is nearly always plain throughout.
+        column = pa.array(written if len(written) > _LONG else [None], pa.string())
+        if pc.all(pc.match_substring_regex(column, f"^({_PLAIN.pattern})$"), skip_nulls=False).as_py():
+            return Amounts(column.cast(pa.float64()).to_numpy().copy())
     texts = {value for value in written if isinstance(value, str)}
     # Most cells are plain, and are read alike under any convention.
     known = {text: float(text) for text in texts if _PLAIN.fullmatch(text)}

@@ -88,11 +88,12 @@ def is_code(number: Any) -> bool:
 
 def numeric_codes(numbers: np.ndarray, far: bool = False) -> list[int]:
     """The codes among `numbers` that lie well outside the rest; with `far`, ten times past it."""
-    values = np.unique(numbers[np.isfinite(numbers)])
-    ends = np.unique(np.append(values[:4], values[-4:]))
+    values = np.sort(numbers[np.isfinite(numbers)])  # Several times faster than `np.unique`, on millions.
+    distinct = values[np.diff(values, prepend=values[:1] - 1) != 0]
+    ends = np.unique(np.append(distinct[:4], distinct[-4:]))
     codes = [int(value) for value in ends if value == int(value) and is_code(int(value))]
-    rest = np.setdiff1d(values, codes)
-    if np.isin(numbers, rest).sum() < _FEWEST_BESIDE_A_CODE or rest[0] < 0:
+    rest = values[~np.isin(values, codes)]
+    if len(rest) < _FEWEST_BESIDE_A_CODE or rest[0] < 0:
         return []
     top = max(rest[-1], 1)
     return [code for code in codes if code < 0 or code > (10 * top if far else 1.5 * top + 1)]

@@ -91,11 +91,11 @@ def _doubt_codes(ids: np.ndarray, nodes: np.ndarray, raw: RawGraph, reading: Rea
     asks = np.zeros(len(raw.labels), bool)
     asks[raw.sources] = True
     silent = ~asks[nodes]
-    among_names = 2 * len(np.unique(ids)) < len(raw.labels) and not reading.site_column
+    among_names = 2 * len(ids) < len(raw.labels) and not reading.site_column
     codes = {int(id) for id in ids[silent] if id == 0 or is_code(int(id))} if among_names else set()
     if not among_names:
-        codes = set(_outliers(ids if ids[-1] == ids.max() else np.sort(ids)))
-        codes |= {code for code in numeric_codes(ids) if raw.answers and silent[ids == code].all()}
+        codes = set(_outliers(np.sort(ids)))
+        codes |= {code for code in numeric_codes(ids) if silent[ids == code].all()} if raw.answers else set()
         codes |= _named_too_often(ids[silent], nodes[silent], asks, raw)
     if codes:
         shown = sorted(codes)

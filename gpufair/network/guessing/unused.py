@@ -71,12 +71,11 @@ def _doubt_of(table: Table, raw: RawGraph, ends: list[int], at: int, unused: int
     ):
         # KONECT's dynamic networks use their times to say which edges are left at the end.
         return "" if any("dynamic" in line for line in table.comments) else _doubt_of_times(name)
-    column = table.column(at)
-    if pc.count_distinct(column).as_py() < 2 or FREE_TEXT.fullmatch(simple) or OF_A_PERSON.fullmatch(simple):
+    values = _values_of(table, at)
+    if len(values) < 2 or FREE_TEXT.fullmatch(simple) or OF_A_PERSON.fullmatch(simple):
         return ""
     if SITE.fullmatch(simple) or (is_survey and table.header):
         return _doubt_of_sites(table, ends, at) if reading.site_column is None else ""
-    values = set(column.unique()[: _MOST_KINDS + 1].to_pylist())
     named = bool(KIND.fullmatch(simple) or TIE_NAME.fullmatch(simple))
     if not named and _describes_an_end(table, ends, at):
         return ""
@@ -93,6 +92,14 @@ def _doubt_of(table: Table, raw: RawGraph, ends: list[int], at: int, unused: int
         return _doubt_of_kinds(name, table.cells(at) + sorted(values))
     in_blocks = table.header and not OTHER.fullmatch(simple) and not named and tick_of(cells)
     return _doubt_of_sites(table, ends, at) if in_blocks and reading.site_column is None else ""
+
+
+def _values_of(table: Table, at: int) -> set[str]:
+    """A column's different values, or enough of them to show that they are no kinds."""
+    first = set(table.cells(at))
+    return (
+        first if len(first) > _MOST_KINDS else set(table.column(at).unique()[: _MOST_KINDS + 1].to_pylist())
+    )
 
 
 def _doubt_of_times(name: str) -> str:
@@ -196,7 +203,7 @@ def account_for_list(table: Table, key: int, nodes: Set[str], file: str, reading
     """Of a table that lists nodes in the column `key`. Another column may say that some of them are not meant."""
     names = table.names()
     for at, name in enumerate(names):
-        values = set(table.column(at).unique()[: _MOST_KINDS + 1].to_pylist())
+        values = _values_of(table, at)
         simple, yes_or_no = simple_name(name), is_yes_or_no(values)
         decides = 1 < len(values) <= _MOST_KINDS and any(
             [_CONSENT.fullmatch(simple), *map(AGAINST.match, values)]

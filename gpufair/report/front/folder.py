@@ -112,7 +112,8 @@ def save(
             *named,
             *(p for run in runs[1:] for p in run.front),
         ]
-        accounts = [briefing.account, *_accounts(briefing, points)]
+        accounts = [briefing.account] if len(briefing.team.seeds) <= _MOST_EXPLAINED_SEEDS else []
+        accounts += _accounts(briefing, points)
         yield (
             "front.html",
             front_page(record, briefing, accounts, summary(briefing, comparisons, result.settings)),

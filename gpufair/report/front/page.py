@@ -107,7 +107,7 @@ def front_page(
         | {"front": list(map(point, run["front"]))}
         for run in record.get("runs", sets)
     ]
-    times = list(briefing.account.over_time or ())
+    times = [time for account in accounts[:1] for time in account.over_time or ()]
     comparisons = [[name, point(given)] for name, given in record["comparisons"].items()]
     cells, cell_of = np.unique(network.cells[list(shown)], return_inverse=True)
     data = {

@@ -35,7 +35,7 @@ def _heading(kind: str, network: Network) -> dict[str, Any]:
 def make_record(result: Result, folder: Path | None = None) -> dict[str, Any]:
     """Only the record in a `folder` has the comparisons, the files' hashes, and the course of each run's search."""
     whole = folder is not None
-    record = _heading(RESULT, result.network) | {
+    record: dict[str, Any] = _heading(RESULT, result.network) | {
         "settings": {**result.settings, "min_fairness": result.min_fairness},
         "seconds": result.seconds,
         "runs": [_run(run, result.min_fairness, whole) for run in result.runs],

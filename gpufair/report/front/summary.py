@@ -16,6 +16,9 @@ _NEARLY_ALL = 0.95
 _AS_GOOD = 0.98  # A random team with this part of both scores leaves little to choose.
 _BARELY_SPREADS = 0.25  # People told, for each seed.
 _NAMES_SHOWN = 5
+_MOST_WEIGHED = (
+    2000  # To weigh each member against each outsider takes memory that grows with the square of this.
+)
 
 
 def summary(
@@ -106,7 +109,7 @@ class _Words:
                 "The choice hardly matters: under these assumptions, almost any team reaches nearly everyone."
             )
         most = max(point.spread for point in (team, self.briefing.widest or team, *self.comparisons.values()))
-        told = most * self._whole - self.briefing.account.by_hop[0]
+        told = most * self._whole - self.briefing.at_the_start
         if told < _BARELY_SPREADS * len(team.seeds) * self._person:
             return "The choice hardly matters: under these assumptions, any team reaches nearly no one beyond itself."
         if random.spread >= _AS_GOOD * most and random.fairness >= _AS_GOOD * team.fairness:
@@ -148,6 +151,8 @@ class _Words:
         return f"The group that gets least is {title}, with about {reached} ({percent(part)})."
 
     def names(self) -> str:
+        if len(self.briefing.team.seeds) > _MOST_WEIGHED:
+            return ""
         fixed = {
             label_text(label) for name in ("include", "confirmed") for label in self.settings.get(name) or ()
         }

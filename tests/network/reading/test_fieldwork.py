@@ -318,3 +318,8 @@ def test_a_list_in_which_some_say_no(cli, write, content):
     assert "use list.csv:" in cli(
         "plan", "karate", "-k", 1, "--eligible", write("list.csv", content), status=2
     ).err.replace("'", "")
+
+
+def test_a_long_column_is_read_as_a_short_one_is():
+    for cells in (["0.25", "1e-3", "7"], ["0.25", "1,5"], ["1.200", "0,5"], ["3", None]):
+        assert amounts(cells * 600).values[: len(cells)] == pytest.approx(amounts(cells).values, nan_ok=True)

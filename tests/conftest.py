@@ -1,6 +1,7 @@
 import json
 import os
 import re
+from functools import wraps
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -22,11 +23,10 @@ settings.load_profile("seeded")
 ROOT = Path(__file__).parents[1]
 if not torch.cuda.is_available():
     os.environ["TRITON_INTERPRET"] = "1"
-if forced := int(
-    os.environ.get("TEST_THREADS", 0)
-):  # To find the faults that a machine with few cores hides.
+# To find the faults that a machine with few cores hides.
+if forced := int(os.environ.get("TEST_THREADS", 0)):
     torch.set_num_threads(forced)
-    threads.core_limit = lambda: forced
+    threads.core_limit = wraps(threads.core_limit.__wrapped__)(lambda: forced)
 DEVICES = ["cpu", *(["cuda"] if torch.cuda.is_available() else [])]
 ENGINES = [("cpu", "numba"), *((device, "torch") for device in DEVICES)]
 

@@ -157,7 +157,7 @@ class Lists:
 
     def nodes(self, given: str | None, network: "Network", may_be_empty: bool = False) -> list[Any] | None:
         """The labels in a file, or in the argument itself if it is no file and begins with a node."""
-        from os.path import exists
+        from os.path import exists, expanduser
 
         from gpufair.network.lists import read_nodes
 
@@ -166,6 +166,8 @@ class Lists:
         labels = [label.strip() for label in given.split(",")]
         if not exists(given) and labels[0] in network.lookup.by_text:
             return labels
+        if not exists(expanduser(given)) and given != "-" and ":" not in given:
+            raise InputError(f"{labels[0]!r} is not a node of the network, and there is no such file.")
         return list(self.read(partial(read_nodes, may_be_empty=may_be_empty), given, network))
 
 

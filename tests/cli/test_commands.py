@@ -140,6 +140,7 @@ def test_the_output_folder_can_be_read_back_and_is_never_overwritten(cli, write)
         ("optimise karate -k 3 --alpha 2", "no effect"),
         ("optimise karate -k 3 --min-fairness 7", "between 0 and 1"),
         ("optimise karate -k 3 --include nowhere.txt", "no such file"),
+        ("plan karate -k 3 --exclude 99,1", "'99' is not a node"),
         ("optimise karate -k 3 --out empty/below", "not a folder"),
         ("optimise karate -k 3 --device cuda:99", "cuda:99"),
         ("optimise weighted -k 1 --p-column 3 -p 0.1", "not both"),

@@ -81,6 +81,7 @@ def test_every_operator_has_a_cuda_kernel(karate):
     assert not has_cuda_kernel(torch.ops.aten.to_mkldnn.default, {torch.strided})
 
 
+@pytest.mark.slow
 def test_floats_are_never_added_atomically(karate):
     class Watch(Census):
         def __torch_dispatch__(self, operator, types, args=(), kwargs=None):
@@ -130,6 +131,7 @@ def test_cuda_without_a_gpu_is_a_clear_error(karate):
     assert gpufair.Evaluator(karate).backend == "numba"
 
 
+@pytest.mark.slow
 def test_nothing_is_divided_by_a_python_number_or_multiplied_too_wide(karate, monkeypatch):
     """CUDA would multiply by the inverse, which is exact only for a power of 2."""
 

@@ -34,6 +34,7 @@ if __name__ == "__main__":
 
 
 @pytest.mark.parametrize("method", ["fork", "spawn"])
+@pytest.mark.slow
 def test_a_pool_started_after_a_call_gives_the_same_answers(method, write):
     if method not in multiprocessing.get_all_start_methods():
         pytest.skip(f"there is no {method} here")

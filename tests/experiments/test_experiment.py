@@ -87,6 +87,7 @@ def test_results_are_those_of_the_library_and_pandas_reads_them(cli):
     assert cli("experiment", "c.toml", "--out", "out", "--json").json["pieces_run"] == 0
 
 
+@pytest.mark.slow
 def test_killed_at_several_moments_and_resumed(cli):
     cli("experiment", "c.toml", "--out", "calm")
     for moment in (
@@ -103,6 +104,7 @@ def test_killed_at_several_moments_and_resumed(cli):
     assert not list(Path("out").rglob("*.partial"))
 
 
+@pytest.mark.slow
 def test_a_cluster_that_loses_a_worker_and_shares_no_disk(cli, write, tmp_path):
     write("slow.py", PLUGIN)
     write("c.toml", 'plugins = ["slow.py"]' + CONFIG.replace('"fairwolf"', '"slow"'))

@@ -58,6 +58,7 @@ def test_past_two_hops_it_samples_and_gives_no_bound(lesmis):
 @pytest.mark.parametrize(
     ("name", "p"), [("food", "0.05"), ("ham", "0.01"), ("facebook", "0.1"), ("lastfm", "0.05")]
 )
+@pytest.mark.slow
 def test_it_reaches_the_best_known_fronts(name, p, cell, shared):
     with (shared / "reference" / "hypervolume.csv").open() as file:
         known = next(row for row in csv.DictReader(file) if (row["network"], row["p"]) == (name, p))

@@ -182,6 +182,7 @@ def test_a_bad_cost_is_refused_with_its_node_and_line(write, cell, message):
         costs_of(write, "1", cell)
 
 
+@pytest.mark.slow
 def test_knowing_more_does_no_worse_on_a_real_network(shared):
     """The second attribute is whether a LastFM user has few friends."""
     countries = gpufair.load("lastfm", group_column="country")

@@ -207,6 +207,7 @@ def test_extremes(karate, options, hops):
     assert 0.5 < run.certified_share <= 1
 
 
+@pytest.mark.slow
 def test_plan_in_an_experiment(cli, write):
     config = 'k = 3\nruns = 2\nhops = [2, "full"]\nnetworks = ["lesmis"]\n'
     config += 'algorithms = ["random", {name = "plan", settings = {tolerance = 0.05}}]'

@@ -95,6 +95,7 @@ def test_a_click_changes_what_is_shown(browser, cli):
 @pytest.mark.parametrize(
     ("name", "column", "drawn"), [("email", "department", 1005), ("lastfm", "country", 18)]
 )
+@pytest.mark.slow
 def test_real_networks(browser, cli, shared, name, column, drawn):
     check_clicks(
         browser, open_page(browser, cli, "plan", name, "--group-column", column, "-k", 30), f"{column}="

@@ -33,7 +33,7 @@ def school(write):
     return gpufair.load("ties.csv", "people.csv", group_column="class"), people.set_index("id")
 
 
-@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize("seed", [0, 1, 2, *(pytest.param(n, marks=pytest.mark.slow) for n in range(3, 10))])
 def test_all_that_is_offered_keeps_the_rules_and_a_saved_result_opens_equal(school, seed):
     (network, people), random = school, np.random.default_rng(seed)
     a, b, c, d, *rest = random.permutation(people.index[:27]).tolist()

@@ -230,6 +230,7 @@ def test_token_limits_and_a_graceful_stop(serve):
         assert process.wait(30) == 0
 
 
+@pytest.mark.slow
 def test_schemathesis_finds_no_fault(serve, write):
     write(
         "schemathesis.toml",

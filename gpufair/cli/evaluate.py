@@ -78,16 +78,19 @@ def _as_planned(
 ) -> list["Point"]:
     """With a result's attendance, audience and range of p, and as tightly as it was scored."""
     from gpufair.diffusion.devices import Hardware
+    from gpufair.diffusion.draws import root_key
     from gpufair.errors import InputError
     from gpufair.explaining.explain import make_explainer
     from gpufair.problem.judge import Judge
     from gpufair.problem.problem import Problem
+    from gpufair.problem.sampling import Sampling
     from gpufair.values import pick
 
     problem = Problem.of(network, given, ranged=samples is None)
-    explainer = make_explainer(problem, given)
     if samples is None:
+        explainer = make_explainer(problem, given)
         return explainer.judge.points_of(sets, explainer.judge.estimate(sets, explainer.key))
     if samples == "exact" and problem.turnout is not None:
         raise InputError("--samples exact does not hold where seeds may stay away. Leave it out.")
-    return Judge(problem, problem.scorer(samples, pick(Hardware, given))).compared(sets, explainer.key)
+    judge = Judge(problem, problem.scorer(samples, pick(Hardware, given)))
+    return judge.compared(sets, root_key(pick(Sampling, given).seed, "explain"))

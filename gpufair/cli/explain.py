@@ -26,7 +26,7 @@ from gpufair.cli.options import (
 from gpufair.cli.subject import GraphOrFolder, Moved, Subject
 from gpufair.cli.telling import print_summary, print_wrapped
 from gpufair.files import to_json
-from gpufair.report.digits import about, amount, percent, with_error
+from gpufair.report.digits import about, about_part, amount, percent, with_error
 
 if TYPE_CHECKING:
     from gpufair.explaining.account import Account
@@ -34,7 +34,7 @@ if TYPE_CHECKING:
     from gpufair.network.network import Network
     from gpufair.problem.result import Result
 
-_TIMES_SHOWN = 6
+_TIME_STRIDE = 2  # Every other step of `over_time` fits a terminal's width.
 
 
 def explain(
@@ -96,9 +96,10 @@ def explain(
             ]
         )
 
-    comparisons = yardsticks(explainer.judge, given["seed"], own) if network.num_edges else {}
     if kept and as_planned and not own:
-        comparisons = vars(kept).get("comparisons", comparisons)
+        comparisons = kept.comparisons
+    else:
+        comparisons = yardsticks(explainer.judge, given["seed"], own) if network.num_edges else {}
     record, first = explanation_record(explanation, comparisons), 0
     if beside:
         is_chosen = [set(account.seeds) == set(beside.chosen.seeds) for account in explanation]
@@ -135,7 +136,7 @@ def _show(account: "Account", briefing: "Briefing") -> None:
     whole, network = briefing.judge.tallies.whole, briefing.judge.problem.network
     titles = dict(zip(network.group_labels, network.partition.titles(), strict=True))
     print(
-        f"\nIt reaches {about(account.spread * whole, account.spread_error and account.spread_error * whole)} of "
+        f"\nIt reaches {about_part(account.spread, account.spread_error, whole)} of "
         f"{about(whole)}: spread {with_error(account.spread, account.spread_error)}, "
         f"fairness {with_error(account.fairness, account.fairness_error)}.\n"
     )
@@ -166,7 +167,7 @@ def _show(account: "Account", briefing: "Briefing") -> None:
         lines.append(f"Most likely to be missed: {missed}.")
     print_wrapped(*lines)
     if account.over_time and network.contacts:
-        times = list(account.over_time)[::-1][: -1 : len(account.over_time) // _TIMES_SHOWN or 1][::-1]
+        times = list(account.over_time)[_TIME_STRIDE::_TIME_STRIDE]
         parts = [
             (title, *(percent(account.over_time[time][group] / size) for time in times))
             for (group, title), size in zip(titles.items(), briefing.judge.tallies.sizes, strict=False)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from gpufair.cli.console import print_table, printable
 from gpufair.errors import counted
-from gpufair.report.digits import about, percent, with_error
+from gpufair.report.digits import about, about_part, percent, with_error
 
 if TYPE_CHECKING:
     from gpufair.explaining.briefing import Briefing
@@ -63,7 +63,7 @@ def print_front(result: "Result", whole: float) -> None:
     rows = [
         (
             name,
-            about(point.spread * whole, point.spread_error and point.spread_error * whole),
+            about_part(point.spread, point.spread_error, whole),
             with_error(point.spread, point.spread_error),
             with_error(point.fairness, point.fairness_error),
             "" if point.cost is None else f"{point.cost:.10g}",
@@ -79,9 +79,7 @@ def print_front(result: "Result", whole: float) -> None:
         steps = [
             (
                 f"{getattr(step, by):g}",
-                about(
-                    step.widest.spread * whole, step.widest.spread_error and step.widest.spread_error * whole
-                ),
+                about_part(step.widest.spread, step.widest.spread_error, whole),
                 with_error(step.fairest.fairness, step.fairest.fairness_error),
             )
             for step in result.curve

@@ -22,9 +22,8 @@ _REGAINED = 0.9  # Of what a seed adds. What is then lost is within the noise of
 _AS_FAIR = 0.96  # Of the team's fairness. That of the least-served group is no surer than this on a few rows.
 _NEGLIGIBLE = 0.05  # Of one person's worth.
 FRAGILE = 0.85  # Of the best spread at another p.
-_OWN_PRICE = (
-    0.97  # A team that is fair gives up spread at every p. It is fragile only if it gives up more there.
-)
+# A team that is fair gives up spread at every p. It is fragile only if it gives up more there.
+_OWN_PRICE = 0.97
 
 
 class OtherP(NamedTuple):
@@ -65,8 +64,12 @@ class Briefing:
     def account(self) -> Account:
         if isinstance(self.team, Account):
             return self.team
+        return self.accounts([self.team], int(self.mapped))[0]
+
+    def accounts(self, points: list[Point], mapped: int) -> list[Account]:
+        """Brief ones, of any points. The first `mapped` get each node's chance."""
         explainer = Explainer(self.judge, root_key(self.seed, "explain"), brief=True)
-        return explainer.explain([self._nodes(self.team)], [self.team], int(self.mapped))[0]
+        return explainer.explain(list(map(self._nodes, points)), points, mapped)
 
     @property
     def at_the_start(self) -> float:

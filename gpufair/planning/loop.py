@@ -28,9 +28,8 @@ _PILOT_WORK = 1 / 64  # Of the work: enough to learn what a good set earns.
 _FENCE_PILOT_WORK = 1 / 8  # Enough for rough weights on the groups too.
 _GROWTH, _ATTEMPTS = 3, 3  # Nine times the usual work, at the most.
 _CURVE_STEPS, _CURVE_CARE = 10, 0.5
-_SHARING = (
-    0.25  # The values of a range partly average out each other's noise, so each needs fewer rows than alone.
-)
+# The values of a range partly average out each other's noise, so each needs fewer rows than alone.
+_SHARING = 0.25
 _WIDE_GAP = 3  # Times the tolerance.
 _GOOD_SHARE = 0.9
 

@@ -32,8 +32,13 @@ def about(value: float, error: float | None = None) -> str:
     return _written(value, max(decimals, -int(math.log10(value)))).removesuffix(".0")
 
 
+def about_part(part: float, error: float | None, whole: float) -> str:
+    """`about`, for a spread and its error."""
+    return about(part * whole, error and error * whole)
+
+
 def amount(value: float, error: float | None = None) -> str:
-    """The same, with it."""
+    """So many people, or so much audience, with the error."""
     decimals = _decimals(error, 2)
     if not error or not round(error, decimals):
         return about(value)

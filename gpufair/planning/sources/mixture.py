@@ -55,14 +55,10 @@ class Part:
     @cached_property
     def whole_source(self) -> Source | None:
         """One whose rows can score a set without bias. Whole draws do that for less than forward cascades."""
+        if self.source.whole:
+            return self.source
         problem, model = self.judge.problem, self.judge.scorer.backend.model
-        return (
-            self.source
-            if self.source.whole
-            else Pieces(problem, model)
-            if has_pieces(problem, model)
-            else None
-        )
+        return Pieces(problem, model) if has_pieces(problem, model) else None
 
     def weighted(self, weight: float) -> "Part":
         other = replace(self, weight=weight)

@@ -7,12 +7,10 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from gpufair.diffusion.draws import root_key
 from gpufair.diffusion.kernel.threads import in_parallel
 from gpufair.errors import InputError
 from gpufair.explaining.account import Account, Explanation
 from gpufair.explaining.briefing import Briefing
-from gpufair.explaining.explainer import Explainer
 from gpufair.files import check_writable, locked, to_json, write_atomically
 from gpufair.network.network import Network
 from gpufair.problem.result import Point, Result
@@ -156,11 +154,7 @@ def _accounts(briefing: Briefing, points: list[Point]) -> list[Account]:
     distinct = list({point.seeds: point for point in points if point.seeds != briefing.team.seeds}.values())
     room = np.cumsum([len(point.seeds) for point in distinct]) <= _MOST_EXPLAINED_SEEDS
     distinct = distinct[: min(int(room.sum()), mapped_sets(network) or len(distinct))]
-    if not distinct:
-        return []
-    explainer = Explainer(briefing.judge, root_key(briefing.seed, "explain"), brief=True)
-    sets = [np.array(network.lookup.nodes(list(point.seeds))) for point in distinct]
-    return explainer.explain(sets, distinct, mapped_sets(network))
+    return briefing.accounts(distinct, mapped_sets(network)) if distinct else []
 
 
 def _groups(network: Network) -> bytes:

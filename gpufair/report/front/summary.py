@@ -9,7 +9,7 @@ from gpufair.explaining.briefing import Briefing
 from gpufair.network.labels import label_text
 from gpufair.problem.result import Point
 from gpufair.problem.yardsticks import SIMPLE_RULES
-from gpufair.report.digits import about, percent
+from gpufair.report.digits import about, about_part, percent
 from gpufair.report.front.terms import assumptions, rules
 
 _NEARLY_ALL = 0.95
@@ -61,8 +61,7 @@ def other_p(briefing: Briefing, settings: Mapping[str, Any]) -> str:
     if not briefing.other_p:
         return ""
     half, twice = (
-        f"{about(one.spread * whole, one.error and one.error * whole)} ({percent(one.share_of_best)} of "
-        "the best team's)"
+        f"{about_part(one.spread, one.error, whole)} ({percent(one.share_of_best)} of the best team's)"
         for one in briefing.other_p
     )
     text = f"At half that p it would reach about {half}, and at twice, {twice}."
@@ -98,7 +97,7 @@ class _Words:
         return f"{part} of {about(whole)} people"
 
     def _reached(self, point: Point) -> str:
-        return about(point.spread * self._whole, point.spread_error and point.spread_error * self._whole)
+        return about_part(point.spread, point.spread_error, self._whole)
 
     def hardly_matters(self) -> str:
         team, random = self.briefing.team, self.comparisons.get("random")

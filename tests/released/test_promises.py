@@ -1,4 +1,4 @@
-"""Everything in `stored/` was written by release b4eb591, and everything in `ff68b76/` by that one."""
+"""Everything in `stored/` was written by release b4eb591, and each other folder by the release that it names."""
 
 import json
 import shutil
@@ -14,7 +14,7 @@ from gpufair.moved import MOVED
 from tests.released.surface import surface
 
 STORED = Path(__file__).parent / "stored"
-LATEST = Path(__file__).parent / "ff68b76"
+SECOND, LATEST = (Path(__file__).parent / name for name in ("ff68b76", "257c5f3"))
 FRONTS = json.loads((STORED / "fronts.json").read_text())
 
 
@@ -23,7 +23,7 @@ def stored(tmp_path):
     return Path(shutil.copytree(STORED, tmp_path / "stored"))
 
 
-@pytest.mark.parametrize("release", [STORED, LATEST])
+@pytest.mark.parametrize("release", [STORED, SECOND, LATEST])
 def test_every_name_keyword_default_flag_and_route_is_still_there(release):
     now = surface()
     lost = {
@@ -72,8 +72,9 @@ def test_a_result_folder_opens(cli, stored):
     )
 
 
-def test_the_same_seed_gives_the_same_samples(lesmis):
-    stored = json.loads((LATEST / "sampled.json").read_text())
+@pytest.mark.parametrize("release", [SECOND, LATEST])
+def test_the_same_seed_gives_the_same_samples(lesmis, release):
+    stored = json.loads((release / "sampled.json").read_text())
     for case, counts in stored["counts"].items():
         evaluator = gpufair.Evaluator(lesmis, samples=50, seed=4, **json.loads(case))
         assert (evaluator.evaluate([[0, 5, 9], [11, 48, 73]]).reach * 50).round().tolist() == counts
@@ -82,7 +83,7 @@ def test_the_same_seed_gives_the_same_samples(lesmis):
         assert [[list(point.seeds), point.spread] for point in found.best.front] == front
 
 
-@pytest.mark.parametrize("folder", [STORED / "result", LATEST / "plan"])
+@pytest.mark.parametrize("folder", [STORED / "result", SECOND / "plan", LATEST / "plan"])
 def test_a_folder_of_each_release_opens_whole_and_plans_again(cli, folder):
     record, result = json.loads((folder / "result.json").read_text()), gpufair.load_result(folder)
     run, kept = result.best, record["runs"][0]
@@ -123,3 +124,17 @@ def test_a_setting_that_is_newer_than_the_folder_does_not_stop_it(cli, stored):
     record["cells"][0]["algorithms"]["fairwolf"]["optimiser"]["window"] = 99
     path.write_text(json.dumps(record))
     assert "window" in cli(*command, path.parent, status=2).err
+
+
+def test_an_experiment_of_the_latest_release_resumes(cli, tmp_path):
+    copy = Path(shutil.copytree(LATEST, tmp_path / "latest"))
+    before = pd.read_parquet(copy / "experiment/runs")
+    for name in ("000001", "000002"):
+        (copy / f"experiment/runs/{name}.parquet").unlink()
+    assert (
+        cli("experiment", copy / "config.toml", "--out", copy / "experiment", "--json").json["pieces_run"]
+        == 2
+    )
+    after = pd.read_parquet(copy / "experiment/runs")
+    assert after.hypervolume.tolist() == pytest.approx(before.hypervolume.tolist(), rel=0.1)
+    assert after.front_spread[2].tolist() == before.front_spread[2].tolist()

@@ -2,6 +2,8 @@
 
 import itertools
 import re
+import warnings
+from functools import partial
 
 import networkx as nx
 import numpy as np
@@ -205,3 +207,17 @@ def test_knowing_more_does_no_worse_on_a_real_network(shared):
     sets = [gpufair.plan(countries, 10, attendance=known, **options).best.widest for known in (0.5, None)]
     knowing, blind = gpufair.explain(countries, sets, attendance=0.5, **options)
     assert knowing.spread >= blind.spread
+
+
+def test_solving_from_several_threads_neither_warns_nor_touches_the_warning_filters(two_threads, monkeypatch):
+    network = school(0)[0]
+    plan = partial(gpufair.plan, network, hops=None, fairness="maximin", tolerance=0.05, **OPTIONS["all"])
+    plan(backend="torch")  # Libraries may set filters as they load.
+    with warnings.catch_warnings(record=True) as said:
+        warnings.simplefilter("always")
+        monkeypatch.setattr(warnings, "catch_warnings", None)
+        plan(), plan(backend="torch")
+        monkeypatch.undo()
+    assert [
+        str(one.message) for one in said if "options" in str(one.message) or "CSR" in str(one.message)
+    ] == []

@@ -5,13 +5,13 @@ cells: a node under one mask. Only the cells that some cascade can touch get a r
 the cascades and not the graph. Every value is a whole number, so the order of additions cannot matter.
 """
 
-import warnings
 from dataclasses import dataclass
 
 import torch
 from torch import Tensor
 
 from gpufair.diffusion.tensor.masks import Masks
+from gpufair.diffusion.tensor.sparse import csr
 
 # Outweighs any number of arriving arcs, so that a seed is never counted as reached.
 _SEED_VETO = -(2.0**40)
@@ -33,15 +33,7 @@ def _matrix(
         values.masked_fill_(order >= len(entries) - vetoes, _SEED_VETO)
     starts = torch.searchsorted(entries, rows * width, out_int32=True)
     offsets = torch.nn.functional.pad(starts, (0, 1), value=len(entries))
-    with warnings.catch_warnings(action="ignore"):  # torch announces that CSR is in beta.
-        return torch.sparse_csr_tensor(
-            offsets,
-            column[order].int(),
-            values,
-            (len(rows), width),
-            device=row.device,
-            check_invariants=False,
-        )
+    return csr(offsets, column[order].int(), values, (len(rows), width))
 
 
 @dataclass(frozen=True)

@@ -6,14 +6,23 @@ import torch
 from torch import Tensor
 
 
+def csr(starts: Tensor, columns: Tensor, values: Tensor, shape: tuple[int, int]) -> Tensor:
+    """A matrix in compressed rows, unchecked, so that it does not wait for the device."""
+    return torch.sparse_csr_tensor(
+        starts, columns, values, shape, device=values.device, check_invariants=False
+    )
+
+
+# torch says once that CSR is in beta. It is made to say so here, since threads cannot hush a warning safely.
+with warnings.catch_warnings(action="ignore"):
+    torch.zeros(1, 1, device="cpu").to_sparse_csr()
+
+
 def compressed(row: Tensor, column: Tensor, values: Tensor, shape: tuple[int, int]) -> Tensor:
     """A CSR matrix from `[entries]` each, in any order and with no place twice. It does not wait for the device."""
     order = (row * shape[1] + column).argsort()
     starts = torch.searchsorted(row[order], torch.arange(shape[0] + 1, device=row.device), out_int32=True)
-    with warnings.catch_warnings(action="ignore"):  # torch announces that CSR is in beta.
-        return torch.sparse_csr_tensor(
-            starts, column[order].int(), values[order], shape, device=row.device, check_invariants=False
-        )
+    return csr(starts, column[order].int(), values[order], shape)
 
 
 def times(matrix: Tensor, dense: Tensor) -> Tensor:

@@ -22,3 +22,17 @@ def test_kernels_are_cached_even_where_the_install_cannot_be_written(root, tmp_p
         return int(subprocess.check_output([sys.executable, "-c", CODE], env=surroundings))
 
     assert [cache_hits("home"), cache_hits("home"), cache_hits("blocked")] == [0, 1, 0]
+
+
+def test_a_kernel_is_compiled_again_when_anything_that_it_takes_in_changes(root, monkeypatch):
+    from gpufair.diffusion.kernel import compile
+    from gpufair.planning.search import moves
+
+    def version(changed):
+        monkeypatch.setattr(compile, "_source", lambda name: real(name) + "#" * name.endswith(changed))
+        return compile._version.__wrapped__(moves.__name__)
+
+    real = compile._source
+    taken_in = (".rules", ".greedy", ".merit", ".margins", ".floats", ".lanes")
+    assert len({version(name) for name in ("nothing", *taken_in)}) == 1 + len(taken_in)
+    assert moves.propose.__qualname__.endswith(version(".summary"))

@@ -2,25 +2,46 @@
 
 import hashlib
 import logging
+import re
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cache
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 import numba
 from numba.core import event
 
-_SHARED = [Path(__file__).parents[1] / "draws.py", *sorted(Path(__file__).parent.glob("*.py"))]
+_IMPORT = re.compile(r"^from (gpufair[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 _kernels: set[Any] = set()
 
 
 @cache
-def _version(folder: Path) -> str:
-    """numba notices a change only in the file that defines a function, not in the code that it inlines."""
-    beside = [path for path in sorted(folder.glob("*.py")) if __name__.encode() in path.read_bytes()]
-    paths = dict.fromkeys([*_SHARED, *beside])
-    return hashlib.sha256(b"".join(path.read_bytes() for path in paths)).hexdigest()[:8]
+def _source(module: str) -> str:
+    return Path(str(sys.modules[module].__file__)).read_text("utf-8")
+
+
+def _lenders(module: str) -> Iterator[str]:
+    """The modules from which `module` takes anything that a kernel could hold. Of classes, that is only named tuples."""
+    for lender, names in _IMPORT.findall(_source(module)):
+        for name in re.findall(r"\w+", names):
+            thing = getattr(sys.modules.get(lender), name, None)
+            if isinstance(thing, ModuleType):
+                yield thing.__name__
+            elif thing is not None and (not isinstance(thing, type) or issubclass(thing, tuple)):
+                yield lender
+
+
+@cache
+def _version(module: str) -> str:
+    """numba notices a change only in the file that defines a kernel, not in the code and constants that it takes in."""
+    found, waiting = set(), [module]
+    while waiting:
+        if (name := waiting.pop()) not in found:
+            found.add(name)
+            waiting += _lenders(name)
+    return hashlib.sha256("".join(map(_source, sorted(found))).encode()).hexdigest()[:8]
 
 
 def compiled(allocates: bool = True, fuses: bool = False) -> Callable[[Callable[..., Any]], Any]:
@@ -33,7 +54,7 @@ def compiled(allocates: bool = True, fuses: bool = False) -> Callable[[Callable[
     options["fastmath"] = {"contract"} if fuses else False
 
     def decorate(function: Callable[..., Any]) -> Any:
-        function.__qualname__ += f"_{_version(Path(str(sys.modules[function.__module__].__file__)).parent)}"
+        function.__qualname__ += f"_{_version(function.__module__)}"
         try:
             kernel = numba.njit(cache=True, **options)(function)
         except RuntimeError:  # No folder can be written to.

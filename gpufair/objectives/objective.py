@@ -79,9 +79,10 @@ class Objective:
                 (reach[..., groups], self.sizes[groups], self.reference[groups]) for groups in self.attributes
             ]
             each = [self._fairness(part, part.sum(-1), sizes, due) for part, sizes, due in parts]
-            fairness = torch.stack(each)
-            fairness = (fairness if own else fairness.nan_to_num_(0)).amin(0)  # To reach nobody is not fair.
-        return Scores(total / self.whole, fairness if own else fairness.clamp_(0, 1), reach)
+            fairness = torch.stack(each).amin(0)
+        if not own:
+            fairness = fairness.nan_to_num_(0).clamp_(0, 1)  # To reach nobody is not fair.
+        return Scores(total / self.whole, fairness, reach)
 
     def _fairness(self, reach: Tensor, total: Tensor, sizes: Tensor, reference: Tensor) -> Tensor:
         if callable(self.notion.fairness):

@@ -9,12 +9,16 @@ import psutil
 import torch
 from torch import Tensor
 
-from gpufair.errors import InputError, one_of, quoted, whole_number
+from gpufair.errors import InputError, one_of, quoted, warn, whole_number
 from gpufair.values import settle
 
 BACKENDS = ("auto", "torch", "numba", "triton")
 CPU = torch.device("cpu")
 _MOST_CPU_BYTES = 1 << 30
+# By torch's support matrix, this is the only build with code for Maxwell, Pascal and Volta. It ends with torch 2.14.
+_FOR_OLD_CARDS = (
+    "pip install --force-reinstall torch==2.13.0 --index-url https://download.pytorch.org/whl/cu126"
+)
 
 
 @dataclass(frozen=True)
@@ -36,6 +40,9 @@ def choose(hardware: Hardware) -> tuple[torch.device, str]:
     name, backend = str(hardware.device), hardware.backend
     if name == "auto":
         name = "cuda" if backend != "numba" and torch.cuda.is_available() else "cpu"
+        if name == "cuda" and backend != "triton" and (fault := _fault_of(name)):
+            warn(f"{fault} The CPU is used instead.")
+            name = "cpu"
     if backend == "triton" and not find_spec("triton"):
         raise InputError("triton is not installed. In a clone of gpufair, run: pip install '.[triton]'")
     if name == "cpu":
@@ -54,9 +61,26 @@ def choose(hardware: Hardware) -> tuple[torch.device, str]:
         raise InputError(f"There is no device {name!r}; this machine has {torch.cuda.device_count()}.")
     if backend == "numba":
         raise InputError("The numba backend runs only on the CPU. Use --backend torch with CUDA.")
+    if fault := _fault_of(name):
+        raise InputError(f"{fault} Or use --device cpu.")
     if backend == "auto":
         backend = "triton" if find_spec("triton") else "torch"
     return torch.device("cuda", int(number) if number else torch.cuda.current_device()), backend
+
+
+def _fault_of(name: str) -> str:
+    """Why torch cannot compute on a CUDA device, if it cannot. It calls a card available that it has no code for."""
+    try:
+        torch.ones(1, device=name).add_(1).item()
+    except Exception as error:
+        cause = str(error).strip().partition("\n")[0]
+        if is_out_of_memory(error):
+            return f"The GPU has no free memory ({cause})."
+        return (
+            f"This build of torch cannot run on the GPU ({cause}). Cards before Turing, such as the P100, V100 and "
+            f"GTX 10 series, need its build for CUDA 12.6: {_FOR_OLD_CARDS}."
+        )
+    return ""
 
 
 def free_bytes(device: torch.device) -> int:

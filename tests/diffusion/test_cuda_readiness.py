@@ -153,3 +153,23 @@ def test_nothing_is_divided_by_a_python_number_or_multiplied_too_wide(karate, mo
         evaluator.evaluate(torch.zeros(1_100_000, 1, dtype=torch.int64))
     assert mantissas == {0.5}
     assert max(widths) == 65_536
+
+
+def test_a_card_that_torch_has_no_code_for_gives_way_to_the_cpu(karate, monkeypatch):
+    def ones(*shape, device=None, **more):
+        if str(device).startswith("cuda"):
+            raise RuntimeError(
+                "CUDA error: no kernel image is available for execution on the device\nAnd so on."
+            )
+        return real(*shape, device=device, **more)
+
+    real = torch.ones
+    monkeypatch.setattr(torch, "ones", ones)
+    monkeypatch.setattr(torch.cuda, "is_available", lambda: True)
+    monkeypatch.setattr(torch.cuda, "device_count", lambda: 1)
+    with pytest.warns(UserWarning, match="no kernel image.*whl/cu126.*The CPU is used"):
+        assert gpufair.Evaluator(karate).backend == "numba"
+    with pytest.warns(UserWarning, match="cu126"):
+        assert gpufair.plan(karate, 2).settings["device"] == "cpu"
+    with pytest.raises(gpufair.InputError, match=r"cu126.*--device cpu"):
+        gpufair.Evaluator(karate, device="cuda")

@@ -36,23 +36,29 @@ _MOST_ARCS = 1e8  # That the campaigns at one p may pass between them.
 _LEAST_P, _STRIDE = 1e-9, 4  # p is sought upwards by this factor, since small cascades are cheap to simulate.
 _PRECISION = 1.003  # The ratio to which each p is narrowed down.
 _OPEN_RANGE = 10  # The range to plan with reaches so many times past the one end that is known.
+_NOBODY_TO_TELL = "The seeds can tell nobody else, so the campaign says nothing about p."
 
 
 @dataclass(frozen=True)
 class Fit:
-    """`p` is the estimate. An interval that is open has 0 as `low`, or the greatest possible p as `high`."""
+    """`p` is the estimate. An interval that is open has 0 as `low`, or `most_p`, the model's greatest, as `high`."""
 
     p: float
     low: float
     high: float
     confidence: float = CONFIDENCE
     notes: tuple[str, ...] = ()
+    most_p: float = 1.0
 
     @property
     def to_plan_with(self) -> tuple[float, float]:
         """The interval rounded outwards to two digits, as `plan` takes it for `p`."""
         low = self.low or self.high / _OPEN_RANGE
-        return _two_digits(low, math.floor), min(_two_digits(self.high, math.ceil), 1.0)
+        return _two_digits(low, math.floor), min(_two_digits(self.high, math.ceil), self._most_to_plan_with)
+
+    @property
+    def _most_to_plan_with(self) -> float:
+        return _two_digits(self.most_p, math.floor)
 
 
 def _two_digits(value: float, rounding: Callable[[float], int]) -> float:
@@ -96,29 +102,42 @@ def fit_campaign(network: Network, seeds: Any, reached: Any, keywords: dict[str,
     campaigns = _Campaigns.of(problem, told, pick(Sampling, keywords).seed, pick(Hardware, keywords))
     within_reach = campaigns.within_reach(told)
     if within_reach.sum() == len(told):
-        raise InputError("The seeds can tell nobody else, so the campaign says nothing about p.")
+        raise InputError(_NOBODY_TO_TELL)
     seen, beyond_seeds, notes = _seen(network, told, reached, within_reach, problem.people)
 
     @cache
     def tail(p: float) -> float:
         """The chance of a greater count than was seen, with half of the chance of an equal one."""
-        counts = campaigns.reach(p) - (campaigns.attending if beyond_seeds else 0)
+        of_seeds, of_others = campaigns.reach(p).T
+        counts = of_others if beyond_seeds else of_seeds + of_others
         return float((counts > seen).mean() + (counts == seen).mean() / 2)
 
     low, p, high = (
         _crossing(tail, level, campaigns.most_p)
         for level in ((1 - CONFIDENCE) / 2, 0.5, (1 + CONFIDENCE) / 2)
     )
+    if not high:
+        raise InputError(
+            f"With an attendance of {problem.people.attendance:g}, about {campaigns.attending.mean():,.0f} of the "
+            f"seeds would have had the message even if nobody passed it on, but the count is only {seen:,}. "
+            "Lower --attendance, or check that the count includes the seeds."
+        )
     if not low:
         notes.append(
             "Nobody beyond the seeds is known to have been reached, so the interval is open below: p may "
             "be as small as 0."
         )
-    if high == campaigns.most_p:
+    if low == campaigns.most_p:
         notes.append(
-            f"About everybody was reached who could be, so the interval is open above: p may be as large as {high:.3g}."
+            f"More were reached than this model would reach even at its greatest p, {low:.3g}. It does not fit the "
+            "campaign: the message may have gone by other ways, or more seeds may have taken part."
         )
-    return Fit(p, low, max(high, _LEAST_P), notes=tuple(notes))
+    elif high == campaigns.most_p:
+        notes.append(
+            f"About as many were reached as at the greatest p, so the interval is open above: "
+            f"p may be as large as {high:.3g}."
+        )
+    return Fit(p, low, high, notes=tuple(notes), most_p=campaigns.most_p)
 
 
 def _seen(
@@ -144,9 +163,8 @@ def _seen(
     notes = [f"Left out {strays:,} of those reached, whom no p could reach from these seeds. {cure}"] * bool(
         strays
     )
-    if sure or not np.isin(told, heard).any():
-        return len(np.setdiff1d(heard, told)), True, notes
-    return len(heard), False, notes
+    # A list may have all the seeds, those who took part, or none. Without them it means the same in each case.
+    return len(np.setdiff1d(heard, told)), True, notes
 
 
 def _crossing(tail: Callable[[float], float], level: float, most: float) -> float:
@@ -183,8 +201,14 @@ class _Campaigns:
     @classmethod
     def of(cls, problem: Problem, told: np.ndarray, seed: int, hardware: Hardware) -> "_Campaigns":
         network, diffusion = problem.network, problem.diffusion
-        ungrouped = replace(network, grouping=Partition(np.zeros(network.num_nodes, np.int32), ("all",)))
-        model = make_model(ungrouped, Diffusion(0.0, diffusion.model, diffusion.hops))
+        is_other = np.ones(network.num_nodes, np.int32)
+        is_other[told] = 0
+        if not is_other.any():
+            raise InputError(_NOBODY_TO_TELL)
+        model = make_model(
+            replace(network, grouping=Partition(is_other, ("seeds", "others"))),
+            Diffusion(0.0, diffusion.model, diffusion.hops),
+        )
         backend, count = (
             make_backend(model, hardware),
             int(np.clip(_MOST_ARCS / network.num_tries, *_CAMPAIGNS)),
@@ -209,10 +233,10 @@ class _Campaigns:
         return np.asarray(chances[0] > 0)
 
     def reach(self, p: float) -> np.ndarray:
-        """`[campaigns]`"""
+        """`[campaigns, 2]`, how many of the seeds have the message in the end, and how many others."""
         backend = self.simulator.backend
         simulator = replace(
             self.simulator, backend=backend.with_model(replace(backend.model, chances=np.array([p])))
         )
-        counts = simulator.count(self.seeds, self.keys, range(1))[:, 0, 0].cpu().numpy()
-        return np.where(self.attending > 0, counts, 0)
+        counts = simulator.count(self.seeds, self.keys, range(1))[:, 0].cpu().numpy()
+        return np.where(self.attending[:, None] > 0, counts, 0)

@@ -98,3 +98,32 @@ def test_the_tipping_point_is_that_of_the_non_backtracking_matrix(cli):
     )
     said = " ".join(cli("info", "karate", "-p", 0.1).out.split())
     assert "tells about 0.30 others" in said and "near p = 0.19" in said
+
+
+@pytest.mark.parametrize("listed", ["no seed", "those who heard", "every seed"])
+@pytest.mark.filterwarnings("ignore:.*the interval is open")
+def test_with_attendance_a_list_may_have_the_seeds_or_not(listed):
+    """Seeds are half of this network, so that many who stay away hear it from another."""
+    graph, random, seeds = nx.gnm_random_graph(200, 800, 1), np.random.default_rng(0), set(range(100))
+    network, arcs, fits = gpufair.load(graph, [0] * 200), np.array(graph.to_directed().edges), []
+    for _ in range(12):
+        came = np.flatnonzero(random.random(100) < 0.5).tolist()
+        heard = twins.cascade(arcs[random.random(len(arcs)) < 0.1].tolist(), came, 2)
+        heard = {"no seed": heard - seeds, "those who heard": heard, "every seed": heard | seeds}[listed]
+        fits.append(gpufair.fit(network, seeds, heard, attendance=0.5))
+    assert np.mean([one.p for one in fits]) == pytest.approx(0.1, rel=0.15)
+    assert sum(one.low <= 0.1 <= one.high for one in fits) >= 9
+
+
+@pytest.mark.parametrize("count", [4, 7, 20])
+def test_plan_takes_the_range_that_is_advised(cli, count):
+    said = cli("fit", "karate", "--seeds", "0,33", "--reached", count, "--model", "lt")
+    flags = said.out.partition("Plan with ")[2].splitlines()[0].split()
+    assert flags[1].endswith("..0.058")  # Karate's best connected member has 17 contacts.
+    assert ("does not fit" in said.err) == (count == 20)
+    cli("plan", "karate", "-k", 2, "--tolerance", 0.1, *flags)
+
+
+def test_a_count_that_contradicts_the_attendance_is_refused():
+    with pytest.raises(gpufair.InputError, match=r"about 90 of the seeds.*only 20.*Lower --attendance"):
+        gpufair.fit(gpufair.load(STAR), range(1, 101), 20, attendance=0.9)

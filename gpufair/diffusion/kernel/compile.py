@@ -23,7 +23,7 @@ def _source(module: str) -> str:
 
 
 def _lenders(module: str) -> Iterator[str]:
-    """The modules from which `module` takes anything that a kernel could hold. Of classes, that is only named tuples."""
+    """The modules from which `module` takes anything that a kernel could hold. Of classes, only named tuples are."""
     for lender, names in _IMPORT.findall(_source(module)):
         for name in re.findall(r"\w+", names):
             thing = getattr(sys.modules.get(lender), name, None)

@@ -10,10 +10,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from gpufair.diffusion.devices import is_out_of_memory, on_device
+from gpufair.diffusion.devices import Budget, on_device
 from gpufair.diffusion.model import Model
 
-_LEAST_BUDGET = 1 << 16
 Method = TypeVar("Method", bound=Callable[..., Any])
 
 
@@ -22,17 +21,7 @@ def within_memory(method: Method) -> Method:
 
     @wraps(method)
     def retrying(backend: "Backend", *args: Any) -> Any:
-        before = backend.budget
-        while True:
-            try:
-                return method(backend, *args)
-            except (MemoryError, RuntimeError) as error:
-                if not is_out_of_memory(error):
-                    raise
-                if backend.budget <= _LEAST_BUDGET:
-                    backend.budget = before
-                    raise MemoryError("Out of memory, even in the smallest chunks.") from None
-            backend.budget //= 2
+        return backend.memory.within(lambda: method(backend, *args))
 
     return cast(Method, retrying)
 
@@ -49,9 +38,13 @@ class Backend(ABC):
         self, model: Model, device: torch.device, budget: int, worth: np.ndarray | None = None
     ) -> None:
         """`worth` `[nodes]` is what each counts for in `expect`, if not 1."""
-        self.model, self.device, self.budget, self.worth = model, device, budget, worth
+        self.model, self.device, self.memory, self.worth = model, device, Budget(budget), worth
         self.nodes = model.network.num_nodes
         self.num_groups = model.network.partition.num_cells
+
+    @property
+    def budget(self) -> int:
+        return self.memory.bytes
 
     @cached_property
     def groups(self) -> Tensor:

@@ -1,8 +1,10 @@
 """Where the work runs, and how much memory it may take there."""
 
 import os
+from collections.abc import Callable
 from dataclasses import dataclass
 from importlib.util import find_spec
+from typing import TypeVar
 
 import numpy as np
 import psutil
@@ -14,7 +16,8 @@ from gpufair.values import settle
 
 BACKENDS = ("auto", "torch", "numba", "triton")
 CPU = torch.device("cpu")
-_MOST_CPU_BYTES = 1 << 30
+_MOST_CPU_BYTES, _LEAST_BUDGET = 1 << 30, 1 << 16
+Done = TypeVar("Done")
 # By torch's support matrix, this is the only build with code for Maxwell, Pascal and Volta. It ends with torch 2.14.
 _FOR_OLD_CARDS = (
     "pip install --force-reinstall torch==2.13.0 --index-url https://download.pytorch.org/whl/cu126"
@@ -100,6 +103,27 @@ def is_out_of_memory(error: BaseException) -> bool:
     signs = ("can't allocate memory", "out of memory", "ALLOC_FAILED", "bad_alloc")
     plain = isinstance(error, RuntimeError) and any(sign in str(error) for sign in signs)
     return plain or isinstance(error, MemoryError | torch.OutOfMemoryError)
+
+
+class Budget:
+    """The `bytes` of working memory, which all who share it keep to. They are halved whenever memory runs out."""
+
+    def __init__(self, size: int) -> None:
+        self.bytes, self.ran_out = size, False
+
+    def within(self, work: Callable[[], Done]) -> Done:
+        """`work`, tried again until it fits."""
+        before = self.bytes
+        while True:
+            try:
+                return work()
+            except (MemoryError, RuntimeError) as error:
+                if not is_out_of_memory(error):
+                    raise
+                if self.bytes <= _LEAST_BUDGET:
+                    self.bytes = before
+                    raise MemoryError("Out of memory, even in the smallest chunks.") from None
+            self.bytes, self.ran_out = self.bytes // 2, True
 
 
 def on_device(array: np.ndarray, device: torch.device, dtype: type | None = None) -> Tensor:

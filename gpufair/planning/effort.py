@@ -1,15 +1,18 @@
 """How many samples a tolerance asks for, and how much work they may take. Work is counted in entries of rows."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from gpufair.diffusion.devices import CPU, Hardware, default_budget, free_bytes
+import torch
+
+from gpufair.diffusion.devices import CPU, Budget, Hardware, default_budget, free_bytes
 from gpufair.errors import number_between
 from gpufair.problem.problem import Problem
 from gpufair.values import settle
 
-USUAL_TOLERANCE = 0.01
+USUAL_TOLERANCE, LEAST_TOLERANCE = 0.01, 1e-4
 WORK_OF_A_ROW = 4  # Beside its entries.
-BYTES_FOR_WORK = 8  # An entry, and its share of the row's worth and of the cover.
+_BYTES_FOR_WORK = 8  # An entry, and its share of the row's worth and of the cover.
+_TENSOR_BYTES_FOR_WORK = 96  # Tensors have wider indices, and each sort or product makes copies.
 _MET_ROWS = (
     10  # Over the tolerance squared. The limit on the optimum is then about 1.5 tolerances above its samples.
 )
@@ -28,17 +31,18 @@ class Tightness:
     tolerance: float = USUAL_TOLERANCE
 
     def __post_init__(self) -> None:
-        settle(self, tolerance=number_between("tolerance", self.tolerance, 1e-4, 0.5))
+        settle(self, tolerance=number_between("tolerance", self.tolerance, LEAST_TOLERANCE, 0.5))
 
 
 @dataclass(frozen=True)
 class Effort:
-    """`size` is the work of a pass over the network, and `memory` the bytes that rows may take."""
+    """`size` is the work of a pass over the network, and `memory` what rows and their search may take."""
 
     tolerance: float
     seeds: int
     size: int
-    memory: int
+    memory: Budget
+    bytes_for_work: int = _BYTES_FOR_WORK
 
     @classmethod
     def of(cls, problem: Problem, tightness: Tightness, hardware: Hardware) -> "Effort":
@@ -48,8 +52,17 @@ class Effort:
             default_budget(CPU), min(_BYTES_FOR_AN_ARC * arcs, free_bytes(CPU) // 3)
         )
         return cls(
-            tightness.tolerance, problem.allowed.most, arcs + _WORK_OF_A_NODE * network.num_nodes, memory
+            tightness.tolerance,
+            problem.allowed.most,
+            arcs + _WORK_OF_A_NODE * network.num_nodes,
+            Budget(memory),
         )
+
+    def in_tensors(self, device: torch.device, asked: int | None) -> "Effort":
+        """For rows that are tensors on `device`. `asked` is the user's budget, if any."""
+        as_many_rows = self.memory.bytes * _TENSOR_BYTES_FOR_WORK // _BYTES_FOR_WORK
+        memory = asked or min(as_many_rows, free_bytes(device) // 2)
+        return replace(self, memory=Budget(memory), bytes_for_work=_TENSOR_BYTES_FOR_WORK)
 
     @property
     def care(self) -> float:
@@ -78,4 +91,4 @@ class Effort:
     @property
     def room(self) -> float:
         """The work whose rows fit the memory."""
-        return self.memory / BYTES_FOR_WORK
+        return self.memory.bytes / self.bytes_for_work

@@ -3,24 +3,35 @@
 from dataclasses import replace
 
 from gpufair.diffusion.devices import Hardware, choose
+from gpufair.diffusion.kernel.threads import thread_count
 from gpufair.planning.effort import Effort
+from gpufair.problem.problem import Problem
 
-# A plan on a device makes some 30,000 launches, which take about 0.3 s at 10 µs each, and Triton's kernels must load.
-# The CPU draws and searches about 20 million entries a second. So a device can gain only on several seconds' work.
-_LEAST_WORK_FOR_A_DEVICE = 50_000_000
+# A plan's launches on a device, as `scripts/benchmark launches` counts them. Greedy takes one seed at a time, and is
+# run four times as often where the whole front is bounded, as it is with maximin and welfare.
+_LAUNCHES = 36_000
+_LAUNCHES_FOR_A_SEED, _BOUNDED_LAUNCHES_FOR_A_SEED = 340, 1300
+_LAUNCH_SECONDS = 10e-6  # What torch usually takes to dispatch an operator and launch its kernel.
+_WORK_IN_A_CORE_SECOND = 10_000_000
+_MARGIN = 2  # The device has its own work to do as well, and its kernels must load.
 
 
-def place_rows(effort: Effort, hardware: Hardware, timed: bool) -> tuple[Hardware, bool]:
-    """The hardware with `auto` settled for a plan, and whether its rows are tensors rather than the CPU kernels'.
+def launches(problem: Problem) -> int:
+    """About how many a plan makes, at one value of p."""
+    is_bounded = problem.notion.fairness in ("maximin", "welfare")
+    for_a_seed = _BOUNDED_LAUNCHES_FOR_A_SEED if is_bounded else _LAUNCHES_FOR_A_SEED
+    return _LAUNCHES + for_a_seed * problem.allowed.most
+
+
+def place_rows(problem: Problem, effort: Effort, hardware: Hardware) -> Hardware:
+    """The hardware with `auto` settled for a plan. A GPU is used only where it can beat this machine's cores.
 
     Timed walks are always the CPU's, so `auto` keeps their search there too.
     """
     device, backend = choose(hardware)
-    automatic = str(hardware.device) == "auto" and hardware.backend == "auto"
-    if (
-        automatic
-        and device.type == "cuda"
-        and (backend != "triton" or timed or effort.work < _LEAST_WORK_FOR_A_DEVICE)
-    ):
-        return replace(hardware, device="cpu"), False
-    return hardware, backend != "numba"
+    if str(hardware.device) == "auto" and hardware.backend == "auto" and device.type == "cuda":
+        cpu_seconds = effort.work / (_WORK_IN_A_CORE_SECOND * thread_count())
+        can_gain = cpu_seconds > _MARGIN * launches(problem) * _LAUNCH_SECONDS
+        if backend != "triton" or problem.network.contacts is not None or not can_gain:
+            return replace(hardware, device="cpu", backend="numba")
+    return replace(hardware, device=device, backend=backend)

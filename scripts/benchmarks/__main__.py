@@ -24,6 +24,7 @@ PARTS = {
     "release": manners.against_release,
     "operators": operators.report,
     "planning": operators.planning,
+    "launches": operators.launches,
     "load": scale.load,
     "growth": scale.growth,
     "million": scale.million,

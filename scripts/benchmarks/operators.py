@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
 from importlib.util import find_spec
+from itertools import product
 from typing import Any
 from unittest.mock import patch
 
@@ -207,6 +208,19 @@ def planning() -> None:
         theirs = int(subprocess.check_output([sys.executable, "-c", code], cwd=release)) / 1e9
         row("GB in the release", theirs)
         row("times fewer", theirs / ours)
+
+
+def launches() -> None:
+    """The launches of whole plans in torch, beside what `auto` takes them to be: counts, not timings."""
+    from gpufair.planning import placement
+
+    network = gpufair.load("planted:groups=4,size=150,inside=0.04,between=0.003")
+    head("fairness", "k", "launches", "assumed")
+    for fairness, k in product(("equity", "maximin"), (10, 170)):
+        options = {"k": k, "p": 0.1, "hops": None, "fairness": fairness}
+        with Census() as census:
+            gpufair.plan(network, **options, device="cpu", backend="torch")
+        row(fairness, k, census.launches, placement.launches(Problem.of(network, options)))
 
 
 def report() -> None:

@@ -8,7 +8,7 @@ import pytest
 import torch
 
 import gpufair
-from gpufair.diffusion.devices import CPU, Hardware, on_host
+from gpufair.diffusion.devices import CPU, Budget, Hardware, on_host
 from gpufair.diffusion.draws import root_key
 from gpufair.diffusion.gpu import launching, trust
 from gpufair.planning import placement
@@ -64,7 +64,7 @@ def test_walks_on_the_device_are_the_cpus(model, p, directed, hops, attendance):
         Roots.for_fairness(part.judge.problem),
         1,
     )  # Too little room at first.
-    found = TritonWalks(*given, torch.device(TRITON["device"]), 6000).draw(KEY, 200)
+    found = TritonWalks(*given, torch.device(TRITON["device"]), Budget(12_000)).draw(KEY, 200)
     assert contents(found) == pytest.approx(contents(Walks(*given).draw(KEY, 200)))
 
 
@@ -72,7 +72,10 @@ def test_walks_on_the_device_are_the_cpus(model, p, directed, hops, attendance):
 def test_pieces_on_the_device_are_the_cpus_and_scipys(options, device):
     judge = judge_of(twins.random_model(1, 80, 130, directed=False)[0], hops=None, **options)
     pieces = Pieces(judge.problem, judge.scorer.backend.model)
-    found, wanted = TensorPieces(pieces, torch.device(device)).draw(KEY, 20), pieces.draw(KEY, 20)
+    found, wanted = (
+        TensorPieces(pieces, torch.device(device), Budget(100_000)).draw(KEY, 20),
+        pieces.draw(KEY, 20),
+    )
     assert contents(found) == pytest.approx(contents(wanted))
     assert on_host(found.more).tolist() == wanted.more.tolist()
     graph = nx.gnm_random_graph(60, 40, 1)
@@ -81,11 +84,12 @@ def test_pieces_on_the_device_are_the_cpus_and_scipys(options, device):
     assert sure == {(frozenset(piece), 0): len(piece) for piece in nx.connected_components(graph)}
 
 
-def test_the_tensor_cover_is_the_kernels_twin():
+@pytest.mark.parametrize("memory", [1, 1 << 30])
+def test_the_tensor_cover_is_the_kernels_twin(memory):
     judge = judge_of(school(0)[0], hops=None, **OPTIONS["quotas"])
     rows, tallies, nodes = judge.sample_of(KEY, 20_000).rows, judge.tallies, np.array([5, 0, 1, 2, 3, 4, 7])
     sets, value, found = np.array([[-1, 0, 3], [1, 2, 4]]), tallies.by_cell(tallies.evenly), []
-    for own in (rows, TensorRows(rows.blocks, rows.nodes, rows.sizes, rows.table, CPU)):
+    for own in (rows, TensorRows(rows.blocks, rows.nodes, rows.sizes, rows.table, CPU, memory)):
         cover = own.cover(nodes)
         duals, targets = (
             unmet(cover, sets[1]),
@@ -256,11 +260,20 @@ def test_a_whole_plan_under_triton(karate, broken, monkeypatch):
     assert set(result.best.widest.seeds) & {0, 33}
 
 
-@pytest.mark.parametrize(("k", "device"), [(30, "cpu"), (1000, "auto")])
-def test_auto_keeps_small_plans_on_the_cpu(k, device, monkeypatch):
-    monkeypatch.setattr(placement, "choose", lambda _: (torch.device("cuda", 0), "triton"))
-    assert placement.place_rows(Effort(0.01, k, 10**6, 1), Hardware(), False)[0].device == device
-    assert placement.place_rows(Effort(0.01, k, 10**6, 1), Hardware("cuda"), False) == (
-        Hardware("cuda"),
-        True,
-    )
+@pytest.mark.parametrize(
+    ("k", "fairness", "cores", "arcs", "device"),
+    [
+        (30, "equity", 2, 10**6, "cpu"),
+        (1000, "equity", 2, 10**6, "cuda"),
+        (1000, "equity", 16, 10**6, "cpu"),
+        (1000, "maximin", 2, 10**6, "cpu"),
+        (30, "maximin", 16, 10**9, "cuda"),
+    ],
+)
+def test_auto_weighs_the_launches_against_the_cores(k, fairness, cores, arcs, device, monkeypatch):
+    monkeypatch.setattr(placement, "choose", lambda _: (torch.device("cuda"), "triton"))
+    monkeypatch.setattr(placement, "thread_count", lambda: cores)
+    problem = Problem.of(gpufair.load(nx.path_graph(2000), [0] * 2000), {"k": k, "fairness": fairness})
+    effort = Effort(0.01, k, arcs, Budget(1))
+    assert str(placement.place_rows(problem, effort, Hardware()).device) == device
+    assert str(placement.place_rows(problem, effort, Hardware("cuda")).device) == "cuda"

@@ -8,6 +8,7 @@ import torch
 from torch import Tensor
 
 from gpufair.diffusion.devices import on_device
+from gpufair.diffusion.tensor.backend import slices
 from gpufair.diffusion.tensor.sparse import compressed, expanded, times
 from gpufair.planning.covering.cover import Cover, Survey
 from gpufair.planning.covering.greedy import FREE, Target
@@ -19,6 +20,12 @@ _PART_STEPS = 2.0**10
 _WEIGHT_STEPS = 2.0**44  # So is a weighed row, of the heaviest, in float64.
 _EXACT_BYTES = 6  # Of a whole number in a float64.
 _MOST_CELLS = 1 << 25  # Of a dense `[rows, sets]` at once.
+_BYTES_FOR_A_CELL = 64  # It is a float64 with a copy or two, and must leave most of the memory to the rows.
+_BYTES_FOR_A_MARGIN = 160  # Likewise for an entry of `_margins`, which is sorted as it is made.
+
+
+def columns_at_once(rows: int, memory: int) -> int:
+    return max(min(_MOST_CELLS, memory // _BYTES_FOR_A_CELL) // max(rows, 1), 1)
 
 
 def _whole(values: Tensor, dim: int = 0) -> tuple[Tensor, Tensor]:
@@ -42,7 +49,9 @@ class TensorCover(Cover):
         unit: float,
         sampled: int,
         image: Tensor,
+        memory: int,
     ) -> None:
+        self._memory = memory
         self.nodes, self.sampled, self.images, self.device = nodes, sampled, [image], image.device
         self._entries, self._worth, (self._rows, self._width), self._step = entries, worth, shape, 1 / unit
         (row, node), ones = entries, torch.ones(len(entries[0]), dtype=torch.float32, device=self.device)
@@ -50,17 +59,14 @@ class TensorCover(Cover):
         self._held_by = compressed(node, row, ones.double(), (len(nodes), self._rows))
         self._earns = compressed(worth[1], worth[0], worth[2].double(), (self._width, self._rows))
 
-    @staticmethod
-    def columns_at_once(rows: int) -> int:
-        return max(_MOST_CELLS // max(rows, 1), 1)
-
     @cached_property
-    def _margins(self) -> Tensor:
-        """`[candidates * columns, rows]`, a row's worth in each column for each of its members."""
+    def _margins(self) -> Tensor | None:
+        """`[candidates * columns, rows]`, a row's worth in each column for each of its members; if that fits."""
         (row, node), (worth_row, column, amount) = self._entries, self._worth
-        which, at = expanded(
-            torch.searchsorted(worth_row, torch.arange(self._rows + 1, device=self.device)), row
-        )
+        starts = torch.searchsorted(worth_row, torch.arange(self._rows + 1, device=self.device))
+        if int(starts.diff()[row].sum()) * _BYTES_FOR_A_MARGIN > self._memory:
+            return None
+        which, at = expanded(starts, row)
         shape = (len(self.nodes) * self._width, self._rows)
         return compressed(node[which] * self._width + column[at], row[which], amount[at].double(), shape)
 
@@ -105,17 +111,33 @@ class TensorCover(Cover):
         return (times(self._held_by, whole[:, None])[nodes, 0] * step).float()
 
     def score(self, trials: Tensor) -> Tensor:
-        parts = trials.flatten(0, -2).split(self.columns_at_once(self._rows))
+        parts = trials.flatten(0, -2).split(columns_at_once(self._rows, self._memory))
         reach = torch.cat([times(self._earns, (self._counts(sets) > 0).double()).T for sets in parts])
         return reach.view(*trials.shape[:-1], -1) * self._step
 
+    def _margins_on(self, counted: Tensor) -> Tensor:
+        """`[rows, sets]` of 0 and 1, to the worth of each candidate's counted rows, `[candidates, columns, sets]`."""
+        if self._margins is not None:
+            return times(self._margins, counted).view(len(self.nodes), self._width, -1)
+        row, column, amount = self._worth
+        found = []
+        for one in range(self._width):
+            worth = row.new_zeros(self._rows).index_add_(0, row, amount * (column == one))
+            found.append(times(self._held_by, counted * worth[:, None]))
+        return torch.stack(found, 1)
+
     def survey(self, sets: np.ndarray, drops: np.ndarray, adds: np.ndarray) -> Survey:
+        at_once = columns_at_once(self._rows + len(self.nodes) * self._width, self._memory)
+        found = [self._survey(sets[some], drops[some], adds[some]) for some in slices(len(sets), at_once)]
+        return Survey(*map(torch.cat, zip(*found, strict=True)))
+
+    def _survey(self, sets: np.ndarray, drops: np.ndarray, adds: np.ndarray) -> Survey:
         counts = self._counts(on_device(sets, self.device))
         climbers = torch.arange(len(sets), device=self.device)[:, None]
 
         def margins(nodes: np.ndarray, seeds: int) -> Tensor:
             """`[climbers, nodes, columns]`, the worth of each node's rows that so many seeds meet."""
-            found = times(self._margins, (counts == seeds).double()).view(len(self.nodes), self._width, -1)
+            found = self._margins_on((counts == seeds).double())
             return found[on_device(nodes.clip(0), self.device), :, climbers] * self._step
 
         reach = times(self._earns, (counts > 0).double()).T * self._step

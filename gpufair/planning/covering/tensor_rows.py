@@ -12,7 +12,7 @@ from gpufair.diffusion.devices import on_device
 from gpufair.diffusion.tensor.sparse import compressed, expanded, owners, summed, times
 from gpufair.planning.covering.rows import UNITS, Duals, Rows, row_codes
 from gpufair.planning.covering.scans import Block
-from gpufair.planning.covering.tensor_cover import TensorCover
+from gpufair.planning.covering.tensor_cover import TensorCover, columns_at_once
 
 _GUIDE_BIT = 1 << 62  # In a row's hash, so that rows that only guide the search sort last.
 
@@ -34,6 +34,7 @@ class TensorRows(Rows):
     """Its blocks may be on the host, if they were drawn there."""
 
     device: torch.device
+    memory: int
 
     @cached_property
     def _entries(self) -> _Entries:
@@ -118,7 +119,7 @@ class TensorRows(Rows):
             (entries.amount * unit).round(),
             (len(self.blocks) * cells, len(entries.block)),
         )
-        at_once = TensorCover.columns_at_once(len(entries.block))
+        at_once = columns_at_once(len(entries.block), self.memory)
         found = [
             times(worth, (times(holds, part) > 0).double())
             for part in on_device(indicator, self.device).split(at_once, 1)
@@ -163,4 +164,5 @@ class TensorRows(Rows):
             unit,
             sampled,
             image,
+            self.memory,
         )

@@ -12,6 +12,7 @@ from torch import Tensor
 from torch.nn.functional import pad
 
 from gpufair.diffusion.devices import on_device
+from gpufair.diffusion.tensor.backend import slices
 from gpufair.objectives.objective import Objective
 from gpufair.planning.covering.cover import Survey
 from gpufair.planning.covering.greedy import FREE
@@ -25,6 +26,9 @@ _CHAIN, _TRIED_AT = 8, (2, 3, 5, 8)  # Moves in a chain, and the lengths at whic
 _FORCED = 2  # More chains, that begin by taking an outsider whatever the rules say.
 _SINGLES = 5  # The best moves of so many drops, and of so many adds.
 _TINY = 1e-20
+_BYTES_FOR_A_NUMBER = (
+    160  # Rating a move makes some eight float64 copies of its tally, and the rows need room too.
+)
 _NEAR_LOG = 0.02  # A power mean of this order stands in for the geometric mean.
 # A user's function may be flat, as a minimum is. So climbers of a high aversion take welfare in its place, and the
 # others a little of it, to break ties. What is kept is judged by the function alone.
@@ -59,7 +63,8 @@ class _Draft(NamedTuple):
 
 
 class TensorMover:
-    def __init__(self, objective: Objective, goal: Goal, rules: Rules) -> None:
+    def __init__(self, objective: Objective, goal: Goal, rules: Rules, memory: int) -> None:
+        self.memory = memory
         self.objective, self.goal, self.rules, self.device = objective, goal, rules, objective.whole.device
         quotas = np.zeros((len(rules.costs), len(rules.low)))
         np.put_along_axis(quotas, rules.quotas, 1, 1)
@@ -162,6 +167,17 @@ class TensorMover:
         ) == 0
 
     def propose(self, aims: Aim, around: Neighbourhood, survey: Survey) -> Proposal:
+        """For as many climbers at once as the memory allows."""
+        chains = 1 if self.rules.simple else 1 + _FORCED
+        moves = max(chains * (around.drops.shape[1] + 1) * (SHORTLIST + 1), _BASES * around.adds.shape[1])
+        numbers = moves * (survey.reach.shape[1] + len(self.low))
+        found = []
+        for some in slices(len(around.sets), self.memory // (_BYTES_FOR_A_NUMBER * numbers)):
+            own_aims, own_around = Aim(*(a[some] for a in aims)), Neighbourhood(*(a[some] for a in around))
+            found.append(self._propose(own_aims, own_around, Survey(*(a[some] for a in survey))))
+        return Proposal(*map(torch.cat, zip(*found, strict=True)))
+
+    def _propose(self, aims: Aim, around: Neighbourhood, survey: Survey) -> Proposal:
         sets, drops, adds = (on_device(a, self.device) for a in around)
         seeds, outs, climbers = pad(sets, (0, 1), value=NOBODY), pad(drops, (0, 1), value=NOBODY), len(sets)
         gains = survey.gains.transpose(1, 2) * (adds >= 0)[..., None]

@@ -3,7 +3,7 @@
 For a given key they are the rows that the CPU draws. Any other source draws on the CPU, and its rows are copied over.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
 
@@ -12,9 +12,10 @@ import torch
 from torch import Tensor
 
 from gpufair.diffusion.backend import Backend
-from gpufair.diffusion.devices import on_device
+from gpufair.diffusion.devices import Budget, on_device
 from gpufair.diffusion.draws import LOW_WORD, derive, draw, root_key
 from gpufair.diffusion.gpu import launching, trust
+from gpufair.diffusion.tensor.backend import slices
 from gpufair.diffusion.tensor.sparse import summed
 from gpufair.planning.covering.scans import Block
 from gpufair.planning.sources.pieces import Pieces
@@ -23,19 +24,20 @@ from gpufair.planning.sources.source import Batch, Source
 from gpufair.planning.sources.walks import StaticWalker, Walks
 
 BLOCK = 128
+_DRAWING_SHARE = 0.5  # Of the memory. The rest is for the rows that are drawn.
+# While they are drawn: the queue and its sorting; and a live edge's ends and their leaders.
+_BYTES_FOR_A_MEMBER, _BYTES_FOR_AN_EDGE = 64, 72
 _CHECKED_WALKS = 48
 _SPARE_ROOM = 2  # The queue is first so many times what the walks should need.
 # A node's worth is a whole number of such steps of the whole, so that sums have one answer.
 _WORTH_STEPS = 2.0**40
 
 
-def drawn_on_device(source: Source, backend: Backend) -> Source:
+def drawn_on_device(source: Source, backend: Backend, memory: Budget) -> Source:
     if isinstance(source, Pieces):
-        return TensorPieces(source, backend.device)
+        return TensorPieces(source, backend.device, memory)
     if type(source) is Walks and isinstance(source.walker, StaticWalker) and backend.name == "triton":
-        walks = TritonWalks(
-            source.problem, source.walker, source.roots, source.work, backend.device, backend.budget
-        )
+        walks = TritonWalks(source.problem, source.walker, source.roots, source.work, backend.device, memory)
         graph = source.walker.graph
         if trust.trusted((backend.device, "walks", graph.linear, len(graph.shares) > 0), walks.agrees):
             return walks
@@ -54,12 +56,11 @@ def _starts(rows: Tensor, count: int) -> Tensor:
 
 @dataclass(frozen=True, eq=False)
 class TritonWalks(Walks):
-    """`budget` is the bytes that its marks and its queue may take."""
+    """Its marks and its queue take a part of the `memory`, and only while it draws."""
 
     walker: StaticWalker
     device: torch.device
-    budget: int
-    _marks: list[Tensor] = field(default_factory=list)
+    memory: Budget
 
     @property
     def place(self) -> str:  # type: ignore[override]
@@ -73,14 +74,22 @@ class TritonWalks(Walks):
             for array in self.walker.graph[:3]
         ]
 
-    def entries(self, roots: np.ndarray, keys: np.ndarray) -> Tensor:
-        """`walk << 32 | node` for each member of each walk, ascending. It waits for the device once a hop."""
+    @property
+    def _words(self) -> int:
+        return -(-self.problem.network.num_nodes // 32)
+
+    def _marks(self, walks: int) -> Tensor:
+        """A bit for each node in each walk."""
+        return torch.zeros(walks * self._words, dtype=torch.int32, device=self.device)
+
+    def entries(self, roots: np.ndarray, keys: np.ndarray, marks: Tensor) -> Tensor:
+        """`walk << 32 | node` for each member of each walk, ascending. It waits for the device once a hop.
+
+        `marks` is all zeros, before and after.
+        """
         from gpufair.planning.sources import gpu_kernels
 
-        graph, words = self.walker.graph, -(-self.problem.network.num_nodes // 32)
-        marks = self._marks.pop() if self._marks else None
-        if marks is None or len(marks) < len(roots) * words:
-            marks = torch.zeros(len(roots) * words, dtype=torch.int32, device=self.device)
+        graph, words = self.walker.graph, self._words
         first, on_keys = (
             on_device(np.arange(len(roots)) << 32 | roots, self.device),
             on_device(keys.view(np.int64), self.device),
@@ -105,7 +114,7 @@ class TritonWalks(Walks):
                 if head == end or end > room:
                     break
         found = queue[:end].sort().values
-        self._marks.append(marks.index_fill_(0, word_of(found), 0))
+        marks.index_fill_(0, word_of(found), 0)
         if self.problem.turnout is None:
             return found
         node = found & LOW_WORD
@@ -119,7 +128,7 @@ class TritonWalks(Walks):
         roots, keys = self.roots.draw(root_key(0, "trust"), _CHECKED_WALKS)
         starts, members, _ = self.walker(roots, keys, self.problem.network.num_nodes)
         wanted = np.sort(np.repeat(np.arange(len(roots)), np.diff(starts)) << 32 | members)
-        return np.array_equal(self.entries(roots, keys).cpu().numpy(), wanted)
+        return np.array_equal(self.entries(roots, keys, self._marks(len(roots))).cpu().numpy(), wanted)
 
     def draw(self, key: np.ndarray, samples: int) -> Batch:
         return self.draw_all(key, samples)[0]
@@ -130,11 +139,14 @@ class TritonWalks(Walks):
         roots, own = map(
             np.concatenate, zip(*(self.roots.draw(key, samples) for key in keys[:, None]), strict=True)
         )
-        at_once = max(int(self.budget / (network.num_nodes / 8 + 32 * self.work)), 1)
+        for_a_walk = 4 * self._words + _BYTES_FOR_A_MEMBER * self.work
+        at_once = int(np.clip(_DRAWING_SHARE * self.memory.bytes / for_a_walk, 1, len(roots)))
+        marks = self._marks(at_once)
         parts = [
-            self.entries(roots[at : at + at_once], own[at : at + at_once]) + (at << 32)
+            self.entries(roots[at : at + at_once], own[at : at + at_once], marks) + (at << 32)
             for at in range(0, len(roots), at_once)
         ]
+        del marks
         found, cells = torch.cat(parts), network.cells[roots]
         starts, members = _starts(found >> 32, len(roots)), found.int()
         on_cells, amounts = (
@@ -156,8 +168,9 @@ class TritonWalks(Walks):
 
 
 class TensorPieces(Pieces):
-    def __init__(self, host: Pieces, device: torch.device) -> None:
+    def __init__(self, host: Pieces, device: torch.device, memory: Budget) -> None:
         super().__init__(host.problem, host.model)
+        self.memory = memory
         ends, widths, turnout, cells, worth = self.arrays
         self.place, self.device, self._step = f"{device} torch", device, worth.sum() / _WORTH_STEPS
         arrays = ends[:, 0], ends[:, 1], widths, turnout, cells, np.rint(worth / self._step)
@@ -170,6 +183,11 @@ class TensorPieces(Pieces):
 
     def _leaders(self, keys: Tensor) -> Tensor:
         """`[draws * nodes]`, the least member of each one's piece, by hooking and pointer jumping."""
+        for_a_draw = _BYTES_FOR_AN_EDGE * max(len(self._one), 1)
+        parts = slices(len(keys), int(_DRAWING_SHARE * self.memory.bytes / for_a_draw))
+        return torch.cat([self._hooked(keys[some]) + some.start * len(self._cells) for some in parts])
+
+    def _hooked(self, keys: Tensor) -> Tensor:
         nodes, edges = len(self._cells), torch.arange(len(self._one), device=self.device)
         drawn, edge = (keyed_draws(edges, keys[:, None], THINNING) < self._widths).nonzero().T
         one, other = drawn * nodes + self._one[edge], drawn * nodes + self._other[edge]

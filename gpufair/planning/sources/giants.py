@@ -73,7 +73,7 @@ class GiantWalks(Walks):
     def _bulk(self) -> tuple[np.ndarray, np.ndarray]:
         return np.cumsum([0, *map(len, self.giants)], dtype=np.int32), np.concatenate(self.giants)
 
-    def blocks(self, batches: list[Batch]) -> list[Scaled]:
+    def blocks(self, batches: list[Batch], hedged: bool) -> list[Scaled]:
         scale, handed = (
             1 / sum(batch.samples for batch in batches),
             np.sum([batch.more.handed for batch in batches], 0),
@@ -83,12 +83,12 @@ class GiantWalks(Walks):
         bulk = Block(
             *self._bulk, worth_starts, cells.astype(np.int32), handed[rows, cells].astype(np.float32)
         )
-        once = 1 / (len(self.giants) + 1)
+        once = hedged / (len(self.giants) + 1)
         return [
             *(Scaled(batch.block, scale) for batch in batches),
             *(Scaled(batch.more.strays, scale, False) for batch in batches if len(batch.more.strays.cells)),
             Scaled(bulk, scale * (1 - once), False),
-            *self.hedge(bulk, scale * once),
+            *(self.hedge(bulk, scale * once) if hedged else ()),
         ]
 
     def unseen(self, batches: list[Batch]) -> np.ndarray:

@@ -50,7 +50,7 @@ class Part:
             return source
         from gpufair.planning.sources.device import drawn_on_device
 
-        return drawn_on_device(source, backend)
+        return drawn_on_device(source, backend, self.effort.memory)
 
     @cached_property
     def whole_source(self) -> Source | None:
@@ -83,7 +83,7 @@ class Part:
             return KernelRows(*given)
         from gpufair.planning.covering.tensor_rows import TensorRows
 
-        return TensorRows(*given, self.device)
+        return TensorRows(*given, self.device, self.effort.memory.bytes)
 
     def floor(self, seeds: np.ndarray, key: np.ndarray, spread: float, risk: float) -> float:
         """A lower confidence limit on what `seeds` earn, from fresh walks that stop at their first seed."""
@@ -134,11 +134,20 @@ class Sample:
 
     @cached_property
     def rows(self) -> Rows:
+        """To search on. See `Source.hedge`."""
+        return self._rows(hedged=True)
+
+    @property
+    def plain_rows(self) -> KernelRows:
+        """To estimate with: on the host, and with no hedge."""
+        return KernelRows.of(self._rows(hedged=False))
+
+    def _rows(self, hedged: bool) -> Rows:
         return self.parts[0].rows(
             [
                 one._replace(scale=one.scale * part.weight)
                 for part, own in zip(self.parts, self.batches, strict=True)
-                for one in part.source.blocks(own)
+                for one in part.source.blocks(own, hedged)
             ]
         )
 

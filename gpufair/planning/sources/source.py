@@ -60,11 +60,11 @@ class Source(ABC):
     def caps(self, batches: list[Batch], value: np.ndarray) -> Caps:
         """The most that an allowed set earns on each sample, with the cells weighed by `value` `[cells]`."""
 
-    def blocks(self, batches: list[Batch]) -> list[Scaled]:
+    def blocks(self, batches: list[Batch], hedged: bool) -> list[Scaled]:
         """The rows, scaled to estimate the reach."""
         samples = sum(batch.samples for batch in batches)
         blocks = [Scaled(batch.block, 1 / samples) for batch in batches]
-        return blocks + self.hedge(batches[0].block, 1 / batches[0].samples / samples)
+        return blocks + (self.hedge(batches[0].block, 1 / batches[0].samples / samples) if hedged else [])
 
     def unseen(self, batches: list[Batch]) -> np.ndarray:
         """`[cells]`, the worth of the samples that have no row of their own. A bound must take it as earned."""

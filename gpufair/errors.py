@@ -87,6 +87,16 @@ def located(place: str) -> Iterator[None]:
 
 
 @contextmanager
+def dispensable(what: str) -> Iterator[None]:
+    """Around work that only adds to a result. Whatever goes wrong in it is a warning, so that the result is kept."""
+    try:
+        yield
+    except Exception as error:
+        cause = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+        warn(f"{what} could not be made, and the result stands without. {cause}")
+
+
+@contextmanager
 def needs_extra(extra: str) -> Iterator[None]:
     """Turn a failed import into a message that names the extra to install."""
     try:

@@ -37,7 +37,7 @@ class Column:
         return replace(self, rows=np.append(self.rows, -1)[nodes.clip(max=len(self.rows))])
 
     def numbers(self, what: str, labels: Sequence[Any], most: float, needed: np.ndarray | None) -> np.ndarray:
-        """`[nodes]`, from 0 to `most`. Only the nodes in `needed` must have one; another's is then 0."""
+        """`[nodes]`, from 0 to `most`. Only the nodes in `needed` must have one; another's is then NaN."""
         if isinstance(self.values, pa.ChunkedArray):
             encoded = self.values.combine_chunks().dictionary_encode()
             written, codes = encoded.dictionary.to_pylist(), encoded.indices.to_numpy()
@@ -64,7 +64,7 @@ class Column:
         if self.lines is not None and (odd := numeric_codes(numbers[needed], far=True)):
             doubt = f"The {what} {odd[0]} is far outside the others, and was taken as it stands."
             warn(ask(doubt, ("it means no answer", flag("--groups-missing", *odd))))
-        return np.where(wrong, 0, numbers)
+        return np.where(wrong, np.nan, numbers)
 
     def _agreed(self, what: str, labels: Sequence[Any], by_row: np.ndarray, needed: np.ndarray) -> np.ndarray:
         """`[nodes]`, a row for each that has a value. A node's rows must not have two."""

@@ -89,3 +89,11 @@ def unguarded(text: str) -> str:
 def plain(label: object) -> int | str:
     """A label as JSON can hold it."""
     return label if type(label) is int and abs(label) < 10**15 else label_text(label)
+
+
+def named(labels: Sequence[object], most: int = 5) -> str:
+    """`Ada, Ben and Cai`; or the first few, and how many more there are."""
+    texts = list(map(label_text, labels[: most + (len(labels) == most + 1)]))
+    if len(labels) > len(texts):
+        texts.append(f"{len(labels) - len(texts):,} more")
+    return " and ".join(filter(None, [", ".join(texts[:-1]), *texts[-1:]]))

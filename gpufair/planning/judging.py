@@ -1,6 +1,7 @@
 """Scoring chosen sets afresh, to a tolerance: exactly where that can be done, else on samples that chose nothing."""
 
 import math
+from collections.abc import Callable
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -9,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import torch
 
-from gpufair.diffusion.devices import Hardware, on_device
+from gpufair.diffusion.devices import Done, Hardware, on_device
 from gpufair.diffusion.draws import derive, root_key
 from gpufair.objectives.scorer import error_batches
 from gpufair.objectives.scores import Scores
@@ -17,11 +18,16 @@ from gpufair.planning.candidates import greedy_cover, interleaved
 from gpufair.planning.covering.rows import MOST_CANDIDATES, Scaled
 from gpufair.planning.effort import Effort, Tightness
 from gpufair.planning.placement import place_rows
+from gpufair.planning.search.climb import Climb
+from gpufair.planning.search.merit import Goal
+from gpufair.planning.search.mover import KernelMover, Mover
 from gpufair.planning.sources.mixture import Part, Sample
 from gpufair.planning.tallies import Tallies, greedy_sets
+from gpufair.problem.allowed import Allowed
 from gpufair.problem.judge import Judge, Sets, padded
 from gpufair.problem.problem import Problem
 from gpufair.problem.result import AtP, Point
+from gpufair.problem.rules import Rules
 
 _BATCHES, _FEWEST_BATCHES = 32, 8  # For the jackknife. There are fewer only where single samples are dear.
 _FIRST_LOOK = 1 / 24  # Of the work, to learn how much more is needed.
@@ -29,6 +35,7 @@ _ERRORS_IN_A_TOLERANCE = 2.5
 _ARCS_FOR_WORK = 12  # A forward cascade passes so many arcs in the time of an entry of a row.
 _MOST_BATCH_WORK = 1 << 21
 _BEST_WORK = 1 / 4  # Of a plan's, to find the best spread at one value of a range.
+_LEAST_SPREAD = 1e-300
 _COMPARING = 3  # Sets that are only for comparison get so many times the tolerance.
 
 
@@ -53,7 +60,7 @@ class Estimate(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class PlanJudge(Judge):
-    """It has a `Part` for each value of p. `best` is the best spread at each, if there are several."""
+    """It has a `Part` for each value of p. `best` is the greatest spread found at each, if there are several."""
 
     effort: Effort
     hardware: Hardware
@@ -63,26 +70,33 @@ class PlanJudge(Judge):
     @classmethod
     def of(cls, problem: Problem, tightness: Tightness, hardware: Hardware) -> "PlanJudge":
         effort = Effort.of(problem, tightness, hardware)
-        hardware, on_tensors = place_rows(effort, hardware, problem.network.contacts is not None)
+        hardware = place_rows(problem, effort, hardware)
+        if hardware.backend != "numba":
+            effort = effort.in_tensors(torch.device(hardware.device), hardware.memory_budget)
+            # The forward cascades and the closed form work while the rows are held.
+            hardware = replace(hardware, memory_budget=max(effort.memory.bytes // 2, 1))
+        return effort.memory.within(lambda: cls._placed(problem, effort, hardware))
+
+    @classmethod
+    def _placed(cls, problem: Problem, effort: Effort, hardware: Hardware) -> "PlanJudge":
         scorer = problem.scorer("exact" if problem.has_closed_form else _BATCHES, hardware)
-        judge = cls(
-            problem,
-            scorer,
-            effort,
-            hardware,
-            [Part(Judge(problem, scorer), effort, scorer.backend.device if on_tensors else None)],
-        )
+        device = None if hardware.backend == "numba" else scorer.backend.device
+        judge = cls(problem, scorer, effort, hardware, [Part(Judge(problem, scorer), effort, device)])
         if problem.p_range is None:
             return judge
         singles = [judge.at(p) for p in problem.p_range.values]
         with judge.at_work():
             best = problem.p_range.best or tuple(single.best_spread() for single in singles)
-        weights = 1 / np.maximum(best, 1e-300)
+        weights = 1 / np.maximum(best, _LEAST_SPREAD)
         parts = [
             single.parts[0].weighted(weight)
             for single, weight in zip(singles, weights / weights.sum(), strict=True)
         ]
         return replace(judge, problem=problem.with_best(best), parts=parts, best=best)
+
+    def within_memory(self, work: Callable[[], Done]) -> Done:
+        """`work`, tried again with fewer rows and smaller chunks whenever memory runs out."""
+        return self.effort.memory.within(work)
 
     def at_work(self) -> AbstractContextManager[None]:
         """To be held around a long series of calls."""
@@ -121,31 +135,43 @@ class PlanJudge(Judge):
             key, np.array([max(work / part.source.work, 1) for part in self.parts])
         )
 
-    def quick_best(self, key: np.ndarray, work: float) -> np.ndarray:
-        """Greedy's widest set, on rows for so much work."""
-        rows, tallies, allowed = self.sample_of(key, work).rows, self.tallies, self.problem.allowed
+    def mover(self, allowed: Allowed) -> Mover:
+        objective = self.scorer.objective
+        goal, rules = Goal.of(objective, self.problem.network), Rules.of(allowed)
+        if self.parts[0].device is None and not callable(objective.notion.fairness):
+            return KernelMover(goal, rules, self.tallies.whole)
+        from gpufair.planning.search.tensor_mover import TensorMover
+
+        return TensorMover(objective, goal, rules, self.effort.memory.bytes)
+
+    def widest_found(self, key: np.ndarray, work: float) -> np.ndarray:
+        """The widest set that greedy and a short search find, on rows for so much work. No bound backs it."""
+        rows, tallies = self.sample_of(key, work).rows, self.tallies
         cover = rows.cover(interleaved(*greedy_cover(rows, tallies, fairly=False))[:MOST_CANDIDATES])
+        allowed = self.problem.allowed.among(cover.nodes)
         targets = [
             tallies.target(tallies.total, by_cost=by_cost) for by_cost in {False, allowed.budget < np.inf}
         ]
-        sets, reach = greedy_sets(cover, allowed.among(cover.nodes), targets)
-        return np.sort(cover.nodes[sets[int((reach @ tallies.total).argmax())]])
+        starts = greedy_sets(cover, allowed, targets)[0]
+        climb = Climb(cover, self.mover(allowed), self.scorer.objective, allowed, starts, int(key[0]))
+        return np.sort(cover.nodes[climb.widest()])
 
     def best_spread(self) -> float:
         """It weighs the values of a range, and so depends on no seed: the problem is the same for all."""
         key = root_key(0, "best")
-        seeds = self.quick_best(derive(key, 0), self.effort.work * _BEST_WORK)
+        seeds = self.widest_found(derive(key, 0), self.effort.work * _BEST_WORK)
         return float(self.estimate([seeds], derive(key, 1)).scores.spread[0])
 
     def score(self, sets: Sets, key: np.ndarray, samples: int | None = None) -> Scores:
         return self.loosened(_COMPARING).estimate(sets, key).scores
 
     def compared(self, sets: Sets, key: np.ndarray) -> list[Point]:
-        return self.points_of(sets, self.loosened(_COMPARING).estimate(sets, key))
+        return self.within_memory(lambda: self.points_of(sets, self.loosened(_COMPARING).estimate(sets, key)))
 
     def estimate(self, sets: Sets, key: np.ndarray) -> Estimate:
         """A first look tells how many more samples the tolerance asks for. They are drawn as far as the work allows."""
         sets = [np.asarray(seeds) for seeds in sets]
+        self.problem.check_attendance(np.concatenate(sets))
         if self.scorer.samples is None:
             seeds, hops = (
                 on_device(padded(sets), self.scorer.backend.device),
@@ -190,13 +216,13 @@ class PlanJudge(Judge):
     def with_by_p(self, points: list[Point] | tuple[Point, ...], by_p: np.ndarray) -> list[Point]:
         if not (self.problem.p_range and self.best):
             return list(points)
-        values = list(zip(self.problem.p_range.values, self.best, strict=True))
+        widest = np.maximum(self.best, by_p[..., 0].max(1)).clip(_LEAST_SPREAD).tolist()
+        values = list(zip(self.problem.p_range.values, widest, strict=True))
         return [
             replace(
                 point,
                 by_p=tuple(
-                    AtP(p, min(s, 1.0), f, s / max(best, s, 1e-300))
-                    for (p, best), (s, f) in zip(values, own, strict=True)
+                    AtP(p, min(s, 1.0), f, s / best) for (p, best), (s, f) in zip(values, own, strict=True)
                 ),
             )
             for point, own in zip(points, by_p.transpose(1, 0, 2).tolist(), strict=True)
@@ -229,7 +255,7 @@ def _fresh(part: Part, sets: list[np.ndarray], key: np.ndarray, work: float, cou
     """In `count` batches, on new rows; or where rows are not drawn whole, on forward cascades."""
     source, problem = part.whole_source, part.judge.problem
     cost = _cost(part)
-    turns = math.ceil(work / count / max(_MOST_BATCH_WORK, cost))
+    turns = math.ceil(work / count / max(min(_MOST_BATCH_WORK, part.effort.room), cost))
     each = math.ceil(work / count / turns / cost)
     samples = count * turns * each
     if source is None:

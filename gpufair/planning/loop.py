@@ -7,20 +7,24 @@ draw rows -> candidates and bound -> search -> fresh scores -> guarantees
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 import torch
 
 from gpufair.diffusion.draws import derive
+from gpufair.errors import dispensable
 from gpufair.pareto.hypervolume import hypervolume
 from gpufair.planning.candidates import Priced, first_candidates, greedy_starts, interleaved, price_out
 from gpufair.planning.covering.rows import MOST_CANDIDATES
+from gpufair.planning.effort import LEAST_TOLERANCE
 from gpufair.planning.fence import Line, choose_lines, has_fence
 from gpufair.planning.guarantees import RISK, guarantees
 from gpufair.planning.judging import Estimate, PlanJudge
 from gpufair.planning.searching import Found, search
 from gpufair.planning.sources.mixture import Sample
+from gpufair.planning.thrift import with_cheaper_equals
 from gpufair.problem.result import Run, Step
 
 _PILOT, _ROWS, _SEARCH, _SCORES, _FLOOR, _CURVE = range(6)  # The uses of a run's key.
@@ -61,6 +65,7 @@ def find_front(judge: PlanJudge, key: np.ndarray, watch: Watch, certify: bool, c
             continue
         for found in search(judge, priced, int(derive(turn, _SEARCH)[0]), effort.care):
             watch(done + (1 - done) * (1 + found.progress) / 4, found.sets)
+        found = found._replace(sets=with_cheaper_equals(judge, sample, priced, found.sets))
         estimate = judge.estimate(found.sets, derive(turn, _SCORES))
         optimism = _optimism(found, estimate)
         if optimism <= effort.tolerance or full:
@@ -71,7 +76,12 @@ def find_front(judge: PlanJudge, key: np.ndarray, watch: Watch, certify: bool, c
         run = replace(
             run, **guarantees(judge, sample, priced, lines, sets, run.widest.spread, derive(key, _FLOOR))
         )
-    steps = _smaller_plans(judge, priced, run, derive(key, _CURVE)) if curve else ()
+    steps: tuple[Step, ...] = ()
+    if curve:
+        with dispensable("The curve"):
+            steps = judge.within_memory(
+                partial(_smaller_plans, judge, sample, priced, run, derive(key, _CURVE))
+            )
     watch(1, sets)
     samples = int(sample.counts.sum())
     return Plan(run, samples, estimate.samples, _notes(judge, run, estimate, optimism, samples * full), steps)
@@ -147,7 +157,9 @@ def make_run(judge: PlanJudge, found: Found, estimate: Estimate) -> tuple[Run, l
     return run, [found.sets[row] for row in rows]
 
 
-def _smaller_plans(judge: PlanJudge, priced: Priced, run: Run, key: np.ndarray) -> tuple[Step, ...]:
+def _smaller_plans(
+    judge: PlanJudge, sample: Sample, priced: Priced, run: Run, key: np.ndarray
+) -> tuple[Step, ...]:
     asked, whole, steps = judge.problem.constraints, priced.allowed, []
     if asked.budget is None:
         sizes = {-(-whole.most * step // _CURVE_STEPS) for step in range(1, _CURVE_STEPS)} - {whole.most}
@@ -161,7 +173,7 @@ def _smaller_plans(judge: PlanJudge, priced: Priced, run: Run, key: np.ndarray) 
                 allowed=allowed, starts=greedy_starts(priced.cover, allowed, judge.tallies)
             )
             *_, found = search(judge, smaller, int(key[0]), _CURVE_CARE * judge.effort.care)
-            ends = [found.sets[0], found.sets[-1]]
+            ends = with_cheaper_equals(judge, sample, smaller, [found.sets[0], found.sets[-1]])
             _, front = judge.front(ends, judge.estimate(ends, key).scores)
             steps.append(Step(k, budget, front[0], front[-1]))
     return (*steps, Step(asked.k, asked.budget, run.widest, run.fairest))
@@ -171,13 +183,16 @@ def _notes(
     judge: PlanJudge, run: Run, estimate: Estimate, optimism: float, stopped_at: int
 ) -> tuple[str, ...]:
     tolerance, notes = judge.effort.tolerance, []
-    cure = (
-        "Raise --memory-budget."
-        if stopped_at
-        else f"Try --tolerance {tolerance / 2:g}, which draws more samples."
-    )
+    if judge.effort.memory.ran_out:
+        cause, cure = "Memory ran out, which", "Free some on the device, or use another."
+    else:
+        cause, cure = "The memory budget", "Raise --memory-budget."
     if stopped_at:
-        notes.append(f"The memory budget stopped the sampling early, at {stopped_at:,} samples. {cure}")
+        notes.append(f"{cause} stopped the sampling early, at {stopped_at:,} samples. {cure}")
+    else:
+        cure = f"Try --tolerance {tolerance / 2:g}, which draws more samples." * (
+            tolerance / 2 >= LEAST_TOLERANCE
+        )
     if optimism > tolerance:
         notes.append(f"The front scored {optimism:.1%} less afresh than on the samples that chose it. {cure}")
     if estimate.noise() > tolerance:
@@ -189,4 +204,4 @@ def _notes(
             f"The widest set is proved to have only {int(100 * run.certified_share)}% of the best possible spread. "
             f"It may be closer than that. {cure}"
         )
-    return tuple(notes)
+    return tuple(note.strip() for note in notes)

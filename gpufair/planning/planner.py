@@ -3,6 +3,7 @@
 import time
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, fields, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -53,7 +54,8 @@ class Planner:
             for key in keys[:, None]:
                 try:
                     watch(0, [])
-                    plans.append(find_front(self.judge, key, watch, certify, self.curve))
+                    work = partial(find_front, self.judge, key, watch, certify, self.curve)
+                    plans.append(self.judge.within_memory(work))
                 except KeyboardInterrupt:
                     if not self.salvage:
                         raise

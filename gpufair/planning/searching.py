@@ -11,11 +11,8 @@ from gpufair.planning.judging import PlanJudge
 from gpufair.planning.search.climb import CLIMBERS, Climb
 from gpufair.planning.search.exact import ClosedForm
 from gpufair.planning.search.front import Front
-from gpufair.planning.search.merit import Goal
-from gpufair.planning.search.mover import KernelMover, Mover
 from gpufair.problem.allowed import Allowed, highest, standing
 from gpufair.problem.certificate import Certifier
-from gpufair.problem.rules import Rules
 
 # Past this size, a round on the closed form costs more than it gains over one on rows. Torch's costs more than numba's.
 MOST_EXACT_SIZE, _MOST_EXACT_SIZE_IN_TORCH = 1_000_000, 200_000
@@ -54,20 +51,10 @@ def search(judge: PlanJudge, priced: Priced, seed: int, care: float) -> Iterator
     least = max(
         round(min(care, 2) * min(rounds + allowed.most / _SEEDS_FOR_A_ROUND, _MOST_GROWTH * rounds)), 1
     )
-    climb = Climb(oracle, _mover(judge, allowed), judge.scorer.objective, allowed, starts[:CLIMBERS], seed)
+    climb = Climb(oracle, judge.mover(allowed), judge.scorer.objective, allowed, starts[:CLIMBERS], seed)
     for done, front in enumerate(climb.rounds(least, _LONGEST * least, slack * judge.effort.tolerance), 1):
         sets = [np.sort(oracle.nodes[seeds[seeds >= 0]]) for seeds in front.sets]
         yield Found(sets, front, climb.evaluations, done / max(least, done + 2))
-
-
-def _mover(judge: PlanJudge, allowed: Allowed) -> Mover:
-    objective = judge.scorer.objective
-    goal, rules = Goal.of(objective, judge.problem.network), Rules.of(allowed)
-    if judge.parts[0].device is None and not callable(objective.notion.fairness):
-        return KernelMover(goal, rules, judge.tallies.whole)
-    from gpufair.planning.search.tensor_mover import TensorMover
-
-    return TensorMover(objective, goal, rules)
 
 
 def _on_closed_form(judge: PlanJudge, priced: Priced) -> tuple[Oracle, Allowed, list[np.ndarray]]:

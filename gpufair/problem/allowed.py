@@ -1,8 +1,9 @@
 """Constraints made definite on one network: what may be chosen, whether anything can be, and the best by a score."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -12,8 +13,11 @@ from gpufair.problem import highs
 from gpufair.problem.constraints import Constraints
 from gpufair.problem.people import indices, numbers
 
+if TYPE_CHECKING:
+    from scipy.sparse import sparray
+
 _ROUNDING = 1 + 1e-12  # So that 0.1 and 0.2 are within a budget of 0.3.
-_MOST_BRANCHES = 200
+_MOST_BRANCHES, _GAP = 200, 0.01  # For a set that need only be good.
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,7 +28,8 @@ class Allowed:
         fewest, most: its size.
         costs: `[nodes]`, zeros if there is no budget, which is then infinite.
         classes: `[nodes]`. Nodes of a class count towards the same quotas.
-        counts: `[classes, quotas]` of 0 and 1; `low` and `high` are `[quotas]`.
+        counts: `[classes, quotas]` of 0 and 1; `low` and `high` are `[quotas]`, for these `groups`.
+        unpriced: the nodes whose cost is unknown. None of them can be chosen.
     """
 
     candidates: np.ndarray
@@ -37,6 +42,8 @@ class Allowed:
     counts: np.ndarray
     low: np.ndarray
     high: np.ndarray
+    groups: tuple[str, ...]
+    unpriced: np.ndarray
 
     @classmethod
     def of(cls, network: Network, asked: Constraints, ignored: np.ndarray) -> "Allowed":
@@ -77,10 +84,21 @@ class Allowed:
         low = np.array([asked.at_least.get(group, 0) for group in groups], np.int64)
         high = np.array([asked.at_most.get(group, nodes) for group in groups], np.int64)
         allowed = cls(
-            candidates, required, fewest, min(k or choice, choice), costs, budget, classes, counts, low, high
+            candidates,
+            required,
+            fewest,
+            min(k or choice, choice),
+            np.nan_to_num(costs),
+            budget,
+            classes,
+            counts,
+            low,
+            high,
+            tuple(groups),
+            np.flatnonzero(np.isnan(costs)),
         )
         if not allowed.is_simple and allowed.cheapest is None:
-            raise InputError(_clash(allowed, asked, groups))
+            raise InputError(_clash(allowed, asked))
         return allowed.within(allowed.most, budget)
 
     @property
@@ -104,6 +122,12 @@ class Allowed:
         held = self.counts[self.classes[seeds]].sum(0)
         fits = self.fewest <= len(seeds) <= self.most and self.costs[seeds].sum() <= self.budget
         return bool(fits and (held >= self.low).all() and (held <= self.high).all())
+
+    def cost_of(self, seeds: Sequence[int] | np.ndarray) -> float | None:
+        """None without a budget, or if a seed's cost is unknown."""
+        if self.budget == np.inf or np.isin(seeds, self.unpriced).any():
+            return None
+        return round(float(self.costs[list(seeds)].sum()), 10)
 
     def may_replace(self, seeds: np.ndarray, outsiders: np.ndarray) -> np.ndarray:
         """`[seeds, outsiders]`: whether the swap keeps each rule, or comes no further from one that the set breaks."""
@@ -141,7 +165,7 @@ class Allowed:
             return seeds if self.holds(seeds) else None
         some = self.leading(-self.costs[self.candidates], max(int(self.low.max()), self.fewest))
         # With the budget left out of the program, the solver's tolerance has no say in whether it is met.
-        found = replace(self, budget=np.inf)._solve(some, -self.costs[some], exactly=True)
+        found = replace(self, budget=np.inf).solve(some, -self.costs[some], gap=0, most_branches=None)
         return found if found is not None and self.holds(found) else None
 
     @property
@@ -162,7 +186,7 @@ class Allowed:
         some = np.union1d(self.leading(merit, free), np.setdiff1d(self.witness, self.required))
         if self.budget < np.inf:
             some = np.union1d(some, self.leading(merit / self.costs[self.candidates].clip(1e-300), free))
-        found = self._solve(some, merit[np.searchsorted(self.candidates, some)], exactly=False)
+        found = self.solve(some, merit[np.searchsorted(self.candidates, some)], gap=_GAP)
         return found if found is not None and self.holds(found) else self.witness
 
     def in_order(self, ranked: np.ndarray) -> np.ndarray:
@@ -229,14 +253,29 @@ class Allowed:
             np.r_[self.most, self.budget > 0, self.high] - used,
         )
 
-    def _solve(self, some: np.ndarray, merit: np.ndarray, exactly: bool) -> np.ndarray | None:
+    def solve(
+        self,
+        some: np.ndarray,
+        merit: np.ndarray,
+        gap: float = 0,
+        most_branches: int | None = _MOST_BRANCHES,
+        covering: "sparray | None" = None,
+    ) -> np.ndarray | None:
+        """The required nodes, and those of `some` that have the most `merit` `[some]`, by an integer programme.
+
+        Args:
+            gap, most_branches: when the solver may stop short of the optimum.
+            covering: `[rows, some]` of 0 and 1. The set must meet each of these rows.
+        """
         from scipy.optimize import LinearConstraint
 
         if not len(some) or (self.low > self.high).any():
             return self.required
-        options: Any = {"mip_rel_gap": 0} if exactly else {"mip_rel_gap": 0.01, "node_limit": _MOST_BRANCHES}
+        options = {"mip_rel_gap": gap} | ({} if most_branches is None else {"node_limit": most_branches})
         scale = (np.abs(merit).max() or 1) / 1000
-        limits = LinearConstraint(*self.program(some))
+        limits = [LinearConstraint(*self.program(some))]
+        if covering is not None and covering.shape[0]:
+            limits.append(LinearConstraint(covering, lb=1))
         solved = highs.solve(
             "milp", -merit / scale, integrality=1, bounds=(0, 1), constraints=limits, options=options
         )
@@ -288,9 +327,9 @@ def _by_label(network: Network, asked: Constraints, ignored: np.ndarray) -> Cons
     return replace(asked, at_least=at_least, at_most=at_most)
 
 
-def _clash(allowed: Allowed, asked: Constraints, groups: list[str]) -> str:
+def _clash(allowed: Allowed, asked: Constraints) -> str:
     """Drop each constraint in turn, for good if the rest still cannot be met. Those that are left clash."""
-    nodes = len(allowed.costs)
+    nodes, groups = len(allowed.costs), allowed.groups
 
     def lifted(now: Allowed, name: str, at: int) -> Allowed:
         changes: dict[str, dict[str, Any]] = {

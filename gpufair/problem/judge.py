@@ -20,6 +20,7 @@ from gpufair.problem.result import Point, to_points
 if TYPE_CHECKING:
     from gpufair.diffusion.kernel.trace import Tracer
 
+TIE_DECIMALS = 10  # Scores that agree so far differ only by the order of their sums.
 Sets = Sequence[Sequence[int]] | Sequence[np.ndarray]
 
 
@@ -44,6 +45,7 @@ class Judge:
     def score(self, sets: Sets, key: np.ndarray, samples: int | None = None) -> Scores:
         """`[sets]`, under the masks of `key` `[1]`. `samples` takes the place of the scorer's, unless that is exact."""
         seeds, samples = padded(sets), self.scorer.samples and (samples or self.scorer.samples)
+        self.problem.check_attendance(seeds)
         if samples is None:
             return self.scorer.score_sets(on_device(seeds, self.scorer.backend.device), key)
         sums = self.batch_sums(seeds, key, error_batches(samples))
@@ -72,12 +74,20 @@ class Judge:
         points = to_points(self.problem.network, [[int(node) for node in seeds] for seeds in sets], scores)
         if self.problem.constraints.budget is None:
             return points
-        costs = [float(self.problem.allowed.costs[list(seeds)].sum()) for seeds in sets]
-        return [replace(point, cost=round(cost, 10)) for point, cost in zip(points, costs, strict=True)]
+        costs = map(self.problem.allowed.cost_of, sets)
+        return [replace(point, cost=cost) for point, cost in zip(points, costs, strict=True)]
 
     def front(self, sets: Sets, scores: Scores) -> tuple[list[int], tuple[Point, ...]]:
-        """The places of the sets that no other dominates, by falling spread, and their points."""
-        rows = front_of(scores.points)
+        """The places of the sets that no other dominates, by falling spread, and their points.
+
+        Of sets that do equally well, the cheapest stays.
+        """
+        if self.problem.constraints.budget is None:
+            rows = front_of(scores.points)
+        else:
+            costs = [self.problem.allowed.cost_of(seeds) or 0.0 for seeds in sets]
+            by_cost = on_device(np.argsort(costs, kind="stable"), scores.spread.device)
+            rows = by_cost[front_of(scores.points[by_cost].round(decimals=TIE_DECIMALS))]
         scores, places = scores[rows].map(torch.Tensor.cpu), rows.tolist()
         reach = scores.reach[:, self.scorer.objective.reference.cpu() > 0]
         # The margin keeps a group that both reach wholly from counting as a gain by rounding.

@@ -58,9 +58,8 @@ def recorded(network: Network, source: Source | None) -> dict[str, float] | str 
         return None if source is None else str(source)
     nodes = sorted(network.lookup.node(label) for label, _ in source.items())
     values = numbers(network, source, "", np.inf, np.zeros(0, np.int64))[nodes]
-    return {
-        label_text(network.labels[node]): value for node, value in zip(nodes, values.tolist(), strict=True)
-    }
+    known = [(node, value) for node, value in zip(nodes, values.tolist(), strict=True) if not np.isnan(value)]
+    return {label_text(network.labels[node]): value for node, value in known}
 
 
 @dataclass(frozen=True)
@@ -101,14 +100,15 @@ class People:
         if not counted.any():
             raise InputError("Every node is in an ignored group, so there is nobody to reach.")
         if self.audience_column is not None:
-            counted *= numbers(network, self.audience_column, "audience", np.inf, np.flatnonzero(counted))
+            given = numbers(network, self.audience_column, "audience", np.inf, np.flatnonzero(counted))
+            counted *= np.nan_to_num(given)
         if not counted.any():
             raise InputError(f"Every node's audience in {quoted(self.audience_column)} is 0.")
         return counted
 
     def turnout(self, network: Network, needed: np.ndarray | None) -> np.ndarray | None:
-        """`[nodes]`, each one's chance of taking part, or None if all are sure to."""
+        """`[nodes]`, each one's chance of taking part, or None if all are sure to. It is 0 where it is unknown."""
         if self.attendance_column is not None:
             chances = numbers(network, self.attendance_column, "attendance", 1, needed)
-            return None if (chances == 1).all() else chances
+            return None if (chances == 1).all() else np.nan_to_num(chances)
         return None if self.attendance in (None, 1) else np.full(network.num_nodes, self.attendance)

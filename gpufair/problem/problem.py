@@ -86,6 +86,11 @@ class Problem:
         return worth
 
     @cached_property
+    def least_worth(self) -> float:
+        """That of the person who counts least, of those who count."""
+        return 1.0 if self.worth is None else float(self.worth[self.worth > 0].min())
+
+    @cached_property
     def cell_worth(self) -> np.ndarray:
         """`[cells]`, the sum of `worth`."""
         return np.bincount(self.network.cells, self.worth).astype(np.float64)
@@ -108,6 +113,11 @@ class Problem:
         if (turnout := self.people.turnout(self.network, unsure)) is not None:
             turnout[confirmed] = 1
         return turnout
+
+    def check_attendance(self, seeds: np.ndarray) -> None:
+        """Refuse seeds whose attendance is unknown. Only those who may be chosen had to have one."""
+        if self.turnout is not None and len(absent := seeds[self.turnout[seeds] == 0]):
+            self.people.turnout(self.network, absent)
 
     @property
     def has_closed_form(self) -> bool:

@@ -21,7 +21,7 @@ from gpufair.values import settle
 
 @dataclass(frozen=True)
 class AtP:
-    """A seed set's scores at one value of p, and its spread as a part of the best that any set was found to have."""
+    """A seed set's scores at one value of p, and its spread as a part of the most that any set was found to have."""
 
     p: float
     spread: float

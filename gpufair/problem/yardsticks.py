@@ -5,11 +5,13 @@ from itertools import pairwise
 
 import numpy as np
 
-from gpufair.diffusion.draws import DRAWS, derive, draw, halves, root_key
+from gpufair.diffusion.draws import derive, root_key
 from gpufair.diffusion.kernel.threads import in_parallel
 from gpufair.diffusion.model import Model
+from gpufair.errors import InputError, warn
 from gpufair.problem.allowed import Allowed, highest, standing
 from gpufair.problem.judge import Judge
+from gpufair.problem.random_teams import LISTED, random_teams
 from gpufair.problem.result import Point
 
 SIMPLE_RULES = {
@@ -18,14 +20,14 @@ SIMPLE_RULES = {
     "PageRank": "taking those with the best connected contacts",
     "top degree by group": "taking those with most contacts in each group",
 }
-_RANDOM_SETS = 15
+# Their mean is then known to a per cent or two. On a large network each is dear, and there are fewer.
+_RANDOM_TEAMS, _FEWER_RANDOM_TEAMS, _MANY_ARCS = 128, 16, 1_000_000
 _DAMPING, _PAGERANK_ERROR, _MOST_PAGERANK_ARCS = 0.85, 1e-6, 2e8
 _ARCS_IN_A_BAND = 1 << 21  # The threads share the matrix by bands of rows.
-_LISTED = 20_000  # How far down a ranking the constraints may have to go, besides the leaders of each class.
 
 
 def yardsticks(judge: Judge, seed: int, own: Mapping[str, list[int]] | None = None) -> dict[str, Point]:
-    """The usual choices; the random set of median spread; and the user's `own` sets of node indices, as they are."""
+    """The usual choices; a random team of about the mean spread; and the user's `own` sets of node indices."""
     key, model, allowed = root_key(seed, "compare"), judge.scorer.backend.model, judge.problem.allowed
     degrees, cells = model.network.arcs.degrees(), model.network.cells
     within = standing(degrees[allowed.candidates], cells[allowed.candidates]) + 0.5
@@ -36,18 +38,47 @@ def yardsticks(judge: Judge, seed: int, own: Mapping[str, list[int]] | None = No
         # Sainte-Laguë's method shares the seeds out among the groups.
         "top degree by group": model.network.partition.cell_sizes[cells[allowed.candidates]] / within,
     }
-    sets = [_by_merit(allowed, merit) for merit in merits.values()] + _random_sets(allowed, derive(key, 1))
-    sets += map(np.array, (own or {}).values())
-    points = judge.compared(sets, derive(key, 0))
-    random = sorted(points[len(merits) :][:_RANDOM_SETS], key=lambda point: point.spread)[_RANDOM_SETS // 2]
-    found = {"top degree": points[0], "random": random} | dict(zip(merits, points, strict=False))
-    return found | dict(zip(own or {}, points[len(merits) + _RANDOM_SETS :], strict=True))
+    own = {name: seeds for name, seeds in (own or {}).items() if _can_be_scored(judge, name, seeds)}
+    sets = [*(_by_merit(allowed, merit) for merit in merits.values()), *map(np.array, own.values())]
+    points = dict(zip([*merits, *own], judge.compared(sets, derive(key, 0)), strict=True))
+    teams = random_points(judge, seed)
+    mean = np.mean([team.spread for team in teams])
+    typical = min(teams, key=lambda team: abs(team.spread - mean))
+    return {"top degree": points["top degree"], "random": typical} | points
+
+
+def random_points(judge: Judge, seed: int) -> list[Point]:
+    """Random teams within the rules, scored."""
+    key, problem = root_key(seed, "compare"), judge.problem
+    count = _RANDOM_TEAMS if problem.network.num_tries <= _MANY_ARCS else _FEWER_RANDOM_TEAMS
+    return judge.compared(random_teams(problem.allowed, count, int(derive(key, 1)[0])), derive(key, 0))
+
+
+def _can_be_scored(judge: Judge, name: str, seeds: list[int]) -> bool:
+    try:
+        judge.problem.check_attendance(np.array(seeds))
+    except InputError as error:
+        warn(f"There is no comparison with {name}. {error}")
+        return False
+    return True
+
+
+def best_of(points: Mapping[str, Point]) -> str:
+    """The one of greatest area, spread times fairness. Where fairness is 0 or less for all, that of greatest spread."""
+
+    def merit(name: str) -> tuple[float, ...]:
+        point = points[name]
+        return point.spread * max(point.fairness, 0), point.spread, point.fairness
+
+    return max(points, key=merit)
 
 
 def gain_in_words(chosen: Point, name: str, other: Point) -> str:
     if set(other.seeds) == set(chosen.seeds):
         return f"This is also the choice of {name}."
-    change = chosen.spread / other.spread - 1 if other.spread else 0
+    if not other.spread:
+        return f"Nobody is reached by {name}."
+    change = chosen.spread / other.spread - 1
     return (
         f"Against {name}, this set reaches {abs(change):.1%} {'less' if change < 0 else 'more'}, "
         f"with fairness {chosen.fairness:.3f} in place of {other.fairness:.3f}."
@@ -55,31 +86,14 @@ def gain_in_words(chosen: Point, name: str, other: Point) -> str:
 
 
 def _by_merit(allowed: Allowed, merit: np.ndarray) -> np.ndarray:
-    return allowed.in_order(allowed.candidates[highest(merit, allowed.most + _LISTED)])
-
-
-def _random_sets(allowed: Allowed, key: np.ndarray) -> list[np.ndarray]:
-    free, choice = allowed.most - len(allowed.required), len(allowed.candidates)
-    if not allowed.is_simple:
-        random = np.random.default_rng(int(key[0]))
-        drawn = (
-            random.choice(choice, min(choice, allowed.most + _LISTED), False) for _ in range(_RANDOM_SETS)
-        )
-        return [allowed.in_order(allowed.candidates[places]) for places in drawn]
-    sets = []
-    for row in draw(np.arange(_RANDOM_SETS * free), *halves(key)).reshape(_RANDOM_SETS, free).tolist():
-        taken: set[int] = set()
-        for top, drawn_here in enumerate(row, choice - free):  # Floyd's algorithm
-            taken.add(top if (place := drawn_here * (top + 1) // DRAWS) in taken else place)
-        sets.append(np.sort(np.append(allowed.required, allowed.candidates[list(taken)])))
-    return sets
+    return allowed.in_order(allowed.candidates[highest(merit, allowed.most + LISTED)])
 
 
 def _discounted(model: Model, allowed: Allowed) -> np.ndarray:
     """`[candidates]`, a merit that falls in the order in which Chen, Wang and Yang's heuristic takes them."""
     arcs, p = model.network.arcs, model.mean_weight
     degrees, seeded = arcs.degrees(), np.zeros(arcs.num_nodes)
-    places = np.sort(highest(degrees[allowed.candidates], allowed.most + _LISTED))
+    places = np.sort(highest(degrees[allowed.candidates], allowed.most + LISTED))
     nodes, merit = allowed.candidates[places], degrees[allowed.candidates] - 2.0 * arcs.num_nodes
     left = np.ones(len(nodes), bool)
     for turn in range(min(allowed.most, len(allowed.required) + len(nodes))):

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from typing import NamedTuple, Protocol
+from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 import numpy as np
 import torch
@@ -14,6 +14,9 @@ from gpufair.planning.covering.greedy import Target, greedy
 from gpufair.planning.covering.margins import Incidence, Position
 from gpufair.problem.allowed import Allowed
 from gpufair.problem.rules import NOBODY, Rules
+
+if TYPE_CHECKING:
+    from scipy.sparse import csc_array
 
 
 class Survey(NamedTuple):
@@ -88,6 +91,16 @@ class KernelCover(Cover):
 
     def values(self, value: np.ndarray) -> Tensor:
         return torch.from_numpy(margins.values_of(self._incidence, value))
+
+    def matrix(self, value: np.ndarray) -> "csc_array":
+        """`[rows, candidates]` of 0 and 1, less the rows that are worth nothing by `value` `[columns]`."""
+        from scipy.sparse import csr_array
+
+        starts, members = self._incidence.starts, self._incidence.members.astype(np.int32)
+        rows = csr_array(
+            (np.ones(len(members), np.int32), members, starts), (len(starts) - 1, len(self.nodes))
+        )
+        return rows[margins.values_of(self._incidence, value) > 0].tocsc()
 
     def row_sums(self, nodes: Tensor, parts: Tensor) -> Tensor:
         return torch.from_numpy(margins.row_sums(self._incidence, nodes.numpy(), parts.numpy()))

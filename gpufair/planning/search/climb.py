@@ -25,6 +25,7 @@ CLIMBERS = 16
 _DROPS, _ADDS, _BORROWED = 15, 320, 64
 _TABU = 4  # Rounds in which a dropped seed may not come back.
 _PATIENCE = 6  # Rounds with one aim.
+_WIDEST_ROUNDS = 4  # Each round may move many seeds, and greedy's sets need few moves.
 _OCTAVES = (
     16  # Past the first such part of the candidates, each doubling of their rank is as likely as the next.
 )
@@ -57,6 +58,7 @@ class Climb:
         self.oracle, self.mover, self.objective, self.allowed = oracle, mover, objective, allowed
         self.random, self.evaluations = np.random.default_rng(seed), 0
         self.front: Front | None = None
+        self._costs = np.append(allowed.costs, 0)  # `NOBODY` is free.
         self.aims = self._aims(
             (np.arange(CLIMBERS) + self.random.random(CLIMBERS)) / CLIMBERS, _FIRST_AVERSION
         )
@@ -83,6 +85,13 @@ class Climb:
             if len(fronts) >= _PATIENCE:
                 self._restart(front, np.flatnonzero((np.arange(CLIMBERS) + len(fronts)) % _PATIENCE == 0))
 
+    def widest(self) -> np.ndarray:
+        """The widest set of a short search in which every climber aims at spread alone."""
+        self.aims.weight[:] = 1
+        for _ in range(_WIDEST_ROUNDS):
+            seeds = self._round().sets[0]
+        return np.asarray(seeds[seeds >= 0])
+
     def _round(self) -> Front:
         around = self._look_around()
         survey = self.oracle.survey(*around)
@@ -95,11 +104,11 @@ class Climb:
 
         tried = np.concatenate([self.sets[:, None], trials], 1)
         # A mover adds up costs in another order, so the last word on a set at the very budget is here.
-        real &= np.append(self.allowed.costs, 0)[trials].sum(-1) <= self.allowed.budget
+        real &= self._costs[trials].sum(-1) <= self.allowed.budget
         offered = np.pad(real, ((0, 0), (1, 0)), constant_values=True)
         self.objective.check_finite(points[offered])
         found = Front(tried[offered], points[offered], reach[offered])
-        self.front = (found if self.front is None else self.front.joined(found)).thinned()
+        self.front = (found if self.front is None else self.front.joined(found)).thinned(self._costs)
         self.evaluations += len(found.sets)
 
         best = np.where(real.any(1), 1 + np.where(real, merit, -np.inf).argmax(1), 0)

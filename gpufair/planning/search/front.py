@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gpufair.problem.judge import TIE_DECIMALS
+
 FRONT_SIZE = 100
 
 
@@ -20,10 +22,15 @@ class Front(NamedTuple):
     def joined(self, other: "Front") -> "Front":
         return Front(*map(np.concatenate, zip(self, other, strict=True)))
 
-    def thinned(self) -> "Front":
-        """Those that none dominates. If they are too many, those that add the least area go, never two neighbours."""
-        order = np.lexsort(-self.points.T[::-1])
-        fairness = self.points[order, 1]
+    def thinned(self, costs: np.ndarray | None = None) -> "Front":
+        """Those that none dominates. If they are too many, those that add the least area go, never two neighbours.
+
+        Of sets that do equally well, the cheapest by `costs` `[candidates + 1]` stays.
+        """
+        spread, fairness = self.points.round(TIE_DECIMALS).T
+        spent = np.zeros(len(spread)) if costs is None else costs[self.sets].sum(1)
+        order = np.lexsort((spent, -fairness, -spread))
+        fairness = fairness[order]
         order = order[fairness > np.append(-np.inf, np.maximum.accumulate(fairness)[:-1])]
         while (excess := len(order) - FRONT_SIZE) > 0:
             spread, fairness = self.points[order].T

@@ -1,0 +1,63 @@
+"""Under a budget: the cheapest team that meets the very rows that a given one does, which is a set cover."""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from gpufair.planning.candidates import Priced, interleaved
+from gpufair.planning.covering.rows import MOST_CANDIDATES
+from gpufair.planning.judging import PlanJudge
+from gpufair.planning.sources.mixture import Sample
+from gpufair.problem.allowed import Allowed
+
+if TYPE_CHECKING:
+    from scipy.sparse import csc_array
+
+_MOST_ENTRIES = 50_000  # That outsiders bring to a set cover, cheapest first. It is then solved in a moment.
+_FOR_A_MEMBER = 1e-4  # Of the greatest cost, so that even someone who is free does not stay for nothing.
+
+
+def with_cheaper_equals(
+    judge: PlanJudge, sample: Sample, priced: Priced, sets: list[np.ndarray]
+) -> list[np.ndarray]:
+    """`sets`, after any cheaper ones that do as well on the sample. Fresh scores must decide between them."""
+    if priced.allowed.budget == np.inf:
+        return sets
+    whole = judge.problem.allowed
+    nodes = interleaved(whole.required, [np.unique(np.concatenate(sets)), priced.cover.nodes])
+    if len(nodes) > MOST_CANDIDATES:
+        return sets
+    holds = sample.plain_rows.cover(nodes).matrix(judge.tallies.total)
+    allowed = whole.among(nodes).within(priced.allowed.most, priced.allowed.budget)
+    # Someone who has a row alone cannot be spared. Unless cascades reach nearly everyone, that is every member.
+    is_needed = holds.T @ (holds.sum(1) == 1) > 0
+    is_needed[allowed.required] = True
+    cheaper = []
+    for seeds in sets:
+        places = np.flatnonzero(np.isin(nodes, seeds))
+        if not is_needed[places].all():
+            found = _cheapest_cover(holds, allowed, places, places[is_needed[places]])
+            if found is not None and not np.array_equal(found, places):
+                cheaper.append(np.sort(nodes[found]))
+    return cheaper + sets
+
+
+def _cheapest_cover(
+    holds: "csc_array", allowed: Allowed, seeds: np.ndarray, kept: np.ndarray
+) -> np.ndarray | None:
+    """`holds` is `[rows, candidates]`. The set has all of `kept`, and meets no other rows than `seeds` do."""
+    is_met = holds[:, seeds].sum(1) > 0
+    spare = np.setdiff1d(seeds, kept)
+    adds_nothing = holds.T @ ~is_met == 0
+    outsiders = np.setdiff1d(allowed.candidates[adds_nothing[allowed.candidates]], seeds)
+    outsiders = outsiders[allowed.costs[outsiders] < allowed.costs[spare].sum()]
+    outsiders = outsiders[np.argsort(allowed.costs[outsiders], kind="stable")]
+
+    to_cover = np.flatnonzero(is_met & (holds[:, kept].sum(1) == 0))
+    entries = holds[:, outsiders][to_cover].sum(0)
+    choice = np.append(spare, outsiders[entries.cumsum() <= _MOST_ENTRIES])
+    costs = allowed.costs[choice]
+    merit = -costs - _FOR_A_MEMBER * (costs.max() or 1)
+    found = replace(allowed, required=kept).solve(choice, merit, covering=holds[:, choice][to_cover])
+    return found if found is not None and allowed.holds(found) else None

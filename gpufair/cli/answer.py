@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from gpufair.cli.console import printable, say
 from gpufair.cli.options import FAIRNESS, OUTPUT, Json, Lists, option, warn_of
-from gpufair.errors import number_between
+from gpufair.errors import dispensable, number_between
 from gpufair.files import to_json
 from gpufair.values import settle
 
@@ -55,25 +55,27 @@ class Output:
         self,
         result: "Result",
         own: dict[str, list[int]],
-        show: Callable[["Briefing"], None],
+        show: Callable[["Briefing | None"], None],
         more: Mapping[str, Any] = {},
     ) -> None:
-        """`show` prints the result for a person. `more` goes into the record."""
-        from gpufair.problem.yardsticks import yardsticks
-        from gpufair.report.front.keeping import briefing_of
+        """`show` prints the result for a person, with no briefing if that failed. `more` goes into the record."""
+        from gpufair.report.front.keeping import briefing_of, comparisons
         from gpufair.report.front.record import as_documents, make_record
-        from gpufair.report.front.summary import other_p
+        from gpufair.report.front.summary import sentences
 
-        briefing = briefing_of(result)
-        if own:
-            settle(result, comparisons=yardsticks(result.judge, result.settings["seed"], own))
+        briefing = None
         try:
+            if own:
+                settle(result, comparisons=comparisons(result, own))
+            with dispensable("The summary"):
+                briefing = briefing_of(result)
             if self.json:
-                record = make_record(result, self.out) | dict(more) | briefing.to_dict()
+                record = make_record(result, self.out) | dict(more) | (briefing.to_dict() if briefing else {})
                 if own:
                     record["comparisons"] = as_documents(result.comparisons)
                 print(to_json(record), end="")
-                warn_of([other_p(briefing, result.settings)] if briefing.is_fragile else [])
+                if briefing and briefing.half_and_twice and briefing.half_and_twice.fragile:
+                    warn_of([sentences(briefing.half_and_twice)])
             else:
                 show(briefing)
                 if own:

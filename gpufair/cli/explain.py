@@ -25,6 +25,7 @@ from gpufair.cli.options import (
 )
 from gpufair.cli.subject import GraphOrFolder, Moved, Subject
 from gpufair.cli.telling import print_summary, print_wrapped
+from gpufair.errors import dispensable
 from gpufair.files import to_json
 from gpufair.report.digits import about, about_part, amount, percent, with_error
 
@@ -62,12 +63,23 @@ def explain(
 
     Example: gpufair explain campaign --out why
     """
+    import numpy as np
+
     from gpufair.explaining.briefing import Briefing
-    from gpufair.explaining.explain import explain_sets, make_explainer, other_settings, problem_for
+    from gpufair.explaining.explain import (
+        explain_sets,
+        make_explainer,
+        other_settings,
+        problem_for,
+        warn_of_breaches,
+    )
+    from gpufair.explaining.facts import BreaksRules
     from gpufair.explaining.recalling import RULES, keywords_of
+    from gpufair.problem.breaches import breaches
     from gpufair.problem.yardsticks import yardsticks
     from gpufair.report.front.folder import check_unused, mapped_sets, save_explanation
     from gpufair.report.front.record import explanation_record
+    from gpufair.report.front.summary import sentences
 
     if out is not None:
         check_unused(out)
@@ -96,29 +108,35 @@ def explain(
             ]
         )
 
+    comparisons = {}
     if kept and as_planned and not own:
         comparisons = kept.comparisons
-    else:
-        comparisons = yardsticks(explainer.judge, given["seed"], own) if network.num_edges else {}
+    elif network.num_edges:
+        with dispensable("The comparisons"):
+            comparisons = yardsticks(explainer.judge, given["seed"], own)
     record, first = explanation_record(explanation, comparisons), 0
     if beside:
         is_chosen = [set(account.seeds) == set(beside.chosen.seeds) for account in explanation]
         record["recommended"] = first = is_chosen.index(any(is_chosen))
-    briefing = Briefing(explainer.judge, explanation[first], given["seed"])
+    run = kept.best if kept and as_planned else None
+    briefing = Briefing(explainer.judge, explanation[first], given["seed"], comparisons, run)
     if json:
         print(to_json(record), end="")
+        warn_of_breaches(explainer.judge.problem, sets)
     else:
-        title = "Recommended" if beside or seeds is None else "Set 1"
-        print_summary(title, briefing, comparisons, explanation.settings)
+        title = "Recommended" if as_planned else "The plan's team" if beside or seeds is None else "Set 1"
+        print_summary(title, briefing, explanation.settings)
         _show(briefing.account, briefing)
         print_gains(briefing.team, comparisons, own)
         for number, account in enumerate(() if beside else explanation.results[1:], 2):
             print(f"\nSet {number}:")
+            if clauses := breaches(explainer.judge.problem, np.array(sets[number - 1])):
+                print_wrapped(sentences(BreaksRules(tuple(clauses))))
             _show(account, briefing)
         if beside and len(sets) > 1:
             say(f"That is one of the front's {len(sets):,} teams. --json and --out have them all.")
     if out is not None:
-        save_explanation(out, briefing, explanation, record, comparisons)
+        save_explanation(out, briefing, explanation, record)
         say(f"Wrote {out}; open {out / 'explain.html'} to see it.")
 
 
@@ -161,7 +179,8 @@ def _show(account: "Account", briefing: "Briefing") -> None:
             with_error(point.spread, point.spread_error),
             with_error(point.fairness, point.fairness_error),
         )
-        lines.append(f"At {name} the probabilities: spread {spread}, fairness {fairness}.")
+        capped = ", or as near as the model allows" * (name == "twice" and briefing.twice_is_capped)
+        lines.append(f"At {name} the probabilities{capped}: spread {spread}, fairness {fairness}.")
     if account.missed:
         missed = ", ".join(f"{node} ({percent(chance)})" for node, chance in account.missed.items())
         lines.append(f"Most likely to be missed: {missed}.")

@@ -23,7 +23,7 @@ from gpufair.cli.options import (
     option,
 )
 from gpufair.cli.subject import GraphOrFolder, Moved, Subject
-from gpufair.cli.telling import print_front, print_summary
+from gpufair.cli.telling import print_front, print_summary, print_team
 
 if TYPE_CHECKING:
     from gpufair.explaining.briefing import Briefing
@@ -98,8 +98,8 @@ def _changes(before: "Point", after: "Point") -> dict[str, Any]:
     }
 
 
-def _show(result: "Result", briefing: "Briefing", changes: dict[str, Any]) -> None:
-    from gpufair.report.front.summary import named
+def _show(result: "Result", briefing: "Briefing | None", changes: dict[str, Any]) -> None:
+    from gpufair.network.labels import named
 
     fair_enough = result.best.choices(result.min_fairness).get("min_fairness") is not None
     title = f"With fairness {result.min_fairness:g}" if fair_enough else "Recommended"
@@ -108,6 +108,9 @@ def _show(result: "Result", briefing: "Briefing", changes: dict[str, Any]) -> No
         new, gone = (named(changes[name], _NAMES_SHOWN) or "nobody" for name in ("new", "gone"))
         news = f"New in the team: {new}. No longer in it: {gone}."
     title += " so far (interrupted)" * result.interrupted
-    print_summary(title, briefing, result.comparisons, result.settings, news)
+    if briefing is None:
+        print_team(title, result.chosen)
+    else:
+        print_summary(title, briefing, result.settings, news)
     print()
-    print_front(result, briefing.judge.tallies.whole)
+    print_front(result, result.judge.tallies.whole)

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 from gpufair.cli.console import print_table, printable
-from gpufair.errors import counted
+from gpufair.errors import counted, dispensable
 from gpufair.report.digits import about, about_part, percent, with_error
 
 if TYPE_CHECKING:
@@ -25,25 +25,31 @@ def print_wrapped(*paragraphs: str, indent: str = "") -> None:
 def print_summary(
     title: str,
     briefing: "Briefing",
-    comparisons: Mapping[str, "Point"],
     settings: Mapping[str, Any],
     news: str = "",
 ) -> None:
     """`news` stands under the names."""
     from gpufair.report.front.summary import summary
 
-    paragraphs, seeds = summary(briefing, comparisons, settings), briefing.team.seeds
-    if paragraphs[0][1]:
-        print_wrapped(paragraphs.pop(0)[0], "")
-    more = f", and {len(seeds) - _SEEDS_SHOWN:,} more (see --out)" * (len(seeds) > _SEEDS_SHOWN)
-    print(f"{title}, {counted(len(seeds), 'seed')}:")
-    print_wrapped(", ".join(map(str, seeds[:_SEEDS_SHOWN])) + more, indent="  ")
+    paragraphs = []
+    with dispensable("The summary"):
+        paragraphs = summary(briefing, settings)
+    if paragraphs and paragraphs[0].is_caution:
+        print_wrapped(paragraphs.pop(0).text, "")
+    print_team(title, briefing.team)
     print_wrapped(*[news] * bool(news), "", *(text for text, _ in paragraphs), "")
     _print_groups(briefing)
 
 
+def print_team(title: str, team: "Point") -> None:
+    seeds = team.seeds
+    more = f", and {len(seeds) - _SEEDS_SHOWN:,} more (see --out)" * (len(seeds) > _SEEDS_SHOWN)
+    print(f"{title}, {counted(len(seeds), 'seed')}:")
+    print_wrapped(", ".join(map(str, seeds[:_SEEDS_SHOWN])) + more, indent="  ")
+
+
 def _print_groups(briefing: "Briefing") -> None:
-    from gpufair.report.front.summary import group_error
+    from gpufair.explaining.briefing import group_error
 
     team, judge = briefing.team, briefing.judge
     groups = zip(
@@ -85,7 +91,7 @@ def print_front(result: "Result", whole: float) -> None:
             for step in result.curve
         ]
         print()
-        print_table((by, "most reached", "best fairness"), steps)
+        print_table((by, "widest found", "fairest found"), steps)
     print_wrapped("", *guarantees(run), *levelling(run, fairness))
 
 

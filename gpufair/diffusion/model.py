@@ -114,6 +114,11 @@ class Model:
             return self.chances * self.reverse.degrees()
         return np.bincount(self.network.arcs.targets, self.weights, self.network.num_nodes)
 
+    @property
+    def most_p(self) -> float:
+        """The greatest p that all arcs can share. Under Linear Threshold, those into a node add up to at most 1."""
+        return 1 / int(self.reverse.degrees().max()) if self.linear else 1.0
+
     def scaled(self, factor: float) -> "Model":
         """With each weight times `factor`, up to 1; under Linear Threshold, up to 1 into a node in all."""
         if not self.linear:

@@ -1,45 +1,38 @@
-"""What it takes to defend a team: how it does beside random people, and if p is not as assumed."""
+"""What it takes to defend a team, as a list of facts: how it does beside others, and if p is not as assumed."""
 
-from bisect import bisect_left
-from collections.abc import Hashable
+import math
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Any, NamedTuple
+from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
-from gpufair.diffusion.devices import on_device
 from gpufair.diffusion.draws import derive, root_key
+from gpufair.errors import dispensable
+from gpufair.explaining import facts
 from gpufair.explaining.account import Account
+from gpufair.explaining.chance import equal_random_size, expected_earnings
 from gpufair.explaining.explainer import SCALES, Explainer
+from gpufair.explaining.facts import Amount, AtOtherP, Fact
+from gpufair.explaining.stand_ins import stand_ins
 from gpufair.planning.covering.rows import KernelRows
-from gpufair.planning.covering.scans import row_values
 from gpufair.planning.judging import PlanJudge
-from gpufair.problem.result import Point
+from gpufair.problem.breaches import breaches
+from gpufair.problem.result import Point, Run
+from gpufair.problem.yardsticks import SIMPLE_RULES, best_of, random_points
 
 _QUICKLY = 5  # Times the tolerance. These figures go into sentences, with a digit or two.
-_REGAINED = 0.9  # Of what a seed adds. What is then lost is within the noise of most plans.
-_AS_FAIR = 0.96  # Of the team's fairness. That of the least-served group is no surer than this on a few rows.
-_NEGLIGIBLE = 0.05  # Of one person's worth.
-FRAGILE = 0.85  # Of the best spread at another p.
+_NEARLY = 0.95  # Of everyone, or of a bound.
+_BARELY_SPREADS = 0.25  # People told, for each member.
+_SURE = 2  # Standard errors.
+_MOST_WEIGHED = (
+    2000  # To weigh each member against each outsider takes memory that grows with the square of this.
+)
+_FRAGILE = 0.85  # Of the greatest spread that is found at another p.
 # A team that is fair gives up spread at every p. It is fragile only if it gives up more there.
 _OWN_PRICE = 0.97
-
-
-class OtherP(NamedTuple):
-    """The team's `spread` with every probability times `factor`, beside the `best` that was found there."""
-
-    factor: float
-    spread: float
-    error: float | None
-    best: float
-
-    @property
-    def share_of_best(self) -> float:
-        return self.spread / self.best if self.best else 1.0
-
-    def to_dict(self) -> dict[str, float]:
-        return {name: getattr(self, name) for name in ("factor", "spread", "best", "share_of_best")}
+_ROUNDED_DOWN = 1 - 1e-5  # So that a limit on p still holds when it is written with six digits.
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,18 +40,34 @@ class Briefing:
     """On one `team`, each part worked out when it is first asked for.
 
     Attributes:
-        widest: that of its front, if it is from a plan.
+        run: the one whose front the team is on, if any.
         mapped: whether its account has each node's chance.
     """
 
     judge: PlanJudge
     team: Point
     seed: int
-    widest: Point | None = None
+    comparisons: Mapping[str, Point]
+    run: Run | None = None
     mapped: bool = False
 
-    def _nodes(self, point: Point) -> np.ndarray:
-        return np.array(self.judge.problem.network.lookup.nodes(list(point.seeds)))
+    @cached_property
+    def claims(self) -> list[Fact]:
+        """A part that fails is left out, with a warning."""
+        found: list[Fact] = []
+
+        def add(what: str, part: Callable[[], Iterator[Fact]]) -> None:
+            with dispensable(f"The summary's part on {what}"), self.judge.at_work():
+                found.extend(self.judge.within_memory(lambda: list(part())))
+
+        add("the team", self._of_the_team)
+        if "random" in self.comparisons:
+            add("other teams", self._of_other_teams)
+        if not any(isinstance(fact, facts.HardlyMatters) for fact in found):
+            add("random people", self._of_random_people)
+            add("stand-ins", self._of_stand_ins)
+        add("the range of p", self._of_the_range)
+        return [*found, self.half_and_twice] if self.half_and_twice else found
 
     @cached_property
     def account(self) -> Account:
@@ -71,93 +80,168 @@ class Briefing:
         explainer = Explainer(self.judge, root_key(self.seed, "explain"), brief=True)
         return explainer.explain(list(map(self._nodes, points)), points, mapped)
 
-    @property
-    def at_the_start(self) -> float:
-        """What is reached before anyone passes the message on."""
-        problem, tallies, team = self.judge.problem, self.judge.tallies, self._nodes(self.team)
-        worth, turnout = (
-            np.ones(len(team)) if a is None else a[team] for a in (problem.worth, problem.turnout)
-        )
-        return float(worth @ turnout + tallies.base @ tallies.total)
-
-    @cached_property
-    def other_p(self) -> list[OtherP]:
-        """At half and at twice the probabilities, for a plan with one value of p."""
-        if self.widest is None or self.judge.problem.p_range:
-            return []
-        key, found = root_key(self.seed, "other p"), []
-        with self.judge.at_work():
-            for factor in SCALES.values():
-                judge = self.judge.loosened(_QUICKLY).scaled(factor)
-                rival = judge.quick_best(derive(key, 0), judge.effort.work)
-                sets = [self._nodes(self.team), self._nodes(self.widest), rival]
-                points = judge.points(sets, judge.estimate(sets, derive(key, 1)).scores)
-                best = max(point.spread for point in points)
-                found.append(OtherP(factor, points[0].spread, points[0].spread_error, best))
-        return found
-
     def to_dict(self) -> dict[str, Any]:
         """What it adds to a record."""
-        return {"other_p": [other.to_dict() for other in self.other_p]} if self.other_p else {}
+        if self.half_and_twice is None:
+            return {}
+        whole, both = self.judge.tallies.whole, (self.half_and_twice.half, self.half_and_twice.twice)
+        return {
+            "other_p": [
+                {
+                    "factor": factor,
+                    "spread": one.amount.value / whole,
+                    "best": one.found / whole,
+                    "share_of_best": one.share,
+                }
+                for factor, one in zip(SCALES.values(), both, strict=True)
+            ]
+        }
+
+    def _nodes(self, point: Point) -> np.ndarray:
+        return np.array(self.judge.problem.network.lookup.nodes(list(point.seeds)))
+
+    def _amount(self, point: Point) -> Amount:
+        whole = self.judge.tallies.whole
+        return Amount(point.spread * whole, point.spread_error and point.spread_error * whole)
 
     @property
-    def is_fragile(self) -> bool:
-        """Whether a range of p would give a much better team at one of `other_p`."""
-        own = self.team.spread / self.widest.spread if self.widest and self.widest.spread else 1.0
-        return any(other.share_of_best < min(FRAGILE, _OWN_PRICE * own) for other in self.other_p)
+    def _known(self) -> list[Point]:
+        """The team, and the other allowed ones that have been scored."""
+        usual = [point for name, point in self.comparisons.items() if name in SIMPLE_RULES]
+        return [self.team, *(self.run.front if self.run else ()), *usual]
+
+    @property
+    def _already(self) -> float:
+        """The worth of those who were reached before."""
+        return float(self.judge.tallies.base @ self.judge.tallies.total)
 
     @cached_property
     def _rows(self) -> KernelRows:
         judge = self.judge.loosened(_QUICKLY)
-        with judge.at_work():
-            return KernelRows.of(judge.sample_of(root_key(self.seed, "briefing"), judge.effort.work).rows)
+        return judge.sample_of(root_key(self.seed, "briefing"), judge.effort.work).plain_rows
+
+    def _of_the_team(self) -> Iterator[Fact]:
+        problem, tallies, team = self.judge.problem, self.judge.tallies, self._nodes(self.team)
+        if clauses := breaches(problem, team):
+            yield facts.BreaksRules(tuple(clauses))
+        amount = self._amount(self.team)
+        worth, turnout = (
+            np.ones(len(team)) if a is None else a[team] for a in (problem.worth, problem.turnout)
+        )
+        told = amount.value + _SURE * (amount.error or 0) - worth @ turnout - self._already
+        if told < _BARELY_SPREADS * len(team) * problem.least_worth:
+            yield facts.BarelySpreads()
+        counted = (
+            problem.reached if problem.audience is None else problem.audience[problem.reached].nonzero()[0]
+        )
+        yield facts.Reach(amount, tallies.whole, len(counted), bool(self.team.by_p))
+
+        groups = zip(
+            problem.network.partition.titles(), self.team.reach.values(), tallies.sizes, strict=False
+        )
+        served = [(title, reach, float(size)) for title, reach, size in groups if size]
+        title, reach, size = min(served, key=lambda row: row[1] / row[2])
+        if len(served) > 1 and reach >= _NEARLY * size:
+            yield facts.AllGroupsReached()
+        elif len(served) > 1:
+            yield facts.LeastGroup(title, Amount(reach, group_error(self.team, reach)), size)
 
     @cached_property
-    def stand_ins(self) -> dict[Hashable, list[Hashable]]:
-        """For each seed, those of its substitutes with whom the team reaches about as many, and about as fairly."""
-        network, scorer, team = self.judge.problem.network, self.judge.scorer, self._nodes(self.team)
-        negligible = _NEGLIGIBLE * self.judge.tallies.whole / network.num_nodes
-        swaps = [
-            (seed.seed, other)
-            for seed in self.account.by_seed
-            for other, gain in zip(seed.substitutes, seed.regained, strict=True)
-            if seed.loss - gain <= max((1 - _REGAINED) * seed.loss, seed.loss_error or 0, negligible)
+    def _random_teams(self) -> list[Point]:
+        return random_points(self.judge, self.seed)
+
+    def _random_reach(self) -> Amount:
+        """Rows give it best, since they miss no rare hub. Rules, or walks that were cut, leave a mean of teams."""
+        judge, allowed = self.judge, self.judge.problem.allowed
+        if allowed.is_simple and all(part.source.whole for part in judge.parts):
+            earned = expected_earnings(self._rows, judge.tallies.by_cell(judge.tallies.total), allowed)
+            return Amount(min(earned.value + self._already, judge.tallies.whole), earned.error)
+        amounts, errors = zip(*map(self._amount, self._random_teams), strict=True)
+        error = math.hypot(
+            np.std(amounts) / math.sqrt(len(amounts)), np.mean([error or 0 for error in errors])
+        )
+        return Amount(float(np.mean(amounts)), error)
+
+    def _fairness_bound(self) -> float:
+        """Nothing bounds a user's own function, so there it is the greatest that was found."""
+        if callable(self.judge.problem.notion.fairness):
+            return max(point.fairness for point in (*self._known, *self._random_teams))
+        return self.run.front_bound[-1][1] if self.run and self.run.front_bound else 1.0
+
+    def _of_other_teams(self) -> Iterator[Fact]:
+        team, whole, random = self.team, self.judge.tallies.whole, self._random_reach()
+        if random.value >= _NEARLY * whole * ((self.run and self.run.spread_bound) or 1):
+            bound = self._fairness_bound()
+            if np.mean([point.fairness for point in self._random_teams]) >= bound - (1 - _NEARLY) * abs(
+                bound
+            ):
+                yield facts.HardlyMatters(reaches_everyone=random.value >= _NEARLY * whole)
+        yield facts.RandomTeam(random)
+
+        name = best_of({name: self.comparisons[name] for name in SIMPLE_RULES if name in self.comparisons})
+        rule = self.comparisons[name]
+        noise = _SURE * math.hypot(rule.fairness_error or 0, team.fairness_error or 0)
+        less_fair = rule.spread > team.spread and rule.fairness + noise < team.fairness
+        yield facts.BestRule(name, self._amount(rule), set(rule.seeds) == set(team.seeds), less_fair)
+
+    def _of_random_people(self) -> Iterator[Fact]:
+        judge = self.judge
+        if "random" in self.comparisons:
+            value = judge.tallies.by_cell(judge.tallies.total)
+            if size := equal_random_size(self._rows, value, judge.problem.allowed, self._nodes(self.team)):
+                yield facts.RandomSize(size)
+
+    def _of_stand_ins(self) -> Iterator[Fact]:
+        if len(self.team.seeds) <= _MOST_WEIGHED:
+            found = stand_ins(self.judge, self._rows, self._nodes(self.team), root_key(self.seed, "stand in"))
+            if found.replaceable or found.others:
+                yield found
+
+    def _of_the_range(self) -> Iterator[Fact]:
+        if not self.team.by_p:
+            return
+        whole, tolerance = self.judge.tallies.whole, self.judge.effort.tolerance
+        known = [[one.spread for one in point.by_p] for point in self._known if point.by_p]
+        own, found = whole * np.array(known[0]), whole * np.max([self.judge.best, *known], 0)
+        reach = [
+            AtOtherP(Amount(a, a * tolerance), most)
+            for a, most in zip(own.tolist(), found.tolist(), strict=True)
         ]
-        sets = [
-            np.where(team == network.lookup.node(out), network.lookup.node(other), team)
-            for out, other in swaps
-        ]
-        reach = on_device(self._rows.reach([team, *sets]).sum(0), scorer.backend.device)
-        own, *fairness = scorer.objective.score(reach).fairness.tolist()
-        found: dict[Hashable, list[Hashable]] = {seed: [] for seed in self.team.seeds}
-        for (out, other), value in zip(swaps, fairness, strict=True):
-            found[out] += [other] * (value >= own - (1 - _AS_FAIR) * abs(own))
-        return found
+        yield facts.AcrossRange(tuple(one.p for one in self.team.by_p), tuple(reach))
+
+    @property
+    def twice_is_capped(self) -> bool:
+        model = self.judge.parts[-1].judge.scorer.backend.model
+        return not math.isclose(model.scaled(2).mean_weight, 2 * model.mean_weight)
 
     @cached_property
-    def random_size(self) -> int | None:
-        """How many people, picked at random from those who may be chosen, reach as many. None if all would not.
+    def half_and_twice(self) -> facts.HalfAndTwice | None:
+        """For a whole plan with one value of p."""
+        if self.run is None or not self.run.planned or self.run.spread_bound is None or self.team.by_p:
+            return None
+        with dispensable("The check at half and twice p"), self.judge.at_work():
+            half, twice = (
+                self.judge.within_memory(partial(self._scaled, factor)) for factor in SCALES.values()
+            )
+            own_price = self.team.spread / self.run.widest.spread if self.run.widest.spread else 1.0
+            fragile = min(half.share, twice.share) < min(_FRAGILE, _OWN_PRICE * own_price)
+            model, advised = self.judge.scorer.backend.model, None
+            if fragile and not isinstance(model.p, str):
+                most = 1.0 if model.most_p == 1 else model.most_p * _ROUNDED_DOWN
+                advised = model.p / 2, min(2 * model.p, most)
+            return facts.HalfAndTwice(half, twice, self.twice_is_capped, fragile, advised)
+        return None
 
-        A random team misses a row with a hypergeometric chance, so one sample of rows gives every size at once.
-        """
-        judge, allowed, rows = self.judge, self.judge.problem.allowed, self._rows
-        value, team = judge.tallies.by_cell(judge.tallies.total), self._nodes(self.team)
-        earned = float(rows.reach([team]).sum(0)[0] @ value)
-        choosable = np.zeros(rows.nodes, bool)
-        choosable[allowed.candidates] = choosable[allowed.required] = choosable[team] = True
-        choice = int(choosable.sum())
+    def _scaled(self, factor: float) -> AtOtherP:
+        judge, key = self.judge.loosened(_QUICKLY).scaled(factor), root_key(self.seed, "other p")
+        sets = [*map(self._nodes, self._known), judge.widest_found(derive(key, 0), judge.effort.work)]
+        points = judge.points(sets, judge.estimate(sets, derive(key, 1)).scores)
+        return AtOtherP(self._amount(points[0]), max(self._amount(point).value for point in points))
 
-        worth = np.zeros(choice + 1)  # Of the rows that hold so many who may be chosen.
-        for block, scale, _ in rows.blocks:
-            held = np.diff(np.append(0, choosable[block.members].cumsum())[block.starts])
-            worth += scale * np.bincount(held, row_values(block, value), choice + 1)
-        sizes = np.flatnonzero(worth)
 
-        def is_enough(count: int) -> bool:
-            """A row's members must each in turn be among those left out."""
-            before = np.arange(sizes.max(initial=0))
-            missed = np.append(1, ((choice - count - before).clip(0) / (choice - before)).cumprod())
-            return bool(worth[sizes] @ (1 - missed[sizes]) >= earned * (1 - 1e-6))
-
-        count = bisect_left(range(1, choice + 1), True, key=is_enough) + 1
-        return count if count <= choice else None
+def group_error(point: Point, reach: float) -> float | None:
+    """A rough standard error of one group's `reach`: as a count's, it grows with the root of the amount."""
+    total = sum(point.reach.values())
+    if not point.spread_error or not point.spread:
+        return None
+    return float(point.spread_error / point.spread * (total * reach) ** 0.5)

@@ -1,6 +1,7 @@
 """`gpufair.explain`."""
 
 from collections.abc import Iterable, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from gpufair.objectives.seeds import describe_fault
 from gpufair.planning.covering.rows import MOST_CANDIDATES
 from gpufair.planning.effort import Tightness
 from gpufair.planning.judging import PlanJudge
+from gpufair.problem.breaches import breaches
 from gpufair.problem.constraints import Quotas
 from gpufair.problem.people import Source
 from gpufair.problem.problem import Problem
@@ -70,6 +72,7 @@ def explain(
     sets = node_sets(network, seeds)
     explainer = make_explainer(problem_for(network, given, sets), given)
     explanation = explain_sets(explainer, sets, len(sets))
+    warn_of_breaches(explainer.judge.problem, sets)
     points = [
         one for one in (seeds if isinstance(seeds, list | tuple) else [seeds]) if isinstance(one, Point)
     ]
@@ -79,6 +82,15 @@ def explain(
                 f"This point was made with {made}, and is explained otherwise. result.explain(point) keeps them."
             )
     return explanation
+
+
+def warn_of_breaches(problem: Problem, sets: list[list[int]]) -> None:
+    """Here `eligible` only says who may stand in, so a seed need not be."""
+    for number, seeds in enumerate(sets):
+        if broken := breaches(problem, np.array(seeds), of_eligibility=False):
+            warn(
+                f"{f'Seed set {number}' if sets[1:] else 'This team'} breaks the rules: {'; '.join(broken)}."
+            )
 
 
 def other_settings(made: Mapping[str, Any], used: Mapping[str, Any]) -> str:
@@ -119,10 +131,8 @@ def explain_sets(
         raise InputError(
             f"Sets with more than {MOST_CANDIDATES:,} different seeds between them cannot be explained at once."
         )
-    # A seed need not be eligible.
-    problem.people.turnout(problem.network, np.setdiff1d(seeded, problem.allowed.required))
     with judge.at_work():
-        estimate = judge.estimate(sets, derive(explainer.key, 2))
+        estimate = judge.within_memory(partial(judge.estimate, sets, derive(explainer.key, 2)))
     settings = problem.settings(judge.scorer) | {"k": len(sets[0]), "samples": estimate.samples or "exact"}
     settings |= {"rescore_samples": settings["samples"], "tolerance": judge.effort.tolerance}
     accounts = explainer.explain(sets, points or judge.points_of(sets, estimate), mapped)

@@ -57,6 +57,9 @@ class Explainer:
 
     def explain(self, sets: list[np.ndarray], points: list[Point], mapped: int) -> list[Account]:
         """`points` are the scores of `sets`. The first `mapped` get each node's probability."""
+        return self.judge.within_memory(lambda: self._accounts(sets, points, mapped))
+
+    def _accounts(self, sets: list[np.ndarray], points: list[Point], mapped: int) -> list[Account]:
         problem, accounts = self.judge.problem, []
         with self.judge.at_work():
             seeds, (hops, errors) = (
@@ -168,7 +171,7 @@ class Explainer:
     def _chances(self, sets: list[np.ndarray]) -> Iterator[np.ndarray]:
         """`[nodes]` for each set."""
         problem = self.judge.problem
-        size = max(self.judge.effort.memory // (_BYTES_FOR_A_CHANCE * problem.network.num_nodes), 1)
+        size = max(self.judge.effort.memory.bytes // (_BYTES_FOR_A_CHANCE * problem.network.num_nodes), 1)
 
         def of(judge: Judge, seeds: np.ndarray) -> np.ndarray:
             if self._cascades is not None:

@@ -8,14 +8,14 @@ from gpufair.diffusion.devices import on_device
 from gpufair.explaining.account import Seed
 from gpufair.planning.candidates import first_candidates, interleaved, nominees, unmet
 from gpufair.planning.covering.cover import KernelCover
-from gpufair.planning.covering.rows import MOST_CANDIDATES, KernelRows
+from gpufair.planning.covering.rows import MOST_CANDIDATES
 from gpufair.planning.judging import PlanJudge
 from gpufair.planning.search.exact import ClosedForm
 from gpufair.planning.searching import MOST_EXACT_SIZE
 from gpufair.problem.rules import NOBODY
 
 SUBSTITUTES = 3
-_SHORTLIST = 16  # The rows name so many for each seed, and the closed form ranks them.
+SHORTLIST = 16  # The rows name so many for each seed, and the closed form ranks them.
 _ALL_CANDIDATES = 2048  # Up to so many eligible nodes, all are tried.
 # A page is exact for up to so many seeds on a network of `MOST_EXACT_SIZE`.
 _BRIEF_LOSSES, _BRIEF_GAINS = 2000, 100
@@ -23,7 +23,7 @@ _BRIEF_WORK = 1 / 6
 
 
 def by_seed(
-    judge: PlanJudge, sets: list[np.ndarray], key: np.ndarray, brief: bool
+    judge: PlanJudge, sets: list[np.ndarray], key: np.ndarray, brief: bool, wanted: int = SUBSTITUTES
 ) -> Iterator[tuple[Seed, ...]]:
     """The rows find the substitutes. The closed form, where it holds and is not too dear, has the last word."""
     network, total, allowed = judge.problem.network, judge.tallies.total, judge.problem.allowed
@@ -41,7 +41,7 @@ def by_seed(
     placed = [np.searchsorted(cover.nodes, np.sort(seeds)) for seeds in sets]
     for given, seeds, (losses, gains) in zip(sets, placed, cover.replacements(placed, total), strict=True):
         gains[~allowed.may_replace(cover.nodes[seeds], cover.nodes)] = -np.inf
-        count = min(_SHORTLIST if exact_gains else SUBSTITUTES, gains.shape[1])
+        count = min(SHORTLIST if exact_gains else wanted, gains.shape[1])
         short = np.argpartition(-gains, count - 1, 1)[:, :count]
         regained = np.take_along_axis(gains, short, 1)
         # A loss is a sum of samples, so its variance is at most its size times the most that one adds.
@@ -57,7 +57,7 @@ def by_seed(
                 )
         found = []
         for at in np.argsort(np.argsort(given)):
-            order = np.lexsort((short[at], -regained[at].round(9)))[:SUBSTITUTES]
+            order = np.lexsort((short[at], -regained[at].round(9)))[:wanted]
             order, node = order[regained[at, order] > -np.inf], cover.nodes[seeds[at]]
             found.append(
                 Seed(
@@ -79,7 +79,7 @@ def _cover(
     """Rows against the seeds and the outsiders that could win most back, ascending; and the most that a sample adds."""
     sample, tallies, allowed = judge.sample_of(key, work), judge.tallies, judge.problem.allowed
     rows, seeded, value = (
-        KernelRows.of(sample.rows),
+        sample.plain_rows,
         np.unique(np.concatenate(sets)),
         tallies.by_cell(tallies.total),
     )

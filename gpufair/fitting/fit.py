@@ -220,7 +220,7 @@ class _Campaigns:
             on_device(seeds, backend.device),
             comes.sum(1),
             derive(root_key(seed, "fit"), np.arange(count)),
-            1 / int(model.reverse.degrees().max()) if model.linear else 1.0,
+            model.most_p,
         )
 
     def within_reach(self, told: np.ndarray) -> np.ndarray:

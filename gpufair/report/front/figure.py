@@ -91,6 +91,9 @@ def draw_curve(result: Result) -> Figure:
             axes.plot([getattr(step, by) for step in curve], values, ".-", color=COLOURS[1])
             axes.xaxis.set_major_locator(MaxNLocator(6, integer=by == "k"))
             axes.set(
-                xlabel="seeds" if by == "k" else by, ylabel=f"best {name}", xlim=(0, None), ylim=(0, None)
+                xlabel="seeds" if by == "k" else by,
+                ylabel=f"greatest {name} found",
+                xlim=(0, None),
+                ylim=(0, None),
             )
         return figure

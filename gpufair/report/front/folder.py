@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from gpufair.diffusion.kernel.threads import in_parallel
-from gpufair.errors import InputError
+from gpufair.errors import InputError, dispensable
 from gpufair.explaining.account import Account, Explanation
 from gpufair.explaining.briefing import Briefing
 from gpufair.files import check_writable, locked, to_json, write_atomically
@@ -45,7 +45,8 @@ def mapped_sets(network: Network) -> int:
 def _write(folder: Path, first: Files, *later: Files) -> None:
     """Each is written as soon as it is made, so that a failure in a later one loses nothing.
 
-    The `later` series are made at the same time, and one that fails does not stop another.
+    The `later` series are made at the same time, and one that fails does not stop another. Unless the fault is the
+    user's to mend, as a full disk is, it is then only a warning.
     """
 
     def write(files: Files) -> Exception | None:
@@ -61,7 +62,10 @@ def _write(folder: Path, first: Files, *later: Files) -> None:
         if error := write(first):
             raise error
         for error in filter(None, in_parallel(lambda at: write(later[at]), len(later))):
-            raise error
+            if isinstance(error, InputError):
+                raise error
+            with dispensable("The page or a picture"):
+                raise error
 
 
 def save(
@@ -70,8 +74,9 @@ def save(
     """`more` goes into the record."""
     check_unused(folder)
     record, comparisons = make_record(result, folder) | dict(more), result.comparisons
-    briefing = briefing or briefing_of(result)
-    record |= briefing.to_dict()
+    with dispensable("The summary"):
+        briefing = briefing or briefing_of(result)
+        record |= briefing.to_dict()
 
     def front() -> Files:
         yield RECORD, to_json(record)
@@ -95,7 +100,7 @@ def save(
                 )
                 yield "curve.png", image(draw_curve(result), "png")
 
-    def page() -> Files:
+    def page(briefing: Briefing) -> Files:
         runs = sorted(result.runs, key=lambda run: run is not result.best)
         named = [
             run.front[at]
@@ -114,10 +119,10 @@ def save(
         accounts += _accounts(briefing, points)
         yield (
             "front.html",
-            front_page(record, briefing, accounts, summary(briefing, comparisons, result.settings)),
+            front_page(record, briefing, accounts, summary(briefing, result.settings)),
         )
 
-    _write(folder, front(), page(), groups_and_pictures())
+    _write(folder, front(), page(briefing) if briefing else (), groups_and_pictures())
 
 
 def save_explanation(
@@ -125,7 +130,6 @@ def save_explanation(
     briefing: Briefing,
     explanation: Explanation,
     record: dict[str, Any],
-    comparisons: Mapping[str, Point],
 ) -> None:
     def files() -> Files:
         yield "explanation.json", to_json(record)
@@ -140,12 +144,15 @@ def save_explanation(
                 columns | {"seed": np.isin(np.arange(network.num_nodes), network.index(list(first.seeds)))}
             ),
         )
+
+    def page() -> Files:
+        first = explanation[0]
         accounts = [briefing.account, *explanation.results[: _MOST_EXPLAINED_SEEDS // len(first.seeds) + 1]]
-        accounts += _accounts(briefing, list(comparisons.values()))
-        words = summary(briefing, comparisons, explanation.settings)
+        accounts += _accounts(briefing, list(briefing.comparisons.values()))
+        words = summary(briefing, explanation.settings)
         yield "explain.html", front_page(record, briefing, accounts, words)
 
-    _write(folder, files())
+    _write(folder, files(), page())
 
 
 def _accounts(briefing: Briefing, points: list[Point]) -> list[Account]:

@@ -5,19 +5,24 @@ from collections.abc import Mapping
 from typing import Any
 
 from gpufair.diffusion.draws import root_key
+from gpufair.errors import dispensable
 from gpufair.explaining.account import Explanation
 from gpufair.explaining.briefing import Briefing
-from gpufair.explaining.explain import explain_sets, node_sets
+from gpufair.explaining.explain import explain_sets, node_sets, warn_of_breaches
 from gpufair.explaining.explainer import Explainer
 from gpufair.explaining.recalling import judge_of
+from gpufair.network.labels import named
 from gpufair.problem.result import Point, Result
 from gpufair.problem.yardsticks import yardsticks
 from gpufair.report.front.layout import MOST_DRAWN
-from gpufair.report.front.summary import named, summary
+from gpufair.report.front.summary import summary
 
 
-def comparisons(result: Result) -> dict[str, Point]:
-    return yardsticks(result.judge or judge_of(result, {}), result.settings["seed"])
+def comparisons(result: Result, own: Mapping[str, list[int]] | None = None) -> dict[str, Point]:
+    """Empty, with a warning, if they fail."""
+    with dispensable("The comparisons"):
+        return yardsticks(result.judge or judge_of(result, {}), result.settings["seed"], own)
+    return {}
 
 
 def explain(result: Result, seeds: Any, changes: Mapping[str, Any]) -> Explanation:
@@ -26,21 +31,19 @@ def explain(result: Result, seeds: Any, changes: Mapping[str, Any]) -> Explanati
     key = root_key(changes.get("seed", result.settings["seed"]), "explain")
     # A point of its own keeps its scores, so that the two never differ by chance.
     points = [seeds] if isinstance(seeds, Point) and seeds in result.best.front and not changes else None
-    return explain_sets(Explainer(judge_of(result, changes), key), sets, len(sets), points)
+    judge = judge_of(result, changes)
+    warn_of_breaches(judge.problem, sets)
+    return explain_sets(Explainer(judge, key), sets, len(sets), points)
 
 
 def briefing_of(result: Result) -> Briefing:
-    widest = result.best.widest if result.best.planned and not result.interrupted else None
+    mapped = result.network.num_nodes <= MOST_DRAWN
     return Briefing(
-        judge_of(result, {}),
-        result.chosen,
-        result.settings["seed"],
-        widest,
-        result.network.num_nodes <= MOST_DRAWN,
+        judge_of(result, {}), result.chosen, result.settings["seed"], result.comparisons, result.best, mapped
     )
 
 
 def in_words(result: Result) -> str:
-    paragraphs = [text for text, _ in summary(briefing_of(result), result.comparisons, result.settings)]
+    paragraphs = [text for text, _ in summary(briefing_of(result), result.settings)]
     team = f"The team: {named(result.chosen.seeds, len(result.chosen.seeds))}."
     return "\n".join(textwrap.fill(text, 100, break_on_hyphens=False) for text in (team, *paragraphs))

@@ -11,7 +11,9 @@ from gpufair.explaining.account import Account
 from gpufair.explaining.briefing import Briefing
 from gpufair.network.labels import label_text
 from gpufair.network.network import Network
+from gpufair.problem.yardsticks import best_of
 from gpufair.report.front.layout import MOST_DRAWN, groups_drawn, nodes_drawn
+from gpufair.report.front.summary import Paragraph
 from gpufair.report.text import page
 
 _GROUPS_LOSING = 3
@@ -69,7 +71,7 @@ def _account(account: Account) -> dict[str, Any]:
 
 
 def front_page(
-    record: dict[str, Any], briefing: Briefing, accounts: list[Account], summary: list[tuple[str, bool]]
+    record: dict[str, Any], briefing: Briefing, accounts: list[Account], summary: list[Paragraph]
 ) -> str:
     """It opens with the `summary` of the briefing's team."""
     network: Network = briefing.judge.problem.network
@@ -119,6 +121,7 @@ def front_page(
         "whole": float(objective.whole),
         "runs": runs,
         "comparisons": comparisons,
+        "best_comparison": best_of(briefing.comparisons) if briefing.comparisons else None,
         "curve": [
             [step["k"] if step["budget"] is None else step["budget"], step["spread"], step["fairness"]]
             for step in record.get("curve", ())

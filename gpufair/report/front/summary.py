@@ -1,186 +1,115 @@
-"""A team in a few sentences that need no glossary. The terminal and the page both open with them."""
+"""A team's facts, in a few sentences that need no glossary. The terminal and the page both open with them."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 from gpufair.errors import counted
+from gpufair.explaining import facts
 from gpufair.explaining.briefing import Briefing
-from gpufair.network.labels import label_text
-from gpufair.problem.result import Point
+from gpufair.explaining.facts import Fact
+from gpufair.network.labels import label_text, named
 from gpufair.problem.yardsticks import SIMPLE_RULES
-from gpufair.report.digits import about, about_part, percent
+from gpufair.report.digits import about, percent
 from gpufair.report.front.terms import assumptions, rules
 
-_NEARLY_ALL = 0.95
-_AS_GOOD = 0.98  # A random team with this part of both scores leaves little to choose.
-_BARELY_SPREADS = 0.25  # People told, for each seed.
-_NAMES_SHOWN = 5
-_MOST_WEIGHED = (
-    2000  # To weigh each member against each outsider takes memory that grows with the square of this.
+_SWAPS_SHOWN = 5
+# The kinds of fact in each paragraph, in order.
+_CAUTIONS = (facts.BreaksRules, facts.HardlyMatters, facts.BarelySpreads)
+_FINDINGS = (
+    (facts.Reach, facts.RandomTeam, facts.BestRule, facts.RandomSize),
+    (facts.LeastGroup, facts.AllGroupsReached),
+    (facts.StandIns,),
 )
+_OTHER_P = (facts.AcrossRange, facts.HalfAndTwice)
 
 
-def summary(
-    briefing: Briefing, comparisons: Mapping[str, Point], settings: Mapping[str, Any]
-) -> list[tuple[str, bool]]:
-    """Short paragraphs, each with whether it is a caution."""
-    words = _Words(briefing, comparisons, settings)
-    cautions = words.hardly_matters()
-    plain = [
-        f"{words.reach()} {'' if cautions else words.random_size()}",
-        words.least_group(),
-        "" if cautions else words.names(),
-        f"{assumptions(settings, briefing.judge.problem.network)} {rules(settings, briefing.team)}",
-    ]
+class Paragraph(NamedTuple):
+    text: str
+    is_caution: bool = False
+
+
+def summary(briefing: Briefing, settings: Mapping[str, Any]) -> list[Paragraph]:
+    def told(kinds: tuple[type[Fact], ...]) -> str:
+        found = [fact for kind in kinds for fact in briefing.claims if isinstance(fact, kind)]
+        return " ".join(sentences(fact, "audience_column" in settings) for fact in found)
+
+    terms = f"{assumptions(settings, briefing.judge.problem.network)} {rules(settings, briefing.team)}"
     paragraphs = [
-        (cautions, True),
-        *((text, False) for text in plain),
-        (other_p(briefing, settings), briefing.is_fragile),
+        Paragraph(told(_CAUTIONS), True),
+        *(Paragraph(told(kinds)) for kinds in _FINDINGS),
+        Paragraph(terms.strip()),
+        Paragraph(told(_OTHER_P), bool(briefing.half_and_twice and briefing.half_and_twice.fragile)),
     ]
-    return [(text.strip(), caution) for text, caution in paragraphs if text.strip()]
+    return [paragraph for paragraph in paragraphs if paragraph.text]
 
 
-def named(labels: Sequence[object], most: int = _NAMES_SHOWN) -> str:
-    texts = list(map(label_text, labels[: most + (len(labels) == most + 1)]))
-    texts += [f"{len(labels) - len(texts):,} more"] * (len(labels) > len(texts))
-    return " and ".join(filter(None, [", ".join(texts[:-1]), *texts[-1:]]))
+def sentences(fact: Fact, by_audience: bool = False) -> str:
+    def part_of(amount: facts.Amount, whole: float) -> str:
+        among = f"an audience worth {about(whole)}" if by_audience else f"{about(whole)} people"
+        return f"about {about(*amount)} of {among} ({percent(amount.value / whole)})"
 
-
-def other_p(briefing: Briefing, settings: Mapping[str, Any]) -> str:
-    """How the team does over a range of p, or at half and twice the one p that it was planned for."""
-    whole, by_p = briefing.judge.tallies.whole, briefing.team.by_p
-    if by_p:
-        ends = [
-            about(one.spread * whole, one.spread * whole * briefing.judge.effort.tolerance) for one in by_p
-        ]
-        return (
-            f"From p = {by_p[0].p:g} to {by_p[-1].p:g}, its reach goes from about {ends[0]} to {ends[-1]}. At each p "
-            f"that is at least {percent(min(one.share_of_best for one in by_p))} of what the best team there reaches."
-        )
-    if not briefing.other_p:
-        return ""
-    half, twice = (
-        f"{about_part(one.spread, one.error, whole)} ({percent(one.share_of_best)} of the best team's)"
-        for one in briefing.other_p
-    )
-    text = f"At half that p it would reach about {half}, and at twice, {twice}."
-    if not briefing.is_fragile:
-        return text
-    p = settings["p"]
-    cure = (
-        ""
-        if isinstance(p, str)
-        else f" Unless you are sure of p, plan for a range: -p {p / 2:g}..{min(2 * p, 1):g}."
-    )
-    return f"{text} So this team depends on p being right.{cure}"
-
-
-@dataclass(frozen=True)
-class _Words:
-    briefing: Briefing
-    comparisons: Mapping[str, Point]
-    settings: Mapping[str, Any]
-
-    @property
-    def _whole(self) -> float:
-        return self.briefing.judge.tallies.whole
-
-    @property
-    def _person(self) -> float:
-        """What one is worth."""
-        return self._whole / self.briefing.judge.problem.network.num_nodes
-
-    def _of(self, part: str, whole: float) -> str:
-        if "audience_column" in self.settings:
-            return f"{part} of an audience worth {about(whole)}"
-        return f"{part} of {about(whole)} people"
-
-    def _reached(self, point: Point) -> str:
-        return about_part(point.spread, point.spread_error, self._whole)
-
-    def hardly_matters(self) -> str:
-        team, random = self.briefing.team, self.comparisons.get("random")
-        if random is None:
-            return ""
-        if random.spread >= _NEARLY_ALL:
+    match fact:
+        case facts.BreaksRules(clauses):
+            return f"This team breaks the rules: {'; '.join(clauses)}. Plan again for one that keeps them."
+        case facts.HardlyMatters(reaches_everyone):
+            how = "reaches nearly everyone" if reaches_everyone else "does nearly as well as the best"
+            return f"The choice hardly matters: under these assumptions, a random team {how}."
+        case facts.BarelySpreads():
+            return "The message hardly spreads: under these assumptions, this team reaches nearly no one beyond itself."
+        case facts.Reach(amount, whole, already, ranged):
+            mean = ", as a weighted mean over the range of p" if ranged else ""
+            before = f" and the {already:,} already reached" if already else ""
+            return f"This team should reach {part_of(amount, whole)}{mean}, counting itself{before}."
+        case facts.RandomTeam(amount):
+            return f"A random team would reach {about(*amount)}."
+        case facts.BestRule(name, amount, same_team, less_fair):
+            outcome = f"would reach {about(*amount)}{', but less fairly' if less_fair else ''}"
+            outcome = "picks this same team" if same_team else outcome
+            return f"The best simple rule, {SIMPLE_RULES[name]} ({name}), {outcome}."
+        case facts.RandomSize(1):
+            return "One person picked at random would reach as many."
+        case facts.RandomSize(people):
             return (
-                "The choice hardly matters: under these assumptions, almost any team reaches nearly everyone."
+                f"It would take about {about(people, people / 100)} people picked at random to reach as many."
             )
-        most = max(point.spread for point in (team, self.briefing.widest or team, *self.comparisons.values()))
-        told = most * self._whole - self.briefing.at_the_start
-        if told < _BARELY_SPREADS * len(team.seeds) * self._person:
-            return "The choice hardly matters: under these assumptions, any team reaches nearly no one beyond itself."
-        if random.spread >= _AS_GOOD * most and random.fairness >= _AS_GOOD * team.fairness:
-            return "The choice hardly matters: under these assumptions, a random team does nearly as well as the best."
-        return ""
-
-    def reach(self) -> str:
-        team = self.briefing.team
-        text = f"This team should reach about {self._of(self._reached(team), self._whole)} ({percent(team.spread)})"
-        text += ", as a weighted mean over the range of p" * bool(team.by_p)
-        had = len(self.settings.get("reached", ()))
-        text += f", counting itself{f' and the {had:,} already reached' if had else ''}."
-        if "random" not in self.comparisons:
-            return text
-        simple = {name: point for name, point in self.comparisons.items() if name in SIMPLE_RULES}
-        name = max(simple, key=lambda name: simple[name].spread * simple[name].fairness)
-        text += f" A random team would reach {self._reached(self.comparisons['random'])}. "
-        text += f"The best simple rule, {SIMPLE_RULES[name]} ({name}), "
-        if set(simple[name].seeds) == set(team.seeds):
-            return text + "picks this same team."
-        less_fair = simple[name].spread > team.spread and simple[name].fairness < team.fairness
-        return text + f"would reach {self._reached(simple[name])}{', but less fairly' * less_fair}."
-
-    def random_size(self) -> str:
-        if "random" not in self.comparisons or (size := self.briefing.random_size) is None:
-            return ""
-        return f"It would take about {about(size, size / 100)} people picked at random to reach as many."
-
-    def least_group(self) -> str:
-        team, judge = self.briefing.team, self.briefing.judge
-        groups = zip(
-            judge.problem.network.partition.titles(), team.reach.values(), judge.tallies.sizes, strict=False
-        )
-        served = [(reach / size, title, reach, size) for title, reach, size in groups if size]
-        part, title, reach, size = min(served, key=lambda row: row[0])
-        if len(served) < 2 or part >= _NEARLY_ALL:
-            return "Every group is reached nearly in full." * (len(served) > 1)
-        reached = self._of(about(reach, group_error(team, reach)), size)
-        return f"The group that gets least is {title}, with about {reached} ({percent(part)})."
-
-    def names(self) -> str:
-        if len(self.briefing.team.seeds) > _MOST_WEIGHED:
-            return ""
-        fixed = {
-            label_text(label) for name in ("include", "confirmed") for label in self.settings.get(name) or ()
-        }
-        seeds = [seed for seed in self.briefing.account.by_seed if label_text(seed.seed) not in fixed]
-        stand_ins = self.briefing.stand_ins
-        seeds.sort(key=lambda seed: -seed.loss)
-        spare = [seed for seed in seeds if stand_ins[seed.seed]]
-        needed = [seed.seed for seed in seeds if not stand_ins[seed.seed]]
-        text = (
-            f"The names that matter most: {named(needed)}. No stand-in was found who does as well. "
-            if needed
-            else ""
-        )
-        if not spare:
-            return text
-        swaps: dict[object, str] = {}  # No stand-in is named twice.
-        for seed in spare[::-1]:
-            for other in [other for other in stand_ins[seed.seed] if other not in swaps][:1]:
-                swaps[other] = f"{label_text(other)} for {label_text(seed.seed)}"
-        have = "has a stand-in who does" if len(spare) == 1 else "have stand-ins who do"
-        return (
-            f"{text}{counted(len(spare), 'member')} {have} about as well, one swap at a time, such as "
-            f"{named(list(swaps.values())[:_NAMES_SHOWN])}. Another --seed may name such people instead."
-        )
+        case facts.LeastGroup(title, amount, size):
+            return f"The group that gets least is {title}, with {part_of(amount, size)}."
+        case facts.AllGroupsReached():
+            return "Every group is reached nearly in full."
+        case facts.StandIns():
+            return _of_stand_ins(fact)
+        case facts.AcrossRange(values, reach):
+            return (
+                f"From p = {values[0]:g} to {values[-1]:g}, its reach goes from about {about(*reach[0].amount)} to "
+                f"{about(*reach[-1].amount)}. At each p that was tried, that is about "
+                f"{percent(min(one.share for one in reach))} or more of the most that any team was found to reach."
+            )
+        case facts.HalfAndTwice():
+            return _of_half_and_twice(fact)
+    raise NotImplementedError(type(fact).__name__)
 
 
-def group_error(point: Point, reach: float) -> float | None:
-    """A rough standard error of one group's `reach`: as a count's, it grows with the root of the amount."""
-    total = sum(point.reach.values())
-    if not point.spread_error or not point.spread:
-        return None
-    return float(point.spread_error / point.spread * (total * reach) ** 0.5)
+def _of_stand_ins(fact: facts.StandIns) -> str:
+    if not fact.replaceable:
+        return f"No stand-in who does about as well was found for {named(fact.others)}."
+    have = "has a stand-in who does" if fact.replaceable == 1 else "have stand-ins who do"
+    swaps = [f"{label_text(other)} for {label_text(member)}" for other, member in fact.swaps[:_SWAPS_SHOWN]]
+    text = (
+        f"{counted(fact.replaceable, 'member')} {have} about as well, one swap at a time, such as {named(swaps)}. "
+        "Another --seed may name such people instead."
+    )
+    return f"{text} None was found for {named(fact.others)}." if fact.others else text
+
+
+def _of_half_and_twice(fact: facts.HalfAndTwice) -> str:
+    twice = "at twice, or as near as the model allows" if fact.capped else "at twice"
+    text = (
+        f"At half that p it would reach about {about(*fact.half.amount)}, and {twice}, {about(*fact.twice.amount)}. "
+        f"That is {percent(fact.half.share)} and {percent(fact.twice.share)} of the most that any team was found "
+        "to reach there."
+    )
+    if fact.fragile:
+        text += " So this team depends on p being right."
+    if fact.advised:
+        text += " Unless you are sure of p, plan for a range: -p {:g}..{:g}.".format(*fact.advised)
+    return text

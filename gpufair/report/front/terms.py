@@ -44,7 +44,9 @@ def assumptions(settings: Mapping[str, Any], network: Network) -> str:
 def rules(settings: Mapping[str, Any], team: Point) -> str:
     said = []
     if "budget" in settings:
-        said.append(f"a budget of {settings['budget']:,.10g}, of which it costs {team.cost:,.10g}")
+        fits = team.cost is not None and team.cost <= settings["budget"]
+        spent = f", of which it costs {team.cost:,.10g}" if fits else ""
+        said.append(f"a budget of {settings['budget']:,.10g}{spent}")
     for attribute, number in settings.get("at_least_each", {}).items():
         said.append(f"at least {number} from each {attribute or 'group'}")
     for name in ("at_least", "at_most"):

@@ -20,8 +20,8 @@ function drawLines(selector, ticks, lines, xTitle, yTitle, ceiling) {
 
 function drawByP(point) {
   const reach = (one) => one.by_p.map(({ spread }) => spread * data.whole), random = data.comparisons.find(([name]) => name === "random");
-  const best = data.best_by_p.map((spread, at) => Math.max(spread * data.whole, reach(point)[at]));
-  const lines = [["the best team at each p", "#1d2329", best, "5 4"], ["this team", COLOURS[0], reach(point)]];
+  const best = data.best_by_p.map((spread, at) => Math.max(spread * data.whole, ...[point, ...run.front].map((one) => reach(one)[at])));
+  const lines = [["the most found at each p", "#1d2329", best, "5 4"], ["this team", COLOURS[0], reach(point)]];
   if (random) lines.push(["a random team", "#8a939b", reach(random[1])]);
   drawLines("#by-p", point.by_p.map(({ p }) => [Math.log(p), Number(p.toPrecision(2))]), lines, "p", "reached", data.whole);
 }

@@ -22,10 +22,9 @@ function showFacts(point, front) {
     add(facts, "dt", name);
     add(facts, "dd", value);
   }
-  const merit = ([, other]) => other.spread * other.fairness;
-  const [name, best] = data.comparisons.reduce((most, other) => (merit(other) > merit(most) ? other : most), data.comparisons[0]) ?? [];
+  const [name, best] = data.comparisons.find(([other]) => other === data.best_comparison) ?? [];
   const change = best?.spread ? point.spread / best.spread - 1 : 0;
-  $("#gain").textContent = !best || best === point ? "" : String(best.seeds) === String(point.seeds) ? `This is also the choice of ${name}.` : `Against ${name}, the best of the comparisons, this set reaches ${percent(Math.abs(change))} ` +
+  $("#gain").textContent = !best || best === point ? "" : !best.spread ? `Nobody is reached by ${name}.` : String(best.seeds) === String(point.seeds) ? `This is also the choice of ${name}.` : `Against ${name}, the best of the comparisons, this set reaches ${percent(Math.abs(change))} ` +
     `${change < 0 ? "less" : "more"}, with fairness ${point.fairness.toFixed(3)} in place of ${best.fairness.toFixed(3)}.`;
 }
 

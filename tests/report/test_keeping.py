@@ -14,7 +14,6 @@ import pytest
 
 import gpufair
 from gpufair.report.digits import about, amount, percent, with_error
-from gpufair.report.front.keeping import briefing_of
 from tests import twins
 
 pytestmark = pytest.mark.filterwarnings("ignore:The widest set is proved")
@@ -235,7 +234,7 @@ def test_the_size_of_an_equal_random_team_agrees_with_enumeration():
     network = gpufair.load([(0, leaf) for leaf in range(1, 30)], [0] * 30, directed=True)
     # The hub reaches itself and 29 p. A random team of m has m, and with chance m / 30 the hub tells the other 30 - m.
     wanted = next(m for m in range(1, 31) if m + comb(29, m - 1) / comb(30, m) * 0.5 * (30 - m) >= 15.5)
-    assert briefing_of(gpufair.plan(network, 1, 0.5)).random_size == wanted
+    assert f"about {wanted} people picked" in " ".join(gpufair.plan(network, 1, 0.5).summary().split())
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,218 @@
+"""Every set, score, bound and sentence of a plan, on tiny problems over all options. `CLAIMS=2000` runs more cases."""
+
+import itertools
+import os
+import warnings
+from functools import cached_property
+
+import numpy as np
+import pytest
+
+import gpufair
+from gpufair.explaining import facts
+from gpufair.problem.yardsticks import SIMPLE_RULES
+from gpufair.report.front.keeping import briefing_of
+from gpufair.report.front.summary import sentences
+from tests import twins
+from tests.claims.cases import Case
+
+QUICK, ALL = 24, int(os.environ.get("CLAIMS", 72))
+NOISE = 0.025  # Of the whole audience: what a sampled figure may be off by, beyond its own error.
+
+
+class Check:
+    def __init__(self, case, result):
+        self.case, self.result, self.run, self.team = case, result, result.best, result.chosen.seeds
+        self.whole = case.audience.sum()
+        best = result.settings.get("best_by_p")
+        self.weights = best and 1 / np.maximum(best, 1e-300)
+        self.is_exact = self.run.widest.spread_error is None
+
+    def heard(self, seeds):
+        return self.case.heard(seeds, self.weights)
+
+    def reach(self, seeds):
+        return self.heard(seeds).sum()
+
+    def scores(self, seeds):
+        return self.reach(seeds) / self.whole, self.case.fairness(self.heard(seeds))
+
+    @cached_property
+    def everything(self):
+        return np.array([self.scores(seeds) for seeds in self.case.allowed])
+
+    def is_near(self, amount, truth):
+        return abs(amount.value - truth) <= (
+            5 * amount.error + NOISE / 5 * self.whole if amount.error else self.slack
+        )
+
+    @property
+    def slack(self):
+        return self.whole * (1e-6 if self.is_exact else NOISE)
+
+    def point(self, point, looseness=1):
+        spread, fairness = self.scores(point.seeds)
+        assert point.seeds in self.case.allowed
+        assert point.cost == (self.case.cost(point.seeds) if "budget" in self.case.asked else None)
+        assert point.reach == pytest.approx(
+            self.case.by_group(self.heard(point.seeds)), abs=looseness * self.slack
+        )
+        assert point.spread == pytest.approx(
+            spread, abs=6 * (point.spread_error or 0) + self.slack / self.whole / 5
+        )
+        if self.is_exact:
+            assert point.fairness == pytest.approx(fairness, abs=1e-6)
+        for one, p in zip(point.by_p or (), self.case.values, strict=False):
+            truth = self.case.heard_at(point.seeds, p).sum()
+            assert one.spread * self.whole == pytest.approx(truth, abs=2 * looseness * self.slack)
+
+    def front(self):
+        run, best = self.run, self.everything.max(0)
+        for point in run.front:
+            self.point(point)
+        for point in self.result.comparisons.values():
+            self.point(point, looseness=3)
+        found = np.array([self.scores(point.seeds) for point in run.front])
+        assert found[:, 0].max() >= best[0] * (1 - (1e-9 if self.is_exact else 0.03)) - 1e-3
+        if not callable(self.case.asked["fairness"]):
+            assert twins.hypervolume(found) >= 0.95 * twins.hypervolume(self.everything) - 0.005
+        assert run.spread_bound >= best[0] - 1e-9 and run.certified_share * best[0] <= found[0, 0] + 1e-9
+        assert run.fairness_bound is None or run.fairness_bound >= best[1] - 1e-9
+        assert run.front_bound is None or twins.is_fenced(self.everything - 1e-9, run.front_bound)
+        for point in run.front:
+            equals = [
+                s for s in self.case.allowed if np.allclose(self.heard(s), self.heard(point.seeds), 0, 1e-12)
+            ]
+            assert self.case.cost(point.seeds) == min(map(self.case.cost, equals))
+            assert not point.by_p or all(
+                one.share_of_best * other.by_p[at].spread <= one.spread + 1e-12
+                for other in run.front
+                for at, one in enumerate(point.by_p)
+            )
+
+    def other_p(self, one, p, factor=1):
+        reach = [self.case.heard_at(seeds, p, factor).sum() for seeds in (self.team, *self.case.allowed)]
+        assert one.amount.value == pytest.approx(reach[0], abs=3 * self.slack)
+        assert one.found == pytest.approx(max(reach), rel=0.03, abs=3 * self.slack)
+
+    def random_scores(self):
+        """None where the quotas are so tight that random teams are made another way."""
+        teams, orders = self.case.random_teams
+        scores = {team: self.scores(team) for team in set(teams)}
+        return np.mean([scores[team] for team in teams], 0) if len(teams) > orders / 40 else None
+
+    def fact(self, fact):
+        case, team, whole = self.case, self.team, self.whole
+        coverage = {
+            label: self.heard(team)[members].sum() / case.audience[members].sum()
+            for label, (_, members) in case.groups.items()
+            if case.audience[members].any()
+        }
+        match fact:
+            case facts.HardlyMatters(reaches_everyone):
+                if (mean := self.random_scores()) is not None:
+                    best = self.everything.max(0)
+                    assert (mean >= best - 0.08 * abs(best) - 0.02).all() and mean[
+                        0
+                    ] >= 0.93 * reaches_everyone
+            case facts.BarelySpreads():
+                themselves = np.isin(range(case.nodes), team) * case.attendance
+                themselves[list(case.listed("reached"))] = 1
+                counts = case.audience > 0
+                assert (
+                    self.heard(team)[counts] / case.audience[counts] - themselves[counts]
+                ).sum() < 0.3 * len(team)
+            case facts.Reach(amount, of, already, ranged):
+                assert self.is_near(amount, self.reach(team)) and of == pytest.approx(whole)
+                assert already == np.count_nonzero(case.audience[list(case.listed("reached"))])
+                assert ranged == (len(case.values) > 1)
+            case facts.RandomTeam(amount):
+                if (mean := self.random_scores()) is not None:
+                    assert abs(amount.value - mean[0] * whole) <= 4 * amount.error + NOISE / 2 * whole
+            case facts.BestRule(name, amount, same_team, less_fair):
+                rules = {rule: self.result.comparisons[rule] for rule in SIMPLE_RULES}
+                own = rules[name]
+                assert self.is_near(amount, self.reach(own.seeds)) and same_team == (own.seeds == team)
+                assert not any(r.spread > own.spread and r.fairness >= own.fairness for r in rules.values())
+                assert not less_fair or self.scores(own.seeds)[1] < self.scores(team)[1] + 0.01 * (
+                    not self.is_exact
+                )
+            case facts.RandomSize(people):
+                left = case.asked.get("budget", 0) - case.cost(case.required)
+                choice = [*case.required, *(node for node in case.candidates if case.cost([node]) <= left)]
+                fewer, so_many = (
+                    np.mean([self.reach(seeds) for seeds in itertools.combinations(choice, size)])
+                    for size in (people - 1, people)
+                )
+                assert fewer - NOISE * whole <= self.reach(team) <= so_many + NOISE * whole
+            case facts.LeastGroup(title, amount, size):
+                label = case.network.group_labels[case.network.partition.titles().index(title)]
+                assert coverage[label] <= min(coverage.values()) + (1e-9 if self.is_exact else 0.04)
+                assert size == pytest.approx(case.by_group(case.audience)[label])
+                assert amount.value == pytest.approx(coverage[label] * size, abs=self.slack)
+            case facts.AllGroupsReached():
+                assert min(coverage.values()) >= 0.93
+            case facts.StandIns():
+                self.stand_ins(fact)
+            case facts.AcrossRange(values, reach):
+                assert values == pytest.approx(case.values)
+                for one, p in zip(reach, case.values, strict=True):
+                    self.other_p(one, p)
+            case facts.HalfAndTwice(half, twice, capped, _, advised):
+                p = case.asked["p"]
+                self.other_p(half, p, 0.5)
+                self.other_p(twice, p, 2)
+                assert capped == any(
+                    case.weights(p, 2)[arc] < 2 * w - 1e-9 for arc, w in case.weights(p, 1).items()
+                )
+                if advised:
+                    gpufair.plan(
+                        case.network, **case.asked | {"p": "{:g}..{:g}".format(*advised), "tolerance": 0.3}
+                    )
+            case _:
+                raise AssertionError(f"Nothing should claim {fact}.")
+
+    def stand_ins(self, fact):
+        (spread, fairness), noise = self.scores(self.team), 0.002 if self.is_exact else NOISE
+
+        def swapped(other, member):
+            return tuple(sorted({*self.team, other} - {member}))
+
+        assert fact.replaceable + len(fact.others) == len(set(self.team) - self.case.required)
+        assert bool(fact.swaps) == bool(fact.replaceable)
+        for other, member in fact.swaps:
+            assert swapped(other, member) in self.case.allowed and other not in self.team
+            found = self.scores(swapped(other, member))
+            assert found[0] >= 0.9 * spread - noise - 0.05 / self.whole
+            assert found[1] >= fairness - 0.04 * abs(fairness) - 2 * NOISE
+        for member, other in itertools.product(fact.others, set(self.case.candidates) - set(self.team)):
+            if swapped(other, member) in self.case.allowed:
+                found = self.scores(swapped(other, member))
+                assert found[0] < spread + noise or found[1] < fairness + 2 * NOISE
+
+
+@pytest.mark.parametrize(
+    "seed", [pytest.param(n, marks=[pytest.mark.slow] * (n >= QUICK)) for n in range(ALL)]
+)
+def test_a_plan_and_all_that_is_said_of_it(seed):
+    case = Case(seed)
+    anyone_left = case.audience[np.setdiff1d(range(case.nodes), list(case.listed("reached")))].any()
+    if not case.allowed or not anyone_left:
+        with pytest.raises(gpufair.InputError):
+            gpufair.plan(case.network, **case.asked)
+        return
+    with warnings.catch_warnings(record=True) as said:
+        warnings.simplefilter("always")
+        result = gpufair.plan(case.network, **case.asked)
+        check, briefing = Check(case, result), briefing_of(result)
+        check.front()
+        for fact in briefing.claims:
+            check.fact(fact)
+        if seed % 4 == 0:
+            text = " ".join(result.summary().split())
+            assert all(sentences(fact, "audience_column" in case.asked) in text for fact in briefing.claims)
+            result.save("team")
+            opened = gpufair.load_result("team")
+            assert opened == result and opened.comparisons == result.comparisons
+    assert [str(one.message) for one in said if "could not be made" in str(one.message)] == []
+    assert {facts.Reach, facts.RandomTeam, facts.BestRule} <= set(map(type, briefing.claims))

@@ -1,9 +1,11 @@
 """Tensors that act as another device's: they mix with no other, and become arrays only by way of `.cpu()`."""
 
+import weakref
 from contextlib import contextmanager
 
 import torch
 from torch.overrides import TorchFunctionMode
+from torch.utils._python_dispatch import TorchDispatchMode
 from torch.utils._pytree import tree_leaves
 
 _COPYING = (torch.Tensor.to, torch.Tensor.copy_)
@@ -58,3 +60,35 @@ class _Elsewhere(TorchFunctionMode):
 def elsewhere():
     with _Elsewhere():
         yield
+
+
+class Memory(TorchDispatchMode):
+    """The bytes of all living tensors, and their `peak`. They run out past `limit`, or at operator `fail_at`."""
+
+    def __init__(self, limit=None, fail_at=None):
+        super().__init__()
+        self.limit, self.fail_at = limit, fail_at
+        self.held = self.peak = self.operators = self.failures = 0
+        self._known = weakref.WeakSet()
+
+    def _free(self, size):
+        self.held -= size
+
+    def __torch_dispatch__(self, operator, types, args=(), kwargs=None):
+        result = operator(*args, **(kwargs or {}))
+        for tensor in tree_leaves((args, result)):
+            if isinstance(tensor, torch.Tensor):
+                is_sparse = tensor.layout == torch.sparse_csr
+                for part in (
+                    (tensor.values(), tensor.col_indices(), tensor.crow_indices()) if is_sparse else [tensor]
+                ):
+                    if (storage := part.untyped_storage()) not in self._known:
+                        self._known.add(storage)
+                        self.held += storage.nbytes()
+                        weakref.finalize(storage, self._free, storage.nbytes())
+        self.operators += 1
+        if self.operators == self.fail_at or (self.limit and self.held > self.limit):
+            self.failures += 1
+            raise torch.OutOfMemoryError("CUDA out of memory.")
+        self.peak = max(self.peak, self.held)
+        return result

@@ -87,12 +87,10 @@ class TensorBackend(Backend):
         return total.transpose(1, 2).contiguous()
 
     def _chances(self, seeds: Tensor, hops: int) -> Iterator[list[Tensor]]:
-        """For each chunk of sets, `[sets, nodes]` after each hop."""
+        """For each chunk of sets, `[sets, nodes]` after each hop. With no set, there is one empty chunk."""
         near = min(self._most_near * seeds.shape[1], len(self._out.ends))
-        for sets in slices(
-            len(seeds), self._pass_bytes // (_BYTES_PER_ARC * near + _BYTES_PER_NODE * self.nodes)
-        ):
-            chunk = seeds[sets]
+        at_once = self._pass_bytes // (_BYTES_PER_ARC * near + _BYTES_PER_NODE * self.nodes)
+        for chunk in seeds.split(max(at_once, 1)):
             chances = [
                 torch.zeros(len(chunk), self.nodes, dtype=torch.float64, device=self.device).scatter_(
                     1, chunk, 1.0

@@ -120,7 +120,7 @@ def test_running_out_of_memory_halves_the_chunks(karate, device, monkeypatch):
 
     monkeypatch.setattr(tensor, "make_plan", scarce)
     evaluator = gpufair.Evaluator(karate, 0.2, device=device, backend="torch", memory_budget=1 << 22)
-    monkeypatch.setattr("gpufair.diffusion.backend._LEAST_BUDGET", 1000)
+    monkeypatch.setattr("gpufair.diffusion.devices._LEAST_BUDGET", 1000)
     assert torch.equal(evaluator.evaluate(seeds).reach, wanted)
     assert asked[0] == 10
 

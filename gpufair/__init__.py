@@ -14,13 +14,13 @@ if TYPE_CHECKING:
     from gpufair.errors import InputError
     from gpufair.explaining.explain import explain
     from gpufair.fitting.fit import fit
-    from gpufair.network.load import load
     from gpufair.network.network import Network
     from gpufair.objectives.evaluator import Evaluator
     from gpufair.objectives.scores import Scores
     from gpufair.optimisers.optimise import optimise
     from gpufair.optimisers.registry import register
     from gpufair.planning.plan import plan
+    from gpufair.reading.load import load
     from gpufair.report.front.opening import load_result
     from gpufair.service.client import Client as Client
 
@@ -50,7 +50,7 @@ _HOMES = {
     "plan": "planning.plan",
     "fit": "fitting.fit",
     "load_result": "report.front.opening",
-    "load": "network.load",
+    "load": "reading.load",
     "optimise": "optimisers.optimise",
     "register": "optimisers.registry",
 }

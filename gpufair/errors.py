@@ -2,6 +2,7 @@
 
 import difflib
 import math
+import shlex
 import sys
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
@@ -105,3 +106,14 @@ def needs_extra(extra: str) -> Iterator[None]:
         raise InputError(
             f"{error.name} is not installed. In a clone of gpufair, run: pip install '.[{extra}]'"
         ) from error
+
+
+def flag(name: str, *values: object) -> str:
+    """As it can be typed in a shell. Several values are joined with commas."""
+    text = ",".join(map(str, values))
+    return f"{name} {shlex.quote(text) if text.strip('.,/') else repr(text)}"
+
+
+def ask(doubt: str, *readings: tuple[str, str]) -> str:
+    """A doubt, with its readings. Each is what the file may mean, and what to use if it does."""
+    return " ".join([doubt, *(f"If {meaning}, use {option}." for meaning, option in readings)])

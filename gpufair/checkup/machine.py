@@ -16,12 +16,12 @@ import torch
 
 from gpufair.diffusion.devices import Hardware, choose
 from gpufair.diffusion.kernel.threads import thread_count
-from gpufair.network.load import load
 from gpufair.network.network import Network
 from gpufair.objectives.evaluator import Evaluator
 from gpufair.optimisers.optimise import optimise
 from gpufair.planning.plan import plan
 from gpufair.problem.result import Run
+from gpufair.reading.load import load
 
 _NETWORK = "planted:groups=8,size=250,inside=0.08,between=0.002"
 _OTHER_SIZES = (

@@ -127,7 +127,7 @@ class Loading:
         return vars(self) | {"group_column": columns if columns[1:] else columns[0], "p_from_counts": counts}
 
     def load(self, graph: str, quietly: bool = False, grouped: bool = True) -> "Network":
-        from gpufair.network.load import load
+        from gpufair.reading.load import load
 
         if self.groups is None and self.group_column is None:
             _import_igraph()

@@ -127,8 +127,8 @@ class Lists:
     ] = None
 
     def read(self, reader: Callable[..., Any], source: str, network: "Network") -> Any:
-        from gpufair.network.raw import Doubt
-        from gpufair.network.reading.context import Reading
+        from gpufair.reading.base.context import Reading
+        from gpufair.reading.base.raw import Doubt
 
         reading = Reading(
             header=self.list_header,
@@ -149,7 +149,7 @@ class Lists:
         return found
 
     def sets(self, source: str, network: "Network") -> list[list[int]]:
-        from gpufair.network.lists import read_nodes, read_seed_sets
+        from gpufair.reading.lists import read_nodes, read_seed_sets
 
         if self.one_set:
             return [list(map(network.lookup.node, self.read(read_nodes, source, network)))]
@@ -159,7 +159,7 @@ class Lists:
         """The labels in a file, or in the argument itself if it is no file and begins with a node."""
         from os.path import exists, expanduser
 
-        from gpufair.network.lists import read_nodes
+        from gpufair.reading.lists import read_nodes
 
         if given is None or (may_be_empty and not given):
             return None if given is None else []
@@ -203,7 +203,7 @@ class Scoring:
     )
 
     def keywords(self, network: "Network", lists: Lists) -> dict[str, Any]:
-        from gpufair.network.lists import read_allocation
+        from gpufair.reading.lists import read_allocation
 
         if self.p is not None and network.probabilities is not None:
             raise InputError("Give -p or --p-column, not both.")

@@ -7,9 +7,9 @@ from typing import Annotated, Any, Literal, TypeVar
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
 from gpufair.errors import InputError, located, one_of, quoted
-from gpufair.network.reading.context import Reading
-from gpufair.network.reading.source import read_bytes
-from gpufair.network.reading.text import to_utf8
+from gpufair.reading.base.context import Reading
+from gpufair.reading.base.source import read_bytes
+from gpufair.reading.base.text import to_utf8
 
 CONFIG_VERSION = 1
 Value = TypeVar("Value")

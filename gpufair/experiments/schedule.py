@@ -13,10 +13,10 @@ from gpufair.errors import InputError, located, quoted
 from gpufair.experiments.config import Config, NetworkEntry, NetworkOptions, Problems, read_config
 from gpufair.experiments.piece import Piece
 from gpufair.experiments.plugins import Plugin
-from gpufair.network.lists import read_allocation, read_nodes
-from gpufair.network.load import load
 from gpufair.network.network import Network
-from gpufair.network.reading.context import Reading
+from gpufair.reading.base.context import Reading
+from gpufair.reading.lists import read_allocation, read_nodes
+from gpufair.reading.load import load
 
 Say = Callable[..., None]
 

@@ -1,1 +1,1 @@
-"""Read, prune and group a graph into an immutable `Network`."""
+"""The immutable `Network`, its groups and its communities. It knows no files."""

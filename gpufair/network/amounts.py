@@ -16,6 +16,8 @@ import pyarrow.compute as pc
 
 from gpufair.network.labels import is_blank
 
+_CODE = re.compile(r"9|9*9[6-9]|([678])\1+|9+0?")  # Such as 9, 97, 888 and 77777777.
+FEWEST_BESIDE_A_CODE = 3
 YES = {"yes", "y", "true", "ja", "oui", "si", "sí", "sim", "wahr", "vrai", "x", "✓", "✔", "checked"}
 NO = {"no", "n", "false", "nein", "nee", "non", "não", "falsch", "faux", "unchecked"}
 _SIGNS = {"+": 1, "-": -1, "na": 0, "nan": 0}
@@ -141,3 +143,21 @@ def as_strengths(written: Sequence[Any] | np.ndarray) -> np.ndarray:
     if isinstance(written, np.ndarray) and written.dtype.kind in "biuf":
         return written.astype(np.float64)
     return amounts([0 if is_blank(one) else _SIGNS.get(str(one).lower(), one) for one in written], ".").values
+
+
+def is_code(number: Any) -> bool:
+    """Whether it is of the kind that surveys write for no answer."""
+    return bool(number < 0 or _CODE.fullmatch(str(number)))
+
+
+def numeric_codes(numbers: np.ndarray, far: bool = False) -> list[int]:
+    """The codes among `numbers` that lie well outside the rest; with `far`, ten times past it."""
+    values = np.sort(numbers[np.isfinite(numbers)])  # Several times faster than `np.unique`, on millions.
+    distinct = values[np.diff(values, prepend=values[:1] - 1) != 0]
+    ends = np.unique(np.append(distinct[:4], distinct[-4:]))
+    codes = [int(value) for value in ends if value == int(value) and is_code(int(value))]
+    rest = values[~np.isin(values, codes)]
+    if len(rest) < FEWEST_BESIDE_A_CODE or rest[0] < 0:
+        return []
+    top = max(rest[-1], 1)
+    return [code for code in codes if code < 0 or code > (10 * top if far else 1.5 * top + 1)]

@@ -7,10 +7,8 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from gpufair.errors import InputError, quoted, warn
-from gpufair.network.amounts import amounts
-from gpufair.network.guessing.kinds import numeric_codes
-from gpufair.network.guessing.readings import ask, flag
+from gpufair.errors import InputError, ask, flag, quoted, warn
+from gpufair.network.amounts import amounts, numeric_codes
 from gpufair.network.labels import is_blank, label_text
 
 

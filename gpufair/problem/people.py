@@ -10,7 +10,7 @@ from gpufair.errors import InputError, located, number_between, quoted, unknown
 from gpufair.network.columns import Column
 from gpufair.network.labels import label_text
 from gpufair.network.network import Network
-from gpufair.network.reading.table import simple_name
+from gpufair.reading.base.table import simple_name
 from gpufair.values import settle
 
 # The name of a column of the groups or of a node attribute, or else a number for each node's label.

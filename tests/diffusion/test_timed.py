@@ -12,9 +12,9 @@ import torch
 import gpufair
 from gpufair.diffusion.draws import derive, root_key
 from gpufair.diffusion.model import Diffusion, make_model
-from gpufair.network.reading.source import Upload
 from gpufair.planning.sources.timed import TimedWalker
 from gpufair.problem.problem import Problem
+from gpufair.reading.base.source import Upload
 from tests import twins
 
 NODES = 6

@@ -9,11 +9,11 @@ from pathlib import Path
 from typing import Any
 
 from gpufair.errors import InputError, located, warn
-from gpufair.network import datasets, generators
-from gpufair.network.load import load
 from gpufair.network.network import Network
 from gpufair.network.origin import file_hash
 from gpufair.problem.result import Result
+from gpufair.reading import datasets, generators
+from gpufair.reading.load import load
 from gpufair.report.front.record import FORMAT_VERSION, RESULT, from_record
 
 RECORD = "result.json"

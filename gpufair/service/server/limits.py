@@ -3,7 +3,7 @@
 from dataclasses import dataclass, fields
 
 from gpufair.errors import InputError, LimitError, one_of, quoted
-from gpufair.network.reading.context import Limits
+from gpufair.reading.base.context import Limits
 
 
 class Refusal(Exception):

@@ -11,8 +11,8 @@ import torch
 import uvicorn
 
 from gpufair.errors import InputError
-from gpufair.network.load import load
 from gpufair.objectives.evaluator import call_key
+from gpufair.reading.load import load
 from gpufair.service.server.routes import make_app
 from gpufair.service.server.schemas import Options
 from gpufair.service.server.store import Store

@@ -12,11 +12,11 @@ import python_multipart  # noqa: F401  (Starlette would miss it only at the firs
 from gpufair.errors import InputError
 from gpufair.network.communities import Leiden
 from gpufair.network.labels import label_text
-from gpufair.network.load import load
 from gpufair.network.network import Network
-from gpufair.network.objects import from_object
-from gpufair.network.reading.context import Reading
-from gpufair.network.reading.source import Upload
+from gpufair.reading.base.context import Reading
+from gpufair.reading.base.source import Upload
+from gpufair.reading.load import load
+from gpufair.reading.objects import from_object
 from gpufair.service.server.schemas import FileUpload, JsonUpload, UploadOptions, checked, from_json
 from gpufair.service.server.store import Store
 

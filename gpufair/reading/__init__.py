@@ -1,0 +1,1 @@
+"""What users bring, to a `Network`. `formats/` imports `tables/`, and both import `base/`."""

@@ -1,0 +1,280 @@
+"""Text to a `Table`: guess the delimiter, drop comments, split."""
+
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from gpufair.errors import InputError, counted, quoted
+from gpufair.reading.base.context import Reading
+from gpufair.reading.base.table import ROWS, SAMPLE_ROWS, Table, is_number
+from gpufair.reading.base.text import line_at, line_starts
+
+DELIMITERS = {"tab": "\t", "semicolon": ";", "pipe": "|", "comma": ",", "space": " "}
+_BLOCK = 8 << 20
+_COMMENT = r"^(#|%|//)"
+_SPACED_COMMENT = r"^(#+|%+|//)(\s|$)"
+# Such a row would otherwise pass for a comment.
+_SPREADSHEET_ERROR = re.compile(rb"#(?<![^\n]#)(N/A|NAME\?|(DIV/0|REF|VALUE|NUM|NULL)!)(?=[\s,;|]|$)")
+_QUOTED = r""""((?:[^"]|"")*)"(?=\s|$)|'([^']*)'(?=\s|$)|(\S+)"""
+_INSIDE = r"[^][(){}\n]"
+_BRACKETS = (
+    rf"[\[({{](?:{_INSIDE}|[\[({{](?:{_INSIDE}|[\[({{]{_INSIDE}*+[\])}}])*+[\])}}])*+[\])}}]"  # three deep
+)
+_TOKEN = re.compile(rf"(\{{.*\}}$|{_BRACKETS}(?=\s|$))|{_QUOTED}")
+_PLAIN_TOKEN = re.compile(rf"((?!))?(?:{_QUOTED})")
+_BRACKETED_CELL = re.compile(rf'"[^"]*"|(?<![^\s,;|])({_BRACKETS})(?![^\s,;|])')
+_SPACED_EDGE = re.compile(r"[^\s,;]+\s+[^\s,;]+(\s+\{.*|(\s+-?[0-9]+([.,][0-9]+)?)+)")
+
+
+def split_line(line: str, delimiter: str, brackets: bool = True) -> list[str]:
+    """One line's cells. A name in quotes is one cell, and so is anything in brackets."""
+    if delimiter == " ":
+        tokens = (_TOKEN if brackets else _PLAIN_TOKEN).findall(line.strip())
+        return [(a or b.replace('""', '"') or c or d).strip() for a, b, c, d in tokens]
+    if '"' not in (line := _with_quotes(line, delimiter)):
+        return [cell.strip() for cell in line.split(delimiter)]
+    try:
+        return [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))]
+    except csv.Error:
+        return [line]
+
+
+def _with_quotes(line: str, delimiter: str) -> str:
+    """With quotes round each cell in brackets that holds the delimiter."""
+
+    def quote(found: re.Match[str]) -> str:
+        before, after = line[: found.start()].rstrip(" ")[-1:], line[found.end() :].strip(" \n")[:1]
+        whole = found[1] and delimiter in found[1] and {before, after} <= {"", delimiter}
+        return '"{}"'.format(found[0].replace('"', '""')) if whole else found[0]
+
+    return _BRACKETED_CELL.sub(quote, line) if re.search(r"[\[({]", line) else line
+
+
+def _unwrapped(content: bytes, sample: list[str]) -> bytes:
+    """Rows that are printed pairs, such as `('a', 'b'),`, lose their brackets."""
+    rows = [line.strip() for line in sample if line.strip() and not re.match(_COMMENT, line)]
+    if not rows or not all(re.fullmatch(rf"{_BRACKETS},?", row) and "," in row[:-1] for row in rows):
+        return content
+    content = re.sub(rb"(?m)^[ \t]*[\[(](.*)[\])],?[ \t]*$", rb"\1", content)
+    return re.sub(rb"""(?m)(^|, ?)'([^'"\n]*)'(?=,|$)""", rb'\1"\2"', content)
+
+
+def read_delimited(content: bytes, reading: Reading, delimiter: str | None = None) -> Table:
+    """`content` is UTF-8 with line feeds. A delimiter in `reading` wins over `delimiter`."""
+    if declared := re.match(rb'"?sep=([^\w\n"\x80-\xff])"?\n', content, re.I):
+        delimiter, content = declared[1].decode(), content[declared.end() - 1 :]
+    # networkx begins with the command that wrote the file.
+    content = re.sub(rb"\A#(?=.*\n# GMT )", b"# ", content)
+    if b"#" in content and (found := _SPREADSHEET_ERROR.search(content)):
+        raise InputError(
+            f"line {line_at(content, found.start())} begins with the spreadsheet error {found[0].decode()}. "
+            "Mend or remove the row."
+        )
+    if delimiter is None and reading.delimiter is None:
+        content = _unwrapped(content, _sample(content))
+    sample = _sample(content)
+    given = _asked(reading) or delimiter
+    delimiter = given or _guess(sample)
+    comment = _SPACED_COMMENT if _marks_start_names(sample, delimiter) else _COMMENT
+    if delimiter == " ":
+        content = re.sub(rb"(?m)[ \t]#[ \t][^\"\n]*$", b"", content) if b" # " in content else content
+    needs_parser = (
+        b'"' in content or (delimiter == " " and b"'" in content) or any(mark in content for mark in b"{[(")
+    )
+    table, skipped = (_split_quoted if needs_parser else _split_plain)(content, delimiter, comment)
+    if not len(table):
+        raise InputError("the file holds no data, only comments or blank rows.")
+
+    name = next((name for name, mark in DELIMITERS.items() if mark == delimiter), quoted(delimiter))
+    reading.note(
+        f"Split at each {name}" + (f"; skipped {counted(skipped, 'comment line')}." if skipped else ".")
+    )
+    if not given and delimiter not in " \t":
+        _doubt_delimiter(
+            [sample[line - 1] for line in table.lines[:SAMPLE_ROWS] if line <= len(sample)],
+            delimiter,
+            reading,
+        )
+    _doubt_comments(sample, table, delimiter, comment, reading)
+    above = [line.strip() for line in sample[: table.lines[0] - 1]]
+    return replace(
+        table, comments=[line for line in above if re.match(comment, line)], spaced=delimiter == " "
+    )
+
+
+def _doubt_delimiter(lines: list[str], mark: str, reading: Reading) -> None:
+    """A mark that stands in just a few words, among words that spaces keep apart, may be part of a name."""
+    holders = [word for line in lines for word in line.split() if mark in word]
+    few = len(set(holders)) < min(len(holders), 4) or len(holders) == 1 < len(lines)
+    spaced = any(" " in cell for line in lines for cell in split_line(line, mark))
+    if few and spaced and " " in lines[0].strip() and '"' not in "".join(holders):
+        reading.warn(
+            f"Rows were split at each {mark!r}, but it may be part of a name, as in {quoted(holders[0])}. "
+            f"If it is, use {reading.flag('delimiter')} space."
+        )
+
+
+def _doubt_comments(sample: list[str], table: Table, delimiter: str, comment: str, reading: Reading) -> None:
+    """A skipped line may be a row whose first name begins with the mark, if it goes on to name something known."""
+    known = {cell for row in table.head for cell in row if cell}
+    for number, line in enumerate(sample, 1):
+        if re.match(comment, line.strip()) and not re.match(r"(#+|%+|//)([-\s0-9]|$)", line.strip()):
+            cells = split_line(line, delimiter)
+            cells = line.split() if len(cells) < 2 else cells
+            if (len(cells) in table.widths[:SAMPLE_ROWS] and not known.isdisjoint(cells[:2])) or known >= {
+                *cells[1:]
+            } != set():
+                reading.warn(
+                    f"Line {number} ({quoted(line)}) was skipped as a comment. If it is data, put its first "
+                    "name in quotes."
+                )
+                return
+
+
+def _asked(reading: Reading) -> str | None:
+    asked = reading.take("delimiter")
+    mark = {**DELIMITERS, "\\t": "\t"}.get(asked, asked)
+    if mark is not None and (len(mark) != 1 or mark in '"\r\n'):
+        raise InputError(
+            f"{reading.flag('delimiter')} takes one character, or one of {', '.join(DELIMITERS)}."
+        )
+    return mark
+
+
+def _sample(content: bytes) -> list[str]:
+    """The first lines, reaching well past any comments at the top."""
+    lines, data = [], 0
+    for line in io.BytesIO(content):
+        lines.append(line.decode().rstrip("\n"))
+        data += bool(line.strip()) and not line.lstrip().startswith((b"#", b"%"))
+        if data == SAMPLE_ROWS or len(lines) == 50 * SAMPLE_ROWS:
+            break
+    return lines
+
+
+def _guess(sample: list[str]) -> str:
+    lines = [line for line in sample if line.strip() and not re.match(_SPACED_COMMENT, line.strip())]
+    lines = [line for line in lines if not re.match(_COMMENT, line.strip())] or lines
+    lines = [_BRACKETED_CELL.sub(lambda found: "0" if found[1] else found[0], line) for line in lines]
+    body = lines[1:] or lines
+    shares = {}
+    for mark in "\t;|,":
+        rows = [split_line(line, mark) for line in lines]
+        shares[mark] = sum(len(row) > 1 and sum(map(bool, row)) != 1 for row in rows) / max(len(rows), 1)
+        if all(len(row) > 1 for row in rows[-3:]) and shares[mark] > 0:
+            shares[mark] = sum(len(row) > 1 for row in rows) / len(rows)
+    # The first of the marks wins a near tie: a semicolon file has decimal commas in most rows.
+    mark = next(mark for mark, share in shares.items() if share >= 0.7 * max(shares.values()))
+    if (
+        lines and mark not in lines[0]
+    ):  # Then it may only keep apart the items of a cell, under a header without it.
+        widths = {other: {len(split_line(line, other)) for line in lines} for other in shares}
+        mark = next((other for other in shares if len(widths[other]) == 1 and widths[other] != {1}), mark)
+    if shares[mark] < 0.5 or (mark != "\t" and _is_within_names(lines, mark)):
+        return " "
+    if mark == "," and all(_SPACED_EDGE.fullmatch(line.strip()) for line in body):
+        return " "
+    numbers_only = all(is_number(cell) for line in body for cell in line.split())
+    return " " if mark == "\t" and numbers_only and any(" " in line.strip() for line in body) else mark
+
+
+def _is_within_names(lines: list[str], mark: str) -> bool:
+    """Whether spaces split the rows evenly, and the mark stands only inside a name or two that come again."""
+    rows = [split_line(line, " ") for line in lines]
+    holders = [cell for row in rows for cell in row if mark in cell]
+    inside = all(cell == cell.strip(mark) for cell in holders) and '"' not in "".join(lines)
+    even = len(set(map(len, rows))) == 1 and len(rows[0]) > 1
+    return (
+        even
+        and inside
+        and (len(set(holders)) < min(len(holders), 3) or any(mark not in line for line in lines[1:]))
+    )
+
+
+def _marks_start_names(sample: list[str], delimiter: str) -> bool:
+    """Whether `#` begins names, as in a network of hashtags, and not just comments."""
+    lines = [line.strip() for line in sample if line.strip() and not re.match(_SPACED_COMMENT, line.strip())]
+    rows = [split_line(line, delimiter) for line in lines]
+    marked = [row for row in rows if re.match(r"[#%]\w", row[0])]
+    plain = [row for row in rows if not re.match(_COMMENT, row[0])]
+    if not marked or (plain[1:] and all(is_number(cell) for row in plain[1:] for cell in row[:2])):
+        return False
+    if any(re.match(r"[#%]\w", cell) for row in rows for cell in row[1:2]):
+        return True
+    width = Counter(map(len, plain or rows)).most_common(1)[0][0]
+    return (delimiter != " " or width == 1) and all(len(row) == width for row in marked)
+
+
+def _blocks(content: bytes) -> Iterator[memoryview]:
+    start = 0
+    while start < len(content):
+        end = content.find(b"\n", start + _BLOCK) + 1 or len(content)
+        yield memoryview(content)[start:end]
+        start = end
+
+
+def _split_plain(content: bytes, delimiter: str, comment: str) -> tuple[Table, int]:
+    """Split text without quotes in Arrow, a block at a time, so that a large file makes no Python objects."""
+    chunks, numbers, first, skipped = [], [np.zeros(0, np.int64)], 1, 0
+    for block in _blocks(content):
+        starts = line_starts(block).astype(np.int32)
+        lines = pa.StringArray.from_buffers(len(starts) - 1, pa.py_buffer(starts), pa.py_buffer(block))
+        trimmed = pc.utf8_trim_whitespace(lines)
+        bare = trimmed if delimiter == " " else pc.utf8_trim(trimmed, delimiter + " \t\xa0")
+        keep = pc.binary_length(bare).to_numpy() > 0
+        if any(mark in block.tobytes() for mark in (b"#", b"%", b"//")):
+            comments = pc.match_substring_regex(trimmed, comment).to_numpy(zero_copy_only=False)
+            keep, skipped = keep & ~comments, skipped + int(comments.sum())
+        if delimiter == " ":
+            rows = pc.ascii_split_whitespace(trimmed if keep.all() else trimmed.filter(keep))
+        else:
+            rows = pc.split_pattern(lines if keep.all() else lines.filter(keep), delimiter)
+            rows = pa.ListArray.from_arrays(rows.offsets, pc.utf8_trim_whitespace(rows.values))
+        chunks.append(rows)
+        numbers.append(np.flatnonzero(keep) + first)
+        first += len(lines)
+    return Table(pa.chunked_array(chunks, ROWS), np.concatenate(numbers)), skipped
+
+
+def _split_quoted(content: bytes, delimiter: str, comment: str) -> tuple[Table, int]:
+    """The slower twin of `_split_plain`, for text with quotes."""
+    chunks, numbers, rows, skipped = [], [], [], 0
+    is_comment = re.compile(comment).match
+    lines = enumerate(io.TextIOWrapper(io.BytesIO(content), "utf-8", newline="\n"), 1)
+    for number, line in lines:
+        if is_comment(line.strip()):
+            skipped += 1
+            continue
+        if delimiter == " " or '"' not in line:
+            row = split_line(line, delimiter)
+        else:
+            row = _quoted_row(_with_quotes(line, delimiter), number, lines, delimiter)
+        if any(row):
+            rows.append(row)
+            numbers.append(number)
+        if len(rows) == 100_000:
+            chunks.append(pa.array(rows, ROWS))
+            rows = []
+    return Table(pa.chunked_array([*chunks, pa.array(rows, ROWS)]), np.array(numbers, np.int64)), skipped
+
+
+def _quoted_row(line: str, number: int, rest: Iterator[tuple[int, str]], delimiter: str) -> list[str]:
+    """One CSV record, which takes more lines from `rest` while a quote is open."""
+
+    def feed() -> Iterator[str]:
+        yield line
+        yield from (more for _, more in rest)
+        raise csv.Error
+
+    reader = csv.reader(feed(), delimiter=delimiter, skipinitialspace=True)
+    try:
+        return [cell.strip() for cell in next(reader)]
+    except csv.Error:
+        raise InputError(f"line {number} opens a quote that is never closed.") from None

@@ -1,0 +1,74 @@
+"""Two columns of labels to numbered nodes."""
+
+import re
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from gpufair.errors import listing
+from gpufair.network.labels import fold_floats, label_text, look_alikes, typed
+from gpufair.reading.base.context import Reading
+from gpufair.reading.base.raw import RawGraph
+
+# A spreadsheet keeps 15 digits, and shows 6 of a long number.
+_ROUNDED = re.compile(
+    r"[0-9]([.,][0-9]{1,14})?[eE]\+(1[5-9]|[2-9][0-9])|[0-9]([.,][0-9]{1,6})?E\+1[1-4]|[1-9][0-9]{14}0{3,}"
+)
+_GROUPED = re.compile(r"[1-9][0-9]{0,2}([,.' \xa0\u202f\u2019])[0-9]{3}(\1[0-9]{3})*")
+
+
+def _ungrouped(texts: list[str], reading: Reading) -> list[str]:
+    """Among whole numbers, `1,234` is one too."""
+    odd = [text for text in texts if not text.isdecimal()]
+    if not odd or len(odd) == len(texts) or not all(map(_GROUPED.fullmatch, odd)):
+        return texts
+    reading.warn(
+        f"Ids such as {listing(odd, 3)} were read as whole numbers, with a mark between the thousands."
+    )
+    return [re.sub(r"\D", "", text) for text in texts]
+
+
+def as_integers(column: pa.ChunkedArray) -> np.ndarray | None:
+    """`[rows]` int32 or int64 if every cell is a plain non-negative integer, so that `007` is never taken for `7`."""
+    if not len(column) or not pc.all(pc.ascii_is_decimal(column)).as_py():
+        return None
+    length = pc.binary_length(column)
+    padded = pc.and_(pc.starts_with(column, "0"), pc.greater(length, 1))
+    if pc.max(length).as_py() > 15 or pc.any(padded).as_py():
+        return None
+    return np.asarray(column.cast(pa.int32() if pc.max(length).as_py() < 10 else pa.int64()).to_numpy())
+
+
+def from_integers(sources: np.ndarray, targets: np.ndarray) -> RawGraph:
+    """From integer labels, `[records]` each. Gaps between them are not nodes."""
+    low, high = int(min(sources.min(), targets.min())), int(max(sources.max(), targets.max()))
+    if low < 0 or high > 8 * len(sources):
+        labels, position = np.unique(np.concatenate([sources, targets]), return_inverse=True)
+        return RawGraph(labels, position[: len(sources)], position[len(sources) :], tabular=True)
+    present = np.zeros(high + 1, bool)
+    present[sources] = present[targets] = True
+    number = np.cumsum(present, dtype=np.int32) - 1
+    return RawGraph(np.flatnonzero(present), number[sources], number[targets], tabular=True)
+
+
+def from_columns(sources: pa.ChunkedArray, targets: pa.ChunkedArray, reading: Reading) -> RawGraph:
+    """From text labels, `[records]` each."""
+    if (one := as_integers(sources)) is not None and (other := as_integers(targets)) is not None:
+        return from_integers(one, other)
+    both = pa.chunked_array([*sources.chunks, *targets.chunks], pa.string()).dictionary_encode()
+    written = [label_text(text) for text in both.chunks[-1].dictionary.to_pylist()]
+    if rounded := [text for text in written if _ROUNDED.fullmatch(text)]:
+        reading.warn(
+            f"Ids such as {listing(rounded, 3)} seem to have been rounded by a spreadsheet, so several people may "
+            "have become one. Export them again, as text."
+        )
+    texts = fold_floats(_ungrouped(written, reading))
+    if folded := [(old, new) for old, new in zip(written, texts, strict=True) if old != new]:
+        reading.note(f"Read ids such as {folded[0][0]} as whole numbers ({folded[0][1]}).")
+    position: dict[str, int] = {}
+    number = np.array([position.setdefault(text, len(position)) for text in texts], np.int32)
+    if alike := look_alikes(position):
+        reading.warn(f"These nodes differ only in case or spacing, and were kept apart: {listing(alike)}.")
+    ends = number[np.concatenate([chunk.indices.to_numpy() for chunk in both.chunks])]
+    return RawGraph(typed(list(position)), ends[: len(sources)], ends[len(sources) :], tabular=True)

@@ -1,0 +1,91 @@
+"""Finding the nodes that another file's ids stand for, and saying why some are not found."""
+
+from collections.abc import Hashable, Iterator, Sequence, Set
+from functools import cached_property
+
+import numpy as np
+import pyarrow as pa
+
+from gpufair.errors import quoted
+from gpufair.network.labels import PLAIN_INTEGER, label_text, loosely, match_key
+from gpufair.reading.base.endpoints import as_integers
+
+_MOST_COMPARED_LOOSELY = 50_000  # It is done in Python, a cell at a time.
+
+
+class Ids(Set[str]):
+    """Labels `[nodes]` as text. An ascending array of integers is searched without making text of it."""
+
+    def __init__(self, labels: Sequence[Hashable] | np.ndarray) -> None:
+        self.labels = labels
+
+    @cached_property
+    def _positions(self) -> dict[str, int]:
+        return {label_text(label): node for node, label in enumerate(self.labels)}
+
+    def __len__(self) -> int:
+        return len(self.labels)
+
+    def __iter__(self) -> Iterator[str]:
+        return map(label_text, self.labels)
+
+    def __contains__(self, text: object) -> bool:
+        return isinstance(text, str) and self._position(text) >= 0
+
+    def _position(self, text: str) -> int:
+        if not isinstance(self.labels, np.ndarray):
+            return self._positions.get(text, -1)
+        return int(self._search(np.array([int(text)]))[0]) if PLAIN_INTEGER.fullmatch(text) else -1
+
+    def _search(self, numbers: np.ndarray) -> np.ndarray:
+        labels = np.asarray(self.labels)
+        found = np.searchsorted(labels, numbers).clip(max=len(labels) - 1)
+        return np.where(labels[found] == numbers, found, -1)
+
+    def find(self, cells: pa.ChunkedArray) -> np.ndarray:
+        """`[rows]`, the node that each cell names, or -1."""
+        if isinstance(self.labels, np.ndarray) and (numbers := as_integers(cells)) is not None:
+            return self._search(numbers)
+        encoded, known = cells.combine_chunks().dictionary_encode(), self._positions
+        found = [known.get(match_key(cell, known.keys()), -1) for cell in encoded.dictionary.to_pylist()]
+        return np.array(found, np.int64)[encoded.indices.to_numpy()]
+
+    def count(self, cells: pa.ChunkedArray) -> int:
+        """How many different nodes the cells name."""
+        return int(np.count_nonzero(np.bincount(self.find(cells) + 1)[1:]))
+
+    def count_loosely(self, cells: pa.ChunkedArray) -> int:
+        """The same, or more if they would name more but for case, spacing and leading zeros."""
+        exact = self.count(cells)
+        if exact == min(len(cells), len(self)) or max(len(cells), len(self)) > _MOST_COMPARED_LOOSELY:
+            return exact
+        return max(exact, len(self._loose & {_loose(cell) for cell in cells.unique().to_pylist() if cell}))
+
+    @cached_property
+    def _loose(self) -> set[str]:
+        return set(map(_loose, self))
+
+
+def _loose(text: str) -> str:
+    return loosely(text).replace(" ", "").lstrip("0")
+
+
+def shifted(cells: pa.ChunkedArray, by: int) -> pa.ChunkedArray | None:
+    """The ids with `by` added, if they are all whole numbers."""
+    numbers = as_integers(cells)
+    return None if numbers is None else pa.chunked_array([numbers.astype(np.int64) + by]).cast(pa.string())
+
+
+def likely_shift(cells: pa.ChunkedArray, nodes: Ids) -> int:
+    """1 or -1, if the ids match more nodes once that is added, and then leave none over; else 0."""
+    for by in (-1, 1):
+        moved = shifted(cells, by)
+        if moved is not None and (nodes.find(moved) >= 0).all() and nodes.count(moved) > nodes.count(cells):
+            return by
+    return 0
+
+
+def near_matches(strays: Sequence[str], missing: Sequence[str]) -> list[str]:
+    """Phrases for the ids that would match a node but for case, spacing or leading zeros."""
+    written = {_loose(stray): stray for stray in strays}
+    return [f"{quoted(written[_loose(n)])} for {quoted(n)}" for n in missing if _loose(n) in written]

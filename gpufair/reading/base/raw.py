@@ -1,0 +1,90 @@
+"""A graph as a source gives it."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, field
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from gpufair.errors import InputError, listing
+from gpufair.network.labels import fold_floats, label_text, sort_key, typed
+from gpufair.reading.base.times import Clock
+
+
+class Doubt(str):
+    """A note that is a warning: the source may mean something other than what was read."""
+
+
+@dataclass
+class RawGraph:
+    """Nodes in any order, with repeats and self-loops still in.
+
+    Attributes:
+        labels: `[nodes]`. An integer array stands for itself and must ascend.
+        sources, targets: `[records]`, positions in `labels`.
+        probabilities: `[records]`, only if a column of them was asked for.
+        attributes: `[nodes]` values by name, in the source's order. Nodes added later have none.
+        directed: what the source says of itself, if anything.
+        suspects: labels that may be no nodes at all, each with the advice that would take it out.
+        tabular: whether the labels were cut out of a table, which also gives them no order of their own.
+        times: `[records]`, only if a column of them was asked for; `clock` says how they were written.
+        edge_attributes: the names of the edges' values, used or not.
+        answers: whether the targets are a survey's answers.
+    """
+
+    labels: Sequence[Hashable] | np.ndarray
+    sources: np.ndarray
+    targets: np.ndarray
+    probabilities: np.ndarray | None = None
+    attributes: dict[str, Sequence[Any]] = field(default_factory=dict)
+    directed: bool | None = None
+    suspects: dict[str, str] = field(default_factory=dict)
+    tabular: bool = False
+    times: np.ndarray | None = None
+    clock: Clock = field(default_factory=Clock)
+    edge_attributes: tuple[str, ...] = ()
+    answers: bool = False
+
+    def doubt(self, reading: Any, labels: list[str], warning: str) -> None:
+        """Warn that `labels` may be no nodes."""
+        reading.warn(warning)
+        self.suspects |= dict.fromkeys(labels, warning)
+
+    def keep_edges(self, kept: np.ndarray) -> None:
+        self.sources, self.targets = self.sources[kept], self.targets[kept]
+        self.probabilities = None if self.probabilities is None else self.probabilities[kept]
+        self.times = None if self.times is None else self.times[kept]
+
+    def keep_nodes(self, kept: np.ndarray) -> None:
+        """The others must have no edge."""
+        number, nodes = np.cumsum(kept, dtype=np.int32) - 1, np.flatnonzero(kept).tolist()
+        self.sources, self.targets = number[self.sources], number[self.targets]
+        self.attributes = {
+            name: [old[at] for at in nodes if at < len(old)] for name, old in self.attributes.items()
+        }
+        if isinstance(self.labels, np.ndarray):
+            self.labels = self.labels[kept]
+        else:
+            labels: list[Any] = [self.labels[at] for at in nodes]
+            self.labels = (
+                typed(fold_floats(labels)) if self.tabular and set(map(type, labels)) == {str} else labels
+            )
+
+    def add_nodes(self, labels: Sequence[Hashable]) -> None:
+        """Add nodes that have no edge."""
+        known = self.labels.tolist() if isinstance(self.labels, np.ndarray) else self.labels
+        self.labels = [*known, *labels]
+
+    def sort(self) -> tuple[tuple[Hashable, ...], np.ndarray]:
+        """Put labels and edges in canonical order. Returns the labels, and `[nodes]`, where each node went."""
+        if isinstance(self.labels, np.ndarray):
+            return tuple(self.labels.tolist()), np.arange(len(self.labels))
+        keys = [sort_key(label) for label in self.labels]
+        order = sorted(range(len(keys)), key=keys.__getitem__)
+        if twins := [self.labels[a] for a, b in pairwise(order) if keys[a] == keys[b]]:
+            raise InputError(f"two different nodes are both written {listing(list(map(label_text, twins)))}.")
+        position = np.argsort(order).astype(np.int32)
+        self.sources, self.targets = position[self.sources], position[self.targets]
+        self.labels = tuple(self.labels[i] for i in order)
+        return self.labels, position

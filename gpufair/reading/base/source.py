@@ -1,0 +1,148 @@
+"""From a path, a stream or an upload to unpacked bytes."""
+
+import bz2
+import gzip
+import io
+import lzma
+import os
+import re
+import sys
+import tarfile
+import zipfile
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path, PurePosixPath
+from typing import Any
+
+from gpufair.errors import InputError, listing, quoted, unknown
+from gpufair.reading.base.context import Reading, parsing
+
+_BLOCK = 1 << 20
+_ALWAYS_UNPACKED = 64 << 20
+_MOST_LAYERS = 4
+_STREAMS: dict[str, tuple[bytes, Callable[..., Any]]] = {
+    "gzip": (rb"\x1f\x8b", gzip.open),
+    "bz2": (rb"BZh[1-9](1AY&SY|\x17rE8P)", bz2.open),
+    "xz": (rb"\xfd7zXZ\x00", lzma.open),
+}
+_NOT_DATA = re.compile(
+    r"(^|/)(__macosx/|\.|readme|licen[cs]e|citing|citation|meta\.)|\.(html?|md|pdf|png|jpe?g|docx?|bib)$",
+    re.I,
+)
+_GRAPH_NAME = re.compile(r"\.(edges|edgelist|mtx|gml|graphml|gexf|net)$|(^|/)out\.|edges[^/]*$", re.I)
+
+
+@dataclass(frozen=True)
+class Upload:
+    """A file's content, with a name that is never used as a path."""
+
+    name: str
+    content: bytes
+
+
+def is_file_like(source: object) -> bool:
+    return isinstance(source, str | os.PathLike | Upload | io.IOBase)
+
+
+def name_of(source: Any, otherwise: str) -> str:
+    if isinstance(source, str | os.PathLike):
+        return "standard input" if source == "-" else os.fspath(source)
+    return str(getattr(source, "name", otherwise)) if is_file_like(source) else otherwise
+
+
+def read_bytes(source: Any, reading: Reading) -> bytes:
+    if isinstance(source, Upload):
+        return source.content
+    try:
+        if isinstance(source, io.IOBase):
+            return _drain(source, reading)
+        if source == "-":
+            return _drain(sys.stdin.buffer, reading)
+        path = Path(source).expanduser()
+        size = path.stat().st_size
+        reading.limits.check("unpacked_bytes", size, f"it holds {size:,} bytes")
+        with path.open("rb") as file:
+            return file.read() if size else _drain(file, reading)
+    except FileNotFoundError:
+        raise InputError("there is no such file.") from None
+    except OSError as error:
+        raise InputError(f"it cannot be read ({error.strerror}).") from error
+
+
+def _drain(stream: Any, reading: Reading) -> bytes:
+    content = bytearray()
+    while block := stream.read(_BLOCK):
+        content += block.encode() if isinstance(block, str) else block
+        reading.limits.check("unpacked_bytes", len(content), "it is too long")
+    return bytes(content)
+
+
+def check_unpacked(size: int, packed: int, reading: Reading) -> None:
+    """Refuse content that unpacks to too much, outright or for its packed size."""
+    reading.limits.check("unpacked_bytes", size, f"it unpacks to {size:,} bytes or more")
+    if size > _ALWAYS_UNPACKED:
+        reading.limits.check(
+            "expansion", -(-size // packed), f"it unpacks to {size // packed:,} times its size"
+        )
+
+
+def unpack(content: bytes, name: str, reading: Reading, wanted: str | None = None) -> tuple[bytes, str]:
+    """Take off compression and archives, known by content. Returns what is inside, and its name."""
+    packed = len(content)
+    for _ in range(_MOST_LAYERS + 1):
+        if kind := next((kind for kind, (magic, _) in _STREAMS.items() if re.match(magic, content)), None):
+            content, name = _inflate(content, kind, packed, reading), re.sub(r"\.(gz|bz2|xz)$", "", name)
+        elif content.startswith(b"PK\x03\x04"):
+            with parsing("zip"), zipfile.ZipFile(io.BytesIO(content)) as archive:
+                files = {item.filename: item for item in archive.infolist() if not item.is_dir()}
+                if any(item.compress_type not in (0, 8) for item in files.values()):
+                    # zipfile unpacks a whole block of the other methods, whatever size is declared.
+                    raise InputError("the zip uses a method other than deflate. Unpack it first.")
+                if "xl/workbook.xml" in files or "format.npy" in files:
+                    check_unpacked(sum(item.file_size for item in files.values()), packed, reading)
+                    return content, name
+                name = _choose(list(files), wanted, reading)
+                check_unpacked(files[name].file_size, packed, reading)
+                with archive.open(name) as file:
+                    content = _drain(file, reading)
+        elif content[257:262] == b"ustar" and b"\0" in content[:100]:
+            with parsing("tar"), tarfile.open(fileobj=io.BytesIO(content), mode="r:") as tar:
+                items = {item.name.removeprefix("./"): item for item in tar if item.isfile()}
+                name = _choose(list(items), wanted, reading)
+                check_unpacked(items[name].size, packed, reading)
+                content = _drain(tar.extractfile(items[name]), reading)
+        else:
+            return content, name
+    raise InputError(f"it is packed more than {_MOST_LAYERS} layers deep, which is the limit.")
+
+
+def _inflate(content: bytes, kind: str, packed: int, reading: Reading) -> bytes:
+    with parsing(kind), _STREAMS[kind][1](io.BytesIO(content)) as stream:
+        size = 0
+        while block := stream.read(_BLOCK):  # Measure first and keep nothing, so that a bomb costs no memory.
+            size += len(block)
+            check_unpacked(size, packed, reading)
+        stream.seek(0)
+        reading.note(f"Unpacked {kind}.")
+        return bytes(stream.read(size))
+
+
+def _choose(names: list[str], wanted: str | None, reading: Reading) -> str:
+    """The one member of an archive that holds the data."""
+    asked = wanted or (None if "member" in reading.taken else reading.take("member"))
+    if asked:
+        found = [name for name in names if asked.lower() in (name.lower(), PurePosixPath(name).name.lower())]
+        if not found:
+            raise unknown("member of the archive", asked, names)
+    else:
+        found = [name for name in names if not _NOT_DATA.search(name)]
+        found = found if reading.prefix else [name for name in found if _GRAPH_NAME.search(name)] or found
+    if len(found) != 1:
+        cure = (
+            "Unpack the one to read."
+            if reading.prefix == "list-"
+            else f"Name the one to read with {reading.flag('member')}."
+        )
+        raise InputError(f"the archive holds {listing(names) or 'nothing'}. {cure}")
+    reading.note(f"Read {quoted(found[0])} from the archive.")
+    return found[0]

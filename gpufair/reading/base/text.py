@@ -1,0 +1,94 @@
+"""Any text file to UTF-8 with line feeds."""
+
+import codecs
+import re
+
+import numpy as np
+
+from gpufair.errors import InputError, quoted
+from gpufair.reading.base.context import Reading
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+_INVISIBLE = ("\ufeff", "\u200b", "\u2060")
+_CONTROLS = bytes([*range(9), *range(14, 28)])
+
+
+def to_utf8(content: bytes, reading: Reading) -> bytes:
+    encoding = reading.take("encoding") or _marked(content)
+    if encoding or not content.isascii():
+        text = _decode(content, encoding, reading)
+        for mark in _INVISIBLE:
+            text = text.replace(mark, "")
+        for line_end in ("\x85", "\u2028", "\u2029"):
+            text = text.replace(line_end, "\n")
+        content = text.encode(errors="replace")
+    if b"\r" in content:
+        content = content.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    content = content.removesuffix(b"\x1a")
+    if found := [at for control in _CONTROLS if (at := content.find(control)) >= 0]:
+        raise InputError(
+            f"line {line_at(content, min(found))} holds binary data, so this is no format that gpufair reads. "
+            f"If it is text, name its encoding with {reading.flag('encoding')}."
+        )
+    if not re.search(rb"\S", content):
+        raise InputError("the file is empty.")
+    if len(content) > reading.limits.line_bytes and not content.lstrip().startswith((b"<", b"{")):
+        lengths = np.diff(line_starts(content))
+        longest = int(lengths.argmax())
+        reading.limits.check(
+            "line_bytes", lengths[longest], f"line {longest + 1} has {lengths[longest]:,} bytes"
+        )
+    return content
+
+
+def line_at(content: bytes, offset: int) -> int:
+    return content.count(b"\n", 0, offset) + 1
+
+
+def line_starts(content: bytes | memoryview) -> np.ndarray:
+    """`[lines + 1]`: the offset of each line, and the end."""
+    ends = np.flatnonzero(np.frombuffer(content, np.uint8) == ord("\n")) + 1
+    unfinished = [] if len(ends) and ends[-1] == len(content) else [len(content)]
+    return np.concatenate([[0], ends, np.array(unfinished, np.int64)])
+
+
+def _marked(content: bytes) -> str | None:
+    """The encoding that a byte-order mark, an XML declaration or the pattern of zero bytes gives."""
+    for mark, encoding in _MARKS:
+        if content.startswith(mark):
+            return encoding
+    if declared := re.match(rb"\s*<\?xml[^>]*encoding=[\"']([\w-]+)", content):
+        return None if declared[1].lower().startswith(b"utf") else declared[1].decode()
+    even, odd = content[0:2000:2].count(0), content[1:2000:2].count(0)
+    if max(even, odd) > max(min(len(content), 2000) // 20, 4 * min(even, odd), 1):
+        return "utf-16-le" if odd > even else "utf-16-be"
+    return None
+
+
+def _decode(content: bytes, encoding: str | None, reading: Reading) -> str:
+    flag = reading.flag("encoding")
+    try:
+        text = content.decode(encoding or "utf-8")
+    except UnicodeDecodeError as error:
+        line = line_at(content, error.start)
+        # Western text has an accent here and there. Long runs of them mean another alphabet, and any
+        # valid UTF-8 among them means damage or a mixture.
+        western = not re.search(rb"[\x80-\xff]{4}|[\x81\x8d\x8f\x90\x9d]|[\xc2\xc3][\x80-\xbf]", content)
+        if encoding or not western:
+            raise InputError(
+                f"line {line} is not valid {encoding or 'utf-8'}. Name the encoding with {flag} "
+                "(such as cp1250, cp1251, cp1252, gbk or shift_jis)."
+            ) from None
+        reading.note(f"Line {line} is not UTF-8, so the file was read as Windows-1252 ({flag}).")
+        return content.decode("cp1252")
+    except (LookupError, ValueError):
+        raise InputError(f"{quoted(encoding)} is not a known text encoding ({flag}).") from None
+    if encoding and encoding != "utf-8":
+        reading.note(f"Decoded as {encoding}.")
+    return text

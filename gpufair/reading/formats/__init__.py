@@ -1,0 +1,1 @@
+"""A file for each format, from bytes to a table or a graph."""

@@ -1,0 +1,179 @@
+"""Spreadsheets, Parquet, data frames and saved matrices. Nothing here unpickles."""
+
+import io
+import math
+import struct
+import warnings
+import zipfile
+import zlib
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from gpufair.errors import InputError, listing, one_of, quoted
+from gpufair.network.labels import is_blank, label_text
+from gpufair.reading.base.context import Reading, parsing
+from gpufair.reading.base.raw import RawGraph
+from gpufair.reading.base.source import check_unpacked
+from gpufair.reading.base.table import Table
+from gpufair.reading.formats.libraries import from_sparse
+from gpufair.reading.formats.safe_xml import check_xml
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, bytes):  # Text that was stored as bytes, or else an id such as a UUID.
+        text = value.decode(errors="replace")
+        return text.strip() if text.isprintable() and "\ufffd" not in text else value.hex()
+    return "" if is_blank(value) else label_text(value).strip()
+
+
+def _member(names: list[str], likely: list[str], kind: str, reading: Reading) -> str:
+    """The sheet or variable that was asked for, or the only likely one."""
+    if asked := reading.take("member"):
+        return one_of(kind, asked, names)
+    if len(likely) != 1:
+        cure = (
+            "Save it as a file of its own."
+            if reading.prefix == "list-"
+            else f"Name one with {reading.flag('member')}."
+        )
+        raise InputError(f"it is not clear which {kind} to read, of {listing(names) or 'none'}. {cure}")
+    reading.note(f"Read the {kind} {quoted(likely[0])}.")
+    return likely[0]
+
+
+def read_xlsx(content: bytes, reading: Reading) -> Table:
+    import openpyxl
+
+    with parsing("xlsx"), warnings.catch_warnings(action="ignore"):
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            for name in archive.namelist():
+                if name.endswith((".xml", ".rels")):
+                    check_xml(archive.read(name), reading)
+        sheets, cells = {}, 0
+        for sheet in openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True).worksheets:
+            sheet.reset_dimensions()
+            rows = []
+            for row in sheet.iter_rows(values_only=True):
+                cells += len(row) + 1
+                check_unpacked(8 * cells, len(content), reading)
+                rows.append([_cell(value) for value in row])
+            width = max(map(len, rows), default=0)
+            sheets[sheet.title] = Table.of(
+                [row + [""] * (width - len(row)) for row in rows], range(1, len(rows) + 1)
+            )
+    filled = [name for name, table in sheets.items() if len(table) and table.widths.max() > 1]
+    filled = filled or [name for name, table in sheets.items() if len(table)]
+    words = ("node", "nodes", "group", "groups", "vertices") if reading.prefix else ("edge", "edges", "links")
+    table = sheets[
+        _member(list(sheets), [n for n in filled if n.lower() in words] or filled, "sheet", reading)
+    ]
+    if not len(table):
+        raise InputError("the sheet is empty.")
+    return replace(table, typed=True)
+
+
+def read_parquet(content: bytes, reading: Reading) -> Table:
+    import pyarrow.parquet as pq
+
+    with parsing("Parquet"):
+        file = pq.ParquetFile(pa.BufferReader(content))
+        facts = file.metadata
+        stored = sum(facts.row_group(at).total_byte_size for at in range(facts.num_row_groups))
+        check_unpacked(max(stored, 8 * facts.num_rows * facts.num_columns), len(content), reading)
+        batches, size = [], 0
+        for batch in file.iter_batches(batch_size=1024):  # A short dictionary can stand for much text.
+            size += batch.nbytes
+            check_unpacked(size, len(content), reading)
+            batches.append(batch)
+        reading.note("Read as Parquet.")
+        return table_from_frame(pa.Table.from_batches(batches, file.schema_arrow), reading)
+
+
+def table_from_frame(frame: Any, reading: Reading) -> Table:
+    """From a pandas, polars or Arrow table."""
+    frame = frame.to_arrow() if hasattr(frame, "to_arrow") else frame
+    if isinstance(frame, pa.Table):
+        index = [
+            n
+            for n in (frame.schema.pandas_metadata or {}).get("index_columns", [])
+            if n in frame.column_names
+        ]
+        names = [name for name in frame.column_names if not name.startswith("__index_level_")]
+        names = [*index, *(name for name in names if name not in index)] if len(index) > 1 else names
+        columns = [_as_text(frame[name].combine_chunks()) for name in names]
+    else:
+        frame = frame.reset_index(allow_duplicates=True) if frame.index.names != [None] else frame
+        names = [str(name) for name in frame.columns]
+        columns = [_series_as_text(frame.iloc[:, at]) for at in range(len(names))]
+    count, width = len(frame), len(names)
+    if not count or not width:
+        raise InputError("the table is empty.")
+    by_row = pa.concat_arrays(columns).take(np.arange(count * width).reshape(width, count).T.ravel())
+    rows = pa.ListArray.from_arrays(np.arange(0, count * width + 1, width, dtype=np.int32), by_row)
+    filled = np.any([pc.binary_length(column).to_numpy() > 0 for column in columns], axis=0)
+    if not filled.any():
+        raise InputError("the table is empty.")
+    return Table(pa.chunked_array([rows.filter(filled)]), np.flatnonzero(filled) + 1, names, typed=True)
+
+
+def _series_as_text(series: Any) -> pa.Array:
+    if series.dtype.kind in "iuM":
+        return _as_text(pa.chunked_array([pa.array(series)]).combine_chunks())
+    return pa.array(map(_cell, series.astype(object).where(series.notna(), None)), pa.string())
+
+
+def _as_text(column: pa.Array) -> pa.Array:
+    column.validate(full=True)
+    if pa.types.is_integer(column.type) or column.type in (pa.string(), pa.large_string()):
+        return pc.utf8_trim_whitespace(column.cast(pa.string()).fill_null(""))
+    if pa.types.is_timestamp(column.type):
+        return column.cast(pa.timestamp("us", column.type.tz), safe=False).cast(pa.string()).fill_null("")
+    return pa.array(map(_cell, column.to_pylist()), pa.string())
+
+
+def read_npz(content: bytes, reading: Reading) -> RawGraph:
+    from scipy.sparse import load_npz
+
+    with parsing("scipy .npz"):
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            for item in archive.infolist():
+                with archive.open(item) as file:
+                    modern = np.lib.format.read_magic(file) > (1, 0)
+                    read = (
+                        np.lib.format.read_array_header_2_0 if modern else np.lib.format.read_array_header_1_0
+                    )
+                    shape, _, dtype = read(file)
+                check_unpacked(math.prod(shape) * dtype.itemsize, len(content), reading)
+        reading.note("Read as a scipy sparse matrix, with nodes numbered from 0.")
+        return from_sparse(load_npz(io.BytesIO(content)), reading)
+
+
+def read_mat(content: bytes, reading: Reading) -> RawGraph:
+    from gpufair.reading.formats.matlab import square_matrices
+
+    if content.startswith(b"MATLAB 7.3"):
+        raise InputError("MATLAB 7.3 files are not read. Save it again with save(..., '-v7').")
+    with parsing("MATLAB"):
+        _check_mat_size(content, reading)
+        matrices = square_matrices(content)
+        usual = [name for name in matrices if name.lower() in ("a", "adj", "network", "problem.a")]
+        name = _member(list(matrices), usual or list(matrices), "square matrix", reading)
+        reading.note("Read as MATLAB, with nodes numbered from 1.")
+        return from_sparse(matrices[name], reading, first=1)
+
+
+def _check_mat_size(content: bytes, reading: Reading) -> None:
+    """Measure the compressed elements of a MAT file without keeping them."""
+    order, at, size = "<" if content[126:128] == b"IM" else ">", 128, 0
+    while at + 8 <= len(content):
+        kind, length = struct.unpack_from(f"{order}II", content, at)
+        rest, inflater = content[at + 8 : at + 8 + length] if kind == 15 else b"", zlib.decompressobj()
+        while rest and not inflater.eof:
+            size += len(inflater.decompress(rest, 1 << 20))
+            check_unpacked(size, len(content), reading)
+            rest = inflater.unconsumed_tail
+        at += 8 + length

@@ -1,0 +1,167 @@
+"""Tell a file's format, by its content first and its name second, and hand it to that format's reader."""
+
+import re
+from collections.abc import Callable
+from functools import partial
+from pathlib import PurePath
+from typing import Any
+
+from gpufair.errors import InputError, one_of
+from gpufair.reading.base.context import Reading
+from gpufair.reading.base.delimited import read_delimited
+from gpufair.reading.base.raw import RawGraph
+from gpufair.reading.base.source import name_of, read_bytes, unpack
+from gpufair.reading.base.table import Table
+from gpufair.reading.base.text import to_utf8
+from gpufair.reading.formats import binary, matrices, neighbours, ucinet
+from gpufair.reading.formats.dot import read_dot
+from gpufair.reading.formats.gexf import read_gexf
+from gpufair.reading.formats.gml import read_gml
+from gpufair.reading.formats.graphml import read_graphml
+from gpufair.reading.formats.node_link import read_json
+from gpufair.reading.formats.pajek import read_pajek
+from gpufair.reading.formats.statistics import MAGIC, read_statistics
+from gpufair.reading.tables.edges import read_edges
+
+_BINARY_TABLES: dict[str, Callable[[bytes, Reading], Table]] = {
+    "xlsx": binary.read_xlsx,
+    "parquet": binary.read_parquet,
+    **{kind: partial(read_statistics, kind) for kind in MAGIC},
+}
+_BINARY_GRAPHS = {"npz": binary.read_npz, "mat": binary.read_mat}
+_TEXT_GRAPHS = {
+    "mtx": matrices.read_matrix_market,
+    "gml": read_gml,
+    "graphml": read_graphml,
+    "gexf": read_gexf,
+    "json": read_json,
+    "dot": read_dot,
+    "pajek": read_pajek,
+    "metis": neighbours.read_metis,
+    "dl": ucinet.read_dl,
+    "vna": ucinet.read_vna,
+}
+_DIALECTS = {"csv": None, "tsv": "\t", "edgelist": None}
+FORMATS = (
+    "edges",
+    "edge-index",
+    "adjlist",
+    "matrix",
+    *_DIALECTS,
+    *_TEXT_GRAPHS,
+    *_BINARY_TABLES,
+    *_BINARY_GRAPHS,
+)
+_JSON = re.compile(rb'\{\s*"[^"\n]*"\s*:|\[\s*[\[{]')
+_DOT = re.compile(
+    rb'(\s|//[^\n]*|/\*.*?\*/)*+(strict\s+)?(di)?graph\b\s*("[^"]*"|[\w.\x80-\xff]+)?\s*\{', re.I | re.S
+)
+_REFUSED = (
+    (
+        rb"\x80[\x02-\x05]",
+        "it is a Python pickle, which can run code and is never opened. Save an edge list.",
+    ),
+    (rb"\xd0\xcf\x11\xe0", "it is an old Excel file. Save it as .xlsx or CSV."),
+    (rb"\x93NUMPY", "it is a dense NumPy array. Save it with scipy.sparse.save_npz, or as an edge list."),
+    (rb"version https://git-lfs", "it is a Git LFS pointer, not the data. Run git lfs pull."),
+)
+
+
+def read_graph(source: Any, reading: Reading) -> RawGraph:
+    asked = reading.take("format")
+    if asked is not None:
+        one_of("format", asked, FORMATS)
+    content, name = unpack(read_bytes(source, reading), name_of(source, ""), reading)
+    kind = _binary_kind(content)
+    if asked not in (None, kind) and (kind in _BINARY_GRAPHS or asked in (*_BINARY_GRAPHS, *_BINARY_TABLES)):
+        raise InputError(f"it is not a file of --format {asked}.")
+    if kind in _BINARY_GRAPHS:
+        return _BINARY_GRAPHS[kind](content, reading)
+    if kind:
+        table = _BINARY_TABLES[kind](content, reading)
+    else:
+        content = _text(content, reading)
+        kind = asked or _text_kind(content, name)
+        if kind in _TEXT_GRAPHS:
+            return _TEXT_GRAPHS[kind](content, reading)
+        table = read_delimited(content, reading, _DIALECTS.get(str(asked)))
+    del content
+
+    layout = asked or kind
+    if layout == "adjlist" or (layout is None and neighbours.has_colons(table)):
+        return neighbours.read_adjacency_list(table, reading)
+    may_be_grid = (
+        layout not in ("edges", "edgelist", "edge-index")
+        and reading.source_column is reading.time_column is None
+    )
+    if may_be_grid and (grid := matrices.find_grid(table, reading, insist=layout == "matrix")):
+        return matrices.read_grid(grid, reading)
+    return read_edges(table, reading)
+
+
+def read_table(source: Any, reading: Reading) -> Table:
+    """A table of groups, shares or nodes, from any file that can hold one."""
+    content = table_or_text(source, reading)
+    return content if isinstance(content, Table) else read_delimited(content, reading)
+
+
+def table_or_text(source: Any, reading: Reading) -> Table | bytes:
+    content, _ = unpack(read_bytes(source, reading), name_of(source, ""), reading)
+    if (kind := _binary_kind(content)) in _BINARY_TABLES:
+        return _BINARY_TABLES[kind](content, reading)
+    return _text(content, reading)
+
+
+def _binary_kind(content: bytes) -> str | None:
+    for magic, message in _REFUSED:
+        if re.match(magic, content):
+            raise InputError(message)
+    if content.startswith(b"PK\x03\x04"):  # `unpack` has opened every other zip.
+        return "xlsx" if b"xl/workbook.xml" in content else "npz"
+    if content.startswith(b"PAR1") and (content.endswith(b"PAR1") or b"\0" in content[:200]):
+        return "parquet"
+    if kind := next((kind for kind, magic in MAGIC.items() if re.match(magic, content)), None):
+        return kind
+    return "mat" if re.match(rb"MATLAB [0-9.]+ MAT-file", content) else None
+
+
+def _text(content: bytes, reading: Reading) -> bytes:
+    content = to_utf8(content, reading)
+    start = content[:4096].lstrip()
+    if start.startswith(b"<") and re.search(rb"<(!doctype html|html|head|body)[\s>]", start, re.I):
+        raise InputError("it is a web page, saved in place of the data. Download the raw file again.")
+    if reading.prefix and _JSON.match(start):
+        raise InputError("it is JSON, which is read only as a network. Save it as CSV.")
+    return content
+
+
+def _text_kind(content: bytes, name: str) -> str | None:
+    start = re.sub(rb"\A(\s*+[#%][^\n]*\n)*+", b"", content[:65536]).lstrip()
+    if re.match(rb"<(\?xml|!|graphml|gexf)", start):
+        if not (root := re.search(rb"<(graphml|gexf)[\s>]", start)):
+            raise InputError("it is XML, but neither GraphML nor GEXF.")
+        return root[1].decode()
+    if matrices.BANNER.match(content):
+        return "mtx"
+    if re.match(rb"\*(network|vertices)\b", start, re.I):
+        return "pajek"
+    if _JSON.match(start):
+        return "json"
+    if _DOT.match(start):
+        return "dot"
+    if re.search(rb"(?m)^[ \t]*graph\s*\[", start[:4096]):
+        return "gml"
+    if ucinet.DL.match(start) or ucinet.VNA.match(start):
+        return "dl" if ucinet.DL.match(start) else "vna"
+    if re.match(rb"p (edge|col|sp) [0-9]", start):
+        raise InputError("it is DIMACS, which gpufair does not read. Save it as an edge list.")
+    suffix = PurePath(name).suffix.lower()
+    if suffix == ".mtx" and re.match(rb"([0-9]+)[ \t]+\1[ \t]+[0-9]+[ \t]*\n", start) and start[:2] != b"1 ":
+        return "mtx"
+    return {
+        ".adjlist": "adjlist",
+        ".adj": "adjlist",
+        ".metis": "metis",
+        ".graph": "metis",
+        ".gml": "gml",
+    }.get(suffix)

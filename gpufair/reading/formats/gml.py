@@ -1,0 +1,71 @@
+"""GML, through igraph, which holds numbers as doubles and reads only a file's first graph."""
+
+import html
+import re
+import tempfile
+import warnings
+from pathlib import Path
+from typing import Any
+
+from gpufair.network.labels import label_text, typed
+from gpufair.reading.base.context import Reading, parsing
+from gpufair.reading.base.raw import RawGraph
+from gpufair.reading.formats.declared import choose_member
+from gpufair.reading.formats.libraries import from_igraph
+
+_PAIR = re.compile(rb'"[^"]*"|\b([A-Za-z_]\w{0,99})(\s+)([-+]?[0-9]+)(?![\w.])')
+_ENDS = (b"id", b"source", b"target")
+_OWN_ID = "gpufairid"
+
+
+def read_gml(content: bytes, reading: Reading) -> RawGraph:
+    import igraph
+
+    content = _with_whole_digits(_one_graph(re.sub(rb"(?m)^[ \t]*#.*", b"", content), reading))
+    with parsing("GML"), tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
+        path = Path(folder) / "graph.gml"
+        # igraph decodes only five entities. Hide them all from it, and decode them once below.
+        path.write_bytes(content.replace(b"&", b"&amp;"))
+        graph = igraph.Graph.Read_GML(str(path))
+        for name in graph.vs.attributes():
+            graph.vs[name] = [_unescaped(value) for value in graph.vs[name]]
+        if _OWN_ID in graph.vs.attributes():
+            graph.vs["id"] = graph.vs[_OWN_ID]
+            del graph.vs[_OWN_ID]
+    reading.note("Read as GML.")
+    raw = from_igraph(graph, reading, ("label", "name", "id"))
+    raw.labels = typed([label_text(label).strip() for label in raw.labels])
+    return raw
+
+
+def _one_graph(content: bytes, reading: Reading) -> bytes:
+    depth, starts = 0, []
+    for token in re.finditer(rb'"[^"]*"|\bgraph\s*\[|[\[\]]', content):
+        if not depth and token[0].startswith(b"graph"):
+            starts.append(token.start())
+        depth += {b"[": 1, b"]": -1}.get(token[0][-1:], 0)
+        reading.limits.check("nesting", depth, "its brackets are nested too deeply")
+    if len(starts) < 2:
+        return content
+    at = choose_member([""] * len(starts), "graph", reading)
+    return content[starts[at] : [*starts, len(content)][at + 1]]
+
+
+def _with_whole_digits(content: bytes) -> bytes:
+    """The whole numbers of a key become text if any is too long for a double. Such ids are numbered afresh."""
+    if not re.search(rb"[0-9]{10}", content):
+        return content
+    long = {m[1] for m in _PAIR.finditer(content) if m[1] and len(m[3]) > (9 if m[1] in _ENDS else 15)}
+    numbers: dict[bytes, int] = {}
+
+    def rewrite(pair: re.Match[bytes]) -> bytes:
+        if pair[1] in _ENDS and not long.isdisjoint(_ENDS):
+            own = b' %s "%s"' % (_OWN_ID.encode(), pair[3]) if pair[1] == b"id" else b""
+            return b"%s%s%d%s" % (pair[1], pair[2], numbers.setdefault(pair[3], len(numbers)), own)
+        return b'%s%s"%s"' % pair.groups() if pair[1] in long else pair[0]
+
+    return _PAIR.sub(rewrite, content)
+
+
+def _unescaped(value: Any) -> Any:
+    return re.sub(r"&#?\w{1,10};", lambda m: html.unescape(m[0]), value) if isinstance(value, str) else value

@@ -1,0 +1,56 @@
+"""GraphML. networkx and igraph pass over nested graphs, further graphs, and keys that are for all elements."""
+
+from typing import Any
+from xml.etree.ElementTree import Element
+
+from gpufair.errors import InputError
+from gpufair.reading.base.context import Reading
+from gpufair.reading.base.raw import RawGraph
+from gpufair.reading.formats.declared import Declared, choose_member
+from gpufair.reading.formats.safe_xml import of_type, parse_xml
+
+
+def read_graphml(content: bytes, reading: Reading) -> RawGraph:
+    root, found, keys = parse_xml(content, reading), Declared(), {}
+    for key in root.iter("key"):
+        name, kind = keys[key.get("id")] = key.get("attr.name") or key.get("id", ""), key.get("attr.type")
+        if (default := key.findtext("default")) is not None:
+            for domain, defaults in (("node", found.node_defaults), ("edge", found.edge_defaults)):
+                if key.get("for", "all") in (domain, "all"):
+                    defaults[name] = of_type(default, kind)
+
+    def values(element: Element) -> dict[str, Any]:
+        given = {}
+        for data in element.findall("data"):
+            name, kind = keys.get(data.get("key"), (data.get("key", ""), None))
+            if not len(data):
+                given[name] = of_type(data.text, kind)
+            elif (label := data.find(".//NodeLabel")) is not None:  # yEd's drawing of the node
+                given["label"] = label.text
+        return given
+
+    def read(graph: Element, directed: bool) -> bool:
+        directed = {"directed": True, "undirected": False}.get(graph.get("edgedefault", ""), directed)
+        for element in graph:
+            if element.tag == "hyperedge":
+                raise InputError(
+                    "it has hyperedges, which join more than two nodes. Save it with plain edges."
+                )
+            if element.tag == "node":
+                if element.get("id") is None:
+                    raise InputError(f"node {len(found.nodes) + 1} has no id.")
+                found.nodes.setdefault(element.get("id"), {}).update(values(element))
+            elif element.tag == "edge":
+                one_way = of_type(element.get("directed", str(directed)), "boolean") is True
+                found.add_edge(element.get("source"), element.get("target"), one_way, values(element))
+            for inner in element.findall("graph"):
+                read(inner, directed)
+        return directed
+
+    if not (graphs := root.findall("graph")):
+        raise InputError("it is GraphML, but holds no graph.")
+    directed = read(graphs[choose_member([graph.get("id", "") for graph in graphs], "graph", reading)], False)
+    reading.note("Read as GraphML.")
+    # igraph and yEd number their nodes n0, n1, ... and keep the user's names in an attribute.
+    numbered = all(node == f"n{at}" for at, node in enumerate(found.nodes))
+    return found.to_raw(reading, ("name", "label") if numbered else (), directed)

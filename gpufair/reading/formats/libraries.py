@@ -1,0 +1,45 @@
+"""The graph types of networkx, igraph and scipy, to a `RawGraph`."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from gpufair.errors import InputError
+from gpufair.reading.base.context import Reading
+from gpufair.reading.base.raw import RawGraph
+from gpufair.reading.formats.declared import Declared
+from gpufair.reading.tables.ties import apply_values
+
+
+def from_networkx(graph: Any, reading: Reading) -> RawGraph:
+    edges = [(one, other, graph.is_directed(), values) for one, other, values in graph.edges(data=True)]
+    defaults = (graph.graph.get(name, {}) for name in ("node_default", "edge_default"))
+    return Declared(dict(graph.nodes(data=True)), edges, *defaults).to_raw(
+        reading, (), graph.is_directed(), as_text=False
+    )
+
+
+def from_igraph(graph: Any, reading: Reading, usual_labels: Sequence[str]) -> RawGraph:
+    ends = np.array(graph.get_edgelist(), np.int32).reshape(-1, 2)
+    attributes = {name: graph.vs[name] for name in graph.vs.attributes()}
+    labels = reading.labels(attributes, usual_labels) or np.arange(graph.vcount())
+    raw = RawGraph(labels, ends[:, 0], ends[:, 1], None, attributes, graph.is_directed())
+    return apply_values(raw, {name: graph.es[name] for name in graph.es.attributes() if name}, reading)
+
+
+def from_sparse(matrix: Any, reading: Reading, first: int = 0) -> RawGraph:
+    """From a `[nodes, nodes]` matrix whose rows are numbered from `first`. Its values are the `p_column`."""
+    from scipy.sparse import coo_array
+
+    if len(matrix.shape) != 2 or matrix.shape[0] != matrix.shape[1]:
+        raise InputError(f"an adjacency matrix is square, but this one has shape {list(matrix.shape)}.")
+    reading.check_nodes(matrix.shape[0])
+    if hasattr(matrix, "check_format"):
+        matrix.check_format(full_check=True)
+    entries = coo_array(matrix)
+    if not np.isfinite(entries.data).all():
+        raise InputError("the matrix holds a value that is not a finite number.")
+    kept = entries.data != 0
+    raw = RawGraph(np.arange(first, first + matrix.shape[0]), entries.row[kept], entries.col[kept])
+    return apply_values(raw, {"": entries.data[kept]}, reading)

@@ -1,0 +1,95 @@
+"""Formats with one line for each node's neighbours: adjacency lists and METIS."""
+
+import re
+
+import numpy as np
+import pyarrow as pa
+
+from gpufair.errors import InputError, quoted
+from gpufair.reading.base.context import Reading
+from gpufair.reading.base.delimited import split_line
+from gpufair.reading.base.endpoints import from_columns
+from gpufair.reading.base.raw import RawGraph
+from gpufair.reading.base.table import Table, is_number
+from gpufair.reading.tables.ends import numbered_columns
+from gpufair.reading.tables.ties import as_probabilities
+
+
+def has_colons(table: Table) -> bool:
+    """Whether rows begin as in `1: 2 3`."""
+    return all(re.search(r":(\s|$)", row[0]) or row[1:2] == [":"] for row in table.head)
+
+
+def read_adjacency_list(table: Table, reading: Reading) -> RawGraph:
+    """Each row is a node, then its neighbours, if it has any."""
+    top, header = table.row(0), reading.take("header")
+    if header is None and table.header is None and len(table) > 1 and not any(map(is_number, top)):
+        below = {cell for row in table.head[1:] for cell in row if cell}
+        header = below.isdisjoint(top) and (
+            all(map(is_number, below))
+            or bool(numbered_columns(top) and not any(re.search("[0-9]", c) for c in below))
+        )
+    if header:
+        reading.note(f"Took {table.place(0)} as the header (--no-header).")
+        table = table.after(1)
+    colons = has_colons(table)
+    nodes, sources, targets = [], [], []
+    for at, row in enumerate(table.rows.to_pylist()):
+        node, *others = [*map(str.strip, row[0].rsplit(":", 1)), *row[1:]] if colons else row
+        if not node:
+            raise InputError(f"{table.place(at)} does not begin with a node.")
+        others = [other for other in others if other and not (colons and other == ":")]
+        if len(others) == 1 and others[0][0] + others[0][-1] in ("[]", "{}"):  # A printed list
+            others = [other.strip("'") for other in split_line(others[0][1:-1], ",") if other]
+        nodes.append(node)
+        sources += [node] * len(others)
+        targets += others
+    if not nodes:
+        raise InputError("it has a header but no nodes.")
+    one, other = (pa.chunked_array([ends + nodes], pa.string()) for ends in (sources, targets))
+    raw = from_columns(one, other, reading)
+    raw.sources, raw.targets = raw.sources[: len(sources)], raw.targets[: len(sources)]
+    reading.note("Read as an adjacency list.")
+    # networkx, which dates its files, gives each node one row and quotes no name.
+    lacking = any("GMT" in line for line in table.comments) and not set(targets) <= set(nodes)
+    again = table.spaced and len(set(nodes)) < len(nodes)
+    if (lacking or again) and not all(map(is_number, (*nodes, *targets))):
+        reading.warn(
+            "Not every node begins just one row, so names may have been cut in two. Quote such names."
+        )
+    return raw
+
+
+def read_metis(content: bytes, reading: Reading) -> RawGraph:
+    """`nodes edges [fmt [ncon]]`, then line i lists the neighbours of node i; a blank line lists none."""
+    lines = [(n, line.split()) for n, line in enumerate(content.decode().split("\n"), 1) if line[:1] != "%"]
+    while lines and not lines[0][1]:
+        lines.pop(0)
+    number, top = lines[0] if lines else (1, [])
+    if not 2 <= len(top) <= 4 or not all(re.fullmatch("[0-9]{1,18}", cell) for cell in top):
+        raise InputError(f"line {number} is not a METIS header (nodes edges). Name the format with --format.")
+    nodes, edges = int(top[0]), int(top[1])
+    reading.check_nodes(nodes)
+    sized, weighted_nodes, weighted = (flag == "1" for flag in (top[2] if top[2:] else "").zfill(3)[-3:])
+    skip = sized + (int(top[3]) if top[3:] else weighted_nodes)
+    sources, targets, weights = [], [], []
+    for node, (number, cells) in enumerate(lines[1:]):
+        for cell in cells[skip :: 1 + weighted]:
+            if node >= nodes or not re.fullmatch("[0-9]{1,18}", cell) or not 1 <= int(cell) <= nodes:
+                raise InputError(
+                    f"line {number} has {quoted(cell)}, which is outside the {nodes:,} nodes that the METIS "
+                    "header declares. Name any other format with --format."
+                )
+            sources.append(node)
+            targets.append(int(cell) - 1)
+        weights += cells[skip + 1 :: 2]
+    if len(sources) != 2 * edges or (weighted and len(weights) != len(sources)):
+        raise InputError(
+            f"line {lines[0][0]} declares {edges:,} edges, but the lists hold {len(sources) / 2:g}. "
+            "The file is cut short, or is not METIS (--format)."
+        )
+    reading.note("Read as METIS.")
+    raw = RawGraph(np.arange(1, nodes + 1), np.array(sources, np.int32), np.array(targets, np.int32))
+    raw.probabilities = as_probabilities(weights, reading) if weighted and reading.take("p_column") else None
+    raw.directed = False
+    return raw

@@ -1,0 +1,78 @@
+"""JSON as networkx, D3, vis.js, Graphology and Cytoscape write a graph: a list of nodes and a list of links."""
+
+import json
+from collections.abc import Hashable
+from typing import Any
+
+from gpufair.errors import InputError, listing, quoted
+from gpufair.network.labels import label_text
+from gpufair.reading.base.context import Reading, parsing
+from gpufair.reading.base.raw import RawGraph
+from gpufair.reading.formats.declared import Declared, choose_member
+
+_FORM = 'As JSON, a network is an object with "nodes", and "links" or "edges" that each have a "source" and a "target".'
+
+
+def read_json(content: bytes, reading: Reading) -> RawGraph:
+    with parsing("JSON"):
+        document = json.loads(content)
+    if isinstance(document, dict) and isinstance(graphs := document.get("graphs"), list) and graphs:
+        document = graphs[choose_member([""] * len(graphs), "graph", reading)]
+    if not isinstance(document, dict):
+        raise InputError(_FORM)
+    parts = next(
+        (
+            p
+            for p in (document, document.get("elements"), document.get("graph"))
+            if isinstance(p, dict) and "nodes" in p
+        ),
+        document,
+    )
+    links = [parts[key] for key in ("links", "edges") if key in parts]
+    if (
+        len(links) != 1
+        or not isinstance(links[0], list)
+        or not isinstance(nodes := parts.get("nodes", []), list)
+    ):
+        raise InputError(_FORM)
+    directed = parts.get("directed", document.get("directed"))
+    found, ids = Declared(), list[Hashable]()
+    for at, node in enumerate(map(_flat, nodes)):
+        ids.append(_id(next((node[key] for key in ("id", "key", "name") if key in node), at)))
+        if ids[-1] in found.nodes:
+            raise InputError(f"two nodes have the id {quoted(ids[-1])}.")
+        found.nodes[ids[-1]] = node
+
+    edges = [_flat(link) for link in links[0]]
+    ends: list[Any] = [
+        edge.get(a, edge.get(b)) for edge in edges for a, b in (("source", "from"), ("target", "to"))
+    ]
+    strays = [end for end in ends if _id(end) not in found.nodes]
+    if strays and all(type(end) is int and 0 <= end < len(ids) for end in ends):
+        reading.note("Its links give nodes by their places in the list.")
+        ends = [ids[end] for end in ends]
+    elif strays and nodes and None not in strays:
+        reading.warn(
+            "Its links name nodes that it does not list, which were added: "
+            f"{listing(list(dict.fromkeys(map(_id, strays))))}."
+        )
+    for edge, source, target in zip(edges, ends[::2], ends[1::2], strict=True):
+        found.add_edge(_id(source), _id(target), directed is True, edge)
+    reading.note("Read as node-link JSON.")
+    return found.to_raw(reading, (), directed if isinstance(directed, bool) else None)
+
+
+def _flat(item: Any) -> dict[str, Any]:
+    """Attributes may stand in an object of their own. A bare node is its id, and a bare link a pair."""
+    if isinstance(item, list) and len(item) == 2:
+        return {"id": item, "source": item[0], "target": item[1]}
+    if not isinstance(item, dict):
+        return {"id": item}
+    inner = [item[key] for key in ("data", "attributes") if isinstance(item.get(key), dict)]
+    return {name: value for part in (*inner, item) for name, value in part.items()}
+
+
+def _id(value: Any) -> str | None:
+    """networkx writes a tuple as a list. D3 puts the node itself in the place of an end."""
+    value = value.get("id") if isinstance(value, dict) else value
+    return None if value is None else label_text(tuple(value) if isinstance(value, list) else value)

@@ -1,0 +1,154 @@
+"""Pajek networks and projects. igraph reads no project, and cannot keep `*Arcs` and `*Edges` of one file apart."""
+
+import re
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from gpufair.errors import InputError, quoted
+from gpufair.network.amounts import as_number
+from gpufair.network.labels import label_text, typed
+from gpufair.reading.base.context import Reading
+from gpufair.reading.base.delimited import split_line
+from gpufair.reading.base.raw import RawGraph
+from gpufair.reading.base.table import is_number
+from gpufair.reading.formats.declared import choose_member
+from gpufair.reading.tables.ties import apply_values
+
+_TIES = ("arcs", "edges", "arcslist", "edgeslist", "matrix")
+_COLUMNS = ("partition", "vector", "permutation", "cluster", "hierarchy")
+_SHAPES = ("ellipse", "box", "diamond", "triangle", "cross", "empty", "house", "man", "woman")
+_VERTEX = re.compile(r'\s*([0-9]+)\s+"(.*?)"(?=\s*$|\s+[-\w.]+(\s|$))')
+Lines = list[tuple[int, list[str]]]
+
+
+@dataclass
+class _Part:
+    """A network, or a column of values for one. Each section is its heading and the lines under it."""
+
+    kind: str
+    name: str
+    sections: list[Lines] = field(default_factory=list)
+
+
+def read_pajek(content: bytes, reading: Reading) -> RawGraph:
+    parts = _parts(content)
+    if not (networks := [part for part in parts if part.kind == "network" and part.sections]):
+        raise InputError("it holds no network.")
+    network = networks[
+        choose_member([part.name for part in networks], "network", reading) if networks[1:] else 0
+    ]
+    (line, heading), *vertices = network.sections[0]
+    if heading[0] != "vertices" or not re.fullmatch("[0-9]{1,18}", "".join(heading[1:2])):
+        raise InputError(f"line {line} does not give the number of vertices.")
+    reading.check_nodes(nodes := int(heading[1]))
+    if len(network.sections) < 2:
+        raise InputError("it has no *Edges or *Arcs section, so it seems cut short.")
+
+    relations = _relations(network.sections[1:], nodes)
+    if networks[1:] and len(relations) > 1:
+        raise InputError("that network has several relations. Save it as a file of its own, and choose one.")
+    records = (
+        list(relations.values())[0 if networks[1:] else choose_member(list(relations), "relation", reading)]
+        if relations
+        else []
+    )
+    if directed := any(is_arc for *_, is_arc in records):
+        records += [(b, a, weight, at, True) for a, b, weight, at, is_arc in records if not is_arc]
+    reading.note("Read as Pajek.")
+    ends = np.array([record[:2] for record in records], np.int32).reshape(-1, 2)
+    raw = RawGraph(np.arange(1, nodes + 1), ends[:, 0], ends[:, 1], directed=directed)
+    if vertices:
+        raw.attributes = _attributes(vertices, nodes)
+        if labels := reading.labels(raw.attributes, ("label",)):
+            raw.labels = typed(list(map(str, labels)))
+    for part in parts:
+        values = [cells[0] for section in part.sections for _, cells in section[1:]]
+        if part.kind in ("partition", "vector") and len(values) == nodes:
+            raw.attributes[re.sub(r"(\.(clu|vec))?( \([0-9]+\))?$", "", part.name) or part.kind] = values
+    return apply_values(
+        raw, {"": [record[2] for record in records]}, reading, np.array([r[3] for r in records])
+    )
+
+
+def _parts(content: bytes) -> list[_Part]:
+    parts = [_Part("network", "")]
+    for line, text in enumerate(content.decode().split("\n"), 1):
+        cells = split_line(text, " ", brackets=False)
+        if named := _VERTEX.match(text):  # Writers guard a quote in a label in three ways, or not at all.
+            label = re.sub(r'""|\\"|&#34;', '"', named[2]).strip()
+            cells = [named[1], label, *split_line(text[named.end() :], " ", brackets=False)]
+        if not cells or cells[0].startswith(("%", "#")):
+            continue
+        word, sections = cells[0][1:].lower() if cells[0].startswith("*") else None, parts[-1].sections
+        if word in ("network", *_COLUMNS):
+            parts.append(_Part(word, " ".join(cells[1:])))
+        elif word == "vertices" and sections:
+            parts.append(_Part("network", "", [[(line, [word, *cells[1:]])]]))
+        elif word in ("vertices", *_TIES):
+            sections.append([(line, [word, *cells[1:]])])
+        elif word is None and sections:
+            sections[-1].append((line, cells))
+        elif word is not None or parts[-1].kind == "network":
+            raise InputError(f"line {line} ({quoted(text.strip())}) does not fit its Pajek section.")
+    return parts
+
+
+def _node(cell: str, line: int, nodes: int) -> int:
+    if not re.fullmatch("[0-9]{1,18}", cell) or not 1 <= int(cell) <= nodes:
+        raise InputError(f"line {line} has {quoted(cell)}, which is not one of the {nodes:,} vertices.")
+    return int(cell) - 1
+
+
+def _attributes(vertices: Lines, nodes: int) -> dict[str, Any]:
+    """After a vertex's label come its place and its shape, and then pairs of a name and a value."""
+    given: dict[str, dict[int, str]] = {"label": {}}
+    for line, (number, *cells) in vertices:
+        node, rest = _node(number, line, nodes), cells[1:]
+        given["label"][node] = label_text(cells[0]) if cells and cells[0] else number
+        rest = rest[next((at for at, cell in enumerate(rest) if not is_number(cell)), len(rest)) :]
+        rest = ["shape", *rest] if rest and (rest[0].lower() in _SHAPES or len(rest) % 2) else rest
+        for name, value in zip(rest[::2], rest[1::2], strict=False):
+            if name != "label" and (name in given or len(given) * nodes < 10**7):
+                given.setdefault(name, {})[node] = value
+    labels = {
+        "id": range(1, nodes + 1),
+        "label": [given["label"].get(node, str(node + 1)) for node in range(nodes)],
+    }
+    return {name: [values.get(node) for node in range(nodes)] for name, values in given.items()} | labels
+
+
+def _relations(sections: list[Lines], nodes: int) -> dict[str, list[tuple[int, int, str, int, bool]]]:
+    """By name: each tie's source, target, weight and line, and whether it is an arc."""
+    names: dict[str, str] = {}
+    found: dict[str, list[tuple[int, int, str, int, bool]]] = {}
+    for (_, (kind, *words)), *lines in sections:
+        stated = re.match(r":\s*([0-9]+)\s*(.*)", " ".join(words))
+        usual, one_way = stated[1] if stated else "", not kind.startswith("edges")
+        names[usual] = names.get(usual) or (stated[2] if stated else "")
+        for row, (line, cells) in enumerate(lines):
+            own = re.fullmatch("([0-9]+):", cells[0])
+            records, cells = found.setdefault(own[1] if own else usual, []), cells[bool(own) :]
+            if (
+                kind == "matrix"
+                and len(cells) == nodes > row
+                and not np.isnan([*map(as_number, cells)]).any()
+            ):
+                records += [(row, to, cell, line, True) for to, cell in enumerate(cells) if as_number(cell)]
+            elif kind.endswith("list") and cells:
+                records += [
+                    (_node(cells[0], line, nodes), _node(c, line, nodes), "1", line, one_way)
+                    for c in cells[1:]
+                ]
+            elif kind in ("arcs", "edges") and len(cells) > 1:
+                weight = cells[2] if cells[2:] and is_number(cells[2]) else "1"
+                records.append(
+                    (_node(cells[0], line, nodes), _node(cells[1], line, nodes), weight, line, one_way)
+                )
+            else:
+                raise InputError(f"line {line} ({quoted(' '.join(cells))}) does not fit its Pajek section.")
+    titles = [names.get(number) or number for number in found]
+    return {
+        t if titles.count(t) == 1 else number: found[number] for t, number in zip(titles, found, strict=True)
+    }

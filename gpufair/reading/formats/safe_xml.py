@@ -1,0 +1,52 @@
+"""XML, after a check of its depth and its entities. Namespaces are dropped, since tools spell them freely."""
+
+import re
+from typing import Any
+from xml.etree.ElementTree import Element, fromstring
+from xml.parsers import expat
+
+from gpufair.errors import InputError
+from gpufair.reading.base.context import Reading, parsing
+
+
+def check_xml(content: bytes, reading: Reading) -> None:
+    """Refuse entity declarations and deep nesting, before a parser that builds a tree sees them."""
+    depth = 0
+
+    def step(change: int) -> None:
+        nonlocal depth
+        depth += change
+        reading.limits.check("nesting", depth, "its elements are nested too deeply")
+
+    def refuse_entity(*_: object) -> None:
+        raise InputError(f"line {parser.CurrentLineNumber} declares an XML entity; these are never expanded.")
+
+    parser = expat.ParserCreate()
+    parser.StartElementHandler = lambda *_: step(1)
+    parser.EndElementHandler = lambda *_: step(-1)
+    parser.EntityDeclHandler = refuse_entity
+    with parsing("XML"):
+        parser.Parse(content, True)
+
+
+def parse_xml(content: bytes, reading: Reading) -> Element:
+    """The content is UTF-8 by now, whatever its declaration says."""
+    check_xml(content := re.sub(rb"^\s*<\?xml[^>]*>", b"", content), reading)
+    with parsing("XML"):
+        root = fromstring(content)
+    for element in root.iter():
+        element.tag = element.tag.rpartition("}")[2]
+    return root
+
+
+def of_type(text: str | None, kind: str | None) -> Any:
+    """A value as its declared type, or as it is written if it is none of that type."""
+    try:
+        if text is not None and kind in ("int", "integer", "long", "short", "byte", "biginteger"):
+            return int(text)
+        if text is not None and kind in ("float", "double", "bigdecimal"):
+            return float(text)
+    except ValueError:
+        return text
+    truths = {"true": True, "1": True, "false": False, "0": False}
+    return truths.get(text.strip().lower(), text) if text and kind == "boolean" else text

@@ -1,0 +1,172 @@
+"""UCINET's DL, and NetDraw's VNA."""
+
+import re
+from collections.abc import Iterator
+
+import numpy as np
+
+from gpufair.errors import InputError, quoted
+from gpufair.network.amounts import as_number, as_strengths
+from gpufair.network.labels import label_text, typed
+from gpufair.reading.base.context import Reading
+from gpufair.reading.base.raw import RawGraph
+from gpufair.reading.base.table import simple_name
+from gpufair.reading.formats.declared import Declared, choose_member
+from gpufair.reading.tables.kinds import TIE_NAME
+from gpufair.reading.tables.ties import apply_values
+from gpufair.reading.tables.unused import doubt_of_strengths
+
+DL = re.compile(rb"dl(?:\s*[\s,]\s*(?:n[rcm]?\s*[= ]\s*[0-9]|format\b|labels\b))", re.I)
+VNA = re.compile(rb"\*\s*(node (data|properties)|tie data)\b", re.I)
+_LAYOUTS = {"fm": "fullmatrix", "el1": "edgelist1", "nl1": "nodelist1", "lh": "lowerhalf", "uh": "upperhalf"}
+_SECTION = re.compile(r"(?i)\b((?:row|col|column|matrix|level)\s+)?labels\s*(embedded\s*:?|:)")
+Tie = tuple[str, str, str]  # Its two ends and its value.
+
+
+def _words(text: str) -> list[str]:
+    """Commas and spaces keep them apart, except within quotes."""
+    return [label_text(a or b) for a, b in re.findall(r'"([^"\n]*)"|([^\s,]+)', text)]
+
+
+def read_dl(content: bytes, reading: Reading) -> RawGraph:
+    head, *rest = re.split(r"(?i)\bdata\s*:", content.decode(), maxsplit=1)
+    if not rest:
+        raise InputError("it is UCINET DL, but has no `DATA:`, so it seems cut short.")
+    settings, *sections = _SECTION.split(head)
+    labels, embedded = dict[str, list[str]](), False
+    for kind, how, text in zip(sections[::3], sections[1::3], sections[2::3], strict=True):
+        if how.lower().startswith("embedded"):
+            embedded, settings = True, f"{settings} {text}"
+        else:
+            text, *later = re.split(r"(?im)(?=^\s*(?:format|n[rcm]?|diagonal)\s*=)", text)
+            labels[(kind or "row").lower()[:3]], settings = _words(text), " ".join([settings, *later])
+    stated = {
+        name.lower(): value.lower()
+        for name, value in re.findall(r"(?i)\b(n[rcm]?|format|diagonal)\b[\s=]+(\w+)", settings)
+    }
+    layout, sizes = (
+        stated.get("format", "fm"),
+        [stated.get(name, stated.get("n", "")) for name in ("nr", "nc")],
+    )
+    layout, matrices = _LAYOUTS.get(layout, layout), stated.get("nm", "1")
+    if not all(re.fullmatch("[1-9][0-9]{0,14}", size) for size in (*sizes, matrices)):
+        raise InputError("it is UCINET DL, but does not say how many nodes it has, as in `DL N=5`.")
+    names = labels.get("row") or labels.get("col") or []
+    if sizes[0] != sizes[1] or layout not in _LAYOUTS.values() or labels.get("col", names) != names:
+        raise InputError(
+            f"it is UCINET DL with two kinds of node, or in a format other than {', '.join(_LAYOUTS.values())}. "
+            "Export it as an edge list, and see --two-mode."
+        )
+    reading.check_nodes(max(nodes := int(sizes[0]), int(matrices)))
+    if names and not len(set(names)) == len(names) == nodes:
+        raise InputError(f"it declares {nodes:,} nodes, but has {len(set(names)):,} different labels.")
+    relations = [*labels.get("mat", labels.get("lev", [])), *[""] * min(int(matrices), len(rest[0]))][
+        : int(matrices)
+    ]
+    chosen = choose_member(relations, "relation", reading)
+    if layout.endswith("list1"):
+        blocks = re.split(r"(?m)^\s*!\s*$", rest[0])
+        ties = list(_listed(blocks[chosen] if chosen < len(blocks) else "", layout))
+    else:
+        own, ties = _matrix(
+            _words(rest[0]),
+            nodes,
+            layout,
+            stated.get("diagonal") != "absent",
+            embedded,
+            chosen,
+            len(relations),
+        )
+        names = own or names
+    reading.note("Read as UCINET DL.")
+    return _graph(ties, names, nodes, embedded, reading)
+
+
+def _listed(text: str, layout: str) -> Iterator[Tie]:
+    for words in filter(None, map(_words, text.split("\n"))):
+        if layout == "edgelist1" and len(words) > 3:
+            raise InputError(
+                f"the row {quoted(' '.join(words))} has more than two ends and a value. Quote any names."
+            )
+        # A node alone on its row has no tie.
+        yield words[0], words[0], "0"
+        if layout == "nodelist1":
+            yield from ((words[0], other, "1") for other in words[1:])
+        elif words[1:]:
+            yield words[0], words[1], words[2] if words[2:] else "1"
+
+
+def _matrix(
+    words: list[str], nodes: int, layout: str, diagonal: bool, embedded: bool, chosen: int, matrices: int
+) -> tuple[list[str], list[Tie]]:
+    """Any labels that stand in it, and its cells."""
+    cells = nodes * (nodes - 1) // (1 if layout == "fullmatrix" else 2) + nodes * diagonal
+    size = cells + 2 * nodes * embedded
+    if len(words) != size * matrices:
+        raise InputError(
+            f"its matrices need {size * matrices:,} values and labels, but it has {len(words):,}."
+        )
+    stream, ties = iter(words[chosen * size :]), []
+    names = [next(stream) for _ in range(nodes * embedded)]
+    ids = names or [str(node + 1) for node in range(nodes)]
+    for row in range(nodes):
+        source = next(stream) if embedded else ids[row]
+        columns = {"lowerhalf": range(row + 1), "upperhalf": range(row, nodes)}.get(layout, range(nodes))
+        ties += [(source, ids[column], next(stream)) for column in columns if diagonal or column != row]
+    return names, ties
+
+
+def _graph(ties: list[Tie], names: list[str], nodes: int, embedded: bool, reading: Reading) -> RawGraph:
+    named = dict.fromkeys([*names, *(end for tie in ties for end in tie[:2])])
+    ids = list(named) if embedded else [str(node + 1) for node in range(nodes)]
+    if embedded and len(ids) < nodes:
+        reading.warn(f"It declares {nodes:,} nodes but names only {len(ids):,}. The others were left out.")
+    position = {id: node for node, id in enumerate(ids[:nodes])}
+    if stray := next((end for tie in ties for end in tie[:2] if end not in position), None):
+        raise InputError(
+            f"{quoted(stray)} is not one of its {nodes:,} nodes. If it is a label, it needs `LABELS EMBEDDED`."
+        )
+    values = np.array([0 if value in reading.marks else as_number(value) for *_, value in ties])
+    for at in np.flatnonzero(np.isnan(values))[:1]:
+        raise InputError(
+            f"it has {quoted(ties[at][2])} where a tie needs a number. If that means none, use --missing."
+        )
+    ends = np.array([[position[end] for end in tie[:2]] for tie in ties], np.int32).reshape(-1, 2)[
+        values != 0
+    ]
+    raw = RawGraph(typed(ids if embedded else names or ids), ends[:, 0], ends[:, 1])
+    return apply_values(raw, {"": values[values != 0]}, reading)
+
+
+def read_vna(content: bytes, reading: Reading) -> RawGraph:
+    """Each section is a table. Those of properties say how to draw, and are not used."""
+    found, section, names = Declared(), "", list[str]()
+    for number, line in enumerate(content.decode().split("\n"), 1):
+        if title := re.fullmatch(r"\s*\*\s*((?:node|tie)\s+\w+)[\s,]*", line, re.I):
+            section, names = " ".join(title[1].lower().split()), []
+        elif not (words := _words(line)) or section == "tie properties":
+            continue
+        elif not names:
+            names = words
+        elif len(words) > len(names) or (section == "tie data" and len(words) < 2):
+            raise InputError(
+                f"line {number} has {len(words)} values under {len(names)} names. Quote any with a space."
+            )
+        elif section == "tie data":
+            found.add_edge(words[0], words[1], True, dict(zip(names[2:], words[2:], strict=False)))
+        else:
+            values = zip(names[1:], words[1:], strict=False) if section == "node data" else ()
+            found.nodes.setdefault(words[0], {}).update(values)
+    reading.note("Read as VNA.")
+    raw = found.to_raw(reading, (), None)
+    for name in (
+        raw.edge_attributes if reading.tie_column is None else ()
+    ):  # Each is a relation, whatever its name.
+        strengths = as_strengths([edge[3].get(name) for edge in found.edges])
+        if (
+            not TIE_NAME.fullmatch(simple_name(name))
+            and name not in reading.ignored
+            and (doubt := doubt_of_strengths(name, strengths))
+        ):
+            reading.warn(doubt)
+    return raw

@@ -1,0 +1,107 @@
+"""Groups in each form that Python holds them, brought to one."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence, Set
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from gpufair.errors import InputError
+from gpufair.network.labels import is_blank, label_text
+from gpufair.network.partition import Attribute
+from gpufair.reading.base.ids import Ids
+
+
+@dataclass(frozen=True, eq=False)
+class Listing:
+    """Groups as they were given, before their ids are matched with the nodes.
+
+    Attributes:
+        ids: `[rows]` text, or None if the rows are the source's nodes, in order.
+        attributes: whose nodes are rows.
+        columns: `[rows]` each, whatever else is known of the nodes.
+        lines: `[rows]`, if they come from a file; and `decimal`, that file's mark if it is known.
+    """
+
+    ids: pa.ChunkedArray | None
+    attributes: list[Attribute]
+    columns: Mapping[str, pa.ChunkedArray] = field(default_factory=dict)
+    lines: np.ndarray | None = None
+    decimal: str | None = None
+
+
+def as_ids(labels: Iterable[Any]) -> pa.ChunkedArray:
+    return pa.chunked_array([list(map(label_text, labels))], pa.string())
+
+
+def _is_several(value: Any, tuples: bool) -> bool:
+    """A tuple can be a label, so the caller says whether it may be taken apart."""
+    return (
+        isinstance(value, list | Set | range)
+        or (tuples and isinstance(value, tuple))
+        or (not isinstance(value, tuple) and bool(getattr(value, "shape", ())))
+    )
+
+
+def _items(several: Any) -> list[Any]:
+    return list(several.tolist() if hasattr(several, "tolist") else several)
+
+
+def attribute_of(name: str, values: Sequence[Any] | np.ndarray, overlap: bool = False) -> Attribute:
+    """From `[rows]`, each a group, several or none."""
+    if isinstance(values, np.ndarray) and values.ndim == 1 and values.dtype.kind in "iu":
+        distinct, inverse = np.unique(values, return_inverse=True)
+        return Attribute(name, np.arange(len(values)), inverse, list(map(str, distinct)))
+    position: dict[str, int] = {}
+    rows, codes = [], []
+    for row, value in enumerate(_items(values)):
+        for group in _items(value) if _is_several(value, overlap) else (value,):
+            if not is_blank(group):
+                rows.append(row)
+                codes.append(position.setdefault(label_text(group).strip(), len(position)))
+    return Attribute(name, np.array(rows, np.int64), np.array(codes, np.int64), list(position))
+
+
+def by_community(communities: Iterable[tuple[Any, Any]], name: str = "") -> Listing:
+    """From pairs of a group and its nodes."""
+    pairs = [(node, label_text(group)) for group, members in communities for node in _items(members)]
+    return Listing(as_ids(node for node, _ in pairs), [attribute_of(name, [group for _, group in pairs])])
+
+
+def from_python(groups: Any, nodes: Ids, overlap: bool) -> list[Listing]:
+    if hasattr(groups, "membership"):  # igraph's clusterings and covers, and leidenalg's partitions
+        vertices = groups.graph.vs
+        names = next((vertices[key] for key in ("name", "_nx_name") if key in vertices.attributes()), None)
+        if names is not None:
+            return [Listing(as_ids(names), [attribute_of("", groups.membership)])]
+        groups = groups.membership
+    if hasattr(groups, "items"):
+        pairs = list(groups.items())
+        if pairs and all(hasattr(value, "items") for _, value in pairs):
+            return [_from_pairs(list(value.items()), str(name), nodes, overlap) for name, value in pairs]
+        name = getattr(groups, "name", "")
+        return [_from_pairs(pairs, name if isinstance(name, str) else "", nodes, overlap)]
+    if isinstance(groups, Iterator | Set) or (
+        hasattr(groups, "tolist") and not isinstance(groups, np.ndarray)
+    ):
+        groups = _items(groups)
+    if isinstance(groups, Sequence) or (isinstance(groups, np.ndarray) and groups.ndim):
+        if len(groups) == len(nodes):
+            return [Listing(None, [attribute_of("", groups, overlap)])]
+        if len(groups) and all(_is_several(members, True) for members in groups):
+            return [by_community(enumerate(groups))]
+    raise InputError(
+        "give a file, a data frame, a mapping from node to group or from group to nodes, a list of sets of "
+        f"nodes, or {len(nodes):,} group names."
+    )
+
+
+def _from_pairs(pairs: list[tuple[Any, Any]], name: str, nodes: Ids, overlap: bool) -> Listing:
+    """A mapping to lists is by group if its lists name more of the nodes than its keys do."""
+    keys = as_ids(key for key, _ in pairs)
+    if pairs and all(_is_several(value, True) for _, value in pairs):
+        turned = by_community(pairs, name)
+        if nodes.count(turned.ids) > nodes.count(keys):
+            return turned
+    return Listing(keys, [attribute_of(name, [value for _, value in pairs], overlap)])

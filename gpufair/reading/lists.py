@@ -1,0 +1,256 @@
+"""Files that refer to a loaded network: seed sets, lists of nodes, and shares for its groups."""
+
+import os
+import re
+from collections.abc import Hashable, Set
+from typing import Any
+
+import numpy as np
+
+from gpufair.errors import InputError, counted, located, quoted
+from gpufair.network.amounts import amounts, as_strengths
+from gpufair.network.labels import match_key
+from gpufair.network.network import Network
+from gpufair.reading.base.context import Reading
+from gpufair.reading.base.delimited import read_delimited, split_line
+from gpufair.reading.base.ids import Ids
+from gpufair.reading.base.source import name_of
+from gpufair.reading.base.table import Table, is_number, simple_name
+from gpufair.reading.formats.detect import read_table, table_or_text
+from gpufair.reading.tables.keyed import (
+    KEY_NAME,
+    first_keyed_row,
+    key_and_values,
+    key_column,
+    strip_keyed_header,
+    with_even_rows,
+)
+from gpufair.reading.tables.kinds import NOBODY, is_yes_or_no
+from gpufair.reading.tables.node_columns import at_sites, within_sites
+from gpufair.reading.tables.ties import matching
+from gpufair.reading.tables.unused import account_for_list
+
+_SEED_NAME = re.compile("(seed|node|s|id|member)s?(set)?s?[0-9]*")
+
+
+def read_seed_sets(source: Any, network: Network, reading: Reading) -> list[list[int]]:
+    """One seed set a row, as node indices. Sets may differ in size."""
+    if _with_column(source)[1]:
+        return [list(map(network.lookup.node, read_nodes(source, network, reading)))]
+    with located(name_of(source, "The seeds")):
+        table = _table_of_nodes(source, network, reading)
+        nodes = network.lookup.by_text
+        _doubt_one_a_row(table, source, nodes.keys(), reading)
+        table, columns = _seed_columns(table, nodes.keys(), reading)
+        sets = []
+        for at, row in enumerate(table.rows.to_pylist()):
+            cells = _cells(row, columns)
+            found = [_node(cell, table, at, network) for cell in cells]
+            if not found:
+                raise InputError(f"{table.place(at)} has no seed.")
+            if len(set(found)) < len(found):
+                again = next(cell for cell, node in zip(cells, found, strict=True) if found.count(node) > 1)
+                raise InputError(f"line {table.lines[at]} repeats the seed {quoted(again)}.")
+            sets.append(found)
+        if not sets:
+            raise InputError("it holds no seed set.")
+        if len(sets) > 1 and max(map(len, sets)) == 1:
+            reading.note(f"Read {len(sets):,} sets of one seed each. If they are one set, use --one-set.")
+        return sets
+
+
+def _doubt_one_a_row(table: Table, source: Any, nodes: Set[str], reading: Reading) -> None:
+    """A table with a row for each person may mark the seeds in a yes/no column."""
+    body = table if table.header else table.after(1, table.row(0))
+    names = [simple_name(name) for name in body.names()]
+    is_table = len(body) and len(names) > 1 and KEY_NAME.fullmatch(names[0]) and not nodes & set(body.names())
+    if is_table and (not any(map(_SEED_NAME.fullmatch, names[1:])) or is_yes_or_no(set(body.cells(1)))):
+        account_for_list(body, 0, nodes, name_of(source, "FILE"), reading)
+
+
+def _with_column(source: Any) -> tuple[Any, str]:
+    """`FILE:COLUMN` as its two parts. A file may have a colon in its own name."""
+    text = os.fspath(source) if isinstance(source, str | os.PathLike) else ""
+    if text and not os.path.exists(text):
+        for at in (at for at, mark in enumerate(text) if mark == ":"):
+            if os.path.isfile(os.path.expanduser(text[:at])):
+                return text[:at], text[at + 1 :]
+    return source, ""
+
+
+def _seed_columns(table: Table, nodes: Set[str], reading: Reading) -> tuple[Table, list[int]]:
+    """The rows under any header, and the columns that it names as seeds (none means all)."""
+
+    def named(row: list[str]) -> list[int]:
+        return [at for at, cell in enumerate(row) if _SEED_NAME.fullmatch(simple_name(cell))]
+
+    if table.header is not None:
+        return table, named(table.header)
+    if (asked := reading.take("header")) is False:
+        return table, []
+    first = first_keyed_row(table.head, nodes)
+    for at, row in enumerate(table.head[:first]):
+        if columns := named(row):
+            reading.note(f"Took {table.place(at)} as the header.")
+            seeds = [column for column in columns if simple_name(row[column]) not in ("id", "seedset")]
+            numbered = any(row[column][-1].isdigit() for column in seeds)
+            return table.after(at + 1), seeds if len(seeds) > 1 or numbered else []
+    if asked:
+        reading.note(f"Took {table.place((first or 1) - 1)} as the header.")
+        return table.after(first or 1), []
+    if first:
+        raise InputError(
+            f"{table.place(0)} names no node of the network. If it is a title or a header, say so with "
+            f"{reading.flag('header')}."
+        )
+    return table, []
+
+
+def read_nodes(source: Any, network: Network, reading: Reading, may_be_empty: bool = False) -> list[Hashable]:
+    """The labels in a plain list, laid out in any way, or in the node column of a table.
+
+    `FILE:COLUMN` takes the rows that say yes there, and `FILE:COLUMN=VALUE` those with that value.
+    """
+    file, column = _with_column(source)
+    with located(name_of(file, "The nodes")):
+        table, columns = _node_columns(
+            _table_of_nodes(file, network, reading), network, file, column, reading
+        )
+        found = [
+            _node(cell, table, at, network)
+            for at, row in enumerate(table.rows.to_pylist())
+            for cell in _cells(row, columns)
+        ]
+        if not found and not may_be_empty:
+            raise InputError("it names no node.")
+        return [network.labels[node] for node in dict.fromkeys(found)]
+
+
+def _node_columns(
+    table: Table, network: Network, file: Any, asked: str, reading: Reading
+) -> tuple[Table, list[int]]:
+    """As `_seed_columns`. Columns are all taken if they are numbered seeds, or all named as nodes."""
+    nodes, site_name = Ids(network.labels), network.origin and network.origin.options.get("site_column")
+    for row in () if asked else (table.header or [], *table.head):
+        if {"seed1", "seed2"} <= {simple_name(cell) for cell in row if cell not in nodes}:
+            return _seed_columns(table, nodes, reading)
+    if asked and table.header is None and reading.header is None and asked.partition("=")[0] in table.row(0):
+        table = table if asked.isdecimal() else table.after(1, table.row(0))
+    table = strip_keyed_header(
+        table, Ids([*nodes, *within_sites(nodes)]) if site_name else nodes, reading, least_cells=1
+    )
+    if table.header is None and reading.header is None and _is_header(table, nodes):
+        reading.note(f"Took {table.place(0)} as the header.")
+        table = table.after(1, table.row(0))
+    names = table.header or []
+    if not asked and (
+        len(names) < 2 or not len(table) or all(KEY_NAME.fullmatch(simple_name(name)) for name in names)
+    ):
+        if len(table) > 3 and (table.widths == 2).all() and len(set(table.cells(0))) == len(table.head):
+            account_for_list(table, 0, nodes, name_of(file, "FILE"), reading)
+        return table, []
+
+    sites = {at for at, name in enumerate(names) if site_name and simple_name(name) == simple_name(site_name)}
+    keys, (name, equals, value) = within_sites(nodes) if sites else nodes, asked.partition("=")
+    marked = {table.find(name, "FILE:COLUMN")} if asked else set()
+    is_key = [
+        not equals and not is_yes_or_no(set(table.cells(at))) and keys.count(table.column(at)) > 1
+        for at in marked
+    ]
+    key = min(marked) if any(is_key) else key_column(table, keys, None, reading, marked | sites)
+    if not asked:
+        account_for_list(table, key, nodes, name_of(file, "FILE"), reading)
+    for at in marked - {key}:
+        table = table.keep(
+            matching(table.column(at), name, [value]) if equals else _say_yes(table, at, asked)
+        )
+    reading.note(f"Took {counted(len(table), 'row')} of the column {names[key] if names else key + 1!r}.")
+    if not sites:
+        return table, [key]
+    ids = at_sites(table.column(key), table.column(min(sites)))
+    return Table.of([[id] for id in ids.to_pylist()], table.lines.tolist()), []
+
+
+def _is_header(table: Table, nodes: Set[str]) -> bool:
+    """Whether a first row of unfamiliar words stands over a table, and not over more names."""
+    first, below = (
+        table.row(0) if len(table) else [],
+        [cell for row in table.head[1:] for cell in row if cell],
+    )
+    is_table = all(map(is_number, below)) or not all(match_key(cell, nodes) in nodes for cell in below)
+    return (
+        len(first) > 1
+        and first_keyed_row(table.head, nodes) == 1
+        and not any(map(is_number, first))
+        and is_table
+    )
+
+
+def _say_yes(table: Table, at: int, name: str) -> np.ndarray:
+    """`[rows]` of bool. A blank says no."""
+    cells = table.column(at).to_pylist()
+    said = as_strengths(["" if cell.casefold() in NOBODY else cell for cell in cells])
+    for row in np.flatnonzero(~np.isin(said, (0, 1)))[:1]:
+        raise InputError(
+            f"line {table.lines[row]} has {quoted(cells[row])} where {name!r} needs yes or no, or 1 or 0. To take the "
+            f"rows with one value, use FILE:{name}=VALUE."
+        )
+    return np.asarray(said == 1)
+
+
+def read_allocation(source: Any, network: Network, reading: Reading) -> dict[str, float]:
+    """The share that each group should get."""
+    with located(name_of(source, "The allocation")):
+        groups, cells = Ids(network.group_labels), dict[str, str]()
+        table = with_even_rows(strip_keyed_header(read_table(source, reading), groups, reading), reading)
+        key, (value,) = key_and_values(table, groups, reading, None, [], "the name 'share'")
+        for at, (group, cell) in enumerate(
+            zip(*(table.column(c).to_pylist() for c in (key, value)), strict=True)
+        ):
+            if cells.setdefault(match_key(group, groups), cell) != cell:
+                raise InputError(f"{table.place(at)} gives {quoted(group)} a second value.")
+        read = amounts(list(cells.values()), reading.decimal_mark(table.decimal))
+        if read.unclear and not read.guessed:
+            raise InputError(read.doubt)
+        for group, share in zip(cells, read.values, strict=True):
+            if not share > 0:
+                raise InputError(
+                    f"the share of {quoted(group)} must be a number above 0, not {quoted(cells[group])}."
+                )
+        return dict(zip(cells, read.values.tolist(), strict=True))
+
+
+def _table_of_nodes(source: Any, network: Network, reading: Reading) -> Table:
+    """Split at whichever delimiter leaves most of the text as known labels, so that names may hold any."""
+    content = table_or_text(source, reading)
+    if isinstance(content, Table):
+        return content
+    nodes = network.lookup.by_text.keys()
+    if not any("[" in node for node in nodes):
+        content = re.sub(rb"(?m)^\[(.*)\],?$", rb"\1", content)
+    sample = content[:200_000].decode(errors="ignore").split("\n")[:200]
+
+    def recognised(mark: str) -> tuple[int, int]:
+        cells = [cell for line in sample for cell in split_line(line, mark) if cell]
+        known = [cell for cell in cells if match_key(cell, nodes) in nodes]
+        return sum(len(cell) + 1 for cell in known), -len(cells)
+
+    mark = max("\t;,| ", key=recognised)
+    return read_delimited(content, reading, mark if recognised(mark)[0] else None)
+
+
+def _cells(row: list[str], columns: list[int]) -> list[str]:
+    return [cell for column, cell in enumerate(row) if cell and (not columns or column in columns)]
+
+
+def _node(cell: str, table: Table, at: int, network: Network) -> int:
+    nodes = network.lookup.by_text
+    if (node := nodes.get(match_key(cell, nodes.keys()))) is None:
+        header = " If it is a header, use --list-header." * (
+            at == 0 and table.header is None and len(table) > 1
+        )
+        pruned = " It may have been pruned." if any(" outside the " in note for note in network.notes) else ""
+        raise InputError(
+            f"line {table.lines[at]}: {quoted(cell)} is not a node of the network.{pruned}{header}"
+        )
+    return node

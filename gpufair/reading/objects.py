@@ -1,0 +1,151 @@
+"""Graphs that are already in memory: networkx, igraph, PyG, scipy, arrays of pairs and data frames."""
+
+from collections.abc import Hashable, Iterable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from gpufair.errors import InputError
+from gpufair.network.labels import is_blank, label_text
+from gpufair.reading.base.context import Reading, parsing
+from gpufair.reading.base.endpoints import from_integers
+from gpufair.reading.base.raw import RawGraph
+from gpufair.reading.formats.binary import table_from_frame
+from gpufair.reading.formats.libraries import from_igraph, from_networkx, from_sparse
+from gpufair.reading.tables.edges import read_edges
+from gpufair.reading.tables.ends import named_ends
+from gpufair.reading.tables.ties import apply_values
+
+
+def library_of(source: object) -> set[str]:
+    """The packages that define an object's class and its bases, so that none need be imported to ask."""
+    return {kind.__module__.partition(".")[0] for kind in type(source).__mro__}
+
+
+def is_frame(source: object) -> bool:
+    return bool(library_of(source) & {"pandas", "polars", "pyarrow"}) and hasattr(source, "columns")
+
+
+def from_object(source: Any, reading: Reading) -> RawGraph:
+    if isinstance(source, RawGraph):
+        reading.take("time_column")
+        return source
+    libraries = library_of(source)
+    if "networkx" in libraries:
+        return from_networkx(source, reading)
+    if "igraph" in libraries:
+        return from_igraph(source, reading, ("name", "_nx_name", "label"))
+    if "torch_geometric" in libraries:
+        return _from_pyg(source, reading)
+    if "scipy" in libraries:
+        return from_sparse(source, reading)
+    if "pandas" in libraries and hasattr(source, "to_frame") and getattr(source.index, "nlevels", 1) > 1:
+        source = source.to_frame("weight" if source.name is None else source.name)
+    if is_frame(source):
+        return _from_frame(source, reading)
+    if "torch" in libraries and str(getattr(source, "layout", "torch.strided")) != "torch.strided":
+        return _from_torch_sparse(source.detach().cpu().to_sparse_coo().coalesce(), reading)
+    if "torch" in libraries and hasattr(source, "numpy"):
+        return _from_pairs(source.detach().cpu().numpy(), reading)
+    if isinstance(source, Iterable) and not isinstance(source, bytes | dict):
+        return _from_pairs(source, reading)
+    raise InputError(
+        f"a {type(source).__name__} is not a network. Give a path, a dataset name, a networkx, igraph or "
+        "PyG graph, a scipy sparse matrix, an array of pairs or a data frame."
+    )
+
+
+def _from_frame(frame: Any, reading: Reading) -> RawGraph:
+    """A table of edges; or, in pandas, a matrix whose index bears the labels of its columns."""
+    index = getattr(frame, "index", None)
+    if (
+        index is not None
+        and len(index) > 1
+        and sorted(map(label_text, index)) == sorted(map(label_text, frame.columns))
+    ):
+        order = {label_text(name): at for at, name in enumerate(frame.columns)}
+        with parsing("as an adjacency matrix"):
+            matrix = frame.iloc[:, [order[label_text(label)] for label in index]].fillna(0).to_numpy(float)
+        numbered = list(index) == list(range(len(index)))  # So are a few edges under columns with no names.
+        if not numbered or len(index) > 4 or np.isin(matrix, (0, 1)).all() or not matrix.diagonal().any():
+            reading.note("Read the frame as an adjacency matrix.")
+            return replace(from_sparse(matrix, reading), labels=list(index))
+    if index is not None and index.nlevels > 1 and not named_ends(list(map(str, frame.columns))):
+        names = [
+            usual if name is None else name
+            for name, usual in zip(index.names, ("source", "target", *range(index.nlevels)), strict=False)
+        ]
+        frame = frame.rename_axis(names)
+        if index.nlevels == 2 and reading.source_column is None and not named_ends(list(map(str, names))):
+            reading = replace(reading, source_column=str(names[0]), target_column=str(names[1]))
+    return read_edges(table_from_frame(frame, reading), reading, in_memory=True)
+
+
+def _from_torch_sparse(matrix: Any, reading: Reading) -> RawGraph:
+    from scipy.sparse import coo_array
+
+    if matrix.ndim != 2 or matrix.dense_dim():
+        raise InputError(f"an adjacency matrix has two sparse axes, but this has shape {list(matrix.shape)}.")
+    with parsing("as a sparse matrix"):
+        return from_sparse(
+            coo_array((matrix.values().double().numpy(), tuple(matrix.indices().numpy())), matrix.shape),
+            reading,
+        )
+
+
+def _from_pyg(data: Any, reading: Reading) -> RawGraph:
+    if hasattr(type(data), "indices") and hasattr(data, "__len__"):  # A dataset
+        if len(data) != 1:
+            raise InputError(f"this PyG dataset holds {len(data):,} graphs. Give one, as dataset[0].")
+        data = data[0]
+    if hasattr(type(data), "edge_types") or getattr(data, "edge_index", None) is None:
+        raise InputError("this PyG object has no edge_index; give one homogeneous Data.")
+    sources, targets = data.edge_index.cpu().numpy()
+    nodes = data.num_nodes
+    reading.check_nodes(nodes)
+    if (
+        len(sources)
+        and not 0 <= min(sources.min(), targets.min()) <= max(sources.max(), targets.max()) < nodes
+    ):
+        raise InputError(f"edge_index names a node outside 0 to {nodes - 1}.")
+
+    def columns(length: int) -> dict[str, Sequence[Any]]:
+        found: dict[str, Sequence[Any]] = {}
+        for name, value in data.items():
+            if isinstance(value, list | tuple) and len(value) == length:
+                found[name] = value
+            elif tuple(getattr(value, "shape", ())) in ((length,), (length, 1)):
+                found[name] = value.reshape(-1).tolist()
+        return found
+
+    attributes = columns(nodes)
+    labels = reading.labels(attributes, ("label",))
+    raw = RawGraph(np.arange(nodes) if labels is None else labels, sources, targets, None, attributes)
+    asked = (reading.p_column, reading.tie_column, reading.time_column, reading.where)
+    return apply_values(raw, columns(len(sources)) if any(asked) else {}, reading)
+
+
+def _from_pairs(pairs: Iterable[Any], reading: Reading) -> RawGraph:
+    if isinstance(pairs, np.ndarray):
+        if pairs.ndim == 2 and pairs.shape[0] == 2 and pairs.shape[1] > 2:
+            reading.note("Read the array's two rows as sources and targets.")
+            pairs = pairs.T
+        if pairs.ndim != 2 or pairs.shape[1] != 2:
+            raise InputError(
+                f"an array of pairs has shape [edges, 2], not {list(pairs.shape)}. "
+                "Give an adjacency matrix as scipy.sparse.coo_array(matrix)."
+            )
+        if pairs.dtype.kind == "f" and (np.abs(pairs) < 1e15).all() and (pairs == np.floor(pairs)).all():
+            pairs = pairs.astype(np.int64)
+        if pairs.dtype.kind == "i" and len(pairs):
+            return from_integers(pairs[:, 0].astype(np.int64), pairs[:, 1].astype(np.int64))
+        pairs = pairs.tolist()
+    position: dict[Hashable, int] = {}
+    ends = []
+    for number, pair in enumerate(pairs, 1):
+        is_pair = isinstance(pair, list | tuple | np.ndarray) and len(pair) == 2
+        if not is_pair or any(is_blank(end) or not isinstance(end, Hashable) for end in pair):
+            raise InputError(f"item {number} is not a pair of node labels.")
+        ends += [position.setdefault(end, len(position)) for end in pair]
+    return RawGraph(list(position), np.array(ends[::2], np.int32), np.array(ends[1::2], np.int32))

@@ -1,0 +1,137 @@
+"""From a source's edges to canonical arcs: no loops, no repeats, and probabilities in place of counts."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from gpufair.errors import InputError, counted, quoted
+from gpufair.network.arcs import Arcs
+from gpufair.network.contacts import Contacts
+from gpufair.network.labels import label_text
+from gpufair.reading.base.context import Reading
+from gpufair.reading.base.raw import RawGraph
+from gpufair.reading.base.times import read_duration, read_start
+
+
+def simplify(raw: RawGraph, directed: bool, reading: Reading) -> Arcs:
+    """Unless `directed`, every edge runs both ways."""
+    if directed and raw.directed is False:
+        raise InputError("the source says that it is undirected, so --directed would have no effect.")
+    if raw.directed and not directed:
+        reading.warn("The source is directed but was read as undirected; --directed keeps the directions.")
+    proper = raw.sources != raw.targets
+    loops, rows = len(proper) - int(proper.sum()), int(proper.sum())
+    keys, ends = np.empty(rows * (1 if directed else 2), np.int64), [raw.sources[proper], raw.targets[proper]]
+    for half, (one, other) in zip(np.split(keys, 1 if directed else 2), (ends, ends[::-1]), strict=False):
+        np.left_shift(one, 32, out=half, dtype=np.int64)
+        half |= other
+    del ends, one, other, half
+
+    values = None if raw.probabilities is None or raw.times is not None else raw.probabilities[proper]
+    if reading.p_from_counts is not None and raw.times is None:
+        keys, values = _added_up(keys, np.ones(rows) if values is None else values, reading)
+    elif values is None:
+        keys.sort()
+        keys = keys[_firsts(keys)]
+    else:
+        order = np.argsort(keys, kind="stable")
+        keys, values = keys[order], np.tile(values, 1 if directed else 2)[order]
+        _check_repeats_agree(raw, keys, values, directed)
+        keys, values = keys[first := _firsts(keys)], values[first]
+
+    if loops:
+        reading.note(f"Dropped {counted(loops, 'self-loop')}.")
+    if loops > max(rows, 1):
+        reading.warn(
+            f"Most rows ({loops:,} of {loops + rows:,}) join a node to itself, and were dropped. If these are "
+            "not the ends of the edges, name those with --source-column and --target-column."
+        )
+    elif not rows:
+        reading.warn("The network has no edges.")
+    if raw.times is None and (repeats := rows - len(keys) // (1 if directed else 2)):
+        reading.note(
+            f"Folded {counted(repeats, 'repeated arc' if directed else 'repeated or reversed edge')}."
+        )
+    offsets = np.searchsorted(keys, np.arange(len(raw.labels) + 1) << 32)
+    return _converted(Arcs(offsets, keys.astype(np.int32), values, directed), reading)
+
+
+def timed(raw: RawGraph, directed: bool, reading: Reading, start: Any, duration: Any) -> Contacts | None:
+    """The source's rows as contacts, if they have times. Each is kept, however like another it is."""
+    if raw.times is None:
+        return None
+    proper, how = raw.sources != raw.targets, reading.p_from_counts
+    chances = None if raw.probabilities is None else raw.probabilities[proper]
+    if isinstance(how, str):
+        raise InputError(
+            "--p-from-counts share is for a static network. With --time-column, give it a probability."
+        )
+    if how is not None:
+        chances = 1 - (1 - how) ** (np.ones(int(proper.sum())) if chances is None else chances)
+    contacts = Contacts.of(
+        np.stack([raw.sources[proper], raw.targets[proper]]), raw.times[proper], chances, directed
+    )
+    contacts = replace(
+        contacts,
+        dated=raw.clock.dated,
+        start=read_start(start, raw.clock),
+        duration=read_duration(duration, raw.clock),
+    )
+    first, last = map(contacts.time, contacts.times[[0, -1]].tolist())
+    if not np.diff(contacts.windows).any():
+        raise InputError(
+            f"no contact falls within --start and --duration. The record runs from {first} to {last}."
+        )
+    reading.note(f"Read {counted(len(contacts), 'contact')}, from {first} to {last}.")
+    if repeats := contacts.repeats:
+        said = f"Kept {counted(repeats, 'row')} with the time and the nodes of another, each as one more contact."
+        if 2 * repeats == len(contacts) and not directed:
+            reading.warn(f"{said} If each contact is listed once in each direction, use --directed.")
+        else:
+            reading.note(said)
+    return contacts
+
+
+def _firsts(keys: np.ndarray) -> np.ndarray:
+    first = np.ones(len(keys), bool)
+    np.not_equal(keys[1:], keys[:-1], out=first[1:])
+    return first
+
+
+def _added_up(keys: np.ndarray, counts: np.ndarray, reading: Reading) -> tuple[np.ndarray, np.ndarray]:
+    """`counts` are those of the first of `keys`. Any other keys are their reverses."""
+    distinct, place = np.unique(keys, return_inverse=True)
+    total = np.bincount(place[: len(counts)], counts, len(distinct))
+    if len(keys) > len(counts):
+        back = np.bincount(place[len(counts) :], counts, len(distinct))
+        if np.array_equal(total, back):
+            reading.note("Each count stands in both directions alike, and was taken once.")
+        else:
+            total += back
+    return distinct, total.astype(np.float64)
+
+
+def _converted(arcs: Arcs, reading: Reading) -> Arcs:
+    how, counts = reading.p_from_counts, arcs.probabilities
+    if how is None or counts is None:
+        return arcs
+    if isinstance(how, str):
+        reading.note("Each edge's probability is its share of the counts into its target.")
+        return replace(
+            arcs, probabilities=counts / np.bincount(arcs.targets, counts).clip(1e-300)[arcs.targets]
+        )
+    reading.note(f"Each edge's probability is 1 - (1 - {how:g}) ^ count.")
+    return replace(arcs, probabilities=1 - (1 - how) ** counts)
+
+
+def _check_repeats_agree(raw: RawGraph, keys: np.ndarray, probabilities: np.ndarray, directed: bool) -> None:
+    for at in np.flatnonzero((keys[1:] == keys[:-1]) & (probabilities[1:] != probabilities[:-1]))[:1]:
+        ends = [quoted(label_text(raw.labels[end])) for end in divmod(int(keys[at]), 2**32)]
+        cure = (
+            "Keep one of them." if directed else "Keep one, or use --directed if each direction has its own."
+        )
+        raise InputError(
+            f"the edge from {ends[0]} to {ends[1]} has two probabilities, "
+            f"{probabilities[at]:g} and {probabilities[at + 1]:g}. {cure}"
+        )

@@ -1,0 +1,1 @@
+"""What a table means where it does not say: the role of each column."""

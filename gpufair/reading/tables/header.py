@@ -1,0 +1,190 @@
+"""Where an edge table's data starts."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from gpufair.errors import InputError, ask
+from gpufair.network.amounts import as_strengths
+from gpufair.network.labels import MISSING
+from gpufair.reading.base.context import Reading
+from gpufair.reading.base.table import Table, is_number, simple_name
+from gpufair.reading.tables.ends import counts_up, named_ends, numbered_columns
+from gpufair.reading.tables.kinds import TIE_NAME
+
+_OF_A_QUESTION = re.compile(r"(?i)\b(name|id|respondent|friend|please|select|who)s?\b(?! ?[0-9])")
+_MOST_TITLE_ROWS = 20
+_USUAL_TITLE_ROWS = 4  # More than these may be a section of another format.
+
+
+def strip_header(table: Table, reading: Reading) -> Table:
+    """The data rows, with `header` set if the table has one."""
+    if table.header is not None:
+        return table
+    asked = reading.take("header")
+    marked = [at for at, row in enumerate(table.head[1:3], 1) if any("ImportId" in cell for cell in row)]
+    if marked and asked is not False:
+        reading.note(
+            f"Took line {table.lines[0]} as the header, and skipped a survey tool's own rows under it."
+        )
+        return table.after(marked[-1] + 1, table.row(0))
+    titles, header = _guess(table, reading, asked)
+    if titles > _USUAL_TITLE_ROWS and not asked:
+        doubt = f"{titles} rows were skipped as a title, down to {table.place(titles - 1)}."
+        reading.warn(ask(doubt, ("they are one", "--header"), ("they are data", "--no-header or --format")))
+    elif titles:
+        reading.note(f"Skipped the title, down to {table.place(titles - 1)}.")
+    if not header:
+        body = table.after(titles, None if asked is False else _commented_names(table))
+        if not asked and len(body) and not all(map(is_number, body.row(0)[:2])):
+            reading.note(f"Found no header, so {body.place(0)} is an edge (--header).")
+        return body
+    names = table.row(titles)
+    reading.note(f"Took {table.place(titles)} as the header (--no-header).")
+    body = table.after(titles + 1, names)
+    words = not all(is_number(cell) for row in body.head for cell in row[:2])
+    if (
+        not asked
+        and 0 < len(body) < 4
+        and words
+        and not named_ends(names)
+        and not _names_a_value(names, body.head)
+        and names[0]
+    ):
+        reading.warn(
+            f"{table.place(titles, 'Line')} was taken for a header. If it is an edge, use --no-header."
+        )
+    if len(body) and (body.widths == len(names) + 1).all() and counts_up([row[0] for row in body.head]):
+        return table.after(titles + 1, ["", *names])  # R writes row numbers without a name above them.
+    return body
+
+
+def _guess(table: Table, reading: Reading, asked: bool | None) -> tuple[int, bool]:
+    """How many title rows there are, and whether a header follows them."""
+    head = table.head
+    if asked is False:
+        return 0, False
+    wanted = [simple_name(str(name)) for name in (reading.source_column, reading.target_column) if name]
+    wanted = [name for name in wanted if not name.isdecimal()]
+    for at, row in enumerate(head[:_MOST_TITLE_ROWS]):
+        if wanted and set(wanted) <= set(map(simple_name, row)):
+            return at, True
+        ends = named_ends(row)
+        # Names such as `node1` and `start` can be nodes too; then they come again, or others like them do.
+        if ends and (
+            _names_a_value(row, head[at + 1 :])
+            or not _among_data([row[end] for end in ends], table.after(at + 1), head[:at])
+        ):
+            return at, True
+
+    numeric = [
+        len(row) > 1
+        and any(map(is_number, row[:2]))
+        and all(is_number(c) or c.lower() in ("", *MISSING) for c in row[:2])
+        and bool(row[0])
+        for row in head
+    ]
+    first = numeric.index(True) if any(numeric) else 0
+    if 0 < first <= _MOST_TITLE_ROWS and all(numeric[first:]):
+        above = head[first - 1]
+        single = sum(map(bool, above)) < 2
+        words = not any(map(is_number, above))
+        if single and (words or len(above) == 1) and not asked:
+            return first, False
+        if not _recurs([cell for row in head[:first] for cell in row[:2]], table, first) and (
+            words or first == 1 == len(head[0]) - 1 or above[0] == ""
+        ):
+            fits = not table.spaced or len(head[first]) - len(above) in (0, 1) or asked
+            return (first - 1, True) if fits and (words or above[0] == "") else (first * words, False)
+
+    titles = next((at for at, row in enumerate(head[:_MOST_TITLE_ROWS]) if sum(map(bool, row)) > 1), 0)
+    if _recurs([cell for row in head[:titles] for cell in row if cell], table, titles):
+        titles = 0
+    return titles, bool(asked) or _looks_like_names(table.after(titles))
+
+
+def _looks_like_names(table: Table) -> bool:
+    """Whether a first row of unfamiliar words is a header."""
+    first, rest = table.head[0], table.head[1:]
+    if rest and first[:1] == [""] and counts_up([row[0] for row in rest]):
+        return True
+    if first[:2] == ["0", "1"] and rest and not any(is_number(cell) for row in rest for cell in row[:2]):
+        return True  # What pandas writes for columns without names.
+    if not rest or any(map(is_number, first[:2])) or _recurs(first[:2], table, 1):
+        return False
+    if _names_a_value(first, rest):
+        return True
+    if numbered_columns(first[1:]) and not any(re.search("[0-9]", cell) for row in rest for cell in row):
+        return True
+    for at, name in enumerate(first):
+        below = [row[at] for row in rest if at < len(row) and row[at]]
+        if name and below and not re.search("[0-9]", name) and all(map(is_number, below)):
+            return True
+    shapes = {_shape(cell) for row in rest for cell in row[:2]}
+    if all("0" in _shape(cell) and _shape(cell) in shapes for cell in first[:2]):
+        return False
+    ends = [cell for row in rest for cell in row[:2]]
+    if (
+        len(rest) < 3
+        or len(set(ends)) > 0.8 * len(ends)
+        or all(len(cell) == 1 for cell in [*first[:2], *ends])
+    ):
+        return False
+    raise InputError(
+        f"{table.place(0)} may be a header or an edge, since its names come nowhere else. "
+        "Say which with --header or --no-header."
+    )
+
+
+def _names_a_value(row: list[str], below: list[list[str]]) -> bool:
+    """Whether a cell past the second is named like an edge's value, over a column of numbers, or of yes and no."""
+    for at, name in enumerate(map(simple_name, row[2:]), 2):
+        cells = [other[at] for other in below if other[at:] and other[at]]
+        if len(name) > 1 and cells and TIE_NAME.fullmatch(name) and not np.isnan(as_strengths(cells)).any():
+            return True
+    return False
+
+
+def _shape(cell: str) -> str:
+    return re.sub("[0-9]+", "0", cell)
+
+
+def _among_data(names: list[str], below: Table, above: list[list[str]]) -> bool:
+    cells = {cell for row in [*below.head, *above] for cell in row[:2]}
+    numbered = all(re.search("[0-9]", name) for name in names)
+    if numbered and {_shape(name) for name in names} <= set(map(_shape, cells)):
+        return True
+    repeated = any(set(names) <= set(row) for row in below.head)
+    return not repeated and any(name in row[:2] for name in names for row in below.head)
+
+
+def _recurs(cells: list[str], table: Table, start: int) -> bool:
+    """Whether any of `cells` stands in the first two columns from row `start` on."""
+    rest, wanted = table.after(start), pa.array(cells, pa.string())
+    return bool(cells) and any(pc.any(pc.is_in(rest.column(at), wanted)).as_py() for at in (0, 1))
+
+
+def _commented_names(table: Table) -> list[str] | None:
+    """Column names from a comment such as `# time source target`."""
+    names = re.split(r"[\s,;]+", table.comments[-1].lstrip("#%/ \t")) if table.comments else []
+    return names if named_ends(names) and len(names) == len(table.head[0]) else None
+
+
+def without_questions(table: Table, ends: Sequence[int], reading: Reading) -> Table:
+    """Survey tools put each question's text under the header."""
+    if not table.header or reading.format == "edges":
+        return table
+    own = [cell for at, cell in enumerate(table.row(0)) if at in ends and cell]
+    below = [row[at] for row in table.head[1:] for at in ends if at < len(row)]
+    longest = max((len(cell.split()) for cell in below), default=0)
+    asks = any(cell.endswith(("?", "Response")) or len(cell.split()) > longest + 1 for cell in own)
+    asks |= len(own) > 1 and all(_OF_A_QUESTION.search(cell) for cell in own)
+    asks |= len(own) > 1 and not any(map(is_number, own)) and all(map(is_number, filter(None, below)))
+    if len(table) < 3 or not asks or set(own) & set(below):
+        return table
+    doubt = f"{table.place(0, 'Line')} looks like a second header, and was skipped."
+    reading.warn(ask(doubt, ("it is an edge", "--format edges")))
+    return table.after(1, table.header)

@@ -1,0 +1,122 @@
+"""What an edge's own values say: its probability, its count, its time, or that it is no tie at all."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from gpufair.errors import InputError, counted, listing, one_of, quoted
+from gpufair.network.amounts import amounts, as_number, as_strengths
+from gpufair.network.labels import is_blank, label_text, loosely, whole_float
+from gpufair.reading.base.context import Reading
+from gpufair.reading.base.raw import RawGraph
+from gpufair.reading.base.times import read_times
+from gpufair.reading.tables.unused import account_for_attributes
+
+
+def _place(at: int, lines: np.ndarray | None) -> str:
+    return f"edge {at + 1}" if lines is None else f"line {lines[at]}"
+
+
+def as_probabilities(
+    values: Sequence[Any] | np.ndarray,
+    reading: Reading,
+    lines: np.ndarray | None = None,
+    decimal: str | None = ".",
+) -> np.ndarray:
+    """`[records]` numbers in [0, 1], or counts if those are to be converted. `lines` `[records]` places a bad one."""
+    most = 1 if reading.p_from_counts is None else 1e300
+    read = amounts(values, reading.decimal_mark(decimal), most)
+    if read.unclear and not read.guessed:
+        raise InputError(f"{_place(list(values).index(read.unclear), lines)}: {read.doubt}")
+    if read.unclear:
+        reading.warn(f"The counts were read with a decimal point. {read.doubt}")
+    numbers = read.values
+    for at in np.flatnonzero(~((numbers >= 0) & (numbers <= most)))[:1]:
+        shown = "nothing" if values[at] is None else quoted(str(values[at]))
+        cure = (
+            " If these are counts, use --p-from-counts 0.05 to give each contact that chance, or "
+            "--p-from-counts share to scale the counts into each node to add up to 1."
+        )
+        needed = "a probability between 0 and 1" if most == 1 else "a count of 0 or more"
+        raise InputError(
+            f"{_place(at, lines)} has {shown} where --p-column needs "
+            f"{needed}.{cure * bool(most < numbers[at] < np.inf)}"
+        )
+    if most == 1 and len(numbers) > 2 and (numbers == 1).all():
+        reading.warn(
+            "Every probability in --p-column is 1, so each tie is sure to pass the message on. To set one, use -p."
+        )
+    return numbers
+
+
+def real_ties(
+    values: Sequence[Any] | np.ndarray, reading: Reading, lines: np.ndarray | None = None
+) -> np.ndarray:
+    """`[records]` of bool, from the values of `--tie-column`."""
+    marks = reading.marks
+    strengths = as_strengths(
+        [0 if label_text(value) in marks else value for value in values] if marks else values
+    )
+    for at in np.flatnonzero(np.isnan(strengths))[:1]:
+        raise InputError(
+            f"{_place(at, lines)} has {quoted(values[at])} where --tie-column needs a number, yes or no."
+        )
+    reading.note(f"Left out {counted(int((strengths <= 0).sum()), 'row')} whose tie is not above 0.")
+    return strengths > 0
+
+
+def matching(cells: pa.ChunkedArray, name: str, allowed: list[str]) -> np.ndarray:
+    """`[records]` of bool: which cells have one of the `allowed` values, in any case."""
+    held, found = cells.unique().to_pylist(), []
+    for value in allowed:
+        same = [cell for cell in held if loosely(whole_float(cell)) == loosely(whole_float(value))]
+        if not same:
+            raise InputError(
+                f"no row has {quoted(value)} in column {quoted(name)}. It holds {listing(held, 12)}."
+            )
+        found += same
+    return np.asarray(pc.is_in(cells, pa.array(found, pa.string())).to_numpy())
+
+
+def _as_text(values: Sequence[Any]) -> pa.ChunkedArray:
+    return pa.chunked_array([["" if is_blank(value) else label_text(value) for value in values]], pa.string())
+
+
+def apply_values(
+    raw: RawGraph, values: Mapping[str, Any], reading: Reading, lines: np.ndarray | None = None
+) -> RawGraph:
+    """Honour the options that name an attribute of the edges, from those attributes, `[records]` by name.
+
+    A matrix has one value with no name, under the key `""`, which any name then means.
+    """
+    kept, used = np.ones(len(raw.sources), bool), set()
+
+    def column(name: Any) -> Any:
+        used.add(name := "" if "" in values else one_of("edge attribute", str(name), values))
+        given = values[name]
+        return given[kept] if isinstance(given, np.ndarray) else [given[at] for at in np.flatnonzero(kept)]
+
+    def places() -> np.ndarray | None:
+        return None if lines is None else lines[kept]
+
+    if "" in values and reading.missing is not None:
+        reading.coded_cells = True
+        kept = ~np.isin(as_strengths(values[""]), list(map(as_number, reading.marks)))
+    for name, allowed in reading.conditions.items():
+        kept[kept.copy()] = matching(_as_text(column(name)), name, allowed)
+    if (name := reading.take("tie_column")) is not None:
+        kept[kept.copy()] = real_ties(column(name), reading, places())
+    if not kept.all():
+        raw.keep_edges(kept)
+    if name := reading.take("p_column"):
+        raw.probabilities = as_probabilities(column(name), reading, places())
+    if (name := reading.take("time_column")) is not None:
+        raw.times, raw.clock = read_times(_as_text(column(name)), reading.time_format, ".", places())
+    for name in reading.ignored:
+        column(name)
+    account_for_attributes({name: column(name) for name in sorted(values.keys() - used)}, reading)
+    raw.edge_attributes = tuple(name or "value" for name in values if name not in ("source", "target"))
+    return raw

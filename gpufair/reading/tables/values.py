@@ -1,0 +1,59 @@
+"""What the values of a column of groups mean: some may stand for no group, and some for several."""
+
+import re
+from collections.abc import Set
+
+import numpy as np
+
+from gpufair.errors import ask, flag, listing
+from gpufair.network.labels import look_alikes
+from gpufair.network.partition import Attribute
+from gpufair.reading.tables.kinds import items_of, missing_values, separator_of_lists
+
+
+def as_meant(attribute: Attribute, missing: Set[str], overlap: bool) -> Attribute:
+    """Without the `missing` values; and with `overlap`, with each list in a cell taken apart."""
+    mark = overlap and _separator(attribute)
+    if not mark and missing.isdisjoint(attribute.labels):
+        return attribute
+    items = [
+        [item for item in (items_of(label, mark) if mark else [label]) if item not in missing]
+        for label in attribute.labels
+    ]
+    pairs = [
+        (node, item)
+        for node, code in zip(attribute.nodes.tolist(), attribute.codes.tolist(), strict=True)
+        for item in items[code]
+    ]
+    position: dict[str, int] = {}
+    codes = [position.setdefault(item, len(position)) for _, item in pairs]
+    return Attribute(
+        attribute.name,
+        np.array([node for node, _ in pairs], np.int64),
+        np.array(codes, np.int64),
+        list(position),
+    )
+
+
+def _separator(attribute: Attribute) -> str:
+    """No group's name has a semicolon or a bar. One may have a comma, unless a part of it stands alone too."""
+    labels = attribute.labels
+    plain = next((mark for mark in ";|" if any(len(items_of(label, mark)) > 1 for label in labels)), "")
+    alone = any(item in labels for label in labels if "," in label for item in items_of(label, ","))
+    return plain or "," * alone or separator_of_lists(labels, set(labels))[0]
+
+
+def doubts_of(attribute: Attribute) -> list[str]:
+    """Of the groups that came out."""
+    doubts = []
+    if alike := look_alikes(attribute.labels):
+        doubts.append(f"These groups differ only in case or spacing, and were kept apart: {listing(alike)}.")
+    if empty := missing_values(attribute.labels):
+        cure = f"{flag('--groups-missing', *empty)} with --ungrouped drop or --ungrouped group"
+        doubts.append(ask(f"Took {listing(empty)} as a group's name.", ("it means no answer", cure)))
+    if mark := _separator(attribute):
+        lists = [label for label in attribute.labels if re.search(f".{re.escape(mark)}.", label)]
+        doubts.append(
+            ask(f"Took {listing(lists, 3)} as a group's name.", ("it lists several groups", "--overlap"))
+        )
+    return doubts

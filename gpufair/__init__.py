@@ -11,17 +11,17 @@ from typing import TYPE_CHECKING, Any
 from gpufair.moved import Redirect
 
 if TYPE_CHECKING:
+    from gpufair.api.evaluator import Evaluator
+    from gpufair.api.plan import plan
     from gpufair.errors import InputError
     from gpufair.explaining.explain import explain
     from gpufair.fitting.fit import fit
     from gpufair.network.network import Network
-    from gpufair.objectives.evaluator import Evaluator
-    from gpufair.objectives.scores import Scores
-    from gpufair.optimisers.optimise import optimise
     from gpufair.optimisers.registry import register
-    from gpufair.planning.plan import plan
+    from gpufair.optimisers.task import optimise
+    from gpufair.problem.scores import Scores
     from gpufair.reading.load import load
-    from gpufair.report.front.opening import load_result
+    from gpufair.results.opening import load_result
     from gpufair.service.client import Client as Client
 
 __version__ = "0.1.0"
@@ -42,16 +42,16 @@ __all__ = [
 
 _HOMES = {
     "Client": "service.client",
-    "Evaluator": "objectives.evaluator",
+    "Evaluator": "api.evaluator",
     "InputError": "errors",
     "Network": "network.network",
-    "Scores": "objectives.scores",
+    "Scores": "problem.scores",
     "explain": "explaining.explain",
-    "plan": "planning.plan",
+    "plan": "api.plan",
     "fit": "fitting.fit",
-    "load_result": "report.front.opening",
+    "load_result": "results.opening",
     "load": "reading.load",
-    "optimise": "optimisers.optimise",
+    "optimise": "optimisers.task",
     "register": "optimisers.registry",
 }
 sys.meta_path.append(Redirect())

@@ -15,7 +15,7 @@ from hypothesis import settings
 
 import gpufair
 from gpufair.cli.app import main
-from gpufair.diffusion.kernel import threads
+from gpufair.kernels.cpu import threads
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
 settings.load_profile("seeded")
@@ -66,7 +66,7 @@ def root():
 
 @pytest.fixture(scope="session")
 def examples():
-    """Finds the fenced blocks of one language in a page of the manual."""
+    """Finds the bounded blocks of one language in a page of the manual."""
     return lambda page, language: re.findall(
         rf"(?s)```{language}\n(.*?)```", (ROOT / page).read_text("utf-8")
     )

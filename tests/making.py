@@ -1,7 +1,7 @@
 """The package's inner objects, from the keywords of its public functions."""
 
-from gpufair.diffusion.devices import Hardware
-from gpufair.optimisers import optimise
+from gpufair.kernels.devices import Hardware
+from gpufair.optimisers import task as optimise
 from gpufair.problem.problem import Problem
 from gpufair.problem.sampling import Sampling
 from gpufair.values import pick

@@ -5,8 +5,8 @@ import re
 from dataclasses import fields
 from pathlib import Path
 
-from gpufair.diffusion.model import Diffusion
-from gpufair.objectives.notion import Notion
+from gpufair.kernels.ranges import Diffusion
+from gpufair.problem.notion import Notion
 
 PACKAGE = Path(__file__).parents[1] / "gpufair"
 LAYOUT = (PACKAGE.parent / "docs/development.md").read_text("utf-8")

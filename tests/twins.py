@@ -102,9 +102,9 @@ def random_sets(nodes, *shape, seed=0):
 
 
 class Truth:
-    """Every world of a tiny model. `turnout` and `worth` are `[nodes]`."""
+    """Every world of a tiny model. `attendance` and `worth` are `[nodes]`."""
 
-    def __init__(self, network, weights, hops, linear=False, turnout=None, worth=None):
+    def __init__(self, network, weights, hops, linear=False, attendance=None, worth=None):
         nodes = network.num_nodes
         if linear:
             into = [[(arc, p) for arc, p in weights.items() if arc[1] == v] for v in range(nodes)]
@@ -123,8 +123,8 @@ class Truth:
                     live[at][arc] = 1
         for _ in range(hops or nodes):
             self.reaches = np.minimum(self.reaches + self.reaches @ live, 1)
-        self.turnout, self.worth = (
-            np.ones(nodes) if x is None else np.asarray(x, float) for x in (turnout, worth)
+        self.attendance, self.worth = (
+            np.ones(nodes) if x is None else np.asarray(x, float) for x in (attendance, worth)
         )
         self.members = np.array(
             [[g in network.groups_of(n) for g in network.group_labels] for n in network.labels]
@@ -133,7 +133,7 @@ class Truth:
 
     def probabilities(self, seeds):
         seeds = list(seeds)
-        return 1 - self.chances @ (1 - self.turnout[seeds, None] * self.reaches[:, seeds]).prod(1)
+        return 1 - self.chances @ (1 - self.attendance[seeds, None] * self.reaches[:, seeds]).prod(1)
 
     def reach(self, seeds):
         return self.probabilities(seeds) * self.worth @ self.members
@@ -163,13 +163,13 @@ def hypervolume(points):
     return moocore.hypervolume(np.array(points), ref=[0, 0], maximise=True)
 
 
-def is_fenced(points, fence):
-    """Whether a corner of the fence is at least as good in both as each point."""
-    return (np.array(fence)[None] >= np.array(points)[:, None] - 1e-12).all(2).any(1).all()
+def is_bounded(points, pareto_bound):
+    """Whether a corner of the Pareto bound is at least as good in both as each point."""
+    return (np.array(pareto_bound)[None] >= np.array(points)[:, None] - 1e-12).all(2).any(1).all()
 
 
 def plain_greedy(
-    network, weights, k, hops, linear=False, draws=200, costs=None, budget=None, most_of=None, turnout=None
+    network, weights, k, hops, linear=False, draws=200, costs=None, budget=None, most_of=None, attendance=None
 ):
     """Lazy greedy on stored draws of the live arcs, in scipy. `most_of` limits the seeds from each group."""
     random, nodes = np.random.default_rng(0), network.num_nodes
@@ -195,7 +195,7 @@ def plain_greedy(
             before, reach = reach.nnz, reach + reach @ step
             if reach.nnz == before:
                 break
-        comes = np.ones(nodes, bool) if turnout is None else random.random(nodes) < turnout
+        comes = np.ones(nodes, bool) if attendance is None else random.random(nodes) < attendance
         reaches.append(((into @ reach).multiply(comes[:, None]), np.bincount(pieces)))
     holds = sparse.hstack([one for one, _ in reaches], format="csr")
     holds.eliminate_zeros()

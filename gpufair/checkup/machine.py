@@ -14,14 +14,14 @@ from typing import Any
 import numpy as np
 import torch
 
-from gpufair.diffusion.devices import Hardware, choose
-from gpufair.diffusion.kernel.threads import thread_count
+from gpufair.api.evaluator import Evaluator
+from gpufair.api.plan import plan
+from gpufair.kernels.cpu.threads import thread_count
+from gpufair.kernels.devices import Hardware, choose
 from gpufair.network.network import Network
-from gpufair.objectives.evaluator import Evaluator
-from gpufair.optimisers.optimise import optimise
-from gpufair.planning.plan import plan
-from gpufair.problem.result import Run
+from gpufair.optimisers.task import optimise
 from gpufair.reading.load import load
+from gpufair.results.result import Run
 
 _NETWORK = "planted:groups=8,size=250,inside=0.08,between=0.002"
 _OTHER_SIZES = (

@@ -14,7 +14,7 @@ from gpufair.values import settle
 if TYPE_CHECKING:
     from gpufair.explaining.briefing import Briefing
     from gpufair.network.network import Network
-    from gpufair.problem.result import Point, Result
+    from gpufair.results.result import Point, Result
 
 _OWN_SHOWN = 3
 Compare = Annotated[str | None, option(OUTPUT, "Your own seed sets, one a line, to compare with.", "FILE")]
@@ -26,7 +26,7 @@ def own_sets(compare: str | None, network: "Network", lists: Lists) -> dict[str,
 
 
 def print_gains(chosen: "Point", comparisons: Mapping[str, "Point"], own: Mapping[str, Any]) -> None:
-    from gpufair.problem.yardsticks import gain_in_words
+    from gpufair.scoring.yardsticks import gain_in_words
 
     for name in [name for name in own if name in comparisons][:_OWN_SHOWN]:
         print(printable(gain_in_words(chosen, name, comparisons[name])))
@@ -47,7 +47,7 @@ class Output:
         if self.min_fairness is not None:
             number_between("--min-fairness", self.min_fairness, 0, 1)
         if self.out is not None:
-            from gpufair.report.front.folder import check_unused
+            from gpufair.results.folder import check_unused
 
             check_unused(self.out)
 
@@ -59,9 +59,9 @@ class Output:
         more: Mapping[str, Any] = {},
     ) -> None:
         """`show` prints the result for a person, with no briefing if that failed. `more` goes into the record."""
-        from gpufair.report.front.keeping import briefing_of, comparisons
-        from gpufair.report.front.record import as_documents, make_record
-        from gpufair.report.front.summary import sentences
+        from gpufair.results.keeping import briefing_of, comparisons
+        from gpufair.results.record import as_documents, make_record
+        from gpufair.results.summary import sentences
 
         briefing = None
         try:
@@ -83,7 +83,7 @@ class Output:
             self._warn(result)
         finally:  # A closed pipe or a fault in the telling must not cost the result.
             if self.out is not None:
-                from gpufair.report.front.folder import save
+                from gpufair.results.folder import save
 
                 save(self.out, result, briefing, more)
                 say(f"Wrote {self.out}; open {self.out / 'front.html'} to see it.")

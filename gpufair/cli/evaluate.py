@@ -7,11 +7,11 @@ from gpufair.cli.loading import Loading
 from gpufair.cli.options import Json, Lists, Machine, Samples, Scoring, Seed, SeedSets, Typed, number_or_text
 from gpufair.cli.subject import GraphOrFolder, Moved, Subject
 from gpufair.files import to_json
-from gpufair.report.digits import with_error
+from gpufair.writing.digits import with_error
 
 if TYPE_CHECKING:
     from gpufair.network.network import Network
-    from gpufair.problem.result import Point
+    from gpufair.results.result import Point
 
 
 def evaluate(
@@ -55,9 +55,9 @@ def evaluate(
 def _as_asked(
     network: "Network", sets: list[list[int]], given: dict[str, Any], samples: Any
 ) -> list["Point"]:
-    from gpufair.objectives.evaluator import Evaluator
-    from gpufair.objectives.seeds import to_indicator
-    from gpufair.problem.result import to_points
+    from gpufair.api.evaluator import Evaluator
+    from gpufair.results.result import to_points
+    from gpufair.scoring.seeds import to_indicator
 
     evaluator = Evaluator(network, **given, **({} if samples is None else {"samples": samples}))
     say(f"Using the {evaluator.backend} backend on {evaluator.device}.")
@@ -77,20 +77,20 @@ def _as_planned(
     network: "Network", sets: list[list[int]], given: dict[str, Any], samples: Any
 ) -> list["Point"]:
     """With a result's attendance, audience and range of p, and as tightly as it was scored."""
-    from gpufair.diffusion.devices import Hardware
-    from gpufair.diffusion.draws import root_key
     from gpufair.errors import InputError
     from gpufair.explaining.explain import make_explainer
-    from gpufair.problem.judge import Judge
+    from gpufair.kernels.devices import Hardware
+    from gpufair.kernels.draws import root_key
     from gpufair.problem.problem import Problem
     from gpufair.problem.sampling import Sampling
+    from gpufair.scoring.judge import Judge
     from gpufair.values import pick
 
     problem = Problem.of(network, given, ranged=samples is None)
     if samples is None:
         explainer = make_explainer(problem, given)
         return explainer.judge.points_of(sets, explainer.judge.estimate(sets, explainer.key))
-    if samples == "exact" and problem.turnout is not None:
+    if samples == "exact" and problem.attendance is not None:
         raise InputError("--samples exact does not hold where seeds may stay away. Leave it out.")
     judge = Judge(problem, problem.scorer(samples, pick(Hardware, given)))
     return judge.compared(sets, root_key(pick(Sampling, given).seed, "explain"))

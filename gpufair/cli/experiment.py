@@ -53,7 +53,7 @@ def report(
 
     Example: gpufair report smoke
     """
-    from gpufair.report.study.folder import write_report
+    from gpufair.experiments.report.folder import write_report
 
     with progress("Drawing") as advance:
         page = write_report(folder, out or folder / "report", advance, say)

@@ -10,10 +10,10 @@ from gpufair.cli.loading import Loading
 from gpufair.cli.options import (
     OUTPUT,
     Choosing,
-    Crowd,
     Json,
     Lists,
     Machine,
+    PeopleOptions,
     Scoring,
     Seed,
     SeedSets,
@@ -27,13 +27,13 @@ from gpufair.cli.subject import GraphOrFolder, Moved, Subject
 from gpufair.cli.telling import print_summary, print_wrapped
 from gpufair.errors import dispensable
 from gpufair.files import to_json
-from gpufair.report.digits import about, about_part, amount, percent, with_error
+from gpufair.writing.digits import about, about_part, amount, percent, with_error
 
 if TYPE_CHECKING:
     from gpufair.explaining.account import Account
     from gpufair.explaining.briefing import Briefing
     from gpufair.network.network import Network
-    from gpufair.problem.result import Result
+    from gpufair.results.result import Result
 
 _TIME_STRIDE = 2  # Every other step of `over_time` fits a terminal's width.
 
@@ -47,7 +47,7 @@ def explain(
     tolerance: Tolerance = 0.01,
     seed: Seed = 0,
     scoring: Scoring,
-    crowd: Crowd,
+    people: PeopleOptions,
     out: Annotated[
         Path | None, option(OUTPUT, "Write a record, each node's chance and a page here.", "DIR")
     ] = None,
@@ -74,12 +74,12 @@ def explain(
         warn_of_breaches,
     )
     from gpufair.explaining.facts import BreaksRules
-    from gpufair.explaining.recalling import RULES, keywords_of
     from gpufair.problem.breaches import breaches
-    from gpufair.problem.yardsticks import yardsticks
-    from gpufair.report.front.folder import check_unused, mapped_sets, save_explanation
-    from gpufair.report.front.record import explanation_record
-    from gpufair.report.front.summary import sentences
+    from gpufair.results.folder import check_unused, mapped_sets, save_explanation
+    from gpufair.results.recalling import RULES, keywords_of
+    from gpufair.results.record import explanation_record
+    from gpufair.results.summary import sentences
+    from gpufair.scoring.yardsticks import yardsticks
 
     if out is not None:
         check_unused(out)
@@ -87,7 +87,7 @@ def explain(
     network, kept = subject.network, subject.kept
     sets, own = subject.sets(seeds, lists), own_sets(compare, network, lists)
     given: dict[str, Any] = {"tolerance": tolerance, "seed": seed}
-    for options in (choosing, team, scoring, crowd):
+    for options in (choosing, team, scoring, people):
         given |= options.keywords(network, lists)
     changes, given, beside = subject.changes(given), subject.keywords(given), _result_beside(seeds, network)
     if beside and not kept:
@@ -142,7 +142,7 @@ def explain(
 
 def _result_beside(seeds: str | None, network: "Network") -> "Result | None":
     """The result whose `front.csv` the seeds are, if it was made on this network."""
-    from gpufair.report.front.opening import RECORD, Stored
+    from gpufair.results.opening import RECORD, Stored
 
     if seeds is None or Path(seeds).name != "front.csv" or not Path(seeds).with_name(RECORD).is_file():
         return None
@@ -151,7 +151,7 @@ def _result_beside(seeds: str | None, network: "Network") -> "Result | None":
 
 
 def _show(account: "Account", briefing: "Briefing") -> None:
-    whole, network = briefing.judge.tallies.whole, briefing.judge.problem.network
+    whole, network = briefing.judge.weighting.whole, briefing.judge.problem.network
     titles = dict(zip(network.group_labels, network.partition.titles(), strict=True))
     print(
         f"\nIt reaches {about_part(account.spread, account.spread_error, whole)} of "
@@ -189,7 +189,7 @@ def _show(account: "Account", briefing: "Briefing") -> None:
         times = list(account.over_time)[_TIME_STRIDE::_TIME_STRIDE]
         parts = [
             (title, *(percent(account.over_time[time][group] / size) for time in times))
-            for (group, title), size in zip(titles.items(), briefing.judge.tallies.sizes, strict=False)
+            for (group, title), size in zip(titles.items(), briefing.judge.weighting.sizes, strict=False)
             if size
         ]
         print()

@@ -8,7 +8,7 @@ from gpufair.cli.options import DIFFUSION, Graph, Json, number_or_text, option, 
 from gpufair.cli.telling import print_wrapped
 from gpufair.errors import InputError, number_between
 from gpufair.files import to_json
-from gpufair.report.digits import about
+from gpufair.writing.digits import about
 
 
 def info(

@@ -20,10 +20,10 @@ from gpufair.cli.options import (
 )
 from gpufair.cli.telling import guarantees, levelling
 from gpufair.errors import InputError, counted, quoted
-from gpufair.report.digits import with_error
+from gpufair.writing.digits import with_error
 
 if TYPE_CHECKING:
-    from gpufair.problem.result import Result
+    from gpufair.results.result import Result
 
 _ALGORITHMS = (
     "fairwolf (default), fairwolf-guided, gfmogwo, setmogwo, modpso, modba, moead, spea2, nsga2, random."
@@ -57,7 +57,7 @@ def optimise(
 
     Example: gpufair optimise lesmis -k 5 --algorithm nsga2 --runs 10
     """
-    from gpufair.optimisers.optimise import make_task
+    from gpufair.optimisers.task import make_task
     from gpufair.problem.problem import Problem
     from gpufair.problem.sampling import Sampling
 

@@ -103,7 +103,7 @@ class Machine:
     ] = None
 
     def hardware(self) -> Any:
-        from gpufair.diffusion.devices import Hardware
+        from gpufair.kernels.devices import Hardware
 
         return Hardware(**vars(self))
 
@@ -253,7 +253,7 @@ class Team:
 
 
 @dataclass(frozen=True)
-class Crowd:
+class PeopleOptions:
     """The fields of `People`."""
 
     attendance: Annotated[

@@ -12,9 +12,9 @@ from gpufair.cli.options import (
     OUTPUT,
     SEARCH,
     Choosing,
-    Crowd,
     Lists,
     Machine,
+    PeopleOptions,
     Scoring,
     Seed,
     Team,
@@ -27,7 +27,7 @@ from gpufair.cli.telling import print_front, print_summary, print_team
 
 if TYPE_CHECKING:
     from gpufair.explaining.briefing import Briefing
-    from gpufair.problem.result import Point, Result
+    from gpufair.results.result import Point, Result
 
 _INTERRUPTED = 130
 _NAMES_SHOWN = 30
@@ -44,7 +44,7 @@ def plan(
     tolerance: Tolerance = 0.01,
     seed: Seed = 0,
     scoring: Scoring,
-    crowd: Crowd,
+    people: PeopleOptions,
     output: Output,
     curve: Annotated[
         bool, option(OUTPUT, "Also say what fewer seeds, or smaller budgets, would buy.", "--curve")
@@ -67,7 +67,7 @@ def plan(
     subject = Subject.of(graph, moved, loading, typed)
     network, kept = subject.network, subject.kept
     given: dict[str, Any] = {"k": k, "tolerance": tolerance, "seed": seed}
-    for options in (choosing, team, scoring, crowd):
+    for options in (choosing, team, scoring, people):
         given |= options.keywords(network, lists)
     given = subject.keywords(given)
     if kept and output.min_fairness is None and given["fairness"] == kept.settings["fairness"]:
@@ -113,4 +113,4 @@ def _show(result: "Result", briefing: "Briefing | None", changes: dict[str, Any]
     else:
         print_summary(title, briefing, result.settings, news)
     print()
-    print_front(result, result.judge.tallies.whole)
+    print_front(result, result.judge.weighting.whole)

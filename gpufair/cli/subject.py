@@ -14,7 +14,7 @@ from gpufair.errors import InputError
 
 if TYPE_CHECKING:
     from gpufair.network.network import Network
-    from gpufair.problem.result import Result
+    from gpufair.results.result import Result
 
 GraphOrFolder = Annotated[
     str,
@@ -38,7 +38,7 @@ class Subject:
 
     @classmethod
     def of(cls, graph: str, moved: str | None, loading: Loading, typed: Typed) -> "Subject":
-        from gpufair.report.front.opening import Stored, is_result_folder
+        from gpufair.results.opening import Stored, is_result_folder
 
         if not is_result_folder(graph):
             if moved is not None:
@@ -67,7 +67,7 @@ class Subject:
 
     def keywords(self, given: Mapping[str, Any]) -> dict[str, Any]:
         """`given` has the value of each option, typed or not."""
-        from gpufair.explaining.recalling import keywords_of
+        from gpufair.results.recalling import keywords_of
 
         return dict(given) if self.kept is None else {**given, **keywords_of(self.kept, self.changes(given))}
 

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any
 
 from gpufair.cli.console import print_table, printable
 from gpufair.errors import counted, dispensable
-from gpufair.report.digits import about, about_part, percent, with_error
+from gpufair.writing.digits import about, about_part, percent, with_error
 
 if TYPE_CHECKING:
     from gpufair.explaining.briefing import Briefing
-    from gpufair.problem.result import Point, Result, Run
+    from gpufair.results.result import Point, Result, Run
 
 _GROUPS_SHOWN, _SEEDS_SHOWN, _WIDTH = 8, 60, 100
 
@@ -29,7 +29,7 @@ def print_summary(
     news: str = "",
 ) -> None:
     """`news` stands under the names."""
-    from gpufair.report.front.summary import summary
+    from gpufair.results.summary import summary
 
     paragraphs = []
     with dispensable("The summary"):
@@ -53,7 +53,7 @@ def _print_groups(briefing: "Briefing") -> None:
 
     team, judge = briefing.team, briefing.judge
     groups = zip(
-        judge.problem.network.partition.titles(), judge.tallies.sizes, team.reach.values(), strict=False
+        judge.problem.network.partition.titles(), judge.weighting.sizes, team.reach.values(), strict=False
     )
     rows = [
         (title, about(size), about(reach, group_error(team, reach)), percent(reach / size))

@@ -8,10 +8,10 @@ import pyarrow as pa
 from distributed import Client, KilledWorker, as_completed
 
 from gpufair import __version__
-from gpufair.diffusion.devices import Hardware
 from gpufair.errors import InputError
 from gpufair.experiments.piece import Piece, solve
 from gpufair.experiments.schedule import Say, Schedule
+from gpufair.kernels.devices import Hardware
 from gpufair.network.network import Network
 
 _CONNECT_SECONDS = 10

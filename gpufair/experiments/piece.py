@@ -6,16 +6,16 @@ from typing import Any
 import pyarrow as pa
 
 from gpufair import __version__
-from gpufair.diffusion.devices import Hardware
 from gpufair.errors import InputError
-from gpufair.experiments.plugins import Plugin
+from gpufair.kernels.devices import Hardware
 from gpufair.network.labels import label_text
 from gpufair.network.network import Network
-from gpufair.optimisers.optimise import Task, make_task
+from gpufair.optimisers.task import Task, make_task
 from gpufair.planning.planner import Planner, make_planner
+from gpufair.plugins import Plugin
 from gpufair.problem.problem import Problem
-from gpufair.problem.result import Result, Run
 from gpufair.problem.sampling import Sampling
+from gpufair.results.result import Result, Run
 from gpufair.values import pick
 
 FORMAT_VERSION = 1

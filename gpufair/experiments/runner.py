@@ -7,13 +7,13 @@ from pathlib import Path
 import pyarrow as pa
 
 from gpufair import __version__
-from gpufair.diffusion.devices import Hardware, choose
 from gpufair.errors import counted, needs_extra
 from gpufair.experiments import store
 from gpufair.experiments.indicators import measure_cell
 from gpufair.experiments.piece import Piece, solve
 from gpufair.experiments.schedule import Say, Schedule
 from gpufair.files import locked
+from gpufair.kernels.devices import Hardware, choose
 
 # A piece takes about as long as its arcs and this many more; it only has to serve the time remaining.
 _FIXED_COST_IN_ARCS = 100_000

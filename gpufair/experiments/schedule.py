@@ -8,12 +8,12 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from gpufair.diffusion.devices import Hardware
 from gpufair.errors import InputError, located, quoted
 from gpufair.experiments.config import Config, NetworkEntry, NetworkOptions, Problems, read_config
 from gpufair.experiments.piece import Piece
-from gpufair.experiments.plugins import Plugin
+from gpufair.kernels.devices import Hardware
 from gpufair.network.network import Network
+from gpufair.plugins import Plugin
 from gpufair.reading.base.context import Reading
 from gpufair.reading.lists import read_allocation, read_nodes
 from gpufair.reading.load import load

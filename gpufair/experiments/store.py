@@ -15,7 +15,7 @@ from gpufair.experiments.piece import FORMAT_VERSION, Piece
 from gpufair.experiments.schedule import Schedule
 from gpufair.files import PARTIAL_SUFFIX, make_folder, to_json, write_atomically
 from gpufair.optimisers.registry import OPTIMISERS
-from gpufair.planning.effort import Tightness
+from gpufair.sampling.effort import Tightness
 from gpufair.versions import versions
 
 MANIFEST, PIECES, INDICATORS = "experiment.json", "runs", "indicators.parquet"

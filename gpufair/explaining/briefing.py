@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from gpufair.diffusion.draws import derive, root_key
+from gpufair.covering.rows import KernelRows
 from gpufair.errors import dispensable
 from gpufair.explaining import facts
 from gpufair.explaining.account import Account
@@ -16,11 +16,11 @@ from gpufair.explaining.chance import equal_random_size, expected_earnings
 from gpufair.explaining.explainer import SCALES, Explainer
 from gpufair.explaining.facts import Amount, AtOtherP, Fact
 from gpufair.explaining.stand_ins import stand_ins
-from gpufair.planning.covering.rows import KernelRows
+from gpufair.kernels.draws import derive, root_key
 from gpufair.planning.judging import PlanJudge
 from gpufair.problem.breaches import breaches
-from gpufair.problem.result import Point, Run
-from gpufair.problem.yardsticks import SIMPLE_RULES, best_of, random_points
+from gpufair.results.result import Point, Run
+from gpufair.scoring.yardsticks import SIMPLE_RULES, best_of, random_points
 
 _QUICKLY = 5  # Times the tolerance. These figures go into sentences, with a digit or two.
 _NEARLY = 0.95  # Of everyone, or of a bound.
@@ -84,7 +84,7 @@ class Briefing:
         """What it adds to a record."""
         if self.half_and_twice is None:
             return {}
-        whole, both = self.judge.tallies.whole, (self.half_and_twice.half, self.half_and_twice.twice)
+        whole, both = self.judge.weighting.whole, (self.half_and_twice.half, self.half_and_twice.twice)
         return {
             "other_p": [
                 {
@@ -101,7 +101,7 @@ class Briefing:
         return np.array(self.judge.problem.network.lookup.nodes(list(point.seeds)))
 
     def _amount(self, point: Point) -> Amount:
-        whole = self.judge.tallies.whole
+        whole = self.judge.weighting.whole
         return Amount(point.spread * whole, point.spread_error and point.spread_error * whole)
 
     @property
@@ -113,7 +113,7 @@ class Briefing:
     @property
     def _already(self) -> float:
         """The worth of those who were reached before."""
-        return float(self.judge.tallies.base @ self.judge.tallies.total)
+        return float(self.judge.weighting.base @ self.judge.weighting.total)
 
     @cached_property
     def _rows(self) -> KernelRows:
@@ -121,23 +121,23 @@ class Briefing:
         return judge.sample_of(root_key(self.seed, "briefing"), judge.effort.work).plain_rows
 
     def _of_the_team(self) -> Iterator[Fact]:
-        problem, tallies, team = self.judge.problem, self.judge.tallies, self._nodes(self.team)
+        problem, weighting, team = self.judge.problem, self.judge.weighting, self._nodes(self.team)
         if clauses := breaches(problem, team):
             yield facts.BreaksRules(tuple(clauses))
         amount = self._amount(self.team)
-        worth, turnout = (
-            np.ones(len(team)) if a is None else a[team] for a in (problem.worth, problem.turnout)
+        worth, attendance = (
+            np.ones(len(team)) if a is None else a[team] for a in (problem.worth, problem.attendance)
         )
-        told = amount.value + _SURE * (amount.error or 0) - worth @ turnout - self._already
+        told = amount.value + _SURE * (amount.error or 0) - worth @ attendance - self._already
         if told < _BARELY_SPREADS * len(team) * problem.least_worth:
             yield facts.BarelySpreads()
         counted = (
             problem.reached if problem.audience is None else problem.audience[problem.reached].nonzero()[0]
         )
-        yield facts.Reach(amount, tallies.whole, len(counted), bool(self.team.by_p))
+        yield facts.Reach(amount, weighting.whole, len(counted), bool(self.team.by_p))
 
         groups = zip(
-            problem.network.partition.titles(), self.team.reach.values(), tallies.sizes, strict=False
+            problem.network.partition.titles(), self.team.reach.values(), weighting.sizes, strict=False
         )
         served = [(title, reach, float(size)) for title, reach, size in groups if size]
         title, reach, size = min(served, key=lambda row: row[1] / row[2])
@@ -154,8 +154,8 @@ class Briefing:
         """Rows give it best, since they miss no rare hub. Rules, or walks that were cut, leave a mean of teams."""
         judge, allowed = self.judge, self.judge.problem.allowed
         if allowed.is_simple and all(part.source.whole for part in judge.parts):
-            earned = expected_earnings(self._rows, judge.tallies.by_cell(judge.tallies.total), allowed)
-            return Amount(min(earned.value + self._already, judge.tallies.whole), earned.error)
+            earned = expected_earnings(self._rows, judge.weighting.by_cell(judge.weighting.total), allowed)
+            return Amount(min(earned.value + self._already, judge.weighting.whole), earned.error)
         amounts, errors = zip(*map(self._amount, self._random_teams), strict=True)
         error = math.hypot(
             np.std(amounts) / math.sqrt(len(amounts)), np.mean([error or 0 for error in errors])
@@ -169,7 +169,7 @@ class Briefing:
         return self.run.front_bound[-1][1] if self.run and self.run.front_bound else 1.0
 
     def _of_other_teams(self) -> Iterator[Fact]:
-        team, whole, random = self.team, self.judge.tallies.whole, self._random_reach()
+        team, whole, random = self.team, self.judge.weighting.whole, self._random_reach()
         if random.value >= _NEARLY * whole * ((self.run and self.run.spread_bound) or 1):
             bound = self._fairness_bound()
             if np.mean([point.fairness for point in self._random_teams]) >= bound - (1 - _NEARLY) * abs(
@@ -187,7 +187,7 @@ class Briefing:
     def _of_random_people(self) -> Iterator[Fact]:
         judge = self.judge
         if "random" in self.comparisons:
-            value = judge.tallies.by_cell(judge.tallies.total)
+            value = judge.weighting.by_cell(judge.weighting.total)
             if size := equal_random_size(self._rows, value, judge.problem.allowed, self._nodes(self.team)):
                 yield facts.RandomSize(size)
 
@@ -200,7 +200,7 @@ class Briefing:
     def _of_the_range(self) -> Iterator[Fact]:
         if not self.team.by_p:
             return
-        whole, tolerance = self.judge.tallies.whole, self.judge.effort.tolerance
+        whole, tolerance = self.judge.weighting.whole, self.judge.effort.tolerance
         known = [[one.spread for one in point.by_p] for point in self._known if point.by_p]
         own, found = whole * np.array(known[0]), whole * np.max([self.judge.best, *known], 0)
         reach = [

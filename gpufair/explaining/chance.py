@@ -4,9 +4,9 @@ from bisect import bisect_left
 
 import numpy as np
 
+from gpufair.covering.rows import KernelRows
+from gpufair.covering.scans import Block, row_values
 from gpufair.explaining.facts import Amount
-from gpufair.planning.covering.rows import KernelRows
-from gpufair.planning.covering.scans import Block, row_values
 from gpufair.problem.allowed import Allowed
 
 _ROUNDING = 1 - 1e-6  # Worth is held in single precision.

@@ -7,24 +7,24 @@ from typing import Any
 import numpy as np
 import torch
 
-from gpufair.diffusion.devices import Hardware
-from gpufair.diffusion.draws import derive, root_key
+from gpufair.covering.rows import MOST_CANDIDATES
 from gpufair.errors import InputError, quoted, warn
 from gpufair.explaining.account import Explanation
 from gpufair.explaining.explainer import Explainer
-from gpufair.explaining.recalling import BEARING
+from gpufair.kernels.devices import Hardware
+from gpufair.kernels.draws import derive, root_key
 from gpufair.network.network import Network
-from gpufair.objectives.notion import Fairness
-from gpufair.objectives.seeds import describe_fault
-from gpufair.planning.covering.rows import MOST_CANDIDATES
-from gpufair.planning.effort import Tightness
 from gpufair.planning.judging import PlanJudge
 from gpufair.problem.breaches import breaches
 from gpufair.problem.constraints import Quotas
+from gpufair.problem.notion import Fairness
 from gpufair.problem.people import Source
 from gpufair.problem.problem import Problem
-from gpufair.problem.result import Point
 from gpufair.problem.sampling import Sampling
+from gpufair.results.recalling import BEARING
+from gpufair.results.result import Point
+from gpufair.sampling.effort import Tightness
+from gpufair.scoring.seeds import describe_fault
 from gpufair.values import pick
 
 

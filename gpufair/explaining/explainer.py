@@ -9,16 +9,16 @@ from typing import Any
 
 import numpy as np
 
-from gpufair.diffusion.devices import on_device
-from gpufair.diffusion.draws import derive
-from gpufair.diffusion.simulator import make_tracer
 from gpufair.explaining.account import Account
 from gpufair.explaining.substitutes import by_seed
-from gpufair.objectives.scorer import error_batches
+from gpufair.kernels.devices import on_device
+from gpufair.kernels.draws import derive
+from gpufair.models.process import make_tracer
 from gpufair.planning.judging import PlanJudge
 from gpufair.problem.allowed import highest
-from gpufair.problem.judge import Judge, padded
-from gpufair.problem.result import Point
+from gpufair.results.result import Point
+from gpufair.scoring.judge import Judge, padded
+from gpufair.scoring.scorer import error_batches
 
 SCALES = {"half": 0.5, "twice": 2.0}
 _MISSED = 10
@@ -94,10 +94,10 @@ class Explainer:
 
     def _by_hop(self, sets: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray | None]:
         """`[sets, hops + 1]` and its errors."""
-        seeds, tallies = padded(sets), self.judge.tallies
+        seeds, weighting = padded(sets), self.judge.weighting
         means = (
             sum(part.weight * self._layers(part.judge, seeds) for part in self.judge.parts)
-            + tallies.base @ tallies.total
+            + weighting.base @ weighting.total
         )
         return means.mean(0).T, (means.std(0, ddof=1) / math.sqrt(len(means))).T if self._cascades else None
 
@@ -121,7 +121,7 @@ class Explainer:
 
     def _over_time(self, sets: list[np.ndarray], points: list[Point]) -> list[Any]:
         """`Account.over_time` for each set: the same cascades, stopped at each time, and scaled to end at `points`."""
-        problem, base = self.judge.problem, self.judge.tallies.base
+        problem, base = self.judge.problem, self.judge.weighting.base
         network, cascades = problem.network, max((self._cascades or 0) // _TIME_STEPS * 2, _BRIEF_CASCADES[0])
         if network.contacts is None:
             return [None] * len(sets)
@@ -132,11 +132,11 @@ class Explainer:
                 network, grouping=network.partition, contacts=replace(network.contacts, duration=time)
             )
             model = replace(part.judge.scorer.backend.model, network=stopped)
-            tracer = make_tracer(model, problem.diffusion.hops, problem.worth, problem.turnout)
+            tracer = make_tracer(model, problem.diffusion.hops, problem.worth, problem.attendance)
             sums = tracer.run(padded(sets), derive(self.key, 1), error_batches(cascades), network.cells)
             reach[at] += part.weight * sums.sum((0, 1)) / cascades
         groups = len(network.group_labels)
-        reach = (reach if problem.tally_table is None else reach @ problem.tally_table)[..., :groups] + base[
+        reach = (reach if problem.group_table is None else reach @ problem.group_table)[..., :groups] + base[
             :groups
         ]
         gained, final = reach - reach[0], np.array([list(point.reach.values()) for point in points])

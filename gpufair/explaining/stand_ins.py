@@ -4,10 +4,10 @@ from collections.abc import Hashable
 
 import numpy as np
 
-from gpufair.diffusion.devices import on_device
+from gpufair.covering.rows import KernelRows
 from gpufair.explaining.facts import StandIns
 from gpufair.explaining.substitutes import SHORTLIST, SUBSTITUTES, by_seed
-from gpufair.planning.covering.rows import KernelRows
+from gpufair.kernels.devices import on_device
 from gpufair.planning.judging import PlanJudge
 
 _REGAINED = 0.9  # Of what a seed adds. What is then lost is within the noise of most plans.

@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from gpufair.diffusion.devices import on_device
+from gpufair.covering.cover import KernelCover
+from gpufair.covering.rows import MOST_CANDIDATES
 from gpufair.explaining.account import Seed
+from gpufair.kernels.devices import on_device
 from gpufair.planning.candidates import first_candidates, interleaved, nominees, unmet
-from gpufair.planning.covering.cover import KernelCover
-from gpufair.planning.covering.rows import MOST_CANDIDATES
 from gpufair.planning.judging import PlanJudge
 from gpufair.planning.search.exact import ClosedForm
 from gpufair.planning.searching import MOST_EXACT_SIZE
@@ -26,7 +26,7 @@ def by_seed(
     judge: PlanJudge, sets: list[np.ndarray], key: np.ndarray, brief: bool, wanted: int = SUBSTITUTES
 ) -> Iterator[tuple[Seed, ...]]:
     """The rows find the substitutes. The closed form, where it holds and is not too dear, has the last word."""
-    network, total, allowed = judge.problem.network, judge.tallies.total, judge.problem.allowed
+    network, total, allowed = judge.problem.network, judge.weighting.total, judge.problem.allowed
     cover, step = _cover(judge, sets, key, judge.effort.work * (_BRIEF_WORK if brief else 1))
     work = sum(map(len, sets)) * judge.effort.size * len(judge.parts) * brief / MOST_EXACT_SIZE
     exact_losses, exact_gains = (
@@ -48,12 +48,12 @@ def by_seed(
         errors: list[float | None] = np.sqrt(losses @ total * step).tolist()
         if exact_losses:
             rests = np.where(np.eye(len(seeds) + 1, len(seeds), dtype=bool), NOBODY, seeds)
-            tallies = exactly(rests)
-            losses, errors = (tallies[-1] - tallies[:-1]).clip(0), [None] * len(seeds)
+            reaches = exactly(rests)
+            losses, errors = (reaches[-1] - reaches[:-1]).clip(0), [None] * len(seeds)
             if exact_gains:
                 swapped = np.where(rests[:-1, None] == NOBODY, short[..., None], rests[:-1, None])
                 regained = np.where(
-                    regained > -np.inf, (exactly(swapped) - tallies[:-1, None]) @ total, -np.inf
+                    regained > -np.inf, (exactly(swapped) - reaches[:-1, None]) @ total, -np.inf
                 )
         found = []
         for at in np.argsort(np.argsort(given)):
@@ -77,15 +77,15 @@ def _cover(
     judge: PlanJudge, sets: list[np.ndarray], key: np.ndarray, work: float
 ) -> tuple[KernelCover, float]:
     """Rows against the seeds and the outsiders that could win most back, ascending; and the most that a sample adds."""
-    sample, tallies, allowed = judge.sample_of(key, work), judge.tallies, judge.problem.allowed
+    sample, weighting, allowed = judge.sample_of(key, work), judge.weighting, judge.problem.allowed
     rows, seeded, value = (
         sample.plain_rows,
         np.unique(np.concatenate(sets)),
-        tallies.by_cell(tallies.total),
+        weighting.by_cell(weighting.total),
     )
     rankings = [allowed.candidates]
     if len(allowed.candidates) > _ALL_CANDIDATES:
-        rankings, of_seeds = first_candidates(rows, tallies, fairly=False)[1], rows.cover(seeded)
+        rankings, of_seeds = first_candidates(rows, weighting, fairly=False)[1], rows.cover(seeded)
         for seeds in (sets[0], sets[-1])[: len(sets)]:
             # The rows that some one seed has alone.
             duals = unmet(of_seeds, np.searchsorted(seeded, seeds), times=2)

@@ -13,11 +13,11 @@ from typing import Any
 import numpy as np
 import torch
 
-from gpufair.diffusion.devices import Hardware, on_device
-from gpufair.diffusion.draws import derive, root_key
-from gpufair.diffusion.model import Diffusion, make_model
-from gpufair.diffusion.simulator import Simulator, make_backend, make_tracer
 from gpufair.errors import InputError, counted, warn, whole_number
+from gpufair.kernels.devices import Hardware, on_device
+from gpufair.kernels.draws import derive, root_key
+from gpufair.kernels.ranges import Diffusion, make_model
+from gpufair.models.process import Simulator, make_backend, make_tracer
 from gpufair.network.network import Network
 from gpufair.network.partition import Partition
 from gpufair.problem.people import People, indices, node_list

@@ -97,3 +97,8 @@ def named(labels: Sequence[object], most: int = 5) -> str:
     if len(labels) > len(texts):
         texts.append(f"{len(labels) - len(texts):,} more")
     return " and ".join(filter(None, [", ".join(texts[:-1]), *texts[-1:]]))
+
+
+def simple_name(name: str) -> str:
+    """A column name without case, spaces or punctuation."""
+    return re.sub(r"[\W_]+", "", name.casefold())

@@ -3,8 +3,8 @@
 `__all__` is what the author of a new optimiser may rely on; docs/optimisers.md has an example.
 """
 
-from gpufair.optimisers.base import Optimiser, State
-from gpufair.optimisers.search import Search
-from gpufair.optimisers.sets import crossover, mutate, random_members, random_sets
+from gpufair.optimisers.core.base import Optimiser, State
+from gpufair.optimisers.core.search import Search
+from gpufair.optimisers.core.sets import crossover, mutate, random_members, random_sets
 
 __all__ = ["Optimiser", "Search", "State", "crossover", "mutate", "random_members", "random_sets"]

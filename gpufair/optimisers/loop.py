@@ -6,10 +6,10 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from gpufair.diffusion.draws import derive
 from gpufair.errors import InputError
-from gpufair.optimisers.base import Optimiser, State
-from gpufair.optimisers.search import Search
+from gpufair.kernels.draws import derive
+from gpufair.optimisers.core.base import Optimiser, State
+from gpufair.optimisers.core.search import Search
 from gpufair.pareto.archive import Archive, fingerprints
 from gpufair.problem.sampling import Progress
 

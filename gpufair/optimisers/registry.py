@@ -9,16 +9,16 @@ from typing import Any, TypeVar
 from pydantic import TypeAdapter, ValidationError
 
 from gpufair.errors import InputError, one_of, quoted
-from gpufair.optimisers.base import Optimiser
-from gpufair.optimisers.baselines.gfmogwo import GFMOGWO
-from gpufair.optimisers.baselines.modba import MODBA
-from gpufair.optimisers.baselines.modpso import MODPSO
-from gpufair.optimisers.baselines.moead import MOEAD
-from gpufair.optimisers.baselines.nsga2 import NSGA2
-from gpufair.optimisers.baselines.random_search import RandomSearch
-from gpufair.optimisers.baselines.setmogwo import SetMOGWO
-from gpufair.optimisers.baselines.spea2 import SPEA2
-from gpufair.optimisers.fairwolf import FairWolf
+from gpufair.optimisers.algorithms.fairwolf import FairWolf
+from gpufair.optimisers.algorithms.gfmogwo import GFMOGWO
+from gpufair.optimisers.algorithms.modba import MODBA
+from gpufair.optimisers.algorithms.modpso import MODPSO
+from gpufair.optimisers.algorithms.moead import MOEAD
+from gpufair.optimisers.algorithms.nsga2 import NSGA2
+from gpufair.optimisers.algorithms.random_search import RandomSearch
+from gpufair.optimisers.algorithms.setmogwo import SetMOGWO
+from gpufair.optimisers.algorithms.spea2 import SPEA2
+from gpufair.optimisers.core.base import Optimiser
 from gpufair.optimisers.guided.optimiser import GuidedFairWolf
 
 OPTIMISERS: dict[str, type[Optimiser]] = {

@@ -9,9 +9,9 @@ from typing import TypeVar
 
 import torch
 
-from gpufair.diffusion.kernel.threads import in_parallel, thread_count
-from gpufair.objectives.scorer import Scorer
+from gpufair.kernels.cpu.threads import in_parallel, thread_count
 from gpufair.problem.sampling import Progress
+from gpufair.scoring.scorer import Scorer
 
 _LEAST_ARCS = 10_000_000  # In the masks of a step. With fewer, the teams mostly wait for each other's Python.
 Found = TypeVar("Found")

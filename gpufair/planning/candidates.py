@@ -4,14 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpufair.diffusion.devices import on_device
+from gpufair.covering.cover import Cover
+from gpufair.covering.dual import relax
+from gpufair.covering.greedy import FREE
+from gpufair.covering.rows import MOST_CANDIDATES, Duals, Rows
 from gpufair.errors import InputError
-from gpufair.planning.covering.cover import Cover
-from gpufair.planning.covering.dual import relax
-from gpufair.planning.covering.greedy import FREE
-from gpufair.planning.covering.rows import MOST_CANDIDATES, Duals, Rows
-from gpufair.planning.tallies import Tallies, greedy_sets
+from gpufair.kernels.devices import on_device
 from gpufair.problem.allowed import Allowed, highest, standing
+from gpufair.scoring.weighting import Weighting, greedy_sets
 
 FAIR_AVERSION = 8  # Near enough to maximin to serve the worst group, and smooth enough for greedy.
 _NOMINEES_FOR_A_SEED, _FEWEST_NOMINEES = 2, 160
@@ -71,14 +71,14 @@ def interleaved(first: np.ndarray, rankings: list[np.ndarray]) -> np.ndarray:
 
 
 def first_candidates(
-    rows: Rows, tallies: Tallies, fairly: bool = True
+    rows: Rows, weighting: Weighting, fairly: bool = True
 ) -> tuple[np.ndarray, list[np.ndarray]]:
     """The nodes that a cover must begin with, and rankings of others by their reach alone."""
-    allowed, network = tallies.problem.allowed, tallies.problem.network
+    allowed, network = weighting.problem.allowed, weighting.problem.network
     if allowed.most > MOST_CANDIDATES // 2:
         raise InputError(f"A plan has at most {MOST_CANDIDATES // 2:,} seeds. For more, use optimise.")
     rankings = []
-    for value in map(tallies.by_cell, (tallies.total, tallies.evenly)[: 1 + fairly]):
+    for value in map(weighting.by_cell, (weighting.total, weighting.evenly)[: 1 + fairly]):
         prices = rows.prices(value, None)[1]
         rankings += nominees(rows, allowed, value, None, prices)
     if fairly:
@@ -95,14 +95,18 @@ def unmet(cover: Cover, seeds: np.ndarray, times: int = 1) -> Duals:
     return Duals(cover, (met < times).float())
 
 
-def greedy_cover(rows: Rows, tallies: Tallies, fairly: bool = True) -> tuple[np.ndarray, list[np.ndarray]]:
+def greedy_cover(
+    rows: Rows, weighting: Weighting, fairly: bool = True
+) -> tuple[np.ndarray, list[np.ndarray]]:
     """`first_candidates`, with rankings by what each node would add to greedy's widest set, and to its fairest."""
-    allowed, (first, rankings) = tallies.problem.allowed, first_candidates(rows, tallies, fairly)
+    allowed, (first, rankings) = weighting.problem.allowed, first_candidates(rows, weighting, fairly)
     cover = rows.cover(interleaved(first, rankings)[:MOST_CANDIDATES])
-    targets = [tallies.target(tallies.total), tallies.target(tallies.evenly, FAIR_AVERSION)][: 1 + fairly]
+    targets = [weighting.target(weighting.total), weighting.target(weighting.evenly, FAIR_AVERSION)][
+        : 1 + fairly
+    ]
     sets, reach = greedy_sets(cover, allowed.among(cover.nodes), targets)
     for seeds, target, own in zip(sets, targets, reach, strict=True):
-        value, duals = tallies.by_cell(target.gradient(own)), unmet(cover, seeds)
+        value, duals = weighting.by_cell(target.gradient(own)), unmet(cover, seeds)
         rankings += [cover.nodes[seeds], *nominees(rows, allowed, value, duals, rows.prices(value, duals)[1])]
     return first, rankings
 
@@ -115,23 +119,23 @@ def bound_at(rows: Rows, allowed: Allowed, value: np.ndarray, duals: Duals) -> t
     ], prices
 
 
-def price_out(rows: Rows, tallies: Tallies, tolerance: float, care: float) -> Priced:
+def price_out(rows: Rows, weighting: Weighting, tolerance: float, precision: float) -> Priced:
     """Bring in the nodes that the dual's prices call for, until they would lower the bound by little."""
-    allowed, total = tallies.problem.allowed, tallies.by_cell(tallies.total)
-    (first, rankings), lowest, parts = greedy_cover(rows, tallies), np.inf, None
-    for left in reversed(range(max(round(_MOST_PRICINGS * min(care, 1)), 1))):
+    allowed, total = weighting.problem.allowed, weighting.by_cell(weighting.total)
+    (first, rankings), lowest, parts = greedy_cover(rows, weighting), np.inf, None
+    for left in reversed(range(max(round(_MOST_PRICINGS * min(precision, 1)), 1))):
         cover = rows.cover(interleaved(first, rankings)[:MOST_CANDIDATES])
         among = allowed.among(cover.nodes)
         if parts is None:
             parts = np.zeros(rows.nodes)
-            parts[cover.nodes[greedy_sets(cover, among, [tallies.target(tallies.total)])[0][0]]] = 1
+            parts[cover.nodes[greedy_sets(cover, among, [weighting.target(weighting.total)])[0][0]]] = 1
         relaxed = relax(
             cover,
             among,
-            tallies.total,
+            weighting.total,
             parts[cover.nodes],
             tolerance / 2,
-            max(round(_ROUNDS * min(care, 2)), 1),
+            max(round(_ROUNDS * min(precision, 2)), 1),
         )
         bound, prices = bound_at(rows, allowed, total, relaxed.duals)
         parts[cover.nodes], gained, lowest = relaxed.parts, lowest - bound, min(lowest, bound)
@@ -139,14 +143,16 @@ def price_out(rows: Rows, tallies: Tallies, tolerance: float, care: float) -> Pr
             break
         rankings += nominees(rows, allowed, total, relaxed.duals, prices)
     rounded = among.best(relaxed.parts[among.candidates])
-    return Priced(cover, among, [rounded, *greedy_starts(cover, among, tallies)], lowest)
+    return Priced(cover, among, [rounded, *greedy_starts(cover, among, weighting)], lowest)
 
 
-def greedy_starts(cover: Cover, allowed: Allowed, tallies: Tallies) -> list[np.ndarray]:
+def greedy_starts(cover: Cover, allowed: Allowed, weighting: Weighting) -> list[np.ndarray]:
     """From wide to fair. With a budget, the best gain for the cost can be a trap, so the best gain is tried too."""
-    targets = [tallies.target(tallies.total, by_cost=False)] * (allowed.budget < np.inf) + [
-        tallies.target(tallies.total)
+    targets = [weighting.target(weighting.total, by_cost=False)] * (allowed.budget < np.inf) + [
+        weighting.target(weighting.total)
     ]
-    targets += [tallies.target(tallies.by_coverage(tallies.due), 1)]
-    targets += [tallies.target(tallies.evenly, aversion) for aversion in (FAIR_AVERSION, FAIR_AVERSION**2)]
+    targets += [weighting.target(weighting.by_coverage(weighting.due), 1)]
+    targets += [
+        weighting.target(weighting.evenly, aversion) for aversion in (FAIR_AVERSION, FAIR_AVERSION**2)
+    ]
     return greedy_sets(cover, allowed, targets)[0]

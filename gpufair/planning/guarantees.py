@@ -4,14 +4,14 @@ from typing import Any
 
 import numpy as np
 
-from gpufair.diffusion.draws import derive
-from gpufair.diffusion.kernel.threads import in_parallel
+from gpufair.covering.dual import relax
+from gpufair.kernels.cpu.threads import in_parallel
+from gpufair.kernels.draws import derive
 from gpufair.planning.candidates import Priced, bound_at
-from gpufair.planning.covering.dual import relax
-from gpufair.planning.fence import Line, fence
 from gpufair.planning.judging import PlanJudge
-from gpufair.planning.sources.mixture import Sample
-from gpufair.problem.certificate import Certifier
+from gpufair.planning.pareto_bound import Line, pareto_bound
+from gpufair.sampling.mixture import Sample
+from gpufair.scoring.certificate import Certifier
 
 CONFIDENCE = 0.99
 RISK = (
@@ -34,20 +34,20 @@ def guarantees(
     key: np.ndarray,
 ) -> dict[str, Any]:
     """The fields of a `Run`. `sets` is its front, by falling spread, and `spread` the widest set's score."""
-    tallies, allowed, effort = judge.tallies, judge.problem.allowed, judge.effort
+    weighting, allowed, effort = judge.weighting, judge.problem.allowed, judge.effort
 
     def on_rows(at: int) -> float:
         start = np.isin(priced.cover.nodes, sets[-1]).astype(np.float64)
-        rounds = max(round(_LINE_ROUNDS * min(effort.care, 2)), 1)
+        rounds = max(round(_LINE_ROUNDS * min(effort.precision, 2)), 1)
         relaxed = relax(priced.cover, priced.allowed, lines[at].value, start, effort.tolerance, rounds)
-        return bound_at(sample.rows, allowed, tallies.by_cell(lines[at].value), relaxed.duals)[0]
+        return bound_at(sample.rows, allowed, weighting.by_cell(lines[at].value), relaxed.duals)[0]
 
-    values = [tallies.total / tallies.whole, *(line.value for line in lines)]
-    bounds, heights, certain = [priced.bound / tallies.whole, *in_parallel(on_rows, len(lines))], [], True
+    values = [weighting.total / weighting.whole, *(line.value for line in lines)]
+    bounds, heights, certain = [priced.bound / weighting.whole, *in_parallel(on_rows, len(lines))], [], True
     most = _MOST_CERTIFIED_SIZE if judge.parts[0].device is None else _MOST_CERTIFIED_SIZE_IN_TORCH
     is_dear = effort.size > most and spread >= _TIGHT * bounds[0]
     for at, (value, bound) in enumerate(zip(values, bounds, strict=True)):
-        by_cell = tallies.by_cell(value)
+        by_cell = weighting.by_cell(value)
         limit = sample.limit(bound * _ROUNDING, by_cell, RISK / (len(lines) if at else 1))
         sure = float(judge.problem.cell_worth @ by_cell)
         if judge.scorer.samples is None and not is_dear:
@@ -58,20 +58,20 @@ def guarantees(
             ]
             sure = min(sure, sum(each))
         certain &= sure <= limit
-        heights.append(min(sure, limit) + float(value @ tallies.base))
+        heights.append(min(sure, limit) + float(value @ weighting.base))
 
     found: dict[str, Any] = {"spread_bound": min(heights[0], 1.0)}
     if judge.scorer.samples is not None:
-        risk, gained = RISK / len(judge.parts), spread - float(values[0] @ tallies.base)
+        risk, gained = RISK / len(judge.parts), spread - float(values[0] @ weighting.base)
         floors = [
             part.weight * part.floor(sets[0], derive(key, at), gained, risk)
             for at, part in enumerate(judge.parts)
         ]
-        found["spread_floor"] = min(spread, spread - gained + sum(floors) / tallies.whole)
+        found["spread_floor"] = min(spread, spread - gained + sum(floors) / weighting.whole)
     if judge.scorer.samples is not None or not certain:
         found["confidence"] = CONFIDENCE
     if lines:
-        found["front_bound"] = fence(found["spread_bound"], lines, heights[1:])
+        found["front_bound"] = pareto_bound(found["spread_bound"], lines, heights[1:])
     if judge.problem.notion.fairness == "maximin":
         found["fairness_bound"] = found["front_bound"][-1][1]
     return found

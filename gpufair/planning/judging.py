@@ -10,24 +10,24 @@ from typing import NamedTuple
 import numpy as np
 import torch
 
-from gpufair.diffusion.devices import Done, Hardware, on_device
-from gpufair.diffusion.draws import derive, root_key
-from gpufair.objectives.scorer import error_batches
-from gpufair.objectives.scores import Scores
+from gpufair.covering.rows import MOST_CANDIDATES, Scaled
+from gpufair.kernels.devices import Done, Hardware, on_device
+from gpufair.kernels.draws import derive, root_key
 from gpufair.planning.candidates import greedy_cover, interleaved
-from gpufair.planning.covering.rows import MOST_CANDIDATES, Scaled
-from gpufair.planning.effort import Effort, Tightness
-from gpufair.planning.placement import place_rows
 from gpufair.planning.search.climb import Climb
 from gpufair.planning.search.merit import Goal
 from gpufair.planning.search.mover import KernelMover, Mover
-from gpufair.planning.sources.mixture import Part, Sample
-from gpufair.planning.tallies import Tallies, greedy_sets
 from gpufair.problem.allowed import Allowed
-from gpufair.problem.judge import Judge, Sets, padded
 from gpufair.problem.problem import Problem
-from gpufair.problem.result import AtP, Point
 from gpufair.problem.rules import Rules
+from gpufair.problem.scores import Scores
+from gpufair.results.result import AtP, Point
+from gpufair.sampling.effort import Effort, Tightness
+from gpufair.sampling.mixture import Part, Sample
+from gpufair.sampling.placement import place_rows
+from gpufair.scoring.judge import Judge, Sets, padded
+from gpufair.scoring.scorer import error_batches
+from gpufair.scoring.weighting import Weighting, greedy_sets
 
 _BATCHES, _FEWEST_BATCHES = 32, 8  # For the jackknife. There are fewer only where single samples are dear.
 _FIRST_LOOK = 1 / 24  # Of the work, to learn how much more is needed.
@@ -125,8 +125,8 @@ class PlanJudge(Judge):
         return replace(self, effort=replace(self.effort, tolerance=min(factor * self.effort.tolerance, 0.5)))
 
     @cached_property
-    def tallies(self) -> Tallies:
-        return Tallies(self.problem, self.scorer.objective)
+    def weighting(self) -> Weighting:
+        return Weighting(self.problem, self.scorer.objective)
 
     def sample_of(self, key: np.ndarray, work: float) -> Sample:
         """New rows for about so much work, shared among the parts."""
@@ -139,18 +139,18 @@ class PlanJudge(Judge):
         objective = self.scorer.objective
         goal, rules = Goal.of(objective, self.problem.network), Rules.of(allowed)
         if self.parts[0].device is None and not callable(objective.notion.fairness):
-            return KernelMover(goal, rules, self.tallies.whole)
+            return KernelMover(goal, rules, self.weighting.whole)
         from gpufair.planning.search.tensor_mover import TensorMover
 
         return TensorMover(objective, goal, rules, self.effort.memory.bytes)
 
     def widest_found(self, key: np.ndarray, work: float) -> np.ndarray:
         """The widest set that greedy and a short search find, on rows for so much work. No bound backs it."""
-        rows, tallies = self.sample_of(key, work).rows, self.tallies
-        cover = rows.cover(interleaved(*greedy_cover(rows, tallies, fairly=False))[:MOST_CANDIDATES])
+        rows, weighting = self.sample_of(key, work).rows, self.weighting
+        cover = rows.cover(interleaved(*greedy_cover(rows, weighting, fairly=False))[:MOST_CANDIDATES])
         allowed = self.problem.allowed.among(cover.nodes)
         targets = [
-            tallies.target(tallies.total, by_cost=by_cost) for by_cost in {False, allowed.budget < np.inf}
+            weighting.target(weighting.total, by_cost=by_cost) for by_cost in {False, allowed.budget < np.inf}
         ]
         starts = greedy_sets(cover, allowed, targets)[0]
         climb = Climb(cover, self.mover(allowed), self.scorer.objective, allowed, starts, int(key[0]))

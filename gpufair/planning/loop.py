@@ -13,25 +13,25 @@ from typing import Any, NamedTuple
 import numpy as np
 import torch
 
-from gpufair.diffusion.draws import derive
+from gpufair.covering.rows import MOST_CANDIDATES
 from gpufair.errors import dispensable
+from gpufair.kernels.draws import derive
 from gpufair.pareto.hypervolume import hypervolume
 from gpufair.planning.candidates import Priced, first_candidates, greedy_starts, interleaved, price_out
-from gpufair.planning.covering.rows import MOST_CANDIDATES
-from gpufair.planning.effort import LEAST_TOLERANCE
-from gpufair.planning.fence import Line, choose_lines, has_fence
 from gpufair.planning.guarantees import RISK, guarantees
 from gpufair.planning.judging import Estimate, PlanJudge
+from gpufair.planning.pareto_bound import Line, choose_lines, has_pareto_bound
 from gpufair.planning.searching import Found, search
-from gpufair.planning.sources.mixture import Sample
 from gpufair.planning.thrift import with_cheaper_equals
-from gpufair.problem.result import Run, Step
+from gpufair.results.result import Run, Step
+from gpufair.sampling.effort import LEAST_TOLERANCE
+from gpufair.sampling.mixture import Sample
 
 _PILOT, _ROWS, _SEARCH, _SCORES, _FLOOR, _CURVE = range(6)  # The uses of a run's key.
 _PILOT_WORK = 1 / 64  # Of the work: enough to learn what a good set earns.
-_FENCE_PILOT_WORK = 1 / 8  # Enough for rough weights on the groups too.
+_BOUNDED_PILOT_WORK = 1 / 8  # Enough for rough weights on the groups too.
 _GROWTH, _ATTEMPTS = 3, 3  # Nine times the usual work, at the most.
-_CURVE_STEPS, _CURVE_CARE = 10, 0.5
+_CURVE_STEPS, _CURVE_PRECISION = 10, 0.5
 # The values of a range partly average out each other's noise, so each needs fewer rows than alone.
 _SHARING = 0.25
 _WIDE_GAP = 3  # Times the tolerance.
@@ -54,16 +54,16 @@ class Plan(NamedTuple):
 def find_front(judge: PlanJudge, key: np.ndarray, watch: Watch, certify: bool, curve: bool) -> Plan:
     """Draw, bound and search, until the front scores afresh what it seemed to, or the effort is spent."""
     effort, sample = judge.effort, Sample.empty(judge.parts)
-    counts, lines = _pilot(judge, derive(key, _PILOT), certify and has_fence(judge.tallies))
+    counts, lines = _pilot(judge, derive(key, _PILOT), certify and has_pareto_bound(judge.weighting))
     for attempt in range(_ATTEMPTS):
         turn, done = derive(key, _CURVE + 1 + attempt), 1 - 0.5**attempt
         fitting = _within_memory(judge, counts * _GROWTH**attempt)
         sample = sample.extended(derive(turn, _ROWS), fitting)
-        priced = price_out(sample.rows, judge.tallies, effort.tolerance, effort.care)
+        priced = price_out(sample.rows, judge.weighting, effort.tolerance, effort.precision)
         full = bool((fitting < counts * _GROWTH**attempt).any())
         if attempt == 0 and not full and _is_loose(judge, sample, priced):
             continue
-        for found in search(judge, priced, int(derive(turn, _SEARCH)[0]), effort.care):
+        for found in search(judge, priced, int(derive(turn, _SEARCH)[0]), effort.precision):
             watch(done + (1 - done) * (1 + found.progress) / 4, found.sets)
         found = found._replace(sets=with_cheaper_equals(judge, sample, priced, found.sets))
         estimate = judge.estimate(found.sets, derive(turn, _SCORES))
@@ -87,13 +87,15 @@ def find_front(judge: PlanJudge, key: np.ndarray, watch: Watch, certify: bool, c
     return Plan(run, samples, estimate.samples, _notes(judge, run, estimate, optimism, samples * full), steps)
 
 
-def _pilot(judge: PlanJudge, key: np.ndarray, fenced: bool) -> tuple[np.ndarray, list[Line]]:
-    """On a few rows of its own: `[parts]`, how many samples to draw; and the lines of the fence."""
-    effort, tallies, parts = judge.effort, judge.tallies, judge.parts
-    sample = judge.sample_of(key, effort.work * (_FENCE_PILOT_WORK if fenced else _PILOT_WORK))
-    cover = sample.rows.cover(interleaved(*first_candidates(sample.rows, tallies, fenced))[:MOST_CANDIDATES])
+def _pilot(judge: PlanJudge, key: np.ndarray, bounded: bool) -> tuple[np.ndarray, list[Line]]:
+    """On a few rows of its own: `[parts]`, how many samples to draw; and the lines of the Pareto bound."""
+    effort, weighting, parts = judge.effort, judge.weighting, judge.parts
+    sample = judge.sample_of(key, effort.work * (_BOUNDED_PILOT_WORK if bounded else _PILOT_WORK))
+    cover = sample.rows.cover(
+        interleaved(*first_candidates(sample.rows, weighting, bounded))[:MOST_CANDIDATES]
+    )
     allowed = judge.problem.allowed.among(cover.nodes)
-    earned = float(cover.greedy(allowed, [tallies.target(tallies.total)])[1][0] @ tallies.total)
+    earned = float(cover.greedy(allowed, [weighting.target(weighting.total)])[1][0] @ weighting.total)
     # The weights of a range give each part about the same share of what a good set earns.
     spreads = [
         max(earned, 1e-9) / judge.problem.cell_worth.sum() / len(parts) / part.weight for part in parts
@@ -103,8 +105,8 @@ def _pilot(judge: PlanJudge, key: np.ndarray, fenced: bool) -> tuple[np.ndarray,
         for part, s in zip(parts, spreads, strict=True)
     ]
     return np.maximum(counts, 1) / len(parts) ** _SHARING, choose_lines(
-        cover, allowed, tallies
-    ) if fenced else []
+        cover, allowed, weighting
+    ) if bounded else []
 
 
 def _within_memory(judge: PlanJudge, counts: np.ndarray) -> np.ndarray:
@@ -119,7 +121,7 @@ def _is_loose(judge: PlanJudge, sample: Sample, priced: Priced) -> bool:
         or judge.scorer.samples is None
     ):
         return False
-    value = judge.tallies.by_cell(judge.tallies.total)
+    value = judge.weighting.by_cell(judge.weighting.total)
     allowance = sample.limit(priced.bound, value, RISK) - sample.unseen(value) - priced.bound
     return allowance > _WIDE_GAP * judge.effort.tolerance * priced.bound
 
@@ -170,9 +172,9 @@ def _smaller_plans(
         allowed = whole.within(k or whole.most, np.inf if budget is None else budget)
         if allowed.cheapest is not None:
             smaller = priced._replace(
-                allowed=allowed, starts=greedy_starts(priced.cover, allowed, judge.tallies)
+                allowed=allowed, starts=greedy_starts(priced.cover, allowed, judge.weighting)
             )
-            *_, found = search(judge, smaller, int(key[0]), _CURVE_CARE * judge.effort.care)
+            *_, found = search(judge, smaller, int(key[0]), _CURVE_PRECISION * judge.effort.precision)
             ends = with_cheaper_equals(judge, sample, smaller, [found.sets[0], found.sets[-1]])
             _, front = judge.front(ends, judge.estimate(ends, key).scores)
             steps.append(Step(k, budget, front[0], front[-1]))

@@ -9,17 +9,17 @@ from typing import Any
 import numpy as np
 import torch
 
-from gpufair.diffusion.devices import Hardware
 from gpufair.errors import one_of
-from gpufair.planning.effort import Tightness
+from gpufair.kernels.devices import Hardware
 from gpufair.planning.judging import PlanJudge
 from gpufair.planning.loop import Plan, find_front, make_run
 from gpufair.planning.search.front import Front
 from gpufair.planning.searching import Found
 from gpufair.problem.allowed import highest
 from gpufair.problem.problem import Problem
-from gpufair.problem.result import Result
 from gpufair.problem.sampling import Progress, run_keys
+from gpufair.results.result import Result
+from gpufair.sampling.effort import Tightness
 
 _HURRY = 10  # After an interrupt, scores get so many times the tolerance.
 

@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gpufair.covering.cover import Oracle
 from gpufair.planning.candidates import Priced, interleaved
-from gpufair.planning.covering.cover import Oracle
 from gpufair.planning.judging import PlanJudge
 from gpufair.planning.search.climb import CLIMBERS, Climb
 from gpufair.planning.search.exact import ClosedForm
 from gpufair.planning.search.front import Front
 from gpufair.problem.allowed import Allowed, highest, standing
-from gpufair.problem.certificate import Certifier
+from gpufair.scoring.certificate import Certifier
 
 # Past this size, a round on the closed form costs more than it gains over one on rows. Torch's costs more than numba's.
 MOST_EXACT_SIZE, _MOST_EXACT_SIZE_IN_TORCH = 1_000_000, 200_000
@@ -34,7 +34,7 @@ class Found(NamedTuple):
     progress: float
 
 
-def search(judge: PlanJudge, priced: Priced, seed: int, care: float) -> Iterator[Found]:
+def search(judge: PlanJudge, priced: Priced, seed: int, precision: float) -> Iterator[Found]:
     """The front after each round. `priced.allowed` may be for a smaller plan than the judge's."""
     oracle: Oracle = priced.cover
     allowed, starts, size = priced.allowed, priced.starts, judge.effort.size
@@ -49,7 +49,7 @@ def search(judge: PlanJudge, priced: Priced, seed: int, care: float) -> Iterator
     if judge.problem.notion.equity_weight is not None or callable(judge.problem.notion.fairness):
         starts = starts + _weak_starts(judge, oracle.nodes, allowed, seed)
     least = max(
-        round(min(care, 2) * min(rounds + allowed.most / _SEEDS_FOR_A_ROUND, _MOST_GROWTH * rounds)), 1
+        round(min(precision, 2) * min(rounds + allowed.most / _SEEDS_FOR_A_ROUND, _MOST_GROWTH * rounds)), 1
     )
     climb = Climb(oracle, judge.mover(allowed), judge.scorer.objective, allowed, starts[:CLIMBERS], seed)
     for done, front in enumerate(climb.rounds(least, _LONGEST * least, slack * judge.effort.tolerance), 1):

@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from gpufair.covering.rows import MOST_CANDIDATES
 from gpufair.planning.candidates import Priced, interleaved
-from gpufair.planning.covering.rows import MOST_CANDIDATES
 from gpufair.planning.judging import PlanJudge
-from gpufair.planning.sources.mixture import Sample
 from gpufair.problem.allowed import Allowed
+from gpufair.sampling.mixture import Sample
 
 if TYPE_CHECKING:
     from scipy.sparse import csc_array
@@ -28,7 +28,7 @@ def with_cheaper_equals(
     nodes = interleaved(whole.required, [np.unique(np.concatenate(sets)), priced.cover.nodes])
     if len(nodes) > MOST_CANDIDATES:
         return sets
-    holds = sample.plain_rows.cover(nodes).matrix(judge.tallies.total)
+    holds = sample.plain_rows.cover(nodes).matrix(judge.weighting.total)
     allowed = whole.among(nodes).within(priced.allowed.most, priced.allowed.budget)
     # Someone who has a row alone cannot be spared. Unless cascades reach nearly everyone, that is every member.
     is_needed = holds.T @ (holds.sum(1) == 1) > 0

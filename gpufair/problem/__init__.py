@@ -1,1 +1,1 @@
-"""What is asked and what is answered: the problem, its constraints, the result, and how it is judged."""
+"""What is asked: the people, the rules and the notion of fairness; and the plain runs that answer it."""

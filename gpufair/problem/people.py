@@ -8,9 +8,8 @@ import numpy as np
 
 from gpufair.errors import InputError, located, number_between, quoted, unknown
 from gpufair.network.columns import Column
-from gpufair.network.labels import label_text
+from gpufair.network.labels import label_text, simple_name
 from gpufair.network.network import Network
-from gpufair.reading.base.table import simple_name
 from gpufair.values import settle
 
 # The name of a column of the groups or of a node attribute, or else a number for each node's label.
@@ -106,7 +105,7 @@ class People:
             raise InputError(f"Every node's audience in {quoted(self.audience_column)} is 0.")
         return counted
 
-    def turnout(self, network: Network, needed: np.ndarray | None) -> np.ndarray | None:
+    def chances_of_attending(self, network: Network, needed: np.ndarray | None) -> np.ndarray | None:
         """`[nodes]`, each one's chance of taking part, or None if all are sure to. It is 0 where it is unknown."""
         if self.attendance_column is not None:
             chances = numbers(network, self.attendance_column, "attendance", 1, needed)

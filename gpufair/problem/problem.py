@@ -7,17 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from gpufair.diffusion.devices import Hardware
-from gpufair.diffusion.model import Diffusion
 from gpufair.errors import InputError
+from gpufair.kernels.devices import Hardware
+from gpufair.kernels.ranges import Diffusion
 from gpufair.network.labels import plain
 from gpufair.network.network import Network
-from gpufair.objectives.notion import Notion
-from gpufair.objectives.scorer import Scorer, make_scorer
 from gpufair.problem.allowed import Allowed
 from gpufair.problem.constraints import Constraints
+from gpufair.problem.notion import Notion
 from gpufair.problem.people import People, indices, recorded
 from gpufair.problem.unknown_p import PRange
+from gpufair.scoring.scorer import Scorer, make_scorer
 from gpufair.values import pick
 
 
@@ -61,7 +61,7 @@ class Problem:
 
     def _with(self, **changes: Any) -> "Problem":
         other = replace(self, **changes)
-        vars(other).update(allowed=self.allowed, audience=self.audience, turnout=self.turnout)
+        vars(other).update(allowed=self.allowed, audience=self.audience, attendance=self.attendance)
         return other
 
     @cached_property
@@ -96,7 +96,7 @@ class Problem:
         return np.bincount(self.network.cells, self.worth).astype(np.float64)
 
     @cached_property
-    def tally_table(self) -> np.ndarray | None:
+    def group_table(self) -> np.ndarray | None:
         """`Objective.table`, as an array."""
         table = self.network.partition.table
         return (
@@ -104,25 +104,25 @@ class Problem:
         )
 
     @cached_property
-    def turnout(self) -> np.ndarray | None:
-        """See `People.turnout`. Those who have confirmed are sure to take part."""
+    def attendance(self) -> np.ndarray | None:
+        """See `People.chances_of_attending`. Those who have confirmed are sure to take part."""
         if self.people.attendance is None and self.people.attendance_column is None:
             return None
         confirmed = indices(self.network, "confirmed", self.constraints.confirmed)
         unsure = np.setdiff1d(np.append(self.allowed.candidates, self.allowed.required), confirmed)
-        if (turnout := self.people.turnout(self.network, unsure)) is not None:
-            turnout[confirmed] = 1
-        return turnout
+        if (attendance := self.people.chances_of_attending(self.network, unsure)) is not None:
+            attendance[confirmed] = 1
+        return attendance
 
     def check_attendance(self, seeds: np.ndarray) -> None:
         """Refuse seeds whose attendance is unknown. Only those who may be chosen had to have one."""
-        if self.turnout is not None and len(absent := seeds[self.turnout[seeds] == 0]):
-            self.people.turnout(self.network, absent)
+        if self.attendance is not None and len(absent := seeds[self.attendance[seeds] == 0]):
+            self.people.chances_of_attending(self.network, absent)
 
     @property
     def has_closed_form(self) -> bool:
         """One seed's absence cuts many paths at once, which the closed form takes to be independent."""
-        return self.diffusion.has_closed_form and self.turnout is None and self.network.contacts is None
+        return self.diffusion.has_closed_form and self.attendance is None and self.network.contacts is None
 
     def scorer(self, samples: int | str, hardware: Hardware) -> Scorer:
         had = None

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpufair.diffusion.draws import derive, root_key
 from gpufair.errors import whole_number
-from gpufair.objectives.scorer import MOST_SEED
+from gpufair.kernels.draws import derive, root_key
+from gpufair.scoring.scorer import MOST_SEED
 from gpufair.values import settle
 
 Progress = Callable[[int, int], None]

@@ -9,13 +9,13 @@ import numpy as np
 
 from gpufair.errors import InputError, counted, located, quoted
 from gpufair.network.amounts import amounts, as_strengths
-from gpufair.network.labels import match_key
+from gpufair.network.labels import match_key, simple_name
 from gpufair.network.network import Network
 from gpufair.reading.base.context import Reading
 from gpufair.reading.base.delimited import read_delimited, split_line
 from gpufair.reading.base.ids import Ids
 from gpufair.reading.base.source import name_of
-from gpufair.reading.base.table import Table, is_number, simple_name
+from gpufair.reading.base.table import Table, is_number
 from gpufair.reading.formats.detect import read_table, table_or_text
 from gpufair.reading.tables.keyed import (
     KEY_NAME,

@@ -12,6 +12,7 @@ import pyarrow as pa
 from gpufair.errors import InputError, located, number_between, one_of, whole_number
 from gpufair.network.columns import Column
 from gpufair.network.communities import DEFAULT_MIN_SHARE, Leiden
+from gpufair.network.labels import simple_name
 from gpufair.network.network import Network
 from gpufair.network.origin import Origin
 from gpufair.network.prune import survivors
@@ -20,7 +21,6 @@ from gpufair.reading.base.context import Limits, Reading
 from gpufair.reading.base.ids import Ids
 from gpufair.reading.base.raw import Doubt, RawGraph
 from gpufair.reading.base.source import is_file_like, name_of
-from gpufair.reading.base.table import simple_name
 from gpufair.reading.formats.detect import read_graph, read_table
 from gpufair.reading.groups import Grouping, Roll
 from gpufair.reading.listings import Listing, attribute_of, from_python

@@ -9,11 +9,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from gpufair.errors import InputError, counted, listing, one_of
-from gpufair.network.labels import match_key
+from gpufair.network.labels import match_key, simple_name
 from gpufair.network.partition import Attribute
 from gpufair.reading.base.context import Reading
 from gpufair.reading.base.ids import Ids
-from gpufair.reading.base.table import Table, simple_name
+from gpufair.reading.base.table import Table
 from gpufair.reading.formats.binary import table_from_frame
 from gpufair.reading.listings import Listing, as_ids, by_community
 from gpufair.reading.tables.keyed import KEY_NAME, coded, key_and_values, strip_keyed_header, with_even_rows

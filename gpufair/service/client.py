@@ -12,14 +12,14 @@ from urllib.parse import quote, urlencode
 import numpy as np
 from torch import Tensor
 
-from gpufair.diffusion.model import Diffusion
 from gpufair.errors import InputError, located, number_between, whole_number
+from gpufair.kernels.ranges import Diffusion
 from gpufair.network.labels import plain
 from gpufair.network.network import Lookup, Network
-from gpufair.objectives.notion import Notion
-from gpufair.objectives.scorer import MOST_SEED, check_samples
-from gpufair.objectives.scores import Scores
-from gpufair.objectives.seeds import as_indices, describe_fault
+from gpufair.problem.notion import Notion
+from gpufair.problem.scores import Scores
+from gpufair.scoring.scorer import MOST_SEED, check_samples
+from gpufair.scoring.seeds import as_indices, describe_fault
 from gpufair.service import wire
 from gpufair.service.connection import Connection
 

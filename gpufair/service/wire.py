@@ -9,7 +9,7 @@ import numpy as np
 import torch
 
 from gpufair.errors import InputError
-from gpufair.objectives.scores import Scores
+from gpufair.problem.scores import Scores
 
 NPY = "application/octet-stream"
 TOKEN_VARIABLE = "GPUFAIR_TOKEN"

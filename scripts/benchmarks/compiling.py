@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 import torch
 
-from gpufair.diffusion.gpu import launching
+from gpufair.kernels.triton import launching
 
 ARCHITECTURES = (75, 80, 89, 90, 120)
 
@@ -31,14 +31,14 @@ def compiled_for(architecture: int) -> list[dict[str, Any]]:
 def _launches() -> list[tuple[Any, tuple[Any, ...], dict[str, Any]]]:
     """What the real callers ask for, with nothing run."""
     import gpufair
-    from gpufair.diffusion.gpu.backend import TritonBackend
-    from gpufair.diffusion.model import Diffusion, make_model
+    from gpufair.kernels.ranges import Diffusion, make_model
+    from gpufair.kernels.triton.backend import TritonBackend
     from gpufair.optimisers import Search
     from gpufair.optimisers.fused import gpu
     from gpufair.pareto.grid import Grid
-    from gpufair.planning.sources.device import TritonWalks
-    from gpufair.planning.sources.walks import Roots, StaticWalker
     from gpufair.problem.problem import Problem
+    from gpufair.sampling.device import TritonRRSets
+    from gpufair.sampling.walks import Roots, StaticWalker
 
     asked, network, keys = [], gpufair.load("karate"), np.zeros((1, 2), np.uint64)
     launching.launch = lambda kernel, _, *arguments, **constants: asked.append((kernel, arguments, constants))
@@ -49,7 +49,7 @@ def _launches() -> list[tuple[Any, tuple[Any, ...], dict[str, Any]]]:
     for model, p in itertools.product(("ic", "lt"), ("weighted-cascade", "trivalency")):
         problem = Problem.of(network, {"k": 1, "p": p, "model": model})
         walker = StaticWalker(problem, make_model(network, problem.diffusion))
-        walks = TritonWalks(problem, walker, Roots.for_fairness(problem), 9, torch.device("cpu"), 1 << 20)
+        walks = TritonRRSets(problem, walker, Roots.for_fairness(problem), 9, torch.device("cpu"), 1 << 20)
         walks.entries(*walks.roots.draw(keys[0, :1], 3))
     scorer = gpufair.Evaluator(network, device="cpu", backend="torch")._scorer
     for k in (32, gpu.MOST_K):

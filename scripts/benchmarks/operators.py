@@ -17,9 +17,9 @@ from torch.utils._python_dispatch import TorchDispatchMode
 from torch.utils._pytree import tree_leaves
 
 import gpufair
-from gpufair.diffusion.devices import Hardware
-from gpufair.diffusion.draws import root_key
-from gpufair.diffusion.gpu import launching
+from gpufair.kernels.devices import Hardware
+from gpufair.kernels.draws import root_key
+from gpufair.kernels.triton import launching
 from gpufair.problem.problem import Problem
 from scripts.benchmarks.compiling import ARCHITECTURES, compiled_for
 from scripts.benchmarks.measure import SAMPLES, head, random_sets, row
@@ -131,7 +131,7 @@ def waits_of_a_plan(plan: Callable[[], object]) -> dict[str, float]:
     On a CPU, a copy to the host is no operator, so those are counted here.
     """
     from gpufair.planning.search.climb import Climb
-    from gpufair.planning.sources.device import TritonWalks
+    from gpufair.sampling.device import TritonRRSets
 
     census, most = Census(), Counter[str]()
 
@@ -162,7 +162,7 @@ def waits_of_a_plan(plan: Callable[[], object]) -> dict[str, float]:
         copying("cpu"),
         copying("tolist"),
         watched(Climb, "_round", "a round of search"),
-        watched(TritonWalks, "entries", "a hop of walks"),
+        watched(TritonRRSets, "entries", "a hop of walks"),
     ):
         plan()
     return dict(most)
@@ -171,7 +171,7 @@ def waits_of_a_plan(plan: Callable[[], object]) -> dict[str, float]:
 def plan_bytes(**options: Any) -> int:
     """What a plan on github moves in torch. A GPU takes a call in one piece, where a CPU cuts it to fit the cache."""
     network = gpufair.load("github", group_column="ml_target")
-    with patch("gpufair.diffusion.tensor.backend._CPU_PASS_BYTES", 1 << 29), Census() as census:
+    with patch("gpufair.kernels.torch.backend._CPU_PASS_BYTES", 1 << 29), Census() as census:
         gpufair.plan(network, 30, device="cpu", backend="torch", **options)
     return census.bytes
 
@@ -212,7 +212,7 @@ def planning() -> None:
 
 def launches() -> None:
     """The launches of whole plans in torch, beside what `auto` takes them to be: counts, not timings."""
-    from gpufair.planning import placement
+    from gpufair.sampling import placement
 
     network = gpufair.load("planted:groups=4,size=150,inside=0.04,between=0.003")
     head("fairness", "k", "launches", "assumed")
@@ -251,7 +251,7 @@ def report() -> None:
     network, moved = gpufair.load("facebook"), []
     for backend in backends:
         # A GPU takes a call in one piece, where the torch backend on a CPU would cut it to fit the cache.
-        with patch("gpufair.diffusion.tensor.backend._CPU_PASS_BYTES", 1 << 32):
+        with patch("gpufair.kernels.torch.backend._CPU_PASS_BYTES", 1 << 32):
             evaluator = gpufair.Evaluator(network, device="cpu", backend=backend, memory_budget=1 << 33)
             gpufair.Evaluator(gpufair.load("karate"), device="cpu", backend=backend).evaluate([[0]] * 1000)
             seeds = random_sets(network, 1000)

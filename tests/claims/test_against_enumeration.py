@@ -10,9 +10,9 @@ import pytest
 
 import gpufair
 from gpufair.explaining import facts
-from gpufair.problem.yardsticks import SIMPLE_RULES
-from gpufair.report.front.keeping import briefing_of
-from gpufair.report.front.summary import sentences
+from gpufair.results.keeping import briefing_of
+from gpufair.results.summary import sentences
+from gpufair.scoring.yardsticks import SIMPLE_RULES
 from tests import twins
 from tests.claims.cases import Case
 
@@ -78,7 +78,7 @@ class Check:
             assert twins.hypervolume(found) >= 0.95 * twins.hypervolume(self.everything) - 0.005
         assert run.spread_bound >= best[0] - 1e-9 and run.certified_share * best[0] <= found[0, 0] + 1e-9
         assert run.fairness_bound is None or run.fairness_bound >= best[1] - 1e-9
-        assert run.front_bound is None or twins.is_fenced(self.everything - 1e-9, run.front_bound)
+        assert run.front_bound is None or twins.is_bounded(self.everything - 1e-9, run.front_bound)
         for point in run.front:
             equals = [
                 s for s in self.case.allowed if np.allclose(self.heard(s), self.heard(point.seeds), 0, 1e-12)

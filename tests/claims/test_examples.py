@@ -139,13 +139,13 @@ def test_a_compared_set_that_reaches_nobody(cli, karate):
 @pytest.mark.parametrize(
     "part",
     [
-        "report.front.keeping.yardsticks",
-        "report.front.keeping.Briefing",
+        "results.keeping.yardsticks",
+        "results.keeping.Briefing",
         "explaining.briefing.stand_ins",
         "explaining.briefing.Briefing._scaled",
-        "report.front.summary.sentences",
-        "report.front.folder.front_page",
-        "report.front.figure.draw_fronts",
+        "results.summary.sentences",
+        "results.folder.front_page",
+        "results.figure.draw_fronts",
         "planning.loop._smaller_plans",
     ],
 )

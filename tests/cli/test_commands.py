@@ -174,8 +174,8 @@ def test_a_page_that_fails_costs_no_other_file(cli, monkeypatch, threads):
     def fail(*_):
         raise gpufair.InputError("No page.")
 
-    monkeypatch.setattr("gpufair.report.front.folder._accounts", fail)
-    monkeypatch.setattr("gpufair.diffusion.kernel.threads.thread_count", lambda: threads)
+    monkeypatch.setattr("gpufair.results.folder._accounts", fail)
+    monkeypatch.setattr("gpufair.kernels.cpu.threads.thread_count", lambda: threads)
     assert "No page." in cli("plan", "karate", "-k", 2, "--out", "out", status=2).err
     written = {path.name for path in Path("out").glob("[!.]*")}
     assert written == {"result.json", "front.csv", "groups.csv", "front.png"}
@@ -194,11 +194,9 @@ def test_doctor_passes_here_and_notices_a_wrong_backend(cli, monkeypatch):
     monkeypatch.setattr("gpufair.checkup.machine._TIMED_SECONDS", 0.01)
     monkeypatch.setattr("gpufair.checkup.machine._OTHER_SIZES", ["planted:size=9"])
     assert cli("doctor", "--json").json["agree"]
-    monkeypatch.setattr(
-        "gpufair.diffusion.tensor.masks.draw", lambda counter, low, high: counter + low % 2**31
-    )
+    monkeypatch.setattr("gpufair.kernels.torch.masks.draw", lambda counter, low, high: counter + low % 2**31)
     assert "differs on two hops" in cli("doctor", status=1).out
-    monkeypatch.setattr("gpufair.diffusion.tensor.masks.draw", None)
+    monkeypatch.setattr("gpufair.kernels.torch.masks.draw", None)
     report = cli("doctor", status=1).out
     assert re.search("numba .* agrees", report) and "torch: two hops raised TypeError" in report
 

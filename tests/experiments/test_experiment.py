@@ -132,7 +132,7 @@ def test_a_cluster_that_loses_a_worker_and_shares_no_disk(cli, write, tmp_path):
 PLUGIN = """
 import time
 import gpufair
-from gpufair.optimisers.fairwolf import FairWolf
+from gpufair.optimisers.algorithms.fairwolf import FairWolf
 
 @gpufair.register("slow")
 class Slow(FairWolf):

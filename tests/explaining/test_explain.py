@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import gpufair
-from gpufair.problem.yardsticks import pagerank, yardsticks
+from gpufair.scoring.yardsticks import pagerank, yardsticks
 from tests import twins
 from tests.making import make_task
 
@@ -18,10 +18,12 @@ SEEDS = [6, 0, 3]
 @pytest.mark.parametrize("model", ["ic", "lt"])
 def test_an_explanation_agrees_with_enumeration(model, hops, people):
     linear, (network, weights) = model == "lt", twins.random_model(4, 9, 13, linear=model == "lt")
-    worth, turnout = (np.arange(9) % 4 / 2, np.full(9, 0.7 if hops != 1 else 1)) if people else (None, None)
-    options = {"audience_column": dict(enumerate(worth)), "attendance": turnout[0]} if people else {}
+    worth, attendance = (
+        (np.arange(9) % 4 / 2, np.full(9, 0.7 if hops != 1 else 1)) if people else (None, None)
+    )
+    options = {"audience_column": dict(enumerate(worth)), "attendance": attendance[0]} if people else {}
     (account,) = gpufair.explain(network, SEEDS, model=model, hops=hops, **options)
-    truth, exact = twins.Truth(network, weights, hops, linear, turnout, worth), account.cascades is None
+    truth, exact = twins.Truth(network, weights, hops, linear, attendance, worth), account.cascades is None
     assert exact == (hops == 1 or (hops == 2 and not people))
     near = 1e-9 if exact else 0.04
 
@@ -42,12 +44,12 @@ def test_an_explanation_agrees_with_enumeration(model, hops, people):
             np.testing.assert_allclose(found, sorted(gains.values())[:-4:-1], atol=near)
     for hop, reach in enumerate(account.by_hop[1:4], 1):
         assert reach == pytest.approx(
-            total(SEEDS, twins.Truth(network, weights, hop, linear, turnout, worth)), abs=near
+            total(SEEDS, twins.Truth(network, weights, hop, linear, attendance, worth)), abs=near
         )
     for name, factor in (("half", 0.5), ("twice", 2)):
         inflow = {v: sum(p for (_, to), p in weights.items() if to == v) * linear for _, v in weights}
         scaled = {arc: min(p * factor / max(inflow[arc[1]] * factor, 1), 1) for arc, p in weights.items()}
-        wanted = twins.Truth(network, scaled, hops, linear, turnout, worth).point(SEEDS)[0]
+        wanted = twins.Truth(network, scaled, hops, linear, attendance, worth).point(SEEDS)[0]
         assert account.sensitivity[name].spread == pytest.approx(wanted, abs=near / 4)
 
 
@@ -74,7 +76,7 @@ def test_bad_seeds(karate, seeds, message):
 
 @pytest.mark.parametrize("band", [7, 1 << 21])
 def test_the_usual_choices(band, monkeypatch):
-    monkeypatch.setattr("gpufair.problem.yardsticks._ARCS_IN_A_BAND", band)
+    monkeypatch.setattr("gpufair.scoring.yardsticks._ARCS_IN_A_BAND", band)
     graph = nx.gnm_random_graph(40, 90, seed=1, directed=True)
     task = make_task(gpufair.load(graph, [0] * 30 + [1] * 10, directed=True), 4, "random", {}, p=0.1)
     wanted = nx.pagerank(graph.reverse(), tol=1e-10)

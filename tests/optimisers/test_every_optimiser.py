@@ -6,8 +6,8 @@ import pytest
 import torch
 
 import gpufair
-from gpufair.objectives.scorer import Scorer
 from gpufair.optimisers.registry import BUILT_IN
+from gpufair.scoring.scorer import Scorer
 from tests.making import make_task
 
 pytestmark = pytest.mark.parametrize("algorithm", BUILT_IN)

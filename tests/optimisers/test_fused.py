@@ -5,11 +5,12 @@ import torch
 
 import gpufair
 from gpufair.fusing import fused_by
-from gpufair.optimisers import fused, sets
-from gpufair.optimisers.fairwolf import move
+from gpufair.optimisers import fused
+from gpufair.optimisers.algorithms.fairwolf import move
+from gpufair.optimisers.core import sets
+from gpufair.optimisers.core.search import Search
 from gpufair.optimisers.fused import cpu
 from gpufair.optimisers.registry import BUILT_IN
-from gpufair.optimisers.search import Search
 from gpufair.pareto.archive import fingerprints, first_copies
 
 

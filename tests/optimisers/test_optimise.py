@@ -7,7 +7,7 @@ import pytest
 import gpufair
 from gpufair.optimisers import Optimiser
 from gpufair.optimisers.registry import OPTIMISERS
-from gpufair.problem.yardsticks import yardsticks
+from gpufair.scoring.yardsticks import yardsticks
 from tests.making import make_task
 
 

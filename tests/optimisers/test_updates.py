@@ -11,11 +11,11 @@ import torch
 from scipy import stats
 
 import gpufair
-from gpufair.diffusion.draws import root_key
-from gpufair.objectives.scores import Scores
-from gpufair.optimisers import crossover, fairwolf, mutate, random_sets
-from gpufair.optimisers.baselines import gfmogwo, modba, modpso, setmogwo, spea2
+from gpufair.kernels.draws import root_key
+from gpufair.optimisers import crossover, mutate, random_sets
+from gpufair.optimisers.algorithms import fairwolf, gfmogwo, modba, modpso, setmogwo, spea2
 from gpufair.optimisers.registry import make_optimiser
+from gpufair.problem.scores import Scores
 from tests.making import make_task
 
 MANY = 3000

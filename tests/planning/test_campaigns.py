@@ -12,7 +12,7 @@ import pytest
 
 import gpufair
 from gpufair.problem.problem import Problem
-from gpufair.problem.yardsticks import yardsticks
+from gpufair.scoring.yardsticks import yardsticks
 from tests import twins
 from tests.making import make_task
 
@@ -74,9 +74,9 @@ def test_each_option_and_all_together_against_enumeration(name, model, hops, not
         OPTIONS[name],
         school(len(name), model == "lt", name in ("attributes", "quotas", "all")),
     )
-    turnout, worth = (people.get(options.get(f"{key}_column")) for key in ("attendance", "audience"))
+    attendance, worth = (people.get(options.get(f"{key}_column")) for key in ("attendance", "audience"))
     truth, sets = (
-        twins.Truth(network, weights, hops, model == "lt", turnout, worth),
+        twins.Truth(network, weights, hops, model == "lt", attendance, worth),
         set(allowed_sets(network, people, **options)),
     )
     run = gpufair.plan(network, model=model, hops=hops, fairness=notion, **options).best
@@ -91,7 +91,7 @@ def test_each_option_and_all_together_against_enumeration(name, model, hops, not
         assert point.cost == (people.cost[list(point.seeds)].sum() if "budget" in options else None)
     assert run.spread_bound >= everything[:, 0].max() - 1e-12
     assert notion != "maximin" or run.fairness_bound >= everything[:, 1].max() - 1e-12
-    assert notion == "equity" or twins.is_fenced(everything, run.front_bound)
+    assert notion == "equity" or twins.is_bounded(everything, run.front_bound)
 
 
 @pytest.mark.parametrize("hops", [1, None])

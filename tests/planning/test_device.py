@@ -8,18 +8,18 @@ import pytest
 import torch
 
 import gpufair
-from gpufair.diffusion.devices import CPU, Budget, Hardware, on_host
-from gpufair.diffusion.draws import root_key
-from gpufair.diffusion.gpu import launching, trust
-from gpufair.planning import placement
+from gpufair.covering.tensor_rows import TensorRows
+from gpufair.kernels.devices import CPU, Budget, Hardware, on_host
+from gpufair.kernels.draws import root_key
+from gpufair.kernels.triton import launching, trust
 from gpufair.planning.candidates import unmet
-from gpufair.planning.covering.tensor_rows import TensorRows
-from gpufair.planning.effort import Effort, Tightness
 from gpufair.planning.judging import PlanJudge
-from gpufair.planning.sources.device import TensorPieces, TritonWalks
-from gpufair.planning.sources.pieces import Pieces
-from gpufair.planning.sources.walks import Roots, Walks
 from gpufair.problem.problem import Problem
+from gpufair.sampling import placement
+from gpufair.sampling.device import TensorPieces, TritonRRSets
+from gpufair.sampling.effort import Effort, Tightness
+from gpufair.sampling.pieces import Pieces
+from gpufair.sampling.walks import Roots, RRSets
 from scripts.benchmarks.operators import waits_of_a_plan
 from tests import twins
 from tests.elsewhere import elsewhere
@@ -64,8 +64,8 @@ def test_walks_on_the_device_are_the_cpus(model, p, directed, hops, attendance):
         Roots.for_fairness(part.judge.problem),
         1,
     )  # Too little room at first.
-    found = TritonWalks(*given, torch.device(TRITON["device"]), Budget(12_000)).draw(KEY, 200)
-    assert contents(found) == pytest.approx(contents(Walks(*given).draw(KEY, 200)))
+    found = TritonRRSets(*given, torch.device(TRITON["device"]), Budget(12_000)).draw(KEY, 200)
+    assert contents(found) == pytest.approx(contents(RRSets(*given).draw(KEY, 200)))
 
 
 @pytest.mark.parametrize("options", [{}, {"attendance": 0.5, "reached": [1, 2]}])
@@ -87,7 +87,7 @@ def test_pieces_on_the_device_are_the_cpus_and_scipys(options, device):
 @pytest.mark.parametrize("memory", [1, 1 << 30])
 def test_the_tensor_cover_is_the_kernels_twin(memory):
     judge = judge_of(school(0)[0], hops=None, **OPTIONS["quotas"])
-    rows, tallies, nodes = judge.sample_of(KEY, 20_000).rows, judge.tallies, np.array([5, 0, 1, 2, 3, 4, 7])
+    rows, tallies, nodes = judge.sample_of(KEY, 20_000).rows, judge.weighting, np.array([5, 0, 1, 2, 3, 4, 7])
     sets, value, found = np.array([[-1, 0, 3], [1, 2, 4]]), tallies.by_cell(tallies.evenly), []
     for own in (rows, TensorRows(rows.blocks, rows.nodes, rows.sizes, rows.table, CPU, memory)):
         cover = own.cover(nodes)
@@ -120,9 +120,9 @@ def test_the_tensor_cover_is_the_kernels_twin(memory):
 )
 def test_a_torch_plan_against_enumeration(name, hops, notion):
     options, (network, weights, people) = OPTIONS[name], school(len(name))
-    turnout, worth = (people.get(options.get(f"{key}_column")) for key in ("attendance", "audience"))
+    attendance, worth = (people.get(options.get(f"{key}_column")) for key in ("attendance", "audience"))
     truth, sets = (
-        twins.Truth(network, weights, hops, False, turnout, worth),
+        twins.Truth(network, weights, hops, False, attendance, worth),
         set(allowed_sets(network, people, **options)),
     )
     result = gpufair.plan(network, hops=hops, fairness=notion, tolerance=0.02, **options, **TORCH)

@@ -13,9 +13,9 @@ import torch
 from scipy.stats import binomtest
 
 import gpufair
-from gpufair.diffusion.draws import root_key
+from gpufair.covering.confidence import lower_limit
 from gpufair.explaining.explain import make_explainer
-from gpufair.planning.covering.confidence import lower_limit
+from gpufair.kernels.draws import root_key
 from gpufair.planning.search.merit import Aim, Goal, rate
 from gpufair.problem.problem import Problem
 from tests import twins
@@ -52,7 +52,7 @@ def test_the_front_its_scores_and_its_bounds_are_true(model, hops, notion):
         else run.fairness_bound is None
     )
     assert (run.front_bound is None) == (notion == "equity")
-    assert notion == "equity" or twins.is_fenced(everything, run.front_bound)
+    assert notion == "equity" or twins.is_bounded(everything, run.front_bound)
 
 
 @pytest.mark.parametrize("hops", [1, 3, None])
@@ -95,7 +95,7 @@ def test_reverse_samples_give_the_true_reach_and_honest_errors(model, p, hops):
 def test_bounds_fail_no_more_often_than_stated(model, hops):
     """With one seed and few samples, the bounds have no slack but their allowance for chance."""
     network, weights = twins.random_model(3, 7, 12, groups=2, linear=model == "lt")
-    truth = twins.Truth(network, weights, hops, model == "lt", turnout=[0.9] * 7)
+    truth = twins.Truth(network, weights, hops, model == "lt", attendance=[0.9] * 7)
     best, failures = np.max([truth.point([node], "maximin") for node in range(7)], 0), 0
     for seed in range(100):
         with warnings.catch_warnings(action="ignore"):
@@ -116,7 +116,7 @@ def test_the_merit_kernel_follows_the_objective(options):
         nx.path_graph(60), {"a": {n: n % 4 for n in range(60)}, "b": {n: n < 9 for n in range(60)}}
     )
     objective = make_scorer(network, device="cpu", **options).objective
-    tallies = objective.tally(
+    tallies = objective.by_group(
         torch.rand(50, network.partition.num_cells, generator=torch.Generator().manual_seed(0)).double()
     )
     goal, aim = (

@@ -6,9 +6,9 @@ import pandas as pd
 import pytest
 
 import gpufair
-from gpufair.diffusion.draws import root_key
-from gpufair.problem.judge import Judge
+from gpufair.kernels.draws import root_key
 from gpufair.problem.problem import Problem
+from gpufair.scoring.judge import Judge
 from tests import twins
 from tests.making import make_scorer
 
@@ -73,7 +73,7 @@ def test_the_widest_set_has_what_plain_greedy_has(shape, crossed):
             {"k": None, "budget": 2 * k, "costs": costs},
         ),
         "quotas": ({"at_most": dict.fromkeys(range(5), most)}, {"most_of": most}),
-        "attendance": ({}, {"turnout": 0.6}),
+        "attendance": ({}, {"attendance": 0.6}),
     }.get(crossed, ({}, {}))
     model |= {"attendance": 0.6} if crossed == "attendance" else {}
     run = gpufair.plan(network, **{"k": k} | ours, **model).best

@@ -7,7 +7,7 @@ from pymoo.algorithms.moo.nsga2 import NSGA2
 from pymoo.optimize import minimize
 
 import gpufair
-from gpufair.objectives.seeds import to_indicator
+from gpufair.scoring.seeds import to_indicator
 from gpufair.service.pymoo import SeedSetProblem, SetCrossover, SetMutation, SetSampling
 from tests import twins
 

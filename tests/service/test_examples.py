@@ -7,7 +7,7 @@ import subprocess
 import pytest
 
 import gpufair
-from gpufair.objectives.seeds import to_indicator
+from gpufair.scoring.seeds import to_indicator
 
 
 @pytest.fixture

@@ -5,9 +5,9 @@ import pytest
 import torch
 
 import gpufair
-from gpufair.diffusion.devices import Hardware
-from gpufair.diffusion.simulator import Simulator
-from gpufair.service.server.batches import Batch
+from gpufair.kernels.devices import Hardware
+from gpufair.models.process import Simulator
+from gpufair.service.server.batches import SeedBatch
 from gpufair.service.server.limits import ServiceLimits
 from gpufair.service.server.schemas import Options
 from gpufair.service.server.store import Store
@@ -36,7 +36,7 @@ def test_waiting_requests_merge_and_a_failure_is_only_its_own(lesmis, monkeypatc
 
     async def ask():
         worker = Worker(1024)
-        batches = [Batch(resident, Options(seed=seed), sets) for sets, seed in requests]
+        batches = [SeedBatch(resident, Options(seed=seed), sets) for sets, seed in requests]
         tasks = [
             asyncio.create_task(worker.score(batch, lambda scores, _: scores.points.tolist()))
             for batch in batches

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib import import_module
 
-from gpufair.diffusion.backend import Backend
 from gpufair.fusing import fused_by
+from gpufair.kernels.backend import Backend
 
 _MODULES = {"numba": "cpu", "triton": "gpu"}
 

@@ -7,12 +7,12 @@ import numpy as np
 import torch
 from torch import Tensor, from_numpy
 
-from gpufair.diffusion.draws import DRAWS
-from gpufair.diffusion.kernel.masks import uniform_draws
-from gpufair.diffusion.kernel.threads import in_parallel
-from gpufair.optimisers.fairwolf import FairWolf, FairWolfState
+from gpufair.kernels.cpu.masks import uniform_draws
+from gpufair.kernels.cpu.threads import in_parallel
+from gpufair.kernels.draws import DRAWS
+from gpufair.optimisers.algorithms.fairwolf import FairWolf, FairWolfState
+from gpufair.optimisers.core.search import Search
 from gpufair.optimisers.fused import cpu_dense, cpu_fronts, cpu_sets
-from gpufair.optimisers.search import Search
 from gpufair.pareto.archive import Archive, Cut, cut_by_crowding
 from gpufair.pareto.grid import Grid
 

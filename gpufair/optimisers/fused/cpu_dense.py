@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from gpufair.diffusion.kernel.compile import compiled, inner
-from gpufair.diffusion.kernel.floats import F, fast_exp
-from gpufair.diffusion.kernel.masks import fill_row
+from gpufair.kernels.cpu.compile import compiled, inner
+from gpufair.kernels.cpu.floats import F, fast_exp
+from gpufair.kernels.cpu.masks import fill_row
 
 _STRIDE = 32
 

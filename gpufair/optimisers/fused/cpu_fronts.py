@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gpufair.diffusion.kernel.compile import compiled, inner
+from gpufair.kernels.cpu.compile import compiled, inner
 
 
 @inner

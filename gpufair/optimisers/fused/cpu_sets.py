@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from gpufair.diffusion.kernel.compile import compiled, inner
-from gpufair.diffusion.kernel.lanes import load, store
+from gpufair.kernels.cpu.compile import compiled, inner
+from gpufair.kernels.cpu.lanes import load, store
 
 _ABSENT, _LANES, _MARKS = 2**40, 32, 2048
 

@@ -10,11 +10,11 @@ import torch
 from torch import Tensor
 from torch.utils._pytree import tree_leaves
 
-from gpufair.diffusion.gpu import launching, trust
-from gpufair.diffusion.gpu.launching import block
 from gpufair.fusing import PLAIN, fused_by
+from gpufair.kernels.triton import launching, trust
+from gpufair.kernels.triton.launching import block
+from gpufair.optimisers.core.search import Search
 from gpufair.optimisers.fused import gpu_kernels
-from gpufair.optimisers.search import Search
 from gpufair.pareto.grid import Grid
 
 MOST_K, BLOCK = 64, 64  # All pairs of more seeds than that would not fit in registers.

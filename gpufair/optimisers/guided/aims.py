@@ -4,12 +4,12 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from gpufair.diffusion.devices import divided
-from gpufair.optimisers.search import Search
+from gpufair.kernels.devices import divided
+from gpufair.optimisers.core.search import Search
 from gpufair.pareto.archive import Archive
 
 _PULL = 0.5
-_SHUNNING = -0.1
+_AGAINST_SPREAD = -0.1
 _FILLING, _PAST_THE_END = 0.5, 0.1  # The chances of a target in a gap, and of one below the fairest point.
 
 
@@ -35,7 +35,7 @@ def first_aims(search: Search, wolves: int) -> Tensor:
         divided(torch.arange(wolves, device=search.device) + search.uniform(wolves), wolves)
     )
     if wolves > 2:
-        aims[:, 0, 0] = _SHUNNING
+        aims[:, 0, 0] = _AGAINST_SPREAD
     return aims
 
 

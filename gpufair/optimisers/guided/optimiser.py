@@ -14,14 +14,14 @@ from pydantic import Field
 from torch import Tensor
 from torch.nn.functional import pad
 
-from gpufair.objectives.scores import Scores
-from gpufair.optimisers.base import Count, Optimiser, Size, State
+from gpufair.optimisers.core.base import Count, Optimiser, Size, State
+from gpufair.optimisers.core.search import Search
+from gpufair.optimisers.core.sets import ascending, contains
 from gpufair.optimisers.guided.aims import first_aims, fresh_aims, merit
 from gpufair.optimisers.guided.scouting import early, expected_gains, for_needy_groups, rank_nodes
-from gpufair.optimisers.search import Search
-from gpufair.optimisers.sets import ascending, contains
 from gpufair.pareto.archive import cut_by_contribution
 from gpufair.pareto.dominance import take
+from gpufair.problem.scores import Scores
 
 _TABU = 4
 _BARRED = 1e4  # More than any difference in merit.
@@ -70,7 +70,7 @@ class GuidedFairWolf(Optimiser):
     def init(self, search: Search) -> Hunt:
         none = torch.zeros(search.runs, self.population, 0, dtype=torch.int64, device=search.device)
         reach = search.scorer.backend.expect(search.required[None], min(search.scorer.simulator.hops or 2, 2))
-        reach = search.scorer.objective.tally(reach).expand(search.runs, self.population, -1)
+        reach = search.scorer.objective.by_group(reach).expand(search.runs, self.population, -1)
         by_total, by_group = rank_nodes(search)
         state = Hunt(
             seeds=none,
@@ -94,7 +94,7 @@ class GuidedFairWolf(Optimiser):
         return self.measure(state, search) if _is_measuring(search) else self.swap(state, search)
 
     def tell(self, state: Hunt, scores: Scores, search: Search) -> Hunt:
-        reach = search.scorer.objective.tally_of(scores).unflatten(1, (self.population, -1))
+        reach = search.scorer.objective.by_group_of(scores).unflatten(1, (self.population, -1))
         if _is_measuring(search):
             without = reach[:, :, :-1] if search.k > 1 else state.remainder_reach
             return replace(state, remainder_reach=without, reach=reach[:, :, -1])

@@ -5,8 +5,8 @@ import math
 import torch
 from torch import Tensor
 
-from gpufair.diffusion.gains import marginal_gains
-from gpufair.optimisers.search import Search
+from gpufair.kernels.gains import marginal_gains
+from gpufair.optimisers.core.search import Search
 
 _MOST_RANKED = 8192
 _MOST_RANKED_FOR_GROUP = 1024
@@ -28,7 +28,7 @@ def rank_nodes(search: Search) -> tuple[Tensor, Tensor]:
     leading = by_total[order[standing.argsort(stable=True)[:_MOST_RANKED]]]
     gains = marginal_gains(simulator, required, search.candidates[leading][None])[0]
     objective = search.scorer.objective
-    gains = objective.tally(gains)[:, : len(objective.reference)]
+    gains = objective.by_group(gains)[:, : len(objective.reference)]
     return by_total, leading[gains.T.argsort(dim=1, descending=True, stable=True)[:, :_MOST_RANKED_FOR_GROUP]]
 
 
@@ -52,4 +52,4 @@ def expected_gains(search: Search, wolves: Tensor, reach: Tensor, nodes: Tensor)
     seeds, rows = search.to_nodes(wolves).flatten(0, 1), search.candidates[nodes].flatten(0, 1)
     gains = marginal_gains(search.scorer.simulator, seeds, rows).unflatten(0, wolves.shape[:2])
     objective = search.scorer.objective
-    return objective.tally(gains).minimum((objective.sizes - reach).clamp_(min=0)[:, :, None])
+    return objective.by_group(gains).minimum((objective.sizes - reach).clamp_(min=0)[:, :, None])

@@ -10,14 +10,14 @@ from collections.abc import Iterator
 import numpy as np
 import torch
 
-from gpufair.diffusion.kernel.floats import F
-from gpufair.objectives.objective import Objective
-from gpufair.planning.covering.cover import Oracle
+from gpufair.covering.cover import Oracle
+from gpufair.kernels.cpu.floats import F
 from gpufair.planning.search.front import Front
 from gpufair.planning.search.merit import Aim
 from gpufair.planning.search.mover import Mover, Neighbourhood
 from gpufair.planning.search.moves import SHORTLIST, UNUSED
 from gpufair.problem.allowed import Allowed
+from gpufair.problem.objective import Objective
 from gpufair.problem.rules import NOBODY
 
 CLIMBERS = 16
@@ -30,7 +30,7 @@ _OCTAVES = (
     16  # Past the first such part of the candidates, each doubling of their rank is as likely as the next.
 )
 _WIDE_END = 1.12  # Weights are stretched by this, so that about one aim in nine is spread alone.
-_SHUNNING = -0.1  # A weight below 0: under equity, the fairest sets often have no hub.
+_AGAINST_SPREAD = -0.1  # A weight below 0: under equity, the fairest sets often have no hub.
 # In the place of maximin: mild at first, then up to nearly it.
 _FIRST_AVERSION, _AVERSIONS = 4, (2**2.5, 2**7.5)
 _PULL = 0.5  # Towards a target spread: enough to hold a climber in a hollow of the front.
@@ -62,7 +62,7 @@ class Climb:
         self.aims = self._aims(
             (np.arange(CLIMBERS) + self.random.random(CLIMBERS)) / CLIMBERS, _FIRST_AVERSION
         )
-        self.aims.weight[0] = 0 if objective.notion.equity_weight is None else _SHUNNING
+        self.aims.weight[0] = 0 if objective.notion.equity_weight is None else _AGAINST_SPREAD
         picked = [starts[(CLIMBERS - 1 - at) * len(starts) // CLIMBERS] for at in range(CLIMBERS)]
         self.sets = np.sort(
             [np.pad(seeds, (0, allowed.most - len(seeds)), constant_values=NOBODY) for seeds in picked]
@@ -96,8 +96,8 @@ class Climb:
         around = self._look_around()
         survey = self.oracle.survey(*around)
         proposal = self.mover.propose(self.aims, around, survey)
-        tallies = torch.cat([survey.reach[:, None], self.oracle.score(proposal.trials)], 1)
-        scores, rated = self.objective.judge(tallies), self.mover.rate(self.aims, tallies[:, 1:])
+        reaches = torch.cat([survey.reach[:, None], self.oracle.score(proposal.trials)], 1)
+        scores, rated = self.objective.judge(reaches), self.mover.rate(self.aims, reaches[:, 1:])
         trials, real, self.shortlist, points, reach, merit = _on_host(
             *proposal, scores.points, scores.reach, rated
         )

@@ -4,12 +4,12 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from gpufair.diffusion.devices import on_device
-from gpufair.diffusion.gains import marginal_gains
-from gpufair.objectives.scorer import Scorer
-from gpufair.planning.covering.cover import Survey
+from gpufair.covering.cover import Survey
+from gpufair.kernels.devices import on_device
+from gpufair.kernels.gains import marginal_gains
 from gpufair.planning.search.moves import UNUSED
 from gpufair.problem.rules import NOBODY
+from gpufair.scoring.scorer import Scorer
 
 
 class ClosedForm:
@@ -23,7 +23,9 @@ class ClosedForm:
 
     def score(self, trials: Tensor) -> Tensor:
         flat, scorer = trials.flatten(0, -2), self.scorer
-        reach = scorer.objective.tally(scorer.backend.expect(self._seeds(flat), scorer.simulator.hops or 2))
+        reach = scorer.objective.by_group(
+            scorer.backend.expect(self._seeds(flat), scorer.simulator.hops or 2)
+        )
         return (reach * (flat[:, -1:] >= 0)).view(*trials.shape[:-1], -1)
 
     def survey(self, sets: np.ndarray, drops: np.ndarray, adds: np.ndarray) -> Survey:
@@ -31,13 +33,13 @@ class ClosedForm:
             np.pad(drops, ((0, 0), (1, 0)), constant_values=UNUSED)[..., None],
             self.scorer.objective,
         )
-        tallies = self.score(
+        reaches = self.score(
             on_device(np.sort(np.where(sets[:, None] == gone, NOBODY, sets[:, None])), self.device)
         )
         seeds, wanted = (
             self._seeds(on_device(sets, self.device)),
             on_device(self.nodes[adds.clip(0)], self.device),
         )
-        gains = objective.tally(marginal_gains(self.scorer.simulator, seeds, wanted))
-        room = (objective.sizes - tallies[:, :1]).clamp_(min=0)
-        return Survey(tallies[:, 0], tallies[:, :1] - tallies[:, 1:], gains.minimum(room).transpose(1, 2))
+        gains = objective.by_group(marginal_gains(self.scorer.simulator, seeds, wanted))
+        room = (objective.sizes - reaches[:, :1]).clamp_(min=0)
+        return Survey(reaches[:, 0], reaches[:, :1] - reaches[:, 1:], gains.minimum(room).transpose(1, 2))

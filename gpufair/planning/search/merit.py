@@ -1,4 +1,4 @@
-"""How well a tally meets an aim: the objectives again, in single precision and for many candidates at once.
+"""How well a set's reach meets an aim: the objectives again, in single precision and for many candidates at once.
 
 It only steers the search. Whatever is kept or reported is scored by `Objective`, which is its twin in the tests.
 """
@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpufair.diffusion.kernel.compile import compiled, inner
-from gpufair.diffusion.kernel.floats import F, fast_exp, fast_log
+from gpufair.kernels.cpu.compile import compiled, inner
+from gpufair.kernels.cpu.floats import F, fast_exp, fast_log
 from gpufair.network.network import Network
-from gpufair.objectives.objective import Objective
+from gpufair.problem.objective import Objective
 
 WORK_ROWS = 5
 _FLOOR = 1e-3  # Of one node's part of the network.
@@ -36,7 +36,7 @@ class Aim(NamedTuple):
 
 
 class Goal(NamedTuple):
-    """Tallies are given as parts of the whole audience.
+    """Reach is given as parts of the whole audience.
 
     Attributes:
         spans: `[1 + attributes, 2]`: the columns that add up to the total, then those of each attribute.
@@ -157,8 +157,8 @@ def merits(
 
 
 @compiled()
-def rate(goal: Goal, aim: Aim, tallies: np.ndarray) -> np.ndarray:
+def rate(goal: Goal, aim: Aim, reaches: np.ndarray) -> np.ndarray:
     """`[columns, n]` float32, to merits `[n]`."""
-    found, work = np.empty(tallies.shape[1], F), np.empty((WORK_ROWS, tallies.shape[1]), F)
-    merits(goal, aim, goal.base, tallies, work, found)
+    found, work = np.empty(reaches.shape[1], F), np.empty((WORK_ROWS, reaches.shape[1]), F)
+    merits(goal, aim, goal.base, reaches, work, found)
     return found

@@ -6,9 +6,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from gpufair.diffusion.kernel.floats import F
-from gpufair.diffusion.kernel.threads import in_parallel
-from gpufair.planning.covering.cover import Survey
+from gpufair.covering.cover import Survey
+from gpufair.kernels.cpu.floats import F
+from gpufair.kernels.cpu.threads import in_parallel
 from gpufair.planning.search.merit import Aim, Goal, rate
 from gpufair.planning.search.moves import SHORTLIST, TRIALS, UNUSED, propose
 from gpufair.problem.rules import NOBODY, Rules
@@ -37,7 +37,7 @@ class Proposal(NamedTuple):
 class Mover(Protocol):
     def propose(self, aims: Aim, around: Neighbourhood, survey: Survey) -> Proposal: ...
 
-    def rate(self, aims: Aim, tallies: Tensor) -> Tensor:
+    def rate(self, aims: Aim, reaches: Tensor) -> Tensor:
         """`[climbers, n, columns]` to merits `[climbers, n]`."""
 
 
@@ -64,6 +64,6 @@ class KernelMover:
         trials = np.where(real[..., None], np.sort(trials)[..., 1:], sets[:, None])
         return Proposal(*map(torch.from_numpy, (trials, real, shortlist)))
 
-    def rate(self, aims: Aim, tallies: Tensor) -> Tensor:
-        parts = np.ascontiguousarray(tallies.numpy().transpose(0, 2, 1) / self.whole, F)
+    def rate(self, aims: Aim, reaches: Tensor) -> Tensor:
+        parts = np.ascontiguousarray(reaches.numpy().transpose(0, 2, 1) / self.whole, F)
         return torch.from_numpy(np.stack([rate(self.goal, aims.of(at), own) for at, own in enumerate(parts)]))

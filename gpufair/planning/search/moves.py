@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpufair.diffusion.kernel.compile import compiled, inner
-from gpufair.diffusion.kernel.floats import F
-from gpufair.planning.covering.greedy import FREE
+from gpufair.covering.greedy import FREE
+from gpufair.kernels.cpu.compile import compiled, inner
+from gpufair.kernels.cpu.floats import F
 from gpufair.planning.search.merit import WORK_ROWS, Aim, Goal, merits
 from gpufair.problem.rules import NOBODY, Rules
 
@@ -24,7 +24,7 @@ _NO, _BARRED = F(-1e30), F(1e9)  # The merit and the excess of a move that canno
 
 
 class Draft(NamedTuple):
-    """A set in the making: its `seeds` `[k + 1]` in any order, its tally, and how many it has for each quota.
+    """A set in the making: its `seeds` `[k + 1]` in any order, its reach, and how many it has for each quota.
 
     Attributes:
         outs, ins: the `drops` and the shortlist, with `UNUSED` for those that it has used.

@@ -11,14 +11,14 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from gpufair.diffusion.devices import on_device
-from gpufair.diffusion.tensor.backend import slices
-from gpufair.objectives.objective import Objective
-from gpufair.planning.covering.cover import Survey
-from gpufair.planning.covering.greedy import FREE
+from gpufair.covering.cover import Survey
+from gpufair.covering.greedy import FREE
+from gpufair.kernels.devices import on_device
+from gpufair.kernels.torch.backend import slices
 from gpufair.planning.search.merit import Aim, Goal
 from gpufair.planning.search.mover import Neighbourhood, Proposal
 from gpufair.planning.search.moves import SHORTLIST, UNUSED
+from gpufair.problem.objective import Objective
 from gpufair.problem.rules import NOBODY, Rules
 
 _BASES = 4  # The shortlist has the best outsiders in the place of so many seeds.
@@ -27,7 +27,7 @@ _FORCED = 2  # More chains, that begin by taking an outsider whatever the rules 
 _SINGLES = 5  # The best moves of so many drops, and of so many adds.
 _TINY = 1e-20
 _BYTES_FOR_A_NUMBER = (
-    160  # Rating a move makes some eight float64 copies of its tally, and the rows need room too.
+    160  # Rating a move makes some eight float64 copies of its reach, and the rows need room too.
 )
 _NEAR_LOG = 0.02  # A power mean of this order stands in for the geometric mean.
 # A user's function may be flat, as a minimum is. So climbers of a high aversion take welfare in its place, and the
@@ -36,7 +36,7 @@ _TIE_BREAKING, _OWN_AVERSION = 0.02, 24
 
 
 class _Draft(NamedTuple):
-    """Sets in the making, `[drafts, k + 1]`, with their tallies; and the moves left, `outs` and `ins`, with their
+    """Sets in the making, `[drafts, k + 1]`, with their reach; and the moves left, `outs` and `ins`, with their
     `losses` and `gains` `[drafts, moves, columns]`. The last of each stands for no node."""
 
     seeds: Tensor
@@ -79,13 +79,13 @@ class TensorMover:
             on_device(goal.due, self.device, np.float64),
         )
 
-    def rate(self, aims: Aim, tallies: Tensor) -> Tensor:
+    def rate(self, aims: Aim, reaches: Tensor) -> Tensor:
         """`[climbers, ..., columns]` to `[climbers, ...]`."""
         weight, pull, target, aversion = (
-            on_device(a, self.device).view(-1, *[1] * (tallies.ndim - 2)) for a in aims
+            on_device(a, self.device).view(-1, *[1] * (reaches.ndim - 2)) for a in aims
         )
-        tallies, notion = tallies.clamp(min=_TINY), self.objective.notion
-        scores = self.objective.judge(tallies)
+        reaches, notion = reaches.clamp(min=_TINY), self.objective.notion
+        scores = self.objective.judge(reaches)
         if notion.equity_weight is not None:
             fairness = scores.fairness.clamp(min=_TINY).log()
         else:

@@ -11,6 +11,7 @@ import pyarrow.compute as pc
 
 from gpufair.errors import InputError, listing, quoted
 from gpufair.network.amounts import decimal_mark
+from gpufair.network.labels import simple_name
 
 ROWS = pa.list_(pa.string())
 SAMPLE_ROWS = 200
@@ -19,11 +20,6 @@ _NUMBER = re.compile(r"[-+]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][-+]?[0-9]+)?")
 
 def is_number(cell: str) -> bool:
     return bool(_NUMBER.fullmatch(cell))
-
-
-def simple_name(name: str) -> str:
-    """A column name without case, spaces or punctuation."""
-    return re.sub(r"[\W_]+", "", name.casefold())
 
 
 @dataclass(frozen=True)

@@ -9,12 +9,12 @@ import numpy as np
 
 from gpufair.errors import InputError, ask, counted, flag, listing, quoted
 from gpufair.network.amounts import NO, YES, as_number
-from gpufair.network.labels import fold_floats, label_text, typed
+from gpufair.network.labels import fold_floats, label_text, simple_name, typed
 from gpufair.reading.base.context import Reading, parsing
 from gpufair.reading.base.delimited import read_delimited
 from gpufair.reading.base.endpoints import as_integers
 from gpufair.reading.base.raw import RawGraph
-from gpufair.reading.base.table import Table, is_number, simple_name
+from gpufair.reading.base.table import Table, is_number
 from gpufair.reading.formats.libraries import from_sparse
 from gpufair.reading.tables.ends import named_ends
 from gpufair.reading.tables.kinds import NOBODY, OF_A_PERSON, SITE, TOTAL, matrix_codes
@@ -106,7 +106,7 @@ def whole_numbers(table: Table, column: int) -> np.ndarray:
     return values.astype(np.int64)
 
 
-class Grid(NamedTuple):
+class TextGrid(NamedTuple):
     """A matrix: its column labels, whether its rows begin with theirs, those rows, and any other columns by name."""
 
     names: list[str] | None
@@ -115,7 +115,7 @@ class Grid(NamedTuple):
     others: dict[str, list[str]]
 
 
-def find_grid(table: Table, reading: Reading, insist: bool) -> Grid | None:
+def find_grid(table: Table, reading: Reading, insist: bool) -> TextGrid | None:
     if table.header is None:
         titles = next((at for at, row in enumerate(table.head) if sum(map(bool, row)) > 1), 0)
         table = table.after(titles)
@@ -138,13 +138,13 @@ def find_grid(table: Table, reading: Reading, insist: bool) -> Grid | None:
         if grid and (insist or size > 2 or not (is_number(top[0]) or grid.others)):
             return grid
     if size > 2 and len(top) == size == len(set(top)) and (insist or _is_adjacency(body, reading)):
-        return Grid(top, False, body, {})
+        return TextGrid(top, False, body, {})
     if (
         table.header is None
         and len(top) == len(table)
         and (insist or (len(top) > 2 and _is_adjacency(table, reading)))
     ):
-        return Grid(None, False, table, {})
+        return TextGrid(None, False, table, {})
     if insist or _is_meant_as_grid(top, body.head):
         raise InputError(
             f"as a matrix, it has {len(top) - 1} columns after the first and {size} rows after the first, "
@@ -153,7 +153,7 @@ def find_grid(table: Table, reading: Reading, insist: bool) -> Grid | None:
     return None
 
 
-def _labelled(names: list[str], body: Table, may_be_edges: bool, reading: Reading) -> Grid | None:
+def _labelled(names: list[str], body: Table, may_be_edges: bool, reading: Reading) -> TextGrid | None:
     """Column labels may differ from the rows' in case, or as R changes them: `X11` for `11`, and `.` for a space."""
     rows = _labels(body.column(0).to_pylist())
     for key in (str, lambda label: re.sub("^x(?=[0-9])", "", simple_name(label))):
@@ -162,14 +162,14 @@ def _labelled(names: list[str], body: Table, may_be_edges: bool, reading: Readin
         kept = [at for at, label in enumerate(found) if label is not None]
         if len(of_rows) == len(rows) == len(kept) == len({found[at] for at in kept}):
             if len(kept) == len(names):
-                return Grid([str(label) for label in found], True, body, {})
+                return TextGrid([str(label) for label in found], True, body, {})
             if may_be_edges and all(map(is_number, (*rows, *names))):
                 return None
             columns = [body.column(at).to_pylist() for at in range(len(names) + 1)]
             people = sorted(kept + _absent(names, kept, columns[1:], reading))
             cells = list(zip(columns[0], *(columns[at + 1] for at in people), strict=True))
             others = {name: columns[at + 1] for at, name in enumerate(names) if at not in people}
-            return Grid(
+            return TextGrid(
                 [found[at] or names[at] for at in people], True, Table.of(cells, body.lines.tolist()), others
             )
     return None
@@ -237,7 +237,7 @@ def _is_adjacency(table: Table, reading: Reading) -> bool:
     return bool(np.isin(values, (0, 1)).all() or (np.isfinite(values).all() and not values.diagonal().any()))
 
 
-def read_grid(grid: Grid, reading: Reading) -> RawGraph:
+def read_grid(grid: TextGrid, reading: Reading) -> RawGraph:
     """Any cell but an empty one or 0 is an edge, from its row to its column."""
     names, labelled_rows, body, others = grid
     labels = _labels(names or map(str, range(len(body))))

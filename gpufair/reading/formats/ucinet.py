@@ -7,10 +7,9 @@ import numpy as np
 
 from gpufair.errors import InputError, quoted
 from gpufair.network.amounts import as_number, as_strengths
-from gpufair.network.labels import label_text, typed
+from gpufair.network.labels import label_text, simple_name, typed
 from gpufair.reading.base.context import Reading
 from gpufair.reading.base.raw import RawGraph
-from gpufair.reading.base.table import simple_name
 from gpufair.reading.formats.declared import Declared, choose_member
 from gpufair.reading.tables.kinds import TIE_NAME
 from gpufair.reading.tables.ties import apply_values

@@ -11,11 +11,11 @@ import pyarrow.compute as pc
 
 from gpufair.errors import InputError, counted, listing
 from gpufair.network.amounts import as_strengths
-from gpufair.network.labels import MISSING
+from gpufair.network.labels import MISSING, simple_name
 from gpufair.reading.base.context import Reading
 from gpufair.reading.base.endpoints import from_columns
 from gpufair.reading.base.raw import RawGraph
-from gpufair.reading.base.table import Table, is_number, simple_name
+from gpufair.reading.base.table import Table, is_number
 from gpufair.reading.base.times import read_times
 from gpufair.reading.tables.counts import strip_counts
 from gpufair.reading.tables.ends import end_columns

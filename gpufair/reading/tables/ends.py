@@ -7,8 +7,9 @@ from collections.abc import Sequence, Set
 import numpy as np
 
 from gpufair.errors import InputError, ask, listing
+from gpufair.network.labels import simple_name
 from gpufair.reading.base.context import Reading
-from gpufair.reading.base.table import Table, is_number, simple_name
+from gpufair.reading.base.table import Table, is_number
 from gpufair.reading.base.times import is_date
 from gpufair.reading.tables.kinds import ROW_NUMBER, SITE, looks_like_times
 

@@ -9,9 +9,9 @@ import pyarrow.compute as pc
 
 from gpufair.errors import InputError, ask
 from gpufair.network.amounts import as_strengths
-from gpufair.network.labels import MISSING
+from gpufair.network.labels import MISSING, simple_name
 from gpufair.reading.base.context import Reading
-from gpufair.reading.base.table import Table, is_number, simple_name
+from gpufair.reading.base.table import Table, is_number
 from gpufair.reading.tables.ends import counts_up, named_ends, numbered_columns
 from gpufair.reading.tables.kinds import TIE_NAME
 

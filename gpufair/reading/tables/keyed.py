@@ -8,10 +8,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from gpufair.errors import InputError, ask, counted, flag, listing
-from gpufair.network.labels import fold_floats, label_text, match_key, unguarded
+from gpufair.network.labels import fold_floats, label_text, match_key, simple_name, unguarded
 from gpufair.reading.base.context import Reading
 from gpufair.reading.base.ids import Ids
-from gpufair.reading.base.table import Table, is_number, simple_name
+from gpufair.reading.base.table import Table, is_number
 from gpufair.reading.tables.ends import counts_up
 from gpufair.reading.tables.kinds import AMOUNT, ROW_NUMBER
 

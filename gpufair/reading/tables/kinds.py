@@ -6,7 +6,8 @@ from collections.abc import Iterable, Sequence, Set
 import numpy as np
 
 from gpufair.network.amounts import FEWEST_BESIDE_A_CODE, NO, YES, is_code, numeric_codes
-from gpufair.reading.base.table import is_number, simple_name
+from gpufair.network.labels import simple_name
+from gpufair.reading.base.table import is_number
 from gpufair.reading.base.times import is_date
 
 # What stands for a missing value, and is nobody's name. `NA` may be either, and so is judged by where it stands.

@@ -9,11 +9,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from gpufair.errors import InputError, quoted
-from gpufair.network.labels import label_text
+from gpufair.network.labels import label_text, simple_name
 from gpufair.reading.base.context import Reading
 from gpufair.reading.base.ids import Ids
 from gpufair.reading.base.raw import RawGraph
-from gpufair.reading.base.table import Table, simple_name
+from gpufair.reading.base.table import Table
 
 SITE_MARK = ":"
 _SIDE = "[12abij]|source|target|from|to|src|dst|ego|alter|sender|receiver"

@@ -6,10 +6,10 @@ import numpy as np
 
 from gpufair.errors import InputError, ask, counted, flag, listing, quoted
 from gpufair.network.amounts import is_code, numeric_codes
-from gpufair.network.labels import PLAIN_INTEGER, label_text
+from gpufair.network.labels import PLAIN_INTEGER, label_text, simple_name
 from gpufair.reading.base.context import Reading
 from gpufair.reading.base.raw import RawGraph
-from gpufair.reading.base.table import is_number, simple_name
+from gpufair.reading.base.table import is_number
 from gpufair.reading.tables.kinds import NOBODY, TOTAL, separator_of_lists
 
 _FAR = 20  # Times the range of the other ids.

@@ -10,11 +10,11 @@ import pyarrow.compute as pc
 
 from gpufair.errors import InputError, ask, counted, flag, listing
 from gpufair.network.amounts import as_strengths
-from gpufair.network.labels import is_blank, label_text
+from gpufair.network.labels import is_blank, label_text, simple_name
 from gpufair.reading.base.context import Reading
 from gpufair.reading.base.ids import Ids
 from gpufair.reading.base.raw import RawGraph
-from gpufair.reading.base.table import SAMPLE_ROWS, Table, is_number, simple_name
+from gpufair.reading.base.table import SAMPLE_ROWS, Table, is_number
 from gpufair.reading.tables.ends import OTHER, named_ends, tick_of
 from gpufair.reading.tables.kinds import (
     AGAINST,

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from gpufair.errors import InputError, located, quoted
-from gpufair.objectives.seeds import describe_fault
+from gpufair.scoring.seeds import describe_fault
 from gpufair.service import wire
 from gpufair.service.server.limits import ServiceLimits
 from gpufair.service.server.schemas import Evaluation, Options, checked, from_json
@@ -18,7 +18,7 @@ from gpufair.service.server.store import Resident
 
 
 @dataclass(frozen=True)
-class Batch:
+class SeedBatch:
     """A short set is filled up with repeats of one of its seeds.
 
     Attributes:
@@ -31,7 +31,7 @@ class Batch:
     sound: bool = True
 
 
-def json_batch(body: bytes, resident: Resident, limits: ServiceLimits) -> Batch:
+def json_batch(body: bytes, resident: Resident, limits: ServiceLimits) -> SeedBatch:
     request = checked(Evaluation, from_json(body), strict=True)
     sets = request.seed_sets
     if not isinstance(sets, list):
@@ -49,7 +49,7 @@ def json_batch(body: bytes, resident: Resident, limits: ServiceLimits) -> Batch:
     return _batch(resident, request.model_copy(update={"seed_sets": None}), seeds)
 
 
-def binary_batch(body: bytes, query: dict[str, Any], resident: Resident, limits: ServiceLimits) -> Batch:
+def binary_batch(body: bytes, query: dict[str, Any], resident: Resident, limits: ServiceLimits) -> SeedBatch:
     if "allocation" in query:
         query = query | {"allocation": from_json(query["allocation"], "allocation")}
     options, seeds = checked(Options, query, strict=False), wire.from_npy(body, "iu")
@@ -59,10 +59,10 @@ def binary_batch(body: bytes, query: dict[str, Any], resident: Resident, limits:
     return _batch(resident, options, seeds)
 
 
-def _batch(resident: Resident, options: Options, seeds: np.ndarray) -> Batch:
+def _batch(resident: Resident, options: Options, seeds: np.ndarray) -> SeedBatch:
     if seeds.size and seeds.dtype != np.uint64 and seeds.min() >= 0:
-        return Batch(resident, options, seeds, sound=False)
-    return Batch(resident, options, _sound(seeds, resident))
+        return SeedBatch(resident, options, seeds, sound=False)
+    return SeedBatch(resident, options, _sound(seeds, resident))
 
 
 def _check_limits(options: Options, sets: int, width: int, resident: Resident, limits: ServiceLimits) -> None:

@@ -10,10 +10,10 @@ from fastapi import FastAPI, Request, Response
 from starlette.types import ASGIApp, Receive, Scope, Send
 
 from gpufair.errors import InputError
-from gpufair.objectives.scores import Scores
+from gpufair.problem.scores import Scores
 from gpufair.service import wire
 from gpufair.service.server import openapi, schemas
-from gpufair.service.server.batches import Batch, binary_batch, json_batch
+from gpufair.service.server.batches import SeedBatch, binary_batch, json_batch
 from gpufair.service.server.guard import REFUSALS, refusal
 from gpufair.service.server.store import Store
 from gpufair.service.server.worker import Worker
@@ -29,7 +29,7 @@ def add_evaluation(app: FastAPI, store: Store) -> ASGIApp:
     """
     worker = Worker(store.limits.merged_sets)
 
-    async def read(request: Request, parse: Callable[..., Batch], *more: Any) -> Batch:
+    async def read(request: Request, parse: Callable[..., SeedBatch], *more: Any) -> SeedBatch:
         body = await request.body()
         if len(body) > _MOST_BYTES_ON_THE_LOOP:
             return await asyncio.to_thread(parse, body, *more, store.limits)

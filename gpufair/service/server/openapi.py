@@ -4,7 +4,7 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from gpufair.service.server.schemas import Evaluation, FileUpload, JsonUpload, Options, Problem
+from gpufair.service.server.schemas import Evaluation, Fault, FileUpload, JsonUpload, Options
 from gpufair.service.wire import NPY
 
 _MEANINGS = {
@@ -24,7 +24,7 @@ NETWORK = "/v1/networks/{id}"
 
 
 def problems(*statuses: int) -> dict[int | str, dict[str, Any]]:
-    return {status: {"model": Problem, "description": _MEANINGS[status]} for status in (401, 403, *statuses)}
+    return {status: {"model": Fault, "description": _MEANINGS[status]} for status in (401, 403, *statuses)}
 
 
 def _body(content: dict[str, Any]) -> dict[str, Any]:

@@ -11,12 +11,12 @@ from starlette.datastructures import UploadFile
 
 from gpufair import __version__
 from gpufair.network.labels import plain
-from gpufair.report.text import page
 from gpufair.service.server import openapi, schemas
 from gpufair.service.server.evaluation import add_evaluation
 from gpufair.service.server.guard import REFUSALS, Guard, problem, refusal
 from gpufair.service.server.store import Store, id_of
 from gpufair.service.server.uploads import upload_files, upload_json
+from gpufair.writing.text import page
 
 
 def make_app(store: Store, token: str | None) -> Guard:

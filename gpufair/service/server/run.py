@@ -10,8 +10,8 @@ from typing import Any
 import torch
 import uvicorn
 
+from gpufair.api.evaluator import call_key
 from gpufair.errors import InputError
-from gpufair.objectives.evaluator import call_key
 from gpufair.reading.load import load
 from gpufair.service.server.routes import make_app
 from gpufair.service.server.schemas import Options

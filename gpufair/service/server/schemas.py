@@ -170,7 +170,7 @@ class Health(BaseModel):
     backend: str
 
 
-class Problem(BaseModel):
+class Fault(BaseModel):
     detail: str
 
 

@@ -7,14 +7,14 @@ from pathlib import PurePath
 
 import numpy as np
 
-from gpufair.diffusion.devices import Hardware, choose
-from gpufair.diffusion.model import Diffusion, make_model
-from gpufair.diffusion.simulator import Simulator, make_backend
 from gpufair.errors import InputError, quoted, unknown
+from gpufair.kernels.devices import Hardware, choose
+from gpufair.kernels.ranges import Diffusion, make_model
+from gpufair.models.process import Simulator, make_backend
 from gpufair.network.network import Network
-from gpufair.objectives.notion import Notion
-from gpufair.objectives.objective import make_objective
-from gpufair.objectives.scorer import Scorer, check_samples
+from gpufair.problem.notion import Notion
+from gpufair.problem.objective import make_objective
+from gpufair.scoring.scorer import Scorer, check_samples
 from gpufair.service.server.limits import Refusal, ServiceLimits
 from gpufair.service.server.schemas import Options
 from gpufair.values import pick

@@ -10,10 +10,10 @@ from threading import Lock
 import numpy as np
 import torch
 
-from gpufair.diffusion.devices import is_out_of_memory, on_device
-from gpufair.objectives.evaluator import call_key
-from gpufair.objectives.scores import Scores
-from gpufair.service.server.batches import Batch
+from gpufair.api.evaluator import call_key
+from gpufair.kernels.devices import is_out_of_memory, on_device
+from gpufair.problem.scores import Scores
+from gpufair.service.server.batches import SeedBatch
 
 # Takes scores on the CPU and the seed that was used.
 Encode = Callable[[Scores, int], bytes]
@@ -21,7 +21,7 @@ Encode = Callable[[Scores, int], bytes]
 
 @dataclass(frozen=True, eq=False)
 class _Job:
-    batch: Batch
+    batch: SeedBatch
     encode: Encode
     answer: asyncio.Future[bytes]
 
@@ -52,7 +52,7 @@ class Worker:
         self._waiting: list[_Job] = []
         self._lock = Lock()
 
-    async def score(self, batch: Batch, encode: Encode) -> bytes:
+    async def score(self, batch: SeedBatch, encode: Encode) -> bytes:
         job = _Job(batch, encode, asyncio.get_running_loop().create_future())
         with self._lock:
             self._waiting.append(job)

@@ -1,0 +1,103 @@
+"""`gpufair.Evaluator`: seed sets in, spread and fairness out."""
+
+import itertools
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import torch
+
+from gpufair.errors import whole_number
+from gpufair.kernels.devices import Hardware
+from gpufair.kernels.draws import child, root
+from gpufair.kernels.ranges import Diffusion
+from gpufair.network.network import Network
+from gpufair.problem.notion import Fairness, Notion
+from gpufair.problem.scores import Scores
+from gpufair.scoring.scorer import MOST_SEED, make_scorer
+from gpufair.scoring.seeds import as_indices
+
+_PURPOSE = "evaluate"
+
+
+def call_key(seed: int, call: int) -> np.ndarray:
+    """`[1]`, the key of an evaluator's masks in its `call`-th call."""
+    return np.array([child(root(seed, _PURPOSE), call)], np.uint64)
+
+
+class Evaluator:
+    """Scores whole populations of seed sets on one network.
+
+    Args:
+        p: each arc's probability: a number, `"weighted-cascade"` or `"trivalency"`. The default is the
+            network's `p_column` if it was loaded with one; else 0.05, or weighted cascade under `"lt"`.
+        hops: the horizon, or None to run each cascade to its end.
+        samples: cascades for each seed set, or `"exact"` for the closed form (one or two hops).
+        seed: two evaluators built alike give the same sequence of answers.
+        device: `"auto"`, `"cpu"`, `"cuda"` or `"cuda:N"`.
+        backend: `"auto"`, `"numba"`, `"torch"` or `"triton"`.
+        model: `"ic"` (Independent Cascade) or `"lt"` (Linear Threshold).
+        fairness: `"equity"`, `"maximin"`, `"welfare"`, or a torch function from reach `[..., groups]` and sizes
+            `[groups]` to `[...]`, where higher is fairer.
+        equity_weight: λ of Eq. 8; 0.5 by default.
+        alpha: the inequality aversion of `"welfare"`; 0.5 by default.
+        allocation: the share that each group should get, in place of its size.
+        memory_budget: bytes of working memory; by default a part of what is free on the device.
+
+    Attributes:
+        device, backend: what was chosen.
+    """
+
+    def __init__(
+        self,
+        network: Network,
+        p: float | str | None = None,
+        hops: int | None = 2,
+        samples: int | str = 10,
+        seed: int = 0,
+        device: str | torch.device = "auto",
+        backend: str = "auto",
+        *,
+        model: str = "ic",
+        fairness: Fairness = "equity",
+        equity_weight: float | None = None,
+        alpha: float | None = None,
+        allocation: Mapping[Any, float] | None = None,
+        memory_budget: int | None = None,
+    ) -> None:
+        self._seed = whole_number("seed", seed, 0, MOST_SEED)
+        self._root, self._calls = root(self._seed, _PURPOSE), itertools.count()
+        self._scorer = make_scorer(
+            network,
+            Diffusion(p, model, hops),
+            Notion(fairness, equity_weight, alpha, allocation),
+            samples,
+            Hardware(device, backend, memory_budget),
+        )
+        self.network = network
+        self.device = self._scorer.backend.device
+
+    @property
+    def backend(self) -> str:
+        return self._scorer.backend.name
+
+    def evaluate(self, seeds: Any, *, errors: bool = False) -> Scores:
+        """Score seed sets. Each call draws fresh masks, which all of its seed sets share.
+
+        Args:
+            seeds: `[..., k]` node indices (see `Network.index`), or a sparse indicator `[sets, nodes]`.
+            errors: whether to add standard errors.
+        """
+        indices, sound = as_indices(seeds, self.network.num_nodes)
+        short = self._scorer.short_path
+        if short and not errors and indices.is_cpu:
+            sets = indices.numpy()
+            if sets.size and (sound or short.is_sound(sets)):
+                return short.score_sets(sets, child(self._root, next(self._calls)))
+        indices = indices.to(self.device)
+        if not sound:
+            self._scorer.check(indices)
+        return self._scorer.score_sets(indices, call_key(self._seed, next(self._calls)), errors)
+
+    def __repr__(self) -> str:
+        return f"Evaluator({self.network!r}, backend={self.backend!r}, device={str(self.device)!r})"

@@ -1,0 +1,86 @@
+"""`gpufair.plan`."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from typing import Any
+
+import torch
+
+from gpufair.errors import warn
+from gpufair.kernels.devices import Hardware
+from gpufair.network.network import Network
+from gpufair.planning.planner import make_planner
+from gpufair.problem.constraints import Quotas
+from gpufair.problem.notion import Fairness
+from gpufair.problem.people import Source
+from gpufair.problem.problem import Problem
+from gpufair.problem.sampling import Progress, Sampling
+from gpufair.results.result import Result
+from gpufair.sampling.effort import Tightness
+from gpufair.values import pick
+
+
+def plan(
+    network: Network,
+    k: int | None = None,
+    p: float | str | tuple[float, float] | None = None,
+    *,
+    hops: int | None = 2,
+    seed: int = 0,
+    model: str = "ic",
+    fairness: Fairness = "equity",
+    equity_weight: float | None = None,
+    alpha: float | None = None,
+    allocation: Mapping[Any, float] | None = None,
+    eligible: Iterable[Any] | None = None,
+    include: Iterable[Any] | None = None,
+    budget: float | None = None,
+    cost_column: Source | None = None,
+    at_least: Quotas | None = None,
+    at_most: Quotas | None = None,
+    audience_column: Source | None = None,
+    attendance: float | None = None,
+    attendance_column: Source | None = None,
+    exclude: Iterable[Any] | None = None,
+    confirmed: Iterable[Any] | None = None,
+    reached: Iterable[Any] | None = None,
+    ignore_group: Any = None,
+    at_least_each: Quotas | int | None = None,
+    tolerance: float = Tightness.tolerance,
+    curve: bool = False,
+    device: str | torch.device = "auto",
+    backend: str = "auto",
+    memory_budget: int | None = None,
+    progress: Progress | None = None,
+) -> Result:
+    """The best front that we can find. `Evaluator` and `optimise` explain the arguments that they have too.
+
+    A `*_column` names a column of the groups or a node attribute of the graph, or maps labels to numbers.
+    Ctrl-C gives the best front so far, with `Result.interrupted` set.
+
+    Args:
+        k: the number of seeds; with a budget, the most.
+        p: as in `Evaluator`; or a range, `(low, high)`, for one team that does well all along it.
+        budget, cost_column: sets cost no more than the budget.
+        at_least, at_most: quotas on the seeds, as `{group: number}` or as texts `GROUP:N`.
+        audience_column: what reaching each node is worth, 0 or more.
+        attendance, attendance_column: the chance that a chosen seed takes part.
+        exclude: nodes that are never chosen, nor offered as substitutes.
+        confirmed: nodes that are in every set, and sure to take part.
+        reached: nodes that have the message already, and count as reached whatever happens.
+        ignore_group: a group, or several, whose members pass the message on but are neither chosen nor counted.
+        at_least_each: a quota for each group of an attribute: `{attribute: number}`, `ATTRIBUTE:N`, or a number.
+        tolerance: samples are drawn until the front scores within this part of what they promised. 0.05 is quick.
+        curve: whether to find out what smaller plans would buy, in `Result.curve`.
+    """
+    given = dict(locals())
+    planner = make_planner(
+        Problem.of(network, given, ranged=True),
+        {"tolerance": tolerance},
+        pick(Sampling, given).seed,
+        pick(Hardware, given),
+    )
+    result = replace(planner, curve=curve, salvage=True).solve(progress=progress)
+    for note in result.notes:
+        warn(note)
+    return result

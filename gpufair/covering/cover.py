@@ -1,0 +1,174 @@
+"""A cover: the rows cut down to some candidates, with equal ones merged. Nodes here are places among the candidates."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, NamedTuple, Protocol
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from gpufair.covering import margins
+from gpufair.covering.greedy import Target, greedy
+from gpufair.covering.margins import Incidence, Position
+from gpufair.kernels.cpu.threads import in_parallel
+from gpufair.problem.allowed import Allowed
+from gpufair.problem.rules import NOBODY, Rules
+
+if TYPE_CHECKING:
+    from scipy.sparse import csc_array
+
+
+class Survey(NamedTuple):
+    """Around each climber's set: `reach` `[climbers, columns]`, the `losses` without some seeds,
+    `[climbers, drops, columns]`, and the `gains` of some outsiders, `[climbers, columns, adds]`, which may be too high.
+    """
+
+    reach: Tensor
+    losses: Tensor
+    gains: Tensor
+
+
+class Oracle(Protocol):
+    """The reach of sets of `nodes` `[candidates]`, as weighting. Sets are `[..., k]`, ascending after their padding."""
+
+    nodes: np.ndarray
+
+    def survey(self, sets: np.ndarray, drops: np.ndarray, adds: np.ndarray) -> Survey:
+        """Move each climber to its set. Whatever is returned for a place below 0 has no meaning."""
+
+    def score(self, trials: Tensor) -> Tensor:
+        """`[climbers, trials, k]`, each near its climber's set, to `[climbers, trials, columns]`."""
+
+
+class Cover(ABC):
+    """An `Oracle`, with what greedy and the dual need.
+
+    Attributes:
+        sampled: the rows before this are true samples. The others only guide the search, and no bound may use them.
+        images: for each block of the rows that it was made from, where each row went, or -1.
+    """
+
+    nodes: np.ndarray
+    sampled: int
+    images: list[np.ndarray] | list[Tensor]
+    device: torch.device
+
+    @abstractmethod
+    def survey(self, sets: np.ndarray, drops: np.ndarray, adds: np.ndarray) -> Survey: ...
+
+    @abstractmethod
+    def score(self, trials: Tensor) -> Tensor: ...
+
+    @abstractmethod
+    def values(self, value: np.ndarray) -> Tensor:
+        """`[rows]` float32, each one's worth with the columns weighed by `value` `[columns]`."""
+
+    @abstractmethod
+    def row_sums(self, nodes: Tensor, parts: Tensor) -> Tensor:
+        """`[rows]` float32, the sum of `parts` `[nodes]` over those of `nodes` that each row holds."""
+
+    @abstractmethod
+    def node_sums(self, nodes: Tensor, values: Tensor) -> Tensor:
+        """`[nodes]` float32, the sum of `values` `[rows]` over the rows that hold each."""
+
+    @abstractmethod
+    def greedy(self, allowed: Allowed, targets: list[Target]) -> tuple[list[np.ndarray], np.ndarray]:
+        """For each target, the seeds in the order taken; and their reach, `[targets, columns]`."""
+
+
+class KernelCover(Cover):
+    """On the CPU, where each set's margins are updated as it changes."""
+
+    def __init__(
+        self, nodes: np.ndarray, incidence: Incidence, width: int, sampled: int, images: list[np.ndarray]
+    ) -> None:
+        self.nodes, self.sampled, self.images, self.device = nodes, sampled, images, torch.device("cpu")
+        self._incidence, self._alone = incidence, np.zeros((width, len(nodes)))
+        jobs = (lambda: margins.transpose(incidence), lambda: margins.add_alone(incidence, self._alone))
+        in_parallel(lambda at: jobs[at](), len(jobs))
+        self._sets, self._positions = np.zeros((0, 0), np.int64), list[Position]()
+
+    def values(self, value: np.ndarray) -> Tensor:
+        return torch.from_numpy(margins.values_of(self._incidence, value))
+
+    def matrix(self, value: np.ndarray) -> "csc_array":
+        """`[rows, candidates]` of 0 and 1, less the rows that are worth nothing by `value` `[columns]`."""
+        from scipy.sparse import csr_array
+
+        starts, members = self._incidence.starts, self._incidence.members.astype(np.int32)
+        rows = csr_array(
+            (np.ones(len(members), np.int32), members, starts), (len(starts) - 1, len(self.nodes))
+        )
+        return rows[margins.values_of(self._incidence, value) > 0].tocsc()
+
+    def row_sums(self, nodes: Tensor, parts: Tensor) -> Tensor:
+        return torch.from_numpy(margins.row_sums(self._incidence, nodes.numpy(), parts.numpy()))
+
+    def node_sums(self, nodes: Tensor, values: Tensor) -> Tensor:
+        return torch.from_numpy(margins.node_sums(self._incidence, nodes.numpy(), values.numpy()))
+
+    def greedy(self, allowed: Allowed, targets: list[Target]) -> tuple[list[np.ndarray], np.ndarray]:
+        rules = Rules.of(allowed)
+
+        def climb(at: int) -> tuple[np.ndarray, np.ndarray]:
+            position = self._empty()
+            return greedy(
+                self._incidence, rules, targets[at], len(allowed.required), position
+            ), position.reach
+
+        sets, reach = zip(*in_parallel(climb, len(targets)), strict=True)
+        return list(sets), np.stack(reach)
+
+    def _empty(self) -> Position:
+        states = np.zeros(len(self._incidence.starts) - 1, np.uint32)
+        return Position(states, np.zeros(len(self._alone)), self._alone.copy())
+
+    def _move(self, position: Position, old: np.ndarray, new: np.ndarray) -> None:
+        margins.visit(self._incidence, np.stack([old, new]), position, np.empty((1, len(self._alone))))
+
+    def survey(self, sets: np.ndarray, drops: np.ndarray, adds: np.ndarray) -> Survey:
+        if self._sets.shape != sets.shape:
+            self._move(start := self._empty(), np.full_like(sets[0], NOBODY), sets[-1])
+            self._positions = [Position(*(part.copy() for part in start)) for _ in sets]
+            self._sets = np.tile(sets[-1], (len(sets), 1))
+        wanted = np.hstack([drops, adds]).clip(0)
+
+        def look(at: int) -> np.ndarray:
+            self._move(self._positions[at], self._sets[at], sets[at])
+            return self._positions[at].margins.take(wanted[at], 1)
+
+        found = torch.from_numpy(np.stack(in_parallel(look, len(sets))))
+        self._sets, reach = sets.copy(), np.stack([position.reach for position in self._positions])
+        losses, gains = found.split([drops.shape[1], adds.shape[1]], 2)
+        return Survey(torch.from_numpy(reach), losses.transpose(1, 2), gains)
+
+    def score(self, trials: Tensor) -> Tensor:
+        homes = self._sets[:, None]
+        paths = np.concatenate([homes, trials.numpy(), homes], 1)
+        found = np.empty((len(trials), trials.shape[1] + 1, len(self._alone)))
+
+        def tour(at: int) -> None:
+            states, reach, kept = self._positions[at]
+            margins.visit(self._incidence, paths[at], Position(states, reach.copy(), kept[:0]), found[at])
+
+        in_parallel(tour, len(trials))
+        return torch.from_numpy(found[:, :-1].clip(0))
+
+    def replacements(
+        self, sets: list[np.ndarray], total: np.ndarray
+    ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """For each ascending set: its seeds' losses `[seeds, columns]`, and `[seeds, candidates]`, what each outsider
+        would add in the place of each. `total` `[columns]` adds the groups up."""
+        width, position, values = (
+            max(map(len, sets)),
+            self._empty(),
+            margins.values_of(self._incidence, total),
+        )
+        old = np.full(width, NOBODY)
+        for seeds in sets:
+            new = np.pad(seeds, (width - len(seeds), 0), constant_values=NOBODY)
+            self._move(position, old, new)
+            old, gains = new, np.tile(total @ position.margins, (len(seeds), 1))
+            margins.add_inherited(self._incidence, seeds, position.states, values, gains)
+            yield position.margins[:, seeds].T.clip(0), gains

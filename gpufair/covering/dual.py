@@ -1,0 +1,129 @@
+"""The dual of the covering programme, lowered by the primal-dual iteration of Chambolle and Pock (2011).
+
+For rows of worth w and any μ in [0, 1] for each, no allowed set earns more than the sum of w(1 - μ), plus the greatest
+sum of prices that the rules allow. A node's price is the sum of wμ over the rows that hold it. So every step gives a
+valid bound, and nothing here has to converge for it to hold. It is plain torch, on the CPU or a device.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from gpufair.covering.cover import Cover
+from gpufair.covering.rows import Duals
+from gpufair.kernels.devices import on_device
+from gpufair.problem.allowed import Allowed
+
+STEPS_IN_A_ROUND = 8  # Between two looks at all the candidates, and two waits for the device.
+# Steps are scaled as Pock and Chambolle (2011) do: a row's by its active members, and a node's by its price. Their
+# product must be below 1. Of the ways to share that, this one converged soonest on small and on large cascades.
+_DUAL_STEP, _PRIMAL_STEP = 1.4, 0.6
+_ACTIVE_FOR_EACH_SEED, _FEWEST_ACTIVE = 10, 256  # The fractional optimum seldom uses more.
+# Newton's steps on the rules' charges, and how far one may move a node.
+_CHARGE_STEPS, _LONGEST_MOVE = 4, 0.25
+
+
+class Relaxation(NamedTuple):
+    """`parts` `[candidates]` is a fractional set, and `bound` about what `duals` prove of the candidates."""
+
+    duals: Duals
+    parts: np.ndarray
+    bound: float
+
+
+class _Limits(NamedTuple):
+    """The rules as `low <= uses @ x <= high`, with `uses` `[limits, candidates]`. The first limit is the size."""
+
+    uses: Tensor
+    low: Tensor
+    high: Tensor
+
+    def project(self, wanted: Tensor, steps: Tensor, charges: Tensor) -> tuple[Tensor, Tensor]:
+        """About the allowed fractional set nearest to `wanted`, and the `charges` `[limits]` that lead to it.
+
+        They change little from step to step, so a few damped Newton steps keep up with them.
+        """
+        pull, overlap = self.uses * steps, self.uses.sum(0)
+        longest = _LONGEST_MOVE / pull.amax(1).clamp_(min=1e-30)
+        for _ in range(_CHARGE_STEPS):
+            moved = wanted - charges @ pull
+            near = (moved - 0.5).abs_() < 0.5 + _LONGEST_MOVE  # Those that this step could move.
+            slope, used = (pull @ (near * overlap)).clamp_(min=1e-30), self.uses @ moved.clamp_(0, 1)
+            over, under = (
+                ((used - limit) / slope).clamp_(-longest, longest) for limit in (self.high, self.low)
+            )
+            charges = (charges + over).clamp_(min=0) + (charges + under).clamp_(max=0)
+        return (wanted - charges @ pull).clamp(0, 1), charges
+
+    def ceiling(self, prices: Tensor, charges: Tensor, places: int) -> Tensor:
+        """No allowed set has a greater sum of `prices`, whatever the `charges` on the limits after the first."""
+        others = charges[1:]
+        surplus = (prices - others @ self.uses[1:]).clamp(min=0)
+        return (
+            surplus.topk(places).values.sum()
+            + torch.maximum(others * self.high[1:], others * self.low[1:]).sum()
+        )
+
+
+def relax(
+    cover: Cover, allowed: Allowed, value: np.ndarray, start: np.ndarray, gap: float, rounds: int
+) -> Relaxation:
+    """From the fractional set `start` `[candidates]`, until the bound is within the part `gap` of a fractional set's
+    worth, or for so many `rounds`. `allowed` is among the cover's nodes, and `value` `[columns]` weighs the worth."""
+    device, required = cover.device, len(allowed.required)
+    worth = cover.values(value)
+    worth[cover.sampled :] = 0
+    # The rows of the required seeds are earned whatever is chosen.
+    everyone = torch.arange(len(cover.nodes), device=device)
+    open_rows = cover.row_sums(everyone[:required], worth.new_ones(required)) == 0
+    earned, worth = (worth * ~open_rows).sum(), worth * open_rows
+    places, free = allowed.most - required, everyone[required:]
+    if not places:
+        return Relaxation(Duals(cover, open_rows.float()), start, float(earned))
+
+    uses, low, high = allowed.program(np.arange(required, len(cover.nodes)))
+    binding = np.flatnonzero(np.r_[True, allowed.budget < np.inf, np.ones(len(allowed.low), bool)])
+    # A typical cost is 1, as a place is.
+    scale = 1 / np.maximum(uses[binding].mean(1), 1e-30) ** (binding == 1)
+    limits = _Limits(
+        *(on_device((part[binding].T * scale).T, device, np.float32) for part in (uses, low, high))
+    )
+
+    parts = on_device(start[required:], device, np.float32)
+    duals = (1.5 - cover.row_sums(free, parts)).clamp_(0, 1)  # A row that is met once starts halfway.
+    prices = cover.node_sums(free, worth * duals)
+    rate = prices.topk(places).values[-1].clamp(min=1e-30)  # The going rate for a place.
+    charges = torch.cat([rate[None], rate.new_zeros(len(binding) - 1)])
+    best, lowest, stride = duals, np.inf, _PRIMAL_STEP
+    for _ in range(rounds):
+        surplus = prices - charges @ limits.uses
+        count = min(max(_ACTIVE_FOR_EACH_SEED * places, _FEWEST_ACTIVE), len(free))
+        active = torch.where(parts > 0, torch.inf, surplus).topk(count).indices.sort().values
+        among, nodes, own = limits._replace(uses=limits.uses[:, active]), free[active], parts[active]
+        steps = stride / torch.maximum(prices[active], rate)
+        crowd = cover.row_sums(nodes, torch.ones_like(own))
+        mean, dual_steps = torch.zeros_like(duals), crowd.clamp_(min=1).reciprocal_().mul_(_DUAL_STEP)
+        for _ in range(STEPS_IN_A_ROUND):
+            before = own
+            own, charges = among.project(own + steps * cover.node_sums(nodes, worth * duals), steps, charges)
+            shortfall = cover.row_sums(nodes, before - 2 * own).add_(1)
+            duals = torch.addcmul(duals, dual_steps, shortfall).clamp_(0, 1)
+            mean += duals
+        parts, mean = torch.zeros_like(parts).index_copy_(0, active, own), mean.mul_(1 / STEPS_IN_A_ROUND)
+        paid = worth * mean
+        prices = cover.node_sums(free, paid)
+        above = earned + (worth - paid).sum() + limits.ceiling(prices, charges, places)
+        below = earned + (worth * cover.row_sums(nodes, own).clamp_(max=1)).sum()
+        below = below / (among.uses @ own / among.high.clamp(min=1e-30)).amax().clamp(min=1)
+        bound, reached = torch.stack([above, below]).tolist()  # Waits for the device.
+        if bound < lowest:
+            best, lowest = mean, bound
+        elif bound > lowest * (1 + gap):  # The prices that scale the steps have swung.
+            stride /= 2
+        if lowest <= reached * (1 + gap):
+            break
+    return Relaxation(
+        Duals(cover, best * open_rows), np.append(np.ones(required), parts.cpu().numpy()), lowest
+    )

@@ -1,0 +1,179 @@
+"""Rows over all the nodes. A row is a set of nodes with a worth by cell, which a seed set earns if it meets it."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from torch import Tensor
+
+from gpufair.covering import scans
+from gpufair.covering.cover import Cover, KernelCover
+from gpufair.covering.margins import Incidence
+from gpufair.covering.scans import OUTSIDE, Block
+from gpufair.kernels.cpu.arena import Spares
+from gpufair.kernels.cpu.threads import in_parallel
+from gpufair.kernels.devices import on_host
+from gpufair.kernels.draws import derive, root_key
+
+MOST_CANDIDATES = OUTSIDE
+UNITS = 2.0**48  # Prices are whole numbers, with so many to the worth of all rows: exact in float64 too.
+
+
+class Scaled(NamedTuple):
+    """A block whose amounts count `scale` times. Unless it is `sampled`, it only guides the search."""
+
+    block: Block
+    scale: float
+    sampled: bool = True
+
+
+class Duals(NamedTuple):
+    """`values` `[rows]` in [0, 1] for the rows of a cover. A row that holds no candidate has 1."""
+
+    cover: Cover
+    values: Tensor
+
+
+@dataclass(frozen=True, eq=False)
+class Rows(ABC):
+    """`blocks` has the sampled ones first. `value` is always `[cells]`, and weighs each cell's worth.
+
+    Attributes:
+        sizes: `[cells]`, about what all the rows are worth.
+        table: `[cells, columns]` of 0 and 1, which adds cells up by group; or None if the cells are the columns.
+    """
+
+    blocks: list[Scaled]
+    nodes: int
+    sizes: np.ndarray
+    table: np.ndarray | None
+
+    def unit(self, value: np.ndarray) -> float:
+        return UNITS / (float(self.sizes @ value) or 1.0)
+
+    @abstractmethod
+    def prices(
+        self, value: np.ndarray, duals: Duals | None, sampled: bool = False
+    ) -> tuple[float, np.ndarray]:
+        """The sum of w(1 - μ) over the rows; and `[nodes]`, the sum of wμ over those that hold each node.
+
+        Without `duals`, μ is 1. With `sampled`, the other rows are left out.
+        """
+
+    @abstractmethod
+    def votes(self, value: np.ndarray, duals: Duals | None, ranks: np.ndarray) -> np.ndarray:
+        """`[nodes]`, as `prices`, but a row counts only for its member of highest `ranks` `[nodes]` int32, if that
+        is 0 or more."""
+
+    @abstractmethod
+    def reach(self, sets: list[np.ndarray]) -> np.ndarray:
+        """`[blocks, sets, cells]`, the worth that each set earns."""
+
+    @abstractmethod
+    def cover(self, candidates: np.ndarray) -> Cover: ...
+
+
+class KernelRows(Rows):
+    """On the CPU."""
+
+    @classmethod
+    def of(cls, rows: Rows) -> "KernelRows":
+        """The same rows, wherever they were."""
+        blocks = [one._replace(block=Block(*map(on_host, one.block))) for one in rows.blocks]
+        return cls(blocks, rows.nodes, rows.sizes, rows.table)
+
+    def _summed(
+        self, scan: Callable[..., Any], value: np.ndarray, duals: Duals | None, blocks: int
+    ) -> tuple[Any, np.ndarray]:
+        """What `scan` returns for each of the first `blocks`, and what it adds up over the nodes."""
+        unit, sums = self.unit(value), list[np.ndarray]()
+        by_row = np.append(duals.values.numpy() if duals else [], 1).astype(np.float32)
+
+        def make() -> np.ndarray:
+            sums.append(own := np.zeros(self.nodes, np.int64))
+            return own
+
+        def work(at: int) -> Any:
+            block, scale, _ = self.blocks[at]
+            image = duals.cover.images[at] if duals else np.zeros(0, np.int32)
+            return spares.lend(lambda own: scan(block, value * (scale * unit), image, by_row, own))
+
+        spares = Spares(make)
+        return in_parallel(work, blocks), sum(sums[1:], sums[0]) / unit
+
+    def prices(
+        self, value: np.ndarray, duals: Duals | None, sampled: bool = False
+    ) -> tuple[float, np.ndarray]:
+        count = sum(one.sampled or not sampled for one in self.blocks)
+        left, prices = self._summed(scans.add_prices, value, duals, count)
+        return sum(left) / self.unit(value), prices
+
+    def votes(self, value: np.ndarray, duals: Duals | None, ranks: np.ndarray) -> np.ndarray:
+        def scan(*given: Any) -> None:
+            scans.add_votes(*given[:-1], ranks, given[-1])
+
+        return self._summed(scan, value, duals, len(self.blocks))[1]
+
+    def reach(self, sets: list[np.ndarray]) -> np.ndarray:
+        seeded, places = np.unique(np.concatenate(sets), return_inverse=True)
+        held = np.zeros((len(seeded) + 1, -(-len(sets) // 64) * 64), bool)
+        held[places + 1, np.repeat(np.arange(len(sets)), list(map(len, sets)))] = True
+        bits, row_of = np.packbits(held, 1, "little").view(np.uint64), np.zeros(self.nodes, np.uint32)
+        row_of[seeded] = np.arange(1, len(held))
+
+        def work(at: int) -> np.ndarray:
+            scans.add_met(
+                self.blocks[at].block, row_of, bits, totals := np.zeros((len(self.sizes), held.shape[1]))
+            )
+            return np.asarray(totals[:, : len(sets)].T * self.blocks[at].scale)
+
+        return np.stack(in_parallel(work, len(self.blocks)))
+
+    def cover(self, candidates: np.ndarray) -> KernelCover:
+        place, codes = np.full(self.nodes, OUTSIDE, np.uint16), np.zeros(OUTSIDE + 1, np.uint64)
+        place[candidates], codes[: len(candidates)] = np.arange(len(candidates)), row_codes(len(candidates))
+        cuts = in_parallel(lambda at: scans.cut_down(self.blocks[at].block, place, codes), len(self.blocks))
+
+        most_rows = sum(np.count_nonzero(hashes) for *_, hashes in cuts)
+        table, known = (
+            np.zeros(1 << (2 * int(most_rows)).bit_length(), np.int32),
+            np.empty(most_rows, np.uint64),
+        )
+        starts, members = (
+            np.zeros(most_rows + 1, np.int64),
+            np.empty(sum(len(cut[1]) for cut in cuts), np.uint16),
+        )
+        images, rows, sampled = [], 0, 0
+        for one, cut in zip(self.blocks, cuts, strict=True):
+            image, rows = scans.merge(cut, np.uint64(one.sampled), table, known, starts, members, rows)
+            images.append(image)
+            sampled = rows if one.sampled else sampled
+
+        starts, members = starts[: rows + 1].copy(), members[: starts[rows]].copy()
+        turned = np.zeros(len(candidates) + 1, np.int64), np.empty(len(members), np.uint32)
+        width = len(self.sizes) if self.table is None else self.table.shape[1]
+        incidence = Incidence(starts, members, *turned, *self._merged_worth(images, rows, width))
+        return KernelCover(candidates, incidence, width, sampled, images)
+
+    def _merged_worth(self, images: list[np.ndarray], rows: int, width: int) -> tuple[np.ndarray, ...]:
+        """A counting sort of the worth by merged row, then its sums by column."""
+        free = np.zeros(rows + 2, np.int64)
+        for one, image in zip(self.blocks, images, strict=True):
+            scans.count_worth(one.block, image, free)
+        free = free.cumsum()
+        cells, amounts = np.empty(free[-1], np.int32), np.empty(free[-1], np.float32)
+        for one, image in zip(self.blocks, images, strict=True):
+            scans.place_worth(one.block, image, one.scale, free, cells, amounts)
+        columns_of = np.arange(width)[:, None]
+        if self.table is not None:
+            columns_of = -np.sort(-np.where(self.table, np.arange(width), -1))[
+                :, : int(self.table.sum(1).max())
+            ]
+        return tuple(scans.sum_by_column(free[:-1], cells, amounts, np.ascontiguousarray(columns_of), width))
+
+
+def row_codes(count: int) -> np.ndarray:
+    """`[count]` uint64 like noise. Two rows whose members' codes have one sum are taken to be equal."""
+    return derive(root_key(0, "rows"), np.arange(count))

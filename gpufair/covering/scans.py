@@ -1,0 +1,184 @@
+"""Kernels that pass once over a block of rows. Sums over nodes are in integers, so that their order cannot matter."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gpufair.kernels.cpu.compile import compiled, inner
+
+OUTSIDE = 2**16 - 1  # The place of a node that is no candidate.
+
+
+class Block(NamedTuple):
+    """Row j holds `members[starts[j] : starts[j + 1]]`. By `worth_starts`, it is worth `amounts` in `cells`.
+
+    They are arrays of int32, and float32 amounts; or on a device, tensors.
+    """
+
+    starts: Any
+    members: Any
+    worth_starts: Any
+    cells: Any
+    amounts: Any
+
+
+@inner
+def _value(block: Block, row: int, value: np.ndarray) -> float:
+    total = 0.0
+    for at in range(np.uint32(block.worth_starts[row]), np.uint32(block.worth_starts[row + 1])):
+        total += block.amounts[at] * value[np.uint32(block.cells[at])]
+    return total
+
+
+@compiled()
+def row_values(block: Block, value: np.ndarray) -> np.ndarray:
+    """`[rows]`, with each cell's worth weighed by `value` `[cells]`."""
+    values = np.empty(len(block.starts) - 1)
+    for row in range(len(values)):
+        values[row] = _value(block, row, value)
+    return values
+
+
+@compiled(allocates=False)
+def add_prices(
+    block: Block, value: np.ndarray, image: np.ndarray, duals: np.ndarray, prices: np.ndarray
+) -> float:
+    """Add each row's value times its dual, `duals[image[row]]`, to its members' `prices`. Returns the value left."""
+    left = 0.0
+    for row in range(len(block.starts) - 1):
+        worth = _value(block, row, value)
+        paid = np.int64(worth * duals[image[row]]) if len(image) else np.int64(worth)
+        left += worth - paid
+        if paid:
+            for at in range(np.uint32(block.starts[row]), np.uint32(block.starts[row + 1])):
+                prices[np.uint32(block.members[at])] += paid
+    return left
+
+
+@compiled(allocates=False)
+def add_votes(
+    block: Block,
+    value: np.ndarray,
+    image: np.ndarray,
+    duals: np.ndarray,
+    ranks: np.ndarray,
+    votes: np.ndarray,
+) -> None:
+    """As `add_prices`, but only for each row's member of highest `ranks` `[nodes]` int32."""
+    for row in range(len(block.starts) - 1):
+        dual = duals[image[row]] if len(image) else 1.0
+        if dual:
+            best = np.int64(-1)
+            for at in range(np.uint32(block.starts[row]), np.uint32(block.starts[row + 1])):
+                best = max(best, np.int64(ranks[np.uint32(block.members[at])]) << 32 | block.members[at])
+            if best >= 0:
+                votes[best & 0xFFFFFFFF] += np.int64(_value(block, row, value) * dual)
+
+
+@compiled()
+def add_met(block: Block, row_of: np.ndarray, bits: np.ndarray, totals: np.ndarray) -> None:
+    """Add to `totals` `[cells, sets]` the rows that each set meets. `bits[row_of[node]]` has one for each set."""
+    met = np.zeros(bits.shape[1], np.uint64)
+    for row in range(len(block.starts) - 1):
+        for word in range(len(met)):
+            held = np.uint64(0)
+            for at in range(np.uint32(block.starts[row]), np.uint32(block.starts[row + 1])):
+                held |= bits[row_of[np.uint32(block.members[at])], word]
+            for entry in range(block.worth_starts[row], block.worth_starts[row + 1] * (held != 0)):
+                total, amount = totals[block.cells[entry], 64 * word :], np.float64(block.amounts[entry])
+                for bit in range(64):
+                    total[bit] += amount if held >> np.uint64(bit) & np.uint64(1) else 0.0
+
+
+@compiled()
+def cut_down(block: Block, place: np.ndarray, codes: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The starts and members of the rows as places among the candidates, and a hash of each row.
+
+    Args:
+        place: `[nodes]` uint16, each node's place, or `OUTSIDE`.
+        codes: a random word for each place. A row's hash is the sum of its members'.
+    """
+    starts, kept = np.zeros(len(block.starts), np.int32), np.empty(len(block.members) + 1, np.uint16)
+    hashes, size = np.empty(len(block.starts) - 1, np.uint64), np.uint64(0)
+    for row in range(len(hashes)):
+        code = np.uint64(0)
+        for at in range(np.uint32(block.starts[row]), np.uint32(block.starts[row + 1])):
+            own = kept[size] = place[np.uint32(block.members[at])]
+            size, code = size + np.uint64(own != OUTSIDE), code + codes[own]
+        starts[row + 1], hashes[row] = size, code
+    return starts, kept[:size].copy(), hashes
+
+
+@compiled()
+def merge(
+    cut: tuple[np.ndarray, np.ndarray, np.ndarray],
+    salt: Any,
+    table: np.ndarray,
+    known: np.ndarray,
+    starts: np.ndarray,
+    members: np.ndarray,
+    rows: int,
+) -> tuple[np.ndarray, int]:
+    """Append those rows of `cut_down` that are new to `starts` and `members`, which hold `rows` so far.
+
+    `table` is an open hash table of row numbers from 1, and `known` has each row's hash. Rows of different `salt` stay
+    apart. Returns where each row went, or -1 for an empty one, and the rows held now.
+    """
+    own_starts, own_members, hashes = cut
+    image, wrap = np.full(len(hashes), -1, np.int32), np.uint64(len(table) - 1)
+    for row in range(len(hashes)):
+        first, end, code = own_starts[row], own_starts[row + 1], hashes[row] + salt
+        if first == end:
+            continue
+        slot = code >> np.uint64(20) & wrap
+        while table[slot] and known[table[slot] - 1] != code:
+            slot = slot + np.uint64(1) & wrap
+        if not table[slot]:
+            for at in range(end - first):
+                members[np.uint64(starts[rows] + at)] = own_members[np.uint64(first + at)]
+            known[rows], starts[rows + 1], table[slot] = code, starts[rows] + end - first, rows + 1
+            rows += 1
+        image[row] = table[slot] - 1
+    return image, rows
+
+
+@compiled(allocates=False)
+def count_worth(block: Block, image: np.ndarray, counts: np.ndarray) -> None:
+    """Add to `counts[row + 2]` the entries of worth that go to each merged row."""
+    for row in range(len(image)):
+        if image[row] >= 0:
+            counts[image[row] + 2] += block.worth_starts[row + 1] - block.worth_starts[row]
+
+
+@compiled(allocates=False)
+def place_worth(
+    block: Block, image: np.ndarray, scale: float, free: np.ndarray, cells: np.ndarray, amounts: np.ndarray
+) -> None:
+    """Copy each row's worth to the next free places of its merged row, `free[row + 1]`."""
+    for row in range(len(image)):
+        if image[row] >= 0:
+            for at in range(block.worth_starts[row], block.worth_starts[row + 1]):
+                to = np.uint64(free[image[row] + 1])
+                cells[to], amounts[to] = block.cells[at], block.amounts[at] * scale
+                free[image[row] + 1] += 1
+
+
+@compiled()
+def sum_by_column(
+    starts: np.ndarray, cells: np.ndarray, amounts: np.ndarray, columns_of: np.ndarray, width: int
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Worth by cell, with repeats, to worth by column. `columns_of` `[cells, most]` is padded with -1."""
+    ends, sums = np.zeros(len(starts), np.int64), np.zeros(width)
+    room = min(len(cells) * columns_of.shape[1], (len(starts) - 1) * width) + 1
+    columns, totals, size = np.empty(room, np.uint32), np.empty(room, np.float32), 0
+    for row in range(len(starts) - 1):
+        for at in range(starts[row], starts[row + 1]):
+            for column in columns_of[cells[at]]:
+                if column >= 0:
+                    columns[size] = column
+                    size += (sums[column] == 0) & (amounts[at] > 0)
+                    sums[column] += amounts[at]
+        for at in range(ends[row], size):
+            totals[at], sums[columns[at]] = sums[columns[at]], 0
+        ends[row + 1] = size
+    return ends, columns[:size].copy(), totals[:size].copy()

@@ -1,1 +1,0 @@
-"""Seed sets to expected reach per group."""

@@ -1,1 +1,0 @@
-"""The CPU backend: compiled, bit-packed and threaded."""

@@ -1,0 +1,1 @@
+"""The numba backend, with one bit for each seed set."""

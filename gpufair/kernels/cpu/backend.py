@@ -1,0 +1,119 @@
+"""Tensors in, kernels, tensors out."""
+
+from contextlib import AbstractContextManager
+from functools import cached_property, partial
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from gpufair.kernels.backend import Backend, within_memory
+from gpufair.kernels.cpu import closed_form, jacobian
+from gpufair.kernels.cpu.arena import Arena, Spares
+from gpufair.kernels.cpu.closed_form import SET_LANES, Weighted
+from gpufair.kernels.cpu.dispatch import Dispatcher
+from gpufair.kernels.cpu.jacobian import GROUP_LANES
+from gpufair.kernels.cpu.masks import Masks, uniform_draws
+from gpufair.kernels.cpu.threads import in_parallel, thread_count, torch_on_one_thread
+
+
+def _plain(array: np.ndarray) -> np.ndarray:
+    """numba compiles again for each layout, and for read-only arrays, so it is only ever given one kind."""
+    return array if array.flags.c_contiguous and array.flags.writeable else array.copy()
+
+
+def _array(tensor: Tensor) -> np.ndarray:
+    return _plain(tensor.numpy())
+
+
+class KernelBackend(Backend):
+    name = "numba"
+
+    @cached_property
+    def _arenas(self) -> Spares[Arena]:
+        return Spares(Arena)
+
+    @cached_property
+    def _masks(self) -> Masks:
+        return Masks.of(self.model)
+
+    @cached_property
+    def _offsets(self) -> np.ndarray:
+        return self.model.network.arcs.offsets.copy()
+
+    @cached_property
+    def _members(self) -> np.ndarray:
+        return self.model.network.cells.astype(np.uint32)
+
+    @cached_property
+    def _out(self) -> Weighted:
+        return Weighted(self._offsets, self._masks.targets, self.model.weights)
+
+    def at_work(self) -> AbstractContextManager[None]:
+        return torch_on_one_thread()
+
+    def has_room_for(self, callers: int) -> bool:
+        return callers * thread_count() * self._dispatcher.most_scratch <= self.budget
+
+    def _workers(self, parts: int, bytes_each: int) -> int:
+        return max(1, min(parts, thread_count(), self.budget // bytes_each))
+
+    @cached_property
+    def _dispatcher(self) -> Dispatcher:
+        return Dispatcher(self.model, self._masks, self._offsets, self._members)
+
+    def count(self, seeds: Tensor, keys: np.ndarray, hops: int) -> Tensor:
+        return torch.from_numpy(self.count_by_group(seeds.numpy(), keys, hops).transpose(0, 2, 1).copy())
+
+    @within_memory
+    def count_by_group(self, seeds: np.ndarray, keys: np.ndarray, hops: int) -> np.ndarray:
+        """`count` as the kernels leave it, `[runs, groups, population]`, without the cost of making tensors."""
+        return self._dispatcher.count(_plain(seeds), _plain(keys), hops, self.budget)
+
+    def _closed_form(self, seeds: Tensor, hops: int, chances: np.ndarray) -> Tensor:
+        tiles, size, linear = -(-len(seeds) // SET_LANES), self.nodes * SET_LANES, self.model.linear
+        totals = np.zeros((tiles, hops, self.num_groups * SET_LANES))
+        ascending = np.sort(_array(seeds), axis=1)
+        worth = np.zeros(0) if self.worth is None else self.worth
+        kernel = partial(closed_form.closed_form, self._out, linear, self._members, worth, ascending)
+
+        def work(arena: Arena) -> None:
+            workers = self._workers(tiles, 17 * size)
+            cells = arena.take("cells", (workers, 2, size), np.float64, fill=not linear)
+            touched = arena.take("touched", (workers, 2, self.nodes), np.bool_)
+            in_parallel(partial(kernel, cells, touched, totals, chances), workers)
+
+        self._arenas.lend(work)
+        by_set = totals[:, -1].reshape(tiles, self.num_groups, SET_LANES).transpose(0, 2, 1).copy()
+        return torch.from_numpy(by_set.reshape(-1, self.num_groups)[: len(seeds)])
+
+    @within_memory
+    def expect(self, seeds: Tensor, hops: int) -> Tensor:
+        return self._closed_form(seeds, hops, np.empty((2, 0, 0)))
+
+    @within_memory
+    def activation(self, seeds: Tensor) -> Tensor:
+        chances = np.zeros((2, len(seeds), self.nodes))
+        self._closed_form(seeds, 2, chances)
+        return torch.from_numpy(chances)
+
+    @within_memory
+    def pull_back(self, factors: Tensor, rows: Tensor, members: Tensor, columns: int) -> Tensor:
+        width = -(-columns // GROUP_LANES) * GROUP_LANES
+        gains = np.empty((*rows.shape, width))
+        inputs = _array(factors), _array(rows), members.numpy().astype(np.uint32)
+
+        def work(arena: Arena) -> None:
+            workers = self._workers(len(gains), 8 * self.nodes * width)
+            needed = arena.take("needed", (workers, self.nodes), np.bool_)
+            near = arena.take("near", (workers, self.nodes * width), np.float64)
+            in_parallel(partial(jacobian.pull_back, self._out, *inputs, needed, near, gains), workers)
+
+        self._arenas.lend(work)
+        return torch.from_numpy(gains[..., :columns])
+
+    def first_fault(self, seeds: Tensor | np.ndarray) -> int:
+        return self._dispatcher.first_fault(_plain(seeds.numpy() if isinstance(seeds, Tensor) else seeds))
+
+    def uniform(self, keys: np.ndarray, count: int) -> Tensor:
+        return torch.from_numpy(uniform_draws(_plain(keys), 0, count))

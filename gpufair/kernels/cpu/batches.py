@@ -1,0 +1,30 @@
+"""The way into and out of the counting kernels: checking seed sets, and gathering the threads' counts."""
+
+import numpy as np
+
+from gpufair.kernels.cpu.compile import compiled
+
+
+@compiled(allocates=False)
+def first_fault(seeds: np.ndarray, last_row: np.ndarray, first: int) -> int:
+    """See `Backend.first_fault`. Rows are numbered from `first`, above anything in `last_row` `[nodes]`."""
+    for row in range(len(seeds)):
+        for place in range(seeds.shape[1]):
+            node = np.uint64(seeds[row, place])
+            if node >= np.uint64(len(last_row)) or last_row[node] == first + row:
+                return row
+            last_row[node] = first + row
+    return -1
+
+
+@compiled(allocates=False)
+def gather_counts(parts: np.ndarray, counts: np.ndarray) -> None:
+    """Add up `parts` `[parts, runs, groups, width]` into `counts` `[runs, groups, population]`, and clear them."""
+    for run in range(len(counts)):
+        for group in range(counts.shape[1]):
+            total = counts[run, group]
+            for part in range(len(parts)):
+                more = parts[part, run, group]
+                for column in range(len(total)):
+                    total[column] = more[column] + (total[column] if part else 0)
+                    more[column] = 0

@@ -1,0 +1,135 @@
+"""The closed form, for 16 seed sets at a time, over only the nodes that their seeds can reach.
+
+A node's cell holds the chance that it is missed; or under Linear Threshold, the weight that has come in.
+Sums and products run by ascending node, as the torch backend's do, so the two agree to the last bit.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gpufair.kernels.cpu.compile import compiled, inner
+from gpufair.kernels.cpu.lanes import at_most, full, load, store
+
+SET_LANES = 16
+
+
+class Weighted(NamedTuple):
+    """Arcs in compressed rows, with `weights` `[arcs]`, or `[1]` if all share one."""
+
+    offsets: np.ndarray
+    ends: np.ndarray
+    weights: np.ndarray
+
+
+@inner
+def arcs_of(out: Weighted, node: int) -> range:
+    return range(np.uint64(out.offsets[node]), np.uint64(out.offsets[node + 1]))
+
+
+@inner
+def weight_of(out: Weighted, arc: int) -> Any:
+    return out.weights[arc * np.uint64(len(out.weights) > 1)]
+
+
+@inner
+def _chance(cells: np.ndarray, node: int, linear: bool) -> Any:
+    held = load(cells, node * SET_LANES, SET_LANES)
+    return at_most(held, 1.0) if linear else 1.0 - held
+
+
+@inner
+def _first_hop(out: Weighted, linear: bool, seeds: np.ndarray, one: np.ndarray, touched: np.ndarray) -> None:
+    for lane in range(len(seeds)):
+        for place in range(seeds.shape[1]):
+            if place == 0 or seeds[lane, place] != seeds[lane, place - 1]:
+                for arc in arcs_of(out, seeds[lane, place]):
+                    at, weight = np.uint64(out.ends[arc] * SET_LANES + lane), weight_of(out, arc)
+                    one[at] = one[at] + weight if linear else one[at] * (1.0 - weight)
+                    touched[out.ends[arc]] = True
+
+
+@inner
+def _plant(linear: bool, seeds: np.ndarray, cells: np.ndarray, touched: np.ndarray) -> None:
+    for lane in range(len(seeds)):
+        for place in range(seeds.shape[1]):
+            cells[seeds[lane, place] * SET_LANES + lane] = 1.0 if linear else 0.0
+            touched[seeds[lane, place]] = True
+
+
+@inner
+def _second_hop(
+    out: Weighted, linear: bool, one: np.ndarray, active: np.ndarray, two: np.ndarray, touched: np.ndarray
+) -> None:
+    for node in range(len(active)):
+        if active[node]:
+            chance = _chance(one, node, linear)
+            # The usual case, with one factor for all of a node's arcs.
+            if not linear and len(out.weights) == 1:
+                missed = 1.0 - chance * out.weights[0]
+                for arc in arcs_of(out, node):
+                    at, touched[out.ends[arc]] = out.ends[arc] * SET_LANES, True
+                    store(two, at, load(two, at, SET_LANES) * missed)
+                continue
+            for arc in arcs_of(out, node):
+                at, touched[out.ends[arc]] = out.ends[arc] * SET_LANES, True
+                held, arriving = load(two, at, SET_LANES), chance * weight_of(out, arc)
+                store(two, at, held + arriving if linear else held * (1.0 - arriving))
+
+
+@inner
+def _collect(
+    linear: bool,
+    groups: np.ndarray,
+    worth: np.ndarray,
+    cells: np.ndarray,
+    touched: np.ndarray,
+    total: np.ndarray,
+    chances: np.ndarray,
+) -> None:
+    """Add one hop's chances to `total`, copy them to `chances` `[sets or 0, nodes]`, and reset its cells."""
+    for node in range(len(touched)):
+        if touched[node]:
+            at, chance = groups[node] * SET_LANES, _chance(cells, node, linear)
+            store(total, at, load(total, at, SET_LANES) + (chance * worth[node] if len(worth) else chance))
+            store(cells, node * SET_LANES, chance)
+            for lane in range(len(chances)):
+                chances[lane, node] = cells[node * SET_LANES + lane]
+            store(cells, node * SET_LANES, full(0.0 if linear else 1.0, SET_LANES))
+            touched[node] = False
+
+
+@compiled(allocates=False)
+def closed_form(
+    out: Weighted,
+    linear: bool,
+    groups: np.ndarray,
+    worth: np.ndarray,
+    seeds: np.ndarray,
+    cells: np.ndarray,
+    touched: np.ndarray,
+    totals: np.ndarray,
+    chances: np.ndarray,
+    worker: int,
+) -> None:
+    """Add one worker's tiles to `totals` `[tiles, hops, groups * SET_LANES]` and `chances` `[2, sets or 0, nodes]`.
+
+    Args:
+        worth: `[nodes]`, or empty if each counts for 1.
+        seeds: `[sets, k]`, each row ascending.
+        cells: `[workers, 2, nodes * SET_LANES]`; before and after, ones, or zeros if `linear`.
+        touched: `[workers, 2, nodes]`, false before and after.
+    """
+    held, marked = cells[worker], touched[worker]
+    for tile in range(worker, len(totals), len(cells)):
+        first, end = tile * SET_LANES, (tile + 1) * SET_LANES
+        for hop in range(totals.shape[1]):
+            if hop:
+                _second_hop(out, linear, held[0], marked[0], held[1], marked[1])
+            else:
+                _first_hop(out, linear, seeds[first:end], held[0], marked[0])
+            _plant(linear, seeds[first:end], held[hop], marked[hop])
+        for hop in range(totals.shape[1]):
+            _collect(
+                linear, groups, worth, held[hop], marked[hop], totals[tile, hop], chances[hop][first:end]
+            )

@@ -1,0 +1,144 @@
+"""Choosing a counting kernel, its threads and its scratch. The choice is kept, for it costs more than a small call."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property, partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gpufair.kernels.cpu import batches, frontier, sweep
+from gpufair.kernels.cpu.arena import Arena, Spares
+from gpufair.kernels.cpu.counters import COUNTER_WORDS, DRAIN_LANES, SETS, WORD_LANES
+from gpufair.kernels.cpu.frontier import MARK_ARRAYS, ROW_ARRAYS
+from gpufair.kernels.cpu.masks import Masks
+from gpufair.kernels.cpu.threads import in_parallel, thread_count
+from gpufair.kernels.ranges import Model
+
+_MOST_VECTORS = 4
+_LEAST_SHARED_WORK = 400_000  # Arcs. With less to do, a thread takes longer to wake than it would save.
+_SWEEP_FROM = 0.6  # Where the two kernels break even, as measured on networks of 45 to 38,000 nodes.
+
+
+class _Call(NamedTuple):
+    """What is made ready for calls of one shape. `kernel` has its first arguments, and adds to `parts`."""
+
+    shape: tuple[int, ...]
+    kernel: Callable[..., None]
+    workers: int
+    parts: np.ndarray
+
+
+@dataclass
+class _Desk:
+    """What one calling thread keeps between its calls."""
+
+    arena: Arena = field(default_factory=Arena)
+    call: _Call | None = None
+    rows_checked: int = 0
+
+
+class Dispatcher:
+    def __init__(self, model: Model, masks: Masks, offsets: np.ndarray, members: np.ndarray) -> None:
+        self.model, self.masks, self.offsets, self.members = model, masks, offsets, members
+        self.nodes, self.groups = model.network.num_nodes, model.network.partition.num_cells
+        self._desks = Spares(_Desk)
+
+    @property
+    def most_scratch(self) -> int:
+        """The bytes that one thread takes when the budget does not hold it back."""
+        return _MOST_VECTORS * self._vector_bytes + self._list_bytes
+
+    def first_fault(self, seeds: np.ndarray) -> int:
+        """See `Backend.first_fault`."""
+        return self._desks.lend(self._first_fault, seeds)
+
+    def count(self, seeds: np.ndarray, keys: np.ndarray, hops: int, budget: int) -> np.ndarray:
+        """As `Backend.count`, but `[runs, groups, population]`."""
+        return self._desks.lend(self._count, seeds, keys, hops, budget)
+
+    def _first_fault(self, desk: _Desk, seeds: np.ndarray) -> int:
+        last_row = desk.arena.take("last row", (self.nodes,), np.int64)
+        row: int = batches.first_fault(seeds, last_row, desk.rows_checked + 1)
+        desk.rows_checked += len(seeds)
+        return row
+
+    def _count(self, desk: _Desk, seeds: np.ndarray, keys: np.ndarray, hops: int, budget: int) -> np.ndarray:
+        shape = (*seeds.shape, keys.shape[1], hops, budget, thread_count())
+        if desk.call is None or desk.call.shape != shape:
+            desk.call = None  # Its arrays can then go before larger ones are made.
+            desk.call = self._prepare(desk.arena, *shape)
+        _, kernel, workers, parts = desk.call
+        if workers == 1:
+            kernel(seeds, keys, hops, parts, 0)
+        else:
+            in_parallel(partial(kernel, seeds, keys, hops, parts), workers)
+        counts = np.empty((shape[0], self.groups, shape[1]), np.int64)
+        batches.gather_counts(parts, counts)
+        return counts
+
+    def _prepare(self, arena: Arena, *shape: int) -> _Call:
+        runs, population, k, samples, hops, budget, threads = shape
+        nodes, groups, arcs, needed = self.nodes, self.groups, len(self.masks.targets), -(-population // SETS)
+        # The part of the graph that a random set touches.
+        each = k / nodes * (1 + self._branching * (hops - 1))
+        if hops <= 2 and min(population, _MOST_VECTORS * SETS) * each > _SWEEP_FROM:
+            # Hashing an arc in a sweep is a third of the work of trying one.
+            live = arcs * self.model.mean_weight
+            work = (arcs + needed * (8 * live + min(12 * live, 5 * nodes))) / 3
+        else:
+            work = needed * min(min(population, SETS) * each, 1) * (arcs + 8 * nodes)
+        shared = runs * samples * needed if runs * samples * work > _LEAST_SHARED_WORK else 1
+        workers = max(min(shared, threads, budget // self._vector_bytes), 1)
+        vectors = max(min(needed, _MOST_VECTORS, budget // (workers * self._vector_bytes)), 1)
+        dense = min(population, vectors * SETS) * each > _SWEEP_FROM
+        if not dense:  # The sets share little, so short rows save more than wide tiles would.
+            vectors = 1
+        fits = workers * (vectors * self._vector_bytes + self._list_bytes) <= budget
+        choice = self._sweep if hops <= 2 and dense and fits else self._follow
+        kernel, *arguments = choice(arena.take, workers, vectors)
+        tiles = runs * -(-needed // vectors)
+        # With few tiles to go round, the threads split the samples instead.
+        split = 1 if tiles >= 4 * workers else min(workers // math.gcd(tiles, workers), samples)
+        planes = arena.take("planes", (workers, vectors * groups * COUNTER_WORDS), np.uint64)
+        parts = arena.take("counts", (split, runs, groups, population + DRAIN_LANES), np.int64)
+        return _Call(shape, partial(kernel, *arguments, planes), workers, parts)
+
+    @property
+    def _vector_bytes(self) -> int:
+        """A thread's rows and counters for each `SETS` sets."""
+        return 8 * (WORD_LANES * ROW_ARRAYS * (self.nodes + 1) + self.groups * (COUNTER_WORDS + 2 * SETS))
+
+    @property
+    def _list_bytes(self) -> int:
+        """A sweeping thread's list of live arcs."""
+        return 8 * len(self.masks.targets)
+
+    @cached_property
+    def _layout(self) -> sweep.Layout:
+        return sweep.Layout.of(self.model.network)
+
+    @cached_property
+    def _branching(self) -> float:
+        """How many arcs the second hop tries for each arc of the first, on average."""
+        degrees = self.model.network.arcs.degrees().astype(np.float64)
+        return float(self.model.mean_weight * np.square(degrees).sum() / max(degrees.sum(), 1))
+
+    def _sweep(self, take: Any, workers: int, vectors: int) -> tuple[Any, ...]:
+        """The sweeping kernel and its first arguments."""
+        words = int(self._layout.bounds[-1]) + WORD_LANES
+        indicators = take("indicators", (workers, vectors, words), np.uint64)
+        reached = take("reached", (workers, 2, words), np.uint64)
+        live = take("live", (workers, self._layout.listed), self._layout.ends.dtype.type)
+        places = take("places", (workers, words // WORD_LANES), np.uint32)
+        return sweep.count_reach, self.masks, self._layout, indicators, reached, live, places
+
+    def _follow(self, take: Any, workers: int, vectors: int) -> tuple[Any, ...]:
+        """The frontier kernel and its first arguments."""
+        words = (self.nodes + 1) * vectors * WORD_LANES
+        rows = take(f"rows {vectors}", (workers, ROW_ARRAYS, words), np.uint64)
+        marks = take("marks", (workers, MARK_ARRAYS, self.nodes + 1), np.uint32)
+        added = take("added", (workers, self.groups + 4, 2), np.int64)  # 4 keep threads a line apart.
+        pending = take("pending", (workers, frontier.PENDING, 2), np.uint32)
+        return frontier.count_reach, self.masks, self.offsets, self.members, rows, marks, added, pending

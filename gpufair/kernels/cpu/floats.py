@@ -1,0 +1,56 @@
+"""Logarithms and powers in plain arithmetic, so that loops over them become vector code."""
+
+from typing import Any
+
+import numba
+import numpy as np
+
+from gpufair.kernels.cpu.lanes import same_bits
+
+F = np.float32
+_LN2 = F(np.log(2))
+_ROOT_OF_HALF, _DOUBLE_ROOT_OF_HALF = 0x3F3504F3, 0x3FE6A09E667F3BCD  # Its bits.
+_TWO_TO_52 = 0x4330000000000000  # Likewise. A small integer in its last bits is added to it.
+_inline: Any = numba.njit(inline="always", error_model="numpy")
+
+
+@_inline
+def fast_log(x: Any) -> Any:
+    """In single precision, for normal numbers above 0."""
+    bits = F(x).view(np.int32)
+    exponent = np.int32(np.int32(bits - _ROOT_OF_HALF) >> 23)
+    mantissa = np.int32(bits - (exponent << 23)).view(np.float32)
+    z = (mantissa - F(1)) / (mantissa + F(1))
+    square = z * z
+    return z * (F(2) + square * (F(2 / 3) + square * (F(2 / 5) + square * F(2 / 7)))) + F(exponent) * _LN2
+
+
+@_inline
+def fast_exp(x: Any) -> Any:
+    """In single precision, for `x` below 80. Below -80 it is flat."""
+    scaled = max(F(x), F(-80)) * F(1 / np.log(2))
+    whole = np.floor(scaled + F(0.5))
+    r = (scaled - whole) * _LN2
+    series = F(1) + r * (
+        F(1) + r * (F(1 / 2) + r * (F(1 / 6) + r * (F(1 / 24) + r * (F(1 / 120) + r * F(1 / 720)))))
+    )
+    return series * np.int32((np.int32(whole) + 127) << 23).view(np.float32)
+
+
+@_inline
+def double(whole: Any) -> Any:
+    """Lanes of integers from 0 to below 2^52, as float64."""
+    return same_bits(whole | _TWO_TO_52) - 2.0**52
+
+
+@_inline
+def double_log(x: Any) -> Any:
+    """Of float64 lanes that are normal and above 0. Of 0 it is finite. The series of 2 atanh(z) ends below 1e-17."""
+    biased = same_bits(x) + ((1023 << 52) - _DOUBLE_ROOT_OF_HALF) >> 52
+    mantissa = same_bits(same_bits(x) - (biased - 1023) * (1 << 52))
+    z = (mantissa - 1) / (mantissa + 1)
+    s = z * z
+    q = s * s
+    odd = 2 / 3 + q * (2 / 7 + q * (2 / 11 + q * (2 / 15 + q * (2 / 19))))
+    even = 2 / 5 + q * (2 / 9 + q * (2 / 13 + q * (2 / 17 + q * (2 / 21))))
+    return (double(biased) - 1023) * np.log(2) + (2 * z + z * s * (odd + s * even))

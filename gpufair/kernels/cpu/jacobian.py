@@ -1,0 +1,74 @@
+"""`Backend.pull_back`, over only the wanted nodes and their neighbours."""
+
+import numpy as np
+
+from gpufair.kernels.cpu.closed_form import Weighted, arcs_of, weight_of
+from gpufair.kernels.cpu.compile import compiled, inner
+from gpufair.kernels.cpu.lanes import full, load, store
+
+GROUP_LANES = 8
+
+
+@inner
+def _one_set(
+    out: Weighted,
+    factors: np.ndarray,
+    column: int,
+    rows: np.ndarray,
+    members: np.ndarray,
+    needed: np.ndarray,
+    near: np.ndarray,
+    gains: np.ndarray,
+) -> None:
+    value, through, own, width = factors[0, column], factors[1, column], factors[2, column], gains.shape[1]
+    alone, most = not members.any(), 2 * len(rows) > len(needed)
+    for node in range(len(needed) if most else 0):
+        needed[node] = True
+    for place in range(0 if most else len(rows)):
+        needed[rows[place]] = True
+        for arc in arcs_of(out, rows[place]):
+            needed[out.ends[arc]] = True
+    for node in range(len(needed)):
+        if needed[node]:
+            needed[node], base = False, np.uint64(node * width)
+            for group in range(0, width, GROUP_LANES):
+                store(near, node * width + group, full(0.0, GROUP_LANES))
+            if alone:  # The sum stays in a register.
+                total = 0.0
+                for arc in arcs_of(out, node):
+                    total += value[out.ends[arc]] * weight_of(out, arc)
+                near[base] = total
+                continue
+            for arc in arcs_of(out, node):
+                near[base + members[out.ends[arc]]] += value[out.ends[arc]] * weight_of(out, arc)
+    for place in range(len(rows)):
+        node = rows[place]
+        for group in range(0, width, GROUP_LANES):
+            far = full(0.0, GROUP_LANES)
+            for arc in arcs_of(out, node):
+                middle = out.ends[arc]
+                far += load(near, middle * width + group, GROUP_LANES) * (
+                    through[middle] * weight_of(out, arc)
+                )
+            store(
+                gains, place * width + group, far + load(near, node * width + group, GROUP_LANES) * own[node]
+            )
+
+
+@compiled(allocates=False)
+def pull_back(
+    out: Weighted,
+    factors: np.ndarray,
+    rows: np.ndarray,
+    members: np.ndarray,
+    needed: np.ndarray,
+    near: np.ndarray,
+    gains: np.ndarray,
+    worker: int,
+) -> None:
+    """Fills one worker's part of `gains` `[sets, rows, width]`.
+
+    `needed` `[workers, nodes]`, false before and after, and `near` `[workers, nodes * width]` are scratch.
+    """
+    for column in range(worker, len(gains), len(near)):
+        _one_set(out, factors, column, rows[column], members, needed[worker], near[worker], gains[column])

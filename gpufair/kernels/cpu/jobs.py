@@ -1,0 +1,27 @@
+"""How the threads share one call. A job is a tile of one run's seed sets, under a part of its samples."""
+
+import numpy as np
+
+from gpufair.kernels.cpu.compile import inner
+
+
+@inner
+def count_jobs(seeds: np.ndarray, counts: np.ndarray, tile: int) -> int:
+    return len(seeds) * -(-seeds.shape[1] // tile) * len(counts)
+
+
+@inner
+def take_job(
+    job: int, seeds: np.ndarray, keys: np.ndarray, counts: np.ndarray, tile: int
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, int]:
+    """A job's seeds `[sets, k]`, keys `[samples]`, its run's counts `[groups, width]` and its first column there.
+
+    Args:
+        seeds: `[runs, population, k]`
+        keys: `[runs, samples]`
+        counts: `[parts, runs, groups, width]`, where the width is the population and `DRAIN_LANES`.
+    """
+    parts, tiles, samples = len(counts), -(-seeds.shape[1] // tile), keys.shape[1]
+    part, first, run = job % parts, job // parts % tiles * tile, job // parts // tiles
+    share = keys[run][part * samples // parts : (part + 1) * samples // parts]
+    return seeds[run][first : first + tile], share, counts[part, run], first

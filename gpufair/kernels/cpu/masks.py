@@ -1,0 +1,113 @@
+"""The hash of `draws`, on 32 arcs at a time."""
+
+from typing import Any, NamedTuple
+from weakref import WeakKeyDictionary
+
+import numba
+import numpy as np
+
+from gpufair.kernels.cpu.compile import compiled, inner
+from gpufair.kernels.cpu.lanes import below, load, store
+from gpufair.kernels.cpu.threads import in_parallel
+from gpufair.kernels.draws import DRAWS, LOW_WORD, draw
+from gpufair.kernels.ranges import Model
+from gpufair.network.arcs import Arcs
+
+ARC_LANES = 32
+PADDING = 2 * ARC_LANES
+STEPS = np.arange(ARC_LANES, dtype=np.uint32)
+_LEAST_SHARED_DRAWS, _PICKED_AT_ONCE = 1 << 19, 1 << 20
+_draw = inner(draw)
+
+
+class Masks(NamedTuple):
+    """The arcs' targets and `Model.intervals`. Arrays over arcs are uint32, with `PADDING` more."""
+
+    targets: np.ndarray
+    start: np.ndarray
+    width: np.ndarray
+
+    @classmethod
+    def of(cls, model: Model) -> "Masks":
+        """They are as large as the graph, so they are made once for each model, and the targets once for all."""
+        if model not in _made:
+            arcs = model.network.arcs
+            if arcs not in _targets:
+                _targets[arcs] = _padded(arcs.targets)
+            targets = _targets[arcs]
+            if model.by_target and not model.linear and not model.uniform:
+                start, width = np.zeros(0, np.uint32), _picked(model.widths, targets)
+            else:
+                start, width = model.intervals
+                if model.linear or len(width) > 1:
+                    start, width = _padded(start) if model.linear else start, _padded(width)
+            _made[model] = cls(targets, start, width)
+        return _made[model]
+
+
+_made: WeakKeyDictionary[Model, Masks] = WeakKeyDictionary()
+_targets: WeakKeyDictionary[Arcs, np.ndarray] = WeakKeyDictionary()
+
+
+def _padded(array: np.ndarray) -> np.ndarray:
+    return np.concatenate([array.view(np.uint32), np.zeros(PADDING, np.uint32)])
+
+
+def _picked(values: np.ndarray, targets: np.ndarray) -> np.ndarray:
+    """`values[targets]`, with zeros as its padding, on all cores."""
+    found, arcs = np.zeros(len(targets), np.uint32), len(targets) - PADDING
+    parts = [slice(first, min(first + _PICKED_AT_ONCE, arcs)) for first in range(0, arcs, _PICKED_AT_ONCE)]
+    in_parallel(lambda at: _pick(values, targets[parts[at]], found[parts[at]]), len(parts))
+    return found
+
+
+@compiled(allocates=False)
+def _pick(values: np.ndarray, places: np.ndarray, found: np.ndarray) -> None:
+    for at in range(len(found)):
+        found[at] = values[places[at]]
+
+
+@inner
+def _draws(counters: Any, key: Any) -> Any:
+    return _draw(counters, key & np.uint64(LOW_WORD), key >> np.uint64(32))
+
+
+@numba.njit(inline="always")
+def live_bits(masks: Masks, arc: int, key: Any) -> Any:
+    """Bit i says whether arc `arc + i` is live."""
+    if len(masks.start):
+        drawn = _draws(load(masks.targets, arc, ARC_LANES), key)
+        return below(drawn - load(masks.start, arc, ARC_LANES), load(masks.width, arc, ARC_LANES))
+    drawn = _draws(load(STEPS, 0, ARC_LANES) + arc, key)
+    # Neither passes 2^31, so the top bit of their difference compares them, which is quicker.
+    if len(masks.width) > 1:
+        return below(drawn - load(masks.width, arc, ARC_LANES), DRAWS) ^ LOW_WORD
+    return below(drawn - masks.width[0], DRAWS) ^ LOW_WORD
+
+
+@inner
+def fill_row(key: Any, start: int, row: np.ndarray) -> None:
+    """Fill `row` uint32 with the draws from the counter `start` on."""
+    last = len(row) - ARC_LANES
+    if last < 0:
+        for at in range(len(row)):
+            store(row, at, _draws(load(STEPS, 0, 1) + (start + at), key))
+    else:
+        for at in range(0, len(row), ARC_LANES):
+            store(row, min(at, last), _draws(load(STEPS, 0, ARC_LANES) + (start + min(at, last)), key))
+
+
+@compiled(allocates=False)
+def _fill_rows(keys: np.ndarray, start: int, draws: np.ndarray) -> None:
+    for run in range(len(keys)):
+        fill_row(keys[run], start, draws[run])
+
+
+def uniform_draws(keys: np.ndarray, start: int, count: int) -> np.ndarray:
+    """`[runs]` keys to `[runs, count]` int32, from the counter `start` on."""
+    draws = np.empty((len(keys), count), np.uint32)
+    if draws.size > _LEAST_SHARED_DRAWS:
+        in_parallel(lambda run: _fill_rows(keys[run : run + 1], start, draws[run : run + 1]), len(keys))
+    else:
+        _fill_rows(keys, start, draws)
+    return draws.view(np.int32)

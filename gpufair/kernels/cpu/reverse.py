@@ -1,0 +1,262 @@
+"""Reverse walks: the nodes that reach a root, within the hop limit, in one draw of the live arcs.
+
+A seed set reaches the root exactly when it meets the walk (Borgs, Brautbar, Chayes and Lucier, 2014). Live arcs are
+found by geometric skips (Guo, Wang, Wei and Chen, 2020). Every draw is keyed by (walk, node, number), so the order
+of the work changes nothing, and the GPU kernel finds the same nodes. Up to 64 walks advance together, a hop at a
+time and in stages, so that their draws are vector code and their cache misses overlap.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gpufair.kernels.cpu.compile import compiled, inner
+from gpufair.kernels.cpu.floats import F
+from gpufair.kernels.cpu.lanes import prefetch
+from gpufair.kernels.draws import DRAWS, draw
+from gpufair.kernels.ranges import Model
+
+LANES = 64  # The bits of a node's mark.
+FIRST, DEGREE, RATE, ATTENDANCE = range(4)  # The columns of `Inward.nodes`.
+ATTENDING, THINNING, SKIPPING = 0, 1, 2  # The numbers of a node's draws. Its skips count up from the last.
+STRIDES = 0x9E3779B1, 0x85EBCA77  # Odd, with bits like noise: they carry a number into both halves of a key.
+LONGEST_SKIP = 2.0**30
+ROOT_OF_HALF = 0x3F3504F3  # As the bits of a float32.
+# log(1 + f) / f for 1 + f within a factor √2 of 1, to 2e-7: Chebyshev's interpolation, highest power first.
+LOG_SERIES = (-0.098953507, 0.16126248, -0.17278206, 0.19913348, -0.24968907, 0.33334606, -0.50000375, 1.0)
+_STAGE = 256  # So many nodes' arrays stay in the nearest cache.
+_draw = inner(draw)
+
+
+class Inward(NamedTuple):
+    """The arcs into each node. A chance is held as a number of `DRAWS`.
+
+    Attributes:
+        nodes: `[nodes, 4]` uint32, so that a node is one cache miss: its first arc, its number of arcs, a rate, and
+            its chance of taking part. The rate is the float32 that turns an exponential draw into arcs skipped;
+            under Linear Threshold, it is each arc's weight.
+        shares: `[arcs]`, or empty where a node's arcs share their weight. A skip lands on a live arc with this
+            chance. Under Linear Threshold, they are a node's weights added up.
+    """
+
+    nodes: np.ndarray
+    sources: np.ndarray
+    shares: np.ndarray
+    linear: bool
+
+    @classmethod
+    def of(cls, model: Model, attendance: np.ndarray | None) -> "Inward":
+        """`attendance` `[nodes]` is the chance that each takes part if chosen, or None if all are sure to."""
+        shared = model.uniform or model.by_target
+        weights = model.chances if shared else model.incoming[1]
+        return cls.of_lists(
+            model.reverse.offsets, model.reverse.targets, weights, shared, model.linear, attendance
+        )
+
+    @classmethod
+    def of_lists(
+        cls,
+        offsets: np.ndarray,
+        sources: np.ndarray,
+        weights: np.ndarray,
+        shared: bool,
+        linear: bool,
+        attendance: np.ndarray | None,
+    ) -> "Inward":
+        """`weights` is `[1]` or `[nodes]` if `shared`, and else `[arcs]`."""
+        degrees, shares, heaviest = np.diff(offsets), np.zeros(0), weights
+        if not shared:
+            heaviest = np.zeros(len(degrees))
+            heaviest[degrees > 0] = np.maximum.reduceat(weights, offsets[:-1][degrees > 0])
+            if linear:
+                sums = np.concatenate([[0], weights.cumsum()])
+                shares = (sums[1:] - np.repeat(sums[offsets[:-1]], degrees)).clip(0, 1)
+            else:
+                shares = weights / np.repeat(heaviest, degrees).clip(1 / DRAWS)
+        nodes = np.empty((len(degrees), 4), np.uint32)
+        nodes[:, FIRST], nodes[:, DEGREE] = offsets[:-1], degrees * (heaviest * DRAWS >= 1)
+        nodes[:, ATTENDANCE] = DRAWS if attendance is None else np.rint(attendance * DRAWS)
+        if linear:
+            nodes[:, RATE] = np.rint(heaviest * DRAWS).clip(1)
+        else:
+            with np.errstate(divide="ignore"):
+                nodes.view(np.float32)[:, RATE] = -1 / np.log1p(-heaviest.clip(1 / DRAWS))
+        sources = sources.view(np.uint32)
+        sources.flags.writeable = False  # Whatever it was, so that numba compiles for one kind of array.
+        return cls(nodes, sources, np.rint(shares * DRAWS).astype(np.uint32), linear)
+
+
+class Walked(NamedTuple):
+    """Walk i is `members[starts[i] : starts[i + 1]]`. One that is `cut` has only the hops that it finished."""
+
+    starts: np.ndarray
+    members: np.ndarray
+    cut: np.ndarray
+
+
+@inner
+def keyed_draw(counter: Any, key: Any, number: Any) -> Any:
+    """The `number`-th draw of a node or an arc in the walk with this 64-bit `key`."""
+    low = np.uint32(np.uint32(key) + np.uint32(number * STRIDES[0]))
+    high = np.uint32(np.uint32(key >> np.uint64(32)) + np.uint32(number * STRIDES[1]))
+    return np.int32(_draw(np.int64(np.uint32(counter)), np.int64(low), np.int64(high)))
+
+
+@inner
+def exponential(drawn: Any) -> Any:
+    """`-log(1 - u)`. It only adds and multiplies in single precision, which every device rounds alike."""
+    bits = F(np.int32(DRAWS - 1 - drawn) | np.int32(1)).view(np.int32)
+    exponent = np.int32(np.int32(bits - ROOT_OF_HALF) >> 23)
+    f = np.int32(bits - (exponent << 23)).view(np.float32) - F(1)
+    f = F(drawn) * F(-1 / DRAWS) if exponent == 31 else f  # The same, with no digit of a small u lost.
+    series = F(0)
+    for coefficient in LOG_SERIES:
+        series = series * f + F(coefficient)
+    return F(31 - exponent) * F(np.log(2)) - series * f
+
+
+@inner
+def skip(drawn: Any, rate: Any) -> Any:
+    """The dead arcs before the next live one."""
+    return np.int32(min(exponential(drawn) * rate, F(LONGEST_SKIP)))
+
+
+@inner
+def _chosen_arc(graph: Inward, node: Any, drawn: Any) -> Any:
+    """Under Linear Threshold, the place of the live arc among the node's; past the last if none is."""
+    if not len(graph.shares):
+        return np.int32(np.uint32(drawn) // graph.nodes[node, RATE])
+    first, low, high = np.int64(graph.nodes[node, FIRST]), np.int64(0), np.int64(graph.nodes[node, DEGREE])
+    while low < high:
+        middle = (low + high) >> 1
+        low, high = (middle + 1, high) if drawn >= graph.shares[first + middle] else (low, middle)
+    return np.int32(low)
+
+
+@inner
+def attends(nodes: np.ndarray, node: Any, key: Any) -> Any:
+    return nodes[node, ATTENDANCE] == DRAWS or keyed_draw(node, key, ATTENDING) < nodes[node, ATTENDANCE]
+
+
+@compiled()
+def walk(
+    graph: Inward,
+    roots: np.ndarray,
+    keys: np.ndarray,
+    hops: int,
+    limit: int,
+    seeds: np.ndarray,
+    lanes: int,
+    marks: np.ndarray,
+) -> Walked:
+    """A walk from each of `roots`, under its own of `keys`.
+
+    Args:
+        limit: a walk is cut once it has more nodes.
+        seeds: `[nodes]` of bool, or empty. If given, a walk is cut at the first that takes part. No member is kept,
+            and the last of the `starts` says how many nodes were met.
+        lanes: how many walks advance together.
+        marks: `[nodes]` uint64, zeros before and after.
+    """
+    nodes, sources, shares, linear = graph
+    flat, rates = nodes.reshape(-1), nodes.view(np.float32)
+    starts, cut = np.zeros(len(roots) + 1, np.int64), np.zeros(len(roots), np.bool_)
+    members = np.empty(8 * len(roots), np.int32)
+    queue, lane_of = np.empty(lanes * (limit + 1) + 1, np.uint32), np.empty(lanes * (limit + 1) + 1, np.uint8)
+    sizes, finished, places = np.zeros(LANES, np.int64), np.zeros(LANES, np.int64), np.zeros(LANES, np.int64)
+    # The stage: nodes whose arcs are being tried.
+    staged, staged_lane = np.empty(_STAGE + 1, np.uint32), np.empty(_STAGE + 1, np.uint8)
+    staged_key, rate = np.empty(_STAGE + 1, np.uint64), np.empty(_STAGE + 1, F)
+    arc, last = np.empty(_STAGE + 1, np.uint32), np.empty(_STAGE + 1, np.uint32)
+    skips, found = np.empty(_STAGE, np.int32), np.empty(_STAGE, np.uint32)
+
+    met = 0
+    for done in range(0, len(roots), lanes):
+        key, walks = keys[done : done + lanes], min(lanes, len(roots) - done)
+        size, head = walks, 0
+        for lane in range(walks):
+            root = np.uint32(roots[done + lane])
+            queue[lane], lane_of[lane], sizes[lane], finished[lane] = root, lane, 1, len(queue)
+            marks[root] |= np.uint64(1) << np.uint64(lane)
+            if len(seeds) and seeds[root] and attends(nodes, root, key[lane]):
+                sizes[lane] = limit + 1
+            prefetch(flat, 4 * roots[min(done + lanes + lane, len(roots) - 1)])
+
+        for _ in range(hops):
+            end = size
+            if head == end:
+                break
+            while head < end:
+                count = np.uint64(0)
+                while head < end and count < _STAGE:
+                    node, own = queue[np.uint64(head)], lane_of[np.uint64(head)]
+                    staged[count], staged_lane[count], staged_key[count] = node, own, key[own]
+                    arc[count], rate[count] = nodes[node, FIRST], rates[node, RATE]
+                    last[count] = nodes[node, FIRST] + nodes[node, DEGREE]
+                    count += np.uint64((nodes[node, DEGREE] > 0) & (sizes[own] <= limit))
+                    head += 1
+                number = SKIPPING
+                while count:
+                    if linear:
+                        for at in range(count):
+                            skips[at] = _chosen_arc(
+                                graph, staged[at], keyed_draw(staged[at], staged_key[at], number)
+                            )
+                    else:
+                        for at in range(count):
+                            skips[at] = skip(keyed_draw(staged[at], staged_key[at], number), rate[at])
+                    live = np.uint64(0)
+                    for at in range(count):
+                        landed, own = np.int64(arc[at]) + skips[at], staged_lane[at]
+                        goes_on = (landed < last[at]) & (sizes[own] <= limit)
+                        staged[live], staged_lane[live], staged_key[live] = staged[at], own, staged_key[at]
+                        arc[live], last[live], rate[live] = landed + 1, last[at], rate[at]
+                        prefetch(sources, landed * goes_on)
+                        live += np.uint64(goes_on)
+                    for at in range(live):
+                        found[at] = sources[np.uint32(arc[at] - 1)]
+                        prefetch(marks, found[at])
+                        prefetch(flat, 4 * np.int64(found[at]))
+                    for at in range(live):
+                        node, own = found[at], staged_lane[at]
+                        new = (marks[node] >> np.uint64(own) & np.uint64(1) == 0) & (sizes[own] <= limit)
+                        if len(shares) and not linear:
+                            new &= keyed_draw(arc[at] - 1, key[own], THINNING) < shares[arc[at] - 1]
+                        marks[node] |= np.uint64(new) << np.uint64(own)
+                        queue[np.uint64(size)], lane_of[np.uint64(size)] = node, own
+                        size += new
+                        sizes[own] += new
+                        if len(seeds) and seeds[node] and new and attends(nodes, node, key[own]):
+                            sizes[own] = limit + 1
+                        if sizes[own] > limit:
+                            finished[own] = end
+                    count, number = np.uint64(0) if linear else live, number + 1
+
+        places[:], kept, met = 0, np.uint64(0), met + size
+        for at in range(size):
+            node, own = queue[at], lane_of[at]
+            stays = not len(seeds) and at < finished[own] and attends(nodes, node, key[own])
+            marks[node], queue[kept], lane_of[kept] = 0, node, own
+            kept += np.uint64(stays)
+            places[own] += stays
+        for lane in range(walks):
+            cut[done + lane] = sizes[lane] > limit
+            starts[done + lane + 1], places[lane] = starts[done + lane] + places[lane], starts[done + lane]
+        if starts[done + walks] > len(members):
+            members = widened(
+                members, starts[done], starts[done + walks] * min(len(roots) // (done + walks) + 1, 8)
+            )
+        for at in range(kept):
+            members[np.uint64(places[lane_of[at]])] = queue[at]
+            places[lane_of[at]] += 1
+    members = members[: starts[-1]]
+    starts[-1] += met if len(seeds) else 0
+    return Walked(starts, members, cut)
+
+
+@compiled()
+def widened(array: np.ndarray, used: int, size: int) -> np.ndarray:
+    wider = np.empty(size, array.dtype)
+    for at in range(used):
+        wider[at] = array[at]
+    return wider

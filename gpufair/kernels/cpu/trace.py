@@ -1,0 +1,162 @@
+"""Forward cascades in full detail: by node or by hop, with a worth for each node, and seeds that may stay away.
+
+It draws the same masks as the counting kernels, and follows them with the frontier kernel's steps.
+"""
+
+from copy import copy
+from functools import cached_property, partial
+
+import numpy as np
+
+from gpufair.kernels.cpu.arena import Spares
+from gpufair.kernels.cpu.compile import compiled, inner
+from gpufair.kernels.cpu.counters import SETS, WORD_LANES
+from gpufair.kernels.cpu.frontier import (
+    MARK_ARRAYS,
+    PENDING,
+    ROW_ARRAYS,
+    next_frontier,
+    scratch_of,
+    send,
+)
+from gpufair.kernels.cpu.lanes import full, load, prefetch, store
+from gpufair.kernels.cpu.masks import Masks
+from gpufair.kernels.cpu.threads import in_parallel, thread_count
+from gpufair.kernels.draws import DRAWS, LOW_WORD, derive, draw
+from gpufair.kernels.ranges import Model
+
+_LANES, _AHEAD = 8, 12
+_SHIFTS = np.arange(_LANES, dtype=np.int64)
+_draw = inner(draw)
+
+
+@inner
+def _credit(
+    rows: np.ndarray, nodes: np.ndarray, size: int, slots: np.ndarray, worth: np.ndarray, totals: np.ndarray
+) -> None:
+    """Add each node's worth to `totals` `[slots, width]`, for each set in its row."""
+    for place in range(size):
+        prefetch(slots, nodes[min(place + _AHEAD, size - 1)])
+        node = nodes[place]
+        total, amount = totals[slots[node]], worth[np.int64(node) * (len(worth) > 1)]
+        for at in range(0, len(total), _LANES):
+            bits = np.int64(rows[place * WORD_LANES + (at >> 6)]) >> (at & 63)
+            held = full(bits, _LANES) >> load(_SHIFTS, 0, _LANES) & 1
+            store(total, at, load(total, at, _LANES) + (0 - held & amount))
+
+
+@compiled(allocates=False)
+def _trace(
+    masks: Masks,
+    offsets: np.ndarray,
+    rows: np.ndarray,
+    marks: np.ndarray,
+    pending: np.ndarray,
+    seeded: np.ndarray,
+    chosen: np.ndarray,
+    attendance: np.ndarray,
+    keys: np.ndarray,
+    hops: int,
+    slots: np.ndarray,
+    worth: np.ndarray,
+    totals: np.ndarray,
+) -> None:
+    """`chosen` `[seeded, WORD_LANES]` has the sets that hold each seed. `keys` is `[samples, 2]`: arcs, then seeds."""
+    scratch = scratch_of(rows, marks, rows[0], totals[0], pending)  # It uses no counters.
+    words, zero = np.int64(WORD_LANES), full(np.uint64(0), WORD_LANES)
+    for place in range(len(seeded)):
+        scratch.seeded[place], scratch.seed_row[seeded[place]] = seeded[place], place + 1
+    for sample in range(len(keys)):
+        low = np.int64(keys[sample, 1] & np.uint64(LOW_WORD))
+        high = np.int64(keys[sample, 1] >> np.uint64(32))
+        for place in range(len(seeded)):
+            comes = _draw(seeded[place], low, high) < attendance[place] * DRAWS
+            store(
+                scratch.indicator, (place + 1) * words, load(chosen[place], 0, WORD_LANES) if comes else zero
+            )
+        sending, touched = len(seeded), np.int64(0)
+        _credit(scratch.indicator[words:], scratch.seeded, sending, slots, worth, totals[0])
+        for hop in range(1, hops + 1):
+            touched, entered = send(masks, offsets, scratch, sending, words, keys[sample, 0], hop, touched)
+            sending = next_frontier(scratch, words, entered, hops > 1)
+            _credit(scratch.front, scratch.frontier, sending, slots, worth, totals[min(hop, len(totals) - 1)])
+            if not sending:
+                break
+        for node in scratch.touched[:touched]:
+            scratch.last_hop[node] = 0
+            store(scratch.reached, node * words, zero)
+            store(scratch.sent, node * words, zero)
+    for place in range(len(seeded)):
+        scratch.seed_row[seeded[place]] = 0
+
+
+class Tracer:
+    """`worth` and `attendance` are `[nodes]`, or None where all are 1."""
+
+    def __init__(
+        self, model: Model, hops: int | None, worth: np.ndarray | None, attendance: np.ndarray | None
+    ) -> None:
+        self.nodes = model.network.num_nodes
+        self.hops, self.worth, self.attendance = min(hops or self.nodes, self.nodes), worth, attendance
+        self.model, self._scratch = model, Spares(partial(_scratch, self.nodes))
+
+    @cached_property
+    def _graph(self) -> tuple[Masks, np.ndarray]:
+        return Masks.of(self.model), self.model.network.arcs.offsets.copy()
+
+    def _add(self, seeds: tuple[np.ndarray, ...], keys: np.ndarray, *tally: np.ndarray) -> None:
+        """The arguments are those of `_trace`: `seeded`, `chosen` and `attendance`; then `slots`, `worth` and `totals`."""
+        self._scratch.lend(lambda scratch: _trace(*self._graph, *scratch, *seeds, keys, self.hops, *tally))
+
+    def run(
+        self, seeds: np.ndarray, key: np.ndarray, batches: list[range], slots: np.ndarray, layers: int = 1
+    ) -> np.ndarray:
+        """Reach, added up over each batch of samples. The sums are in integers, so no order of them matters.
+
+        Args:
+            seeds: `[sets, k]`, in which a node may stand more than once.
+            key: `[1]`. Sample s uses the mask `derive(key, s)`.
+            slots: `[nodes]`, where each node is counted.
+            layers: hop h is counted in layer h, or in the last. The seeds are hop 0.
+
+        Returns:
+            `[batches, layers, sets, slots]` float64
+        """
+        worth, slots = np.ones(1) if self.worth is None else self.worth, slots.astype(np.int32)
+        unit = 2.0 ** np.floor(62 - np.log2(worth.mean() * self.nodes * max(map(len, batches))))
+        amounts, count = np.rint(worth * unit).astype(np.int64), int(slots.max()) + 1
+        found = np.empty((len(batches), layers, len(seeds), count))
+        tiles = [(first, *_indicate(seeds[first : first + SETS])) for first in range(0, len(seeds), SETS)]
+
+        def work(job: int) -> None:
+            (first, seeded, chosen), at = tiles[job // len(batches)], job % len(batches)
+            keys, sets = derive(key, np.array(batches[at])), min(SETS, len(seeds) - first)
+            totals = np.zeros((layers, count, sets + -sets % _LANES), np.int64)
+            attendance = np.ones(len(seeded)) if self.attendance is None else self.attendance[seeded]
+            self._add(
+                (seeded, chosen, attendance), np.stack([keys, derive(keys, 0)], 1), slots, amounts, totals
+            )
+            found[at, :, first : first + sets] = totals[..., :sets].transpose(0, 2, 1) / unit
+
+        in_parallel(work, len(tiles) * len(batches))
+        return found
+
+    def chances(self, seeds: np.ndarray, key: np.ndarray, samples: int) -> np.ndarray:
+        """`[sets, nodes]`, the part of the samples in which each node is reached."""
+        plain, parts = copy(self), min(thread_count(), samples)
+        plain.worth = None
+        batches = [range(part, samples, parts) for part in range(parts)]
+        return plain.run(seeds, key, batches, np.arange(self.nodes)).sum((0, 1)) / samples
+
+
+def _scratch(nodes: int) -> tuple[np.ndarray, ...]:
+    rows = np.zeros((ROW_ARRAYS, (nodes + 1) * WORD_LANES), np.uint64)
+    return rows, np.zeros((MARK_ARRAYS, nodes + 1), np.uint32), np.zeros((PENDING, 2), np.uint32)
+
+
+def _indicate(seeds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The different nodes of `[sets, k]`, and for each, `[WORD_LANES]` words with a bit for each set."""
+    seeded, rows = np.unique(seeds.astype(np.int64), return_inverse=True)
+    held = np.zeros((len(seeded), SETS), bool)
+    held[rows.reshape(seeds.shape), np.arange(len(seeds))[:, None]] = True
+    return seeded, np.packbits(held, 1, "little").view(np.uint64)

@@ -1,0 +1,71 @@
+"""What adding one node to a seed set would gain each group, from the closed form's Jacobian."""
+
+import torch
+from torch import Tensor
+
+from gpufair.kernels.devices import on_device
+from gpufair.models.process import Simulator
+
+
+def marginal_gains(
+    simulator: Simulator, seeds: Tensor, rows: Tensor, by_group: bool = True, weights: Tensor | None = None
+) -> Tensor:
+    """Upper bounds on the gains within two hops, or one if that is the horizon.
+
+    Adding v raises each neighbour u's one-hop chance by `p * (1 - one[u])`, and the chance that a node w
+    is missed is a product with one factor for each u. A product of factors `1 - d` falls by no more than
+    the sum of the `d`, so the first-order change bounds the true one from above.
+
+    Args:
+        seeds: `[sets, size]`, where the size may be 0.
+        rows: `[sets, rows]`, the nodes that might be added to each.
+        weights: `[groups]`, by which each group's gain is multiplied.
+
+    Returns:
+        `[sets, rows, groups]`, or `[sets, rows, 1]` for all groups together. A seed gains 0.
+    """
+    backend = simulator.backend
+    members, groups = (
+        (backend.groups, backend.num_groups) if by_group else (torch.zeros_like(backend.groups), 1)
+    )
+    sets_at_once = max(backend.budget // (64 * backend.nodes), 1)
+    groups_at_once = max(backend.budget // (32 * backend.nodes), 7)
+    worth = None if backend.worth is None else on_device(backend.worth, backend.device)
+    if weights is not None:
+        worth = weights[backend.groups] * (1 if worth is None else worth)
+    parts = []
+    for chunk, wanted in zip(seeds.split(sets_at_once), rows.split(sets_at_once), strict=True):
+        factors, missed, unseeded = _factors(simulator, chunk)
+        if worth is not None:
+            factors[0] *= worth
+            missed = missed * worth
+        if groups <= groups_at_once:
+            gains = backend.pull_back(factors, wanted, members, groups)
+        else:
+            blocks = []
+            for first in range(0, groups, groups_at_once):
+                size = min(groups_at_once, groups - first)  # One more column takes all the other groups.
+                shifted = torch.where(members < first, size, (members - first).clamp(max=size))
+                blocks.append(backend.pull_back(factors, wanted, shifted, size + 1)[..., :size])
+            gains = torch.cat(blocks, -1)
+        own = members[wanted, None]
+        gains = gains.scatter(2, own, gains.gather(2, own) + missed.gather(1, wanted)[..., None])
+        parts.append(gains.mul_(unseeded.gather(1, wanted)[..., None]))
+    return torch.cat(parts)
+
+
+def _factors(simulator: Simulator, seeds: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+    """The factors of `Backend.pull_back`; and, `[sets, nodes]`, the chance of being missed and not being a seed."""
+    backend = simulator.backend
+    unseeded = torch.ones(len(seeds), backend.nodes, dtype=torch.float64, device=backend.device)
+    unseeded.scatter_(1, seeds, 0.0)
+    one, two = backend.activation(seeds)
+    linear = backend.model.linear
+    if simulator.hops == 1:
+        value = unseeded if linear else 1 - one
+        return torch.stack([value, torch.zeros_like(one), unseeded]), 1 - one, unseeded
+    if linear:
+        return torch.stack([unseeded, unseeded, 1 - one]), 1 - two, unseeded
+    # Dividing takes u's own factor out of w's product. The heaviest arc's serves for all, and errs upward.
+    room = (1 - one) / (1 - on_device(backend.model.heaviest, backend.device) * one).clamp_(min=1e-300)
+    return torch.stack([1 - two, room, room]), 1 - two, unseeded

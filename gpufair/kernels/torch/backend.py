@@ -1,0 +1,135 @@
+"""Cuts the tensor work into chunks that fit the memory budget."""
+
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from gpufair.kernels.backend import Backend, within_memory
+from gpufair.kernels.devices import on_device
+from gpufair.kernels.draws import draw, halves
+from gpufair.kernels.torch.cascades import make_products
+from gpufair.kernels.torch.closed_form import SparseRows, hop, pull_back
+from gpufair.kernels.torch.masks import TensorMasks
+
+# On a CPU, a pass over more than this leaves the cache, and its pages come fresh from the system each time.
+_CPU_PASS_BYTES = 24 << 20
+_CPU_BYTES_PER_CELL = 256  # So few masks go into a pass that it still has room for a row of seed sets.
+_BYTES_PER_ARC, _BYTES_PER_NODE = 80, 64  # For one set in the closed form.
+_MOST_COLUMNS = 1 << 16  # cuSPARSE is reported to give zeros past 1,048,560 dense columns (cupy issue 9850).
+
+
+def slices(total: int, size: int) -> Iterator[slice]:
+    return (slice(at, at + max(size, 1)) for at in range(0, total, max(size, 1)))
+
+
+def _join(parts: list[Tensor], dim: int) -> Tensor:
+    return parts[0] if len(parts) == 1 else torch.cat(parts, dim)
+
+
+class TensorBackend(Backend):
+    name = "torch"
+
+    @cached_property
+    def _masks(self) -> TensorMasks:
+        return TensorMasks.of(self.model, self.device)
+
+    @cached_property
+    def _out(self) -> SparseRows:
+        return SparseRows.of(self.model.network.arcs, self.model.weights, self.device)
+
+    @cached_property
+    def _most_near(self) -> int:
+        """The most arcs within two hops of a node."""
+        arcs = self.model.network.arcs
+        second = np.append(0, arcs.degrees()[arcs.targets].cumsum())[arcs.offsets]
+        return int(np.diff(second + arcs.offsets).max())
+
+    @cached_property
+    def _members(self) -> SparseRows:
+        """`[groups, nodes]`"""
+        network = self.model.network
+        offsets = np.concatenate([[0], network.partition.cell_sizes.cumsum()])
+        order = np.argsort(network.cells, kind="stable")
+        arrays = (offsets, order, np.ones((1, 1)) if self.worth is None else self.worth[order, None])
+        return SparseRows(*(on_device(array, self.device) for array in arrays))
+
+    @cached_property
+    def _bytes_per_mask(self) -> int:
+        """What a products takes for one mask if the cascades cover the whole graph."""
+        arcs = len(self.model.network.arcs.targets)
+        return int(arcs * (2 + 120 * self.model.mean_weight)) + 200 * self.nodes
+
+    @property
+    def _pass_bytes(self) -> int:
+        return min(self.budget // 2, _CPU_PASS_BYTES) if self.device.type == "cpu" else self.budget // 2
+
+    @within_memory
+    def count(self, seeds: Tensor, keys: np.ndarray, hops: int) -> Tensor:
+        (runs, population, _), samples = seeds.shape, keys.shape[1]
+        if not population:
+            return seeds.new_zeros(runs, 0, self.num_groups)
+        key_halves = on_device(halves(keys), self.device)
+        masks = max(self.budget // 2 // self._bytes_per_mask, 1)
+        if self.device.type == "cpu":
+            masks = max(min(masks, _CPU_PASS_BYTES // (_CPU_BYTES_PER_CELL * self.nodes)), 1)
+        total = torch.zeros(runs, self.num_groups, population, dtype=torch.int64, device=self.device)
+        for some in slices(runs, masks // samples):
+            for part in slices(samples, masks):
+                chunk = (seeds[some], key_halves[:, some, part], hops, self._pass_bytes)
+                products = make_products(self._masks, self.groups, self.num_groups, *chunk)
+                width = max(min(self._pass_bytes // products.bytes_per_column, _MOST_COLUMNS), 1)
+                width -= width % 16 if width > 16 else 0
+                for columns in slices(population, width):
+                    total[some].flatten(0, 1)[:, columns].add_(products.count(columns, hops))
+        return total.transpose(1, 2).contiguous()
+
+    def _chances(self, seeds: Tensor, hops: int) -> Iterator[list[Tensor]]:
+        """For each chunk of sets, `[sets, nodes]` after each hop. With no set, there is one empty chunk."""
+        near = min(self._most_near * seeds.shape[1], len(self._out.ends))
+        at_once = self._pass_bytes // (_BYTES_PER_ARC * near + _BYTES_PER_NODE * self.nodes)
+        for chunk in seeds.split(max(at_once, 1)):
+            chances = [
+                torch.zeros(len(chunk), self.nodes, dtype=torch.float64, device=self.device).scatter_(
+                    1, chunk, 1.0
+                )
+            ]
+            for _ in range(hops):
+                chances.append(hop(self._out, self.model.linear, chances[-1], chunk))
+            yield chances[1:]
+
+    @within_memory
+    def expect(self, seeds: Tensor, hops: int) -> Tensor:
+        members = self._members
+        parts = [members.reduce(members.gather(chances[-1].T)) for chances in self._chances(seeds, hops)]
+        return _join(parts, 1).T.contiguous()
+
+    @within_memory
+    def activation(self, seeds: Tensor) -> Tensor:
+        return _join([torch.stack(chances) for chances in self._chances(seeds, 2)], 1)
+
+    @within_memory
+    def pull_back(self, factors: Tensor, rows: Tensor, members: Tensor, columns: int) -> Tensor:
+        room = self._pass_bytes // (16 * len(self._out.ends) + 32 * self.nodes)
+        by_groups = []
+        for groups in slices(columns, room):
+            in_group = (members[:, None] == torch.arange(columns, device=self.device)[groups]).double()
+            chunks = slices(factors.shape[1], room // columns)
+            by_groups.append(
+                _join([pull_back(self._out, factors[:, sets], rows[sets], in_group) for sets in chunks], 0)
+            )
+        return _join(by_groups, 2)
+
+    def first_fault(self, seeds: Tensor) -> int:
+        ordered = seeds.sort(-1).values
+        faulty = (
+            (ordered[:, 1:] == ordered[:, :-1]).any(-1) | (ordered[:, 0] < 0) | (ordered[:, -1] >= self.nodes)
+        )
+        found = faulty.nonzero()  # Waits for the device.
+        return int(found[0]) if len(found) else -1
+
+    def uniform(self, keys: np.ndarray, count: int) -> Tensor:
+        low, high = on_device(halves(keys), self.device)[..., None]
+        return draw(torch.arange(count, device=self.device), low, high).int()

@@ -1,0 +1,150 @@
+"""Sampled cascades as sparse matrix products, one a hop.
+
+The masked adjacency matrices of all samples of all runs form one block-diagonal matrix, whose rows are
+cells: a node under one mask. Only the cells that some cascade can touch get a row, so the cost follows
+the cascades and not the graph. Every value is a whole number, so the order of additions cannot matter.
+"""
+
+from dataclasses import dataclass
+
+import torch
+from torch import Tensor
+
+from gpufair.kernels.torch.masks import TensorMasks
+from gpufair.kernels.torch.sparse import csr
+
+# Outweighs any number of arriving arcs, so that a seed is never counted as reached.
+_SEED_VETO = -(2.0**40)
+_EXACT_IN_FLOAT32 = 2**24
+
+
+def _matrix(
+    rows: Tensor, row: Tensor, column: Tensor, width: int, dtype: torch.dtype, vetoes: int = 0
+) -> Tensor:
+    """A `[rows, width]` CSR matrix of ones, whose last `vetoes` entries are `_SEED_VETO` instead.
+
+    Args:
+        rows: `[rows]` ascending ids.
+        row, column: `[entries]`, an id in `rows` and a position.
+    """
+    entries, order = (row * width + column).sort()
+    values = torch.ones(len(entries), dtype=dtype, device=row.device)
+    if vetoes:
+        values.masked_fill_(order >= len(entries) - vetoes, _SEED_VETO)
+    starts = torch.searchsorted(entries, rows * width, out_int32=True)
+    offsets = torch.nn.functional.pad(starts, (0, 1), value=len(entries))
+    return csr(offsets, column[order].int(), values, (len(rows), width))
+
+
+@dataclass(frozen=True)
+class Products:
+    """The matrices of one chunk of masks. They serve any of the population's columns.
+
+    Attributes:
+        indicator_rows: `[runs, population, k]`, where each seed's 1 stands in the indicator.
+        first: `[cells, seeded + 1]`, the live arcs out of seeds, and the vetoes.
+        onward: `[cells, cells]`, the live arcs out of reached cells.
+        cell_groups, seed_groups: `[runs * groups, cells]` and `[runs * groups, seeded + 1]`.
+    """
+
+    indicator_rows: Tensor
+    first: Tensor
+    onward: Tensor | None
+    cell_groups: Tensor
+    seed_groups: Tensor
+    samples: int
+
+    @property
+    def bytes_per_column(self) -> int:
+        return self.first.element_size() * (
+            3 * self.first.shape[0] + self.first.shape[1] + 4 * len(self.cell_groups)
+        )
+
+    def count(self, columns: slice, hops: int) -> Tensor:
+        """`[runs * groups, columns]` int64, activations added up over the samples."""
+        by_seed = self.indicator_rows[:, columns].transpose(1, 2)
+        rows = by_seed.clone(memory_format=torch.contiguous_format).flatten(0, 1)
+        indicator = torch.zeros(
+            self.first.shape[1], rows.shape[1], dtype=self.first.dtype, device=rows.device
+        )
+        indicator.scatter_(0, rows, 1.0)
+        counts = (self.seed_groups @ indicator).long() * self.samples
+        if not len(self.first):
+            return counts
+        direct = self.first @ indicator
+        active = direct.clamp(0, 1)
+        for hop in range(1, hops if self.onward is not None else 0):
+            assert self.onward is not None
+            before, active = active, torch.addmm(direct, self.onward, active).clamp_(0, 1)
+            if 2 < hop + 1 < hops and torch.equal(before, active):  # Waits for the device.
+                break
+        return counts + (self.cell_groups @ active).long()
+
+
+def make_products(
+    masks: TensorMasks, groups: Tensor, num_groups: int, seeds: Tensor, keys: Tensor, hops: int, budget: int
+) -> Products:
+    """Follow the live arcs from the union of each run's seeds.
+
+    Args:
+        groups: `[nodes]`
+        seeds: `[runs, population, k]`
+        keys: `[2, runs, samples]`
+    """
+    nodes, device = len(groups), seeds.device
+    _, runs, samples = keys.shape
+    keys = keys.flatten(1)
+    of_run = seeds + torch.arange(0, runs * nodes, nodes, device=device)[:, None, None]
+    seeded, indicator_rows = of_run.unique(return_inverse=True)  # Waits for the device.
+    run, node = seeded // nodes, seeded % nodes
+    by_sample = torch.arange(0, samples * nodes, nodes, device=device)[:, None]
+    place, first_entered = masks.live_arcs(
+        (run * (samples * nodes) + node + by_sample).view(-1), keys, budget
+    )
+
+    cells = frontier = first_entered.unique()  # Waits for the device.
+    left, entered = [], []
+    for hop in range(1, hops):
+        if not len(frontier):
+            break
+        source, target = masks.live_arcs(frontier, keys, budget)
+        left.append(frontier[source])
+        entered.append(target)
+        before, cells = cells, torch.cat([cells, target]).unique()  # Waits for the device.
+        if hop + 1 < hops:
+            frontier = cells[before[torch.searchsorted(before, cells).clamp_(max=len(before) - 1)] != cells]
+
+    dtype = torch.float32 if len(cells) + len(seeded) < _EXACT_IN_FLOAT32 else torch.float64
+    cell_run, cell_node = cells // (samples * nodes), cells % nodes
+    as_seed = cell_run * nodes + cell_node
+    found = torch.searchsorted(seeded, as_seed).clamp_(max=len(seeded) - 1)
+    veto = torch.where(seeded[found] == as_seed, found, len(seeded))  # The indicator's last row stays empty.
+    width = len(seeded) + 1
+    first = _matrix(
+        cells,
+        torch.cat([first_entered, cells]),
+        torch.cat([place % len(seeded), veto]),
+        width,
+        dtype,
+        len(cells),
+    )
+    onward = None
+    if any(map(len, left)):
+        onward = _matrix(
+            cells, torch.cat(entered), torch.searchsorted(cells, torch.cat(left)), len(cells), dtype
+        )
+
+    def by_group(run: Tensor, node: Tensor, width: int) -> Tensor:
+        totals = torch.arange(runs * num_groups, device=device)
+        return _matrix(
+            totals, run * num_groups + groups[node], torch.arange(len(node), device=device), width, dtype
+        )
+
+    return Products(
+        indicator_rows,
+        first,
+        onward,
+        by_group(cell_run, cell_node, len(cells)),
+        by_group(run, node, width),
+        samples,
+    )

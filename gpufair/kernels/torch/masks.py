@@ -1,0 +1,79 @@
+"""The live arcs out of a frontier, for many samples at once."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from gpufair.kernels.devices import on_device
+from gpufair.kernels.draws import draw
+from gpufair.kernels.ranges import Model
+
+TILE = 8
+BYTES_PER_TILE = 40 * TILE
+
+
+@dataclass(frozen=True)
+class TensorMasks:
+    """A model's arcs and `Model.intervals` on a device. Arrays over arcs are padded by `TILE`."""
+
+    offsets: Tensor
+    targets: Tensor
+    start: Tensor | None
+    width: Tensor | int
+
+    @classmethod
+    def of(cls, model: Model, device: torch.device) -> "TensorMasks":
+        def padded(array: np.ndarray) -> Tensor:
+            return on_device(np.pad(array, (0, TILE)), device, np.int64)
+
+        arcs, (start, width) = model.network.arcs, model.intervals
+        shared = len(width) == 1 and not model.linear
+        return cls(
+            on_device(arcs.offsets, device),
+            padded(arcs.targets),
+            padded(start) if model.linear else None,
+            int(width[0]) if shared else padded(width),
+        )
+
+    def live_arcs(self, cells: Tensor, keys: Tensor, budget: int) -> tuple[Tensor, Tensor]:
+        """Hash the arcs out of `cells`, in tiles of `TILE`, so that the bookkeeping is by tile and not by arc.
+
+        Args:
+            cells: `[cells]`, each `mask * nodes + node`.
+            keys: `[2, masks]`, the halves of each mask's key.
+
+        Returns:
+            `[live]` each: the place in `cells` that a live arc leaves, and the cell that it enters.
+        """
+        nodes = len(self.offsets) - 1
+        mask = cells // nodes
+        node = cells - mask * nodes
+        first, end = self.offsets[node], self.offsets[node + 1]
+        tiles = (end - first + (TILE - 1)) // TILE
+        owners = torch.repeat_interleave(tiles)  # Waits for the device.
+        origin = first - (tiles.cumsum(0) - tiles) * TILE
+        steps = torch.arange(TILE, device=cells.device)
+
+        places, entered = [], []
+        size = max(budget // BYTES_PER_TILE, 1)
+        for at in range(0, max(len(owners), 1), size):
+            owner = owners[at : at + size]
+            base = origin[owner] + torch.arange(
+                at * TILE, (at + len(owner)) * TILE, TILE, device=cells.device
+            )
+            arcs = base[:, None] + steps
+            live = self._is_live(arcs, *keys[:, mask[owner], None]) & (arcs < end[owner, None])
+            found = live.view(-1).nonzero()[:, 0]  # Waits for the device.
+            places.append(owner[found // TILE])
+            entered.append(self.targets[arcs.view(-1)[found]])
+        place, target = (parts[0] if len(parts) == 1 else torch.cat(parts) for parts in (places, entered))
+        return place, mask[place] * nodes + target
+
+    def _is_live(self, arcs: Tensor, low: Tensor, high: Tensor) -> Tensor:
+        width = self.width if isinstance(self.width, int) else self.width[arcs]
+        if self.start is None:
+            return draw(arcs, low, high) < width
+        past_start = draw(self.targets[arcs], low, high) - self.start[arcs]
+        return (past_start >= 0) & (past_start < width)

@@ -1,0 +1,1 @@
+"""How a message spreads: the interface, and a file for each model."""

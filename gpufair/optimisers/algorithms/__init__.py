@@ -1,0 +1,1 @@
+"""FairWolf and the baselines, one to a file."""

@@ -1,0 +1,80 @@
+"""GFMOGWO: the continuous grey wolf of the paper's Algorithm 1. A wolf's seeds are its k largest numbers."""
+
+from dataclasses import dataclass, replace
+
+import torch
+from torch import Tensor
+
+from gpufair.fusing import fusable
+from gpufair.kernels.devices import divided
+from gpufair.optimisers.algorithms.pack import GreyWolf, Pack, control
+from gpufair.optimisers.core.search import Search
+from gpufair.optimisers.core.sets import largest
+from gpufair.problem.scores import Scores
+
+_HALF = 2**15
+_RESCALE_EVERY = 16
+
+
+@dataclass(frozen=True, kw_only=True)
+class GFMOGWOState(Pack):
+    """float32 `positions` `[runs, population, nodes]`, and the archive's, `[runs, archive_size, nodes]`."""
+
+    positions: Tensor
+    archived_positions: Tensor
+
+
+@dataclass(frozen=True, kw_only=True)
+class GFMOGWO(GreyWolf):
+    def init(self, search: Search) -> GFMOGWOState:
+        search.check_dense("gfmogwo", 9 * self.population + 3 * self.archive_size)
+        positions = search.draws(self.population, search.nodes).float().div_(2**31)
+        pack = replace(super().init(search), seeds=largest(positions, search.k))
+        kept = positions.new_zeros(search.runs, self.archive_size, search.nodes)
+        return GFMOGWOState(**vars(pack), positions=positions, archived_positions=kept)
+
+    def ask(self, state: GFMOGWOState, search: Search) -> GFMOGWOState:
+        kept, leaders = state.archived_positions, self.roulette_leaders(state, search, self.population)
+        positions = hunt(search, state.positions, kept, leaders, control(search))
+        if search.step % _RESCALE_EVERY == 0:
+            # Nothing is clipped, so a long run would overflow. Scaling all of a run's numbers changes no move.
+            scale = torch.maximum(*(x.abs().amax((1, 2), keepdim=True) for x in (positions, kept)))
+            positions, kept = positions / scale, kept / scale
+        return replace(
+            state, seeds=largest(positions, search.k), positions=positions, archived_positions=kept
+        )
+
+    def tell(self, state: GFMOGWOState, scores: Scores, search: Search) -> GFMOGWOState:
+        state = self.archived(state, scores, search, persistent=False)
+        kept = rows_of_both(state.archived_positions, state.positions, state.archive.origin)
+        return replace(state, archived_positions=kept)
+
+
+@fusable
+def hunt(search: Search, wolves: Tensor, kept: Tensor, leaders: Tensor, control: float) -> Tensor:
+    """Each wolf's mean step towards its `leaders` `[runs, population, 3]`, which are rows of `kept` (Eq. 14)."""
+    total = torch.zeros_like(wolves)
+    for rows in leaders.unbind(-1):
+        draws = search.draws(*wolves.shape[1:])  # Each gives r1 and r2, of 15 bits each.
+        r1, r2 = (draws >> 16).float(), draws.bitwise_and_(_HALF - 1).float()
+        a = r1.sub_((_HALF - 1) / 2).mul_(2 * control / _HALF)  # Eq. 15
+        total += pursue(wolves, _rows(kept, rows), a, r2.mul_(2 / _HALF))
+    return divided(total, 3)
+
+
+@fusable
+def rows_of_both(old: Tensor, new: Tensor, rows: Tensor) -> Tensor:
+    """`rows` `[runs, m]` counts through the rows of `old`, then those of `new`."""
+    return _rows(torch.cat([old, new], 1), rows)
+
+
+def pursue(wolves: Tensor, leaders: Tensor, a: Tensor, c: Tensor) -> Tensor:
+    """Eq. 12 and 13, on `[runs, population, nodes]`. The result takes the place of `c`."""
+    return torch.sub(leaders, c.mul_(leaders).sub_(wolves).abs_().mul_(a), out=c)
+
+
+def _rows(positions: Tensor, rows: Tensor) -> Tensor:
+    """As `dominance.take`, but copying whole rows, which is faster for long ones."""
+    runs, n, nodes = positions.shape
+    flat = rows + torch.arange(0, runs * n, n, device=rows.device)[:, None]
+    return positions.reshape(-1, nodes).index_select(0, flat.view(-1)).view(runs, -1, nodes)

@@ -1,0 +1,106 @@
+"""MODBA: a discrete bat algorithm, with a velocity for every node."""
+
+import math
+from dataclasses import dataclass, replace
+
+import torch
+from torch import Tensor
+from torch.nn.functional import pad
+
+from gpufair.fusing import fusable
+from gpufair.optimisers.core.base import Amount, Fraction, Optimiser, State
+from gpufair.optimisers.core.search import Search
+from gpufair.optimisers.core.sets import ABSENT, ascending, contains, largest, random_members
+from gpufair.problem.scores import Scores
+
+_WALK_IF_QUIET, _WALK_OTHERWISE = 0.2, 0.1
+
+
+@dataclass(frozen=True, kw_only=True)
+class Colony(State):
+    """`seeds` are the moves on trial, and `bats` the accepted ones.
+
+    `velocity` is `[runs, population, nodes]` float32; `loudness` and `pulse` are `[runs, population, 1]`.
+    """
+
+    bats: Tensor
+    velocity: Tensor
+    loudness: Tensor
+    pulse: Tensor
+
+
+@dataclass(frozen=True, kw_only=True)
+class MODBA(Optimiser):
+    min_frequency: Amount = 0.5
+    max_frequency: Amount = 1.5
+    initial_loudness: Fraction = 1.0
+    min_loudness: Fraction = 0.1
+    loudness_factor: Fraction = 0.9
+    initial_pulse: Fraction = 0.1
+    max_pulse: Fraction = 0.9
+    pulse_growth: Amount = 0.9
+
+    def init(self, search: Search) -> Colony:
+        search.check_dense("modba", 7 * self.population)
+        state = super().init(search)
+        ones = torch.ones(search.runs, self.population, 1, dtype=torch.float64, device=search.device)
+        return Colony(
+            **vars(state),
+            bats=state.seeds,
+            velocity=ones.new_zeros(search.runs, self.population, search.nodes, dtype=torch.float32),
+            loudness=ones * self.initial_loudness,
+            pulse=ones * self.initial_pulse,
+        )
+
+    def ask(self, state: Colony, search: Search) -> Colony:
+        n = self.population
+        frequency = self.min_frequency + (self.max_frequency - self.min_frequency) * search.uniform(n, 1)
+        velocity = accelerate(state.velocity, state.bats, random_members(search, state.archive, n), frequency)
+        seeds = largest(bat_keys(search, velocity), search.k)
+        chance = torch.where(search.uniform(n, 1) > state.pulse, _WALK_IF_QUIET, _WALK_OTHERWISE)
+        return replace(
+            state, seeds=walk(search, seeds, search.uniform(n, search.k) < chance), velocity=velocity
+        )
+
+    def tell(self, state: Colony, scores: Scores, search: Search) -> Colony:
+        state = super().tell(state, scores, search)
+        if not search.step:
+            return state
+        accepted = search.uniform(self.population, 1) < state.loudness
+        quieter = (state.loudness * self.loudness_factor).clamp(min=self.min_loudness)
+        pulse = self.max_pulse - (self.max_pulse - self.initial_pulse) * math.exp(
+            -self.pulse_growth * search.step
+        )
+        return replace(
+            state,
+            bats=torch.where(accepted, state.seeds, state.bats),
+            loudness=torch.where(accepted, quieter, state.loudness),
+            pulse=state.pulse.masked_fill(accepted, pulse),
+        )
+
+
+@fusable
+def bat_keys(search: Search, velocity: Tensor) -> Tensor:
+    """From two draws for each node: keys that are highest for the chosen nodes, and are otherwise random."""
+    choosing, keys = (search.draws(*velocity.shape[1:]) for _ in range(2))
+    chosen = velocity.neg().exp_().add_(1).mul_(choosing) < 2**31  # u < sigmoid(velocity)
+    return keys.bitwise_right_shift_(1).add_(chosen, alpha=2**30)
+
+
+def accelerate(velocity: Tensor, bats: Tensor, leaders: Tensor, frequency: Tensor) -> Tensor:
+    """In place, add `frequency` `[runs, population, 1]` at each node that just one of a bat and its leader holds."""
+    for one, other in ((bats, leaders), (leaders, bats)):
+        velocity.scatter_(-1, one, velocity.gather(-1, one) + frequency.float() * ~contains(other, one))
+    return velocity
+
+
+def walk(search: Search, sets: Tensor, moving: Tensor) -> Tensor:
+    """Move the marked seeds to a random neighbour each, unless that would put two seeds on one node."""
+    offsets, targets = search.neighbours
+    degree = offsets[sets + 1] - offsets[sets]
+    goal = targets[offsets[sets] + search.integers(degree, *sets.shape[1:])]
+    goal, order = goal.masked_fill(~moving | (degree == 0) | contains(sets, goal), ABSENT).sort(
+        dim=-1, stable=True
+    )
+    stays = (goal == ABSENT) | pad(goal.diff() == 0, (1, 0))
+    return ascending(torch.where(stays, sets.gather(-1, order), goal))

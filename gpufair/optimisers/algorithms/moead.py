@@ -1,0 +1,70 @@
+"""MOEA/D (Zhang and Li, 2007), with Tchebycheff subproblems and a whole generation made at once."""
+
+from dataclasses import dataclass, replace
+
+import torch
+from torch import Tensor
+
+from gpufair.optimisers.core.base import Fraction, Optimiser, Size, State
+from gpufair.optimisers.core.search import Search
+from gpufair.optimisers.core.sets import crossover, mutate
+from gpufair.pareto.dominance import take
+from gpufair.problem.scores import Scores
+
+
+@dataclass(frozen=True, kw_only=True)
+class Subproblems(State):
+    """Each subproblem's solution `[runs, population, k]` and point, and the best values seen, `[runs, 1, 2]`."""
+
+    solutions: Tensor
+    points: Tensor
+    ideal: Tensor
+
+
+@dataclass(frozen=True, kw_only=True)
+class MOEAD(Optimiser):
+    neighbours: Size = 10
+    mutation: Fraction = 0.2
+
+    def init(self, search: Search) -> Subproblems:
+        state = super().init(search)
+        points = torch.zeros(search.runs, self.population, 2, dtype=torch.float64, device=search.device)
+        return Subproblems(**vars(state), solutions=state.seeds, points=points, ideal=points[:, :1])
+
+    def neighbourhoods(self, device: torch.device) -> tuple[Tensor, int]:
+        """Where each subproblem's run of nearest weights starts, `[population]`, and the length of all."""
+        size = min(self.neighbours, self.population)
+        return (torch.arange(self.population, device=device) - size // 2).clamp(
+            0, self.population - size
+        ), size
+
+    def ask(self, state: Subproblems, search: Search) -> Subproblems:
+        start, size = self.neighbourhoods(search.device)
+        one = search.integers(size, self.population)
+        other = (one + 1 + search.integers(size - 1, self.population)) % size
+        children = crossover(search, take(state.solutions, start + one), take(state.solutions, start + other))
+        return replace(state, seeds=mutate(search, children, self.mutation))
+
+    def tell(self, state: Subproblems, scores: Scores, search: Search) -> Subproblems:
+        state, points = super().tell(state, scores, search), scores.points
+        ideal = torch.maximum(state.ideal, points.amax(1, keepdim=True))
+        if not search.step:
+            return replace(state, points=points, ideal=ideal)
+        # The two objectives can differ a hundredfold in range, so each is scaled by the population's.
+        span = (ideal - state.points.amin(1, keepdim=True)).clamp(min=1e-12)
+        first = torch.linspace(0, 1, self.population, dtype=torch.float64, device=search.device)
+        weights = torch.stack([first, 1 - first], -1).clamp(min=1e-6)
+        start, size = self.neighbourhoods(search.device)
+        place = torch.arange(self.population, device=search.device)[:, None] - start
+        gaps = (ideal - points) / span
+        cost = torch.maximum(weights[:, :1] * gaps[:, None, :, 0], weights[:, 1:] * gaps[:, None, :, 1])
+        cost.masked_fill_((place < 0) | (place >= size), torch.inf)
+        cost, child = cost.min(-1)  # [runs, subproblem]
+        better = (cost <= (weights * ((ideal - state.points) / span)).amax(-1))[..., None]
+        solutions = torch.where(better, take(state.seeds, child), state.solutions)
+        return replace(
+            state,
+            solutions=solutions,
+            points=torch.where(better, take(points, child), state.points),
+            ideal=ideal,
+        )

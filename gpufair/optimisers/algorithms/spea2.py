@@ -1,0 +1,56 @@
+"""SPEA2 (Zitzler, Laumanns and Thiele, 2001): survival by strength and density."""
+
+import math
+from dataclasses import dataclass
+
+import torch
+from torch import Tensor
+
+from gpufair.fusing import fusable
+from gpufair.optimisers.algorithms.elitist import Elitist
+from gpufair.pareto.dominance import dominates
+
+
+@dataclass(frozen=True, kw_only=True)
+class SPEA2(Elitist):
+    def select(self, points: Tensor) -> Tensor:
+        distance = squared_distances(points)
+        cost = fitness(points, distance)
+        front = cost < 1
+        kept = truncate(distance, front, self.archive_size)
+        return cost.masked_fill(front & ~kept, torch.inf).argsort(dim=1, stable=True)[:, : self.archive_size]
+
+
+def squared_distances(points: Tensor) -> Tensor:
+    """`[runs, n, n]`, infinite on the diagonal. Each objective is scaled to its range among the real points."""
+    least = points.masked_fill(points[..., :1] == 0, 1).amin(1, keepdim=True)
+    return between_pairs(points / (points.amax(1, keepdim=True) - least).clamp(min=1e-12))
+
+
+@fusable
+def between_pairs(points: Tensor) -> Tensor:
+    """`squared_distances`, of points that are already scaled."""
+    first, second = points.unbind(-1)
+    distance = (first[:, :, None] - first[:, None]).square_() + (
+        second[:, :, None] - second[:, None]
+    ).square_()
+    distance.diagonal(dim1=1, dim2=2).fill_(torch.inf)
+    return distance
+
+
+@fusable
+def fitness(points: Tensor, distance: Tensor) -> Tensor:
+    """`[runs, n]`: the strengths of a point's dominators, plus a density below 1. Lower is better."""
+    beats = dominates(points[:, :, None], points[:, None])
+    raw = (beats * beats.sum(2, keepdim=True)).sum(1)
+    return raw + 1 / (distance.kthvalue(math.isqrt(points.shape[1]), -1).values.sqrt() + 2)
+
+
+def truncate(distance: Tensor, kept: Tensor, size: int) -> Tensor:
+    """Drop from `kept` `[runs, n]`, one at a time, the point nearest to another; a tie goes by the next nearest."""
+    while (over := kept.sum(1, keepdim=True) > size).any():
+        nearest = distance.masked_fill(~kept[:, None], torch.inf).topk(2, -1, largest=False).values
+        first, second = nearest.clamp(max=1e300).masked_fill(~kept[..., None], torch.inf).unbind(-1)
+        dropped = second.masked_fill(first > first.amin(1, keepdim=True), torch.inf).argmin(1, keepdim=True)
+        kept = kept.scatter(1, dropped, kept.gather(1, dropped) & ~over)
+    return kept

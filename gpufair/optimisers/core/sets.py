@@ -1,0 +1,121 @@
+"""Operators on whole populations of seed sets, `[runs, n, k]` with each row ascending.
+
+None has a loop over sets, waits for the device, or costs more on a larger network.
+"""
+
+import torch
+from torch import Tensor
+from torch.nn.functional import pad
+
+from gpufair.fusing import fusable
+from gpufair.optimisers.core.search import Search
+from gpufair.pareto.archive import Archive
+from gpufair.pareto.dominance import take
+
+ABSENT = 2**40  # Pads a row of nodes, and sorts after all of them.
+_NODE_BITS = 2**31 - 1
+
+
+@fusable
+def ascending(sets: Tensor) -> Tensor:
+    return sets.sort(-1).values
+
+
+@fusable
+def contains(sets: Tensor, nodes: Tensor) -> Tensor:
+    """Whether each of `nodes` `[runs, n, m]` is in its row of `sets`."""
+    place = torch.searchsorted(sets.contiguous(), nodes.contiguous()).clamp_(max=sets.shape[-1] - 1)
+    return sets.gather(-1, place) == nodes
+
+
+def shuffled(search: Search, nodes: Tensor, first: Tensor) -> Tensor:
+    """`nodes` `[runs, n, m]` in random order, with those marked in `first` before the rest."""
+    keys = torch.add(nodes, search.draws(*nodes.shape[1:]), alpha=2**31).add_(first, alpha=-(2**62))
+    return ascending(keys).bitwise_and_(_NODE_BITS)
+
+
+def leading(count: Tensor, width: int) -> Tensor:
+    """`[runs, n, 1]` to `[runs, n, width]`, true in the first `count` places."""
+    return torch.arange(width, device=count.device) < count
+
+
+@fusable
+def outsiders(search: Search, excluded: Tensor, count: Tensor, width: int) -> Tensor:
+    """`[runs, n, width]`, whose first `count` are a uniform sample, without repeats, of the nodes not excluded.
+
+    It is Floyd's algorithm: draw j is below `free - count + j + 1`, and a draw that is already taken becomes
+    the top of its range. A draw is taken if an earlier one equals it, or if it is the top of an earlier range
+    whose own draw was taken. Those chains are followed by pointer jumping.
+
+    Args:
+        excluded: `[runs, n, m]`, ascending, distinct but for `ABSENT`.
+        count: `[runs, n, 1]`, no more than `width` or the nodes that are free.
+    """
+    place = torch.arange(width, device=search.device)
+    lowest_top = search.nodes - count - (excluded != ABSENT).sum(-1, keepdim=True)
+    tops = lowest_top + place
+    ranks = search.integers(tops + 1, excluded.shape[1], width)
+    if width > 1:
+        ordered, order = ranks.sort(dim=-1, stable=True)
+        repeated = torch.empty_like(order, dtype=torch.bool).scatter_(
+            -1, order, pad(ordered.diff() == 0, (1, 0))
+        )
+        earlier = torch.where((ranks < lowest_top) | repeated, place, ranks - lowest_top)
+        for _ in range((width - 1).bit_length()):
+            earlier = earlier.gather(-1, earlier)
+        ranks = torch.where(repeated.gather(-1, earlier), tops, ranks)
+    free_below = excluded - torch.arange(excluded.shape[-1], device=search.device)
+    return ranks + torch.searchsorted(free_below, ranks, right=True)
+
+
+def exchange(search: Search, sets: Tensor, removable: Tensor, incoming: Tensor, count: Tensor) -> Tensor:
+    """Swap `count` `[runs, n, 1]` random `removable` nodes of each set for the first of `incoming`."""
+    return ascending(torch.where(leading(count, sets.shape[-1]), incoming, shuffled(search, sets, removable)))
+
+
+def random_sets(search: Search, n: int) -> Tensor:
+    """`[runs, n, k]`, uniform."""
+    nothing = torch.full((search.runs, n, 1), ABSENT, device=search.device)
+    return ascending(outsiders(search, nothing, torch.full_like(nothing, search.k), search.k))
+
+
+def random_members(search: Search, archive: Archive, n: int) -> Tensor:
+    """`[runs, n, k]`, drawn uniformly from each run's archive."""
+    return take(archive.items, search.integers(archive.size, n))
+
+
+@fusable
+def mutate(search: Search, sets: Tensor, probability: float = 1.0) -> Tensor:
+    """With the given probability, swap one seed of a set for an outsider (Eq. 27)."""
+    if sets.shape[-1] == search.nodes:
+        return sets
+    n = sets.shape[1]
+    place = search.integers(sets.shape[-1], n, 1)
+    incoming = outsiders(search, sets, torch.ones_like(place), 1)
+    if probability < 1:
+        incoming = torch.where(search.uniform(n, 1) < probability, incoming, sets.gather(-1, place))
+    return ascending(sets.scatter(-1, place, incoming))
+
+
+def crossover(search: Search, one: Tensor, other: Tensor) -> Tensor:
+    """Children of k distinct nodes, drawn uniformly from the union of two parents."""
+    distinct = pad(~contains(one, other), (one.shape[-1], 0), value=True)
+    return ascending(shuffled(search, torch.cat([one, other], -1), distinct)[..., : one.shape[-1]])
+
+
+def tournament(search: Search, cost: Tensor, n: int) -> Tensor:
+    """`[runs, n]`, the winners of binary tournaments in which the lower `cost` `[runs, m]` wins."""
+    one, other = search.integers(cost.shape[1], 2, n).unbind(1)
+    return torch.where(cost.gather(1, one) <= cost.gather(1, other), one, other)
+
+
+def breed(search: Search, parents: Tensor, cost: Tensor, n: int, mutation: float) -> Tensor:
+    """`[runs, n, k]` children of `parents` `[runs, m, k]`, by tournament, crossover and mutation."""
+    one, other = take(parents, tournament(search, cost, 2 * n)).chunk(2, 1)
+    return mutate(search, crossover(search, one, other), mutation)
+
+
+@fusable
+def largest(values: Tensor, k: int) -> Tensor:
+    """`[runs, n, nodes]` to the sets `[runs, n, k]` of the nodes with the largest values."""
+    return ascending(values.topk(k, -1, sorted=False).indices)

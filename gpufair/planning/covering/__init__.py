@@ -1,1 +1,0 @@
-"""Weighted maximum coverage: rows, the cover on some candidates, greedy and the dual bound. It knows no diffusion."""

@@ -1,0 +1,86 @@
+"""A bound on the whole front, for maximin and welfare.
+
+Both are concave in the groups' coverage and grow in proportion to it, so each lies below a weighted sum of coverage.
+Any weighted sum of that and the spread is again a covering problem, and its bound is a line that no set crosses.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gpufair.covering.cover import Cover
+from gpufair.problem.allowed import Allowed
+from gpufair.scoring.weighting import Weighting, greedy_sets
+
+_SPREAD_WEIGHTS = (0.0, 0.6)  # With the bound on spread itself, three lines leave little of a corner.
+_REPLIES = 12
+_NEARLY_MAXIMIN = 24  # The aversion whose gradient stands in for maximin's.
+_CORNERS = 16  # In a slanted stretch of the Pareto bound.
+
+
+class Line(NamedTuple):
+    """`on_spread * spread + (1 - on_spread) * fairness` is at most a set's reach weighed by `value` `[columns]`."""
+
+    on_spread: float
+    value: np.ndarray
+
+
+def has_pareto_bound(weighting: Weighting) -> bool:
+    return weighting.objective.notion.fairness in ("maximin", "welfare")
+
+
+def _above_fairness(weighting: Weighting, coverage: np.ndarray) -> np.ndarray:
+    """`[columns]`: weights on coverage whose sum is never below the fairness, and near it at `coverage` above 0."""
+    alpha, counted, found = weighting.objective.notion.alpha, weighting.due > 0, []
+    if alpha is None:
+        weights = (coverage[counted].min() / np.where(counted, coverage, np.inf)) ** _NEARLY_MAXIMIN
+        return np.asarray(weights / weights.sum())
+    for span in weighting.problem.network.partition.attributes.values():
+        groups = np.arange(len(coverage))[span][counted[span]]
+        due, logs, weights = weighting.due[groups], np.log(coverage[groups]), np.zeros(len(coverage))
+        welfare = (
+            due @ logs if alpha == 1 else np.logaddexp.reduce(np.log(due) + (1 - alpha) * logs) / (1 - alpha)
+        )
+        weights[groups] = due * np.exp(alpha * (welfare - logs))
+        found.append((welfare, weights))
+    return min(found, key=lambda pair: pair[0])[1]
+
+
+def choose_lines(cover: Cover, allowed: Allowed, weighting: Weighting) -> list[Line]:
+    """By fictitious play: greedy replies to the weights at the mean of its replies so far. The lowest are kept.
+
+    The rows of `cover` must not be those that bound the lines, since a limit holds only for weights fixed beforehand.
+    """
+    sizes, fair = weighting.sizes.clip(1e-300), weighting.target(weighting.evenly, _NEARLY_MAXIMIN)
+    mean = np.tile(greedy_sets(cover, allowed, [fair])[1], (len(_SPREAD_WEIGHTS), 1))
+    lowest: dict[float, tuple[float, Line]] = {}
+    for turn in range(_REPLIES):
+        lines = [
+            Line(
+                w,
+                w * weighting.total / weighting.whole
+                + (1 - w)
+                * weighting.by_coverage(_above_fairness(weighting, (own + fair.head_start) / sizes)),
+            )
+            for w, own in zip(_SPREAD_WEIGHTS, mean, strict=True)
+        ]
+        reach = cover.greedy(allowed, [weighting.target(line.value) for line in lines])[1]
+        for line, own in zip(lines, reach, strict=True):
+            if (height := float(line.value @ (own + weighting.base))) < lowest.get(line.on_spread, (np.inf,))[
+                0
+            ]:
+                lowest[line.on_spread] = height, line
+        mean += (reach - mean) / (turn + 4)
+    return [line for _, line in lowest.values()]
+
+
+def pareto_bound(
+    spread_bound: float, lines: list[Line], heights: list[float]
+) -> tuple[tuple[float, float], ...]:
+    """The outer corners of steps along the lowest of the lines, by falling spread. One dominates any set below them."""
+    on_spread, tops = np.array([line.on_spread for line in lines]), np.array(heights)
+    level, slanted = min(tops[on_spread == 0].min(), 1.0), on_spread > 0
+    bend = np.clip(((tops - (1 - on_spread) * level)[slanted] / on_spread[slanted]).min(), 0, spread_bound)
+    spreads = np.linspace(spread_bound, bend, _CORNERS + 1)
+    fairness = ((tops - on_spread * spreads[:, None]) / (1 - on_spread)).min(1).clip(0, level)
+    return tuple(dict.fromkeys(zip(spreads[:-1].tolist(), fairness[1:].tolist(), strict=True)))

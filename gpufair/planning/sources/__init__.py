@@ -1,1 +1,0 @@
-"""Each way of spreading, as a source of rows."""

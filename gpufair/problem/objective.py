@@ -1,0 +1,154 @@
+"""The two objectives for one network: reach by cell to `Scores`.
+
+Reach *by group* is `[..., columns]`: each group's reach and, unless the groups are the cells, the total after them.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from gpufair.errors import InputError, listing, one_of
+from gpufair.kernels.devices import divided, on_device
+from gpufair.network.network import Network
+from gpufair.problem.fairness import equity, maximin, welfare
+from gpufair.problem.notion import Notion
+from gpufair.problem.scores import Scores
+
+
+@dataclass(frozen=True, eq=False)
+class Objective:
+    """Fairness is computed within each attribute, and the lowest counts.
+
+    Attributes:
+        whole: `[]`, the number of nodes, or what they are worth as audience.
+        sizes: `[columns]`, if everyone were reached.
+        reference: `[groups]`, due shares, which add up to 1 in each attribute.
+        table: `[cells, columns]`, or None if the groups are the cells.
+        attributes: the groups of each that are due anything; None if that is all of them, in one attribute.
+        base: `[columns]`, the worth of those who count as reached whatever happens; None if there are none.
+    """
+
+    notion: Notion
+    whole: Tensor
+    sizes: Tensor
+    reference: Tensor
+    table: Tensor | None
+    attributes: tuple[Tensor, ...] | None
+    base: Tensor | None = None
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        return self.notion.settings
+
+    def by_group(self, reach: Tensor) -> Tensor:
+        """From `[..., cells]`."""
+        return reach if self.table is None else reach @ self.table
+
+    def by_group_of(self, scores: Scores) -> Tensor:
+        if self.table is None:
+            return scores.reach
+        return torch.cat([scores.reach, scores.spread[..., None] * self.whole], -1)
+
+    def score(self, reach: Tensor) -> Scores:
+        """From `[..., cells]`."""
+        scores = self.judge(self.by_group(reach))
+        self.check_finite(scores.fairness)
+        return scores
+
+    def check_finite(self, fairness: Tensor | np.ndarray) -> None:
+        """Only a user's own function can fail this."""
+        if callable(self.notion.fairness) and not np.isfinite(float(fairness.sum())):
+            raise InputError(
+                f"The fairness function {self.notion.name} returned a value that is not finite. "
+                "It must cope with groups that are not reached at all."
+            )
+
+    def judge(self, earned: Tensor) -> Scores:
+        """From what the seeds reach, `[..., columns]`. It never waits for the device."""
+        if self.base is not None:
+            earned = earned + self.base
+        total, reach = (earned.sum(-1), earned) if self.table is None else (earned[..., -1], earned[..., :-1])
+        own = callable(self.notion.fairness)
+        if self.attributes is None:
+            fairness = self._fairness(reach, total, self.sizes, self.reference)
+        else:
+            parts = [
+                (reach[..., groups], self.sizes[groups], self.reference[groups]) for groups in self.attributes
+            ]
+            each = [self._fairness(part, part.sum(-1), sizes, due) for part, sizes, due in parts]
+            fairness = torch.stack(each).amin(0)
+        if not own:
+            fairness = fairness.nan_to_num_(0).clamp_(0, 1)  # To reach nobody is not fair.
+        return Scores(total / self.whole, fairness, reach)
+
+    def _fairness(self, reach: Tensor, total: Tensor, sizes: Tensor, reference: Tensor) -> Tensor:
+        if callable(self.notion.fairness):
+            found = self.notion.fairness(reach.clone(), sizes.clone())  # It may work in place.
+            if not isinstance(found, Tensor) or found.shape != total.shape:
+                given = (
+                    f"shape {list(found.shape)}" if isinstance(found, Tensor) else f"a {type(found).__name__}"
+                )
+                raise InputError(
+                    f"The fairness function {self.notion.name} returned {given} for reach of shape "
+                    f"{list(reach.shape)}. It must return a tensor of shape {list(total.shape)}: reduce the last axis."
+                )
+            return found.to(total)
+        if self.notion.equity_weight is not None:
+            return equity(reach / total[..., None], reference, self.notion.equity_weight)
+        if self.notion.alpha is not None:
+            return welfare(reach / sizes, reference, self.notion.alpha)
+        return maximin(reach / sizes)
+
+    def score_with_errors(self, counts: list[Tensor], samples: list[int]) -> Scores:
+        """From batches of samples, each `[..., cells]`, with standard errors by the jackknife over them."""
+        batches = torch.stack(counts).double()
+        total = batches.sum(0)
+        scores = self.score(divided(total, sum(samples)))
+        if len(counts) == 1:
+            return scores
+        others = on_device(sum(samples) - np.array(samples, np.float64), total.device)
+        without = self.score((total - batches) / others.view(-1, *[1] * total.ndim)).points
+        errors = (without.var(0, correction=0) * (len(counts) - 1)).sqrt()
+        return replace(scores, spread_error=errors[..., 0], fairness_error=errors[..., 1])
+
+
+def make_objective(
+    network: Network,
+    notion: Notion,
+    device: torch.device,
+    worth: np.ndarray | None = None,
+    had: np.ndarray | None = None,
+) -> Objective:
+    """Both `[nodes]`: `worth` is what reaching each gains, if not 1, and `had` the worth of those already reached."""
+    partition, labels = network.partition, network.group_labels
+    in_cells = partition.cell_sizes if worth is None else np.bincount(network.cells, worth)
+    base = None if had is None else np.bincount(network.cells, had)
+    in_cells = in_cells if base is None else in_cells + base
+    table = None if partition.table is None else np.pad(partition.table, ((0, 0), (0, 1)), constant_values=1)
+    sizes = np.asarray(in_cells if table is None else in_cells @ table, np.float64)
+    shares = sizes[: len(labels)].copy()
+    if notion.allocation is not None:
+        for group in notion.allocation:
+            one_of("group", group, labels)
+        if missing := [group for group in labels if group not in notion.allocation]:
+            raise InputError(f"The allocation gives no share to {listing(missing)}.")
+        notion = replace(notion, allocation={group: notion.allocation[group] for group in labels})
+        shares = np.array(list(notion.settings["allocation"].values())) * (shares > 0)
+    attributes = []
+    for name, groups in partition.attributes.items():
+        if not shares[groups].any():
+            raise InputError(f"No node that has a value of {name!r} is worth anything as audience.")
+        shares[groups] /= shares[groups].sum()
+        attributes.append(on_device(np.flatnonzero(shares[groups]) + groups.start, device))
+    return Objective(
+        notion,
+        on_device(np.array(in_cells.sum()), device, np.float64),
+        on_device(sizes, device),
+        on_device(shares, device),
+        None if table is None else on_device(table, device, np.float64),
+        None if table is None and worth is None else tuple(attributes),
+        None if base is None else on_device(base if table is None else base @ table, device),
+    )

@@ -1,1 +1,0 @@
-"""What `--out` writes for `plan`, `optimise` and `explain`."""

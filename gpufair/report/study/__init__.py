@@ -1,1 +1,0 @@
-"""What `gpufair report` writes."""

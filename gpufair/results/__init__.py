@@ -1,0 +1,1 @@
+"""`Result`, its folder, its summary and its page."""

@@ -1,0 +1,59 @@
+"""A result as a data frame, and as a notebook shows it."""
+
+from base64 import b64encode
+from html import escape
+from typing import Any
+
+from gpufair.errors import InputError
+from gpufair.results.result import Result
+
+_ROWS_SHOWN = 12
+
+
+def _rows(result: Result) -> list[dict[str, Any]]:
+    rows = []
+    for run in result.runs:
+        choices = run.choices()
+        for at, point in enumerate(run.front):
+            facts = {
+                name: value
+                for name, value in vars(point).items()
+                if value is not None and name not in ("reach", "settings", "by_p")
+            }
+            choice = " ".join(name for name, place in choices.items() if place == at)
+            reach = {f"reach_{group}": value for group, value in point.reach.items()}
+            rows.append({"run": run.number, "point": at, "choice": choice, **facts, **reach})
+    return rows
+
+
+def to_frame(result: Result) -> Any:
+    try:
+        import pandas
+    except ModuleNotFoundError:
+        raise InputError("to_frame needs pandas. Run: pip install pandas") from None
+    return pandas.DataFrame(_rows(result))
+
+
+def to_html(result: Result) -> str:
+    """The best run's named points and some between them, above the picture."""
+    from gpufair.writing.drawing import image, styled
+
+    rows = [row for row in _rows(result) if row["run"] == result.best.number]
+    shown = [row for row in rows if row["choice"] or row["point"] % -(-len(rows) // _ROWS_SHOWN) == 0]
+    names = [
+        name
+        for name in ("point", "choice", "spread", "fairness", "cost", "levels_down", "seeds")
+        if name in rows[0]
+    ]
+
+    def cell(value: Any) -> str:
+        text = ", ".join(map(str, value)) if isinstance(value, tuple) else value
+        return f"<td>{escape(f'{text:.4g}' if isinstance(text, float) else str(text))}</td>"
+
+    body = "".join(f"<tr>{''.join(cell(row[name]) for name in names)}</tr>" for row in shown)
+    with styled():
+        picture = b64encode(image(result.plot(), "png")).decode()
+    return (
+        f"<table><caption>{len(shown)} of {len(rows)} points</caption><tr><th>{'</th><th>'.join(names)}</th></tr>"
+        f'{body}</table><img alt="The front" width="700" src="data:image/png;base64,{picture}">'
+    )

@@ -1,0 +1,195 @@
+"""`gpufair.load_result`: a result's folder back to a `Result`, with its network read again and checked."""
+
+import json
+import os
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from gpufair.errors import InputError, located, warn
+from gpufair.network.network import Network
+from gpufair.network.origin import file_hash
+from gpufair.reading import datasets, generators
+from gpufair.reading.load import load
+from gpufair.results.record import FORMAT_VERSION, RESULT, from_record
+from gpufair.results.result import Result
+
+RECORD = "result.json"
+_FLAGS = {"source": "--network", "groups": "--groups"}
+_IN_PYTHON = "In Python, give load_result the network as network=."
+# The options of `load` that say how groups were read or detected, and have no bearing on the folder's own groups.csv.
+_OF_GROUPS = ("group_column", "node_column", "cross", "min_group_size", "community_seed")
+
+
+def load_result(folder: str | os.PathLike[str], network: Any = None) -> Result:
+    """Open what `Result.save` or `--out` wrote, in this release or an earlier one.
+
+    Args:
+        network: the `Network`, or the new path of its file, if that has moved or there never was one. It must be the
+            one that the result was made on.
+    """
+    stored = Stored.at(Path(folder))
+    if not isinstance(network, Network):
+        network = stored.read_network({} if network is None else {"source": network})
+    stored.check(network)
+    for doubt in stored.doubts(network):
+        warn(doubt)
+    return stored.result(network)
+
+
+def is_result_folder(graph: str) -> bool:
+    """A named network keeps its name, whatever folders there are."""
+    return os.path.isfile(os.path.join(graph, RECORD)) and not _is_name(graph)
+
+
+def _is_name(source: str) -> bool:
+    return source in datasets.DATASETS or generators.is_built_in(source)
+
+
+def _short(path: str | Path) -> str:
+    """From the working folder, if it lies in that."""
+    path, here = Path(path).resolve(), Path.cwd().resolve()
+    return str(path.relative_to(here) if path.is_relative_to(here) else path)
+
+
+@dataclass(frozen=True)
+class Stored:
+    folder: Path
+    record: Mapping[str, Any]
+
+    @classmethod
+    def at(cls, folder: Path) -> "Stored":
+        folder = folder.parent if folder.name == RECORD else folder
+        try:
+            record = json.loads((folder / RECORD).read_text("utf-8-sig"))
+        except OSError as error:
+            raise InputError(
+                f"{folder} is not a result's folder: cannot read {RECORD} ({error.strerror})."
+            ) from None
+        except ValueError as error:
+            raise InputError(f"{folder / RECORD} is damaged: {error}.") from None
+        if not isinstance(record, dict) or record.get("format") != RESULT:
+            raise InputError(f"{folder / RECORD} is not a result of gpufair.")
+        if record.get("format_version") not in range(1, FORMAT_VERSION + 1):
+            raise InputError(
+                f"{folder} has format version {record.get('format_version')}, which is from a newer "
+                "gpufair. Upgrade it."
+            )
+        facts = record.get("network")
+        if not isinstance(facts, dict) or not {"source", "options", "sha256", "nodes", "edges", "groups"} <= {
+            *facts
+        }:
+            raise InputError(f"{folder / RECORD} is damaged: it does not describe its network.")
+        return cls(folder, record)
+
+    @property
+    def _facts(self) -> Mapping[str, Any]:
+        return dict(self.record["network"])
+
+    def result(self, network: Network) -> Result:
+        try:
+            return from_record(self.record, network)
+        except (KeyError, TypeError, AttributeError) as error:
+            raise InputError(
+                f"{self.folder / RECORD} is damaged ({type(error).__name__}: {error})."
+            ) from None
+
+    def _written(self, role: str) -> str:
+        return str(
+            (self._facts["source"] if role == "source" else self._facts["options"].get("groups")) or ""
+        )
+
+    def _find(self, role: str) -> str:
+        """Of the places where the file may be, one with the right content, or else the first that has a file."""
+        written, known = self._written(role), self._facts.get("files", {}).get(role)
+        if role == "source" and not known and _is_name(written) and not os.path.isfile(written):
+            return written
+        if written in ("", "-"):
+            raise InputError(
+                f"The network of {self.folder} was not read from a file. Name one with --network. {_IN_PYTHON}"
+            )
+        path, near = Path(written).expanduser(), (*self.folder.resolve().parents[:2], self.folder)
+        places = [self.folder / known["path"]] if known else []
+        places += [path, *(folder / end for end in (path, path.name) for folder in near)]
+        found = [place for place in places if place.is_file()]
+        if not found:
+            raise InputError(
+                f"{self.folder} was made from {written}, which is no longer there. Put it back, or name its new place "
+                f"with {_FLAGS[role]}. {_IN_PYTHON}"
+            )
+        right = (place for place in found if not known or file_hash(place) == known["sha256"])
+        return _short(next(right, found[0]))
+
+    def read_network(self, changes: Mapping[str, Any]) -> Network:
+        """As it was read before, but for `changes` to the keywords of `load`."""
+        options = dict(self._facts["options"])
+        if changes.keys() & {"groups", "group_column"}:
+            options |= {"min_group_size": None, "community_seed": None}
+        options["source"] = changes["source"] if "source" in changes else self._find("source")
+        in_a_file = self._written("groups") not in ("", "-")
+        if in_a_file and "groups" not in changes:
+            options["groups"] = self._find("groups")
+        if in_a_file or options.get("group_column") or changes.keys() - {"source"}:
+            return load(**(options | dict(changes)))
+
+        # The groups were detected, or given in memory. Either way the folder has them.
+        with suppress(InputError):
+            options["groups"] = None
+            if (network := load(**options)).fingerprint == self._facts["sha256"]:
+                return network
+        names = list(self._facts.get("attributes", ()))
+        own = {
+            name: value for name, value in options.items() if name not in _OF_GROUPS and "groups" not in name
+        }
+        own |= {"group_column": names if names[1:] else None, "node_column": "node"}
+        with located(f"{self._written('source')} seems to have changed since {self.folder} was made"):
+            network = load(groups=self.folder / "groups.csv", **own)
+        return replace(
+            network, origin=network.origin and replace(network.origin, options=self._facts["options"])
+        )
+
+    def _changed(self, network: Network) -> list[str]:
+        """The roles of the files whose content is not what it was."""
+        files = network.origin.files if network.origin else {}
+        known = self._facts.get("files", {})
+        return [
+            role for role in known if role in files and file_hash(Path(files[role])) != known[role]["sha256"]
+        ]
+
+    def difference(self, network: Network) -> str:
+        """How `network` differs from the one that the result was made on, if it does."""
+        then, now = self._facts, network.summary()
+        if network.fingerprint == then["sha256"]:
+            return ""
+        sizes = [f"{then[n]:,} {n}, and now has {now[n]:,}" for n in ("nodes", "edges") if then[n] != now[n]]
+        if sizes:
+            return f"it had {sizes[0]}"
+        return (
+            "its groups have other sizes" if then["groups"] != now["groups"] else "its ties or groups differ"
+        )
+
+    def check(self, network: Network) -> None:
+        if not (difference := self.difference(network)):
+            return
+        files = [role for role in _FLAGS if network.origin and role in network.origin.files]
+        roles = self._changed(network) or files[difference.startswith("its groups") * (len(files) - 1) :]
+        if not roles:
+            raise InputError(f"This is not the network that {self.folder} was made on: {difference}.")
+        paths = {role: _short(network.origin.files[role]) for role in roles if network.origin}
+        flags = " ".join(f"{_FLAGS[role]} {path}" for role, path in paths.items())
+        raise InputError(
+            f"{' or '.join(paths.values())} has changed since {self.folder} was made: {difference}. Restore it; or, "
+            f"to go on with it as it is now, add {flags} to the command."
+        )
+
+    def doubts(self, network: Network) -> list[str]:
+        """Costs and other columns are no part of the network's hash."""
+        if not any(name.endswith("_column") for name in self.record["settings"]):
+            return []
+        return [
+            f"{self._written(role)} has changed since {self.folder} was made. The ties and groups are the same, but "
+            "costs, attendance or audience may not be."
+            for role in self._changed(network)
+        ]

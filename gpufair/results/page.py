@@ -1,0 +1,146 @@
+"""The one offline page of a front or an explanation. Its script gets lists, since `__proto__` is no ordinary key."""
+
+import re
+from base64 import b64encode
+from pathlib import PureWindowsPath
+from typing import Any
+
+import numpy as np
+
+from gpufair.explaining.account import Account
+from gpufair.explaining.briefing import Briefing
+from gpufair.network.labels import label_text
+from gpufair.network.network import Network
+from gpufair.results.layout import MOST_DRAWN, groups_drawn, nodes_drawn
+from gpufair.results.summary import Paragraph
+from gpufair.scoring.yardsticks import best_of
+from gpufair.writing.text import page
+
+_GROUPS_LOSING = 3
+_OF_A_RUN = (
+    *("run", "hypervolume", "choices", "certified_share", "confidence"),
+    *("fairness_bound", "front_bound", "certified_hypervolume"),
+)
+
+
+def _name(source: str) -> str:
+    """Without the folders of the user's disk, whichever way their slashes lean."""
+    if not source:
+        return "the network"
+    if source.startswith("planted:") or source == "-":
+        return "standard input" if source == "-" else "planted"
+    return PureWindowsPath(re.sub(r"\.(gz|bz2|xz)$", "", source)).stem
+
+
+def _short(value: float | None) -> float | None:
+    return None if value is None else float(f"{value:.5g}")
+
+
+def _account(account: Account) -> dict[str, Any]:
+    by_seed = []
+    for seed in account.by_seed:
+        losses = sorted(enumerate(seed.loss_by_group.values()), key=lambda pair: -pair[1])[:_GROUPS_LOSING]
+        others = zip(map(label_text, seed.substitutes), map(_short, seed.regained), strict=True)
+        by_seed.append(
+            [
+                _short(seed.loss),
+                _short(seed.loss_error),
+                [[at, _short(x)] for at, x in losses if x > 0],
+                list(others),
+            ]
+        )
+    chances = (
+        None
+        if account.probabilities is None or len(account.probabilities) > MOST_DRAWN
+        else account.probabilities
+    )
+    return {
+        "by_seed": by_seed,
+        "by_hop": list(map(_short, account.by_hop)),
+        "by_hop_error": account.by_hop_error and list(map(_short, account.by_hop_error)),
+        "sensitivity": [
+            [p.spread, p.spread_error, p.fairness, p.fairness_error] for p in account.sensitivity.values()
+        ],
+        "over_time": account.over_time
+        and [list(map(_short, reach.values())) for reach in account.over_time.values()],
+        "missed": [[label_text(node), _short(chance)] for node, chance in account.missed.items()],
+        "chances": None
+        if chances is None
+        else b64encode(np.rint(255 * chances).astype(np.uint8).tobytes()).decode(),
+    }
+
+
+def front_page(
+    record: dict[str, Any], briefing: Briefing, accounts: list[Account], summary: list[Paragraph]
+) -> str:
+    """It opens with the `summary` of the briefing's team."""
+    network: Network = briefing.judge.problem.network
+    objective, partition = briefing.judge.scorer.objective, network.partition
+    small = network.num_nodes <= MOST_DRAWN
+    shown: dict[int, int] = {node: node for node in range(network.num_nodes if small else 0)}
+    told = {tuple(map(label_text, account.seeds)): account for account in reversed(accounts)}
+
+    def point(given: dict[str, Any]) -> dict[str, Any]:
+        account = told.get(tuple(map(label_text, given["seeds"])))
+        kept = {
+            name: given[name]
+            for name in (
+                "spread",
+                "fairness",
+                "spread_error",
+                "fairness_error",
+                "levels_down",
+                "cost",
+                "by_p",
+            )
+            if name in given
+        }
+        seeds = [shown.setdefault(network.lookup.node(label), len(shown)) for label in given["seeds"]]
+        return kept | {
+            "seeds": seeds,
+            "reach": list(map(_short, given["reach"].values())),
+            "account": account and _account(account),
+        }
+
+    first = {"recommended": record.get("recommended", 0)}
+    sets: list[Any] = [{"run": 0, "hypervolume": 0, "choices": first, "front": record.get("results")}]
+    runs = [
+        {name: run[name] for name in _OF_A_RUN if run.get(name) is not None}
+        | {"front": list(map(point, run["front"]))}
+        for run in record.get("runs", sets)
+    ]
+    times = [time for account in accounts[:1] for time in account.over_time or ()]
+    comparisons = [[name, point(given)] for name, given in record["comparisons"].items()]
+    cells, cell_of = np.unique(network.cells[list(shown)], return_inverse=True)
+    data = {
+        "explaining": "results" in record,
+        "min_fairness": record["settings"].get("min_fairness"),
+        "own_fairness": "own_fairness" in record["settings"],
+        "best_by_p": record["settings"].get("best_by_p"),
+        "times": network.contacts and [[time, network.contacts.lapse(time)] for time in times],
+        "whole": float(objective.whole),
+        "runs": runs,
+        "comparisons": comparisons,
+        "best_comparison": best_of(briefing.comparisons) if briefing.comparisons else None,
+        "curve": [
+            [step["k"] if step["budget"] is None else step["budget"], step["spread"], step["fairness"]]
+            for step in record.get("curve", ())
+        ],
+        "groups": list(
+            zip(partition.titles(), objective.sizes.tolist(), objective.reference.tolist(), strict=False)
+        ),
+        "attributes": [
+            [name, span.start, span.stop, None if small else groups_drawn(network, span)]
+            for name, span in partition.attributes.items()
+        ],
+        "labels": [label_text(network.labels[node]) for node in shown],
+        "cell_of": cell_of.tolist(),
+        "cells": [
+            [cell] if partition.table is None else np.flatnonzero(partition.table[cell]).tolist()
+            for cell in cells.tolist()
+        ],
+        "drawing": nodes_drawn(network) if small else None,
+    }
+    doubts = [*network.warnings, *record.get("notes", ())]
+    team, name = list(map(label_text, briefing.team.seeds)), _name(record["network"]["source"])
+    return page("front.html", record=record, name=name, team=team, summary=summary, doubts=doubts, data=data)

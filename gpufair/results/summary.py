@@ -1,0 +1,115 @@
+"""A team's facts, in a few sentences that need no glossary. The terminal and the page both open with them."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from gpufair.errors import counted
+from gpufair.explaining import facts
+from gpufair.explaining.briefing import Briefing
+from gpufair.explaining.facts import Fact
+from gpufair.network.labels import label_text, named
+from gpufair.results.terms import assumptions, rules
+from gpufair.scoring.yardsticks import SIMPLE_RULES
+from gpufair.writing.digits import about, percent
+
+_SWAPS_SHOWN = 5
+# The kinds of fact in each paragraph, in order.
+_CAUTIONS = (facts.BreaksRules, facts.HardlyMatters, facts.BarelySpreads)
+_FINDINGS = (
+    (facts.Reach, facts.RandomTeam, facts.BestRule, facts.RandomSize),
+    (facts.LeastGroup, facts.AllGroupsReached),
+    (facts.StandIns,),
+)
+_OTHER_P = (facts.AcrossRange, facts.HalfAndTwice)
+
+
+class Paragraph(NamedTuple):
+    text: str
+    is_caution: bool = False
+
+
+def summary(briefing: Briefing, settings: Mapping[str, Any]) -> list[Paragraph]:
+    def told(kinds: tuple[type[Fact], ...]) -> str:
+        found = [fact for kind in kinds for fact in briefing.claims if isinstance(fact, kind)]
+        return " ".join(sentences(fact, "audience_column" in settings) for fact in found)
+
+    terms = f"{assumptions(settings, briefing.judge.problem.network)} {rules(settings, briefing.team)}"
+    paragraphs = [
+        Paragraph(told(_CAUTIONS), True),
+        *(Paragraph(told(kinds)) for kinds in _FINDINGS),
+        Paragraph(terms.strip()),
+        Paragraph(told(_OTHER_P), bool(briefing.half_and_twice and briefing.half_and_twice.fragile)),
+    ]
+    return [paragraph for paragraph in paragraphs if paragraph.text]
+
+
+def sentences(fact: Fact, by_audience: bool = False) -> str:
+    def part_of(amount: facts.Amount, whole: float) -> str:
+        among = f"an audience worth {about(whole)}" if by_audience else f"{about(whole)} people"
+        return f"about {about(*amount)} of {among} ({percent(amount.value / whole)})"
+
+    match fact:
+        case facts.BreaksRules(clauses):
+            return f"This team breaks the rules: {'; '.join(clauses)}. Plan again for one that keeps them."
+        case facts.HardlyMatters(reaches_everyone):
+            how = "reaches nearly everyone" if reaches_everyone else "does nearly as well as the best"
+            return f"The choice hardly matters: under these assumptions, a random team {how}."
+        case facts.BarelySpreads():
+            return "The message hardly spreads: under these assumptions, this team reaches nearly no one beyond itself."
+        case facts.Reach(amount, whole, already, ranged):
+            mean = ", as a weighted mean over the range of p" if ranged else ""
+            before = f" and the {already:,} already reached" if already else ""
+            return f"This team should reach {part_of(amount, whole)}{mean}, counting itself{before}."
+        case facts.RandomTeam(amount):
+            return f"A random team would reach {about(*amount)}."
+        case facts.BestRule(name, amount, same_team, less_fair):
+            outcome = f"would reach {about(*amount)}{', but less fairly' if less_fair else ''}"
+            outcome = "picks this same team" if same_team else outcome
+            return f"The best simple rule, {SIMPLE_RULES[name]} ({name}), {outcome}."
+        case facts.RandomSize(1):
+            return "One person picked at random would reach as many."
+        case facts.RandomSize(people):
+            return (
+                f"It would take about {about(people, people / 100)} people picked at random to reach as many."
+            )
+        case facts.LeastGroup(title, amount, size):
+            return f"The group that gets least is {title}, with {part_of(amount, size)}."
+        case facts.AllGroupsReached():
+            return "Every group is reached nearly in full."
+        case facts.StandIns():
+            return _of_stand_ins(fact)
+        case facts.AcrossRange(values, reach):
+            return (
+                f"From p = {values[0]:g} to {values[-1]:g}, its reach goes from about {about(*reach[0].amount)} to "
+                f"{about(*reach[-1].amount)}. At each p that was tried, that is about "
+                f"{percent(min(one.share for one in reach))} or more of the most that any team was found to reach."
+            )
+        case facts.HalfAndTwice():
+            return _of_half_and_twice(fact)
+    raise NotImplementedError(type(fact).__name__)
+
+
+def _of_stand_ins(fact: facts.StandIns) -> str:
+    if not fact.replaceable:
+        return f"No stand-in who does about as well was found for {named(fact.others)}."
+    have = "has a stand-in who does" if fact.replaceable == 1 else "have stand-ins who do"
+    swaps = [f"{label_text(other)} for {label_text(member)}" for other, member in fact.swaps[:_SWAPS_SHOWN]]
+    text = (
+        f"{counted(fact.replaceable, 'member')} {have} about as well, one swap at a time, such as {named(swaps)}. "
+        "Another --seed may name such people instead."
+    )
+    return f"{text} None was found for {named(fact.others)}." if fact.others else text
+
+
+def _of_half_and_twice(fact: facts.HalfAndTwice) -> str:
+    twice = "at twice, or as near as the model allows" if fact.capped else "at twice"
+    text = (
+        f"At half that p it would reach about {about(*fact.half.amount)}, and {twice}, {about(*fact.twice.amount)}. "
+        f"That is {percent(fact.half.share)} and {percent(fact.twice.share)} of the most that any team was found "
+        "to reach there."
+    )
+    if fact.fragile:
+        text += " So this team depends on p being right."
+    if fact.advised:
+        text += " Unless you are sure of p, plan for a range: -p {:g}..{:g}.".format(*fact.advised)
+    return text

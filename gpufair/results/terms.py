@@ -1,0 +1,63 @@
+"""A result's assumptions and rules, in words."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from gpufair.errors import counted
+from gpufair.network.network import Network
+from gpufair.results.result import Point
+
+_CHANCES = {
+    "weighted-cascade": "1 over the number of the hearer's contacts (p = weighted-cascade)",
+    "column": "the p in the file",
+}
+_FAIRNESS = {
+    "equity": "each group gets its due share of those reached",
+    "maximin": "the group that gets least gets as much as it can",
+    "welfare": "groups that get little count for more",
+}
+
+
+def assumptions(settings: Mapping[str, Any], network: Network) -> str:
+    p, hops = settings["p"], settings["hops"]
+    if isinstance(p, str):
+        chance = _CHANCES.get(p, f"p = {p}")
+    else:
+        chance = f"p between {p[0]:g} and {p[1]:g}" if isinstance(p, list) else f"p = {p:g}"
+    if settings["model"] == "lt":
+        text = f"This assumes that people are won over as their contacts' influence adds up, each with weight {chance}"
+    elif network.contacts is None:
+        text = f"This assumes that whoever has the message tells each contact with chance {chance}"
+    else:
+        text = f"This assumes that each meeting {network.contacts.window()} passes the message on with chance {chance}"
+    text += f", for at most {counted(hops, 'hop')} from the team" if hops else ", with no limit on the hops"
+    if "attendance" in settings:
+        text += f"; and that each member takes part with chance {settings['attendance']:g}"
+    elif "attendance_column" in settings:
+        text += "; and that members may stay away, each with their own chance"
+    fairness = settings["fairness"]
+    if settings.get("own_fairness"):
+        return f"{text}. Fairness is by your function {fairness}."
+    return f"{text}. Fair means that {_FAIRNESS[fairness]} ({fairness})."
+
+
+def rules(settings: Mapping[str, Any], team: Point) -> str:
+    said = []
+    if "budget" in settings:
+        fits = team.cost is not None and team.cost <= settings["budget"]
+        spent = f", of which it costs {team.cost:,.10g}" if fits else ""
+        said.append(f"a budget of {settings['budget']:,.10g}{spent}")
+    for attribute, number in settings.get("at_least_each", {}).items():
+        said.append(f"at least {number} from each {attribute or 'group'}")
+    for name in ("at_least", "at_most"):
+        said += [f"{name.replace('_', ' ')} {n} from {group}" for group, n in settings.get(name, {}).items()]
+    lists = {
+        "eligible": "eligible",
+        "include": "always included",
+        "confirmed": "confirmed",
+        "exclude": "excluded",
+    }
+    said += [f"{len(settings[name]):,} {word}" for name, word in lists.items() if settings.get(name)]
+    if "ignore_group" in settings:
+        said.append(f"{', '.join(settings['ignore_group'])} neither chosen nor counted")
+    return f"Rules: {'; '.join(said)}." if said else ""

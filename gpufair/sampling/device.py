@@ -1,0 +1,231 @@
+"""Rows that are drawn on a device: walks by a Triton kernel, and the pieces of whole draws in plain torch.
+
+For a given key they are the rows that the CPU draws. Any other source draws on the CPU, and its rows are copied over.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from gpufair.covering.scans import Block
+from gpufair.kernels.backend import Backend
+from gpufair.kernels.cpu.reverse import ATTENDANCE, ATTENDING, STRIDES, THINNING
+from gpufair.kernels.devices import Budget, on_device
+from gpufair.kernels.draws import LOW_WORD, derive, draw, root_key
+from gpufair.kernels.torch.backend import slices
+from gpufair.kernels.torch.sparse import summed
+from gpufair.kernels.triton import launching, trust
+from gpufair.sampling.pieces import Pieces
+from gpufair.sampling.source import Batch, Source
+from gpufair.sampling.walks import RRSets, StaticWalker
+
+BLOCK = 128
+_DRAWING_SHARE = 0.5  # Of the memory. The rest is for the rows that are drawn.
+# While they are drawn: the queue and its sorting; and a live edge's ends and their leaders.
+_BYTES_FOR_A_MEMBER, _BYTES_FOR_AN_EDGE = 64, 72
+_CHECKED_WALKS = 48
+_SPARE_ROOM = 2  # The queue is first so many times what the walks should need.
+# A node's worth is a whole number of such steps of the whole, so that sums have one answer.
+_WORTH_STEPS = 2.0**40
+
+
+def drawn_on_device(source: Source, backend: Backend, memory: Budget) -> Source:
+    if isinstance(source, Pieces):
+        return TensorPieces(source, backend.device, memory)
+    if type(source) is RRSets and isinstance(source.walker, StaticWalker) and backend.name == "triton":
+        walks = TritonRRSets(source.problem, source.walker, source.roots, source.work, backend.device, memory)
+        graph = source.walker.graph
+        if trust.trusted((backend.device, "walks", graph.linear, len(graph.shares) > 0), walks.agrees):
+            return walks
+    return source
+
+
+def keyed_draws(counter: Tensor, keys: Tensor, number: int) -> Tensor:
+    """`reverse.keyed_draw`, for int64 tensors that broadcast."""
+    return draw(counter, keys + number * STRIDES[0] & LOW_WORD, (keys >> 32) + number * STRIDES[1] & LOW_WORD)
+
+
+def _starts(rows: Tensor, count: int) -> Tensor:
+    """From the ascending row of each entry."""
+    return torch.searchsorted(rows, torch.arange(count + 1, device=rows.device), out_int32=True)
+
+
+@dataclass(frozen=True, eq=False)
+class TritonRRSets(RRSets):
+    """Its marks and its queue take a part of the `memory`, and only while it draws."""
+
+    walker: StaticWalker
+    device: torch.device
+    memory: Budget
+
+    @property
+    def place(self) -> str:  # type: ignore[override]
+        return f"{self.device} triton"
+
+    @cached_property
+    def _graph(self) -> list[Tensor]:
+        """A spare entry keeps each from being empty."""
+        return [
+            on_device(np.append(array, 0).astype(np.uint32).view(np.int32), self.device)
+            for array in self.walker.graph[:3]
+        ]
+
+    @property
+    def _words(self) -> int:
+        return -(-self.problem.network.num_nodes // 32)
+
+    def _marks(self, walks: int) -> Tensor:
+        """A bit for each node in each walk."""
+        return torch.zeros(walks * self._words, dtype=torch.int32, device=self.device)
+
+    def entries(self, roots: np.ndarray, keys: np.ndarray, marks: Tensor) -> Tensor:
+        """`walk << 32 | node` for each member of each walk, ascending. It waits for the device once a hop.
+
+        `marks` is all zeros, before and after.
+        """
+        from gpufair.kernels.triton import reverse as gpu_kernels
+
+        graph, words = self.walker.graph, self._words
+        first, on_keys = (
+            on_device(np.arange(len(roots)) << 32 | roots, self.device),
+            on_device(keys.view(np.int64), self.device),
+        )
+        form = {"LINEAR": graph.linear, "SHARED": not len(graph.shares), "BLOCK": BLOCK}
+
+        def word_of(entries: Tensor) -> Tensor:
+            return (entries >> 32) * words + ((entries & LOW_WORD) >> 5)
+
+        room, end = int(len(roots) * self.work * _SPARE_ROOM), 0
+        while not 0 < end <= room:
+            if end:  # The queue ran over, and so does not tell which marks are set.
+                room = _SPARE_ROOM * end
+                marks.zero_()
+            queue, head, end = first.new_empty(room), 0, len(roots)
+            queue[:end], size = first, first.new_full((1,), end)
+            marks[word_of(first)] = (1 << (first & 31)).int()
+            for _ in range(self.walker.hops):
+                given = queue, size, marks, on_keys, *self._graph, head, end, room, words
+                launching.launch(gpu_kernels.walk_hop, -(-(end - head) // BLOCK), *given, **form)
+                head, end = end, int(size)  # Waits for the device.
+                if head == end or end > room:
+                    break
+        found = queue[:end].sort().values
+        marks.index_fill_(0, word_of(found), 0)
+        if self.problem.attendance is None:
+            return found
+        node = found & LOW_WORD
+        return found[
+            keyed_draws(node, on_keys[found >> 32], ATTENDING)
+            < (self._graph[0][4 * node + ATTENDANCE].long() & LOW_WORD)
+        ]
+
+    def agrees(self) -> bool:
+        """Whether some walks on this network are the CPU's."""
+        roots, keys = self.roots.draw(root_key(0, "trust"), _CHECKED_WALKS)
+        starts, members, _ = self.walker(roots, keys, self.problem.network.num_nodes)
+        wanted = np.sort(np.repeat(np.arange(len(roots)), np.diff(starts)) << 32 | members)
+        return np.array_equal(self.entries(roots, keys, self._marks(len(roots))).cpu().numpy(), wanted)
+
+    def draw(self, key: np.ndarray, samples: int) -> Batch:
+        return self.draw_all(key, samples)[0]
+
+    def draw_all(self, keys: np.ndarray, samples: int) -> list[Batch]:
+        """All the batches go together, in as few parts as the budget allows."""
+        network = self.problem.network
+        roots, own = map(
+            np.concatenate, zip(*(self.roots.draw(key, samples) for key in keys[:, None]), strict=True)
+        )
+        for_a_walk = 4 * self._words + _BYTES_FOR_A_MEMBER * self.work
+        at_once = int(np.clip(_DRAWING_SHARE * self.memory.bytes / for_a_walk, 1, len(roots)))
+        marks = self._marks(at_once)
+        parts = [
+            self.entries(roots[at : at + at_once], own[at : at + at_once], marks) + (at << 32)
+            for at in range(0, len(roots), at_once)
+        ]
+        del marks
+        found, cells = torch.cat(parts), network.cells[roots]
+        starts, members = _starts(found >> 32, len(roots)), found.int()
+        on_cells, amounts = (
+            on_device(cells, self.device),
+            on_device(self.roots.worth[cells], self.device, np.float32),
+        )
+        each, batches = torch.arange(samples + 1, dtype=torch.int32, device=self.device), []
+        for at, (first, end) in enumerate(pairwise(starts[::samples].tolist())):  # Waits for the device.
+            rows = slice(at * samples, (at + 1) * samples)
+            block = Block(
+                starts[rows.start : rows.stop + 1] - first,
+                members[first:end],
+                each,
+                on_cells[rows],
+                amounts[rows],
+            )
+            batches.append(Batch(block, samples, self._worth_of(cells[rows])))
+        return batches
+
+
+class TensorPieces(Pieces):
+    def __init__(self, host: Pieces, device: torch.device, memory: Budget) -> None:
+        super().__init__(host.problem, host.model)
+        self.memory = memory
+        ends, widths, attendance, cells, worth = self.arrays
+        self.place, self.device, self._step = f"{device} torch", device, worth.sum() / _WORTH_STEPS
+        arrays = ends[:, 0], ends[:, 1], widths, attendance, cells, np.rint(worth / self._step)
+        self._one, self._other, self._widths, self._attendance, self._cells, self._worth = (
+            on_device(a, device, np.int64) for a in arrays
+        )
+
+    def draw_all(self, keys: np.ndarray, samples: int) -> list[Batch]:
+        return [self.draw(key, samples) for key in keys[:, None]]
+
+    def _leaders(self, keys: Tensor) -> Tensor:
+        """`[draws * nodes]`, the least member of each one's piece, by hooking and pointer jumping."""
+        for_a_draw = _BYTES_FOR_AN_EDGE * max(len(self._one), 1)
+        parts = slices(len(keys), int(_DRAWING_SHARE * self.memory.bytes / for_a_draw))
+        return torch.cat([self._hooked(keys[some]) + some.start * len(self._cells) for some in parts])
+
+    def _hooked(self, keys: Tensor) -> Tensor:
+        nodes, edges = len(self._cells), torch.arange(len(self._one), device=self.device)
+        drawn, edge = (keyed_draws(edges, keys[:, None], THINNING) < self._widths).nonzero().T
+        one, other = drawn * nodes + self._one[edge], drawn * nodes + self._other[edge]
+        leaders = torch.arange(len(keys) * nodes, device=self.device)
+        while len(one):
+            leaders.scatter_reduce_(0, torch.maximum(one, other), torch.minimum(one, other), "amin")
+            while not torch.equal(jumped := leaders[leaders], leaders):  # Waits for the device.
+                leaders = jumped[jumped]
+            one, other = leaders[one], leaders[other]
+            apart = (one != other).nonzero()[:, 0]  # Waits for the device.
+            one, other = one[apart], other[apart]
+        return leaders
+
+    def draw(self, key: np.ndarray, samples: int) -> Batch:
+        keys, nodes = on_device(derive(key, np.arange(samples)).view(np.int64), self.device), len(self._cells)
+        leaders, everyone = self._leaders(keys), torch.arange(nodes, device=self.device)
+        node, sizes = (
+            everyone.repeat(samples),
+            torch.zeros_like(leaders).index_add_(0, leaders, torch.ones_like(leaders)),
+        )
+        comes = torch.ones_like(leaders, dtype=torch.bool)
+        if len(self._attendance):
+            comes = (keyed_draws(everyone, keys[:, None], ATTENDING) < self._attendance).flatten()
+        # Those who are alone get one row for all the draws, after the others.
+        alone = sizes[leaders] == 1
+        counts = ~alone | comes & (self._worth[node] > 0)
+        names, row = torch.where(alone, samples * nodes + node, leaders)[counts].unique(return_inverse=True)
+        node, comes = node[counts], comes[counts]
+        entries = (row * nodes + node)[comes].unique()
+        worth_row, cells, amounts = summed(
+            row, self._cells[node], self._worth[node], len(self.problem.cell_worth)
+        )
+        held = amounts > 0
+        block = Block(
+            _starts(entries // nodes, len(names)),
+            (entries % nodes).int(),
+            _starts(worth_row[held], len(names)),
+            cells[held].int(),
+            (amounts[held].double() * self._step).float(),
+        )
+        return Batch(block, samples, samples * self.problem.cell_worth, _starts(names // nodes, samples))

@@ -1,0 +1,94 @@
+"""How many samples a tolerance asks for, and how much work they may take. Work is counted in entries of rows."""
+
+from dataclasses import dataclass, replace
+
+import torch
+
+from gpufair.errors import number_between
+from gpufair.kernels.devices import CPU, Budget, Hardware, default_budget, free_bytes
+from gpufair.problem.problem import Problem
+from gpufair.values import settle
+
+USUAL_TOLERANCE, LEAST_TOLERANCE = 0.01, 1e-4
+WORK_OF_A_ROW = 4  # Beside its entries.
+_BYTES_FOR_WORK = 8  # An entry, and its share of the row's worth and of the cover.
+_TENSOR_BYTES_FOR_WORK = 96  # Tensors have wider indices, and each sort or product makes copies.
+_MET_ROWS = (
+    10  # Over the tolerance squared. The limit on the optimum is then about 1.5 tolerances above its samples.
+)
+_ROWS_FOR_A_SEED = 15  # Over the tolerance. With fewer, luck decides between seeds by more than half of it.
+# At the usual tolerance: a few tenths of a second for a small team.
+_WORK_FOR_A_SEED, _FEWEST_SEEDS = 300_000, 50
+_PASSES = 0.5  # A large network may take so many passes over it, at the usual tolerance.
+_WORK_OF_A_NODE = 8  # In a pass, beside its arcs.
+_BYTES_FOR_AN_ARC = 40  # Rows must grow with the network, and so does their default budget.
+
+
+@dataclass(frozen=True)
+class Tightness:
+    """`gpufair.plan` explains the fields."""
+
+    tolerance: float = USUAL_TOLERANCE
+
+    def __post_init__(self) -> None:
+        settle(self, tolerance=number_between("tolerance", self.tolerance, LEAST_TOLERANCE, 0.5))
+
+
+@dataclass(frozen=True)
+class Effort:
+    """`size` is the work of a pass over the network, and `memory` what rows and their search may take."""
+
+    tolerance: float
+    seeds: int
+    size: int
+    memory: Budget
+    bytes_for_work: int = _BYTES_FOR_WORK
+
+    @classmethod
+    def of(cls, problem: Problem, tightness: Tightness, hardware: Hardware) -> "Effort":
+        network = problem.network
+        arcs = network.num_tries
+        memory = hardware.memory_budget or max(
+            default_budget(CPU), min(_BYTES_FOR_AN_ARC * arcs, free_bytes(CPU) // 3)
+        )
+        return cls(
+            tightness.tolerance,
+            problem.allowed.most,
+            arcs + _WORK_OF_A_NODE * network.num_nodes,
+            Budget(memory),
+        )
+
+    def in_tensors(self, device: torch.device, asked: int | None) -> "Effort":
+        """For rows that are tensors on `device`. `asked` is the user's budget, if any."""
+        as_many_rows = self.memory.bytes * _TENSOR_BYTES_FOR_WORK // _BYTES_FOR_WORK
+        memory = asked or min(as_many_rows, free_bytes(device) // 2)
+        return replace(self, memory=Budget(memory), bytes_for_work=_TENSOR_BYTES_FOR_WORK)
+
+    @property
+    def precision(self) -> float:
+        """1 at the usual tolerance, and more at a tighter one."""
+        return USUAL_TOLERANCE / self.tolerance
+
+    @property
+    def rows_for_a_seed(self) -> float:
+        return _ROWS_FOR_A_SEED / self.tolerance
+
+    @property
+    def met_rows(self) -> float:
+        """How many independent rows a good set should meet."""
+        return max(_MET_ROWS / self.tolerance**2, self.rows_for_a_seed * self.seeds)
+
+    @property
+    def team_work(self) -> float:
+        """The part of `work` that does not grow with the network. Extras are done only within it."""
+        return max(self.precision, self.precision**2) * _WORK_FOR_A_SEED * max(self.seeds, _FEWEST_SEEDS)
+
+    @property
+    def work(self) -> float:
+        """More than this is done only once a front has been seen to need it."""
+        return self.team_work + self.precision**2 * _PASSES * self.size
+
+    @property
+    def room(self) -> float:
+        """The work whose rows fit the memory."""
+        return self.memory.bytes / self.bytes_for_work

@@ -1,0 +1,111 @@
+"""What every source of rows offers. A new way of spreading is one more subclass, or one more `Walker`."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gpufair.covering.confidence import Caps
+from gpufair.covering.rows import Scaled
+from gpufair.covering.scans import Block
+from gpufair.kernels.cpu.threads import in_parallel
+from gpufair.kernels.devices import on_host
+from gpufair.problem.problem import Problem
+from gpufair.sampling.effort import Effort
+
+LARGE_ROW = 128  # A row past this is taken to hold a giant, or a good part of one.
+_RARELY = 1e-3  # A team that stays away with less chance than this loses nothing that a tolerance would see.
+
+
+@dataclass(frozen=True, eq=False)
+class Batch:
+    """The rows of so many independent `samples`, each of which is a whole estimate by itself.
+
+    Attributes:
+        offered: `[cells]`, what the samples are worth together, those that hold nobody included.
+        more: whatever else its source keeps of it.
+    """
+
+    block: Block
+    samples: int
+    offered: np.ndarray
+    more: Any = None
+
+
+class Source(ABC):
+    """Attributes:
+    work: of one sample.
+    whole: whether every row is drawn to its end, so that rows can score a set without bias.
+    place: where the rows are drawn, as a record says it.
+    """
+
+    problem: Problem
+    work: float
+    whole = True
+    place = "cpu numba"
+
+    @abstractmethod
+    def draw(self, key: np.ndarray, samples: int) -> Batch: ...
+
+    def draw_all(self, keys: np.ndarray, samples: int) -> list[Batch]:
+        """A batch of so many samples for each of `keys` `[batches]`."""
+        return in_parallel(lambda at: self.draw(keys[at : at + 1], samples), len(keys))
+
+    @abstractmethod
+    def wanted(self, effort: Effort, spread: float) -> float:
+        """How many samples the tolerance asks for, if a good set earns the part `spread` of all the worth."""
+
+    @abstractmethod
+    def caps(self, batches: list[Batch], value: np.ndarray) -> Caps:
+        """The most that an allowed set earns on each sample, with the cells weighed by `value` `[cells]`."""
+
+    def blocks(self, batches: list[Batch], hedged: bool) -> list[Scaled]:
+        """The rows, scaled to estimate the reach."""
+        samples = sum(batch.samples for batch in batches)
+        blocks = [Scaled(batch.block, 1 / samples) for batch in batches]
+        return blocks + (self.hedge(batches[0].block, 1 / batches[0].samples / samples) if hedged else [])
+
+    def unseen(self, batches: list[Batch]) -> np.ndarray:
+        """`[cells]`, the worth of the samples that have no row of their own. A bound must take it as earned."""
+        return np.zeros_like(batches[0].offered)
+
+    def hedge(self, block: Block, scale: float) -> list[Scaled]:
+        """The large rows again, each with only its best connected candidates, at the worth of one sample.
+
+        Weak seeds can meet a giant in all of n samples, and yet miss it once in n. This stands for that once.
+        Where a whole team may well stay away, the candidates must also be among the likeliest to come.
+        """
+        sizes = np.diff(on_host(block.starts))
+        if not len(large := np.flatnonzero(sizes > LARGE_ROW)):
+            return []
+        block = rows_of(Block(*map(on_host, block)), large)
+        strength, allowed = np.zeros(self.problem.network.num_nodes, np.int32), self.problem.allowed
+        choice = np.append(allowed.required, allowed.candidates)
+        strength[choice] = self.problem.network.arcs.degrees()[choice]
+        own, attendance = strength[block.members], self.problem.attendance
+        if attendance is not None and np.median(1 - attendance[choice]) ** allowed.most > _RARELY:
+            absence = np.where(own > 0, 1 - attendance[block.members], 1)
+            own = own * (
+                absence <= 2 * np.repeat(np.minimum.reduceat(absence, block.starts[:-1]), sizes[large])
+            )
+        kept = 2 * own >= np.repeat(np.maximum.reduceat(own, block.starts[:-1]), sizes[large]).clip(1)
+        starts = np.append(0, np.add.reduceat(kept, block.starts[:-1], dtype=np.int32).cumsum()).astype(
+            np.int32
+        )
+        return [Scaled(block._replace(starts=starts, members=block.members[kept]), scale, False)]
+
+
+def stretches(starts: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The starts of only these `rows` of a compressed matrix, and the places of their entries in it."""
+    sizes = starts[rows + 1] - starts[rows]
+    own = np.append(0, sizes.cumsum())
+    return own.astype(np.int32), np.arange(own[-1]) + np.repeat(starts[rows] - own[:-1], sizes)
+
+
+def rows_of(block: Block, rows: np.ndarray) -> Block:
+    (starts, entries), (worth_starts, worth) = (
+        stretches(block.starts, rows),
+        stretches(block.worth_starts, rows),
+    )
+    return Block(starts, block.members[entries], worth_starts, block.cells[worth], block.amounts[worth])

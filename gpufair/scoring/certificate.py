@@ -1,0 +1,79 @@
+"""Upper bounds on what any allowed set can do.
+
+Any weighted sum of the groups' reach is monotone and submodular. So for any set S, the optimum is at most the
+value of S plus the greatest sum of marginal gains at S that the constraints allow. An average of such bounds, taken
+node by node, is a bound too, and is often tighter than any one of them.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import torch
+
+from gpufair.kernels.devices import on_device
+from gpufair.kernels.gains import marginal_gains
+from gpufair.problem.allowed import Allowed, highest
+from gpufair.scoring.judge import padded
+from gpufair.scoring.scorer import Scorer
+
+_EXACT_GAINS = 128
+_PARTS = 4
+_MIXING_ROUNDS = 12
+_ROUNDING = 1 + 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class Certifier:
+    """Certain bounds, from the closed form. `value` `[cells]` weighs each cell's reach, if not by 1."""
+
+    scorer: Scorer
+    allowed: Allowed
+    value: np.ndarray | None = None
+
+    def gains(self, bases: list[np.ndarray]) -> list[tuple[float, np.ndarray]]:
+        """Each set's reach, and bounds on the gains at it, `[candidates]`. An empty set must come alone.
+
+        The closed form's Jacobian bounds every gain, and the largest are then made exact.
+        """
+        simulator, backend = self.scorer.simulator, self.scorer.backend
+        candidates, seeds = (on_device(a, backend.device) for a in (self.allowed.candidates, padded(bases)))
+        value = None if self.value is None else on_device(self.value, backend.device)
+        gains = marginal_gains(simulator, seeds, candidates.expand(len(seeds), -1), False, value)[..., 0]
+        top = gains.topk(min(_EXACT_GAINS, gains.shape[1])).indices
+        larger = torch.cat([seeds[:, None].expand(-1, top.shape[1], -1), candidates[top, None]], 2)
+        reach, more = (backend.expect(sets, simulator.hops or 2) for sets in (seeds, larger.flatten(0, 1)))
+        reach, more = ((one if value is None else one * value).sum(-1) for one in (reach, more))
+        gains = gains.scatter(1, top, (more.view(top.shape) - reach[:, None]).clamp(min=0))
+        return list(zip(reach.tolist(), gains.cpu().numpy(), strict=True))
+
+    @cached_property
+    def at_required(self) -> tuple[float, np.ndarray]:
+        return self.gains([self.allowed.required])[0]
+
+    def bases(self, good: np.ndarray) -> list[np.ndarray]:
+        """Ever larger parts of a set, with its strongest seeds first."""
+        allowed, good = self.allowed, np.setdiff1d(good, self.allowed.required)
+        good = good[highest(self.at_required[1][np.searchsorted(allowed.candidates, good)], len(good))]
+        sizes = sorted({-(-len(good) * part // _PARTS) for part in range(_PARTS + 1)})
+        return [np.append(allowed.required, good[:size]) for size in sizes]
+
+    def reach_bound(self, good: np.ndarray) -> float:
+        """On the weighted reach. The further the set `good` reaches, the tighter it is."""
+        bases = self.bases(good)[1:]
+        found = [self.at_required, *(self.gains(bases) if bases else [])]
+        reach, gains = (np.stack(parts) for parts in zip(*found, strict=True))
+        if self.allowed.is_simple and gains.shape[1] > 64 * self.allowed.most:
+            # A node whose greatest gain is below k nodes' least ones is among the top k of no mixture.
+            least = gains.min(0)
+            gains = gains[:, gains.max(0) >= least[highest(least, self.allowed.most)[-1]]]
+        alone = reach + [self.allowed.ceiling(row)[0] for row in gains]
+        bound, mixed_reach, mixed = alone.min(), reach[alone.argmin()], gains[alone.argmin()]
+        for turn in range(_MIXING_ROUNDS + 1 if self.allowed.is_simple else 3):
+            most, places, parts = self.allowed.ceiling(mixed)
+            bound = min(bound, mixed_reach + most)
+            # Lean towards the bound that is lowest on the mixture's own best set.
+            at, weight = (reach + (gains[:, places] * parts).sum(1)).argmin(), 1 / (turn + 3)
+            mixed_reach += weight * (reach[at] - mixed_reach)
+            mixed = mixed + weight * (gains[at] - mixed)
+        return float(bound) * _ROUNDING

@@ -1,0 +1,1 @@
+"""Numbers, users' text, pictures and templates, as files and pages hold them."""

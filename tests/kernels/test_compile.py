@@ -1,0 +1,38 @@
+import os
+import shutil
+import subprocess
+import sys
+
+CODE = """
+import numpy as np
+from gpufair.kernels.cpu.batches import first_fault
+assert first_fault(np.array([[0, 1], [1, 1]]), np.zeros(2, np.int64), 1) == 1
+print(sum(first_fault.stats.cache_hits.values()))
+"""
+
+
+def test_kernels_are_cached_even_where_the_install_cannot_be_written(root, tmp_path):
+    shutil.copytree(root / "gpufair", "gpufair", ignore=shutil.ignore_patterns("__pycache__"))
+    (tmp_path / "gpufair/diffusion/kernel/__pycache__").touch()  # A file in its place stops even root.
+    (tmp_path / "blocked").touch()
+
+    def cache_hits(home):
+        surroundings = {name: value for name, value in os.environ.items() if name != "NUMBA_CACHE_DIR"}
+        surroundings |= {"HOME": str(tmp_path / home), "XDG_CACHE_HOME": str(tmp_path / home)}
+        return int(subprocess.check_output([sys.executable, "-c", CODE], env=surroundings))
+
+    assert [cache_hits("home"), cache_hits("home"), cache_hits("blocked")] == [0, 1, 0]
+
+
+def test_a_kernel_is_compiled_again_when_anything_that_it_takes_in_changes(root, monkeypatch):
+    from gpufair.kernels.cpu import compile
+    from gpufair.planning.search import moves
+
+    def version(changed):
+        monkeypatch.setattr(compile, "_source", lambda name: real(name) + "#" * name.endswith(changed))
+        return compile._version.__wrapped__(moves.__name__)
+
+    real = compile._source
+    taken_in = (".rules", ".greedy", ".merit", ".margins", ".floats", ".lanes")
+    assert len({version(name) for name in ("nothing", *taken_in)}) == 1 + len(taken_in)
+    assert moves.propose.__qualname__.endswith(version(".summary"))

@@ -17,6 +17,7 @@ from tests import twins
 from tests.claims.cases import Case
 
 QUICK, ALL = 24, int(os.environ.get("CLAIMS", 72))
+ONCE_FAILED = 583, 1508  # The mover in tensors dropped a required seed.
 NOISE = 0.025  # Of the whole audience: what a sampled figure may be off by, beyond its own error.
 
 
@@ -73,7 +74,8 @@ class Check:
         for point in self.result.comparisons.values():
             self.point(point, looseness=3)
         found = np.array([self.scores(point.seeds) for point in run.front])
-        assert found[:, 0].max() >= best[0] * (1 - (1e-9 if self.is_exact else 0.03)) - 1e-3
+        searched_exactly = self.is_exact and len(self.case.values) == 1  # A range is searched on rows.
+        assert found[:, 0].max() >= best[0] * (1 - (1e-9 if searched_exactly else 0.03)) - 1e-3
         if not callable(self.case.asked["fairness"]):
             assert twins.hypervolume(found) >= 0.95 * twins.hypervolume(self.everything) - 0.005
         assert run.spread_bound >= best[0] - 1e-9 and run.certified_share * best[0] <= found[0, 0] + 1e-9
@@ -192,7 +194,7 @@ class Check:
 
 
 @pytest.mark.parametrize(
-    "seed", [pytest.param(n, marks=[pytest.mark.slow] * (n >= QUICK)) for n in range(ALL)]
+    "seed", [pytest.param(n, marks=[pytest.mark.slow] * (n >= QUICK)) for n in sorted({*range(ALL), *ONCE_FAILED})]
 )
 def test_a_plan_and_all_that_is_said_of_it(seed):
     case = Case(seed)

@@ -50,9 +50,10 @@ class _Draft(NamedTuple):
         """After the move `(out, into)`, both `[drafts]`."""
         drafts = torch.arange(len(out), device=out.device)
         dropped, added = self.outs[drafts, out, None], self.ins[drafts, into, None]
-        place = (self.seeds == dropped).int().argmax(1, keepdim=True)
+        # A draft with one seed too many has no empty place. To stay as it is must then displace nobody.
+        has_place, place = (self.seeds == dropped).max(1, keepdim=True)
         return self._replace(
-            seeds=self.seeds.scatter(1, place, added),
+            seeds=torch.where(has_place, self.seeds.scatter(1, place, added), self.seeds),
             reach=self.reach + self.gains[drafts, into] - self.losses[drafts, out],
             outs=self.outs.scatter(1, out[:, None], torch.where(dropped >= 0, UNUSED, dropped)),
             ins=self.ins.scatter(1, into[:, None], torch.where(added >= 0, UNUSED, added)),

@@ -1,18 +1,21 @@
-"""What the two backends have in common. They return the same numbers, bit for bit."""
+"""What the backends have in common. They return the same numbers, bit for bit."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 from functools import cached_property, wraps
-from typing import Any, TypeVar, cast
+from typing import Any, NamedTuple, NoReturn, TypeVar, cast
 
 import numpy as np
 import torch
 from torch import Tensor
 
+from gpufair.errors import InputError
 from gpufair.kernels.devices import Budget, on_device
-from gpufair.kernels.ranges import Model
+from gpufair.kernels.draws import children
+from gpufair.kernels.ranges import LiveRanges
 
+SAMPLES_AT_ONCE = 4096
 Method = TypeVar("Method", bound=Callable[..., Any])
 
 
@@ -26,6 +29,28 @@ def within_memory(method: Method) -> Method:
     return cast(Method, retrying)
 
 
+class Tracing(NamedTuple):
+    """What `Backend.trace` is to add up.
+
+    Attributes:
+        slots: `[nodes]`, where each node is counted.
+        worth, attendance: `[nodes]`, or None where all are 1.
+        layers: hop h is counted in layer h, or in the last. The seeds are hop 0.
+    """
+
+    hops: int | None
+    slots: np.ndarray
+    worth: np.ndarray | None = None
+    attendance: np.ndarray | None = None
+    layers: int = 1
+
+    def whole_worth(self, samples: int) -> tuple[np.ndarray, float]:
+        """`[nodes]` or `[1]` int64, whose sums over so many samples are exact in any order; and the number for 1."""
+        worth = np.ones(1) if self.worth is None else self.worth
+        unit = 2.0 ** np.floor(62 - np.log2(worth.mean() * len(self.slots) * samples))
+        return np.rint(worth * unit).astype(np.int64), float(unit)
+
+
 class Backend(ABC):
     """A model made ready on a device. A node may stand more than once in a seed set, and counts once.
 
@@ -35,12 +60,12 @@ class Backend(ABC):
     name: str
 
     def __init__(
-        self, model: Model, device: torch.device, budget: int, worth: np.ndarray | None = None
+        self, ranges: LiveRanges, device: torch.device, budget: int, worth: np.ndarray | None = None
     ) -> None:
         """`worth` `[nodes]` is what each counts for in `expect`, if not 1."""
-        self.model, self.device, self.memory, self.worth = model, device, Budget(budget), worth
-        self.nodes = model.network.num_nodes
-        self.num_groups = model.network.partition.num_cells
+        self.ranges, self.device, self.memory, self.worth = ranges, device, Budget(budget), worth
+        self.nodes = ranges.network.num_nodes
+        self.num_groups = ranges.network.partition.num_cells
 
     @property
     def budget(self) -> int:
@@ -49,10 +74,21 @@ class Backend(ABC):
     @cached_property
     def groups(self) -> Tensor:
         """`[nodes]` int64"""
-        return on_device(self.model.network.cells, self.device, np.int64)
+        return on_device(self.ranges.network.cells, self.device, np.int64)
 
-    def with_model(self, model: Model) -> "Backend":
-        return type(self)(model, self.device, self.budget, self.worth)
+    def most_hops(self, hops: int | None) -> int:
+        """None stands for no limit."""
+        return min(hops or self.nodes, self.nodes)
+
+    def count_samples(self, seeds: Tensor, keys: np.ndarray, samples: range, hops: int | None) -> Tensor:
+        """As `count`, from a key for each run, `[runs]`. Sample s of run r uses the mask `derive(keys[r], s)`."""
+        total = None
+        for first in range(samples.start, samples.stop, SAMPLES_AT_ONCE):
+            numbers = range(first, min(first + SAMPLES_AT_ONCE, samples.stop))
+            counts = self.count(seeds, children(keys, numbers), self.most_hops(hops))
+            total = counts if total is None else total + counts
+        assert total is not None
+        return total
 
     def at_work(self) -> AbstractContextManager[None]:
         """To be held around a long series of calls, and the small tensor work between them."""
@@ -72,6 +108,18 @@ class Backend(ABC):
 
         Returns:
             `[runs, population, groups]` int64
+        """
+
+    @abstractmethod
+    def trace(self, seeds: np.ndarray, batches: list[np.ndarray], how: Tracing) -> np.ndarray:
+        """The same cascades as `count`, in full detail, added up over each batch of samples.
+
+        Args:
+            seeds: `[sets, k]`
+            batches: the keys of each one's samples. Child 0 of a key says which seeds take part.
+
+        Returns:
+            `[batches, layers, sets, slots]` float64
         """
 
     @abstractmethod
@@ -105,3 +153,26 @@ class Backend(ABC):
     @abstractmethod
     def uniform(self, keys: np.ndarray, count: int) -> Tensor:
         """`[runs]` keys to `[runs, count]` int32 draws."""
+
+
+class NoClosedForm:
+    """It goes before a `Backend` among a class's bases."""
+
+    def _refuse(self, *_: object) -> NoReturn:
+        raise InputError(
+            "There is no closed form here. Use an optimiser that needs only sampled scores, or plan."
+        )
+
+    expect = activation = pull_back = _refuse
+
+
+def count_by_tracing(backend: Backend, seeds: Tensor, keys: np.ndarray, hops: int | None) -> Tensor:
+    """`Backend.count`, for one that only traces. Runs that have the same sets go together."""
+    counts = np.zeros((*seeds.shape[:2], backend.num_groups), np.int64)
+    runs_of: dict[bytes, list[int]] = {}
+    for run, sets in enumerate(on_host := seeds.cpu().numpy()):
+        runs_of.setdefault(sets.tobytes(), []).append(run)
+    for runs in runs_of.values():
+        how = Tracing(hops, backend.ranges.network.cells)
+        counts[runs] = backend.trace(on_host[runs[0]], list(keys[runs]), how)[:, 0]
+    return on_device(counts, backend.device)

@@ -3,12 +3,17 @@
 import torch
 from torch import Tensor
 
+from gpufair.kernels.backend import Backend
 from gpufair.kernels.devices import on_device
-from gpufair.models.process import Simulator
 
 
 def marginal_gains(
-    simulator: Simulator, seeds: Tensor, rows: Tensor, by_group: bool = True, weights: Tensor | None = None
+    backend: Backend,
+    hops: int | None,
+    seeds: Tensor,
+    rows: Tensor,
+    by_group: bool = True,
+    weights: Tensor | None = None,
 ) -> Tensor:
     """Upper bounds on the gains within two hops, or one if that is the horizon.
 
@@ -24,7 +29,6 @@ def marginal_gains(
     Returns:
         `[sets, rows, groups]`, or `[sets, rows, 1]` for all groups together. A seed gains 0.
     """
-    backend = simulator.backend
     members, groups = (
         (backend.groups, backend.num_groups) if by_group else (torch.zeros_like(backend.groups), 1)
     )
@@ -35,7 +39,7 @@ def marginal_gains(
         worth = weights[backend.groups] * (1 if worth is None else worth)
     parts = []
     for chunk, wanted in zip(seeds.split(sets_at_once), rows.split(sets_at_once), strict=True):
-        factors, missed, unseeded = _factors(simulator, chunk)
+        factors, missed, unseeded = _factors(backend, hops, chunk)
         if worth is not None:
             factors[0] *= worth
             missed = missed * worth
@@ -54,18 +58,17 @@ def marginal_gains(
     return torch.cat(parts)
 
 
-def _factors(simulator: Simulator, seeds: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+def _factors(backend: Backend, hops: int | None, seeds: Tensor) -> tuple[Tensor, Tensor, Tensor]:
     """The factors of `Backend.pull_back`; and, `[sets, nodes]`, the chance of being missed and not being a seed."""
-    backend = simulator.backend
     unseeded = torch.ones(len(seeds), backend.nodes, dtype=torch.float64, device=backend.device)
     unseeded.scatter_(1, seeds, 0.0)
     one, two = backend.activation(seeds)
-    linear = backend.model.linear
-    if simulator.hops == 1:
-        value = unseeded if linear else 1 - one
+    exclusive = backend.ranges.exclusive
+    if hops == 1:
+        value = unseeded if exclusive else 1 - one
         return torch.stack([value, torch.zeros_like(one), unseeded]), 1 - one, unseeded
-    if linear:
+    if exclusive:
         return torch.stack([unseeded, unseeded, 1 - one]), 1 - two, unseeded
     # Dividing takes u's own factor out of w's product. The heaviest arc's serves for all, and errs upward.
-    room = (1 - one) / (1 - on_device(backend.model.heaviest, backend.device) * one).clamp_(min=1e-300)
+    room = (1 - one) / (1 - on_device(backend.ranges.heaviest, backend.device) * one).clamp_(min=1e-300)
     return torch.stack([1 - two, room, room]), 1 - two, unseeded

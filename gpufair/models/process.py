@@ -1,96 +1,195 @@
-"""Seed sets to expected reach per group, by sampling or by the closed form, on either backend."""
+"""A model on a network. The rest of the package asks it what it can do, and never which model it is."""
 
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import torch
-from torch import Tensor
 
-from gpufair.errors import warn
+from gpufair.errors import InputError, warn, whole_number
 from gpufair.kernels.backend import Backend
-from gpufair.kernels.devices import Hardware, choose, default_budget, divided
-from gpufair.kernels.draws import children
-from gpufair.kernels.ranges import Model
+from gpufair.kernels.cpu.walkers import StaticWalker, TimedWalker, Walker
+from gpufair.kernels.devices import Hardware, choose, default_budget
+from gpufair.kernels.draws import derive, root_key
+from gpufair.kernels.ranges import LiveRanges
+from gpufair.models.base import Graph, KernelModel, Model
+from gpufair.models.chances import checked_p, independent_arcs
+from gpufair.models.independent_cascade import IndependentCascade
+from gpufair.models.registry import has_live_arcs, make_model, name_of, recorded
+from gpufair.network.network import Network
+from gpufair.values import pick, settle
 
-if TYPE_CHECKING:
-    from gpufair.kernels.cpu.trace import Tracer
 
-SAMPLES_AT_ONCE = 4096
+@dataclass(frozen=True)
+class Diffusion:
+    """How a message spreads, on any network. `Evaluator` explains the fields."""
+
+    p: float | str | None = None
+    model: Model = IndependentCascade()  # noqa: RUF009  (It is frozen.)
+    hops: int | None = 2
+
+    @classmethod
+    def of(cls, keywords: Mapping[str, Any]) -> "Diffusion":
+        """The model may be a name there, with `model_settings`."""
+        model = make_model(keywords.get("model", "ic"), keywords.get("model_settings"))
+        return pick(cls, {**keywords, "model": model})
+
+    def __post_init__(self) -> None:
+        if self.hops is not None:
+            settle(self, hops=whole_number("hops", self.hops, 1))
+        if self.p is not None:
+            settle(self, p=checked_p(self.p))
+
+    @property
+    def has_kernels(self) -> bool:
+        return isinstance(self.model, KernelModel)
+
+    def why_no_closed_form(self, network: Network) -> str:
+        """Empty if there is one."""
+        if network.contacts is not None:
+            return "Timed contacts have no closed form"
+        if not self.has_kernels:
+            return f"The model {name_of(self.model)} has no closed form"
+        return "" if self.hops in (1, 2) else "The closed form holds only for one or two hops"
+
+    def on(self, network: Network) -> "Process":
+        model, p = self.model, self.p
+        if network.contacts is not None:
+            self._check_timed()
+        if p is None:
+            p = checked_p(model.default_p) if network.probabilities is None else "column"
+        if p != "column" and network.probabilities is not None:
+            warn(
+                f"p={p!r} overrides the probabilities that the network was loaded with. Leave p out to use them."
+            )
+        ranges = independent_arcs(network, p)
+        return Process(
+            model, model.live_ranges(ranges) if isinstance(model, KernelModel) else ranges, self.hops
+        )
+
+    def _check_timed(self) -> None:
+        if not isinstance(self.model, KernelModel):
+            static = f"the model {name_of(self.model)}"
+        elif not self.model.takes_contacts:
+            static = self.model.title
+        elif isinstance(self.p, str) and self.p != "column":
+            static = self.p
+        else:
+            return
+        raise InputError(
+            f"Timed contacts do not take {static}, which is defined on a static network. "
+            "Use Independent Cascade with a number for p or with --p-column, or leave out --time-column."
+        )
 
 
-def make_backend(model: Model, hardware: Hardware, worth: np.ndarray | None = None) -> Backend:
-    where, name = choose(hardware)
-    budget = hardware.memory_budget or default_budget(where)
-    if model.network.contacts is not None:
-        from gpufair.kernels.cpu.timed import TimedKernelBackend
-        from gpufair.kernels.torch.timed import TimedTensorBackend
+@dataclass(frozen=True, eq=False)
+class Process:
+    """For a model that has no kernels, `ranges` only holds each arc's probability."""
 
-        return (TimedKernelBackend if name == "numba" else TimedTensorBackend)(model, where, budget, worth)
+    model: Model
+    ranges: LiveRanges
+    hops: int | None
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        return {"p": self.ranges.p, **recorded(self.model), "hops": self.hops}
+
+    @property
+    def has_kernels(self) -> bool:
+        return isinstance(self.model, KernelModel)
+
+    @property
+    def has_live_arcs(self) -> bool:
+        """Reach is then a coverage function: it can be walked in reverse, and bounded."""
+        return has_live_arcs(self.model)
+
+    @property
+    def has_pieces(self) -> bool:
+        """Whether a cascade fills the connected piece of a draw in which each edge is tried once."""
+        network, ranges = self.ranges.network, self.ranges
+        both_ways = not network.directed and (not isinstance(ranges.p, str) or ranges.p == "column")
+        return self.has_kernels and both_ways and not (ranges.exclusive or self.hops or network.contacts)
+
+    @property
+    def _limits(self) -> KernelModel:
+        return self.model if isinstance(self.model, KernelModel) else IndependentCascade()
+
+    @property
+    def most_p(self) -> float:
+        return self._limits.most_p(self.ranges)
+
+    def scaled(self, factor: float) -> "Process":
+        return replace(self, ranges=self._limits.scaled(self.ranges, factor))
+
+    def at(self, p: float) -> "Process":
+        """With one p for all arcs, up to `most_p`."""
+        return replace(self, ranges=replace(self.ranges, p=p, chances=np.array([p]), by_target=False))
+
+    def as_cascade(self) -> "Process":
+        """Independent Cascade, with the same probabilities."""
+        return Process(IndependentCascade(), replace(self.ranges, exclusive=False), self.hops)
+
+    def walker(self, device: torch.device, attendance: np.ndarray | None) -> Walker:
+        """Only if it `has_live_arcs`. Walks are the CPU's, but a model's own code runs on `device`."""
+        network = self.ranges.network
+        given = self.ranges, min(self.hops or network.num_nodes, network.num_nodes), attendance
+        if self.has_kernels:
+            return StaticWalker(*given) if network.contacts is None else TimedWalker(*given)
+        from gpufair.kernels.cpu.given import GivenArcsWalker
+        from gpufair.models.calls import Caller
+
+        return GivenArcsWalker(Caller(self.model, Graph.of(self.ranges, device)).live_on_host, *given)
+
+    def backend(self, hardware: Hardware, worth: np.ndarray | None = None) -> Backend:
+        device, name = choose(hardware)
+        budget = hardware.memory_budget or default_budget(device)
+        if self.has_kernels:
+            backend = _kernels(name, self.ranges.network)(self.ranges, device, budget, worth)
+            if (
+                backend.name == "triton"
+            ):  # A first call checks its kernels, so that its name is true from the start.
+                backend.count(
+                    torch.zeros(1, 0, 1, dtype=torch.int64, device=device), np.zeros((1, 1), np.uint64), 1
+                )
+            return backend
+        from gpufair.kernels.cpu.given import GivenArcsBackend
+        from gpufair.kernels.torch.given import GivenSpreadBackend
+        from gpufair.models.calls import Caller
+
+        caller = Caller(self.model, Graph.of(self.ranges, device))
+        # A first call shows a mistake at once. It has three sets and two samples, so that swapped axes show too.
+        keys, seeded = (
+            derive(root_key(0, "trial"), np.arange(2)),
+            torch.eye(3, caller.graph.nodes, device=device),
+        )
+        caller.spread(keys, seeded.bool(), self.hops)
+        if name == "numba" and self.has_live_arcs:
+            return GivenArcsBackend(caller.live_on_host, self.ranges, budget, worth)
+        return GivenSpreadBackend(caller.spread, self.ranges, device, budget, worth)
+
+
+def _kernels(name: str, network: Network) -> type[Backend]:
+    """Each backend is imported only if it is used."""
     if name == "numba":
         from gpufair.kernels.cpu.backend import KernelBackend
+        from gpufair.kernels.cpu.timed import TimedKernelBackend
 
-        return KernelBackend(model, where, budget, worth)
+        return KernelBackend if network.contacts is None else TimedKernelBackend
+    from gpufair.kernels.torch.backend import TensorBackend
+    from gpufair.kernels.torch.timed import TimedTensorBackend
+
+    if network.contacts is not None:
+        return TimedTensorBackend
     if name == "triton":
         try:
             from gpufair.kernels.triton.backend import TritonBackend
-        except Exception as error:
-            # A Triton that does not fit this torch or this driver can fail in any way.
+        except (
+            Exception
+        ) as error:  # A Triton that does not fit this torch or this driver can fail in any way.
             warn(
                 f"Triton failed to load ({type(error).__name__}: {error}), so the torch backend takes its place."
             )
         else:
-            backend = TritonBackend(model, where, budget, worth)
-            # A first call makes the check, so that the backend's name is true from the start.
-            backend.count(
-                torch.zeros(1, 0, 1, dtype=torch.int64, device=where), np.zeros((1, 1), np.uint64), 1
-            )
-            return backend
-    from gpufair.kernels.torch.backend import TensorBackend
-
-    return TensorBackend(model, where, budget, worth)
-
-
-def make_tracer(
-    model: Model, hops: int | None, worth: np.ndarray | None, attendance: np.ndarray | None
-) -> "Tracer":
-    from gpufair.kernels.cpu.timed import TimedTracer
-    from gpufair.kernels.cpu.trace import Tracer
-
-    return (Tracer if model.network.contacts is None else TimedTracer)(model, hops, worth, attendance)
-
-
-@dataclass(frozen=True)
-class Simulator:
-    """A backend and a horizon. `hops=None` runs each cascade to its end."""
-
-    backend: Backend
-    hops: int | None
-
-    @property
-    def has_closed_form(self) -> bool:
-        return self.hops is not None and self.hops <= 2 and self.backend.model.network.contacts is None
-
-    @property
-    def most_hops(self) -> int:
-        return min(self.hops or self.backend.nodes, self.backend.nodes)
-
-    def count(self, seeds: Tensor, keys: np.ndarray, samples: range) -> Tensor:
-        """`[runs, population, k]` to activations `[runs, population, groups]`, added up over `samples`.
-
-        Sample s of run r uses the mask `derive(keys[r], s)`.
-        """
-        total = None
-        for first in range(samples.start, samples.stop, SAMPLES_AT_ONCE):
-            numbers = range(first, min(first + SAMPLES_AT_ONCE, samples.stop))
-            counts = self.backend.count(seeds, children(keys, numbers), self.most_hops)
-            total = counts if total is None else total + counts
-        assert total is not None
-        return total
-
-    def reach(self, seeds: Tensor, keys: np.ndarray, samples: int | None) -> Tensor:
-        """`[runs, population, k]` to `[runs, population, groups]` float64; exact if `samples` is None."""
-        if samples is not None:
-            return divided(self.count(seeds, keys, range(samples)).double(), samples)
-        assert self.hops is not None
-        return self.backend.expect(seeds.flatten(0, 1), self.hops).view(*seeds.shape[:2], -1)
+            return TritonBackend
+    return TensorBackend

@@ -7,7 +7,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from gpufair.kernels.backend import Backend, within_memory
+from gpufair.kernels.backend import Backend, Tracing, within_memory
 from gpufair.kernels.cpu import closed_form, jacobian
 from gpufair.kernels.cpu.arena import Arena, Spares
 from gpufair.kernels.cpu.closed_form import SET_LANES, Weighted
@@ -15,6 +15,7 @@ from gpufair.kernels.cpu.dispatch import Dispatcher
 from gpufair.kernels.cpu.jacobian import GROUP_LANES
 from gpufair.kernels.cpu.masks import Masks, uniform_draws
 from gpufair.kernels.cpu.threads import in_parallel, thread_count, torch_on_one_thread
+from gpufair.kernels.cpu.trace import Job, follow, trace_in_tiles, trace_scratch
 
 
 def _plain(array: np.ndarray) -> np.ndarray:
@@ -35,19 +36,19 @@ class KernelBackend(Backend):
 
     @cached_property
     def _masks(self) -> Masks:
-        return Masks.of(self.model)
+        return Masks.of(self.ranges)
 
     @cached_property
     def _offsets(self) -> np.ndarray:
-        return self.model.network.arcs.offsets.copy()
+        return self.ranges.network.arcs.offsets.copy()
 
     @cached_property
     def _members(self) -> np.ndarray:
-        return self.model.network.cells.astype(np.uint32)
+        return self.ranges.network.cells.astype(np.uint32)
 
     @cached_property
     def _out(self) -> Weighted:
-        return Weighted(self._offsets, self._masks.targets, self.model.weights)
+        return Weighted(self._offsets, self._masks.targets, self.ranges.weights)
 
     def at_work(self) -> AbstractContextManager[None]:
         return torch_on_one_thread()
@@ -60,7 +61,7 @@ class KernelBackend(Backend):
 
     @cached_property
     def _dispatcher(self) -> Dispatcher:
-        return Dispatcher(self.model, self._masks, self._offsets, self._members)
+        return Dispatcher(self.ranges, self._masks, self._offsets, self._members)
 
     def count(self, seeds: Tensor, keys: np.ndarray, hops: int) -> Tensor:
         return torch.from_numpy(self.count_by_group(seeds.numpy(), keys, hops).transpose(0, 2, 1).copy())
@@ -70,16 +71,26 @@ class KernelBackend(Backend):
         """`count` as the kernels leave it, `[runs, groups, population]`, without the cost of making tensors."""
         return self._dispatcher.count(_plain(seeds), _plain(keys), hops, self.budget)
 
+    def trace(self, seeds: np.ndarray, batches: list[np.ndarray], how: Tracing) -> np.ndarray:
+        return trace_in_tiles(self._follow, seeds, batches, how, self.most_hops(how.hops))
+
+    @cached_property
+    def _trace_scratch(self) -> Spares[tuple[np.ndarray, ...]]:
+        return Spares(partial(trace_scratch, self.nodes))
+
+    def _follow(self, job: Job) -> None:
+        self._trace_scratch.lend(lambda scratch: follow(self._masks, self._offsets, *scratch, *job))
+
     def _closed_form(self, seeds: Tensor, hops: int, chances: np.ndarray) -> Tensor:
-        tiles, size, linear = -(-len(seeds) // SET_LANES), self.nodes * SET_LANES, self.model.linear
+        tiles, size, exclusive = -(-len(seeds) // SET_LANES), self.nodes * SET_LANES, self.ranges.exclusive
         totals = np.zeros((tiles, hops, self.num_groups * SET_LANES))
         ascending = np.sort(_array(seeds), axis=1)
         worth = np.zeros(0) if self.worth is None else self.worth
-        kernel = partial(closed_form.closed_form, self._out, linear, self._members, worth, ascending)
+        kernel = partial(closed_form.closed_form, self._out, exclusive, self._members, worth, ascending)
 
         def work(arena: Arena) -> None:
             workers = self._workers(tiles, 17 * size)
-            cells = arena.take("cells", (workers, 2, size), np.float64, fill=not linear)
+            cells = arena.take("cells", (workers, 2, size), np.float64, fill=not exclusive)
             touched = arena.take("touched", (workers, 2, self.nodes), np.bool_)
             in_parallel(partial(kernel, cells, touched, totals, chances), workers)
 

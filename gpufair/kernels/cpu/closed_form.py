@@ -1,6 +1,6 @@
 """The closed form, for 16 seed sets at a time, over only the nodes that their seeds can reach.
 
-A node's cell holds the chance that it is missed; or under Linear Threshold, the weight that has come in.
+A node's cell holds the chance that it is missed; or with exclusive arcs, the weight that has come in.
 Sums and products run by ascending node, as the torch backend's do, so the two agree to the last bit.
 """
 
@@ -33,39 +33,41 @@ def weight_of(out: Weighted, arc: int) -> Any:
 
 
 @inner
-def _chance(cells: np.ndarray, node: int, linear: bool) -> Any:
+def _chance(cells: np.ndarray, node: int, exclusive: bool) -> Any:
     held = load(cells, node * SET_LANES, SET_LANES)
-    return at_most(held, 1.0) if linear else 1.0 - held
+    return at_most(held, 1.0) if exclusive else 1.0 - held
 
 
 @inner
-def _first_hop(out: Weighted, linear: bool, seeds: np.ndarray, one: np.ndarray, touched: np.ndarray) -> None:
+def _first_hop(
+    out: Weighted, exclusive: bool, seeds: np.ndarray, one: np.ndarray, touched: np.ndarray
+) -> None:
     for lane in range(len(seeds)):
         for place in range(seeds.shape[1]):
             if place == 0 or seeds[lane, place] != seeds[lane, place - 1]:
                 for arc in arcs_of(out, seeds[lane, place]):
                     at, weight = np.uint64(out.ends[arc] * SET_LANES + lane), weight_of(out, arc)
-                    one[at] = one[at] + weight if linear else one[at] * (1.0 - weight)
+                    one[at] = one[at] + weight if exclusive else one[at] * (1.0 - weight)
                     touched[out.ends[arc]] = True
 
 
 @inner
-def _plant(linear: bool, seeds: np.ndarray, cells: np.ndarray, touched: np.ndarray) -> None:
+def _plant(exclusive: bool, seeds: np.ndarray, cells: np.ndarray, touched: np.ndarray) -> None:
     for lane in range(len(seeds)):
         for place in range(seeds.shape[1]):
-            cells[seeds[lane, place] * SET_LANES + lane] = 1.0 if linear else 0.0
+            cells[seeds[lane, place] * SET_LANES + lane] = 1.0 if exclusive else 0.0
             touched[seeds[lane, place]] = True
 
 
 @inner
 def _second_hop(
-    out: Weighted, linear: bool, one: np.ndarray, active: np.ndarray, two: np.ndarray, touched: np.ndarray
+    out: Weighted, exclusive: bool, one: np.ndarray, active: np.ndarray, two: np.ndarray, touched: np.ndarray
 ) -> None:
     for node in range(len(active)):
         if active[node]:
-            chance = _chance(one, node, linear)
+            chance = _chance(one, node, exclusive)
             # The usual case, with one factor for all of a node's arcs.
-            if not linear and len(out.weights) == 1:
+            if not exclusive and len(out.weights) == 1:
                 missed = 1.0 - chance * out.weights[0]
                 for arc in arcs_of(out, node):
                     at, touched[out.ends[arc]] = out.ends[arc] * SET_LANES, True
@@ -74,12 +76,12 @@ def _second_hop(
             for arc in arcs_of(out, node):
                 at, touched[out.ends[arc]] = out.ends[arc] * SET_LANES, True
                 held, arriving = load(two, at, SET_LANES), chance * weight_of(out, arc)
-                store(two, at, held + arriving if linear else held * (1.0 - arriving))
+                store(two, at, held + arriving if exclusive else held * (1.0 - arriving))
 
 
 @inner
 def _collect(
-    linear: bool,
+    exclusive: bool,
     groups: np.ndarray,
     worth: np.ndarray,
     cells: np.ndarray,
@@ -90,19 +92,19 @@ def _collect(
     """Add one hop's chances to `total`, copy them to `chances` `[sets or 0, nodes]`, and reset its cells."""
     for node in range(len(touched)):
         if touched[node]:
-            at, chance = groups[node] * SET_LANES, _chance(cells, node, linear)
+            at, chance = groups[node] * SET_LANES, _chance(cells, node, exclusive)
             store(total, at, load(total, at, SET_LANES) + (chance * worth[node] if len(worth) else chance))
             store(cells, node * SET_LANES, chance)
             for lane in range(len(chances)):
                 chances[lane, node] = cells[node * SET_LANES + lane]
-            store(cells, node * SET_LANES, full(0.0 if linear else 1.0, SET_LANES))
+            store(cells, node * SET_LANES, full(0.0 if exclusive else 1.0, SET_LANES))
             touched[node] = False
 
 
 @compiled(allocates=False)
 def closed_form(
     out: Weighted,
-    linear: bool,
+    exclusive: bool,
     groups: np.ndarray,
     worth: np.ndarray,
     seeds: np.ndarray,
@@ -117,7 +119,7 @@ def closed_form(
     Args:
         worth: `[nodes]`, or empty if each counts for 1.
         seeds: `[sets, k]`, each row ascending.
-        cells: `[workers, 2, nodes * SET_LANES]`; before and after, ones, or zeros if `linear`.
+        cells: `[workers, 2, nodes * SET_LANES]`; before and after, ones, or zeros if `exclusive`.
         touched: `[workers, 2, nodes]`, false before and after.
     """
     held, marked = cells[worker], touched[worker]
@@ -125,11 +127,11 @@ def closed_form(
         first, end = tile * SET_LANES, (tile + 1) * SET_LANES
         for hop in range(totals.shape[1]):
             if hop:
-                _second_hop(out, linear, held[0], marked[0], held[1], marked[1])
+                _second_hop(out, exclusive, held[0], marked[0], held[1], marked[1])
             else:
-                _first_hop(out, linear, seeds[first:end], held[0], marked[0])
-            _plant(linear, seeds[first:end], held[hop], marked[hop])
+                _first_hop(out, exclusive, seeds[first:end], held[0], marked[0])
+            _plant(exclusive, seeds[first:end], held[hop], marked[hop])
         for hop in range(totals.shape[1]):
             _collect(
-                linear, groups, worth, held[hop], marked[hop], totals[tile, hop], chances[hop][first:end]
+                exclusive, groups, worth, held[hop], marked[hop], totals[tile, hop], chances[hop][first:end]
             )

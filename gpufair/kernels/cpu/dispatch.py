@@ -14,7 +14,7 @@ from gpufair.kernels.cpu.counters import COUNTER_WORDS, DRAIN_LANES, SETS, WORD_
 from gpufair.kernels.cpu.frontier import MARK_ARRAYS, ROW_ARRAYS
 from gpufair.kernels.cpu.masks import Masks
 from gpufair.kernels.cpu.threads import in_parallel, thread_count
-from gpufair.kernels.ranges import Model
+from gpufair.kernels.ranges import LiveRanges
 
 _MOST_VECTORS = 4
 _LEAST_SHARED_WORK = 400_000  # Arcs. With less to do, a thread takes longer to wake than it would save.
@@ -40,9 +40,9 @@ class _Desk:
 
 
 class Dispatcher:
-    def __init__(self, model: Model, masks: Masks, offsets: np.ndarray, members: np.ndarray) -> None:
-        self.model, self.masks, self.offsets, self.members = model, masks, offsets, members
-        self.nodes, self.groups = model.network.num_nodes, model.network.partition.num_cells
+    def __init__(self, ranges: LiveRanges, masks: Masks, offsets: np.ndarray, members: np.ndarray) -> None:
+        self.ranges, self.masks, self.offsets, self.members = ranges, masks, offsets, members
+        self.nodes, self.groups = ranges.network.num_nodes, ranges.network.partition.num_cells
         self._desks = Spares(_Desk)
 
     @property
@@ -85,7 +85,7 @@ class Dispatcher:
         each = k / nodes * (1 + self._branching * (hops - 1))
         if hops <= 2 and min(population, _MOST_VECTORS * SETS) * each > _SWEEP_FROM:
             # Hashing an arc in a sweep is a third of the work of trying one.
-            live = arcs * self.model.mean_weight
+            live = arcs * self.ranges.mean_weight
             work = (arcs + needed * (8 * live + min(12 * live, 5 * nodes))) / 3
         else:
             work = needed * min(min(population, SETS) * each, 1) * (arcs + 8 * nodes)
@@ -117,13 +117,13 @@ class Dispatcher:
 
     @cached_property
     def _layout(self) -> sweep.Layout:
-        return sweep.Layout.of(self.model.network)
+        return sweep.Layout.of(self.ranges.network)
 
     @cached_property
     def _branching(self) -> float:
         """How many arcs the second hop tries for each arc of the first, on average."""
-        degrees = self.model.network.arcs.degrees().astype(np.float64)
-        return float(self.model.mean_weight * np.square(degrees).sum() / max(degrees.sum(), 1))
+        degrees = self.ranges.network.arcs.degrees().astype(np.float64)
+        return float(self.ranges.mean_weight * np.square(degrees).sum() / max(degrees.sum(), 1))
 
     def _sweep(self, take: Any, workers: int, vectors: int) -> tuple[Any, ...]:
         """The sweeping kernel and its first arguments."""

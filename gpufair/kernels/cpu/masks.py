@@ -10,7 +10,7 @@ from gpufair.kernels.cpu.compile import compiled, inner
 from gpufair.kernels.cpu.lanes import below, load, store
 from gpufair.kernels.cpu.threads import in_parallel
 from gpufair.kernels.draws import DRAWS, LOW_WORD, draw
-from gpufair.kernels.ranges import Model
+from gpufair.kernels.ranges import LiveRanges
 from gpufair.network.arcs import Arcs
 
 ARC_LANES = 32
@@ -21,31 +21,31 @@ _draw = inner(draw)
 
 
 class Masks(NamedTuple):
-    """The arcs' targets and `Model.intervals`. Arrays over arcs are uint32, with `PADDING` more."""
+    """The arcs' targets and `LiveRanges.intervals`. Arrays over arcs are uint32, with `PADDING` more."""
 
     targets: np.ndarray
     start: np.ndarray
     width: np.ndarray
 
     @classmethod
-    def of(cls, model: Model) -> "Masks":
-        """They are as large as the graph, so they are made once for each model, and the targets once for all."""
-        if model not in _made:
-            arcs = model.network.arcs
+    def of(cls, ranges: LiveRanges) -> "Masks":
+        """They are as large as the graph, so they are made once for each `ranges`, and the targets once for all."""
+        if ranges not in _made:
+            arcs = ranges.network.arcs
             if arcs not in _targets:
                 _targets[arcs] = _padded(arcs.targets)
             targets = _targets[arcs]
-            if model.by_target and not model.linear and not model.uniform:
-                start, width = np.zeros(0, np.uint32), _picked(model.widths, targets)
+            if ranges.by_target and not ranges.exclusive and not ranges.uniform:
+                start, width = np.zeros(0, np.uint32), _picked(ranges.widths, targets)
             else:
-                start, width = model.intervals
-                if model.linear or len(width) > 1:
-                    start, width = _padded(start) if model.linear else start, _padded(width)
-            _made[model] = cls(targets, start, width)
-        return _made[model]
+                start, width = ranges.intervals
+                if ranges.exclusive or len(width) > 1:
+                    start, width = _padded(start) if ranges.exclusive else start, _padded(width)
+            _made[ranges] = cls(targets, start, width)
+        return _made[ranges]
 
 
-_made: WeakKeyDictionary[Model, Masks] = WeakKeyDictionary()
+_made: WeakKeyDictionary[LiveRanges, Masks] = WeakKeyDictionary()
 _targets: WeakKeyDictionary[Arcs, np.ndarray] = WeakKeyDictionary()
 
 

@@ -8,6 +8,7 @@ from gpufair.kernels.cpu.compile import compiled, inner
 from gpufair.kernels.cpu.reverse import ATTENDING, THINNING, Walked, keyed_draw, widened
 from gpufair.kernels.draws import DRAWS
 
+_LARGE_WALKS = 1, 8  # Either size gives a cap, and the lower is taken.
 _EDGES_AT_ONCE = 1024  # Their draws are made as vector code, and stay in the nearest cache.
 
 
@@ -168,3 +169,31 @@ def best_members(walked: Walked, walks: np.ndarray, degrees: np.ndarray) -> np.n
             best = max(best, degrees[node] << 32 | node)
         found[at] = best & 0xFFFFFFFF if best >= 0 else -1
     return found
+
+
+@compiled()
+def caps_of_draws(walked: Walked, values: np.ndarray, together: int, seeds: int, nodes: int) -> np.ndarray:
+    """`[draws]`: on the walks of each, no so many `seeds` earn more of the `values` `[walks]`, on average.
+
+    They earn at most the walks that are cut or large, and the greatest sums that single nodes have of the others.
+    """
+    caps, prices = np.full(len(values) // together, np.inf), np.zeros(nodes)
+    for draw in range(len(caps)):
+        first, end = draw * together, (draw + 1) * together
+        members = walked.members[walked.starts[first] : walked.starts[end]]
+        sums = np.empty(len(members))
+        for large in _LARGE_WALKS:
+            cap = 0.0
+            for walk in range(first, end):
+                own = walked.members[walked.starts[walk] : walked.starts[walk + 1]]
+                if walked.cut[walk] or len(own) > large:
+                    cap += values[walk]
+                else:
+                    for node in own:
+                        prices[node] += values[walk]
+            count = 0
+            for node in members:
+                sums[count], prices[node] = -prices[node], 0
+                count += sums[count] < 0
+            caps[draw] = min(caps[draw], (cap - np.sort(sums[:count])[:seeds].sum()) / together)
+    return caps

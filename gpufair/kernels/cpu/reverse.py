@@ -1,6 +1,6 @@
-"""Reverse walks: the nodes that reach a root, within the hop limit, in one draw of the live arcs.
+"""A walk finds a reverse-reachable set: the nodes that reach a root within the hop limit, in one draw of live arcs.
 
-A seed set reaches the root exactly when it meets the walk (Borgs, Brautbar, Chayes and Lucier, 2014). Live arcs are
+A seed set reaches the root exactly when it meets that set (Borgs, Brautbar, Chayes and Lucier, 2014). Live arcs are
 found by geometric skips (Guo, Wang, Wei and Chen, 2020). Every draw is keyed by (walk, node, number), so the order
 of the work changes nothing, and the GPU kernel finds the same nodes. Up to 64 walks advance together, a hop at a
 time and in stages, so that their draws are vector code and their cache misses overlap.
@@ -14,7 +14,7 @@ from gpufair.kernels.cpu.compile import compiled, inner
 from gpufair.kernels.cpu.floats import F
 from gpufair.kernels.cpu.lanes import prefetch
 from gpufair.kernels.draws import DRAWS, draw
-from gpufair.kernels.ranges import Model
+from gpufair.kernels.ranges import LiveRanges
 
 LANES = 64  # The bits of a node's mark.
 FIRST, DEGREE, RATE, ATTENDANCE = range(4)  # The columns of `Inward.nodes`.
@@ -34,23 +34,28 @@ class Inward(NamedTuple):
     Attributes:
         nodes: `[nodes, 4]` uint32, so that a node is one cache miss: its first arc, its number of arcs, a rate, and
             its chance of taking part. The rate is the float32 that turns an exponential draw into arcs skipped;
-            under Linear Threshold, it is each arc's weight.
+            with exclusive arcs, it is each arc's weight.
         shares: `[arcs]`, or empty where a node's arcs share their weight. A skip lands on a live arc with this
-            chance. Under Linear Threshold, they are a node's weights added up.
+            chance. With exclusive arcs, they are a node's weights added up.
     """
 
     nodes: np.ndarray
     sources: np.ndarray
     shares: np.ndarray
-    linear: bool
+    exclusive: bool
+
+    @property
+    def form(self) -> dict[str, int]:
+        """The constants of the GPU kernel that walks it."""
+        return {"EXCLUSIVE": self.exclusive, "SHARED": not len(self.shares)}
 
     @classmethod
-    def of(cls, model: Model, attendance: np.ndarray | None) -> "Inward":
+    def of(cls, ranges: LiveRanges, attendance: np.ndarray | None) -> "Inward":
         """`attendance` `[nodes]` is the chance that each takes part if chosen, or None if all are sure to."""
-        shared = model.uniform or model.by_target
-        weights = model.chances if shared else model.incoming[1]
+        shared = ranges.uniform or ranges.by_target
+        weights = ranges.chances if shared else ranges.incoming[1]
         return cls.of_lists(
-            model.reverse.offsets, model.reverse.targets, weights, shared, model.linear, attendance
+            ranges.reverse.offsets, ranges.reverse.targets, weights, shared, ranges.exclusive, attendance
         )
 
     @classmethod
@@ -60,7 +65,7 @@ class Inward(NamedTuple):
         sources: np.ndarray,
         weights: np.ndarray,
         shared: bool,
-        linear: bool,
+        exclusive: bool,
         attendance: np.ndarray | None,
     ) -> "Inward":
         """`weights` is `[1]` or `[nodes]` if `shared`, and else `[arcs]`."""
@@ -68,7 +73,7 @@ class Inward(NamedTuple):
         if not shared:
             heaviest = np.zeros(len(degrees))
             heaviest[degrees > 0] = np.maximum.reduceat(weights, offsets[:-1][degrees > 0])
-            if linear:
+            if exclusive:
                 sums = np.concatenate([[0], weights.cumsum()])
                 shares = (sums[1:] - np.repeat(sums[offsets[:-1]], degrees)).clip(0, 1)
             else:
@@ -76,14 +81,14 @@ class Inward(NamedTuple):
         nodes = np.empty((len(degrees), 4), np.uint32)
         nodes[:, FIRST], nodes[:, DEGREE] = offsets[:-1], degrees * (heaviest * DRAWS >= 1)
         nodes[:, ATTENDANCE] = DRAWS if attendance is None else np.rint(attendance * DRAWS)
-        if linear:
+        if exclusive:
             nodes[:, RATE] = np.rint(heaviest * DRAWS).clip(1)
         else:
             with np.errstate(divide="ignore"):
                 nodes.view(np.float32)[:, RATE] = -1 / np.log1p(-heaviest.clip(1 / DRAWS))
         sources = sources.view(np.uint32)
         sources.flags.writeable = False  # Whatever it was, so that numba compiles for one kind of array.
-        return cls(nodes, sources, np.rint(shares * DRAWS).astype(np.uint32), linear)
+        return cls(nodes, sources, np.rint(shares * DRAWS).astype(np.uint32), exclusive)
 
 
 class Walked(NamedTuple):
@@ -123,7 +128,7 @@ def skip(drawn: Any, rate: Any) -> Any:
 
 @inner
 def _chosen_arc(graph: Inward, node: Any, drawn: Any) -> Any:
-    """Under Linear Threshold, the place of the live arc among the node's; past the last if none is."""
+    """With exclusive arcs, the place of the live arc among the node's; past the last if none is."""
     if not len(graph.shares):
         return np.int32(np.uint32(drawn) // graph.nodes[node, RATE])
     first, low, high = np.int64(graph.nodes[node, FIRST]), np.int64(0), np.int64(graph.nodes[node, DEGREE])
@@ -158,7 +163,7 @@ def walk(
         lanes: how many walks advance together.
         marks: `[nodes]` uint64, zeros before and after.
     """
-    nodes, sources, shares, linear = graph
+    nodes, sources, shares, exclusive = graph
     flat, rates = nodes.reshape(-1), nodes.view(np.float32)
     starts, cut = np.zeros(len(roots) + 1, np.int64), np.zeros(len(roots), np.bool_)
     members = np.empty(8 * len(roots), np.int32)
@@ -197,7 +202,7 @@ def walk(
                     head += 1
                 number = SKIPPING
                 while count:
-                    if linear:
+                    if exclusive:
                         for at in range(count):
                             skips[at] = _chosen_arc(
                                 graph, staged[at], keyed_draw(staged[at], staged_key[at], number)
@@ -220,7 +225,7 @@ def walk(
                     for at in range(live):
                         node, own = found[at], staged_lane[at]
                         new = (marks[node] >> np.uint64(own) & np.uint64(1) == 0) & (sizes[own] <= limit)
-                        if len(shares) and not linear:
+                        if len(shares) and not exclusive:
                             new &= keyed_draw(arc[at] - 1, key[own], THINNING) < shares[arc[at] - 1]
                         marks[node] |= np.uint64(new) << np.uint64(own)
                         queue[np.uint64(size)], lane_of[np.uint64(size)] = node, own
@@ -230,7 +235,7 @@ def walk(
                             sizes[own] = limit + 1
                         if sizes[own] > limit:
                             finished[own] = end
-                    count, number = np.uint64(0) if linear else live, number + 1
+                    count, number = np.uint64(0) if exclusive else live, number + 1
 
         places[:], kept, met = 0, np.uint64(0), met + size
         for at in range(size):

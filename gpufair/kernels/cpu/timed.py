@@ -4,27 +4,21 @@ from functools import cached_property
 from itertools import product
 
 import numpy as np
-from torch import Tensor
 
-from gpufair.kernels.backend import within_memory
+from gpufair.kernels.backend import NoClosedForm, within_memory
 from gpufair.kernels.cpu import scan
 from gpufair.kernels.cpu.backend import KernelBackend
 from gpufair.kernels.cpu.threads import in_parallel, thread_count
-from gpufair.kernels.cpu.trace import Tracer
-from gpufair.kernels.ranges import Model
-from gpufair.kernels.windows import Timed, contacts_of, windows_of
+from gpufair.kernels.cpu.trace import Job
+from gpufair.kernels.ranges import LiveRanges
+from gpufair.kernels.windows import contacts_of, windows_of
 
 _MOST_WORDS = 16  # A row of 1,024 sets is two cache lines.
 
 
-def _log(model: Model) -> scan.Log:
-    contacts = contacts_of(model)
-    return scan.Log(contacts.senders, contacts.receivers, contacts.moments, model.widths, contacts.directed)
-
-
-def _levels(model: Model, hops: int, layers: int = 1) -> tuple[int, bool]:
+def _levels(ranges: LiveRanges, hops: int, layers: int = 1) -> tuple[int, bool]:
     """How many a row needs, and whether the top one is open. No path is longer than there are nodes, or moments."""
-    is_open = hops >= min(model.network.num_nodes - 1, len(contacts_of(model).times))
+    is_open = hops >= min(ranges.network.num_nodes - 1, len(contacts_of(ranges).times))
     return (layers, True) if is_open else (hops + 1, False)
 
 
@@ -32,10 +26,11 @@ def _shares(total: int, parts: int) -> list[slice]:
     return [slice(total * part // parts, total * (part + 1) // parts) for part in range(parts)]
 
 
-class TimedKernelBackend(Timed, KernelBackend):
+class TimedKernelBackend(NoClosedForm, KernelBackend):
     @cached_property
     def _log(self) -> scan.Log:
-        return _log(self.model)
+        log = contacts_of(self.ranges)
+        return scan.Log(log.senders, log.receivers, log.moments, self.ranges.widths, log.directed)
 
     def has_room_for(self, callers: int) -> bool:
         return False
@@ -43,13 +38,13 @@ class TimedKernelBackend(Timed, KernelBackend):
     @within_memory
     def count_by_group(self, seeds: np.ndarray, keys: np.ndarray, hops: int) -> np.ndarray:
         (runs, sets, _), samples, threads = seeds.shape, keys.shape[1], thread_count()
-        levels, is_open = _levels(self.model, hops)
+        levels, is_open = _levels(self.ranges, hops)
         word_bytes = 8 * self.nodes * (2 * levels + 1)
         width = 64 * max(min(self.budget // threads // word_bytes, _MOST_WORDS), 1)
         tiles = [slice(first, first + width) for first in range(0, sets, width)]
         by_run = _shares(runs, min(threads, runs))
         jobs = list(product(by_run, tiles, _shares(samples, min(-(-threads // len(by_run)), samples))))
-        windows = windows_of(self.model, keys)
+        windows = windows_of(self.ranges, keys)
 
         def work(job: int) -> np.ndarray:
             some, tile, drawn = jobs[job]
@@ -64,19 +59,10 @@ class TimedKernelBackend(Timed, KernelBackend):
             totals[some, :, tile] += counts
         return totals
 
-    def first_fault(self, seeds: Tensor | np.ndarray) -> int:
-        ordered = np.sort(seeds.numpy() if isinstance(seeds, Tensor) else seeds)
-        faulty = (
-            (ordered[:, 1:] == ordered[:, :-1]).any(1) | (ordered[:, 0] < 0) | (ordered[:, -1] >= self.nodes)
+    def _follow(self, job: Job) -> None:
+        levels, windows = (
+            _levels(self.ranges, job.hops, len(job.totals)),
+            windows_of(self.ranges, job.keys[:, 0]),
         )
-        return int(faulty.argmax()) if faulty.any() else -1
-
-
-class TimedTracer(Tracer):
-    @cached_property
-    def _log(self) -> scan.Log:
-        return _log(self.model)
-
-    def _add(self, seeds: tuple[np.ndarray, ...], keys: np.ndarray, *tally: np.ndarray) -> None:
-        levels = _levels(self.model, self.hops, len(tally[-1]))
-        scan.trace(self._log, windows_of(self.model, keys[:, 0]), *levels, *seeds, keys, *tally)
+        seeds = job.seeded, job.chosen, job.attendance
+        scan.trace(self._log, windows, *levels, *seeds, job.keys, job.slots, job.worth, job.totals)

@@ -9,13 +9,10 @@ A contact stands in the lists of both its nodes, with a draw for each. That is a
 can bring news to only one of them.
 """
 
-from functools import partial
 from typing import Any, NamedTuple
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from gpufair.kernels.cpu.arena import Spares
 from gpufair.kernels.cpu.compile import compiled, inner
 from gpufair.kernels.cpu.reverse import (
     DEGREE,
@@ -30,13 +27,8 @@ from gpufair.kernels.cpu.reverse import (
     keyed_draw,
     widened,
 )
-from gpufair.kernels.ranges import Model
-from gpufair.kernels.windows import contacts_of, windows_of
-from gpufair.network.contacts import Contacts
-from gpufair.problem.problem import Problem
-from gpufair.sampling.walks import NO_SEEDS
 
-_UNSEEN = -1
+UNSEEN = -1
 _TRIED, _DEADLINE, _QUEUED_FOR = range(3)  # The columns of a walk's state.
 _SKIPS = 32  # They are drawn so many at a time, as vector code.
 
@@ -55,11 +47,8 @@ class ContactLists(NamedTuple):
     earlier: np.ndarray
 
 
-_lists: WeakKeyDictionary[Contacts, ContactLists] = WeakKeyDictionary()  # Every value of p shares them.
-
-
 @compiled()
-def _listed(
+def listed(
     senders: np.ndarray, receivers: np.ndarray, firsts: np.ndarray, offsets: np.ndarray, directed: bool
 ) -> ContactLists:
     tellers, contacts, earlier = np.empty((3, offsets[-1]), np.int32)
@@ -103,7 +92,7 @@ def walk_back(
     seeds: np.ndarray,
     state: np.ndarray,
 ) -> Walked:
-    """As `reverse.walk`. `windows` is `[walks, 2]` contacts, and `state` `[nodes, 3]`, `_UNSEEN` before and after."""
+    """As `reverse.walk`. `windows` is `[walks, 2]` contacts, and `state` `[nodes, 3]`, `UNSEEN` before and after."""
     nodes, shares, rates = graph.nodes, graph.shares, graph.nodes.view(np.float32)
     starts, cut = np.zeros(len(roots) + 1, np.int64), np.zeros(len(roots), np.bool_)
     members, met = np.empty(8 * len(roots), np.int32), 0
@@ -138,7 +127,7 @@ def walk_back(
                     if len(shares) and keyed_draw(entry, key, THINNING) >= shares[entry]:
                         continue
                     teller = graph.sources[entry]
-                    if state[teller, _TRIED] == _UNSEEN:
+                    if state[teller, _TRIED] == UNSEEN:
                         state[teller, _TRIED] = state[teller, _DEADLINE] = _place(
                             graph, lists, teller, begin, total
                         )
@@ -159,46 +148,10 @@ def walk_back(
             members = widened(members, kept, 2 * (kept + size))
         for at in range(size):
             node = found[at]
-            state[node, _TRIED] = state[node, _QUEUED_FOR] = _UNSEEN
+            state[node, _TRIED] = state[node, _QUEUED_FOR] = UNSEEN
             members[kept] = node
             kept += not len(seeds) and at < finished and attends(nodes, node, key)
         starts[walk + 1] = kept
     members = members[: starts[-1]]
     starts[-1] += met if len(seeds) else 0
     return Walked(starts, members, cut)
-
-
-class TimedWalker:
-    def __init__(self, problem: Problem, model: Model) -> None:
-        nodes, contacts = problem.network.num_nodes, contacts_of(model)
-        if contacts not in _lists:
-            degrees = np.bincount(contacts.receivers, minlength=nodes)
-            degrees += 0 if contacts.directed else np.bincount(contacts.senders, minlength=nodes)
-            ends = contacts.senders, contacts.receivers
-            _lists[contacts] = _listed(
-                *ends, contacts.firsts, np.append(0, degrees.cumsum()), contacts.directed
-            )
-        self.model, self.lists, self.hops = (
-            model,
-            _lists[contacts],
-            min(problem.diffusion.hops or nodes, nodes),
-        )
-        weights = model.chances if model.uniform else model.chances[self.lists.contacts]
-        self.graph = Inward.of_lists(
-            self.lists.offsets, self.lists.tellers, weights, model.uniform, False, problem.attendance
-        )
-        self._states = Spares(partial(np.full, (nodes, 3), _UNSEEN, np.int32))
-
-    def __call__(
-        self, roots: np.ndarray, keys: np.ndarray, limit: int, seeds: np.ndarray = NO_SEEDS
-    ) -> Walked:
-        given = (
-            len(contacts_of(self.model)),
-            roots,
-            keys,
-            windows_of(self.model, keys),
-            self.hops,
-            limit,
-            seeds,
-        )
-        return self._states.lend(partial(walk_back, self.graph, self.lists, *given))

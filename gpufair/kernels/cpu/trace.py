@@ -3,12 +3,12 @@
 It draws the same masks as the counting kernels, and follows them with the frontier kernel's steps.
 """
 
-from copy import copy
-from functools import cached_property, partial
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
-from gpufair.kernels.cpu.arena import Spares
+from gpufair.kernels.backend import Tracing
 from gpufair.kernels.cpu.compile import compiled, inner
 from gpufair.kernels.cpu.counters import SETS, WORD_LANES
 from gpufair.kernels.cpu.frontier import (
@@ -21,9 +21,8 @@ from gpufair.kernels.cpu.frontier import (
 )
 from gpufair.kernels.cpu.lanes import full, load, prefetch, store
 from gpufair.kernels.cpu.masks import Masks
-from gpufair.kernels.cpu.threads import in_parallel, thread_count
+from gpufair.kernels.cpu.threads import in_parallel
 from gpufair.kernels.draws import DRAWS, LOW_WORD, derive, draw
-from gpufair.kernels.ranges import Model
 
 _LANES, _AHEAD = 8, 12
 _SHIFTS = np.arange(_LANES, dtype=np.int64)
@@ -46,7 +45,7 @@ def _credit(
 
 
 @compiled(allocates=False)
-def _trace(
+def follow(
     masks: Masks,
     offsets: np.ndarray,
     rows: np.ndarray,
@@ -90,66 +89,41 @@ def _trace(
         scratch.seed_row[seeded[place]] = 0
 
 
-class Tracer:
-    """`worth` and `attendance` are `[nodes]`, or None where all are 1."""
+class Job(NamedTuple):
+    """A tile of sets under a batch of samples, as the last arguments of `follow`. It adds to `totals`."""
 
-    def __init__(
-        self, model: Model, hops: int | None, worth: np.ndarray | None, attendance: np.ndarray | None
-    ) -> None:
-        self.nodes = model.network.num_nodes
-        self.hops, self.worth, self.attendance = min(hops or self.nodes, self.nodes), worth, attendance
-        self.model, self._scratch = model, Spares(partial(_scratch, self.nodes))
-
-    @cached_property
-    def _graph(self) -> tuple[Masks, np.ndarray]:
-        return Masks.of(self.model), self.model.network.arcs.offsets.copy()
-
-    def _add(self, seeds: tuple[np.ndarray, ...], keys: np.ndarray, *tally: np.ndarray) -> None:
-        """The arguments are those of `_trace`: `seeded`, `chosen` and `attendance`; then `slots`, `worth` and `totals`."""
-        self._scratch.lend(lambda scratch: _trace(*self._graph, *scratch, *seeds, keys, self.hops, *tally))
-
-    def run(
-        self, seeds: np.ndarray, key: np.ndarray, batches: list[range], slots: np.ndarray, layers: int = 1
-    ) -> np.ndarray:
-        """Reach, added up over each batch of samples. The sums are in integers, so no order of them matters.
-
-        Args:
-            seeds: `[sets, k]`, in which a node may stand more than once.
-            key: `[1]`. Sample s uses the mask `derive(key, s)`.
-            slots: `[nodes]`, where each node is counted.
-            layers: hop h is counted in layer h, or in the last. The seeds are hop 0.
-
-        Returns:
-            `[batches, layers, sets, slots]` float64
-        """
-        worth, slots = np.ones(1) if self.worth is None else self.worth, slots.astype(np.int32)
-        unit = 2.0 ** np.floor(62 - np.log2(worth.mean() * self.nodes * max(map(len, batches))))
-        amounts, count = np.rint(worth * unit).astype(np.int64), int(slots.max()) + 1
-        found = np.empty((len(batches), layers, len(seeds), count))
-        tiles = [(first, *_indicate(seeds[first : first + SETS])) for first in range(0, len(seeds), SETS)]
-
-        def work(job: int) -> None:
-            (first, seeded, chosen), at = tiles[job // len(batches)], job % len(batches)
-            keys, sets = derive(key, np.array(batches[at])), min(SETS, len(seeds) - first)
-            totals = np.zeros((layers, count, sets + -sets % _LANES), np.int64)
-            attendance = np.ones(len(seeded)) if self.attendance is None else self.attendance[seeded]
-            self._add(
-                (seeded, chosen, attendance), np.stack([keys, derive(keys, 0)], 1), slots, amounts, totals
-            )
-            found[at, :, first : first + sets] = totals[..., :sets].transpose(0, 2, 1) / unit
-
-        in_parallel(work, len(tiles) * len(batches))
-        return found
-
-    def chances(self, seeds: np.ndarray, key: np.ndarray, samples: int) -> np.ndarray:
-        """`[sets, nodes]`, the part of the samples in which each node is reached."""
-        plain, parts = copy(self), min(thread_count(), samples)
-        plain.worth = None
-        batches = [range(part, samples, parts) for part in range(parts)]
-        return plain.run(seeds, key, batches, np.arange(self.nodes)).sum((0, 1)) / samples
+    seeded: np.ndarray
+    chosen: np.ndarray
+    attendance: np.ndarray
+    keys: np.ndarray
+    hops: int
+    slots: np.ndarray
+    worth: np.ndarray
+    totals: np.ndarray
 
 
-def _scratch(nodes: int) -> tuple[np.ndarray, ...]:
+def trace_in_tiles(
+    add: Callable[[Job], None], seeds: np.ndarray, batches: list[np.ndarray], how: Tracing, hops: int
+) -> np.ndarray:
+    """`Backend.trace`, as jobs that the threads share."""
+    amounts, unit = how.whole_worth(max(map(len, batches)))
+    slots = how.slots.astype(np.int32)
+    found = np.empty((len(batches), how.layers, len(seeds), int(slots.max()) + 1))
+    tiles = [(first, *_indicate(seeds[first : first + SETS])) for first in range(0, len(seeds), SETS)]
+
+    def work(job: int) -> None:
+        (first, seeded, chosen), at = tiles[job // len(batches)], job % len(batches)
+        keys, sets = np.stack([batches[at], derive(batches[at], 0)], 1), min(SETS, len(seeds) - first)
+        totals = np.zeros((how.layers, found.shape[-1], sets + -sets % _LANES), np.int64)
+        attendance = np.ones(len(seeded)) if how.attendance is None else how.attendance[seeded]
+        add(Job(seeded, chosen, attendance, keys, hops, slots, amounts, totals))
+        found[at, :, first : first + sets] = totals[..., :sets].transpose(0, 2, 1) / unit
+
+    in_parallel(work, len(tiles) * len(batches))
+    return found
+
+
+def trace_scratch(nodes: int) -> tuple[np.ndarray, ...]:
     rows = np.zeros((ROW_ARRAYS, (nodes + 1) * WORD_LANES), np.uint64)
     return rows, np.zeros((MARK_ARRAYS, nodes + 1), np.uint32), np.zeros((PENDING, 2), np.uint32)
 

@@ -7,8 +7,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from gpufair.kernels.backend import Backend, within_memory
-from gpufair.kernels.devices import on_device
+from gpufair.kernels.backend import Backend, Tracing, within_memory
+from gpufair.kernels.devices import CPU, on_device
 from gpufair.kernels.draws import draw, halves
 from gpufair.kernels.torch.cascades import make_products
 from gpufair.kernels.torch.closed_form import SparseRows, hop, pull_back
@@ -34,23 +34,23 @@ class TensorBackend(Backend):
 
     @cached_property
     def _masks(self) -> TensorMasks:
-        return TensorMasks.of(self.model, self.device)
+        return TensorMasks.of(self.ranges, self.device)
 
     @cached_property
     def _out(self) -> SparseRows:
-        return SparseRows.of(self.model.network.arcs, self.model.weights, self.device)
+        return SparseRows.of(self.ranges.network.arcs, self.ranges.weights, self.device)
 
     @cached_property
     def _most_near(self) -> int:
         """The most arcs within two hops of a node."""
-        arcs = self.model.network.arcs
+        arcs = self.ranges.network.arcs
         second = np.append(0, arcs.degrees()[arcs.targets].cumsum())[arcs.offsets]
         return int(np.diff(second + arcs.offsets).max())
 
     @cached_property
     def _members(self) -> SparseRows:
         """`[groups, nodes]`"""
-        network = self.model.network
+        network = self.ranges.network
         offsets = np.concatenate([[0], network.partition.cell_sizes.cumsum()])
         order = np.argsort(network.cells, kind="stable")
         arrays = (offsets, order, np.ones((1, 1)) if self.worth is None else self.worth[order, None])
@@ -59,8 +59,8 @@ class TensorBackend(Backend):
     @cached_property
     def _bytes_per_mask(self) -> int:
         """What a products takes for one mask if the cascades cover the whole graph."""
-        arcs = len(self.model.network.arcs.targets)
-        return int(arcs * (2 + 120 * self.model.mean_weight)) + 200 * self.nodes
+        arcs = len(self.ranges.network.arcs.targets)
+        return int(arcs * (2 + 120 * self.ranges.mean_weight)) + 200 * self.nodes
 
     @property
     def _pass_bytes(self) -> int:
@@ -86,6 +86,18 @@ class TensorBackend(Backend):
                     total[some].flatten(0, 1)[:, columns].add_(products.count(columns, hops))
         return total.transpose(1, 2).contiguous()
 
+    @cached_property
+    def _on_host(self) -> Backend:
+        from gpufair.kernels.cpu.backend import KernelBackend
+        from gpufair.kernels.cpu.timed import TimedKernelBackend
+
+        kind = KernelBackend if self.ranges.network.contacts is None else TimedKernelBackend
+        return kind(self.ranges, CPU, self.budget)
+
+    def trace(self, seeds: np.ndarray, batches: list[np.ndarray], how: Tracing) -> np.ndarray:
+        """The CPU kernel does this, on the same masks."""
+        return self._on_host.trace(seeds, batches, how)
+
     def _chances(self, seeds: Tensor, hops: int) -> Iterator[list[Tensor]]:
         """For each chunk of sets, `[sets, nodes]` after each hop. With no set, there is one empty chunk."""
         near = min(self._most_near * seeds.shape[1], len(self._out.ends))
@@ -97,7 +109,7 @@ class TensorBackend(Backend):
                 )
             ]
             for _ in range(hops):
-                chances.append(hop(self._out, self.model.linear, chances[-1], chunk))
+                chances.append(hop(self._out, self.ranges.exclusive, chances[-1], chunk))
             yield chances[1:]
 
     @within_memory

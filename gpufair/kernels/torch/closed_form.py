@@ -42,7 +42,7 @@ class SparseRows:
         return torch.segment_reduce(terms, "sum", offsets=self.offsets, unsafe=True, initial=0)
 
 
-def hop(out: SparseRows, linear: bool, active: Tensor, seeds: Tensor) -> Tensor:
+def hop(out: SparseRows, exclusive: bool, active: Tensor, seeds: Tensor) -> Tensor:
     """Each node's chance of being active one hop later. `active` is `[sets, nodes]`, and `seeds` `[sets, k]`.
 
     It waits for the device three times.
@@ -57,7 +57,7 @@ def hop(out: SparseRows, linear: bool, active: Tensor, seeds: Tensor) -> Tensor:
     tries = active.view(-1)[senders][sender].mul_(weights)[order, None]
     places, lengths = entered.unique_consecutive(return_counts=True)
     chance = torch.zeros_like(active)
-    if len(places) and linear:
+    if len(places) and exclusive:
         sums = torch.segment_reduce(tries, "sum", lengths=lengths, unsafe=True, initial=0)
         chance.view(-1)[places] = sums[:, 0].clamp_(max=1)
     elif len(places):

@@ -8,7 +8,7 @@ from torch import Tensor
 
 from gpufair.kernels.devices import on_device
 from gpufair.kernels.draws import draw
-from gpufair.kernels.ranges import Model
+from gpufair.kernels.ranges import LiveRanges
 
 TILE = 8
 BYTES_PER_TILE = 40 * TILE
@@ -16,7 +16,7 @@ BYTES_PER_TILE = 40 * TILE
 
 @dataclass(frozen=True)
 class TensorMasks:
-    """A model's arcs and `Model.intervals` on a device. Arrays over arcs are padded by `TILE`."""
+    """A model's arcs and `LiveRanges.intervals` on a device. Arrays over arcs are padded by `TILE`."""
 
     offsets: Tensor
     targets: Tensor
@@ -24,16 +24,16 @@ class TensorMasks:
     width: Tensor | int
 
     @classmethod
-    def of(cls, model: Model, device: torch.device) -> "TensorMasks":
+    def of(cls, ranges: LiveRanges, device: torch.device) -> "TensorMasks":
         def padded(array: np.ndarray) -> Tensor:
             return on_device(np.pad(array, (0, TILE)), device, np.int64)
 
-        arcs, (start, width) = model.network.arcs, model.intervals
-        shared = len(width) == 1 and not model.linear
+        arcs, (start, width) = ranges.network.arcs, ranges.intervals
+        shared = len(width) == 1 and not ranges.exclusive
         return cls(
             on_device(arcs.offsets, device),
             padded(arcs.targets),
-            padded(start) if model.linear else None,
+            padded(start) if ranges.exclusive else None,
             int(width[0]) if shared else padded(width),
         )
 

@@ -10,29 +10,29 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from gpufair.kernels.backend import within_memory
+from gpufair.kernels.backend import NoClosedForm, within_memory
 from gpufair.kernels.devices import on_device
 from gpufair.kernels.draws import draw, halves
 from gpufair.kernels.torch.backend import TensorBackend, slices
-from gpufair.kernels.windows import Timed, contacts_of, windows_of
+from gpufair.kernels.windows import contacts_of, windows_of
 
 _NEVER = 2**31 - 1
 _BYTES_FOR_A_DRAW = 40  # Of one contact in one sample.
 _BYTES_FOR_A_STEP = 16  # Of one live contact, or one node, for one set.
 
 
-class TimedTensorBackend(Timed, TensorBackend):
+class TimedTensorBackend(NoClosedForm, TensorBackend):
     @cached_property
     def _log(self) -> list[Tensor]:
-        contacts = contacts_of(self.model)
-        arrays = (contacts.senders, contacts.receivers, contacts.moments, self.model.widths)
+        contacts = contacts_of(self.ranges)
+        arrays = (contacts.senders, contacts.receivers, contacts.moments, self.ranges.widths)
         return [on_device(array, self.device, np.int64) for array in arrays]
 
     def _live(self, keys: np.ndarray) -> tuple[Tensor, Tensor, Tensor]:
         """For `[samples]`, as one graph with a copy of the nodes for each: tellers, hearers and moments, `[live]`."""
-        contacts, (senders, receivers, moments, widths) = contacts_of(self.model), self._log
+        contacts, (senders, receivers, moments, widths) = contacts_of(self.ranges), self._log
         low, high = on_device(halves(keys), self.device)[..., None]
-        first, end = on_device(windows_of(self.model, keys), self.device).T
+        first, end = on_device(windows_of(self.ranges, keys), self.device).T
         numbers = torch.arange(len(contacts), device=self.device)
         sample, contact = (draw(numbers, low, high) < widths).nonzero().T
         next_round = contact < first[sample]

@@ -21,38 +21,38 @@ class TritonBackend(TensorBackend):
 
     @cached_property
     def _arcs(self) -> list[Tensor]:
-        """Sources, targets and `Model.intervals`, as int32. A spare entry keeps each from being empty."""
-        arcs = self.model.network.arcs
+        """Sources, targets and `LiveRanges.intervals`, as int32. A spare entry keeps each from being empty."""
+        arcs = self.ranges.network.arcs
         return [
             on_device(np.pad(a, (0, 1)).view(np.int32), self.device)
-            for a in (arcs.sources(), arcs.targets, *self.model.intervals)
+            for a in (arcs.sources(), arcs.targets, *self.ranges.intervals)
         ]
 
     @cached_property
     def _stretches(self) -> tuple[Tensor, Tensor]:
         """See `cascades.tally`."""
-        cells = self.model.network.cells
-        order, bounds = np.argsort(cells, kind="stable"), self.model.network.partition.cell_sizes.cumsum()
+        cells = self.ranges.network.cells
+        order, bounds = np.argsort(cells, kind="stable"), self.ranges.network.partition.cell_sizes.cumsum()
         ends = np.union1d(bounds, np.arange(STRETCH, self.nodes, STRETCH))
         stretches = np.column_stack([np.append(0, ends[:-1]), ends, cells[order[ends - 1]]])
         return on_device(order, self.device, np.int32), on_device(stretches, self.device, np.int64)
 
     def count(self, seeds: Tensor, keys: np.ndarray, hops: int) -> Tensor:
         """A model and a width have kernels of their own. Chunks may be narrower, so all lesser widths are checked."""
-        model, words = self.model, block(-(-seeds.shape[1] // 32), 4, 32)
+        ranges, words = self.ranges, block(-(-seeds.shape[1] // 32), 4, 32)
 
         def agrees(width: int) -> bool:
             hops_tried = _MOST_BLIND_HOPS + 1 if hops > _MOST_BLIND_HOPS else 3
             return trust.counts_agree(
                 lambda small: TritonBackend(small, self.device, 1 << 26).packed,
                 self.device,
-                model,
+                ranges,
                 32 * width - 3,
                 hops_tried,
             )
 
         forms = {
-            (self.device, model.linear, model.uniform, hops > _MOST_BLIND_HOPS, w): w
+            (self.device, ranges.exclusive, ranges.uniform, hops > _MOST_BLIND_HOPS, w): w
             for w in (4, 8, 16, 32)
             if w <= words
         }
@@ -91,7 +91,7 @@ class TritonBackend(TensorBackend):
     def _add(self, counts: Tensor, seeds: Tensor, keys: np.ndarray, hops: int) -> None:
         """Two arrays take turns to hold the latest hop. Neither is cleared, since a hop holds all before it."""
         (runs, population, k), samples, nodes = seeds.shape, keys.shape[1], self.nodes
-        words, arcs = -(-population // 32), len(self.model.network.arcs.targets)
+        words, arcs = -(-population // 32), len(self.ranges.network.arcs.targets)
         # Each array starts at a multiple of the alignment. The last two have a byte for each node that any set holds.
         sizes = [
             *(masks * nodes * words for masks in (runs, runs * samples, runs * samples)),
@@ -117,8 +117,8 @@ class TritonBackend(TensorBackend):
             BLOCK=BLOCK,
         )
         shape = {
-            "LINEAR": self.model.linear,
-            "SHARED": self.model.uniform,
+            "EXCLUSIVE": self.ranges.exclusive,
+            "SHARED": self.ranges.uniform,
             "ARCS": ARCS,
             "ROWS": ROWS,
             "WORDS": block(words, 4, 32),

@@ -56,7 +56,7 @@ def hop(
     nodes,
     words,
     samples,
-    LINEAR: tl.constexpr,
+    EXCLUSIVE: tl.constexpr,
     SHARED: tl.constexpr,
     FIRST: tl.constexpr,
     WATCH: tl.constexpr,
@@ -67,8 +67,8 @@ def hop(
     """OR the rows of `before` along the live arcs into `after` `[masks, nodes, words]`.
 
     A program takes `ARCS` arcs under one mask, whichever nodes they leave, so a hub is spread over many programs.
-    It ranks the live ones and sends `ROWS` of them at a time. A dead arc's ends are not even loaded under
-    Independent Cascade, and an empty word is not written. An arc out of a node that no set has reached counts as dead:
+    It ranks the live ones and sends `ROWS` of them at a time. A dead arc's ends are not even loaded if
+    arcs are independent, and an empty word is not written. An arc out of a node that no set has reached counts as dead:
     `was_reached` has a byte for each row of `before`, and `is_reached` gets one for each that is written.
 
     On the `FIRST` hop, `before` is the seeds of each run, and the rows go to `other` as well. With `WATCH`,
@@ -82,7 +82,7 @@ def hop(
     program, blocks = tl.program_id(0), tl.cdiv(arcs.to(tl.int64), ARCS).to(tl.int32)
     mask, first = (program // blocks).to(tl.int64), (program % blocks).to(tl.int64) * ARCS
     arc, key = first + tl.arange(0, ARCS), tl.load(keys + mask)
-    if LINEAR:
+    if EXCLUSIVE:
         drawn = draw(tl.load(targets + arc, arc < arcs, 0), key) - tl.load(start + arc, arc < arcs, 0).to(
             tl.uint32
         )

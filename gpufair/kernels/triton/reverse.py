@@ -36,7 +36,7 @@ def _skip(drawn, rate):
 @triton.jit(do_not_specialize=["head", "end", "room", "words"])
 def walk_hop(
     queue, size, marks, keys, nodes, sources, shares, head, end, room, words,
-    LINEAR: tl.constexpr, SHARED: tl.constexpr, BLOCK: tl.constexpr,
+    EXCLUSIVE: tl.constexpr, SHARED: tl.constexpr, BLOCK: tl.constexpr,
 ):  # fmt: skip
     """Try the arcs into the frontier `queue[head:end]`, and append each node that is new to its walk.
 
@@ -59,7 +59,7 @@ def walk_hop(
     going = going & (arc < last)
     while tl.max(going.to(tl.int32), 0) > 0:
         drawn = _keyed_draw(node, key, number)
-        if not LINEAR:
+        if not EXCLUSIVE:
             arc += _skip(drawn, rate.to(tl.float32, bitcast=True))
         elif SHARED:
             arc += (drawn.to(tl.uint32) // rate.to(tl.uint32)).to(tl.int64)
@@ -74,7 +74,7 @@ def walk_hop(
                 )
         going = going & (arc < last)
         live = going
-        if not LINEAR and not SHARED:
+        if not EXCLUSIVE and not SHARED:
             kept = _keyed_draw(arc, key, tl.full([BLOCK], THINNING, tl.int64)).to(tl.uint32)
             live = going & (kept < tl.load(shares + arc, going, 0).to(tl.uint32))
         source = tl.load(sources + arc, live, 0)
@@ -84,4 +84,4 @@ def walk_hop(
         place = tl.atomic_add(size, tl.sum(new, 0).to(tl.int64), sem="relaxed") + tl.cumsum(new, 0) - 1
         tl.store(queue + place, (walk << 32) | source.to(tl.int64), (new != 0) & (place < room))
         arc, number = arc + 1, number + 1
-        going = going & (arc < (0 if LINEAR else last))
+        going = going & (arc < (0 if EXCLUSIVE else last))

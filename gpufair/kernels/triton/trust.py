@@ -11,7 +11,7 @@ from gpufair.errors import warn
 from gpufair.kernels.cpu.backend import KernelBackend
 from gpufair.kernels.devices import is_out_of_memory, on_device
 from gpufair.kernels.draws import derive, root_key
-from gpufair.kernels.ranges import Model
+from gpufair.kernels.ranges import LiveRanges
 from gpufair.network.arcs import Arcs
 from gpufair.network.network import Network
 from gpufair.network.partition import Partition
@@ -43,7 +43,7 @@ def distrust(form: object, cause: str) -> bool:
 
 
 @cache
-def _small_model(linear: bool, shared: bool) -> Model:
+def _small_ranges(exclusive: bool, shared: bool) -> LiveRanges:
     """A hub, a ring, an isolated node and three groups."""
     ring = np.arange(1, _NODES - 1)
     pairs = np.concatenate(
@@ -54,23 +54,26 @@ def _small_model(linear: bool, shared: bool) -> Model:
     network = Network(
         arcs, tuple(range(_NODES)), Partition(np.arange(_NODES, dtype=np.int32) % 3, ("a", "b", "c"))
     )
-    return Model(
+    return LiveRanges(
         network,
-        linear,
+        exclusive,
         "column",
-        np.array([0.4]) if shared else np.linspace(0, 0.5 if linear else 1, len(arcs.targets)),
+        np.array([0.4]) if shared else np.linspace(0, 0.5 if exclusive else 1, len(arcs.targets)),
     )
 
 
 def counts_agree(
-    make: Callable[[Model], Callable[..., torch.Tensor]],
+    make: Callable[[LiveRanges], Callable[..., torch.Tensor]],
     device: torch.device,
-    model: Model,
+    ranges: LiveRanges,
     sets: int,
     hops: int,
 ) -> bool:
     """Whether the counting function that `make` gives for a model like this one agrees with the CPU kernel."""
-    small, keys = _small_model(model.linear, model.uniform), derive(root_key(0, "trust"), np.arange(2))[None]
+    small, keys = (
+        _small_ranges(ranges.exclusive, ranges.uniform),
+        derive(root_key(0, "trust"), np.arange(2))[None],
+    )
     seeds = np.random.default_rng(0).integers(_NODES, size=(1, sets, 2))
     wanted = KernelBackend(small, torch.device("cpu"), 1 << 26).count(torch.from_numpy(seeds), keys, hops)
     return torch.equal(make(small)(on_device(seeds, device), keys, hops).cpu(), wanted)

@@ -1,0 +1,130 @@
+"""Cascades and reverse walks on the CPU, over live arcs that a function gives in the place of the kernels' own hash."""
+
+from collections.abc import Callable, Iterator
+from functools import cached_property
+
+import numpy as np
+from torch import Tensor
+
+from gpufair.kernels.backend import NoClosedForm, Tracing, count_by_tracing
+from gpufair.kernels.cpu.backend import KernelBackend
+from gpufair.kernels.cpu.compile import compiled
+from gpufair.kernels.cpu.reverse import ATTENDING, Walked, keyed_draw, widened
+from gpufair.kernels.cpu.trace import Job, follow
+from gpufair.kernels.cpu.walkers import NO_SEEDS, Walker
+from gpufair.kernels.devices import CPU
+from gpufair.kernels.draws import DRAWS, derive
+from gpufair.kernels.ranges import LiveRanges
+
+# From keys `[samples]` to `[samples, arcs]` of bool, on the host.
+Live = Callable[[np.ndarray], np.ndarray]
+_ARCS_AT_ONCE = 1 << 19  # So that the function's tensors stay in the cache.
+# Drawing so many arcs costs about as much as the rest of a short walk, so there is a walk for each so many.
+_ARCS_FOR_A_WALK, _WORK_OF_THOSE = 256, 10.0
+
+
+def _in_chunks(live: Live, keys: np.ndarray, arcs: int) -> Iterator[tuple[int, np.ndarray]]:
+    """The number of each chunk's first sample, and its live arcs."""
+    size = max(_ARCS_AT_ONCE // max(arcs, 1), 1)
+    for first in range(0, len(keys), size):
+        yield first, live(keys[first : first + size])
+
+
+class GivenArcsBackend(NoClosedForm, KernelBackend):
+    def __init__(self, live: Live, ranges: LiveRanges, budget: int, worth: np.ndarray | None) -> None:
+        super().__init__(ranges, CPU, budget, worth)
+        self.live = live
+
+    def has_room_for(self, callers: int) -> bool:
+        return False
+
+    def count(self, seeds: Tensor, keys: np.ndarray, hops: int) -> Tensor:
+        return count_by_tracing(self, seeds, keys, hops)
+
+    def trace(self, seeds: np.ndarray, batches: list[np.ndarray], how: Tracing) -> np.ndarray:
+        with self.at_work():
+            return super().trace(seeds, batches, how)
+
+    def _follow(self, job: Job) -> None:
+        """A live arc is given the whole range of its draw, and a dead one none of it."""
+        arcs = self.ranges.network.num_tries
+        masks = self._masks._replace(width=np.zeros(len(self._masks.targets), np.uint32))
+
+        def each_sample(scratch: tuple[np.ndarray, ...]) -> None:
+            for first, chunk in _in_chunks(self.live, job.keys[:, 0], arcs):
+                for sample, live in enumerate(chunk, first):
+                    np.multiply(live, np.uint32(DRAWS), out=masks.width[:arcs])
+                    follow(masks, self._offsets, *scratch, *job._replace(keys=job.keys[sample : sample + 1]))
+
+        self._trace_scratch.lend(each_sample)
+
+
+@compiled()
+def _walk(
+    inward: tuple[np.ndarray, np.ndarray, np.ndarray],
+    attendance: np.ndarray,
+    live: np.ndarray,
+    together: int,
+    roots: np.ndarray,
+    keys: np.ndarray,
+    hops: int,
+    limit: int,
+) -> Walked:
+    """As `reverse.walk`, with `together` walks on each row of `live` `[draws, arcs]`.
+
+    `inward` has the offsets and the sources of the arcs into each node, and the number of each.
+    """
+    offsets, sources, numbers = inward
+    starts, cut = np.zeros(len(roots) + 1, np.int64), np.zeros(len(roots), np.bool_)
+    members, queue = np.empty(8 * len(roots), np.int32), np.empty(len(attendance), np.int32)
+    last_walk, kept = np.full(len(attendance), -1, np.int32), 0
+    for walk in range(len(roots)):
+        is_live = live[walk // together]
+        queue[0], last_walk[roots[walk]] = roots[walk], walk
+        head, size = 0, 1
+        for _ in range(hops):
+            end = size
+            while head < end and size <= limit:
+                for at in range(offsets[queue[head]], offsets[queue[head] + 1]):
+                    if is_live[numbers[at]] and last_walk[sources[at]] != walk:
+                        queue[size], last_walk[sources[at]] = sources[at], walk
+                        size += 1
+                head += 1
+            if size > limit or size == end:
+                cut[walk], size = size > limit, end
+                break
+        if kept + size > len(members):
+            members = widened(members, kept, 2 * (kept + size))
+        for node in queue[:size]:
+            members[kept] = node
+            kept += keyed_draw(node, keys[walk], ATTENDING) < attendance[node] * DRAWS
+        starts[walk + 1] = kept
+    return Walked(starts, members[:kept], cut)
+
+
+class GivenArcsWalker(Walker):
+    """The function gives whole draws, so on a large network many walks share one. They do not stop at `seeds`."""
+
+    def __init__(self, live: Live, ranges: LiveRanges, hops: int, attendance: np.ndarray | None) -> None:
+        self.live, self.ranges, self.hops = live, ranges, hops
+        self.attendance = np.ones(ranges.network.num_nodes) if attendance is None else attendance
+        self.together = max(ranges.network.num_tries // _ARCS_FOR_A_WALK, 1)
+        self.extra_work = _WORK_OF_THOSE * min(ranges.network.num_tries / _ARCS_FOR_A_WALK, 1)
+
+    @cached_property
+    def _inward(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        reverse, numbers = self.ranges.transposed
+        return reverse.offsets.copy(), reverse.targets.copy(), numbers
+
+    def __call__(
+        self, roots: np.ndarray, keys: np.ndarray, limit: int, seeds: np.ndarray = NO_SEEDS
+    ) -> Walked:
+        assert not len(seeds)
+        draws, parts = derive(keys[:: self.together], 0), []
+        for first, live in _in_chunks(self.live, draws, self.ranges.network.num_tries):
+            some = slice(first * self.together, (first + len(live)) * self.together)
+            given = live, self.together, roots[some], keys[some], self.hops, limit
+            parts.append(_walk(self._inward, self.attendance, *given))
+        starts, members, cut = zip(*parts, strict=True)
+        sizes = np.concatenate([[0], *map(np.diff, starts)])
+        return Walked(sizes.cumsum(), np.concatenate(members), np.concatenate(cut))

@@ -1,0 +1,74 @@
+"""Cascades that a function runs, in dense tensors on any device."""
+
+from collections.abc import Callable
+from itertools import product
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from gpufair.kernels.backend import NoClosedForm, Tracing, count_by_tracing, within_memory
+from gpufair.kernels.devices import on_device
+from gpufair.kernels.draws import DRAWS, derive, draw, halves
+from gpufair.kernels.ranges import LiveRanges
+from gpufair.kernels.torch.backend import TensorBackend, slices
+
+# From keys `[samples]`, the seeds `[sets, nodes]` and the hops, to those reached, `[samples, sets, nodes]`.
+Spread = Callable[[np.ndarray, Tensor, int | None], Tensor]
+_BYTES_FOR_A_STEP = 12  # A guess at what the function holds for each arc and node of one cascade.
+_NO_LIMIT = -1
+
+
+class GivenSpreadBackend(NoClosedForm, TensorBackend):
+    def __init__(
+        self, spread: Spread, ranges: LiveRanges, device: torch.device, budget: int, worth: np.ndarray | None
+    ) -> None:
+        super().__init__(ranges, device, budget, worth)
+        self.spread = spread
+
+    def most_hops(self, hops: int | None) -> int:
+        """The function may have a use for more hops than there are nodes."""
+        return hops or _NO_LIMIT
+
+    def count(self, seeds: Tensor, keys: np.ndarray, hops: int) -> Tensor:
+        return count_by_tracing(self, seeds, keys, None if hops == _NO_LIMIT else hops)
+
+    @within_memory
+    def trace(self, seeds: np.ndarray, batches: list[np.ndarray], how: Tracing) -> np.ndarray:
+        keys, batch_of = np.concatenate(batches), np.repeat(np.arange(len(batches)), list(map(len, batches)))
+        amounts, unit = how.whole_worth(max(map(len, batches)))
+        worth, slots = on_device(amounts, self.device), on_device(how.slots, self.device, np.int64)
+        totals = slots.new_zeros(len(batches), how.layers, len(seeds), int(how.slots.max()) + 1)
+        at_once = self._pass_bytes // (_BYTES_FOR_A_STEP * (self.nodes + self.ranges.network.num_tries))
+        for (absent, samples), sets in product(_by_absence(seeds, keys, how), slices(len(seeds), at_once)):
+            seeded = torch.zeros(len(seeds[sets]), self.nodes, dtype=torch.bool, device=self.device)
+            seeded.scatter_(1, on_device(seeds[sets], self.device), True)
+            seeded.index_fill_(1, on_device(absent, self.device), False)
+            for some in slices(len(samples), at_once // len(seeded)):
+                batch = on_device(batch_of[samples[some]], self.device)
+                for layer, new in enumerate(self._layers(keys[samples[some]], seeded, how)):
+                    sums = slots.new_zeros(*new.shape[:2], totals.shape[-1]).index_add_(2, slots, new * worth)
+                    totals[:, layer, sets].index_add_(0, batch, sums)
+        return np.asarray(totals.cpu().numpy() / unit)
+
+    def _layers(self, keys: np.ndarray, seeded: Tensor, how: Tracing) -> list[Tensor]:
+        """`[samples, sets, nodes]` for each layer that has any: those who are first reached in it."""
+        left, layers = self.spread(keys, seeded, how.hops), []
+        for hop in range(how.layers - 1):
+            layers.append(left & (self.spread(keys, seeded, hop) if hop else seeded))
+            left = left & ~layers[-1]
+            if not left.any():  # Waits for the device.
+                break
+        return [*layers, left]
+
+
+def _by_absence(seeds: np.ndarray, keys: np.ndarray, how: Tracing) -> list[tuple[np.ndarray, np.ndarray]]:
+    """The seeds who stay away, and the samples in which just those do. A call has the same seeds in all its samples."""
+    if how.attendance is None:
+        return [(np.zeros(0, np.int64), np.arange(len(keys)))]
+    seeded = np.unique(seeds)
+    is_absent = draw(seeded, *halves(derive(keys, 0))[..., None]) >= how.attendance[seeded] * DRAWS
+    samples_of: dict[bytes, list[int]] = {}
+    for sample, row in enumerate(is_absent):
+        samples_of.setdefault(row.tobytes(), []).append(sample)
+    return [(seeded[is_absent[samples[0]]], np.array(samples)) for samples in samples_of.values()]

@@ -1,0 +1,92 @@
+"""Calling a model's own torch code: the random numbers that it gets, and the checks on what it gives back."""
+
+from dataclasses import dataclass
+from itertools import count
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from gpufair.errors import InputError
+from gpufair.kernels.cpu.masks import uniform_draws
+from gpufair.kernels.devices import on_device
+from gpufair.kernels.draws import DRAWS, derive, draw, halves
+from gpufair.kernels.torch.sparse import compressed, times
+from gpufair.models.base import Graph, Model, Random
+from gpufair.models.registry import has_live_arcs
+
+_BELOW_ONE = 1 - 2.0**-24  # The greatest float32 that is.
+_FIRST_FREE_CHILD = 2  # Of a sample's key. Those before it say who takes part, and when timed contacts start.
+
+
+def random_for(keys: np.ndarray, device: torch.device) -> Random:
+    """A number depends only on its sample's key, its call and its place. The first call gets the kernels' own draws."""
+    calls = count()
+
+    def random(n: int) -> Tensor:
+        call = next(calls)
+        own = derive(keys, _FIRST_FREE_CHILD + call) if call else np.array(keys)
+        if device.type == "cpu":
+            drawn = torch.from_numpy(uniform_draws(own, 0, int(n))).to(device)
+        else:
+            drawn = draw(torch.arange(n, device=device), *on_device(halves(own), device)[..., None])
+        return drawn.float().mul_(1 / DRAWS).clamp_(max=_BELOW_ONE)
+
+    return random
+
+
+@dataclass(frozen=True, eq=False)
+class Caller:
+    """`keys` is always `[samples]`."""
+
+    model: Model
+    graph: Graph
+
+    def live(self, keys: np.ndarray) -> Tensor:
+        """`[samples, arcs]`"""
+        with torch.no_grad():
+            found = self.model.live(self.graph, random_for(keys, self.graph.p.device))
+        return self._checked("live", found, samples=len(keys), arcs=len(self.graph.p))
+
+    def live_on_host(self, keys: np.ndarray) -> np.ndarray:
+        return self.live(keys).contiguous().cpu().numpy()
+
+    def spread(self, keys: np.ndarray, seeded: Tensor, hops: int | None) -> Tensor:
+        """`[sets, nodes]` to `[samples, sets, nodes]`. Live arcs decide it, if the model has them."""
+        if has_live_arcs(self.model):
+            return self._along(self.live(keys), seeded, hops)
+        with torch.no_grad():
+            found = self.model.spread(self.graph, seeded.clone(), hops, random_for(keys, seeded.device))
+        return self._checked("spread", found, samples=len(keys), sets=len(seeded), nodes=self.graph.nodes)
+
+    def _along(self, live: Tensor, seeded: Tensor, hops: int | None) -> Tensor:
+        """The live arcs of all samples make one block-diagonal matrix, and a hop is one product with it."""
+        graph, size = self.graph, len(live) * self.graph.nodes
+        sample, arc = live.nonzero().T  # Waits for the device.
+        sources, targets = (sample * graph.nodes + ends[arc] for ends in (graph.sources, graph.targets))
+        matrix = compressed(targets, sources, torch.ones_like(arc, dtype=torch.float32), (size, size))
+        reached = seeded.T.repeat(len(live), 1)
+        for _ in range(hops or graph.nodes):
+            before, reached = reached, reached | (times(matrix, reached.float()) > 0)
+            if torch.equal(before, reached):  # Waits for the device.
+                break
+        return reached.view(len(live), graph.nodes, -1).transpose(1, 2)
+
+    def _checked(self, method: str, found: object, **shape: int) -> Tensor:
+        device = self.graph.p.device
+        if not isinstance(found, Tensor):
+            fault = "None" if found is None else f"a {type(found).__name__}"
+        elif found.layout != torch.strided:
+            fault = "a sparse tensor"
+        elif found.shape != tuple(shape.values()):
+            fault = f"shape {list(found.shape)}"
+        elif found.dtype != torch.bool:
+            fault = f"dtype {found.dtype}"
+        elif found.device != device:
+            fault = f"a tensor on {found.device}"
+        else:
+            return found
+        raise InputError(
+            f"{type(self.model).__name__}.{method} returned {fault}. It must return a dense tensor of torch.bool on "
+            f"the device {device}, of shape [{', '.join(shape)}], which is {list(shape.values())} here."
+        )

@@ -63,3 +63,14 @@ def lower_limit(hits: int, trials: int, risk: float) -> float:
         surprise += (trials - hits) * math.log((1 - seen) / (1 - chance)) if hits < trials else 0
         low, high = (chance, high) if surprise >= -math.log(risk) else (low, chance)
     return low
+
+
+def lower_limit_of_mean(samples: np.ndarray, risk: float) -> float:
+    """On the expectation of independent `samples` `[n]`, each 0 or more. The bets are that a sample passes it."""
+    low, high = 0.0, float(samples.mean())
+    for _ in range(_HALVINGS if high else 0):
+        middle = (low + high) / 2
+        wealth = np.log1p(_STAKES[:, None] * (samples / middle - 1)).sum(1)
+        ruled_out = np.logaddexp.reduce(wealth) >= np.log(len(_STAKES) / risk)
+        low, high = (middle, high) if ruled_out else (low, middle)
+    return low

@@ -8,7 +8,7 @@ import numpy as np
 
 from gpufair.network.labels import plain
 from gpufair.network.network import Network
-from gpufair.results.result import Point
+from gpufair.problem.runs import Point
 
 
 @dataclass(frozen=True)

@@ -17,9 +17,11 @@ from gpufair.explaining.explainer import SCALES, Explainer
 from gpufair.explaining.facts import Amount, AtOtherP, Fact
 from gpufair.explaining.stand_ins import stand_ins
 from gpufair.kernels.draws import derive, root_key
-from gpufair.planning.judging import PlanJudge
+from gpufair.planning.weights import widest_found
 from gpufair.problem.breaches import breaches
-from gpufair.results.result import Point, Run
+from gpufair.problem.runs import Point, Run
+from gpufair.scoring.points import scored
+from gpufair.scoring.scorer import Scorer
 from gpufair.scoring.yardsticks import SIMPLE_RULES, best_of, random_points
 
 _QUICKLY = 5  # Times the tolerance. These figures go into sentences, with a digit or two.
@@ -44,7 +46,7 @@ class Briefing:
         mapped: whether its account has each node's chance.
     """
 
-    judge: PlanJudge
+    scorer: Scorer
     team: Point
     seed: int
     comparisons: Mapping[str, Point]
@@ -57,8 +59,8 @@ class Briefing:
         found: list[Fact] = []
 
         def add(what: str, part: Callable[[], Iterator[Fact]]) -> None:
-            with dispensable(f"The summary's part on {what}"), self.judge.at_work():
-                found.extend(self.judge.within_memory(lambda: list(part())))
+            with dispensable(f"The summary's part on {what}"), self.scorer.at_work():
+                found.extend(self.scorer.within_memory(lambda: list(part())))
 
         add("the team", self._of_the_team)
         if "random" in self.comparisons:
@@ -77,14 +79,14 @@ class Briefing:
 
     def accounts(self, points: list[Point], mapped: int) -> list[Account]:
         """Brief ones, of any points. The first `mapped` get each node's chance."""
-        explainer = Explainer(self.judge, root_key(self.seed, "explain"), brief=True)
+        explainer = Explainer(self.scorer, root_key(self.seed, "explain"), brief=True)
         return explainer.explain(list(map(self._nodes, points)), points, mapped)
 
     def to_dict(self) -> dict[str, Any]:
         """What it adds to a record."""
         if self.half_and_twice is None:
             return {}
-        whole, both = self.judge.weighting.whole, (self.half_and_twice.half, self.half_and_twice.twice)
+        whole, both = self.scorer.weighting.whole, (self.half_and_twice.half, self.half_and_twice.twice)
         return {
             "other_p": [
                 {
@@ -98,10 +100,10 @@ class Briefing:
         }
 
     def _nodes(self, point: Point) -> np.ndarray:
-        return np.array(self.judge.problem.network.lookup.nodes(list(point.seeds)))
+        return np.array(self.scorer.problem.network.lookup.nodes(list(point.seeds)))
 
     def _amount(self, point: Point) -> Amount:
-        whole = self.judge.weighting.whole
+        whole = self.scorer.weighting.whole
         return Amount(point.spread * whole, point.spread_error and point.spread_error * whole)
 
     @property
@@ -113,15 +115,15 @@ class Briefing:
     @property
     def _already(self) -> float:
         """The worth of those who were reached before."""
-        return float(self.judge.weighting.base @ self.judge.weighting.total)
+        return float(self.scorer.weighting.base @ self.scorer.weighting.total)
 
     @cached_property
     def _rows(self) -> KernelRows:
-        judge = self.judge.loosened(_QUICKLY)
-        return judge.sample_of(root_key(self.seed, "briefing"), judge.effort.work).plain_rows
+        scorer = self.scorer.loosened(_QUICKLY)
+        return scorer.sample_of(root_key(self.seed, "briefing"), scorer.effort.work).plain_rows
 
     def _of_the_team(self) -> Iterator[Fact]:
-        problem, weighting, team = self.judge.problem, self.judge.weighting, self._nodes(self.team)
+        problem, weighting, team = self.scorer.problem, self.scorer.weighting, self._nodes(self.team)
         if clauses := breaches(problem, team):
             yield facts.BreaksRules(tuple(clauses))
         amount = self._amount(self.team)
@@ -148,14 +150,14 @@ class Briefing:
 
     @cached_property
     def _random_teams(self) -> list[Point]:
-        return random_points(self.judge, self.seed)
+        return random_points(self.scorer, self.seed)
 
     def _random_reach(self) -> Amount:
         """Rows give it best, since they miss no rare hub. Rules, or walks that were cut, leave a mean of teams."""
-        judge, allowed = self.judge, self.judge.problem.allowed
-        if allowed.is_simple and all(part.source.whole for part in judge.parts):
-            earned = expected_earnings(self._rows, judge.weighting.by_cell(judge.weighting.total), allowed)
-            return Amount(min(earned.value + self._already, judge.weighting.whole), earned.error)
+        scorer, allowed = self.scorer, self.scorer.problem.allowed
+        if scorer.has_rows and allowed.is_simple and all(part.source.whole for part in scorer.parts):
+            earned = expected_earnings(self._rows, scorer.weighting.by_cell(scorer.weighting.total), allowed)
+            return Amount(min(earned.value + self._already, scorer.weighting.whole), earned.error)
         amounts, errors = zip(*map(self._amount, self._random_teams), strict=True)
         error = math.hypot(
             np.std(amounts) / math.sqrt(len(amounts)), np.mean([error or 0 for error in errors])
@@ -164,12 +166,12 @@ class Briefing:
 
     def _fairness_bound(self) -> float:
         """Nothing bounds a user's own function, so there it is the greatest that was found."""
-        if callable(self.judge.problem.notion.fairness):
+        if callable(self.scorer.problem.notion.fairness):
             return max(point.fairness for point in (*self._known, *self._random_teams))
         return self.run.front_bound[-1][1] if self.run and self.run.front_bound else 1.0
 
     def _of_other_teams(self) -> Iterator[Fact]:
-        team, whole, random = self.team, self.judge.weighting.whole, self._random_reach()
+        team, whole, random = self.team, self.scorer.weighting.whole, self._random_reach()
         if random.value >= _NEARLY * whole * ((self.run and self.run.spread_bound) or 1):
             bound = self._fairness_bound()
             if np.mean([point.fairness for point in self._random_teams]) >= bound - (1 - _NEARLY) * abs(
@@ -185,24 +187,26 @@ class Briefing:
         yield facts.BestRule(name, self._amount(rule), set(rule.seeds) == set(team.seeds), less_fair)
 
     def _of_random_people(self) -> Iterator[Fact]:
-        judge = self.judge
-        if "random" in self.comparisons:
-            value = judge.weighting.by_cell(judge.weighting.total)
-            if size := equal_random_size(self._rows, value, judge.problem.allowed, self._nodes(self.team)):
+        scorer = self.scorer
+        if "random" in self.comparisons and scorer.has_rows:
+            value = scorer.weighting.by_cell(scorer.weighting.total)
+            if size := equal_random_size(self._rows, value, scorer.problem.allowed, self._nodes(self.team)):
                 yield facts.RandomSize(size)
 
     def _of_stand_ins(self) -> Iterator[Fact]:
         if len(self.team.seeds) <= _MOST_WEIGHED:
-            found = stand_ins(self.judge, self._rows, self._nodes(self.team), root_key(self.seed, "stand in"))
+            rows = self._rows if self.scorer.has_rows else None
+            found = stand_ins(self.scorer, rows, self._nodes(self.team), root_key(self.seed, "stand in"))
             if found.replaceable or found.others:
                 yield found
 
     def _of_the_range(self) -> Iterator[Fact]:
         if not self.team.by_p:
             return
-        whole, tolerance = self.judge.weighting.whole, self.judge.effort.tolerance
+        whole, tolerance = self.scorer.weighting.whole, self.scorer.effort.tolerance
+        best = self.scorer.problem.p_range and self.scorer.problem.p_range.best
         known = [[one.spread for one in point.by_p] for point in self._known if point.by_p]
-        own, found = whole * np.array(known[0]), whole * np.max([self.judge.best, *known], 0)
+        own, found = whole * np.array(known[0]), whole * np.max([best or known[0], *known], 0)
         reach = [
             AtOtherP(Amount(a, a * tolerance), most)
             for a, most in zip(own.tolist(), found.tolist(), strict=True)
@@ -211,31 +215,31 @@ class Briefing:
 
     @property
     def twice_is_capped(self) -> bool:
-        model = self.judge.parts[-1].judge.scorer.backend.model
-        return not math.isclose(model.scaled(2).mean_weight, 2 * model.mean_weight)
+        process = self.scorer.parts[-1].process
+        return not math.isclose(process.scaled(2).ranges.mean_weight, 2 * process.ranges.mean_weight)
 
     @cached_property
     def half_and_twice(self) -> facts.HalfAndTwice | None:
-        """For a whole plan with one value of p."""
+        """For a whole, proved plan with one value of p."""
         if self.run is None or not self.run.planned or self.run.spread_bound is None or self.team.by_p:
             return None
-        with dispensable("The check at half and twice p"), self.judge.at_work():
+        with dispensable("The check at half and twice p"), self.scorer.at_work():
             half, twice = (
-                self.judge.within_memory(partial(self._scaled, factor)) for factor in SCALES.values()
+                self.scorer.within_memory(partial(self._scaled, factor)) for factor in SCALES.values()
             )
             own_price = self.team.spread / self.run.widest.spread if self.run.widest.spread else 1.0
             fragile = min(half.share, twice.share) < min(_FRAGILE, _OWN_PRICE * own_price)
-            model, advised = self.judge.scorer.backend.model, None
-            if fragile and not isinstance(model.p, str):
-                most = 1.0 if model.most_p == 1 else model.most_p * _ROUNDED_DOWN
-                advised = model.p / 2, min(2 * model.p, most)
+            process, advised = self.scorer.process, None
+            if fragile and not isinstance(process.ranges.p, str):
+                most = 1.0 if process.most_p == 1 else process.most_p * _ROUNDED_DOWN
+                advised = process.ranges.p / 2, min(2 * process.ranges.p, most)
             return facts.HalfAndTwice(half, twice, self.twice_is_capped, fragile, advised)
         return None
 
     def _scaled(self, factor: float) -> AtOtherP:
-        judge, key = self.judge.loosened(_QUICKLY).scaled(factor), root_key(self.seed, "other p")
-        sets = [*map(self._nodes, self._known), judge.widest_found(derive(key, 0), judge.effort.work)]
-        points = judge.points(sets, judge.estimate(sets, derive(key, 1)).scores)
+        scorer, key = self.scorer.loosened(_QUICKLY).scaled(factor), root_key(self.seed, "other p")
+        sets = [*map(self._nodes, self._known), widest_found(scorer, derive(key, 0), scorer.effort.work)]
+        points = scored(scorer, sets, derive(key, 1))
         return AtOtherP(self._amount(points[0]), max(self._amount(point).value for point in points))
 
 

@@ -13,17 +13,18 @@ from gpufair.explaining.account import Explanation
 from gpufair.explaining.explainer import Explainer
 from gpufair.kernels.devices import Hardware
 from gpufair.kernels.draws import derive, root_key
+from gpufair.models.base import Model
 from gpufair.network.network import Network
-from gpufair.planning.judging import PlanJudge
+from gpufair.planning.weights import planning_scorer
 from gpufair.problem.breaches import breaches
 from gpufair.problem.constraints import Quotas
 from gpufair.problem.notion import Fairness
 from gpufair.problem.people import Source
-from gpufair.problem.problem import Problem
+from gpufair.problem.problem import BEARING, Problem
+from gpufair.problem.runs import Point
 from gpufair.problem.sampling import Sampling
-from gpufair.results.recalling import BEARING
-from gpufair.results.result import Point
-from gpufair.sampling.effort import Tightness
+from gpufair.sampling.effort import USUAL_TOLERANCE
+from gpufair.scoring.points import points_of
 from gpufair.scoring.seeds import describe_fault
 from gpufair.values import pick
 
@@ -35,7 +36,7 @@ def explain(
     *,
     hops: int | None = 2,
     seed: int = 0,
-    model: str = "ic",
+    model: str | Model = "ic",
     fairness: Fairness = "equity",
     equity_weight: float | None = None,
     alpha: float | None = None,
@@ -53,7 +54,8 @@ def explain(
     confirmed: Iterable[Any] | None = None,
     reached: Iterable[Any] | None = None,
     ignore_group: Any = None,
-    tolerance: float = Tightness.tolerance,
+    at_least_each: Quotas | int | None = None,
+    tolerance: float = USUAL_TOLERANCE,
     device: str | torch.device = "auto",
     backend: str = "auto",
     memory_budget: int | None = None,
@@ -68,11 +70,11 @@ def explain(
     """
     given = dict(locals())
     # A wrong network or setting is named before a wrong seed.
-    Problem.of(network, given | {"k": 1}, ranged=True)
+    Problem.of(network, given | {"k": 1})
     sets = node_sets(network, seeds)
     explainer = make_explainer(problem_for(network, given, sets), given)
     explanation = explain_sets(explainer, sets, len(sets))
-    warn_of_breaches(explainer.judge.problem, sets)
+    warn_of_breaches(explainer.scorer.problem, sets)
     points = [
         one for one in (seeds if isinstance(seeds, list | tuple) else [seeds]) if isinstance(one, Point)
     ]
@@ -110,32 +112,30 @@ def problem_for(network: Network, keywords: Mapping[str, Any], sets: list[list[i
         network.lookup.node(label) for name in ("include", "confirmed") for label in keywords.get(name) or ()
     }
     k = max(min(len(sets[0]), len(required.union(loose.candidates.tolist()))), len(required))
-    return Problem.of(
-        network, {"k": None if keywords.get("budget") is not None else k, **keywords}, ranged=True
-    )
+    return Problem.of(network, {"k": None if keywords.get("budget") is not None else k, **keywords})
 
 
 def make_explainer(problem: Problem, keywords: Mapping[str, Any]) -> Explainer:
     """`keywords` may have the seed, the tolerance and the hardware."""
-    judge = PlanJudge.of(problem, pick(Tightness, keywords), pick(Hardware, keywords))
-    return Explainer(judge, root_key(pick(Sampling, keywords).seed, "explain"))
+    scorer = planning_scorer(problem, keywords.get("tolerance", USUAL_TOLERANCE), pick(Hardware, keywords))
+    return Explainer(scorer, root_key(pick(Sampling, keywords).seed, "explain"))
 
 
 def explain_sets(
     explainer: Explainer, given: list[list[int]], mapped: int, points: list[Point] | None = None
 ) -> Explanation:
     """From node indices. The first `mapped` sets get each node's probability. `points` are scores that they have."""
-    judge, sets = explainer.judge, list(map(np.array, given))
-    seeded, problem = np.unique(np.concatenate(sets)), judge.problem
+    scorer, sets = explainer.scorer, list(map(np.array, given))
+    seeded, problem = np.unique(np.concatenate(sets)), scorer.problem
     if len(seeded) > MOST_CANDIDATES:
         raise InputError(
             f"Sets with more than {MOST_CANDIDATES:,} different seeds between them cannot be explained at once."
         )
-    with judge.at_work():
-        estimate = judge.within_memory(partial(judge.estimate, sets, derive(explainer.key, 2)))
-    settings = problem.settings(judge.scorer) | {"k": len(sets[0]), "samples": estimate.samples or "exact"}
-    settings |= {"rescore_samples": settings["samples"], "tolerance": judge.effort.tolerance}
-    accounts = explainer.explain(sets, points or judge.points_of(sets, estimate), mapped)
+    with scorer.at_work():
+        estimate = scorer.within_memory(partial(scorer.estimate, sets, derive(explainer.key, 2)))
+    settings = scorer.settings | {"k": len(sets[0]), "samples": estimate.samples or "exact"}
+    settings |= {"rescore_samples": settings["samples"], "tolerance": scorer.effort.tolerance}
+    accounts = explainer.explain(sets, points or points_of(scorer, sets, estimate), mapped)
     return Explanation(tuple(accounts), settings, problem.network)
 
 

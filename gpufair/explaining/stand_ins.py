@@ -8,7 +8,7 @@ from gpufair.covering.rows import KernelRows
 from gpufair.explaining.facts import StandIns
 from gpufair.explaining.substitutes import SHORTLIST, SUBSTITUTES, by_seed
 from gpufair.kernels.devices import on_device
-from gpufair.planning.judging import PlanJudge
+from gpufair.scoring.scorer import Scorer
 
 _REGAINED = 0.9  # Of what a seed adds. What is then lost is within the noise of most plans.
 _AS_FAIR = 0.96  # Of the team's fairness. That of the least-served group is no surer than this on a few rows.
@@ -16,11 +16,16 @@ _NEGLIGIBLE = 0.05  # Of one person's worth.
 _SWAPS_TRIED = 600  # In a small team, each member gets more substitutes than a table shows.
 
 
-def stand_ins(judge: PlanJudge, rows: KernelRows, team: np.ndarray, key: np.ndarray) -> StandIns:
-    """It draws samples of its own, so `plan` and `explain` say the same of a team. Required members are left out."""
-    problem, node_of = judge.problem, judge.problem.network.lookup.node
-    count = int(np.clip(_SWAPS_TRIED // len(team), SUBSTITUTES, SHORTLIST))
-    members = next(by_seed(judge, [np.sort(team)], key, brief=True, wanted=count))
+def stand_ins(scorer: Scorer, rows: KernelRows | None, team: np.ndarray, key: np.ndarray) -> StandIns:
+    """It draws samples of its own, so `plan` and `explain` say the same of a team. Required members are left out.
+
+    The fairness of a swap is judged on `rows`, if the model has any.
+    """
+    problem, node_of = scorer.problem, scorer.problem.network.lookup.node
+    count = int(
+        np.clip(_SWAPS_TRIED // len(team), SUBSTITUTES, SHORTLIST if scorer.has_rows else SUBSTITUTES)
+    )
+    members = next(by_seed(scorer, [np.sort(team)], key, brief=True, wanted=count))
     members = tuple(member for member in members if node_of(member.seed) not in problem.allowed.required)
     swaps = []
     for member in members:
@@ -32,8 +37,11 @@ def stand_ins(judge: PlanJudge, rows: KernelRows, team: np.ndarray, key: np.ndar
                 swaps.append((other, member.seed))
 
     teams = [np.where(team == node_of(seed), node_of(other), team) for other, seed in swaps]
-    reach = on_device(rows.reach([team, *teams]).sum(0), judge.scorer.backend.device)
-    own, *fairness = judge.scorer.objective.score(reach).fairness.tolist()
+    if rows is None:
+        scores = scorer.estimate([team, *teams], key).scores
+    else:
+        scores = scorer.objective.score(on_device(rows.reach([team, *teams]).sum(0), scorer.device))
+    own, *fairness = scores.fairness.tolist()
     least = own - (1 - _AS_FAIR) * abs(own)
     found: dict[Hashable, list[Hashable]] = {m.seed: [] for m in sorted(members, key=lambda m: m.loss)}
     for (other, seed), value in zip(swaps, fairness, strict=True):

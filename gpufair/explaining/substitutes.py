@@ -9,10 +9,10 @@ from gpufair.covering.rows import MOST_CANDIDATES
 from gpufair.explaining.account import Seed
 from gpufair.kernels.devices import on_device
 from gpufair.planning.candidates import first_candidates, interleaved, nominees, unmet
-from gpufair.planning.judging import PlanJudge
-from gpufair.planning.search.exact import ClosedForm
 from gpufair.planning.searching import MOST_EXACT_SIZE
 from gpufair.problem.rules import NOBODY
+from gpufair.scoring.estimating import error_batches
+from gpufair.scoring.scorer import SPREAD_ALLOWANCE, Scorer
 
 SUBSTITUTES = 3
 SHORTLIST = 16  # The rows name so many for each seed, and the closed form ranks them.
@@ -20,41 +20,45 @@ _ALL_CANDIDATES = 2048  # Up to so many eligible nodes, all are tried.
 # A page is exact for up to so many seeds on a network of `MOST_EXACT_SIZE`.
 _BRIEF_LOSSES, _BRIEF_GAINS = 2000, 100
 _BRIEF_WORK = 1 / 6
+_BATCHES, _BATCH_SAMPLES = 8, (2, 2000)  # Of forward cascades; and the fewest and the most in each.
 
 
 def by_seed(
-    judge: PlanJudge, sets: list[np.ndarray], key: np.ndarray, brief: bool, wanted: int = SUBSTITUTES
+    scorer: Scorer, sets: list[np.ndarray], key: np.ndarray, brief: bool, wanted: int = SUBSTITUTES
 ) -> Iterator[tuple[Seed, ...]]:
-    """The rows find the substitutes. The closed form, where it holds and is not too dear, has the last word."""
-    network, total, allowed = judge.problem.network, judge.weighting.total, judge.problem.allowed
-    cover, step = _cover(judge, sets, key, judge.effort.work * (_BRIEF_WORK if brief else 1))
-    work = sum(map(len, sets)) * judge.effort.size * len(judge.parts) * brief / MOST_EXACT_SIZE
-    exact_losses, exact_gains = (
-        judge.scorer.samples is None and work < most for most in (_BRIEF_LOSSES, _BRIEF_GAINS)
-    )
-    oracles = [(part.weight, ClosedForm(part.judge.scorer, cover.nodes)) for part in judge.parts]
+    """Rows find the substitutes. The closed form has the last word, where it holds and is not too dear.
 
-    def exactly(trials: np.ndarray) -> np.ndarray:
-        given = on_device(np.sort(trials), judge.scorer.backend.device)
-        return np.asarray(sum(weight * oracle.score(given).cpu().numpy() for weight, oracle in oracles))
+    For a model without rows of its own, forward cascades always have it.
+    """
+    network, total, allowed = scorer.problem.network, scorer.weighting.total, scorer.problem.allowed
+    cover, step = _cover(scorer.guide, sets, key, scorer.effort.work * (_BRIEF_WORK if brief else 1))
+    work = sum(map(len, sets)) * scorer.effort.size * len(scorer.parts) * brief / MOST_EXACT_SIZE
+    exact_losses = (scorer.is_exact and work < _BRIEF_LOSSES) or not scorer.has_rows
+    exact_gains = (scorer.is_exact and work < _BRIEF_GAINS) or not scorer.has_rows
+    shortlist = SHORTLIST if scorer.is_exact and exact_gains else wanted
 
     placed = [np.searchsorted(cover.nodes, np.sort(seeds)) for seeds in sets]
     for given, seeds, (losses, gains) in zip(sets, placed, cover.replacements(placed, total), strict=True):
         gains[~allowed.may_replace(cover.nodes[seeds], cover.nodes)] = -np.inf
-        count = min(SHORTLIST if exact_gains else wanted, gains.shape[1])
+        count = min(shortlist, gains.shape[1])
         short = np.argpartition(-gains, count - 1, 1)[:, :count]
         regained = np.take_along_axis(gains, short, 1)
         # A loss is a sum of samples, so its variance is at most its size times the most that one adds.
         errors: list[float | None] = np.sqrt(losses @ total * step).tolist()
         if exact_losses:
             rests = np.where(np.eye(len(seeds) + 1, len(seeds), dtype=bool), NOBODY, seeds)
-            reaches = exactly(rests)
-            losses, errors = (reaches[-1] - reaches[:-1]).clip(0), [None] * len(seeds)
+            swapped = np.where(rests[:-1, None] == NOBODY, short[..., None], rests[:-1, None])
+            trials = np.vstack([rests, *swapped]) if exact_gains else rests
+            reach = _rescored(scorer, cover.nodes, trials, key, len(sets) / (_BRIEF_WORK if brief else 1))
+            lost, mean = reach[:, len(seeds), None] - reach[:, : len(seeds)], reach.mean(0)
+            losses, errors = lost.mean(0), [None] * len(seeds)
+            if not scorer.is_exact:
+                errors = ((lost @ total).std(0, ddof=1) / np.sqrt(len(lost))).tolist()
             if exact_gains:
-                swapped = np.where(rests[:-1, None] == NOBODY, short[..., None], rests[:-1, None])
-                regained = np.where(
-                    regained > -np.inf, (exactly(swapped) - reaches[:-1, None]) @ total, -np.inf
-                )
+                won = (mean[len(rests) :].reshape(*short.shape, -1) - mean[: len(seeds), None]) @ total
+                regained = np.where(regained > -np.inf, won, -np.inf)
+            if scorer.has_rows:  # Else a seed can do harm. Here that is only rounding.
+                losses = losses.clip(0)
         found = []
         for at in np.argsort(np.argsort(given)):
             order = np.lexsort((short[at], -regained[at].round(9)))[:wanted]
@@ -73,11 +77,25 @@ def by_seed(
         yield tuple(found)
 
 
-def _cover(
-    judge: PlanJudge, sets: list[np.ndarray], key: np.ndarray, work: float
-) -> tuple[KernelCover, float]:
+def _rescored(
+    scorer: Scorer, nodes: np.ndarray, trials: np.ndarray, key: np.ndarray, sharing: float
+) -> np.ndarray:
+    """From `[trials, k]` places among `nodes`, to `[batches, trials, columns]`, in one of `sharing` calls."""
+    trials = np.sort(trials)
+    seeds, device = nodes[np.where(trials < 0, trials[:, -1:], trials)], scorer.device
+    if scorer.is_exact:
+        reach = scorer.expect(on_device(seeds, device))[None]
+    else:
+        work = SPREAD_ALLOWANCE * scorer.effort.work / len(scorer.parts) / sharing
+        size = int(np.clip(work / scorer.parts[0].cascade_work(len(seeds)) / _BATCHES, *_BATCH_SAMPLES))
+        batches = error_batches(size * _BATCHES, _BATCHES)
+        reach = scorer.mixed(part.batch_sums(seeds, key, batches) for part in scorer.parts) / size
+    return np.asarray(scorer.objective.by_group(reach).cpu().numpy() * (trials[:, -1:] >= 0))
+
+
+def _cover(scorer: Scorer, sets: list[np.ndarray], key: np.ndarray, work: float) -> tuple[KernelCover, float]:
     """Rows against the seeds and the outsiders that could win most back, ascending; and the most that a sample adds."""
-    sample, weighting, allowed = judge.sample_of(key, work), judge.weighting, judge.problem.allowed
+    sample, weighting, allowed = scorer.sample_of(key, work), scorer.weighting, scorer.problem.allowed
     rows, seeded, value = (
         sample.plain_rows,
         np.unique(np.concatenate(sets)),
@@ -92,8 +110,4 @@ def _cover(
             prices = rows.prices(value, duals)[1]
             prices[seeds] = 0
             rankings += nominees(rows, allowed, value, duals, prices)
-    steps = [
-        part.weight * part.source.caps(own, value).values.max() / count
-        for part, own, count in zip(judge.parts, sample.batches, sample.counts, strict=True)
-    ]
-    return rows.cover(np.sort(interleaved(seeded, rankings)[:MOST_CANDIDATES])), float(max(steps))
+    return rows.cover(np.sort(interleaved(seeded, rankings)[:MOST_CANDIDATES])), sample.greatest_step(value)

@@ -16,13 +16,14 @@ import torch
 from gpufair.errors import InputError, counted, warn, whole_number
 from gpufair.kernels.devices import Hardware, on_device
 from gpufair.kernels.draws import derive, root_key
-from gpufair.kernels.ranges import Diffusion, make_model
-from gpufair.models.process import Simulator, make_backend, make_tracer
+from gpufair.models.base import Model
 from gpufair.network.network import Network
 from gpufair.network.partition import Partition
 from gpufair.problem.people import People, indices, node_list
 from gpufair.problem.problem import Problem
 from gpufair.problem.sampling import Sampling
+from gpufair.sampling.part import Part
+from gpufair.scoring.scorer import Scorer
 from gpufair.values import pick
 
 CONFIDENCE = 0.9
@@ -72,7 +73,7 @@ def fit(
     reached: Iterable[Any] | int,
     *,
     hops: int | None = 2,
-    model: str = "ic",
+    model: str | Model = "ic",
     attendance: float | None = None,
     seed: int = 0,
     device: str | torch.device = "auto",
@@ -116,6 +117,10 @@ def fit_campaign(network: Network, seeds: Any, reached: Any, keywords: dict[str,
         _crossing(tail, level, campaigns.most_p)
         for level in ((1 - CONFIDENCE) / 2, 0.5, (1 + CONFIDENCE) / 2)
     )
+    if not high and problem.people.attendance is None:
+        raise InputError(
+            f"Even at p = 0 this model reaches more than the {seen:,} who were, so it does not fit."
+        )
     if not high:
         raise InputError(
             f"With an attendance of {problem.people.attendance:g}, about {campaigns.attending.mean():,.0f} of the "
@@ -189,10 +194,10 @@ class _Campaigns:
     Attributes:
         seeds: `[campaigns, 1, k]`, in which one who takes part stands in for each who does not.
         attending: `[campaigns]`, how many take part.
-        most_p: past this, Linear Threshold's weights into some node would add up to more than 1.
+        most_p: the greatest p that the model allows.
     """
 
-    simulator: Simulator
+    part: Part
     seeds: torch.Tensor
     attending: np.ndarray
     keys: np.ndarray
@@ -200,43 +205,37 @@ class _Campaigns:
 
     @classmethod
     def of(cls, problem: Problem, told: np.ndarray, seed: int, hardware: Hardware) -> "_Campaigns":
-        network, diffusion = problem.network, problem.diffusion
+        network = problem.network
         is_other = np.ones(network.num_nodes, np.int32)
         is_other[told] = 0
         if not is_other.any():
             raise InputError(_NOBODY_TO_TELL)
-        model = make_model(
-            replace(network, grouping=Partition(is_other, ("seeds", "others"))),
-            Diffusion(0.0, diffusion.model, diffusion.hops),
-        )
-        backend, count = (
-            make_backend(model, hardware),
-            int(np.clip(_MOST_ARCS / network.num_tries, *_CAMPAIGNS)),
-        )
+        regrouped = replace(network, grouping=Partition(is_other, ("seeds", "others")))
+        # Each campaign has its own seeds here, so the scorer's problem has no attendance.
+        plain = replace(problem, network=regrouped, people=People()).at(0.0)
+        (part,) = Scorer.of(plain, 1, hardware).parts
+        count = int(np.clip(_MOST_ARCS / network.num_tries, *_CAMPAIGNS))
         comes = np.random.default_rng(seed).random((count, len(told))) < (problem.people.attendance or 1)
         seeds = np.where(comes, told, told[comes.argmax(1), None])[:, None]
         return cls(
-            Simulator(backend, diffusion.hops),
-            on_device(seeds, backend.device),
+            part,
+            on_device(seeds, part.backend.device),
             comes.sum(1),
             derive(root_key(seed, "fit"), np.arange(count)),
-            model.most_p,
+            part.process.most_p,
         )
 
     def within_reach(self, told: np.ndarray) -> np.ndarray:
         """`[nodes]` of bool: who is reached if every tie passes the message on."""
-        model = replace(self.simulator.backend.model, linear=False, chances=np.ones(1))
-        starts = 1 if model.network.contacts is None else min(len(model.network.contacts.windows), _STARTS)
-        chances = make_tracer(model, self.simulator.hops, None, None).chances(
-            told[None], self.keys[:1], starts
-        )
-        return np.asarray(chances[0] > 0)
+        network = self.part.problem.network
+        if not self.part.process.has_live_arcs:  # Such a model need not keep to the ties.
+            return np.ones(network.num_nodes, bool)
+        starts = 1 if network.contacts is None else min(len(network.contacts.windows), _STARTS)
+        certain = self.part.with_process(self.part.process.as_cascade().at(1.0))
+        return np.asarray(certain.chances(told[None], self.keys[:1], starts)[0] > 0)
 
     def reach(self, p: float) -> np.ndarray:
         """`[campaigns, 2]`, how many of the seeds have the message in the end, and how many others."""
-        backend = self.simulator.backend
-        simulator = replace(
-            self.simulator, backend=backend.with_model(replace(backend.model, chances=np.array([p])))
-        )
-        counts = simulator.count(self.seeds, self.keys, range(1))[:, 0].cpu().numpy()
+        part = self.part.with_process(self.part.process.at(p))
+        counts = part.sums(self.seeds, self.keys, range(1))[:, 0].cpu().numpy()
         return np.where(self.attending[:, None] > 0, counts, 0)

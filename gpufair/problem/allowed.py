@@ -129,6 +129,17 @@ class Allowed:
             return None
         return round(float(self.costs[list(seeds)].sum()), 10)
 
+    def may_join(self, seeds: np.ndarray) -> np.ndarray:
+        """`[candidates]`: who fits beside `seeds`. Once the quotas need all the places left, they must help one."""
+        held, own = self.counts[self.classes[seeds]].sum(0), self.counts
+        owed = (self.low - held).clip(0)
+        by_class = (held + own <= self.high).all(1) & (
+            (owed.sum() < self.most - len(seeds)) | (own @ owed > 0)
+        )
+        affordable = self.costs[self.candidates] <= self.budget - self.costs[seeds].sum()
+        is_new = ~np.isin(self.candidates, seeds) & (len(seeds) < self.most)
+        return np.asarray(by_class[self.classes[self.candidates]] & affordable & is_new)
+
     def may_replace(self, seeds: np.ndarray, outsiders: np.ndarray) -> np.ndarray:
         """`[seeds, outsiders]`: whether the swap keeps each rule, or comes no further from one that the set breaks."""
         spent, own = self.costs[seeds].sum(), self.counts[self.classes[seeds]]

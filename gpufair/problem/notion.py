@@ -12,6 +12,21 @@ _OPTIONS = {"equity": ("equity_weight", "allocation"), "maximin": (), "welfare":
 
 # The name of a notion, or a user's own torch function from reach `[..., groups]` and sizes `[groups]` to `[...]`.
 Fairness = str | Callable[..., Any]
+BUILT_IN = tuple(_OPTIONS)
+
+
+@dataclass(frozen=True)
+class OwnFairness:
+    """A function under the name that it was registered with."""
+
+    name: str
+    function: Callable[..., Any]
+
+    def __call__(self, *given: object) -> object:
+        return self.function(*given)
+
+
+OWN_FAIRNESS: dict[str, OwnFairness] = {}
 
 
 @dataclass(frozen=True)
@@ -24,7 +39,10 @@ class Notion:
     allocation: Mapping[Any, float] | None = None
 
     def __post_init__(self) -> None:
-        applies = () if callable(self.fairness) else _OPTIONS[one_of("fairness", self.fairness, _OPTIONS)]
+        if not callable(self.fairness):
+            name = one_of("fairness", self.fairness, [*_OPTIONS, *OWN_FAIRNESS])
+            settle(self, fairness=OWN_FAIRNESS.get(name, name))
+        applies = () if callable(self.fairness) else _OPTIONS[self.fairness]
         for name, value in vars(self).items():
             if value is not None and name not in ("fairness", *applies):
                 raise InputError(f"--{name.replace('_', '-')} has no effect with --fairness {self.name}.")
@@ -41,13 +59,12 @@ class Notion:
             }
             settle(self, allocation=shares)
 
-    def __hash__(self) -> int:
-        return hash((self.fairness, self.equity_weight, self.alpha))
-
     @property
     def name(self) -> str:
         if isinstance(self.fairness, str):
             return self.fairness
+        if isinstance(self.fairness, OwnFairness):
+            return self.fairness.name
         function = getattr(self.fairness, "func", self.fairness)  # A `partial` has no name of its own.
         return getattr(function, "__name__", type(function).__name__)
 

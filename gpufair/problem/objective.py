@@ -12,9 +12,9 @@ from torch import Tensor
 
 from gpufair.errors import InputError, listing, one_of
 from gpufair.kernels.devices import divided, on_device
-from gpufair.network.network import Network
 from gpufair.problem.fairness import equity, maximin, welfare
 from gpufair.problem.notion import Notion
+from gpufair.problem.problem import Problem
 from gpufair.problem.scores import Scores
 
 
@@ -48,9 +48,11 @@ class Objective:
         return reach if self.table is None else reach @ self.table
 
     def by_group_of(self, scores: Scores) -> Tensor:
-        if self.table is None:
-            return scores.reach
-        return torch.cat([scores.reach, scores.spread[..., None] * self.whole], -1)
+        """What the seeds earn, `[..., columns]`."""
+        reach = scores.reach
+        if self.table is not None:
+            reach = torch.cat([reach, scores.spread[..., None] * self.whole], -1)
+        return reach if self.base is None else reach - self.base
 
     def score(self, reach: Tensor) -> Scores:
         """From `[..., cells]`."""
@@ -115,19 +117,14 @@ class Objective:
         return replace(scores, spread_error=errors[..., 0], fairness_error=errors[..., 1])
 
 
-def make_objective(
-    network: Network,
-    notion: Notion,
-    device: torch.device,
-    worth: np.ndarray | None = None,
-    had: np.ndarray | None = None,
-) -> Objective:
-    """Both `[nodes]`: `worth` is what reaching each gains, if not 1, and `had` the worth of those already reached."""
-    partition, labels = network.partition, network.group_labels
+def make_objective(problem: Problem, device: torch.device) -> Objective:
+    network, notion, worth = problem.network, problem.notion, problem.worth
+    partition, labels, table = network.partition, network.group_labels, problem.group_table
     in_cells = partition.cell_sizes if worth is None else np.bincount(network.cells, worth)
-    base = None if had is None else np.bincount(network.cells, had)
-    in_cells = in_cells if base is None else in_cells + base
-    table = None if partition.table is None else np.pad(partition.table, ((0, 0), (0, 1)), constant_values=1)
+    base = None
+    if worth is not None and len(problem.reached):
+        base = np.bincount(network.cells, (1 if problem.audience is None else problem.audience) - worth)
+        in_cells = in_cells + base
     sizes = np.asarray(in_cells if table is None else in_cells @ table, np.float64)
     shares = sizes[: len(labels)].copy()
     if notion.allocation is not None:

@@ -32,15 +32,19 @@ def indices(network: Network, name: str, labels: Iterable[Any] | None) -> np.nda
         return np.unique(np.array([network.lookup.node(label) for label in labels or ()], np.int64))
 
 
+def column_of(network: Network, by_label: Mapping[Any, float], name: str) -> Column:
+    pairs, rows = list(by_label.items()), np.full(network.num_nodes, -1)
+    with located(name):
+        rows[[network.lookup.node(label) for label, _ in pairs]] = np.arange(len(pairs))
+    return Column([value for _, value in pairs], rows)
+
+
 def numbers(
     network: Network, source: Source, what: str, most: float, needed: np.ndarray | None
 ) -> np.ndarray:
     """`[nodes]`, as `Column.numbers` gives them."""
-    if hasattr(source, "items"):
-        pairs, rows = list(source.items()), np.full(network.num_nodes, -1)
-        with located(f"{what}_column"):
-            rows[[network.lookup.node(label) for label, _ in pairs]] = np.arange(len(pairs))
-        column = Column([value for _, value in pairs], rows)
+    if not isinstance(source, str) and hasattr(source, "items"):
+        column = column_of(network, source, f"{what}_column")
     else:
         found = [
             name for same in (str, simple_name) for name in network.columns if same(name) == same(str(source))

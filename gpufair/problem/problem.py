@@ -1,24 +1,26 @@
 """One value for all that is asked."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from gpufair.errors import InputError
-from gpufair.kernels.devices import Hardware
-from gpufair.kernels.ranges import Diffusion
+from gpufair.models.process import Diffusion
 from gpufair.network.labels import plain
 from gpufair.network.network import Network
 from gpufair.problem.allowed import Allowed
 from gpufair.problem.constraints import Constraints
 from gpufair.problem.notion import Notion
-from gpufair.problem.people import People, indices, recorded
+from gpufair.problem.people import People, indices, node_list, recorded
 from gpufair.problem.unknown_p import PRange
-from gpufair.scoring.scorer import Scorer, make_scorer
 from gpufair.values import pick
+
+RULES = tuple(field.name for field in fields(Constraints))
+# The settings that change a set's scores.
+BEARING = (*(field.name for kind in (Diffusion, Notion, People) for field in fields(kind)), "model_settings")
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,16 +38,22 @@ class Problem:
     p_range: PRange | None = None
 
     @classmethod
-    def of(cls, network: Network, keywords: Mapping[str, Any], ranged: bool = False) -> "Problem":
-        """From the keywords of a public function, a command, a config or a record. If `ranged`, p may be a range."""
+    def of(cls, network: Network, keywords: Mapping[str, Any]) -> "Problem":
+        """From the keywords of a public function, a command, a config or a record."""
         if not isinstance(network, Network):
             raise InputError(
                 f"Expected a Network, not a {type(network).__name__}. Make one with gpufair.load."
             )
-        p_range = PRange.of(keywords.get("p"), keywords.get("best_by_p")) if ranged else None
+        p_range = PRange.of(keywords.get("p"), keywords.get("best_by_p"))
         keywords = {**keywords, "p": p_range.middle} if p_range else keywords
-        values: Any = (pick(kind, keywords) for kind in (Diffusion, Notion, Constraints, People))
-        return replace(cls(network, *values), p_range=p_range)
+        asked = pick(Notion, keywords), pick(Constraints, keywords), pick(People, keywords)
+        return cls(network, Diffusion.of(keywords), *asked, p_range)
+
+    @classmethod
+    def of_any_sets(cls, network: Network, keywords: Mapping[str, Any]) -> "Problem":
+        """For scoring sets that are given, so that there is no k."""
+        confirmed = node_list("confirmed", keywords.get("confirmed"))
+        return cls.of(network, {**keywords, "confirmed": confirmed, "k": len(set(confirmed or ())) or 1})
 
     @cached_property
     def allowed(self) -> Allowed:
@@ -58,6 +66,12 @@ class Problem:
     def with_best(self, best: tuple[float, ...]) -> "Problem":
         """See `PRange`."""
         return self._with(p_range=self.p_range and replace(self.p_range, best=best))
+
+    def for_sets_of(self, size: int) -> "Problem":
+        """With the k that is nearest to `size` among those that can be chosen."""
+        required = len(self.allowed.required)
+        k = min(max(size, required), required + len(self.allowed.candidates))
+        return replace(self, constraints=replace(self.constraints, k=k))
 
     def _with(self, **changes: Any) -> "Problem":
         other = replace(self, **changes)
@@ -121,14 +135,13 @@ class Problem:
 
     @property
     def has_closed_form(self) -> bool:
-        """One seed's absence cuts many paths at once, which the closed form takes to be independent."""
-        return self.diffusion.has_closed_form and self.attendance is None and self.network.contacts is None
+        return not self.why_no_closed_form
 
-    def scorer(self, samples: int | str, hardware: Hardware) -> Scorer:
-        had = None
-        if self.worth is not None and len(self.reached):
-            had = (1 if self.audience is None else self.audience) - self.worth
-        return make_scorer(self.network, self.diffusion, self.notion, samples, hardware, self.worth, had)
+    @property
+    def why_no_closed_form(self) -> str:
+        """One seed's absence cuts many paths at once, which the closed form takes to be independent."""
+        absence = "" if self.attendance is None else "There is no closed form where seeds may stay away"
+        return self.diffusion.why_no_closed_form(self.network) or absence
 
     def check_searchable(self) -> None:
         self.allowed  # noqa: B018  (It refuses rules that no set can meet.)
@@ -137,8 +150,11 @@ class Problem:
                 "The network has no edges, so nothing can spread. `gpufair info` shows how it was read."
             )
 
-    def settings(self, scorer: Scorer) -> dict[str, Any]:
-        """What a record needs to state the problem again. An option newer than format 1 stands only if it is set."""
+    def settings(self, scoring: Mapping[str, Any]) -> dict[str, Any]:
+        """What a record needs to state the problem again. An option newer than format 1 stands only if it is set.
+
+        `scoring` has the settings whose defaults a scorer fills in.
+        """
         network, asked, people = self.network, self.constraints, self.people
 
         def labels(given: Any) -> list[int | str]:
@@ -163,7 +179,7 @@ class Problem:
         }
         return {
             "k": asked.k,
-            **scorer.settings,
+            **scoring,
             "eligible": None if asked.eligible is None else labels(asked.eligible),
             "include": labels(asked.include or ()),
             **{name: value for name, value in newer.items() if value is not None},

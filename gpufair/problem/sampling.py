@@ -7,9 +7,9 @@ import numpy as np
 
 from gpufair.errors import whole_number
 from gpufair.kernels.draws import derive, root_key
-from gpufair.scoring.scorer import MOST_SEED
 from gpufair.values import settle
 
+MOST_SEED = 2**64 - 1
 Progress = Callable[[int, int], None]
 
 

@@ -1,5 +1,6 @@
 """A range of p, for when nobody knows it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -41,7 +42,11 @@ class PRange:
             raise InputError(
                 "A range of p cannot start at 0, since its values are spaced by ratios. Try 0.001."
             )
-        return cls(low, high, best and tuple(best))
+        if best is None:
+            return cls(low, high)
+        if not isinstance(best, Sequence) or len(best) != len(cls(low, high).values):
+            raise InputError(f"best_by_p needs a number for each value of the range, not {quoted(best)}.")
+        return cls(low, high, tuple(number_between("Each of best_by_p", one, 0, 1) for one in best))
 
     @property
     def values(self) -> list[float]:

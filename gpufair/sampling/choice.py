@@ -3,15 +3,15 @@
 import numpy as np
 
 from gpufair.kernels.cpu.threads import in_parallel
-from gpufair.kernels.cpu.timed_reverse import TimedWalker
+from gpufair.kernels.cpu.walkers import Walker
 from gpufair.kernels.draws import derive, root_key
-from gpufair.kernels.ranges import Model
+from gpufair.models.process import Process
 from gpufair.problem.problem import Problem
 from gpufair.sampling.effort import WORK_OF_A_ROW, Effort
 from gpufair.sampling.giants import MOST_GIANT_ROWS, CutRRSets
-from gpufair.sampling.pieces import Pieces, has_pieces
+from gpufair.sampling.pieces import Pieces
 from gpufair.sampling.source import LARGE_ROW, Source
-from gpufair.sampling.walks import Roots, RRSets, StaticWalker, Walker
+from gpufair.sampling.walks import Roots, RRSets
 
 _TRIAL_WALKS = 1024
 # Large walks are finished so many at a time, for up to this part of the work.
@@ -23,19 +23,16 @@ _FEWEST_DRAWS = 0.15  # Of those wanted. With fewer whole draws, cut walks give 
 _NEARLY_ALL = 0.9
 
 
-def make_walker(problem: Problem, model: Model) -> Walker:
-    return (StaticWalker if problem.network.contacts is None else TimedWalker)(problem, model)
-
-
-def choose_source(problem: Problem, model: Model, walker: Walker, roots: Roots, effort: Effort) -> Source:
+def choose_source(problem: Problem, process: Process, walker: Walker, effort: Effort) -> Source:
+    roots = Roots.for_fairness(problem, walker.together)
     starts, keys = roots.draw(root_key(0, "trial"), _TRIAL_WALKS)
     tried = walker(starts, keys, LARGE_ROW)
     sizes, large = np.diff(tried.starts), np.random.default_rng(0).permutation(starts[tried.cut])
-    short = float(sizes[~tried.cut].sum()) / _TRIAL_WALKS
+    short = float(sizes[~tried.cut].sum()) / len(starts)
     giants = _finished(problem, walker, large[:_FEWEST_FINISHED], 0)
-    mean = short + len(large) / _TRIAL_WALKS * max(float(np.mean([*map(len, giants)] or 0)), LARGE_ROW)
-    plain = RRSets(problem, walker, roots, mean + WORK_OF_A_ROW)
-    pieces = Pieces(problem, model) if has_pieces(problem, model) else None
+    mean = short + len(large) / len(starts) * max(float(np.mean([*map(len, giants)] or 0)), LARGE_ROW)
+    plain = RRSets(problem, walker, roots, mean + WORK_OF_A_ROW + walker.extra_work)
+    pieces = Pieces(problem, process.ranges) if process.has_pieces else None
     if mean <= _SMALL_MEAN:
         # Where the seeds' cascades overlap much, a walk tells little about any one of them, and a draw tells of each.
         crowded = mean > _CROWDED_MEAN and mean * effort.seeds > _CROWDED * problem.network.num_nodes
@@ -50,7 +47,7 @@ def choose_source(problem: Problem, model: Model, walker: Walker, roots: Roots, 
             problem, walker, large[_FEWEST_FINISHED:][: int(min(affordable, 2 * MOST_GIANT_ROWS))], 1
         )
         if len(giants) > 1 and _good_sets_meet(problem, giants[:MOST_GIANT_ROWS]):
-            work = short + LARGE_ROW * len(large) / _TRIAL_WALKS + WORK_OF_A_ROW
+            work = short + LARGE_ROW * len(large) / len(starts) + WORK_OF_A_ROW + walker.extra_work
             return CutRRSets(problem, walker, roots, work, giants[:MOST_GIANT_ROWS])
     return pieces or plain
 

@@ -14,6 +14,7 @@ from torch import Tensor
 from gpufair.covering.scans import Block
 from gpufair.kernels.backend import Backend
 from gpufair.kernels.cpu.reverse import ATTENDANCE, ATTENDING, STRIDES, THINNING
+from gpufair.kernels.cpu.walkers import StaticWalker
 from gpufair.kernels.devices import Budget, on_device
 from gpufair.kernels.draws import LOW_WORD, derive, draw, root_key
 from gpufair.kernels.torch.backend import slices
@@ -21,7 +22,7 @@ from gpufair.kernels.torch.sparse import summed
 from gpufair.kernels.triton import launching, trust
 from gpufair.sampling.pieces import Pieces
 from gpufair.sampling.source import Batch, Source
-from gpufair.sampling.walks import RRSets, StaticWalker
+from gpufair.sampling.walks import RRSets
 
 BLOCK = 128
 _DRAWING_SHARE = 0.5  # Of the memory. The rest is for the rows that are drawn.
@@ -38,8 +39,7 @@ def drawn_on_device(source: Source, backend: Backend, memory: Budget) -> Source:
         return TensorPieces(source, backend.device, memory)
     if type(source) is RRSets and isinstance(source.walker, StaticWalker) and backend.name == "triton":
         walks = TritonRRSets(source.problem, source.walker, source.roots, source.work, backend.device, memory)
-        graph = source.walker.graph
-        if trust.trusted((backend.device, "walks", graph.linear, len(graph.shares) > 0), walks.agrees):
+        if trust.trusted((backend.device, "walks", *source.walker.graph.form.values()), walks.agrees):
             return walks
     return source
 
@@ -89,12 +89,12 @@ class TritonRRSets(RRSets):
         """
         from gpufair.kernels.triton import reverse as gpu_kernels
 
-        graph, words = self.walker.graph, self._words
+        words = self._words
         first, on_keys = (
             on_device(np.arange(len(roots)) << 32 | roots, self.device),
             on_device(keys.view(np.int64), self.device),
         )
-        form = {"LINEAR": graph.linear, "SHARED": not len(graph.shares), "BLOCK": BLOCK}
+        form = self.walker.graph.form | {"BLOCK": BLOCK}
 
         def word_of(entries: Tensor) -> Tensor:
             return (entries >> 32) * words + ((entries & LOW_WORD) >> 5)
@@ -169,7 +169,7 @@ class TritonRRSets(RRSets):
 
 class TensorPieces(Pieces):
     def __init__(self, host: Pieces, device: torch.device, memory: Budget) -> None:
-        super().__init__(host.problem, host.model)
+        super().__init__(host.problem, host.ranges)
         self.memory = memory
         ends, widths, attendance, cells, worth = self.arrays
         self.place, self.device, self._step = f"{device} torch", device, worth.sum() / _WORTH_STEPS

@@ -7,9 +7,8 @@ import torch
 from gpufair.errors import number_between
 from gpufair.kernels.devices import CPU, Budget, Hardware, default_budget, free_bytes
 from gpufair.problem.problem import Problem
-from gpufair.values import settle
 
-USUAL_TOLERANCE, LEAST_TOLERANCE = 0.01, 1e-4
+USUAL_TOLERANCE, LEAST_TOLERANCE, _MOST_TOLERANCE = 0.01, 1e-4, 0.5
 WORK_OF_A_ROW = 4  # Beside its entries.
 _BYTES_FOR_WORK = 8  # An entry, and its share of the row's worth and of the cover.
 _TENSOR_BYTES_FOR_WORK = 96  # Tensors have wider indices, and each sort or product makes copies.
@@ -25,38 +24,31 @@ _BYTES_FOR_AN_ARC = 40  # Rows must grow with the network, and so does their def
 
 
 @dataclass(frozen=True)
-class Tightness:
-    """`gpufair.plan` explains the fields."""
-
-    tolerance: float = USUAL_TOLERANCE
-
-    def __post_init__(self) -> None:
-        settle(self, tolerance=number_between("tolerance", self.tolerance, LEAST_TOLERANCE, 0.5))
-
-
-@dataclass(frozen=True)
 class Effort:
     """`size` is the work of a pass over the network, and `memory` what rows and their search may take."""
 
     tolerance: float
-    seeds: int
+    problem: Problem
     size: int
     memory: Budget
     bytes_for_work: int = _BYTES_FOR_WORK
 
     @classmethod
-    def of(cls, problem: Problem, tightness: Tightness, hardware: Hardware) -> "Effort":
+    def of(cls, problem: Problem, tolerance: float, hardware: Hardware) -> "Effort":
         network = problem.network
         arcs = network.num_tries
         memory = hardware.memory_budget or max(
             default_budget(CPU), min(_BYTES_FOR_AN_ARC * arcs, free_bytes(CPU) // 3)
         )
-        return cls(
-            tightness.tolerance,
-            problem.allowed.most,
-            arcs + _WORK_OF_A_NODE * network.num_nodes,
-            Budget(memory),
-        )
+        tolerance = number_between("tolerance", tolerance, LEAST_TOLERANCE, _MOST_TOLERANCE)
+        return cls(tolerance, problem, arcs + _WORK_OF_A_NODE * network.num_nodes, Budget(memory))
+
+    def loosened(self, factor: float) -> "Effort":
+        return replace(self, tolerance=min(factor * self.tolerance, _MOST_TOLERANCE))
+
+    @property
+    def seeds(self) -> int:
+        return self.problem.allowed.most
 
     def in_tensors(self, device: torch.device, asked: int | None) -> "Effort":
         """For rows that are tensors on `device`. `asked` is the user's budget, if any."""

@@ -7,25 +7,16 @@ to guide the search, but no sample: a bound takes every cut walk as met, and sco
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
 from gpufair.covering.rows import Scaled
 from gpufair.covering.scans import Block
 from gpufair.kernels.cpu.packing import best_members
-from gpufair.sampling.source import LARGE_ROW, Batch, stretches
+from gpufair.sampling.source import LARGE_ROW, Batch, Cut, stretches
 from gpufair.sampling.walks import RRSets
 
 MOST_GIANT_ROWS = 64  # The bits of a word.
-
-
-class _Cut(NamedTuple):
-    """Of a batch's cut walks: `worth` `[cells]` in all, the part `handed` to each giant row, and those of no giant."""
-
-    worth: np.ndarray
-    handed: np.ndarray
-    strays: Block
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,17 +58,18 @@ class CutRRSets(RRSets):
             own,
             worth[own].astype(np.float32),
         )
-        return self._batch(walked, cells, _Cut(self._worth_of(cells[cut]), handed, strays))
+        return self._batch(walked, cells, Cut(self._worth_of(cells[cut]), handed, strays))
 
     @cached_property
     def _bulk(self) -> tuple[np.ndarray, np.ndarray]:
         return np.cumsum([0, *map(len, self.giants)], dtype=np.int32), np.concatenate(self.giants)
 
     def blocks(self, batches: list[Batch], hedged: bool) -> list[Scaled]:
-        scale, handed = (
+        cuts, scale = (
+            [batch.cut for batch in batches if batch.cut],
             1 / sum(batch.samples for batch in batches),
-            np.sum([batch.more.handed for batch in batches], 0),
         )
+        handed = np.sum([cut.handed for cut in cuts], 0)
         rows, cells = handed.nonzero()
         worth_starts = np.searchsorted(rows, np.arange(len(self.giants) + 1)).astype(np.int32)
         bulk = Block(
@@ -86,12 +78,12 @@ class CutRRSets(RRSets):
         once = hedged / (len(self.giants) + 1)
         return [
             *(Scaled(batch.block, scale) for batch in batches),
-            *(Scaled(batch.more.strays, scale, False) for batch in batches if len(batch.more.strays.cells)),
+            *(Scaled(cut.strays, scale, False) for cut in cuts if len(cut.strays.cells)),
             Scaled(bulk, scale * (1 - once), False),
             *(self.hedge(bulk, scale * once) if hedged else ()),
         ]
 
     def unseen(self, batches: list[Batch]) -> np.ndarray:
         return np.asarray(
-            sum(batch.more.worth for batch in batches) / sum(batch.samples for batch in batches)
+            sum(batch.cut.worth for batch in batches if batch.cut) / sum(batch.samples for batch in batches)
         )

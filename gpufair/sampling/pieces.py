@@ -13,7 +13,7 @@ from gpufair.covering.scans import Block, row_values
 from gpufair.kernels.cpu.packing import pieces_as_rows
 from gpufair.kernels.devices import on_host
 from gpufair.kernels.draws import DRAWS, derive
-from gpufair.kernels.ranges import Model
+from gpufair.kernels.ranges import LiveRanges
 from gpufair.problem.problem import Problem
 from gpufair.sampling.effort import Effort
 from gpufair.sampling.source import Batch, Source
@@ -21,27 +21,20 @@ from gpufair.sampling.source import Batch, Source
 _EDGES_FOR_WORK = 12  # Trying so many edges takes as long as an entry of a row.
 
 
-def has_pieces(problem: Problem, model: Model) -> bool:
-    both_ways = not problem.network.directed and (not isinstance(model.p, str) or model.p == "column")
-    return both_ways and not model.linear and problem.diffusion.hops is None and not problem.network.contacts
-
-
 class Pieces(Source):
-    """A batch's `more` is `[samples + 1]`, the first row of each draw. Nodes that were alone come after them all."""
-
-    def __init__(self, problem: Problem, model: Model) -> None:
-        self.problem, self.model = problem, model
+    def __init__(self, problem: Problem, ranges: LiveRanges) -> None:
+        self.problem, self.ranges = problem, ranges
         self.work = problem.network.num_nodes + problem.network.num_edges / _EDGES_FOR_WORK
 
     @cached_property
     def arrays(self) -> tuple[np.ndarray, ...]:
         """As `pieces_as_rows` takes them."""
-        problem, arcs, widths = self.problem, self.problem.network.arcs, self.model.widths
+        problem, arcs, widths = self.problem, self.problem.network.arcs, self.ranges.widths
         sources = arcs.sources()
         once = sources < arcs.targets
         return (
             np.column_stack([sources[once], arcs.targets[once]]).view(np.uint32),
-            widths if self.model.uniform else widths[once],
+            widths if self.ranges.uniform else widths[once],
             np.rint((np.zeros(0) if problem.attendance is None else problem.attendance) * DRAWS).astype(
                 np.uint32
             ),
@@ -62,7 +55,8 @@ class Pieces(Source):
         lone, caps = np.full(most, (worth * value[cells]).max()), []
         for batch in batches:
             values = row_values(Block(*map(on_host, batch.block)), value)
-            for pieces in np.split(values, on_host(batch.more)[1:])[:-1]:
+            assert batch.draws is not None
+            for pieces in np.split(values, on_host(batch.draws)[1:])[:-1]:
                 caps.append(np.partition(np.concatenate([pieces, lone]), -most)[-most:].sum())
         ceiling = float(self.problem.cell_worth @ value)
         return Caps(np.minimum(caps, ceiling), np.ones(len(caps)), ceiling)

@@ -26,10 +26,11 @@ def launches(problem: Problem) -> int:
 def place_rows(problem: Problem, effort: Effort, hardware: Hardware) -> Hardware:
     """The hardware with `auto` settled for a plan. A GPU is used only where it can beat this machine's cores.
 
-    Timed walks are always the CPU's, so `auto` keeps their search there too.
+    Timed walks are always the CPU's, so `auto` keeps their search there too. A model's own code always gains.
     """
     device, backend = choose(hardware)
-    if str(hardware.device) == "auto" and hardware.backend == "auto" and device.type == "cuda":
+    is_auto = str(hardware.device) == "auto" and hardware.backend == "auto"
+    if is_auto and device.type == "cuda" and problem.diffusion.has_kernels:
         cpu_seconds = effort.work / (_WORK_IN_A_CORE_SECOND * thread_count())
         can_gain = cpu_seconds > _MARGIN * launches(problem) * _LAUNCH_SECONDS
         if backend != "triton" or problem.network.contacts is not None or not can_gain:

@@ -1,21 +1,32 @@
-"""What every source of rows offers. A new way of spreading is one more subclass, or one more `Walker`."""
+"""What every source of rows offers."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
+from torch import Tensor
 
 from gpufair.covering.confidence import Caps
 from gpufair.covering.rows import Scaled
 from gpufair.covering.scans import Block
+from gpufair.kernels.cpu.reverse import Walked
 from gpufair.kernels.cpu.threads import in_parallel
 from gpufair.kernels.devices import on_host
 from gpufair.problem.problem import Problem
 from gpufair.sampling.effort import Effort
 
+BATCH_WORK, FEWEST_BATCHES = 1 << 20, 4  # A batch stays in the cache, and the threads have some to share.
 LARGE_ROW = 128  # A row past this is taken to hold a giant, or a good part of one.
 _RARELY = 1e-3  # A team that stays away with less chance than this loses nothing that a tolerance would see.
+
+
+class Cut(NamedTuple):
+    """Of a batch's cut walks: `worth` `[cells]` in all, the part `handed` to each giant row, and those of no giant."""
+
+    worth: np.ndarray
+    handed: np.ndarray
+    strays: Block
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,19 +35,24 @@ class Batch:
 
     Attributes:
         offered: `[cells]`, what the samples are worth together, those that hold nobody included.
-        more: whatever else its source keeps of it.
+        draws: for pieces, `[samples + 1]`, the first row of each draw. Nodes that were alone come after them all.
+        walks: where several share a draw, the walks themselves, and the cell of each one's root.
+        cut: what stands for the walks that were cut.
     """
 
     block: Block
     samples: int
     offered: np.ndarray
-    more: Any = None
+    draws: np.ndarray | Tensor | None = None
+    walks: tuple[Walked, np.ndarray] | None = None
+    cut: Cut | None = None
 
 
 class Source(ABC):
     """Attributes:
     work: of one sample.
     whole: whether every row is drawn to its end, so that rows can score a set without bias.
+    allowance: how many times the usual work its rows may take.
     place: where the rows are drawn, as a record says it.
     """
 
@@ -44,6 +60,10 @@ class Source(ABC):
     work: float
     whole = True
     place = "cpu numba"
+
+    @property
+    def allowance(self) -> float:
+        return 1
 
     @abstractmethod
     def draw(self, key: np.ndarray, samples: int) -> Batch: ...

@@ -1,56 +1,35 @@
-"""Reverse walks as rows: good for any model and depth, while cascades are small."""
+"""Reverse-reachable (RR) sets as rows: good for any model and depth, while cascades are small."""
 
-from dataclasses import dataclass
-from functools import cached_property, partial
-from typing import Protocol
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from gpufair.covering.confidence import Caps
 from gpufair.covering.scans import Block
-from gpufair.kernels.cpu.arena import Spares
-from gpufair.kernels.cpu.packing import stratified_roots, walks_as_rows
-from gpufair.kernels.cpu.reverse import LANES, Inward, Walked, walk
+from gpufair.kernels.cpu.packing import caps_of_draws, stratified_roots, walks_as_rows
+from gpufair.kernels.cpu.reverse import Walked
+from gpufair.kernels.cpu.walkers import Walker
 from gpufair.kernels.draws import derive
-from gpufair.kernels.ranges import Model
 from gpufair.problem.problem import Problem
 from gpufair.sampling.effort import Effort
-from gpufair.sampling.source import Batch, Source
+from gpufair.sampling.source import Batch, Cut, Source
 
-NO_SEEDS = np.zeros(0, bool)
-_MOST_QUEUED = 1 << 24  # Walks that advance together have room for so many nodes between them.
-
-
-class Walker(Protocol):
-    def __call__(
-        self, roots: np.ndarray, keys: np.ndarray, limit: int, seeds: np.ndarray = NO_SEEDS
-    ) -> Walked:
-        """As `reverse.walk`."""
-
-
-class StaticWalker:
-    def __init__(self, problem: Problem, model: Model) -> None:
-        nodes = problem.network.num_nodes
-        self.graph, self.hops = (
-            Inward.of(model, problem.attendance),
-            min(problem.diffusion.hops or nodes, nodes),
-        )
-        self._marks = Spares(partial(np.zeros, nodes, np.uint64))
-
-    def __call__(
-        self, roots: np.ndarray, keys: np.ndarray, limit: int, seeds: np.ndarray = NO_SEEDS
-    ) -> Walked:
-        lanes = int(np.clip(_MOST_QUEUED // limit, 1, LANES))
-        return self._marks.lend(partial(walk, self.graph, roots, keys, self.hops, limit, seeds, lanes))
+# Walks that share a draw prove less than independent ones, so there are so many times more of them.
+_SHARED_DRAWS = 8
 
 
 @dataclass(frozen=True, eq=False)
 class Roots:
-    """Where walks start. Node `order[i]` takes the stretch up to `ends[i]`, and a walk is worth `worth` `[cells]`."""
+    """Where walks start. Node `order[i]` takes the stretch up to `ends[i]`, and a walk is worth `worth` `[cells]`.
+
+    Each so many walks that are made `together` have roots from all over the network.
+    """
 
     order: np.ndarray
     ends: np.ndarray
     worth: np.ndarray
+    together: int = 1
 
     @classmethod
     def of(cls, problem: Problem, density: np.ndarray) -> "Roots":
@@ -67,19 +46,21 @@ class Roots:
         return cls(order, ends, (ends[-1] / density).astype(np.float32).astype(np.float64))
 
     @classmethod
-    def for_fairness(cls, problem: Problem) -> "Roots":
+    def for_fairness(cls, problem: Problem, together: int = 1) -> "Roots":
         """Half of the roots follow the audience, and half go to the groups alike: a small one decides fairness."""
         in_cells, table = problem.cell_worth, problem.network.partition.table
         sizes = in_cells if table is None else in_cells @ table
         each = np.divide(
             1 / max(int(np.count_nonzero(sizes)), 1), sizes, out=np.zeros(len(sizes)), where=sizes > 0
         )
-        return cls.of(problem, 1 / in_cells.sum() + (each if table is None else (table * each).max(1)))
+        density = 1 / in_cells.sum() + (each if table is None else (table * each).max(1))
+        return replace(cls.of(problem, density), together=together)
 
     def draw(self, key: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
-        """`[count]` each: the roots, and the keys of their walks."""
-        keys = derive(key, np.arange(count))
-        return stratified_roots(self.order, self.ends, keys), keys
+        """The roots, and the keys of their walks. `count` is rounded up to whole draws."""
+        keys = derive(key, np.arange(count + -count % self.together))
+        roots = stratified_roots(self.order, self.ends, keys)
+        return roots.reshape(self.together, -1).T.ravel(), keys.reshape(self.together, -1).T.ravel()
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,23 +76,32 @@ class RRSets(Source):
             self.walker(roots, keys, self.problem.network.num_nodes), self.problem.network.cells[roots]
         )
 
-    def _batch(self, walked: Walked, cells: np.ndarray, more: object = None) -> Batch:
+    def _batch(self, walked: Walked, cells: np.ndarray, cut: Cut | None = None) -> Batch:
         starts, members, own, amounts = walks_as_rows(walked, cells, self.roots.worth)
         block = Block(starts, members, np.arange(len(starts), dtype=np.int32), own, amounts)
-        return Batch(block, len(cells), self._worth_of(cells), more)
+        walks = (walked, cells) if self.roots.together > 1 else None
+        return Batch(block, len(cells), self._worth_of(cells), walks=walks, cut=cut)
 
     def _worth_of(self, cells: np.ndarray) -> np.ndarray:
         return np.asarray(np.bincount(cells, minlength=len(self.roots.worth)) * self.roots.worth)
 
+    @property
+    def allowance(self) -> float:
+        return _SHARED_DRAWS if self.roots.together > 1 else 1
+
     def wanted(self, effort: Effort, spread: float) -> float:
-        return effort.met_rows / spread
+        return self.allowance * effort.met_rows / spread
 
     def caps(self, batches: list[Batch], value: np.ndarray) -> Caps:
-        values, counts = (
-            self.roots.worth * value,
-            np.rint(sum(batch.offered for batch in batches) / self.roots.worth),
-        )
-        return Caps(values, counts, float(values[self._has_roots].max()))
+        """Walks that share a draw are not independent, so there the draw is the sample."""
+        values = self.roots.worth * value
+        ceiling = float(values[self._has_roots].max())
+        if self.roots.together == 1:
+            return Caps(values, np.rint(sum(batch.offered for batch in batches) / self.roots.worth), ceiling)
+        sizes = self.roots.together, self.problem.allowed.most, self.problem.network.num_nodes
+        kept = [batch.walks for batch in batches if batch.walks]
+        caps = np.concatenate([caps_of_draws(walked, values[cells], *sizes) for walked, cells in kept])
+        return Caps(caps, np.ones(len(caps)), ceiling)
 
     @cached_property
     def _has_roots(self) -> np.ndarray:

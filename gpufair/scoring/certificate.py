@@ -12,10 +12,9 @@ import numpy as np
 import torch
 
 from gpufair.kernels.devices import on_device
-from gpufair.kernels.gains import marginal_gains
 from gpufair.problem.allowed import Allowed, highest
-from gpufair.scoring.judge import padded
 from gpufair.scoring.scorer import Scorer
+from gpufair.scoring.seeds import padded
 
 _EXACT_GAINS = 128
 _PARTS = 4
@@ -36,13 +35,13 @@ class Certifier:
 
         The closed form's Jacobian bounds every gain, and the largest are then made exact.
         """
-        simulator, backend = self.scorer.simulator, self.scorer.backend
-        candidates, seeds = (on_device(a, backend.device) for a in (self.allowed.candidates, padded(bases)))
-        value = None if self.value is None else on_device(self.value, backend.device)
-        gains = marginal_gains(simulator, seeds, candidates.expand(len(seeds), -1), False, value)[..., 0]
+        scorer = self.scorer
+        candidates, seeds = (on_device(a, scorer.device) for a in (self.allowed.candidates, padded(bases)))
+        value = None if self.value is None else on_device(self.value, scorer.device)
+        gains = scorer.gains(seeds, candidates.expand(len(seeds), -1), False, value)[..., 0]
         top = gains.topk(min(_EXACT_GAINS, gains.shape[1])).indices
         larger = torch.cat([seeds[:, None].expand(-1, top.shape[1], -1), candidates[top, None]], 2)
-        reach, more = (backend.expect(sets, simulator.hops or 2) for sets in (seeds, larger.flatten(0, 1)))
+        reach, more = (scorer.expect(sets) for sets in (seeds, larger.flatten(0, 1)))
         reach, more = ((one if value is None else one * value).sum(-1) for one in (reach, more))
         gains = gains.scatter(1, top, (more.view(top.shape) - reach[:, None]).clamp(min=0))
         return list(zip(reach.tolist(), gains.cpu().numpy(), strict=True))

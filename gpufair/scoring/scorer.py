@@ -1,70 +1,227 @@
-"""Diffusion joined to the objectives. The `Evaluator`, the optimisers' loop and the service all score here."""
+"""The one scorer. The evaluator, the optimisers, the planner, `explain`, `fit` and the service all score here."""
 
-import itertools
 import logging
+import math
+from collections.abc import Callable, Iterable
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 import torch
 from torch import Tensor
 
 from gpufair.errors import InputError, quoted, whole_number
-from gpufair.kernels.backend import Backend
-from gpufair.kernels.devices import Hardware, divided
-from gpufair.kernels.ranges import Diffusion, make_model
-from gpufair.models.process import SAMPLES_AT_ONCE, Simulator, make_backend
+from gpufair.kernels.backend import SAMPLES_AT_ONCE, Backend
+from gpufair.kernels.devices import Done, Hardware, divided, on_device
+from gpufair.kernels.draws import derive
+from gpufair.kernels.gains import marginal_gains
+from gpufair.models.process import Process
 from gpufair.network.network import Network
-from gpufair.problem.notion import Notion
 from gpufair.problem.objective import Objective, make_objective
+from gpufair.problem.problem import Problem
 from gpufair.problem.scores import Scores
-from gpufair.scoring.seeds import describe_fault
+from gpufair.sampling.effort import USUAL_TOLERANCE, Effort
+from gpufair.sampling.mixture import Sample
+from gpufair.sampling.part import Part
+from gpufair.sampling.placement import place_rows
+from gpufair.scoring.estimating import ERROR_BATCHES, Estimate, draw_fresh, error_batches, sample_work
+from gpufair.scoring.seeds import Sets, describe_fault, padded
+from gpufair.scoring.weighting import Weighting
 
 if TYPE_CHECKING:
-    from gpufair.scoring.fused import ShortPath
+    from gpufair.scoring.short_path import ShortPath
 
-MOST_SEED = 2**64 - 1
-_ERROR_BATCHES = 32
+LEAST_SPREAD = 1e-300
+# A model that has only `spread` is run for each set, so it gets so many times the usual work.
+SPREAD_ALLOWANCE = 16
+_FEWEST_BATCHES = 8  # For the jackknife, where single samples are dear.
+_FIRST_LOOK = 1 / 24  # Of the work, to learn how much more is needed.
+_ERRORS_IN_A_TOLERANCE = 2.5
+Amounts = TypeVar("Amounts", Tensor, np.ndarray, float)
 
 
-def error_batches(samples: int, most: int = _ERROR_BATCHES) -> list[range]:
-    """The parts of the samples over which standard errors are taken."""
-    batches = min(samples, most)
-    return [range(*pair) for pair in itertools.pairwise(at * samples // batches for at in range(batches + 1))]
+def check_samples(samples: int | str) -> int | None:
+    """The number of samples, or None for the closed form."""
+    if not isinstance(samples, str):
+        return whole_number("samples", samples, 1, 2**31 - 1)
+    if samples != "exact":
+        raise InputError(f"samples must be a whole number or 'exact', not {quoted(samples)}.")
+    return None
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Scorer:
-    """It holds no random state: the caller brings the keys. `samples=None` is the closed form."""
+    """It honours all that its problem says. It holds no random state: the caller brings the keys.
 
-    simulator: Simulator
+    Attributes:
+        parts: one for each value of p. Reach is their weighted mean.
+        samples: forward cascades for each set, or None for the closed form.
+        to_tolerance: whether `estimate` draws as many samples as the effort's tolerance asks for, in their place.
+    """
+
+    problem: Problem
+    parts: list[Part]
     objective: Objective
+    effort: Effort
     samples: int | None
+    to_tolerance: bool = False
 
-    @property
-    def backend(self) -> Backend:
-        return self.simulator.backend
+    @classmethod
+    def of(
+        cls, problem: Problem, samples: int | str, hardware: Hardware, effort: Effort | None = None
+    ) -> "Scorer":
+        number, effort = check_samples(samples), effort or Effort.of(problem, USUAL_TOLERANCE, hardware)
+        if number is None and not problem.has_closed_form:
+            raise InputError(
+                f"{problem.why_no_closed_form}, so samples cannot be 'exact'. Give a number of samples."
+            )
+        singles = map(problem.at, problem.p_range.values) if problem.p_range else [problem]
+        parts = [Part.of(one, one.diffusion.on(problem.network), effort, hardware) for one in singles]
+        backend = parts[0].backend
+        logging.getLogger("gpufair").info("Using the %s backend on %s.", backend.name, backend.device)
+        return cls(problem, parts, make_objective(problem, backend.device), effort, number)
+
+    @classmethod
+    def for_tolerance(cls, problem: Problem, tolerance: float, hardware: Hardware) -> "Scorer":
+        """It is exact where it can be, and runs where a plan's rows are best drawn."""
+        effort = Effort.of(problem, tolerance, hardware)
+        hardware = place_rows(problem, effort, hardware)
+        if hardware.backend != "numba":
+            effort = effort.in_tensors(torch.device(hardware.device), hardware.memory_budget)
+            # The forward cascades and the closed form work while the rows are held.
+            hardware = replace(hardware, memory_budget=max(effort.memory.bytes // 2, 1))
+        samples = "exact" if problem.has_closed_form else ERROR_BATCHES
+        return replace(
+            effort.memory.within(lambda: cls.of(problem, samples, hardware, effort)), to_tolerance=True
+        )
+
+    # What it is, and what it can do.
 
     @property
     def network(self) -> Network:
-        return self.backend.model.network
+        return self.problem.network
+
+    @property
+    def backend(self) -> Backend:
+        return self.parts[0].backend
+
+    @property
+    def device(self) -> torch.device:
+        return self.backend.device
+
+    @property
+    def process(self) -> Process:
+        """At the middle of a range."""
+        return self.parts[len(self.parts) // 2].process
+
+    @property
+    def is_exact(self) -> bool:
+        return self.samples is None
+
+    @property
+    def has_rows(self) -> bool:
+        return self.process.has_live_arcs
+
+    @property
+    def in_tensors(self) -> bool:
+        return self.parts[0].in_tensors
+
+    @cached_property
+    def weights(self) -> list[float]:
+        """Of the parts. They are alike until a range has been weighed; see `PRange`."""
+        best = self.problem.p_range and self.problem.p_range.best
+        weights = 1 / np.maximum(best or np.ones(len(self.parts)), LEAST_SPREAD)
+        return list((weights / weights.sum()).tolist())
+
+    @cached_property
+    def weighting(self) -> Weighting:
+        return Weighting(self.problem, self.objective)
 
     @property
     def settings(self) -> dict[str, Any]:
         """What a record needs to repeat the scores, with defaults filled in."""
-        model = self.backend.model
-        return {
-            "p": model.p,
-            "model": "lt" if model.linear else "ic",
-            "hops": self.simulator.hops,
-            "samples": self.samples or "exact",
-            **self.objective.settings,
-        }
+        scoring = {**self.process.settings, "samples": self.samples or "exact", **self.objective.settings}
+        return self.problem.settings(scoring)
+
+    # The same scorer, with one thing changed.
 
     def precise(self, samples: int) -> "Scorer":
-        """Its twin that is exact where the closed form holds, and else takes `samples`."""
-        return replace(self, samples=None if self.simulator.has_closed_form else samples)
+        """Exact where the closed form holds, and else with so many `samples`."""
+        return replace(self, samples=None if self.problem.has_closed_form else samples)
+
+    def loosened(self, factor: float) -> "Scorer":
+        return replace(self, effort=self.effort.loosened(factor))
+
+    def alone(self, part: Part) -> "Scorer":
+        return replace(self, problem=part.problem, parts=[part])
+
+    def scaled(self, factor: float) -> "Scorer":
+        """With every probability times `factor`."""
+        return replace(self, parts=[part.with_process(part.process.scaled(factor)) for part in self.parts])
+
+    @cached_property
+    def guide(self) -> "Scorer":
+        """A scorer with rows: this one, or else one for Independent Cascade, which can only suggest sets."""
+        if self.has_rows:
+            return self
+        hardware = Hardware("cpu", "numba")
+        effort = Effort.of(self.problem, self.effort.tolerance, hardware)
+        parts = [Part.of(part.problem, part.process.as_cascade(), effort, hardware) for part in self.parts]
+        objective = make_objective(self.problem, parts[0].backend.device)
+        return Scorer(self.problem, parts, objective, effort, ERROR_BATCHES, to_tolerance=True)
+
+    def at_work(self) -> AbstractContextManager[None]:
+        """To be held around a long series of calls."""
+        return self.backend.at_work()
+
+    def within_memory(self, work: Callable[[], Done]) -> Done:
+        """`work`, tried again with fewer rows and smaller chunks whenever memory runs out."""
+        return self.effort.memory.within(work)
+
+    # Reach by cell.
+
+    def mixed(self, each: Iterable[Amounts]) -> Amounts:
+        """The weighted mean of what `each` part gives."""
+        terms = list(each)
+        if len(terms) == 1:
+            return terms[0]
+        total = self.weights[0] * terms[0]
+        for weight, own in zip(self.weights[1:], terms[1:], strict=True):
+            total = total + weight * own
+        return total
+
+    def expect(self, seeds: Tensor, hops: int | None = None) -> Tensor:
+        """The closed form within the problem's hops, or two at most: `[sets, k]` to `[sets, cells]`."""
+        return self.mixed(
+            part.backend.expect(seeds, hops or min(self.process.hops or 2, 2)) for part in self.parts
+        )
+
+    def gains(
+        self, seeds: Tensor, rows: Tensor, by_group: bool = True, weights: Tensor | None = None
+    ) -> Tensor:
+        """See `marginal_gains`."""
+        given = self.process.hops, seeds, rows, by_group, weights
+        return self.mixed(marginal_gains(part.backend, *given) for part in self.parts)
+
+    def sums(self, seeds: Tensor, keys: np.ndarray, samples: range | None = None) -> Tensor:
+        """`[runs, population, k]` to `[runs, population, cells]`, each run under the masks of its key in `[runs]`.
+
+        It is the sum over the `samples`, by default all of them; or else the closed form.
+        """
+        if self.samples is None:
+            return self.expect(seeds.flatten(0, 1)).view(*seeds.shape[:2], -1)
+        each = [part.sums(seeds, keys, samples or range(self.samples)) for part in self.parts]
+        return self.mixed(own.double() for own in each) if each[1:] else each[0]
+
+    def sample_of(self, key: np.ndarray, work: float) -> Sample:
+        """New rows for about so much work, shared among the parts."""
+        work = min(work, self.effort.room) / len(self.parts)
+        counts = np.array([max(work / part.source.work, 1) for part in self.parts])
+        return Sample.empty(self.parts, self.weights).extended(key, counts)
+
+    # Scores.
 
     def check(self, seeds: Tensor) -> None:
         """Refuse `[..., k]` if a set has a repeat or an index out of range."""
@@ -73,76 +230,86 @@ class Scorer:
             raise describe_fault(row, flat[row].tolist(), self.network.labels)
 
     def score_runs(self, seeds: Tensor, keys: np.ndarray) -> Scores:
-        """`[runs, population, k]`, each run under the masks of its own key in `[runs]`."""
-        return self.objective.score(self.simulator.reach(seeds, keys, self.samples))
+        """For searches. The arguments are those of `sums`."""
+        sums = self.sums(seeds, keys)
+        return self.objective.score(sums if self.samples is None else divided(sums.double(), self.samples))
 
     @cached_property
     def short_path(self) -> "ShortPath | None":
-        """There is one for the paper's objective, in one piece of samples on the numba backend."""
-        objective, weight = self.objective, self.objective.notion.equity_weight
-        plain = weight is not None and objective.table is None and not objective.attributes
-        if self.backend.name != "numba" or not plain or not 0 < (self.samples or 0) <= SAMPLES_AT_ONCE:
+        """There is one for the paper's objective, in one piece of samples on the CPU's own kernels."""
+        objective, (part, *others) = self.objective, self.parts
+        is_plain = (
+            objective.notion.equity_weight is not None and objective.table is None and part.counts_heads
+        )
+        is_kernel = part.process.has_kernels and not part.in_tensors and not others
+        if not (is_plain and is_kernel and self.samples and self.samples <= SAMPLES_AT_ONCE):
             return None
-        from gpufair.scoring.fused import ShortPath
+        from gpufair.scoring.short_path import ShortPath
 
-        return ShortPath.of(self.simulator, objective, self.samples or 1)
+        return ShortPath.of(part, objective, self.samples)
 
-    def score_counts(self, counts: Tensor) -> Scores:
-        """From `[..., cells]`, the activations in all the samples."""
+    def score_sums(self, sums: Tensor) -> Scores:
+        """From `[..., cells]`, as `sums` gives them."""
         if self.short_path is None:
-            return self.objective.score(divided(counts.double(), self.samples or 1))
-        by_group = counts.numpy().reshape(-1, counts.shape[-1]).T.copy()
-        return self.short_path.score_counts(by_group, counts.shape[:-1])
+            return self.objective.score(divided(sums.double(), self.samples or 1))
+        return self.short_path.score_counts(
+            sums.numpy().reshape(-1, sums.shape[-1]).T.copy(), sums.shape[:-1]
+        )
 
     def score_sets(self, seeds: Tensor, key: np.ndarray, errors: bool = False) -> Scores:
         """`[..., k]`, all under the masks of one key `[1]`."""
-        shape = (*seeds.shape[:-1], self.backend.num_groups)
-        sets = seeds.reshape(1, -1, seeds.shape[-1])
-        if sets.numel() and errors and self.samples:
-            parts = error_batches(self.samples)
-            counts = [self.simulator.count(sets, key, part).view(shape) for part in parts]
-            return self.objective.score_with_errors(counts, [len(part) for part in parts])
-        if sets.numel() and self.samples:
-            scores = self.score_counts(self.simulator.count(sets, key, range(self.samples)).view(shape))
-        elif sets.numel():
-            scores = self.objective.score(self.simulator.reach(sets, key, self.samples).view(shape))
-        else:
+        shape, sets = (*seeds.shape[:-1], self.backend.num_groups), seeds.reshape(1, -1, seeds.shape[-1])
+        if not sets.numel():
             scores = self.objective.score(torch.zeros(shape, dtype=torch.float64, device=seeds.device))
-        if errors:
-            return replace(scores, spread_error=scores.spread * 0, fairness_error=scores.spread * 0)
-        return scores
-
-
-def check_samples(samples: int | str, diffusion: Diffusion, network: Network | None = None) -> int | None:
-    """The number of samples, or None for the closed form."""
-    if not isinstance(samples, str):
-        return whole_number("samples", samples, 1, 2**31 - 1)
-    if samples != "exact":
-        raise InputError(f"samples must be a whole number or 'exact', not {quoted(samples)}.")
-    if network is not None and network.contacts is not None:
-        raise InputError("Timed contacts have no closed form (samples 'exact'). Give a number of samples.")
-    if not diffusion.has_closed_form:
-        raise InputError(
-            "The closed form (samples 'exact') holds only for one or two hops. Give a number of samples."
+        elif errors and self.samples:
+            batches = error_batches(self.samples)
+            sums = [self.sums(sets, key, batch).view(shape) for batch in batches]
+            return self.objective.score_with_errors(sums, list(map(len, batches)))
+        else:
+            scores = self.score_sums(self.sums(sets, key).view(shape))
+        return (
+            replace(scores, spread_error=scores.spread * 0, fairness_error=scores.spread * 0)
+            if errors
+            else scores
         )
-    return None
 
+    def estimate(self, sets: Sets, key: np.ndarray) -> Estimate:
+        """For sets that have been chosen, of any sizes: with standard errors, unless it is exact."""
+        seeds = padded(sets)
+        self.problem.check_attendance(seeds)
+        if self.samples is None:
+            given, hops = on_device(seeds, self.device), self.process.hops or 2
+            return self._estimate([part.backend.expect(given, hops)[None] for part in self.parts], [1], 0)
+        if self.to_tolerance:
+            return self._to_tolerance([np.asarray(one) for one in sets], key)
+        batches = error_batches(self.samples)
+        sums = [part.batch_sums(seeds, key, batches) for part in self.parts]
+        return self._estimate(sums, list(map(len, batches)), self.samples)
 
-def make_scorer(
-    network: Network,
-    diffusion: Diffusion,
-    notion: Notion,
-    samples: int | str,
-    hardware: Hardware,
-    worth: np.ndarray | None = None,
-    had: np.ndarray | None = None,
-) -> Scorer:
-    """See `make_objective`. `worth` counts in the closed form alone; a `Judge` samples with it."""
-    number = check_samples(samples, diffusion, network)
-    backend = make_backend(make_model(network, diffusion), hardware, worth)
-    logging.getLogger("gpufair").info("Using the %s backend on %s.", backend.name, backend.device)
-    return Scorer(
-        Simulator(backend, diffusion.hops),
-        make_objective(network, notion, backend.device, worth, had),
-        number,
-    )
+    def _to_tolerance(self, sets: list[np.ndarray], key: np.ndarray) -> Estimate:
+        """A first look tells how many more samples are needed. They are drawn as far as the work allows."""
+        most = self.effort.work / math.sqrt(len(self.parts)) * (1 if self.has_rows else SPREAD_ALLOWANCE)
+        dearest = max(sample_work(part, len(sets)) for part in self.parts)
+        batches = int(np.clip(most / 2 / dearest, _FEWEST_BATCHES, ERROR_BATCHES))
+        first_key, more_key = derive(key, 0), derive(key, 1)
+        drawn = [
+            draw_fresh(part, sets, derive(first_key, at), _FIRST_LOOK * most, batches)
+            for at, part in enumerate(self.parts)
+        ]
+
+        def so_far() -> Estimate:
+            reach = [on_device(one.reach(self.problem.cell_worth), self.device) for one in drawn]
+            return self._estimate(reach, [1] * batches, sum(one.samples for one in drawn))
+
+        growth = (_ERRORS_IN_A_TOLERANCE * so_far().noise() / self.effort.tolerance) ** 2
+        for at, (part, first) in enumerate(zip(self.parts, drawn, strict=True)):
+            if (more := min(growth * first.work, most) - first.work) > first.work / 2:
+                drawn[at] = first.joined(draw_fresh(part, sets, derive(more_key, at), more, batches))
+        return so_far()
+
+    def _estimate(self, sums: list[Tensor], sizes: list[int], samples: int) -> Estimate:
+        """From `[batches, sets, cells]` for each part, where the batches have these `sizes`."""
+        by_p = (
+            self.objective.score(torch.stack([own.sum(0) for own in sums]) / sum(sizes)).points.cpu().numpy()
+        )
+        return Estimate(self.objective.score_with_errors(list(self.mixed(sums)), sizes), samples, by_p)

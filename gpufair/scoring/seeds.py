@@ -10,6 +10,14 @@ from torch import Tensor
 
 from gpufair.errors import InputError, quoted
 
+Sets = Sequence[Sequence[int]] | Sequence[np.ndarray]
+
+
+def padded(sets: Sets) -> np.ndarray:
+    """`[sets, k]`, with each short set filled up by repeats."""
+    width = max(map(len, sets))
+    return np.array([[*seeds, *list(seeds[-1:]) * (width - len(seeds))] for seeds in sets], np.int64)
+
 
 def as_indices(seeds: Any, nodes: int) -> tuple[Tensor, bool]:
     """`[..., k]` int64, and whether it is known to be sound. Sets of an indicator are padded by repeats."""
@@ -48,16 +56,6 @@ def _from_indicator(indicator: Tensor, nodes: int) -> Tensor:
         raise InputError(f"Seed set {int(empty[0])} is empty.")
     places = torch.arange(int(sizes.max()) if len(sizes) else 1, device=node.device)
     return node[(sizes.cumsum(0) - sizes)[:, None] + torch.minimum(places, sizes[:, None] - 1)]
-
-
-def to_indicator(sets: Sequence[Sequence[int]], nodes: int) -> Tensor:
-    """Seed sets of any sizes as a sparse `[sets, nodes]` tensor on the CPU."""
-    rows = np.repeat(np.arange(len(sets)), [len(seeds) for seeds in sets])
-    entries = torch.from_numpy(
-        np.stack([rows, np.array([node for seeds in sets for node in seeds], np.int64)])
-    )
-    ones = torch.ones(len(rows), device="cpu")
-    return torch.sparse_coo_tensor(entries, ones, (len(sets), nodes), device="cpu", check_invariants=True)
 
 
 def describe_fault(row: int, seeds: list[int], labels: Sequence[Any]) -> InputError:

@@ -8,11 +8,12 @@ import numpy as np
 from gpufair.errors import InputError, warn
 from gpufair.kernels.cpu.threads import in_parallel
 from gpufair.kernels.draws import derive, root_key
-from gpufair.kernels.ranges import Model
+from gpufair.kernels.ranges import LiveRanges
 from gpufair.problem.allowed import Allowed, highest, standing
 from gpufair.problem.random_teams import LISTED, random_teams
-from gpufair.results.result import Point
-from gpufair.scoring.judge import Judge
+from gpufair.problem.runs import Point
+from gpufair.scoring.points import compared
+from gpufair.scoring.scorer import Scorer
 
 SIMPLE_RULES = {
     "top degree": "taking those with most contacts",
@@ -26,37 +27,31 @@ _DAMPING, _PAGERANK_ERROR, _MOST_PAGERANK_ARCS = 0.85, 1e-6, 2e8
 _ARCS_IN_A_BAND = 1 << 21  # The threads share the matrix by bands of rows.
 
 
-def yardsticks(judge: Judge, seed: int, own: Mapping[str, list[int]] | None = None) -> dict[str, Point]:
+def yardsticks(scorer: Scorer, seed: int, own: Mapping[str, list[int]] | None = None) -> dict[str, Point]:
     """The usual choices; a random team of about the mean spread; and the user's `own` sets of node indices."""
-    key, model, allowed = root_key(seed, "compare"), judge.scorer.backend.model, judge.problem.allowed
-    degrees, cells = model.network.arcs.degrees(), model.network.cells
-    within = standing(degrees[allowed.candidates], cells[allowed.candidates]) + 0.5
-    merits = {
-        "top degree": degrees[allowed.candidates],
-        "degree discount": _discounted(model, allowed),
-        "PageRank": pagerank(model)[allowed.candidates],
-        # Sainte-Laguë's method shares the seeds out among the groups.
-        "top degree by group": model.network.partition.cell_sizes[cells[allowed.candidates]] / within,
-    }
-    own = {name: seeds for name, seeds in (own or {}).items() if _can_be_scored(judge, name, seeds)}
-    sets = [*(_by_merit(allowed, merit) for merit in merits.values()), *map(np.array, own.values())]
-    points = dict(zip([*merits, *own], judge.compared(sets, derive(key, 0)), strict=True))
-    teams = random_points(judge, seed)
+    key = root_key(seed, "compare")
+    usual = {name: rule_team(scorer, name) for name in SIMPLE_RULES}
+    own = {name: seeds for name, seeds in (own or {}).items() if _can_be_scored(scorer, name, seeds)}
+    sets = [*usual.values(), *map(np.array, own.values())]
+    points = dict(zip([*usual, *own], compared(scorer, sets, derive(key, 0)), strict=True))
+    teams = random_points(scorer, seed)
     mean = np.mean([team.spread for team in teams])
     typical = min(teams, key=lambda team: abs(team.spread - mean))
     return {"top degree": points["top degree"], "random": typical} | points
 
 
-def random_points(judge: Judge, seed: int) -> list[Point]:
+def random_points(scorer: Scorer, seed: int) -> list[Point]:
     """Random teams within the rules, scored."""
-    key, problem = root_key(seed, "compare"), judge.problem
-    count = _RANDOM_TEAMS if problem.network.num_tries <= _MANY_ARCS else _FEWER_RANDOM_TEAMS
-    return judge.compared(random_teams(problem.allowed, count, int(derive(key, 1)[0])), derive(key, 0))
+    key, problem = root_key(seed, "compare"), scorer.problem
+    count = (
+        _RANDOM_TEAMS if problem.network.num_tries <= _MANY_ARCS and scorer.has_rows else _FEWER_RANDOM_TEAMS
+    )
+    return compared(scorer, random_teams(problem.allowed, count, int(derive(key, 1)[0])), derive(key, 0))
 
 
-def _can_be_scored(judge: Judge, name: str, seeds: list[int]) -> bool:
+def _can_be_scored(scorer: Scorer, name: str, seeds: list[int]) -> bool:
     try:
-        judge.problem.check_attendance(np.array(seeds))
+        scorer.problem.check_attendance(np.array(seeds))
     except InputError as error:
         warn(f"There is no comparison with {name}. {error}")
         return False
@@ -85,13 +80,22 @@ def gain_in_words(chosen: Point, name: str, other: Point) -> str:
     )
 
 
-def _by_merit(allowed: Allowed, merit: np.ndarray) -> np.ndarray:
+def rule_team(scorer: Scorer, name: str) -> np.ndarray:
+    """What one of the `SIMPLE_RULES` chooses, within the problem's rules."""
+    allowed, network, ranges = scorer.problem.allowed, scorer.network, scorer.process.ranges
+    merit, cells = network.arcs.degrees()[allowed.candidates], network.cells[allowed.candidates]
+    if name == "degree discount":
+        merit = _discounted(ranges, allowed)
+    elif name == "PageRank":
+        merit = pagerank(ranges)[allowed.candidates]
+    elif name == "top degree by group":  # Sainte-Laguë's method shares the seeds out among the groups.
+        merit = network.partition.cell_sizes[cells] / (standing(merit, cells) + 0.5)
     return allowed.in_order(allowed.candidates[highest(merit, allowed.most + LISTED)])
 
 
-def _discounted(model: Model, allowed: Allowed) -> np.ndarray:
+def _discounted(ranges: LiveRanges, allowed: Allowed) -> np.ndarray:
     """`[candidates]`, a merit that falls in the order in which Chen, Wang and Yang's heuristic takes them."""
-    arcs, p = model.network.arcs, model.mean_weight
+    arcs, p = ranges.network.arcs, ranges.mean_weight
     degrees, seeded = arcs.degrees(), np.zeros(arcs.num_nodes)
     places = np.sort(highest(degrees[allowed.candidates], allowed.most + LISTED))
     nodes, merit = allowed.candidates[places], degrees[allowed.candidates] - 2.0 * arcs.num_nodes
@@ -107,11 +111,11 @@ def _discounted(model: Model, allowed: Allowed) -> np.ndarray:
     return merit
 
 
-def pagerank(model: Model) -> np.ndarray:
+def pagerank(ranges: LiveRanges) -> np.ndarray:
     """`[nodes]`, on the reversed arcs, so that rank flows to those who send. It starts from the degrees."""
     from scipy.sparse import csr_array
 
-    arcs, entering = model.network.arcs, model.reverse.degrees()
+    arcs, entering = ranges.network.arcs, ranges.reverse.degrees()
     nodes, size = arcs.num_nodes, len(arcs.targets)
     cuts = np.searchsorted(arcs.offsets, np.arange(0, size, _ARCS_IN_A_BAND)).tolist()
     ends = list(pairwise(sorted({0, *cuts, nodes})))

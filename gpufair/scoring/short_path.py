@@ -16,9 +16,9 @@ from gpufair.kernels.cpu.compile import compiled, inner
 from gpufair.kernels.cpu.floats import double, double_log
 from gpufair.kernels.cpu.lanes import full, load, store
 from gpufair.kernels.draws import child
-from gpufair.models.process import Simulator
 from gpufair.problem.objective import Objective
 from gpufair.problem.scores import Scores
+from gpufair.sampling.part import Part
 
 _SET_LANES = 16
 _child = inner(child)
@@ -89,18 +89,18 @@ class ShortPath:
     weight: float
 
     @classmethod
-    def of(cls, simulator: Simulator, objective: Objective, samples: int) -> "ShortPath":
-        backend, weight = simulator.backend, objective.notion.equity_weight
+    def of(cls, part: Part, objective: Objective, samples: int) -> "ShortPath":
+        backend, weight = part.backend, objective.notion.equity_weight
         assert isinstance(backend, KernelBackend) and weight is not None
         whole, reference = float(objective.whole), objective.reference.numpy()
-        return cls(backend, simulator.most_hops, samples, whole, reference, float(weight))
+        return cls(backend, backend.most_hops(part.process.hops), samples, whole, reference, float(weight))
 
     def is_sound(self, seeds: np.ndarray) -> bool:
         """Whether no set of `[..., k]` has a repeat or an index out of range."""
         return self.backend.first_fault(seeds.reshape(-1, seeds.shape[-1])) < 0
 
     def score_sets(self, seeds: np.ndarray, key: int) -> Scores:
-        """`[..., k]`, under the masks that `Simulator.count` derives from `key`."""
+        """`[..., k]`, under the masks that `Backend.count_samples` derives from `key`."""
         _fill_keys(np.uint64(key), keys := np.empty((1, self.samples), np.uint64))
         counts = self.backend.count_by_group(seeds.reshape(1, -1, seeds.shape[-1]), keys, self.hops)
         return self.score_counts(counts[0], seeds.shape[:-1])

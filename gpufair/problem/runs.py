@@ -1,0 +1,203 @@
+"""What a solver returns: plain points and runs, and how to choose from them."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import torch
+
+from gpufair.errors import InputError, number_between
+from gpufair.network.labels import plain
+from gpufair.network.network import Network
+from gpufair.pareto.hypervolume import hypervolume
+from gpufair.pareto.indicators import knee
+from gpufair.problem.scores import Scores
+
+
+@dataclass(frozen=True)
+class AtP:
+    """A seed set's scores at one value of p, and its spread as a part of the most that any set was found to have."""
+
+    p: float
+    spread: float
+    fairness: float
+    share_of_best: float
+
+    def __getitem__(self, name: str) -> float:
+        """It reads as it is recorded, too."""
+        return float(vars(self)[name])
+
+
+@dataclass(frozen=True)
+class Point:
+    """One seed set and its scores. `reach` is by group. The standard errors are None for exact scores.
+
+    Attributes:
+        levels_down: on a front, whether another of its points reaches more of every group.
+        cost: None without a budget.
+        by_p: with a range of p, the scores at each value. The others are then from the weighted mean of `reach`.
+        settings: those of the result whose front it is on.
+    """
+
+    seeds: tuple[Hashable, ...]
+    spread: float
+    fairness: float
+    reach: Mapping[str, float]
+    spread_error: float | None = None
+    fairness_error: float | None = None
+    levels_down: bool | None = None
+    cost: float | None = None
+    by_p: tuple[AtP, ...] | None = None
+    settings: Mapping[str, Any] | None = field(default=None, repr=False, compare=False)
+
+    def to_dict(self) -> dict[str, Any]:
+        document = {
+            name: value for name, value in vars(self).items() if value is not None and name != "settings"
+        }
+        if self.by_p is not None:
+            document["by_p"] = [dict(vars(one)) for one in self.by_p]
+        return document | {"seeds": [plain(label) for label in self.seeds], "reach": dict(self.reach)}
+
+
+def to_points(network: Network, sets: list[list[int]], scores: Scores) -> list[Point]:
+    """From seed sets of node indices and their scores `[sets]`."""
+    columns = [[None] * len(sets) if value is None else value.tolist() for value in vars(scores).values()]
+    points = []
+    for seeds, spread, fairness, reach, *errors in zip(sets, *columns, strict=True):
+        labels = tuple(network.labels[node] for node in seeds)
+        points.append(
+            Point(labels, spread, fairness, dict(zip(network.group_labels, reach, strict=True)), *errors)
+        )
+    return points
+
+
+@dataclass(frozen=True)
+class Run:
+    """One independent run.
+
+    Attributes:
+        front: by falling spread, scored again after the search and filtered again.
+        hypervolume: of `front`.
+        search_hypervolume: of the estimates that won the search, which are optimistic. The paper reports this.
+        search_points: those estimates, as (spread, fairness).
+        search_reach: the reach of each group behind each of them. Only experiments keep it.
+        history: after each step, the evaluations spent and the search's hypervolume.
+        spread_bound: no seed set within the constraints spreads further. None where no bound can be had.
+        fairness_bound: likewise for maximin, in a plan.
+        confidence: the chance that a plan's bounds and `certified_share` all hold; None if they are certain.
+        spread_floor: with that confidence, the widest set spreads at least so far.
+        planned: whether it comes from `plan`.
+        front_bound: with maximin and welfare in a plan, (spread, fairness) by falling spread. One of them is at
+            least as good in both as any allowed set.
+    """
+
+    number: int
+    front: tuple[Point, ...]
+    hypervolume: float
+    search_hypervolume: float
+    evaluations: int
+    spread_bound: float | None
+    search_points: tuple[tuple[float, float], ...] = field(repr=False)
+    history: tuple[tuple[int, float], ...] = field(repr=False)
+    search_reach: tuple[tuple[float, ...], ...] | None = field(repr=False)
+    fairness_bound: float | None = None
+    confidence: float | None = None
+    spread_floor: float | None = field(default=None, repr=False)
+    planned: bool = field(default=False, repr=False)
+    front_bound: tuple[tuple[float, float], ...] | None = field(default=None, repr=False)
+
+    @property
+    def widest(self) -> Point:
+        return self.front[0]
+
+    @property
+    def fairest(self) -> Point:
+        return self.front[-1]
+
+    @property
+    def knee(self) -> Point:
+        """The point farthest above the line between the two ends."""
+        return _knee(self.front)
+
+    @property
+    def recommended(self) -> Point:
+        """The knee of the points that do not level down."""
+        return _knee([point for point in self.front if not point.levels_down])
+
+    @property
+    def certified_share(self) -> float | None:
+        """The best spread on the front is at least this part of the optimum."""
+        if self.spread_bound is None:
+            return None
+        spread = self.widest.spread if self.spread_floor is None else self.spread_floor
+        return min(spread / self.spread_bound, 1.0) if self.spread_bound else 1.0
+
+    @property
+    def certified_hypervolume(self) -> float | None:
+        """The front's hypervolume over that of `front_bound`."""
+        if self.front_bound is None:
+            return None
+        most = float(hypervolume(torch.tensor(self.front_bound, dtype=torch.float64, device="cpu")))
+        return min(self.hypervolume / most, 1.0) if most else 1.0
+
+    def pick(self, min_fairness: float) -> Point:
+        """The widest-reaching point that is at least this fair."""
+        number_between("min_fairness", min_fairness, 0, 1)
+        if self.fairest.fairness < min_fairness:
+            raise InputError(
+                f"No point has fairness {min_fairness:g}; the fairest has {self.fairest.fairness:.4f}."
+            )
+        return next(point for point in self.front if point.fairness >= min_fairness)
+
+    def chosen(self, min_fairness: float | None = None) -> int:
+        """The position to show first: the one that meets `min_fairness`, else a plan's own, else the knee."""
+        choices = self.choices(min_fairness)
+        return next(
+            at for name in ("min_fairness", "recommended", "knee") if (at := choices.get(name)) is not None
+        )
+
+    def choices(self, min_fairness: float | None = None) -> dict[str, int | None]:
+        """The named points, as positions in `front`. `min_fairness` is None if no point meets it."""
+        named: dict[str, int | None] = {
+            "widest": 0,
+            "knee": self.front.index(self.knee),
+            "fairest": len(self.front) - 1,
+        }
+        if self.planned:
+            named["recommended"] = self.front.index(self.recommended)
+        if min_fairness is not None:
+            met = self.fairest.fairness >= min_fairness
+            named["min_fairness"] = self.front.index(self.pick(min_fairness)) if met else None
+        return named
+
+
+def _knee(front: Sequence[Point]) -> Point:
+    return front[
+        knee(torch.tensor([(p.spread, p.fairness) for p in front], dtype=torch.float64, device="cpu"))
+    ]
+
+
+@dataclass(frozen=True)
+class Step:
+    """The two ends of the front of a smaller plan."""
+
+    k: int | None
+    budget: float | None
+    widest: Point
+    fairest: Point
+
+    def to_dict(self) -> dict[str, Any]:
+        best = {"spread": self.widest.spread, "fairness": self.fairest.fairness}
+        return vars(self) | best | {"widest": self.widest.to_dict(), "fairest": self.fairest.to_dict()}
+
+
+@dataclass(frozen=True)
+class Solution:
+    """`Result` explains the fields."""
+
+    runs: tuple[Run, ...]
+    settings: Mapping[str, Any]
+    seconds: float
+    notes: tuple[str, ...] = ()
+    interrupted: bool = False
+    curve: tuple[Step, ...] = ()

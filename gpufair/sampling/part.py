@@ -1,0 +1,141 @@
+"""A problem at one value of p, made ready on a device. It runs cascades forward, and draws rows."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from gpufair.covering.rows import KernelRows, Rows, Scaled
+from gpufair.kernels.backend import Backend, Tracing
+from gpufair.kernels.cpu.threads import thread_count
+from gpufair.kernels.cpu.walkers import Walker
+from gpufair.kernels.devices import Hardware, on_device
+from gpufair.kernels.draws import children, derive
+from gpufair.models.process import Process
+from gpufair.problem.problem import Problem
+from gpufair.sampling.choice import choose_source
+from gpufair.sampling.effort import Effort
+from gpufair.sampling.pieces import Pieces
+from gpufair.sampling.source import BATCH_WORK, FEWEST_BATCHES, Batch, Source
+
+_ARCS_FOR_WORK = 12  # A forward cascade passes so many arcs in the time of an entry of a row.
+_SHARES = 8  # Of a call's samples, for the threads. It is fixed, so that their number changes no sum.
+_WORK_OF_A_CALL = 300  # Of a kernel from Python.
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    """A key is `[1]`, and a batch a range of its samples."""
+
+    problem: Problem
+    process: Process
+    backend: Backend
+    effort: Effort
+
+    @classmethod
+    def of(cls, problem: Problem, process: Process, effort: Effort, hardware: Hardware) -> "Part":
+        return cls(problem, process, process.backend(hardware, problem.worth), effort)
+
+    def with_process(self, process: Process) -> "Part":
+        backend = self.backend
+        return Part.of(
+            self.problem, process, self.effort, Hardware(backend.device, backend.name, backend.budget)
+        )
+
+    @property
+    def in_tensors(self) -> bool:
+        """Whether its rows and their search are tensors, and not the CPU kernels' arrays."""
+        return self.backend.name != "numba"
+
+    @cached_property
+    def counts_heads(self) -> bool:
+        """Whether everyone counts for 1 and every seed takes part, as the quickest kernels assume."""
+        return self.problem.worth is None and self.problem.attendance is None
+
+    def sums(self, seeds: Tensor, keys: np.ndarray, samples: range) -> Tensor:
+        """`[runs, population, k]` and `[runs]` to `[runs, population, cells]`, the worth reached in all `samples`."""
+        if self.counts_heads:
+            return self.backend.count_samples(seeds, keys, samples, self.process.hops)
+        batches = [samples[part::_SHARES] for part in range(min(_SHARES, len(samples)))]
+        sums = [
+            self.trace(sets, key, batches, self.problem.network.cells).sum((0, 1))
+            for sets, key in zip(seeds.cpu().numpy(), keys[:, None], strict=True)
+        ]
+        return on_device(np.stack(sums), self.backend.device)
+
+    def batch_sums(self, seeds: np.ndarray, key: np.ndarray, batches: list[range]) -> Tensor:
+        """`[sets, k]` to `[batches, sets, cells]`, the worth that is reached in each of the `batches`."""
+        if self.counts_heads and self.in_tensors and self.process.has_kernels:
+            sets = on_device(seeds[None], self.backend.device)
+            return torch.cat([self.sums(sets, key, batch) for batch in batches]).double()
+        return on_device(
+            self.trace(seeds, key, batches, self.problem.network.cells)[:, 0], self.backend.device
+        )
+
+    def trace(
+        self, seeds: np.ndarray, key: np.ndarray, batches: list[range], slots: np.ndarray, layers: int = 1
+    ) -> np.ndarray:
+        """`Backend.trace`, with each node's worth and attendance."""
+        how = Tracing(self.process.hops, slots, self.problem.worth, self.problem.attendance, layers)
+        return self.backend.trace(seeds, [derive(key, np.array(batch)) for batch in batches], how)
+
+    def chances(self, seeds: np.ndarray, key: np.ndarray, samples: int | None) -> np.ndarray:
+        """`[sets, nodes]`, each node's chance of being reached. It is exact if `samples` is None."""
+        if samples is None:
+            by_hop = self.backend.activation(on_device(seeds, self.backend.device))
+            return by_hop[(self.process.hops or 2) - 1].cpu().numpy()
+        batches = np.array_split(children(key, range(samples))[0], min(thread_count(), samples))
+        how = Tracing(self.process.hops, np.arange(self.backend.nodes), None, self.problem.attendance)
+        return np.asarray(self.backend.trace(seeds, batches, how).sum((0, 1)) / samples)
+
+    def cascade_work(self, sets: int) -> float:
+        """Of one forward sample. Sets share the work on live arcs, but `spread` is run for each."""
+        work = self.effort.size / _ARCS_FOR_WORK
+        if self.process.has_kernels:
+            return work
+        return work + _WORK_OF_A_CALL if self.process.has_live_arcs else work * sets
+
+    @cached_property
+    def walker(self) -> Walker:
+        return self.process.walker(self.backend.device, self.problem.attendance)
+
+    @cached_property
+    def source(self) -> Source:
+        source = choose_source(self.problem, self.process, self.walker, self.effort)
+        if not self.in_tensors:
+            return source
+        from gpufair.sampling.device import drawn_on_device
+
+        return drawn_on_device(source, self.backend, self.effort.memory)
+
+    @cached_property
+    def whole_source(self) -> Source | None:
+        """One whose rows score a set without bias, and for less than forward cascades do."""
+        if not self.process.has_kernels:
+            return None
+        if self.source.whole:
+            return self.source
+        return Pieces(self.problem, self.process.ranges) if self.process.has_pieces else None
+
+    def draw(self, key: np.ndarray, samples: float) -> list[Batch]:
+        count = min(
+            max(math.ceil(samples * self.source.work / BATCH_WORK), FEWEST_BATCHES), math.ceil(samples)
+        )
+        return self.source.draw_all(derive(key, np.arange(count)), math.ceil(samples / count))
+
+    def rows(self, blocks: list[Scaled]) -> Rows:
+        problem, table = self.problem, self.problem.group_table
+        given = (
+            sorted(blocks, key=lambda one: not one.sampled),
+            problem.network.num_nodes,
+            problem.cell_worth,
+            table,
+        )
+        if not self.in_tensors:
+            return KernelRows(*given)
+        from gpufair.covering.tensor_rows import TensorRows
+
+        return TensorRows(*given, self.backend.device, self.effort.memory.bytes)

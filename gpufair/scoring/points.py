@@ -1,0 +1,65 @@
+"""From seed sets and their scores to points, and to a front of them."""
+
+from dataclasses import replace
+
+import numpy as np
+import torch
+
+from gpufair.pareto.indicators import front_of
+from gpufair.problem.runs import AtP, Point, to_points
+from gpufair.scoring.estimating import Estimate
+from gpufair.scoring.scorer import LEAST_SPREAD, Scorer
+from gpufair.scoring.seeds import Sets
+
+TIE_DECIMALS = 10  # Scores that agree so far differ only by the order of their sums.
+_COMPARING = 3  # Sets that are only for comparison get so many times the tolerance.
+
+
+def points_of(scorer: Scorer, sets: Sets, estimate: Estimate) -> list[Point]:
+    problem, scores = scorer.problem, estimate.scores.map(torch.Tensor.cpu)
+    sizes = scorer.objective.sizes[: scores.reach.shape[-1]].cpu()
+    scores = replace(
+        scores, spread=scores.spread.clamp(max=1), reach=scores.reach.minimum(sizes)
+    )  # Rounding.
+    points = to_points(problem.network, [[int(node) for node in seeds] for seeds in sets], scores)
+    if problem.constraints.budget is not None:
+        costs = map(problem.allowed.cost_of, sets)
+        points = [replace(point, cost=cost) for point, cost in zip(points, costs, strict=True)]
+    if not (problem.p_range and problem.p_range.best):
+        return points
+    widest = np.maximum(problem.p_range.best, estimate.by_p[..., 0].max(1)).clip(LEAST_SPREAD).tolist()
+    for at, own in enumerate(estimate.by_p.transpose(1, 0, 2).tolist()):
+        by_p = zip(problem.p_range.values, own, widest, strict=True)
+        points[at] = replace(
+            points[at], by_p=tuple(AtP(p, min(s, 1.0), f, s / best) for p, (s, f), best in by_p)
+        )
+    return points
+
+
+def scored(scorer: Scorer, sets: Sets, key: np.ndarray) -> list[Point]:
+    return points_of(scorer, sets, scorer.within_memory(lambda: scorer.estimate(sets, key)))
+
+
+def compared(scorer: Scorer, sets: Sets, key: np.ndarray) -> list[Point]:
+    """Sets that are only for comparison."""
+    return scored(scorer.loosened(_COMPARING), sets, key)
+
+
+def front(scorer: Scorer, sets: Sets, estimate: Estimate) -> tuple[list[int], tuple[Point, ...]]:
+    """The places of the sets that no other dominates, by falling spread, and their points.
+
+    Of sets that do equally well, the cheapest stays.
+    """
+    problem, scores = scorer.problem, estimate.scores.map(torch.Tensor.cpu)
+    if problem.constraints.budget is None:
+        rows = front_of(scores.points)
+    else:
+        costs = [problem.allowed.cost_of(seeds) or 0.0 for seeds in sets]
+        by_cost = torch.from_numpy(np.argsort(costs, kind="stable"))
+        rows = by_cost[front_of(scores.points[by_cost].round(decimals=TIE_DECIMALS))]
+    places, reach = rows.tolist(), scores.reach[rows][:, scorer.objective.reference.cpu() > 0]
+    # The margin keeps a group that both reach wholly from counting as a gain by rounding.
+    beaten = [bool((reach > own * (1 + 1e-12)).all(1).any()) for own in reach]
+    kept = Estimate(scores[rows], estimate.samples, estimate.by_p[:, places])
+    points = points_of(scorer, [sets[at] for at in places], kept)
+    return places, tuple(replace(point, levels_down=b) for point, b in zip(points, beaten, strict=True))

@@ -8,10 +8,11 @@ from gpufair.covering.dual import relax
 from gpufair.kernels.cpu.threads import in_parallel
 from gpufair.kernels.draws import derive
 from gpufair.planning.candidates import Priced, bound_at
-from gpufair.planning.judging import PlanJudge
+from gpufair.planning.floor import floor
 from gpufair.planning.pareto_bound import Line, pareto_bound
 from gpufair.sampling.mixture import Sample
 from gpufair.scoring.certificate import Certifier
+from gpufair.scoring.scorer import Scorer
 
 CONFIDENCE = 0.99
 RISK = (
@@ -25,7 +26,7 @@ _ROUNDING = 1 + 1e-6  # Worth is held in single precision.
 
 
 def guarantees(
-    judge: PlanJudge,
+    scorer: Scorer,
     sample: Sample,
     priced: Priced,
     lines: list[Line],
@@ -34,7 +35,7 @@ def guarantees(
     key: np.ndarray,
 ) -> dict[str, Any]:
     """The fields of a `Run`. `sets` is its front, by falling spread, and `spread` the widest set's score."""
-    weighting, allowed, effort = judge.weighting, judge.problem.allowed, judge.effort
+    weighting, allowed, effort = scorer.weighting, scorer.problem.allowed, scorer.effort
 
     def on_rows(at: int) -> float:
         start = np.isin(priced.cover.nodes, sets[-1]).astype(np.float64)
@@ -44,34 +45,26 @@ def guarantees(
 
     values = [weighting.total / weighting.whole, *(line.value for line in lines)]
     bounds, heights, certain = [priced.bound / weighting.whole, *in_parallel(on_rows, len(lines))], [], True
-    most = _MOST_CERTIFIED_SIZE if judge.parts[0].device is None else _MOST_CERTIFIED_SIZE_IN_TORCH
+    most = _MOST_CERTIFIED_SIZE_IN_TORCH if scorer.in_tensors else _MOST_CERTIFIED_SIZE
     is_dear = effort.size > most and spread >= _TIGHT * bounds[0]
     for at, (value, bound) in enumerate(zip(values, bounds, strict=True)):
         by_cell = weighting.by_cell(value)
         limit = sample.limit(bound * _ROUNDING, by_cell, RISK / (len(lines) if at else 1))
-        sure = float(judge.problem.cell_worth @ by_cell)
-        if judge.scorer.samples is None and not is_dear:
-            good = sets[-1 if at else 0]
-            each = [
-                part.weight * Certifier(part.judge.scorer, allowed, by_cell).reach_bound(good)
-                for part in judge.parts
-            ]
-            sure = min(sure, sum(each))
+        sure = float(scorer.problem.cell_worth @ by_cell)
+        if scorer.is_exact and not is_dear:
+            sure = min(sure, Certifier(scorer, allowed, by_cell).reach_bound(sets[-1 if at else 0]))
         certain &= sure <= limit
         heights.append(min(sure, limit) + float(value @ weighting.base))
 
     found: dict[str, Any] = {"spread_bound": min(heights[0], 1.0)}
-    if judge.scorer.samples is not None:
-        risk, gained = RISK / len(judge.parts), spread - float(values[0] @ weighting.base)
-        floors = [
-            part.weight * part.floor(sets[0], derive(key, at), gained, risk)
-            for at, part in enumerate(judge.parts)
-        ]
-        found["spread_floor"] = min(spread, spread - gained + sum(floors) / weighting.whole)
-    if judge.scorer.samples is not None or not certain:
+    if not scorer.is_exact:
+        risk, gained = RISK / len(scorer.parts), spread - float(values[0] @ weighting.base)
+        floors = (floor(part, sets[0], derive(key, at), gained, risk) for at, part in enumerate(scorer.parts))
+        found["spread_floor"] = min(spread, spread - gained + scorer.mixed(floors) / weighting.whole)
+    if not scorer.is_exact or not certain:
         found["confidence"] = CONFIDENCE
     if lines:
         found["front_bound"] = pareto_bound(found["spread_bound"], lines, heights[1:])
-    if judge.problem.notion.fairness == "maximin":
+    if scorer.problem.notion.fairness == "maximin":
         found["fairness_bound"] = found["front_bound"][-1][1]
     return found

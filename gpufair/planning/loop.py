@@ -5,10 +5,10 @@ draw rows -> candidates and bound -> search -> fresh scores -> guarantees
     +------------- more rows, if it disappoints ---+
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import torch
@@ -19,13 +19,17 @@ from gpufair.kernels.draws import derive
 from gpufair.pareto.hypervolume import hypervolume
 from gpufair.planning.candidates import Priced, first_candidates, greedy_starts, interleaved, price_out
 from gpufair.planning.guarantees import RISK, guarantees
-from gpufair.planning.judging import Estimate, PlanJudge
 from gpufair.planning.pareto_bound import Line, choose_lines, has_pareto_bound
 from gpufair.planning.searching import Found, search
 from gpufair.planning.thrift import with_cheaper_equals
-from gpufair.results.result import Run, Step
+from gpufair.problem.allowed import Allowed
+from gpufair.problem.constraints import Constraints
+from gpufair.problem.runs import Run, Step
 from gpufair.sampling.effort import LEAST_TOLERANCE
 from gpufair.sampling.mixture import Sample
+from gpufair.scoring.estimating import Estimate
+from gpufair.scoring.points import front
+from gpufair.scoring.scorer import Scorer
 
 _PILOT, _ROWS, _SEARCH, _SCORES, _FLOOR, _CURVE = range(6)  # The uses of a run's key.
 _PILOT_WORK = 1 / 64  # Of the work: enough to learn what a good set earns.
@@ -51,79 +55,79 @@ class Plan(NamedTuple):
     curve: tuple[Step, ...] = ()
 
 
-def find_front(judge: PlanJudge, key: np.ndarray, watch: Watch, certify: bool, curve: bool) -> Plan:
+def find_front(scorer: Scorer, key: np.ndarray, watch: Watch, certify: bool, curve: bool) -> Plan:
     """Draw, bound and search, until the front scores afresh what it seemed to, or the effort is spent."""
-    effort, sample = judge.effort, Sample.empty(judge.parts)
-    counts, lines = _pilot(judge, derive(key, _PILOT), certify and has_pareto_bound(judge.weighting))
+    effort, sample = scorer.effort, Sample.empty(scorer.parts, scorer.weights)
+    counts, lines = _pilot(scorer, derive(key, _PILOT), certify and has_pareto_bound(scorer.weighting))
     for attempt in range(_ATTEMPTS):
         turn, done = derive(key, _CURVE + 1 + attempt), 1 - 0.5**attempt
-        fitting = _within_memory(judge, counts * _GROWTH**attempt)
+        fitting = _within_memory(scorer, counts * _GROWTH**attempt)
         sample = sample.extended(derive(turn, _ROWS), fitting)
-        priced = price_out(sample.rows, judge.weighting, effort.tolerance, effort.precision)
+        priced = price_out(sample.rows, scorer.weighting, effort.tolerance, effort.precision)
         full = bool((fitting < counts * _GROWTH**attempt).any())
-        if attempt == 0 and not full and _is_loose(judge, sample, priced):
+        if attempt == 0 and not full and _is_loose(scorer, sample, priced):
             continue
-        for found in search(judge, priced, int(derive(turn, _SEARCH)[0]), effort.precision):
+        for found in search(scorer, priced, int(derive(turn, _SEARCH)[0]), effort.precision):
             watch(done + (1 - done) * (1 + found.progress) / 4, found.sets)
-        found = found._replace(sets=with_cheaper_equals(judge, sample, priced, found.sets))
-        estimate = judge.estimate(found.sets, derive(turn, _SCORES))
+        found = found._replace(sets=with_cheaper_equals(scorer, sample, priced, found.sets))
+        estimate = scorer.estimate(found.sets, derive(turn, _SCORES))
         optimism = _optimism(found, estimate)
         if optimism <= effort.tolerance or full:
             break
 
-    run, sets = make_run(judge, found, estimate)
+    run, sets = make_run(scorer, found, estimate)
     if certify:
         run = replace(
-            run, **guarantees(judge, sample, priced, lines, sets, run.widest.spread, derive(key, _FLOOR))
+            run, **guarantees(scorer, sample, priced, lines, sets, run.widest.spread, derive(key, _FLOOR))
         )
     steps: tuple[Step, ...] = ()
     if curve:
         with dispensable("The curve"):
-            steps = judge.within_memory(
-                partial(_smaller_plans, judge, sample, priced, run, derive(key, _CURVE))
+            steps = scorer.within_memory(
+                partial(_smaller_plans, scorer, sample, priced, run, derive(key, _CURVE))
             )
     watch(1, sets)
     samples = int(sample.counts.sum())
-    return Plan(run, samples, estimate.samples, _notes(judge, run, estimate, optimism, samples * full), steps)
+    return Plan(
+        run, samples, estimate.samples, notes_on(scorer, run, estimate, optimism, samples * full), steps
+    )
 
 
-def _pilot(judge: PlanJudge, key: np.ndarray, bounded: bool) -> tuple[np.ndarray, list[Line]]:
+def _pilot(scorer: Scorer, key: np.ndarray, bounded: bool) -> tuple[np.ndarray, list[Line]]:
     """On a few rows of its own: `[parts]`, how many samples to draw; and the lines of the Pareto bound."""
-    effort, weighting, parts = judge.effort, judge.weighting, judge.parts
-    sample = judge.sample_of(key, effort.work * (_BOUNDED_PILOT_WORK if bounded else _PILOT_WORK))
+    effort, weighting, parts = scorer.effort, scorer.weighting, scorer.parts
+    sample = scorer.sample_of(key, effort.work * (_BOUNDED_PILOT_WORK if bounded else _PILOT_WORK))
     cover = sample.rows.cover(
         interleaved(*first_candidates(sample.rows, weighting, bounded))[:MOST_CANDIDATES]
     )
-    allowed = judge.problem.allowed.among(cover.nodes)
+    allowed = scorer.problem.allowed.among(cover.nodes)
     earned = float(cover.greedy(allowed, [weighting.target(weighting.total)])[1][0] @ weighting.total)
     # The weights of a range give each part about the same share of what a good set earns.
-    spreads = [
-        max(earned, 1e-9) / judge.problem.cell_worth.sum() / len(parts) / part.weight for part in parts
-    ]
+    shares = max(earned, 1e-9) / scorer.problem.cell_worth.sum() / len(parts) / np.array(scorer.weights)
     counts = [
-        min(part.source.wanted(effort, min(s, 1)), effort.work / part.source.work)
-        for part, s in zip(parts, spreads, strict=True)
+        min(part.source.wanted(effort, min(share, 1)), part.source.allowance * effort.work / part.source.work)
+        for part, share in zip(parts, shares, strict=True)
     ]
     return np.maximum(counts, 1) / len(parts) ** _SHARING, choose_lines(
         cover, allowed, weighting
     ) if bounded else []
 
 
-def _within_memory(judge: PlanJudge, counts: np.ndarray) -> np.ndarray:
-    work = counts @ [part.source.work for part in judge.parts]
-    return np.asarray(counts * min(judge.effort.room / work, 1))
+def _within_memory(scorer: Scorer, counts: np.ndarray) -> np.ndarray:
+    work = counts @ [part.source.work for part in scorer.parts]
+    return np.asarray(counts * min(scorer.effort.room / work, 1))
 
 
-def _is_loose(judge: PlanJudge, sample: Sample, priced: Priced) -> bool:
+def _is_loose(scorer: Scorer, sample: Sample, priced: Priced) -> bool:
     """Whether chance leaves a wide gap above the bound, and the usual work has room for rows to close it."""
     if (
-        _GROWTH * (sample.counts @ [part.source.work for part in judge.parts]) > judge.effort.team_work
-        or judge.scorer.samples is None
+        _GROWTH * (sample.counts @ [part.source.work for part in scorer.parts]) > scorer.effort.team_work
+        or scorer.is_exact
     ):
         return False
-    value = judge.weighting.by_cell(judge.weighting.total)
+    value = scorer.weighting.by_cell(scorer.weighting.total)
     allowance = sample.limit(priced.bound, value, RISK) - sample.unseen(value) - priced.bound
-    return allowance > _WIDE_GAP * judge.effort.tolerance * priced.bound
+    return allowance > _WIDE_GAP * scorer.effort.tolerance * priced.bound
 
 
 def _optimism(found: Found, estimate: Estimate) -> float:
@@ -140,13 +144,13 @@ def _optimism(found: Found, estimate: Estimate) -> float:
     return max(1 - fresh / seemed if seemed else 0.0 for fresh, seemed in pairs)
 
 
-def make_run(judge: PlanJudge, found: Found, estimate: Estimate) -> tuple[Run, list[np.ndarray]]:
+def make_run(scorer: Scorer, found: Found, estimate: Estimate) -> tuple[Run, list[np.ndarray]]:
     """Of the sets that are still on the front when scored afresh; and those sets."""
-    rows, front = judge.front(found.sets, estimate.scores)
+    rows, points = front(scorer, found.sets, estimate)
     seemed = found.front.hypervolume()
     run = Run(
         number=0,
-        front=tuple(judge.with_by_p(front, estimate.by_p[:, rows])),
+        front=points,
         hypervolume=float(hypervolume(estimate.scores.points.cpu()[rows])),
         search_hypervolume=seemed,
         evaluations=found.evaluations,
@@ -160,32 +164,39 @@ def make_run(judge: PlanJudge, found: Found, estimate: Estimate) -> tuple[Run, l
 
 
 def _smaller_plans(
-    judge: PlanJudge, sample: Sample, priced: Priced, run: Run, key: np.ndarray
+    scorer: Scorer, sample: Sample, priced: Priced, run: Run, key: np.ndarray
 ) -> tuple[Step, ...]:
-    asked, whole, steps = judge.problem.constraints, priced.allowed, []
+    asked, steps = scorer.problem.constraints, []
+    for k, budget, allowed in smaller_rules(asked, priced.allowed):
+        smaller = priced._replace(
+            allowed=allowed, starts=greedy_starts(priced.cover, allowed, scorer.weighting)
+        )
+        *_, found = search(scorer, smaller, int(key[0]), _CURVE_PRECISION * scorer.effort.precision)
+        ends = with_cheaper_equals(scorer, sample, smaller, [found.sets[0], found.sets[-1]])
+        _, points = front(scorer, ends, scorer.estimate(ends, key))
+        steps.append(Step(k, budget, points[0], points[-1]))
+    return (*steps, Step(asked.k, asked.budget, run.widest, run.fairest))
+
+
+def smaller_rules(asked: Constraints, whole: Allowed) -> Iterator[tuple[int | None, float | None, Allowed]]:
+    """The k, the budget and the rules of each step of a curve that can be met."""
+    limits: list[tuple[int | None, float | None]]
     if asked.budget is None:
         sizes = {-(-whole.most * step // _CURVE_STEPS) for step in range(1, _CURVE_STEPS)} - {whole.most}
-        limits: list[tuple[Any, Any]] = [(k, None) for k in sorted(sizes) if k >= len(whole.required)]
+        limits = [(k, None) for k in sorted(sizes) if k >= len(whole.required)]
     else:
         limits = [(asked.k, round(asked.budget * step / _CURVE_STEPS, 10)) for step in range(1, _CURVE_STEPS)]
     for k, budget in limits:
         allowed = whole.within(k or whole.most, np.inf if budget is None else budget)
         if allowed.cheapest is not None:
-            smaller = priced._replace(
-                allowed=allowed, starts=greedy_starts(priced.cover, allowed, judge.weighting)
-            )
-            *_, found = search(judge, smaller, int(key[0]), _CURVE_PRECISION * judge.effort.precision)
-            ends = with_cheaper_equals(judge, sample, smaller, [found.sets[0], found.sets[-1]])
-            _, front = judge.front(ends, judge.estimate(ends, key).scores)
-            steps.append(Step(k, budget, front[0], front[-1]))
-    return (*steps, Step(asked.k, asked.budget, run.widest, run.fairest))
+            yield k, budget, allowed
 
 
-def _notes(
-    judge: PlanJudge, run: Run, estimate: Estimate, optimism: float, stopped_at: int
+def notes_on(
+    scorer: Scorer, run: Run, estimate: Estimate, optimism: float, stopped_at: int
 ) -> tuple[str, ...]:
-    tolerance, notes = judge.effort.tolerance, []
-    if judge.effort.memory.ran_out:
+    tolerance, notes = scorer.effort.tolerance, []
+    if scorer.effort.memory.ran_out:
         cause, cure = "Memory ran out, which", "Free some on the device, or use another."
     else:
         cause, cure = "The memory budget", "Raise --memory-budget."

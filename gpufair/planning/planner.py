@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, fields, replace
+from dataclasses import dataclass, fields, replace
 from functools import partial
 from typing import Any
 
@@ -11,24 +11,33 @@ import torch
 
 from gpufair.errors import one_of
 from gpufair.kernels.devices import Hardware
-from gpufair.planning.judging import PlanJudge
+from gpufair.planning.forward import forward_front
 from gpufair.planning.loop import Plan, find_front, make_run
 from gpufair.planning.search.front import Front
 from gpufair.planning.searching import Found
-from gpufair.problem.allowed import highest
+from gpufair.planning.weights import planning_scorer
 from gpufair.problem.problem import Problem
+from gpufair.problem.runs import Solution
 from gpufair.problem.sampling import Progress, run_keys
-from gpufair.results.result import Result
-from gpufair.sampling.effort import Tightness
+from gpufair.sampling.effort import USUAL_TOLERANCE
+from gpufair.scoring.scorer import Scorer
+from gpufair.scoring.yardsticks import rule_team
 
 _HURRY = 10  # After an interrupt, scores get so many times the tolerance.
+
+
+@dataclass(frozen=True)
+class PlanSettings:
+    """What an experiment may set, as it does for an optimiser."""
+
+    tolerance: float = USUAL_TOLERANCE
 
 
 @dataclass(frozen=True)
 class Planner:
     """The planner made ready for a problem. With `salvage`, Ctrl-C gives the best front so far."""
 
-    judge: PlanJudge
+    scorer: Scorer
     settings: dict[str, Any]
     curve: bool = False
     salvage: bool = False
@@ -40,7 +49,7 @@ class Planner:
         certify: bool = True,
         progress: Progress | None = None,
         recall: bool = False,
-    ) -> Result:
+    ) -> Solution:
         """As `Task.solve`. The reach behind the search's own estimates is kept whatever `recall` says."""
         keys, started = run_keys(self.settings["seed"], "plan", runs, first_run), time.perf_counter()
         plans, so_far, interrupted = list[Plan](), list[np.ndarray](), False
@@ -50,12 +59,15 @@ class Planner:
             if progress:
                 progress(round(100 * (len(plans) + part)), 100 * runs)
 
-        with torch.no_grad(), self.judge.at_work():
+        with torch.no_grad(), self.scorer.at_work():
             for key in keys[:, None]:
                 try:
                     watch(0, [])
-                    work = partial(find_front, self.judge, key, watch, certify, self.curve)
-                    plans.append(self.judge.within_memory(work))
+                    if self.scorer.has_rows:
+                        work = partial(find_front, self.scorer, key, watch, certify, self.curve)
+                    else:
+                        work = partial(forward_front, self.scorer, key, watch, self.curve)
+                    plans.append(self.scorer.within_memory(work))
                 except KeyboardInterrupt:
                     if not self.salvage:
                         raise
@@ -63,36 +75,33 @@ class Planner:
                     interrupted = True
         last = plans[-1]
         counts = {"samples": last.samples or "exact", "rescore_samples": last.fresh or "exact"}
-        return Result(
+        return Solution(
             runs=tuple(replace(plan.run, number=first_run + at) for at, plan in enumerate(plans)),
             settings=self.settings | counts | {"runs": runs, "first_run": first_run, **self._places()},
             seconds=time.perf_counter() - started,
-            network=self.judge.problem.network,
             notes=tuple(note for plan in plans for note in plan.notes),
             interrupted=interrupted,
             curve=last.curve,
-            judge=self.judge,
         )
 
     def _places(self) -> dict[str, Any]:
         """Where each part really ran. A Triton kernel that fails its check gives way, so this is known only now."""
-        backend, parts = self.judge.scorer.backend, self.judge.parts
-        rows = " and ".join(dict.fromkeys(part.source.place for part in parts))
-        search = "cpu numba" if parts[0].device is None else f"{backend.device} torch"
+        backend, parts = self.scorer.backend, self.scorer.parts
+        rows = search = f"{backend.device} torch" if self.scorer.in_tensors else "cpu numba"
+        if self.scorer.has_rows:
+            rows = " and ".join(dict.fromkeys(part.source.place for part in parts))
         return {"backend": backend.name, "ran_on": {"rows": rows, "search": search, "bound": search}}
 
     def _salvaged(self, sets: list[np.ndarray], key: np.ndarray) -> Plan:
         """What the search had, or else the nodes of highest degree."""
-        allowed = self.judge.problem.allowed
-        degrees = self.judge.problem.network.arcs.degrees()[allowed.candidates]
-        sets = sets or [allowed.in_order(allowed.candidates[highest(degrees, len(degrees))])]
-        estimate = self.judge.loosened(_HURRY).estimate(sets, key)
+        sets = sets or [rule_team(self.scorer, "top degree")]
+        estimate = self.scorer.loosened(_HURRY).estimate(sets, key)
         seemed = Front(
             np.zeros((len(sets), 0)),
             estimate.scores.points.cpu().numpy(),
             estimate.scores.reach.cpu().numpy(),
         )
-        run, _ = make_run(self.judge, Found(sets, seemed.thinned(), len(sets), 1), estimate)
+        run, _ = make_run(self.scorer, Found(sets, seemed.thinned(), len(sets), 1), estimate)
         return Plan(
             run,
             estimate.samples,
@@ -102,20 +111,20 @@ class Planner:
 
 
 def make_planner(problem: Problem, options: Mapping[str, Any], seed: int, hardware: Hardware) -> Planner:
-    """`options` are the fields of `Tightness`."""
+    """`options` are the fields of `PlanSettings`."""
     for name in options:
-        one_of("setting of plan", name, [known.name for known in fields(Tightness)])
+        one_of("setting of plan", name, [known.name for known in fields(PlanSettings)])
     problem.check_searchable()
-    judge = PlanJudge.of(problem, tightness := Tightness(**options), hardware)
+    scorer = planning_scorer(problem, PlanSettings(**options).tolerance, hardware)
     settings = {
         "algorithm": "plan",
-        **judge.problem.settings(judge.scorer),
+        **scorer.settings,
         "samples": None,
         "rescore_samples": None,
         "seed": seed,
-        "optimiser": asdict(tightness),
+        "optimiser": {"tolerance": scorer.effort.tolerance},
         "memory_budget": hardware.memory_budget,
-        "device": str(judge.scorer.backend.device),
-        "backend": judge.scorer.backend.name,
+        "device": str(scorer.device),
+        "backend": scorer.backend.name,
     }
-    return Planner(judge, settings)
+    return Planner(scorer, settings)

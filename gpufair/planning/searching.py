@@ -7,12 +7,15 @@ import numpy as np
 
 from gpufair.covering.cover import Oracle
 from gpufair.planning.candidates import Priced, interleaved
-from gpufair.planning.judging import PlanJudge
 from gpufair.planning.search.climb import CLIMBERS, Climb
 from gpufair.planning.search.exact import ClosedForm
 from gpufair.planning.search.front import Front
+from gpufair.planning.search.merit import Goal
+from gpufair.planning.search.mover import KernelMover, Mover
 from gpufair.problem.allowed import Allowed, highest, standing
+from gpufair.problem.rules import Rules
 from gpufair.scoring.certificate import Certifier
+from gpufair.scoring.scorer import Scorer
 
 # Past this size, a round on the closed form costs more than it gains over one on rows. Torch's costs more than numba's.
 MOST_EXACT_SIZE, _MOST_EXACT_SIZE_IN_TORCH = 1_000_000, 200_000
@@ -34,52 +37,62 @@ class Found(NamedTuple):
     progress: float
 
 
-def search(judge: PlanJudge, priced: Priced, seed: int, precision: float) -> Iterator[Found]:
-    """The front after each round. `priced.allowed` may be for a smaller plan than the judge's."""
+def search(scorer: Scorer, priced: Priced, seed: int, precision: float) -> Iterator[Found]:
+    """The front after each round. `priced.allowed` may be for a smaller plan than the scorer's."""
     oracle: Oracle = priced.cover
-    allowed, starts, size = priced.allowed, priced.starts, judge.effort.size
-    most_exact = MOST_EXACT_SIZE if judge.parts[0].device is None else _MOST_EXACT_SIZE_IN_TORCH
+    allowed, starts, size = priced.allowed, priced.starts, scorer.effort.size
+    most_exact = MOST_EXACT_SIZE if not scorer.in_tensors else _MOST_EXACT_SIZE_IN_TORCH
     rounds, slack = float(_ROUNDS), _SLACK
-    if judge.scorer.samples is None and len(judge.parts) == 1 and size <= most_exact:
-        oracle, allowed, starts = _on_closed_form(judge, priced)
+    if scorer.is_exact and len(scorer.parts) == 1 and size <= most_exact:
+        oracle, allowed, starts = _on_closed_form(scorer, priced)
         rounds = _EXACT_ROUNDS + _SPARSE_ROUNDS * min(len(oracle.nodes) / _MANY_NODES, 1) * min(
             _SPARSE_SIZE / size, 1
         )
         slack = _EXACT_SLACK
-    if judge.problem.notion.equity_weight is not None or callable(judge.problem.notion.fairness):
-        starts = starts + _weak_starts(judge, oracle.nodes, allowed, seed)
+    if scorer.problem.notion.equity_weight is not None or callable(scorer.problem.notion.fairness):
+        starts = starts + _weak_starts(scorer, oracle.nodes, allowed, seed)
     least = max(
         round(min(precision, 2) * min(rounds + allowed.most / _SEEDS_FOR_A_ROUND, _MOST_GROWTH * rounds)), 1
     )
-    climb = Climb(oracle, judge.mover(allowed), judge.scorer.objective, allowed, starts[:CLIMBERS], seed)
-    for done, front in enumerate(climb.rounds(least, _LONGEST * least, slack * judge.effort.tolerance), 1):
+    climb = Climb(oracle, make_mover(scorer, allowed), scorer.objective, allowed, starts[:CLIMBERS], seed)
+    for done, front in enumerate(climb.rounds(least, _LONGEST * least, slack * scorer.effort.tolerance), 1):
         sets = [np.sort(oracle.nodes[seeds[seeds >= 0]]) for seeds in front.sets]
         yield Found(sets, front, climb.evaluations, done / max(least, done + 2))
 
 
-def _on_closed_form(judge: PlanJudge, priced: Priced) -> tuple[Oracle, Allowed, list[np.ndarray]]:
+def make_mover(scorer: Scorer, allowed: Allowed) -> Mover:
+    objective = scorer.objective
+    goal, rules = Goal.of(objective, scorer.network), Rules.of(allowed)
+    if not scorer.in_tensors and not callable(objective.notion.fairness):
+        return KernelMover(goal, rules, scorer.weighting.whole)
+    from gpufair.planning.search.tensor_mover import TensorMover
+
+    return TensorMover(objective, goal, rules, scorer.effort.memory.bytes)
+
+
+def _on_closed_form(scorer: Scorer, priced: Priced) -> tuple[Oracle, Allowed, list[np.ndarray]]:
     """Every node is a candidate here. They are ranked by their exact reach alone, overall and within their cell."""
-    whole, old = judge.problem.allowed, priced.cover.nodes
+    whole, old = scorer.problem.allowed, priced.cover.nodes
     alone, cells = (
-        Certifier(judge.scorer, whole).at_required[1],
-        judge.problem.network.cells[whole.candidates],
+        Certifier(scorer, whole).at_required[1],
+        scorer.problem.network.cells[whole.candidates],
     )
     rankings = [whole.candidates[highest(merit, len(merit))] for merit in (alone, -standing(alone, cells))]
     nodes = interleaved(whole.required, [*rankings, old])
-    place = np.empty(judge.problem.network.num_nodes, np.int64)
+    place = np.empty(scorer.problem.network.num_nodes, np.int64)
     place[nodes] = np.arange(len(nodes))
     allowed = whole.among(nodes).within(priced.allowed.most, priced.allowed.budget)
     strongest = allowed.best(alone[np.searchsorted(whole.candidates, nodes[allowed.candidates])])
     return (
-        ClosedForm(judge.scorer, nodes),
+        ClosedForm(scorer, nodes),
         allowed,
         [strongest, *(place[old[seeds]] for seeds in priced.starts)],
     )
 
 
-def _weak_starts(judge: PlanJudge, nodes: np.ndarray, allowed: Allowed, seed: int) -> list[np.ndarray]:
+def _weak_starts(scorer: Scorer, nodes: np.ndarray, allowed: Allowed, seed: int) -> list[np.ndarray]:
     """Ever weaker nodes, shared among the cells by size: even shares are often easiest to have with no hub."""
-    network, random, starts = judge.problem.network, np.random.default_rng(seed), []
+    network, random, starts = scorer.problem.network, np.random.default_rng(seed), []
     degrees, cells = (
         network.arcs.degrees()[nodes[allowed.candidates]],
         network.cells[nodes[allowed.candidates]],

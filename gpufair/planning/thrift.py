@@ -7,9 +7,9 @@ import numpy as np
 
 from gpufair.covering.rows import MOST_CANDIDATES
 from gpufair.planning.candidates import Priced, interleaved
-from gpufair.planning.judging import PlanJudge
 from gpufair.problem.allowed import Allowed
 from gpufair.sampling.mixture import Sample
+from gpufair.scoring.scorer import Scorer
 
 if TYPE_CHECKING:
     from scipy.sparse import csc_array
@@ -19,16 +19,16 @@ _FOR_A_MEMBER = 1e-4  # Of the greatest cost, so that even someone who is free d
 
 
 def with_cheaper_equals(
-    judge: PlanJudge, sample: Sample, priced: Priced, sets: list[np.ndarray]
+    scorer: Scorer, sample: Sample, priced: Priced, sets: list[np.ndarray]
 ) -> list[np.ndarray]:
     """`sets`, after any cheaper ones that do as well on the sample. Fresh scores must decide between them."""
     if priced.allowed.budget == np.inf:
         return sets
-    whole = judge.problem.allowed
+    whole = scorer.problem.allowed
     nodes = interleaved(whole.required, [np.unique(np.concatenate(sets)), priced.cover.nodes])
     if len(nodes) > MOST_CANDIDATES:
         return sets
-    holds = sample.plain_rows.cover(nodes).matrix(judge.weighting.total)
+    holds = sample.plain_rows.cover(nodes).matrix(scorer.weighting.total)
     allowed = whole.among(nodes).within(priced.allowed.most, priced.allowed.budget)
     # Someone who has a row alone cannot be spared. Unless cascades reach nearly everyone, that is every member.
     is_needed = holds.T @ (holds.sum(1) == 1) > 0

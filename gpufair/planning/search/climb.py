@@ -12,6 +12,7 @@ import torch
 
 from gpufair.covering.cover import Oracle
 from gpufair.kernels.cpu.floats import F
+from gpufair.pareto.aims import AGAINST_SPREAD, FILLING, PAST_THE_END, PULL, TABU
 from gpufair.planning.search.front import Front
 from gpufair.planning.search.merit import Aim
 from gpufair.planning.search.mover import Mover, Neighbourhood
@@ -23,18 +24,15 @@ from gpufair.problem.rules import NOBODY
 CLIMBERS = 16
 # What a climber looks at: seeds, outsiders, and the seeds of other sets.
 _DROPS, _ADDS, _BORROWED = 15, 320, 64
-_TABU = 4  # Rounds in which a dropped seed may not come back.
 _PATIENCE = 6  # Rounds with one aim.
 _WIDEST_ROUNDS = 4  # Each round may move many seeds, and greedy's sets need few moves.
 _OCTAVES = (
     16  # Past the first such part of the candidates, each doubling of their rank is as likely as the next.
 )
 _WIDE_END = 1.12  # Weights are stretched by this, so that about one aim in nine is spread alone.
-_AGAINST_SPREAD = -0.1  # A weight below 0: under equity, the fairest sets often have no hub.
 # In the place of maximin: mild at first, then up to nearly it.
 _FIRST_AVERSION, _AVERSIONS = 4, (2**2.5, 2**7.5)
-_PULL = 0.5  # Towards a target spread: enough to hold a climber in a hollow of the front.
-_FILLING, _PAST_THE_END, _KICKED = 0.5, 0.1, 0.3  # The chances of each kind of restart.
+_KICKED = 0.3  # The chance that a restart also replaces a few seeds at random.
 _KICK_NOISE = 1.5  # In the logarithm of a seed's rank.
 
 
@@ -62,12 +60,12 @@ class Climb:
         self.aims = self._aims(
             (np.arange(CLIMBERS) + self.random.random(CLIMBERS)) / CLIMBERS, _FIRST_AVERSION
         )
-        self.aims.weight[0] = 0 if objective.notion.equity_weight is None else _AGAINST_SPREAD
+        self.aims.weight[0] = 0 if objective.notion.equity_weight is None else AGAINST_SPREAD
         picked = [starts[(CLIMBERS - 1 - at) * len(starts) // CLIMBERS] for at in range(CLIMBERS)]
         self.sets = np.sort(
             [np.pad(seeds, (0, allowed.most - len(seeds)), constant_values=NOBODY) for seeds in picked]
         )
-        self.shortlist, self.tabu = np.full((CLIMBERS, SHORTLIST), UNUSED), np.full((CLIMBERS, _TABU), UNUSED)
+        self.shortlist, self.tabu = np.full((CLIMBERS, SHORTLIST), UNUSED), np.full((CLIMBERS, TABU), UNUSED)
 
     def rounds(self, least: int, most: int, slack: float) -> Iterator[Front]:
         """The front after each round, until a third of `least` rounds has raised its area by less than `slack`."""
@@ -132,7 +130,7 @@ class Climb:
         usable[:, self.allowed.candidates] = True
         usable[climbers, sets] = False
         # A few outsiders must not all be tabu.
-        remembered = np.clip((size - sets.shape[1]) // _TABU, 1, _TABU)
+        remembered = np.clip((size - sets.shape[1]) // TABU, 1, TABU)
         usable[climbers, self.tabu[:, -remembered:]] = False
         adds[~usable[climbers, adds] | (np.diff(adds, prepend=UNUSED) == 0)] = UNUSED
         return Neighbourhood(sets, drops, np.pad(adds, ((0, 0), (0, 1)), constant_values=NOBODY))
@@ -152,9 +150,9 @@ class Climb:
         aims = self._aims(along, _AVERSIONS[0] * (_AVERSIONS[1] / _AVERSIONS[0]) ** sharpness)
         area = np.append(np.diff(spread) * np.diff(fairness), 0) ** 2
         gaps = (area / self.random.exponential(size=(len(turn), len(area)))).argmax(1)
-        gaps, filling = np.where(kind < _PAST_THE_END, last, gaps), kind < _FILLING
+        gaps, filling = np.where(kind < PAST_THE_END, last, gaps), kind < FILLING
         high, low = spread[gaps], np.append(spread, 0)[gaps + 1]
-        aims.weight[filling], aims.pull[filling] = 0, _PULL
+        aims.weight[filling], aims.pull[filling] = 0, PULL
         aims.target[:] = np.log((low + (high - low) * along).clip(1e-20))
         rows = (
             np.where(filling, gaps + (side < 0.5), (1 - along) * len(spread)).astype(np.int64).clip(max=last)
@@ -162,7 +160,7 @@ class Climb:
         self.sets[turn], self.tabu[turn] = front.sets[rows], UNUSED
         for old, new in zip(self.aims, aims, strict=True):
             old[turn] = new
-        for climber in turn[(self.random.random(len(turn)) < _KICKED) | (kind < _PAST_THE_END)]:
+        for climber in turn[(self.random.random(len(turn)) < _KICKED) | (kind < PAST_THE_END)]:
             self._kick(climber)
 
     def _kick(self, climber: int) -> None:
@@ -170,7 +168,7 @@ class Climb:
         seeds, allowed = self.sets[climber].copy(), self.allowed
         free = np.flatnonzero(seeds >= len(allowed.required))
         outside = np.setdiff1d(allowed.candidates, seeds, assume_unique=True)
-        count = min(int(self.random.integers(1, _TABU + 1)), len(free), len(outside))
+        count = min(int(self.random.integers(1, TABU + 1)), len(free), len(outside))
         # The strongest candidates come first, and those are the ones that no small step would give up.
         places = free[
             (np.log1p(seeds[free]) + _KICK_NOISE * self.random.gumbel(size=len(free))).argsort()[:count]

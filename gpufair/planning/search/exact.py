@@ -6,7 +6,6 @@ from torch import Tensor
 
 from gpufair.covering.cover import Survey
 from gpufair.kernels.devices import on_device
-from gpufair.kernels.gains import marginal_gains
 from gpufair.planning.search.moves import UNUSED
 from gpufair.problem.rules import NOBODY
 from gpufair.scoring.scorer import Scorer
@@ -14,7 +13,7 @@ from gpufair.scoring.scorer import Scorer
 
 class ClosedForm:
     def __init__(self, scorer: Scorer, nodes: np.ndarray) -> None:
-        self.scorer, self.nodes, self.device = scorer, nodes, scorer.backend.device
+        self.scorer, self.nodes, self.device = scorer, nodes, scorer.device
         self._nodes = on_device(nodes, self.device)
 
     def _seeds(self, sets: Tensor) -> Tensor:
@@ -23,9 +22,7 @@ class ClosedForm:
 
     def score(self, trials: Tensor) -> Tensor:
         flat, scorer = trials.flatten(0, -2), self.scorer
-        reach = scorer.objective.by_group(
-            scorer.backend.expect(self._seeds(flat), scorer.simulator.hops or 2)
-        )
+        reach = scorer.objective.by_group(scorer.expect(self._seeds(flat)))
         return (reach * (flat[:, -1:] >= 0)).view(*trials.shape[:-1], -1)
 
     def survey(self, sets: np.ndarray, drops: np.ndarray, adds: np.ndarray) -> Survey:
@@ -40,6 +37,6 @@ class ClosedForm:
             self._seeds(on_device(sets, self.device)),
             on_device(self.nodes[adds.clip(0)], self.device),
         )
-        gains = objective.by_group(marginal_gains(self.scorer.simulator, seeds, wanted))
+        gains = objective.by_group(self.scorer.gains(seeds, wanted))
         room = (objective.sizes - reaches[:, :1]).clamp_(min=0)
         return Survey(reaches[:, 0], reaches[:, :1] - reaches[:, 1:], gains.minimum(room).transpose(1, 2))

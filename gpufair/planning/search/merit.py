@@ -14,13 +14,14 @@ from gpufair.problem.objective import Objective
 
 WORK_ROWS = 5
 _FLOOR = 1e-3  # Of one node's part of the network.
-_TINY = F(1e-20)
+TINY = 1e-20
+NEAR_LOG = 0.02  # A power mean of this order stands in for the geometric mean.
 # It makes the series right for a group that gets nothing.
 _TAIL = F(np.log(2) - 1 / 2 - 1 / 12 - 1 / 30 - 1 / 56)
 
 
 class Aim(NamedTuple):
-    """A climber's merit is `weight * log(spread) + (1 - weight) * log(fairness) - pull * |log(spread) - target|`.
+    """`pareto.aims.aimed` says what `weight`, `pull` and `target` mean.
 
     Maximin is flat until the worst group gains, so the search climbs welfare of this `aversion` in its place.
     Each is a float32, or `[climbers]` of them.
@@ -70,7 +71,7 @@ class Goal(NamedTuple):
 @inner
 def _add_up(base: np.ndarray, gains: np.ndarray, span: np.ndarray, total: np.ndarray) -> None:
     for at in range(len(total)):
-        total[at] = _TINY
+        total[at] = F(TINY)
     for column in range(span[0], span[1]):
         row, held = gains[column], base[column]
         for at in range(len(total)):
@@ -86,7 +87,7 @@ def _equity(
     scale, divergence, ratios, squares = work[0][:size], work[1][:size], work[2][:size], work[3][:size]
     _add_up(base, gains, span, scale)
     for at in range(size):
-        scale[at], divergence[at], ratios[at], squares[at] = F(1) / scale[at], 0, 0, _TINY
+        scale[at], divergence[at], ratios[at], squares[at] = F(1) / scale[at], 0, 0, F(TINY)
     for column in range(span[0], span[1]):
         row, held, due = gains[column], base[column], goal.due[column]
         if due > 0:
@@ -105,7 +106,7 @@ def _equity(
             weight * (F(1) - divergence[at] * F(0.5 / np.log(2)))
             + rest * ratios[at] * ratios[at] / squares[at]
         )
-        lowest[at] = min(lowest[at], fast_log(max(fairness, _TINY)))
+        lowest[at] = min(lowest[at], fast_log(max(fairness, F(TINY))))
 
 
 @inner
@@ -118,10 +119,14 @@ def _welfare(
     work: np.ndarray,
     lowest: np.ndarray,
 ) -> None:
-    size, order, floor = len(lowest), F(1 - aversion) if abs(1 - aversion) > 0.02 else F(-0.02), F(goal.floor)
+    size, order, floor = (
+        len(lowest),
+        F(1 - aversion) if abs(1 - aversion) > NEAR_LOG else F(-NEAR_LOG),
+        F(goal.floor),
+    )
     pivot, total = work[0][:size], work[1][:size]
     for at in range(size):
-        pivot[at], total[at] = 1, _TINY
+        pivot[at], total[at] = 1, F(TINY)
     for column in range(span[0], span[1] if order < 0 else 0):
         row, held, scale = gains[column], base[column], F(1) / goal.sizes[column]
         for at in range(size if goal.due[column] > 0 else 0):

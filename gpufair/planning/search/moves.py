@@ -16,9 +16,9 @@ from gpufair.problem.rules import NOBODY, Rules
 UNUSED = -2  # A place in a list of drops or adds that holds no move at all.
 TRIALS = 16  # Sets scored for each climber in a round.
 SHORTLIST = 95  # Outsiders that are tried against every drop. With `NOBODY`, they fill whole vectors.
-_BASES = 4  # The shortlist has the best outsiders in the place of so many seeds.
-_LONGEST_CHAIN = 32  # Past this, overlaps have made the adding up of gains worthless.
-_FORCED, _MOST_REPAIRS = 3, 8  # Trials that first break the rules, and the moves that may mend each.
+BASES = 4  # The shortlist has the best outsiders in the place of so many seeds.
+CHAIN_LENGTHS = 2, 3, 5, 8  # At which a chain of moves is scored. Past the last, gains no longer add up.
+FORCED = 2  # Trials that first take an outsider whatever the rules say, and are then mended by such a chain.
 _TRIALS_OF_A_DROP, _TRIALS_OF_AN_ADD = 4, 3  # So that one misjudged node cannot waste a round.
 _NO, _BARRED = F(-1e30), F(1e9)  # The merit and the excess of a move that cannot be made.
 
@@ -167,7 +167,7 @@ def _fill(goal: Goal, rules: Rules, aim: Aim, draft: Draft) -> None:
 @inner
 def _repair(goal: Goal, rules: Rules, aim: Aim, draft: Draft) -> bool:
     """Come back within the rules, by the moves that give up least for what they mend. Returns whether it could."""
-    for _ in range(_MOST_REPAIRS):
+    for _ in range(CHAIN_LENGTHS[-1]):
         _scan(goal, rules, aim, draft)
         now, wrong, most, found = draft.merit[-1, -1], draft.excess[-1, -1], np.float64(_NO), (-1, -1)
         if wrong == 0:
@@ -227,7 +227,7 @@ def propose(
     for out in range(outs - 1):
         least = out if drops[out] >= 0 and (drops[least] < 0 or missed[out] > missed[least]) else least
     short[:] = UNUSED
-    for turn in range(_BASES):
+    for turn in range(BASES):
         forcing = turn == 0 and not rules.simple
         _weigh(
             goal,
@@ -240,11 +240,11 @@ def propose(
         )
         values = merit[0]
         for at in range(len(adds)):
-            if draft.ins[at] < 0 or (excess[0, at] > 0 and not forcing and turn < _BASES - 1):
+            if draft.ins[at] < 0 or (excess[0, at] > 0 and not forcing and turn < BASES - 1):
                 values[at] = _NO
             elif turn == 1 and rules.fewest < rules.most:
                 values[at] = (values[at] - missed[least]) / (rules.costs[adds[at]] + FREE)
-        while size < SHORTLIST * (turn + 1) // _BASES:
+        while size < SHORTLIST * (turn + 1) // BASES:
             at = values.argmax()
             if values[at] == _NO:
                 break
@@ -256,9 +256,9 @@ def propose(
     draft = Draft(*own, np.empty(SHORTLIST + 1, np.int64), losses, picked, table[0], table[1], *spare)
 
     # A chain of moves, each the best after the last, tried at growing lengths.
-    count, due, last, first = 0, 2, _NO, table.copy()
+    count, last, first = 0, _NO, table.copy()
     _restart(rules, draft, seeds, reach, drops, short)
-    for length in range(1, _LONGEST_CHAIN + 1):
+    for length in range(1, CHAIN_LENGTHS[-1] + 1):
         _scan(goal, rules, aim, draft)
         first = table.copy() if length == 1 else first
         out, at = _best(draft)
@@ -266,12 +266,12 @@ def propose(
             break
         last = draft.merit[out, at]
         _apply(rules, draft, out, at)
-        if length == due:
+        if length == CHAIN_LENGTHS[count]:
             _copy(draft.seeds, trials[count])
-            count, due = count + 1, due + (due + 1) // 2
+            count += 1
 
     # Moves that no single step allows: take an outsider whatever the rules say, then mend and fill the set.
-    for turn in range(0 if rules.simple else min(_FORCED, size)):
+    for turn in range(0 if rules.simple else min(FORCED, size)):
         _restart(rules, draft, seeds, reach, drops, short)
         # `drops` come in random order, so they serve to vary the choice.
         _apply(rules, draft, outs - 1, (abs(drops[turn % len(drops)]) + turn) % min(size, 8 << 2 * turn))

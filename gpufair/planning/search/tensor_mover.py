@@ -15,21 +15,17 @@ from gpufair.covering.cover import Survey
 from gpufair.covering.greedy import FREE
 from gpufair.kernels.devices import on_device
 from gpufair.kernels.torch.backend import slices
-from gpufair.planning.search.merit import Aim, Goal
+from gpufair.pareto.aims import aimed
+from gpufair.planning.search.merit import NEAR_LOG, TINY, Aim, Goal
 from gpufair.planning.search.mover import Neighbourhood, Proposal
-from gpufair.planning.search.moves import SHORTLIST, UNUSED
+from gpufair.planning.search.moves import BASES, CHAIN_LENGTHS, FORCED, SHORTLIST, TRIALS, UNUSED
 from gpufair.problem.objective import Objective
 from gpufair.problem.rules import NOBODY, Rules
 
-_BASES = 4  # The shortlist has the best outsiders in the place of so many seeds.
-_CHAIN, _TRIED_AT = 8, (2, 3, 5, 8)  # Moves in a chain, and the lengths at which it is scored.
-_FORCED = 2  # More chains, that begin by taking an outsider whatever the rules say.
-_SINGLES = 5  # The best moves of so many drops, and of so many adds.
-_TINY = 1e-20
+_SINGLES = (TRIALS - len(CHAIN_LENGTHS)) // 2  # The best moves of so many drops, and of so many adds.
 _BYTES_FOR_A_NUMBER = (
     160  # Rating a move makes some eight float64 copies of its reach, and the rows need room too.
 )
-_NEAR_LOG = 0.02  # A power mean of this order stands in for the geometric mean.
 # A user's function may be flat, as a minimum is. So climbers of a high aversion take welfare in its place, and the
 # others a little of it, to break ties. What is kept is judged by the function alone.
 _TIE_BREAKING, _OWN_AVERSION = 0.02, 24
@@ -85,22 +81,21 @@ class TensorMover:
         weight, pull, target, aversion = (
             on_device(a, self.device).view(-1, *[1] * (reaches.ndim - 2)) for a in aims
         )
-        reaches, notion = reaches.clamp(min=_TINY), self.objective.notion
+        reaches, notion = reaches.clamp(min=TINY), self.objective.notion
         scores = self.objective.judge(reaches)
         if notion.equity_weight is not None:
-            fairness = scores.fairness.clamp(min=_TINY).log()
+            fairness = scores.fairness.clamp(min=TINY).log()
         else:
             fairness = self._log_welfare(scores.reach, aversion)
         if callable(notion.fairness):  # Like a logarithm, but for either sign.
-            own = (scores.fairness.nan_to_num(0, 0, 0) * (1 / _TINY)).asinh()
+            own = (scores.fairness.nan_to_num(0, 0, 0) * (1 / TINY)).asinh()
             fairness = torch.where(aversion < _OWN_AVERSION, own + _TIE_BREAKING * fairness, fairness)
-        spread = scores.spread.log()
-        return weight * spread + (1 - weight) * fairness - pull * (spread - target).abs()
+        return aimed(scores.spread.log(), fairness, weight, pull, target)
 
     def _log_welfare(self, reach: Tensor, aversion: Tensor) -> Tensor:
         order = (1 - aversion.double())[..., None]
-        order = torch.where(order.abs() > _NEAR_LOG, order, -_NEAR_LOG)
-        sizes = self.objective.sizes[: reach.shape[-1]].clamp(min=_TINY)
+        order = torch.where(order.abs() > NEAR_LOG, order, -NEAR_LOG)
+        sizes = self.objective.sizes[: reach.shape[-1]].clamp(min=TINY)
         terms = order * (reach / sizes + self.goal.floor).clamp(max=1).log() + self.due.log()
         each = [
             terms[..., first:end].logsumexp(-1) / order[..., 0] for first, end in self.goal.spans[1:].tolist()
@@ -119,7 +114,7 @@ class TensorMover:
         ][:, None]
         excess = torch.maximum(self.low - held, held - self.high).clamp_(min=0).sum(-1).double()
         if self.rules.budget < np.inf:  # In seeds of the set's mean cost.
-            excess += (spent - self.rules.budget).clamp_(min=0) * held[..., 0] / spent.clamp(min=_TINY)
+            excess += (spent - self.rules.budget).clamp_(min=0) * held[..., 0] / spent.clamp(min=TINY)
         return merit, excess.masked_fill_(
             (draft.outs == UNUSED)[:, :, None] | (draft.ins == UNUSED)[:, None], torch.inf
         )
@@ -128,7 +123,7 @@ class TensorMover:
         """With only the best outsiders in the place of the seed that is missed least, of a few others, and of none."""
         missed = self.rate(aims, draft.reach[:, None] - draft.losses).masked_fill(draft.outs < 0, -torch.inf)
         least, last = missed.argmax(1, keepdim=True), draft.outs.shape[1] - 1
-        others = (least * 0 + torch.arange(_BASES - 2, device=self.device)) % max(last, 1)
+        others = (least * 0 + torch.arange(BASES - 2, device=self.device)) % max(last, 1)
         bases = torch.cat([least if self.rules.simple else least * 0 + last, least, others], 1)
         merit, excess = self._scan(
             aims, draft._replace(outs=draft.outs.gather(1, bases), losses=_rows(draft.losses, bases))
@@ -137,10 +132,10 @@ class TensorMover:
             merit[:, 1] = (merit[:, 1] - missed.gather(1, least)) / (
                 self.costs[draft.ins.clamp(min=NOBODY)] + FREE
             )
-        excess[:, :: _BASES - 1] = 0  # The first base and the last take no heed of the rules.
+        excess[:, :: BASES - 1] = 0  # The first base and the last take no heed of the rules.
         left, picks = draft.ins >= 0, []
-        for base in range(_BASES):
-            size = min(SHORTLIST * (base + 1) // _BASES - SHORTLIST * base // _BASES, left.shape[1])
+        for base in range(BASES):
+            size = min(SHORTLIST * (base + 1) // BASES - SHORTLIST * base // BASES, left.shape[1])
             values, places = merit[:, base].masked_fill(~left | (excess[:, base] > 0), -torch.inf).topk(size)
             picks.append(torch.where(values > -torch.inf, places, -1))
             left = left.scatter(1, picks[-1] % left.shape[1], False)
@@ -169,8 +164,8 @@ class TensorMover:
 
     def propose(self, aims: Aim, around: Neighbourhood, survey: Survey) -> Proposal:
         """For as many climbers at once as the memory allows."""
-        chains = 1 if self.rules.simple else 1 + _FORCED
-        moves = max(chains * (around.drops.shape[1] + 1) * (SHORTLIST + 1), _BASES * around.adds.shape[1])
+        chains = 1 if self.rules.simple else 1 + FORCED
+        moves = max(chains * (around.drops.shape[1] + 1) * (SHORTLIST + 1), BASES * around.adds.shape[1])
         numbers = moves * (survey.reach.shape[1] + len(self.low))
         found = []
         for some in slices(len(around.sets), self.memory // (_BYTES_FOR_A_NUMBER * numbers)):
@@ -204,7 +199,7 @@ class TensorMover:
         real = [torch.cat([first, second], 1) > -torch.inf]
 
         # Chains of moves, each the best after the last.
-        kinds = 1 if self.rules.simple else 1 + _FORCED
+        kinds = 1 if self.rules.simple else 1 + FORCED
         chains, their_aims = draft.repeated(kinds), Aim(*(field.repeat(kinds) for field in aims))
         if kinds > 1:  # The drops come in random order, so they serve to vary the outsider.
             turns = torch.arange(kinds, device=self.device)
@@ -213,10 +208,10 @@ class TensorMover:
                 (turns > 0) & (draft.ins.gather(1, forced) >= 0), forced, SHORTLIST
             ).flatten()
             chains = chains.moved(torch.full_like(forced, outs.shape[1] - 1), forced)
-        for length in range(1, _CHAIN + 1):
+        for length in range(1, CHAIN_LENGTHS[-1] + 1):
             scanned = (merit, excess) if length == 1 == kinds else self._scan(their_aims, chains)
             chains, within = self._step(chains, *scanned)
-            if length in _TRIED_AT[-len(_TRIED_AT) // kinds :]:
+            if length in CHAIN_LENGTHS[-len(CHAIN_LENGTHS) // kinds :]:
                 trials.append(chains.seeds.view(climbers, kinds, -1))
                 real.append(within.view(climbers, kinds))
 

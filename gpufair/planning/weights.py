@@ -1,0 +1,67 @@
+"""The widest set that a short search finds, and with it the weights on the values of a range of p."""
+
+from dataclasses import replace
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from gpufair.covering.rows import MOST_CANDIDATES
+from gpufair.kernels.devices import Hardware
+from gpufair.kernels.draws import derive, root_key
+from gpufair.planning.candidates import greedy_cover, interleaved
+from gpufair.planning.search.climb import Climb
+from gpufair.planning.searching import make_mover
+from gpufair.problem.problem import Problem
+from gpufair.sampling.effort import USUAL_TOLERANCE
+from gpufair.scoring.scorer import Scorer
+from gpufair.scoring.weighting import greedy_sets
+
+_BEST_WORK = 1 / 4  # Of a plan's, to find the best spread at one value of a range.
+_by_size: WeakKeyDictionary[Scorer, dict[int, Scorer]] = WeakKeyDictionary()
+
+
+def widest_found(scorer: Scorer, key: np.ndarray, work: float) -> np.ndarray:
+    """By greedy and a short search, on the guide's rows for so much work. No bound backs it."""
+    guide = scorer.guide
+    rows, weighting = guide.sample_of(key, work).rows, guide.weighting
+    cover = rows.cover(interleaved(*greedy_cover(rows, weighting, fairly=False))[:MOST_CANDIDATES])
+    allowed = guide.problem.allowed.among(cover.nodes)
+    targets = [
+        weighting.target(weighting.total, by_cost=by_cost) for by_cost in {False, allowed.budget < np.inf}
+    ]
+    starts = greedy_sets(cover, allowed, targets)[0]
+    climb = Climb(cover, make_mover(guide, allowed), guide.objective, allowed, starts, int(key[0]))
+    return np.sort(cover.nodes[climb.widest()])
+
+
+def planning_scorer(problem: Problem, tolerance: float, hardware: Hardware) -> Scorer:
+    """`Scorer.for_tolerance`, with a range weighed. The weights depend on no seed, so the problem is one for all."""
+    scorer = Scorer.for_tolerance(problem, tolerance, hardware)
+    if problem.p_range is None or problem.p_range.best:
+        return scorer
+
+    def best_spread(single: Scorer) -> float:
+        key = root_key(0, "best")
+        seeds = widest_found(single, derive(key, 0), single.effort.work * _BEST_WORK)
+        return float(single.estimate([seeds], derive(key, 1)).scores.spread[0])
+
+    with scorer.at_work():
+        best = scorer.within_memory(lambda: tuple(best_spread(scorer.alone(part)) for part in scorer.parts))
+    return replace(scorer, problem=problem.with_best(best))
+
+
+def weighed(problem: Problem, hardware: Hardware) -> Problem:
+    """With a range weighed as a plan would weigh it."""
+    if problem.p_range is None or problem.p_range.best:
+        return problem
+    return planning_scorer(problem, USUAL_TOLERANCE, hardware).problem
+
+
+def weighed_for(scorer: Scorer, size: int, hardware: Hardware) -> Scorer:
+    """For a scorer of given sets, which has no k: with a range weighed as in a plan for sets of this `size`."""
+    if scorer.problem.p_range is None or scorer.problem.p_range.best or not size:
+        return scorer
+    known = _by_size.setdefault(scorer, {})
+    if size not in known:
+        known[size] = replace(scorer, problem=weighed(scorer.problem.for_sets_of(size), hardware))
+    return known[size]

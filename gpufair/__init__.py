@@ -12,13 +12,15 @@ from gpufair.moved import Redirect
 
 if TYPE_CHECKING:
     from gpufair.api.evaluator import Evaluator
+    from gpufair.api.experiment import experiment
+    from gpufair.api.optimise import optimise
     from gpufair.api.plan import plan
+    from gpufair.api.register import register
     from gpufair.errors import InputError
     from gpufair.explaining.explain import explain
     from gpufair.fitting.fit import fit
+    from gpufair.models.base import Model
     from gpufair.network.network import Network
-    from gpufair.optimisers.registry import register
-    from gpufair.optimisers.task import optimise
     from gpufair.problem.scores import Scores
     from gpufair.reading.load import load
     from gpufair.results.opening import load_result
@@ -29,8 +31,10 @@ __version__ = "0.1.0"
 __all__ = [
     "Evaluator",
     "InputError",
+    "Model",
     "Network",
     "Scores",
+    "experiment",
     "explain",
     "fit",
     "load",
@@ -51,8 +55,10 @@ _HOMES = {
     "fit": "fitting.fit",
     "load_result": "results.opening",
     "load": "reading.load",
-    "optimise": "optimisers.task",
-    "register": "optimisers.registry",
+    "optimise": "api.optimise",
+    "register": "api.register",
+    "experiment": "api.experiment",
+    "Model": "models.base",
 }
 sys.meta_path.append(Redirect())
 

@@ -1,7 +1,7 @@
 """`gpufair.Evaluator`: seed sets in, spread and fairness out."""
 
 import itertools
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,12 +10,17 @@ import torch
 from gpufair.errors import whole_number
 from gpufair.kernels.devices import Hardware
 from gpufair.kernels.draws import child, root
-from gpufair.kernels.ranges import Diffusion
+from gpufair.models.base import Model
 from gpufair.network.network import Network
-from gpufair.problem.notion import Fairness, Notion
+from gpufair.planning.weights import weighed_for
+from gpufair.problem.notion import Fairness
+from gpufair.problem.people import Source
+from gpufair.problem.problem import Problem
+from gpufair.problem.sampling import MOST_SEED
 from gpufair.problem.scores import Scores
-from gpufair.scoring.scorer import MOST_SEED, make_scorer
+from gpufair.scoring.scorer import Scorer
 from gpufair.scoring.seeds import as_indices
+from gpufair.values import pick
 
 _PURPOSE = "evaluate"
 
@@ -31,18 +36,22 @@ class Evaluator:
     Args:
         p: each arc's probability: a number, `"weighted-cascade"` or `"trivalency"`. The default is the
             network's `p_column` if it was loaded with one; else 0.05, or weighted cascade under `"lt"`.
+            A range, `(low, high)`, is weighed as in a plan for sets of the size that is scored.
         hops: the horizon, or None to run each cascade to its end.
         samples: cascades for each seed set, or `"exact"` for the closed form (one or two hops).
         seed: two evaluators built alike give the same sequence of answers.
         device: `"auto"`, `"cpu"`, `"cuda"` or `"cuda:N"`.
         backend: `"auto"`, `"numba"`, `"torch"` or `"triton"`.
-        model: `"ic"` (Independent Cascade) or `"lt"` (Linear Threshold).
+        model: `"ic"` (Independent Cascade), `"lt"` (Linear Threshold), a `Model`, or the name of a registered one.
         fairness: `"equity"`, `"maximin"`, `"welfare"`, or a torch function from reach `[..., groups]` and sizes
-            `[groups]` to `[...]`, where higher is fairer.
+            `[groups]` to `[...]`, where higher is fairer; or the name of a registered one.
         equity_weight: λ of Eq. 8; 0.5 by default.
         alpha: the inequality aversion of `"welfare"`; 0.5 by default.
         allocation: the share that each group should get, in place of its size.
         memory_budget: bytes of working memory; by default a part of what is free on the device.
+        attendance, attendance_column, audience_column, reached, ignore_group: as in `plan`.
+        confirmed: nodes that are sure to take part in any set that holds them.
+        best_by_p: from the settings of a result, to weigh a range just as it did.
 
     Attributes:
         device, backend: what was chosen.
@@ -51,31 +60,32 @@ class Evaluator:
     def __init__(
         self,
         network: Network,
-        p: float | str | None = None,
+        p: float | str | tuple[float, float] | None = None,
         hops: int | None = 2,
         samples: int | str = 10,
         seed: int = 0,
         device: str | torch.device = "auto",
         backend: str = "auto",
         *,
-        model: str = "ic",
+        model: str | Model = "ic",
         fairness: Fairness = "equity",
         equity_weight: float | None = None,
         alpha: float | None = None,
         allocation: Mapping[Any, float] | None = None,
         memory_budget: int | None = None,
+        attendance: float | None = None,
+        attendance_column: Source | None = None,
+        audience_column: Source | None = None,
+        reached: Iterable[Any] | None = None,
+        ignore_group: Any = None,
+        confirmed: Iterable[Any] | None = None,
+        best_by_p: Sequence[float] | None = None,
     ) -> None:
-        self._seed = whole_number("seed", seed, 0, MOST_SEED)
-        self._root, self._calls = root(self._seed, _PURPOSE), itertools.count()
-        self._scorer = make_scorer(
-            network,
-            Diffusion(p, model, hops),
-            Notion(fairness, equity_weight, alpha, allocation),
-            samples,
-            Hardware(device, backend, memory_budget),
-        )
-        self.network = network
-        self.device = self._scorer.backend.device
+        given = dict(locals())
+        self._root, self._calls = root(whole_number("seed", seed, 0, MOST_SEED), _PURPOSE), itertools.count()
+        self._hardware = pick(Hardware, given)
+        self._scorer = Scorer.of(Problem.of_any_sets(network, given), samples, self._hardware)
+        self.network, self.device = network, self._scorer.device
 
     @property
     def backend(self) -> str:
@@ -97,7 +107,8 @@ class Evaluator:
         indices = indices.to(self.device)
         if not sound:
             self._scorer.check(indices)
-        return self._scorer.score_sets(indices, call_key(self._seed, next(self._calls)), errors)
+        scorer = weighed_for(self._scorer, indices.shape[-1], self._hardware)
+        return scorer.score_sets(indices, np.array([child(self._root, next(self._calls))], np.uint64), errors)
 
     def __repr__(self) -> str:
         return f"Evaluator({self.network!r}, backend={self.backend!r}, device={str(self.device)!r})"

@@ -8,6 +8,7 @@ import torch
 
 from gpufair.errors import warn
 from gpufair.kernels.devices import Hardware
+from gpufair.models.base import Model
 from gpufair.network.network import Network
 from gpufair.planning.planner import make_planner
 from gpufair.problem.constraints import Quotas
@@ -16,7 +17,7 @@ from gpufair.problem.people import Source
 from gpufair.problem.problem import Problem
 from gpufair.problem.sampling import Progress, Sampling
 from gpufair.results.result import Result
-from gpufair.sampling.effort import Tightness
+from gpufair.sampling.effort import USUAL_TOLERANCE
 from gpufair.values import pick
 
 
@@ -27,7 +28,7 @@ def plan(
     *,
     hops: int | None = 2,
     seed: int = 0,
-    model: str = "ic",
+    model: str | Model = "ic",
     fairness: Fairness = "equity",
     equity_weight: float | None = None,
     alpha: float | None = None,
@@ -46,7 +47,7 @@ def plan(
     reached: Iterable[Any] | None = None,
     ignore_group: Any = None,
     at_least_each: Quotas | int | None = None,
-    tolerance: float = Tightness.tolerance,
+    tolerance: float = USUAL_TOLERANCE,
     curve: bool = False,
     device: str | torch.device = "auto",
     backend: str = "auto",
@@ -75,12 +76,12 @@ def plan(
     """
     given = dict(locals())
     planner = make_planner(
-        Problem.of(network, given, ranged=True),
+        Problem.of(network, given),
         {"tolerance": tolerance},
         pick(Sampling, given).seed,
         pick(Hardware, given),
     )
-    result = replace(planner, curve=curve, salvage=True).solve(progress=progress)
+    result = Result.of(replace(planner, curve=curve, salvage=True).solve(progress=progress), planner.scorer)
     for note in result.notes:
         warn(note)
     return result

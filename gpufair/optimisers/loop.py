@@ -48,7 +48,7 @@ def run_loop(
         if not is_built_in(optimiser):
             _check(state.seeds, search, type(optimiser).__name__)
         keys = derive(mask_keys, 0 if optimiser.noiseless else step)
-        scores = search.scorer.score_runs(search.to_nodes(state.seeds), keys)
+        scores = search.scorer.score_runs(search.to_teams(state.seeds), keys)
         scored = state.seeds.shape[1] if state.wanted is None else state.wanted.sum(1)
         spent = spent + (scored + optimiser.guidance(search))
         if recall:
@@ -77,7 +77,7 @@ def _recall(search: Search, archive: Archive, seen: list[tuple[np.ndarray, Tenso
     marks, order = torch.cat([marks for _, marks in seen], 1).sort(1)
     found = torch.searchsorted(marks, _marks(archive.items, archive.points)).clamp_(max=marks.shape[1] - 1)
     keys = np.take_along_axis(keys, order.gather(1, found).cpu().numpy(), 1)
-    alone = search.to_nodes(archive.items).flatten(0, 1)[:, None]
+    alone = search.to_teams(archive.items).flatten(0, 1)[:, None]
     return search.scorer.score_runs(alone, keys.ravel()).reach.view(*keys.shape, -1)
 
 

@@ -6,7 +6,8 @@ from typing import Any
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from gpufair.results.result import Point, Result
+from gpufair.problem.runs import Point
+from gpufair.results.result import Result
 from gpufair.writing.drawing import COLOURS, styled
 
 _LEAST_SPAN = 0.002  # Narrower than this, an axis shows only rounding.

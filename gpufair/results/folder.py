@@ -13,12 +13,12 @@ from gpufair.explaining.briefing import Briefing
 from gpufair.files import check_writable, locked, to_json, write_atomically
 from gpufair.kernels.cpu.threads import in_parallel
 from gpufair.network.network import Network
-from gpufair.results.keeping import briefing_of
+from gpufair.problem.runs import Point
 from gpufair.results.layout import MOST_DRAWN
 from gpufair.results.opening import RECORD
 from gpufair.results.page import front_page
 from gpufair.results.record import make_record
-from gpufair.results.result import Point, Result
+from gpufair.results.result import Result, briefing_of
 from gpufair.results.summary import summary
 from gpufair.writing.text import columns_to_csv, to_csv
 
@@ -27,6 +27,7 @@ _FILES = (
     *("result.json", "front.csv", "groups.csv", "front.html", "front.png", "curve.csv", "curve.png"),
     *("explanation.json", "nodes.csv", "explain.html", "experiment.json"),
 )
+_NAMED = 5  # The points of a run that have names.
 _MOST_EXPLAINED_SEEDS, _MOST_CHANCES = 16_000, 1_500_000  # They keep the page under 5 MB.
 
 
@@ -109,7 +110,7 @@ def save(
             if at is not None
         ]
         points = [
-            *named[:5],
+            *named[:_NAMED],
             *comparisons.values(),
             *runs[0].front,
             *named,
@@ -157,9 +158,11 @@ def save_explanation(
 
 def _accounts(briefing: Briefing, points: list[Point]) -> list[Account]:
     """As many of the points as a page has room for, in order, each once."""
-    network = briefing.judge.problem.network
+    network = briefing.scorer.problem.network
     distinct = list({point.seeds: point for point in points if point.seeds != briefing.team.seeds}.values())
     room = np.cumsum([len(point.seeds) for point in distinct]) <= _MOST_EXPLAINED_SEEDS
+    if not briefing.scorer.has_rows:  # Each is dear.
+        distinct = distinct[:_NAMED]
     distinct = distinct[: min(int(room.sum()), mapped_sets(network) or len(distinct))]
     return briefing.accounts(distinct, mapped_sets(network)) if distinct else []
 

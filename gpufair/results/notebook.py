@@ -1,18 +1,23 @@
 """A result as a data frame, and as a notebook shows it."""
 
 from base64 import b64encode
+from collections.abc import Sequence
 from html import escape
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from gpufair.errors import InputError
-from gpufair.results.result import Result
+from gpufair.problem.runs import Run
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from pandas import DataFrame
 
 _ROWS_SHOWN = 12
 
 
-def _rows(result: Result) -> list[dict[str, Any]]:
+def _rows(runs: Sequence[Run]) -> list[dict[str, Any]]:
     rows = []
-    for run in result.runs:
+    for run in runs:
         choices = run.choices()
         for at, point in enumerate(run.front):
             facts = {
@@ -26,19 +31,19 @@ def _rows(result: Result) -> list[dict[str, Any]]:
     return rows
 
 
-def to_frame(result: Result) -> Any:
+def to_frame(runs: Sequence[Run]) -> "DataFrame":
     try:
         import pandas
     except ModuleNotFoundError:
         raise InputError("to_frame needs pandas. Run: pip install pandas") from None
-    return pandas.DataFrame(_rows(result))
+    return pandas.DataFrame(_rows(runs))
 
 
-def to_html(result: Result) -> str:
+def to_html(best: Run, figure: "Figure") -> str:
     """The best run's named points and some between them, above the picture."""
     from gpufair.writing.drawing import image, styled
 
-    rows = [row for row in _rows(result) if row["run"] == result.best.number]
+    rows = _rows([best])
     shown = [row for row in rows if row["choice"] or row["point"] % -(-len(rows) // _ROWS_SHOWN) == 0]
     names = [
         name
@@ -52,7 +57,7 @@ def to_html(result: Result) -> str:
 
     body = "".join(f"<tr>{''.join(cell(row[name]) for name in names)}</tr>" for row in shown)
     with styled():
-        picture = b64encode(image(result.plot(), "png")).decode()
+        picture = b64encode(image(figure, "png")).decode()
     return (
         f"<table><caption>{len(shown)} of {len(rows)} points</caption><tr><th>{'</th><th>'.join(names)}</th></tr>"
         f'{body}</table><img alt="The front" width="700" src="data:image/png;base64,{picture}">'

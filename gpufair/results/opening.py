@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from gpufair.errors import InputError, located, warn
 from gpufair.network.network import Network
@@ -30,13 +30,39 @@ def load_result(folder: str | os.PathLike[str], network: Any = None) -> Result:
         network: the `Network`, or the new path of its file, if that has moved or there never was one. It must be the
             one that the result was made on.
     """
-    stored = Stored.at(Path(folder))
-    if not isinstance(network, Network):
-        network = stored.read_network({} if network is None else {"source": network})
-    stored.check(network)
-    for doubt in stored.doubts(network):
+    is_given = isinstance(network, Network)
+    changes = {} if network is None or is_given else {"source": network}
+    opened = open_result(Path(folder), changes, network if is_given else None)
+    for doubt in opened.doubts:
         warn(doubt)
-    return stored.result(network)
+    return opened.result
+
+
+class Opened(NamedTuple):
+    """`is_same` says whether the result's network is the one that it was made on."""
+
+    result: Result
+    is_same: bool
+    doubts: list[str]
+
+
+def open_result(
+    folder: Path, changes: Mapping[str, Any], network: Network | None = None, may_differ: bool = False
+) -> Opened:
+    """The one way in. Unless given, the `network` is read as before, but for `changes` to the keywords of `load`."""
+    stored = _Stored.at(folder)
+    network = network or stored.read_network(changes)
+    if not may_differ:
+        stored.check(network)
+    if difference := stored.difference(network):
+        return Opened(
+            stored.result(network), False, [f"The network is not as it was for {folder}: {difference}."]
+        )
+    return Opened(stored.result(network), True, stored.doubts(network))
+
+
+def was_read_with(folder: Path, keyword: str) -> bool:
+    return bool(_Stored.at(folder).record["network"]["options"].get(keyword))
 
 
 def is_result_folder(graph: str) -> bool:
@@ -55,12 +81,12 @@ def _short(path: str | Path) -> str:
 
 
 @dataclass(frozen=True)
-class Stored:
+class _Stored:
     folder: Path
     record: Mapping[str, Any]
 
     @classmethod
-    def at(cls, folder: Path) -> "Stored":
+    def at(cls, folder: Path) -> "_Stored":
         folder = folder.parent if folder.name == RECORD else folder
         try:
             record = json.loads((folder / RECORD).read_text("utf-8-sig"))

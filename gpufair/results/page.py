@@ -74,8 +74,8 @@ def front_page(
     record: dict[str, Any], briefing: Briefing, accounts: list[Account], summary: list[Paragraph]
 ) -> str:
     """It opens with the `summary` of the briefing's team."""
-    network: Network = briefing.judge.problem.network
-    objective, partition = briefing.judge.scorer.objective, network.partition
+    network: Network = briefing.scorer.problem.network
+    objective, partition = briefing.scorer.objective, network.partition
     small = network.num_nodes <= MOST_DRAWN
     shown: dict[int, int] = {node: node for node in range(network.num_nodes if small else 0)}
     told = {tuple(map(label_text, account.seeds)): account for account in reversed(accounts)}

@@ -2,52 +2,57 @@
 
 from collections.abc import Mapping
 from dataclasses import fields
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from gpufair.errors import InputError, one_of
 from gpufair.kernels.devices import Hardware
-from gpufair.kernels.ranges import Diffusion
 from gpufair.network.labels import label_text
-from gpufair.planning.judging import PlanJudge
-from gpufair.problem.constraints import Constraints
-from gpufair.problem.notion import Notion
-from gpufair.problem.people import People, node_list
-from gpufair.problem.problem import Problem
-from gpufair.results.result import Result
-from gpufair.sampling.effort import Tightness
+from gpufair.planning.weights import planning_scorer
+from gpufair.problem.notion import OWN_FAIRNESS
+from gpufair.problem.people import node_list
+from gpufair.problem.problem import BEARING, RULES, Problem
+from gpufair.sampling.effort import USUAL_TOLERANCE
+from gpufair.scoring.scorer import Scorer
 from gpufair.values import pick
 
-RULES = tuple(field.name for field in fields(Constraints))
-# The settings that change a set's scores.
-BEARING = tuple(field.name for kind in (Diffusion, Notion, People) for field in fields(kind))
+if TYPE_CHECKING:
+    from gpufair.results.result import Result
+
 _RUNNING = ("seed", "tolerance", *(field.name for field in fields(Hardware)))
 _GROWING = ("exclude", "confirmed", "reached")  # Someone who has declined once is not asked again.
 _DISPLACES = {
     "fairness": ("equity_weight", "alpha"),
+    "model": ("model_settings",),
     "attendance": ("attendance_column",),
     "attendance_column": ("attendance",),
 }
 _OVERRULES = {"exclude": ("confirmed", "include"), "confirmed": ("exclude",), "include": ("exclude",)}
 
 
-def keywords_of(result: Result, changes: Mapping[str, Any]) -> dict[str, Any]:
+def keywords_of(result: "Result", changes: Mapping[str, Any]) -> dict[str, Any]:
     """The keywords of `plan` that state the result's problem, with `changes` in place of the stored ones.
 
     The lists in `_GROWING` are added to, unless the change is an empty list.
     """
     settings, known = result.settings, result.network.lookup.by_text
     kept = {name: settings[name] for name in (*RULES, *BEARING, "seed") if name in settings}
-    kept["tolerance"] = settings["optimiser"]["tolerance"] if result.best.planned else Tightness.tolerance
+    kept["tolerance"] = settings["optimiser"]["tolerance"] if result.best.planned else USUAL_TOLERANCE
     if result.judge is not None:
         kept |= {
             "fairness": result.judge.problem.notion.fairness,
             "memory_budget": settings.get("memory_budget"),
         }
         kept |= {"device": settings["device"], "backend": settings["backend"]}
-    elif settings.get("own_fairness") and "fairness" not in changes:
+        if not changes.keys() & {"model", "model_settings"}:
+            kept["model"] = result.judge.problem.diffusion.model
+    elif (
+        settings.get("own_fairness")
+        and "fairness" not in changes
+        and settings["fairness"] not in OWN_FAIRNESS
+    ):
         raise InputError(
             f"This result was made with the function {settings['fairness']} as its fairness, which a folder cannot "
-            "hold. Give it again as fairness=, or choose another with --fairness."
+            "hold. Give it again as fairness= or with --plugin, or choose another with --fairness."
         )
     if set(changes) <= {*_RUNNING, "fairness"}:
         kept["best_by_p"] = settings.get("best_by_p")
@@ -57,13 +62,15 @@ def keywords_of(result: Result, changes: Mapping[str, Any]) -> dict[str, Any]:
 
     for name, value in changes.items():
         one_of("setting", name, (*RULES, *BEARING, *_RUNNING))
-        if name != "fairness" or value != kept[name]:
+        if name not in ("fairness", "model") or value != kept[name]:
             kept |= dict.fromkeys(_DISPLACES.get(name, ()))
         for other in kept.keys() & _OVERRULES.get(name, ()):
             named = set(map(label_text, node_list(name, value) or ()))
             kept[other] = [label for label in kept[other] if label_text(label) not in named]
     for name, value in changes.items():
         added = node_list(name, value) if name in _GROWING else None
+        if name == "model_settings":
+            value = (kept.get(name) or {}) | value
         kept[name] = [*kept.get(name, ()), *added] if added else value
     if (
         "fairness" in changes
@@ -74,10 +81,11 @@ def keywords_of(result: Result, changes: Mapping[str, Any]) -> dict[str, Any]:
     return kept
 
 
-def judge_of(result: Result, changes: Mapping[str, Any]) -> PlanJudge:
-    """It scores sets as the result's own were scored, but for the `changes`."""
-    if isinstance(result.judge, PlanJudge) and not changes:
+def scorer_of(result: "Result", changes: Mapping[str, Any]) -> Scorer:
+    """It scores sets to a tolerance, in the result's own problem but for the `changes`."""
+    if result.judge is not None and result.judge.to_tolerance and not changes:
         return result.judge
     keywords = keywords_of(result, changes)
-    problem = Problem.of(result.network, keywords, ranged=True)
-    return PlanJudge.of(problem, pick(Tightness, keywords), pick(Hardware, keywords))
+    return planning_scorer(
+        Problem.of(result.network, keywords), keywords["tolerance"], pick(Hardware, keywords)
+    )

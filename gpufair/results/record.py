@@ -8,7 +8,8 @@ from gpufair.explaining.account import Explanation
 from gpufair.network.labels import label_text
 from gpufair.network.network import Network
 from gpufair.network.origin import Origin
-from gpufair.results.result import AtP, Point, Result, Run, Step
+from gpufair.problem.runs import AtP, Point, Run, Step
+from gpufair.results.result import Result
 from gpufair.values import pick, settle
 from gpufair.versions import versions
 

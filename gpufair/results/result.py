@@ -1,209 +1,41 @@
-"""What an optimisation returns, and how to choose from it."""
+"""What `plan`, `optimise` and `load_result` return."""
 
-from collections.abc import Hashable, Mapping, Sequence
+import textwrap
+from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from functools import cached_property
-from importlib import import_module
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import torch
-
-from gpufair.errors import InputError, number_between
-from gpufair.network.labels import plain
+from gpufair.errors import dispensable
+from gpufair.explaining.account import Explanation
+from gpufair.explaining.briefing import Briefing
+from gpufair.explaining.explain import explain_sets, node_sets, warn_of_breaches
+from gpufair.explaining.explainer import Explainer
+from gpufair.kernels.draws import root_key
+from gpufair.network.labels import named
 from gpufair.network.network import Network
-from gpufair.pareto.hypervolume import hypervolume
-from gpufair.pareto.indicators import knee
-from gpufair.problem.scores import Scores
+from gpufair.problem.runs import AtP as AtP  # Results of earlier releases were pickled with it here.
+from gpufair.problem.runs import Point, Run, Solution, Step
+from gpufair.results import notebook
+from gpufair.results.layout import MOST_DRAWN
+from gpufair.results.recalling import scorer_of
+from gpufair.results.summary import summary
+from gpufair.scoring.scorer import Scorer
+from gpufair.scoring.yardsticks import yardsticks
 from gpufair.values import settle
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from pandas import DataFrame
 
-@dataclass(frozen=True)
-class AtP:
-    """A seed set's scores at one value of p, and its spread as a part of the most that any set was found to have."""
-
-    p: float
-    spread: float
-    fairness: float
-    share_of_best: float
-
-    def __getitem__(self, name: str) -> float:
-        """It reads as it is recorded, too."""
-        return float(vars(self)[name])
-
-
-@dataclass(frozen=True)
-class Point:
-    """One seed set and its scores. `reach` is by group. The standard errors are None for exact scores.
-
-    Attributes:
-        levels_down: on a front, whether another of its points reaches more of every group.
-        cost: None without a budget.
-        by_p: with a range of p, the scores at each value. The others are then from the weighted mean of `reach`.
-        settings: those of the result whose front it is on.
-    """
-
-    seeds: tuple[Hashable, ...]
-    spread: float
-    fairness: float
-    reach: Mapping[str, float]
-    spread_error: float | None = None
-    fairness_error: float | None = None
-    levels_down: bool | None = None
-    cost: float | None = None
-    by_p: tuple[AtP, ...] | None = None
-    settings: Mapping[str, Any] | None = field(default=None, repr=False, compare=False)
-
-    def to_dict(self) -> dict[str, Any]:
-        document = {
-            name: value for name, value in vars(self).items() if value is not None and name != "settings"
-        }
-        if self.by_p is not None:
-            document["by_p"] = [dict(vars(one)) for one in self.by_p]
-        return document | {"seeds": [plain(label) for label in self.seeds], "reach": dict(self.reach)}
-
-
-def to_points(network: Network, sets: list[list[int]], scores: Scores) -> list[Point]:
-    """From seed sets of node indices and their scores `[sets]`."""
-    columns = [[None] * len(sets) if value is None else value.tolist() for value in vars(scores).values()]
-    points = []
-    for seeds, spread, fairness, reach, *errors in zip(sets, *columns, strict=True):
-        labels = tuple(network.labels[node] for node in seeds)
-        points.append(
-            Point(labels, spread, fairness, dict(zip(network.group_labels, reach, strict=True)), *errors)
-        )
-    return points
-
-
-@dataclass(frozen=True)
-class Run:
-    """One independent run.
-
-    Attributes:
-        front: by falling spread, scored again after the search and filtered again.
-        hypervolume: of `front`.
-        search_hypervolume: of the estimates that won the search, which are optimistic. The paper reports this.
-        search_points: those estimates, as (spread, fairness).
-        search_reach: the reach of each group behind each of them. Only experiments keep it.
-        history: after each step, the evaluations spent and the search's hypervolume.
-        spread_bound: no seed set within the constraints spreads further. None where no bound can be had.
-        fairness_bound: likewise for maximin, in a plan.
-        confidence: the chance that a plan's bounds and `certified_share` all hold; None if they are certain.
-        spread_floor: with that confidence, the widest set spreads at least so far.
-        planned: whether it comes from `plan`.
-        front_bound: with maximin and welfare in a plan, (spread, fairness) by falling spread. One of them is at
-            least as good in both as any allowed set.
-    """
-
-    number: int
-    front: tuple[Point, ...]
-    hypervolume: float
-    search_hypervolume: float
-    evaluations: int
-    spread_bound: float | None
-    search_points: tuple[tuple[float, float], ...] = field(repr=False)
-    history: tuple[tuple[int, float], ...] = field(repr=False)
-    search_reach: tuple[tuple[float, ...], ...] | None = field(repr=False)
-    fairness_bound: float | None = None
-    confidence: float | None = None
-    spread_floor: float | None = field(default=None, repr=False)
-    planned: bool = field(default=False, repr=False)
-    front_bound: tuple[tuple[float, float], ...] | None = field(default=None, repr=False)
-
-    @property
-    def widest(self) -> Point:
-        return self.front[0]
-
-    @property
-    def fairest(self) -> Point:
-        return self.front[-1]
-
-    @property
-    def knee(self) -> Point:
-        """The point farthest above the line between the two ends."""
-        return _knee(self.front)
-
-    @property
-    def recommended(self) -> Point:
-        """The knee of the points that do not level down."""
-        return _knee([point for point in self.front if not point.levels_down])
-
-    @property
-    def certified_share(self) -> float | None:
-        """The best spread on the front is at least this part of the optimum."""
-        if self.spread_bound is None:
-            return None
-        spread = self.widest.spread if self.spread_floor is None else self.spread_floor
-        return min(spread / self.spread_bound, 1.0) if self.spread_bound else 1.0
-
-    @property
-    def certified_hypervolume(self) -> float | None:
-        """The front's hypervolume over that of `front_bound`."""
-        if self.front_bound is None:
-            return None
-        most = float(hypervolume(torch.tensor(self.front_bound, dtype=torch.float64, device="cpu")))
-        return min(self.hypervolume / most, 1.0) if most else 1.0
-
-    def pick(self, min_fairness: float) -> Point:
-        """The widest-reaching point that is at least this fair."""
-        number_between("min_fairness", min_fairness, 0, 1)
-        if self.fairest.fairness < min_fairness:
-            raise InputError(
-                f"No point has fairness {min_fairness:g}; the fairest has {self.fairest.fairness:.4f}."
-            )
-        return next(point for point in self.front if point.fairness >= min_fairness)
-
-    def chosen(self, min_fairness: float | None = None) -> int:
-        """The position to show first: the one that meets `min_fairness`, else a plan's own, else the knee."""
-        choices = self.choices(min_fairness)
-        return next(
-            at for name in ("min_fairness", "recommended", "knee") if (at := choices.get(name)) is not None
-        )
-
-    def choices(self, min_fairness: float | None = None) -> dict[str, int | None]:
-        """The named points, as positions in `front`. `min_fairness` is None if no point meets it."""
-        named: dict[str, int | None] = {
-            "widest": 0,
-            "knee": self.front.index(self.knee),
-            "fairest": len(self.front) - 1,
-        }
-        if self.planned:
-            named["recommended"] = self.front.index(self.recommended)
-        if min_fairness is not None:
-            met = self.fairest.fairness >= min_fairness
-            named["min_fairness"] = self.front.index(self.pick(min_fairness)) if met else None
-        return named
-
-
-def _knee(front: Sequence[Point]) -> Point:
-    return front[
-        knee(torch.tensor([(p.spread, p.fairness) for p in front], dtype=torch.float64, device="cpu"))
-    ]
-
-
-@dataclass(frozen=True)
-class Step:
-    """The two ends of the front of a smaller plan."""
-
-    k: int | None
-    budget: float | None
-    widest: Point
-    fairest: Point
-
-    def to_dict(self) -> dict[str, Any]:
-        best = {"spread": self.widest.spread, "fairness": self.fairest.fairness}
-        return vars(self) | best | {"widest": self.widest.to_dict(), "fairest": self.fairest.to_dict()}
-
-
-def _report(module: str) -> Any:
-    """A result's methods are doors to `report/`, as the package's own names are, and load it on first use."""
-    return import_module(f"gpufair.results.{module}")
+_WIDTH = 100
 
 
 @dataclass(frozen=True)
 class Result:
-    """What `optimise`, `plan` and `load_result` return. Two are equal if they say the same of the same network.
+    """Two are equal if they say the same of the same network.
 
     Attributes:
         settings: every setting, defaults included.
@@ -212,7 +44,7 @@ class Result:
         interrupted: whether a plan was stopped, so that its front is only the best found by then.
         curve: if asked for, what smaller plans would buy, ending with this one.
         min_fairness: what `--min-fairness` asked of the `chosen` point.
-        judge: what scored it, if that is still at hand. It is not saved or pickled.
+        judge: its scorer, if that is still at hand. It is not saved or pickled.
     """
 
     runs: tuple[Run, ...]
@@ -223,7 +55,11 @@ class Result:
     interrupted: bool = False
     curve: tuple[Step, ...] = ()
     min_fairness: float | None = None
-    judge: Any = field(default=None, repr=False)
+    judge: Scorer | None = field(default=None, repr=False)
+
+    @classmethod
+    def of(cls, solution: Solution, scorer: Scorer) -> "Result":
+        return cls(**vars(solution), network=scorer.network, judge=scorer)
 
     def __post_init__(self) -> None:
         for run in self.runs:
@@ -254,27 +90,51 @@ class Result:
     @cached_property
     def comparisons(self) -> dict[str, Point]:
         """What simple rules and chance would choose within the same rules, by name."""
-        return dict(_report("keeping").comparisons(self))
+        return compared(self, {})
 
     def summary(self) -> str:
         """The chosen team, in the plain words that the command prints."""
-        return str(_report("keeping").in_words(self))
+        team = f"The team: {named(self.chosen.seeds, len(self.chosen.seeds))}."
+        paragraphs = [team, *(text for text, _ in summary(briefing_of(self), self.settings))]
+        return "\n".join(textwrap.fill(text, _WIDTH, break_on_hyphens=False) for text in paragraphs)
 
-    def explain(self, point: Any = None, **changes: Any) -> Any:
+    def explain(self, point: Any = None, **changes: Any) -> Explanation:
         """As `gpufair.explain`, under this result's own settings and rules, but for any `changes` to them."""
-        return _report("keeping").explain(self, point, changes)
+        point = self.chosen if point is None else point
+        sets, scorer = node_sets(self.network, point), scorer_of(self, changes)
+        warn_of_breaches(scorer.problem, sets)
+        explainer = Explainer(scorer, root_key(changes.get("seed", self.settings["seed"]), "explain"))
+        # A point of its own keeps its scores, so that the two never differ by chance.
+        is_own = isinstance(point, Point) and point in self.best.front and not changes
+        return explain_sets(explainer, sets, len(sets), [point] if is_own else None)
 
     def save(self, folder: str | PathLike[str]) -> None:
         """Write the folder that `--out` writes. `gpufair.load_result` opens it."""
-        _report("folder").save(Path(folder), self)
+        from gpufair.results.folder import save
 
-    def to_frame(self) -> Any:
+        save(Path(folder), self)
+
+    def to_frame(self) -> "DataFrame":
         """A pandas frame, with a row for each point of each run."""
-        return _report("notebook").to_frame(self)
+        return notebook.to_frame(self.runs)
 
-    def plot(self) -> Any:
+    def plot(self) -> "Figure":
         """A matplotlib figure of the fronts."""
-        return _report("figure").draw_fronts(self, {})
+        from gpufair.results.figure import draw_fronts
+
+        return draw_fronts(self, {})
 
     def _repr_html_(self) -> str:
-        return _report("notebook").to_html(self)
+        return notebook.to_html(self.best, self.plot())
+
+
+def compared(result: Result, own: Mapping[str, list[int]]) -> dict[str, Point]:
+    """The comparisons, with the user's `own` sets among them. Empty, with a warning, if they fail."""
+    with dispensable("The comparisons"):
+        return yardsticks(result.judge or scorer_of(result, {}), result.settings["seed"], own)
+    return {}
+
+
+def briefing_of(result: Result) -> Briefing:
+    mapped, seed = result.network.num_nodes <= MOST_DRAWN, result.settings["seed"]
+    return Briefing(scorer_of(result, {}), result.chosen, seed, result.comparisons, result.best, mapped)

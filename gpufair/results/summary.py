@@ -33,7 +33,7 @@ def summary(briefing: Briefing, settings: Mapping[str, Any]) -> list[Paragraph]:
         found = [fact for kind in kinds for fact in briefing.claims if isinstance(fact, kind)]
         return " ".join(sentences(fact, "audience_column" in settings) for fact in found)
 
-    terms = f"{assumptions(settings, briefing.judge.problem.network)} {rules(settings, briefing.team)}"
+    terms = f"{assumptions(settings, briefing.scorer.network)} {rules(settings, briefing.team)}"
     paragraphs = [
         Paragraph(told(_CAUTIONS), True),
         *(Paragraph(told(kinds)) for kinds in _FINDINGS),

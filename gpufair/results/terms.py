@@ -4,8 +4,9 @@ from collections.abc import Mapping
 from typing import Any
 
 from gpufair.errors import counted
+from gpufair.models.registry import assumption
 from gpufair.network.network import Network
-from gpufair.results.result import Point
+from gpufair.problem.runs import Point
 
 _CHANCES = {
     "weighted-cascade": "1 over the number of the hearer's contacts (p = weighted-cascade)",
@@ -24,10 +25,8 @@ def assumptions(settings: Mapping[str, Any], network: Network) -> str:
         chance = _CHANCES.get(p, f"p = {p}")
     else:
         chance = f"p between {p[0]:g} and {p[1]:g}" if isinstance(p, list) else f"p = {p:g}"
-    if settings["model"] == "lt":
-        text = f"This assumes that people are won over as their contacts' influence adds up, each with weight {chance}"
-    elif network.contacts is None:
-        text = f"This assumes that whoever has the message tells each contact with chance {chance}"
+    if network.contacts is None:
+        text = f"This assumes that {assumption(settings)} {chance}"
     else:
         text = f"This assumes that each meeting {network.contacts.window()} passes the message on with chance {chance}"
     text += f", for at most {counted(hops, 'hop')} from the team" if hops else ", with no limit on the hops"

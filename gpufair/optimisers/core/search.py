@@ -11,6 +11,9 @@ from gpufair.errors import InputError
 from gpufair.fusing import fusable
 from gpufair.kernels.devices import free_bytes, on_device
 from gpufair.kernels.draws import DRAWS, derive
+from gpufair.models.base import Graph
+from gpufair.network.network import Network
+from gpufair.problem.repair import Repair
 from gpufair.scoring.scorer import Scorer
 
 _MOST_POOLED = 2**20
@@ -20,10 +23,13 @@ class Search:
     """The task, for a batch of runs: choose `k` distinct numbers below `nodes`.
 
     The numbers stand for the nodes that are eligible and not already required, so every optimiser obeys
-    those constraints without knowing of them. Each run has a random stream of its own. A run's result does
-    not depend on its batch so long as the calls for random numbers do not depend on the data.
+    those constraints without knowing of them. Under a budget or quotas, each set is repaired before it is scored.
+    Each run has a random stream of its own. A run's result does not depend on its batch so long as
+    the calls for random numbers do not depend on the data.
 
     Attributes:
+        candidates: `[nodes]`, the network's index of the node that each number stands for.
+        required: the indices of the nodes that are added to every set.
         step: 0 for the first population, then 1 to `steps`.
     """
 
@@ -38,19 +44,39 @@ class Search:
     ) -> None:
         """`all_runs` also counts those that another search advances at the same time."""
         self._all_runs = all_runs or len(keys)
-        self.scorer, self.device = scorer, scorer.backend.device
+        self.scorer, self.device = scorer, scorer.device
         self.runs, self.nodes, self.k = len(keys), len(candidates), k - len(required)
         self.step = self.steps = 0
         self.candidates, self.required = on_device(candidates, self.device), on_device(required, self.device)
-        self._keys, self._streams = keys, 0
+        self.keys, self._streams = keys, 0
         self._pool_step, self._pool_keys, self._used, self._used_before = -1, keys, 0, 0
         self._pool: Tensor | None = None
 
     def to_nodes(self, sets: Tensor) -> Tensor:
-        """`[..., size]` numbers as whole seed sets of node indices, `[..., size + required]`."""
+        """`[..., size]` numbers as node indices, with the required ones, `[..., size + required]`."""
         if self.nodes == self.scorer.backend.nodes:
             return sets
         return torch.cat([self.candidates[sets], self.required.expand(*sets.shape[:-1], -1)], -1)
+
+    def to_teams(self, sets: Tensor) -> Tensor:
+        """`to_nodes`, repaired if a budget or a quota calls for it. A short team is filled up by repeats."""
+        nodes = self.to_nodes(sets)
+        if self.scorer.problem.allowed.is_simple:
+            return nodes
+        return on_device(self._repair(nodes.cpu().numpy()), self.device)  # Waits for the device.
+
+    @cached_property
+    def _repair(self) -> Repair:
+        return Repair(self.scorer.problem.allowed, self.network.arcs.degrees())
+
+    @property
+    def network(self) -> Network:
+        return self.scorer.network
+
+    @cached_property
+    def graph(self) -> Graph:
+        """The whole network on the device, in its own node indices. With a range, p is the middle value."""
+        return Graph.of(self.scorer.process.ranges, self.device)
 
     def _reserve(self, count: int) -> tuple[np.ndarray, int]:
         """Where the next `count` draws are: a key for each run, and the first counter.
@@ -80,7 +106,7 @@ class Search:
 
     def _new_stream(self) -> np.ndarray:
         self._streams += 1
-        return derive(self._keys, self._streams)
+        return derive(self.keys, self._streams)
 
     @fusable
     def uniform(self, *shape: int) -> Tensor:

@@ -2,17 +2,26 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from importlib import import_module
+from types import ModuleType
 
 from gpufair.fusing import fused_by
 from gpufair.kernels.backend import Backend
 
-_MODULES = {"numba": "cpu", "triton": "gpu"}
+
+def _stand_ins(backend: Backend) -> ModuleType | None:
+    if backend.name == "numba":
+        from gpufair.optimisers.fused import cpu
+
+        return cpu
+    if backend.name == "triton":
+        from gpufair.optimisers.fused import gpu
+
+        return gpu
+    return None
 
 
 @contextmanager
 def at_speed(backend: Backend) -> Iterator[None]:
     """Hold this around a search."""
-    name = _MODULES.get(backend.name)
-    with backend.at_work(), fused_by(import_module(f"{__name__}.{name}") if name else None):
+    with backend.at_work(), fused_by(_stand_ins(backend)):
         yield

@@ -6,15 +6,12 @@ from torch.nn.functional import pad
 
 from gpufair.kernels.devices import divided
 from gpufair.optimisers.core.search import Search
+from gpufair.pareto.aims import AGAINST_SPREAD, FILLING, PAST_THE_END, PULL, aimed
 from gpufair.pareto.archive import Archive
-
-_PULL = 0.5
-_AGAINST_SPREAD = -0.1
-_FILLING, _PAST_THE_END = 0.5, 0.1  # The chances of a target in a gap, and of one below the fairest point.
 
 
 def merit(search: Search, reach: Tensor, aims: Tensor) -> Tensor:
-    """`w log(spread) + (1 - w) log(fairness)`, less the pull times the distance from the target.
+    """How well each reach meets its wolf's aim.
 
     Args:
         reach: `[runs, wolves, n, groups]`
@@ -25,8 +22,7 @@ def merit(search: Search, reach: Tensor, aims: Tensor) -> Tensor:
     """
     scores = search.scorer.objective.judge(reach.clamp(min=1e-9))
     spread, fairness = scores.spread.log_(), scores.fairness.clamp_(min=1e-300).log_()
-    weight, pull, target = aims.split(1, -1)
-    return fairness + weight * (spread - fairness) - pull * (spread - target).abs_()
+    return aimed(spread, fairness, *aims.split(1, -1))
 
 
 def first_aims(search: Search, wolves: int) -> Tensor:
@@ -35,7 +31,7 @@ def first_aims(search: Search, wolves: int) -> Tensor:
         divided(torch.arange(wolves, device=search.device) + search.uniform(wolves), wolves)
     )
     if wolves > 2:
-        aims[:, 0, 0] = _AGAINST_SPREAD
+        aims[:, 0, 0] = AGAINST_SPREAD
     return aims
 
 
@@ -57,10 +53,10 @@ def fresh_aims(search: Search, archive: Archive, wolves: int) -> tuple[Tensor, T
     spread, fairness = (pad(values * archive.valid, (0, 1)) for values in archive.points.unbind(-1))
     area = (spread.diff() * fairness.diff()).square_() * pad(archive.valid[:, 1:], (0, 1))
     gap = (area[:, None] / -search.uniform(wolves, area.shape[1]).log()).argmax(-1)
-    gap = torch.where(kind < _PAST_THE_END, archive.size - 1, gap)
+    gap = torch.where(kind < PAST_THE_END, archive.size - 1, gap)
     high, low = spread.gather(1, gap), spread.gather(1, gap + 1)
     target = (low + (high - low) * along).log_()
-    targeted = pad(pad(target[..., None], (1, 0), value=_PULL), (1, 0))
-    filling = kind < _FILLING
+    targeted = pad(pad(target[..., None], (1, 0), value=PULL), (1, 0))
+    filling = kind < FILLING
     rows = torch.where(filling, gap + (side < 0.5), ((1 - along) * archive.size).long())
     return torch.where(filling[..., None], targeted, _weighted_aims(along)), rows.minimum(archive.size - 1)

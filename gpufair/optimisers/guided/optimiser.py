@@ -19,11 +19,11 @@ from gpufair.optimisers.core.search import Search
 from gpufair.optimisers.core.sets import ascending, contains
 from gpufair.optimisers.guided.aims import first_aims, fresh_aims, merit
 from gpufair.optimisers.guided.scouting import early, expected_gains, for_needy_groups, rank_nodes
+from gpufair.pareto.aims import TABU
 from gpufair.pareto.archive import cut_by_contribution
 from gpufair.pareto.dominance import take
 from gpufair.problem.scores import Scores
 
-_TABU = 4
 _BARRED = 1e4  # More than any difference in merit.
 
 
@@ -37,7 +37,7 @@ class Hunt(State):
     reach: Tensor  # [..., groups]
     aims: Tensor  # [..., 3]
     shortlist: Tensor  # [..., n]: the outsiders that looked best last time
-    tabu: Tensor  # [..., _TABU]: the seeds dropped last, which may not come back yet
+    tabu: Tensor  # [..., TABU]: the seeds dropped last, which may not come back yet
     leaving: Tensor  # [..., n]: the seed that each set on trial lacks
     remainders: Tensor  # [..., drops, k - 1]
     remainder_reach: Tensor  # [..., drops, groups]
@@ -69,7 +69,7 @@ class GuidedFairWolf(Optimiser):
 
     def init(self, search: Search) -> Hunt:
         none = torch.zeros(search.runs, self.population, 0, dtype=torch.int64, device=search.device)
-        reach = search.scorer.backend.expect(search.required[None], min(search.scorer.simulator.hops or 2, 2))
+        reach = search.scorer.expect(search.required[None])
         reach = search.scorer.objective.by_group(reach).expand(search.runs, self.population, -1)
         by_total, by_group = rank_nodes(search)
         state = Hunt(
@@ -81,7 +81,7 @@ class GuidedFairWolf(Optimiser):
             reach=reach,
             aims=first_aims(search, self.population),
             shortlist=none,
-            tabu=pad(none, (0, _TABU), value=-1),
+            tabu=pad(none, (0, TABU), value=-1),
             leaving=none,
             remainders=none,
             remainder_reach=reach[:, :, None],

@@ -5,7 +5,6 @@ import math
 import torch
 from torch import Tensor
 
-from gpufair.kernels.gains import marginal_gains
 from gpufair.optimisers.core.search import Search
 
 _MOST_RANKED = 8192
@@ -18,15 +17,14 @@ def rank_nodes(search: Search) -> tuple[Tensor, Tensor]:
     Returns:
         `[nodes]` by total gain, and `[groups, depth]` by gain to each group.
     """
-    simulator = search.scorer.simulator
     required = search.required[None]
-    total = marginal_gains(simulator, required, search.candidates[None], by_group=False)[0, :, 0]
+    total = search.scorer.gains(required, search.candidates[None], by_group=False)[0, :, 0]
     by_total = total.argsort(descending=True, stable=True)
     # On a large network, only the leading members of each group are ranked for the groups.
-    groups, order = simulator.backend.groups[search.candidates[by_total]].sort(stable=True)
+    groups, order = search.scorer.backend.groups[search.candidates[by_total]].sort(stable=True)
     standing = torch.arange(search.nodes, device=search.device) - torch.searchsorted(groups, groups)
     leading = by_total[order[standing.argsort(stable=True)[:_MOST_RANKED]]]
-    gains = marginal_gains(simulator, required, search.candidates[leading][None])[0]
+    gains = search.scorer.gains(required, search.candidates[leading][None])[0]
     objective = search.scorer.objective
     gains = objective.by_group(gains)[:, : len(objective.reference)]
     return by_total, leading[gains.T.argsort(dim=1, descending=True, stable=True)[:, :_MOST_RANKED_FOR_GROUP]]
@@ -50,6 +48,6 @@ def for_needy_groups(search: Search, by_group: Tensor, reach: Tensor, count: int
 def expected_gains(search: Search, wolves: Tensor, reach: Tensor, nodes: Tensor) -> Tensor:
     """`[runs, wolves, nodes, groups]`: each node's gain to each group, capped by what is left of the group."""
     seeds, rows = search.to_nodes(wolves).flatten(0, 1), search.candidates[nodes].flatten(0, 1)
-    gains = marginal_gains(search.scorer.simulator, seeds, rows).unflatten(0, wolves.shape[:2])
+    gains = search.scorer.gains(seeds, rows).unflatten(0, wolves.shape[:2])
     objective = search.scorer.objective
     return objective.by_group(gains).minimum((objective.sizes - reach).clamp_(min=0)[:, :, None])

@@ -1,0 +1,53 @@
+"""`gpufair.experiment`."""
+
+import logging
+import os
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import torch
+
+from gpufair.errors import InputError, warn
+from gpufair.experiments import store
+from gpufair.experiments.runner import run_schedule
+from gpufair.experiments.schedule import make_schedule
+from gpufair.kernels.devices import Hardware
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+
+def experiment(
+    config: str | os.PathLike[str] | Mapping[str, Any],
+    out: str | os.PathLike[str],
+    *,
+    scheduler: str | None = None,
+    device: str | torch.device = "auto",
+    backend: str = "auto",
+    memory_budget: int | None = None,
+    progress: Callable[[float, float], None] | None = None,
+) -> "DataFrame":
+    """Run a grid of optimisations into the folder `out`, or what is left of it, and return its indicators.
+
+    Args:
+        config: the path of a TOML file, or the same keys as a dict, whose paths start from the working folder.
+        scheduler: the address of a Dask scheduler, whose workers then do the work.
+    """
+    try:
+        import pandas
+    except ModuleNotFoundError:
+        raise InputError(
+            "experiment returns a data frame, and needs pandas. Run: pip install pandas"
+        ) from None
+    hardware, schedule = Hardware(device, backend, memory_budget), make_schedule(config, _say)
+    run_schedule(schedule, Path(out), hardware, scheduler, progress or (lambda *_: None), _say)
+    return pandas.read_parquet(Path(out) / store.INDICATORS)
+
+
+def _say(*notes: str) -> None:
+    for note in notes:
+        if note.startswith("Warning: "):
+            warn(note.removeprefix("Warning: "))
+        else:
+            logging.getLogger("gpufair").info("%s", note)

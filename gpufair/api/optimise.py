@@ -1,0 +1,96 @@
+"""`gpufair.optimise`."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import torch
+
+from gpufair.kernels.devices import Hardware
+from gpufair.models.base import Model
+from gpufair.network.network import Network
+from gpufair.optimisers.registry import settings_of
+from gpufair.optimisers.task import make_task
+from gpufair.problem.constraints import Quotas
+from gpufair.problem.notion import Fairness
+from gpufair.problem.people import Source
+from gpufair.problem.problem import BEARING, RULES, Problem
+from gpufair.problem.sampling import Progress, Sampling
+from gpufair.results.result import Result
+from gpufair.values import pick
+
+# These were never passed on to an optimiser.
+_ALWAYS_OURS = {
+    "k",
+    "p",
+    "hops",
+    "model",
+    "fairness",
+    "equity_weight",
+    "alpha",
+    "allocation",
+    "eligible",
+    "include",
+}
+
+
+def optimise(
+    network: Network,
+    k: int | None = None,
+    p: float | str | tuple[float, float] | None = None,
+    algorithm: str = "fairwolf",
+    runs: int = 1,
+    seed: int = 0,
+    *,
+    hops: int | None = 2,
+    samples: int | str | None = None,
+    model: str | Model = "ic",
+    fairness: Fairness = "equity",
+    equity_weight: float | None = None,
+    alpha: float | None = None,
+    allocation: Mapping[Any, float] | None = None,
+    eligible: Iterable[Any] | None = None,
+    include: Iterable[Any] | None = None,
+    budget: float | None = None,
+    cost_column: Source | None = None,
+    at_least: Quotas | None = None,
+    at_most: Quotas | None = None,
+    at_least_each: Quotas | int | None = None,
+    exclude: Iterable[Any] | None = None,
+    confirmed: Iterable[Any] | None = None,
+    audience_column: Source | None = None,
+    attendance: float | None = None,
+    attendance_column: Source | None = None,
+    reached: Iterable[Any] | None = None,
+    ignore_group: Any = None,
+    rescore_samples: int | None = None,
+    first_run: int = 0,
+    certify: bool = True,
+    device: str | torch.device = "auto",
+    backend: str = "auto",
+    memory_budget: int | None = None,
+    progress: Progress | None = None,
+    **settings: Any,
+) -> Result:
+    """Run one algorithm for sets that trade spread against fairness. `Evaluator` and `plan` explain the problem.
+
+    Args:
+        runs: independent runs, advanced as one batch and numbered from `first_run`. A run's result
+            depends on `seed` and its number alone.
+        samples: cascades for each evaluation in the search; 10 by default. `fairwolf-guided` defaults to
+            the closed form, or to 100 fixed samples where that does not hold.
+        eligible: the labels of the nodes that may be chosen; all by default.
+        include: the labels of seeds that every set must have. They count towards `k`.
+        rescore_samples: fresh cascades for each point of the front, where there is no closed form; 1,000 by default.
+        certify: whether to bound the best possible spread.
+        progress: called with the steps done and the steps in all.
+        settings: the algorithm's own, such as `population` and `iterations`. If it has one that is called as
+            a rule is, such as `budget`, then that keyword is the algorithm's.
+    """
+    given = dict(locals())
+    for name in settings_of(algorithm) & {*RULES, *BEARING} - _ALWAYS_OURS:
+        if given.get(name) is not None:
+            settings[name] = given.pop(name)
+    task = make_task(
+        Problem.of(network, given), algorithm, settings, pick(Sampling, given), pick(Hardware, given)
+    )
+    return Result.of(task.solve(runs, first_run, certify, progress), task.rescorer)

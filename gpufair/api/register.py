@@ -1,0 +1,40 @@
+"""`gpufair.register`."""
+
+import re
+from collections.abc import Callable
+from typing import TypeVar
+
+from gpufair.errors import InputError, quoted
+from gpufair.models import registry as models
+from gpufair.models.base import Model
+from gpufair.optimisers.core.base import Optimiser
+from gpufair.optimisers.registry import OPTIMISERS, RESERVED
+from gpufair.problem import notion
+
+Own = TypeVar("Own")
+
+
+def register(name: str) -> Callable[[Own], Own]:
+    """A decorator that gives a name to an optimiser's class, a model's class or a fairness function.
+
+    Configs, commands and the service can then ask for it.
+    """
+    if not isinstance(name, str) or not re.fullmatch(r"[\w.+-]+", name) or name in RESERVED:
+        raise InputError(f"register needs a name without spaces that is not built in, not {quoted(name)}.")
+
+    def add(own: Own) -> Own:
+        if isinstance(own, type) and issubclass(own, Optimiser):
+            OPTIMISERS[name] = own
+        elif name in (*models.BUILT_IN, *notion.BUILT_IN):
+            raise InputError(f"register needs a name that is not built in, not {quoted(name)}.")
+        elif isinstance(own, type) and issubclass(own, Model):
+            models.add_model(name, own)
+        elif callable(own) and not isinstance(own, type):
+            notion.OWN_FAIRNESS[name] = notion.OwnFairness(name, own)
+        else:
+            raise InputError(
+                f"{name} must be a subclass of gpufair.optimisers.Optimiser or gpufair.Model, or a fairness function."
+            )
+        return own
+
+    return add

@@ -9,6 +9,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from numbers import Integral, Real
 
+_MISSPELT = 0.72  # How alike two names must be: about one letter in four may differ.
+
 
 class InputError(ValueError):
     """A mistake in what the user gave. The message names the cause and, where there is one, the cure."""
@@ -44,9 +46,9 @@ def counted(number: int, noun: str) -> str:
 
 
 def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
-    """The error for a name that is not among `known`, with the nearest one that is."""
+    """The error for a name that is not among `known`, with the one that it may be a misspelling of."""
     names = list(known)
-    nearest = difflib.get_close_matches(str(name), names, n=1, cutoff=0.4)
+    nearest = difflib.get_close_matches(str(name), names, n=1, cutoff=_MISSPELT)
     hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
     choices = f"Choose from {listing(names, 24)}." if names else "There is none to choose from."
     return InputError(f"Unknown {kind} {quoted(name)}.{hint} {choices}")

@@ -1,4 +1,4 @@
-"""Python files that register optimisers. They travel as source, so that a worker needs no shared disk."""
+"""Python files that register optimisers, models or fairness. They travel to workers as source."""
 
 import hashlib
 import sys

@@ -15,13 +15,13 @@ import numpy as np
 import torch
 
 from gpufair.api.evaluator import Evaluator
+from gpufair.api.optimise import optimise
 from gpufair.api.plan import plan
 from gpufair.kernels.cpu.threads import thread_count
 from gpufair.kernels.devices import Hardware, choose
 from gpufair.network.network import Network
-from gpufair.optimisers.task import optimise
+from gpufair.problem.runs import Run
 from gpufair.reading.load import load
-from gpufair.results.result import Run
 
 _NETWORK = "planted:groups=8,size=250,inside=0.08,between=0.002"
 _OTHER_SIZES = (

@@ -14,7 +14,8 @@ from gpufair.values import settle
 if TYPE_CHECKING:
     from gpufair.explaining.briefing import Briefing
     from gpufair.network.network import Network
-    from gpufair.results.result import Point, Result
+    from gpufair.problem.runs import Point
+    from gpufair.results.result import Result
 
 _OWN_SHOWN = 3
 Compare = Annotated[str | None, option(OUTPUT, "Your own seed sets, one a line, to compare with.", "FILE")]
@@ -59,14 +60,14 @@ class Output:
         more: Mapping[str, Any] = {},
     ) -> None:
         """`show` prints the result for a person, with no briefing if that failed. `more` goes into the record."""
-        from gpufair.results.keeping import briefing_of, comparisons
         from gpufair.results.record import as_documents, make_record
+        from gpufair.results.result import briefing_of, compared
         from gpufair.results.summary import sentences
 
         briefing = None
         try:
             if own:
-                settle(result, comparisons=comparisons(result, own))
+                settle(result, comparisons=compared(result, own))
             with dispensable("The summary"):
                 briefing = briefing_of(result)
             if self.json:

@@ -4,14 +4,29 @@ from typing import TYPE_CHECKING, Any
 
 from gpufair.cli.console import print_table, say
 from gpufair.cli.loading import Loading
-from gpufair.cli.options import Json, Lists, Machine, Samples, Scoring, Seed, SeedSets, Typed, number_or_text
+from gpufair.cli.options import (
+    Json,
+    Lists,
+    Machine,
+    PeopleOptions,
+    Samples,
+    Scoring,
+    Seed,
+    SeedSets,
+    Typed,
+    number_or_text,
+)
 from gpufair.cli.subject import GraphOrFolder, Moved, Subject
 from gpufair.files import to_json
 from gpufair.writing.digits import with_error
 
 if TYPE_CHECKING:
+    from gpufair.kernels.devices import Hardware
     from gpufair.network.network import Network
-    from gpufair.results.result import Point
+    from gpufair.problem.runs import Point
+
+_ROUGH = 10
+_NOT_EXACT = "--samples exact does not hold here; use --samples 10000"
 
 
 def evaluate(
@@ -21,6 +36,7 @@ def evaluate(
     seed: Seed = 0,
     json: Json = False,
     scoring: Scoring,
+    people: PeopleOptions,
     samples: Samples = None,
     loading: Loading,
     moved: Moved = None,
@@ -34,8 +50,12 @@ def evaluate(
     """
     subject = Subject.of(graph, moved, loading, typed)
     network, sets = subject.network, subject.sets(seeds, lists)
-    given = subject.keywords(scoring.keywords(network, lists) | {"seed": seed}) | vars(machine)
-    points = (_as_planned if subject.kept else _as_asked)(network, sets, given, number_or_text(samples))
+    given = subject.keywords(
+        scoring.keywords(network, lists) | people.keywords(network, lists) | {"seed": seed}
+    )
+    points = _scored(
+        network, sets, given, number_or_text(samples), machine.hardware(), subject.kept is not None
+    )
     if json:
         print(to_json({"results": [point.to_dict() for point in points]}), end="")
         return
@@ -52,45 +72,36 @@ def evaluate(
     print_table(("set", "spread", "fairness", "reach by group", "seeds"), rows)
 
 
-def _as_asked(
-    network: "Network", sets: list[list[int]], given: dict[str, Any], samples: Any
+def _scored(
+    network: "Network",
+    sets: list[list[int]],
+    given: dict[str, Any],
+    samples: Any,
+    hardware: "Hardware",
+    kept: bool,
 ) -> list["Point"]:
-    from gpufair.api.evaluator import Evaluator
-    from gpufair.results.result import to_points
-    from gpufair.scoring.seeds import to_indicator
-
-    evaluator = Evaluator(network, **given, **({} if samples is None else {"samples": samples}))
-    say(f"Using the {evaluator.backend} backend on {evaluator.device}.")
-    if samples is None:
-        has_closed_form = given["hops"] in (1, 2) and network.contacts is None
-        better = (
-            "Use --samples exact"
-            if has_closed_form
-            else "--samples exact does not hold here; use --samples 10000"
-        )
-        say(f"These figures are rough, from 10 samples, and close sets may swap places. {better}.")
-    scores = evaluator.evaluate(to_indicator(sets, network.num_nodes), errors=samples != "exact")
-    return to_points(network, sets, scores)
-
-
-def _as_planned(
-    network: "Network", sets: list[list[int]], given: dict[str, Any], samples: Any
-) -> list["Point"]:
-    """With a result's attendance, audience and range of p, and as tightly as it was scored."""
-    from gpufair.errors import InputError
-    from gpufair.explaining.explain import make_explainer
-    from gpufair.kernels.devices import Hardware
+    """As the first call of an `Evaluator` would. By default, a `kept` result's sets are scored as tightly as it was."""
+    from gpufair.api.evaluator import call_key
     from gpufair.kernels.draws import root_key
+    from gpufair.planning.weights import planning_scorer, weighed, weighed_for
     from gpufair.problem.problem import Problem
     from gpufair.problem.sampling import Sampling
-    from gpufair.scoring.judge import Judge
-    from gpufair.values import pick
+    from gpufair.scoring.points import scored
+    from gpufair.scoring.scorer import Scorer
 
-    problem = Problem.of(network, given, ranged=samples is None)
+    seed = Sampling(given["seed"]).seed
+    if kept:
+        problem = Problem.of(network, given)
+        if samples is None:
+            return scored(
+                planning_scorer(problem, given["tolerance"], hardware), sets, root_key(seed, "explain")
+            )
+        return scored(
+            Scorer.of(weighed(problem, hardware), samples, hardware), sets, root_key(seed, "explain")
+        )
+    scorer = Scorer.of(Problem.of_any_sets(network, given), _ROUGH if samples is None else samples, hardware)
+    say(f"Using the {scorer.backend.name} backend on {scorer.device}.")
     if samples is None:
-        explainer = make_explainer(problem, given)
-        return explainer.judge.points_of(sets, explainer.judge.estimate(sets, explainer.key))
-    if samples == "exact" and problem.attendance is not None:
-        raise InputError("--samples exact does not hold where seeds may stay away. Leave it out.")
-    judge = Judge(problem, problem.scorer(samples, pick(Hardware, given)))
-    return judge.compared(sets, root_key(pick(Sampling, given).seed, "explain"))
+        better = "Use --samples exact" if scorer.problem.has_closed_form else _NOT_EXACT
+        say(f"These figures are rough, from {_ROUGH} samples, and close sets may swap places. {better}.")
+    return scored(weighed_for(scorer, max(map(len, sets)), hardware), sets, call_key(seed, 0))

@@ -27,12 +27,12 @@ def experiment(
 
     Example: gpufair experiment configs/smoke.toml --out smoke
     """
-    from gpufair.experiments.runner import run_plan
+    from gpufair.experiments.runner import run_schedule
     from gpufair.experiments.schedule import make_schedule
 
     schedule = make_schedule(config, say)
     with progress("Running") as advance:
-        ran = run_plan(schedule, out, machine.hardware(), scheduler, advance, say)
+        ran = run_schedule(schedule, out, machine.hardware(), scheduler, advance, say)
     runs = sum(piece.runs for piece in schedule.pieces)
     if json:
         print(

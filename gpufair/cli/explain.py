@@ -9,7 +9,6 @@ from gpufair.cli.console import print_table, say
 from gpufair.cli.loading import Loading
 from gpufair.cli.options import (
     OUTPUT,
-    Choosing,
     Json,
     Lists,
     Machine,
@@ -42,7 +41,6 @@ def explain(
     graph: GraphOrFolder,
     *,
     seeds: SeedSets = None,
-    choosing: Choosing,
     team: Team,
     tolerance: Tolerance = 0.01,
     seed: Seed = 0,
@@ -75,8 +73,9 @@ def explain(
     )
     from gpufair.explaining.facts import BreaksRules
     from gpufair.problem.breaches import breaches
+    from gpufair.problem.problem import RULES
     from gpufair.results.folder import check_unused, mapped_sets, save_explanation
-    from gpufair.results.recalling import RULES, keywords_of
+    from gpufair.results.recalling import keywords_of
     from gpufair.results.record import explanation_record
     from gpufair.results.summary import sentences
     from gpufair.scoring.yardsticks import yardsticks
@@ -87,7 +86,7 @@ def explain(
     network, kept = subject.network, subject.kept
     sets, own = subject.sets(seeds, lists), own_sets(compare, network, lists)
     given: dict[str, Any] = {"tolerance": tolerance, "seed": seed}
-    for options in (choosing, team, scoring, people):
+    for options in (team, scoring, people):
         given |= options.keywords(network, lists)
     changes, given, beside = subject.changes(given), subject.keywords(given), _result_beside(seeds, network)
     if beside and not kept:
@@ -113,16 +112,16 @@ def explain(
         comparisons = kept.comparisons
     elif network.num_edges:
         with dispensable("The comparisons"):
-            comparisons = yardsticks(explainer.judge, given["seed"], own)
+            comparisons = yardsticks(explainer.scorer, given["seed"], own)
     record, first = explanation_record(explanation, comparisons), 0
     if beside:
         is_chosen = [set(account.seeds) == set(beside.chosen.seeds) for account in explanation]
         record["recommended"] = first = is_chosen.index(any(is_chosen))
     run = kept.best if kept and as_planned else None
-    briefing = Briefing(explainer.judge, explanation[first], given["seed"], comparisons, run)
+    briefing = Briefing(explainer.scorer, explanation[first], given["seed"], comparisons, run)
     if json:
         print(to_json(record), end="")
-        warn_of_breaches(explainer.judge.problem, sets)
+        warn_of_breaches(explainer.scorer.problem, sets)
     else:
         title = "Recommended" if as_planned else "The plan's team" if beside or seeds is None else "Set 1"
         print_summary(title, briefing, explanation.settings)
@@ -130,7 +129,7 @@ def explain(
         print_gains(briefing.team, comparisons, own)
         for number, account in enumerate(() if beside else explanation.results[1:], 2):
             print(f"\nSet {number}:")
-            if clauses := breaches(explainer.judge.problem, np.array(sets[number - 1])):
+            if clauses := breaches(explainer.scorer.problem, np.array(sets[number - 1])):
                 print_wrapped(sentences(BreaksRules(tuple(clauses))))
             _show(account, briefing)
         if beside and len(sets) > 1:
@@ -142,16 +141,16 @@ def explain(
 
 def _result_beside(seeds: str | None, network: "Network") -> "Result | None":
     """The result whose `front.csv` the seeds are, if it was made on this network."""
-    from gpufair.results.opening import RECORD, Stored
+    from gpufair.results.opening import RECORD, open_result
 
     if seeds is None or Path(seeds).name != "front.csv" or not Path(seeds).with_name(RECORD).is_file():
         return None
-    stored = Stored.at(Path(seeds).parent)
-    return None if stored.difference(network) else stored.result(network)
+    opened = open_result(Path(seeds).parent, {}, network, may_differ=True)
+    return opened.result if opened.is_same else None
 
 
 def _show(account: "Account", briefing: "Briefing") -> None:
-    whole, network = briefing.judge.weighting.whole, briefing.judge.problem.network
+    whole, network = briefing.scorer.weighting.whole, briefing.scorer.problem.network
     titles = dict(zip(network.group_labels, network.partition.titles(), strict=True))
     print(
         f"\nIt reaches {about_part(account.spread, account.spread_error, whole)} of "
@@ -189,7 +188,7 @@ def _show(account: "Account", briefing: "Briefing") -> None:
         times = list(account.over_time)[_TIME_STRIDE::_TIME_STRIDE]
         parts = [
             (title, *(percent(account.over_time[time][group] / size) for time in times))
-            for (group, title), size in zip(titles.items(), briefing.judge.weighting.sizes, strict=False)
+            for (group, title), size in zip(titles.items(), briefing.scorer.weighting.sizes, strict=False)
             if size
         ]
         print()

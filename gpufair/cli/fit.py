@@ -8,16 +8,15 @@ from gpufair.cli.options import (
     DIFFUSION,
     SEARCH,
     Graph,
-    Hops,
     Json,
     Lists,
     Machine,
-    ModelName,
     Seed,
-    horizon,
+    Spreading,
     option,
     warn_of,
 )
+from gpufair.errors import flag
 from gpufair.files import to_json
 
 
@@ -29,8 +28,7 @@ def fit(
         str, option(SEARCH, "Who had it in the end; or how many, the seeds included.", "FILE|N")
     ],
     seed: Seed = 0,
-    hops: Hops = "2",
-    model: ModelName = "ic",
+    spreading: Spreading,
     attendance: Annotated[float | None, option(DIFFUSION, "The chance that a seed took part.", "X")] = None,
     json: Json = False,
     loading: Loading,
@@ -46,14 +44,17 @@ def fit(
     network = loading.load(graph, grouped=False)
     is_count = reached.strip().removeprefix("-").isdecimal() and not exists(reached)
     heard = int(reached) if is_count else lists.nodes(reached, network, may_be_empty=True)
-    keywords = vars(machine) | {"hops": horizon(hops), "model": model, "attendance": attendance, "seed": seed}
+    keywords = vars(machine) | spreading.model_keywords() | {"attendance": attendance, "seed": seed}
     fitted = fit_campaign(network, lists.nodes(seeds, network), heard, keywords)
     warn_of(fitted.notes)
     if json:
         print(to_json(vars(fitted)), end="")
         return
     low, high = fitted.to_plan_with
-    flags = f"-p {low:g}..{high:g} --hops {hops}" + f" --model {model}" * (model != "ic")
+    flags = f"-p {low:g}..{high:g} --hops {spreading.hops}"
+    flags += f" --model {spreading.model}" * (spreading.model != "ic")
+    for name, values in (("--model-set", spreading.model_settings), ("--plugin", spreading.plugins)):
+        flags += "".join(f" {flag(name, value)}" for value in values or ())
     print(
         f"p is about {fitted.p:.3g}, with a {fitted.confidence:.0%} interval from {fitted.low:.3g} to "
         f"{fitted.high:.3g}."

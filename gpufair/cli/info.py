@@ -25,7 +25,7 @@ def info(
     from gpufair.network.properties import describe
 
     if ".." in p:
-        raise InputError(f"Only plan and explain take a range of p. Give one value here, not {p!r}.")
+        raise InputError(f"info describes one value of p, and not a range such as {p!r}.")
     chance = number_between("p", number_or_text(p, float), 0, 1)
     document = describe(network := loading.load(graph, quietly=True), chance)
     if json:

@@ -3,7 +3,6 @@
 import re
 import sys
 from dataclasses import dataclass
-from importlib import import_module
 from typing import TYPE_CHECKING, Annotated, Any
 
 from gpufair.cli.console import say
@@ -157,6 +156,6 @@ def _import_igraph() -> None:
     if "matplotlib" not in sys.modules:
         sys.modules["matplotlib"] = None  # type: ignore[assignment]
         try:
-            import_module("igraph")
+            import igraph  # noqa: F401
         finally:
             del sys.modules["matplotlib"]

@@ -8,45 +8,51 @@ from gpufair.cli.console import print_table, progress, say
 from gpufair.cli.loading import Loading
 from gpufair.cli.options import (
     SEARCH,
-    Choosing,
     Graph,
     Lists,
     Machine,
+    PeopleOptions,
     Samples,
     Scoring,
     Seed,
+    Team,
+    named_values,
     number_or_text,
     option,
 )
 from gpufair.cli.telling import guarantees, levelling
-from gpufair.errors import InputError, counted, quoted
+from gpufair.errors import counted
 from gpufair.writing.digits import with_error
 
 if TYPE_CHECKING:
     from gpufair.results.result import Result
 
 _ALGORITHMS = (
-    "fairwolf (default), fairwolf-guided, gfmogwo, setmogwo, modpso, modba, moead, spea2, nsga2, random."
+    "fairwolf (default), fairwolf-guided, gfmogwo, setmogwo, modpso, modba, moead, spea2, nsga2, random, greedy, "
+    "degree, degree-discount, pagerank, or a plugin's."
 )
 
 
 def optimise(
     graph: Graph,
     *,
-    k: Annotated[int, option(SEARCH, "Seeds in each set.", "K", "-k", "--k")],
+    k: Annotated[
+        int | None, option(SEARCH, "Seeds in each set; with a budget, the most.", "K", "-k", "--k")
+    ] = None,
     algorithm: Annotated[str | None, option(SEARCH, _ALGORITHMS, "NAME")] = None,
     runs: Annotated[int, option(SEARCH, "Independent runs, advanced as one batch. Default 1.", "N")] = 1,
     seed: Seed = 0,
-    choosing: Choosing,
+    team: Team,
     population: Annotated[int | None, option(SEARCH, "Short for --set population=N.", "N")] = None,
     iterations: Annotated[int | None, option(SEARCH, "Short for --set iterations=N.", "N")] = None,
     settings: Annotated[
         list[str] | None, option(SEARCH, "A setting of the algorithm.", "NAME=VALUE", "--set")
     ] = None,
     rescore_samples: Annotated[
-        int | None, option(SEARCH, "Cascades for the front, past two hops. Default 1000.", "N")
+        int | None, option(SEARCH, "Cascades for the front, if it has no closed form. Default 1000.", "N")
     ] = None,
     scoring: Scoring,
+    people: PeopleOptions,
     samples: Samples = None,
     output: Output,
     loading: Loading,
@@ -60,13 +66,16 @@ def optimise(
     from gpufair.optimisers.task import make_task
     from gpufair.problem.problem import Problem
     from gpufair.problem.sampling import Sampling
+    from gpufair.results.result import Result
 
     output.check()
-    options = _settings(settings or [], population=population, iterations=iterations)
-    network = loading.load(graph)
-    problem = Problem.of(
-        network, {"k": k, **choosing.keywords(network, lists), **scoring.keywords(network, lists)}
-    )
+    short = {"population": population, "iterations": iterations}
+    pairs = [f"{name}={value}" for name, value in short.items() if value is not None]
+    options, network = named_values("--set", pairs + (settings or [])), loading.load(graph)
+    given: dict[str, Any] = {"k": k}
+    for some in (team, scoring, people):
+        given |= some.keywords(network, lists)
+    problem = Problem.of(network, given)
     sampling = Sampling(seed, number_or_text(samples), rescore_samples)
     own = own_sets(output.compare, network, lists)
     task = make_task(
@@ -74,26 +83,15 @@ def optimise(
     )
     say(f"Using the {task.settings['backend']} backend on {task.settings['device']}.")
     with progress("Searching") as advance:
-        result = task.solve(runs, progress=advance)
+        result = Result.of(task.solve(runs, progress=advance), task.rescorer)
     say(f"Searched for {result.seconds:.1f} s.")
     result = replace(result, min_fairness=output.min_fairness)
-    output.deliver(result, own, lambda _: _show(result))
+    output.deliver(result, own, lambda _: _show(result, task.scorer.weighting.whole))
     if algorithm is None:
         say("That was the paper's FairWolf. For the best seeds, run `gpufair plan` with the same options.")
 
 
-def _settings(pairs: list[str], **short: int | None) -> dict[str, Any]:
-    settings: dict[str, Any] = {name: value for name, value in short.items() if value is not None}
-    for pair in pairs:
-        name, equals, value = pair.partition("=")
-        name = name.strip().replace("-", "_")
-        if not equals or name in settings:
-            raise InputError(f"--set takes each setting once, as NAME=VALUE, not {quoted(pair)}.")
-        settings[name] = value
-    return settings
-
-
-def _show(result: "Result") -> None:
+def _show(result: "Result", whole: float) -> None:
     for run in result.runs:
         choices = run.choices(result.min_fairness)
         print(
@@ -107,7 +105,7 @@ def _show(result: "Result") -> None:
             (
                 at,
                 with_error(point.spread, point.spread_error),
-                f"{point.spread * result.network.num_nodes:.1f}",
+                f"{point.spread * whole:.1f}",
                 with_error(point.fairness, point.fairness_error),
                 ", ".join(
                     [name.replace("_", "-") for name, place in choices.items() if place == at]

@@ -5,12 +5,14 @@ import inspect
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial, wraps
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Context, Option
 
 from gpufair.cli.console import say
-from gpufair.errors import InputError
+from gpufair.errors import InputError, quoted
+from gpufair.plugins import Plugin
 
 if TYPE_CHECKING:
     from gpufair.network.network import Network
@@ -41,9 +43,9 @@ Tolerance = Annotated[
 SeedSets = Annotated[
     str | None, option(SEARCH, "One seed set a line. With a result's folder, its team by default.", "FILE")
 ]
-Hops = Annotated[str, option(DIFFUSION, "The horizon (default 2), or full.", "N|full")]
-ModelName = Annotated[
-    str, option(DIFFUSION, "ic (Independent Cascade, default) or lt (Linear Threshold).", "NAME")
+Plugins = Annotated[
+    list[str] | None,
+    option(DIFFUSION, "A file that registers models, optimisers or fairness.", "FILE", "--plugin"),
 ]
 # A command's parameter `typed` gets the names of the options that are on the command line.
 Typed = frozenset[str]
@@ -84,8 +86,20 @@ def number_or_text(value: str | None, kind: type = int) -> Any:
         return value
 
 
-def horizon(hops: str) -> Any:
-    return None if hops == "full" else number_or_text(hops)
+def named_values(flag: str, pairs: list[str] | None) -> dict[str, str]:
+    values = {}
+    for pair in pairs or ():
+        name, equals, value = pair.partition("=")
+        name = name.strip().replace("-", "_")
+        if not equals or name in values:
+            raise InputError(f"{flag} takes each setting once, as NAME=VALUE, not {quoted(pair)}.")
+        values[name] = value
+    return values
+
+
+def run_plugins(files: list[str] | None) -> None:
+    for file in files or ():
+        Plugin.read(Path(file)).run()
 
 
 def warn_of(doubts: Any) -> None:
@@ -172,22 +186,44 @@ class Lists:
 
 
 @dataclass(frozen=True)
-class Scoring:
+class Spreading:
+    """The fields of `Diffusion`, but for p."""
+
+    hops: Annotated[str, option(DIFFUSION, "The horizon (default 2), or full.", "N|full")] = "2"
+    model: Annotated[
+        str,
+        option(DIFFUSION, "ic (Independent Cascade, default), lt (Linear Threshold), or a plugin's.", "NAME"),
+    ] = "ic"
+    model_settings: Annotated[
+        list[str] | None, option(DIFFUSION, "A setting of the model.", "NAME=VALUE", "--model-set")
+    ] = None
+    plugins: Plugins = None
+
+    def model_keywords(self) -> dict[str, Any]:
+        """It runs the plugins."""
+        run_plugins(self.plugins)
+        hops = None if self.hops == "full" else number_or_text(self.hops)
+        return {
+            "hops": hops,
+            "model": self.model,
+            "model_settings": named_values("--model-set", self.model_settings),
+        }
+
+
+@dataclass(frozen=True)
+class Scoring(Spreading):
     """The fields of `Diffusion` and `Notion`."""
 
     p: Annotated[
         str | None,
         option(
             DIFFUSION,
-            "Each edge's probability (default 0.05), weighted-cascade or trivalency; in plan and "
-            "explain, also LOW..HIGH.",
+            "Each edge's probability (default 0.05), LOW..HIGH, weighted-cascade or trivalency.",
             "P",
             "-p",
             "--p",
         ),
     ] = None
-    hops: Hops = "2"
-    model: ModelName = "ic"
     fairness: Annotated[str, option(FAIRNESS, "equity (default), maximin or welfare.", "NAME")] = "equity"
     equity_weight: Annotated[
         float | None,
@@ -207,28 +243,19 @@ class Scoring:
 
         if self.p is not None and network.probabilities is not None:
             raise InputError("Give -p or --p-column, not both.")
-        return vars(self) | {
+        return self.model_keywords() | {
+            **{name: getattr(self, name) for name in ("fairness", "equity_weight", "alpha")},
             "p": number_or_text(self.p, float),
-            "hops": horizon(self.hops),
             "allocation": self.allocation and lists.read(read_allocation, self.allocation, network),
         }
 
 
 @dataclass(frozen=True)
-class Choosing:
-    """Who may be chosen."""
+class Team:
+    """The fields of `Constraints`, but for k."""
 
     eligible: Annotated[str | None, option(SEARCH, "The nodes that may be chosen.", "FILE|A,B")] = None
     include: Annotated[str | None, option(SEARCH, "Seeds that every set must have.", "FILE|A,B")] = None
-
-    def keywords(self, network: "Network", lists: Lists) -> dict[str, Any]:
-        return {name: lists.nodes(given, network) for name, given in vars(self).items()}
-
-
-@dataclass(frozen=True)
-class Team:
-    """The fields of `Constraints` that only a plan has."""
-
     exclude: Annotated[
         str | None, option(SEARCH, "Never chosen, nor offered as a substitute.", "FILE|A,B")
     ] = None
@@ -246,10 +273,10 @@ class Team:
     ] = None
 
     def keywords(self, network: "Network", lists: Lists) -> dict[str, Any]:
-        people = {"exclude": self.exclude, "confirmed": self.confirmed}
-        return vars(self) | {
-            name: lists.nodes(given, network, may_be_empty=True) for name, given in people.items()
-        }
+        people = {name: lists.nodes(getattr(self, name), network) for name in ("eligible", "include")}
+        for name in ("exclude", "confirmed"):
+            people[name] = lists.nodes(getattr(self, name), network, may_be_empty=True)
+        return vars(self) | people
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,6 @@ from gpufair.cli.loading import Loading
 from gpufair.cli.options import (
     OUTPUT,
     SEARCH,
-    Choosing,
     Lists,
     Machine,
     PeopleOptions,
@@ -27,7 +26,8 @@ from gpufair.cli.telling import print_front, print_summary, print_team
 
 if TYPE_CHECKING:
     from gpufair.explaining.briefing import Briefing
-    from gpufair.results.result import Point, Result
+    from gpufair.problem.runs import Point
+    from gpufair.results.result import Result
 
 _INTERRUPTED = 130
 _NAMES_SHOWN = 30
@@ -39,7 +39,6 @@ def plan(
     k: Annotated[
         int | None, option(SEARCH, "Seeds in each set; with a budget, the most.", "K", "-k", "--k")
     ] = None,
-    choosing: Choosing,
     team: Team,
     tolerance: Tolerance = 0.01,
     seed: Seed = 0,
@@ -62,22 +61,23 @@ def plan(
     from gpufair.planning.planner import make_planner
     from gpufair.problem.problem import Problem
     from gpufair.problem.sampling import Sampling
+    from gpufair.results.result import Result
 
     output.check()
     subject = Subject.of(graph, moved, loading, typed)
     network, kept = subject.network, subject.kept
     given: dict[str, Any] = {"k": k, "tolerance": tolerance, "seed": seed}
-    for options in (choosing, team, scoring, people):
+    for options in (team, scoring, people):
         given |= options.keywords(network, lists)
     given = subject.keywords(given)
     if kept and output.min_fairness is None and given["fairness"] == kept.settings["fairness"]:
         output = replace(output, min_fairness=kept.min_fairness)
-    problem, tightness = Problem.of(network, given, ranged=True), {"tolerance": given["tolerance"]}
+    problem, settings = Problem.of(network, given), {"tolerance": given["tolerance"]}
     own = own_sets(output.compare, network, lists)
     with progress("Planning") as advance:
-        planner = make_planner(problem, tightness, Sampling(given["seed"]).seed, machine.hardware())
-        result = replace(planner, curve=curve, salvage=True).solve(progress=advance)
-    result = replace(result, min_fairness=output.min_fairness)
+        planner = make_planner(problem, settings, Sampling(given["seed"]).seed, machine.hardware())
+        solution = replace(planner, curve=curve, salvage=True).solve(progress=advance)
+    result = replace(Result.of(solution, planner.scorer), min_fairness=output.min_fairness)
     places = result.settings["ran_on"]
     say(
         f"Planned in {result.seconds:.1f} s, with samples on {places['rows']} and the search on {places['search']}."
@@ -113,4 +113,4 @@ def _show(result: "Result", briefing: "Briefing | None", changes: dict[str, Any]
     else:
         print_summary(title, briefing, result.settings, news)
     print()
-    print_front(result, result.judge.weighting.whole)
+    print_front(result)

@@ -6,7 +6,7 @@ from typer import Argument, Option
 
 from gpufair.cli.console import say
 from gpufair.cli.loading import Loading
-from gpufair.cli.options import Machine, option
+from gpufair.cli.options import Machine, Plugins, option, run_plugins
 from gpufair.errors import InputError, needs_extra
 
 
@@ -18,6 +18,7 @@ def serve(
     limits: Annotated[
         list[str] | None, option(None, "Change a limit, such as samples=500000.", "NAME=N", "--limit")
     ] = None,
+    plugins: Plugins = None,
     loading: Loading,
     machine: Machine,
 ) -> None:
@@ -32,6 +33,7 @@ def serve(
 
     if not graphs and loading.keywords != Loading().keywords:
         raise InputError("Options for reading a network have no effect without a GRAPH.")
+    run_plugins(plugins)
     store = Store(ServiceLimits.parse(limits or []), machine.hardware())
     with listen(host, port) as socket:
         for graph in graphs or []:

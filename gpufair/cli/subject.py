@@ -38,28 +38,22 @@ class Subject:
 
     @classmethod
     def of(cls, graph: str, moved: str | None, loading: Loading, typed: Typed) -> "Subject":
-        from gpufair.results.opening import Stored, is_result_folder
+        from gpufair.results.opening import is_result_folder, open_result, was_read_with
 
         if not is_result_folder(graph):
             if moved is not None:
                 raise InputError("--network has no effect unless GRAPH is a result's folder.")
             return cls(loading.load(graph), None, typed)
-        stored = Stored.at(Path(graph))
         changes = {name: value for name, value in loading.keywords.items() if name in typed}
-        if "p" in typed and stored.record["network"]["options"].get("p_column"):
-            changes = {"p_column": None, "p_from_counts": None} | changes
-        network = stored.read_network(changes | ({} if moved is None else {"source": moved}))
-        if not changes and moved is None:
-            stored.check(network)
+        changes |= {} if moved is None else {"source": moved}
+        may_differ = bool(changes)
+        if "p" in typed and was_read_with(Path(graph), "p_column"):
+            changes, may_differ = {"p_column": None, "p_from_counts": None} | changes, True
+        kept, is_same, doubts = open_result(Path(graph), changes, may_differ=may_differ)
         say(f"Using the network, settings and rules of {graph}.")
-        tell_how_read(network)
-        difference = stored.difference(network)
-        warn_of(
-            [f"The network is not as it was for {graph}: {difference}."]
-            if difference
-            else stored.doubts(network)
-        )
-        return cls(network, stored.result(network), typed, not difference)
+        tell_how_read(kept.network)
+        warn_of(doubts)
+        return cls(kept.network, kept, typed, is_same)
 
     def changes(self, given: Mapping[str, Any]) -> dict[str, Any]:
         changes = {name: value for name, value in given.items() if name in self.typed}

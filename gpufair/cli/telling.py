@@ -11,8 +11,10 @@ from gpufair.writing.digits import about, about_part, percent, with_error
 
 if TYPE_CHECKING:
     from gpufair.explaining.briefing import Briefing
-    from gpufair.results.result import Point, Result, Run
+    from gpufair.problem.runs import Point, Run
+    from gpufair.results.result import Result
 
+_NO_PROOF = "This model gives no live arcs, so there is no proof of how near this front is to the best."
 _GROUPS_SHOWN, _SEEDS_SHOWN, _WIDTH = 8, 60, 100
 
 
@@ -51,9 +53,9 @@ def print_team(title: str, team: "Point") -> None:
 def _print_groups(briefing: "Briefing") -> None:
     from gpufair.explaining.briefing import group_error
 
-    team, judge = briefing.team, briefing.judge
+    team, scorer = briefing.team, briefing.scorer
     groups = zip(
-        judge.problem.network.partition.titles(), judge.weighting.sizes, team.reach.values(), strict=False
+        scorer.problem.network.partition.titles(), scorer.weighting.sizes, team.reach.values(), strict=False
     )
     rows = [
         (title, about(size), about(reach, group_error(team, reach)), percent(reach / size))
@@ -64,7 +66,9 @@ def _print_groups(briefing: "Briefing") -> None:
     print_table(("group", "size", "reached", "of the group"), rows)
 
 
-def print_front(result: "Result", whole: float) -> None:
+def print_front(result: "Result") -> None:
+    assert result.judge is not None
+    whole = result.judge.weighting.whole
     run, fairness = result.best, result.settings["fairness"]
     rows = [
         (
@@ -92,7 +96,8 @@ def print_front(result: "Result", whole: float) -> None:
         ]
         print()
         print_table((by, "widest found", "fairest found"), steps)
-    print_wrapped("", *guarantees(run), *levelling(run, fairness))
+    proof = guarantees(run) if result.judge.has_rows else [_NO_PROOF]
+    print_wrapped("", *proof, *levelling(run, fairness))
 
 
 def guarantees(run: "Run") -> list[str]:

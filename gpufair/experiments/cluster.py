@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Generator
 from concurrent.futures import CancelledError
+from dataclasses import replace
 
 import pyarrow as pa
 from distributed import Client, KilledWorker, as_completed
@@ -53,7 +54,7 @@ class _Parcel:
     """A network as a task that returns it. Dask would otherwise walk through its labels, looking for futures."""
 
     def __init__(self, network: Network) -> None:
-        self.network = Network(network.arcs, network.labels, network.partition, contacts=network.contacts)
+        self.network = replace(network, grouping=network.partition, origin=None)
 
     def __call__(self) -> Network:
         return self.network

@@ -1,15 +1,18 @@
 """An experiment's TOML file, checked. docs/experiments.md describes it."""
 
+import os
 import tomllib
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, TypeVar
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
-from gpufair.errors import InputError, located, one_of, quoted
+from gpufair.errors import InputError, one_of, quoted
 from gpufair.reading.base.context import Reading
 from gpufair.reading.base.source import read_bytes
 from gpufair.reading.base.text import to_utf8
+from gpufair.reading.keywords import FileKeywords
 
 CONFIG_VERSION = 1
 Value = TypeVar("Value")
@@ -20,6 +23,9 @@ def as_list(value: Any) -> Any:
 
 
 Axis = Annotated[list[Value], BeforeValidator(as_list), Field(min_length=1)]
+Label = str | int
+Nodes = str | list[Label] | None
+Quotas = str | list[str] | dict[str, int] | None
 
 
 class Section(BaseModel):
@@ -35,83 +41,67 @@ class Section(BaseModel):
         return given
 
 
-class NetworkOptions(Section):
+class NetworkOptions(Section, FileKeywords):
     """The keywords of `gpufair.load`, and a groups file that may be absent."""
 
     groups: str | None = None
     groups_if_present: str | None = None
-    group_column: str | list[str] | None = None
-    core: int | None = None
-    largest_component: bool = False
-    directed: bool = False
-    p_column: str | None = None
-    format: str | None = None
-    source_column: str | int | None = None
-    target_column: str | int | None = None
-    header: bool | None = None
-    delimiter: str | None = None
-    encoding: str | None = None
-    member: str | None = None
-    label_attribute: str | None = None
-    node_column: str | int | None = None
-    groups_header: bool | None = None
-    groups_delimiter: str | None = None
-    groups_encoding: str | None = None
-    ungrouped: str = "refuse"
-    keep_isolated: bool = False
-    min_group_size: float | None = None
-    community_seed: int | None = None
-    cross: bool = False
-    overlap: bool = False
-    groups_format: str | None = None
-    groups_shift: int | None = None
-    tie_column: str | int | None = None
-    missing: str | None = None
-    two_mode: bool = False
-    p_from_counts: float | str | None = None
-    time_column: str | int | None = None
-    time_format: str | None = None
-    start: int | float | str | None = None
-    duration: float | str | None = None
-    where: str | list[str] | None = None
-    site_column: str | int | None = None
-    split: str | None = None
-    ignore_column: str | list[str] | None = None
-    decimal: str | None = None
-    groups_member: str | None = None
-    groups_missing: str | None = None
 
 
-class NetworkEntry(NetworkOptions):
+class Campaign(Section):
+    """Keywords of `gpufair.plan` that name a network's own columns, groups and nodes. A list of nodes may be a file."""
+
+    cost_column: str | None = None
+    attendance_column: str | None = None
+    audience_column: str | None = None
+    ignore_group: Label | list[Label] | None = None
+    at_least: Quotas = None
+    at_most: Quotas = None
+    at_least_each: Quotas | int = None
+    eligible: Nodes = None
+    include: Nodes = None
+    exclude: Nodes = None
+    confirmed: Nodes = None
+    reached: Nodes = None
+    allocation: str | dict[str, float] | None = None
+
+
+class NetworkDefaults(NetworkOptions, Campaign):
+    """For every network."""
+
+
+class NetworkEntry(NetworkDefaults):
     name: str
     source: str | None = None
-    eligible: str | None = None
-    include: str | None = None
-    allocation: str | None = None
 
 
-class AlgorithmEntry(Section):
+class ModelEntry(Section):
     """A list among `settings` is an axis of the grid."""
 
     name: str
-    label: str | None = None
     settings: dict[str, Axis[Any]] = {}
+
+
+class AlgorithmEntry(ModelEntry):
+    label: str | None = None
 
 
 class Problems(Section):
     """The axes of the problem. None leaves the choice to `gpufair.optimise`."""
 
-    k: Axis[int]
-    p: Axis[float | str | None] = [None]
+    k: Axis[int | None] = [None]
+    p: Axis[float | str | list[float] | None] = [None]
     hops: Axis[int | Literal["full"]] = [2]
     samples: Axis[int | Literal["exact"] | None] = [None]
-    model: Axis[str] = ["ic"]
+    model: Axis[ModelEntry] = [ModelEntry(name="ic")]
     fairness: Axis[str] = ["equity"]
     equity_weight: Axis[float | None] = [None]
     alpha: Axis[float | None] = [None]
+    attendance: Axis[float | None] = [None]
+    budget: Axis[float | None] = [None]
 
 
-class Config(Problems):
+class Config(Problems, Campaign):
     format_version: Annotated[int, Field(ge=1, le=CONFIG_VERSION)] = CONFIG_VERSION
     title: str = ""
     runs: Annotated[int, Field(ge=1, le=100_000)] = 10
@@ -119,21 +109,36 @@ class Config(Problems):
     seed: int = 0
     rescore_samples: int | None = None
     plugins: list[str] = []
-    network_defaults: NetworkOptions = NetworkOptions()
+    network_defaults: NetworkDefaults = NetworkDefaults()
     networks: Axis[NetworkEntry]
     algorithms: Axis[AlgorithmEntry] = [AlgorithmEntry(name="fairwolf")]
 
 
-def read_config(path: Path) -> Config:
-    with located(str(path)):
-        try:
-            return Config.model_validate(
-                tomllib.loads(to_utf8(read_bytes(path, Reading()), Reading()).decode())
-            )
-        except tomllib.TOMLDecodeError as error:
-            raise InputError(f"it is not valid TOML: {error}.") from None
-        except ValidationError as error:
-            raise InputError(_explain(error.errors()[0])) from None
+def read_config(given: Path | Mapping[str, Any]) -> Config:
+    try:
+        if isinstance(given, Path):
+            given = tomllib.loads(to_utf8(read_bytes(given, Reading()), Reading()).decode())
+        config = Config.model_validate(_as_toml(given))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"it is not valid TOML: {error}.") from None
+    except ValidationError as error:
+        raise InputError(_explain(error.errors()[0])) from None
+    if config.k == config.budget == [None]:
+        raise InputError("k is missing.")
+    return config
+
+
+def _as_toml(value: object, key: str = "") -> object:
+    """A dict from Python may have paths, tuples, None for the hops, and a pair for a range of p."""
+    if isinstance(value, Mapping):
+        return {name: _as_toml(one, name) for name, one in value.items()}
+    if isinstance(value, tuple) and key == "p":
+        return "..".join(map(str, value))
+    if isinstance(value, list | tuple):
+        return [_as_toml(one, key) for one in value]
+    if value is None and key == "hops":
+        return "full"
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
 
 
 def _explain(fault: Any) -> str:

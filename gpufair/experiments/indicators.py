@@ -63,5 +63,5 @@ def measure_cell(rows: list[dict[str, Any]], cells: list[dict[str, Any]]) -> lis
                 "wad": wad,
                 "deviations": signed.tolist(),
             }
-            records.append({name: row[name] for name in _CARRIED} | measures)
+            records.append({name: row.get(name) for name in _CARRIED} | measures)
     return records

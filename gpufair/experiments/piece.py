@@ -14,17 +14,17 @@ from gpufair.optimisers.task import Task, make_task
 from gpufair.planning.planner import Planner, make_planner
 from gpufair.plugins import Plugin
 from gpufair.problem.problem import Problem
+from gpufair.problem.runs import Run, Solution
 from gpufair.problem.sampling import Sampling
-from gpufair.results.result import Result, Run
 from gpufair.values import pick
 
 FORMAT_VERSION = 1
 _NUMBERS, _TEXT = pa.list_(pa.float64()), pa.string()
-# Values such as p and hops can be words, so the problem's columns are text, but for k and the two weights.
+# Values such as p and hops can be words, so the problem's columns are text, but for k and the amounts.
 PROBLEM = pa.schema(
     {"k": pa.int64()}
     | dict.fromkeys(("p", "hops", "samples", "model", "fairness"), _TEXT)
-    | dict.fromkeys(("equity_weight", "alpha"), pa.float64())
+    | dict.fromkeys(("equity_weight", "alpha", "attendance", "budget"), pa.float64())
 )
 SCHEMA = pa.schema(
     [
@@ -79,8 +79,12 @@ def solve(
     return pa.Table.from_pylist([_row(piece, result, run) for run in result.runs], SCHEMA)
 
 
-def _row(piece: Piece, result: Result, run: Run) -> dict[str, Any]:
+def _row(piece: Piece, result: Solution, run: Run) -> dict[str, Any]:
     settings = {**result.settings, "hops": result.settings["hops"] or "full"}
+    if isinstance(settings["p"], list):
+        settings["p"] = "..".join(map(str, settings["p"]))
+    own = (f"{name}={value}" for name, value in piece.keywords.get("model_settings", {}).items())
+    settings["model"] = " ".join([settings["model"], *own])
     problem = {column.name: settings.get(column.name) for column in PROBLEM}
     scores = ("spread", "fairness", "spread_error", "fairness_error")
     return {

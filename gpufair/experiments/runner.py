@@ -19,7 +19,7 @@ from gpufair.kernels.devices import Hardware, choose
 _FIXED_COST_IN_ARCS = 100_000
 
 
-def run_plan(
+def run_schedule(
     schedule: Schedule,
     folder: Path,
     hardware: Hardware,

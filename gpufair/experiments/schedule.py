@@ -9,16 +9,20 @@ from pathlib import Path
 from typing import Any
 
 from gpufair.errors import InputError, located, quoted
-from gpufair.experiments.config import Config, NetworkEntry, NetworkOptions, Problems, read_config
+from gpufair.experiments.config import Campaign, Config, NetworkEntry, Problems, read_config
 from gpufair.experiments.piece import Piece
 from gpufair.kernels.devices import Hardware
 from gpufair.network.network import Network
+from gpufair.planning.weights import weighed
 from gpufair.plugins import Plugin
+from gpufair.problem.problem import Problem
 from gpufair.reading.base.context import Reading
 from gpufair.reading.lists import read_allocation, read_nodes
 from gpufair.reading.load import load
 
 Say = Callable[..., None]
+_OPTIONAL_AXES = "attendance", "budget"  # A cell names them only if they are set.
+_NODE_LISTS = "eligible", "include", "exclude", "confirmed", "reached"
 
 
 @dataclass(frozen=True)
@@ -32,10 +36,13 @@ class Schedule:
     cells: list[dict[str, Any]]
 
 
-def make_schedule(path: Path, say: Say) -> Schedule:
-    config = read_config(path)
-    with located(str(path)):
-        plugins = [Plugin.read(_beside(path, name)) for name in config.plugins]
+def make_schedule(given: str | os.PathLike[str] | Mapping[str, Any], say: Say) -> Schedule:
+    """From a config's path, or its keys."""
+    source = given if isinstance(given, Mapping) else Path(given)
+    home, place = (source.parent, str(source)) if isinstance(source, Path) else (Path(), "The config")
+    with located(place):
+        config = read_config(source)
+        plugins = [Plugin.read(_within(home, name)) for name in config.plugins]
         for plugin in plugins:
             plugin.run()
         variants, problems = list(_variants(config)), _problems(config)
@@ -44,7 +51,7 @@ def make_schedule(path: Path, say: Say) -> Schedule:
         schedule = Schedule(config, {}, plugins, [], [])
         for entry in config.networks:
             with located(f"network {quoted(entry.name)}"):
-                network, lists = _load(entry, config.network_defaults, path, say)
+                network, lists = _load(entry, config, home, say)
                 schedule.networks[entry.name] = network
                 for problem in problems:
                     _add_cell(schedule, entry.name, problem, lists, variants)
@@ -60,14 +67,19 @@ def _add_cell(
 ) -> None:
     config, hops = schedule.config, None if problem["hops"] == "full" else problem["hops"]
     keywords = problem | lists | {"hops": hops, "seed": config.seed}
-    if _samples_fronts(problem["hops"]) or not any(map(_samples_fronts, config.hops)):
+    asked = Problem.of(schedule.networks[network], keywords)
+    if asked.p_range:  # It is weighed once, so that all algorithms and machines have the same problem.
+        p_range = weighed(asked, Hardware("cpu")).p_range
+        keywords["best_by_p"] = p_range and p_range.best
+    # In a grid, it applies to the cells that have no closed form. If none of them is such, that is refused.
+    if not asked.has_closed_form or not _may_sample_fronts(config):
         keywords["rescore_samples"] = config.rescore_samples
     cell: dict[str, Any] = {"network": network, "problem": problem, "algorithms": {}}
     for algorithm, label, settings in variants:
         piece = Piece(0, len(schedule.cells), network, algorithm, label, settings, keywords, 0, 0)
         task = piece.task(schedule.networks[network], Hardware("cpu"))
         cell["algorithms"][label] = {n: v for n, v in task.settings.items() if n not in ("device", "backend")}
-        cell["reference"] = task.judge.scorer.objective.reference.tolist()
+        cell["reference"] = task.scorer.objective.reference.tolist()
         cell["attributes"] = [
             at.stop - at.start for at in schedule.networks[network].partition.attributes.values()
         ]
@@ -77,8 +89,9 @@ def _add_cell(
     schedule.cells.append(cell)
 
 
-def _samples_fronts(hops: Any) -> bool:
-    return bool(hops == "full" or hops > 2)
+def _may_sample_fronts(config: Config) -> bool:
+    varied = config.attendance, config.model, config.networks
+    return any(hops not in (1, 2) for hops in config.hops) or any(len(axis) > 1 for axis in varied)
 
 
 def _grid(axes: Mapping[str, list[Any]]) -> list[dict[str, Any]]:
@@ -89,7 +102,14 @@ def _grid(axes: Mapping[str, list[Any]]) -> list[dict[str, Any]]:
 
 def _problems(config: Config) -> list[dict[str, Any]]:
     """In a grid over notions of fairness, each notion takes only its own option."""
-    problems = _grid({name: getattr(config, name) for name in Problems.model_fields})
+    axes = {name: getattr(config, name) for name in Problems.model_fields}
+    axes["model"] = [(entry.name, settings) for entry in config.model for settings in _grid(entry.settings)]
+    problems = _grid(
+        {name: axis for name, axis in axes.items() if axis != [None] or name not in _OPTIONAL_AXES}
+    )
+    for problem in problems:
+        problem["model"], settings = problem["model"]
+        problem |= {"model_settings": settings} if settings else {}
     for option, notion in (("equity_weight", "equity"), ("alpha", "welfare")):
         for problem in problems:
             if notion in config.fairness and problem["fairness"] != notion:
@@ -111,21 +131,21 @@ def _refuse_repeats(kind: str, names: list[str], cure: str) -> None:
             raise InputError(f"The {kind} {quoted(name)} is listed {count} times. {cure}")
 
 
-def _beside(config: Path, name: str) -> Path:
-    return config.parent / os.path.expanduser(os.path.expandvars(name))
+def _within(home: Path, name: str) -> Path:
+    return home / os.path.expanduser(os.path.expandvars(name))
 
 
-def _load(
-    entry: NetworkEntry, defaults: NetworkOptions, config: Path, say: Say
-) -> tuple[Network, dict[str, Any]]:
-    """The network, and the keywords that its files of nodes and shares give."""
+def _load(entry: NetworkEntry, config: Config, home: Path, say: Say) -> tuple[Network, dict[str, Any]]:
+    """The network, and the keywords of the problem that are its own."""
 
     def file(name: str) -> Path:
-        return _beside(config, name.replace("{name}", entry.name))
+        return _within(home, name.replace("{name}", entry.name))
 
-    options = defaults.model_dump(exclude_unset=True) | entry.model_dump(exclude_unset=True, exclude={"name"})
+    options = config.model_dump(exclude_unset=True, include=set(Campaign.model_fields))
+    options |= config.network_defaults.model_dump(exclude_unset=True)
+    options |= entry.model_dump(exclude_unset=True, exclude={"name"})
     source = options.pop("source", entry.name)
-    lists = {name: options.pop(name) for name in ("eligible", "include", "allocation") if name in options}
+    own = {name: options.pop(name) for name in Campaign.model_fields if name in options}
     optional = options.pop("groups_if_present", None)
     if "groups" in options:
         options["groups"] = file(options["groups"])
@@ -137,5 +157,9 @@ def _load(
     network = load(file(source) if is_file else source, **options)
     say(*(f"{entry.name}: {note}" for note in (*network.notes, *network.partition.notes)))
     say(*(f"Warning: {entry.name}: {doubt}" for doubt in network.warnings))
-    readers: dict[str, Any] = {"eligible": read_nodes, "include": read_nodes, "allocation": read_allocation}
-    return network, {name: readers[name](file(path), network, Reading()) for name, path in lists.items()}
+    for name in (*_NODE_LISTS, "allocation"):
+        if isinstance(own.get(name), str):
+            own[name] = (read_allocation if name == "allocation" else read_nodes)(
+                file(own[name]), network, Reading()
+            )
+    return network, own

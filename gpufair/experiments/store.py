@@ -15,7 +15,7 @@ from gpufair.experiments.piece import FORMAT_VERSION, Piece
 from gpufair.experiments.schedule import Schedule
 from gpufair.files import PARTIAL_SUFFIX, make_folder, to_json, write_atomically
 from gpufair.optimisers.registry import OPTIMISERS
-from gpufair.sampling.effort import Tightness
+from gpufair.planning.planner import PlanSettings
 from gpufair.versions import versions
 
 MANIFEST, PIECES, INDICATORS = "experiment.json", "runs", "indicators.parquet"
@@ -49,9 +49,14 @@ def open_folder(folder: Path, schedule: Schedule, hardware: dict[str, Any]) -> N
     """Start a folder, or check that it holds this very experiment. The caller holds its lock."""
     manifest = json.loads(to_json(_manifest(schedule, hardware)))
     if (folder / MANIFEST).exists():
-        if change := next(_changes(_identity(read_manifest(folder)), _identity(manifest), ""), None):
+        stored = read_manifest(folder)
+        if change := next(_changes(_identity(stored), _identity(manifest), ""), None):
             raise InputError(
                 f"{folder} holds another experiment: {change}. Choose another --out, or undo the change."
+            )
+        for piece in schedule.pieces:  # A range keeps the weights that it was begun with.
+            piece.keywords["best_by_p"] = stored["cells"][piece.cell]["algorithms"][piece.label].get(
+                "best_by_p"
             )
     elif taken := [name for name in (PIECES, INDICATORS, "result.json") if (folder / name).exists()]:
         raise InputError(f"{folder} already holds {taken[0]}, but no {MANIFEST}. Choose another --out.")
@@ -103,10 +108,11 @@ def _with_defaults(algorithms: dict[str, Any]) -> dict[str, Any]:
     """A setting that a folder does not name is newer than the folder, and had its default there."""
     filled = {}
     for label, settings in algorithms.items():
-        kind: Any = Tightness if settings["algorithm"] == "plan" else OPTIMISERS.get(settings["algorithm"])
+        kind: Any = PlanSettings if settings["algorithm"] == "plan" else OPTIMISERS.get(settings["algorithm"])
         defaults = {f.name: f.default for f in (fields(kind) if kind else ()) if f.default is not MISSING}
         filled[label] = settings | {
-            "optimiser": json.loads(json.dumps(defaults, default=str)) | settings["optimiser"]
+            "best_by_p": None,
+            "optimiser": json.loads(json.dumps(defaults, default=str)) | settings["optimiser"],
         }
     return filled
 

@@ -46,6 +46,11 @@ class Arcs:
     def num_nodes(self) -> int:
         return len(self.offsets) - 1
 
+    def ties(self) -> np.ndarray:
+        """`[edges, 2]`: each arc, or each undirected edge once, from its lower end."""
+        ends = np.column_stack([self.sources(), self.targets])
+        return ends if self.directed else ends[ends[:, 0] < ends[:, 1]]
+
     def degrees(self) -> np.ndarray:
         """`[nodes]`, arcs out of each node."""
         return np.diff(self.offsets)

@@ -3,9 +3,9 @@
 import itertools
 import json
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import nullcontext
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 from urllib.parse import quote, urlencode
 
@@ -13,17 +13,22 @@ import numpy as np
 from torch import Tensor
 
 from gpufair.errors import InputError, located, number_between, whole_number
-from gpufair.kernels.ranges import Diffusion
-from gpufair.network.labels import plain
+from gpufair.models.base import Model
+from gpufair.models.chances import checked_p
+from gpufair.models.registry import make_model, recorded
+from gpufair.network.labels import label_text, plain
 from gpufair.network.network import Lookup, Network
-from gpufair.problem.notion import Notion
+from gpufair.problem.people import Source, node_list
+from gpufair.problem.sampling import MOST_SEED
 from gpufair.problem.scores import Scores
-from gpufair.scoring.scorer import MOST_SEED, check_samples
+from gpufair.problem.unknown_p import PRange
+from gpufair.scoring.scorer import check_samples
 from gpufair.scoring.seeds import as_indices, describe_fault
 from gpufair.service import wire
 from gpufair.service.connection import Connection
 
 _NPY_HEADER_BYTES = 128
+_LONGEST_QUERY = 8000  # What servers and proxies can be relied on to take.
 
 
 class Client:
@@ -62,7 +67,7 @@ class Client:
         return list(self._get("/v1/networks")["networks"])
 
     def upload(self, id: str, network: Network) -> None:
-        """Make a loaded network resident, with its groups, probabilities and timed contacts."""
+        """Make a loaded network resident, with its groups, probabilities, timed contacts and columns of numbers."""
         arcs, labels = network.arcs, np.array(list(map(plain, network.labels)), object)
         ends = np.column_stack([arcs.sources(), arcs.targets])
         once = (ends[:, 0] < ends[:, 1]) | arcs.directed
@@ -83,6 +88,11 @@ class Client:
                 "start": log.start if log.start in (None, "any") else log.start - first,
                 "duration": log.duration,
             }
+        for name, column in network.columns.items():
+            numbers = column.numbers(name, network.labels, np.inf, np.zeros(0, np.int64))
+            if (known := ~np.isnan(numbers)).any():
+                by_label = dict(zip(map(str, labels[known]), numbers[known].tolist(), strict=True))
+                document.setdefault("columns", {})[name] = by_label
         attributes: dict[str, Any] = {}
         for one in network.partition.by_attribute():
             groups = attributes[one.name] = {str(label): [] for label in labels}
@@ -101,31 +111,36 @@ class Client:
     def evaluator(
         self,
         network: str,
-        p: float | str | None = None,
+        p: float | str | tuple[float, float] | None = None,
         hops: int | None = 2,
         samples: int | str = 10,
         seed: int = 0,
         *,
-        model: str = "ic",
+        model: str | Model = "ic",
         fairness: str = "equity",
         equity_weight: float | None = None,
         alpha: float | None = None,
         allocation: Mapping[Any, float] | None = None,
+        attendance: float | None = None,
+        attendance_column: Source | None = None,
+        audience_column: Source | None = None,
+        reached: Iterable[Any] | None = None,
+        ignore_group: Any = None,
+        confirmed: Iterable[Any] | None = None,
+        best_by_p: Sequence[float] | None = None,
     ) -> "RemoteEvaluator":
-        """For the network with this id. The other arguments are those of `Evaluator`, and so are the answers."""
-        diffusion, notion = Diffusion(p, model, hops), Notion(fairness, equity_weight, alpha, allocation)
-        check_samples(samples, diffusion)
-        if callable(notion.fairness):
-            raise InputError("A server cannot run your own fairness function. Apply it to the scores' reach.")
-        options = vars(diffusion) | vars(notion)
-        options |= {
-            "hops": hops or "full",
-            "samples": samples,
-            "seed": whole_number("seed", seed, 0, MOST_SEED),
-        }
-        options["allocation"] = None if allocation is None else json.dumps(notion.allocation)
-        return RemoteEvaluator(
-            self, network, {name: value for name, value in options.items() if value is not None}
+        """For the network with this id. The other arguments are those of `Evaluator`, and so are the answers.
+
+        A model or a fairness of your own must be registered under the same name on the server, by its plugins.
+        """
+        options = {name: value for name, value in locals().items() if name not in ("self", "network")}
+        return RemoteEvaluator(self, network, _checked(options))
+
+    def edges(self, network: str) -> np.ndarray:
+        """`[edges, 2]` node indices: each edge once, or each arc of a directed network."""
+        route = f"{_path(network)}/edges.npy"
+        return np.array(
+            self._connection.send("GET", route, parse=partial(wire.from_npy, kinds="i")), np.int64
         )
 
     def close(self) -> None:
@@ -143,6 +158,34 @@ class Client:
 
     def _get(self, path: str) -> Any:
         return self._connection.send("GET", path)
+
+
+def _checked(options: dict[str, Any]) -> dict[str, Any]:
+    """From the keywords of `Client.evaluator`. The server checks the rest."""
+    if callable(options["fairness"]):
+        raise InputError("A server cannot run your own fairness function. Apply it to the scores' reach.")
+    check_samples(options["samples"])
+    options["seed"] = whole_number("seed", options["seed"], 0, MOST_SEED)
+    options["hops"] = "full" if options["hops"] is None else whole_number("hops", options["hops"], 1)
+    if p_range := PRange.of(options["p"]):
+        options["p"] = f"{p_range.low}..{p_range.high}"
+    elif options["p"] is not None:
+        checked_p(options["p"])
+    if not isinstance(options["model"], str):
+        options |= recorded(make_model(options["model"], None))
+    for name in ("reached", "confirmed"):
+        options[name] = node_list(name, options[name])
+    given = {name: _by_text(value) for name, value in options.items() if value is not None}
+    return dict(json.loads(json.dumps(given, default=_plain)))
+
+
+def _by_text(value: Any) -> object:
+    """A mapping or a series, with its labels as text."""
+    return {label_text(label): one for label, one in value.items()} if hasattr(value, "items") else value
+
+
+def _plain(value: object) -> object:
+    return value.tolist() if hasattr(value, "tolist") else plain(value)
 
 
 def _path(network: str) -> str:
@@ -168,9 +211,10 @@ class RemoteEvaluator:
         self._client, self._path, self._options = client, _path(network), options
         self._calls = itertools.count()
         self.network = RemoteNetwork(client._get(self._path), client._get(f"{self._path}/nodes"))
-        self._route = f"{self._path}/evaluate.npy?{urlencode(options)}"
+        in_json = options.keys() & {*wire.JSON_OPTIONS, *wire.NAME_OR_JSON_OPTIONS}
+        self._query = urlencode(options | {name: json.dumps(options[name]) for name in in_json})
         # Bad options are refused now, as they are locally.
-        self._score(self._route, np.zeros((0, 1), np.int32))
+        self._score(np.zeros((0, 1), np.int32), {})
 
     def evaluate(self, seeds: Any, *, errors: bool = False) -> Scores:
         """As `Evaluator.evaluate`, with scores on the CPU. Splitting a large batch changes no answer."""
@@ -183,9 +227,9 @@ class RemoteEvaluator:
         if padded:
             sets[:, 1:][sets[:, 1:] == sets[:, :-1]] = wire.PADDING
         size, call = self._size(sets, errors), next(self._calls)
-        route = f"{self._route}&call={call}{'&errors=true' if errors else ''}"
+        asked = {"call": call} | ({"errors": True} if errors else {})
         try:
-            parts = [self._score(route, sets[at : at + size], at) for at in range(0, max(len(sets), 1), size)]
+            parts = [self._score(sets[at : at + size], asked, at) for at in range(0, max(len(sets), 1), size)]
         except (InputError, ConnectionError):
             self._calls = itertools.count(call)  # A failed call draws no masks.
             raise
@@ -201,18 +245,32 @@ class RemoteEvaluator:
             limits["seed_sets"],
             (limits["body_bytes"] - _NPY_HEADER_BYTES) // (sets.itemsize * width),
             limits["work"]
-            // wire.work_per_set(self._options["samples"], network.num_nodes, network.num_edges),
+            // wire.work_per_set(
+                self._options["samples"], self._options.get("p"), network.num_nodes, network.num_edges
+            ),
             limits["numbers"] // wire.numbers_per_set(width, len(network.group_labels), errors),
         )
         return int(max(most, 1))
 
-    def _score(self, route: str, sets: np.ndarray, first: int = 0) -> np.ndarray:
+    def _score(self, sets: np.ndarray, asked: dict[str, int], first: int = 0) -> np.ndarray:
+        """`[sets, columns]`, as `wire.pack_scores` lays them out. Options that no query can hold go as JSON."""
+        if len(self._query) <= _LONGEST_QUERY:
+            route = "&".join(
+                [f"{self._path}/evaluate.npy?{self._query}", *(f"{n}={v}" for n, v in asked.items())]
+            )
+            body, kind, read = wire.to_npy(sets), wire.NPY, partial(wire.from_npy, kinds="f")
+        else:
+            labels = [[self.network.labels[node] for node in row if node >= 0] for row in sets.tolist()]
+            route, body = (
+                f"{self._path}/evaluate",
+                json.dumps(self._options | asked | {"seed_sets": labels}).encode(),
+            )
+            kind, read = "application/json", partial(wire.table_from_json)
+
         def parse(content: bytes) -> np.ndarray:
-            if len(table := wire.from_npy(content, "f")) != len(sets):
+            if len(table := read(content)) != len(sets):
                 raise ValueError(f"the answer has {len(table)} rows for {len(sets)} seed sets")
             return table
 
         with located(f"Counting from seed set {first}") if first else nullcontext():
-            return np.asarray(
-                self._client._connection.send("POST", route, wire.to_npy(sets), wire.NPY, parse)
-            )
+            return np.asarray(self._client._connection.send("POST", route, body, kind, parse))

@@ -41,7 +41,7 @@ class Connection:
         parse: Callable[[bytes], Any] = json.loads,
     ) -> Any:
         """The parsed answer. An upload or a deletion is tried again only if it cannot have taken effect."""
-        repeatable = method == "GET" or kind == NPY
+        repeatable = method == "GET" or kind == NPY or path.endswith("/evaluate")
         for tried in range(self._retries + 1):
             pause = 0.1 * 2 ** min(tried, 10)
             try:

@@ -2,7 +2,9 @@
 
 import io
 import ipaddress
+import json
 import math
+from dataclasses import fields
 from functools import lru_cache
 
 import numpy as np
@@ -15,6 +17,10 @@ NPY = "application/octet-stream"
 TOKEN_VARIABLE = "GPUFAIR_TOKEN"
 REQUEST_ID = "x-request-id"
 PADDING = -1
+# The options that are JSON text in a query. A column or a group may also be a plain name there.
+JSON_OPTIONS = ("allocation", "model_settings", "reached", "confirmed", "best_by_p")
+NAME_OR_JSON_OPTIONS = ("attendance_column", "audience_column", "ignore_group")
+_VALUES_OF_A_RANGE = 4
 LEAST_SETS_CHARGED = 256  # The kernel takes this many at once, so fewer cost no less.
 _EXACT_AS_SAMPLES = 10
 _ERROR_COPIES = 32
@@ -29,8 +35,9 @@ def is_loopback(host: str) -> bool:
         return False
 
 
-def work_per_set(samples: int | str, nodes: int, edges: int) -> int:
-    return (_EXACT_AS_SAMPLES if isinstance(samples, str) else samples) * (nodes + edges)
+def work_per_set(samples: int | str, p: object, nodes: int, edges: int) -> int:
+    values = _VALUES_OF_A_RANGE if isinstance(p, list) or ".." in str(p) else 1
+    return values * (_EXACT_AS_SAMPLES if isinstance(samples, str) else samples) * (nodes + edges)
 
 
 def numbers_per_set(width: int, groups: int, errors: bool) -> int:
@@ -75,6 +82,13 @@ def pack_scores(scores: Scores) -> bytes:
     """`[sets, 2 + groups]`: spread, fairness and reach; then the two standard errors, if there are any."""
     parts = [part if part.ndim == 2 else part[:, None] for part in vars(scores).values() if part is not None]
     return to_npy(np.concatenate([part.numpy() for part in parts], 1))
+
+
+def table_from_json(content: bytes) -> np.ndarray:
+    """The JSON route's answer, laid out as by `pack_scores`."""
+    answer = json.loads(content)
+    parts = [answer[field.name] for field in fields(Scores) if field.name in answer]
+    return np.column_stack(parts) if answer["spread"] else np.zeros((0, 2 + len(answer["groups"])))
 
 
 def unpack_scores(table: np.ndarray, groups: int) -> Scores:

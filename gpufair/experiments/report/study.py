@@ -73,6 +73,9 @@ class Study:
 
 def read_study(folder: Path) -> Study:
     manifest = store.read_manifest(folder)
+    for cell in manifest["cells"]:  # A model's own settings stand beside its name.
+        own = (f"{name}={value}" for name, value in cell["problem"].pop("model_settings", {}).items())
+        cell["problem"]["model"] = " ".join([cell["problem"]["model"], *own])
     problems = [cell["problem"] for cell in manifest["cells"]]
     varied = [name for name in problems[0] if len({str(problem[name]) for problem in problems}) > 1]
     cells = [_cell(rows, manifest, varied) for rows in store.read_cells(folder)]

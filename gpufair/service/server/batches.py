@@ -50,8 +50,11 @@ def json_batch(body: bytes, resident: Resident, limits: ServiceLimits) -> SeedBa
 
 
 def binary_batch(body: bytes, query: dict[str, Any], resident: Resident, limits: ServiceLimits) -> SeedBatch:
-    if "allocation" in query:
-        query = query | {"allocation": from_json(query["allocation"], "allocation")}
+    for name, text in query.items():
+        if name in wire.JSON_OPTIONS or (
+            name in wire.NAME_OR_JSON_OPTIONS and text.startswith(("{", "[", '"'))
+        ):
+            query[name] = from_json(text, name)
     options, seeds = checked(Options, query, strict=False), wire.from_npy(body, "iu")
     _check_limits(options, len(seeds), seeds.shape[1], resident, limits)
     if not seeds.shape[1]:
@@ -71,7 +74,7 @@ def _check_limits(options: Options, sets: int, width: int, resident: Resident, l
     if isinstance(options.samples, int):
         limits.check("samples", options.samples, f"The request asks for {quoted(options.samples)} samples")
     work = max(sets, wire.LEAST_SETS_CHARGED) * wire.work_per_set(
-        options.samples, network.num_nodes, network.num_edges
+        options.samples, options.p, network.num_nodes, network.num_edges
     )
     limits.check("work", work, f"Seed sets times samples times nodes and edges is {work:,}")
     numbers = sets * wire.numbers_per_set(width, len(network.group_labels), options.errors)

@@ -5,7 +5,7 @@ from typing import Any
 from pydantic import BaseModel
 
 from gpufair.service.server.schemas import Evaluation, Fault, FileUpload, JsonUpload, Options
-from gpufair.service.wire import NPY
+from gpufair.service.wire import JSON_OPTIONS, NAME_OR_JSON_OPTIONS, NPY
 
 _MEANINGS = {
     400: "The form is malformed.",
@@ -42,8 +42,8 @@ def _query() -> list[dict[str, Any]]:
         schema = {key: value for key, value in schema.items() if value is not None}
         if "anyOf" in schema:
             schema["anyOf"] = [choice for choice in schema["anyOf"] if choice != {"type": "null"}]
-        if name == "allocation":
-            schema = {"type": "string", "description": "Each group's due share, as a JSON object."}
+        if name in (*JSON_OPTIONS, *NAME_OR_JSON_OPTIONS):
+            schema = {"type": "string", "description": "As in the JSON route, written as JSON text."}
         parameters.append({"name": name, "in": "query", "schema": schema})
     return parameters
 

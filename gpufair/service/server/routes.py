@@ -11,6 +11,7 @@ from starlette.datastructures import UploadFile
 
 from gpufair import __version__
 from gpufair.network.labels import plain
+from gpufair.service import wire
 from gpufair.service.server import openapi, schemas
 from gpufair.service.server.evaluation import add_evaluation
 from gpufair.service.server.guard import REFUSALS, Guard, problem, refusal
@@ -99,6 +100,20 @@ def _add_networks(app: FastAPI, store: Store) -> None:
         return Response(
             orjson.dumps(document, option=orjson.OPT_SERIALIZE_NUMPY), media_type="application/json"
         )
+
+    @app.get(f"{openapi.NETWORK}/edges", response_model=schemas.Edges, responses=openapi.problems(404, 422))
+    def list_edges(id: str, request: Request) -> Response:
+        """Each edge once, or each arc of a directed network, in node indices. Timed contacts are folded."""
+        if wire.NPY in request.headers.get("accept", ""):
+            return list_edges_binary(id)
+        sources, targets = store.get(id).network.arcs.ties().T.copy()
+        content = orjson.dumps({"sources": sources, "targets": targets}, option=orjson.OPT_SERIALIZE_NUMPY)
+        return Response(content, media_type="application/json")
+
+    @app.get(f"{openapi.NETWORK}/edges.npy", response_class=Response, responses=openapi.problems(404, 422))
+    def list_edges_binary(id: str) -> Response:
+        """The same, as a `.npy` array `[edges, 2]`."""
+        return Response(wire.to_npy(store.get(id).network.arcs.ties()), media_type=wire.NPY)
 
     @app.delete(
         openapi.NETWORK, status_code=204, response_class=Response, responses=openapi.problems(404, 422)

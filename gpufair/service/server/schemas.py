@@ -6,24 +6,28 @@ import orjson
 from pydantic import BaseModel, ConfigDict, Field, SkipValidation, ValidationError
 
 from gpufair.errors import InputError, quoted, unknown
+from gpufair.reading.keywords import FileKeywords, GraphKeywords
 
 ID_PATTERN = r"^[A-Za-z0-9_][A-Za-z0-9_.-]{0,99}$"
+_NAMED_P = r"^(weighted-cascade|column|trivalency(:[0-9]{1,9})?|[0-9.e+-]{1,30}\.\.[0-9.e+-]{1,30})$"
 Label = int | float | str
 Share = Annotated[float, Field(ge=0, le=1)]
 Positive = Annotated[int, Field(ge=1)]
+Name = Annotated[str, Field(max_length=200)]
+Column = Name | dict[str, float] | None
 Word64 = Annotated[int, Field(ge=0, lt=2**64)]
 
 
 class Request(BaseModel):
-    model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False, protected_namespaces=())
 
 
 class Options(Request):
     """As for `gpufair.Evaluator`."""
 
     p: (
-        Share | Annotated[str, Field(pattern=r"^(weighted-cascade|column|trivalency(:[0-9]{1,9})?)$")] | None
-    ) = None
+        Share | Annotated[str, Field(pattern=_NAMED_P)] | Annotated[list[Share], Field(max_length=2)] | None
+    ) = Field(None, description="A range is LOW..HIGH, or in JSON also a pair.")
     hops: Positive | Literal["full"] | None = Field(
         2, description="null or full runs each cascade to its end."
     )
@@ -32,13 +36,25 @@ class Options(Request):
     call: int = Field(
         0, ge=0, lt=2**53, description="Which call of an Evaluator with this seed to answer as."
     )
-    model: Literal["ic", "lt"] = "ic"
-    fairness: Literal["equity", "maximin", "welfare"] = "equity"
+    model: Name = Field("ic", description="ic, lt, or one from the server's plugins.")
+    model_settings: dict[str, Any] | None = None
+    fairness: Name = Field(
+        "equity", description="equity, maximin, welfare, or one from the server's plugins."
+    )
     equity_weight: Share | None = None
     alpha: Annotated[float, Field(ge=0, le=1000)] | None = None
     allocation: dict[str, Annotated[float, Field(gt=0)]] | None = Field(
         None, description="Each group's due share."
     )
+    attendance: Share | None = None
+    attendance_column: Column = Field(
+        None, description="A column of the network, or a number for each label."
+    )
+    audience_column: Column = Field(None, description="Likewise.")
+    reached: list[Label] | None = None
+    confirmed: list[Label] | None = None
+    ignore_group: Label | list[Label] | None = None
+    best_by_p: list[Share] | None = None
     errors: bool = Field(False, description="Whether to add standard errors.")
 
 
@@ -49,19 +65,10 @@ class Evaluation(Options):
     seed_sets: SkipValidation[list[Annotated[list[Label], Field(min_length=1)]]]
 
 
-class UploadOptions(Request):
+class UploadOptions(Request, GraphKeywords):
     """As for `gpufair.load`."""
 
     id: str = Field(pattern=ID_PATTERN)
-    core: Annotated[int, Field(ge=0)] | None = None
-    largest_component: bool = False
-    directed: bool = False
-    ungrouped: Literal["refuse", "drop", "group"] = "refuse"
-    keep_isolated: bool = False
-    cross: bool = False
-    overlap: bool = False
-    min_group_size: Annotated[float, Field(ge=0)] | None = None
-    community_seed: Annotated[int, Field(ge=0)] | None = None
 
 
 Time = Annotated[float, Field(ge=-1e18, le=1e18)]
@@ -84,44 +91,17 @@ class JsonUpload(UploadOptions):
     attributes: dict[str, dict[str, Label | list[Label]]] | None = Field(
         None, description="In place of groups: several attributes by name, each in the form of groups."
     )
+    columns: dict[str, dict[str, float]] = Field(
+        {},
+        description="Numbers for the nodes, such as their attendance: each column's name, then each label.",
+    )
 
 
-class FileUpload(UploadOptions):
+class FileUpload(UploadOptions, FileKeywords):
     graph: bytes = Field(
         description="A file in any format that gpufair reads.", json_schema_extra={"format": "binary"}
     )
     groups: bytes = Field(b"", json_schema_extra={"format": "binary"})
-    group_column: list[str] | None = Field(None, description="Repeat it for several attributes.")
-    p_column: str | None = None
-    format: str | None = None
-    source_column: str | None = None
-    target_column: str | None = None
-    header: bool | None = None
-    delimiter: str | None = None
-    encoding: str | None = None
-    member: str | None = None
-    label_attribute: str | None = None
-    node_column: str | None = None
-    groups_header: bool | None = None
-    groups_delimiter: str | None = None
-    groups_encoding: str | None = None
-    groups_format: str | None = None
-    groups_shift: int | None = None
-    tie_column: str | None = None
-    missing: str | None = None
-    two_mode: bool = False
-    time_column: str | None = None
-    time_format: str | None = None
-    start: str | None = None
-    duration: str | None = None
-    where: list[str] | None = None
-    site_column: str | None = None
-    split: str | None = None
-    ignore_column: list[str] | None = None
-    decimal: str | None = None
-    groups_member: str | None = None
-    groups_missing: str | None = None
-    p_from_counts: Annotated[Share | Literal["share"], Field(union_mode="left_to_right")] | None = None
 
 
 class Answer(BaseModel):
@@ -161,6 +141,11 @@ class Nodes(BaseModel):
     node_groups: list[int] | list[list[int]] = Field(
         description="Each node's position in groups; a list of them if nodes are in several groups."
     )
+
+
+class Edges(BaseModel):
+    sources: list[int]
+    targets: list[int]
 
 
 class Health(BaseModel):

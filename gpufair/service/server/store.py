@@ -1,25 +1,23 @@
-"""The resident networks, each with the models lately used on it."""
+"""The resident networks, each with the scorers lately used on it."""
 
+import json
 import re
-from dataclasses import replace
-from functools import lru_cache, partial
+from functools import lru_cache
 from pathlib import PurePath
 
 import numpy as np
 
 from gpufair.errors import InputError, quoted, unknown
 from gpufair.kernels.devices import Hardware, choose
-from gpufair.kernels.ranges import Diffusion, make_model
-from gpufair.models.process import Simulator, make_backend
 from gpufair.network.network import Network
-from gpufair.problem.notion import Notion
-from gpufair.problem.objective import make_objective
-from gpufair.scoring.scorer import Scorer, check_samples
+from gpufair.planning.weights import weighed_for
+from gpufair.problem.problem import Problem
+from gpufair.scoring.scorer import Scorer
 from gpufair.service.server.limits import Refusal, ServiceLimits
 from gpufair.service.server.schemas import Options
-from gpufair.values import pick
 
-_MODELS_KEPT = 4
+_SCORERS_KEPT = 8
+_OF_ONE_CALL = {"seed", "call", "errors", "seed_sets"}
 
 
 def id_of(graph: str) -> str:
@@ -43,19 +41,17 @@ class Resident:
         self.network, self.uploaded = network, uploaded
         self.description = network.summary() | {"sha256": network.fingerprint}
         self.lookup, self.by_number = network.lookup, _by_number(network)
-        self._backend = lru_cache(_MODELS_KEPT)(
-            lambda diffusion: make_backend(make_model(network, diffusion), hardware)
-        )
-        self._objective = lru_cache(_MODELS_KEPT)(partial(make_objective, network))
+        self._hardware, self._scorer = hardware, lru_cache(_SCORERS_KEPT)(self._make_scorer)
 
-    def scorer(self, options: Options) -> Scorer:
-        given = vars(options) | {"hops": None if options.hops == "full" else options.hops}
-        diffusion = pick(Diffusion, given)
-        samples = check_samples(options.samples, diffusion, self.network)
-        backend = self._backend(replace(diffusion, hops=None))
-        return Scorer(
-            Simulator(backend, diffusion.hops), self._objective(pick(Notion, given), backend.device), samples
-        )
+    def scorer(self, options: Options, size: int = 1) -> Scorer:
+        """For sets of this `size`."""
+        problem = json.dumps({name: one for name, one in vars(options).items() if name not in _OF_ONE_CALL})
+        return weighed_for(self._scorer(problem), size, self._hardware)
+
+    def _make_scorer(self, problem: str) -> Scorer:
+        given = json.loads(problem)
+        given["hops"] = None if given["hops"] == "full" else given["hops"]
+        return Scorer.of(Problem.of_any_sets(self.network, given), given["samples"], self._hardware)
 
 
 class Store:

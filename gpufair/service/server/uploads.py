@@ -13,6 +13,7 @@ from gpufair.errors import InputError
 from gpufair.network.communities import Leiden
 from gpufair.network.labels import label_text
 from gpufair.network.network import Network
+from gpufair.problem.people import column_of
 from gpufair.reading.base.context import Reading
 from gpufair.reading.base.source import Upload
 from gpufair.reading.load import load
@@ -43,7 +44,9 @@ def upload_json(body: bytes, store: Store) -> dict[str, Any]:
     if request.groups is not None and request.attributes is not None:
         raise InputError("Give groups or attributes, not both.")
     groups = request.groups if request.attributes is None else request.attributes
-    return _keep(request.id, load(raw, groups, limits=store.limits, **options), store)
+    network = load(raw, groups, limits=store.limits, **options)
+    columns = {name: column_of(network, numbers, name) for name, numbers in request.columns.items()}
+    return _keep(request.id, replace(network, columns={**network.columns, **columns}), store)
 
 
 def upload_files(form: dict[str, Any], file_names: dict[str, str], store: Store) -> dict[str, Any]:

@@ -91,20 +91,16 @@ def _serve(jobs: list[_Job]) -> None:
 @torch.inference_mode()
 def _answers(jobs: list[_Job]) -> list[bytes]:
     options, sizes = jobs[0].batch.options, [len(job.batch.seeds) for job in jobs]
-    scorer = jobs[0].batch.resident.scorer(options)
+    scorer = jobs[0].batch.resident.scorer(options, jobs[0].batch.seeds.shape[1] if sum(sizes) else 0)
     seed = secrets.randbits(53) if options.seed is None else options.seed
     key = call_key(seed, options.call)
-    parts = [on_device(job.batch.seeds, scorer.backend.device, np.int64) for job in jobs]
+    parts = [on_device(job.batch.seeds, scorer.device, np.int64) for job in jobs]
     for job, part in zip(jobs, parts, strict=True):
         if not job.batch.sound:
             scorer.check(part)
     seeds = torch.cat(parts) if len(parts) > 1 else parts[0]
     if len(jobs) == 1 or not len(seeds):
         scores = [scorer.score_sets(seeds, key, options.errors)] * len(jobs)
-    elif scorer.samples:  # Each is scored apart, since a device may order a sum by the shape of its batch.
-        counts = scorer.simulator.count(seeds[None], key, range(scorer.samples))[0]
-        scores = [scorer.score_counts(part) for part in counts.split(sizes)]
-    else:
-        reach = scorer.simulator.reach(seeds[None], key, scorer.samples)[0]
-        scores = [scorer.objective.score(part.clone()) for part in reach.split(sizes)]
+    else:  # Each is scored apart, since a device may order a sum by the shape of its batch.
+        scores = [scorer.score_sums(part) for part in scorer.sums(seeds[None], key)[0].split(sizes)]
     return [job.encode(part.map(torch.Tensor.cpu), seed) for job, part in zip(jobs, scores, strict=True)]

@@ -1,18 +1,31 @@
 """The package's inner objects, from the keywords of its public functions."""
 
+import torch
+
 from gpufair.kernels.devices import Hardware
-from gpufair.optimisers import task as optimise
+from gpufair.models.process import Diffusion
+from gpufair.optimisers import task
 from gpufair.problem.problem import Problem
 from gpufair.problem.sampling import Sampling
+from gpufair.scoring.scorer import Scorer
 from gpufair.values import pick
 
 
+def make_ranges(network, p, model="ic"):
+    return Diffusion.of({"p": p, "model": model}).on(network).ranges
+
+
 def make_scorer(network, samples=10, **keywords):
-    return Problem.of(network, keywords | {"k": 1}).scorer(samples, pick(Hardware, keywords))
+    return Scorer.of(Problem.of(network, keywords | {"k": 1}), samples, pick(Hardware, keywords))
 
 
 def make_task(network, k, algorithm, settings, **keywords):
     problem = Problem.of(network, keywords | {"k": k})
-    return optimise.make_task(
-        problem, algorithm, settings, pick(Sampling, keywords), pick(Hardware, keywords)
-    )
+    return task.make_task(problem, algorithm, settings, pick(Sampling, keywords), pick(Hardware, keywords))
+
+
+def to_indicator(sets, nodes):
+    """Seed sets of any sizes as a sparse `[sets, nodes]` tensor."""
+    entries = [(row, node) for row, seeds in enumerate(sets) for node in seeds]
+    places, ones = torch.tensor(entries, device="cpu").T, torch.ones(len(entries), device="cpu")
+    return torch.sparse_coo_tensor(places, ones, (len(sets), nodes), device="cpu", check_invariants=True)

@@ -31,26 +31,31 @@ def compiled_for(architecture: int) -> list[dict[str, Any]]:
 def _launches() -> list[tuple[Any, tuple[Any, ...], dict[str, Any]]]:
     """What the real callers ask for, with nothing run."""
     import gpufair
-    from gpufair.kernels.ranges import Diffusion, make_model
+    from gpufair.kernels.devices import Budget
     from gpufair.kernels.triton.backend import TritonBackend
+    from gpufair.models.process import Diffusion
     from gpufair.optimisers import Search
     from gpufair.optimisers.fused import gpu
     from gpufair.pareto.grid import Grid
     from gpufair.problem.problem import Problem
     from gpufair.sampling.device import TritonRRSets
-    from gpufair.sampling.walks import Roots, StaticWalker
+    from gpufair.sampling.walks import Roots
 
     asked, network, keys = [], gpufair.load("karate"), np.zeros((1, 2), np.uint64)
     launching.launch = lambda kernel, _, *arguments, **constants: asked.append((kernel, arguments, constants))
     for model, p, sets in itertools.product(("ic", "lt"), (0.01, "weighted-cascade"), (128, 256, 512, 1024)):
-        backend = TritonBackend(make_model(network, Diffusion(p, model)), torch.device("cpu"), 1 << 30)
+        backend = TritonBackend(
+            Diffusion.of({"p": p, "model": model}).on(network).ranges, torch.device("cpu"), 1 << 30
+        )
         backend.packed(torch.zeros(1, sets, 2, dtype=torch.int64), keys, 34)
     backend._hashed(keys[0], 5)
     for model, p in itertools.product(("ic", "lt"), ("weighted-cascade", "trivalency")):
         problem = Problem.of(network, {"k": 1, "p": p, "model": model})
-        walker = StaticWalker(problem, make_model(network, problem.diffusion))
-        walks = TritonRRSets(problem, walker, Roots.for_fairness(problem), 9, torch.device("cpu"), 1 << 20)
-        walks.entries(*walks.roots.draw(keys[0, :1], 3))
+        walker = problem.diffusion.on(network).walker(torch.device("cpu"), None)
+        walks = TritonRRSets(
+            problem, walker, Roots.for_fairness(problem), 9, torch.device("cpu"), Budget(1 << 20)
+        )
+        walks.entries(*walks.roots.draw(keys[0, :1], 3), walks._marks(3))
     scorer = gpufair.Evaluator(network, device="cpu", backend="torch")._scorer
     for k in (32, gpu.MOST_K):
         search, sets = (

@@ -189,7 +189,7 @@ def planning() -> None:
     if find_spec("triton"):
         source = (
             make_planner(Problem.of(network, deep | {"k": 30}), {}, 0, Hardware("cpu", "triton"))
-            .judge.parts[0]
+            .scorer.parts[0]
             .source
         )
         walks = partial(source.draw, root_key(0, "count"), 500)

@@ -10,7 +10,7 @@ import pytest
 
 import gpufair
 from gpufair.explaining import facts
-from gpufair.results.keeping import briefing_of
+from gpufair.results.result import briefing_of
 from gpufair.results.summary import sentences
 from gpufair.scoring.yardsticks import SIMPLE_RULES
 from tests import twins
@@ -194,7 +194,8 @@ class Check:
 
 
 @pytest.mark.parametrize(
-    "seed", [pytest.param(n, marks=[pytest.mark.slow] * (n >= QUICK)) for n in sorted({*range(ALL), *ONCE_FAILED})]
+    "seed",
+    [pytest.param(n, marks=[pytest.mark.slow] * (n >= QUICK)) for n in sorted({*range(ALL), *ONCE_FAILED})],
 )
 def test_a_plan_and_all_that_is_said_of_it(seed):
     case = Case(seed)

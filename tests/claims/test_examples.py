@@ -139,8 +139,8 @@ def test_a_compared_set_that_reaches_nobody(cli, karate):
 @pytest.mark.parametrize(
     "part",
     [
-        "results.keeping.yardsticks",
-        "results.keeping.Briefing",
+        "results.result.yardsticks",
+        "results.result.Briefing",
         "explaining.briefing.stand_ins",
         "explaining.briefing.Briefing._scaled",
         "results.summary.sentences",

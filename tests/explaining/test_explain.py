@@ -81,9 +81,9 @@ def test_the_usual_choices(band, monkeypatch):
     task = make_task(gpufair.load(graph, [0] * 30 + [1] * 10, directed=True), 4, "random", {}, p=0.1)
     wanted = nx.pagerank(graph.reverse(), tol=1e-10)
     np.testing.assert_allclose(
-        pagerank(task.scorer.backend.model), [wanted[node] for node in range(40)], atol=1e-5
+        pagerank(task.scorer.process.ranges), [wanted[node] for node in range(40)], atol=1e-5
     )
-    found, chosen = yardsticks(task.judge, 0), []
+    found, chosen = yardsticks(task.rescorer, 0), []
     assert sum(node >= 30 for node in found["top degree by group"].seeds) == 1
 
     def discounted(node):

@@ -11,10 +11,9 @@ import yaml
 
 import gpufair
 from gpufair.optimisers.registry import BUILT_IN
-from gpufair.scoring.seeds import to_indicator
 from gpufair.scoring.yardsticks import yardsticks
 from scripts.benchmarks.operators import Census, per_iteration
-from tests.making import make_task
+from tests.making import make_task, to_indicator
 
 OPTIONS = [
     {},
@@ -34,7 +33,7 @@ def whole_torch_path(network, device):
         settings = {"population": 12, "iterations": 7, "archive_size": 3}
         task = make_task(network, 4, algorithm, settings, p=0.2, include=[1], **engine)
         result = task.solve(2, recall=True)
-        found += [result.runs, result.best.knee, yardsticks(task.judge, 0)]
+        found += [result.runs, result.best.knee, yardsticks(task.rescorer, 0)]
     return found
 
 

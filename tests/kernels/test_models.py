@@ -8,10 +8,8 @@ import pytest
 import torch
 
 import gpufair
-from gpufair.kernels.gains import marginal_gains
-from gpufair.kernels.ranges import Diffusion, make_model
 from tests import twins
-from tests.making import make_scorer
+from tests.making import make_ranges, make_scorer
 
 
 @pytest.mark.parametrize("model", ["ic", "lt"])
@@ -64,9 +62,7 @@ def test_sampled_means_agree_with_cynetdiff(directed, model, p, hops):
         nx.gnm_random_graph(80, 400, seed=2, directed=directed), [0] * 80, directed=directed
     )
     arcs, seeds, samples = network.arcs, [1, 2, 3, 4], 4000
-    weights = array(
-        "f", np.broadcast_to(make_model(network, Diffusion(p, model)).weights, arcs.targets.shape)
-    )
+    weights = array("f", np.broadcast_to(make_ranges(network, p, model).weights, arcs.targets.shape))
     graph = array("I", arcs.offsets[:-1].tolist()), array("I", arcs.targets.tolist())
     if model == "lt":
         theirs = peer.LinearThresholdModel(*graph, rng=1)  # Its own default weights are 1 / in-degree.
@@ -84,7 +80,7 @@ def test_sampled_means_agree_with_cynetdiff(directed, model, p, hops):
 
 
 def test_trivalency_takes_three_values_evenly(lesmis):
-    values, counts = np.unique(make_model(lesmis, Diffusion("trivalency")).weights, return_counts=True)
+    values, counts = np.unique(make_ranges(lesmis, "trivalency").weights, return_counts=True)
     assert values.tolist() == [0.001, 0.01, 0.1]
     assert counts.min() > 0.27 * counts.sum()
 
@@ -99,14 +95,12 @@ def test_linear_threshold_refuses_weights_past_one(karate):
 @pytest.mark.parametrize("budget", [None, 1])
 def test_gains_bound_the_true_ones_from_above(budget, model, hops, engine):
     network, _ = twins.random_model(1, 30, 110, groups=9, linear=model == "lt")
-    simulator = make_scorer(network, hops=hops, model=model, memory_budget=budget, **engine).simulator
+    scorer = make_scorer(network, hops=hops, model=model, memory_budget=budget, **engine)
     seeds = torch.tensor(twins.random_sets(30, 4, 3), device=engine["device"])
     nodes = torch.arange(30, device=engine["device"]).expand(4, -1)
     larger = torch.cat([seeds[:, None].expand(-1, 30, -1), nodes[..., None]], -1).flatten(0, 1)
-    true = (
-        simulator.backend.expect(larger, hops).view(4, 30, 9) - simulator.backend.expect(seeds, hops)[:, None]
-    )
-    gains = marginal_gains(simulator, seeds, nodes)
+    true = scorer.backend.expect(larger, hops).view(4, 30, 9) - scorer.backend.expect(seeds, hops)[:, None]
+    gains = scorer.gains(seeds, nodes)
     assert (gains >= true - 1e-12).all()
     assert gains.sum() < (1.000001 if hops == 1 else 2) * true.sum()
-    torch.testing.assert_close(marginal_gains(simulator, seeds, nodes, by_group=False)[..., 0], gains.sum(-1))
+    torch.testing.assert_close(scorer.gains(seeds, nodes, by_group=False)[..., 0], gains.sum(-1))

@@ -10,12 +10,11 @@ import pytest
 import torch
 
 import gpufair
-from gpufair.kernels.cpu.timed_reverse import TimedWalker
+from gpufair.kernels.cpu.walkers import TimedWalker
 from gpufair.kernels.draws import derive, root_key
-from gpufair.kernels.ranges import Diffusion, make_model
-from gpufair.problem.problem import Problem
 from gpufair.reading.base.source import Upload
 from tests import twins
+from tests.making import make_ranges
 
 NODES = 6
 STARTS = [(None, None), (None, 20), (10, None), (5, 25), ("any", None), ("any", 20)]
@@ -43,7 +42,7 @@ def test_forward_scores_and_reverse_rows_agree_with_enumeration(start, duration,
         network, log, p = tiny(
             STARTS.index((start, duration)) + 7 * (hops or 0), directed, own_p, start=start, duration=duration
         )
-        walker = TimedWalker(Problem.of(network, {"k": 1, "hops": hops}), make_model(network, Diffusion(p)))
+        walker = TimedWalker(make_ranges(network, p), hops or NODES, None)
         roots = np.repeat(np.arange(NODES, dtype=np.int32), 20_000)
         keys = derive(root_key(1, "test"), np.arange(len(roots)))
         walked = walker(roots, keys, NODES)

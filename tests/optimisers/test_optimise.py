@@ -37,7 +37,7 @@ def test_choosing(lesmis):
 
 
 def test_yardsticks_obey_the_constraints(karate):
-    found = yardsticks(make_task(karate, 3, "fairwolf", {}, eligible=range(33), include=[11]).judge, 0)
+    found = yardsticks(make_task(karate, 3, "fairwolf", {}, eligible=range(33), include=[11]).rescorer, 0)
     assert found["top degree"].seeds == (0, 11, 32)
     assert 11 in found["random"].seeds
     assert found["random"].spread < found["top degree"].spread

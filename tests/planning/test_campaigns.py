@@ -125,7 +125,7 @@ def test_no_set_breaks_a_constraint_and_only_impossible_ones_are_refused(seed):
             gpufair.plan(network, **options)
         return
     result = gpufair.plan(network, curve=seed < 8, **options)
-    usual = yardsticks(make_task(network, options.pop("k"), "random", {}, **options).judge, 0)
+    usual = yardsticks(make_task(network, options.pop("k"), "random", {}, **options).rescorer, 0)
     assert {point.seeds for point in (*result.best.front, *usual.values())} <= sets
     for step in result.curve:
         smaller = set(allowed_sets(network, people, **options | {"k": step.k, "budget": step.budget}))

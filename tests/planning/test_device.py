@@ -13,13 +13,13 @@ from gpufair.kernels.devices import CPU, Budget, Hardware, on_host
 from gpufair.kernels.draws import root_key
 from gpufair.kernels.triton import launching, trust
 from gpufair.planning.candidates import unmet
-from gpufair.planning.judging import PlanJudge
 from gpufair.problem.problem import Problem
 from gpufair.sampling import placement
 from gpufair.sampling.device import TensorPieces, TritonRRSets
-from gpufair.sampling.effort import Effort, Tightness
+from gpufair.sampling.effort import Effort
 from gpufair.sampling.pieces import Pieces
 from gpufair.sampling.walks import Roots, RRSets
+from gpufair.scoring.scorer import Scorer
 from scripts.benchmarks.operators import waits_of_a_plan
 from tests import twins
 from tests.elsewhere import elsewhere
@@ -31,7 +31,7 @@ TRITON = {"backend": "triton", "device": "cuda" if torch.cuda.is_available() els
 
 
 def judge_of(network, **options):
-    return PlanJudge.of(Problem.of(network, {"k": 3} | options), Tightness(), Hardware("cpu"))
+    return Scorer.for_tolerance(Problem.of(network, {"k": 3} | options), 0.01, Hardware("cpu"))
 
 
 def contents(batch):
@@ -59,9 +59,9 @@ def test_walks_on_the_device_are_the_cpus(model, p, directed, hops, attendance):
     )
     part = judge_of(network, p=p, model=model, hops=hops, attendance=attendance).parts[0]
     given = (
-        part.judge.problem,
+        part.problem,
         part.walker,
-        Roots.for_fairness(part.judge.problem),
+        Roots.for_fairness(part.problem),
         1,
     )  # Too little room at first.
     found = TritonRRSets(*given, torch.device(TRITON["device"]), Budget(12_000)).draw(KEY, 200)
@@ -71,7 +71,7 @@ def test_walks_on_the_device_are_the_cpus(model, p, directed, hops, attendance):
 @pytest.mark.parametrize("options", [{}, {"attendance": 0.5, "reached": [1, 2]}])
 def test_pieces_on_the_device_are_the_cpus_and_scipys(options, device):
     judge = judge_of(twins.random_model(1, 80, 130, directed=False)[0], hops=None, **options)
-    pieces = Pieces(judge.problem, judge.scorer.backend.model)
+    pieces = Pieces(judge.problem, judge.scorer.process.ranges)
     found, wanted = (
         TensorPieces(pieces, torch.device(device), Budget(100_000)).draw(KEY, 20),
         pieces.draw(KEY, 20),
@@ -80,7 +80,7 @@ def test_pieces_on_the_device_are_the_cpus_and_scipys(options, device):
     assert on_host(found.more).tolist() == wanted.more.tolist()
     graph = nx.gnm_random_graph(60, 40, 1)
     judge = judge_of(gpufair.load(graph, [0] * 60), p=1, hops=None)
-    sure = contents(Pieces(judge.problem, judge.scorer.backend.model).draw(KEY, 1))
+    sure = contents(Pieces(judge.problem, judge.scorer.process.ranges).draw(KEY, 1))
     assert sure == {(frozenset(piece), 0): len(piece) for piece in nx.connected_components(graph)}
 
 

@@ -7,8 +7,6 @@ import pytest
 
 import gpufair
 from gpufair.kernels.draws import root_key
-from gpufair.problem.problem import Problem
-from gpufair.scoring.judge import Judge
 from tests import twins
 from tests.making import make_scorer
 
@@ -54,9 +52,8 @@ CASES = [
 
 
 def judged(network, sets, samples, **options):
-    problem = Problem.of(network, options | {"k": 1})
     scorer = make_scorer(network, samples, **options)
-    return Judge(problem, scorer).score([list(network.index(seeds)) for seeds in sets], root_key(7, "test"))
+    return scorer.estimate([list(network.index(seeds)) for seeds in sets], root_key(7, "test")).scores
 
 
 @pytest.mark.parametrize(("shape", "crossed"), CASES)

@@ -10,7 +10,6 @@ import pandas as pd
 import pytest
 
 import gpufair
-from gpufair.moved import MOVED
 from tests.released.surface import surface
 
 STORED = Path(__file__).parent / "stored"
@@ -37,13 +36,31 @@ def test_every_name_keyword_default_flag_and_route_is_still_there(release):
 def test_what_is_exported_is_on_purpose():
     assert (
         " ".join(gpufair.__all__)
-        == "Evaluator InputError Network Scores explain fit load load_result optimise plan register"
+        == "Evaluator InputError Model Network Scores experiment explain fit load load_result optimise plan register"
     )
 
 
-@pytest.mark.parametrize("old", MOVED)
-def test_an_old_import_path_gives_the_module(old):
-    assert import_module(old) is import_module(MOVED[old])
+@pytest.mark.parametrize(
+    ("old", "name"),
+    [
+        ("objectives.evaluator", "Evaluator"),
+        ("objectives.scores", "Scores"),
+        ("network.load", "load"),
+        ("optimisers.optimise", "optimise"),
+        ("planning.plan", "plan"),
+        ("planning.explain", "explain"),
+        ("report.front.opening", "load_result"),
+    ],
+)
+def test_an_old_import_path_gives_the_same_thing(old, name):
+    assert getattr(import_module(f"gpufair.{old}"), name) is getattr(gpufair, name)
+
+
+def test_the_classes_of_an_old_pickle_are_found():
+    old = import_module("gpufair.problem.result")
+    assert all(hasattr(old, name) for name in ("Result", "Run", "Point", "Step", "AtP"))
+    with pytest.raises(ModuleNotFoundError):
+        import_module("gpufair.problem.no_such_module")
 
 
 @pytest.mark.parametrize("case", FRONTS)

@@ -4,8 +4,8 @@ import pytest
 import torch
 
 import gpufair
-from gpufair.scoring.seeds import to_indicator
 from tests import twins
+from tests.making import to_indicator
 
 
 def test_any_leading_shape(karate, engine):

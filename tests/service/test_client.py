@@ -7,9 +7,9 @@ from pymoo.algorithms.moo.nsga2 import NSGA2
 from pymoo.optimize import minimize
 
 import gpufair
-from gpufair.scoring.seeds import to_indicator
 from gpufair.service.pymoo import SeedSetProblem, SetCrossover, SetMutation, SetSampling
 from tests import twins
+from tests.making import to_indicator
 
 
 def assert_equal(remote, local):

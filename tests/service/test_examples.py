@@ -7,7 +7,7 @@ import subprocess
 import pytest
 
 import gpufair
-from gpufair.scoring.seeds import to_indicator
+from tests.making import to_indicator
 
 
 @pytest.fixture

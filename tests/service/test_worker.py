@@ -6,7 +6,7 @@ import torch
 
 import gpufair
 from gpufair.kernels.devices import Hardware
-from gpufair.models.process import Simulator
+from gpufair.scoring.scorer import Scorer
 from gpufair.service.server.batches import SeedBatch
 from gpufair.service.server.limits import ServiceLimits
 from gpufair.service.server.schemas import Options
@@ -25,14 +25,14 @@ def test_waiting_requests_merge_and_a_failure_is_only_its_own(lesmis, monkeypatc
         for sets, seed in ((1, 9), (2, 0), (3, 0), (5, 1), (40, 0))
     ]
     wanted = [gpufair.Evaluator(lesmis, seed=seed).evaluate(sets).points.tolist() for sets, seed in requests]
-    sizes, real, all_waiting = [], Simulator.count, threading.Event()
+    sizes, real, all_waiting = [], Scorer.sums, threading.Event()
 
-    def watched(simulator, seeds, *rest):
+    def watched(scorer, seeds, *rest):
         all_waiting.wait()
         sizes.append(seeds.shape[1])
         if seeds.shape[1] > room:
             raise torch.OutOfMemoryError
-        return real(simulator, seeds, *rest)
+        return real(scorer, seeds, *rest)
 
     async def ask():
         worker = Worker(1024)
@@ -45,7 +45,7 @@ def test_waiting_requests_merge_and_a_failure_is_only_its_own(lesmis, monkeypatc
         all_waiting.set()
         return await asyncio.gather(*tasks, return_exceptions=True)
 
-    monkeypatch.setattr(Simulator, "count", watched)
+    monkeypatch.setattr(Scorer, "sums", watched)
     *small, large = asyncio.run(ask())
     assert sizes == simulated
     assert small == wanted[:-1]

@@ -7,7 +7,6 @@ import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
 
 from gpufair.errors import InputError
 
@@ -78,5 +77,5 @@ def locked(folder: Path) -> Iterator[None]:
         lock.release()
 
 
-def to_json(document: Any) -> str:
+def to_json(document: object) -> str:
     return json.dumps(document, indent=1, allow_nan=False) + "\n"

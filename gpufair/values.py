@@ -15,7 +15,7 @@ def pick(kind: type[Value], keywords: Mapping[str, Any]) -> Value:
     return kind(**{f.name: keywords[f.name] for f in dataclasses.fields(fields) if f.name in keywords})
 
 
-def settle(value: object, **checked: Any) -> None:
+def settle(value: object, **checked: object) -> None:
     """In `__post_init__`, put checked values in place of the given ones."""
     vars(value).update(checked)
 

@@ -36,6 +36,7 @@ def test_the_custom_optimiser_runs_from_a_config_and_beats_random_search(example
 
 
 @pytest.mark.usefixtures("own_files")
+@pytest.mark.slow
 def test_the_config_runs(examples, write, cli):
     cli("experiment", write("c.toml", examples("docs/experiments.md", "toml")[0]), "--out", "out")
     assert len(pd.read_parquet("out/runs")) == 2 * 2 * 2 * 3 * 3
@@ -78,6 +79,7 @@ def test_choosing_p_on_the_villages(examples, root, shared, cli):
         assert shown == pytest.approx(found, abs=2)
 
 
+@pytest.mark.slow
 def test_the_timed_example_runs(root, shared, cli):
     shutil.copy(next((shared / "data/networks/hospital").glob("*.gz")), "contacts.txt")
     line = re.search("gpufair plan .*", (root / "docs/timed.md").read_text("utf-8"))[0]

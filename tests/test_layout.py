@@ -55,7 +55,7 @@ def test_nothing_is_imported_by_a_string():
 def test_only_models_and_kernels_know_how_arcs_are_drawn():
     knowing = re.compile(r"\.exclusive\b|'lt'|LinearThreshold|IndependentCascade|KernelModel")
     folders = {path.parts[0] for path, tree in TREES.items() if knowing.search(ast.unparse(tree))}
-    assert folders == {"kernels", "models"}
+    assert folders == {"kernels", "models", "checkup"}  # The checkup tries each model by name.
 
 
 def test_no_two_classes_share_a_name():
@@ -76,6 +76,7 @@ def test_only_public_functions_take_the_options_one_by_one():
         "evaluator.__init__",
         "optimise.optimise",
         "plan.plan",
+        "fit.fit",
         "explain.explain",
         "client.evaluator",
     }

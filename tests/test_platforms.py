@@ -22,6 +22,7 @@ main(sys.argv[1:])
 
 
 @pytest.mark.parametrize("encoding", ["cp1252", "ascii"])
+@pytest.mark.slow
 def test_a_plan_without_affinity_fork_or_utf8(write, encoding):
     write("ties.csv", "from,to\n李,Zoë\nZoë,Ωmega\n")
     write("groups.csv", "node,group\n李,甲\nZoë,é\nΩmega,é\n")

@@ -1,7 +1,7 @@
 """`gpufair.Evaluator`: seed sets in, spread and fairness out."""
 
 import itertools
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,7 @@ from gpufair.models.base import Model
 from gpufair.network.network import Network
 from gpufair.planning.weights import weighed_for
 from gpufair.problem.notion import Fairness
-from gpufair.problem.people import Source
+from gpufair.problem.people import Groups, Source
 from gpufair.problem.problem import Problem
 from gpufair.problem.sampling import MOST_SEED
 from gpufair.problem.scores import Scores
@@ -76,9 +76,9 @@ class Evaluator:
         attendance: float | None = None,
         attendance_column: Source | None = None,
         audience_column: Source | None = None,
-        reached: Iterable[Any] | None = None,
-        ignore_group: Any = None,
-        confirmed: Iterable[Any] | None = None,
+        reached: Iterable[Hashable] | None = None,
+        ignore_group: Groups = None,
+        confirmed: Iterable[Hashable] | None = None,
         best_by_p: Sequence[float] | None = None,
     ) -> None:
         given = dict(locals())

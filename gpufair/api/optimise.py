@@ -1,6 +1,6 @@
 """`gpufair.optimise`."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from typing import Any
 
 import torch
@@ -12,7 +12,7 @@ from gpufair.optimisers.registry import settings_of
 from gpufair.optimisers.task import make_task
 from gpufair.problem.constraints import Quotas
 from gpufair.problem.notion import Fairness
-from gpufair.problem.people import Source
+from gpufair.problem.people import Groups, Source
 from gpufair.problem.problem import BEARING, RULES, Problem
 from gpufair.problem.sampling import Progress, Sampling
 from gpufair.results.result import Result
@@ -48,20 +48,20 @@ def optimise(
     equity_weight: float | None = None,
     alpha: float | None = None,
     allocation: Mapping[Any, float] | None = None,
-    eligible: Iterable[Any] | None = None,
-    include: Iterable[Any] | None = None,
+    eligible: Iterable[Hashable] | None = None,
+    include: Iterable[Hashable] | None = None,
     budget: float | None = None,
     cost_column: Source | None = None,
     at_least: Quotas | None = None,
     at_most: Quotas | None = None,
     at_least_each: Quotas | int | None = None,
-    exclude: Iterable[Any] | None = None,
-    confirmed: Iterable[Any] | None = None,
+    exclude: Iterable[Hashable] | None = None,
+    confirmed: Iterable[Hashable] | None = None,
     audience_column: Source | None = None,
     attendance: float | None = None,
     attendance_column: Source | None = None,
-    reached: Iterable[Any] | None = None,
-    ignore_group: Any = None,
+    reached: Iterable[Hashable] | None = None,
+    ignore_group: Groups = None,
     rescore_samples: int | None = None,
     first_run: int = 0,
     certify: bool = True,

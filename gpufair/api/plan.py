@@ -1,6 +1,6 @@
 """`gpufair.plan`."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -13,7 +13,7 @@ from gpufair.network.network import Network
 from gpufair.planning.planner import make_planner
 from gpufair.problem.constraints import Quotas
 from gpufair.problem.notion import Fairness
-from gpufair.problem.people import Source
+from gpufair.problem.people import Groups, Source
 from gpufair.problem.problem import Problem
 from gpufair.problem.sampling import Progress, Sampling
 from gpufair.results.result import Result
@@ -33,8 +33,8 @@ def plan(
     equity_weight: float | None = None,
     alpha: float | None = None,
     allocation: Mapping[Any, float] | None = None,
-    eligible: Iterable[Any] | None = None,
-    include: Iterable[Any] | None = None,
+    eligible: Iterable[Hashable] | None = None,
+    include: Iterable[Hashable] | None = None,
     budget: float | None = None,
     cost_column: Source | None = None,
     at_least: Quotas | None = None,
@@ -42,10 +42,10 @@ def plan(
     audience_column: Source | None = None,
     attendance: float | None = None,
     attendance_column: Source | None = None,
-    exclude: Iterable[Any] | None = None,
-    confirmed: Iterable[Any] | None = None,
-    reached: Iterable[Any] | None = None,
-    ignore_group: Any = None,
+    exclude: Iterable[Hashable] | None = None,
+    confirmed: Iterable[Hashable] | None = None,
+    reached: Iterable[Hashable] | None = None,
+    ignore_group: Groups = None,
     at_least_each: Quotas | int | None = None,
     tolerance: float = USUAL_TOLERANCE,
     curve: bool = False,

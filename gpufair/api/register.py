@@ -8,7 +8,7 @@ from gpufair.errors import InputError, quoted
 from gpufair.models import registry as models
 from gpufair.models.base import Model
 from gpufair.optimisers.core.base import Optimiser
-from gpufair.optimisers.registry import OPTIMISERS, RESERVED
+from gpufair.optimisers.registry import OPTIMISERS, SEARCHES
 from gpufair.problem import notion
 
 Own = TypeVar("Own")
@@ -19,7 +19,7 @@ def register(name: str) -> Callable[[Own], Own]:
 
     Configs, commands and the service can then ask for it.
     """
-    if not isinstance(name, str) or not re.fullmatch(r"[\w.+-]+", name) or name in RESERVED:
+    if not isinstance(name, str) or not re.fullmatch(r"[\w.+-]+", name) or name in (*SEARCHES, "plan"):
         raise InputError(f"register needs a name without spaces that is not built in, not {quoted(name)}.")
 
     def add(own: Own) -> Own:

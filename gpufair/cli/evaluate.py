@@ -76,7 +76,7 @@ def _scored(
     network: "Network",
     sets: list[list[int]],
     given: dict[str, Any],
-    samples: Any,
+    samples: int | str | None,
     hardware: "Hardware",
     kept: bool,
 ) -> list["Point"]:

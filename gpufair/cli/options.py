@@ -2,7 +2,7 @@
 
 import dataclasses
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import partial, wraps
 from pathlib import Path
@@ -15,6 +15,7 @@ from gpufair.errors import InputError, quoted
 from gpufair.plugins import Plugin
 
 if TYPE_CHECKING:
+    from gpufair.kernels.devices import Hardware
     from gpufair.network.network import Network
 
 # The panels of `--help`, in order. Within each, the everyday options are declared first.
@@ -102,7 +103,7 @@ def run_plugins(files: list[str] | None) -> None:
         Plugin.read(Path(file)).run()
 
 
-def warn_of(doubts: Any) -> None:
+def warn_of(doubts: Iterable[str]) -> None:
     say(*(f"Warning: {doubt}" for doubt in doubts))
 
 
@@ -116,7 +117,7 @@ class Machine:
         int | None, option(MACHINE, "Working memory. Default: from what is free.", "BYTES")
     ] = None
 
-    def hardware(self) -> Any:
+    def hardware(self) -> "Hardware":
         from gpufair.kernels.devices import Hardware
 
         return Hardware(**vars(self))

@@ -18,7 +18,7 @@ CONFIG_VERSION = 1
 Value = TypeVar("Value")
 
 
-def as_list(value: Any) -> Any:
+def as_list(value: object) -> object:
     return value if isinstance(value, list) else [value]
 
 
@@ -33,7 +33,7 @@ class Section(BaseModel):
 
     @model_validator(mode="before")
     @classmethod
-    def _known_keys(cls, given: Any) -> Any:
+    def _known_keys(cls, given: object) -> object:
         if isinstance(given, str) and "name" in cls.model_fields:
             return {"name": given}
         for key in given if isinstance(given, dict) else ():

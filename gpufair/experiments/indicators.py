@@ -1,5 +1,6 @@
 """The paper's indicators for each run, on the search's own estimates and on the fronts scored again."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import torch
@@ -24,7 +25,7 @@ _CARRIED = (
 )
 
 
-def _tensor(values: Any) -> Tensor:
+def _tensor(values: Sequence[object]) -> Tensor:
     return torch.tensor(values, dtype=torch.float64, device="cpu")
 
 

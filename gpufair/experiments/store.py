@@ -117,7 +117,7 @@ def _with_defaults(algorithms: dict[str, Any]) -> dict[str, Any]:
     return filled
 
 
-def _changes(old: Any, new: Any, place: str) -> Iterator[str]:
+def _changes(old: object, new: object, place: str) -> Iterator[str]:
     if isinstance(old, dict) and isinstance(new, dict):
         for key in {**old, **new}:
             yield from _changes(old.get(key), new.get(key), f"{place} {key}")

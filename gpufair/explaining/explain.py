@@ -1,6 +1,6 @@
 """`gpufair.explain`."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from functools import partial
 from typing import Any
 
@@ -19,7 +19,7 @@ from gpufair.planning.weights import planning_scorer
 from gpufair.problem.breaches import breaches
 from gpufair.problem.constraints import Quotas
 from gpufair.problem.notion import Fairness
-from gpufair.problem.people import Source
+from gpufair.problem.people import Groups, Source
 from gpufair.problem.problem import BEARING, Problem
 from gpufair.problem.runs import Point
 from gpufair.problem.sampling import Sampling
@@ -41,19 +41,19 @@ def explain(
     equity_weight: float | None = None,
     alpha: float | None = None,
     allocation: Mapping[Any, float] | None = None,
-    eligible: Iterable[Any] | None = None,
+    eligible: Iterable[Hashable] | None = None,
     audience_column: Source | None = None,
     attendance: float | None = None,
     attendance_column: Source | None = None,
-    include: Iterable[Any] | None = None,
+    include: Iterable[Hashable] | None = None,
     budget: float | None = None,
     cost_column: Source | None = None,
     at_least: Quotas | None = None,
     at_most: Quotas | None = None,
-    exclude: Iterable[Any] | None = None,
-    confirmed: Iterable[Any] | None = None,
-    reached: Iterable[Any] | None = None,
-    ignore_group: Any = None,
+    exclude: Iterable[Hashable] | None = None,
+    confirmed: Iterable[Hashable] | None = None,
+    reached: Iterable[Hashable] | None = None,
+    ignore_group: Groups = None,
     at_least_each: Quotas | int | None = None,
     tolerance: float = USUAL_TOLERANCE,
     device: str | torch.device = "auto",

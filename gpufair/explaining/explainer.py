@@ -4,7 +4,6 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -114,7 +113,9 @@ class Explainer:
         )
         return np.asarray(sums[..., 0].cumsum(1) / np.array(list(map(len, batches)))[:, None, None])
 
-    def _over_time(self, sets: list[np.ndarray], points: list[Point]) -> list[Any]:
+    def _over_time(
+        self, sets: list[np.ndarray], points: list[Point]
+    ) -> list[dict[float, dict[str, float]] | None]:
         """`Account.over_time` for each set: the same cascades, stopped at each time, and scaled to end at `points`."""
         problem, base = self.scorer.problem, self.scorer.weighting.base
         network, cascades = problem.network, max((self._cascades or 0) // _TIME_STEPS * 2, _BRIEF_CASCADES[0])

@@ -4,7 +4,7 @@ Reach rises with p, so the interval is the values of p under which the count tha
 """
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass, replace
 from functools import cache
 from numbers import Real
@@ -69,8 +69,8 @@ def _two_digits(value: float, rounding: Callable[[float], int]) -> float:
 
 def fit(
     network: Network,
-    seeds: Iterable[Any],
-    reached: Iterable[Any] | int,
+    seeds: Iterable[Hashable],
+    reached: Iterable[Hashable] | int,
     *,
     hops: int | None = 2,
     model: str | Model = "ic",

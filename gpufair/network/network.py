@@ -86,7 +86,7 @@ class Network:
             raise InputError("Nodes here are in several groups. Ask for one's with network.groups_of(label).")
         return self.cells
 
-    def groups_of(self, label: Any) -> list[str]:
+    def groups_of(self, label: object) -> list[str]:
         """The groups of the node with this label."""
         return self.partition.groups_of(self.lookup.node(label))
 
@@ -174,7 +174,7 @@ class Lookup:
     def by_text(self) -> Mapping[str, int]:
         return {label_text(label): node for node, label in enumerate(self.labels)}
 
-    def node(self, label: Any) -> int:
+    def node(self, label: object) -> int:
         if isinstance(label, Hashable) and not isinstance(label, bool) and label in self.exact:
             return self.exact[label]
         if (node := self.by_text.get(label_text(label))) is None:

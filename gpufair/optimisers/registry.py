@@ -32,7 +32,7 @@ OPTIMISERS: dict[str, type[Optimiser]] = {
     "random": RandomSearch,
 }
 # A user's own optimiser may not take these names. It may take those that follow, which were once free.
-RESERVED = (*OPTIMISERS, "plan")
+SEARCHES = tuple(OPTIMISERS)
 OPTIMISERS |= {"greedy": Greedy, "degree": Degree, "degree-discount": DegreeDiscount, "pagerank": PageRank}
 
 

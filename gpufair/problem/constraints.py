@@ -1,7 +1,7 @@
 """Which seed sets are allowed, as the user says it."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -19,14 +19,14 @@ class Constraints:
     """`gpufair.plan` explains the fields. Lists become tuples, and quotas a mapping."""
 
     k: int | None = None
-    eligible: Iterable[Any] | None = None
-    include: Iterable[Any] | None = None
+    eligible: Iterable[Hashable] | None = None
+    include: Iterable[Hashable] | None = None
     budget: float | None = None
     cost_column: Source | None = None
     at_least: Any = None
     at_most: Any = None
-    exclude: Iterable[Any] | None = None
-    confirmed: Iterable[Any] | None = None
+    exclude: Iterable[Hashable] | None = None
+    confirmed: Iterable[Hashable] | None = None
     at_least_each: Any = None
 
     def __post_init__(self) -> None:

@@ -4,6 +4,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from torch import Tensor
+
 from gpufair.errors import InputError, number_between, one_of, quoted
 from gpufair.network.labels import label_text
 from gpufair.values import settle
@@ -11,7 +13,7 @@ from gpufair.values import settle
 _OPTIONS = {"equity": ("equity_weight", "allocation"), "maximin": (), "welfare": ("alpha", "allocation")}
 
 # The name of a notion, or a user's own torch function from reach `[..., groups]` and sizes `[groups]` to `[...]`.
-Fairness = str | Callable[..., Any]
+Fairness = str | Callable[[Tensor, Tensor], Tensor]
 BUILT_IN = tuple(_OPTIONS)
 
 
@@ -20,10 +22,10 @@ class OwnFairness:
     """A function under the name that it was registered with."""
 
     name: str
-    function: Callable[..., Any]
+    function: Callable[[Tensor, Tensor], Tensor]
 
-    def __call__(self, *given: object) -> object:
-        return self.function(*given)
+    def __call__(self, reach: Tensor, sizes: Tensor) -> Tensor:
+        return self.function(reach, sizes)
 
 
 OWN_FAIRNESS: dict[str, OwnFairness] = {}

@@ -1,6 +1,6 @@
 """What is known of each person: the worth of reaching them, whether they have heard, and whether they take part."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,9 +14,10 @@ from gpufair.values import settle
 
 # The name of a column of the groups or of a node attribute, or else a number for each node's label.
 Source = str | Mapping[Any, float]
+Groups = Hashable | Iterable[Hashable]  # The label of one, or of several; or None.
 
 
-def node_list(name: str, labels: Any) -> tuple[Any, ...] | None:
+def node_list(name: str, labels: Any) -> tuple[Hashable, ...] | None:
     if labels is None:
         return None
     if isinstance(labels, str | bytes) or not isinstance(labels, Iterable):
@@ -26,7 +27,7 @@ def node_list(name: str, labels: Any) -> tuple[Any, ...] | None:
     return tuple(labels.tolist() if hasattr(labels, "tolist") else labels)
 
 
-def indices(network: Network, name: str, labels: Iterable[Any] | None) -> np.ndarray:
+def indices(network: Network, name: str, labels: Iterable[Hashable] | None) -> np.ndarray:
     """The nodes of the option `name`, ascending."""
     with located(name):
         return np.unique(np.array([network.lookup.node(label) for label in labels or ()], np.int64))
@@ -72,7 +73,7 @@ class People:
     audience_column: Source | None = None
     attendance: float | None = None
     attendance_column: Source | None = None
-    reached: Iterable[Any] | None = None
+    reached: Iterable[Hashable] | None = None
     ignore_group: Any = None
 
     def __post_init__(self) -> None:

@@ -1,6 +1,6 @@
 """One value for all that is asked."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any
@@ -157,7 +157,7 @@ class Problem:
         """
         network, asked, people = self.network, self.constraints, self.people
 
-        def labels(given: Any) -> list[int | str]:
+        def labels(given: Iterable[Hashable]) -> list[int | str]:
             return [plain(network.labels[node]) for node in sorted(set(map(network.lookup.node, given)))]
 
         newer = {

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -24,7 +23,7 @@ class PRange:
     best: tuple[float, ...] | None = None
 
     @classmethod
-    def of(cls, p: Any, best: Any = None) -> "PRange | None":
+    def of(cls, p: object, best: object = None) -> "PRange | None":
         """From a pair, or the text `LOW..HIGH`. None for any other kind of p."""
         if isinstance(p, str) and ".." in p:
             try:

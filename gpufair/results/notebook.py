@@ -51,7 +51,7 @@ def to_html(best: Run, figure: "Figure") -> str:
         if name in rows[0]
     ]
 
-    def cell(value: Any) -> str:
+    def cell(value: object) -> str:
         text = ", ".join(map(str, value)) if isinstance(value, tuple) else value
         return f"<td>{escape(f'{text:.4g}' if isinstance(text, float) else str(text))}</td>"
 

@@ -73,7 +73,7 @@ def from_record(record: Mapping[str, Any], network: Network) -> Result:
     settings, nodes = dict(record["settings"]), network.lookup.by_text
     min_fairness = settings.pop("min_fairness", None)
 
-    def label(given: Any) -> Hashable:
+    def label(given: int | str) -> Hashable:
         return network.labels[nodes[text]] if (text := label_text(given)) in nodes else given
 
     def point(given: Mapping[str, Any]) -> Point:

@@ -1,7 +1,7 @@
 """What `plan`, `optimise` and `load_result` return."""
 
 import textwrap
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from functools import cached_property
 from os import PathLike
@@ -18,13 +18,14 @@ from gpufair.network.labels import named
 from gpufair.network.network import Network
 from gpufair.problem.runs import AtP as AtP  # Results of earlier releases were pickled with it here.
 from gpufair.problem.runs import Point, Run, Solution, Step
+from gpufair.problem.sampling import Sampling
 from gpufair.results import notebook
 from gpufair.results.layout import MOST_DRAWN
 from gpufair.results.recalling import scorer_of
 from gpufair.results.summary import summary
 from gpufair.scoring.scorer import Scorer
 from gpufair.scoring.yardsticks import yardsticks
-from gpufair.values import settle
+from gpufair.values import pick, settle
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -98,15 +99,15 @@ class Result:
         paragraphs = [team, *(text for text, _ in summary(briefing_of(self), self.settings))]
         return "\n".join(textwrap.fill(text, _WIDTH, break_on_hyphens=False) for text in paragraphs)
 
-    def explain(self, point: Any = None, **changes: Any) -> Explanation:
+    def explain(self, point: Point | Sequence[object] | None = None, **changes: object) -> Explanation:
         """As `gpufair.explain`, under this result's own settings and rules, but for any `changes` to them."""
         point = self.chosen if point is None else point
         sets, scorer = node_sets(self.network, point), scorer_of(self, changes)
         warn_of_breaches(scorer.problem, sets)
-        explainer = Explainer(scorer, root_key(changes.get("seed", self.settings["seed"]), "explain"))
+        seed = pick(Sampling, {"seed": self.settings["seed"], **changes}).seed
         # A point of its own keeps its scores, so that the two never differ by chance.
-        is_own = isinstance(point, Point) and point in self.best.front and not changes
-        return explain_sets(explainer, sets, len(sets), [point] if is_own else None)
+        own = [point] if isinstance(point, Point) and point in self.best.front and not changes else None
+        return explain_sets(Explainer(scorer, root_key(seed, "explain")), sets, len(sets), own)
 
     def save(self, folder: str | PathLike[str]) -> None:
         """Write the folder that `--out` writes. `gpufair.load_result` opens it."""

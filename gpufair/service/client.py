@@ -3,7 +3,7 @@
 import itertools
 import json
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from contextlib import nullcontext
 from functools import cached_property, partial
 from typing import Any
@@ -18,7 +18,7 @@ from gpufair.models.chances import checked_p
 from gpufair.models.registry import make_model, recorded
 from gpufair.network.labels import label_text, plain
 from gpufair.network.network import Lookup, Network
-from gpufair.problem.people import Source, node_list
+from gpufair.problem.people import Groups, Source, node_list
 from gpufair.problem.sampling import MOST_SEED
 from gpufair.problem.scores import Scores
 from gpufair.problem.unknown_p import PRange
@@ -124,9 +124,9 @@ class Client:
         attendance: float | None = None,
         attendance_column: Source | None = None,
         audience_column: Source | None = None,
-        reached: Iterable[Any] | None = None,
-        ignore_group: Any = None,
-        confirmed: Iterable[Any] | None = None,
+        reached: Iterable[Hashable] | None = None,
+        ignore_group: Groups = None,
+        confirmed: Iterable[Hashable] | None = None,
         best_by_p: Sequence[float] | None = None,
     ) -> "RemoteEvaluator":
         """For the network with this id. The other arguments are those of `Evaluator`, and so are the answers.

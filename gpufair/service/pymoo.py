@@ -1,6 +1,6 @@
 """pymoo over a local or a remote evaluator. A solution is a row of k node indices, ascending."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -12,13 +12,17 @@ with needs_extra("pymoo"):
     from pymoo.core.problem import Problem
     from pymoo.core.sampling import Sampling
 
+if TYPE_CHECKING:
+    from gpufair.api.evaluator import Evaluator
+    from gpufair.service.client import RemoteEvaluator
+
 __all__ = ["SeedSetProblem", "SetCrossover", "SetMutation", "SetSampling"]
 
 
 class SeedSetProblem(Problem):
     """pymoo minimises, so `F` is the negated spread and fairness. A generation is one call of `evaluate`."""
 
-    def __init__(self, evaluator: Any, k: int) -> None:
+    def __init__(self, evaluator: "Evaluator | RemoteEvaluator", k: int) -> None:
         self.nodes = evaluator.network.num_nodes
         super().__init__(
             n_var=whole_number("k", k, 1, self.nodes), n_obj=2, xl=0, xu=self.nodes - 1, vtype=int

@@ -84,5 +84,5 @@ def latex(text: str) -> str:
     return "".join(_LATEX.get(mark, mark) for mark in " ".join(text.split()) if mark.isprintable())
 
 
-def page(template: str, **values: Any) -> str:
+def page(template: str, **values: object) -> str:
     return _PAGES.get_template(template).render(**values)

@@ -7,7 +7,18 @@ import platform
 import torch
 
 from gpufair.versions import versions
-from scripts.benchmarks import campaigns, cells, manners, operators, race, scale, service, timed, unknown_p
+from scripts.benchmarks import (
+    campaigns,
+    cells,
+    manners,
+    operators,
+    parity,
+    race,
+    scale,
+    service,
+    timed,
+    unknown_p,
+)
 
 PARTS = {
     "evaluate": cells.evaluate,
@@ -22,6 +33,8 @@ PARTS = {
     "knowing": campaigns.knowing,
     "manners": manners.report,
     "release": manners.against_release,
+    "parity": parity.parity,
+    "own": parity.own,
     "operators": operators.report,
     "planning": operators.planning,
     "launches": operators.launches,

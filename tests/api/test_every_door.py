@@ -10,13 +10,13 @@ import pytest
 
 import gpufair
 from gpufair.optimisers import Optimiser, random_sets
-from gpufair.optimisers.registry import OPTIMISERS, RESERVED
+from gpufair.optimisers.registry import OPTIMISERS, SEARCHES
 from gpufair.problem.problem import Problem
 from gpufair.problem.repair import Repair
 from tests.claims.cases import Case
 
 pytestmark = pytest.mark.filterwarnings("ignore:The widest set is proved")
-BUILT_IN = [*RESERVED[:-1], "greedy", "degree", "degree-discount", "pagerank"]
+BUILT_IN = [*SEARCHES, "greedy", "degree", "degree-discount", "pagerank"]
 
 
 def whole_case():
@@ -51,6 +51,7 @@ def test_the_evaluator_and_explain(engine):
         assert_true(case, best, account.seeds, account.spread, account.fairness)
 
 
+@pytest.mark.slow
 def test_optimise_an_experiment_and_the_commands(cli):
     case, asked, rules = whole_case()
     case.asked |= rules

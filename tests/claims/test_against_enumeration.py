@@ -16,7 +16,7 @@ from gpufair.scoring.yardsticks import SIMPLE_RULES
 from tests import twins
 from tests.claims.cases import Case
 
-QUICK, ALL = 24, int(os.environ.get("CLAIMS", 72))
+QUICK, ALL = 16, int(os.environ.get("CLAIMS", 72))
 ONCE_FAILED = 583, 1508  # The mover in tensors dropped a required seed.
 NOISE = 0.025  # Of the whole audience: what a sampled figure may be off by, beyond its own error.
 

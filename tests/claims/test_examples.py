@@ -46,6 +46,7 @@ def reach_on_the_ring(seeds, worth):
     return sum(worth[node] * (1 - missed(node, 1) * missed(node, -1)) for node in range(20))
 
 
+@pytest.mark.slow
 def test_the_choice_matters_where_a_random_team_misses_a_minority():
     network = gpufair.load(nx.disjoint_union(nx.complete_graph(60), nx.path_graph(2)), [0] * 60 + [1] * 2)
     result = gpufair.plan(network, 2, 0.6, fairness="maximin")
@@ -107,6 +108,7 @@ def test_a_blank_is_no_zero(cli, write):
         gpufair.load_result("mapped").explain(["hub"])
 
 
+@pytest.mark.slow
 def test_plan_and_explain_name_the_same_stand_ins(cli):
     given = ("planted:groups=4,size=100,inside=0.06,between=0.004", "-k", 20, "-p", 0.1, "--hops", "full")
     planned, explained = cli("plan", *given, "--tolerance", 0.03, "--out", "team"), cli("explain", "team")
@@ -117,6 +119,7 @@ def test_plan_and_explain_name_the_same_stand_ins(cli):
 
 
 @pytest.mark.usefixtures("survey")
+@pytest.mark.slow
 def test_a_team_that_breaks_new_rules_is_not_recommended(cli):
     cli("plan", *SCHOOL, "-k", 4, "-p", 0.3, "--include", "Sam", "--out", "team")
     said = words(cli("explain", "team", "--exclude", "Lev").out)

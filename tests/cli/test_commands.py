@@ -189,6 +189,7 @@ def test_progress_is_a_bar_on_a_terminal(monkeypatch, capsys):
     assert "50%" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_doctor_passes_here_and_notices_a_wrong_backend(cli, monkeypatch):
     monkeypatch.setattr("gpufair.checkup.machine._NETWORK", "planted")
     monkeypatch.setattr("gpufair.checkup.machine._TIMED_SECONDS", 0.01)

@@ -18,6 +18,7 @@ algorithms = [
 """
 
 
+@pytest.mark.slow
 def test_the_report_has_every_table_and_figure_and_keeps_text_as_text(cli, write):
     cli("experiment", write("c.toml", CONFIG), "--out", "out")
     cli("report", "out")

@@ -53,8 +53,7 @@ def test_open_intervals_and_people_beyond_reach(cli, write):
         ("plan karate -k 2 -p 0..0.2", "cannot start at 0"),
         ("plan karate -k 2 -p 0.2..2", "between 0 and 1"),
         ("plan karate -k 2 -p a..b", "two numbers"),
-        ("optimise karate -k 2 -p 0.02..0.2", "Only plan and explain"),
-        ("info karate -p 0.02..0.2", "Only plan and explain"),
+        ("info karate -p 0.02..0.2", "one value of p"),
     ],
 )
 def test_bad_input(cli, arguments, message):

@@ -110,7 +110,7 @@ def test_a_graph_without_edges(samples, engine):
 def test_running_out_of_memory_halves_the_chunks(karate, device, monkeypatch):
     seeds = twins.random_sets(34, 50, 3)
     wanted = gpufair.Evaluator(karate, 0.2, device=device, backend="torch").evaluate(seeds).reach
-    real, asked = tensor.make_plan, []
+    real, asked = tensor.make_products, []
 
     def scarce(*arguments):
         asked.append(arguments[4].shape[-1])
@@ -118,7 +118,7 @@ def test_running_out_of_memory_halves_the_chunks(karate, device, monkeypatch):
             raise torch.OutOfMemoryError
         return real(*arguments)
 
-    monkeypatch.setattr(tensor, "make_plan", scarce)
+    monkeypatch.setattr(tensor, "make_products", scarce)
     evaluator = gpufair.Evaluator(karate, 0.2, device=device, backend="torch", memory_budget=1 << 22)
     monkeypatch.setattr("gpufair.kernels.devices._LEAST_BUDGET", 1000)
     assert torch.equal(evaluator.evaluate(seeds).reach, wanted)
@@ -129,7 +129,7 @@ def test_memory_that_never_suffices_is_an_error(karate, monkeypatch):
     def never(*_):
         raise RuntimeError("DefaultCPUAllocator: can't allocate memory")
 
-    monkeypatch.setattr(tensor, "make_plan", never)
+    monkeypatch.setattr(tensor, "make_products", never)
     with pytest.raises(MemoryError, match="smallest chunks"):
         gpufair.Evaluator(karate, backend="torch").evaluate([0])
 

@@ -13,7 +13,7 @@ print(sum(first_fault.stats.cache_hits.values()))
 
 def test_kernels_are_cached_even_where_the_install_cannot_be_written(root, tmp_path):
     shutil.copytree(root / "gpufair", "gpufair", ignore=shutil.ignore_patterns("__pycache__"))
-    (tmp_path / "gpufair/diffusion/kernel/__pycache__").touch()  # A file in its place stops even root.
+    (tmp_path / "gpufair/kernels/cpu/__pycache__").touch()  # A file in its place stops even root.
     (tmp_path / "blocked").touch()
 
     def cache_hits(home):

@@ -10,7 +10,7 @@ import torchgen
 import yaml
 
 import gpufair
-from gpufair.optimisers.registry import BUILT_IN
+from gpufair.optimisers.registry import SEARCHES
 from gpufair.scoring.yardsticks import yardsticks
 from scripts.benchmarks.operators import Census, per_iteration
 from tests.making import make_task, to_indicator
@@ -29,7 +29,7 @@ def whole_torch_path(network, device):
         evaluator = gpufair.Evaluator(network, **options, **engine)
         found.append(evaluator.evaluate(network.index([[0, 5], [3, 4]]), errors=True).points.tolist())
         found.append(evaluator.evaluate(to_indicator([[0], [3, 4]], 34)).points.tolist())
-    for algorithm in BUILT_IN:
+    for algorithm in SEARCHES:
         settings = {"population": 12, "iterations": 7, "archive_size": 3}
         task = make_task(network, 4, algorithm, settings, p=0.2, include=[1], **engine)
         result = task.solve(2, recall=True)

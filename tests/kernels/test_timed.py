@@ -94,6 +94,7 @@ def test_a_sure_cascade_is_the_plain_one_and_the_order_of_rows_does_not_matter()
     assert gpufair.load(frame[::-1], groups, time_column="time").fingerprint == network.fingerprint
 
 
+@pytest.mark.slow
 def test_a_plan_finds_the_optimum_and_explains_it_over_time():
     network, log, p = tiny(3, False, False)
     true = {
@@ -113,6 +114,7 @@ def test_a_plan_finds_the_optimum_and_explains_it_over_time():
 
 
 @pytest.mark.parametrize("backend", ["numba", "torch"])
+@pytest.mark.slow
 def test_every_campaign_option_and_a_range_combine_with_time(backend):
     network, rules = (
         busy(start="any")[0],

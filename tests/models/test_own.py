@@ -82,6 +82,7 @@ def test_plan_and_explain(karate, model):
 
 
 @both
+@pytest.mark.slow
 def test_a_plan_keeps_every_rule_over_a_range(karate, model):
     rules = {"budget": 9, "cost_column": {node: 2 + node % 3 for node in range(34)}, "at_least_each": 1}
     given = {
@@ -99,6 +100,7 @@ def test_a_plan_keeps_every_rule_over_a_range(karate, model):
 
 
 @both
+@pytest.mark.slow
 def test_optimise_and_fit(karate, model):
     for algorithm in ("fairwolf", "greedy"):
         widest = gpufair.optimise(

@@ -6,11 +6,11 @@ import pytest
 import torch
 
 import gpufair
-from gpufair.optimisers.registry import BUILT_IN
+from gpufair.optimisers.registry import SEARCHES
 from gpufair.scoring.scorer import Scorer
 from tests.making import make_task
 
-pytestmark = pytest.mark.parametrize("algorithm", BUILT_IN)
+pytestmark = pytest.mark.parametrize("algorithm", SEARCHES)
 SMALL = {"population": 14, "iterations": 12, "archive_size": 6}
 
 

@@ -10,11 +10,11 @@ from gpufair.optimisers.algorithms.fairwolf import move
 from gpufair.optimisers.core import sets
 from gpufair.optimisers.core.search import Search
 from gpufair.optimisers.fused import cpu
-from gpufair.optimisers.registry import BUILT_IN
+from gpufair.optimisers.registry import SEARCHES
 from gpufair.pareto.archive import fingerprints, first_copies
 
 
-@pytest.mark.parametrize("algorithm", BUILT_IN)
+@pytest.mark.parametrize("algorithm", SEARCHES)
 @pytest.mark.parametrize(("k", "archive_size"), [(1, 50), (6, 3), (60, 8)])
 def test_a_search_is_the_same_with_and_without_them(lesmis, monkeypatch, algorithm, k, archive_size):
     settings = {"runs": 2, "population": 14, "iterations": 8, "archive_size": archive_size, "device": "cpu"}

@@ -6,7 +6,7 @@ import pytest
 
 import gpufair
 from gpufair.optimisers import teams
-from gpufair.optimisers.registry import BUILT_IN
+from gpufair.optimisers.registry import SEARCHES
 
 
 @pytest.fixture
@@ -15,7 +15,7 @@ def teamed(monkeypatch, two_threads):
     monkeypatch.setattr(teams, "thread_count", lambda: 2)
 
 
-@pytest.mark.parametrize("algorithm", BUILT_IN)
+@pytest.mark.parametrize("algorithm", SEARCHES)
 def test_teams_change_no_result(lesmis, algorithm, request):
     settings = {"runs": 3, "first_run": 4, "samples": 5, "population": 14, "iterations": 6, "device": "cpu"}
     wanted = gpufair.optimise(lesmis, 4, 0.1, algorithm, **settings).runs

@@ -30,7 +30,7 @@ TORCH, KEY = {"backend": "torch", "device": "cpu"}, root_key(0, "test")
 TRITON = {"backend": "triton", "device": "cuda" if torch.cuda.is_available() else "cpu"}
 
 
-def judge_of(network, **options):
+def scorer_of(network, **options):
     return Scorer.for_tolerance(Problem.of(network, {"k": 3} | options), 0.01, Hardware("cpu"))
 
 
@@ -57,7 +57,7 @@ def test_walks_on_the_device_are_the_cpus(model, p, directed, hops, attendance):
     network = (
         network if p is None else gpufair.load(network.to_pyg(), group_column="group", directed=directed)
     )
-    part = judge_of(network, p=p, model=model, hops=hops, attendance=attendance).parts[0]
+    part = scorer_of(network, p=p, model=model, hops=hops, attendance=attendance).parts[0]
     given = (
         part.problem,
         part.walker,
@@ -70,8 +70,8 @@ def test_walks_on_the_device_are_the_cpus(model, p, directed, hops, attendance):
 
 @pytest.mark.parametrize("options", [{}, {"attendance": 0.5, "reached": [1, 2]}])
 def test_pieces_on_the_device_are_the_cpus_and_scipys(options, device):
-    judge = judge_of(twins.random_model(1, 80, 130, directed=False)[0], hops=None, **options)
-    pieces = Pieces(judge.problem, judge.scorer.process.ranges)
+    scorer = scorer_of(twins.random_model(1, 80, 130, directed=False)[0], hops=None, **options)
+    pieces = Pieces(scorer.problem, scorer.process.ranges)
     found, wanted = (
         TensorPieces(pieces, torch.device(device), Budget(100_000)).draw(KEY, 20),
         pieces.draw(KEY, 20),
@@ -79,15 +79,19 @@ def test_pieces_on_the_device_are_the_cpus_and_scipys(options, device):
     assert contents(found) == pytest.approx(contents(wanted))
     assert on_host(found.more).tolist() == wanted.more.tolist()
     graph = nx.gnm_random_graph(60, 40, 1)
-    judge = judge_of(gpufair.load(graph, [0] * 60), p=1, hops=None)
-    sure = contents(Pieces(judge.problem, judge.scorer.process.ranges).draw(KEY, 1))
+    scorer = scorer_of(gpufair.load(graph, [0] * 60), p=1, hops=None)
+    sure = contents(Pieces(scorer.problem, scorer.process.ranges).draw(KEY, 1))
     assert sure == {(frozenset(piece), 0): len(piece) for piece in nx.connected_components(graph)}
 
 
 @pytest.mark.parametrize("memory", [1, 1 << 30])
 def test_the_tensor_cover_is_the_kernels_twin(memory):
-    judge = judge_of(school(0)[0], hops=None, **OPTIONS["quotas"])
-    rows, tallies, nodes = judge.sample_of(KEY, 20_000).rows, judge.weighting, np.array([5, 0, 1, 2, 3, 4, 7])
+    scorer = scorer_of(school(0)[0], hops=None, **OPTIONS["quotas"])
+    rows, tallies, nodes = (
+        scorer.sample_of(KEY, 20_000).rows,
+        scorer.weighting,
+        np.array([5, 0, 1, 2, 3, 4, 7]),
+    )
     sets, value, found = np.array([[-1, 0, 3], [1, 2, 4]]), tallies.by_cell(tallies.evenly), []
     for own in (rows, TensorRows(rows.blocks, rows.nodes, rows.sizes, rows.table, CPU, memory)):
         cover = own.cover(nodes)
@@ -97,7 +101,7 @@ def test_the_tensor_cover_is_the_kernels_twin(memory):
         )
         survey, greedy = (
             cover.survey(sets, sets[:, 1:], np.array([[1, 6], [0, 6]])),
-            cover.greedy(judge.problem.allowed.among(nodes), targets),
+            cover.greedy(scorer.problem.allowed.among(nodes), targets),
         )
         votes = own.votes(value, duals, np.arange(9, dtype=np.int32) - 1)
         found.append(
@@ -148,12 +152,12 @@ def test_torch_plans_as_well_as_numba(name, rules, villages):
         "at_least": {labels[1]: 3},
         "at_most": {labels[0]: 8},
     }
-    judge, volumes = gpufair.Evaluator(network, samples=6000 if model else "exact", **model), []
+    scorer, volumes = gpufair.Evaluator(network, samples=6000 if model else "exact", **model), []
     fronts = [
         gpufair.plan(network, k, **model, **asked if rules else {}, **engine).best.front
         for engine in (TORCH, {})
     ]
-    points = judge.evaluate(
+    points = scorer.evaluate(
         twins.indicator(network, [point.seeds for front in fronts for point in front])
     ).points
     volumes = [twins.hypervolume(part) for part in points.split(list(map(len, fronts)))]
@@ -170,13 +174,14 @@ def test_a_hand_written_maximin_does_as_well(name, villages):
     network = villages() if name == "villages" else gpufair.load(name, group_column="country")
     k, model = (43, {"p": 0.15, "hops": None}) if name == "villages" else (30, {"p": 0.1})
     own, built_in = (gpufair.plan(network, k, fairness=f, **model).best for f in (worst_served, "maximin"))
-    judge = gpufair.Evaluator(
+    scorer = gpufair.Evaluator(
         network, samples=6000 if "hops" in model else "exact", fairness="maximin", **model
     )
-    points = judge.evaluate(network.index([p.seeds for p in own.front + built_in.front])).points
+    points = scorer.evaluate(network.index([p.seeds for p in own.front + built_in.front])).points
     assert twins.hypervolume(points[: len(own.front)]) >= 0.99 * twins.hypervolume(points[len(own.front) :])
 
 
+@pytest.mark.slow
 def test_a_users_fairness_works_everywhere_and_may_be_any_number(karate):
     def gap(reach, sizes):
         return -100 * (reach / sizes).std(-1)
@@ -223,6 +228,7 @@ def test_a_wrong_fairness_function_is_named(karate, function, message):
         {"p": (0.1, 0.2), "attendance": 0.8, "at_least": ["0:1"]},
     ],
 )
+@pytest.mark.slow
 def test_no_tensor_crosses_between_devices(options):
     network = gpufair.load("planted:groups=2,size=90,inside=0.06,between=0.01")
     with elsewhere():
@@ -274,6 +280,6 @@ def test_auto_weighs_the_launches_against_the_cores(k, fairness, cores, arcs, de
     monkeypatch.setattr(placement, "choose", lambda _: (torch.device("cuda"), "triton"))
     monkeypatch.setattr(placement, "thread_count", lambda: cores)
     problem = Problem.of(gpufair.load(nx.path_graph(2000), [0] * 2000), {"k": k, "fairness": fairness})
-    effort = Effort(0.01, k, arcs, Budget(1))
+    effort = Effort(0.01, problem, arcs, Budget(1))
     assert str(placement.place_rows(problem, effort, Hardware()).device) == device
     assert str(placement.place_rows(problem, effort, Hardware("cuda")).device) == "cuda"

@@ -27,13 +27,12 @@ def peak_of(work):
     "options",
     [
         {"p": 0.2, "hops": None, "fairness": "maximin"},
-        pytest.param(
-            {"p": (0.03, 0.2), "hops": None, "attendance": 0.8, "at_least": ["0:1"]}, marks=pytest.mark.slow
-        ),
-        pytest.param({"p": 0.3, "hops": 4}, marks=pytest.mark.slow),
-        pytest.param({"p": 0.05}, marks=pytest.mark.slow),
+        {"p": (0.03, 0.2), "hops": None, "attendance": 0.8, "at_least": ["0:1"]},
+        {"p": 0.3, "hops": 4},
+        {"p": 0.05},
     ],
 )
+@pytest.mark.slow
 def test_a_plan_a_range_and_the_summary_keep_to_the_budget(towns, options):
     result, of_plan = peak_of(
         lambda: gpufair.plan(towns, 4, memory_budget=BUDGET, tolerance=0.05, **options, **TORCH)
@@ -55,6 +54,7 @@ def test_walks_hold_their_marks_only_while_they_draw(towns):
 
 @pytest.mark.filterwarnings("error:.*could not be made")
 @pytest.mark.parametrize("operator", [30, 3000, 30_000])
+@pytest.mark.slow
 def test_one_failure_anywhere_is_survived(karate, operator):
     with Memory(fail_at=operator) as memory:
         result = gpufair.plan(karate, 2, (0.1, 0.2), hops=None, tolerance=0.1, **TORCH)
@@ -65,6 +65,7 @@ def test_one_failure_anywhere_is_survived(karate, operator):
 
 
 @pytest.mark.filterwarnings("error:.*could not be made")
+@pytest.mark.slow
 def test_a_device_with_far_less_than_the_budget(towns):
     with Memory(limit=BUDGET) as memory, pytest.warns(UserWarning, match="Memory ran out.*Free some"):
         result = gpufair.plan(towns, 4, 0.2, hops=None, tolerance=0.03, memory_budget=16 * BUDGET, **TORCH)

@@ -218,6 +218,7 @@ def test_plan_in_an_experiment(cli, write):
     assert Path(cli("report", "out", "--json").json["page"]).exists()
 
 
+@pytest.mark.slow
 def test_a_result_in_a_notebook_and_on_disk(cli, write):
     result = gpufair.plan(gpufair.load([("<b>", "x"), ("x", "y")], ["a", "a", "b"]), 2)
     assert result.to_frame()[["spread", "reach_a"]].values.tolist() == [
@@ -250,6 +251,7 @@ def test_the_24_cells(cell, shared):
 
 
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.slow
 def test_the_widest_set_does_not_gamble_on_reaching_the_giant(seed):
     network = gpufair.load(nx.barabasi_albert_graph(20_000, 7, seed=1), np.arange(20_000) % 2)
     widest = network.index(gpufair.plan(network, 30, 0.1, hops=None, seed=seed).best.widest.seeds)

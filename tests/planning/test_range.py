@@ -45,6 +45,7 @@ def two_towns(write):
     )
 
 
+@pytest.mark.slow
 def test_a_fragile_plan_says_so_and_a_range_cures_it(cli, two_towns):
     said = " ".join(cli("plan", *two_towns, "-k", 1, "-p", 0.08, "--hops", "full").out.split())
     assert "depends on p being right" in said and "-p 0.04..0.16" in said

@@ -57,6 +57,7 @@ def judged(network, sets, samples, **options):
 
 
 @pytest.mark.parametrize(("shape", "crossed"), CASES)
+@pytest.mark.slow
 def test_the_widest_set_has_what_plain_greedy_has(shape, crossed):
     make, p, k = SHAPES[shape]
     graph, linear = make(), crossed == "linear threshold"

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import gpufair
-from gpufair.optimisers.registry import BUILT_IN
+from gpufair.optimisers.registry import SEARCHES
 from tests import twins
 
 RING = nx.cycle_graph(6)
@@ -66,7 +66,7 @@ def test_several_attributes_their_combinations_and_a_missing_value(write, cli):
     )
 
 
-@pytest.mark.parametrize("algorithm", BUILT_IN)
+@pytest.mark.parametrize("algorithm", SEARCHES)
 def test_every_optimiser_is_fair_to_the_worse_attribute(algorithm, write, engine):
     network = gpufair.load(RING, write("who.csv", PEOPLE), group_column=["sex", "year"])
     truth = twins.Truth(network, twins.weights_of(network, 0.4), 2)

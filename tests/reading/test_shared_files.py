@@ -37,6 +37,7 @@ def test_their_groups_and_their_faults(shared, cli, monkeypatch):
     assert "web page" in cli("info", "bad-page.txt", status=2).err
 
 
+@pytest.mark.slow
 def test_each_network_by_path_and_by_name(shared):
     folder = shared / "data" / "networks"
     rows = table_rows(folder / "README.md", r"^\| (\w+)/(\S+) \| (\d+) \| \d+ \| \d+ \| (\d+) \|")

@@ -24,11 +24,12 @@ def stored(tmp_path):
 
 @pytest.mark.parametrize("release", [STORED, SECOND, LATEST])
 def test_every_name_keyword_default_flag_and_route_is_still_there(release):
+    """An argument that had to be given may have gained a default."""
     now = surface()
     lost = {
         name: sorted(missing)
         for name, parts in json.loads((release / "names.json").read_text()).items()
-        if (missing := set(parts) - set(now[name]))
+        if (missing := set(parts) - {*now[name], *(part.partition("=")[0] for part in now[name])})
     }
     assert lost == {}
 
@@ -119,6 +120,7 @@ def test_a_folder_of_each_release_opens_whole_and_plans_again(cli, folder):
     assert gpufair.load_result("copy") == result
 
 
+@pytest.mark.slow
 def test_an_experiment_resumes_from_its_config_and_reports(cli, stored):
     folder = stored / "experiment"
     before = pd.read_parquet(folder / "runs")

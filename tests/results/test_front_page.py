@@ -168,9 +168,7 @@ def test_the_page_opens_in_plain_words_on_a_phone_and_draws_its_bounds(browser, 
     assert browser.execute_script("return document.documentElement.scrollWidth") <= 360
     browser.execute_cdp_cmd("Emulation.clearDeviceMetricsOverride", {})
     assert ("hardly matters" in texts(browser, "#summary p")[0]) == (p == "1")
-    assert len(texts(browser, "#chart .pareto_bound")) == 1 and len(texts(browser, "#by-p title")) == 3 * (
-        p != "1"
-    )
+    assert len(texts(browser, "#chart .bound")) == 1 and len(texts(browser, "#by-p title")) == 3 * (p != "1")
     assert all(float(tick) <= 1 for tick in texts(browser, "#chart text") if tick[0].isdigit())
     assert not re.search(r"[0-9]\.[0-9]{6}|NaN|undefined", browser.find_element("tag name", "body").text)
     assert_quiet(browser)

@@ -76,6 +76,7 @@ def test_all_that_is_offered_keeps_the_rules_and_a_saved_result_opens_equal(scho
     )
 
 
+@pytest.mark.slow
 def test_an_optimisers_result_and_networks_that_are_no_files():
     graph = nx.relabel_nodes(nx.karate_club_graph(), lambda node: (node, "x"))
     network = gpufair.load(graph, group_column="club")
@@ -112,6 +113,7 @@ def test_explain_keeps_its_defaults_and_warns(lesmis):
     assert "p = 0.3, with no limit" in " ".join(result.summary().split())
 
 
+@pytest.mark.slow
 def test_files_that_move_or_change_are_named(cli, school, monkeypatch):
     cli("plan", *SCHOOL, "--budget", 9, "--cost-column", "fee", "--out", "study/team")
     Path("study/ties.csv").write_text("a decoy")
@@ -138,6 +140,7 @@ def test_files_that_move_or_change_are_named(cli, school, monkeypatch):
         assert message in cli("explain", "study/team", status=2).err
 
 
+@pytest.mark.slow
 def test_a_folder_brings_its_settings_and_flags_override_them(cli, school):
     rules = ("--ignore-group", "class=staff", "--at-least-each", 1, "--exclude", "p0,p1", "--attendance", 0.8)
     cli("plan", *SCHOOL, "-k", 4, "-p", 0.2, *rules, "--out", "team")
@@ -167,6 +170,7 @@ def test_a_folder_brings_its_settings_and_flags_override_them(cli, school):
     assert cli("explain", *SCHOOL, "--seeds", "team/front.csv").out.count("lost without it") == 1
 
 
+@pytest.mark.slow
 def test_the_story_on_the_villages(cli, shared, write):
     folder = shared / "data/networks/villages"
     network = (

@@ -8,7 +8,7 @@ from scipy.spatial.distance import jensenshannon
 
 import gpufair
 from gpufair.problem.fairness import equity, jain_index, js_similarity, maximin, welfare
-from gpufair.scoring.fused import ShortPath
+from gpufair.scoring.short_path import ShortPath
 
 
 def tensor(*values):

@@ -94,6 +94,7 @@ def test_curl_uploads_scores_and_deletes(url, write):
     assert b"town" not in curl("/v1/networks")
 
 
+@pytest.mark.slow
 def test_a_large_upload_without_groups_gets_the_same_communities(http):
     edges = np.random.default_rng(0).integers(2000, size=(19_000, 2)).tolist()
     made = http.post("/v1/networks", json={"id": "large", "edges": edges}).json()
@@ -193,6 +194,7 @@ def test_oversized_input_is_refused_and_not_held(http, server):
     assert process.memory_info().rss - before < 60 << 20
 
 
+@pytest.mark.slow
 def test_token_limits_and_a_graceful_stop(serve):
     limits = [f"--limit={pair}" for pair in ("queue=1", "networks=1", "work=1000000000000", "numbers=100000")]
     with (

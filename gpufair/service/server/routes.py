@@ -65,11 +65,11 @@ def _add_networks(app: FastAPI, store: Store) -> None:
     reader = ThreadPoolExecutor(1, "gpufair-uploads")  # One at a time, so that two cannot take one id.
 
     @app.get("/v1/networks", response_model=schemas.Networks, responses=openapi.problems())
-    async def list_networks() -> Any:
+    async def list_networks() -> dict[str, Any]:
         return {"networks": [{"id": name, **one.description} for name, one in list(store.residents.items())]}
 
     @app.post("/v1/networks", status_code=201, response_model=schemas.Description, **openapi.UPLOAD)
-    async def upload_network(request: Request) -> Any:
+    async def upload_network(request: Request) -> dict[str, Any]:
         """Add a network, as JSON or as the files of a form. A form's id defaults to the graph file's stem."""
         if not request.headers.get("content-type", "").lower().startswith("multipart/form-data"):
             return await asyncio.wrap_future(reader.submit(upload_json, await request.body(), store))
@@ -84,7 +84,7 @@ def _add_networks(app: FastAPI, store: Store) -> None:
         return await asyncio.wrap_future(reader.submit(upload_files, fields, names, store))
 
     @app.get(openapi.NETWORK, response_model=schemas.Description, responses=openapi.problems(404, 422))
-    async def describe_network(id: str) -> Any:
+    async def describe_network(id: str) -> dict[str, Any]:
         return {"id": id, **store.get(id).description}
 
     @app.get(f"{openapi.NETWORK}/nodes", response_model=schemas.Nodes, responses=openapi.problems(404, 422))

@@ -169,7 +169,7 @@ def from_json(content: bytes | str, what: str = "The body") -> Any:
         raise InputError(f"{what} is not valid JSON: {error}.") from None
 
 
-def checked(kind: type[Document], given: Any, strict: bool) -> Document:
+def checked(kind: type[Document], given: object, strict: bool) -> Document:
     """`strict` is for JSON. The values of a query or a form are all text, and are converted."""
     if not isinstance(given, dict):
         raise InputError("The body must be a JSON object.")

@@ -28,16 +28,16 @@ function drawAxes(chart, box, across, down, xTitle, yTitle) {
   add(chart, "text", yTitle, { transform: `translate(10 ${box.bottom / 2}) rotate(-90)`, "text-anchor": "middle" });
 }
 
-function drawChart({ front, front_bound: fence = [] }, others, pick) {
+function drawChart({ front, front_bound: bound = [] }, others, pick) {
   const [chart, width, height] = canvas("#chart", (wide) => Math.round(Math.max(0.58 * wide, 270)));
   const box = { left: 58, right: width - 18, top: 8, bottom: height - 40 }, points = [...front, ...others.map(([, point]) => point)];
-  const corners = [...points.map((point) => [point.spread, point.fairness]), ...fence];
+  const corners = [...points.map((point) => [point.spread, point.fairness]), ...bound];
   across = scale(corners.map(([spread]) => spread), box.left, box.right, width < 450 ? 4 : 7);
   down = scale(corners.map(([, fairness]) => fairness), box.bottom, box.top, 7, data.own_fairness ? Infinity : 1);
   drawAxes(chart, box, across, down, "spread (the part of everyone that is reached)", "fairness");
-  if (fence.length) {
-    const steps = fence.map(([spread, fairness]) => `H${across(spread)}V${down(fairness)}`).join("");
-    add(chart, "path", "", { class: "fence", d: `M${across(fence[0][0])} ${box.bottom}${steps}H${box.left}` });
+  if (bound.length) {
+    const steps = bound.map(([spread, fairness]) => `H${across(spread)}V${down(fairness)}`).join("");
+    add(chart, "path", "", { class: "bound", d: `M${across(bound[0][0])} ${box.bottom}${steps}H${box.left}` });
   }
   const spots = points.map((point) => [across(point.spread) - 4, down(point.fairness) - 4, across(point.spread) + 4, down(point.fairness) + 4]);
   const label = labeller(chart, width, box.bottom, [[0, 0, box.left, height], ...spots]);

@@ -19,11 +19,9 @@ from gpufair.scoring.scorer import Scorer
 
 # Past this size, a round on the closed form costs more than it gains over one on rows. Torch's costs more than numba's.
 MOST_EXACT_SIZE, _MOST_EXACT_SIZE_IN_TORCH = 1_000_000, 200_000
-_ROUNDS, _EXACT_ROUNDS = 14, 18  # At the usual tolerance. On rows, the last small gains would be noise.
+_ROUNDS = 18  # At the usual tolerance.
 _SEEDS_FOR_A_ROUND = 10  # A round moves a few seeds, so large teams take more: up to so many times as many.
 _MOST_GROWTH = 2.5
-# More rounds, where nodes are many and a round is cheap.
-_SPARSE_ROUNDS, _MANY_NODES, _SPARSE_SIZE = 24, 2000, 60_000
 _LONGEST = 5  # Times the least number of rounds.
 _SLACK, _EXACT_SLACK = 1 / 6, 1 / 30  # Of the tolerance: a gain below this ends the search.
 
@@ -41,18 +39,15 @@ def search(scorer: Scorer, priced: Priced, seed: int, precision: float) -> Itera
     """The front after each round. `priced.allowed` may be for a smaller plan than the scorer's."""
     oracle: Oracle = priced.cover
     allowed, starts, size = priced.allowed, priced.starts, scorer.effort.size
-    most_exact = MOST_EXACT_SIZE if not scorer.in_tensors else _MOST_EXACT_SIZE_IN_TORCH
-    rounds, slack = float(_ROUNDS), _SLACK
+    most_exact = _MOST_EXACT_SIZE_IN_TORCH if scorer.in_tensors else MOST_EXACT_SIZE
+    slack = _SLACK
     if scorer.is_exact and len(scorer.parts) == 1 and size <= most_exact:
         oracle, allowed, starts = _on_closed_form(scorer, priced)
-        rounds = _EXACT_ROUNDS + _SPARSE_ROUNDS * min(len(oracle.nodes) / _MANY_NODES, 1) * min(
-            _SPARSE_SIZE / size, 1
-        )
         slack = _EXACT_SLACK
     if scorer.problem.notion.equity_weight is not None or callable(scorer.problem.notion.fairness):
         starts = starts + _weak_starts(scorer, oracle.nodes, allowed, seed)
     least = max(
-        round(min(precision, 2) * min(rounds + allowed.most / _SEEDS_FOR_A_ROUND, _MOST_GROWTH * rounds)), 1
+        round(min(precision, 2) * min(_ROUNDS + allowed.most / _SEEDS_FOR_A_ROUND, _MOST_GROWTH * _ROUNDS)), 1
     )
     climb = Climb(oracle, make_mover(scorer, allowed), scorer.objective, allowed, starts[:CLIMBERS], seed)
     for done, front in enumerate(climb.rounds(least, _LONGEST * least, slack * scorer.effort.tolerance), 1):

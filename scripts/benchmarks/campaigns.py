@@ -17,6 +17,7 @@ from gpufair.kernels.devices import Hardware
 from gpufair.pareto.hypervolume import hypervolume
 from gpufair.planning.planner import make_planner
 from gpufair.problem.problem import Problem
+from gpufair.results.result import Result
 from scripts.benchmarks.measure import K, head, row
 from scripts.benchmarks.scale import heavy_tailed
 
@@ -39,7 +40,7 @@ def _people(labels: object, groups: np.ndarray, degrees: np.ndarray) -> pd.DataF
 def _planned(network: gpufair.Network, keywords: dict[str, object]) -> tuple[float, object]:
     started = time.perf_counter()
     planner = make_planner(Problem.of(network, keywords), {}, 0, Hardware())
-    result = planner.solve()
+    result = Result.of(planner.solve(), planner.scorer)
     return time.perf_counter() - started, result
 
 

@@ -19,7 +19,7 @@ from gpufair.pareto.archive import fingerprints, first_copies
 def test_a_search_is_the_same_with_and_without_them(lesmis, monkeypatch, algorithm, k, archive_size):
     settings = {"runs": 2, "population": 14, "iterations": 8, "archive_size": archive_size, "device": "cpu"}
     found = gpufair.optimise(lesmis, k, 0.1, algorithm, **settings).runs
-    monkeypatch.setattr(fused, "_MODULES", {})
+    monkeypatch.setattr(fused, "_stand_ins", lambda _: None)
     assert gpufair.optimise(lesmis, k, 0.1, algorithm, **settings).runs == found
 
 

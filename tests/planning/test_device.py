@@ -77,7 +77,7 @@ def test_pieces_on_the_device_are_the_cpus_and_scipys(options, device):
         pieces.draw(KEY, 20),
     )
     assert contents(found) == pytest.approx(contents(wanted))
-    assert on_host(found.more).tolist() == wanted.more.tolist()
+    assert on_host(found.draws).tolist() == wanted.draws.tolist()
     graph = nx.gnm_random_graph(60, 40, 1)
     scorer = scorer_of(gpufair.load(graph, [0] * 60), p=1, hops=None)
     sure = contents(Pieces(scorer.problem, scorer.process.ranges).draw(KEY, 1))

@@ -31,9 +31,8 @@ _OCTAVES = (
 )
 _WIDE_END = 1.12  # Weights are stretched by this, so that about one aim in nine is spread alone.
 # In the place of maximin: mild at first, then up to nearly it.
-_FIRST_AVERSION, _AVERSIONS = 4, (2**2.5, 2**7.5)
+_AVERSIONS = 2**2.5, 2**7.5
 _KICKED = 0.3  # The chance that a restart also replaces a few seeds at random.
-_KICK_NOISE = 1.5  # In the logarithm of a seed's rank.
 
 
 class Climb:
@@ -57,9 +56,7 @@ class Climb:
         self.random, self.evaluations = np.random.default_rng(seed), 0
         self.front: Front | None = None
         self._costs = np.append(allowed.costs, 0)  # `NOBODY` is free.
-        self.aims = self._aims(
-            (np.arange(CLIMBERS) + self.random.random(CLIMBERS)) / CLIMBERS, _FIRST_AVERSION
-        )
+        self.aims = self._aims((np.arange(CLIMBERS) + self.random.random(CLIMBERS)) / CLIMBERS, _AVERSIONS[0])
         self.aims.weight[0] = 0 if objective.notion.equity_weight is None else AGAINST_SPREAD
         picked = [starts[(CLIMBERS - 1 - at) * len(starts) // CLIMBERS] for at in range(CLIMBERS)]
         self.sets = np.sort(
@@ -170,9 +167,7 @@ class Climb:
         outside = np.setdiff1d(allowed.candidates, seeds, assume_unique=True)
         count = min(int(self.random.integers(1, TABU + 1)), len(free), len(outside))
         # The strongest candidates come first, and those are the ones that no small step would give up.
-        places = free[
-            (np.log1p(seeds[free]) + _KICK_NOISE * self.random.gumbel(size=len(free))).argsort()[:count]
-        ]
+        places = free[(np.log1p(seeds[free]) + self.random.gumbel(size=len(free))).argsort()[:count]]
         seeds[places] = self.random.choice(outside, count, replace=False)
         if count and allowed.holds(seeds[seeds >= 0]):
             self.tabu[climber, -count:], self.sets[climber] = self.sets[climber, places], np.sort(seeds)

@@ -19,7 +19,7 @@ SHORTLIST = 95  # Outsiders that are tried against every drop. With `NOBODY`, th
 BASES = 4  # The shortlist has the best outsiders in the place of so many seeds.
 CHAIN_LENGTHS = 2, 3, 5, 8  # At which a chain of moves is scored. Past the last, gains no longer add up.
 FORCED = 2  # Trials that first take an outsider whatever the rules say, and are then mended by such a chain.
-_TRIALS_OF_A_DROP, _TRIALS_OF_AN_ADD = 4, 3  # So that one misjudged node cannot waste a round.
+_TRIALS_OF_A_NODE = 4  # So that one misjudged node cannot waste a round.
 _NO, _BARRED = F(-1e30), F(1e9)  # The merit and the excess of a move that cannot be made.
 
 
@@ -290,9 +290,9 @@ def propose(
         first[0, out, at] = _NO
         uses[out] += 1
         uses[outs + at] += 1
-        if uses[out] == _TRIALS_OF_A_DROP:
+        if uses[out] == _TRIALS_OF_A_NODE:
             first[0, out, :] = _NO
-        if uses[outs + at] == _TRIALS_OF_AN_ADD:
+        if uses[outs + at] == _TRIALS_OF_A_NODE:
             first[0, :, at] = _NO
         _restart(rules, draft, seeds, reach, drops, short)
         _apply(rules, draft, out, at)

@@ -72,7 +72,7 @@ def test_offsets_past_two_to_the_31(tmp_path):
         torch.tensor([-(2**31)], dtype=torch.int32),
     )
     shape = {
-        "LINEAR": False,
+        "EXCLUSIVE": False,
         "SHARED": True,
         "FIRST": False,
         "WATCH": False,

@@ -125,7 +125,7 @@ def explain(
     else:
         title = "Recommended" if as_planned else "The plan's team" if beside or seeds is None else "Set 1"
         print_summary(title, briefing, explanation.settings)
-        _show(briefing.account, briefing)
+        _show(explanation[first], briefing)
         print_gains(briefing.team, comparisons, own)
         for number, account in enumerate(() if beside else explanation.results[1:], 2):
             print(f"\nSet {number}:")

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from gpufair.covering.rows import KernelRows
 from gpufair.errors import dispensable
 from gpufair.explaining import facts
 from gpufair.explaining.account import Account
@@ -16,10 +15,12 @@ from gpufair.explaining.chance import equal_random_size, expected_earnings
 from gpufair.explaining.explainer import SCALES, Explainer
 from gpufair.explaining.facts import Amount, AtOtherP, Fact
 from gpufair.explaining.stand_ins import stand_ins
+from gpufair.explaining.substitutes import BRIEF_WORK
 from gpufair.kernels.draws import derive, root_key
 from gpufair.planning.weights import widest_found
 from gpufair.problem.breaches import breaches
 from gpufair.problem.runs import Point, Run
+from gpufair.sampling.mixture import Sample
 from gpufair.scoring.points import scored
 from gpufair.scoring.scorer import Scorer
 from gpufair.scoring.yardsticks import SIMPLE_RULES, best_of, random_points
@@ -43,7 +44,6 @@ class Briefing:
 
     Attributes:
         run: the one whose front the team is on, if any.
-        mapped: whether its account has each node's chance.
     """
 
     scorer: Scorer
@@ -51,7 +51,6 @@ class Briefing:
     seed: int
     comparisons: Mapping[str, Point]
     run: Run | None = None
-    mapped: bool = False
 
     @cached_property
     def claims(self) -> list[Fact]:
@@ -60,7 +59,7 @@ class Briefing:
 
         def add(what: str, part: Callable[[], Iterator[Fact]]) -> None:
             with dispensable(f"The summary's part on {what}"), self.scorer.at_work():
-                found.extend(self.scorer.within_memory(lambda: list(part())))
+                found.extend(self.scorer.within_budget(lambda: list(part())))
 
         add("the team", self._of_the_team)
         if "random" in self.comparisons:
@@ -71,15 +70,9 @@ class Briefing:
         add("the range of p", self._of_the_range)
         return [*found, self.half_and_twice] if self.half_and_twice else found
 
-    @cached_property
-    def account(self) -> Account:
-        if isinstance(self.team, Account):
-            return self.team
-        return self.accounts([self.team], int(self.mapped))[0]
-
     def accounts(self, points: list[Point], mapped: int) -> list[Account]:
         """Brief ones, of any points. The first `mapped` get each node's chance."""
-        explainer = Explainer(self.scorer, root_key(self.seed, "explain"), brief=True)
+        explainer = Explainer(self.scorer, root_key(self.seed, "explain"), self._sample)
         return explainer.explain(list(map(self._nodes, points)), points, mapped)
 
     def to_dict(self) -> dict[str, Any]:
@@ -118,9 +111,11 @@ class Briefing:
         return float(self.scorer.weighting.base @ self.scorer.weighting.total)
 
     @cached_property
-    def _rows(self) -> KernelRows:
-        scorer = self.scorer.loosened(_QUICKLY)
-        return scorer.sample_of(root_key(self.seed, "briefing"), scorer.effort.work).plain_rows
+    def _sample(self) -> Sample:
+        """The comparisons, the stand-ins and the page share it. It is not the plan's, so `explain` says the same."""
+        return self.scorer.guide.sample_of(
+            root_key(self.seed, "briefing"), BRIEF_WORK * self.scorer.effort.work
+        )
 
     def _of_the_team(self) -> Iterator[Fact]:
         problem, weighting, team = self.scorer.problem, self.scorer.weighting, self._nodes(self.team)
@@ -156,7 +151,8 @@ class Briefing:
         """Rows give it best, since they miss no rare hub. Rules, or walks that were cut, leave a mean of teams."""
         scorer, allowed = self.scorer, self.scorer.problem.allowed
         if scorer.has_rows and allowed.is_simple and all(part.source.whole for part in scorer.parts):
-            earned = expected_earnings(self._rows, scorer.weighting.by_cell(scorer.weighting.total), allowed)
+            value = scorer.weighting.by_cell(scorer.weighting.total)
+            earned = expected_earnings(self._sample.plain_rows, value, allowed)
             return Amount(min(earned.value + self._already, scorer.weighting.whole), earned.error)
         amounts, errors = zip(*map(self._amount, self._random_teams), strict=True)
         error = math.hypot(
@@ -190,13 +186,15 @@ class Briefing:
         scorer = self.scorer
         if "random" in self.comparisons and scorer.has_rows:
             value = scorer.weighting.by_cell(scorer.weighting.total)
-            if size := equal_random_size(self._rows, value, scorer.problem.allowed, self._nodes(self.team)):
+            rows = self._sample.plain_rows
+            if size := equal_random_size(rows, value, scorer.problem.allowed, self._nodes(self.team)):
                 yield facts.RandomSize(size)
 
     def _of_stand_ins(self) -> Iterator[Fact]:
         if len(self.team.seeds) <= _MOST_WEIGHED:
-            rows = self._rows if self.scorer.has_rows else None
-            found = stand_ins(self.scorer, rows, self._nodes(self.team), root_key(self.seed, "stand in"))
+            found = stand_ins(
+                self.scorer, self._sample, self._nodes(self.team), root_key(self.seed, "stand in")
+            )
             if found.replaceable or found.others:
                 yield found
 
@@ -225,7 +223,7 @@ class Briefing:
             return None
         with dispensable("The check at half and twice p"), self.scorer.at_work():
             half, twice = (
-                self.scorer.within_memory(partial(self._scaled, factor)) for factor in SCALES.values()
+                self.scorer.within_budget(partial(self._scaled, factor)) for factor in SCALES.values()
             )
             own_price = self.team.spread / self.run.widest.spread if self.run.widest.spread else 1.0
             fragile = min(half.share, twice.share) < min(_FRAGILE, _OWN_PRICE * own_price)

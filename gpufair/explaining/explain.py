@@ -132,7 +132,7 @@ def explain_sets(
             f"Sets with more than {MOST_CANDIDATES:,} different seeds between them cannot be explained at once."
         )
     with scorer.at_work():
-        estimate = scorer.within_memory(partial(scorer.estimate, sets, derive(explainer.key, 2)))
+        estimate = scorer.within_budget(partial(scorer.estimate, sets, derive(explainer.key, 2)))
     settings = scorer.settings | {"k": len(sets[0]), "samples": estimate.samples or "exact"}
     settings |= {"rescore_samples": settings["samples"], "tolerance": scorer.effort.tolerance}
     accounts = explainer.explain(sets, points or points_of(scorer, sets, estimate), mapped)

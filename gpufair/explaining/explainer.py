@@ -13,6 +13,7 @@ from gpufair.kernels.devices import on_device
 from gpufair.kernels.draws import derive
 from gpufair.problem.allowed import highest
 from gpufair.problem.runs import Point
+from gpufair.sampling.mixture import Sample
 from gpufair.scoring.estimating import error_batches
 from gpufair.scoring.points import scored
 from gpufair.scoring.scorer import Scorer
@@ -34,12 +35,12 @@ class Explainer:
     """Substitutes keep to the problem's rules. With a range of p, every figure is a weighted mean, as reach is.
 
     Attributes:
-        brief: whether it is for the many points of a page, which get less work each.
+        shared: a briefing's sample, if it is for the many points of a page. They get less work each.
     """
 
     scorer: Scorer
     key: np.ndarray
-    brief: bool = False
+    shared: Sample | None = None
 
     @cached_property
     def _cascades(self) -> int | None:
@@ -49,19 +50,19 @@ class Explainer:
         affordable = _CASCADE_WORK * effort.work / sum(part.cascade_work(1) for part in self.scorer.parts)
         return int(
             np.clip(affordable / _BRIEFLY, *_BRIEF_CASCADES)
-            if self.brief
+            if self.shared
             else np.clip(affordable, *_CASCADES)
         )
 
     def explain(self, sets: list[np.ndarray], points: list[Point], mapped: int) -> list[Account]:
         """`points` are the scores of `sets`. The first `mapped` get each node's probability."""
-        return self.scorer.within_memory(lambda: self._accounts(sets, points, mapped))
+        return self.scorer.within_budget(lambda: self._accounts(sets, points, mapped))
 
     def _accounts(self, sets: list[np.ndarray], points: list[Point], mapped: int) -> list[Account]:
         problem, accounts = self.scorer.problem, []
         with self.scorer.at_work():
             seeds, (hops, errors) = (
-                by_seed(self.scorer, sets, derive(self.key, 0), self.brief),
+                by_seed(self.scorer, sets, derive(self.key, 0), self.shared),
                 self._by_hop(sets),
             )
             scaled = {name: self._scaled(sets, factor) for name, factor in SCALES.items()}

@@ -4,10 +4,10 @@ from collections.abc import Hashable
 
 import numpy as np
 
-from gpufair.covering.rows import KernelRows
 from gpufair.explaining.facts import StandIns
 from gpufair.explaining.substitutes import SHORTLIST, SUBSTITUTES, by_seed
 from gpufair.kernels.devices import on_device
+from gpufair.sampling.mixture import Sample
 from gpufair.scoring.scorer import Scorer
 
 _REGAINED = 0.9  # Of what a seed adds. What is then lost is within the noise of most plans.
@@ -16,16 +16,13 @@ _NEGLIGIBLE = 0.05  # Of one person's worth.
 _SWAPS_TRIED = 600  # In a small team, each member gets more substitutes than a table shows.
 
 
-def stand_ins(scorer: Scorer, rows: KernelRows | None, team: np.ndarray, key: np.ndarray) -> StandIns:
-    """It draws samples of its own, so `plan` and `explain` say the same of a team. Required members are left out.
-
-    The fairness of a swap is judged on `rows`, if the model has any.
-    """
+def stand_ins(scorer: Scorer, sample: Sample, team: np.ndarray, key: np.ndarray) -> StandIns:
+    """Required members are left out. The fairness of a swap is judged on the `sample`, if it is the model's own."""
     problem, node_of = scorer.problem, scorer.problem.network.lookup.node
     count = int(
         np.clip(_SWAPS_TRIED // len(team), SUBSTITUTES, SHORTLIST if scorer.has_rows else SUBSTITUTES)
     )
-    members = next(by_seed(scorer, [np.sort(team)], key, brief=True, wanted=count))
+    members = next(by_seed(scorer, [np.sort(team)], key, sample, wanted=count))
     members = tuple(member for member in members if node_of(member.seed) not in problem.allowed.required)
     swaps = []
     for member in members:
@@ -37,10 +34,12 @@ def stand_ins(scorer: Scorer, rows: KernelRows | None, team: np.ndarray, key: np
                 swaps.append((other, member.seed))
 
     teams = [np.where(team == node_of(seed), node_of(other), team) for other, seed in swaps]
-    if rows is None:
+    if not scorer.has_rows:
         scores = scorer.estimate([team, *teams], key).scores
     else:
-        scores = scorer.objective.score(on_device(rows.reach([team, *teams]).sum(0), scorer.device))
+        scores = scorer.objective.score(
+            on_device(sample.plain_rows.reach([team, *teams]).sum(0), scorer.device)
+        )
     own, *fairness = scores.fairness.tolist()
     least = own - (1 - _AS_FAIR) * abs(own)
     found: dict[Hashable, list[Hashable]] = {m.seed: [] for m in sorted(members, key=lambda m: m.loss)}

@@ -11,6 +11,7 @@ from gpufair.kernels.devices import on_device
 from gpufair.planning.candidates import first_candidates, interleaved, nominees, unmet
 from gpufair.planning.searching import MOST_EXACT_SIZE
 from gpufair.problem.rules import NOBODY
+from gpufair.sampling.mixture import Sample
 from gpufair.scoring.estimating import error_batches
 from gpufair.scoring.scorer import SPREAD_ALLOWANCE, Scorer
 
@@ -19,19 +20,21 @@ SHORTLIST = 16  # The rows name so many for each seed, and the closed form ranks
 _ALL_CANDIDATES = 2048  # Up to so many eligible nodes, all are tried.
 # A page is exact for up to so many seeds on a network of `MOST_EXACT_SIZE`.
 _BRIEF_LOSSES, _BRIEF_GAINS = 2000, 100
-_BRIEF_WORK = 1 / 6
+BRIEF_WORK = 1 / 6
 _BATCHES, _BATCH_SAMPLES = 8, (2, 2000)  # Of forward cascades; and the fewest and the most in each.
 
 
 def by_seed(
-    scorer: Scorer, sets: list[np.ndarray], key: np.ndarray, brief: bool, wanted: int = SUBSTITUTES
+    scorer: Scorer, sets: list[np.ndarray], key: np.ndarray, shared: Sample | None, wanted: int = SUBSTITUTES
 ) -> Iterator[tuple[Seed, ...]]:
     """Rows find the substitutes. The closed form has the last word, where it holds and is not too dear.
 
-    For a model without rows of its own, forward cascades always have it.
+    For a model without rows of its own, forward cascades always have it. A briefing has a `shared` sample, and
+    gives each set less work.
     """
     network, total, allowed = scorer.problem.network, scorer.weighting.total, scorer.problem.allowed
-    cover, step = _cover(scorer.guide, sets, key, scorer.effort.work * (_BRIEF_WORK if brief else 1))
+    brief = shared is not None
+    cover, step = _cover(scorer.guide, sets, shared or scorer.guide.sample_of(key, scorer.effort.work))
     work = sum(map(len, sets)) * scorer.effort.size * len(scorer.parts) * brief / MOST_EXACT_SIZE
     exact_losses = (scorer.is_exact and work < _BRIEF_LOSSES) or not scorer.has_rows
     exact_gains = (scorer.is_exact and work < _BRIEF_GAINS) or not scorer.has_rows
@@ -49,7 +52,7 @@ def by_seed(
             rests = np.where(np.eye(len(seeds) + 1, len(seeds), dtype=bool), NOBODY, seeds)
             swapped = np.where(rests[:-1, None] == NOBODY, short[..., None], rests[:-1, None])
             trials = np.vstack([rests, *swapped]) if exact_gains else rests
-            reach = _rescored(scorer, cover.nodes, trials, key, len(sets) / (_BRIEF_WORK if brief else 1))
+            reach = _rescored(scorer, cover.nodes, trials, key, len(sets) / (BRIEF_WORK if brief else 1))
             lost, mean = reach[:, len(seeds), None] - reach[:, : len(seeds)], reach.mean(0)
             losses, errors = lost.mean(0), [None] * len(seeds)
             if not scorer.is_exact:
@@ -93,9 +96,9 @@ def _rescored(
     return np.asarray(scorer.objective.by_group(reach).cpu().numpy() * (trials[:, -1:] >= 0))
 
 
-def _cover(scorer: Scorer, sets: list[np.ndarray], key: np.ndarray, work: float) -> tuple[KernelCover, float]:
+def _cover(scorer: Scorer, sets: list[np.ndarray], sample: Sample) -> tuple[KernelCover, float]:
     """Rows against the seeds and the outsiders that could win most back, ascending; and the most that a sample adds."""
-    sample, weighting, allowed = scorer.sample_of(key, work), scorer.weighting, scorer.problem.allowed
+    weighting, allowed = scorer.weighting, scorer.problem.allowed
     rows, seeded, value = (
         sample.plain_rows,
         np.unique(np.concatenate(sets)),

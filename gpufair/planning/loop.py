@@ -83,7 +83,7 @@ def find_front(scorer: Scorer, key: np.ndarray, watch: Watch, certify: bool, cur
     steps: tuple[Step, ...] = ()
     if curve:
         with dispensable("The curve"):
-            steps = scorer.within_memory(
+            steps = scorer.within_budget(
                 partial(_smaller_plans, scorer, sample, priced, run, derive(key, _CURVE))
             )
     watch(1, sets)

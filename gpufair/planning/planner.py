@@ -67,7 +67,7 @@ class Planner:
                         work = partial(find_front, self.scorer, key, watch, certify, self.curve)
                     else:
                         work = partial(forward_front, self.scorer, key, watch, self.curve)
-                    plans.append(self.scorer.within_memory(work))
+                    plans.append(self.scorer.within_budget(work))
                 except KeyboardInterrupt:
                     if not self.salvage:
                         raise

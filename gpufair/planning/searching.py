@@ -18,7 +18,7 @@ from gpufair.scoring.certificate import Certifier
 from gpufair.scoring.scorer import Scorer
 
 # Past this size, a round on the closed form costs more than it gains over one on rows. Torch's costs more than numba's.
-MOST_EXACT_SIZE, _MOST_EXACT_SIZE_IN_TORCH = 1_000_000, 200_000
+MOST_EXACT_SIZE, _MOST_EXACT_SIZE_IN_TORCH = 500_000, 200_000
 _ROUNDS = 18  # At the usual tolerance.
 _SEEDS_FOR_A_ROUND = 10  # A round moves a few seeds, so large teams take more: up to so many times as many.
 _MOST_GROWTH = 2.5

@@ -46,7 +46,7 @@ def planning_scorer(problem: Problem, tolerance: float, hardware: Hardware) -> S
         return float(single.estimate([seeds], derive(key, 1)).scores.spread[0])
 
     with scorer.at_work():
-        best = scorer.within_memory(lambda: tuple(best_spread(scorer.alone(part)) for part in scorer.parts))
+        best = scorer.within_budget(lambda: tuple(best_spread(scorer.alone(part)) for part in scorer.parts))
     return replace(scorer, problem=problem.with_best(best))
 
 

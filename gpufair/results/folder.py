@@ -116,8 +116,7 @@ def save(
             *named,
             *(p for run in runs[1:] for p in run.front),
         ]
-        accounts = [briefing.account] if len(briefing.team.seeds) <= _MOST_EXPLAINED_SEEDS else []
-        accounts += _accounts(briefing, points)
+        accounts = _accounts(briefing, [briefing.team, *points])
         yield (
             "front.html",
             front_page(record, briefing, accounts, summary(briefing, result.settings)),
@@ -147,8 +146,8 @@ def save_explanation(
         )
 
     def page() -> Files:
-        first = explanation[0]
-        accounts = [briefing.account, *explanation.results[: _MOST_EXPLAINED_SEEDS // len(first.seeds) + 1]]
+        shown = _MOST_EXPLAINED_SEEDS // len(explanation[0].seeds) + 1
+        accounts = [explanation[record.get("recommended", 0)], *explanation.results[:shown]]
         accounts += _accounts(briefing, list(briefing.comparisons.values()))
         words = summary(briefing, explanation.settings)
         yield "explain.html", front_page(record, briefing, accounts, words)
@@ -159,7 +158,7 @@ def save_explanation(
 def _accounts(briefing: Briefing, points: list[Point]) -> list[Account]:
     """As many of the points as a page has room for, in order, each once."""
     network = briefing.scorer.problem.network
-    distinct = list({point.seeds: point for point in points if point.seeds != briefing.team.seeds}.values())
+    distinct = list({point.seeds: point for point in points}.values())
     room = np.cumsum([len(point.seeds) for point in distinct]) <= _MOST_EXPLAINED_SEEDS
     if not briefing.scorer.has_rows:  # Each is dear.
         distinct = distinct[:_NAMED]

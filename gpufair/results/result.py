@@ -20,7 +20,6 @@ from gpufair.problem.runs import AtP as AtP  # Results of earlier releases were 
 from gpufair.problem.runs import Point, Run, Solution, Step
 from gpufair.problem.sampling import Sampling
 from gpufair.results import notebook
-from gpufair.results.layout import MOST_DRAWN
 from gpufair.results.recalling import scorer_of
 from gpufair.results.summary import summary
 from gpufair.scoring.scorer import Scorer
@@ -137,5 +136,5 @@ def compared(result: Result, own: Mapping[str, list[int]]) -> dict[str, Point]:
 
 
 def briefing_of(result: Result) -> Briefing:
-    mapped, seed = result.network.num_nodes <= MOST_DRAWN, result.settings["seed"]
-    return Briefing(scorer_of(result, {}), result.chosen, seed, result.comparisons, result.best, mapped)
+    seed = result.settings["seed"]
+    return Briefing(scorer_of(result, {}), result.chosen, seed, result.comparisons, result.best)

@@ -1,10 +1,13 @@
-"""Which source suits a problem. A few trial walks decide, and only the cost depends on it: every source is valid."""
+"""Which source suits a problem. Trial walks decide, and only the cost depends on it: every source is valid."""
+
+from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
 from gpufair.kernels.cpu.threads import in_parallel
 from gpufair.kernels.cpu.walkers import Walker
-from gpufair.kernels.draws import derive, root_key
+from gpufair.kernels.draws import root_key
 from gpufair.models.process import Process
 from gpufair.problem.problem import Problem
 from gpufair.sampling.effort import WORK_OF_A_ROW, Effort
@@ -14,8 +17,8 @@ from gpufair.sampling.source import LARGE_ROW, Source
 from gpufair.sampling.walks import Roots, RRSets
 
 _TRIAL_WALKS = 1024
-# Large walks are finished so many at a time, for up to this part of the work.
-_FEWEST_FINISHED, _FINISHED_WORK = 8, 0.4
+_FINISHED_AT_ONCE = 8  # Of the large walks. They are finished in turns, for up to this part of the work:
+_FINISHED_WORK = 0.4
 _SMALL_MEAN = 48  # Up to this mean size, whole walks are cheap enough, and give the tightest bound.
 # Of the nodes, if the seeds' cascades were apart; below that size, walks are cheap.
 _CROWDED, _CROWDED_MEAN = 0.75, 16
@@ -23,45 +26,49 @@ _FEWEST_DRAWS = 0.15  # Of those wanted. With fewer whole draws, cut walks give 
 _NEARLY_ALL = 0.9
 
 
-def choose_source(problem: Problem, process: Process, walker: Walker, effort: Effort) -> Source:
+def choose_source(
+    problem: Problem, process: Process, walker: Walker, effort: Effort, least_size: float
+) -> Source:
+    """`least_size` is what walks have already proved to hold on average, whatever the trial says."""
     roots = Roots.for_fairness(problem, walker.together)
     starts, keys = roots.draw(root_key(0, "trial"), _TRIAL_WALKS)
     tried = walker(starts, keys, LARGE_ROW)
-    sizes, large = np.diff(tried.starts), np.random.default_rng(0).permutation(starts[tried.cut])
-    short = float(sizes[~tried.cut].sum()) / len(starts)
-    giants = _finished(problem, walker, large[:_FEWEST_FINISHED], 0)
-    mean = short + len(large) / len(starts) * max(float(np.mean([*map(len, giants)] or 0)), LARGE_ROW)
-    plain = RRSets(problem, walker, roots, mean + WORK_OF_A_ROW + walker.extra_work)
+    large = np.random.default_rng(0).permutation(np.flatnonzero(tried.cut))
+    short, share = float(np.diff(tried.starts)[~tried.cut].sum()) / len(starts), len(large) / len(starts)
     pieces = Pieces(problem, process.ranges) if process.has_pieces else None
+    has_draws = pieces and effort.work / pieces.work >= _FEWEST_DRAWS * effort.rows_for_a_seed
+    finished, mean = list[np.ndarray](), max(short, least_size)
+    for walks in _finish(problem, walker, starts[large[:MOST_GIANT_ROWS]], keys[large[:MOST_GIANT_ROWS]]):
+        finished += walks
+        sizes = list(map(len, finished))
+        mean = max(short + share * max(float(np.mean(sizes)), LARGE_ROW), least_size)
+        if (has_draws and mean > _SMALL_MEAN) or sum(sizes) > _FINISHED_WORK * min(
+            effort.team_work, effort.room
+        ):
+            break
+    overhead = WORK_OF_A_ROW + walker.extra_work
+    plain = RRSets(problem, walker, roots, mean + overhead)
     if mean <= _SMALL_MEAN:
         # Where the seeds' cascades overlap much, a walk tells little about any one of them, and a draw tells of each.
         crowded = mean > _CROWDED_MEAN and mean * effort.seeds > _CROWDED * problem.network.num_nodes
         return pieces if pieces and crowded else plain
-    if pieces and effort.work / pieces.work >= _FEWEST_DRAWS * effort.rows_for_a_seed:
-        return pieces
-    if giants and mean > 2 * LARGE_ROW:
-        affordable = _FINISHED_WORK * min(effort.team_work, effort.room) / np.mean([*map(len, giants)])
-        affordable = max(affordable - len(giants), 0)
-        # Not every root is large in a second draw, so there are twice as many.
-        giants += _finished(
-            problem, walker, large[_FEWEST_FINISHED:][: int(min(affordable, 2 * MOST_GIANT_ROWS))], 1
-        )
-        if len(giants) > 1 and _good_sets_meet(problem, giants[:MOST_GIANT_ROWS]):
-            work = short + LARGE_ROW * len(large) / len(starts) + WORK_OF_A_ROW + walker.extra_work
-            return CutRRSets(problem, walker, roots, work, giants[:MOST_GIANT_ROWS])
+    giants = [members for members in finished if len(members) > LARGE_ROW]
+    if not has_draws and mean > 2 * LARGE_ROW and len(giants) > 1 and _good_sets_meet(problem, giants):
+        return CutRRSets(problem, walker, roots, short + share * LARGE_ROW + overhead, giants)
     return pieces or plain
 
 
-def _finished(problem: Problem, walker: Walker, roots: np.ndarray, turn: int) -> list[np.ndarray]:
-    """The members of those walks from `roots` that turn out large."""
-    keys, nodes = (
-        derive(derive(root_key(0, "giants"), turn), np.arange(len(roots))),
-        problem.network.num_nodes,
-    )
-    walks = in_parallel(
-        lambda at: walker(roots[at : at + 1], keys[at : at + 1], nodes).members.copy(), len(roots)
-    )
-    return [members for members in walks if len(members) > LARGE_ROW]
+def _finish(
+    problem: Problem, walker: Walker, roots: np.ndarray, keys: np.ndarray
+) -> Iterator[list[np.ndarray]]:
+    """The members of these very walks, a few at a time. A new walk from the same root would often be small."""
+
+    def whole(at: int, first: int) -> np.ndarray:
+        one = slice(first + at, first + at + 1)
+        return walker(roots[one], keys[one], problem.network.num_nodes).members.copy()
+
+    for first in range(0, len(roots), _FINISHED_AT_ONCE):
+        yield in_parallel(partial(whole, first=first), min(_FINISHED_AT_ONCE, len(roots) - first))
 
 
 def _good_sets_meet(problem: Problem, giants: list[np.ndarray]) -> bool:
@@ -74,7 +81,7 @@ def _good_sets_meet(problem: Problem, giants: list[np.ndarray]) -> bool:
     for _ in range(allowed.most - len(allowed.required)):
         # Once all are met, a row that is met only a few times gets one more seed: some may stay away.
         times = [np.count_nonzero(seeds[members]) for members in seen]
-        if min(times) >= _FEWEST_FINISHED:
+        if min(times) >= _FINISHED_AT_ONCE:
             break
         members = seen[int(np.argmin(times))]
         best = members[merit[members].argmax()]

@@ -21,7 +21,7 @@ from gpufair.kernels.torch.backend import slices
 from gpufair.kernels.torch.sparse import summed
 from gpufair.kernels.triton import launching, trust
 from gpufair.sampling.pieces import Pieces
-from gpufair.sampling.source import Batch, Source
+from gpufair.sampling.source import Batch, OverrunError, Source
 from gpufair.sampling.walks import RRSets
 
 BLOCK = 128
@@ -101,6 +101,8 @@ class TritonRRSets(RRSets):
 
         room, end = int(len(roots) * self.work * _SPARE_ROOM), 0
         while not 0 < end <= room:
+            if end > self.most_entries(len(roots)):
+                raise OverrunError
             if end:  # The queue ran over, and so does not tell which marks are set.
                 room = _SPARE_ROOM * end
                 marks.zero_()

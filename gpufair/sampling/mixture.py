@@ -9,26 +9,30 @@ from gpufair.covering.confidence import upper_limit
 from gpufair.covering.rows import KernelRows, Rows
 from gpufair.kernels.draws import derive
 from gpufair.sampling.part import Part
-from gpufair.sampling.source import Batch
+from gpufair.sampling.source import Batch, Source
 
 _SPLITS = 48  # Of a mixture's bound, at which a part's allowance for chance is worked out.
 
 
 @dataclass(frozen=True, eq=False)
 class Sample:
-    """The `batches` that have been drawn for each of the `parts`, which have these `weights`."""
+    """The `batches` that have been drawn for each of the `parts`, which have these `weights`.
+
+    It keeps the `sources` that it began with, even if a part takes another.
+    """
 
     parts: list[Part]
     weights: list[float]
+    sources: list[Source]
     batches: list[list[Batch]]
 
     @classmethod
     def empty(cls, parts: list[Part], weights: list[float]) -> "Sample":
-        return cls(parts, weights, [[] for _ in parts])
+        return cls(parts, weights, [part.source for part in parts], [[] for _ in parts])
 
     @property
-    def _each(self) -> list[tuple[Part, float, list[Batch]]]:
-        return list(zip(self.parts, self.weights, self.batches, strict=True))
+    def _each(self) -> list[tuple[Source, float, list[Batch]]]:
+        return list(zip(self.sources, self.weights, self.batches, strict=True))
 
     @property
     def counts(self) -> np.ndarray:
@@ -38,7 +42,7 @@ class Sample:
     def extended(self, key: np.ndarray, counts: np.ndarray) -> "Sample":
         """To about so many samples, `[parts]`."""
         more = [
-            part.draw(derive(key, at), missing) if missing > 0 else []
+            part.draw(self.sources[at], derive(key, at), missing) if missing > 0 else []
             for at, (part, missing) in enumerate(zip(self.parts, counts - self.counts, strict=True))
         ]
         return replace(self, batches=[old + new for old, new in zip(self.batches, more, strict=True)])
@@ -48,7 +52,7 @@ class Sample:
         """To search on. See `Source.hedge`."""
         return self._rows(hedged=True)
 
-    @property
+    @cached_property
     def plain_rows(self) -> KernelRows:
         """To estimate with: on the host, and with no hedge."""
         return KernelRows.of(self._rows(hedged=False))
@@ -57,18 +61,18 @@ class Sample:
         return self.parts[0].rows(
             [
                 one._replace(scale=one.scale * weight)
-                for part, weight, own in self._each
-                for one in part.source.blocks(own, hedged)
+                for source, weight, own in self._each
+                for one in source.blocks(own, hedged)
             ]
         )
 
     def unseen(self, value: np.ndarray) -> float:
         """See `Source.unseen`."""
-        return sum(weight * float(part.source.unseen(own) @ value) for part, weight, own in self._each)
+        return sum(weight * float(source.unseen(own) @ value) for source, weight, own in self._each)
 
     def greatest_step(self, value: np.ndarray) -> float:
         """The most that one sample adds to an estimate, with the cells weighed by `value` `[cells]`."""
-        caps = [(weight, part.source.caps(own, value)) for part, weight, own in self._each]
+        caps = [(weight, source.caps(own, value)) for source, weight, own in self._each]
         return max(weight * float(own.values.max() / own.counts.sum()) for weight, own in caps)
 
     def limit(self, bound: float, value: np.ndarray, risk: float) -> float:
@@ -77,8 +81,8 @@ class Sample:
         We do not know how the best set's score is split among the parts, so each gets its widest allowance.
         """
         bound, allowance = bound + self.unseen(value), 0.0
-        for part, weight, own in self._each:
-            caps = part.source.caps(own, value)
+        for source, weight, own in self._each:
+            caps = source.caps(own, value)
             most = min(bound / weight, float(caps.values @ caps.counts / caps.counts.sum()))
             if len(self.parts) == 1:
                 return float(upper_limit(np.array([most]), caps, risk)[0])

@@ -19,7 +19,8 @@ from gpufair.problem.problem import Problem
 from gpufair.sampling.choice import choose_source
 from gpufair.sampling.effort import Effort
 from gpufair.sampling.pieces import Pieces
-from gpufair.sampling.source import BATCH_WORK, FEWEST_BATCHES, Batch, Source
+from gpufair.sampling.source import BATCH_WORK, FEWEST_BATCHES, OVERRUN, Batch, OverrunError, Source
+from gpufair.values import settle
 
 _ARCS_FOR_WORK = 12  # A forward cascade passes so many arcs in the time of an entry of a row.
 _SHARES = 8  # Of a call's samples, for the threads. It is fixed, so that their number changes no sum.
@@ -104,27 +105,40 @@ class Part:
 
     @cached_property
     def source(self) -> Source:
-        source = choose_source(self.problem, self.process, self.walker, self.effort)
+        return self._source(0)
+
+    def _source(self, least_size: float) -> Source:
+        source = choose_source(self.problem, self.process, self.walker, self.effort, least_size)
         if not self.in_tensors:
             return source
         from gpufair.sampling.device import drawn_on_device
 
         return drawn_on_device(source, self.backend, self.effort.memory)
 
-    @cached_property
+    @property
     def whole_source(self) -> Source | None:
         """One whose rows score a set without bias, and for less than forward cascades do."""
         if not self.process.has_kernels:
             return None
         if self.source.whole:
             return self.source
+        return self._pieces
+
+    @cached_property
+    def _pieces(self) -> Pieces | None:
         return Pieces(self.problem, self.process.ranges) if self.process.has_pieces else None
 
-    def draw(self, key: np.ndarray, samples: float) -> list[Batch]:
-        count = min(
-            max(math.ceil(samples * self.source.work / BATCH_WORK), FEWEST_BATCHES), math.ceil(samples)
-        )
-        return self.source.draw_all(derive(key, np.arange(count)), math.ceil(samples / count))
+    def draw_all(self, source: Source, keys: np.ndarray, samples: int) -> list[Batch]:
+        """`Source.draw_all`. If its forecast proves wrong, this part takes another, and the caller must begin again."""
+        try:
+            return source.draw_all(keys, samples)
+        except OverrunError:
+            settle(self, source=self._source(OVERRUN * source.work))
+            raise
+
+    def draw(self, source: Source, key: np.ndarray, samples: float) -> list[Batch]:
+        count = min(max(math.ceil(samples * source.work / BATCH_WORK), FEWEST_BATCHES), math.ceil(samples))
+        return self.draw_all(source, derive(key, np.arange(count)), math.ceil(samples / count))
 
     def rows(self, blocks: list[Scaled]) -> Rows:
         problem, table = self.problem, self.problem.group_table

@@ -17,8 +17,13 @@ from gpufair.problem.problem import Problem
 from gpufair.sampling.effort import Effort
 
 BATCH_WORK, FEWEST_BATCHES = 1 << 20, 4  # A batch stays in the cache, and the threads have some to share.
+OVERRUN = 3  # A source has proved wrong once a batch takes so many times the work that it forecast.
 LARGE_ROW = 128  # A row past this is taken to hold a giant, or a good part of one.
 _RARELY = 1e-3  # A team that stays away with less chance than this loses nothing that a tolerance would see.
+
+
+class OverrunError(Exception):
+    """A batch took many times the work that its source forecast, and was given up."""
 
 
 class Cut(NamedTuple):

@@ -13,7 +13,7 @@ from gpufair.kernels.cpu.walkers import Walker
 from gpufair.kernels.draws import derive
 from gpufair.problem.problem import Problem
 from gpufair.sampling.effort import Effort
-from gpufair.sampling.source import Batch, Cut, Source
+from gpufair.sampling.source import OVERRUN, Batch, Cut, OverrunError, Source
 
 # Walks that share a draw prove less than independent ones, so there are so many times more of them.
 _SHARED_DRAWS = 8
@@ -72,9 +72,15 @@ class RRSets(Source):
 
     def draw(self, key: np.ndarray, samples: int) -> Batch:
         roots, keys = self.roots.draw(key, samples)
-        return self._batch(
-            self.walker(roots, keys, self.problem.network.num_nodes), self.problem.network.cells[roots]
-        )
+        network = self.problem.network
+        walked = self.walker(roots, keys, network.num_nodes, most=self.most_entries(len(roots)))
+        if not len(walked.cut):
+            raise OverrunError
+        return self._batch(walked, network.cells[roots])
+
+    def most_entries(self, walks: int) -> int:
+        """A few walks may each be as large as the network, by luck alone."""
+        return int(OVERRUN * (walks * self.work + self.problem.network.num_nodes))
 
     def _batch(self, walked: Walked, cells: np.ndarray, cut: Cut | None = None) -> Batch:
         starts, members, own, amounts = walks_as_rows(walked, cells, self.roots.worth)

@@ -79,7 +79,7 @@ def draw_fresh(part: Part, sets: list[np.ndarray], key: np.ndarray, work: float,
     at_once = int(np.clip(min(part.effort.room, count * BATCH_WORK / 2) // (each * cost), 1, count))
     for first in range(0, count * turns, at_once):
         numbers = np.arange(first, min(first + at_once, count * turns))
-        batches = source.draw_all(derive(key, numbers), each)
+        batches = part.draw_all(source, derive(key, numbers), each)
         met[numbers % count] += part.rows([Scaled(batch.block, 1.0) for batch in batches]).reach(sets)
         offered += sum(batch.offered for batch in batches)
     return Drawn(met, offered, samples, samples * cost)

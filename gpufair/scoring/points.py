@@ -37,7 +37,7 @@ def points_of(scorer: Scorer, sets: Sets, estimate: Estimate) -> list[Point]:
 
 
 def scored(scorer: Scorer, sets: Sets, key: np.ndarray) -> list[Point]:
-    return points_of(scorer, sets, scorer.within_memory(lambda: scorer.estimate(sets, key)))
+    return points_of(scorer, sets, scorer.within_budget(lambda: scorer.estimate(sets, key)))
 
 
 def compared(scorer: Scorer, sets: Sets, key: np.ndarray) -> list[Point]:

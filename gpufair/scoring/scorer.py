@@ -3,7 +3,7 @@
 import logging
 import math
 from collections.abc import Callable, Iterable
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -26,6 +26,7 @@ from gpufair.sampling.effort import USUAL_TOLERANCE, Effort
 from gpufair.sampling.mixture import Sample
 from gpufair.sampling.part import Part
 from gpufair.sampling.placement import place_rows
+from gpufair.sampling.source import OverrunError
 from gpufair.scoring.estimating import ERROR_BATCHES, Estimate, draw_fresh, error_batches, sample_work
 from gpufair.scoring.seeds import Sets, describe_fault, padded
 from gpufair.scoring.weighting import Weighting
@@ -176,9 +177,11 @@ class Scorer:
         """To be held around a long series of calls."""
         return self.backend.at_work()
 
-    def within_memory(self, work: Callable[[], Done]) -> Done:
-        """`work`, tried again with fewer rows and smaller chunks whenever memory runs out."""
-        return self.effort.memory.within(work)
+    def within_budget(self, work: Callable[[], Done]) -> Done:
+        """`work`, begun again with fewer rows whenever memory runs out, or rows prove far larger than forecast."""
+        while True:
+            with suppress(OverrunError):
+                return self.effort.memory.within(work)
 
     # Reach by cell.
 
@@ -217,9 +220,13 @@ class Scorer:
 
     def sample_of(self, key: np.ndarray, work: float) -> Sample:
         """New rows for about so much work, shared among the parts."""
-        work = min(work, self.effort.room) / len(self.parts)
-        counts = np.array([max(work / part.source.work, 1) for part in self.parts])
-        return Sample.empty(self.parts, self.weights).extended(key, counts)
+
+        def draw() -> Sample:
+            each = min(work, self.effort.room) / len(self.parts)
+            counts = np.array([max(each / part.source.work, 1) for part in self.parts])
+            return Sample.empty(self.parts, self.weights).extended(key, counts)
+
+        return self.within_budget(draw)
 
     # Scores.
 
@@ -281,7 +288,7 @@ class Scorer:
             given, hops = on_device(seeds, self.device), self.process.hops or 2
             return self._estimate([part.backend.expect(given, hops)[None] for part in self.parts], [1], 0)
         if self.to_tolerance:
-            return self._to_tolerance([np.asarray(one) for one in sets], key)
+            return self.within_budget(lambda: self._to_tolerance([np.asarray(one) for one in sets], key))
         batches = error_batches(self.samples)
         sums = [part.batch_sums(seeds, key, batches) for part in self.parts]
         return self._estimate(sums, list(map(len, batches)), self.samples)

@@ -11,7 +11,7 @@ from gpufair.kernels.cpu.backend import KernelBackend
 from gpufair.kernels.cpu.compile import compiled
 from gpufair.kernels.cpu.reverse import ATTENDING, Walked, keyed_draw, widened
 from gpufair.kernels.cpu.trace import Job, follow
-from gpufair.kernels.cpu.walkers import NO_SEEDS, Walker
+from gpufair.kernels.cpu.walkers import NO_CAP, NO_SEEDS, Walker
 from gpufair.kernels.devices import CPU
 from gpufair.kernels.draws import DRAWS, derive
 from gpufair.kernels.ranges import LiveRanges
@@ -117,7 +117,12 @@ class GivenArcsWalker(Walker):
         return reverse.offsets.copy(), reverse.targets.copy(), numbers
 
     def __call__(
-        self, roots: np.ndarray, keys: np.ndarray, limit: int, seeds: np.ndarray = NO_SEEDS
+        self,
+        roots: np.ndarray,
+        keys: np.ndarray,
+        limit: int,
+        seeds: np.ndarray = NO_SEEDS,
+        most: int = NO_CAP,
     ) -> Walked:
         assert not len(seeds)
         draws, parts = derive(keys[:: self.together], 0), []
@@ -125,6 +130,8 @@ class GivenArcsWalker(Walker):
             some = slice(first * self.together, (first + len(live)) * self.together)
             given = live, self.together, roots[some], keys[some], self.hops, limit
             parts.append(_walk(self._inward, self.attendance, *given))
+            if (most := most - len(parts[-1].members)) < 0:
+                return Walked(np.zeros(1, np.int64), parts[-1].members[:0], parts[-1].cut[:0])
         starts, members, cut = zip(*parts, strict=True)
         sizes = np.concatenate([[0], *map(np.diff, starts)])
         return Walked(sizes.cumsum(), np.concatenate(members), np.concatenate(cut))

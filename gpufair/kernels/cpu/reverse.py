@@ -150,6 +150,7 @@ def walk(
     keys: np.ndarray,
     hops: int,
     limit: int,
+    most: int,
     seeds: np.ndarray,
     lanes: int,
     marks: np.ndarray,
@@ -158,6 +159,7 @@ def walk(
 
     Args:
         limit: a walk is cut once it has more nodes.
+        most: once the walks have met more nodes than this between them, no other is begun, and none is returned.
         seeds: `[nodes]` of bool, or empty. If given, a walk is cut at the first that takes part. No member is kept,
             and the last of the `starts` says how many nodes were met.
         lanes: how many walks advance together.
@@ -177,6 +179,8 @@ def walk(
 
     met = 0
     for done in range(0, len(roots), lanes):
+        if met > most:
+            return Walked(starts[:1], members[:0], cut[:0])
         key, walks = keys[done : done + lanes], min(lanes, len(roots) - done)
         size, head = walks, 0
         for lane in range(walks):
@@ -248,9 +252,8 @@ def walk(
             cut[done + lane] = sizes[lane] > limit
             starts[done + lane + 1], places[lane] = starts[done + lane] + places[lane], starts[done + lane]
         if starts[done + walks] > len(members):
-            members = widened(
-                members, starts[done], starts[done + walks] * min(len(roots) // (done + walks) + 1, 8)
-            )
+            forecast = starts[done + walks] * min(len(roots) // (done + walks) + 1, 8)
+            members = widened(members, starts[done], max(min(forecast, most), starts[done + walks]))
         for at in range(kept):
             members[np.uint64(places[lane_of[at]])] = queue[at]
             places[lane_of[at]] += 1

@@ -89,6 +89,7 @@ def walk_back(
     windows: np.ndarray,
     hops: int,
     limit: int,
+    most: int,
     seeds: np.ndarray,
     state: np.ndarray,
 ) -> Walked:
@@ -99,6 +100,8 @@ def walk_back(
     found, queue, frontier, deadlines = np.empty((4, min(limit, len(nodes)) + 1), np.uint32)
     logs = np.empty(_SKIPS, np.float32)
     for walk in range(len(roots)):
+        if met > most:
+            return Walked(starts[:1], members[:0], cut[:0])
         root, key, (begin, end) = np.uint32(roots[walk]), keys[walk], windows[walk]
         state[root, _TRIED] = _place(graph, lists, root, begin, total)
         state[root, _DEADLINE] = _place(graph, lists, root, end, total)

@@ -14,6 +14,7 @@ from gpufair.kernels.windows import contacts_of, windows_of
 from gpufair.network.contacts import Contacts
 
 NO_SEEDS = np.zeros(0, bool)
+NO_CAP = 2**62
 _MOST_QUEUED = 1 << 24  # Walks that advance together have room for so many nodes between them.
 _lists: WeakKeyDictionary[Contacts, ContactLists] = WeakKeyDictionary()  # Every value of p shares them.
 
@@ -25,7 +26,12 @@ class Walker(ABC):
 
     @abstractmethod
     def __call__(
-        self, roots: np.ndarray, keys: np.ndarray, limit: int, seeds: np.ndarray = NO_SEEDS
+        self,
+        roots: np.ndarray,
+        keys: np.ndarray,
+        limit: int,
+        seeds: np.ndarray = NO_SEEDS,
+        most: int = NO_CAP,
     ) -> Walked:
         """As `reverse.walk`."""
 
@@ -36,10 +42,15 @@ class StaticWalker(Walker):
         self._marks = Spares(partial(np.zeros, ranges.network.num_nodes, np.uint64))
 
     def __call__(
-        self, roots: np.ndarray, keys: np.ndarray, limit: int, seeds: np.ndarray = NO_SEEDS
+        self,
+        roots: np.ndarray,
+        keys: np.ndarray,
+        limit: int,
+        seeds: np.ndarray = NO_SEEDS,
+        most: int = NO_CAP,
     ) -> Walked:
         lanes = int(np.clip(_MOST_QUEUED // limit, 1, LANES))
-        return self._marks.lend(partial(walk, self.graph, roots, keys, self.hops, limit, seeds, lanes))
+        return self._marks.lend(partial(walk, self.graph, roots, keys, self.hops, limit, most, seeds, lanes))
 
 
 class TimedWalker(Walker):
@@ -57,8 +68,15 @@ class TimedWalker(Walker):
         self._states = Spares(partial(np.full, (nodes, 3), UNSEEN, np.int32))
 
     def __call__(
-        self, roots: np.ndarray, keys: np.ndarray, limit: int, seeds: np.ndarray = NO_SEEDS
+        self,
+        roots: np.ndarray,
+        keys: np.ndarray,
+        limit: int,
+        seeds: np.ndarray = NO_SEEDS,
+        most: int = NO_CAP,
     ) -> Walked:
         lists = self.graph, self.lists, len(contacts_of(self.ranges))
         windows = windows_of(self.ranges, keys)
-        return self._states.lend(partial(walk_back, *lists, roots, keys, windows, self.hops, limit, seeds))
+        return self._states.lend(
+            partial(walk_back, *lists, roots, keys, windows, self.hops, limit, most, seeds)
+        )

@@ -1,0 +1,42 @@
+"""A forecast of the rows' size that proves wrong is dropped, whatever the trial walks said."""
+
+import networkx as nx
+import pytest
+
+import gpufair
+from gpufair.sampling import choice
+from gpufair.sampling.walks import RRSets
+
+pytestmark = pytest.mark.filterwarnings("ignore:The widest set is proved")
+
+
+@pytest.mark.parametrize("directed", [False, True])
+def test_walks_that_outgrow_their_forecast_are_given_up(monkeypatch, directed):
+    graph = nx.disjoint_union(nx.barabasi_albert_graph(3000, 5, 0), nx.path_graph(3000))
+    network = gpufair.load(graph.to_directed(), [node % 2 for node in graph], directed=directed)
+    options = {"k": 3, "p": 0.4, "hops": None, "tolerance": 0.05, "device": "cpu"}
+    wanted, kept, real_batch = gpufair.plan(network, **options).best, [], RRSets._batch
+
+    def watched(source, walked, *rest):
+        kept.append(len(walked.members))
+        return real_batch(source, walked, *rest)
+
+    def misled(problem, process, walker, effort, least_size):
+        if least_size:
+            return choice.choose_source(problem, process, walker, effort, least_size)
+        return RRSets(problem, walker, choice.Roots.for_fairness(problem), 5)
+
+    monkeypatch.setattr("gpufair.sampling.part.choose_source", misled)
+    monkeypatch.setattr(RRSets, "_batch", watched)
+    result = gpufair.plan(network, **options)
+    assert type(result.judge.parts[0].source) is not RRSets and max(kept, default=0) < 4_000_000
+    assert result.best.widest.spread == pytest.approx(wanted.widest.spread, rel=0.05)
+    assert result.best.spread_bound >= wanted.spread_floor
+
+
+@pytest.mark.slow
+def test_twitter_at_its_tipping_point_keeps_to_the_usual_work(shared):
+    network = gpufair.load(shared / "data/networks/twitter/edges.zip")
+    (part,) = gpufair.plan(network, 50, 0.02, hops=None, tolerance=0.05, device="cpu").judge.parts
+    (batch,) = part.source.draw_all(choice.root_key(1, "test"), int(1e6 / part.source.work))
+    assert len(batch.block.members) < 2e6

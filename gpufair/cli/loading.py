@@ -128,9 +128,9 @@ class Loading:
     def load(self, graph: str, quietly: bool = False, grouped: bool = True) -> "Network":
         from gpufair.reading.load import load
 
-        if self.groups is None and self.group_column is None:
-            _import_igraph()
         network = load(graph, **self.keywords)
+        if grouped:
+            _find_groups(network)
         if not quietly:
             tell_how_read(network, grouped)
         return network
@@ -151,11 +151,11 @@ def tell_how_read(network: "Network", grouped: bool = True) -> None:
     warn_of(network.warnings)
 
 
-def _import_igraph() -> None:
-    """It would import pyplot, for drawing that no command uses, and that is an eighth of a short command's time."""
+def _find_groups(network: "Network") -> None:
+    """igraph would import pyplot, for drawing that no command uses, and that is an eighth of a short command's time."""
     if "matplotlib" not in sys.modules:
         sys.modules["matplotlib"] = None  # type: ignore[assignment]
         try:
-            import igraph  # noqa: F401
+            network.partition  # noqa: B018
         finally:
             del sys.modules["matplotlib"]

@@ -1,14 +1,20 @@
 """Communities, detected by seeded Leiden."""
 
+import hashlib
+import logging
 from dataclasses import dataclass
+from importlib.metadata import version
 
 import numpy as np
 
+from gpufair import cache
 from gpufair.errors import counted
 from gpufair.network.arcs import Arcs
 from gpufair.network.partition import Partition
 
 DEFAULT_MIN_SHARE = 0.005
+_PASSES = 2  # leidenalg's own default.
+_NOTICED_ARCS = 400_000  # With more, Leiden takes seconds.
 
 
 @dataclass(frozen=True)
@@ -19,18 +25,39 @@ class Leiden:
     min_size: float
 
     def detect(self, arcs: Arcs) -> Partition:
-        import leidenalg
-
-        found = leidenalg.find_partition(
-            arcs.to_igraph(), leidenalg.ModularityVertexPartition, seed=self.seed
-        )
-        members = merge_small(np.array(found.membership), arcs, self.min_size)
+        found = self._communities(arcs)
+        members, count = merge_small(found, arcs, self.min_size), int(found.max()) + 1
         _, members, sizes = np.unique(members, return_inverse=True, return_counts=True)
         rank = np.argsort(np.argsort(-sizes, kind="stable")).astype(np.int32)
-        note = f"Detected {counted(len(found), 'group')} by Leiden (seed {self.seed})"
-        if len(sizes) < len(found):
+        note = f"Detected {counted(count, 'group')} by Leiden (seed {self.seed})"
+        if len(sizes) < count:
             note += f"; merging those under {self.min_size:g} nodes left {len(sizes)} (--min-group-size)"
         return Partition(rank[members], tuple(map(str, range(len(sizes)))), (note + ".",))
+
+    def _communities(self, arcs: Arcs) -> np.ndarray:
+        """`[nodes]`, before any is merged. They are kept in the cache, since they can take far longer than a plan."""
+        facts = f"{version('leidenalg')} {version('igraph')} {self.seed} {arcs.directed} {arcs.num_nodes}"
+        digest = hashlib.sha256(facts.encode())
+        for array in (arcs.offsets, arcs.targets):
+            digest.update(array.data)
+        if (kept := cache.recall("leiden", digest.hexdigest())) is None:
+            kept = np.array(self._search(arcs), "<i4").tobytes()
+            cache.keep("leiden", digest.hexdigest(), kept)
+        return np.frombuffer(kept, "<i4").astype(np.int64)
+
+    def _search(self, arcs: Arcs) -> list[int]:
+        """As `leidenalg.find_partition`. It holds the interpreter, so progress can be told only between its passes."""
+        import leidenalg
+
+        partition, optimiser = leidenalg.ModularityVertexPartition(arcs.to_igraph()), leidenalg.Optimiser()
+        optimiser.set_rng_seed(self.seed)
+        for number in range(1, _PASSES + 1):
+            if len(arcs.targets) > _NOTICED_ARCS:
+                logging.getLogger("gpufair").warning(
+                    "Finding groups by Leiden, pass %d of %d.", number, _PASSES
+                )
+            optimiser.optimise_partition(partition, n_iterations=1)
+        return list(partition.membership)
 
 
 def merge_small(members: np.ndarray, arcs: Arcs, min_size: float) -> np.ndarray:

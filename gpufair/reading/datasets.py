@@ -6,6 +6,7 @@ import tempfile
 from dataclasses import dataclass
 from pathlib import Path
 
+from gpufair.cache import cache_folder
 from gpufair.errors import InputError
 from gpufair.files import write_atomically
 from gpufair.reading.base.context import Reading
@@ -115,9 +116,8 @@ DATASETS = {
 
 def fetch(dataset: str, remote: Remote, notes: list[str]) -> Path:
     """The path of one of a dataset's files, downloading it if need be."""
-    import pooch
 
-    cache = Path(os.environ.get("GPUFAIR_CACHE") or pooch.os_cache("gpufair")) / dataset / remote.name
+    cache = cache_folder() / dataset / remote.name
     data = os.environ.get("GPUFAIR_DATA")
     path = Path(data).expanduser() / dataset / remote.name if data else cache
     if not path.is_file():

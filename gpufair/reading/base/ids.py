@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from gpufair.errors import quoted
 from gpufair.network.labels import PLAIN_INTEGER, label_text, loosely, match_key
@@ -56,6 +57,10 @@ class Ids(Set[str]):
 
     def count_loosely(self, cells: pa.ChunkedArray) -> int:
         """The same, or more if they would name more but for case, spacing and leading zeros."""
+        if isinstance(self.labels, np.ndarray):  # No word is a number, however loosely it is read.
+            cells = cells.filter(pc.invert(pc.match_substring_regex(cells, "[a-df-zA-DF-Z]")))
+            if not len(cells) or as_integers(cells) is not None:
+                return len(cells) and self.count(cells)
         exact = self.count(cells)
         if exact == min(len(cells), len(self)) or max(len(cells), len(self)) > _MOST_COMPARED_LOOSELY:
             return exact

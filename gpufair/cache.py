@@ -1,0 +1,43 @@
+"""The user's cache. What is kept there can always be made again, so no fault of it is ever an error."""
+
+import hashlib
+import os
+from contextlib import suppress
+from pathlib import Path
+
+from platformdirs import user_cache_path
+
+from gpufair.errors import InputError
+from gpufair.files import write_atomically
+
+_MOST_FILES = 256  # Of one kind. Those that were used longest ago go.
+_DIGEST_BYTES = 32
+
+
+def cache_folder() -> Path:
+    return Path(os.environ.get("GPUFAIR_CACHE") or user_cache_path("gpufair"))
+
+
+def _digest(key: str, content: bytes) -> bytes:
+    return hashlib.sha256(key.encode() + content).digest()
+
+
+def recall(kind: str, key: str) -> bytes | None:
+    """What `keep` was given, if that is still there and whole."""
+    path = cache_folder() / kind / key
+    with suppress(OSError):
+        stored = path.read_bytes()
+        if stored[:_DIGEST_BYTES] == _digest(key, stored[_DIGEST_BYTES:]):
+            with suppress(OSError):
+                path.touch()
+            return stored[_DIGEST_BYTES:]
+    return None
+
+
+def keep(kind: str, key: str, content: bytes) -> None:
+    folder = cache_folder() / kind
+    with suppress(OSError, InputError):
+        folder.mkdir(parents=True, exist_ok=True)
+        write_atomically(folder / key, _digest(key, content) + content)
+        for path in sorted(folder.iterdir(), key=os.path.getmtime)[:-_MOST_FILES]:
+            path.unlink()

@@ -1,12 +1,14 @@
 """Results go to standard output; notes and progress go to standard error."""
 
 import sys
-import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from datetime import timedelta
+from typing import Any
 
 from rich.cells import cell_len
+
+from gpufair.waiting import clock
 
 _SECONDS_BETWEEN_LINES = 10
 
@@ -36,18 +38,17 @@ def progress(title: str) -> Iterator[Callable[[float, float], None]]:
         from rich.console import Console
         from rich.progress import Progress
 
-        with Progress(
-            console=Console(stderr=True), transient=True, redirect_stdout=False, speed_estimate_period=3600
-        ) as bar:
+        looks: dict[str, Any] = {"console": Console(stderr=True), "transient": True, "redirect_stdout": False}
+        with Progress(**looks, speed_estimate_period=3600, get_time=clock) as bar:
             task = bar.add_task(title, total=None)
             yield lambda done, total: bar.update(task, completed=done, total=total)
         return
-    first: tuple[float, float] | None = None  # The first step is left out, since it may compile kernels.
-    said = time.monotonic()
+    first: tuple[float, float] | None = None
+    said = clock()
 
     def tell(done: float, total: float) -> None:
         nonlocal first, said
-        now = time.monotonic()
+        now = clock()
         if first is None:
             first, said = (now, done), now
         elif done > first[1] and now - said > _SECONDS_BETWEEN_LINES:

@@ -2,9 +2,12 @@
 
 import hashlib
 import logging
+import pickle
 import re
 import sys
+import time
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from types import ModuleType
@@ -12,6 +15,10 @@ from typing import Any
 
 import numba
 from numba.core import event
+from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
+
+from gpufair import waiting
 
 _IMPORT = re.compile(r"^from (gpufair[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 _kernels: set[Any] = set()
@@ -44,6 +51,24 @@ def _version(module: str) -> str:
     return hashlib.sha256("".join(map(_source, sorted(found))).encode()).hexdigest()[:8]
 
 
+class _QuickCache(FunctionCache):
+    """numba would make its whole compiler ready to load a kernel, which takes a second. Its runtime is enough."""
+
+    def load_overload(self, sig: object, target_context: object) -> object:
+        rtsys.initialize(target_context)
+        with suppress(Exception):  # A file that is damaged is as good as none.
+            return self._load_overload(sig, target_context)
+        return None
+
+    def save_overload(self, sig: object, data: object) -> None:
+        with suppress(OSError):  # The disk may be full.
+            try:
+                super().save_overload(sig, data)
+            except (pickle.UnpicklingError, EOFError):
+                self.flush()
+                super().save_overload(sig, data)
+
+
 def compiled(allocates: bool = True, fuses: bool = False) -> Callable[[Callable[..., Any]], Any]:
     """`numba.njit`, cached beside the code, or else in the user's cache, or else not at all.
 
@@ -55,10 +80,9 @@ def compiled(allocates: bool = True, fuses: bool = False) -> Callable[[Callable[
 
     def decorate(function: Callable[..., Any]) -> Any:
         function.__qualname__ += f"_{_version(function.__module__)}"
-        try:
-            kernel = numba.njit(cache=True, **options)(function)
-        except RuntimeError:  # No folder can be written to.
-            kernel = numba.njit(**options)(function)
+        kernel = numba.njit(**options)(function)
+        with suppress(RuntimeError):  # No folder can be written to.
+            kernel._cache = _QuickCache(function)
         _kernels.add(kernel)
         return kernel
 
@@ -68,15 +92,18 @@ def compiled(allocates: bool = True, fuses: bool = False) -> Callable[[Callable[
 class _Announcer(event.Listener):
     """Says once that the wait is for the compiler. numba sends no such event when it loads from its cache."""
 
-    said = False
+    said, depth, since = False, 0, 0.0
 
     def on_start(self, started: Any) -> None:
+        self.since, self.depth = self.since if self.depth else time.monotonic(), self.depth + 1
         if not self.said and started.data["dispatcher"] in _kernels:
             self.said = True
             logging.getLogger("gpufair").warning("Compiling gpufair's kernels. They are kept for next time.")
 
     def on_end(self, ended: Any) -> None:
-        """There is nothing to add."""
+        self.depth -= 1
+        if not self.depth:
+            waiting.leave_out(time.monotonic() - self.since)
 
 
 event.register("numba:compile", _Announcer())

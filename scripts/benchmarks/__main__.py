@@ -10,6 +10,7 @@ from gpufair.versions import versions
 from scripts.benchmarks import (
     campaigns,
     cells,
+    commands,
     manners,
     operators,
     parity,
@@ -27,6 +28,8 @@ PARTS = {
     "deep": race.deep,
     "large": race.large,
     "tenfold": race.tenfold,
+    "commands": commands.commands,
+    "cliffs": commands.cliffs,
     "range": unknown_p.report,
     "timed": timed.report,
     "options": campaigns.options,

@@ -19,7 +19,7 @@ from gpufair.scoring.scorer import Scorer
 
 # Past this size, a round on the closed form costs more than it gains over one on rows. Torch's costs more than numba's.
 MOST_EXACT_SIZE, _MOST_EXACT_SIZE_IN_TORCH = 500_000, 200_000
-_ROUNDS = 18  # At the usual tolerance.
+_ROUNDS, _EXACT_ROUNDS = 14, 18  # At the usual tolerance. On rows, the last small gains would be noise.
 _SEEDS_FOR_A_ROUND = 10  # A round moves a few seeds, so large teams take more: up to so many times as many.
 _MOST_GROWTH = 2.5
 _LONGEST = 5  # Times the least number of rounds.
@@ -40,14 +40,14 @@ def search(scorer: Scorer, priced: Priced, seed: int, precision: float) -> Itera
     oracle: Oracle = priced.cover
     allowed, starts, size = priced.allowed, priced.starts, scorer.effort.size
     most_exact = _MOST_EXACT_SIZE_IN_TORCH if scorer.in_tensors else MOST_EXACT_SIZE
-    slack = _SLACK
+    rounds, slack = _ROUNDS, _SLACK
     if scorer.is_exact and len(scorer.parts) == 1 and size <= most_exact:
         oracle, allowed, starts = _on_closed_form(scorer, priced)
-        slack = _EXACT_SLACK
+        rounds, slack = _EXACT_ROUNDS, _EXACT_SLACK
     if scorer.problem.notion.equity_weight is not None or callable(scorer.problem.notion.fairness):
         starts = starts + _weak_starts(scorer, oracle.nodes, allowed, seed)
     least = max(
-        round(min(precision, 2) * min(_ROUNDS + allowed.most / _SEEDS_FOR_A_ROUND, _MOST_GROWTH * _ROUNDS)), 1
+        round(min(precision, 2) * min(rounds + allowed.most / _SEEDS_FOR_A_ROUND, _MOST_GROWTH * rounds)), 1
     )
     climb = Climb(oracle, make_mover(scorer, allowed), scorer.objective, allowed, starts[:CLIMBERS], seed)
     for done, front in enumerate(climb.rounds(least, _LONGEST * least, slack * scorer.effort.tolerance), 1):

@@ -24,6 +24,7 @@ from gpufair.values import settle
 
 _ARCS_FOR_WORK = 12  # A forward cascade passes so many arcs in the time of an entry of a row.
 _SHARES = 8  # Of a call's samples, for the threads. It is fixed, so that their number changes no sum.
+_USUAL_DEPTH = 16  # The hops that the longest of many cascades takes to end.
 _WORK_OF_A_CALL = 300  # Of a kernel from Python.
 
 
@@ -93,11 +94,13 @@ class Part:
         return np.asarray(self.backend.trace(seeds, batches, how).sum((0, 1)) / samples)
 
     def cascade_work(self, sets: int) -> float:
-        """Of one forward sample. Sets share the work on live arcs, but `spread` is run for each."""
+        """Of one forward sample. Sets share the work on live arcs, but `spread` runs each, hop by hop."""
         work = self.effort.size / _ARCS_FOR_WORK
         if self.process.has_kernels:
             return work
-        return work + _WORK_OF_A_CALL if self.process.has_live_arcs else work * sets
+        if self.process.has_live_arcs:
+            return work + _WORK_OF_A_CALL
+        return work * sets * min(self.process.hops or _USUAL_DEPTH, _USUAL_DEPTH)
 
     @cached_property
     def walker(self) -> Walker:

@@ -14,7 +14,7 @@ from torch import Tensor
 from gpufair.covering.scans import Block
 from gpufair.kernels.backend import Backend
 from gpufair.kernels.cpu.reverse import ATTENDANCE, ATTENDING, STRIDES, THINNING
-from gpufair.kernels.cpu.walkers import StaticWalker
+from gpufair.kernels.cpu.walkers import NO_CAP, StaticWalker
 from gpufair.kernels.devices import Budget, on_device
 from gpufair.kernels.draws import LOW_WORD, derive, draw, root_key
 from gpufair.kernels.torch.backend import slices
@@ -82,10 +82,10 @@ class TritonRRSets(RRSets):
         """A bit for each node in each walk."""
         return torch.zeros(walks * self._words, dtype=torch.int32, device=self.device)
 
-    def entries(self, roots: np.ndarray, keys: np.ndarray, marks: Tensor) -> Tensor:
+    def entries(self, roots: np.ndarray, keys: np.ndarray, marks: Tensor, most: int = NO_CAP) -> Tensor:
         """`walk << 32 | node` for each member of each walk, ascending. It waits for the device once a hop.
 
-        `marks` is all zeros, before and after.
+        `marks` is all zeros, before and after. Past `most` entries, the walks are given up.
         """
         from gpufair.kernels.triton import reverse as gpu_kernels
 
@@ -101,7 +101,7 @@ class TritonRRSets(RRSets):
 
         room, end = int(len(roots) * self.work * _SPARE_ROOM), 0
         while not 0 < end <= room:
-            if end > self.most_entries(len(roots)):
+            if end > most:
                 raise OverrunError
             if end:  # The queue ran over, and so does not tell which marks are set.
                 room = _SPARE_ROOM * end
@@ -143,9 +143,9 @@ class TritonRRSets(RRSets):
         )
         for_a_walk = 4 * self._words + _BYTES_FOR_A_MEMBER * self.work
         at_once = int(np.clip(_DRAWING_SHARE * self.memory.bytes / for_a_walk, 1, len(roots)))
-        marks = self._marks(at_once)
+        marks, most = self._marks(at_once), self.most_entries(at_once)
         parts = [
-            self.entries(roots[at : at + at_once], own[at : at + at_once], marks) + (at << 32)
+            self.entries(roots[at : at + at_once], own[at : at + at_once], marks, most) + (at << 32)
             for at in range(0, len(roots), at_once)
         ]
         del marks

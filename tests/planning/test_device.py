@@ -52,7 +52,8 @@ def contents(batch):
     ("model", "p"),
     [("ic", 0.3), ("ic", None), ("ic", "weighted-cascade"), ("lt", "trivalency"), ("lt", "weighted-cascade")],
 )
-def test_walks_on_the_device_are_the_cpus(model, p, directed, hops, attendance):
+def test_walks_on_the_device_are_the_cpus(model, p, directed, hops, attendance, monkeypatch):
+    monkeypatch.setattr("gpufair.sampling.walks.OVERRUN", 70)  # The forecast below is wrong on purpose.
     network = twins.random_model(1, 70, 160, directed=directed)[0]
     network = (
         network if p is None else gpufair.load(network.to_pyg(), group_column="group", directed=directed)

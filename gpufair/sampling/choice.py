@@ -84,6 +84,7 @@ def _good_sets_meet(problem: Problem, giants: list[np.ndarray]) -> bool:
         if min(times) >= _FINISHED_AT_ONCE:
             break
         members = seen[int(np.argmin(times))]
+        merit[allowed.costs > allowed.budget - allowed.costs[seeds].sum()] = 0
         best = members[merit[members].argmax()]
-        seeds[best], merit[best] = merit[best] > 0, 0
+        seeds[best], merit[best] = seeds[best] or merit[best] > 0, 0
     return bool(np.mean([seeds[members].any() for members in unseen]) >= _NEARLY_ALL)

@@ -174,11 +174,12 @@ def test_a_model_needs_no_name_and_its_result_pickles(karate):
 @pytest.mark.slow
 @both
 def test_no_tensor_crosses_between_devices(karate, model):
+    given = {"model": model, "attendance": 0.9, "backend": "torch", "device": "cpu"}
     with elsewhere():
-        result = gpufair.plan(
-            karate, 2, 0.1, model=model, tolerance=0.2, attendance=0.9, backend="torch", device="cpu"
-        )
-        assert result.explain().by_seed[0].loss > 0
+        assert gpufair.optimise(karate, 2, 0.1, iterations=2, **given).best.widest.spread > 0
+        # A plan for `spread` is guided on the host, which this stand-in cannot tell from the device.
+        if model == "by-live":
+            assert gpufair.plan(karate, 2, 0.1, tolerance=0.2, **given).explain().by_seed[0].loss > 0
 
 
 @pytest.mark.parametrize(

@@ -43,7 +43,7 @@ SHAPES = {  # The graph, p and k.
     "a thousand seeds": (lambda: communities(UNEQUAL * 2, 6), 0.15, 1000),
 }
 CROSSED = ["full depth", "two hops", "four hops", "linear threshold", "a budget", "quotas", "attendance"]
-QUICK = {("separate", "a budget"), ("directed giants", "full depth"), ("a city and towns", "attendance")}
+QUICK = {("directed giants", "full depth")}
 CASES = [
     pytest.param(shape, one, marks=[] if (shape, one) in QUICK else pytest.mark.slow)
     for shape in SHAPES
@@ -57,7 +57,6 @@ def judged(network, sets, samples, **options):
 
 
 @pytest.mark.parametrize(("shape", "crossed"), CASES)
-@pytest.mark.slow
 def test_the_widest_set_has_what_plain_greedy_has(shape, crossed):
     make, p, k = SHAPES[shape]
     graph, linear = make(), crossed == "linear threshold"

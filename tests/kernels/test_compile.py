@@ -36,3 +36,21 @@ def test_a_kernel_is_compiled_again_when_anything_that_it_takes_in_changes(root,
     taken_in = (".rules", ".greedy", ".merit", ".margins", ".floats", ".lanes")
     assert len({version(name) for name in ("nothing", *taken_in)}) == 1 + len(taken_in)
     assert moves.propose.__qualname__.endswith(version(".summary"))
+
+
+def test_the_rehearsal_compiles_the_very_kernel_that_a_search_calls():
+    import gpufair
+    from gpufair.planning.search import merit, moves, rehearsal
+
+    for rules in ({}, {"at_least": {"0": 1}, "fairness": "maximin"}):
+        gpufair.plan(gpufair.load("karate"), 2, 0.1, tolerance=0.05, **rules)
+    rehearsal.rehearse()
+    assert len(moves.propose.signatures) == len(merit.rate.signatures) == 1
+
+
+def test_a_helper_that_fails_costs_only_time():
+    from gpufair.kernels.cpu import aside
+
+    aside.start("key", "gpufair.no_such_module")
+    aside.finish("key")
+    assert aside._helpers.pop("key").returncode == 1

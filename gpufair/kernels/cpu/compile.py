@@ -19,6 +19,7 @@ from numba.core.caching import FunctionCache
 from numba.core.runtime import rtsys
 
 from gpufair import waiting
+from gpufair.kernels.cpu import aside
 
 _IMPORT = re.compile(r"^from (gpufair[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 _kernels: set[Any] = set()
@@ -55,6 +56,7 @@ class _QuickCache(FunctionCache):
     """numba would make its whole compiler ready to load a kernel, which takes a second. Its runtime is enough."""
 
     def load_overload(self, sig: object, target_context: object) -> object:
+        aside.finish(self)
         rtsys.initialize(target_context)
         with suppress(Exception):  # A file that is damaged is as good as none.
             return self._load_overload(sig, target_context)
@@ -87,6 +89,14 @@ def compiled(allocates: bool = True, fuses: bool = False) -> Callable[[Callable[
         return kernel
 
     return decorate
+
+
+def compile_aside(kernel: Any, rehearsal: str) -> None:
+    """Unless the cache has `kernel`, let another process run the module `rehearsal`, which calls it."""
+    if isinstance(kernel._cache, _QuickCache) and not kernel.signatures:
+        with suppress(Exception):  # A damaged index is mended when the kernel is compiled here.
+            if not kernel._cache._cache_file._load_index():
+                aside.start(kernel._cache, rehearsal)
 
 
 class _Announcer(event.Listener):

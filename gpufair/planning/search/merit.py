@@ -3,14 +3,16 @@
 It only steers the search. Whatever is kept or reported is scored by `Objective`, which is its twin in the tests.
 """
 
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from gpufair.kernels.cpu.compile import compiled, inner
 from gpufair.kernels.cpu.floats import F, fast_exp, fast_log
 from gpufair.network.network import Network
-from gpufair.problem.objective import Objective
+
+if TYPE_CHECKING:  # It needs torch, which `rehearsal` does without.
+    from gpufair.problem.objective import Objective
 
 WORK_ROWS = 5
 _FLOOR = 1e-3  # Of one node's part of the network.
@@ -54,7 +56,7 @@ class Goal(NamedTuple):
     floor: float
 
     @classmethod
-    def of(cls, objective: Objective, network: Network) -> "Goal":
+    def of(cls, objective: "Objective", network: Network) -> "Goal":
         due, sizes = objective.reference.cpu().numpy(), (objective.sizes / objective.whole).cpu().numpy()
         base = 0 * sizes if objective.base is None else (objective.base / objective.whole).cpu().numpy()
         attributes, floor = list(network.partition.attributes.values()), _FLOOR / network.num_nodes

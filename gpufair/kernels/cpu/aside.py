@@ -1,0 +1,44 @@
+"""Compiling a kernel in another process while this one compiles others. numba's own lock allows one at a time."""
+
+import atexit
+import os
+import subprocess
+import sys
+import time
+from contextlib import suppress
+from pathlib import Path
+
+from gpufair import waiting
+
+_helpers: dict[object, subprocess.Popen[bytes]] = {}
+
+
+def start(key: object, module: str) -> None:
+    """Run `module`, which compiles into the disk cache. If it fails, the kernel is compiled here as any other is."""
+    if key in _helpers or not sys.executable or getattr(sys, "frozen", False):
+        return
+    surroundings = os.environ | {"PYTHONPATH": os.pathsep.join([str(Path(__file__).parents[3]), *sys.path])}
+    silent = subprocess.DEVNULL
+    with suppress(OSError):
+        command = [sys.executable, "-P", "-m", module]
+        _helpers[key] = subprocess.Popen(
+            command, stdin=silent, stdout=silent, stderr=silent, env=surroundings
+        )
+
+
+def finish(key: object) -> None:
+    if key in _helpers:
+        started = time.monotonic()
+        _helpers[key].wait()
+        waiting.leave_out(time.monotonic() - started)
+
+
+@atexit.register
+def _end_all() -> None:
+    for helper in _helpers.values():
+        helper.kill()
+        helper.wait()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_helpers.clear)

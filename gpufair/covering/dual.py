@@ -16,6 +16,7 @@ from gpufair.covering.rows import Duals
 from gpufair.kernels.devices import on_device
 from gpufair.problem.allowed import Allowed
 
+_STALLED = 0.25  # Of the gap that is asked for: a round that gains less is the last.
 STEPS_IN_A_ROUND = 8  # Between two looks at all the candidates, and two waits for the device.
 # Steps are scaled as Pock and Chambolle (2011) do: a row's by its active members, and a node's by its price. Their
 # product must be below 1. Of the ways to share that, this one converged soonest on small and on large cascades.
@@ -118,11 +119,12 @@ def relax(
         below = earned + (worth * cover.row_sums(nodes, own).clamp_(max=1)).sum()
         below = below / (among.uses @ own / among.high.clamp(min=1e-30)).amax().clamp(min=1)
         bound, reached = torch.stack([above, below]).tolist()  # Waits for the device.
+        has_stalled = lowest * (1 - _STALLED * gap) < bound <= lowest
         if bound < lowest:
             best, lowest = mean, bound
         elif bound > lowest * (1 + gap):  # The prices that scale the steps have swung.
             stride /= 2
-        if lowest <= reached * (1 + gap):
+        if has_stalled or lowest <= reached * (1 + gap):
             break
     return Relaxation(
         Duals(cover, best * open_rows), np.append(np.ones(required), parts.cpu().numpy()), lowest

@@ -79,12 +79,11 @@ def amounts(written: Sequence[Any] | np.ndarray, decimal: str | None = None, mos
     """Yes and no are 1 and 0. `decimal` is the file's mark, if it is known. No amount is meant to pass `most`."""
     if isinstance(written, np.ndarray) and written.dtype.kind in "biuf":
         return Amounts(written.astype(np.float64))
-    with suppress(
-        pa.ArrowException, UnicodeError, OverflowError
-    ):  # A long column is nearly always plain throughout.
-        column = pa.array(written if len(written) > _LONG else [None], pa.string())
-        if pc.all(pc.match_substring_regex(column, f"^({_PLAIN.pattern})$"), skip_nulls=False).as_py():
-            return Amounts(column.cast(pa.float64()).to_numpy().copy())
+    if len(written) > _LONG:  # Such a column is nearly always plain throughout.
+        with suppress(pa.ArrowException, UnicodeError, OverflowError):
+            column = pa.array(written, pa.string())
+            if pc.all(pc.match_substring_regex(column, f"^({_PLAIN.pattern})$"), skip_nulls=False).as_py():
+                return Amounts(column.cast(pa.float64()).to_numpy().copy())
     texts = {value for value in written if isinstance(value, str)}
     # Most cells are plain, and are read alike under any convention.
     known = {text: float(text) for text in texts if _PLAIN.fullmatch(text)}

@@ -71,6 +71,8 @@ def merge_small(members: np.ndarray, arcs: Arcs, min_size: float) -> np.ndarray:
     """
     sizes = np.bincount(members)
     small = np.flatnonzero(sizes < min_size)
+    if not len(small):
+        return members
     ends = members[np.stack(arcs.symmetric().nonzero())]
     ends = ends[:, (ends[0] != ends[1]) & (sizes[ends[0]] < min_size)]
     borders: dict[int, list[int]] = {int(community): [] for community in small}

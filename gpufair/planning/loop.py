@@ -20,7 +20,7 @@ from gpufair.pareto.hypervolume import hypervolume
 from gpufair.planning.candidates import Priced, first_candidates, greedy_starts, interleaved, price_out
 from gpufair.planning.guarantees import RISK, guarantees
 from gpufair.planning.pareto_bound import Line, choose_lines, has_pareto_bound
-from gpufair.planning.searching import Found, search
+from gpufair.planning.searching import Found, get_ready, search
 from gpufair.planning.thrift import with_cheaper_equals
 from gpufair.problem.allowed import Allowed
 from gpufair.problem.constraints import Constraints
@@ -57,6 +57,7 @@ class Plan(NamedTuple):
 
 def find_front(scorer: Scorer, key: np.ndarray, watch: Watch, certify: bool, curve: bool) -> Plan:
     """Draw, bound and search, until the front scores afresh what it seemed to, or the effort is spent."""
+    get_ready(scorer)
     effort, sample = scorer.effort, Sample.empty(scorer.parts, scorer.weights)
     counts, lines = _pilot(scorer, derive(key, _PILOT), certify and has_pareto_bound(scorer.weighting))
     for attempt in range(_ATTEMPTS):

@@ -6,12 +6,15 @@ from typing import NamedTuple
 import numpy as np
 
 from gpufair.covering.cover import Oracle
+from gpufair.kernels.cpu.compile import compile_aside
+from gpufair.kernels.cpu.threads import thread_count
 from gpufair.planning.candidates import Priced, interleaved
 from gpufair.planning.search.climb import CLIMBERS, Climb
 from gpufair.planning.search.exact import ClosedForm
 from gpufair.planning.search.front import Front
 from gpufair.planning.search.merit import Goal
 from gpufair.planning.search.mover import KernelMover, Mover
+from gpufair.planning.search.moves import propose
 from gpufair.problem.allowed import Allowed, highest, standing
 from gpufair.problem.rules import Rules
 from gpufair.scoring.certificate import Certifier
@@ -50,15 +53,29 @@ def search(scorer: Scorer, priced: Priced, seed: int, precision: float) -> Itera
         round(min(precision, 2) * min(rounds + allowed.most / _SEEDS_FOR_A_ROUND, _MOST_GROWTH * rounds)), 1
     )
     climb = Climb(oracle, make_mover(scorer, allowed), scorer.objective, allowed, starts[:CLIMBERS], seed)
-    for done, front in enumerate(climb.rounds(least, _LONGEST * least, slack * scorer.effort.tolerance), 1):
+    tolerance, is_equity = scorer.effort.tolerance, scorer.problem.notion.equity_weight is not None
+    # Equity's fair end needs no long search. The wide end needs none once the bound shows that little is left.
+    proved = (1 - tolerance) * priced.bound / scorer.weighting.whole
+    enough = proved if is_equity and oracle is priced.cover else np.inf
+    for done, front in enumerate(climb.rounds(least, _LONGEST * least, slack * tolerance, enough), 1):
         sets = [np.sort(oracle.nodes[seeds[seeds >= 0]]) for seeds in front.sets]
         yield Found(sets, front, climb.evaluations, done / max(least, done + 2))
+
+
+def _moves_in_kernels(scorer: Scorer) -> bool:
+    return not scorer.in_tensors and not callable(scorer.problem.notion.fairness)
+
+
+def get_ready(scorer: Scorer) -> None:
+    """On a first run, a spare core compiles the moves while the rows are drawn."""
+    if _moves_in_kernels(scorer) and thread_count() > 1:
+        compile_aside(propose, "gpufair.planning.search.rehearsal")
 
 
 def make_mover(scorer: Scorer, allowed: Allowed) -> Mover:
     objective = scorer.objective
     goal, rules = Goal.of(objective, scorer.network), Rules.of(allowed)
-    if not scorer.in_tensors and not callable(objective.notion.fairness):
+    if _moves_in_kernels(scorer):
         return KernelMover(goal, rules, scorer.weighting.whole)
     from gpufair.planning.search.tensor_mover import TensorMover
 

@@ -10,7 +10,7 @@ from gpufair.kernels.devices import Hardware
 from gpufair.kernels.draws import derive, root_key
 from gpufair.planning.candidates import greedy_cover, interleaved
 from gpufair.planning.search.climb import Climb
-from gpufair.planning.searching import make_mover
+from gpufair.planning.searching import get_ready, make_mover
 from gpufair.problem.problem import Problem
 from gpufair.sampling.effort import USUAL_TOLERANCE
 from gpufair.scoring.scorer import Scorer
@@ -23,6 +23,7 @@ _by_size: WeakKeyDictionary[Scorer, dict[int, Scorer]] = WeakKeyDictionary()
 def widest_found(scorer: Scorer, key: np.ndarray, work: float) -> np.ndarray:
     """By greedy and a short search, on the guide's rows for so much work. No bound backs it."""
     guide = scorer.guide
+    get_ready(guide)
     rows, weighting = guide.sample_of(key, work).rows, guide.weighting
     cover = rows.cover(interleaved(*greedy_cover(rows, weighting, fairly=False))[:MOST_CANDIDATES])
     allowed = guide.problem.allowed.among(cover.nodes)

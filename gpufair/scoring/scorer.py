@@ -219,11 +219,13 @@ class Scorer:
         return self.mixed(own.double() for own in each) if each[1:] else each[0]
 
     def sample_of(self, key: np.ndarray, work: float) -> Sample:
-        """New rows for about so much work, shared among the parts."""
+        """New rows for about so much work, shared among the parts. A small network may need less."""
 
         def draw() -> Sample:
             each = min(work, self.effort.room) / len(self.parts)
-            counts = np.array([max(each / part.source.work, 1) for part in self.parts])
+            seeded = self.effort.seeds / self.network.num_nodes  # A good set reaches at least itself.
+            sources = [part.source for part in self.parts]
+            counts = np.array([np.clip(each / s.work, 1, s.wanted(self.effort, seeded)) for s in sources])
             return Sample.empty(self.parts, self.weights).extended(key, counts)
 
         return self.within_budget(draw)

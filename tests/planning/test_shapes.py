@@ -121,6 +121,19 @@ def test_ten_copies_of_the_villages(villages, p, k):
 
 
 @pytest.mark.slow
+def test_ten_barely_joined_colleges(shared):
+    college = gpufair.load(shared / "data/networks/rice/socfb-Rice31.mtx")
+    size, model = college.num_nodes, {"p": 0.02, "hops": None, "fairness": "maximin"}
+    bridges = np.random.default_rng(0).integers(10 * size, size=(20, 2))
+    ties = np.concatenate([bridges, *(college.arcs.ties() + size * copy for copy in range(10))])
+    network = gpufair.load(ties, np.arange(10 * size) // size)
+    widest = [gpufair.plan(network, 20, seed=seed, **model).best.widest.seeds for seed in range(4)]
+    greedy = [network.labels[node] for node in twins.plain_greedy(network, 0.02, 20, None, draws=100)]
+    spread = judged(network, [greedy, *widest], 1000, **model).spread
+    assert spread[1:].min() >= 0.99 * spread[0]
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("directed", [False, True])
 def test_all_or_nothing_cascades_get_no_false_guarantee(directed):
     """At p = 1 a seed reaches everyone if it comes, so a set's spread is its seed's attendance."""

@@ -64,17 +64,17 @@ class Climb:
         )
         self.shortlist, self.tabu = np.full((CLIMBERS, SHORTLIST), UNUSED), np.full((CLIMBERS, TABU), UNUSED)
 
-    def rounds(self, least: int, most: int, slack: float) -> Iterator[Front]:
-        """The front after each round, until a third of `least` rounds has raised its area by less than `slack`."""
-        fronts: list[Front] = []
+    def rounds(self, least: int, most: int, slack: float, enough: float) -> Iterator[Front]:
+        """The front after each round, until a third of `least` rounds has raised its area by less than `slack`.
+
+        Once a set has `enough` spread, that third is all that it must run.
+        """
+        fronts, span = list[Front](), max(least // 3, 1)
         while len(fronts) < most:
             fronts.append(front := self._round())
             yield front
-            if len(fronts) >= least:
-                floor, earlier = (
-                    min(2 * front.points[0, 1], 0),
-                    fronts[max(-2 - (least - 3) // 3, -len(fronts))],
-                )
+            if len(fronts) >= (span if front.points[0, 0] >= enough else least):
+                floor, earlier = min(2 * front.points[0, 1], 0), fronts[max(-1 - span, -len(fronts))]
                 if front.hypervolume(floor) <= earlier.hypervolume(floor) * (1 + slack):
                     return
             if len(fronts) >= _PATIENCE:

@@ -2,6 +2,8 @@
 
 import re
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -126,11 +128,16 @@ class Loading:
         return vars(self) | {"group_column": columns if columns[1:] else columns[0], "p_from_counts": counts}
 
     def load(self, graph: str, quietly: bool = False, grouped: bool = True) -> "Network":
+        import pyarrow
+
         from gpufair.reading.load import load
 
+        with _hidden("pandas"):
+            pyarrow.array([0])  # It looks for pandas only once, unless it is asked for a frame.
         network = load(graph, **self.keywords)
         if grouped:
-            _find_groups(network)
+            with _hidden("matplotlib"):
+                network.partition  # noqa: B018
         if not quietly:
             tell_how_read(network, grouped)
         return network
@@ -151,11 +158,14 @@ def tell_how_read(network: "Network", grouped: bool = True) -> None:
     warn_of(network.warnings)
 
 
-def _find_groups(network: "Network") -> None:
-    """igraph would import pyplot, for drawing that no command uses, and that is an eighth of a short command's time."""
-    if "matplotlib" not in sys.modules:
-        sys.modules["matplotlib"] = None  # type: ignore[assignment]
-        try:
-            network.partition  # noqa: B018
-        finally:
-            del sys.modules["matplotlib"]
+@contextmanager
+def _hidden(module: str) -> Iterator[None]:
+    """pyarrow would import pandas, and igraph pyplot, for nothing. Each takes an eighth of a short command's time."""
+    if module in sys.modules:
+        yield
+        return
+    sys.modules[module] = None  # type: ignore[assignment]
+    try:
+        yield
+    finally:
+        del sys.modules[module]

@@ -54,6 +54,10 @@ class Cover(ABC):
     images: list[np.ndarray] | list[Tensor]
     device: torch.device
 
+    def peak_bytes(self, climbers: int) -> int:
+        """What it takes to make it and to search on it, where a budget for rows does not already allow for that."""
+        return 0
+
     @abstractmethod
     def survey(self, sets: np.ndarray, drops: np.ndarray, adds: np.ndarray) -> Survey: ...
 
@@ -88,6 +92,11 @@ class KernelCover(Cover):
         jobs = (lambda: margins.transpose(incidence), lambda: margins.add_alone(incidence, self._alone))
         in_parallel(lambda at: jobs[at](), len(jobs))
         self._sets, self._positions = np.zeros((0, 0), np.int64), list[Position]()
+
+    def peak_bytes(self, climbers: int) -> int:
+        """The cover before it is still held while one is made, and so are the rows that are being merged."""
+        own = sum(array.nbytes for array in (*self._incidence, *self.images))
+        return 3 * own + climbers * sum(array.nbytes for array in self._empty())
 
     def values(self, value: np.ndarray) -> Tensor:
         return torch.from_numpy(margins.values_of(self._incidence, value))

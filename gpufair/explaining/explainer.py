@@ -26,7 +26,7 @@ _TIME_STEPS = 12
 _LAYERS, _ALWAYS_SHOWN = 32, 8
 _CASCADE_WORK = 2  # Forward cascades may take so many times a plan's work.
 # The fewest and the most; and how much less work.
-_CASCADES, _BRIEF_CASCADES, _BRIEFLY = (32, 40_000), (4, 4000), 10
+_CASCADES, _BRIEF_CASCADES, _BRIEFLY = (32, 40_000), (4, 2000), 30
 _BYTES_FOR_A_CHANCE = 64
 
 

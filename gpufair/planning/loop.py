@@ -20,6 +20,7 @@ from gpufair.pareto.hypervolume import hypervolume
 from gpufair.planning.candidates import Priced, first_candidates, greedy_starts, interleaved, price_out
 from gpufair.planning.guarantees import RISK, guarantees
 from gpufair.planning.pareto_bound import Line, choose_lines, has_pareto_bound
+from gpufair.planning.search.climb import CLIMBERS
 from gpufair.planning.searching import Found, get_ready, search
 from gpufair.planning.thrift import with_cheaper_equals
 from gpufair.problem.allowed import Allowed
@@ -60,12 +61,15 @@ def find_front(scorer: Scorer, key: np.ndarray, watch: Watch, certify: bool, cur
     get_ready(scorer)
     effort, sample = scorer.effort, Sample.empty(scorer.parts, scorer.weights)
     counts, lines = _pilot(scorer, derive(key, _PILOT), certify and has_pareto_bound(scorer.weighting))
+    most = _within_memory(scorer, counts * _GROWTH**_ATTEMPTS)
     for attempt in range(_ATTEMPTS):
         turn, done = derive(key, _CURVE + 1 + attempt), 1 - 0.5**attempt
-        fitting = _within_memory(scorer, counts * _GROWTH**attempt)
+        fitting = np.minimum(counts * _GROWTH**attempt, most)
         sample = sample.extended(derive(turn, _ROWS), fitting)
         priced = price_out(sample.rows, scorer.weighting, effort.tolerance, effort.precision)
         full = bool((fitting < counts * _GROWTH**attempt).any())
+        spent = sample.nbytes + priced.cover.peak_bytes(CLIMBERS)
+        most = np.minimum(most, sample.counts * max(effort.memory.bytes / spent, 1))
         if attempt == 0 and not full and _is_loose(scorer, sample, priced):
             continue
         for found in search(scorer, priced, int(derive(turn, _SEARCH)[0]), effort.precision):

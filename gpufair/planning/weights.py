@@ -16,7 +16,7 @@ from gpufair.sampling.effort import USUAL_TOLERANCE
 from gpufair.scoring.scorer import Scorer
 from gpufair.scoring.weighting import greedy_sets
 
-_BEST_WORK = 1 / 4  # Of a plan's, to find the best spread at one value of a range.
+_BEST_WORK = 1 / 8  # Of a plan's, to find the best spread at one value of a range.
 _by_size: WeakKeyDictionary[Scorer, dict[int, Scorer]] = WeakKeyDictionary()
 
 

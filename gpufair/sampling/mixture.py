@@ -39,6 +39,10 @@ class Sample:
         """`[parts]`, the samples."""
         return np.array([sum(batch.samples for batch in own) for own in self.batches])
 
+    @property
+    def nbytes(self) -> int:
+        return sum(array.nbytes for own in self.batches for batch in own for array in batch.block)
+
     def extended(self, key: np.ndarray, counts: np.ndarray) -> "Sample":
         """To about so many samples, `[parts]`."""
         more = [

@@ -65,6 +65,13 @@ def commands() -> None:
         row(name, here, there, ratios[-1])
     if release:
         row("geometric mean", "", "", geometric_mean(ratios))
+    here, there = (_first_run(home, table["lesmis"]) if home else np.nan for home in (_ROOT, release))
+    row("lesmis, the first run of all", here, there, (here - torch) / (there - torch))
+
+
+def _first_run(home: Path | str, arguments: list[object]) -> float:
+    with tempfile.TemporaryDirectory() as cache, patch.dict(os.environ, NUMBA_CACHE_DIR=cache):
+        return _run(home, "plan", *arguments)[0]
 
 
 def _shapes(folder: Path) -> dict[str, list[object]]:
@@ -79,7 +86,7 @@ def _shapes(folder: Path) -> dict[str, list[object]]:
 
 
 def cliffs() -> None:
-    """plan through the tipping point, over hops and groups: the slowest command and the highest peak (an hour)."""
+    """plan through the tipping point, over hops and groups: the slowest command and the highest peak (half an hour)."""
     import gpufair
     from gpufair.network.properties import describe
 

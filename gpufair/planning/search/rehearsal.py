@@ -1,4 +1,4 @@
-"""A call of the mover's kernels, with the types that a search gives them. They take as long to compile as all the rest."""
+"""A call of the mover's kernels, with the types that a search gives them. They are the slowest to compile."""
 
 import numpy as np
 

@@ -2,9 +2,8 @@
 
 import re
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
+from importlib.abc import MetaPathFinder
 from typing import TYPE_CHECKING, Annotated, Any
 
 from gpufair.cli.console import say
@@ -132,11 +131,11 @@ class Loading:
 
         from gpufair.reading.load import load
 
-        with _hidden("pandas"):
+        with _Hidden("pandas"):
             pyarrow.array([0])  # It looks for pandas only once, unless it is asked for a frame.
         network = load(graph, **self.keywords)
         if grouped:
-            with _hidden("matplotlib"):
+            with _Hidden("matplotlib"):
                 network.partition  # noqa: B018
         if not quietly:
             tell_how_read(network, grouped)
@@ -158,14 +157,18 @@ def tell_how_read(network: "Network", grouped: bool = True) -> None:
     warn_of(network.warnings)
 
 
-@contextmanager
-def _hidden(module: str) -> Iterator[None]:
+class _Hidden(MetaPathFinder):
     """pyarrow would import pandas, and igraph pyplot, for nothing. Each takes an eighth of a short command's time."""
-    if module in sys.modules:
-        yield
-        return
-    sys.modules[module] = None  # type: ignore[assignment]
-    try:
-        yield
-    finally:
-        del sys.modules[module]
+
+    def __init__(self, module: str) -> None:
+        self.module = module
+
+    def find_spec(self, name: str, *_: object, **__: object) -> None:
+        if name == self.module:
+            raise ModuleNotFoundError(name=name)
+
+    def __enter__(self) -> None:
+        sys.meta_path.insert(0, self)
+
+    def __exit__(self, *_: object) -> None:
+        sys.meta_path.remove(self)

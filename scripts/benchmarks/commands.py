@@ -98,9 +98,8 @@ def cliffs() -> None:
             for groups in (2, 20, 200):
                 lines = (f"{label},g{node % groups}\n" for node, label in enumerate(network.labels))
                 Path(folder, f"{groups}.csv").write_text("".join(["node,group\n", *lines]))
-            loaded = _run(_ROOT, "plan", source, *directed, "--groups", f"{folder}/2.csv", "-k", 1, "-p", 0)[
-                1
-            ]
+            idle = "--groups", f"{folder}/2.csv", "-k", 50, "-p", 0, "--tolerance", 0.5
+            loaded = _run(_ROOT, "plan", source, *directed, *idle)[1]
             for (at, factor), (turn, hops) in itertools.product(
                 enumerate(_FACTORS), enumerate((2, 4, "full"))
             ):

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from gpufair.kernels.draws import DRAWS
+from gpufair.kernels.needs import Needs
 from gpufair.network.arcs import Arcs
 from gpufair.network.network import Network
 
@@ -19,6 +20,7 @@ class LiveRanges:
     Attributes:
         p: the user's setting, with the default filled in.
         chances: float64: `[nodes]` if `by_target`, for all arcs into each; else as `weights`; or by timed contact.
+        needs: None if one live arc is enough for everyone.
     """
 
     network: Network
@@ -26,6 +28,17 @@ class LiveRanges:
     p: float | str
     chances: np.ndarray
     by_target: bool = False
+    needs: Needs | None = None
+
+    @cached_property
+    def is_certain(self) -> bool:
+        """Whether every sample is the same."""
+        is_fixed = self.needs is None or not self.needs.span.any()
+        return (
+            is_fixed
+            and not (self.exclusive or self.network.contacts)
+            and bool(np.isin(self.chances, (0, 1)).all())
+        )
 
     @cached_property
     def weights(self) -> np.ndarray:

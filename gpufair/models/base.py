@@ -63,7 +63,7 @@ class Model:
 
 
 class KernelModel(Model):
-    """A built-in model. The kernels run it from its `live_ranges`, and `live` is their twin.
+    """A built-in model. The kernels run it from its `live_ranges`. If it has live arcs, `live` is their twin.
 
     Attributes:
         assumption: how a summary says it, before the value of p.

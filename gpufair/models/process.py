@@ -16,7 +16,7 @@ from gpufair.kernels.ranges import LiveRanges
 from gpufair.models.base import Graph, KernelModel, Model
 from gpufair.models.chances import checked_p, independent_arcs
 from gpufair.models.independent_cascade import IndependentCascade
-from gpufair.models.registry import has_live_arcs, make_model, name_of, recorded
+from gpufair.models.registry import has_live_arcs, make_model, name_of, recorded, spelt_out
 from gpufair.network.network import Network
 from gpufair.values import pick, settle
 
@@ -32,6 +32,7 @@ class Diffusion:
     @classmethod
     def of(cls, keywords: Mapping[str, Any]) -> "Diffusion":
         """The model may be a name there, with `model_settings`."""
+        keywords = spelt_out(keywords)
         model = make_model(keywords.get("model", "ic"), keywords.get("model_settings"))
         return pick(cls, {**keywords, "model": model})
 
@@ -49,7 +50,7 @@ class Diffusion:
         """Empty if there is one."""
         if network.contacts is not None:
             return "Timed contacts have no closed form"
-        if not self.has_kernels:
+        if not self.has_kernels or not has_live_arcs(self.model):
             return f"The model {name_of(self.model)} has no closed form"
         return "" if self.hops in (1, 2) else "The closed form holds only for one or two hops"
 
@@ -105,11 +106,20 @@ class Process:
         return has_live_arcs(self.model)
 
     @property
+    def runs_each_set(self) -> bool:
+        """Whether seed sets share none of a sample's work, as in a user's own `spread`."""
+        return not (self.has_kernels or self.has_live_arcs)
+
+    @property
     def has_pieces(self) -> bool:
         """Whether a cascade fills the connected piece of a draw in which each edge is tried once."""
         network, ranges = self.ranges.network, self.ranges
         both_ways = not network.directed and (not isinstance(ranges.p, str) or ranges.p == "column")
-        return self.has_kernels and both_ways and not (ranges.exclusive or self.hops or network.contacts)
+        return (
+            self.has_kernels
+            and both_ways
+            and not (ranges.exclusive or ranges.needs or self.hops or network.contacts)
+        )
 
     @property
     def _limits(self) -> KernelModel:
@@ -127,8 +137,12 @@ class Process:
         return replace(self, ranges=replace(self.ranges, p=p, chances=np.array([p]), by_target=False))
 
     def as_cascade(self) -> "Process":
-        """Independent Cascade, with the same probabilities."""
-        return Process(IndependentCascade(), replace(self.ranges, exclusive=False), self.hops)
+        """Independent Cascade, with the same probabilities; or far lower ones, if one telling is not enough."""
+        ranges = self.ranges
+        chances = ranges.chances if ranges.needs is None else ranges.chances / ranges.needs.most.mean() ** 3
+        return Process(
+            IndependentCascade(), replace(ranges, exclusive=False, chances=chances, needs=None), self.hops
+        )
 
     def walker(self, device: torch.device, attendance: np.ndarray | None) -> Walker:
         """Only if it `has_live_arcs`. Walks are the CPU's, but a model's own code runs on `device`."""
@@ -145,7 +159,7 @@ class Process:
         device, name = choose(hardware)
         budget = hardware.memory_budget or default_budget(device)
         if self.has_kernels:
-            backend = _kernels(name, self.ranges.network)(self.ranges, device, budget, worth)
+            backend = _kernels(name, self.ranges)(self.ranges, device, budget, worth)
             if (
                 backend.name == "triton"
             ):  # A first call checks its kernels, so that its name is true from the start.
@@ -169,14 +183,19 @@ class Process:
         return GivenSpreadBackend(caller.spread, self.ranges, device, budget, worth)
 
 
-def _kernels(name: str, network: Network) -> type[Backend]:
+def _kernels(name: str, ranges: LiveRanges) -> type[Backend]:
     """Each backend is imported only if it is used."""
+    network = ranges.network
     if name == "numba":
         from gpufair.kernels.cpu.backend import KernelBackend
+        from gpufair.kernels.cpu.thresholds import ThresholdKernelBackend
         from gpufair.kernels.cpu.timed import TimedKernelBackend
 
+        if ranges.needs:
+            return ThresholdKernelBackend
         return KernelBackend if network.contacts is None else TimedKernelBackend
     from gpufair.kernels.torch.backend import TensorBackend
+    from gpufair.kernels.torch.thresholds import ThresholdTensorBackend
     from gpufair.kernels.torch.timed import TimedTensorBackend
 
     if network.contacts is not None:
@@ -184,6 +203,7 @@ def _kernels(name: str, network: Network) -> type[Backend]:
     if name == "triton":
         try:
             from gpufair.kernels.triton.backend import TritonBackend
+            from gpufair.kernels.triton.thresholds import ThresholdTritonBackend
         except (
             Exception
         ) as error:  # A Triton that does not fit this torch or this driver can fail in any way.
@@ -191,5 +211,5 @@ def _kernels(name: str, network: Network) -> type[Backend]:
                 f"Triton failed to load ({type(error).__name__}: {error}), so the torch backend takes its place."
             )
         else:
-            return TritonBackend
-    return TensorBackend
+            return ThresholdTritonBackend if ranges.needs else TritonBackend
+    return ThresholdTensorBackend if ranges.needs else TensorBackend

@@ -6,19 +6,37 @@ from collections.abc import Mapping
 from typing import Any
 from weakref import WeakKeyDictionary
 
-from gpufair.errors import InputError, quoted, unknown
+from gpufair.errors import InputError, one_of, quoted, unknown
 from gpufair.models.base import KernelModel, Model
 from gpufair.models.independent_cascade import IndependentCascade
 from gpufair.models.linear_threshold import LinearThreshold
+from gpufair.models.threshold import Threshold
 from gpufair.values import from_settings
 
-BUILT_IN: dict[str, type[KernelModel]] = {"ic": IndependentCascade, "lt": LinearThreshold}
+BUILT_IN: dict[str, type[KernelModel]] = {
+    "ic": IndependentCascade,
+    "lt": LinearThreshold,
+    "threshold": Threshold,
+}
+# Settings of a built-in model that are keywords and flags too.
+SHORTHANDS = {"threshold": "threshold", "threshold_column": "threshold"}
 MODELS: dict[str, type[Model]] = {**BUILT_IN}
 _NAMES: WeakKeyDictionary[type[Model], str] = WeakKeyDictionary({kind: name for name, kind in MODELS.items()})
 
 
 def add_model(name: str, kind: type[Model]) -> None:
     MODELS[name], _NAMES[kind] = kind, name
+
+
+def spelt_out(keywords: Mapping[str, Any]) -> dict[str, Any]:
+    """With any of the `SHORTHANDS` moved into `model_settings`. One that is given clears the others there."""
+    rest = {name: value for name, value in keywords.items() if name not in SHORTHANDS}
+    own = {name: keywords.get(name) for name in SHORTHANDS}
+    for name in [name for name, value in own.items() if value is not None]:
+        if rest.get("model", "ic") != SHORTHANDS[name]:
+            raise InputError(f"--{name.replace('_', '-')} has no effect without --model {SHORTHANDS[name]}.")
+        rest["model_settings"] = {**(rest.get("model_settings") or {}), **own}
+    return rest
 
 
 def make_model(given: object, settings: Mapping[str, Any] | None) -> Model:
@@ -28,11 +46,16 @@ def make_model(given: object, settings: Mapping[str, Any] | None) -> Model:
             cure = "A model of your own must be registered first; a command takes its file as --plugin."
             raise InputError(f"{unknown('model', given, MODELS)} {cure}")
         given = MODELS[given]
+    if isinstance(given, type) and issubclass(given, KernelModel):  # It checks its settings itself.
+        names = [field.name for field in dataclasses.fields(given)]  # type: ignore[arg-type]
+        given = given(
+            **{one_of(f"setting of {_NAMES[given]}", n, names): v for n, v in (settings or {}).items()}
+        )
     if isinstance(given, type) and issubclass(given, Model):
         given = from_settings(given, _NAMES.get(given, given.__name__), settings or {})
     if not isinstance(given, Model):
         raise InputError(f"model must be a name or a gpufair.Model, not {quoted(given)}.")
-    if not has_live_arcs(given) and type(given).spread is Model.spread:
+    if not isinstance(given, KernelModel) and not has_live_arcs(given) and type(given).spread is Model.spread:
         raise InputError(f"{type(given).__name__} must have a method live or a method spread.")
     return given
 
@@ -62,7 +85,7 @@ def _plain(value: object) -> object:
 
 def assumption(settings: Mapping[str, Any]) -> str:
     """What the model of a record assumes, as the words before the value of p."""
-    if "model_settings" not in settings:
-        return BUILT_IN[settings["model"]].assumption
+    if settings["model"] in BUILT_IN:
+        return BUILT_IN[settings["model"]](**settings.get("model_settings", {})).assumption
     own = ", ".join(f"{name} = {quoted(value)}" for name, value in settings["model_settings"].items())
     return f"the message spreads by your model {settings['model']}{f' ({own})' if own else ''}, with"

@@ -1,4 +1,4 @@
-"""Numbers that a user keeps for each node, such as its cost: a column of the groups file, or a node attribute."""
+"""What a user keeps for each node, such as its cost: a column of the groups file, or a node attribute."""
 
 from collections.abc import Sequence, Set
 from dataclasses import dataclass, replace
@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from gpufair.errors import InputError, ask, flag, quoted, warn
 from gpufair.network.amounts import amounts, numeric_codes
-from gpufair.network.labels import is_blank, label_text
+from gpufair.network.labels import is_blank, label_text, sort_key
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,8 +34,8 @@ class Column:
         """Nodes past the last were added later, and have no row."""
         return replace(self, rows=np.append(self.rows, -1)[nodes.clip(max=len(self.rows))])
 
-    def numbers(self, what: str, labels: Sequence[Any], most: float, needed: np.ndarray | None) -> np.ndarray:
-        """`[nodes]`, from 0 to `most`. Only the nodes in `needed` must have one; another's is then NaN."""
+    def _written(self) -> tuple[list[Any], np.ndarray]:
+        """The values, with None for what is missing; and `[rows + 1]`, each row's place in them. The last has none."""
         if isinstance(self.values, pa.ChunkedArray):
             encoded = self.values.combine_chunks().dictionary_encode()
             written, codes = encoded.dictionary.to_pylist(), encoded.indices.to_numpy()
@@ -43,7 +43,25 @@ class Column:
             written, codes = list(self.values), np.arange(len(self.values))
         if self.missing:
             written = [None if label_text(value) in self.missing else value for value in written]
-        written, codes = [*written, None], np.append(codes, len(written))
+        return [*written, None], np.append(codes, len(written))
+
+    def texts(self) -> tuple[list[str], np.ndarray]:
+        """The different ones that nodes have, in order, with "" for none; and `[nodes]`, each node's place in them.
+
+        A node that has several rows gets the first value in them.
+        """
+        written, codes = self._written()
+        spelt = ["" if is_blank(value) else label_text(value).strip() for value in written]
+        for first, later in () if self.repeats is None else self.repeats.tolist():
+            codes[first] = codes[first] if spelt[codes[first]] else codes[later]
+        used, of_node = np.unique(codes[self.rows], return_inverse=True)
+        texts = sorted({spelt[code] for code in used.tolist()}, key=sort_key)
+        place = {text: at for at, text in enumerate(texts)}
+        return texts, np.array([place[spelt[code]] for code in used.tolist()])[of_node]
+
+    def numbers(self, what: str, labels: Sequence[Any], most: float, needed: np.ndarray | None) -> np.ndarray:
+        """`[nodes]`, from 0 to `most`. Only the nodes in `needed` must have one; another's is then NaN."""
+        written, codes = self._written()
         read = amounts(written, self.decimal, most)
         needed = np.arange(len(self.rows)) if needed is None else needed
         rows = self._agreed(what, labels, read.values[codes], needed)

@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from gpufair.errors import InputError, quoted
+from gpufair.errors import InputError, located, quoted, unknown
 from gpufair.network.arcs import Arcs
 from gpufair.network.columns import Column
 from gpufair.network.communities import Leiden
 from gpufair.network.contacts import Contacts
-from gpufair.network.labels import label_text
+from gpufair.network.labels import label_text, simple_name
 from gpufair.network.origin import Origin
 from gpufair.network.partition import Partition
 
@@ -102,6 +102,19 @@ class Network:
         sizes = sizes.copy() if table is None else sizes @ table
         sizes.flags.writeable = False
         return sizes
+
+    def column(self, source: str | Mapping[Any, Any], option: str) -> Column:
+        """One of `columns` by its name, however that is spelt; or one made from a value for each label."""
+        if not isinstance(source, str) and hasattr(source, "items"):
+            pairs, rows = list(source.items()), np.full(self.num_nodes, -1)
+            with located(option.removeprefix("--").replace("-", "_")):
+                rows[[self.lookup.node(label) for label, _ in pairs]] = np.arange(len(pairs))
+            return Column([value for _, value in pairs], rows)
+        for same in (str, simple_name):
+            for name, column in self.columns.items():
+                if same(name) == same(str(source)):
+                    return column
+        raise unknown(f"column or node attribute for {option}:", source, self.columns)
 
     @cached_property
     def lookup(self) -> "Lookup":

@@ -6,9 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from gpufair.errors import InputError, located, number_between, quoted, unknown
-from gpufair.network.columns import Column
-from gpufair.network.labels import label_text, simple_name
+from gpufair.errors import InputError, located, number_between, quoted
+from gpufair.network.labels import label_text
 from gpufair.network.network import Network
 from gpufair.values import settle
 
@@ -33,26 +32,11 @@ def indices(network: Network, name: str, labels: Iterable[Hashable] | None) -> n
         return np.unique(np.array([network.lookup.node(label) for label in labels or ()], np.int64))
 
 
-def column_of(network: Network, by_label: Mapping[Any, float], name: str) -> Column:
-    pairs, rows = list(by_label.items()), np.full(network.num_nodes, -1)
-    with located(name):
-        rows[[network.lookup.node(label) for label, _ in pairs]] = np.arange(len(pairs))
-    return Column([value for _, value in pairs], rows)
-
-
 def numbers(
     network: Network, source: Source, what: str, most: float, needed: np.ndarray | None
 ) -> np.ndarray:
     """`[nodes]`, as `Column.numbers` gives them."""
-    if not isinstance(source, str) and hasattr(source, "items"):
-        column = column_of(network, source, f"{what}_column")
-    else:
-        found = [
-            name for same in (str, simple_name) for name in network.columns if same(name) == same(str(source))
-        ]
-        if not found:
-            raise unknown(f"column or node attribute for --{what}-column:", source, network.columns)
-        column = network.columns[found[0]]
+    column = network.column(source, f"--{what}-column")
     return column.numbers(what, network.labels, most, needed)
 
 

@@ -123,3 +123,5 @@ event.register("numba:compile", _Announcer())
 # wrappers for Python or a cache of their own, they compile in half the time.
 _INNER: dict[str, Any] = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 inner: Any = numba.njit(error_model="numpy", **_INNER)
+# For those that are called for each node with many arrays, all of whose descriptions a call would copy.
+inlined: Any = numba.njit(error_model="numpy", forceinline=True, **_INNER)

@@ -18,7 +18,7 @@ from gpufair.kernels.torch.masks import TensorMasks
 _CPU_PASS_BYTES = 24 << 20
 _CPU_BYTES_PER_CELL = 256  # So few masks go into a pass that it still has room for a row of seed sets.
 _BYTES_PER_ARC, _BYTES_PER_NODE = 80, 64  # For one set in the closed form.
-_MOST_COLUMNS = 1 << 16  # cuSPARSE is reported to give zeros past 1,048,560 dense columns (cupy issue 9850).
+MOST_COLUMNS = 1 << 16  # cuSPARSE is reported to give zeros past 1,048,560 dense columns (cupy issue 9850).
 
 
 def slices(total: int, size: int) -> Iterator[slice]:
@@ -80,7 +80,7 @@ class TensorBackend(Backend):
             for part in slices(samples, masks):
                 chunk = (seeds[some], key_halves[:, some, part], hops, self._pass_bytes)
                 products = make_products(self._masks, self.groups, self.num_groups, *chunk)
-                width = max(min(self._pass_bytes // products.bytes_per_column, _MOST_COLUMNS), 1)
+                width = max(min(self._pass_bytes // products.bytes_per_column, MOST_COLUMNS), 1)
                 width -= width % 16 if width > 16 else 0
                 for columns in slices(population, width):
                     total[some].flatten(0, 1)[:, columns].add_(products.count(columns, hops))

@@ -13,11 +13,12 @@ from gpufair.kernels.triton import cascades, launching, trust
 from gpufair.kernels.triton.launching import block
 
 ARCS, ROWS, STRETCH, BLOCK = 128, 8, 128, 256
-_MOST_BLIND_HOPS, _HOPS_BETWEEN_LOOKS = 16, 4
+_MOST_BLIND_HOPS, HOPS_BETWEEN_LOOKS = 16, 4
 
 
 class TritonBackend(TensorBackend):
     name = "triton"
+    _bits = 0  # Of a node's counter, where it has one.
 
     @cached_property
     def _arcs(self) -> list[Tensor]:
@@ -44,15 +45,16 @@ class TritonBackend(TensorBackend):
         def agrees(width: int) -> bool:
             hops_tried = _MOST_BLIND_HOPS + 1 if hops > _MOST_BLIND_HOPS else 3
             return trust.counts_agree(
-                lambda small: TritonBackend(small, self.device, 1 << 26).packed,
+                lambda small: type(self)(small, self.device, 1 << 26).packed,
                 self.device,
                 ranges,
                 32 * width - 3,
                 hops_tried,
+                self._bits,
             )
 
         forms = {
-            (self.device, ranges.exclusive, ranges.uniform, hops > _MOST_BLIND_HOPS, w): w
+            (self.device, ranges.exclusive, ranges.uniform, self._bits, hops > _MOST_BLIND_HOPS, w): w
             for w in (4, 8, 16, 32)
             if w <= words
         }
@@ -88,34 +90,35 @@ class TritonBackend(TensorBackend):
             parts.append(counts)
         return parts[0] if len(parts) == 1 else torch.cat(parts, 1)
 
+    def _zeros(self, *sizes: int) -> tuple[Tensor, ...]:
+        """Arrays of int32 in one allocation. Each starts at a multiple of the alignment."""
+        padded = [size + -size % (launching.ALIGNMENT // 4) for size in sizes]
+        return tuple(torch.zeros(sum(padded), dtype=torch.int32, device=self.device).split(padded))
+
     def _add(self, counts: Tensor, seeds: Tensor, keys: np.ndarray, hops: int) -> None:
-        """Two arrays take turns to hold the latest hop. Neither is cleared, since a hop holds all before it."""
-        (runs, population, k), samples, nodes = seeds.shape, keys.shape[1], self.nodes
-        words, arcs = -(-population // 32), len(self.ranges.network.arcs.targets)
-        # Each array starts at a multiple of the alignment. The last two have a byte for each node that any set holds.
-        sizes = [
-            *(masks * nodes * words for masks in (runs, runs * samples, runs * samples)),
-            *(-(-masks * nodes // 4) for masks in (runs, runs * samples)),
-        ]
-        sizes = [size + -size % (launching.ALIGNMENT // 4) for size in sizes]
-        rows = torch.zeros(sum(sizes), dtype=torch.int32, device=self.device)
-        seeded, latest, older, *flags = rows.split(sizes)
-        is_seed, is_reached = (one.view(torch.int8) for one in flags)
-        on_keys, watching = on_device(keys.view(np.int64), self.device), hops > _MOST_BLIND_HOPS
-        changed = rows.new_zeros(1) if watching else rows
+        (runs, population, k), nodes, words = seeds.shape, self.nodes, -(-seeds.shape[1] // 32)
+        seeded, flags = self._zeros(runs * nodes * words, -(-runs * nodes // 4))
+        is_seed = flags.view(torch.int8)
+        planted = seeded, is_seed, seeds, seeds.numel(), population, k, nodes, words
+        launching.launch(cascades.plant, -(-seeds.numel() // BLOCK), *planted, BLOCK=BLOCK)
+        reached = self._hops(seeded, is_seed, keys, words, hops)
+        (order, stretches), wide = self._stretches, block(words, 4, 8)
+        sizes = len(stretches), nodes, words, keys.shape[1], population, self.num_groups
+        given = counts, seeded, reached, order, stretches, *sizes
         launching.launch(
-            cascades.plant,
-            -(-seeds.numel() // BLOCK),
-            seeded,
-            is_seed,
-            seeds,
-            seeds.numel(),
-            population,
-            k,
-            nodes,
-            words,
-            BLOCK=BLOCK,
+            cascades.tally, runs * len(stretches) * -(-words // wide), *given, NODES=8, WORDS=wide
         )
+
+    def _hops(self, seeded: Tensor, is_seed: Tensor, keys: np.ndarray, words: int, hops: int) -> Tensor:
+        """The rows that are reached, `[masks, nodes, words]`.
+
+        Two arrays take turns to hold the latest hop. Neither is cleared, since a hop holds all before it.
+        """
+        (runs, samples), nodes, arcs = keys.shape, self.nodes, len(self.ranges.network.arcs.targets)
+        cells = runs * samples * nodes
+        latest, older, flags, changed = self._zeros(cells * words, cells * words, -(-cells // 4), 1)
+        is_reached, watching = flags.view(torch.int8), hops > _MOST_BLIND_HOPS
+        on_keys = on_device(keys.view(np.int64), self.device)
         shape = {
             "EXCLUSIVE": self.ranges.exclusive,
             "SHARED": self.ranges.uniform,
@@ -124,7 +127,7 @@ class TritonBackend(TensorBackend):
             "WORDS": block(words, 4, 32),
         }
         for hop in range(hops):
-            looking = watching and hop % _HOPS_BETWEEN_LOOKS == _HOPS_BETWEEN_LOOKS - 1
+            looking = watching and hop % HOPS_BETWEEN_LOOKS == HOPS_BETWEEN_LOOKS - 1
             buffers = (latest if hop else seeded, older, latest, changed.zero_() if looking else changed)
             given = (
                 *buffers,
@@ -147,25 +150,9 @@ class TritonBackend(TensorBackend):
                 **shape,
             )
             latest, older = older, latest
-            if looking and not changed.item():  # Waits for the device.
+            if looking and not changed[0].item():  # Waits for the device.
                 break
-        (order, stretches), wide = self._stretches, block(words, 4, 8)
-        given = (
-            counts,
-            seeded,
-            latest,
-            order,
-            stretches,
-            len(stretches),
-            nodes,
-            words,
-            samples,
-            population,
-            self.num_groups,
-        )
-        launching.launch(
-            cascades.tally, runs * len(stretches) * -(-words // wide), *given, NODES=8, WORDS=wide
-        )
+        return latest
 
     def uniform(self, keys: np.ndarray, count: int) -> Tensor:
         def agrees() -> bool:

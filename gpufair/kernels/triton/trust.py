@@ -9,8 +9,10 @@ import torch
 
 from gpufair.errors import warn
 from gpufair.kernels.cpu.backend import KernelBackend
+from gpufair.kernels.cpu.thresholds import ThresholdKernelBackend
 from gpufair.kernels.devices import is_out_of_memory, on_device
 from gpufair.kernels.draws import derive, root_key
+from gpufair.kernels.needs import POINT, Needs
 from gpufair.kernels.ranges import LiveRanges
 from gpufair.network.arcs import Arcs
 from gpufair.network.network import Network
@@ -43,8 +45,8 @@ def distrust(form: object, cause: str) -> bool:
 
 
 @cache
-def _small_ranges(exclusive: bool, shared: bool) -> LiveRanges:
-    """A hub, a ring, an isolated node and three groups."""
+def _small_ranges(exclusive: bool, shared: bool, bits: int) -> LiveRanges:
+    """A hub, a ring, an isolated node and three groups. With counters of so many `bits`, most need one or two."""
     ring = np.arange(1, _NODES - 1)
     pairs = np.concatenate(
         [np.column_stack(ends) for ends in ((0 * ring, ring), (ring, np.roll(ring, 1)), (ring[:2], [0, 0]))]
@@ -54,11 +56,14 @@ def _small_ranges(exclusive: bool, shared: bool) -> LiveRanges:
     network = Network(
         arcs, tuple(range(_NODES)), Partition(np.arange(_NODES, dtype=np.int32) % 3, ("a", "b", "c"))
     )
+    low = np.append(np.zeros(_NODES - 1, np.int64), 2**bits - 1 << POINT)
+    needs = Needs(low, (low == 0) * (3 << POINT - 1)) if bits else None
     return LiveRanges(
         network,
         exclusive,
         "column",
         np.array([0.4]) if shared else np.linspace(0, 0.5 if exclusive else 1, len(arcs.targets)),
+        needs=needs,
     )
 
 
@@ -68,12 +73,14 @@ def counts_agree(
     ranges: LiveRanges,
     sets: int,
     hops: int,
+    bits: int,
 ) -> bool:
     """Whether the counting function that `make` gives for a model like this one agrees with the CPU kernel."""
     small, keys = (
-        _small_ranges(ranges.exclusive, ranges.uniform),
+        _small_ranges(ranges.exclusive, ranges.uniform, bits),
         derive(root_key(0, "trust"), np.arange(2))[None],
     )
     seeds = np.random.default_rng(0).integers(_NODES, size=(1, sets, 2))
-    wanted = KernelBackend(small, torch.device("cpu"), 1 << 26).count(torch.from_numpy(seeds), keys, hops)
+    kind = ThresholdKernelBackend if bits else KernelBackend
+    wanted = kind(small, torch.device("cpu"), 1 << 26).count(torch.from_numpy(seeds), keys, hops)
     return torch.equal(make(small)(on_device(seeds, device), keys, hops).cpu(), wanted)

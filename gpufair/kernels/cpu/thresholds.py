@@ -1,0 +1,88 @@
+"""Thresholds on the CPU: tensors in, `counting`, tensors out."""
+
+from functools import cached_property, partial
+from itertools import product
+
+import numpy as np
+
+from gpufair.kernels.backend import NoClosedForm, Tracing, within_memory
+from gpufair.kernels.cpu import counting
+from gpufair.kernels.cpu.arena import Spares
+from gpufair.kernels.cpu.backend import KernelBackend
+from gpufair.kernels.cpu.counters import COUNTER_WORDS, DRAIN_LANES, SETS, WORD_LANES
+from gpufair.kernels.cpu.threads import in_parallel, thread_count
+from gpufair.kernels.draws import derive
+
+_MOST_VECTORS = 4
+_MOST_COUNTED_SLOTS = 2048  # With more, their bit planes leave the cache.
+
+
+class ThresholdKernelBackend(NoClosedForm, KernelBackend):
+    @cached_property
+    def _graph(self) -> counting.Listeners:
+        needs = self.ranges.needs
+        assert needs is not None
+        firsts = np.append(0, (counting.PLANES + needs.bits).cumsum())
+        return counting.Listeners(self._masks, self._offsets, needs, firsts)
+
+    @cached_property
+    def _tallies(self) -> dict[int, Spares[counting.Tallies]]:
+        """By the vectors that they have room for."""
+        return {}
+
+    def has_room_for(self, callers: int) -> bool:
+        return False
+
+    def count_by_group(self, seeds: np.ndarray, keys: np.ndarray, hops: int) -> np.ndarray:
+        found = self._add_up(list(zip(seeds, keys, strict=True)), Tracing(hops, self._members))
+        return found[:, 0].transpose(0, 2, 1).astype(np.int64, order="C")
+
+    def trace(self, seeds: np.ndarray, batches: list[np.ndarray], how: Tracing) -> np.ndarray:
+        return self._add_up([(seeds, keys) for keys in batches], how)
+
+    @within_memory
+    def _add_up(self, calls: list[tuple[np.ndarray, np.ndarray]], how: Tracing) -> np.ndarray:
+        """For each call's seeds `[sets, k]` and keys `[samples]`: `[calls, layers, sets, slots]`."""
+        sets, slots, threads = len(calls[0][0]), how.slots.astype(np.int32), thread_count()
+        shape = how.layers, int(slots.max()) + 1
+        counts_heads = how.worth is None and how.layers == 1 and shape[1] <= _MOST_COUNTED_SLOTS
+        most_samples = max(len(keys) for _, keys in calls)
+        worth, unit = (np.ones(1, np.int64), 1.0) if how.worth is None else how.whole_worth(most_samples)
+        attendance = np.ones(1) if how.attendance is None else how.attendance
+        is_certain = self.ranges.is_certain and how.attendance is None
+
+        vector_bytes = 8 * WORD_LANES * (int(self._graph.firsts[-1]) + self.nodes)
+        workers = max(min(threads, self.budget // vector_bytes), 1)
+        room = int(np.clip(self.budget // (workers * vector_bytes), 1, _MOST_VECTORS))
+        # The threads share the samples if there are enough, and else the sets.
+        shares = 1 if is_certain else min(-(-workers // len(calls)), most_samples)
+        width = SETS * int(np.clip(sets * len(calls) * shares / workers / SETS + 0.5, 1, room))
+        jobs = list(product(range(len(calls)), range(0, sets, width), range(shares)))
+        vectors = -(-min(sets, width) // SETS)
+        if max(self._tallies, default=0) not in range(vectors, room + 1):
+            self._tallies.clear()
+        make = partial(counting.tallies_for, self._graph, vectors * WORD_LANES)
+        spares = next(iter(self._tallies.values()), None) or self._tallies.setdefault(vectors, Spares(make))
+
+        def work(call: int, first: int, share: int) -> np.ndarray:
+            seeds, keys = calls[call]
+            tile = np.array(seeds[first : first + width], np.int64, order="C")
+            own = keys[:1] if is_certain else keys[share::shares]
+            totals = np.zeros((*shape, len(tile) + DRAIN_LANES), np.int64)
+            planes = np.zeros(counts_heads * shape[1] * -(-len(tile) // SETS) * COUNTER_WORDS, np.uint64)
+            given = (
+                tile,
+                attendance,
+                np.stack([own, derive(own, 0)], 1),
+                self.most_hops(how.hops),
+                slots,
+                worth,
+            )
+            spares.lend(lambda tallies: counting.follow(self._graph, tallies, *given, planes, totals))
+            return totals[..., : len(tile)] * (len(keys) if is_certain else 1)
+
+        found = np.zeros((len(calls), *shape, sets), np.int64)
+        done = in_parallel(lambda worker: [work(*job) for job in jobs[worker::workers]], workers)
+        for at, (call, first, _) in enumerate(jobs):
+            found[call, ..., first : first + width] += done[at % workers][at // workers]
+        return np.asarray(found.transpose(0, 1, 3, 2) / unit)

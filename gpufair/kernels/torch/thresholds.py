@@ -1,0 +1,72 @@
+"""Thresholds in torch. The live arcs of all samples make one block-diagonal matrix, and a hop is one product."""
+
+from functools import cached_property
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from gpufair.kernels.backend import Backend, NoClosedForm, within_memory
+from gpufair.kernels.devices import CPU, on_device
+from gpufair.kernels.draws import draw, halves
+from gpufair.kernels.needs import need
+from gpufair.kernels.torch.backend import MOST_COLUMNS, TensorBackend, slices
+from gpufair.kernels.torch.sparse import compressed, times
+
+_BYTES_FOR_A_DRAW = 96  # Of one arc or node in one sample, with its place in the sorted matrix.
+_BYTES_FOR_A_STEP = 24  # Of one node in one cascade.
+
+
+class ThresholdTensorBackend(NoClosedForm, TensorBackend):
+    @cached_property
+    def _arrays(self) -> list[Tensor]:
+        """The arcs' sources, targets and widths, and the nodes' `Needs`."""
+        arcs, needs = self.ranges.network.arcs, self.ranges.needs
+        assert needs is not None
+        arrays = arcs.sources(), arcs.targets, self.ranges.intervals[1], *needs
+        return [on_device(array, self.device, np.int64) for array in arrays]
+
+    @cached_property
+    def _on_host(self) -> Backend:
+        from gpufair.kernels.cpu.thresholds import ThresholdKernelBackend
+
+        return ThresholdKernelBackend(self.ranges, CPU, self.budget)
+
+    def _drawn(self, keys: np.ndarray) -> tuple[Tensor, Tensor]:
+        """For `[samples]`, with a copy of the nodes for each: who hears whom, and `[samples * nodes, 1]`, the needs."""
+        sources, targets, widths, low, span = self._arrays
+        arcs, size = len(sources), len(keys) * self.nodes
+        counters = torch.arange(arcs + self.nodes, device=self.device)
+        drawn = draw(counters, *on_device(halves(keys), self.device)[..., None])
+        sample, arc = (drawn[:, :arcs] < widths).nonzero().T  # Waits for the device.
+        tellers, hearers = (sample * self.nodes + ends[arc] for ends in (sources, targets))
+        hears = compressed(hearers, tellers, torch.ones_like(arc, dtype=torch.float32), (size, size))
+        return hears, need(low, span, drawn[:, arcs:]).view(-1, 1).float()
+
+    def _reached(self, seeds: Tensor, hears: Tensor, needs: Tensor, hops: int) -> Tensor:
+        """`[samples, sets, k]` to `[samples * nodes, sets]` of bool."""
+        seeded = torch.zeros(len(seeds), self.nodes, seeds.shape[1], dtype=torch.bool, device=self.device)
+        active = seeded.scatter_(1, seeds.transpose(1, 2), True).flatten(0, 1)
+        for hop in range(hops):
+            before, active = active, active | (times(hears, active.float()) >= needs)
+            if hop > 1 and torch.equal(before, active):  # It waits for the device, which two hops never do.
+                break
+        return active
+
+    @within_memory
+    def count(self, seeds: Tensor, keys: np.ndarray, hops: int) -> Tensor:
+        repeats = keys.shape[1] if self.ranges.is_certain else 1
+        (runs, population, _), keys = seeds.shape, keys[:, ::repeats]
+        total = torch.zeros(runs * self.num_groups, population, dtype=torch.int64, device=self.device)
+        run_of = torch.arange(keys.size, device=self.device) // keys.shape[1]
+        for_a_sample = _BYTES_FOR_A_DRAW * (self.ranges.network.num_tries + self.nodes)
+        for some in slices(keys.size, self._pass_bytes // for_a_sample):
+            (hears, needs), own = self._drawn(keys.ravel()[some]), run_of[some]
+            places = (own[:, None] * self.num_groups + self.groups).flatten()
+            for sets in slices(
+                population, min(self._pass_bytes // (_BYTES_FOR_A_STEP * len(needs)), MOST_COLUMNS)
+            ):
+                total[:, sets].index_add_(
+                    0, places, self._reached(seeds[:, sets][own], hears, needs, hops).long()
+                )
+        return total.view(runs, self.num_groups, population).transpose(1, 2).contiguous() * repeats

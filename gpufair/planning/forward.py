@@ -1,119 +1,179 @@
-"""The search for a model that can only be run forward. Its reach need not be submodular, so there is no bound.
+"""The plan for a model that can only be run forward. Its reach need not be submodular, so there is no bound.
 
-It starts from the fronts of Independent Cascade and from the simple rules. In each round it changes a few seeds of
-many sets of its front at once, and scores them all on the same samples.
+It starts from the front for Independent Cascade, from the simple rules, and from a large team that is pruned. It
+climbs from the widest of them, and then along the front to its fair end.
 """
 
-import math
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
+import torch
 
 from gpufair.errors import dispensable
-from gpufair.kernels.devices import on_device
+from gpufair.kernels.cpu.floats import F
 from gpufair.kernels.draws import derive
 from gpufair.planning.loop import Plan, Watch, find_front, make_run, notes_on, smaller_rules
-from gpufair.planning.search.front import Front
-from gpufair.planning.searching import Found
-from gpufair.problem.allowed import Allowed
+from gpufair.planning.search.leaper import Leaper, Merit
+from gpufair.planning.search.merit import Aim
+from gpufair.planning.search.trials import Trials
+from gpufair.planning.searching import Found, make_mover
+from gpufair.problem.allowed import Allowed, highest
 from gpufair.problem.repair import Repair
+from gpufair.problem.rules import NOBODY
 from gpufair.problem.runs import Step
 from gpufair.scoring.points import front
-from gpufair.scoring.scorer import SPREAD_ALLOWANCE, Scorer
+from gpufair.scoring.scorer import Scorer
 from gpufair.scoring.seeds import padded
 from gpufair.scoring.yardsticks import SIMPLE_RULES, rule_team
 
 _GUIDE, _SEARCH, _SCORES = range(3)  # The uses of a run's key.
-_SAMPLES = 16, 2000  # The fewest and the most. Between them, there are about as many as sets are tried.
-_TRIALS = 64  # In a round.
-_ROUNDS_FOR_A_SEED = 8  # At the most.
-_MOST_CHANGES = 3  # In one set.
+_ROUGHLY = 3  # Times the tolerance, for a guide that only suggests where to start.
+_MOST_STARTS = 16
+_PRUNING, _WIDENING = 0.6, 0.8  # The parts of the work by whose end these are done.
+_LARGE = 3  # Pruning starts from at most so many times the seeds.
+_STEPS = 16  # It grows by this part of them at a time, and then shrinks by as much.
+_ROUGH_PRUNING = 4  # It gets the samples over this.
+_PATIENCE = 10  # Rounds without a gain. A round that needs only one sample gets three times as many.
+# The weights on spread against fairness, and the aversions that stand in for maximin.
+_AIMS = (0.8, 6), (0.55, 12), (0.3, 24), (0.1, 48), (0, 96)
 
 
 def forward_front(scorer: Scorer, key: np.ndarray, watch: Watch, curve: bool) -> Plan:
-    network, allowed = scorer.network, scorer.problem.allowed
-    guided = find_front(scorer.guide, derive(key, _GUIDE), lambda *_: None, certify=False, curve=False).run
-    starts = [np.array(network.lookup.nodes(list(point.seeds))) for point in guided.front]
-    starts += [rule_team(scorer, name) for name in SIMPLE_RULES]
-    found = _search(scorer, allowed, starts, derive(key, _SEARCH), watch, 1)
+    network, allowed, trials = scorer.network, scorer.problem.allowed, Trials(scorer)
+    guide = scorer.guide.loosened(_ROUGHLY)
+    guided = find_front(guide, derive(key, _GUIDE), lambda *_: None, certify=False, curve=False).run.front
+    points = [*guided[:: -(-len(guided) // _MOST_STARTS)], guided[-1]]
+    starts = [np.array(network.lookup.nodes(list(point.seeds))) for point in points]
+    rules = [rule_team(scorer, name) for name in SIMPLE_RULES]
+    found = _Search(trials, allowed, derive(key, _SEARCH), 1).run([*starts, *rules], watch)
     # The search may have been misled by its few samples, so the guide's two ends are scored afresh too.
-    found = found._replace(sets=_distinct([*found.sets, starts[0], starts[len(guided.front) - 1]]))
+    distinct = {seeds.tobytes(): seeds for seeds in map(np.unique, [*found.sets, starts[0], starts[-1]])}
+    found = found._replace(sets=list(distinct.values()))
     estimate = scorer.estimate(found.sets, derive(key, _SCORES))
     run, sets = make_run(scorer, found, estimate)
+
     steps = []
     with dispensable("The curve"):
         smaller = list(smaller_rules(scorer.problem.constraints, allowed)) if curve else []
-        for k, budget, rules in smaller:
-            best = _search(scorer, rules, sets, derive(key, _SEARCH), lambda *_: None, 1 / len(smaller)).sets
+        for k, budget, fewer in smaller:
+            best = (
+                _Search(trials, fewer, derive(key, _SEARCH), 1 / len(smaller)).run(sets, lambda *_: None).sets
+            )
             ends = [best[0], best[-1]]
-            points = front(scorer, ends, scorer.loosened(2).estimate(ends, derive(key, _SCORES)))[1]
+            points = list(front(scorer, ends, scorer.loosened(2).estimate(ends, derive(key, _SCORES)))[1])
             steps.append(Step(k, budget, points[0], points[-1]))
     if curve:
         asked = scorer.problem.constraints
         steps.append(Step(asked.k, asked.budget, run.widest, run.fairest))
     watch(1, sets)
-    return Plan(
-        run, _samples(scorer, 1)[0], estimate.samples, notes_on(scorer, run, estimate, 0, 0), tuple(steps)
-    )
+    return Plan(run, trials.samples, estimate.samples, notes_on(scorer, run, estimate, 0, 0), tuple(steps))
 
 
-def _samples(scorer: Scorer, share: float) -> tuple[int, float]:
-    """The samples for each set, and how many sets a `share` of the work is enough for."""
-    cascades = SPREAD_ALLOWANCE * scorer.effort.work / sum(part.cascade_work(1) for part in scorer.parts)
-    samples = int(np.clip(math.sqrt(cascades), *_SAMPLES))
-    return samples, share * cascades / samples
+class _Search:
+    """For these rules, with a `share` of the work."""
 
+    def __init__(self, trials: Trials, allowed: Allowed, key: np.ndarray, share: float) -> None:
+        self.trials, self.allowed, self.weighting = trials, allowed, trials.scorer.guide.weighting
+        self.leaper = Leaper(trials, allowed, key, np.random.default_rng(key))
+        self.repair = Repair(allowed, trials.terrain.degrees)
+        self.before, self.work = trials.spent, share * trials.work
+        self.patience = _PATIENCE * (3 if trials.samples == 1 else 1)
+        self.everyone = float(trials.scorer.problem.cell_worth.sum()) * (1 - 1e-9)
 
-def _distinct(sets: list[np.ndarray]) -> list[np.ndarray]:
-    return list({seeds.tobytes(): seeds for seeds in map(np.unique, sets)}.values())
+    @property
+    def done(self) -> float:
+        return (self.trials.spent - self.before) / self.work
 
+    def run(self, starts: list[np.ndarray], watch: Watch) -> Found:
+        """The `starts` need not be allowed."""
+        self._offer(starts)
+        for _ in self._rounds() if len(self.allowed.candidates) else ():
+            watch(min(self.done, 1) * _WIDENING, self._found().sets)
+        return self._found()
 
-def _search(
-    scorer: Scorer, allowed: Allowed, starts: list[np.ndarray], key: np.ndarray, watch: Watch, share: float
-) -> Found:
-    """The `starts` need not be allowed."""
-    samples, affordable = _samples(scorer, share)
-    fixed, random = replace(scorer, samples=samples), np.random.default_rng(key)
-    repair, tried, best = Repair(allowed, scorer.network.arcs.degrees()), set[bytes](), None
-    every = max(2 * len(starts) // max(int(affordable), 2), 1)  # They get half of the work, at the most.
-    trials, rounds = padded([*starts[::every], starts[-1]]), _ROUNDS_FOR_A_SEED * allowed.most
-    for done in range(rounds):
-        new = [seeds for seeds in _distinct(list(repair(trials))) if seeds.tobytes() not in tried]
-        if new:
-            tried.update(seeds.tobytes() for seeds in new)
-            sets = np.array(
-                [np.pad(seeds, (allowed.most - len(seeds), 0), constant_values=-1) for seeds in new]
-            )
-            scores = fixed.score_sets(on_device(padded(new), scorer.device), key)
-            scored = Front(sets, scores.points.cpu().numpy(), scores.reach.cpu().numpy())
-            best = (scored if best is None else best.joined(scored)).thinned(np.append(allowed.costs, 0))
+    def _found(self) -> Found:
+        best = self.leaper.front
         assert best is not None
-        members = [seeds[seeds >= 0] for seeds in best.sets]
-        watch(min(max(done / rounds, len(tried) / affordable), 1) / 2, members)
-        if len(tried) >= affordable or not len(allowed.candidates):
-            break
-        trials = np.stack([_changed(scorer, allowed, members, random) for _ in range(_TRIALS)])
-    assert best is not None
-    return Found(members, best, len(tried), 1)
+        base = self.weighting.base
+        seemed = best._replace(reach=(best.reach + base)[:, : len(self.trials.scorer.network.group_labels)])
+        return Found([seeds[seeds >= 0] for seeds in best.sets], seemed, self.trials.sets, 1)
 
+    def _offer(self, teams: list[np.ndarray]) -> None:
+        teams = [np.unique(team) for team in self.repair(padded(teams))]
+        self.leaper.judge(
+            np.array([np.pad(t, (0, self.allowed.most - len(t)), constant_values=NOBODY) for t in teams])
+        )
 
-def _changed(
-    scorer: Scorer, allowed: Allowed, members: list[np.ndarray], random: np.random.Generator
-) -> np.ndarray:
-    """`[most]`, one of the `members` with a few other seeds: from another member, from nearby, or from anywhere.
+    def _spread(self, reach: np.ndarray) -> np.ndarray:
+        return np.asarray(reach @ self.weighting.total / self.trials.scorer.problem.least_worth)
 
-    Nearby is two steps from a seed, since where a message must be heard twice, seeds need contacts in common.
-    """
-    arcs, seeds = scorer.network.arcs, np.resize(members[random.integers(len(members))], allowed.most)
-    free = np.flatnonzero(~np.isin(seeds, allowed.required) | (np.arange(allowed.most) >= len(set(seeds))))
+    def _reaches_everyone(self, reach: np.ndarray) -> bool:
+        return bool(reach @ self.weighting.total >= self.everyone)
 
-    def step(node: int) -> int:
-        contacts = arcs.targets[arcs.offsets[node] : arcs.offsets[node + 1]]
-        return int(random.choice(contacts)) if len(contacts) else node
+    def _rounds(self) -> Iterator[None]:
+        if not self.trials.scorer.process.runs_each_set or self.trials.samples > self.patience:
+            yield from self._prune()
+        yield from self._climb(self._spread, _WIDENING, 3 * self.patience)
+        mover, alpha = (
+            make_mover(self.trials.scorer.guide, self.allowed),
+            self.weighting.objective.notion.alpha,
+        )
+        for left, (weight, aversion) in zip(range(len(_AIMS), 0, -1), _AIMS, strict=True):
+            aim = Aim(*np.array([[weight], [0], [0], [aversion if alpha is None else alpha]], F))
 
-    for place in random.permutation(free)[: random.integers(1, _MOST_CHANGES + 1)]:
-        anyone = random.choice(allowed.candidates)
-        borrowed = random.choice(members[random.integers(len(members))])
-        node = random.choice([borrowed, step(step(random.choice(seeds))), step(anyone), anyone])
-        seeds[place] = node if node in allowed.candidates and node not in seeds else anyone
-    return seeds
+            def merit(reach: np.ndarray, aim: Aim = aim) -> np.ndarray:
+                return mover.rate(aim, torch.from_numpy(reach[None]))[0].double().numpy()
+
+            yield from self._climb(merit, self.done + (1 - self.done) / left, self.patience // 2)
+
+    def _climb(self, merit: Merit, until: float, patience: int) -> Iterator[None]:
+        """From the best team of the front."""
+        best = self.leaper.front
+        assert best is not None
+        at, idle = merit(best.reach).argmax(), 0
+        team, reach = best.sets[at][best.sets[at] >= 0], best.reach[at]
+        while self.done < until and idle < patience:
+            if self._reaches_everyone(reach) and self.allowed.budget == np.inf:
+                return
+            team, reach, gained = self.leaper.step(team, reach, merit, self.allowed)
+            idle = 0 if gained else idle + 1
+            yield
+
+    def _large_team(self) -> np.ndarray:
+        """The best connected of those not yet reached are added, until all are or the team is large."""
+        allowed, team, degrees = self.allowed, self.allowed.required, self.trials.terrain.degrees
+        missed, samples = np.ones(len(degrees)), self.trials.samples
+        while len(team) < _LARGE * allowed.most:
+            merit = ((degrees + 1) * missed)[allowed.candidates] * ~np.isin(allowed.candidates, team)
+            best = highest(merit, -(-allowed.most // _STEPS))
+            if not merit[best[0]]:
+                break
+            team = np.append(team, allowed.candidates[best[merit[best] > 0]])
+            missed = self.trials.missed(team, self.leaper.key, samples)
+        return team
+
+    def _prune(self) -> Iterator[None]:
+        """Near a tipping point no small step leads up to a global cascade, but a team that has one can shed seeds.
+
+        While it reaches everyone, it wanders among such teams until one has a seed to spare. Else seeds must go.
+        """
+        trials, samples = self.trials, self.trials.samples
+        trials.samples = -(-samples // _ROUGH_PRUNING)
+        pruner = replace(self.leaper)  # Its front, on so few samples, is not kept.
+        team, most, idle = self._large_team(), self.allowed.most, 0
+        reach, nodes = pruner.judge(team[None])[0], len(self.trials.terrain.degrees)
+        loose = replace(
+            self.allowed, fewest=1, budget=np.inf, low=self.allowed.low[:0], high=self.allowed.high[:0]
+        )
+        loose = replace(loose, counts=loose.counts[:, :0])
+        while len(team) > most and self.done < _WIDENING:
+            may_wait = self._reaches_everyone(reach) and self.done < _PRUNING and idle < nodes
+            size = len(team) if may_wait else max(len(team) - -(-len(team) // _STEPS), most)
+            team, reach, gained = pruner.step(team, reach, self._spread, replace(loose, most=size))
+            idle = 0 if gained else idle + 1
+            if idle > self.patience and not may_wait:
+                break
+            yield
+        trials.samples = samples
+        self._offer([team])

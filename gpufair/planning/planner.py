@@ -90,6 +90,8 @@ class Planner:
         rows = search = f"{backend.device} torch" if self.scorer.in_tensors else "cpu numba"
         if self.scorer.has_rows:
             rows = " and ".join(dict.fromkeys(part.source.place for part in parts))
+        elif self.scorer.process.has_kernels:  # Only the CPU's kernel adds reach up by more than groups.
+            rows = search = "cpu numba"
         return {"backend": backend.name, "ran_on": {"rows": rows, "search": search, "bound": search}}
 
     def _salvaged(self, sets: list[np.ndarray], key: np.ndarray) -> Plan:

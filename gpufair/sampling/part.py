@@ -10,6 +10,7 @@ from torch import Tensor
 
 from gpufair.covering.rows import KernelRows, Rows, Scaled
 from gpufair.kernels.backend import Backend, Tracing
+from gpufair.kernels.cpu.counters import SETS
 from gpufair.kernels.cpu.threads import thread_count
 from gpufair.kernels.cpu.walkers import Walker
 from gpufair.kernels.devices import Hardware, on_device
@@ -96,11 +97,16 @@ class Part:
     def cascade_work(self, sets: int) -> float:
         """Of one forward sample. Sets share the work on live arcs, but `spread` runs each, hop by hop."""
         work = self.effort.size / _ARCS_FOR_WORK
-        if self.process.has_kernels:
-            return work
-        if self.process.has_live_arcs:
-            return work + _WORK_OF_A_CALL
-        return work * sets * min(self.process.hops or _USUAL_DEPTH, _USUAL_DEPTH)
+        if self.process.runs_each_set:
+            return work * sets * min(self.process.hops or _USUAL_DEPTH, _USUAL_DEPTH)
+        if not self.process.has_live_arcs:
+            return work * (1 + sets / SETS)
+        return work if self.process.has_kernels else work + _WORK_OF_A_CALL
+
+    @property
+    def is_certain(self) -> bool:
+        """Whether every sample is known to be the same."""
+        return self.process.has_kernels and self.process.ranges.is_certain and self.problem.attendance is None
 
     @cached_property
     def walker(self) -> Walker:
@@ -121,7 +127,7 @@ class Part:
     @property
     def whole_source(self) -> Source | None:
         """One whose rows score a set without bias, and for less than forward cascades do."""
-        if not self.process.has_kernels:
+        if not (self.process.has_kernels and self.process.has_live_arcs):
             return None
         if self.source.whole:
             return self.source

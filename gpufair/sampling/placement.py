@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from gpufair.kernels.cpu.threads import thread_count
 from gpufair.kernels.devices import Hardware, choose
+from gpufair.models.registry import has_live_arcs
 from gpufair.problem.problem import Problem
 from gpufair.sampling.effort import Effort
 
@@ -26,13 +27,15 @@ def launches(problem: Problem) -> int:
 def place_rows(problem: Problem, effort: Effort, hardware: Hardware) -> Hardware:
     """The hardware with `auto` settled for a plan. A GPU is used only where it can beat this machine's cores.
 
-    Timed walks are always the CPU's, so `auto` keeps their search there too. A model's own code always gains.
+    Timed walks and the search under thresholds are always the CPU's, so `auto` stays there.
+    A model's own code always gains.
     """
     device, backend = choose(hardware)
     is_auto = str(hardware.device) == "auto" and hardware.backend == "auto"
     if is_auto and device.type == "cuda" and problem.diffusion.has_kernels:
         cpu_seconds = effort.work / (_WORK_IN_A_CORE_SECOND * thread_count())
         can_gain = cpu_seconds > _MARGIN * launches(problem) * _LAUNCH_SECONDS
-        if backend != "triton" or problem.network.contacts is not None or not can_gain:
+        stays = problem.network.contacts is not None or not has_live_arcs(problem.diffusion.model)
+        if backend != "triton" or stays or not can_gain:
             return replace(hardware, device="cpu", backend="numba")
     return replace(hardware, device=device, backend=backend)

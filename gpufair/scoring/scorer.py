@@ -36,7 +36,7 @@ if TYPE_CHECKING:
 
 LEAST_SPREAD = 1e-300
 # A model that has only `spread` is run for each set, so it gets so many times the usual work.
-SPREAD_ALLOWANCE = 16
+_SPREAD_ALLOWANCE = 16
 _FEWEST_BATCHES = 8  # For the jackknife, where single samples are dear.
 _FIRST_LOOK = 1 / 24  # Of the work, to learn how much more is needed.
 _ERRORS_IN_A_TOLERANCE = 2.5
@@ -124,6 +124,11 @@ class Scorer:
     @property
     def has_rows(self) -> bool:
         return self.process.has_live_arcs
+
+    @property
+    def forward_work(self) -> float:
+        """What the fresh samples for some sets may take."""
+        return self.effort.work * (_SPREAD_ALLOWANCE if self.process.runs_each_set else 1)
 
     @property
     def in_tensors(self) -> bool:
@@ -297,7 +302,7 @@ class Scorer:
 
     def _to_tolerance(self, sets: list[np.ndarray], key: np.ndarray) -> Estimate:
         """A first look tells how many more samples are needed. They are drawn as far as the work allows."""
-        most = self.effort.work / math.sqrt(len(self.parts)) * (1 if self.has_rows else SPREAD_ALLOWANCE)
+        most = self.forward_work / math.sqrt(len(self.parts))
         dearest = max(sample_work(part, len(sets)) for part in self.parts)
         batches = int(np.clip(most / 2 / dearest, _FEWEST_BATCHES, ERROR_BATCHES))
         first_key, more_key = derive(key, 0), derive(key, 1)

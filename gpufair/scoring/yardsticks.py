@@ -43,9 +43,8 @@ def yardsticks(scorer: Scorer, seed: int, own: Mapping[str, list[int]] | None = 
 def random_points(scorer: Scorer, seed: int) -> list[Point]:
     """Random teams within the rules, scored."""
     key, problem = root_key(seed, "compare"), scorer.problem
-    count = (
-        _RANDOM_TEAMS if problem.network.num_tries <= _MANY_ARCS and scorer.has_rows else _FEWER_RANDOM_TEAMS
-    )
+    are_dear = problem.network.num_tries > _MANY_ARCS or scorer.process.runs_each_set
+    count = _FEWER_RANDOM_TEAMS if are_dear else _RANDOM_TEAMS
     return compared(scorer, random_teams(problem.allowed, count, int(derive(key, 1)[0])), derive(key, 0))
 
 

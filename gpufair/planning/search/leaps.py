@@ -1,0 +1,139 @@
+"""Leaps: moves of several neighbouring seeds at once. Where one telling is not enough, a lone seed may gain nothing."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gpufair.kernels.cpu.compile import compiled
+from gpufair.kernels.ranges import LiveRanges
+from gpufair.network.arcs import Arcs
+from gpufair.problem.allowed import Allowed
+from gpufair.problem.rules import NOBODY
+
+MOST_DROPS, MOST_ADDS = 4, 3
+# How many seeds a leap drops and adds, and how often it is tried. Every lone drop is tried besides.
+_KINDS = {
+    (0, 1): 2, (0, 2): 4, (0, 3): 3, (1, 1): 6, (1, 2): 1, (2, 0): 1, (2, 1): 1, (2, 2): 2,
+    (2, 3): 1, (3, 2): 1, (3, 3): 1, (4, 0): 1, (4, 2): 1, (4, 3): 1,
+}  # fmt: skip
+_FAR = 0.3  # The chance that a leap's new seeds have nothing to do with those that it drops.
+_GLANCES = 5  # A step goes to the best connected of up to so many contacts.
+_DEGREE_POWERS = 0, 1, 2, 4  # A new seed is drawn by each of these powers of its degree as often.
+_HOPE = (
+    0.05  # Added to a node's chance of being missed, since one who is reached late may still be a good seed.
+)
+
+
+class Leaps(NamedTuple):
+    """`drops` `[leaps, MOST_DROPS]` has places in a team, and `adds` `[leaps, MOST_ADDS]` nodes; `NOBODY` pads both.
+
+    Each happens near its one of `anchors` `[leaps]`.
+    """
+
+    drops: np.ndarray
+    adds: np.ndarray
+    anchors: np.ndarray
+
+    def rows(self, which: np.ndarray) -> "Leaps":
+        return Leaps(*(field[which] for field in self))
+
+
+class Terrain:
+    """Where leaps can land, and which of them are likely to get in each other's way.
+
+    Attributes:
+        islands: `[nodes]`. No tie joins two islands, so leaps on different ones can be scored in one seed set.
+        regions: `[3, nodes]`, ever finer: the island, the hub that a climb by degree ends at, and the node itself.
+    """
+
+    def __init__(self, ranges: LiveRanges, most_islands: int) -> None:
+        from scipy.sparse.csgraph import connected_components
+
+        self.out, self.into = ranges.network.arcs, ranges.reverse
+        self.degrees, nodes = self.out.degrees(), np.arange(self.out.num_nodes)
+        pieces = connected_components(self.out.symmetric(), directed=False)[1]
+        sizes = np.bincount(pieces)
+        self.islands = np.argsort(np.argsort(-sizes, kind="stable"))[pieces] % most_islands
+        ranks = self.degrees << 32 | nodes
+        np.maximum.at(hubs := ranks.copy(), self.out.sources(), ranks[self.out.targets])
+        hubs &= 0xFFFFFFFF
+        while not np.array_equal(hubs, higher := hubs[hubs]):
+            hubs = higher
+        self.regions = np.stack([self.islands, hubs, nodes])
+
+    def propose(
+        self, team: np.ndarray, allowed: Allowed, missed: np.ndarray, count: int, random: np.random.Generator
+    ) -> Leaps:
+        """Up to `count` different ones. `missed` `[nodes]` is each one's chance of not being reached by the team."""
+        free = np.flatnonzero(~np.isin(team, allowed.required))
+        lone = random.permutation(free)[: count // 4 + 1]
+        often = np.array(list(_KINDS.values()))
+        drops, adds = random.choice(list(_KINDS), count, p=often / often.sum()).T
+        drops[: len(lone)], adds[: len(lone)] = 1, 0
+        drops = np.minimum(drops, len(free))
+
+        anchors, dropped = (
+            self._anywhere(allowed, missed, count, random),
+            np.full((count, MOST_DROPS), NOBODY),
+        )
+        first = anchors
+        if len(free):
+            # Members who stand next to each other in this order are near each other in the network.
+            free = free[np.lexsort((random.random(len(free)), *self.regions[1::-1, team[free]]))]
+            islands, start = self.islands[team[free]], random.integers(len(free), size=count)
+            start[: len(lone)] = np.argsort(free)[np.searchsorted(np.sort(free), lone)]
+            low, high = (
+                np.searchsorted(islands, islands[start], side)[:, None] for side in ("left", "right")
+            )
+            steps = np.arange(MOST_DROPS)
+            window = free[low + (start[:, None] - low + steps) % (high - low)]
+            dropped = np.where(steps < np.minimum(drops[:, None], high - low), window, NOBODY)
+            anchors = np.where(drops > 0, team[free[start]], anchors)
+            is_far = (random.random(count) < _FAR) & (self.islands[first] == self.islands[anchors])
+            first = np.where((drops == 0) | is_far, first, self._near(anchors, random))
+        added = np.column_stack([first, *(self._near(first, random) for _ in range(MOST_ADDS - 1))])
+
+        may_join = np.zeros(len(self.degrees), bool)
+        may_join[allowed.candidates], may_join[team] = True, False
+        added = np.sort(np.where(may_join[added] & (np.arange(MOST_ADDS) < adds[:, None]), added, NOBODY))
+        added[:, :-1][added[:, :-1] == added[:, 1:]] = NOBODY
+        codes = np.append(random.integers(1, 2**60, len(self.degrees)), 0)
+        hashes = codes[added].sum(1) + codes[np.append(team, NOBODY)[dropped]].sum(1)
+        distinct = np.sort(np.unique(hashes, return_index=True)[1])
+        return Leaps(dropped, added, anchors).rows(distinct[hashes[distinct] != 0])
+
+    def _anywhere(
+        self, allowed: Allowed, missed: np.ndarray, count: int, random: np.random.Generator
+    ) -> np.ndarray:
+        """`[count]` candidates, more often the well connected and those whom the team misses."""
+        degrees, weights = self.degrees[allowed.candidates] + 1.0, np.zeros(len(allowed.candidates))
+        for power in _DEGREE_POWERS:
+            own = (missed[allowed.candidates] + _HOPE) * degrees**power
+            weights += own / own.sum() / len(_DEGREE_POWERS)
+        return random.permutation(np.repeat(allowed.candidates, random.multinomial(count, weights)))
+
+    def _near(self, nodes: np.ndarray, random: np.random.Generator) -> np.ndarray:
+        """For each of `[n]`: one of its contacts, or more often someone else who can tell that contact."""
+        contacts = self._step(self.out, nodes, random)
+        return np.where(random.random(len(nodes)) < _FAR, contacts, self._step(self.into, contacts, random))
+
+    def _step(self, arcs: Arcs, nodes: np.ndarray, random: np.random.Generator) -> np.ndarray:
+        return np.asarray(
+            _best_contacts(arcs.offsets, arcs.targets, self.degrees, nodes, random.random(len(nodes)))
+        )
+
+
+@compiled()
+def _best_contacts(
+    offsets: np.ndarray, targets: np.ndarray, degrees: np.ndarray, nodes: np.ndarray, drawn: np.ndarray
+) -> np.ndarray:
+    """For each of `nodes` `[n]`, the best connected of a few contacts. The digits of `drawn` `[n]` say which."""
+    found = nodes.copy()
+    for at, node in enumerate(nodes):
+        count, most = offsets[node + 1] - offsets[node], -1
+        digits = np.int64(drawn[at] * 2**53)
+        for glance in range(1 + digits % _GLANCES if count else 0):
+            contact = targets[offsets[node] + (digits >> 8 * glance + 3) % count]
+            if degrees[contact] > most:
+                found[at], most = contact, degrees[contact]
+    return found

@@ -1,0 +1,88 @@
+"""Scoring teams and leaps by forward cascades, and counting the work that this takes."""
+
+import numpy as np
+
+from gpufair.kernels.cpu.counters import SETS
+from gpufair.planning.search.leaps import MOST_ADDS, Leaps, Terrain
+from gpufair.problem.allowed import standing
+from gpufair.problem.rules import NOBODY
+from gpufair.scoring.estimating import error_batches
+from gpufair.scoring.scorer import Scorer
+
+# Times a plan's usual work. The search takes the place of rows, a bound and their proof.
+_KERNEL_ALLOWANCE = 16
+_MOST_SLOTS, _MOST_ISLANDS = 2048, 64
+_SETS_RUN_SINGLY = 48  # In one call, if each costs as much as the first.
+_ROUNDS = 30  # That the work should be enough for, if it is for few samples.
+_SAMPLES = 8, 256  # The fewest and the most that judge a team.
+_BATCHES = 4  # For the threads.
+_WORK_OF_A_CALL, _WORK_OF_A_LEAP = 200_000, 300  # All that Python does round the cascades.
+
+
+class Trials:
+    """Reach is by group, `[..., columns]`.
+
+    Attributes:
+        work, spent: what a search may take, and what it has.
+        width: how many sets to score at once.
+        samples: those that judge a team. A leap gets fewer.
+    """
+
+    def __init__(self, scorer: Scorer) -> None:
+        self.scorer, self.cells = scorer, len(scorer.problem.cell_worth)
+        singly = scorer.process.runs_each_set
+        self.terrain = Terrain(
+            scorer.process.ranges, int(np.clip(_MOST_SLOTS // self.cells, 1, _MOST_ISLANDS))
+        )
+        self.islands = int(self.terrain.islands.max()) + 1
+        self.work, self.spent, self.sets = scorer.forward_work * (1 if singly else _KERNEL_ALLOWANCE), 0.0, 0
+        self.width = _SETS_RUN_SINGLY if singly else SETS
+        self.samples = int(np.clip(self.work / _ROUNDS / 2 / self._work_of(self.width), *_SAMPLES))
+        self.is_certain = all(part.is_certain for part in scorer.parts)
+        if self.is_certain:
+            self.samples, self.width = 1, SETS * (4 if self.islands == 1 else 1)
+
+    def _work_of(self, sets: int) -> float:
+        return sum(part.cascade_work(sets) for part in self.scorer.parts)
+
+    def _trace(self, sets: np.ndarray, key: np.ndarray, samples: int, slots: np.ndarray) -> np.ndarray:
+        """`[sets, k]`, padded with `NOBODY`, to the mean reach `[sets, slots]`."""
+        last = sets.max(1, keepdims=True)
+        seeds, batches = np.where(sets < 0, last.clip(0), sets), error_batches(samples, _BATCHES)
+        sums = self.scorer.mixed(
+            part.trace(seeds, key, batches, slots).sum((0, 1)) for part in self.scorer.parts
+        )
+        self.spent += samples * self._work_of(len(sets)) + _WORK_OF_A_CALL
+        return np.asarray(sums * (last >= 0) / samples)
+
+    def _by_group(self, reach: np.ndarray) -> np.ndarray:
+        table = self.scorer.problem.group_table
+        return reach if table is None else np.asarray(reach @ table)
+
+    def reach(self, sets: np.ndarray, key: np.ndarray) -> np.ndarray:
+        self.sets += len(sets)
+        return self._by_group(self._trace(sets, key, self.samples, self.scorer.network.cells))
+
+    def missed(self, team: np.ndarray, key: np.ndarray, samples: int) -> np.ndarray:
+        """`[nodes]`, the chance that each is not reached."""
+        self.spent += samples * self._work_of(1) + _WORK_OF_A_CALL
+        chances = self.scorer.mixed(part.chances(team[None], key, samples)[0] for part in self.scorer.parts)
+        return np.asarray((1 - chances).clip(0))
+
+    def fitting(self, leaps: Leaps, merit: np.ndarray) -> np.ndarray:
+        """The places of those of most `merit` `[leaps]` that one call has room for."""
+        return np.flatnonzero(standing(merit, self.terrain.islands[leaps.anchors]) < self.width - 1)
+
+    def changes(self, team: np.ndarray, leaps: Leaps, key: np.ndarray, samples: int) -> np.ndarray:
+        """What each leap adds to the team's reach. A seed set takes one from every island, and the first set none."""
+        island = self.terrain.islands[leaps.anchors]
+        lane = 1 + standing(np.zeros(len(island)), island)
+        sets = np.full((lane.max() + 1, len(team) + MOST_ADDS * self.islands + 1), NOBODY)
+        sets[:, : len(team)] = team
+        sets[lane[:, None], leaps.drops] = NOBODY  # Padding falls on the spare last place.
+        sets[lane[:, None], len(team) + MOST_ADDS * island[:, None] + np.arange(MOST_ADDS)] = leaps.adds
+        reach = self._trace(sets, key, samples, self.terrain.islands * self.cells + self.scorer.network.cells)
+        reach = np.pad(reach, ((0, 0), (0, self.islands * self.cells - reach.shape[1])))
+        reach = reach.reshape(len(sets), self.islands, self.cells)
+        self.spent, self.sets = self.spent + _WORK_OF_A_LEAP * len(lane), self.sets + len(lane)
+        return self._by_group(reach[lane, island] - reach[0, island])

@@ -18,6 +18,8 @@ class Seed:
     Attributes:
         loss: what is no longer reached without it. `loss_error` is None if that is exact.
         substitutes: the outsiders that would win most back in its place, best first; `regained` says how much.
+        depends_on: the members without any one of whom it would add less than half as much. None in a model with
+            live arcs, where that cannot happen.
     """
 
     seed: Hashable
@@ -27,10 +29,13 @@ class Seed:
     loss_by_group: Mapping[str, float]
     substitutes: tuple[Hashable, ...]
     regained: tuple[float, ...]
+    depends_on: tuple[Hashable, ...] | None = None
 
     def to_dict(self) -> dict[str, Any]:
         document = {name: value for name, value in asdict(self).items() if value is not None}
         lists = {"groups": list(self.groups), "regained": list(self.regained)}
+        if self.depends_on is not None:
+            document["depends_on"] = list(map(plain, self.depends_on))
         return (
             document | lists | {"seed": plain(self.seed), "substitutes": list(map(plain, self.substitutes))}
         )

@@ -22,7 +22,7 @@ def stand_ins(scorer: Scorer, sample: Sample, team: np.ndarray, key: np.ndarray)
     count = int(
         np.clip(_SWAPS_TRIED // len(team), SUBSTITUTES, SHORTLIST if scorer.has_rows else SUBSTITUTES)
     )
-    members = next(by_seed(scorer, [np.sort(team)], key, sample, wanted=count))
+    members = next(by_seed(scorer, [np.sort(team)], key, sample, wanted=count, with_partners=False))
     members = tuple(member for member in members if node_of(member.seed) not in problem.allowed.required)
     swaps = []
     for member in members:

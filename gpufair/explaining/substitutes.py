@@ -7,13 +7,15 @@ import numpy as np
 from gpufair.covering.cover import KernelCover
 from gpufair.covering.rows import MOST_CANDIDATES
 from gpufair.explaining.account import Seed
+from gpufair.explaining.dependence import partners
 from gpufair.kernels.devices import on_device
+from gpufair.network.arcs import Arcs
 from gpufair.planning.candidates import first_candidates, interleaved, nominees, unmet
 from gpufair.planning.searching import MOST_EXACT_SIZE
 from gpufair.problem.rules import NOBODY
 from gpufair.sampling.mixture import Sample
 from gpufair.scoring.estimating import error_batches
-from gpufair.scoring.scorer import SPREAD_ALLOWANCE, Scorer
+from gpufair.scoring.scorer import Scorer
 
 SUBSTITUTES = 3
 SHORTLIST = 16  # The rows name so many for each seed, and the closed form ranks them.
@@ -25,7 +27,12 @@ _BATCHES, _BATCH_SAMPLES = 8, (2, 2000)  # Of forward cascades; and the fewest a
 
 
 def by_seed(
-    scorer: Scorer, sets: list[np.ndarray], key: np.ndarray, shared: Sample | None, wanted: int = SUBSTITUTES
+    scorer: Scorer,
+    sets: list[np.ndarray],
+    key: np.ndarray,
+    shared: Sample | None,
+    wanted: int = SUBSTITUTES,
+    with_partners: bool = True,
 ) -> Iterator[tuple[Seed, ...]]:
     """Rows find the substitutes. The closed form has the last word, where it holds and is not too dear.
 
@@ -38,10 +45,12 @@ def by_seed(
     work = sum(map(len, sets)) * scorer.effort.size * len(scorer.parts) * brief / MOST_EXACT_SIZE
     exact_losses = (scorer.is_exact and work < _BRIEF_LOSSES) or not scorer.has_rows
     exact_gains = (scorer.is_exact and work < _BRIEF_GAINS) or not scorer.has_rows
-    shortlist = SHORTLIST if scorer.is_exact and exact_gains else wanted
+    shortlist = SHORTLIST if exact_gains and not scorer.process.runs_each_set else wanted
 
     placed = [np.searchsorted(cover.nodes, np.sort(seeds)) for seeds in sets]
     for given, seeds, (losses, gains) in zip(sets, placed, cover.replacements(placed, total), strict=True):
+        if not scorer.has_rows:
+            gains = gains * (1 + _contacts_in_common(network.arcs, cover.nodes[seeds], cover.nodes))
         gains[~allowed.may_replace(cover.nodes[seeds], cover.nodes)] = -np.inf
         count = min(shortlist, gains.shape[1])
         short = np.argpartition(-gains, count - 1, 1)[:, :count]
@@ -62,7 +71,10 @@ def by_seed(
                 regained = np.where(regained > -np.inf, won, -np.inf)
             if scorer.has_rows:  # Else a seed can do harm. Here that is only rounding.
                 losses = losses.clip(0)
-        found = []
+        found, needed = [], None
+        if not scorer.has_rows and with_partners:
+            work = scorer.forward_work / len(sets) * (BRIEF_WORK if brief else 1)
+            needed = partners(scorer, cover.nodes[seeds], losses @ total, key, work)
         for at in np.argsort(np.argsort(given)):
             order = np.lexsort((short[at], -regained[at].round(9)))[:wanted]
             order, node = order[regained[at, order] > -np.inf], cover.nodes[seeds[at]]
@@ -75,9 +87,16 @@ def by_seed(
                     loss_by_group=dict(zip(network.group_labels, losses[at].tolist(), strict=False)),
                     substitutes=tuple(network.labels[other] for other in cover.nodes[short[at, order]]),
                     regained=tuple(regained[at, order].clip(0).tolist()),
+                    depends_on=needed and tuple(network.labels[other] for other in needed[at]),
                 )
             )
         yield tuple(found)
+
+
+def _contacts_in_common(arcs: Arcs, these: np.ndarray, those: np.ndarray) -> np.ndarray:
+    """`[these, those]`. Rows cannot see that a substitute must help to tell the very people whom the seed did."""
+    ties = arcs.symmetric().astype(np.int32)
+    return np.asarray((ties[these] @ ties[those].T).toarray())
 
 
 def _rescored(
@@ -89,7 +108,7 @@ def _rescored(
     if scorer.is_exact:
         reach = scorer.expect(on_device(seeds, device))[None]
     else:
-        work = SPREAD_ALLOWANCE * scorer.effort.work / len(scorer.parts) / sharing
+        work = scorer.forward_work / len(scorer.parts) / sharing
         size = int(np.clip(work / scorer.parts[0].cascade_work(len(seeds)) / _BATCHES, *_BATCH_SAMPLES))
         batches = error_batches(size * _BATCHES, _BATCHES)
         reach = scorer.mixed(part.batch_sums(seeds, key, batches) for part in scorer.parts) / size

@@ -1,0 +1,47 @@
+"""Who depends on whom. Where a message must be heard twice, one seed may add little without another."""
+
+import numpy as np
+
+from gpufair.scoring.estimating import error_batches
+from gpufair.scoring.scorer import Scorer
+
+_MOST_PAIRS, _MOST_PAIRS_RUN_SINGLY = 4096, 64  # Past these, only those who add most are paired.
+_KEPT = 0.5  # A seed depends on another if, without that one, it adds less than this part of what it does.
+_BATCHES, _BATCH_SAMPLES = 8, (2, 250)  # And the fewest and the most in each.
+_SURE = 3  # Standard errors. There are many pairs.
+
+
+def partners(
+    scorer: Scorer, team: np.ndarray, losses: np.ndarray, key: np.ndarray, work: float
+) -> list[np.ndarray]:
+    """For each of the `team` `[k]`, those that it depends on, most first. `losses` `[k]` is about what each adds."""
+    found = [team[:0]] * len(team)
+    most = _MOST_PAIRS_RUN_SINGLY if scorer.process.runs_each_set else _MOST_PAIRS
+    paired = np.argsort(-losses, kind="stable")[: int(np.sqrt(2 * most))]
+    if len(team) < 2:
+        return found
+    # A place twice stands for that seed alone, and the last set has everyone.
+    one, other = np.triu_indices(len(paired))
+    is_in = np.ones((len(one) + 1, len(team)), bool)
+    is_in[np.arange(len(one)), paired[one]] = is_in[np.arange(len(one)), paired[other]] = False
+    sets = np.where(is_in, team, team[is_in.argmax(1), None])
+    each = sum(part.cascade_work(len(sets)) for part in scorer.parts)
+    size = int(np.clip(work / each / _BATCHES, *_BATCH_SAMPLES))
+    batches, slots = error_batches(size * _BATCHES, _BATCHES), np.zeros(scorer.network.num_nodes)
+    reach = scorer.mixed(part.trace(sets, key, batches, slots)[:, 0, :, 0] for part in scorer.parts)
+    reach = reach * is_in.any(1) / size
+
+    without = np.empty((_BATCHES, len(paired), len(paired)))
+    without[:, one, other] = without[:, other, one] = reach[:, :-1]
+    alone = np.diagonal(without, axis1=1, axis2=2)
+    adds, adds_without = (
+        (reach[:, -1:] - alone)[..., None],
+        alone[:, None] - without,
+    )  # `[batches, seed, partner]`
+    shortfall = _KEPT * adds - adds_without
+    margin = shortfall.mean(0) - _SURE * shortfall.std(0, ddof=1) / np.sqrt(_BATCHES)
+    margin[np.diag_indices(len(paired))] = 0
+    for at, own in zip(paired, margin * (adds.mean(0) > 0), strict=True):
+        order = np.argsort(-own, kind="stable")
+        found[at] = team[paired[order[own[order] > 1e-9]]]
+    return found

@@ -35,14 +35,16 @@ class Evaluator:
 
     Args:
         p: each arc's probability: a number, `"weighted-cascade"` or `"trivalency"`. The default is the
-            network's `p_column` if it was loaded with one; else 0.05, or weighted cascade under `"lt"`.
+            network's `p_column` if it has one; else 0.05, or weighted cascade under `"lt"`, or 1 with thresholds.
             A range, `(low, high)`, is weighed as in a plan for sets of the size that is scored.
         hops: the horizon, or None to run each cascade to its end.
         samples: cascades for each seed set, or `"exact"` for the closed form (one or two hops).
         seed: two evaluators built alike give the same sequence of answers.
         device: `"auto"`, `"cpu"`, `"cuda"` or `"cuda:N"`.
         backend: `"auto"`, `"numba"`, `"torch"` or `"triton"`.
-        model: `"ic"` (Independent Cascade), `"lt"` (Linear Threshold), a `Model`, or the name of a registered one.
+        model: `"ic"` (Independent Cascade), `"lt"` (Linear Threshold), `"threshold"`, or a `Model` or its name.
+        threshold: in that model, how many contacts must tell someone: `2`, `"50%"`, `"1..3"` or `"30%..60%"`.
+        threshold_column: each node's own, in its place.
         fairness: `"equity"`, `"maximin"`, `"welfare"`, or a torch function from reach `[..., groups]` and sizes
             `[groups]` to `[...]`, where higher is fairer; or the name of a registered one.
         equity_weight: λ of Eq. 8; 0.5 by default.
@@ -68,6 +70,8 @@ class Evaluator:
         backend: str = "auto",
         *,
         model: str | Model = "ic",
+        threshold: int | str | None = None,
+        threshold_column: str | Mapping[Any, Any] | None = None,
         fairness: Fairness = "equity",
         equity_weight: float | None = None,
         alpha: float | None = None,

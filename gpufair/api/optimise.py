@@ -7,6 +7,7 @@ import torch
 
 from gpufair.kernels.devices import Hardware
 from gpufair.models.base import Model
+from gpufair.models.registry import SHORTHANDS
 from gpufair.network.network import Network
 from gpufair.optimisers.registry import settings_of
 from gpufair.optimisers.task import make_task
@@ -44,6 +45,8 @@ def optimise(
     hops: int | None = 2,
     samples: int | str | None = None,
     model: str | Model = "ic",
+    threshold: int | str | None = None,
+    threshold_column: str | Mapping[Any, Any] | None = None,
     fairness: Fairness = "equity",
     equity_weight: float | None = None,
     alpha: float | None = None,
@@ -87,7 +90,7 @@ def optimise(
             a rule is, such as `budget`, then that keyword is the algorithm's.
     """
     given = dict(locals())
-    for name in settings_of(algorithm) & {*RULES, *BEARING} - _ALWAYS_OURS:
+    for name in settings_of(algorithm) & {*RULES, *BEARING, *SHORTHANDS} - _ALWAYS_OURS:
         if given.get(name) is not None:
             settings[name] = given.pop(name)
     task = make_task(

@@ -29,6 +29,8 @@ def plan(
     hops: int | None = 2,
     seed: int = 0,
     model: str | Model = "ic",
+    threshold: int | str | None = None,
+    threshold_column: str | Mapping[Any, Any] | None = None,
     fairness: Fairness = "equity",
     equity_weight: float | None = None,
     alpha: float | None = None,

@@ -36,6 +36,7 @@ _CASES: dict[str, dict[str, Any]] = {
     "two hops": {},
     "to the end": {"hops": None},
     "Linear Threshold": {"model": "lt", "hops": 3},
+    "thresholds": {"model": "threshold", "threshold": "1..3", "p": 0.5, "hops": None},
     "trivalency": {"p": "trivalency"},
     "the closed form": {"samples": "exact"},
 }

@@ -150,6 +150,8 @@ def _result_beside(seeds: str | None, network: "Network") -> "Result | None":
 
 
 def _show(account: "Account", briefing: "Briefing") -> None:
+    from gpufair.network.labels import named
+
     whole, network = briefing.scorer.weighting.whole, briefing.scorer.problem.network
     titles = dict(zip(network.group_labels, network.partition.titles(), strict=True))
     print(
@@ -171,6 +173,11 @@ def _show(account: "Account", briefing: "Briefing") -> None:
         for seed in sorted(account.by_seed, key=lambda seed: -seed.loss)
     ]
     print_table(("seed", "groups", "lost without it", "most in", "substitutes (what they win back)"), rows)
+    if dependent := sorted(
+        (seed for seed in account.by_seed if seed.depends_on), key=lambda seed: -seed.loss
+    ):
+        print_wrapped("", "Some members add less than half as much if one other stays away.", "")
+        print_table(("seed", "depends on"), [(seed.seed, named(seed.depends_on or ())) for seed in dependent])
     hops = map(about, account.by_hop, account.by_hop_error or [None] * len(account.by_hop))
     lines = ["", f"Reached after each hop, from 0: {', '.join(dict.fromkeys(hops))}."]
     for name, point in account.sensitivity.items():

@@ -53,8 +53,11 @@ def fit(
     low, high = fitted.to_plan_with
     flags = f"-p {low:g}..{high:g} --hops {spreading.hops}"
     flags += f" --model {spreading.model}" * (spreading.model != "ic")
-    for name, values in (("--model-set", spreading.model_settings), ("--plugin", spreading.plugins)):
-        flags += "".join(f" {flag(name, value)}" for value in values or ())
+    own = {"--threshold": [spreading.threshold], "--threshold-column": [spreading.threshold_column]}
+    for name, values in (
+        own | {"--model-set": spreading.model_settings, "--plugin": spreading.plugins}
+    ).items():
+        flags += "".join(f" {flag(name, value)}" for value in values or () if value is not None)
     print(
         f"p is about {fitted.p:.3g}, with a {fitted.confidence:.0%} interval from {fitted.low:.3g} to "
         f"{fitted.high:.3g}."

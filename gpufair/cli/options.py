@@ -193,8 +193,12 @@ class Spreading:
     hops: Annotated[str, option(DIFFUSION, "The horizon (default 2), or full.", "N|full")] = "2"
     model: Annotated[
         str,
-        option(DIFFUSION, "ic (Independent Cascade, default), lt (Linear Threshold), or a plugin's.", "NAME"),
+        option(DIFFUSION, "ic (Independent Cascade, default), lt, threshold, or a plugin's.", "NAME"),
     ] = "ic"
+    threshold: Annotated[
+        str | None, option(DIFFUSION, "Tellings needed: 2 (default), 50%, 1..3 or 30%..60%.", "T")
+    ] = None
+    threshold_column: Annotated[str | None, option(DIFFUSION, "The same, for each node.", "NAME")] = None
     model_settings: Annotated[
         list[str] | None, option(DIFFUSION, "A setting of the model.", "NAME=VALUE", "--model-set")
     ] = None
@@ -207,6 +211,8 @@ class Spreading:
         return {
             "hops": hops,
             "model": self.model,
+            "threshold": self.threshold,
+            "threshold_column": self.threshold_column,
             "model_settings": named_values("--model-set", self.model_settings),
         }
 

@@ -14,7 +14,9 @@ if TYPE_CHECKING:
     from gpufair.problem.runs import Point, Run
     from gpufair.results.result import Result
 
-_NO_PROOF = "This model gives no live arcs, so there is no proof of how near this front is to the best."
+_NO_PROOF = (
+    "There is no proof of how near this front is to the best: this model allows none. It is the best found."
+)
 _GROUPS_SHOWN, _SEEDS_SHOWN, _WIDTH = 8, 60, 100
 
 

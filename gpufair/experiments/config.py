@@ -51,6 +51,8 @@ class NetworkOptions(Section, FileKeywords):
 class Campaign(Section):
     """Keywords of `gpufair.plan` that name a network's own columns, groups and nodes. A list of nodes may be a file."""
 
+    threshold: int | str | None = None
+    threshold_column: str | None = None
     cost_column: str | None = None
     attendance_column: str | None = None
     audience_column: str | None = None

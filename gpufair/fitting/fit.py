@@ -4,7 +4,7 @@ Reach rises with p, so the interval is the values of p under which the count tha
 """
 
 import math
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cache
 from numbers import Real
@@ -74,6 +74,8 @@ def fit(
     *,
     hops: int | None = 2,
     model: str | Model = "ic",
+    threshold: int | str | None = None,
+    threshold_column: str | Mapping[Any, Any] | None = None,
     attendance: float | None = None,
     seed: int = 0,
     device: str | torch.device = "auto",

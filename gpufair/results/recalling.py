@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from gpufair.errors import InputError, one_of
 from gpufair.kernels.devices import Hardware
+from gpufair.models.registry import SHORTHANDS, spelt_out
 from gpufair.network.labels import label_text
 from gpufair.planning.weights import planning_scorer
 from gpufair.problem.notion import OWN_FAIRNESS
@@ -36,6 +37,8 @@ def keywords_of(result: "Result", changes: Mapping[str, Any]) -> dict[str, Any]:
     """
     settings, known = result.settings, result.network.lookup.by_text
     kept = {name: settings[name] for name in (*RULES, *BEARING, "seed") if name in settings}
+    if changes.keys() & SHORTHANDS:
+        changes = spelt_out({"model": kept["model"], **changes})
     kept["tolerance"] = settings["optimiser"]["tolerance"] if result.best.planned else USUAL_TOLERANCE
     if result.judge is not None:
         kept |= {

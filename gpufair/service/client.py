@@ -15,7 +15,7 @@ from torch import Tensor
 from gpufair.errors import InputError, located, number_between, whole_number
 from gpufair.models.base import Model
 from gpufair.models.chances import checked_p
-from gpufair.models.registry import make_model, recorded
+from gpufair.models.registry import make_model, recorded, spelt_out
 from gpufair.network.labels import label_text, plain
 from gpufair.network.network import Lookup, Network
 from gpufair.problem.people import Groups, Source, node_list
@@ -69,13 +69,12 @@ class Client:
     def upload(self, id: str, network: Network) -> None:
         """Make a loaded network resident, with its groups, probabilities, timed contacts and columns of numbers."""
         arcs, labels = network.arcs, np.array(list(map(plain, network.labels)), object)
-        ends = np.column_stack([arcs.sources(), arcs.targets])
-        once = (ends[:, 0] < ends[:, 1]) | arcs.directed
+        once = (arcs.sources() < arcs.targets) | arcs.directed
         document: dict[str, Any] = {
             "id": id,
             "directed": arcs.directed,
             "nodes": labels.tolist(),
-            "edges": labels[ends[once]].tolist(),
+            "edges": labels[arcs.ties()].tolist(),
             "probabilities": None if arcs.probabilities is None else arcs.probabilities[once].tolist(),
             "overlap": network.partition.table is not None,
         }
@@ -90,8 +89,14 @@ class Client:
             }
         for name, column in network.columns.items():
             numbers = column.numbers(name, network.labels, np.inf, np.zeros(0, np.int64))
-            if (known := ~np.isnan(numbers)).any():
-                by_label = dict(zip(map(str, labels[known]), numbers[known].tolist(), strict=True))
+            texts, codes = column.texts()
+            # A share or a range of thresholds goes as it is written.
+            is_text = np.array([text[:1].isdigit() and ("%" in text or ".." in text) for text in texts])[
+                codes
+            ]
+            if (known := is_text | ~np.isnan(numbers)).any():
+                values = np.where(is_text, np.array(texts, object)[codes], numbers)
+                by_label = dict(zip(map(str, labels[known]), values[known].tolist(), strict=True))
                 document.setdefault("columns", {})[name] = by_label
         attributes: dict[str, Any] = {}
         for one in network.partition.by_attribute():
@@ -117,6 +122,8 @@ class Client:
         seed: int = 0,
         *,
         model: str | Model = "ic",
+        threshold: int | str | None = None,
+        threshold_column: str | Mapping[Any, Any] | None = None,
         fairness: str = "equity",
         equity_weight: float | None = None,
         alpha: float | None = None,
@@ -171,8 +178,9 @@ def _checked(options: dict[str, Any]) -> dict[str, Any]:
         options["p"] = f"{p_range.low}..{p_range.high}"
     elif options["p"] is not None:
         checked_p(options["p"])
-    if not isinstance(options["model"], str):
-        options |= recorded(make_model(options["model"], None))
+    options = spelt_out(options)
+    if not isinstance(options["model"], str) or options.get("model_settings"):
+        options |= recorded(make_model(options["model"], options.get("model_settings")))
     for name in ("reached", "confirmed"):
         options[name] = node_list(name, options[name])
     given = {name: _by_text(value) for name, value in options.items() if value is not None}

@@ -19,7 +19,7 @@ REQUEST_ID = "x-request-id"
 PADDING = -1
 # The options that are JSON text in a query. A column or a group may also be a plain name there.
 JSON_OPTIONS = ("allocation", "model_settings", "reached", "confirmed", "best_by_p")
-NAME_OR_JSON_OPTIONS = ("attendance_column", "audience_column", "ignore_group")
+NAME_OR_JSON_OPTIONS = ("attendance_column", "audience_column", "threshold_column", "ignore_group")
 _VALUES_OF_A_RANGE = 4
 LEAST_SETS_CHARGED = 256  # The kernel takes this many at once, so fewer cost no less.
 _EXACT_AS_SAMPLES = 10

@@ -17,6 +17,7 @@ from scripts.benchmarks import (
     race,
     scale,
     service,
+    thresholds,
     timed,
     unknown_p,
 )
@@ -32,6 +33,9 @@ PARTS = {
     "cliffs": commands.cliffs,
     "range": unknown_p.report,
     "timed": timed.report,
+    "counting": thresholds.scoring,
+    "thresholds": thresholds.planning,
+    "published": thresholds.published,
     "options": campaigns.options,
     "knowing": campaigns.knowing,
     "manners": manners.report,

@@ -33,6 +33,7 @@ def _launches() -> list[tuple[Any, tuple[Any, ...], dict[str, Any]]]:
     import gpufair
     from gpufair.kernels.devices import Budget
     from gpufair.kernels.triton.backend import TritonBackend
+    from gpufair.kernels.triton.thresholds import ThresholdTritonBackend
     from gpufair.models.process import Diffusion
     from gpufair.optimisers import Search
     from gpufair.optimisers.fused import gpu
@@ -49,6 +50,11 @@ def _launches() -> list[tuple[Any, tuple[Any, ...], dict[str, Any]]]:
         )
         backend.packed(torch.zeros(1, sets, 2, dtype=torch.int64), keys, 34)
     backend._hashed(keys[0], 5)
+    for bits in (2, 4, 8, 16, 32):
+        needs = Diffusion.of({"model": "threshold"}).on(network).ranges
+        backend = ThresholdTritonBackend(needs, torch.device("cpu"), 1 << 30)
+        backend._bits = bits
+        backend.packed(torch.zeros(1, 128, 2, dtype=torch.int64), keys, 1)
     for model, p in itertools.product(("ic", "lt"), ("weighted-cascade", "trivalency")):
         problem = Problem.of(network, {"k": 1, "p": p, "model": model})
         walker = problem.diffusion.on(network).walker(torch.device("cpu"), None)

@@ -43,6 +43,16 @@ def test_both_sides_of_a_word_and_of_a_block(sets, nodes):
     )
 
 
+@pytest.mark.parametrize(
+    ("threshold", "p", "hops", "sets"),
+    [(1, 0.4, 2, 3), (2, 1, None, 33), ("1..3", None, 3, 257), ("10%..60%", 0.9, None, 9)],
+)
+def test_thresholds_give_the_cpu_kernels_counts(threshold, p, hops, sets):
+    network, _ = twins.random_model(5, 30, 170)
+    network = network if p is None else gpufair.load(network.to_pyg(), group_column="group", directed=True)
+    assert_same(network, (2, sets, 4), 2, hops, model="threshold", threshold=threshold, p=p)
+
+
 @pytest.mark.parametrize("p", [0, 0.5, 1])
 def test_a_hub_and_isolated_nodes(p):
     graph = nx.disjoint_union(nx.star_graph(300), nx.empty_graph(5))
@@ -152,14 +162,14 @@ def test_a_broken_kernel_is_caught_and_the_right_answer_comes_back(karate, monke
 
 @pytest.mark.parametrize("architecture", ARCHITECTURES)
 def test_every_kernel_compiles_with_no_spill(architecture):
-    from gpufair.kernels.triton import cascades
+    from gpufair.kernels.triton import cascades, counting
     from gpufair.kernels.triton import reverse as walks
     from gpufair.optimisers.fused import gpu_kernels
 
     forms = compiled_for(architecture)
     kernels = {
         name
-        for module in (cascades, gpu_kernels, walks)
+        for module in (cascades, counting, gpu_kernels, walks)
         for name, one in vars(module).items()
         if hasattr(one, "fn")
     }

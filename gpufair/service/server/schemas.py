@@ -36,8 +36,10 @@ class Options(Request):
     call: int = Field(
         0, ge=0, lt=2**53, description="Which call of an Evaluator with this seed to answer as."
     )
-    model: Name = Field("ic", description="ic, lt, or one from the server's plugins.")
+    model: Name = Field("ic", description="ic, lt, threshold, or one from the server's plugins.")
     model_settings: dict[str, Any] | None = None
+    threshold: Positive | Name | None = Field(None, description="A count, a share such as 50%, or a range.")
+    threshold_column: Name | dict[str, Positive | Name] | None = None
     fairness: Name = Field(
         "equity", description="equity, maximin, welfare, or one from the server's plugins."
     )
@@ -91,7 +93,7 @@ class JsonUpload(UploadOptions):
     attributes: dict[str, dict[str, Label | list[Label]]] | None = Field(
         None, description="In place of groups: several attributes by name, each in the form of groups."
     )
-    columns: dict[str, dict[str, float]] = Field(
+    columns: dict[str, dict[str, float | Name]] = Field(
         {},
         description="Numbers for the nodes, such as their attendance: each column's name, then each label.",
     )

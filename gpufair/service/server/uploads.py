@@ -13,7 +13,6 @@ from gpufair.errors import InputError
 from gpufair.network.communities import Leiden
 from gpufair.network.labels import label_text
 from gpufair.network.network import Network
-from gpufair.problem.people import column_of
 from gpufair.reading.base.context import Reading
 from gpufair.reading.base.source import Upload
 from gpufair.reading.load import load
@@ -45,7 +44,7 @@ def upload_json(body: bytes, store: Store) -> dict[str, Any]:
         raise InputError("Give groups or attributes, not both.")
     groups = request.groups if request.attributes is None else request.attributes
     network = load(raw, groups, limits=store.limits, **options)
-    columns = {name: column_of(network, numbers, name) for name, numbers in request.columns.items()}
+    columns = {name: network.column(numbers, name) for name, numbers in request.columns.items()}
     return _keep(request.id, replace(network, columns={**network.columns, **columns}), store)
 
 

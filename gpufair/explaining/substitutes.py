@@ -87,7 +87,7 @@ def by_seed(
                     loss_by_group=dict(zip(network.group_labels, losses[at].tolist(), strict=False)),
                     substitutes=tuple(network.labels[other] for other in cover.nodes[short[at, order]]),
                     regained=tuple(regained[at, order].clip(0).tolist()),
-                    depends_on=needed and tuple(network.labels[other] for other in needed[at]),
+                    depends_on=tuple(network.labels[other] for other in needed[at]) if needed else None,
                 )
             )
         yield tuple(found)

@@ -76,6 +76,11 @@ class Backend(ABC):
         """`[nodes]` int64"""
         return on_device(self.ranges.network.cells, self.device, np.int64)
 
+    @property
+    def steps(self) -> int:
+        """The work that `trace` has really taken, where that cannot be foretold; and else 0."""
+        return 0
+
     def most_hops(self, hops: int | None) -> int:
         """None stands for no limit."""
         return min(hops or self.nodes, self.nodes)

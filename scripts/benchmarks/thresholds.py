@@ -120,6 +120,9 @@ def published() -> None:
         how = {"model": "threshold", "threshold": model} if "%" in model else {"p": model}
         run, taken = _timed(gpufair.plan, network, k, hops=None, **how)
         reach = judge(
-            network, [network.index(run.widest.seeds).numpy()], 1 if model == "50%" else 4000, **how
+            network,
+            [network.index(run.widest.seeds).numpy()],
+            1 if model == "50%" else 200_000 // k + 2000,
+            **how,
         )[0]
         row(name, model, k, f"{theirs:g}", by, f"{100 * reach / network.num_nodes:.2f}", taken)

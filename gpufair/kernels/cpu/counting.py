@@ -17,6 +17,7 @@ from gpufair.kernels.draws import DRAWS, LOW_WORD, draw
 from gpufair.kernels.needs import Needs, need
 
 ACTIVE, MET, FRONT, PLANES = range(4)
+_STEPS_OF_A_LOOK = 4  # What else it takes to pass on one vector of a node.
 _PLANES_AT_ONCE = 8  # A wrong guess at where a carry ends costs more than so many steps.
 _UNTOUCHED, _IDLE, _WAITING = range(3)
 _draw, _need = inner(draw), inner(need)
@@ -37,7 +38,7 @@ class Tallies(NamedTuple):
     Attributes:
         touched, waiting, senders: the nodes whose rows are in use, those that were told since they were last looked
             at, and those that are being looked at.
-        sizes: of the first two lists.
+        sizes: of the first two lists; and then the steps so far, each of which adds one vector to one counter.
         hearers: where the live arcs of one node lead.
         seeded, row_of, chosen: the nodes that any set holds, each node's place among them, from 1, and their rows.
     """
@@ -103,7 +104,9 @@ def _send(graph: Listeners, own: Tallies, words: int, key: Any, node: Any) -> No
                 _wake(graph, own, words, key, target)
     for word in range(0, words, WORD_LANES):
         front = load(rows, (firsts[node] + FRONT) * words + word, WORD_LANES)
-        for place in range(np.uint64(0) if is_zero(front) else count):
+        told = np.uint64(0) if is_zero(front) else count
+        own.sizes[2] += np.int64(told) + _STEPS_OF_A_LOOK
+        for place in range(told):
             target = np.uint64(own.hearers[place])
             first, last = firsts[target] * words + word, firsts[target + np.uint64(1)] * words
             carry, at = front, first + PLANES * words
@@ -215,6 +218,11 @@ def tallies_for(graph: Listeners, words: int) -> Tallies:
     nodes = len(graph.firsts) - 1
     size, line = int(graph.firsts[-1]) * words, 8  # A cache line has so many words.
     rows = np.empty(size + line, np.uint64)
-    lists = (np.zeros(nodes + 1, np.uint32) for _ in range(6))
-    aligned, states = rows[-rows.ctypes.data // 8 % line :], np.zeros(nodes, np.uint8)
-    return Tallies(aligned, states, *lists, np.zeros(2 * line, np.int64), np.zeros(nodes * words, np.uint64))
+    touched, waiting, senders, hearers, seeded, row_of = np.zeros((6, nodes + 1), np.uint32)
+    return Tallies(
+        rows[-rows.ctypes.data // 8 % line :],
+        np.zeros(nodes, np.uint8),
+        *(touched, waiting, senders, hearers, seeded, row_of),
+        np.zeros(2 * line, np.int64),
+        np.zeros(nodes * words, np.uint64),
+    )

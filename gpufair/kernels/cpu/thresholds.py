@@ -13,11 +13,17 @@ from gpufair.kernels.cpu.counters import COUNTER_WORDS, DRAIN_LANES, SETS, WORD_
 from gpufair.kernels.cpu.threads import in_parallel, thread_count
 from gpufair.kernels.draws import derive
 
-_MOST_VECTORS = 4
+_MOST_VECTORS, _TILES_OF_A_SAMPLE = 4, 4
 _MOST_COUNTED_SLOTS = 2048  # With more, their bit planes leave the cache.
 
 
 class ThresholdKernelBackend(NoClosedForm, KernelBackend):
+    _steps = 0
+
+    @property
+    def steps(self) -> int:
+        return self._steps
+
     @cached_property
     def _graph(self) -> counting.Listeners:
         needs = self.ranges.needs
@@ -54,9 +60,10 @@ class ThresholdKernelBackend(NoClosedForm, KernelBackend):
         vector_bytes = 8 * WORD_LANES * (int(self._graph.firsts[-1]) + self.nodes)
         workers = max(min(threads, self.budget // vector_bytes), 1)
         room = int(np.clip(self.budget // (workers * vector_bytes), 1, _MOST_VECTORS))
-        # The threads share the samples if there are enough, and else the sets.
         shares = 1 if is_certain else min(-(-workers // len(calls)), most_samples)
-        width = SETS * int(np.clip(sets * len(calls) * shares / workers / SETS + 0.5, 1, room))
+        # A lone sample is cut into a few tiles. Their number is fixed, so that the threads change no count of steps.
+        tiles = _TILES_OF_A_SAMPLE if len(calls) == 1 and (is_certain or most_samples == 1) else 1
+        width = SETS * int(np.clip(-(-sets // SETS) // tiles, 1, room))
         jobs = list(product(range(len(calls)), range(0, sets, width), range(shares)))
         vectors = -(-min(sets, width) // SETS)
         if max(self._tallies, default=0) not in range(vectors, room + 1):
@@ -78,11 +85,19 @@ class ThresholdKernelBackend(NoClosedForm, KernelBackend):
                 slots,
                 worth,
             )
-            spares.lend(lambda tallies: counting.follow(self._graph, tallies, *given, planes, totals))
+
+            def run(tallies: counting.Tallies) -> None:
+                tallies.sizes[2] = 0
+                counting.follow(self._graph, tallies, *given, planes, totals)
+                steps.append(int(tallies.sizes[2]))
+
+            spares.lend(run)
             return totals[..., : len(tile)] * (len(keys) if is_certain else 1)
 
+        steps: list[int] = []
         found = np.zeros((len(calls), *shape, sets), np.int64)
         done = in_parallel(lambda worker: [work(*job) for job in jobs[worker::workers]], workers)
+        self._steps += sum(steps)
         for at, (call, first, _) in enumerate(jobs):
             found[call, ..., first : first + width] += done[at % workers][at // workers]
         return np.asarray(found.transpose(0, 1, 3, 2) / unit)

@@ -32,6 +32,10 @@ class ThresholdTensorBackend(NoClosedForm, TensorBackend):
 
         return ThresholdKernelBackend(self.ranges, CPU, self.budget)
 
+    @property
+    def steps(self) -> int:
+        return self._on_host.steps
+
     def _drawn(self, keys: np.ndarray) -> tuple[Tensor, Tensor]:
         """For `[samples]`, with a copy of the nodes for each: who hears whom, and `[samples * nodes, 1]`, the needs."""
         sources, targets, widths, low, span = self._arrays

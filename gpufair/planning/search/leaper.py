@@ -62,7 +62,7 @@ class Leaper:
         Of teams that are just as good it takes a new one, and so wanders over a plateau.
         """
         leaps, gains = self._tried(team, reach, merit, rules)
-        teams = self._assembled(team, leaps, gains, rules) if len(gains) else ()
+        teams = self._assembled(team, leaps, gains, rules) if len(gains) else leaps.adds
         if not len(teams):
             return team, reach, False
         reaches, costs = self.judge(teams), _spending(rules)
@@ -114,9 +114,13 @@ class Leaper:
             noise = np.exp(shake * random.normal(size=len(gains)))
             surplus = gains * noise - price * uses + _TIE * random.random(len(gains)) / 2
             regions = self.trials.terrain.regions[turn % 3, leaps.anchors]
-            lists = (some[np.argsort(-surplus[some], kind="stable")] for some in (worthwhile, frees))
+            gainers, droppers = (
+                some[np.argsort(-surplus[some], kind="stable")] for some in (worthwhile, frees)
+            )
             teams = np.empty((_TEAMS_OF_A_RANKING, rules.most), np.int64)
-            count = assemble(compiled, team, leaps, Ranking(*lists, regions, surplus >= 0, gains > 0), teams)
+            count = assemble(
+                compiled, team, leaps, Ranking(gainers, droppers, regions, surplus >= 0, gains > 0), teams
+            )
             found += list(np.sort(teams[:count]))
         return np.array(list({one.tobytes(): one for one in found}.values()))
 

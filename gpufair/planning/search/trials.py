@@ -10,13 +10,16 @@ from gpufair.scoring.estimating import error_batches
 from gpufair.scoring.scorer import Scorer
 
 # Times a plan's usual work. The search takes the place of rows, a bound and their proof.
-_KERNEL_ALLOWANCE = 16
+_KERNEL_ALLOWANCE = 18
+_SEEDS_FOR_WORK = 2  # So many places in a set take as long to fill.
 _MOST_SLOTS, _MOST_ISLANDS = 2048, 64
 _SETS_RUN_SINGLY = 48  # In one call, if each costs as much as the first.
 _ROUNDS = 30  # That the work should be enough for, if it is for few samples.
-_SAMPLES = 8, 256  # The fewest and the most that judge a team.
+_SAMPLES = 8, 1024  # The fewest and the most that judge a team.
+_STEPS_FOR_WORK = 6  # Of a kernel that counts them.
+_SEEDS = 100  # A larger team gets no more work, since a round moves any number of seeds.
 _BATCHES = 4  # For the threads.
-_WORK_OF_A_CALL, _WORK_OF_A_LEAP = 200_000, 300  # All that Python does round the cascades.
+_WORK_OF_A_CALL, _WORK_OF_A_LEAP = 100_000, 80  # All that Python does round the cascades.
 
 
 class Trials:
@@ -35,12 +38,33 @@ class Trials:
             scorer.process.ranges, int(np.clip(_MOST_SLOTS // self.cells, 1, _MOST_ISLANDS))
         )
         self.islands = int(self.terrain.islands.max()) + 1
-        self.work, self.spent, self.sets = scorer.forward_work * (1 if singly else _KERNEL_ALLOWANCE), 0.0, 0
-        self.width = _SETS_RUN_SINGLY if singly else SETS
-        self.samples = int(np.clip(self.work / _ROUNDS / 2 / self._work_of(self.width), *_SAMPLES))
+        self.work = scorer.forward_work
+        if not singly:
+            self.work *= _KERNEL_ALLOWANCE * min(_SEEDS / scorer.effort.seeds, 1)
         self.is_certain = all(part.is_certain for part in scorer.parts)
-        if self.is_certain:
-            self.samples, self.width = 1, SETS * (4 if self.islands == 1 else 1)
+        self.width = (
+            _SETS_RUN_SINGLY if singly else SETS * (4 if self.is_certain and self.islands == 1 else 1)
+        )
+        self.sets, self._foretold, self._around, self._steps_before = 0, 0.0, 0.0, self._steps
+        self.choose_samples()
+
+    @property
+    def _steps(self) -> int:
+        return sum(part.backend.steps for part in self.scorer.parts)
+
+    @property
+    def _in_cascades(self) -> float:
+        return (self._steps - self._steps_before) / _STEPS_FOR_WORK or self._foretold
+
+    @property
+    def spent(self) -> float:
+        return self._in_cascades + self._around
+
+    def choose_samples(self, share: float = 1) -> None:
+        """A `share` of those that there is work for, by what cascades have really taken so far."""
+        each = self._work_of(self.width) * (self._in_cascades / self._foretold if self._foretold else 1)
+        affordable = np.clip(self.work / _ROUNDS / 2 / each, *_SAMPLES)
+        self.samples = 1 if self.is_certain else int(np.ceil(share * affordable))
 
     def _work_of(self, sets: int) -> float:
         return sum(part.cascade_work(sets) for part in self.scorer.parts)
@@ -52,7 +76,8 @@ class Trials:
         sums = self.scorer.mixed(
             part.trace(seeds, key, batches, slots).sum((0, 1)) for part in self.scorer.parts
         )
-        self.spent += samples * self._work_of(len(sets)) + _WORK_OF_A_CALL
+        self._foretold += samples * self._work_of(len(sets))
+        self._around += _WORK_OF_A_CALL + sets.size / _SEEDS_FOR_WORK
         return np.asarray(sums * (last >= 0) / samples)
 
     def _by_group(self, reach: np.ndarray) -> np.ndarray:
@@ -65,7 +90,8 @@ class Trials:
 
     def missed(self, team: np.ndarray, key: np.ndarray, samples: int) -> np.ndarray:
         """`[nodes]`, the chance that each is not reached."""
-        self.spent += samples * self._work_of(1) + _WORK_OF_A_CALL
+        self._foretold += samples * self._work_of(1)
+        self._around += _WORK_OF_A_CALL
         chances = self.scorer.mixed(part.chances(team[None], key, samples)[0] for part in self.scorer.parts)
         return np.asarray((1 - chances).clip(0))
 
@@ -84,5 +110,5 @@ class Trials:
         reach = self._trace(sets, key, samples, self.terrain.islands * self.cells + self.scorer.network.cells)
         reach = np.pad(reach, ((0, 0), (0, self.islands * self.cells - reach.shape[1])))
         reach = reach.reshape(len(sets), self.islands, self.cells)
-        self.spent, self.sets = self.spent + _WORK_OF_A_LEAP * len(lane), self.sets + len(lane)
+        self._around, self.sets = self._around + _WORK_OF_A_LEAP * len(lane), self.sets + len(lane)
         return self._by_group(reach[lane, island] - reach[0, island])

@@ -45,6 +45,16 @@ class Column:
             written = [None if label_text(value) in self.missing else value for value in written]
         return [*written, None], np.append(codes, len(written))
 
+    def cell(self, node: int) -> str:
+        """A node's first value as it was written, or "" if it has none."""
+        first = int(self.rows[node])
+        later = [] if self.repeats is None else self.repeats[self.repeats[:, 0] == first, 1].tolist()
+        for row in [first, *later] if first >= 0 else ():
+            value = self.values[row].as_py() if isinstance(self.values, pa.ChunkedArray) else self.values[row]
+            if not is_blank(value) and label_text(value) not in self.missing:
+                return label_text(value)
+        return ""
+
     def texts(self) -> tuple[list[str], np.ndarray]:
         """The different ones that nodes have, in order, with "" for none; and `[nodes]`, each node's place in them.
 

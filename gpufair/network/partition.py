@@ -122,16 +122,20 @@ class Partition:
             titles += [value if plain else f"{name}={value}" for value in values]
         return titles
 
-    def find(self, name: object) -> int:
-        """A group's position, from its label, its title, `attribute=value`, or a value that only one attribute has."""
-        text = label_text(name)
+    def matches(self, text: str) -> list[int]:
+        """The groups of which it is the label, the title, `attribute=value`, or the value."""
         if text in self.labels:
-            return self.labels.index(text)
+            return [self.labels.index(text)]
         found = []
         for attribute, span in self.attributes.items():
             for at in range(span.start, span.stop):
                 value = self.labels[at][(len(attribute) + 1) * (len(self.attributes) > 1) :]
                 found += [at] * (text in (value, f"{attribute}={value}", f"{attribute}: {value}"))
+        return found
+
+    def find(self, name: object) -> int:
+        """The position of the one group that `name` matches."""
+        found = self.matches(text := label_text(name))
         if len(found) > 1:
             raise InputError(
                 f"The group {quoted(text)} could be {listing([self.labels[at] for at in found])}."

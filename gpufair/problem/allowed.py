@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gpufair.errors import InputError, listing, one_of
+from gpufair.errors import InputError, listing
 from gpufair.network.network import Network
 from gpufair.problem import highs
+from gpufair.problem.circles import Circle, Circles, classes_of
 from gpufair.problem.clash import clash
 from gpufair.problem.constraints import Constraints
 from gpufair.problem.people import indices, numbers
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
     from scipy.sparse import sparray
 
 _ROUNDING = 1 + 1e-12  # So that 0.1 and 0.2 are within a budget of 0.3.
+_MOST_QUOTAS = 5000  # Tables of classes by quotas are dense.
 _MOST_BRANCHES, _GAP = 200, 0.01  # For a set that need only be good.
 
 
@@ -75,13 +77,9 @@ class Allowed:
         costs, budget = np.zeros(nodes), np.inf if asked.budget is None else asked.budget * _ROUNDING
         if asked.cost_column is not None:
             costs = numbers(network, asked.cost_column, "cost", np.inf, np.append(candidates, required))
-        asked = _by_label(network, asked, ignored)
+        asked, circles = _by_label(network, asked, ignored)
         groups = list({**asked.at_least, **asked.at_most})
-        counts, classes = np.zeros((1, 0), np.int64), np.zeros(nodes, np.int64)
-        if groups:
-            held = network.partition.holds([network.group_labels.index(group) for group in groups])
-            counts, of_cell = np.unique(held.astype(np.int64), axis=0, return_inverse=True)
-            classes = of_cell.ravel()[network.cells]
+        classes, counts = classes_of([circles[group] for group in groups], nodes)
         low = np.array([asked.at_least.get(group, 0) for group in groups], np.int64)
         high = np.array([asked.at_most.get(group, nodes) for group in groups], np.int64)
         allowed = cls(
@@ -106,6 +104,36 @@ class Allowed:
     def is_simple(self) -> bool:
         """Whether any `most` nodes will do."""
         return self.budget == np.inf and not len(self.low)
+
+    @property
+    def is_parted(self) -> bool:
+        """Whether there are quotas, no budget, and nobody who counts towards two quotas."""
+        return self.budget == np.inf and len(self.low) > 0 and bool((self.counts.sum(1) <= 1).all())
+
+    def without_rules(self) -> "Allowed":
+        """With no budget and no quotas, and as many seeds as the largest set has."""
+        return replace(
+            self,
+            fewest=self.most,
+            budget=np.inf,
+            counts=self.counts[:, :0],
+            low=self.low[:0],
+            high=self.high[:0],
+        )
+
+    def _top_by_class(self, merit: np.ndarray) -> np.ndarray:
+        """If it `is_parted`: the places in `candidates` of the best set, which is a top few of each class."""
+        held, free = self.counts[self.classes[self.required]].sum(0), self.most - len(self.required)
+        classes = self.classes[self.candidates]
+        order = np.lexsort((-merit, classes))
+        places = np.empty(len(order), np.int64)
+        places[order] = np.arange(len(order)) - np.searchsorted(classes[order], classes[order])
+        is_owed = places < (self.counts @ (self.low - held))[classes]
+        room = np.where(self.counts.any(1), self.counts @ (self.high - held), free)
+        others = np.flatnonzero(~is_owed & (places < room[classes]))
+        return np.append(
+            np.flatnonzero(is_owed), others[highest(merit[others], max(free - is_owed.sum(), 0))]
+        )
 
     def within(self, most: int, budget: float) -> "Allowed":
         """With another size and budget. No more seeds are allowed than the budget could buy."""
@@ -195,6 +223,8 @@ class Allowed:
         free = self.most - len(self.required)
         if self.is_simple:
             return np.sort(np.append(self.required, self.candidates[highest(merit, free)]))
+        if self.is_parted:
+            return np.sort(np.append(self.required, self.candidates[self._top_by_class(merit)]))
         some = np.union1d(self.leading(merit, free), np.setdiff1d(self.witness, self.required))
         if self.budget < np.inf:
             some = np.union1d(some, self.leading(merit / self.costs[self.candidates].clip(1e-300), free))
@@ -222,19 +252,21 @@ class Allowed:
             The bound; and places in `candidates`, with the parts of them that attain it.
         """
         free = self.most - len(self.required)
-        if self.is_simple or not len(gains):
-            top = highest(gains, free)
+        if self.is_simple or self.is_parted or not len(gains):
+            top = self._top_by_class(gains) if self.is_parted else highest(gains, free)
             return float(gains[top].sum()), top, np.ones(len(top))
         costs = self.costs[self.candidates]
         some = np.union1d(highest(gains, 4 * free + 1), highest(gains / costs.clip(1e-300), 4 * free + 1))
-        some = np.union1d(some, np.searchsorted(self.candidates, np.setdiff1d(self.witness, self.required)))
+        owed = self.leading(gains, 2 * int(self.low.max(initial=0)) + 1)
+        owed = np.union1d(owed, np.setdiff1d(self.witness, self.required))
+        some = np.union1d(some, np.searchsorted(self.candidates, owed))
         rows, low, high = self.program(self.candidates[some])
         scale = gains.max() or 1
         solved = highs.solve(
             "linprog", -gains[some] / scale, np.vstack([rows, -rows]), np.append(high, -low), bounds=(0, 1)
         )
         if not solved.success:
-            return replace(self, budget=np.inf, low=self.low[:0]).ceiling(gains)
+            return self.without_rules().ceiling(gains)
         # Any prices on the constraints give a bound over all the candidates, whichever ones they were found on.
         above, below = np.split(scale * (-solved.ineqlin.marginals).clip(0), 2)
         price = above - below
@@ -319,21 +351,26 @@ def _ordered_bits(values: np.ndarray) -> np.ndarray:
     return np.where(bits >> 31, ~bits, bits | np.uint32(2**31))
 
 
-def _by_label(network: Network, asked: Constraints, ignored: np.ndarray) -> Constraints:
-    """With each quota under its group's own label, and `at_least_each` spelt out for the groups that count."""
-    partition, labels = network.partition, network.group_labels
+def _by_label(
+    network: Network, asked: Constraints, ignored: np.ndarray
+) -> tuple[Constraints, dict[str, Circle]]:
+    """With each quota under its circle's own label, and `at_least_each` spelt out for those that count."""
+    finder, circles = Circles(network), dict[str, Circle]()
+
+    def label(circle: Circle) -> str:
+        return circles.setdefault(circle.label, circle).label
+
     at_least, at_most = (
-        {labels[partition.find(group)]: number for group, number in quotas.items()}
+        {label(finder.named(group)): number for group, number in quotas.items()}
         for quotas in (asked.at_least, asked.at_most)
     )
     for name, number in asked.at_least_each.items():
-        if not name and len(partition.attributes) > 1:
+        if len(each := finder.each(name)) > _MOST_QUOTAS:
             raise InputError(
-                f"--at-least-each needs ATTRIBUTE:N, with one of {listing(list(partition.attributes))}."
+                f"--at-least-each {name} would make {len(each):,} quotas. The limit is {_MOST_QUOTAS:,}."
             )
-        span = partition.attributes[one_of("attribute", name, partition.attributes)] if name else slice(None)
-        groups = np.arange(len(labels))[span]
-        counting = np.unique(np.delete(network.cells, ignored))
-        for group in groups[partition.holds(groups)[counting].any(0)]:
-            at_least[labels[group]] = max(at_least.get(labels[group], 0), number)
-    return replace(asked, at_least=at_least, at_most=at_most)
+        counting = np.unique(np.delete(each[0].codes, ignored)) if each else ignored[:0]
+        for circle in each:
+            if circle.holds[counting].any():
+                at_least[label(circle)] = max(at_least.get(circle.label, 0), number)
+    return replace(asked, at_least=at_least, at_most=at_most), circles

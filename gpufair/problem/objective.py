@@ -77,14 +77,15 @@ class Objective:
         if self.attributes is None:
             fairness = self._fairness(reach, total, self.sizes, self.reference)
         else:
-            parts = [
-                (reach[..., groups], self.sizes[groups], self.reference[groups]) for groups in self.attributes
-            ]
-            each = [self._fairness(part, part.sum(-1), sizes, due) for part, sizes, due in parts]
-            fairness = torch.stack(each).amin(0)
+            fairness = self.by_attribute(reach).amin(0)
         if not own:
             fairness = fairness.nan_to_num_(0).clamp_(0, 1)  # To reach nobody is not fair.
         return Scores(total / self.whole, fairness, reach)
+
+    def by_attribute(self, reach: Tensor) -> Tensor:
+        """`[..., groups]` to the fairness within each of the `attributes`, `[attributes, ...]`."""
+        parts = [(reach[..., own], self.sizes[own], self.reference[own]) for own in self.attributes or ()]
+        return torch.stack([self._fairness(part, part.sum(-1), sizes, due) for part, sizes, due in parts])
 
     def _fairness(self, reach: Tensor, total: Tensor, sizes: Tensor, reference: Tensor) -> Tensor:
         if callable(self.notion.fairness):

@@ -9,6 +9,7 @@ import numpy as np
 from gpufair.errors import InputError, located, number_between, quoted
 from gpufair.network.labels import label_text
 from gpufair.network.network import Network
+from gpufair.problem.circles import Circles
 from gpufair.values import settle
 
 # The name of a column of the groups or of a node attribute, or else a number for each node's label.
@@ -76,8 +77,9 @@ class People:
         """The members of the ignored groups, ascending."""
         if not self.ignore_group:
             return np.zeros(0, np.int64)
-        groups = [network.partition.find(group) for group in self.ignore_group]
-        return np.flatnonzero(network.partition.holds(groups).sum(1)[network.cells])
+        return np.unique(
+            np.concatenate([Circles(network).named(group).members for group in self.ignore_group])
+        )
 
     def audience(self, network: Network) -> np.ndarray | None:
         """`[nodes]`, what each counts for, or None if each counts for 1."""

@@ -89,6 +89,7 @@ class Run:
         planned: whether it comes from `plan`.
         front_bound: with maximin and welfare in a plan, (spread, fairness) by falling spread. One of them is at
             least as good in both as any allowed set.
+        preferred: when planning again, the position of the team that keeps the old members.
     """
 
     number: int
@@ -105,6 +106,7 @@ class Run:
     spread_floor: float | None = field(default=None, repr=False)
     planned: bool = field(default=False, repr=False)
     front_bound: tuple[tuple[float, float], ...] | None = field(default=None, repr=False)
+    preferred: int | None = field(default=None, repr=False)
 
     @property
     def widest(self) -> Point:
@@ -121,7 +123,9 @@ class Run:
 
     @property
     def recommended(self) -> Point:
-        """The knee of the points that do not level down."""
+        """The knee of the points that do not level down; or, when planning again, the one that changes least."""
+        if self.preferred is not None:
+            return self.front[self.preferred]
         return _knee([point for point in self.front if not point.levels_down])
 
     @property
@@ -168,6 +172,8 @@ class Run:
         if min_fairness is not None:
             met = self.fairest.fairness >= min_fairness
             named["min_fairness"] = self.front.index(self.pick(min_fairness)) if met else None
+            if self.preferred is not None and self.recommended.fairness >= min_fairness:
+                named["min_fairness"] = self.preferred
         return named
 
 

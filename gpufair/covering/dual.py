@@ -17,6 +17,7 @@ from gpufair.kernels.devices import on_device
 from gpufair.problem.allowed import Allowed
 
 _STALLED = 0.25  # Of the gap that is asked for: a round that gains less is the last.
+_MOST_LINES, _LEAST_SLOPE = 12, 0.005
 STEPS_IN_A_ROUND = 8  # Between two looks at all the candidates, and two waits for the device.
 # Steps are scaled as Pock and Chambolle (2011) do: a row's by its active members, and a node's by its price. Their
 # product must be below 1. Of the ways to share that, this one converged soonest on small and on large cascades.
@@ -27,11 +28,48 @@ _CHARGE_STEPS, _LONGEST_MOVE = 4, 0.25
 
 
 class Relaxation(NamedTuple):
-    """`parts` `[candidates]` is a fractional set, and `bound` about what `duals` prove of the candidates."""
+    """`parts` `[candidates]` is a fractional set, which earns about `reached`. `duals` prove about `bound`."""
 
     duals: Duals
     parts: np.ndarray
     bound: float
+    reached: float
+
+
+class _Worth(NamedTuple):
+    """A row that holds m seeds earns 1 - (1 - a)^m of its worth, if each takes part with chance a, the `attendance`.
+
+    The straight lines between those points lie above that, and a row's dual is the slope of one of them, over a.
+    """
+
+    attendance: float
+
+    @property
+    def slopes(self) -> list[float]:
+        """Of each line, over a. Past the last, a row is taken to earn all its worth."""
+        slopes = (1 - self.attendance) ** np.arange(_MOST_LINES)
+        return list(slopes[slopes >= _LEAST_SLOPE].tolist())
+
+    def stepped(self, duals: Tensor, steps: Tensor, shortfall: Tensor) -> Tensor:
+        """The proximal step, for rows that hold `1 - shortfall` seeds."""
+        moved = torch.addcmul(duals, steps, shortfall)
+        found = moved.clamp(0, 1)
+        for slope in self.slopes[1:]:
+            found = torch.maximum(found, moved.add_(steps).clamp(max=slope))
+        return found
+
+    def unpaid(self, duals: Tensor) -> Tensor:
+        """The most that a row can earn beyond what its seeds are paid."""
+        paid, lines = duals * self.attendance, len(self.slopes)
+        found = (1 - paid * (lines + 1)).clamp_(min=0)
+        for seeds in range(1, lines + 1):
+            found = torch.maximum(found, 1 - (1 - self.attendance) ** seeds - paid * seeds)
+        return found
+
+    def earned(self, held: Tensor) -> Tensor:
+        """By rows that hold so many fractional seeds."""
+        parts = [slope * (held - seeds).clamp_(0, 1) for seeds, slope in enumerate(self.slopes)]
+        return self.attendance * sum(parts[1:], parts[0])
 
 
 class _Limits(NamedTuple):
@@ -68,11 +106,34 @@ class _Limits(NamedTuple):
         )
 
 
+def _going_rates(allowed: Allowed, prices: np.ndarray) -> np.ndarray:
+    """`[1 + quotas]`: the price of the last place that no quota asks for, and how far each quota's last is from it."""
+    padded = np.append(np.zeros(len(allowed.required)), prices)
+    chosen = allowed.candidates[allowed.ceiling(padded[allowed.candidates])[1]]
+    counted = allowed.counts[allowed.classes[chosen]] > 0
+    last = np.where(counted, padded[chosen, None], np.inf).min(0, initial=np.inf)
+    held = counted.sum(0) + allowed.counts[allowed.classes[allowed.required]].sum(0)
+    is_free = ~(counted & (held <= allowed.low)).any(1)
+    rate = padded[chosen[is_free]].min() if is_free.any() else last[last < np.inf].max(initial=0)
+    binds = (last < np.inf) & np.where(last < rate, held <= allowed.low, held >= allowed.high)
+    return np.append(rate, np.where(binds, last - rate, 0))
+
+
 def relax(
-    cover: Cover, allowed: Allowed, value: np.ndarray, start: np.ndarray, gap: float, rounds: int
+    cover: Cover,
+    allowed: Allowed,
+    value: np.ndarray,
+    start: np.ndarray,
+    gap: float,
+    rounds: int,
+    attendance: float = 1,
 ) -> Relaxation:
     """From the fractional set `start` `[candidates]`, until the bound is within the part `gap` of a fractional set's
-    worth, or for so many `rounds`. `allowed` is among the cover's nodes, and `value` `[columns]` weighs the worth."""
+    worth, or for so many `rounds`. `allowed` is among the cover's nodes, and `value` `[columns]` weighs the worth.
+
+    With an `attendance`, the rows must have been drawn as if all took part.
+    """
+    curve = _Worth(attendance)
     device, required = cover.device, len(allowed.required)
     worth = cover.values(value)
     worth[cover.sampled :] = 0
@@ -82,7 +143,9 @@ def relax(
     earned, worth = (worth * ~open_rows).sum(), worth * open_rows
     places, free = allowed.most - required, everyone[required:]
     if not places:
-        return Relaxation(Duals(cover, open_rows.float()), start, float(earned))
+        return Relaxation(
+            Duals(cover, open_rows.float(), attendance, float(earned)), start, float(earned), float(earned)
+        )
 
     uses, low, high = allowed.program(np.arange(required, len(cover.nodes)))
     binding = np.flatnonzero(np.r_[True, allowed.budget < np.inf, np.ones(len(allowed.low), bool)])
@@ -97,6 +160,8 @@ def relax(
     prices = cover.node_sums(free, worth * duals)
     rate = prices.topk(places).values[-1].clamp(min=1e-30)  # The going rate for a place.
     charges = torch.cat([rate[None], rate.new_zeros(len(binding) - 1)])
+    if allowed.is_parted:
+        charges = on_device(_going_rates(allowed, prices.cpu().numpy()), device, np.float32)
     best, lowest, stride = duals, np.inf, _PRIMAL_STEP
     for _ in range(rounds):
         surplus = prices - charges @ limits.uses
@@ -110,13 +175,15 @@ def relax(
             before = own
             own, charges = among.project(own + steps * cover.node_sums(nodes, worth * duals), steps, charges)
             shortfall = cover.row_sums(nodes, before - 2 * own).add_(1)
-            duals = torch.addcmul(duals, dual_steps, shortfall).clamp_(0, 1)
+            duals = curve.stepped(duals, dual_steps, shortfall)
             mean += duals
         parts, mean = torch.zeros_like(parts).index_copy_(0, active, own), mean.mul_(1 / STEPS_IN_A_ROUND)
         paid = worth * mean
         prices = cover.node_sums(free, paid)
-        above = earned + (worth - paid).sum() + limits.ceiling(prices, charges, places)
-        below = earned + (worth * cover.row_sums(nodes, own).clamp_(max=1)).sum()
+        above = (
+            earned + (worth * curve.unpaid(mean)).sum() + attendance * limits.ceiling(prices, charges, places)
+        )
+        below = earned + (worth * curve.earned(cover.row_sums(nodes, own))).sum()
         below = below / (among.uses @ own / among.high.clamp(min=1e-30)).amax().clamp(min=1)
         bound, reached = torch.stack([above, below]).tolist()  # Waits for the device.
         has_stalled = lowest * (1 - _STALLED * gap) < bound <= lowest
@@ -126,6 +193,8 @@ def relax(
             stride /= 2
         if has_stalled or lowest <= reached * (1 + gap):
             break
-    return Relaxation(
-        Duals(cover, best * open_rows), np.append(np.ones(required), parts.cpu().numpy()), lowest
+    unpaid = (
+        None if attendance == 1 else float(earned + (worth * curve.unpaid(best)).sum(dtype=torch.float64))
     )
+    proof = Duals(cover, best * open_rows, attendance, unpaid)
+    return Relaxation(proof, np.append(np.ones(required), parts.cpu().numpy()), lowest, reached)

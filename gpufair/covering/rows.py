@@ -30,10 +30,15 @@ class Scaled(NamedTuple):
 
 
 class Duals(NamedTuple):
-    """`values` `[rows]` in [0, 1] for the rows of a cover. A row that holds no candidate has 1."""
+    """`values` `[rows]` in [0, 1] for the rows of a cover. A row that holds no candidate has 1.
+
+    Where the rows leave out an `attendance`, prices count so many times, and the rows keep `unpaid` between them.
+    """
 
     cover: Cover
     values: Tensor
+    attendance: float = 1
+    unpaid: float | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -114,34 +114,38 @@ def greedy_cover(
 def bound_at(rows: Rows, allowed: Allowed, value: np.ndarray, duals: Duals) -> tuple[float, np.ndarray]:
     """What `duals` prove of all the nodes, on the sampled rows; and the prices `[nodes]`."""
     unpaid, prices = rows.prices(value, duals, sampled=True)
-    return unpaid + float(prices[allowed.required].sum()) + allowed.ceiling(prices[allowed.candidates])[
-        0
-    ], prices
+    paid = float(prices[allowed.required].sum()) + allowed.ceiling(prices[allowed.candidates])[0]
+    return (unpaid if duals.unpaid is None else duals.unpaid) + duals.attendance * paid, prices
 
 
-def price_out(rows: Rows, weighting: Weighting, tolerance: float, precision: float) -> Priced:
-    """Bring in the nodes that the dual's prices call for, until they would lower the bound by little."""
+def price_out(
+    rows: Rows, weighting: Weighting, tolerance: float, precision: float, attendance: float = 1
+) -> Priced:
+    """Bring in the nodes that the dual's prices call for, until they would lower the bound by little.
+
+    See `relax` for the `attendance`.
+    """
     allowed, total = weighting.problem.allowed, weighting.by_cell(weighting.total)
     (first, rankings), lowest, parts = greedy_cover(rows, weighting), np.inf, None
+    rounds = max(round(_ROUNDS * min(precision, 2)), 1)
     for left in reversed(range(max(round(_MOST_PRICINGS * min(precision, 1)), 1))):
         cover = rows.cover(interleaved(first, rankings)[:MOST_CANDIDATES])
         among = allowed.among(cover.nodes)
         if parts is None:
             parts = np.zeros(rows.nodes)
             parts[cover.nodes[greedy_sets(cover, among, [weighting.target(weighting.total)])[0][0]]] = 1
-        relaxed = relax(
-            cover,
-            among,
-            weighting.total,
-            parts[cover.nodes],
-            tolerance / 2,
-            max(round(_ROUNDS * min(precision, 2)), 1),
-        )
+        relaxed = relax(cover, among, weighting.total, parts[cover.nodes], tolerance / 2, rounds, attendance)
         bound, prices = bound_at(rows, allowed, total, relaxed.duals)
         parts[cover.nodes], gained, lowest = relaxed.parts, lowest - bound, min(lowest, bound)
         if not left or bound - relaxed.bound <= tolerance / 2 * bound or gained <= tolerance / 4 * bound:
             break
         rankings += nominees(rows, allowed, total, relaxed.duals, prices)
+    if not allowed.is_simple and not allowed.is_parted and lowest > relaxed.reached * (1 + tolerance):
+        # A rule only removes sets, and the dual converges far sooner without the multipliers of rules that overlap.
+        plain = relax(
+            cover, among.without_rules(), weighting.total, relaxed.parts, tolerance / 2, rounds, attendance
+        )
+        lowest = min(lowest, bound_at(rows, allowed, total, plain.duals)[0])
     rounded = among.best(relaxed.parts[among.candidates])
     return Priced(cover, among, [rounded, *greedy_starts(cover, among, weighting)], lowest)
 

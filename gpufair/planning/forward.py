@@ -13,7 +13,7 @@ import torch
 from gpufair.errors import dispensable
 from gpufair.kernels.cpu.floats import F
 from gpufair.kernels.draws import derive
-from gpufair.planning.loop import Plan, Watch, find_front, make_run, notes_on, smaller_rules
+from gpufair.planning.loop import Finish, Plan, Watch, find_front, make_run, notes_on, smaller_rules
 from gpufair.planning.search.leaper import Leaper, Merit
 from gpufair.planning.search.merit import Aim
 from gpufair.planning.search.trials import Trials
@@ -33,13 +33,15 @@ _MOST_STARTS = 16
 _PRUNING, _WIDENING = 0.6, 0.8  # The parts of the work by whose end these are done.
 _LARGE = 3  # Pruning starts from at most so many times the seeds.
 _STEPS = 16  # It grows by this part of them at a time, and then shrinks by as much.
-_ROUGH_PRUNING = 4  # It gets the samples over this.
+_ROUGH_PRUNING = 1 / 8  # Of the samples.
 _PATIENCE = 10  # Rounds without a gain. A round that needs only one sample gets three times as many.
 # The weights on spread against fairness, and the aversions that stand in for maximin.
 _AIMS = (0.8, 6), (0.55, 12), (0.3, 24), (0.1, 48), (0, 96)
 
 
-def forward_front(scorer: Scorer, key: np.ndarray, watch: Watch, curve: bool) -> Plan:
+def forward_front(
+    scorer: Scorer, key: np.ndarray, watch: Watch, curve: bool, finish: Finish | None = None
+) -> Plan:
     network, allowed, trials = scorer.network, scorer.problem.allowed, Trials(scorer)
     guide = scorer.guide.loosened(_ROUGHLY)
     guided = find_front(guide, derive(key, _GUIDE), lambda *_: None, certify=False, curve=False).run.front
@@ -51,7 +53,7 @@ def forward_front(scorer: Scorer, key: np.ndarray, watch: Watch, curve: bool) ->
     distinct = {seeds.tobytes(): seeds for seeds in map(np.unique, [*found.sets, starts[0], starts[-1]])}
     found = found._replace(sets=list(distinct.values()))
     estimate = scorer.estimate(found.sets, derive(key, _SCORES))
-    run, sets = make_run(scorer, found, estimate)
+    run, sets = finish(found, estimate) if finish else make_run(scorer, found, estimate)
 
     steps = []
     with dispensable("The curve"):
@@ -78,7 +80,7 @@ class _Search:
         self.leaper = Leaper(trials, allowed, key, np.random.default_rng(key))
         self.repair = Repair(allowed, trials.terrain.degrees)
         self.before, self.work = trials.spent, share * trials.work
-        self.patience = _PATIENCE * (3 if trials.samples == 1 else 1)
+        self.patience = _PATIENCE * (3 if trials.is_certain else 1)
         self.everyone = float(trials.scorer.problem.cell_worth.sum()) * (1 - 1e-9)
 
     @property
@@ -87,8 +89,12 @@ class _Search:
 
     def run(self, starts: list[np.ndarray], watch: Watch) -> Found:
         """The `starts` need not be allowed."""
+        has_choice = len(self.allowed.candidates) > 0
+        if has_choice and not self.trials.scorer.process.runs_each_set:
+            starts = [*starts, self._pruned(watch)]
+        self.trials.choose_samples()
         self._offer(starts)
-        for _ in self._rounds() if len(self.allowed.candidates) else ():
+        for _ in self._rounds() if has_choice else ():
             watch(min(self.done, 1) * _WIDENING, self._found().sets)
         return self._found()
 
@@ -112,8 +118,6 @@ class _Search:
         return bool(reach @ self.weighting.total >= self.everyone)
 
     def _rounds(self) -> Iterator[None]:
-        if not self.trials.scorer.process.runs_each_set or self.trials.samples > self.patience:
-            yield from self._prune()
         yield from self._climb(self._spread, _WIDENING, 3 * self.patience)
         mover, alpha = (
             make_mover(self.trials.scorer.guide, self.allowed),
@@ -153,20 +157,16 @@ class _Search:
             missed = self.trials.missed(team, self.leaper.key, samples)
         return team
 
-    def _prune(self) -> Iterator[None]:
+    def _pruned(self, watch: Watch) -> np.ndarray:
         """Near a tipping point no small step leads up to a global cascade, but a team that has one can shed seeds.
 
         While it reaches everyone, it wanders among such teams until one has a seed to spare. Else seeds must go.
         """
-        trials, samples = self.trials, self.trials.samples
-        trials.samples = -(-samples // _ROUGH_PRUNING)
+        self.trials.choose_samples(_ROUGH_PRUNING)
         pruner = replace(self.leaper)  # Its front, on so few samples, is not kept.
         team, most, idle = self._large_team(), self.allowed.most, 0
         reach, nodes = pruner.judge(team[None])[0], len(self.trials.terrain.degrees)
-        loose = replace(
-            self.allowed, fewest=1, budget=np.inf, low=self.allowed.low[:0], high=self.allowed.high[:0]
-        )
-        loose = replace(loose, counts=loose.counts[:, :0])
+        loose = replace(self.allowed.without_rules(), fewest=1)
         while len(team) > most and self.done < _WIDENING:
             may_wait = self._reaches_everyone(reach) and self.done < _PRUNING and idle < nodes
             size = len(team) if may_wait else max(len(team) - -(-len(team) // _STEPS), most)
@@ -174,6 +174,5 @@ class _Search:
             idle = 0 if gained else idle + 1
             if idle > self.patience and not may_wait:
                 break
-            yield
-        trials.samples = samples
-        self._offer([team])
+            watch(self.done * _WIDENING, [])
+        return team

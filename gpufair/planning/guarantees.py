@@ -7,7 +7,7 @@ import numpy as np
 from gpufair.covering.dual import relax
 from gpufair.kernels.cpu.threads import in_parallel
 from gpufair.kernels.draws import derive
-from gpufair.planning.candidates import Priced, bound_at
+from gpufair.planning.candidates import Priced, bound_at, price_out
 from gpufair.planning.floor import floor
 from gpufair.planning.pareto_bound import Line, pareto_bound
 from gpufair.sampling.mixture import Sample
@@ -22,6 +22,7 @@ _LINE_ROUNDS = 6  # Of the dual, at the usual tolerance.
 # Past these sizes the exact bound costs more than all the rest, and is sought only if the sampled one is not tight.
 _MOST_CERTIFIED_SIZE, _MOST_CERTIFIED_SIZE_IN_TORCH = 5_000_000, 500_000
 _TIGHT = 0.95
+_SPLIT = 5  # Times the tolerance: a gap on the rows that is worth a second bound.
 _ROUNDING = 1 + 1e-6  # Worth is held in single precision.
 
 
@@ -33,8 +34,11 @@ def guarantees(
     sets: list[np.ndarray],
     spread: float,
     key: np.ndarray,
-) -> dict[str, Any]:
-    """The fields of a `Run`. `sets` is its front, by falling spread, and `spread` the widest set's score."""
+) -> tuple[dict[str, Any], float]:
+    """The fields of a `Run`, and the part of the certified share that is lost to chance, which more samples win back.
+
+    `sets` is the run's front, by falling spread, and `spread` the widest set's score.
+    """
     weighting, allowed, effort = scorer.weighting, scorer.problem.allowed, scorer.effort
 
     def on_rows(at: int) -> float:
@@ -47,13 +51,18 @@ def guarantees(
     bounds, heights, certain = [priced.bound / weighting.whole, *in_parallel(on_rows, len(lines))], [], True
     most = _MOST_CERTIFIED_SIZE_IN_TORCH if scorer.in_tensors else _MOST_CERTIFIED_SIZE
     is_dear = effort.size > most and spread >= _TIGHT * bounds[0]
+    kept = 1.0
     for at, (value, bound) in enumerate(zip(values, bounds, strict=True)):
         by_cell = weighting.by_cell(value)
-        limit = sample.limit(bound * _ROUNDING, by_cell, RISK / (len(lines) if at else 1))
+        if at:
+            limit = sample.limit(bound * _ROUNDING, by_cell, RISK / len(lines))
+        else:
+            limit, sampled = _spread_limit(scorer, sample, bound, spread, derive(key, len(scorer.parts)))
         sure = float(scorer.problem.cell_worth @ by_cell)
         if scorer.is_exact and not is_dear:
             sure = min(sure, Certifier(scorer, allowed, by_cell).reach_bound(sets[-1 if at else 0]))
         certain &= sure <= limit
+        kept = kept if at else sampled / max(min(sure, limit), sampled, 1e-300)
         heights.append(min(sure, limit) + float(value @ weighting.base))
 
     found: dict[str, Any] = {"spread_bound": min(heights[0], 1.0)}
@@ -61,10 +70,40 @@ def guarantees(
         risk, gained = RISK / len(scorer.parts), spread - float(values[0] @ weighting.base)
         floors = (floor(part, sets[0], derive(key, at), gained, risk) for at, part in enumerate(scorer.parts))
         found["spread_floor"] = min(spread, spread - gained + scorer.mixed(floors) / weighting.whole)
+        kept *= found["spread_floor"] / (spread or 1)
     if not scorer.is_exact or not certain:
         found["confidence"] = CONFIDENCE
     if lines:
         found["front_bound"] = pareto_bound(found["spread_bound"], lines, heights[1:])
     if scorer.problem.notion.fairness == "maximin":
         found["fairness_bound"] = found["front_bound"][-1][1]
-    return found
+    return found, 1 - kept
+
+
+def _spread_limit(
+    scorer: Scorer, sample: Sample, bound: float, spread: float, key: np.ndarray
+) -> tuple[float, float]:
+    """The limit on what any allowed set earns, as a part of the whole; and the same with no allowance for chance.
+
+    With attendance drawn into the rows, the programme can split a seed among many who are there by turns. If that
+    leaves a gap, it is solved again on rows that leave attendance out.
+    """
+    weighting, effort, problem = scorer.weighting, scorer.effort, scorer.problem
+    value = weighting.by_cell(weighting.total / weighting.whole)
+    attendance = (
+        1 if problem.attendance is None else problem.attendance[problem.allowed.candidates].max(initial=0)
+    )
+    risk = RISK / 2 if 0 < attendance < 1 else RISK
+
+    def limit(rows: Sample, most: float) -> tuple[float, float]:
+        return rows.limit(most * _ROUNDING, value, risk), most + rows.unseen(value)
+
+    first = limit(sample, bound)
+    earned = spread - float(weighting.base @ weighting.total) / weighting.whole
+    if not 0 < attendance < 1 or earned >= (1 - _SPLIT * effort.tolerance) * first[1]:
+        return first
+    present = scorer.if_all_attend
+    work = float(sample.counts @ [source.work for source in sample.sources])
+    rows = present.sample_of(key, min(work, effort.room / 2))
+    priced = price_out(rows.rows, weighting, effort.tolerance, effort.precision, float(attendance))
+    return min(first, limit(rows, priced.bound / weighting.whole))

@@ -41,9 +41,12 @@ _CURVE_STEPS, _CURVE_PRECISION = 10, 0.5
 _SHARING = 0.25
 _WIDE_GAP = 3  # Times the tolerance.
 _GOOD_SHARE = 0.9
+_WORTH_WINNING = 0.08  # Half the tolerance wins back at least a quarter of what chance costs.
 
 # It is told the part of the work that is done, and the best sets so far.
 Watch = Callable[[float, list[np.ndarray]], None]
+# As `make_run`, for one scorer.
+Finish = Callable[[Found, Estimate], tuple[Run, list[np.ndarray]]]
 
 
 class Plan(NamedTuple):
@@ -56,8 +59,11 @@ class Plan(NamedTuple):
     curve: tuple[Step, ...] = ()
 
 
-def find_front(scorer: Scorer, key: np.ndarray, watch: Watch, certify: bool, curve: bool) -> Plan:
+def find_front(
+    scorer: Scorer, key: np.ndarray, watch: Watch, certify: bool, curve: bool, finish: Finish | None = None
+) -> Plan:
     """Draw, bound and search, until the front scores afresh what it seemed to, or the effort is spent."""
+    finish = finish or partial(make_run, scorer)
     get_ready(scorer)
     effort, sample = scorer.effort, Sample.empty(scorer.parts, scorer.weights)
     counts, lines = _pilot(scorer, derive(key, _PILOT), certify and has_pareto_bound(scorer.weighting))
@@ -80,11 +86,12 @@ def find_front(scorer: Scorer, key: np.ndarray, watch: Watch, certify: bool, cur
         if optimism <= effort.tolerance or full:
             break
 
-    run, sets = make_run(scorer, found, estimate)
+    (run, sets), by_chance = finish(found, estimate), 0.0
     if certify:
-        run = replace(
-            run, **guarantees(scorer, sample, priced, lines, sets, run.widest.spread, derive(key, _FLOOR))
+        proved, by_chance = guarantees(
+            scorer, sample, priced, lines, sets, run.widest.spread, derive(key, _FLOOR)
         )
+        run = replace(run, **proved)
     steps: tuple[Step, ...] = ()
     if curve:
         with dispensable("The curve"):
@@ -94,7 +101,11 @@ def find_front(scorer: Scorer, key: np.ndarray, watch: Watch, certify: bool, cur
     watch(1, sets)
     samples = int(sample.counts.sum())
     return Plan(
-        run, samples, estimate.samples, notes_on(scorer, run, estimate, optimism, samples * full), steps
+        run,
+        samples,
+        estimate.samples,
+        notes_on(scorer, run, estimate, optimism, samples * full, by_chance),
+        steps,
     )
 
 
@@ -198,8 +209,9 @@ def smaller_rules(asked: Constraints, whole: Allowed) -> Iterator[tuple[int | No
 
 
 def notes_on(
-    scorer: Scorer, run: Run, estimate: Estimate, optimism: float, stopped_at: int
+    scorer: Scorer, run: Run, estimate: Estimate, optimism: float, stopped_at: int, by_chance: float = 0
 ) -> tuple[str, ...]:
+    """`by_chance` is the part of the certified share that sampling costs."""
     tolerance, notes = scorer.effort.tolerance, []
     if scorer.effort.memory.ran_out:
         cause, cure = "Memory ran out, which", "Free some on the device, or use another."
@@ -220,6 +232,6 @@ def notes_on(
     if run.certified_share is not None and run.certified_share < _GOOD_SHARE:
         notes.append(
             f"The widest set is proved to have only {int(100 * run.certified_share)}% of the best possible spread. "
-            f"It may be closer than that. {cure}"
+            f"It may be closer than that. {cure if by_chance > _WORTH_WINNING else ''}"
         )
     return tuple(note.strip() for note in notes)

@@ -11,10 +11,12 @@ import torch
 
 from gpufair.errors import one_of
 from gpufair.kernels.devices import Hardware
+from gpufair.kernels.draws import derive
 from gpufair.planning.forward import forward_front
-from gpufair.planning.loop import Plan, find_front, make_run
+from gpufair.planning.loop import Finish, Plan, Watch, find_front, make_run
 from gpufair.planning.search.front import Front
 from gpufair.planning.searching import Found
+from gpufair.planning.steady import Previous, steady_run
 from gpufair.planning.weights import planning_scorer
 from gpufair.problem.problem import Problem
 from gpufair.problem.runs import Solution
@@ -23,6 +25,7 @@ from gpufair.sampling.effort import USUAL_TOLERANCE
 from gpufair.scoring.scorer import Scorer
 from gpufair.scoring.yardsticks import rule_team
 
+_STEADY = 99  # The child of a run's key, past those that a plan uses.
 _HURRY = 10  # After an interrupt, scores get so many times the tolerance.
 
 
@@ -35,12 +38,16 @@ class PlanSettings:
 
 @dataclass(frozen=True)
 class Planner:
-    """The planner made ready for a problem. With `salvage`, Ctrl-C gives the best front so far."""
+    """The planner made ready for a problem. With `salvage`, Ctrl-C gives the best front so far.
+
+    With a `previous` team, it recommends one that differs little from that.
+    """
 
     scorer: Scorer
     settings: dict[str, Any]
     curve: bool = False
     salvage: bool = False
+    previous: Previous | None = None
 
     def solve(
         self,
@@ -63,10 +70,10 @@ class Planner:
             for key in keys[:, None]:
                 try:
                     watch(0, [])
-                    if self.scorer.has_rows:
-                        work = partial(find_front, self.scorer, key, watch, certify, self.curve)
-                    else:
-                        work = partial(forward_front, self.scorer, key, watch, self.curve)
+                    finish = self.previous and partial(
+                        steady_run, self.scorer, self.previous, _unwatched, derive(key, _STEADY)
+                    )
+                    work = partial(_front, self.scorer, key, watch, certify, self.curve, finish)
                     plans.append(self.scorer.within_budget(work))
                 except KeyboardInterrupt:
                     if not self.salvage:
@@ -110,6 +117,18 @@ class Planner:
             estimate.samples,
             ("The plan was interrupted. This is the best front found by then.",),
         )
+
+
+def _front(
+    scorer: Scorer, key: np.ndarray, watch: Watch, certify: bool, curve: bool, finish: Finish | None
+) -> Plan:
+    if scorer.has_rows:
+        return find_front(scorer, key, watch, certify, curve, finish)
+    return forward_front(scorer, key, watch, curve, finish)
+
+
+def _unwatched(scorer: Scorer, key: np.ndarray) -> Plan:
+    return _front(scorer, key, lambda *_: None, False, False, None)
 
 
 def make_planner(problem: Problem, options: Mapping[str, Any], seed: int, hardware: Hardware) -> Planner:

@@ -168,6 +168,14 @@ class Scorer:
         return replace(self, parts=[part.with_process(part.process.scaled(factor)) for part in self.parts])
 
     @cached_property
+    def if_all_attend(self) -> "Scorer":
+        def sure(problem: Problem) -> Problem:
+            return replace(problem, people=replace(problem.people, attendance=None, attendance_column=None))
+
+        parts = [replace(part, problem=sure(part.problem)) for part in self.parts]
+        return replace(self, problem=sure(self.problem), parts=parts)
+
+    @cached_property
     def guide(self) -> "Scorer":
         """A scorer with rows: this one, or else one for Independent Cascade, which can only suggest sets."""
         if self.has_rows:

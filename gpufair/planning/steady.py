@@ -1,0 +1,100 @@
+"""Planning again: the old members stay, unless a change gains more than the tolerance.
+
+The old team is first filled up as well as it can be. If a team of the new front beats that by more than the tolerance,
+the best swaps towards that team are made until none does.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import torch
+
+from gpufair.kernels.draws import derive
+from gpufair.planning.loop import Plan, make_run
+from gpufair.planning.searching import Found
+from gpufair.problem.repair import Repair
+from gpufair.problem.runs import Run
+from gpufair.scoring.estimating import Estimate
+from gpufair.scoring.scorer import Scorer
+
+_FILLING, _FIRST, _SWAPS, _LAST = range(4)  # The uses of the key.
+_MOST_SWAPS, _MOST_SWAPS_RUN_SINGLY = 512, 32  # That are scored.
+_SURE = 2  # Standard errors.
+
+
+class Previous(NamedTuple):
+    """The nodes of the team that was chosen, and the fairness that was asked of it."""
+
+    team: np.ndarray
+    min_fairness: float | None = None
+
+
+def steady_run(
+    scorer: Scorer,
+    previous: Previous,
+    solve: Callable[[Scorer, np.ndarray], Plan],
+    key: np.ndarray,
+    found: Found,
+    estimate: Estimate,
+) -> tuple[Run, list[np.ndarray]]:
+    """As `make_run`. The steady team is preferred, and takes the place of those that are only a little better."""
+    sets = make_run(scorer, found, estimate)[1]
+    team = _filled(scorer, previous, solve, derive(key, _FILLING))
+    first = scorer.estimate([team, *sets], derive(key, _FIRST))
+    gains = _gains(first, 1)[0]
+    path = [team]
+    if gains.max() > scorer.effort.tolerance:
+        path += _towards(scorer, team, sets[gains.argmax()], derive(key, _SWAPS))
+    last = scorer.estimate([*path, *sets], derive(key, _LAST)) if path[1:] else first
+    is_unbeaten = _gains(last, len(path)).max(1) <= scorer.effort.tolerance
+    at = int(is_unbeaten.argmax()) if is_unbeaten.any() else len(path) - 1
+
+    points = last.scores.points.cpu().numpy().round(9)
+    rows = [at, *(len(path) + np.flatnonzero((points[len(path) :] < points[at]).any(1))).tolist()]
+    kept = Estimate(last.scores[torch.tensor(rows, device=scorer.device)], last.samples, last.by_p[:, rows])
+    run, sets = make_run(scorer, found._replace(sets=[[*path, *sets][row] for row in rows]), kept)
+    return replace(run, preferred=[seeds is path[at] for seeds in sets].index(True)), sets
+
+
+def _filled(
+    scorer: Scorer, previous: Previous, solve: Callable[[Scorer, np.ndarray], Plan], key: np.ndarray
+) -> np.ndarray:
+    """The best team with as many of the old members as the rules allow."""
+    problem, allowed, network = scorer.problem, scorer.problem.allowed, scorer.network
+    old = np.append(allowed.required, np.intersect1d(previous.team, allowed.candidates))
+    if len(old):
+        old = np.intersect1d(old, Repair(allowed, network.arcs.degrees())(old))
+    if len(old) == allowed.most:
+        return old
+    with_old = replace(problem.constraints, include=[network.labels[node] for node in old])
+    run = solve(replace(scorer, problem=replace(problem, constraints=with_old)), key).run
+    return np.array(network.lookup.nodes(list(run.front[run.chosen(previous.min_fairness)].seeds)))
+
+
+def _gains(estimate: Estimate, count: int) -> np.ndarray:
+    """`[count, others]`: by what part, beyond chance, each later set beats each of the first, if at all."""
+    scores = estimate.scores.map(torch.Tensor.cpu)
+    points, errors = scores.points.numpy(), np.zeros((len(scores.spread), 2))
+    if scores.spread_error is not None and scores.fairness_error is not None:
+        errors = torch.stack([scores.spread_error, scores.fairness_error], -1).numpy()
+    more = points[count:] - points[:count, None]
+    beyond_chance = (more - _SURE * errors[:count, None]) / np.abs(points[:count, None]).clip(1e-300)
+    return np.asarray(np.where((more >= -1e-12).all(2), beyond_chance.max(2), 0))
+
+
+def _towards(scorer: Scorer, team: np.ndarray, goal: np.ndarray, key: np.ndarray) -> list[np.ndarray]:
+    """Allowed teams with ever more of the swaps that lead to `goal`, the best first. The last is the goal."""
+    allowed, leaving, coming = scorer.problem.allowed, np.setdiff1d(team, goal), np.setdiff1d(goal, team)
+    most = _MOST_SWAPS_RUN_SINGLY if scorer.process.runs_each_set else _MOST_SWAPS
+    may = allowed.may_replace(team, coming)[np.isin(team, leaving)]
+    pairs = np.random.default_rng(key).permutation(np.argwhere(may))[:most]
+    swaps = np.column_stack([team[np.isin(team, leaving)][pairs[:, 0]], coming[pairs[:, 1]]])
+    tried = [np.where(team == old, new, team) for old, new in swaps]
+    points = scorer.loosened(2).estimate([goal, *tried], key).scores.points.cpu().numpy()
+    path = []
+    for old, new in swaps[np.argsort(-(points[1:] / np.abs(points[0]).clip(1e-300)).sum(1), kind="stable")]:
+        if old in team and new not in team and allowed.holds(swapped := np.where(team == old, new, team)):
+            path.append(team := np.sort(swapped))
+    return [*path, goal.copy()]

@@ -1,7 +1,7 @@
 """What it takes to defend a team, as a list of facts: how it does beside others, and if p is not as assumed."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any
@@ -16,7 +16,10 @@ from gpufair.explaining.explainer import SCALES, Explainer
 from gpufair.explaining.facts import Amount, AtOtherP, Fact
 from gpufair.explaining.stand_ins import stand_ins
 from gpufair.explaining.substitutes import BRIEF_WORK
+from gpufair.kernels.devices import on_device
 from gpufair.kernels.draws import derive, root_key
+from gpufair.network.names import Names
+from gpufair.network.network import Network
 from gpufair.planning.weights import widest_found
 from gpufair.problem.breaches import breaches
 from gpufair.problem.runs import Point, Run
@@ -51,6 +54,7 @@ class Briefing:
     seed: int
     comparisons: Mapping[str, Point]
     run: Run | None = None
+    names: Names = Names()  # noqa: RUF009  (It is frozen.)
 
     @cached_property
     def claims(self) -> list[Fact]:
@@ -141,7 +145,14 @@ class Briefing:
         if len(served) > 1 and reach >= _NEARLY * size:
             yield facts.AllGroupsReached()
         elif len(served) > 1:
-            yield facts.LeastGroup(title, Amount(reach, group_error(self.team, reach)), size)
+            yield facts.LeastGroup(
+                title, Amount(reach, group_error(self.team, reach)), size, hubs_of(problem.network).get(title)
+            )
+        if len(attributes := list(problem.network.partition.attributes)) > 1:
+            earned = on_device(np.array(list(self.team.reach.values())), self.scorer.device)
+            each = self.scorer.objective.by_attribute(earned).nan_to_num(0).cpu().numpy()
+            if np.count_nonzero(each <= each.min() + _SURE * (self.team.fairness_error or 0) + 1e-9) == 1:
+                yield facts.SetsFairness(attributes.pop(each.argmin()), tuple(attributes))
 
     @cached_property
     def _random_teams(self) -> list[Point]:
@@ -239,6 +250,15 @@ class Briefing:
         sets = [*map(self._nodes, self._known), widest_found(scorer, derive(key, 0), scorer.effort.work)]
         points = scored(scorer, sets, derive(key, 1))
         return AtOtherP(self._amount(points[0]), max(self._amount(point).value for point in points))
+
+
+def hubs_of(network: Network) -> dict[str, Hashable]:
+    """The best connected member of each group, if the groups were detected and so have only numbers for names."""
+    if network.grouping is network.partition:
+        return {}
+    order = np.lexsort((-network.arcs.degrees(), network.cells))
+    firsts = order[np.searchsorted(network.cells[order], np.arange(len(network.group_labels)))]
+    return {title: network.labels[node] for title, node in zip(network.group_labels, firsts, strict=True)}
 
 
 def group_error(point: Point, reach: float) -> float | None:

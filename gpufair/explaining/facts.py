@@ -70,11 +70,20 @@ class RandomSize(Fact):
 
 @dataclass(frozen=True)
 class LeastGroup(Fact):
-    """The group of which the least part is reached."""
+    """The group of which the least part is reached. If it was detected, `hub` is its best connected member."""
 
     title: str
     amount: Amount
     size: float
+    hub: Hashable | None = None
+
+
+@dataclass(frozen=True)
+class SetsFairness(Fact):
+    """Of several attributes, the team is least fair by this one, and so it alone is the fairness."""
+
+    attribute: str
+    others: tuple[str, ...]
 
 
 @dataclass(frozen=True)

@@ -40,6 +40,8 @@ def read_seed_sets(source: Any, network: Network, reading: Reading) -> list[list
     with located(name_of(source, "The seeds")):
         table = _table_of_nodes(source, network, reading)
         nodes = network.lookup.by_text
+        if _is_team(table):
+            return [list(map(network.lookup.node, _members(table, network)))]
         _doubt_one_a_row(table, source, nodes.keys(), reading)
         table, columns = _seed_columns(table, nodes.keys(), reading)
         sets = []
@@ -57,6 +59,18 @@ def read_seed_sets(source: Any, network: Network, reading: Reading) -> list[list
         if len(sets) > 1 and max(map(len, sets)) == 1:
             reading.note(f"Read {len(sets):,} sets of one seed each. If they are one set, use --one-set.")
         return sets
+
+
+def _is_team(table: Table) -> bool:
+    """Whether it is a `team.csv` of our own, whose rows are the members, whatever their other columns say."""
+    names = table.header or (table.row(0) if len(table) else [])
+    return names[:1] == ["node"] and {"adds", "stand_ins"} <= set(names)
+
+
+def _members(table: Table, network: Network) -> list[Hashable]:
+    table = table if table.header else table.after(1, table.row(0))
+    cells = table.column(0).to_pylist()
+    return [network.labels[_node(cell, table, at, network)] for at, cell in enumerate(cells)]
 
 
 def _doubt_one_a_row(table: Table, source: Any, nodes: Set[str], reading: Reading) -> None:
@@ -113,9 +127,10 @@ def read_nodes(source: Any, network: Network, reading: Reading, may_be_empty: bo
     """
     file, column = _with_column(source)
     with located(name_of(file, "The nodes")):
-        table, columns = _node_columns(
-            _table_of_nodes(file, network, reading), network, file, column, reading
-        )
+        table = _table_of_nodes(file, network, reading)
+        if not column and _is_team(table):
+            return _members(table, network)
+        table, columns = _node_columns(table, network, file, column, reading)
         found = [
             _node(cell, table, at, network)
             for at, row in enumerate(table.rows.to_pylist())
@@ -226,6 +241,8 @@ def _table_of_nodes(source: Any, network: Network, reading: Reading) -> Table:
     if isinstance(content, Table):
         return content
     nodes = network.lookup.by_text.keys()
+    if re.match(rb'"?node"?,.*,"?stand_ins\b', content):
+        return read_delimited(content, reading, ",")
     if not any("[" in node for node in nodes):
         content = re.sub(rb"(?m)^\[(.*)\],?$", rb"\1", content)
     sample = content[:200_000].decode(errors="ignore").split("\n")[:200]

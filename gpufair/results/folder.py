@@ -20,11 +20,21 @@ from gpufair.results.page import front_page
 from gpufair.results.record import make_record
 from gpufair.results.result import Result, briefing_of
 from gpufair.results.summary import summary
+from gpufair.results.team import Roster
 from gpufair.writing.text import columns_to_csv, to_csv
 
 Files = Iterable[tuple[str, bytes | str]]
 _FILES = (
-    *("result.json", "front.csv", "groups.csv", "front.html", "front.png", "curve.csv", "curve.png"),
+    *(
+        "result.json",
+        "front.csv",
+        "team.csv",
+        "groups.csv",
+        "front.html",
+        "front.png",
+        "curve.csv",
+        "curve.png",
+    ),
     *("explanation.json", "nodes.csv", "explain.html", "experiment.json"),
 )
 _NAMED = 5  # The points of a run that have names.
@@ -101,7 +111,7 @@ def save(
                 )
                 yield "curve.png", image(draw_curve(result), "png")
 
-    def page(briefing: Briefing) -> Files:
+    def team_and_page(briefing: Briefing) -> Files:
         runs = sorted(result.runs, key=lambda run: run is not result.best)
         named = [
             run.front[at]
@@ -116,13 +126,17 @@ def save(
             *named,
             *(p for run in runs[1:] for p in run.front),
         ]
-        accounts = _accounts(briefing, [briefing.team, *points])
+        accounts = []
+        with dispensable("What each member adds"):
+            accounts = _accounts(briefing, [briefing.team, *points])
+        roster = Roster(briefing.scorer.problem, briefing.names)
+        yield "team.csv", to_csv(roster.rows(briefing.team.seeds, accounts[0] if accounts else None))
         yield (
             "front.html",
-            front_page(record, briefing, accounts, summary(briefing, result.settings)),
+            front_page(record, briefing, accounts, summary(briefing, result.settings, with_flags=False)),
         )
 
-    _write(folder, front(), page(briefing) if briefing else (), groups_and_pictures())
+    _write(folder, front(), team_and_page(briefing) if briefing else (), groups_and_pictures())
 
 
 def save_explanation(
@@ -149,7 +163,7 @@ def save_explanation(
         shown = _MOST_EXPLAINED_SEEDS // len(explanation[0].seeds) + 1
         accounts = [explanation[record.get("recommended", 0)], *explanation.results[:shown]]
         accounts += _accounts(briefing, list(briefing.comparisons.values()))
-        words = summary(briefing, explanation.settings)
+        words = summary(briefing, explanation.settings, with_flags=False)
         yield "explain.html", front_page(record, briefing, accounts, words)
 
     _write(folder, files(), page())
@@ -160,7 +174,7 @@ def _accounts(briefing: Briefing, points: list[Point]) -> list[Account]:
     network = briefing.scorer.problem.network
     distinct = list({point.seeds: point for point in points}.values())
     room = np.cumsum([len(point.seeds) for point in distinct]) <= _MOST_EXPLAINED_SEEDS
-    if not briefing.scorer.has_rows:  # Each is dear.
+    if not briefing.scorer.has_rows:  # Each needs cascades of its own.
         distinct = distinct[:_NAMED]
     distinct = distinct[: min(int(room.sum()), mapped_sets(network) or len(distinct))]
     return briefing.accounts(distinct, mapped_sets(network)) if distinct else []

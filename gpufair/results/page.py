@@ -8,15 +8,21 @@ from typing import Any
 import numpy as np
 
 from gpufair.explaining.account import Account
-from gpufair.explaining.briefing import Briefing
+from gpufair.explaining.briefing import Briefing, hubs_of
+from gpufair.explaining.facts import Reach
 from gpufair.network.labels import label_text
+from gpufair.network.names import Names
 from gpufair.network.network import Network
 from gpufair.results.layout import MOST_DRAWN, groups_drawn, nodes_drawn
 from gpufair.results.summary import Paragraph
+from gpufair.results.team import Roster
 from gpufair.scoring.yardsticks import best_of
+from gpufair.writing.digits import about
 from gpufair.writing.text import page
 
 _GROUPS_LOSING = 3
+_SMALL_TEAM = 12  # So few names can be read at a glance.
+_ADVICE = re.compile(r" (Try|Raise) --.*")
 _OF_A_RUN = (
     *("run", "hypervolume", "choices", "certified_share", "confidence"),
     *("fairness_bound", "front_bound", "certified_hypervolume"),
@@ -36,7 +42,7 @@ def _short(value: float | None) -> float | None:
     return None if value is None else float(f"{value:.5g}")
 
 
-def _account(account: Account) -> dict[str, Any]:
+def _account(account: Account, names: Names) -> dict[str, Any]:
     by_seed = []
     for seed in account.by_seed:
         losses = sorted(enumerate(seed.loss_by_group.values()), key=lambda pair: -pair[1])[:_GROUPS_LOSING]
@@ -47,6 +53,7 @@ def _account(account: Account) -> dict[str, Any]:
                 _short(seed.loss_error),
                 [[at, _short(x)] for at, x in losses if x > 0],
                 list(others),
+                [names(other) for other in seed.depends_on or ()],
             ]
         )
     chances = (
@@ -63,7 +70,7 @@ def _account(account: Account) -> dict[str, Any]:
         ],
         "over_time": account.over_time
         and [list(map(_short, reach.values())) for reach in account.over_time.values()],
-        "missed": [[label_text(node), _short(chance)] for node, chance in account.missed.items()],
+        "missed": [[names(node), _short(chance)] for node, chance in account.missed.items()],
         "chances": None
         if chances is None
         else b64encode(np.rint(255 * chances).astype(np.uint8).tobytes()).decode(),
@@ -99,7 +106,7 @@ def front_page(
         return kept | {
             "seeds": seeds,
             "reach": list(map(_short, given["reach"].values())),
-            "account": account and _account(account),
+            "account": account and _account(account, briefing.names),
         }
 
     first = {"recommended": record.get("recommended", 0)}
@@ -112,7 +119,23 @@ def front_page(
     times = [time for account in accounts[:1] for time in account.over_time or ()]
     comparisons = [[name, point(given)] for name, given in record["comparisons"].items()]
     cells, cell_of = np.unique(network.cells[list(shown)], return_inverse=True)
+    roster = Roster(briefing.scorer.problem, briefing.names)
+    members = {
+        node
+        for some in (*(r["front"] for r in runs), [p for _, p in comparisons])
+        for p in some
+        for node in p["seeds"]
+    }
+    labels = [network.labels[node] for node in shown]
+    others = {other for account in accounts for seed in account.by_seed for other in seed.substitutes}
+    hubs = hubs_of(network)
     data = {
+        "header": roster.header,
+        "place": roster.place,
+        "people": [[at, roster.cells(labels[at])] for at in sorted(members)],
+        "names": briefing.names.column
+        and [[label_text(other), briefing.names.name(other)] for other in sorted(others, key=label_text)],
+        "hubs": [briefing.names(hub) for hub in hubs.values()],
         "explaining": "results" in record,
         "min_fairness": record["settings"].get("min_fairness"),
         "own_fairness": "own_fairness" in record["settings"],
@@ -133,7 +156,7 @@ def front_page(
             [name, span.start, span.stop, None if small else groups_drawn(network, span)]
             for name, span in partition.attributes.items()
         ],
-        "labels": [label_text(network.labels[node]) for node in shown],
+        "labels": list(map(briefing.names, labels)),
         "cell_of": cell_of.tolist(),
         "cells": [
             [cell] if partition.table is None else np.flatnonzero(partition.table[cell]).tolist()
@@ -141,6 +164,17 @@ def front_page(
         ],
         "drawing": nodes_drawn(network) if small else None,
     }
-    doubts = [*network.warnings, *record.get("notes", ())]
-    team, name = list(map(label_text, briefing.team.seeds)), _name(record["network"]["source"])
-    return page("front.html", record=record, name=name, team=team, summary=summary, doubts=doubts, data=data)
+    reach = next((fact for fact in briefing.claims if isinstance(fact, Reach)), None)
+    size, name = len(briefing.team.seeds), _name(record["network"]["source"])
+    found = f" that should reach about {about(*reach.amount)} of {about(reach.whole)}" if reach else ""
+    return page(
+        "front.html",
+        record=record,
+        name=name,
+        title=record.get("title") or f"A team of {size:,}{found}",
+        team=list(map(briefing.names, briefing.team.seeds)) if size <= _SMALL_TEAM else [],
+        summary=summary,
+        doubts=network.warnings,
+        notes=[_ADVICE.sub("", note) for note in record.get("notes", ())],
+        data=data,
+    )

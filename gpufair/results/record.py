@@ -15,6 +15,7 @@ from gpufair.versions import versions
 
 FORMAT_VERSION = 1
 RESULT = "gpufair-result"
+_LOOKS = ("title", "name_column")
 _SEARCH = ("search_points", "history", "search_reach")
 
 
@@ -41,6 +42,7 @@ def make_record(result: Result, folder: Path | None = None) -> dict[str, Any]:
         "seconds": result.seconds,
         "runs": [_run(run, result.min_fairness, whole) for run in result.runs],
     }
+    record |= {name: value for name in _LOOKS if (value := getattr(result, name)) is not None}
     if result.best.planned:
         record |= {"notes": list(result.notes), "interrupted": result.interrupted}
     if result.curve:
@@ -57,7 +59,14 @@ def as_documents(points: Mapping[str, Point]) -> dict[str, Any]:
 
 def _run(run: Run, min_fairness: float | None, whole: bool) -> dict[str, Any]:
     always = ("hypervolume", "search_hypervolume", "evaluations", "spread_bound", "certified_share")
-    if_set = ("fairness_bound", "confidence", "spread_floor", "front_bound", "certified_hypervolume")
+    if_set = (
+        "fairness_bound",
+        "confidence",
+        "spread_floor",
+        "front_bound",
+        "certified_hypervolume",
+        "preferred",
+    )
     return {
         "run": run.number,
         **{name: getattr(run, name) for name in always},
@@ -103,6 +112,7 @@ def from_record(record: Mapping[str, Any], network: Network) -> Result:
         interrupted=record.get("interrupted", False),
         curve=tuple(curve),
         min_fairness=min_fairness,
+        **{name: record.get(name) for name in _LOOKS},
     )
     if "comparisons" in record:
         settle(result, comparisons={name: point(given) for name, given in record["comparisons"].items()})

@@ -2,6 +2,7 @@
 
 import textwrap
 from collections.abc import Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass, field, fields
 from functools import cached_property
 from os import PathLike
@@ -15,6 +16,7 @@ from gpufair.explaining.explain import explain_sets, node_sets, warn_of_breaches
 from gpufair.explaining.explainer import Explainer
 from gpufair.kernels.draws import root_key
 from gpufair.network.labels import named
+from gpufair.network.names import Names
 from gpufair.network.network import Network
 from gpufair.problem.runs import AtP as AtP  # Results of earlier releases were pickled with it here.
 from gpufair.problem.runs import Point, Run, Solution, Step
@@ -45,6 +47,7 @@ class Result:
         curve: if asked for, what smaller plans would buy, ending with this one.
         min_fairness: what `--min-fairness` asked of the `chosen` point.
         judge: its scorer, if that is still at hand. It is not saved or pickled.
+        title, name_column: the heading of its page, and the column whose values are shown beside ids.
     """
 
     runs: tuple[Run, ...]
@@ -56,6 +59,8 @@ class Result:
     curve: tuple[Step, ...] = ()
     min_fairness: float | None = None
     judge: Scorer | None = field(default=None, repr=False)
+    title: str | None = None
+    name_column: str | None = None
 
     @classmethod
     def of(cls, solution: Solution, scorer: Scorer) -> "Result":
@@ -94,8 +99,9 @@ class Result:
 
     def summary(self) -> str:
         """The chosen team, in the plain words that the command prints."""
-        team = f"The team: {named(self.chosen.seeds, len(self.chosen.seeds))}."
-        paragraphs = [team, *(text for text, _ in summary(briefing_of(self), self.settings))]
+        briefing = briefing_of(self)
+        team = f"The team: {named(list(map(briefing.names, self.chosen.seeds)), len(self.chosen.seeds))}."
+        paragraphs = [team, *(text for text, _ in summary(briefing, self.settings))]
         return "\n".join(textwrap.fill(text, _WIDTH, break_on_hyphens=False) for text in paragraphs)
 
     def explain(self, point: Point | Sequence[object] | None = None, **changes: object) -> Explanation:
@@ -108,11 +114,18 @@ class Result:
         own = [point] if isinstance(point, Point) and point in self.best.front and not changes else None
         return explain_sets(Explainer(scorer, root_key(seed, "explain")), sets, len(sets), own)
 
-    def save(self, folder: str | PathLike[str]) -> None:
+    def save(
+        self, folder: str | PathLike[str], *, title: str | None = None, name_column: str | None = None
+    ) -> None:
         """Write the folder that `--out` writes. `gpufair.load_result` opens it."""
         from gpufair.results.folder import save
 
-        save(Path(folder), self)
+        shown = copy(self)
+        settle(
+            shown, judge=self.judge, title=title or self.title, name_column=name_column or self.name_column
+        )
+        Names.of(self.network, shown.name_column)
+        save(Path(folder), shown)
 
     def to_frame(self) -> "DataFrame":
         """A pandas frame, with a row for each point of each run."""
@@ -137,4 +150,11 @@ def compared(result: Result, own: Mapping[str, list[int]]) -> dict[str, Point]:
 
 def briefing_of(result: Result) -> Briefing:
     seed = result.settings["seed"]
-    return Briefing(scorer_of(result, {}), result.chosen, seed, result.comparisons, result.best)
+    return Briefing(
+        scorer_of(result, {}),
+        result.chosen,
+        seed,
+        result.comparisons,
+        result.best,
+        Names.of(result.network, result.name_column),
+    )

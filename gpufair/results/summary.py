@@ -7,17 +7,19 @@ from gpufair.errors import counted
 from gpufair.explaining import facts
 from gpufair.explaining.briefing import Briefing
 from gpufair.explaining.facts import Fact
-from gpufair.network.labels import label_text, named
+from gpufair.network.labels import named
+from gpufair.network.names import Names
 from gpufair.results.terms import assumptions, rules
 from gpufair.scoring.yardsticks import SIMPLE_RULES
 from gpufair.writing.digits import about, percent
 
 _SWAPS_SHOWN = 5
+_IDS = Names()
 # The kinds of fact in each paragraph, in order.
 _CAUTIONS = (facts.BreaksRules, facts.HardlyMatters, facts.BarelySpreads)
 _FINDINGS = (
     (facts.Reach, facts.RandomTeam, facts.BestRule, facts.RandomSize),
-    (facts.LeastGroup, facts.AllGroupsReached),
+    (facts.LeastGroup, facts.AllGroupsReached, facts.SetsFairness),
     (facts.StandIns,),
 )
 _OTHER_P = (facts.AcrossRange, facts.HalfAndTwice)
@@ -28,10 +30,14 @@ class Paragraph(NamedTuple):
     is_caution: bool = False
 
 
-def summary(briefing: Briefing, settings: Mapping[str, Any]) -> list[Paragraph]:
+def summary(briefing: Briefing, settings: Mapping[str, Any], with_flags: bool = True) -> list[Paragraph]:
+    """A page is for readers who type no commands, and so is not `with_flags`."""
+
     def told(kinds: tuple[type[Fact], ...]) -> str:
         found = [fact for kind in kinds for fact in briefing.claims if isinstance(fact, kind)]
-        return " ".join(sentences(fact, "audience_column" in settings) for fact in found)
+        return " ".join(
+            sentences(fact, "audience_column" in settings, briefing.names, with_flags) for fact in found
+        )
 
     terms = f"{assumptions(settings, briefing.scorer.network)} {rules(settings, briefing.team)}"
     paragraphs = [
@@ -43,7 +49,7 @@ def summary(briefing: Briefing, settings: Mapping[str, Any]) -> list[Paragraph]:
     return [paragraph for paragraph in paragraphs if paragraph.text]
 
 
-def sentences(fact: Fact, by_audience: bool = False) -> str:
+def sentences(fact: Fact, by_audience: bool = False, names: Names = _IDS, with_flags: bool = True) -> str:
     def part_of(amount: facts.Amount, whole: float) -> str:
         among = f"an audience worth {about(whole)}" if by_audience else f"{about(whole)} people"
         return f"about {about(*amount)} of {among} ({percent(amount.value / whole)})"
@@ -72,12 +78,15 @@ def sentences(fact: Fact, by_audience: bool = False) -> str:
             return (
                 f"It would take about {about(people, people / 100)} people picked at random to reach as many."
             )
-        case facts.LeastGroup(title, amount, size):
+        case facts.SetsFairness(attribute, others):
+            return f"It is {attribute} that sets the fairness, since the team does better by {named(others)}."
+        case facts.LeastGroup(title, amount, size, hub):
+            title = title if hub is None else f"the one around {names(hub)} (group {title})"
             return f"The group that gets least is {title}, with {part_of(amount, size)}."
         case facts.AllGroupsReached():
             return "Every group is reached nearly in full."
         case facts.StandIns():
-            return _of_stand_ins(fact)
+            return _of_stand_ins(fact, names, with_flags)
         case facts.AcrossRange(values, reach):
             return (
                 f"From p = {values[0]:g} to {values[-1]:g}, its reach goes from about {about(*reach[0].amount)} to "
@@ -85,23 +94,22 @@ def sentences(fact: Fact, by_audience: bool = False) -> str:
                 f"{percent(min(one.share for one in reach))} or more of the most that any team was found to reach."
             )
         case facts.HalfAndTwice():
-            return _of_half_and_twice(fact)
+            return _of_half_and_twice(fact, with_flags)
     raise NotImplementedError(type(fact).__name__)
 
 
-def _of_stand_ins(fact: facts.StandIns) -> str:
+def _of_stand_ins(fact: facts.StandIns, names: Names, with_flags: bool) -> str:
+    others = named(list(map(names, fact.others)))
     if not fact.replaceable:
-        return f"No stand-in who does about as well was found for {named(fact.others)}."
+        return f"No stand-in who does about as well was found for {others}."
     have = "has a stand-in who does" if fact.replaceable == 1 else "have stand-ins who do"
-    swaps = [f"{label_text(other)} for {label_text(member)}" for other, member in fact.swaps[:_SWAPS_SHOWN]]
-    text = (
-        f"{counted(fact.replaceable, 'member')} {have} about as well, one swap at a time, such as {named(swaps)}. "
-        "Another --seed may name such people instead."
-    )
-    return f"{text} None was found for {named(fact.others)}." if fact.others else text
+    swaps = [f"{names(other)} for {names(member)}" for other, member in fact.swaps[:_SWAPS_SHOWN]]
+    text = f"{counted(fact.replaceable, 'member')} {have} about as well, one swap at a time, such as {named(swaps)}."
+    text += " Another --seed may name such people instead." * with_flags
+    return f"{text} None was found for {others}." if fact.others else text
 
 
-def _of_half_and_twice(fact: facts.HalfAndTwice) -> str:
+def _of_half_and_twice(fact: facts.HalfAndTwice, with_flags: bool) -> str:
     twice = "at twice, or as near as the model allows" if fact.capped else "at twice"
     text = (
         f"At half that p it would reach about {about(*fact.half.amount)}, and {twice}, {about(*fact.twice.amount)}. "
@@ -110,6 +118,6 @@ def _of_half_and_twice(fact: facts.HalfAndTwice) -> str:
     )
     if fact.fragile:
         text += " So this team depends on p being right."
-    if fact.advised:
+    if fact.advised and with_flags:
         text += " Unless you are sure of p, plan for a range: -p {:g}..{:g}.".format(*fact.advised)
     return text

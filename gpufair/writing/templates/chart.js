@@ -28,7 +28,7 @@ function drawAxes(chart, box, across, down, xTitle, yTitle) {
   add(chart, "text", yTitle, { transform: `translate(10 ${box.bottom / 2}) rotate(-90)`, "text-anchor": "middle" });
 }
 
-function drawChart({ front, front_bound: bound = [] }, others, pick) {
+function drawChart(front, bound, others, pick) {
   const [chart, width, height] = canvas("#chart", (wide) => Math.round(Math.max(0.58 * wide, 270)));
   const box = { left: 58, right: width - 18, top: 8, bottom: height - 40 }, points = [...front, ...others.map(([, point]) => point)];
   const corners = [...points.map((point) => [point.spread, point.fairness]), ...bound];

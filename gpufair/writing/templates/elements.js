@@ -1,6 +1,7 @@
 // Users' text only ever enters the page through textContent.
 const data = JSON.parse(document.getElementById("data").textContent);
 const $ = (selector) => document.querySelector(selector);
+const people = new Map(data.people), names = new Map(data.names ?? []);
 const groups = data.groups.map(([name, size, due]) => ({ name, size, due }));
 
 function add(parent, tag, text = "", attributes = {}) {

@@ -9,7 +9,8 @@ const summarised = firstOf(run);
 function named() {
   const own = data.explaining ? run.front.slice(0, 20).map((point, at) => [`set ${at + 1}`, point])
     : Object.keys(NAMES).filter((name) => Number.isInteger(run.choices[name])).map((name) => [NAMES[name], run.front[run.choices[name]]]);
-  return [...own, ...data.comparisons];
+  // A point that has several names gets one button, under the first.
+  return [...own.filter(([, point], at) => own.findIndex(([, other]) => other === point) === at), ...data.comparisons];
 }
 
 function show(point) {
@@ -17,7 +18,7 @@ function show(point) {
   ring(point);
   for (const [button, other] of buttons) button.setAttribute("aria-pressed", other === point);
   const at = run.front.indexOf(point), names = named().filter(([, other]) => other === point).map(([name]) => name);
-  const title = at < 0 ? "For comparison" : data.explaining ? `Set ${at + 1}` : `Point ${at} of the front`;
+  const title = at < 0 ? "For comparison" : data.explaining ? `Set ${at + 1}` : run.front.length > 1 ? `Point ${at} of the front` : "The one best team found";
   $("#name").textContent = [title, ...(data.explaining && at >= 0 ? [] : names)].join(" · ");
   const attribute = data.attributes[$("#attribute").value], numbers = showSeeds(point);
   showFacts(point, run.front);
@@ -30,16 +31,21 @@ function show(point) {
 
 function redraw(point = chosen) {
   drawnWidth = document.body.clientWidth;
-  drawChart(run, $("#zoom").checked ? [] : data.comparisons, show);
+  $("#trade").hidden = run.front.length === 1;
+  drawChart(run.front, boundOf(run), $("#zoom").checked ? [] : data.comparisons, show);
   show(point);
 }
 
+// A bound that is far from the front, or that is everyone, tells a reader nothing.
+const TELLING = 0.5;
+const boundOf = (run) => (run.front.length > 1 && run.certified_hypervolume >= TELLING ? run.front_bound : []);
+
 function showRun() {
   const sure = run.confidence ? `, with ${100 * run.confidence}% confidence` : "", lines = [];
-  if (run.certified_share !== undefined) lines.push(`The best spread on this front is at least ${Math.floor(1000 * run.certified_share) / 10}% of the optimum${sure}.`);
-  if (run.fairness_bound !== undefined) lines.push(`No allowed set reaches more than ${Math.ceil(1e4 * run.fairness_bound) / 100}% of its worst-served group.`);
-  if (run.front_bound) lines.push(`The front covers ${Math.floor(100 * run.certified_hypervolume)}% of the area under the dashed line.`);
-  $("#fenced").hidden = !run.front_bound;
+  if (run.certified_share >= TELLING) lines.push(`The best spread on this front is at least ${Math.floor(1000 * run.certified_share) / 10}% of the optimum${sure}.`);
+  if (run.fairness_bound < 1 && run.front.at(-1).fairness >= TELLING * run.fairness_bound) lines.push(`No allowed set reaches more than ${Math.ceil(1e4 * run.fairness_bound) / 100}% of its worst-served group.`);
+  if (boundOf(run).length) lines.push(`The front covers ${Math.floor(100 * run.certified_hypervolume)}% of the area under the dashed line.`);
+  $("#fenced").hidden = !boundOf(run).length;
   $("#certificate").textContent = lines.join(" ");
   $("#hollow").hidden = !run.front.some((point) => point.levels_down);
   const bar = emptied("#choices");

@@ -44,7 +44,7 @@ function drawNodes(point, [, first, end], numbers) {
   let crowded = false;
   for (const node of point.seeds.slice(0, 200)) {
     const name = data.labels[node].length > 22 ? `${data.labels[node].slice(0, 20)}…` : data.labels[node];
-    if (label(name, ...spots[node], size)) continue;
+    if (label(name, ...spots[node], size) || !numbers.has(node)) continue;
     crowded = true;
     label(`#${numbers.get(node)}`, ...spots[node], size);
   }

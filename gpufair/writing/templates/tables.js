@@ -1,7 +1,7 @@
 // What is said of the picked point.
 function shares(point, [, first, end]) {
   const total = point.reach.slice(first, end).reduce((sum, reach) => sum + reach, 0) || 1;
-  return groups.slice(first, end).map((group, at) => ({ ...group, reach: point.reach[first + at], share: point.reach[first + at] / total }));
+  return groups.slice(first, end).map((group, at) => ({ ...group, hub: data.hubs[first + at], reach: point.reach[first + at], share: point.reach[first + at] / total }));
 }
 
 const worstOf = (rows) => rows.filter((row) => row.due).reduce((least, row) => (row.share / row.due < least.share / least.due ? row : least));
@@ -13,7 +13,7 @@ function showFacts(point, front) {
   const rows = [
     ["spread", `${score(point.spread, point.spread_error)} (${number(point.spread * data.whole, point.spread_error * data.whole)} of ${amount(data.whole)} expected)`],
     ["fairness", score(point.fairness, point.fairness_error)],
-    ["worst served", `${worst.name}, with ${percent(worst.reach / worst.size)} of it reached`],
+    ["worst served", `${worst.hub ? `the group around ${worst.hub}` : worst.name}, with ${percent(worst.reach / worst.size)} of it reached`],
     [front.includes(point) && !data.explaining ? "price of fairness" : "in comparison", `${percent(Math.abs(price))} ${price < 0 ? "more" : "less"} spread than ${against}`],
   ];
   if (point.cost !== undefined) rows.push(["cost", point.cost.toLocaleString("en")]);
@@ -49,18 +49,30 @@ function showGroups(point, attribute) {
   });
 }
 
-// Returns each seed's row in the table, which has the most missed first.
+const collator = new Intl.Collator("en", { numeric: true });
+const shownAs = (label) => (names.get(label) ? `${names.get(label)} (${label})` : label);
+
+// Each member's node, cells and account: by the quota's column if there is one, and then the most missed first.
+function members(point) {
+  const rows = point.seeds.map((node, at) => [node, people.get(node), point.account?.by_seed[at]]);
+  const where = ([, cells]) => (data.place === null ? "" : cells[data.place]), adds = ([, , told]) => told?.[0] ?? 0;
+  return rows.sort((a, b) => collator.compare(where(a), where(b)) || adds(b) - adds(a));
+}
+
+// Returns each seed's row in the table.
 function showSeeds(point) {
-  const list = emptied("#seeds"), body = emptied("#by-seed tbody"), told = point.account?.by_seed;
-  for (const node of point.seeds) add(list, "li", data.labels[node]);
-  const order = point.seeds.map((_, at) => at).sort((a, b) => (told ? told[b][0] - told[a][0] : 0));
-  order.forEach((at, row) => {
-    const node = point.seeds[at], [loss, error, losses, substitutes] = told?.[at] ?? [];
+  const rows = members(point), body = emptied("#by-seed tbody"), head = add(emptied("#by-seed thead"), "tr");
+  const depends = rows.some(([, , told]) => told?.[4].length);
+  for (const name of [data.header[data.place] ?? "", "member", "groups", "adds", "mostly in", "stand-ins", ...(depends ? ["depends on"] : [])]) add(head, "th", name);
+  rows.forEach(([node, cells, told], row) => {
+    const [loss, error, losses, substitutes, partners] = told ?? [];
     const why = !told ? ["", "", ""] : [amount(loss, error), losses.filter(([, lost], place) => lost >= 0.005 && (!place || lost >= 0.25 * loss)).map(([group, lost]) => `${groups[group].name} (${number(lost, error)})`),
-      substitutes.map(([label, gain]) => `${label} (${number(gain, error)})`)];
-    addRow(body, [`#${row + 1}`, data.labels[node], groupsOf(node).map((group) => groups[group].name), ...why]);
+      substitutes.map(([label, gain]) => `${shownAs(label)}: ${number(gain, error)}`), ...(depends ? [partners] : [])];
+    const goesOn = data.place !== null && rows[row - 1]?.[1][data.place] === cells[data.place];
+    const first = data.place === null ? `#${row + 1}` : goesOn ? "" : cells[data.place];
+    addRow(body, [first, data.labels[node], groupsOf(node).map((group) => groups[group].name), ...why], goesOn ? { class: "goes-on" } : {});
   });
-  return new Map(order.map((at, row) => [point.seeds[at], row + 1]));
+  return new Map(data.place === null ? rows.map(([node], row) => [node, row + 1]) : []);
 }
 
 function showDetails(point) {
@@ -83,12 +95,16 @@ function showCurve() {
   for (const [size, spread, fairness] of data.curve) addBar(addRow($("#curve tbody"), [size, amount(spread * data.whole), score(fairness)]), spread / most);
 }
 
-// One row, which `gpufair explain --seeds` reads. What a spreadsheet would take for a formula is guarded.
+// As `results/team.py` writes it. What a spreadsheet would take for a formula is guarded.
 function download(point) {
   const guarded = (text) => (/^(\s*[-=+@]|[\t\r\n])/.test(text) && !/^-?[0-9]+$/.test(text) ? `'${text}` : text);
-  const cells = point.seeds.map((node) => `"${guarded(data.labels[node]).replaceAll('"', '""')}"`);
-  const text = `\ufeff${cells.map((_, at) => `seed_${at + 1}`).join(",")}\r\n${cells.join(",")}\r\n`;
-  const link = Object.assign(document.createElement("a"), { download: "seeds.csv", href: URL.createObjectURL(new Blob([text], { type: "text/csv" })) });
+  const rows = members(point).map(([, cells, told]) => {
+    const others = told?.[3].map(([label]) => label) ?? [], called = data.names ? [others.map((label) => names.get(label)).join("; ")] : [];
+    return [...cells, told ? String(Number(told[0].toPrecision(3))) : "", others.join("; "), ...called];
+  });
+  const header = [...data.header, "adds", "stand_ins", ...(data.names ? ["stand_in_names"] : [])];
+  const lines = [header, ...rows].map((cells) => `${cells.map((cell) => `"${guarded(cell).replaceAll('"', '""')}"`).join(",")}\r\n`);
+  const link = Object.assign(document.createElement("a"), { download: "team.csv", href: URL.createObjectURL(new Blob(["\ufeff", ...lines], { type: "text/csv" })) });
   link.click();
   setTimeout(() => URL.revokeObjectURL(link.href), 60000);
 }

@@ -34,10 +34,22 @@ def print_gains(chosen: "Point", comparisons: Mapping[str, "Point"], own: Mappin
 
 
 @dataclass(frozen=True)
-class Output:
-    out: Annotated[
-        Path | None, option(OUTPUT, "Write the front, a record, a picture and a page here.", "DIR")
-    ] = None
+class Looks:
+    title: Annotated[str | None, option(OUTPUT, "The heading of the page.", "TEXT")] = None
+    name_column: Annotated[str | None, option(OUTPUT, "What to show beside each id.", "NAME")] = None
+
+    def settled(self, network: "Network", kept: "Result | None" = None) -> dict[str, Any]:
+        """These, or else a folder's own. A wrong column is refused before any work is done."""
+        from gpufair.network.names import Names
+
+        found = {name: getattr(self, name) or getattr(kept, name, None) for name in ("title", "name_column")}
+        Names.of(network, found["name_column"])
+        return found
+
+
+@dataclass(frozen=True)
+class Output(Looks):
+    out: Annotated[Path | None, option(OUTPUT, "Write the team, the front and a page here.", "DIR")] = None
     json: Json = False
     compare: Compare = None
     min_fairness: Annotated[

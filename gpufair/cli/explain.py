@@ -4,7 +4,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from gpufair.cli.answer import Compare, own_sets, print_gains
+from gpufair.cli.answer import Compare, Looks, own_sets, print_gains
 from gpufair.cli.console import print_table, say
 from gpufair.cli.loading import Loading
 from gpufair.cli.options import (
@@ -50,6 +50,7 @@ def explain(
         Path | None, option(OUTPUT, "Write a record, each node's chance and a page here.", "DIR")
     ] = None,
     json: Json = False,
+    looks: Looks,
     compare: Compare = None,
     loading: Loading,
     moved: Moved = None,
@@ -72,6 +73,7 @@ def explain(
         warn_of_breaches,
     )
     from gpufair.explaining.facts import BreaksRules
+    from gpufair.network.names import Names
     from gpufair.problem.breaches import breaches
     from gpufair.problem.problem import RULES
     from gpufair.results.folder import check_unused, mapped_sets, save_explanation
@@ -84,6 +86,7 @@ def explain(
         check_unused(out)
     subject = Subject.of(graph, moved, loading, typed)
     network, kept = subject.network, subject.kept
+    shown = looks.settled(network, kept)
     sets, own = subject.sets(seeds, lists), own_sets(compare, network, lists)
     given: dict[str, Any] = {"tolerance": tolerance, "seed": seed}
     for options in (team, scoring, people):
@@ -117,8 +120,10 @@ def explain(
     if beside:
         is_chosen = [set(account.seeds) == set(beside.chosen.seeds) for account in explanation]
         record["recommended"] = first = is_chosen.index(any(is_chosen))
+    names = Names.of(network, shown["name_column"])
+    record |= {name: value for name, value in shown.items() if value is not None}
     run = kept.best if kept and as_planned else None
-    briefing = Briefing(explainer.scorer, explanation[first], given["seed"], comparisons, run)
+    briefing = Briefing(explainer.scorer, explanation[first], given["seed"], comparisons, run, names)
     if json:
         print(to_json(record), end="")
         warn_of_breaches(explainer.scorer.problem, sets)
@@ -161,12 +166,12 @@ def _show(account: "Account", briefing: "Briefing") -> None:
     )
     rows = [
         (
-            seed.seed,
+            briefing.names(seed.seed),
             ", ".join(titles[group] for group in seed.groups),
             amount(seed.loss, seed.loss_error),
             titles[max(seed.loss_by_group, key=seed.loss_by_group.__getitem__)] if seed.loss else "",
             ", ".join(
-                f"{other} ({about(gain, seed.loss_error)})"
+                f"{briefing.names(other)} ({about(gain, seed.loss_error)})"
                 for other, gain in zip(seed.substitutes, seed.regained, strict=True)
             ),
         )
@@ -177,7 +182,13 @@ def _show(account: "Account", briefing: "Briefing") -> None:
         (seed for seed in account.by_seed if seed.depends_on), key=lambda seed: -seed.loss
     ):
         print_wrapped("", "Some members add less than half as much if one other stays away.", "")
-        print_table(("seed", "depends on"), [(seed.seed, named(seed.depends_on or ())) for seed in dependent])
+        print_table(
+            ("seed", "depends on"),
+            [
+                (briefing.names(seed.seed), named(list(map(briefing.names, seed.depends_on or ()))))
+                for seed in dependent
+            ],
+        )
     hops = map(about, account.by_hop, account.by_hop_error or [None] * len(account.by_hop))
     lines = ["", f"Reached after each hop, from 0: {', '.join(dict.fromkeys(hops))}."]
     for name, point in account.sensitivity.items():

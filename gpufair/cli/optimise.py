@@ -77,6 +77,7 @@ def optimise(
         given |= some.keywords(network, lists)
     problem = Problem.of(network, given)
     sampling = Sampling(seed, number_or_text(samples), rescore_samples)
+    looks = output.settled(network)
     own = own_sets(output.compare, network, lists)
     task = make_task(
         problem, "fairwolf" if algorithm is None else algorithm, options, sampling, machine.hardware()
@@ -85,7 +86,7 @@ def optimise(
     with progress("Searching") as advance:
         result = Result.of(task.solve(runs, progress=advance), task.rescorer)
     say(f"Searched for {result.seconds:.1f} s.")
-    result = replace(result, min_fairness=output.min_fairness)
+    result = replace(result, min_fairness=output.min_fairness, **looks)
     output.deliver(result, own, lambda _: _show(result, task.scorer.weighting.whole))
     if algorithm is None:
         say("That was the paper's FairWolf. For the best seeds, run `gpufair plan` with the same options.")

@@ -3,10 +3,11 @@
 import dataclasses
 import inspect
 from collections.abc import Callable, Iterable
+from copy import copy
 from dataclasses import dataclass
 from functools import partial, wraps
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, get_args
 
 from typer import Argument, Context, Option
 
@@ -52,6 +53,36 @@ Plugins = Annotated[
 Typed = frozenset[str]
 
 
+# What `--help` shows of a command that has many options.
+EVERYDAY = {
+    *("k", "seeds", "exclude", "confirmed", "keep", "budget", "cost_column", "at_least_each", "tolerance"),
+    *("groups", "group_column", "ungrouped", "directed", "p", "hops", "model", "attendance", "fairness"),
+    *("out", "json", "name_column", "title", "algorithm", "runs", "iterations", "population", "samples"),
+    *("took_up", "tested", "asked", "n", "host", "port", "graphs"),
+}
+
+
+def _show_all(context: Context, asked: bool) -> None:
+    if asked:
+        for parameter in context.command.params:
+            vars(parameter)["hidden"] = False
+        print(context.get_help())
+        context.exit()
+
+
+_HelpAll = Annotated[bool, Option("--help-all", is_eager=True, callback=_show_all, help="Show every option.")]
+
+
+def _hidden_if_rare(parameter: inspect.Parameter) -> inspect.Parameter:
+    """Commands share their options' descriptions, so it is a copy that is hidden."""
+    kind, described = get_args(parameter.annotation)
+    if parameter.name in EVERYDAY or parameter.default is parameter.empty:
+        return parameter
+    described = copy(described)
+    described.hidden = True
+    return parameter.replace(annotation=Annotated[kind, described])
+
+
 def flattened(command: Callable[..., None]) -> Callable[..., None]:
     """`command`, with each dataclass parameter replaced by that class's fields, in the order of the panels."""
     groups: dict[str, Any] = {}
@@ -64,8 +95,14 @@ def flattened(command: Callable[..., None]) -> Callable[..., None]:
             parameters.append(parameter)
     parameters.sort(key=lambda p: (None, *PANELS).index(p.annotation.__metadata__[0].rich_help_panel))
 
+    if len(parameters) > len(EVERYDAY):
+        parameters = [
+            *map(_hidden_if_rare, parameters),
+            inspect.Parameter("help_all", inspect.Parameter.KEYWORD_ONLY, default=False, annotation=_HelpAll),
+        ]
+
     @wraps(command)
-    def run(context: Context, **given: Any) -> None:
+    def run(context: Context, help_all: bool = False, **given: Any) -> None:
         if "typed" in inspect.signature(command).parameters:
             sources: dict[str, Any] = {name: context.get_parameter_source(name) for name in given}
             given["typed"] = frozenset(name for name, source in sources.items() if source.name != "DEFAULT")
@@ -272,11 +309,12 @@ class Team:
     budget: Annotated[float | None, option(SEARCH, "The most that a set may cost.", "B")] = None
     cost_column: Annotated[str | None, option(SEARCH, "What each node costs.", "NAME")] = None
     at_least: Annotated[
-        list[str] | None, option(SEARCH, "A quota on the seeds. Repeat it for more.", "GROUP:N")
+        list[str] | None,
+        option(SEARCH, "A quota, for a group or COLUMN=VALUE. Repeat it for more.", "GROUP:N"),
     ] = None
     at_most: Annotated[list[str] | None, option(SEARCH, "Likewise.", "GROUP:N")] = None
     at_least_each: Annotated[
-        list[str] | None, option(SEARCH, "A quota for each group of an attribute.", "ATTRIBUTE:N|N")
+        list[str] | None, option(SEARCH, "So many seeds for each value of a column.", "COLUMN:N|N")
     ] = None
 
     def keywords(self, network: "Network", lists: Lists) -> dict[str, Any]:

@@ -23,6 +23,7 @@ from gpufair.cli.options import (
 )
 from gpufair.cli.subject import GraphOrFolder, Moved, Subject
 from gpufair.cli.telling import print_front, print_summary, print_team
+from gpufair.errors import InputError
 
 if TYPE_CHECKING:
     from gpufair.explaining.briefing import Briefing
@@ -41,6 +42,9 @@ def plan(
     ] = None,
     team: Team,
     tolerance: Tolerance = 0.01,
+    keep: Annotated[
+        bool, option(SEARCH, "With a folder: all its team stay, unless excluded.", "--keep")
+    ] = False,
     seed: Seed = 0,
     scoring: Scoring,
     people: PeopleOptions,
@@ -56,9 +60,13 @@ def plan(
 ) -> None:
     """Find seeds that spread a message far and fairly, with nothing to tune.
 
-    Example: gpufair plan edges.csv --groups groups.csv -k 30 --out campaign
+    Example: gpufair plan ties.csv --groups people.csv --group-column caste -k 30 -p 0.05..0.2 --out team
     """
+    import numpy as np
+
+    from gpufair.network.labels import label_text
     from gpufair.planning.planner import make_planner
+    from gpufair.planning.steady import Previous
     from gpufair.problem.problem import Problem
     from gpufair.problem.sampling import Sampling
     from gpufair.results.result import Result
@@ -72,12 +80,25 @@ def plan(
     given = subject.keywords(given)
     if kept and output.min_fairness is None and given["fairness"] == kept.settings["fairness"]:
         output = replace(output, min_fairness=kept.min_fairness)
+    looks, previous = output.settled(network, kept), None
+    if keep and not kept:
+        raise InputError("--keep has no effect unless GRAPH is a result's folder.")
+    if kept:
+        old = [seed for seed in kept.chosen.seeds if label_text(seed) in network.lookup.by_text]
+        if keep:
+            excluded = set(map(label_text, given.get("exclude") or ()))
+            given["include"] = [
+                *(given.get("include") or ()),
+                *(s for s in old if label_text(s) not in excluded),
+            ]
+        elif (given["fairness"], output.min_fairness) == (kept.settings["fairness"], kept.min_fairness):
+            previous = Previous(np.array(network.lookup.nodes(old), np.int64), output.min_fairness)
     problem, settings = Problem.of(network, given), {"tolerance": given["tolerance"]}
     own = own_sets(output.compare, network, lists)
     with progress("Planning") as advance:
         planner = make_planner(problem, settings, Sampling(given["seed"]).seed, machine.hardware())
-        solution = replace(planner, curve=curve, salvage=True).solve(progress=advance)
-    result = replace(Result.of(solution, planner.scorer), min_fairness=output.min_fairness)
+        solution = replace(planner, curve=curve, salvage=True, previous=previous).solve(progress=advance)
+    result = replace(Result.of(solution, planner.scorer), min_fairness=output.min_fairness, **looks)
     places = result.settings["ran_on"]
     say(
         f"Planned in {result.seconds:.1f} s, with samples on {places['rows']} and the search on {places['search']}."
@@ -98,6 +119,14 @@ def _changes(before: "Point", after: "Point") -> dict[str, Any]:
     }
 
 
+def _shown(result: "Result", label: int | str) -> str:
+    """One who is gone may have left the network too."""
+    from gpufair.network.names import Names
+
+    is_known = str(label) in result.network.lookup.by_text
+    return Names.of(result.network, result.name_column)(label) if is_known else str(label)
+
+
 def _show(result: "Result", briefing: "Briefing | None", changes: dict[str, Any]) -> None:
     from gpufair.network.labels import named
 
@@ -105,7 +134,10 @@ def _show(result: "Result", briefing: "Briefing | None", changes: dict[str, Any]
     title = f"With fairness {result.min_fairness:g}" if fair_enough else "Recommended"
     news = ""
     if changes:
-        new, gone = (named(changes[name], _NAMES_SHOWN) or "nobody" for name in ("new", "gone"))
+        new, gone = (
+            named([_shown(result, seed) for seed in changes[name]], _NAMES_SHOWN) or "nobody"
+            for name in ("new", "gone")
+        )
         news = f"New in the team: {new}. No longer in it: {gone}."
     title += " so far (interrupted)" * result.interrupted
     if briefing is None:

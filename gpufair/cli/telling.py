@@ -2,7 +2,7 @@
 
 import math
 import textwrap
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
 
 from gpufair.cli.console import print_table, printable
@@ -40,16 +40,18 @@ def print_summary(
         paragraphs = summary(briefing, settings)
     if paragraphs and paragraphs[0].is_caution:
         print_wrapped(paragraphs.pop(0).text, "")
-    print_team(title, briefing.team)
+    print_team(title, briefing.team, briefing.names)
     print_wrapped(*[news] * bool(news), "", *(text for text, _ in paragraphs), "")
     _print_groups(briefing)
 
 
-def print_team(title: str, team: "Point") -> None:
+def print_team(title: str, team: "Point", names: Callable[[Any], str] = str) -> None:
     seeds = team.seeds
-    more = f", and {len(seeds) - _SEEDS_SHOWN:,} more (see --out)" * (len(seeds) > _SEEDS_SHOWN)
+    more = f", and {len(seeds) - _SEEDS_SHOWN:,} more (--out lists them in team.csv)" * (
+        len(seeds) > _SEEDS_SHOWN
+    )
     print(f"{title}, {counted(len(seeds), 'seed')}:")
-    print_wrapped(", ".join(map(str, seeds[:_SEEDS_SHOWN])) + more, indent="  ")
+    print_wrapped(", ".join(map(names, seeds[:_SEEDS_SHOWN])) + more, indent="  ")
 
 
 def _print_groups(briefing: "Briefing") -> None:
@@ -111,7 +113,7 @@ def guarantees(run: "Run") -> list[str]:
         lines.append(
             f"The front has at least {math.floor(100 * run.certified_hypervolume)}% of the best possible hypervolume."
         )
-    if run.fairness_bound is not None:
+    if run.fairness_bound is not None and run.fairness_bound < 1:
         lines.append(
             f"No allowed set reaches more than {math.ceil(1e4 * run.fairness_bound) / 100:g}% "
             "of its worst-served group."

@@ -229,9 +229,9 @@ class Case:
     def by_group(self, amounts):
         return {label: amounts[members].sum() for label, (_, members) in self.groups.items()}
 
-    def fairness(self, heard):
+    def fairness(self, heard, attributes=None):
         notion, each = self.asked["fairness"], []
-        for attribute in self.attributes:
+        for attribute in attributes or self.attributes:
             parts = [
                 (heard[m].sum(), self.audience[m].sum())
                 for name, m in self.groups.values()

@@ -152,6 +152,11 @@ class Check:
                 assert coverage[label] <= min(coverage.values()) + (1e-9 if self.is_exact else 0.04)
                 assert size == pytest.approx(case.by_group(case.audience)[label])
                 assert amount.value == pytest.approx(coverage[label] * size, abs=self.slack)
+            case facts.SetsFairness(attribute, others):
+                heard, each = self.heard(team), {}
+                for name in (attribute, *others):
+                    each[name] = case.fairness(heard, [name])
+                assert each[attribute] <= min(each.values()) + (1e-9 if self.is_exact else 2 * NOISE)
             case facts.AllGroupsReached():
                 assert min(coverage.values()) >= 0.93
             case facts.StandIns():

@@ -89,7 +89,7 @@ def test_the_widest_set_has_what_plain_greedy_has(shape, crossed):
     assert spread[0] >= 0.99 * spread[1]
     assert run.spread_bound >= 0.99 * spread.max()
     # The covering programme may split a seed among many nodes. Where all are alike, that gains it up to a third.
-    assert run.certified_share >= 0.7
+    assert run.certified_share >= (0.85 if crossed in ("quotas", "attendance") else 0.7)
     assert all(
         reach <= size
         for p in run.front

@@ -1,5 +1,6 @@
 """The page in headless Chromium."""
 
+import csv
 import json
 import re
 import shutil
@@ -58,14 +59,18 @@ def shown(browser):
     return [browser.find_element("css selector", part).get_attribute("innerHTML") for part in parts]
 
 
+def is_shown(browser, point):
+    return sorted(texts(browser, "#by-seed td:nth-child(2)")) == sorted(map(str, point["seeds"]))
+
+
 def check_clicks(browser, record, attribute):
     run = max(record["runs"], key=lambda run: run["hypervolume"])
     front, first = run["front"], run["choices"].get("recommended", run["choices"]["knee"])
-    assert texts(browser, "#seeds li") == list(map(str, front[first]["seeds"]))
+    assert is_shown(browser, front[first])
     assert len(texts(browser, ".point.levels-down")) == sum(point["levels_down"] for point in front)
     before = shown(browser)
     ActionChains(browser).click(browser.find_elements("css selector", ".point")[-1]).perform()
-    assert texts(browser, "#seeds li") == list(map(str, front[-1]["seeds"]))
+    assert is_shown(browser, front[-1])
     assert all(old != new for old, new in zip(before, shown(browser), strict=True))
     assert (
         f"{100 * (1 - front[-1]['spread'] / front[0]['spread']):.1f}% less spread"
@@ -77,9 +82,9 @@ def check_clicks(browser, record, attribute):
         attribute + min(sizes, key=lambda g: front[-1]["reach"][g] / sizes[g])
     ]
     ActionChains(browser).send_keys(Keys.ARROW_RIGHT).perform()
-    assert texts(browser, "#seeds li") == list(map(str, front[-2]["seeds"]))
+    assert is_shown(browser, front[-2])
     browser.find_element("xpath", "//button[text()='PageRank']").send_keys(Keys.ENTER)
-    assert texts(browser, "#seeds li") == list(map(str, record["comparisons"]["PageRank"]["seeds"]))
+    assert is_shown(browser, record["comparisons"]["PageRank"])
     assert_quiet(browser)
 
 
@@ -110,9 +115,12 @@ def test_an_explanation_switches_attributes_and_fits_a_phone(browser, cli, write
     groups = ["--groups", "who.csv", "--group-column", "partner", "--group-column", "year"]
     arguments = ("explain", Path("g.txt").resolve(), *groups, "--seeds", write("s.txt", "0 6\n"), "-p", 0.5)
     record = open_page(browser, cli, *arguments, page="explain.html")
-    assert browser.title == "2 seeds in g"
+    assert browser.title == "A team of 2 that should reach about 5 of 12"
     assert str(Path.cwd()) not in Path("out/explain.html").read_text()
-    assert "--directed" in texts(browser, ".warning")[0]
+    assert (
+        "--directed" in texts(browser, "#notes .warning")[0]
+        and "notes at the end" in texts(browser, "#summary")[0]
+    )
     assert texts(browser, "#by-seed td:nth-child(4)") == [
         f"{s['loss']:g}" for s in record["results"][0]["by_seed"]
     ]
@@ -138,20 +146,24 @@ def test_labels_stay_text_in_the_page_and_its_download(browser, cli, write):
     write("<b>g.tsv", "from\tto\n" + "".join(f"{labels[0]}\t{label}\n" for label in labels[1:]))
     write("teams.tsv", "node\tgroup\n{}\t__proto__\n{}\t<i>\n{}\t<i>\n{}\t<i>\n".format(*labels))
     graph = ["<b>g.tsv", "--groups", "teams.tsv"]
-    open_page(browser, cli, "plan", *graph, "-k", 4)
-    assert texts(browser, "#seeds li") == labels
+    open_page(browser, cli, "plan", *graph, "-k", 4, "--title", "<b>Mine")
+    assert is_shown(browser, {"seeds": labels})
     assert texts(browser, "#groups tbody td:first-child") == ["<i>", "__proto__"]
-    assert browser.title == "4 seeds in <b>g"
+    assert browser.title == "<b>Mine"
     assert texts(browser, "img, b, i") == []
     browser.execute_cdp_cmd(
         "Browser.setDownloadBehavior", {"behavior": "allow", "downloadPath": str(Path.cwd())}
     )
     browser.find_element("id", "download").click()
-    WebDriverWait(browser, 20).until(
-        lambda _: Path("seeds.csv").exists() and Path("seeds.csv").stat().st_size
+    WebDriverWait(browser, 20).until(lambda _: Path("team.csv").exists() and Path("team.csv").stat().st_size)
+    rows, saved = (
+        list(csv.reader(Path(f).read_text("utf-8-sig").splitlines())) for f in ("team.csv", "out/team.csv")
     )
-    assert '"\'=1+1"' in Path("seeds.csv").read_text()
-    assert cli("evaluate", *graph, "--seeds", "seeds.csv", "--json").json["results"][0]["seeds"] == labels
+    assert sorted(row[:2] for row in rows) == sorted(row[:2] for row in saved)
+    assert '"\'=1+1"' in Path("team.csv").read_text()
+    assert cli("evaluate", *graph, "--seeds", "team.csv", "--json").json["results"][0]["seeds"] == [
+        row[0].lstrip("'") for row in rows[1:]
+    ]
     assert_quiet(browser)
 
 
@@ -168,7 +180,9 @@ def test_the_page_opens_in_plain_words_on_a_phone_and_draws_its_bounds(browser, 
     assert browser.execute_script("return document.documentElement.scrollWidth") <= 360
     browser.execute_cdp_cmd("Emulation.clearDeviceMetricsOverride", {})
     assert ("hardly matters" in texts(browser, "#summary p")[0]) == (p == "1")
-    assert len(texts(browser, "#chart .bound")) == 1 and len(texts(browser, "#by-p title")) == 3 * (p != "1")
+    assert len(texts(browser, "#chart .bound")) == (len(run["front"]) > 1) and len(
+        texts(browser, "#by-p title")
+    ) == 3 * (p != "1")
     assert all(float(tick) <= 1 for tick in texts(browser, "#chart text") if tick[0].isdigit())
     assert not re.search(r"[0-9]\.[0-9]{6}|NaN|undefined", browser.find_element("tag name", "body").text)
     assert_quiet(browser)

@@ -70,7 +70,9 @@ def _show_all(context: Context, asked: bool) -> None:
         context.exit()
 
 
-_HelpAll = Annotated[bool, Option("--help-all", is_eager=True, callback=_show_all, help="Show every option.")]
+_HelpAll = Annotated[
+    bool, option(None, "Show every option.", "--help-all", is_eager=True, callback=_show_all)
+]
 
 
 def _hidden_if_rare(parameter: inspect.Parameter) -> inspect.Parameter:

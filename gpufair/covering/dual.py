@@ -18,6 +18,7 @@ from gpufair.problem.allowed import Allowed
 
 _STALLED = 0.25  # Of the gap that is asked for: a round that gains less is the last.
 _MOST_LINES, _LEAST_SLOPE = 12, 0.005
+_BALANCING_STEPS = 16
 STEPS_IN_A_ROUND = 8  # Between two looks at all the candidates, and two waits for the device.
 # Steps are scaled as Pock and Chambolle (2011) do: a row's by its active members, and a node's by its price. Their
 # product must be below 1. Of the ways to share that, this one converged soonest on small and on large cascades.
@@ -65,6 +66,10 @@ class _Worth(NamedTuple):
         for seeds in range(1, lines + 1):
             found = torch.maximum(found, 1 - (1 - self.attendance) ** seeds - paid * seeds)
         return found
+
+    def slope(self, held: Tensor) -> Tensor:
+        """Duals for rows that hold so many fractional seeds: between the slopes on either side, and smooth."""
+        return (1 - self.attendance) ** (held - 0.5).clamp_(min=0)
 
     def earned(self, held: Tensor) -> Tensor:
         """By rows that hold so many fractional seeds."""
@@ -119,6 +124,15 @@ def _going_rates(allowed: Allowed, prices: np.ndarray) -> np.ndarray:
     return np.append(rate, np.where(binds, last - rate, 0))
 
 
+def _balanced(cover: Cover, curve: _Worth, worth: Tensor, free: Tensor, parts: Tensor, places: int) -> Tensor:
+    """Duals to start from under attendance, by steps of Frank and Wolfe. Those of large rows move slowly afterwards."""
+    held = cover.row_sums(free, parts)
+    for step in range(_BALANCING_STEPS):
+        dearest = cover.node_sums(free, worth * curve.slope(held)).topk(places).indices.sort().values
+        held.lerp_(cover.row_sums(free[dearest], worth.new_ones(places)), 1 / (step + 4))
+    return curve.slope(held)
+
+
 def relax(
     cover: Cover,
     allowed: Allowed,
@@ -157,12 +171,22 @@ def relax(
 
     parts = on_device(start[required:], device, np.float32)
     duals = (1.5 - cover.row_sums(free, parts)).clamp_(0, 1)  # A row that is met once starts halfway.
+    if attendance < 1:
+        duals = _balanced(cover, curve, worth, free, parts, places)
     prices = cover.node_sums(free, worth * duals)
     rate = prices.topk(places).values[-1].clamp(min=1e-30)  # The going rate for a place.
     charges = torch.cat([rate[None], rate.new_zeros(len(binding) - 1)])
     if allowed.is_parted:
         charges = on_device(_going_rates(allowed, prices.cpu().numpy()), device, np.float32)
-    best, lowest, stride = duals, np.inf, _PRIMAL_STEP
+
+    def proved(duals: Tensor, prices: Tensor) -> Tensor:
+        return (
+            earned
+            + (worth * curve.unpaid(duals)).sum()
+            + attendance * limits.ceiling(prices, charges, places)
+        )
+
+    best, lowest, stride = duals, float(proved(duals, prices)) if attendance < 1 else np.inf, _PRIMAL_STEP
     for _ in range(rounds):
         surplus = prices - charges @ limits.uses
         count = min(max(_ACTIVE_FOR_EACH_SEED * places, _FEWEST_ACTIVE), len(free))
@@ -178,11 +202,8 @@ def relax(
             duals = curve.stepped(duals, dual_steps, shortfall)
             mean += duals
         parts, mean = torch.zeros_like(parts).index_copy_(0, active, own), mean.mul_(1 / STEPS_IN_A_ROUND)
-        paid = worth * mean
-        prices = cover.node_sums(free, paid)
-        above = (
-            earned + (worth * curve.unpaid(mean)).sum() + attendance * limits.ceiling(prices, charges, places)
-        )
+        prices = cover.node_sums(free, worth * mean)
+        above = proved(mean, prices)
         below = earned + (worth * curve.earned(cover.row_sums(nodes, own))).sum()
         below = below / (among.uses @ own / among.high.clamp(min=1e-30)).amax().clamp(min=1)
         bound, reached = torch.stack([above, below]).tolist()  # Waits for the device.

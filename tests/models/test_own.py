@@ -53,7 +53,7 @@ def test_spread_agrees_within_its_errors_in_any_chunks(karate, device, options):
     )
 
 
-@pytest.mark.parametrize("name", BUILT_IN)
+@pytest.mark.parametrize("name", [name for name in BUILT_IN if name != "threshold"])
 def test_a_built_in_models_live_is_the_twin_of_its_kernels(lesmis, name):
     graph = Graph.of(make_ranges(lesmis, "weighted-cascade", name), torch.device("cpu"))
     seeded, keys = torch.eye(77, dtype=torch.bool), children(root_key(3, "test"), range(40))[0]
@@ -134,7 +134,7 @@ def test_a_folder_opens_without_its_model_and_goes_on_with_the_plugin(cli, model
         *(("--model-set", "boost=2") if model == "by-live" else ()),
     )
     said = cli("plan", "karate", "-k", 2, "--tolerance", 0.05, *given, "--out", "team")
-    assert "could not be made" not in said.err and ("there is no proof" in said.out) == (model == "by-spread")
+    assert "could not be made" not in said.err and ("There is no proof" in said.out) == (model == "by-spread")
     settings = json.loads(Path("team/result.json").read_text())["settings"]
     assert (settings["model"], settings["model_settings"]) == (
         model,

@@ -21,9 +21,9 @@ def test_walks_that_outgrow_their_forecast_are_given_up(monkeypatch, directed):
         kept.append(len(walked.members))
         return real_batch(source, walked, *rest)
 
-    def misled(problem, process, walker, effort, least_size):
+    def misled(problem, process, walker, effort, least_size, may_cut):
         if least_size:
-            return choice.choose_source(problem, process, walker, effort, least_size)
+            return choice.choose_source(problem, process, walker, effort, least_size, may_cut)
         return RRSets(problem, walker, choice.Roots.for_fairness(problem), 5)
 
     monkeypatch.setattr("gpufair.sampling.part.choose_source", misled)

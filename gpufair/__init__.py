@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from gpufair.reading.load import load
     from gpufair.results.opening import load_result
     from gpufair.service.client import Client as Client
+    from gpufair.surveys.asking import ask
 
 __version__ = "0.1.0"
 # `Client` is public too. It needs the `service` extra, so `import *` leaves it out.
@@ -34,6 +35,7 @@ __all__ = [
     "Model",
     "Network",
     "Scores",
+    "ask",
     "experiment",
     "explain",
     "fit",
@@ -53,6 +55,7 @@ _HOMES = {
     "explain": "explaining.explain",
     "plan": "api.plan",
     "fit": "fitting.fit",
+    "ask": "surveys.asking",
     "load_result": "results.opening",
     "load": "reading.load",
     "optimise": "api.optimise",

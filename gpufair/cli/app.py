@@ -9,6 +9,7 @@ from typing import Annotated
 import typer
 
 from gpufair import __version__
+from gpufair.cli.ask import ask
 from gpufair.cli.console import say
 from gpufair.cli.doctor import doctor
 from gpufair.cli.evaluate import evaluate
@@ -29,7 +30,7 @@ app = typer.Typer(
     rich_markup_mode="rich",
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
-for command in (info, plan, explain, fit, evaluate, optimise, experiment, report, serve, doctor):
+for command in (info, plan, explain, ask, fit, evaluate, optimise, experiment, report, serve, doctor):
     app.command()(flattened(command))
 app.command("optimize", hidden=True)(flattened(optimise))
 

@@ -56,6 +56,10 @@ class Loading:
         option(GROUPS, "Merge smaller Leiden groups: nodes, or a share below 1. Default 0.005.", "SIZE"),
     ] = None
     community_seed: Annotated[int | None, option(GROUPS, "Leiden's seed. Default 0.", "N")] = None
+    asked: Annotated[
+        str | None, option(NETWORK, "Those who answered, if not everyone in --groups did.", "FILE|rows")
+    ] = None
+    within: Annotated[str | None, option(NETWORK, "With --asked: no tie crosses this column.", "NAME")] = None
     directed: Annotated[bool, option(NETWORK, "Keep the edges' directions.", "--directed")] = False
     p_column: Annotated[
         str | None, option(NETWORK, "The column that holds each edge's probability.", "NAME")
@@ -126,7 +130,7 @@ class Loading:
         counts = number_or_text(self.p_from_counts, float)
         return vars(self) | {"group_column": columns if columns[1:] else columns[0], "p_from_counts": counts}
 
-    def load(self, graph: str, quietly: bool = False, grouped: bool = True) -> "Network":
+    def load(self, graph: str | None, quietly: bool = False, grouped: bool = True) -> "Network":
         import pyarrow
 
         from gpufair.reading.load import load

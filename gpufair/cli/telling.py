@@ -101,6 +101,8 @@ def print_front(result: "Result") -> None:
         print()
         print_table((by, "widest found", "fairest found"), steps)
     proof = guarantees(run) if result.judge.has_rows else [_NO_PROOF]
+    if result.network.is_partial and run.spread_bound is not None:
+        proof.append("That proof is about the guessed networks.")
     print_wrapped("", *proof, *levelling(run, fairness))
 
 

@@ -46,6 +46,8 @@ class NetworkOptions(Section, FileKeywords):
 
     groups: str | None = None
     groups_if_present: str | None = None
+    asked: Nodes = None
+    within: str | None = None
 
 
 class Campaign(Section):

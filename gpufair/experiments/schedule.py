@@ -153,6 +153,8 @@ def _load(entry: NetworkEntry, config: Config, home: Path, say: Say) -> tuple[Ne
         options |= {"groups": file(optional), "min_group_size": None, "community_seed": None}
     elif optional:
         say(f"{entry.name}: there is no {file(optional)}, so its groups are found without it.")
+    if isinstance(options.get("asked"), str) and options["asked"] != "rows":
+        options["asked"] = file(options["asked"])
     is_file = file(source).is_file() or (bool(Path(source).suffix) and not source.startswith("planted:"))
     network = load(file(source) if is_file else source, **options)
     say(*(f"{entry.name}: {note}" for note in (*network.notes, *network.partition.notes)))

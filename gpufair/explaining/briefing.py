@@ -137,6 +137,9 @@ class Briefing:
         )
         yield facts.Reach(amount, weighting.whole, len(counted), bool(self.team.by_p))
 
+        if problem.network.survey and self.team.spread_range:
+            asked, (low, high) = problem.network.survey.asked, self.team.spread_range
+            yield facts.Surveyed(int(asked.sum()), len(asked), low * weighting.whole, high * weighting.whole)
         groups = zip(
             problem.network.partition.titles(), self.team.reach.values(), weighting.sizes, strict=False
         )

@@ -26,6 +26,7 @@ from gpufair.problem.sampling import Sampling
 from gpufair.sampling.effort import USUAL_TOLERANCE
 from gpufair.scoring.points import points_of
 from gpufair.scoring.seeds import describe_fault
+from gpufair.scoring.uncertain import with_ranges
 from gpufair.values import pick
 
 
@@ -137,7 +138,9 @@ def explain_sets(
         estimate = scorer.within_budget(partial(scorer.estimate, sets, derive(explainer.key, 2)))
     settings = scorer.settings | {"k": len(sets[0]), "samples": estimate.samples or "exact"}
     settings |= {"rescore_samples": settings["samples"], "tolerance": scorer.effort.tolerance}
-    accounts = explainer.explain(sets, points or points_of(scorer, sets, estimate), mapped)
+    accounts = explainer.explain(
+        sets, points or with_ranges(scorer, sets, points_of(scorer, sets, estimate)), mapped
+    )
     return Explanation(tuple(accounts), settings, problem.network)
 
 

@@ -45,6 +45,16 @@ class Reach(Fact):
 
 
 @dataclass(frozen=True)
+class Surveyed(Fact):
+    """So many of the `people` were `asked`. On the true network the team reaches from `low` to `high`, nine in ten."""
+
+    asked: int
+    people: int
+    low: float
+    high: float
+
+
+@dataclass(frozen=True)
 class RandomTeam(Fact):
     """The expected reach of one."""
 

@@ -230,7 +230,8 @@ class _Campaigns:
     def within_reach(self, told: np.ndarray) -> np.ndarray:
         """`[nodes]` of bool: who is reached if every tie passes the message on."""
         network = self.part.problem.network
-        if not self.part.process.has_live_arcs:  # Such a model need not keep to the ties.
+        # Such a message need not keep to the seen ties.
+        if not self.part.process.has_live_arcs or network.is_partial:
             return np.ones(network.num_nodes, bool)
         starts = 1 if network.contacts is None else min(len(network.contacts.windows), _STARTS)
         certain = self.part.with_process(self.part.process.as_cascade().at(1.0))

@@ -69,3 +69,8 @@ def root_key(seed: int, purpose: str) -> np.ndarray:
 def halves(keys: np.ndarray) -> np.ndarray:
     """`[...]` uint64 keys as `[2, ...]` int64, the low and high halves that `draw` takes."""
     return np.stack([keys & LOW_WORD, keys >> 32]).astype(np.int64)
+
+
+def picked(keys: np.ndarray, count: int) -> np.ndarray:
+    """Which of so many networks each key's sample runs on."""
+    return np.asarray(keys % np.uint64(count), np.int64)

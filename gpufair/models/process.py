@@ -1,6 +1,6 @@
 """A model on a network. The rest of the package asks it what it can do, and never which model it is."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,12 +12,14 @@ from gpufair.kernels.backend import Backend
 from gpufair.kernels.cpu.walkers import StaticWalker, TimedWalker, Walker
 from gpufair.kernels.devices import Hardware, choose, default_budget
 from gpufair.kernels.draws import derive, root_key
+from gpufair.kernels.mixed import MixedBackend, MixedWalker
 from gpufair.kernels.ranges import LiveRanges
 from gpufair.models.base import Graph, KernelModel, Model
 from gpufair.models.chances import checked_p, independent_arcs
 from gpufair.models.independent_cascade import IndependentCascade
 from gpufair.models.registry import has_live_arcs, make_model, name_of, recorded, spelt_out
 from gpufair.network.network import Network
+from gpufair.surveys.guessing import guesses_of
 from gpufair.values import pick, settle
 
 
@@ -50,6 +52,8 @@ class Diffusion:
         """Empty if there is one."""
         if network.contacts is not None:
             return "Timed contacts have no closed form"
+        if network.is_partial:
+            return "A partial survey has no closed form"
         if not self.has_kernels or not has_live_arcs(self.model):
             return f"The model {name_of(self.model)} has no closed form"
         return "" if self.hops in (1, 2) else "The closed form holds only for one or two hops"
@@ -64,10 +68,9 @@ class Diffusion:
             warn(
                 f"p={p!r} overrides the probabilities that the network was loaded with. Leave p out to use them."
             )
-        ranges = independent_arcs(network, p)
-        return Process(
-            model, model.live_ranges(ranges) if isinstance(model, KernelModel) else ranges, self.hops
-        )
+        each = [independent_arcs(one, p) for one in (network, *guesses_of(network))]
+        seen, *guesses = map(model.live_ranges, each) if isinstance(model, KernelModel) else each
+        return Process(model, seen, self.hops, tuple(guesses))
 
     def _check_timed(self) -> None:
         if not isinstance(self.model, KernelModel):
@@ -86,11 +89,26 @@ class Diffusion:
 
 @dataclass(frozen=True, eq=False)
 class Process:
-    """For a model that has no kernels, `ranges` only holds each arc's probability."""
+    """For a model that has no kernels, `ranges` only holds each arc's probability.
+
+    With a partial survey, it has the ties that were seen, and each sample runs on one of the `guesses`.
+    """
 
     model: Model
     ranges: LiveRanges
     hops: int | None
+    guesses: tuple[LiveRanges, ...] = ()
+
+    @property
+    def networks(self) -> tuple[LiveRanges, ...]:
+        """Those that samples run on."""
+        return self.guesses or (self.ranges,)
+
+    def on_only(self, ranges: LiveRanges) -> "Process":
+        return Process(self.model, ranges, self.hops)
+
+    def _with_each(self, change: Callable[[LiveRanges], LiveRanges]) -> "Process":
+        return replace(self, ranges=change(self.ranges), guesses=tuple(map(change, self.guesses)))
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -127,25 +145,28 @@ class Process:
 
     @property
     def most_p(self) -> float:
-        return self._limits.most_p(self.ranges)
+        return min(map(self._limits.most_p, self.networks))
 
     def scaled(self, factor: float) -> "Process":
-        return replace(self, ranges=self._limits.scaled(self.ranges, factor))
+        return self._with_each(lambda ranges: self._limits.scaled(ranges, factor))
 
     def at(self, p: float) -> "Process":
         """With one p for all arcs, up to `most_p`."""
-        return replace(self, ranges=replace(self.ranges, p=p, chances=np.array([p]), by_target=False))
+        return self._with_each(lambda ranges: replace(ranges, p=p, chances=np.array([p]), by_target=False))
 
     def as_cascade(self) -> "Process":
         """Independent Cascade, with the same probabilities; or far lower ones, if one telling is not enough."""
-        ranges = self.ranges
-        chances = ranges.chances if ranges.needs is None else ranges.chances / ranges.needs.most.mean() ** 3
-        return Process(
-            IndependentCascade(), replace(ranges, exclusive=False, chances=chances, needs=None), self.hops
+        needs = self.networks[0].needs
+        factor = 1 if needs is None else 1 / needs.most.mean() ** 3
+        plain = self._with_each(
+            lambda one: replace(one, exclusive=False, chances=one.chances * factor, needs=None)
         )
+        return replace(plain, model=IndependentCascade())
 
     def walker(self, device: torch.device, attendance: np.ndarray | None) -> Walker:
         """Only if it `has_live_arcs`. Walks are the CPU's, but a model's own code runs on `device`."""
+        if self.guesses:
+            return MixedWalker([self.on_only(guess).walker(device, attendance) for guess in self.guesses])
         network = self.ranges.network
         given = self.ranges, min(self.hops or network.num_nodes, network.num_nodes), attendance
         if self.has_kernels:
@@ -158,6 +179,9 @@ class Process:
     def backend(self, hardware: Hardware, worth: np.ndarray | None = None) -> Backend:
         device, name = choose(hardware)
         budget = hardware.memory_budget or default_budget(device)
+        if self.guesses:
+            share = Hardware(device, name, max(budget // len(self.guesses), 1))
+            return MixedBackend([self.on_only(guess).backend(share, worth) for guess in self.guesses])
         if self.has_kernels:
             backend = _kernels(name, self.ranges)(self.ranges, device, budget, worth)
             if (

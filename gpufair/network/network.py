@@ -17,6 +17,7 @@ from gpufair.network.contacts import Contacts
 from gpufair.network.labels import label_text, simple_name
 from gpufair.network.origin import Origin
 from gpufair.network.partition import Partition
+from gpufair.network.survey import Survey
 
 if TYPE_CHECKING:
     from torch import Tensor
@@ -34,6 +35,7 @@ class Network:
         columns: whatever else the source and the groups say of each node.
         edge_attributes: the names of whatever else the source says of each edge.
         contacts: with a `time_column`, who met whom and when. `arcs` then joins all who ever met.
+        survey: who was asked, if that was said. `arcs` has only the ties that were seen.
     """
 
     arcs: Arcs
@@ -45,6 +47,12 @@ class Network:
     contacts: Contacts | None = None
     origin: Origin | None = None
     edge_attributes: tuple[str, ...] = ()
+    survey: Survey | None = None
+
+    @property
+    def is_partial(self) -> bool:
+        """Whether some people were not asked, so that ties are missing."""
+        return self.survey is not None and not self.survey.asked.all()
 
     @property
     def num_nodes(self) -> int:
@@ -138,6 +146,7 @@ class Network:
             self.probabilities,
             self.cells,
             self.partition.table,
+            *((self.survey.asked, self.survey.sites) if self.survey and self.is_partial else ()),
         ):
             if array is not None:
                 digest.update(array.data)
@@ -156,6 +165,7 @@ class Network:
                 name: list(self.group_labels[at]) for name, at in self.partition.attributes.items()
             },
             **({} if self.contacts is None else self.contacts.summary()),
+            **({} if self.survey is None else {"asked": int(self.survey.asked.sum())}),
         }
 
     def to_pyg(self) -> "Data":

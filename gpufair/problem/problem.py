@@ -17,6 +17,7 @@ from gpufair.problem.constraints import Constraints
 from gpufair.problem.notion import Notion
 from gpufair.problem.people import People, indices, node_list, recorded
 from gpufair.problem.unknown_p import PRange
+from gpufair.surveys.guessing import guesses_of
 from gpufair.values import pick
 
 RULES = tuple(field.name for field in fields(Constraints))
@@ -146,7 +147,7 @@ class Problem:
 
     def check_searchable(self) -> None:
         self.allowed  # noqa: B018  (It refuses rules that no set can meet.)
-        if not self.network.num_edges:
+        if not self.network.num_edges and not guesses_of(self.network):
             raise InputError(
                 "The network has no edges, so nothing can spread. `gpufair info` shows how it was read."
             )

@@ -37,6 +37,7 @@ class Point:
         cost: None without a budget.
         by_p: with a range of p, the scores at each value. The others are then from the weighted mean of `reach`.
         settings: those of the result whose front it is on.
+        spread_range: with a partial survey, where its spread on the true network lies nine times in ten.
     """
 
     seeds: tuple[Hashable, ...]
@@ -49,11 +50,14 @@ class Point:
     cost: float | None = None
     by_p: tuple[AtP, ...] | None = None
     settings: Mapping[str, Any] | None = field(default=None, repr=False, compare=False)
+    spread_range: tuple[float, float] | None = None
 
     def to_dict(self) -> dict[str, Any]:
         document = {
             name: value for name, value in vars(self).items() if value is not None and name != "settings"
         }
+        if self.spread_range is not None:
+            document["spread_range"] = list(self.spread_range)
         if self.by_p is not None:
             document["by_p"] = [dict(vars(one)) for one in self.by_p]
         return document | {"seeds": [plain(label) for label in self.seeds], "reach": dict(self.reach)}

@@ -25,6 +25,7 @@ from gpufair.reading.formats.detect import read_graph, read_table
 from gpufair.reading.groups import Grouping, Roll
 from gpufair.reading.listings import Listing, attribute_of, from_python
 from gpufair.reading.objects import from_object, is_frame
+from gpufair.reading.respondents import ROWS, is_blank_source, roster_alone, surveyed, with_rows
 from gpufair.reading.rosters import frame_table, read_roster
 from gpufair.reading.simple import simplify, timed
 from gpufair.reading.tables.nodes import review, without_missing
@@ -76,6 +77,8 @@ def load(
     decimal: str | None = None,
     groups_member: str | None = None,
     groups_missing: str | None = None,
+    asked: Any = None,
+    within: Any = None,
 ) -> Network:
     """Load a network. Each keyword is the command-line option of that name; docs/inputs.md lists them.
 
@@ -85,12 +88,21 @@ def load(
         groups: a path, a data frame, a mapping from node to group or from group to nodes, a sequence in the
             order of the source's nodes, a list of sets of nodes, or a partition of igraph or leidenalg. With
             neither this nor `group_column`, Leiden finds the groups.
+        asked: those who answered a survey, as labels, a file, `FILE:COLUMN` or `"rows"`. The groups are then the
+            roster, and ties between people who were not asked are guessed. With no tie yet, `source` may be None.
+        within: a column, such as the village, whose values no tie crosses.
 
     Raises:
         InputError: naming the cause, and the option that settles it.
     """
     options = dict(locals())
-    how, notes = pick(Grouping, options), list[str]()
+    _refuse_unless(asked is not None, "without --asked", within=within)
+    if asked is not None and (core or largest_component):
+        raise InputError(
+            "--core and --largest-component would drop people whose ties are only unknown (--asked)."
+        )
+    is_roster = asked is not None and groups is not None
+    how, notes = pick(Grouping, options | {"keep_isolated": keep_isolated or is_roster}), list[str]()
     if core is not None:
         whole_number("core", core, 0)
     reading = pick(Reading, options | {"limits": limits or Limits.from_environment(), "notes": notes})
@@ -104,8 +116,17 @@ def load(
         duration=duration,
         time_format=time_format,
     )
-    with located(name_of(source, "The network")):
-        raw, groups, wanted = _read(source, groups, wanted, reading)
+    is_rows = isinstance(asked, str) and asked == ROWS
+    if is_blank := asked is not None and is_blank_source(source):
+        own = {name: options[f"groups_{name}"] for name in ("header", "delimiter", "encoding", "member")}
+        with located(name_of(groups, "The groups")):
+            raw, asked = (
+                roster_alone(groups, node_column, Reading(**own, prefix="groups-")),
+                [] if is_rows else asked,
+            )
+    else:
+        with located(name_of(source, "The network")):
+            raw, groups, wanted, asked = _read(source, groups, wanted, asked, reading)
 
     given = groups is not None or bool(wanted)
     for_file = {
@@ -142,7 +163,7 @@ def load(
 
     with located(name_of(source, "The network")):
         labels, position = raw.sort()
-        arcs = simplify(raw, directed, reading)
+        arcs = simplify(raw, directed, Reading() if is_blank else reading)
         contacts = timed(raw, directed, reading, start, duration)
         keep = survivors(arcs, core, largest_component, notes)
     with located(groups_name) if given else nullcontext():
@@ -157,13 +178,15 @@ def load(
     kept = np.argsort(position)[keep] if roll.columns else position
     columns = {name: column.of_nodes(kept) for name, column in roll.columns.items()}
     routine, doubts = (tuple(str(n) for n in notes if isinstance(n, Doubt) == kind) for kind in (False, True))
-    return Network(
-        arcs, labels, grouping, routine, doubts, columns, contacts, Origin.of(options), raw.edge_attributes
-    )
+    origin = Origin.of(options | {"asked": ROWS if is_rows else None})
+    network = Network(arcs, labels, grouping, routine, doubts, columns, contacts, origin, raw.edge_attributes)
+    return network if asked is None else surveyed(network, asked, within, is_rows)
 
 
-def _read(source: Any, groups: Any, wanted: list[str], reading: Reading) -> tuple[RawGraph, Any, list[str]]:
-    """The graph; and the groups and their columns, which a named network may bring with it."""
+def _read(
+    source: Any, groups: Any, wanted: list[str], asked: Any, reading: Reading
+) -> tuple[RawGraph, Any, list[str], Any]:
+    """The graph; the groups and their columns, which a named network may bring with it; and those who were asked."""
     if dataset := datasets.DATASETS.get(source) if _is_name(source) else None:
         raw = read_graph(datasets.fetch(source, dataset.edges, reading.notes), reading)
         if dataset.groups and groups is None and wanted:
@@ -182,10 +205,11 @@ def _read(source: Any, groups: Any, wanted: list[str], reading: Reading) -> tupl
         wanted = list(reading.wanted) if groups is None else wanted
     if not len(raw.labels):
         raise InputError("it has no nodes.")
+    asked, raw.respondents = with_rows(raw, asked, reading), None
     review(without_missing(raw, reading), reading)
     reading.check_all_used()
     pa.default_memory_pool().release_unused()
-    return raw, groups, wanted
+    return raw, groups, wanted, asked
 
 
 def _is_name(source: object) -> bool:

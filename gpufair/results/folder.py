@@ -204,7 +204,7 @@ def _rows(record: dict[str, Any]) -> Iterator[list[Any]]:
     points = [point for run in record["runs"] for point in run["front"]]
     newer = [name for name in ("levels_down", "cost") if name in points[0]]
     width = max(len(p["seeds"]) for p in points)
-    scores = [name for name in points[0] if name not in ("seeds", "reach", "by_p", *newer)]
+    scores = [name for name in points[0] if name not in ("seeds", "reach", "by_p", "spread_range", *newer)]
     seeds = [f"seed_{number + 1}" for number in range(width)]
     yield [
         "run",

@@ -135,6 +135,7 @@ def front_page(
         "people": [[at, roster.cells(labels[at])] for at in sorted(members)],
         "names": briefing.names.column
         and [[label_text(other), briefing.names.name(other)] for other in sorted(others, key=label_text)],
+        "guessed": network.is_partial,
         "hubs": [briefing.names(hub) for hub in hubs.values()],
         "explaining": "results" in record,
         "min_fairness": record["settings"].get("min_fairness"),

@@ -87,7 +87,10 @@ def from_record(record: Mapping[str, Any], network: Network) -> Result:
 
     def point(given: Mapping[str, Any]) -> Point:
         by_p = tuple(AtP(**one) for one in given["by_p"]) if "by_p" in given else None
-        return pick(Point, {**given, "seeds": tuple(map(label, given["seeds"])), "by_p": by_p})
+        ends = tuple(given["spread_range"]) if "spread_range" in given else None
+        return pick(
+            Point, {**given, "spread_range": ends, "seeds": tuple(map(label, given["seeds"])), "by_p": by_p}
+        )
 
     def run(given: Mapping[str, Any]) -> Run:
         lists = {name: given.get(name) for name in (*_SEARCH, "front_bound")}

@@ -19,6 +19,7 @@ _IDS = Names()
 _CAUTIONS = (facts.BreaksRules, facts.HardlyMatters, facts.BarelySpreads)
 _FINDINGS = (
     (facts.Reach, facts.RandomTeam, facts.BestRule, facts.RandomSize),
+    (facts.Surveyed,),
     (facts.LeastGroup, facts.AllGroupsReached, facts.SetsFairness),
     (facts.StandIns,),
 )
@@ -66,6 +67,13 @@ def sentences(fact: Fact, by_audience: bool = False, names: Names = _IDS, with_f
             mean = ", as a weighted mean over the range of p" if ranged else ""
             before = f" and the {already:,} already reached" if already else ""
             return f"This team should reach {part_of(amount, whole)}{mean}, counting itself{before}."
+        case facts.Surveyed(asked, people, low, high):
+            error = (high - low) / 20
+            return (
+                f"Only {asked:,} of the {people:,} people were asked, so the ties among the others are guessed. Nine "
+                f"times in ten, the team's reach on the true network is between {about(low, error)} and "
+                f"{about(high, error)}. Any proof is about the guessed networks, and not the true one."
+            )
         case facts.RandomTeam(amount):
             return f"A random team would reach {about(*amount)}."
         case facts.BestRule(name, amount, same_team, less_fair):

@@ -27,7 +27,7 @@ _NEARLY_ALL = 0.9
 
 
 def choose_source(
-    problem: Problem, process: Process, walker: Walker, effort: Effort, least_size: float
+    problem: Problem, process: Process, walker: Walker, effort: Effort, least_size: float, may_cut: bool
 ) -> Source:
     """`least_size` is what walks have already proved to hold on average, whatever the trial says."""
     roots = Roots.for_fairness(problem, walker.together)
@@ -35,7 +35,7 @@ def choose_source(
     tried = walker(starts, keys, LARGE_ROW)
     large = np.random.default_rng(0).permutation(np.flatnonzero(tried.cut))
     short, share = float(np.diff(tried.starts)[~tried.cut].sum()) / len(starts), len(large) / len(starts)
-    pieces = Pieces(problem, process.ranges) if process.has_pieces else None
+    pieces = Pieces(problem, process.networks) if process.has_pieces else None
     has_draws = pieces and effort.work / pieces.work >= _FEWEST_DRAWS * effort.rows_for_a_seed
     finished, mean = list[np.ndarray](), max(short, least_size)
     for walks in _finish(problem, walker, starts[large[:MOST_GIANT_ROWS]], keys[large[:MOST_GIANT_ROWS]]):
@@ -53,7 +53,8 @@ def choose_source(
         crowded = mean > _CROWDED_MEAN and mean * effort.seeds > _CROWDED * problem.network.num_nodes
         return pieces if pieces and crowded else plain
     giants = [members for members in finished if len(members) > LARGE_ROW]
-    if not has_draws and mean > 2 * LARGE_ROW and len(giants) > 1 and _good_sets_meet(problem, giants):
+    are_dear = not has_draws and mean > 2 * LARGE_ROW and len(giants) > 1
+    if may_cut and are_dear and _good_sets_meet(problem, giants):
         return CutRRSets(problem, walker, roots, short + share * LARGE_ROW + overhead, giants)
     return pieces or plain
 

@@ -35,7 +35,7 @@ _WORTH_STEPS = 2.0**40
 
 
 def drawn_on_device(source: Source, backend: Backend, memory: Budget) -> Source:
-    if isinstance(source, Pieces):
+    if isinstance(source, Pieces) and len(source.networks) == 1:
         return TensorPieces(source, backend.device, memory)
     if type(source) is RRSets and isinstance(source.walker, StaticWalker) and backend.name == "triton":
         walks = TritonRRSets(source.problem, source.walker, source.roots, source.work, backend.device, memory)
@@ -171,7 +171,7 @@ class TritonRRSets(RRSets):
 
 class TensorPieces(Pieces):
     def __init__(self, host: Pieces, device: torch.device, memory: Budget) -> None:
-        super().__init__(host.problem, host.ranges)
+        super().__init__(host.problem, host.networks)
         self.memory = memory
         ends, widths, attendance, cells, worth = self.arrays
         self.place, self.device, self._step = f"{device} torch", device, worth.sum() / _WORTH_STEPS

@@ -7,6 +7,7 @@ import torch
 from gpufair.errors import number_between
 from gpufair.kernels.devices import CPU, Budget, Hardware, default_budget, free_bytes
 from gpufair.problem.problem import Problem
+from gpufair.surveys.guessing import guesses_of
 
 USUAL_TOLERANCE, LEAST_TOLERANCE, _MOST_TOLERANCE = 0.01, 1e-4, 0.5
 WORK_OF_A_ROW = 4  # Beside its entries.
@@ -36,7 +37,7 @@ class Effort:
     @classmethod
     def of(cls, problem: Problem, tolerance: float, hardware: Hardware) -> "Effort":
         network = problem.network
-        arcs = network.num_tries
+        arcs = max(one.num_tries for one in (network, *guesses_of(network)))
         memory = hardware.memory_budget or max(
             default_budget(CPU), min(_BYTES_FOR_AN_ARC * arcs, free_bytes(CPU) // 3)
         )

@@ -37,6 +37,7 @@ class Part:
     process: Process
     backend: Backend
     effort: Effort
+    may_cut_walks: bool = True
 
     @classmethod
     def of(cls, problem: Problem, process: Process, effort: Effort, hardware: Hardware) -> "Part":
@@ -106,7 +107,8 @@ class Part:
     @property
     def is_certain(self) -> bool:
         """Whether every sample is known to be the same."""
-        return self.process.has_kernels and self.process.ranges.is_certain and self.problem.attendance is None
+        is_known = self.process.has_kernels and not self.process.guesses
+        return is_known and self.process.ranges.is_certain and self.problem.attendance is None
 
     @cached_property
     def walker(self) -> Walker:
@@ -117,7 +119,9 @@ class Part:
         return self._source(0)
 
     def _source(self, least_size: float) -> Source:
-        source = choose_source(self.problem, self.process, self.walker, self.effort, least_size)
+        source = choose_source(
+            self.problem, self.process, self.walker, self.effort, least_size, self.may_cut_walks
+        )
         if not self.in_tensors:
             return source
         from gpufair.sampling.device import drawn_on_device
@@ -135,7 +139,7 @@ class Part:
 
     @cached_property
     def _pieces(self) -> Pieces | None:
-        return Pieces(self.problem, self.process.ranges) if self.process.has_pieces else None
+        return Pieces(self.problem, self.process.networks) if self.process.has_pieces else None
 
     def draw_all(self, source: Source, keys: np.ndarray, samples: int) -> list[Batch]:
         """`Source.draw_all`. If its forecast proves wrong, this part takes another, and the caller must begin again."""

@@ -4,6 +4,7 @@ It holds for Independent Cascade at full depth where an edge has one chance eith
 large its cascades are, and has any number of giants. Its rows are not independent, so the draw is the sample.
 """
 
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -12,7 +13,7 @@ from gpufair.covering.confidence import Caps
 from gpufair.covering.scans import Block, row_values
 from gpufair.kernels.cpu.packing import pieces_as_rows
 from gpufair.kernels.devices import on_host
-from gpufair.kernels.draws import DRAWS, derive
+from gpufair.kernels.draws import DRAWS, derive, picked
 from gpufair.kernels.ranges import LiveRanges
 from gpufair.problem.problem import Problem
 from gpufair.sampling.effort import Effort
@@ -22,19 +23,25 @@ _EDGES_FOR_WORK = 12  # Trying so many edges takes as long as an entry of a row.
 
 
 class Pieces(Source):
-    def __init__(self, problem: Problem, ranges: LiveRanges) -> None:
-        self.problem, self.ranges = problem, ranges
-        self.work = problem.network.num_nodes + problem.network.num_edges / _EDGES_FOR_WORK
+    def __init__(self, problem: Problem, networks: Sequence[LiveRanges]) -> None:
+        """Each draw is of one of the `networks`."""
+        self.problem, self.networks = problem, networks
+        self.bounds = np.cumsum([0, *(one.network.num_edges for one in networks)])
+        self.work = problem.network.num_nodes + self.bounds[-1] / len(networks) / _EDGES_FOR_WORK
 
     @cached_property
     def arrays(self) -> tuple[np.ndarray, ...]:
         """As `pieces_as_rows` takes them."""
-        problem, arcs, widths = self.problem, self.problem.network.arcs, self.ranges.widths
-        sources = arcs.sources()
-        once = sources < arcs.targets
+        problem, arcs = self.problem, self.problem.network.arcs
+        ends, widths = np.empty((self.bounds[-1], 2), np.uint32), []
+        for one, first, end in zip(self.networks, self.bounds, self.bounds[1:], strict=False):
+            sources, targets = one.network.arcs.sources(), one.network.arcs.targets
+            once = sources < targets
+            ends[first:end, 0], ends[first:end, 1] = sources[once], targets[once]
+            widths.append(one.widths if one.uniform else one.widths[once])
         return (
-            np.column_stack([sources[once], arcs.targets[once]]).view(np.uint32),
-            widths if self.ranges.uniform else widths[once],
+            ends,
+            widths[0] if self.networks[0].uniform else np.concatenate(widths),
             np.rint((np.zeros(0) if problem.attendance is None else problem.attendance) * DRAWS).astype(
                 np.uint32
             ),
@@ -43,7 +50,9 @@ class Pieces(Source):
         )
 
     def draw(self, key: np.ndarray, samples: int) -> Batch:
-        *block, draws = pieces_as_rows(*self.arrays, derive(key, np.arange(samples)))
+        keys = derive(key, np.arange(samples))
+        stretches = self.bounds[picked(keys, len(self.networks))[:, None] + [0, 1]]
+        *block, draws = pieces_as_rows(*self.arrays, keys, stretches)
         return Batch(Block(*block), samples, samples * self.problem.cell_worth, draws)
 
     def wanted(self, effort: Effort, spread: float) -> float:

@@ -10,6 +10,7 @@ from gpufair.problem.runs import AtP, Point, to_points
 from gpufair.scoring.estimating import Estimate
 from gpufair.scoring.scorer import LEAST_SPREAD, Scorer
 from gpufair.scoring.seeds import Sets
+from gpufair.scoring.uncertain import with_ranges
 
 TIE_DECIMALS = 10  # Scores that agree so far differ only by the order of their sums.
 _COMPARING = 3  # Sets that are only for comparison get so many times the tolerance.
@@ -61,5 +62,6 @@ def front(scorer: Scorer, sets: Sets, estimate: Estimate) -> tuple[list[int], tu
     # The margin keeps a group that both reach wholly from counting as a gain by rounding.
     beaten = [bool((reach > own * (1 + 1e-12)).all(1).any()) for own in reach]
     kept = Estimate(scores[rows], estimate.samples, estimate.by_p[:, places])
-    points = points_of(scorer, [sets[at] for at in places], kept)
+    chosen = [sets[at] for at in places]
+    points = with_ranges(scorer, chosen, points_of(scorer, chosen, kept))
     return places, tuple(replace(point, levels_down=b) for point, b in zip(points, beaten, strict=True))

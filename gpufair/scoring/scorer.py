@@ -169,10 +169,12 @@ class Scorer:
 
     @cached_property
     def if_all_attend(self) -> "Scorer":
+        """For the bound under attendance. Its walks are whole, since a cut one counts as earned whoever stays away."""
+
         def sure(problem: Problem) -> Problem:
             return replace(problem, people=replace(problem.people, attendance=None, attendance_column=None))
 
-        parts = [replace(part, problem=sure(part.problem)) for part in self.parts]
+        parts = [replace(part, problem=sure(part.problem), may_cut_walks=False) for part in self.parts]
         return replace(self, problem=sure(self.problem), parts=parts)
 
     @cached_property
@@ -263,7 +265,7 @@ class Scorer:
         is_plain = (
             objective.notion.equity_weight is not None and objective.table is None and part.counts_heads
         )
-        is_kernel = part.process.has_kernels and not part.in_tensors and not others
+        is_kernel = part.process.has_kernels and not (part.in_tensors or part.process.guesses or others)
         if not (is_plain and is_kernel and self.samples and self.samples <= SAMPLES_AT_ONCE):
             return None
         from gpufair.scoring.short_path import ShortPath

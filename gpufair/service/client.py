@@ -87,6 +87,9 @@ class Client:
                 "start": log.start if log.start in (None, "any") else log.start - first,
                 "duration": log.duration,
             }
+        if network.survey:
+            document["asked"] = labels[network.survey.asked].tolist()
+            document["within"] = dict(zip(map(str, labels), network.survey.sites.tolist(), strict=True))
         for name, column in network.columns.items():
             numbers = column.numbers(name, network.labels, np.inf, np.zeros(0, np.int64))
             texts, codes = column.texts()

@@ -35,10 +35,10 @@ def test_every_name_keyword_default_flag_and_route_is_still_there(release):
 
 
 def test_what_is_exported_is_on_purpose():
-    assert (
-        " ".join(gpufair.__all__)
-        == "Evaluator InputError Model Network Scores experiment explain fit load load_result optimise plan register"
+    names = (
+        "Evaluator InputError Model Network Scores ask experiment explain fit load load_result optimise plan"
     )
+    assert gpufair.__all__ == [*names.split(), "register"]
 
 
 @pytest.mark.parametrize(

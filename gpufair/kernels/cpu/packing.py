@@ -89,6 +89,7 @@ def pieces_as_rows(
     cells: np.ndarray,
     worth: np.ndarray,
     keys: np.ndarray,
+    stretches: np.ndarray,
 ) -> tuple[np.ndarray, ...]:
     """The connected pieces of one draw for each of `keys`, as the arrays of a `Block`; and each draw's first row.
 
@@ -98,6 +99,7 @@ def pieces_as_rows(
         ends: `[edges, 2]` uint32.
         widths, attendance: `[edges]` or `[1]`, and `[nodes]` or empty: chances, as numbers of draws.
         cells, worth: `[nodes]`
+        stretches: `[draws, 2]`, the first of the `ends` that each draw's network has, and the one after its last.
     """
     nodes, most_rows = len(cells), len(keys) * (len(cells) // 2) + len(cells) + 1
     starts, worth_starts = np.zeros(most_rows, np.int32), np.zeros(most_rows, np.int32)
@@ -112,7 +114,8 @@ def pieces_as_rows(
     alone, sums = np.zeros(nodes, np.int32), np.zeros(cells.max() + 1)
     rows = size = entries = 0
     for number, key in enumerate(keys):
-        _join(ends, widths, key, parents, live)
+        low, high = stretches[number]
+        _join(ends[low:high], widths[low:high] if len(widths) > 1 else widths, key, parents, live)
         if entries + 2 * nodes > len(own):
             own, amounts = (
                 widened(own, entries, 2 * entries + 2 * nodes),

@@ -7,6 +7,7 @@ import numpy as np
 from gpufair.kernels.cpu.compile import compiled
 from gpufair.kernels.ranges import LiveRanges
 from gpufair.network.arcs import Arcs
+from gpufair.network.survey import Survey
 from gpufair.problem.allowed import Allowed
 from gpufair.problem.rules import NOBODY
 
@@ -46,12 +47,15 @@ class Terrain:
         regions: `[3, nodes]`, ever finer: the island, the hub that a climb by degree ends at, and the node itself.
     """
 
-    def __init__(self, ranges: LiveRanges, most_islands: int) -> None:
+    def __init__(self, ranges: LiveRanges, most_islands: int, survey: Survey | None) -> None:
         from scipy.sparse.csgraph import connected_components
 
         self.out, self.into = ranges.network.arcs, ranges.reverse
         self.degrees, nodes = self.out.degrees(), np.arange(self.out.num_nodes)
         pieces = connected_components(self.out.symmetric(), directed=False)[1]
+        pieces = (
+            survey.sites if survey and not survey.asked.all() else pieces
+        )  # Guesses differ in their pieces.
         sizes = np.bincount(pieces)
         self.islands = np.argsort(np.argsort(-sizes, kind="stable"))[pieces] % most_islands
         ranks = self.degrees << 32 | nodes

@@ -34,9 +34,8 @@ class Trials:
     def __init__(self, scorer: Scorer) -> None:
         self.scorer, self.cells = scorer, len(scorer.problem.cell_worth)
         singly = scorer.process.runs_each_set
-        self.terrain = Terrain(
-            scorer.process.ranges, int(np.clip(_MOST_SLOTS // self.cells, 1, _MOST_ISLANDS))
-        )
+        most_islands = int(np.clip(_MOST_SLOTS // self.cells, 1, _MOST_ISLANDS))
+        self.terrain = Terrain(scorer.process.networks[0], most_islands, scorer.network.survey)
         self.islands = int(self.terrain.islands.max()) + 1
         self.work = scorer.forward_work
         if not singly:

@@ -31,6 +31,8 @@ class RawGraph:
         times: `[records]`, only if a column of them was asked for; `clock` says how they were written.
         edge_attributes: the names of the edges' values, used or not.
         answers: whether the targets are a survey's answers.
+        respondents: the positions in `labels` of those who begin a row, as the source was first read.
+        is_wide: whether a row holds all of one person's answers.
     """
 
     labels: Sequence[Hashable] | np.ndarray
@@ -45,6 +47,8 @@ class RawGraph:
     clock: Clock = field(default_factory=Clock)
     edge_attributes: tuple[str, ...] = ()
     answers: bool = False
+    respondents: np.ndarray | None = None
+    is_wide: bool = False
 
     def doubt(self, reading: Any, labels: list[str], warning: str) -> None:
         """Warn that `labels` may be no nodes."""

@@ -48,6 +48,7 @@ def read_adjacency_list(table: Table, reading: Reading) -> RawGraph:
         raise InputError("it has a header but no nodes.")
     one, other = (pa.chunked_array([ends + nodes], pa.string()) for ends in (sources, targets))
     raw = from_columns(one, other, reading)
+    raw.respondents = raw.sources
     raw.sources, raw.targets = raw.sources[: len(sources)], raw.targets[: len(sources)]
     reading.note("Read as an adjacency list.")
     # networkx, which dates its files, gives each node one row and quotes no name.

@@ -175,10 +175,13 @@ def _between(
             raise InputError(f"{table.place(at)} has no site. Complete the row.")
         sources, targets = (at_sites(ids, sites, reading.marks) for ids in (sources, targets))
     if rows is None:
-        return from_columns(sources, targets, reading), None
+        raw = from_columns(sources, targets, reading)
+        raw.respondents = raw.sources
+        return raw, None
     # A blank answer becomes a loop, so that someone who names nobody is still a node, and is then taken out.
     blank = pc.equal(targets, "")
     raw = from_columns(sources, pc.if_else(blank, sources, targets), reading)
+    raw.respondents, raw.is_wide = raw.sources, not reading.two_mode
     raw.keep_edges(given := ~blank.to_numpy())
     raw.answers = True
     return raw, rows[given]

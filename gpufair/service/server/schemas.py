@@ -93,6 +93,10 @@ class JsonUpload(UploadOptions):
     attributes: dict[str, dict[str, Label | list[Label]]] | None = Field(
         None, description="In place of groups: several attributes by name, each in the form of groups."
     )
+    asked: list[Label] | None = Field(None, description="Those who answered, if it is a partial survey.")
+    within: dict[str, Label] | None = Field(
+        None, description="With asked: each node's site, which no tie leaves."
+    )
     columns: dict[str, dict[str, float | Name]] = Field(
         {},
         description="Numbers for the nodes, such as their attendance: each column's name, then each label.",

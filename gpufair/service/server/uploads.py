@@ -38,7 +38,9 @@ def upload_json(body: bytes, store: Store) -> dict[str, Any]:
             if len(values) != len(request.edges):
                 raise InputError(f"There are {len(request.edges):,} edges but {len(values):,} {name}.")
             setattr(raw, name, np.array(values, np.float64))
-    options = request.model_dump(include={*UploadOptions.model_fields, "start", "duration"} - {"id"})
+    options = request.model_dump(
+        include={*UploadOptions.model_fields, "start", "duration", "asked", "within"} - {"id"}
+    )
     options["time_column"] = None if request.times is None else "times"
     if request.groups is not None and request.attributes is not None:
         raise InputError("Give groups or attributes, not both.")

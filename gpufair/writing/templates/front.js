@@ -45,6 +45,7 @@ function showRun() {
   if (run.certified_share >= TELLING) lines.push(`The best spread on this front is at least ${Math.floor(1000 * run.certified_share) / 10}% of the optimum${sure}.`);
   if (run.fairness_bound < 1 && run.front.at(-1).fairness >= TELLING * run.fairness_bound) lines.push(`No allowed set reaches more than ${Math.ceil(1e4 * run.fairness_bound) / 100}% of its worst-served group.`);
   if (boundOf(run).length) lines.push(`The front covers ${Math.floor(100 * run.certified_hypervolume)}% of the area under the dashed line.`);
+  if (data.guessed && lines.length) lines.push("That proof is about the guessed networks.");
   $("#fenced").hidden = !boundOf(run).length;
   $("#certificate").textContent = lines.join(" ");
   $("#hollow").hidden = !run.front.some((point) => point.levels_down);

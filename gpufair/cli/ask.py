@@ -1,0 +1,54 @@
+"""`gpufair ask`."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument
+
+from gpufair.cli.console import print_table, say
+from gpufair.cli.loading import Loading
+from gpufair.cli.options import OUTPUT, SEARCH, Json, Seed, option
+from gpufair.errors import InputError
+from gpufair.files import to_json, write_atomically
+
+
+def ask(
+    graph: Annotated[
+        str | None, Argument(metavar="GRAPH", help="The answers so far, if there are any.")
+    ] = None,
+    *,
+    n: Annotated[int, option(SEARCH, "How many to interview.", "N", "-n", "--n")],
+    seed: Seed = 0,
+    out: Annotated[Path | None, option(OUTPUT, "Write the list here, as CSV.", "FILE")] = None,
+    json: Json = False,
+    loading: Loading,
+) -> None:
+    """Say whom to interview next, when not everyone can be.
+
+    Example: gpufair ask answers.csv --groups roster.csv --asked rows -n 50 --out wave2.csv
+    """
+    from gpufair.network.labels import plain
+    from gpufair.reading.respondents import is_blank_source
+    from gpufair.surveys.asking import next_wave
+    from gpufair.writing.text import to_csv
+
+    if out is not None and out.exists():
+        raise InputError(f"{out} is already there. Choose another --out, or move it.")
+    if loading.asked is None and is_blank_source(graph):
+        loading = replace(loading, asked="")
+    network = loading.load(graph)
+    people, notes = next_wave(network, n, seed)
+    header = ["node", *(f"{name}_" if name == "node" else name for name in network.columns)]
+    rows = [
+        [plain(label), *(column.cell(network.lookup.node(label)) for column in network.columns.values())]
+        for label in people
+    ]
+    if json:
+        print(to_json({"ask": list(map(plain, people)), "notes": notes}), end="")
+    elif out is None:
+        print_table(header, rows)
+    say(*notes)
+    if out is not None:
+        write_atomically(out, to_csv([header, *rows]))
+        say(f"Wrote {out}.")

@@ -1,0 +1,148 @@
+"""The options `asked` and `within`: who answered a survey, and which ties cannot exist."""
+
+import os
+from collections.abc import Hashable, Iterable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from gpufair.errors import InputError, ask, counted, listing, located, quoted
+from gpufair.network.labels import label_text, plain, simple_name, typed
+from gpufair.network.network import Network
+from gpufair.network.survey import Survey
+from gpufair.reading.base.context import Reading
+from gpufair.reading.base.ids import Ids
+from gpufair.reading.base.raw import RawGraph
+from gpufair.reading.base.source import is_file_like, read_bytes
+from gpufair.reading.formats.binary import table_from_frame
+from gpufair.reading.formats.detect import read_table
+from gpufair.reading.lists import read_nodes
+from gpufair.reading.objects import is_frame
+from gpufair.reading.tables.keyed import key_column
+
+ROWS = "rows"
+_WELL_UNDER = 0.6  # Of the people whom a survey names. If fewer have rows, it was probably partial.
+_FEWEST_NAMED = 20  # Among fewer, a few who were absent look the same.
+_FEWEST_ANSWERS, _THIN = 3, 0.25  # From a group or a site; and against the part of everyone that was asked.
+
+
+def is_blank_source(source: Any) -> bool:
+    """Whether it has no tie yet: nothing, or a file with at most a header."""
+    if isinstance(source, str | os.PathLike):
+        is_small = os.path.isfile(source) and os.path.getsize(source) < 1 << 16
+        return is_small and len(read_bytes(source, Reading()).strip().splitlines()) < 2
+    return source is None or (hasattr(source, "__len__") and not len(source))
+
+
+def roster_alone(groups: Any, node_column: str | None, reading: Reading) -> RawGraph:
+    """The people of the roster, with no tie."""
+    if is_file_like(groups) or is_frame(groups):
+        table = table_from_frame(groups, reading) if is_frame(groups) else read_table(groups, reading)
+        table = table if table.header or reading.header is False else table.after(1, table.row(0))
+        ids = table.column(key_column(table, Ids([]), node_column, reading)).to_pylist()
+        labels = typed(list(dict.fromkeys(filter(None, ids))))
+    elif hasattr(groups, "keys"):
+        labels = list(groups.keys())
+    else:
+        raise InputError(
+            "There is no tie yet, so the people must come from a roster. Give one with --groups."
+        )
+    return RawGraph(labels, np.zeros(0, np.int32), np.zeros(0, np.int32))
+
+
+def with_rows(raw: RawGraph, asked: Any, reading: Reading) -> Any:
+    """`asked`, with `ROWS` spelt out. Without it, a survey that many are missing from gets a warning."""
+    is_rows = isinstance(asked, str) and asked == ROWS
+    if is_rows and raw.respondents is None:
+        raise InputError("--asked rows needs a table or an adjacency list, whose rows say who answered.")
+    if raw.respondents is None or not (is_rows or (asked is None and raw.is_wide)):
+        return asked
+    respondents = np.unique(raw.respondents).tolist()
+    if is_rows:
+        return [raw.labels[node] for node in respondents if label_text(raw.labels[node]) not in reading.marks]
+    if len(raw.labels) >= _FEWEST_NAMED and len(respondents) < _WELL_UNDER * len(raw.labels):
+        doubt = f"Only {len(respondents):,} of the {len(raw.labels):,} people in this survey have a row of their own."
+        reading.warn(
+            ask(doubt, ("the others were not asked, so that their ties are unknown", "--asked rows"))
+        )
+    return None
+
+
+def surveyed(network: Network, asked: Any, within: Any, is_rows: bool) -> Network:
+    """`network`, with its survey and the warnings about it. Its origin then lists those asked, whatever file did."""
+    if network.contacts is not None:
+        raise InputError("--asked does not take timed contacts, since unknown ones cannot be guessed.")
+    is_asked = np.zeros(network.num_nodes, bool)
+    is_asked[_nodes(network, asked)] = True
+    if not is_asked.any() and network.num_edges:
+        raise InputError("--asked names nobody, and yet there are ties. Name those who answered.")
+    survey = Survey(is_asked, *_sites(network, within))
+    origin = network.origin
+    if origin and not is_rows:
+        listed = [plain(network.labels[node]) for node in np.flatnonzero(is_asked)]
+        origin = replace(origin, options={**origin.options, "asked": listed})
+    note = f"{int(is_asked.sum()):,} of the {counted(network.num_nodes, 'node')} were asked."
+    warnings = (*network.warnings, *_too_few(network, survey))
+    return replace(network, survey=survey, origin=origin, notes=(*network.notes, note), warnings=warnings)
+
+
+def _nodes(network: Network, asked: Any) -> list[int]:
+    labels: Iterable[Hashable]
+    try:
+        if not isinstance(asked, str | os.PathLike):
+            is_column = hasattr(asked, "items") and {type(said).__name__ for _, said in asked.items()} == {
+                "bool"
+            }
+            labels = [label for label, said in asked.items() if said] if is_column else asked
+        elif asked == "" or (is_blank_source(asked) and not read_bytes(asked, Reading()).strip()):
+            labels = []
+        elif not os.path.exists(asked) and str(asked).split(",")[0].strip() in network.lookup.by_text:
+            labels = [label.strip() for label in str(asked).split(",")]
+        else:
+            labels = read_nodes(asked, network, Reading(prefix="list-"), may_be_empty=True)
+        if not isinstance(labels, Iterable):
+            raise InputError(f"it must be a list of people, a file or {ROWS!r}, not {quoted(asked)}.")
+        return [network.lookup.node(label) for label in labels]
+    except InputError as error:
+        cause = str(error).replace("is not a node of the network", "was asked, but is not on the roster")
+        raise InputError(f"--asked: {cause}") from None
+
+
+def _sites(network: Network, within: Any) -> tuple[np.ndarray, tuple[str, ...]]:
+    if within is None:
+        return np.zeros(network.num_nodes, np.int64), ()
+    texts, sites = network.column(within, "--within").texts()
+    name = within if isinstance(within, str) and simple_name(within) else "site"
+    with located("--within"):
+        if "" in texts:
+            raise InputError(f"{quoted(network.labels[np.argmax(sites == texts.index(''))])} has no {name}.")
+        ends = network.arcs.ties()
+        for one, other in ends[sites[ends[:, 0]] != sites[ends[:, 1]]][:1]:
+            raise InputError(
+                f"there is a tie from {quoted(network.labels[one])} in {name} {texts[sites[one]]} to "
+                f"{quoted(network.labels[other])} in {name} {texts[sites[other]]}. Mend it, or leave out --within."
+            )
+    return sites, tuple(f"{name}={text}" for text in texts)
+
+
+def _too_few(network: Network, survey: Survey) -> list[str]:
+    partition, rate = network.partition, survey.asked.mean()
+    in_cells = np.bincount(network.cells, survey.asked)
+    answers = [
+        in_cells @ partition.holds(range(len(partition.labels))),
+        np.bincount(survey.sites, survey.asked),
+    ]
+    sizes = [network.group_sizes, np.bincount(survey.sites)]
+    thin = [
+        title
+        for titles, got, size in zip((partition.titles(), survey.site_titles), answers, sizes, strict=True)
+        for title, one, whole in zip(titles, got, size, strict=False)
+        if one < max(min(_FEWEST_ANSWERS, whole), _THIN * rate * whole)
+    ]
+    if not thin or not rate:
+        return []
+    return [
+        f"Too few have answered in {listing(list(dict.fromkeys(thin)))} to go on, so their ties are mostly guessed "
+        "from other people's. `gpufair ask` says whom to interview there."
+    ]

@@ -1,0 +1,48 @@
+"""With a partial survey: the range in which a team's spread on the true network lies, nine times in ten."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from gpufair.kernels.draws import root_key
+from gpufair.problem.runs import Point
+from gpufair.scoring.estimating import error_batches
+from gpufair.scoring.scorer import Scorer
+from gpufair.scoring.seeds import Sets, padded
+
+_NINE_IN_TEN = 1.645  # Standard deviations.
+# All guesses share the faults of the method, which their scatter cannot show. On real networks, those have come to
+# about this part of what the guessed ties add.
+_SHARED_ERROR = 0.12
+_WORK, _SAMPLES = 1 / 8, (2, 200)  # Of a plan's; and the fewest and the most on each guess.
+
+
+def with_ranges(scorer: Scorer, sets: Sets, points: list[Point]) -> list[Point]:
+    count = len(scorer.process.guesses)
+    if not count:
+        return points
+    seeds, slots, whole = padded(sets), np.zeros(scorer.network.num_nodes), scorer.weighting.whole
+    each = (count + 1) * sum(part.cascade_work(len(sets)) for part in scorer.parts)
+    batches = error_batches(int(np.clip(_WORK * scorer.forward_work / each, *_SAMPLES)) // 2 * 2, 2)
+
+    def reach(at: int) -> np.ndarray:
+        """`[2, sets]`, on two halves of the samples. Network 0 has only the seen ties."""
+        alone = (
+            p.with_process(p.process.on_only((p.process.ranges, *p.process.guesses)[at]))
+            for p in scorer.parts
+        )
+        sums = scorer.mixed(part.trace(seeds, root_key(at, "range"), batches, slots) for part in alone)
+        return np.asarray(sums[:, 0, :, 0] / len(batches[0]) / whole)
+
+    seen, *guessed = map(reach, range(count + 1))
+    by_chance = np.var(guessed, 1, ddof=1).mean(0) / 2
+    scatter = (np.mean(guessed, 1).var(0, ddof=1) - by_chance).clip(0) * (1 + 1 / count)
+    added = np.mean(guessed, (0, 1)) - seen.mean(0)
+    found = []
+    for point, variance, more in zip(points, scatter.tolist(), added.tolist(), strict=True):
+        margin = _NINE_IN_TEN * math.hypot(math.sqrt(variance), _SHARED_ERROR * more, point.spread_error or 0)
+        found.append(
+            replace(point, spread_range=(max(point.spread - margin, 0), min(point.spread + margin, 1)))
+        )
+    return found

@@ -1,0 +1,1 @@
+"""A partial survey: guessing the ties that nobody was asked about, and choosing whom to ask next."""

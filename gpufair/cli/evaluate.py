@@ -21,6 +21,8 @@ from gpufair.files import to_json
 from gpufair.writing.digits import with_error
 
 if TYPE_CHECKING:
+    import numpy as np
+
     from gpufair.kernels.devices import Hardware
     from gpufair.network.network import Network
     from gpufair.problem.runs import Point
@@ -88,20 +90,20 @@ def _scored(
     from gpufair.problem.sampling import Sampling
     from gpufair.scoring.points import scored
     from gpufair.scoring.scorer import Scorer
+    from gpufair.scoring.uncertain import with_ranges
+
+    def ranged(scorer: Scorer, key: "np.ndarray") -> list["Point"]:
+        return with_ranges(scorer, sets, scored(scorer, sets, key))
 
     seed = Sampling(given["seed"]).seed
     if kept:
-        problem = Problem.of(network, given)
+        problem, key = Problem.of(network, given), root_key(seed, "explain")
         if samples is None:
-            return scored(
-                planning_scorer(problem, given["tolerance"], hardware), sets, root_key(seed, "explain")
-            )
-        return scored(
-            Scorer.of(weighed(problem, hardware), samples, hardware), sets, root_key(seed, "explain")
-        )
+            return ranged(planning_scorer(problem, given["tolerance"], hardware), key)
+        return ranged(Scorer.of(weighed(problem, hardware), samples, hardware), key)
     scorer = Scorer.of(Problem.of_any_sets(network, given), _ROUGH if samples is None else samples, hardware)
     say(f"Using the {scorer.backend.name} backend on {scorer.device}.")
     if samples is None:
         better = "Use --samples exact" if scorer.problem.has_closed_form else _NOT_EXACT
         say(f"These figures are rough, from {_ROUGH} samples, and close sets may swap places. {better}.")
-    return scored(weighed_for(scorer, max(map(len, sets)), hardware), sets, call_key(seed, 0))
+    return ranged(weighed_for(scorer, max(map(len, sets)), hardware), call_key(seed, 0))

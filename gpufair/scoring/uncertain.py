@@ -13,8 +13,8 @@ from gpufair.scoring.seeds import Sets, padded
 
 _NINE_IN_TEN = 1.645  # Standard deviations.
 # All guesses share the faults of the method, which their scatter cannot show. On real networks, those have come to
-# about this part of what the guessed ties add.
-_SHARED_ERROR = 0.12
+# about this part of the geometric mean of a team's spread and of what the guessed ties add to it.
+_SHARED_ERROR = 0.08
 _WORK, _SAMPLES = 1 / 8, (2, 200)  # Of a plan's; and the fewest and the most on each guess.
 
 
@@ -41,7 +41,8 @@ def with_ranges(scorer: Scorer, sets: Sets, points: list[Point]) -> list[Point]:
     added = np.mean(guessed, (0, 1)) - seen.mean(0)
     found = []
     for point, variance, more in zip(points, scatter.tolist(), added.tolist(), strict=True):
-        margin = _NINE_IN_TEN * math.hypot(math.sqrt(variance), _SHARED_ERROR * more, point.spread_error or 0)
+        shared = _SHARED_ERROR * math.sqrt(max(more, 0) * point.spread)
+        margin = _NINE_IN_TEN * math.hypot(math.sqrt(variance), shared, point.spread_error or 0)
         found.append(
             replace(point, spread_range=(max(point.spread - margin, 0), min(point.spread + margin, 1)))
         )

@@ -42,7 +42,9 @@ class Forecast(NamedTuple):
         """
         donors = donors[np.argsort(named[donors], kind="stable")]
         x, y = named[donors].astype(float), hidden[donors].astype(float)
-        weights = _stands_for(named, asked, homes)[donors]
+        weights = np.sqrt(
+            _stands_for(named, asked, homes)[donors]
+        )  # Whole weights would rest on a few donors.
         weights /= weights.mean()
         line = np.array([y.mean(), 0.0])
         # Counts vary more the greater they are, so a hub must not decide the line for everyone.
@@ -51,7 +53,7 @@ class Forecast(NamedTuple):
             line = np.linalg.lstsq(np.column_stack([roots, x * roots]), y * roots)[0].clip(0)
         expected = line[0] + line[1] * named
         prior, count = _PRIOR_PEOPLE * (weights * y).mean() + 1e-9, int(homes.max()) + 1
-        weights = np.sqrt(weights)  # A community has few donors, and one must not decide for it.
+        weights = np.sqrt(weights)  # A community has fewer still.
         found, foretold = (
             np.bincount(homes[donors], weights * one, count) + prior for one in (y, expected[donors])
         )

@@ -146,7 +146,8 @@ class Guesser:
         free = Bins.of(stubs, homes[stubs], count)
         mixing = Bins.of(homes[self.seen.indices], np.repeat(homes, degrees), count)
         key = int(random.integers(2**62))
-        return np.asarray(wire(graph, random.permutation(stubs), homes, free, mixing, self._closing, key).T)
+        stubs = random.permutation(stubs)
+        return np.asarray(wire(graph, self.asked, stubs, homes, free, mixing, self._closing, key).T)
 
     def guess(self, number: int) -> Arcs:
         random = np.random.default_rng([root(0, "guess"), number])

@@ -55,7 +55,14 @@ def _are_tied(graph: Growing, one: int, other: int) -> bool:
 
 @compiled()
 def wire(
-    graph: Growing, stubs: np.ndarray, homes: np.ndarray, free: Bins, mixing: Bins, closing: float, key: int
+    graph: Growing,
+    asked: np.ndarray,
+    stubs: np.ndarray,
+    homes: np.ndarray,
+    free: Bins,
+    mixing: Bins,
+    closing: float,
+    key: int,
 ) -> np.ndarray:
     """Fill the room in `graph`, and return the new ties, `[ties, 2]`.
 
@@ -82,7 +89,8 @@ def wire(
             else:
                 other, counter = np.int64(free.items[first + _below(end - first, counter, key)]), counter + 1
             has_room = graph.ends[other] < graph.offsets[other + 1]
-            if has_room and other != one and homes[other] == home and not _are_tied(graph, one, other):
+            is_unknown = other != one and not (asked[one] and asked[other])
+            if has_room and is_unknown and homes[other] == home and not _are_tied(graph, one, other):
                 graph.contacts[graph.ends[one]], graph.contacts[graph.ends[other]] = other, one
                 graph.ends[one] += 1
                 graph.ends[other] += 1

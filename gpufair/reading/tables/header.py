@@ -117,8 +117,10 @@ def _looks_like_names(table: Table) -> bool:
         return False
     if _names_a_value(first, rest):
         return True
-    if numbered_columns(first[1:]) and not any(re.search("[0-9]", cell) for row in rest for cell in row):
-        return True
+    if numbered := numbered_columns(first[1:]):
+        stem, cells = _shape(first[1 + numbered[0]]), {_shape(cell) for row in rest for cell in row}
+        if not any("0" in cell for cell in cells) or not {stem, _shape(first[0])} & cells:
+            return True
     for at, name in enumerate(first):
         below = [row[at] for row in rest if at < len(row) and row[at]]
         if name and below and not re.search("[0-9]", name) and all(map(is_number, below)):

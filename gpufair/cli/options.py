@@ -209,7 +209,13 @@ class Lists:
             return [list(map(network.lookup.node, self.read(read_nodes, source, network)))]
         return list(self.read(read_seed_sets, source, network))
 
-    def nodes(self, given: str | None, network: "Network", may_be_empty: bool = False) -> list[Any] | None:
+    def nodes(
+        self,
+        given: str | None,
+        network: "Network",
+        may_be_empty: bool = False,
+        reader: Callable[..., Any] | None = None,
+    ) -> Any:
         """The labels in a file, or in the argument itself if it is no file and begins with a node."""
         from os.path import exists, expanduser
 
@@ -222,7 +228,7 @@ class Lists:
             return labels
         if not exists(expanduser(given)) and given != "-" and ":" not in given:
             raise InputError(f"{labels[0]!r} is not a node of the network, and there is no such file.")
-        return list(self.read(partial(read_nodes, may_be_empty=may_be_empty), given, network))
+        return self.read(reader or partial(read_nodes, may_be_empty=may_be_empty), given, network)
 
 
 @dataclass(frozen=True)

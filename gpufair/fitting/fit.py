@@ -1,82 +1,44 @@
-"""`gpufair.fit`: p from a past campaign, by inverting a test.
+"""`gpufair.fit`: p from a past campaign, checked against what happened."""
 
-Reach rises with p, so the interval is the values of p under which the count that was seen lies in the middle 90%.
-"""
-
-import math
-from collections.abc import Callable, Hashable, Iterable, Mapping
-from dataclasses import dataclass, replace
-from functools import cache
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from itertools import product
 from numbers import Real
 from typing import Any
 
 import numpy as np
 import torch
 
-from gpufair.errors import InputError, counted, warn, whole_number
-from gpufair.kernels.devices import Hardware, on_device
-from gpufair.kernels.draws import derive, root_key
+from gpufair.errors import InputError, warn
+from gpufair.fitting.answer import Fit
+from gpufair.fitting.checking import can_check, check, leaving_out, verdict
+from gpufair.fitting.counting import NOBODY_TO_TELL, fit_count
+from gpufair.fitting.hearing import Hearing
+from gpufair.fitting.outcomes import Outcomes, Roll
+from gpufair.fitting.taking_up import fit_take_up
+from gpufair.kernels.devices import Hardware
 from gpufair.models.base import Model
 from gpufair.network.network import Network
-from gpufair.network.partition import Partition
-from gpufair.problem.people import People, indices, node_list
 from gpufair.problem.problem import Problem
 from gpufair.problem.sampling import Sampling
-from gpufair.sampling.part import Part
-from gpufair.scoring.scorer import Scorer
 from gpufair.values import pick
 
-CONFIDENCE = 0.9
-_STARTS = 500  # Of a timed record with any start, tried for who can be reached.
-# Simulated at each p: the fewest and the most. With 1,000, a 5% tail is known to 0.7%.
-_CAMPAIGNS = (
-    200,
-    1000,
-)
-_MOST_ARCS = 1e8  # That the campaigns at one p may pass between them.
-_LEAST_P, _STRIDE = 1e-9, 4  # p is sought upwards by this factor, since small cascades are cheap to simulate.
-_PRECISION = 1.003  # The ratio to which each p is narrowed down.
-_OPEN_RANGE = 10  # The range to plan with reaches so many times past the one end that is known.
-_NOBODY_TO_TELL = "The seeds can tell nobody else, so the campaign says nothing about p."
-
-
-@dataclass(frozen=True)
-class Fit:
-    """`p` is the estimate. An interval that is open has 0 as `low`, or `most_p`, the model's greatest, as `high`."""
-
-    p: float
-    low: float
-    high: float
-    confidence: float = CONFIDENCE
-    notes: tuple[str, ...] = ()
-    most_p: float = 1.0
-
-    @property
-    def to_plan_with(self) -> tuple[float, float]:
-        """The interval rounded outwards to two digits, as `plan` takes it for `p`."""
-        low = self.low or self.high / _OPEN_RANGE
-        return _two_digits(low, math.floor), min(_two_digits(self.high, math.ceil), self._most_to_plan_with)
-
-    @property
-    def _most_to_plan_with(self) -> float:
-        return _two_digits(self.most_p, math.floor)
-
-
-def _two_digits(value: float, rounding: Callable[[float], int]) -> float:
-    unit = 10.0 ** (math.floor(math.log10(value)) - 1)
-    return float(f"{rounding(round(value / unit, 6)) * unit:.2g}")
+_COMPARABLE = ("model", "threshold", "hops", "attendance")
+_NEAR = 1.5  # Leaving out one community moves the p that matches a count by less than this factor.
 
 
 def fit(
     network: Network,
     seeds: Iterable[Hashable],
-    reached: Iterable[Hashable] | int,
+    reached: Iterable[Hashable] | int | None = None,
     *,
-    hops: int | None = 2,
-    model: str | Model = "ic",
-    threshold: int | str | None = None,
+    took_up: Iterable[Hashable] | Mapping[Any, Any] | None = None,
+    tested: Iterable[Hashable] | None = None,
+    hops: int | Sequence[int | None] | None = 2,
+    model: str | Model | Sequence[str | Model] = "ic",
+    threshold: int | str | Sequence[int | str] | None = None,
     threshold_column: str | Mapping[Any, Any] | None = None,
-    attendance: float | None = None,
+    attendance: float | Sequence[float] | None = None,
     seed: int = 0,
     device: str | torch.device = "auto",
     backend: str = "auto",
@@ -84,161 +46,129 @@ def fit(
 ) -> Fit:
     """Estimate p from a past campaign, with a 90% interval. `plan` explains the other arguments.
 
+    Given people, it checks itself on communities that it leaves out. Then `hops`, `model`, `threshold` and
+    `attendance` may be lists, and the fit that checks best is returned.
+
     Args:
         seeds: the labels of all who were told first, in however many separate places.
         reached: the labels of those who had the message in the end; or how many did, the seeds included.
+        took_up: in place of `reached`, the labels of those who acted on it; or each person's yes, no or blank.
+        tested: whose outcome counts. By default, that of all but the seeds.
     """
-    fitted = fit_campaign(network, seeds, reached, dict(locals()))
+    fitted = fit_campaign(network, dict(locals()))
+    if fitted.check and not fitted.check.holds:
+        warn(verdict(fitted.check))
     for note in fitted.notes:
         warn(note)
     return fitted
 
 
-def fit_campaign(network: Network, seeds: Any, reached: Any, keywords: dict[str, Any]) -> Fit:
-    problem = Problem.of(network, keywords | {"k": 1, "reached": None})
-    problem.check_searchable()
+def fit_campaign(network: Network, keywords: dict[str, Any]) -> Fit:
+    problems = [
+        (one, Problem.of(network, keywords | one | {"k": 1, "reached": None})) for one in _variants(keywords)
+    ]
+    for _, problem in problems:
+        problem.check_searchable()
     if network.probabilities is not None:
         raise InputError("fit estimates one p for all ties. Load the network without --p-column.")
-    told = indices(network, "seeds", node_list("seeds", seeds))
-    if not len(told):
-        raise InputError("seeds must name one node or more.")
-    campaigns = _Campaigns.of(problem, told, pick(Sampling, keywords).seed, pick(Hardware, keywords))
-    within_reach = campaigns.within_reach(told)
-    if within_reach.sum() == len(told):
-        raise InputError(_NOBODY_TO_TELL)
-    seen, beyond_seeds, notes = _seen(network, told, reached, within_reach, problem.people)
-
-    @cache
-    def tail(p: float) -> float:
-        """The chance of a greater count than was seen, with half of the chance of an equal one."""
-        of_seeds, of_others = campaigns.reach(p).T
-        counts = of_others if beyond_seeds else of_seeds + of_others
-        return float((counts > seen).mean() + (counts == seen).mean() / 2)
-
-    low, p, high = (
-        _crossing(tail, level, campaigns.most_p)
-        for level in ((1 - CONFIDENCE) / 2, 0.5, (1 + CONFIDENCE) / 2)
-    )
-    if not high and problem.people.attendance is None:
+    campaign = _Campaign(network, keywords | {"attendance": problems[0][1].people.attendance})
+    if problems[1:] and campaign.outcomes is None:
         raise InputError(
-            f"Even at p = 0 this model reaches more than the {seen:,} who were, so it does not fit."
+            "To compare models, fit needs a list of 20 people or more, with some of each outcome."
         )
-    if not high:
-        raise InputError(
-            f"With an attendance of {problem.people.attendance:g}, about {campaigns.attending.mean():,.0f} of the "
-            f"seeds would have had the message even if nobody passed it on, but the count is only {seen:,}. "
-            "Lower --attendance, or check that the count includes the seeds."
-        )
-    if not low:
-        notes.append(
-            "Nobody beyond the seeds is known to have been reached, so the interval is open below: p may "
-            "be as small as 0."
-        )
-    if low == campaigns.most_p:
-        notes.append(
-            f"More were reached than this model would reach even at its greatest p, {low:.3g}. It does not fit the "
-            "campaign: the message may have gone by other ways, or more seeds may have taken part."
-        )
-    elif high == campaigns.most_p:
-        notes.append(
-            f"About as many were reached as at the greatest p, so the interval is open above: "
-            f"p may be as large as {high:.3g}."
-        )
-    return Fit(p, low, high, notes=tuple(notes), most_p=campaigns.most_p)
-
-
-def _seen(
-    network: Network, told: np.ndarray, reached: Any, within_reach: np.ndarray, people: People
-) -> tuple[int, bool, list[str]]:
-    """The count to explain, whether it leaves out the seeds, and what was set aside."""
-    sure, cure = people.attendance in (None, 1), "If the message went further than --hops allows, raise that."
-    if isinstance(reached, Real):
-        count, most = whole_number("reached", reached, 0), int(within_reach.sum())
-        if count > network.num_nodes:
-            raise InputError(
-                f"{count:,} cannot have been reached: the network has {network.num_nodes:,} nodes."
-            )
-        if sure and 0 < count < len(told):
-            raise InputError(
-                f"The count of those reached, {count:,}, must include the {counted(len(told), 'seed')}. "
-                "If some seeds did not take part, give --attendance."
-            )
-        notes = [f"No p could reach more than {most:,}, so the other {count - most:,} were left out. {cure}"]
-        return min(count, most), count == 0, notes * (count > most)
-    heard = indices(network, "reached", node_list("reached", reached))
-    strays, heard = int((~within_reach[heard]).sum()), heard[within_reach[heard]]
-    notes = [f"Left out {strays:,} of those reached, whom no p could reach from these seeds. {cure}"] * bool(
-        strays
+    fits = [replace(campaign.fitted(problem), settings=settings) for settings, problem in problems]
+    fits.sort(key=lambda one: -one.check.gain if one.check else 0)
+    return replace(
+        fits[0],
+        untied=campaign.untied,
+        notes=(*campaign.notes, *fits[0].notes),
+        compared=tuple(fits) if fits[1:] else (),
     )
-    # A list may have all the seeds, those who took part, or none. Without them it means the same in each case.
-    return len(np.setdiff1d(heard, told)), True, notes
 
 
-def _crossing(tail: Callable[[float], float], level: float, most: float) -> float:
-    """The p at which `tail`, which rises, passes `level`: 0 if it starts there, and `most` if it never does."""
-    if tail(0) >= level:
-        return 0.0
-    low = high = _LEAST_P
-    while tail(high) <= level:
-        if high == most:
-            return most
-        low, high = high, min(high * _STRIDE, most)
-    while high > low * _PRECISION:
-        middle = math.sqrt(low * high)
-        low, high = (middle, high) if tail(middle) <= level else (low, middle)
-    return math.sqrt(low * high)
+def _variants(keywords: dict[str, Any]) -> Iterator[dict[str, Any]]:
+    """Each way to take one from every list. Among several models, a threshold goes only with its own."""
+    given = [
+        keywords[name] if isinstance(keywords[name], list | tuple) else [keywords[name]]
+        for name in _COMPARABLE
+    ]
+    if not all(given):
+        raise InputError(f"{_COMPARABLE[list(map(len, given)).index(0)]} is an empty list.")
+    seen = []
+    for values in product(*given):
+        one = dict(zip(_COMPARABLE, values, strict=True))
+        if "threshold" in given[0] and one["model"] != "threshold":
+            one |= {"threshold": None, "threshold_column": None}
+        if one not in seen:
+            seen.append(one)
+            yield one
 
 
-@dataclass(frozen=True)
-class _Campaigns:
-    """The same simulated campaigns, at any p.
+class _Campaign:
+    """`reached` is a count or nodes, and None if the `outcomes` say who took it up. Those are None if too few."""
 
-    Attributes:
-        seeds: `[campaigns, 1, k]`, in which one who takes part stands in for each who does not.
-        attending: `[campaigns]`, how many take part.
-        most_p: the greatest p that the model allows.
-    """
+    def __init__(self, network: Network, keywords: dict[str, Any]) -> None:
+        reached, took_up, tested = (keywords[name] for name in ("reached", "took_up", "tested"))
+        if (reached is None) == (took_up is None):
+            raise InputError(
+                "Give --reached, for those who heard, or --took-up, for those who acted; but not both."
+            )
+        if tested is not None and took_up is None:
+            raise InputError("--tested goes with --took-up.")
+        self.seed, self.hardware = pick(Sampling, keywords).seed, pick(Hardware, keywords)
+        roll, nodes = Roll(network), network.num_nodes
+        seeds = roll.numbers("seeds", keywords["seeds"])
+        if not len(seeds):
+            raise InputError("seeds must name one node or more.")
+        self.told, self.lone_seeds = seeds[seeds < nodes], seeds[seeds >= nodes]
+        self.reached: Any = reached
+        yes = people = np.zeros(0, np.int64)
+        if took_up is not None:
+            yes, known = roll.answers(took_up)
+            # Without a roll, people with no tie are known only if they said yes, so they must not count.
+            people = np.setdiff1d(np.arange(nodes) if known is None else known, seeds)
+            if tested is not None:
+                people = roll.numbers("tested", tested)
+                people = people if known is None else np.intersect1d(people, known)
+        elif not isinstance(reached, Real):
+            yes, people = roll.numbers("reached", reached), np.setdiff1d(np.arange(nodes), seeds)
+            self.reached = yes[yes < nodes]
+        elif len(self.lone_seeds) and reached:
+            self.reached = reached - round(len(self.lone_seeds) * (keywords["attendance"] or 1))
+        self.untied, self.notes = roll.untied(), list[str]()
+        if not len(self.told):
+            raise InputError(NOBODY_TO_TELL)
+        outcomes = Outcomes.of(network, people, yes) if len(people) else None
+        self.outcomes = outcomes if outcomes and can_check(outcomes) else None
+        if took_up is not None and self.outcomes is None:
+            said = int(np.isin(people, yes).sum())
+            raise InputError(
+                f"Among those whose outcome counts, {said:,} took it up and {len(people) - said:,} did not. The fit "
+                "needs 20 people or more, with two or more of each. A blank outcome is not a no."
+            )
+        if took_up is not None and self.outcomes and not self.outcomes.are_communities:
+            self.notes.append(
+                "The network has too few communities to resample, so people were resampled in their place. The "
+                "intervals may be too narrow."
+            )
 
-    part: Part
-    seeds: torch.Tensor
-    attending: np.ndarray
-    keys: np.ndarray
-    most_p: float
-
-    @classmethod
-    def of(cls, problem: Problem, told: np.ndarray, seed: int, hardware: Hardware) -> "_Campaigns":
-        network = problem.network
-        is_other = np.ones(network.num_nodes, np.int32)
-        is_other[told] = 0
-        if not is_other.any():
-            raise InputError(_NOBODY_TO_TELL)
-        regrouped = replace(network, grouping=Partition(is_other, ("seeds", "others")))
-        # Each campaign has its own seeds here, so the scorer's problem has no attendance.
-        plain = replace(problem, network=regrouped, people=People()).at(0.0)
-        (part,) = Scorer.of(plain, 1, hardware).parts
-        count = int(np.clip(_MOST_ARCS / network.num_tries, *_CAMPAIGNS))
-        comes = np.random.default_rng(seed).random((count, len(told))) < (problem.people.attendance or 1)
-        seeds = np.where(comes, told, told[comes.argmax(1), None])[:, None]
-        return cls(
-            part,
-            on_device(seeds, part.backend.device),
-            comes.sum(1),
-            derive(root_key(seed, "fit"), np.arange(count)),
-            part.process.most_p,
-        )
-
-    def within_reach(self, told: np.ndarray) -> np.ndarray:
-        """`[nodes]` of bool: who is reached if every tie passes the message on."""
-        network = self.part.problem.network
-        # Such a message need not keep to the seen ties.
-        if not self.part.process.has_live_arcs or network.is_partial:
-            return np.ones(network.num_nodes, bool)
-        starts = 1 if network.contacts is None else min(len(network.contacts.windows), _STARTS)
-        certain = self.part.with_process(self.part.process.as_cascade().at(1.0))
-        return np.asarray(certain.chances(told[None], self.keys[:1], starts)[0] > 0)
-
-    def reach(self, p: float) -> np.ndarray:
-        """`[campaigns, 2]`, how many of the seeds have the message in the end, and how many others."""
-        part = self.part.with_process(self.part.process.at(p))
-        counts = part.sums(self.seeds, self.keys, range(1))[:, 0].cpu().numpy()
-        return np.where(self.attending[:, None] > 0, counts, 0)
+    def fitted(self, problem: Problem) -> Fit:
+        outcomes, network = self.outcomes, problem.network
+        if self.reached is None and outcomes:
+            hearing = Hearing.of(problem, self.told, self.seed, self.hardware)
+            grid, by_node = hearing.over(hearing.least_p, hearing.part.process.most_p)
+            chances = outcomes.of_people(by_node)
+            chances[:, np.isin(outcomes.people, self.lone_seeds)] = problem.people.attendance or 1
+            return fit_take_up(network, outcomes, grid, chances, self.seed)
+        found = fit_count(problem, self.told, self.reached, self.seed, self.hardware)
+        if not outcomes:
+            return found
+        hearing = Hearing.of(problem, self.told, self.seed, self.hardware)
+        p = found.p or hearing.least_p
+        chances = outcomes.of_people(hearing.over(p / _NEAR, min(p * _NEAR, found.most_p))[1])
+        # Each block is foretold by the p that matches the count, among those that p can reach, in the others.
+        misses = chances - outcomes.yes * (chances[-1] > 0)
+        by_block = np.array([np.bincount(outcomes.blocks, one) for one in misses])
+        at = np.abs(by_block @ leaving_out(outcomes)).argmin(0)[outcomes.blocks]
+        forecasts, ranking = chances[at, np.arange(len(at))], chances[np.abs(by_block.sum(1)).argmin()]
+        return replace(found, check=check(network, outcomes, forecasts, ranking))

@@ -2,14 +2,15 @@
 
 import os
 import re
-from collections.abc import Hashable, Set
+from collections.abc import Callable, Hashable, Set
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from gpufair.errors import InputError, counted, located, quoted
 from gpufair.network.amounts import amounts, as_strengths
-from gpufair.network.labels import match_key, simple_name
+from gpufair.network.labels import MISSING, match_key, simple_name
 from gpufair.network.network import Network
 from gpufair.reading.base.context import Reading
 from gpufair.reading.base.delimited import read_delimited, split_line
@@ -120,10 +121,13 @@ def _seed_columns(table: Table, nodes: Set[str], reading: Reading) -> tuple[Tabl
     return table, []
 
 
-def read_nodes(source: Any, network: Network, reading: Reading, may_be_empty: bool = False) -> list[Hashable]:
+def read_nodes(
+    source: Any, network: Network, reading: Reading, may_be_empty: bool = False, anyone: bool = False
+) -> list[Hashable]:
     """The labels in a plain list, laid out in any way, or in the node column of a table.
 
-    `FILE:COLUMN` takes the rows that say yes there, and `FILE:COLUMN=VALUE` those with that value.
+    `FILE:COLUMN` takes the rows that say yes there, and `FILE:COLUMN=VALUE` those with that value. With `anyone`,
+    a name that is not in the network is kept as its text.
     """
     file, column = _with_column(source)
     with located(name_of(file, "The nodes")):
@@ -131,20 +135,59 @@ def read_nodes(source: Any, network: Network, reading: Reading, may_be_empty: bo
         if not column and _is_team(table):
             return _members(table, network)
         table, columns = _node_columns(table, network, file, column, reading)
-        found = [
-            _node(cell, table, at, network)
-            for at, row in enumerate(table.rows.to_pylist())
-            for cell in _cells(row, columns)
-        ]
+        found = _labels(table, columns, network, anyone)
         if not found and not may_be_empty:
             raise InputError("it names no node.")
-        return [network.labels[node] for node in dict.fromkeys(found)]
+        return found
+
+
+def read_outcomes(
+    source: Any, network: Network, reading: Reading
+) -> list[Hashable] | dict[Hashable, bool | None]:
+    """Those who said yes, as `read_nodes` has them. From `FILE:COLUMN`, each row's yes or no, or None for a blank."""
+    yes = read_nodes(source, network, reading, may_be_empty=True, anyone=True)
+    file, column = _with_column(source)
+    if not column:
+        return yes
+    found = dict[Hashable, bool | None]()
+    with located(name_of(file, "The nodes")):
+        for outcome, rows in ((None, _is_blank), (False, lambda cells: ~_is_blank(cells))):
+            again = replace(reading, notes=[])
+            table, columns = _node_columns(
+                _table_of_nodes(file, network, again), network, file, column, again, rows
+            )
+            found |= dict.fromkeys(_labels(table, columns, network, anyone=True), outcome)
+    return found | dict.fromkeys(yes, True)
+
+
+def _is_blank(cells: list[str]) -> np.ndarray:
+    return np.array([not cell or cell.casefold() in (*MISSING, ".", "?") for cell in cells], bool)
+
+
+def _labels(table: Table, columns: list[int], network: Network, anyone: bool) -> list[Hashable]:
+    nodes = network.lookup.by_text.keys()
+    found = [
+        cell
+        if anyone and match_key(cell, nodes) not in nodes
+        else network.labels[_node(cell, table, at, network)]
+        for at, row in enumerate(table.rows.to_pylist())
+        for cell in _cells(row, columns)
+    ]
+    return list(dict.fromkeys(found))
 
 
 def _node_columns(
-    table: Table, network: Network, file: Any, asked: str, reading: Reading
+    table: Table,
+    network: Network,
+    file: Any,
+    asked: str,
+    reading: Reading,
+    rows: Callable[[list[str]], np.ndarray] | None = None,
 ) -> tuple[Table, list[int]]:
-    """As `_seed_columns`. Columns are all taken if they are numbered seeds, or all named as nodes."""
+    """As `_seed_columns`. Columns are all taken if they are numbered seeds, or all named as nodes.
+
+    `rows` picks rows by their cells in the column that is `asked` for, in place of those that say yes.
+    """
     nodes, site_name = Ids(network.labels), network.origin and network.origin.options.get("site_column")
     for row in () if asked else (table.header or [], *table.head):
         if {"seed1", "seed2"} <= {simple_name(cell) for cell in row if cell not in nodes}:
@@ -176,9 +219,12 @@ def _node_columns(
     if not asked:
         account_for_list(table, key, nodes, name_of(file, "FILE"), reading)
     for at in marked - {key}:
-        table = table.keep(
-            matching(table.column(at), name, [value]) if equals else _say_yes(table, at, asked)
-        )
+        if rows:
+            table = table.keep(rows(table.column(at).to_pylist()))
+        else:
+            table = table.keep(
+                matching(table.column(at), name, [value]) if equals else _say_yes(table, at, asked)
+            )
     reading.note(f"Took {counted(len(table), 'row')} of the column {names[key] if names else key + 1!r}.")
     if not sites:
         return table, [key]

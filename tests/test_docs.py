@@ -61,22 +61,16 @@ def test_the_guide_runs_and_shows_what_is_printed(examples, write, cli):
 
 
 @pytest.mark.slow
-def test_choosing_p_on_the_villages(examples, root, shared, cli):
-    for name in ("ties.csv", "households.csv"):
-        shutil.copy(shared / "data/networks/villages" / name, name)
-    fit, plan = commands(examples("docs/choosing-p.md", "sh"))
-    assert f"-p {plan[plan.index('-p') + 1]} " in cli(*fit).out
-    cli(*plan)
-    result, page = gpufair.load_result("team"), (root / "docs/choosing-p.md").read_text("utf-8")
-    sizes = result.network.summary()["groups"]
-    castes = ["general", "schedule tribe", "obc", "(no group)", "schedule caste", "minority"]
-    for title, point in (
-        ("the lender's leaders", result.comparisons["your set"]),
-        ("the plan", result.chosen),
-    ):
-        shown = list(map(int, re.findall("([0-9]+)%", re.search(rf"\| {title} .*", page)[0])))
-        found = [100 * point.reach[caste] / sizes[caste] for caste in castes] + [100 * point.spread]
-        assert shown == pytest.approx(found, abs=2)
+def test_choosing_p_has_the_figures_of_its_commands(examples, root, shared, cli):
+    for name in ("villages", "insurance"):
+        shutil.copytree(shared / "data/networks" / name, name)
+    rows = re.findall(r"(?m)^\| (?:loans|insurance).*", (root / "docs/choosing-p.md").read_text("utf-8"))
+    for command, row in zip(commands(examples("docs/choosing-p.md", "sh")), rows, strict=True):
+        found, (_, _, p, _, _, auc, gain, _, _) = cli(*command, "--json").json, row.split("|")
+        assert found["p"] == pytest.approx(float(p.split()[0]), rel=0.15)
+        assert found["check"]["auc"] == pytest.approx(float(auc), abs=0.015)
+        assert found["check"]["gain"] == pytest.approx(float(gain), abs=2, rel=0.05)
+        assert found["check"]["holds"] == ("--took-up" in command)
 
 
 @pytest.mark.slow

@@ -22,7 +22,7 @@ def can_check(outcomes: Outcomes) -> bool:
 
 def leaving_out(outcomes: Outcomes) -> np.ndarray:
     """`[blocks, blocks]`, weightings that each leave out one block."""
-    return 1 - np.eye(outcomes.count)
+    return 1 - np.eye(outcomes.num_blocks)
 
 
 def check(network: Network, outcomes: Outcomes, forecasts: np.ndarray, ranking: np.ndarray) -> Check:

@@ -53,11 +53,11 @@ def _tallied(chances: np.ndarray, outcomes: Outcomes) -> tuple[np.ndarray, np.nd
     below = (np.searchsorted(levels, chances, "right") - 1).clip(0, _LEVELS - 2)
     above = (chances - levels[below]) / np.diff(levels)[below]
     places, size = (
-        (outcomes.yes * outcomes.count + outcomes.blocks) * _LEVELS + below,
-        2 * outcomes.count * _LEVELS,
+        (outcomes.yes * outcomes.num_blocks + outcomes.blocks) * _LEVELS + below,
+        2 * outcomes.num_blocks * _LEVELS,
     )
     tallies = np.bincount(places, 1 - above, size) + np.bincount(places + 1, above, size)
-    return levels, tallies.reshape(2, outcomes.count, _LEVELS)
+    return levels, tallies.reshape(2, outcomes.num_blocks, _LEVELS)
 
 
 def _two_chances(levels: np.ndarray, yes: np.ndarray, no: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

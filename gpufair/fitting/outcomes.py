@@ -83,7 +83,7 @@ class Outcomes(NamedTuple):
         return cls(people, np.isin(people, yes), ranks[homes] % count, True)
 
     @property
-    def count(self) -> int:
+    def num_blocks(self) -> int:
         return int(self.blocks.max()) + 1
 
     def of_people(self, by_node: np.ndarray) -> np.ndarray:

@@ -17,7 +17,7 @@ def fit_take_up(
     network: Network, outcomes: Outcomes, grid: np.ndarray, hearing: np.ndarray, seed: int
 ) -> Fit:
     """`hearing` `[values, people]` has the chances of hearing at each p of the `grid`, which ends at the greatest."""
-    count = outcomes.count
+    count = outcomes.num_blocks
     resamples = np.random.default_rng(seed).multinomial(count, np.full(count, 1 / count), _RESAMPLES)
     (at,), (background,), (take_up,) = most_likely(hearing, outcomes, np.ones((1, count)))
     others = most_likely(hearing, outcomes, resamples.astype(float))

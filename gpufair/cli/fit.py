@@ -25,7 +25,7 @@ from gpufair.errors import flag
 from gpufair.files import to_json
 
 if TYPE_CHECKING:
-    from gpufair.fitting.answer import Check, Fit
+    from gpufair.fitting.answer import CrossCheck, Fit
     from gpufair.network.network import Network
 
 
@@ -162,7 +162,7 @@ def _tell_estimates(fitted: "Fit", spreading: Spreading) -> None:
     print("The interval allows for chance alone. Widen it if the new message differs from the old one.")
 
 
-def _tell_check(found: "Check") -> None:
+def _tell_check(found: "CrossCheck") -> None:
     from gpufair.fitting.checking import verdict
 
     print()

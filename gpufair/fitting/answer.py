@@ -18,7 +18,7 @@ class Fifth(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Check:
+class CrossCheck:
     """How well each community was foretold by a fit to the others. It can also be read as a mapping.
 
     Attributes:
@@ -59,7 +59,7 @@ class Fit:
     take_up_interval: tuple[float, float] | None = None
     background_interval: tuple[float, float] | None = None
     untied: int = field(default=0, compare=False)
-    check: Check | None = field(default=None, compare=False)
+    check: CrossCheck | None = field(default=None, compare=False)
     settings: Mapping[str, Any] = field(default_factory=dict, compare=False)
     compared: tuple["Fit", ...] = ()
 

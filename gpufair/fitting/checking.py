@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gpufair.fitting.answer import Check, Fifth
+from gpufair.fitting.answer import CrossCheck, Fifth
 from gpufair.fitting.likelihood import log_likelihood, most_likely
 from gpufair.fitting.outcomes import Outcomes
 from gpufair.network.network import Network
@@ -25,7 +25,7 @@ def leaving_out(outcomes: Outcomes) -> np.ndarray:
     return 1 - np.eye(outcomes.num_blocks)
 
 
-def check(network: Network, outcomes: Outcomes, forecasts: np.ndarray, ranking: np.ndarray) -> Check:
+def check(network: Network, outcomes: Outcomes, forecasts: np.ndarray, ranking: np.ndarray) -> CrossCheck:
     """`forecasts` is `[people]`, and so is `ranking`, their chances of hearing at the p that fits all.
 
     Fifths and AUC go by the ranking. Leaving out a community with many a yes lowers its own forecasts, so that their
@@ -42,7 +42,7 @@ def check(network: Network, outcomes: Outcomes, forecasts: np.ndarray, ranking: 
     fifths = [
         Fifth(len(at), float(forecasts[at].mean()), float(yes[at].mean())) for at in np.array_split(order, 5)
     ]
-    return Check(_auc(ranking, yes), gain, gain > 0, over_degree, tuple(fifths))
+    return CrossCheck(_auc(ranking, yes), gain, gain > 0, over_degree, tuple(fifths))
 
 
 def _auc(forecasts: np.ndarray, yes: np.ndarray) -> float:
@@ -52,7 +52,7 @@ def _auc(forecasts: np.ndarray, yes: np.ndarray) -> float:
     return float(below.mean() / 2 / len(others))
 
 
-def verdict(found: Check) -> str:
+def verdict(found: CrossCheck) -> str:
     if not found.holds:
         return (
             "The model does not hold: on people who were left out of the fit, it foretells the outcomes no better "

@@ -14,7 +14,7 @@ from gpufair.fitting.answer import Fit
 from gpufair.fitting.checking import can_check, check, leaving_out, verdict
 from gpufair.fitting.counting import NOBODY_TO_TELL, fit_count
 from gpufair.fitting.hearing import Hearing
-from gpufair.fitting.outcomes import Outcomes, Roll
+from gpufair.fitting.outcomes import Outcomes, Register
 from gpufair.fitting.taking_up import fit_take_up
 from gpufair.kernels.devices import Hardware
 from gpufair.models.base import Model
@@ -116,26 +116,26 @@ class _Campaign:
         if tested is not None and took_up is None:
             raise InputError("--tested goes with --took-up.")
         self.seed, self.hardware = pick(Sampling, keywords).seed, pick(Hardware, keywords)
-        roll, nodes = Roll(network), network.num_nodes
-        seeds = roll.numbers("seeds", keywords["seeds"])
+        register, nodes = Register(network), network.num_nodes
+        seeds = register.numbers("seeds", keywords["seeds"])
         if not len(seeds):
             raise InputError("seeds must name one node or more.")
         self.told, self.lone_seeds = seeds[seeds < nodes], seeds[seeds >= nodes]
         self.reached: Any = reached
         yes = people = np.zeros(0, np.int64)
         if took_up is not None:
-            yes, known = roll.answers(took_up)
-            # Without a roll, people with no tie are known only if they said yes, so they must not count.
+            yes, known = register.answers(took_up)
+            # Without a list of all, people with no tie are known only if they said yes, so they must not count.
             people = np.setdiff1d(np.arange(nodes) if known is None else known, seeds)
             if tested is not None:
-                people = roll.numbers("tested", tested)
+                people = register.numbers("tested", tested)
                 people = people if known is None else np.intersect1d(people, known)
         elif not isinstance(reached, Real):
-            yes, people = roll.numbers("reached", reached), np.setdiff1d(np.arange(nodes), seeds)
+            yes, people = register.numbers("reached", reached), np.setdiff1d(np.arange(nodes), seeds)
             self.reached = yes[yes < nodes]
         elif len(self.lone_seeds) and reached:
             self.reached = reached - round(len(self.lone_seeds) * (keywords["attendance"] or 1))
-        self.untied, self.notes = roll.untied(), list[str]()
+        self.untied, self.notes = register.untied(), list[str]()
         if not len(self.told):
             raise InputError(NOBODY_TO_TELL)
         outcomes = Outcomes.of(network, people, yes) if len(people) else None

@@ -17,7 +17,7 @@ _SMALLEST_BLOCK = 5  # People with an outcome. Smaller communities are dealt amo
 FEWEST_BLOCKS = 5  # With fewer communities, the people are dealt at random into twice so many blocks.
 
 
-class Roll:
+class Register:
     """Numbers the people of the lists. One who is not in the network has no tie, and gets a number past its nodes."""
 
     def __init__(self, network: Network) -> None:

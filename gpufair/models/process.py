@@ -9,10 +9,11 @@ import torch
 
 from gpufair.errors import InputError, warn, whole_number
 from gpufair.kernels.backend import Backend
+from gpufair.kernels.cpu.mixed import MixedWalker
 from gpufair.kernels.cpu.walkers import StaticWalker, TimedWalker, Walker
 from gpufair.kernels.devices import Hardware, choose, default_budget
 from gpufair.kernels.draws import derive, root_key
-from gpufair.kernels.mixed import MixedBackend, MixedWalker
+from gpufair.kernels.mixed import MixedBackend
 from gpufair.kernels.ranges import LiveRanges
 from gpufair.models.base import Graph, KernelModel, Model
 from gpufair.models.chances import checked_p, independent_arcs

@@ -17,7 +17,7 @@ from gpufair.network.contacts import Contacts
 from gpufair.network.labels import label_text, simple_name
 from gpufair.network.origin import Origin
 from gpufair.network.partition import Partition
-from gpufair.network.survey import Survey
+from gpufair.network.survey import Respondents
 
 if TYPE_CHECKING:
     from torch import Tensor
@@ -47,7 +47,7 @@ class Network:
     contacts: Contacts | None = None
     origin: Origin | None = None
     edge_attributes: tuple[str, ...] = ()
-    survey: Survey | None = None
+    survey: Respondents | None = None
 
     @property
     def is_partial(self) -> bool:

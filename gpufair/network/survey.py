@@ -6,7 +6,7 @@ import numpy as np
 
 
 @dataclass(frozen=True, eq=False)
-class Survey:
+class Respondents:
     """`asked` is `[nodes]` of bool. No tie joins two of the `sites` `[nodes]`, which have these `site_titles`."""
 
     asked: np.ndarray

@@ -10,7 +10,7 @@ import numpy as np
 from gpufair.errors import InputError, ask, counted, listing, located, quoted
 from gpufair.network.labels import label_text, plain, simple_name, typed
 from gpufair.network.network import Network
-from gpufair.network.survey import Survey
+from gpufair.network.survey import Respondents
 from gpufair.reading.base.context import Reading
 from gpufair.reading.base.ids import Ids
 from gpufair.reading.base.raw import RawGraph
@@ -77,7 +77,7 @@ def surveyed(network: Network, asked: Any, within: Any, is_rows: bool) -> Networ
     is_asked[_nodes(network, asked)] = True
     if not is_asked.any() and network.num_edges:
         raise InputError("--asked names nobody, and yet there are ties. Name those who answered.")
-    survey = Survey(is_asked, *_sites(network, within))
+    survey = Respondents(is_asked, *_sites(network, within))
     origin = network.origin
     if origin and not is_rows:
         listed = [plain(network.labels[node]) for node in np.flatnonzero(is_asked)]
@@ -126,7 +126,7 @@ def _sites(network: Network, within: Any) -> tuple[np.ndarray, tuple[str, ...]]:
     return sites, tuple(f"{name}={text}" for text in texts)
 
 
-def _too_few(network: Network, survey: Survey) -> list[str]:
+def _too_few(network: Network, survey: Respondents) -> list[str]:
     partition, rate = network.partition, survey.asked.mean()
     in_cells = np.bincount(network.cells, survey.asked)
     answers = [

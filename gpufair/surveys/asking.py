@@ -7,7 +7,7 @@ import numpy as np
 
 from gpufair.errors import InputError, warn, whole_number
 from gpufair.network.network import Network
-from gpufair.network.survey import Survey
+from gpufair.network.survey import Respondents
 from gpufair.surveys.guessing import Guesser
 
 # This part of a later wave is shared out by the roots of the groups' sizes, so that small ones get more.
@@ -42,7 +42,7 @@ def next_wave(network: Network, n: int, seed: int) -> Wave:
     survey = network.survey
     if survey is None and network.num_edges:
         raise InputError("ask must know who has answered so far. Say so with --asked.")
-    survey = survey or Survey(np.zeros(network.num_nodes, bool), np.zeros(network.num_nodes, np.int64))
+    survey = survey or Respondents(np.zeros(network.num_nodes, bool), np.zeros(network.num_nodes, np.int64))
     left, notes = np.flatnonzero(~survey.asked), []
     if len(left) < n:
         notes.append(f"Only {len(left):,} have not been asked." if len(left) else "Everyone has been asked.")
@@ -57,7 +57,7 @@ def next_wave(network: Network, n: int, seed: int) -> Wave:
     return Wave([network.labels[node] for node in order[:n].tolist()], notes)
 
 
-def _circles(network: Network, survey: Survey) -> list[np.ndarray]:
+def _circles(network: Network, survey: Respondents) -> list[np.ndarray]:
     """The nodes of each group, and then of each site."""
     found = []
     for one in network.partition.by_attribute():
@@ -67,7 +67,7 @@ def _circles(network: Network, survey: Survey) -> list[np.ndarray]:
     return found + np.split(np.argsort(survey.sites, kind="stable"), np.bincount(survey.sites).cumsum()[:-1])
 
 
-def _unseen_first(network: Network, survey: Survey, order: np.ndarray) -> np.ndarray:
+def _unseen_first(network: Network, survey: Respondents, order: np.ndarray) -> np.ndarray:
     """`order`, but that each group and site first gets one answer, and then a second and a third."""
     places, answered, first = np.full(network.num_nodes, -1), survey.asked.copy(), []
     places[order] = np.arange(len(order))
@@ -80,7 +80,7 @@ def _unseen_first(network: Network, survey: Survey, order: np.ndarray) -> np.nda
     return np.append(np.array(first, np.int64), order[~answered[order]])
 
 
-def _first_wave(network: Network, survey: Survey, n: int, random: np.random.Generator) -> np.ndarray:
+def _first_wave(network: Network, survey: Respondents, n: int, random: np.random.Generator) -> np.ndarray:
     """Evenly spaced along the roster, once that is sorted by site and group and is otherwise shuffled."""
     nodes = network.num_nodes
     roster = np.lexsort((random.random(nodes), network.cells, survey.sites))
@@ -91,7 +91,7 @@ def _first_wave(network: Network, survey: Survey, n: int, random: np.random.Gene
 
 
 def _later_wave(
-    network: Network, survey: Survey, guesser: Guesser, n: int, random: np.random.Generator
+    network: Network, survey: Respondents, guesser: Guesser, n: int, random: np.random.Generator
 ) -> np.ndarray:
     left, seen = np.flatnonzero(~survey.asked), guesser.seen
     degrees = np.diff(seen.indptr) + sum(one.expected for one in guesser.forecasts)
@@ -109,7 +109,7 @@ def _later_wave(
     return _unseen_first(network, survey, np.append(order[np.sort(places[chosen[:n]])], chosen[n:]))
 
 
-def _gains_little(survey: Survey, guesser: Guesser) -> list[str]:
+def _gains_little(survey: Respondents, guesser: Guesser) -> list[str]:
     size, unasked = max(round(_LIKELY_TEAM * len(survey.asked)), _SMALLEST_TEAM), []
     for number in range(guesser.count):
         hidden = sum(one.drawn(guesser.quantiles(number)) for one in guesser.forecasts)

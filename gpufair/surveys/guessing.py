@@ -11,7 +11,7 @@ from gpufair.kernels.cpu.threads import in_parallel
 from gpufair.kernels.draws import root
 from gpufair.network.arcs import Arcs
 from gpufair.network.network import Network
-from gpufair.network.survey import Survey
+from gpufair.network.survey import Respondents
 from gpufair.surveys.degrees import Forecast
 from gpufair.surveys.louvain import communities
 from gpufair.surveys.wiring import Bins, Growing, share_closed, wire
@@ -22,7 +22,7 @@ _LARGE_PIECE = 40  # Pieces of so many people that no seen tie joins are taken t
 _SAMPLED_TIES = 20_000
 # With so few arcs from the others to those asked, against the other way, they were not collected.
 _ONE_SIDED = 0.05
-_made: WeakKeyDictionary[Survey, list[Arcs]] = WeakKeyDictionary()
+_made: WeakKeyDictionary[Respondents, list[Arcs]] = WeakKeyDictionary()
 
 
 def guesses_of(network: Network) -> list[Network]:
@@ -45,7 +45,7 @@ class Guesser:
     unknown, whomever they name.
     """
 
-    def __init__(self, arcs: Arcs, survey: Survey) -> None:
+    def __init__(self, arcs: Arcs, survey: Respondents) -> None:
         self.arcs, self.asked, self.sites, self.nodes = arcs, survey.asked, survey.sites, arcs.num_nodes
         self.ends = np.stack([arcs.sources(), arcs.targets])
         from_asked, to_asked = self.asked[self.ends]
@@ -115,9 +115,8 @@ class Guesser:
     ) -> tuple[np.ndarray, np.ndarray]:
         """`[3, nodes]`, each one's ties of each kind that are to be placed; and `[2, arcs]` that need no placing."""
         donors, quantiles = np.flatnonzero(self.asked), self.quantiles(number)
-        forecasts = self._forecasts(
-            random.choice(donors, len(donors)), homes
-        )  # The line itself is uncertain.
+        donors = random.choice(donors, len(donors))  # The line itself is uncertain.
+        forecasts = self._forecasts(donors, homes)
         wanted, placed = np.zeros((3, self.nodes)), self.ends[:, :0]
         wanted[: len(forecasts)] = [one.drawn(quantiles) * ~self.asked for one in forecasts]
         if self.is_one_sided:
@@ -134,14 +133,12 @@ class Guesser:
     def _wired(self, wanted: np.ndarray, homes: np.ndarray, random: np.random.Generator) -> np.ndarray:
         """`[2, ties]`, with about so many for each of `[nodes]`."""
         degrees = np.diff(self.seen.indptr)
-        room = np.minimum(wanted + random.random(self.nodes), np.bincount(self.sites)[self.sites] - 1).astype(
-            np.int64
-        )
+        others = np.bincount(self.sites)[self.sites] - 1
+        room = np.minimum(wanted + random.random(self.nodes), others).astype(np.int64)
         offsets = np.append(0, (degrees + room).cumsum())
         graph = Growing(offsets, offsets[:-1] + degrees, np.empty(offsets[-1], np.int32))
-        graph.contacts[
-            np.repeat(offsets[:-1] - self.seen.indptr[:-1], degrees) + np.arange(self.seen.nnz)
-        ] = self.seen.indices
+        shifts = np.repeat(offsets[:-1] - self.seen.indptr[:-1], degrees)
+        graph.contacts[shifts + np.arange(self.seen.nnz)] = self.seen.indices
         stubs, count = np.repeat(np.arange(self.nodes, dtype=np.int32), room), homes.max() + 1
         free = Bins.of(stubs, homes[stubs], count)
         mixing = Bins.of(homes[self.seen.indices], np.repeat(homes, degrees), count)
@@ -156,7 +153,7 @@ class Guesser:
         ties = self._wired(wanted.sum(0), homes, random)
         goes = comes = np.ones(ties.shape[1], bool)
         if self.arcs.directed:
-            (mutual, outward, inward), (one, other) = wanted + 1e-9, ties
+            (mutual, outward, inward), (one, other) = wanted + 1e-9 * ~self.asked, ties
             odds = np.cumsum(
                 [outward[one] * inward[other], mutual[one] * mutual[other], inward[one] * outward[other]], 0
             )

@@ -17,6 +17,7 @@ QUICK = ["--iterations", 4, "--population", 10]
 def test_help_does_not_import_torch():
     code = "import sys; sys.modules['torch'] = sys.modules['numba'] = None\nfrom gpufair.cli.app import app\n"
     code += "for name in ([], ['optimise'], ['serve']): app([*name, '--help'], standalone_mode=False)\n"
+    code += "app(['optimise', '--help-all'], standalone_mode=False)\n"
     code += "app(['info', 'karate'])"
     out = subprocess.check_output([sys.executable, "-c", code], text=True)
     assert all(word in out for word in ("doctor", "--min-fairness", "--port", "modularity"))
@@ -174,11 +175,11 @@ def test_a_page_that_fails_costs_no_other_file(cli, monkeypatch, threads):
     def fail(*_):
         raise gpufair.InputError("No page.")
 
-    monkeypatch.setattr("gpufair.results.folder._accounts", fail)
+    monkeypatch.setattr("gpufair.results.folder.front_page", fail)
     monkeypatch.setattr("gpufair.kernels.cpu.threads.thread_count", lambda: threads)
     assert "No page." in cli("plan", "karate", "-k", 2, "--out", "out", status=2).err
     written = {path.name for path in Path("out").glob("[!.]*")}
-    assert written == {"result.json", "front.csv", "groups.csv", "front.png"}
+    assert written == {"result.json", "front.csv", "team.csv", "groups.csv", "front.png"}
 
 
 def test_progress_is_a_bar_on_a_terminal(monkeypatch, capsys):

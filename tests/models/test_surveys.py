@@ -166,7 +166,7 @@ def test_timed_contacts_are_refused(write):
 
 def test_a_site_with_too_few_answers_is_named():
     (warning,) = surveyed(asked=[node for node in ASKED if node < 3 * SIZE]).warnings
-    assert "Too few have answered in site=3 " in warning and not surveyed().warnings
+    assert "Too few have answered in 'site=3' " in warning and not surveyed().warnings
 
 
 def answers(asked):

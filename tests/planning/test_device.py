@@ -72,7 +72,7 @@ def test_walks_on_the_device_are_the_cpus(model, p, directed, hops, attendance, 
 @pytest.mark.parametrize("options", [{}, {"attendance": 0.5, "reached": [1, 2]}])
 def test_pieces_on_the_device_are_the_cpus_and_scipys(options, device):
     scorer = scorer_of(twins.random_model(1, 80, 130, directed=False)[0], hops=None, **options)
-    pieces = Pieces(scorer.problem, scorer.process.ranges)
+    pieces = Pieces(scorer.problem, scorer.process.networks)
     found, wanted = (
         TensorPieces(pieces, torch.device(device), Budget(100_000)).draw(KEY, 20),
         pieces.draw(KEY, 20),
@@ -81,7 +81,7 @@ def test_pieces_on_the_device_are_the_cpus_and_scipys(options, device):
     assert on_host(found.draws).tolist() == wanted.draws.tolist()
     graph = nx.gnm_random_graph(60, 40, 1)
     scorer = scorer_of(gpufair.load(graph, [0] * 60), p=1, hops=None)
-    sure = contents(Pieces(scorer.problem, scorer.process.ranges).draw(KEY, 1))
+    sure = contents(Pieces(scorer.problem, scorer.process.networks).draw(KEY, 1))
     assert sure == {(frozenset(piece), 0): len(piece) for piece in nx.connected_components(graph)}
 
 
@@ -241,12 +241,9 @@ def test_no_tensor_crosses_between_devices(options):
 
 
 def test_a_round_of_search_waits_once(karate):
-    assert (
-        waits_of_a_plan(partial(gpufair.plan, karate, 3, 0.1, hops=None, tolerance=0.03, **TORCH))[
-            "a round of search"
-        ]
-        == 1
-    )
+    # With equity, the first round would prove its answer, and be the last.
+    plan = partial(gpufair.plan, karate, 3, 0.1, hops=None, fairness="maximin", tolerance=0.03, **TORCH)
+    assert waits_of_a_plan(plan)["a round of search"] == 1
 
 
 @pytest.mark.triton

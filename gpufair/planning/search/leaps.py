@@ -7,7 +7,7 @@ import numpy as np
 from gpufair.kernels.cpu.compile import compiled
 from gpufair.kernels.ranges import LiveRanges
 from gpufair.network.arcs import Arcs
-from gpufair.network.survey import Survey
+from gpufair.network.survey import Respondents
 from gpufair.problem.allowed import Allowed
 from gpufair.problem.rules import NOBODY
 
@@ -47,7 +47,7 @@ class Terrain:
         regions: `[3, nodes]`, ever finer: the island, the hub that a climb by degree ends at, and the node itself.
     """
 
-    def __init__(self, ranges: LiveRanges, most_islands: int, survey: Survey | None) -> None:
+    def __init__(self, ranges: LiveRanges, most_islands: int, survey: Respondents | None) -> None:
         from scipy.sparse.csgraph import connected_components
 
         self.out, self.into = ranges.network.arcs, ranges.reverse

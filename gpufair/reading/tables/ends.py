@@ -72,11 +72,11 @@ def _survey(table: Table) -> list[int]:
         once = any(
             len(set(zip(cells[at], site, strict=False))) == len(table.head) for site in (cells[at], *sites)
         )
-        return (
-            once
-            and bool(names[at])
-            and len(own & answers) >= len(answers) / (2 if len(table.head) == len(table) else 100)
-        )
+        named_too = len(own & answers)
+        is_whole = named_too >= len(answers) / (2 if len(table.head) == len(table) else 100)
+        # Where only some were asked, most who are named have no row. That then gets a warning of its own.
+        is_partial = len(answers - own) >= max(len(own), 20) and named_too >= max(len(own) / 20, 2)
+        return once and bool(names[at]) and (is_whole or is_partial)
 
     # Row numbers can match the answers too, so a column that is named as one comes last.
     people = sorted(

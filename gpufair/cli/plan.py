@@ -85,13 +85,18 @@ def plan(
         raise InputError("--keep has no effect unless GRAPH is a result's folder.")
     if kept:
         old = [seed for seed in kept.chosen.seeds if label_text(seed) in network.lookup.by_text]
+        is_new_wave = len(given.get("reached") or ()) != len(kept.settings.get("reached") or ())
+        is_same_aim = (given["fairness"], output.min_fairness) == (
+            kept.settings["fairness"],
+            kept.min_fairness,
+        )
         if keep:
             excluded = set(map(label_text, given.get("exclude") or ()))
             given["include"] = [
                 *(given.get("include") or ()),
                 *(s for s in old if label_text(s) not in excluded),
             ]
-        elif (given["fairness"], output.min_fairness) == (kept.settings["fairness"], kept.min_fairness):
+        elif is_same_aim and not is_new_wave:
             previous = Previous(np.array(network.lookup.nodes(old), np.int64), output.min_fairness)
     problem, settings = Problem.of(network, given), {"tolerance": given["tolerance"]}
     own = own_sets(output.compare, network, lists)

@@ -5,7 +5,7 @@ from scipy.special import ndtr, stdtrit
 
 from gpufair.fitting.answer import CONFIDENCE, Fit
 from gpufair.fitting.checking import check, leaving_out
-from gpufair.fitting.likelihood import most_likely
+from gpufair.fitting.likelihood import Fitted, most_likely
 from gpufair.fitting.outcomes import Outcomes
 from gpufair.network.network import Network
 
@@ -19,9 +19,11 @@ def fit_take_up(
     """`hearing` `[values, people]` has the chances of hearing at each p of the `grid`, which ends at the greatest."""
     count = outcomes.num_blocks
     resamples = np.random.default_rng(seed).multinomial(count, np.full(count, 1 / count), _RESAMPLES)
-    (at,), (background,), (take_up,) = most_likely(hearing, outcomes, np.ones((1, count)))
-    others = most_likely(hearing, outcomes, resamples.astype(float))
-    forecasts = most_likely(hearing, outcomes, leaving_out(outcomes)).left_out(hearing, outcomes)
+    weights = np.vstack([np.ones(count), leaving_out(outcomes), resamples])
+    fitted = most_likely(hearing, outcomes, weights)
+    at, background, take_up = (one[0] for one in fitted)
+    forecasts = Fitted(*(one[1 : count + 1] for one in fitted)).left_out(hearing, outcomes)
+    others = Fitted(*(one[count + 1 :] for one in fitted))
 
     # Percentiles are too narrow for few blocks of uneven size, so they are moved out as Student's t would be.
     sizes = np.bincount(outcomes.blocks).astype(float)

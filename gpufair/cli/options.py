@@ -3,6 +3,7 @@
 import dataclasses
 import inspect
 from collections.abc import Callable, Iterable
+from contextvars import ContextVar
 from copy import copy
 from dataclasses import dataclass
 from functools import partial, wraps
@@ -51,6 +52,8 @@ Plugins = Annotated[
 ]
 # A command's parameter `typed` gets the names of the options that are on the command line.
 Typed = frozenset[str]
+# Whether the running command has `--json`, so that a program, and not a person, is waiting for it.
+WANTS_JSON = ContextVar("json", default=False)
 
 
 # What `--help` shows of a command that has many options.
@@ -105,6 +108,7 @@ def flattened(command: Callable[..., None]) -> Callable[..., None]:
 
     @wraps(command)
     def run(context: Context, help_all: bool = False, **given: Any) -> None:
+        WANTS_JSON.set(bool(given.get("json")))
         if "typed" in inspect.signature(command).parameters:
             sources: dict[str, Any] = {name: context.get_parameter_source(name) for name in given}
             given["typed"] = frozenset(name for name, source in sources.items() if source.name != "DEFAULT")
@@ -182,7 +186,7 @@ class Lists:
 
     def read(self, reader: Callable[..., Any], source: str, network: "Network") -> Any:
         from gpufair.reading.base.context import Reading
-        from gpufair.reading.base.raw import Doubt
+        from gpufair.reading.base.doubts import Doubt
 
         reading = Reading(
             header=self.list_header,

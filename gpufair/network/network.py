@@ -14,6 +14,7 @@ from gpufair.network.arcs import Arcs
 from gpufair.network.columns import Column
 from gpufair.network.communities import Leiden
 from gpufair.network.contacts import Contacts
+from gpufair.network.interpretation import Interpretation
 from gpufair.network.labels import label_text, simple_name
 from gpufair.network.origin import Origin
 from gpufair.network.partition import Partition
@@ -36,6 +37,7 @@ class Network:
         edge_attributes: the names of whatever else the source says of each edge.
         contacts: with a `time_column`, who met whom and when. `arcs` then joins all who ever met.
         survey: who was asked, if that was said. `arcs` has only the ties that were seen.
+        interpretation: the role of each column, if the source was a table and no plain edge list.
     """
 
     arcs: Arcs
@@ -48,6 +50,7 @@ class Network:
     origin: Origin | None = None
     edge_attributes: tuple[str, ...] = ()
     survey: Respondents | None = None
+    interpretation: Interpretation | None = None
 
     @property
     def is_partial(self) -> bool:
@@ -166,6 +169,7 @@ class Network:
             },
             **({} if self.contacts is None else self.contacts.summary()),
             **({} if self.survey is None else {"asked": int(self.survey.asked.sum())}),
+            **({} if self.interpretation is None else {"reading": self.interpretation.summary()}),
         }
 
     def to_pyg(self) -> "Data":

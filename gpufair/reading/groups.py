@@ -9,11 +9,13 @@ import pyarrow as pa
 
 from gpufair.errors import InputError, counted, listing, one_of, quoted, whole_number
 from gpufair.network.columns import Column
-from gpufair.network.labels import PLAIN_INTEGER, label_text, match_key
+from gpufair.network.labels import PLAIN_INTEGER, label_text, match_key, simple_name
 from gpufair.network.partition import Attribute, Partition, crossed
+from gpufair.reading.base.doubts import Choice, Doubt, Unclear
 from gpufair.reading.base.ids import Ids, likely_shift, near_matches, shifted
-from gpufair.reading.base.raw import Doubt, RawGraph
+from gpufair.reading.base.raw import RawGraph
 from gpufair.reading.listings import Listing
+from gpufair.reading.tables.kinds import SITE
 from gpufair.reading.tables.values import as_meant, doubts_of
 
 UNGROUPED = ("refuse", "drop", "group")
@@ -57,7 +59,7 @@ class Roll:
             if any(attribute.name == other.name for other in self.attributes):
                 raise InputError(f"--group-column names {quoted(attribute.name)} twice.")
             if not self.how.overlap:
-                self._refuse_overlap(attribute, node[attribute.nodes], given.lines)
+                self._refuse_overlap(attribute, node[attribute.nodes], given)
             self.attributes.append(attribute.renumbered(node))
         rows = np.full(len(self.raw.labels) + 1, -1)  # The last takes the rows that match no node.
         rows[node[::-1]] = np.arange(len(node))[::-1]
@@ -107,15 +109,21 @@ class Roll:
         raw.add_nodes([int(id) if numbered and PLAIN_INTEGER.fullmatch(id) else id for id in strays])
         return Ids(raw.labels).find(ids)
 
-    def _refuse_overlap(self, attribute: Attribute, node: np.ndarray, lines: np.ndarray | None) -> None:
+    def _refuse_overlap(self, attribute: Attribute, node: np.ndarray, given: Listing) -> None:
+        lines, columns = given.lines, given.columns
         first = np.zeros(len(self.raw.labels) + 1, np.int64)
         first[node[::-1]] = attribute.codes[::-1]
         for at in np.flatnonzero((first[node] != attribute.codes) & (node >= 0))[:1]:
             place = "it" if lines is None else f"line {lines[attribute.nodes[at]]}"
-            raise InputError(
+            raise Unclear(
                 f"{place} gives {quoted(label_text(self.raw.labels[node[at]]))} a second value, after "
-                f"{quoted(attribute.labels[first[node[at]]])}. If a node may be in several groups, use --overlap. "
-                "If ids start again at each site, use --site-column."
+                f"{quoted(attribute.labels[first[node[at]]])}.",
+                *(
+                    Choice(f"ids start again in each {name}", {"site_column": name})
+                    for name in columns
+                    if SITE.fullmatch(simple_name(name))
+                ),
+                Choice("a node may be in several groups", {"overlap": True}),
             )
 
     def _cause(self, missing: list[str]) -> str:
@@ -143,7 +151,7 @@ class Roll:
         if not all(one.labels for one in attributes):
             raise InputError("no node is left that has a group under every attribute.")
         for one in attributes:
-            self.notes += map(Doubt, doubts_of(one))
+            self.notes += doubts_of(one)
         return Partition.of(attributes, int(keep.sum()))
 
     def _settle(

@@ -53,3 +53,10 @@ class FileKeywords(GraphKeywords):
     split: str | None = None
     ignore_column: str | list[str] | None = None
     decimal: str | None = None
+
+
+class SavedKeywords(FileKeywords):
+    """Those of a saved reading. It says how files are read, and names none."""
+
+    asked: Literal["rows"] | None = None
+    within: str | None = None

@@ -2,7 +2,8 @@
 
 import os
 import re
-from collections.abc import Callable, Hashable, Set
+from collections.abc import Callable, Hashable, Iterator, Mapping, Set
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
@@ -12,24 +13,26 @@ from gpufair.errors import InputError, counted, located, quoted
 from gpufair.network.amounts import amounts, as_strengths
 from gpufair.network.labels import MISSING, match_key, simple_name
 from gpufair.network.network import Network
+from gpufair.reading.base.conditions import Condition, conditions_of
 from gpufair.reading.base.context import Reading
 from gpufair.reading.base.delimited import read_delimited, split_line
 from gpufair.reading.base.ids import Ids
 from gpufair.reading.base.source import name_of
 from gpufair.reading.base.table import Table, is_number
 from gpufair.reading.formats.detect import read_table, table_or_text
+from gpufair.reading.question import Question, Trial
+from gpufair.reading.tables.consent import doubt_consent
 from gpufair.reading.tables.keyed import (
     KEY_NAME,
     first_keyed_row,
     key_and_values,
     key_column,
     strip_keyed_header,
+    with_chosen_rows,
     with_even_rows,
 )
 from gpufair.reading.tables.kinds import NOBODY, is_yes_or_no
 from gpufair.reading.tables.node_columns import at_sites, within_sites
-from gpufair.reading.tables.ties import matching
-from gpufair.reading.tables.unused import account_for_list
 
 _SEED_NAME = re.compile("(seed|node|s|id|member)s?(set)?s?[0-9]*")
 
@@ -38,12 +41,12 @@ def read_seed_sets(source: Any, network: Network, reading: Reading) -> list[list
     """One seed set a row, as node indices. Sets may differ in size."""
     if _with_column(source)[1]:
         return [list(map(network.lookup.node, read_nodes(source, network, reading)))]
-    with located(name_of(source, "The seeds")):
+    with located(name_of(source, "The seeds")), _asking(source, network, reading):
         table = _table_of_nodes(source, network, reading)
         nodes = network.lookup.by_text
         if _is_team(table):
             return [list(map(network.lookup.node, _members(table, network)))]
-        _doubt_one_a_row(table, source, nodes.keys(), reading)
+        _doubt_one_a_row(table, nodes.keys(), reading)
         table, columns = _seed_columns(table, nodes.keys(), reading)
         sets = []
         for at, row in enumerate(table.rows.to_pylist()):
@@ -74,13 +77,13 @@ def _members(table: Table, network: Network) -> list[Hashable]:
     return [network.labels[_node(cell, table, at, network)] for at, cell in enumerate(cells)]
 
 
-def _doubt_one_a_row(table: Table, source: Any, nodes: Set[str], reading: Reading) -> None:
+def _doubt_one_a_row(table: Table, nodes: Set[str], reading: Reading) -> None:
     """A table with a row for each person may mark the seeds in a yes/no column."""
     body = table if table.header else table.after(1, table.row(0))
     names = [simple_name(name) for name in body.names()]
     is_table = len(body) and len(names) > 1 and KEY_NAME.fullmatch(names[0]) and not nodes & set(body.names())
     if is_table and (not any(map(_SEED_NAME.fullmatch, names[1:])) or is_yes_or_no(set(body.cells(1)))):
-        account_for_list(body, 0, nodes, name_of(source, "FILE"), reading)
+        doubt_consent(body, 0, nodes, reading)
 
 
 def _with_column(source: Any) -> tuple[Any, str]:
@@ -130,15 +133,36 @@ def read_nodes(
     a name that is not in the network is kept as its text.
     """
     file, column = _with_column(source)
-    with located(name_of(file, "The nodes")):
+    with located(name_of(file, "The nodes")), _asking(source, network, reading, anyone):
         table = _table_of_nodes(file, network, reading)
         if not column and _is_team(table):
             return _members(table, network)
-        table, columns = _node_columns(table, network, file, column, reading)
+        table, columns = _node_columns(table, network, column, reading)
         found = _labels(table, columns, network, anyone)
         if not found and not may_be_empty:
             raise InputError("it names no node.")
         return found
+
+
+@contextmanager
+def _asking(source: Any, network: Network, reading: Reading, anyone: bool = False) -> Iterator[None]:
+    """Around the reading of a list, so that its doubts make one question. A choice is `FILE:COLUMN`, or an option."""
+    file, column = _with_column(source)
+
+    def attempt(options: Mapping[str, Any]) -> Trial:
+        own = {name.removeprefix("list_"): value for name, value in options.items() if name}
+        again, asked = (
+            replace(reading, notes=[], **own),
+            options.get("", f"FILE:{column}").removeprefix("FILE:"),
+        )
+        table, columns = _node_columns(_table_of_nodes(file, network, again), network, asked, again)
+        people = len(_labels(table, columns, network, anyone))
+        return Trial(f"{people:,} listed" if people else "", again.notes)
+
+    question = Question({}, attempt, name_of(file, "FILE"))
+    with question.refusing():
+        yield
+    reading.notes[:] = question.among(reading.notes, str)
 
 
 def read_outcomes(
@@ -154,7 +178,7 @@ def read_outcomes(
         for outcome, rows in ((None, _is_blank), (False, lambda cells: ~_is_blank(cells))):
             again = replace(reading, notes=[])
             table, columns = _node_columns(
-                _table_of_nodes(file, network, again), network, file, column, again, rows
+                _table_of_nodes(file, network, again), network, column, again, rows
             )
             found |= dict.fromkeys(_labels(table, columns, network, anyone=True), outcome)
     return found | dict.fromkeys(yes, True)
@@ -179,7 +203,6 @@ def _labels(table: Table, columns: list[int], network: Network, anyone: bool) ->
 def _node_columns(
     table: Table,
     network: Network,
-    file: Any,
     asked: str,
     reading: Reading,
     rows: Callable[[list[str]], np.ndarray] | None = None,
@@ -192,38 +215,42 @@ def _node_columns(
     for row in () if asked else (table.header or [], *table.head):
         if {"seed1", "seed2"} <= {simple_name(cell) for cell in row if cell not in nodes}:
             return _seed_columns(table, nodes, reading)
-    if asked and table.header is None and reading.header is None and asked.partition("=")[0] in table.row(0):
-        table = table if asked.isdecimal() else table.after(1, table.row(0))
+    name, equals, value = asked.partition("=")
+    if name and not name.isdecimal() and table.header is None and reading.header is None:
+        named = (at for at, row in enumerate(table.head) if simple_name(name) in map(simple_name, row))
+        table = table if (at := next(named, None)) is None else table.after(at + 1, table.row(at))
     table = strip_keyed_header(
         table, Ids([*nodes, *within_sites(nodes)]) if site_name else nodes, reading, least_cells=1
     )
-    if table.header is None and reading.header is None and _is_header(table, nodes):
-        reading.note(f"Took {table.place(0)} as the header.")
-        table = table.after(1, table.row(0))
+    if table.header is None and reading.header is None and (at := _header_row(table, nodes)) is not None:
+        reading.note(f"Took {table.place(at)} as the header.")
+        table = table.after(at + 1, table.row(at))
     names = table.header or []
     if not asked and (
         len(names) < 2 or not len(table) or all(KEY_NAME.fullmatch(simple_name(name)) for name in names)
     ):
         if len(table) > 3 and (table.widths == 2).all() and len(set(table.cells(0))) == len(table.head):
-            account_for_list(table, 0, nodes, name_of(file, "FILE"), reading)
+            doubt_consent(table, 0, nodes, reading)
         return table, []
 
     sites = {at for at, name in enumerate(names) if site_name and simple_name(name) == simple_name(site_name)}
-    keys, (name, equals, value) = within_sites(nodes) if sites else nodes, asked.partition("=")
+    keys = within_sites(nodes) if sites else nodes
     marked = {table.find(name, "FILE:COLUMN")} if asked else set()
     is_key = [
         not equals and not is_yes_or_no(set(table.cells(at))) and keys.count(table.column(at)) > 1
         for at in marked
     ]
     key = min(marked) if any(is_key) else key_column(table, keys, None, reading, marked | sites)
+    where = network.origin and network.origin.options.get("where")
+    table = with_chosen_rows(table, key, conditions_of(where or ()), reading)
     if not asked:
-        account_for_list(table, key, nodes, name_of(file, "FILE"), reading)
+        doubt_consent(table, key, nodes, reading)
     for at in marked - {key}:
         if rows:
             table = table.keep(rows(table.column(at).to_pylist()))
         else:
             table = table.keep(
-                matching(table.column(at), name, [value]) if equals else _say_yes(table, at, asked)
+                Condition(name, [value]).holds(table.column(at)) if equals else _say_yes(table, at, asked)
             )
     reading.note(f"Took {counted(len(table), 'row')} of the column {names[key] if names else key + 1!r}.")
     if not sites:
@@ -232,19 +259,15 @@ def _node_columns(
     return Table.of([[id] for id in ids.to_pylist()], table.lines.tolist()), []
 
 
-def _is_header(table: Table, nodes: Set[str]) -> bool:
-    """Whether a first row of unfamiliar words stands over a table, and not over more names."""
-    first, below = (
-        table.row(0) if len(table) else [],
-        [cell for row in table.head[1:] for cell in row if cell],
-    )
+def _header_row(table: Table, nodes: Set[str]) -> int | None:
+    """A row of unfamiliar words that stands over a table, and not over more names. Titles above it are narrower."""
+    if not (first := first_keyed_row(table.head, nodes)):
+        return None
+    *titles, names = ([cell for cell in row if cell] for row in table.head[:first])
+    below = [cell for row in table.head[first:] for cell in row if cell]
     is_table = all(map(is_number, below)) or not all(match_key(cell, nodes) in nodes for cell in below)
-    return (
-        len(first) > 1
-        and first_keyed_row(table.head, nodes) == 1
-        and not any(map(is_number, first))
-        and is_table
-    )
+    is_header = len(table.row(first - 1)) > 1 and not any(map(is_number, names))
+    return first - 1 if is_table and is_header and all(len(row) < len(names) for row in titles) else None
 
 
 def _say_yes(table: Table, at: int, name: str) -> np.ndarray:
@@ -263,7 +286,9 @@ def read_allocation(source: Any, network: Network, reading: Reading) -> dict[str
     """The share that each group should get."""
     with located(name_of(source, "The allocation")):
         groups, cells = Ids(network.group_labels), dict[str, str]()
-        table = with_even_rows(strip_keyed_header(read_table(source, reading), groups, reading), reading)
+        table = with_even_rows(
+            strip_keyed_header(read_table(source, groups, reading), groups, reading), reading
+        )
         key, (value,) = key_and_values(table, groups, reading, None, [], "the name 'share'")
         for at, (group, cell) in enumerate(
             zip(*(table.column(c).to_pylist() for c in (key, value)), strict=True)
@@ -283,7 +308,7 @@ def read_allocation(source: Any, network: Network, reading: Reading) -> dict[str
 
 def _table_of_nodes(source: Any, network: Network, reading: Reading) -> Table:
     """Split at whichever delimiter leaves most of the text as known labels, so that names may hold any."""
-    content = table_or_text(source, reading)
+    content = table_or_text(source, Ids(network.labels), reading)
     if isinstance(content, Table):
         return content
     nodes = network.lookup.by_text.keys()

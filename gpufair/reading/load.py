@@ -1,30 +1,33 @@
 """`gpufair.load`: read, simplify, prune, then group."""
 
 import os
-from collections.abc import Mapping, Sequence
-from contextlib import nullcontext
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
-from gpufair.errors import InputError, located, number_between, one_of, whole_number
+from gpufair.errors import InputError, counted, located, number_between, one_of, whole_number
 from gpufair.network.columns import Column
 from gpufair.network.communities import DEFAULT_MIN_SHARE, Leiden
+from gpufair.network.interpretation import Interpretation
 from gpufair.network.labels import simple_name
 from gpufair.network.network import Network
 from gpufair.network.origin import Origin
+from gpufair.network.partition import Partition
 from gpufair.network.prune import survivors
 from gpufair.reading import datasets, generators
 from gpufair.reading.base.context import Limits, Reading
+from gpufair.reading.base.doubts import Doubt, as_list
 from gpufair.reading.base.ids import Ids
-from gpufair.reading.base.raw import Doubt, RawGraph
+from gpufair.reading.base.raw import RawGraph
 from gpufair.reading.base.source import is_file_like, name_of
 from gpufair.reading.formats.detect import read_graph, read_table
 from gpufair.reading.groups import Grouping, Roll
 from gpufair.reading.listings import Listing, attribute_of, from_python
 from gpufair.reading.objects import from_object, is_frame
+from gpufair.reading.question import Question, Trial
 from gpufair.reading.respondents import ROWS, is_blank_source, roster_alone, surveyed, with_rows
 from gpufair.reading.rosters import frame_table, read_roster
 from gpufair.reading.simple import simplify, timed
@@ -79,6 +82,7 @@ def load(
     groups_missing: str | None = None,
     asked: Any = None,
     within: Any = None,
+    reading: Any = None,
 ) -> Network:
     """Load a network. Each keyword is the command-line option of that name; docs/inputs.md lists them.
 
@@ -91,125 +95,229 @@ def load(
         asked: those who answered a survey, as labels, a file, `FILE:COLUMN` or `"rows"`. The groups are then the
             roster, and ties between people who were not asked are guessed. With no tie yet, `source` may be None.
         within: a column, such as the village, whose values no tie crosses.
+        reading: a file that `--save-reading` wrote. Its choices stand where a keyword makes none.
 
     Raises:
         InputError: naming the cause, and the option that settles it.
     """
     options = dict(locals())
-    _refuse_unless(asked is not None, "without --asked", within=within)
-    if asked is not None and (core or largest_component):
+    if options.pop("reading") is not None:
+        from gpufair.reading.saved import with_saved
+
+        options = with_saved(options, reading)
+    for name, given in (("source", source), ("groups", groups)):  # Advice is tried by reading them again.
+        options[name] = list(given) if isinstance(given, Iterator) and not is_file_like(given) else given
+    _check_options(options)
+    kept: dict[Hashable, Any] = {}
+
+    def attempt(changed: Mapping[str, Any]) -> Trial:
+        network, notes = _network(changed, _source(changed, kept), kept)
+        groups = counted(len(network.group_labels), "group")
+        return Trial(f"{network.num_nodes:,} people in {groups}", notes)
+
+    # The network's own file is one question, and its groups are another.
+    found, of_groups = _asked_source(options, kept), Question(options, attempt)
+    asked_before = list(found.reading.notes)
+    with of_groups.refusing():
+        network, notes = _network(options, found, kept)
+    notes = asked_before + of_groups.among(notes[len(asked_before) :], str)
+    doubts = tuple(note for note in notes if isinstance(note, Doubt))
+    network = replace(
+        network, notes=tuple(note for note in notes if not isinstance(note, Doubt)), warnings=doubts
+    )
+    return (
+        network
+        if found.asked is None
+        else surveyed(network, found.asked, options["within"], _is_rows(options))
+    )
+
+
+class _Source(NamedTuple):
+    """A graph; the groups and their columns, which a named network may bring with it; and those who were asked."""
+
+    raw: RawGraph
+    groups: Any
+    wanted: list[str]
+    asked: Any
+    reading: Reading
+    is_blank: bool = False
+
+
+def _is_rows(options: Mapping[str, Any]) -> bool:
+    return isinstance(options["asked"], str) and options["asked"] == ROWS
+
+
+def _check_options(options: Mapping[str, Any]) -> None:
+    is_survey = options["asked"] is not None
+    _refuse_unless(is_survey, "without --asked", within=options["within"])
+    if is_survey and (options["core"] or options["largest_component"]):
         raise InputError(
             "--core and --largest-component would drop people whose ties are only unknown (--asked)."
         )
-    is_roster = asked is not None and groups is not None
-    how, notes = pick(Grouping, options | {"keep_isolated": keep_isolated or is_roster}), list[str]()
-    if core is not None:
-        whole_number("core", core, 0)
-    reading = pick(Reading, options | {"limits": limits or Limits.from_environment(), "notes": notes})
-    several = isinstance(group_column, list | tuple)
-    wanted = [str(name) for name in (group_column if several else [group_column]) or () if name is not None]
-    reading.wanted = wanted if groups is None else [name for name in wanted if name == str(site_column)]
-    _refuse_unless(
-        time_column is not None,
-        "without --time-column",
-        start=start,
-        duration=duration,
-        time_format=time_format,
-    )
-    is_rows = isinstance(asked, str) and asked == ROWS
-    if is_blank := asked is not None and is_blank_source(source):
-        own = {name: options[f"groups_{name}"] for name in ("header", "delimiter", "encoding", "member")}
-        with located(name_of(groups, "The groups")):
-            raw, asked = (
-                roster_alone(groups, node_column, Reading(**own, prefix="groups-")),
-                [] if is_rows else asked,
-            )
-    else:
-        with located(name_of(source, "The network")):
-            raw, groups, wanted, asked = _read(source, groups, wanted, asked, reading)
+    if options["core"] is not None:
+        whole_number("core", options["core"], 0)
+    of_times = {name: options[name] for name in ("start", "duration", "time_format")}
+    _refuse_unless(options["time_column"] is not None, "without --time-column", **of_times)
 
-    given = groups is not None or bool(wanted)
-    for_file = {
+
+def _asked_source(options: Mapping[str, Any], kept: dict[Hashable, Any]) -> _Source:
+    """The source, with its doubts made one question."""
+
+    def attempt(changed: Mapping[str, Any]) -> Trial:
+        trial = _source(changed, kept)
+        return Trial(trial.raw.size(options["directed"]), trial.reading.notes)
+
+    with (question := Question(options, attempt)).refusing():
+        found = _source(options, kept)
+    notes = found.reading.notes
+    notes[:] = question.among(notes, lambda: found.raw.size(options["directed"]))
+    for key in [key for key, value in kept.items() if not isinstance(value, bytes)]:
+        del kept[key]
+    pa.default_memory_pool().release_unused()
+    return found
+
+
+def _of_groups(options: Mapping[str, Any]) -> dict[str, Any]:
+    return {
         name: options[f"groups_{name}"] for name in ("header", "delimiter", "encoding", "format", "member")
     }
-    in_table = is_file_like(groups) or is_frame(groups)
-    _refuse_unless(in_table, "without a groups file", node_column=node_column)
-    _refuse_unless(in_table, "without a groups file", **{f"groups_{n}": v for n, v in for_file.items()})
-    _refuse_unless(
-        groups is not None, "without --groups", keep_isolated=keep_isolated or None, groups_shift=groups_shift
-    )
-    _refuse_unless(given, "on detected groups", ungrouped=None if ungrouped == "refuse" else ungrouped)
-    _refuse_unless(given, "on detected groups", cross=cross or None, overlap=overlap or None)
-    _refuse_unless(not given, "on given groups", min_group_size=min_group_size, community_seed=community_seed)
-    # A 0 means nobody among the ties, but among groups and amounts it is an ordinary value.
-    of_groups = Reading(
-        **for_file, prefix="groups-", limits=reading.limits, decimal=decimal, site_column=reading.site_column
-    )
-    of_groups.missing = sorted(reading.marks - {"0"}) if groups_missing is None else groups_missing
-    roll, groups_name = Roll(raw, how, notes, of_groups.marks - {""}), name_of(groups, "The groups")
-    roll.columns = {
-        name: Column(cells, np.arange(len(cells)), decimal=reading.decimal_mark("."), missing=roll.missing)
-        for name, cells in raw.attributes.items()
-    }
-    if groups_format == "order" and raw.tabular and not raw.attributes:
-        raw.sort()
-    with located(groups_name):
-        listings = _listings(groups, raw, wanted, node_column, overlap, of_groups)
-        if groups_member is not None and "member" not in of_groups.taken:
-            raise InputError("--groups-member has no effect on this kind of file.")
-        notes += [type(note)(f"Groups: {note}") for note in of_groups.notes]
-        for one in listings:
-            roll.add(one)
 
+
+def _source(options: Mapping[str, Any], kept: dict[Hashable, Any]) -> _Source:
+    source, groups, asked = options["source"], options["groups"], options["asked"]
+    reading = pick(
+        Reading, {**options, "limits": options["limits"] or Limits.from_environment(), "kept": kept}
+    )
+    wanted = [str(name) for name in as_list(options["group_column"]) if name is not None]
+    reading.wanted = (
+        wanted if groups is None else [name for name in wanted if name == str(reading.site_column)]
+    )
+    if asked is not None and is_blank_source(source):
+        with located(name_of(groups, "The groups")):
+            of_roster = Reading(**_of_groups(options), prefix="groups-", kept=kept)
+            raw = roster_alone(groups, options["node_column"], of_roster)
+        return _Source(raw, groups, wanted, [] if _is_rows(options) else asked, reading, is_blank=True)
     with located(name_of(source, "The network")):
-        labels, position = raw.sort()
-        arcs = simplify(raw, directed, Reading() if is_blank else reading)
-        contacts = timed(raw, directed, reading, start, duration)
-        keep = survivors(arcs, core, largest_component, notes)
-    with located(groups_name) if given else nullcontext():
-        grouping = (
-            roll.partition(labels, position, keep)
-            if given
-            else _leiden(community_seed, min_group_size, int(keep.sum()))
-        )
-    if not keep.all():
-        contacts = contacts and contacts.among(keep)
-        arcs, labels = arcs.subgraph(keep), tuple(labels[node] for node in np.flatnonzero(keep).tolist())
-    kept = np.argsort(position)[keep] if roll.columns else position
-    columns = {name: column.of_nodes(kept) for name, column in roll.columns.items()}
-    routine, doubts = (tuple(str(n) for n in notes if isinstance(n, Doubt) == kind) for kind in (False, True))
-    origin = Origin.of(options | {"asked": ROWS if is_rows else None})
-    network = Network(arcs, labels, grouping, routine, doubts, columns, contacts, origin, raw.edge_attributes)
-    return network if asked is None else surveyed(network, asked, within, is_rows)
+        raw, groups, wanted = _read(source, groups, wanted, reading)
+        if not len(raw.labels):
+            raise InputError("it has no nodes.")
+        asked, raw.respondents = with_rows(raw, asked, reading), None
+        review(without_missing(raw, reading), reading)
+        reading.check_all_used()
+    return _Source(raw, groups, wanted, asked, reading)
 
 
-def _read(
-    source: Any, groups: Any, wanted: list[str], asked: Any, reading: Reading
-) -> tuple[RawGraph, Any, list[str], Any]:
-    """The graph; the groups and their columns, which a named network may bring with it; and those who were asked."""
+def _read(source: Any, groups: Any, wanted: list[str], reading: Reading) -> tuple[RawGraph, Any, list[str]]:
     if dataset := datasets.DATASETS.get(source) if _is_name(source) else None:
         raw = read_graph(datasets.fetch(source, dataset.edges, reading.notes), reading)
         if dataset.groups and groups is None and wanted:
             for name in wanted:
                 one_of("node attribute", name, [str(dataset.group_name)])
-            table = read_table(datasets.fetch(source, dataset.groups, reading.notes), plain := Reading())
-            listed = read_roster(table, Ids(raw.labels), plain, None, [dataset.group_column or "2"], False)
-            groups = replace(listed, attributes=[replace(listed.attributes[0], name=n) for n in wanted])
-            wanted = []
-    elif _is_name(source) and generators.is_built_in(source):
+            nodes, plain = Ids(raw.labels), Reading()
+            table = read_table(datasets.fetch(source, dataset.groups, reading.notes), nodes, plain)
+            listed = read_roster(table, nodes, plain, None, [dataset.group_column or "2"], False)
+            return (
+                raw,
+                replace(listed, attributes=[replace(listed.attributes[0], name=n) for n in wanted]),
+                [],
+            )
+        return raw, groups, wanted
+    if _is_name(source) and generators.is_built_in(source):
         graph, planted = generators.built_in(source)
-        raw = from_object(graph, reading)
-        wanted = [planted] if planted and groups is None and not wanted else wanted
+        return (
+            from_object(graph, reading),
+            groups,
+            [planted] if planted and groups is None and not wanted else wanted,
+        )
+    raw = read_graph(source, reading) if is_file_like(source) else from_object(source, reading)
+    return raw, groups, list(reading.wanted) if groups is None else wanted
+
+
+def _roll(options: Mapping[str, Any], found: _Source, kept: dict[Hashable, Any]) -> Roll:
+    """The groups and the other columns, matched to the nodes."""
+    raw, groups, wanted, asked, reading, _ = found
+    given, for_file = groups is not None or bool(wanted), _of_groups(options)
+    in_table = is_file_like(groups) or is_frame(groups)
+    how = pick(Grouping, options)
+    _refuse_unless(in_table, "without a groups file", node_column=options["node_column"])
+    _refuse_unless(in_table, "without a groups file", **{f"groups_{n}": v for n, v in for_file.items()})
+    _refuse_unless(
+        groups is not None,
+        "without --groups",
+        keep_isolated=how.keep_isolated or None,
+        groups_shift=how.groups_shift,
+    )
+    _refuse_unless(
+        given, "on detected groups", ungrouped=None if how.ungrouped == "refuse" else how.ungrouped
+    )
+    _refuse_unless(given, "on detected groups", cross=how.cross or None, overlap=how.overlap or None)
+    _refuse_unless(
+        not given, "on given groups", **{n: options[n] for n in ("min_group_size", "community_seed")}
+    )
+    shared = {name: getattr(reading, name) for name in ("limits", "decimal", "site_column", "where")}
+    of_groups = Reading(**for_file, **shared, prefix="groups-", kept=kept, missing=options["groups_missing"])
+    if (
+        of_groups.missing is None
+    ):  # A 0 means nobody among the ties, but among groups it is an ordinary value.
+        of_groups.missing = sorted(reading.marks - {"0"})
+    is_roster = asked is not None and options["groups"] is not None
+    roll = Roll(
+        raw, replace(how, keep_isolated=how.keep_isolated or is_roster), reading.notes, of_groups.marks - {""}
+    )
+    roll.columns = {
+        name: Column(cells, np.arange(len(cells)), decimal=reading.decimal_mark("."), missing=roll.missing)
+        for name, cells in raw.attributes.items()
+    }
+    if of_groups.format == "order" and raw.tabular and not raw.attributes:
+        raw.sort()
+    with located(name_of(groups, "The groups")):
+        listings = _listings(groups, raw, wanted, options["node_column"], how.overlap, of_groups)
+        if of_groups.member is not None and "member" not in of_groups.taken:
+            raise InputError("--groups-member has no effect on this kind of file.")
+        for note in of_groups.notes:
+            roll.notes.append(
+                Doubt(f"Groups: {note.cause}", *note.choices)
+                if isinstance(note, Doubt)
+                else f"Groups: {note}"
+            )
+        for one in listings:
+            roll.add(one)
+    return roll
+
+
+def _network(
+    options: Mapping[str, Any], found: _Source, kept: dict[Hashable, Any]
+) -> tuple[Network, list[str]]:
+    """Simplify, prune, then group. The notes come apart from it."""
+    raw, reading, directed = found.raw, found.reading, options["directed"]
+    verb = "meets" if raw.times is not None else "names" if raw.answers else "is tied to"
+    shown = (
+        Interpretation.of(raw.roles, raw.ends, raw.labels, raw.sources, raw.targets, verb)
+        if raw.roles
+        else None
+    )
+    roll = _roll(options, found, kept)
+    with located(name_of(options["source"], "The network")):
+        labels, position = raw.sort()
+        arcs = simplify(raw, directed, Reading() if found.is_blank else reading)
+        contacts = timed(raw, directed, reading, options["start"], options["duration"])
+        keep = survivors(arcs, options["core"], options["largest_component"], reading.notes)
+    grouping: Partition | Leiden
+    if found.groups is not None or found.wanted:
+        with located(name_of(found.groups, "The groups")):
+            grouping = roll.partition(labels, position, keep)
     else:
-        raw = read_graph(source, reading) if is_file_like(source) else from_object(source, reading)
-        wanted = list(reading.wanted) if groups is None else wanted
-    if not len(raw.labels):
-        raise InputError("it has no nodes.")
-    asked, raw.respondents = with_rows(raw, asked, reading), None
-    review(without_missing(raw, reading), reading)
-    reading.check_all_used()
-    pa.default_memory_pool().release_unused()
-    return raw, groups, wanted, asked
+        grouping = _leiden(options["community_seed"], options["min_group_size"], int(keep.sum()))
+    if not keep.all():
+        contacts = contacts and contacts.among(keep)
+        arcs, labels = arcs.subgraph(keep), tuple(labels[node] for node in np.flatnonzero(keep).tolist())
+    nodes = np.argsort(position)[keep] if roll.columns else position
+    columns = {name: column.of_nodes(nodes) for name, column in roll.columns.items()}
+    origin = Origin.of({**options, "asked": ROWS if _is_rows(options) else None})
+    network = Network(
+        arcs, labels, grouping, (), (), columns, contacts, origin, raw.edge_attributes, None, shown
+    )
+    return network, reading.notes
 
 
 def _is_name(source: object) -> bool:
@@ -236,7 +344,9 @@ def _listings(
         return [groups]
     nodes, listings = Ids(raw.labels), []
     if is_file_like(groups) or is_frame(groups):
-        table = frame_table(groups, nodes, reading) if is_frame(groups) else read_table(groups, reading)
+        table = (
+            frame_table(groups, nodes, reading) if is_frame(groups) else read_table(groups, nodes, reading)
+        )
         names = {simple_name(cell) for row in (table.header or [], *table.head[:20]) for cell in row}
         own = [name for name in wanted if name not in raw.attributes or simple_name(name) in names] or wanted
         listings = [

@@ -14,7 +14,7 @@ from gpufair.reading.base.raw import RawGraph
 from gpufair.reading.formats.binary import table_from_frame
 from gpufair.reading.formats.libraries import from_igraph, from_networkx, from_sparse
 from gpufair.reading.tables.edges import read_edges
-from gpufair.reading.tables.ends import named_ends
+from gpufair.reading.tables.kinds import named_ends
 from gpufair.reading.tables.ties import apply_values
 
 
@@ -30,7 +30,7 @@ def is_frame(source: object) -> bool:
 def from_object(source: Any, reading: Reading) -> RawGraph:
     if isinstance(source, RawGraph):
         reading.take("time_column")
-        return source
+        return replace(source)
     libraries = library_of(source)
     if "networkx" in libraries:
         return from_networkx(source, reading)

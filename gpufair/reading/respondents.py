@@ -38,7 +38,9 @@ def is_blank_source(source: Any) -> bool:
 def roster_alone(groups: Any, node_column: str | None, reading: Reading) -> RawGraph:
     """The people of the roster, with no tie."""
     if is_file_like(groups) or is_frame(groups):
-        table = table_from_frame(groups, reading) if is_frame(groups) else read_table(groups, reading)
+        table = (
+            table_from_frame(groups, reading) if is_frame(groups) else read_table(groups, Ids([]), reading)
+        )
         table = table if table.header or reading.header is False else table.after(1, table.row(0))
         ids = table.column(key_column(table, Ids([]), node_column, reading)).to_pylist()
         labels = typed(list(dict.fromkeys(filter(None, ids))))

@@ -16,7 +16,14 @@ from gpufair.reading.base.ids import Ids
 from gpufair.reading.base.table import Table
 from gpufair.reading.formats.binary import table_from_frame
 from gpufair.reading.listings import Listing, as_ids, by_community
-from gpufair.reading.tables.keyed import KEY_NAME, coded, key_and_values, strip_keyed_header, with_even_rows
+from gpufair.reading.tables.keyed import (
+    KEY_NAME,
+    coded,
+    key_and_values,
+    strip_keyed_header,
+    with_chosen_rows,
+    with_even_rows,
+)
 from gpufair.reading.tables.node_columns import at_sites, within_sites
 
 LAYOUTS = ("table", "communities", "order")
@@ -69,10 +76,11 @@ def read_roster(
     )
     if reading.site_column is None or site is None:
         key, values = key_and_values(table, nodes, reading, key_name, wanted)
-        ids = table.column(key)
     else:
         key, values = key_and_values(table, within_sites(nodes), reading, key_name, wanted, skipped={site})
-        ids = at_sites(table.column(key), table.column(site))
+    table = with_chosen_rows(table, key, reading.conditions, reading)
+    ids = table.column(key)
+    ids = ids if reading.site_column is None or site is None else at_sites(ids, table.column(site))
     attributes = [
         _attribute(names[at] if table.header or values[1:] else "", table.column(at)) for at in values
     ]

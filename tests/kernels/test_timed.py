@@ -178,7 +178,7 @@ def test_times_as_people_write_them(rows, elapsed):
 @pytest.mark.parametrize(
     ("rows", "options", "message"),
     [
-        (["01/02/2024", "03/02/2024"], {}, "day-first or month-first.*'%d/%m/%Y'"),
+        (["01/02/2024", "03/02/2024"], {}, "day-first or month-first.* %d/%m/%Y"),
         (["13/02/2024", "02/13/2024"], {}, "day first"),
         (["2024-03-01T12:00Z", "2024-03-01T13:00"], {}, "line 2 .* with a time zone, and line 3"),
         (["5", ""], {}, "line 3"),

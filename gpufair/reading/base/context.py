@@ -9,7 +9,8 @@ from typing import Any
 from gpufair.errors import InputError, LimitError, number_between, one_of, quoted
 from gpufair.network.amounts import DECIMAL_MARKS
 from gpufair.network.labels import is_blank, label_text
-from gpufair.reading.base.raw import Doubt
+from gpufair.reading.base.conditions import Condition, conditions_of
+from gpufair.reading.base.doubts import Choice, Doubt, as_list
 
 
 @dataclass(frozen=True)
@@ -84,6 +85,9 @@ class Reading:
     limits: Limits = field(default_factory=Limits.from_environment)
     notes: list[str] = field(default_factory=list)
     taken: set[str] = field(default_factory=set)
+    kept: dict[Hashable, Any] = field(
+        default_factory=dict
+    )  # What a second reading need not or cannot do again.
 
     def __post_init__(self) -> None:
         if self.p_from_counts not in (None, "share"):
@@ -102,22 +106,12 @@ class Reading:
         return {"", str(self.missing), *(label_text(mark).strip() for mark in several)}
 
     @property
-    def conditions(self) -> dict[str, list[str]]:
-        """The values that `--where` allows in each column."""
-        where = self.take("where") or ()
-        if isinstance(where, Mapping):
-            return {str(name): list(map(label_text, _as_list(values))) for name, values in where.items()}
-        found: dict[str, list[str]] = {}
-        for text in _as_list(where):
-            name, equals, value = str(text).partition("=")
-            if not equals or not name:
-                raise InputError(f"--where takes COLUMN=VALUE, not {quoted(text)}.")
-            found.setdefault(name.strip(), []).append(value.strip())
-        return found
+    def conditions(self) -> list[Condition]:
+        return conditions_of(self.take("where") or ())
 
     @property
     def ignored(self) -> list[str]:
-        return list(map(str, _as_list(self.take("ignore_column") or ())))
+        return list(map(str, as_list(self.take("ignore_column") or ())))
 
     def decimal_mark(self, of_the_file: str | None) -> str | None:
         return of_the_file if self.decimal is None else DECIMAL_MARKS[self.decimal]
@@ -133,8 +127,12 @@ class Reading:
     def note(self, text: str) -> None:
         self.notes.append(text)
 
-    def warn(self, text: str) -> None:
-        self.notes.append(Doubt(text))
+    def warn(self, cause: str, *choices: Choice) -> None:
+        self.notes.append(Doubt(cause, *choices))
+
+    def choice(self, meaning: str, **options: Any) -> Choice:
+        """With these options for this file."""
+        return Choice(meaning, {self.prefix.replace("-", "_") + name: one for name, one in options.items()})
 
     def check_all_used(self) -> None:
         for option in _OPTIONS:
@@ -160,10 +158,6 @@ class Reading:
                 raise InputError(f"the {problem}, so it cannot label them.")
             self.note(f"The {problem}, so it does not label them.")
         return None
-
-
-def _as_list(given: Any) -> list[Any]:
-    return list(given) if isinstance(given, list | tuple | set) else [given]
 
 
 @contextmanager

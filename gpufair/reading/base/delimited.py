@@ -6,6 +6,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import dropwhile
 
 import numpy as np
 import pyarrow as pa
@@ -116,8 +117,8 @@ def _doubt_delimiter(lines: list[str], mark: str, reading: Reading) -> None:
     spaced = any(" " in cell for line in lines for cell in split_line(line, mark))
     if few and spaced and " " in lines[0].strip() and '"' not in "".join(holders):
         reading.warn(
-            f"Rows were split at each {mark!r}, but it may be part of a name, as in {quoted(holders[0])}. "
-            f"If it is, use {reading.flag('delimiter')} space."
+            f"Rows were split at each {mark!r}, but it may be part of a name, as in {quoted(holders[0])}.",
+            reading.choice("spaces keep the names apart", delimiter="space"),
         )
 
 
@@ -172,16 +173,20 @@ def _guess(sample: list[str]) -> str:
             shares[mark] = sum(len(row) > 1 for row in rows) / len(rows)
     # The first of the marks wins a near tie: a semicolon file has decimal commas in most rows.
     mark = next(mark for mark, share in shares.items() if share >= 0.7 * max(shares.values()))
+    table = list(
+        dropwhile(lambda line: not re.search("[\t;|,]", line), lines)
+    )  # What stands under any title.
     if (
-        lines and mark not in lines[0]
-    ):  # Then it may only keep apart the items of a cell, under a header without it.
-        widths = {other: {len(split_line(line, other)) for line in lines} for other in shares}
+        table and mark not in table[0]
+    ):  # It may only keep apart the items of a cell, under a header without it.
+        widths = {other: {len(split_line(line, other)) for line in table} for other in shares}
         mark = next((other for other in shares if len(widths[other]) == 1 and widths[other] != {1}), mark)
     if shares[mark] < 0.5 or (mark != "\t" and _is_within_names(lines, mark)):
         return " "
     if mark == "," and all(_SPACED_EDGE.fullmatch(line.strip()) for line in body):
         return " "
-    numbers_only = all(is_number(cell) for line in body for cell in line.split())
+    has_header = table and "\t" in table[0] and not any(map(is_number, table[0].split()))
+    numbers_only = not has_header and all(is_number(cell) for line in body for cell in line.split())
     return " " if mark == "\t" and numbers_only and any(" " in line.strip() for line in body) else mark
 
 

@@ -1,19 +1,17 @@
 """A graph as a source gives it."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
-from gpufair.errors import InputError, listing
+from gpufair.errors import InputError, counted, listing
+from gpufair.network.interpretation import ColumnRole
 from gpufair.network.labels import fold_floats, label_text, sort_key, typed
+from gpufair.reading.base.doubts import Doubt
 from gpufair.reading.base.times import Clock
-
-
-class Doubt(str):
-    """A note that is a warning: the source may mean something other than what was read."""
 
 
 @dataclass
@@ -33,6 +31,7 @@ class RawGraph:
         answers: whether the targets are a survey's answers.
         respondents: the positions in `labels` of those who begin a row, as the source was first read.
         is_wide: whether a row holds all of one person's answers.
+        roles: those of the columns, if it was a table; and `ends`, the options that would name its people's.
     """
 
     labels: Sequence[Hashable] | np.ndarray
@@ -49,11 +48,24 @@ class RawGraph:
     answers: bool = False
     respondents: np.ndarray | None = None
     is_wide: bool = False
+    roles: tuple[ColumnRole, ...] = ()
+    ends: Mapping[str, str] = field(default_factory=dict)
 
-    def doubt(self, reading: Any, labels: list[str], warning: str) -> None:
+    def doubt(self, reading: Any, labels: list[str], warning: Doubt) -> None:
         """Warn that `labels` may be no nodes."""
-        reading.warn(warning)
+        reading.notes.append(warning)
         self.suspects |= dict.fromkeys(labels, warning)
+
+    def size(self, directed: bool) -> str:
+        """Its people and its different ties, in words; or nothing, if it has no tie."""
+        proper = self.sources != self.targets
+        ends = np.stack([self.sources[proper], self.targets[proper]]).astype(np.int64)
+        one, other = ends if directed else (ends.min(0), ends.max(0))
+        ties = np.count_nonzero(np.diff(np.sort(one << 32 | other), prepend=-1))
+        size = f"{len(self.labels):,} people, {counted(int(ties), 'tie')}"
+        if self.times is not None or self.probabilities is not None:
+            size += f", {counted(len(one), 'row' if self.times is None else 'contact')}"
+        return size if ties else ""
 
     def keep_edges(self, kept: np.ndarray) -> None:
         self.sources, self.targets = self.sources[kept], self.targets[kept]

@@ -9,7 +9,7 @@ import re
 import sys
 import tarfile
 import zipfile
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 from typing import Any
@@ -54,19 +54,24 @@ def read_bytes(source: Any, reading: Reading) -> bytes:
     if isinstance(source, Upload):
         return source.content
     try:
-        if isinstance(source, io.IOBase):
-            return _drain(source, reading)
-        if source == "-":
-            return _drain(sys.stdin.buffer, reading)
+        if isinstance(source, io.IOBase) or source == "-":
+            return _once(sys.stdin.buffer if source == "-" else source, source, reading)
         path = Path(source).expanduser()
         size = path.stat().st_size
         reading.limits.check("unpacked_bytes", size, f"it holds {size:,} bytes")
         with path.open("rb") as file:
-            return file.read() if size else _drain(file, reading)
+            return file.read() if size else _once(file, path, reading)
     except FileNotFoundError:
         raise InputError("there is no such file.") from None
     except OSError as error:
         raise InputError(f"it cannot be read ({error.strerror}).") from error
+
+
+def _once(stream: Any, key: Hashable, reading: Reading) -> bytes:
+    """A stream cannot be read again, so its content is kept."""
+    if key not in reading.kept:
+        reading.kept[key] = _drain(stream, reading)
+    return bytes(reading.kept[key])
 
 
 def _drain(stream: Any, reading: Reading) -> bytes:

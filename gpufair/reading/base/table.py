@@ -1,7 +1,8 @@
 """Rows of text cells that remember their line numbers. Every kind of table is read into one."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -15,11 +16,19 @@ from gpufair.network.labels import simple_name
 
 ROWS = pa.list_(pa.string())
 SAMPLE_ROWS = 200
-_NUMBER = re.compile(r"[-+]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][-+]?[0-9]+)?")
+_FEWEST_IN_A_RANGE = 4  # Fewer columns are clearer as a list.
+NUMBER = re.compile(r"[-+]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][-+]?[0-9]+)?")
 
 
 def is_number(cell: str) -> bool:
-    return bool(_NUMBER.fullmatch(cell))
+    return bool(NUMBER.fullmatch(cell))
+
+
+def as_rows(columns: Sequence[pa.Array]) -> pa.ListArray:
+    """From columns of one length."""
+    count, width = len(columns[0]), len(columns)
+    by_row = pa.concat_arrays(columns).take(np.arange(count * width).reshape(width, count).T.ravel())
+    return pa.ListArray.from_arrays(np.arange(0, count * width + 1, width, dtype=np.int32), by_row)
 
 
 @dataclass(frozen=True)
@@ -33,6 +42,7 @@ class Table:
         comments: the comment lines above the first row.
         spaced: whether cells were split at spaces, so that a name may have been cut in two.
         typed: whether its source held numbers as numbers, and not as text.
+        value_labels: by column, what Stata or SPSS says that each code stands for.
     """
 
     rows: pa.ChunkedArray
@@ -41,6 +51,7 @@ class Table:
     comments: list[str] = field(default_factory=list)
     spaced: bool = False
     typed: bool = False
+    value_labels: Mapping[int, Mapping[str, str]] = field(default_factory=dict)
 
     @classmethod
     def of(cls, rows: Sequence[Sequence[str]], lines: Sequence[int]) -> "Table":
@@ -93,7 +104,18 @@ class Table:
         """`[rows]`, empty where a row is too short."""
         if not len(self) or self.widths.min() > at:
             return pc.list_element(self.rows, at)
-        return pa.chunked_array([[row[at] if at < len(row) else "" for row in self.rows.to_pylist()]])
+        cells = pc.list_slice(self.rows, at, at + 1, return_fixed_size_list=True)
+        return pc.list_flatten(cells).fill_null("")
+
+    def with_columns(self, changed: Mapping[int, Sequence[str]]) -> "Table":
+        """With other cells, `[rows]`, in some columns."""
+        if not changed:
+            return self
+        columns = [
+            pa.array(changed[at], pa.string()) if at in changed else self.column(at).combine_chunks()
+            for at in range(len(self.names()))
+        ]
+        return replace(self, rows=pa.chunked_array([as_rows(columns)]))
 
     def names(self) -> list[str]:
         """The column names, or their numbers where there are none."""
@@ -111,3 +133,41 @@ class Table:
         if re.fullmatch("[0-9]{1,9}", text) and 1 <= int(text) <= len(names):
             return int(text) - 1
         raise InputError(f"it has no column {quoted(text)} for {flag}. Its columns are {listing(names, 24)}.")
+
+    def find_all(self, given: object, flag: str) -> list[int]:
+        """The columns of a list such as `best,friend1..friend19`."""
+        names, found = {name.casefold() for name in self.names()}, []
+        if isinstance(given, list | tuple):
+            return [at for one in given for at in self.find_all(one, flag)]
+        for part in [str(given)] if str(given).casefold() in names else str(given).split(","):
+            first, dots, last = part.strip().partition("..")
+            is_range = dots and part.strip().casefold() not in names
+            found += self._range(first, last, flag) if is_range else [self.find(part.strip(), flag)]
+        return list(dict.fromkeys(found))
+
+    def _range(self, first: str, last: str, flag: str) -> list[int]:
+        """Where the two differ only in a number, a column between them that is named otherwise is passed over."""
+        if last.isdecimal() and first[-1:].isdecimal() and not first.isdecimal():  # As in friend1..19
+            last = first.rstrip("0123456789") + last
+        low, high = sorted(self.find(name, flag) for name in (first, last))
+        names = self.names()
+        one, other = (re.split("([0-9]+)", names[at]) for at in (low, high))
+        if len(one) == 1 or one[::2] != other[::2] or first.isdecimal():
+            return list(range(low, high + 1))
+        alike = "".join(re.escape(a) if a == b else "[0-9]+" for a, b in zip(one, other, strict=True))
+        return [at for at in range(low, high + 1) if re.fullmatch(alike, names[at])]
+
+    def spelt(self, columns: Sequence[int]) -> str:
+        """Columns as an option takes them: by name, unless a name would be misread."""
+        names = self.names()
+        words = [
+            names[at]
+            if names.count(names[at]) == 1 and re.fullmatch(r"(?!-|.*\.\.)[^,=<>\n]{1,60}", names[at])
+            else str(at + 1)
+            for at in columns
+        ]
+        if len(columns) >= _FEWEST_IN_A_RANGE:
+            with suppress(InputError):
+                if self.find_all(whole := f"{words[0]}..{words[-1]}", "") == list(columns):
+                    return whole
+        return ",".join(words)

@@ -7,6 +7,7 @@ import numpy as np
 
 from gpufair.errors import InputError, quoted
 from gpufair.reading.base.context import Reading
+from gpufair.reading.base.doubts import Unclear
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -17,6 +18,8 @@ _MARKS = (
 )
 _INVISIBLE = ("\ufeff", "\u200b", "\u2060")
 _CONTROLS = bytes([*range(9), *range(14, 28)])
+_STRAY_SHARE, _FEW_STRAYS = 0.001, 3  # Of a file's bytes. One in twelve of a binary file's is a control.
+DAMAGED, STRAY_NOTE = "\ufffd", "A control character stands"
 
 
 def to_utf8(content: bytes, reading: Reading) -> bytes:
@@ -32,10 +35,7 @@ def to_utf8(content: bytes, reading: Reading) -> bytes:
         content = content.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     content = content.removesuffix(b"\x1a")
     if found := [at for control in _CONTROLS if (at := content.find(control)) >= 0]:
-        raise InputError(
-            f"line {line_at(content, min(found))} holds binary data, so this is no format that gpufair reads. "
-            f"If it is text, name its encoding with {reading.flag('encoding')}."
-        )
+        content = _without_controls(content, line_at(content, min(found)), reading)
     if not re.search(rb"\S", content):
         raise InputError("the file is empty.")
     if len(content) > reading.limits.line_bytes and not content.lstrip().startswith((b"<", b"{")):
@@ -45,6 +45,18 @@ def to_utf8(content: bytes, reading: Reading) -> bytes:
             "line_bytes", lengths[longest], f"line {longest + 1} has {lengths[longest]:,} bytes"
         )
     return content
+
+
+def _without_controls(content: bytes, line: int, reading: Reading) -> bytes:
+    """A few are slips of a keyboard or a sensor. They leave a mark, so that an id with one is noticed."""
+    if len(content) - len(content.translate(None, _CONTROLS)) > max(len(content) * _STRAY_SHARE, _FEW_STRAYS):
+        wide = ("utf-16-le", "utf-32-le") if content.count(0) > len(content) / 4 else ()
+        raise Unclear(
+            f"line {line} holds binary data, so this is no format that gpufair reads.",
+            *(reading.choice(f"it is text in {name}", encoding=name) for name in wide),
+        )
+    reading.note(f"{STRAY_NOTE} on line {line}, and was read as {DAMAGED}.")
+    return re.sub(b"[%b]" % _CONTROLS, DAMAGED.encode(), content)
 
 
 def line_at(content: bytes, offset: int) -> int:

@@ -13,12 +13,18 @@ import pyarrow.compute as pc
 from gpufair.errors import InputError, quoted
 from gpufair.network.amounts import amounts
 from gpufair.network.contacts import ANY, SECONDS
+from gpufair.reading.base.doubts import Choice, Unclear
 
 _SHORT_DATE = re.compile(r"([0-9]{1,2})([-/.])([0-9]{1,2})\2([0-9]{4}|[0-9]{2})(?![0-9])")
 _YEAR_FIRST = re.compile(r"([0-9]{4})([-/.])([0-9]{1,2})\2([0-9]{1,2})(?![0-9])")
 _CLOCK = re.compile(
-    r"[T, ]*(?:([0-9]{1,2}):([0-9]{2})(?::([0-9]{2}(?:[.,][0-9]+)?))?)? ?([AP]M)?"
+    r"[T, ]*(?:([0-9]{1,6}):([0-9]{2})(?::([0-9]{2}(?:[.,][0-9]+)?))?)? ?([AP]M)?"
     r" ?(Z|UTC|GMT|[-+][0-9]{2}:?(?:[0-9]{2})?)?",
+    re.I,
+)
+_TIME_OF_DAY = re.compile(r"[0-9]{1,2}(:[0-9]{2}){1,2}( ?[AP]M)?|[0-9]+:[0-9]{2}:[0-9]{2}(\.[0-9]+)?", re.I)
+_WITH_A_MONTH = re.compile(
+    r"(\w{3},? )?([0-9]{1,2}[- ])?(jan|feb|ma[ry]|apr|ju[nl]|aug|sep|oct|nov|dec)[a-z]*[- ][0-9, :]{2,}[0-9]",
     re.I,
 )
 _NAMED_MONTHS = ("%d %b %Y", "%d %B %Y", "%b %d, %Y", "%B %d, %Y", "%d-%b-%Y", "%d-%b-%y")
@@ -45,13 +51,21 @@ class Clock(NamedTuple):
 
 
 def is_date(cell: str) -> bool:
-    return bool(
-        _SHORT_DATE.match(cell) or _YEAR_FIRST.match(cell) or re.fullmatch("[0-9]{1,2}(:[0-9]{2}){1,2}", cell)
-    )
+    """Or a time of day."""
+    found = _SHORT_DATE.match(cell) or _YEAR_FIRST.match(cell) or _WITH_A_MONTH.match(cell)
+    return cell[found.end() : found.end() + 1] != "." if found else is_time_of_day(cell)
+
+
+def is_time_of_day(cell: str) -> bool:
+    return bool(_TIME_OF_DAY.fullmatch(cell))
 
 
 def read_times(
-    cells: pa.ChunkedArray, pattern: str | None, decimal: str | None, lines: np.ndarray | None
+    cells: pa.ChunkedArray,
+    pattern: str | None,
+    decimal: str | None,
+    lines: np.ndarray | None,
+    option: str = "--time-column",
 ) -> tuple[np.ndarray, Clock]:
     """`[rows]` text to numbers, or to seconds since 1970. `pattern` is that of `--time-format`."""
     if pattern is None:
@@ -67,20 +81,21 @@ def read_times(
 
     def place(at: int) -> str:
         row = pc.index(cells, written[at]).as_py()
-        return f"{f'edge {row + 1}' if lines is None else f'line {lines[row]}'} has {quoted(written[at])}"
+        whose = (
+            f"line {lines[row]}" if lines is not None else "it" if option == "--where" else f"edge {row + 1}"
+        )
+        return f"{whose} has {quoted(written[at])}"
 
     if pattern is None and re.fullmatch(r"[-+]?[0-9][0-9.,' ]*", written[0]) and not is_date(written[0]):
         numbers = amounts(written, decimal).values
         for at in np.flatnonzero(~np.isfinite(numbers))[:1]:
-            raise InputError(
-                f"{place(at)} where --time-column needs a number, as the others are (see --decimal)."
-            )
+            raise InputError(f"{place(at)} where {option} needs a number, as the others are (see --decimal).")
         return numbers[codes], Clock()
     clock = Clock(True, False, None if pattern else _day_first(written), pattern)
     moments = [_moment(text, clock) for text in written]
     if None in moments:
         raise InputError(
-            f"{place(moments.index(None))} where --time-column needs a number or a date. Mend it; or, if all dates "
+            f"{place(moments.index(None))} where {option} needs a number or a date. Mend it; or, if all dates "
             "are written so, describe them with --time-format, as in '%d.%m.%Y %H:%M'."
         )
     zoned = [bool(moment and moment.tzinfo) for moment in moments]
@@ -102,24 +117,35 @@ def _day_first(written: Sequence[str]) -> bool | None:
         )
     unclear = next((one for one in dates if int(one[1]) != int(one[3])), None)
     if unclear and not by_day and not by_month:
-        mark, year, rest = unclear[2], "%Y" if len(unclear[4]) == 4 else "%y", unclear.string[unclear.end() :]
-        clock = " " * bool(rest) + ":".join(["%H", "%M", "%S"][: rest.count(":") + bool(rest)])
-        raise InputError(
-            f"{unclear[0]!r} could be day-first or month-first, and no other date settles it. Say which with "
-            f"--time-format '%d{mark}%m{mark}{year}{clock}' or --time-format '%m{mark}%d{mark}{year}{clock}'."
-        )
+        cause = f"{unclear[0]!r} could be day-first or month-first, and no other date settles it."
+        raise Unclear(cause, *date_orders(unclear[0]))
     return None if not by_day and not by_month else bool(by_day)
 
 
+def date_orders(example: str) -> list[Choice]:
+    """The orders in which a date such as 01/02/24 may be written."""
+    if not (found := _SHORT_DATE.match(example)):
+        return []
+    year = "%Y" if len(found[4]) == 4 else "%y"
+    orders = {"day": ("%d", "%m", year), "month": ("%m", "%d", year)}
+    orders |= {"year": (year, "%m", "%d")} if year == "%y" else {}
+    return [
+        Choice(f"the {first} comes first", {"time_format": found[2].join(parts)})
+        for first, parts in orders.items()
+    ]
+
+
 def _moment(text: str, clock: Clock) -> datetime | None:
-    with suppress(ValueError, OverflowError, re.error):
+    """A pattern may describe all of `text`, or only its date."""
+    with suppress(ValueError, re.error):
         if clock.pattern:
             return datetime.strptime(text, clock.pattern)
+    with suppress(ValueError, OverflowError, re.error):
         day, rest = _day(text, clock)
         if not text or not (found := _CLOCK.fullmatch(rest)):
             return None
         hour, minute, second = (float((part or "0").replace(",", ".")) for part in found.groups()[:3])
-        if hour > 24 or minute > 59 or second >= 61:
+        if (hour > 24 and rest != text) or minute > 59 or second >= 61:
             return None
         hour = hour % 12 + 12 * (found[4].upper() == "PM") if found[4] else hour
         offset = "" if not found[5] else found[5] if found[5][0] in "+-" else "+00"
@@ -130,6 +156,9 @@ def _moment(text: str, clock: Clock) -> datetime | None:
 
 def _day(text: str, clock: Clock) -> tuple[date, str]:
     """The date that `text` begins with, and the rest of it. A time of day alone is on the first day of 1970."""
+    if clock.pattern:
+        written = re.split("[T ]", text)[0]
+        return datetime.strptime(written, clock.pattern).date(), text[len(written) :]
     if found := _YEAR_FIRST.match(text):
         return date(int(found[1]), int(found[3]), int(found[4])), text[found.end() :]
     if found := _SHORT_DATE.match(text):

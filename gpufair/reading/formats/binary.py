@@ -18,7 +18,7 @@ from gpufair.network.labels import is_blank, label_text
 from gpufair.reading.base.context import Reading, parsing
 from gpufair.reading.base.raw import RawGraph
 from gpufair.reading.base.source import check_unpacked
-from gpufair.reading.base.table import Table
+from gpufair.reading.base.table import Table, as_rows
 from gpufair.reading.formats.libraries import from_sparse
 from gpufair.reading.formats.safe_xml import check_xml
 
@@ -109,15 +109,14 @@ def table_from_frame(frame: Any, reading: Reading) -> Table:
         frame = frame.reset_index(allow_duplicates=True) if frame.index.names != [None] else frame
         names = [str(name) for name in frame.columns]
         columns = [_series_as_text(frame.iloc[:, at]) for at in range(len(names))]
-    count, width = len(frame), len(names)
-    if not count or not width:
+    if not len(frame) or not names:
         raise InputError("the table is empty.")
-    by_row = pa.concat_arrays(columns).take(np.arange(count * width).reshape(width, count).T.ravel())
-    rows = pa.ListArray.from_arrays(np.arange(0, count * width + 1, width, dtype=np.int32), by_row)
     filled = np.any([pc.binary_length(column).to_numpy() > 0 for column in columns], axis=0)
     if not filled.any():
         raise InputError("the table is empty.")
-    return Table(pa.chunked_array([rows.filter(filled)]), np.flatnonzero(filled) + 1, names, typed=True)
+    return Table(
+        pa.chunked_array([as_rows(columns).filter(filled)]), np.flatnonzero(filled) + 1, names, typed=True
+    )
 
 
 def _series_as_text(series: Any) -> pa.Array:

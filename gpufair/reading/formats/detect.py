@@ -9,6 +9,7 @@ from typing import Any
 from gpufair.errors import InputError, one_of
 from gpufair.reading.base.context import Reading
 from gpufair.reading.base.delimited import read_delimited
+from gpufair.reading.base.ids import Ids
 from gpufair.reading.base.raw import RawGraph
 from gpufair.reading.base.source import name_of, read_bytes, unpack
 from gpufair.reading.base.table import Table
@@ -22,6 +23,8 @@ from gpufair.reading.formats.node_link import read_json
 from gpufair.reading.formats.pajek import read_pajek
 from gpufair.reading.formats.statistics import MAGIC, read_statistics
 from gpufair.reading.tables.edges import read_edges
+from gpufair.reading.tables.roles import has_tick_boxes
+from gpufair.reading.tables.value_labels import with_keys_unlabelled
 
 _BINARY_TABLES: dict[str, Callable[[bytes, Reading], Table]] = {
     "xlsx": binary.read_xlsx,
@@ -71,6 +74,29 @@ def read_graph(source: Any, reading: Reading) -> RawGraph:
     asked = reading.take("format")
     if asked is not None:
         one_of("format", asked, FORMATS)
+    # Advice is tried by reading the file again, which need not parse it again.
+    parsed = (Table, asked, reading.delimiter, reading.encoding)
+    if parsed not in reading.kept:
+        if isinstance(found := _parsed(source, asked, reading), RawGraph):
+            return found
+        reading.kept[parsed] = *found, set(reading.taken)
+    table, layout, taken = reading.kept[parsed]
+    reading.taken |= taken
+    if layout == "adjlist" or (layout is None and neighbours.has_colons(table)):
+        return neighbours.read_adjacency_list(table, reading)
+    may_be_grid = (
+        layout not in ("edges", "edgelist", "edge-index")
+        and reading.source_column is reading.time_column is None
+    )
+    if layout == "matrix" and has_tick_boxes(table, reading):
+        return read_edges(table, reading)
+    if may_be_grid and (grid := matrices.find_grid(table, reading, insist=layout == "matrix")):
+        return matrices.read_grid(grid, reading)
+    return read_edges(table, reading)
+
+
+def _parsed(source: Any, asked: str | None, reading: Reading) -> RawGraph | tuple[Table, str | None]:
+    """A graph; or a table, with the format that was asked for or that its name shows."""
     content, name = unpack(read_bytes(source, reading), name_of(source, ""), reading)
     kind = _binary_kind(content)
     if asked not in (None, kind) and (kind in _BINARY_GRAPHS or asked in (*_BINARY_GRAPHS, *_BINARY_TABLES)):
@@ -78,37 +104,24 @@ def read_graph(source: Any, reading: Reading) -> RawGraph:
     if kind in _BINARY_GRAPHS:
         return _BINARY_GRAPHS[kind](content, reading)
     if kind:
-        table = _BINARY_TABLES[kind](content, reading)
-    else:
-        content = _text(content, reading)
-        kind = asked or _text_kind(content, name)
-        if kind in _TEXT_GRAPHS:
-            return _TEXT_GRAPHS[kind](content, reading)
-        table = read_delimited(content, reading, _DIALECTS.get(str(asked)))
-    del content
-
-    layout = asked or kind
-    if layout == "adjlist" or (layout is None and neighbours.has_colons(table)):
-        return neighbours.read_adjacency_list(table, reading)
-    may_be_grid = (
-        layout not in ("edges", "edgelist", "edge-index")
-        and reading.source_column is reading.time_column is None
-    )
-    if may_be_grid and (grid := matrices.find_grid(table, reading, insist=layout == "matrix")):
-        return matrices.read_grid(grid, reading)
-    return read_edges(table, reading)
+        return _BINARY_TABLES[kind](content, reading), asked or kind
+    content = _text(content, reading)
+    kind = asked or _text_kind(content, name)
+    if kind in _TEXT_GRAPHS:
+        return _TEXT_GRAPHS[kind](content, reading)
+    return read_delimited(content, reading, _DIALECTS.get(str(asked))), kind
 
 
-def read_table(source: Any, reading: Reading) -> Table:
-    """A table of groups, shares or nodes, from any file that can hold one."""
-    content = table_or_text(source, reading)
+def read_table(source: Any, keys: Ids, reading: Reading) -> Table:
+    """A table of groups, shares or nodes, about these `keys`, from any file that can hold one."""
+    content = table_or_text(source, keys, reading)
     return content if isinstance(content, Table) else read_delimited(content, reading)
 
 
-def table_or_text(source: Any, reading: Reading) -> Table | bytes:
+def table_or_text(source: Any, keys: Ids, reading: Reading) -> Table | bytes:
     content, _ = unpack(read_bytes(source, reading), name_of(source, ""), reading)
     if (kind := _binary_kind(content)) in _BINARY_TABLES:
-        return _BINARY_TABLES[kind](content, reading)
+        return with_keys_unlabelled(_BINARY_TABLES[kind](content, reading), keys, reading)
     return _text(content, reading)
 
 

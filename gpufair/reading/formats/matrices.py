@@ -7,17 +7,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpufair.errors import InputError, ask, counted, flag, listing, quoted
+from gpufair.errors import InputError, counted, listing, quoted
 from gpufair.network.amounts import NO, YES, as_number
 from gpufair.network.labels import fold_floats, label_text, simple_name, typed
 from gpufair.reading.base.context import Reading, parsing
 from gpufair.reading.base.delimited import read_delimited
+from gpufair.reading.base.doubts import Choice, Doubt, Unclear
 from gpufair.reading.base.endpoints import as_integers
 from gpufair.reading.base.raw import RawGraph
 from gpufair.reading.base.table import Table, is_number
 from gpufair.reading.formats.libraries import from_sparse
-from gpufair.reading.tables.ends import named_ends
-from gpufair.reading.tables.kinds import NOBODY, OF_A_PERSON, SITE, TOTAL, matrix_codes
+from gpufair.reading.tables.kinds import NOBODY, OF_A_PERSON, SITE, TOTAL, matrix_codes, named_ends
 from gpufair.reading.tables.ties import apply_values
 
 BANNER = re.compile(rb"\s*%*\s*Matrix\s?Market([^\n]*)", re.I)
@@ -146,9 +146,10 @@ def find_grid(table: Table, reading: Reading, insist: bool) -> TextGrid | None:
     ):
         return TextGrid(None, False, table, {})
     if insist or _is_meant_as_grid(top, body.head):
-        raise InputError(
+        raise Unclear(
             f"as a matrix, it has {len(top) - 1} columns after the first and {size} rows after the first, "
-            "and they do not bear the same labels. If it is an edge list and no matrix, use --format edges."
+            "and they do not bear the same labels.",
+            Choice("it is an edge list and no matrix", {"format": "edges"}),
         )
     return None
 
@@ -190,9 +191,7 @@ def _absent(names: list[str], present: list[int], columns: list[list[str]], read
     # One among the others shows that rows are missing. Those at the edge could be a yes/no attribute.
     if absent and not any(present[0] < at < present[-1] for at in absent):
         doubt = f"No row is named {listing([names[at] for at in absent])}. They were taken for absent people."
-        reading.warn(
-            ask(doubt, ("such a column describes each row", flag("--ignore-column", names[absent[0]])))
-        )
+        reading.warn(doubt, Choice("they describe each row", {"ignore_column": [names[at] for at in absent]}))
     return absent
 
 
@@ -255,7 +254,7 @@ def read_grid(grid: TextGrid, reading: Reading) -> RawGraph:
             number = as_number(cell) if value is None else value
             if number != number and column != position[label]:
                 doubt = f"line {body.lines[at]} has {quoted(cell)} where the matrix needs a number."
-                raise InputError(ask(doubt, ("it means no answer", flag("--missing", cell))))
+                raise Unclear(doubt, Choice(f"{quoted(cell)} means no answer", {"missing": cell}))
             if number and number == number:
                 sources.append(position[label])
                 targets.append(column)
@@ -266,7 +265,7 @@ def read_grid(grid: TextGrid, reading: Reading) -> RawGraph:
         doubt = (
             f"No row is named {listing(unexplained)}, so that column was kept as an attribute, not a node."
         )
-        reading.warn(ask(doubt, ("that is right", flag("--ignore-column", unexplained[0]))))
+        reading.notes.append(Doubt(doubt, unused=tuple(unexplained)))
     raw = RawGraph(typed(labels), np.array(sources, np.int32), np.array(targets, np.int32))
     row_of = {label: at for at, label in enumerate(of_rows)}
     raw.attributes = {

@@ -11,7 +11,7 @@ from gpufair.reading.base.delimited import split_line
 from gpufair.reading.base.endpoints import from_columns
 from gpufair.reading.base.raw import RawGraph
 from gpufair.reading.base.table import Table, is_number
-from gpufair.reading.tables.ends import numbered_columns
+from gpufair.reading.tables.kinds import numbered_names
 from gpufair.reading.tables.ties import as_probabilities
 
 
@@ -27,7 +27,7 @@ def read_adjacency_list(table: Table, reading: Reading) -> RawGraph:
         below = {cell for row in table.head[1:] for cell in row if cell}
         header = below.isdisjoint(top) and (
             all(map(is_number, below))
-            or bool(numbered_columns(top) and not any(re.search("[0-9]", c) for c in below))
+            or bool(numbered_names(top) and not any(re.search("[0-9]", c) for c in below))
         )
     if header:
         reading.note(f"Took {table.place(0)} as the header (--no-header).")

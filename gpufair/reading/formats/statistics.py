@@ -1,14 +1,16 @@
 """Stata and SPSS files, through pyreadstat. It is C, so it runs in a child, where a crash does no harm."""
 
+import codecs
 import json
+import math
 import re
 import subprocess
 import sys
 
-from gpufair.errors import InputError, ask, flag, listing
-from gpufair.network.amounts import is_code
+from gpufair.errors import InputError, quoted
 from gpufair.network.labels import is_blank, label_text
 from gpufair.reading.base.context import Reading
+from gpufair.reading.base.doubts import Unclear
 from gpufair.reading.base.source import check_unpacked
 from gpufair.reading.base.table import Table
 
@@ -16,22 +18,29 @@ from gpufair.reading.base.table import Table
 MAGIC = {"dta": rb"<stata_dta>|[\x69-\x73][\x01\x02]\x01\x00", "sav": rb"\$FL[23]"}
 _TITLES = {"dta": "Stata", "sav": "SPSS"}
 _MOST_SECONDS = 120
+_OLD_ENCODINGS = ("cp1252", "cp1250", "cp1251")  # Western, Central European and Cyrillic Windows.
 _CHILD = """
 import io, json, sys, pyreadstat
-read, content, most = getattr(pyreadstat, "read_" + sys.argv[1]), sys.stdin.buffer.read(), int(sys.argv[2])
-facts = read(io.BytesIO(content), output_format="dict", metadataonly=True)[1]
+kind, most, encoding, content = *sys.argv[1:], sys.stdin.buffer.read()
+def read(**how):
+    reader = getattr(pyreadstat, "read_" + kind)
+    return reader(io.BytesIO(content), output_format="dict", encoding=encoding or None, **how)
+facts = read(metadataonly=True)[1]
 cells = max(facts.number_rows or 0, 0) * facts.number_columns
-columns = {} if cells > most else read(io.BytesIO(content), output_format="dict")[0]
+columns = {} if cells > int(most) else read()[0]
+# As times of day, SPSS's durations would wrap at 24 hours.
+lasting = [name for name in columns if str(facts.original_variable_types[name]).startswith(("TIME", "DTIME", "MTIME"))]
+columns |= read(usecols=lasting, disable_datetime_conversion=True)[0] if lasting else {}
 labels = {name: list(own.items()) for name, own in facts.variable_value_labels.items()}
-json.dump([cells, {name: list(column) for name, column in columns.items()}, labels], sys.stdout, default=str)
+json.dump([cells, {name: list(column) for name, column in columns.items()}, labels, lasting], sys.stdout, default=str)
 """
 
 
 def read_statistics(kind: str, content: bytes, reading: Reading) -> Table:
-    """The file's own missing codes become blanks. Value labels replace the codes of a column that has one for each."""
+    """The file's own missing codes become blanks. Other codes stay, and the table has their labels beside them."""
     most = min(reading.limits.unpacked_bytes, max(reading.limits.expansion * len(content), 64 << 20)) // 8
     try:
-        command = [sys.executable, "-P", "-c", _CHILD, kind, str(most)]
+        command = [sys.executable, "-P", "-c", _CHILD, kind, str(most), _encoding(reading)]
         child = subprocess.run(
             command, input=content, capture_output=True, timeout=_MOST_SECONDS, check=False
         )
@@ -41,30 +50,40 @@ def read_statistics(kind: str, content: bytes, reading: Reading) -> Table:
         ) from None
     if child.returncode:
         cause = child.stderr.decode(errors="replace").strip().rpartition("\n")[2][:200] or "the reader failed"
-        raise InputError(f"it is not valid {_TITLES[kind]}, or is cut short ({cause}). Export it as CSV.")
-    cells, columns, labels = json.loads(child.stdout)
+        refusal = f"it is not valid {_TITLES[kind]}, or is cut short ({cause}). Export it as CSV."
+        encodings = _OLD_ENCODINGS if re.search("(?i)decode|encoding", cause) else ()
+        raise Unclear(refusal, *(reading.choice(f"its text is in {one}", encoding=one) for one in encodings))
+    cells, columns, labels, lasting = json.loads(child.stdout)
     check_unpacked(8 * cells, len(content), reading)
     reading.note(f"Read as {_TITLES[kind]}.")
-    texts = [_labelled(name, column, labels.get(name, ()), reading) for name, column in columns.items()]
+    texts = [[_cell(value, name in lasting) for value in column] for name, column in columns.items()]
     rows = list(zip(*texts, strict=False))
     table = Table.of(rows, range(1, len(rows) + 1))
     if not len(table):
         raise InputError("the table is empty.")
-    return Table(table.rows, table.lines, list(columns), typed=True)
+    meanings = {
+        at: {label_text(code): str(label).strip() for code, label in labels[name]}
+        for at, name in enumerate(columns)
+        if name in labels
+    }
+    return Table(table.rows, table.lines, list(columns), typed=True, value_labels=meanings)
 
 
-def _labelled(name: str, column: list[object], labels: list[list[object]], reading: Reading) -> list[str]:
-    cells = ["" if is_blank(value) else label_text(value).strip() for value in column]
-    cells = ["" if cell in reading.marks else cell for cell in cells]
-    meaning = {label_text(code): str(label).strip() for code, label in labels}
-    present = set(cells) - {""}
-    if present <= meaning.keys():
-        return [meaning.get(cell, "") for cell in cells]
-    if codes := [
-        code
-        for code in sorted(present & meaning.keys())
-        if re.fullmatch("-?[0-9]+", code) and (code == "0" or is_code(int(code)))
-    ]:
-        doubt = f"Column {name!r} has codes among its numbers: {listing([f'{c} = {meaning[c]}' for c in codes], 3)}."
-        reading.warn(ask(doubt, ("they mean no answer", flag(reading.flag("missing"), *codes))))
-    return cells
+def _encoding(reading: Reading) -> str:
+    """By a name that iconv knows too. Stata before release 14 does not say which it used."""
+    asked = reading.take("encoding")
+    try:
+        return codecs.lookup(asked).name if asked else ""
+    except (LookupError, ValueError):
+        raise InputError(
+            f"{quoted(asked)} is not a known text encoding ({reading.flag('encoding')})."
+        ) from None
+
+
+def _cell(value: object, is_duration: bool) -> str:
+    if is_blank(value):
+        return ""
+    if is_duration and isinstance(value, int | float) and 0 <= value < math.inf:
+        minutes, seconds = divmod(value, 60)
+        return f"{minutes // 60:02.0f}:{minutes % 60:02.0f}:{seconds:09.6f}".rstrip("0").rstrip(".")
+    return label_text(value).strip()

@@ -13,7 +13,7 @@ from gpufair.reading.base.raw import RawGraph
 from gpufair.reading.formats.declared import Declared, choose_member
 from gpufair.reading.tables.kinds import TIE_NAME
 from gpufair.reading.tables.ties import apply_values
-from gpufair.reading.tables.unused import doubt_of_strengths
+from gpufair.reading.tables.unused import doubt_strengths
 
 DL = re.compile(rb"dl(?:\s*[\s,]\s*(?:n[rcm]?\s*[= ]\s*[0-9]|format\b|labels\b))", re.I)
 VNA = re.compile(rb"\*\s*(node (data|properties)|tie data)\b", re.I)
@@ -158,14 +158,7 @@ def read_vna(content: bytes, reading: Reading) -> RawGraph:
             found.nodes.setdefault(words[0], {}).update(values)
     reading.note("Read as VNA.")
     raw = found.to_raw(reading, (), None)
-    for name in (
-        raw.edge_attributes if reading.tie_column is None else ()
-    ):  # Each is a relation, whatever its name.
-        strengths = as_strengths([edge[3].get(name) for edge in found.edges])
-        if (
-            not TIE_NAME.fullmatch(simple_name(name))
-            and name not in reading.ignored
-            and (doubt := doubt_of_strengths(name, strengths))
-        ):
-            reading.warn(doubt)
+    for name in raw.edge_attributes:  # Each is a relation, whatever its name.
+        if not TIE_NAME.fullmatch(simple_name(name)) and name not in reading.ignored:
+            doubt_strengths(name, as_strengths([edge[3].get(name) for edge in found.edges]), reading)
     return raw

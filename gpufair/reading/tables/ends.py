@@ -1,179 +1,205 @@
-"""Which columns of an edge table hold the two ends."""
+"""Which columns hold the people: by the options, or else by the evidence and the names."""
 
 import itertools
-import re
 from collections.abc import Sequence, Set
 
 import numpy as np
 
-from gpufair.errors import InputError, ask, listing
-from gpufair.network.labels import simple_name
+from gpufair.errors import InputError, listing
 from gpufair.reading.base.context import Reading
-from gpufair.reading.base.table import Table, is_number
-from gpufair.reading.base.times import is_date
-from gpufair.reading.tables.kinds import ROW_NUMBER, SITE, looks_like_times
+from gpufair.reading.base.doubts import Choice, Unclear
+from gpufair.reading.base.table import Table
+from gpufair.reading.tables.evidence import Evidence
+from gpufair.reading.tables.kinds import OTHER, TIME, is_yes_or_no, looks_like_times, named_ends
+from gpufair.reading.tables.nominations import (
+    Ends,
+    families,
+    repeated_share,
+    surveys,
+    whom_boxes_name,
+)
 
-_AFFIX = "(node|vertex|user|person|id|name|label)*"
-_SOURCE = re.compile(
-    f"{_AFFIX}(source|src|from|sender|origin|start|ego|follower|caller|tail|nominator){_AFFIX}"
-)
-_TARGET = re.compile(
-    f"{_AFFIX}(target|tgt|trg|dst|dest|destination|to|receiver|recipient|end|alter|followee|followed|callee|head|nominee){_AFFIX}"
-)
-_NUMBERED = re.compile("((?:node|vertex|user|person|id|name|actor|author|protein|gene)(?:id)?)([12ab])")
-OTHER = re.compile(
-    "|(edge|row)?(id|index|no)|unnamed[0-9]*|key|weights?|w|strength|value|count|score|rating|sign|type|kind|label"
-    "|p|prob|probability|time|timestamp|date|datetime|year|notes?|comments?|relation|interaction|directed"
-    "|.*(time|date|stamp)s?|t[0-9]?|onset|terminus|duration|age|grade|wave"
-)
-# Beside better names, these are times, or whose interview it was.
-_VAGUE = re.compile(".*(start|end|ego|alter).*")
-_SAMPLED_ROWS = 5000
+_MOST_PAIRED = 40  # Columns.
 _LEAST_TICK = 5  # Ids are seldom all so far apart. Sensors' times are.
+_CLEAR_OVERLAP = 0.3
+_SHUNNING = 0.5  # The ends of ties are equal less than half as often as chance would have it.
+_RANGES = (("start", "end"), ("from", "to"))  # The names of a tie's ends, or of a span of time.
 
 
-def named_ends(names: list[str]) -> tuple[int, int] | None:
-    """The columns whose names say that they are the source and the target."""
-    simple = [simple_name(name) for name in names]
-    found = []
-    for pattern in (_SOURCE, _TARGET):
-        columns = [at for at, name in enumerate(simple) if pattern.fullmatch(name)]
-        found.append(sorted(columns, key=lambda at: (bool(_VAGUE.fullmatch(simple[at])), len(simple[at]))))
-    if all(found):
-        return found[0][0], found[1][0]
-    numbered = sorted((m[1], m[2], at) for at, name in enumerate(simple) if (m := _NUMBERED.fullmatch(name)))
-    return (
-        (numbered[0][2], numbered[1][2]) if len(numbered) == 2 and numbered[0][0] == numbered[1][0] else None
-    )
+def naming(table: Table, ends: Ends, meaning: str = "") -> Choice:
+    """The choice of these ends."""
+    source, targets = table.spelt([ends.source]), table.spelt(ends.targets)
+    verb = "ticks" if ends.ticked else "names" if ends.targets[1:] else "is tied to"
+    options = {"source_column": source, "target_column": targets}
+    return Choice(meaning or f"{source!r} {verb} {targets!r}", options)
 
 
-def numbered_columns(names: list[str]) -> list[int]:
-    """The longest run of columns such as `friend1, friend2` or `1st choice, 2nd choice`, if it has two."""
-    stems: dict[str, list[int]] = {}
-    for at, name in enumerate(map(simple_name, names)):
-        stem = re.sub("[0-9]+(st|nd|rd|th)?|first|second|third|fourth|fifth", "", name)
-        if stem != name and not OTHER.fullmatch(stem):
-            stems.setdefault(stem, []).append(at)
-    longest = max(stems.values(), key=len, default=[])
-    return longest if len(longest) > 1 else []
-
-
-def _survey(table: Table) -> list[int]:
-    """A column of people, and then the numbered columns in which they name one another; or nothing."""
-    names, named = table.header or [], numbered_columns(table.header or [])
-    cells = [table.cells(at) for at in range(len(names))]
-    answers = {cell for at in named for cell in cells[at]}
-    before = range(min(named, default=0))
-    sites = [cells[at] for at in before if SITE.fullmatch(simple_name(names[at]))]
-
-    def fits(at: int) -> bool:
-        """Each has one row, at least within a site, and many are named."""
-        own = set(cells[at])
-        once = any(
-            len(set(zip(cells[at], site, strict=False))) == len(table.head) for site in (cells[at], *sites)
-        )
-        named_too = len(own & answers)
-        is_whole = named_too >= len(answers) / (2 if len(table.head) == len(table) else 100)
-        # Where only some were asked, most who are named have no row. That then gets a warning of its own.
-        is_partial = len(answers - own) >= max(len(own), 20) and named_too >= max(len(own) / 20, 2)
-        return once and bool(names[at]) and (is_whole or is_partial)
-
-    # Row numbers can match the answers too, so a column that is named as one comes last.
-    people = sorted(
-        filter(fits, before),
-        key=lambda at: (_is_row_number(names[at], cells[at]), -len(answers & set(cells[at]))),
-    )
-    return [people[0], *named] if people else []
-
-
-def _is_row_number(name: str, cells: list[str]) -> bool:
-    return bool(ROW_NUMBER.fullmatch(simple_name(name))) and counts_up(cells)
-
-
-def counts_up(cells: list[str]) -> bool:
-    return any(cells == [str(start + at) for at in range(len(cells))] for start in (0, 1))
-
-
-def end_columns(table: Table, reading: Reading, taken: Set[int]) -> Sequence[int]:
-    """The source column and the target columns of a table whose header is stripped. Other options have `taken` some."""
+def given_ends(table: Table, reading: Reading) -> Ends | None:
     asked = [reading.take(option) for option in ("source_column", "target_column")]
-    if any(name is not None for name in asked):
-        if None in asked:
-            raise InputError("give both --source-column and --target-column.")
-        several = [asked[1]] if asked[1] in table.names() else str(asked[1]).split(",")
-        source = table.find(asked[0], "--source-column")
-        targets = [table.find(n, "--target-column") for n in several]
-        if source in targets:
-            raise InputError("--source-column and --target-column name the same column.")
-        return source, *targets
-    if table.header and (ends := named_ends(table.header) or _survey(table)):
+    if asked == [None, None]:
+        return None
+    if None in asked:
+        raise InputError("give both --source-column and --target-column.")
+    source, targets = table.find(asked[0], "--source-column"), table.find_all(asked[1], "--target-column")
+    if source in targets:
+        raise InputError("--source-column and --target-column name the same column.")
+    return Ends(source, tuple(targets))
+
+
+def with_tick_boxes(ends: Ends, columns: Sequence[Evidence]) -> Ends:
+    """Given targets are tick boxes if each is named after someone, and their cells cannot be people."""
+    if len(ends.targets) < 2 or max(ends.columns) >= len(columns):
         return ends
-
-    names = table.names()
-    columns = [at for at in range(min(len(names), 40)) if at not in taken and table.cells(at)]
-    if table.header:
-        likely = [at for at in columns if not OTHER.fullmatch(simple_name(names[at]))]
-        columns = likely if len(likely) >= 2 else columns
-    if len(columns) < 2:
-        return [at for at in range(len(taken) + 2) if at not in taken][:2]
-    return columns if len(columns) == 2 else _likeliest(table, columns)
-
-
-def _likeliest(table: Table, columns: list[int]) -> Sequence[int]:
-    """The first two of `columns`, unless others share far more of their values, as two columns of ends do."""
-    rows = table.rows.take(np.arange(0, len(table), len(table) // _SAMPLED_ROWS + 1)).to_pylist()
-    values = {at: [row[at] for row in rows if at < len(row) and row[at]] for at in columns}
-
-    def overlap(pair: tuple[int, int]) -> float:
-        one, other = (set(values[at]) for at in pair)
-        return len(one & other) / max(len(one | other), 1)
-
-    first, *others = itertools.combinations(columns, 2)
-    rival, names = max(others, key=overlap), table.names()
-    overlaps = overlap(first), overlap((columns[1], columns[2]))
-    if _are_times(names[first[0]], [values[at] for at in columns[:3]], *overlaps):
-        ends = "--source-column {} --target-column {}"
-        raise InputError(
-            ask(
-                f"from {table.place(0)} on, it is not clear which columns are the ends: the first looks like times.",
-                ("each row is a contact at that time", f"--time-column {first[0] + 1}"),
-                ("the times do not matter", f"--ignore-column {first[0] + 1}"),
-                ("they are people", ends.format(first[0] + 1, first[1] + 1)),
-            )
+    person, targets = columns[ends.source], [columns[at] for at in ends.targets]
+    answers = np.stack([one.codes for one in targets])
+    is_ticked = is_yes_or_no({value for one in targets for value in one.values}) and len(person.distinct) > 2
+    for start, boxes in whom_boxes_name(person, targets).items():
+        whom = [boxes.get(one, "" if start else one.name) for one in targets]
+        is_graded = all(one.is_numeric for one in targets if len(one.filled)) and (
+            not person.is_numeric or any(found.ticked for found in surveys([person, *targets]))
         )
-    counter = len(table) > 4 and counts_up(table.cells(first[0])) and first[0] not in rival
-    textual = not all(is_number(cell) for at in rival for cell in values[at])
-    suspect = bool(table.header) or counter or (overlap(first) == 0 and (textual or overlap(rival) > 0.3))
-    if not suspect or overlap(rival) <= overlap(first) or len(table) <= 2:
-        return first
-    if table.header and overlap(first) == 0 and textual:
-        return rival
-    raise InputError(
-        f"from {table.place(0)} on, it is not clear which of the columns {listing(names)} are the ends "
-        "of an edge. Name or number them with --source-column and --target-column, and any times with --time-column."
+        if all(whom) and (is_ticked or is_graded):
+            return ends._replace(ticked=tuple(whom))
+    if is_ticked and repeated_share(answers, person) > 0:
+        raise _unnamed_boxes(person.table, ends)
+    return ends
+
+
+def _unnamed_boxes(table: Table, ends: Ends) -> InputError:
+    return InputError(
+        f"the columns {table.spelt(ends.targets)!r} hold ticks, but their names do not say whom each stands for. "
+        f"End each name with that person's id in {table.names()[ends.source]!r}, as in talk_7."
     )
 
 
-def _are_times(name: str, columns: list[list[str]], own: float, theirs: float) -> bool:
-    """Whether the first of three columns has the times of contacts between the other two.
+def likely_ends(
+    table: Table, columns: Sequence[Evidence], taken: Set[int], sorting: Set[int], reading: Reading
+) -> Ends:
+    """Other options have `taken` some columns. Those in `sorting` pick rows, and are ends only by their names."""
+    if table.header and (ends := _by_names_or_as_a_survey(table, columns, taken, reading)):
+        return ends
+    likely = [one for one in columns if one.at not in {*taken, *sorting} and one.values - {""}]
+    if table.header:
+        people = list(filter(_may_be_an_end, likely))
+        likely = people if len(people) > 1 else likely
+    if len(likely) < 2:
+        first, second, *_ = (at for at in range(len(table.names()) + 2) if at not in taken)
+        return Ends(first, (second,))
+    if table.header and len(likely) > 2:
+        numbered = {one.at for family in families(likely) for one in family}
+        plain = [one for one in likely if one.at not in numbered]
+        if any(one.overlap(other) for one, other in itertools.combinations(plain[:_MOST_PAIRED], 2)):
+            likely = plain
+        elif ends := _as_a_doubtful_survey(table, columns, taken, reading):
+            return ends
+    return _likeliest_pair(table, likely[:_MOST_PAIRED])
 
-    `own` is its overlap with the second, and `theirs` that of the second with the third.
-    """
-    cells, second, third = columns
-    if len(set(cells)) < 4 or not theirs or not all(is_number(cell) or is_date(cell) for cell in cells):
+
+def _may_be_an_end(column: Evidence) -> bool:
+    return column.may_be_people and not OTHER.fullmatch(column.simple) and not TIME.fullmatch(column.simple)
+
+
+def _named_pair(columns: Sequence[Evidence]) -> list[Evidence]:
+    return [columns[at] for at in named_ends([one.name for one in columns]) or ()]
+
+
+def _pair(one: Evidence, other: Evidence) -> Ends:
+    return Ends(one.at, (other.at,))
+
+
+def _by_names_or_as_a_survey(
+    table: Table, columns: Sequence[Evidence], taken: Set[int], reading: Reading
+) -> Ends | None:
+    """Evidence comes first: columns named `start` and `end` are no ends if they hold stamps, or share no value."""
+    free = [one for one in columns if one.at not in taken]
+    named = _named_pair([one for one in free if one.may_be_people or not len(one.filled)])
+    if named and not _is_span(*named) and named[0].overlap(named[1]):
+        return _pair(*named)
+    rest = [one for one in free if one not in named]
+    readings = surveys(columns, {*taken, *(one.at for one in named)})
+    if named and _is_span(*named):
+        people = list(filter(_may_be_an_end, rest))
+        other = _named_pair(people) or [one for one in people if not one.is_numeric][:2]
+        readings += [_pair(*other)] if other[1:] and other[0].as_ends(other[1]) > _CLEAR_OVERLAP / 2 else []
+        if named[0].simple == "from" and not looks_like_times("", named[0].examples):
+            readings.insert(0, _pair(*named))  # Many an edge list has the lower id first.
+    if not readings:
+        return _pair(*named) if named else None
+    if readings[1:]:
+        choices = [naming(table, ends) for ends in readings]
+        if len({(ends.source, bool(ends.ticked)) for ends in readings}) == 1 and not readings[0].ticked:
+            every = tuple(sorted(at for ends in readings for at in ends.targets))
+            choices.append(naming(table, Ends(readings[0].source, every), "all of them count"))
+        shown = [table.spelt(ends.targets) for ends in readings]
+        reading.warn(
+            f"Several sets of columns name people, as with waves or kinds of tie: {listing(shown)}. "
+            f"Only {shown[0]!r} was read.",
+            *choices,
+        )
+    return readings[0]._replace(rivals=frozenset(at for ends in readings[1:] for at in ends.columns))
+
+
+def _is_span(one: Evidence, other: Evidence) -> bool:
+    if (one.simple, other.simple) not in _RANGES or not (one.is_numeric and other.is_numeric):
         return False
-    ticking = tick_of(cells) >= _LEAST_TICK > tick_of(sorted(second, key=lambda cell: (len(cell), cell)))
-    apart = sum(map(str.__eq__, second, third)) <= len(cells) / 50
-    return apart and (
-        ticking
-        or (looks_like_times(name, cells) and not own)
-        or (theirs > max(2 * own, 0.3) and len(cells) > 9)
-    )
+    return not (other.amounts[other.codes] < one.amounts[one.codes]).any()
 
 
-def tick_of(cells: list[str]) -> int:
-    """The step that divides all others, if the cells are whole numbers that never fall; else 0."""
-    if not all(re.fullmatch("[0-9]{1,15}", cell) for cell in cells):
-        return 0
-    steps = np.diff(np.array(cells, np.int64))
-    return int(np.gcd.reduce(steps)) if (steps >= 0).all() else 0
+def _as_a_doubtful_survey(
+    table: Table, columns: Sequence[Evidence], taken: Set[int], reading: Reading
+) -> Ends | None:
+    """Nothing else names people, and numbered columns behave more like ratings than like names."""
+    for ends in surveys(columns, taken, strictly=False)[:1]:
+        targets = [one for one in columns if one.at in ends.targets]
+        if is_yes_or_no({value for one in targets for value in one.values}):
+            raise _unnamed_boxes(table, ends)
+        others = [naming(table, _pair(*targets))] if len(targets) == 2 else []
+        reading.warn(
+            f"The columns {table.spelt(ends.targets)!r} were read as naming people, but their values repeat or "
+            "keep to a narrow range, as ratings do.",
+            *others,
+            naming(table, ends),
+        )
+        return ends
+    return None
+
+
+def _likeliest_pair(table: Table, columns: Sequence[Evidence]) -> Ends:
+    """The first two of `columns`, unless others behave far more as the ends of ties do."""
+    first, *others = itertools.combinations(columns, 2)
+    if not others:
+        return _pair(*first)
+    rival = max(others, key=lambda pair: pair[0].as_ends(pair[1]))
+    own, theirs = first[0].as_ends(first[1]), rival[0].as_ends(rival[1])
+    place = f"from {table.place(0)} on, it is not clear which columns are the ends"
+    if _are_times(*columns[:3]):
+        times = table.spelt([first[0].at])
+        raise Unclear(
+            f"{place}: the first looks like times.",
+            Choice("each row is a contact at that time", {"time_column": times}),
+            Choice("the times do not matter", {"ignore_column": [times]}),
+            naming(table, _pair(*first), "they are people"),
+        )
+    is_counter = len(table) > 4 and first[0].counts_up and first[0].tick == 1 and first[0] not in rival
+    is_text = not (rival[0].is_numeric and rival[1].is_numeric)
+    is_suspect = bool(table.header) or is_counter or (not own and (is_text or theirs > _CLEAR_OVERLAP))
+    is_by_chance = rival[0].shuns(rival[1]) < _SHUNNING
+    if not is_suspect or theirs <= own or len(table) <= 2 or (is_by_chance and not table.header):
+        return _pair(*first)
+    if table.header and not own and is_text and not is_by_chance:
+        return _pair(*rival)
+    likelier = (first, rival) if is_by_chance else (rival, first)
+    raise Unclear(f"{place} of an edge.", *(naming(table, _pair(*pair)) for pair in likelier))
+
+
+def _are_times(first: Evidence, second: Evidence, third: Evidence) -> bool:
+    """Whether the first column has the times of contacts between the other two."""
+    own, theirs = first.as_ends(second), second.as_ends(third)
+    if len(first.distinct) < 4 or not theirs or not (first.is_numeric or first.is_dates):
+        return False
+    if np.count_nonzero(second.codes == third.codes) > len(first.codes) / 50:
+        return False
+    ids = np.sort(second.amounts[second.distinct])
+    is_ticking = first.tick >= _LEAST_TICK and not (np.diff(ids) % first.tick == 0).all()
+    stands_apart = theirs > max(2 * own, _CLEAR_OVERLAP) and len(first.codes) > 9
+    return is_ticking or stands_apart or (not own and looks_like_times(first.simple, first.examples))

@@ -7,17 +7,18 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from gpufair.errors import InputError, ask
 from gpufair.network.amounts import as_strengths
 from gpufair.network.labels import MISSING, simple_name
 from gpufair.reading.base.context import Reading
+from gpufair.reading.base.doubts import Choice, Unclear
 from gpufair.reading.base.table import Table, is_number
-from gpufair.reading.tables.ends import counts_up, named_ends, numbered_columns
-from gpufair.reading.tables.kinds import TIE_NAME
+from gpufair.reading.base.times import is_date
+from gpufair.reading.tables.kinds import PERSON, TIE_NAME, counts_up, is_yes_or_no, named_ends, numbered_names
 
 _OF_A_QUESTION = re.compile(r"(?i)\b(name|id|respondent|friend|please|select|who)s?\b(?! ?[0-9])")
 _MOST_TITLE_ROWS = 20
 _USUAL_TITLE_ROWS = 4  # More than these may be a section of another format.
+A_HEADER, AN_EDGE = Choice("it is a header", {"header": True}), Choice("it is an edge", {"header": False})
 
 
 def strip_header(table: Table, reading: Reading) -> Table:
@@ -34,7 +35,9 @@ def strip_header(table: Table, reading: Reading) -> Table:
     titles, header = _guess(table, reading, asked)
     if titles > _USUAL_TITLE_ROWS and not asked:
         doubt = f"{titles} rows were skipped as a title, down to {table.place(titles - 1)}."
-        reading.warn(ask(doubt, ("they are one", "--header"), ("they are data", "--no-header or --format")))
+        reading.warn(
+            doubt, Choice("they are one", {"header": True}), Choice("they are data", {"header": False})
+        )
     elif titles:
         reading.note(f"Skipped the title, down to {table.place(titles - 1)}.")
     if not header:
@@ -54,9 +57,7 @@ def strip_header(table: Table, reading: Reading) -> Table:
         and not _names_a_value(names, body.head)
         and names[0]
     ):
-        reading.warn(
-            f"{table.place(titles, 'Line')} was taken for a header. If it is an edge, use --no-header."
-        )
+        reading.warn(f"{table.place(titles, 'Line')} was taken for a header.", AN_EDGE, A_HEADER)
     if len(body) and (body.widths == len(names) + 1).all() and counts_up([row[0] for row in body.head]):
         return table.after(titles + 1, ["", *names])  # R writes row numbers without a name above them.
     return body
@@ -67,8 +68,10 @@ def _guess(table: Table, reading: Reading, asked: bool | None) -> tuple[int, boo
     head = table.head
     if asked is False:
         return 0, False
-    wanted = [simple_name(str(name)) for name in (reading.source_column, reading.target_column) if name]
-    wanted = [name for name in wanted if not name.isdecimal()]
+    given = [
+        re.split(r",|\.\.", str(name))[0] for name in (reading.source_column, reading.target_column) if name
+    ]
+    wanted = [simple_name(name) for name in given if not name.isdecimal()]
     for at, row in enumerate(head[:_MOST_TITLE_ROWS]):
         if wanted and set(wanted) <= set(map(simple_name, row)):
             return at, True
@@ -117,13 +120,18 @@ def _looks_like_names(table: Table) -> bool:
         return False
     if _names_a_value(first, rest):
         return True
-    if numbered := numbered_columns(first[1:]):
-        stem, cells = _shape(first[1 + numbered[0]]), {_shape(cell) for row in rest for cell in row}
-        if not any("0" in cell for cell in cells) or not {stem, _shape(first[0])} & cells:
-            return True
+    cells = {_shape(cell) for row in rest for cell in row}
+    if (numbered := numbered_names(first[1:])) and not {_shape(numbered[0]), _shape(first[0])} & cells:
+        return True
+    if PERSON.fullmatch(simple_name(first[0])) and _shape(first[0]) not in cells:
+        return True
     for at, name in enumerate(first):
         below = [row[at] for row in rest if at < len(row) and row[at]]
-        if name and below and not re.search("[0-9]", name) and all(map(is_number, below)):
+        are_values = (
+            all(map(is_number, below)) or all(map(is_date, below)) or (at > 1 and is_yes_or_no({*below}))
+        )
+        is_a_word = name and not (is_number(name) or is_date(name) or (at < 2 and re.search("[0-9]", name)))
+        if is_a_word and below and are_values and not is_yes_or_no({name, *below}):
             return True
     shapes = {_shape(cell) for row in rest for cell in row[:2]}
     if all("0" in _shape(cell) and _shape(cell) in shapes for cell in first[:2]):
@@ -135,10 +143,8 @@ def _looks_like_names(table: Table) -> bool:
         or all(len(cell) == 1 for cell in [*first[:2], *ends])
     ):
         return False
-    raise InputError(
-        f"{table.place(0)} may be a header or an edge, since its names come nowhere else. "
-        "Say which with --header or --no-header."
-    )
+    cause = f"{table.place(0)} may be a header or an edge, since its names come nowhere else."
+    raise Unclear(cause, A_HEADER, AN_EDGE)
 
 
 def _names_a_value(row: list[str], below: list[list[str]]) -> bool:
@@ -175,6 +181,14 @@ def _commented_names(table: Table) -> list[str] | None:
     return names if named_ends(names) and len(names) == len(table.head[0]) else None
 
 
+def has_questions(table: Table) -> bool:
+    """Whether the first row under a header is all words that come nowhere else, and so is no evidence."""
+    first = {cell for cell in table.row(0) if cell}
+    if not table.header or len(table) < 4 or any(map(is_number, first)):
+        return False
+    return all(first.isdisjoint(row) for row in table.head[1:])
+
+
 def without_questions(table: Table, ends: Sequence[int], reading: Reading) -> Table:
     """Survey tools put each question's text under the header."""
     if not table.header or reading.format == "edges":
@@ -188,5 +202,5 @@ def without_questions(table: Table, ends: Sequence[int], reading: Reading) -> Ta
     if len(table) < 3 or not asks or set(own) & set(below):
         return table
     doubt = f"{table.place(0, 'Line')} looks like a second header, and was skipped."
-    reading.warn(ask(doubt, ("it is an edge", "--format edges")))
+    reading.warn(doubt, Choice("it is an edge", {"format": "edges"}))
     return table.after(1, table.header)

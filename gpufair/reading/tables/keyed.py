@@ -1,19 +1,21 @@
 """Tables that give a value for each key: a group for each node, or a share for each group."""
 
 import re
-from collections.abc import Set
+from collections.abc import Sequence, Set
+from contextlib import suppress
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from gpufair.errors import InputError, ask, counted, flag, listing
+from gpufair.errors import InputError, counted, listing
 from gpufair.network.labels import fold_floats, label_text, match_key, simple_name, unguarded
+from gpufair.reading.base.conditions import Condition
 from gpufair.reading.base.context import Reading
+from gpufair.reading.base.doubts import Choice
 from gpufair.reading.base.ids import Ids
 from gpufair.reading.base.table import Table, is_number
-from gpufair.reading.tables.ends import counts_up
-from gpufair.reading.tables.kinds import AMOUNT, ROW_NUMBER
+from gpufair.reading.tables.kinds import AMOUNT, ROW_NUMBER, SITE, counts_up, numbered_names
 
 KEY_NAME = re.compile(
     "(node|vertex|user|person|member|seed|eligible|candidate)s?(id|name|label)?s?|ids?|names?"
@@ -87,7 +89,11 @@ def key_column(
         return at not in unnamed, fits, at not in numbering, bool(KEY_NAME.fullmatch(simple[at])), matches[at]
 
     key = max(columns, key=merit)
+    option, prefix = ("node_column", "") if reading.prefix == "groups-" else ("", "FILE:")
     settled = {at for at in columns if AMOUNT.fullmatch(simple[at])} | unnamed
+    settled |= {
+        at for at in columns if names[at] in numbered_names(names) and names[key] not in numbered_names(names)
+    }
     settled |= numbering if KEY_NAME.fullmatch(simple[key]) else set()
     for at in columns:
         rivals = at not in (key, *settled) and matches[at] >= max(_AS_WELL * matches[key], _FEWEST_RIVALLED)
@@ -97,15 +103,27 @@ def key_column(
             and (table.header or len(names) > 2)
             and (keys.find(table.column(at)) != keys.find(table.column(key))).any()
         ):
-            own, other = (
-                flag("--node-column", names[c]) if reading.prefix == "groups-" else f"FILE:{names[c]}"
-                for c in (key, at)
+            reading.warn(
+                f"Column {names[key]!r} was taken for the ids, but {names[at]!r} matches the nodes as well.",
+                *(Choice(f"{names[c]!r} holds the ids", {option: prefix + names[c]}) for c in (at, key)),
             )
-            doubt = (
-                f"Column {names[key]!r} was taken for the ids, but {names[at]!r} matches the nodes as well."
-            )
-            reading.warn(ask(doubt, ("that holds them", other), ("the first does", own)))
     return key
+
+
+def with_chosen_rows(table: Table, key: int, conditions: Sequence[Condition], reading: Reading) -> Table:
+    """Where ids come again for each site or wave, the network's `--where` chooses among these rows too."""
+    names = list(map(simple_name, table.header or []))
+    for condition in conditions:
+        name, ids = simple_name(condition.name), table.column(key)
+        if name not in names or pc.count_distinct(ids).as_py() == len(ids):
+            continue
+        with suppress(InputError):  # Then it is another column of the same name.
+            kept = condition.holds(table.column(names.index(name)))
+            if not SITE.fullmatch(name):  # Someone who missed this wave is the same person in another.
+                kept = kept | ~pc.is_in(ids, ids.filter(kept).combine_chunks()).to_numpy()
+            reading.note(f"Kept {int(kept.sum()):,} of {counted(len(table), 'row')} (--where).")
+            table = table.keep(kept)
+    return table
 
 
 def with_even_rows(table: Table, reading: Reading) -> Table:

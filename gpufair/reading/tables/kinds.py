@@ -1,6 +1,7 @@
 """What a column or a value could be, by its name and by what it holds."""
 
 import re
+from collections import Counter
 from collections.abc import Iterable, Sequence, Set
 
 import numpy as np
@@ -29,8 +30,15 @@ TIE_NAME = re.compile(
     "(is|has)?(ties?|edge|link(ed)?|weights?|w|strength|value|sign|trust|friends?(hip)?|knows|connected|rating|count|freq)"
 )
 TIME = re.compile(
-    ".*(time|date|stamp)s?|(time|date).*|t|ts|when|day|onset|sent|(created|sent)at|start|seconds?"
+    "(?!.*(candi|birth)).*(time|date|stamp)s?|(time|date).*|t|ts|when|day|onset|sent|(created|sent)at|start|beg[ia]n"
+    "|step|seconds?"
 )
+ENDING = re.compile("(time|date|t)?(end|ended|finish|stop|until|to|terminus|offset)(time|date|at)?")
+DURATION = re.compile("(duration|length).*")
+# Negative values here say nothing against a tie.
+SIGNED = re.compile(".*(diff|difference|gap|change|lat|latitude|lon|lng|longitude)[12]?|[xyz][12]?")
+DIRECTIONS = {"directed", "undirected", "mutual"}
+MOST_KINDS = 12  # A column with more values than this describes its rows, and does not sort them.
 KIND = re.compile(
     ".*(relation|relationship|type|kind|layer|wave|round|period|phase|question|sentiment|category|status|valence)s?|year"
 )
@@ -40,7 +48,7 @@ SITE = re.compile(
 )
 OF_A_PERSON = re.compile(
     "(ego|alter|source|target|from|to|first|last)?"
-    "(sex|gender|age|grade|role|race|ethnicity|caste|religion|group|dept|department|name|(fe)?male|girl|boy)[12abij]?"
+    "(sex|gender|age|grade|role|race|ethnicity|caste|religion|group|dept|department|name|(fe)?male|girl|boy|dob)[12abij]?"
 )
 AMOUNT = re.compile(".*(cost|fee|price|score|age|count|weight|worth|income|size)s?")
 # The ends of a survey's ties.
@@ -55,6 +63,56 @@ ROW_NUMBER = re.compile(
 )
 TOTAL = re.compile("(grand)?(total|sum)s?|(in|out)?degree")
 _SEPARATORS = ";|,"
+PERSON = re.compile("(your|full|record)?(name|id|pupil|student|respondent|participant|ego|person)(id|name)?")
+NOMINEE = re.compile(".*(friend|nominee|nomination|alter|choice|name|contact|partner|peer)s?(id|w|t|wave)?")
+NUMBERING = re.compile("[0-9]+(st|nd|rd|th)?|first|second|third|fourth|fifth")
+OTHER = re.compile(
+    "|(edge|row)?(id|index|no)|unnamed[0-9]*|key|weights?|w|strength|value|count|score|rating|sign|type|kind|label"
+    "|p|prob|probability|time|timestamp|date|datetime|year|notes?|comments?|relation|interaction|directed"
+    "|(?!candi).*(time|date|stamp)s?|t[0-9]?|onset|terminus|duration|age|grade|wave"
+)
+_AFFIX = "(node|vertex|user|person|id|name|label)*"
+_SOURCE = re.compile(
+    f"{_AFFIX}(source|src|from|sender|origin|start|ego|follower|caller|tail|nominator){_AFFIX}"
+)
+_TARGET = re.compile(
+    f"{_AFFIX}(target|tgt|trg|dst|dest|destination|to|receiver|recipient|end|alter|followee|followed|callee|head|nominee){_AFFIX}"
+)
+_NUMBERED = re.compile("((?:node|vertex|user|person|id|name|actor|author|protein|gene)(?:id)?)([12ab])")
+# Beside better names, these are times, or whose interview it was.
+_VAGUE = re.compile(".*(start|end|ego|alter).*")
+# Whole numbers of 9 to 13 digits are the seconds or milliseconds of these decades.
+_SINCE_1970 = re.compile(r"[6-9][0-9]{8}(\.[0-9]+)?|1[0-9]{9}([0-9]{3})?(\.[0-9]+)?")
+_TIME_SET = re.compile(r"<[\[(].*[\])]>")  # Gephi's.
+
+
+def named_ends(names: Sequence[str]) -> tuple[int, int] | None:
+    """The columns whose names say that they are the source and the target."""
+    simple = [simple_name(name) for name in names]
+    found = []
+    for pattern in (_SOURCE, _TARGET):
+        columns = [at for at, name in enumerate(simple) if pattern.fullmatch(name)]
+        found.append(sorted(columns, key=lambda at: (bool(_VAGUE.fullmatch(simple[at])), len(simple[at]))))
+    if all(found):
+        return found[0][0], found[1][0]
+    numbered = sorted((m[1], m[2], at) for at, name in enumerate(simple) if (m := _NUMBERED.fullmatch(name)))
+    is_pair = len(numbered) == 2 and numbered[0][0] == numbered[1][0]
+    return (numbered[0][2], numbered[1][2]) if is_pair else None
+
+
+def numbered_names(names: Sequence[str]) -> list[str]:
+    """Those that are alike but for a number, such as `friend1, friend2` or `1st choice, 2nd choice`."""
+    stems = [NUMBERING.sub("", simple_name(name)) for name in names]
+    counts = Counter(stem for stem, name in zip(stems, names, strict=True) if stem != simple_name(name))
+    return [
+        name
+        for name, stem in zip(names, stems, strict=True)
+        if counts[stem] > 1 and not OTHER.fullmatch(stem)
+    ]
+
+
+def counts_up(cells: list[str]) -> bool:
+    return any(cells == [str(start + at) for at in range(len(cells))] for start in (0, 1))
 
 
 def is_yes_or_no(values: Set[str]) -> bool:
@@ -65,18 +123,16 @@ def is_yes_or_no(values: Set[str]) -> bool:
 
 
 def looks_like_times(name: str, cells: Sequence[str]) -> bool:
-    """From a column's name, which may be its number, and its first cells."""
-    if len(set(cells)) < 2 or not all(is_number(cell) or is_date(cell) for cell in cells):
+    """From a column's simple name, if it has one, and some of its cells."""
+    if len(set(cells)) < 2:
         return False
-    # Whole numbers of 9 to 13 digits are the seconds or milliseconds of these decades.
-    since_1970 = all(
-        re.fullmatch(r"[6-9][0-9]{8}(\.[0-9]+)?|1[0-9]{9}([0-9]{3})?(\.[0-9]+)?", cell) for cell in cells
-    )
-    return (
-        bool(TIME.fullmatch(simple_name(name)))
-        or all(map(is_date, cells))
-        or (since_1970 and name.isdecimal())
-    )
+    if all(map(is_date, cells)) or (name == "timeset" and all(map(_TIME_SET.fullmatch, cells))):
+        return "birth" not in name
+    if not all(is_number(cell) or is_date(cell) for cell in cells):
+        return False
+    is_an_id = re.search("id$|phone|number", name)
+    is_named = bool(TIME.fullmatch(name) or ENDING.fullmatch(name))
+    return is_named or (not is_an_id and all(map(_SINCE_1970.fullmatch, cells)))
 
 
 def matrix_codes(values: np.ndarray) -> list[int]:
@@ -110,10 +166,10 @@ def separator_of_lists(cells: Iterable[str], known: Set[str]) -> tuple[str, list
             found = sum(part in known for part in parts)
             # A name can hold a comma or a space, as in "Smith, John" and "Mary Ann"; a number cannot.
             plain = mark in ";|" or (mark != "/" and all(map(str.isdecimal, parts)))
-            lists += [cell] * (
-                len(parts) > 1 and (found > 0 if plain else found == len(parts) and mark != " ")
-            )
-        if lists:
+            lists += [cell] * (len(parts) > 1 and (found > 0 if plain else found == len(parts)))
+        if lists and (
+            mark != " " or 2 * len(lists) > len(cells) or any(map(str.isdecimal, lists[0].split()))
+        ):
             return mark, lists
     return "", []
 

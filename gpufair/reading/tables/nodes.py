@@ -1,15 +1,18 @@
 """Judging the nodes that came out of a source, whatever its format, and taking out those that stand for nobody."""
 
 import re
+from collections.abc import Sequence
 
 import numpy as np
 
-from gpufair.errors import InputError, ask, counted, flag, listing, quoted
+from gpufair.errors import InputError, counted, listing, quoted
 from gpufair.network.amounts import is_code, numeric_codes
 from gpufair.network.labels import PLAIN_INTEGER, label_text, simple_name
 from gpufair.reading.base.context import Reading
+from gpufair.reading.base.doubts import Choice, Doubt
 from gpufair.reading.base.raw import RawGraph
 from gpufair.reading.base.table import is_number
+from gpufair.reading.base.text import DAMAGED, STRAY_NOTE
 from gpufair.reading.tables.kinds import NOBODY, TOTAL, separator_of_lists
 
 _FAR = 20  # Times the range of the other ids.
@@ -39,11 +42,10 @@ def without_missing(raw: RawGraph, reading: Reading) -> RawGraph:
 def review(raw: RawGraph, reading: Reading) -> None:
     """Ids that were cut out of a table are judged in full. Those of a graph file or object were declared."""
     if isinstance(last := raw.labels[-1], str) and TOTAL.fullmatch(simple_name(last)):
-        raw.doubt(
-            reading,
-            [last],
-            ask(f"{quoted(last)} was read as a node.", ("it is none", flag("--missing", last))),
-        )
+        raw.doubt(reading, [last], Doubt(f"{quoted(last)} was read as a node.", _nobody([last])))
+    has_strays = any(note.startswith(STRAY_NOTE) for note in reading.notes)
+    if has_strays and (damaged := [label for label in map(label_text, raw.labels) if DAMAGED in label]):
+        reading.warn(f"Ids such as {listing(damaged, 3)} hold a stray control character. Mend them.")
     if not raw.tabular:
         return
     if isinstance(raw.labels, np.ndarray):
@@ -56,17 +58,15 @@ def review(raw: RawGraph, reading: Reading) -> None:
         np.array([int(ids[node]) for node in numbered], np.int64), np.array(numbered, int), raw, reading
     )
     if cut := [text for text in texts if any(text.count(a) != text.count(b) for a, b in ("()", "[]", "{}"))]:
-        reading.warn(
-            f"Ids such as {listing(cut, 3)} look cut in two. Quote them, or name the right mark with --delimiter."
-        )
+        reading.warn(f"Ids such as {listing(cut, 3)} look cut in two. Quote them, or check the --delimiter.")
     mark, lists = separator_of_lists(ids, set(ids))
     if lists:
-        reading.warn(
-            ask(
-                f"Ids such as {listing(lists, 3)} look like lists of nodes.",
-                ("they are", flag("--split", mark)),
-            )
-        )
+        several = Choice("a cell lists several people", {"split": {" ": "space"}.get(mark, mark)})
+        reading.warn(f"Ids such as {listing(lists, 3)} look like lists of nodes.", several)
+
+
+def _nobody(marks: Sequence[object]) -> Choice:
+    return Choice(f"{listing(marks)} stands for nobody", {"missing": ",".join(map(str, marks))})
 
 
 def _doubt_words(texts: list[str], raw: RawGraph, reading: Reading) -> None:
@@ -76,9 +76,11 @@ def _doubt_words(texts: list[str], raw: RawGraph, reading: Reading) -> None:
     for at in marks:
         uses = sorted(int(np.count_nonzero(ends == at)) for ends in (raw.sources, raw.targets))
         is_a_name = texts[at].upper() == "NA" or texts[at] == "Nan"
-        if numbered or not is_a_name or (uses[0] == 0 and uses[1] > 1):
-            cure = ("it stands for nobody", flag("--missing", *(texts[mark] for mark in marks)))
-            raw.doubt(reading, [texts[at]], ask(f"{quoted(texts[at])} was read as a node.", cure))
+        if numbered or not is_a_name or (uses[0] == 0 and uses[1] > (texts[at] != "NA")):
+            words = [texts[mark] for mark in marks]
+            return raw.doubt(
+                reading, words, Doubt(f"{quoted(texts[at])} was read as a node.", _nobody(words))
+            )
 
 
 def _doubt_codes(ids: np.ndarray, nodes: np.ndarray, raw: RawGraph, reading: Reading) -> None:
@@ -100,8 +102,7 @@ def _doubt_codes(ids: np.ndarray, nodes: np.ndarray, raw: RawGraph, reading: Rea
     if codes:
         shown = sorted(codes)
         doubt = f"The id {shown[0]} is far outside the others, or is only ever named, but was read as a node."
-        cure = ("it stands for nobody", flag("--missing", *shown))
-        raw.doubt(reading, list(map(str, shown)), ask(doubt, cure))
+        raw.doubt(reading, list(map(str, shown)), Doubt(doubt, _nobody(shown)))
 
 
 def _outliers(ids: np.ndarray) -> list[int]:

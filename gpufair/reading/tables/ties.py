@@ -5,15 +5,16 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
-from gpufair.errors import InputError, counted, listing, one_of, quoted
+from gpufair.errors import InputError, counted, one_of, quoted
 from gpufair.network.amounts import amounts, as_number, as_strengths
-from gpufair.network.labels import is_blank, label_text, loosely, whole_float
+from gpufair.network.labels import is_blank, label_text
 from gpufair.reading.base.context import Reading
+from gpufair.reading.base.doubts import Choice, Unclear
 from gpufair.reading.base.raw import RawGraph
-from gpufair.reading.base.times import read_times
-from gpufair.reading.tables.unused import account_for_attributes
+from gpufair.reading.tables.kinds import DURATION, ENDING
+from gpufair.reading.tables.timing import doubt_other_times, take_times
+from gpufair.reading.tables.unused import doubt_attributes
 
 
 def _place(at: int, lines: np.ndarray | None) -> str:
@@ -36,15 +37,12 @@ def as_probabilities(
     numbers = read.values
     for at in np.flatnonzero(~((numbers >= 0) & (numbers <= most)))[:1]:
         shown = "nothing" if values[at] is None else quoted(str(values[at]))
-        cure = (
-            " If these are counts, use --p-from-counts 0.05 to give each contact that chance, or "
-            "--p-from-counts share to scale the counts into each node to add up to 1."
-        )
         needed = "a probability between 0 and 1" if most == 1 else "a count of 0 or more"
-        raise InputError(
-            f"{_place(at, lines)} has {shown} where --p-column needs "
-            f"{needed}.{cure * bool(most < numbers[at] < np.inf)}"
+        counts = (
+            Choice("they count contacts, each with a chance such as 0.05", {"p_from_counts": 0.05}),
+            Choice("the counts into each node are to add up to 1", {"p_from_counts": "share"}),
         )
+        raise Unclear(f"{_place(at, lines)} has {shown} where --p-column needs {needed}.", *counts)
     if most == 1 and len(numbers) > 2 and (numbers == 1).all():
         reading.warn(
             "Every probability in --p-column is 1, so each tie is sure to pass the message on. To set one, use -p."
@@ -66,19 +64,6 @@ def real_ties(
         )
     reading.note(f"Left out {counted(int((strengths <= 0).sum()), 'row')} whose tie is not above 0.")
     return strengths > 0
-
-
-def matching(cells: pa.ChunkedArray, name: str, allowed: list[str]) -> np.ndarray:
-    """`[records]` of bool: which cells have one of the `allowed` values, in any case."""
-    held, found = cells.unique().to_pylist(), []
-    for value in allowed:
-        same = [cell for cell in held if loosely(whole_float(cell)) == loosely(whole_float(value))]
-        if not same:
-            raise InputError(
-                f"no row has {quoted(value)} in column {quoted(name)}. It holds {listing(held, 12)}."
-            )
-        found += same
-    return np.asarray(pc.is_in(cells, pa.array(found, pa.string())).to_numpy())
 
 
 def _as_text(values: Sequence[Any]) -> pa.ChunkedArray:
@@ -105,8 +90,8 @@ def apply_values(
     if "" in values and reading.missing is not None:
         reading.coded_cells = True
         kept = ~np.isin(as_strengths(values[""]), list(map(as_number, reading.marks)))
-    for name, allowed in reading.conditions.items():
-        kept[kept.copy()] = matching(_as_text(column(name)), name, allowed)
+    for condition in reading.conditions:
+        kept[kept.copy()] = condition.holds(_as_text(column(condition.name)))
     if (name := reading.take("tie_column")) is not None:
         kept[kept.copy()] = real_ties(column(name), reading, places())
     if not kept.all():
@@ -114,9 +99,12 @@ def apply_values(
     if name := reading.take("p_column"):
         raw.probabilities = as_probabilities(column(name), reading, places())
     if (name := reading.take("time_column")) is not None:
-        raw.times, raw.clock = read_times(_as_text(column(name)), reading.time_format, ".", places())
+        take_times(raw, _as_text(column(name)), reading, ".", places())
     for name in reading.ignored:
         column(name)
-    account_for_attributes({name: column(name) for name in sorted(values.keys() - used)}, reading)
+    unused = {name: column(name) for name in sorted(values.keys() - used)}
+    doubt_attributes(unused, reading)
+    lasting = [name for name in unused if ENDING.fullmatch(name) or DURATION.fullmatch(name)]
+    doubt_other_times(raw, {name: _as_text(unused[name]) for name in lasting}, reading)
     raw.edge_attributes = tuple(name or "value" for name in values if name not in ("source", "target"))
     return raw

@@ -1,13 +1,15 @@
 """What the values of a column of groups mean: some may stand for no group, and some for several."""
 
 import re
-from collections.abc import Set
+from collections.abc import Iterator, Set
 
 import numpy as np
 
-from gpufair.errors import ask, flag, listing
+from gpufair.errors import listing
 from gpufair.network.labels import look_alikes
 from gpufair.network.partition import Attribute
+from gpufair.reading.base.doubts import Choice, Doubt
+from gpufair.reading.base.text import DAMAGED
 from gpufair.reading.tables.kinds import items_of, missing_values, separator_of_lists
 
 
@@ -43,17 +45,22 @@ def _separator(attribute: Attribute) -> str:
     return plain or "," * alone or separator_of_lists(labels, set(labels))[0]
 
 
-def doubts_of(attribute: Attribute) -> list[str]:
+def doubts_of(attribute: Attribute) -> Iterator[Doubt]:
     """Of the groups that came out."""
-    doubts = []
     if alike := look_alikes(attribute.labels):
-        doubts.append(f"These groups differ only in case or spacing, and were kept apart: {listing(alike)}.")
+        yield Doubt(f"These groups differ only in case or spacing, and were kept apart: {listing(alike)}.")
+    if damaged := [label for label in attribute.labels if DAMAGED in label]:
+        yield Doubt(f"The names of groups such as {listing(damaged, 3)} hold a damaged character. Mend them.")
     if empty := missing_values(attribute.labels):
-        cure = f"{flag('--groups-missing', *empty)} with --ungrouped drop or --ungrouped group"
-        doubts.append(ask(f"Took {listing(empty)} as a group's name.", ("it means no answer", cure)))
+        codes = {"groups_missing": ",".join(empty)}
+        yield Doubt(
+            f"Took {listing(empty)} as a group's name.",
+            Choice("it means no answer, and those people are left out", codes | {"ungrouped": "drop"}),
+            Choice("it means no answer, and they form a group", codes | {"ungrouped": "group"}),
+        )
     if mark := _separator(attribute):
         lists = [label for label in attribute.labels if re.search(f".{re.escape(mark)}.", label)]
-        doubts.append(
-            ask(f"Took {listing(lists, 3)} as a group's name.", ("it lists several groups", "--overlap"))
+        yield Doubt(
+            f"Took {listing(lists, 3)} as a group's name.",
+            Choice("it lists several groups", {"overlap": True}),
         )
-    return doubts

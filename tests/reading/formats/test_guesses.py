@@ -66,7 +66,7 @@ BANNER = "%%MatrixMarket matrix coordinate pattern general\n"
         ("1,2\n#N/A,3\n", {}, "line 2 begins with the spreadsheet error #N/A"),
         ("a,b\nb,\n", {}, "line 2 .* lacks one end"),
         ('a,b\n"b,c\n', {}, "line 2 opens a quote"),
-        ("boss,worker\nann,bob\nbob,cy\ncy,ann\nann,di\n", {}, "line 1 .* --header or --no-header"),
+        ("boss,worker\nann,bob\nbob,cy\ncy,ann\nann,di\n", {}, "line 1 .* use --header. .* use --no-header"),
         ("Иван,Пётр\n".encode("cp1251"), {}, "line 1 .* --encoding"),
         ("<!DOCTYPE html><html><body>Not found</body></html>", {}, "web page"),
         (pickle.dumps([(1, 2)]), {}, "pickle"),

@@ -1,0 +1,92 @@
+"""The option `where`: which rows count."""
+
+import operator
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from gpufair.errors import InputError, listing, quoted
+from gpufair.network.amounts import amounts
+from gpufair.network.labels import MISSING, label_text, loosely, whole_float
+from gpufair.reading.base.doubts import as_list
+from gpufair.reading.base.times import is_date, read_times
+
+_COMPARISONS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
+# A name may hold < or >, as in `age<18=yes`, so an equals sign is looked for first.
+_FORMS = (re.compile("([^=]+?)([<>!]?=)(.*)", re.S), re.compile("([^<>]+)([<>])(.*)", re.S))
+
+
+@dataclass(frozen=True)
+class Condition:
+    """On one column: a row has any of the `allowed` values, if there are some, and passes all the `tests`."""
+
+    name: str
+    allowed: list[str] = field(default_factory=list)
+    tests: list[tuple[str, str]] = field(default_factory=list)
+
+    @property
+    def is_numeric(self) -> bool:
+        """Whether it speaks of a column's codes, and not of their labels."""
+        return all(
+            re.fullmatch("[-0-9.]+", value) for value in (*self.allowed, *(bound for _, bound in self.tests))
+        )
+
+    def holds(self, cells: pa.ChunkedArray, decimal: str | None = ".") -> np.ndarray:
+        """`[rows]` of bool. Values match in any case, and a blank passes no comparison."""
+        held = cells.unique().to_pylist()
+        passing = set(self._same(held, self.allowed) if self.allowed else held)
+        for sign, bound in self.tests:
+            if sign == "!=":
+                passing -= set(self._same(held, [bound]))
+            else:
+                passing &= set(self._compared(held, sign, bound, decimal))
+        return np.asarray(pc.is_in(cells, pa.array(list(passing), pa.string())).to_numpy())
+
+    def _same(self, held: list[str], values: list[str]) -> list[str]:
+        found = []
+        for value in values:
+            same = [cell for cell in held if loosely(whole_float(cell)) == loosely(whole_float(value))]
+            if not same:
+                raise InputError(
+                    f"no row has {quoted(value)} in column {quoted(self.name)}. It holds {listing(held, 12)}."
+                )
+            found += same
+        return found
+
+    def _compared(self, held: list[str], sign: str, bound: str, decimal: str | None) -> list[str]:
+        texts = [*(cell for cell in held if cell.casefold() not in ("", ".", *MISSING)), bound]
+        if is_date(bound):
+            numbers = read_times(pa.chunked_array([texts], pa.string()), None, decimal, None, "--where")[0]
+        else:
+            numbers = np.append(amounts(texts[:-1], decimal).values, amounts([bound], ".").values)
+        for at in np.flatnonzero(np.isnan(numbers))[-1:]:
+            whole = quoted(self.name + sign + bound)
+            raise InputError(
+                f"--where {whole} compares numbers or dates, and {quoted(texts[at])} is neither."
+            )
+        return [texts[at] for at in np.flatnonzero(_COMPARISONS[sign](numbers[:-1], numbers[-1]))]
+
+
+def conditions_of(where: Any) -> list[Condition]:
+    """From texts such as `relation=like` and `distance<5`, or from the values that each column may have."""
+    if isinstance(where, Mapping):
+        return [Condition(str(name), list(map(label_text, as_list(one)))) for name, one in where.items()]
+    found: dict[str, Condition] = {}
+    for text in as_list(where):
+        parts = next(filter(None, (form.fullmatch(str(text)) for form in _FORMS)), None)
+        if not parts:
+            raise InputError(
+                f"--where takes COLUMN=VALUE, or a comparison such as age<18, not {quoted(text)}."
+            )
+        name, sign, value = map(str.strip, parts.groups())
+        condition = found.setdefault(name, Condition(name))
+        if sign == "=":
+            condition.allowed.append(value)
+        else:
+            condition.tests.append((sign, value))
+    return list(found.values())

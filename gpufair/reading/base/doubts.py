@@ -1,0 +1,75 @@
+"""What a file leaves open, and the options that would settle it."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from gpufair.errors import InputError, ask, flag
+
+_REPEATABLE = ("where", "ignore_column")
+
+
+def as_list(given: Any) -> list[Any]:
+    if isinstance(given, Mapping):  # Only `where` can be one.
+        return [f"{name}={value}" for name, values in given.items() for value in as_list(values)]
+    return list(given) if isinstance(given, list | tuple | set) else [] if given is None else [given]
+
+
+def merged(options: Mapping[str, Any], more: Mapping[str, Any]) -> dict[str, Any]:
+    """Keywords of `load`. Those that take several values get the values of both."""
+    both = {**options, **more}
+    for name in options.keys() & more.keys():
+        values = [*as_list(options[name]), *as_list(more[name])]
+        if name in _REPEATABLE:
+            both[name] = values
+        elif name.endswith("missing"):
+            both[name] = ",".join(dict.fromkeys(code for one in values for code in str(one).split(",")))
+    return both
+
+
+class Choice(NamedTuple):
+    """One thing that a file may mean, and the keywords of `load` that say so. `size` is known once it was tried."""
+
+    meaning: str
+    options: Mapping[str, Any]
+    size: str = ""
+
+    @property
+    def flags(self) -> str:
+        words = []
+        for name, given in self.options.items():
+            spelt = name and f"--{'no-' * (given is False)}{name.replace('_', '-')}"
+            words += [spelt] if isinstance(given, bool) else [flag(spelt, one) for one in as_list(given)]
+        return " ".join(words).strip()
+
+    @property
+    def described(self) -> str:
+        return f"{self.meaning} ({self.size})" if self.size else self.meaning
+
+    def along_with(self, other: "Choice") -> "Choice":
+        return Choice(f"{self.meaning}, and {other.meaning}", merged(self.options, other.options))
+
+
+class Doubt(str):
+    """A note that is a warning: the source may mean something other than what was read.
+
+    Attributes:
+        cause: the text without its advice.
+        unused: the columns that it is about, if `--ignore-column` would settle it.
+    """
+
+    cause: str
+    choices: tuple[Choice, ...]
+    unused: tuple[str, ...]
+
+    def __new__(cls, cause: str, *choices: Choice, unused: tuple[str, ...] = ()) -> "Doubt":
+        doubt = super().__new__(cls, ask(cause, *((one.described, one.flags) for one in choices)))
+        doubt.cause, doubt.choices, doubt.unused = cause, choices, unused
+        return doubt
+
+
+class Unclear(InputError):
+    """A doubt that leaves no reading to go on with."""
+
+    def __init__(self, cause: str, *choices: Choice) -> None:
+        self.doubt = Doubt(cause, *choices)
+        super().__init__(str(self.doubt))

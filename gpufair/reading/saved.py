@@ -1,0 +1,82 @@
+"""A file of the choices about how a network's files are read, so that they need be made only once."""
+
+import json
+import os
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from gpufair.errors import InputError, located, one_of
+from gpufair.reading.base.conditions import conditions_of
+from gpufair.reading.base.context import Reading
+from gpufair.reading.base.doubts import as_list, merged
+from gpufair.reading.base.source import name_of, read_bytes
+from gpufair.reading.base.text import to_utf8
+from gpufair.reading.keywords import SavedKeywords
+
+READING_VERSION = 1
+_HEADING = "# How gpufair reads these files. Give it as --reading; each key is the option of that name."
+
+
+def _chosen(options: Mapping[str, Any]) -> dict[str, Any]:
+    """Those that can be saved, and are not as they would be anyway."""
+    fields = SavedKeywords.model_fields
+    given = {name: options[name] for name in fields if name != "asked" and options.get(name) is not None}
+    return {name: value for name, value in given.items() if value != fields[name].default}
+
+
+def with_saved(options: Mapping[str, Any], source: Any) -> dict[str, Any]:
+    """The keywords of `load`, with the choices in the file `source` where they make none of their own."""
+    with located(name_of(source, "reading")):
+        saved = _checked(source if isinstance(source, Mapping) else _parsed(source))
+    given = _chosen(options) | ({} if options.get("asked") is None else {"asked": options["asked"]})
+    # Two conditions on one column would take the rows of both.
+    replaced = {one.name for one in conditions_of(given.get("where", ()))}
+    if kept := [
+        one for one in as_list(saved.pop("where", None)) if conditions_of(one)[0].name not in replaced
+    ]:
+        saved["where"] = kept
+    return {**options, **merged(saved, given)}
+
+
+def _parsed(source: Any) -> dict[str, Any]:
+    try:
+        saved = tomllib.loads(to_utf8(read_bytes(source, Reading()), Reading()).decode())
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(f"it is not TOML, as --save-reading writes ({error}).") from None
+    if saved.pop("format_version", READING_VERSION) != READING_VERSION:
+        raise InputError("it has the format version of a newer gpufair. Upgrade it.")
+    return saved
+
+
+def _checked(saved: Mapping[str, Any]) -> dict[str, Any]:
+    for key in saved:
+        one_of("key", key, SavedKeywords.model_fields)
+    try:
+        return SavedKeywords.model_validate(dict(saved)).model_dump(exclude_unset=True)
+    except ValidationError as error:
+        first = error.errors()[0]
+        raise InputError(f"{first['loc'][0]}: {first['msg']}.") from None
+
+
+def save_reading(path: str | os.PathLike[str], options: Mapping[str, Any]) -> None:
+    """It takes the place of no file but another reading."""
+    target, chosen = Path(path).expanduser(), _chosen(options)
+    chosen |= {"asked": "rows"} if options.get("asked") == "rows" else {}
+    chosen |= {"where": as_list(chosen["where"])} if "where" in chosen else {}
+    # JSON writes these values as TOML does, but for one control character.
+    lines = [f"{name} = {json.dumps(value, ensure_ascii=False)}" for name, value in chosen.items()]
+    text = "\n".join([_HEADING, f"format_version = {READING_VERSION}", *lines, ""]).replace("\x7f", "\\u007f")
+    with located(os.fspath(path)):
+        if target.is_file() and target.stat().st_size:
+            try:
+                _checked(_parsed(target))
+            except InputError:
+                raise InputError("it holds something else, so --save-reading leaves it alone.") from None
+        try:
+            target.write_text(text, "utf-8")
+        except (OSError, UnicodeError) as error:
+            raise InputError(f"it cannot be written ({getattr(error, 'strerror', error)}).") from None

@@ -1,0 +1,112 @@
+"""From the rows of a table whose parts are known to records, each with the two ends of one tie."""
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from gpufair.errors import InputError, counted
+from gpufair.network.amounts import as_strengths
+from gpufair.reading.base.context import Reading
+from gpufair.reading.base.doubts import Choice, Unclear
+from gpufair.reading.base.endpoints import from_columns
+from gpufair.reading.base.raw import RawGraph
+from gpufair.reading.base.table import Table
+from gpufair.reading.tables.kinds import items_of, matrix_codes
+from gpufair.reading.tables.node_columns import at_sites
+from gpufair.reading.tables.nominations import ticks
+from gpufair.reading.tables.roles import Parts
+from gpufair.reading.tables.unused import of_codes_in_cells
+from gpufair.reading.tables.value_labels import with_people_labelled, with_values_labelled
+
+
+def with_people(table: Table, parts: Parts, reading: Reading) -> Table:
+    """With value labels in place, and with each ticked box holding the id of the person whom it stands for."""
+    ends, boxes = parts.ends, parts.ends.targets if parts.ends.ticked else ()
+    if table.value_labels:
+        given = [name for name in (reading.tie_column, reading.p_column) if name is not None]
+        compared = [at for at, one in parts.conditions.items() if one.is_numeric]
+        amounts = {*table.find_all(given, "--tie-column or --p-column"), *parts.times, *compared, *boxes}
+        table = with_values_labelled(table, [ends.source] if boxes else ends.columns, amounts, reading)
+        table = table if boxes else with_people_labelled(table, ends.columns, reading)
+    if not boxes:
+        return table
+    reading.coded_cells, marks = True, reading.marks
+    cells = [["" if cell in marks else cell for cell in table.column(at).to_pylist()] for at in boxes]
+    if codes := matrix_codes(np.nan_to_num(as_strengths(list({cell for own in cells for cell in own})))):
+        reading.notes.append(of_codes_in_cells(codes))
+    ticked = zip(boxes, cells, ends.ticked, strict=True)
+    return table.with_columns({at: np.where(ticks(own), id, "").tolist() for at, own, id in ticked})
+
+
+def chosen_rows(table: Table, parts: Parts, reading: Reading) -> Table:
+    if not len(table):
+        raise InputError("it has a header but no edges.")
+    if not parts.conditions:
+        return table
+    decimal = reading.decimal_mark(table.decimal)
+    kept = np.logical_and.reduce(
+        [one.holds(table.column(at), decimal) for at, one in parts.conditions.items()]
+    )
+    if not kept.any():
+        raise InputError("no row meets every --where.")
+    reading.note(f"Kept {int(kept.sum()):,} of {counted(len(table), 'row')} (--where).")
+    return table.keep(kept)
+
+
+def between(
+    table: Table, ends: list[int], site: int | None, reading: Reading
+) -> tuple[RawGraph, np.ndarray | None, np.ndarray]:
+    """The graph; and unless there is one record for each row, `[records]` their rows, and those that name somebody.
+
+    A blank answer is a loop, so that someone who names nobody is still a node, and has their attributes.
+    """
+    columns, names = [table.column(at) for at in ends], table.names()
+    if len(table) and max(ends) >= len(names):
+        raise InputError(f"{table.place(0)} lacks one end of its edge, and so does every other row.")
+    mark, plain = reading.take("split"), len(ends) == 2 and reading.split is None
+    for column in columns[: 1 + plain] if reading.missing is None else ():
+        if (at := pc.index(column, "").as_py()) >= 0:
+            cause = f"{table.place(at)} lacks one end of its edge. Complete the row."
+            raise Unclear(cause, Choice("a blank means nobody", {"missing": "blank"}))
+    if reading.take("two_mode"):
+        kinds = [
+            names[at] if table.header and names[ends[0]] != names[ends[1]] else side
+            for at, side in zip(ends, ("source", "target"), strict=False)
+        ]
+        marks = pa.array(["", *reading.marks])
+        columns = [
+            pc.if_else(
+                pc.is_in(column, marks), column, pc.binary_join_element_wise(kinds[at > 0], column, ":")
+            )
+            for at, column in enumerate(columns)
+        ]
+    rows = None if plain else np.tile(np.arange(len(table)), len(ends) - 1)
+    sources, targets = columns[:2]
+    if rows is not None:
+        targets = pa.chunked_array([chunk for column in columns[1:] for chunk in column.chunks], pa.string())
+        if mark is not None:
+            lists = [
+                items_of(cell, {"space": " "}.get(mark, mark) or " ") or [""] for cell in targets.to_pylist()
+            ]
+            targets = pa.chunked_array([[item for items in lists for item in items]], pa.string())
+            rows = np.repeat(rows, list(map(len, lists)))
+        sources = sources.take(rows)
+    if site is not None:
+        sites = of_records(table, site, rows)
+        if (at := pc.index(table.column(site), "").as_py()) >= 0:
+            raise InputError(f"{table.place(at)} has no site. Complete the row.")
+        sources, targets = (at_sites(ids, sites, reading.marks) for ids in (sources, targets))
+    if rows is None:
+        raw = from_columns(sources, targets, reading)
+        raw.respondents = raw.sources
+        return raw, None, np.zeros(0, np.int64)
+    blank = pc.equal(targets, "")
+    raw = from_columns(sources, pc.if_else(blank, sources, targets), reading)
+    raw.respondents, raw.is_wide = raw.sources, not reading.two_mode
+    raw.answers, answered = True, np.flatnonzero(~blank.to_numpy())
+    return raw, rows, answered[np.argsort(rows[answered], kind="stable")]
+
+
+def of_records(table: Table, at: int, rows: np.ndarray | None) -> pa.ChunkedArray:
+    """`[records]`, a column's cells."""
+    return table.column(at) if rows is None else table.column(at).take(rows)

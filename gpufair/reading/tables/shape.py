@@ -1,0 +1,132 @@
+"""Whether a table is an edge list at all, by the lengths of its rows and the nodes that came of them."""
+
+import re
+
+import numpy as np
+
+from gpufair.errors import counted, listing
+from gpufair.network.labels import MISSING, simple_name
+from gpufair.reading.base.context import Reading
+from gpufair.reading.base.delimited import DELIMITERS
+from gpufair.reading.base.doubts import Choice, Unclear
+from gpufair.reading.base.raw import RawGraph
+from gpufair.reading.base.table import Table, is_number
+from gpufair.reading.tables.kinds import NOBODY, named_ends
+
+_THINGS = re.compile(
+    "(item|movie|film|product|event|group|club|paper|book|project|course|provider|compan(y|ie)|firm|board|tag|page|venue)s?"
+)
+_PEERS = re.compile(
+    ".*(friend|contact|neighbo|peer|partner|mentor|manager|other|colleague|parent|child|follow|refer).*|.?"
+)
+_ADJACENCY = Choice("each row is a node and its neighbours", {"format": "adjlist"})
+TWO_MODE = Choice("they are two kinds of node", {"two_mode": True})
+
+
+def as_edges(meaning: str) -> Choice:
+    return Choice(meaning, {"format": "edges"})
+
+
+def check_widths(table: Table, last_end: int, reading: Reading) -> None:
+    """Refuse rows that are too short, or so uneven that they may not be edges."""
+    widths = table.widths
+    if len(short := np.flatnonzero(widths <= last_end)):
+        marks = DELIMITERS if len(short) == len(table) else ()
+        raise Unclear(
+            f"{table.place(short[0])} has {counted(int(widths[short[0]]), 'value')}, but an edge has two ends. "
+            "Mend the row, or check the --delimiter.",
+            *(Choice(f"each {mark} ends a cell", {"delimiter": mark}) for mark in marks),
+            _ADJACENCY,
+        )
+    if reading.format == "edges" or (widths.min() == widths.max() and not table.header):
+        return
+    usual = len(table.header) if table.header else int(widths.min())
+    if table.header and table.spaced and widths.min() == widths.max() and all(map(is_number, table.row(0))):
+        return
+    for at in np.flatnonzero(widths > usual).tolist():
+        row = table.row(at)
+        if any(
+            cell and not cell.startswith("{")
+            for cell in row[usual - (row[-1][:1] == "{" and usual > 2 and not table.header) :]
+        ):
+            raise Unclear(
+                f"{table.place(at)} has {widths[at]} values where {usual} are expected. Quote any name that holds "
+                "the delimiter.",
+                _ADJACENCY,
+                as_edges("the other values do not matter"),
+            )
+
+
+def check_stray_text(table: Table, raw: RawGraph, origins: np.ndarray | None, reading: Reading) -> None:
+    """A last row of words under numbered nodes is a footer more often than an edge."""
+    is_settled = reading.site_column or reading.format == "edges" or reading.missing
+    if isinstance(raw.labels, np.ndarray) or is_settled or len(table) < 5:
+        return
+    worded = [
+        node
+        for node, label in enumerate(map(str, raw.labels))
+        if not is_number(label)
+        and label.lower() not in ("", *MISSING, *NOBODY)
+        and not re.fullmatch("[0-9;|, ]+", label)
+    ]
+    rows = np.flatnonzero(np.isin(raw.sources, worded) | np.isin(raw.targets, worded))
+    if len(rows) == 1:
+        place = table.place(rows[0] if origins is None else origins[rows[0]])
+        raise Unclear(
+            f"{place} is the only row whose ends are not both numbers. Remove it if it is no edge.",
+            as_edges("it is one"),
+        )
+
+
+def doubt_shape(table: Table, raw: RawGraph, ends: list[int], unused: list[int], reading: Reading) -> None:
+    if reading.source_column is not None or reading.format == "edges":
+        return
+    if len(ends) == 2 and not reading.two_mode:
+        _doubt_two_modes(table, raw, ends, reading)
+    if not unused or (table.header and named_ends(table.header)):
+        return
+    spare = [table.cells(at) for at in unused]
+    if len(raw.labels) == 2 and len(table) > 1:
+        reading.warn("Every row joins the same two nodes. Check --source-column and --target-column.")
+    elif table.header is None and len(table) == 2:
+        are_whole = not any("." in cell.rstrip("0.") for cells in spare for cell in cells if "e" not in cell)
+        if are_whole and all(is_number(cell) for row in table.head for cell in row):
+            rows = Choice("they are the sources and the targets", {"format": "edge-index"})
+            reading.warn("Its two rows were read as two edges.", rows, as_edges("they are two edges"))
+    elif table.header is None and len(unused) > max(len(table) - 2, 2):
+        cause = f"It has more columns than rows, and {counted(len(unused), 'column')} went unused."
+        matrix = Choice("it is a matrix", {"format": "matrix"})
+        reading.warn(cause, matrix, _ADJACENCY, as_edges("it is an edge list"))
+    worded = [set(cells) for cells in spare if any(map(_is_word, cells))]
+    is_varied = worded[1:] or (worded and len(worded[0]) >= min(4, len(set(table.cells(ends[1])))))
+    if table.header is None and table.spaced and is_varied:
+        reading.warn(
+            "Rows have words after their first two, so names may have been cut in two at a space. Quote such names.",
+            as_edges("the words are no part of the names"),
+        )
+
+
+def _is_word(cell: str) -> bool:
+    return (
+        bool(re.search(r"[^\W\d]", cell)) and not is_number(cell) and not re.match(r"[\[({]|[0-9]{4}-", cell)
+    )
+
+
+def _doubt_two_modes(table: Table, raw: RawGraph, ends: list[int], reading: Reading) -> None:
+    """Two kinds of node that are each numbered from the start would merge."""
+    if not isinstance(raw.labels, np.ndarray) or (table.header and named_ends(table.header)):
+        return
+    names = [table.names()[at] for at in ends]
+    nouns = [re.sub("(id|no|nr|number|index|[0-9])+$", "", simple_name(name)) for name in names]
+    if table.header and (nouns[0] == nouns[1] or any(map(_PEERS.fullmatch, nouns))):
+        return
+    loops = bool((raw.sources == raw.targets).any())
+    if not table.header and (not loops or raw.sources.max() == raw.targets.max()):
+        return
+    one, other = (np.flatnonzero(np.bincount(side)) for side in (raw.sources, raw.targets))
+    from_start = all(side[0] == 0 and side[-1] < 1.25 * len(side) for side in (one, other))
+    uneven = max(len(one), len(other)) >= 1.3 * min(len(one), len(other))
+    evident = from_start and (loops or uneven) if table.header else from_start and uneven
+    if len(np.intersect1d(one, other)) and (evident or any(map(_THINGS.fullmatch, nouns))):
+        cause = f"Columns {listing(names)} may be two kinds of node, but equal numbers in them were read as one node."
+        reading.warn(cause, TWO_MODE, as_edges("they are of one kind"))

@@ -40,6 +40,11 @@ def info(
         document["span"] = network.contacts.lapse(document["span"])
     if notes:
         print(*map(printable, notes), sep="\n", end="\n\n")
+    if document.pop("reading", None) and (table := network.interpretation):
+        print_table(
+            ("role", "columns"), [(role, ", ".join(names)) for role, names in table.by_role().items()]
+        )
+        print("", *map(printable, table.sentences()), "", sep="\n")
     shown = [
         (name.replace("_", " "), round(v, 4) if isinstance(v, float) else v) for name, v in document.items()
     ]

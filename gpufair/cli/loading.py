@@ -6,9 +6,10 @@ from dataclasses import dataclass
 from importlib.abc import MetaPathFinder
 from typing import TYPE_CHECKING, Annotated, Any
 
+from gpufair.cli.choosing import is_attended, read_as_chosen
 from gpufair.cli.console import say
-from gpufair.cli.options import GROUPS, NETWORK, number_or_text, option, warn_of
-from gpufair.errors import counted
+from gpufair.cli.options import GROUPS, NETWORK, WANTS_JSON, number_or_text, option, warn_of
+from gpufair.errors import counted, flag
 
 if TYPE_CHECKING:
     from gpufair.network.network import Network
@@ -75,7 +76,9 @@ class Loading:
         str | None, option(NETWORK, "Such as edges, adjlist, matrix, mtx, gml or json.", "NAME")
     ] = None
     source_column: Annotated[str | None, option(NETWORK, "A name, or a number from 1.", "NAME")] = None
-    target_column: Annotated[str | None, option(NETWORK, "A name, or a number from 1.", "NAME")] = None
+    target_column: Annotated[
+        str | None, option(NETWORK, "The same; or several, as a,b or f1..f9.", "NAME")
+    ] = None
     tie_column: Annotated[
         str | None, option(NETWORK, "A row is an edge only if this is above 0.", "NAME")
     ] = None
@@ -95,7 +98,7 @@ class Loading:
         str | None, option(NETWORK, "How dates are written, such as %d/%m/%Y.", "TEXT")
     ] = None
     where: Annotated[
-        list[str] | None, option(NETWORK, "Keep only such rows. Repeat it for more.", "COLUMN=VALUE")
+        list[str] | None, option(NETWORK, "Keep only such rows; or as age<18. Repeatable.", "COLUMN=VALUE")
     ] = None
     site_column: Annotated[
         str | None, option(NETWORK, "Ids start again under each of its values.", "NAME")
@@ -123,21 +126,53 @@ class Loading:
     label_attribute: Annotated[
         str | None, option(NETWORK, "The node attribute that names the nodes.", "NAME")
     ] = None
+    reading: Annotated[str | None, option(NETWORK, "Read the files as --save-reading noted.", "FILE")] = None
+    save_reading: Annotated[str | None, option(NETWORK, "Note how the files were read, as TOML.", "FILE")] = (
+        None
+    )
 
     @property
     def keywords(self) -> dict[str, Any]:
         columns: Any = self.group_column or (None,)
         counts = number_or_text(self.p_from_counts, float)
-        return vars(self) | {"group_column": columns if columns[1:] else columns[0], "p_from_counts": counts}
+        keywords = vars(self) | {
+            "group_column": columns if columns[1:] else columns[0],
+            "p_from_counts": counts,
+        }
+        del keywords["save_reading"]
+        if (saved := keywords.pop("reading")) is None:
+            return keywords
+        from gpufair.reading.saved import with_saved
+
+        return with_saved(keywords, saved)
+
+    def save(self, network: "Network") -> None:
+        """A guess about the columns of people is kept as a choice, unless it is in doubt."""
+        if self.save_reading is not None and network.origin:
+            from gpufair.reading.saved import save_reading
+
+            options, shown = dict(network.origin.options), network.interpretation
+            is_sure = options["source_column"] is None and options["format"] is None and not network.warnings
+            save_reading(self.save_reading, options | (dict(shown.ends) if shown and is_sure else {}))
+            say(f"Saved the reading. Use it again with {flag('--reading', self.save_reading)}")
 
     def load(self, graph: str | None, quietly: bool = False, grouped: bool = True) -> "Network":
+        """It asks only on a terminal, and not with `--json` or a saved reading."""
         import pyarrow
 
         from gpufair.reading.load import load
 
         with _Hidden("pandas"):
             pyarrow.array([0])  # It looks for pandas only once, unless it is asked for a frame.
-        network = load(graph, **self.keywords)
+        may_ask = (
+            is_attended()
+            and not WANTS_JSON.get()
+            and self.reading is None
+            and "-" not in (graph, self.groups)
+        )
+        keywords = {"source": graph, **self.keywords}
+        network = read_as_chosen(load, keywords) if may_ask else load(**keywords)
+        self.save(network)
         if grouped:
             with _Hidden("matplotlib"):
                 network.partition  # noqa: B018
@@ -147,7 +182,9 @@ class Loading:
 
 
 def tell_how_read(network: "Network", grouped: bool = True) -> None:
-    """In a line; and in another, whatever was left out or added."""
+    """First how a table was understood. Then the sizes in a line; and in another, whatever was left out or added."""
+    if shown := network.interpretation:
+        say(shown.roles_in_brief(), " ".join(shown.sentences()))
     ties = counted(network.num_edges, "arc" if network.directed else "edge")
     if network.contacts:
         ties = counted(len(network.contacts), "timed contact")

@@ -31,7 +31,7 @@ def serve(
         from gpufair.service.server.run import listen, run_server
         from gpufair.service.server.store import Store, id_of
 
-    if not graphs and loading.keywords != Loading().keywords:
+    if not graphs and loading != Loading():
         raise InputError("Options for reading a network have no effect without a GRAPH.")
     run_plugins(plugins)
     store = Store(ServiceLimits.parse(limits or []), machine.hardware())

@@ -44,13 +44,15 @@ class Subject:
             if moved is not None:
                 raise InputError("--network has no effect unless GRAPH is a result's folder.")
             return cls(loading.load(graph), None, typed)
-        changes = {name: value for name, value in loading.keywords.items() if name in typed}
+        usual = Loading().keywords
+        changes = {name: one for name, one in loading.keywords.items() if name in typed or one != usual[name]}
         changes |= {} if moved is None else {"source": moved}
         may_differ = bool(changes)
         if "p" in typed and was_read_with(Path(graph), "p_column"):
             changes, may_differ = {"p_column": None, "p_from_counts": None} | changes, True
         kept, is_same, doubts = open_result(Path(graph), changes, may_differ=may_differ)
         say(f"Using the network, settings and rules of {graph}.")
+        loading.save(kept.network)
         tell_how_read(kept.network)
         warn_of(doubts)
         return cls(kept.network, kept, typed, is_same)

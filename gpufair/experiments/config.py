@@ -48,6 +48,7 @@ class NetworkOptions(Section, FileKeywords):
     groups_if_present: str | None = None
     asked: Nodes = None
     within: str | None = None
+    reading: str | None = None
 
 
 class Campaign(Section):

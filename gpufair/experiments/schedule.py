@@ -155,9 +155,12 @@ def _load(entry: NetworkEntry, config: Config, home: Path, say: Say) -> tuple[Ne
         say(f"{entry.name}: there is no {file(optional)}, so its groups are found without it.")
     if isinstance(options.get("asked"), str) and options["asked"] != "rows":
         options["asked"] = file(options["asked"])
+    if options.get("reading"):
+        options["reading"] = file(options["reading"])
     is_file = file(source).is_file() or (bool(Path(source).suffix) and not source.startswith("planted:"))
     network = load(file(source) if is_file else source, **options)
-    say(*(f"{entry.name}: {note}" for note in (*network.notes, *network.partition.notes)))
+    shown = [table.roles_in_brief(), *table.sentences()] if (table := network.interpretation) else []
+    say(*(f"{entry.name}: {note}" for note in (*shown, *network.notes, *network.partition.notes)))
     say(*(f"Warning: {entry.name}: {doubt}" for doubt in network.warnings))
     for name in (*_NODE_LISTS, "allocation"):
         if isinstance(own.get(name), str):

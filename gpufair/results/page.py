@@ -176,6 +176,7 @@ def front_page(
         team=list(map(briefing.names, briefing.team.seeds)) if size <= _SMALL_TEAM else [],
         summary=summary,
         doubts=network.warnings,
+        reading=network.interpretation,
         notes=[_ADVICE.sub("", note) for note in record.get("notes", ())],
         data=data,
     )

@@ -1,7 +1,9 @@
 """`gpufair.load_result`: a result's folder back to a `Result`, with its network read again and checked."""
 
+import ast
 import json
 import os
+import re
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -21,6 +23,8 @@ _FLAGS = {"source": "--network", "groups": "--groups"}
 _IN_PYTHON = "In Python, give load_result the network as network=."
 # The options of `load` that say how groups were read or detected, and have no bearing on the folder's own groups.csv.
 _OF_GROUPS = ("group_column", "node_column", "cross", "min_group_size", "community_seed")
+_QUOTED = r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\""""
+_ENDS_NOTE = re.compile(f"Read .* as an edge list, from columns ((?:(?:{_QUOTED})(?: and )?)+)")
 
 
 def load_result(folder: str | os.PathLike[str], network: Any = None) -> Result:
@@ -149,8 +153,30 @@ class _Stored:
         return _short(next(right, found[0]))
 
     def read_network(self, changes: Mapping[str, Any]) -> Network:
-        """As it was read before, but for `changes` to the keywords of `load`."""
-        options = dict(self._facts["options"])
+        """As it was read before, but for `changes` to the keywords of `load`.
+
+        An earlier release may have guessed other columns for the people. Its notes say which.
+        """
+        ends = self._noted_ends()
+        if not ends or self._facts["options"].get("source_column") or changes.keys() - {"source"}:
+            return self._read_with(self._facts["options"], changes)
+        with suppress(InputError):
+            if not self.difference(network := self._read_with(self._facts["options"], changes)):
+                return network
+        with suppress(InputError):
+            if not self.difference(network := self._read_with(self._facts["options"] | ends, changes)):
+                return network
+        return self._read_with(self._facts["options"], changes)
+
+    def _noted_ends(self) -> dict[str, Any]:
+        for note in self._facts.get("notes", ()):
+            if found := _ENDS_NOTE.match(note):
+                source, *targets = (ast.literal_eval(name) for name in re.findall(_QUOTED, found[1]))
+                return {"source_column": source, "target_column": targets}
+        return {}
+
+    def _read_with(self, stored: Mapping[str, Any], changes: Mapping[str, Any]) -> Network:
+        options = dict(stored)
         if changes.keys() & {"groups", "group_column"}:
             options |= {"min_group_size": None, "community_seed": None}
         options["source"] = changes["source"] if "source" in changes else self._find("source")
@@ -172,9 +198,7 @@ class _Stored:
         own |= {"group_column": names if names[1:] else None, "node_column": "node"}
         with located(f"{self._written('source')} seems to have changed since {self.folder} was made"):
             network = load(groups=self.folder / "groups.csv", **own)
-        return replace(
-            network, origin=network.origin and replace(network.origin, options=self._facts["options"])
-        )
+        return replace(network, origin=network.origin and replace(network.origin, options=stored))
 
     def _changed(self, network: Network) -> list[str]:
         """The roles of the files whose content is not what it was."""

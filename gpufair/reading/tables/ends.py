@@ -14,6 +14,7 @@ from gpufair.reading.tables.kinds import OTHER, TIME, is_yes_or_no, looks_like_t
 from gpufair.reading.tables.nominations import (
     Ends,
     families,
+    is_scale,
     repeated_share,
     surveys,
     whom_boxes_name,
@@ -21,7 +22,8 @@ from gpufair.reading.tables.nominations import (
 
 _MOST_PAIRED = 40  # Columns.
 _LEAST_TICK = 5  # Ids are seldom all so far apart. Sensors' times are.
-_CLEAR_OVERLAP = 0.3
+_CLEAR_OVERLAP, _MOSTLY = 0.3, 0.7
+_MOST_RATED = 20  # In a longer table, two columns of ratings would be equal often enough to show it.
 _SHUNNING = 0.5  # The ends of ties are equal less than half as often as chance would have it.
 _RANGES = (("start", "end"), ("from", "to"))  # The names of a tie's ends, or of a span of time.
 
@@ -52,7 +54,7 @@ def with_tick_boxes(ends: Ends, columns: Sequence[Evidence]) -> Ends:
         return ends
     person, targets = columns[ends.source], [columns[at] for at in ends.targets]
     answers = np.stack([one.codes for one in targets])
-    is_ticked = is_yes_or_no({value for one in targets for value in one.values}) and len(person.distinct) > 2
+    is_ticked = _hold_ticks(targets) and len(person.distinct) > 2
     for start, boxes in whom_boxes_name(person, targets).items():
         whom = [boxes.get(one, "" if start else one.name) for one in targets]
         is_graded = all(one.is_numeric for one in targets if len(one.filled)) and (
@@ -86,12 +88,14 @@ def likely_ends(
         first, second, *_ = (at for at in range(len(table.names()) + 2) if at not in taken)
         return Ends(first, (second,))
     if table.header and len(likely) > 2:
-        numbered = {one.at for family in families(likely) for one in family}
-        plain = [one for one in likely if one.at not in numbered]
-        if any(one.overlap(other) for one, other in itertools.combinations(plain[:_MOST_PAIRED], 2)):
-            likely = plain
-        elif ends := _as_a_doubtful_survey(table, columns, taken, reading):
+        numbered = [one for family in families(likely) for one in family]
+        plain = [one for one in likely if one not in numbered][:_MOST_PAIRED]
+        best = max((one.as_ends(other) for one, other in itertools.combinations(plain, 2)), default=0)
+        if best < _CLEAR_OVERLAP and (ends := _as_a_doubtful_survey(table, columns, taken, reading)):
             return ends
+        if len(plain) == 1 and len(numbered) > 2 and _hold_ticks(numbered):
+            raise _unnamed_boxes(table, Ends(plain[0].at, tuple(one.at for one in numbered)))
+        likely = plain if best else likely
     return _likeliest_pair(table, likely[:_MOST_PAIRED])
 
 
@@ -119,18 +123,21 @@ def _by_names_or_as_a_survey(
     readings = surveys(columns, {*taken, *(one.at for one in named)})
     if named and _is_span(*named):
         people = list(filter(_may_be_an_end, rest))
-        other = _named_pair(people) or [one for one in people if not one.is_numeric][:2]
-        readings += [_pair(*other)] if other[1:] and other[0].as_ends(other[1]) > _CLEAR_OVERLAP / 2 else []
-        if named[0].simple == "from" and not looks_like_times("", named[0].examples):
-            readings.insert(0, _pair(*named))  # Many an edge list has the lower id first.
+        other = _named_pair(people) or people[:2]
+        if not readings and other[1:] and other[0].as_ends(other[1]) > _CLEAR_OVERLAP / 2:
+            readings = [_pair(*other)]
+        if named[0].overlap(named[1]) and not looks_like_times("", named[0].examples):
+            # Many an edge list has the lower id first.
+            readings.insert(0 if named[0].simple == "from" else len(readings), _pair(*named))
     if not readings:
         return _pair(*named) if named else None
     if readings[1:]:
         choices = [naming(table, ends) for ends in readings]
-        if len({(ends.source, bool(ends.ticked)) for ends in readings}) == 1 and not readings[0].ticked:
+        if all(ends.source == readings[0].source and not ends.ticked for ends in readings):
             every = tuple(sorted(at for ends in readings for at in ends.targets))
             choices.append(naming(table, Ends(readings[0].source, every), "all of them count"))
-        shown = [table.spelt(ends.targets) for ends in readings]
+        one_source = len({ends.source for ends in readings}) == 1
+        shown = [table.spelt(ends.targets if one_source else ends.columns) for ends in readings]
         reading.warn(
             f"Several sets of columns name people, as with waves or kinds of tie: {listing(shown)}. "
             f"Only {shown[0]!r} was read.",
@@ -151,17 +158,24 @@ def _as_a_doubtful_survey(
     """Nothing else names people, and numbered columns behave more like ratings than like names."""
     for ends in surveys(columns, taken, strictly=False)[:1]:
         targets = [one for one in columns if one.at in ends.targets]
-        if is_yes_or_no({value for one in targets for value in one.values}):
-            raise _unnamed_boxes(table, ends)
-        others = [naming(table, _pair(*targets))] if len(targets) == 2 else []
-        reading.warn(
-            f"The columns {table.spelt(ends.targets)!r} were read as naming people, but their values repeat or "
-            "keep to a narrow range, as ratings do.",
-            *others,
-            naming(table, ends),
+        ends = with_tick_boxes(ends, columns)
+        readings = [ends]
+        if len(targets) == 2 and targets[0].shuns(targets[1]) > _SHUNNING:
+            is_a_row_number = targets[0].as_ends(targets[1]) > _MOSTLY and len(table) > 2 * _MOST_RATED
+            readings.insert(not is_a_row_number, _pair(*targets))
+        but = (
+            "may answer other questions" if ends.ticked else "repeat or keep to a narrow range, as ratings do"
         )
-        return ends
+        cause = (
+            f"The columns {table.spelt(ends.targets)!r} were read as naming people, but their values {but}."
+        )
+        reading.warn(cause, *(naming(table, one) for one in readings))
+        return readings[0]
     return None
+
+
+def _hold_ticks(columns: Sequence[Evidence]) -> bool:
+    return is_yes_or_no({value for one in columns for value in one.values})
 
 
 def _likeliest_pair(table: Table, columns: Sequence[Evidence]) -> Ends:
@@ -188,8 +202,16 @@ def _likeliest_pair(table: Table, columns: Sequence[Evidence]) -> Ends:
         return _pair(*first)
     if table.header and not own and is_text and not is_by_chance:
         return _pair(*rival)
-    likelier = (first, rival) if is_by_chance else (rival, first)
-    raise Unclear(f"{place} of an edge.", *(naming(table, _pair(*pair)) for pair in likelier))
+    readings = [_pair(*pair) for pair in ((first, rival) if is_by_chance else (rival, first))]
+    person, *rest = columns
+    named = [
+        one for one in rest if one.share_among(person.distinct) > _MOSTLY and not is_scale(one.codes, person)
+    ]
+    if named[1:] and len(person.distinct) == len(person.codes):  # A survey whose questions are not numbered
+        if first[1] in named and not first[1].is_numeric:
+            return _pair(*first)  # The others are then asked about, as unused columns of people.
+        readings.insert(int(is_counter), Ends(person.at, tuple(one.at for one in named)))
+    raise Unclear(f"{place} of an edge.", *(naming(table, ends) for ends in readings))
 
 
 def _are_times(first: Evidence, second: Evidence, third: Evidence) -> bool:

@@ -30,7 +30,7 @@ TIE_NAME = re.compile(
     "(is|has)?(ties?|edge|link(ed)?|weights?|w|strength|value|sign|trust|friends?(hip)?|knows|connected|rating|count|freq)"
 )
 TIME = re.compile(
-    "(?!.*(candi|birth)).*(time|date|stamp)s?|(time|date).*|t|ts|when|day|onset|sent|(created|sent)at|start|beg[ia]n"
+    "(?!.*(candi|birth)).*(time|date|stamp)s?|(time|date).*|t|ts|when|day|onset|sent|(created|sent|logged|recorded|received|posted)(at|on)?|start|beg[ia]n"
     "|step|seconds?"
 )
 ENDING = re.compile("(time|date|t)?(end|ended|finish|stop|until|to|terminus|offset)(time|date|at)?")
@@ -65,7 +65,7 @@ TOTAL = re.compile("(grand)?(total|sum)s?|(in|out)?degree")
 _SEPARATORS = ";|,"
 PERSON = re.compile("(your|full|record)?(name|id|pupil|student|respondent|participant|ego|person)(id|name)?")
 NOMINEE = re.compile(".*(friend|nominee|nomination|alter|choice|name|contact|partner|peer)s?(id|w|t|wave)?")
-NUMBERING = re.compile("[0-9]+(st|nd|rd|th)?|first|second|third|fourth|fifth")
+NUMBERING = re.compile("[0-9]+(st|nd|rd|th)?|first|second|third|fourth|fifth|(?<=[_ .])[a-h]$")
 OTHER = re.compile(
     "|(edge|row)?(id|index|no)|unnamed[0-9]*|key|weights?|w|strength|value|count|score|rating|sign|type|kind|label"
     "|p|prob|probability|time|timestamp|date|datetime|year|notes?|comments?|relation|interaction|directed"

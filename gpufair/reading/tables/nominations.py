@@ -19,6 +19,7 @@ _ONE_ROW_EACH = 0.8  # Of the rows. Some people send in a form twice.
 _MOST_REPEATED = (
     0.3  # Of the answers. People do not name themselves, or a friend twice. Five ratings repeat more.
 )
+_SELDOM = 0.05
 _NARROW, _BY_CHANCE = (
     0.75,
     0.01,
@@ -42,12 +43,12 @@ class Ends(NamedTuple):
 
 def families(columns: Sequence[Evidence]) -> list[list[Evidence]]:
     """Columns that are named alike but for a number, such as `friend1, friend2`. Each wave is a family of its own."""
-    alike: dict[str, list[Evidence]] = defaultdict(list)
+    alike: dict[tuple[str, int], list[Evidence]] = defaultdict(list)
     for column in columns:
-        stem = NUMBERING.sub("", column.name.casefold())
-        alike[simple_name(stem)].append(column)
+        stem, numbers = NUMBERING.subn("", column.name.casefold())
+        alike[simple_name(stem), max(numbers, 1)].append(column)
     found = []
-    for stem, members in alike.items():
+    for (stem, _), members in alike.items():
         if len(members) > 1 and not OTHER.fullmatch(stem):
             found += _waves(members)
     return found
@@ -94,9 +95,11 @@ def surveys(every: Sequence[Evidence], taken: Set[int] = frozenset(), strictly: 
                 found[ends.targets[-1]] = merit, ends
     by_place = {column.at: column for column in columns}
 
-    def likelihood(ends: Ends) -> tuple[bool, bool, int]:
-        first = by_place[ends.targets[0]]
-        return _is_named_for_people(first), not first.is_numeric, len(ends.targets)
+    def likelihood(ends: Ends) -> tuple[bool, bool, bool, int]:
+        person, *named = (by_place[at] for at in ends.columns)
+        answers = np.stack([_answers(column, person) for column in named])
+        never_repeats = bool(ends.ticked) or repeated_share(answers, person) < _SELDOM
+        return _is_named_for_people(named[0]), not named[0].is_numeric, never_repeats, len(named)
 
     return sorted((found[at][1] for at in sorted(found)), key=likelihood, reverse=True)
 
@@ -151,7 +154,8 @@ def repeated_share(answers: np.ndarray, person: Evidence) -> float:
 def _nominees(person: Evidence, family: list[Evidence], strictly: bool) -> list[Evidence]:
     """Those of a family's columns that name the people of `person`, or none."""
     if person in family:  # A form may name all its columns alike, as Q1, Q2 and Q3.
-        if person is not family[0] or person.is_numeric or _is_named_for_people(person):
+        is_short = person.is_numeric and len(person.codes) < 2 * _FEWEST_TO_JUDGE
+        if person is not family[0] or is_short or _is_named_for_people(person):
             return []
     elif person.at > family[0].at and person.is_numeric and not PERSON.fullmatch(person.simple):
         return []

@@ -4,7 +4,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from gpufair.errors import InputError, counted
+from gpufair.errors import InputError, counted, listing
 from gpufair.network.amounts import as_strengths
 from gpufair.reading.base.context import Reading
 from gpufair.reading.base.doubts import Choice, Unclear
@@ -17,6 +17,8 @@ from gpufair.reading.tables.nominations import ticks
 from gpufair.reading.tables.roles import Parts
 from gpufair.reading.tables.unused import of_codes_in_cells
 from gpufair.reading.tables.value_labels import with_people_labelled, with_values_labelled
+
+_NEARLY_ALL = 0.75  # Of a roster's boxes. If more seem ticked, some code probably says no.
 
 
 def with_people(table: Table, parts: Parts, reading: Reading) -> Table:
@@ -32,8 +34,12 @@ def with_people(table: Table, parts: Parts, reading: Reading) -> Table:
         return table
     reading.coded_cells, marks = True, reading.marks
     cells = [["" if cell in marks else cell for cell in table.column(at).to_pylist()] for at in boxes]
-    if codes := matrix_codes(np.nan_to_num(as_strengths(list({cell for own in cells for cell in own})))):
+    held = sorted({cell for own in cells for cell in own} - {""})
+    if codes := matrix_codes(np.nan_to_num(as_strengths(held))):
         reading.notes.append(of_codes_in_cells(codes))
+    elif len(held) > 1 and ticks(held).all() and np.mean([ticks(own) for own in cells]) > _NEARLY_ALL:
+        meanings = (Choice(f"{one!r} means no tie", {"missing": one}) for one in reversed(held))
+        reading.warn(f"The boxes hold {listing(held)}, and each of these was read as a tick.", *meanings)
     ticked = zip(boxes, cells, ends.ticked, strict=True)
     return table.with_columns({at: np.where(ticks(own), id, "").tolist() for at, own, id in ticked})
 

@@ -21,6 +21,9 @@ from gpufair.reading.tables.header import has_questions
 from gpufair.reading.tables.nominations import Ends, is_scale, repeated_share, surveys
 
 _SHARED_IDS = 0.3  # If this part of the ids stand at several sites, they may start again at each.
+_LARGE_ID = (
+    100  # Weights and days start lower, so a column that keeps to such ids holds people, whatever its name.
+)
 _EVERY_PAIR = 0.45  # Rows for each ordered pair of people. A table of all pairs has a half, or one.
 
 
@@ -92,9 +95,8 @@ class Casting:
         spare = [one for one in self.columns if one.at not in used]
         roles = {one: self._role(one, len(spare) == 1) for one in spare}
         sorting = [one for one, role in roles.items() if role in (Role.SITE, Role.KIND)]
-        if self.is_survey and any(
-            map(_is_named_for_sorting, sorting)
-        ):  # Others tell the rows apart by chance.
+        if self.is_survey and any(map(_is_named_for_sorting, sorting)):
+            # The others tell the rows apart by chance.
             roles |= {one: Role.ATTRIBUTE for one in sorting if not _is_named_for_sorting(one)}
         return roles
 
@@ -105,10 +107,11 @@ class Casting:
     @cached_property
     def is_survey(self) -> bool:
         """Whether a row is about a person, and not about a tie."""
-        person = self.ends[0]
-        return len(self.ends) > 2 or (
-            self.reading.split is not None and len(person.distinct) == len(person.codes)
-        )
+        person, *named = self.ends
+        if len(named) > 1 or len(person.distinct) < len(person.codes):
+            return len(named) > 1
+        people = {person.texts[code] for code in person.distinct}
+        return self.reading.split is not None or bool(kinds.separator_of_lists(named[0].examples, people)[0])
 
     @cached_property
     def _pairs(self) -> int:
@@ -120,7 +123,7 @@ class Casting:
             return Role.UNUSED
         if kinds.OF_A_PERSON.fullmatch(name):
             return Role.ATTRIBUTE
-        if self._holds_people(column):
+        if column.at in self.parts.ends.rivals or self._holds_people(column):
             return Role.NOMINEE
         if self.is_survey:
             if self.table.header and self.repeated_ids(column):
@@ -145,13 +148,13 @@ class Casting:
     def _holds_people(self, column: Evidence) -> bool:
         """Numbers may be ids by chance, so then each row must also be about a new person, and name none twice."""
         person, *named = self.ends
-        if (
-            not column.may_be_people
-            or self.parts.ends.ticked
-            or (column.simple and kinds.OTHER.fullmatch(column.simple))
-        ):
+        if not column.may_be_people or self.parts.ends.ticked:
             return False
         among = column.share_among(np.concatenate([end.distinct for end in self.ends]))
+        if among == 1 and column.is_whole and column.numbers.min() > _LARGE_ID and not column.tick:
+            return len(column.distinct) > 3 and column.overlap(person) > _SHARED_IDS
+        if column.simple and kinds.OTHER.fullmatch(column.simple):
+            return False
         are_named = bool(kinds.named_ends([end.name for end in self.ends]))
         if not column.is_numeric:
             return among >= (0.8 if are_named else 0.4)

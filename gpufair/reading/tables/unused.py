@@ -33,8 +33,8 @@ def doubt_columns(casting: Casting, roles: Mapping[Evidence, Role]) -> None:
         doubts.append((weights, _of_strengths({_spelt(one): one.strengths for one in weights})))
     if sorting := having[Role.KIND]:
         doubts.append((sorting, _of_kinds({_spelt(one): _commonest(one) for one in sorting}, reading)))
-    if (sites := having[Role.SITE]) and reading.site_column is None:
-        doubts.append((sites, _of_sites(sites, casting.repeated_ids(sites[0]))))
+    if sites := having[Role.SITE]:
+        doubts.append((sites, _of_sites(sites, casting.repeated_ids(sites[0]), reading)))
     # KONECT's dynamic networks use their times to say which edges are left at the end.
     is_dynamic = any("dynamic" in line for line in table.comments)
     if (times := having[Role.TIME]) and reading.time_column is None and not is_dynamic:
@@ -101,12 +101,12 @@ def _of_kinds(values: Mapping[str, Sequence[str]], reading: Reading) -> Doubt:
     return Doubt(_columns(names, held, held), *choices)
 
 
-def _of_sites(sites: list[Evidence], ids: list[str]) -> Doubt:
+def _of_sites(sites: list[Evidence], ids: list[str], reading: Reading) -> Doubt:
     names = list(map(_spelt, sites))
     return Doubt(
         f"Ids such as {listing(ids, 3)} repeat under several values of {listing(names, 4)}, and each was read as "
         "one person.",
-        *map(_starting_again, names),
+        *(_starting_again(name) for name in names if reading.site_column is None),
         *(choice for name, one in zip(names, sites, strict=True) for choice in _only(name, _commonest(one))),
     )
 

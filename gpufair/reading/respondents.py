@@ -24,6 +24,7 @@ from gpufair.reading.tables.keyed import key_column
 ROWS = "rows"
 _WELL_UNDER = 0.6  # Of the people whom a survey names. If fewer have rows, it was probably partial.
 _FEWEST_NAMED = 20  # Among fewer, a few who were absent look the same.
+_FULL_FORMS, _FEWEST_FULL = 0.25, 10  # Without a limit, the longest list is seldom matched by many.
 _FEWEST_ANSWERS, _THIN = 3, 0.25  # From a group or a site; and against the part of everyone that was asked.
 
 
@@ -58,6 +59,8 @@ def with_rows(raw: RawGraph, asked: Any, reading: Reading) -> Any:
     is_rows = isinstance(asked, str) and asked == ROWS
     if is_rows and raw.respondents is None:
         raise InputError("--asked rows needs a table or an adjacency list, whose rows say who answered.")
+    if asked is not None:
+        _doubt_cut_lists(raw, reading)
     if raw.respondents is None or not (is_rows or (asked is None and raw.is_wide)):
         return asked
     respondents = np.unique(raw.respondents).tolist()
@@ -69,6 +72,22 @@ def with_rows(raw: RawGraph, asked: Any, reading: Reading) -> Any:
             ask(doubt, ("the others were not asked, so that their ties are unknown", "--asked rows"))
         )
     return None
+
+
+def _doubt_cut_lists(raw: RawGraph, reading: Reading) -> None:
+    """A form with room for only so many names shows in how many fill it."""
+    is_someone = (
+        np.array([label_text(label) not in reading.marks for label in raw.labels]) if reading.marks else None
+    )
+    counts = np.bincount(
+        raw.sources if is_someone is None else raw.sources[is_someone[raw.targets]], minlength=1
+    )
+    most, answered = int(counts.max()), np.count_nonzero(counts)
+    if most > 1 and (full := np.count_nonzero(counts == most)) >= max(_FULL_FORMS * answered, _FEWEST_FULL):
+        reading.warn(
+            f"{full:,} of the {answered:,} who named anyone named exactly {most}, and nobody named more. If the form "
+            "had no room for more, ties are missing, and forecasts will be too low."
+        )
 
 
 def surveyed(network: Network, asked: Any, within: Any, is_rows: bool) -> Network:

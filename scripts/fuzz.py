@@ -2,7 +2,8 @@
 
     python -m scripts.fuzz CORPUS -max_total_time=600 -rss_limit_mb=2048 -timeout=20 -max_len=2000
 
-The first byte of an input chooses how the rest is read. Anything raised but `InputError` is a fault.
+The first byte of an input chooses how the rest is read. Anything raised but `InputError` is a fault. Seed CORPUS
+with files of every kind, Stata and SPSS among them, each after such a byte.
 """
 
 import contextlib
@@ -38,6 +39,8 @@ _OF_GRAPHS = [
     {"where": "3=like", "ignore_column": "4"},
     {"site_column": "1", "group_column": "1", "missing": "0"},
     {"split": ";", "missing": "9", "decimal": "comma"},
+    {"source_column": "1", "target_column": "2..5", "where": "6<5"},
+    {"time_column": "3,4", "encoding": "cp1251"},
 ]
 _OF_GROUPS = [
     {},

@@ -57,6 +57,7 @@ def test_the_guide_runs_and_shows_what_is_printed(examples, write, cli):
     done = [cli(*command) for command in commands(examples("docs/campaign.md", "sh"))]
     assert not any("Warning" in one.out + one.err for one in done[:4])
     assert examples("docs/campaign.md", "text")[0] in done[1].out
+    assert done[1].err.startswith(examples("docs/inputs.md", "text")[0])
     assert len(gpufair.load_result("team").best.front) > 3 and re.search(
         "No longer in it: .*Lev", done[3].out
     )

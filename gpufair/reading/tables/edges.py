@@ -50,12 +50,12 @@ def read_edges(table: Table, reading: Reading, in_memory: bool = False) -> RawGr
     needs_both_ends = len(ends) == 2 and reading.missing is reading.split is None
     check_widths(table, max(ends) if needs_both_ends else 0, reading)
     raw, rows, answered = between(table, ends, parts.site, reading)
+    if not in_memory:
+        check_stray_text(table, raw, rows, reading)
     raw.attributes, of_nodes = node_attributes(table, raw, rows, ends, parts.site, reading)
     if rows is not None:
         raw.keep_edges(answered)
         rows = rows[answered]
-    if not in_memory:
-        check_stray_text(table, raw, rows, reading)
     if table.header is None and reading.header is None:
         _doubt_first_row(table, raw, ends, doubt, reading)
 

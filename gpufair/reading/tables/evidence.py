@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from gpufair.network.amounts import as_strengths
-from gpufair.network.labels import simple_name
+from gpufair.network.labels import simple_name, whole_float
 from gpufair.reading.base.table import NUMBER, SAMPLE_ROWS, Table
 from gpufair.reading.base.times import is_date
 from gpufair.reading.tables.kinds import MOST_KINDS, NOBODY, is_yes_or_no
@@ -164,6 +164,8 @@ def evidence_of(table: Table, marks: Set[str]) -> list[Evidence]:
     sample = table if step == 1 else table.keep(chosen)
     chunks = [chunk for at in range(width) for chunk in sample.column(at).chunks]
     cells = pa.concat_arrays([pa.array([""]), *chunks])
+    if pc.any(pc.match_substring(cells, "E+")).as_py():  # As a spreadsheet may write a whole number.
+        cells = pa.array(map(whole_float, cells.to_pylist()), pa.string())
     encoded = pc.replace_substring_regex(cells, r"^(-?[0-9]+)[.,]0+$", r"\1").dictionary_encode()
     texts = encoded.dictionary
     is_nobody = pc.or_(

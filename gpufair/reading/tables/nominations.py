@@ -138,7 +138,7 @@ def _answers(column: Evidence, person: Evidence) -> np.ndarray:
 def is_scale(answers: np.ndarray, person: Evidence) -> bool:
     """Whether these codes are numbers that keep to too narrow a part of the ids to have been picked among people."""
     numbers, ids = person.amounts[answers[answers > 0]], person.amounts[person.distinct]
-    if len(numbers) < _FEWEST_TO_JUDGE or np.isnan(numbers).any() or np.isnan(ids).any():
+    if len(numbers) < _FEWEST_TO_JUDGE or np.isnan(numbers).any() or np.isnan(ids).mean() > _NARROW:
         return False
     spanned = float(((ids >= numbers.min()) & (ids <= numbers.max())).mean())
     return spanned < _NARROW and len(numbers) * spanned ** (len(numbers) - 1) < _BY_CHANCE
@@ -191,7 +191,10 @@ def _holds_other_things(column: Evidence, answers: np.ndarray, person: Evidence)
 def whom_boxes_name(person: Evidence, columns: Sequence[Evidence]) -> dict[str, dict[Evidence, str]]:
     """Of columns named like `talk___3` or `Who? [Ann]`: by the start that they share, whom each stands for."""
     ids = {simple_name(person.texts[code]).lstrip("0"): person.texts[code] for code in person.distinct}
-    boxes = [one for one in columns if one is not person and not np.isnan(one.strengths).any()]
+    # A slip in one cell must not cost a person their box. It is refused later, with its line.
+    boxes = [
+        one for one in columns if one is not person and np.isnan(one.strengths).sum() <= (len(one.values) > 1)
+    ]
     found: dict[str, dict[Evidence, str]] = defaultdict(dict)
     for column in boxes:
         for word in re.finditer(r"(?<![^\W_])[^\W_]|(?<=[^\W\d])[0-9]", column.name):

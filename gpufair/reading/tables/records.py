@@ -4,14 +4,14 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from gpufair.errors import InputError, counted, listing
+from gpufair.errors import InputError, counted, listing, quoted
 from gpufair.network.amounts import as_strengths
 from gpufair.reading.base.context import Reading
 from gpufair.reading.base.doubts import Choice, Unclear
 from gpufair.reading.base.endpoints import from_columns
 from gpufair.reading.base.raw import RawGraph
 from gpufair.reading.base.table import Table
-from gpufair.reading.tables.kinds import items_of, matrix_codes
+from gpufair.reading.tables.kinds import NOBODY, items_of, matrix_codes
 from gpufair.reading.tables.node_columns import at_sites
 from gpufair.reading.tables.nominations import ticks
 from gpufair.reading.tables.roles import Parts
@@ -35,6 +35,10 @@ def with_people(table: Table, parts: Parts, reading: Reading) -> Table:
     reading.coded_cells, marks = True, reading.marks
     cells = [["" if cell in marks else cell for cell in table.column(at).to_pylist()] for at in boxes]
     held = sorted({cell for own in cells for cell in own} - {""})
+    for cell in (one for one in held if one.casefold() not in NOBODY and np.isnan(as_strengths([one])[0])):
+        line = table.lines[next(own.index(cell) for own in cells if cell in own)]
+        cause = f"line {line} has {quoted(cell)} where a box needs a tick or a number."
+        raise Unclear(cause, Choice(f"{quoted(cell)} means no answer", {"missing": cell}))
     if codes := matrix_codes(np.nan_to_num(as_strengths(held))):
         reading.notes.append(of_codes_in_cells(codes))
     elif len(held) > 1 and ticks(held).all() and np.mean([ticks(own) for own in cells]) > _NEARLY_ALL:

@@ -70,12 +70,12 @@ def check_stray_text(table: Table, raw: RawGraph, origins: np.ndarray | None, re
         and not re.fullmatch("[0-9;|, ]+", label)
     ]
     rows = np.flatnonzero(np.isin(raw.sources, worded) | np.isin(raw.targets, worded))
-    if len(rows) == 1:
-        place = table.place(rows[0] if origins is None else origins[rows[0]])
-        raise Unclear(
-            f"{place} is the only row whose ends are not both numbers. Remove it if it is no edge.",
-            as_edges("it is one"),
-        )
+    at_fault = rows if origins is None else np.unique(origins[rows])
+    if len(at_fault) == 1:
+        cause = "is the only row whose ends are not both numbers. Remove it if it is no edge."
+        if origins is None:
+            raise Unclear(f"{table.place(at_fault[0])} {cause}", as_edges("it is one"))
+        reading.warn(f"{table.place(at_fault[0], 'Line')} {cause}", as_edges("it is one"))
 
 
 def doubt_shape(table: Table, raw: RawGraph, ends: list[int], unused: list[int], reading: Reading) -> None:

@@ -25,6 +25,9 @@ _MOST_VALUES = 6  # Offered for --where.
 def doubt_columns(casting: Casting, roles: Mapping[Evidence, Role]) -> None:
     table, reading = casting.table, casting.reading
     having = {role: [one for one, own in roles.items() if own is role] for role in Role}
+    if (stamps := [end.name for end in casting.ends if end.is_dates]) and reading.source_column is None:
+        cause = f"The dates or times in {listing(stamps)} were read as people."
+        reading.warn(cause, naming(table, casting.parts.ends, "they are people"))
     doubts: list[tuple[list[Evidence], Doubt]] = []
     more = [one for one in having[Role.NOMINEE] if one.at not in casting.parts.ends.rivals]
     if more and reading.source_column is None and reading.format != "edges":

@@ -204,6 +204,46 @@ def test_a_column_that_would_change_nothing_raises_no_doubt():
     assert read("from,to,sign\na,b,1\nb,c,1\nb,a,-1\n")[1] == []
 
 
+@pytest.mark.parametrize(
+    ("content", "said"),
+    [
+        ("id,t_1,t_2,t_3,t_4\n1,0,1,0,0\n2,oops,0,1,0\n3,0,0,0,1\n4,1,0,0,0\n", "line 3 has 'oops'"),
+        (
+            "id,t_1,t_2,t_3,t_4,t_5\n1,,1,2,2,2\n2,2,,1,2,2\n3,2,2,,1,2\n4,2,2,2,,1\n5,1,2,2,2,\n",
+            "--missing 2",
+        ),
+        (
+            "name,talk_1,talk_2,talk_3\nAl,0,1,0\nBo,0,0,1\nCy,1,0,0\nDi,1,0,1\n",
+            "do not say whom each stands for",
+        ),
+        ("id,f1,f2\n1,2,3\n2,3,4\n3,4,5\n4,5,1\n5,1,2\nEnd of export,,\n", "Line 7"),
+        ("who,start,end\nAl,2024-01-01,2024-01-02\nBo,2024-01-03,2024-01-04\n", "were read as people"),
+        (
+            "Who?,Best friend?,Else?\nAl,Bo,Cy\nBo,Cy,Di\nCy,Di,Al\nDi,Bo,Al\n",
+            "a header or an edge|More nodes",
+        ),
+    ],
+)
+def test_slips_in_a_survey_are_named(content, said):
+    assert re.search(said, read(content)[1][0])
+
+
+def test_someone_who_names_nobody_keeps_their_group():
+    network, _ = read("id,sex,f1,f2\n1,f,2,3\n2,m,3,\n3,m,,\n", group_column="sex")
+    assert groups_of(network) == {"1": "f", "2": "m", "3": "m"}
+
+
+def test_a_partial_survey_on_a_full_form_is_warned_of():
+    roster = {person: "ab"[person % 2] for person in range(60)}
+    for lengths, is_cut in (([3] * 12 + [1, 2] * 4, True), (range(1, 21), False)):
+        ties = [(person, 20 + other) for person, length in enumerate(lengths) for other in range(length)]
+        said = " ".join(gpufair.load(ties, roster, asked=range(20)).warnings)
+        assert ("12 of the 20 who named anyone named exactly 3" in said, "no room" in said) == (
+            is_cut,
+            is_cut,
+        )
+
+
 def test_a_stray_byte_matters_only_in_a_name():
     assert "stray control character" in read("from,to\nAl,B\x08o\nBo,Cy\n")[1][0]
     assert "--encoding" not in read(bytes(range(1, 128)) * 9)[1][0]

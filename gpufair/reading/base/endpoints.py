@@ -34,10 +34,10 @@ def as_integers(column: pa.ChunkedArray) -> np.ndarray | None:
     if not len(column) or not pc.all(pc.ascii_is_decimal(column)).as_py():
         return None
     length = pc.binary_length(column)
-    padded = pc.and_(pc.starts_with(column, "0"), pc.greater(length, 1))
-    if pc.max(length).as_py() > 15 or pc.any(padded).as_py():
+    padded, longest = pc.and_(pc.starts_with(column, "0"), pc.greater(length, 1)), pc.max(length).as_py()
+    if longest > 15 or pc.any(padded).as_py():
         return None
-    return np.asarray(column.cast(pa.int32() if pc.max(length).as_py() < 10 else pa.int64()).to_numpy())
+    return np.asarray(column.cast(pa.int32() if longest < 10 else pa.int64()).to_numpy())
 
 
 def from_integers(sources: np.ndarray, targets: np.ndarray) -> RawGraph:

@@ -191,7 +191,8 @@ def _without_repeated_headers(table: Table, reading: Reading) -> Table:
     """Files joined end to end have their header more than once."""
     if not table.header or len(table.header) < 2 or table.widths.min() < 2:
         return table
-    same = pc.and_(*(pc.equal(table.column(at), table.header[at]) for at in (0, 1))).to_numpy()
+    same = pc.equal(table.column(0), table.header[0]).to_numpy()
+    same = same & pc.equal(table.column(1), table.header[1]).to_numpy() if same.any() else same
     if not same.any():
         return table
     reading.note(

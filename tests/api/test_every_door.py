@@ -38,6 +38,7 @@ def assert_true(case, best, seeds, spread, fairness, slack=0.012):
     )
 
 
+@pytest.mark.slow
 def test_the_evaluator_and_explain(engine):
     case, asked, _ = whole_case()
     sets = list(itertools.combinations(np.flatnonzero(~case.ignored).tolist(), 2))
@@ -92,6 +93,7 @@ def test_optimise_an_experiment_and_the_commands(cli):
 
 
 @pytest.mark.parametrize("seed", range(150))
+@pytest.mark.slow
 def test_repair_gives_an_allowed_team_and_leaves_one_alone(seed):
     case = Case(seed)
     if not case.allowed:

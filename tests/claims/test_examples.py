@@ -54,6 +54,7 @@ def test_the_choice_matters_where_a_random_team_misses_a_minority():
 
 
 @pytest.mark.parametrize("hops", [2, None])
+@pytest.mark.slow
 def test_under_a_budget_a_range_is_weighed_by_the_true_best_and_no_share_is_overstated(hops):
     """Greedy takes the largest star, or the two cheapest. The two middling ones do better than either."""
     sizes, prices = (12, 9, 9, 3, 3), (7, 5, 5, 1, 1)
@@ -152,6 +153,7 @@ def test_a_compared_set_that_reaches_nobody(cli, karate):
         "planning.loop._smaller_plans",
     ],
 )
+@pytest.mark.slow
 def test_no_fault_after_the_search_costs_the_front(cli, monkeypatch, part):
     def fail(*_, **__):
         raise ZeroDivisionError("Oh.")

@@ -49,6 +49,7 @@ def her_story(cli, files, villages, *more):
     return team
 
 
+@pytest.mark.slow
 def test_her_story_in_a_small_district(cli, district):
     team = her_story(
         cli, district, 6, "-p", "0.1..0.3", "--attendance", 0.8, "--name-column", "name", "--tolerance", 0.02
@@ -90,6 +91,7 @@ def test_her_story_in_the_villages(cli, shared):
     assert deep["runs"][0]["certified_share"] >= 0.88
 
 
+@pytest.mark.slow
 def test_a_change_that_gains_much_is_made(cli, district):
     cli("plan", *district, "-k", 4, "-p", 0.3, "--eligible", "0,29,59,89,119", "--out", "poor")
     everyone = ",".join(map(str, range(180)))
@@ -127,6 +129,7 @@ def test_the_summary_says_which_attribute_sets_the_fairness(district):
 
 
 @pytest.mark.parametrize("seed", range(6))
+@pytest.mark.slow
 def test_adding_a_rule_never_raises_the_bound(seed):
     random, graph = np.random.default_rng(seed), nx.powerlaw_cluster_graph(300, 3, 0.3, seed)
     people = pd.DataFrame(

@@ -222,5 +222,6 @@ def test_the_smoke_config_needs_no_download(cli, root):
         ("full-ic", 210),
     ],
 )
+@pytest.mark.slow
 def test_the_papers_configs(name, runs, root, shared):
     assert sum(piece.runs for piece in make_schedule(root / "configs" / f"{name}.toml", print).pieces) == runs

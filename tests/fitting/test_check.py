@@ -114,6 +114,7 @@ def test_a_blank_is_not_a_no_and_people_with_no_tie_are_ordinary(network, yes, c
     assert gpufair.fit(network, [*SEEDS, 9003], 401) == gpufair.fit(network, SEEDS, 400)
 
 
+@pytest.mark.slow
 def test_models_are_compared_and_the_true_one_comes_first(network, cli):
     yes = campaign(network, SEEDS, 0.7, 1, np.random.default_rng(0), 0.05, 0.9)
     nx.write_edgelist(GRAPH, "ties.txt", data=False)

@@ -101,6 +101,7 @@ def test_the_tipping_point_is_that_of_the_non_backtracking_matrix(cli):
 
 @pytest.mark.parametrize("listed", ["no seed", "those who heard", "every seed"])
 @pytest.mark.filterwarnings("ignore:.*the interval is open")
+@pytest.mark.slow
 def test_with_attendance_a_list_may_have_the_seeds_or_not(listed):
     """Seeds are half of this network, so that many who stay away hear it from another."""
     graph, random, seeds = nx.gnm_random_graph(200, 800, 1), np.random.default_rng(0), set(range(100))

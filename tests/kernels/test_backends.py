@@ -69,6 +69,7 @@ def test_populations_of_every_awkward_size_reuse_scratch_cleanly(
 
 
 @pytest.mark.parametrize("nodes", [16_376, 16_377, 16_400])
+@pytest.mark.slow
 def test_the_sweep_on_both_sides_of_its_narrow_rows(nodes, monkeypatch):
     network, found = gpufair.load(nx.cycle_graph(nodes), [0] * nodes), []
     seeds = [[[node, nodes - 1 - node] for node in range(40)]]

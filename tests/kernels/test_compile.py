@@ -3,6 +3,8 @@ import shutil
 import subprocess
 import sys
 
+import pytest
+
 CODE = """
 import numpy as np
 from gpufair.kernels.cpu.batches import first_fault
@@ -11,6 +13,7 @@ print(sum(first_fault.stats.cache_hits.values()))
 """
 
 
+@pytest.mark.slow
 def test_kernels_are_cached_even_where_the_install_cannot_be_written(root, tmp_path):
     shutil.copytree(root / "gpufair", "gpufair", ignore=shutil.ignore_patterns("__pycache__"))
     (tmp_path / "gpufair/kernels/cpu/__pycache__").touch()  # A file in its place stops even root.

@@ -37,6 +37,7 @@ def whole_torch_path(network, device):
     return found
 
 
+@pytest.mark.slow
 def test_no_tensor_is_made_off_the_chosen_device(karate, device):
     """A tensor made without naming its device would land on `meta`, and fail or change the result."""
     wanted = whole_torch_path(karate, device)
@@ -70,6 +71,7 @@ def native_functions():
 NATIVE = native_functions()
 
 
+@pytest.mark.slow
 def test_every_operator_has_a_cuda_kernel(karate):
     with Census() as census:
         whole_torch_path(karate, "cpu")

@@ -37,6 +37,7 @@ def tiny(seed, directed, own_p, **options):
 
 @pytest.mark.parametrize(("start", "duration"), STARTS)
 @pytest.mark.parametrize(("directed", "own_p"), [(False, False), (True, False), (False, True), (True, True)])
+@pytest.mark.slow
 def test_forward_scores_and_reverse_rows_agree_with_enumeration(start, duration, directed, own_p):
     for hops in (1, 2, None):
         network, log, p = tiny(

@@ -63,6 +63,7 @@ def test_a_built_in_models_live_is_the_twin_of_its_kernels(lesmis, name):
 
 
 @both
+@pytest.mark.slow
 def test_plan_and_explain(karate, model):
     result = gpufair.plan(karate, 2, 0.1, model=model, tolerance=0.03, curve=True)
     run, truth = result.best, float(exactly(karate, [0, 33]).spread)
@@ -158,6 +159,7 @@ class Weather(gpufair.Model):
         return (random(1) < 0.1).expand(-1, len(graph.p))
 
 
+@pytest.mark.slow
 def test_the_bound_holds_where_all_arcs_of_a_draw_depend_on_each_other():
     network = gpufair.load(nx.disjoint_union_all([nx.complete_graph(20)] * 10), [0] * 200)
     for seed in range(8):
@@ -226,6 +228,7 @@ def test_bad_names_and_settings(cli, arguments, message):
     assert message in cli("optimise", "karate", "-k", 2, *arguments, status=2).err
 
 
+@pytest.mark.slow
 def test_the_manuals_sir_is_the_day_by_day_epidemic(examples, write, monkeypatch, tmp_path):
     model, use = examples("docs/models.md", "python")
     write("sir.py", model)

@@ -169,6 +169,7 @@ def hidden_pairs():
         ({"k": 4, "at_most": {"0": 0}}, 50),
     ],
 )
+@pytest.mark.slow
 def test_a_plan_finds_pairs_where_no_lone_seed_gains(rules, reached):
     result = gpufair.plan(hidden_pairs(), hops=None, fairness="maximin", tolerance=0.05, **THRESHOLD, **rules)
     assert result.best.widest.spread * 112 == pytest.approx(reached)
@@ -182,6 +183,7 @@ def test_explain_says_who_depends_on_whom():
     assert account.by_seed[0].regained[0] == pytest.approx(29)
 
 
+@pytest.mark.slow
 def test_the_commands_a_folder_and_a_config(cli, write):
     write("ties.csv", "".join(f"{u},{v}\n" for u, v in hidden_pairs().arcs.ties()))
     write(

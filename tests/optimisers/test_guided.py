@@ -16,6 +16,7 @@ def every_score(network, k, **options):
 
 
 @pytest.mark.parametrize(("k", "p"), [(3, 0.05), (3, 0.3), (4, 0.01), (4, 0.1)])
+@pytest.mark.slow
 def test_it_finds_the_true_front_of_karate(k, p):
     network = gpufair.load("karate")
     points, run = every_score(network, k, p=p), gpufair.optimise(network, k, p, "fairwolf-guided").best

@@ -95,6 +95,7 @@ def test_each_option_and_all_together_against_enumeration(name, model, hops, not
 
 
 @pytest.mark.parametrize("hops", [1, None])
+@pytest.mark.slow
 def test_the_best_gain_for_the_cost_is_a_trap(hops):
     graph = nx.disjoint_union(nx.star_graph(40), nx.empty_graph(3))
     costs = dict.fromkeys(graph, 1000) | {0: 100, 41: 1, 42: 1, 43: 1}
@@ -103,6 +104,7 @@ def test_the_best_gain_for_the_cost_is_a_trap(hops):
 
 
 @pytest.mark.parametrize("seed", range(40))
+@pytest.mark.slow
 def test_no_set_breaks_a_constraint_and_only_impossible_ones_are_refused(seed):
     random, (network, _, people) = np.random.default_rng(seed), school(seed)
     options = {

@@ -123,6 +123,7 @@ def test_the_tensor_cover_is_the_kernels_twin(memory):
     ("name", "hops", "notion"),
     [("attributes", 2, "equity"), ("budget", None, "welfare"), ("all", 3, "maximin")],
 )
+@pytest.mark.slow
 def test_a_torch_plan_against_enumeration(name, hops, notion):
     options, (network, weights, people) = OPTIONS[name], school(len(name))
     attendance, worth = (people.get(options.get(f"{key}_column")) for key in ("attendance", "audience"))

@@ -168,6 +168,7 @@ def test_labels_stay_text_in_the_page_and_its_download(browser, cli, write):
 
 
 @pytest.mark.parametrize("p", ["1", "0.05..0.3"])
+@pytest.mark.slow
 def test_the_page_opens_in_plain_words_on_a_phone_and_draws_its_bounds(browser, cli, p):
     phone = {"width": 360, "height": 640, "deviceScaleFactor": 1, "mobile": False}
     browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", phone)

@@ -258,6 +258,7 @@ def damaged(content, rng):
 
 
 @pytest.mark.parametrize("name", FORMATS)
+@pytest.mark.slow
 def test_a_damaged_file_gives_a_clear_error_or_a_stated_reading(name):
     rng, (labels, write) = random.Random(0), FORMATS[name]
     whole = write(make_graph(0, labels))

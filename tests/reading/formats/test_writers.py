@@ -89,6 +89,7 @@ def random_graph(seed):
 
 
 @pytest.mark.parametrize("name", WRITERS)
+@pytest.mark.slow
 def test_never_another_graph_in_silence(name):
     same, silent = 0, []
     for seed in range(GRAPHS):

@@ -234,7 +234,8 @@ def _split_plain(content: bytes, delimiter: str, comment: str) -> tuple[Table, i
         trimmed = pc.utf8_trim_whitespace(lines)
         bare = trimmed if delimiter == " " else pc.utf8_trim(trimmed, delimiter + " \t\xa0")
         keep = pc.binary_length(bare).to_numpy() > 0
-        if any(mark in block.tobytes() for mark in (b"#", b"%", b"//")):
+        text = block.tobytes()
+        if b"#" in text or b"%" in text or (b"/" in text and b"//" in text):  # One byte is found much faster.
             comments = pc.match_substring_regex(trimmed, comment).to_numpy(zero_copy_only=False)
             keep, skipped = keep & ~comments, skipped + int(comments.sum())
         if delimiter == " ":

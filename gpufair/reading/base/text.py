@@ -17,7 +17,9 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8"),
 )
 _INVISIBLE = ("\ufeff", "\u200b", "\u2060")
-_CONTROLS = bytes([*range(9), *range(14, 28)])
+_TAB, _RETURN, _ESCAPE = 9, 13, 27
+_CONTROLS = bytes([*range(_TAB), *range(_RETURN + 1, _ESCAPE + 1)])
+_BLOCK = 1 << 18  # Bytes, which fit in a cache.
 _STRAY_SHARE, _FEW_STRAYS = 0.001, 3  # Of a file's bytes. One in twelve of a binary file's is a control.
 DAMAGED, STRAY_NOTE = "\ufffd", "A control character stands"
 
@@ -34,8 +36,8 @@ def to_utf8(content: bytes, reading: Reading) -> bytes:
     if b"\r" in content:
         content = content.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     content = content.removesuffix(b"\x1a")
-    if found := [at for control in _CONTROLS if (at := content.find(control)) >= 0]:
-        content = _without_controls(content, line_at(content, min(found)), reading)
+    if (at := _first_control(content)) is not None:
+        content = _without_controls(content, line_at(content, at), reading)
     if not re.search(rb"\S", content):
         raise InputError("the file is empty.")
     if len(content) > reading.limits.line_bytes and not content.lstrip().startswith((b"<", b"{")):
@@ -45,6 +47,14 @@ def to_utf8(content: bytes, reading: Reading) -> bytes:
             "line_bytes", lengths[longest], f"line {longest + 1} has {lengths[longest]:,} bytes"
         )
     return content
+
+
+def _first_control(content: bytes) -> int | None:
+    for start in range(0, len(content), _BLOCK):
+        block = np.frombuffer(memoryview(content)[start : start + _BLOCK], np.uint8)
+        if (is_control := (block < _TAB) | ((block > _RETURN) & (block <= _ESCAPE))).any():
+            return start + int(is_control.argmax())
+    return None
 
 
 def _without_controls(content: bytes, line: int, reading: Reading) -> bytes:

@@ -1,37 +1,33 @@
 """`gpufair.load`: read, simplify, prune, then group."""
 
-import os
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-import pyarrow as pa
 
 from gpufair.errors import InputError, counted, located, number_between, one_of, whole_number
 from gpufair.network.columns import Column
 from gpufair.network.communities import DEFAULT_MIN_SHARE, Leiden
-from gpufair.network.interpretation import Interpretation
 from gpufair.network.labels import simple_name
 from gpufair.network.network import Network
 from gpufair.network.origin import Origin
 from gpufair.network.partition import Partition
 from gpufair.network.prune import survivors
-from gpufair.reading import datasets, generators
 from gpufair.reading.base.context import Limits, Reading
-from gpufair.reading.base.doubts import Doubt, as_list
+from gpufair.reading.base.doubts import Doubt
 from gpufair.reading.base.ids import Ids
 from gpufair.reading.base.raw import RawGraph
 from gpufair.reading.base.source import is_file_like, name_of
-from gpufair.reading.formats.detect import read_graph, read_table
+from gpufair.reading.formats.detect import read_table
 from gpufair.reading.groups import Grouping, Roll
 from gpufair.reading.listings import Listing, attribute_of, from_python
-from gpufair.reading.objects import from_object, is_frame
-from gpufair.reading.question import Question, Trial
-from gpufair.reading.respondents import ROWS, is_blank_source, roster_alone, surveyed, with_rows
+from gpufair.reading.objects import is_frame
+from gpufair.reading.question import Question, Trial, recalling
+from gpufair.reading.respondents import ROWS, surveyed
 from gpufair.reading.rosters import frame_table, read_roster
 from gpufair.reading.simple import simplify, timed
-from gpufair.reading.tables.nodes import review, without_missing
+from gpufair.reading.sourcing import Sourced, asks_by_rows, groups_options, read_source, with_one_question
 from gpufair.values import pick
 
 
@@ -111,12 +107,12 @@ def load(
     kept: dict[Hashable, Any] = {}
 
     def attempt(changed: Mapping[str, Any]) -> Trial:
-        network, notes = _network(changed, _source(changed, kept), kept)
+        network, notes = _network(changed, read_source(changed, kept), kept)
         groups = counted(len(network.group_labels), "group")
         return Trial(f"{network.num_nodes:,} people in {groups}", notes)
 
     # The network's own file is one question, and its groups are another.
-    found, of_groups = _asked_source(options, kept), Question(options, attempt)
+    found, of_groups = with_one_question(options, kept), Question(options, attempt)
     asked_before = list(found.reading.notes)
     with of_groups.refusing():
         network, notes = _network(options, found, kept)
@@ -125,26 +121,9 @@ def load(
     network = replace(
         network, notes=tuple(note for note in notes if not isinstance(note, Doubt)), warnings=doubts
     )
-    return (
-        network
-        if found.asked is None
-        else surveyed(network, found.asked, options["within"], _is_rows(options))
-    )
-
-
-class _Source(NamedTuple):
-    """A graph; the groups and their columns, which a named network may bring with it; and those who were asked."""
-
-    raw: RawGraph
-    groups: Any
-    wanted: list[str]
-    asked: Any
-    reading: Reading
-    is_blank: bool = False
-
-
-def _is_rows(options: Mapping[str, Any]) -> bool:
-    return isinstance(options["asked"], str) and options["asked"] == ROWS
+    if found.asked is None:
+        return network
+    return surveyed(network, found.asked, options["within"], asks_by_rows(options))
 
 
 def _check_options(options: Mapping[str, Any]) -> None:
@@ -160,83 +139,10 @@ def _check_options(options: Mapping[str, Any]) -> None:
     _refuse_unless(options["time_column"] is not None, "without --time-column", **of_times)
 
 
-def _asked_source(options: Mapping[str, Any], kept: dict[Hashable, Any]) -> _Source:
-    """The source, with its doubts made one question."""
-
-    def attempt(changed: Mapping[str, Any]) -> Trial:
-        trial = _source(changed, kept)
-        return Trial(trial.raw.size(options["directed"]), trial.reading.notes)
-
-    with (question := Question(options, attempt)).refusing():
-        found = _source(options, kept)
-    notes = found.reading.notes
-    notes[:] = question.among(notes, lambda: found.raw.size(options["directed"]))
-    for key in [key for key, value in kept.items() if not isinstance(value, bytes)]:
-        del kept[key]
-    pa.default_memory_pool().release_unused()
-    return found
-
-
-def _of_groups(options: Mapping[str, Any]) -> dict[str, Any]:
-    return {
-        name: options[f"groups_{name}"] for name in ("header", "delimiter", "encoding", "format", "member")
-    }
-
-
-def _source(options: Mapping[str, Any], kept: dict[Hashable, Any]) -> _Source:
-    source, groups, asked = options["source"], options["groups"], options["asked"]
-    reading = pick(
-        Reading, {**options, "limits": options["limits"] or Limits.from_environment(), "kept": kept}
-    )
-    wanted = [str(name) for name in as_list(options["group_column"]) if name is not None]
-    reading.wanted = (
-        wanted if groups is None else [name for name in wanted if name == str(reading.site_column)]
-    )
-    if asked is not None and is_blank_source(source):
-        with located(name_of(groups, "The groups")):
-            of_roster = Reading(**_of_groups(options), prefix="groups-", kept=kept)
-            raw = roster_alone(groups, options["node_column"], of_roster)
-        return _Source(raw, groups, wanted, [] if _is_rows(options) else asked, reading, is_blank=True)
-    with located(name_of(source, "The network")):
-        raw, groups, wanted = _read(source, groups, wanted, reading)
-        if not len(raw.labels):
-            raise InputError("it has no nodes.")
-        asked, raw.respondents = with_rows(raw, asked, reading), None
-        review(without_missing(raw, reading), reading)
-        reading.check_all_used()
-    return _Source(raw, groups, wanted, asked, reading)
-
-
-def _read(source: Any, groups: Any, wanted: list[str], reading: Reading) -> tuple[RawGraph, Any, list[str]]:
-    if dataset := datasets.DATASETS.get(source) if _is_name(source) else None:
-        raw = read_graph(datasets.fetch(source, dataset.edges, reading.notes), reading)
-        if dataset.groups and groups is None and wanted:
-            for name in wanted:
-                one_of("node attribute", name, [str(dataset.group_name)])
-            nodes, plain = Ids(raw.labels), Reading()
-            table = read_table(datasets.fetch(source, dataset.groups, reading.notes), nodes, plain)
-            listed = read_roster(table, nodes, plain, None, [dataset.group_column or "2"], False)
-            return (
-                raw,
-                replace(listed, attributes=[replace(listed.attributes[0], name=n) for n in wanted]),
-                [],
-            )
-        return raw, groups, wanted
-    if _is_name(source) and generators.is_built_in(source):
-        graph, planted = generators.built_in(source)
-        return (
-            from_object(graph, reading),
-            groups,
-            [planted] if planted and groups is None and not wanted else wanted,
-        )
-    raw = read_graph(source, reading) if is_file_like(source) else from_object(source, reading)
-    return raw, groups, list(reading.wanted) if groups is None else wanted
-
-
-def _roll(options: Mapping[str, Any], found: _Source, kept: dict[Hashable, Any]) -> Roll:
+def _roll(options: Mapping[str, Any], found: Sourced, kept: dict[Hashable, Any]) -> Roll:
     """The groups and the other columns, matched to the nodes."""
     raw, groups, wanted, asked, reading, _ = found
-    given, for_file = groups is not None or bool(wanted), _of_groups(options)
+    given, for_file = groups is not None or bool(wanted), groups_options(options)
     in_table = is_file_like(groups) or is_frame(groups)
     how = pick(Grouping, options)
     _refuse_unless(in_table, "without a groups file", node_column=options["node_column"])
@@ -256,9 +162,8 @@ def _roll(options: Mapping[str, Any], found: _Source, kept: dict[Hashable, Any])
     )
     shared = {name: getattr(reading, name) for name in ("limits", "decimal", "site_column", "where")}
     of_groups = Reading(**for_file, **shared, prefix="groups-", kept=kept, missing=options["groups_missing"])
-    if (
-        of_groups.missing is None
-    ):  # A 0 means nobody among the ties, but among groups it is an ordinary value.
+    # A 0 means nobody among the ties, but among groups it is an ordinary value.
+    if of_groups.missing is None:
         of_groups.missing = sorted(reading.marks - {"0"})
     is_roster = asked is not None and options["groups"] is not None
     roll = Roll(
@@ -286,16 +191,11 @@ def _roll(options: Mapping[str, Any], found: _Source, kept: dict[Hashable, Any])
 
 
 def _network(
-    options: Mapping[str, Any], found: _Source, kept: dict[Hashable, Any]
+    options: Mapping[str, Any], found: Sourced, kept: dict[Hashable, Any]
 ) -> tuple[Network, list[str]]:
     """Simplify, prune, then group. The notes come apart from it."""
     raw, reading, directed = found.raw, found.reading, options["directed"]
-    verb = "meets" if raw.times is not None else "names" if raw.answers else "is tied to"
-    shown = (
-        Interpretation.of(raw.roles, raw.ends, raw.labels, raw.sources, raw.targets, verb)
-        if raw.roles
-        else None
-    )
+    shown = raw.interpretation()
     roll = _roll(options, found, kept)
     with located(name_of(options["source"], "The network")):
         labels, position = raw.sort()
@@ -304,7 +204,7 @@ def _network(
         keep = survivors(arcs, options["core"], options["largest_component"], reading.notes)
     grouping: Partition | Leiden
     if found.groups is not None or found.wanted:
-        with located(name_of(found.groups, "The groups")):
+        with located(name_of(found.groups, "The groups")), recalling(reading.notes):
             grouping = roll.partition(labels, position, keep)
     else:
         grouping = _leiden(options["community_seed"], options["min_group_size"], int(keep.sum()))
@@ -313,16 +213,11 @@ def _network(
         arcs, labels = arcs.subgraph(keep), tuple(labels[node] for node in np.flatnonzero(keep).tolist())
     nodes = np.argsort(position)[keep] if roll.columns else position
     columns = {name: column.of_nodes(nodes) for name, column in roll.columns.items()}
-    origin = Origin.of({**options, "asked": ROWS if _is_rows(options) else None})
+    origin = Origin.of({**options, "asked": ROWS if asks_by_rows(options) else None})
     network = Network(
         arcs, labels, grouping, (), (), columns, contacts, origin, raw.edge_attributes, None, shown
     )
     return network, reading.notes
-
-
-def _is_name(source: object) -> bool:
-    """A file in the working folder wins over a dataset of the same name."""
-    return isinstance(source, str) and not os.path.isfile(source)
 
 
 def _refuse_unless(applies: bool, when: str, **options: object) -> None:

@@ -9,9 +9,8 @@ from typing import Any, NamedTuple
 from gpufair.errors import InputError
 from gpufair.reading.base.doubts import Choice, Doubt, Unclear, merged
 
-_MOST_TRIED = (
-    12  # For one doubt. Each costs a reading of the file, and nobody would go through a longer list.
-)
+# For one doubt. Each costs a reading of the file, and nobody would go through a longer list.
+_MOST_TRIED = 12
 
 
 class Trial(NamedTuple):
@@ -78,6 +77,19 @@ class Question:
                 whole = {name: options[name] for name in choice.options if name.endswith("missing")}
                 whole |= {"": options[""].replace("FILE", self.file, 1)} if "" in options else {}
                 yield Choice(choice.meaning, {**choice.options, **whole}, trial.size)
+
+
+@contextmanager
+def recalling(notes: Sequence[str]) -> Iterator[None]:
+    """Around a step that may fail because the network was misread. A refusal then has its open question too."""
+    try:
+        yield
+    except InputError as error:
+        for doubt in (
+            note for note in notes if isinstance(note, Doubt) and any(one.size for one in note.choices)
+        ):
+            error.args = (f"{str(error).removesuffix(' ' + doubt.cause)} {doubt}",)
+        raise
 
 
 def _would_change(choices: Sequence[Choice], size: str) -> bool:

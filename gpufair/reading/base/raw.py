@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from gpufair.errors import InputError, counted, listing
-from gpufair.network.interpretation import ColumnRole
+from gpufair.network.interpretation import ColumnRole, Interpretation
 from gpufair.network.labels import fold_floats, label_text, sort_key, typed
 from gpufair.reading.base.doubts import Doubt
 from gpufair.reading.base.times import Clock
@@ -24,7 +24,7 @@ class RawGraph:
         probabilities: `[records]`, only if a column of them was asked for.
         attributes: `[nodes]` values by name, in the source's order. Nodes added later have none.
         directed: what the source says of itself, if anything.
-        suspects: labels that may be no nodes at all, each with the advice that would take it out.
+        suspects: labels that may be no nodes at all, each with the reason.
         tabular: whether the labels were cut out of a table, which also gives them no order of their own.
         times: `[records]`, only if a column of them was asked for; `clock` says how they were written.
         edge_attributes: the names of the edges' values, used or not.
@@ -54,7 +54,13 @@ class RawGraph:
     def doubt(self, reading: Any, labels: list[str], warning: Doubt) -> None:
         """Warn that `labels` may be no nodes."""
         reading.notes.append(warning)
-        self.suspects |= dict.fromkeys(labels, warning)
+        self.suspects |= dict.fromkeys(labels, warning.cause)
+
+    def interpretation(self) -> Interpretation | None:
+        verb = "meets" if self.times is not None else "names" if self.answers else "is tied to"
+        if not self.roles:
+            return None
+        return Interpretation.of(self.roles, self.ends, self.labels, self.sources, self.targets, verb)
 
     def size(self, directed: bool) -> str:
         """Its people and its different ties, in words; or nothing, if it has no tie."""

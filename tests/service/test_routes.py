@@ -103,6 +103,12 @@ def test_a_large_upload_without_groups_gets_the_same_communities(http):
     assert http.delete("/v1/networks/large").status_code == 204
 
 
+def test_an_uploaded_survey_shows_its_reading(http):
+    made = http.post("/v1/networks", files={"graph": ("form.csv", b"id,f1,f2\n1,2,3\n2,3,\n3,1,\n")}).json()
+    assert made["reading"]["examples"] == ["1 names 2 and 3", "2 names 3"]
+    assert http.delete("/v1/networks/form").status_code == 204
+
+
 def test_no_route_reads_a_path_that_a_client_names(http, write):
     path = str(Path(write("private.txt", "1 2\n")).resolve())
     for request in (

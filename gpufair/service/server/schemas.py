@@ -136,6 +136,9 @@ class Description(Brief):
     attributes: dict[str, list[str]]
     notes: list[str]
     warnings: list[str]
+    reading: dict[str, Any] | None = Field(
+        None, description="Of a table: the role of each column, and examples."
+    )
     sha256: str
 
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from gpufair.errors import InputError, located, warn
+from gpufair.errors import InputError, flag, listing, located, warn
 from gpufair.network.network import Network
 from gpufair.network.origin import file_hash
 from gpufair.reading import datasets, generators
@@ -229,6 +229,11 @@ class _Stored:
             raise InputError(f"This is not the network that {self.folder} was made on: {difference}.")
         paths = {role: _short(network.origin.files[role]) for role in roles if network.origin}
         flags = " ".join(f"{_FLAGS[role]} {path}" for role, path in paths.items())
+        if self._facts.get("files") and not self._changed(network):
+            raise InputError(
+                f"The files of {self.folder} are as they were, but this release reads them otherwise: {difference}. "
+                f"To go on with the new reading, add {flags} to the command."
+            )
         raise InputError(
             f"{' or '.join(paths.values())} has changed since {self.folder} was made: {difference}. Restore it; or, "
             f"to go on with it as it is now, add {flags} to the command."
@@ -236,9 +241,15 @@ class _Stored:
 
     def doubts(self, network: Network) -> list[str]:
         """Costs and other columns are no part of the network's hash."""
+        doubts, options = [], network.origin.options if network.origin else {}
+        if isinstance(options.get("target_column"), list) and not self._facts["options"].get("target_column"):
+            doubts.append(
+                f"{self.folder} was made with {listing(options['target_column'])} as the people named. This release "
+                f"would read other columns, so check with: gpufair info {flag('', self._written('source')).strip()}"
+            )
         if not any(name.endswith("_column") for name in self.record["settings"]):
-            return []
-        return [
+            return doubts
+        return doubts + [
             f"{self._written(role)} has changed since {self.folder} was made. The ties and groups are the same, but "
             "costs, attendance or audience may not be."
             for role in self._changed(network)

@@ -298,4 +298,9 @@ def test_a_folder_that_was_made_on_another_guess_still_opens(cli, write):
     record = json.loads(Path("out/result.json").read_text("utf-8"))
     record["network"]["options"] |= {"source_column": None, "target_column": None}
     write("out/result.json", json.dumps(record))
-    assert gpufair.load_result("out").network.num_edges == 6
+    with pytest.warns(UserWarning, match="would read other columns"):
+        assert gpufair.load_result("out").network.num_edges == 6
+    record["network"]["notes"] = []
+    write("out/result.json", json.dumps(record))
+    assert "reads them otherwise: it had 6 edges" in cli("explain", "out", status=2).err
+    assert "4 edges" in cli("explain", "out", "--network", "w.csv").err

@@ -85,9 +85,8 @@ class Reading:
     limits: Limits = field(default_factory=Limits.from_environment)
     notes: list[str] = field(default_factory=list)
     taken: set[str] = field(default_factory=set)
-    kept: dict[Hashable, Any] = field(
-        default_factory=dict
-    )  # What a second reading need not or cannot do again.
+    # What a second reading need not or cannot do again.
+    kept: dict[Hashable, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         if self.p_from_counts not in (None, "share"):

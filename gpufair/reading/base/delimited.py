@@ -173,12 +173,9 @@ def _guess(sample: list[str]) -> str:
             shares[mark] = sum(len(row) > 1 for row in rows) / len(rows)
     # The first of the marks wins a near tie: a semicolon file has decimal commas in most rows.
     mark = next(mark for mark, share in shares.items() if share >= 0.7 * max(shares.values()))
-    table = list(
-        dropwhile(lambda line: not re.search("[\t;|,]", line), lines)
-    )  # What stands under any title.
-    if (
-        table and mark not in table[0]
-    ):  # It may only keep apart the items of a cell, under a header without it.
+    table = list(dropwhile(lambda line: not re.search("[\t;|,]", line), lines))
+    # Under any title, the mark may only keep apart the items of a cell. The header then lacks it.
+    if table and mark not in table[0]:
         widths = {other: {len(split_line(line, other)) for line in table} for other in shares}
         mark = next((other for other in shares if len(widths[other]) == 1 and widths[other] != {1}), mark)
     if shares[mark] < 0.5 or (mark != "\t" and _is_within_names(lines, mark)):

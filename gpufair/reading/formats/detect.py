@@ -24,7 +24,7 @@ from gpufair.reading.formats.pajek import read_pajek
 from gpufair.reading.formats.statistics import MAGIC, read_statistics
 from gpufair.reading.tables.edges import read_edges
 from gpufair.reading.tables.roles import has_tick_boxes
-from gpufair.reading.tables.value_labels import with_keys_unlabelled
+from gpufair.reading.tables.value_labels import labelled, with_keys_unlabelled, with_people_labelled
 
 _BINARY_TABLES: dict[str, Callable[[bytes, Reading], Table]] = {
     "xlsx": binary.read_xlsx,
@@ -83,14 +83,18 @@ def read_graph(source: Any, reading: Reading) -> RawGraph:
     table, layout, taken = reading.kept[parsed]
     reading.taken |= taken
     if layout == "adjlist" or (layout is None and neighbours.has_colons(table)):
-        return neighbours.read_adjacency_list(table, reading)
+        return neighbours.read_adjacency_list(
+            with_people_labelled(table, range(len(table.names())), reading), reading
+        )
     may_be_grid = (
         layout not in ("edges", "edgelist", "edge-index")
         and reading.source_column is reading.time_column is None
     )
     if layout == "matrix" and has_tick_boxes(table, reading):
         return read_edges(table, reading)
-    if may_be_grid and (grid := matrices.find_grid(table, reading, insist=layout == "matrix")):
+    if may_be_grid and (
+        grid := matrices.find_grid(labelled(table, reading.marks), reading, insist=layout == "matrix")
+    ):
         return matrices.read_grid(grid, reading)
     return read_edges(table, reading)
 

@@ -28,6 +28,7 @@ from gpufair.reading.tables.shape import TWO_MODE, as_edges, check_stray_text, c
 from gpufair.reading.tables.ties import as_probabilities, real_ties
 from gpufair.reading.tables.timing import doubt_other_times, take_times
 from gpufair.reading.tables.unused import doubt_columns
+from gpufair.reading.tables.value_labels import with_names_labelled
 
 
 def read_edges(table: Table, reading: Reading, in_memory: bool = False) -> RawGraph:
@@ -42,7 +43,7 @@ def read_edges(table: Table, reading: Reading, in_memory: bool = False) -> RawGr
     table, declared, doubt = strip_counts(strip_header(_untransposed(table, reading), reading), reading)
     if not len(table):
         raise InputError("it has a header but no edges.")
-    table = _without_repeated_headers(table, reading)
+    table = with_names_labelled(_without_repeated_headers(table, reading), reading)
     parts = parts_of(table, reading)
     ends = parts.ends.columns
     table = with_people(without_questions(table, ends, reading), parts, reading)

@@ -7,10 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from gpufair.errors import listing
-from gpufair.network.amounts import as_strengths, is_code
+from gpufair.network.amounts import NO, YES, as_strengths, is_code
 from gpufair.reading.base.context import Reading
 from gpufair.reading.base.ids import Ids
-from gpufair.reading.base.table import Table
+from gpufair.reading.base.table import Table, is_number
 
 _NO_TIE = re.compile("(?i)never|none|not at all|no( tie| contact)?")
 
@@ -27,6 +27,30 @@ def _is_labelled(table: Table, at: int, marks: Collection[str] = ()) -> bool:
 def _labels(table: Table, at: int, marks: Collection[str] = ()) -> list[str]:
     labels = table.value_labels[at]
     return ["" if cell in marks else labels.get(cell, cell) for cell in table.column(at).to_pylist()]
+
+
+def labelled(table: Table, marks: Collection[str]) -> Table:
+    """With the labels of each column that has one for every code."""
+    if not (whole := [at for at in table.value_labels if _is_labelled(table, at, marks)]):
+        return replace(table, value_labels={}) if table.value_labels else table
+    return replace(table.with_columns({at: _labels(table, at, marks) for at in whole}), value_labels={})
+
+
+def with_names_labelled(table: Table, reading: Reading) -> Table:
+    """A column takes its labels at once if most are names that another column has as text."""
+    if not table.value_labels:
+        return table
+    plain = [at for at in range(len(table.names())) if at not in table.value_labels]
+    words = {cell for at in plain for cell in _codes(table, at) if not is_number(cell)} - {*YES, *NO}
+    named = {
+        at: _labels(table, at, reading.marks)
+        for at, labels in table.value_labels.items()
+        if _is_labelled(table, at, reading.marks)
+        and sum(labels[code] in words for code in _codes(table, at, reading.marks))
+        > len(_codes(table, at)) / 2
+    }
+    others = {at: labels for at, labels in table.value_labels.items() if at not in named}
+    return replace(table.with_columns(named), value_labels=others)
 
 
 def with_people_labelled(table: Table, ends: Sequence[int], reading: Reading) -> Table:
@@ -77,13 +101,13 @@ def with_keys_unlabelled(table: Table, keys: Ids, reading: Reading) -> Table:
     if not table.value_labels:
         return table
     whole = [at for at in table.value_labels if _is_labelled(table, at, reading.marks)]
-    labelled = table.with_columns({at: _labels(table, at, reading.marks) for at in whole})
+    worded = labelled(table, reading.marks)
     _doubt_codes(table, [at for at in table.value_labels if at not in whole], reading)
-    best = max(keys.count(labelled.column(at)) for at in range(len(table.names())))
+    best = max(keys.count(worded.column(at)) for at in range(len(table.names())))
     key = max(whole, key=lambda at: keys.count(table.column(at)), default=None)
-    if key is not None and keys.count(table.column(key)) > best:
-        labelled = labelled.with_columns({key: table.column(key).to_pylist()})
-    return replace(labelled, value_labels={})
+    if key is not None and keys.count(worded.column(key)) < keys.count(table.column(key)) >= best:
+        return worded.with_columns({key: table.column(key).to_pylist()})
+    return worded
 
 
 def _doubt_codes(table: Table, columns: list[int], reading: Reading) -> None:

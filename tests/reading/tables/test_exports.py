@@ -275,6 +275,18 @@ def test_a_labelled_roster_goes_by_the_ids_that_the_network_has():
     assert groups_of(gpufair.load([(1, 2), (2, 3)], "people.dta")) == {"1": "f", "2": "m", "3": "f"}
 
 
+def test_labels_that_are_the_names_in_another_column_or_in_the_header():
+    names = {1: "Al", 2: "Bo", 3: "Cy", 4: "Di"}
+    survey = pd.DataFrame({"pupil": names.values(), "pal1": [2, 3, 4, 1], "pal2": [3, None, None, None]})
+    pyreadstat.write_sav(survey, "survey.sav", variable_value_labels={"pal1": names, "pal2": names})
+    grid = pd.DataFrame(
+        {"who": list(names), "Al": [0, 0, 0, 1], "Bo": [1, 0, 0, 0], "Cy": [1, 1, 0, 0], "Di": [0, 0, 1, 0]}
+    )
+    pyreadstat.write_dta(grid, "grid.dta", variable_value_labels={"who": names})
+    ties = {frozenset(pair.split("-")) for pair in ("Al-Bo", "Bo-Cy", "Cy-Di", "Di-Al", "Al-Cy")}
+    assert edges_of(gpufair.load("survey.sav")) == edges_of(gpufair.load("grid.dta")) == ties
+
+
 def test_where_chooses_among_the_rows_of_a_list_too(cli, write):
     rows = "n,1,2,no\nn,2,3,yes\nn,3,1,no\ns,1,3,yes\ns,2,1,no\ns,3,2,yes\n"
     write("all.csv", "school,from,to,agreed\n" + rows)

@@ -16,9 +16,9 @@ from gpufair.cli.evaluate import evaluate
 from gpufair.cli.experiment import experiment, report
 from gpufair.cli.explain import explain
 from gpufair.cli.fit import fit
+from gpufair.cli.flattening import flattened
 from gpufair.cli.info import info
 from gpufair.cli.optimise import optimise
-from gpufair.cli.options import flattened
 from gpufair.cli.plan import plan
 from gpufair.cli.serve import serve
 from gpufair.errors import InputError

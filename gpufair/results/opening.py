@@ -157,16 +157,20 @@ class _Stored:
 
         An earlier release may have guessed other columns for the people. Its notes say which.
         """
-        ends = self._noted_ends()
-        if not ends or self._facts["options"].get("source_column") or changes.keys() - {"source"}:
-            return self._read_with(self._facts["options"], changes)
-        with suppress(InputError):
-            if not self.difference(network := self._read_with(self._facts["options"], changes)):
-                return network
-        with suppress(InputError):
-            if not self.difference(network := self._read_with(self._facts["options"] | ends, changes)):
-                return network
-        return self._read_with(self._facts["options"], changes)
+        stored, ends = self._facts["options"], self._noted_ends()
+        if not ends or stored.get("source_column") or changes.keys() - {"source"}:
+            return self._read_with(stored, changes)
+        outcomes: list[Network | InputError] = []
+        for options in (stored, stored | ends):
+            try:
+                outcomes.append(network := self._read_with(options, changes))
+                if not self.difference(network):
+                    return network
+            except InputError as error:
+                outcomes.append(error)
+        if isinstance(as_read_today := outcomes[0], InputError):
+            raise as_read_today
+        return as_read_today
 
     def _noted_ends(self) -> dict[str, Any]:
         for note in self._facts.get("notes", ()):

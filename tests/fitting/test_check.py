@@ -62,16 +62,15 @@ def test_one_hop_agrees_with_scipys_optimum_and_rank_test(network):
     assert sum(one.people * one.outcome for one in found.check.fifths) == pytest.approx(yes[others].sum())
 
 
+def arguments(flag, yes):
+    """Those of `fit` for these outcomes. It writes the network's file."""
+    nx.write_edgelist(GRAPH, "ties.txt", data=False)
+    return "ties.txt", "--seeds", ",".join(map(str, SEEDS)), flag, ",".join(map(str, np.flatnonzero(yes)))
+
+
 def test_take_up_mistaken_for_hearing_is_refuted_first_and_no_range_is_advised(network, cli, write):
     yes = campaign(network, SEEDS, 0.5, 2, np.random.default_rng(0), 0.15, 0.25)
-    nx.write_edgelist(GRAPH, "ties.txt", data=False)
-    given = (
-        "ties.txt",
-        "--seeds",
-        ",".join(map(str, SEEDS)),
-        "--reached",
-        ",".join(map(str, np.flatnonzero(yes))),
-    )
+    given = arguments("--reached", yes)
     said = cli("fit", *given).out
     assert said.startswith("The model does not hold") and "Plan with" not in said and "--took-up" in said
     with pytest.warns(UserWarning, match="does not hold|Left out") as caught:
@@ -117,14 +116,7 @@ def test_a_blank_is_not_a_no_and_people_with_no_tie_are_ordinary(network, yes, c
 @pytest.mark.slow
 def test_models_are_compared_and_the_true_one_comes_first(network, cli):
     yes = campaign(network, SEEDS, 0.7, 1, np.random.default_rng(0), 0.05, 0.9)
-    nx.write_edgelist(GRAPH, "ties.txt", data=False)
-    given = (
-        "ties.txt",
-        "--seeds",
-        ",".join(map(str, SEEDS)),
-        "--took-up",
-        ",".join(map(str, np.flatnonzero(yes))),
-    )
+    given = arguments("--took-up", yes)
     found = cli("fit", *given, "--hops", "2,1", "--model", "ic,threshold", "--threshold", 2, "--json").json
     assert len(found["compared"]) == 4 and found["p"] == found["compared"][0]["p"]
     assert (found["compared"][0]["hops"], found["compared"][0]["model"]) == (1, "ic")

@@ -22,8 +22,11 @@ from gpufair.reading.tables.nominations import (
 
 _MOST_PAIRED = 40  # Columns.
 _LEAST_TICK = 5  # Ids are seldom all so far apart. Sensors' times are.
-_CLEAR_OVERLAP, _MOSTLY = 0.3, 0.7
-_MOST_RATED = 20  # In a longer table, two columns of ratings would be equal often enough to show it.
+_CLEAR_OVERLAP = (
+    0.3  # Of two columns' values. The ends of ties share more than this, and other columns seldom do.
+)
+_MOSTLY = 0.7  # Of a column's values, for it to be drawn from the same people as another.
+_LONG_TABLE = 40  # Rows. In a longer table, two columns of ratings would be equal often enough to show it.
 _SHUNNING = 0.5  # The ends of ties are equal less than half as often as chance would have it.
 _RANGES = (("start", "end"), ("from", "to"))  # The names of a tie's ends, or of a span of time.
 
@@ -133,10 +136,10 @@ def _by_names_or_as_a_survey(
         return _pair(*named) if named else None
     if readings[1:]:
         choices = [naming(table, ends) for ends in readings]
-        if all(ends.source == readings[0].source and not ends.ticked for ends in readings):
+        one_source = len({ends.source for ends in readings}) == 1
+        if one_source and not any(ends.ticked for ends in readings):
             every = tuple(sorted(at for ends in readings for at in ends.targets))
             choices.append(naming(table, Ends(readings[0].source, every), "all of them count"))
-        one_source = len({ends.source for ends in readings}) == 1
         shown = [table.spelt(ends.targets if one_source else ends.columns) for ends in readings]
         reading.warn(
             f"Several sets of columns name people, as with waves or kinds of tie: {listing(shown)}. "
@@ -156,22 +159,17 @@ def _as_a_doubtful_survey(
     table: Table, columns: Sequence[Evidence], taken: Set[int], reading: Reading
 ) -> Ends | None:
     """Nothing else names people, and numbered columns behave more like ratings than like names."""
-    for ends in surveys(columns, taken, strictly=False)[:1]:
-        targets = [one for one in columns if one.at in ends.targets]
-        ends = with_tick_boxes(ends, columns)
-        readings = [ends]
-        if len(targets) == 2 and targets[0].shuns(targets[1]) > _SHUNNING:
-            is_a_row_number = targets[0].as_ends(targets[1]) > _MOSTLY and len(table) > 2 * _MOST_RATED
-            readings.insert(not is_a_row_number, _pair(*targets))
-        but = (
-            "may answer other questions" if ends.ticked else "repeat or keep to a narrow range, as ratings do"
-        )
-        cause = (
-            f"The columns {table.spelt(ends.targets)!r} were read as naming people, but their values {but}."
-        )
-        reading.warn(cause, *(naming(table, one) for one in readings))
-        return readings[0]
-    return None
+    if not (found := surveys(columns, taken, strictly=False)):
+        return None
+    ends = with_tick_boxes(found[0], columns)
+    readings, targets = [ends], [columns[at] for at in ends.targets]
+    if len(targets) == 2 and targets[0].shuns(targets[1]) > _SHUNNING:
+        is_a_row_number = targets[0].as_ends(targets[1]) > _MOSTLY and len(table) > _LONG_TABLE
+        readings.insert(0 if is_a_row_number else 1, _pair(*targets))
+    but = "may answer other questions" if ends.ticked else "repeat or keep to a narrow range, as ratings do"
+    cause = f"The columns {table.spelt(ends.targets)!r} were read as naming people, but their values {but}."
+    reading.warn(cause, *(naming(table, one) for one in readings))
+    return readings[0]
 
 
 def _hold_ticks(columns: Sequence[Evidence]) -> bool:

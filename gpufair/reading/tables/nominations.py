@@ -14,18 +14,16 @@ from gpufair.reading.tables.evidence import Evidence, combinations
 from gpufair.reading.tables.kinds import KIND, NOMINEE, NUMBERING, OTHER, PERSON, ROW_NUMBER, SITE
 
 _OF_A_WAVE = re.compile(r"(?i)(^|[\W_])(w|wave|t|time|r|round|y|year)[\W_]?$")
-_MOST_TRIED_AS_PERSON = 40
+_MOST_TRIED_AS_PERSON = 40  # Columns. Each is held against all the others.
 _ONE_ROW_EACH = 0.8  # Of the rows. Some people send in a form twice.
-_MOST_REPEATED = (
-    0.3  # Of the answers. People do not name themselves, or a friend twice. Five ratings repeat more.
-)
-_SELDOM = 0.05
-_NARROW, _BY_CHANCE = (
-    0.75,
-    0.01,
-)  # Ratings span less than this part of the ids, which nominations seldom would.
+# Of the answers. People do not name themselves, or a friend twice. Five ratings repeat more.
+_MOST_REPEATED = 0.3
+_SELDOM = 0.05  # Of the answers. Where two readings both pass, one that repeats less than this comes first.
+_NARROW = 0.75  # Ratings span less than this part of the ids.
+_BY_CHANCE = 0.01  # The most that the chance may be of nominations keeping to so narrow a span.
 _FEWEST_TO_JUDGE = 4  # Cells.
-_LEAST_BOXED, _MOST_OWN_TICKS = 0.7, 0.1  # Of the people.
+_LEAST_BOXED = 0.7  # Of the people have a box on a roster. A questionnaire has fewer items.
+_MOST_OWN_TICKS = 0.1  # Of the people tick their own box, by a slip.
 
 
 class Ends(NamedTuple):

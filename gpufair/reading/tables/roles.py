@@ -21,9 +21,14 @@ from gpufair.reading.tables.header import has_questions
 from gpufair.reading.tables.nominations import Ends, is_scale, repeated_share, surveys
 
 _SHARED_IDS = 0.3  # If this part of the ids stand at several sites, they may start again at each.
-_LARGE_ID = (
-    100  # Weights and days start lower, so a column that keeps to such ids holds people, whatever its name.
-)
+# Weights and days start lower, so a column that keeps to such ids holds people, whatever its name.
+_LARGE_ID = 100
+# The part of a column's cells that are ids, if it holds more people. It takes more where the header has already
+# named both ends, and more for numbers, which can be ids by chance.
+_NAMES_AMONG, _NAMES_BESIDE_NAMED_ENDS, _NUMBERS_AMONG = 0.4, 0.8, 0.7
+_MOST_ROWS_REPEATING = 0.1  # Rows that would then name someone twice.
+_MEETING_AGAIN = 0.8  # Different pairs for each row. With fewer, the table is a log.
+_FEW_KINDS = 0.7  # Different words for each row. With more, they describe the rows and do not sort them.
 _EVERY_PAIR = 0.45  # Rows for each ordered pair of people. A table of all pairs has a half, or one.
 
 
@@ -157,11 +162,16 @@ class Casting:
             return False
         are_named = bool(kinds.named_ends([end.name for end in self.ends]))
         if not column.is_numeric:
-            return among >= (0.8 if are_named else 0.4)
-        if are_named or among < 0.7 or len(person.distinct) < max(len(person.codes), 3) or column.counts_up:
+            return among >= (_NAMES_BESIDE_NAMED_ENDS if are_named else _NAMES_AMONG)
+        if (
+            are_named
+            or among < _NUMBERS_AMONG
+            or len(person.distinct) < max(len(person.codes), 3)
+            or column.counts_up
+        ):
             return False
         with_it = repeated_share(np.stack([column.codes, *(end.codes for end in named)]), person)
-        return with_it * len(self.ends) <= 0.1 and not is_scale(column.codes, person)
+        return with_it * len(self.ends) <= _MOST_ROWS_REPEATING and not is_scale(column.codes, person)
 
     def _holds_times(self, column: Evidence) -> bool:
         if column.at == 3 and any(re.match(r"%\s*(a?sym|bip)\b", line) for line in self.table.comments):
@@ -176,7 +186,10 @@ class Casting:
             )
         is_unknown = not any(one.fullmatch(column.simple) for one in (kinds.OTHER, kinds.SITE, kinds.KIND))
         meets_again = (
-            recurs and bool(column.tick) and not column.counts_up and self._pairs < 0.8 * len(column.codes)
+            recurs
+            and bool(column.tick)
+            and not column.counts_up
+            and self._pairs < _MEETING_AGAIN * len(column.codes)
         )
         return is_unknown and meets_again and len(column.distinct) > kinds.MOST_KINDS
 
@@ -215,7 +228,7 @@ class Casting:
         # Once the user has said which rows are ties, words alone are no reason to ask again.
         is_settled = self.reading.tie_column is not None or bool(self.parts.conditions)
         return any(map(kinds.AGAINST.match, values)) or (
-            len(values) < 0.7 * len(self.table) and not is_settled
+            len(values) < _FEW_KINDS * len(self.table) and not is_settled
         )
 
     def repeated_ids(self, column: Evidence) -> list[str]:

@@ -11,7 +11,7 @@ from gpufair.errors import InputError, counted, listing, one_of, quoted, whole_n
 from gpufair.network.columns import Column
 from gpufair.network.labels import PLAIN_INTEGER, label_text, match_key, simple_name
 from gpufair.network.partition import Attribute, Partition, crossed
-from gpufair.reading.base.doubts import Choice, Doubt, Unclear
+from gpufair.reading.base.doubts import Choice, Doubt, Unclear, starting_again
 from gpufair.reading.base.ids import Ids, likely_shift, near_matches, shifted
 from gpufair.reading.base.raw import RawGraph
 from gpufair.reading.listings import Listing
@@ -118,11 +118,7 @@ class Roll:
             raise Unclear(
                 f"{place} gives {quoted(label_text(self.raw.labels[node[at]]))} a second value, after "
                 f"{quoted(attribute.labels[first[node[at]]])}.",
-                *(
-                    Choice(f"ids start again in each {name}", {"site_column": name})
-                    for name in columns
-                    if SITE.fullmatch(simple_name(name))
-                ),
+                *(starting_again(name) for name in columns if SITE.fullmatch(simple_name(name))),
                 Choice("a node may be in several groups", {"overlap": True}),
             )
 

@@ -49,6 +49,18 @@ class Choice(NamedTuple):
         return Choice(f"{self.meaning}, and {other.meaning}", merged(self.options, other.options))
 
 
+AN_EDGE = Choice("it is an edge", {"header": False})
+ADJACENCY = Choice("each row is a node and its neighbours", {"format": "adjlist"})
+
+
+def as_edges(meaning: str) -> Choice:
+    return Choice(meaning, {"format": "edges"})
+
+
+def starting_again(column: str) -> Choice:
+    return Choice(f"ids start again in each {column}", {"site_column": column})
+
+
 class Doubt(str):
     """A note that is a warning: the source may mean something other than what was read.
 

@@ -12,7 +12,7 @@ from gpufair.network.amounts import NO, YES, as_number
 from gpufair.network.labels import fold_floats, label_text, simple_name, typed
 from gpufair.reading.base.context import Reading, parsing
 from gpufair.reading.base.delimited import read_delimited
-from gpufair.reading.base.doubts import Choice, Doubt, Unclear
+from gpufair.reading.base.doubts import Choice, Doubt, Unclear, as_edges
 from gpufair.reading.base.endpoints import as_integers
 from gpufair.reading.base.raw import RawGraph
 from gpufair.reading.base.table import Table, is_number
@@ -149,7 +149,7 @@ def find_grid(table: Table, reading: Reading, insist: bool) -> TextGrid | None:
         raise Unclear(
             f"as a matrix, it has {len(top) - 1} columns after the first and {size} rows after the first, "
             "and they do not bear the same labels.",
-            Choice("it is an edge list and no matrix", {"format": "edges"}),
+            as_edges("it is an edge list and no matrix"),
         )
     return None
 

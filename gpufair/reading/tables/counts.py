@@ -5,11 +5,11 @@ import re
 import numpy as np
 
 from gpufair.reading.base.context import Reading
-from gpufair.reading.base.doubts import Choice, Doubt, Unclear
+from gpufair.reading.base.doubts import AN_EDGE, Choice, Doubt, Unclear
 from gpufair.reading.base.endpoints import as_integers
 from gpufair.reading.base.table import Table, is_number
 
-_COUNTS, _AN_EDGE = Choice("it is no edge", {"header": True}), Choice("it is an edge", {"header": False})
+_COUNTS = Choice("it is no edge", {"header": True})
 
 
 def _near(stated: int, found: float) -> bool:
@@ -46,11 +46,11 @@ def strip_counts(table: Table, reading: Reading) -> tuple[Table, int | None, Dou
     if holds and edges == len(body) and (square or len(first) == 2):
         if not square and (nodes > ids[-1] + 1 or (nodes in ids and edges in ids)):
             raise Unclear(
-                f"{table.place(0)} may be an edge, or the numbers of nodes and edges.", _AN_EDGE, _COUNTS
+                f"{table.place(0)} may be an edge, or the numbers of nodes and edges.", AN_EDGE, _COUNTS
             )
         if not square and len(np.union1d(ids, numbers)) == max(*numbers, ids[-1]) - ids[0] + 1:
             reading.warn(
-                f"{table.place(0, 'Line')} was taken for counts, but could be an edge.", _AN_EDGE, _COUNTS
+                f"{table.place(0, 'Line')} was taken for counts, but could be an edge.", AN_EDGE, _COUNTS
             )
         return _skipped(table, reading), nodes, None
     fits = any(
@@ -68,7 +68,7 @@ def strip_counts(table: Table, reading: Reading) -> tuple[Table, int | None, Dou
         cause = (
             f"{table.place(0, 'Line')} was read as an edge, but looks like the numbers of nodes and edges."
         )
-        return table, None, Doubt(cause, _COUNTS, _AN_EDGE)
+        return table, None, Doubt(cause, _COUNTS, AN_EDGE)
     return table, None, None
 
 

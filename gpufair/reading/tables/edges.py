@@ -13,7 +13,7 @@ from gpufair.network.amounts import as_strengths
 from gpufair.network.interpretation import ColumnRole, Role
 from gpufair.network.labels import simple_name
 from gpufair.reading.base.context import Reading
-from gpufair.reading.base.doubts import Doubt, Unclear
+from gpufair.reading.base.doubts import Doubt, Unclear, as_edges
 from gpufair.reading.base.raw import RawGraph
 from gpufair.reading.base.table import Table, is_number
 from gpufair.reading.tables.counts import strip_counts
@@ -24,7 +24,7 @@ from gpufair.reading.tables.kinds import ASKED, DURATION
 from gpufair.reading.tables.node_columns import node_attributes
 from gpufair.reading.tables.records import between, chosen_rows, of_records, with_people
 from gpufair.reading.tables.roles import Casting, Parts, parts_of
-from gpufair.reading.tables.shape import TWO_MODE, as_edges, check_stray_text, check_widths, doubt_shape
+from gpufair.reading.tables.shape import TWO_MODE, check_stray_text, check_widths, doubt_shape
 from gpufair.reading.tables.ties import as_probabilities, real_ties
 from gpufair.reading.tables.timing import doubt_other_times, take_times
 from gpufair.reading.tables.unused import doubt_columns

@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 from gpufair.network.amounts import as_strengths
 from gpufair.network.labels import MISSING, simple_name
 from gpufair.reading.base.context import Reading
-from gpufair.reading.base.doubts import Choice, Unclear
+from gpufair.reading.base.doubts import AN_EDGE, Choice, Unclear, as_edges
 from gpufair.reading.base.table import Table, is_number
 from gpufair.reading.base.times import is_date
 from gpufair.reading.tables.kinds import PERSON, TIE_NAME, counts_up, is_yes_or_no, named_ends, numbered_names
@@ -18,7 +18,7 @@ from gpufair.reading.tables.kinds import PERSON, TIE_NAME, counts_up, is_yes_or_
 _OF_A_QUESTION = re.compile(r"(?i)\b(name|id|respondent|friend|please|select|who)s?\b(?! ?[0-9])")
 _MOST_TITLE_ROWS = 20
 _USUAL_TITLE_ROWS = 4  # More than these may be a section of another format.
-A_HEADER, AN_EDGE = Choice("it is a header", {"header": True}), Choice("it is an edge", {"header": False})
+_A_HEADER = Choice("it is a header", {"header": True})
 
 
 def strip_header(table: Table, reading: Reading) -> Table:
@@ -57,7 +57,7 @@ def strip_header(table: Table, reading: Reading) -> Table:
         and not _names_a_value(names, body.head)
         and names[0]
     ):
-        reading.warn(f"{table.place(titles, 'Line')} was taken for a header.", AN_EDGE, A_HEADER)
+        reading.warn(f"{table.place(titles, 'Line')} was taken for a header.", AN_EDGE, _A_HEADER)
     if len(body) and (body.widths == len(names) + 1).all() and counts_up([row[0] for row in body.head]):
         return table.after(titles + 1, ["", *names])  # R writes row numbers without a name above them.
     return body
@@ -144,7 +144,7 @@ def _looks_like_names(table: Table) -> bool:
     ):
         return False
     cause = f"{table.place(0)} may be a header or an edge, since its names come nowhere else."
-    raise Unclear(cause, A_HEADER, AN_EDGE)
+    raise Unclear(cause, _A_HEADER, AN_EDGE)
 
 
 def _names_a_value(row: list[str], below: list[list[str]]) -> bool:
@@ -202,5 +202,5 @@ def without_questions(table: Table, ends: Sequence[int], reading: Reading) -> Ta
     if len(table) < 3 or not asks or set(own) & set(below):
         return table
     doubt = f"{table.place(0, 'Line')} looks like a second header, and was skipped."
-    reading.warn(doubt, Choice("it is an edge", {"format": "edges"}))
+    reading.warn(doubt, as_edges("it is an edge"))
     return table.after(1, table.header)

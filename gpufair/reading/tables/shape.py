@@ -8,7 +8,7 @@ from gpufair.errors import counted, listing
 from gpufair.network.labels import MISSING, simple_name
 from gpufair.reading.base.context import Reading
 from gpufair.reading.base.delimited import DELIMITERS
-from gpufair.reading.base.doubts import Choice, Unclear
+from gpufair.reading.base.doubts import ADJACENCY, Choice, Unclear, as_edges
 from gpufair.reading.base.raw import RawGraph
 from gpufair.reading.base.table import Table, is_number
 from gpufair.reading.tables.kinds import NOBODY, named_ends
@@ -19,12 +19,7 @@ _THINGS = re.compile(
 _PEERS = re.compile(
     ".*(friend|contact|neighbo|peer|partner|mentor|manager|other|colleague|parent|child|follow|refer).*|.?"
 )
-_ADJACENCY = Choice("each row is a node and its neighbours", {"format": "adjlist"})
 TWO_MODE = Choice("they are two kinds of node", {"two_mode": True})
-
-
-def as_edges(meaning: str) -> Choice:
-    return Choice(meaning, {"format": "edges"})
 
 
 def check_widths(table: Table, last_end: int, reading: Reading) -> None:
@@ -36,7 +31,7 @@ def check_widths(table: Table, last_end: int, reading: Reading) -> None:
             f"{table.place(short[0])} has {counted(int(widths[short[0]]), 'value')}, but an edge has two ends. "
             "Mend the row, or check the --delimiter.",
             *(Choice(f"each {mark} ends a cell", {"delimiter": mark}) for mark in marks),
-            _ADJACENCY,
+            ADJACENCY,
         )
     if reading.format == "edges" or (widths.min() == widths.max() and not table.header):
         return
@@ -52,7 +47,7 @@ def check_widths(table: Table, last_end: int, reading: Reading) -> None:
             raise Unclear(
                 f"{table.place(at)} has {widths[at]} values where {usual} are expected. Quote any name that holds "
                 "the delimiter.",
-                _ADJACENCY,
+                ADJACENCY,
                 as_edges("the other values do not matter"),
             )
 
@@ -96,7 +91,7 @@ def doubt_shape(table: Table, raw: RawGraph, ends: list[int], unused: list[int],
     elif table.header is None and len(unused) > max(len(table) - 2, 2):
         cause = f"It has more columns than rows, and {counted(len(unused), 'column')} went unused."
         matrix = Choice("it is a matrix", {"format": "matrix"})
-        reading.warn(cause, matrix, _ADJACENCY, as_edges("it is an edge list"))
+        reading.warn(cause, matrix, ADJACENCY, as_edges("it is an edge list"))
     worded = [set(cells) for cells in spare if any(map(_is_word, cells))]
     is_varied = worded[1:] or (worded and len(worded[0]) >= min(4, len(set(table.cells(ends[1])))))
     if table.header is None and table.spaced and is_varied:

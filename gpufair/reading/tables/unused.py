@@ -11,7 +11,7 @@ from gpufair.network.amounts import as_strengths
 from gpufair.network.interpretation import Role
 from gpufair.network.labels import is_blank, label_text, simple_name
 from gpufair.reading.base.context import Reading
-from gpufair.reading.base.doubts import Choice, Doubt
+from gpufair.reading.base.doubts import ADJACENCY, Choice, Doubt, starting_again
 from gpufair.reading.base.table import SAMPLE_ROWS, Table
 from gpufair.reading.base.times import is_time_of_day
 from gpufair.reading.tables import kinds
@@ -66,7 +66,7 @@ def _of_more_people(casting: Casting, more: list[Evidence]) -> Doubt:
     table, ends = casting.table, casting.parts.ends
     choice = naming(table, ends._replace(targets=(*ends.targets, *(one.at for one in more))))
     if not table.header and ends.columns == [0, 1]:
-        choice = Choice("each row is a node and its neighbours", {"format": "adjlist"})
+        choice = ADJACENCY
     return Doubt(
         f"More nodes seem to stand in columns that were not used: {listing([one.name for one in more])}.",
         choice,
@@ -92,15 +92,11 @@ def _only(name: str, values: Sequence[str]) -> list[Choice]:
     ]
 
 
-def _starting_again(name: str) -> Choice:
-    return Choice(f"ids start again in each {name}", {"site_column": name})
-
-
 def _of_kinds(values: Mapping[str, Sequence[str]], reading: Reading) -> Doubt:
     names = sorted(values, key=lambda name: not kinds.KIND.fullmatch(simple_name(name)))
     held = f"may hold kinds of tie or waves ({listing(values[names[0]], 5)}), and all were read as edges."
     choices = [choice for name in names for choice in _only(name, values[name])]
-    choices += [_starting_again(name) for name in names if reading.site_column is None]
+    choices += [starting_again(name) for name in names if reading.site_column is None]
     return Doubt(_columns(names, held, held), *choices)
 
 
@@ -109,7 +105,7 @@ def _of_sites(sites: list[Evidence], ids: list[str], reading: Reading) -> Doubt:
     return Doubt(
         f"Ids such as {listing(ids, 3)} repeat under several values of {listing(names, 4)}, and each was read as "
         "one person.",
-        *(_starting_again(name) for name in names if reading.site_column is None),
+        *(starting_again(name) for name in names if reading.site_column is None),
         *(choice for name, one in zip(names, sites, strict=True) for choice in _only(name, _commonest(one))),
     )
 

@@ -1,0 +1,184 @@
+"""Jobs shared between this process and worker processes on the same machine.
+
+A worker is a fresh interpreter that never imports the caller's script, so a script needs no main guard, and a
+notebook works too. `multiprocessing` would run the script again, and a fork is not safe beside threads. A worker ends
+when its standard input closes, so that none outlives the caller, even after a kill.
+"""
+
+import logging
+import os
+import pickle
+import signal
+import subprocess
+import sys
+import threading
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
+from pathlib import Path
+from queue import SimpleQueue
+from typing import Generic, TypeVar
+
+import cloudpickle
+
+from gpufair.errors import warn
+
+Outcome = TypeVar("Outcome")
+Job = Callable[[], Iterable[Outcome]]
+
+# What a worker sends back: any number of outcomes for each job, and then one of the other two.
+_OUTCOME, _FINISHED, _FAILED = range(3)
+# Standard output carries the replies, so whatever a user's code prints is sent to standard error.
+_START = (
+    "import os; replies = os.dup(1); os.dup2(2, 1); "
+    "from gpufair.experiments.workers import serve; serve(replies)"
+)
+_LOOK_SECONDS = 0.1  # On Windows, Ctrl-C does not end a wait for a thread, so the caller waits in turns.
+
+
+def run_jobs(
+    jobs: list[Job[Outcome]], keep: Callable[[Outcome], None], workers: int, threads: int = 1
+) -> None:
+    """Run the `jobs`, in their order, on so many processes. This process is one of them.
+
+    `keep` gets each outcome as soon as it is there, one at a time, but not always on the caller's thread. A job that
+    a worker cannot load or finish is run again here, after the others, so an outcome may come twice.
+
+    Args:
+        threads: how many each of the other processes may use.
+    """
+    board = _Board(deque(jobs), keep)
+    others: list[_Worker[Outcome]] = []
+    try:
+        for _ in range(min(workers, len(jobs)) - 1):
+            with suppress(OSError):  # The system may allow no more processes.
+                others.append(_Worker(board, threads))
+        board.work_here()
+        for worker in others:
+            while worker.thread.is_alive() and not board.error:
+                worker.thread.join(_LOOK_SECONDS)
+        if board.returned:
+            warn(f"A worker process failed ({board.returned[0][1]}). Its work is done in this process.")
+            board.waiting.extend(job for job, _ in board.returned)
+        board.work_here()
+    finally:
+        board.waiting.clear()
+        for worker in others:
+            worker.process.kill()
+        for worker in others:
+            worker.close()
+
+
+class _Board(Generic[Outcome]):
+    """The jobs that are `waiting`, those that workers have `returned` with a cause, and any `error` of `keep`."""
+
+    def __init__(self, waiting: deque[Job[Outcome]], keep: Callable[[Outcome], None]) -> None:
+        self.waiting = waiting
+        self.returned: list[tuple[Job[Outcome], str]] = []
+        self.error: BaseException | None = None
+        self._keep = keep
+        self._turn = threading.Lock()
+
+    def take(self) -> Job[Outcome] | None:
+        with suppress(IndexError):
+            return self.waiting.popleft()
+        return None
+
+    def keep(self, outcome: Outcome) -> None:
+        with self._turn:
+            try:
+                if not self.error:
+                    self._keep(outcome)
+            except BaseException as error:
+                self.error = error
+                self.waiting.clear()
+
+    def work_here(self) -> None:
+        for outcome in self._outcomes():
+            self.keep(outcome)
+            if self.error:
+                break
+        if self.error:
+            raise self.error
+
+    def _outcomes(self) -> Iterator[Outcome]:
+        while job := self.take():
+            yield from job()
+
+
+class _Worker(Generic[Outcome]):
+    """A worker process, and the thread here that feeds it."""
+
+    def __init__(self, board: _Board[Outcome], threads: int) -> None:
+        paths = os.pathsep.join([str(Path(__file__).parents[2]), *map(os.path.abspath, sys.path)])
+        limits = dict.fromkeys(("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS"), str(threads))
+        self.process = subprocess.Popen(
+            [sys.executable, "-P", "-c", _START],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            env=os.environ | limits | {"PYTHONPATH": paths},
+            start_new_session=True,  # Ctrl-C goes to the caller alone, which then ends its workers.
+        )
+        self.thread = threading.Thread(target=self._feed, args=(board, board.take()), daemon=True)
+        self.thread.start()
+
+    def _feed(self, board: _Board[Outcome], job: Job[Outcome] | None) -> None:
+        while job:
+            try:
+                for outcome in self._outcomes(job):
+                    board.keep(outcome)
+            except (EOFError, BrokenPipeError):
+                board.returned.append((job, f"it ended with status {self.process.wait()}"))
+                return
+            except Exception as error:
+                board.returned.append((job, str(error)))
+            job = board.take()
+
+    def _outcomes(self, job: Job[Outcome]) -> Iterator[Outcome]:
+        assert self.process.stdin and self.process.stdout
+        # It is pickled twice, so that one that cannot be loaded there leaves the pipe in order.
+        pickle.dump(cloudpickle.dumps(job), self.process.stdin)
+        self.process.stdin.flush()
+        while True:
+            kind, content = pickle.load(self.process.stdout)
+            if kind == _FINISHED:
+                return
+            if kind == _FAILED:
+                raise RuntimeError(content)
+            yield content
+
+    def close(self) -> None:
+        """After the process has been killed."""
+        self.thread.join()
+        with suppress(OSError), self.process:  # Leaving closes its pipes, and waits for it.
+            pass
+
+
+def serve(replies: int) -> None:
+    """A worker's life: it runs the jobs from standard input, and answers on the file descriptor `replies`."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    logging.getLogger("gpufair").setLevel(logging.ERROR)  # The caller says once what there is to say.
+    jobs: SimpleQueue[bytes] = SimpleQueue()
+
+    def listen() -> None:
+        try:
+            while True:
+                jobs.put(pickle.load(sys.stdin.buffer))
+        finally:
+            os._exit(0)
+
+    threading.Thread(target=listen, daemon=True).start()
+    with os.fdopen(replies, "wb") as pipe:
+
+        def send(kind: int, content: object = None) -> None:
+            pipe.write(pickle.dumps((kind, content)))
+            pipe.flush()
+
+        while True:
+            try:
+                for outcome in pickle.loads(jobs.get())():
+                    send(_OUTCOME, outcome)
+                sys.stdout.flush()
+                send(_FINISHED)
+            except Exception as error:
+                send(_FAILED, f"{type(error).__name__}: {error}")

@@ -1,60 +1,77 @@
 """The indicators of the paper's section 6.1.4, for one front `[n, 2]` with no dominated or repeated point.
 
-One that a front is too small to have is NaN.
+They are in numpy, since a front is on the host and too small to repay a tensor operator. One that a front is too
+small to have is NaN.
 """
 
 import math
 
-import torch
-from torch import Tensor
+import numpy as np
 
-from gpufair.pareto.dominance import non_dominated, sweep_order
-
-
-def front_of(points: Tensor) -> Tensor:
-    """The positions of the distinct non-dominated rows of `[n, 2]`, by falling first objective."""
-    order = sweep_order(points)
-    return order[non_dominated(points[order], torch.ones_like(order, dtype=torch.bool), keep_equal=False)]
+TINY = 1e-300  # The least divisor, so that 0 / 0 is 0.
 
 
-def igd(front: Tensor, reference: Tensor) -> float:
+def _sweep_order(points: np.ndarray) -> np.ndarray:
+    """`[n]`: by falling first objective, then falling second, then position."""
+    return np.lexsort(-points.T[::-1])
+
+
+def front_of(points: np.ndarray) -> np.ndarray:
+    """The positions of the distinct non-dominated rows of `[n, 2]`, by falling first objective.
+
+    Of equal rows, the first counts.
+    """
+    order = _sweep_order(points)
+    second = points[order, 1]
+    best_before = np.maximum.accumulate(np.concatenate([[-np.inf], second]))[:-1]
+    return order[second > best_before]
+
+
+def front_hypervolume(front: np.ndarray) -> float:
+    """The hypervolume from (0, 0) (Eq. 35), of a front that stands by falling first objective."""
+    first, second = np.maximum(front, 0).T
+    return float((first * np.diff(second, prepend=0)).sum())
+
+
+def igd(front: np.ndarray, reference: np.ndarray) -> float:
     """The mean distance from each point of `reference` `[m, 2]` to the nearest of the front (Eq. 36)."""
-    return float((reference[:, None] - front).norm(dim=-1).amin(1).mean())
+    return float(np.linalg.norm(reference[:, None] - front, axis=-1).min(1).mean())
 
 
-def spacing(front: Tensor) -> float:
+def spacing(front: np.ndarray) -> float:
     """The standard deviation of the L1 distances to nearest neighbours (Eq. 37 and 38)."""
     if len(front) < 2:
         return math.nan
-    return float((front[:, None] - front).abs().sum(-1).fill_diagonal_(math.inf).amin(1).std())
+    gaps = np.abs(np.diff(front[_sweep_order(front)], axis=0)).sum(-1)
+    return float(np.minimum(np.append(gaps, np.inf), np.append(np.inf, gaps)).std(ddof=1))
 
 
-def spread_delta(front: Tensor, reference: Tensor) -> float:
+def spread_delta(front: np.ndarray, reference: np.ndarray) -> float:
     """Deb's Δ (Eq. 39), with d_i between neighbours on the front. 0 is even and reaches both ends."""
-    front, reference = front[sweep_order(front)], reference[sweep_order(reference)]
-    ends = float((front[[0, -1]] - reference[[0, -1]]).norm(dim=-1).sum())
-    gaps = front.diff(dim=0).norm(dim=-1)
-    whole = ends + float(gaps.sum())
-    return (ends + float((gaps - gaps.mean()).abs().sum())) / whole if whole else 0.0
+    front = front[_sweep_order(front)]
+    reference = reference[_sweep_order(reference)]
+    ends = np.linalg.norm(front[[0, -1]] - reference[[0, -1]], axis=-1).sum()
+    gaps = np.linalg.norm(np.diff(front, axis=0), axis=-1)
+    length = gaps.sum()
+    uneven = np.abs(gaps - length / max(len(gaps), 1)).sum()
+    return float((ends + uneven) / max(ends + length, TINY))
 
 
-def prices(front: Tensor) -> tuple[float, float]:
+def prices(front: np.ndarray) -> tuple[float, float]:
     """The price of fairness and the price of influence (Eq. 40 and 41)."""
-    most, least = front.amax(0), front.amin(0)
-    of_fairness, of_influence = ((most - least) / most.clamp(min=1e-300)).tolist()
+    of_fairness, of_influence = (np.ptp(front, 0) / np.maximum(front.max(0), TINY)).tolist()
     return of_fairness, of_influence
 
 
-def deviations(share: Tensor, reference: Tensor) -> tuple[float, Tensor]:
+def deviations(share: np.ndarray, reference: np.ndarray) -> tuple[float, np.ndarray]:
     """Medians over a front of WAD (Eq. 42), and of the signed deviations `[groups]`, from `share` `[n, groups]`."""
     signed = share - reference
-    return float(signed.abs().amax(-1).quantile(0.5)), signed.quantile(0.5, dim=0)
+    return float(np.median(np.abs(signed).max(-1))), np.median(signed, 0)
 
 
-def knee(front: Tensor) -> int:
+def knee(front: np.ndarray) -> int:
     """The point farthest above the line between the front's ends, with both objectives scaled to their range."""
-    least, most = front.amin(0), front.amax(0)
-    height = ((front - least) / (most - least).clamp(min=1e-300)).sum(-1)
+    height = ((front - front.min(0)) / np.maximum(np.ptp(front, 0), TINY)).sum(-1)
     if len(front) > 2:  # On a front that bends inward, still name a compromise and not an end.
         height[front.argmax(0)] = -1
         return int(height.argmax())

@@ -4,6 +4,7 @@ from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
 import torch
 
 from gpufair.errors import InputError, number_between
@@ -182,9 +183,7 @@ class Run:
 
 
 def _knee(front: Sequence[Point]) -> Point:
-    return front[
-        knee(torch.tensor([(p.spread, p.fairness) for p in front], dtype=torch.float64, device="cpu"))
-    ]
+    return front[knee(np.array([(p.spread, p.fairness) for p in front]))]
 
 
 @dataclass(frozen=True)

@@ -53,11 +53,11 @@ def front(scorer: Scorer, sets: Sets, estimate: Estimate) -> tuple[list[int], tu
     """
     problem, scores = scorer.problem, estimate.scores.map(torch.Tensor.cpu)
     if problem.constraints.budget is None:
-        rows = front_of(scores.points)
+        rows = torch.from_numpy(front_of(scores.points.numpy()))
     else:
         costs = [problem.allowed.cost_of(seeds) or 0.0 for seeds in sets]
         by_cost = torch.from_numpy(np.argsort(costs, kind="stable"))
-        rows = by_cost[front_of(scores.points[by_cost].round(decimals=TIE_DECIMALS))]
+        rows = by_cost[front_of(scores.points[by_cost].round(decimals=TIE_DECIMALS).numpy())]
     places, reach = rows.tolist(), scores.reach[rows][:, scorer.objective.reference.cpu() > 0]
     # The margin keeps a group that both reach wholly from counting as a gain by rounding.
     beaten = [bool((reach > own * (1 + 1e-12)).all(1).any()) for own in reach]

@@ -7,7 +7,7 @@ import torch
 
 from gpufair.pareto.dominance import crowding_distance, front_ranks, non_dominated, staircase_crowding
 from gpufair.pareto.hypervolume import contributions, hypervolume
-from gpufair.pareto.indicators import front_of
+from gpufair.pareto.indicators import front_hypervolume, front_of
 
 
 @pytest.fixture(params=[3, 8, 1000])
@@ -37,7 +37,8 @@ def test_ranks(points):
 def test_hypervolume_and_contributions(points):
     for run, volume in zip(points, hypervolume(points).tolist(), strict=True):
         assert volume == pytest.approx(moocore.hypervolume(run.tolist(), ref=[0, 0], maximise=True))
-        front = run[front_of(run)]
+        front = run[front_of(run.cpu().numpy())]
+        assert front_hypervolume(front.cpu().numpy()) == pytest.approx(volume)
         wanted = moocore.hv_contributions(front.tolist(), ref=[0, 0], maximise=True)
         np.testing.assert_allclose(contributions(front, front[:, 0] > -1).cpu(), wanted, atol=1e-12)
 

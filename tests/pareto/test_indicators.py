@@ -3,17 +3,36 @@ import math
 import moocore
 import numpy as np
 import pytest
-import torch
 
-from gpufair.pareto.indicators import deviations, front_of, igd, knee, prices, spacing, spread_delta
+from gpufair.pareto.indicators import (
+    deviations,
+    front_hypervolume,
+    front_of,
+    igd,
+    knee,
+    prices,
+    spacing,
+    spread_delta,
+)
 
-FRONT = torch.tensor([[0.8, 0.2], [0.5, 0.6], [0.1, 0.9], [0.04, 0.98]], dtype=torch.float64)
+FRONT = np.array([[0.8, 0.2], [0.5, 0.6], [0.1, 0.9], [0.04, 0.98]])
+
+
+def test_a_front_keeps_the_first_of_equal_points_and_no_point_that_only_ties():
+    points = np.array([[0.1, 0.9], [0.5, 0.4], [0.5, 0.6], [0.3, 0.6], [0.5, 0.6], [0.1, 0.9]])
+    assert front_of(points).tolist() == [2, 0]
+    assert front_of(points[:0]).tolist() == []
+
+
+def test_hypervolume_leaves_out_what_is_below_zero():
+    assert front_hypervolume(np.array([[0.9, -0.5], [0.5, 0.4], [0.2, 0.6], [-1, 0.8]])) == pytest.approx(
+        0.24
+    )
+    assert front_hypervolume(FRONT[:0]) == 0
 
 
 def test_igd_agrees_with_moocore():
-    one, other = (
-        points[front_of(points)] for points in torch.tensor(np.random.default_rng(0).random((2, 200, 2)))
-    )
+    one, other = (points[front_of(points)] for points in np.random.default_rng(0).random((2, 200, 2)))
     assert igd(one, other) == pytest.approx(moocore.igd(one, ref=other, maximise=True))
 
 
@@ -24,12 +43,13 @@ def test_spacing():
 
 def test_spread_delta():
     """Gaps of 0.5, 0.5 and 0.1, and one end 0.1 short."""
-    reference = torch.cat([FRONT, FRONT.new_tensor([[0.88, 0.14]])])
+    reference = np.vstack([FRONT, [0.88, 0.14]])
     mean = 1.1 / 3
     assert spread_delta(FRONT, reference) == pytest.approx(
         (0.1 + 2 * (0.5 - mean) + mean - 0.1) / (0.1 + 1.1)
     )
     assert spread_delta(FRONT[:3], FRONT[:3]) == pytest.approx(0)
+    assert [spread_delta(FRONT[:1], reference) for reference in (FRONT[:1], FRONT)] == [0, 1]
 
 
 def test_prices():
@@ -37,8 +57,8 @@ def test_prices():
 
 
 def test_deviations():
-    shares = torch.tensor([[0.5, 0.3, 0.2], [0.2, 0.4, 0.4], [0.45, 0.35, 0.2]], dtype=torch.float64)
-    wad, signed = deviations(shares, shares.new_tensor([0.4, 0.4, 0.2]))
+    shares = np.array([[0.5, 0.3, 0.2], [0.2, 0.4, 0.4], [0.45, 0.35, 0.2]])
+    wad, signed = deviations(shares, np.array([0.4, 0.4, 0.2]))
     assert wad == pytest.approx(0.1)
     assert signed.tolist() == pytest.approx([0.05, -0.05, 0])
 

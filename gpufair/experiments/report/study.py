@@ -97,7 +97,7 @@ def _cell(rows: list[dict[str, Any]], manifest: dict[str, Any], varied: list[str
             s: {n: [r for r in measured if (r["scoring"], r["label"]) == (s, n)] for n in runs}
             for s in SCORINGS
         },
-        {s: {n: [points_of(row, s).numpy() for row in runs[n]] for n in runs} for s in SCORINGS},
-        {scoring: pooled_front(rows, scoring).numpy() for scoring in SCORINGS},
+        {s: {n: [points_of(row, s) for row in runs[n]] for n in runs} for s in SCORINGS},
+        {scoring: pooled_front(rows, scoring) for scoring in SCORINGS},
         {label: np.array([row["history_hypervolume"] for row in runs[label]]) for label in runs},
     )

@@ -29,6 +29,12 @@ _CARRIED = (
     "seconds",
     "evaluations",
 )
+# What the indicators and the report read of a piece.
+NEEDED_COLUMNS = [
+    *_CARRIED,
+    *(f"{prefix}_{name}" for prefix in SCORINGS.values() for name in ("spread", "fairness", "reach")),
+    "history_hypervolume",
+]
 
 
 def points_of(row: dict[str, Any], scoring: str) -> np.ndarray:
@@ -44,17 +50,22 @@ def pooled_front(rows: list[dict[str, Any]], scoring: str) -> np.ndarray:
 
 def measure_cell(rows: list[dict[str, Any]], cells: list[dict[str, Any]]) -> list[dict[str, Any]]:
     """One record for each scoring of each of one cell's runs. `cells` is the manifest's list."""
-    due, records = np.array(cells[rows[0]["cell"]]["reference"]), []
-    borders = np.cumsum(cells[rows[0]["cell"]].get("attributes", len(due)))[:-1]
+    cell = cells[rows[0]["cell"]]
+    due = np.array(cell["reference"])
+    sizes = cell.get(
+        "attributes", [len(due)]
+    )  # Each attribute's groups share out the reach among themselves.
+    starts = np.cumsum(sizes) - sizes
+    records = []
     for scoring, prefix in SCORINGS.items():
         pooled = pooled_front(rows, scoring)
         for row in rows:
-            kept = front_of(points := points_of(row, scoring))
-            front, reach = points[kept], np.array(row[f"{prefix}_reach"])[kept]
-            shares = [
-                part / np.maximum(part.sum(-1, keepdims=True), TINY) for part in np.split(reach, borders, -1)
-            ]
-            wad, signed = deviations(np.concatenate(shares, -1), due)
+            points = points_of(row, scoring)
+            kept = front_of(points)
+            front = points[kept]
+            reach = np.asarray(row[f"{prefix}_reach"])[kept]
+            totals = np.add.reduceat(reach, starts, axis=1).repeat(sizes, axis=1)
+            wad, signed = deviations(reach / np.maximum(totals, TINY), due)
             measures = {
                 "scoring": scoring,
                 "points": len(front),

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections import defaultdict
 from dataclasses import dataclass
 
 import numpy as np
@@ -34,7 +35,8 @@ def holm(p: np.ndarray) -> np.ndarray:
 def compare(samples: list[np.ndarray], paired: bool) -> list[Comparison]:
     """Two-sided tests of every pair: Wilcoxon's signed-rank if `paired`, and else Mann and Whitney's."""
     pairs = list(itertools.combinations(range(len(samples)), 2))
-    p = np.array([_test(samples[one], samples[other], paired) for one, other in pairs])
+    sides = [(samples[one], samples[other]) for one, other in pairs]
+    p = np.array([_signed_rank(*side) for side in sides]) if paired else _rank_sums(sides)
     return [
         Comparison(
             one, other, float(samples[one].mean() - samples[other].mean()), float(raw), float(corrected)
@@ -43,10 +45,25 @@ def compare(samples: list[np.ndarray], paired: bool) -> list[Comparison]:
     ]
 
 
-def _test(one: np.ndarray, other: np.ndarray, paired: bool) -> float:
-    if paired:
-        return 1.0 if np.array_equal(one, other) else float(stats.wilcoxon(one, other).pvalue)
-    return float(np.nan_to_num(stats.mannwhitneyu(one, other).pvalue, nan=1.0))
+def _signed_rank(one: np.ndarray, other: np.ndarray) -> float:
+    return 1.0 if np.array_equal(one, other) else float(stats.wilcoxon(one, other).pvalue)
+
+
+def _rank_sums(sides: list[tuple[np.ndarray, np.ndarray]]) -> np.ndarray:
+    """`[tests]`, the p-values of Mann and Whitney's test on each pair of samples.
+
+    scipy chooses one method for a whole call, by the sizes and by whether any value is tied. So only the pairs that
+    are alike in those share a call.
+    """
+    alike = defaultdict(list)
+    for at, (one, other) in enumerate(sides):
+        tied = len({*one, *other}) < len(one) + len(other)
+        alike[len(one), len(other), tied].append(at)
+    p = np.empty(len(sides))
+    for tests in alike.values():
+        ones, others = zip(*(sides[at] for at in tests), strict=True)
+        p[tests] = stats.mannwhitneyu(np.array(ones), np.array(others), axis=1).pvalue
+    return np.nan_to_num(p, nan=1.0)
 
 
 def friedman(values: np.ndarray) -> float:

@@ -4,13 +4,16 @@ import io
 import json
 from collections.abc import Iterator
 from dataclasses import MISSING, fields
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from gpufair.errors import InputError, quoted
+from gpufair.experiments.indicators import NEEDED_COLUMNS
 from gpufair.experiments.piece import FORMAT_VERSION, Piece
 from gpufair.experiments.schedule import Schedule
 from gpufair.files import PARTIAL_SUFFIX, make_folder, to_json, write_atomically
@@ -125,9 +128,10 @@ def _changes(old: object, new: object, place: str) -> Iterator[str]:
         yield f"{place.strip()} changed from {quoted(old, 40)} to {quoted(new, 40)}"
 
 
-def read_piece(path: Path) -> pa.Table:
+def read_piece(path: Path, columns: list[str] | None = None) -> pa.Table:
+    """The piece with those of the `columns` that it has, or with all."""
     try:
-        return pq.ParquetFile(pa.BufferReader(path.read_bytes())).read()
+        return pq.ParquetFile(pa.BufferReader(path.read_bytes())).read(columns, use_threads=False)
     except (OSError, pa.ArrowException):
         raise InputError(
             f"{path} is damaged. Delete it, and `gpufair experiment` will run it again."
@@ -135,16 +139,36 @@ def read_piece(path: Path) -> pa.Table:
 
 
 def read_cells(folder: Path) -> Iterator[list[dict[str, Any]]]:
-    """The rows of each cell that has any, in the order of the config. One cell is in memory at a time."""
+    """The rows of each cell that has any, in the order of the config. One cell is in memory at a time.
+
+    A row has the columns that indicators and reports need, with its lists as arrays.
+    """
     rows: list[dict[str, Any]] = []
     for path in piece_paths(folder):
-        more = read_piece(path).drop_columns("front_seeds").to_pylist()
+        piece = read_piece(path, NEEDED_COLUMNS)
+        columns = [_values(column.combine_chunks()) for column in piece.columns]
+        names = piece.column_names
+        more = [dict(zip(names, values, strict=True)) for values in zip(*columns, strict=True)]
         if rows and rows[0]["cell"] != more[0]["cell"]:
             yield rows
             rows = []
         rows += more
     if rows:
         yield rows
+
+
+def _values(column: pa.Array) -> list[Any]:
+    """One value for each row. Lists become arrays, which is many times quicker than making a float of each number."""
+    if not pa.types.is_list(column.type):
+        return list(column.to_pylist())
+    items = column.values
+    if pa.types.is_list(items.type):
+        array = np.from_dlpack(items.values).reshape(len(items), -1)
+    else:
+        array = np.from_dlpack(
+            items
+        )  # `to_numpy` would import pandas, which takes as long as all the reading.
+    return [array[start:end] for start, end in pairwise(column.offsets.to_pylist())]
 
 
 def piece_paths(folder: Path) -> list[Path]:

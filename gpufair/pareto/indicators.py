@@ -1,7 +1,7 @@
-"""The indicators of the paper's section 6.1.4, for one front `[n, 2]` with no dominated or repeated point.
+"""The indicators of the paper's section 6.1.4, for one front `[n, 2]` as `front_of` leaves it.
 
-They are in numpy, since a front is on the host and too small to repay a tensor operator. One that a front is too
-small to have is NaN.
+Such a front has no dominated or repeated point, and stands by falling first objective. An indicator that it is too
+small to have is NaN. They are in numpy, since a front is on the host and too small to repay a tensor operator.
 """
 
 import math
@@ -11,17 +11,12 @@ import numpy as np
 TINY = 1e-300  # The least divisor, so that 0 / 0 is 0.
 
 
-def _sweep_order(points: np.ndarray) -> np.ndarray:
-    """`[n]`: by falling first objective, then falling second, then position."""
-    return np.lexsort(-points.T[::-1])
-
-
 def front_of(points: np.ndarray) -> np.ndarray:
     """The positions of the distinct non-dominated rows of `[n, 2]`, by falling first objective.
 
     Of equal rows, the first counts.
     """
-    order = _sweep_order(points)
+    order = np.lexsort(-points.T[::-1])
     second = points[order, 1]
     best_before = np.maximum.accumulate(np.concatenate([[-np.inf], second]))[:-1]
     return order[second > best_before]
@@ -42,16 +37,15 @@ def spacing(front: np.ndarray) -> float:
     """The standard deviation of the L1 distances to nearest neighbours (Eq. 37 and 38)."""
     if len(front) < 2:
         return math.nan
-    gaps = np.abs(np.diff(front[_sweep_order(front)], axis=0)).sum(-1)
-    return float(np.minimum(np.append(gaps, np.inf), np.append(np.inf, gaps)).std(ddof=1))
+    gaps = np.full(len(front) + 1, np.inf)  # On a front, a point's nearest is the one before or after it.
+    gaps[1:-1] = np.abs(front[1:] - front[:-1]).sum(-1)
+    return float(np.minimum(gaps[1:], gaps[:-1]).std(ddof=1))
 
 
 def spread_delta(front: np.ndarray, reference: np.ndarray) -> float:
     """Deb's Δ (Eq. 39), with d_i between neighbours on the front. 0 is even and reaches both ends."""
-    front = front[_sweep_order(front)]
-    reference = reference[_sweep_order(reference)]
-    ends = np.linalg.norm(front[[0, -1]] - reference[[0, -1]], axis=-1).sum()
-    gaps = np.linalg.norm(np.diff(front, axis=0), axis=-1)
+    ends = math.dist(front[0], reference[0]) + math.dist(front[-1], reference[-1])
+    gaps = np.hypot(*(front[1:] - front[:-1]).T)
     length = gaps.sum()
     uneven = np.abs(gaps - length / max(len(gaps), 1)).sum()
     return float((ends + uneven) / max(ends + length, TINY))
@@ -66,7 +60,14 @@ def prices(front: np.ndarray) -> tuple[float, float]:
 def deviations(share: np.ndarray, reference: np.ndarray) -> tuple[float, np.ndarray]:
     """Medians over a front of WAD (Eq. 42), and of the signed deviations `[groups]`, from `share` `[n, groups]`."""
     signed = share - reference
-    return float(np.median(np.abs(signed).max(-1))), np.median(signed, 0)
+    return float(_median(np.abs(signed).max(-1))), _median(signed)
+
+
+def _median(values: np.ndarray) -> np.ndarray:
+    """The median along the first axis. On so few values, `np.median` takes several times as long."""
+    ordered = np.sort(values, 0)
+    middle = len(values) // 2
+    return np.asarray((ordered[middle] + ordered[-1 - middle]) / 2)
 
 
 def knee(front: np.ndarray) -> int:

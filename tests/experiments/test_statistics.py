@@ -2,6 +2,7 @@ import math
 
 import numpy as np
 import pytest
+from scipy import stats
 
 from gpufair.experiments.statistics import compare, friedman, holm, ranks
 
@@ -21,6 +22,15 @@ def test_exact_p_values_of_samples_that_do_not_overlap():
     assert (apart[0].p, apart[0].corrected) == pytest.approx((2 / math.comb(12, 6), 6 / math.comb(12, 6)))
     assert apart[0].difference == pytest.approx(-10.25)
     assert [test.p for test in compare(samples, paired=True)] == pytest.approx([2 / 2**6, 1, 2 / 2**6])
+
+
+def test_a_pairs_p_value_does_not_depend_on_the_ties_or_sizes_of_other_samples():
+    generator = np.random.default_rng(0)
+    samples = [generator.random(size) for size in (5, 5, 5, 4, 12, 12)]
+    samples[2][0] = samples[1][0]
+    for test in compare(samples, paired=False):
+        assert test.p == pytest.approx(stats.mannwhitneyu(samples[test.one], samples[test.other]).pvalue)
+    assert compare([np.ones(9), np.ones(9)], paired=False)[0].p == 1
 
 
 def test_friedman():

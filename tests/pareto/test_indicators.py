@@ -43,7 +43,7 @@ def test_spacing():
 
 def test_spread_delta():
     """Gaps of 0.5, 0.5 and 0.1, and one end 0.1 short."""
-    reference = np.vstack([FRONT, [0.88, 0.14]])
+    reference = np.vstack([[0.88, 0.14], FRONT])
     mean = 1.1 / 3
     assert spread_delta(FRONT, reference) == pytest.approx(
         (0.1 + 2 * (0.5 - mean) + mean - 0.1) / (0.1 + 1.1)

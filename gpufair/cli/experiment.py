@@ -47,6 +47,9 @@ def report(
     folder: Annotated[Path, Argument(metavar="DIR", help="The folder of an experiment.")],
     *,
     out: Annotated[Path | None, option(OUTPUT, "Where to write. Default: DIR/report.", "DIR")] = None,
+    tables_only: Annotated[
+        bool, option(OUTPUT, "Leave out the figures, which take most of the time.", "--tables-only")
+    ] = False,
     json: Json = False,
 ) -> None:
     """Write an experiment's tables and figures, and one page with all of them.
@@ -56,5 +59,5 @@ def report(
     from gpufair.experiments.report.folder import write_report
 
     with progress("Drawing") as advance:
-        page = write_report(folder, out or folder / "report", advance, say)
+        page = write_report(folder, out or folder / "report", advance, say, tables_only)
     print(to_json({"page": str(page)}) if json else f"Wrote {page}\n", end="")

@@ -35,6 +35,9 @@ def styled() -> Iterator[None]:
 
 def image(figure: Figure, kind: str) -> bytes:
     content = io.BytesIO()
-    figure.savefig(content, format=kind, dpi=130, metadata={"CreationDate": None} if kind == "pdf" else None)
-    figure.set_layout_engine("none")  # It is laid out now, and that is half the cost of saving it again.
+    metadata = {"CreationDate": None} if kind == "pdf" else None
+    # A figure with any layout engine, even "none", is drawn twice. `None` leaves it without one only in this context.
+    with matplotlib.rc_context({"figure.constrained_layout.use": False}):
+        figure.savefig(content, format=kind, dpi=130, metadata=metadata)
+        figure.set_layout_engine(None)
     return content.getvalue()

@@ -1,10 +1,19 @@
 import csv
+import subprocess
+import sys
+import threading
+from dataclasses import replace
+from itertools import combinations
 from pathlib import Path
 
 import pandas as pd
 import pytest
 
+from gpufair.experiments.report import folder
+from gpufair.experiments.report.figures import plan_figures
+from gpufair.experiments.report.reading import read_study
 from gpufair.experiments.report.table import Number, StudyTable
+from gpufair.writing.drawing import styled
 
 CONFIG = r"""
 title = "<script>1</script>"
@@ -46,6 +55,65 @@ def test_the_report_has_every_table_and_figure_and_keeps_text_as_text(cli, write
 
     write("index.html", "mine")
     assert "would be overwritten" in cli("report", "out", "--out", ".", status=2).err
+
+
+def imports(code: str) -> list[str]:
+    """The modules that a fresh interpreter has after running `code`."""
+    command = [sys.executable, "-c", f"import sys; {code}; print(*sys.modules)"]
+    return subprocess.run(command, capture_output=True, text=True, check=True).stdout.split()
+
+
+@pytest.mark.slow
+def test_tables_only_has_no_figure_and_needs_no_matplotlib(cli, write):
+    cli("experiment", write("c.toml", CONFIG), "--out", "out")
+    cli("report", "out", "--tables-only")
+    assert Path("out/report/tables/quality-search.csv").exists()
+    assert not Path("out/report/figures").exists()
+    page = Path("out/report/index.html").read_text()
+    assert "Front quality" in page
+    assert "Figures" not in page
+    assert "<img" not in page
+    assert "matplotlib" not in imports(
+        f"from {folder.__name__} import Path, write_report; "
+        "write_report(Path('out'), Path('again'), print, print, tables_only=True)"
+    )
+
+
+@pytest.mark.slow
+def test_a_process_that_only_draws_needs_no_torch():
+    assert "torch" not in imports("import gpufair.experiments.workers, gpufair.experiments.report.figures")
+
+
+@pytest.mark.slow
+def test_two_processes_write_the_report_of_one(cli, write, monkeypatch, caplog):
+    cli("experiment", write("c.toml", CONFIG), "--out", "out")
+    folder.write_report(Path("out"), Path("one"), print, print)
+    monkeypatch.setattr(folder, "thread_count", lambda: 2)
+    monkeypatch.setattr(folder, "_CELLS_PER_PROCESS", 0.5)
+    threads = []
+    folder.write_report(
+        Path("out"), Path("two"), lambda *_: threads.append(threading.current_thread()), print
+    )
+    assert set(threads) == {threading.current_thread()}
+    assert len(threads) < 13  # The worker drew the others.
+    assert "failed" not in caplog.text
+    for path in Path("one").rglob("*.*"):
+        assert path.read_bytes() == Path("two", *path.parts[1:]).read_bytes()
+
+
+@pytest.mark.slow
+def test_long_labels_neither_overlap_nor_leave_a_figure(cli, write):
+    cli("experiment", write("c.toml", CONFIG.replace("_50%", "W" * 30)), "--out", "out")
+    study = read_study(Path("out"))
+    cell = replace(study.cells[0], network="a network with a very long name " * 2)
+    cell = replace(cell, groups=[f"the community of {group}" for group in cell.groups])
+    for drawing in plan_figures(replace(study, cells=[cell] * 5)):
+        if drawing.name.endswith("search"):
+            with styled():
+                figure = drawing.draw()
+                boxes = [part.get_tightbbox() for part in (*figure.axes, *figure.legends)]
+            assert all(figure.bbox.contains(*box.min) and figure.bbox.contains(*box.max) for box in boxes)
+            assert not any(one.overlaps(other) for one, other in combinations(boxes, 2))
 
 
 def test_a_tables_three_forms():

@@ -1,7 +1,9 @@
 """The paper's Figures 2 to 9, for any experiment: one panel for each network, one figure for each problem."""
 
+import gc
 import math
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -10,20 +12,55 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import MaxNLocator
+from matplotlib.text import Text
+from matplotlib.textpath import text_to_path
 
 from gpufair.experiments.report.study import SCORING_TITLES, Cell, Study
-from gpufair.writing.drawing import COLOURS, MARKERS
+from gpufair.writing.drawing import COLOURS, MARKERS, image, styled
 
 Panel = Callable[[Axes, Cell, str], None]
 _MOST_NAMED_GROUPS = 24
+_TICK_INTERVALS = 6  # At most so many on an axis. Ticks and their labels are most of the cost of a panel.
+_SHADES = 256  # As many as a colour map has.
+_POINTS_PER_INCH = 72
+# The room in inches, at the style's font size, for:
+_LINE = 0.15  # a line of text,
+_TICK = 0.14  # a tick and the space on both sides of its label,
+_TITLE = 0.27  # a panel's title,
+_COLOUR_BAR = 0.8  # a colour bar with its numbers,
+_LEGEND_MARK = 0.6  # a legend's marker and the space before the next,
+_GAP = 0.08  # and the space between neighbours.
 
 
 @dataclass(frozen=True)
 class Drawing:
+    """A figure that is yet to be drawn, here or in another process."""
+
     name: str
     caption: str
     draw: Callable[[], Figure]
+
+    def images(self) -> Iterator[tuple[str, dict[str, bytes]]]:
+        """A job for `run_jobs`. Its one outcome is the name, and the figure in each kind of file."""
+        with styled(), _uncollected():
+            images = _saved(self.draw())
+        yield self.name, images
+
+
+def _saved(figure: Figure) -> dict[str, bytes]:
+    return {kind: image(figure, kind) for kind in ("png", "pdf")}
+
+
+@contextmanager
+def _uncollected() -> Iterator[None]:
+    """Pause the garbage collector. It would spend a fifth of the time on a figure's objects while they are in use."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 def plan_figures(study: Study) -> Iterator[Drawing]:
@@ -71,22 +108,61 @@ def _marker(at: int) -> str:
 
 
 def _figure(panel: Panel, cells: list[Cell], scoring: str, legend: list[Any]) -> Figure:
-    columns = min(len(cells), 2 if panel is _deviations else 4)
-    rows = math.ceil(len(cells) / columns)
-    width, height = (6.8, 4.2) if len(cells) == 1 else (6.4, 2.3) if panel is _deviations else (3.2, 2.7)
-    figure = Figure(figsize=(width * columns, height * rows + 0.4))
-    for at, cell in enumerate(cells):
-        axes = figure.add_subplot(rows, columns, at + 1, title=cell.network)
+    figure = Figure(layout="none")  # type: ignore[arg-type]  # It is documented, but not in the stubs.
+    for cell in cells:
+        axes = figure.add_axes((0, 0, 1, 1))
+        axes.set_title(cell.network, y=1)  # Without a height, each drawing searches for one.
+        axes.locator_params(nbins=_TICK_INTERVALS)
         panel(axes, cell, scoring)
-    if legend:
-        handles = [Line2D([], [], color=colour, marker=marker, linestyle="") for _, colour, marker in legend]
-        fit = max(int(figure.get_figwidth() / (0.6 + 0.07 * max(len(label) for label, *_ in legend))), 1)
-        drawn = figure.legend(
-            handles, ["-"] * len(handles), loc="outside lower center", ncols=min(len(legend), fit)
-        )
-        for text, (label, *_) in zip(drawn.get_texts(), legend, strict=True):
-            text.set_text(label)  # Given directly, a label that begins with an underscore may be left out.
+    columns = min(len(cells), 2 if panel is _deviations else 4)
+    size = (6.1, 3.5) if len(cells) == 1 else (5.1, 1.65) if panel is _deviations else (2.5, 2.05)
+    _lay_out(figure, columns, size, legend)
     return figure
+
+
+def _widest(texts: list[Text]) -> float:
+    """The width in inches of the widest text, before any rotation."""
+    measure = text_to_path.get_text_width_height_descent
+    widths = [measure(text.get_text(), text.get_fontproperties(), False)[0] for text in texts]
+    return max(widths, default=0) / _POINTS_PER_INCH
+
+
+def _lay_out(figure: Figure, columns: int, size: tuple[float, float], legend: list[Any]) -> None:
+    """Set the panels, of `size` inches each, in a grid above the legend. The figure grows to fit their labels.
+
+    It replaces matplotlib's constrained layout, which takes longer than the drawing.
+    """
+    panels = figure.axes
+    width = max(size[0], _widest([axes.title for axes in panels]))
+    beside = _TICK + _widest([text for axes in panels for text in axes.get_yticklabels()])
+    upright = [text for axes in panels for text in axes.get_xticklabels() if text.get_rotation()]
+    below = _TICK + max(_widest(upright), _LINE)
+    left = beside + _LINE + _GAP
+    right = _COLOUR_BAR if panels[0].images else 2 * _GAP
+    bottom = below + _LINE + _GAP if panels[0].get_xlabel() else 2 * _GAP
+    across = left + width + right
+    down = _TITLE + size[1] + bottom
+    figure.set_figwidth(columns * across)
+    foot = _add_legend(figure, legend) if legend else 0
+    figure.set_figheight(math.ceil(len(panels) / columns) * down + foot)
+    for at, axes in enumerate(panels):
+        row, column = divmod(at, columns)
+        corner = (column * across + left, figure.get_figheight() - (row + 1) * down + bottom)
+        axes.set_position(np.divide([corner, (width, size[1])], figure.get_size_inches()).ravel())
+        axes.xaxis.set_label_coords(0.5, -below / size[1])
+        axes.yaxis.set_label_coords(-beside / width, 0.5)
+
+
+def _add_legend(figure: Figure, legend: list[Any]) -> float:
+    """Put the legend at the foot of the figure, and return its height in inches."""
+    handles = [Line2D([], [], color=colour, marker=marker, linestyle="") for _, colour, marker in legend]
+    entry = _LEGEND_MARK + _widest([Text(text=label) for label, *_ in legend])
+    figure.set_figwidth(max(figure.get_figwidth(), entry))
+    columns = min(len(legend), int(figure.get_figwidth() / entry))
+    drawn = figure.legend(handles, ["-"] * len(handles), loc="lower center", ncols=columns)
+    for text, (label, *_) in zip(drawn.get_texts(), legend, strict=True):
+        text.set_text(label)  # Given directly, a label that begins with an underscore may be left out.
+    return drawn.get_window_extent().height / figure.dpi + _GAP
 
 
 def _convergence(axes: Axes, cell: Cell, _: str) -> None:
@@ -114,7 +190,7 @@ def _scatter(axes: Axes, points: np.ndarray, at: int) -> None:
         markeredgewidth=0,
     )
     axes.set(xlabel="spread", ylabel="fairness")
-    axes.xaxis.set_major_locator(MaxNLocator(4))
+    axes.locator_params("x", nbins=4)
 
 
 def _against_pool(axes: Axes, cell: Cell, scoring: str) -> None:
@@ -139,10 +215,12 @@ def _wad(axes: Axes, cell: Cell, scoring: str) -> None:
 def _deviations(axes: Axes, cell: Cell, scoring: str) -> None:
     signed = np.array([np.median(cell.values(scoring, label, "deviations"), 0) for label in cell.labels])
     most = max(np.abs(signed).max(), 1e-9)
-    picture = axes.imshow(
-        signed, cmap="RdBu_r", vmin=-most, vmax=most, aspect="auto", interpolation="nearest"
-    )
-    axes.figure.colorbar(picture, ax=axes, pad=0.02)
+    looks: Any = {"cmap": "RdBu_r", "vmin": -most, "vmax": most, "aspect": "auto", "interpolation": "nearest"}
+    axes.imshow(signed, **looks)
+    # For each `colorbar` in a PDF, matplotlib would make a bitmap of the whole page.
+    bar = axes.inset_axes((1.02, 0, 0.018, 1), xticks=[], frame_on=False)
+    bar.imshow(np.linspace([most], [-most], _SHADES), extent=(0, 1, -most, most), **looks)
+    bar.yaxis.tick_right()
     axes.set_yticks(range(len(cell.labels)), cell.labels)
     named = range(0, len(cell.groups), math.ceil(len(cell.groups) / _MOST_NAMED_GROUPS))
     names = [cell.groups[group][:20] for group in named]

@@ -2,24 +2,31 @@
 
 import base64
 import re
+import threading
 from collections.abc import Callable
 from pathlib import Path
 
 from gpufair.errors import InputError
-from gpufair.experiments.report.figures import plan_figures
-from gpufair.experiments.report.study import read_study
+from gpufair.experiments.report.reading import read_study
+from gpufair.experiments.report.study import Study
 from gpufair.experiments.report.tables import make_tables
+from gpufair.experiments.workers import run_jobs
 from gpufair.files import locked, make_folder, write_atomically
-from gpufair.writing.drawing import image, styled
+from gpufair.kernels.cpu.threads import thread_count
 from gpufair.writing.text import page
 
 _SIGNATURE = b'<meta name="generator" content="gpufair report'
+_CELLS_PER_PROCESS = 2  # A process takes about as long to start as the panels of so many cells take to draw.
 
 
 def write_report(
-    folder: Path, out: Path, progress: Callable[[float, float], None], say: Callable[..., None]
+    folder: Path,
+    out: Path,
+    progress: Callable[[float, float], None],
+    say: Callable[..., None],
+    tables_only: bool = False,
 ) -> Path:
-    """Returns the path of the page."""
+    """Write the report of the experiment in `folder` to `out`, and return the path of its page."""
     study, index = read_study(folder), out / "index.html"
     if index.exists() and _SIGNATURE not in index.read_bytes()[:1000]:
         raise InputError(f"{index} is not a gpufair report, and would be overwritten. Choose another --out.")
@@ -29,29 +36,44 @@ def write_report(
             f"The experiment is unfinished: this covers {study.pieces} of {study.manifest['pieces']} pieces."
         )
         say(unfinished)
-    tables, drawings, pictures = list(make_tables(study)), list(plan_figures(study)), []
+    tables = list(make_tables(study))
     with locked(out):
         make_folder(out / "tables")
-        make_folder(out / "figures")
         for table in tables:
             for kind, content in (("md", table.markdown()), ("csv", table.csv()), ("tex", table.latex())):
                 write_atomically(out / "tables" / _file_name(table.name, kind), content)
-        for drawing in drawings:
-            with styled():
-                figure = drawing.draw()
-                images = {kind: image(figure, kind) for kind in ("png", "pdf")}
-            for kind, content in images.items():
-                write_atomically(out / "figures" / _file_name(drawing.name, kind), content)
-            pictures.append((drawing, base64.b64encode(images["png"]).decode()))
-            progress(len(pictures), len(drawings))
         values = {
             "manifest": study.manifest,
             "unfinished": unfinished,
             "tables": tables,
-            "pictures": pictures,
+            "pictures": [] if tables_only else _write_figures(study, out / "figures", progress),
         }
         write_atomically(index, page("study.html", **values))
     return index
+
+
+def _write_figures(
+    study: Study, folder: Path, progress: Callable[[float, float], None]
+) -> list[tuple[object, str]]:
+    """Draw the figures on every core that helps, and return each one's `Drawing` with its PNG in base 64."""
+    from gpufair.experiments.report.figures import plan_figures  # It imports matplotlib.
+
+    make_folder(folder)
+    drawings = list(plan_figures(study))
+    pictures: dict[str, str] = {}
+    caller = threading.current_thread()
+
+    def keep(outcome: tuple[str, dict[str, bytes]]) -> None:
+        name, images = outcome
+        for kind, content in images.items():
+            write_atomically(folder / _file_name(name, kind), content)
+        pictures[name] = base64.b64encode(images["png"]).decode()
+        if threading.current_thread() is caller:
+            progress(len(pictures), len(drawings))
+
+    workers = min(thread_count(), len(study.cells) // _CELLS_PER_PROCESS)
+    run_jobs([drawing.images for drawing in drawings], keep, max(workers, 1))
+    return [(drawing, pictures[drawing.name]) for drawing in drawings]
 
 
 def _file_name(name: str, kind: str) -> str:

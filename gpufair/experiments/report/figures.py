@@ -9,6 +9,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from fontTools.subset import Options
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
@@ -23,6 +24,7 @@ _MOST_NAMED_GROUPS = 24
 _TICK_INTERVALS = 6  # At most so many on an axis. Ticks and their labels are most of the cost of a panel.
 _SHADES = 256  # As many as a colour map has.
 _POINTS_PER_INCH = 72
+_SHAPING_TABLES = ("GSUB", "GPOS", "GDEF", "MATH", "kern")
 # The room in inches, at the style's font size, for:
 _LINE = 0.15  # a line of text,
 _TICK = 0.14  # a tick and the space on both sides of its label,
@@ -42,7 +44,7 @@ class Drawing:
 
     def images(self) -> Iterator[tuple[str, dict[str, bytes]]]:
         """A job for `run_jobs`. Its one outcome is the name, and the figure in each kind of file."""
-        with styled(), _uncollected():
+        with styled(), _unburdened():
             images = _saved(self.draw())
         yield self.name, images
 
@@ -52,13 +54,21 @@ def _saved(figure: Figure) -> dict[str, bytes]:
 
 
 @contextmanager
-def _uncollected() -> Iterator[None]:
-    """Pause the garbage collector. It would spend a fifth of the time on a figure's objects while they are in use."""
+def _unburdened() -> Iterator[None]:
+    """Spare a figure two costs that change nothing in it, each about a seventh of its time.
+
+    The garbage collector would walk its objects while they are all in use. And each PDF would cut the font's shaping
+    tables down to its own letters, though a PDF places every letter itself. fontTools has no public way to leave
+    them out, so if its list goes, this only becomes slower.
+    """
+    dropped = getattr(Options, "_drop_tables_default", [])
+    dropped.extend(_SHAPING_TABLES)
     was_enabled = gc.isenabled()
     gc.disable()
     try:
         yield
     finally:
+        del dropped[-len(_SHAPING_TABLES) :]
         if was_enabled:
             gc.enable()
 

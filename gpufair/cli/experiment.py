@@ -20,6 +20,9 @@ def experiment(
     scheduler: Annotated[
         str | None, option(MACHINE, "Send the pieces to this Dask scheduler.", "ADDRESS")
     ] = None,
+    workers: Annotated[
+        int | None, option(MACHINE, "Processes on this machine. Default: as many as help.", "N")
+    ] = None,
     json: Json = False,
     machine: Machine,
 ) -> None:
@@ -32,7 +35,7 @@ def experiment(
 
     schedule = make_schedule(config, say)
     with progress("Running") as advance:
-        ran = run_schedule(schedule, out, machine.hardware(), scheduler, advance, say)
+        ran = run_schedule(schedule, out, machine.hardware(), scheduler, advance, say, workers)
     runs = sum(piece.runs for piece in schedule.pieces)
     if json:
         print(

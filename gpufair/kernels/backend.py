@@ -12,11 +12,18 @@ from torch import Tensor
 
 from gpufair.errors import InputError
 from gpufair.kernels.devices import Budget, on_device
-from gpufair.kernels.draws import children
+from gpufair.kernels.draws import children, derive
+from gpufair.kernels.keys import Keys, host_keys
 from gpufair.kernels.ranges import LiveRanges
 
 SAMPLES_AT_ONCE = 4096
+_SHARES = 8  # Of a call's samples, for the threads. It is fixed, so that their number changes no sum.
 Method = TypeVar("Method", bound=Callable[..., Any])
+
+
+def shares_of(samples: range) -> list[range]:
+    """The batches in which worth is added up exactly, before those sums are added as floats."""
+    return [samples[share::_SHARES] for share in range(min(_SHARES, len(samples)))]
 
 
 def within_memory(method: Method) -> Method:
@@ -51,6 +58,21 @@ class Tracing(NamedTuple):
         return np.rint(worth * unit).astype(np.int64), float(unit)
 
 
+class Extras(NamedTuple):
+    """What the backends in tensors can add to `Backend.count`.
+
+    Attributes:
+        amounts: `[nodes]` int64, what each node counts for, if not 1.
+        live: `[masks, arcs]` of bool, from a model's own code. The keys are then numbers of its rows.
+    """
+
+    amounts: Tensor | None = None
+    live: Tensor | None = None
+
+
+NO_EXTRAS = Extras()
+
+
 class Backend(ABC):
     """A model made ready on a device. A node may stand more than once in a seed set, and counts once.
 
@@ -80,6 +102,23 @@ class Backend(ABC):
     def steps(self) -> int:
         """The work that `trace` has really taken, where that cannot be foretold; and else 0."""
         return 0
+
+    @property
+    def plain(self) -> "Backend":
+        """The built-in backend of the same hardware. It draws a search's numbers and chooses its fused operators."""
+        return self
+
+    def hold(self, keys: np.ndarray) -> Keys:
+        """uint64 keys or counters, where this backend reads them without an upload."""
+        return keys
+
+    def number(self, value: int) -> Keys:
+        """`[1]`, held as `hold` holds it, but with no upload."""
+        return np.full(1, value, np.uint64)
+
+    def derive(self, keys: Keys, index: Keys) -> Keys:
+        """`draws.derive` of what is held: `[runs]` and `[numbers]` to `[runs, numbers]`."""
+        return derive(host_keys(keys)[:, None], host_keys(index))
 
     def most_hops(self, hops: int | None) -> int:
         """None stands for no limit."""
@@ -156,7 +195,7 @@ class Backend(ABC):
         """The first row of `[sets, k]` that has a repeated node or one out of range, or -1."""
 
     @abstractmethod
-    def uniform(self, keys: np.ndarray, count: int) -> Tensor:
+    def uniform(self, keys: Keys, count: int) -> Tensor:
         """`[runs]` keys to `[runs, count]` int32 draws."""
 
 
@@ -171,7 +210,7 @@ class NoClosedForm:
     expect = activation = pull_back = _refuse
 
 
-def count_by_tracing(backend: Backend, seeds: Tensor, keys: np.ndarray, hops: int | None) -> Tensor:
+def count_by_tracing(backend: Backend, seeds: Tensor, keys: Keys, hops: int | None) -> Tensor:
     """`Backend.count`, for one that only traces. Runs that have the same sets go together."""
     counts = np.zeros((*seeds.shape[:2], backend.num_groups), np.int64)
     runs_of: dict[bytes, list[int]] = {}
@@ -179,5 +218,5 @@ def count_by_tracing(backend: Backend, seeds: Tensor, keys: np.ndarray, hops: in
         runs_of.setdefault(sets.tobytes(), []).append(run)
     for runs in runs_of.values():
         how = Tracing(hops, backend.ranges.network.cells)
-        counts[runs] = backend.trace(on_host[runs[0]], list(keys[runs]), how)[:, 0]
+        counts[runs] = backend.trace(on_host[runs[0]], list(host_keys(keys)[runs]), how)[:, 0]
     return on_device(counts, backend.device)

@@ -8,6 +8,7 @@ from torch import Tensor
 
 from gpufair.kernels.backend import Backend, NoClosedForm, Tracing
 from gpufair.kernels.draws import picked
+from gpufair.kernels.keys import Keys
 
 
 class MixedBackend(NoClosedForm, Backend):
@@ -22,6 +23,10 @@ class MixedBackend(NoClosedForm, Backend):
     @property
     def steps(self) -> int:
         return sum(backend.steps for backend in self.backends)
+
+    @property
+    def plain(self) -> Backend:
+        return self.backends[0].plain
 
     def most_hops(self, hops: int | None) -> int:
         return self.backends[0].most_hops(hops)
@@ -48,5 +53,5 @@ class MixedBackend(NoClosedForm, Backend):
     def first_fault(self, seeds: Tensor) -> int:
         return self.backends[0].first_fault(seeds)
 
-    def uniform(self, keys: np.ndarray, count: int) -> Tensor:
+    def uniform(self, keys: Keys, count: int) -> Tensor:
         return self.backends[0].uniform(keys, count)

@@ -9,6 +9,7 @@ from gpufair.kernels.draws import DRAWS
 from gpufair.kernels.needs import Needs
 from gpufair.network.arcs import Arcs
 from gpufair.network.network import Network
+from gpufair.network.partition import Partition
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +22,7 @@ class LiveRanges:
         p: the user's setting, with the default filled in.
         chances: float64: `[nodes]` if `by_target`, for all arcs into each; else as `weights`; or by timed contact.
         needs: None if one live arc is enough for everyone.
+        renumbered: `counters`, where several networks have been `joined`.
     """
 
     network: Network
@@ -29,6 +31,62 @@ class LiveRanges:
     chances: np.ndarray
     by_target: bool = False
     needs: Needs | None = None
+    renumbered: np.ndarray | None = None
+
+    @classmethod
+    def joined(cls, parts: list["LiveRanges"], first_cells: list[int]) -> "LiveRanges":
+        """Static networks under one model, side by side with no arc between them, as PyTorch Geometric batches them.
+
+        Each arc and node keeps the counter that it has in its own network, and so it keeps its draws.
+
+        Args:
+            first_cells: the number that each part's cell 0 gets. Parts may share cells.
+        """
+        if len(parts) == 1:
+            return parts[0]
+        graphs = [part.network.arcs for part in parts]
+        firsts = np.cumsum([0, *(graph.num_nodes for graph in graphs)])
+        offsets = np.append(0, np.concatenate([graph.degrees() for graph in graphs]).cumsum())
+        targets = np.concatenate(
+            [graph.targets + first for graph, first in zip(graphs, firsts, strict=False)]
+        )
+        cells = np.concatenate(
+            [part.network.cells + first for part, first in zip(parts, first_cells, strict=True)]
+        )
+        network = Network(
+            Arcs(offsets, targets.astype(np.int32), None, True),
+            tuple(range(firsts[-1])),
+            Partition(cells.astype(np.int32), tuple(map(str, range(cells.max() + 1)))),
+        )
+        chances = np.concatenate([np.broadcast_to(part.weights, part.network.num_tries) for part in parts])
+        needs = [part.needs for part in parts if part.needs]
+        of_arcs, of_nodes = zip(
+            *(np.split(part.counters, [part.network.num_tries]) for part in parts), strict=True
+        )
+        return cls(
+            network,
+            parts[0].exclusive,
+            "column",
+            chances,
+            needs=Needs(*np.concatenate(needs, 1)) if needs else None,
+            renumbered=np.concatenate(of_arcs + of_nodes),
+        )
+
+    @property
+    def counters(self) -> np.ndarray:
+        """`[arcs + nodes]` uint32, the counter of each arc's draw, and then of the draw of each node's need."""
+        if self.renumbered is not None:
+            return self.renumbered
+        targets = self.network.arcs.targets
+        counters = np.arange(len(targets) + self.network.num_nodes, dtype=np.uint32)
+        if self.exclusive:
+            counters[: len(targets)] = targets
+        return counters
+
+    @property
+    def counts_by_position(self) -> bool:
+        """Whether each arc's counter is its own number, so that a kernel need not look it up."""
+        return self.renumbered is None and not self.exclusive
 
     @cached_property
     def is_certain(self) -> bool:

@@ -8,9 +8,9 @@ import torch
 from torch import Tensor
 
 from gpufair.errors import InputError
-from gpufair.kernels.cpu.masks import uniform_draws
-from gpufair.kernels.devices import on_device
-from gpufair.kernels.draws import DRAWS, derive, draw, halves
+from gpufair.kernels.backend import Backend
+from gpufair.kernels.draws import DRAWS
+from gpufair.kernels.keys import Keys
 from gpufair.kernels.torch.sparse import compressed, times
 from gpufair.models.base import Graph, Model, Random
 from gpufair.models.registry import has_live_arcs
@@ -19,17 +19,14 @@ _BELOW_ONE = 1 - 2.0**-24  # The greatest float32 that is.
 _FIRST_FREE_CHILD = 2  # Of a sample's key. Those before it say who takes part, and when timed contacts start.
 
 
-def random_for(keys: np.ndarray, device: torch.device) -> Random:
+def random_for(keys: Keys, backend: Backend) -> Random:
     """A number depends only on its sample's key, its call and its place. The first call gets the kernels' own draws."""
     calls = count()
 
     def random(n: int) -> Tensor:
         call = next(calls)
-        own = derive(keys, _FIRST_FREE_CHILD + call) if call else np.array(keys)
-        if device.type == "cpu":
-            drawn = torch.from_numpy(uniform_draws(own, 0, int(n))).to(device)
-        else:
-            drawn = draw(torch.arange(n, device=device), *on_device(halves(own), device)[..., None])
+        own = backend.derive(keys, backend.number(_FIRST_FREE_CHILD + call))[:, 0] if call else keys
+        drawn = backend.uniform(own, int(n))
         return drawn.float().mul_(1 / DRAWS).clamp_(max=_BELOW_ONE)
 
     return random
@@ -37,26 +34,27 @@ def random_for(keys: np.ndarray, device: torch.device) -> Random:
 
 @dataclass(frozen=True, eq=False)
 class Caller:
-    """`keys` is always `[samples]`."""
+    """`keys` is always `[samples]`. The `backend` draws the random numbers."""
 
     model: Model
     graph: Graph
+    backend: Backend
 
-    def live(self, keys: np.ndarray) -> Tensor:
+    def live(self, keys: Keys) -> Tensor:
         """`[samples, arcs]`"""
         with torch.no_grad():
-            found = self.model.live(self.graph, random_for(keys, self.graph.p.device))
+            found = self.model.live(self.graph, random_for(keys, self.backend))
         return self._checked("live", found, samples=len(keys), arcs=len(self.graph.p))
 
     def live_on_host(self, keys: np.ndarray) -> np.ndarray:
         return self.live(keys).contiguous().cpu().numpy()
 
-    def spread(self, keys: np.ndarray, seeded: Tensor, hops: int | None) -> Tensor:
+    def spread(self, keys: Keys, seeded: Tensor, hops: int | None) -> Tensor:
         """`[sets, nodes]` to `[samples, sets, nodes]`. Live arcs decide it, if the model has them."""
         if has_live_arcs(self.model):
             return self._along(self.live(keys), seeded, hops)
         with torch.no_grad():
-            found = self.model.spread(self.graph, seeded.clone(), hops, random_for(keys, seeded.device))
+            found = self.model.spread(self.graph, seeded.clone(), hops, random_for(keys, self.backend))
         return self._checked("spread", found, samples=len(keys), sets=len(seeded), nodes=self.graph.nodes)
 
     def _along(self, live: Tensor, seeded: Tensor, hops: int | None) -> Tensor:

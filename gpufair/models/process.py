@@ -11,7 +11,7 @@ from gpufair.errors import InputError, warn, whole_number
 from gpufair.kernels.backend import Backend
 from gpufair.kernels.cpu.mixed import MixedWalker
 from gpufair.kernels.cpu.walkers import StaticWalker, TimedWalker, Walker
-from gpufair.kernels.devices import Hardware, choose, default_budget
+from gpufair.kernels.devices import Hardware, choose, default_budget, on_device
 from gpufair.kernels.draws import derive, root_key
 from gpufair.kernels.mixed import MixedBackend
 from gpufair.kernels.ranges import LiveRanges
@@ -175,7 +175,10 @@ class Process:
         from gpufair.kernels.cpu.given import GivenArcsWalker
         from gpufair.models.calls import Caller
 
-        return GivenArcsWalker(Caller(self.model, Graph.of(self.ranges, device)).live_on_host, *given)
+        drawing = _kernels("numba" if device.type == "cpu" else "torch", self.ranges)(self.ranges, device, 1)
+        return GivenArcsWalker(
+            Caller(self.model, Graph.of(self.ranges, device), drawing).live_on_host, *given
+        )
 
     def backend(self, hardware: Hardware, worth: np.ndarray | None = None) -> Backend:
         device, name = choose(hardware)
@@ -183,20 +186,19 @@ class Process:
         if self.guesses:
             share = Hardware(device, name, max(budget // len(self.guesses), 1))
             return MixedBackend([self.on_only(guess).backend(share, worth) for guess in self.guesses])
+        backend = _kernels(name, self.ranges)(self.ranges, device, budget, worth)
+        if (
+            backend.name == "triton"
+        ):  # A first call checks its kernels, so that its name is true from the start.
+            no_sets = on_device(np.zeros((1, 0, 1), np.int64), device)
+            backend.count(no_sets, np.zeros((1, 1), np.uint64), 1)
         if self.has_kernels:
-            backend = _kernels(name, self.ranges)(self.ranges, device, budget, worth)
-            if (
-                backend.name == "triton"
-            ):  # A first call checks its kernels, so that its name is true from the start.
-                backend.count(
-                    torch.zeros(1, 0, 1, dtype=torch.int64, device=device), np.zeros((1, 1), np.uint64), 1
-                )
             return backend
         from gpufair.kernels.cpu.given import GivenArcsBackend
         from gpufair.kernels.torch.given import GivenSpreadBackend
         from gpufair.models.calls import Caller
 
-        caller = Caller(self.model, Graph.of(self.ranges, device))
+        caller = Caller(self.model, Graph.of(self.ranges, device), backend)
         # A first call shows a mistake at once. It has three sets and two samples, so that swapped axes show too.
         keys, seeded = (
             derive(root_key(0, "trial"), np.arange(2)),
@@ -205,7 +207,7 @@ class Process:
         caller.spread(keys, seeded.bool(), self.hops)
         if name == "numba" and self.has_live_arcs:
             return GivenArcsBackend(caller.live_on_host, self.ranges, budget, worth)
-        return GivenSpreadBackend(caller.spread, self.ranges, device, budget, worth)
+        return GivenSpreadBackend(caller.spread, backend)
 
 
 def _kernels(name: str, ranges: LiveRanges) -> type[Backend]:

@@ -4,11 +4,8 @@ import atexit
 import os
 import subprocess
 import sys
-import time
 from contextlib import suppress
 from pathlib import Path
-
-from gpufair import waiting
 
 _helpers: dict[object, subprocess.Popen[bytes]] = {}
 
@@ -28,9 +25,7 @@ def start(key: object, module: str) -> None:
 
 def finish(key: object) -> None:
     if key in _helpers:
-        started = time.monotonic()
         _helpers[key].wait()
-        waiting.leave_out(time.monotonic() - started)
 
 
 @atexit.register

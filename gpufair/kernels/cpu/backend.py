@@ -16,6 +16,7 @@ from gpufair.kernels.cpu.jacobian import GROUP_LANES
 from gpufair.kernels.cpu.masks import Masks, uniform_draws
 from gpufair.kernels.cpu.threads import in_parallel, thread_count, torch_on_one_thread
 from gpufair.kernels.cpu.trace import Job, follow, trace_in_tiles, trace_scratch
+from gpufair.kernels.keys import Keys, host_keys
 
 
 def _plain(array: np.ndarray) -> np.ndarray:
@@ -126,5 +127,5 @@ class KernelBackend(Backend):
     def first_fault(self, seeds: Tensor | np.ndarray) -> int:
         return self._dispatcher.first_fault(_plain(seeds.numpy() if isinstance(seeds, Tensor) else seeds))
 
-    def uniform(self, keys: np.ndarray, count: int) -> Tensor:
-        return torch.from_numpy(uniform_draws(_plain(keys), 0, count))
+    def uniform(self, keys: Keys, count: int) -> Tensor:
+        return torch.from_numpy(uniform_draws(_plain(host_keys(keys)), 0, count))

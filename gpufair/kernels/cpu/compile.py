@@ -5,7 +5,6 @@ import logging
 import pickle
 import re
 import sys
-import time
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import cache
@@ -56,14 +55,18 @@ class _QuickCache(FunctionCache):
     """numba would make its whole compiler ready to load a kernel, which takes a second. Its runtime is enough."""
 
     def load_overload(self, sig: object, target_context: object) -> object:
-        aside.finish(self)
-        rtsys.initialize(target_context)
-        with suppress(Exception):  # A file that is damaged is as good as none.
-            return self._load_overload(sig, target_context)
+        with waiting.left_out():
+            aside.finish(self)
+            rtsys.initialize(target_context)
+            with suppress(Exception):  # A file that is damaged is as good as none.
+                return self._load_overload(sig, target_context)
         return None
 
     def save_overload(self, sig: object, data: object) -> None:
-        with suppress(OSError):  # The disk may be full.
+        """Two processes that saved at once could give one file name to the code of two signatures."""
+        from filelock import FileLock
+
+        with suppress(OSError), FileLock(Path(self.cache_path, "kernels.lock")):  # The disk may be full.
             try:
                 super().save_overload(sig, data)
             except (pickle.UnpicklingError, EOFError):
@@ -102,18 +105,16 @@ def compile_aside(kernel: Any, rehearsal: str) -> None:
 class _Announcer(event.Listener):
     """Says once that the wait is for the compiler. numba sends no such event when it loads from its cache."""
 
-    said, depth, since = False, 0, 0.0
+    said = False
 
     def on_start(self, started: Any) -> None:
-        self.since, self.depth = self.since if self.depth else time.monotonic(), self.depth + 1
+        waiting.pause()
         if not self.said and started.data["dispatcher"] in _kernels:
             self.said = True
             logging.getLogger("gpufair").warning("Compiling gpufair's kernels. They are kept for next time.")
 
     def on_end(self, ended: Any) -> None:
-        self.depth -= 1
-        if not self.depth:
-            waiting.leave_out(time.monotonic() - self.since)
+        waiting.resume()
 
 
 event.register("numba:compile", _Announcer())

@@ -83,6 +83,17 @@ def torch_on_one_thread() -> Iterator[None]:
             pool.borrowed = wanted if pool.borrowers else 0
 
 
+@contextmanager
+def threads_limited(threads: int) -> Iterator[None]:
+    """While other processes have the rest of the cores."""
+    before = torch.get_num_threads()
+    torch.set_num_threads(min(threads, before))
+    try:
+        yield
+    finally:
+        torch.set_num_threads(before)
+
+
 def in_parallel(work: Callable[[int], Any], parts: int) -> list[Any]:
     """`work` of each number below `parts`. The caller works too, and never waits for a helper that has not begun."""
     helpers, pool = min(parts, thread_count()) - 1, _pool

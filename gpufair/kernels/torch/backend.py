@@ -1,23 +1,26 @@
 """Cuts the tensor work into chunks that fit the memory budget."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from gpufair.kernels.backend import Backend, Tracing, within_memory
+from gpufair.kernels.backend import NO_EXTRAS, Backend, Extras, Tracing, within_memory
 from gpufair.kernels.devices import CPU, on_device
-from gpufair.kernels.draws import draw, halves
+from gpufair.kernels.draws import draw
+from gpufair.kernels.keys import Keys, keys_on, tensor_child, tensor_halves
 from gpufair.kernels.torch.cascades import make_products
-from gpufair.kernels.torch.closed_form import SparseRows, hop, pull_back
+from gpufair.kernels.torch.closed_form import SparseRows, dense_hop, hop, pull_back
 from gpufair.kernels.torch.masks import TensorMasks
 
 # On a CPU, a pass over more than this leaves the cache, and its pages come fresh from the system each time.
 _CPU_PASS_BYTES = 24 << 20
 _CPU_BYTES_PER_CELL = 256  # So few masks go into a pass that it still has room for a row of seed sets.
 _BYTES_PER_ARC, _BYTES_PER_NODE = 80, 64  # For one set in the closed form.
+_DENSE_BYTES_PER_ARC = 16  # Likewise, where every arc is followed.
 MOST_COLUMNS = 1 << 16  # cuSPARSE is reported to give zeros past 1,048,560 dense columns (cupy issue 9850).
 
 
@@ -39,6 +42,10 @@ class TensorBackend(Backend):
     @cached_property
     def _out(self) -> SparseRows:
         return SparseRows.of(self.ranges.network.arcs, self.ranges.weights, self.device)
+
+    @cached_property
+    def _inward(self) -> SparseRows:
+        return SparseRows.of(*self.ranges.incoming, self.device)
 
     @cached_property
     def _most_near(self) -> int:
@@ -67,11 +74,12 @@ class TensorBackend(Backend):
         return min(self.budget // 2, _CPU_PASS_BYTES) if self.device.type == "cpu" else self.budget // 2
 
     @within_memory
-    def count(self, seeds: Tensor, keys: np.ndarray, hops: int) -> Tensor:
+    def count(self, seeds: Tensor, keys: Keys, hops: int, extras: Extras = NO_EXTRAS) -> Tensor:
         (runs, population, _), samples = seeds.shape, keys.shape[1]
         if not population:
             return seeds.new_zeros(runs, 0, self.num_groups)
-        key_halves = on_device(halves(keys), self.device)
+        key_halves = tensor_halves(keys_on(keys, self.device))
+        arcs = replace(self._masks, given=extras.live)
         masks = max(self.budget // 2 // self._bytes_per_mask, 1)
         if self.device.type == "cpu":
             masks = max(min(masks, _CPU_PASS_BYTES // (_CPU_BYTES_PER_CELL * self.nodes)), 1)
@@ -79,7 +87,7 @@ class TensorBackend(Backend):
         for some in slices(runs, masks // samples):
             for part in slices(samples, masks):
                 chunk = (seeds[some], key_halves[:, some, part], hops, self._pass_bytes)
-                products = make_products(self._masks, self.groups, self.num_groups, *chunk)
+                products = make_products(arcs, self.groups, self.num_groups, extras.amounts, *chunk)
                 width = max(min(self._pass_bytes // products.bytes_per_column, MOST_COLUMNS), 1)
                 width -= width % 16 if width > 16 else 0
                 for columns in slices(population, width):
@@ -100,7 +108,7 @@ class TensorBackend(Backend):
 
     def _chances(self, seeds: Tensor, hops: int) -> Iterator[list[Tensor]]:
         """For each chunk of sets, `[sets, nodes]` after each hop. With no set, there is one empty chunk."""
-        near = min(self._most_near * seeds.shape[1], len(self._out.ends))
+        near = min(self._most_near * seeds.shape[1], self.ranges.network.num_tries)
         at_once = self._pass_bytes // (_BYTES_PER_ARC * near + _BYTES_PER_NODE * self.nodes)
         for chunk in seeds.split(max(at_once, 1)):
             chances = [
@@ -116,6 +124,21 @@ class TensorBackend(Backend):
     def expect(self, seeds: Tensor, hops: int) -> Tensor:
         members = self._members
         parts = [members.reduce(members.gather(chances[-1].T)) for chances in self._chances(seeds, hops)]
+        return _join(parts, 1).T.contiguous()
+
+    @within_memory
+    def expect_without_waiting(self, seeds: Tensor, hops: int) -> Tensor:
+        """`expect` along every arc, unless the sets touch so little of the graph that this would take more memory."""
+        arcs = self.ranges.network.num_tries
+        if _BYTES_PER_ARC * self._most_near * seeds.shape[1] < _DENSE_BYTES_PER_ARC * arcs:
+            return self.expect(seeds, hops)
+        parts = []
+        at_once = self._pass_bytes // (_DENSE_BYTES_PER_ARC * arcs + _BYTES_PER_NODE * self.nodes)
+        for chunk in seeds.split(max(at_once, 1)):
+            active = chunk.new_zeros(self.nodes, len(chunk), dtype=torch.float64).scatter_(0, chunk.T, 1.0)
+            for _ in range(hops):
+                active = dense_hop(self._inward, self.ranges.exclusive, active, chunk)
+            parts.append(self._members.reduce(self._members.gather(active)))
         return _join(parts, 1).T.contiguous()
 
     @within_memory
@@ -142,6 +165,19 @@ class TensorBackend(Backend):
         found = faulty.nonzero()  # Waits for the device.
         return int(found[0]) if len(found) else -1
 
-    def uniform(self, keys: np.ndarray, count: int) -> Tensor:
-        low, high = on_device(halves(keys), self.device)[..., None]
-        return draw(torch.arange(count, device=self.device), low, high).int()
+    def hold(self, keys: np.ndarray) -> Tensor:
+        return keys_on(keys, self.device)
+
+    def number(self, value: int) -> Tensor:
+        return torch.full((1,), value, device=self.device)
+
+    def derive(self, keys: Keys, index: Keys) -> Tensor:
+        return tensor_child(keys_on(keys, self.device)[:, None], keys_on(index, self.device))
+
+    def uniform(self, keys: Keys, count: int, starts: Tensor | None = None) -> Tensor:
+        """With `starts` `[runs, rows]`, it is `[runs, rows, count]`, and each row begins at a counter of its own."""
+        low, high = tensor_halves(keys_on(keys, self.device))[..., None]
+        counters = torch.arange(count, device=self.device)
+        if starts is None:
+            return draw(counters, low, high).int()
+        return draw(starts[..., None] + counters, low[..., None], high[..., None]).int()

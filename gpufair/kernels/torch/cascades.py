@@ -36,6 +36,29 @@ def _matrix(
     return csr(offsets, column[order].int(), values, (len(rows), width))
 
 
+class GroupSums:
+    """It adds rows of 0 and 1 into `size` totals: `[width, columns]` to `[size, columns]` int64.
+
+    Row i goes to `totals[i]`, and counts for `amounts[i]`. Amounts are too large to be exact in a product of floats.
+    """
+
+    def __init__(
+        self, totals: Tensor, amounts: Tensor | None, size: int, width: int, dtype: torch.dtype
+    ) -> None:
+        self.totals = totals
+        self.amounts = amounts
+        self.size = size
+        if amounts is None:
+            places = torch.arange(len(totals), device=totals.device)
+            self.matrix = _matrix(torch.arange(size, device=totals.device), totals, places, width, dtype)
+
+    def __call__(self, rows: Tensor) -> Tensor:
+        if self.amounts is None:
+            return (self.matrix @ rows).long()
+        worth = rows[: len(self.totals)].long().mul_(self.amounts[:, None])
+        return worth.new_zeros(self.size, rows.shape[1]).index_add_(0, self.totals, worth)
+
+
 @dataclass(frozen=True)
 class Products:
     """The matrices of one chunk of masks. They serve any of the population's columns.
@@ -44,21 +67,21 @@ class Products:
         indicator_rows: `[runs, population, k]`, where each seed's 1 stands in the indicator.
         first: `[cells, seeded + 1]`, the live arcs out of seeds, and the vetoes.
         onward: `[cells, cells]`, the live arcs out of reached cells.
-        cell_groups, seed_groups: `[runs * groups, cells]` and `[runs * groups, seeded + 1]`.
+        cell_groups, seed_groups: they add up the cells, and the rows of the indicator, by run and group.
     """
 
     indicator_rows: Tensor
     first: Tensor
     onward: Tensor | None
-    cell_groups: Tensor
-    seed_groups: Tensor
+    cell_groups: GroupSums
+    seed_groups: GroupSums
     samples: int
 
     @property
     def bytes_per_column(self) -> int:
-        return self.first.element_size() * (
-            3 * self.first.shape[0] + self.first.shape[1] + 4 * len(self.cell_groups)
-        )
+        cells, seeded = self.first.shape
+        as_integers = 0 if self.cell_groups.amounts is None else 8 * max(cells, seeded)
+        return self.first.element_size() * (3 * cells + seeded + 4 * self.cell_groups.size) + as_integers
 
     def count(self, columns: slice, hops: int) -> Tensor:
         """`[runs * groups, columns]` int64, activations added up over the samples."""
@@ -68,7 +91,7 @@ class Products:
             self.first.shape[1], rows.shape[1], dtype=self.first.dtype, device=rows.device
         )
         indicator.scatter_(0, rows, 1.0)
-        counts = (self.seed_groups @ indicator).long() * self.samples
+        counts = self.seed_groups(indicator) * self.samples
         if not len(self.first):
             return counts
         direct = self.first @ indicator
@@ -78,16 +101,23 @@ class Products:
             before, active = active, torch.addmm(direct, self.onward, active).clamp_(0, 1)
             if 2 < hop + 1 < hops and torch.equal(before, active):  # Waits for the device.
                 break
-        return counts + (self.cell_groups @ active).long()
+        return counts + self.cell_groups(active)
 
 
 def make_products(
-    masks: TensorMasks, groups: Tensor, num_groups: int, seeds: Tensor, keys: Tensor, hops: int, budget: int
+    masks: TensorMasks,
+    groups: Tensor,
+    num_groups: int,
+    amounts: Tensor | None,
+    seeds: Tensor,
+    keys: Tensor,
+    hops: int,
+    budget: int,
 ) -> Products:
     """Follow the live arcs from the union of each run's seeds.
 
     Args:
-        groups: `[nodes]`
+        groups, amounts: `[nodes]`, each node's group, and what it counts for if not 1.
         seeds: `[runs, population, k]`
         keys: `[2, runs, samples]`
     """
@@ -134,11 +164,9 @@ def make_products(
             cells, torch.cat(entered), torch.searchsorted(cells, torch.cat(left)), len(cells), dtype
         )
 
-    def by_group(run: Tensor, node: Tensor, width: int) -> Tensor:
-        totals = torch.arange(runs * num_groups, device=device)
-        return _matrix(
-            totals, run * num_groups + groups[node], torch.arange(len(node), device=device), width, dtype
-        )
+    def by_group(run: Tensor, node: Tensor, width: int) -> GroupSums:
+        own = None if amounts is None else amounts[node]
+        return GroupSums(run * num_groups + groups[node], own, runs * num_groups, width, dtype)
 
     return Products(
         indicator_rows,

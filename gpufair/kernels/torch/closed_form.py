@@ -66,6 +66,17 @@ def hop(out: SparseRows, exclusive: bool, active: Tensor, seeds: Tensor) -> Tens
     return chance.scatter_(1, seeds, 1.0)
 
 
+def dense_hop(inward: SparseRows, exclusive: bool, active: Tensor, seeds: Tensor) -> Tensor:
+    """`hop` along every arc, with the same result, in fixed shapes and with no wait. `active` is `[nodes, sets]`."""
+    tries = inward.gather(active)
+    if exclusive:
+        chance = inward.reduce(tries).clamp_(max=1)
+    else:
+        misses = tries.neg_().add_(1)
+        chance = 1 - torch.segment_reduce(misses, "prod", offsets=inward.offsets, unsafe=True, initial=1)
+    return chance.scatter_(0, seeds.T, 1.0)
+
+
 def pull_back(out: SparseRows, factors: Tensor, rows: Tensor, in_group: Tensor) -> Tensor:
     """See `Backend.pull_back`. `in_group` is `[nodes, columns]`, one-hot."""
     value, through, own = factors.transpose(1, 2)

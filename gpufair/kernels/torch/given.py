@@ -1,5 +1,6 @@
 """Cascades that a function runs, in dense tensors on any device."""
 
+import math
 from collections.abc import Callable
 from itertools import product
 
@@ -7,31 +8,62 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from gpufair.kernels.backend import NoClosedForm, Tracing, count_by_tracing, within_memory
+from gpufair.kernels.backend import (
+    NO_EXTRAS,
+    Backend,
+    Extras,
+    NoClosedForm,
+    Tracing,
+    count_by_tracing,
+    within_memory,
+)
 from gpufair.kernels.devices import on_device
 from gpufair.kernels.draws import DRAWS, derive, draw, halves
-from gpufair.kernels.ranges import LiveRanges
+from gpufair.kernels.keys import Keys, keys_on
 from gpufair.kernels.torch.backend import TensorBackend, slices
 
 # From keys `[samples]`, the seeds `[sets, nodes]` and the hops, to those reached, `[samples, sets, nodes]`.
-Spread = Callable[[np.ndarray, Tensor, int | None], Tensor]
+Spread = Callable[[Keys, Tensor, int | None], Tensor]
 _BYTES_FOR_A_STEP = 12  # A guess at what the function holds for each arc and node of one cascade.
+_STEPS_OF_A_CALL = 25_000_000  # An estimate of what a GPU does in the time of the 30 launches of a call.
 _NO_LIMIT = -1
 
 
 class GivenSpreadBackend(NoClosedForm, TensorBackend):
-    def __init__(
-        self, spread: Spread, ranges: LiveRanges, device: torch.device, budget: int, worth: np.ndarray | None
-    ) -> None:
-        super().__init__(ranges, device, budget, worth)
+    def __init__(self, spread: Spread, plain: Backend) -> None:
+        super().__init__(plain.ranges, plain.device, plain.budget, plain.worth)
         self.spread = spread
+        self._plain = plain
+
+    @property
+    def plain(self) -> Backend:
+        return self._plain
 
     def most_hops(self, hops: int | None) -> int:
         """The function may have a use for more hops than there are nodes."""
         return hops or _NO_LIMIT
 
-    def count(self, seeds: Tensor, keys: np.ndarray, hops: int) -> Tensor:
-        return count_by_tracing(self, seeds, keys, None if hops == _NO_LIMIT else hops)
+    def count(self, seeds: Tensor, keys: Keys, hops: int, extras: Extras = NO_EXTRAS) -> Tensor:
+        """The function has no axis for runs. So where launches cost more than its work, it gets the sets of several
+        runs under all their samples, and what it finds for one run's sets under another's samples is dropped."""
+        limit = None if hops == _NO_LIMIT else hops
+        sets, samples = seeds.shape[1], keys.shape[1]
+        steps = sets * samples * (self.nodes + self.ranges.network.num_tries)
+        together = math.isqrt(min(_STEPS_OF_A_CALL, self.budget // 2 // _BYTES_FOR_A_STEP) // max(steps, 1))
+        has_launches = self.device.type == "cuda" or self.plain.name == "triton"
+        if not (has_launches and together and sets):
+            return count_by_tracing(self, seeds, keys, limit)
+        counts = []
+        for own, masks in zip(seeds.split(together), keys_on(keys, self.device).split(together), strict=True):
+            seeded = own.new_zeros(len(own) * sets, self.nodes, dtype=torch.bool).scatter_(
+                1, own.flatten(0, 1), True
+            )
+            reached = self.spread(masks.flatten(), seeded, limit).reshape(
+                len(own), samples, len(own), sets, -1
+            )
+            times = reached.diagonal(dim1=0, dim2=2).sum(0).permute(2, 0, 1)  # [runs, sets, nodes]
+            counts.append(times.new_zeros(len(own), sets, self.num_groups).index_add_(2, self.groups, times))
+        return torch.cat(counts)
 
     @within_memory
     def trace(self, seeds: np.ndarray, batches: list[np.ndarray], how: Tracing) -> np.ndarray:

@@ -16,12 +16,17 @@ BYTES_PER_TILE = 40 * TILE
 
 @dataclass(frozen=True)
 class TensorMasks:
-    """A model's arcs and `LiveRanges.intervals` on a device. Arrays over arcs are padded by `TILE`."""
+    """A model's arcs, `LiveRanges.intervals` and counters on a device. Arrays over arcs are padded by `TILE`.
+
+    With `given`, which is `Extras.live`, nothing is hashed.
+    """
 
     offsets: Tensor
     targets: Tensor
     start: Tensor | None
     width: Tensor | int
+    counters: Tensor | None
+    given: Tensor | None = None
 
     @classmethod
     def of(cls, ranges: LiveRanges, device: torch.device) -> "TensorMasks":
@@ -35,6 +40,7 @@ class TensorMasks:
             padded(arcs.targets),
             padded(start) if ranges.exclusive else None,
             int(width[0]) if shared else padded(width),
+            None if ranges.counts_by_position else padded(ranges.counters),
         )
 
     def live_arcs(self, cells: Tensor, keys: Tensor, budget: int) -> tuple[Tensor, Tensor]:
@@ -72,8 +78,11 @@ class TensorMasks:
         return place, mask[place] * nodes + target
 
     def _is_live(self, arcs: Tensor, low: Tensor, high: Tensor) -> Tensor:
+        if self.given is not None:
+            return self.given[low, arcs.clamp(max=self.given.shape[1] - 1)]
         width = self.width if isinstance(self.width, int) else self.width[arcs]
+        drawn = draw(arcs if self.counters is None else self.counters[arcs], low, high)
         if self.start is None:
-            return draw(arcs, low, high) < width
-        past_start = draw(self.targets[arcs], low, high) - self.start[arcs]
+            return drawn < width
+        past_start = drawn - self.start[arcs]
         return (past_start >= 0) & (past_start < width)

@@ -6,9 +6,10 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from gpufair.kernels.backend import Backend, NoClosedForm, within_memory
+from gpufair.kernels.backend import NO_EXTRAS, Backend, Extras, NoClosedForm, within_memory
 from gpufair.kernels.devices import CPU, on_device
-from gpufair.kernels.draws import draw, halves
+from gpufair.kernels.draws import draw
+from gpufair.kernels.keys import Keys, keys_on, tensor_halves
 from gpufair.kernels.needs import need
 from gpufair.kernels.torch.backend import MOST_COLUMNS, TensorBackend, slices
 from gpufair.kernels.torch.sparse import compressed, times
@@ -20,10 +21,10 @@ _BYTES_FOR_A_STEP = 24  # Of one node in one cascade.
 class ThresholdTensorBackend(NoClosedForm, TensorBackend):
     @cached_property
     def _arrays(self) -> list[Tensor]:
-        """The arcs' sources, targets and widths, and the nodes' `Needs`."""
+        """The arcs' sources, targets and widths, the nodes' `Needs`, and the counters of both."""
         arcs, needs = self.ranges.network.arcs, self.ranges.needs
         assert needs is not None
-        arrays = arcs.sources(), arcs.targets, self.ranges.intervals[1], *needs
+        arrays = arcs.sources(), arcs.targets, self.ranges.intervals[1], *needs, self.ranges.counters
         return [on_device(array, self.device, np.int64) for array in arrays]
 
     @cached_property
@@ -36,12 +37,11 @@ class ThresholdTensorBackend(NoClosedForm, TensorBackend):
     def steps(self) -> int:
         return self._on_host.steps
 
-    def _drawn(self, keys: np.ndarray) -> tuple[Tensor, Tensor]:
+    def _drawn(self, keys: Tensor) -> tuple[Tensor, Tensor]:
         """For `[samples]`, with a copy of the nodes for each: who hears whom, and `[samples * nodes, 1]`, the needs."""
-        sources, targets, widths, low, span = self._arrays
+        sources, targets, widths, low, span, counters = self._arrays
         arcs, size = len(sources), len(keys) * self.nodes
-        counters = torch.arange(arcs + self.nodes, device=self.device)
-        drawn = draw(counters, *on_device(halves(keys), self.device)[..., None])
+        drawn = draw(counters, *tensor_halves(keys)[..., None])
         sample, arc = (drawn[:, :arcs] < widths).nonzero().T  # Waits for the device.
         tellers, hearers = (sample * self.nodes + ends[arc] for ends in (sources, targets))
         hears = compressed(hearers, tellers, torch.ones_like(arc, dtype=torch.float32), (size, size))
@@ -58,19 +58,20 @@ class ThresholdTensorBackend(NoClosedForm, TensorBackend):
         return active
 
     @within_memory
-    def count(self, seeds: Tensor, keys: np.ndarray, hops: int) -> Tensor:
+    def count(self, seeds: Tensor, keys: Keys, hops: int, extras: Extras = NO_EXTRAS) -> Tensor:
         repeats = keys.shape[1] if self.ranges.is_certain else 1
-        (runs, population, _), keys = seeds.shape, keys[:, ::repeats]
+        (runs, population, _), keys = seeds.shape, keys_on(keys, self.device)[:, ::repeats]
         total = torch.zeros(runs * self.num_groups, population, dtype=torch.int64, device=self.device)
-        run_of = torch.arange(keys.size, device=self.device) // keys.shape[1]
+        run_of = torch.arange(keys.numel(), device=self.device) // keys.shape[1]
         for_a_sample = _BYTES_FOR_A_DRAW * (self.ranges.network.num_tries + self.nodes)
-        for some in slices(keys.size, self._pass_bytes // for_a_sample):
+        for some in slices(keys.numel(), self._pass_bytes // for_a_sample):
             (hears, needs), own = self._drawn(keys.ravel()[some]), run_of[some]
             places = (own[:, None] * self.num_groups + self.groups).flatten()
             for sets in slices(
                 population, min(self._pass_bytes // (_BYTES_FOR_A_STEP * len(needs)), MOST_COLUMNS)
             ):
-                total[:, sets].index_add_(
-                    0, places, self._reached(seeds[:, sets][own], hears, needs, hops).long()
-                )
+                reached = self._reached(seeds[:, sets][own], hears, needs, hops).long()
+                if extras.amounts is not None:
+                    reached *= extras.amounts.repeat(len(own))[:, None]
+                total[:, sets].index_add_(0, places, reached)
         return total.view(runs, self.num_groups, population).transpose(1, 2).contiguous() * repeats

@@ -10,9 +10,10 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from gpufair.kernels.backend import NoClosedForm, within_memory
+from gpufair.kernels.backend import NO_EXTRAS, Extras, NoClosedForm, within_memory
 from gpufair.kernels.devices import on_device
 from gpufair.kernels.draws import draw, halves
+from gpufair.kernels.keys import Keys, host_keys
 from gpufair.kernels.torch.backend import TensorBackend, slices
 from gpufair.kernels.windows import contacts_of, windows_of
 
@@ -57,7 +58,8 @@ class TimedTensorBackend(NoClosedForm, TensorBackend):
         return (arrival < _NEVER).view(samples, self.nodes, sets)
 
     @within_memory
-    def count(self, seeds: Tensor, keys: np.ndarray, hops: int) -> Tensor:
+    def count(self, seeds: Tensor, keys: Keys, hops: int, extras: Extras = NO_EXTRAS) -> Tensor:
+        keys = host_keys(keys)  # The host finds each sample's window.
         (runs, population, _), samples = seeds.shape, keys.shape[1]
         total = torch.zeros(runs, self.num_groups, population, dtype=torch.int64, device=self.device)
         run_of = torch.arange(runs * samples, device=self.device) // samples
@@ -68,6 +70,8 @@ class TimedTensorBackend(NoClosedForm, TensorBackend):
             room = self._pass_bytes // (_BYTES_FOR_A_STEP * (len(live[0]) + len(own) * self.nodes))
             for sets in slices(population, room):
                 reached = self._reached(seeds[:, sets][own], live, hops).long()
+                if extras.amounts is not None:
+                    reached *= extras.amounts[:, None]
                 places = (own[:, None] * self.num_groups + self.groups).flatten()
                 total.flatten(0, 1)[:, sets].index_add_(0, places, reached.flatten(0, 1))
         return total.transpose(1, 2).contiguous()

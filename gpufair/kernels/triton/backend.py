@@ -6,8 +6,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from gpufair.kernels.backend import within_memory
+from gpufair.kernels.backend import NO_EXTRAS, Extras, within_memory
 from gpufair.kernels.devices import on_device
+from gpufair.kernels.keys import Keys, keys_on
 from gpufair.kernels.torch.backend import TensorBackend, slices
 from gpufair.kernels.triton import cascades, launching, trust
 from gpufair.kernels.triton.launching import block
@@ -22,11 +23,12 @@ class TritonBackend(TensorBackend):
 
     @cached_property
     def _arcs(self) -> list[Tensor]:
-        """Sources, targets and `LiveRanges.intervals`, as int32. A spare entry keeps each from being empty."""
+        """Sources, targets, `LiveRanges.intervals` and counters, as int32, each with a spare so that none is empty."""
         arcs = self.ranges.network.arcs
+        counters = arcs.targets[:0] if self.ranges.counts_by_position else self.ranges.counters
         return [
             on_device(np.pad(a, (0, 1)).view(np.int32), self.device)
-            for a in (arcs.sources(), arcs.targets, *self.ranges.intervals)
+            for a in (arcs.sources(), arcs.targets, *self.ranges.intervals, counters)
         ]
 
     @cached_property
@@ -38,44 +40,48 @@ class TritonBackend(TensorBackend):
         stretches = np.column_stack([np.append(0, ends[:-1]), ends, cells[order[ends - 1]]])
         return on_device(order, self.device, np.int32), on_device(stretches, self.device, np.int64)
 
-    def count(self, seeds: Tensor, keys: np.ndarray, hops: int) -> Tensor:
-        """A model and a width have kernels of their own. Chunks may be narrower, so all lesser widths are checked."""
-        ranges, words = self.ranges, block(-(-seeds.shape[1] // 32), 4, 32)
+    @property
+    def _pass_bytes(self) -> int:
+        """A GPU's, also where the interpreter stands in for one."""
+        return self.budget // 2
 
-        def agrees(width: int) -> bool:
-            hops_tried = _MOST_BLIND_HOPS + 1 if hops > _MOST_BLIND_HOPS else 3
-            return trust.counts_agree(
-                lambda small: type(self)(small, self.device, 1 << 26).packed,
-                self.device,
-                ranges,
-                32 * width - 3,
-                hops_tried,
-                self._bits,
+    def count(self, seeds: Tensor, keys: Keys, hops: int, extras: Extras = NO_EXTRAS) -> Tensor:
+        """A model and a width have kernels of their own. Chunks may be narrower, so all lesser widths are checked."""
+        form = trust.CountingForm(
+            exclusive=self.ranges.exclusive,
+            shared=self.ranges.uniform,
+            renumbered=self.ranges.renumbered is not None,
+            weighted=extras.amounts is not None,
+            given=extras.live is not None,
+            bits=self._bits,
+            hops=_MOST_BLIND_HOPS + 1 if hops > _MOST_BLIND_HOPS else 3,
+        )
+
+        def agrees(words: int) -> bool:
+            return form.agrees(
+                lambda small: type(self)(small, self.device, 1 << 26).packed, self.device, words
             )
 
-        forms = {
-            (self.device, ranges.exclusive, ranges.uniform, self._bits, hops > _MOST_BLIND_HOPS, w): w
-            for w in (4, 8, 16, 32)
-            if w <= words
-        }
+        widths = [words for words in (4, 8, 16, 32) if words <= block(-(-seeds.shape[1] // 32), 4, 32)]
         if self.name == "triton" and all(
-            trust.trusted(form, partial(agrees, w)) for form, w in forms.items()
+            trust.trusted((self.device, form, words), partial(agrees, words)) for words in widths
         ):
             try:
-                return self.packed(seeds, keys, hops)
+                return self.packed(seeds, keys, hops, extras)
             except MemoryError:
                 raise
             except Exception as error:
-                trust.distrust(next(iter(forms)), f"{type(error).__name__}: {error}")
+                trust.distrust((self.device, form, widths[0]), f"{type(error).__name__}: {error}")
         self.name = "torch"
-        return super().count(seeds, keys, hops)
+        return super().count(seeds, keys, hops, extras)
 
     @within_memory
-    def packed(self, seeds: Tensor, keys: np.ndarray, hops: int) -> Tensor:
+    def packed(self, seeds: Tensor, keys: Keys, hops: int, extras: Extras = NO_EXTRAS) -> Tensor:
         """`count`, unchecked."""
         (runs, population, _), samples = seeds.shape, keys.shape[1]
         if not population:
             return seeds.new_zeros(runs, 0, self.num_groups)
+        keys = keys_on(keys, self.device)
         planes = max(self.budget // (4 * self.nodes), 3)  # How many arrays `[nodes]` of words fit.
         words = min(-(-population // 32), planes // 3)
         at_once = min(samples, (planes // words - 1) // 2)
@@ -86,7 +92,8 @@ class TritonBackend(TensorBackend):
             )
             for some in slices(runs, planes // words // (2 * at_once + 1)):
                 for part in slices(samples, at_once):
-                    self._add(counts[some], seeds[some, sets].contiguous(), keys[some, part], hops)
+                    chunk = seeds[some, sets].contiguous(), keys[some, part].contiguous()
+                    self._add(counts[some], *chunk, hops, extras)
             parts.append(counts)
         return parts[0] if len(parts) == 1 else torch.cat(parts, 1)
 
@@ -95,21 +102,31 @@ class TritonBackend(TensorBackend):
         padded = [size + -size % (launching.ALIGNMENT // 4) for size in sizes]
         return tuple(torch.zeros(sum(padded), dtype=torch.int32, device=self.device).split(padded))
 
-    def _add(self, counts: Tensor, seeds: Tensor, keys: np.ndarray, hops: int) -> None:
+    def _add(self, counts: Tensor, seeds: Tensor, keys: Tensor, hops: int, extras: Extras) -> None:
         (runs, population, k), nodes, words = seeds.shape, self.nodes, -(-seeds.shape[1] // 32)
         seeded, flags = self._zeros(runs * nodes * words, -(-runs * nodes // 4))
         is_seed = flags.view(torch.int8)
         planted = seeded, is_seed, seeds, seeds.numel(), population, k, nodes, words
         launching.launch(cascades.plant, -(-seeds.numel() // BLOCK), *planted, BLOCK=BLOCK)
-        reached = self._hops(seeded, is_seed, keys, words, hops)
+        reached = self._hops(seeded, is_seed, keys, words, hops, extras.live)
         (order, stretches), wide = self._stretches, block(words, 4, 8)
         sizes = len(stretches), nodes, words, keys.shape[1], population, self.num_groups
-        given = counts, seeded, reached, order, stretches, *sizes
-        launching.launch(
-            cascades.tally, runs * len(stretches) * -(-words // wide), *given, NODES=8, WORDS=wide
+        is_weighted = extras.amounts is not None
+        given = (
+            counts,
+            seeded,
+            reached,
+            order,
+            stretches,
+            extras.amounts if is_weighted else stretches,
+            *sizes,
         )
+        programs = runs * len(stretches) * -(-words // wide)
+        launching.launch(cascades.tally, programs, *given, WEIGHTED=is_weighted, NODES=8, WORDS=wide)
 
-    def _hops(self, seeded: Tensor, is_seed: Tensor, keys: np.ndarray, words: int, hops: int) -> Tensor:
+    def _hops(
+        self, seeded: Tensor, is_seed: Tensor, keys: Tensor, words: int, hops: int, live: Tensor | None
+    ) -> Tensor:
         """The rows that are reached, `[masks, nodes, words]`.
 
         Two arrays take turns to hold the latest hop. Neither is cleared, since a hop holds all before it.
@@ -118,10 +135,11 @@ class TritonBackend(TensorBackend):
         cells = runs * samples * nodes
         latest, older, flags, changed = self._zeros(cells * words, cells * words, -(-cells // 4), 1)
         is_reached, watching = flags.view(torch.int8), hops > _MOST_BLIND_HOPS
-        on_keys = on_device(keys.view(np.int64), self.device)
         shape = {
             "EXCLUSIVE": self.ranges.exclusive,
             "SHARED": self.ranges.uniform,
+            "NUMBERED": not self.ranges.counts_by_position,
+            "GIVEN": live is not None,
             "ARCS": ARCS,
             "ROWS": ROWS,
             "WORDS": block(words, 4, 32),
@@ -134,7 +152,8 @@ class TritonBackend(TensorBackend):
                 is_reached if hop else is_seed,
                 is_reached,
                 *self._arcs,
-                on_keys,
+                is_reached if live is None else live.view(torch.int8),
+                keys,
                 arcs,
                 nodes,
                 words,
@@ -154,20 +173,35 @@ class TritonBackend(TensorBackend):
                 break
         return latest
 
-    def uniform(self, keys: np.ndarray, count: int) -> Tensor:
+    def derive(self, keys: Keys, index: Keys) -> Tensor:
         def agrees() -> bool:
-            return torch.equal(
-                self._hashed(keys[:2], BLOCK + 3), TensorBackend.uniform(self, keys[:2], BLOCK + 3)
-            )
+            some = self.hold(trust.SOME_KEYS)
+            return torch.equal(self._children(some, some), TensorBackend.derive(self, some, some))
 
-        return (
-            self._hashed(keys, count)
-            if trust.trusted((self.device, "draws"), agrees)
-            else super().uniform(keys, count)
-        )
+        if not trust.trusted((self.device, "keys"), agrees):
+            return super().derive(keys, index)
+        return self._children(keys_on(keys, self.device), keys_on(index, self.device))
 
-    def _hashed(self, keys: np.ndarray, count: int) -> Tensor:
-        draws = torch.empty(len(keys), count, dtype=torch.int32, device=self.device)
-        given = (draws, on_device(keys.view(np.int64), self.device), count)
-        launching.launch(cascades.fill_uniform, len(keys) * -(-count // BLOCK), *given, BLOCK=BLOCK)
+    def _children(self, keys: Tensor, index: Tensor) -> Tensor:
+        children = keys.new_empty(len(keys), len(index))
+        given = children, keys.contiguous(), index.contiguous(), len(index)
+        launching.launch(cascades.fill_children, len(keys) * -(-len(index) // BLOCK), *given, BLOCK=BLOCK)
+        return children
+
+    def uniform(self, keys: Keys, count: int, starts: Tensor | None = None) -> Tensor:
+        def agrees() -> bool:
+            some = self.hold(trust.SOME_KEYS)
+            given = some, BLOCK + 3, None if starts is None else torch.stack([some & 0xFFFF, some & 0xFF], 1)
+            return torch.equal(self._hashed(*given), TensorBackend.uniform(self, *given))
+
+        if not trust.trusted((self.device, "draws", starts is None), agrees):
+            return super().uniform(keys, count, starts)
+        return self._hashed(keys_on(keys, self.device), count, starts)
+
+    def _hashed(self, keys: Tensor, count: int, starts: Tensor | None) -> Tensor:
+        firsts = keys.contiguous() if starts is None else starts.contiguous()
+        draws = torch.empty(*firsts.shape, count, dtype=torch.int32, device=self.device)
+        given = draws, keys.contiguous(), firsts, 1 if starts is None else starts.shape[1], count
+        programs = firsts.numel() * -(-count // BLOCK)
+        launching.launch(cascades.fill_uniform, programs, *given, SHIFTED=starts is not None, BLOCK=BLOCK)
         return draws

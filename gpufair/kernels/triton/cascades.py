@@ -16,12 +16,37 @@ def draw(counter, key):
     return ((x ^ (x >> 15)) * 0x2C1B3C6D) >> 1
 
 
+@triton.jit(do_not_specialize=["rows", "count"])
+def fill_uniform(draws, keys, starts, rows, count, SHIFTED: tl.constexpr, BLOCK: tl.constexpr):
+    """Fill `draws` `[runs, rows, count]` int32. If `SHIFTED`, each row begins at its one of `starts` `[runs, rows]`.
+
+    No race: each is written by one thread.
+    """
+    # Programs are numbered in 32 bits. A division in 64 is a call, which costs registers.
+    program, blocks = tl.program_id(0), tl.cdiv(count.to(tl.int64), BLOCK).to(tl.int32)
+    row = program // blocks
+    at = (program % blocks).to(tl.int64) * BLOCK + tl.arange(0, BLOCK)
+    counter = at
+    if SHIFTED:
+        counter += tl.load(starts + row)
+    drawn = draw(counter, tl.load(keys + row // rows.to(tl.int32)))
+    tl.store(draws + row.to(tl.int64) * count + at, drawn.to(tl.int32), at < count)
+
+
 @triton.jit(do_not_specialize=["count"])
-def fill_uniform(draws, keys, count, BLOCK: tl.constexpr):
-    """Fill `draws` `[runs, count]` int32. No race: each is written by one thread."""
-    program, blocks = tl.program_id(0).to(tl.int64), tl.cdiv(count.to(tl.int64), BLOCK)
-    run, at = program // blocks, program % blocks * BLOCK + tl.arange(0, BLOCK)
-    tl.store(draws + run * count + at, draw(at, tl.load(keys + run)).to(tl.int32), at < count)
+def fill_children(children, keys, numbers, count, BLOCK: tl.constexpr):
+    """Fill `children` `[runs, count]` with `draws.child` of `keys` `[runs]` and `numbers` `[count]`, all int64.
+
+    No race: each is written by one thread.
+    """
+    program, blocks = tl.program_id(0), tl.cdiv(count.to(tl.int64), BLOCK).to(tl.int32)
+    run = (program // blocks).to(tl.int64)
+    at = (program % blocks).to(tl.int64) * BLOCK + tl.arange(0, BLOCK)
+    x = (tl.load(numbers + at, at < count, 0) + 1).to(tl.uint64) * tl.full([], 0x9E3779B97F4A7C15, tl.uint64)
+    x += tl.load(keys + run).to(tl.uint64)
+    x = (x ^ (x >> 30)) * tl.full([], 0xBF58476D1CE4E5B9, tl.uint64)
+    x = (x ^ (x >> 27)) * tl.full([], 0x94D049BB133111EB, tl.uint64)
+    tl.store(children + run * count + at, (x ^ (x >> 31)).to(tl.int64), at < count)
 
 
 @triton.jit(do_not_specialize=["total", "population", "k", "nodes", "words"])
@@ -51,6 +76,8 @@ def hop(
     targets,
     start,
     width,
+    counters,
+    given,
     keys,
     arcs,
     nodes,
@@ -58,6 +85,8 @@ def hop(
     samples,
     EXCLUSIVE: tl.constexpr,
     SHARED: tl.constexpr,
+    NUMBERED: tl.constexpr,
+    GIVEN: tl.constexpr,
     FIRST: tl.constexpr,
     WATCH: tl.constexpr,
     ARCS: tl.constexpr,
@@ -71,6 +100,7 @@ def hop(
     arcs are independent, and an empty word is not written. An arc out of a node that no set has reached counts as dead:
     `was_reached` has a byte for each row of `before`, and `is_reached` gets one for each that is written.
 
+    If `NUMBERED`, an arc's counter is in `counters`. If `GIVEN`, its key's row of `given` says whether it is live.
     On the `FIRST` hop, `before` is the seeds of each run, and the rows go to `other` as well. With `WATCH`,
     `changed` is set if `after` gained a bit.
 
@@ -82,13 +112,13 @@ def hop(
     program, blocks = tl.program_id(0), tl.cdiv(arcs.to(tl.int64), ARCS).to(tl.int32)
     mask, first = (program // blocks).to(tl.int64), (program % blocks).to(tl.int64) * ARCS
     arc, key = first + tl.arange(0, ARCS), tl.load(keys + mask)
-    if EXCLUSIVE:
-        drawn = draw(tl.load(targets + arc, arc < arcs, 0), key) - tl.load(start + arc, arc < arcs, 0).to(
-            tl.uint32
-        )
+    if GIVEN:
+        live = tl.load(given + key * arcs + arc, arc < arcs, 0) != 0
     else:
-        drawn = draw(arc, key)
-    live = drawn < tl.load(width + (0 * arc if SHARED else arc), arc < arcs, 0).to(tl.uint32)
+        drawn = draw(tl.load(counters + arc, arc < arcs, 0) if NUMBERED else arc, key)
+        if EXCLUSIVE:
+            drawn -= tl.load(start + arc, arc < arcs, 0).to(tl.uint32)
+        live = drawn < tl.load(width + (0 * arc if SHARED else arc), arc < arcs, 0).to(tl.uint32)
     origin = (program // blocks // samples.to(tl.int32)).to(tl.int64) if FIRST else mask
     live = tl.load(was_reached + origin * nodes + tl.load(sources + arc, live, 0), live, 0) != 0
     rank, count = tl.cumsum(live.to(tl.int32), 0), tl.sum(live.to(tl.int32), 0)
@@ -121,19 +151,21 @@ def tally(
     reached,
     order,
     stretches,
+    amounts,
     spans,
     nodes,
     words,
     samples,
     population,
     groups,
+    WEIGHTED: tl.constexpr,
     NODES: tl.constexpr,
     WORDS: tl.constexpr,
 ):
     """Add the seeds and the reached nodes to `counts` `[runs, population, groups]` int64, over all samples.
 
     A program takes `WORDS` words of one of `stretches` `[spans, 3]`: a first place in `order` `[nodes]`, an end, and
-    the group of the nodes between them.
+    the group of the nodes between them. If `WEIGHTED`, a node counts for its one of `amounts` `[nodes]` int64.
 
     No race: `counts` is only written by atomic addition of integers, and all else is only read.
     """
@@ -142,17 +174,22 @@ def tally(
     span = program // blocks % spans
     run = program // blocks // spans
     at, end, bit = tl.load(stretches + 3 * span), tl.load(stretches + 3 * span + 1), tl.arange(0, 32)
-    total = tl.zeros([NODES, WORDS, 32], tl.int32)
+    total = tl.zeros([NODES, WORDS, 32], tl.int64 if WEIGHTED else tl.int32)
     while at < end:
         place = at + tl.arange(0, NODES)
         inside = (place < end)[:, None] & (word < words)[None, :]
-        cell = tl.load(order + place, place < end, 0).to(tl.int64)[:, None] * words + word[None, :]
+        node = tl.load(order + place, place < end, 0).to(tl.int64)
+        cell = node[:, None] * words + word[None, :]
         own = tl.load(seeded + run * nodes * words + cell, inside, 0)
-        sample = 0
+        times, sample = tl.zeros([NODES, WORDS, 32], tl.int32), 0
         while sample < samples:
             bits = own | tl.load(reached + (run * samples + sample) * nodes * words + cell, inside, 0)
-            total += (bits[:, :, None] >> bit[None, None, :]) & 1
+            times += (bits[:, :, None] >> bit[None, None, :]) & 1
             sample += 1
+        if WEIGHTED:
+            total += times.to(tl.int64) * tl.load(amounts + node)[:, None, None]
+        else:
+            total += times
         at += NODES
     column, found = word[:, None] * 32 + bit[None, :], tl.sum(total, 0).to(tl.int64)
     cells = counts + (run * population + column) * groups + tl.load(stretches + 3 * span + 2)

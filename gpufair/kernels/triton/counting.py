@@ -11,13 +11,14 @@ POINT, DRAW_BITS = tl.constexpr(needs.POINT), tl.constexpr(needs.DRAW_BITS)
 
 @triton.jit(do_not_specialize=["arcs", "nodes", "words", "shared"])
 def count_hop(
-    before, after, changed, order, offsets, sources, numbers, width, low, span, keys, arcs, nodes, words, shared,
-    BITS: tl.constexpr, NODES: tl.constexpr, WORDS: tl.constexpr,
+    before, after, changed, order, offsets, sources, numbers, width, low, span, counters, keys,
+    arcs, nodes, words, shared, BITS: tl.constexpr, NODES: tl.constexpr, WORDS: tl.constexpr,
 ):  # fmt: skip
     """Write to `after` `[masks, nodes, words]` the rows of `before`, with the sets that now meet each node's need.
 
     A program takes `WORDS` words of `NODES` nodes, which stand in `order` by their number of in-arcs so that they end
     together. In-arc i comes from `sources[i]` and is arc `numbers[i]`. If all arcs share one `width`, `shared` is 1.
+    `counters` are those of `LiveRanges`.
     A counter is `BITS` bit planes that start at minus the need, so a carry out of the last has met it.
 
     No race: `before` is only read, each word of `after` is written by one thread, and all that write `changed` write 1.
@@ -35,7 +36,7 @@ def count_hop(
     node = tl.load(order + place, real, 0).to(tl.int64)
     at, end = tl.load(offsets + node, real, 0), tl.load(offsets + node + 1, real, 0)
 
-    drawn = (draw(arcs + node, key) >> (31 - DRAW_BITS)).to(tl.int64)
+    drawn = (draw(tl.load(counters + arcs + node), key) >> (31 - DRAW_BITS)).to(tl.int64)
     wanted = (
         (tl.load(low + node, real, 0) + (tl.load(span + node, real, 0) * drawn >> DRAW_BITS)) >> POINT
     ) + 1
@@ -48,7 +49,8 @@ def count_hop(
     active = old
     while tl.max((at < end).to(tl.int32)) > 0:
         number = tl.load(numbers + at, at < end, 0).to(tl.int64) & 0xFFFFFFFF
-        live = draw(number, key) < tl.load(width + number * (1 - shared), at < end, 0).to(tl.uint32)
+        counter = tl.load(counters + number)
+        live = draw(counter, key) < tl.load(width + number * (1 - shared), at < end, 0).to(tl.uint32)
         teller = mask * nodes + tl.load(sources + at, live, 0)
         carry, added = tl.load(before + teller * words + word, live & (word < words), 0), ()
         for bit in tl.static_range(BITS):

@@ -2,23 +2,28 @@
 
 import threading
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 import torch
 
+from gpufair import waiting
 from gpufair.errors import warn
-from gpufair.kernels.cpu.backend import KernelBackend
-from gpufair.kernels.cpu.thresholds import ThresholdKernelBackend
-from gpufair.kernels.devices import is_out_of_memory, on_device
+from gpufair.kernels.backend import Extras
+from gpufair.kernels.devices import CPU, is_out_of_memory, on_device
 from gpufair.kernels.draws import derive, root_key
 from gpufair.kernels.needs import POINT, Needs
 from gpufair.kernels.ranges import LiveRanges
+from gpufair.kernels.torch.backend import TensorBackend
+from gpufair.kernels.torch.thresholds import ThresholdTensorBackend
 from gpufair.network.arcs import Arcs
 from gpufair.network.network import Network
 from gpufair.network.partition import Partition
 
 _NODES = 67
+SOME_KEYS = derive(root_key(0, "trust"), np.arange(2))
 _verdicts: dict[object, bool] = {}
 _turn = threading.RLock()
 
@@ -28,7 +33,8 @@ def trusted(form: object, agrees: Callable[[], bool]) -> bool:
     with _turn:
         if form not in _verdicts:
             try:
-                _verdicts[form] = agrees() or distrust(form, "it disagrees with the CPU")
+                with waiting.left_out():  # The kernel compiles here.
+                    _verdicts[form] = agrees() or distrust(form, "it disagrees with the CPU")
             except Exception as error:
                 if is_out_of_memory(error):
                     raise
@@ -67,20 +73,36 @@ def _small_ranges(exclusive: bool, shared: bool, bits: int) -> LiveRanges:
     )
 
 
-def counts_agree(
-    make: Callable[[LiveRanges], Callable[..., torch.Tensor]],
-    device: torch.device,
-    ranges: LiveRanges,
-    sets: int,
-    hops: int,
-    bits: int,
-) -> bool:
-    """Whether the counting function that `make` gives for a model like this one agrees with the CPU kernel."""
-    small, keys = (
-        _small_ranges(ranges.exclusive, ranges.uniform, bits),
-        derive(root_key(0, "trust"), np.arange(2))[None],
-    )
-    seeds = np.random.default_rng(0).integers(_NODES, size=(1, sets, 2))
-    kind = ThresholdKernelBackend if bits else KernelBackend
-    wanted = kind(small, torch.device("cpu"), 1 << 26).count(torch.from_numpy(seeds), keys, hops)
-    return torch.equal(make(small)(on_device(seeds, device), keys, hops).cpu(), wanted)
+class CountingForm(NamedTuple):
+    """All that decides which binaries count a model's cascades, but for the width. `hops` are tried in the check."""
+
+    exclusive: bool
+    shared: bool
+    renumbered: bool
+    weighted: bool
+    given: bool
+    bits: int
+    hops: int
+
+    def agrees(
+        self, make: Callable[[LiveRanges], Callable[..., torch.Tensor]], device: torch.device, words: int
+    ) -> bool:
+        """Whether the counting function that `make` gives for a small graph agrees with torch on the CPU."""
+        small = _small_ranges(self.exclusive, self.shared, self.bits)
+        if self.renumbered:
+            small = replace(small, renumbered=small.counters + np.uint32(5))
+        random = np.random.default_rng(0)
+        seeds = random.integers(_NODES, size=(1, 32 * words - 3, 2))
+        amounts = random.integers(2**50, size=_NODES)
+        live = random.random((2, small.network.num_tries)) < 0.4
+        keys = np.array([[1, 0]], np.uint64) if self.given else SOME_KEYS[None]
+
+        def counted(count: Callable[..., torch.Tensor], place: torch.device) -> torch.Tensor:
+            extras = Extras(
+                on_device(amounts, place) if self.weighted else None,
+                on_device(live, place) if self.given else None,
+            )
+            return count(on_device(seeds, place), keys, self.hops, extras).cpu()
+
+        reference = (ThresholdTensorBackend if self.bits else TensorBackend)(small, CPU, 1 << 26)
+        return torch.equal(counted(make(small), device), counted(reference.count, CPU))

@@ -11,6 +11,7 @@ from gpufair.models.registry import SHORTHANDS
 from gpufair.network.network import Network
 from gpufair.optimisers.registry import settings_of
 from gpufair.optimisers.task import make_task
+from gpufair.optimisers.wave import solve
 from gpufair.problem.constraints import Quotas
 from gpufair.problem.notion import Fairness
 from gpufair.problem.people import Groups, Source
@@ -96,4 +97,4 @@ def optimise(
     task = make_task(
         Problem.of(network, given), algorithm, settings, pick(Sampling, given), pick(Hardware, given)
     )
-    return Result.of(task.solve(runs, first_run, certify, progress), task.rescorer)
+    return Result.of(solve(task, runs, first_run, certify, progress), task.rescorer)

@@ -64,6 +64,7 @@ def optimise(
     Example: gpufair optimise lesmis -k 5 --algorithm nsga2 --runs 10
     """
     from gpufair.optimisers.task import make_task
+    from gpufair.optimisers.wave import solve
     from gpufair.problem.problem import Problem
     from gpufair.problem.sampling import Sampling
     from gpufair.results.result import Result
@@ -84,7 +85,7 @@ def optimise(
     )
     say(f"Using the {task.settings['backend']} backend on {task.settings['device']}.")
     with progress("Searching") as advance:
-        result = Result.of(task.solve(runs, progress=advance), task.rescorer)
+        result = Result.of(solve(task, runs, progress=advance), task.rescorer)
     say(f"Searched for {result.seconds:.1f} s.")
     result = replace(result, min_fairness=output.min_fairness, **looks)
     output.deliver(result, own, lambda _: _show(result, task.scorer.weighting.whole))

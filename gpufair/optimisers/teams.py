@@ -21,12 +21,11 @@ class _StoppedError(Exception):
     """The caller has left, with an error or an interrupt."""
 
 
-def split(scorer: Scorer, runs: int) -> list[range]:
-    """The runs of each team."""
+def count_teams(scorer: Scorer, runs: int) -> int:
     arcs = runs * (scorer.samples or 0) * len(scorer.network.arcs.targets)
     if runs < 2 or arcs < _LEAST_ARCS or thread_count() < 2 or not scorer.backend.has_room_for(2):
-        return [range(runs)]
-    return [range(runs // 2), range(runs // 2, runs)]
+        return 1
+    return 2
 
 
 def side_by_side(

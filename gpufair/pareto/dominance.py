@@ -66,15 +66,21 @@ def staircase(points: Tensor, valid: Tensor, keep_equal: bool) -> tuple[Tensor, 
 def front_ranks(points: Tensor, enough: int) -> Tensor:
     """`[..., n]`, each point's front, from 0. Once `enough` points have a rank, the rest get rank n."""
     order = sweep_order(points)
-    ordered, size = take(points, order), points.shape[-2]
-    ranks = torch.full_like(order, size)
+    return torch.empty_like(order).scatter_(-1, order, ordered_ranks(take(points, order), enough))
+
+
+@fusable
+def ordered_ranks(ordered: Tensor, enough: int) -> Tensor:
+    """`front_ranks`, of points that stand in `sweep_order`."""
+    size = ordered.shape[-2]
+    ranks = torch.full(ordered.shape[:-1], size, device=ordered.device)
     for rank in range(size):
         left = ranks == size
         left &= size - left.sum(-1, keepdim=True) < enough
-        if not left.any():
+        if not left.any():  # Waits for the device.
             break
         ranks.masked_fill_(sweep(ordered, left), rank)
-    return torch.empty_like(ranks).scatter_(-1, order, ranks)
+    return ranks
 
 
 @fusable

@@ -1,6 +1,5 @@
 """The planner, as a task that commands and experiments can run."""
 
-import time
 from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
 from functools import partial
@@ -24,6 +23,7 @@ from gpufair.problem.sampling import Progress, run_keys
 from gpufair.sampling.effort import USUAL_TOLERANCE
 from gpufair.scoring.scorer import Scorer
 from gpufair.scoring.yardsticks import rule_team
+from gpufair.waiting import clock
 
 _STEADY = 99  # The child of a run's key, past those that a plan uses.
 _HURRY = 10  # After an interrupt, scores get so many times the tolerance.
@@ -55,10 +55,9 @@ class Planner:
         first_run: int = 0,
         certify: bool = True,
         progress: Progress | None = None,
-        recall: bool = False,
     ) -> Solution:
-        """As `Task.solve`. The reach behind the search's own estimates is kept whatever `recall` says."""
-        keys, started = run_keys(self.settings["seed"], "plan", runs, first_run), time.perf_counter()
+        """As `optimisers.wave.solve`. The reach behind the search's own estimates is always kept."""
+        keys, started = run_keys(self.settings["seed"], "plan", runs, first_run), clock()
         plans, so_far, interrupted = list[Plan](), list[np.ndarray](), False
 
         def watch(part: float, sets: list[np.ndarray]) -> None:
@@ -85,7 +84,7 @@ class Planner:
         return Solution(
             runs=tuple(replace(plan.run, number=first_run + at) for at, plan in enumerate(plans)),
             settings=self.settings | counts | {"runs": runs, "first_run": first_run, **self._places()},
-            seconds=time.perf_counter() - started,
+            seconds=clock() - started,
             notes=tuple(note for plan in plans for note in plan.notes),
             interrupted=interrupted,
             curve=last.curve,

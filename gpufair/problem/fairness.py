@@ -5,6 +5,7 @@
 """
 
 import math
+from collections.abc import Callable
 
 import torch
 from torch import Tensor
@@ -14,22 +15,37 @@ from gpufair.kernels.devices import divided
 _TINY = 1e-300
 
 
-def js_similarity(share: Tensor, reference: Tensor) -> Tensor:
+class GroupAxis:
+    """The last axis of a tensor. A batch of networks pads it, and then has its own way to leave the padding out."""
+
+    def size(self, values: Tensor) -> int | Tensor:
+        return values.shape[-1]
+
+    def reduce(self, values: Tensor, how: Callable[[Tensor, int], Tensor] = torch.sum) -> Tensor:
+        return how(values, -1)
+
+
+ALL_GROUPS = GroupAxis()
+
+
+def js_similarity(share: Tensor, reference: Tensor, groups: GroupAxis = ALL_GROUPS) -> Tensor:
     """One less the Jensen-Shannon divergence in bits (Eq. 5 and 6): `[..., groups]`, `[groups]` to `[...]`."""
     both = share + reference
     terms = share.clamp(min=_TINY).log_().mul_(share).sub_(both.log().mul_(both))
-    return divided(terms.sum(-1) + (reference * reference.log()).sum(), -2 * math.log(2))
+    return divided(groups.reduce(terms) + groups.reduce(reference * reference.log()), -2 * math.log(2))
 
 
-def jain_index(share: Tensor, reference: Tensor) -> Tensor:
+def jain_index(share: Tensor, reference: Tensor, groups: GroupAxis = ALL_GROUPS) -> Tensor:
     """How evenly groups are served (Eq. 7); 1/groups is worst: `[..., groups]`, `[groups]` to `[...]`."""
     ratio = share / reference
-    return ratio.sum(-1).square_() / (ratio.square_().sum(-1) * share.shape[-1])
+    return groups.reduce(ratio).square_() / (groups.reduce(ratio.square_()) * groups.size(share))
 
 
-def equity(share: Tensor, reference: Tensor, weight: float) -> Tensor:
+def equity(share: Tensor, reference: Tensor, weight: float, groups: GroupAxis = ALL_GROUPS) -> Tensor:
     """The paper's objective (Eq. 8), with λ as `weight`: `[..., groups]`, `[groups]` to `[...]`."""
-    return weight * js_similarity(share, reference) + (1 - weight) * jain_index(share, reference)
+    return weight * js_similarity(share, reference, groups) + (1 - weight) * jain_index(
+        share, reference, groups
+    )
 
 
 def maximin(coverage: Tensor) -> Tensor:
@@ -37,7 +53,7 @@ def maximin(coverage: Tensor) -> Tensor:
     return coverage.amin(-1)
 
 
-def welfare(coverage: Tensor, reference: Tensor, aversion: float) -> Tensor:
+def welfare(coverage: Tensor, reference: Tensor, aversion: float, groups: GroupAxis = ALL_GROUPS) -> Tensor:
     """The coverage that, given to all groups alike, would be as good: `[..., groups]`, `[groups]` to `[...]`.
 
     It is the power mean of order `1 - aversion`, weighted by `reference`: the mean at 0, the geometric
@@ -45,7 +61,8 @@ def welfare(coverage: Tensor, reference: Tensor, aversion: float) -> Tensor:
     """
     logs = coverage.clamp(min=_TINY).log()
     if aversion == 1:
-        mean = (logs * reference).sum(-1).exp()
+        mean = groups.reduce(logs * reference).exp()
     else:
-        mean = divided(torch.logsumexp(logs * (1 - aversion) + reference.log(), -1), 1 - aversion).exp()
+        terms = logs * (1 - aversion) + reference.log()
+        mean = divided(groups.reduce(terms, torch.logsumexp), 1 - aversion).exp()
     return mean * (coverage.amin(-1) > 0) if aversion >= 1 else mean

@@ -3,6 +3,7 @@
 Reach *by group* is `[..., columns]`: each group's reach and, unless the groups are the cells, the total after them.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,7 +13,7 @@ from torch import Tensor
 
 from gpufair.errors import InputError, listing, one_of
 from gpufair.kernels.devices import divided, on_device
-from gpufair.problem.fairness import equity, maximin, welfare
+from gpufair.problem.fairness import ALL_GROUPS, GroupAxis, equity, maximin, welfare
 from gpufair.problem.notion import Notion
 from gpufair.problem.problem import Problem
 from gpufair.problem.scores import Scores
@@ -99,23 +100,39 @@ class Objective:
                     f"{list(reach.shape)}. It must return a tensor of shape {list(total.shape)}: reduce the last axis."
                 )
             return found.to(total)
-        if self.notion.equity_weight is not None:
-            return equity(reach / total[..., None], reference, self.notion.equity_weight)
-        if self.notion.alpha is not None:
-            return welfare(reach / sizes, reference, self.notion.alpha)
-        return maximin(reach / sizes)
+        return built_in_fairness(self.notion, reach, total, sizes, reference)
 
     def score_with_errors(self, counts: list[Tensor], samples: list[int]) -> Scores:
-        """From batches of samples, each `[..., cells]`, with standard errors by the jackknife over them."""
-        batches = torch.stack(counts).double()
-        total = batches.sum(0)
-        scores = self.score(divided(total, sum(samples)))
-        if len(counts) == 1:
-            return scores
-        others = on_device(sum(samples) - np.array(samples, np.float64), total.device)
-        without = self.score((total - batches) / others.view(-1, *[1] * total.ndim)).points
-        errors = (without.var(0, correction=0) * (len(counts) - 1)).sqrt()
-        return replace(scores, spread_error=errors[..., 0], fairness_error=errors[..., 1])
+        """See `with_errors`."""
+        return with_errors(self.score, torch.stack(counts).double(), samples)
+
+
+def built_in_fairness(
+    notion: Notion,
+    reach: Tensor,
+    total: Tensor,
+    sizes: Tensor,
+    reference: Tensor,
+    groups: GroupAxis = ALL_GROUPS,
+) -> Tensor:
+    """`[...]`, from `reach` `[..., groups]` and its `total`."""
+    if notion.equity_weight is not None:
+        return equity(reach / total[..., None], reference, notion.equity_weight, groups)
+    if notion.alpha is not None:
+        return welfare(reach / sizes, reference, notion.alpha, groups)
+    return maximin(reach / sizes)
+
+
+def with_errors(score: Callable[[Tensor], Scores], batches: Tensor, samples: list[int]) -> Scores:
+    """From the sums `[batches, ..., cells]` of so many `samples` each, with standard errors by the jackknife."""
+    total = batches.sum(0)
+    scores = score(divided(total, sum(samples)))
+    if len(batches) == 1:
+        return scores
+    others = on_device(sum(samples) - np.array(samples, np.float64), total.device)
+    without = score((total - batches) / others.view(-1, *[1] * total.ndim)).points
+    errors = (without.var(0, correction=0) * (len(batches) - 1)).sqrt()
+    return replace(scores, spread_error=errors[..., 0], fairness_error=errors[..., 1])
 
 
 def make_objective(problem: Problem, device: torch.device) -> Objective:

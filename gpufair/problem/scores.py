@@ -30,8 +30,8 @@ class Scores:
         """`[..., 2]`, spread and fairness."""
         return torch.stack([self.spread, self.fairness], -1)
 
-    def map(self, change: Callable[[Tensor], Tensor]) -> "Scores":
-        """With `change` applied to each tensor."""
+    def map(self, change: Callable[[Tensor], Any]) -> "Scores":
+        """With `change` applied to each tensor. `on_host` makes arrays of them, whose arithmetic launches nothing."""
         changed: dict[str, Any] = {
             name: change(value) for name, value in vars(self).items() if value is not None
         }

@@ -9,12 +9,14 @@ import torch
 from torch import Tensor
 
 from gpufair.covering.rows import KernelRows, Rows, Scaled
-from gpufair.kernels.backend import Backend, Tracing
+from gpufair.evaluation.cascades import JoinedCascades
+from gpufair.kernels.backend import Backend, Tracing, shares_of
 from gpufair.kernels.cpu.counters import SETS
 from gpufair.kernels.cpu.threads import thread_count
 from gpufair.kernels.cpu.walkers import Walker
 from gpufair.kernels.devices import Hardware, on_device
 from gpufair.kernels.draws import children, derive
+from gpufair.kernels.keys import Keys, host_keys
 from gpufair.models.process import Process
 from gpufair.problem.problem import Problem
 from gpufair.sampling.choice import choose_source
@@ -24,7 +26,6 @@ from gpufair.sampling.source import BATCH_WORK, FEWEST_BATCHES, OVERRUN, Batch, 
 from gpufair.values import settle
 
 _ARCS_FOR_WORK = 12  # A forward cascade passes so many arcs in the time of an entry of a row.
-_SHARES = 8  # Of a call's samples, for the threads. It is fixed, so that their number changes no sum.
 _USUAL_DEPTH = 16  # The hops that the longest of many cascades takes to end.
 _WORK_OF_A_CALL = 300  # Of a kernel from Python.
 
@@ -59,22 +60,41 @@ class Part:
         """Whether everyone counts for 1 and every seed takes part, as the quickest kernels assume."""
         return self.problem.worth is None and self.problem.attendance is None
 
-    def sums(self, seeds: Tensor, keys: np.ndarray, samples: range) -> Tensor:
+    @cached_property
+    def cascades(self) -> JoinedCascades:
+        """Only if it `is_on_device`."""
+        return JoinedCascades([self.problem], [self.process], self.backend)
+
+    @property
+    def is_on_device(self) -> bool:
+        """Whether `cascades` can run all that its problem asks."""
+        return self.in_tensors and not self.process.runs_each_set
+
+    @property
+    def forward_backend(self) -> Backend:
+        """The one that `sums` runs on."""
+        return self.cascades.backend if self.is_on_device else self.backend
+
+    def sums(self, seeds: Tensor, keys: Keys, samples: range) -> Tensor:
         """`[runs, population, k]` and `[runs]` to `[runs, population, cells]`, the worth reached in all `samples`."""
+        if self.is_on_device:
+            return self.cascades.sums(seeds[None], keys, samples)[0]
+        keys = host_keys(keys)
         if self.counts_heads:
             return self.backend.count_samples(seeds, keys, samples, self.process.hops)
-        batches = [samples[part::_SHARES] for part in range(min(_SHARES, len(samples)))]
         sums = [
-            self.trace(sets, key, batches, self.problem.network.cells).sum((0, 1))
+            self.trace(sets, key, shares_of(samples), self.problem.network.cells).sum((0, 1))
             for sets, key in zip(seeds.cpu().numpy(), keys[:, None], strict=True)
         ]
         return on_device(np.stack(sums), self.backend.device)
 
     def batch_sums(self, seeds: np.ndarray, key: np.ndarray, batches: list[range]) -> Tensor:
         """`[sets, k]` to `[batches, sets, cells]`, the worth that is reached in each of the `batches`."""
-        if self.counts_heads and self.in_tensors and self.process.has_kernels:
-            sets = on_device(seeds[None], self.backend.device)
-            return torch.cat([self.sums(sets, key, batch) for batch in batches]).double()
+        if self.is_on_device:
+            sets = on_device(seeds[None, None], self.backend.device)
+            if self.cascades.is_plain:  # A batch's samples then share their seeds, which is less work.
+                return torch.cat([self.cascades.sums(sets, key, batch)[0] for batch in batches]).double()
+            return self.cascades.batch_sums(sets, key, batches)[:, 0, 0]
         return on_device(
             self.trace(seeds, key, batches, self.problem.network.cells)[:, 0], self.backend.device
         )

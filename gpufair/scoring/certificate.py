@@ -7,11 +7,13 @@ node by node, is a bound too, and is often tighter than any one of them.
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import islice
 
 import numpy as np
 import torch
 
 from gpufair.kernels.devices import on_device
+from gpufair.kernels.torch.backend import slices
 from gpufair.problem.allowed import Allowed, highest
 from gpufair.scoring.scorer import Scorer
 from gpufair.scoring.seeds import padded
@@ -20,6 +22,7 @@ _EXACT_GAINS = 128
 _PARTS = 4
 _MIXING_ROUNDS = 12
 _ROUNDING = 1 + 1e-9
+_BYTES_FOR_A_GAIN = 64  # A float64, in the factors of the Jacobian and the few copies of its result.
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,8 +62,22 @@ class Certifier:
 
     def reach_bound(self, good: np.ndarray) -> float:
         """On the weighted reach. The further the set `good` reaches, the tighter it is."""
-        bases = self.bases(good)[1:]
-        found = [self.at_required, *(self.gains(bases) if bases else [])]
+        return self.reach_bounds([good])[0]
+
+    def reach_bounds(self, goods: list[np.ndarray]) -> list[float]:
+        """`reach_bound` of each. Their gains are found together, as far as the memory allows."""
+        for_a_set = (
+            _BYTES_FOR_A_GAIN * _PARTS * (self.scorer.backend.nodes + _EXACT_GAINS * self.allowed.most)
+        )
+        bounds = []
+        for some in slices(len(goods), self.scorer.backend.budget // for_a_set):
+            each = [self.bases(good)[1:] for good in goods[some]]
+            found = iter(self.gains([base for bases in each for base in bases]) if any(each) else [])
+            bounds += [self._best_mixture([self.at_required, *islice(found, len(bases))]) for bases in each]
+        return bounds
+
+    def _best_mixture(self, found: list[tuple[float, np.ndarray]]) -> float:
+        """The lowest bound that is found among averages of these results of `gains`."""
         reach, gains = (np.stack(parts) for parts in zip(*found, strict=True))
         if self.allowed.is_simple and gains.shape[1] > 64 * self.allowed.most:
             # A node whose greatest gain is below k nodes' least ones is among the top k of no mixture.

@@ -1,10 +1,11 @@
 """From seed sets and their scores to points, and to a front of them."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
-import torch
 
+from gpufair.kernels.devices import on_host
 from gpufair.pareto.indicators import front_of
 from gpufair.problem.runs import AtP, Point, to_points
 from gpufair.scoring.estimating import Estimate
@@ -17,11 +18,10 @@ _COMPARING = 3  # Sets that are only for comparison get so many times the tolera
 
 
 def points_of(scorer: Scorer, sets: Sets, estimate: Estimate) -> list[Point]:
-    problem, scores = scorer.problem, estimate.scores.map(torch.Tensor.cpu)
-    sizes = scorer.objective.sizes[: scores.reach.shape[-1]].cpu()
-    scores = replace(
-        scores, spread=scores.spread.clamp(max=1), reach=scores.reach.minimum(sizes)
-    )  # Rounding.
+    problem, scores = scorer.problem, estimate.scores.map(on_host)
+    sizes = scorer.weighting.sizes[: scores.reach.shape[-1]]
+    reach: Any = np.minimum(on_host(scores.reach), sizes)
+    scores = replace(scores, spread=scores.spread.clip(max=1), reach=reach)  # Rounding can pass either limit.
     points = to_points(problem.network, [[int(node) for node in seeds] for seeds in sets], scores)
     if problem.constraints.budget is not None:
         costs = map(problem.allowed.cost_of, sets)
@@ -46,22 +46,25 @@ def compared(scorer: Scorer, sets: Sets, key: np.ndarray) -> list[Point]:
     return scored(scorer.loosened(_COMPARING), sets, key)
 
 
-def front(scorer: Scorer, sets: Sets, estimate: Estimate) -> tuple[list[int], tuple[Point, ...]]:
+def front(
+    scorer: Scorer, sets: Sets, estimate: Estimate, with_survey_ranges: bool = True
+) -> tuple[list[int], tuple[Point, ...]]:
     """The places of the sets that no other dominates, by falling spread, and their points.
 
     Of sets that do equally well, the cheapest stays.
     """
-    problem, scores = scorer.problem, estimate.scores.map(torch.Tensor.cpu)
+    problem, scores = scorer.problem, estimate.scores.map(on_host)
+    both = np.column_stack([scores.spread, scores.fairness])
     if problem.constraints.budget is None:
-        rows = torch.from_numpy(front_of(scores.points.numpy()))
+        places = front_of(both).tolist()
     else:
-        costs = [problem.allowed.cost_of(seeds) or 0.0 for seeds in sets]
-        by_cost = torch.from_numpy(np.argsort(costs, kind="stable"))
-        rows = by_cost[front_of(scores.points[by_cost].round(decimals=TIE_DECIMALS).numpy())]
-    places, reach = rows.tolist(), scores.reach[rows][:, scorer.objective.reference.cpu() > 0]
+        by_cost = np.argsort([problem.allowed.cost_of(seeds) or 0.0 for seeds in sets], kind="stable")
+        places = by_cost[front_of(both[by_cost].round(TIE_DECIMALS))].tolist()
+    reach = scores.reach[places][:, np.flatnonzero(scorer.weighting.due)]
     # The margin keeps a group that both reach wholly from counting as a gain by rounding.
     beaten = [bool((reach > own * (1 + 1e-12)).all(1).any()) for own in reach]
-    kept = Estimate(scores[rows], estimate.samples, estimate.by_p[:, places])
     chosen = [sets[at] for at in places]
-    points = with_ranges(scorer, chosen, points_of(scorer, chosen, kept))
+    points = points_of(scorer, chosen, Estimate(scores[places], estimate.samples, estimate.by_p[:, places]))
+    if with_survey_ranges:
+        points = with_ranges(scorer, chosen, points)
     return places, tuple(replace(point, levels_down=b) for point, b in zip(points, beaten, strict=True))

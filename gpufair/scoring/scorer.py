@@ -17,6 +17,7 @@ from gpufair.kernels.backend import SAMPLES_AT_ONCE, Backend
 from gpufair.kernels.devices import Done, Hardware, divided, on_device
 from gpufair.kernels.draws import derive
 from gpufair.kernels.gains import marginal_gains
+from gpufair.kernels.keys import Keys
 from gpufair.models.process import Process
 from gpufair.network.network import Network
 from gpufair.problem.objective import Objective, make_objective
@@ -223,7 +224,7 @@ class Scorer:
         given = self.process.hops, seeds, rows, by_group, weights
         return self.mixed(marginal_gains(part.backend, *given) for part in self.parts)
 
-    def sums(self, seeds: Tensor, keys: np.ndarray, samples: range | None = None) -> Tensor:
+    def sums(self, seeds: Tensor, keys: Keys, samples: range | None = None) -> Tensor:
         """`[runs, population, k]` to `[runs, population, cells]`, each run under the masks of its key in `[runs]`.
 
         It is the sum over the `samples`, by default all of them; or else the closed form.
@@ -253,8 +254,12 @@ class Scorer:
         if (row := self.backend.first_fault(flat)) >= 0:
             raise describe_fault(row, flat[row].tolist(), self.network.labels)
 
-    def score_runs(self, seeds: Tensor, keys: np.ndarray) -> Scores:
+    def score_runs(self, seeds: Tensor, keys: Keys) -> Scores:
         """For searches. The arguments are those of `sums`."""
+        if self.samples is None and self.backend.name == "triton":
+            return self.objective.score(
+                self.mixed(part.cascades.expect(seeds[None])[0] for part in self.parts)
+            )
         sums = self.sums(seeds, keys)
         return self.objective.score(sums if self.samples is None else divided(sums.double(), self.samples))
 

@@ -11,6 +11,7 @@ import yaml
 
 import gpufair
 from gpufair.optimisers.registry import SEARCHES
+from gpufair.optimisers.wave import solve
 from gpufair.scoring.yardsticks import yardsticks
 from scripts.benchmarks.operators import Census, per_iteration
 from tests.making import make_task, to_indicator
@@ -32,7 +33,7 @@ def whole_torch_path(network, device):
     for algorithm in SEARCHES:
         settings = {"population": 12, "iterations": 7, "archive_size": 3}
         task = make_task(network, 4, algorithm, settings, p=0.2, include=[1], **engine)
-        result = task.solve(2, recall=True)
+        result = solve(task, 2, recall=True)
         found += [result.runs, result.runs[0].knee, yardsticks(task.rescorer, 0)]
     return found
 

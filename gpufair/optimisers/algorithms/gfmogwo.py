@@ -26,23 +26,28 @@ class GFMOGWOState(Pack):
 
 @dataclass(frozen=True, kw_only=True)
 class GFMOGWO(GreyWolf):
+    @property
+    def numbers_for_a_node(self) -> int:
+        return 9 * self.population + 3 * self.archive_size
+
     def init(self, search: Search) -> GFMOGWOState:
-        search.check_dense("gfmogwo", 9 * self.population + 3 * self.archive_size)
-        positions = search.draws(self.population, search.nodes).float().div_(2**31)
-        pack = replace(super().init(search), seeds=largest(positions, search.k))
-        kept = positions.new_zeros(search.runs, self.archive_size, search.nodes)
+        search.check_dense("gfmogwo", self.numbers_for_a_node)
+        positions = search.node_draws(self.population).float().div_(2**31)
+        positions *= (
+            torch.arange(search.widest, device=search.device) < search.nodes
+        )  # Padding is 0, and stays so.
+        pack = replace(super().init(search), seeds=largest(search, positions))
+        kept = positions.new_zeros(search.runs, self.archive_size, search.widest)
         return GFMOGWOState(**vars(pack), positions=positions, archived_positions=kept)
 
     def ask(self, state: GFMOGWOState, search: Search) -> GFMOGWOState:
         kept, leaders = state.archived_positions, self.roulette_leaders(state, search, self.population)
-        positions = hunt(search, state.positions, kept, leaders, control(search))
+        positions = hunt(search, state.positions, kept, leaders, search.scheduled(control))
         if search.step % _RESCALE_EVERY == 0:
             # Nothing is clipped, so a long run would overflow. Scaling all of a run's numbers changes no move.
-            scale = torch.maximum(*(x.abs().amax((1, 2), keepdim=True) for x in (positions, kept)))
+            scale = torch.maximum(_magnitude(positions), _magnitude(kept))
             positions, kept = positions / scale, kept / scale
-        return replace(
-            state, seeds=largest(positions, search.k), positions=positions, archived_positions=kept
-        )
+        return replace(state, seeds=largest(search, positions), positions=positions, archived_positions=kept)
 
     def tell(self, state: GFMOGWOState, scores: Scores, search: Search) -> GFMOGWOState:
         state = self.archived(state, scores, search, persistent=False)
@@ -51,13 +56,13 @@ class GFMOGWO(GreyWolf):
 
 
 @fusable
-def hunt(search: Search, wolves: Tensor, kept: Tensor, leaders: Tensor, control: float) -> Tensor:
+def hunt(search: Search, wolves: Tensor, kept: Tensor, leaders: Tensor, control: Tensor) -> Tensor:
     """Each wolf's mean step towards its `leaders` `[runs, population, 3]`, which are rows of `kept` (Eq. 14)."""
-    total = torch.zeros_like(wolves)
+    total, scale = torch.zeros_like(wolves), control * (2 / _HALF)
     for rows in leaders.unbind(-1):
-        draws = search.draws(*wolves.shape[1:])  # Each gives r1 and r2, of 15 bits each.
+        draws = search.node_draws(wolves.shape[1])  # Each gives r1 and r2, of 15 bits each.
         r1, r2 = (draws >> 16).float(), draws.bitwise_and_(_HALF - 1).float()
-        a = r1.sub_((_HALF - 1) / 2).mul_(2 * control / _HALF)  # Eq. 15
+        a = r1.sub_((_HALF - 1) / 2).mul_(scale)  # Eq. 15
         total += pursue(wolves, _rows(kept, rows), a, r2.mul_(2 / _HALF))
     return divided(total, 3)
 
@@ -71,6 +76,11 @@ def rows_of_both(old: Tensor, new: Tensor, rows: Tensor) -> Tensor:
 def pursue(wolves: Tensor, leaders: Tensor, a: Tensor, c: Tensor) -> Tensor:
     """Eq. 12 and 13, on `[runs, population, nodes]`. The result takes the place of `c`."""
     return torch.sub(leaders, c.mul_(leaders).sub_(wolves).abs_().mul_(a), out=c)
+
+
+def _magnitude(positions: Tensor) -> Tensor:
+    """`[runs, 1, 1]`, the greatest absolute value."""
+    return torch.maximum(positions.amax((1, 2), keepdim=True), -positions.amin((1, 2), keepdim=True))
 
 
 def _rows(positions: Tensor, rows: Tensor) -> Tensor:

@@ -40,14 +40,22 @@ class MODBA(Optimiser):
     max_pulse: Fraction = 0.9
     pulse_growth: Amount = 0.9
 
+    @property
+    def numbers_for_a_node(self) -> int:
+        return 7 * self.population
+
+    def pulse_at(self, step: int, _: int) -> float:
+        """The pulse rate of a bat whose move is accepted at this step."""
+        return self.max_pulse - (self.max_pulse - self.initial_pulse) * math.exp(-self.pulse_growth * step)
+
     def init(self, search: Search) -> Colony:
-        search.check_dense("modba", 7 * self.population)
+        search.check_dense("modba", self.numbers_for_a_node)
         state = super().init(search)
         ones = torch.ones(search.runs, self.population, 1, dtype=torch.float64, device=search.device)
         return Colony(
             **vars(state),
             bats=state.seeds,
-            velocity=ones.new_zeros(search.runs, self.population, search.nodes, dtype=torch.float32),
+            velocity=ones.new_zeros(search.runs, self.population, search.widest, dtype=torch.float32),
             loudness=ones * self.initial_loudness,
             pulse=ones * self.initial_pulse,
         )
@@ -56,7 +64,7 @@ class MODBA(Optimiser):
         n = self.population
         frequency = self.min_frequency + (self.max_frequency - self.min_frequency) * search.uniform(n, 1)
         velocity = accelerate(state.velocity, state.bats, random_members(search, state.archive, n), frequency)
-        seeds = largest(bat_keys(search, velocity), search.k)
+        seeds = largest(search, bat_keys(search, velocity))
         chance = torch.where(search.uniform(n, 1) > state.pulse, _WALK_IF_QUIET, _WALK_OTHERWISE)
         return replace(
             state, seeds=walk(search, seeds, search.uniform(n, search.k) < chance), velocity=velocity
@@ -68,21 +76,18 @@ class MODBA(Optimiser):
             return state
         accepted = search.uniform(self.population, 1) < state.loudness
         quieter = (state.loudness * self.loudness_factor).clamp(min=self.min_loudness)
-        pulse = self.max_pulse - (self.max_pulse - self.initial_pulse) * math.exp(
-            -self.pulse_growth * search.step
-        )
         return replace(
             state,
             bats=torch.where(accepted, state.seeds, state.bats),
             loudness=torch.where(accepted, quieter, state.loudness),
-            pulse=state.pulse.masked_fill(accepted, pulse),
+            pulse=torch.where(accepted, search.scheduled(self.pulse_at), state.pulse),
         )
 
 
 @fusable
 def bat_keys(search: Search, velocity: Tensor) -> Tensor:
     """From two draws for each node: keys that are highest for the chosen nodes, and are otherwise random."""
-    choosing, keys = (search.draws(*velocity.shape[1:]) for _ in range(2))
+    choosing, keys = (search.node_draws(velocity.shape[1]) for _ in range(2))
     chosen = velocity.neg().exp_().add_(1).mul_(choosing) < 2**31  # u < sigmoid(velocity)
     return keys.bitwise_right_shift_(1).add_(chosen, alpha=2**30)
 
@@ -97,8 +102,10 @@ def accelerate(velocity: Tensor, bats: Tensor, leaders: Tensor, frequency: Tenso
 def walk(search: Search, sets: Tensor, moving: Tensor) -> Tensor:
     """Move the marked seeds to a random neighbour each, unless that would put two seeds on one node."""
     offsets, targets = search.neighbours
-    degree = offsets[sets + 1] - offsets[sets]
-    goal = targets[offsets[sets] + search.integers(degree, *sets.shape[1:])]
+    rows = sets + search.first_node
+    start = offsets[rows]
+    degree = offsets[rows + 1] - start
+    goal = targets[start + search.integers(degree, *sets.shape[1:])]
     goal, order = goal.masked_fill(~moving | (degree == 0) | contains(sets, goal), ABSENT).sort(
         dim=-1, stable=True
     )

@@ -1,6 +1,7 @@
 """MOEA/D (Zhang and Li, 2007), with Tchebycheff subproblems and a whole generation made at once."""
 
 from dataclasses import dataclass, replace
+from typing import ClassVar
 
 import torch
 from torch import Tensor
@@ -25,6 +26,8 @@ class Subproblems(State):
 class MOEAD(Optimiser):
     neighbours: Size = 10
     mutation: Fraction = 0.2
+
+    compares_pairs: ClassVar[bool] = True
 
     def init(self, search: Search) -> Subproblems:
         state = super().init(search)

@@ -19,6 +19,8 @@ class OneSet(Optimiser):
     iterations: Count = 0
     archive_size: Size = 1
 
+    spans_problems: ClassVar[bool] = False
+
     @abstractmethod
     def teams(self, search: Search) -> list[np.ndarray]:
         """An allowed set of node indices for each run."""

@@ -58,12 +58,12 @@ class GreyWolf(Optimiser):
         )
 
 
-def control(search: Search) -> float:
+def control(step: int, steps: int) -> float:
     """The `a` of Eq. 15 and 17, which falls from 2 in the first iteration towards 0."""
-    return 2 - 2 * (search.step - 1) / search.steps
+    return 2 - 2 * (step - 1) / steps
 
 
 def coefficients(search: Search, wolves: int) -> tuple[Tensor, Tensor]:
     """|A| and C of Eq. 17, `[runs, wolves, 1]` each."""
     r1, r2 = search.uniform(2, wolves, 1).mul_(2).unbind(1)
-    return (r1 - 1).abs_().mul_(control(search)), r2
+    return (r1 - 1).abs_().mul_(search.scheduled(control)), r2

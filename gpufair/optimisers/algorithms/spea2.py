@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import ClassVar
 
 import torch
 from torch import Tensor
@@ -13,6 +14,8 @@ from gpufair.pareto.dominance import dominates
 
 @dataclass(frozen=True, kw_only=True)
 class SPEA2(Elitist):
+    compares_pairs: ClassVar[bool] = True
+
     def select(self, points: Tensor) -> Tensor:
         distance = squared_distances(points)
         cost = fitness(points, distance)
@@ -46,6 +49,7 @@ def fitness(points: Tensor, distance: Tensor) -> Tensor:
     return raw + 1 / (distance.kthvalue(math.isqrt(points.shape[1]), -1).values.sqrt() + 2)
 
 
+@fusable
 def truncate(distance: Tensor, kept: Tensor, size: int) -> Tensor:
     """Drop from `kept` `[runs, n]`, one at a time, the point nearest to another; a tie goes by the next nearest."""
     while (over := kept.sum(1, keepdim=True) > size).any():

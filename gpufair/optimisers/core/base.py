@@ -47,6 +47,15 @@ class Optimiser(ABC):
     needs_closed_form: ClassVar[bool] = False
     # Whether it needs scores without noise: the closed form, or else the same masks at every step.
     noiseless: ClassVar[bool] = False
+    # Whether a built-in one knows only the shape of its problem, so that one state can hold the runs of several.
+    spans_problems: ClassVar[bool] = True
+    # Whether it holds a number for each pair of members, which a study must allow for in its memory.
+    compares_pairs: ClassVar[bool] = False
+
+    @property
+    def numbers_for_a_node(self) -> int:
+        """How many four-byte numbers a run holds for each node, at its peak."""
+        return 0
 
     def steps(self, search: Search) -> int:
         """How many times `ask` is called."""

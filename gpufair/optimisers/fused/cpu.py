@@ -10,6 +10,7 @@ from torch import Tensor, from_numpy
 from gpufair.kernels.cpu.masks import uniform_draws
 from gpufair.kernels.cpu.threads import in_parallel
 from gpufair.kernels.draws import DRAWS
+from gpufair.kernels.keys import host_keys
 from gpufair.optimisers.algorithms.fairwolf import FairWolf, FairWolfState
 from gpufair.optimisers.core.search import Search
 from gpufair.optimisers.fused import cpu_dense, cpu_fronts, cpu_sets
@@ -33,7 +34,8 @@ def _by_run(kernel: Any, arrays: tuple[np.ndarray, ...], *common: Any) -> None:
 
 
 def _draws(search: Search, count: int) -> np.ndarray:
-    return uniform_draws(*search._reserve(count), count)
+    keys, start = search._reserve(count)
+    return uniform_draws(host_keys(keys), start, count)
 
 
 def draws(search: Search, *shape: int) -> Tensor:
@@ -202,8 +204,8 @@ def _reserved(search: Search, count: int, times: int) -> tuple[np.ndarray, np.nd
     return np.stack(keys, 1), np.array(starts)
 
 
-def hunt(search: Search, wolves: Tensor, kept: Tensor, leaders: Tensor, control: float) -> Tensor:
-    (keys, starts), scale = _reserved(search, wolves[0].numel(), 3), np.float32(2 * control / 2**15)
+def hunt(search: Search, wolves: Tensor, kept: Tensor, leaders: Tensor, control: Tensor) -> Tensor:
+    (keys, starts), scale = _reserved(search, wolves[0].numel(), 3), np.float32(2 * float(control) / 2**15)
     found = np.empty(wolves.shape, np.float32)
     _by_run(cpu_dense.hunt, (_array(wolves), _array(kept), _array(leaders), keys, found), starts, scale)
     return from_numpy(found)
@@ -215,7 +217,8 @@ def rows_of_both(old: Tensor, new: Tensor, rows: Tensor) -> Tensor:
     return from_numpy(found)
 
 
-def largest(values: Tensor, k: int) -> Any:
+def largest(search: Search, values: Tensor) -> Any:
+    k = search.k
     if not k <= _MOST_COUNTED // 2:
         return NotImplemented
     found = np.empty((*values.shape[:-1], k), np.int64)

@@ -18,6 +18,7 @@ from gpufair.optimisers.fused import gpu_kernels
 from gpufair.pareto.grid import Grid
 
 MOST_K, BLOCK = 64, 64  # All pairs of more seeds than that would not fit in registers.
+_FEWEST_POINTS, MOST_POINTS = 256, 1024  # Of a run that one program holds. The defaults need only the first.
 _LOCATED = 32  # Nor would all pairs of more points than this, with their cells.
 
 
@@ -64,9 +65,10 @@ def move(search: Search, wolves: Tensor, leaders: Tensor, size_of_a: Tensor, c: 
         moved,
         *given,
         draws,
+        search.nodes_by_run,
         rows,
+        wolves.shape[1],
         search.k,
-        search.nodes,
         warps=max(size // 8, 4),
         K=size,
     )
@@ -76,7 +78,7 @@ def move(search: Search, wolves: Tensor, leaders: Tensor, size_of_a: Tensor, c: 
 @_checked
 def mutate(search: Search, sets: Tensor, probability: float = 1.0) -> Any:
     (runs, n, k), changed = sets.shape, sets.new_empty(sets.shape)
-    if probability < 1 or k == search.nodes or k > MOST_K:
+    if probability < 1 or k == search.widest or k > MOST_K:
         return NotImplemented
     draws = torch.stack([search.draws(n) for _ in range(2)])
     launching.launch(
@@ -85,9 +87,10 @@ def mutate(search: Search, sets: Tensor, probability: float = 1.0) -> Any:
         changed,
         sets.contiguous(),
         draws,
+        search.nodes_by_run,
         runs * n,
+        n,
         k,
-        search.nodes,
         warps=1,
         K=block(k, 32),
     )
@@ -135,3 +138,25 @@ def locate(grid: Grid, points: Tensor, valid: Tensor) -> tuple[Tensor, Tensor]:
     given = (cells, counts, points.contiguous(), valid.contiguous(), grid.low, grid.high, n, grid.divisions)
     launching.launch(gpu_kernels.locate, runs * -(-n // _LOCATED), *given, BLOCK=_LOCATED)
     return cells, counts
+
+
+@_checked
+def truncate(distance: Tensor, kept: Tensor, size: int) -> Any:
+    (runs, n), staying = kept.shape, torch.empty_like(kept, memory_format=torch.contiguous_format)
+    if n > MOST_POINTS:
+        return NotImplemented
+    given, width = (staying, distance.contiguous(), kept.contiguous(), n, size), block(n, _FEWEST_POINTS)
+    launching.launch(gpu_kernels.truncate, runs, *given, warps=min(width // 32, 16), N=width, ROWS=4)
+    return staying
+
+
+@_checked
+def ordered_ranks(ordered: Tensor, enough: int) -> Any:
+    if ordered.ndim != 3 or ordered.shape[1] > MOST_POINTS:
+        return NotImplemented
+    runs, n, _ = ordered.shape
+    ranks = ordered.new_empty(runs, n, dtype=torch.int64)
+    launching.launch(
+        gpu_kernels.rank_fronts, runs, ranks, ordered.contiguous(), n, enough, N=block(n, _FEWEST_POINTS)
+    )
+    return ranks

@@ -14,9 +14,13 @@ def _below(values, marked, bounds):
     return tl.sum(((values[None, :] < bounds[:, None]) & marked[None, :]).to(tl.int32), 1)
 
 
-@triton.jit(do_not_specialize=["rows", "k", "nodes"])
-def move(moved, wolves, leaders, size_of_a, c, draws, rows, k, nodes, K: tl.constexpr):
-    """One wolf to a program. `draws` is `[3, rows, k]`. No race: the nodes are distinct, and so are their places."""
+@triton.jit(do_not_specialize=["rows", "n", "k"])
+def move(moved, wolves, leaders, size_of_a, c, draws, run_nodes, rows, n, k, K: tl.constexpr):
+    """One wolf to a program, and `n` to a run. `draws` is `[3, rows, k]`, and `run_nodes` `[runs]`.
+
+    No race: the nodes are distinct, and so are their places.
+    """
+    nodes = tl.load(run_nodes + tl.program_id(0) // n.to(tl.int32)).to(tl.int32)
     row, at = tl.program_id(0).to(tl.int64), tl.arange(0, K)
     real, own, plane = at < k, row * k + at, rows.to(tl.int64) * k
     wolf, leader = tl.load(wolves + own, real, -1).to(tl.int32), tl.load(leaders + own, real, -2).to(tl.int32)
@@ -53,9 +57,10 @@ def move(moved, wolves, leaders, size_of_a, c, draws, rows, k, nodes, K: tl.cons
     tl.store(moved + row * k + _below(wolf, stays, coming) + _below(coming, comes, coming), coming, comes)
 
 
-@triton.jit(do_not_specialize=["rows", "k", "nodes"])
-def mutate(changed, sets, draws, rows, k, nodes, K: tl.constexpr):
-    """One set to a program. `draws` is `[2, rows]`. No race: the nodes are distinct, and so are their places."""
+@triton.jit(do_not_specialize=["rows", "n", "k"])
+def mutate(changed, sets, draws, run_nodes, rows, n, k, K: tl.constexpr):
+    """As `move`, with `draws` `[2, rows]`. No race: the nodes are distinct, and so are their places."""
+    nodes = tl.load(run_nodes + tl.program_id(0) // n.to(tl.int32))
     row, at = tl.program_id(0).to(tl.int64), tl.arange(0, K)
     seeds, place = tl.load(sets + row * k + at, at < k, 0), tl.load(draws + row).to(tl.int64) * k >> 31
     rank = tl.load(draws + rows + row).to(tl.int64) * (nodes - k) >> 31
@@ -143,3 +148,52 @@ def locate(cells, counts, points, valid, low, high, n, divisions, BLOCK: tl.cons
         first += BLOCK
     tl.store(cells + run * n + at, own, at < n)
     tl.store(counts + run * n + at, total, at < n)
+
+
+@triton.jit(do_not_specialize=["n", "size"])
+def truncate(staying, distance, kept, n, size, N: tl.constexpr, ROWS: tl.constexpr):
+    """SPEA2's truncation, one run to a program. No race: it writes its own row of `staying`, once, at the end.
+
+    `distance` is symmetric, so a tile of `ROWS` rows gives every point so many of its distances at once.
+    """
+    run, at = tl.program_id(0).to(tl.int64), tl.arange(0, N)
+    held = tl.load(kept + run * n + at, at < n, 0) != 0
+    far, farthest = tl.full([], 1e300, tl.float64), float("inf")
+    excess = tl.sum(held.to(tl.int32), 0) - size.to(tl.int32)
+    while excess > 0:
+        nearest, second = tl.full([ROWS, N], 1e300, tl.float64), tl.full([ROWS, N], 1e300, tl.float64)
+        first_row = 0
+        while first_row < n:
+            row = first_row + tl.arange(0, ROWS)[:, None]
+            is_held = tl.sum(((row == at[None, :]) & held[None, :]).to(tl.int32), 1)[:, None] != 0
+            tile = tl.load(distance + (run * n + row) * n + at[None, :], is_held & held[None, :], farthest)
+            second = tl.minimum(second, tl.maximum(nearest, tile))
+            nearest = tl.minimum(nearest, tile)
+            first_row += ROWS
+        is_least = tl.arange(0, ROWS)[:, None] == tl.argmin(nearest, 0)[None, :]
+        next_gap = tl.minimum(tl.min(tl.where(is_least, second, nearest), 0), far)
+        gap = tl.where(held, tl.min(nearest, 0), farthest)
+        next_gap = tl.where(gap > tl.min(gap, 0), farthest, next_gap)
+        held = held & (at != tl.min(tl.where(next_gap == tl.min(next_gap, 0), at, N), 0))
+        excess -= 1
+    tl.store(staying + run * n + at, held, at < n)
+
+
+@triton.jit(do_not_specialize=["n", "enough"])
+def rank_fronts(ranks, points, n, enough, N: tl.constexpr):
+    """`front_ranks` of points in `sweep_order`, one run to a program. A point's rank is one more than the highest of
+    those that dominate it, all of which come before it. No race: it writes its own row, once, at the end."""
+    run, at = tl.program_id(0).to(tl.int64), tl.arange(0, N)
+    own = points + 2 * run * n
+    first, second = tl.load(own + 2 * at, at < n, 0), tl.load(own + 2 * at + 1, at < n, 0)
+    rank, before = tl.zeros([N], tl.int32), tl.zeros([N], tl.int32)
+    turn = 0
+    while turn < n:
+        one, other = tl.load(own + 2 * turn), tl.load(own + 2 * turn + 1)
+        beats = (at < turn) & (second >= other) & ((first > one) | (second > other))
+        found = tl.max(tl.where(beats, rank + 1, 0), 0)
+        rank = tl.where(at == turn, found, rank)
+        before += (at > found).to(tl.int32)  # Place r counts the points of the fronts before front r.
+        turn += 1
+    fronts = tl.sum((before < enough).to(tl.int32), 0)
+    tl.store(ranks + run * n + at, tl.where(rank < fronts, rank, n), at < n)

@@ -57,6 +57,7 @@ class GuidedFairWolf(Optimiser):
 
     noiseless: ClassVar[bool] = True
     needs_closed_form: ClassVar[bool] = True
+    spans_problems: ClassVar[bool] = False
 
     def steps(self, search: Search) -> int:
         arcs = max(len(search.scorer.network.arcs.targets), 1)

@@ -1,0 +1,226 @@
+"""Forward cascades on a device, for several problems and all their runs at once.
+
+The problems' networks are joined into one graph, and set j of each problem becomes a part of one large set. So one
+call of a backend serves them all, and each gets the counts that it would get alone. The guessed networks of a partial
+survey are joined too, and a sample's seeds are planted in the one that its key picks.
+"""
+
+from functools import cached_property, reduce
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from gpufair.kernels.backend import SAMPLES_AT_ONCE, Backend, Extras, Tracing, shares_of
+from gpufair.kernels.devices import on_device
+from gpufair.kernels.draws import DRAWS
+from gpufair.kernels.keys import Keys, tensor_picked
+from gpufair.kernels.ranges import LiveRanges
+from gpufair.kernels.torch.backend import TensorBackend, slices
+from gpufair.models.base import Graph
+from gpufair.models.calls import Caller
+from gpufair.models.process import Process
+from gpufair.problem.problem import Problem
+
+# What one mask takes outside the backend. Each is an int64 or a float32, in the few copies that are alive at once.
+_BYTES_FOR_A_SEED, _BYTES_FOR_A_COUNT, _BYTES_FOR_A_DRAW = 32, 24, 24
+
+
+def side_by_side(rows: list[np.ndarray]) -> np.ndarray:
+    """`[rows, longest]`. A shorter row is filled up with its first value, so that the padding is harmless."""
+    longest = max(map(len, rows))
+    return np.stack([np.append(row, np.full(longest - len(row), row[0])) for row in rows])
+
+
+class JoinedCascades:
+    """The problems must have the same hops and the same kind of model, which has kernels or live arcs.
+
+    Seeds are `[problems, runs, sets, k]`, in each network's own indices, and keys are `[runs]`. The last axis of a
+    result has the cells of a problem's partition, and is padded to the most that any has.
+
+    Attributes:
+        backend: on the joined graph.
+    """
+
+    def __init__(self, problems: list[Problem], processes: list[Process], backend: Backend) -> None:
+        """`backend` is that of the first problem."""
+        self.problems = problems
+        self.processes = processes
+        self.device = backend.device
+        self._copies = np.array([len(process.networks) for process in processes])
+        self._nodes = np.array([problem.network.num_nodes for problem in problems])
+        first_cells = np.cumsum([0, *(problem.network.partition.num_cells for problem in problems)])
+        self._columns = self._upload(side_by_side([np.arange(*pair) for pair in pairwise(first_cells)]))
+        self._firsts = self._upload((self._copies * self._nodes).cumsum() - self._copies * self._nodes)
+
+        networks = [ranges for process in processes for ranges in process.networks]
+        plain = backend.plain
+        assert isinstance(plain, TensorBackend)
+        self.backend = plain
+        if len(networks) > 1:
+            ranges = LiveRanges.joined(networks, first_cells[:-1].repeat(self._copies).tolist())
+            worth = self._by_node([problem.worth for problem in problems])
+            self.backend = type(plain)(ranges, self.device, backend.budget, worth)
+        self._hops = self.backend.most_hops(processes[0].hops)
+        self._last_batches: _Batches | None = None
+
+    def expect(self, seeds: Tensor) -> Tensor:
+        """The closed form: `[problems, runs, sets, cells]`."""
+        joined = self._joined(seeds, self._firsts[:, None])
+        reach = self.backend.expect_without_waiting(joined.flatten(0, 1), self._hops)
+        return self._apart(reach.unflatten(0, joined.shape[:2]))
+
+    def sums(self, seeds: Tensor, keys: Keys, samples: range) -> Tensor:
+        """`[problems, runs, sets, cells]`, the worth that is reached in all the `samples`."""
+        if not self.is_plain:
+            return reduce(torch.add, self.batch_sums(seeds, keys, shares_of(samples)))
+        masks = self.backend.derive(keys, self._prepared([samples]).numbers)
+        joined = self._joined(seeds, self._firsts[:, None])
+        counts = (self.backend.count(joined, some, self._hops) for some in masks.split(SAMPLES_AT_ONCE, 1))
+        return self._apart(reduce(torch.add, counts))
+
+    def batch_sums(self, seeds: Tensor, keys: Keys, batches: list[range]) -> Tensor:
+        """`[batches, problems, runs, sets, cells]` float64. Each sample goes to the backend as a run of its own."""
+        problems, runs, sets, k = seeds.shape
+        prepared = self._prepared(batches)
+        masks = self.backend.derive(keys, prepared.numbers).flatten()
+        each_run = torch.arange(runs, device=self.device)[:, None]
+        run_of = each_run.expand(-1, len(prepared.numbers)).flatten()
+        total_of = (prepared.batch_of * runs + each_run).flatten()
+
+        draws = int(self._nodes.max()) * problems + (
+            self.backend.ranges.network.num_tries if self._callers else 0
+        )
+        for_a_mask = sets * (_BYTES_FOR_A_SEED * problems * k + _BYTES_FOR_A_COUNT * self._columns.numel())
+        for_a_mask += _BYTES_FOR_A_DRAW * draws
+
+        def add_up() -> Tensor:
+            totals = seeds.new_zeros(problems, len(batches) * runs, sets, self._columns.shape[1])
+            for some in slices(len(masks), self.backend.budget // 4 // for_a_mask):
+                counts = self._count_each(seeds[:, run_of[some]], masks[some], prepared.amounts)
+                totals.index_add_(1, total_of[some], counts)
+            return totals
+
+        worth = self.backend.memory.within(add_up).double() / prepared.units.view(-1, 1, 1, 1)
+        return worth.unflatten(1, (len(batches), runs)).transpose(0, 1).contiguous()
+
+    def _count_each(self, seeds: Tensor, masks: Tensor, amounts: Tensor | None) -> Tensor:
+        """`[problems, masks, sets, k]` to `[problems, masks, sets, cells]`, each under its one of `masks`."""
+        anyone = None
+        if self._attendance is not None:
+            seeds, anyone = self._attending(seeds, masks, self._attendance)
+        firsts = self._firsts[:, None]
+        if self._guesses is not None:
+            copies, nodes = self._guesses
+            firsts = firsts + tensor_picked(masks, copies) * nodes
+        live = None
+        if self._callers:
+            live = torch.cat([caller.live(masks) for caller in self._callers], 1)
+            masks = torch.arange(len(masks), device=self.device)
+        joined = self._joined(seeds, firsts)
+        counts = self._apart(self.backend.count(joined, masks[:, None], self._hops, Extras(amounts, live)))
+        return counts if anyone is None else counts.mul_(anyone)
+
+    def _attending(self, seeds: Tensor, masks: Tensor, attendance: Tensor) -> tuple[Tensor, Tensor]:
+        """The seeds, with each who stays away replaced by one who comes, and `[..., sets, 1]`, whether any does."""
+        own_keys = self.backend.derive(masks, self.backend.number(0))[:, 0]  # Child 0 says who takes part.
+        comes = self.backend.uniform(own_keys, attendance.shape[1]) < attendance[:, None]
+        present = comes.gather(2, seeds.flatten(2)).view(seeds.shape)
+        someone = seeds.masked_fill(~present, -1).amax(-1, keepdim=True)
+        return torch.where(present, seeds, someone.clamp(min=0)), someone >= 0
+
+    def _joined(self, seeds: Tensor, firsts: Tensor) -> Tensor:
+        """`[problems, runs, sets, k]` to `[runs, sets, problems * k]`. `firsts` `[problems, runs or 1]` are offsets."""
+        if self._copies.sum() == 1:
+            return seeds[0]
+        return (seeds + firsts[..., None, None]).permute(1, 2, 0, 3).flatten(2)
+
+    def _apart(self, reach: Tensor) -> Tensor:
+        """`[runs, sets, all cells]` to `[problems, runs, sets, cells]`."""
+        if len(self.problems) == 1:
+            return reach[None]
+        return reach[..., self._columns].permute(2, 0, 1, 3).contiguous()
+
+    @cached_property
+    def is_plain(self) -> bool:
+        """Whether all samples of a run have the same seeds and the kernels' own masks, and everyone counts for 1."""
+        counts_heads = all(problem.worth is None for problem in self.problems)
+        return counts_heads and self._attendance is None and self._guesses is None and not self._callers
+
+    @cached_property
+    def _attendance(self) -> Tensor | None:
+        """`[problems, nodes]`, the draws below which each seed takes part."""
+        if all(problem.attendance is None for problem in self.problems):
+            return None
+        chances = _ones_for_none([problem.attendance for problem in self.problems], self._nodes)
+        return self._upload(side_by_side(chances) * DRAWS)
+
+    @cached_property
+    def _guesses(self) -> tuple[Tensor, Tensor] | None:
+        """`[problems, 1]` each: how many networks a sample may run on, and their nodes."""
+        if self._copies.max() == 1:
+            return None
+        return self._upload(self._copies[:, None]), self._upload(self._nodes[:, None])
+
+    @cached_property
+    def _callers(self) -> list[Caller]:
+        """A user's own model on each network. It is called once for all the runs."""
+        own = [process for process in self.processes if not process.has_kernels]
+        return [
+            Caller(one.model, Graph.of(ranges, self.device), self.backend)
+            for one in own
+            for ranges in one.networks
+        ]
+
+    def _prepared(self, batches: list[range]) -> "_Batches":
+        """A search asks for the same batches at every step, so they are uploaded once."""
+        prepared = self._last_batches
+        if prepared is None or prepared.ranges != batches:
+            sizes = list(map(len, batches))
+            whole = [
+                Tracing(None, one.network.cells, one.worth).whole_worth(max(sizes)) for one in self.problems
+            ]
+            amounts, units = zip(*whole, strict=True)
+            by_node = (
+                self._by_node(list(amounts)) if any(one.worth is not None for one in self.problems) else None
+            )
+            prepared = self._last_batches = _Batches(
+                batches,
+                self._upload(np.concatenate([np.arange(one.start, one.stop, one.step) for one in batches])),
+                self._upload(np.repeat(np.arange(len(batches)), sizes)),
+                None if by_node is None else self._upload(by_node),
+                self._upload(np.ones(1) if by_node is None else np.array(units)),
+            )
+        return prepared
+
+    def _by_node(self, values: list[np.ndarray | None]) -> np.ndarray:
+        """From `[nodes]`, `[1]` or None, which means 1, for each problem, to the nodes of the joined graph."""
+        each = zip(_ones_for_none(values, self._nodes), self._copies, strict=True)
+        return np.concatenate([np.tile(own, copies) for own, copies in each])
+
+    def _upload(self, array: np.ndarray) -> Tensor:
+        return on_device(array, self.device)
+
+
+class _Batches(NamedTuple):
+    """Batches of samples, made ready on the device.
+
+    Attributes:
+        numbers, batch_of: `[samples]`, each sample's number and its batch.
+        amounts, units: the whole number that each node counts for, if any is not 1, and `[problems or 1]`, the
+            number that stands for 1. See `Tracing.whole_worth`.
+    """
+
+    ranges: list[range]
+    numbers: Tensor
+    batch_of: Tensor
+    amounts: Tensor | None
+    units: Tensor
+
+
+def _ones_for_none(values: list[np.ndarray | None], nodes: np.ndarray) -> list[np.ndarray]:
+    return [
+        np.broadcast_to(1.0 if own is None else own, size) for own, size in zip(values, nodes, strict=True)
+    ]

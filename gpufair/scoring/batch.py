@@ -1,0 +1,192 @@
+"""The scorers of several problems, which answer as one. On a device, their launches are shared."""
+
+from collections.abc import Callable, Hashable
+from copy import copy
+from dataclasses import replace
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor
+from torch.nn.functional import pad
+
+from gpufair.evaluation.cascades import JoinedCascades
+from gpufair.evaluation.objectives import JoinedObjectives
+from gpufair.kernels.backend import Backend
+from gpufair.kernels.devices import divided, on_device, on_host
+from gpufair.kernels.keys import Keys
+from gpufair.kernels.torch.backend import slices
+from gpufair.problem.objective import with_errors
+from gpufair.problem.scores import Scores
+from gpufair.scoring.estimating import ERROR_BATCHES, Estimate, error_batches
+from gpufair.scoring.scorer import Scorer
+
+_BYTES_FOR_A_SCORE = 64  # Of one cell of one set in one batch of samples, with the jackknife's copies.
+
+
+class Request(NamedTuple):
+    """Sets `[sets, k]` of the problem at some `place` in a batch. Each is scored under its one of `keys` `[sets]`."""
+
+    place: int
+    sets: np.ndarray
+    keys: np.ndarray
+
+
+def likeness(scorer: Scorer) -> Hashable:
+    """Scorers for which this is equal may form a `Batch`."""
+    return scorer.samples, scorer.backend.name, len(scorer.parts), scorer.process.runs_each_set, _kind(scorer)
+
+
+def _kind(scorer: Scorer) -> tuple[object, ...] | None:
+    """What problems must share to be joined on a device, or None if this one cannot be joined."""
+    problem, process, notion = scorer.problem, scorer.process, scorer.problem.notion
+    is_unusual = problem.p_range or problem.network.contacts or problem.group_table is not None
+    if not scorer.in_tensors or is_unusual or process.runs_each_set or callable(notion.fairness):
+        return None
+    return type(process.model), process.hops, notion.fairness, notion.equity_weight, notion.alpha
+
+
+class Batch:
+    """Seeds are `[problems, runs, sets, k]`, and keys `[runs]`. Reach is padded to the most groups that any has."""
+
+    def __init__(self, scorers: list[Scorer]) -> None:
+        self.scorers = scorers
+        self.backend = scorers[0].backend.plain
+        self._joined: tuple[JoinedCascades, JoinedObjectives] | None = None
+        if len(scorers) > 1 and _kind(scorers[0]):
+            problems = [scorer.problem for scorer in scorers]
+            cascades = JoinedCascades(problems, [scorer.process for scorer in scorers], scorers[0].backend)
+            self._joined = cascades, JoinedObjectives(problems, self.backend.device)
+
+    def with_scorers(self, scorers: list[Scorer]) -> "Batch":
+        """For the same problems, with another number of samples."""
+        other = copy(self)
+        other.scorers = scorers
+        return other
+
+    @property
+    def forward_backend(self) -> Backend:
+        """The one that runs the cascades."""
+        return self._joined[0].backend if self._joined else self.scorers[0].parts[0].forward_backend
+
+    def score(self, seeds: Tensor, keys: Keys) -> Scores:
+        """`[problems, runs, sets]`"""
+        if self._joined is None:
+            return _stacked(
+                [scorer.score_runs(own, keys) for scorer, own in zip(self.scorers, seeds, strict=True)]
+            )
+        (cascades, objectives), samples = self._joined, self.scorers[0].samples
+        if samples is None:
+            return objectives.score(cascades.expect(seeds))
+        return objectives.score(divided(cascades.sums(seeds, keys, range(samples)).double(), samples))
+
+    def reach(self, requests: list[Request]) -> list[np.ndarray]:
+        """For each request, `[sets, groups]`, as `score` gives it."""
+        if self._samples_on_host:
+            # Few of the sets share a key, and here a lone set costs less than a padded row of them.
+            device = self.backend.device
+            alone = [
+                (self.scorers[at], on_device(sets[:, None], device), keys) for at, sets, keys in requests
+            ]
+            return [on_host(scorer.score_runs(sets, keys).reach[:, 0]) for scorer, sets, keys in alone]
+        answers = self._answer(requests, lambda seeds, keys: [self.score(seeds, keys)], 1)
+        return [on_host(scores.reach) for (scores,) in answers]
+
+    def estimate(self, requests: list[Request]) -> list[Estimate]:
+        """`Scorer.estimate` of each request, whose sets have one key."""
+        if self._samples_on_host:
+            return [self.scorers[at].estimate(list(sets), keys[:1]) for at, sets, keys in requests]
+        samples = self.scorers[0].samples or 0
+        estimates = []
+        for scores, *at_each_p in self._answer(requests, self._estimates, ERROR_BATCHES if samples else 1):
+            by_p = np.array([np.column_stack([own.spread, own.fairness]) for own in at_each_p or [scores]])
+            estimates.append(Estimate(scores, samples, by_p))
+        return estimates
+
+    @property
+    def _samples_on_host(self) -> bool:
+        """Whether the host drives the cascades one run at a time, so that joining runs would gain nothing."""
+        first = self.scorers[0]
+        return bool(first.samples) and not first.parts[0].is_on_device
+
+    def _estimates(self, seeds: Tensor, keys: Keys) -> list[Scores]:
+        """As `score`, with standard errors if it samples. With a range of p, the scores at each value follow."""
+        samples = self.scorers[0].samples
+        batches = error_batches(samples or 1)
+        sizes = list(map(len, batches))
+
+        def batch_sums(cascades: JoinedCascades, sets: Tensor) -> Tensor:
+            return cascades.batch_sums(sets, keys, batches) if samples else cascades.expect(sets)[None]
+
+        if self._joined:
+            cascades, objectives = self._joined
+            return [with_errors(objectives.score, batch_sums(cascades, seeds), sizes)]
+        each = []
+        for scorer, sets in zip(self.scorers, seeds, strict=True):
+            if scorer.in_tensors:
+                sums = [batch_sums(part.cascades, sets[None])[:, 0] for part in scorer.parts]
+            else:
+                sums = [scorer.alone(part).sums(sets, keys)[None] for part in scorer.parts]
+            score = scorer.objective.score
+            at_each_p = [score(divided(own.sum(0), sum(sizes))) for own in sums if sums[1:]]
+            each.append([with_errors(score, scorer.mixed(sums), sizes), *at_each_p])
+        return [_stacked(list(alike)) for alike in zip(*each, strict=True)]
+
+    def _answer(
+        self, requests: list[Request], score: Callable[[Tensor, Keys], list[Scores]], batches: int
+    ) -> list[list[Scores]]:
+        """The sets of each key become one run of a call to `score`, which is cut only to fit the memory.
+
+        The scores come back as arrays on the host, so that taking them apart launches nothing.
+        """
+        sizes = [len(request.sets) for request in requests]
+        places = np.repeat([request.place for request in requests], sizes)
+        sets = np.concatenate([request.sets for request in requests])
+        own_keys = np.concatenate([request.keys for request in requests])
+        if self.scorers[0].is_exact:  # The closed form has no use for keys, so all sets go in one run.
+            own_keys = np.zeros_like(own_keys)
+        keys, runs = np.unique(own_keys, return_inverse=True)
+        columns = _equals_before(places * len(keys) + runs)
+        seeds = np.zeros((len(self.scorers), len(keys), columns.max() + 1, sets.shape[1]), np.int64)
+        seeds[places, runs, columns] = sets
+
+        cells = max(scorer.backend.num_groups for scorer in self.scorers)
+        for_a_run = _BYTES_FOR_A_SCORE * batches * cells * len(seeds) * seeds.shape[2]
+        chunks = []
+        for some in slices(len(keys), self.scorers[0].backend.budget // for_a_run):
+            found = score(on_device(seeds[:, some], self.backend.device), keys[some])
+            chunks.append([scores.map(on_host) for scores in found])
+        wholes = [
+            _combined(list(alike), partial(np.concatenate, axis=1)) for alike in zip(*chunks, strict=True)
+        ]
+        answers = []
+        for request, end, size in zip(requests, np.cumsum(sizes), sizes, strict=True):
+            groups = self.scorers[request.place].objective.reference.shape[0]
+            own = [
+                whole[request.place, runs[end - size : end], columns[end - size : end]] for whole in wholes
+            ]
+            answers.append([replace(scores, reach=scores.reach[:, :groups]) for scores in own])
+        return answers
+
+
+def _equals_before(values: np.ndarray) -> np.ndarray:
+    """For each of `[n]`, how many earlier ones equal it."""
+    order = np.argsort(values, kind="stable")
+    counts = np.empty_like(order)
+    counts[order] = np.arange(len(values)) - np.searchsorted(values[order], values[order])
+    return counts
+
+
+def _stacked(each: list[Scores]) -> Scores:
+    """Along a new first axis, with reach padded."""
+    if len(each) == 1:
+        return each[0][None]
+    groups = max(scores.reach.shape[-1] for scores in each)
+    padded = [replace(one, reach=pad(one.reach, (0, groups - one.reach.shape[-1]))) for one in each]
+    return _combined(padded, torch.stack)
+
+
+def _combined(each: list[Scores], combine: Callable[[list[Any]], Any]) -> Scores:
+    names = [name for name, value in vars(each[0]).items() if value is not None]
+    return Scores(**{name: combine([getattr(scores, name) for scores in each]) for name in names})

@@ -23,6 +23,7 @@ def experiment(
     out: str | os.PathLike[str],
     *,
     scheduler: str | None = None,
+    workers: int | None = None,
     device: str | torch.device = "auto",
     backend: str = "auto",
     memory_budget: int | None = None,
@@ -33,6 +34,7 @@ def experiment(
     Args:
         config: the path of a TOML file, or the same keys as a dict, whose paths start from the working folder.
         scheduler: the address of a Dask scheduler, whose workers then do the work.
+        workers: processes on this machine, this one among them; by default as many as help.
     """
     try:
         import pandas
@@ -41,7 +43,7 @@ def experiment(
             "experiment returns a data frame, and needs pandas. Run: pip install pandas"
         ) from None
     hardware, schedule = Hardware(device, backend, memory_budget), make_schedule(config, _say)
-    run_schedule(schedule, Path(out), hardware, scheduler, progress or (lambda *_: None), _say)
+    run_schedule(schedule, Path(out), hardware, scheduler, progress or (lambda *_: None), _say, workers)
     return pandas.read_parquet(Path(out) / store.INDICATORS)
 
 

@@ -1,26 +1,32 @@
-"""Pieces on Dask workers. Networks and plugins go with the work, and results come back here to be written."""
+"""Waves on Dask workers. Networks and plugins go with the work, and results come back here to be written."""
 
 import warnings
-from collections.abc import Generator
+from collections.abc import Callable
 from concurrent.futures import CancelledError
-from dataclasses import replace
 
-import pyarrow as pa
-from distributed import Client, KilledWorker, as_completed
+from distributed import Client, Future, KilledWorker, as_completed
 
 from gpufair import __version__
 from gpufair.errors import InputError
-from gpufair.experiments.piece import Piece, solve
+from gpufair.experiments.piece import Piece
 from gpufair.experiments.schedule import Say, Schedule
+from gpufair.experiments.waves import Capacity, Outcome, Wave, gather
 from gpufair.kernels.devices import Hardware
 from gpufair.network.network import Network
+from gpufair.plugins import Plugin
 
+_FEWEST_WORKERS = 4  # Waves for CPUs are cut for so many at least, since workers may still be joining.
 _CONNECT_SECONDS = 10
 
 
-def solve_on_cluster(
-    schedule: Schedule, pieces: list[Piece], hardware: Hardware, scheduler: str, say: Say
-) -> Generator[tuple[Piece, pa.Table], None, None]:
+def run_on_cluster(
+    schedule: Schedule,
+    pieces: list[Piece],
+    hardware: Hardware,
+    scheduler: str,
+    keep: Callable[[Outcome], None],
+    say: Say,
+) -> None:
     try:
         client = Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
@@ -34,27 +40,44 @@ def solve_on_cluster(
                 name: client.submit(_Parcel(schedule.networks[name]), pure=False)
                 for name in dict.fromkeys(piece.network for piece in pieces)
             }
-        waiting = {
-            client.submit(
-                solve, piece, networks[piece.network], schedule.plugins, hardware, __version__, pure=False
-            ): piece
-            for piece in pieces
-        }
+
+        def submit(wave: Wave) -> Future:
+            own = {piece.network: networks[piece.network] for piece in wave.pieces}
+            return client.submit(_attempt, wave, own, schedule.plugins, __version__, pure=False)
+
         try:
-            for future in as_completed(list(waiting), loop=client.loop):
-                yield waiting.pop(future), future.result()
+            capacity = client.submit(Capacity.of, hardware, pure=False).result()
+            workers = max(sum(client.nthreads().values()), 1 if capacity.in_tensors else _FEWEST_WORKERS)
+            waves = [Wave(own, hardware, capacity) for own in gather(pieces, capacity, workers)]
+            waiting = as_completed(list(map(submit, waves)), loop=client.loop)
+            for future in waiting:
+                outcomes, halves = future.result()
                 future.release()
+                waiting.update(list(map(submit, halves)))
+                for outcome in outcomes:
+                    keep(outcome)
         except (KilledWorker, CancelledError, OSError) as error:
             raise InputError(
                 f"The cluster failed ({error}). Finished pieces are kept; run again to resume."
             ) from None
 
 
+def _attempt(
+    wave: Wave, networks: dict[str, Network], plugins: list[Plugin], version: str
+) -> tuple[list[Outcome], list[Wave]]:
+    """On a worker. `version` is that of the gpufair that asks."""
+    if version != __version__:
+        raise InputError(f"A worker has gpufair {__version__}, but this command is {version}.")
+    for plugin in plugins:
+        plugin.run()
+    return wave.attempt(networks)
+
+
 class _Parcel:
     """A network as a task that returns it. Dask would otherwise walk through its labels, looking for futures."""
 
     def __init__(self, network: Network) -> None:
-        self.network = replace(network, grouping=network.partition, origin=None)
+        self.network = network.portable()
 
     def __call__(self) -> Network:
         return self.network

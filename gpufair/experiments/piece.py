@@ -1,24 +1,27 @@
-"""The unit of work and of storage: a batch of runs of one algorithm on one problem."""
+"""The unit of storage: a batch of runs of one algorithm on one problem."""
 
+import json
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import pyarrow as pa
 
 from gpufair import __version__
-from gpufair.errors import InputError
 from gpufair.kernels.devices import Hardware
 from gpufair.network.labels import label_text
 from gpufair.network.network import Network
-from gpufair.optimisers.task import Task, make_task
+from gpufair.optimisers.algorithms.random_search import RandomSearch
+from gpufair.optimisers.task import Scorers, Task
 from gpufair.planning.planner import Planner, make_planner
-from gpufair.plugins import Plugin
 from gpufair.problem.problem import Problem
 from gpufair.problem.runs import Run, Solution
 from gpufair.problem.sampling import Sampling
 from gpufair.values import pick
 
 FORMAT_VERSION = 1
+# Each is an int64 or a float64, in the copies that an iteration makes. A mark is kept for every set of every step.
+_BYTES_FOR_A_SEED, _BYTES_FOR_A_GROUP, _BYTES_FOR_A_PAIR, _BYTES_FOR_A_MARK = 96, 48, 40, 32
+_COST_OF_A_SET, _COST_OF_A_NODE = 100_000, 100  # Moving one takes as long as scoring a set on so many arcs.
 _NUMBERS, _TEXT = pa.list_(pa.float64()), pa.string()
 # Values such as p and hops can be words, so the problem's columns are text, but for k and the amounts.
 PROBLEM = pa.schema(
@@ -31,7 +34,7 @@ SCHEMA = pa.schema(
         *pa.schema({"format_version": pa.int64(), "cell": pa.int64(), "network": _TEXT}),
         *PROBLEM,
         *pa.schema(
-            dict.fromkeys(("algorithm", "label", "device", "backend", "gpufair"), _TEXT)
+            dict.fromkeys(("algorithm", "label", "device", "backend", "ran_on", "gpufair"), _TEXT)
             | dict.fromkeys(("run", "evaluations"), pa.int64())
             | dict.fromkeys(("seconds", "hypervolume", "search_hypervolume"), pa.float64())
             | {"front_seeds": pa.list_(pa.list_(_TEXT))}
@@ -44,6 +47,41 @@ SCHEMA = pa.schema(
         ),
     ]
 )
+
+
+class Load(NamedTuple):
+    """What one run takes, roughly: `bytes`, more for each of the `nodes`, and a `cost` in proportion to time."""
+
+    nodes: int
+    bytes: int
+    bytes_for_a_node: int
+    cost: float
+
+    @classmethod
+    def of(cls, task: Task | Planner) -> "Load":
+        network, problem = task.scorer.network, task.scorer.problem
+        optimiser = (
+            task.optimiser if isinstance(task, Task) else RandomSearch()
+        )  # A plan takes about as long.
+        sets, steps = optimiser.population + optimiser.archive_size, optimiser.iterations + 1
+        held = sets * (
+            _BYTES_FOR_A_SEED * problem.allowed.most + _BYTES_FOR_A_GROUP * len(problem.cell_worth)
+        )
+        held += (
+            _BYTES_FOR_A_PAIR * sets**2 * optimiser.compares_pairs
+            + _BYTES_FOR_A_MARK * optimiser.population * steps
+        )
+        arcs = (
+            network.num_tries
+            + _COST_OF_A_SET
+            + _COST_OF_A_NODE * network.num_nodes * bool(optimiser.numbers_for_a_node)
+        )
+        return cls(
+            network.num_nodes,
+            held,
+            4 * optimiser.numbers_for_a_node,
+            float(optimiser.population * steps * arcs),
+        )
 
 
 @dataclass(frozen=True)
@@ -59,24 +97,36 @@ class Piece:
     keywords: dict[str, Any]
     first_run: int
     runs: int
+    load: Load = Load(0, 0, 0, 0)  # noqa: RUF009  (It is a tuple.)
 
-    def task(self, network: Network, hardware: Hardware) -> Task | Planner:
-        problem, sampling = Problem.of(network, self.keywords), pick(Sampling, self.keywords)
+    @property
+    def is_alone(self) -> bool:
+        """Whether its result may depend on the memory budget, so that it must get all of it."""
+        return self.algorithm in ("plan", "greedy")
+
+    @property
+    def numbers(self) -> range:
+        """Those of its runs."""
+        return range(self.first_run, self.first_run + self.runs)
+
+    def follows(self, other: "Piece") -> bool:
+        """Whether it has the next runs of the same algorithm on the same cell."""
+        return (self.cell, self.label, self.first_run) == (other.cell, other.label, other.numbers.stop)
+
+    def scorers(self, network: Network, hardware: Hardware) -> Scorers:
+        """Those of its cell."""
+        return Scorers(Problem.of(network, self.keywords), pick(Sampling, self.keywords), hardware)
+
+    def task(self, scorers: Scorers) -> Task | Planner:
         if self.algorithm == "plan":
-            return make_planner(problem, self.settings, sampling.seed, hardware)
-        return make_task(problem, self.algorithm, self.settings, sampling, hardware)
+            return make_planner(scorers.problem, self.settings, scorers.sampling.seed, scorers.hardware)
+        return scorers.task(self.algorithm, self.settings)
 
 
-def solve(
-    piece: Piece, network: Network, plugins: list[Plugin], hardware: Hardware, version: str
-) -> pa.Table:
-    """One row for each run. It runs here or on a worker; `version` is that of the gpufair that asks."""
-    if version != __version__:
-        raise InputError(f"A worker has gpufair {__version__}, but this command is {version}.")
-    for plugin in plugins:
-        plugin.run()
-    result = piece.task(network, hardware).solve(piece.runs, piece.first_run, certify=False, recall=True)
-    return pa.Table.from_pylist([_row(piece, result, run) for run in result.runs], SCHEMA)
+def table_of(piece: Piece, solutions: list[Solution]) -> pa.Table:
+    """One row for each of its runs. The `solutions` may have others too."""
+    rows = [_row(piece, one, run) for one in solutions for run in one.runs if run.number in piece.numbers]
+    return pa.Table.from_pylist(rows, SCHEMA)
 
 
 def _row(piece: Piece, result: Solution, run: Run) -> dict[str, Any]:
@@ -102,7 +152,8 @@ def _row(piece: Piece, result: Solution, run: Run) -> dict[str, Any]:
         "format_version": FORMAT_VERSION,
         "gpufair": __version__,
         "run": run.number,
-        "seconds": result.seconds / piece.runs,
+        "ran_on": json.dumps(settings["ran_on"]),
+        "seconds": result.seconds / len(result.runs),
         "front_seeds": [list(map(label_text, point.seeds)) for point in run.front],
         "front_reach": [list(point.reach.values()) for point in run.front],
         "search_spread": [spread for spread, _ in run.search_points],

@@ -1,22 +1,32 @@
-"""Run the pieces that a folder lacks, here or on a cluster."""
+"""Run the pieces that a folder lacks, on this machine's cores or on a cluster."""
 
-from collections.abc import Callable, Generator
-from contextlib import closing
+import threading
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from pathlib import Path
 
+import cloudpickle
 import pyarrow as pa
 
-from gpufair import __version__
-from gpufair.errors import counted, needs_extra
+from gpufair.errors import InputError, counted, needs_extra, whole_number
 from gpufair.experiments import store
 from gpufair.experiments.indicators import measure_cell
-from gpufair.experiments.piece import Piece, solve
+from gpufair.experiments.piece import Piece
 from gpufair.experiments.schedule import Say, Schedule
+from gpufair.experiments.waves import Capacity, Outcome, Wave, cost_of, gather, state_bytes
+from gpufair.experiments.workers import Job, run_jobs
 from gpufair.files import locked
-from gpufair.kernels.devices import Hardware, choose
+from gpufair.kernels.cpu.threads import thread_count, threads_limited
+from gpufair.kernels.devices import CPU, Hardware, choose, free_bytes
+from gpufair.models.registry import MODELS, add_model
+from gpufair.network.network import Network
+from gpufair.optimisers.registry import OPTIMISERS
+from gpufair.plugins import Plugin
+from gpufair.problem.notion import OWN_FAIRNESS
 
-# A piece takes about as long as its arcs and this many more; it only has to serve the time remaining.
-_FIXED_COST_IN_ARCS = 100_000
+_BYTES_OF_A_PROCESS = 500 << 20  # With torch and the kernels loaded.
+_BYTES_FOR_AN_ARC = 100  # A worker's copy of a network, with the kernels' arrays.
+_MOST_WORKERS = 1024
 
 
 def run_schedule(
@@ -26,8 +36,13 @@ def run_schedule(
     scheduler: str | None,
     progress: Callable[[float, float], None],
     say: Say,
+    workers: int | None = None,
 ) -> int:
-    """Returns how many pieces had to be run."""
+    """Returns how many pieces had to be run. If any fails, the others are still run and kept."""
+    if workers is not None:
+        workers = whole_number("workers", workers, 1, _MOST_WORKERS)
+        if scheduler is not None:
+            raise InputError("--workers has no effect with --scheduler, whose own workers do the work.")
     chosen = {"device": "cluster", "backend": hardware.backend}
     if scheduler is None:
         device, backend = choose(hardware)
@@ -37,27 +52,128 @@ def run_schedule(
         store.open_folder(folder, schedule, chosen)
         left = [piece for piece in schedule.pieces if not store.piece_path(folder, piece).exists()]
         say(f"{len(left):,} of {counted(len(schedule.pieces), 'piece')} to run.")
-        costs = {
-            p.number: p.runs * (schedule.networks[p.network].num_tries + _FIXED_COST_IN_ARCS) for p in left
-        }
-        if scheduler is not None and left:
+        keeper = _Keeper(folder, left, progress, say)
+        if left and scheduler is not None:
             with needs_extra("cluster"):
-                from gpufair.experiments.cluster import solve_on_cluster
-            solved = solve_on_cluster(schedule, left, hardware, scheduler, say)
-        else:
-            solved = _solve_here(schedule, left, hardware)
-        done, total = 0, sum(costs.values())
-        with closing(solved):
-            for piece, table in solved:
-                store.write_parquet(store.piece_path(folder, piece), table)
-                progress(done := done + costs[piece.number], total)
+                from gpufair.experiments.cluster import run_on_cluster
+            run_on_cluster(schedule, left, hardware, scheduler, keeper.keep, say)
+        elif left:
+            _run_here(schedule, left, hardware, workers, keeper.keep)
+        keeper.close()
         rows = [row for cell in store.read_cells(folder) for row in measure_cell(cell, schedule.cells)]
         store.write_parquet(folder / store.INDICATORS, pa.Table.from_pylist(rows))
     return len(left)
 
 
-def _solve_here(
-    schedule: Schedule, pieces: list[Piece], hardware: Hardware
-) -> Generator[tuple[Piece, pa.Table], None, None]:
-    for piece in pieces:
-        yield piece, solve(piece, schedule.networks[piece.network], [], hardware, __version__)
+class _Keeper:
+    """It writes each finished piece at once, and notes each that failed. Only the caller's thread tells `progress`."""
+
+    def __init__(
+        self, folder: Path, pieces: list[Piece], progress: Callable[[float, float], None], say: Say
+    ) -> None:
+        self.folder = folder
+        self.progress = progress
+        self.say = say
+        self.total = cost_of(pieces)
+        self.done: dict[int, float] = {}
+        self.failed: dict[int, Outcome] = {}
+        self.caller = threading.get_ident()
+
+    def keep(self, outcome: Outcome) -> None:
+        piece = outcome.piece
+        if outcome.table is not None:
+            store.write_parquet(store.piece_path(self.folder, piece), outcome.table)
+            self.failed.pop(piece.number, None)
+        else:
+            if all(other.piece.label != piece.label for other in self.failed.values()):
+                self.say(f"{piece.label} failed on {piece.network}. The other runs go on.")
+            self.failed[piece.number] = outcome
+        self.done[piece.number] = cost_of([piece])
+        if threading.get_ident() == self.caller:
+            self.progress(min(sum(self.done.values()), self.total), self.total)
+
+    def close(self) -> None:
+        """Refuse to call a study whole if any piece failed."""
+        if self.failed:
+            first = {one.piece.label: one for _, one in sorted(self.failed.items(), reverse=True)}
+            causes = [
+                f"{label} failed on {one.piece.network}: {one.fault.rstrip('.')}."
+                for label, one in first.items()
+            ]
+            raise InputError(
+                f"{' '.join(reversed(causes))} That leaves {counted(len(self.failed), 'piece')} undone. "
+                f"All other runs are kept in {self.folder}."
+            )
+        if self.done:
+            self.progress(self.total, self.total)
+
+
+def _run_here(
+    schedule: Schedule,
+    pieces: list[Piece],
+    hardware: Hardware,
+    asked: int | None,
+    keep: Callable[[Outcome], None],
+) -> None:
+    workers = min(asked or _useful_workers(schedule, pieces, hardware), len(pieces))
+    capacity = Capacity.of(hardware)
+    if hardware.memory_budget or choose(hardware)[0].type == "cuda":
+        capacity = capacity._replace(budget=capacity.budget // workers)
+    jobs: list[Job[Outcome]] = [
+        _Errand(Wave(wave, hardware, capacity), schedule.networks, schedule.plugins)
+        for wave in gather(pieces, capacity, workers)
+    ]
+    threads = max(thread_count() // min(workers, len(jobs)), 1)
+    with threads_limited(threads):
+        run_jobs(jobs, keep, workers, threads, only_if_long=asked is None)
+
+
+def _useful_workers(schedule: Schedule, pieces: list[Piece], hardware: Hardware) -> int:
+    """One for each core, as far as the memory goes. A GPU is filled by one."""
+    if choose(hardware)[0].type == "cuda":
+        return 1
+    largest = 2 * max(state_bytes([piece]) for piece in pieces)
+    arcs = max(network.num_tries for network in schedule.networks.values())
+    each = _BYTES_OF_A_PROCESS + _BYTES_FOR_AN_ARC * arcs + max(largest, Capacity.of(hardware).budget // 2)
+    workers = min(thread_count(), free_bytes(CPU) // each)
+    if hardware.memory_budget:
+        takes_it_all = any(piece.is_alone for piece in pieces)
+        workers = 1 if takes_it_all else min(workers, hardware.memory_budget // largest)
+    return max(workers, 1)
+
+
+@dataclass(frozen=True)
+class _Errand:
+    """A wave as a job. Sent to a worker, it takes along its networks, the plugins, and what the caller registered."""
+
+    wave: Wave
+    networks: dict[str, Network]
+    plugins: list[Plugin]
+
+    def __call__(self) -> Iterator[Outcome]:
+        return self.wave.outcomes(self.networks)
+
+    def __reduce__(self) -> tuple[object, ...]:
+        pieces = self.wave.pieces
+        networks = {piece.network: self.networks[piece.network].portable() for piece in pieces}
+        registered = (
+            {piece.algorithm: OPTIMISERS[piece.algorithm] for piece in pieces if piece.algorithm != "plan"},
+            {name: MODELS[name] for name in {piece.keywords["model"] for piece in pieces}},
+            {
+                name: OWN_FAIRNESS[name]
+                for name in {piece.keywords["fairness"] for piece in pieces} & {*OWN_FAIRNESS}
+            },
+        )
+        return _arrive, (self.wave, networks, self.plugins, cloudpickle.dumps(registered))
+
+
+def _arrive(wave: Wave, networks: dict[str, Network], plugins: list[Plugin], registered: bytes) -> _Errand:
+    """In a worker. The plugins run first, since `registered` names their classes."""
+    for plugin in plugins:
+        plugin.run()
+    optimisers, models, fairness = cloudpickle.loads(registered)
+    OPTIMISERS.update(optimisers)
+    OWN_FAIRNESS.update(fairness)
+    for name, model in models.items():
+        add_model(name, model)
+    return _Errand(wave, networks, [])

@@ -10,7 +10,7 @@ from typing import Any
 
 from gpufair.errors import InputError, located, quoted
 from gpufair.experiments.config import Campaign, Config, NetworkEntry, Problems, read_config
-from gpufair.experiments.piece import Piece
+from gpufair.experiments.piece import Load, Piece
 from gpufair.kernels.devices import Hardware
 from gpufair.network.network import Network
 from gpufair.planning.weights import weighed
@@ -75,9 +75,12 @@ def _add_cell(
     if not asked.has_closed_form or not _may_sample_fronts(config):
         keywords["rescore_samples"] = config.rescore_samples
     cell: dict[str, Any] = {"network": network, "problem": problem, "algorithms": {}}
+    scorers = None
     for algorithm, label, settings in variants:
         piece = Piece(0, len(schedule.cells), network, algorithm, label, settings, keywords, 0, 0)
-        task = piece.task(schedule.networks[network], Hardware("cpu"))
+        scorers = scorers or piece.scorers(schedule.networks[network], Hardware("cpu"))
+        task = piece.task(scorers)
+        piece = replace(piece, load=Load.of(task))
         cell["algorithms"][label] = {n: v for n, v in task.settings.items() if n not in ("device", "backend")}
         cell["reference"] = task.scorer.objective.reference.tolist()
         cell["attributes"] = [

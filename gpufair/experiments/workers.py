@@ -22,6 +22,7 @@ from typing import Generic, TypeVar
 import cloudpickle
 
 from gpufair.errors import warn
+from gpufair.waiting import clock
 
 Outcome = TypeVar("Outcome")
 Job = Callable[[], Iterable[Outcome]]
@@ -33,11 +34,16 @@ _START = (
     "import os; replies = os.dup(1); os.dup2(2, 1); "
     "from gpufair.experiments.workers import serve; serve(replies)"
 )
+_WORTH_A_START = 3  # Seconds of work that is waiting. A worker takes about half as long to import torch.
 _LOOK_SECONDS = 0.1  # On Windows, Ctrl-C does not end a wait for a thread, so the caller waits in turns.
 
 
 def run_jobs(
-    jobs: list[Job[Outcome]], keep: Callable[[Outcome], None], workers: int, threads: int = 1
+    jobs: list[Job[Outcome]],
+    keep: Callable[[Outcome], None],
+    workers: int,
+    threads: int = 1,
+    only_if_long: bool = False,
 ) -> None:
     """Run the `jobs`, in their order, on so many processes. This process is one of them.
 
@@ -46,23 +52,46 @@ def run_jobs(
 
     Args:
         threads: how many each of the other processes may use.
+        only_if_long: whether to start them only once the pace here shows that they would repay their start.
     """
     board = _Board(deque(jobs), keep)
     others: list[_Worker[Outcome]] = []
+    is_idle = threading.Event()
+
+    def hire() -> None:
+        started = clock()
+        while only_if_long and not is_idle.wait(_LOOK_SECONDS):
+            if (clock() - started) * len(board.waiting) / max(
+                len(jobs) - len(board.waiting), 1
+            ) > _WORTH_A_START:
+                break
+        while len(others) < workers - 1 and (job := board.take()):
+            try:
+                others.append(_Worker(board, job, threads))
+            except OSError as error:  # The system may allow no more processes.
+                board.returned.append((job, str(error)))
+                break
+
+    hiring = threading.Thread(target=hire, daemon=True)
+    first = board.take()
     try:
-        for _ in range(min(workers, len(jobs)) - 1):
-            with suppress(OSError):  # The system may allow no more processes.
-                others.append(_Worker(board, threads))
-        board.work_here()
+        hiring.start()
+        if not only_if_long:
+            hiring.join()
+        board.work_here(first)
+        is_idle.set()
+        hiring.join()
         for worker in others:
             while worker.thread.is_alive() and not board.error:
                 worker.thread.join(_LOOK_SECONDS)
         if board.returned:
             warn(f"A worker process failed ({board.returned[0][1]}). Its work is done in this process.")
             board.waiting.extend(job for job, _ in board.returned)
-        board.work_here()
+        board.work_here(board.take())
     finally:
         board.waiting.clear()
+        is_idle.set()
+        hiring.join()
         for worker in others:
             worker.process.kill()
         for worker in others:
@@ -93,23 +122,22 @@ class _Board(Generic[Outcome]):
                 self.error = error
                 self.waiting.clear()
 
-    def work_here(self) -> None:
-        for outcome in self._outcomes():
-            self.keep(outcome)
-            if self.error:
-                break
+    def work_here(self, job: Job[Outcome] | None) -> None:
+        """Run this job and then those that wait."""
+        while job and not self.error:
+            for outcome in job():
+                self.keep(outcome)
+                if self.error:
+                    break
+            job = self.take()
         if self.error:
             raise self.error
-
-    def _outcomes(self) -> Iterator[Outcome]:
-        while job := self.take():
-            yield from job()
 
 
 class _Worker(Generic[Outcome]):
     """A worker process, and the thread here that feeds it."""
 
-    def __init__(self, board: _Board[Outcome], threads: int) -> None:
+    def __init__(self, board: _Board[Outcome], job: Job[Outcome], threads: int) -> None:
         paths = os.pathsep.join([str(Path(__file__).parents[2]), *map(os.path.abspath, sys.path)])
         limits = dict.fromkeys(("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS"), str(threads))
         self.process = subprocess.Popen(
@@ -119,7 +147,7 @@ class _Worker(Generic[Outcome]):
             env=os.environ | limits | {"PYTHONPATH": paths},
             start_new_session=True,  # Ctrl-C goes to the caller alone, which then ends its workers.
         )
-        self.thread = threading.Thread(target=self._feed, args=(board, board.take()), daemon=True)
+        self.thread = threading.Thread(target=self._feed, args=(board, job), daemon=True)
         self.thread.start()
 
     def _feed(self, board: _Board[Outcome], job: Job[Outcome] | None) -> None:

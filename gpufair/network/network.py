@@ -3,7 +3,7 @@
 import hashlib
 import json
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -84,6 +84,10 @@ class Network:
     def partition(self) -> Partition:
         """The groups. Communities are detected on first use, since that can take longer than reading."""
         return self.grouping if isinstance(self.grouping, Partition) else self.grouping.detect(self.arcs)
+
+    def portable(self) -> "Network":
+        """For another process: with its groups found, and without the files that it came from."""
+        return replace(self, grouping=self.partition, origin=None)
 
     @property
     def group_labels(self) -> tuple[str, ...]:

@@ -1,0 +1,229 @@
+"""Pieces gathered into waves that fit the memory and share out well among workers, and the running of one wave."""
+
+import traceback
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import groupby
+from operator import attrgetter
+from pathlib import Path
+from typing import NamedTuple
+
+import pyarrow as pa
+
+from gpufair.errors import InputError
+from gpufair.experiments.piece import Piece, table_of
+from gpufair.kernels.devices import Hardware, choose, default_budget, is_out_of_memory
+from gpufair.network.network import Network
+from gpufair.optimisers.loop import is_built_in
+from gpufair.optimisers.task import Scorers
+from gpufair.optimisers.wave import Job, solve_together
+from gpufair.planning.planner import Planner
+from gpufair.problem.runs import Solution
+from gpufair.problem.sampling import Progress
+from gpufair.waiting import clock
+
+_WAVES_FOR_A_WORKER = 4  # With so many, the last one to end leaves the other workers idle only briefly.
+_MOST_CPU_RUNS = 40  # Of one algorithm. A CPU gains nothing from a larger batch.
+# A search that would take longer is begun again as two waves. With its finish, a kill then costs about half a minute.
+_MOST_SECONDS = 20
+_FIRST_LOOK_SECONDS = 1  # Its pace is judged after so long.
+_LAUNCH_BOUND_SECONDS = (
+    0.01  # On a GPU, a step as short as this is mostly launches, and fewer runs would not shorten it.
+)
+
+
+class Outcome(NamedTuple):
+    """A piece's `table`, or else the `fault` that stopped it."""
+
+    piece: Piece
+    table: pa.Table | None
+    fault: str = ""
+
+
+class Capacity(NamedTuple):
+    """What one worker has: a backend `in_tensors`, which joins networks, and a `budget` of bytes."""
+
+    in_tensors: bool
+    budget: int
+
+    @classmethod
+    def of(cls, hardware: Hardware) -> "Capacity":
+        device, backend = choose(hardware)
+        return cls(backend != "numba", hardware.memory_budget or default_budget(device))
+
+    @property
+    def for_states(self) -> int:
+        """The optimisers get half of the budget, and the kernels the rest."""
+        return max(self.budget // 2, 1)
+
+
+def state_bytes(pieces: list[Piece]) -> int:
+    """What their optimisers hold at once. Joined networks are padded to the largest."""
+    nodes = max(piece.load.nodes for piece in pieces)
+    return sum(piece.runs * (piece.load.bytes + piece.load.bytes_for_a_node * nodes) for piece in pieces)
+
+
+def cost_of(pieces: list[Piece]) -> float:
+    return sum(piece.runs * piece.load.cost for piece in pieces)
+
+
+def gather(pieces: list[Piece], capacity: Capacity, workers: int) -> list[list[Piece]]:
+    """Waves, with the dearest first. A cell's algorithms stay together if they can, since they share masks."""
+    fair_share = cost_of(pieces) / workers
+    blocks: list[list[Piece]] = []
+    by_block = sorted(pieces, key=lambda piece: (piece.load.nodes, piece.cell, piece.first_run))
+    for _, own in groupby(
+        (piece for piece in by_block if not piece.is_alone), attrgetter("cell", "first_run")
+    ):
+        blocks.append([])
+        for piece in own:
+            more = [*blocks[-1], piece]
+            if more[1:] and (state_bytes(more) > capacity.for_states or cost_of(more) > fair_share):
+                blocks.append([])
+            blocks[-1].append(piece)
+
+    def may_join(wave: list[Piece]) -> bool:
+        if workers > 1 and cost_of(wave) > fair_share / _WAVES_FOR_A_WORKER:
+            return False
+        runs = sum(piece.runs for piece in wave if piece.label == wave[0].label)
+        suits_a_cpu = wave[0].network == wave[-1].network and runs <= _MOST_CPU_RUNS
+        return (capacity.in_tensors or suits_a_cpu) and state_bytes(wave) <= capacity.for_states
+
+    waves: list[list[Piece]] = []
+    for block in blocks:
+        if waves and may_join(waves[-1] + block):
+            waves[-1] += block
+        else:
+            waves.append(block)
+    waves += [[piece] for piece in pieces if piece.is_alone]
+    return sorted(waves, key=cost_of, reverse=True)
+
+
+class _TooLongError(Exception):
+    """The wave's pace says that it would take more than `_MOST_SECONDS`."""
+
+
+@dataclass(frozen=True)
+class Wave:
+    """Pieces that run together, with all that they need but users' code. `capacity` is one worker's."""
+
+    pieces: list[Piece]
+    hardware: Hardware
+    capacity: Capacity
+
+    def outcomes(self, networks: dict[str, Network]) -> Iterator[Outcome]:
+        """Of every piece, each as soon as it is there."""
+        done, left = self.attempt(networks)
+        yield from done
+        for half in left:
+            yield from half.outcomes(networks)
+
+    def attempt(self, networks: dict[str, Network]) -> tuple[list[Outcome], list["Wave"]]:
+        """The pieces' outcomes; or else two waves in its place, if it is too long or fails as a whole."""
+        try:
+            return self._run(networks), []
+        except Exception as error:
+            if self.pieces[1:]:
+                return [], self._halves()
+            if is_out_of_memory(error):
+                raise
+            return [Outcome(self.pieces[0], None, _fault(error))], []
+
+    def _halves(self) -> list["Wave"]:
+        """A CPU keeps together what shares masks, and a GPU what shares launches."""
+        axes = ("label", "cell", "first_run") if self.capacity.in_tensors else ("cell", "first_run", "label")
+        axis = next(attrgetter(name) for name in axes if len(set(map(attrgetter(name), self.pieces))) > 1)
+        values = list(dict.fromkeys(map(axis, self.pieces)))
+        halves = set(values[: len(values) // 2]), set(values[len(values) // 2 :])
+        return [
+            replace(self, pieces=[piece for piece in self.pieces if axis(piece) in half]) for half in halves
+        ]
+
+    def _run(self, networks: dict[str, Network]) -> list[Outcome]:
+        first = self.pieces[0]
+        if first.algorithm == "plan":
+            planner = first.task(first.scorers(networks[first.network], self.hardware))
+            assert isinstance(planner, Planner)
+            return [
+                Outcome(first, table_of(first, [planner.solve(first.runs, first.first_run, certify=False)]))
+            ]
+        jobs = self._jobs(networks)
+        if self.pieces[1:]:
+            solutions = solve_together([job for job, _ in jobs], self._watch(), recall=True)
+            return [
+                _outcome(piece, [found])
+                for (_, own), found in zip(jobs, solutions, strict=True)
+                for piece in own
+            ]
+        # A piece that is too large for the budget goes a few runs at a time.
+        job = jobs[0][0]
+        fit = max(first.runs * self.capacity.for_states // state_bytes(self.pieces), 1)
+        parts = [job._replace(numbers=job.numbers[at : at + fit]) for at in range(0, first.runs, fit)]
+        return [_outcome(first, [solve_together([part], None, recall=True)[0] for part in parts])]
+
+    def _jobs(self, networks: dict[str, Network]) -> list[tuple[Job, list[Piece]]]:
+        """Each job with its pieces. A user's optimiser gets one at a time, since its runs may depend on their batch."""
+        hardware = self.hardware
+        if hardware.memory_budget and not self.pieces[0].is_alone:
+            # On a CPU, each cell's kernels keep their scratch between steps.
+            cells = 1 if self.capacity.in_tensors else len({piece.cell for piece in self.pieces})
+            hardware = replace(hardware, memory_budget=max(self.capacity.for_states // cells, 1))
+        scorers: dict[int, Scorers] = {}
+        jobs: list[tuple[Job, list[Piece]]] = []
+        for piece in sorted(self.pieces, key=lambda piece: (piece.load.nodes, piece.number)):
+            if piece.cell not in scorers:
+                scorers[piece.cell] = piece.scorers(networks[piece.network], hardware)
+            if jobs and piece.follows(jobs[-1][1][-1]) and is_built_in(jobs[-1][0].task.optimiser):
+                job, own = jobs.pop()
+                jobs.append((Job(job.task, range(job.numbers.start, piece.numbers.stop)), [*own, piece]))
+            else:
+                task = scorers[piece.cell].task(piece.algorithm, piece.settings)
+                jobs.append((Job(task, piece.numbers), [piece]))
+        return jobs
+
+    def _watch(self) -> Progress | None:
+        """A function of progress that stops a search which is too long. The first step is left out of its pace."""
+        device, backend = choose(self.hardware)
+        if backend == "triton" and device.type == "cpu":  # The interpreter's pace says nothing of a GPU's.
+            return None
+        is_one_algorithm = len({piece.label for piece in self.pieces}) == 1
+        started = 0.0
+
+        def watch(done: int, steps: int) -> None:
+            nonlocal started
+            if done == 1:
+                started = clock()
+            elif (taken := clock() - started) > _FIRST_LOOK_SECONDS:
+                pace = taken / (done - 1)
+                can_gain = not (device.type == "cuda" and is_one_algorithm and pace < _LAUNCH_BOUND_SECONDS)
+                if can_gain and pace * steps > _MOST_SECONDS and done < steps / 2:
+                    raise _TooLongError
+
+        return watch
+
+
+def _outcome(piece: Piece, solutions: list[Solution | BaseException]) -> Outcome:
+    finished = []
+    for solution in solutions:
+        if isinstance(solution, Solution):
+            finished.append(solution)
+        elif is_out_of_memory(solution):
+            raise solution
+        else:
+            return Outcome(piece, None, _fault(solution))
+    return Outcome(piece, table_of(piece, finished))
+
+
+def _fault(error: BaseException) -> str:
+    """What was raised, and where in a user's own code."""
+    if isinstance(error, InputError):
+        return str(error)
+    frames = traceback.extract_tb(error.__traceback__)
+    package = str(Path(__file__).parents[1])
+    own = [
+        frame
+        for frame in frames
+        if not frame.filename.startswith(package) and "site-packages" not in frame.filename
+    ]
+    frame = (own or frames)[-1]
+    return f"{type(error).__name__}: {error} ({Path(frame.filename).name}, line {frame.lineno})"

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from gpufair.experiments.piece import PROBLEM
+from gpufair.experiments.schema import PROBLEM
 from gpufair.pareto.indicators import (
     TINY,
     deviations,

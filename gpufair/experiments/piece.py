@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import pyarrow as pa
 
 from gpufair import __version__
+from gpufair.experiments.schema import FORMAT_VERSION, PROBLEM, SCHEMA
 from gpufair.kernels.devices import Hardware
 from gpufair.network.labels import label_text
 from gpufair.network.network import Network
@@ -18,35 +19,9 @@ from gpufair.problem.runs import Run, Solution
 from gpufair.problem.sampling import Sampling
 from gpufair.values import pick
 
-FORMAT_VERSION = 1
 # Each is an int64 or a float64, in the copies that an iteration makes. A mark is kept for every set of every step.
 _BYTES_FOR_A_SEED, _BYTES_FOR_A_GROUP, _BYTES_FOR_A_PAIR, _BYTES_FOR_A_MARK = 96, 48, 40, 32
 _COST_OF_A_SET, _COST_OF_A_NODE = 100_000, 100  # Moving one takes as long as scoring a set on so many arcs.
-_NUMBERS, _TEXT = pa.list_(pa.float64()), pa.string()
-# Values such as p and hops can be words, so the problem's columns are text, but for k and the amounts.
-PROBLEM = pa.schema(
-    {"k": pa.int64()}
-    | dict.fromkeys(("p", "hops", "samples", "model", "fairness"), _TEXT)
-    | dict.fromkeys(("equity_weight", "alpha", "attendance", "budget"), pa.float64())
-)
-SCHEMA = pa.schema(
-    [
-        *pa.schema({"format_version": pa.int64(), "cell": pa.int64(), "network": _TEXT}),
-        *PROBLEM,
-        *pa.schema(
-            dict.fromkeys(("algorithm", "label", "device", "backend", "ran_on", "gpufair"), _TEXT)
-            | dict.fromkeys(("run", "evaluations"), pa.int64())
-            | dict.fromkeys(("seconds", "hypervolume", "search_hypervolume"), pa.float64())
-            | {"front_seeds": pa.list_(pa.list_(_TEXT))}
-            | dict.fromkeys(
-                ("front_spread", "front_fairness", "front_spread_error", "front_fairness_error"), _NUMBERS
-            )
-            | dict.fromkeys(("search_spread", "search_fairness", "history_hypervolume"), _NUMBERS)
-            | dict.fromkeys(("front_reach", "search_reach"), pa.list_(_NUMBERS))
-            | {"history_evaluations": pa.list_(pa.int64())}
-        ),
-    ]
-)
 
 
 class Load(NamedTuple):
@@ -139,7 +114,7 @@ def _row(piece: Piece, result: Solution, run: Run) -> dict[str, Any]:
     scores = ("spread", "fairness", "spread_error", "fairness_error")
     return {
         **{
-            name: str(value) if PROBLEM.field(name).type == _TEXT else value
+            name: str(value) if PROBLEM.field(name).type == pa.string() else value
             for name, value in problem.items()
         },
         **{name: getattr(piece, name) for name in ("cell", "network", "algorithm", "label")},

@@ -11,6 +11,7 @@ import pyarrow as pa
 from gpufair.errors import InputError, counted, needs_extra, whole_number
 from gpufair.experiments import store
 from gpufair.experiments.indicators import measure_cell
+from gpufair.experiments.manifest import open_folder
 from gpufair.experiments.piece import Piece
 from gpufair.experiments.schedule import Say, Schedule
 from gpufair.experiments.waves import Capacity, Outcome, Wave, cost_of, gather, state_bytes
@@ -49,8 +50,8 @@ def run_schedule(
         chosen = {"device": str(device), "backend": backend}
         say(f"Using the {backend} backend on {device}.")
     with locked(folder):
-        store.open_folder(folder, schedule, chosen)
-        left = [piece for piece in schedule.pieces if not store.piece_path(folder, piece).exists()]
+        open_folder(folder, schedule, chosen)
+        left = [piece for piece in schedule.pieces if not store.piece_path(folder, piece.number).exists()]
         say(f"{len(left):,} of {counted(len(schedule.pieces), 'piece')} to run.")
         keeper = _Keeper(folder, left, progress, say)
         if left and scheduler is not None:
@@ -82,7 +83,7 @@ class _Keeper:
     def keep(self, outcome: Outcome) -> None:
         piece = outcome.piece
         if outcome.table is not None:
-            store.write_parquet(store.piece_path(self.folder, piece), outcome.table)
+            store.write_parquet(store.piece_path(self.folder, piece.number), outcome.table)
             self.failed.pop(piece.number, None)
         else:
             if all(other.piece.label != piece.label for other in self.failed.values()):

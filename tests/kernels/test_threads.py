@@ -72,7 +72,7 @@ def test_a_containers_quota_is_kept(files, cores, tmp_path, monkeypatch):
     for name, text in (files | {"own": "0::/jobs/mine"}).items():
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(text + "\n")
-    monkeypatch.setattr(threads, "_CGROUPS", tmp_path)
-    monkeypatch.setattr(threads, "_OWN_CGROUPS", tmp_path / "own")
+    monkeypatch.setattr("gpufair.cores._CGROUPS", tmp_path)
+    monkeypatch.setattr("gpufair.cores._OWN_CGROUPS", tmp_path / "own")
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(16), raising=False)
     assert threads.core_limit.__wrapped__() == cores

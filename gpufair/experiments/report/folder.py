@@ -6,13 +6,13 @@ import threading
 from collections.abc import Callable
 from pathlib import Path
 
+from gpufair.cores import thread_count
 from gpufair.errors import InputError
 from gpufair.experiments.report.reading import read_study
 from gpufair.experiments.report.study import Study
 from gpufair.experiments.report.tables import make_tables
 from gpufair.experiments.workers import run_jobs
 from gpufair.files import locked, make_folder, write_atomically
-from gpufair.kernels.cpu.threads import thread_count
 from gpufair.writing.text import page
 
 _SIGNATURE = b'<meta name="generator" content="gpufair report'

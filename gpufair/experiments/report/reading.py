@@ -1,4 +1,4 @@
-"""From an experiment's folder to a `Study`. It is apart, so that a process that only draws need not import torch."""
+"""From an experiment's folder to a `Study`."""
 
 from collections import defaultdict
 from pathlib import Path

@@ -3,38 +3,17 @@
 OpenMP does none of those: its idle threads spin on cores that other jobs need, and a forked child hangs in it.
 """
 
-import math
 import os
 import threading
 from collections import deque
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
-from functools import cache
-from pathlib import Path
+from contextlib import contextmanager
 from queue import SimpleQueue
 from typing import Any
 
 import torch
 
-_CGROUPS, _OWN_CGROUPS = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
-
-
-@cache
-def core_limit() -> int:
-    """The cores that this process may use, by its affinity and by the CPU quotas of its control groups."""
-    limits = [len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1]
-    places = {Path()}
-    with suppress(OSError):
-        for line in _OWN_CGROUPS.read_text().splitlines():
-            own = Path(line.split(":", 2)[-1].lstrip("/"))
-            places |= {own, *own.parents}
-    for place in places:
-        old = _CGROUPS / "cpu" / place
-        for files in ([_CGROUPS / place / "cpu.max"], [old / "cpu.cfs_quota_us", old / "cpu.cfs_period_us"]):
-            with suppress(OSError, ValueError):  # No quota is written as `max`, or as -1.
-                quota, period = map(int, " ".join(file.read_text() for file in files).split())
-                limits += [math.ceil(quota / period)] * (quota > 0)
-    return min(limits)
+from gpufair.cores import core_limit
 
 
 class _Pool:

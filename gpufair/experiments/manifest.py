@@ -1,0 +1,96 @@
+"""The manifest of an experiment's folder: what a new one records, and what must agree for a study to resume."""
+
+import json
+from collections.abc import Iterator
+from dataclasses import MISSING, fields
+from pathlib import Path
+from typing import Any
+
+from gpufair.errors import InputError, quoted
+from gpufair.experiments.schedule import Schedule
+from gpufair.experiments.schema import FORMAT_VERSION
+from gpufair.experiments.store import INDICATORS, MANIFEST, PIECES, read_manifest
+from gpufair.files import PARTIAL_SUFFIX, make_folder, to_json, write_atomically
+from gpufair.optimisers.registry import OPTIMISERS
+from gpufair.planning.planner import PlanSettings
+from gpufair.versions import versions
+
+
+def open_folder(folder: Path, schedule: Schedule, hardware: dict[str, Any]) -> None:
+    """Start a folder, or check that it holds this very experiment. The caller holds its lock."""
+    manifest = json.loads(to_json(_manifest(schedule, hardware)))
+    if (folder / MANIFEST).exists():
+        stored = read_manifest(folder)
+        if change := next(_changes(_identity(stored), _identity(manifest), ""), None):
+            raise InputError(
+                f"{folder} holds another experiment: {change}. Choose another --out, or undo the change."
+            )
+        for piece in schedule.pieces:  # A range keeps the weights that it was begun with.
+            piece.keywords["best_by_p"] = stored["cells"][piece.cell]["algorithms"][piece.label].get(
+                "best_by_p"
+            )
+    elif taken := [name for name in (PIECES, INDICATORS, "result.json") if (folder / name).exists()]:
+        raise InputError(f"{folder} already holds {taken[0]}, but no {MANIFEST}. Choose another --out.")
+    else:
+        write_atomically(folder / MANIFEST, to_json(manifest))
+    make_folder(folder / PIECES)
+    for place in (folder, folder / PIECES):
+        for partial in place.glob(f".*{PARTIAL_SUFFIX}"):
+            partial.unlink()
+
+
+def _manifest(schedule: Schedule, hardware: dict[str, Any]) -> dict[str, Any]:
+    return {
+        "format": "gpufair-experiment",
+        "format_version": FORMAT_VERSION,
+        "config": schedule.config.model_dump(exclude_unset=True),
+        "versions": versions(),
+        **hardware,
+        "runs": schedule.config.runs,
+        "runs_per_piece": schedule.config.runs_per_piece,
+        "pieces": len(schedule.pieces),
+        "plugins": [{"name": plugin.name, "sha256": plugin.sha256} for plugin in schedule.plugins],
+        "networks": {
+            name: {"sha256": net.fingerprint, **net.summary()} for name, net in schedule.networks.items()
+        },
+        "cells": schedule.cells,
+    }
+
+
+def _identity(manifest: dict[str, Any]) -> dict[str, Any]:
+    """What decides the results and their file names. Paths, comments, titles and hardware do not."""
+    cells = manifest["cells"]
+    return {
+        "the graph or groups of": {name: network["sha256"] for name, network in manifest["networks"].items()},
+        "the plugins": [plugin["sha256"] for plugin in manifest["plugins"]],
+        "runs": manifest["runs"],
+        "runs_per_piece": min(manifest["runs_per_piece"], manifest["runs"]),
+        "the list of algorithms": list(cells[0]["algorithms"]),
+        "the order of networks": list(manifest["networks"]),
+        "the number of problems": len(cells),
+        **{
+            f"in cell {at} ({cell['network']}),": _with_defaults(cell["algorithms"])
+            for at, cell in enumerate(cells)
+        },
+    }
+
+
+def _with_defaults(algorithms: dict[str, Any]) -> dict[str, Any]:
+    """A setting that a folder does not name is newer than the folder, and had its default there."""
+    filled = {}
+    for label, settings in algorithms.items():
+        kind: Any = PlanSettings if settings["algorithm"] == "plan" else OPTIMISERS.get(settings["algorithm"])
+        defaults = {f.name: f.default for f in (fields(kind) if kind else ()) if f.default is not MISSING}
+        filled[label] = settings | {
+            "best_by_p": None,
+            "optimiser": json.loads(json.dumps(defaults, default=str)) | settings["optimiser"],
+        }
+    return filled
+
+
+def _changes(old: object, new: object, place: str) -> Iterator[str]:
+    if isinstance(old, dict) and isinstance(new, dict):
+        for key in {**old, **new}:
+            yield from _changes(old.get(key), new.get(key), f"{place} {key}")
+    elif old != new:
+        yield f"{place.strip()} changed from {quoted(old, 40)} to {quoted(new, 40)}"

@@ -96,6 +96,7 @@ class Archive:
         return Archive(take(items, order), take(points, order), valid[:, :capacity], order)
 
 
+@fusable
 def fingerprints(items: Tensor) -> Tensor:
     """`[..., k]` to `[...]` int64, the same for equal rows and almost never otherwise."""
     mixed = (items * 0x21F0AAAD).bitwise_and_(0xFFFFFFFF)

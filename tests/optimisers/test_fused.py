@@ -1,5 +1,7 @@
 """The fused CPU kernels against the plain tensor functions that define them."""
 
+import networkx as nx
+import numpy as np
 import pytest
 import torch
 
@@ -7,11 +9,15 @@ import gpufair
 from gpufair.fusing import fused_by
 from gpufair.optimisers import fused
 from gpufair.optimisers.algorithms.fairwolf import move
+from gpufair.optimisers.algorithms.modba import choose_nodes
 from gpufair.optimisers.core import sets
 from gpufair.optimisers.core.search import Search
 from gpufair.optimisers.fused import cpu
 from gpufair.optimisers.registry import SEARCHES
 from gpufair.pareto.archive import fingerprints, first_copies
+from tests.making import make_task
+
+KEYS = np.array([3, 2**63 + 5], np.uint64)
 
 
 @pytest.mark.parametrize("algorithm", SEARCHES)
@@ -34,6 +40,7 @@ def test_set_operators_when_draws_tie_and_ranks_collide(nodes, k, levels, monkey
         class Drawn(Search):
             def __init__(self):
                 self.runs, self.nodes, self.k, self.device = 2, nodes, k, torch.device("cpu")
+                self.widest = nodes
 
             def draws(self, *shape):
                 return (torch.randint(levels, (2, *shape), generator=random) * (2**31 // levels)).int()
@@ -60,3 +67,23 @@ def test_copies_are_found_alike_when_fingerprints_collide():
     )
     assert len(fingerprints(items).unique()) == 1
     assert torch.equal(cpu.first_copies(items, valid), first_copies(items, valid))
+
+
+@pytest.mark.parametrize("nodes", [31, 64, 130, 1000])
+@pytest.mark.parametrize("k", [1, 16, 30])
+@pytest.mark.parametrize("levels", [40, 2**24])
+def test_the_largest_values_with_and_without_ties(nodes, k, levels):
+    search = make_task(gpufair.load(nx.path_graph(nodes), [0] * nodes), k, "modba", {}).search(KEYS)
+    random = torch.Generator().manual_seed(nodes)
+    values = (torch.randint(levels, (2, 50, nodes), generator=random) - levels // 2).float()
+    values[0, :10] = values[0, :10].sort().values  # All the largest then lie in the last, short vector.
+    assert torch.equal(cpu.largest(search, values), sets.largest(search, values))
+
+
+@pytest.mark.parametrize("nodes", [31, 130, 1000])
+@pytest.mark.parametrize("speed", [-3.0, 0.0, 2.0])
+def test_bats_choose_the_same_nodes_also_when_few_are_chosen(nodes, speed):
+    task = make_task(gpufair.load(nx.path_graph(nodes), [0] * nodes), 20, "modba", {}, device="cpu")
+    velocity = speed * torch.rand(2, 60, nodes, generator=torch.Generator().manual_seed(0))
+    wanted = choose_nodes(task.search(KEYS), velocity)
+    assert torch.equal(cpu.choose_nodes(task.search(KEYS), velocity), wanted)

@@ -20,14 +20,12 @@ def test_teams_change_no_result(lesmis, algorithm, request):
     settings = {"runs": 3, "first_run": 4, "samples": 5, "population": 14, "iterations": 6, "device": "cpu"}
     wanted = gpufair.optimise(lesmis, 4, 0.1, algorithm, **settings).runs
     request.getfixturevalue("teamed")
-    assert teams.split(gpufair.Evaluator(lesmis, device="cpu")._scorer, 3) == [range(1), range(1, 3)]
+    assert teams.count_teams(gpufair.Evaluator(lesmis, device="cpu")._scorer, 3) == 2
     assert gpufair.optimise(lesmis, 4, 0.1, algorithm, **settings).runs == wanted
 
 
 def test_a_small_memory_budget_keeps_one_team(lesmis, teamed):
-    assert teams.split(gpufair.Evaluator(lesmis, device="cpu", memory_budget=100_000)._scorer, 4) == [
-        range(4)
-    ]
+    assert teams.count_teams(gpufair.Evaluator(lesmis, device="cpu", memory_budget=100_000)._scorer, 4) == 1
 
 
 def test_progress_comes_in_order_on_the_callers_thread(lesmis, teamed):

@@ -124,6 +124,28 @@ def at_most(_: Any, lanes: Any, bound: Any) -> Any:
     return lanes(lanes, bound), emit
 
 
+def _reaches(builder: Any, lanes: Lanes, one: Any, other: Any) -> Any:
+    compare = builder.fcmp_ordered if isinstance(lanes.dtype, types.Float) else builder.icmp_signed
+    return compare(">=", one, other)
+
+
+@intrinsic
+def not_below(_: Any, lanes: Any, bound: Any) -> Any:
+    """An integer whose bit i says whether lane i, which is floating or signed, is at least `bound`."""
+
+    def emit(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        flags = _reaches(builder, lanes, args[0], _spread(context, builder, args[1], bound, lanes))
+        return builder.zext(builder.bitcast(flags, ir.IntType(lanes.count)), ir.IntType(64))
+
+    return types.int64(lanes, bound), emit
+
+
+@intrinsic
+def greater_of(_: Any, one: Any, other: Any) -> Any:
+    """Lane by lane, floating or signed."""
+    return one(one, other), lambda _, builder, __, args: builder.select(_reaches(builder, one, *args), *args)
+
+
 @intrinsic
 def same_bits(_: Any, lanes: Any) -> Any:
     """Lanes of int64 read as float64, or the other way."""

@@ -46,7 +46,8 @@ class GFMOGWO(GreyWolf):
         if search.step % _RESCALE_EVERY == 0:
             # Nothing is clipped, so a long run would overflow. Scaling all of a run's numbers changes no move.
             scale = torch.maximum(_magnitude(positions), _magnitude(kept))
-            positions, kept = positions / scale, kept / scale
+            positions /= scale
+            kept /= scale
         return replace(state, seeds=largest(search, positions), positions=positions, archived_positions=kept)
 
     def tell(self, state: GFMOGWOState, scores: Scores, search: Search) -> GFMOGWOState:
@@ -57,7 +58,10 @@ class GFMOGWO(GreyWolf):
 
 @fusable
 def hunt(search: Search, wolves: Tensor, kept: Tensor, leaders: Tensor, control: Tensor) -> Tensor:
-    """Each wolf's mean step towards its `leaders` `[runs, population, 3]`, which are rows of `kept` (Eq. 14)."""
+    """Each wolf's mean step towards its `leaders` `[runs, population, 3]`, which are rows of `kept` (Eq. 14).
+
+    The result may take the place of `wolves`.
+    """
     total, scale = torch.zeros_like(wolves), control * (2 / _HALF)
     for rows in leaders.unbind(-1):
         draws = search.node_draws(wolves.shape[1])  # Each gives r1 and r2, of 15 bits each.

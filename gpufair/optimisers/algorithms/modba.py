@@ -64,7 +64,7 @@ class MODBA(Optimiser):
         n = self.population
         frequency = self.min_frequency + (self.max_frequency - self.min_frequency) * search.uniform(n, 1)
         velocity = accelerate(state.velocity, state.bats, random_members(search, state.archive, n), frequency)
-        seeds = largest(search, bat_keys(search, velocity))
+        seeds = choose_nodes(search, velocity)
         chance = torch.where(search.uniform(n, 1) > state.pulse, _WALK_IF_QUIET, _WALK_OTHERWISE)
         return replace(
             state, seeds=walk(search, seeds, search.uniform(n, search.k) < chance), velocity=velocity
@@ -85,9 +85,14 @@ class MODBA(Optimiser):
 
 
 @fusable
-def bat_keys(search: Search, velocity: Tensor) -> Tensor:
-    """From two draws for each node: keys that are highest for the chosen nodes, and are otherwise random."""
+def choose_nodes(search: Search, velocity: Tensor) -> Tensor:
+    """`[runs, population, k]`. Each node is chosen with the sigmoid of its velocity, and k of those are drawn."""
     choosing, keys = (search.node_draws(velocity.shape[1]) for _ in range(2))
+    return largest(search, bat_keys(velocity, choosing, keys))
+
+
+def bat_keys(velocity: Tensor, choosing: Tensor, keys: Tensor) -> Tensor:
+    """From two draws for each node: keys that are highest for the chosen nodes, and are otherwise random."""
     chosen = velocity.neg().exp_().add_(1).mul_(choosing) < 2**31  # u < sigmoid(velocity)
     return keys.bitwise_right_shift_(1).add_(chosen, alpha=2**30)
 
@@ -99,6 +104,7 @@ def accelerate(velocity: Tensor, bats: Tensor, leaders: Tensor, frequency: Tenso
     return velocity
 
 
+@fusable
 def walk(search: Search, sets: Tensor, moving: Tensor) -> Tensor:
     """Move the marked seeds to a random neighbour each, unless that would put two seeds on one node."""
     offsets, targets = search.neighbours

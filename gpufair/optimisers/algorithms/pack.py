@@ -7,6 +7,7 @@ import torch
 from pydantic import Field
 from torch import Tensor
 
+from gpufair.fusing import fusable
 from gpufair.optimisers.core.base import Amount, Optimiser, State
 from gpufair.optimisers.core.search import Search
 from gpufair.optimisers.core.sets import random_sets
@@ -45,6 +46,7 @@ class GreyWolf(Optimiser):
         archive = state.archive.update(state.seeds, scores.points, state.wanted, cut)
         return replace(state, archive=archive, grid=grid)
 
+    @fusable
     def roulette_leaders(self, state: Pack, search: Search, draws: int) -> Tensor:
         """`[runs, draws, 3]` archive rows by grid roulette, distinct as far as the archive's size allows."""
         archive = state.archive

@@ -13,7 +13,7 @@ from gpufair.pareto.archive import Archive
 from gpufair.pareto.dominance import take
 
 ABSENT = 2**40  # Pads a row of nodes, and sorts after all of them.
-_NODE_BITS = 2**31 - 1
+NODE_BITS = 2**31 - 1
 
 
 @fusable
@@ -28,10 +28,11 @@ def contains(sets: Tensor, nodes: Tensor) -> Tensor:
     return sets.gather(-1, place) == nodes
 
 
+@fusable
 def shuffled(search: Search, nodes: Tensor, first: Tensor) -> Tensor:
     """`nodes` `[runs, n, m]` in random order, with those marked in `first` before the rest."""
     keys = torch.add(nodes, search.draws(*nodes.shape[1:]), alpha=2**31).add_(first, alpha=-(2**62))
-    return ascending(keys).bitwise_and_(_NODE_BITS)
+    return ascending(keys).bitwise_and_(NODE_BITS)
 
 
 def leading(count: Tensor, width: int) -> Tensor:

@@ -12,7 +12,10 @@ from gpufair.kernels.cpu.threads import in_parallel
 from gpufair.kernels.draws import DRAWS
 from gpufair.kernels.keys import host_keys
 from gpufair.optimisers.algorithms.fairwolf import FairWolf, FairWolfState
+from gpufair.optimisers.algorithms.modba import bat_keys
+from gpufair.optimisers.algorithms.pack import GreyWolf, Pack
 from gpufair.optimisers.core.search import Search
+from gpufair.optimisers.core.sets import NODE_BITS
 from gpufair.optimisers.fused import cpu_dense, cpu_fronts, cpu_sets
 from gpufair.pareto.archive import Archive, Cut, cut_by_crowding
 from gpufair.pareto.grid import Grid
@@ -206,9 +209,9 @@ def _reserved(search: Search, count: int, times: int) -> tuple[np.ndarray, np.nd
 
 def hunt(search: Search, wolves: Tensor, kept: Tensor, leaders: Tensor, control: Tensor) -> Tensor:
     (keys, starts), scale = _reserved(search, wolves[0].numel(), 3), np.float32(2 * float(control) / 2**15)
-    found = np.empty(wolves.shape, np.float32)
-    _by_run(cpu_dense.hunt, (_array(wolves), _array(kept), _array(leaders), keys, found), starts, scale)
-    return from_numpy(found)
+    moved = _array(wolves)
+    _by_run(cpu_dense.hunt, (moved, _array(kept), _array(leaders), keys), starts, scale)
+    return from_numpy(moved)
 
 
 def rows_of_both(old: Tensor, new: Tensor, rows: Tensor) -> Tensor:
@@ -224,13 +227,56 @@ def largest(search: Search, values: Tensor) -> Any:
     found = np.empty((*values.shape[:-1], k), np.int64)
     _by_run(cpu_dense.largest, (_array(values), found))
     if (tied := found[..., 0] < 0).any():  # torch has its own way with ties.
-        found[tied] = values[from_numpy(tied)].topk(k, -1, sorted=False).indices.numpy()
-    return from_numpy(np.sort(found))
+        found[tied] = np.sort(values[from_numpy(tied)].topk(k, -1, sorted=False).indices.numpy())
+    return from_numpy(found)
 
 
-def bat_keys(search: Search, velocity: Tensor) -> Tensor:
-    (keys, starts), found = _reserved(search, velocity[0].numel(), 2), np.empty(velocity.shape, np.int32)
-    _by_run(cpu_dense.bat_keys, (_array(velocity), keys, found), starts)
+def choose_nodes(search: Search, velocity: Tensor) -> Any:
+    if not search.k <= _MOST_COUNTED // 2:
+        return NotImplemented
+    (keys, starts), nodes = _reserved(search, velocity[0].numel(), 2), velocity.shape[2]
+    found = np.empty((*velocity.shape[:2], search.k), np.int64)
+    _by_run(cpu_dense.choose_nodes, (_array(velocity), keys, found), starts)
+    for run, bat in np.argwhere(found[..., 0] < 0):  # The rare rows that the kernel leaves open.
+        draws = (
+            uniform_draws(keys[run, call : call + 1], starts[call] + bat * nodes, nodes) for call in range(2)
+        )
+        found[run, bat] = largest(search, bat_keys(velocity[run, bat, None], *map(from_numpy, draws))[None])[
+            0, 0
+        ]
+    return from_numpy(found)
+
+
+def walk(search: Search, sets: Tensor, moving: Tensor) -> Tensor:
+    offsets, targets = map(_array, search.neighbours)
+    moved = _rows(sets).copy()
+    firsts = np.broadcast_to(np.ravel(search.first_node), search.runs).repeat(sets.shape[1])
+    draws = _draws(search, sets[0].numel()).reshape(moved.shape)
+    cpu_sets.walk(moved, _rows(moving), draws, firsts, offsets, targets)
+    return from_numpy(np.sort(moved).reshape(sets.shape))
+
+
+def shuffled(search: Search, nodes: Tensor, first: Tensor) -> Tensor:
+    keys = np.empty(nodes.shape, np.int64)
+    draws = _draws(search, nodes[0].numel()).ravel()
+    cpu_sets.shuffling_keys(
+        _array(nodes).ravel(), draws, _array(first.expand_as(nodes)).ravel(), keys.ravel()
+    )
+    keys.sort()
+    return from_numpy(np.bitwise_and(keys, NODE_BITS, out=keys))
+
+
+def roulette_leaders(settings: GreyWolf, state: Pack, search: Search, draws: int) -> Tensor:
+    points, valid = _array(state.archive.points), _array(state.archive.valid)
+    rows = np.empty((search.runs, draws, 3), np.int64)
+    counts, drawn = _locate(state.grid, points, valid)[1], _draws(search, draws * settings.archive_size)
+    cpu_fronts.roulette_leaders(valid, counts, float(settings.leader_pressure), drawn, rows)
+    return from_numpy(rows)
+
+
+def fingerprints(items: Tensor) -> Tensor:
+    found = np.empty(items.shape[:-1], np.int64)
+    cpu_fronts.fingerprints(_rows(items), found.ravel())
     return from_numpy(found)
 
 

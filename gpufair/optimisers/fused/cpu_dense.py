@@ -9,9 +9,13 @@ import numpy as np
 
 from gpufair.kernels.cpu.compile import compiled, inner
 from gpufair.kernels.cpu.floats import F, fast_exp
+from gpufair.kernels.cpu.lanes import bit_count, greater_of, load, lowest_bit, not_below, store
 from gpufair.kernels.cpu.masks import fill_row
+from gpufair.kernels.draws import LOW_WORD, draw
 
-_STRIDE = 32
+_draw = inner(draw)
+_LANES = 32
+_LISTED_FOR_A_SEED, _MORE_LISTED = 3, 30  # At least half are chosen, so that fewer than k hardly ever are.
 
 
 @compiled()
@@ -20,24 +24,32 @@ def hunt(
     kept: np.ndarray,
     leaders: np.ndarray,
     keys: np.ndarray,
-    found: np.ndarray,
     starts: np.ndarray,
     scale: Any,
 ) -> None:
-    """`keys` and `starts` `[3]` say where each leader's draws are. They are hashed a row at a time."""
+    """Move `wolves` in place. `keys` and `starts` `[3]` say where each leader's draws are, hashed a row at a time."""
     nodes = wolves.shape[1]
-    drawn = np.empty(nodes, np.uint32)
+    drawn = np.empty((3, nodes), np.uint32)
     for wolf in range(len(wolves)):
-        own, sums = wolves[wolf], found[wolf]
         for turn in range(3):
-            fill_row(keys[turn], starts[turn] + wolf * nodes, drawn)
-            leader = kept[leaders[wolf, turn]]
-            for node in range(nodes):
-                a = (F(np.int32(drawn[node] >> 16)) - F(16383.5)) * scale
-                c = F(np.int32(drawn[node] & 32767)) * F(2.0**-14)
-                step = leader[node] - abs(c * leader[node] - own[node]) * a
-                total = sums[node] + step if turn else step
-                sums[node] = total / F(3) if turn == 2 else total
+            fill_row(keys[turn], starts[turn] + wolf * nodes, drawn[turn])
+        own, alpha, beta, delta = (
+            wolves[wolf],
+            kept[leaders[wolf, 0]],
+            kept[leaders[wolf, 1]],
+            kept[leaders[wolf, 2]],
+        )
+        for node in range(nodes):
+            total = _pursue(own[node], alpha[node], drawn[0, node], scale)
+            total += _pursue(own[node], beta[node], drawn[1, node], scale)
+            own[node] = (total + _pursue(own[node], delta[node], drawn[2, node], scale)) / F(3)
+
+
+@inner
+def _pursue(wolf: Any, leader: Any, drawn: Any, scale: Any) -> Any:
+    a = (F(np.int32(drawn >> 16)) - F(16383.5)) * scale
+    c = F(np.int32(drawn & 32767)) * F(2.0**-14)
+    return leader - abs(c * leader - wolf) * a
 
 
 @compiled(allocates=False)
@@ -51,68 +63,114 @@ def rows_of_both(old: np.ndarray, new: np.ndarray, rows: np.ndarray, found: np.n
 
 @compiled()
 def largest(values: np.ndarray, found: np.ndarray) -> None:
-    """The places of the k largest of each row, in any order. A row with a tie at the edge gets -1 first."""
+    """The places of the k largest of each row, ascending. A row with a tie at the edge gets -1 first."""
     k, nodes = found.shape[1], values.shape[1]
-    some = np.empty(nodes + 1, np.int64)
-    lanes, spare = np.empty(_STRIDE * (k // 8 + 1), values.dtype), np.empty(nodes + 1, values.dtype)
+    places, listed = np.empty(nodes + _LANES, np.int64), np.empty(nodes + _LANES, values.dtype)
     for row in range(len(values)):
-        size = _shortlist(values[row], k, lanes, some, spare)
-        bound, count = _kth(spare[:size], k), 0
-        for at in range(size):
-            if spare[at] >= bound:
-                found[row, min(count, k - 1)], count = some[at], count + 1
-        if count != k:
-            found[row, 0] = -1
+        size = _list_from(values[row], _lower_bound(values[row], k, listed), places, listed)
+        _pick_largest(listed, places, size, found[row])
 
 
 @inner
-def _shortlist(values: np.ndarray, k: int, lanes: np.ndarray, places: np.ndarray, listed: np.ndarray) -> int:
-    """Begin `listed` and `places` with a few values that include the k largest. Returns how many."""
-    width = min(len(lanes), len(values))
-    # The k-th largest of so many lanes' greatest values is no more than the k-th largest of all.
-    for at in range(width):
-        lanes[at] = values[at]
-    for start in range(width, len(values), width):
-        part = values[start : start + width]
-        for at in range(len(part)):
-            lanes[at] = part[at] if part[at] > lanes[at] else lanes[at]
-    bound, size = _kth(lanes[:width], k), np.uint64(0)
-    for at in range(len(values)):
-        places[size], listed[size] = at, values[at]
-        size += np.uint64(values[at] >= bound)
+def _lower_bound(values: np.ndarray, k: int, spare: np.ndarray) -> Any:
+    """A value that at least k reach: the k-th largest of the greatest values in each of about 2k lanes."""
+    width = _LANES * (2 * k // _LANES + 1)
+    if len(values) < width:
+        return _least(values, len(values))
+    for lane in range(0, width, _LANES):
+        greatest = load(values, lane, _LANES)
+        for at in range(lane + width, len(values) - _LANES + 1, width):
+            greatest = greater_of(greatest, load(values, at, _LANES))
+        store(spare, lane, greatest)
+    return _kth(spare, width, k)
+
+
+@inner
+def _list_from(values: np.ndarray, bound: Any, places: np.ndarray, listed: np.ndarray) -> int:
+    """Begin `listed` and `places` with the values that reach `bound`. Returns how many there are."""
+    size, whole = np.uint64(0), len(values) - len(values) % (2 * _LANES)
+    for first in range(0, whole, 2 * _LANES):
+        low, high = load(values, first, _LANES), load(values, first + _LANES, _LANES)
+        bits: Any = not_below(low, bound) | not_below(high, bound) << _LANES
+        at, size = size, size + np.uint64(bit_count(bits))
+        while True:  # Three at a time, whether or not there are three: a wrong guess at a branch costs more.
+            for _ in range(3):
+                places[at], bits, at = first + lowest_bit(bits), bits & bits - 1, at + np.uint64(1)
+            if not bits:
+                break
+    for place in range(whole, len(values)):
+        places[size] = place
+        size += np.uint64(values[place] >= bound)
+    for at in range(size):
+        listed[at] = values[np.uint64(places[at])]
     return int(np.int64(size))
 
 
 @inner
-def _kth(values: np.ndarray, k: int) -> Any:
-    """The k-th largest: the least value that has fewer than k above it."""
-    found = values[0]
-    for value in values:
-        found = value if value > found else found
-    for value in values:
-        above = np.int32(0)
-        for at in range(len(values)):
-            above = np.int32(above + (values[at] > value))
-        found = value if above < k and value < found else found
+def _kth(values: np.ndarray, size: int, k: int) -> Any:
+    """The k-th largest of the first `size`: the greatest that k of them reach. There is a vector to spare."""
+    found = _least(values, size)
+    for at in range(size):
+        reaching = 0
+        for first in range(0, size, _LANES):
+            real = (1 << min(size - first, _LANES)) - 1
+            reaching += bit_count(not_below(load(values, first, _LANES), values[at]) & real)
+        found = values[at] if (reaching >= k) & (values[at] > found) else found
     return found
 
 
+@inner
+def _least(values: np.ndarray, size: int) -> Any:
+    least = values[0]
+    for at in range(size):
+        least = values[at] if values[at] < least else least
+    return least
+
+
+@inner
+def _pick_largest(listed: np.ndarray, places: np.ndarray, size: int, found: np.ndarray) -> None:
+    """Fill `found` with the places of the largest of so many `listed`; or begin it with -1, if that is not clear."""
+    count = np.uint64(0)
+    if size >= len(found):
+        bound = _kth(listed, size, len(found))
+        for at in range(size):
+            places[count] = places[at]
+            count += np.uint64(listed[at] >= bound)
+        for at in range(len(found)):
+            found[at] = places[at]
+    if count != len(found):
+        found[0] = -1
+
+
 @compiled()
-def bat_keys(velocity: np.ndarray, keys: np.ndarray, found: np.ndarray, starts: np.ndarray) -> None:
-    """A rough exponential settles nearly every choice, and the exact one the rows where any is close."""
-    nodes = velocity.shape[1]
-    choosing, order = np.empty(nodes, np.uint32), np.empty(nodes, np.uint32)
+def choose_nodes(velocity: np.ndarray, keys: np.ndarray, found: np.ndarray, starts: np.ndarray) -> None:
+    """A bat's seeds are the chosen nodes of highest random key. So only those of high key need to be asked if they
+    are chosen. A row in which too few of those are, or with a tie at the edge, gets -1 first."""
+    k, nodes = found.shape[1], velocity.shape[1]
+    order, places = np.empty(nodes, np.uint32), np.empty(nodes + _LANES, np.int64)
+    listed, speeds, drawn = np.empty(nodes + _LANES, np.int32), np.empty(nodes, F), np.empty(nodes, F)
+    excess, low, high = (
+        np.empty(nodes, F),
+        np.int64(keys[0] & np.uint64(LOW_WORD)),
+        np.int64(keys[0] >> np.uint64(32)),
+    )
+    least = np.int64(2**31 * max(1 - (_LISTED_FOR_A_SEED * k + _MORE_LISTED) / nodes, 0)) & -2
     for row in range(len(velocity)):
-        fill_row(keys[0], starts[0] + row * nodes, choosing)
         fill_row(keys[1], starts[1] + row * nodes, order)
-        speeds, own, close = velocity[row], found[row], np.int32(0)
-        for node in range(nodes):
-            excess = (fast_exp(-speeds[node]) + F(1)) * F(np.int32(choosing[node])) - F(2**31)
-            own[node] = (order[node] >> 1) + (np.int32(excess < 0) << 30)
-            close = np.int32(close | (abs(excess) < F(2**31 * 2e-6)))
-        for node in range(nodes if close else 0):
-            chosen = (np.exp(-speeds[node]) + F(1)) * F(np.int32(choosing[node])) < F(2**31)
-            own[node] = (order[node] >> 1) + (np.int32(chosen) << 30)
+        size, count = _list_from(order.view(np.int32), np.int32(least), places, listed), np.uint64(0)
+        for at in range(size):
+            speeds[at] = velocity[row, np.uint64(places[at])]
+        for at in range(size):
+            drawn[at] = np.int32(_draw(starts[0] + row * nodes + places[at], low, high))
+            excess[at] = (fast_exp(-speeds[at]) + F(1)) * drawn[at] - F(2**31)
+        for at in range(
+            size
+        ):  # A rough exponential settles nearly every choice, and the exact one any that is close.
+            if abs(excess[at]) < F(2**31 * 2e-6):
+                excess[at] = (np.exp(-speeds[at]) + F(1)) * drawn[at] - F(2**31)
+            places[count], listed[count] = places[at], (listed[at] >> 1) + (np.int32(excess[at] < 0) << 30)
+            count += np.uint64((excess[at] < 0) | (least == 0))  # If all are listed, the others may fill up.
+        _pick_largest(listed, places, np.int64(count), found[row])
 
 
 @compiled()
@@ -133,8 +191,8 @@ def strengths(
 ) -> None:
     """SPEA2's raw fitness `[n]`, and the squared distance to each point's `neighbour`-th nearest."""
     first, second, size = points[:, 0].copy(), points[:, 1].copy(), len(points)
-    beats, places = np.empty(size, np.int64), np.empty(size + 1, np.int64)
-    closeness, listed, lanes = np.empty(size), np.empty(size + 1), np.empty(_STRIDE * (neighbour // 16 + 1))
+    beats, places = np.empty(size, np.int64), np.empty(size + _LANES, np.int64)
+    closeness, listed = np.empty(size), np.empty(size + _LANES)
     for one in range(size):
         strength, row = 0, distance[one]
         for other in range(size):
@@ -143,4 +201,5 @@ def strengths(
             strength += beats[other]
         for other in range(size):
             raw[other], closeness[other] = raw[other] + (-beats[other] & strength), -row[other]
-        near[one] = -_kth(listed[: _shortlist(closeness, neighbour, lanes, places, listed)], neighbour)
+        nearest = _list_from(closeness, _lower_bound(closeness, neighbour, listed), places, listed)
+        near[one] = -_kth(listed, nearest, neighbour)

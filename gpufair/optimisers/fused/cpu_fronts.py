@@ -24,6 +24,21 @@ def _sort(order: np.ndarray, size: int, first: np.ndarray, second: np.ndarray, s
         width *= 2
 
 
+@inner
+def _fingerprint(nodes: np.ndarray) -> int:
+    code = 0
+    for at in range(len(nodes)):
+        mixed = nodes[at] * 0x21F0AAAD & 0xFFFFFFFF
+        code += (mixed >> 12) * mixed >> 12
+    return code
+
+
+@compiled(allocates=False)
+def fingerprints(items: np.ndarray, found: np.ndarray) -> None:
+    for row in range(len(items)):
+        found[row] = _fingerprint(items[row])
+
+
 @compiled()
 def first_copies(items: np.ndarray, valid: np.ndarray, found: np.ndarray) -> None:
     slots = 4
@@ -33,12 +48,10 @@ def first_copies(items: np.ndarray, valid: np.ndarray, found: np.ndarray) -> Non
     for run in range(len(items)):
         latest = np.full(slots, -1)  # The last row so far with each fingerprint.
         for row in range(valid.shape[1]):
-            found[run, row], code = valid[run, row], 0
+            found[run, row] = valid[run, row]
             if not valid[run, row]:
                 continue
-            for node in items[run, row]:
-                mixed = node * 0x21F0AAAD & 0xFFFFFFFF
-                code += (mixed >> 12) * mixed >> 12
+            code = _fingerprint(items[run, row])
             codes[row], slot = code, code >> 8 & (slots - 1)
             while latest[slot] >= 0 and codes[latest[slot]] != code:
                 slot = (slot + 1) & (slots - 1)
@@ -215,3 +228,35 @@ def leaders(
             for row in range(size):
                 if cells[run, row] == cell and crowded[row] > loneliest:
                     rows[run, place], loneliest = row, crowded[row]
+
+
+@compiled()
+def roulette_leaders(
+    valid: np.ndarray, counts: np.ndarray, pressure: float, draws: np.ndarray, rows: np.ndarray
+) -> None:
+    """Fill `rows` `[runs, wolves, 3]` from `draws` `[runs, wolves * capacity]`.
+
+    A key is `weight - log(-log(u))`. As `-log(u)` is above `1 - u`, most are ruled out without a logarithm.
+    """
+    capacity = valid.shape[1]
+    for run in range(len(valid)):
+        size = valid[run].sum()
+        weights = np.log(counts[run, :size].astype(np.float64)) * -(pressure + 1)
+        top, keys = weights.max(), np.empty(3)
+        odds = np.exp(weights - top)
+        for wolf in range(rows.shape[1]):
+            best, least_odds = rows[run, wolf], 0.0
+            keys[:] = -np.inf
+            for row in range(size):
+                uniform = (draws[run, wolf * capacity + row] + 0.5) / 2**31
+                if odds[row] < least_odds * (1 - uniform):
+                    continue
+                key, place = weights[row] - np.log(-np.log(uniform)), 3
+                while place > 0 and key > keys[place - 1]:
+                    place -= 1
+                    if place < 2:
+                        keys[place + 1], best[place + 1] = keys[place], best[place]
+                    keys[place], best[place] = key, row
+                least_odds = np.exp(keys[2] - top) * (1 - 1e-9)
+            for place in range(size, 3):
+                best[place] = best[place % size]

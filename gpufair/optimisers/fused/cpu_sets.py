@@ -110,6 +110,36 @@ def mutate(sets: np.ndarray, places: np.ndarray, ranks: np.ndarray, chosen: np.n
 
 
 @compiled(allocates=False)
+def shuffling_keys(nodes: np.ndarray, draws: np.ndarray, first: np.ndarray, keys: np.ndarray) -> None:
+    for at in range(len(keys)):
+        keys[at] = nodes[at] + (np.int64(draws[at]) << 31) - (np.int64(first[at]) << 62)
+
+
+@compiled()
+def walk(
+    sets: np.ndarray,
+    moving: np.ndarray,
+    draws: np.ndarray,
+    firsts: np.ndarray,
+    offsets: np.ndarray,
+    targets: np.ndarray,
+) -> None:
+    """In place, and unsorted. A seed stays if its goal was in the set before, or an earlier seed has moved there."""
+    before = np.empty(sets.shape[1], np.int64)
+    for row in range(len(sets)):
+        own = sets[row]
+        for at in range(len(own)):
+            before[at] = own[at]
+        for at in range(len(own)):
+            start, end = offsets[firsts[row] + own[at]], offsets[firsts[row] + own[at] + 1]
+            if moving[row, at] and start < end:
+                goal, taken = targets[start + (draws[row, at] * (end - start) >> 31)], 0
+                for other in range(len(own)):
+                    taken += (before[other] == goal) | (own[other] == goal)
+                own[at] = own[at] if taken else goal
+
+
+@compiled(allocates=False)
 def take(values: np.ndarray, rows: np.ndarray, found: np.ndarray) -> bool:
     """Returns whether all the rows were there."""
     for run in range(len(rows)):

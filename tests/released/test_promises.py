@@ -10,10 +10,11 @@ import pandas as pd
 import pytest
 
 import gpufair
+from tests.released.sampling import OPTIONS, sampled_with
 from tests.released.surface import surface
 
 STORED = Path(__file__).parent / "stored"
-SECOND, LATEST = (Path(__file__).parent / name for name in ("ff68b76", "257c5f3"))
+SECOND, THIRD, FOURTH = (Path(__file__).parent / name for name in ("ff68b76", "257c5f3", "2e52ce3"))
 FRONTS = json.loads((STORED / "fronts.json").read_text())
 
 
@@ -22,7 +23,7 @@ def stored(tmp_path):
     return Path(shutil.copytree(STORED, tmp_path / "stored"))
 
 
-@pytest.mark.parametrize("release", [STORED, SECOND, LATEST])
+@pytest.mark.parametrize("release", [STORED, SECOND, THIRD, FOURTH])
 def test_every_name_keyword_default_flag_and_route_is_still_there(release):
     """An argument that had to be given may have gained a default."""
     now = surface()
@@ -90,7 +91,7 @@ def test_a_result_folder_opens(cli, stored):
     )
 
 
-@pytest.mark.parametrize("release", [SECOND, LATEST])
+@pytest.mark.parametrize("release", [SECOND, THIRD, FOURTH])
 def test_the_same_seed_gives_the_same_samples(lesmis, release):
     stored = json.loads((release / "sampled.json").read_text())
     for case, counts in stored["counts"].items():
@@ -101,7 +102,12 @@ def test_the_same_seed_gives_the_same_samples(lesmis, release):
         assert [[list(point.seeds), point.spread] for point in found.best.front] == front
 
 
-@pytest.mark.parametrize("folder", [STORED / "result", SECOND / "plan", LATEST / "plan"])
+@pytest.mark.parametrize("option", OPTIONS)
+def test_the_same_seed_gives_the_same_samples_with_each_option(option):
+    assert sampled_with(option) == json.loads((FOURTH / "sampled.json").read_text())["options"][option]
+
+
+@pytest.mark.parametrize("folder", [STORED / "result", SECOND / "plan", THIRD / "plan", FOURTH / "plan"])
 def test_a_folder_of_each_release_opens_whole_and_plans_again(cli, folder):
     record, result = json.loads((folder / "result.json").read_text()), gpufair.load_result(folder)
     run, kept = result.best, record["runs"][0]
@@ -145,8 +151,8 @@ def test_a_setting_that_is_newer_than_the_folder_does_not_stop_it(cli, stored):
     assert "window" in cli(*command, path.parent, status=2).err
 
 
-def test_an_experiment_of_the_latest_release_resumes(cli, tmp_path):
-    copy = Path(shutil.copytree(LATEST, tmp_path / "latest"))
+def test_an_experiment_of_the_third_release_resumes(cli, tmp_path):
+    copy = Path(shutil.copytree(THIRD, tmp_path / "third"))
     before = pd.read_parquet(copy / "experiment/runs")
     for name in ("000001", "000002"):
         (copy / f"experiment/runs/{name}.parquet").unlink()
@@ -157,3 +163,27 @@ def test_an_experiment_of_the_latest_release_resumes(cli, tmp_path):
     after = pd.read_parquet(copy / "experiment/runs")
     assert after.hypervolume.tolist() == pytest.approx(before.hypervolume.tolist(), rel=0.1)
     assert after.front_spread[2].tolist() == before.front_spread[2].tolist()
+
+
+@pytest.mark.parametrize("lost", [(0, 3), (1, 2)], ids=["a new piece first", "an old piece first"])
+def test_an_unfinished_experiment_of_the_fourth_release_resumes_with_the_same_fronts(cli, tmp_path, lost):
+    copy = Path(shutil.copytree(FOURTH, tmp_path / "fourth"))
+    folder = copy / "experiment"
+    before = pd.read_parquet(folder / "runs").drop(columns="seconds")
+    indicators = pd.read_parquet(folder / "indicators.parquet").drop(columns="seconds")
+    (folder / "indicators.parquet").unlink()
+    for number in lost:
+        (folder / f"runs/{number:06}.parquet").unlink()
+    resumed = cli("experiment", copy / "config.toml", "--out", folder, "--device", "cpu", "--json")
+    assert resumed.json["pieces_run"] == 2
+
+    after = pd.read_parquet(folder / "runs")
+    assert after.front_seeds.to_json() == before.front_seeds.to_json()
+    assert after[before.columns].to_json() == before.to_json()
+    assert (
+        pd.read_parquet(folder / "indicators.parquet")[indicators.columns].to_json() == indicators.to_json()
+    )
+    new = pd.read_parquet(folder / f"runs/{lost[0]:06}.parquet")
+    assert json.loads(new.ran_on[0]) == {"search": "cpu numba", "cascades": "cpu numba"}
+    cli("report", folder, "--tables-only")
+    assert "Stored by 2e52ce3" in (folder / "report/index.html").read_text("utf-8")

@@ -2,6 +2,7 @@
 
 import os
 import platform
+import re
 import time
 import warnings
 from collections.abc import Callable, Iterator
@@ -17,6 +18,7 @@ import torch
 from gpufair.api.evaluator import Evaluator
 from gpufair.api.optimise import optimise
 from gpufair.api.plan import plan
+from gpufair.checkup.study import time_study
 from gpufair.kernels.cpu.threads import thread_count
 from gpufair.kernels.devices import Hardware, choose
 from gpufair.network.network import Network
@@ -32,6 +34,8 @@ _SETS, _K, _SAMPLES, _TIMED_SECONDS = 1000, 30, 10, 0.5
 _ROUNDING = 1e-9  # Logarithms and the order of sums may differ between devices. Counts may not.
 PLANS: dict[str, dict[str, Any]] = {"walks": {"p": "weighted-cascade"}, "whole draws": {"p": 0.08}}
 _PLAN_K, _PLAN_TOLERANCE = 10, 0.03
+# A tie that rounds otherwise sends a run another way. Even if every run did so, their mean would move by less.
+_HYPERVOLUME_TOLERANCE = 0.02
 _CASES: dict[str, dict[str, Any]] = {
     "two hops": {},
     "to the end": {"hops": None},
@@ -45,18 +49,26 @@ _CASES: dict[str, dict[str, Any]] = {
 @dataclass
 class Check:
     """`race` has the cascades a second by the number of nodes, and `cascades_per_second` is that of the middle size.
-    `plan_seconds` has the time of each of `PLANS`."""
+    `plan_seconds` has the time of each of `PLANS`.
+
+    A device's default backend `races_study`. Once that has run, it has `study_seconds` for `study_runs`. Of those,
+    `identical_runs` end with the same seed sets as on the CPU.
+    """
 
     device: str
     backend: str
+    races_study: bool = False
     cascades_per_second: float = 0.0
     faults: list[str] = field(default_factory=list)
     race: dict[int, float] = field(default_factory=dict)
     plan_seconds: dict[str, float] = field(default_factory=dict)
+    study_seconds: float | None = None
+    study_runs: int | None = None
+    identical_runs: int | None = None
 
     @contextmanager
     def trying(self, what: str) -> Iterator[None]:
-        """Whatever goes wrong is a fault, and the checkup goes on. So is a kernel that gave way to torch."""
+        """Whatever goes wrong is a fault, and the checkup goes on. So is a kernel or a worker that gave way."""
         with warnings.catch_warnings(record=True) as said:
             warnings.simplefilter("always")
             try:
@@ -65,7 +77,7 @@ class Check:
                 self.faults.append(
                     f"{what} raised {type(error).__name__}: {' '.join(str(error).split())[:200]}"
                 )
-        self.faults += [str(one.message) for one in said if "Triton" in str(one.message)]
+        self.faults += [str(one.message) for one in said if re.search("Triton|worker", str(one.message))]
 
 
 def describe_machine() -> dict[str, str]:
@@ -85,22 +97,30 @@ def describe_machine() -> dict[str, str]:
     return facts
 
 
-def check_machine(device: str | None, progress: Callable[[float, float], None]) -> list[Check]:
-    """Each engine's scores are held against the numba kernel's, and short searches against exact scores."""
+def _engines(device: str | None) -> list[Check]:
+    """An empty check for each backend of each device. The CPU's kernels come first."""
     found = [f"cuda:{number}" for number in range(torch.cuda.device_count())]
     others = found if device is None else [str(choose(Hardware(device, "torch"))[0])]
     on_gpu = ("torch", "triton") if find_spec("triton") else ("torch",)
-    checks = [
-        Check("cpu", "numba"),
+    return [
+        Check("cpu", "numba", races_study=True),
         Check("cpu", "torch"),
-        *(Check(name, b) for name in others if name != "cpu" for b in on_gpu),
+        *(Check(name, b, races_study=b == on_gpu[-1]) for name in others if name != "cpu" for b in on_gpu),
     ]
+
+
+def check_machine(device: str | None, progress: Callable[[float, float], None]) -> list[Check]:
+    """Each engine's scores and study are held against the numba kernel's, and short searches against exact scores."""
+    checks = _engines(device)
     network = load(_NETWORK)
+    audience = {label: node % 7 / 3 for node, label in enumerate(network.labels)}  # Thirds must be rounded.
+    cases = _CASES | {"attendance and audience": {"attendance": 0.7, "audience_column": audience}}
     sizes = sorted([network, *map(load, _OTHER_SIZES)], key=lambda one: one.num_nodes)
     planned: dict[str, Run] = {}
+    cpu_runs: list[dict[str, Any]] = []
     for done, check in enumerate(checks, 1):
         engine: dict[str, Any] = {"device": check.device, "backend": check.backend}
-        for name, case in _CASES.items():
+        for name, case in cases.items():
             with check.trying(name):
                 seeds = _random_sets(network, 100)
                 scores = Evaluator(network, **engine, **case).evaluate(seeds).map(torch.Tensor.cpu)
@@ -136,8 +156,24 @@ def check_machine(device: str | None, progress: Callable[[float, float], None]) 
             with check.trying(f"the race on {one.num_nodes:,} nodes"):
                 check.race[one.num_nodes] = _throughput(Evaluator(one, samples=_SAMPLES, **engine))
         check.cascades_per_second = check.race.get(network.num_nodes, 0.0)
+        if check.races_study:
+            with check.trying("the study"):
+                check.study_seconds, runs = time_study(Hardware(**engine))
+                check.study_runs = len(runs)
+                if check.backend == "numba":
+                    cpu_runs = runs
+                elif cpu_runs:
+                    _compare_studies(check, runs, cpu_runs)
         progress(done, len(checks))
     return checks
+
+
+def _compare_studies(check: Check, runs: list[dict[str, Any]], cpu_runs: list[dict[str, Any]]) -> None:
+    pairs = zip(runs, cpu_runs, strict=True)
+    check.identical_runs = sum(run["front_seeds"] == wanted["front_seeds"] for run, wanted in pairs)
+    ratio = sum(run["hypervolume"] for run in runs) / sum(run["hypervolume"] for run in cpu_runs)
+    if not abs(ratio - 1) <= _HYPERVOLUME_TOLERANCE:  # NaN is a fault too.
+        check.faults.append(f"the study's mean hypervolume is {ratio:.1%} of the CPU's")
 
 
 def _random_sets(network: Network, count: int) -> torch.Tensor:

@@ -53,6 +53,17 @@ def doctor(
             (c.device, c.backend, *(f"{c.plan_seconds.get(name, 0):.2f}" for name in PLANS)) for c in checks
         ]
         print_table(("device", "backend", *PLANS), times)
+        racers = [c for c in checks if c.races_study]
+        print(
+            "\nA small study by the wall clock. On the CPU, each core in use has a worker, whose start counts:"
+        )
+        for c in racers:
+            result = f"{c.study_runs:,} runs in {c.study_seconds:.1f} s" if c.study_runs else "failed"
+            if c.identical_runs is not None:
+                result += f"; {c.identical_runs:,} of them end with the same seed sets as on the CPU"
+            print(f"{c.device}, {c.backend}: {result}")
+        if len(racers) == 1:
+            print("No GPU is in use, so there is none to race.")
         print(*(f"\n{c.device}, {c.backend}: {fault}" for c in checks for fault in c.faults), sep="")
     if not agree:
         raise typer.Exit(1)

@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 
 import gpufair
+from gpufair.checkup import machine, study
 from gpufair.cli.console import progress
 
 QUICK = ["--iterations", 4, "--population", 10]
@@ -190,17 +191,71 @@ def test_progress_is_a_bar_on_a_terminal(monkeypatch, capsys):
     assert "50%" in capsys.readouterr().err
 
 
-@pytest.mark.slow
-def test_doctor_passes_here_and_notices_a_wrong_backend(cli, monkeypatch):
+@pytest.fixture
+def small_checkup(monkeypatch):
     monkeypatch.setattr("gpufair.checkup.machine._NETWORK", "planted")
     monkeypatch.setattr("gpufair.checkup.machine._TIMED_SECONDS", 0.01)
     monkeypatch.setattr("gpufair.checkup.machine._OTHER_SIZES", ["planted:size=9"])
-    assert cli("doctor", "--json").json["agree"]
+    monkeypatch.setattr(study, "_GRID", {"k": 3, "p": 0.1, "networks": ["planted:size=9"]})
+    monkeypatch.setattr(study, "_ITERATIONS", 3)
+    monkeypatch.setattr(study, "thread_count", lambda: 1)
+
+
+@pytest.fixture
+def only_the_study(small_checkup, monkeypatch):
+    """The torch backend stands in for a GPU's."""
+    backends = "numba", "torch"
+    monkeypatch.setattr(machine, "_engines", lambda _: [machine.Check("cpu", one, True) for one in backends])
+    monkeypatch.setattr(machine, "_CASES", {})
+    monkeypatch.setattr(machine, "PLANS", {})
+
+
+@pytest.mark.slow
+def test_doctor_passes_here_and_notices_a_wrong_backend(cli, monkeypatch, small_checkup):
+    found = cli("doctor", "--json").json
+    assert found["agree"] and found["checks"][0]["study_seconds"] > 0
     monkeypatch.setattr("gpufair.kernels.torch.masks.draw", lambda counter, low, high: counter + low % 2**31)
-    assert "differs on two hops" in cli("doctor", status=1).out
+    report = cli("doctor", "--device", "cpu", status=1).out
+    assert "differs on two hops" in report and "differs on attendance and audience" in report
+    assert re.search(r"cpu, numba: 21 runs in [\d.]+ s\nNo GPU is in use, so there is none to race", report)
     monkeypatch.setattr("gpufair.kernels.torch.masks.draw", None)
     report = cli("doctor", status=1).out
     assert re.search("numba .* agrees", report) and "torch: two hops raised TypeError" in report
+
+
+@pytest.mark.slow
+def test_doctor_holds_another_backends_study_against_the_cpus(cli, only_the_study):
+    report = cli("doctor").out
+    assert re.search(r"cpu, torch: 21 runs in [\d.]+ s; 21 of them end with the same seed sets", report)
+    assert "none to race" not in report
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("volume", "status"), [(0.99, 0), (0.8, 1), (float("nan"), 1)])
+def test_doctor_faults_a_study_only_if_it_is_clearly_off(cli, monkeypatch, only_the_study, volume, status):
+    same = {"front_seeds": [["a"]], "hypervolume": 1}
+    runs = {"numba": [same, same], "torch": [same, {"front_seeds": [["b"]], "hypervolume": volume}]}
+    monkeypatch.setattr(machine, "time_study", lambda hardware: (1.0, runs[hardware.backend]))
+    check = cli("doctor", "--json", status=status).json["checks"][1]
+    assert (check["study_runs"], check["identical_runs"]) == (2, 1)
+    assert ["mean hypervolume" in fault for fault in check["faults"]] == [True] * status
+
+
+@pytest.mark.slow
+def test_doctor_goes_on_after_a_study_that_fails(cli, monkeypatch, only_the_study):
+    runs = {"torch": [{"front_seeds": [["a"]], "hypervolume": 1}] * 2}
+    monkeypatch.setattr(machine, "time_study", lambda hardware: (1.0, runs[hardware.backend]))
+    report = cli("doctor", status=1).out
+    assert "cpu, numba: failed\ncpu, torch: 2 runs in 1.0 s\n" in report
+    assert "cpu, numba: the study raised KeyError" in report
+
+
+def test_doctor_races_the_default_backend_of_each_gpu(monkeypatch):
+    monkeypatch.setattr("torch.cuda.device_count", lambda: 2)
+    for has_triton, default in ((True, "triton"), (False, "torch")):
+        monkeypatch.setattr(machine, "find_spec", {"triton": has_triton}.get)
+        racers = [(check.device, check.backend) for check in machine._engines(None) if check.races_study]
+        assert racers == [("cpu", "numba"), ("cuda:0", default), ("cuda:1", default)]
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,51 @@
+"""A small study like the paper's, timed by the wall clock. It needs no download."""
+
+import time
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+from gpufair.experiments.runner import run_schedule
+from gpufair.experiments.schedule import make_schedule
+from gpufair.experiments.store import piece_paths, read_piece
+from gpufair.kernels.cpu.threads import thread_count
+from gpufair.kernels.devices import Hardware
+
+_GRID = {
+    "k": 30,
+    "p": [0.01, 0.1],
+    "networks": [
+        "planted:groups=4,size=50,inside=0.15,between=0.01",
+        "planted:groups=6,size=100,inside=0.1,between=0.004",
+        "planted:groups=8,size=250,inside=0.04,between=0.001",
+    ],
+}
+_ALGORITHMS = "fairwolf", "gfmogwo", "modba", "modpso", "setmogwo", "moead", "spea2"
+_ITERATIONS = 100  # As in the paper.
+_WARM_UP_ITERATIONS = 2  # With the study's own shapes, so many are enough to compile its kernels.
+_RUNS_FOR_A_CORE = 3  # On 16 cores, that makes 2,016 runs in all. The paper's study has 1,680.
+
+
+def time_study(hardware: Hardware) -> tuple[float, list[dict[str, Any]]]:
+    """The study's seconds, and each run's stored seed sets and hypervolume.
+
+    The CPU's kernels get a worker for each core. The seconds include the start of those workers, but no compiling.
+    """
+    _run(hardware, _WARM_UP_ITERATIONS, 1)
+    return _run(hardware, _ITERATIONS, thread_count() if hardware.backend == "numba" else 1)
+
+
+def _run(hardware: Hardware, iterations: int, workers: int) -> tuple[float, list[dict[str, Any]]]:
+    algorithms = [{"name": name, "settings": {"iterations": iterations}} for name in _ALGORITHMS]
+    config = _GRID | {"runs": _RUNS_FOR_A_CORE * thread_count(), "algorithms": algorithms}
+    schedule = make_schedule(config, _ignore)
+    with TemporaryDirectory() as folder:
+        started = time.perf_counter()
+        run_schedule(schedule, Path(folder), hardware, None, _ignore, _ignore, workers)
+        seconds = time.perf_counter() - started
+        pieces = [read_piece(path, ["front_seeds", "hypervolume"]) for path in piece_paths(Path(folder))]
+    return seconds, [run for piece in pieces for run in piece.to_pylist()]
+
+
+def _ignore(*told: object) -> None:
+    """Takes the study's notes and progress."""

@@ -1,9 +1,13 @@
 """Run the pieces that a folder lacks, on this machine's cores or on a cluster."""
 
+import sys
 import threading
+from collections import defaultdict
 from collections.abc import Callable, Iterator
+from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TypeVar
 
 import cloudpickle
 import pyarrow as pa
@@ -25,9 +29,11 @@ from gpufair.optimisers.registry import OPTIMISERS
 from gpufair.plugins import Plugin
 from gpufair.problem.notion import OWN_FAIRNESS
 
+Entry = TypeVar("Entry")
 _BYTES_OF_A_PROCESS = 500 << 20  # With torch and the kernels loaded.
 _BYTES_FOR_AN_ARC = 100  # A worker's copy of a network, with the kernels' arrays.
 _MOST_WORKERS = 1024
+_PICKLING = threading.Lock()  # cloudpickle has one list of the modules that it sends by value.
 
 
 def run_schedule(
@@ -76,7 +82,7 @@ class _Keeper:
         self.progress = progress
         self.say = say
         self.total = cost_of(pieces)
-        self.done: dict[int, float] = {}
+        self.done = 0.0
         self.failed: dict[int, Outcome] = {}
         self.caller = threading.get_ident()
 
@@ -89,20 +95,22 @@ class _Keeper:
             if all(other.piece.label != piece.label for other in self.failed.values()):
                 self.say(f"{piece.label} failed on {piece.network}. The other runs go on.")
             self.failed[piece.number] = outcome
-        self.done[piece.number] = cost_of([piece])
+        self.done += cost_of([piece])
         if threading.get_ident() == self.caller:
-            self.progress(min(sum(self.done.values()), self.total), self.total)
+            self.progress(min(self.done, self.total), self.total)  # A piece may come twice.
 
     def close(self) -> None:
         """Refuse to call a study whole if any piece failed."""
         if self.failed:
-            first = {one.piece.label: one for _, one in sorted(self.failed.items(), reverse=True)}
-            causes = [
-                f"{label} failed on {one.piece.network}: {one.fault.rstrip('.')}."
-                for label, one in first.items()
-            ]
+            first: dict[str, Outcome] = {}
+            for _, outcome in sorted(self.failed.items()):
+                first.setdefault(outcome.piece.label, outcome)
+            labels = defaultdict(list)  # A fault in a model is the same for every algorithm.
+            for label, (piece, _, fault) in first.items():
+                labels[f"{piece.network} (cell {piece.cell}): {fault.rstrip('.')}"].append(label)
+            causes = " ".join(f"{', '.join(own)} failed on {cause}." for cause, own in labels.items())
             raise InputError(
-                f"{' '.join(reversed(causes))} That leaves {counted(len(self.failed), 'piece')} undone. "
+                f"{causes} That leaves {counted(len(self.failed), 'piece')} undone. "
                 f"All other runs are kept in {self.folder}."
             )
         if self.done:
@@ -157,15 +165,28 @@ class _Errand:
     def __reduce__(self) -> tuple[object, ...]:
         pieces = self.wave.pieces
         networks = {piece.network: self.networks[piece.network].portable() for piece in pieces}
-        registered = (
-            {piece.algorithm: OPTIMISERS[piece.algorithm] for piece in pieces if piece.algorithm != "plan"},
-            {name: MODELS[name] for name in {piece.keywords["model"] for piece in pieces}},
-            {
-                name: OWN_FAIRNESS[name]
-                for name in {piece.keywords["fairness"] for piece in pieces} & {*OWN_FAIRNESS}
-            },
-        )
-        return _arrive, (self.wave, networks, self.plugins, cloudpickle.dumps(registered))
+        return _arrive, (self.wave, networks, self.plugins, _registered_for(pieces))
+
+
+def _registered_for(pieces: list[Piece]) -> bytes:
+    """Their optimisers, models and fairness, pickled.
+
+    A user's own module is sent as it stands. Imported again, it would run its top level and forget all changes since.
+    """
+    optimisers = _only(OPTIMISERS, {piece.algorithm for piece in pieces})
+    models = _only(MODELS, {piece.keywords["model"] for piece in pieces})
+    fairness = _only(OWN_FAIRNESS, {piece.keywords["fairness"] for piece in pieces})
+    things = [*optimisers.values(), *models.values(), *(own.function for own in fairness.values())]
+    with _PICKLING, ExitStack() as stack:
+        for name in {thing.__module__ for thing in things} - cloudpickle.list_registry_pickle_by_value():
+            if name in sys.modules and not name.startswith(("gpufair.", "gpufair_plugin_")):
+                cloudpickle.register_pickle_by_value(sys.modules[name])
+                stack.callback(cloudpickle.unregister_pickle_by_value, sys.modules[name])
+        return bytes(cloudpickle.dumps((optimisers, models, fairness)))
+
+
+def _only(registry: dict[str, Entry], names: set[str]) -> dict[str, Entry]:
+    return {name: registry[name] for name in names if name in registry}
 
 
 def _arrive(wave: Wave, networks: dict[str, Network], plugins: list[Plugin], registered: bytes) -> _Errand:

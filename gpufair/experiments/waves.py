@@ -27,9 +27,8 @@ _MOST_CPU_RUNS = 40  # Of one algorithm. A CPU gains nothing from a larger batch
 # A search that would take longer is begun again as two waves. With its finish, a kill then costs about half a minute.
 _MOST_SECONDS = 20
 _FIRST_LOOK_SECONDS = 1  # Its pace is judged after so long.
-_LAUNCH_BOUND_SECONDS = (
-    0.01  # On a GPU, a step as short as this is mostly launches, and fewer runs would not shorten it.
-)
+# On a GPU, a step as short as this is mostly launches, and fewer runs would not shorten it.
+_LAUNCH_BOUND_SECONDS = 0.01
 
 
 class Outcome(NamedTuple):
@@ -122,7 +121,7 @@ class Wave:
         """The pieces' outcomes; or else two waves in its place, if it is too long or fails as a whole."""
         try:
             return self._run(networks), []
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             if self.pieces[1:]:
                 return [], self._halves()
             if is_out_of_memory(error):
@@ -148,21 +147,22 @@ class Wave:
                 Outcome(first, table_of(first, [planner.solve(first.runs, first.first_run, certify=False)]))
             ]
         jobs = self._jobs(networks)
-        if self.pieces[1:]:
-            solutions = solve_together([job for job, _ in jobs], self._watch(), recall=True)
+        job = jobs[0][0]
+        if self.pieces[1:] or not is_built_in(job.task.optimiser):
+            watch = self._watch() if self.pieces[1:] else None
+            solutions = solve_together([job for job, _ in jobs], watch, recall=True)
             return [
                 _outcome(piece, [found])
                 for (_, own), found in zip(jobs, solutions, strict=True)
                 for piece in own
             ]
-        # A piece that is too large for the budget goes a few runs at a time.
-        job = jobs[0][0]
+        # A built-in optimiser's piece that is too large for the budget goes a few runs at a time.
         fit = max(first.runs * self.capacity.for_states // state_bytes(self.pieces), 1)
         parts = [job._replace(numbers=job.numbers[at : at + fit]) for at in range(0, first.runs, fit)]
         return [_outcome(first, [solve_together([part], None, recall=True)[0] for part in parts])]
 
     def _jobs(self, networks: dict[str, Network]) -> list[tuple[Job, list[Piece]]]:
-        """Each job with its pieces. A user's optimiser gets one at a time, since its runs may depend on their batch."""
+        """Each job with its pieces. A user's optimiser gets one whole piece, since a run may depend on its batch."""
         hardware = self.hardware
         if hardware.memory_budget and not self.pieces[0].is_alone:
             # On a CPU, each cell's kernels keep their scratch between steps.

@@ -29,11 +29,7 @@ Job = Callable[[], Iterable[Outcome]]
 
 # What a worker sends back: any number of outcomes for each job, and then one of the other two.
 _OUTCOME, _FINISHED, _FAILED = range(3)
-# Standard output carries the replies, so whatever a user's code prints is sent to standard error.
-_START = (
-    "import os; replies = os.dup(1); os.dup2(2, 1); "
-    "from gpufair.experiments.workers import serve; serve(replies)"
-)
+_START = "from gpufair.experiments.workers import serve; serve()"
 _WORTH_A_START = 3  # Seconds of work that is waiting. A worker takes about half as long to import torch.
 _LOOK_SECONDS = 0.1  # On Windows, Ctrl-C does not end a wait for a thread, so the caller waits in turns.
 
@@ -68,7 +64,7 @@ def run_jobs(
         while len(others) < workers - 1 and (job := board.take()):
             try:
                 others.append(_Worker(board, job, threads))
-            except OSError as error:  # The system may allow no more processes.
+            except (OSError, RuntimeError) as error:  # The system may allow no more processes or threads.
                 board.returned.append((job, str(error)))
                 break
 
@@ -138,13 +134,18 @@ class _Worker(Generic[Outcome]):
     """A worker process, and the thread here that feeds it."""
 
     def __init__(self, board: _Board[Outcome], job: Job[Outcome], threads: int) -> None:
-        paths = os.pathsep.join([str(Path(__file__).parents[2]), *map(os.path.abspath, sys.path)])
+        paths = list(map(os.path.abspath, sys.path))
+        home = str(Path(__file__).parents[2])
+        if (
+            home not in paths
+        ):  # An editable install. Another would put site-packages before the standard library.
+            paths.insert(0, home)
         limits = dict.fromkeys(("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS"), str(threads))
         self.process = subprocess.Popen(
             [sys.executable, "-P", "-c", _START],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            env=os.environ | limits | {"PYTHONPATH": paths},
+            env=os.environ | limits | {"PYTHONPATH": os.pathsep.join(paths)},
             start_new_session=True,  # Ctrl-C goes to the caller alone, which then ends its workers.
         )
         self.thread = threading.Thread(target=self._feed, args=(board, job), daemon=True)
@@ -182,8 +183,13 @@ class _Worker(Generic[Outcome]):
             pass
 
 
-def serve(replies: int) -> None:
-    """A worker's life: it runs the jobs from standard input, and answers on the file descriptor `replies`."""
+def serve() -> None:
+    """A worker's life: it runs the jobs from standard input, and answers on standard output."""
+    requests = os.fdopen(os.dup(0), "rb")
+    replies = os.fdopen(os.dup(1), "wb")
+    # A user's code gets neither pipe. It finds no input, and what it prints goes to standard error.
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    os.dup2(2, 1)
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     logging.getLogger("gpufair").setLevel(logging.ERROR)  # The caller says once what there is to say.
     jobs: SimpleQueue[bytes] = SimpleQueue()
@@ -191,22 +197,20 @@ def serve(replies: int) -> None:
     def listen() -> None:
         try:
             while True:
-                jobs.put(pickle.load(sys.stdin.buffer))
+                jobs.put(pickle.load(requests))
         finally:
             os._exit(0)
 
+    def send(kind: int, content: object = None) -> None:
+        replies.write(pickle.dumps((kind, content)))
+        replies.flush()
+
     threading.Thread(target=listen, daemon=True).start()
-    with os.fdopen(replies, "wb") as pipe:
-
-        def send(kind: int, content: object = None) -> None:
-            pipe.write(pickle.dumps((kind, content)))
-            pipe.flush()
-
-        while True:
-            try:
-                for outcome in pickle.loads(jobs.get())():
-                    send(_OUTCOME, outcome)
-                sys.stdout.flush()
-                send(_FINISHED)
-            except Exception as error:
-                send(_FAILED, f"{type(error).__name__}: {error}")
+    while True:
+        try:
+            for outcome in pickle.loads(jobs.get())():
+                send(_OUTCOME, outcome)
+            sys.stdout.flush()
+            send(_FINISHED)
+        except Exception as error:
+            send(_FAILED, f"{type(error).__name__}: {error}")

@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 
 from gpufair.evaluation.cascades import side_by_side
-from gpufair.kernels.devices import CPU, on_device
+from gpufair.kernels.devices import on_device
 from gpufair.problem.fairness import GroupAxis
 from gpufair.problem.objective import built_in_fairness, make_objective
 from gpufair.problem.problem import Problem
@@ -40,7 +40,7 @@ class JoinedObjectives:
     """`Objective.score`, for problems that have one built-in notion of fairness, and whose groups are their cells."""
 
     def __init__(self, problems: list[Problem], device: torch.device) -> None:
-        each = [make_objective(problem, CPU) for problem in problems]
+        each = [make_objective(problem, "cpu") for problem in problems]
 
         def stacked(rows: list[np.ndarray]) -> Tensor:
             return on_device(side_by_side(rows), device)[:, None, None]

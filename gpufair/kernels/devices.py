@@ -126,7 +126,7 @@ class Budget:
             self.bytes, self.ran_out = self.bytes // 2, True
 
 
-def on_device(array: np.ndarray, device: torch.device, dtype: type | None = None) -> Tensor:
+def on_device(array: np.ndarray, device: torch.device | str, dtype: type | None = None) -> Tensor:
     """A copy of `array`. It does not wait for the device."""
     return torch.from_numpy(np.array(array, dtype, order="C")).to(device, non_blocking=True)
 

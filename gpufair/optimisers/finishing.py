@@ -11,8 +11,8 @@ from gpufair.kernels.draws import derive
 from gpufair.optimisers.loop import Cohort, Lockstep, marks_of
 from gpufair.pareto.indicators import front_hypervolume, front_of
 from gpufair.problem.runs import Run
-from gpufair.scoring.batch import Batch, Request
 from gpufair.scoring.certificate import Certifier
+from gpufair.scoring.joined import JoinedScorer, SetsToScore
 from gpufair.scoring.points import front
 from gpufair.scoring.scorer import Scorer
 
@@ -45,9 +45,7 @@ def download(cohort: Cohort) -> list[Searched]:
 
     counted = np.tile([count if isinstance(count, int) else 0 for count in cohort.counted], (runs, 1))
     if by_run := [step for step, count in enumerate(cohort.counted) if not isinstance(count, int)]:
-        counted[:, by_run] = on_host(
-            torch.stack([torch.as_tensor(cohort.counted[step]) for step in by_run], 1)
-        )
+        counted[:, by_run] = on_host(torch.stack([cohort.counted[step] for step in by_run], 1))
 
     scored_at = None
     if cohort.recalls:
@@ -68,7 +66,7 @@ def download(cohort: Cohort) -> list[Searched]:
 
 
 def finish(
-    group: Lockstep, rescoring: Batch, searched: list[Searched], numbers: range, fresh_keys: np.ndarray
+    group: Lockstep, rescoring: JoinedScorer, searched: list[Searched], numbers: range, fresh_keys: np.ndarray
 ) -> list[Run]:
     """The runs, with their fronts scored again under `fresh_keys` `[runs]`.
 
@@ -79,10 +77,10 @@ def finish(
     places = [(at // runs % problems, at % runs) for at in range(len(searched))]
     requests, recalled = [], []
     for (place, run), own in zip(places, searched, strict=True):
-        requests.append(Request(place, own.teams, fresh_keys[run].repeat(len(own.teams))))
+        requests.append(SetsToScore(place, own.teams, fresh_keys[run].repeat(len(own.teams))))
         if own.scored_at is not None:  # Each member is simulated again under the masks that it was scored on.
             steps = own.scored_at * (not group.noiseless)
-            recalled.append(Request(place, own.teams, derive(group.keys[run : run + 1], steps)))
+            recalled.append(SetsToScore(place, own.teams, derive(group.keys[run : run + 1], steps)))
     estimates = rescoring.estimate(requests)
     reaches = group.batch.reach(recalled) if recalled else None
 

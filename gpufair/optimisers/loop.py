@@ -19,7 +19,7 @@ from gpufair.optimisers.core.search import Search
 from gpufair.pareto.archive import fingerprints
 from gpufair.problem.sampling import Progress
 from gpufair.problem.scores import Scores
-from gpufair.scoring.batch import Batch
+from gpufair.scoring.joined import JoinedScorer
 from gpufair.waiting import clock
 
 
@@ -41,7 +41,7 @@ class Cohort:
     recalls: bool
     state: Any = None
     hypervolumes: list[Tensor] = field(default_factory=list)
-    counted: list[int | Tensor] = field(default_factory=list)
+    counted: list[Any] = field(default_factory=list)
     marks: list[Tensor] = field(default_factory=list)
     seconds: float = 0.0
     error: BaseException | None = None
@@ -87,7 +87,7 @@ class Lockstep:
         noiseless: whether every step has the masks of the first.
     """
 
-    batch: Batch
+    batch: JoinedScorer
     keys: np.ndarray
     noiseless: bool
     cohorts: list[Cohort] = field(default_factory=list)

@@ -25,7 +25,7 @@ from gpufair.optimisers.task import Task
 from gpufair.optimisers.teams import count_teams, side_by_side
 from gpufair.problem.runs import Run, Solution
 from gpufair.problem.sampling import Progress, run_keys
-from gpufair.scoring.batch import Batch, likeness
+from gpufair.scoring.joined import JoinedScorer, likeness
 from gpufair.waiting import clock
 
 _SEARCHING, _MASKS, _RESCORING = range(3)  # The children of a run's key.
@@ -159,7 +159,7 @@ class _Wave:
             noiseless = first.task.running.noiseless
             key = tuple(scorers), first.task.rescorer, first.numbers, first.task.settings["seed"], noiseless
             if key not in groups:
-                groups[key] = Lockstep(Batch(scorers), first.keys(_MASKS), noiseless)
+                groups[key] = Lockstep(JoinedScorer(scorers), first.keys(_MASKS), noiseless)
             all_runs = len(jobs[members[0]].numbers)
             searches = [job.task.search(first.keys(_SEARCHING), all_runs) for job in own]
             cohort = Cohort(first.task.running, JoinedSearch(searches) if own[1:] else searches[0], recall)
@@ -194,7 +194,7 @@ class _Wave:
                 self.places[at] = _places(self.jobs[at].task, group.batch, cohorts[0].recalls)
 
 
-def _places(task: Task, batch: Batch, is_a_study: bool) -> dict[str, object]:
+def _places(task: Task, batch: JoinedScorer, is_a_study: bool) -> dict[str, object]:
     """Where each part really ran. A Triton kernel that fails its check gives way, so this is known only now."""
     scorer, cascades, host = task.scorer, batch.forward_backend, "cpu numba"
     ran_on = {

@@ -135,7 +135,7 @@ def with_errors(score: Callable[[Tensor], Scores], batches: Tensor, samples: lis
     return replace(scores, spread_error=errors[..., 0], fairness_error=errors[..., 1])
 
 
-def make_objective(problem: Problem, device: torch.device) -> Objective:
+def make_objective(problem: Problem, device: torch.device | str) -> Objective:
     network, notion, worth = problem.network, problem.notion, problem.worth
     partition, labels, table = network.partition, network.group_labels, problem.group_table
     in_cells = partition.cell_sizes if worth is None else np.bincount(network.cells, worth)

@@ -18,7 +18,7 @@ _LIKELY_TEAM, _SMALLEST_TEAM = 0.01, 5
 _FEW_LEFT = 0.1  # Of those.
 
 
-class Wave(NamedTuple):
+class InterviewWave(NamedTuple):
     people: list[Hashable]
     notes: list[str]
 
@@ -35,7 +35,7 @@ def ask(network: Network, n: int, *, seed: int = 0) -> list[Hashable]:
     return wave.people
 
 
-def next_wave(network: Network, n: int, seed: int) -> Wave:
+def next_wave(network: Network, n: int, seed: int) -> InterviewWave:
     if not isinstance(network, Network):
         raise InputError(f"Expected a Network, not a {type(network).__name__}. Make one with gpufair.load.")
     n, random = whole_number("n", n, 1), np.random.default_rng(whole_number("seed", seed, 0, 2**64 - 1))
@@ -54,7 +54,7 @@ def next_wave(network: Network, n: int, seed: int) -> Wave:
         notes += _gains_little(survey, guesser)
     else:
         order = left
-    return Wave([network.labels[node] for node in order[:n].tolist()], notes)
+    return InterviewWave([network.labels[node] for node in order[:n].tolist()], notes)
 
 
 def _circles(network: Network, survey: Respondents) -> list[np.ndarray]:

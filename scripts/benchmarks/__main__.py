@@ -43,7 +43,6 @@ PARTS = {
     "options": campaigns.options,
     "knowing": campaigns.knowing,
     "manners": manners.report,
-    "release": manners.against_release,
     "study": study.against_release,
     "pymoo": study.against_pymoo,
     "workers": study.workers,

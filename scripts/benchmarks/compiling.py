@@ -31,7 +31,9 @@ def compiled_for(architecture: int) -> list[dict[str, Any]]:
 def _launches() -> list[tuple[Any, tuple[Any, ...], dict[str, Any]]]:
     """What the real callers ask for, with nothing run."""
     import gpufair
+    from gpufair.kernels.backend import Extras
     from gpufair.kernels.devices import Budget
+    from gpufair.kernels.ranges import LiveRanges
     from gpufair.kernels.triton.backend import TritonBackend
     from gpufair.kernels.triton.thresholds import ThresholdTritonBackend
     from gpufair.models.process import Diffusion
@@ -49,7 +51,15 @@ def _launches() -> list[tuple[Any, tuple[Any, ...], dict[str, Any]]]:
             Diffusion.of({"p": p, "model": model}).on(network).ranges, torch.device("cpu"), 1 << 30
         )
         backend.packed(torch.zeros(1, sets, 2, dtype=torch.int64), keys, 34)
-    backend._hashed(keys[0], 5)
+    held = backend.hold(keys[0])
+    for starts in (None, held[:, None]):
+        backend._hashed(held, 5, starts)
+    backend._children(held, held)
+    # Joined networks, with a worth for each node, and with a model's own arcs.
+    ranges = Diffusion.of({"p": 0.1}).on(network).ranges
+    backend = TritonBackend(LiveRanges.joined([ranges, ranges], [0, 0]), torch.device("cpu"), 1 << 30)
+    for sets, live in itertools.product((128, 256, 512, 1024), (None, torch.ones(1, 1).bool())):
+        backend.packed(torch.zeros(1, sets, 2, dtype=torch.int64), keys, 34, Extras(held, live))
     for bits in (2, 4, 8, 16, 32):
         needs = Diffusion.of({"model": "threshold"}).on(network).ranges
         backend = ThresholdTritonBackend(needs, torch.device("cpu"), 1 << 30)
@@ -78,6 +88,9 @@ def _launches() -> list[tuple[Any, tuple[Any, ...], dict[str, Any]]]:
     gpu.locate.__wrapped__(grid, *front)
     for persistent in (False, True):
         gpu.cover.__wrapped__(grid, *front, persistent)
+    for n in (256, 512, gpu.MOST_POINTS):
+        gpu.truncate.__wrapped__(torch.zeros(1, n, n).double(), torch.ones(1, n).bool(), 1)
+        gpu.ordered_ranks.__wrapped__(torch.zeros(1, n, 2).double(), 1)
     return asked
 
 

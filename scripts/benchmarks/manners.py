@@ -1,9 +1,7 @@
-"""Whole processes: starting up, sharing the cores, and the experiment `main`."""
+"""Whole processes: starting up, and sharing the cores."""
 
-import os
 import subprocess
 import sys
-import tempfile
 import time
 from pathlib import Path
 from statistics import median
@@ -53,17 +51,3 @@ def report() -> None:
     row("ten runs on facebook, alone", alone, 1)
     row("two of those at once", both, both / alone)
     print("\nTwo at once, turn by turn:", ", ".join(f"{two / one:.2f}" for one, two in turns))
-
-
-def against_release() -> None:
-    """configs/main.toml, here and in the checkout at $GPUFAIR_RELEASE if that is set (ten minutes)."""
-    head("checkout", "s", "over this one")
-    times = []
-    for name, folder in (("this", _ROOT), ("release", os.environ.get("GPUFAIR_RELEASE"))):
-        if folder:
-            with tempfile.TemporaryDirectory() as out:
-                for config in ("smoke", "main"):  # The first compiles the kernels.
-                    given = ("experiment", f"configs/{config}.toml", "--out", f"{out}/{config}")
-                    taken = _python("-m", "gpufair", *given, folder=folder)
-            times.append(taken)
-            row(name, taken, taken / times[0])

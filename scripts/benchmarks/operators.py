@@ -9,9 +9,12 @@ from contextlib import contextmanager
 from functools import partial
 from importlib.util import find_spec
 from itertools import product
+from pathlib import Path
 from typing import Any
 from unittest.mock import patch
 
+import networkx as nx
+import numpy as np
 import torch
 from torch.utils._python_dispatch import TorchDispatchMode
 from torch.utils._pytree import tree_leaves
@@ -19,7 +22,7 @@ from torch.utils._pytree import tree_leaves
 import gpufair
 from gpufair.kernels.devices import Hardware
 from gpufair.kernels.draws import root_key
-from gpufair.kernels.triton import launching
+from gpufair.kernels.triton import launching, trust
 from gpufair.problem.problem import Problem
 from scripts.benchmarks.compiling import ARCHITECTURES, compiled_for
 from scripts.benchmarks.measure import SAMPLES, head, random_sets, row
@@ -27,18 +30,21 @@ from scripts.benchmarks.measure import SAMPLES, head, random_sets, row
 # Their results' shapes or values go to the host, so on a GPU it waits for them.
 _WAITING = {torch.Tag.dynamic_output_shape, torch.Tag.data_dependent_output}
 _aten = torch.ops.aten
+_PAPER_ITERATIONS = 100
 
 
 class Census(TorchDispatchMode):
     """`seen` counts each operator with the layouts of its tensors. Views launch nothing, and are not `launches`.
 
-    A Triton kernel is one launch, whatever its interpreter does inside.
+    A Triton kernel is one launch, whatever its interpreter does inside. `calls` lists each launch and upload with its
+    shapes and numbers, which a CUDA graph would fix.
     """
 
     def __init__(self) -> None:
         super().__init__()
         self.seen: Counter[tuple[Any, frozenset[torch.layout]]] = Counter()
         self.launches = self.kernels = self.waits = self.bytes = 0
+        self.calls: list[object] = []
         self._inside, self._patch = (
             False,
             patch.object(launching, "launch", partial(self._launch, launching.launch)),
@@ -54,6 +60,7 @@ class Census(TorchDispatchMode):
 
     def _launch(self, real: Callable[..., None], *arguments: Any, **constants: Any) -> None:
         self.launches, self.kernels, self._inside = self.launches + 1, self.kernels + 1, True
+        self.calls.append(_signature(arguments, constants))
         real(*arguments, **constants)
         self._inside = False
 
@@ -64,12 +71,49 @@ class Census(TorchDispatchMode):
         tensors = [leaf for leaf in tree_leaves((args, kwargs)) if isinstance(leaf, torch.Tensor)]
         self.seen[operator, frozenset(tensor.layout for tensor in tensors)] += 1
         self.launches += not operator.is_view
+        self.calls.append(_signature(operator, args, kwargs))
         by_position = operator is _aten.index.Tensor and all(t.dtype != torch.bool for t in tensors[1:])
         self.waits += (
             bool(_WAITING & set(operator.tags)) and not by_position and "output_size" not in (kwargs or {})
         )
         self.bytes += 0 if operator.is_view else _bytes_moved(operator, tensors, result)
         return result
+
+
+def _signature(*parts: Any) -> tuple[object, ...]:
+    return tuple(leaf.shape if isinstance(leaf, torch.Tensor) else leaf for leaf in tree_leaves(parts))
+
+
+@contextmanager
+def counting_copies(census: Census) -> Iterator[None]:
+    """On a CPU, a copy to the host is no operator, so this adds each to the waits."""
+
+    def copying(name: str) -> Any:
+        real = getattr(torch.Tensor, name)
+
+        def call(tensor: torch.Tensor) -> Any:
+            census.waits += not census._inside
+            return real(tensor)
+
+        return patch.object(torch.Tensor, name, call)
+
+    with census, copying("cpu"), copying("tolist"):
+        yield
+
+
+@contextmanager
+def launches_only() -> Iterator[None]:
+    """Leave out the checks of Triton's kernels, and the hops, which are slowest under the interpreter.
+
+    Seeds then reach only themselves. At two hops, that changes no launch. Enter it before a `Census`.
+    """
+
+    def launch(kernel: Any, *arguments: Any, real: Any = launching.launch, **constants: Any) -> None:
+        if kernel.__name__ != "hop":
+            real(kernel, *arguments, **constants)
+
+    with patch.object(launching, "launch", launch), patch.object(trust, "trusted", lambda *_: True):
+        yield
 
 
 def _bytes_moved(operator: Any, tensors: list[torch.Tensor], result: Any) -> int:
@@ -126,23 +170,11 @@ def per_iteration(search: Callable[..., object]) -> tuple[int, int]:
 
 
 def waits_of_a_plan(plan: Callable[[], object]) -> dict[str, float]:
-    """The most waits in a round of search after the first; and in a batch of walks, for each hop.
-
-    On a CPU, a copy to the host is no operator, so those are counted here.
-    """
+    """The most waits in a round of search after the first; and in a batch of walks, for each hop."""
     from gpufair.planning.search.climb import Climb
     from gpufair.sampling.device import TritonRRSets
 
     census, most = Census(), Counter[str]()
-
-    def copying(name: str) -> Any:
-        real = getattr(torch.Tensor, name)
-
-        def call(tensor: torch.Tensor) -> Any:
-            census.waits += not census._inside
-            return real(tensor)
-
-        return patch.object(torch.Tensor, name, call)
 
     def watched(owner: type, method: str, title: str) -> Any:
         real = getattr(owner, method)
@@ -158,9 +190,7 @@ def waits_of_a_plan(plan: Callable[[], object]) -> dict[str, float]:
         return patch.object(owner, method, call)
 
     with (
-        census,
-        copying("cpu"),
-        copying("tolist"),
+        counting_copies(census),
         watched(Climb, "_round", "a round of search"),
         watched(TritonRRSets, "entries", "a hop of walks"),
     ):
@@ -221,6 +251,44 @@ def launches() -> None:
         with Census() as census:
             gpufair.plan(network, **options, device="cpu", backend="torch")
         row(fairness, k, census.launches, placement.launches(Problem.of(network, options)))
+
+
+def batches() -> None:
+    """The launches and waits of configs/main.toml on the GPU's path: counts, not timings (two minutes).
+
+    The interpreter cannot run the real sizes, which change no launch within a wave. So the cells get small networks
+    with the same numbers of groups, and a few steps stand for all. The number of waves is that of the real sizes.
+    """
+    from gpufair.experiments.schedule import make_schedule
+    from gpufair.experiments.waves import Capacity, gather
+    from gpufair.optimisers.task import Scorers
+    from gpufair.optimisers.wave import Job, solve_together
+    from gpufair.problem.sampling import Sampling
+
+    os.environ["TRITON_INTERPRET"] = "1"
+    schedule = make_schedule(Path(__file__).parents[2] / "configs" / "main.toml", lambda *_: None)
+    jobs, settings = [], {"population": 4, "archive_size": 4, "iterations": 3}
+    for at, real in enumerate(schedule.networks.values()):
+        nodes = 40 + at
+        small = gpufair.load(nx.cycle_graph(nodes), np.arange(nodes) % len(real.group_labels))
+        for p in schedule.config.p:
+            problem = Problem.of(small, {"k": 30, "p": p})
+            scorers = Scorers(problem, Sampling(samples=1), Hardware("cpu", "triton", 1 << 32))
+            jobs += [
+                Job(scorers.task(entry.name, settings), range(1)) for entry in schedule.config.algorithms
+            ]
+    totals = []
+    with launches_only(), counting_copies(census := Census()):
+        solve_together(jobs, lambda *_: totals.append((census.launches, census.waits)), recall=True)
+    iteration = np.subtract(totals[-1], totals[-2])
+    finish = np.subtract((census.launches, census.waits), totals[-1])
+    whole = totals[0] + _PAPER_ITERATIONS * iteration + finish
+    head("count", "launches", "waits")
+    row("an iteration of all cells and algorithms", *iteration)
+    row("their finish", *finish)
+    for gigabytes in (80, 24, 8):
+        waves = len(gather(schedule.pieces, Capacity(True, (gigabytes << 30) // 2), 1))
+        row(f"the study with {gigabytes} GiB free, in {waves} waves, at most", *(waves * whole))
 
 
 def report() -> None:

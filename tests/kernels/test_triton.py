@@ -84,6 +84,8 @@ def test_offsets_past_two_to_the_31(tmp_path):
     shape = {
         "EXCLUSIVE": False,
         "SHARED": True,
+        "NUMBERED": False,
+        "GIVEN": False,
         "FIRST": False,
         "WATCH": False,
         "ARCS": 128,
@@ -99,8 +101,7 @@ def test_offsets_past_two_to_the_31(tmp_path):
         one,
         *[torch.ones(nodes, dtype=torch.int8)] * 2,
         *ends,
-        one,
-        one,
+        *[one] * 4,
         torch.tensor([7]),
         1,
         nodes,
@@ -142,7 +143,7 @@ def test_an_iteration_never_waits_and_has_few_launches(karate):
 
 
 @pytest.mark.parametrize("fault", ["disagrees", "cannot compile"])
-@pytest.mark.parametrize("kernel", ["hop", "tally", "fill_uniform", "move", "locate"])
+@pytest.mark.parametrize("kernel", ["hop", "tally", "fill_uniform", "fill_children", "move", "locate"])
 def test_a_broken_kernel_is_caught_and_the_right_answer_comes_back(karate, monkeypatch, kernel, fault):
     def broken(launched, programs, *arguments, real=launching.launch, **constants):
         if launched.__name__ == kernel and fault == "cannot compile":
@@ -175,3 +176,18 @@ def test_every_kernel_compiles_with_no_spill(architecture):
     }
     assert {form["kernel"] for form in forms} == {name for name in kernels if name[0] != "_"} - {"draw"}
     assert [form for form in forms if form["stack"] or not form["registers"]] == []
+
+
+@pytest.mark.parametrize(("n", "size", "levels"), [(5, 1, 99), (40, 7, 6), (40, 30, 10**6), (257, 255, 30)])
+def test_truncation_and_ranks_are_those_of_the_plain_functions(n, size, levels):
+    from gpufair.optimisers.algorithms.spea2 import between_pairs, truncate
+    from gpufair.optimisers.fused import gpu
+    from gpufair.pareto.dominance import ordered_ranks, sweep_order, take
+
+    random = torch.Generator().manual_seed(n)
+    points = torch.randint(levels, (2, n, 2), generator=random).double().to(TRITON["device"])
+    distance, kept = between_pairs(points), torch.ones_like(points[..., 0], dtype=torch.bool)
+    kept[1, ::3] = False
+    assert torch.equal(gpu.truncate.__wrapped__(distance, kept, size), truncate(distance, kept, size))
+    ordered = take(points, sweep_order(points))
+    assert torch.equal(gpu.ordered_ranks.__wrapped__(ordered, size), ordered_ranks(ordered, size))

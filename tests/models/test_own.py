@@ -57,7 +57,11 @@ def test_spread_agrees_within_its_errors_in_any_chunks(karate, device, options):
 def test_a_built_in_models_live_is_the_twin_of_its_kernels(lesmis, name):
     graph = Graph.of(make_ranges(lesmis, "weighted-cascade", name), torch.device("cpu"))
     seeded, keys = torch.eye(77, dtype=torch.bool), children(root_key(3, "test"), range(40))[0]
-    found = Caller(BUILT_IN[name](), graph).spread(keys, seeded, None).sum((0, 2))
+    found = (
+        Caller(BUILT_IN[name](), graph, gpufair.Evaluator(lesmis, device="cpu")._scorer.backend)
+        .spread(keys, seeded, None)
+        .sum((0, 2))
+    )
     backend = gpufair.Evaluator(lesmis, "weighted-cascade", model=name, device="cpu")._scorer.backend
     assert found.tolist() == backend.count(torch.arange(77).view(1, -1, 1), keys[None], 77)[0].sum(1).tolist()
 

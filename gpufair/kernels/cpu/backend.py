@@ -15,7 +15,7 @@ from gpufair.kernels.cpu.dispatch import Dispatcher
 from gpufair.kernels.cpu.jacobian import GROUP_LANES
 from gpufair.kernels.cpu.masks import Masks, uniform_draws
 from gpufair.kernels.cpu.threads import in_parallel, thread_count, torch_on_one_thread
-from gpufair.kernels.cpu.trace import Job, follow, trace_in_tiles, trace_scratch
+from gpufair.kernels.cpu.trace import TraceJob, follow, trace_in_tiles, trace_scratch
 from gpufair.kernels.keys import Keys, host_keys
 
 
@@ -79,7 +79,7 @@ class KernelBackend(Backend):
     def _trace_scratch(self) -> Spares[tuple[np.ndarray, ...]]:
         return Spares(partial(trace_scratch, self.nodes))
 
-    def _follow(self, job: Job) -> None:
+    def _follow(self, job: TraceJob) -> None:
         self._trace_scratch.lend(lambda scratch: follow(self._masks, self._offsets, *scratch, *job))
 
     def _closed_form(self, seeds: Tensor, hops: int, chances: np.ndarray) -> Tensor:

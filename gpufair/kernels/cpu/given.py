@@ -10,7 +10,7 @@ from gpufair.kernels.backend import NoClosedForm, Tracing, count_by_tracing
 from gpufair.kernels.cpu.backend import KernelBackend
 from gpufair.kernels.cpu.compile import compiled
 from gpufair.kernels.cpu.reverse import ATTENDING, Walked, keyed_draw, widened
-from gpufair.kernels.cpu.trace import Job, follow
+from gpufair.kernels.cpu.trace import TraceJob, follow
 from gpufair.kernels.cpu.walkers import NO_CAP, NO_SEEDS, Walker
 from gpufair.kernels.devices import CPU
 from gpufair.kernels.draws import DRAWS, derive
@@ -45,7 +45,7 @@ class GivenArcsBackend(NoClosedForm, KernelBackend):
         with self.at_work():
             return super().trace(seeds, batches, how)
 
-    def _follow(self, job: Job) -> None:
+    def _follow(self, job: TraceJob) -> None:
         """A live arc is given the whole range of its draw, and a dead one none of it."""
         arcs = self.ranges.network.num_tries
         masks = self._masks._replace(width=np.zeros(len(self._masks.targets), np.uint32))

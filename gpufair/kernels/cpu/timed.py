@@ -9,7 +9,7 @@ from gpufair.kernels.backend import NoClosedForm, within_memory
 from gpufair.kernels.cpu import scan
 from gpufair.kernels.cpu.backend import KernelBackend
 from gpufair.kernels.cpu.threads import in_parallel, thread_count
-from gpufair.kernels.cpu.trace import Job
+from gpufair.kernels.cpu.trace import TraceJob
 from gpufair.kernels.ranges import LiveRanges
 from gpufair.kernels.windows import contacts_of, windows_of
 
@@ -59,7 +59,7 @@ class TimedKernelBackend(NoClosedForm, KernelBackend):
             totals[some, :, tile] += counts
         return totals
 
-    def _follow(self, job: Job) -> None:
+    def _follow(self, job: TraceJob) -> None:
         levels, windows = (
             _levels(self.ranges, job.hops, len(job.totals)),
             windows_of(self.ranges, job.keys[:, 0]),

@@ -89,7 +89,7 @@ def follow(
         scratch.seed_row[seeded[place]] = 0
 
 
-class Job(NamedTuple):
+class TraceJob(NamedTuple):
     """A tile of sets under a batch of samples, as the last arguments of `follow`. It adds to `totals`."""
 
     seeded: np.ndarray
@@ -103,7 +103,7 @@ class Job(NamedTuple):
 
 
 def trace_in_tiles(
-    add: Callable[[Job], None], seeds: np.ndarray, batches: list[np.ndarray], how: Tracing, hops: int
+    add: Callable[[TraceJob], None], seeds: np.ndarray, batches: list[np.ndarray], how: Tracing, hops: int
 ) -> np.ndarray:
     """`Backend.trace`, as jobs that the threads share."""
     amounts, unit = how.whole_worth(max(map(len, batches)))
@@ -116,7 +116,7 @@ def trace_in_tiles(
         keys, sets = np.stack([batches[at], derive(batches[at], 0)], 1), min(SETS, len(seeds) - first)
         totals = np.zeros((how.layers, found.shape[-1], sets + -sets % _LANES), np.int64)
         attendance = np.ones(len(seeded)) if how.attendance is None else how.attendance[seeded]
-        add(Job(seeded, chosen, attendance, keys, hops, slots, amounts, totals))
+        add(TraceJob(seeded, chosen, attendance, keys, hops, slots, amounts, totals))
         found[at, :, first : first + sets] = totals[..., :sets].transpose(0, 2, 1) / unit
 
     in_parallel(work, len(tiles) * len(batches))

@@ -56,6 +56,7 @@ class Search:
         self.keys = keys
         self._on_host = candidates, required
         self._backend = scorer.backend.plain
+        self._half_a_draw = on_device(np.array(0.5 / DRAWS), self.device)
 
         # The device keeps its own counts of steps and streams, so that every iteration makes the very same calls.
         self._step = 0
@@ -180,7 +181,9 @@ class Search:
     @fusable
     def uniform(self, *shape: int) -> Tensor:
         """`[runs, *shape]` float64, strictly between 0 and 1."""
-        return self.draws(*shape).double().add_(0.5).div_(DRAWS)
+        return torch.add(
+            self._half_a_draw, self.draws(*shape), alpha=1 / DRAWS
+        )  # It is exact, and one launch.
 
     def integers(self, bound: int | Tensor, *shape: int) -> Tensor:
         """`[runs, *shape]` int64, uniform below `bound`, which broadcasts."""

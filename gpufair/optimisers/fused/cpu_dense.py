@@ -101,8 +101,8 @@ def _list_from(values: np.ndarray, bound: Any, places: np.ndarray, listed: np.nd
     for place in range(whole, len(values)):
         places[size] = place
         size += np.uint64(values[place] >= bound)
-    for at in range(size):
-        listed[at] = values[np.uint64(places[at])]
+    for item in range(size):
+        listed[item] = values[np.uint64(places[item])]
     return int(np.int64(size))
 
 

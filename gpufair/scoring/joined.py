@@ -25,7 +25,7 @@ from gpufair.scoring.scorer import Scorer
 _BYTES_FOR_A_SCORE = 64  # Of one cell of one set in one batch of samples, with the jackknife's copies.
 
 
-class Request(NamedTuple):
+class SetsToScore(NamedTuple):
     """Sets `[sets, k]` of the problem at some `place` in a batch. Each is scored under its one of `keys` `[sets]`."""
 
     place: int
@@ -34,7 +34,7 @@ class Request(NamedTuple):
 
 
 def likeness(scorer: Scorer) -> Hashable:
-    """Scorers for which this is equal may form a `Batch`."""
+    """Scorers for which this is equal may form a `JoinedScorer`."""
     return scorer.samples, scorer.backend.name, len(scorer.parts), scorer.process.runs_each_set, _kind(scorer)
 
 
@@ -47,7 +47,7 @@ def _kind(scorer: Scorer) -> tuple[object, ...] | None:
     return type(process.model), process.hops, notion.fairness, notion.equity_weight, notion.alpha
 
 
-class Batch:
+class JoinedScorer:
     """Seeds are `[problems, runs, sets, k]`, and keys `[runs]`. Reach is padded to the most groups that any has."""
 
     def __init__(self, scorers: list[Scorer]) -> None:
@@ -59,7 +59,7 @@ class Batch:
             cascades = JoinedCascades(problems, [scorer.process for scorer in scorers], scorers[0].backend)
             self._joined = cascades, JoinedObjectives(problems, self.backend.device)
 
-    def with_scorers(self, scorers: list[Scorer]) -> "Batch":
+    def with_scorers(self, scorers: list[Scorer]) -> "JoinedScorer":
         """For the same problems, with another number of samples."""
         other = copy(self)
         other.scorers = scorers
@@ -81,19 +81,16 @@ class Batch:
             return objectives.score(cascades.expect(seeds))
         return objectives.score(divided(cascades.sums(seeds, keys, range(samples)).double(), samples))
 
-    def reach(self, requests: list[Request]) -> list[np.ndarray]:
+    def reach(self, requests: list[SetsToScore]) -> list[np.ndarray]:
         """For each request, `[sets, groups]`, as `score` gives it."""
         if self._samples_on_host:
             # Few of the sets share a key, and here a lone set costs less than a padded row of them.
-            device = self.backend.device
-            alone = [
-                (self.scorers[at], on_device(sets[:, None], device), keys) for at, sets, keys in requests
-            ]
+            alone = [(self.scorers[at], torch.from_numpy(sets[:, None]), keys) for at, sets, keys in requests]
             return [on_host(scorer.score_runs(sets, keys).reach[:, 0]) for scorer, sets, keys in alone]
         answers = self._answer(requests, lambda seeds, keys: [self.score(seeds, keys)], 1)
         return [on_host(scores.reach) for (scores,) in answers]
 
-    def estimate(self, requests: list[Request]) -> list[Estimate]:
+    def estimate(self, requests: list[SetsToScore]) -> list[Estimate]:
         """`Scorer.estimate` of each request, whose sets have one key."""
         if self._samples_on_host:
             return [self.scorers[at].estimate(list(sets), keys[:1]) for at, sets, keys in requests]
@@ -106,9 +103,8 @@ class Batch:
 
     @property
     def _samples_on_host(self) -> bool:
-        """Whether the host drives the cascades one run at a time, so that joining runs would gain nothing."""
-        first = self.scorers[0]
-        return bool(first.samples) and not first.parts[0].is_on_device
+        """Whether the CPU's kernels run the cascades. They have no launches to share."""
+        return bool(self.scorers[0].samples) and self.backend.name == "numba"
 
     def _estimates(self, seeds: Tensor, keys: Keys) -> list[Scores]:
         """As `score`, with standard errors if it samples. With a range of p, the scores at each value follow."""
@@ -124,17 +120,19 @@ class Batch:
             return [with_errors(objectives.score, batch_sums(cascades, seeds), sizes)]
         each = []
         for scorer, sets in zip(self.scorers, seeds, strict=True):
-            if scorer.in_tensors:
-                sums = [batch_sums(part.cascades, sets[None])[:, 0] for part in scorer.parts]
-            else:
-                sums = [scorer.alone(part).sums(sets, keys)[None] for part in scorer.parts]
+            sums = [
+                batch_sums(part.cascades, sets[None])[:, 0]
+                if part.is_on_device
+                else torch.stack([scorer.alone(part).sums(sets, keys, batch) for batch in batches]).double()
+                for part in scorer.parts
+            ]
             score = scorer.objective.score
             at_each_p = [score(divided(own.sum(0), sum(sizes))) for own in sums if sums[1:]]
             each.append([with_errors(score, scorer.mixed(sums), sizes), *at_each_p])
         return [_stacked(list(alike)) for alike in zip(*each, strict=True)]
 
     def _answer(
-        self, requests: list[Request], score: Callable[[Tensor, Keys], list[Scores]], batches: int
+        self, requests: list[SetsToScore], score: Callable[[Tensor, Keys], list[Scores]], batches: int
     ) -> list[list[Scores]]:
         """The sets of each key become one run of a call to `score`, which is cut only to fit the memory.
 

@@ -12,6 +12,7 @@ from gpufair.kernels.devices import Hardware
 from gpufair.network.labels import label_text
 from gpufair.network.network import Network
 from gpufair.optimisers.algorithms.random_search import RandomSearch
+from gpufair.optimisers.guided.optimiser import GuidedFairWolf
 from gpufair.optimisers.task import Scorers, Task
 from gpufair.planning.planner import Planner, make_planner
 from gpufair.problem.problem import Problem
@@ -19,9 +20,15 @@ from gpufair.problem.runs import Run, Solution
 from gpufair.problem.sampling import Sampling
 from gpufair.values import pick
 
-# Each is an int64 or a float64, in the copies that an iteration makes. A mark is kept for every set of every step.
-_BYTES_FOR_A_SEED, _BYTES_FOR_A_GROUP, _BYTES_FOR_A_PAIR, _BYTES_FOR_A_MARK = 96, 48, 40, 32
-_COST_OF_A_SET, _COST_OF_A_NODE = 100_000, 100  # Moving one takes as long as scoring a set on so many arcs.
+# Each is an int64 or a float64, in the copies that an iteration makes, as measured on the torch backend.
+_BYTES_FOR_A_SEED = 256
+_BYTES_FOR_A_GROUP = 48
+_BYTES_FOR_A_PAIR = 40
+_BYTES_FOR_A_GAIN = 256  # Of one scouted node to one group.
+_BYTES_FOR_A_MARK = 32  # One is kept for every set of every step.
+# Moving one takes as long as scoring a set on so many arcs.
+_COST_OF_A_SET = 100_000
+_COST_OF_A_NODE = 100
 
 
 class Load(NamedTuple):
@@ -34,29 +41,23 @@ class Load(NamedTuple):
 
     @classmethod
     def of(cls, task: Task | Planner) -> "Load":
-        network, problem = task.scorer.network, task.scorer.problem
-        optimiser = (
-            task.optimiser if isinstance(task, Task) else RandomSearch()
-        )  # A plan takes about as long.
-        sets, steps = optimiser.population + optimiser.archive_size, optimiser.iterations + 1
-        held = sets * (
-            _BYTES_FOR_A_SEED * problem.allowed.most + _BYTES_FOR_A_GROUP * len(problem.cell_worth)
-        )
-        held += (
-            _BYTES_FOR_A_PAIR * sets**2 * optimiser.compares_pairs
-            + _BYTES_FOR_A_MARK * optimiser.population * steps
-        )
-        arcs = (
-            network.num_tries
-            + _COST_OF_A_SET
-            + _COST_OF_A_NODE * network.num_nodes * bool(optimiser.numbers_for_a_node)
-        )
-        return cls(
-            network.num_nodes,
-            held,
-            4 * optimiser.numbers_for_a_node,
-            float(optimiser.population * steps * arcs),
-        )
+        network = task.scorer.network
+        problem = task.scorer.problem
+        # A plan takes about as long as a random search.
+        optimiser = task.optimiser if isinstance(task, Task) else RandomSearch()
+        groups = len(problem.cell_worth)
+        sets = optimiser.population + optimiser.archive_size
+        scored = optimiser.population * (optimiser.iterations + 1)
+        held = sets * (_BYTES_FOR_A_SEED * problem.allowed.most + _BYTES_FOR_A_GROUP * groups)
+        held += _BYTES_FOR_A_MARK * scored
+        if optimiser.compares_pairs:
+            held += _BYTES_FOR_A_PAIR * sets**2
+        if isinstance(optimiser, GuidedFairWolf):
+            held += _BYTES_FOR_A_GAIN * optimiser.population * optimiser.scouted * groups
+        arcs = network.num_tries + _COST_OF_A_SET
+        if optimiser.numbers_for_a_node:
+            arcs += _COST_OF_A_NODE * network.num_nodes
+        return cls(network.num_nodes, held, 4 * optimiser.numbers_for_a_node, float(scored * arcs))
 
 
 @dataclass(frozen=True)

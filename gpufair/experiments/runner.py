@@ -1,5 +1,6 @@
 """Run the pieces that a folder lacks, on this machine's cores or on a cluster."""
 
+import inspect
 import sys
 import threading
 from collections import defaultdict
@@ -7,6 +8,7 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
+from types import ModuleType
 from typing import TypeVar
 
 import cloudpickle
@@ -178,11 +180,22 @@ def _registered_for(pieces: list[Piece]) -> bytes:
     fairness = _only(OWN_FAIRNESS, {piece.keywords["fairness"] for piece in pieces})
     things = [*optimisers.values(), *models.values(), *(own.function for own in fairness.values())]
     with _PICKLING, ExitStack() as stack:
-        for name in {thing.__module__ for thing in things} - cloudpickle.list_registry_pickle_by_value():
-            if name in sys.modules and not name.startswith(("gpufair.", "gpufair_plugin_")):
-                cloudpickle.register_pickle_by_value(sys.modules[name])
-                stack.callback(cloudpickle.unregister_pickle_by_value, sys.modules[name])
+        for module in {inspect.getmodule(thing) for thing in things}:
+            if module and _is_a_users_own(module):
+                cloudpickle.register_pickle_by_value(module)
+                stack.callback(cloudpickle.unregister_pickle_by_value, module)
         return bytes(cloudpickle.dumps((optimisers, models, fairness)))
+
+
+def _is_a_users_own(module: ModuleType) -> bool:
+    """Whether it has a file that is neither ours, Python's, nor installed. A plugin has no file."""
+    file = getattr(module, "__file__", None)
+    package = module.__name__.partition(".")[0]
+    return (
+        bool(file)
+        and "site-packages" not in str(file)
+        and package not in ("gpufair", *sys.stdlib_module_names)
+    )
 
 
 def _only(registry: dict[str, Entry], names: set[str]) -> dict[str, Entry]:

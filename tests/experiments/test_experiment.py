@@ -1,21 +1,20 @@
 import errno
 import json
 import os
-import signal
 import subprocess
 import sys
-import time
 from pathlib import Path
 
 import moocore
 import numpy as np
 import pandas as pd
 import pytest
-from distributed import LocalCluster
 
 import gpufair
+from gpufair import cores
 from gpufair.experiments.schedule import make_schedule
 from gpufair.files import locked
+from tests.experiments.studies import PLUGIN, command, finished, pids, wait_for
 
 CONFIG = """
 k = 3
@@ -39,23 +38,6 @@ def results(folder):
         pd.read_parquet(Path(folder, name)).drop(columns="seconds") for name in ("runs", "indicators.parquet")
     )
     return [frame.to_json(double_precision=15) for frame in frames]
-
-
-def finished(folder="out"):
-    return sorted(Path(folder).glob("runs/*.parquet"))
-
-
-def start(*more):
-    command = [sys.executable, "-m", "gpufair", "experiment", "c.toml", "--out", "out", *more]
-    return subprocess.Popen(command, stdout=subprocess.DEVNULL)
-
-
-def wait_for(condition, process):
-    deadline = time.monotonic() + 120
-    while not condition():
-        assert process.poll() is None
-        assert time.monotonic() < deadline
-        time.sleep(0.002)
 
 
 def test_results_are_those_of_the_library_and_pandas_reads_them(cli):
@@ -88,61 +70,25 @@ def test_results_are_those_of_the_library_and_pandas_reads_them(cli):
 
 
 @pytest.mark.slow
-def test_killed_at_several_moments_and_resumed(cli):
+def test_killed_at_several_moments_and_resumed(cli, write):
+    write("own.py", PLUGIN)
+    config = CONFIG.replace('"fairwolf"', '"own"').replace("population = 8", "population = [6, 8]")
+    write("c.toml", 'plugins = ["own.py"]' + config.replace(", explorers = [0, 2]", ""))
     cli("experiment", "c.toml", "--out", "calm")
-    for moment in (
-        lambda: Path("out/experiment.json").exists(),
-        lambda: len(finished()) >= 3,
-        lambda: len(finished()) >= 11,
-    ):
-        with start() as process:
-            wait_for(moment, process)
-            process.kill()
+    for stored, workers in ((0, "1"), (3, "2"), (11, "2")):
+        write(f"{stored}.hold", "")
+        with command("--workers", workers) as process:
+            wait_for(lambda: process.pid in pids("held"), process)
+        Path(f"{stored}.hold").unlink()
+        assert stored <= len(finished()) < PIECES
     Path("out/runs/.000099.parquet.x.partial").write_bytes(b"PAR1")
     assert 0 < cli("experiment", "c.toml", "--out", "out", "--json").json["pieces_run"] <= PIECES - 11
     assert results("out") == results("calm")
     assert not list(Path("out").rglob("*.partial"))
 
 
-@pytest.mark.slow
-def test_a_cluster_that_loses_a_worker_and_shares_no_disk(cli, write, tmp_path):
-    write("slow.py", PLUGIN)
-    write("c.toml", 'plugins = ["slow.py"]' + CONFIG.replace('"fairwolf"', '"slow"'))
-    cli("experiment", "c.toml", "--out", "calm")
-    options = {
-        "host": "127.0.0.1",
-        "dashboard_address": None,
-        "local_directory": tmp_path / "dask",
-        "silence_logs": 50,
-    }
-    quiet = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
-    with LocalCluster(n_workers=2, threads_per_worker=1, scheduler_kwargs=quiet, **options) as cluster:
-        workers = [nanny.pid for nanny in cluster.workers.values()]
-        with start("--scheduler", cluster.scheduler_address) as process:
-            wait_for(lambda: Path("out/experiment.json").exists(), process)
-            Path("edges.txt").unlink()
-            Path("slow.py").unlink()
-            wait_for(lambda: len(finished()) >= 2, process)
-            os.kill(workers[0], signal.SIGKILL)
-            assert len(finished()) < PIECES
-            assert process.wait(120) == 0
-    assert results("out") == results("calm")
-
-
-PLUGIN = """
-import time
-import gpufair
-from gpufair.optimisers.algorithms.fairwolf import FairWolf
-
-@gpufair.register("slow")
-class Slow(FairWolf):
-    def init(self, search):
-        time.sleep(0.05)
-        return super().init(search)
-"""
-
-
-def test_a_full_disk_loses_no_finished_piece(cli, monkeypatch):
+@pytest.mark.parametrize("workers", [1, pytest.param(2, marks=pytest.mark.slow)])
+def test_a_full_disk_loses_no_finished_piece(cli, monkeypatch, workers):
     cli("experiment", "c.toml", "--out", "calm")
 
     def filling(_):
@@ -151,7 +97,8 @@ def test_a_full_disk_loses_no_finished_piece(cli, monkeypatch):
 
     with monkeypatch.context() as patch:
         patch.setattr(os, "fsync", filling)
-        assert "No space left on device" in cli("experiment", "c.toml", "--out", "out", status=2).err
+        refusal = cli("experiment", "c.toml", "--out", "out", "--workers", workers, status=2)
+    assert "No space left on device" in refusal.err
     assert len(os.listdir("out/runs")) == 4
     assert cli("experiment", "c.toml", "--out", "out", "--json").json["pieces_run"] == PIECES - 4
     assert results("out") == results("calm")
@@ -205,6 +152,23 @@ def test_a_bad_config_is_refused_before_any_work(cli, write, old, new, message):
         message in cli("experiment", write("c.toml", CONFIG.replace(old, new)), "--out", "out", status=2).err
     )
     assert not Path("out").exists()
+
+
+@pytest.mark.slow
+def test_a_report_needs_no_torch(cli):
+    cli("experiment", "c.toml", "--out", "out")
+    words = [sys.executable, "-X", "importtime", "-m", "gpufair", "report", "out", "--tables-only"]
+    lines = subprocess.run(words, capture_output=True, text=True, check=True).stderr.splitlines()
+    modules = {line.rpartition("|")[2].strip() for line in lines}
+    assert "pyarrow" in modules
+    assert not modules & {"torch", "numba"}
+
+
+@pytest.mark.parametrize(("asked", "count"), [("3", 3), ("2,1", 2), ("99", 8), ("0", 8), ("", 8), ("all", 8)])
+def test_a_report_keeps_to_omp_num_threads(asked, count, monkeypatch):
+    monkeypatch.setattr(cores, "core_limit", lambda: 8)
+    monkeypatch.setenv("OMP_NUM_THREADS", asked)
+    assert cores.thread_count() == count
 
 
 def test_the_smoke_config_needs_no_download(cli, root):

@@ -18,7 +18,7 @@ def experiment(
     *,
     out: Annotated[Path, option(OUTPUT, "The experiment's folder. Give it again to resume.", "DIR")],
     scheduler: Annotated[
-        str | None, option(MACHINE, "Send the pieces to this Dask scheduler.", "ADDRESS")
+        str | None, option(MACHINE, "Send the work to this Dask scheduler.", "ADDRESS")
     ] = None,
     workers: Annotated[
         int | None, option(MACHINE, "Processes on this machine. Default: as many as help.", "N")

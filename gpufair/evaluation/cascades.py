@@ -16,7 +16,7 @@ from torch import Tensor
 from gpufair.kernels.backend import SAMPLES_AT_ONCE, Backend, Extras, Tracing, shares_of
 from gpufair.kernels.devices import on_device
 from gpufair.kernels.draws import DRAWS
-from gpufair.kernels.keys import Keys, tensor_picked
+from gpufair.kernels.keys import Keys, keys_on, tensor_picked
 from gpufair.kernels.ranges import LiveRanges
 from gpufair.kernels.torch.backend import TensorBackend, slices
 from gpufair.models.base import Graph
@@ -28,7 +28,7 @@ from gpufair.problem.problem import Problem
 _BYTES_FOR_A_SEED, _BYTES_FOR_A_COUNT, _BYTES_FOR_A_DRAW = 32, 24, 24
 
 
-def side_by_side(rows: list[np.ndarray]) -> np.ndarray:
+def padded_rows(rows: list[np.ndarray]) -> np.ndarray:
     """`[rows, longest]`. A shorter row is filled up with its first value, so that the padding is harmless."""
     longest = max(map(len, rows))
     return np.stack([np.append(row, np.full(longest - len(row), row[0])) for row in rows])
@@ -52,7 +52,7 @@ class JoinedCascades:
         self._copies = np.array([len(process.networks) for process in processes])
         self._nodes = np.array([problem.network.num_nodes for problem in problems])
         first_cells = np.cumsum([0, *(problem.network.partition.num_cells for problem in problems)])
-        self._columns = self._upload(side_by_side([np.arange(*pair) for pair in pairwise(first_cells)]))
+        self._columns = self._upload(padded_rows([np.arange(*pair) for pair in pairwise(first_cells)]))
         self._firsts = self._upload((self._copies * self._nodes).cumsum() - self._copies * self._nodes)
 
         networks = [ranges for process in processes for ranges in process.networks]
@@ -69,7 +69,7 @@ class JoinedCascades:
     def expect(self, seeds: Tensor) -> Tensor:
         """The closed form: `[problems, runs, sets, cells]`."""
         joined = self._joined(seeds, self._firsts[:, None])
-        reach = self.backend.expect_without_waiting(joined.flatten(0, 1), self._hops)
+        reach = self.backend.expect_densely(joined.flatten(0, 1), self._hops)
         return self._apart(reach.unflatten(0, joined.shape[:2]))
 
     def sums(self, seeds: Tensor, keys: Keys, samples: range) -> Tensor:
@@ -78,14 +78,17 @@ class JoinedCascades:
             return reduce(torch.add, self.batch_sums(seeds, keys, shares_of(samples)))
         masks = self.backend.derive(keys, self._prepared([samples]).numbers)
         joined = self._joined(seeds, self._firsts[:, None])
-        counts = (self.backend.count(joined, some, self._hops) for some in masks.split(SAMPLES_AT_ONCE, 1))
+        counts = (
+            self.backend.count(joined, masks[:, some], self._hops)
+            for some in slices(len(samples), SAMPLES_AT_ONCE)
+        )
         return self._apart(reduce(torch.add, counts))
 
     def batch_sums(self, seeds: Tensor, keys: Keys, batches: list[range]) -> Tensor:
         """`[batches, problems, runs, sets, cells]` float64. Each sample goes to the backend as a run of its own."""
         problems, runs, sets, k = seeds.shape
         prepared = self._prepared(batches)
-        masks = self.backend.derive(keys, prepared.numbers).flatten()
+        masks = keys_on(self.backend.derive(keys, prepared.numbers), self.device).flatten()
         each_run = torch.arange(runs, device=self.device)[:, None]
         run_of = each_run.expand(-1, len(prepared.numbers)).flatten()
         total_of = (prepared.batch_of * runs + each_run).flatten()
@@ -155,7 +158,7 @@ class JoinedCascades:
         if all(problem.attendance is None for problem in self.problems):
             return None
         chances = _ones_for_none([problem.attendance for problem in self.problems], self._nodes)
-        return self._upload(side_by_side(chances) * DRAWS)
+        return self._upload(padded_rows(chances) * DRAWS)
 
     @cached_property
     def _guesses(self) -> tuple[Tensor, Tensor] | None:
@@ -179,6 +182,7 @@ class JoinedCascades:
         prepared = self._last_batches
         if prepared is None or prepared.ranges != batches:
             sizes = list(map(len, batches))
+            numbers = [np.arange(one.start, one.stop, one.step, dtype=np.uint64) for one in batches]
             whole = [
                 Tracing(None, one.network.cells, one.worth).whole_worth(max(sizes)) for one in self.problems
             ]
@@ -188,7 +192,7 @@ class JoinedCascades:
             )
             prepared = self._last_batches = _Batches(
                 batches,
-                self._upload(np.concatenate([np.arange(one.start, one.stop, one.step) for one in batches])),
+                self.backend.hold(np.concatenate(numbers)),
                 self._upload(np.repeat(np.arange(len(batches)), sizes)),
                 None if by_node is None else self._upload(by_node),
                 self._upload(np.ones(1) if by_node is None else np.array(units)),
@@ -214,7 +218,7 @@ class _Batches(NamedTuple):
     """
 
     ranges: list[range]
-    numbers: Tensor
+    numbers: Keys
     batch_of: Tensor
     amounts: Tensor | None
     units: Tensor

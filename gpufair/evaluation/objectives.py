@@ -7,7 +7,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from gpufair.evaluation.cascades import side_by_side
+from gpufair.evaluation.cascades import padded_rows
 from gpufair.kernels.devices import on_device
 from gpufair.problem.fairness import GroupAxis
 from gpufair.problem.objective import built_in_fairness, make_objective
@@ -43,7 +43,7 @@ class JoinedObjectives:
         each = [make_objective(problem, "cpu") for problem in problems]
 
         def stacked(rows: list[np.ndarray]) -> Tensor:
-            return on_device(side_by_side(rows), device)[:, None, None]
+            return on_device(padded_rows(rows), device)[:, None, None]
 
         due = [np.flatnonzero(one.reference.numpy()) for one in each]
         self._notion = problems[0].notion

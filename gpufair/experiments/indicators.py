@@ -52,9 +52,8 @@ def measure_cell(rows: list[dict[str, Any]], cells: list[dict[str, Any]]) -> lis
     """One record for each scoring of each of one cell's runs. `cells` is the manifest's list."""
     cell = cells[rows[0]["cell"]]
     due = np.array(cell["reference"])
-    sizes = cell.get(
-        "attributes", [len(due)]
-    )  # Each attribute's groups share out the reach among themselves.
+    # Each attribute's groups share out the reach among themselves.
+    sizes = cell.get("attributes", [len(due)])
     starts = np.cumsum(sizes) - sizes
     records = []
     for scoring, prefix in SCORINGS.items():

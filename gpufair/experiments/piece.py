@@ -76,7 +76,7 @@ class Piece:
     load: Load = Load(0, 0, 0, 0)  # noqa: RUF009  (It is a tuple.)
 
     @property
-    def is_alone(self) -> bool:
+    def needs_whole_budget(self) -> bool:
         """Whether its result may depend on the memory budget, so that it must get all of it."""
         return self.algorithm in ("plan", "greedy")
 

@@ -108,13 +108,15 @@ class _Keeper:
             for _, outcome in sorted(self.failed.items()):
                 first.setdefault(outcome.piece.label, outcome)
             labels = defaultdict(list)  # A fault in a model is the same for every algorithm.
-            for label, (piece, _, fault) in first.items():
+            for label, (piece, _, fault, _) in first.items():
                 labels[f"{piece.network} (cell {piece.cell}): {fault.rstrip('.')}"].append(label)
             causes = " ".join(f"{', '.join(own)} failed on {cause}." for cause, own in labels.items())
-            raise InputError(
+            error = InputError(
                 f"{causes} That leaves {counted(len(self.failed), 'piece')} undone. "
                 f"All other runs are kept in {self.folder}."
             )
+            error.add_note(next(iter(first.values())).trace)  # Python shows it, and the command does not.
+            raise error
         if self.done:
             self.progress(self.total, self.total)
 
@@ -131,7 +133,7 @@ def _run_here(
     if hardware.memory_budget or choose(hardware)[0].type == "cuda":
         capacity = capacity._replace(budget=capacity.budget // workers)
     jobs: list[Job[Outcome]] = [
-        _Errand(Wave(wave, hardware, capacity), schedule.networks, schedule.plugins)
+        _PortableWave(Wave(wave, hardware, capacity), schedule.networks, schedule.plugins)
         for wave in gather(pieces, capacity, workers)
     ]
     threads = max(thread_count() // min(workers, len(jobs)), 1)
@@ -148,13 +150,13 @@ def _useful_workers(schedule: Schedule, pieces: list[Piece], hardware: Hardware)
     each = _BYTES_OF_A_PROCESS + _BYTES_FOR_AN_ARC * arcs + max(largest, Capacity.of(hardware).budget // 2)
     workers = min(thread_count(), free_bytes(CPU) // each)
     if hardware.memory_budget:
-        takes_it_all = any(piece.is_alone for piece in pieces)
+        takes_it_all = any(piece.needs_whole_budget for piece in pieces)
         workers = 1 if takes_it_all else min(workers, hardware.memory_budget // largest)
     return max(workers, 1)
 
 
 @dataclass(frozen=True)
-class _Errand:
+class _PortableWave:
     """A wave as a job. Sent to a worker, it takes along its networks, the plugins, and what the caller registered."""
 
     wave: Wave
@@ -202,7 +204,9 @@ def _only(registry: dict[str, Entry], names: set[str]) -> dict[str, Entry]:
     return {name: registry[name] for name in names if name in registry}
 
 
-def _arrive(wave: Wave, networks: dict[str, Network], plugins: list[Plugin], registered: bytes) -> _Errand:
+def _arrive(
+    wave: Wave, networks: dict[str, Network], plugins: list[Plugin], registered: bytes
+) -> _PortableWave:
     """In a worker. The plugins run first, since `registered` names their classes."""
     for plugin in plugins:
         plugin.run()
@@ -211,4 +215,4 @@ def _arrive(wave: Wave, networks: dict[str, Network], plugins: list[Plugin], reg
     OWN_FAIRNESS.update(fairness)
     for name, model in models.items():
         add_model(name, model)
-    return _Errand(wave, networks, [])
+    return _PortableWave(wave, networks, [])

@@ -32,11 +32,12 @@ _LAUNCH_BOUND_SECONDS = 0.01
 
 
 class Outcome(NamedTuple):
-    """A piece's `table`, or else the `fault` that stopped it."""
+    """A piece's `table`, or else the `fault` that stopped it, with its traceback."""
 
     piece: Piece
     table: pa.Table | None
     fault: str = ""
+    trace: str = ""
 
 
 class Capacity(NamedTuple):
@@ -72,12 +73,12 @@ def gather(pieces: list[Piece], capacity: Capacity, workers: int) -> list[list[P
     blocks: list[list[Piece]] = []
     by_block = sorted(pieces, key=lambda piece: (piece.load.nodes, piece.cell, piece.first_run))
     for _, own in groupby(
-        (piece for piece in by_block if not piece.is_alone), attrgetter("cell", "first_run")
+        (piece for piece in by_block if not piece.needs_whole_budget), attrgetter("cell", "first_run")
     ):
         blocks.append([])
         for piece in own:
             more = [*blocks[-1], piece]
-            if more[1:] and (state_bytes(more) > capacity.for_states or cost_of(more) > fair_share):
+            if len(more) > 1 and (state_bytes(more) > capacity.for_states or cost_of(more) > fair_share):
                 blocks.append([])
             blocks[-1].append(piece)
 
@@ -94,7 +95,7 @@ def gather(pieces: list[Piece], capacity: Capacity, workers: int) -> list[list[P
             waves[-1] += block
         else:
             waves.append(block)
-    waves += [[piece] for piece in pieces if piece.is_alone]
+    waves += [[piece] for piece in pieces if piece.needs_whole_budget]
     return sorted(waves, key=cost_of, reverse=True)
 
 
@@ -122,11 +123,11 @@ class Wave:
         try:
             return self._run(networks), []
         except (Exception, SystemExit) as error:
-            if self.pieces[1:]:
+            if len(self.pieces) > 1:
                 return [], self._halves()
             if is_out_of_memory(error):
                 raise
-            return [Outcome(self.pieces[0], None, _fault(error))], []
+            return [_failure(self.pieces[0], error)], []
 
     def _halves(self) -> list["Wave"]:
         """A CPU keeps together what shares masks, and a GPU what shares launches."""
@@ -148,9 +149,9 @@ class Wave:
             ]
         jobs = self._jobs(networks)
         job = jobs[0][0]
-        if self.pieces[1:] or not is_built_in(job.task.optimiser):
-            watch = self._watch() if self.pieces[1:] else None
-            solutions = solve_together([job for job, _ in jobs], watch, recall=True)
+        if len(self.pieces) > 1 or not is_built_in(job.task.optimiser):
+            watch = self._watch() if len(self.pieces) > 1 else None
+            solutions = solve_together([job for job, _ in jobs], watch, in_a_study=True)
             return [
                 _outcome(piece, [found])
                 for (_, own), found in zip(jobs, solutions, strict=True)
@@ -159,12 +160,12 @@ class Wave:
         # A built-in optimiser's piece that is too large for the budget goes a few runs at a time.
         fit = max(first.runs * self.capacity.for_states // state_bytes(self.pieces), 1)
         parts = [job._replace(numbers=job.numbers[at : at + fit]) for at in range(0, first.runs, fit)]
-        return [_outcome(first, [solve_together([part], None, recall=True)[0] for part in parts])]
+        return [_outcome(first, [solve_together([part], None, in_a_study=True)[0] for part in parts])]
 
     def _jobs(self, networks: dict[str, Network]) -> list[tuple[Job, list[Piece]]]:
         """Each job with its pieces. A user's optimiser gets one whole piece, since a run may depend on its batch."""
         hardware = self.hardware
-        if hardware.memory_budget and not self.pieces[0].is_alone:
+        if hardware.memory_budget and not self.pieces[0].needs_whole_budget:
             # On a CPU, each cell's kernels keep their scratch between steps.
             cells = 1 if self.capacity.in_tensors else len({piece.cell for piece in self.pieces})
             hardware = replace(hardware, memory_budget=max(self.capacity.for_states // cells, 1))
@@ -210,8 +211,12 @@ def _outcome(piece: Piece, solutions: list[Solution | BaseException]) -> Outcome
         elif is_out_of_memory(solution):
             raise solution
         else:
-            return Outcome(piece, None, _fault(solution))
+            return _failure(piece, solution)
     return Outcome(piece, table_of(piece, finished))
+
+
+def _failure(piece: Piece, error: BaseException) -> Outcome:
+    return Outcome(piece, None, _fault(error), "".join(traceback.format_exception(error)))
 
 
 def _fault(error: BaseException) -> str:

@@ -136,9 +136,8 @@ class _Worker(Generic[Outcome]):
     def __init__(self, board: _Board[Outcome], job: Job[Outcome], threads: int) -> None:
         paths = list(map(os.path.abspath, sys.path))
         home = str(Path(__file__).parents[2])
-        if (
-            home not in paths
-        ):  # An editable install. Another would put site-packages before the standard library.
+        # An editable install. Another would put site-packages before the standard library.
+        if home not in paths:
             paths.insert(0, home)
         limits = dict.fromkeys(("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS"), str(threads))
         self.process = subprocess.Popen(

@@ -187,9 +187,8 @@ class Process:
             share = Hardware(device, name, max(budget // len(self.guesses), 1))
             return MixedBackend([self.on_only(guess).backend(share, worth) for guess in self.guesses])
         backend = _kernels(name, self.ranges)(self.ranges, device, budget, worth)
-        if (
-            backend.name == "triton"
-        ):  # A first call checks its kernels, so that its name is true from the start.
+        # A first call checks its kernels, so that its name is true from the start.
+        if backend.name == "triton":
             no_sets = on_device(np.zeros((1, 0, 1), np.int64), device)
             backend.count(no_sets, np.zeros((1, 1), np.uint64), 1)
         if self.has_kernels:

@@ -23,7 +23,7 @@ class Searched:
 
     Attributes:
         teams, points: `[members, size]` and `[members, 2]`, its archive.
-        scored_at: `[members]`, the step at which each was scored, if its cohort recalls that.
+        scored_at: `[members]`, the step at which each was scored, in a study.
         evaluations, hypervolumes: `[steps + 1]`, after each step.
     """
 
@@ -48,7 +48,7 @@ def download(cohort: Cohort) -> list[Searched]:
         counted[:, by_run] = on_host(torch.stack([cohort.counted[step] for step in by_run], 1))
 
     scored_at = None
-    if cohort.recalls:
+    if cohort.in_a_study:
         step_of = np.repeat(np.arange(len(cohort.marks)), [marks.shape[1] for marks in cohort.marks])
         marks, order = torch.cat(cohort.marks, 1).sort(dim=1, stable=True)
         found = torch.searchsorted(marks, marks_of(archive.items, *archive.points.unbind(-1)))
@@ -70,11 +70,12 @@ def finish(
 ) -> list[Run]:
     """The runs, with their fronts scored again under `fresh_keys` `[runs]`.
 
-    `searched` has the runs of each problem in turn, for each cohort in turn. A study's runs are those that recall,
-    and a study does not store the ranges of a partial survey, so those are left out for it.
+    `searched` has the runs of each problem in turn, for each cohort in turn. A study gets `Run.search_reach`,
+    which it stores, and not the ranges of a partial survey, which it does not.
     """
     problems, runs = len(rescoring.scorers), len(numbers)
     places = [(at // runs % problems, at % runs) for at in range(len(searched))]
+    in_a_study = searched[0].scored_at is not None
     requests, recalled = [], []
     for (place, run), own in zip(places, searched, strict=True):
         requests.append(SetsToScore(place, own.teams, fresh_keys[run].repeat(len(own.teams))))
@@ -82,12 +83,12 @@ def finish(
             steps = own.scored_at * (not group.noiseless)
             recalled.append(SetsToScore(place, own.teams, derive(group.keys[run : run + 1], steps)))
     estimates = rescoring.estimate(requests)
-    reaches = group.batch.reach(recalled) if recalled else None
+    reaches = group.batch.reach(recalled) if in_a_study else None
 
     finished = []
     for at, ((place, run), own, estimate) in enumerate(zip(places, searched, estimates, strict=True)):
         sets = [sorted(set(team)) for team in own.teams.tolist()]
-        rows, points = front(rescoring.scorers[place], sets, estimate, with_survey_ranges=not recalled)
+        rows, points = front(rescoring.scorers[place], sets, estimate, with_survey_ranges=not in_a_study)
         rescored = np.column_stack([on_host(estimate.scores.spread), on_host(estimate.scores.fairness)])
         finished.append(
             Run(

@@ -28,7 +28,7 @@ class Cohort:
     """One optimiser's runs, which advance together, and what they leave. Each list has an item for each step.
 
     Attributes:
-        recalls: whether to keep `marks`.
+        in_a_study: whether to keep `marks`, for a study stores the reach behind each estimate.
         hypervolumes: `[runs]`, of the archive.
         counted: the evaluations of the step, as a number or `[runs]`.
         marks: `[runs, sets]`, from which it can be told later when a member of the archive was scored.
@@ -38,7 +38,7 @@ class Cohort:
 
     optimiser: Optimiser
     search: Search
-    recalls: bool
+    in_a_study: bool
     state: Any = None
     hypervolumes: list[Tensor] = field(default_factory=list)
     counted: list[Any] = field(default_factory=list)
@@ -59,8 +59,8 @@ class Cohort:
         state = self.state
         scored = state.seeds.shape[1] if state.wanted is None else state.wanted.sum(1)
         guidance = self.optimiser.guidance(self.search)
-        self.counted.append(scored + guidance if guidance else scored)
-        if self.recalls:
+        self.counted.append(scored if isinstance(guidance, int) and not guidance else scored + guidance)
+        if self.in_a_study:
             self.marks.append(marks_of(state.seeds, scores.spread, scores.fairness))
         if not is_built_in(self.optimiser):
             scores = scores.map(Tensor.contiguous)
@@ -114,7 +114,7 @@ class Lockstep:
     def _score(self, asked: list[tuple[Cohort, Tensor]], keys: Keys) -> None:
         """The cohorts' sets stand side by side, and each cohort pays for the time by its number of them."""
         started = clock()
-        sets = torch.cat([teams for _, teams in asked], 1) if asked[1:] else asked[0][1]
+        sets = torch.cat([teams for _, teams in asked], 1) if len(asked) > 1 else asked[0][1]
         scores = self.batch.score(sets.unflatten(0, (-1, len(self.keys))), keys)
         scores = scores.map(lambda values: values.flatten(0, 1))
         for_a_set = (clock() - started) / sets.shape[1]
@@ -122,7 +122,7 @@ class Lockstep:
         for cohort, teams in asked:
             size = teams.shape[1]
             cohort.seconds += for_a_set * size
-            cohort.attempt(cohort.tell, scores[:, first : first + size] if asked[1:] else scores)
+            cohort.attempt(cohort.tell, scores[:, first : first + size] if len(asked) > 1 else scores)
             first += size
 
 

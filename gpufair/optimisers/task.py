@@ -37,7 +37,7 @@ class Task:
         return Search(self.scorer, keys, allowed.most, allowed.candidates, allowed.required, all_runs)
 
     @property
-    def running(self) -> Optimiser:
+    def effective_optimiser(self) -> Optimiser:
         """The `optimiser`, unless there is only one set to be had."""
         allowed = self.scorer.problem.allowed
         if allowed.most - len(allowed.required) in (0, len(allowed.candidates)):

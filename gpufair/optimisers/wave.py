@@ -25,7 +25,7 @@ from gpufair.optimisers.task import Task
 from gpufair.optimisers.teams import count_teams, side_by_side
 from gpufair.problem.runs import Run, Solution
 from gpufair.problem.sampling import Progress, run_keys
-from gpufair.scoring.joined import JoinedScorer, likeness
+from gpufair.scoring.joined import JoinedScorer, join_key
 from gpufair.waiting import clock
 
 _SEARCHING, _MASKS, _RESCORING = range(3)  # The children of a run's key.
@@ -50,12 +50,12 @@ def solve(
     first_run: int = 0,
     certify: bool = True,
     progress: Progress | None = None,
-    recall: bool = False,
+    in_a_study: bool = False,
 ) -> Solution:
     """A wave of one job."""
     first_run = whole_number("first_run", first_run, 0, 2**32)
     job = Job(task, range(first_run, first_run + whole_number("runs", runs, 1, 10**6)))
-    (solution,) = solve_together([job], progress, recall)
+    (solution,) = solve_together([job], progress, in_a_study)
     if isinstance(solution, BaseException):
         raise solution
     if certify and task.scorer.problem.has_closed_form:
@@ -65,27 +65,27 @@ def solve(
 
 
 def solve_together(
-    jobs: list[Job], progress: Progress | None, recall: bool
+    jobs: list[Job], progress: Progress | None, in_a_study: bool
 ) -> list[Solution | BaseException]:
     """Each job's solution, or what its optimiser raised. Jobs on one problem share work if they share its scorers.
 
     The time of the whole search is divided among the jobs, by the `seconds` of their cohorts.
 
     Args:
-        recall: whether to find `Run.search_reach`, which costs a little in each step.
+        in_a_study: whether to finish the runs as a study stores them; see `finish`.
     """
     backend = jobs[0].task.scorer.backend.plain
-    is_ours = all(is_built_in(job.task.running) for job in jobs)
+    is_ours = all(is_built_in(job.task.effective_optimiser) for job in jobs)
     teams = min(count_teams(job.task.scorer, len(job.numbers)) for job in jobs) if is_ours else 1
-    waves = [_Wave(jobs, team, teams, recall) for team in range(teams)]
+    shards = [_Shard(jobs, team, teams, in_a_study) for team in range(teams)]
 
     def search(team: int, tell: Progress) -> None:
         with _mode(jobs), at_speed(backend):
-            waves[team].search(tell)
+            shards[team].search(tell)
 
     def finish_runs(team: int, _: Progress) -> None:
         with _mode(jobs), at_speed(backend):
-            waves[team].finish()
+            shards[team].finish()
 
     with backend.at_work():  # The threads are counted here, where the caller has set them.
         started = clock()
@@ -93,15 +93,15 @@ def solve_together(
         seconds = clock() - started
         side_by_side(finish_runs, teams, None)
 
-    shares = np.sum([wave.seconds for wave in waves], 0)
+    shares = np.sum([shard.seconds for shard in shards], 0)
     solutions: list[Solution | BaseException] = []
     for at, job in enumerate(jobs):
-        if errors := [wave.errors[at] for wave in waves if at in wave.errors]:
+        if errors := [shard.errors[at] for shard in shards if at in shard.errors]:
             solutions.append(errors[0])
             continue
         counts = {"runs": len(job.numbers), "first_run": job.numbers.start}
-        settings = job.task.settings | waves[0].places[at] | counts
-        runs = tuple(run for wave in waves for run in wave.runs[at])
+        settings = job.task.settings | shards[0].places[at] | counts
+        runs = tuple(run for shard in shards for run in shard.runs[at])
         solutions.append(Solution(runs, settings, float(seconds * shares[at] / (shares.sum() or 1))))
     return solutions
 
@@ -109,13 +109,15 @@ def solve_together(
 def _mode(jobs: list[Job]) -> AbstractContextManager[object]:
     """Inference mode is quicker. But it would keep a user's code from taking gradients of its own, and it hides the
     parts of composite operators from the count of a GPU's launches."""
-    is_ours = all(is_built_in(job.task.running) and job.task.scorer.backend.name == "numba" for job in jobs)
+    is_ours = all(
+        is_built_in(job.task.effective_optimiser) and job.task.scorer.backend.name == "numba" for job in jobs
+    )
     return torch.inference_mode() if is_ours else torch.no_grad()
 
 
 def _cohort_key(job: Job, position: int) -> Hashable:
     """Jobs for which this is equal form one cohort."""
-    optimiser, scorer = job.task.running, job.task.scorer
+    optimiser, scorer = job.task.effective_optimiser, job.task.scorer
     if not (is_built_in(optimiser) and optimiser.spans_problems):
         return position
     allowed = scorer.problem.allowed
@@ -129,15 +131,15 @@ def _cohort_key(job: Job, position: int) -> Hashable:
         job.numbers,
         job.task.settings["seed"],
         shape,
-        likeness(scorer),
+        join_key(scorer),
         job.task.rescorer.samples,
     )
 
 
-class _Wave:
+class _Shard:
     """One team's share of every job's runs. What it finds stands under each job's position."""
 
-    def __init__(self, jobs: list[Job], team: int, teams: int, recall: bool) -> None:
+    def __init__(self, jobs: list[Job], team: int, teams: int, in_a_study: bool) -> None:
         def share(numbers: range) -> range:
             return numbers[len(numbers) * team // teams : len(numbers) * (team + 1) // teams]
 
@@ -156,13 +158,17 @@ class _Wave:
         for members in alike.values():
             own = [self.jobs[at] for at in members]
             first, scorers = own[0], [job.task.scorer for job in own]
-            noiseless = first.task.running.noiseless
+            noiseless = first.task.effective_optimiser.noiseless
             key = tuple(scorers), first.task.rescorer, first.numbers, first.task.settings["seed"], noiseless
             if key not in groups:
                 groups[key] = Lockstep(JoinedScorer(scorers), first.keys(_MASKS), noiseless)
             all_runs = len(jobs[members[0]].numbers)
             searches = [job.task.search(first.keys(_SEARCHING), all_runs) for job in own]
-            cohort = Cohort(first.task.running, JoinedSearch(searches) if own[1:] else searches[0], recall)
+            cohort = Cohort(
+                first.task.effective_optimiser,
+                JoinedSearch(searches) if len(own) > 1 else searches[0],
+                in_a_study,
+            )
             groups[key].cohorts.append(cohort)
             self._members[cohort] = members
         self._groups = list(groups.values())
@@ -191,10 +197,10 @@ class _Wave:
             runs = finish(group, rescoring, searched, numbers, jobs[0].keys(_RESCORING))
             for place, at in enumerate(at for cohort in cohorts for at in self._members[cohort]):
                 self.runs[at] = runs[place * len(numbers) : (place + 1) * len(numbers)]
-                self.places[at] = _places(self.jobs[at].task, group.batch, cohorts[0].recalls)
+                self.places[at] = _places(self.jobs[at].task, group.batch, cohorts[0].in_a_study)
 
 
-def _places(task: Task, batch: JoinedScorer, is_a_study: bool) -> dict[str, object]:
+def _places(task: Task, batch: JoinedScorer, in_a_study: bool) -> dict[str, object]:
     """Where each part really ran. A Triton kernel that fails its check gives way, so this is known only now."""
     scorer, cascades, host = task.scorer, batch.forward_backend, "cpu numba"
     ran_on = {
@@ -203,10 +209,10 @@ def _places(task: Task, batch: JoinedScorer, is_a_study: bool) -> dict[str, obje
     }
     if not scorer.problem.allowed.is_simple:
         ran_on["repair"] = host
-    if scorer.process.guesses and not is_a_study:
+    if scorer.process.guesses and not in_a_study:
         ran_on["survey ranges"] = (
             host if scorer.process.has_kernels else f"{scorer.device} {scorer.backend.name}"
         )
-    if isinstance(task.running, OneSet):
+    if isinstance(task.effective_optimiser, OneSet):
         ran_on["search"] = f"{ran_on['search']} and {host}" if scorer.in_tensors else host
     return {"backend": cascades.name, "ran_on": ran_on}

@@ -102,10 +102,6 @@ class Objective:
             return found.to(total)
         return built_in_fairness(self.notion, reach, total, sizes, reference)
 
-    def score_with_errors(self, counts: list[Tensor], samples: list[int]) -> Scores:
-        """See `with_errors`."""
-        return with_errors(self.score, torch.stack(counts).double(), samples)
-
 
 def built_in_fairness(
     notion: Notion,

@@ -33,7 +33,7 @@ class SetsToScore(NamedTuple):
     keys: np.ndarray
 
 
-def likeness(scorer: Scorer) -> Hashable:
+def join_key(scorer: Scorer) -> Hashable:
     """Scorers for which this is equal may form a `JoinedScorer`."""
     return scorer.samples, scorer.backend.name, len(scorer.parts), scorer.process.runs_each_set, _kind(scorer)
 
@@ -127,7 +127,7 @@ class JoinedScorer:
                 for part in scorer.parts
             ]
             score = scorer.objective.score
-            at_each_p = [score(divided(own.sum(0), sum(sizes))) for own in sums if sums[1:]]
+            at_each_p = [score(divided(own.sum(0), sum(sizes))) for own in sums if len(sums) > 1]
             each.append([with_errors(score, scorer.mixed(sums), sizes), *at_each_p])
         return [_stacked(list(alike)) for alike in zip(*each, strict=True)]
 

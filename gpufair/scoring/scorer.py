@@ -20,7 +20,7 @@ from gpufair.kernels.gains import marginal_gains
 from gpufair.kernels.keys import Keys
 from gpufair.models.process import Process
 from gpufair.network.network import Network
-from gpufair.problem.objective import Objective, make_objective
+from gpufair.problem.objective import Objective, make_objective, with_errors
 from gpufair.problem.problem import Problem
 from gpufair.problem.scores import Scores
 from gpufair.sampling.effort import USUAL_TOLERANCE, Effort
@@ -293,7 +293,7 @@ class Scorer:
         elif errors and self.samples:
             batches = error_batches(self.samples)
             sums = [self.sums(sets, key, batch).view(shape) for batch in batches]
-            return self.objective.score_with_errors(sums, list(map(len, batches)))
+            return with_errors(self.objective.score, torch.stack(sums).double(), list(map(len, batches)))
         else:
             scores = self.score_sums(self.sums(sets, key).view(shape))
         return (
@@ -341,4 +341,4 @@ class Scorer:
         by_p = (
             self.objective.score(torch.stack([own.sum(0) for own in sums]) / sum(sizes)).points.cpu().numpy()
         )
-        return Estimate(self.objective.score_with_errors(list(self.mixed(sums)), sizes), samples, by_p)
+        return Estimate(with_errors(self.objective.score, self.mixed(sums).double(), sizes), samples, by_p)

@@ -279,7 +279,7 @@ def batches() -> None:
             ]
     totals = []
     with launches_only(), counting_copies(census := Census()):
-        solve_together(jobs, lambda *_: totals.append((census.launches, census.waits)), recall=True)
+        solve_together(jobs, lambda *_: totals.append((census.launches, census.waits)), in_a_study=True)
     iteration = np.subtract(totals[-1], totals[-2])
     finish = np.subtract((census.launches, census.waits), totals[-1])
     whole = totals[0] + _PAPER_ITERATIONS * iteration + finish

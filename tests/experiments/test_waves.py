@@ -177,7 +177,7 @@ def test_every_piece_is_in_one_wave_and_waves_fit_the_budget():
         for wave in gathered:
             if len(wave) > 1:
                 assert state_bytes(wave) <= capacity.budget / 2
-                assert not any(piece.is_alone for piece in wave)
+                assert not any(piece.needs_whole_budget for piece in wave)
                 assert capacity.in_tensors or len({piece.network for piece in wave}) == 1
 
 

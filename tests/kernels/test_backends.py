@@ -114,7 +114,7 @@ def test_running_out_of_memory_halves_the_chunks(karate, device, monkeypatch):
     real, asked = tensor.make_products, []
 
     def scarce(*arguments):
-        asked.append(arguments[4].shape[-1])
+        asked.append(arguments[5].shape[-1])
         if asked[-1] > 2:
             raise torch.OutOfMemoryError
         return real(*arguments)

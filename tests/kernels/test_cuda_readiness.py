@@ -33,7 +33,7 @@ def whole_torch_path(network, device):
     for algorithm in SEARCHES:
         settings = {"population": 12, "iterations": 7, "archive_size": 3}
         task = make_task(network, 4, algorithm, settings, p=0.2, include=[1], **engine)
-        result = solve(task, 2, recall=True)
+        result = solve(task, 2, in_a_study=True)
         found += [result.runs, result.runs[0].knee, yardsticks(task.rescorer, 0)]
     return found
 

@@ -84,7 +84,7 @@ def test_the_smallest_settings(algorithm, karate):
 
 def test_the_recalled_reach_gives_the_searchs_own_points(algorithm, lesmis):
     task = make_task(lesmis, 4, algorithm, SMALL, p=0.1, include=["Javert"], device="cpu")
-    for run in solve(task, 2, recall=True).runs:
+    for run in solve(task, 2, in_a_study=True).runs:
         scores = task.scorer.objective.score(torch.tensor(run.search_reach, dtype=torch.float64))
         np.testing.assert_allclose(scores.points, run.search_points, atol=1e-12)
 

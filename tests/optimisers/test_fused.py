@@ -40,7 +40,7 @@ def test_set_operators_when_draws_tie_and_ranks_collide(nodes, k, levels, monkey
         class Drawn(Search):
             def __init__(self):
                 self.runs, self.nodes, self.k, self.device = 2, nodes, k, torch.device("cpu")
-                self.widest = nodes
+                self.padded_nodes = nodes
 
             def draws(self, *shape):
                 return (torch.randint(levels, (2, *shape), generator=random) * (2**31 // levels)).int()

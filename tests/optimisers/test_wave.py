@@ -47,6 +47,7 @@ MORE_OPTIONS = {
     "deep": lambda nodes: {"hops": 3, "fairness": "maximin", "rescore_samples": 5},
     "exact": lambda nodes: {"samples": "exact", "hops": 1},
     "rules": lambda nodes: {"eligible": nodes[2:], "include": nodes[:1]},
+    "only one set": lambda nodes: {"include": nodes[:4]},
     "quotas": lambda nodes: {"at_least_each": 1},
     "range": lambda nodes: {"p": (0.1, 0.4), "best_by_p": [0.2, 0.3, 0.4, 0.5]},
     "spread": lambda nodes: {"model": BySpread(), "rescore_samples": 5},
@@ -92,7 +93,7 @@ def assert_alike(found, wanted):
 
 def each_alone(shapes, option, algorithms, settings=SMALL):
     jobs = wave([cell(*shape, option, NUMBA) for shape in shapes], algorithms, 2, settings)
-    return [solve(job.task, 2, 2, certify=False, recall=True).runs for job in jobs]
+    return [solve(job.task, 2, 2, certify=False, in_a_study=True).runs for job in jobs]
 
 
 @pytest.mark.parametrize("hardware", [NUMBA, TORCH, ON_TRITON], ids=lambda one: one.backend)

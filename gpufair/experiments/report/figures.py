@@ -44,7 +44,7 @@ class Drawing:
 
     def images(self) -> Iterator[tuple[str, dict[str, bytes]]]:
         """A job for `run_jobs`. Its one outcome is the name, and the figure in each kind of file."""
-        with styled(), _unburdened():
+        with styled(), _without_gc_or_font_tables():
             images = _saved(self.draw())
         yield self.name, images
 
@@ -54,7 +54,7 @@ def _saved(figure: Figure) -> dict[str, bytes]:
 
 
 @contextmanager
-def _unburdened() -> Iterator[None]:
+def _without_gc_or_font_tables() -> Iterator[None]:
     """Spare a figure two costs that change nothing in it, each about a seventh of its time.
 
     The garbage collector would walk its objects while they are all in use. And each PDF would cut the font's shaping

@@ -11,7 +11,7 @@ from torch import Tensor
 from gpufair.kernels.backend import NO_EXTRAS, Backend, Extras, Tracing, within_memory
 from gpufair.kernels.devices import CPU, on_device
 from gpufair.kernels.draws import draw
-from gpufair.kernels.keys import Keys, keys_on, tensor_child, tensor_halves
+from gpufair.kernels.keys import Keys, halves_on
 from gpufair.kernels.torch.cascades import make_products
 from gpufair.kernels.torch.closed_form import SparseRows, dense_hop, hop, pull_back
 from gpufair.kernels.torch.masks import TensorMasks
@@ -21,6 +21,7 @@ _CPU_PASS_BYTES = 24 << 20
 _CPU_BYTES_PER_CELL = 256  # So few masks go into a pass that it still has room for a row of seed sets.
 _BYTES_PER_ARC, _BYTES_PER_NODE = 80, 64  # For one set in the closed form.
 _DENSE_BYTES_PER_ARC = 16  # Likewise, where every arc is followed.
+_BYTES_FOR_A_DRAW = 24  # Three int64, while it is hashed.
 MOST_COLUMNS = 1 << 16  # cuSPARSE is reported to give zeros past 1,048,560 dense columns (cupy issue 9850).
 
 
@@ -78,7 +79,7 @@ class TensorBackend(Backend):
         (runs, population, _), samples = seeds.shape, keys.shape[1]
         if not population:
             return seeds.new_zeros(runs, 0, self.num_groups)
-        key_halves = tensor_halves(keys_on(keys, self.device))
+        key_halves = halves_on(keys, self.device)
         arcs = replace(self._masks, given=extras.live)
         masks = max(self.budget // 2 // self._bytes_per_mask, 1)
         if self.device.type == "cpu":
@@ -127,7 +128,7 @@ class TensorBackend(Backend):
         return _join(parts, 1).T.contiguous()
 
     @within_memory
-    def expect_without_waiting(self, seeds: Tensor, hops: int) -> Tensor:
+    def expect_densely(self, seeds: Tensor, hops: int) -> Tensor:
         """`expect` along every arc, unless the sets touch so little of the graph that this would take more memory."""
         arcs = self.ranges.network.num_tries
         if _BYTES_PER_ARC * self._most_near * seeds.shape[1] < _DENSE_BYTES_PER_ARC * arcs:
@@ -165,19 +166,15 @@ class TensorBackend(Backend):
         found = faulty.nonzero()  # Waits for the device.
         return int(found[0]) if len(found) else -1
 
-    def hold(self, keys: np.ndarray) -> Tensor:
-        return keys_on(keys, self.device)
-
-    def number(self, value: int) -> Tensor:
-        return torch.full((1,), value, device=self.device)
-
-    def derive(self, keys: Keys, index: Keys) -> Tensor:
-        return tensor_child(keys_on(keys, self.device)[:, None], keys_on(index, self.device))
-
     def uniform(self, keys: Keys, count: int, starts: Tensor | None = None) -> Tensor:
         """With `starts` `[runs, rows]`, it is `[runs, rows, count]`, and each row begins at a counter of its own."""
-        low, high = tensor_halves(keys_on(keys, self.device))[..., None]
+        low, high = halves_on(keys, self.device)[..., None]
         counters = torch.arange(count, device=self.device)
-        if starts is None:
-            return draw(counters, low, high).int()
-        return draw(starts[..., None] + counters, low[..., None], high[..., None]).int()
+        if starts is not None:
+            low, high = low[..., None], high[..., None]
+        for_a_run = _BYTES_FOR_A_DRAW * max(count, 1) * (1 if starts is None else starts.shape[1])
+        parts = []
+        for some in slices(len(low), self._pass_bytes // for_a_run):
+            own = counters if starts is None else starts[some, :, None] + counters
+            parts.append(draw(own, low[some], high[some]).int())
+        return _join(parts, 0)

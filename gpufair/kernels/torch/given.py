@@ -43,6 +43,7 @@ class GivenSpreadBackend(NoClosedForm, TensorBackend):
         """The function may have a use for more hops than there are nodes."""
         return hops or _NO_LIMIT
 
+    @within_memory
     def count(self, seeds: Tensor, keys: Keys, hops: int, extras: Extras = NO_EXTRAS) -> Tensor:
         """The function has no axis for runs. So where launches cost more than its work, it gets the sets of several
         runs under all their samples, and what it finds for one run's sets under another's samples is dropped."""

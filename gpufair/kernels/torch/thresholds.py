@@ -9,7 +9,7 @@ from torch import Tensor
 from gpufair.kernels.backend import NO_EXTRAS, Backend, Extras, NoClosedForm, within_memory
 from gpufair.kernels.devices import CPU, on_device
 from gpufair.kernels.draws import draw
-from gpufair.kernels.keys import Keys, keys_on, tensor_halves
+from gpufair.kernels.keys import Keys, halves_on, keys_on
 from gpufair.kernels.needs import need
 from gpufair.kernels.torch.backend import MOST_COLUMNS, TensorBackend, slices
 from gpufair.kernels.torch.sparse import compressed, times
@@ -41,7 +41,7 @@ class ThresholdTensorBackend(NoClosedForm, TensorBackend):
         """For `[samples]`, with a copy of the nodes for each: who hears whom, and `[samples * nodes, 1]`, the needs."""
         sources, targets, widths, low, span, counters = self._arrays
         arcs, size = len(sources), len(keys) * self.nodes
-        drawn = draw(counters, *tensor_halves(keys)[..., None])
+        drawn = draw(counters, *halves_on(keys, self.device)[..., None])
         sample, arc = (drawn[:, :arcs] < widths).nonzero().T  # Waits for the device.
         tellers, hearers = (sample * self.nodes + ends[arc] for ends in (sources, targets))
         hears = compressed(hearers, tellers, torch.ones_like(arc, dtype=torch.float32), (size, size))

@@ -8,7 +8,7 @@ from torch import Tensor
 
 from gpufair.kernels.backend import NO_EXTRAS, Extras, within_memory
 from gpufair.kernels.devices import on_device
-from gpufair.kernels.keys import Keys, keys_on
+from gpufair.kernels.keys import Keys, host_keys, keys_on
 from gpufair.kernels.torch.backend import TensorBackend, slices
 from gpufair.kernels.triton import cascades, launching, trust
 from gpufair.kernels.triton.launching import block
@@ -173,10 +173,18 @@ class TritonBackend(TensorBackend):
                 break
         return latest
 
-    def derive(self, keys: Keys, index: Keys) -> Tensor:
+    def hold(self, keys: np.ndarray) -> Tensor:
+        return keys_on(keys, self.device)
+
+    def number(self, value: int) -> Tensor:
+        return torch.full((1,), value, device=self.device)
+
+    def derive(self, keys: Keys, index: Keys) -> Keys:
         def agrees() -> bool:
             some = self.hold(trust.SOME_KEYS)
-            return torch.equal(self._children(some, some), TensorBackend.derive(self, some, some))
+            return np.array_equal(
+                host_keys(self._children(some, some)), TensorBackend.derive(self, some, some)
+            )
 
         if not trust.trusted((self.device, "keys"), agrees):
             return super().derive(keys, index)

@@ -33,21 +33,16 @@ class GFMOGWO(GreyWolf):
     def init(self, search: Search) -> GFMOGWOState:
         search.check_dense("gfmogwo", self.numbers_for_a_node)
         positions = search.node_draws(self.population).float().div_(2**31)
-        positions *= (
-            torch.arange(search.widest, device=search.device) < search.nodes
-        )  # Padding is 0, and stays so.
+        # The padding of a smaller network is 0, and stays so.
+        positions *= torch.arange(search.padded_nodes, device=search.device) < search.nodes
         pack = replace(super().init(search), seeds=largest(search, positions))
-        kept = positions.new_zeros(search.runs, self.archive_size, search.widest)
+        kept = positions.new_zeros(search.runs, self.archive_size, search.padded_nodes)
         return GFMOGWOState(**vars(pack), positions=positions, archived_positions=kept)
 
     def ask(self, state: GFMOGWOState, search: Search) -> GFMOGWOState:
         kept, leaders = state.archived_positions, self.roulette_leaders(state, search, self.population)
         positions = hunt(search, state.positions, kept, leaders, search.scheduled(control))
-        if search.step % _RESCALE_EVERY == 0:
-            # Nothing is clipped, so a long run would overflow. Scaling all of a run's numbers changes no move.
-            scale = torch.maximum(_magnitude(positions), _magnitude(kept))
-            positions /= scale
-            kept /= scale
+        rescale(search, positions, kept)
         return replace(state, seeds=largest(search, positions), positions=positions, archived_positions=kept)
 
     def tell(self, state: GFMOGWOState, scores: Scores, search: Search) -> GFMOGWOState:
@@ -80,6 +75,22 @@ def rows_of_both(old: Tensor, new: Tensor, rows: Tensor) -> Tensor:
 def pursue(wolves: Tensor, leaders: Tensor, a: Tensor, c: Tensor) -> Tensor:
     """Eq. 12 and 13, on `[runs, population, nodes]`. The result takes the place of `c`."""
     return torch.sub(leaders, c.mul_(leaders).sub_(wolves).abs_().mul_(a), out=c)
+
+
+@fusable
+def rescale(search: Search, wolves: Tensor, kept: Tensor) -> None:
+    """In place, every so often. Nothing is clipped, so a long run would overflow; and scaling changes no move.
+
+    At other steps it divides by 1, so that every iteration makes the same calls.
+    """
+    largest_value = torch.maximum(_magnitude(wolves), _magnitude(kept))
+    scale = torch.where(search.scheduled(is_time_to_rescale) > 0, largest_value, 1)
+    wolves /= scale
+    kept /= scale
+
+
+def is_time_to_rescale(step: int, _: int) -> bool:
+    return step % _RESCALE_EVERY == 0
 
 
 def _magnitude(positions: Tensor) -> Tensor:

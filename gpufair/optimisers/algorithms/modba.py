@@ -55,7 +55,7 @@ class MODBA(Optimiser):
         return Colony(
             **vars(state),
             bats=state.seeds,
-            velocity=ones.new_zeros(search.runs, self.population, search.widest, dtype=torch.float32),
+            velocity=ones.new_zeros(search.runs, self.population, search.padded_nodes, dtype=torch.float32),
             loudness=ones * self.initial_loudness,
             pulse=ones * self.initial_pulse,
         )

@@ -7,7 +7,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from gpufair.evaluation.cascades import side_by_side
+from gpufair.evaluation.cascades import padded_rows
 from gpufair.kernels.devices import on_device
 from gpufair.kernels.torch.backend import TensorBackend
 from gpufair.optimisers.core.search import Search
@@ -22,14 +22,14 @@ class JoinedSearch(Search):
 
     def __init__(self, searches: list[Search]) -> None:
         self._searches = searches
-        widest = max(searches, key=lambda search: search.widest)
+        widest = max(searches, key=lambda search: search.padded_nodes)
         keys = np.concatenate([search.keys for search in searches])
         k = widest.k + len(widest.required)
         all_runs = sum(search._all_runs for search in searches)
         super().__init__(widest.scorer, keys, k, *widest._on_host, all_runs)
-        self._is_ragged = any(search.widest < self.widest for search in searches)
+        self._is_ragged = any(search.padded_nodes < self.padded_nodes for search in searches)
         if self._is_ragged:
-            self.nodes = self._by_run([search.widest for search in searches])
+            self.nodes = self._by_run([search.padded_nodes for search in searches])
 
     def _by_run(self, values: list[int] | np.ndarray) -> Tensor:
         """From a number for each search to `[runs, 1, 1]`."""
@@ -40,15 +40,16 @@ class JoinedSearch(Search):
             return sets
         candidates, required = self._nodes_by_search
         by_search = sets.reshape(len(candidates), -1)
-        nodes = candidates.gather(1, by_search).view(len(candidates), -1, sets.shape[-1])
+        each = sets.shape[:-1].numel() // len(candidates)
+        nodes = candidates.gather(1, by_search).view(len(candidates), each, sets.shape[-1])
         nodes = torch.cat([nodes, required[:, None].expand(-1, nodes.shape[1], -1)], -1)
         return nodes.view(*sets.shape[:-1], -1)
 
     @cached_property
     def _nodes_by_search(self) -> tuple[Tensor, Tensor]:
-        """The candidates `[searches, widest]`, and the required seeds `[searches, required]`."""
+        """The candidates `[searches, padded_nodes]`, and the required seeds `[searches, required]`."""
         candidates, required = zip(*(search._on_host for search in self._searches), strict=True)
-        return on_device(side_by_side(list(candidates)), self.device), on_device(
+        return on_device(padded_rows(list(candidates)), self.device), on_device(
             np.stack(required), self.device
         )
 
@@ -67,7 +68,7 @@ class JoinedSearch(Search):
         self._open_pool()
         starts = self._used + self.nodes * torch.arange(rows, device=self.device)
         self._used = self._used + rows * self.nodes
-        return self._draws_from(starts[:, 0], self.widest)
+        return self._draws_from(starts[:, 0], self.padded_nodes)
 
     def _pooled(self, count: int) -> Tensor:
         if isinstance(self._used, int):
@@ -79,7 +80,9 @@ class JoinedSearch(Search):
         return self._backend.uniform(self._pool_keys, count, starts)
 
     def by_network(self, values: Tensor) -> list[Tensor]:
-        spans = [(nodes, len(list(alike))) for nodes, alike in groupby(one.widest for one in self._searches)]
+        spans = [
+            (nodes, len(list(alike))) for nodes, alike in groupby(one.padded_nodes for one in self._searches)
+        ]
         parts = values.split([count * self._searches[0].runs for _, count in spans])
         return [part[..., :nodes] for part, (nodes, _) in zip(parts, spans, strict=True)]
 
@@ -90,4 +93,4 @@ class JoinedSearch(Search):
 
     @cached_property
     def first_node(self) -> Tensor:
-        return self._by_run(np.cumsum([0, *(search.widest for search in self._searches[:-1])]))
+        return self._by_run(np.cumsum([0, *(search.padded_nodes for search in self._searches[:-1])]))

@@ -33,7 +33,7 @@ class Search:
     Attributes:
         candidates: `[nodes]`, the network's index of the node that each number stands for.
         required: the indices of the nodes that are added to every set.
-        widest: the length of an axis over the nodes. It is `nodes`, unless several networks are joined.
+        padded_nodes: the length of an axis over the nodes. It is `nodes`, unless several networks are joined.
     """
 
     def __init__(
@@ -50,7 +50,7 @@ class Search:
         self.scorer, self.device = scorer, scorer.device
         self.runs, self.k = len(keys), k - len(required)
         self.nodes: Any = len(candidates)  # Only a `JoinedSearch` has a tensor here.
-        self.widest = len(candidates)
+        self.padded_nodes = len(candidates)
         self.steps = 0
         self.candidates, self.required = on_device(candidates, self.device), on_device(required, self.device)
         self.keys = keys
@@ -94,7 +94,7 @@ class Search:
     @property
     def has_every_node(self) -> bool:
         """Whether the numbers are the network's own indices."""
-        return self.widest == self.scorer.backend.nodes
+        return self.padded_nodes == self.scorer.backend.nodes
 
     def to_nodes(self, sets: Tensor) -> Tensor:
         """`[..., size]` numbers as node indices, with the required ones, `[..., size + required]`."""
@@ -171,19 +171,18 @@ class Search:
         return torch.zeros(self.runs, 1, 1, dtype=torch.int64, device=self.device).add_(self.nodes).flatten()
 
     def node_draws(self, rows: int) -> Tensor:
-        """`[runs, rows, widest]`: `draws`, one for each node."""
-        return self.draws(rows, self.widest)
+        """`[runs, rows, padded_nodes]`: `draws`, one for each node."""
+        return self.draws(rows, self.padded_nodes)
 
     def by_network(self, values: Tensor) -> list[Tensor]:
-        """`[runs, ..., widest]`, cut into the runs of each network, without the padding."""
+        """`[runs, ..., padded_nodes]`, cut into the runs of each network, without the padding."""
         return [values]
 
     @fusable
     def uniform(self, *shape: int) -> Tensor:
         """`[runs, *shape]` float64, strictly between 0 and 1."""
-        return torch.add(
-            self._half_a_draw, self.draws(*shape), alpha=1 / DRAWS
-        )  # It is exact, and one launch.
+        # It is exact, and one launch.
+        return torch.add(self._half_a_draw, self.draws(*shape), alpha=1 / DRAWS)
 
     def integers(self, bound: int | Tensor, *shape: int) -> Tensor:
         """`[runs, *shape]` int64, uniform below `bound`, which broadcasts."""
@@ -211,7 +210,7 @@ class Search:
 
     def check_dense(self, name: str, rows: int) -> None:
         """Refuse an optimiser that needs `rows` four-byte numbers for each node and run, if they cannot fit."""
-        needed, free = 4 * rows * self._all_runs * self.widest, free_bytes(self.device)
+        needed, free = 4 * rows * self._all_runs * self.padded_nodes, free_bytes(self.device)
         if needed > free:
             raise InputError(
                 f"{name} keeps a number for every node of every member, about {needed / 2**30:.1f} GiB here, "

@@ -88,7 +88,7 @@ def random_members(search: Search, archive: Archive, n: int) -> Tensor:
 @fusable
 def mutate(search: Search, sets: Tensor, probability: float = 1.0) -> Tensor:
     """With the given probability, swap one seed of a set for an outsider (Eq. 27)."""
-    if sets.shape[-1] == search.widest:
+    if sets.shape[-1] == search.padded_nodes:
         return sets
     n = sets.shape[1]
     place = search.integers(sets.shape[-1], n, 1)
@@ -120,4 +120,4 @@ def breed(search: Search, parents: Tensor, cost: Tensor, n: int, mutation: float
 def largest(search: Search, values: Tensor) -> Tensor:
     """`[runs, n, nodes]` to the sets `[runs, n, k]` of the nodes with the largest values."""
     sets = [own.topk(search.k, -1, sorted=False).indices for own in search.by_network(values)]
-    return ascending(torch.cat(sets) if sets[1:] else sets[0])
+    return ascending(torch.cat(sets) if len(sets) > 1 else sets[0])

@@ -12,6 +12,7 @@ from gpufair.kernels.cpu.threads import in_parallel
 from gpufair.kernels.draws import DRAWS
 from gpufair.kernels.keys import host_keys
 from gpufair.optimisers.algorithms.fairwolf import FairWolf, FairWolfState
+from gpufair.optimisers.algorithms.gfmogwo import is_time_to_rescale
 from gpufair.optimisers.algorithms.modba import bat_keys
 from gpufair.optimisers.algorithms.pack import GreyWolf, Pack
 from gpufair.optimisers.core.search import Search
@@ -29,7 +30,7 @@ def _array(tensor: Tensor) -> np.ndarray:
 
 
 def _rows(tensor: Tensor) -> np.ndarray:
-    return _array(tensor).reshape(-1, tensor.shape[-1])
+    return _array(tensor).reshape(tensor.shape[:-1].numel(), tensor.shape[-1])
 
 
 def _by_run(kernel: Any, arrays: tuple[np.ndarray, ...], *common: Any) -> None:
@@ -212,6 +213,10 @@ def hunt(search: Search, wolves: Tensor, kept: Tensor, leaders: Tensor, control:
     moved = _array(wolves)
     _by_run(cpu_dense.hunt, (moved, _array(kept), _array(leaders), keys), starts, scale)
     return from_numpy(moved)
+
+
+def rescale(search: Search, wolves: Tensor, kept: Tensor) -> Any:
+    return NotImplemented if is_time_to_rescale(search.step, search.steps) else None
 
 
 def rows_of_both(old: Tensor, new: Tensor, rows: Tensor) -> Tensor:

@@ -163,9 +163,8 @@ def choose_nodes(velocity: np.ndarray, keys: np.ndarray, found: np.ndarray, star
         for at in range(size):
             drawn[at] = np.int32(_draw(starts[0] + row * nodes + places[at], low, high))
             excess[at] = (fast_exp(-speeds[at]) + F(1)) * drawn[at] - F(2**31)
-        for at in range(
-            size
-        ):  # A rough exponential settles nearly every choice, and the exact one any that is close.
+        # A rough exponential settles nearly every choice, and the exact one any that is close.
+        for at in range(size):
             if abs(excess[at]) < F(2**31 * 2e-6):
                 excess[at] = (np.exp(-speeds[at]) + F(1)) * drawn[at] - F(2**31)
             places[count], listed[count] = places[at], (listed[at] >> 1) + (np.int32(excess[at] < 0) << 30)

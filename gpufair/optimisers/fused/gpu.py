@@ -78,7 +78,7 @@ def move(search: Search, wolves: Tensor, leaders: Tensor, size_of_a: Tensor, c: 
 @_checked
 def mutate(search: Search, sets: Tensor, probability: float = 1.0) -> Any:
     (runs, n, k), changed = sets.shape, sets.new_empty(sets.shape)
-    if probability < 1 or k == search.widest or k > MOST_K:
+    if probability < 1 or k == search.padded_nodes or k > MOST_K:
         return NotImplemented
     draws = torch.stack([search.draws(n) for _ in range(2)])
     launching.launch(

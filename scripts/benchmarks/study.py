@@ -6,6 +6,7 @@ so any paths in it must not be relative.
 
 import json
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -114,7 +115,10 @@ def _gpufair(
     if child.returncode:
         raise SystemExit(f"`{' '.join(command)}` failed in {checkout}:\n{said}")
     if timed and "Compiling gpufair's kernels" in said:
-        print(f"Warning: the next time includes compiling, in {checkout}.", file=sys.stderr)
+        # A warm-up's few steps do not reach every kernel.
+        if "--out" in arguments:
+            shutil.rmtree(str(arguments[arguments.index("--out") + 1]))
+        return _gpufair(*arguments, checkout=checkout, variables=variables, timed=False)
     return _Usage(taken, peak / 1e9)
 
 

@@ -136,6 +136,11 @@ def on_host(array: np.ndarray | Tensor) -> np.ndarray:
     return array if isinstance(array, np.ndarray) else array.cpu().numpy()
 
 
+def host_copy(tensor: Tensor) -> np.ndarray:
+    """For an array that is kept. A view would point at freed memory once a process pool has shared the tensor."""
+    return tensor.cpu().numpy().copy()
+
+
 def divided(values: Tensor, number: float) -> Tensor:
     """`values / number`, correctly rounded. Given a Python number, CUDA would multiply by its inverse."""
     return values / values.new_full((), number)

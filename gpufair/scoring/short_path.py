@@ -15,6 +15,7 @@ from gpufair.kernels.cpu.backend import KernelBackend
 from gpufair.kernels.cpu.compile import compiled, inner
 from gpufair.kernels.cpu.floats import double, double_log
 from gpufair.kernels.cpu.lanes import full, load, store
+from gpufair.kernels.devices import host_copy
 from gpufair.kernels.draws import child
 from gpufair.problem.objective import Objective
 from gpufair.problem.scores import Scores
@@ -92,7 +93,7 @@ class ShortPath:
     def of(cls, part: Part, objective: Objective, samples: int) -> "ShortPath":
         backend, weight = part.backend, objective.notion.equity_weight
         assert isinstance(backend, KernelBackend) and weight is not None
-        whole, reference = float(objective.whole), objective.reference.numpy()
+        whole, reference = float(objective.whole), host_copy(objective.reference)
         return cls(backend, backend.most_hops(part.process.hops), samples, whole, reference, float(weight))
 
     def is_sound(self, seeds: np.ndarray) -> bool:

@@ -7,6 +7,7 @@ import numpy as np
 
 from gpufair.covering.cover import Cover
 from gpufair.covering.greedy import Target
+from gpufair.kernels.devices import host_copy
 from gpufair.problem.allowed import Allowed
 from gpufair.problem.objective import Objective
 from gpufair.problem.problem import Problem
@@ -23,11 +24,11 @@ class Weighting:
 
     @cached_property
     def sizes(self) -> np.ndarray:
-        return self.objective.sizes.cpu().numpy()
+        return host_copy(self.objective.sizes)
 
     @cached_property
     def base(self) -> np.ndarray:
-        return 0 * self.sizes if self.objective.base is None else self.objective.base.cpu().numpy()
+        return 0 * self.sizes if self.objective.base is None else host_copy(self.objective.base)
 
     @cached_property
     def total(self) -> np.ndarray:
@@ -41,7 +42,7 @@ class Weighting:
 
     @cached_property
     def due(self) -> np.ndarray:
-        due = self.objective.reference.cpu().numpy()
+        due = host_copy(self.objective.reference)
         return np.pad(due, (0, len(self.sizes) - len(due)))
 
     def by_coverage(self, weights: np.ndarray) -> np.ndarray:

@@ -40,6 +40,10 @@ class Spares(Generic[Scratch]):
     def __init__(self, make: Callable[[], Scratch]) -> None:
         self._make, self._free = make, list[Scratch]()
 
+    def __reduce__(self) -> tuple[type, tuple[object]]:
+        """A copy starts empty, since a pickle would part the scratch's views from the memory that they share."""
+        return Spares, (self._make,)
+
     def lend(self, work: Callable[..., Found], *arguments: Any) -> Found:
         """`work(scratch, *arguments)`. A context manager would cost a tenth of a small call."""
         try:

@@ -1,6 +1,8 @@
 """Calling a model's own torch code: the random numbers that it gets, and the checks on what it gives back."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from itertools import count
 
 import numpy as np
@@ -9,11 +11,13 @@ from torch import Tensor
 
 from gpufair.errors import InputError
 from gpufair.kernels.backend import Backend
+from gpufair.kernels.cpu.arena import Spares
 from gpufair.kernels.draws import DRAWS
 from gpufair.kernels.keys import Keys
 from gpufair.kernels.torch.sparse import compressed, times
 from gpufair.models.base import Graph, Model, Random
 from gpufair.models.registry import has_live_arcs
+from gpufair.values import settle
 
 _BELOW_ONE = 1 - 2.0**-24  # The greatest float32 that is.
 _FIRST_FREE_CHILD = 2  # Of a sample's key. Those before it say who takes part, and when timed contacts start.
@@ -42,20 +46,37 @@ class Caller:
 
     def live(self, keys: Keys) -> Tensor:
         """`[samples, arcs]`"""
-        with torch.no_grad():
-            found = self.model.live(self.graph, random_for(keys, self.backend))
+        found = self._graphs.lend(self._call, self.model.live, random_for(keys, self.backend))
         return self._checked("live", found, samples=len(keys), arcs=len(self.graph.p))
 
     def live_on_host(self, keys: np.ndarray) -> np.ndarray:
         return self.live(keys).contiguous().cpu().numpy()
 
     def spread(self, keys: Keys, seeded: Tensor, hops: int | None) -> Tensor:
-        """`[sets, nodes]` to `[samples, sets, nodes]`. Live arcs decide it, if the model has them."""
+        """`[sets, nodes]` to `[samples, sets, nodes]`. Live arcs decide it, if the model has them.
+
+        The seeds have the message, whether or not the model says so.
+        """
         if has_live_arcs(self.model):
             return self._along(self.live(keys), seeded, hops)
+        random = random_for(keys, self.backend)
+        found = self._graphs.lend(self._call, self.model.spread, seeded.clone(), hops, random)
+        return (
+            self._checked("spread", found, samples=len(keys), sets=len(seeded), nodes=self.graph.nodes)
+            | seeded
+        )
+
+    @cached_property
+    def _graphs(self) -> Spares[Graph]:
+        """The model sees the same `Graph` object from call to call, so it can cache by it; but each thread its own."""
+        return Spares(partial(replace, self.graph))
+
+    def _call(self, lent: Graph, method: Callable[..., Tensor], *arguments: object) -> Tensor:
+        """The `lent` graph gets fresh tensors, since the model may change them in place."""
+        graph = self.graph
+        settle(lent, sources=graph.sources.clone(), targets=graph.targets.clone(), p=graph.p.clone())
         with torch.no_grad():
-            found = self.model.spread(self.graph, seeded.clone(), hops, random_for(keys, self.backend))
-        return self._checked("spread", found, samples=len(keys), sets=len(seeded), nodes=self.graph.nodes)
+            return method(lent, *arguments)
 
     def _along(self, live: Tensor, seeded: Tensor, hops: int | None) -> Tensor:
         """The live arcs of all samples make one block-diagonal matrix, and a hop is one product with it."""

@@ -285,3 +285,39 @@ def test_models_and_columns_travel_to_dask_workers(tmp_path, write):
     with LocalCluster(n_workers=1, threads_per_worker=1, scheduler_kwargs=quiet, **options) as cluster:
         found = gpufair.experiment(config, "there", scheduler=cluster.scheduler_address)
     assert found.hv.tolist() == gpufair.experiment(config, "here").hv.tolist()
+
+
+class Careless(own.ByLive):
+    """It spoils every tensor that it is given."""
+
+    def live(self, graph, random):
+        found = random(len(graph.p)) < graph.p.mul_(2)
+        graph.sources.zero_()
+        graph.targets.data.zero_()
+        graph.p.unsqueeze_(0)
+        return found
+
+
+class OnlyOthers(own.BySpread):
+    def spread(self, graph, seeded, hops, random):
+        graph.p.mul_(2)
+        return super().spread(graph, seeded, hops, random) & ~seeded
+
+
+@pytest.mark.parametrize(
+    ("careless", "careful"), [(Careless(), own.ByLive()), (OnlyOthers(), own.BySpread())]
+)
+def test_a_model_may_change_its_graph_and_leave_out_the_seeds(karate, careless, careful, engine):
+    found = gpufair.Evaluator(karate, 0.125, model=careless, **engine)
+    wanted = gpufair.Evaluator(karate, 0.25, model=careful, **engine)
+    for _ in range(3):
+        assert torch.equal(found.evaluate([[0], [33]]).reach, wanted.evaluate([[0], [33]]).reach)
+    assert gpufair.Evaluator(karate, 0, model=careless, **engine).evaluate([0, 33]).reach.tolist() == [1, 1]
+
+
+def test_a_plan_does_not_drift_with_a_model_that_changes_its_graph(karate):
+    found, wanted = (
+        gpufair.plan(karate, 2, p, model=model, tolerance=0.1).best.widest
+        for p, model in ((0.125, Careless()), (0.25, own.ByLive()))
+    )
+    assert found.spread == pytest.approx(wanted.spread, rel=0.1)

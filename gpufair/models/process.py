@@ -228,11 +228,13 @@ def _kernels(name: str, ranges: LiveRanges) -> type[Backend]:
         return TimedTensorBackend
     if name == "triton":
         try:
+            from gpufair.kernels.triton.launching import check_version
+
+            check_version()
             from gpufair.kernels.triton.backend import TritonBackend
             from gpufair.kernels.triton.thresholds import ThresholdTritonBackend
-        except (
-            Exception
-        ) as error:  # A Triton that does not fit this torch or this driver can fail in any way.
+        # A Triton that does not fit this torch or this driver can fail in any way.
+        except Exception as error:
             warn(
                 f"Triton failed to load ({type(error).__name__}: {error}), so the torch backend takes its place."
             )

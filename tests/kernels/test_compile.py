@@ -57,3 +57,40 @@ def test_a_helper_that_fails_costs_only_time():
     aside.start("key", "gpufair.no_such_module")
     aside.finish("key")
     assert aside._helpers.pop("key").returncode == 1
+
+
+@pytest.mark.parametrize("damaged", ["*.nbc", "*.nbi"])
+def test_a_damaged_cache_is_as_good_as_none_and_is_mended(tmp_path, damaged):
+    from gpufair.kernels.cpu.compile import _CheckedFiles
+
+    files = _CheckedFiles(str(tmp_path), "kernel", "stamp")
+    wanted = {"one": bytes(range(256)), "two": bytes(256)}
+    for key, code in wanted.items():
+        files.save(key, code)
+    path = min(tmp_path.glob(damaged))
+    whole = path.read_bytes()
+    swapped = whole.replace(b"kernel.1", b"kernel.2")
+    flipped = [whole[:at] + bytes([whole[at] ^ 1]) + whole[at + 1 :] for at in range(len(whole))]
+    for content in (b"", whole[:-9], swapped, *flipped):
+        path.write_bytes(content)
+        try:
+            found = files.load("one")
+        except Exception:
+            found = None
+        assert found in (None, wanted["one"])
+    files.save("one", wanted["one"])
+    assert files.load("one") == wanted["one"]
+
+
+@pytest.mark.slow
+def test_damaged_machine_code_is_compiled_again(tmp_path):
+    def cache_hits():
+        surroundings = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "kernels")}
+        return int(subprocess.check_output([sys.executable, "-c", CODE], env=surroundings))
+
+    assert cache_hits() == 0
+    (path,) = (tmp_path / "kernels").rglob("*first_fault*.nbc")
+    content = path.read_bytes()
+    start = content.index(b"\x7fELF") + 64 if sys.platform == "linux" else len(content) // 8
+    path.write_bytes(content[:start] + b"\xff" * 512 + content[start + 512 :])
+    assert [cache_hits(), cache_hits()] == [0, 1]

@@ -161,6 +161,15 @@ def test_a_broken_kernel_is_caught_and_the_right_answer_comes_back(karate, monke
     assert found.settings["backend"] == ("torch" if kernel in ("hop", "tally") else "triton")
 
 
+def test_a_triton_below_the_extras_floor_gives_way_to_torch(karate, monkeypatch, root):
+    assert "triton>={}.{};".format(*launching.OLDEST_TRITON) in (root / "pyproject.toml").read_text("utf-8")
+    monkeypatch.setattr("triton.__version__", "3.3.1+git")
+    with pytest.warns(UserWarning, match="Triton 3.3.1.* is older than 3.4"):
+        assert gpufair.Evaluator(karate, **TRITON).backend == "torch"
+    monkeypatch.setattr("triton.__version__", "3.10.0")
+    assert gpufair.Evaluator(karate, **TRITON).backend == "triton"
+
+
 @pytest.mark.parametrize("architecture", ARCHITECTURES)
 def test_every_kernel_compiles_with_no_spill(architecture):
     from gpufair.kernels.triton import cascades, counting

@@ -14,7 +14,7 @@ from typing import Any
 
 import numba
 from numba.core import event
-from numba.core.caching import FunctionCache
+from numba.core.caching import FunctionCache, IndexDataCacheFile
 from numba.core.runtime import rtsys
 
 from gpufair import waiting
@@ -51,14 +51,42 @@ def _version(module: str) -> str:
     return hashlib.sha256("".join(map(_source, sorted(found))).encode()).hexdigest()[:8]
 
 
+class _CheckedFiles(IndexDataCacheFile):
+    """Damaged machine code would crash the process that loads it. So it is stored with a digest.
+
+    The digest also covers the kernel's signature, in case a damaged index points at the file of another.
+    """
+
+    def save(self, key: object, data: object) -> None:
+        code = self._dump(data)
+        try:
+            self._load_index()
+        except Exception:  # A damaged pickle can fail in any way.
+            self.flush()
+        super().save(key, (code, _digest(key, code)))
+
+    def load(self, key: object) -> object:
+        code, digest = super().load(key)
+        return pickle.loads(code) if digest == _digest(key, code) else None
+
+
+def _digest(key: object, code: bytes) -> bytes:
+    return hashlib.sha256(repr(key).encode() + code).digest()
+
+
 class _QuickCache(FunctionCache):
     """numba would make its whole compiler ready to load a kernel, which takes a second. Its runtime is enough."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        stamp = self._impl.locator.get_source_stamp()
+        self._cache_file = _CheckedFiles(self.cache_path, self._impl.filename_base, stamp)
 
     def load_overload(self, sig: object, target_context: object) -> object:
         with waiting.left_out():
             aside.finish(self)
             rtsys.initialize(target_context)
-            with suppress(Exception):  # A file that is damaged is as good as none.
+            with suppress(Exception):  # A file that is missing or damaged is as good as none.
                 return self._load_overload(sig, target_context)
         return None
 
@@ -67,11 +95,7 @@ class _QuickCache(FunctionCache):
         from filelock import FileLock
 
         with suppress(OSError), FileLock(Path(self.cache_path, "kernels.lock")):  # The disk may be full.
-            try:
-                super().save_overload(sig, data)
-            except (pickle.UnpicklingError, EOFError):
-                self.flush()
-                super().save_overload(sig, data)
+            super().save_overload(sig, data)
 
 
 def compiled(allocates: bool = True, fuses: bool = False) -> Callable[[Callable[..., Any]], Any]:

@@ -13,9 +13,11 @@ def csr(starts: Tensor, columns: Tensor, values: Tensor, shape: tuple[int, int])
     )
 
 
-# torch says once that CSR is in beta. It is made to say so here, since threads cannot hush a warning safely.
+# torch says once that CSR is in beta; and torch 2.11 that sparse tensors are unchecked, even where that is asked for.
+# It is made to say so here, since threads cannot hush a warning safely.
 with warnings.catch_warnings(action="ignore"):
-    torch.zeros(1, 1, device="cpu").to_sparse_csr()
+    _no_entries = torch.zeros(0, dtype=torch.int64, device="cpu")
+    csr(_no_entries.new_zeros(2), _no_entries, _no_entries, (1, 1))
 
 
 def compressed(row: Tensor, column: Tensor, values: Tensor, shape: tuple[int, int]) -> Tensor:

@@ -7,6 +7,17 @@ import torch
 
 MOST_PROGRAMS = 2**31 - 1
 ALIGNMENT = 16  # Bytes.
+OLDEST_TRITON = (
+    3,
+    4,
+)  # As in the `triton` extra. torch may have brought an older one, which pip does not check.
+
+
+def check_version() -> None:
+    import triton
+
+    if tuple(map(int, triton.__version__.split(".")[:2])) < OLDEST_TRITON:
+        raise ImportError(f"Triton {triton.__version__} is older than {OLDEST_TRITON[0]}.{OLDEST_TRITON[1]}")
 
 
 def launch(kernel: Any, programs: int, *arguments: Any, warps: int = 4, **constants: Any) -> None:

@@ -21,8 +21,6 @@ from gpufair.files import to_json
 from gpufair.writing.digits import with_error
 
 if TYPE_CHECKING:
-    import numpy as np
-
     from gpufair.kernels.devices import Hardware
     from gpufair.network.network import Network
     from gpufair.problem.runs import Point
@@ -83,17 +81,23 @@ def _scored(
     kept: bool,
 ) -> list["Point"]:
     """As the first call of an `Evaluator` would. By default, a `kept` result's sets are scored as tightly as it was."""
+    import numpy as np
+
     from gpufair.api.evaluator import call_key
     from gpufair.kernels.draws import root_key
-    from gpufair.planning.weights import planning_scorer, weighed, weighed_for
+    from gpufair.planning.weights import planning_scorer, weighed, weighed_by_size
     from gpufair.problem.problem import Problem
     from gpufair.problem.sampling import Sampling
     from gpufair.scoring.points import scored
     from gpufair.scoring.scorer import Scorer
     from gpufair.scoring.uncertain import with_ranges
 
-    def ranged(scorer: Scorer, key: "np.ndarray") -> list["Point"]:
-        return with_ranges(scorer, sets, scored(scorer, sets, key))
+    def ranged(scorer: Scorer, key: np.ndarray) -> list["Point"]:
+        points: dict[int, Point] = {}
+        for own, rows in weighed_by_size(scorer, np.array([len(one) for one in sets]), hardware):
+            some = [sets[row] for row in rows]
+            points.update(zip(rows.tolist(), with_ranges(own, some, scored(own, some, key)), strict=True))
+        return [points[row] for row in range(len(sets))]
 
     seed = Sampling(given["seed"]).seed
     if kept:
@@ -106,4 +110,4 @@ def _scored(
     if samples is None:
         better = "Use --samples exact" if scorer.problem.has_closed_form else _NOT_EXACT
         say(f"These figures are rough, from {_ROUGH} samples, and close sets may swap places. {better}.")
-    return ranged(weighed_for(scorer, max(map(len, sets)), hardware), call_key(seed, 0))
+    return ranged(scorer, call_key(seed, 0))

@@ -8,7 +8,7 @@ import numpy as np
 import torch
 
 from gpufair.covering.rows import MOST_CANDIDATES
-from gpufair.errors import InputError, quoted, warn
+from gpufair.errors import InputError, counted, quoted, warn
 from gpufair.explaining.account import Explanation
 from gpufair.explaining.explainer import Explainer
 from gpufair.kernels.devices import Hardware
@@ -115,7 +115,14 @@ def problem_for(network: Network, keywords: Mapping[str, Any], sets: list[list[i
         network.lookup.node(label) for name in ("include", "confirmed") for label in keywords.get(name) or ()
     }
     k = max(min(len(sets[0]), len(required.union(loose.candidates.tolist()))), len(required))
-    return Problem.of(network, {"k": None if keywords.get("budget") is not None else k, **keywords})
+    problem = Problem.of(network, {"k": None if keywords.get("budget") is not None else k, **keywords})
+    is_weighed_by_size = problem.p_range and not problem.p_range.best and problem.constraints.budget is None
+    if is_weighed_by_size and len(set(map(len, sets))) > 1:
+        warn(
+            f"These sets differ in size, and the range of p is weighed for all of them as for {counted(k, 'seed')}. "
+            "Explain each size apart to weigh it for that size."
+        )
+    return problem
 
 
 def make_explainer(problem: Problem, keywords: Mapping[str, Any]) -> Explainer:

@@ -66,3 +66,13 @@ def weighed_for(scorer: Scorer, size: int, hardware: Hardware) -> Scorer:
     if size not in known:
         known[size] = replace(scorer, problem=weighed(scorer.problem.for_sets_of(size), hardware))
     return known[size]
+
+
+def weighed_by_size(scorer: Scorer, sizes: np.ndarray, hardware: Hardware) -> list[tuple[Scorer, np.ndarray]]:
+    """For sets of these `sizes` `[sets]`: each scorer that `weighed_for` gives, and the rows that it is to score."""
+    if scorer.problem.p_range is None or scorer.problem.p_range.best:
+        return [(scorer, np.arange(len(sizes)))]
+    return [
+        (weighed_for(scorer, size, hardware), np.flatnonzero(sizes == size))
+        for size in np.unique(sizes).tolist()
+    ]

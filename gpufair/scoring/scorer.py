@@ -29,7 +29,7 @@ from gpufair.sampling.part import Part
 from gpufair.sampling.placement import place_rows
 from gpufair.sampling.source import OverrunError
 from gpufair.scoring.estimating import ERROR_BATCHES, Estimate, draw_fresh, error_batches, sample_work
-from gpufair.scoring.seeds import Sets, describe_fault, padded
+from gpufair.scoring.seeds import Sets, padded
 from gpufair.scoring.weighting import Weighting
 
 if TYPE_CHECKING:
@@ -248,12 +248,6 @@ class Scorer:
 
     # Scores.
 
-    def check(self, seeds: Tensor) -> None:
-        """Refuse `[..., k]` if a set has a repeat or an index out of range."""
-        flat = seeds.reshape(-1, seeds.shape[-1])
-        if (row := self.backend.first_fault(flat)) >= 0:
-            raise describe_fault(row, flat[row].tolist(), self.network.labels)
-
     def score_runs(self, seeds: Tensor, keys: Keys) -> Scores:
         """For searches. The arguments are those of `sums`."""
         if self.samples is None and self.backend.name == "triton":
@@ -286,8 +280,9 @@ class Scorer:
         )
 
     def score_sets(self, seeds: Tensor, key: np.ndarray, errors: bool = False) -> Scores:
-        """`[..., k]`, all under the masks of one key `[1]`."""
-        shape, sets = (*seeds.shape[:-1], self.backend.num_groups), seeds.reshape(1, -1, seeds.shape[-1])
+        """`[..., k]`, all under the masks of one key `[1]`. With k = 0, the sets are empty and reach nobody."""
+        shape = (*seeds.shape[:-1], self.backend.num_groups)
+        sets = seeds.reshape(1, math.prod(seeds.shape[:-1]), seeds.shape[-1])
         if not sets.numel():
             scores = self.objective.score(torch.zeros(shape, dtype=torch.float64, device=seeds.device))
         elif errors and self.samples:

@@ -1,6 +1,6 @@
 """The forms in which seed sets arrive, brought to one `[..., k]` tensor of node indices."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence, Set
 from itertools import pairwise
 from typing import Any
 
@@ -11,6 +11,8 @@ from torch import Tensor
 from gpufair.errors import InputError, quoted
 
 Sets = Sequence[Sequence[int]] | Sequence[np.ndarray]
+PADDING = -1  # It fills a row whose set has fewer seeds than the row has places.
+_AS_INDICATOR = "If the rows are 0/1 indicators, pass them as a boolean mask: np.array(seeds, dtype=bool)."
 
 
 def padded(sets: Sets) -> np.ndarray:
@@ -19,29 +21,63 @@ def padded(sets: Sets) -> np.ndarray:
     return np.array([[*seeds, *list(seeds[-1:]) * (width - len(seeds))] for seeds in sets], np.int64)
 
 
-def as_indices(seeds: Any, nodes: int) -> tuple[Tensor, bool]:
-    """`[..., k]` int64, and whether it is known to be sound. Sets of an indicator are padded by repeats."""
-    if isinstance(seeds, Tensor) and seeds.layout is not torch.strided:
-        return _from_indicator(seeds, nodes), True
+def as_indices(seeds: Any, nodes: int) -> Tensor:
+    """`[..., k]` int64, with `PADDING` in the shorter sets and k at least 1. The indices are not checked yet."""
     if not isinstance(seeds, Tensor):
         try:
-            seeds = torch.from_numpy(np.array(seeds))
-        except (TypeError, ValueError):
+            seeds = torch.from_numpy(_as_array(seeds))
+        except (TypeError, ValueError, OverflowError):
             raise InputError(
                 "seeds must be node indices of shape [..., k]; Network.index makes them from labels."
             ) from None
-    if seeds.ndim == 0 or seeds.shape[-1] == 0:
-        raise InputError("A seed set needs at least one seed.")
+    if seeds.layout is not torch.strided:
+        return _from_indicator(seeds, nodes)
+    if seeds.ndim == 0:
+        raise InputError(f"A seed set is a list of node indices, such as [{seeds.item()}], not one number.")
+    if seeds.shape[-1] == 0:
+        return seeds.new_full((*seeds.shape[:-1], 1), PADDING, dtype=torch.int64)
     if seeds.dtype is torch.int64:
-        return seeds, False
-    if seeds.is_floating_point() or seeds.is_complex() or seeds.dtype == torch.bool:
-        raise InputError(
-            f"seeds must be integer node indices, not {seeds.dtype}. Give an indicator as a sparse tensor."
-        )
-    return seeds.long(), False
+        return seeds
+    if seeds.dtype is torch.bool:
+        if seeds.shape[-1] != nodes:
+            raise InputError(f"A boolean mask has shape [..., {nodes}], not {list(seeds.shape)}.")
+        row, node = seeds.reshape(-1, nodes).nonzero().T
+        indices = _packed(row, node, seeds.numel() // nodes)
+        return indices.view(*seeds.shape[:-1], indices.shape[1])
+    if seeds.is_floating_point() or seeds.is_complex():
+        advice = f" {_AS_INDICATOR}" if seeds.shape[-1] == nodes else ""
+        raise InputError(f"seeds must be integer node indices, not {seeds.dtype}.{advice}")
+    return seeds.long()
+
+
+def _as_array(seeds: Any) -> np.ndarray:
+    """Nested lists, arrays and Python sets as one array. Only its last axis may be ragged, and is then padded."""
+    if isinstance(seeds, Tensor):
+        return seeds.detach().cpu().numpy()
+    try:
+        array = np.array(seeds)
+        if array.dtype != object:
+            return array
+    except (TypeError, ValueError):  # It is ragged, or holds tensors on a GPU.
+        pass
+    if isinstance(seeds, Set):
+        seeds = sorted(seeds) if all(np.isscalar(one) for one in seeds) else None
+    if seeds is None or isinstance(seeds, dict) or np.isscalar(seeds):
+        raise TypeError("Only a set of numbers, or a sequence, has a shape.")
+    parts = [_as_array(part) for part in seeds]
+    if len({part.shape for part in parts}) <= 1 and all(part.size for part in parts):
+        return np.array(parts)
+    if any(part.ndim == 0 or (part.size and part.dtype.kind not in "iu") for part in parts):
+        raise TypeError("Only lists of integers can be padded.")
+    width = max(part.shape[-1] for part in parts)
+    filling = [np.full((*part.shape[:-1], width - part.shape[-1]), PADDING) for part in parts]
+    return np.stack(
+        [np.append(part.astype(np.int64), more, -1) for part, more in zip(parts, filling, strict=True)]
+    )
 
 
 def _from_indicator(indicator: Tensor, nodes: int) -> Tensor:
+    """A sparse `[sets, nodes]` to `[sets, k]`."""
     if indicator.ndim != 2 or indicator.shape[1] != nodes or indicator.dense_dim():
         raise InputError(f"An indicator has shape [sets, {nodes}], not {list(indicator.shape)}.")
     entries = indicator.to_sparse_coo().coalesce()
@@ -51,11 +87,30 @@ def _from_indicator(indicator: Tensor, nodes: int) -> Tensor:
     row, node = entries.indices()[:, values != 0]
     if ((node < 0) | (node >= nodes) | (row < 0) | (row >= len(indicator))).any():
         raise InputError("The indicator has an entry outside its own shape.")
-    sizes = torch.bincount(row, minlength=len(indicator))
-    if len(empty := (sizes == 0).nonzero()):
-        raise InputError(f"Seed set {int(empty[0])} is empty.")
-    places = torch.arange(int(sizes.max()) if len(sizes) else 1, device=node.device)
-    return node[(sizes.cumsum(0) - sizes)[:, None] + torch.minimum(places, sizes[:, None] - 1)]
+    return _packed(row, node, len(indicator))
+
+
+def _packed(row: Tensor, node: Tensor, sets: int) -> Tensor:
+    """`[sets, k]`, from each seed's `row` and `node`, which are `[seeds]` and in the order of the rows."""
+    sizes = torch.bincount(row, minlength=sets)
+    indices = node.new_full((sets, int(sizes.max()) if len(node) else 1), PADDING)
+    first_entry = sizes.cumsum(0) - sizes
+    indices[row, torch.arange(len(node), device=node.device) - first_entry[row]] = node
+    return indices
+
+
+def checked_sets(sets: np.ndarray, labels: Sequence[Hashable]) -> np.ndarray:
+    """Refuse `[sets, k]` if a set has a repeat or an index out of range. It comes back with its padding last."""
+    ordered = np.sort(sets, axis=1)[:, ::-1]
+    repeats = (ordered[:, 1:] == ordered[:, :-1]) & (ordered[:, 1:] >= 0)
+    faulty = repeats.any(1) | (ordered[:, 0] >= len(labels)) | (ordered[:, -1] < PADDING)
+    if not faulty.any():
+        return ordered.astype(np.int64, order="C")
+    row = int(faulty.argmax())
+    error = describe_fault(row, [node for node in sets[row].tolist() if node != PADDING], labels)
+    if sets.shape[1] == len(labels) and np.isin(sets, (0, 1)).all():
+        raise InputError(f"{error} {_AS_INDICATOR}")
+    raise error
 
 
 def describe_fault(row: int, seeds: list[int], labels: Sequence[Any]) -> InputError:

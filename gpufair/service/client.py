@@ -1,6 +1,5 @@
 """`gpufair.Client`: the service, behind the same `evaluate` as a local `Evaluator`."""
 
-import itertools
 import json
 import os
 from collections.abc import Hashable, Iterable, Mapping, Sequence
@@ -12,6 +11,7 @@ from urllib.parse import quote, urlencode
 import numpy as np
 from torch import Tensor
 
+from gpufair.api.evaluator import CallCounter
 from gpufair.errors import InputError, located, number_between, whole_number
 from gpufair.models.base import Model
 from gpufair.models.chances import checked_p
@@ -23,7 +23,7 @@ from gpufair.problem.sampling import MOST_SEED
 from gpufair.problem.scores import Scores
 from gpufair.problem.unknown_p import PRange
 from gpufair.scoring.scorer import check_samples
-from gpufair.scoring.seeds import as_indices, describe_fault
+from gpufair.scoring.seeds import PADDING, as_indices, checked_sets
 from gpufair.service import wire
 from gpufair.service.connection import Connection
 
@@ -220,29 +220,29 @@ class RemoteEvaluator:
 
     def __init__(self, client: Client, network: str, options: dict[str, Any]) -> None:
         self._client, self._path, self._options = client, _path(network), options
-        self._calls = itertools.count()
+        self._counter = CallCounter()
         self.network = RemoteNetwork(client._get(self._path), client._get(f"{self._path}/nodes"))
         in_json = options.keys() & {*wire.JSON_OPTIONS, *wire.NAME_OR_JSON_OPTIONS}
         self._query = urlencode(options | {name: json.dumps(options[name]) for name in in_json})
         # Bad options are refused now, as they are locally.
         self._score(np.zeros((0, 1), np.int32), {})
 
-    def evaluate(self, seeds: Any, *, errors: bool = False) -> Scores:
+    def evaluate(self, seeds: Any, *, errors: bool = False, call: int | None = None) -> Scores:
         """As `Evaluator.evaluate`, with scores on the CPU. Splitting a large batch changes no answer."""
-        indices, padded = as_indices(seeds, self.network.num_nodes)
+        nodes = self.network.num_nodes
+        indices = as_indices(seeds, nodes)
         sets = indices.cpu().numpy().reshape(-1, indices.shape[-1])
-        if sets.size and not 0 <= sets.min() <= sets.max() < self.network.num_nodes:
-            row = int(((sets < 0) | (sets >= self.network.num_nodes)).any(1).argmax())
-            raise describe_fault(row, sets[row].tolist(), self.network.labels)
-        sets = sets.astype(np.int16 if self.network.num_nodes < 2**15 else np.int32)
-        if padded:
-            sets[:, 1:][sets[:, 1:] == sets[:, :-1]] = wire.PADDING
-        size, call = self._size(sets, errors), next(self._calls)
-        asked = {"call": call} | ({"errors": True} if errors else {})
+        # The server finds repeats. But it may get only a part of the rows, and in a narrower type.
+        if sets.size and (sets.shape[1] == nodes or not PADDING <= sets.min() <= sets.max() < nodes):
+            checked_sets(sets, self.network.labels)
+        sets = sets.astype(np.int16 if nodes < 2**15 else np.int32)
+        size = self._size(sets, errors)
+        number = self._counter.number(call, self._options["samples"] != "exact")
+        asked = {"call": number} | ({"errors": True} if errors else {})
         try:
             parts = [self._score(sets[at : at + size], asked, at) for at in range(0, max(len(sets), 1), size)]
         except (InputError, ConnectionError):
-            self._calls = itertools.count(call)  # A failed call draws no masks.
+            self._counter.give_back(number, call)
             raise
         table = np.concatenate(parts) if len(parts) > 1 else parts[0]
         table = table.reshape(*indices.shape[:-1], table.shape[1])

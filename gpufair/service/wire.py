@@ -16,7 +16,6 @@ from gpufair.problem.scores import Scores
 NPY = "application/octet-stream"
 TOKEN_VARIABLE = "GPUFAIR_TOKEN"
 REQUEST_ID = "x-request-id"
-PADDING = -1
 # The options that are JSON text in a query. A column or a group may also be a plain name there.
 JSON_OPTIONS = ("allocation", "model_settings", "reached", "confirmed", "best_by_p")
 NAME_OR_JSON_OPTIONS = ("attendance_column", "audience_column", "threshold_column", "ignore_group")

@@ -22,7 +22,12 @@ def assert_equal(remote, local):
 
 
 @pytest.mark.parametrize(
-    "options", [{"p": 0.2, "seed": 2**64 - 1}, {"hops": None, "allocation": dict.fromkeys(range(6), 1)}]
+    "options",
+    [
+        {"p": 0.2, "seed": 2**64 - 1},
+        {"p": (0.02, 0.5)},
+        {"hops": None, "allocation": dict.fromkeys(range(6), 1)},
+    ],
 )
 def test_a_sequence_of_split_calls_equals_the_local_one(url, lesmis, options):
     with gpufair.Client(url, batch_size=7) as client:
@@ -30,7 +35,8 @@ def test_a_sequence_of_split_calls_equals_the_local_one(url, lesmis, options):
         assert torch.equal(remote.network.index(["Javert"]), lesmis.index(["Javert"]))
         for bad, message in (
             ([[0, 1]] * 8 + [[2, 2]], "from seed set 7: Seed set 1 repeats"),
-            ([[-1, 2]], "index -1"),
+            ([[-2, 2]], "index -2"),
+            (np.eye(9, 77, dtype=int)[::-1], "boolean mask"),
         ):
             with pytest.raises(gpufair.InputError, match=message):
                 remote.evaluate(bad)
@@ -38,9 +44,12 @@ def test_a_sequence_of_split_calls_equals_the_local_one(url, lesmis, options):
             (twins.random_sets(77, 2, 11, 4), False),
             (to_indicator([[1], [2, 3, 4]], 77), True),
             ([5, 6], True),
+            ([{5, 6}, set(), [7]] * 3, True),
+            (np.eye(3, 77, dtype=bool), False),
             (torch.zeros(0, 3, dtype=torch.int64), False),
         ):
             assert_equal(remote.evaluate(seeds, errors=errors), local.evaluate(seeds, errors=errors))
+        assert_equal(remote.evaluate([1, 2], call=40), local.evaluate([1, 2], call=40))
 
 
 @pytest.mark.parametrize("directed", [False, True])

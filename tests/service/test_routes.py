@@ -125,7 +125,7 @@ def test_no_route_reads_a_path_that_a_client_names(http, write):
     [
         ({"seed_sets": [["Valjean"], ["Hugo"]]}, "Seed set 1: 'Hugo' is not a node"),
         ({"seed_sets": [["Javert"], ["Valjean", "Valjean"]]}, "Seed set 1 repeats the seed 'Valjean'"),
-        ({"seed_sets": [["Javert"], []]}, "Seed set 1 must be a list"),
+        ({"seed_sets": [["Javert"], "Myriel"]}, "Seed set 1 must be a list"),
         ({"seed_sets": [[True]]}, "Seed set 0: a label is a number or a string"),
         ({"seed_sets": [["Valjean"]] * 100_001}, "limit on seed_sets"),
         ({"p": 0.1}, "seed_sets is missing"),
@@ -156,7 +156,7 @@ def pickled():
     [
         (to_npy(np.array([[0, 1], [2, 77]])), "Seed set 1 has the index 77"),
         (to_npy(np.array([[2**64 - 1]], np.uint64)), "Seed set 0 has the index 18446744073709551615"),
-        (to_npy(np.array([[0, 1], [-1, -1]])), "Seed set 1 is empty"),
+        (to_npy(np.array([[0, 1], [-1, -2]])), "Seed set 1 has the index -2"),
         (to_npy(np.array([[3, 3]], ">i2")), "Seed set 0 repeats"),
         (to_npy(np.ones((2, 2))), "of integers"),
         (

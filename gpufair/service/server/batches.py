@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from gpufair.errors import InputError, located, quoted
-from gpufair.scoring.seeds import describe_fault
+from gpufair.scoring.seeds import PADDING, checked_sets
 from gpufair.service import wire
 from gpufair.service.server.limits import ServiceLimits
 from gpufair.service.server.schemas import Evaluation, Options, checked, from_json
@@ -19,16 +19,11 @@ from gpufair.service.server.store import Resident
 
 @dataclass(frozen=True)
 class SeedBatch:
-    """A short set is filled up with repeats of one of its seeds.
-
-    Attributes:
-        sound: whether `seeds` has been checked. If not, the backend does it, in less time.
-    """
+    """`seeds` has `PADDING` in its shorter sets. The backend looks for repeats, which it does in less time."""
 
     resident: Resident
     options: Options
     seeds: np.ndarray
-    sound: bool = True
 
 
 def json_batch(body: bytes, resident: Resident, limits: ServiceLimits) -> SeedBatch:
@@ -38,13 +33,11 @@ def json_batch(body: bytes, resident: Resident, limits: ServiceLimits) -> SeedBa
         raise InputError("seed_sets must be a list of lists of node labels.")
     _check_limits(request, len(sets), 0, resident, limits)
     for row, labels in enumerate(sets):
-        if not isinstance(labels, list) or not labels:
-            raise InputError(
-                f"Seed set {row} must be a list of one node label or more, not {quoted(labels)}."
-            )
+        if not isinstance(labels, list):
+            raise InputError(f"Seed set {row} must be a list of node labels, not {quoted(labels)}.")
     sizes = np.fromiter(map(len, sets), np.int64, len(sets))
     _check_limits(request, len(sets), width := int(sizes.max(initial=1)), resident, limits)
-    seeds = np.full((len(sets), width), wire.PADDING)
+    seeds = np.full((len(sets), width), PADDING)
     seeds[np.arange(width) < sizes[:, None]] = _indices(sets, resident, b"true" in body or b"false" in body)
     return _batch(resident, request.model_copy(update={"seed_sets": None}), seeds)
 
@@ -58,14 +51,14 @@ def binary_batch(body: bytes, query: dict[str, Any], resident: Resident, limits:
     options, seeds = checked(Options, query, strict=False), wire.from_npy(body, "iu")
     _check_limits(options, len(seeds), seeds.shape[1], resident, limits)
     if not seeds.shape[1]:
-        raise InputError("A seed set needs at least one seed.")
+        seeds = np.full((len(seeds), 1), PADDING)
     return _batch(resident, options, seeds)
 
 
 def _batch(resident: Resident, options: Options, seeds: np.ndarray) -> SeedBatch:
-    if seeds.size and seeds.dtype != np.uint64 and seeds.min() >= 0:
-        return SeedBatch(resident, options, seeds, sound=False)
-    return SeedBatch(resident, options, _sound(seeds, resident))
+    if seeds.dtype == np.uint64:  # Its largest numbers would turn into padding as int64.
+        seeds = checked_sets(seeds, resident.network.labels)
+    return SeedBatch(resident, options, seeds)
 
 
 def _check_limits(options: Options, sets: int, width: int, resident: Resident, limits: ServiceLimits) -> None:
@@ -100,23 +93,3 @@ def _indices(sets: list[list[Any]], resident: Resident, may_hold_booleans: bool)
                 raise InputError(f"a label is a number or a string, not a {type(strays[0]).__name__}.")
             nodes += map(lookup.node, labels)
     return np.array(nodes, np.int64)
-
-
-def _sound(seeds: np.ndarray, resident: Resident) -> np.ndarray:
-    """`[sets, width]` int64, if each set has a seed, no repeat, and otherwise only padding."""
-    labels = resident.network.labels
-    if not seeds.size:
-        return seeds.astype(np.int64)
-    in_range = int(seeds.min()) >= wire.PADDING and int(seeds.max()) < len(labels)
-    ordered = np.sort(seeds.astype(np.int32 if in_range else object, order="C"), axis=1)
-    again = (ordered[:, 1:] == ordered[:, :-1]) & (ordered[:, 1:] >= 0)
-    if not in_range or again.any() or ordered[:, -1].min() < 0:
-        last = ordered[:, -1]
-        row = int(
-            ((ordered[:, 0] < wire.PADDING) | (last < 0) | (last >= len(labels)) | again.any(1)).argmax()
-        )
-        given = [node for node in seeds[row].tolist() if node != wire.PADDING]
-        raise describe_fault(row, given, labels) if given else InputError(f"Seed set {row} is empty.")
-    return (np.where(ordered < 0, ordered[:, -1:], ordered) if ordered[:, 0].min() < 0 else ordered).astype(
-        np.int64
-    )

@@ -11,6 +11,7 @@ import torch
 import uvicorn
 
 from gpufair.api.evaluator import call_key
+from gpufair.api.given_sets import score_given
 from gpufair.errors import InputError
 from gpufair.reading.load import load
 from gpufair.service.server.routes import make_app
@@ -48,8 +49,7 @@ def run_server(store: Store, bound: socket.socket, say: Callable[..., None]) -> 
     # Kernels compile, and the networks go to the device.
     for resident in (sample, *store.residents.values()):
         scorer = resident.scorer(Options.model_validate({}))
-        scorer.check(seeds)
-        scorer.score_sets(seeds, call_key(0, 0))
+        score_given(scorer, resident.hardware, seeds, call_key(0, 0), False)
 
     app = make_app(store, _token())
     idle: dict[str, Any] = dict.fromkeys(

@@ -64,7 +64,7 @@ class Evaluation(Options):
     model_config = ConfigDict(
         json_schema_extra={"examples": [{"seed_sets": [[0, 33], [1, 2]], "p": 0.05, "seed": 0}]}
     )
-    seed_sets: SkipValidation[list[Annotated[list[Label], Field(min_length=1)]]]
+    seed_sets: SkipValidation[list[list[Label]]]
 
 
 class UploadOptions(Request, GraphKeywords):

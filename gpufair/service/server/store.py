@@ -10,7 +10,6 @@ import numpy as np
 from gpufair.errors import InputError, quoted, unknown
 from gpufair.kernels.devices import Hardware, choose
 from gpufair.network.network import Network
-from gpufair.planning.weights import weighed_for
 from gpufair.problem.problem import Problem
 from gpufair.scoring.scorer import Scorer
 from gpufair.service.server.limits import Refusal, ServiceLimits
@@ -41,17 +40,16 @@ class Resident:
         self.network, self.uploaded = network, uploaded
         self.description = network.summary() | {"sha256": network.fingerprint}
         self.lookup, self.by_number = network.lookup, _by_number(network)
-        self._hardware, self._scorer = hardware, lru_cache(_SCORERS_KEPT)(self._make_scorer)
+        self.hardware, self._scorer = hardware, lru_cache(_SCORERS_KEPT)(self._make_scorer)
 
-    def scorer(self, options: Options, size: int = 1) -> Scorer:
-        """For sets of this `size`."""
+    def scorer(self, options: Options) -> Scorer:
         problem = json.dumps({name: one for name, one in vars(options).items() if name not in _OF_ONE_CALL})
-        return weighed_for(self._scorer(problem), size, self._hardware)
+        return self._scorer(problem)
 
     def _make_scorer(self, problem: str) -> Scorer:
         given = json.loads(problem)
         given["hops"] = None if given["hops"] == "full" else given["hops"]
-        return Scorer.of(Problem.of_any_sets(self.network, given), given["samples"], self._hardware)
+        return Scorer.of(Problem.of_any_sets(self.network, given), given["samples"], self.hardware)
 
 
 class Store:

@@ -11,7 +11,9 @@ import numpy as np
 import torch
 
 from gpufair.api.evaluator import call_key
+from gpufair.api.given_sets import score_given
 from gpufair.kernels.devices import is_out_of_memory, on_device
+from gpufair.planning.weights import weighed_for
 from gpufair.problem.scores import Scores
 from gpufair.service.server.batches import SeedBatch
 
@@ -90,17 +92,16 @@ def _serve(jobs: list[_Job]) -> None:
 
 @torch.inference_mode()
 def _answers(jobs: list[_Job]) -> list[bytes]:
-    options, sizes = jobs[0].batch.options, [len(job.batch.seeds) for job in jobs]
-    scorer = jobs[0].batch.resident.scorer(options, jobs[0].batch.seeds.shape[1] if sum(sizes) else 0)
+    resident, options = jobs[0].batch.resident, jobs[0].batch.options
+    scorer = resident.scorer(options)
     seed = secrets.randbits(53) if options.seed is None else options.seed
     key = call_key(seed, options.call)
     parts = [on_device(job.batch.seeds, scorer.device, np.int64) for job in jobs]
-    for job, part in zip(jobs, parts, strict=True):
-        if not job.batch.sound:
-            scorer.check(part)
-    seeds = torch.cat(parts) if len(parts) > 1 else parts[0]
-    if len(jobs) == 1 or not len(seeds):
-        scores = [scorer.score_sets(seeds, key, options.errors)] * len(jobs)
+    merged = torch.cat(parts) if len(parts) > 1 else None
+    if merged is None or not len(merged) or scorer.backend.first_fault(merged) >= 0:
+        scores = [score_given(scorer, resident.hardware, part, key, options.errors) for part in parts]
     else:  # Each is scored apart, since a device may order a sum by the shape of its batch.
-        scores = [scorer.score_sums(part) for part in scorer.sums(seeds[None], key)[0].split(sizes)]
+        scorer = weighed_for(scorer, merged.shape[1], resident.hardware)
+        sums = scorer.sums(merged[None], key)[0].split([len(part) for part in parts])
+        scores = [scorer.score_sums(own) for own in sums]
     return [job.encode(part.map(torch.Tensor.cpu), seed) for job, part in zip(jobs, scores, strict=True)]

@@ -72,6 +72,13 @@ def forward_front(
     return Plan(run, trials.samples, estimate.samples, notes_on(scorer, run, estimate, 0, 0), tuple(steps))
 
 
+def widest_forward(scorer: Scorer, key: np.ndarray, starts: list[np.ndarray], share: float) -> np.ndarray:
+    """The widest team that a `share` of a plan's search finds, from these `starts` and the simple rules."""
+    search = _Search(Trials(scorer), scorer.problem.allowed, key, share)
+    rules = [rule_team(scorer, name) for name in SIMPLE_RULES]
+    return search.run([*starts, *rules], lambda *_: None, fairly=False).sets[0]
+
+
 class _Search:
     """For these rules, with a `share` of the work."""
 
@@ -87,14 +94,14 @@ class _Search:
     def done(self) -> float:
         return (self.trials.spent - self.before) / self.work
 
-    def run(self, starts: list[np.ndarray], watch: Watch) -> Found:
-        """The `starts` need not be allowed."""
+    def run(self, starts: list[np.ndarray], watch: Watch, fairly: bool = True) -> Found:
+        """The `starts` need not be allowed. Unless `fairly`, it looks only for the widest team."""
         has_choice = len(self.allowed.candidates) > 0
         if has_choice and not self.trials.scorer.process.runs_each_set:
             starts = [*starts, self._pruned(watch)]
         self.trials.choose_samples()
         self._offer(starts)
-        for _ in self._rounds() if has_choice else ():
+        for _ in self._rounds(fairly) if has_choice else ():
             watch(min(self.done, 1) * _WIDENING, self._found().sets)
         return self._found()
 
@@ -117,8 +124,10 @@ class _Search:
     def _reaches_everyone(self, reach: np.ndarray) -> bool:
         return bool(reach @ self.weighting.total >= self.everyone)
 
-    def _rounds(self) -> Iterator[None]:
+    def _rounds(self, fairly: bool) -> Iterator[None]:
         yield from self._climb(self._spread, _WIDENING, 3 * self.patience)
+        if not fairly:
+            return
         mover, alpha = (
             make_mover(self.trials.scorer.guide, self.allowed),
             self.weighting.objective.notion.alpha,

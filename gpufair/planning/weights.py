@@ -6,9 +6,10 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from gpufair.covering.rows import MOST_CANDIDATES
-from gpufair.kernels.devices import Hardware
+from gpufair.kernels.devices import Hardware, choose
 from gpufair.kernels.draws import derive, root_key
 from gpufair.planning.candidates import greedy_cover, interleaved
+from gpufair.planning.forward import widest_forward
 from gpufair.planning.search.climb import Climb
 from gpufair.planning.searching import get_ready, make_mover
 from gpufair.problem.problem import Problem
@@ -41,20 +42,37 @@ def planning_scorer(problem: Problem, tolerance: float, hardware: Hardware) -> S
     if problem.p_range is None or problem.p_range.best:
         return scorer
 
-    def best_spread(single: Scorer) -> float:
-        key = root_key(0, "best")
-        seeds = widest_found(single, derive(key, 0), single.effort.work * _BEST_WORK)
-        return float(single.estimate([seeds], derive(key, 1)).scores.spread[0])
-
     with scorer.at_work():
-        best = scorer.within_budget(lambda: tuple(best_spread(scorer.alone(part)) for part in scorer.parts))
+        best = scorer.within_budget(lambda: _best_spreads(scorer))
     return replace(scorer, problem=problem.with_best(best))
+
+
+def _best_spreads(scorer: Scorer) -> tuple[float, ...]:
+    """The greatest spread that is found at each value of the range."""
+    search_key, scoring_key = (derive(root_key(0, "best"), use) for use in range(2))
+    singles = [scorer.alone(part) for part in scorer.parts]
+    teams = [widest_found(single, search_key, single.effort.work * _BEST_WORK) for single in singles]
+    if scorer.has_rows:
+        estimates = [
+            single.estimate([team], scoring_key) for single, team in zip(singles, teams, strict=True)
+        ]
+    else:
+        # The guide's teams can be far from the best here. And a team that tips the network at one value of p is
+        # often the best at the others too, so each is tried at all. Together the searches take a plan's work.
+        for single in reversed(singles):
+            teams.append(widest_forward(single, search_key, teams, 1 / len(singles)))
+        distinct = list({team.tobytes(): team for team in teams}.values())
+        estimates = [single.estimate(distinct, scoring_key) for single in singles]
+    return tuple(float(estimate.scores.spread.max()) for estimate in estimates)
 
 
 def weighed(problem: Problem, hardware: Hardware) -> Problem:
     """With a range weighed as a plan would weigh it."""
     if problem.p_range is None or problem.p_range.best:
         return problem
+    if callable(problem.notion.fairness):
+        # It may work on only one device, so `auto` must not move to the CPU.
+        hardware = replace(hardware, device=choose(hardware)[0])
     return planning_scorer(problem, USUAL_TOLERANCE, hardware).problem
 
 

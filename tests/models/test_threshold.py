@@ -8,10 +8,12 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
+import torch
 
 import gpufair
 from tests import twins
 from tests.kernels.test_backends import count, keys_for
+from tests.making import make_scorer
 
 THRESHOLD = {"model": "threshold"}
 
@@ -232,3 +234,44 @@ def test_the_villages(villages, shared, row):
 def test_the_fewest_known_seeds_reach_everyone(shared, name, k):
     network = gpufair.load(shared / "data/networks" / name)
     assert gpufair.plan(network, k, hops=None, threshold="50%", **THRESHOLD).best.widest.spread == 1
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("name", "k", "p", "threshold", "hops"),
+    [
+        ("lesmis", 5, (0.2, 1), "20%", None),
+        ("karate", 3, (0.3, 0.9), 2, None),
+        ("lesmis", 4, (0.4, 1), "30%", 2),
+    ],
+)
+def test_under_a_range_no_team_of_the_plan_is_far_above_the_best_known(name, k, p, threshold, hops):
+    network = gpufair.load(name)
+    result = gpufair.plan(network, k, p, hops=hops, threshold=threshold, tolerance=0.05, **THRESHOLD)
+    own = np.max([[at.spread for at in point.by_p] for point in result.best.front], axis=0)
+    assert (np.array(result.settings["best_by_p"]) >= 0.85 * own).all()
+
+
+def test_a_fairness_function_gets_its_tensors_on_one_device(karate, device):
+    seen = set()
+
+    def least(reach, sizes):
+        seen.update({reach.device.type, sizes.device.type})
+        return (reach / sizes).amin(-1)
+
+    gpufair.plan(karate, 2, 0.5, fairness=least, threshold=2, tolerance=0.1, device=device, **THRESHOLD)
+    assert seen == {device}
+
+
+def test_the_guide_on_the_cpu_sends_a_fairness_function_the_scorers_device(karate, monkeypatch):
+    """`meta` stands in for a GPU."""
+    seen = []
+
+    def spy(reach, sizes):
+        seen.extend([reach.device.type, sizes.device.type])
+        return torch.zeros(reach.shape[:-1])
+
+    scorer = make_scorer(karate, fairness=spy, threshold=2, device="cpu", **THRESHOLD)
+    monkeypatch.setattr(type(scorer), "device", torch.device("meta"))
+    scorer.guide.objective.score(torch.ones(3, 2, dtype=torch.float64))
+    assert seen == ["meta", "meta"]

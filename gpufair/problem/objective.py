@@ -30,6 +30,7 @@ class Objective:
         table: `[cells, columns]`, or None if the groups are the cells.
         attributes: the groups of each that are due anything; None if that is all of them, in one attribute.
         base: `[columns]`, the worth of those who count as reached whatever happens; None if there are none.
+        own_device: where a user's fairness function gets its tensors, if not where these are.
     """
 
     notion: Notion
@@ -39,6 +40,7 @@ class Objective:
     table: Tensor | None
     attributes: tuple[Tensor, ...] | None
     base: Tensor | None = None
+    own_device: torch.device | None = None
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -90,13 +92,15 @@ class Objective:
 
     def _fairness(self, reach: Tensor, total: Tensor, sizes: Tensor, reference: Tensor) -> Tensor:
         if callable(self.notion.fairness):
-            found = self.notion.fairness(reach.clone(), sizes.clone())  # It may work in place.
+            # It gets copies, since it may work in place.
+            given = (one.to(self.own_device, copy=True) for one in (reach, sizes))
+            found = self.notion.fairness(*given)
             if not isinstance(found, Tensor) or found.shape != total.shape:
-                given = (
+                fault = (
                     f"shape {list(found.shape)}" if isinstance(found, Tensor) else f"a {type(found).__name__}"
                 )
                 raise InputError(
-                    f"The fairness function {self.notion.name} returned {given} for reach of shape "
+                    f"The fairness function {self.notion.name} returned {fault} for reach of shape "
                     f"{list(reach.shape)}. It must return a tensor of shape {list(total.shape)}: reduce the last axis."
                 )
             return found.to(total)

@@ -186,7 +186,7 @@ class Scorer:
         hardware = Hardware("cpu", "numba")
         effort = Effort.of(self.problem, self.effort.tolerance, hardware)
         parts = [Part.of(part.problem, part.process.as_cascade(), effort, hardware) for part in self.parts]
-        objective = make_objective(self.problem, parts[0].backend.device)
+        objective = replace(make_objective(self.problem, parts[0].backend.device), own_device=self.device)
         return Scorer(self.problem, parts, objective, effort, ERROR_BATCHES, to_tolerance=True)
 
     def at_work(self) -> AbstractContextManager[None]:

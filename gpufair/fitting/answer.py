@@ -5,6 +5,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from gpufair.values import pick
+
 CONFIDENCE = 0.9
 _OPEN_RANGE = 10  # The range to plan with reaches so many times past the one end that is known.
 
@@ -62,6 +64,10 @@ class Fit:
     check: CrossCheck | None = field(default=None, compare=False)
     settings: Mapping[str, Any] = field(default_factory=dict, compare=False)
     compared: tuple["Fit", ...] = ()
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A pickle from an earlier release lacks the newer fields, which get their defaults."""
+        vars(self).update(vars(pick(Fit, state)))
 
     @property
     def is_refuted(self) -> bool:

@@ -52,6 +52,10 @@ class Network:
     survey: Respondents | None = None
     interpretation: Interpretation | None = None
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A pickle from an earlier release lacks `columns`, which has no default on the class to fall back on."""
+        vars(self).update({"columns": {}, **state})
+
     @property
     def is_partial(self) -> bool:
         """Whether some people were not asked, so that ties are missing."""

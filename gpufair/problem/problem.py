@@ -66,7 +66,8 @@ class Problem:
         return self._with(diffusion=replace(self.diffusion, p=p), p_range=None)
 
     def with_best(self, best: tuple[float, ...]) -> "Problem":
-        """See `PRange`."""
+        """See `PRange`. A spread that rounding has taken past 1 is clipped."""
+        best = tuple(min(spread, 1.0) for spread in best)
         return self._with(p_range=self.p_range and replace(self.p_range, best=best))
 
     def for_sets_of(self, size: int) -> "Problem":

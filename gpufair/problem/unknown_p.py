@@ -9,6 +9,8 @@ from gpufair.errors import InputError, number_between, quoted
 
 # Reach is smooth in log p, so a few values will do. With more, the two ends, where a team does worst, weigh less.
 _VALUES = 4
+# Sums of fractional audiences in single precision can take a spread so far past 1, and earlier releases stored it.
+_ROUNDING = 1e-4
 
 
 @dataclass(frozen=True)
@@ -45,6 +47,7 @@ class PRange:
             return cls(low, high)
         if not isinstance(best, Sequence) or len(best) != len(cls(low, high).values):
             raise InputError(f"best_by_p needs a number for each value of the range, not {quoted(best)}.")
+        best = [1.0 if isinstance(one, float) and 1 < one <= 1 + _ROUNDING else one for one in best]
         return cls(low, high, tuple(number_between("Each of best_by_p", one, 0, 1) for one in best))
 
     @property

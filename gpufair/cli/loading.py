@@ -1,9 +1,7 @@
 """The options that say how to read a network, and what a command says of the reading."""
 
 import re
-import sys
 from dataclasses import dataclass
-from importlib.abc import MetaPathFinder
 from typing import TYPE_CHECKING, Annotated, Any
 
 from gpufair.cli.choosing import is_attended, read_as_chosen
@@ -158,12 +156,8 @@ class Loading:
 
     def load(self, graph: str | None, quietly: bool = False, grouped: bool = True) -> "Network":
         """It asks only on a terminal, and not with `--json` or a saved reading."""
-        import pyarrow
-
         from gpufair.reading.load import load
 
-        with _Hidden("pandas"):
-            pyarrow.array([0])  # It looks for pandas only once, unless it is asked for a frame.
         may_ask = (
             is_attended()
             and not WANTS_JSON.get()
@@ -174,8 +168,7 @@ class Loading:
         network = read_as_chosen(load, keywords) if may_ask else load(**keywords)
         self.save(network)
         if grouped:
-            with _Hidden("matplotlib"):
-                network.partition  # noqa: B018
+            network.partition  # noqa: B018
         if not quietly:
             tell_how_read(network, grouped)
         return network
@@ -196,20 +189,3 @@ def tell_how_read(network: "Network", grouped: bool = True) -> None:
     if changed := [_EXAMPLES.sub(".", note, 1) for note in network.notes if _CHANGE.match(note)]:
         say(" ".join(changed))
     warn_of(network.warnings)
-
-
-class _Hidden(MetaPathFinder):
-    """pyarrow would import pandas, and igraph pyplot, for nothing. Each takes an eighth of a short command's time."""
-
-    def __init__(self, module: str) -> None:
-        self.module = module
-
-    def find_spec(self, name: str, *_: object, **__: object) -> None:
-        if name == self.module:
-            raise ModuleNotFoundError(name=name)
-
-    def __enter__(self) -> None:
-        sys.meta_path.insert(0, self)
-
-    def __exit__(self, *_: object) -> None:
-        sys.meta_path.remove(self)

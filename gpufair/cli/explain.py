@@ -20,6 +20,7 @@ from gpufair.cli.options import (
     Tolerance,
     Typed,
     option,
+    run_plugins,
     warn_of,
 )
 from gpufair.cli.subject import GraphOrFolder, Moved, Subject
@@ -84,6 +85,8 @@ def explain(
 
     if out is not None:
         check_unused(out)
+    run_plugins(scoring.plugins)  # First, so that a folder can tell whether they have changed.
+    scoring = replace(scoring, plugins=None)
     subject = Subject.of(graph, moved, loading, typed)
     network, kept = subject.network, subject.kept
     shown = looks.settled(network, kept)
@@ -98,7 +101,7 @@ def explain(
     if seeds is not None and not beside:
         given.pop("k", None)
     explainer = make_explainer(problem_for(network, given, sets), given | vars(machine))
-    as_planned = kept and subject.is_as_kept and seeds is None and not changes
+    as_planned = kept and not kept.outdated and seeds is None and not changes
     points = [kept.chosen] if kept and as_planned else None
     explanation = explain_sets(explainer, sets, max(mapped_sets(network), 1), points)
     explanation = replace(explanation, settings={**explanation.settings, "seed": given["seed"]})
@@ -151,6 +154,7 @@ def _result_beside(seeds: str | None, network: "Network") -> "Result | None":
     if seeds is None or Path(seeds).name != "front.csv" or not Path(seeds).with_name(RECORD).is_file():
         return None
     opened = open_result(Path(seeds).parent, {}, network, may_differ=True)
+    warn_of(opened.doubts)
     return opened.result if opened.is_same else None
 
 

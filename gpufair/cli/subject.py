@@ -34,7 +34,6 @@ class Subject:
     network: "Network"
     kept: "Result | None"
     typed: Typed
-    is_as_kept: bool = False
 
     @classmethod
     def of(cls, graph: str, moved: str | None, loading: Loading, typed: Typed) -> "Subject":
@@ -50,12 +49,12 @@ class Subject:
         may_differ = bool(changes)
         if "p" in typed and was_read_with(Path(graph), "p_column"):
             changes, may_differ = {"p_column": None, "p_from_counts": None} | changes, True
-        kept, is_same, doubts = open_result(Path(graph), changes, may_differ=may_differ)
+        kept, _, doubts = open_result(Path(graph), changes, may_differ=may_differ)
         say(f"Using the network, settings and rules of {graph}.")
         loading.save(kept.network)
         tell_how_read(kept.network)
         warn_of(doubts)
-        return cls(kept.network, kept, typed, is_same)
+        return cls(kept.network, kept, typed)
 
     def changes(self, given: Mapping[str, Any]) -> dict[str, Any]:
         changes = {name: value for name, value in given.items() if name in self.typed}

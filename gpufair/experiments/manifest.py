@@ -3,6 +3,7 @@
 import json
 from collections.abc import Iterator
 from dataclasses import MISSING, fields
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ from gpufair.experiments.store import INDICATORS, MANIFEST, PIECES, read_manifes
 from gpufair.files import PARTIAL_SUFFIX, make_folder, to_json, write_atomically
 from gpufair.optimisers.registry import OPTIMISERS
 from gpufair.planning.planner import PlanSettings
+from gpufair.results.inputs import changed_inputs, column_hashes, network_hashes
 from gpufair.versions import versions
 
 
@@ -21,10 +23,16 @@ def open_folder(folder: Path, schedule: Schedule, hardware: dict[str, Any]) -> N
     manifest = json.loads(to_json(_manifest(schedule, hardware)))
     if (folder / MANIFEST).exists():
         stored = read_manifest(folder)
-        if change := next(_changes(_identity(stored), _identity(manifest), ""), None):
+        changes = list(islice(_changes(_identity(stored), _identity(manifest), ""), 1))
+        for name, then in stored.get("inputs", {}).items():
+            if inputs := changed_inputs(then, manifest["inputs"].get(name, {})):
+                changes.append(f"in {name}, there is a change in {inputs}")
+        if changes:
             raise InputError(
-                f"{folder} holds another experiment: {change}. Choose another --out, or undo the change."
+                f"{folder} holds another experiment: {'; '.join(changes)}. Choose another --out, or undo the change."
             )
+        if "inputs" not in stored:  # An earlier release began it. Changes are noticed from now on.
+            write_atomically(folder / MANIFEST, to_json(stored | {"inputs": manifest["inputs"]}))
         for piece in schedule.pieces:  # A range keeps the weights that it was begun with.
             piece.keywords["best_by_p"] = stored["cells"][piece.cell]["algorithms"][piece.label].get(
                 "best_by_p"
@@ -53,8 +61,18 @@ def _manifest(schedule: Schedule, hardware: dict[str, Any]) -> dict[str, Any]:
         "networks": {
             name: {"sha256": net.fingerprint, **net.summary()} for name, net in schedule.networks.items()
         },
+        "inputs": _inputs(schedule),
         "cells": schedule.cells,
     }
+
+
+def _inputs(schedule: Schedule) -> dict[str, dict[str, str]]:
+    """For each network, the hashes of all that any of its cells reads."""
+    inputs = {name: network_hashes(network) for name, network in schedule.networks.items()}
+    for cell in schedule.cells:
+        settings = next(iter(cell["algorithms"].values()))  # All have the same problem.
+        inputs[cell["network"]] |= column_hashes(schedule.networks[cell["network"]], settings)
+    return inputs
 
 
 def _identity(manifest: dict[str, Any]) -> dict[str, Any]:

@@ -4,7 +4,7 @@ import hashlib
 import os
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import timedelta
 from pathlib import Path
 from typing import Any
@@ -17,12 +17,14 @@ class Origin:
     """Attributes:
     source: the path or the name, as it was given; empty for an object or an open file.
     options: the other keywords of `gpufair.load`, as JSON can hold them.
-    files: the absolute paths of the `"source"` and the `"groups"`, where those are files.
+    files: the absolute paths of the `"source"`, the `"groups"` and those `"asked"`, where those are files.
+    asked_column: the `:COLUMN` that followed the name of the last.
     """
 
     source: str = ""
     options: Mapping[str, Any] = field(default_factory=dict)
     files: Mapping[str, str] = field(default_factory=dict)
+    asked_column: str = ""
 
     @classmethod
     def of(cls, keywords: Mapping[str, Any]) -> "Origin":
@@ -41,6 +43,16 @@ class Origin:
             {role: path for role, path in paths.items() if os.path.isfile(path)},
         )
 
+    def with_asked(self, labels: list[int | str], source: Any, column: str) -> "Origin":
+        """With the list of those who were asked. If its `source` is a file, a later wave will be found there."""
+        origin = replace(self, options={**self.options, "asked": labels})
+        if not isinstance(source, str | os.PathLike) or not os.path.isfile(
+            path := os.path.expanduser(source)
+        ):
+            return origin
+        files = {**self.files, "asked": os.path.abspath(path)}
+        return replace(origin, files=files, asked_column=column and f":{column}")
+
     def described(self, folder: Path) -> dict[str, Any]:
         """The hash of each file, and its path from `folder`, so that the two can move together."""
         described = {}
@@ -50,6 +62,8 @@ class Origin:
                 with suppress(ValueError):  # Windows has no path from one drive to another.
                     way = os.path.relpath(Path(path).resolve(), folder.resolve())
                     described[role]["path"] = Path(way).as_posix()
+        if "asked" in described:
+            described["asked"]["column"] = self.asked_column
         return described
 
 

@@ -1,8 +1,12 @@
 """Who was asked for their ties. A tie between two people who were not is unknown, and not absent."""
 
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+
+from gpufair.errors import counted, quoted
+from gpufair.network.arcs import Arcs
 
 
 @dataclass(frozen=True, eq=False)
@@ -12,3 +16,14 @@ class Respondents:
     asked: np.ndarray
     sites: np.ndarray
     site_titles: tuple[str, ...] = ()
+
+    def doubts(self, arcs: Arcs, labels: Sequence[Hashable]) -> list[str]:
+        """A warning if there are ties that nobody who was asked can have named as their own."""
+        ties = arcs.ties()
+        unexplained = ties[~self.asked[ties].any(1)]
+        return [
+            f"Neither person was asked in {counted(len(unexplained), 'tie')}, such as that of {quoted(labels[one])} "
+            f"and {quoted(labels[other])}. If more people have answered, name them all with --asked; or else ties "
+            "are guessed for them on top of those that they gave."
+            for one, other in unexplained[:1]
+        ]

@@ -11,15 +11,18 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from gpufair.errors import InputError, flag, listing, located, warn
+from gpufair.network.labels import named
 from gpufair.network.network import Network
-from gpufair.network.origin import file_hash
+from gpufair.network.origin import Origin, file_hash
 from gpufair.reading import datasets, generators
 from gpufair.reading.load import load
+from gpufair.results.inputs import changed_inputs, column_hashes, input_hashes
 from gpufair.results.record import FORMAT_VERSION, RESULT, from_record
 from gpufair.results.result import Result
+from gpufair.values import settle
 
 RECORD = "result.json"
-_FLAGS = {"source": "--network", "groups": "--groups"}
+_FLAGS = {"source": "--network", "groups": "--groups", "asked": "--asked"}
 _IN_PYTHON = "In Python, give load_result the network as network=."
 # The options of `load` that say how groups were read or detected, and have no bearing on the folder's own groups.csv.
 _OF_GROUPS = ("group_column", "node_column", "cross", "min_group_size", "community_seed")
@@ -32,7 +35,8 @@ def load_result(folder: str | os.PathLike[str], network: Any = None) -> Result:
 
     Args:
         network: the `Network`, or the new path of its file, if that has moved or there never was one. It must be the
-            one that the result was made on.
+            one that the result was made on. If only a column that the problem reads has changed, that is a warning,
+            and `Result.explain` scores afresh.
     """
     is_given = isinstance(network, Network)
     changes = {} if network is None or is_given else {"source": network}
@@ -43,7 +47,7 @@ def load_result(folder: str | os.PathLike[str], network: Any = None) -> Result:
 
 
 class Opened(NamedTuple):
-    """`is_same` says whether the result's network is the one that it was made on."""
+    """`is_same` says whether the result's network is the one that it was made on, but for its columns."""
 
     result: Result
     is_same: bool
@@ -56,13 +60,15 @@ def open_result(
     """The one way in. Unless given, the `network` is read as before, but for `changes` to the keywords of `load`."""
     stored = _Stored.at(folder)
     network = network or stored.read_network(changes)
-    if not may_differ:
+    if not may_differ or (changes and "asked" not in changes and stored.lacks_respondents(network)):
         stored.check(network)
+    result = stored.result(network)
     if difference := stored.difference(network):
-        return Opened(
-            stored.result(network), False, [f"The network is not as it was for {folder}: {difference}."]
-        )
-    return Opened(stored.result(network), True, stored.doubts(network))
+        outdated = f"The network is not as it was for {folder}: {difference}."
+        settle(result, outdated=outdated)
+        return Opened(result, False, [outdated])
+    settle(result, outdated=stored.other_change(network) or result.outdated)
+    return Opened(result, True, list(filter(None, [stored.other_reading(network), result.outdated])))
 
 
 def was_read_with(folder: Path, keyword: str) -> bool:
@@ -112,6 +118,8 @@ class _Stored:
             *facts
         }:
             raise InputError(f"{folder / RECORD} is damaged: it does not describe its network.")
+        if not isinstance(record.get("inputs", {}), dict) or not isinstance(record.get("settings"), dict):
+            raise InputError(f"{folder / RECORD} is damaged: it does not describe its problem.")
         return cls(folder, record)
 
     @property
@@ -126,14 +134,18 @@ class _Stored:
                 f"{self.folder / RECORD} is damaged ({type(error).__name__}: {error})."
             ) from None
 
+    @property
+    def _files(self) -> Mapping[str, Any]:
+        return dict(self._facts.get("files", {}))
+
     def _written(self, role: str) -> str:
-        return str(
-            (self._facts["source"] if role == "source" else self._facts["options"].get("groups")) or ""
-        )
+        if role == "asked":
+            return str(self._files.get(role, {}).get("path", ""))
+        return str((self._facts["source"] if role == "source" else self._facts["options"].get(role)) or "")
 
     def _find(self, role: str) -> str:
         """Of the places where the file may be, one with the right content, or else the first that has a file."""
-        written, known = self._written(role), self._facts.get("files", {}).get(role)
+        written, known = self._written(role), self._files.get(role)
         if role == "source" and not known and _is_name(written) and not os.path.isfile(written):
             return written
         if written in ("", "-"):
@@ -184,6 +196,8 @@ class _Stored:
         if changes.keys() & {"groups", "group_column"}:
             options |= {"min_group_size": None, "community_seed": None}
         options["source"] = changes["source"] if "source" in changes else self._find("source")
+        with suppress(InputError):  # Without that file, the record's own list stands.
+            options["asked"] = self._find("asked") + self._files["asked"]["column"]
         in_a_file = self._written("groups") not in ("", "-")
         if in_a_file and "groups" not in changes:
             options["groups"] = self._find("groups")
@@ -202,15 +216,29 @@ class _Stored:
         own |= {"group_column": names if names[1:] else None, "node_column": "node"}
         with located(f"{self._written('source')} seems to have changed since {self.folder} was made"):
             network = load(groups=self.folder / "groups.csv", **own)
-        return replace(network, origin=network.origin and replace(network.origin, options=stored))
+        assert network.origin
+        as_stored = {**stored, "asked": network.origin.options["asked"]}
+        return replace(network, origin=replace(network.origin, options=as_stored))
 
     def _changed(self, network: Network) -> list[str]:
         """The roles of the files whose content is not what it was."""
-        files = network.origin.files if network.origin else {}
-        known = self._facts.get("files", {})
+        files, known = network.origin.files if network.origin else {}, self._files
         return [
             role for role in known if role in files and file_hash(Path(files[role])) != known[role]["sha256"]
         ]
+
+    def _changed_inputs(self, network: Network) -> str:
+        """Empty for a folder from a release that kept no hashes of them."""
+        return changed_inputs(self.record.get("inputs", {}), input_hashes(network, self.record["settings"]))
+
+    def lacks_respondents(self, network: Network) -> bool:
+        """Whether the answers of a survey have changed, while the list of who gave them is as long as it was."""
+        return (
+            isinstance(self._facts["options"].get("asked"), list)
+            and network.is_partial
+            and network.summary()["asked"] == self._facts["asked"]
+            and "source" in self._changed(network)
+        )
 
     def difference(self, network: Network) -> str:
         """How `network` differs from the one that the result was made on, if it does."""
@@ -218,43 +246,60 @@ class _Stored:
         if network.fingerprint == then["sha256"]:
             return ""
         sizes = [f"{then[n]:,} {n}, and now has {now[n]:,}" for n in ("nodes", "edges") if then[n] != now[n]]
-        if sizes:
-            return f"it had {sizes[0]}"
-        return (
-            "its groups have other sizes" if then["groups"] != now["groups"] else "its ties or groups differ"
-        )
+        clauses = [f"it had {size}" for size in sizes[:1]]
+        if then["nodes"] == now["nodes"] and (inputs := self._changed_inputs(network)):
+            clauses.append(f"there is a change in {inputs}")
+        if clauses:
+            return "; ".join(clauses)
+        if then["groups"] != now["groups"]:
+            return "its groups have other sizes"
+        return "its people, ties or groups differ"
 
     def check(self, network: Network) -> None:
         if not (difference := self.difference(network)):
             return
-        files = [role for role in _FLAGS if network.origin and role in network.origin.files]
+        origin = network.origin or Origin()
+        files = [role for role in _FLAGS if role in origin.files]
         roles = self._changed(network) or files[difference.startswith("its groups") * (len(files) - 1) :]
         if not roles:
             raise InputError(f"This is not the network that {self.folder} was made on: {difference}.")
-        paths = {role: _short(network.origin.files[role]) for role in roles if network.origin}
-        flags = " ".join(f"{_FLAGS[role]} {path}" for role, path in paths.items())
-        if self._facts.get("files") and not self._changed(network):
+        paths = {role: _short(origin.files[role]) for role in roles}
+        flags = " ".join(
+            flag(_FLAGS[role], path + origin.asked_column * (role == "asked")) for role, path in paths.items()
+        )
+        if self._files and not self._changed(network):
             raise InputError(
                 f"The files of {self.folder} are as they were, but this release reads them otherwise: {difference}. "
                 f"To go on with the new reading, add {flags} to the command."
             )
+        also = ", and name all who have answered by now with --asked" * self.lacks_respondents(network)
         raise InputError(
-            f"{' or '.join(paths.values())} has changed since {self.folder} was made: {difference}. Restore it; or, "
-            f"to go on with it as it is now, add {flags} to the command."
+            f"{' or '.join(dict.fromkeys(paths.values()))} has changed since {self.folder} was made: {difference}. "
+            f"Restore it; or, to go on with it as it is now, add {flags} to the command{also}."
         )
 
-    def doubts(self, network: Network) -> list[str]:
-        """Costs and other columns are no part of the network's hash."""
-        doubts, options = [], network.origin.options if network.origin else {}
-        if isinstance(options.get("target_column"), list) and not self._facts["options"].get("target_column"):
-            doubts.append(
-                f"{self.folder} was made with {listing(options['target_column'])} as the people named. This release "
-                f"would read other columns, so check with: gpufair info {flag('', self._written('source')).strip()}"
-            )
-        if not any(name.endswith("_column") for name in self.record["settings"]):
-            return doubts
-        return doubts + [
-            f"{self._written(role)} has changed since {self.folder} was made. The ties and groups are the same, but "
-            "costs, attendance or audience may not be."
-            for role in self._changed(network)
-        ]
+    def other_reading(self, network: Network) -> str:
+        """A warning, if the network was the same only when read as an earlier release did."""
+        targets = (network.origin or Origin()).options.get("target_column")
+        if not isinstance(targets, list) or self._facts["options"].get("target_column"):
+            return ""
+        return (
+            f"{self.folder} was made with {listing(targets)} as the people named. This release "
+            f"would read other columns, so check with: gpufair info {flag('', self._written('source')).strip()}"
+        )
+
+    def other_change(self, network: Network) -> str:
+        """A warning, if the network is the same but something else that the problem reads is not, or may not be."""
+        paths = {_short(network.origin.files[role]) for role in self._changed(network) if network.origin}
+        files = "".join(f"{path} has changed. " for path in sorted(paths))
+        if inputs := self._changed_inputs(network):
+            cause = f"Since {self.folder} was made, there has been a change in {inputs}"
+        elif (
+            files
+            and "inputs" not in self.record
+            and (read := column_hashes(network, self.record["settings"]))
+        ):
+            cause = f"{self.folder} is from a release that kept no hash of {named(list(read))}"
+        else:
+            return ""
+        return f"{files}{cause}, so the scores that it holds may be out of date."

@@ -57,7 +57,7 @@ def keywords_of(result: "Result", changes: Mapping[str, Any]) -> dict[str, Any]:
             f"This result was made with the function {settings['fairness']} as its fairness, which a folder cannot "
             "hold. Give it again as fairness= or with --plugin, or choose another with --fairness."
         )
-    if set(changes) <= {*_RUNNING, "fairness"}:
+    if set(changes) <= {*_RUNNING, "fairness"} and not result.outdated:
         kept["best_by_p"] = settings.get("best_by_p")
     for name in ("eligible", "exclude", "reached"):  # The network may have been changed on purpose.
         if kept.get(name):

@@ -9,17 +9,18 @@ from gpufair.network.labels import label_text
 from gpufair.network.network import Network
 from gpufair.network.origin import Origin
 from gpufair.problem.runs import AtP, Point, Run, Step
+from gpufair.results.inputs import input_hashes
 from gpufair.results.result import Result
 from gpufair.values import pick, settle
 from gpufair.versions import versions
 
 FORMAT_VERSION = 1
 RESULT = "gpufair-result"
-_LOOKS = ("title", "name_column")
+_IF_SET = ("title", "name_column", "outdated")
 _SEARCH = ("search_points", "history", "search_reach")
 
 
-def _heading(kind: str, network: Network) -> dict[str, Any]:
+def _heading(kind: str, network: Network, settings: Mapping[str, Any]) -> dict[str, Any]:
     origin = network.origin or Origin()
     return {
         "format": kind,
@@ -31,18 +32,19 @@ def _heading(kind: str, network: Network) -> dict[str, Any]:
             **network.summary(),
             "sha256": network.fingerprint,
         },
+        "inputs": input_hashes(network, settings),
     }
 
 
 def make_record(result: Result, folder: Path | None = None) -> dict[str, Any]:
     """Only the record in a `folder` has the comparisons, the files' hashes, and the course of each run's search."""
     whole = folder is not None
-    record: dict[str, Any] = _heading(RESULT, result.network) | {
+    record: dict[str, Any] = _heading(RESULT, result.network, result.settings) | {
         "settings": {**result.settings, "min_fairness": result.min_fairness},
         "seconds": result.seconds,
         "runs": [_run(run, result.min_fairness, whole) for run in result.runs],
     }
-    record |= {name: value for name in _LOOKS if (value := getattr(result, name)) is not None}
+    record |= {name: value for name in _IF_SET if (value := getattr(result, name)) is not None}
     if result.best.planned:
         record |= {"notes": list(result.notes), "interrupted": result.interrupted}
     if result.curve:
@@ -115,7 +117,7 @@ def from_record(record: Mapping[str, Any], network: Network) -> Result:
         interrupted=record.get("interrupted", False),
         curve=tuple(curve),
         min_fairness=min_fairness,
-        **{name: record.get(name) for name in _LOOKS},
+        **{name: record.get(name) for name in _IF_SET},
     )
     if "comparisons" in record:
         settle(result, comparisons={name: point(given) for name, given in record["comparisons"].items()})
@@ -123,7 +125,7 @@ def from_record(record: Mapping[str, Any], network: Network) -> Result:
 
 
 def explanation_record(explanation: Explanation, comparisons: Mapping[str, Point]) -> dict[str, Any]:
-    return _heading("gpufair-explanation", explanation.network) | {
+    return _heading("gpufair-explanation", explanation.network, explanation.settings) | {
         "settings": dict(explanation.settings),
         **explanation.to_dict(),
         "comparisons": as_documents(comparisons),

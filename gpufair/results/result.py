@@ -48,6 +48,7 @@ class Result:
         min_fairness: what `--min-fairness` asked of the `chosen` point.
         judge: its scorer, if that is still at hand. It is not saved or pickled.
         title, name_column: the heading of its page, and the column whose values are shown beside ids.
+        outdated: if it was opened with other inputs than it was made with, a warning that says which.
     """
 
     runs: tuple[Run, ...]
@@ -61,6 +62,7 @@ class Result:
     judge: Scorer | None = field(default=None, repr=False)
     title: str | None = None
     name_column: str | None = None
+    outdated: str | None = None
 
     @classmethod
     def of(cls, solution: Solution, scorer: Scorer) -> "Result":
@@ -102,6 +104,8 @@ class Result:
         briefing = briefing_of(self)
         team = f"The team: {named(list(map(briefing.names, self.chosen.seeds)), len(self.chosen.seeds))}."
         paragraphs = [team, *(text for text, _ in summary(briefing, self.settings))]
+        if self.outdated:
+            paragraphs.insert(0, self.outdated)
         return "\n".join(textwrap.fill(text, _WIDTH, break_on_hyphens=False) for text in paragraphs)
 
     def explain(self, point: Point | Sequence[object] | None = None, **changes: object) -> Explanation:
@@ -111,7 +115,8 @@ class Result:
         warn_of_breaches(scorer.problem, sets)
         seed = pick(Sampling, {"seed": self.settings["seed"], **changes}).seed
         # A point of its own keeps its scores, so that the two never differ by chance.
-        own = [point] if isinstance(point, Point) and point in self.best.front and not changes else None
+        is_as_made = not changes and not self.outdated
+        own = [point] if isinstance(point, Point) and point in self.best.front and is_as_made else None
         return explain_sets(Explainer(scorer, root_key(seed, "explain")), sets, len(sets), own)
 
     def save(

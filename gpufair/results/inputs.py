@@ -1,0 +1,85 @@
+"""A hash of each input that a record's settings do not hold by value, so that a change can be noticed and named.
+
+The names are stored, and are shown in messages. The hashes are of values as they were read, so they do not depend on
+the order of a file's rows or on its other columns. Changing a name or a hash would break stored folders.
+"""
+
+import hashlib
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from gpufair.errors import InputError
+from gpufair.models.registry import MODELS
+from gpufair.network.labels import named, whole_float
+from gpufair.network.network import Network
+from gpufair.problem.circles import Circles
+from gpufair.problem.notion import OWN_FAIRNESS
+from gpufair.problem.people import numbers
+
+_MOST_OF = {"cost": np.inf, "audience": np.inf, "attendance": 1}  # The limit decides what `1.000` means.
+_NOBODY = np.zeros(0, np.int64)
+_PLUGIN = "gpufair_plugin_"  # `Plugin.run` names a module so, with the hash of its source.
+
+
+def _hash(*arrays: Any) -> str:
+    digest = hashlib.sha256()
+    for array in arrays:
+        if array is not None:
+            digest.update(np.ascontiguousarray(array))
+    return digest.hexdigest()
+
+
+def network_hashes(network: Network) -> dict[str, str]:
+    """The hashes of the parts of a network that every problem reads."""
+    log, survey = network.contacts, network.survey if network.is_partial else None
+    return {
+        "the ties": _hash(network.arcs.offsets, network.arcs.targets),
+        "the timed contacts": _hash(*(log.senders, log.receivers, log.times[log.moments]) if log else ()),
+        "the probabilities": _hash(network.probabilities),
+        "the groups": _hash(network.group_labels, network.cells, network.partition.table),
+        "who was asked": _hash(survey and survey.asked),
+        "the sites": _hash(survey and survey.sites),
+    }
+
+
+def column_hashes(network: Network, settings: Mapping[str, Any]) -> dict[str, str]:
+    """The hashes of the columns and groups that the `settings` name.
+
+    They stop at one that the network lacks, since the problem itself is then refused.
+    """
+    hashes, circles = {}, Circles(network)
+    with suppress(InputError):
+        for what, most in _MOST_OF.items():
+            if isinstance(name := settings.get(f"{what}_column"), str):
+                hashes[f"the {what} column {name!r}"] = _hash(numbers(network, name, what, most, _NOBODY))
+        name = settings.get("model_settings", {}).get("threshold_column")
+        if settings.get("model") == "threshold" and isinstance(name, str):
+            texts, codes = network.column(name, "--threshold-column").texts()
+            hashes[f"the threshold column {name!r}"] = _hash(np.array(list(map(whole_float, texts)))[codes])
+        for rule in ("at_least", "at_most", "ignore_group"):
+            for name in settings.get(rule, ()):
+                hashes[f"the members of {name!r}"] = _hash(circles.named(name).members)
+        for name in filter(None, settings.get("at_least_each", ())):
+            hashes[f"the values of {name!r}"] = _hash(*(circle.codes for circle in circles.each(name)[:1]))
+    return hashes
+
+
+def input_hashes(network: Network, settings: Mapping[str, Any]) -> dict[str, str]:
+    """All that a result keeps: also those of the plugins that its model and its fairness come from."""
+    hashes = network_hashes(network) | column_hashes(network, settings)
+    fairness = OWN_FAIRNESS.get(settings.get("fairness", ""))
+    for name, code in (
+        ("model", MODELS.get(settings.get("model", ""))),
+        ("fairness", fairness and fairness.function),
+    ):
+        if (module := str(getattr(code, "__module__", ""))).startswith(_PLUGIN):
+            hashes[f"the plugin for the {name}"] = module.removeprefix(_PLUGIN)
+    return hashes
+
+
+def changed_inputs(then: Mapping[str, str], now: Mapping[str, str]) -> str:
+    """The names of the inputs whose hashes differ, in words. One that either side lacks is not compared."""
+    return named([name for name in then if now.get(name, then[name]) != then[name]], len(then))

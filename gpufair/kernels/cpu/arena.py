@@ -6,6 +6,8 @@ from typing import Any, Generic, TypeVar
 
 import numpy as np
 
+from gpufair.kernels.stopping import stop_if_unwanted
+
 _CACHE_LINE = 64
 Scratch = TypeVar("Scratch")
 Found = TypeVar("Found")
@@ -46,6 +48,7 @@ class Spares(Generic[Scratch]):
 
     def lend(self, work: Callable[..., Found], *arguments: Any) -> Found:
         """`work(scratch, *arguments)`. A context manager would cost a tenth of a small call."""
+        stop_if_unwanted()  # Nearly every call of a kernel, and every call of a user's model, passes here.
         try:
             scratch = self._free.pop()
         except IndexError:

@@ -1,5 +1,6 @@
 """Tensors in, kernels, tensors out."""
 
+from collections.abc import Iterator
 from contextlib import AbstractContextManager
 from functools import cached_property, partial
 
@@ -17,6 +18,7 @@ from gpufair.kernels.cpu.masks import Masks, uniform_draws
 from gpufair.kernels.cpu.threads import in_parallel, thread_count, torch_on_one_thread
 from gpufair.kernels.cpu.trace import TraceJob, follow, trace_in_tiles, trace_scratch
 from gpufair.kernels.keys import Keys, host_keys
+from gpufair.kernels.stopping import stints
 
 
 def _plain(array: np.ndarray) -> np.ndarray:
@@ -73,7 +75,15 @@ class KernelBackend(Backend):
         return self._dispatcher.count(_plain(seeds), _plain(keys), hops, self.budget)
 
     def trace(self, seeds: np.ndarray, batches: list[np.ndarray], how: Tracing) -> np.ndarray:
-        return trace_in_tiles(self._follow, seeds, batches, how, self.most_hops(how.hops))
+        def follow_all(job: TraceJob) -> None:
+            for some in self._stints(len(job.keys)):
+                self._follow(job._replace(keys=job.keys[some]))
+
+        return trace_in_tiles(follow_all, seeds, batches, how, self.most_hops(how.hops))
+
+    def _stints(self, samples: int) -> Iterator[slice]:
+        """For one thread and one tile of sets, whose cascades may cover the whole network."""
+        return stints(samples, self.nodes + self.ranges.network.num_tries)
 
     @cached_property
     def _trace_scratch(self) -> Spares[tuple[np.ndarray, ...]]:

@@ -15,6 +15,7 @@ from gpufair.kernels.cpu.frontier import MARK_ARRAYS, ROW_ARRAYS
 from gpufair.kernels.cpu.masks import Masks
 from gpufair.kernels.cpu.threads import in_parallel, thread_count
 from gpufair.kernels.ranges import LiveRanges
+from gpufair.kernels.stopping import FEWEST_SAMPLES, stints
 
 _MOST_VECTORS = 4
 _LEAST_SHARED_WORK = 400_000  # Arcs. With less to do, a thread takes longer to wake than it would save.
@@ -28,6 +29,7 @@ class _Call(NamedTuple):
     kernel: Callable[..., None]
     workers: int
     parts: np.ndarray
+    work_of_a_sample: float
 
 
 @dataclass
@@ -69,11 +71,12 @@ class Dispatcher:
         if desk.call is None or desk.call.shape != shape:
             desk.call = None  # Its arrays can then go before larger ones are made.
             desk.call = self._prepare(desk.arena, *shape)
-        _, kernel, workers, parts = desk.call
-        if workers == 1:
+        _, kernel, workers, parts, work = desk.call
+        if workers == 1 and keys.shape[1] <= FEWEST_SAMPLES:
             kernel(seeds, keys, hops, parts, 0)
         else:
-            in_parallel(partial(kernel, seeds, keys, hops, parts), workers)
+            for some in stints(keys.shape[1], work, workers):
+                in_parallel(partial(kernel, seeds, keys[:, some].copy(), hops, parts), workers)
         counts = np.empty((shape[0], self.groups, shape[1]), np.int64)
         batches.gather_counts(parts, counts)
         return counts
@@ -103,7 +106,7 @@ class Dispatcher:
         split = 1 if tiles >= 4 * workers else min(workers // math.gcd(tiles, workers), samples)
         planes = arena.take("planes", (workers, vectors * groups * COUNTER_WORDS), np.uint64)
         parts = arena.take("counts", (split, runs, groups, population + DRAIN_LANES), np.int64)
-        return _Call(shape, partial(kernel, *arguments, planes), workers, parts)
+        return _Call(shape, partial(kernel, *arguments, planes), workers, parts, runs * work)
 
     @property
     def _vector_bytes(self) -> int:

@@ -8,6 +8,8 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from contextvars import copy_context
+from functools import partial
 from queue import SimpleQueue
 from typing import Any
 
@@ -100,7 +102,7 @@ def in_parallel(work: Callable[[int], Any], parts: int) -> list[Any]:
             pool.helpers += 1
     offer = [take_parts]  # Withdrawn at the end, so that the queue of a busy helper keeps no arrays alive.
     for _ in range(helpers):
-        pool.tasks.put(lambda: [take() for take in offer])
+        pool.tasks.put(partial(copy_context().run, lambda: [take() for take in offer]))
     try:
         take_parts()
         for _ in range(parts):

@@ -77,18 +77,13 @@ class ThresholdKernelBackend(NoClosedForm, KernelBackend):
             own = keys[:1] if is_certain else keys[share::shares]
             totals = np.zeros((*shape, len(tile) + DRAIN_LANES), np.int64)
             planes = np.zeros(counts_heads * shape[1] * -(-len(tile) // SETS) * COUNTER_WORDS, np.uint64)
-            given = (
-                tile,
-                attendance,
-                np.stack([own, derive(own, 0)], 1),
-                self.most_hops(how.hops),
-                slots,
-                worth,
-            )
+            both, hops = np.stack([own, derive(own, 0)], 1), self.most_hops(how.hops)
 
             def run(tallies: counting.Tallies) -> None:
                 tallies.sizes[2] = 0
-                counting.follow(self._graph, tallies, *given, planes, totals)
+                for some in self._stints(len(own)):
+                    given = tile, attendance, both[some], hops, slots, worth
+                    counting.follow(self._graph, tallies, *given, planes, totals)
                 steps.append(int(tallies.sizes[2]))
 
             spares.lend(run)

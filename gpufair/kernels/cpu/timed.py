@@ -48,11 +48,13 @@ class TimedKernelBackend(NoClosedForm, KernelBackend):
 
         def work(job: int) -> np.ndarray:
             some, tile, drawn = jobs[job]
-            given = (
-                np.array(part, order="C")
-                for part in (seeds[some, tile], keys[some, drawn], windows[some, drawn])
-            )
-            return np.asarray(scan.count(self._log, self._members, *given, levels, is_open, self.num_groups))
+            sets, counts = seeds[some, tile].copy(), []
+            for stint in self._stints(drawn.stop - drawn.start):
+                given = (part[some, drawn][:, stint].copy() for part in (keys, windows))
+                counts.append(
+                    scan.count(self._log, self._members, sets, *given, levels, is_open, self.num_groups)
+                )
+            return np.asarray(sum(counts))
 
         totals = np.zeros((runs, self.num_groups, sets), np.int64)
         for (some, tile, _), counts in zip(jobs, in_parallel(work, len(jobs)), strict=True):

@@ -12,6 +12,7 @@ from gpufair.kernels.backend import NO_EXTRAS, Backend, Extras, Tracing, within_
 from gpufair.kernels.devices import CPU, on_device
 from gpufair.kernels.draws import draw
 from gpufair.kernels.keys import Keys, halves_on
+from gpufair.kernels.stopping import stop_if_unwanted
 from gpufair.kernels.torch.cascades import make_products
 from gpufair.kernels.torch.closed_form import SparseRows, dense_hop, hop, pull_back
 from gpufair.kernels.torch.masks import TensorMasks
@@ -26,7 +27,9 @@ MOST_COLUMNS = 1 << 16  # cuSPARSE is reported to give zeros past 1,048,560 dens
 
 
 def slices(total: int, size: int) -> Iterator[slice]:
-    return (slice(at, at + max(size, 1)) for at in range(0, total, max(size, 1)))
+    for at in range(0, total, max(size, 1)):
+        stop_if_unwanted()
+        yield slice(at, at + max(size, 1))
 
 
 def _join(parts: list[Tensor], dim: int) -> Tensor:

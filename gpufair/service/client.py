@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from contextlib import nullcontext
 from functools import cached_property, partial
@@ -29,6 +30,8 @@ from gpufair.service.connection import Connection
 
 _NPY_HEADER_BYTES = 128
 _LONGEST_QUERY = 8000  # What servers and proxies can be relied on to take.
+# Such a threshold goes as it is written. A longer text is none, and the server might refuse it.
+_SHARE_OR_RANGE = re.compile(r"(?=.{,100}\Z)\d.*(%|\.\.)")
 
 
 class Client:
@@ -93,11 +96,8 @@ class Client:
         for name, column in network.columns.items():
             numbers = column.numbers(name, network.labels, np.inf, np.zeros(0, np.int64))
             texts, codes = column.texts()
-            # A share or a range of thresholds goes as it is written.
-            is_text = np.array([text[:1].isdigit() and ("%" in text or ".." in text) for text in texts])[
-                codes
-            ]
-            if (known := is_text | ~np.isnan(numbers)).any():
+            is_text = np.array([bool(_SHARE_OR_RANGE.match(text)) for text in texts])[codes]
+            if (known := is_text | np.isfinite(numbers)).any():
                 values = np.where(is_text, np.array(texts, object)[codes], numbers)
                 by_label = dict(zip(map(str, labels[known]), values[known].tolist(), strict=True))
                 document.setdefault("columns", {})[name] = by_label
@@ -111,7 +111,13 @@ class Client:
         else:
             del document["overlap"]
             document["groups"] = {label: held[0] for label, held in groups.items()}
-        self._connection.send("POST", "/v1/networks", json.dumps(document).encode())
+        try:
+            self._connection.send("POST", "/v1/networks", json.dumps(document).encode())
+        except InputError as error:
+            if not str(error).startswith("Unknown field 'columns'"):
+                raise
+            del document["columns"]  # A server that takes none has no option that reads one.
+            self._connection.send("POST", "/v1/networks", json.dumps(document).encode())
 
     def delete(self, id: str) -> None:
         self._connection.send("DELETE", _path(id), parse=bytes)
@@ -261,6 +267,9 @@ class RemoteEvaluator:
             ),
             limits["numbers"] // wire.numbers_per_set(width, len(network.group_labels), errors),
         )
+        weighing = wire.work_of_weighing(sets, self._options.get("p"), self._options.get("best_by_p"))
+        if sum(weighing) > limits["work"]:
+            most = min(most, limits["work"] // max(weighing))
         return int(max(most, 1))
 
     def _score(self, sets: np.ndarray, asked: dict[str, int], first: int = 0) -> np.ndarray:

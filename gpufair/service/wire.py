@@ -22,6 +22,8 @@ NAME_OR_JSON_OPTIONS = ("attendance_column", "audience_column", "threshold_colum
 _VALUES_OF_A_RANGE = 4
 LEAST_SETS_CHARGED = 256  # The kernel takes this many at once, so fewer cost no less.
 _EXACT_AS_SAMPLES = 10
+# As in `Effort.team_work`, where an entry of an RR set takes about as long as 1,000 units of work here.
+_WEIGHING_FOR_A_SEED, _LEAST_SEEDS_CHARGED = 3 * 10**8, 50
 _ERROR_COPIES = 32
 _LONGEST_HEADER = 10_000
 
@@ -34,9 +36,21 @@ def is_loopback(host: str) -> bool:
         return False
 
 
+def _is_range(p: object) -> bool:
+    return isinstance(p, list) or ".." in str(p)
+
+
 def work_per_set(samples: int | str, p: object, nodes: int, edges: int) -> int:
-    values = _VALUES_OF_A_RANGE if isinstance(p, list) or ".." in str(p) else 1
+    values = _VALUES_OF_A_RANGE if _is_range(p) else 1
     return values * (_EXACT_AS_SAMPLES if isinstance(samples, str) else samples) * (nodes + edges)
+
+
+def work_of_weighing(sets: np.ndarray, p: object, best_by_p: object) -> list[int]:
+    """The work of weighing a range of p, for each size of set in `[sets, k]`. Each takes a search like a plan's."""
+    if not _is_range(p) or best_by_p is not None:
+        return []
+    sizes = np.unique((sets >= 0).sum(1)).tolist()
+    return [_WEIGHING_FOR_A_SEED * max(size, _LEAST_SEEDS_CHARGED) for size in sizes if size]
 
 
 def numbers_per_set(width: int, groups: int, errors: bool) -> int:
@@ -61,7 +75,9 @@ def from_npy(content: bytes, kinds: str) -> np.ndarray:
     start = end + int.from_bytes(content[8:end], "little")
     shape, fortran, dtype = _header(content[: min(start, _LONGEST_HEADER)])
     if dtype.kind not in kinds or len(shape) != 2 or not 0 <= min(shape) <= max(shape) < 2**31:
-        raise InputError(f"The array must be [sets, k] of integers, not {list(shape)} of {dtype}.")
+        raise InputError(
+            f"The array must be [sets, k] of integers, or [sets, nodes] of bool, not {list(shape)} of {dtype}."
+        )
     if (size := len(content) - start) != math.prod(shape) * dtype.itemsize:
         raise InputError(f"The array declares the shape {list(shape)} of {dtype}, but has {size:,} bytes.")
     return np.frombuffer(content, dtype, offset=start).reshape(shape, order="F" if fortran else "C")

@@ -2,6 +2,7 @@ import os
 import re
 import subprocess
 import sys
+import threading
 from contextlib import contextmanager
 
 import httpx
@@ -11,21 +12,35 @@ import gpufair
 
 
 @contextmanager
-def running(*arguments, **variables):
-    """The real server, on a free loopback port. Yields its URL and its process."""
+def running(*arguments, log=None, **variables):
+    """The real server, on a free loopback port. Yields its URL and its process.
+
+    It must log no traceback, unless there is a list `log` to take its lines.
+    """
     command = [sys.executable, "-m", "gpufair", "serve", *arguments, "--port", "0"]
     surroundings = {name: value for name, value in os.environ.items() if not name.startswith("GPUFAIR_")}
     with subprocess.Popen(
         command, stderr=subprocess.PIPE, text=True, env=surroundings | variables
     ) as process:
+        lines = [] if log is None else log
+        reader = threading.Thread(target=lines.extend, args=(process.stderr,))  # A full pipe would stall it.
+        found = None
         try:
-            yield (
-                next(found[1] for line in process.stderr if (found := re.match(r"Serving on (\S+)", line))),
-                process,
-            )
+            for line in process.stderr:
+                lines.append(line)
+                if found := re.match(r"Serving on (\S+)", line):
+                    break
+            assert found, "".join(lines)
+            reader.start()
+            yield found[1], process
         finally:
             process.terminate()
-            assert "Traceback" not in process.communicate(timeout=60)[1]
+            try:
+                process.wait(60)
+            finally:
+                process.kill()
+        reader.join()
+        assert log is not None or "Traceback" not in "".join(lines), "".join(lines)
 
 
 @pytest.fixture(scope="session")

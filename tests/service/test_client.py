@@ -1,4 +1,7 @@
+import json
+
 import httpx
+import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
@@ -125,3 +128,31 @@ def test_timed_contacts_score_as_they_do_here(client, window):
             client.evaluator("timed", samples="exact").evaluate([[1]])
     finally:
         client.delete("timed")
+
+
+def with_column(values):
+    graph = nx.path_graph(len(values))
+    nx.set_node_attributes(graph, dict(enumerate(values)), "score")
+    return gpufair.load(graph, ["a", "b"] * (len(values) // 2))
+
+
+def test_a_server_from_before_columns_gets_the_network_without_them(monkeypatch):
+    taken = []
+
+    def answer(_, request):
+        """As 257c5f3, ff68b76 and b4eb591 do."""
+        document = json.loads(request.content)
+        if "columns" in document:
+            return httpx.Response(422, json={"detail": "Unknown field 'columns'. Choose from 'id', 'core'."})
+        taken.append(document)
+        return httpx.Response(201, json={})
+
+    monkeypatch.setattr(httpx.HTTPTransport, "handle_request", answer)
+    gpufair.Client("http://127.0.0.1").upload("mine", with_column([0.5, 1, 0, 1]))
+    assert [document["edges"] for document in taken] == [[[0, 1], [1, 2], [2, 3]]]
+
+
+@pytest.mark.parametrize("odd", [np.inf, -np.inf, np.nan, -3, None, "n/a", "10% of them said so" + "!" * 300])
+def test_no_value_in_a_column_stops_an_upload(client, odd):
+    client.upload("odd", with_column([0.5, 1, odd, 1]))
+    client.delete("odd")

@@ -178,6 +178,7 @@ def test_what_is_not_there_or_not_allowed(http):
     assert "Did you mean 'lesmis'" in http.post("/v1/networks/lesmiss/evaluate", json=ONE).json()["detail"]
     assert http.delete("/v1/networks/lesmis").status_code == 403
     assert http.get("/v1/networks", headers={"Host": "elsewhere.example"}).status_code == 403
+    assert http.get("/nowhere").json() == {"detail": "Not Found"}
     assert http.post(EVALUATE, json=ONE, headers={"Origin": "http://elsewhere.example"}).status_code == 403
 
 

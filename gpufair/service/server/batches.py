@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from gpufair.errors import InputError, located, quoted
-from gpufair.scoring.seeds import PADDING, checked_sets
+from gpufair.scoring.seeds import PADDING, as_indices, checked_sets
 from gpufair.service import wire
 from gpufair.service.server.limits import ServiceLimits
 from gpufair.service.server.schemas import Evaluation, Options, checked, from_json
@@ -39,7 +39,7 @@ def json_batch(body: bytes, resident: Resident, limits: ServiceLimits) -> SeedBa
     _check_limits(request, len(sets), width := int(sizes.max(initial=1)), resident, limits)
     seeds = np.full((len(sets), width), PADDING)
     seeds[np.arange(width) < sizes[:, None]] = _indices(sets, resident, b"true" in body or b"false" in body)
-    return _batch(resident, request.model_copy(update={"seed_sets": None}), seeds)
+    return _batch(resident, request.model_copy(update={"seed_sets": None}), seeds, limits)
 
 
 def binary_batch(body: bytes, query: dict[str, Any], resident: Resident, limits: ServiceLimits) -> SeedBatch:
@@ -48,16 +48,19 @@ def binary_batch(body: bytes, query: dict[str, Any], resident: Resident, limits:
             name in wire.NAME_OR_JSON_OPTIONS and text.startswith(("{", "[", '"'))
         ):
             query[name] = from_json(text, name)
-    options, seeds = checked(Options, query, strict=False), wire.from_npy(body, "iu")
+    options, seeds = checked(Options, query, strict=False), wire.from_npy(body, "iub")
     _check_limits(options, len(seeds), seeds.shape[1], resident, limits)
-    if not seeds.shape[1]:
-        seeds = np.full((len(seeds), 1), PADDING)
-    return _batch(resident, options, seeds)
+    if seeds.dtype == bool or not seeds.shape[1]:
+        seeds = as_indices(seeds, resident.network.num_nodes).numpy()
+    return _batch(resident, options, seeds, limits)
 
 
-def _batch(resident: Resident, options: Options, seeds: np.ndarray) -> SeedBatch:
+def _batch(resident: Resident, options: Options, seeds: np.ndarray, limits: ServiceLimits) -> SeedBatch:
     if seeds.dtype == np.uint64:  # Its largest numbers would turn into padding as int64.
         seeds = checked_sets(seeds, resident.network.labels)
+    # It is not added to the work of scoring, since released clients fill the limit with that alone.
+    work = sum(wire.work_of_weighing(seeds, options.p, options.best_by_p))
+    limits.check("work", work, f"Unless best_by_p is given, the range of p takes {work:,} of work to weigh")
     return SeedBatch(resident, options, seeds)
 
 

@@ -1,4 +1,7 @@
-"""What every request passes first: who may ask, how many may wait, and how much they may send."""
+"""What every request passes first: who may ask, how many may wait, and how much they may send.
+
+Any error from the routes comes back here, and is answered with a `detail`.
+"""
 
 import asyncio
 import hmac
@@ -11,7 +14,6 @@ from starlette.datastructures import Headers
 from starlette.responses import Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from gpufair.errors import InputError
 from gpufair.service.server.limits import Refusal, ServiceLimits
 from gpufair.service.wire import REQUEST_ID, TOKEN_VARIABLE, is_loopback
 
@@ -26,19 +28,9 @@ _HEADERS = {
 }
 
 
-REFUSALS = (InputError, Refusal, MemoryError)
-
-
 def problem(status: int, detail: str, headers: dict[str, str] | None = None) -> Response:
     content = orjson.dumps({"detail": detail.encode(errors="replace").decode()})
     return Response(content, status, headers or _HEADERS.get(status), "application/json")
-
-
-def refusal(error: Exception) -> Response:
-    """The answer to one of `REFUSALS`."""
-    if isinstance(error, MemoryError):
-        return problem(503, "The server ran out of memory. Send fewer seed sets at once.")
-    return problem(error.status if isinstance(error, Refusal) else 422, str(error))
 
 
 async def _naming(name: bytes, send: Send, message: Message) -> None:
@@ -64,8 +56,9 @@ class Guard:
                 await self._admit(scope, headers, receive, send)
             else:
                 await self.app(scope, receive, send)
-        except Refusal as error:
-            await refusal(error)(scope, receive, send)
+        except Exception as error:
+            refusal = Refusal.of(error)
+            await problem(refusal.status, str(refusal))(scope, receive, send)
 
     def _authorise(self, headers: Headers) -> None:
         if self.token:

@@ -1,17 +1,33 @@
 """The server's limits, and the refusal that names one."""
 
+import logging
 from dataclasses import dataclass, fields
+from traceback import format_exception_only
 
 from gpufair.errors import InputError, LimitError, one_of, quoted
+from gpufair.kernels.devices import is_out_of_memory
 from gpufair.reading.base.context import Limits
 
 
 class Refusal(Exception):
-    """An answer other than 422, which is what any other `InputError` gets."""
+    """An error as the client is to see it: a status, and a message for `detail`."""
 
     def __init__(self, status: int, message: str) -> None:
         super().__init__(message)
         self.status = status
+
+    @classmethod
+    def of(cls, error: BaseException) -> "Refusal":
+        """The answer to any error. One that was not foreseen is logged too, with its traceback."""
+        if isinstance(error, Refusal):
+            return error
+        if isinstance(error, InputError):
+            return cls(422, str(error))
+        if is_out_of_memory(error):
+            return cls(503, "The server ran out of memory. Send fewer seed sets at once.")
+        logging.getLogger("uvicorn.error").error("A request failed.", exc_info=error)
+        cause = "".join(format_exception_only(error)).strip()
+        return cls(500, f"The request failed, and the server's log has the traceback. {cause}")
 
 
 @dataclass(frozen=True)
@@ -25,6 +41,7 @@ class ServiceLimits(Limits):
     seed_sets: int = 100_000
     samples: int = 100_000
     work: int = 10**13
+    seconds: int = 1800  # `Client` gives up after 120, or after 600 with its retries.
     numbers: int = 20_000_000
     networks: int = 32
     queue: int = 64

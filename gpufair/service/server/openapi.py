@@ -16,9 +16,10 @@ _MEANINGS = {
     409: "The id is taken.",
     413: "The body is past its limit.",
     422: "Bad input, or past a limit that the message names.",
+    500: "A model from a plugin failed, or the server did.",
     503: "The queue or the store is full, or memory ran out. See Retry-After.",
 }
-_POST = (408, 413, 422, 503)
+_POST = (408, 413, 422, 500, 503)
 _BINARY = {"schema": {"type": "string", "format": "binary"}}
 NETWORK = "/v1/networks/{id}"
 

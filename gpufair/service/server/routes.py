@@ -14,7 +14,7 @@ from gpufair.network.labels import plain
 from gpufair.service import wire
 from gpufair.service.server import openapi, schemas
 from gpufair.service.server.evaluation import add_evaluation
-from gpufair.service.server.guard import REFUSALS, Guard, problem, refusal
+from gpufair.service.server.guard import Guard, problem
 from gpufair.service.server.store import Store, id_of
 from gpufair.service.server.uploads import upload_files, upload_json
 from gpufair.writing.text import page
@@ -39,8 +39,9 @@ def make_app(store: Store, token: str | None) -> Guard:
     async def docs() -> Response:
         return Response(page("api.html", api=app.openapi()), media_type="text/html")
 
-    async def refuse(_: Request, error: Exception) -> Response:
-        return refusal(error)
+    async def pass_on(_: Request, error: Exception) -> Response:
+        """Starlette would answer in plain text, before `Guard` could."""
+        raise error
 
     async def wrong_method(request: Request, _: Exception) -> Response:
         """Starlette would name the methods of only the first route on this path."""
@@ -50,8 +51,7 @@ def make_app(store: Store, token: str | None) -> Guard:
         }
         return problem(405, "Method not allowed.", {"Allow": ", ".join(sorted(allowed))})
 
-    for kind in REFUSALS:
-        app.add_exception_handler(kind, refuse)
+    app.add_exception_handler(Exception, pass_on)
     app.add_exception_handler(405, wrong_method)
     if token:
         app.openapi()["components"]["securitySchemes"] = {"token": {"type": "http", "scheme": "bearer"}}

@@ -14,6 +14,7 @@ from gpufair.api.evaluator import call_key
 from gpufair.api.given_sets import score_given
 from gpufair.errors import InputError
 from gpufair.reading.load import load
+from gpufair.service.server.protocol import Http11
 from gpufair.service.server.routes import make_app
 from gpufair.service.server.schemas import Options
 from gpufair.service.server.store import Store
@@ -55,7 +56,8 @@ def run_server(store: Store, bound: socket.socket, say: Callable[..., None]) -> 
     idle: dict[str, Any] = dict.fromkeys(
         ("access_log", "proxy_headers", "server_header", "date_header"), False
     )
-    server = uvicorn.Server(uvicorn.Config(app, lifespan="off", ws="none", log_level="warning", **idle))
+    config = uvicorn.Config(app, http=Http11, lifespan="off", ws="none", log_level="warning", **idle)
+    server = uvicorn.Server(config)
     signal.signal(signal.SIGTERM, server.handle_exit)  # uvicorn raises the signal again once it has stopped.
     if hasattr(signal, "SIGBREAK"):  # On Windows, that is how another program asks a server to stop.
         signal.signal(signal.SIGBREAK, server.handle_exit)

@@ -2,7 +2,7 @@
 
 import asyncio
 import secrets
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from threading import Lock
@@ -12,10 +12,12 @@ import torch
 
 from gpufair.api.evaluator import call_key
 from gpufair.api.given_sets import score_given
-from gpufair.kernels.devices import is_out_of_memory, on_device
+from gpufair.kernels.devices import on_device
+from gpufair.kernels.stopping import Stopped, is_unwanted
 from gpufair.planning.weights import weighed_for
 from gpufair.problem.scores import Scores
 from gpufair.service.server.batches import SeedBatch
+from gpufair.service.server.limits import Refusal
 
 # Takes scores on the CPU and the seed that was used.
 Encode = Callable[[Scores, int], bytes]
@@ -27,13 +29,13 @@ class _Job:
     encode: Encode
     answer: asyncio.Future[bytes]
 
-    def finish(self, outcome: bytes | Exception) -> None:
+    def finish(self, outcome: bytes | Refusal) -> None:
         """From any thread. The request may have been cancelled meanwhile."""
 
         def settle() -> None:
             if self.answer.done():
                 return
-            if isinstance(outcome, Exception):
+            if isinstance(outcome, Refusal):
                 self.answer.set_exception(outcome)
             else:
                 self.answer.set_result(outcome)
@@ -55,11 +57,16 @@ class Worker:
         self._lock = Lock()
 
     async def score(self, batch: SeedBatch, encode: Encode) -> bytes:
+        """Cancelling this takes the request out of the queue, or stops its work."""
         job = _Job(batch, encode, asyncio.get_running_loop().create_future())
         with self._lock:
             self._waiting.append(job)
         self._thread.submit(self._serve_next)
-        return await job.answer
+        try:
+            return await job.answer
+        finally:
+            with self._lock:
+                self._waiting = [other for other in self._waiting if other is not job]
 
     def _serve_next(self) -> None:
         jobs: list[_Job] = []
@@ -75,16 +82,19 @@ class Worker:
 
 
 def _serve(jobs: list[_Job]) -> None:
+    before = is_unwanted.set(lambda: all(job.answer.cancelled() for job in jobs))
+    outcomes: Sequence[bytes | Refusal]
     try:
-        answers = _answers(jobs)
-    except Exception as error:
-        failure = MemoryError() if is_out_of_memory(error) else error
-    else:
-        for job, answer in zip(jobs, answers, strict=True):
-            job.finish(answer)
+        outcomes = _answers(jobs)
+    except Stopped:
         return
-    if len(jobs) == 1:
-        jobs[0].finish(failure)
+    except BaseException as error:  # A user's model may raise anything, even SystemExit.
+        outcomes = [Refusal.of(error)] if len(jobs) == 1 else []
+    finally:
+        is_unwanted.reset(before)
+    if outcomes:
+        for job, outcome in zip(jobs, outcomes, strict=True):
+            job.finish(outcome)
     else:  # Each gets its own try, so that one failure is one request's.
         for job in jobs:
             _serve([job])

@@ -31,7 +31,7 @@ from gpufair.reading.tables.keyed import (
     with_chosen_rows,
     with_even_rows,
 )
-from gpufair.reading.tables.kinds import NOBODY, is_yes_or_no
+from gpufair.reading.tables.kinds import NOBODY, counts_up, is_yes_or_no, numbered_names
 from gpufair.reading.tables.node_columns import at_sites, within_sites
 
 _SEED_NAME = re.compile("(seed|node|s|id|member)s?(set)?s?[0-9]*")
@@ -112,16 +112,34 @@ def _seed_columns(table: Table, nodes: Set[str], reading: Reading) -> tuple[Tabl
             reading.note(f"Took {table.place(at)} as the header.")
             seeds = [column for column in columns if simple_name(row[column]) not in ("id", "seedset")]
             numbered = any(row[column][-1].isdigit() for column in seeds)
-            return table.after(at + 1), seeds if len(seeds) > 1 or numbered else []
+            if len(seeds) > 1 or numbered:
+                return table.after(at + 1), seeds
+            return _under_a_title(table, at, reading), []
     if asked:
         reading.note(f"Took {table.place((first or 1) - 1)} as the header.")
-        return table.after(first or 1), []
+        return _under_a_title(table, (first or 1) - 1, reading), []
     if first:
         raise InputError(
             f"{table.place(0)} names no node of the network. If it is a title or a header, say so with "
-            f"{reading.flag('header')}."
+            f"{reading.flag('header')}. If the rows together are one set, use --one-set."
         )
     return table, []
+
+
+def _under_a_title(table: Table, at: int, reading: Reading) -> Table:
+    """The rows below row `at`, all of whose cells are to be seeds. That is in doubt if it names several columns."""
+    names, body = table.row(at), table.after(at + 1)
+    is_phrase = table.spaced and (
+        (body.widths != len(names)).any() or simple_name(names[-1]) in ("set", "sets")
+    )
+    if is_phrase or not any(names[1:]) or numbered_names(names) == names:
+        return body
+    cause = f"{table.place(at)} may head a table with one seed a row, whose other columns hold no seeds"
+    cure = "If so, use --one-set. If each row is a set, name the columns of its seeds seed1, seed2 and so on."
+    if any(KEY_NAME.fullmatch(simple_name(name)) for name in names):
+        raise InputError(f"{cause}. {cure}")
+    reading.warn(f"Each row was read as a set, but {cause}. {cure}")
+    return body
 
 
 def read_nodes(
@@ -229,6 +247,13 @@ def _node_columns(
     if not asked and (
         len(names) < 2 or not len(table) or all(KEY_NAME.fullmatch(simple_name(name)) for name in names)
     ):
+        is_numbered = len(names) == 2 and simple_name(names[0]) == "id" and counts_up(table.cells(0))
+        if (
+            is_numbered
+            and _SEED_NAME.fullmatch(simple_name(names[1]))
+            and not is_yes_or_no({*table.cells(1)})
+        ):
+            return table, [1]
         if len(table) > 3 and (table.widths == 2).all() and len(set(table.cells(0))) == len(table.head):
             doubt_consent(table, 0, nodes, reading)
         return table, []

@@ -1,6 +1,7 @@
 """`gpufair.load`: read, simplify, prune, then group."""
 
 from collections.abc import Hashable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -9,7 +10,7 @@ import numpy as np
 from gpufair.errors import InputError, counted, located, number_between, one_of, whole_number
 from gpufair.network.columns import Column
 from gpufair.network.communities import DEFAULT_MIN_SHARE, Leiden
-from gpufair.network.labels import simple_name
+from gpufair.network.labels import label_text, simple_name
 from gpufair.network.network import Network
 from gpufair.network.origin import Origin
 from gpufair.network.partition import Partition
@@ -24,7 +25,7 @@ from gpufair.reading.groups import Grouping, Roll
 from gpufair.reading.listings import Listing, attribute_of, from_python
 from gpufair.reading.objects import is_frame
 from gpufair.reading.question import Question, Trial, recalling
-from gpufair.reading.respondents import ROWS, surveyed
+from gpufair.reading.respondents import ROWS, roster_alone, surveyed
 from gpufair.reading.rosters import frame_table, read_roster
 from gpufair.reading.simple import simplify, timed
 from gpufair.reading.sourcing import Sourced, asks_by_rows, groups_options, read_source, with_one_question
@@ -105,14 +106,15 @@ def load(
         options[name] = list(given) if isinstance(given, Iterator) and not is_file_like(given) else given
     _check_options(options)
     kept: dict[Hashable, Any] = {}
+    declared = {"roster": _roster(options, kept), "by_rows": asks_by_rows(options)}
 
     def attempt(changed: Mapping[str, Any]) -> Trial:
-        network, notes = _network(changed, read_source(changed, kept), kept)
+        network, notes = _network(changed, read_source({**changed, **declared}, kept), kept)
         groups = counted(len(network.group_labels), "group")
         return Trial(f"{network.num_nodes:,} people in {groups}", notes)
 
     # The network's own file is one question, and its groups are another.
-    found, of_groups = with_one_question(options, kept), Question(options, attempt)
+    found, of_groups = with_one_question(options | declared, kept), Question(options, attempt)
     asked_before = list(found.reading.notes)
     with of_groups.refusing():
         network, notes = _network(options, found, kept)
@@ -137,6 +139,17 @@ def _check_options(options: Mapping[str, Any]) -> None:
         whole_number("core", options["core"], 0)
     of_times = {name: options[name] for name in ("start", "duration", "time_format")}
     _refuse_unless(options["time_column"] is not None, "without --time-column", **of_times)
+
+
+def _roster(options: Mapping[str, Any], kept: dict[Hashable, Any]) -> frozenset[str]:
+    """The ids on a survey's roster, which show the columns that name people. Its faults are reported later."""
+    if options["asked"] is not None:
+        with suppress(InputError):
+            limits = options["limits"] or Limits.from_environment()
+            reading = Reading(**groups_options(options), prefix="groups-", kept=kept, limits=limits)
+            people = roster_alone(options["groups"], options["node_column"], reading).labels
+            return frozenset(map(label_text, people))
+    return frozenset()
 
 
 def _roll(options: Mapping[str, Any], found: Sourced, kept: dict[Hashable, Any]) -> Roll:

@@ -13,6 +13,8 @@ from gpufair.reading.base.context import Reading
 from gpufair.reading.base.raw import RawGraph
 from gpufair.reading.base.times import read_duration, read_start
 
+_ROUNDING = 0.005  # The most that a weight is off when it is written with two decimals.
+
 
 def simplify(raw: RawGraph, directed: bool, reading: Reading) -> Arcs:
     """Unless `directed`, every edge runs both ways."""
@@ -20,6 +22,8 @@ def simplify(raw: RawGraph, directed: bool, reading: Reading) -> Arcs:
         raise InputError("the source says that it is undirected, so --directed would have no effect.")
     if raw.directed and not directed:
         reading.warn("The source is directed but was read as undirected; --directed keeps the directions.")
+    elif raw.directed is None and not directed:
+        _doubt_shares(raw, reading)
     proper = raw.sources != raw.targets
     loops, rows = len(proper) - int(proper.sum()), int(proper.sum())
     keys, ends = np.empty(rows * (1 if directed else 2), np.int64), [raw.sources[proper], raw.targets[proper]]
@@ -55,6 +59,19 @@ def simplify(raw: RawGraph, directed: bool, reading: Reading) -> Arcs:
         )
     offsets = np.searchsorted(keys, np.arange(len(raw.labels) + 1) << 32)
     return _converted(Arcs(offsets, keys.astype(np.int32), values, directed), reading)
+
+
+def _doubt_shares(raw: RawGraph, reading: Reading) -> None:
+    """Weights such as 1/in-degree belong to one direction of each pair."""
+    if raw.probabilities is None or len(np.unique(raw.probabilities)) < 2:
+        return
+    for ends, side in ((raw.targets, "into each target"), (raw.sources, "out of each source")):
+        degrees, totals = np.bincount(ends), np.bincount(ends, raw.probabilities)
+        if (np.abs(totals - 1) <= _ROUNDING * degrees)[degrees > 0].all():
+            return reading.warn(
+                f"The probabilities add up to 1 {side}, so the rows are probably arcs, but they were read as "
+                "undirected; --directed keeps the directions."
+            )
 
 
 def timed(raw: RawGraph, directed: bool, reading: Reading, start: Any, duration: Any) -> Contacts | None:

@@ -1,7 +1,7 @@
 """What a reader is told (options and limits) and what it tells back (notes)."""
 
 import os
-from collections.abc import Hashable, Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence, Set
 from contextlib import contextmanager
 from dataclasses import dataclass, field, fields
 from typing import Any
@@ -80,6 +80,8 @@ class Reading:
     ignore_column: Any = None
     decimal: str | None = None
     wanted: Sequence[str] = ()  # The node attributes that are to give the groups.
+    by_rows: bool = False  # Whether it is declared to be a survey, with a row for each who answered.
+    roster: Set[str] = frozenset()  # The ids of everyone whom that survey covers, asked or not.
     coded_cells: bool = False  # Whether `missing` was applied to a matrix's cells.
     prefix: str = ""
     limits: Limits = field(default_factory=Limits.from_environment)
@@ -103,6 +105,11 @@ class Reading:
             self.missing if isinstance(self.missing, list | tuple | set) else str(self.missing).split(",")
         )
         return {"", str(self.missing), *(label_text(mark).strip() for mark in several)}
+
+    @property
+    def separator(self) -> str | None:
+        """What keeps apart the people in one cell."""
+        return " " if self.split in ("space", "") else self.split
 
     @property
     def conditions(self) -> list[Condition]:

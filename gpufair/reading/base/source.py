@@ -29,6 +29,8 @@ _NOT_DATA = re.compile(
     r"(^|/)(__macosx/|\.|readme|licen[cs]e|citing|citation|meta\.)|\.(html?|md|pdf|png|jpe?g|docx?|bib)$",
     re.I,
 )
+# Arrays, pickles and the parts of what `torch.save` writes.
+_UNREADABLE = re.compile(r"\.(npy|pkl|pickle|pt)$|/(data/[0-9]+|version|byteorder|\..*)$")
 _GRAPH_NAME = re.compile(r"\.(edges|edgelist|mtx|gml|graphml|gexf|net)$|(^|/)out\.|edges[^/]*$", re.I)
 
 
@@ -134,6 +136,9 @@ def _inflate(content: bytes, kind: str, packed: int, reading: Reading) -> bytes:
 
 def _choose(names: list[str], wanted: str | None, reading: Reading) -> str:
     """The one member of an archive that holds the data."""
+    if len(names) > 1 and all(map(_UNREADABLE.search, names)):
+        cure = "it as CSV" if reading.prefix else "an edge list, or the matrix with scipy.sparse.save_npz"
+        raise InputError(f"the archive holds {listing(names)}, none of which can be read. Save {cure}.")
     asked = wanted or (None if "member" in reading.taken else reading.take("member"))
     if asked:
         found = [name for name in names if asked.lower() in (name.lower(), PurePosixPath(name).name.lower())]

@@ -59,6 +59,10 @@ _JSON = re.compile(rb'\{\s*"[^"\n]*"\s*:|\[\s*[\[{]')
 _DOT = re.compile(
     rb'(\s|//[^\n]*|/\*.*?\*/)*+(strict\s+)?(di)?graph\b\s*("[^"]*"|[\w.\x80-\xff]+)?\s*\{', re.I | re.S
 )
+# A section of multinet's MPX, with rows that are no edges. Its title would pass for a comment.
+_SECTION = re.compile(
+    rb"(?mi)^# ?(layers|actors|vertices|nodes|\w+ attributes)[ \t,]*\n\s*[^#\s][^\n,]*(,|\n[^#\s])"
+)
 _REFUSED = (
     (
         rb"\x80[\x02-\x05]",
@@ -172,6 +176,11 @@ def _text_kind(content: bytes, name: str) -> str | None:
         return "dl" if ucinet.DL.match(start) else "vna"
     if re.match(rb"p (edge|col|sp) [0-9]", start):
         raise InputError("it is DIMACS, which gpufair does not read. Save it as an edge list.")
+    if _SECTION.search(content[:65536]) and re.search(rb"(?mi)^# ?edges[ \t,]*$", content):
+        raise InputError(
+            "it is in sections, as multinet's MPX is, which gpufair does not read. Save the rows under #EDGES "
+            "as a file of their own."
+        )
     suffix = PurePath(name).suffix.lower()
     if suffix == ".mtx" and re.match(rb"([0-9]+)[ \t]+\1[ \t]+[0-9]+[ \t]*\n", start) and start[:2] != b"1 ":
         return "mtx"

@@ -48,7 +48,7 @@ def read_edges(table: Table, reading: Reading, in_memory: bool = False) -> RawGr
     ends = parts.ends.columns
     table = with_people(without_questions(table, ends, reading), parts, reading)
     table = chosen_rows(table, parts, reading)
-    needs_both_ends = len(ends) == 2 and reading.missing is reading.split is None
+    needs_both_ends = len(ends) == 2 and reading.missing is reading.split is None and not reading.by_rows
     check_widths(table, max(ends) if needs_both_ends else 0, reading)
     raw, rows, answered = between(table, ends, parts.site, reading)
     if not in_memory:
@@ -95,7 +95,7 @@ def _account_for_columns(
     )
     likely: dict[int, Role] = {}
     if unused and len(raw.sources) and (table.header or max(ends) < MOST_UNNAMED_COLUMNS):
-        casting = Casting(table, evidence_of(table, reading.marks), parts, len(raw.labels), reading)
+        casting = Casting(table, evidence_of(table, reading), parts, len(raw.labels), reading)
         roles = casting.roles({*used, *parts.ignored})
         doubt_columns(casting, roles)
         likely = {column.at: role for column, role in roles.items()}

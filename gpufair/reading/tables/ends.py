@@ -10,10 +10,20 @@ from gpufair.reading.base.context import Reading
 from gpufair.reading.base.doubts import Choice, Unclear
 from gpufair.reading.base.table import Table
 from gpufair.reading.tables.evidence import Evidence
-from gpufair.reading.tables.kinds import OTHER, TIME, is_yes_or_no, looks_like_times, named_ends
+from gpufair.reading.tables.kinds import (
+    MOST_KINDS,
+    OTHER,
+    PERSON,
+    TIME,
+    is_yes_or_no,
+    items_of,
+    looks_like_times,
+    named_ends,
+)
 from gpufair.reading.tables.nominations import (
     Ends,
     families,
+    is_a_form,
     is_scale,
     repeated_share,
     surveys,
@@ -28,6 +38,7 @@ _CLEAR_OVERLAP = (
 _MOSTLY = 0.7  # Of a column's values, for it to be drawn from the same people as another.
 _LONG_TABLE = 40  # Rows. In a longer table, two columns of ratings would be equal often enough to show it.
 _SHUNNING = 0.5  # The ends of ties are equal less than half as often as chance would have it.
+_LONGEST_SCALE = 7  # Values. Few ratings have more.
 _RANGES = (("start", "end"), ("from", "to"))  # The names of a tie's ends, or of a span of time.
 
 
@@ -86,7 +97,8 @@ def likely_ends(
     likely = [one for one in columns if one.at not in {*taken, *sorting} and one.values - {""}]
     if table.header:
         people = list(filter(_may_be_an_end, likely))
-        likely = people if len(people) > 1 else likely
+        listed = _from_the_roster(likely, reading)
+        likely = listed if len(listed) > 1 else people if len(people) > 1 else likely
     if len(likely) < 2:
         first, second, *_ = (at for at in range(len(table.names()) + 2) if at not in taken)
         return Ends(first, (second,))
@@ -99,11 +111,23 @@ def likely_ends(
         if len(plain) == 1 and len(numbered) > 2 and _hold_ticks(numbered):
             raise _unnamed_boxes(table, Ends(plain[0].at, tuple(one.at for one in numbered)))
         likely = plain if best else likely
-    return _likeliest_pair(table, likely[:_MOST_PAIRED])
+    return _likeliest_pair(table, likely[:_MOST_PAIRED], reading)
 
 
 def _may_be_an_end(column: Evidence) -> bool:
     return column.may_be_people and not OTHER.fullmatch(column.simple) and not TIME.fullmatch(column.simple)
+
+
+def _from_the_roster(columns: Sequence[Evidence], reading: Reading) -> list[Evidence]:
+    """Those that hold the roster's people. Ratings and row numbers may be among its ids by chance."""
+    columns = [one for one in columns if _may_be_an_end(one) or one.simple == "id"]
+    listed = []
+    for one in columns:
+        names = [name for cell in one.examples for name in items_of(cell, reading.separator or "\n")]
+        if sum(name in reading.roster for name in names) > _MOSTLY * len(names):
+            listed += [] if is_scale(one.codes, one) else [one]
+    is_numbered = listed[2:] and listed[0].counts_up and PERSON.fullmatch(listed[1].simple)
+    return listed[1:] if is_numbered else listed
 
 
 def _named_pair(columns: Sequence[Evidence]) -> list[Evidence]:
@@ -163,10 +187,13 @@ def _as_a_doubtful_survey(
         return None
     ends = with_tick_boxes(found[0], columns)
     readings, targets = [ends], [columns[at] for at in ends.targets]
+    if reading.by_rows and is_a_form(columns[ends.source], targets):
+        return ends
     if len(targets) == 2 and targets[0].shuns(targets[1]) > _SHUNNING:
         is_a_row_number = targets[0].as_ends(targets[1]) > _MOSTLY and len(table) > _LONG_TABLE
         readings.insert(0 if is_a_row_number else 1, _pair(*targets))
-    but = "may answer other questions" if ends.ticked else "repeat or keep to a narrow range, as ratings do"
+    but = "repeat or keep to a narrow range, as ratings do, or match few of the rows' ids"
+    but = "may answer other questions" if ends.ticked else but
     cause = f"The columns {table.spelt(ends.targets)!r} were read as naming people, but their values {but}."
     reading.warn(cause, *(naming(table, one) for one in readings))
     return readings[0]
@@ -176,7 +203,7 @@ def _hold_ticks(columns: Sequence[Evidence]) -> bool:
     return is_yes_or_no({value for one in columns for value in one.values})
 
 
-def _likeliest_pair(table: Table, columns: Sequence[Evidence]) -> Ends:
+def _likeliest_pair(table: Table, columns: Sequence[Evidence], reading: Reading) -> Ends:
     """The first two of `columns`, unless others behave far more as the ends of ties do."""
     first, *others = itertools.combinations(columns, 2)
     if not others:
@@ -197,19 +224,38 @@ def _likeliest_pair(table: Table, columns: Sequence[Evidence]) -> Ends:
     is_suspect = bool(table.header) or is_counter or (not own and (is_text or theirs > _CLEAR_OVERLAP))
     is_by_chance = rival[0].shuns(rival[1]) < _SHUNNING
     if not is_suspect or theirs <= own or len(table) <= 2 or (is_by_chance and not table.header):
+        if theirs > 2 * own and _range_over_people(*rival) and any(map(_numbers_rows_or_layers, first)):
+            reading.warn(
+                f"Columns {table.spelt(_pair(*first).columns)!r} were read as the ends of the edges, but "
+                f"{table.spelt(_pair(*rival).columns)!r} have more of their values in common.",
+                *(naming(table, _pair(*pair)) for pair in (rival, first)),
+            )
         return _pair(*first)
-    if table.header and not own and is_text and not is_by_chance:
-        return _pair(*rival)
-    readings = [_pair(*pair) for pair in ((first, rival) if is_by_chance else (rival, first))]
     person, *rest = columns
     named = [
-        one for one in rest if one.share_among(person.distinct) > _MOSTLY and not is_scale(one.codes, person)
+        one for one in rest if one.share_among(person.everyone) > _MOSTLY and not is_scale(one.codes, person)
     ]
+    if table.header and not own and is_text and not is_by_chance and first[1] not in named:
+        return _pair(*rival)
+    may_be_ratings = is_by_chance and not _range_over_people(*rival)
+    readings = [_pair(*pair) for pair in ((first, rival) if may_be_ratings else (rival, first))]
     if named[1:] and len(person.distinct) == len(person.codes):  # A survey whose questions are not numbered
         if first[1] in named and not first[1].is_numeric:
             return _pair(*first)  # The others are then asked about, as unused columns of people.
         readings.insert(int(is_counter), Ends(person.at, tuple(one.at for one in named)))
     raise Unclear(f"{place} of an edge.", *(naming(table, ends) for ends in readings))
+
+
+def _range_over_people(one: Evidence, other: Evidence) -> bool:
+    """Whether two columns draw on one set of values, which is too large for ratings."""
+    return (
+        one.overlap(other) > _CLEAR_OVERLAP and min(len(one.distinct), len(other.distinct)) > _LONGEST_SCALE
+    )
+
+
+def _numbers_rows_or_layers(column: Evidence) -> bool:
+    """Whether its values never repeat, as the ids of posts, or are as few as the layers of a network."""
+    return len(column.distinct) == len(column.codes) or len(column.distinct) <= MOST_KINDS
 
 
 def _are_times(first: Evidence, second: Evidence, third: Evidence) -> bool:

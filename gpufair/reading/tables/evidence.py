@@ -1,6 +1,6 @@
 """What a column's cells show, from the whole table and not from its first rows."""
 
-from collections.abc import Sequence, Set
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 
 from gpufair.network.amounts import as_strengths
 from gpufair.network.labels import simple_name, whole_float
+from gpufair.reading.base.context import Reading
 from gpufair.reading.base.table import NUMBER, SAMPLE_ROWS, Table
 from gpufair.reading.base.times import is_date
 from gpufair.reading.tables.kinds import MOST_KINDS, NOBODY, is_yes_or_no
@@ -18,6 +19,7 @@ from gpufair.reading.tables.kinds import MOST_KINDS, NOBODY, is_yes_or_no
 _MOST_ROWS, _MOST_CELLS = 100_000, 2_000_000
 MOST_UNNAMED_COLUMNS = 40
 _FEWEST_EXPECTED = 3  # If chance would give fewer equal cells than this, their absence shows nothing.
+_ON_THE_ROSTER = 0.5  # Of a column's cells, for it to hold the roster's people. Some may be misspelt.
 _LEAST_SHUNNING = (
     0.1  # Of an overlap, for columns that agree as often as chance has it. Some networks have loops.
 )
@@ -30,6 +32,7 @@ class Evidence:
     Attributes:
         codes: `[rows]`, positions in `texts`.
         amounts: `[texts]`, NaN for what is no number.
+        roster: the codes of the people on a survey's roster, if there is one.
     """
 
     table: Table
@@ -37,6 +40,7 @@ class Evidence:
     codes: np.ndarray
     texts: list[str]
     amounts: np.ndarray
+    roster: np.ndarray
 
     @cached_property
     def name(self) -> str:
@@ -55,6 +59,12 @@ class Evidence:
     @cached_property
     def distinct(self) -> np.ndarray:
         return np.unique(self.filled)
+
+    @cached_property
+    def everyone(self) -> np.ndarray:
+        """The codes of its people, and of the rest of the roster if they are drawn from it."""
+        is_listed = self.share_among(self.roster) > _ON_THE_ROSTER
+        return np.union1d(self.distinct, self.roster) if is_listed else self.distinct
 
     @cached_property
     def numbers(self) -> np.ndarray:
@@ -155,25 +165,26 @@ def combinations(columns: Sequence[np.ndarray]) -> int:
     return int(jointly(columns).max(initial=-1)) + 1
 
 
-def evidence_of(table: Table, marks: Set[str]) -> list[Evidence]:
-    """For each column. `marks` stand for nobody."""
+def evidence_of(table: Table, reading: Reading) -> list[Evidence]:
+    """What each of a table's columns shows."""
     width = len(table.header) if table.header else min(len(table.names()), MOST_UNNAMED_COLUMNS)
     step = len(table) // min(_MOST_ROWS, max(_MOST_CELLS // width, SAMPLE_ROWS)) + 1
     chosen = np.zeros(len(table), bool)
     chosen[::step] = True
     sample = table if step == 1 else table.keep(chosen)
     chunks = [chunk for at in range(width) for chunk in sample.column(at).chunks]
-    cells = pa.concat_arrays([pa.array([""]), *chunks])
+    cells = pa.concat_arrays([pa.array(["", *sorted(reading.roster)]), *chunks])
     if pc.any(pc.match_substring(cells, "E+")).as_py():  # As a spreadsheet may write a whole number.
         cells = pa.array(map(whole_float, cells.to_pylist()), pa.string())
     encoded = pc.replace_substring_regex(cells, r"^(-?[0-9]+)[.,]0+$", r"\1").dictionary_encode()
     texts = encoded.dictionary
     is_nobody = pc.or_(
-        pc.is_in(pc.utf8_lower(texts), pa.array(NOBODY)), pc.is_in(texts, pa.array(["NA", *marks]))
+        pc.is_in(pc.utf8_lower(texts), pa.array(NOBODY)), pc.is_in(texts, pa.array(["NA", *reading.marks]))
     )
-    codes = encoded.indices.to_numpy()[1:].reshape(width, -1)
+    codes = encoded.indices.to_numpy()[1:]
     codes = np.where(is_nobody.to_numpy(zero_copy_only=False)[codes], 0, codes)
+    roster, codes = np.split(codes, [len(reading.roster)])
     numbers = pc.if_else(pc.match_substring_regex(texts, f"^({NUMBER.pattern})$"), texts, None)
     numbers = pc.replace_substring(pc.utf8_ltrim(numbers, "+"), ",", ".").cast(pa.float64())
-    shared = texts.to_pylist(), numbers.to_numpy(zero_copy_only=False)
-    return [Evidence(table, at, codes[at], *shared) for at in range(width)]
+    shared = texts.to_pylist(), numbers.to_numpy(zero_copy_only=False), roster[roster > 0]
+    return [Evidence(table, at, own, *shared) for at, own in enumerate(codes.reshape(width, -1))]

@@ -16,8 +16,12 @@ from gpufair.reading.base.times import is_date
 from gpufair.reading.tables.kinds import PERSON, TIE_NAME, counts_up, is_yes_or_no, named_ends, numbered_names
 
 _OF_A_QUESTION = re.compile(r"(?i)\b(name|id|respondent|friend|please|select|who)s?\b(?! ?[0-9])")
+_OF_IDS = re.compile(r"[A-Za-z_]+([_ .](id|Id|ID)|(?<=[a-z])(Id|ID))")  # As in post_id and userId.
 _MOST_TITLE_ROWS = 20
 _USUAL_TITLE_ROWS = 4  # More than these may be a section of another format.
+_SELDOM_AGAIN = (
+    0.8  # Different values for each cell. With more, it shows nothing that a name stands only once.
+)
 _A_HEADER = Choice("it is a header", {"header": True})
 
 
@@ -56,6 +60,7 @@ def strip_header(table: Table, reading: Reading) -> Table:
         and not named_ends(names)
         and not _names_a_value(names, body.head)
         and names[0]
+        and not _is_above_the_roster(names, body.head, reading)
     ):
         reading.warn(f"{table.place(titles, 'Line')} was taken for a header.", AN_EDGE, _A_HEADER)
     if len(body) and (body.widths == len(names) + 1).all() and counts_up([row[0] for row in body.head]):
@@ -104,12 +109,13 @@ def _guess(table: Table, reading: Reading, asked: bool | None) -> tuple[int, boo
             return (first - 1, True) if fits and (words or above[0] == "") else (first * words, False)
 
     titles = next((at for at, row in enumerate(head[:_MOST_TITLE_ROWS]) if sum(map(bool, row)) > 1), 0)
-    if _recurs([cell for row in head[:titles] for cell in row if cell], table, titles):
+    above = [cell for row in head[:titles] for cell in row if cell]
+    if _recurs(above, table, titles) or not reading.roster.isdisjoint(above):
         titles = 0
-    return titles, bool(asked) or _looks_like_names(table.after(titles))
+    return titles, bool(asked) or _looks_like_names(table.after(titles), reading)
 
 
-def _looks_like_names(table: Table) -> bool:
+def _looks_like_names(table: Table, reading: Reading) -> bool:
     """Whether a first row of unfamiliar words is a header."""
     first, rest = table.head[0], table.head[1:]
     if rest and first[:1] == [""] and counts_up([row[0] for row in rest]):
@@ -118,12 +124,14 @@ def _looks_like_names(table: Table) -> bool:
         return True  # What pandas writes for columns without names.
     if not rest or any(map(is_number, first[:2])) or _recurs(first[:2], table, 1):
         return False
-    if _names_a_value(first, rest):
+    if _names_a_value(first, rest) or _is_above_the_roster(first, rest, reading):
         return True
     cells = {_shape(cell) for row in rest for cell in row}
     if (numbered := numbered_names(first[1:])) and not {_shape(numbered[0]), _shape(first[0])} & cells:
         return True
-    if PERSON.fullmatch(simple_name(first[0])) and _shape(first[0]) not in cells:
+    familiar = [name for name in first if _OF_IDS.fullmatch(name)]
+    familiar += first[:1] if PERSON.fullmatch(simple_name(first[0])) else []
+    if set(map(_shape, familiar)) - cells:
         return True
     for at, name in enumerate(first):
         below = [row[at] for row in rest if at < len(row) and row[at]]
@@ -137,14 +145,25 @@ def _looks_like_names(table: Table) -> bool:
     if all("0" in _shape(cell) and _shape(cell) in shapes for cell in first[:2]):
         return False
     ends = [cell for row in rest for cell in row[:2]]
+    if len(set(ends)) > _SELDOM_AGAIN * len(
+        ends
+    ):  # Then the ends may stand further on, as in a forum's export.
+        ends = [cell for row in rest for cell in row[2:] if cell]
+        if len(first) < 4 or not cells.isdisjoint(map(_shape, first)):
+            return False
     if (
         len(rest) < 3
-        or len(set(ends)) > 0.8 * len(ends)
+        or len(set(ends)) > _SELDOM_AGAIN * len(ends)
         or all(len(cell) == 1 for cell in [*first[:2], *ends])
     ):
         return False
     cause = f"{table.place(0)} may be a header or an edge, since its names come nowhere else."
     raise Unclear(cause, _A_HEADER, AN_EDGE)
+
+
+def _is_above_the_roster(row: list[str], below: list[list[str]], reading: Reading) -> bool:
+    """Whether a row names nobody on a survey's roster, and the next one does."""
+    return reading.roster.isdisjoint(row) and not reading.roster.isdisjoint(below[0])
 
 
 def _names_a_value(row: list[str], below: list[list[str]]) -> bool:

@@ -9,7 +9,7 @@ from gpufair.errors import InputError, counted, listing, quoted
 from gpufair.network.amounts import is_code, numeric_codes
 from gpufair.network.labels import PLAIN_INTEGER, label_text, simple_name
 from gpufair.reading.base.context import Reading
-from gpufair.reading.base.doubts import Choice, Doubt
+from gpufair.reading.base.doubts import Choice, Doubt, as_edges
 from gpufair.reading.base.raw import RawGraph
 from gpufair.reading.base.table import is_number
 from gpufair.reading.base.text import DAMAGED, STRAY_NOTE
@@ -59,10 +59,21 @@ def review(raw: RawGraph, reading: Reading) -> None:
     )
     if cut := [text for text in texts if any(text.count(a) != text.count(b) for a, b in ("()", "[]", "{}"))]:
         reading.warn(f"Ids such as {listing(cut, 3)} look cut in two. Quote them, or check the --delimiter.")
-    mark, lists = separator_of_lists(ids, set(ids))
+    _doubt_lists(ids, raw, reading)
+
+
+def _doubt_lists(ids: list[str], raw: RawGraph, reading: Reading) -> None:
+    """A cell such as `oz nia` may be two people, if both are known and it begins no row and is on no roster."""
+    known = {*ids, *reading.roster}
+    mark, lists = separator_of_lists((id for id in ids if id not in reading.roster), known)
+    answers = []
+    if not lists and reading.format != "edges":
+        only_named = set(ids) - {ids[node] for node in np.unique(raw.sources)} - reading.roster
+        mark, lists = " ", sorted(id for id in only_named if " " in id and known.issuperset(id.split()))
+        answers = [as_edges("each is one name")]
     if lists:
         several = Choice("a cell lists several people", {"split": {" ": "space"}.get(mark, mark)})
-        reading.warn(f"Ids such as {listing(lists, 3)} look like lists of nodes.", several)
+        reading.warn(f"Ids such as {listing(lists, 3)} look like lists of nodes.", several, *answers)
 
 
 def _nobody(marks: Sequence[object]) -> Choice:
@@ -99,8 +110,7 @@ def _doubt_codes(ids: np.ndarray, nodes: np.ndarray, raw: RawGraph, reading: Rea
         codes = set(_outliers(np.sort(ids)))
         codes |= {code for code in numeric_codes(ids) if silent[ids == code].all()} if raw.answers else set()
         codes |= _named_too_often(ids[silent], nodes[silent], asks, raw)
-    if codes:
-        shown = sorted(codes)
+    if shown := sorted(code for code in codes if str(code) not in reading.roster):
         doubt = f"The id {shown[0]} is far outside the others, or is only ever named, but was read as a node."
         raw.doubt(reading, list(map(str, shown)), Doubt(doubt, _nobody(shown)))
 

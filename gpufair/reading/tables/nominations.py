@@ -78,7 +78,7 @@ def surveys(every: Sequence[Evidence], taken: Set[int] = frozenset(), strictly: 
     """
     groups = families(columns := [one for one in every if one.at not in taken])
     numbered = {column.at for family in groups for column in family}
-    found: dict[int, tuple[tuple[bool, int], Ends]] = {}
+    found: dict[int, tuple[tuple[bool, int, bool, int], Ends]] = {}
     for person in _people(columns, [one for one in every if one.at not in numbered]):
         answers = filter(None, (_nominees(person, family, strictly) for family in groups))
         readings = [Ends(person.at, tuple(column.at for column in own)) for own in answers]
@@ -88,7 +88,12 @@ def surveys(every: Sequence[Evidence], taken: Set[int] = frozenset(), strictly: 
             named = np.concatenate([one.distinct for one in columns if one.at in ends.targets])
             # Row numbers can match the answers too, so a column that is named as one comes last.
             is_row_number = bool(ROW_NUMBER.fullmatch(person.simple)) and person.counts_up
-            merit = not is_row_number, len(ends.ticked) or int(np.isin(person.distinct, named).sum())
+            merit = (
+                not is_row_number,
+                len(ends.ticked) or int(np.isin(person.everyone, named).sum()),
+                bool(PERSON.fullmatch(person.simple)),
+                int(np.isin(person.distinct, named).sum()),
+            )
             if ends.targets[-1] not in found or merit > found[ends.targets[-1]][0]:
                 found[ends.targets[-1]] = merit, ends
     by_place = {column.at: column for column in columns}
@@ -124,7 +129,7 @@ def _people(columns: Sequence[Evidence], others: Sequence[Evidence]) -> list[Evi
 
 def _answers(column: Evidence, person: Evidence) -> np.ndarray:
     """`[rows]` of codes, with 0 for a number such as 0 or 99 that is nobody's id."""
-    strangers = np.setdiff1d(column.distinct, person.distinct)
+    strangers = np.setdiff1d(column.distinct, person.everyone)
     numbers = column.amounts[strangers]
     is_likely = (numbers <= 0) | ((numbers < 1e15) & (np.nan_to_num(numbers, posinf=0, neginf=0) % 10 >= 6))
     codes = [
@@ -135,7 +140,7 @@ def _answers(column: Evidence, person: Evidence) -> np.ndarray:
 
 def is_scale(answers: np.ndarray, person: Evidence) -> bool:
     """Whether these codes are numbers that keep to too narrow a part of the ids to have been picked among people."""
-    numbers, ids = person.amounts[answers[answers > 0]], person.amounts[person.distinct]
+    numbers, ids = person.amounts[answers[answers > 0]], person.amounts[person.everyone]
     if len(numbers) < _FEWEST_TO_JUDGE or np.isnan(numbers).any() or np.isnan(ids).mean() > _NARROW:
         return False
     spanned = float(((ids >= numbers.min()) & (ids <= numbers.max())).mean())
@@ -168,16 +173,22 @@ def _nominees(person: Evidence, family: list[Evidence], strictly: bool) -> list[
     if strictly and (is_scale(every.ravel(), person) or repeated_share(every, person) > _MOST_REPEATED):
         return []
     named = np.unique(every[every > 0])
-    with_rows, people = int(np.isin(named, person.distinct).sum()), len(person.distinct)
-    is_whole = with_rows >= max(len(named) / 2 * len(person.codes) / len(person.table), 1)
+    known = int(np.isin(named, person.everyone).sum())
+    is_whole = known >= max(len(named) / 2 * len(person.codes) / len(person.table), 1)
     # Where only some were asked, most who are named have no row. That then gets a warning of its own.
-    is_partial = len(named) - with_rows >= max(people, 20) and with_rows >= max(people / 20, 2)
-    return list(answers) if is_whole or is_partial else []
+    is_partial = known >= max(len(person.distinct) / 20, 2)
+    return list(answers) if is_whole or is_partial or (not strictly and is_a_form(person, family)) else []
+
+
+def is_a_form(person: Evidence, family: list[Evidence]) -> bool:
+    """Whether the columns are named as a survey's are: `name,friend1,friend2`. `id,friend1,friend2` may list pairs."""
+    may_list_pairs = person.simple == "id" and len(family) == 2
+    return bool(PERSON.fullmatch(person.simple)) and _is_named_for_people(family[0]) and not may_list_pairs
 
 
 def _holds_other_things(column: Evidence, answers: np.ndarray, person: Evidence) -> bool:
     given = answers[answers > 0]
-    if len(given) < _FEWEST_TO_JUDGE or np.isin(given, person.distinct).any():
+    if len(given) < _FEWEST_TO_JUDGE or np.isin(given, person.everyone).any():
         return bool(len(given)) and not column.may_be_people
     return (
         column.is_numeric != person.is_numeric

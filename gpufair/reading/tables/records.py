@@ -73,7 +73,7 @@ def between(
     columns, names = [table.column(at) for at in ends], table.names()
     if len(table) and max(ends) >= len(names):
         raise InputError(f"{table.place(0)} lacks one end of its edge, and so does every other row.")
-    mark, plain = reading.take("split"), len(ends) == 2 and reading.split is None
+    plain = reading.take("split") is None and len(ends) == 2 and not reading.by_rows
     for column in columns[: 1 + plain] if reading.missing is None else ():
         if (at := pc.index(column, "").as_py()) >= 0:
             cause = f"{table.place(at)} lacks one end of its edge. Complete the row."
@@ -94,9 +94,10 @@ def between(
     sources, targets = columns[:2]
     if rows is not None:
         targets = pa.chunked_array([chunk for column in columns[1:] for chunk in column.chunks], pa.string())
-        if mark is not None:
+        if mark := reading.separator:
+            people = {*sources.to_pylist(), *reading.roster}  # A name such as Mary Ann stays whole.
             lists = [
-                items_of(cell, {"space": " "}.get(mark, mark) or " ") or [""] for cell in targets.to_pylist()
+                [cell] if cell in people else items_of(cell, mark) or [""] for cell in targets.to_pylist()
             ]
             targets = pa.chunked_array([[item for items in lists for item in items]], pa.string())
             rows = np.repeat(rows, list(map(len, lists)))

@@ -69,7 +69,7 @@ def parts_of(table: Table, reading: Reading) -> Parts:
         source, target = kinds.named_ends(names) or (0, 1)
         ends = Ends(source, (target,))
     elif ends is None or ends.targets[1:]:
-        columns = evidence_of(table.after(has_questions(table), table.header), reading.marks)
+        columns = evidence_of(table.after(has_questions(table), table.header), reading)
         ends = (
             with_tick_boxes(ends, columns)
             if ends
@@ -83,7 +83,7 @@ def parts_of(table: Table, reading: Reading) -> Parts:
 def has_tick_boxes(table: Table, reading: Reading) -> bool:
     """Whether a table, which may still have its header as a row, is a roster with a box for each person."""
     table = table if table.header else table.after(1, table.row(0))
-    return len(table) > 2 and any(ends.ticked for ends in surveys(evidence_of(table, reading.marks)))
+    return len(table) > 2 and any(ends.ticked for ends in surveys(evidence_of(table, reading)))
 
 
 @dataclass(frozen=True)
@@ -115,7 +115,7 @@ class Casting:
         person, *named = self.ends
         if len(named) > 1 or len(person.distinct) < len(person.codes):
             return len(named) > 1
-        people = {person.texts[code] for code in person.distinct}
+        people = {person.texts[code] for code in person.everyone}
         return self.reading.split is not None or bool(kinds.separator_of_lists(named[0].examples, people)[0])
 
     @cached_property
@@ -155,7 +155,7 @@ class Casting:
         person, *named = self.ends
         if not column.may_be_people or self.parts.ends.ticked:
             return False
-        among = column.share_among(np.concatenate([end.distinct for end in self.ends]))
+        among = column.share_among(np.concatenate([end.everyone for end in self.ends]))
         if among == 1 and column.is_whole and column.numbers.min() > _LARGE_ID and not column.tick:
             return len(column.distinct) > 3 and column.overlap(person) > _SHARED_IDS
         if column.simple and kinds.OTHER.fullmatch(column.simple):

@@ -1,10 +1,12 @@
 """What the tests of the runner share: users' code, and ways to start, watch and read a study."""
 
 import os
+import signal
 import subprocess
 import sys
 import time
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
@@ -89,7 +91,11 @@ def pids(kind="pid"):
 def command(*more):
     """`gpufair experiment c.toml --out out` in a process group of its own. It is killed if it outlasts the block."""
     words = [sys.executable, "-m", "gpufair", "experiment", "c.toml", "--out", "out", *more]
-    with subprocess.Popen(words, stdout=subprocess.DEVNULL, start_new_session=True) as process:
+    # Tests that a shell runs in the background inherit an ignored Ctrl-C, and would pass that on.
+    hear = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    with subprocess.Popen(
+        words, stdout=subprocess.DEVNULL, start_new_session=True, preexec_fn=hear
+    ) as process:
         try:
             yield process
         finally:

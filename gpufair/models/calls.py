@@ -30,7 +30,7 @@ def random_for(keys: Keys, backend: Backend) -> Random:
     def random(n: int) -> Tensor:
         call = next(calls)
         own = backend.derive(keys, backend.number(_FIRST_FREE_CHILD + call))[:, 0] if call else keys
-        drawn = backend.uniform(own, int(n))
+        drawn = backend.uniform(own, int(n)).to(backend.device)
         return drawn.float().mul_(1 / DRAWS).clamp_(max=_BELOW_ONE)
 
     return random

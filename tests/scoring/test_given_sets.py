@@ -182,7 +182,7 @@ def numbered(evaluator, seeds, call):
 
 if __name__ == "__main__":
     seeds, calls = [[0, 1, 2, 30, 50]], range(6)
-    kinds = [{"p": 0.1}, {"p": (0.02, 0.5)}, {"p": 0.1, "backend": "torch"}, {"p": 0.1, "attendance": 0.5}]
+    kinds = [{"p": 0.1}, {"p": (0.02, 0.5)}, {"p": 0.2, "backend": "torch"}, {"p": 0.1, "attendance": 0.5}]
     evaluators = [gpufair.Evaluator(gpufair.load("lesmis"), samples=1000, device="cpu", **kind) for kind in kinds]
     tasks = [(evaluator, seeds, call) for evaluator in evaluators for call in calls]
     wanted = [numbered(*task) for task in tasks]

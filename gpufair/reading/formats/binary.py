@@ -6,6 +6,7 @@ import struct
 import warnings
 import zipfile
 import zlib
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -102,9 +103,11 @@ def table_from_frame(frame: Any, reading: Reading) -> Table:
             for n in (frame.schema.pandas_metadata or {}).get("index_columns", [])
             if n in frame.column_names
         ]
-        names = [name for name in frame.column_names if not name.startswith("__index_level_")]
-        names = [*index, *(name for name in names if name not in index)] if len(index) > 1 else names
-        columns = [_as_text(frame[name].combine_chunks()) for name in names]
+        kept = [at for at, name in enumerate(frame.column_names) if not name.startswith("__index_level_")]
+        first = list(map(frame.column_names.index, index)) if len(index) > 1 else []
+        frame = frame.select(list(dict.fromkeys(first + kept)))
+        names = frame.column_names
+        columns = [_as_text(column.combine_chunks()) for column in frame.columns]
     else:
         frame = frame.reset_index(allow_duplicates=True) if frame.index.names != [None] else frame
         names = [str(name) for name in frame.columns]
@@ -130,8 +133,17 @@ def _as_text(column: pa.Array) -> pa.Array:
     if pa.types.is_integer(column.type) or column.type in (pa.string(), pa.large_string()):
         return pc.utf8_trim_whitespace(column.cast(pa.string()).fill_null(""))
     if pa.types.is_timestamp(column.type):
-        return column.cast(pa.timestamp("us", column.type.tz), safe=False).cast(pa.string()).fill_null("")
-    return pa.array(map(_cell, column.to_pylist()), pa.string())
+        with suppress(pa.ArrowInvalid):  # This machine may not know its zone.
+            return column.cast(pa.timestamp("us", column.type.tz), safe=False).cast(pa.string()).fill_null("")
+    return pa.array(map(_scalar_as_text, column), pa.string())
+
+
+def _scalar_as_text(scalar: pa.Scalar) -> str:
+    """Arrow writes what Python cannot hold, such as nanoseconds or a year past 9999."""
+    try:
+        return _cell(scalar.as_py())
+    except (ValueError, OverflowError, LookupError):
+        return " ".join(pa.repeat(scalar, 1).to_string(skip_new_lines=True)[1:-1].split())
 
 
 def read_npz(content: bytes, reading: Reading) -> RawGraph:

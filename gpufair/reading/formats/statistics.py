@@ -6,6 +6,7 @@ import math
 import re
 import subprocess
 import sys
+from typing import Any
 
 from gpufair.errors import InputError, quoted
 from gpufair.network.labels import is_blank, label_text
@@ -19,6 +20,7 @@ MAGIC = {"dta": rb"<stata_dta>|[\x69-\x73][\x01\x02]\x01\x00", "sav": rb"\$FL[23
 _TITLES = {"dta": "Stata", "sav": "SPSS"}
 _MOST_SECONDS = 120
 _OLD_ENCODINGS = ("cp1252", "cp1250", "cp1251")  # Western, Central European and Cyrillic Windows.
+_BYTES = "ISO-8859-1"
 _CHILD = """
 import io, json, sys, pyreadstat
 kind, most, encoding, content = *sys.argv[1:], sys.stdin.buffer.read()
@@ -39,8 +41,11 @@ json.dump([cells, {name: list(column) for name, column in columns.items()}, labe
 def read_statistics(kind: str, content: bytes, reading: Reading) -> Table:
     """The file's own missing codes become blanks. Other codes stay, and the table has their labels beside them."""
     most = min(reading.limits.unpacked_bytes, max(reading.limits.expansion * len(content), 64 << 20)) // 8
+    encoding = _encoding(reading)
+    # The reader knows encodings by iconv's names, and lacks some. As Latin-1 it hands over the bytes unchanged.
+    read_as = encoding if encoding in ("", "utf-8") else _BYTES
     try:
-        command = [sys.executable, "-P", "-c", _CHILD, kind, str(most), _encoding(reading)]
+        command = [sys.executable, "-P", "-c", _CHILD, kind, str(most), read_as]
         child = subprocess.run(
             command, input=content, capture_output=True, timeout=_MOST_SECONDS, check=False
         )
@@ -50,10 +55,14 @@ def read_statistics(kind: str, content: bytes, reading: Reading) -> Table:
         ) from None
     if child.returncode:
         cause = child.stderr.decode(errors="replace").strip().rpartition("\n")[2][:200] or "the reader failed"
-        refusal = f"it is not valid {_TITLES[kind]}, or is cut short ({cause}). Export it as CSV."
-        encodings = _OLD_ENCODINGS if re.search("(?i)decode|encoding", cause) else ()
-        raise Unclear(refusal, *(reading.choice(f"its text is in {one}", encoding=one) for one in encodings))
-    cells, columns, labels, lasting = json.loads(child.stdout)
+        if re.search("(?i)decode|encoding", cause):
+            raise _misdecoded(encoding, reading)
+        raise InputError(f"it is not valid {_TITLES[kind]}, or is cut short ({cause}). Export it as CSV.")
+    found = json.loads(child.stdout)
+    try:
+        cells, columns, labels, lasting = _decoded(found, encoding) if read_as == _BYTES else found
+    except UnicodeError:
+        raise _misdecoded(encoding, reading) from None
     check_unpacked(8 * cells, len(content), reading)
     reading.note(f"Read as {_TITLES[kind]}.")
     texts = [[_cell(value, name in lasting) for value in column] for name, column in columns.items()]
@@ -70,14 +79,35 @@ def read_statistics(kind: str, content: bytes, reading: Reading) -> Table:
 
 
 def _encoding(reading: Reading) -> str:
-    """By a name that iconv knows too. Stata before release 14 does not say which it used."""
-    asked = reading.take("encoding")
+    """Python's own name for it, or nothing. Stata before release 14 does not say which it used."""
+    if not (asked := reading.take("encoding")):
+        return ""
     try:
-        return codecs.lookup(asked).name if asked else ""
+        "".encode(asked)  # Some codecs, such as hex, are not for text.
     except (LookupError, ValueError):
         raise InputError(
             f"{quoted(asked)} is not a known text encoding ({reading.flag('encoding')})."
         ) from None
+    return codecs.lookup(asked).name.removesuffix("-sig")
+
+
+def _decoded(value: Any, encoding: str) -> Any:
+    """Decode all text in it, which stands for bytes. A last character that a field's width cut short is lost."""
+    if isinstance(value, dict):
+        return dict(_decoded(list(value.items()), encoding))
+    if isinstance(value, list | tuple):
+        return [_decoded(item, encoding) for item in value]
+    if isinstance(value, str):
+        return codecs.getincrementaldecoder(encoding)().decode(value.encode(_BYTES))
+    return value
+
+
+def _misdecoded(encoding: str, reading: Reading) -> Unclear:
+    return Unclear(
+        f"its text is not valid {encoding or 'in the encoding that its format implies'}. "
+        f"Name the encoding with {reading.flag('encoding')}, or export it as CSV.",
+        *(reading.choice(f"its text is in {one}", encoding=one) for one in _OLD_ENCODINGS),
+    )
 
 
 def _cell(value: object, is_duration: bool) -> str:

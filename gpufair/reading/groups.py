@@ -1,5 +1,6 @@
 """The groups that a user gives, matched to the nodes so that nothing is passed over silently."""
 
+from collections import defaultdict
 from collections.abc import Set
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -9,17 +10,18 @@ import pyarrow as pa
 
 from gpufair.errors import InputError, counted, listing, one_of, quoted, whole_number
 from gpufair.network.columns import Column
-from gpufair.network.labels import PLAIN_INTEGER, label_text, match_key, simple_name
+from gpufair.network.labels import PLAIN_INTEGER, label_text, match_key, simple_name, sort_key
 from gpufair.network.partition import Attribute, Partition, crossed
 from gpufair.reading.base.doubts import Choice, Doubt, Unclear, starting_again
 from gpufair.reading.base.ids import Ids, likely_shift, near_matches, shifted
 from gpufair.reading.base.raw import RawGraph
-from gpufair.reading.listings import Listing
+from gpufair.reading.listings import Listing, attribute_of
 from gpufair.reading.tables.kinds import SITE
 from gpufair.reading.tables.values import as_meant, doubts_of
 
 UNGROUPED = ("refuse", "drop", "group")
 _OWN_GROUP = "(no group)"
+_INDICATORS = (("0", "1"), ("False", "True"))
 
 
 @dataclass(frozen=True)
@@ -59,6 +61,7 @@ class Roll:
             if any(attribute.name == other.name for other in self.attributes):
                 raise InputError(f"--group-column names {quoted(attribute.name)} twice.")
             if not self.how.overlap:
+                attribute = self._by_shared_set(attribute, node)
                 self._refuse_overlap(attribute, node[attribute.nodes], given)
             self.attributes.append(attribute.renumbered(node))
         rows = np.full(len(self.raw.labels) + 1, -1)  # The last takes the rows that match no node.
@@ -109,6 +112,28 @@ class Roll:
         raw.add_nodes([int(id) if numbered and PLAIN_INTEGER.fullmatch(id) else id for id in strays])
         return Ids(raw.labels).find(ids)
 
+    def _by_shared_set(self, attribute: Attribute, node: np.ndarray) -> Attribute:
+        """If each row holds the set of all in its own community, as in networkx's LFR graphs, the sets are the groups.
+
+        Each is named after its first node. Any other attribute is returned as it is. `node` is as `_match` gives it.
+        """
+        if np.diff(attribute.nodes).all():
+            return attribute
+        held: dict[int, set[str]] = defaultdict(set)
+        for row, code in zip(attribute.nodes.tolist(), attribute.codes.tolist(), strict=True):
+            held[row].add(attribute.labels[code])
+        names = {members: min(members, key=sort_key) for members in set(map(frozenset, held.values()))}
+        are_disjoint = sum(map(len, names)) == len(attribute.labels)
+        if not are_disjoint or any(
+            node[row] >= 0 and label_text(self.raw.labels[node[row]]) not in held[row] for row in held
+        ):
+            return attribute
+        self.notes.append(
+            "Each node holds the set of all in its group. A group is named after its first node."
+        )
+        groups = attribute_of(attribute.name, [names[frozenset(members)] for members in held.values()])
+        return replace(groups, nodes=np.array(list(held)))
+
     def _refuse_overlap(self, attribute: Attribute, node: np.ndarray, given: Listing) -> None:
         lines, columns = given.lines, given.columns
         first = np.zeros(len(self.raw.labels) + 1, np.int64)
@@ -137,6 +162,13 @@ class Roll:
             raise InputError("--cross needs two attributes or more. Give --group-column once for each.")
         if self.how.cross:
             attributes = [crossed(attributes)]
+        if _are_one_hot(attributes):
+            self.notes.append(
+                Doubt(
+                    f"Each node has a 1 in just one of {listing([one.name for one in attributes])}, yet each of them "
+                    "was read as an attribute with two groups. If each is one group, use --cross."
+                )
+            )
         lacking = [keep & (np.bincount(one.nodes, minlength=len(keep)) == 0) for one in attributes]
         for at, missing in enumerate(lacking):
             alone = len(attributes) > 1 and not np.logical_and.reduce(lacking).any()
@@ -186,3 +218,11 @@ class Roll:
             codes=codes,
             labels=[*attribute.labels, _OWN_GROUP],
         )
+
+
+def _are_one_hot(attributes: list[Attribute]) -> bool:
+    """Whether tidy attributes are the columns of indicators that `pandas.get_dummies` makes of a single one."""
+    if len(attributes) < 2 or any(one.labels not in _INDICATORS for one in attributes):
+        return False
+    marked = np.concatenate([one.nodes[one.codes == 1] for one in attributes])
+    return np.array_equal(np.sort(marked), attributes[0].nodes)

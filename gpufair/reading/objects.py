@@ -1,6 +1,6 @@
 """Graphs that are already in memory: networkx, igraph, PyG, scipy, arrays of pairs and data frames."""
 
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -32,13 +32,15 @@ def from_object(source: Any, reading: Reading) -> RawGraph:
         reading.take("time_column")
         return replace(source)
     libraries = library_of(source)
+    if libraries & {"networkx", "igraph"} and not hasattr(source, "is_directed"):
+        raise InputError(f"this {type(source).__name__} is not a graph. Give the graph that it comes from.")
     if "networkx" in libraries:
         return from_networkx(source, reading)
     if "igraph" in libraries:
         return from_igraph(source, reading, ("name", "_nx_name", "label"))
     if "torch_geometric" in libraries:
         return _from_pyg(source, reading)
-    if "scipy" in libraries:
+    if "scipy" in libraries and hasattr(source, "shape"):
         return from_sparse(source, reading)
     if "pandas" in libraries and hasattr(source, "to_frame") and getattr(source.index, "nlevels", 1) > 1:
         source = source.to_frame("weight" if source.name is None else source.name)
@@ -48,7 +50,7 @@ def from_object(source: Any, reading: Reading) -> RawGraph:
         return _from_torch_sparse(source.detach().cpu().to_sparse_coo().coalesce(), reading)
     if "torch" in libraries and hasattr(source, "numpy"):
         return _from_pairs(source.detach().cpu().numpy(), reading)
-    if isinstance(source, Iterable) and not isinstance(source, bytes | dict):
+    if isinstance(source, Iterable) and not isinstance(source, bytes | Mapping):
         return _from_pairs(source, reading)
     raise InputError(
         f"a {type(source).__name__} is not a network. Give a path, a dataset name, a networkx, igraph or "
@@ -101,7 +103,7 @@ def _from_pyg(data: Any, reading: Reading) -> RawGraph:
         data = data[0]
     if hasattr(type(data), "edge_types") or getattr(data, "edge_index", None) is None:
         raise InputError("this PyG object has no edge_index; give one homogeneous Data.")
-    sources, targets = data.edge_index.cpu().numpy()
+    sources, targets = _edge_index(data.edge_index)
     nodes = data.num_nodes
     reading.check_nodes(nodes)
     if (
@@ -123,7 +125,22 @@ def _from_pyg(data: Any, reading: Reading) -> RawGraph:
     labels = reading.labels(attributes, ("label",))
     raw = RawGraph(np.arange(nodes) if labels is None else labels, sources, targets, None, attributes)
     asked = (reading.p_column, reading.tie_column, reading.time_column, reading.where)
+    # PyG holds an undirected edge as an arc each way.
+    if not np.isin(targets * nodes + sources, sources * nodes + targets).all():
+        raw.directed = True
     return apply_values(raw, columns(len(sources)) if any(asked) else {}, reading)
+
+
+def _edge_index(given: Any) -> np.ndarray:
+    """`[2, arcs]` int64"""
+    with parsing("as an edge_index"):
+        ends = np.asarray(given.cpu() if hasattr(given, "cpu") else given)
+        if ends.ndim != 2 or len(ends) != 2:
+            cure = " Transpose it." if ends.shape[1:] == (2,) else ""
+            raise InputError(f"edge_index must have shape [2, edges], not {list(ends.shape)}.{cure}")
+        if (ends % 1 != 0).any():
+            raise InputError("edge_index must hold whole numbers.")
+        return ends.astype(np.int64)
 
 
 def _from_pairs(pairs: Iterable[Any], reading: Reading) -> RawGraph:

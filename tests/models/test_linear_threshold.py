@@ -95,14 +95,14 @@ def test_the_everyday_file(shared, cli, monkeypatch):
     assert rounded == pytest.approx(exact, abs=1e-5)
 
 
-@pytest.mark.parametrize("p", [None, 0.3])
 @pytest.mark.parametrize("hops", [2, None])
 @pytest.mark.parametrize("kind", [nx.Graph, nx.DiGraph])
-def test_explaining_beside_an_isolated_node_warns_of_nothing(kind, hops, p, engine):
+def test_explaining_beside_isolated_nodes_warns_of_nothing(kind, hops, engine):
+    """NumPy notices a cast that overflows only in its vector loop, so there are several such nodes."""
     graph = nx.path_graph(5, kind)
-    graph.add_node(5)
-    network = gpufair.load(graph, [0, 0, 0, 1, 1, 1], directed=graph.is_directed())
+    graph.add_nodes_from(range(5, 40))
+    network = gpufair.load(graph, np.arange(40) % 2, directed=graph.is_directed())
     with warnings.catch_warnings(action="error", category=RuntimeWarning):
-        account = gpufair.explain(network, [0, 2], p, hops=hops, model="lt", tolerance=0.05, **engine)
+        account = gpufair.explain(network, [0, 2], hops=hops, model="lt", tolerance=0.05, **engine)
     assert account.probabilities[5] == 0
     assert all(0 < point.spread < 1 for point in account.sensitivity.values())

@@ -30,6 +30,16 @@ def test_every_option_agrees_with_enumeration_and_with_a_local_evaluator(client,
     client.delete("whole")
 
 
+def test_a_best_spread_that_rounding_took_past_1_counts_as_1(http):
+    asked = {"seed_sets": [["Valjean"]], "p": "0.2..1", "seed": 0}
+    rounded, whole, wrong = (
+        http.post("/v1/networks/lesmis/evaluate", json=asked | {"best_by_p": [0.4, 0.6, 0.8, last]})
+        for last in (1.000000007, 1, 1.1)
+    )
+    assert rounded.json()["spread"] == whole.json()["spread"]
+    assert wrong.status_code == 422 and "best_by_p" in wrong.json()["detail"]
+
+
 def test_options_that_are_too_long_for_a_query(client):
     network = gpufair.load(nx.cycle_graph(9000), [node % 2 for node in range(9000)])
     asked = {"audience_column": {node: node % 7 for node in range(9000)}, "reached": range(3000)}

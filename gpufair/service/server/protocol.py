@@ -23,9 +23,8 @@ class Http11(HttpToolsProtocol):
             except httptools.HttpParserError:
                 return self.send_400_response("The request is not valid HTTP/1.1, or its URL is too long.")
             except httptools.HttpParserUpgrade as offer:
-                if (
-                    method := self.parser.get_method()
-                ) == b"CONNECT":  # It is an upgrade even without the header.
+                method = self.parser.get_method()
+                if method == b"CONNECT":  # It is an upgrade even without the header.
                     return self.send_400_response("This server is not a proxy.")
                 line = b"%s %s HTTP/%s\r\n" % (method, self.url, self.parser.get_http_version().encode())
                 head = _lines([header for header in self.headers if header[0] != b"upgrade"])

@@ -56,7 +56,7 @@ class Options(Request):
     reached: list[Label] | None = None
     confirmed: list[Label] | None = None
     ignore_group: Label | list[Label] | None = None
-    best_by_p: list[Share] | None = None
+    best_by_p: list[float] | None = None
     errors: bool = Field(False, description="Whether to add standard errors.")
 
 

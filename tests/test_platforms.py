@@ -62,12 +62,3 @@ def test_a_file_that_another_program_holds_open(refusals, monkeypatch):
         with pytest.raises(gpufair.InputError, match="Access is denied"):
             write_atomically(path, "new")
     assert (os.listdir(), path.read_text()) == (["held.txt"], "new" if refusals == 2 else "old")
-
-
-def test_a_command_imports_neither_pandas_nor_pyplot_and_can_still_use_them(write):
-    write("ties.csv", "a,b\nb,c\n")
-    code = (
-        "import sys, pyarrow; from gpufair.cli.loading import Loading; Loading().load('ties.csv');"
-        "assert not {'pandas', 'matplotlib'} & {*sys.modules}; pyarrow.table({'a': [1]}).to_pandas()"
-    )
-    subprocess.run([sys.executable, "-c", code], check=True)

@@ -253,6 +253,14 @@ def test_weights_that_add_up_to_one_show_that_rows_are_arcs(digits, end, side):
     assert read(csv((*row[:2], row[2] / 2) for row in rows), p_column="3")[1] == []
 
 
+def test_a_matrix_does_not_lose_its_directions_unsaid():
+    cycle = np.roll(np.eye(4, dtype=int), 1, axis=1)
+    for matrix, is_said in ((cycle, True), (cycle + cycle.T, False), (np.triu(cycle), False)):
+        assert ("--directed" in " ".join(gpufair.load(scipy.sparse.csr_array(matrix)).warnings)) == is_said
+        assert ("--directed" in " ".join(read(csv(matrix), format="matrix")[0].notes)) == is_said
+    assert not gpufair.load(scipy.sparse.csr_array(cycle), directed=True).warnings
+
+
 def test_a_cell_of_two_people_raises_the_question_beside_names_with_spaces():
     content = "name,friend\noz,nia\nnia,mary ann\nmary ann,oz nia\njo lee,mary ann\n"
     _, (said,) = read(content)

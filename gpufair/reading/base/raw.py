@@ -73,6 +73,12 @@ class RawGraph:
             size += f", {counted(len(one), 'row' if self.times is None else 'contact')}"
         return size if ties else ""
 
+    def is_asymmetric(self) -> bool:
+        """Whether, as a matrix, it has a cell without its mirror image. One triangle may stand for both."""
+        one, other = self.sources.astype(np.int64), self.targets.astype(np.int64)
+        has_both_triangles = (one < other).any() and (one > other).any()
+        return bool(has_both_triangles and (np.sort(one << 32 | other) != np.sort(other << 32 | one)).any())
+
     def keep_edges(self, kept: np.ndarray) -> None:
         self.sources, self.targets = self.sources[kept], self.targets[kept]
         self.probabilities = None if self.probabilities is None else self.probabilities[kept]

@@ -42,4 +42,5 @@ def from_sparse(matrix: Any, reading: Reading, first: int = 0) -> RawGraph:
         raise InputError("the matrix holds a value that is not a finite number.")
     kept = entries.data != 0
     raw = RawGraph(np.arange(first, first + matrix.shape[0]), entries.row[kept], entries.col[kept])
+    raw.directed = raw.is_asymmetric() or None
     return apply_values(raw, {"": entries.data[kept]}, reading)

@@ -106,5 +106,7 @@ def apply_values(
     doubt_attributes(unused, reading)
     lasting = [name for name in unused if ENDING.fullmatch(name) or DURATION.fullmatch(name)]
     doubt_other_times(raw, {name: _as_text(unused[name]) for name in lasting}, reading)
+    if "" in values and raw.directed is None and raw.is_asymmetric():
+        reading.note("The matrix is not symmetric. Its directions count only with --directed.")
     raw.edge_attributes = tuple(name or "value" for name in values if name not in ("source", "target"))
     return raw

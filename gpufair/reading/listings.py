@@ -1,7 +1,8 @@
 """Groups in each form that Python holds them, brought to one."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence, Set
+from collections.abc import Iterable, Iterator, Mapping, Sequence, Set, ValuesView
 from dataclasses import dataclass, field
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -48,14 +49,34 @@ def _items(several: Any) -> list[Any]:
     return list(several.tolist() if hasattr(several, "tolist") else several)
 
 
+def _indicators(rows: list[Any]) -> np.ndarray | None:
+    """`[rows, groups]`, if they are one-hot: lists or arrays of 0 and 1, all of one length."""
+    if not all(_is_several(row, False) and not isinstance(row, Set) for row in rows):
+        return None
+    if len(set(map(len, rows))) != 1 or len(rows[0]) < 2:
+        return None
+    cells = list(map(_items, rows))
+    if not all(isinstance(cell, Real | np.bool_) for row in cells for cell in row):
+        return None
+    marks = np.array(cells, float)
+    if ((marks > 0) & (marks < 1)).any():
+        raise InputError(
+            "a row of fractions names no group. Give one group for each node, as argmax(1) does."
+        )
+    return marks if np.isin(marks, (0, 1)).all() else None
+
+
 def attribute_of(name: str, values: Sequence[Any] | np.ndarray, overlap: bool = False) -> Attribute:
     """From `[rows]`, each a group, several or none."""
     if isinstance(values, np.ndarray) and values.ndim == 1 and values.dtype.kind in "iu":
         distinct, inverse = np.unique(values, return_inverse=True)
         return Attribute(name, np.arange(len(values)), inverse, list(map(str, distinct)))
+    values = _items(values)
+    if (marks := _indicators(values)) is not None:
+        return Attribute(name, *marks.nonzero(), list(map(str, range(marks.shape[1]))))
     position: dict[str, int] = {}
     rows, codes = [], []
-    for row, value in enumerate(_items(values)):
+    for row, value in enumerate(values):
         for group in _items(value) if _is_several(value, overlap) else (value,):
             if not is_blank(group):
                 rows.append(row)
@@ -63,7 +84,7 @@ def attribute_of(name: str, values: Sequence[Any] | np.ndarray, overlap: bool = 
     return Attribute(name, np.array(rows, np.int64), np.array(codes, np.int64), list(position))
 
 
-def by_community(communities: Iterable[tuple[Any, Any]], name: str = "") -> Listing:
+def by_community(communities: Iterable[Sequence[Any]], name: str = "") -> Listing:
     """From pairs of a group and its nodes."""
     pairs = [(node, label_text(group)) for group, members in communities for node in _items(members)]
     return Listing(as_ids(node for node, _ in pairs), [attribute_of(name, [group for _, group in pairs])])
@@ -76,20 +97,28 @@ def from_python(groups: Any, nodes: Ids, overlap: bool) -> list[Listing]:
         if names is not None:
             return [Listing(as_ids(names), [attribute_of("", groups.membership)])]
         groups = groups.membership
+    if hasattr(groups, "toarray"):  # scipy's sparse matrices
+        groups = groups.toarray()
     if hasattr(groups, "items"):
         pairs = list(groups.items())
         if pairs and all(hasattr(value, "items") for _, value in pairs):
             return [_from_pairs(list(value.items()), str(name), nodes, overlap) for name, value in pairs]
         name = getattr(groups, "name", "")
         return [_from_pairs(pairs, name if isinstance(name, str) else "", nodes, overlap)]
-    if isinstance(groups, Iterator | Set) or (
+    if isinstance(groups, Iterator | Set | ValuesView) or (
         hasattr(groups, "tolist") and not isinstance(groups, np.ndarray)
     ):
         groups = _items(groups)
     if isinstance(groups, Sequence) or (isinstance(groups, np.ndarray) and groups.ndim):
+        if _are_pairs(groups, nodes):
+            return [_from_pairs(list(map(_items, groups)), "", nodes, overlap)]
         if len(groups) == len(nodes):
             return [Listing(None, [attribute_of("", groups, overlap)])]
         if len(groups) and all(_is_several(members, True) for members in groups):
+            if (marks := _indicators(list(groups))) is not None and marks.shape[1] > 2:
+                raise InputError(
+                    f"one-hot rows must have shape [{len(nodes)}, groups], not {list(marks.shape)}."
+                )
             return [by_community(enumerate(groups))]
     raise InputError(
         "give a file, a data frame, a mapping from node to group or from group to nodes, a list of sets of "
@@ -97,8 +126,26 @@ def from_python(groups: Any, nodes: Ids, overlap: bool) -> list[Listing]:
     )
 
 
-def _from_pairs(pairs: list[tuple[Any, Any]], name: str, nodes: Ids, overlap: bool) -> Listing:
+def _are_pairs(rows: Sequence[Any] | np.ndarray, nodes: Ids) -> bool:
+    """Whether each is a node and its group, and neither a community of two nor one node's two values."""
+    if not len(rows) or not all(
+        _is_several(row, True) and not isinstance(row, Set) and len(row) == 2 for row in rows
+    ):
+        return False
+    firsts, seconds = map(as_ids, zip(*map(_items, rows), strict=True))
+    in_first, in_second = nodes.count(firsts), nodes.count(seconds)
+    if in_second == len(nodes) > in_first:
+        raise InputError("these pairs have the node second. Give each as (node, group).")
+    is_keyed = in_first == len(nodes) or len(firsts.unique()) == len(rows)
+    return in_second < len(rows) and (is_keyed or (not in_second and len(rows) != len(nodes)))
+
+
+def _from_pairs(pairs: Sequence[Sequence[Any]], name: str, nodes: Ids, overlap: bool) -> Listing:
     """A mapping to lists is by group if its lists name more of the nodes than its keys do."""
+    if any(isinstance(value, Mapping) for _, value in pairs):
+        raise InputError(
+            "a mapping of attributes is no group. Choose one of them, as G.nodes(data=NAME) does."
+        )
     keys = as_ids(key for key, _ in pairs)
     if pairs and all(_is_several(value, True) for _, value in pairs):
         turned = by_community(pairs, name)

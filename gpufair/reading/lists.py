@@ -39,7 +39,7 @@ _SEED_NAME = re.compile("(seed|node|s|id|member)s?(set)?s?[0-9]*")
 
 def read_seed_sets(source: Any, network: Network, reading: Reading) -> list[list[int]]:
     """One seed set a row, as node indices. Sets may differ in size."""
-    if _with_column(source)[1]:
+    if with_column(source)[1]:
         return [list(map(network.lookup.node, read_nodes(source, network, reading)))]
     with located(name_of(source, "The seeds")), _asking(source, network, reading):
         table = _table_of_nodes(source, network, reading)
@@ -86,7 +86,7 @@ def _doubt_one_a_row(table: Table, nodes: Set[str], reading: Reading) -> None:
         doubt_consent(body, 0, nodes, reading)
 
 
-def _with_column(source: Any) -> tuple[Any, str]:
+def with_column(source: Any) -> tuple[Any, str]:
     """`FILE:COLUMN` as its two parts. A file may have a colon in its own name."""
     text = os.fspath(source) if isinstance(source, str | os.PathLike) else ""
     if text and not os.path.exists(text):
@@ -150,7 +150,7 @@ def read_nodes(
     `FILE:COLUMN` takes the rows that say yes there, and `FILE:COLUMN=VALUE` those with that value. With `anyone`,
     a name that is not in the network is kept as its text.
     """
-    file, column = _with_column(source)
+    file, column = with_column(source)
     with located(name_of(file, "The nodes")), _asking(source, network, reading, anyone):
         table = _table_of_nodes(file, network, reading)
         if not column and _is_team(table):
@@ -165,7 +165,7 @@ def read_nodes(
 @contextmanager
 def _asking(source: Any, network: Network, reading: Reading, anyone: bool = False) -> Iterator[None]:
     """Around the reading of a list, so that its doubts make one question. A choice is `FILE:COLUMN`, or an option."""
-    file, column = _with_column(source)
+    file, column = with_column(source)
 
     def attempt(options: Mapping[str, Any]) -> Trial:
         own = {name.removeprefix("list_"): value for name, value in options.items() if name}
@@ -188,7 +188,7 @@ def read_outcomes(
 ) -> list[Hashable] | dict[Hashable, bool | None]:
     """Those who said yes, as `read_nodes` has them. From `FILE:COLUMN`, each row's yes or no, or None for a blank."""
     yes = read_nodes(source, network, reading, may_be_empty=True, anyone=True)
-    file, column = _with_column(source)
+    file, column = with_column(source)
     if not column:
         return yes
     found = dict[Hashable, bool | None]()

@@ -17,7 +17,7 @@ from gpufair.reading.base.raw import RawGraph
 from gpufair.reading.base.source import is_file_like, read_bytes
 from gpufair.reading.formats.binary import table_from_frame
 from gpufair.reading.formats.detect import read_table
-from gpufair.reading.lists import read_nodes
+from gpufair.reading.lists import read_nodes, with_column
 from gpufair.reading.objects import is_frame
 from gpufair.reading.tables.keyed import key_column
 
@@ -102,9 +102,9 @@ def surveyed(network: Network, asked: Any, within: Any, is_rows: bool) -> Networ
     origin = network.origin
     if origin and not is_rows:
         listed = [plain(network.labels[node]) for node in np.flatnonzero(is_asked)]
-        origin = replace(origin, options={**origin.options, "asked": listed})
+        origin = origin.with_asked(listed, *with_column(asked))
     note = f"{int(is_asked.sum()):,} of the {counted(network.num_nodes, 'node')} were asked."
-    warnings = (*network.warnings, *_too_few(network, survey))
+    warnings = (*network.warnings, *survey.doubts(network.arcs, network.labels), *_too_few(network, survey))
     return replace(network, survey=survey, origin=origin, notes=(*network.notes, note), warnings=warnings)
 
 

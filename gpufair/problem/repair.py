@@ -1,10 +1,61 @@
 """From any nodes to an allowed team that has as many of them as the budget and the quotas leave room for."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from gpufair.kernels.cpu.compile import compiled, inner
 from gpufair.problem.allowed import Allowed
 from gpufair.problem.rules import NOBODY, Rules
+
+_TAKEN = -1.0  # Stands for the cost of a place that is not spare. No real cost is negative.
+
+
+class Places(NamedTuple):
+    """The places of the starting team, by class. Members of a class count towards the same quotas.
+
+    Attributes:
+        members, classes, leaves: `[most]`, each place's node or `NOBODY`, its class, and its position in `by_class`.
+        by_class: `[most]`, the places in order of class, and ascending within each.
+        firsts: `[classes + 1]`, where each class begins in `by_class`.
+        top_costs: `[classes]`, the greatest cost in each.
+        quota_starts, quota_classes: the classes that count towards each quota, in compressed rows.
+    """
+
+    members: np.ndarray
+    classes: np.ndarray
+    leaves: np.ndarray
+    by_class: np.ndarray
+    firsts: np.ndarray
+    top_costs: np.ndarray
+    quota_starts: np.ndarray
+    quota_classes: np.ndarray
+
+    @classmethod
+    def of(cls, allowed: Allowed, start: np.ndarray) -> "Places":
+        """Empty places make a class of their own, which counts towards no quota."""
+        members = np.pad(start, (0, allowed.most - len(start)), constant_values=NOBODY)
+        present, classes = np.unique(np.append(allowed.classes, NOBODY)[members], return_inverse=True)
+        by_class = np.argsort(classes, kind="stable")
+        firsts = np.append(0, np.bincount(classes).cumsum())
+        top_costs = np.maximum.reduceat(np.append(allowed.costs, 0)[members[by_class]], firsts[:-1])
+        counts = np.pad(allowed.counts, (0, 1))[present].T
+        by_quota = np.append(0, counts.sum(1).cumsum()), counts.nonzero()[1].copy()
+        return cls(members, classes, np.argsort(by_class), by_class, firsts, top_costs, *by_quota)
+
+
+class Spare(NamedTuple):
+    """The places that a wanted node may still take, in two trees of costs. See `_set_leaf`.
+
+    Attributes:
+        by_class: its leaves follow `Places.by_class`, and hold the cost of each spare place.
+        heads: its leaves are the places. The first spare one of each class that is not shut holds the class's top cost.
+        is_shut: `[classes]`, whether it was found to be needed for a quota, to which no node has been added since.
+    """
+
+    by_class: np.ndarray
+    heads: np.ndarray
+    is_shut: np.ndarray
 
 
 @inner
@@ -14,11 +65,8 @@ def _count(rules: Rules, held: np.ndarray, node: int, change: int) -> None:
 
 
 @inner
-def _try_swap(rules: Rules, team: np.ndarray, held: np.ndarray, left: float, place: int, node: int) -> bool:
-    """Put `node` in the team's `place`, if the quotas and what is `left` of the budget allow. Either may be nobody."""
-    old = team[place]
-    if rules.costs[node] - rules.costs[old] > left:
-        return False
+def _keeps_quotas(rules: Rules, held: np.ndarray, old: int, node: int) -> bool:
+    """Whether the quotas let `node` replace `old`. Either may be nobody."""
     _count(rules, held, old, -1)
     _count(rules, held, node, 1)
     fits = True
@@ -26,12 +74,92 @@ def _try_swap(rules: Rules, team: np.ndarray, held: np.ndarray, left: float, pla
         fits &= held[quota] >= rules.low[quota]
     for quota in rules.quotas[node]:
         fits &= held[quota] <= rules.high[quota]
-    if fits:
-        team[place] = node
-    else:
-        _count(rules, held, node, -1)
-        _count(rules, held, old, 1)
+    _count(rules, held, node, -1)
+    _count(rules, held, old, 1)
     return fits
+
+
+@inner
+def _swap(rules: Rules, team: np.ndarray, held: np.ndarray, place: int, node: int) -> None:
+    _count(rules, held, team[place], -1)
+    _count(rules, held, node, 1)
+    team[place] = node
+
+
+@inner
+def _set_leaf(tree: np.ndarray, leaf: int, cost: float) -> None:
+    """Entry i of a tree holds the greater of entries 2i and 2i + 1, and its second half holds the leaves."""
+    at = len(tree) // 2 + leaf
+    while at and tree[at] != cost:
+        tree[at] = cost
+        cost = max(cost, tree[at ^ 1])
+        at //= 2
+
+
+@inner
+def _next_leaf(tree: np.ndarray, leaf: int, cost: float, left: float) -> int:
+    """The first leaf from `leaf` on whose cost, with what is `left` of the budget, pays for `cost`.
+
+    If there is none, the result is past the last leaf.
+    """
+    leaves = len(tree) // 2
+    at = leaves + leaf
+    while True:
+        if tree[at] != _TAKEN and cost - tree[at] <= left:
+            if at >= leaves:
+                return at - leaves
+            at *= 2
+        else:
+            while at % 2:
+                at //= 2
+            if at == 0:
+                return leaves
+            at += 1
+
+
+@inner
+def _first_in_class(places: Places, spare: Spare, kind: int, cost: float, left: float) -> int:
+    """The first spare place of class `kind` that pays for `cost`, or else the number of places."""
+    leaf = _next_leaf(spare.by_class, places.firsts[kind], cost, left)
+    return int(places.by_class[leaf]) if leaf < places.firsts[kind + 1] else len(places.members)
+
+
+@inner
+def _open(places: Places, spare: Spare, kind: int) -> None:
+    spare.is_shut[kind] = False
+    head = _first_in_class(places, spare, kind, 0.0, np.inf)
+    if head < len(places.members):
+        _set_leaf(spare.heads, head, places.top_costs[kind])
+
+
+@inner
+def _first_place(rules: Rules, places: Places, spare: Spare, held: np.ndarray, node: int, left: float) -> int:
+    """The first spare place that the rules let `node` take, or else the number of places."""
+    cost = rules.costs[node]
+    found = len(places.members)
+    has_room = True
+    for quota in rules.quotas[node]:
+        is_full = held[quota] >= rules.high[quota]
+        for kind in places.quota_classes[places.quota_starts[quota] : places.quota_starts[quota + 1]]:
+            if spare.is_shut[kind]:
+                _open(places, spare, kind)
+            first = places.by_class[places.firsts[kind]]
+            if is_full and first < found and _keeps_quotas(rules, held, places.members[first], node):
+                found = min(found, _first_in_class(places, spare, kind, cost, left))
+        has_room &= not is_full
+    if not has_room:  # It can only replace someone who counts towards the full quota.
+        return found
+
+    head = _next_leaf(spare.heads, 0, cost, left)
+    while head < found:
+        kind = places.classes[head]
+        if _keeps_quotas(rules, held, places.members[head], node):
+            found = min(found, _first_in_class(places, spare, kind, cost, left))
+        else:
+            spare.is_shut[kind] = True
+            _set_leaf(spare.heads, head, _TAKEN)
+        head = _next_leaf(spare.heads, head + 1, cost, left)
+    return found
 
 
 @inner
@@ -49,10 +177,12 @@ def _is_allowed(rules: Rules, team: np.ndarray, held: np.ndarray) -> bool:
 
 
 @compiled()
-def _repair(rules: Rules, start: np.ndarray, wanted: np.ndarray) -> np.ndarray:
-    """`[sets, most]`, padded with `NOBODY` as `start` and each row of `wanted` are."""
-    teams, held = np.empty((len(wanted), len(start)), np.int64), np.empty(len(rules.low), np.int64)
-    marks, is_spare = np.zeros(len(rules.costs), np.int64), np.empty(len(start), np.bool_)
+def _repair(rules: Rules, places: Places, spare: Spare, wanted: np.ndarray) -> np.ndarray:
+    """`[sets, most]`, padded with `NOBODY` as each row of `wanted` is. `spare` is room to work in."""
+    start = places.members
+    teams = np.empty((len(wanted), len(start)), np.int64)
+    held = np.empty(len(rules.low), np.int64)
+    wanted_in = np.full(len(rules.costs), -1)  # The last row that wanted each node.
     for row in range(len(wanted)):
         team = teams[row]
         if wanted.shape[1] == len(team) and _is_allowed(rules, wanted[row], held):
@@ -61,20 +191,34 @@ def _repair(rules: Rules, start: np.ndarray, wanted: np.ndarray) -> np.ndarray:
         team[:] = start
         _is_allowed(rules, team, held)
         left = rules.budget - rules.costs[team].sum()
-        marks[wanted[row]] = 2 * row + 1  # Wanted; and one more, once in the team.
-        for place in range(len(team)):
-            is_spare[place] = team[place] < 0 or marks[team[place]] != 2 * row + 1
-            marks[team[place]] = 2 * row + 2
+        wanted_in[wanted[row]] = row
+        wanted_in[NOBODY] = -1
+        is_spare = wanted_in[start] != row
+        wanted_in[start] = -1
+        for place, old in enumerate(start):
+            _set_leaf(spare.by_class, places.leaves[place], rules.costs[old] if is_spare[place] else _TAKEN)
+        spare.heads[:] = _TAKEN
+        for kind in range(len(spare.is_shut)):
+            _open(places, spare, kind)
+
         for node in wanted[row]:
-            for place in range(len(team) if node >= 0 and marks[node] == 2 * row + 1 else 0):
-                old = team[place]
-                if is_spare[place] and _try_swap(rules, team, held, left, place, node):
-                    is_spare[place], left = False, left + rules.costs[old] - rules.costs[node]
-                    break
+            if wanted_in[node] != row:
+                continue
+            place = _first_place(rules, places, spare, held, node, left)
+            if place < len(team):
+                left = left + rules.costs[team[place]] - rules.costs[node]
+                _swap(rules, team, held, place, node)
+                is_spare[place] = False
+                _set_leaf(spare.by_class, places.leaves[place], _TAKEN)
+                _set_leaf(spare.heads, place, _TAKEN)
+                _open(places, spare, places.classes[place])
+
         size = (team >= 0).sum()
-        for place in range(len(team)):  # Those of the start whom no rule needs any longer.
-            if is_spare[place] and team[place] >= 0 and size > rules.fewest:
-                size -= _try_swap(rules, team, held, left, place, NOBODY)
+        for place, old in enumerate(team):  # Those of the start whom no rule needs any longer.
+            may_go = is_spare[place] and old >= 0 and size > rules.fewest and -rules.costs[old] <= left
+            if may_go and _keeps_quotas(rules, held, old, NOBODY):
+                _swap(rules, team, held, place, NOBODY)
+                size -= 1
     return teams
 
 
@@ -83,6 +227,9 @@ class Repair:
 
     Each wanted node in turn takes the place of an unwanted member or else an empty one, if the rules allow. They come
     by their number of contacts, for their cost. So the same nodes always give the same team.
+
+    Places are looked up in trees, so a team of n takes time n log n. Only where quotas overlap, or stand beside a
+    budget, may a node also have to pass over the classes that they tell apart.
     """
 
     def __init__(self, allowed: Allowed, degrees: np.ndarray) -> None:
@@ -91,7 +238,7 @@ class Repair:
             start, merit = allowed.witness, merit / allowed.costs.clip(1e-12)
         else:
             start = allowed.best(merit[allowed.candidates])
-        self._start = np.pad(start, (0, allowed.most - len(start)), constant_values=NOBODY)
+        self._places = Places.of(allowed, start)
         self._by_rank = np.argsort(-merit, kind="stable")
         self._ranks = np.argsort(self._by_rank)
 
@@ -99,8 +246,9 @@ class Repair:
         """`[..., size]` nodes, with the required ones and any repeats, to teams `[..., most]`, padded by repeats."""
         ranks = np.sort(self._ranks[sets.reshape(-1, sets.shape[-1])])
         wanted = np.where(np.diff(ranks, prepend=-1) == 0, NOBODY, self._by_rank[ranks])
-        missing = max(len(self._start) - wanted.shape[1], 0)
-        teams = _repair(
-            self._rules, self._start, np.pad(wanted, ((0, 0), (0, missing)), constant_values=NOBODY)
-        )
+        most = len(self._places.members)
+        wanted = np.pad(wanted, ((0, 0), (0, max(most - wanted.shape[1], 0))), constant_values=NOBODY)
+        by_class, heads = np.full((2, 2 << most.bit_length()), _TAKEN)
+        spare = Spare(by_class, heads, np.zeros(len(self._places.top_costs), bool))
+        teams = _repair(self._rules, self._places, spare, wanted)
         return np.where(teams < 0, teams.max(1, keepdims=True), teams).reshape(*sets.shape[:-1], -1)

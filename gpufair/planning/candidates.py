@@ -1,5 +1,7 @@
 """Column generation: the nodes that a cover is cut down to grow until the prices call for no other."""
 
+import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -11,10 +13,15 @@ from gpufair.covering.rows import MOST_CANDIDATES, Duals, Rows
 from gpufair.errors import InputError
 from gpufair.kernels.devices import on_device
 from gpufair.problem.allowed import Allowed, highest, standing
+from gpufair.problem.problem import Problem
+from gpufair.sampling.mixture import Sample
 from gpufair.scoring.weighting import Weighting, greedy_sets
 
 FAIR_AVERSION = 8  # Near enough to maximin to serve the worst group, and smooth enough for greedy.
 _NOMINEES_FOR_A_SEED, _FEWEST_NOMINEES = 2, 160
+# Nominees may cost so many times what members of the largest team do, since the best are seldom the cheapest.
+_DEARER = 2
+_SAMPLES_FOR_A_NODE = 100  # They give even the weakest node's reach to a tenth, which is enough to screen it.
 _MOST_PRICINGS = 5  # Each is a pass over all rows. The bound holds after any.
 _ROUNDS = 10  # Of the dual, for each pricing, at the usual tolerance.
 
@@ -29,6 +36,32 @@ class Priced(NamedTuple):
     bound: float
 
 
+def screening_sample(problem: Problem, sample: Sample) -> Sample:
+    """Enough of a sample to tell which nodes deserve a closer look.
+
+    Cheap seeds reach few people, so a plan under a budget may draw many times more than that.
+    """
+    share = _SAMPLES_FOR_A_NODE * problem.network.num_nodes / sample.counts.sum()
+    if problem.allowed.budget == np.inf or share >= 1:
+        return sample
+    return replace(sample, batches=[own[: math.ceil(share * len(own))] for own in sample.batches])
+
+
+def _nominee_count(allowed: Allowed) -> int:
+    return max(_NOMINEES_FOR_A_SEED * allowed.most, _FEWEST_NOMINEES)
+
+
+def _within_means(allowed: Allowed, rankings: list[np.ndarray]) -> list[np.ndarray]:
+    """Each ranking, cut off where its nodes together cost several budgets.
+
+    A budget that buys hundreds of cheap nodes buys only a few hubs, and hubs make up most of a cover's entries. Under
+    quotas, a ranking may list each class of nodes, so it gets that much for each.
+    """
+    teams = _nominee_count(allowed) / allowed.most
+    means = _DEARER * teams * allowed.budget * len(allowed.counts)
+    return [nodes[allowed.costs[nodes].cumsum() <= means] for nodes in rankings]
+
+
 def nominees(
     rows: Rows, allowed: Allowed, value: np.ndarray, duals: Duals | None, prices: np.ndarray
 ) -> list[np.ndarray]:
@@ -37,7 +70,7 @@ def nominees(
     The best prices all lie in the largest community, where a second seed adds little. So each row also votes for its
     best member, and every community gets its own candidates.
     """
-    candidates, count = allowed.candidates, max(_NOMINEES_FOR_A_SEED * allowed.most, _FEWEST_NOMINEES)
+    candidates, count = allowed.candidates, _nominee_count(allowed)
     merits = [prices[candidates]]
     if allowed.budget < np.inf:
         merits.append(merits[0] / (allowed.costs[candidates] + FREE))
@@ -53,7 +86,12 @@ def nominees(
 
 
 def of_each_cell(allowed: Allowed, cells: np.ndarray, prices: np.ndarray) -> np.ndarray:
-    """The best few of each cell, and then those whose rank there is a power of 2: weak nodes help to even out a set."""
+    """The best few of each cell, and then those whose rank there is a power of 2: weak nodes help to even out a set.
+
+    Under a budget, they are ranked by their price for their cost.
+    """
+    if allowed.budget < np.inf:
+        prices = prices / (allowed.costs + FREE)
     places, count = (
         standing(prices[allowed.candidates], cells[allowed.candidates]),
         max(4 * allowed.most, 4 * _FEWEST_NOMINEES),
@@ -119,33 +157,41 @@ def bound_at(rows: Rows, allowed: Allowed, value: np.ndarray, duals: Duals) -> t
 
 
 def price_out(
-    rows: Rows, weighting: Weighting, tolerance: float, precision: float, attendance: float = 1
+    rows: Rows,
+    weighting: Weighting,
+    tolerance: float,
+    precision: float,
+    attendance: float = 1,
+    first_rows: Rows | None = None,
 ) -> Priced:
     """Bring in the nodes that the dual's prices call for, until they would lower the bound by little.
 
-    See `relax` for the `attendance`.
+    The first candidates come from `first_rows`, if fewer rows will do for that. See `relax` for the `attendance`.
     """
     allowed, total = weighting.problem.allowed, weighting.by_cell(weighting.total)
-    (first, rankings), lowest, parts = greedy_cover(rows, weighting), np.inf, None
+    first, rankings = greedy_cover(first_rows or rows, weighting)
+    lowest, parts = np.inf, None
+    gap = tolerance / 2
     rounds = max(round(_ROUNDS * min(precision, 2)), 1)
     for left in reversed(range(max(round(_MOST_PRICINGS * min(precision, 1)), 1))):
-        cover = rows.cover(interleaved(first, rankings)[:MOST_CANDIDATES])
+        cover = rows.cover(interleaved(first, _within_means(allowed, rankings))[:MOST_CANDIDATES])
         among = allowed.among(cover.nodes)
         if parts is None:
             parts = np.zeros(rows.nodes)
             parts[cover.nodes[greedy_sets(cover, among, [weighting.target(weighting.total)])[0][0]]] = 1
-        relaxed = relax(cover, among, weighting.total, parts[cover.nodes], tolerance / 2, rounds, attendance)
+        relaxed = relax(cover, among, weighting.total, parts[cover.nodes], gap, rounds, attendance)
         bound, prices = bound_at(rows, allowed, total, relaxed.duals)
         parts[cover.nodes], gained, lowest = relaxed.parts, lowest - bound, min(lowest, bound)
-        if not left or bound - relaxed.bound <= tolerance / 2 * bound or gained <= tolerance / 4 * bound:
+        if not left or bound - relaxed.bound <= gap * bound or gained <= gap / 2 * bound:
             break
         rankings += nominees(rows, allowed, total, relaxed.duals, prices)
     if not allowed.is_simple and not allowed.is_parted and lowest > relaxed.reached * (1 + tolerance):
         # A rule only removes sets, and the dual converges far sooner without the multipliers of rules that overlap.
-        plain = relax(
-            cover, among.without_rules(), weighting.total, relaxed.parts, tolerance / 2, rounds, attendance
-        )
-        lowest = min(lowest, bound_at(rows, allowed, total, plain.duals)[0])
+        plain = among.without_rules()
+        reach = cover.greedy(plain, [weighting.target(weighting.total, by_cost=False)])[1][0]
+        if attendance * (reach @ weighting.total) < lowest:  # No bound without the rules is below this.
+            duals = relax(cover, plain, weighting.total, relaxed.parts, gap, rounds, attendance).duals
+            lowest = min(lowest, bound_at(rows, allowed, total, duals)[0])
     rounded = among.best(relaxed.parts[among.candidates])
     return Priced(cover, among, [rounded, *greedy_starts(cover, among, weighting)], lowest)
 

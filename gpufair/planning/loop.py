@@ -17,7 +17,14 @@ from gpufair.covering.rows import MOST_CANDIDATES
 from gpufair.errors import dispensable
 from gpufair.kernels.draws import derive
 from gpufair.pareto.hypervolume import hypervolume
-from gpufair.planning.candidates import Priced, first_candidates, greedy_starts, interleaved, price_out
+from gpufair.planning.candidates import (
+    Priced,
+    first_candidates,
+    greedy_starts,
+    interleaved,
+    price_out,
+    screening_sample,
+)
 from gpufair.planning.guarantees import RISK, guarantees
 from gpufair.planning.pareto_bound import Line, choose_lines, has_pareto_bound
 from gpufair.planning.search.climb import CLIMBERS
@@ -72,7 +79,10 @@ def find_front(
         turn, done = derive(key, _CURVE + 1 + attempt), 1 - 0.5**attempt
         fitting = np.minimum(counts * _GROWTH**attempt, most)
         sample = sample.extended(derive(turn, _ROWS), fitting)
-        priced = price_out(sample.rows, scorer.weighting, effort.tolerance, effort.precision)
+        first_rows = screening_sample(scorer.problem, sample).rows
+        priced = price_out(
+            sample.rows, scorer.weighting, effort.tolerance, effort.precision, first_rows=first_rows
+        )
         full = bool((fitting < counts * _GROWTH**attempt).any())
         spent = sample.nbytes + priced.cover.peak_bytes(CLIMBERS)
         most = np.minimum(most, sample.counts * max(effort.memory.bytes / spent, 1))

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from gpufair.covering.rows import MOST_CANDIDATES
-from gpufair.planning.candidates import Priced, interleaved
+from gpufair.planning.candidates import Priced, interleaved, screening_sample, unmet
 from gpufair.problem.allowed import Allowed
 from gpufair.sampling.mixture import Sample
 from gpufair.scoring.scorer import Scorer
@@ -25,10 +25,16 @@ def with_cheaper_equals(
     if priced.allowed.budget == np.inf:
         return sets
     whole = scorer.problem.allowed
-    nodes = interleaved(whole.required, [np.unique(np.concatenate(sets)), priced.cover.nodes])
-    if len(nodes) > MOST_CANDIDATES:
+    weighting = scorer.weighting
+    members = interleaved(whole.required, [np.unique(np.concatenate(sets))])
+    if len(members) > MOST_CANDIDATES:
         return sets
-    holds = sample.plain_rows.cover(nodes).matrix(scorer.weighting.total)
+    # An outsider is of use only if it meets no new row, and few pass that test even against all the sets together.
+    some_rows = screening_sample(scorer.problem, sample).plain_rows
+    cover = some_rows.cover(members)
+    gains = some_rows.prices(weighting.by_cell(weighting.total), unmet(cover, np.arange(len(members))))[1]
+    nodes = interleaved(members, [priced.cover.nodes[gains[priced.cover.nodes] == 0]])[:MOST_CANDIDATES]
+    holds = sample.plain_rows.cover(nodes).matrix(weighting.total)
     allowed = whole.among(nodes).within(priced.allowed.most, priced.allowed.budget)
     # Someone who has a row alone cannot be spared. Unless cascades reach nearly everyone, that is every member.
     is_needed = holds.T @ (holds.sum(1) == 1) > 0

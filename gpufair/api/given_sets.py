@@ -25,13 +25,14 @@ def score_given(scorer: Scorer, hardware: Hardware, seeds: Tensor, key: np.ndarr
     sets = checked_sets(seeds.reshape(-1, width).cpu().numpy(), scorer.network.labels)
     sizes = (sets != PADDING).sum(1)
     sets = np.where(sets == PADDING, sets[:, :1], sets)  # A seed that stands twice counts once.
-    if scorer.problem.p_range is None or scorer.problem.p_range.best:
-        sizes = np.where(sizes, width, 0)
+    has_one_scale = scorer.problem.p_range is None or scorer.problem.p_range.best
+    widths = np.where(sizes, width, 0) if has_one_scale else sizes  # Sets of one width are scored together.
     parts = []
-    for size in np.unique(sizes).tolist():
-        own = on_device(sets[sizes == size, :size], scorer.device)
+    for size in np.unique(widths).tolist():
+        own = on_device(sets[widths == size, :size], scorer.device)
         parts.append(weighed_for(scorer, size, hardware).score_sets(own, key, errors))
-    places = on_device(sizes.argsort(kind="stable").argsort().reshape(seeds.shape[:-1]), scorer.device)
+    as_scored = widths.argsort(kind="stable")
+    places = on_device(as_scored.argsort().reshape(seeds.shape[:-1]), scorer.device)  # In the caller's order.
     joined = {
         name: torch.cat([getattr(part, name) for part in parts])[places]
         for name, value in vars(parts[-1]).items()

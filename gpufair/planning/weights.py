@@ -6,6 +6,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from gpufair.covering.rows import MOST_CANDIDATES
+from gpufair.errors import warn
 from gpufair.kernels.devices import Hardware, choose
 from gpufair.kernels.draws import derive, root_key
 from gpufair.planning.candidates import greedy_cover, interleaved
@@ -18,6 +19,7 @@ from gpufair.scoring.scorer import Scorer
 from gpufair.scoring.weighting import greedy_sets
 
 _BEST_WORK = 1 / 8  # Of a plan's, to find the best spread at one value of a range.
+_MOST_SIZES_UNSAID = 4  # Each takes about as long as a plan.
 _by_size: WeakKeyDictionary[Scorer, dict[int, Scorer]] = WeakKeyDictionary()
 
 
@@ -82,6 +84,11 @@ def weighed_for(scorer: Scorer, size: int, hardware: Hardware) -> Scorer:
         return scorer
     known = _by_size.setdefault(scorer, {})
     if size not in known:
+        if len(known) == _MOST_SIZES_UNSAID:
+            warn(
+                "A range of p is weighed by a search for each size of set, which is slow with many sizes. To weigh "
+                "all sets alike, give an evaluator the best_by_p of a plan's settings."
+            )
         known[size] = replace(scorer, problem=weighed(scorer.problem.for_sets_of(size), hardware))
     return known[size]
 

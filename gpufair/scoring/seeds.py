@@ -25,7 +25,9 @@ def as_indices(seeds: Any, nodes: int) -> Tensor:
     """`[..., k]` int64, with `PADDING` in the shorter sets and k at least 1. The indices are not checked yet."""
     if not isinstance(seeds, Tensor):
         try:
-            seeds = torch.from_numpy(_as_array(seeds))
+            seeds = _from_scipy(seeds) if hasattr(seeds, "tocoo") else torch.from_numpy(_as_array(seeds))
+        except InputError:
+            raise
         except (TypeError, ValueError, OverflowError):
             raise InputError(
                 "seeds must be node indices of shape [..., k]; Network.index makes them from labels."
@@ -50,6 +52,12 @@ def as_indices(seeds: Any, nodes: int) -> Tensor:
     return seeds.long()
 
 
+def _from_scipy(matrix: Any) -> Tensor:
+    entries = matrix.tocoo()
+    places = np.stack([entries.row, entries.col])
+    return torch.sparse_coo_tensor(places, entries.data, entries.shape, device="cpu", check_invariants=False)
+
+
 def _as_array(seeds: Any) -> np.ndarray:
     """Nested lists, arrays and Python sets as one array. Only its last axis may be ragged, and is then padded."""
     if isinstance(seeds, Tensor):
@@ -61,7 +69,9 @@ def _as_array(seeds: Any) -> np.ndarray:
     except (TypeError, ValueError):  # It is ragged, or holds tensors on a GPU.
         pass
     if isinstance(seeds, Set):
-        seeds = sorted(seeds) if all(np.isscalar(one) for one in seeds) else None
+        if not all(map(np.isscalar, seeds)):
+            raise InputError("A set of seed sets has no order for its scores. Make a list of it.")
+        seeds = sorted(seeds)
     if seeds is None or isinstance(seeds, dict) or np.isscalar(seeds):
         raise TypeError("Only a set of numbers, or a sequence, has a shape.")
     parts = [_as_array(part) for part in seeds]

@@ -9,6 +9,7 @@ import types
 
 import numpy as np
 import pytest
+import scipy.sparse
 import torch
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -49,6 +50,8 @@ FORMS = {
     "mask": mask_of(SETS),
     "mask as lists": mask_of(SETS).tolist(),
     "sparse": torch.from_numpy(mask_of(SETS)).to_sparse(),
+    "scipy": scipy.sparse.csr_matrix(mask_of(SETS)),
+    "scipy of numbers": scipy.sparse.coo_array(mask_of(SETS).astype(float)),
 }
 
 
@@ -70,6 +73,20 @@ def test_ragged_sets_and_masks_keep_their_leading_shape(karate):
     assert torch.equal(evaluator.evaluate({0, 5, 9}, call=0).reach, wanted[1, 0])
     assert evaluator.evaluate(set()).points.tolist() == [0, 0]
     assert evaluator.evaluate(np.zeros((0, 34), bool)).reach.shape == (0, 2)
+
+
+def test_a_set_of_sets_is_refused_for_its_order(karate):
+    with pytest.raises(gpufair.InputError, match="has no order"):
+        gpufair.Evaluator(karate).evaluate({frozenset({1}), frozenset({2, 3})})
+
+
+def test_many_sizes_under_a_range_warn_once_and_the_advice_spares_the_searches(karate, monkeypatch):
+    sets, options = [list(range(size)) for size in range(1, 7)], {"p": (0.1, 0.2), "samples": "exact"}
+    with pytest.warns(UserWarning, match="best_by_p") as caught:
+        gpufair.Evaluator(karate, **options).evaluate(sets)
+    assert len(caught) == 1
+    monkeypatch.delattr("gpufair.planning.weights._best_spreads")
+    assert gpufair.Evaluator(karate, **options, best_by_p=[0.2, 0.3, 0.3, 0.4]).evaluate(sets).spread.all()
 
 
 def test_the_empty_set_has_what_is_reached_already(karate):

@@ -132,12 +132,17 @@ def _are_pairs(rows: Sequence[Any] | np.ndarray, nodes: Ids) -> bool:
         _is_several(row, True) and not isinstance(row, Set) and len(row) == 2 for row in rows
     ):
         return False
-    firsts, seconds = map(as_ids, zip(*map(_items, rows), strict=True))
+    cells = list(map(_items, rows))
+    firsts, seconds = map(as_ids, zip(*cells, strict=True))
     in_first, in_second = nodes.count(firsts), nodes.count(seconds)
     if in_second == len(nodes) > in_first:
         raise InputError("these pairs have the node second. Give each as (node, group).")
-    is_keyed = in_first == len(nodes) or len(firsts.unique()) == len(rows)
-    return in_second < len(rows) and (is_keyed or (not in_second and len(rows) != len(nodes)))
+    never_repeats = len(as_ids(cell for row in cells for cell in row).unique()) == 2 * len(rows)
+    if in_second == len(rows) or (never_repeats and in_second > len(rows) / 2):
+        return False  # They are communities of two.
+    if in_first == len(nodes) or len(firsts.unique()) == len(rows):
+        return True
+    return not in_second and len(rows) != len(nodes)
 
 
 def _from_pairs(pairs: Sequence[Sequence[Any]], name: str, nodes: Ids, overlap: bool) -> Listing:

@@ -135,10 +135,10 @@ def _under_a_title(table: Table, at: int, reading: Reading) -> Table:
     if is_phrase or not any(names[1:]) or numbered_names(names) == names:
         return body
     cause = f"{table.place(at)} may head a table with one seed a row, whose other columns hold no seeds"
-    cure = "If so, use --one-set. If each row is a set, name the columns of its seeds seed1, seed2 and so on."
-    if any(KEY_NAME.fullmatch(simple_name(name)) for name in names):
-        raise InputError(f"{cause}. {cure}")
-    reading.warn(f"Each row was read as a set, but {cause}. {cure}")
+    cause += ". If so, use --one-set. If each row is a set,"
+    if not reading.header and any(KEY_NAME.fullmatch(simple_name(name)) for name in names):
+        raise InputError(f"{cause} say so with {reading.flag('header')}.")
+    reading.warn(f"Each row was read as a set, but {cause} name its columns seed1, seed2 and so on.")
     return body
 
 

@@ -227,10 +227,16 @@ def test_a_table_of_one_seed_a_row_is_not_read_as_sets(header, row, cli, tmp_pat
     rows = [row.format(rank=rank, node=node, other=9 - rank) for rank, node in enumerate(seeds)]
     (file := tmp_path / "seeds.csv").write_text("\n".join([header, *rows]))
     command = ("evaluate", "karate", "--seeds", file, "--json")
-    for more in ([], ["--list-header"]):
-        assert "--one-set" in cli(*command, *more, status=2).err
+    assert "--one-set" in cli(*command, status=2).err
+    assert re.search("--one-set|'0.5' is not a node", cli(*command, "--list-header", status=None).err)
     (result,) = cli(*command, "--one-set").json["results"]
     assert sorted(result["seeds"]) == sorted(seeds)
+
+
+def test_a_declared_header_keeps_each_row_a_set(cli, write):
+    command = ("evaluate", "karate", "--seeds", write("seeds.csv", "seed,partner\n0,33\n1,32\n"), "--json")
+    assert "say so with --list-header" in " ".join(cli(*command, status=2).err.split())
+    assert [one["seeds"] for one in cli(*command, "--list-header").json["results"]] == [[0, 33], [1, 32]]
 
 
 @pytest.mark.parametrize("content", ["seed1,seed2\n5,9\n17,8", "Seed sets\n5 9\n17 8", "seeds,\n5,9\n17,8"])

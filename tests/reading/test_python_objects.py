@@ -67,6 +67,12 @@ def test_pairs_that_miss_a_node_or_name_one_twice():
     assert gpufair.load(RING, [*pairs, (0, 2)], overlap=True).group_sizes.tolist() == [2, 5, 3]
 
 
+def test_communities_of_two_may_name_a_stranger():
+    ring = nx.cycle_graph([f"p{node}" for node in range(9)])
+    couples = [[f"p{node}", f"p{node + 1}"] for node in range(0, 10, 2)]
+    assert gpufair.load(ring, couples).group_sizes.tolist() == [2, 2, 2, 2, 1]
+
+
 def test_what_only_looks_like_pairs():
     ring = nx.cycle_graph(4)
     assert gpufair.load(ring, [(0, 1), (3, 2)]).groups.tolist() == [0, 0, 1, 1]

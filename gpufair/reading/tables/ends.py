@@ -126,8 +126,9 @@ def _from_the_roster(columns: Sequence[Evidence], reading: Reading) -> list[Evid
         names = [name for cell in one.examples for name in items_of(cell, reading.separator or "\n")]
         if sum(name in reading.roster for name in names) > _MOSTLY * len(names):
             listed += [] if is_scale(one.codes, one) else [one]
-    is_numbered = listed[2:] and listed[0].counts_up and PERSON.fullmatch(listed[1].simple)
-    return listed[1:] if is_numbered else listed
+    if len(listed) > 2 and listed[0].counts_up and PERSON.fullmatch(listed[1].simple):
+        return listed[1:]  # The first holds row numbers.
+    return listed
 
 
 def _named_pair(columns: Sequence[Evidence]) -> list[Evidence]:

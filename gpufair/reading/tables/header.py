@@ -19,9 +19,8 @@ _OF_A_QUESTION = re.compile(r"(?i)\b(name|id|respondent|friend|please|select|who
 _OF_IDS = re.compile(r"[A-Za-z_]+([_ .](id|Id|ID)|(?<=[a-z])(Id|ID))")  # As in post_id and userId.
 _MOST_TITLE_ROWS = 20
 _USUAL_TITLE_ROWS = 4  # More than these may be a section of another format.
-_SELDOM_AGAIN = (
-    0.8  # Different values for each cell. With more, it shows nothing that a name stands only once.
-)
+# Different values for each cell. With more, it shows nothing that a name stands only once.
+_SELDOM_AGAIN = 0.8
 _A_HEADER = Choice("it is a header", {"header": True})
 
 
@@ -145,9 +144,8 @@ def _looks_like_names(table: Table, reading: Reading) -> bool:
     if all("0" in _shape(cell) and _shape(cell) in shapes for cell in first[:2]):
         return False
     ends = [cell for row in rest for cell in row[:2]]
-    if len(set(ends)) > _SELDOM_AGAIN * len(
-        ends
-    ):  # Then the ends may stand further on, as in a forum's export.
+    if len(set(ends)) > _SELDOM_AGAIN * len(ends):
+        # The ends may stand further on, as in a forum's export.
         ends = [cell for row in rest for cell in row[2:] if cell]
         if len(first) < 4 or not cells.isdisjoint(map(_shape, first)):
             return False

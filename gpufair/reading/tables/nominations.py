@@ -90,9 +90,9 @@ def surveys(every: Sequence[Evidence], taken: Set[int] = frozenset(), strictly: 
             is_row_number = bool(ROW_NUMBER.fullmatch(person.simple)) and person.counts_up
             merit = (
                 not is_row_number,
-                len(ends.ticked) or int(np.isin(person.everyone, named).sum()),
-                bool(PERSON.fullmatch(person.simple)),
-                int(np.isin(person.distinct, named).sum()),
+                len(ends.ticked) or int(np.isin(person.everyone, named).sum()),  # Known people named.
+                bool(PERSON.fullmatch(person.simple)),  # Its header is a word for a person.
+                int(np.isin(person.distinct, named).sum()),  # Respondents named.
             )
             if ends.targets[-1] not in found or merit > found[ends.targets[-1]][0]:
                 found[ends.targets[-1]] = merit, ends

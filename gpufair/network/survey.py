@@ -21,9 +21,11 @@ class Respondents:
         """A warning if there are ties that nobody who was asked can have named as their own."""
         ties = arcs.ties()
         unexplained = ties[~self.asked[ties].any(1)]
+        if not len(unexplained):
+            return []
+        one, other = (quoted(labels[node]) for node in unexplained[0])
         return [
-            f"Neither person was asked in {counted(len(unexplained), 'tie')}, such as that of {quoted(labels[one])} "
-            f"and {quoted(labels[other])}. If more people have answered, name them all with --asked; or else ties "
-            "are guessed for them on top of those that they gave."
-            for one, other in unexplained[:1]
+            f"Neither person was asked in {counted(len(unexplained), 'tie')}, such as that of {one} and {other}. "
+            "If more people have answered, name them all with --asked; or else ties are guessed for them on top of "
+            "those that they gave."
         ]

@@ -19,7 +19,8 @@ from gpufair.problem.circles import Circles
 from gpufair.problem.notion import OWN_FAIRNESS
 from gpufair.problem.people import numbers
 
-_MOST_OF = {"cost": np.inf, "audience": np.inf, "attendance": 1}  # The limit decides what `1.000` means.
+# Each column's limit, as the problem has it. With it, `1.000` is read as one or as a thousand here too.
+_MOST_OF = {"cost": np.inf, "audience": np.inf, "attendance": 1}
 _NOBODY = np.zeros(0, np.int64)
 _PLUGIN = "gpufair_plugin_"  # `Plugin.run` names a module so, with the hash of its source.
 

@@ -60,7 +60,8 @@ def open_result(
     """The one way in. Unless given, the `network` is read as before, but for `changes` to the keywords of `load`."""
     stored = _Stored.at(folder)
     network = network or stored.read_network(changes)
-    if not may_differ or (changes and "asked" not in changes and stored.lacks_respondents(network)):
+    keeps_a_stale_list = changes and "asked" not in changes and stored.lacks_respondents(network)
+    if not may_differ or keeps_a_stale_list:
         stored.check(network)
     result = stored.result(network)
     if difference := stored.difference(network):
@@ -165,10 +166,20 @@ class _Stored:
         return _short(next(right, found[0]))
 
     def read_network(self, changes: Mapping[str, Any]) -> Network:
-        """As it was read before, but for `changes` to the keywords of `load`.
+        """As it was read before, but for `changes` to the keywords of `load`."""
+        if "asked" not in changes and (path := self._changed_list_of_asked()):
+            with located(f"{path} has changed since {self.folder} was made"):
+                return self._read_as_noted(changes)
+        return self._read_as_noted(changes)
 
-        An earlier release may have guessed other columns for the people. Its notes say which.
-        """
+    def _changed_list_of_asked(self) -> str:
+        with suppress(InputError):
+            if file_hash(Path(path := self._find("asked"))) != self._files["asked"]["sha256"]:
+                return path
+        return ""
+
+    def _read_as_noted(self, changes: Mapping[str, Any]) -> Network:
+        """An earlier release may have guessed other columns for the people. Its notes say which."""
         stored, ends = self._facts["options"], self._noted_ends()
         if not ends or stored.get("source_column") or changes.keys() - {"source"}:
             return self._read_with(stored, changes)
@@ -260,19 +271,21 @@ class _Stored:
             return
         origin = network.origin or Origin()
         files = [role for role in _FLAGS if role in origin.files]
-        roles = self._changed(network) or files[difference.startswith("its groups") * (len(files) - 1) :]
+        suspects = files[-1:] if difference.startswith("its groups") else files
+        roles = self._changed(network) or suspects
         if not roles:
             raise InputError(f"This is not the network that {self.folder} was made on: {difference}.")
         paths = {role: _short(origin.files[role]) for role in roles}
-        flags = " ".join(
-            flag(_FLAGS[role], path + origin.asked_column * (role == "asked")) for role, path in paths.items()
-        )
+        columns = {"asked": origin.asked_column}
+        flags = " ".join(flag(_FLAGS[role], path + columns.get(role, "")) for role, path in paths.items())
         if self._files and not self._changed(network):
             raise InputError(
                 f"The files of {self.folder} are as they were, but this release reads them otherwise: {difference}. "
                 f"To go on with the new reading, add {flags} to the command."
             )
-        also = ", and name all who have answered by now with --asked" * self.lacks_respondents(network)
+        also = (
+            ", and name all who have answered by now with --asked" if self.lacks_respondents(network) else ""
+        )
         raise InputError(
             f"{' or '.join(dict.fromkeys(paths.values()))} has changed since {self.folder} was made: {difference}. "
             f"Restore it; or, to go on with it as it is now, add {flags} to the command{also}."

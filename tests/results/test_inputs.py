@@ -236,6 +236,14 @@ def test_the_advice_after_a_second_wave_reads_who_was_asked_again(cli, tables, a
     assert "who was asked" in cli("explain", "second", status=2).err
 
 
+def test_a_list_that_was_overwritten_is_named(cli, tables):
+    interview(tables, 10)
+    cli("plan", *FILES, "--asked", "who answered.txt", "-k", 2, "--tolerance", 0.1, "--out", "first")
+    Path("who answered.txt").write_text("Zed\n")
+    with pytest.raises(gpufair.InputError, match=r"who answered.txt has changed since first was made"):
+        gpufair.load_result("first")
+
+
 def test_a_list_that_cannot_be_read_again_is_not_kept_for_new_answers(cli, tables):
     interview(tables, 10)
     cli("plan", *FILES, "--asked", "who answered.txt", "-k", 2, "--tolerance", 0.1, "--out", "first")

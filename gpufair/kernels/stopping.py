@@ -6,8 +6,8 @@ from contextvars import ContextVar
 _WORK_OF_A_STINT = 2 * 10**7  # It takes a core from a hundredth of a second to about one.
 FEWEST_SAMPLES = 16  # With fewer in a call, laying out the seed sets would be a noticeable part of it.
 
-# The service sets this; by default it gives False. The kernels' helper threads inherit it.
-is_unwanted: ContextVar[Callable[[], bool]] = ContextVar("is_unwanted", default=bool)
+# The service sets this. The kernels' helper threads inherit it.
+is_unwanted: ContextVar[Callable[[], bool]] = ContextVar("is_unwanted", default=lambda: False)
 
 
 class Stopped(BaseException):

@@ -49,7 +49,8 @@ class LinearThreshold(KernelModel):
             cure = "--p-from-counts share with --p-column" if is_column else "-p weighted-cascade"
             raise InputError(
                 "Linear Threshold needs the weights into each node to add up to at most 1, but those into "
-                f"{quoted(network.labels[node])} add up to {inflow[node]:.7g}. Use {cure}, or smaller weights."
+                f"{quoted(network.labels[node])} add up to {inflow[node]:.7g}. Use smaller weights; or "
+                f"{cure}, which makes them add up to exactly 1 at every node."
             )
         divisors = np.where(is_over, inflow, 1)[network.arcs.targets]
         return replace(independent, exclusive=True, chances=independent.chances / divisors)

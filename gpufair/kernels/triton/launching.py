@@ -7,10 +7,8 @@ import torch
 
 MOST_PROGRAMS = 2**31 - 1
 ALIGNMENT = 16  # Bytes.
-OLDEST_TRITON = (
-    3,
-    4,
-)  # As in the `triton` extra. torch may have brought an older one, which pip does not check.
+# As in the `triton` extra. torch may have brought an older one, which pip does not check.
+OLDEST_TRITON = (3, 4)
 
 
 def check_version() -> None:

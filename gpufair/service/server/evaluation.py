@@ -37,9 +37,8 @@ def add_evaluation(app: FastAPI, store: Store) -> ASGIApp:
     async def score(request: Request, batch: SeedBatch, encode: Encode) -> bytes:
         """The work is given up when its time is over, or when the client leaves, who then gets no answer."""
         answer = asyncio.create_task(worker.score(batch, encode))
-        leaving = asyncio.ensure_future(
-            request.receive()
-        )  # After the body, the only message is a disconnect.
+        # After the body, the only message is a disconnect.
+        leaving = asyncio.ensure_future(request.receive())
         await asyncio.wait(
             [answer, leaving], timeout=store.limits.seconds, return_when=asyncio.FIRST_COMPLETED
         )

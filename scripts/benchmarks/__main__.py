@@ -8,6 +8,7 @@ import torch
 
 from gpufair.versions import versions
 from scripts.benchmarks import (
+    budgets,
     campaigns,
     cells,
     commands,
@@ -41,6 +42,7 @@ PARTS = {
     "surveys": surveys.report,
     "five": surveys.five_names,
     "options": campaigns.options,
+    "budgets": budgets.report,
     "knowing": campaigns.knowing,
     "manners": manners.report,
     "study": study.against_release,

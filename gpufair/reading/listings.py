@@ -73,7 +73,8 @@ def attribute_of(name: str, values: Sequence[Any] | np.ndarray, overlap: bool = 
         return Attribute(name, np.arange(len(values)), inverse, list(map(str, distinct)))
     values = _items(values)
     if (marks := _indicators(values)) is not None:
-        return Attribute(name, *marks.nonzero(), list(map(str, range(marks.shape[1]))))
+        marked_rows, marked_groups = marks.nonzero()
+        return Attribute(name, marked_rows, marked_groups, list(map(str, range(marks.shape[1]))))
     position: dict[str, int] = {}
     rows, codes = [], []
     for row, value in enumerate(values):

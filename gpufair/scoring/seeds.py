@@ -54,8 +54,10 @@ def as_indices(seeds: Any, nodes: int) -> Tensor:
 
 def _from_scipy(matrix: Any) -> Tensor:
     entries = matrix.tocoo()
-    places = np.stack([entries.row, entries.col])
-    return torch.sparse_coo_tensor(places, entries.data, entries.shape, device="cpu", check_invariants=False)
+    places, values = (
+        torch.tensor(one, device="cpu") for one in (np.stack([entries.row, entries.col]), entries.data)
+    )
+    return torch.sparse_coo_tensor(places, values, entries.shape, device="cpu", check_invariants=False)
 
 
 def _as_array(seeds: Any) -> np.ndarray:

@@ -163,6 +163,7 @@ def test_every_kind_of_work_can_be_stopped_midway_and_then_gives_the_same_answer
     try:
         with pytest.raises(stopping.Stopped):
             stopped.evaluate(sets)
+        stopping.is_unwanted.set(lambda: False)
+        assert stopped.evaluate(sets, call=0).reach.tolist() == wanted.tolist()
     finally:
         stopping.is_unwanted.reset(before)
-    assert stopped.evaluate(sets, call=0).reach.tolist() == wanted.tolist()

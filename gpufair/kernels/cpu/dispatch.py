@@ -15,7 +15,7 @@ from gpufair.kernels.cpu.frontier import MARK_ARRAYS, ROW_ARRAYS
 from gpufair.kernels.cpu.masks import Masks
 from gpufair.kernels.cpu.threads import in_parallel, thread_count
 from gpufair.kernels.ranges import LiveRanges
-from gpufair.kernels.stopping import FEWEST_SAMPLES, stints
+from gpufair.kernels.stopping import may_be_stopped, stints
 
 _MOST_VECTORS = 4
 _LEAST_SHARED_WORK = 400_000  # Arcs. With less to do, a thread takes longer to wake than it would save.
@@ -72,11 +72,13 @@ class Dispatcher:
             desk.call = None  # Its arrays can then go before larger ones are made.
             desk.call = self._prepare(desk.arena, *shape)
         _, kernel, workers, parts, work = desk.call
-        if workers == 1 and keys.shape[1] <= FEWEST_SAMPLES:
-            kernel(seeds, keys, hops, parts, 0)
-        else:
+        if may_be_stopped():
             for some in stints(keys.shape[1], work, workers):
                 in_parallel(partial(kernel, seeds, keys[:, some].copy(), hops, parts), workers)
+        elif workers == 1:
+            kernel(seeds, keys, hops, parts, 0)
+        else:
+            in_parallel(partial(kernel, seeds, keys, hops, parts), workers)
         counts = np.empty((shape[0], self.groups, shape[1]), np.int64)
         batches.gather_counts(parts, counts)
         return counts

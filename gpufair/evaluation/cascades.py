@@ -19,7 +19,6 @@ from gpufair.kernels.draws import DRAWS
 from gpufair.kernels.keys import Keys, keys_on, tensor_picked
 from gpufair.kernels.ranges import LiveRanges
 from gpufair.kernels.torch.backend import TensorBackend, slices
-from gpufair.models.base import Graph
 from gpufair.models.calls import Caller
 from gpufair.models.process import Process
 from gpufair.problem.problem import Problem
@@ -171,11 +170,7 @@ class JoinedCascades:
     def _callers(self) -> list[Caller]:
         """A user's own model on each network. It is called once for all the runs."""
         own = [process for process in self.processes if not process.has_kernels]
-        return [
-            Caller(one.model, Graph.of(ranges, self.device), self.backend)
-            for one in own
-            for ranges in one.networks
-        ]
+        return [Caller(one.model, ranges, self.backend) for one in own for ranges in one.networks]
 
     def _prepared(self, batches: list[range]) -> "_Batches":
         """A search asks for the same batches at every step, so they are uploaded once."""

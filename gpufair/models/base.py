@@ -33,12 +33,16 @@ class Graph:
 
     @classmethod
     def of(cls, ranges: LiveRanges, device: torch.device) -> "Graph":
-        arcs = ranges.network.arcs
-        # The arcs of timed contacts join all who ever met, and have no chance of their own.
-        weights = ranges.weights if ranges.network.contacts is None else ranges.mean_weight
-        p = on_device(np.broadcast_to(weights, arcs.targets.shape), device, np.float32)
-        sources, targets = (on_device(ends, device, np.int64) for ends in (arcs.sources(), arcs.targets))
-        return cls(arcs.num_nodes, sources, targets, p)
+        return cls(ranges.network.num_nodes, *(on_device(array, device) for array in arrays_of(ranges)))
+
+
+def arrays_of(ranges: LiveRanges) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """A `Graph`'s sources, targets and p, on the host."""
+    arcs = ranges.network.arcs
+    # The arcs of timed contacts join all who ever met, and have no chance of their own.
+    weights = ranges.weights if ranges.network.contacts is None else ranges.mean_weight
+    p = np.broadcast_to(weights, arcs.targets.shape).astype(np.float32)
+    return arcs.sources().astype(np.int64), arcs.targets.astype(np.int64), p
 
 
 class Model:

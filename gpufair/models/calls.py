@@ -12,13 +12,17 @@ from torch import Tensor
 from gpufair.errors import InputError
 from gpufair.kernels.backend import Backend
 from gpufair.kernels.cpu.arena import Spares
+from gpufair.kernels.devices import on_device
 from gpufair.kernels.draws import DRAWS
 from gpufair.kernels.keys import Keys
+from gpufair.kernels.ranges import LiveRanges
 from gpufair.kernels.torch.sparse import compressed, times
-from gpufair.models.base import Graph, Model, Random
+from gpufair.models.base import Graph, Model, Random, arrays_of
 from gpufair.models.registry import has_live_arcs
 from gpufair.values import settle
 
+# As a tensor, it makes the product float32 in one launch, whatever torch's default type is.
+_STEP = torch.tensor(1 / DRAWS, dtype=torch.float32, device="cpu")
 _BELOW_ONE = 1 - 2.0**-24  # The greatest float32 that is.
 _FIRST_FREE_CHILD = 2  # Of a sample's key. Those before it say who takes part, and when timed contacts start.
 
@@ -31,17 +35,17 @@ def random_for(keys: Keys, backend: Backend) -> Random:
         call = next(calls)
         own = backend.derive(keys, backend.number(_FIRST_FREE_CHILD + call))[:, 0] if call else keys
         drawn = backend.uniform(own, int(n)).to(backend.device)
-        return drawn.float().mul_(1 / DRAWS).clamp_(max=_BELOW_ONE)
+        return (drawn * _STEP).clamp_(max=_BELOW_ONE)
 
     return random
 
 
 @dataclass(frozen=True, eq=False)
 class Caller:
-    """`keys` is always `[samples]`. The `backend` draws the random numbers."""
+    """`keys` is always `[samples]`. The `backend` draws the random numbers, and the model runs on its device."""
 
     model: Model
-    graph: Graph
+    ranges: LiveRanges
     backend: Backend
 
     def live(self, keys: Keys) -> Tensor:
@@ -71,10 +75,26 @@ class Caller:
         """The model sees the same `Graph` object from call to call, so it can cache by it; but each thread its own."""
         return Spares(partial(replace, self.graph))
 
+    @cached_property
+    def _packed(self) -> Tensor:
+        """The bytes of the graph's three tensors, so that one launch copies them all. A spare one ends them."""
+        content = b"".join(array.tobytes() for array in arrays_of(self.ranges)) + bytes(1)
+        return on_device(np.frombuffer(content, np.uint8), self.backend.device)
+
+    def _unpacked(self, packed: Tensor) -> Graph:
+        arcs = len(self.ranges.network.arcs.targets)
+        ends, p, _ = packed.split([2 * arcs * torch.int64.itemsize, arcs * torch.float32.itemsize, 1])
+        sources, targets = ends.view(torch.int64).view(2, arcs)
+        return Graph(self.ranges.network.num_nodes, sources, targets, p.view(torch.float32))
+
+    @cached_property
+    def graph(self) -> Graph:
+        """No model ever sees these tensors."""
+        return self._unpacked(self._packed)
+
     def _call(self, lent: Graph, method: Callable[..., Tensor], *arguments: object) -> Tensor:
         """The `lent` graph gets fresh tensors, since the model may change them in place."""
-        graph = self.graph
-        settle(lent, sources=graph.sources.clone(), targets=graph.targets.clone(), p=graph.p.clone())
+        settle(lent, **vars(self._unpacked(self._packed.clone())))
         with torch.no_grad():
             return method(lent, *arguments)
 

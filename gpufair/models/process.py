@@ -15,7 +15,7 @@ from gpufair.kernels.devices import Hardware, choose, default_budget, on_device
 from gpufair.kernels.draws import derive, root_key
 from gpufair.kernels.mixed import MixedBackend
 from gpufair.kernels.ranges import LiveRanges
-from gpufair.models.base import Graph, KernelModel, Model
+from gpufair.models.base import KernelModel, Model
 from gpufair.models.chances import checked_p, independent_arcs
 from gpufair.models.independent_cascade import IndependentCascade
 from gpufair.models.registry import has_live_arcs, make_model, name_of, recorded, spelt_out
@@ -176,9 +176,7 @@ class Process:
         from gpufair.models.calls import Caller
 
         drawing = _kernels("numba" if device.type == "cpu" else "torch", self.ranges)(self.ranges, device, 1)
-        return GivenArcsWalker(
-            Caller(self.model, Graph.of(self.ranges, device), drawing).live_on_host, *given
-        )
+        return GivenArcsWalker(Caller(self.model, self.ranges, drawing).live_on_host, *given)
 
     def backend(self, hardware: Hardware, worth: np.ndarray | None = None) -> Backend:
         device, name = choose(hardware)
@@ -197,7 +195,7 @@ class Process:
         from gpufair.kernels.torch.given import GivenSpreadBackend
         from gpufair.models.calls import Caller
 
-        caller = Caller(self.model, Graph.of(self.ranges, device), backend)
+        caller = Caller(self.model, self.ranges, backend)
         # A first call shows a mistake at once. It has three sets and two samples, so that swapped axes show too.
         keys, seeded = (
             derive(root_key(0, "trial"), np.arange(2)),

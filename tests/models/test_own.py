@@ -16,7 +16,6 @@ from distributed import LocalCluster
 
 import gpufair
 from gpufair.kernels.draws import children, root_key
-from gpufair.models.base import Graph
 from gpufair.models.calls import Caller
 from gpufair.models.registry import BUILT_IN
 from tests import twins
@@ -55,10 +54,10 @@ def test_spread_agrees_within_its_errors_in_any_chunks(karate, device, options):
 
 @pytest.mark.parametrize("name", [name for name in BUILT_IN if name != "threshold"])
 def test_a_built_in_models_live_is_the_twin_of_its_kernels(lesmis, name):
-    graph = Graph.of(make_ranges(lesmis, "weighted-cascade", name), torch.device("cpu"))
+    ranges = make_ranges(lesmis, "weighted-cascade", name)
     seeded, keys = torch.eye(77, dtype=torch.bool), children(root_key(3, "test"), range(40))[0]
     found = (
-        Caller(BUILT_IN[name](), graph, gpufair.Evaluator(lesmis, device="cpu")._scorer.backend)
+        Caller(BUILT_IN[name](), ranges, gpufair.Evaluator(lesmis, device="cpu")._scorer.backend)
         .spread(keys, seeded, None)
         .sum((0, 2))
     )
@@ -321,3 +320,9 @@ def test_a_plan_does_not_drift_with_a_model_that_changes_its_graph(karate):
         for p, model in ((0.125, Careless()), (0.25, own.ByLive()))
     )
     assert found.spread == pytest.approx(wanted.spread, rel=0.1)
+
+
+@both
+def test_a_network_with_no_tie(model, engine):
+    network = gpufair.load(nx.empty_graph(4), [0] * 4, keep_isolated=True)
+    assert gpufair.Evaluator(network, 0.5, model=model, **engine).evaluate([0, 2]).reach.tolist() == [2]

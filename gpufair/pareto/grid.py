@@ -68,7 +68,7 @@ class Grid:
         waits = (uniform.log() * (left.double().log_() * -pressure).exp_() * -_TICKS).long()
         clock = waits.cumsum(1)
         times = torch.empty_like(clock).scatter_(1, order, clock - (clock - waits).gather(1, start))
-        return keep_highest(torch.where(crowding == torch.inf, 2**62, times), valid, capacity)
+        return keep_highest(times.masked_fill_(crowding == torch.inf, 2**62), valid, capacity)
 
 
 def sparse_first(counts: Tensor, valid: Tensor, pressure: float, uniform: Tensor) -> Tensor:

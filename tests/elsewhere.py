@@ -63,7 +63,10 @@ def elsewhere():
 
 
 class Memory(TorchDispatchMode):
-    """The bytes of all living tensors, and their `peak`. They run out past `limit`, or at operator `fail_at`."""
+    """The bytes of all living tensors, and their `peak`. They run out past `limit`, or at operator `fail_at`.
+
+    A view takes no memory, so it passes that failure on to the next operator.
+    """
 
     def __init__(self, limit=None, fail_at=None):
         super().__init__()
@@ -87,7 +90,8 @@ class Memory(TorchDispatchMode):
                         self.held += storage.nbytes()
                         weakref.finalize(storage, self._free, storage.nbytes())
         self.operators += 1
-        if self.operators == self.fail_at or (self.limit and self.held > self.limit):
+        is_due = self.fail_at and self.operators >= self.fail_at and not self.failures
+        if (is_due and not operator.is_view) or (self.limit and self.held > self.limit):
             self.failures += 1
             raise torch.OutOfMemoryError("CUDA out of memory.")
         self.peak = max(self.peak, self.held)

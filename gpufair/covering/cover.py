@@ -1,6 +1,5 @@
 """A cover: the rows cut down to some candidates, with equal ones merged. Nodes here are places among the candidates."""
 
-from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, NamedTuple, Protocol
 
@@ -41,64 +40,33 @@ class Oracle(Protocol):
         """`[climbers, trials, k]`, each near its climber's set, to `[climbers, trials, columns]`."""
 
 
-class Cover(ABC):
-    """An `Oracle`, with what greedy and the dual need.
+class Cover:
+    """An `Oracle`, with what greedy and the dual need. Each set's margins are updated as it changes.
 
     Attributes:
         sampled: the rows before this are true samples. The others only guide the search, and no bound may use them.
         images: for each block of the rows that it was made from, where each row went, or -1.
     """
 
-    nodes: np.ndarray
-    sampled: int
-    images: list[np.ndarray] | list[Tensor]
-    device: torch.device
-
-    def peak_bytes(self, climbers: int) -> int:
-        """What it takes to make it and to search on it, where a budget for rows does not already allow for that."""
-        return 0
-
-    @abstractmethod
-    def survey(self, sets: np.ndarray, drops: np.ndarray, adds: np.ndarray) -> Survey: ...
-
-    @abstractmethod
-    def score(self, trials: Tensor) -> Tensor: ...
-
-    @abstractmethod
-    def values(self, value: np.ndarray) -> Tensor:
-        """`[rows]` float32, each one's worth with the columns weighed by `value` `[columns]`."""
-
-    @abstractmethod
-    def row_sums(self, nodes: Tensor, parts: Tensor) -> Tensor:
-        """`[rows]` float32, the sum of `parts` `[nodes]` over those of `nodes` that each row holds."""
-
-    @abstractmethod
-    def node_sums(self, nodes: Tensor, values: Tensor) -> Tensor:
-        """`[nodes]` float32, the sum of `values` `[rows]` over the rows that hold each."""
-
-    @abstractmethod
-    def greedy(self, allowed: Allowed, targets: list[Target]) -> tuple[list[np.ndarray], np.ndarray]:
-        """For each target, the seeds in the order taken; and their reach, `[targets, columns]`."""
-
-
-class KernelCover(Cover):
-    """On the CPU, where each set's margins are updated as it changes."""
-
     def __init__(
         self, nodes: np.ndarray, incidence: Incidence, width: int, sampled: int, images: list[np.ndarray]
     ) -> None:
-        self.nodes, self.sampled, self.images, self.device = nodes, sampled, images, torch.device("cpu")
+        self.nodes, self.sampled, self.images = nodes, sampled, images
         self._incidence, self._alone = incidence, np.zeros((width, len(nodes)))
         jobs = (lambda: margins.transpose(incidence), lambda: margins.add_alone(incidence, self._alone))
         in_parallel(lambda at: jobs[at](), len(jobs))
         self._sets, self._positions = np.zeros((0, 0), np.int64), list[Position]()
 
     def peak_bytes(self, climbers: int) -> int:
-        """The cover before it is still held while one is made, and so are the rows that are being merged."""
+        """What it takes to make it and to search on it, beside the rows.
+
+        The cover before it is still held while one is made, and so are the rows that are being merged.
+        """
         own = sum(array.nbytes for array in (*self._incidence, *self.images))
         return 3 * own + climbers * sum(array.nbytes for array in self._empty())
 
     def values(self, value: np.ndarray) -> Tensor:
+        """`[rows]` float32, each one's worth with the columns weighed by `value` `[columns]`."""
         return torch.from_numpy(margins.values_of(self._incidence, value))
 
     def matrix(self, value: np.ndarray) -> "csc_array":
@@ -112,12 +80,15 @@ class KernelCover(Cover):
         return rows[margins.values_of(self._incidence, value) > 0].tocsc()
 
     def row_sums(self, nodes: Tensor, parts: Tensor) -> Tensor:
+        """`[rows]` float32, the sum of `parts` `[nodes]` over those of `nodes` that each row holds."""
         return torch.from_numpy(margins.row_sums(self._incidence, nodes.numpy(), parts.numpy()))
 
     def node_sums(self, nodes: Tensor, values: Tensor) -> Tensor:
+        """`[nodes]` float32, the sum of `values` `[rows]` over the rows that hold each."""
         return torch.from_numpy(margins.node_sums(self._incidence, nodes.numpy(), values.numpy()))
 
     def greedy(self, allowed: Allowed, targets: list[Target]) -> tuple[list[np.ndarray], np.ndarray]:
+        """For each target, the seeds in the order taken; and their reach, `[targets, columns]`."""
         rules = Rules.of(allowed)
 
         def climb(at: int) -> tuple[np.ndarray, np.ndarray]:

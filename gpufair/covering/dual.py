@@ -2,7 +2,7 @@
 
 For rows of worth w and any μ in [0, 1] for each, no allowed set earns more than the sum of w(1 - μ), plus the greatest
 sum of prices that the rules allow. A node's price is the sum of wμ over the rows that hold it. So every step gives a
-valid bound, and nothing here has to converge for it to hold. It is plain torch, on the CPU or a device.
+valid bound, and nothing here has to converge for it to hold.
 """
 
 from typing import NamedTuple
@@ -13,13 +13,12 @@ from torch import Tensor
 
 from gpufair.covering.cover import Cover
 from gpufair.covering.rows import Duals
-from gpufair.kernels.devices import on_device
 from gpufair.problem.allowed import Allowed
 
 _STALLED = 0.25  # Of the gap that is asked for: a round that gains less is the last.
 _MOST_LINES, _LEAST_SLOPE = 12, 0.005
 _BALANCING_STEPS = 16
-STEPS_IN_A_ROUND = 8  # Between two looks at all the candidates, and two waits for the device.
+STEPS_IN_A_ROUND = 8  # Between two looks at all the candidates.
 # Steps are scaled as Pock and Chambolle (2011) do: a row's by its active members, and a node's by its price. Their
 # product must be below 1. Of the ways to share that, this one converged soonest on small and on large cascades.
 _DUAL_STEP, _PRIMAL_STEP = 1.4, 0.6
@@ -111,6 +110,10 @@ class _Limits(NamedTuple):
         )
 
 
+def _floats(array: np.ndarray) -> Tensor:
+    return torch.from_numpy(np.array(array, np.float32, order="C"))
+
+
 def _going_rates(allowed: Allowed, prices: np.ndarray) -> np.ndarray:
     """`[1 + quotas]`: the price of the last place that no quota asks for, and how far each quota's last is from it."""
     padded = np.append(np.zeros(len(allowed.required)), prices)
@@ -148,11 +151,11 @@ def relax(
     With an `attendance`, the rows must have been drawn as if all took part.
     """
     curve = _Worth(attendance)
-    device, required = cover.device, len(allowed.required)
+    required = len(allowed.required)
     worth = cover.values(value)
     worth[cover.sampled :] = 0
     # The rows of the required seeds are earned whatever is chosen.
-    everyone = torch.arange(len(cover.nodes), device=device)
+    everyone = torch.arange(len(cover.nodes), device="cpu")
     open_rows = cover.row_sums(everyone[:required], worth.new_ones(required)) == 0
     earned, worth = (worth * ~open_rows).sum(), worth * open_rows
     places, free = allowed.most - required, everyone[required:]
@@ -165,11 +168,9 @@ def relax(
     binding = np.flatnonzero(np.r_[True, allowed.budget < np.inf, np.ones(len(allowed.low), bool)])
     # A typical cost is 1, as a place is.
     scale = 1 / np.maximum(uses[binding].mean(1), 1e-30) ** (binding == 1)
-    limits = _Limits(
-        *(on_device((part[binding].T * scale).T, device, np.float32) for part in (uses, low, high))
-    )
+    limits = _Limits(*(_floats((part[binding].T * scale).T) for part in (uses, low, high)))
 
-    parts = on_device(start[required:], device, np.float32)
+    parts = _floats(start[required:])
     duals = (1.5 - cover.row_sums(free, parts)).clamp_(0, 1)  # A row that is met once starts halfway.
     if attendance < 1:
         duals = _balanced(cover, curve, worth, free, parts, places)
@@ -177,7 +178,7 @@ def relax(
     rate = prices.topk(places).values[-1].clamp(min=1e-30)  # The going rate for a place.
     charges = torch.cat([rate[None], rate.new_zeros(len(binding) - 1)])
     if allowed.is_parted:
-        charges = on_device(_going_rates(allowed, prices.cpu().numpy()), device, np.float32)
+        charges = _floats(_going_rates(allowed, prices.numpy()))
 
     def proved(duals: Tensor, prices: Tensor) -> Tensor:
         return (
@@ -206,7 +207,7 @@ def relax(
         above = proved(mean, prices)
         below = earned + (worth * curve.earned(cover.row_sums(nodes, own))).sum()
         below = below / (among.uses @ own / among.high.clamp(min=1e-30)).amax().clamp(min=1)
-        bound, reached = torch.stack([above, below]).tolist()  # Waits for the device.
+        bound, reached = float(above), float(below)
         has_stalled = lowest * (1 - _STALLED * gap) < bound <= lowest
         if bound < lowest:
             best, lowest = mean, bound
@@ -218,4 +219,4 @@ def relax(
         None if attendance == 1 else float(earned + (worth * curve.unpaid(best)).sum(dtype=torch.float64))
     )
     proof = Duals(cover, best * open_rows, attendance, unpaid)
-    return Relaxation(proof, np.append(np.ones(required), parts.cpu().numpy()), lowest, reached)
+    return Relaxation(proof, np.append(np.ones(required), parts.numpy()), lowest, reached)

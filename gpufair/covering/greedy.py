@@ -1,4 +1,4 @@
-"""Greedy on a cover, for spread or for a mean of the groups' coverage. `TensorCover.greedy` is its twin."""
+"""Greedy on a cover, for spread or for a mean of the groups' coverage."""
 
 from typing import NamedTuple
 

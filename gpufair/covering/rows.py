@@ -1,6 +1,5 @@
 """Rows over all the nodes. A row is a set of nodes with a worth by cell, which a seed set earns if it meets it."""
 
-from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -9,16 +8,15 @@ import numpy as np
 from torch import Tensor
 
 from gpufair.covering import scans
-from gpufair.covering.cover import Cover, KernelCover
+from gpufair.covering.cover import Cover
 from gpufair.covering.margins import Incidence
 from gpufair.covering.scans import OUTSIDE, Block
 from gpufair.kernels.cpu.arena import Spares
 from gpufair.kernels.cpu.threads import in_parallel
-from gpufair.kernels.devices import on_host
 from gpufair.kernels.draws import derive, root_key
 
 MOST_CANDIDATES = OUTSIDE
-UNITS = 2.0**48  # Prices are whole numbers, with so many to the worth of all rows: exact in float64 too.
+_UNITS = 2.0**48  # Prices are whole numbers, with so many to the worth of all rows: exact in float64 too.
 
 
 class Scaled(NamedTuple):
@@ -42,7 +40,7 @@ class Duals(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Rows(ABC):
+class Rows:
     """`blocks` has the sampled ones first. `value` is always `[cells]`, and weighs each cell's worth.
 
     Attributes:
@@ -56,38 +54,7 @@ class Rows(ABC):
     table: np.ndarray | None
 
     def unit(self, value: np.ndarray) -> float:
-        return UNITS / (float(self.sizes @ value) or 1.0)
-
-    @abstractmethod
-    def prices(
-        self, value: np.ndarray, duals: Duals | None, sampled: bool = False
-    ) -> tuple[float, np.ndarray]:
-        """The sum of w(1 - μ) over the rows; and `[nodes]`, the sum of wμ over those that hold each node.
-
-        Without `duals`, μ is 1. With `sampled`, the other rows are left out.
-        """
-
-    @abstractmethod
-    def votes(self, value: np.ndarray, duals: Duals | None, ranks: np.ndarray) -> np.ndarray:
-        """`[nodes]`, as `prices`, but a row counts only for its member of highest `ranks` `[nodes]` int32, if that
-        is 0 or more."""
-
-    @abstractmethod
-    def reach(self, sets: list[np.ndarray]) -> np.ndarray:
-        """`[blocks, sets, cells]`, the worth that each set earns."""
-
-    @abstractmethod
-    def cover(self, candidates: np.ndarray) -> Cover: ...
-
-
-class KernelRows(Rows):
-    """On the CPU."""
-
-    @classmethod
-    def of(cls, rows: Rows) -> "KernelRows":
-        """The same rows, wherever they were."""
-        blocks = [one._replace(block=Block(*map(on_host, one.block))) for one in rows.blocks]
-        return cls(blocks, rows.nodes, rows.sizes, rows.table)
+        return _UNITS / (float(self.sizes @ value) or 1.0)
 
     def _summed(
         self, scan: Callable[..., Any], value: np.ndarray, duals: Duals | None, blocks: int
@@ -111,17 +78,25 @@ class KernelRows(Rows):
     def prices(
         self, value: np.ndarray, duals: Duals | None, sampled: bool = False
     ) -> tuple[float, np.ndarray]:
+        """The sum of w(1 - μ) over the rows; and `[nodes]`, the sum of wμ over those that hold each node.
+
+        Without `duals`, μ is 1. With `sampled`, the other rows are left out.
+        """
         count = sum(one.sampled or not sampled for one in self.blocks)
         left, prices = self._summed(scans.add_prices, value, duals, count)
         return sum(left) / self.unit(value), prices
 
     def votes(self, value: np.ndarray, duals: Duals | None, ranks: np.ndarray) -> np.ndarray:
+        """`[nodes]`, as `prices`, but a row counts only for its member of highest `ranks` `[nodes]` int32, if that
+        is 0 or more."""
+
         def scan(*given: Any) -> None:
             scans.add_votes(*given[:-1], ranks, given[-1])
 
         return self._summed(scan, value, duals, len(self.blocks))[1]
 
     def reach(self, sets: list[np.ndarray]) -> np.ndarray:
+        """`[blocks, sets, cells]`, the worth that each set earns."""
         seeded, places = np.unique(np.concatenate(sets), return_inverse=True)
         held = np.zeros((len(seeded) + 1, -(-len(sets) // 64) * 64), bool)
         held[places + 1, np.repeat(np.arange(len(sets)), list(map(len, sets)))] = True
@@ -136,9 +111,11 @@ class KernelRows(Rows):
 
         return np.stack(in_parallel(work, len(self.blocks)))
 
-    def cover(self, candidates: np.ndarray) -> KernelCover:
+    def cover(self, candidates: np.ndarray) -> Cover:
         place, codes = np.full(self.nodes, OUTSIDE, np.uint16), np.zeros(OUTSIDE + 1, np.uint64)
-        place[candidates], codes[: len(candidates)] = np.arange(len(candidates)), row_codes(len(candidates))
+        place[candidates] = np.arange(len(candidates))
+        # The codes are like noise. Two rows whose members' codes have one sum are taken to be equal.
+        codes[: len(candidates)] = derive(root_key(0, "rows"), np.arange(len(candidates)))
         cuts = in_parallel(lambda at: scans.cut_down(self.blocks[at].block, place, codes), len(self.blocks))
 
         most_rows = sum(np.count_nonzero(hashes) for *_, hashes in cuts)
@@ -160,7 +137,7 @@ class KernelRows(Rows):
         turned = np.zeros(len(candidates) + 1, np.int64), np.empty(len(members), np.uint32)
         width = len(self.sizes) if self.table is None else self.table.shape[1]
         incidence = Incidence(starts, members, *turned, *self._merged_worth(images, rows, width))
-        return KernelCover(candidates, incidence, width, sampled, images)
+        return Cover(candidates, incidence, width, sampled, images)
 
     def _merged_worth(self, images: list[np.ndarray], rows: int, width: int) -> tuple[np.ndarray, ...]:
         """A counting sort of the worth by merged row, then its sums by column."""
@@ -177,8 +154,3 @@ class KernelRows(Rows):
                 :, : int(self.table.sum(1).max())
             ]
         return tuple(scans.sum_by_column(free[:-1], cells, amounts, np.ascontiguousarray(columns_of), width))
-
-
-def row_codes(count: int) -> np.ndarray:
-    """`[count]` uint64 like noise. Two rows whose members' codes have one sum are taken to be equal."""
-    return derive(root_key(0, "rows"), np.arange(count))

@@ -12,14 +12,14 @@ OUTSIDE = 2**16 - 1  # The place of a node that is no candidate.
 class Block(NamedTuple):
     """Row j holds `members[starts[j] : starts[j + 1]]`. By `worth_starts`, it is worth `amounts` in `cells`.
 
-    They are arrays of int32, and float32 amounts; or on a device, tensors.
+    The amounts are float32, and the rest int32.
     """
 
-    starts: Any
-    members: Any
-    worth_starts: Any
-    cells: Any
-    amounts: Any
+    starts: np.ndarray
+    members: np.ndarray
+    worth_starts: np.ndarray
+    cells: np.ndarray
+    amounts: np.ndarray
 
 
 @inner

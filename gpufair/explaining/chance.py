@@ -4,7 +4,7 @@ from bisect import bisect_left
 
 import numpy as np
 
-from gpufair.covering.rows import KernelRows
+from gpufair.covering.rows import Rows
 from gpufair.covering.scans import Block, row_values
 from gpufair.explaining.facts import Amount
 from gpufair.problem.allowed import Allowed
@@ -29,7 +29,7 @@ def _chance_of_meeting(choice: int, picked: int, most_held: int) -> np.ndarray:
     return 1 - np.append(1, ((choice - picked - before).clip(0) / (choice - before)).cumprod())
 
 
-def expected_earnings(rows: KernelRows, value: np.ndarray, allowed: Allowed) -> Amount:
+def expected_earnings(rows: Rows, value: np.ndarray, allowed: Allowed) -> Amount:
     """Of the required seeds and random candidates, where any will do. `value` `[cells]` weighs each cell's worth."""
     is_candidate, is_required = (_marked(rows.nodes, some) for some in (allowed.candidates, allowed.required))
     choice, picked = len(allowed.candidates), allowed.most - len(allowed.required)
@@ -43,7 +43,7 @@ def expected_earnings(rows: KernelRows, value: np.ndarray, allowed: Allowed) -> 
     return Amount(sum(map(sum, by_scale.values())), float(np.sqrt(variance)))
 
 
-def equal_random_size(rows: KernelRows, value: np.ndarray, allowed: Allowed, team: np.ndarray) -> int | None:
+def equal_random_size(rows: Rows, value: np.ndarray, allowed: Allowed, team: np.ndarray) -> int | None:
     """How many people, picked at random from those who may be chosen, reach as many. None if all would not."""
     earned = float(rows.reach([team]).sum(0)[0] @ value)
     choosable = _marked(rows.nodes, allowed.candidates, allowed.required)

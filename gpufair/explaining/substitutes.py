@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from gpufair.covering.cover import KernelCover
+from gpufair.covering.cover import Cover
 from gpufair.covering.rows import MOST_CANDIDATES
 from gpufair.explaining.account import Seed
 from gpufair.explaining.dependence import partners
@@ -115,7 +115,7 @@ def _rescored(
     return np.asarray(scorer.objective.by_group(reach).cpu().numpy() * (trials[:, -1:] >= 0))
 
 
-def _cover(scorer: Scorer, sets: list[np.ndarray], sample: Sample) -> tuple[KernelCover, float]:
+def _cover(scorer: Scorer, sets: list[np.ndarray], sample: Sample) -> tuple[Cover, float]:
     """Rows against the seeds and the outsiders that could win most back, ascending; and the most that a sample adds."""
     weighting, allowed = scorer.weighting, scorer.problem.allowed
     rows, seeded, value = (

@@ -127,9 +127,7 @@ def first_candidates(
 
 def unmet(cover: Cover, seeds: np.ndarray, times: int = 1) -> Duals:
     """1 on the rows that `seeds` meet fewer than so many `times`. The prices are then the gains at that set."""
-    met = cover.row_sums(
-        on_device(seeds, cover.device), on_device(np.ones(len(seeds)), cover.device, np.float32)
-    )
+    met = cover.row_sums(on_device(seeds, "cpu"), on_device(np.ones(len(seeds)), "cpu", np.float32))
     return Duals(cover, (met < times).float())
 
 

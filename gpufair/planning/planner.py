@@ -93,11 +93,11 @@ class Planner:
     def _places(self) -> dict[str, Any]:
         """Where each part really ran. A Triton kernel that fails its check gives way, so this is known only now."""
         backend, parts = self.scorer.backend, self.scorer.parts
-        rows = search = f"{backend.device} torch" if self.scorer.in_tensors else "cpu numba"
+        rows = search = "cpu numba"
         if self.scorer.has_rows:
             rows = " and ".join(dict.fromkeys(part.source.place for part in parts))
-        elif self.scorer.process.has_kernels:  # Only the CPU's kernel adds reach up by more than groups.
-            rows = search = "cpu numba"
+        elif self.scorer.in_tensors and not self.scorer.process.has_kernels:
+            rows = search = f"{backend.device} torch"  # Its search runs a user's `spread` forward.
         return {"backend": backend.name, "ran_on": {"rows": rows, "search": search, "bound": search}}
 
     def _salvaged(self, sets: list[np.ndarray], key: np.ndarray) -> Plan:

@@ -52,7 +52,9 @@ def search(scorer: Scorer, priced: Priced, seed: int, precision: float) -> Itera
     least = max(
         round(min(precision, 2) * min(rounds + allowed.most / _SEEDS_FOR_A_ROUND, _MOST_GROWTH * rounds)), 1
     )
-    climb = Climb(oracle, make_mover(scorer, allowed), scorer.objective, allowed, starts[:CLIMBERS], seed)
+    climb = Climb(
+        oracle, make_mover(scorer, allowed), scorer.host_objective, allowed, starts[:CLIMBERS], seed
+    )
     tolerance, is_equity = scorer.effort.tolerance, scorer.problem.notion.equity_weight is not None
     # Equity's fair end needs no long search. The wide end needs none once the bound shows that little is left.
     proved = (1 - tolerance) * priced.bound / scorer.weighting.whole
@@ -63,7 +65,7 @@ def search(scorer: Scorer, priced: Priced, seed: int, precision: float) -> Itera
 
 
 def _moves_in_kernels(scorer: Scorer) -> bool:
-    return not scorer.in_tensors and not callable(scorer.problem.notion.fairness)
+    return not callable(scorer.problem.notion.fairness)
 
 
 def get_ready(scorer: Scorer) -> None:
@@ -73,7 +75,7 @@ def get_ready(scorer: Scorer) -> None:
 
 
 def make_mover(scorer: Scorer, allowed: Allowed) -> Mover:
-    objective = scorer.objective
+    objective = scorer.host_objective
     goal, rules = Goal.of(objective, scorer.network), Rules.of(allowed)
     if _moves_in_kernels(scorer):
         return KernelMover(goal, rules, scorer.weighting.whole)

@@ -34,7 +34,7 @@ def widest_found(scorer: Scorer, key: np.ndarray, work: float) -> np.ndarray:
         weighting.target(weighting.total, by_cost=by_cost) for by_cost in {False, allowed.budget < np.inf}
     ]
     starts = greedy_sets(cover, allowed, targets)[0]
-    climb = Climb(cover, make_mover(guide, allowed), guide.objective, allowed, starts, int(key[0]))
+    climb = Climb(cover, make_mover(guide, allowed), guide.host_objective, allowed, starts, int(key[0]))
     return np.sort(cover.nodes[climb.widest()])
 
 

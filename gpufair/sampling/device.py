@@ -1,6 +1,6 @@
 """Rows that are drawn on a device: walks by a Triton kernel, and the pieces of whole draws in plain torch.
 
-For a given key they are the rows that the CPU draws. Any other source draws on the CPU, and its rows are copied over.
+For a given key they are the rows that the CPU draws. They are copied to the host, which searches on them.
 """
 
 from dataclasses import dataclass
@@ -15,7 +15,7 @@ from gpufair.covering.scans import Block
 from gpufair.kernels.backend import Backend
 from gpufair.kernels.cpu.reverse import ATTENDANCE, ATTENDING, STRIDES, THINNING
 from gpufair.kernels.cpu.walkers import NO_CAP, StaticWalker
-from gpufair.kernels.devices import Budget, on_device
+from gpufair.kernels.devices import Budget, on_device, on_host
 from gpufair.kernels.draws import LOW_WORD, derive, draw, root_key
 from gpufair.kernels.torch.backend import slices
 from gpufair.kernels.torch.sparse import summed
@@ -149,22 +149,14 @@ class TritonRRSets(RRSets):
             for at in range(0, len(roots), at_once)
         ]
         del marks
-        found, cells = torch.cat(parts), network.cells[roots]
-        starts, members = _starts(found >> 32, len(roots)), found.int()
-        on_cells, amounts = (
-            on_device(cells, self.device),
-            on_device(self.roots.worth[cells], self.device, np.float32),
-        )
-        each, batches = torch.arange(samples + 1, dtype=torch.int32, device=self.device), []
-        for at, (first, end) in enumerate(pairwise(starts[::samples].tolist())):  # Waits for the device.
+        found, cells = torch.cat(parts), network.cells[roots].astype(np.int32)
+        starts, members = on_host(_starts(found >> 32, len(roots))), on_host(found.int())
+        amounts = self.roots.worth[cells].astype(np.float32)
+        each, batches = np.arange(samples + 1, dtype=np.int32), []
+        for at, (first, end) in enumerate(pairwise(starts[::samples])):
             rows = slice(at * samples, (at + 1) * samples)
-            block = Block(
-                starts[rows.start : rows.stop + 1] - first,
-                members[first:end],
-                each,
-                on_cells[rows],
-                amounts[rows],
-            )
+            own_starts = starts[rows.start : rows.stop + 1] - first
+            block = Block(own_starts, members[first:end], each, cells[rows], amounts[rows])
             batches.append(Batch(block, samples, self._worth_of(cells[rows])))
         return batches
 
@@ -223,11 +215,12 @@ class TensorPieces(Pieces):
             row, self._cells[node], self._worth[node], len(self.problem.cell_worth)
         )
         held = amounts > 0
-        block = Block(
+        block = (
             _starts(entries // nodes, len(names)),
             (entries % nodes).int(),
             _starts(worth_row[held], len(names)),
             cells[held].int(),
             (amounts[held].double() * self._step).float(),
         )
-        return Batch(block, samples, samples * self.problem.cell_worth, _starts(names // nodes, samples))
+        draws = on_host(_starts(names // nodes, samples))
+        return Batch(Block(*map(on_host, block)), samples, samples * self.problem.cell_worth, draws)

@@ -2,8 +2,6 @@
 
 from dataclasses import dataclass, replace
 
-import torch
-
 from gpufair.errors import number_between
 from gpufair.kernels.devices import CPU, Budget, Hardware, default_budget, free_bytes
 from gpufair.problem.problem import Problem
@@ -12,7 +10,6 @@ from gpufair.surveys.guessing import guesses_of
 USUAL_TOLERANCE, LEAST_TOLERANCE, _MOST_TOLERANCE = 0.01, 1e-4, 0.5
 WORK_OF_A_ROW = 4  # Beside its entries.
 _BYTES_FOR_WORK = 8  # An entry, and its share of the row's worth and of the cover.
-_TENSOR_BYTES_FOR_WORK = 96  # Tensors have wider indices, and each sort or product makes copies.
 _MET_ROWS = (
     10  # Over the tolerance squared. The limit on the optimum is then about 1.5 tolerances above its samples.
 )
@@ -32,7 +29,6 @@ class Effort:
     problem: Problem
     size: int
     memory: Budget
-    bytes_for_work: int = _BYTES_FOR_WORK
 
     @classmethod
     def of(cls, problem: Problem, tolerance: float, hardware: Hardware) -> "Effort":
@@ -50,12 +46,6 @@ class Effort:
     @property
     def seeds(self) -> int:
         return self.problem.allowed.most
-
-    def in_tensors(self, device: torch.device, asked: int | None) -> "Effort":
-        """For rows that are tensors on `device`. `asked` is the user's budget, if any."""
-        as_many_rows = self.memory.bytes * _TENSOR_BYTES_FOR_WORK // _BYTES_FOR_WORK
-        memory = asked or min(as_many_rows, free_bytes(device) // 2)
-        return replace(self, memory=Budget(memory), bytes_for_work=_TENSOR_BYTES_FOR_WORK)
 
     @property
     def precision(self) -> float:
@@ -84,4 +74,4 @@ class Effort:
     @property
     def room(self) -> float:
         """The work whose rows fit the memory."""
-        return self.memory.bytes / self.bytes_for_work
+        return self.memory.bytes / _BYTES_FOR_WORK

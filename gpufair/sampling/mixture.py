@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from gpufair.covering.confidence import upper_limit
-from gpufair.covering.rows import KernelRows, Rows
+from gpufair.covering.rows import Rows
 from gpufair.kernels.draws import derive
 from gpufair.sampling.part import Part
 from gpufair.sampling.source import Batch, Source
@@ -57,9 +57,9 @@ class Sample:
         return self._rows(hedged=True)
 
     @cached_property
-    def plain_rows(self) -> KernelRows:
-        """To estimate with: on the host, and with no hedge."""
-        return KernelRows.of(self._rows(hedged=False))
+    def plain_rows(self) -> Rows:
+        """To estimate with: with no hedge."""
+        return self._rows(hedged=False)
 
     def _rows(self, hedged: bool) -> Rows:
         return self.parts[0].rows(

@@ -8,7 +8,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from gpufair.covering.rows import KernelRows, Rows, Scaled
+from gpufair.covering.rows import Rows, Scaled
 from gpufair.evaluation.cascades import JoinedCascades
 from gpufair.kernels.backend import Backend, Tracing, shares_of
 from gpufair.kernels.cpu.counters import SETS
@@ -52,7 +52,7 @@ class Part:
 
     @property
     def in_tensors(self) -> bool:
-        """Whether its rows and their search are tensors, and not the CPU kernels' arrays."""
+        """Whether it runs in torch or Triton, and not in the CPU's kernels."""
         return self.backend.name != "numba"
 
     @cached_property
@@ -174,15 +174,6 @@ class Part:
         return self.draw_all(source, derive(key, np.arange(count)), math.ceil(samples / count))
 
     def rows(self, blocks: list[Scaled]) -> Rows:
-        problem, table = self.problem, self.problem.group_table
-        given = (
-            sorted(blocks, key=lambda one: not one.sampled),
-            problem.network.num_nodes,
-            problem.cell_worth,
-            table,
-        )
-        if not self.in_tensors:
-            return KernelRows(*given)
-        from gpufair.covering.tensor_rows import TensorRows
-
-        return TensorRows(*given, self.backend.device, self.effort.memory.bytes)
+        problem = self.problem
+        sampled_first = sorted(blocks, key=lambda one: not one.sampled)
+        return Rows(sampled_first, problem.network.num_nodes, problem.cell_worth, problem.group_table)

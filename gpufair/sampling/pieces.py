@@ -12,7 +12,6 @@ import numpy as np
 from gpufair.covering.confidence import Caps
 from gpufair.covering.scans import Block, row_values
 from gpufair.kernels.cpu.packing import pieces_as_rows
-from gpufair.kernels.devices import on_host
 from gpufair.kernels.draws import DRAWS, derive, picked
 from gpufair.kernels.ranges import LiveRanges
 from gpufair.problem.problem import Problem
@@ -63,9 +62,9 @@ class Pieces(Source):
         most, (*_, cells, worth) = self.problem.allowed.most, self.arrays
         lone, caps = np.full(most, (worth * value[cells]).max()), []
         for batch in batches:
-            values = row_values(Block(*map(on_host, batch.block)), value)
+            values = row_values(batch.block, value)
             assert batch.draws is not None
-            for pieces in np.split(values, on_host(batch.draws)[1:])[:-1]:
+            for pieces in np.split(values, batch.draws[1:])[:-1]:
                 caps.append(np.partition(np.concatenate([pieces, lone]), -most)[-most:].sum())
         ceiling = float(self.problem.cell_worth @ value)
         return Caps(np.minimum(caps, ceiling), np.ones(len(caps)), ceiling)

@@ -5,14 +5,12 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from torch import Tensor
 
 from gpufair.covering.confidence import Caps
 from gpufair.covering.rows import Scaled
 from gpufair.covering.scans import Block
 from gpufair.kernels.cpu.reverse import Walked
 from gpufair.kernels.cpu.threads import in_parallel
-from gpufair.kernels.devices import on_host
 from gpufair.problem.problem import Problem
 from gpufair.sampling.effort import Effort
 
@@ -48,7 +46,7 @@ class Batch:
     block: Block
     samples: int
     offered: np.ndarray
-    draws: np.ndarray | Tensor | None = None
+    draws: np.ndarray | None = None
     walks: tuple[Walked, np.ndarray] | None = None
     cut: Cut | None = None
 
@@ -101,10 +99,10 @@ class Source(ABC):
         Weak seeds can meet a giant in all of n samples, and yet miss it once in n. This stands for that once.
         Where a whole team may well stay away, the candidates must also be among the likeliest to come.
         """
-        sizes = np.diff(on_host(block.starts))
+        sizes = np.diff(block.starts)
         if not len(large := np.flatnonzero(sizes > LARGE_ROW)):
             return []
-        block = rows_of(Block(*map(on_host, block)), large)
+        block = rows_of(block, large)
         strength, allowed = np.zeros(self.problem.network.num_nodes, np.int32), self.problem.allowed
         choice = np.append(allowed.required, allowed.candidates)
         strength[choice] = self.problem.network.arcs.degrees()[choice]

@@ -90,10 +90,6 @@ class Scorer:
         """It is exact where it can be, and runs where a plan's rows are best drawn."""
         effort = Effort.of(problem, tolerance, hardware)
         hardware = place_rows(problem, effort, hardware)
-        if hardware.backend != "numba":
-            effort = effort.in_tensors(torch.device(hardware.device), hardware.memory_budget)
-            # The forward cascades and the closed form work while the rows are held.
-            hardware = replace(hardware, memory_budget=max(effort.memory.bytes // 2, 1))
         samples = "exact" if problem.has_closed_form else ERROR_BATCHES
         return replace(
             effort.memory.within(lambda: cls.of(problem, samples, hardware, effort)), to_tolerance=True
@@ -143,8 +139,15 @@ class Scorer:
         return list((weights / weights.sum()).tolist())
 
     @cached_property
+    def host_objective(self) -> Objective:
+        """For the planner's search on the host. A user's fairness function still gets this device's tensors."""
+        if not self.in_tensors:
+            return self.objective
+        return replace(make_objective(self.problem, "cpu"), own_device=self.device)
+
+    @cached_property
     def weighting(self) -> Weighting:
-        return Weighting(self.problem, self.objective)
+        return Weighting(self.problem, self.host_objective)
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -186,8 +189,7 @@ class Scorer:
         hardware = Hardware("cpu", "numba")
         effort = Effort.of(self.problem, self.effort.tolerance, hardware)
         parts = [Part.of(part.problem, part.process.as_cascade(), effort, hardware) for part in self.parts]
-        objective = replace(make_objective(self.problem, parts[0].backend.device), own_device=self.device)
-        return Scorer(self.problem, parts, objective, effort, ERROR_BATCHES, to_tolerance=True)
+        return Scorer(self.problem, parts, self.host_objective, effort, ERROR_BATCHES, to_tolerance=True)
 
     def at_work(self) -> AbstractContextManager[None]:
         """To be held around a long series of calls."""

@@ -53,7 +53,6 @@ PARTS = {
     "operators": operators.report,
     "batches": operators.batches,
     "planning": operators.planning,
-    "launches": operators.launches,
     "load": scale.load,
     "growth": scale.growth,
     "million": scale.million,

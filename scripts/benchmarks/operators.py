@@ -8,7 +8,6 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
 from importlib.util import find_spec
-from itertools import product
 from pathlib import Path
 from typing import Any
 from unittest.mock import patch
@@ -169,33 +168,21 @@ def per_iteration(search: Callable[..., object]) -> tuple[int, int]:
     return launches, waits
 
 
-def waits_of_a_plan(plan: Callable[[], object]) -> dict[str, float]:
-    """The most waits in a round of search after the first; and in a batch of walks, for each hop."""
-    from gpufair.planning.search.climb import Climb
+def waits_for_a_hop(walks: Callable[[], object]) -> float:
+    """In a batch of walks."""
     from gpufair.sampling.device import TritonRRSets
 
-    census, most = Census(), Counter[str]()
+    census, real, each = Census(), TritonRRSets.entries, []
 
-    def watched(owner: type, method: str, title: str) -> Any:
-        real = getattr(owner, method)
+    def entries(*arguments: Any) -> Any:
+        waits, hops = census.waits, census.kernels
+        found = real(*arguments)
+        each.append((census.waits - waits) / max(census.kernels - hops, 1))
+        return found
 
-        def call(self: Any, *arguments: Any) -> Any:
-            first, waits, hops = getattr(self, "front", 0) is None, census.waits, census.kernels
-            found = real(self, *arguments)
-            most[title] = max(
-                most[title], 0 if first else (census.waits - waits) / max(census.kernels - hops, 1)
-            )
-            return found
-
-        return patch.object(owner, method, call)
-
-    with (
-        counting_copies(census),
-        watched(Climb, "_round", "a round of search"),
-        watched(TritonRRSets, "entries", "a hop of walks"),
-    ):
-        plan()
-    return dict(most)
+    with counting_copies(census), patch.object(TritonRRSets, "entries", entries):
+        walks()
+    return max(each)
 
 
 def plan_bytes(**options: Any) -> int:
@@ -213,9 +200,6 @@ def planning() -> None:
     os.environ["TRITON_INTERPRET"] = "1"
     network, deep = gpufair.load("github", group_column="ml_target"), {"p": "weighted-cascade", "hops": None}
     head("count", "value")
-    for name, options in (("full depth", deep), ("two hops", {})):
-        waits = waits_of_a_plan(partial(gpufair.plan, network, 30, device="cpu", backend="torch", **options))
-        row(f"most waits in a round of search, {name}", waits["a round of search"])
     if find_spec("triton"):
         source = (
             make_planner(Problem.of(network, deep | {"k": 30}), {}, 0, Hardware("cpu", "triton"))
@@ -223,7 +207,7 @@ def planning() -> None:
             .source
         )
         walks = partial(source.draw, root_key(0, "count"), 500)
-        row("waits for each hop of a batch of walks", waits_of_a_plan(walks)["a hop of walks"])
+        row("waits for each hop of a batch of walks", waits_for_a_hop(walks))
         with Census() as census, _traffic(census):
             entries = len(walks().block.members)
         row("bytes for each row entry", census.bytes / entries)
@@ -238,19 +222,6 @@ def planning() -> None:
         theirs = int(subprocess.check_output([sys.executable, "-c", code], cwd=release)) / 1e9
         row("GB in the release", theirs)
         row("times fewer", theirs / ours)
-
-
-def launches() -> None:
-    """The launches of whole plans in torch, beside what `auto` takes them to be: counts, not timings."""
-    from gpufair.sampling import placement
-
-    network = gpufair.load("planted:groups=4,size=150,inside=0.04,between=0.003")
-    head("fairness", "k", "launches", "assumed")
-    for fairness, k in product(("equity", "maximin"), (10, 170)):
-        options = {"k": k, "p": 0.1, "hops": None, "fairness": fairness}
-        with Census() as census:
-            gpufair.plan(network, **options, device="cpu", backend="torch")
-        row(fairness, k, census.launches, placement.launches(Problem.of(network, options)))
 
 
 def batches() -> None:

@@ -8,11 +8,9 @@ import pytest
 import torch
 
 import gpufair
-from gpufair.covering.tensor_rows import TensorRows
-from gpufair.kernels.devices import CPU, Budget, Hardware, on_host
+from gpufair.kernels.devices import Budget, Hardware
 from gpufair.kernels.draws import root_key
 from gpufair.kernels.triton import launching, trust
-from gpufair.planning.candidates import unmet
 from gpufair.problem.problem import Problem
 from gpufair.sampling import placement
 from gpufair.sampling.device import TensorPieces, TritonRRSets
@@ -20,7 +18,6 @@ from gpufair.sampling.effort import Effort
 from gpufair.sampling.pieces import Pieces
 from gpufair.sampling.walks import Roots, RRSets
 from gpufair.scoring.scorer import Scorer
-from scripts.benchmarks.operators import waits_of_a_plan
 from tests import twins
 from tests.elsewhere import elsewhere
 from tests.planning.test_campaigns import OPTIONS, allowed_sets, school
@@ -36,7 +33,7 @@ def scorer_of(network, **options):
 
 def contents(batch):
     """Each row that holds anyone, as its members and a cell, with what they are worth in all."""
-    (starts, members, worth_starts, cells, amounts), found = map(on_host, batch.block), {}
+    (starts, members, worth_starts, cells, amounts), found = batch.block, {}
     for row in np.flatnonzero(np.diff(starts)):
         for at in range(worth_starts[row], worth_starts[row + 1]):
             name = frozenset(members[starts[row] : starts[row + 1]].tolist()), int(cells[at])
@@ -78,45 +75,11 @@ def test_pieces_on_the_device_are_the_cpus_and_scipys(options, device):
         pieces.draw(KEY, 20),
     )
     assert contents(found) == pytest.approx(contents(wanted))
-    assert on_host(found.draws).tolist() == wanted.draws.tolist()
+    assert found.draws.tolist() == wanted.draws.tolist()
     graph = nx.gnm_random_graph(60, 40, 1)
     scorer = scorer_of(gpufair.load(graph, [0] * 60), p=1, hops=None)
     sure = contents(Pieces(scorer.problem, scorer.process.networks).draw(KEY, 1))
     assert sure == {(frozenset(piece), 0): len(piece) for piece in nx.connected_components(graph)}
-
-
-@pytest.mark.parametrize("memory", [1, 1 << 30])
-def test_the_tensor_cover_is_the_kernels_twin(memory):
-    scorer = scorer_of(school(0)[0], hops=None, **OPTIONS["quotas"])
-    rows, tallies, nodes = (
-        scorer.sample_of(KEY, 20_000).rows,
-        scorer.weighting,
-        np.array([5, 0, 1, 2, 3, 4, 7]),
-    )
-    sets, value, found = np.array([[-1, 0, 3], [1, 2, 4]]), tallies.by_cell(tallies.evenly), []
-    for own in (rows, TensorRows(rows.blocks, rows.nodes, rows.sizes, rows.table, CPU, memory)):
-        cover = own.cover(nodes)
-        duals, targets = (
-            unmet(cover, sets[1]),
-            [tallies.target(tallies.total), tallies.target(tallies.evenly, 8)],
-        )
-        survey, greedy = (
-            cover.survey(sets, sets[:, 1:], np.array([[1, 6], [0, 6]])),
-            cover.greedy(scorer.problem.allowed.among(nodes), targets),
-        )
-        votes = own.votes(value, duals, np.arange(9, dtype=np.int32) - 1)
-        found.append(
-            [
-                *survey,
-                cover.score(torch.tensor(sets[::-1, None].copy())),
-                *greedy,
-                *own.prices(value, duals),
-                votes,
-                own.reach(list(nodes[sets[1:]])),
-            ]
-        )
-    for ours, twin in zip(*found, strict=True):
-        np.testing.assert_allclose(ours, twin, atol=1e-5)
 
 
 @pytest.mark.parametrize(
@@ -138,7 +101,7 @@ def test_a_torch_plan_against_enumeration(name, hops, notion):
         [truth.point(p.seeds, notion) for p in result.best.front]
     ) >= 0.99 * twins.hypervolume(everything)
     assert everything[:, 0].max() <= result.best.spread_bound + 1e-12 <= 1.2 * everything[:, 0].max()
-    assert result.settings["ran_on"] == {"rows": "cpu numba", "search": "cpu torch", "bound": "cpu torch"}
+    assert result.settings["ran_on"] == dict.fromkeys(("rows", "search", "bound"), "cpu numba")
 
 
 @pytest.mark.slow
@@ -228,6 +191,14 @@ def test_a_wrong_fairness_function_is_named(karate, function, message):
         {"p": 0.2},
         {"p": 0.5, "hops": None, "fairness": "maximin"},
         {"p": (0.1, 0.2), "attendance": 0.8, "at_least": ["0:1"]},
+        {"p": 0.2, "fairness": worst_served},
+        {
+            "p": 0.2,
+            "fairness": "welfare",
+            "budget": 4,
+            "cost_column": {node: 1 + node % 3 for node in range(180)},
+        },
+        {"p": 0.5, "model": "threshold", "threshold": "1..2", "fairness": worst_served},
     ],
 )
 @pytest.mark.slow
@@ -239,12 +210,6 @@ def test_no_tensor_crosses_between_devices(options):
     assert account.spread == pytest.approx(result.best.widest.spread, rel=0.3)
     with elsewhere(), pytest.raises(RuntimeError, match="another device"):
         gpufair.Evaluator(network, **TORCH).evaluate([[0]]).spread + torch.ones(1)
-
-
-def test_a_round_of_search_waits_once(karate):
-    # With equity, the first round would prove its answer, and be the last.
-    plan = partial(gpufair.plan, karate, 3, 0.1, hops=None, fairness="maximin", tolerance=0.03, **TORCH)
-    assert waits_of_a_plan(plan)["a round of search"] == 1
 
 
 @pytest.mark.triton
@@ -271,11 +236,12 @@ def test_a_whole_plan_under_triton(karate, broken, monkeypatch):
         (30, "equity", 2, 10**6, "cpu"),
         (1000, "equity", 2, 10**6, "cuda"),
         (1000, "equity", 16, 10**6, "cpu"),
-        (1000, "maximin", 2, 10**6, "cpu"),
         (30, "maximin", 16, 10**9, "cuda"),
     ],
 )
-def test_auto_weighs_the_launches_against_the_cores(k, fairness, cores, arcs, device, monkeypatch):
+def test_auto_draws_on_a_gpu_only_what_would_take_the_cores_long(
+    k, fairness, cores, arcs, device, monkeypatch
+):
     monkeypatch.setattr(placement, "choose", lambda _: (torch.device("cuda"), "triton"))
     monkeypatch.setattr(placement, "thread_count", lambda: cores)
     problem = Problem.of(gpufair.load(nx.path_graph(2000), [0] * 2000), {"k": k, "fairness": fairness})

@@ -1,5 +1,7 @@
 """A plan in tensors keeps to its memory budget, and survives running out."""
 
+from functools import partial
+
 import pytest
 import torch
 
@@ -53,12 +55,18 @@ def test_walks_hold_their_marks_only_while_they_draw(towns):
 
 
 @pytest.mark.filterwarnings("error:.*could not be made")
-@pytest.mark.parametrize("operator", [30, 3000, 30_000])
+@pytest.mark.parametrize("progress", [0.002, 0.3, 0.9])
 @pytest.mark.slow
-def test_one_failure_anywhere_is_survived(karate, operator):
-    with Memory(fail_at=operator) as memory:
-        result = gpufair.plan(karate, 2, (0.1, 0.2), hops=None, tolerance=0.1, **TORCH)
-    with Memory(fail_at=200 + operator // 30) as later:  # The first operators find the knee, on the host.
+def test_one_failure_anywhere_is_survived(karate, progress):
+    plan = partial(gpufair.plan, karate, 2, (0.1, 0.2), hops=None, tolerance=0.1, **TORCH)
+    with Memory() as whole:
+        result = plan()
+    with Memory() as whole_summary:
+        result.summary()
+    with Memory(fail_at=round(progress * whole.operators)) as memory:
+        result = plan()
+    first = 200  # Those before it find the knee, on the host.
+    with Memory(fail_at=first + round(progress * (whole_summary.operators - first))) as later:
         summary = result.summary()
     assert memory.failures == later.failures == 1
     assert set(result.best.widest.seeds) & {0, 33} and "A random team" in summary

@@ -40,13 +40,6 @@ def summed(row: Tensor, column: Tensor, amounts: Tensor, width: int) -> tuple[Te
     return places // width, places % width, torch.zeros_like(places).index_add_(0, which, amounts)
 
 
-def owners(starts: Tensor, entries: int) -> Tensor:
-    """`[entries]`, the row of each entry of a compressed matrix."""
-    return torch.searchsorted(
-        starts[1:].contiguous(), torch.arange(entries, dtype=starts.dtype, device=starts.device), right=True
-    )
-
-
 def expanded(starts: Tensor, rows: Tensor) -> tuple[Tensor, Tensor]:
     """The entries of these `rows` of a compressed matrix: which of `rows` each is of, and its place. It waits."""
     first = starts[rows]

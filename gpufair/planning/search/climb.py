@@ -2,7 +2,7 @@
 
 In a round, each climber learns what some of its seeds are worth and what some outsiders would add, drafts the moves
 that promise most, has them scored, and takes the best, even if that is a step down. Every so often it starts again
-from the front with a new aim. The oracle and the mover work on the device, and the host waits for them once a round.
+from the front with a new aim.
 """
 
 from collections.abc import Iterator
@@ -37,6 +37,8 @@ _KICKED = 0.3  # The chance that a restart also replaces a few seeds at random.
 
 class Climb:
     """`allowed` is among the oracle's nodes, which have the most promising first. `starts` go from wide to fair.
+
+    The `objective` is on the host, as is all that the oracle and the mover return.
 
     Attributes:
         front: None before the first round.
@@ -93,8 +95,8 @@ class Climb:
         proposal = self.mover.propose(self.aims, around, survey)
         reaches = torch.cat([survey.reach[:, None], self.oracle.score(proposal.trials)], 1)
         scores, rated = self.objective.judge(reaches), self.mover.rate(self.aims, reaches[:, 1:])
-        trials, real, self.shortlist, points, reach, merit = _on_host(
-            *proposal, scores.points, scores.reach, rated
+        trials, real, self.shortlist, points, reach, merit = (
+            tensor.numpy() for tensor in (*proposal, scores.points, scores.reach, rated)
         )
 
         tried = np.concatenate([self.sets[:, None], trials], 1)
@@ -171,10 +173,3 @@ class Climb:
         seeds[places] = self.random.choice(outside, count, replace=False)
         if count and allowed.holds(seeds[seeds >= 0]):
             self.tabu[climber, -count:], self.sets[climber] = self.sets[climber, places], np.sort(seeds)
-
-
-def _on_host(*tensors: torch.Tensor) -> list[np.ndarray]:
-    """All in one copy, and so in one wait for the device."""
-    flat = torch.cat([tensor.double().flatten() for tensor in tensors]).cpu()
-    parts = flat.split([tensor.numel() for tensor in tensors])
-    return [part.view(like.shape).to(like.dtype).numpy() for part, like in zip(parts, tensors, strict=True)]

@@ -12,31 +12,27 @@ from gpufair.scoring.scorer import Scorer
 
 
 class ClosedForm:
-    def __init__(self, scorer: Scorer, nodes: np.ndarray) -> None:
-        self.scorer, self.nodes, self.device = scorer, nodes, scorer.device
-        self._nodes = on_device(nodes, self.device)
+    """It is computed on the scorer's device, and comes back to the host."""
 
-    def _seeds(self, sets: Tensor) -> Tensor:
-        """As nodes, with the padding made repeats."""
-        return self._nodes[torch.where(sets < 0, sets[..., -1:], sets)]
+    def __init__(self, scorer: Scorer, nodes: np.ndarray) -> None:
+        self.scorer, self.nodes = scorer, nodes
+
+    def _seeds(self, sets: np.ndarray) -> Tensor:
+        """As nodes on the device, with the padding made repeats."""
+        return on_device(self.nodes[np.where(sets < 0, sets[..., -1:], sets)], self.scorer.device)
 
     def score(self, trials: Tensor) -> Tensor:
         flat, scorer = trials.flatten(0, -2), self.scorer
-        reach = scorer.objective.by_group(scorer.expect(self._seeds(flat)))
+        reach = scorer.objective.by_group(scorer.expect(self._seeds(flat.numpy()))).cpu()
         return (reach * (flat[:, -1:] >= 0)).view(*trials.shape[:-1], -1)
 
     def survey(self, sets: np.ndarray, drops: np.ndarray, adds: np.ndarray) -> Survey:
-        gone, objective = (
-            np.pad(drops, ((0, 0), (1, 0)), constant_values=UNUSED)[..., None],
-            self.scorer.objective,
-        )
+        scorer = self.scorer
+        gone = np.pad(drops, ((0, 0), (1, 0)), constant_values=UNUSED)[..., None]
         reaches = self.score(
-            on_device(np.sort(np.where(sets[:, None] == gone, NOBODY, sets[:, None])), self.device)
+            torch.from_numpy(np.sort(np.where(sets[:, None] == gone, NOBODY, sets[:, None])))
         )
-        seeds, wanted = (
-            self._seeds(on_device(sets, self.device)),
-            on_device(self.nodes[adds.clip(0)], self.device),
-        )
-        gains = objective.by_group(self.scorer.gains(seeds, wanted))
-        room = (objective.sizes - reaches[:, :1]).clamp_(min=0)
+        wanted = on_device(self.nodes[adds.clip(0)], scorer.device)
+        gains = scorer.objective.by_group(scorer.gains(self._seeds(sets), wanted)).cpu()
+        room = (scorer.host_objective.sizes - reaches[:, :1]).clamp_(min=0)
         return Survey(reaches[:, 0], reaches[:, :1] - reaches[:, 1:], gains.minimum(room).transpose(1, 2))

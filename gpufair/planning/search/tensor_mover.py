@@ -1,4 +1,4 @@
-"""The climbers' moves in plain torch: one batch, on any device, with no wait. It takes any notion of fairness.
+"""The climbers' moves in plain torch, as one batch. They serve a user's fairness function, which no kernel can call.
 
 It is also the readable twin of the kernels in `moves` and `merit`. As there, a move drops a seed, adds an outsider or
 does both, and is rated as if losses and gains simply added up.

@@ -58,6 +58,13 @@ def test_an_old_import_path_gives_the_same_thing(old, name):
     assert getattr(import_module(f"gpufair.{old}"), name) is getattr(gpufair, name)
 
 
+@pytest.mark.parametrize(
+    ("old", "name"), [("base", "Optimiser"), ("base", "State"), ("search", "Search"), ("sets", "mutate")]
+)
+def test_an_old_path_of_the_optimisers_gives_the_same_thing(old, name):
+    assert getattr(import_module(f"gpufair.optimisers.{old}"), name) is getattr(gpufair.optimisers, name)
+
+
 def test_the_classes_of_an_old_pickle_are_found():
     old = import_module("gpufair.problem.result")
     assert all(hasattr(old, name) for name in ("Result", "Run", "Point", "Step", "AtP"))

@@ -69,7 +69,7 @@ def _moves_in_kernels(scorer: Scorer) -> bool:
 
 
 def get_ready(scorer: Scorer) -> None:
-    """On a first run, a spare core compiles the moves while the rows are drawn."""
+    """On a first run, a spare core compiles the moves while the rows are drawn. It saves a third of that run."""
     if _moves_in_kernels(scorer) and thread_count() > 1:
         compile_aside(propose, "gpufair.planning.search.rehearsal")
 

@@ -29,7 +29,7 @@ class Survey(NamedTuple):
 
 
 class Oracle(Protocol):
-    """The reach of sets of `nodes` `[candidates]`, as weighting. Sets are `[..., k]`, ascending after their padding."""
+    """The reach of sets of `nodes` `[candidates]`, by group. Sets are `[..., k]`, ascending after their padding."""
 
     nodes: np.ndarray
 

@@ -21,7 +21,8 @@ from gpufair.models.base import Graph, Model, Random, arrays_of
 from gpufair.models.registry import has_live_arcs
 from gpufair.values import settle
 
-# As a tensor, it makes the product float32 in one launch, whatever torch's default type is.
+# As a tensor, it makes the product float32 in one launch, whatever torch's default type is. Having no dimension, it may
+# multiply a tensor of any device.
 _STEP = torch.tensor(1 / DRAWS, dtype=torch.float32, device="cpu")
 _BELOW_ONE = 1 - 2.0**-24  # The greatest float32 that is.
 _FIRST_FREE_CHILD = 2  # Of a sample's key. Those before it say who takes part, and when timed contacts start.
@@ -77,7 +78,10 @@ class Caller:
 
     @cached_property
     def _packed(self) -> Tensor:
-        """The bytes of the graph's three tensors, so that one launch copies them all. A spare one ends them."""
+        """The bytes of the graph's three tensors, so that one launch copies them all.
+
+        A spare byte ends them, since torch cannot view an empty tensor as another type.
+        """
         content = b"".join(array.tobytes() for array in arrays_of(self.ranges)) + bytes(1)
         return on_device(np.frombuffer(content, np.uint8), self.backend.device)
 

@@ -5,13 +5,13 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+import torch
 
 from gpufair.covering.cover import Cover
 from gpufair.covering.dual import relax
 from gpufair.covering.greedy import FREE
 from gpufair.covering.rows import MOST_CANDIDATES, Duals, Rows
 from gpufair.errors import InputError
-from gpufair.kernels.devices import on_device
 from gpufair.problem.allowed import Allowed, highest, standing
 from gpufair.problem.problem import Problem
 from gpufair.sampling.mixture import Sample
@@ -127,7 +127,7 @@ def first_candidates(
 
 def unmet(cover: Cover, seeds: np.ndarray, times: int = 1) -> Duals:
     """1 on the rows that `seeds` meet fewer than so many `times`. The prices are then the gains at that set."""
-    met = cover.row_sums(on_device(seeds, "cpu"), on_device(np.ones(len(seeds)), "cpu", np.float32))
+    met = cover.row_sums(torch.from_numpy(seeds.copy()), torch.from_numpy(np.ones(len(seeds), np.float32)))
     return Duals(cover, (met < times).float())
 
 

@@ -224,7 +224,7 @@ def notes_on(
     """`by_chance` is the part of the certified share that sampling costs."""
     tolerance, notes = scorer.effort.tolerance, []
     if scorer.effort.memory.ran_out:
-        cause, cure = "Memory ran out, which", "Free some on the device, or use another."
+        cause, cure = "Memory ran out, which", "Free some, or use a machine that has more."
     else:
         cause, cure = "The memory budget", "Raise --memory-budget."
     if stopped_at:

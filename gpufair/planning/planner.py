@@ -96,6 +96,8 @@ class Planner:
         rows = search = "cpu numba"
         if self.scorer.has_rows:
             rows = " and ".join(dict.fromkeys(part.source.place for part in parts))
+            if self.scorer.in_tensors and self.scorer.is_exact:
+                search += f" and {backend.device} torch"  # For the closed form.
         elif self.scorer.in_tensors and not self.scorer.process.has_kernels:
             rows = search = f"{backend.device} torch"  # Its search runs a user's `spread` forward.
         return {"backend": backend.name, "ran_on": {"rows": rows, "search": search, "bound": search}}

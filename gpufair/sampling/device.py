@@ -25,7 +25,7 @@ from gpufair.sampling.source import Batch, OverrunError, Source
 from gpufair.sampling.walks import RRSets
 
 BLOCK = 128
-_DRAWING_SHARE = 0.5  # Of the memory. The rest is for the rows that are drawn.
+_DRAWING_SHARE = 0.5  # Of the memory. The rest is for the rows, where the device is the CPU.
 # While they are drawn: the queue and its sorting; and a live edge's ends and their leaders.
 _BYTES_FOR_A_MEMBER, _BYTES_FOR_AN_EDGE = 64, 72
 _CHECKED_WALKS = 48
@@ -136,7 +136,7 @@ class TritonRRSets(RRSets):
         return self.draw_all(key, samples)[0]
 
     def draw_all(self, keys: np.ndarray, samples: int) -> list[Batch]:
-        """All the batches go together, in as few parts as the budget allows."""
+        """All the batches go together, in as few parts as the budget allows. Each leaves the device once drawn."""
         network = self.problem.network
         roots, own = map(
             np.concatenate, zip(*(self.roots.draw(key, samples) for key in keys[:, None]), strict=True)
@@ -144,18 +144,20 @@ class TritonRRSets(RRSets):
         for_a_walk = 4 * self._words + _BYTES_FOR_A_MEMBER * self.work
         at_once = int(np.clip(_DRAWING_SHARE * self.memory.bytes / for_a_walk, 1, len(roots)))
         marks, most = self._marks(at_once), self.most_entries(at_once)
-        parts = [
-            self.entries(roots[at : at + at_once], own[at : at + at_once], marks, most) + (at << 32)
-            for at in range(0, len(roots), at_once)
-        ]
-        del marks
-        found, cells = torch.cat(parts), network.cells[roots].astype(np.int32)
-        starts, members = on_host(_starts(found >> 32, len(roots))), on_host(found.int())
+        found = np.concatenate(
+            [
+                on_host(self.entries(roots[at : at + at_once], own[at : at + at_once], marks, most))
+                + (at << 32)
+                for at in range(0, len(roots), at_once)
+            ]
+        )
+        starts = np.searchsorted(found, np.arange(len(roots) + 1) << 32)
+        members, cells = found.astype(np.int32), network.cells[roots].astype(np.int32)
         amounts = self.roots.worth[cells].astype(np.float32)
         each, batches = np.arange(samples + 1, dtype=np.int32), []
         for at, (first, end) in enumerate(pairwise(starts[::samples])):
             rows = slice(at * samples, (at + 1) * samples)
-            own_starts = starts[rows.start : rows.stop + 1] - first
+            own_starts = (starts[rows.start : rows.stop + 1] - first).astype(np.int32)
             block = Block(own_starts, members[first:end], each, cells[rows], amounts[rows])
             batches.append(Batch(block, samples, self._worth_of(cells[rows])))
         return batches

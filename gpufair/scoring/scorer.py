@@ -140,7 +140,7 @@ class Scorer:
 
     @cached_property
     def host_objective(self) -> Objective:
-        """For the planner's search on the host. A user's fairness function still gets this device's tensors."""
+        """The objective on the host, for the planner. A user's fairness function still gets this device's tensors."""
         if not self.in_tensors:
             return self.objective
         return replace(make_objective(self.problem, "cpu"), own_device=self.device)

@@ -101,7 +101,8 @@ def test_a_torch_plan_against_enumeration(name, hops, notion):
         [truth.point(p.seeds, notion) for p in result.best.front]
     ) >= 0.99 * twins.hypervolume(everything)
     assert everything[:, 0].max() <= result.best.spread_bound + 1e-12 <= 1.2 * everything[:, 0].max()
-    assert result.settings["ran_on"] == dict.fromkeys(("rows", "search", "bound"), "cpu numba")
+    search = "cpu numba and cpu torch" if hops == 2 else "cpu numba"
+    assert result.settings["ran_on"] == {"rows": "cpu numba", "search": search, "bound": search}
 
 
 @pytest.mark.slow

@@ -12,7 +12,7 @@ from gpufair.scoring.scorer import Scorer
 
 
 class ClosedForm:
-    """It is computed on the scorer's device, and comes back to the host."""
+    """An `Oracle` whose reach is exact. That is computed on the scorer's device, and comes back to the host."""
 
     def __init__(self, scorer: Scorer, nodes: np.ndarray) -> None:
         self.scorer, self.nodes = scorer, nodes

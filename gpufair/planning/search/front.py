@@ -1,4 +1,4 @@
-"""The best sets that a search has met, on the host, whichever device scored them."""
+"""The best sets that a search has met."""
 
 from typing import NamedTuple
 

@@ -43,7 +43,7 @@ class Leaper:
         """`[teams, k]`, padded with `NOBODY`, to their reach."""
         reach, most = self.trials.reach(teams, derive(self.key, 0)), self.allowed.most
         teams = np.sort(np.pad(teams, ((0, 0), (0, max(most - teams.shape[1], 0))), constant_values=NOBODY))
-        objective = self.trials.scorer.guide.objective
+        objective = self.trials.scorer.host_objective
         scores = objective.judge(torch.from_numpy(reach))
         objective.check_finite(scores.fairness)
         fits = np.array([self.allowed.holds(team[team >= 0]) for team in teams])

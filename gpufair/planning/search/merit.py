@@ -57,8 +57,8 @@ class Goal(NamedTuple):
 
     @classmethod
     def of(cls, objective: "Objective", network: Network) -> "Goal":
-        due, sizes = objective.reference.cpu().numpy(), (objective.sizes / objective.whole).cpu().numpy()
-        base = 0 * sizes if objective.base is None else (objective.base / objective.whole).cpu().numpy()
+        due, sizes = objective.reference.numpy(), (objective.sizes / objective.whole).numpy()
+        base = 0 * sizes if objective.base is None else (objective.base / objective.whole).numpy()
         attributes, floor = list(network.partition.attributes.values()), _FLOOR / network.num_nodes
         if objective.notion.fairness == "maximin":
             due, attributes = (due > 0) / (due > 0).sum(), [slice(0, len(due))]

@@ -271,7 +271,7 @@ def test_the_guide_on_the_cpu_sends_a_fairness_function_the_scorers_device(karat
         seen.extend([reach.device.type, sizes.device.type])
         return torch.zeros(reach.shape[:-1])
 
-    scorer = make_scorer(karate, fairness=spy, threshold=2, device="cpu", **THRESHOLD)
+    scorer = make_scorer(karate, fairness=spy, threshold=2, device="cpu", backend="torch", **THRESHOLD)
     monkeypatch.setattr(type(scorer), "device", torch.device("meta"))
     scorer.guide.objective.score(torch.ones(3, 2, dtype=torch.float64))
     assert seen == ["meta", "meta"]

@@ -82,7 +82,10 @@ class Archive:
         cut: Cut = cut_by_crowding,
         keep_equal: bool = True,
     ) -> "Archive":
-        """Offer `items` `[runs, n, k]` with `points` `[runs, n, 2]`. An item already held keeps its old point."""
+        """Offer `items` `[runs, n, k]` with `points` `[runs, n, 2]`. An item already held keeps its old point.
+
+        A kernel in `optimisers/fused/cpu.py` stands in for this. `backend="torch"` runs it as written.
+        """
         capacity = self.valid.shape[1]
         valid = (
             pad(self.valid, (0, items.shape[1]), value=True)
@@ -98,7 +101,10 @@ class Archive:
 
 @fusable
 def fingerprints(items: Tensor) -> Tensor:
-    """`[..., k]` to `[...]` int64, the same for equal rows and almost never otherwise."""
+    """`[..., k]` to `[...]` int64, the same for equal rows and almost never otherwise.
+
+    A kernel in `optimisers/fused/cpu.py` stands in for this. `backend="torch"` runs it as written.
+    """
     mixed = (items * 0x21F0AAAD).bitwise_and_(0xFFFFFFFF)
     return (mixed >> 12).mul_(mixed).bitwise_right_shift_(12).sum(-1)
 
@@ -109,6 +115,8 @@ def first_copies(items: Tensor, valid: Tensor) -> Tensor:
 
     A copy slips through if a different row with the same fingerprint stands between the two. That is rare, and only
     takes up a place in the archive. The fronts that a seed gives depend on it, so stand-ins must do the same.
+
+    A kernel in `optimisers/fused/cpu.py` stands in for this. `backend="torch"` runs it as written.
     """
     order = torch.where(valid, fingerprints(items), 2**62).argsort(dim=1, stable=True)
     ordered = take(items, order)

@@ -13,7 +13,10 @@ from gpufair.fusing import fusable
 
 @fusable
 def take(values: Tensor, rows: Tensor) -> Tensor:
-    """The rows `[..., m]` of `[..., n, width]`, as `[..., m, width]`."""
+    """The rows `[..., m]` of `[..., n, width]`, as `[..., m, width]`.
+
+    A kernel in `optimisers/fused/cpu.py` stands in for this. `backend="torch"` runs it as written.
+    """
     return values.gather(-2, rows[..., None].expand(*rows.shape, values.shape[-1]))
 
 
@@ -55,7 +58,10 @@ def non_dominated(points: Tensor, valid: Tensor, keep_equal: bool = True) -> Ten
 
 @fusable
 def staircase(points: Tensor, valid: Tensor, keep_equal: bool) -> tuple[Tensor, Tensor]:
-    """`[runs, n]` each: an order that brings the non-dominated rows first, as a staircase; and which those are."""
+    """`[runs, n]` each: an order that brings the non-dominated rows first, as a staircase; and which those are.
+
+    A kernel in `optimisers/fused/cpu.py` stands in for this. `backend="torch"` runs it as written.
+    """
     order = sweep_order(points)
     kept, compact = sweep(take(points, order), valid.gather(1, order), keep_equal).sort(
         dim=1, descending=True, stable=True
@@ -71,7 +77,10 @@ def front_ranks(points: Tensor, enough: int) -> Tensor:
 
 @fusable
 def ordered_ranks(ordered: Tensor, enough: int) -> Tensor:
-    """`front_ranks`, of points that stand in `sweep_order`."""
+    """`front_ranks`, of points that stand in `sweep_order`.
+
+    A kernel in `optimisers/fused/gpu.py` stands in for this. `backend="torch"` runs it as written.
+    """
     size = ordered.shape[-2]
     ranks = torch.full(ordered.shape[:-1], size, device=ordered.device)
     for rank in range(size):
@@ -85,7 +94,10 @@ def ordered_ranks(ordered: Tensor, enough: int) -> Tensor:
 
 @fusable
 def staircase_crowding(points: Tensor, valid: Tensor) -> Tensor:
-    """`[..., n]`, the crowding distance on a staircase: infinite at its ends, and -1 where not valid."""
+    """`[..., n]`, the crowding distance on a staircase: infinite at its ends, and -1 where not valid.
+
+    Kernels in `optimisers/fused/cpu.py` and `gpu.py` stand in for this. `backend="torch"` runs it as written.
+    """
     last = (valid.sum(-1, keepdim=True) - 1).clamp_(min=0)
     span = (points[..., :1, :] - take(points, last)).abs().clamp_(min=1e-300)
     gaps = ((points.roll(1, -2) - points.roll(-1, -2)).abs() / span).sum(-1)

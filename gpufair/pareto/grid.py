@@ -28,7 +28,10 @@ class Grid:
 
     @fusable
     def cover(self, points: Tensor, valid: Tensor, persistent: bool = True) -> "Grid":
-        """Move each bound that a point has passed; or every bound, if not `persistent`."""
+        """Move each bound that a point has passed; or every bound, if not `persistent`.
+
+        Kernels in `optimisers/fused/cpu.py` and `gpu.py` stand in for this. `backend="torch"` runs it as written.
+        """
         least = torch.where(valid[..., None], points, torch.inf).amin(1, keepdim=True)
         most = torch.where(valid[..., None], points, -torch.inf).amax(1, keepdim=True)
         margin = (most - least) * self.inflation
@@ -40,7 +43,10 @@ class Grid:
 
     @fusable
     def locate(self, points: Tensor, valid: Tensor) -> tuple[Tensor, Tensor]:
-        """`[runs, n]` each: a point's cell, and how many points are in it. Invalid rows share a last cell."""
+        """`[runs, n]` each: a point's cell, and how many points are in it. Invalid rows share a last cell.
+
+        Kernels in `optimisers/fused/cpu.py` and `gpu.py` stand in for this. `backend="torch"` runs it as written.
+        """
         scale = self.divisions / (self.high - self.low).clamp(min=1e-200)
         place = ((points - self.low) * scale).clamp_(0, self.divisions - 1).long()
         cells = torch.where(
@@ -58,6 +64,8 @@ class Grid:
         The rule is to pick a cell with probability in proportion to `count ** pressure`, drop its most
         crowded point, and repeat. That is a race of exponential clocks, one for each cell, so the time of
         every drop can be drawn at once. The two ends of the front go last.
+
+        A kernel in `optimisers/fused/cpu.py` stands in for this. `backend="torch"` runs it as written.
         """
         cells, counts = self.locate(points, valid)
         crowding = staircase_crowding(points, valid)

@@ -59,7 +59,10 @@ class FairWolf(GreyWolf):
 
     @fusable
     def leaders(self, state: FairWolfState, search: Search) -> Tensor:
-        """`[runs, core_leaders + explorers, k]`"""
+        """`[runs, core_leaders + explorers, k]`
+
+        A kernel in `optimisers/fused/cpu.py` stands in for this. `backend="torch"` runs it as written.
+        """
         archive = state.archive
         rows = search.integers(archive.size, self.core_leaders)
         if self.explorers:
@@ -74,7 +77,10 @@ class FairWolf(GreyWolf):
 
     @fusable
     def perturb(self, state: FairWolfState, search: Search) -> tuple[Tensor, Tensor, Tensor]:
-        """All wolves `[runs, population, k]`, the chosen ones among them, and the stalled runs `[runs, 1]`."""
+        """All wolves `[runs, population, k]`, the chosen ones among them, and the stalled runs `[runs, 1]`.
+
+        A kernel in `optimisers/fused/cpu.py` stands in for this. `backend="torch"` runs it as written.
+        """
         wolves, count = state.seeds[:, : self.population], round(self.perturbation * self.population)
         least, most = state.window.aminmax(dim=1, keepdim=True)
         stalled = (least >= 0) & (most - least < self.stagnation)  # Eq. 25 and 26
@@ -92,7 +98,10 @@ class FairWolf(GreyWolf):
 
 @fusable
 def move(search: Search, wolves: Tensor, leaders: Tensor, size_of_a: Tensor, c: Tensor) -> Tensor:
-    """The discrete position update of `wolves` `[runs, population, k]`, each by its leader, |A| and C."""
+    """The discrete position update of `wolves` `[runs, population, k]`, each by its leader, |A| and C.
+
+    Kernels in `optimisers/fused/cpu.py` and `gpu.py` stand in for this. `backend="torch"` runs it as written.
+    """
     k, exploit = search.k, size_of_a < 1
     shared, known = contains(leaders, wolves), contains(wolves, leaders)
     removable = shared != exploit  # E_old of Eq. 18 or 20

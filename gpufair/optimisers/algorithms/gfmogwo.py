@@ -56,6 +56,8 @@ def hunt(search: Search, wolves: Tensor, kept: Tensor, leaders: Tensor, control:
     """Each wolf's mean step towards its `leaders` `[runs, population, 3]`, which are rows of `kept` (Eq. 14).
 
     The result may take the place of `wolves`.
+
+    A kernel in `optimisers/fused/cpu.py` stands in for this. `backend="torch"` runs it as written.
     """
     total, scale = torch.zeros_like(wolves), control * (2 / _HALF)
     for rows in leaders.unbind(-1):
@@ -68,7 +70,10 @@ def hunt(search: Search, wolves: Tensor, kept: Tensor, leaders: Tensor, control:
 
 @fusable
 def rows_of_both(old: Tensor, new: Tensor, rows: Tensor) -> Tensor:
-    """`rows` `[runs, m]` counts through the rows of `old`, then those of `new`."""
+    """`rows` `[runs, m]` counts through the rows of `old`, then those of `new`.
+
+    A kernel in `optimisers/fused/cpu.py` stands in for this. `backend="torch"` runs it as written.
+    """
     return _rows(torch.cat([old, new], 1), rows)
 
 
@@ -82,6 +87,8 @@ def rescale(search: Search, wolves: Tensor, kept: Tensor) -> None:
     """In place, every so often. Nothing is clipped, so a long run would overflow; and scaling changes no move.
 
     At other steps it divides by 1, so that every iteration makes the same calls.
+
+    A kernel in `optimisers/fused/cpu.py` stands in for this. `backend="torch"` runs it as written.
     """
     largest_value = torch.maximum(_magnitude(wolves), _magnitude(kept))
     scale = torch.where(search.scheduled(is_time_to_rescale) > 0, largest_value, 1)

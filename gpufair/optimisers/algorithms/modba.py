@@ -86,7 +86,10 @@ class MODBA(Optimiser):
 
 @fusable
 def choose_nodes(search: Search, velocity: Tensor) -> Tensor:
-    """`[runs, population, k]`. Each node is chosen with the sigmoid of its velocity, and k of those are drawn."""
+    """`[runs, population, k]`. Each node is chosen with the sigmoid of its velocity, and k of those are drawn.
+
+    A kernel in `optimisers/fused/cpu.py` stands in for this. `backend="torch"` runs it as written.
+    """
     choosing, keys = (search.node_draws(velocity.shape[1]) for _ in range(2))
     return largest(search, bat_keys(velocity, choosing, keys))
 
@@ -106,7 +109,10 @@ def accelerate(velocity: Tensor, bats: Tensor, leaders: Tensor, frequency: Tenso
 
 @fusable
 def walk(search: Search, sets: Tensor, moving: Tensor) -> Tensor:
-    """Move the marked seeds to a random neighbour each, unless that would put two seeds on one node."""
+    """Move the marked seeds to a random neighbour each, unless that would put two seeds on one node.
+
+    A kernel in `optimisers/fused/cpu.py` stands in for this. `backend="torch"` runs it as written.
+    """
     offsets, targets = search.neighbours
     rows = sets + search.first_node
     start = offsets[rows]

@@ -48,7 +48,10 @@ class GreyWolf(Optimiser):
 
     @fusable
     def roulette_leaders(self, state: Pack, search: Search, draws: int) -> Tensor:
-        """`[runs, draws, 3]` archive rows by grid roulette, distinct as far as the archive's size allows."""
+        """`[runs, draws, 3]` archive rows by grid roulette, distinct as far as the archive's size allows.
+
+        A kernel in `optimisers/fused/cpu.py` stands in for this. `backend="torch"` runs it as written.
+        """
         archive = state.archive
         _, counts = state.grid.locate(archive.points, archive.valid)
         keys = sparse_first(

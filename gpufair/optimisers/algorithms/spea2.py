@@ -32,7 +32,10 @@ def squared_distances(points: Tensor) -> Tensor:
 
 @fusable
 def between_pairs(points: Tensor) -> Tensor:
-    """`squared_distances`, of points that are already scaled."""
+    """`squared_distances`, of points that are already scaled.
+
+    A kernel in `optimisers/fused/cpu.py` stands in for this. `backend="torch"` runs it as written.
+    """
     first, second = points.unbind(-1)
     distance = (first[:, :, None] - first[:, None]).square_() + (
         second[:, :, None] - second[:, None]
@@ -43,7 +46,10 @@ def between_pairs(points: Tensor) -> Tensor:
 
 @fusable
 def fitness(points: Tensor, distance: Tensor) -> Tensor:
-    """`[runs, n]`: the strengths of a point's dominators, plus a density below 1. Lower is better."""
+    """`[runs, n]`: the strengths of a point's dominators, plus a density below 1. Lower is better.
+
+    A kernel in `optimisers/fused/cpu.py` stands in for this. `backend="torch"` runs it as written.
+    """
     beats = dominates(points[:, :, None], points[:, None])
     raw = (beats * beats.sum(2, keepdim=True)).sum(1)
     return raw + 1 / (distance.kthvalue(math.isqrt(points.shape[1]), -1).values.sqrt() + 2)
@@ -51,7 +57,10 @@ def fitness(points: Tensor, distance: Tensor) -> Tensor:
 
 @fusable
 def truncate(distance: Tensor, kept: Tensor, size: int) -> Tensor:
-    """Drop from `kept` `[runs, n]`, one at a time, the point nearest to another; a tie goes by the next nearest."""
+    """Drop from `kept` `[runs, n]`, one at a time, the point nearest to another; a tie goes by the next nearest.
+
+    A kernel in `optimisers/fused/gpu.py` stands in for this. `backend="torch"` runs it as written.
+    """
     while (over := kept.sum(1, keepdim=True) > size).any():
         nearest = distance.masked_fill(~kept[:, None], torch.inf).topk(2, -1, largest=False).values
         first, second = nearest.clamp(max=1e300).masked_fill(~kept[..., None], torch.inf).unbind(-1)

@@ -150,7 +150,10 @@ class Search:
 
     @fusable
     def draws(self, *shape: int) -> Tensor:
-        """`[runs, *shape]` int32, uniform below 2^31."""
+        """`[runs, *shape]` int32, uniform below 2^31.
+
+        A kernel in `optimisers/fused/cpu.py` stands in for this. `backend="torch"` runs it as written.
+        """
         count = math.prod(shape)
         keys, _ = self._reserve(count)
         drawn = self._backend.uniform(keys, count) if count > MOST_POOLED else self._pooled(count)
@@ -180,7 +183,10 @@ class Search:
 
     @fusable
     def uniform(self, *shape: int) -> Tensor:
-        """`[runs, *shape]` float64, strictly between 0 and 1."""
+        """`[runs, *shape]` float64, strictly between 0 and 1.
+
+        A kernel in `optimisers/fused/cpu.py` stands in for this. `backend="torch"` runs it as written.
+        """
         # It is exact, and one launch.
         return torch.add(self._half_a_draw, self.draws(*shape), alpha=1 / DRAWS)
 

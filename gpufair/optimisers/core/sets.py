@@ -18,19 +18,29 @@ NODE_BITS = 2**31 - 1
 
 @fusable
 def ascending(sets: Tensor) -> Tensor:
+    """Sort the nodes of each seed set.
+
+    A kernel in `optimisers/fused/cpu.py` stands in for this. `backend="torch"` runs it as written.
+    """
     return sets.sort(-1).values
 
 
 @fusable
 def contains(sets: Tensor, nodes: Tensor) -> Tensor:
-    """Whether each of `nodes` `[runs, n, m]` is in its row of `sets`."""
+    """Whether each of `nodes` `[runs, n, m]` is in its row of `sets`.
+
+    A kernel in `optimisers/fused/cpu.py` stands in for this. `backend="torch"` runs it as written.
+    """
     place = torch.searchsorted(sets.contiguous(), nodes.contiguous()).clamp_(max=sets.shape[-1] - 1)
     return sets.gather(-1, place) == nodes
 
 
 @fusable
 def shuffled(search: Search, nodes: Tensor, first: Tensor) -> Tensor:
-    """`nodes` `[runs, n, m]` in random order, with those marked in `first` before the rest."""
+    """`nodes` `[runs, n, m]` in random order, with those marked in `first` before the rest.
+
+    A kernel in `optimisers/fused/cpu.py` stands in for this. `backend="torch"` runs it as written.
+    """
     keys = torch.add(nodes, search.draws(*nodes.shape[1:]), alpha=2**31).add_(first, alpha=-(2**62))
     return ascending(keys).bitwise_and_(NODE_BITS)
 
@@ -51,6 +61,8 @@ def outsiders(search: Search, excluded: Tensor, count: Tensor, width: int) -> Te
     Args:
         excluded: `[runs, n, m]`, ascending, distinct but for `ABSENT`.
         count: `[runs, n, 1]`, no more than `width` or the nodes that are free.
+
+    A kernel in `optimisers/fused/cpu.py` stands in for this. `backend="torch"` runs it as written.
     """
     place = torch.arange(width, device=search.device)
     lowest_top = search.nodes - count - (excluded != ABSENT).sum(-1, keepdim=True)
@@ -87,7 +99,10 @@ def random_members(search: Search, archive: Archive, n: int) -> Tensor:
 
 @fusable
 def mutate(search: Search, sets: Tensor, probability: float = 1.0) -> Tensor:
-    """With the given probability, swap one seed of a set for an outsider (Eq. 27)."""
+    """With the given probability, swap one seed of a set for an outsider (Eq. 27).
+
+    Kernels in `optimisers/fused/cpu.py` and `gpu.py` stand in for this. `backend="torch"` runs it as written.
+    """
     if sets.shape[-1] == search.padded_nodes:
         return sets
     n = sets.shape[1]
@@ -118,6 +133,9 @@ def breed(search: Search, parents: Tensor, cost: Tensor, n: int, mutation: float
 
 @fusable
 def largest(search: Search, values: Tensor) -> Tensor:
-    """`[runs, n, nodes]` to the sets `[runs, n, k]` of the nodes with the largest values."""
+    """`[runs, n, nodes]` to the sets `[runs, n, k]` of the nodes with the largest values.
+
+    A kernel in `optimisers/fused/cpu.py` stands in for this. `backend="torch"` runs it as written.
+    """
     sets = [own.topk(search.k, -1, sorted=False).indices for own in search.by_network(values)]
     return ascending(torch.cat(sets) if len(sets) > 1 else sets[0])

@@ -9,6 +9,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from gpufair.moved import Redirect
+from gpufair.versions import __version__ as __version__
 
 if TYPE_CHECKING:
     from gpufair.api.evaluator import Evaluator
@@ -27,7 +28,6 @@ if TYPE_CHECKING:
     from gpufair.service.client import Client as Client
     from gpufair.surveys.asking import ask
 
-__version__ = "0.1.0"
 # `Client` is public too. It needs the `service` extra, so `import *` leaves it out.
 __all__ = [
     "Evaluator",

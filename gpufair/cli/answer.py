@@ -72,8 +72,8 @@ class Output(Looks):
         more: Mapping[str, Any] = {},
     ) -> None:
         """`show` prints the result for a person, with no briefing if that failed. `more` goes into the record."""
-        from gpufair.results.record import as_documents, make_record
-        from gpufair.results.result import briefing_of, compared
+        from gpufair.results.record import make_record
+        from gpufair.results.result import briefing_of, compared, save
         from gpufair.results.summary import sentences
 
         briefing = None
@@ -83,9 +83,12 @@ class Output(Looks):
             with dispensable("The summary"):
                 briefing = briefing_of(result)
             if self.json:
-                record = make_record(result, self.out) | dict(more) | (briefing.to_dict() if briefing else {})
-                if own:
-                    record["comparisons"] = as_documents(result.comparisons)
+                comparisons = result.comparisons if own or self.out else None
+                record = (
+                    make_record(result, self.out, comparisons)
+                    | dict(more)
+                    | (briefing.to_dict() if briefing else {})
+                )
                 print(to_json(record), end="")
                 if briefing and briefing.half_and_twice and briefing.half_and_twice.fragile:
                     warn_of([sentences(briefing.half_and_twice)])
@@ -96,8 +99,6 @@ class Output(Looks):
             self._warn(result)
         finally:  # A closed pipe or a fault in the telling must not cost the result.
             if self.out is not None:
-                from gpufair.results.folder import save
-
                 save(self.out, result, briefing, more)
                 say(f"Wrote {self.out}; open {self.out / 'front.html'} to see it.")
 

@@ -8,7 +8,6 @@ from typing import Annotated
 
 import typer
 
-from gpufair import __version__
 from gpufair.cli.ask import ask
 from gpufair.cli.console import say
 from gpufair.cli.doctor import doctor
@@ -22,6 +21,7 @@ from gpufair.cli.optimise import optimise
 from gpufair.cli.plan import plan
 from gpufair.cli.serve import serve
 from gpufair.errors import InputError
+from gpufair.versions import __version__
 
 app = typer.Typer(
     add_completion=False,

@@ -6,7 +6,6 @@ from concurrent.futures import CancelledError
 
 from distributed import Client, Future, KilledWorker, as_completed
 
-from gpufair import __version__
 from gpufair.errors import InputError
 from gpufair.experiments.piece import Piece
 from gpufair.experiments.schedule import Say, Schedule
@@ -14,6 +13,7 @@ from gpufair.experiments.waves import Capacity, Outcome, Wave, gather
 from gpufair.kernels.devices import Hardware
 from gpufair.network.network import Network
 from gpufair.plugins import Plugin
+from gpufair.versions import __version__
 
 _FEWEST_WORKERS = 4  # Waves for CPUs are cut for so many at least, since workers may still be joining.
 _CONNECT_SECONDS = 10

@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 
 import pyarrow as pa
 
-from gpufair import __version__
 from gpufair.experiments.schema import FORMAT_VERSION, PROBLEM, SCHEMA
 from gpufair.kernels.devices import Hardware
 from gpufair.network.labels import label_text
@@ -19,6 +18,7 @@ from gpufair.problem.problem import Problem
 from gpufair.problem.runs import Run, Solution
 from gpufair.problem.sampling import Sampling
 from gpufair.values import pick
+from gpufair.versions import __version__
 
 # Each is an int64 or a float64, in the copies that an iteration makes, as measured on the torch backend.
 _BYTES_FOR_A_SEED = 256

@@ -7,13 +7,13 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from gpufair.problem.runs import Point
-from gpufair.results.result import Result
+from gpufair.results.data import ResultData
 from gpufair.writing.drawing import COLOURS, styled
 
 _LEAST_SPAN = 0.002  # Narrower than this, an axis shows only rounding.
 
 
-def draw_fronts(result: Result, comparisons: Mapping[str, Point]) -> Figure:
+def draw_fronts(result: ResultData, comparisons: Mapping[str, Point]) -> Figure:
     """The best run with its named points, the other runs in grey, and the comparisons."""
     best, settings = result.best, result.settings
     with styled():
@@ -81,7 +81,7 @@ def _within_one(low: float, high: float) -> tuple[float, float]:
     return max(middle - half, -half / 20), min(middle + half, 1 + half / 20)
 
 
-def draw_curve(result: Result) -> Figure:
+def draw_curve(result: ResultData) -> Figure:
     curve, by = result.curve, "budget" if "budget" in result.settings else "k"
     with styled():
         figure = Figure(figsize=(7, 3))

@@ -14,11 +14,10 @@ from gpufair.files import check_writable, locked, to_json, write_atomically
 from gpufair.kernels.cpu.threads import in_parallel
 from gpufair.network.network import Network
 from gpufair.problem.runs import Point
+from gpufair.results.data import ResultData
 from gpufair.results.layout import MOST_DRAWN
-from gpufair.results.opening import RECORD
 from gpufair.results.page import front_page
-from gpufair.results.record import make_record
-from gpufair.results.result import Result, briefing_of
+from gpufair.results.record import RECORD
 from gpufair.results.summary import summary
 from gpufair.results.team import Roster
 from gpufair.writing.text import columns_to_csv, to_csv
@@ -79,15 +78,14 @@ def _write(folder: Path, first: Files, *later: Files) -> None:
                 raise error
 
 
-def save(
-    folder: Path, result: Result, briefing: Briefing | None = None, more: Mapping[str, Any] = {}
+def write_result(
+    folder: Path,
+    record: dict[str, Any],
+    result: ResultData,
+    comparisons: Mapping[str, Point],
+    briefing: Briefing | None,
 ) -> None:
-    """`more` goes into the record."""
-    check_unused(folder)
-    record, comparisons = make_record(result, folder) | dict(more), result.comparisons
-    with dispensable("The summary"):
-        briefing = briefing or briefing_of(result)
-        record |= briefing.to_dict()
+    """Write the files of a result. Without a `briefing` there is no team.csv and no page."""
 
     def front() -> Files:
         yield RECORD, to_json(record)

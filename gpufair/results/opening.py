@@ -17,11 +17,11 @@ from gpufair.network.origin import Origin, file_hash
 from gpufair.reading import datasets, generators
 from gpufair.reading.load import load
 from gpufair.results.inputs import changed_inputs, column_hashes, input_hashes
-from gpufair.results.record import FORMAT_VERSION, RESULT, from_record
+from gpufair.results.parsing import from_record
+from gpufair.results.record import FORMAT_VERSION, RECORD, RESULT
 from gpufair.results.result import Result
 from gpufair.values import settle
 
-RECORD = "result.json"
 _FLAGS = {"source": "--network", "groups": "--groups", "asked": "--asked"}
 _IN_PYTHON = "In Python, give load_result the network as network=."
 # The options of `load` that say how groups were read or detected, and have no bearing on the folder's own groups.csv.

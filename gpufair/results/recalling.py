@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import fields
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from gpufair.errors import InputError, one_of
 from gpufair.kernels.devices import Hardware
@@ -12,12 +12,10 @@ from gpufair.planning.weights import planning_scorer
 from gpufair.problem.notion import OWN_FAIRNESS
 from gpufair.problem.people import node_list
 from gpufair.problem.problem import BEARING, RULES, Problem
+from gpufair.results.data import ResultData
 from gpufair.sampling.effort import USUAL_TOLERANCE
 from gpufair.scoring.scorer import Scorer
 from gpufair.values import pick
-
-if TYPE_CHECKING:
-    from gpufair.results.result import Result
 
 _RUNNING = ("seed", "tolerance", *(field.name for field in fields(Hardware)))
 _GROWING = ("exclude", "confirmed", "reached")  # Someone who has declined once is not asked again.
@@ -30,7 +28,7 @@ _DISPLACES = {
 _OVERRULES = {"exclude": ("confirmed", "include"), "confirmed": ("exclude",), "include": ("exclude",)}
 
 
-def keywords_of(result: "Result", changes: Mapping[str, Any]) -> dict[str, Any]:
+def keywords_of(result: ResultData, changes: Mapping[str, Any]) -> dict[str, Any]:
     """The keywords of `plan` that state the result's problem, with `changes` in place of the stored ones.
 
     The lists in `_GROWING` are added to, unless the change is an empty list.
@@ -84,7 +82,7 @@ def keywords_of(result: "Result", changes: Mapping[str, Any]) -> dict[str, Any]:
     return kept
 
 
-def scorer_of(result: "Result", changes: Mapping[str, Any]) -> Scorer:
+def scorer_of(result: ResultData, changes: Mapping[str, Any]) -> Scorer:
     """It scores sets to a tolerance, in the result's own problem but for the `changes`."""
     if result.judge is not None and result.judge.to_tolerance and not changes:
         return result.judge

@@ -3,7 +3,7 @@
 import textwrap
 from collections.abc import Mapping, Sequence
 from copy import copy
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, fields
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
@@ -17,12 +17,14 @@ from gpufair.explaining.explainer import Explainer
 from gpufair.kernels.draws import root_key
 from gpufair.network.labels import named
 from gpufair.network.names import Names
-from gpufair.network.network import Network
-from gpufair.problem.runs import AtP as AtP  # Results of earlier releases were pickled with it here.
-from gpufair.problem.runs import Point, Run, Solution, Step
+
+# The pickles of earlier releases look for AtP, Run and Step in this module.
+from gpufair.problem.runs import AtP, Point, Run, Solution, Step  # noqa: F401
 from gpufair.problem.sampling import Sampling
 from gpufair.results import notebook
+from gpufair.results.data import ResultData
 from gpufair.results.recalling import scorer_of
+from gpufair.results.record import make_record
 from gpufair.results.summary import summary
 from gpufair.scoring.scorer import Scorer
 from gpufair.scoring.yardsticks import yardsticks
@@ -36,7 +38,7 @@ _WIDTH = 100
 
 
 @dataclass(frozen=True)
-class Result:
+class Result(ResultData):
     """Two are equal if they say the same of the same network.
 
     Attributes:
@@ -50,19 +52,6 @@ class Result:
         title, name_column: the heading of its page, and the column whose values are shown beside ids.
         outdated: if it was opened with other inputs than it was made with, a warning that says which.
     """
-
-    runs: tuple[Run, ...]
-    settings: Mapping[str, Any]
-    seconds: float
-    network: Network
-    notes: tuple[str, ...] = ()
-    interrupted: bool = False
-    curve: tuple[Step, ...] = ()
-    min_fairness: float | None = None
-    judge: Scorer | None = field(default=None, repr=False)
-    title: str | None = None
-    name_column: str | None = None
-    outdated: str | None = None
 
     @classmethod
     def of(cls, solution: Solution, scorer: Scorer) -> "Result":
@@ -83,16 +72,6 @@ class Result:
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"judge": None}
-
-    @property
-    def best(self) -> Run:
-        """The run of greatest hypervolume."""
-        return max(self.runs, key=lambda run: run.hypervolume)
-
-    @property
-    def chosen(self) -> Point:
-        """The point that the summary, the page and `explain` begin with."""
-        return self.best.front[self.best.chosen(self.min_fairness)]
 
     @cached_property
     def comparisons(self) -> dict[str, Point]:
@@ -123,8 +102,6 @@ class Result:
         self, folder: str | PathLike[str], *, title: str | None = None, name_column: str | None = None
     ) -> None:
         """Write the folder that `--out` writes. `gpufair.load_result` opens it."""
-        from gpufair.results.folder import save
-
         shown = copy(self)
         settle(
             shown, judge=self.judge, title=title or self.title, name_column=name_column or self.name_column
@@ -151,6 +128,20 @@ def compared(result: Result, own: Mapping[str, list[int]]) -> dict[str, Point]:
     with dispensable("The comparisons"):
         return yardsticks(result.judge or scorer_of(result, {}), result.settings["seed"], own)
     return {}
+
+
+def save(
+    folder: Path, result: Result, briefing: Briefing | None = None, more: Mapping[str, object] = {}
+) -> None:
+    """Work out the comparisons and the summary, and write the result's folder. `more` goes into the record."""
+    from gpufair.results.folder import check_unused, write_result
+
+    check_unused(folder)
+    record = make_record(result, folder, result.comparisons) | dict(more)
+    with dispensable("The summary"):
+        briefing = briefing or briefing_of(result)
+        record |= briefing.to_dict()
+    write_result(folder, record, result, result.comparisons, briefing)
 
 
 def briefing_of(result: Result) -> Briefing:

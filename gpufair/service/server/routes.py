@@ -9,7 +9,6 @@ import orjson
 from fastapi import FastAPI, Request, Response
 from starlette.datastructures import UploadFile
 
-from gpufair import __version__
 from gpufair.network.labels import plain
 from gpufair.service import wire
 from gpufair.service.server import openapi, schemas
@@ -17,6 +16,7 @@ from gpufair.service.server.evaluation import add_evaluation
 from gpufair.service.server.guard import Guard, problem
 from gpufair.service.server.store import Store, id_of
 from gpufair.service.server.uploads import upload_files, upload_json
+from gpufair.versions import __version__
 from gpufair.writing.text import page
 
 

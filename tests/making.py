@@ -2,11 +2,14 @@
 
 import torch
 
+from gpufair.api.planner import PLANNER
 from gpufair.kernels.devices import Hardware
 from gpufair.models.process import Diffusion
 from gpufair.optimisers import task
+from gpufair.planning.comparisons import compare_with_baselines
 from gpufair.problem.problem import Problem
 from gpufair.problem.sampling import Sampling
+from gpufair.sampling.sampler import Sampler
 from gpufair.scoring.scorer import Scorer
 from gpufair.values import pick
 
@@ -21,7 +24,13 @@ def make_scorer(network, samples=10, **keywords):
 
 def make_task(network, k, algorithm, settings, **keywords):
     problem = Problem.of(network, keywords | {"k": k})
-    return task.make_task(problem, algorithm, settings, pick(Sampling, keywords), pick(Hardware, keywords))
+    return task.make_task(
+        problem, algorithm, settings, pick(Sampling, keywords), pick(Hardware, keywords), PLANNER
+    )
+
+
+def baselines_of(task):
+    return compare_with_baselines(Sampler.on(task.rescorer), 0)
 
 
 def to_indicator(sets, nodes):

@@ -1,16 +1,15 @@
 """`gpufair.Evaluator`: seed sets in, spread and fairness out."""
 
-import os
-import threading
 from collections.abc import Hashable, Iterable, Mapping, Sequence
-from functools import cache
 from typing import Any
 
 import numpy as np
 import torch
 
-from gpufair.api.given_sets import score_given
-from gpufair.errors import InputError, warn, whole_number
+from gpufair.api.planner import PLANNER
+from gpufair.errors import InputError, whole_number
+from gpufair.evaluation.calls import PURPOSE, CallCounter
+from gpufair.evaluation.given_sets import GivenSets
 from gpufair.kernels.devices import Hardware
 from gpufair.kernels.draws import child, root
 from gpufair.models.base import Model
@@ -23,47 +22,6 @@ from gpufair.problem.scores import Scores
 from gpufair.scoring.scorer import Scorer
 from gpufair.scoring.seeds import as_indices
 from gpufair.values import pick
-
-_PURPOSE = "evaluate"
-_counting = threading.Lock()
-
-
-def call_key(seed: int, call: int) -> np.ndarray:
-    """`[1]`, the key of an evaluator's masks in its `call`-th call."""
-    return np.array([child(root(seed, _PURPOSE), call)], np.uint64)
-
-
-class CallCounter:
-    """Numbers an evaluator's calls, so that each draws other samples."""
-
-    def __init__(self) -> None:
-        self.calls = 0
-        self._process = os.getpid()
-
-    def number(self, call: int | None, is_sampled: bool) -> int:
-        """The caller's own number if there is one, and else the next."""
-        if call is not None:
-            return whole_number("call", call, 0, MOST_SEED)
-        if is_sampled and os.getpid() != self._process:
-            _warn_of_replay(os.getpid())
-        with _counting:
-            self.calls += 1
-            return self.calls - 1
-
-    def give_back(self, number: int, call: int | None) -> None:
-        """A call that failed draws no masks, so the next one gets its number, unless another thread has gone on."""
-        with _counting:
-            if call is None and self.calls == number + 1:
-                self.calls = number
-
-
-@cache
-def _warn_of_replay(process: int) -> None:
-    """Once in each `process`, although a pool makes a new copy for every task."""
-    warn(
-        "This evaluator is a copy in another process, and every copy replays the same samples. Give each call a "
-        "number of its own, as in evaluate(seeds, call=n)."
-    )
 
 
 class Evaluator:
@@ -122,10 +80,10 @@ class Evaluator:
         best_by_p: Sequence[float] | None = None,
     ) -> None:
         given = dict(locals())
-        self._root = root(whole_number("seed", seed, 0, MOST_SEED), _PURPOSE)
+        self._root = root(whole_number("seed", seed, 0, MOST_SEED), PURPOSE)
         self._counter = CallCounter()
-        self._hardware = pick(Hardware, given)
-        self._scorer = Scorer.of(Problem.of_any_sets(network, given), samples, self._hardware)
+        self._scorer = Scorer.of(Problem.of_any_sets(network, given), samples, pick(Hardware, given))
+        self._given_sets = GivenSets(self._scorer, PLANNER.weigh)
         self.network, self.device = network, self._scorer.device
 
     @property
@@ -151,7 +109,7 @@ class Evaluator:
                 return short.score_sets(sets, key)
         try:
             keys = np.array([key], np.uint64)
-            return score_given(self._scorer, self._hardware, indices.to(self.device), keys, errors)
+            return self._given_sets.score(indices.to(self.device), keys, errors)
         except InputError:
             self._counter.give_back(number, call)
             raise

@@ -1,16 +1,18 @@
 """`gpufair.optimise`."""
 
 from collections.abc import Hashable, Iterable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import torch
 
+from gpufair.api.planner import PLANNER
 from gpufair.kernels.devices import Hardware
 from gpufair.models.base import Model
 from gpufair.models.registry import SHORTHANDS
 from gpufair.network.network import Network
 from gpufair.optimisers.registry import settings_of
-from gpufair.optimisers.task import make_task
+from gpufair.optimisers.task import Task, make_task
 from gpufair.optimisers.wave import solve
 from gpufair.problem.constraints import Quotas
 from gpufair.problem.notion import Fairness
@@ -95,6 +97,21 @@ def optimise(
         if given.get(name) is not None:
             settings[name] = given.pop(name)
     task = make_task(
-        Problem.of(network, given), algorithm, settings, pick(Sampling, given), pick(Hardware, given)
+        Problem.of(network, given), algorithm, settings, pick(Sampling, given), pick(Hardware, given), PLANNER
     )
-    return Result.of(solve(task, runs, first_run, certify, progress), task.rescorer)
+    return run_task(task, runs, first_run, certify, progress)
+
+
+def run_task(task: Task, runs: int, first_run: int, certify: bool, progress: Progress | None) -> Result:
+    """Search, and then let the planner add what is its own: a partial survey's ranges, and the bound on spread."""
+    solution = solve(task, runs, first_run, progress)
+    scorer = task.rescorer
+    if scorer.process.guesses:
+        from gpufair.planning.survey_range import with_survey_ranges
+
+        solution = with_survey_ranges(scorer, solution)
+    if certify and scorer.problem.has_closed_form:
+        from gpufair.planning.certificate import certified
+
+        solution = replace(solution, runs=certified(scorer, solution.runs))
+    return Result.of(solution, scorer)

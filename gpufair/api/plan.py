@@ -83,7 +83,7 @@ def plan(
         pick(Sampling, given).seed,
         pick(Hardware, given),
     )
-    result = Result.of(replace(planner, curve=curve, salvage=True).solve(progress=progress), planner.scorer)
+    result = Result.of(replace(planner, curve=curve, salvage=True).solve(progress=progress), planner.sampler)
     for note in result.notes:
         warn(note)
     return result

@@ -27,7 +27,7 @@ def own_sets(compare: str | None, network: "Network", lists: Lists) -> dict[str,
 
 
 def print_gains(chosen: "Point", comparisons: Mapping[str, "Point"], own: Mapping[str, Any]) -> None:
-    from gpufair.scoring.yardsticks import gain_in_words
+    from gpufair.planning.comparisons import gain_in_words
 
     for name in [name for name in own if name in comparisons][:_OWN_SHOWN]:
         print(printable(gain_in_words(chosen, name, comparisons[name])))

@@ -83,31 +83,34 @@ def _scored(
     """As the first call of an `Evaluator` would. By default, a `kept` result's sets are scored as tightly as it was."""
     import numpy as np
 
-    from gpufair.api.evaluator import call_key
+    from gpufair.api.planner import PLANNER
+    from gpufair.evaluation.calls import call_key
+    from gpufair.evaluation.given_sets import GivenSets
     from gpufair.kernels.draws import root_key
-    from gpufair.planning.weights import planning_scorer, weighed, weighed_by_size
+    from gpufair.planning.survey_range import with_ranges
+    from gpufair.planning.weights import planning_sampler
     from gpufair.problem.problem import Problem
     from gpufair.problem.sampling import Sampling
-    from gpufair.scoring.points import scored
+    from gpufair.sampling.sampler import Sampler
     from gpufair.scoring.scorer import Scorer
-    from gpufair.scoring.uncertain import with_ranges
-
-    def ranged(scorer: Scorer, key: np.ndarray) -> list["Point"]:
-        points: dict[int, Point] = {}
-        for own, rows in weighed_by_size(scorer, np.array([len(one) for one in sets]), hardware):
-            some = [sets[row] for row in rows]
-            points.update(zip(rows.tolist(), with_ranges(own, some, scored(own, some, key)), strict=True))
-        return [points[row] for row in range(len(sets))]
 
     seed = Sampling(given["seed"]).seed
     if kept:
-        problem, key = Problem.of(network, given), root_key(seed, "explain")
+        problem = Problem.of(network, given)
         if samples is None:
-            return ranged(planning_scorer(problem, given["tolerance"], hardware), key)
-        return ranged(Scorer.of(weighed(problem, hardware), samples, hardware), key)
+            sampler = planning_sampler(problem, given["tolerance"], hardware)
+        else:
+            sampler = Sampler.on(Scorer.of(PLANNER.weigh(problem, hardware), samples, hardware))
+        return with_ranges(sampler, sampler.points(sets, root_key(seed, "explain")))
     scorer = Scorer.of(Problem.of_any_sets(network, given), _ROUGH if samples is None else samples, hardware)
     say(f"Using the {scorer.backend.name} backend on {scorer.device}.")
     if samples is None:
         better = "Use --samples exact" if scorer.problem.has_closed_form else _NOT_EXACT
         say(f"These figures are rough, from {_ROUGH} samples, and close sets may swap places. {better}.")
-    return ranged(scorer, call_key(seed, 0))
+    given_sets = GivenSets(scorer, PLANNER.weigh)
+    points: dict[int, Point] = {}
+    for size, rows in given_sets.batches(np.array([len(one) for one in sets])).items():
+        sampler = Sampler.on(given_sets.scorer_for(size))
+        found = sampler.points([sets[row] for row in rows], call_key(seed, 0))
+        points.update(zip(rows.tolist(), with_ranges(sampler, found), strict=True))
+    return [points[row] for row in range(len(sets))]

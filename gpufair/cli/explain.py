@@ -75,13 +75,13 @@ def explain(
     )
     from gpufair.explaining.facts import BreaksRules
     from gpufair.network.names import Names
+    from gpufair.planning.comparisons import compare_with_baselines
     from gpufair.problem.breaches import breaches
     from gpufair.problem.problem import RULES
     from gpufair.results.folder import check_unused, mapped_sets, save_explanation
     from gpufair.results.recalling import keywords_of
     from gpufair.results.record import explanation_record
     from gpufair.results.summary import sentences
-    from gpufair.scoring.yardsticks import yardsticks
 
     if out is not None:
         check_unused(out)
@@ -118,7 +118,7 @@ def explain(
         comparisons = kept.comparisons
     elif network.num_edges:
         with dispensable("The comparisons"):
-            comparisons = yardsticks(explainer.scorer, given["seed"], own)
+            comparisons = compare_with_baselines(explainer.sampler, given["seed"], own)
     record, first = explanation_record(explanation, comparisons), 0
     if beside:
         is_chosen = [set(account.seeds) == set(beside.chosen.seeds) for account in explanation]
@@ -126,10 +126,10 @@ def explain(
     names = Names.of(network, shown["name_column"])
     record |= {name: value for name, value in shown.items() if value is not None}
     run = kept.best if kept and as_planned else None
-    briefing = Briefing(explainer.scorer, explanation[first], given["seed"], comparisons, run, names)
+    briefing = Briefing(explainer.sampler, explanation[first], given["seed"], comparisons, run, names)
     if json:
         print(to_json(record), end="")
-        warn_of_breaches(explainer.scorer.problem, sets)
+        warn_of_breaches(explainer.sampler.problem, sets)
     else:
         title = "Recommended" if as_planned else "The plan's team" if beside or seeds is None else "Set 1"
         print_summary(title, briefing, explanation.settings)
@@ -137,7 +137,7 @@ def explain(
         print_gains(briefing.team, comparisons, own)
         for number, account in enumerate(() if beside else explanation.results[1:], 2):
             print(f"\nSet {number}:")
-            if clauses := breaches(explainer.scorer.problem, np.array(sets[number - 1])):
+            if clauses := breaches(explainer.sampler.problem, np.array(sets[number - 1])):
                 print_wrapped(sentences(BreaksRules(tuple(clauses))))
             _show(account, briefing)
         if beside and len(sets) > 1:
@@ -161,7 +161,7 @@ def _result_beside(seeds: str | None, network: "Network") -> "Result | None":
 def _show(account: "Account", briefing: "Briefing") -> None:
     from gpufair.network.labels import named
 
-    whole, network = briefing.scorer.weighting.whole, briefing.scorer.problem.network
+    whole, network = briefing.sampler.weighting.whole, briefing.sampler.problem.network
     titles = dict(zip(network.group_labels, network.partition.titles(), strict=True))
     print(
         f"\nIt reaches {about_part(account.spread, account.spread_error, whole)} of "
@@ -210,7 +210,7 @@ def _show(account: "Account", briefing: "Briefing") -> None:
         times = list(account.over_time)[_TIME_STRIDE::_TIME_STRIDE]
         parts = [
             (title, *(percent(account.over_time[time][group] / size) for time in times))
-            for (group, title), size in zip(titles.items(), briefing.scorer.weighting.sizes, strict=False)
+            for (group, title), size in zip(titles.items(), briefing.sampler.weighting.sizes, strict=False)
             if size
         ]
         print()

@@ -63,11 +63,11 @@ def optimise(
 
     Example: gpufair optimise lesmis -k 5 --algorithm nsga2 --runs 10
     """
+    from gpufair.api.optimise import run_task
+    from gpufair.api.planner import PLANNER
     from gpufair.optimisers.task import make_task
-    from gpufair.optimisers.wave import solve
     from gpufair.problem.problem import Problem
     from gpufair.problem.sampling import Sampling
-    from gpufair.results.result import Result
 
     output.check()
     short = {"population": population, "iterations": iterations}
@@ -81,11 +81,16 @@ def optimise(
     looks = output.settled(network)
     own = own_sets(output.compare, network, lists)
     task = make_task(
-        problem, "fairwolf" if algorithm is None else algorithm, options, sampling, machine.hardware()
+        problem,
+        "fairwolf" if algorithm is None else algorithm,
+        options,
+        sampling,
+        machine.hardware(),
+        PLANNER,
     )
     say(f"Using the {task.settings['backend']} backend on {task.settings['device']}.")
     with progress("Searching") as advance:
-        result = Result.of(solve(task, runs, progress=advance), task.rescorer)
+        result = run_task(task, runs, 0, True, advance)
     say(f"Searched for {result.seconds:.1f} s.")
     result = replace(result, min_fairness=output.min_fairness, **looks)
     output.deliver(result, own, lambda _: _show(result, task.scorer.weighting.whole))

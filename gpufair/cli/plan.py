@@ -103,7 +103,7 @@ def plan(
     with progress("Planning") as advance:
         planner = make_planner(problem, settings, Sampling(given["seed"]).seed, machine.hardware())
         solution = replace(planner, curve=curve, salvage=True, previous=previous).solve(progress=advance)
-    result = replace(Result.of(solution, planner.scorer), min_fairness=output.min_fairness, **looks)
+    result = replace(Result.of(solution, planner.sampler), min_fairness=output.min_fairness, **looks)
     places = result.settings["ran_on"]
     say(
         f"Planned in {result.seconds:.1f} s, with samples on {places['rows']} and the search on {places['search']}."

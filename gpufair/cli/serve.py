@@ -31,10 +31,12 @@ def serve(
         from gpufair.service.server.run import listen, run_server
         from gpufair.service.server.store import Store, id_of
 
+    from gpufair.api.planner import PLANNER
+
     if not graphs and loading != Loading():
         raise InputError("Options for reading a network have no effect without a GRAPH.")
     run_plugins(plugins)
-    store = Store(ServiceLimits.parse(limits or []), machine.hardware())
+    store = Store(ServiceLimits.parse(limits or []), machine.hardware(), PLANNER.weigh)
     with listen(host, port) as socket:
         for graph in graphs or []:
             store.add(id_of(graph), loading.load(graph))

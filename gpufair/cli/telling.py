@@ -57,9 +57,9 @@ def print_team(title: str, team: "Point", names: Callable[[Any], str] = str) -> 
 def _print_groups(briefing: "Briefing") -> None:
     from gpufair.explaining.briefing import group_error
 
-    team, scorer = briefing.team, briefing.scorer
+    team, sampler = briefing.team, briefing.sampler
     groups = zip(
-        scorer.problem.network.partition.titles(), scorer.weighting.sizes, team.reach.values(), strict=False
+        sampler.problem.network.partition.titles(), sampler.weighting.sizes, team.reach.values(), strict=False
     )
     rows = [
         (title, about(size), about(reach, group_error(team, reach)), percent(reach / size))
@@ -71,7 +71,9 @@ def _print_groups(briefing: "Briefing") -> None:
 
 
 def print_front(result: "Result") -> None:
-    assert result.judge is not None
+    from gpufair.sampling.sampler import Sampler
+
+    assert isinstance(result.judge, Sampler)
     whole = result.judge.weighting.whole
     run, fairness = result.best, result.settings["fairness"]
     rows = [
@@ -100,7 +102,7 @@ def print_front(result: "Result") -> None:
         ]
         print()
         print_table((by, "widest found", "fairest found"), steps)
-    proof = guarantees(run) if result.judge.has_rows else [_NO_PROOF]
+    proof = guarantees(run) if result.judge.is_submodular else [_NO_PROOF]
     if result.network.is_partial and run.spread_bound is not None:
         proof.append("That proof is about the guessed networks.")
     print_wrapped("", *proof, *levelling(run, fairness))

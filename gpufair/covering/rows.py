@@ -14,6 +14,7 @@ from gpufair.covering.scans import OUTSIDE, Block
 from gpufair.kernels.cpu.arena import Spares
 from gpufair.kernels.cpu.threads import in_parallel
 from gpufair.kernels.draws import derive, root_key
+from gpufair.problem.problem import Problem
 
 MOST_CANDIDATES = OUTSIDE
 _UNITS = 2.0**48  # Prices are whole numbers, with so many to the worth of all rows: exact in float64 too.
@@ -52,6 +53,11 @@ class Rows:
     nodes: int
     sizes: np.ndarray
     table: np.ndarray | None
+
+    @classmethod
+    def of(cls, problem: Problem, blocks: list[Scaled]) -> "Rows":
+        sampled_first = sorted(blocks, key=lambda one: not one.sampled)
+        return cls(sampled_first, problem.network.num_nodes, problem.cell_worth, problem.group_table)
 
     def unit(self, value: np.ndarray) -> float:
         return _UNITS / (float(self.sizes @ value) or 1.0)

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import pyarrow as pa
 
+from gpufair.api.planner import PLANNER
 from gpufair.experiments.schema import FORMAT_VERSION, PROBLEM, SCHEMA
 from gpufair.kernels.devices import Hardware
 from gpufair.network.labels import label_text
@@ -91,7 +92,7 @@ class Piece:
 
     def scorers(self, network: Network, hardware: Hardware) -> Scorers:
         """Those of its cell."""
-        return Scorers(Problem.of(network, self.keywords), pick(Sampling, self.keywords), hardware)
+        return Scorers(Problem.of(network, self.keywords), pick(Sampling, self.keywords), hardware, PLANNER)
 
     def task(self, scorers: Scorers) -> Task | Planner:
         if self.algorithm == "plan":

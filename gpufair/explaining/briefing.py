@@ -15,18 +15,18 @@ from gpufair.explaining.chance import equal_random_size, expected_earnings
 from gpufair.explaining.explainer import SCALES, Explainer
 from gpufair.explaining.facts import Amount, AtOtherP, Fact
 from gpufair.explaining.stand_ins import stand_ins
-from gpufair.explaining.substitutes import BRIEF_WORK
 from gpufair.kernels.devices import on_device
 from gpufair.kernels.draws import derive, root_key
 from gpufair.network.names import Names
 from gpufair.network.network import Network
+from gpufair.planning.comparisons import best_of, random_points
+from gpufair.planning.gains.oracle import BRIEF_WORK
 from gpufair.planning.weights import widest_found
+from gpufair.problem.baselines import SIMPLE_RULES
 from gpufair.problem.breaches import breaches
 from gpufair.problem.runs import Point, Run
 from gpufair.sampling.mixture import Sample
-from gpufair.scoring.points import scored
-from gpufair.scoring.scorer import Scorer
-from gpufair.scoring.yardsticks import SIMPLE_RULES, best_of, random_points
+from gpufair.sampling.sampler import Sampler
 
 _QUICKLY = 5  # Times the tolerance. These figures go into sentences, with a digit or two.
 _NEARLY = 0.95  # Of everyone, or of a bound.
@@ -49,7 +49,7 @@ class Briefing:
         run: the one whose front the team is on, if any.
     """
 
-    scorer: Scorer
+    sampler: Sampler
     team: Point
     seed: int
     comparisons: Mapping[str, Point]
@@ -62,8 +62,8 @@ class Briefing:
         found: list[Fact] = []
 
         def add(what: str, part: Callable[[], Iterator[Fact]]) -> None:
-            with dispensable(f"The summary's part on {what}"), self.scorer.at_work():
-                found.extend(self.scorer.within_budget(lambda: list(part())))
+            with dispensable(f"The summary's part on {what}"), self.sampler.scorer.at_work():
+                found.extend(self.sampler.within_budget(lambda: list(part())))
 
         add("the team", self._of_the_team)
         if "random" in self.comparisons:
@@ -76,14 +76,14 @@ class Briefing:
 
     def accounts(self, points: list[Point], mapped: int) -> list[Account]:
         """Brief ones, of any points. The first `mapped` get each node's chance."""
-        explainer = Explainer(self.scorer, root_key(self.seed, "explain"), self._sample)
+        explainer = Explainer(self.sampler, root_key(self.seed, "explain"), self._sample)
         return explainer.explain(list(map(self._nodes, points)), points, mapped)
 
     def to_dict(self) -> dict[str, Any]:
         """What it adds to a record."""
         if self.half_and_twice is None:
             return {}
-        whole, both = self.scorer.weighting.whole, (self.half_and_twice.half, self.half_and_twice.twice)
+        whole, both = self.sampler.weighting.whole, (self.half_and_twice.half, self.half_and_twice.twice)
         return {
             "other_p": [
                 {
@@ -97,10 +97,10 @@ class Briefing:
         }
 
     def _nodes(self, point: Point) -> np.ndarray:
-        return np.array(self.scorer.problem.network.lookup.nodes(list(point.seeds)))
+        return np.array(self.sampler.problem.network.lookup.nodes(list(point.seeds)))
 
     def _amount(self, point: Point) -> Amount:
-        whole = self.scorer.weighting.whole
+        whole = self.sampler.weighting.whole
         return Amount(point.spread * whole, point.spread_error and point.spread_error * whole)
 
     @property
@@ -112,17 +112,17 @@ class Briefing:
     @property
     def _already(self) -> float:
         """The worth of those who were reached before."""
-        return float(self.scorer.weighting.base @ self.scorer.weighting.total)
+        return float(self.sampler.weighting.base @ self.sampler.weighting.total)
 
     @cached_property
     def _sample(self) -> Sample:
         """The comparisons, the stand-ins and the page share it. It is not the plan's, so `explain` says the same."""
-        return self.scorer.guide.sample_of(
-            root_key(self.seed, "briefing"), BRIEF_WORK * self.scorer.effort.work
+        return self.sampler.guide.sample_of(
+            root_key(self.seed, "briefing"), BRIEF_WORK * self.sampler.effort.work
         )
 
     def _of_the_team(self) -> Iterator[Fact]:
-        problem, weighting, team = self.scorer.problem, self.scorer.weighting, self._nodes(self.team)
+        problem, weighting, team = self.sampler.problem, self.sampler.weighting, self._nodes(self.team)
         if clauses := breaches(problem, team):
             yield facts.BreaksRules(tuple(clauses))
         amount = self._amount(self.team)
@@ -152,22 +152,22 @@ class Briefing:
                 title, Amount(reach, group_error(self.team, reach)), size, hubs_of(problem.network).get(title)
             )
         if len(attributes := list(problem.network.partition.attributes)) > 1:
-            earned = on_device(np.array(list(self.team.reach.values())), self.scorer.device)
-            each = self.scorer.objective.by_attribute(earned).nan_to_num(0).cpu().numpy()
+            earned = on_device(np.array(list(self.team.reach.values())), self.sampler.scorer.device)
+            each = self.sampler.scorer.objective.by_attribute(earned).nan_to_num(0).cpu().numpy()
             if np.count_nonzero(each <= each.min() + _SURE * (self.team.fairness_error or 0) + 1e-9) == 1:
                 yield facts.SetsFairness(attributes.pop(each.argmin()), tuple(attributes))
 
     @cached_property
     def _random_teams(self) -> list[Point]:
-        return random_points(self.scorer, self.seed)
+        return random_points(self.sampler, self.seed)
 
     def _random_reach(self) -> Amount:
         """Rows give it best, since they miss no rare hub. Rules, or walks that were cut, leave a mean of teams."""
-        scorer, allowed = self.scorer, self.scorer.problem.allowed
-        if scorer.has_rows and allowed.is_simple and all(part.source.whole for part in scorer.parts):
-            value = scorer.weighting.by_cell(scorer.weighting.total)
+        sampler, allowed = self.sampler, self.sampler.problem.allowed
+        if sampler.is_submodular and allowed.is_simple and all(part.source.whole for part in sampler.parts):
+            value = sampler.weighting.by_cell(sampler.weighting.total)
             earned = expected_earnings(self._sample.plain_rows, value, allowed)
-            return Amount(min(earned.value + self._already, scorer.weighting.whole), earned.error)
+            return Amount(min(earned.value + self._already, sampler.weighting.whole), earned.error)
         amounts, errors = zip(*map(self._amount, self._random_teams), strict=True)
         error = math.hypot(
             np.std(amounts) / math.sqrt(len(amounts)), np.mean([error or 0 for error in errors])
@@ -176,12 +176,12 @@ class Briefing:
 
     def _fairness_bound(self) -> float:
         """Nothing bounds a user's own function, so there it is the greatest that was found."""
-        if callable(self.scorer.problem.notion.fairness):
+        if callable(self.sampler.problem.notion.fairness):
             return max(point.fairness for point in (*self._known, *self._random_teams))
         return self.run.front_bound[-1][1] if self.run and self.run.front_bound else 1.0
 
     def _of_other_teams(self) -> Iterator[Fact]:
-        team, whole, random = self.team, self.scorer.weighting.whole, self._random_reach()
+        team, whole, random = self.team, self.sampler.weighting.whole, self._random_reach()
         if random.value >= _NEARLY * whole * ((self.run and self.run.spread_bound) or 1):
             bound = self._fairness_bound()
             if np.mean([point.fairness for point in self._random_teams]) >= bound - (1 - _NEARLY) * abs(
@@ -197,17 +197,17 @@ class Briefing:
         yield facts.BestRule(name, self._amount(rule), set(rule.seeds) == set(team.seeds), less_fair)
 
     def _of_random_people(self) -> Iterator[Fact]:
-        scorer = self.scorer
-        if "random" in self.comparisons and scorer.has_rows:
-            value = scorer.weighting.by_cell(scorer.weighting.total)
+        sampler = self.sampler
+        if "random" in self.comparisons and sampler.is_submodular:
+            value = sampler.weighting.by_cell(sampler.weighting.total)
             rows = self._sample.plain_rows
-            if size := equal_random_size(rows, value, scorer.problem.allowed, self._nodes(self.team)):
+            if size := equal_random_size(rows, value, sampler.problem.allowed, self._nodes(self.team)):
                 yield facts.RandomSize(size)
 
     def _of_stand_ins(self) -> Iterator[Fact]:
         if len(self.team.seeds) <= _MOST_WEIGHED:
             found = stand_ins(
-                self.scorer, self._sample, self._nodes(self.team), root_key(self.seed, "stand in")
+                self.sampler, self._sample, self._nodes(self.team), root_key(self.seed, "stand in")
             )
             if found.replaceable or found.others:
                 yield found
@@ -215,8 +215,8 @@ class Briefing:
     def _of_the_range(self) -> Iterator[Fact]:
         if not self.team.by_p:
             return
-        whole, tolerance = self.scorer.weighting.whole, self.scorer.effort.tolerance
-        best = self.scorer.problem.p_range and self.scorer.problem.p_range.best
+        whole, tolerance = self.sampler.weighting.whole, self.sampler.effort.tolerance
+        best = self.sampler.problem.p_range and self.sampler.problem.p_range.best
         known = [[one.spread for one in point.by_p] for point in self._known if point.by_p]
         own, found = whole * np.array(known[0]), whole * np.max([best or known[0], *known], 0)
         reach = [
@@ -227,7 +227,7 @@ class Briefing:
 
     @property
     def twice_is_capped(self) -> bool:
-        process = self.scorer.parts[-1].process
+        process = self.sampler.parts[-1].process
         return not math.isclose(process.scaled(2).ranges.mean_weight, 2 * process.ranges.mean_weight)
 
     @cached_property
@@ -235,13 +235,13 @@ class Briefing:
         """For a whole, proved plan with one value of p."""
         if self.run is None or not self.run.planned or self.run.spread_bound is None or self.team.by_p:
             return None
-        with dispensable("The check at half and twice p"), self.scorer.at_work():
+        with dispensable("The check at half and twice p"), self.sampler.scorer.at_work():
             half, twice = (
-                self.scorer.within_budget(partial(self._scaled, factor)) for factor in SCALES.values()
+                self.sampler.within_budget(partial(self._scaled, factor)) for factor in SCALES.values()
             )
             own_price = self.team.spread / self.run.widest.spread if self.run.widest.spread else 1.0
             fragile = min(half.share, twice.share) < min(_FRAGILE, _OWN_PRICE * own_price)
-            process, advised = self.scorer.process, None
+            process, advised = self.sampler.scorer.process, None
             if fragile and not isinstance(process.ranges.p, str):
                 most = 1.0 if process.most_p == 1 else process.most_p * _ROUNDED_DOWN
                 advised = process.ranges.p / 2, min(2 * process.ranges.p, most)
@@ -249,9 +249,9 @@ class Briefing:
         return None
 
     def _scaled(self, factor: float) -> AtOtherP:
-        scorer, key = self.scorer.loosened(_QUICKLY).scaled(factor), root_key(self.seed, "other p")
-        sets = [*map(self._nodes, self._known), widest_found(scorer, derive(key, 0), scorer.effort.work)]
-        points = scored(scorer, sets, derive(key, 1))
+        sampler, key = self.sampler.loosened(_QUICKLY).scaled(factor), root_key(self.seed, "other p")
+        sets = [*map(self._nodes, self._known), widest_found(sampler, derive(key, 0), sampler.effort.work)]
+        points = sampler.points(sets, derive(key, 1))
         return AtOtherP(self._amount(points[0]), max(self._amount(point).value for point in points))
 
 

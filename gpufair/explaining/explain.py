@@ -1,7 +1,6 @@
 """`gpufair.explain`."""
 
 from collections.abc import Hashable, Iterable, Mapping
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,7 +14,8 @@ from gpufair.kernels.devices import Hardware
 from gpufair.kernels.draws import derive, root_key
 from gpufair.models.base import Model
 from gpufair.network.network import Network
-from gpufair.planning.weights import planning_scorer
+from gpufair.planning.survey_range import with_ranges
+from gpufair.planning.weights import planning_sampler
 from gpufair.problem.breaches import breaches
 from gpufair.problem.constraints import Quotas
 from gpufair.problem.notion import Fairness
@@ -26,7 +26,6 @@ from gpufair.problem.sampling import Sampling
 from gpufair.sampling.effort import USUAL_TOLERANCE
 from gpufair.scoring.points import points_of
 from gpufair.scoring.seeds import describe_fault
-from gpufair.scoring.uncertain import with_ranges
 from gpufair.values import pick
 
 
@@ -77,7 +76,7 @@ def explain(
     sets = node_sets(network, seeds)
     explainer = make_explainer(problem_for(network, given, sets), given)
     explanation = explain_sets(explainer, sets, len(sets))
-    warn_of_breaches(explainer.scorer.problem, sets)
+    warn_of_breaches(explainer.sampler.problem, sets)
     points = [
         one for one in (seeds if isinstance(seeds, list | tuple) else [seeds]) if isinstance(one, Point)
     ]
@@ -116,7 +115,7 @@ def problem_for(network: Network, keywords: Mapping[str, Any], sets: list[list[i
     }
     k = max(min(len(sets[0]), len(required.union(loose.candidates.tolist()))), len(required))
     problem = Problem.of(network, {"k": None if keywords.get("budget") is not None else k, **keywords})
-    is_weighed_by_size = problem.p_range and not problem.p_range.best and problem.constraints.budget is None
+    is_weighed_by_size = problem.needs_weights and problem.constraints.budget is None
     if is_weighed_by_size and len(set(map(len, sets))) > 1:
         warn(
             f"These sets differ in size, and the range of p is weighed for all of them as for {counted(k, 'seed')}. "
@@ -127,26 +126,26 @@ def problem_for(network: Network, keywords: Mapping[str, Any], sets: list[list[i
 
 def make_explainer(problem: Problem, keywords: Mapping[str, Any]) -> Explainer:
     """`keywords` may have the seed, the tolerance and the hardware."""
-    scorer = planning_scorer(problem, keywords.get("tolerance", USUAL_TOLERANCE), pick(Hardware, keywords))
-    return Explainer(scorer, root_key(pick(Sampling, keywords).seed, "explain"))
+    sampler = planning_sampler(problem, keywords.get("tolerance", USUAL_TOLERANCE), pick(Hardware, keywords))
+    return Explainer(sampler, root_key(pick(Sampling, keywords).seed, "explain"))
 
 
 def explain_sets(
     explainer: Explainer, given: list[list[int]], mapped: int, points: list[Point] | None = None
 ) -> Explanation:
     """From node indices. The first `mapped` sets get each node's probability. `points` are scores that they have."""
-    scorer, sets = explainer.scorer, list(map(np.array, given))
-    seeded, problem = np.unique(np.concatenate(sets)), scorer.problem
+    sampler, sets = explainer.sampler, list(map(np.array, given))
+    seeded, problem = np.unique(np.concatenate(sets)), sampler.problem
     if len(seeded) > MOST_CANDIDATES:
         raise InputError(
             f"Sets with more than {MOST_CANDIDATES:,} different seeds between them cannot be explained at once."
         )
-    with scorer.at_work():
-        estimate = scorer.within_budget(partial(scorer.estimate, sets, derive(explainer.key, 2)))
-    settings = scorer.settings | {"k": len(sets[0]), "samples": estimate.samples or "exact"}
-    settings |= {"rescore_samples": settings["samples"], "tolerance": scorer.effort.tolerance}
+    with sampler.scorer.at_work():
+        estimate = sampler.estimate(sets, derive(explainer.key, 2))
+    settings = sampler.scorer.settings | {"k": len(sets[0]), "samples": estimate.samples or "exact"}
+    settings |= {"rescore_samples": settings["samples"], "tolerance": sampler.effort.tolerance}
     accounts = explainer.explain(
-        sets, points or with_ranges(scorer, sets, points_of(scorer, sets, estimate)), mapped
+        sets, points or with_ranges(sampler, points_of(sampler.scorer, sets, estimate)), mapped
     )
     return Explanation(tuple(accounts), settings, problem.network)
 

@@ -11,12 +11,13 @@ from gpufair.explaining.account import Account
 from gpufair.explaining.substitutes import by_seed
 from gpufair.kernels.devices import on_device
 from gpufair.kernels.draws import derive
-from gpufair.problem.allowed import highest
+from gpufair.planning.gains.choice import gain_oracle
+from gpufair.problem.ranking import highest
 from gpufair.problem.runs import Point
 from gpufair.sampling.mixture import Sample
+from gpufair.sampling.sampler import Sampler
 from gpufair.scoring.estimating import error_batches
-from gpufair.scoring.points import scored
-from gpufair.scoring.scorer import Scorer
+from gpufair.scoring.points import points_of
 from gpufair.scoring.seeds import padded
 
 SCALES = {"half": 0.5, "twice": 2.0}
@@ -38,16 +39,16 @@ class Explainer:
         shared: a briefing's sample, if it is for the many points of a page. They get less work each.
     """
 
-    scorer: Scorer
+    sampler: Sampler
     key: np.ndarray
     shared: Sample | None = None
 
     @cached_property
     def _cascades(self) -> int | None:
-        effort = self.scorer.effort
-        if self.scorer.is_exact:
+        effort = self.sampler.effort
+        if self.sampler.scorer.is_exact:
             return None
-        affordable = _CASCADE_WORK * effort.work / sum(part.cascade_work(1) for part in self.scorer.parts)
+        affordable = _CASCADE_WORK * effort.work / self.sampler.cascade_work(1)
         return int(
             np.clip(affordable / _BRIEFLY, *_BRIEF_CASCADES)
             if self.shared
@@ -56,13 +57,13 @@ class Explainer:
 
     def explain(self, sets: list[np.ndarray], points: list[Point], mapped: int) -> list[Account]:
         """`points` are the scores of `sets`. The first `mapped` get each node's probability."""
-        return self.scorer.within_budget(lambda: self._accounts(sets, points, mapped))
+        return self.sampler.within_budget(lambda: self._accounts(sets, points, mapped))
 
     def _accounts(self, sets: list[np.ndarray], points: list[Point], mapped: int) -> list[Account]:
-        problem, accounts = self.scorer.problem, []
-        with self.scorer.at_work():
+        problem, accounts = self.sampler.problem, []
+        with self.sampler.scorer.at_work():
             seeds, (hops, errors) = (
-                by_seed(self.scorer, sets, derive(self.key, 0), self.shared),
+                by_seed(gain_oracle(self.sampler, derive(self.key, 0), self.shared), sets),
                 self._by_hop(sets),
             )
             scaled = {name: self._scaled(sets, factor) for name, factor in SCALES.items()}
@@ -86,31 +87,31 @@ class Explainer:
         return accounts
 
     def _missed(self, chances: np.ndarray) -> dict[object, float]:
-        problem = self.scorer.problem
+        problem = self.sampler.problem
         least = highest(-chances if problem.worth is None else -chances - (problem.worth == 0), _MISSED)
         counted = [node for node in least if problem.worth is None or problem.worth[node]]
         return {problem.network.labels[node]: float(chances[node]) for node in counted if chances[node] < 1}
 
     def _by_hop(self, sets: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray | None]:
         """`[sets, hops + 1]` and its errors."""
-        seeds, weighting = padded(sets), self.scorer.weighting
+        seeds, weighting = padded(sets), self.sampler.weighting
         means = self._layers(seeds) + weighting.base @ weighting.total
         return means.mean(0).T, (means.std(0, ddof=1) / math.sqrt(len(means))).T if self._cascades else None
 
     def _layers(self, seeds: np.ndarray) -> np.ndarray:
         """`[batches, hops + 1, sets]`, all that has been reached after each hop."""
-        scorer, worth = self.scorer, self.scorer.problem.worth
-        hops = min(scorer.process.hops or _LAYERS, _LAYERS)
+        sampler, worth = self.sampler, self.sampler.problem.worth
+        hops = min(sampler.scorer.process.hops or _LAYERS, _LAYERS)
         if self._cascades is None:
             own = [len(one) if worth is None else worth[one].sum() for one in map(np.unique, seeds)]
             later = [
-                scorer.expect(on_device(seeds, scorer.device), hop + 1).sum(-1).tolist()
+                sampler.scorer.expect(on_device(seeds, sampler.scorer.device), hop + 1).sum(-1).tolist()
                 for hop in range(hops)
             ]
             return np.array([[own, *later]], float)
-        batches, slots = error_batches(self._cascades), np.zeros(scorer.network.num_nodes)
-        sums = scorer.mixed(
-            part.trace(seeds, derive(self.key, 1), batches, slots, hops + 1) for part in scorer.parts
+        batches, slots = error_batches(self._cascades), np.zeros(sampler.problem.network.num_nodes)
+        sums = sampler.scorer.mixed(
+            part.trace(seeds, derive(self.key, 1), batches, slots, hops + 1) for part in sampler.scorer.parts
         )
         return np.asarray(sums[..., 0].cumsum(1) / np.array(list(map(len, batches)))[:, None, None])
 
@@ -118,7 +119,7 @@ class Explainer:
         self, sets: list[np.ndarray], points: list[Point]
     ) -> list[dict[float, dict[str, float]] | None]:
         """`Account.over_time` for each set: the same cascades, stopped at each time, and scaled to end at `points`."""
-        problem, base = self.scorer.problem, self.scorer.weighting.base
+        problem, base = self.sampler.problem, self.sampler.weighting.base
         network, cascades = problem.network, max((self._cascades or 0) // _TIME_STEPS * 2, _BRIEF_CASCADES[0])
         if network.contacts is None:
             return [None] * len(sets)
@@ -130,10 +131,10 @@ class Explainer:
             )
             parts = [
                 part.with_process(replace(part.process, ranges=replace(part.process.ranges, network=stopped)))
-                for part in self.scorer.parts
+                for part in self.sampler.scorer.parts
             ]
             given = padded(sets), derive(self.key, 1), error_batches(cascades), network.cells
-            reach[at] = self.scorer.mixed(part.trace(*given).sum((0, 1)) for part in parts) / cascades
+            reach[at] = self.sampler.scorer.mixed(part.trace(*given).sum((0, 1)) for part in parts) / cascades
         groups = len(network.group_labels)
         reach = (reach if problem.group_table is None else reach @ problem.group_table)[..., :groups] + base[
             :groups
@@ -151,16 +152,17 @@ class Explainer:
 
     def _scaled(self, sets: list[np.ndarray], factor: float) -> list[Point]:
         """With every probability times `factor`."""
-        scorer = replace(self.scorer.scaled(factor), samples=self._cascades, to_tolerance=False)
-        return [replace(point, by_p=None) for point in scored(scorer, sets, derive(self.key, 1))]
+        scorer = replace(self.sampler.scorer.scaled(factor), samples=self._cascades)
+        points = points_of(scorer, sets, scorer.estimate(sets, derive(self.key, 1)))
+        return [replace(point, by_p=None) for point in points]
 
     def _chances(self, sets: list[np.ndarray]) -> Iterator[np.ndarray]:
         """`[nodes]` for each set."""
-        problem = self.scorer.problem
-        size = max(self.scorer.effort.memory.bytes // (_BYTES_FOR_A_CHANCE * problem.network.num_nodes), 1)
+        problem = self.sampler.problem
+        size = max(self.sampler.effort.memory.bytes // (_BYTES_FOR_A_CHANCE * problem.network.num_nodes), 1)
 
         for first in range(0, len(sets), size):
             given = padded(sets[first : first + size]), derive(self.key, 1), self._cascades
-            chances = self.scorer.mixed(part.chances(*given) for part in self.scorer.parts)
+            chances = self.sampler.scorer.mixed(part.chances(*given) for part in self.sampler.scorer.parts)
             chances[:, problem.reached] = 1
             yield from chances.clip(max=1)

@@ -5,10 +5,11 @@ from collections.abc import Hashable
 import numpy as np
 
 from gpufair.explaining.facts import StandIns
-from gpufair.explaining.substitutes import SHORTLIST, SUBSTITUTES, by_seed
-from gpufair.kernels.devices import on_device
+from gpufair.explaining.substitutes import SUBSTITUTES, by_seed
+from gpufair.planning.gains.choice import gain_oracle
+from gpufair.planning.gains.scored import SHORTLIST
 from gpufair.sampling.mixture import Sample
-from gpufair.scoring.scorer import Scorer
+from gpufair.sampling.sampler import Sampler
 
 _REGAINED = 0.9  # Of what a seed adds. What is then lost is within the noise of most plans.
 _AS_FAIR = 0.96  # Of the team's fairness. That of the least-served group is no surer than this on a few rows.
@@ -16,13 +17,14 @@ _NEGLIGIBLE = 0.05  # Of one person's worth.
 _SWAPS_TRIED = 600  # In a small team, each member gets more substitutes than a table shows.
 
 
-def stand_ins(scorer: Scorer, sample: Sample, team: np.ndarray, key: np.ndarray) -> StandIns:
+def stand_ins(sampler: Sampler, sample: Sample, team: np.ndarray, key: np.ndarray) -> StandIns:
     """Required members are left out. The fairness of a swap is judged on the `sample`, if it is the model's own."""
-    problem, node_of = scorer.problem, scorer.problem.network.lookup.node
+    problem, node_of = sampler.problem, sampler.problem.network.lookup.node
     count = int(
-        np.clip(_SWAPS_TRIED // len(team), SUBSTITUTES, SHORTLIST if scorer.has_rows else SUBSTITUTES)
+        np.clip(_SWAPS_TRIED // len(team), SUBSTITUTES, SHORTLIST if sampler.is_submodular else SUBSTITUTES)
     )
-    members = next(by_seed(scorer, [np.sort(team)], key, sample, wanted=count, with_partners=False))
+    oracle = gain_oracle(sampler, key, sample)
+    members = next(by_seed(oracle, [np.sort(team)], wanted=count, with_partners=False))
     members = tuple(member for member in members if node_of(member.seed) not in problem.allowed.required)
     swaps = []
     for member in members:
@@ -34,13 +36,7 @@ def stand_ins(scorer: Scorer, sample: Sample, team: np.ndarray, key: np.ndarray)
                 swaps.append((other, member.seed))
 
     teams = [np.where(team == node_of(seed), node_of(other), team) for other, seed in swaps]
-    if not scorer.has_rows:
-        scores = scorer.estimate([team, *teams], key).scores
-    else:
-        scores = scorer.objective.score(
-            on_device(sample.plain_rows.reach([team, *teams]).sum(0), scorer.device)
-        )
-    own, *fairness = scores.fairness.tolist()
+    own, *fairness = oracle.fairness([team, *teams])
     least = own - (1 - _AS_FAIR) * abs(own)
     found: dict[Hashable, list[Hashable]] = {m.seed: [] for m in sorted(members, key=lambda m: m.loss)}
     for (other, seed), value in zip(swaps, fairness, strict=True):

@@ -21,7 +21,7 @@ from gpufair.network.network import Network
 from gpufair.network.partition import Partition
 from gpufair.problem.people import People
 from gpufair.problem.problem import Problem
-from gpufair.sampling.part import Part
+from gpufair.scoring.part import Part
 from gpufair.scoring.scorer import Scorer
 
 _STARTS = 500  # Of a timed record with any start, tried for who can be reached.

@@ -9,7 +9,7 @@ from gpufair.kernels.devices import Hardware
 from gpufair.kernels.draws import root_key
 from gpufair.network.partition import Partition
 from gpufair.problem.problem import Problem
-from gpufair.sampling.part import Part
+from gpufair.scoring.part import Part
 from gpufair.scoring.scorer import Scorer
 
 _RATIO, _BETWEEN = (

@@ -1,6 +1,6 @@
 """From the archives that a search leaves to finished runs. All their sets are scored again together."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import torch
@@ -11,10 +11,8 @@ from gpufair.kernels.draws import derive
 from gpufair.optimisers.loop import Cohort, Lockstep, marks_of
 from gpufair.pareto.indicators import front_hypervolume, front_of
 from gpufair.problem.runs import Run
-from gpufair.scoring.certificate import Certifier
 from gpufair.scoring.joined import JoinedScorer, SetsToScore
 from gpufair.scoring.points import front
-from gpufair.scoring.scorer import Scorer
 
 
 @dataclass(frozen=True)
@@ -71,7 +69,7 @@ def finish(
     """The runs, with their fronts scored again under `fresh_keys` `[runs]`.
 
     `searched` has the runs of each problem in turn, for each cohort in turn. A study gets `Run.search_reach`,
-    which it stores, and not the ranges of a partial survey, which it does not.
+    which it stores.
     """
     problems, runs = len(rescoring.scorers), len(numbers)
     places = [(at // runs % problems, at % runs) for at in range(len(searched))]
@@ -88,7 +86,7 @@ def finish(
     finished = []
     for at, ((place, run), own, estimate) in enumerate(zip(places, searched, estimates, strict=True)):
         sets = [sorted(set(team)) for team in own.teams.tolist()]
-        rows, points = front(rescoring.scorers[place], sets, estimate, with_survey_ranges=not in_a_study)
+        rows, points = front(rescoring.scorers[place], sets, estimate)
         rescored = np.column_stack([on_host(estimate.scores.spread), on_host(estimate.scores.fairness)])
         finished.append(
             Run(
@@ -104,15 +102,3 @@ def finish(
             )
         )
     return finished
-
-
-def certified(scorer: Scorer, runs: list[Run]) -> list[Run]:
-    """With the bound on spread that each one's widest set gives. The problem must have a closed form."""
-    widest = [np.array([scorer.network.lookup.node(seed) for seed in run.front[0].seeds]) for run in runs]
-    bounds = Certifier(scorer, scorer.problem.allowed).reach_bounds(widest)
-    weighting = scorer.weighting
-    already = float(weighting.base @ weighting.total)
-    return [
-        replace(run, spread_bound=min((bound + already) / weighting.whole, 1.0))
-        for run, bound in zip(runs, bounds, strict=True)
-    ]

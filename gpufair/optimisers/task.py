@@ -12,8 +12,8 @@ from gpufair.kernels.devices import Hardware
 from gpufair.optimisers.algorithms.random_search import RandomSearch
 from gpufair.optimisers.core.base import Optimiser
 from gpufair.optimisers.core.search import Search
+from gpufair.optimisers.planner import Planner
 from gpufair.optimisers.registry import make_optimiser
-from gpufair.planning.weights import weighed
 from gpufair.problem.problem import Problem
 from gpufair.problem.sampling import Sampling
 from gpufair.scoring.scorer import Scorer
@@ -31,10 +31,10 @@ class Task:
     rescorer: Scorer
     optimiser: Optimiser
     settings: dict[str, Any]
+    planner: Planner
 
     def search(self, keys: np.ndarray, all_runs: int | None = None) -> Search:
-        allowed = self.scorer.problem.allowed
-        return Search(self.scorer, keys, allowed.most, allowed.candidates, allowed.required, all_runs)
+        return Search(self.scorer, self.planner, keys, all_runs)
 
     @property
     def effective_optimiser(self) -> Optimiser:
@@ -52,11 +52,12 @@ class Scorers:
     problem: Problem
     sampling: Sampling
     hardware: Hardware
+    planner: Planner
 
     @cached_property
     def _scorer(self) -> Scorer:
         samples = _PAPER_SAMPLES if self.sampling.samples is None else self.sampling.samples
-        return Scorer.of(weighed(self.problem, self.hardware), samples, self.hardware)
+        return Scorer.of(self.planner.weigh(self.problem, self.hardware), samples, self.hardware)
 
     @cached_property
     def _noiseless_scorer(self) -> Scorer:
@@ -87,10 +88,15 @@ class Scorers:
             "device": str(scorer.device),
             "backend": scorer.backend.name,
         }
-        return Task(scorer, self._rescorer, optimiser, settings)
+        return Task(scorer, self._rescorer, optimiser, settings, self.planner)
 
 
 def make_task(
-    problem: Problem, algorithm: str, options: Mapping[str, Any], sampling: Sampling, hardware: Hardware
+    problem: Problem,
+    algorithm: str,
+    options: Mapping[str, Any],
+    sampling: Sampling,
+    hardware: Hardware,
+    planner: Planner,
 ) -> Task:
-    return Scorers(problem, sampling, hardware).task(algorithm, options)
+    return Scorers(problem, sampling, hardware, planner).task(algorithm, options)

@@ -7,7 +7,6 @@ and runs share each step's scoring. `optimise` is a wave of one job.
 from collections import defaultdict
 from collections.abc import Hashable
 from contextlib import AbstractContextManager
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -18,7 +17,7 @@ from gpufair.kernels.draws import derive
 from gpufair.optimisers.algorithms.one_set import OneSet
 from gpufair.optimisers.core.joined import JoinedSearch
 from gpufair.optimisers.core.search import MOST_POOLED
-from gpufair.optimisers.finishing import Searched, certified, download, finish
+from gpufair.optimisers.finishing import Searched, download, finish
 from gpufair.optimisers.fused import at_speed
 from gpufair.optimisers.loop import Cohort, Lockstep, is_built_in, run_loop
 from gpufair.optimisers.task import Task
@@ -48,7 +47,6 @@ def solve(
     task: Task,
     runs: int,
     first_run: int = 0,
-    certify: bool = True,
     progress: Progress | None = None,
     in_a_study: bool = False,
 ) -> Solution:
@@ -58,9 +56,6 @@ def solve(
     (solution,) = solve_together([job], progress, in_a_study)
     if isinstance(solution, BaseException):
         raise solution
-    if certify and task.scorer.problem.has_closed_form:
-        with _mode([job]), task.scorer.at_work():
-            solution = replace(solution, runs=tuple(certified(task.scorer, list(solution.runs))))
     return solution
 
 
@@ -197,10 +192,10 @@ class _Shard:
             runs = finish(group, rescoring, searched, numbers, jobs[0].keys(_RESCORING))
             for place, at in enumerate(at for cohort in cohorts for at in self._members[cohort]):
                 self.runs[at] = runs[place * len(numbers) : (place + 1) * len(numbers)]
-                self.places[at] = _places(self.jobs[at].task, group.batch, cohorts[0].in_a_study)
+                self.places[at] = _places(self.jobs[at].task, group.batch)
 
 
-def _places(task: Task, batch: JoinedScorer, in_a_study: bool) -> dict[str, object]:
+def _places(task: Task, batch: JoinedScorer) -> dict[str, object]:
     """Where each part really ran. A Triton kernel that fails its check gives way, so this is known only now."""
     scorer, cascades, host = task.scorer, batch.forward_backend, "cpu numba"
     ran_on = {
@@ -209,10 +204,6 @@ def _places(task: Task, batch: JoinedScorer, in_a_study: bool) -> dict[str, obje
     }
     if not scorer.problem.allowed.is_simple:
         ran_on["repair"] = host
-    if scorer.process.guesses and not in_a_study:
-        ran_on["survey ranges"] = (
-            host if scorer.process.has_kernels else f"{scorer.device} {scorer.backend.name}"
-        )
     if isinstance(task.effective_optimiser, OneSet):
         ran_on["search"] = f"{ran_on['search']} and {host}" if scorer.in_tensors else host
     return {"backend": cascades.name, "ran_on": ran_on}

@@ -11,11 +11,13 @@ from gpufair.covering.cover import Cover
 from gpufair.covering.dual import relax
 from gpufair.covering.greedy import FREE
 from gpufair.covering.rows import MOST_CANDIDATES, Duals, Rows
+from gpufair.covering.targets import greedy_sets, greedy_target
 from gpufair.errors import InputError
-from gpufair.problem.allowed import Allowed, highest, standing
+from gpufair.problem.allowed import Allowed
 from gpufair.problem.problem import Problem
+from gpufair.problem.ranking import highest, standing
 from gpufair.sampling.mixture import Sample
-from gpufair.scoring.weighting import Weighting, greedy_sets
+from gpufair.scoring.weighting import Weighting
 
 FAIR_AVERSION = 8  # Near enough to maximin to serve the worst group, and smooth enough for greedy.
 _NOMINEES_FOR_A_SEED, _FEWEST_NOMINEES = 2, 160
@@ -137,14 +139,20 @@ def greedy_cover(
     """`first_candidates`, with rankings by what each node would add to greedy's widest set, and to its fairest."""
     allowed, (first, rankings) = weighting.problem.allowed, first_candidates(rows, weighting, fairly)
     cover = rows.cover(interleaved(first, rankings)[:MOST_CANDIDATES])
-    targets = [weighting.target(weighting.total), weighting.target(weighting.evenly, FAIR_AVERSION)][
-        : 1 + fairly
-    ]
+    targets = [
+        greedy_target(weighting, weighting.total),
+        greedy_target(weighting, weighting.evenly, FAIR_AVERSION),
+    ][: 1 + fairly]
     sets, reach = greedy_sets(cover, allowed.among(cover.nodes), targets)
     for seeds, target, own in zip(sets, targets, reach, strict=True):
         value, duals = weighting.by_cell(target.gradient(own)), unmet(cover, seeds)
         rankings += [cover.nodes[seeds], *nominees(rows, allowed, value, duals, rows.prices(value, duals)[1])]
     return first, rankings
+
+
+def widest_cover(rows: Rows, weighting: Weighting) -> Cover:
+    """The rows, cut down to the candidates that matter for spread alone."""
+    return rows.cover(interleaved(*greedy_cover(rows, weighting, fairly=False))[:MOST_CANDIDATES])
 
 
 def bound_at(rows: Rows, allowed: Allowed, value: np.ndarray, duals: Duals) -> tuple[float, np.ndarray]:
@@ -176,7 +184,9 @@ def price_out(
         among = allowed.among(cover.nodes)
         if parts is None:
             parts = np.zeros(rows.nodes)
-            parts[cover.nodes[greedy_sets(cover, among, [weighting.target(weighting.total)])[0][0]]] = 1
+            parts[
+                cover.nodes[greedy_sets(cover, among, [greedy_target(weighting, weighting.total)])[0][0]]
+            ] = 1
         relaxed = relax(cover, among, weighting.total, parts[cover.nodes], gap, rounds, attendance)
         bound, prices = bound_at(rows, allowed, total, relaxed.duals)
         parts[cover.nodes], gained, lowest = relaxed.parts, lowest - bound, min(lowest, bound)
@@ -186,7 +196,7 @@ def price_out(
     if not allowed.is_simple and not allowed.is_parted and lowest > relaxed.reached * (1 + tolerance):
         # A rule only removes sets, and the dual converges far sooner without the multipliers of rules that overlap.
         plain = among.without_rules()
-        reach = cover.greedy(plain, [weighting.target(weighting.total, by_cost=False)])[1][0]
+        reach = cover.greedy(plain, [greedy_target(weighting, weighting.total, by_cost=False)])[1][0]
         if attendance * (reach @ weighting.total) < lowest:  # No bound without the rules is below this.
             duals = relax(cover, plain, weighting.total, relaxed.parts, gap, rounds, attendance).duals
             lowest = min(lowest, bound_at(rows, allowed, total, duals)[0])
@@ -196,11 +206,11 @@ def price_out(
 
 def greedy_starts(cover: Cover, allowed: Allowed, weighting: Weighting) -> list[np.ndarray]:
     """From wide to fair. With a budget, the best gain for the cost can be a trap, so the best gain is tried too."""
-    targets = [weighting.target(weighting.total, by_cost=False)] * (allowed.budget < np.inf) + [
-        weighting.target(weighting.total)
+    targets = [greedy_target(weighting, weighting.total, by_cost=False)] * (allowed.budget < np.inf) + [
+        greedy_target(weighting, weighting.total)
     ]
-    targets += [weighting.target(weighting.by_coverage(weighting.due), 1)]
+    targets += [greedy_target(weighting, weighting.by_coverage(weighting.due), 1)]
     targets += [
-        weighting.target(weighting.evenly, aversion) for aversion in (FAIR_AVERSION, FAIR_AVERSION**2)
+        greedy_target(weighting, weighting.evenly, aversion) for aversion in (FAIR_AVERSION, FAIR_AVERSION**2)
     ]
     return greedy_sets(cover, allowed, targets)[0]

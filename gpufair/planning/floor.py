@@ -8,7 +8,7 @@ from gpufair.covering.confidence import lower_limit, lower_limit_of_mean
 from gpufair.kernels.cpu.threads import in_parallel
 from gpufair.kernels.draws import derive
 from gpufair.sampling.effort import WORK_OF_A_ROW
-from gpufair.sampling.part import Part
+from gpufair.sampling.part import PartSampler
 from gpufair.sampling.source import BATCH_WORK, FEWEST_BATCHES
 from gpufair.sampling.walks import Roots
 
@@ -20,12 +20,12 @@ _ENOUGH_WALKS, _FLOOR_WORK = 5000, 1 / 3
 _CASCADES = 50  # Over the tolerance. Even a reach that never varies loses about 8 parts in so many.
 
 
-def floor(part: Part, seeds: np.ndarray, key: np.ndarray, spread: float, risk: float) -> float:
+def floor(part: PartSampler, seeds: np.ndarray, key: np.ndarray, spread: float, risk: float) -> float:
     """From fresh walks that stop at their first seed; or, where draws are dear, from whole cascades."""
     problem, effort, nodes = part.problem, part.effort, part.problem.network.num_nodes
     if not part.process.has_kernels:
         singly = [range(sample, sample + 1) for sample in range(round(_CASCADES / effort.tolerance))]
-        return lower_limit_of_mean(part.trace(seeds[None], key, singly, np.zeros(nodes)).ravel(), risk)
+        return lower_limit_of_mean(part.part.trace(seeds[None], key, singly, np.zeros(nodes)).ravel(), risk)
     held, roots = np.zeros(nodes, bool), Roots.of(problem, np.ones(len(problem.cell_worth)))
     held[seeds] = True
 

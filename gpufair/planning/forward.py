@@ -18,14 +18,15 @@ from gpufair.planning.search.leaper import Leaper, Merit
 from gpufair.planning.search.merit import Aim
 from gpufair.planning.search.trials import Trials
 from gpufair.planning.searching import Found, make_mover
-from gpufair.problem.allowed import Allowed, highest
+from gpufair.planning.survey_range import ranged_front
+from gpufair.problem.allowed import Allowed
+from gpufair.problem.baselines import SIMPLE_RULES
+from gpufair.problem.ranking import highest
 from gpufair.problem.repair import Repair
 from gpufair.problem.rules import NOBODY
 from gpufair.problem.runs import Step
-from gpufair.scoring.points import front
-from gpufair.scoring.scorer import Scorer
+from gpufair.sampling.sampler import Sampler
 from gpufair.scoring.seeds import padded
-from gpufair.scoring.yardsticks import SIMPLE_RULES, rule_team
 
 _GUIDE, _SEARCH, _SCORES = range(3)  # The uses of a run's key.
 _ROUGHLY = 3  # Times the tolerance, for a guide that only suggests where to start.
@@ -40,42 +41,44 @@ _AIMS = (0.8, 6), (0.55, 12), (0.3, 24), (0.1, 48), (0, 96)
 
 
 def forward_front(
-    scorer: Scorer, key: np.ndarray, watch: Watch, curve: bool, finish: Finish | None = None
+    sampler: Sampler, key: np.ndarray, watch: Watch, curve: bool, finish: Finish | None = None
 ) -> Plan:
-    network, allowed, trials = scorer.network, scorer.problem.allowed, Trials(scorer)
-    guide = scorer.guide.loosened(_ROUGHLY)
+    network, allowed, trials = sampler.problem.network, sampler.problem.allowed, Trials(sampler)
+    guide = sampler.guide.loosened(_ROUGHLY)
     guided = find_front(guide, derive(key, _GUIDE), lambda *_: None, certify=False, curve=False).run.front
     points = [*guided[:: -(-len(guided) // _MOST_STARTS)], guided[-1]]
     starts = [np.array(network.lookup.nodes(list(point.seeds))) for point in points]
-    rules = [rule_team(scorer, name) for name in SIMPLE_RULES]
+    rules = [sampler.scorer.baseline(name) for name in SIMPLE_RULES]
     found = _Search(trials, allowed, derive(key, _SEARCH), 1).run([*starts, *rules], watch)
     # The search may have been misled by its few samples, so the guide's two ends are scored afresh too.
     distinct = {seeds.tobytes(): seeds for seeds in map(np.unique, [*found.sets, starts[0], starts[-1]])}
     found = found._replace(sets=list(distinct.values()))
-    estimate = scorer.estimate(found.sets, derive(key, _SCORES))
-    run, sets = finish(found, estimate) if finish else make_run(scorer, found, estimate)
+    estimate = sampler.estimate(found.sets, derive(key, _SCORES))
+    run, sets = finish(found, estimate) if finish else make_run(sampler, found, estimate)
 
     steps = []
     with dispensable("The curve"):
-        smaller = list(smaller_rules(scorer.problem.constraints, allowed)) if curve else []
+        smaller = list(smaller_rules(sampler.problem.constraints, allowed)) if curve else []
         for k, budget, fewer in smaller:
             best = (
                 _Search(trials, fewer, derive(key, _SEARCH), 1 / len(smaller)).run(sets, lambda *_: None).sets
             )
             ends = [best[0], best[-1]]
-            points = list(front(scorer, ends, scorer.loosened(2).estimate(ends, derive(key, _SCORES)))[1])
+            points = list(
+                ranged_front(sampler, ends, sampler.loosened(2).estimate(ends, derive(key, _SCORES)))[1]
+            )
             steps.append(Step(k, budget, points[0], points[-1]))
     if curve:
-        asked = scorer.problem.constraints
+        asked = sampler.problem.constraints
         steps.append(Step(asked.k, asked.budget, run.widest, run.fairest))
     watch(1, sets)
-    return Plan(run, trials.samples, estimate.samples, notes_on(scorer, run, estimate, 0, 0), tuple(steps))
+    return Plan(run, trials.samples, estimate.samples, notes_on(sampler, run, estimate, 0, 0), tuple(steps))
 
 
-def widest_forward(scorer: Scorer, key: np.ndarray, starts: list[np.ndarray], share: float) -> np.ndarray:
+def widest_forward(sampler: Sampler, key: np.ndarray, starts: list[np.ndarray], share: float) -> np.ndarray:
     """The widest team that a `share` of a plan's search finds, from these `starts` and the simple rules."""
-    search = _Search(Trials(scorer), scorer.problem.allowed, key, share)
-    rules = [rule_team(scorer, name) for name in SIMPLE_RULES]
+    search = _Search(Trials(sampler), sampler.problem.allowed, key, share)
+    rules = [sampler.scorer.baseline(name) for name in SIMPLE_RULES]
     return search.run([*starts, *rules], lambda *_: None, fairly=False).sets[0]
 
 
@@ -83,12 +86,12 @@ class _Search:
     """For these rules, with a `share` of the work."""
 
     def __init__(self, trials: Trials, allowed: Allowed, key: np.ndarray, share: float) -> None:
-        self.trials, self.allowed, self.weighting = trials, allowed, trials.scorer.guide.weighting
+        self.trials, self.allowed, self.weighting = trials, allowed, trials.sampler.guide.weighting
         self.leaper = Leaper(trials, allowed, key, np.random.default_rng(key))
         self.repair = Repair(allowed, trials.terrain.degrees)
         self.before, self.work = trials.spent, share * trials.work
         self.patience = _PATIENCE * (3 if trials.is_certain else 1)
-        self.everyone = float(trials.scorer.problem.cell_worth.sum()) * (1 - 1e-9)
+        self.everyone = float(trials.sampler.problem.cell_worth.sum()) * (1 - 1e-9)
 
     @property
     def done(self) -> float:
@@ -97,7 +100,7 @@ class _Search:
     def run(self, starts: list[np.ndarray], watch: Watch, fairly: bool = True) -> Found:
         """The `starts` need not be allowed. Unless `fairly`, it looks only for the widest team."""
         has_choice = len(self.allowed.candidates) > 0
-        if has_choice and not self.trials.scorer.process.runs_each_set:
+        if has_choice and not self.trials.sampler.scorer.process.runs_each_set:
             starts = [*starts, self._pruned(watch)]
         self.trials.choose_samples()
         self._offer(starts)
@@ -109,7 +112,9 @@ class _Search:
         best = self.leaper.front
         assert best is not None
         base = self.weighting.base
-        seemed = best._replace(reach=(best.reach + base)[:, : len(self.trials.scorer.network.group_labels)])
+        seemed = best._replace(
+            reach=(best.reach + base)[:, : len(self.trials.sampler.problem.network.group_labels)]
+        )
         return Found([seeds[seeds >= 0] for seeds in best.sets], seemed, self.trials.sets, 1)
 
     def _offer(self, teams: list[np.ndarray]) -> None:
@@ -119,7 +124,7 @@ class _Search:
         )
 
     def _spread(self, reach: np.ndarray) -> np.ndarray:
-        return np.asarray(reach @ self.weighting.total / self.trials.scorer.problem.least_worth)
+        return np.asarray(reach @ self.weighting.total / self.trials.sampler.problem.least_worth)
 
     def _reaches_everyone(self, reach: np.ndarray) -> bool:
         return bool(reach @ self.weighting.total >= self.everyone)
@@ -129,7 +134,7 @@ class _Search:
         if not fairly:
             return
         mover, alpha = (
-            make_mover(self.trials.scorer.guide, self.allowed),
+            make_mover(self.trials.sampler.guide, self.allowed),
             self.weighting.objective.notion.alpha,
         )
         for left, (weight, aversion) in zip(range(len(_AIMS), 0, -1), _AIMS, strict=True):

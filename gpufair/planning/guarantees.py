@@ -8,11 +8,11 @@ from gpufair.covering.dual import relax
 from gpufair.kernels.cpu.threads import in_parallel
 from gpufair.kernels.draws import derive
 from gpufair.planning.candidates import Priced, bound_at, price_out
+from gpufair.planning.certificate import Certifier
 from gpufair.planning.floor import floor
 from gpufair.planning.pareto_bound import Line, pareto_bound
 from gpufair.sampling.mixture import Sample
-from gpufair.scoring.certificate import Certifier
-from gpufair.scoring.scorer import Scorer
+from gpufair.sampling.sampler import Sampler
 
 CONFIDENCE = 0.99
 RISK = (
@@ -27,7 +27,7 @@ _ROUNDING = 1 + 1e-6  # Worth is held in single precision.
 
 
 def guarantees(
-    scorer: Scorer,
+    sampler: Sampler,
     sample: Sample,
     priced: Priced,
     lines: list[Line],
@@ -39,7 +39,7 @@ def guarantees(
 
     `sets` is the run's front, by falling spread, and `spread` the widest set's score.
     """
-    weighting, allowed, effort = scorer.weighting, scorer.problem.allowed, scorer.effort
+    weighting, allowed, effort = sampler.weighting, sampler.problem.allowed, sampler.effort
 
     def on_rows(at: int) -> float:
         start = np.isin(priced.cover.nodes, sets[-1]).astype(np.float64)
@@ -49,7 +49,7 @@ def guarantees(
 
     values = [weighting.total / weighting.whole, *(line.value for line in lines)]
     bounds, heights, certain = [priced.bound / weighting.whole, *in_parallel(on_rows, len(lines))], [], True
-    most = _MOST_CERTIFIED_SIZE_IN_TORCH if scorer.in_tensors else _MOST_CERTIFIED_SIZE
+    most = _MOST_CERTIFIED_SIZE_IN_TORCH if sampler.scorer.in_tensors else _MOST_CERTIFIED_SIZE
     is_dear = effort.size > most and spread >= _TIGHT * bounds[0]
     kept = 1.0
     for at, (value, bound) in enumerate(zip(values, bounds, strict=True)):
@@ -57,38 +57,40 @@ def guarantees(
         if at:
             limit = sample.limit(bound * _ROUNDING, by_cell, RISK / len(lines))
         else:
-            limit, sampled = _spread_limit(scorer, sample, bound, spread, derive(key, len(scorer.parts)))
-        sure = float(scorer.problem.cell_worth @ by_cell)
-        if scorer.is_exact and not is_dear:
-            sure = min(sure, Certifier(scorer, allowed, by_cell).reach_bound(sets[-1 if at else 0]))
+            limit, sampled = _spread_limit(sampler, sample, bound, spread, derive(key, len(sampler.parts)))
+        sure = float(sampler.problem.cell_worth @ by_cell)
+        if sampler.scorer.is_exact and not is_dear:
+            sure = min(sure, Certifier(sampler.scorer, allowed, by_cell).reach_bound(sets[-1 if at else 0]))
         certain &= sure <= limit
         kept = kept if at else sampled / max(min(sure, limit), sampled, 1e-300)
         heights.append(min(sure, limit) + float(value @ weighting.base))
 
     found: dict[str, Any] = {"spread_bound": min(heights[0], 1.0)}
-    if not scorer.is_exact:
-        risk, gained = RISK / len(scorer.parts), spread - float(values[0] @ weighting.base)
-        floors = (floor(part, sets[0], derive(key, at), gained, risk) for at, part in enumerate(scorer.parts))
-        found["spread_floor"] = min(spread, spread - gained + scorer.mixed(floors) / weighting.whole)
+    if not sampler.scorer.is_exact:
+        risk, gained = RISK / len(sampler.parts), spread - float(values[0] @ weighting.base)
+        floors = (
+            floor(part, sets[0], derive(key, at), gained, risk) for at, part in enumerate(sampler.parts)
+        )
+        found["spread_floor"] = min(spread, spread - gained + sampler.scorer.mixed(floors) / weighting.whole)
         kept *= found["spread_floor"] / (spread or 1)
-    if not scorer.is_exact or not certain:
+    if not sampler.scorer.is_exact or not certain:
         found["confidence"] = CONFIDENCE
     if lines:
         found["front_bound"] = pareto_bound(found["spread_bound"], lines, heights[1:])
-    if scorer.problem.notion.fairness == "maximin":
+    if sampler.problem.notion.fairness == "maximin":
         found["fairness_bound"] = found["front_bound"][-1][1]
     return found, 1 - kept
 
 
 def _spread_limit(
-    scorer: Scorer, sample: Sample, bound: float, spread: float, key: np.ndarray
+    sampler: Sampler, sample: Sample, bound: float, spread: float, key: np.ndarray
 ) -> tuple[float, float]:
     """The limit on what any allowed set earns, as a part of the whole; and the same with no allowance for chance.
 
     With attendance drawn into the rows, the programme can split a seed among many who are there by turns. If that
     leaves a gap, it is solved again on rows that leave attendance out.
     """
-    weighting, effort, problem = scorer.weighting, scorer.effort, scorer.problem
+    weighting, effort, problem = sampler.weighting, sampler.effort, sampler.problem
     value = weighting.by_cell(weighting.total / weighting.whole)
     attendance = (
         1 if problem.attendance is None else problem.attendance[problem.allowed.candidates].max(initial=0)
@@ -102,7 +104,7 @@ def _spread_limit(
     earned = spread - float(weighting.base @ weighting.total) / weighting.whole
     if not 0 < attendance < 1 or earned >= (1 - _SPLIT * effort.tolerance) * first[1]:
         return first
-    present = scorer.if_all_attend
+    present = sampler.if_all_attend
     work = float(sample.counts @ [source.work for source in sample.sources])
     rows = present.sample_of(key, min(work, effort.room / 2))
     priced = price_out(rows.rows, weighting, effort.tolerance, effort.precision, float(attendance))

@@ -14,6 +14,7 @@ import numpy as np
 import torch
 
 from gpufair.covering.rows import MOST_CANDIDATES
+from gpufair.covering.targets import greedy_target
 from gpufair.errors import dispensable
 from gpufair.kernels.draws import derive
 from gpufair.pareto.hypervolume import hypervolume
@@ -29,15 +30,15 @@ from gpufair.planning.guarantees import RISK, guarantees
 from gpufair.planning.pareto_bound import Line, choose_lines, has_pareto_bound
 from gpufair.planning.search.climb import CLIMBERS
 from gpufair.planning.searching import Found, get_ready, search
+from gpufair.planning.survey_range import ranged_front
 from gpufair.planning.thrift import with_cheaper_equals
 from gpufair.problem.allowed import Allowed
 from gpufair.problem.constraints import Constraints
 from gpufair.problem.runs import Run, Step
 from gpufair.sampling.effort import LEAST_TOLERANCE
 from gpufair.sampling.mixture import Sample
+from gpufair.sampling.sampler import Sampler
 from gpufair.scoring.estimating import Estimate
-from gpufair.scoring.points import front
-from gpufair.scoring.scorer import Scorer
 
 _PILOT, _ROWS, _SEARCH, _SCORES, _FLOOR, _CURVE = range(6)  # The uses of a run's key.
 _PILOT_WORK = 1 / 64  # Of the work: enough to learn what a good set earns.
@@ -52,7 +53,7 @@ _WORTH_WINNING = 0.08  # Half the tolerance wins back at least a quarter of what
 
 # It is told the part of the work that is done, and the best sets so far.
 Watch = Callable[[float, list[np.ndarray]], None]
-# As `make_run`, for one scorer.
+# As `make_run`, for one sampler.
 Finish = Callable[[Found, Estimate], tuple[Run, list[np.ndarray]]]
 
 
@@ -67,31 +68,31 @@ class Plan(NamedTuple):
 
 
 def find_front(
-    scorer: Scorer, key: np.ndarray, watch: Watch, certify: bool, curve: bool, finish: Finish | None = None
+    sampler: Sampler, key: np.ndarray, watch: Watch, certify: bool, curve: bool, finish: Finish | None = None
 ) -> Plan:
     """Draw, bound and search, until the front scores afresh what it seemed to, or the effort is spent."""
-    finish = finish or partial(make_run, scorer)
-    get_ready(scorer)
-    effort, sample = scorer.effort, Sample.empty(scorer.parts, scorer.weights)
-    counts, lines = _pilot(scorer, derive(key, _PILOT), certify and has_pareto_bound(scorer.weighting))
-    most = _within_memory(scorer, counts * _GROWTH**_ATTEMPTS)
+    finish = finish or partial(make_run, sampler)
+    get_ready(sampler)
+    effort, sample = sampler.effort, Sample.empty(sampler.parts, sampler.scorer.weights)
+    counts, lines = _pilot(sampler, derive(key, _PILOT), certify and has_pareto_bound(sampler.weighting))
+    most = _within_memory(sampler, counts * _GROWTH**_ATTEMPTS)
     for attempt in range(_ATTEMPTS):
         turn, done = derive(key, _CURVE + 1 + attempt), 1 - 0.5**attempt
         fitting = np.minimum(counts * _GROWTH**attempt, most)
         sample = sample.extended(derive(turn, _ROWS), fitting)
-        first_rows = screening_sample(scorer.problem, sample).rows
+        first_rows = screening_sample(sampler.problem, sample).rows
         priced = price_out(
-            sample.rows, scorer.weighting, effort.tolerance, effort.precision, first_rows=first_rows
+            sample.rows, sampler.weighting, effort.tolerance, effort.precision, first_rows=first_rows
         )
         full = bool((fitting < counts * _GROWTH**attempt).any())
         spent = sample.nbytes + priced.cover.peak_bytes(CLIMBERS)
         most = np.minimum(most, sample.counts * max(effort.memory.bytes / spent, 1))
-        if attempt == 0 and not full and _is_loose(scorer, sample, priced):
+        if attempt == 0 and not full and _is_loose(sampler, sample, priced):
             continue
-        for found in search(scorer, priced, int(derive(turn, _SEARCH)[0]), effort.precision):
+        for found in search(sampler, priced, int(derive(turn, _SEARCH)[0]), effort.precision):
             watch(done + (1 - done) * (1 + found.progress) / 4, found.sets)
-        found = found._replace(sets=with_cheaper_equals(scorer, sample, priced, found.sets))
-        estimate = scorer.estimate(found.sets, derive(turn, _SCORES))
+        found = found._replace(sets=with_cheaper_equals(sampler, sample, priced, found.sets))
+        estimate = sampler.estimate(found.sets, derive(turn, _SCORES))
         optimism = _optimism(found, estimate)
         if optimism <= effort.tolerance or full:
             break
@@ -99,14 +100,14 @@ def find_front(
     (run, sets), by_chance = finish(found, estimate), 0.0
     if certify:
         proved, by_chance = guarantees(
-            scorer, sample, priced, lines, sets, run.widest.spread, derive(key, _FLOOR)
+            sampler, sample, priced, lines, sets, run.widest.spread, derive(key, _FLOOR)
         )
         run = replace(run, **proved)
     steps: tuple[Step, ...] = ()
     if curve:
         with dispensable("The curve"):
-            steps = scorer.within_budget(
-                partial(_smaller_plans, scorer, sample, priced, run, derive(key, _CURVE))
+            steps = sampler.within_budget(
+                partial(_smaller_plans, sampler, sample, priced, run, derive(key, _CURVE))
             )
     watch(1, sets)
     samples = int(sample.counts.sum())
@@ -114,22 +115,24 @@ def find_front(
         run,
         samples,
         estimate.samples,
-        notes_on(scorer, run, estimate, optimism, samples * full, by_chance),
+        notes_on(sampler, run, estimate, optimism, samples * full, by_chance),
         steps,
     )
 
 
-def _pilot(scorer: Scorer, key: np.ndarray, bounded: bool) -> tuple[np.ndarray, list[Line]]:
+def _pilot(sampler: Sampler, key: np.ndarray, bounded: bool) -> tuple[np.ndarray, list[Line]]:
     """On a few rows of its own: `[parts]`, how many samples to draw; and the lines of the Pareto bound."""
-    effort, weighting, parts = scorer.effort, scorer.weighting, scorer.parts
-    sample = scorer.sample_of(key, effort.work * (_BOUNDED_PILOT_WORK if bounded else _PILOT_WORK))
+    effort, weighting, parts = sampler.effort, sampler.weighting, sampler.parts
+    sample = sampler.sample_of(key, effort.work * (_BOUNDED_PILOT_WORK if bounded else _PILOT_WORK))
     cover = sample.rows.cover(
         interleaved(*first_candidates(sample.rows, weighting, bounded))[:MOST_CANDIDATES]
     )
-    allowed = scorer.problem.allowed.among(cover.nodes)
-    earned = float(cover.greedy(allowed, [weighting.target(weighting.total)])[1][0] @ weighting.total)
+    allowed = sampler.problem.allowed.among(cover.nodes)
+    earned = float(cover.greedy(allowed, [greedy_target(weighting, weighting.total)])[1][0] @ weighting.total)
     # The weights of a range give each part about the same share of what a good set earns.
-    shares = max(earned, 1e-9) / scorer.problem.cell_worth.sum() / len(parts) / np.array(scorer.weights)
+    shares = (
+        max(earned, 1e-9) / sampler.problem.cell_worth.sum() / len(parts) / np.array(sampler.scorer.weights)
+    )
     counts = [
         min(part.source.wanted(effort, min(share, 1)), part.source.allowance * effort.work / part.source.work)
         for part, share in zip(parts, shares, strict=True)
@@ -139,21 +142,21 @@ def _pilot(scorer: Scorer, key: np.ndarray, bounded: bool) -> tuple[np.ndarray, 
     ) if bounded else []
 
 
-def _within_memory(scorer: Scorer, counts: np.ndarray) -> np.ndarray:
-    work = counts @ [part.source.work for part in scorer.parts]
-    return np.asarray(counts * min(scorer.effort.room / work, 1))
+def _within_memory(sampler: Sampler, counts: np.ndarray) -> np.ndarray:
+    work = counts @ [part.source.work for part in sampler.parts]
+    return np.asarray(counts * min(sampler.effort.room / work, 1))
 
 
-def _is_loose(scorer: Scorer, sample: Sample, priced: Priced) -> bool:
+def _is_loose(sampler: Sampler, sample: Sample, priced: Priced) -> bool:
     """Whether chance leaves a wide gap above the bound, and the usual work has room for rows to close it."""
     if (
-        _GROWTH * (sample.counts @ [part.source.work for part in scorer.parts]) > scorer.effort.team_work
-        or scorer.is_exact
+        _GROWTH * (sample.counts @ [part.source.work for part in sampler.parts]) > sampler.effort.team_work
+        or sampler.scorer.is_exact
     ):
         return False
-    value = scorer.weighting.by_cell(scorer.weighting.total)
+    value = sampler.weighting.by_cell(sampler.weighting.total)
     allowance = sample.limit(priced.bound, value, RISK) - sample.unseen(value) - priced.bound
-    return allowance > _WIDE_GAP * scorer.effort.tolerance * priced.bound
+    return allowance > _WIDE_GAP * sampler.effort.tolerance * priced.bound
 
 
 def _optimism(found: Found, estimate: Estimate) -> float:
@@ -170,9 +173,9 @@ def _optimism(found: Found, estimate: Estimate) -> float:
     return max(1 - fresh / seemed if seemed else 0.0 for fresh, seemed in pairs)
 
 
-def make_run(scorer: Scorer, found: Found, estimate: Estimate) -> tuple[Run, list[np.ndarray]]:
+def make_run(sampler: Sampler, found: Found, estimate: Estimate) -> tuple[Run, list[np.ndarray]]:
     """Of the sets that are still on the front when scored afresh; and those sets."""
-    rows, points = front(scorer, found.sets, estimate)
+    rows, points = ranged_front(sampler, found.sets, estimate)
     seemed = found.front.hypervolume()
     run = Run(
         number=0,
@@ -190,16 +193,16 @@ def make_run(scorer: Scorer, found: Found, estimate: Estimate) -> tuple[Run, lis
 
 
 def _smaller_plans(
-    scorer: Scorer, sample: Sample, priced: Priced, run: Run, key: np.ndarray
+    sampler: Sampler, sample: Sample, priced: Priced, run: Run, key: np.ndarray
 ) -> tuple[Step, ...]:
-    asked, steps = scorer.problem.constraints, []
+    asked, steps = sampler.problem.constraints, []
     for k, budget, allowed in smaller_rules(asked, priced.allowed):
         smaller = priced._replace(
-            allowed=allowed, starts=greedy_starts(priced.cover, allowed, scorer.weighting)
+            allowed=allowed, starts=greedy_starts(priced.cover, allowed, sampler.weighting)
         )
-        *_, found = search(scorer, smaller, int(key[0]), _CURVE_PRECISION * scorer.effort.precision)
-        ends = with_cheaper_equals(scorer, sample, smaller, [found.sets[0], found.sets[-1]])
-        _, points = front(scorer, ends, scorer.estimate(ends, key))
+        *_, found = search(sampler, smaller, int(key[0]), _CURVE_PRECISION * sampler.effort.precision)
+        ends = with_cheaper_equals(sampler, sample, smaller, [found.sets[0], found.sets[-1]])
+        _, points = ranged_front(sampler, ends, sampler.estimate(ends, key))
         steps.append(Step(k, budget, points[0], points[-1]))
     return (*steps, Step(asked.k, asked.budget, run.widest, run.fairest))
 
@@ -219,11 +222,11 @@ def smaller_rules(asked: Constraints, whole: Allowed) -> Iterator[tuple[int | No
 
 
 def notes_on(
-    scorer: Scorer, run: Run, estimate: Estimate, optimism: float, stopped_at: int, by_chance: float = 0
+    sampler: Sampler, run: Run, estimate: Estimate, optimism: float, stopped_at: int, by_chance: float = 0
 ) -> tuple[str, ...]:
     """`by_chance` is the part of the certified share that sampling costs."""
-    tolerance, notes = scorer.effort.tolerance, []
-    if scorer.effort.memory.ran_out:
+    tolerance, notes = sampler.effort.tolerance, []
+    if sampler.effort.memory.ran_out:
         cause, cure = "Memory ran out, which", "Free some, or use a machine that has more."
     else:
         cause, cure = "The memory budget", "Raise --memory-budget."

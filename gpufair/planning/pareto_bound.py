@@ -9,8 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from gpufair.covering.cover import Cover
+from gpufair.covering.targets import greedy_sets, greedy_target
 from gpufair.problem.allowed import Allowed
-from gpufair.scoring.weighting import Weighting, greedy_sets
+from gpufair.scoring.weighting import Weighting
 
 _SPREAD_WEIGHTS = (0.0, 0.6)  # With the bound on spread itself, three lines leave little of a corner.
 _REPLIES = 12
@@ -51,7 +52,7 @@ def choose_lines(cover: Cover, allowed: Allowed, weighting: Weighting) -> list[L
 
     The rows of `cover` must not be those that bound the lines, since a limit holds only for weights fixed beforehand.
     """
-    sizes, fair = weighting.sizes.clip(1e-300), weighting.target(weighting.evenly, _NEARLY_MAXIMIN)
+    sizes, fair = weighting.sizes.clip(1e-300), greedy_target(weighting, weighting.evenly, _NEARLY_MAXIMIN)
     mean = np.tile(greedy_sets(cover, allowed, [fair])[1], (len(_SPREAD_WEIGHTS), 1))
     lowest: dict[float, tuple[float, Line]] = {}
     for turn in range(_REPLIES):
@@ -64,7 +65,7 @@ def choose_lines(cover: Cover, allowed: Allowed, weighting: Weighting) -> list[L
             )
             for w, own in zip(_SPREAD_WEIGHTS, mean, strict=True)
         ]
-        reach = cover.greedy(allowed, [weighting.target(line.value) for line in lines])[1]
+        reach = cover.greedy(allowed, [greedy_target(weighting, line.value) for line in lines])[1]
         for line, own in zip(lines, reach, strict=True):
             if (height := float(line.value @ (own + weighting.base))) < lowest.get(line.on_spread, (np.inf,))[
                 0

@@ -16,13 +16,13 @@ from gpufair.planning.loop import Finish, Plan, Watch, find_front, make_run
 from gpufair.planning.search.front import Front
 from gpufair.planning.searching import Found
 from gpufair.planning.steady import Previous, steady_run
-from gpufair.planning.weights import planning_scorer
+from gpufair.planning.weights import planning_sampler
 from gpufair.problem.problem import Problem
 from gpufair.problem.runs import Solution
 from gpufair.problem.sampling import Progress, run_keys
 from gpufair.sampling.effort import USUAL_TOLERANCE
+from gpufair.sampling.sampler import Sampler
 from gpufair.scoring.scorer import Scorer
-from gpufair.scoring.yardsticks import rule_team
 from gpufair.waiting import clock
 
 _STEADY = 99  # The child of a run's key, past those that a plan uses.
@@ -43,11 +43,15 @@ class Planner:
     With a `previous` team, it recommends one that differs little from that.
     """
 
-    scorer: Scorer
+    sampler: Sampler
     settings: dict[str, Any]
     curve: bool = False
     salvage: bool = False
     previous: Previous | None = None
+
+    @property
+    def scorer(self) -> Scorer:
+        return self.sampler.scorer
 
     def solve(
         self,
@@ -70,10 +74,10 @@ class Planner:
                 try:
                     watch(0, [])
                     finish = self.previous and partial(
-                        steady_run, self.scorer, self.previous, _unwatched, derive(key, _STEADY)
+                        steady_run, self.sampler, self.previous, _unwatched, derive(key, _STEADY)
                     )
-                    work = partial(_front, self.scorer, key, watch, certify, self.curve, finish)
-                    plans.append(self.scorer.within_budget(work))
+                    work = partial(_front, self.sampler, key, watch, certify, self.curve, finish)
+                    plans.append(self.sampler.within_budget(work))
                 except KeyboardInterrupt:
                     if not self.salvage:
                         raise
@@ -92,9 +96,9 @@ class Planner:
 
     def _places(self) -> dict[str, Any]:
         """Where each part really ran. A Triton kernel that fails its check gives way, so this is known only now."""
-        backend, parts = self.scorer.backend, self.scorer.parts
+        backend, parts = self.scorer.backend, self.sampler.parts
         rows = search = "cpu numba"
-        if self.scorer.has_rows:
+        if self.sampler.is_submodular:
             rows = " and ".join(dict.fromkeys(part.source.place for part in parts))
             if self.scorer.in_tensors and self.scorer.is_exact:
                 search += f" and {backend.device} torch"  # For the closed form.
@@ -104,14 +108,14 @@ class Planner:
 
     def _salvaged(self, sets: list[np.ndarray], key: np.ndarray) -> Plan:
         """What the search had, or else the nodes of highest degree."""
-        sets = sets or [rule_team(self.scorer, "top degree")]
-        estimate = self.scorer.loosened(_HURRY).estimate(sets, key)
+        sets = sets or [self.scorer.baseline("top degree")]
+        estimate = self.sampler.loosened(_HURRY).estimate(sets, key)
         seemed = Front(
             np.zeros((len(sets), 0)),
             estimate.scores.points.cpu().numpy(),
             estimate.scores.reach.cpu().numpy(),
         )
-        run, _ = make_run(self.scorer, Found(sets, seemed.thinned(), len(sets), 1), estimate)
+        run, _ = make_run(self.sampler, Found(sets, seemed.thinned(), len(sets), 1), estimate)
         return Plan(
             run,
             estimate.samples,
@@ -121,15 +125,15 @@ class Planner:
 
 
 def _front(
-    scorer: Scorer, key: np.ndarray, watch: Watch, certify: bool, curve: bool, finish: Finish | None
+    sampler: Sampler, key: np.ndarray, watch: Watch, certify: bool, curve: bool, finish: Finish | None
 ) -> Plan:
-    if scorer.has_rows:
-        return find_front(scorer, key, watch, certify, curve, finish)
-    return forward_front(scorer, key, watch, curve, finish)
+    if sampler.is_submodular:
+        return find_front(sampler, key, watch, certify, curve, finish)
+    return forward_front(sampler, key, watch, curve, finish)
 
 
-def _unwatched(scorer: Scorer, key: np.ndarray) -> Plan:
-    return _front(scorer, key, lambda *_: None, False, False, None)
+def _unwatched(sampler: Sampler, key: np.ndarray) -> Plan:
+    return _front(sampler, key, lambda *_: None, False, False, None)
 
 
 def make_planner(problem: Problem, options: Mapping[str, Any], seed: int, hardware: Hardware) -> Planner:
@@ -137,16 +141,16 @@ def make_planner(problem: Problem, options: Mapping[str, Any], seed: int, hardwa
     for name in options:
         one_of("setting of plan", name, [known.name for known in fields(PlanSettings)])
     problem.check_searchable()
-    scorer = planning_scorer(problem, PlanSettings(**options).tolerance, hardware)
+    sampler = planning_sampler(problem, PlanSettings(**options).tolerance, hardware)
     settings = {
         "algorithm": "plan",
-        **scorer.settings,
+        **sampler.scorer.settings,
         "samples": None,
         "rescore_samples": None,
         "seed": seed,
-        "optimiser": {"tolerance": scorer.effort.tolerance},
+        "optimiser": {"tolerance": sampler.effort.tolerance},
         "memory_budget": hardware.memory_budget,
-        "device": str(scorer.device),
-        "backend": scorer.backend.name,
+        "device": str(sampler.scorer.device),
+        "backend": sampler.scorer.backend.name,
     }
-    return Planner(scorer, settings)
+    return Planner(sampler, settings)

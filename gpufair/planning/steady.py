@@ -16,8 +16,8 @@ from gpufair.planning.loop import Plan, make_run
 from gpufair.planning.searching import Found
 from gpufair.problem.repair import Repair
 from gpufair.problem.runs import Run
+from gpufair.sampling.sampler import Sampler
 from gpufair.scoring.estimating import Estimate
-from gpufair.scoring.scorer import Scorer
 
 _FILLING, _FIRST, _SWAPS, _LAST = range(4)  # The uses of the key.
 _MOST_SWAPS, _MOST_SWAPS_RUN_SINGLY = 512, 32  # That are scored.
@@ -32,44 +32,46 @@ class Previous(NamedTuple):
 
 
 def steady_run(
-    scorer: Scorer,
+    sampler: Sampler,
     previous: Previous,
-    solve: Callable[[Scorer, np.ndarray], Plan],
+    solve: Callable[[Sampler, np.ndarray], Plan],
     key: np.ndarray,
     found: Found,
     estimate: Estimate,
 ) -> tuple[Run, list[np.ndarray]]:
     """As `make_run`. The steady team is preferred, and takes the place of those that are only a little better."""
-    sets = make_run(scorer, found, estimate)[1]
-    team = _filled(scorer, previous, solve, derive(key, _FILLING))
-    first = scorer.estimate([team, *sets], derive(key, _FIRST))
+    sets = make_run(sampler, found, estimate)[1]
+    team = _filled(sampler, previous, solve, derive(key, _FILLING))
+    first = sampler.estimate([team, *sets], derive(key, _FIRST))
     gains = _gains(first, 1)[0]
     path = [team]
-    if gains.max() > scorer.effort.tolerance:
-        path += _towards(scorer, team, sets[gains.argmax()], derive(key, _SWAPS))
-    last = scorer.estimate([*path, *sets], derive(key, _LAST)) if path[1:] else first
-    is_unbeaten = _gains(last, len(path)).max(1) <= scorer.effort.tolerance
+    if gains.max() > sampler.effort.tolerance:
+        path += _towards(sampler, team, sets[gains.argmax()], derive(key, _SWAPS))
+    last = sampler.estimate([*path, *sets], derive(key, _LAST)) if path[1:] else first
+    is_unbeaten = _gains(last, len(path)).max(1) <= sampler.effort.tolerance
     at = int(is_unbeaten.argmax()) if is_unbeaten.any() else len(path) - 1
 
     points = last.scores.points.cpu().numpy().round(9)
     rows = [at, *(len(path) + np.flatnonzero((points[len(path) :] < points[at]).any(1))).tolist()]
-    kept = Estimate(last.scores[torch.tensor(rows, device=scorer.device)], last.samples, last.by_p[:, rows])
-    run, sets = make_run(scorer, found._replace(sets=[[*path, *sets][row] for row in rows]), kept)
+    kept = Estimate(
+        last.scores[torch.tensor(rows, device=sampler.scorer.device)], last.samples, last.by_p[:, rows]
+    )
+    run, sets = make_run(sampler, found._replace(sets=[[*path, *sets][row] for row in rows]), kept)
     return replace(run, preferred=[seeds is path[at] for seeds in sets].index(True)), sets
 
 
 def _filled(
-    scorer: Scorer, previous: Previous, solve: Callable[[Scorer, np.ndarray], Plan], key: np.ndarray
+    sampler: Sampler, previous: Previous, solve: Callable[[Sampler, np.ndarray], Plan], key: np.ndarray
 ) -> np.ndarray:
     """The best team with as many of the old members as the rules allow."""
-    problem, allowed, network = scorer.problem, scorer.problem.allowed, scorer.network
+    problem, allowed, network = sampler.problem, sampler.problem.allowed, sampler.problem.network
     old = np.append(allowed.required, np.intersect1d(previous.team, allowed.candidates))
     if len(old):
         old = np.intersect1d(old, Repair(allowed, network.arcs.degrees())(old))
     if len(old) == allowed.most:
         return old
     with_old = replace(problem.constraints, include=[network.labels[node] for node in old])
-    run = solve(replace(scorer, problem=replace(problem, constraints=with_old)), key).run
+    run = solve(sampler.with_problem(replace(problem, constraints=with_old)), key).run
     return np.array(network.lookup.nodes(list(run.front[run.chosen(previous.min_fairness)].seeds)))
 
 
@@ -84,15 +86,15 @@ def _gains(estimate: Estimate, count: int) -> np.ndarray:
     return np.asarray(np.where((more >= -1e-12).all(2), beyond_chance.max(2), 0))
 
 
-def _towards(scorer: Scorer, team: np.ndarray, goal: np.ndarray, key: np.ndarray) -> list[np.ndarray]:
+def _towards(sampler: Sampler, team: np.ndarray, goal: np.ndarray, key: np.ndarray) -> list[np.ndarray]:
     """Allowed teams with ever more of the swaps that lead to `goal`, the best first. The last is the goal."""
-    allowed, leaving, coming = scorer.problem.allowed, np.setdiff1d(team, goal), np.setdiff1d(goal, team)
-    most = _MOST_SWAPS_RUN_SINGLY if scorer.process.runs_each_set else _MOST_SWAPS
+    allowed, leaving, coming = sampler.problem.allowed, np.setdiff1d(team, goal), np.setdiff1d(goal, team)
+    most = _MOST_SWAPS_RUN_SINGLY if sampler.scorer.process.runs_each_set else _MOST_SWAPS
     may = allowed.may_replace(team, coming)[np.isin(team, leaving)]
     pairs = np.random.default_rng(key).permutation(np.argwhere(may))[:most]
     swaps = np.column_stack([team[np.isin(team, leaving)][pairs[:, 0]], coming[pairs[:, 1]]])
     tried = [np.where(team == old, new, team) for old, new in swaps]
-    points = scorer.loosened(2).estimate([goal, *tried], key).scores.points.cpu().numpy()
+    points = sampler.loosened(2).estimate([goal, *tried], key).scores.points.cpu().numpy()
     path = []
     for old, new in swaps[np.argsort(-(points[1:] / np.abs(points[0]).clip(1e-300)).sum(1), kind="stable")]:
         if old in team and new not in team and allowed.holds(swapped := np.where(team == old, new, team)):

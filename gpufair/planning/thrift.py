@@ -9,7 +9,7 @@ from gpufair.covering.rows import MOST_CANDIDATES
 from gpufair.planning.candidates import Priced, interleaved, screening_sample, unmet
 from gpufair.problem.allowed import Allowed
 from gpufair.sampling.mixture import Sample
-from gpufair.scoring.scorer import Scorer
+from gpufair.sampling.sampler import Sampler
 
 if TYPE_CHECKING:
     from scipy.sparse import csc_array
@@ -19,18 +19,18 @@ _FOR_A_MEMBER = 1e-4  # Of the greatest cost, so that even someone who is free d
 
 
 def with_cheaper_equals(
-    scorer: Scorer, sample: Sample, priced: Priced, sets: list[np.ndarray]
+    sampler: Sampler, sample: Sample, priced: Priced, sets: list[np.ndarray]
 ) -> list[np.ndarray]:
     """`sets`, after any cheaper ones that do as well on the sample. Fresh scores must decide between them."""
     if priced.allowed.budget == np.inf:
         return sets
-    whole = scorer.problem.allowed
-    weighting = scorer.weighting
+    whole = sampler.problem.allowed
+    weighting = sampler.weighting
     members = interleaved(whole.required, [np.unique(np.concatenate(sets))])
     if len(members) > MOST_CANDIDATES:
         return sets
     # An outsider is of use only if it meets no new row, and few pass that test even against all the sets together.
-    some_rows = screening_sample(scorer.problem, sample).plain_rows
+    some_rows = screening_sample(sampler.problem, sample).plain_rows
     cover = some_rows.cover(members)
     gains = some_rows.prices(weighting.by_cell(weighting.total), unmet(cover, np.arange(len(members))))[1]
     nodes = interleaved(members, [priced.cover.nodes[gains[priced.cover.nodes] == 0]])[:MOST_CANDIDATES]

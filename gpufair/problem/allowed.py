@@ -7,19 +7,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gpufair.errors import InputError, listing
-from gpufair.network.network import Network
 from gpufair.problem import highs
-from gpufair.problem.circles import Circle, Circles, classes_of
-from gpufair.problem.clash import clash
-from gpufair.problem.constraints import Constraints
-from gpufair.problem.people import indices, numbers
+from gpufair.problem.ranking import highest, standing
 
 if TYPE_CHECKING:
     from scipy.sparse import sparray
 
-_ROUNDING = 1 + 1e-12  # So that 0.1 and 0.2 are within a budget of 0.3.
-_MOST_QUOTAS = 5000  # Tables of classes by quotas are dense.
 _MOST_BRANCHES, _GAP = 200, 0.01  # For a set that need only be good.
 
 
@@ -47,58 +40,6 @@ class Allowed:
     high: np.ndarray
     groups: tuple[str, ...]
     unpriced: np.ndarray
-
-    @classmethod
-    def of(cls, network: Network, asked: Constraints, ignored: np.ndarray) -> "Allowed":
-        """Refuses constraints that no set can meet, naming those that clash. The `ignored` nodes are never chosen."""
-        nodes, k = network.num_nodes, asked.k
-        required = np.union1d(
-            *(indices(network, name, getattr(asked, name)) for name in ("include", "confirmed"))
-        )
-        barred = np.union1d(indices(network, "exclude", asked.exclude), ignored)
-        if len(both := np.intersect1d(required, barred)):
-            raise InputError(
-                f"{listing([network.labels[node] for node in both])} cannot be both in every set (--include, "
-                "--confirmed) and in none (--exclude, --ignore-group)."
-            )
-        eligible = (
-            np.arange(nodes) if asked.eligible is None else indices(network, "eligible", asked.eligible)
-        )
-        candidates = eligible[~np.isin(eligible, np.append(required, barred))]
-        choice = len(candidates) + len(required)
-        if k is not None and asked.budget is None and k > nodes:
-            raise InputError(f"k is {k:,}, but the network has only {nodes:,} nodes.")
-        if k is not None and len(required) > k:
-            raise InputError(f"{len(required):,} seeds must be included, but k is {k:,}.")
-        fewest = k if k is not None and asked.budget is None else 1
-        if choice < fewest:
-            raise InputError(f"k is {fewest:,}, but only {choice:,} nodes are eligible or included.")
-
-        costs, budget = np.zeros(nodes), np.inf if asked.budget is None else asked.budget * _ROUNDING
-        if asked.cost_column is not None:
-            costs = numbers(network, asked.cost_column, "cost", np.inf, np.append(candidates, required))
-        asked, circles = _by_label(network, asked, ignored)
-        groups = list({**asked.at_least, **asked.at_most})
-        classes, counts = classes_of([circles[group] for group in groups], nodes)
-        low = np.array([asked.at_least.get(group, 0) for group in groups], np.int64)
-        high = np.array([asked.at_most.get(group, nodes) for group in groups], np.int64)
-        allowed = cls(
-            candidates,
-            required,
-            fewest,
-            min(k or choice, choice),
-            np.nan_to_num(costs),
-            budget,
-            classes,
-            counts,
-            low,
-            high,
-            tuple(groups),
-            np.flatnonzero(np.isnan(costs)),
-        )
-        if not allowed.is_simple and allowed.cheapest is None:
-            raise InputError(clash(allowed, asked))
-        return allowed.within(allowed.most, budget)
 
     @property
     def is_simple(self) -> bool:
@@ -324,53 +265,3 @@ class Allowed:
             "milp", -merit / scale, integrality=1, bounds=(0, 1), constraints=limits, options=options
         )
         return None if solved.x is None else np.sort(np.append(self.required, some[solved.x > 0.5]))
-
-
-def highest(values: np.ndarray, count: int) -> np.ndarray:
-    """The places of the `count` highest of `[n]`, highest first. The earlier wins a tie."""
-    places = np.arange(len(values) if count else 0)
-    if 0 < count < len(values):
-        least = np.partition(values, -count)[-count]
-        places = np.append(np.flatnonzero(values > least), np.flatnonzero(values == least)[:count])
-    return places[np.argsort(-values[places], kind="stable")[:count]]
-
-
-def standing(values: np.ndarray, kinds: np.ndarray) -> np.ndarray:
-    """`[n]`, how many of its own kind stand above each of `values` `[n]`."""
-    keys = np.invert(_ordered_bits(values)).astype(np.int64)
-    order = np.sort(keys << 31 | np.arange(len(values))) & (2**31 - 1)
-    order = order[np.argsort(kinds[order].astype(np.min_scalar_type(kinds.max(initial=0))), kind="stable")]
-    sizes, places = np.bincount(kinds), np.empty(len(values), np.int64)
-    places[order] = np.arange(len(values)) - np.repeat(sizes.cumsum() - sizes, sizes)
-    return places
-
-
-def _ordered_bits(values: np.ndarray) -> np.ndarray:
-    """uint32 that sort as the values do in single precision. Sorting integers is many times quicker."""
-    bits = values.clip(-1e38, 1e38).astype(np.float32).view(np.uint32)
-    return np.where(bits >> 31, ~bits, bits | np.uint32(2**31))
-
-
-def _by_label(
-    network: Network, asked: Constraints, ignored: np.ndarray
-) -> tuple[Constraints, dict[str, Circle]]:
-    """With each quota under its circle's own label, and `at_least_each` spelt out for those that count."""
-    finder, circles = Circles(network), dict[str, Circle]()
-
-    def label(circle: Circle) -> str:
-        return circles.setdefault(circle.label, circle).label
-
-    at_least, at_most = (
-        {label(finder.named(group)): number for group, number in quotas.items()}
-        for quotas in (asked.at_least, asked.at_most)
-    )
-    for name, number in asked.at_least_each.items():
-        if len(each := finder.each(name)) > _MOST_QUOTAS:
-            raise InputError(
-                f"--at-least-each {name} would make {len(each):,} quotas. The limit is {_MOST_QUOTAS:,}."
-            )
-        counting = np.unique(np.delete(each[0].codes, ignored)) if each else ignored[:0]
-        for circle in each:
-            if circle.holds[counting].any():
-                at_least[label(circle)] = max(at_least.get(circle.label, 0), number)
-    return replace(asked, at_least=at_least, at_most=at_most), circles

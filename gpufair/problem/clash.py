@@ -1,22 +1,20 @@
 """Which of a user's rules cannot be met together."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from gpufair.errors import counted
+from gpufair.problem.allowed import Allowed
 from gpufair.problem.constraints import Constraints
 
-if TYPE_CHECKING:
-    from gpufair.problem.allowed import Allowed
 
-
-def clash(allowed: "Allowed", asked: Constraints) -> str:
+def clash(allowed: Allowed, asked: Constraints) -> str:
     """Drop each constraint in turn, for good if the rest still cannot be met. Those that are left clash."""
     nodes, groups = len(allowed.costs), allowed.groups
 
-    def lifted(now: "Allowed", name: str, at: int) -> "Allowed":
+    def lifted(now: Allowed, name: str, at: int) -> Allowed:
         changes: dict[str, dict[str, Any]] = {
             "eligible": {"candidates": np.setdiff1d(np.arange(nodes), now.required)},
             "include": {"candidates": np.union1d(now.candidates, now.required), "required": now.required[:0]},

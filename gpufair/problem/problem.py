@@ -16,6 +16,7 @@ from gpufair.problem.circles import Circles
 from gpufair.problem.constraints import Constraints
 from gpufair.problem.notion import Notion
 from gpufair.problem.people import People, indices, node_list, recorded
+from gpufair.problem.resolving import resolve
 from gpufair.problem.unknown_p import PRange
 from gpufair.surveys.guessing import guesses_of
 from gpufair.values import pick
@@ -59,11 +60,16 @@ class Problem:
 
     @cached_property
     def allowed(self) -> Allowed:
-        return Allowed.of(self.network, self.constraints, self.people.ignored(self.network))
+        return resolve(self.network, self.constraints, self.people.ignored(self.network))
 
     def at(self, p: float) -> "Problem":
         """The same, at one value of p."""
         return self._with(diffusion=replace(self.diffusion, p=p), p_range=None)
+
+    @property
+    def needs_weights(self) -> bool:
+        """Whether it has a range of p that has not been weighed yet."""
+        return self.p_range is not None and not self.p_range.best
 
     def with_best(self, best: tuple[float, ...]) -> "Problem":
         """See `PRange`. A spread that rounding has taken past 1 is clipped."""

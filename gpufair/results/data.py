@@ -6,6 +6,7 @@ from typing import Any
 
 from gpufair.network.network import Network
 from gpufair.problem.runs import Point, Run, Step
+from gpufair.sampling.sampler import Sampler
 from gpufair.scoring.scorer import Scorer
 
 
@@ -21,7 +22,7 @@ class ResultData:
     interrupted: bool = False
     curve: tuple[Step, ...] = ()
     min_fairness: float | None = None
-    judge: Scorer | None = field(default=None, repr=False)
+    judge: Scorer | Sampler | None = field(default=None, repr=False)
     title: str | None = None
     name_column: str | None = None
     outdated: str | None = None

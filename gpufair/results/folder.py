@@ -127,7 +127,7 @@ def write_result(
         accounts = []
         with dispensable("What each member adds"):
             accounts = _accounts(briefing, [briefing.team, *points])
-        roster = Roster(briefing.scorer.problem, briefing.names)
+        roster = Roster(briefing.sampler.problem, briefing.names)
         yield "team.csv", to_csv(roster.rows(briefing.team.seeds, accounts[0] if accounts else None))
         yield (
             "front.html",
@@ -169,10 +169,10 @@ def save_explanation(
 
 def _accounts(briefing: Briefing, points: list[Point]) -> list[Account]:
     """As many of the points as a page has room for, in order, each once."""
-    network = briefing.scorer.problem.network
+    network = briefing.sampler.problem.network
     distinct = list({point.seeds: point for point in points}.values())
     room = np.cumsum([len(point.seeds) for point in distinct]) <= _MOST_EXPLAINED_SEEDS
-    if not briefing.scorer.has_rows:  # Each needs cascades of its own.
+    if not briefing.sampler.is_submodular:  # Each needs cascades of its own.
         distinct = distinct[:_NAMED]
     distinct = distinct[: min(int(room.sum()), mapped_sets(network) or len(distinct))]
     return briefing.accounts(distinct, mapped_sets(network)) if distinct else []

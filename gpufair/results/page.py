@@ -13,10 +13,10 @@ from gpufair.explaining.facts import Reach
 from gpufair.network.labels import label_text
 from gpufair.network.names import Names
 from gpufair.network.network import Network
+from gpufair.planning.comparisons import best_of
 from gpufair.results.layout import MOST_DRAWN, groups_drawn, nodes_drawn
 from gpufair.results.summary import Paragraph
 from gpufair.results.team import Roster
-from gpufair.scoring.yardsticks import best_of
 from gpufair.writing.digits import about
 from gpufair.writing.text import page
 
@@ -81,8 +81,8 @@ def front_page(
     record: dict[str, Any], briefing: Briefing, accounts: list[Account], summary: list[Paragraph]
 ) -> str:
     """It opens with the `summary` of the briefing's team."""
-    network: Network = briefing.scorer.problem.network
-    objective, partition = briefing.scorer.objective, network.partition
+    network: Network = briefing.sampler.problem.network
+    objective, partition = briefing.sampler.scorer.objective, network.partition
     small = network.num_nodes <= MOST_DRAWN
     shown: dict[int, int] = {node: node for node in range(network.num_nodes if small else 0)}
     told = {tuple(map(label_text, account.seeds)): account for account in reversed(accounts)}
@@ -119,7 +119,7 @@ def front_page(
     times = [time for account in accounts[:1] for time in account.over_time or ()]
     comparisons = [[name, point(given)] for name, given in record["comparisons"].items()]
     cells, cell_of = np.unique(network.cells[list(shown)], return_inverse=True)
-    roster = Roster(briefing.scorer.problem, briefing.names)
+    roster = Roster(briefing.sampler.problem, briefing.names)
     members = {
         node
         for some in (*(r["front"] for r in runs), [p for _, p in comparisons])

@@ -8,13 +8,13 @@ from gpufair.errors import InputError, one_of
 from gpufair.kernels.devices import Hardware
 from gpufair.models.registry import SHORTHANDS, spelt_out
 from gpufair.network.labels import label_text
-from gpufair.planning.weights import planning_scorer
+from gpufair.planning.weights import planning_sampler
 from gpufair.problem.notion import OWN_FAIRNESS
 from gpufair.problem.people import node_list
 from gpufair.problem.problem import BEARING, RULES, Problem
 from gpufair.results.data import ResultData
 from gpufair.sampling.effort import USUAL_TOLERANCE
-from gpufair.scoring.scorer import Scorer
+from gpufair.sampling.sampler import Sampler
 from gpufair.values import pick
 
 _RUNNING = ("seed", "tolerance", *(field.name for field in fields(Hardware)))
@@ -82,11 +82,11 @@ def keywords_of(result: ResultData, changes: Mapping[str, Any]) -> dict[str, Any
     return kept
 
 
-def scorer_of(result: ResultData, changes: Mapping[str, Any]) -> Scorer:
+def sampler_of(result: ResultData, changes: Mapping[str, Any]) -> Sampler:
     """It scores sets to a tolerance, in the result's own problem but for the `changes`."""
-    if result.judge is not None and result.judge.to_tolerance and not changes:
+    if isinstance(result.judge, Sampler) and not changes:
         return result.judge
     keywords = keywords_of(result, changes)
-    return planning_scorer(
+    return planning_sampler(
         Problem.of(result.network, keywords), keywords["tolerance"], pick(Hardware, keywords)
     )

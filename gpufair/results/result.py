@@ -17,17 +17,18 @@ from gpufair.explaining.explainer import Explainer
 from gpufair.kernels.draws import root_key
 from gpufair.network.labels import named
 from gpufair.network.names import Names
+from gpufair.planning.comparisons import compare_with_baselines
 
 # The pickles of earlier releases look for AtP, Run and Step in this module.
 from gpufair.problem.runs import AtP, Point, Run, Solution, Step  # noqa: F401
 from gpufair.problem.sampling import Sampling
 from gpufair.results import notebook
 from gpufair.results.data import ResultData
-from gpufair.results.recalling import scorer_of
+from gpufair.results.recalling import sampler_of
 from gpufair.results.record import make_record
 from gpufair.results.summary import summary
+from gpufair.sampling.sampler import Sampler
 from gpufair.scoring.scorer import Scorer
-from gpufair.scoring.yardsticks import yardsticks
 from gpufair.values import pick, settle
 
 if TYPE_CHECKING:
@@ -54,8 +55,8 @@ class Result(ResultData):
     """
 
     @classmethod
-    def of(cls, solution: Solution, scorer: Scorer) -> "Result":
-        return cls(**vars(solution), network=scorer.network, judge=scorer)
+    def of(cls, solution: Solution, judge: Scorer | Sampler) -> "Result":
+        return cls(**vars(solution), network=judge.problem.network, judge=judge)
 
     def __post_init__(self) -> None:
         for run in self.runs:
@@ -90,13 +91,13 @@ class Result(ResultData):
     def explain(self, point: Point | Sequence[object] | None = None, **changes: object) -> Explanation:
         """As `gpufair.explain`, under this result's own settings and rules, but for any `changes` to them."""
         point = self.chosen if point is None else point
-        sets, scorer = node_sets(self.network, point), scorer_of(self, changes)
-        warn_of_breaches(scorer.problem, sets)
+        sets, sampler = node_sets(self.network, point), sampler_of(self, changes)
+        warn_of_breaches(sampler.problem, sets)
         seed = pick(Sampling, {"seed": self.settings["seed"], **changes}).seed
         # A point of its own keeps its scores, so that the two never differ by chance.
         is_as_made = not changes and not self.outdated
         own = [point] if isinstance(point, Point) and point in self.best.front and is_as_made else None
-        return explain_sets(Explainer(scorer, root_key(seed, "explain")), sets, len(sets), own)
+        return explain_sets(Explainer(sampler, root_key(seed, "explain")), sets, len(sets), own)
 
     def save(
         self, folder: str | PathLike[str], *, title: str | None = None, name_column: str | None = None
@@ -126,7 +127,8 @@ class Result(ResultData):
 def compared(result: Result, own: Mapping[str, list[int]]) -> dict[str, Point]:
     """The comparisons, with the user's `own` sets among them. Empty, with a warning, if they fail."""
     with dispensable("The comparisons"):
-        return yardsticks(result.judge or scorer_of(result, {}), result.settings["seed"], own)
+        sampler = Sampler.on(result.judge) if isinstance(result.judge, Scorer) else sampler_of(result, {})
+        return compare_with_baselines(sampler, result.settings["seed"], own)
     return {}
 
 
@@ -147,7 +149,7 @@ def save(
 def briefing_of(result: Result) -> Briefing:
     seed = result.settings["seed"]
     return Briefing(
-        scorer_of(result, {}),
+        sampler_of(result, {}),
         result.chosen,
         seed,
         result.comparisons,

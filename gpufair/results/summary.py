@@ -9,8 +9,8 @@ from gpufair.explaining.briefing import Briefing
 from gpufair.explaining.facts import Fact
 from gpufair.network.labels import named
 from gpufair.network.names import Names
+from gpufair.problem.baselines import SIMPLE_RULES
 from gpufair.results.terms import assumptions, rules
-from gpufair.scoring.yardsticks import SIMPLE_RULES
 from gpufair.writing.digits import about, percent
 
 _SWAPS_SHOWN = 5
@@ -40,7 +40,7 @@ def summary(briefing: Briefing, settings: Mapping[str, Any], with_flags: bool = 
             sentences(fact, "audience_column" in settings, briefing.names, with_flags) for fact in found
         )
 
-    terms = f"{assumptions(settings, briefing.scorer.network)} {rules(settings, briefing.team)}"
+    terms = f"{assumptions(settings, briefing.sampler.scorer.network)} {rules(settings, briefing.team)}"
     paragraphs = [
         Paragraph(told(_CAUTIONS), True),
         *(Paragraph(told(kinds)) for kinds in _FINDINGS),

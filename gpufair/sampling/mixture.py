@@ -8,7 +8,7 @@ import numpy as np
 from gpufair.covering.confidence import upper_limit
 from gpufair.covering.rows import Rows
 from gpufair.kernels.draws import derive
-from gpufair.sampling.part import Part
+from gpufair.sampling.part import PartSampler
 from gpufair.sampling.source import Batch, Source
 
 _SPLITS = 48  # Of a mixture's bound, at which a part's allowance for chance is worked out.
@@ -21,13 +21,13 @@ class Sample:
     It keeps the `sources` that it began with, even if a part takes another.
     """
 
-    parts: list[Part]
+    parts: list[PartSampler]
     weights: list[float]
     sources: list[Source]
     batches: list[list[Batch]]
 
     @classmethod
-    def empty(cls, parts: list[Part], weights: list[float]) -> "Sample":
+    def empty(cls, parts: list[PartSampler], weights: list[float]) -> "Sample":
         return cls(parts, weights, [part.source for part in parts], [[] for _ in parts])
 
     @property
@@ -62,12 +62,13 @@ class Sample:
         return self._rows(hedged=False)
 
     def _rows(self, hedged: bool) -> Rows:
-        return self.parts[0].rows(
+        return Rows.of(
+            self.parts[0].problem,
             [
                 one._replace(scale=one.scale * weight)
                 for source, weight, own in self._each
                 for one in source.blocks(own, hedged)
-            ]
+            ],
         )
 
     def unseen(self, value: np.ndarray) -> float:

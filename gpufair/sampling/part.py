@@ -1,28 +1,21 @@
-"""A problem at one value of p, made ready on a device. It runs cascades forward, and draws rows."""
+"""Drawing reverse-reachable (RR) sets for a problem at one value of p."""
 
 import math
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-import torch
-from torch import Tensor
 
-from gpufair.covering.rows import Rows, Scaled
-from gpufair.evaluation.cascades import JoinedCascades
-from gpufair.kernels.backend import Backend, Tracing, shares_of
 from gpufair.kernels.cpu.counters import SETS
-from gpufair.kernels.cpu.threads import thread_count
 from gpufair.kernels.cpu.walkers import Walker
-from gpufair.kernels.devices import Hardware, on_device
-from gpufair.kernels.draws import children, derive
-from gpufair.kernels.keys import Keys, host_keys
+from gpufair.kernels.draws import derive
 from gpufair.models.process import Process
 from gpufair.problem.problem import Problem
 from gpufair.sampling.choice import choose_source
 from gpufair.sampling.effort import Effort
 from gpufair.sampling.pieces import Pieces
 from gpufair.sampling.source import BATCH_WORK, FEWEST_BATCHES, OVERRUN, Batch, OverrunError, Source
+from gpufair.scoring.part import Part
 from gpufair.values import settle
 
 _ARCS_FOR_WORK = 12  # A forward cascade passes so many arcs in the time of an entry of a row.
@@ -31,89 +24,20 @@ _WORK_OF_A_CALL = 300  # Of a kernel from Python.
 
 
 @dataclass(frozen=True, eq=False)
-class Part:
-    """A key is `[1]`, and a batch a range of its samples."""
+class PartSampler:
+    """It chooses the source of RR sets that suits its `part`, and draws from it. A key is `[1]`."""
 
-    problem: Problem
-    process: Process
-    backend: Backend
+    part: Part
     effort: Effort
     may_cut_walks: bool = True
 
-    @classmethod
-    def of(cls, problem: Problem, process: Process, effort: Effort, hardware: Hardware) -> "Part":
-        return cls(problem, process, process.backend(hardware, problem.worth), effort)
-
-    def with_process(self, process: Process) -> "Part":
-        backend = self.backend
-        return Part.of(
-            self.problem, process, self.effort, Hardware(backend.device, backend.name, backend.budget)
-        )
+    @property
+    def problem(self) -> Problem:
+        return self.part.problem
 
     @property
-    def in_tensors(self) -> bool:
-        """Whether it runs in torch or Triton, and not in the CPU's kernels."""
-        return self.backend.name != "numba"
-
-    @cached_property
-    def counts_heads(self) -> bool:
-        """Whether everyone counts for 1 and every seed takes part, as the quickest kernels assume."""
-        return self.problem.worth is None and self.problem.attendance is None
-
-    @cached_property
-    def cascades(self) -> JoinedCascades:
-        """Only if it `is_on_device`."""
-        return JoinedCascades([self.problem], [self.process], self.backend)
-
-    @property
-    def is_on_device(self) -> bool:
-        """Whether `cascades` can run all that its problem asks."""
-        return self.in_tensors and not self.process.runs_each_set
-
-    @property
-    def forward_backend(self) -> Backend:
-        """The one that `sums` runs on."""
-        return self.cascades.backend if self.is_on_device else self.backend
-
-    def sums(self, seeds: Tensor, keys: Keys, samples: range) -> Tensor:
-        """`[runs, population, k]` and `[runs]` to `[runs, population, cells]`, the worth reached in all `samples`."""
-        if self.is_on_device:
-            return self.cascades.sums(seeds[None], keys, samples)[0]
-        keys = host_keys(keys)
-        if self.counts_heads:
-            return self.backend.count_samples(seeds, keys, samples, self.process.hops)
-        sums = [
-            self.trace(sets, key, shares_of(samples), self.problem.network.cells).sum((0, 1))
-            for sets, key in zip(seeds.cpu().numpy(), keys[:, None], strict=True)
-        ]
-        return on_device(np.stack(sums), self.backend.device)
-
-    def batch_sums(self, seeds: np.ndarray, key: np.ndarray, batches: list[range]) -> Tensor:
-        """`[sets, k]` to `[batches, sets, cells]`, the worth that is reached in each of the `batches`."""
-        if self.is_on_device:
-            sets = on_device(seeds[None, None], self.backend.device)
-            if self.cascades.is_plain:  # A batch's samples then share their seeds, which is less work.
-                return torch.cat([self.cascades.sums(sets, key, batch)[0] for batch in batches]).double()
-            return self.cascades.batch_sums(sets, key, batches)[:, 0, 0]
-        return on_device(
-            self.trace(seeds, key, batches, self.problem.network.cells)[:, 0], self.backend.device
-        )
-
-    def trace(
-        self, seeds: np.ndarray, key: np.ndarray, batches: list[range], slots: np.ndarray, layers: int = 1
-    ) -> np.ndarray:
-        """`Backend.trace`, with each node's worth and attendance."""
-        how = Tracing(self.process.hops, slots, self.problem.worth, self.problem.attendance, layers)
-        return self.backend.trace(seeds, [derive(key, np.array(batch)) for batch in batches], how)
-
-    def chances(self, seeds: np.ndarray, key: np.ndarray, samples: int | None) -> np.ndarray:
-        """`[sets, nodes]`, each node's chance of being reached. It is exact if `samples` is None."""
-        if samples is None:
-            by_hop = self.backend.activation(on_device(seeds, self.backend.device))
-            return by_hop[(self.process.hops or 2) - 1].cpu().numpy()
-        batches = np.array_split(children(key, range(samples))[0], min(thread_count(), samples))
-        how = Tracing(self.process.hops, np.arange(self.backend.nodes), None, self.problem.attendance)
-        return np.asarray(self.backend.trace(seeds, batches, how).sum((0, 1)) / samples)
+    def process(self) -> Process:
+        return self.part.process
 
     def cascade_work(self, sets: int) -> float:
         """Of one forward sample. Sets share the work on live arcs, but `spread` runs each, hop by hop."""
@@ -124,15 +48,9 @@ class Part:
             return work * (1 + sets / SETS)
         return work if self.process.has_kernels else work + _WORK_OF_A_CALL
 
-    @property
-    def is_certain(self) -> bool:
-        """Whether every sample is known to be the same."""
-        is_known = self.process.has_kernels and not self.process.guesses
-        return is_known and self.process.ranges.is_certain and self.problem.attendance is None
-
     @cached_property
     def walker(self) -> Walker:
-        return self.process.walker(self.backend.device, self.problem.attendance)
+        return self.process.walker(self.part.backend.device, self.problem.attendance)
 
     @cached_property
     def source(self) -> Source:
@@ -142,11 +60,11 @@ class Part:
         source = choose_source(
             self.problem, self.process, self.walker, self.effort, least_size, self.may_cut_walks
         )
-        if not self.in_tensors:
+        if not self.part.in_tensors:
             return source
         from gpufair.sampling.device import drawn_on_device
 
-        return drawn_on_device(source, self.backend, self.effort.memory)
+        return drawn_on_device(source, self.part.backend, self.effort.memory)
 
     @property
     def whole_source(self) -> Source | None:
@@ -172,8 +90,3 @@ class Part:
     def draw(self, source: Source, key: np.ndarray, samples: float) -> list[Batch]:
         count = min(max(math.ceil(samples * source.work / BATCH_WORK), FEWEST_BATCHES), math.ceil(samples))
         return self.draw_all(source, derive(key, np.arange(count)), math.ceil(samples / count))
-
-    def rows(self, blocks: list[Scaled]) -> Rows:
-        problem = self.problem
-        sampled_first = sorted(blocks, key=lambda one: not one.sampled)
-        return Rows(sampled_first, problem.network.num_nodes, problem.cell_worth, problem.group_table)

@@ -11,10 +11,8 @@ from gpufair.problem.runs import AtP, Point, to_points
 from gpufair.scoring.estimating import Estimate
 from gpufair.scoring.scorer import LEAST_SPREAD, Scorer
 from gpufair.scoring.seeds import Sets
-from gpufair.scoring.uncertain import with_ranges
 
 TIE_DECIMALS = 10  # Scores that agree so far differ only by the order of their sums.
-_COMPARING = 3  # Sets that are only for comparison get so many times the tolerance.
 
 
 def points_of(scorer: Scorer, sets: Sets, estimate: Estimate) -> list[Point]:
@@ -37,18 +35,7 @@ def points_of(scorer: Scorer, sets: Sets, estimate: Estimate) -> list[Point]:
     return points
 
 
-def scored(scorer: Scorer, sets: Sets, key: np.ndarray) -> list[Point]:
-    return points_of(scorer, sets, scorer.within_budget(lambda: scorer.estimate(sets, key)))
-
-
-def compared(scorer: Scorer, sets: Sets, key: np.ndarray) -> list[Point]:
-    """Sets that are only for comparison."""
-    return scored(scorer.loosened(_COMPARING), sets, key)
-
-
-def front(
-    scorer: Scorer, sets: Sets, estimate: Estimate, with_survey_ranges: bool = True
-) -> tuple[list[int], tuple[Point, ...]]:
+def front(scorer: Scorer, sets: Sets, estimate: Estimate) -> tuple[list[int], tuple[Point, ...]]:
     """The places of the sets that no other dominates, by falling spread, and their points.
 
     Of sets that do equally well, the cheapest stays.
@@ -65,6 +52,4 @@ def front(
     beaten = [bool((reach > own * (1 + 1e-12)).all(1).any()) for own in reach]
     chosen = [sets[at] for at in places]
     points = points_of(scorer, chosen, Estimate(scores[places], estimate.samples, estimate.by_p[:, places]))
-    if with_survey_ranges:
-        points = with_ranges(scorer, chosen, points)
     return places, tuple(replace(point, levels_down=b) for point, b in zip(points, beaten, strict=True))

@@ -1,9 +1,9 @@
-"""The one scorer. The evaluator, the optimisers, the planner, `explain`, `fit` and the service all score here."""
+"""The forward evaluator: it scores seed sets by Monte Carlo cascades, or by the closed form for one or two hops."""
 
 import logging
 import math
-from collections.abc import Callable, Iterable
-from contextlib import AbstractContextManager, suppress
+from collections.abc import Iterable
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -14,21 +14,17 @@ from torch import Tensor
 
 from gpufair.errors import InputError, quoted, whole_number
 from gpufair.kernels.backend import SAMPLES_AT_ONCE, Backend
-from gpufair.kernels.devices import Done, Hardware, divided, on_device
-from gpufair.kernels.draws import derive
+from gpufair.kernels.devices import Hardware, divided, on_device
 from gpufair.kernels.gains import marginal_gains
 from gpufair.kernels.keys import Keys
 from gpufair.models.process import Process
 from gpufair.network.network import Network
+from gpufair.problem.baselines import baseline_set
 from gpufair.problem.objective import Objective, make_objective, with_errors
 from gpufair.problem.problem import Problem
 from gpufair.problem.scores import Scores
-from gpufair.sampling.effort import USUAL_TOLERANCE, Effort
-from gpufair.sampling.mixture import Sample
-from gpufair.sampling.part import Part
-from gpufair.sampling.placement import place_rows
-from gpufair.sampling.source import OverrunError
-from gpufair.scoring.estimating import ERROR_BATCHES, Estimate, draw_fresh, error_batches, sample_work
+from gpufair.scoring.estimating import Estimate, error_batches
+from gpufair.scoring.part import Part
 from gpufair.scoring.seeds import Sets, padded
 from gpufair.scoring.weighting import Weighting
 
@@ -36,11 +32,6 @@ if TYPE_CHECKING:
     from gpufair.scoring.short_path import ShortPath
 
 LEAST_SPREAD = 1e-300
-# A model that has only `spread` is run for each set, so it gets so many times the usual work.
-_SPREAD_ALLOWANCE = 16
-_FEWEST_BATCHES = 8  # For the jackknife, where single samples are dear.
-_FIRST_LOOK = 1 / 24  # Of the work, to learn how much more is needed.
-_ERRORS_IN_A_TOLERANCE = 2.5
 Amounts = TypeVar("Amounts", Tensor, np.ndarray, float)
 
 
@@ -60,40 +51,27 @@ class Scorer:
     Attributes:
         parts: one for each value of p. Reach is their weighted mean.
         samples: forward cascades for each set, or None for the closed form.
-        to_tolerance: whether `estimate` draws as many samples as the effort's tolerance asks for, in their place.
+        hardware: as it was asked for, so that `auto` may still stand there.
     """
 
     problem: Problem
     parts: list[Part]
     objective: Objective
-    effort: Effort
     samples: int | None
-    to_tolerance: bool = False
+    hardware: Hardware
 
     @classmethod
-    def of(
-        cls, problem: Problem, samples: int | str, hardware: Hardware, effort: Effort | None = None
-    ) -> "Scorer":
-        number, effort = check_samples(samples), effort or Effort.of(problem, USUAL_TOLERANCE, hardware)
+    def of(cls, problem: Problem, samples: int | str, hardware: Hardware) -> "Scorer":
+        number = check_samples(samples)
         if number is None and not problem.has_closed_form:
             raise InputError(
                 f"{problem.why_no_closed_form}, so samples cannot be 'exact'. Give a number of samples."
             )
         singles = map(problem.at, problem.p_range.values) if problem.p_range else [problem]
-        parts = [Part.of(one, one.diffusion.on(problem.network), effort, hardware) for one in singles]
+        parts = [Part.of(one, one.diffusion.on(problem.network), hardware) for one in singles]
         backend = parts[0].backend
         logging.getLogger("gpufair").info("Using the %s backend on %s.", backend.name, backend.device)
-        return cls(problem, parts, make_objective(problem, backend.device), effort, number)
-
-    @classmethod
-    def for_tolerance(cls, problem: Problem, tolerance: float, hardware: Hardware) -> "Scorer":
-        """It is exact where it can be, and runs where a plan's rows are best drawn."""
-        effort = Effort.of(problem, tolerance, hardware)
-        hardware = place_rows(problem, effort, hardware)
-        samples = "exact" if problem.has_closed_form else ERROR_BATCHES
-        return replace(
-            effort.memory.within(lambda: cls.of(problem, samples, hardware, effort)), to_tolerance=True
-        )
+        return cls(problem, parts, make_objective(problem, backend.device), number, hardware)
 
     # What it is, and what it can do.
 
@@ -117,15 +95,6 @@ class Scorer:
     @property
     def is_exact(self) -> bool:
         return self.samples is None
-
-    @property
-    def has_rows(self) -> bool:
-        return self.process.has_live_arcs
-
-    @property
-    def forward_work(self) -> float:
-        """What the fresh samples for some sets may take."""
-        return self.effort.work * (_SPREAD_ALLOWANCE if self.process.runs_each_set else 1)
 
     @property
     def in_tensors(self) -> bool:
@@ -161,9 +130,6 @@ class Scorer:
         """Exact where the closed form holds, and else with so many `samples`."""
         return replace(self, samples=None if self.problem.has_closed_form else samples)
 
-    def loosened(self, factor: float) -> "Scorer":
-        return replace(self, effort=self.effort.loosened(factor))
-
     def alone(self, part: Part) -> "Scorer":
         return replace(self, problem=part.problem, parts=[part])
 
@@ -171,35 +137,13 @@ class Scorer:
         """With every probability times `factor`."""
         return replace(self, parts=[part.with_process(part.process.scaled(factor)) for part in self.parts])
 
-    @cached_property
-    def if_all_attend(self) -> "Scorer":
-        """For the bound under attendance. Its walks are whole, since a cut one counts as earned whoever stays away."""
-
-        def sure(problem: Problem) -> Problem:
-            return replace(problem, people=replace(problem.people, attendance=None, attendance_column=None))
-
-        parts = [replace(part, problem=sure(part.problem), may_cut_walks=False) for part in self.parts]
-        return replace(self, problem=sure(self.problem), parts=parts)
-
-    @cached_property
-    def guide(self) -> "Scorer":
-        """A scorer with rows: this one, or else one for Independent Cascade, which can only suggest sets."""
-        if self.has_rows:
-            return self
-        hardware = Hardware("cpu", "numba")
-        effort = Effort.of(self.problem, self.effort.tolerance, hardware)
-        parts = [Part.of(part.problem, part.process.as_cascade(), effort, hardware) for part in self.parts]
-        return Scorer(self.problem, parts, self.host_objective, effort, ERROR_BATCHES, to_tolerance=True)
+    def baseline(self, name: str) -> np.ndarray:
+        """The seed set that one of the `SIMPLE_RULES` chooses."""
+        return baseline_set(name, self.problem.allowed, self.process.ranges)
 
     def at_work(self) -> AbstractContextManager[None]:
         """To be held around a long series of calls."""
         return self.backend.at_work()
-
-    def within_budget(self, work: Callable[[], Done]) -> Done:
-        """`work`, begun again with fewer rows whenever memory runs out, or rows prove far larger than forecast."""
-        while True:
-            with suppress(OverrunError):
-                return self.effort.memory.within(work)
 
     # Reach by cell.
 
@@ -236,18 +180,6 @@ class Scorer:
         each = [part.sums(seeds, keys, samples or range(self.samples)) for part in self.parts]
         return self.mixed(own.double() for own in each) if each[1:] else each[0]
 
-    def sample_of(self, key: np.ndarray, work: float) -> Sample:
-        """New rows for about so much work, shared among the parts. A small network may need less."""
-
-        def draw() -> Sample:
-            each = min(work, self.effort.room) / len(self.parts)
-            seeded = self.effort.seeds / self.network.num_nodes  # A good set reaches at least itself.
-            sources = [part.source for part in self.parts]
-            counts = np.array([np.clip(each / s.work, 1, s.wanted(self.effort, seeded)) for s in sources])
-            return Sample.empty(self.parts, self.weights).extended(key, counts)
-
-        return self.within_budget(draw)
-
     # Scores.
 
     def score_runs(self, seeds: Tensor, keys: Keys) -> Scores:
@@ -261,17 +193,17 @@ class Scorer:
 
     @cached_property
     def short_path(self) -> "ShortPath | None":
-        """There is one for the paper's objective, in one piece of samples on the CPU's own kernels."""
-        objective, (part, *others) = self.objective, self.parts
-        is_plain = (
-            objective.notion.equity_weight is not None and objective.table is None and part.counts_heads
-        )
+        """One compiled call for the paper's objective, if all samples go through the CPU's kernels at once."""
+        part, *others = self.parts
+        is_equity = self.objective.notion.equity_weight is not None and self.objective.table is None
         is_kernel = part.process.has_kernels and not (part.in_tensors or part.process.guesses or others)
-        if not (is_plain and is_kernel and self.samples and self.samples <= SAMPLES_AT_ONCE):
+        if not (
+            is_equity and is_kernel and part.counts_heads and self.samples and self.samples <= SAMPLES_AT_ONCE
+        ):
             return None
         from gpufair.scoring.short_path import ShortPath
 
-        return ShortPath.of(part, objective, self.samples)
+        return ShortPath.of(part, self.objective, self.samples)
 
     def score_sums(self, sums: Tensor) -> Scores:
         """From `[..., cells]`, as `sums` gives them."""
@@ -305,35 +237,12 @@ class Scorer:
         self.problem.check_attendance(seeds)
         if self.samples is None:
             given, hops = on_device(seeds, self.device), self.process.hops or 2
-            return self._estimate([part.backend.expect(given, hops)[None] for part in self.parts], [1], 0)
-        if self.to_tolerance:
-            return self.within_budget(lambda: self._to_tolerance([np.asarray(one) for one in sets], key))
+            return self.estimate_from([part.backend.expect(given, hops)[None] for part in self.parts], [1], 0)
         batches = error_batches(self.samples)
         sums = [part.batch_sums(seeds, key, batches) for part in self.parts]
-        return self._estimate(sums, list(map(len, batches)), self.samples)
+        return self.estimate_from(sums, list(map(len, batches)), self.samples)
 
-    def _to_tolerance(self, sets: list[np.ndarray], key: np.ndarray) -> Estimate:
-        """A first look tells how many more samples are needed. They are drawn as far as the work allows."""
-        most = self.forward_work / math.sqrt(len(self.parts))
-        dearest = max(sample_work(part, len(sets)) for part in self.parts)
-        batches = int(np.clip(most / 2 / dearest, _FEWEST_BATCHES, ERROR_BATCHES))
-        first_key, more_key = derive(key, 0), derive(key, 1)
-        drawn = [
-            draw_fresh(part, sets, derive(first_key, at), _FIRST_LOOK * most, batches)
-            for at, part in enumerate(self.parts)
-        ]
-
-        def so_far() -> Estimate:
-            reach = [on_device(one.reach(self.problem.cell_worth), self.device) for one in drawn]
-            return self._estimate(reach, [1] * batches, sum(one.samples for one in drawn))
-
-        growth = (_ERRORS_IN_A_TOLERANCE * so_far().noise() / self.effort.tolerance) ** 2
-        for at, (part, first) in enumerate(zip(self.parts, drawn, strict=True)):
-            if (more := min(growth * first.work, most) - first.work) > first.work / 2:
-                drawn[at] = first.joined(draw_fresh(part, sets, derive(more_key, at), more, batches))
-        return so_far()
-
-    def _estimate(self, sums: list[Tensor], sizes: list[int], samples: int) -> Estimate:
+    def estimate_from(self, sums: list[Tensor], sizes: list[int], samples: int) -> Estimate:
         """From `[batches, sets, cells]` for each part, where the batches have these `sizes`."""
         by_p = (
             self.objective.score(torch.stack([own.sum(0) for own in sums]) / sum(sizes)).points.cpu().numpy()

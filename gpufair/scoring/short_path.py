@@ -19,7 +19,7 @@ from gpufair.kernels.devices import host_copy
 from gpufair.kernels.draws import child
 from gpufair.problem.objective import Objective
 from gpufair.problem.scores import Scores
-from gpufair.sampling.part import Part
+from gpufair.scoring.part import Part
 
 _SET_LANES = 16
 _child = inner(child)

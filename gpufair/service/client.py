@@ -12,8 +12,8 @@ from urllib.parse import quote, urlencode
 import numpy as np
 from torch import Tensor
 
-from gpufair.api.evaluator import CallCounter
 from gpufair.errors import InputError, located, number_between, whole_number
+from gpufair.evaluation.calls import CallCounter
 from gpufair.models.base import Model
 from gpufair.models.chances import checked_p
 from gpufair.models.registry import make_model, recorded, spelt_out

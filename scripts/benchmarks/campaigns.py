@@ -40,7 +40,7 @@ def _people(labels: object, groups: np.ndarray, degrees: np.ndarray) -> pd.DataF
 def _planned(network: gpufair.Network, keywords: dict[str, object]) -> tuple[float, object]:
     started = time.perf_counter()
     planner = make_planner(Problem.of(network, keywords), {}, 0, Hardware())
-    result = Result.of(planner.solve(), planner.scorer)
+    result = Result.of(planner.solve(), planner.sampler)
     return time.perf_counter() - started, result
 
 

@@ -31,8 +31,9 @@ def compiled_for(architecture: int) -> list[dict[str, Any]]:
 def _launches() -> list[tuple[Any, tuple[Any, ...], dict[str, Any]]]:
     """What the real callers ask for, with nothing run."""
     import gpufair
+    from gpufair.api.planner import PLANNER
     from gpufair.kernels.backend import Extras
-    from gpufair.kernels.devices import Budget
+    from gpufair.kernels.devices import Budget, Hardware
     from gpufair.kernels.ranges import LiveRanges
     from gpufair.kernels.triton.backend import TritonBackend
     from gpufair.kernels.triton.thresholds import ThresholdTritonBackend
@@ -43,6 +44,7 @@ def _launches() -> list[tuple[Any, tuple[Any, ...], dict[str, Any]]]:
     from gpufair.problem.problem import Problem
     from gpufair.sampling.device import TritonRRSets
     from gpufair.sampling.walks import Roots
+    from gpufair.scoring.scorer import Scorer
 
     asked, network, keys = [], gpufair.load("karate"), np.zeros((1, 2), np.uint64)
     launching.launch = lambda kernel, _, *arguments, **constants: asked.append((kernel, arguments, constants))
@@ -72,10 +74,11 @@ def _launches() -> list[tuple[Any, tuple[Any, ...], dict[str, Any]]]:
             problem, walker, Roots.for_fairness(problem), 9, torch.device("cpu"), Budget(1 << 20)
         )
         walks.entries(*walks.roots.draw(keys[0, :1], 3), walks._marks(3))
-    scorer = gpufair.Evaluator(network, device="cpu", backend="torch")._scorer
     for k in (32, gpu.MOST_K):
         search, sets = (
-            Search(scorer, keys[0, :1], k, np.arange(999), np.arange(0)),
+            Search(
+                Scorer.of(Problem.of(network, {"k": k}), 1, Hardware("cpu", "torch")), PLANNER, keys[0, :1]
+            ),
             torch.zeros(1, 2, k, dtype=torch.int64),
         )
         gpu.move.__wrapped__(search, sets, sets, *torch.zeros(2, 1, 2, 1).double())

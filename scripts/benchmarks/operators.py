@@ -203,7 +203,7 @@ def planning() -> None:
     if find_spec("triton"):
         source = (
             make_planner(Problem.of(network, deep | {"k": 30}), {}, 0, Hardware("cpu", "triton"))
-            .scorer.parts[0]
+            .sampler.parts[0]
             .source
         )
         walks = partial(source.draw, root_key(0, "count"), 500)
@@ -230,6 +230,7 @@ def batches() -> None:
     The interpreter cannot run the real sizes, which change no launch within a wave. So the cells get small networks
     with the same numbers of groups, and a few steps stand for all. The number of waves is that of the real sizes.
     """
+    from gpufair.api.planner import PLANNER
     from gpufair.experiments.schedule import make_schedule
     from gpufair.experiments.waves import Capacity, gather
     from gpufair.optimisers.task import Scorers
@@ -244,7 +245,7 @@ def batches() -> None:
         small = gpufair.load(nx.cycle_graph(nodes), np.arange(nodes) % len(real.group_labels))
         for p in schedule.config.p:
             problem = Problem.of(small, {"k": 30, "p": p})
-            scorers = Scorers(problem, Sampling(samples=1), Hardware("cpu", "triton", 1 << 32))
+            scorers = Scorers(problem, Sampling(samples=1), Hardware("cpu", "triton", 1 << 32), PLANNER)
             jobs += [
                 Job(scorers.task(entry.name, settings), range(1)) for entry in schedule.config.algorithms
             ]

@@ -10,9 +10,9 @@ import pytest
 
 import gpufair
 from gpufair.explaining import facts
+from gpufair.problem.baselines import SIMPLE_RULES
 from gpufair.results.result import briefing_of
 from gpufair.results.summary import sentences
-from gpufair.scoring.yardsticks import SIMPLE_RULES
 from tests import twins
 from tests.claims.cases import Case
 

@@ -143,7 +143,7 @@ def test_a_compared_set_that_reaches_nobody(cli, karate):
 @pytest.mark.parametrize(
     "part",
     [
-        "results.result.yardsticks",
+        "results.result.compare_with_baselines",
         "results.result.Briefing",
         "explaining.briefing.stand_ins",
         "explaining.briefing.Briefing._scaled",

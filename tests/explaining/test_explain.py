@@ -6,9 +6,9 @@ import pandas as pd
 import pytest
 
 import gpufair
-from gpufair.scoring.yardsticks import pagerank, yardsticks
+from gpufair.problem.baselines import pagerank
 from tests import twins
-from tests.making import make_task
+from tests.making import baselines_of, make_task
 
 SEEDS = [6, 0, 3]
 
@@ -76,14 +76,14 @@ def test_bad_seeds(karate, seeds, message):
 
 @pytest.mark.parametrize("band", [7, 1 << 21])
 def test_the_usual_choices(band, monkeypatch):
-    monkeypatch.setattr("gpufair.scoring.yardsticks._ARCS_IN_A_BAND", band)
+    monkeypatch.setattr("gpufair.problem.baselines._ARCS_IN_A_BAND", band)
     graph = nx.gnm_random_graph(40, 90, seed=1, directed=True)
     task = make_task(gpufair.load(graph, [0] * 30 + [1] * 10, directed=True), 4, "random", {}, p=0.1)
     wanted = nx.pagerank(graph.reverse(), tol=1e-10)
     np.testing.assert_allclose(
         pagerank(task.scorer.process.ranges), [wanted[node] for node in range(40)], atol=1e-5
     )
-    found, chosen = yardsticks(task.rescorer, 0), []
+    found, chosen = baselines_of(task), []
     assert sum(node >= 30 for node in found["top degree by group"].seeds) == 1
 
     def discounted(node):

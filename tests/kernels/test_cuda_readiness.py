@@ -12,9 +12,8 @@ import yaml
 import gpufair
 from gpufair.optimisers.registry import SEARCHES
 from gpufair.optimisers.wave import solve
-from gpufair.scoring.yardsticks import yardsticks
 from scripts.benchmarks.operators import Census, per_iteration
-from tests.making import make_task, to_indicator
+from tests.making import baselines_of, make_task, to_indicator
 
 OPTIONS = [
     {},
@@ -34,7 +33,7 @@ def whole_torch_path(network, device):
         settings = {"population": 12, "iterations": 7, "archive_size": 3}
         task = make_task(network, 4, algorithm, settings, p=0.2, include=[1], **engine)
         result = solve(task, 2, in_a_study=True)
-        found += [result.runs, result.runs[0].knee, yardsticks(task.rescorer, 0)]
+        found += [result.runs, result.runs[0].knee, baselines_of(task)]
     return found
 
 

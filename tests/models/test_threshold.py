@@ -11,6 +11,7 @@ import pytest
 import torch
 
 import gpufair
+from gpufair.sampling.sampler import Sampler
 from tests import twins
 from tests.kernels.test_backends import count, keys_for
 from tests.making import make_scorer
@@ -273,5 +274,5 @@ def test_the_guide_on_the_cpu_sends_a_fairness_function_the_scorers_device(karat
 
     scorer = make_scorer(karate, fairness=spy, threshold=2, device="cpu", backend="torch", **THRESHOLD)
     monkeypatch.setattr(type(scorer), "device", torch.device("meta"))
-    scorer.guide.objective.score(torch.ones(3, 2, dtype=torch.float64))
+    Sampler.on(scorer).guide.scorer.objective.score(torch.ones(3, 2, dtype=torch.float64))
     assert seen == ["meta", "meta"]

@@ -27,7 +27,7 @@ def test_it_finds_the_true_front_of_karate(k, p):
 @pytest.mark.parametrize("model", ["ic", "lt"])
 @pytest.mark.parametrize("seed", range(8))
 def test_the_bound_holds_however_poor_the_search(seed, model, monkeypatch):
-    monkeypatch.setattr("gpufair.scoring.certificate._EXACT_GAINS", 2 * seed)  # as on a large network
+    monkeypatch.setattr("gpufair.planning.certificate._EXACT_GAINS", 2 * seed)  # as on a large network
     network, _ = twins.random_model(seed, 14, 40, linear=model == "lt")
     options = {"hops": 1 + seed % 2, "model": model}
     run = gpufair.optimise(network, 3, algorithm="random", population=1, iterations=0, **options).best

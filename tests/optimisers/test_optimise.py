@@ -7,8 +7,7 @@ import pytest
 import gpufair
 from gpufair.optimisers import Optimiser
 from gpufair.optimisers.registry import OPTIMISERS
-from gpufair.scoring.yardsticks import yardsticks
-from tests.making import make_task
+from tests.making import baselines_of, make_task
 
 
 def test_the_front_is_scored_again_and_filtered_again(lesmis):
@@ -37,7 +36,7 @@ def test_choosing(lesmis):
 
 
 def test_yardsticks_obey_the_constraints(karate):
-    found = yardsticks(make_task(karate, 3, "fairwolf", {}, eligible=range(33), include=[11]).rescorer, 0)
+    found = baselines_of(make_task(karate, 3, "fairwolf", {}, eligible=range(33), include=[11]))
     assert found["top degree"].seeds == (0, 11, 32)
     assert 11 in found["random"].seeds
     assert found["random"].spread < found["top degree"].spread

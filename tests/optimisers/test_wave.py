@@ -8,6 +8,7 @@ import pytest
 import torch
 
 import gpufair
+from gpufair.api.planner import PLANNER
 from gpufair.kernels.cpu.backend import KernelBackend
 from gpufair.kernels.devices import Hardware
 from gpufair.optimisers.registry import SEARCHES
@@ -62,7 +63,7 @@ def cell(size, p, option, hardware):
     network = gpufair.load(
         graph, [node % (3 + size % 2) for node in graph], asked=keywords.pop("asked", None)
     )
-    return Scorers(Problem.of(network, keywords), pick(Sampling, keywords), hardware)
+    return Scorers(Problem.of(network, keywords), pick(Sampling, keywords), hardware, PLANNER)
 
 
 def wave(cells, algorithms, runs, settings=SMALL):
@@ -93,7 +94,7 @@ def assert_alike(found, wanted):
 
 def each_alone(shapes, option, algorithms, settings=SMALL):
     jobs = wave([cell(*shape, option, NUMBA) for shape in shapes], algorithms, 2, settings)
-    return [solve(job.task, 2, 2, certify=False, in_a_study=True).runs for job in jobs]
+    return [solve(job.task, 2, 2, in_a_study=True).runs for job in jobs]
 
 
 @pytest.mark.parametrize("hardware", [NUMBA, TORCH, ON_TRITON], ids=lambda one: one.backend)
@@ -145,10 +146,10 @@ def test_an_optimiser_that_raises_stops_no_other():
 
     scorers = cell(20, 0.2, "plain", NUMBA)
     good = scorers.task("fairwolf", SMALL)
-    bad = type(good)(good.scorer, good.rescorer, Failing(population=3), good.settings)
+    bad = type(good)(good.scorer, good.rescorer, Failing(population=3), good.settings, PLANNER)
     failed, finished = solve_together([Job(bad, range(2)), Job(good, range(2))], None, False)
     assert isinstance(failed, ZeroDivisionError)
-    assert finished.runs == solve(good, 2, certify=False).runs
+    assert finished.runs == solve(good, 2).runs
     with pytest.raises(ZeroDivisionError):
         solve(bad, 1)
 

@@ -15,24 +15,24 @@ pytestmark = pytest.mark.filterwarnings("ignore:The widest set is proved")
 
 
 def priced_by_degree(budget):
-    """A scorer and a sample on a network with hubs, where a node costs its degree."""
+    """A sampler and a sample on a network with hubs, where a node costs its degree."""
     graph = nx.barabasi_albert_graph(1000, 3, seed=0)
     asked = {"p": "weighted-cascade", "hops": None, "budget": budget, "cost_column": dict(graph.degree)}
     problem = Problem.of(gpufair.load(graph, np.arange(1000) % 3), asked)
-    scorer = make_planner(problem, {}, 0, Hardware("cpu")).scorer
-    return scorer, scorer.sample_of(root_key(0, "test"), scorer.effort.work)
+    sampler = make_planner(problem, {}, 0, Hardware("cpu")).sampler
+    return sampler, sampler.sample_of(root_key(0, "test"), sampler.effort.work)
 
 
 def test_hubs_that_the_budget_could_not_buy_together_stay_out_of_the_cover(monkeypatch):
-    scorer, sample = priced_by_degree(300)
-    first_rows = candidates.screening_sample(scorer.problem, sample).rows
+    sampler, sample = priced_by_degree(300)
+    first_rows = candidates.screening_sample(sampler.problem, sample).rows
     assert len(first_rows.blocks) < len(sample.rows.blocks)
-    short = candidates.price_out(sample.rows, scorer.weighting, 0.01, 1, first_rows=first_rows)
+    short = candidates.price_out(sample.rows, sampler.weighting, 0.01, 1, first_rows=first_rows)
     monkeypatch.setattr(candidates, "_DEARER", np.inf)
-    whole = candidates.price_out(sample.rows, scorer.weighting, 0.01, 1)
+    whole = candidates.price_out(sample.rows, sampler.weighting, 0.01, 1)
 
     def entries(priced):
-        return priced.cover.matrix(scorer.weighting.total).nnz
+        return priced.cover.matrix(sampler.weighting.total).nnz
 
     def widest(priced):
         sets = [priced.cover.nodes[seeds] for seeds in priced.starts]

@@ -12,9 +12,8 @@ import pytest
 
 import gpufair
 from gpufair.problem.problem import Problem
-from gpufair.scoring.yardsticks import yardsticks
 from tests import twins
-from tests.making import make_task
+from tests.making import baselines_of, make_task
 
 NODES = 9
 
@@ -127,7 +126,7 @@ def test_no_set_breaks_a_constraint_and_only_impossible_ones_are_refused(seed):
             gpufair.plan(network, **options)
         return
     result = gpufair.plan(network, curve=seed < 8, **options)
-    usual = yardsticks(make_task(network, options.pop("k"), "random", {}, **options).rescorer, 0)
+    usual = baselines_of(make_task(network, options.pop("k"), "random", {}, **options))
     assert {point.seeds for point in (*result.best.front, *usual.values())} <= sets
     for step in result.curve:
         smaller = set(allowed_sets(network, people, **options | {"k": step.k, "budget": step.budget}))

@@ -5,11 +5,12 @@ import pytest
 import torch
 from numpy.testing import assert_allclose
 
+from gpufair.covering.targets import greedy_target
 from gpufair.kernels.devices import Hardware
 from gpufair.kernels.draws import root_key
 from gpufair.planning.candidates import unmet
 from gpufair.problem.problem import Problem
-from gpufair.scoring.scorer import Scorer
+from gpufair.sampling.sampler import Sampler
 from tests.planning.test_campaigns import school
 
 NODES = np.array([5, 0, 1, 2, 3, 4, 7])  # The cover's candidates.
@@ -38,13 +39,13 @@ class Dense:
 
 
 @pytest.fixture(scope="module")
-def scorer():
-    return Scorer.for_tolerance(Problem.of(school(0)[0], {"k": 3, "hops": None}), 0.01, Hardware("cpu"))
+def sampler():
+    return Sampler.of(Problem.of(school(0)[0], {"k": 3, "hops": None}), 0.01, Hardware("cpu"))
 
 
 @pytest.fixture(scope="module")
-def rows(scorer):
-    return scorer.sample_of(root_key(0, "test"), 20_000).rows
+def rows(sampler):
+    return sampler.sample_of(root_key(0, "test"), 20_000).rows
 
 
 def test_the_reach_losses_and_gains_around_a_set(rows):
@@ -61,8 +62,8 @@ def test_the_reach_losses_and_gains_around_a_set(rows):
     assert_allclose(rows.reach([NODES[SETS[1]]]).sum(0)[0], dense.met(SETS[1]) @ dense.worth, **CLOSE)
 
 
-def test_prices_and_votes_count_the_rows_that_a_set_misses(scorer, rows):
-    dense, value = Dense(rows), scorer.weighting.by_cell(scorer.weighting.evenly)
+def test_prices_and_votes_count_the_rows_that_a_set_misses(sampler, rows):
+    dense, value = Dense(rows), sampler.weighting.by_cell(sampler.weighting.evenly)
     duals, met = unmet(rows.cover(NODES), SETS[1]), dense.met(SETS[1])
     worth = dense.worth @ value
     earned, prices = rows.prices(value, duals)
@@ -76,9 +77,9 @@ def test_prices_and_votes_count_the_rows_that_a_set_misses(scorer, rows):
 
 
 @pytest.mark.parametrize("aversion", [0, 8])
-def test_greedy_takes_the_greatest_gain_under_the_gradient(scorer, rows, aversion):
-    dense, target = Dense(rows), scorer.weighting.target(scorer.weighting.evenly, aversion)
-    (found,), (reach,) = rows.cover(NODES).greedy(scorer.problem.allowed.among(NODES), [target])
+def test_greedy_takes_the_greatest_gain_under_the_gradient(sampler, rows, aversion):
+    dense, target = Dense(rows), greedy_target(sampler.weighting, sampler.weighting.evenly, aversion)
+    (found,), (reach,) = rows.cover(NODES).greedy(sampler.problem.allowed.among(NODES), [target])
     assert len(found) == 3
     for step, seed in enumerate(found):
         before = dense.reach(found[:step])

@@ -16,8 +16,8 @@ from gpufair.sampling import placement
 from gpufair.sampling.device import TensorPieces, TritonRRSets
 from gpufair.sampling.effort import Effort
 from gpufair.sampling.pieces import Pieces
+from gpufair.sampling.sampler import Sampler
 from gpufair.sampling.walks import Roots, RRSets
-from gpufair.scoring.scorer import Scorer
 from tests import twins
 from tests.elsewhere import elsewhere
 from tests.planning.test_campaigns import OPTIONS, allowed_sets, school
@@ -27,8 +27,8 @@ TORCH, KEY = {"backend": "torch", "device": "cpu"}, root_key(0, "test")
 TRITON = {"backend": "triton", "device": "cuda" if torch.cuda.is_available() else "cpu"}
 
 
-def scorer_of(network, **options):
-    return Scorer.for_tolerance(Problem.of(network, {"k": 3} | options), 0.01, Hardware("cpu"))
+def sampler_of(network, **options):
+    return Sampler.of(Problem.of(network, {"k": 3} | options), 0.01, Hardware("cpu"))
 
 
 def contents(batch):
@@ -55,7 +55,7 @@ def test_walks_on_the_device_are_the_cpus(model, p, directed, hops, attendance, 
     network = (
         network if p is None else gpufair.load(network.to_pyg(), group_column="group", directed=directed)
     )
-    part = scorer_of(network, p=p, model=model, hops=hops, attendance=attendance).parts[0]
+    part = sampler_of(network, p=p, model=model, hops=hops, attendance=attendance).parts[0]
     given = (
         part.problem,
         part.walker,
@@ -68,8 +68,8 @@ def test_walks_on_the_device_are_the_cpus(model, p, directed, hops, attendance, 
 
 @pytest.mark.parametrize("options", [{}, {"attendance": 0.5, "reached": [1, 2]}])
 def test_pieces_on_the_device_are_the_cpus_and_scipys(options, device):
-    scorer = scorer_of(twins.random_model(1, 80, 130, directed=False)[0], hops=None, **options)
-    pieces = Pieces(scorer.problem, scorer.process.networks)
+    sampler = sampler_of(twins.random_model(1, 80, 130, directed=False)[0], hops=None, **options)
+    pieces = Pieces(sampler.problem, sampler.scorer.process.networks)
     found, wanted = (
         TensorPieces(pieces, torch.device(device), Budget(100_000)).draw(KEY, 20),
         pieces.draw(KEY, 20),
@@ -77,8 +77,8 @@ def test_pieces_on_the_device_are_the_cpus_and_scipys(options, device):
     assert contents(found) == pytest.approx(contents(wanted))
     assert found.draws.tolist() == wanted.draws.tolist()
     graph = nx.gnm_random_graph(60, 40, 1)
-    scorer = scorer_of(gpufair.load(graph, [0] * 60), p=1, hops=None)
-    sure = contents(Pieces(scorer.problem, scorer.process.networks).draw(KEY, 1))
+    sampler = sampler_of(gpufair.load(graph, [0] * 60), p=1, hops=None)
+    sure = contents(Pieces(sampler.problem, sampler.scorer.process.networks).draw(KEY, 1))
     assert sure == {(frozenset(piece), 0): len(piece) for piece in nx.connected_components(graph)}
 
 

@@ -75,7 +75,7 @@ def test_reverse_samples_give_the_true_reach_and_honest_errors(model, p, hops):
     truth, sets = twins.Truth(network, weights, hops, model == "lt"), [[0], [1, 5], [2, 3, 7]]
     judge = make_explainer(
         Problem.of(network, {"k": 1, "p": p, "model": model, "hops": hops, "attendance": 1 - 1e-9}), {}
-    ).scorer
+    ).sampler
     scores = [judge.loosened(2).estimate(sets, root_key(seed, "test")).scores for seed in range(12)]
     np.testing.assert_allclose(
         np.mean([s.reach for s in scores], 0), [truth.reach(s) for s in sets], atol=0.025

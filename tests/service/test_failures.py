@@ -14,6 +14,7 @@ import pandas as pd
 import pytest
 
 import gpufair
+from gpufair.api.planner import PLANNER
 from gpufair.kernels import stopping
 from gpufair.kernels.devices import Hardware
 from gpufair.service.server.limits import ServiceLimits
@@ -88,7 +89,7 @@ def test_the_client_tells_the_cause_after_one_try(client):
 )
 def test_a_fault_of_the_server_has_a_detail(monkeypatch, caplog, method, path):
     async def ask():
-        transport = httpx.ASGITransport(make_app(Store(ServiceLimits(), Hardware()), None))
+        transport = httpx.ASGITransport(make_app(Store(ServiceLimits(), Hardware(), PLANNER.weigh), None))
         async with httpx.AsyncClient(transport=transport, base_url="http://127.0.0.1") as http:
             return await http.request(method, path)
 

@@ -5,6 +5,7 @@ import pytest
 import torch
 
 import gpufair
+from gpufair.api.planner import PLANNER
 from gpufair.kernels.devices import Hardware
 from gpufair.scoring.scorer import Scorer
 from gpufair.service.server.batches import SeedBatch
@@ -19,7 +20,7 @@ from tests import twins
     ("room", "simulated"), [(100, [1, 2 + 3 + 40, 5]), (30, [1, 2 + 3 + 40, 2, 3, 40, 5])]
 )
 def test_waiting_requests_merge_and_a_failure_is_only_its_own(lesmis, monkeypatch, room, simulated):
-    resident = Store(ServiceLimits(), Hardware()).add("lesmis", lesmis)
+    resident = Store(ServiceLimits(), Hardware(), PLANNER.weigh).add("lesmis", lesmis)
     requests = [
         (twins.random_sets(77, sets, 3, seed=sets), seed)
         for sets, seed in ((1, 9), (2, 0), (3, 0), (5, 1), (40, 0))

@@ -9,8 +9,6 @@ import numpy as np
 from gpufair.kernels.devices import on_device
 from gpufair.optimisers.core.base import Count, Optimiser, Size, State
 from gpufair.optimisers.core.search import Search
-from gpufair.planning.greedy import greedy_team
-from gpufair.scoring.yardsticks import rule_team
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,7 +43,7 @@ class Greedy(OneSet):
     """Each next seed is the one that adds most (Kempe, Kleinberg and Tardos, 2003)."""
 
     def teams(self, search: Search) -> list[np.ndarray]:
-        return [greedy_team(search.scorer, key) for key in search.keys[:, None]]
+        return [search.planner.greedy(search.scorer, key) for key in search.keys[:, None]]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -53,7 +51,7 @@ class Degree(OneSet):
     rule: ClassVar[str] = "top degree"
 
     def teams(self, search: Search) -> list[np.ndarray]:
-        return [rule_team(search.scorer, self.rule)] * search.runs
+        return [search.scorer.baseline(self.rule)] * search.runs
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -24,9 +24,8 @@ class JoinedSearch(Search):
         self._searches = searches
         widest = max(searches, key=lambda search: search.padded_nodes)
         keys = np.concatenate([search.keys for search in searches])
-        k = widest.k + len(widest.required)
         all_runs = sum(search._all_runs for search in searches)
-        super().__init__(widest.scorer, keys, k, *widest._on_host, all_runs)
+        super().__init__(widest.scorer, widest.planner, keys, all_runs)
         self._is_ragged = any(search.padded_nodes < self.padded_nodes for search in searches)
         if self._is_ragged:
             self.nodes = self._by_run([search.padded_nodes for search in searches])
@@ -48,10 +47,10 @@ class JoinedSearch(Search):
     @cached_property
     def _nodes_by_search(self) -> tuple[Tensor, Tensor]:
         """The candidates `[searches, padded_nodes]`, and the required seeds `[searches, required]`."""
-        candidates, required = zip(*(search._on_host for search in self._searches), strict=True)
-        return on_device(padded_rows(list(candidates)), self.device), on_device(
-            np.stack(required), self.device
-        )
+        each = [search.scorer.problem.allowed for search in self._searches]
+        candidates = padded_rows([allowed.candidates for allowed in each])
+        required = np.stack([allowed.required for allowed in each])
+        return on_device(candidates, self.device), on_device(required, self.device)
 
     @property
     def repairs(self) -> bool:

@@ -16,6 +16,7 @@ from gpufair.kernels.draws import DRAWS
 from gpufair.kernels.keys import Keys
 from gpufair.models.base import Graph
 from gpufair.network.network import Network
+from gpufair.optimisers.planner import Planner
 from gpufair.problem.repair import Repair
 from gpufair.scoring.scorer import Scorer
 
@@ -37,24 +38,22 @@ class Search:
     """
 
     def __init__(
-        self,
-        scorer: Scorer,
-        keys: np.ndarray,
-        k: int,
-        candidates: np.ndarray,
-        required: np.ndarray,
-        all_runs: int | None = None,
+        self, scorer: Scorer, planner: Planner, keys: np.ndarray, all_runs: int | None = None
     ) -> None:
         """`all_runs` also counts those that another search advances at the same time."""
         self._all_runs = all_runs or len(keys)
         self.scorer, self.device = scorer, scorer.device
-        self.runs, self.k = len(keys), k - len(required)
+        self.planner = planner
+        allowed = scorer.problem.allowed
+        candidates = allowed.candidates
+        required = allowed.required
+        self.runs = len(keys)
+        self.k = allowed.most - len(required)
         self.nodes: Any = len(candidates)  # Only a `JoinedSearch` has a tensor here.
         self.padded_nodes = len(candidates)
         self.steps = 0
         self.candidates, self.required = on_device(candidates, self.device), on_device(required, self.device)
         self.keys = keys
-        self._on_host = candidates, required
         self._backend = scorer.backend.plain
         self._half_a_draw = on_device(np.array(0.5 / DRAWS), self.device)
 
@@ -210,7 +209,7 @@ class Search:
         arcs = self.network.arcs
         if not self.has_every_node:
             keep = np.zeros(arcs.num_nodes, bool)
-            keep[self._on_host[0]] = True
+            keep[self.scorer.problem.allowed.candidates] = True
             arcs = arcs.subgraph(keep)
         return arcs.offsets, arcs.targets
 

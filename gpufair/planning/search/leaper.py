@@ -11,7 +11,8 @@ from gpufair.planning.search.assembly import Ranking, assemble
 from gpufair.planning.search.front import Front
 from gpufair.planning.search.leaps import Leaps
 from gpufair.planning.search.trials import Trials
-from gpufair.problem.allowed import Allowed, standing
+from gpufair.problem.allowed import Allowed
+from gpufair.problem.ranking import standing
 from gpufair.problem.rules import NOBODY, Rules
 
 # From reach `[n, columns]` to `[n]`.
@@ -43,7 +44,7 @@ class Leaper:
         """`[teams, k]`, padded with `NOBODY`, to their reach."""
         reach, most = self.trials.reach(teams, derive(self.key, 0)), self.allowed.most
         teams = np.sort(np.pad(teams, ((0, 0), (0, max(most - teams.shape[1], 0))), constant_values=NOBODY))
-        objective = self.trials.scorer.host_objective
+        objective = self.trials.sampler.scorer.host_objective
         scores = objective.judge(torch.from_numpy(reach))
         objective.check_finite(scores.fairness)
         fits = np.array([self.allowed.holds(team[team >= 0]) for team in teams])

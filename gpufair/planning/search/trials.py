@@ -4,10 +4,10 @@ import numpy as np
 
 from gpufair.kernels.cpu.counters import SETS
 from gpufair.planning.search.leaps import MOST_ADDS, Leaps, Terrain
-from gpufair.problem.allowed import standing
+from gpufair.problem.ranking import standing
 from gpufair.problem.rules import NOBODY
+from gpufair.sampling.sampler import Sampler
 from gpufair.scoring.estimating import error_batches
-from gpufair.scoring.scorer import Scorer
 
 # Times a plan's usual work. The search takes the place of rows, a bound and their proof.
 _KERNEL_ALLOWANCE = 18
@@ -31,16 +31,18 @@ class Trials:
         samples: those that judge a team. A leap gets fewer.
     """
 
-    def __init__(self, scorer: Scorer) -> None:
-        self.scorer, self.cells = scorer, len(scorer.problem.cell_worth)
-        singly = scorer.process.runs_each_set
+    def __init__(self, sampler: Sampler) -> None:
+        self.sampler, self.cells = sampler, len(sampler.problem.cell_worth)
+        singly = sampler.scorer.process.runs_each_set
         most_islands = int(np.clip(_MOST_SLOTS // self.cells, 1, _MOST_ISLANDS))
-        self.terrain = Terrain(scorer.process.networks[0], most_islands, scorer.network.survey)
+        self.terrain = Terrain(
+            sampler.scorer.process.networks[0], most_islands, sampler.problem.network.survey
+        )
         self.islands = int(self.terrain.islands.max()) + 1
-        self.work = scorer.forward_work
+        self.work = sampler.forward_work
         if not singly:
-            self.work *= _KERNEL_ALLOWANCE * min(_SEEDS / scorer.effort.seeds, 1)
-        self.is_certain = all(part.is_certain for part in scorer.parts)
+            self.work *= _KERNEL_ALLOWANCE * min(_SEEDS / sampler.effort.seeds, 1)
+        self.is_certain = all(part.is_certain for part in sampler.scorer.parts)
         self.width = (
             _SETS_RUN_SINGLY if singly else SETS * (4 if self.is_certain and self.islands == 1 else 1)
         )
@@ -49,7 +51,7 @@ class Trials:
 
     @property
     def _steps(self) -> int:
-        return sum(part.backend.steps for part in self.scorer.parts)
+        return sum(part.backend.steps for part in self.sampler.scorer.parts)
 
     @property
     def _in_cascades(self) -> float:
@@ -61,37 +63,38 @@ class Trials:
 
     def choose_samples(self, share: float = 1) -> None:
         """A `share` of those that there is work for, by what cascades have really taken so far."""
-        each = self._work_of(self.width) * (self._in_cascades / self._foretold if self._foretold else 1)
+        each = self.sampler.cascade_work(self.width) * (
+            self._in_cascades / self._foretold if self._foretold else 1
+        )
         affordable = np.clip(self.work / _ROUNDS / 2 / each, *_SAMPLES)
         self.samples = 1 if self.is_certain else int(np.ceil(share * affordable))
-
-    def _work_of(self, sets: int) -> float:
-        return sum(part.cascade_work(sets) for part in self.scorer.parts)
 
     def _trace(self, sets: np.ndarray, key: np.ndarray, samples: int, slots: np.ndarray) -> np.ndarray:
         """`[sets, k]`, padded with `NOBODY`, to the mean reach `[sets, slots]`."""
         last = sets.max(1, keepdims=True)
         seeds, batches = np.where(sets < 0, last.clip(0), sets), error_batches(samples, _BATCHES)
-        sums = self.scorer.mixed(
-            part.trace(seeds, key, batches, slots).sum((0, 1)) for part in self.scorer.parts
+        sums = self.sampler.scorer.mixed(
+            part.trace(seeds, key, batches, slots).sum((0, 1)) for part in self.sampler.scorer.parts
         )
-        self._foretold += samples * self._work_of(len(sets))
+        self._foretold += samples * self.sampler.cascade_work(len(sets))
         self._around += _WORK_OF_A_CALL + sets.size / _SEEDS_FOR_WORK
         return np.asarray(sums * (last >= 0) / samples)
 
     def _by_group(self, reach: np.ndarray) -> np.ndarray:
-        table = self.scorer.problem.group_table
+        table = self.sampler.problem.group_table
         return reach if table is None else np.asarray(reach @ table)
 
     def reach(self, sets: np.ndarray, key: np.ndarray) -> np.ndarray:
         self.sets += len(sets)
-        return self._by_group(self._trace(sets, key, self.samples, self.scorer.network.cells))
+        return self._by_group(self._trace(sets, key, self.samples, self.sampler.problem.network.cells))
 
     def missed(self, team: np.ndarray, key: np.ndarray, samples: int) -> np.ndarray:
         """`[nodes]`, the chance that each is not reached."""
-        self._foretold += samples * self._work_of(1)
+        self._foretold += samples * self.sampler.cascade_work(1)
         self._around += _WORK_OF_A_CALL
-        chances = self.scorer.mixed(part.chances(team[None], key, samples)[0] for part in self.scorer.parts)
+        chances = self.sampler.scorer.mixed(
+            part.chances(team[None], key, samples)[0] for part in self.sampler.scorer.parts
+        )
         return np.asarray((1 - chances).clip(0))
 
     def fitting(self, leaps: Leaps, merit: np.ndarray) -> np.ndarray:
@@ -106,7 +109,9 @@ class Trials:
         sets[:, : len(team)] = team
         sets[lane[:, None], leaps.drops] = NOBODY  # Padding falls on the spare last place.
         sets[lane[:, None], len(team) + MOST_ADDS * island[:, None] + np.arange(MOST_ADDS)] = leaps.adds
-        reach = self._trace(sets, key, samples, self.terrain.islands * self.cells + self.scorer.network.cells)
+        reach = self._trace(
+            sets, key, samples, self.terrain.islands * self.cells + self.sampler.problem.network.cells
+        )
         reach = np.pad(reach, ((0, 0), (0, self.islands * self.cells - reach.shape[1])))
         reach = reach.reshape(len(sets), self.islands, self.cells)
         self._around, self.sets = self._around + _WORK_OF_A_LEAP * len(lane), self.sets + len(lane)

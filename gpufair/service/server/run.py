@@ -10,9 +10,8 @@ from typing import Any
 import torch
 import uvicorn
 
-from gpufair.api.evaluator import call_key
-from gpufair.api.given_sets import score_given
 from gpufair.errors import InputError
+from gpufair.evaluation.calls import call_key
 from gpufair.reading.load import load
 from gpufair.service.server.protocol import Http11
 from gpufair.service.server.routes import make_app
@@ -46,11 +45,10 @@ def run_server(store: Store, bound: socket.socket, say: Callable[..., None]) -> 
     """On SIGTERM or SIGINT, running requests finish first."""
     seeds = torch.zeros(1, 1, dtype=torch.int64, device=store.device)
     sample = store.prepare(load([(0, 1)], groups=["a", "b"]))
-    sample.scorer(Options.model_validate({"samples": "exact"})).score_sets(seeds, call_key(0, 0))
+    sample.scorer(Options.model_validate({"samples": "exact"})).score(seeds, call_key(0, 0), False)
     # Kernels compile, and the networks go to the device.
     for resident in (sample, *store.residents.values()):
-        scorer = resident.scorer(Options.model_validate({}))
-        score_given(scorer, resident.hardware, seeds, call_key(0, 0), False)
+        resident.scorer(Options.model_validate({})).score(seeds, call_key(0, 0), False)
 
     app = make_app(store, _token())
     idle: dict[str, Any] = dict.fromkeys(

@@ -8,6 +8,7 @@ from pathlib import PurePath
 import numpy as np
 
 from gpufair.errors import InputError, quoted, unknown
+from gpufair.evaluation.given_sets import GivenSets, Weigh
 from gpufair.kernels.devices import Hardware, choose
 from gpufair.network.network import Network
 from gpufair.problem.problem import Problem
@@ -36,29 +37,33 @@ def _by_number(network: Network) -> np.ndarray:
 
 
 class Resident:
-    def __init__(self, network: Network, hardware: Hardware, uploaded: bool) -> None:
+    def __init__(self, network: Network, hardware: Hardware, weigh: Weigh, uploaded: bool) -> None:
         self.network, self.uploaded = network, uploaded
         self.description = network.summary() | {"sha256": network.fingerprint}
         self.lookup, self.by_number = network.lookup, _by_number(network)
-        self.hardware, self._scorer = hardware, lru_cache(_SCORERS_KEPT)(self._make_scorer)
+        self._hardware = hardware
+        self._weigh = weigh
+        self._scorer = lru_cache(_SCORERS_KEPT)(self._make_scorer)
 
-    def scorer(self, options: Options) -> Scorer:
+    def scorer(self, options: Options) -> GivenSets:
         problem = json.dumps({name: one for name, one in vars(options).items() if name not in _OF_ONE_CALL})
         return self._scorer(problem)
 
-    def _make_scorer(self, problem: str) -> Scorer:
+    def _make_scorer(self, problem: str) -> GivenSets:
         given = json.loads(problem)
         given["hops"] = None if given["hops"] == "full" else given["hops"]
-        return Scorer.of(Problem.of_any_sets(self.network, given), given["samples"], self.hardware)
+        scorer = Scorer.of(Problem.of_any_sets(self.network, given), given["samples"], self._hardware)
+        return GivenSets(scorer, self._weigh)
 
 
 class Store:
-    def __init__(self, limits: ServiceLimits, hardware: Hardware) -> None:
+    def __init__(self, limits: ServiceLimits, hardware: Hardware, weigh: Weigh) -> None:
+        self._weigh = weigh
         self.limits, self._hardware, (self.device, self.backend) = limits, hardware, choose(hardware)
         self.residents: dict[str, Resident] = {}
 
     def prepare(self, network: Network, uploaded: bool = False) -> Resident:
-        return Resident(network, self._hardware, uploaded)
+        return Resident(network, self._hardware, self._weigh, uploaded)
 
     def check_room(self, name: str) -> None:
         if name in self.residents:

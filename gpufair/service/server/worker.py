@@ -10,11 +10,9 @@ from threading import Lock
 import numpy as np
 import torch
 
-from gpufair.api.evaluator import call_key
-from gpufair.api.given_sets import score_given
+from gpufair.evaluation.calls import call_key
 from gpufair.kernels.devices import on_device
 from gpufair.kernels.stopping import Stopped, is_unwanted
-from gpufair.planning.weights import weighed_for
 from gpufair.problem.scores import Scores
 from gpufair.service.server.batches import SeedBatch
 from gpufair.service.server.limits import Refusal
@@ -103,15 +101,16 @@ def _serve(jobs: list[_Job]) -> None:
 @torch.inference_mode()
 def _answers(jobs: list[_Job]) -> list[bytes]:
     resident, options = jobs[0].batch.resident, jobs[0].batch.options
-    scorer = resident.scorer(options)
+    given_sets = resident.scorer(options)
+    scorer = given_sets.scorer
     seed = secrets.randbits(53) if options.seed is None else options.seed
     key = call_key(seed, options.call)
     parts = [on_device(job.batch.seeds, scorer.device, np.int64) for job in jobs]
     merged = torch.cat(parts) if len(parts) > 1 else None
     if merged is None or not len(merged) or scorer.backend.first_fault(merged) >= 0:
-        scores = [score_given(scorer, resident.hardware, part, key, options.errors) for part in parts]
+        scores = [given_sets.score(part, key, options.errors) for part in parts]
     else:  # Each is scored apart, since a device may order a sum by the shape of its batch.
-        scorer = weighed_for(scorer, merged.shape[1], resident.hardware)
+        scorer = given_sets.scorer_for(merged.shape[1])
         sums = scorer.sums(merged[None], key)[0].split([len(part) for part in parts])
         scores = [scorer.score_sums(own) for own in sums]
     return [job.encode(part.map(torch.Tensor.cpu), seed) for job, part in zip(jobs, scores, strict=True)]

@@ -1,19 +1,14 @@
-"""What one would choose without an optimiser, within the same constraints, for comparison with a front."""
+"""The seed sets that the field's simple rules choose: top degree, degree discount and PageRank."""
 
-from collections.abc import Mapping
 from itertools import pairwise
 
 import numpy as np
 
-from gpufair.errors import InputError, warn
 from gpufair.kernels.cpu.threads import in_parallel
-from gpufair.kernels.draws import derive, root_key
 from gpufair.kernels.ranges import LiveRanges
-from gpufair.problem.allowed import Allowed, highest, standing
-from gpufair.problem.random_teams import LISTED, random_teams
-from gpufair.problem.runs import Point
-from gpufair.scoring.points import compared
-from gpufair.scoring.scorer import Scorer
+from gpufair.problem.allowed import Allowed
+from gpufair.problem.random_teams import LISTED
+from gpufair.problem.ranking import highest, standing
 
 SIMPLE_RULES = {
     "top degree": "taking those with most contacts",
@@ -21,67 +16,13 @@ SIMPLE_RULES = {
     "PageRank": "taking those with the best connected contacts",
     "top degree by group": "taking those with most contacts in each group",
 }
-# Their mean is then known to a per cent or two. On a large network each is dear, and there are fewer.
-_RANDOM_TEAMS, _FEWER_RANDOM_TEAMS, _MANY_ARCS = 128, 16, 1_000_000
 _DAMPING, _PAGERANK_ERROR, _MOST_PAGERANK_ARCS = 0.85, 1e-6, 2e8
 _ARCS_IN_A_BAND = 1 << 21  # The threads share the matrix by bands of rows.
 
 
-def yardsticks(scorer: Scorer, seed: int, own: Mapping[str, list[int]] | None = None) -> dict[str, Point]:
-    """The usual choices; a random team of about the mean spread; and the user's `own` sets of node indices."""
-    key = root_key(seed, "compare")
-    usual = {name: rule_team(scorer, name) for name in SIMPLE_RULES}
-    own = {name: seeds for name, seeds in (own or {}).items() if _can_be_scored(scorer, name, seeds)}
-    sets = [*usual.values(), *map(np.array, own.values())]
-    points = dict(zip([*usual, *own], compared(scorer, sets, derive(key, 0)), strict=True))
-    teams = random_points(scorer, seed)
-    mean = np.mean([team.spread for team in teams])
-    typical = min(teams, key=lambda team: abs(team.spread - mean))
-    return {"top degree": points["top degree"], "random": typical} | points
-
-
-def random_points(scorer: Scorer, seed: int) -> list[Point]:
-    """Random teams within the rules, scored."""
-    key, problem = root_key(seed, "compare"), scorer.problem
-    are_dear = problem.network.num_tries > _MANY_ARCS or scorer.process.runs_each_set
-    count = _FEWER_RANDOM_TEAMS if are_dear else _RANDOM_TEAMS
-    return compared(scorer, random_teams(problem.allowed, count, int(derive(key, 1)[0])), derive(key, 0))
-
-
-def _can_be_scored(scorer: Scorer, name: str, seeds: list[int]) -> bool:
-    try:
-        scorer.problem.check_attendance(np.array(seeds))
-    except InputError as error:
-        warn(f"There is no comparison with {name}. {error}")
-        return False
-    return True
-
-
-def best_of(points: Mapping[str, Point]) -> str:
-    """The one of greatest area, spread times fairness. Where fairness is 0 or less for all, that of greatest spread."""
-
-    def merit(name: str) -> tuple[float, ...]:
-        point = points[name]
-        return point.spread * max(point.fairness, 0), point.spread, point.fairness
-
-    return max(points, key=merit)
-
-
-def gain_in_words(chosen: Point, name: str, other: Point) -> str:
-    if set(other.seeds) == set(chosen.seeds):
-        return f"This is also the choice of {name}."
-    if not other.spread:
-        return f"Nobody is reached by {name}."
-    change = chosen.spread / other.spread - 1
-    return (
-        f"Against {name}, this set reaches {abs(change):.1%} {'less' if change < 0 else 'more'}, "
-        f"with fairness {chosen.fairness:.3f} in place of {other.fairness:.3f}."
-    )
-
-
-def rule_team(scorer: Scorer, name: str) -> np.ndarray:
+def baseline_set(name: str, allowed: Allowed, ranges: LiveRanges) -> np.ndarray:
     """What one of the `SIMPLE_RULES` chooses, within the problem's rules."""
-    allowed, network, ranges = scorer.problem.allowed, scorer.network, scorer.process.ranges
+    network = ranges.network
     merit, cells = network.arcs.degrees()[allowed.candidates], network.cells[allowed.candidates]
     if name == "degree discount":
         merit = _discounted(ranges, allowed)

@@ -5,7 +5,8 @@ value of S plus the greatest sum of marginal gains at S that the constraints all
 node by node, is a bound too, and is often tighter than any one of them.
 """
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import islice
 
@@ -14,7 +15,9 @@ import torch
 
 from gpufair.kernels.devices import on_device
 from gpufair.kernels.torch.backend import slices
-from gpufair.problem.allowed import Allowed, highest
+from gpufair.problem.allowed import Allowed
+from gpufair.problem.ranking import highest
+from gpufair.problem.runs import Run
 from gpufair.scoring.scorer import Scorer
 from gpufair.scoring.seeds import padded
 
@@ -93,3 +96,16 @@ class Certifier:
             mixed_reach += weight * (reach[at] - mixed_reach)
             mixed = mixed + weight * (gains[at] - mixed)
         return float(bound) * _ROUNDING
+
+
+def certified(scorer: Scorer, runs: Sequence[Run]) -> tuple[Run, ...]:
+    """With the bound on spread that each one's widest set gives. The problem must have a closed form."""
+    widest = [np.array([scorer.network.lookup.node(seed) for seed in run.front[0].seeds]) for run in runs]
+    with torch.no_grad(), scorer.at_work():
+        bounds = Certifier(scorer, scorer.problem.allowed).reach_bounds(widest)
+    weighting = scorer.weighting
+    already = float(weighting.base @ weighting.total)
+    return tuple(
+        replace(run, spread_bound=min((bound + already) / weighting.whole, 1.0))
+        for run, bound in zip(runs, bounds, strict=True)
+    )

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from gpufair.sampling.sampler import Sampler
 from gpufair.scoring.estimating import error_batches
-from gpufair.scoring.scorer import Scorer
 
 _MOST_PAIRS, _MOST_PAIRS_RUN_SINGLY = 4096, 64  # Past these, only those who add most are paired.
 _KEPT = 0.5  # A seed depends on another if, without that one, it adds less than this part of what it does.
@@ -12,11 +12,11 @@ _SURE = 3  # Standard errors. There are many pairs.
 
 
 def partners(
-    scorer: Scorer, team: np.ndarray, losses: np.ndarray, key: np.ndarray, work: float
+    sampler: Sampler, team: np.ndarray, losses: np.ndarray, key: np.ndarray, work: float
 ) -> list[np.ndarray]:
     """For each of the `team` `[k]`, those that it depends on, most first. `losses` `[k]` is about what each adds."""
     found = [team[:0]] * len(team)
-    most = _MOST_PAIRS_RUN_SINGLY if scorer.process.runs_each_set else _MOST_PAIRS
+    most = _MOST_PAIRS_RUN_SINGLY if sampler.scorer.process.runs_each_set else _MOST_PAIRS
     paired = np.argsort(-losses, kind="stable")[: int(np.sqrt(2 * most))]
     if len(team) < 2:
         return found
@@ -25,10 +25,12 @@ def partners(
     is_in = np.ones((len(one) + 1, len(team)), bool)
     is_in[np.arange(len(one)), paired[one]] = is_in[np.arange(len(one)), paired[other]] = False
     sets = np.where(is_in, team, team[is_in.argmax(1), None])
-    each = sum(part.cascade_work(len(sets)) for part in scorer.parts)
+    each = sampler.cascade_work(len(sets))
     size = int(np.clip(work / each / _BATCHES, *_BATCH_SAMPLES))
-    batches, slots = error_batches(size * _BATCHES, _BATCHES), np.zeros(scorer.network.num_nodes)
-    reach = scorer.mixed(part.trace(sets, key, batches, slots)[:, 0, :, 0] for part in scorer.parts)
+    batches, slots = error_batches(size * _BATCHES, _BATCHES), np.zeros(sampler.problem.network.num_nodes)
+    reach = sampler.scorer.mixed(
+        part.trace(sets, key, batches, slots)[:, 0, :, 0] for part in sampler.scorer.parts
+    )
     reach = reach * is_in.any(1) / size
 
     without = np.empty((_BATCHES, len(paired), len(paired)))

@@ -1,13 +1,17 @@
 """With a partial survey: the range in which a team's spread on the true network lies, nine times in ten."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+import torch
 
 from gpufair.kernels.draws import root_key
-from gpufair.problem.runs import Point
-from gpufair.scoring.estimating import error_batches
+from gpufair.problem.runs import Point, Solution
+from gpufair.sampling.sampler import Sampler
+from gpufair.scoring.estimating import Estimate, error_batches
+from gpufair.scoring.points import front
 from gpufair.scoring.scorer import Scorer
 from gpufair.scoring.seeds import Sets, padded
 
@@ -18,13 +22,16 @@ _SHARED_ERROR = 0.08
 _WORK, _SAMPLES = 1 / 8, (2, 200)  # Of a plan's; and the fewest and the most on each guess.
 
 
-def with_ranges(scorer: Scorer, sets: Sets, points: list[Point]) -> list[Point]:
+def with_ranges(sampler: Sampler, points: Sequence[Point]) -> list[Point]:
+    """The points, each with its `spread_range` if the network is known from a partial survey."""
+    scorer = sampler.scorer
     count = len(scorer.process.guesses)
     if not count:
-        return points
+        return list(points)
+    sets = [scorer.network.lookup.nodes(list(point.seeds)) for point in points]
     seeds, slots, whole = padded(sets), np.zeros(scorer.network.num_nodes), scorer.weighting.whole
-    each = (count + 1) * sum(part.cascade_work(len(sets)) for part in scorer.parts)
-    batches = error_batches(int(np.clip(_WORK * scorer.forward_work / each, *_SAMPLES)) // 2 * 2, 2)
+    each = (count + 1) * sampler.cascade_work(len(sets))
+    batches = error_batches(int(np.clip(_WORK * sampler.forward_work / each, *_SAMPLES)) // 2 * 2, 2)
 
     def reach(at: int) -> np.ndarray:
         """`[2, sets]`, on two halves of the samples. Network 0 has only the seen ties."""
@@ -47,3 +54,19 @@ def with_ranges(scorer: Scorer, sets: Sets, points: list[Point]) -> list[Point]:
             replace(point, spread_range=(max(point.spread - margin, 0), min(point.spread + margin, 1)))
         )
     return found
+
+
+def ranged_front(sampler: Sampler, sets: Sets, estimate: Estimate) -> tuple[list[int], tuple[Point, ...]]:
+    """`front`, with the ranges."""
+    places, points = front(sampler.scorer, sets, estimate)
+    return places, tuple(with_ranges(sampler, points))
+
+
+def with_survey_ranges(scorer: Scorer, solution: Solution) -> Solution:
+    """An optimiser's `solution`, with the ranges on all its fronts."""
+    sampler = Sampler.on(scorer)
+    with torch.no_grad(), scorer.at_work():
+        runs = tuple(replace(run, front=tuple(with_ranges(sampler, run.front))) for run in solution.runs)
+    place = "cpu numba" if scorer.process.has_kernels else f"{scorer.device} {scorer.backend.name}"
+    ran_on = solution.settings["ran_on"] | {"survey ranges": place}
+    return replace(solution, runs=runs, settings={**solution.settings, "ran_on": ran_on})

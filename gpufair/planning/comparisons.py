@@ -1,0 +1,72 @@
+"""What one would choose without an optimiser, within the same constraints, for comparison with a front."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from gpufair.errors import InputError, warn
+from gpufair.kernels.draws import derive, root_key
+from gpufair.problem.baselines import SIMPLE_RULES
+from gpufair.problem.random_teams import random_teams
+from gpufair.problem.runs import Point
+from gpufair.sampling.sampler import Sampler
+
+# Their mean is then known to a per cent or two. On a large network each is dear, and there are fewer.
+_RANDOM_TEAMS, _FEWER_RANDOM_TEAMS, _MANY_ARCS = 128, 16, 1_000_000
+_COMPARING = 3  # Sets that are only for comparison get so many times the tolerance.
+
+
+def compare_with_baselines(
+    sampler: Sampler, seed: int, own: Mapping[str, list[int]] | None = None
+) -> dict[str, Point]:
+    """The usual choices; a random team of about the mean spread; and the user's `own` sets of node indices."""
+    key = root_key(seed, "compare")
+    usual = {name: sampler.scorer.baseline(name) for name in SIMPLE_RULES}
+    own = {name: seeds for name, seeds in (own or {}).items() if _can_be_scored(sampler, name, seeds)}
+    sets = [*usual.values(), *map(np.array, own.values())]
+    points = dict(zip([*usual, *own], sampler.loosened(_COMPARING).points(sets, derive(key, 0)), strict=True))
+    teams = random_points(sampler, seed)
+    mean = np.mean([team.spread for team in teams])
+    typical = min(teams, key=lambda team: abs(team.spread - mean))
+    return {"top degree": points["top degree"], "random": typical} | points
+
+
+def random_points(sampler: Sampler, seed: int) -> list[Point]:
+    """Random teams within the rules, scored."""
+    key, problem = root_key(seed, "compare"), sampler.problem
+    are_dear = problem.network.num_tries > _MANY_ARCS or sampler.scorer.process.runs_each_set
+    count = _FEWER_RANDOM_TEAMS if are_dear else _RANDOM_TEAMS
+    return sampler.loosened(_COMPARING).points(
+        random_teams(problem.allowed, count, int(derive(key, 1)[0])), derive(key, 0)
+    )
+
+
+def _can_be_scored(sampler: Sampler, name: str, seeds: list[int]) -> bool:
+    try:
+        sampler.problem.check_attendance(np.array(seeds))
+    except InputError as error:
+        warn(f"There is no comparison with {name}. {error}")
+        return False
+    return True
+
+
+def best_of(points: Mapping[str, Point]) -> str:
+    """The one of greatest area, spread times fairness. Where fairness is 0 or less for all, that of greatest spread."""
+
+    def merit(name: str) -> tuple[float, ...]:
+        point = points[name]
+        return point.spread * max(point.fairness, 0), point.spread, point.fairness
+
+    return max(points, key=merit)
+
+
+def gain_in_words(chosen: Point, name: str, other: Point) -> str:
+    if set(other.seeds) == set(chosen.seeds):
+        return f"This is also the choice of {name}."
+    if not other.spread:
+        return f"Nobody is reached by {name}."
+    change = chosen.spread / other.spread - 1
+    return (
+        f"Against {name}, this set reaches {abs(change):.1%} {'less' if change < 0 else 'more'}, "
+        f"with fairness {chosen.fairness:.3f} in place of {other.fairness:.3f}."
+    )

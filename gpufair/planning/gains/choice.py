@@ -1,0 +1,18 @@
+"""Which oracle for marginal gains suits a problem."""
+
+import numpy as np
+
+from gpufair.planning.gains.oracle import GainOracle
+from gpufair.planning.gains.rr_sets import RRSetGains
+from gpufair.planning.gains.scored import ClosedFormGains, ForwardGains
+from gpufair.sampling.mixture import Sample
+from gpufair.sampling.sampler import Sampler
+
+
+def gain_oracle(sampler: Sampler, key: np.ndarray, shared: Sample | None = None) -> GainOracle:
+    """The closed form where it holds; or else RR sets, if the model has live arcs; or else forward cascades."""
+    if sampler.problem.has_closed_form:
+        return ClosedFormGains(sampler, key, shared)
+    if sampler.is_submodular:
+        return RRSetGains(sampler, key, shared)
+    return ForwardGains(sampler, key, shared)

@@ -1,0 +1,74 @@
+"""Marginal gains from reverse-reachable (RR) sets: a node gains the weight of the sets that only it would cover."""
+
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+
+from gpufair.covering.cover import Cover
+from gpufair.covering.rows import MOST_CANDIDATES
+from gpufair.covering.targets import greedy_sets, greedy_target
+from gpufair.kernels.devices import on_device
+from gpufair.planning.candidates import first_candidates, interleaved, nominees, unmet, widest_cover
+from gpufair.planning.gains.oracle import GainOracle, Swaps
+from gpufair.sampling.mixture import Sample
+
+_ALL_CANDIDATES = 2048  # Up to so many eligible nodes, all are tried as substitutes.
+
+
+class RRSetGains(GainOracle):
+    """The other two oracles build on it, since RR sets are the cheapest way to a shortlist of substitutes."""
+
+    @cached_property
+    def sample(self) -> Sample:
+        return self.shared or self.sampler.guide.sample_of(self.key, self.sampler.effort.work)
+
+    def greedy(self) -> np.ndarray:
+        weighting = self.sampler.weighting
+        cover = widest_cover(self.sample.rows, weighting)
+        allowed = self.sampler.problem.allowed.among(cover.nodes)
+        (places,), _ = greedy_sets(cover, allowed, [greedy_target(weighting, weighting.total)])
+        return np.asarray(cover.nodes[places])
+
+    def fairness(self, sets: list[np.ndarray]) -> list[float]:
+        scorer = self.sampler.scorer
+        reach = on_device(self.sample.plain_rows.reach(sets).sum(0), scorer.device)
+        return scorer.objective.score(reach).fairness.tolist()
+
+    def swaps(self, sets: list[np.ndarray], wanted: int) -> Iterator[Swaps]:
+        weighting = self.sampler.weighting
+        cover = self._cover(sets)
+        greatest_step = self.sample.greatest_step(weighting.by_cell(weighting.total))
+        placed = [np.searchsorted(cover.nodes, np.sort(seeds)) for seeds in sets]
+        for places, (losses, gains) in zip(placed, cover.replacements(placed, weighting.total), strict=True):
+            seeds = cover.nodes[places]
+            gains = gains * self._preference(seeds, cover.nodes)
+            gains[~self.sampler.problem.allowed.may_replace(seeds, cover.nodes)] = -np.inf
+            count = min(wanted, gains.shape[1])
+            best = np.argpartition(-gains, count - 1, 1)[:, :count]
+            # A loss is a sum of samples, so its variance is at most its size times the most that one adds.
+            errors = np.sqrt(losses @ weighting.total * greatest_step)
+            yield Swaps(seeds, losses, errors, cover.nodes[best], np.take_along_axis(gains, best, 1))
+
+    def _preference(self, seeds: np.ndarray, outsiders: np.ndarray) -> np.ndarray | float:
+        """`[seeds, outsiders]`, a factor on each swap's gain when the shortlist is made."""
+        return 1.0
+
+    def _cover(self, sets: list[np.ndarray]) -> Cover:
+        """The RR sets against the seeds and the outsiders that could win most back, in ascending order."""
+        weighting = self.sampler.guide.weighting
+        allowed = self.sampler.problem.allowed
+        rows = self.sample.plain_rows
+        seeded = np.unique(np.concatenate(sets))
+        value = weighting.by_cell(weighting.total)
+        rankings = [allowed.candidates]
+        if len(allowed.candidates) > _ALL_CANDIDATES:
+            _, rankings = first_candidates(rows, weighting, fairly=False)
+            of_seeds = rows.cover(seeded)
+            for seeds in (sets[0], sets[-1])[: len(sets)]:
+                # The RR sets that only one seed covers.
+                duals = unmet(of_seeds, np.searchsorted(seeded, seeds), times=2)
+                prices = rows.prices(value, duals)[1]
+                prices[seeds] = 0
+                rankings += nominees(rows, allowed, value, duals, prices)
+        return rows.cover(np.sort(interleaved(seeded, rankings)[:MOST_CANDIDATES]))

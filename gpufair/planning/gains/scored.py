@@ -1,0 +1,140 @@
+"""Marginal gains as differences of scores: by the closed form, or by forward cascades."""
+
+from abc import abstractmethod
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+from torch import Tensor
+
+from gpufair.covering.greedy import FREE
+from gpufair.kernels.devices import on_device, on_host
+from gpufair.planning.certificate import Certifier
+from gpufair.planning.dependence import partners
+from gpufair.planning.gains.oracle import BRIEF_WORK, Swaps
+from gpufair.planning.gains.rr_sets import RRSetGains
+from gpufair.planning.searching import MOST_EXACT_SIZE
+from gpufair.problem.ranking import highest
+from gpufair.problem.rules import NOBODY
+from gpufair.scoring.estimating import error_batches
+
+SHORTLIST = 16  # RR sets name so many substitutes for each seed, and their scores rank them.
+# On a network of `MOST_EXACT_SIZE`, a summary's losses and gains are exact for up to so many seeds in all.
+_BRIEF_LOSSES = 2000
+_BRIEF_GAINS = 100
+# Forward cascades are dear. Each step of greedy tries the best connected so many nodes, on so many samples.
+_TRIED = 128
+_GREEDY_SAMPLES = 200
+_BATCHES = 8  # Of forward cascades, for a loss's standard error.
+_BATCH_SAMPLES = 2, 2000  # The fewest and the most in each.
+
+
+class ScoredGains(RRSetGains):
+    """RR sets only make the shortlist. A gain is the score of a set with a node, less its score without."""
+
+    @abstractmethod
+    def _gains(self, seeds: np.ndarray, fits: np.ndarray) -> np.ndarray:
+        """`[candidates]`, what each would add to the spread of `seeds`. Only those marked in `fits` are needed."""
+
+    @abstractmethod
+    def _reach(self, seeds: np.ndarray, sets: int) -> Tensor:
+        """`[trials, k]` to `[batches, trials, cells]`, in the share of the work that one of so many `sets` gets."""
+
+    def greedy(self) -> np.ndarray:
+        allowed = self.sampler.problem.allowed
+        seeds = allowed.required
+        while (fits := allowed.may_join(seeds)).any():
+            merit = self._gains(seeds, fits) / (allowed.costs[allowed.candidates] + FREE)
+            seeds = np.append(seeds, allowed.candidates[np.where(fits, merit, -np.inf).argmax()])
+        return (
+            seeds if allowed.holds(seeds) else allowed.best(np.isin(allowed.candidates, seeds).astype(float))
+        )
+
+    def _rescored(self, swaps: Swaps, sets: int, with_gains: bool) -> Swaps:
+        """With the losses from scores, and `with_gains`, also what the substitutes regain."""
+        total = self.sampler.weighting.total
+        k = len(swaps.seeds)
+        # Set i lacks seed i, and set k is whole. After them come the sets with a substitute in each gap.
+        trials = np.where(np.eye(k + 1, k, dtype=bool), NOBODY, swaps.seeds)
+        if with_gains:
+            gaps = trials[:-1, None]
+            trials = np.vstack([trials, *np.where(gaps == NOBODY, swaps.substitutes[..., None], gaps)])
+        trials = np.sort(trials)
+        last = trials[:, -1:]
+        by_cell = self._reach(np.where(trials < 0, last.clip(0), trials), sets)
+        reach = on_host(self.sampler.scorer.objective.by_group(by_cell)) * (last >= 0)
+
+        lost = reach[:, k, None] - reach[:, :k]
+        errors = (lost @ total).std(0, ddof=1) / np.sqrt(len(lost)) if len(lost) > 1 else None
+        regained = swaps.regained
+        if with_gains:
+            mean = reach.mean(0)
+            won = (mean[k + 1 :].reshape(*regained.shape, -1) - mean[:k, None]) @ total
+            regained = np.where(regained > -np.inf, won, -np.inf)
+        return swaps._replace(losses=lost.mean(0), errors=errors, regained=regained)
+
+
+class ClosedFormGains(ScoredGains):
+    """Exact gains, at one or two hops. A summary of a large plan makes do with RR sets where these are too dear."""
+
+    def _gains(self, seeds: np.ndarray, fits: np.ndarray) -> np.ndarray:
+        return Certifier(self.sampler.scorer, self.sampler.problem.allowed).gains([seeds])[0][1]
+
+    def _reach(self, seeds: np.ndarray, sets: int) -> Tensor:
+        scorer = self.sampler.scorer
+        return scorer.expect(on_device(seeds, scorer.device))[None]
+
+    def swaps(self, sets: list[np.ndarray], wanted: int) -> Iterator[Swaps]:
+        size = self.sampler.effort.size * len(self.sampler.parts) / MOST_EXACT_SIZE
+        work = sum(map(len, sets)) * size if self.shared else 0
+        with_gains = work < _BRIEF_GAINS
+        for swaps in super().swaps(sets, SHORTLIST if with_gains else wanted):
+            if work >= _BRIEF_LOSSES:
+                yield swaps
+                continue
+            exact = self._rescored(swaps, len(sets), with_gains)
+            yield exact._replace(losses=exact.losses.clip(0))  # A seed does no harm, but for rounding.
+
+
+class ForwardGains(ScoredGains):
+    """For a model that has no RR sets of its own. Here a seed can do harm, or add little without another."""
+
+    def _gains(self, seeds: np.ndarray, fits: np.ndarray) -> np.ndarray:
+        scorer = replace(self.sampler.scorer, samples=_GREEDY_SAMPLES)
+        candidates = scorer.problem.allowed.candidates
+        tried = np.flatnonzero(fits)[highest(scorer.network.arcs.degrees()[candidates[fits]], _TRIED)]
+        # The last set has only the seeds, unless there are none.
+        added = np.append(candidates[tried], seeds[:1])
+        sets = np.column_stack([np.tile(seeds, (len(added), 1)), added])
+        reach = on_host(scorer.sums(on_device(sets[None], scorer.device), self.key)[0].sum(-1))
+        gains = np.full(len(candidates), -np.inf)
+        gains[tried] = reach[: len(tried)] - reach[len(tried) :].sum()
+        return gains
+
+    def _work(self, sets: int) -> float:
+        return self.sampler.forward_work / sets * (BRIEF_WORK if self.shared else 1)
+
+    def _reach(self, seeds: np.ndarray, sets: int) -> Tensor:
+        scorer = self.sampler.scorer
+        size = int(
+            np.clip(self._work(sets) / self.sampler.cascade_work(len(seeds)) / _BATCHES, *_BATCH_SAMPLES)
+        )
+        batches = error_batches(size * _BATCHES, _BATCHES)
+        return scorer.mixed(part.batch_sums(seeds, self.key, batches) for part in scorer.parts) / size
+
+    def _preference(self, seeds: np.ndarray, outsiders: np.ndarray) -> np.ndarray:
+        """1 and the contacts in common. RR sets cannot see that a substitute must tell the very same people."""
+        ties = self.sampler.problem.network.arcs.symmetric().astype(np.int32)
+        return np.asarray(1 + (ties[seeds] @ ties[outsiders].T).toarray())
+
+    def swaps(self, sets: list[np.ndarray], wanted: int) -> Iterator[Swaps]:
+        shortlist = wanted if self.sampler.scorer.process.runs_each_set else SHORTLIST
+        for swaps in super().swaps(sets, shortlist):
+            yield self._rescored(swaps, len(sets), with_gains=True)
+
+    def fairness(self, sets: list[np.ndarray]) -> list[float]:
+        return self.sampler.estimate(sets, self.key).scores.fairness.tolist()
+
+    def partners(self, swaps: Swaps, sets: int) -> list[np.ndarray]:
+        losses = swaps.losses @ self.sampler.weighting.total
+        return partners(self.sampler, swaps.seeds, losses, self.key, self._work(sets))

@@ -1,0 +1,28 @@
+"""The highest few of many values, and each value's rank among those of its kind."""
+
+import numpy as np
+
+
+def highest(values: np.ndarray, count: int) -> np.ndarray:
+    """The places of the `count` highest of `[n]`, highest first. The earlier wins a tie."""
+    places = np.arange(len(values) if count else 0)
+    if 0 < count < len(values):
+        least = np.partition(values, -count)[-count]
+        places = np.append(np.flatnonzero(values > least), np.flatnonzero(values == least)[:count])
+    return places[np.argsort(-values[places], kind="stable")[:count]]
+
+
+def standing(values: np.ndarray, kinds: np.ndarray) -> np.ndarray:
+    """`[n]`, how many of its own kind stand above each of `values` `[n]`."""
+    keys = np.invert(_ordered_bits(values)).astype(np.int64)
+    order = np.sort(keys << 31 | np.arange(len(values))) & (2**31 - 1)
+    order = order[np.argsort(kinds[order].astype(np.min_scalar_type(kinds.max(initial=0))), kind="stable")]
+    sizes, places = np.bincount(kinds), np.empty(len(values), np.int64)
+    places[order] = np.arange(len(values)) - np.repeat(sizes.cumsum() - sizes, sizes)
+    return places
+
+
+def _ordered_bits(values: np.ndarray) -> np.ndarray:
+    """uint32 that sort as the values do in single precision. Sorting integers is many times quicker."""
+    bits = values.clip(-1e38, 1e38).astype(np.float32).view(np.uint32)
+    return np.where(bits >> 31, ~bits, bits | np.uint32(2**31))

@@ -1,0 +1,161 @@
+"""The planner's sampler: it draws reverse-reachable (RR) sets, and scores chosen seed sets to a tolerance."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from gpufair.kernels.devices import Done, Hardware
+from gpufair.problem.problem import Problem
+from gpufair.problem.runs import Point
+from gpufair.sampling.effort import USUAL_TOLERANCE, Effort
+from gpufair.sampling.mixture import Sample
+from gpufair.sampling.part import PartSampler
+from gpufair.sampling.placement import place_rows
+from gpufair.sampling.source import OverrunError
+from gpufair.sampling.tolerance import estimate_to_tolerance
+from gpufair.scoring.estimating import ERROR_BATCHES, Estimate
+from gpufair.scoring.part import Part
+from gpufair.scoring.points import points_of
+from gpufair.scoring.scorer import Scorer
+from gpufair.scoring.seeds import Sets, padded
+from gpufair.scoring.weighting import Weighting
+
+# A model that has only `spread` is run for each set, so it gets so many times the usual work.
+_SPREAD_ALLOWANCE = 16
+
+
+@dataclass(frozen=True, eq=False)
+class Sampler:
+    """What the planner adds to a `Scorer`, which runs the forward cascades.
+
+    Attributes:
+        parts: one for each value of p.
+        to_tolerance: whether `estimate` draws as many samples as the tolerance asks for, or the scorer's own number.
+    """
+
+    scorer: Scorer
+    effort: Effort
+    parts: list[PartSampler]
+    to_tolerance: bool
+
+    @classmethod
+    def on(cls, scorer: Scorer, effort: Effort | None = None) -> "Sampler":
+        """With no `effort` it has the usual one, and its estimates are the scorer's own."""
+        own = effort or Effort.of(scorer.problem, USUAL_TOLERANCE, scorer.hardware)
+        return cls(scorer, own, [PartSampler(part, own) for part in scorer.parts], effort is not None)
+
+    @classmethod
+    def of(cls, problem: Problem, tolerance: float, hardware: Hardware) -> "Sampler":
+        """It is exact where it can be, and runs where a plan's RR sets are best drawn."""
+        effort = Effort.of(problem, tolerance, hardware)
+        hardware = place_rows(problem, effort, hardware)
+        samples = "exact" if problem.has_closed_form else ERROR_BATCHES
+        return cls.on(effort.memory.within(lambda: Scorer.of(problem, samples, hardware)), effort)
+
+    @property
+    def problem(self) -> Problem:
+        return self.scorer.problem
+
+    @property
+    def weighting(self) -> Weighting:
+        return self.scorer.weighting
+
+    @property
+    def is_submodular(self) -> bool:
+        """Whether the model has live arcs. Only then are there RR sets, and bounds on the optimum."""
+        return self.scorer.process.has_live_arcs
+
+    @property
+    def forward_work(self) -> float:
+        """What the fresh samples for some sets may take."""
+        return self.effort.work * (_SPREAD_ALLOWANCE if self.scorer.process.runs_each_set else 1)
+
+    def cascade_work(self, sets: int) -> float:
+        """The work of one forward sample of so many `sets`, at all values of p."""
+        return sum(part.cascade_work(sets) for part in self.parts)
+
+    # The same sampler, with one thing changed.
+
+    def with_problem(self, problem: Problem) -> "Sampler":
+        """For a problem that has the same cascades, so that its RR sets are drawn alike."""
+        return replace(self, scorer=replace(self.scorer, problem=problem))
+
+    def loosened(self, factor: float) -> "Sampler":
+        """With the tolerance times `factor`."""
+        return replace(self, effort=self.effort.loosened(factor))
+
+    def alone(self, part: PartSampler) -> "Sampler":
+        """At only one of its values of p."""
+        return replace(self, scorer=self.scorer.alone(part.part), parts=[part])
+
+    def scaled(self, factor: float) -> "Sampler":
+        """With every probability times `factor`."""
+        scorer = self.scorer.scaled(factor)
+        return replace(
+            self, scorer=scorer, parts=[PartSampler(part, self.parts[0].effort) for part in scorer.parts]
+        )
+
+    @cached_property
+    def if_all_attend(self) -> "Sampler":
+        """A copy in which every seed attends, used for the second upper bound.
+
+        Its RR sets are never truncated. A truncated set counts as covered for certain, which would overstate a seed
+        who may stay away.
+        """
+
+        def sure(problem: Problem) -> Problem:
+            return replace(problem, people=replace(problem.people, attendance=None, attendance_column=None))
+
+        parts = [
+            PartSampler(replace(one.part, problem=sure(one.problem)), one.effort, may_cut_walks=False)
+            for one in self.parts
+        ]
+        return replace(self.with_problem(sure(self.problem)), parts=parts)
+
+    @cached_property
+    def guide(self) -> "Sampler":
+        """A sampler that has RR sets: this one, or else one for Independent Cascade, which can only suggest sets."""
+        if self.is_submodular:
+            return self
+        hardware = Hardware("cpu", "numba")
+        parts = [Part.of(part.problem, part.process.as_cascade(), hardware) for part in self.parts]
+        scorer = Scorer(self.problem, parts, self.scorer.host_objective, ERROR_BATCHES, hardware)
+        return Sampler.on(scorer, Effort.of(self.problem, self.effort.tolerance, hardware))
+
+    # Drawing and scoring.
+
+    def within_budget(self, work: Callable[[], Done]) -> Done:
+        """Do `work`, and begin again with fewer RR sets if memory runs out, or they prove far larger than forecast."""
+        while True:
+            with suppress(OverrunError):
+                return self.effort.memory.within(work)
+
+    def sample_of(self, key: np.ndarray, work: float) -> Sample:
+        """New RR sets for about so much work, shared among the values of p. A small network may need fewer."""
+
+        def draw() -> Sample:
+            each = min(work, self.effort.room) / len(self.parts)
+            seeded = self.effort.seeds / self.problem.network.num_nodes  # A good set reaches at least itself.
+            sources = [part.source for part in self.parts]
+            counts = np.array([np.clip(each / s.work, 1, s.wanted(self.effort, seeded)) for s in sources])
+            return Sample.empty(self.parts, self.scorer.weights).extended(key, counts)
+
+        return self.within_budget(draw)
+
+    def estimate(self, sets: Sets, key: np.ndarray) -> Estimate:
+        """As `Scorer.estimate`, on as many samples as the tolerance asks for."""
+        if self.scorer.is_exact or not self.to_tolerance:
+            return self.within_budget(lambda: self.scorer.estimate(sets, key))
+        self.problem.check_attendance(padded(sets))
+        arrays = [np.asarray(one) for one in sets]
+        return self.within_budget(
+            lambda: estimate_to_tolerance(
+                self.scorer, self.parts, arrays, key, self.forward_work, self.effort.tolerance
+            )
+        )
+
+    def points(self, sets: Sets, key: np.ndarray) -> list[Point]:
+        return points_of(self.scorer, sets, self.estimate(sets, key))

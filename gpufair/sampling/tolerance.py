@@ -1,0 +1,95 @@
+"""Scoring chosen seed sets to a tolerance, on fresh samples that had no part in choosing them."""
+
+import math
+from operator import add
+from typing import NamedTuple
+
+import numpy as np
+
+from gpufair.covering.rows import Rows, Scaled
+from gpufair.kernels.devices import on_device
+from gpufair.kernels.draws import derive
+from gpufair.sampling.part import PartSampler
+from gpufair.sampling.source import BATCH_WORK
+from gpufair.scoring.estimating import ERROR_BATCHES, Estimate, error_batches
+from gpufair.scoring.scorer import Scorer
+from gpufair.scoring.seeds import padded
+
+_FEWEST_BATCHES = 8  # For the jackknife, where single samples are dear.
+_FIRST_LOOK = 1 / 24  # Of the work, to learn how much more is needed.
+_ERRORS_IN_A_TOLERANCE = 2.5  # An estimate is then within the tolerance 99 times in 100.
+
+
+def estimate_to_tolerance(
+    scorer: Scorer,
+    parts: list[PartSampler],
+    sets: list[np.ndarray],
+    key: np.ndarray,
+    work: float,
+    tolerance: float,
+) -> Estimate:
+    """A first look tells how many more samples are needed. They are drawn as far as the `work` allows."""
+    most = work / math.sqrt(len(parts))
+    dearest = max(sample_work(part, len(sets)) for part in parts)
+    batches = int(np.clip(most / 2 / dearest, _FEWEST_BATCHES, ERROR_BATCHES))
+    first_key = derive(key, 0)
+    more_key = derive(key, 1)
+    drawn = [
+        draw_fresh(part, sets, derive(first_key, at), _FIRST_LOOK * most, batches)
+        for at, part in enumerate(parts)
+    ]
+
+    def so_far() -> Estimate:
+        reach = [on_device(one.reach(scorer.problem.cell_worth), scorer.device) for one in drawn]
+        return scorer.estimate_from(reach, [1] * batches, sum(one.samples for one in drawn))
+
+    growth = (_ERRORS_IN_A_TOLERANCE * so_far().noise() / tolerance) ** 2
+    for at, (part, first) in enumerate(zip(parts, drawn, strict=True)):
+        more = min(growth * first.work, most) - first.work
+        if more > first.work / 2:
+            drawn[at] = first.joined(draw_fresh(part, sets, derive(more_key, at), more, batches))
+    return so_far()
+
+
+class Drawn(NamedTuple):
+    """`met` `[batches, sets, cells]` of the worth `offered` `[cells]` in all."""
+
+    met: np.ndarray
+    offered: np.ndarray
+    samples: int
+    work: float
+
+    def joined(self, more: "Drawn") -> "Drawn":
+        return Drawn(*map(add, self, more))
+
+    def reach(self, sizes: np.ndarray) -> np.ndarray:
+        """`[batches, sets, cells]`. It is the part of a cell's samples that is met, so that it cannot pass its size."""
+        return np.asarray(
+            self.met * (len(self.met) * sizes / np.where(self.offered > 0, self.offered, np.inf))
+        )
+
+
+def sample_work(part: PartSampler, sets: int) -> float:
+    """The work of one fresh sample."""
+    return part.whole_source.work if part.whole_source else part.cascade_work(sets)
+
+
+def draw_fresh(part: PartSampler, sets: list[np.ndarray], key: np.ndarray, work: float, count: int) -> Drawn:
+    """In `count` batches, on new rows; or where rows are not drawn whole, on forward cascades."""
+    source, sizes, cost = part.whole_source, part.problem.cell_worth, sample_work(part, len(sets))
+    turns = math.ceil(work / count / max(min(2 * BATCH_WORK, part.effort.room), cost))
+    each = math.ceil(work / count / turns / cost)
+    samples = count * turns * each
+    if source is None:
+        met = part.part.batch_sums(padded(sets), key, error_batches(samples, count)).cpu().numpy()
+        return Drawn(met, samples * sizes, samples, samples * cost)
+    met, offered = np.zeros((count, len(sets), len(sizes))), 0 * sizes
+    at_once = int(np.clip(min(part.effort.room, count * BATCH_WORK / 2) // (each * cost), 1, count))
+    for first in range(0, count * turns, at_once):
+        numbers = np.arange(first, min(first + at_once, count * turns))
+        batches = part.draw_all(source, derive(key, numbers), each)
+        met[numbers % count] += Rows.of(part.problem, [Scaled(batch.block, 1.0) for batch in batches]).reach(
+            sets
+        )
+        offered += sum(batch.offered for batch in batches)
+    return Drawn(met, offered, samples, samples * cost)

@@ -11,7 +11,7 @@ from gpufair.covering import scans
 from gpufair.covering.cover import Cover
 from gpufair.covering.margins import Incidence
 from gpufair.covering.scans import OUTSIDE, Block
-from gpufair.kernels.cpu.arena import Spares
+from gpufair.kernels.cpu.scratch import ScratchPool
 from gpufair.kernels.cpu.threads import in_parallel
 from gpufair.kernels.draws import derive, root_key
 from gpufair.problem.problem import Problem
@@ -78,7 +78,7 @@ class Rows:
             image = duals.cover.images[at] if duals else np.zeros(0, np.int32)
             return spares.lend(lambda own: scan(block, value * (scale * unit), image, by_row, own))
 
-        spares = Spares(make)
+        spares = ScratchPool(make)
         return in_parallel(work, blocks), sum(sums[1:], sums[0]) / unit
 
     def prices(

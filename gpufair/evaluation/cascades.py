@@ -13,12 +13,12 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from gpufair.kernels.backend import SAMPLES_AT_ONCE, Backend, Extras, Tracing, shares_of
+from gpufair.kernels.backend import SAMPLES_AT_ONCE, Backend, Extras, Tracing, summing_batches
 from gpufair.kernels.devices import on_device
 from gpufair.kernels.draws import DRAWS
 from gpufair.kernels.keys import Keys, keys_on, tensor_picked
 from gpufair.kernels.ranges import LiveRanges
-from gpufair.kernels.torch.backend import TensorBackend, slices
+from gpufair.kernels.torch.backend import TorchBackend, slices
 from gpufair.models.calls import Caller
 from gpufair.models.process import Process
 from gpufair.problem.problem import Problem
@@ -56,7 +56,7 @@ class JoinedCascades:
 
         networks = [ranges for process in processes for ranges in process.networks]
         plain = backend.plain
-        assert isinstance(plain, TensorBackend)
+        assert isinstance(plain, TorchBackend)
         self.backend = plain
         if len(networks) > 1:
             ranges = LiveRanges.joined(networks, first_cells[:-1].repeat(self._copies).tolist())
@@ -74,7 +74,7 @@ class JoinedCascades:
     def sums(self, seeds: Tensor, keys: Keys, samples: range) -> Tensor:
         """`[problems, runs, sets, cells]`, the worth that is reached in all the `samples`."""
         if not self.is_plain:
-            return reduce(torch.add, self.batch_sums(seeds, keys, shares_of(samples)))
+            return reduce(torch.add, self.batch_sums(seeds, keys, summing_batches(samples)))
         masks = self.backend.derive(keys, self._prepared([samples]).numbers)
         joined = self._joined(seeds, self._firsts[:, None])
         counts = (
@@ -179,7 +179,8 @@ class JoinedCascades:
             sizes = list(map(len, batches))
             numbers = [np.arange(one.start, one.stop, one.step, dtype=np.uint64) for one in batches]
             whole = [
-                Tracing(None, one.network.cells, one.worth).whole_worth(max(sizes)) for one in self.problems
+                Tracing(None, one.network.cells, one.worth).integer_weights(max(sizes))
+                for one in self.problems
             ]
             amounts, units = zip(*whole, strict=True)
             by_node = (
@@ -209,7 +210,7 @@ class _Batches(NamedTuple):
     Attributes:
         numbers, batch_of: `[samples]`, each sample's number and its batch.
         amounts, units: the whole number that each node counts for, if any is not 1, and `[problems or 1]`, the
-            number that stands for 1. See `Tracing.whole_worth`.
+            number that stands for 1. See `Tracing.integer_weights`.
     """
 
     ranges: list[range]

@@ -21,8 +21,8 @@ _SHARES = 8  # Of a call's samples, for the threads. It is fixed, so that their 
 Method = TypeVar("Method", bound=Callable[..., Any])
 
 
-def shares_of(samples: range) -> list[range]:
-    """The batches in which worth is added up exactly, before those sums are added as floats."""
+def summing_batches(samples: range) -> list[range]:
+    """The batches in which node_weights is added up exactly, before those sums are added as floats."""
     return [samples[share::_SHARES] for share in range(min(_SHARES, len(samples)))]
 
 
@@ -41,21 +41,21 @@ class Tracing(NamedTuple):
 
     Attributes:
         slots: `[nodes]`, where each node is counted.
-        worth, attendance: `[nodes]`, or None where all are 1.
+        node_weights, attendance: `[nodes]`, or None where all are 1.
         layers: hop h is counted in layer h, or in the last. The seeds are hop 0.
     """
 
     hops: int | None
     slots: np.ndarray
-    worth: np.ndarray | None = None
+    node_weights: np.ndarray | None = None
     attendance: np.ndarray | None = None
     layers: int = 1
 
-    def whole_worth(self, samples: int) -> tuple[np.ndarray, float]:
+    def integer_weights(self, samples: int) -> tuple[np.ndarray, float]:
         """`[nodes]` or `[1]` int64, whose sums over so many samples are exact in any order; and the number for 1."""
-        worth = np.ones(1) if self.worth is None else self.worth
-        unit = 2.0 ** np.floor(62 - np.log2(worth.mean() * len(self.slots) * samples))
-        return np.rint(worth * unit).astype(np.int64), float(unit)
+        node_weights = np.ones(1) if self.node_weights is None else self.node_weights
+        unit = 2.0 ** np.floor(62 - np.log2(node_weights.mean() * len(self.slots) * samples))
+        return np.rint(node_weights * unit).astype(np.int64), float(unit)
 
 
 class Extras(NamedTuple):
@@ -63,7 +63,7 @@ class Extras(NamedTuple):
 
     Attributes:
         amounts: `[nodes]` int64, what each node counts for, if not 1.
-        live: `[masks, arcs]` of bool, from a model's own code. The keys are then numbers of its rows.
+        live: `[masks, arcs]` of bool, from a model's own code. The keys are then numbers of its candidates.
     """
 
     amounts: Tensor | None = None
@@ -82,10 +82,13 @@ class Backend(ABC):
     name: str
 
     def __init__(
-        self, ranges: LiveRanges, device: torch.device, budget: int, worth: np.ndarray | None = None
+        self, ranges: LiveRanges, device: torch.device, budget: int, node_weights: np.ndarray | None = None
     ) -> None:
-        """`worth` `[nodes]` is what each counts for in `expect`, if not 1."""
-        self.ranges, self.device, self.memory, self.worth = ranges, device, Budget(budget), worth
+        """`node_weights` `[nodes]` is what each counts for in `expect`, if not 1."""
+        self.ranges = ranges
+        self.device = device
+        self.memory = Budget(budget)
+        self.node_weights = node_weights
         self.nodes = ranges.network.num_nodes
         self.num_groups = ranges.network.partition.num_cells
 
@@ -175,7 +178,7 @@ class Backend(ABC):
         """`[sets, k]` to each node's chance of being active after one hop and after two, `[2, sets, nodes]`."""
 
     @abstractmethod
-    def pull_back(self, factors: Tensor, rows: Tensor, members: Tensor, columns: int) -> Tensor:
+    def pull_back(self, factors: Tensor, candidates: Tensor, members: Tensor, columns: int) -> Tensor:
         """Two sparse products against the arcs, which carry value from nodes to those that reach them.
 
         With `value, through, own = factors`, and `r[u, g]` the sum of `p * value[w]` over arcs u->w into
@@ -183,11 +186,11 @@ class Backend(ABC):
 
         Args:
             factors: `[3, sets, nodes]`
-            rows: `[sets, rows]`, the nodes wanted for each set.
+            candidates: `[sets, candidates]`, the nodes wanted for each set.
             members: `[nodes]`, each node's group, below `columns`.
 
         Returns:
-            `[sets, rows, columns]`
+            `[sets, candidates, columns]`
         """
 
     @abstractmethod

@@ -16,7 +16,8 @@ from gpufair.values import settle
 
 BACKENDS = ("auto", "torch", "numba", "triton")
 CPU = torch.device("cpu")
-_MOST_CPU_BYTES, _LEAST_BUDGET = 1 << 30, 1 << 16
+_MOST_CPU_BYTES = 1 << 30
+_LEAST_BUDGET = 1 << 16
 Done = TypeVar("Done")
 # By torch's support matrix, this is the only build with code for Maxwell, Pascal and Volta. It ends with torch 2.14.
 _FOR_OLD_CARDS = (
@@ -40,7 +41,8 @@ class Hardware:
 
 def choose(hardware: Hardware) -> tuple[torch.device, str]:
     """Settle `auto`: Triton on CUDA if there are both, else torch on CUDA, else the numba kernel."""
-    name, backend = str(hardware.device), hardware.backend
+    name = str(hardware.device)
+    backend = hardware.backend
     if name == "auto":
         name = "cuda" if backend != "numba" and torch.cuda.is_available() else "cpu"
         if name == "cuda" and backend != "triton" and (fault := _fault_of(name)):
@@ -109,7 +111,8 @@ class Budget:
     """The `bytes` of working memory, which all who share it keep to. They are halved whenever memory runs out."""
 
     def __init__(self, size: int) -> None:
-        self.bytes, self.ran_out = size, False
+        self.bytes = size
+        self.ran_out = False
 
     def within(self, work: Callable[[], Done]) -> Done:
         """`work`, tried again until it fits."""
@@ -123,7 +126,8 @@ class Budget:
                 if self.bytes <= _LEAST_BUDGET:
                     self.bytes = before
                     raise MemoryError("Out of memory, even in the smallest chunks.") from None
-            self.bytes, self.ran_out = self.bytes // 2, True
+            self.bytes = self.bytes // 2
+            self.ran_out = True
 
 
 def on_device(array: np.ndarray, device: torch.device | str, dtype: type | None = None) -> Tensor:

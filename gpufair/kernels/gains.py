@@ -11,7 +11,7 @@ def marginal_gains(
     backend: Backend,
     hops: int | None,
     seeds: Tensor,
-    rows: Tensor,
+    candidates: Tensor,
     by_group: bool = True,
     weights: Tensor | None = None,
 ) -> Tensor:
@@ -23,26 +23,26 @@ def marginal_gains(
 
     Args:
         seeds: `[sets, size]`, where the size may be 0.
-        rows: `[sets, rows]`, the nodes that might be added to each.
+        candidates: `[sets, candidates]`, the nodes that might be added to each.
         weights: `[groups]`, by which each group's gain is multiplied.
 
     Returns:
-        `[sets, rows, groups]`, or `[sets, rows, 1]` for all groups together. A seed gains 0.
+        `[sets, candidates, groups]`, or `[sets, candidates, 1]` for all groups together. A seed gains 0.
     """
     members, groups = (
         (backend.groups, backend.num_groups) if by_group else (torch.zeros_like(backend.groups), 1)
     )
     sets_at_once = max(backend.budget // (64 * backend.nodes), 1)
     groups_at_once = max(backend.budget // (32 * backend.nodes), 7)
-    worth = None if backend.worth is None else on_device(backend.worth, backend.device)
+    node_weights = None if backend.node_weights is None else on_device(backend.node_weights, backend.device)
     if weights is not None:
-        worth = weights[backend.groups] * (1 if worth is None else worth)
+        node_weights = weights[backend.groups] * (1 if node_weights is None else node_weights)
     parts = []
-    for chunk, wanted in zip(seeds.split(sets_at_once), rows.split(sets_at_once), strict=True):
+    for chunk, wanted in zip(seeds.split(sets_at_once), candidates.split(sets_at_once), strict=True):
         factors, missed, unseeded = _factors(backend, hops, chunk)
-        if worth is not None:
-            factors[0] *= worth
-            missed = missed * worth
+        if node_weights is not None:
+            factors[0] *= node_weights
+            missed = missed * node_weights
         if groups <= groups_at_once:
             gains = backend.pull_back(factors, wanted, members, groups)
         else:

@@ -13,8 +13,9 @@ from gpufair.kernels.keys import Keys
 
 class MixedBackend(NoClosedForm, Backend):
     def __init__(self, backends: list[Backend]) -> None:
-        first, self.backends = backends[0], backends
-        super().__init__(first.ranges, first.device, first.budget * len(backends), first.worth)
+        first = backends[0]
+        self.backends = backends
+        super().__init__(first.ranges, first.device, first.budget * len(backends), first.node_weights)
 
     @property
     def name(self) -> str:  # type: ignore[override]

@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
 from gpufair.kernels.draws import DRAWS
-from gpufair.kernels.needs import Needs
 from gpufair.network.arcs import Arcs
 from gpufair.network.network import Network
 from gpufair.network.partition import Partition
@@ -21,7 +21,6 @@ class LiveRanges:
     Attributes:
         p: the user's setting, with the default filled in.
         chances: float64: `[nodes]` if `by_target`, for all arcs into each; else as `weights`; or by timed contact.
-        needs: None if one live arc is enough for everyone.
         renumbered: `counters`, where several networks have been `joined`.
     """
 
@@ -30,11 +29,10 @@ class LiveRanges:
     p: float | str
     chances: np.ndarray
     by_target: bool = False
-    needs: Needs | None = None
     renumbered: np.ndarray | None = None
 
-    @classmethod
-    def joined(cls, parts: list["LiveRanges"], first_cells: list[int]) -> "LiveRanges":
+    @staticmethod
+    def joined(parts: list["LiveRanges"], first_cells: list[int]) -> "LiveRanges":
         """Static networks under one model, side by side with no arc between them, as PyTorch Geometric batches them.
 
         Each arc and node keeps the counter that it has in its own network, and so it keeps its draws.
@@ -59,18 +57,17 @@ class LiveRanges:
             Partition(cells.astype(np.int32), tuple(map(str, range(cells.max() + 1)))),
         )
         chances = np.concatenate([np.broadcast_to(part.weights, part.network.num_tries) for part in parts])
-        needs = [part.needs for part in parts if part.needs]
         of_arcs, of_nodes = zip(
             *(np.split(part.counters, [part.network.num_tries]) for part in parts), strict=True
         )
-        return cls(
-            network,
-            parts[0].exclusive,
-            "column",
-            chances,
-            needs=Needs(*np.concatenate(needs, 1)) if needs else None,
-            renumbered=np.concatenate(of_arcs + of_nodes),
-        )
+        counters = np.concatenate(of_arcs + of_nodes)
+        joined = LiveRanges(network, parts[0].exclusive, "column", chances, renumbered=counters)
+        return parts[0]._complete_join(joined, parts)
+
+    @classmethod
+    def _complete_join(cls, joined: "LiveRanges", parts: list[Self]) -> "LiveRanges":
+        """A subclass that has fields of its own adds those of `parts` to `joined` here."""
+        return joined
 
     @property
     def counters(self) -> np.ndarray:
@@ -91,12 +88,7 @@ class LiveRanges:
     @cached_property
     def is_certain(self) -> bool:
         """Whether every sample is the same."""
-        is_fixed = self.needs is None or not self.needs.span.any()
-        return (
-            is_fixed
-            and not (self.exclusive or self.network.contacts)
-            and bool(np.isin(self.chances, (0, 1)).all())
-        )
+        return not (self.exclusive or self.network.contacts) and bool(np.isin(self.chances, (0, 1)).all())
 
     @cached_property
     def weights(self) -> np.ndarray:

@@ -8,6 +8,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from gpufair.kernels.backend import Backend
 from gpufair.kernels.devices import on_device
 from gpufair.kernels.ranges import LiveRanges
 from gpufair.network.properties import DEFAULT_P
@@ -81,6 +82,30 @@ class KernelModel(Model):
     def live_ranges(self, independent: LiveRanges) -> LiveRanges:
         """From each arc's chance. It may refuse them."""
         return independent
+
+    def backend_class(self, name: str, ranges: LiveRanges) -> type[Backend]:
+        """The model's kernels for the backend `name`: "numba", "torch" or "triton". Each is imported only when used.
+
+        The default suits any model in which one live arc is enough to pass the message on.
+        """
+        is_timed = ranges.network.contacts is not None
+        if name == "numba":
+            from gpufair.kernels.cpu.backend import NumbaBackend
+            from gpufair.kernels.cpu.timed import TimedNumbaBackend
+
+            return TimedNumbaBackend if is_timed else NumbaBackend
+        if name == "triton":
+            from gpufair.kernels.triton.backend import TritonBackend
+
+            return TritonBackend
+        from gpufair.kernels.torch.backend import TorchBackend
+        from gpufair.kernels.torch.timed import TimedTorchBackend
+
+        return TimedTorchBackend if is_timed else TorchBackend
+
+    def cascade_factor(self, ranges: LiveRanges) -> float:
+        """The factor on each arc's chance with which Independent Cascade spreads roughly as this model does."""
+        return 1.0
 
     def most_p(self, ranges: LiveRanges) -> float:
         """The greatest p that all arcs can share."""

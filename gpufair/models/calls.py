@@ -11,7 +11,7 @@ from torch import Tensor
 
 from gpufair.errors import InputError
 from gpufair.kernels.backend import Backend
-from gpufair.kernels.cpu.arena import Spares
+from gpufair.kernels.cpu.scratch import ScratchPool
 from gpufair.kernels.devices import on_device
 from gpufair.kernels.draws import DRAWS
 from gpufair.kernels.keys import Keys
@@ -72,9 +72,9 @@ class Caller:
         )
 
     @cached_property
-    def _graphs(self) -> Spares[Graph]:
+    def _graphs(self) -> ScratchPool[Graph]:
         """The model sees the same `Graph` object from call to call, so it can cache by it; but each thread its own."""
-        return Spares(partial(replace, self.graph))
+        return ScratchPool(partial(replace, self.graph))
 
     @cached_property
     def _packed(self) -> Tensor:
@@ -104,13 +104,15 @@ class Caller:
 
     def _along(self, live: Tensor, seeded: Tensor, hops: int | None) -> Tensor:
         """The live arcs of all samples make one block-diagonal matrix, and a hop is one product with it."""
-        graph, size = self.graph, len(live) * self.graph.nodes
+        graph = self.graph
+        size = len(live) * self.graph.nodes
         sample, arc = live.nonzero().T  # Waits for the device.
         sources, targets = (sample * graph.nodes + ends[arc] for ends in (graph.sources, graph.targets))
         matrix = compressed(targets, sources, torch.ones_like(arc, dtype=torch.float32), (size, size))
         reached = seeded.T.repeat(len(live), 1)
         for _ in range(hops or graph.nodes):
-            before, reached = reached, reached | (times(matrix, reached.float()) > 0)
+            before = reached
+            reached = reached | (times(matrix, reached.float()) > 0)
             if torch.equal(before, reached):  # Waits for the device.
                 break
         return reached.view(len(live), graph.nodes, -1).transpose(1, 2)

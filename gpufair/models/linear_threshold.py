@@ -15,7 +15,8 @@ _SINGLE_DIGITS = 7  # Single precision holds so many, and any beyond them are no
 _USUAL_ERROR = 0.5e-6  # The field's files have six decimals, of which the last may all be zeros.
 # Significant digits. People type weights such as 0.1 or 0.35 and mean them, so only longer ones count as rounded.
 # Shorter ones do if each is 1/in-degree.
-_ROUNDED_DIGITS, _ROUNDED_SHARE_DIGITS = 4, 2
+_ROUNDED_DIGITS = 4
+_ROUNDED_SHARE_DIGITS = 2
 
 
 @dataclass(frozen=True)

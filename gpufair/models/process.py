@@ -9,12 +9,13 @@ import torch
 
 from gpufair.errors import InputError, warn, whole_number
 from gpufair.kernels.backend import Backend
-from gpufair.kernels.cpu.mixed import MixedWalker
-from gpufair.kernels.cpu.walkers import StaticWalker, TimedWalker, Walker
+from gpufair.kernels.cpu.mixed import MixedReverseSearch
+from gpufair.kernels.cpu.reverse_search import ReverseSearch, StaticReverseSearch, TimedReverseSearch
 from gpufair.kernels.devices import Hardware, choose, default_budget, on_device
 from gpufair.kernels.draws import derive, root_key
 from gpufair.kernels.mixed import MixedBackend
 from gpufair.kernels.ranges import LiveRanges
+from gpufair.kernels.triton.launching import check_version
 from gpufair.models.base import KernelModel, Model
 from gpufair.models.chances import checked_p, independent_arcs
 from gpufair.models.independent_cascade import IndependentCascade
@@ -130,26 +131,27 @@ class Process:
         return not (self.has_kernels or self.has_live_arcs)
 
     @property
-    def has_pieces(self) -> bool:
+    def has_live_edge_components(self) -> bool:
         """Whether a cascade fills the connected piece of a draw in which each edge is tried once."""
         network, ranges = self.ranges.network, self.ranges
         both_ways = not network.directed and (not isinstance(ranges.p, str) or ranges.p == "column")
         return (
             self.has_kernels
+            and self.has_live_arcs
             and both_ways
-            and not (ranges.exclusive or ranges.needs or self.hops or network.contacts)
+            and not (ranges.exclusive or self.hops or network.contacts)
         )
 
     @property
-    def _limits(self) -> KernelModel:
+    def _built_in(self) -> KernelModel:
         return self.model if isinstance(self.model, KernelModel) else IndependentCascade()
 
     @property
     def most_p(self) -> float:
-        return min(map(self._limits.most_p, self.networks))
+        return min(map(self._built_in.most_p, self.networks))
 
     def scaled(self, factor: float) -> "Process":
-        return self._with_each(lambda ranges: self._limits.scaled(ranges, factor))
+        return self._with_each(lambda ranges: self._built_in.scaled(ranges, factor))
 
     def at(self, p: float) -> "Process":
         """With one p for all arcs, up to `most_p`."""
@@ -157,34 +159,35 @@ class Process:
 
     def as_cascade(self) -> "Process":
         """Independent Cascade, with the same probabilities; or far lower ones, if one telling is not enough."""
-        needs = self.networks[0].needs
-        factor = 1 if needs is None else 1 / needs.most.mean() ** 3
+        factor = self._built_in.cascade_factor(self.networks[0])
         plain = self._with_each(
-            lambda one: replace(one, exclusive=False, chances=one.chances * factor, needs=None)
+            lambda one: LiveRanges(one.network, False, one.p, one.chances * factor, one.by_target)
         )
         return replace(plain, model=IndependentCascade())
 
-    def walker(self, device: torch.device, attendance: np.ndarray | None) -> Walker:
+    def reverse_search(self, device: torch.device, attendance: np.ndarray | None) -> ReverseSearch:
         """Only if it `has_live_arcs`. Walks are the CPU's, but a model's own code runs on `device`."""
         if self.guesses:
-            return MixedWalker([self.on_only(guess).walker(device, attendance) for guess in self.guesses])
+            return MixedReverseSearch(
+                [self.on_only(guess).reverse_search(device, attendance) for guess in self.guesses]
+            )
         network = self.ranges.network
         given = self.ranges, min(self.hops or network.num_nodes, network.num_nodes), attendance
         if self.has_kernels:
-            return StaticWalker(*given) if network.contacts is None else TimedWalker(*given)
-        from gpufair.kernels.cpu.given import GivenArcsWalker
+            return StaticReverseSearch(*given) if network.contacts is None else TimedReverseSearch(*given)
+        from gpufair.kernels.cpu.given import GivenArcsReverseSearch
         from gpufair.models.calls import Caller
 
-        drawing = _kernels("numba" if device.type == "cpu" else "torch", self.ranges)(self.ranges, device, 1)
-        return GivenArcsWalker(Caller(self.model, self.ranges, drawing).live_on_host, *given)
+        drawing = self._backend_class("numba" if device.type == "cpu" else "torch")(self.ranges, device, 1)
+        return GivenArcsReverseSearch(Caller(self.model, self.ranges, drawing).live_on_host, *given)
 
-    def backend(self, hardware: Hardware, worth: np.ndarray | None = None) -> Backend:
+    def backend(self, hardware: Hardware, node_weights: np.ndarray | None = None) -> Backend:
         device, name = choose(hardware)
         budget = hardware.memory_budget or default_budget(device)
         if self.guesses:
             share = Hardware(device, name, max(budget // len(self.guesses), 1))
-            return MixedBackend([self.on_only(guess).backend(share, worth) for guess in self.guesses])
-        backend = _kernels(name, self.ranges)(self.ranges, device, budget, worth)
+            return MixedBackend([self.on_only(guess).backend(share, node_weights) for guess in self.guesses])
+        backend = self._backend_class(name)(self.ranges, device, budget, node_weights)
         # A first call checks its kernels, so that its name is true from the start.
         if backend.name == "triton":
             no_sets = on_device(np.zeros((1, 0, 1), np.int64), device)
@@ -203,39 +206,18 @@ class Process:
         )
         caller.spread(keys, seeded.bool(), self.hops)
         if name == "numba" and self.has_live_arcs:
-            return GivenArcsBackend(caller.live_on_host, self.ranges, budget, worth)
+            return GivenArcsBackend(caller.live_on_host, self.ranges, budget, node_weights)
         return GivenSpreadBackend(caller.spread, backend)
 
-
-def _kernels(name: str, ranges: LiveRanges) -> type[Backend]:
-    """Each backend is imported only if it is used."""
-    network = ranges.network
-    if name == "numba":
-        from gpufair.kernels.cpu.backend import KernelBackend
-        from gpufair.kernels.cpu.thresholds import ThresholdKernelBackend
-        from gpufair.kernels.cpu.timed import TimedKernelBackend
-
-        if ranges.needs:
-            return ThresholdKernelBackend
-        return KernelBackend if network.contacts is None else TimedKernelBackend
-    from gpufair.kernels.torch.backend import TensorBackend
-    from gpufair.kernels.torch.thresholds import ThresholdTensorBackend
-    from gpufair.kernels.torch.timed import TimedTensorBackend
-
-    if network.contacts is not None:
-        return TimedTensorBackend
-    if name == "triton":
-        try:
-            from gpufair.kernels.triton.launching import check_version
-
-            check_version()
-            from gpufair.kernels.triton.backend import TritonBackend
-            from gpufair.kernels.triton.thresholds import ThresholdTritonBackend
-        # A Triton that does not fit this torch or this driver can fail in any way.
-        except Exception as error:
-            warn(
-                f"Triton failed to load ({type(error).__name__}: {error}), so the torch backend takes its place."
-            )
-        else:
-            return ThresholdTritonBackend if ranges.needs else TritonBackend
-    return ThresholdTensorBackend if ranges.needs else TensorBackend
+    def _backend_class(self, name: str) -> type[Backend]:
+        """The model's kernels for a backend. torch takes Triton's place on timed contacts, and if it fails to load."""
+        if name == "triton" and self.ranges.network.contacts is None:
+            try:
+                check_version()
+                return self._built_in.backend_class(name, self.ranges)
+            # A Triton that does not fit this torch or this driver can fail in any way.
+            except Exception as error:
+                warn(
+                    f"Triton failed to load ({type(error).__name__}: {error}), so the torch backend takes its place."
+                )
+        return self._built_in.backend_class("numba" if name == "numba" else "torch", self.ranges)

@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from fractions import Fraction
 from numbers import Real
 from typing import Any, NamedTuple
@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpufair.errors import InputError, located, quoted
-from gpufair.kernels.needs import POINT, Needs
 from gpufair.kernels.ranges import LiveRanges
-from gpufair.models.base import KernelModel
+from gpufair.kernels.thresholds import POINT, ThresholdRanges, Thresholds
+from gpufair.models.threshold_kernels import ThresholdKernelModel
 from gpufair.network.labels import is_blank, label_text, whole_float
 from gpufair.network.network import Network
 from gpufair.values import settle
@@ -30,7 +30,7 @@ class _Rule(NamedTuple):
     is_share: bool
 
     def needs(self, contacts: int) -> tuple[int, int]:
-        """The `Needs` of a node with so many in-neighbours. One more than those is as good as any greater need."""
+        """The `Thresholds` of a node with so many in-neighbours. One more than those is as good as any greater need."""
         if not self.is_share:
             low, high = int(self.low) - 1, int(self.high)
             if low >= contacts or high == low + 1:
@@ -67,7 +67,7 @@ def _rule(given: object) -> _Rule:
 
 
 @dataclass(frozen=True)
-class Threshold(KernelModel):
+class Threshold(ThresholdKernelModel):
     """A node takes the message up once so many live arcs have brought it (Centola and Macy, 2007).
 
     Attributes:
@@ -108,7 +108,7 @@ class Threshold(KernelModel):
         contacts = independent.reverse.degrees()
         pairs, of_node = np.unique(codes.astype(np.int64) << 32 | contacts, return_inverse=True)
         needs = np.array([rules[pair >> 32].needs(pair & 0xFFFFFFFF) for pair in pairs.tolist()], np.int64)
-        return replace(independent, needs=Needs(needs[of_node, 0], needs[of_node, 1]))
+        return ThresholdRanges.of(independent, Thresholds(needs[of_node, 0], needs[of_node, 1]))
 
     def _rules(self, network: Network) -> tuple[list[_Rule], np.ndarray]:
         """The different ones, and `[nodes]`, which is each node's."""

@@ -31,7 +31,7 @@ def floor(part: PartSampler, seeds: np.ndarray, key: np.ndarray, spread: float, 
 
     def walks(number: int, count: int) -> tuple[int, int]:
         walked = part.walker(*roots.draw(derive(key, number), count), nodes, held)
-        return int(walked.cut.sum()), int(walked.starts[-1])
+        return int(walked.truncated.sum()), int(walked.starts[-1])
 
     wanted = _FLOOR_ROWS / effort.tolerance**2 * max(1 - spread, _FLOOR_MISSES) / max(spread, 1e-9)
     work = walks(0, _TRIAL_WALKS)[1] / _TRIAL_WALKS + WORK_OF_A_ROW

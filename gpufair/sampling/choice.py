@@ -5,8 +5,8 @@ from functools import partial
 
 import numpy as np
 
+from gpufair.kernels.cpu.reverse_search import ReverseSearch
 from gpufair.kernels.cpu.threads import in_parallel
-from gpufair.kernels.cpu.walkers import Walker
 from gpufair.kernels.draws import root_key
 from gpufair.models.process import Process
 from gpufair.problem.problem import Problem
@@ -27,15 +27,23 @@ _NEARLY_ALL = 0.9
 
 
 def choose_source(
-    problem: Problem, process: Process, walker: Walker, effort: Effort, least_size: float, may_cut: bool
+    problem: Problem,
+    process: Process,
+    walker: ReverseSearch,
+    effort: Effort,
+    least_size: float,
+    may_cut: bool,
 ) -> Source:
     """`least_size` is what walks have already proved to hold on average, whatever the trial says."""
-    roots = Roots.for_fairness(problem, walker.together)
+    roots = Roots.for_fairness(problem, walker.searches_per_draw)
     starts, keys = roots.draw(root_key(0, "trial"), _TRIAL_WALKS)
     tried = walker(starts, keys, LARGE_ROW)
-    large = np.random.default_rng(0).permutation(np.flatnonzero(tried.cut))
-    short, share = float(np.diff(tried.starts)[~tried.cut].sum()) / len(starts), len(large) / len(starts)
-    pieces = Pieces(problem, process.networks) if process.has_pieces else None
+    large = np.random.default_rng(0).permutation(np.flatnonzero(tried.truncated))
+    short, share = (
+        float(np.diff(tried.starts)[~tried.truncated].sum()) / len(starts),
+        len(large) / len(starts),
+    )
+    pieces = Pieces(problem, process.networks) if process.has_live_edge_components else None
     has_draws = pieces and effort.work / pieces.work >= _FEWEST_DRAWS * effort.rows_for_a_seed
     finished, mean = list[np.ndarray](), max(short, least_size)
     for walks in _finish(problem, walker, starts[large[:MOST_GIANT_ROWS]], keys[large[:MOST_GIANT_ROWS]]):
@@ -60,7 +68,7 @@ def choose_source(
 
 
 def _finish(
-    problem: Problem, walker: Walker, roots: np.ndarray, keys: np.ndarray
+    problem: Problem, walker: ReverseSearch, roots: np.ndarray, keys: np.ndarray
 ) -> Iterator[list[np.ndarray]]:
     """The members of these very walks, a few at a time. A new walk from the same root would often be small."""
 

@@ -14,7 +14,7 @@ from torch import Tensor
 from gpufair.covering.scans import Block
 from gpufair.kernels.backend import Backend
 from gpufair.kernels.cpu.reverse import ATTENDANCE, ATTENDING, STRIDES, THINNING
-from gpufair.kernels.cpu.walkers import NO_CAP, StaticWalker
+from gpufair.kernels.cpu.reverse_search import NO_CAP, StaticReverseSearch
 from gpufair.kernels.devices import Budget, on_device, on_host
 from gpufair.kernels.draws import LOW_WORD, derive, draw, root_key
 from gpufair.kernels.torch.backend import slices
@@ -37,7 +37,7 @@ _WORTH_STEPS = 2.0**40
 def drawn_on_device(source: Source, backend: Backend, memory: Budget) -> Source:
     if isinstance(source, Pieces) and len(source.networks) == 1:
         return TensorPieces(source, backend.device, memory)
-    if type(source) is RRSets and isinstance(source.walker, StaticWalker) and backend.name == "triton":
+    if type(source) is RRSets and isinstance(source.walker, StaticReverseSearch) and backend.name == "triton":
         walks = TritonRRSets(source.problem, source.walker, source.roots, source.work, backend.device, memory)
         if trust.trusted((backend.device, "walks", *source.walker.graph.form.values()), walks.agrees):
             return walks
@@ -58,7 +58,7 @@ def _starts(rows: Tensor, count: int) -> Tensor:
 class TritonRRSets(RRSets):
     """Its marks and its queue take a part of the `memory`, and only while it draws."""
 
-    walker: StaticWalker
+    walker: StaticReverseSearch
     device: torch.device
     memory: Budget
 
@@ -111,7 +111,7 @@ class TritonRRSets(RRSets):
             marks[word_of(first)] = (1 << (first & 31)).int()
             for _ in range(self.walker.hops):
                 given = queue, size, marks, on_keys, *self._graph, head, end, room, words
-                launching.launch(gpu_kernels.walk_hop, -(-(end - head) // BLOCK), *given, **form)
+                launching.launch(gpu_kernels.reverse_hop, -(-(end - head) // BLOCK), *given, **form)
                 head, end = end, int(size)  # Waits for the device.
                 if head == end or end > room:
                     break

@@ -12,7 +12,7 @@ import numpy as np
 
 from gpufair.covering.rows import Scaled
 from gpufair.covering.scans import Block
-from gpufair.kernels.cpu.packing import best_members
+from gpufair.kernels.cpu.packing import highest_degree_members
 from gpufair.sampling.source import LARGE_ROW, Batch, Cut, stretches
 from gpufair.sampling.walks import RRSets
 
@@ -41,8 +41,8 @@ class CutRRSets(RRSets):
     def draw(self, key: np.ndarray, samples: int) -> Batch:
         network, (roots, keys) = self.problem.network, self.roots.draw(key, samples)
         walked, cells, worth = self.walker(roots, keys, LARGE_ROW), network.cells[roots], self.roots.worth
-        cut = np.flatnonzero(walked.cut)
-        probes = best_members(walked, cut, self._degrees)
+        cut = np.flatnonzero(walked.truncated)
+        probes = highest_degree_members(walked, cut, self._degrees)
         holders = np.where(probes < 0, np.uint64(0), self._holders[probes])
         # The first holder from a random place on, going round.
         turn = keys[cut] % np.uint64(len(self.giants))

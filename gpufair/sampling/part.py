@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from gpufair.kernels.cpu.counters import SETS
-from gpufair.kernels.cpu.walkers import Walker
+from gpufair.kernels.cpu.reverse_search import ReverseSearch
 from gpufair.kernels.draws import derive
 from gpufair.models.process import Process
 from gpufair.problem.problem import Problem
@@ -49,8 +49,8 @@ class PartSampler:
         return work if self.process.has_kernels else work + _WORK_OF_A_CALL
 
     @cached_property
-    def walker(self) -> Walker:
-        return self.process.walker(self.part.backend.device, self.problem.attendance)
+    def walker(self) -> ReverseSearch:
+        return self.process.reverse_search(self.part.backend.device, self.problem.attendance)
 
     @cached_property
     def source(self) -> Source:
@@ -77,7 +77,7 @@ class PartSampler:
 
     @cached_property
     def _pieces(self) -> Pieces | None:
-        return Pieces(self.problem, self.process.networks) if self.process.has_pieces else None
+        return Pieces(self.problem, self.process.networks) if self.process.has_live_edge_components else None
 
     def draw_all(self, source: Source, keys: np.ndarray, samples: int) -> list[Batch]:
         """`Source.draw_all`. If its forecast proves wrong, this part takes another, and the caller must begin again."""

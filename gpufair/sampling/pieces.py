@@ -11,7 +11,7 @@ import numpy as np
 
 from gpufair.covering.confidence import Caps
 from gpufair.covering.scans import Block, row_values
-from gpufair.kernels.cpu.packing import pieces_as_rows
+from gpufair.kernels.cpu.packing import live_edge_components
 from gpufair.kernels.draws import DRAWS, derive, picked
 from gpufair.kernels.ranges import LiveRanges
 from gpufair.problem.problem import Problem
@@ -30,7 +30,7 @@ class Pieces(Source):
 
     @cached_property
     def arrays(self) -> tuple[np.ndarray, ...]:
-        """As `pieces_as_rows` takes them."""
+        """As `live_edge_components` takes them."""
         problem, arcs = self.problem, self.problem.network.arcs
         ends, widths = np.empty((self.bounds[-1], 2), np.uint32), []
         for one, first, end in zip(self.networks, self.bounds, self.bounds[1:], strict=False):
@@ -51,7 +51,7 @@ class Pieces(Source):
     def draw(self, key: np.ndarray, samples: int) -> Batch:
         keys = derive(key, np.arange(samples))
         stretches = self.bounds[picked(keys, len(self.networks))[:, None] + [0, 1]]
-        *block, draws = pieces_as_rows(*self.arrays, keys, stretches)
+        *block, draws = live_edge_components(*self.arrays, keys, stretches)
         return Batch(Block(*block), samples, samples * self.problem.cell_worth, draws)
 
     def wanted(self, effort: Effort, spread: float) -> float:

@@ -9,7 +9,7 @@ import numpy as np
 from gpufair.covering.confidence import Caps
 from gpufair.covering.rows import Scaled
 from gpufair.covering.scans import Block
-from gpufair.kernels.cpu.reverse import Walked
+from gpufair.kernels.cpu.reverse import RRSetBatch
 from gpufair.kernels.cpu.threads import in_parallel
 from gpufair.problem.problem import Problem
 from gpufair.sampling.effort import Effort
@@ -47,7 +47,7 @@ class Batch:
     samples: int
     offered: np.ndarray
     draws: np.ndarray | None = None
-    walks: tuple[Walked, np.ndarray] | None = None
+    walks: tuple[RRSetBatch, np.ndarray] | None = None
     cut: Cut | None = None
 
 

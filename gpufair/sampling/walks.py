@@ -7,9 +7,9 @@ import numpy as np
 
 from gpufair.covering.confidence import Caps
 from gpufair.covering.scans import Block
-from gpufair.kernels.cpu.packing import caps_of_draws, stratified_roots, walks_as_rows
-from gpufair.kernels.cpu.reverse import Walked
-from gpufair.kernels.cpu.walkers import Walker
+from gpufair.kernels.cpu.packing import coverage_caps, pack_rr_sets, stratified_roots
+from gpufair.kernels.cpu.reverse import RRSetBatch
+from gpufair.kernels.cpu.reverse_search import ReverseSearch
 from gpufair.kernels.draws import derive
 from gpufair.problem.problem import Problem
 from gpufair.sampling.effort import Effort
@@ -66,15 +66,15 @@ class Roots:
 @dataclass(frozen=True, eq=False)
 class RRSets(Source):
     problem: Problem
-    walker: Walker
+    walker: ReverseSearch
     roots: Roots
     work: float
 
     def draw(self, key: np.ndarray, samples: int) -> Batch:
         roots, keys = self.roots.draw(key, samples)
         network = self.problem.network
-        walked = self.walker(roots, keys, network.num_nodes, most=self.most_entries(len(roots)))
-        if not len(walked.cut):
+        walked = self.walker(roots, keys, network.num_nodes, most_visited=self.most_entries(len(roots)))
+        if not len(walked.truncated):
             raise OverrunError
         return self._batch(walked, network.cells[roots])
 
@@ -82,8 +82,8 @@ class RRSets(Source):
         """A few walks may each be as large as the network, by luck alone."""
         return int(OVERRUN * (walks * self.work + self.problem.network.num_nodes))
 
-    def _batch(self, walked: Walked, cells: np.ndarray, cut: Cut | None = None) -> Batch:
-        starts, members, own, amounts = walks_as_rows(walked, cells, self.roots.worth)
+    def _batch(self, walked: RRSetBatch, cells: np.ndarray, cut: Cut | None = None) -> Batch:
+        starts, members, own, amounts = pack_rr_sets(walked, cells, self.roots.worth)
         block = Block(starts, members, np.arange(len(starts), dtype=np.int32), own, amounts)
         walks = (walked, cells) if self.roots.together > 1 else None
         return Batch(block, len(cells), self._worth_of(cells), walks=walks, cut=cut)
@@ -106,7 +106,7 @@ class RRSets(Source):
             return Caps(values, np.rint(sum(batch.offered for batch in batches) / self.roots.worth), ceiling)
         sizes = self.roots.together, self.problem.allowed.most, self.problem.network.num_nodes
         kept = [batch.walks for batch in batches if batch.walks]
-        caps = np.concatenate([caps_of_draws(walked, values[cells], *sizes) for walked, cells in kept])
+        caps = np.concatenate([coverage_caps(walked, values[cells], *sizes) for walked, cells in kept])
         return Caps(caps, np.ones(len(caps)), ceiling)
 
     @cached_property

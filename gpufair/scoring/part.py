@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 
 from gpufair.evaluation.cascades import JoinedCascades
-from gpufair.kernels.backend import Backend, Tracing, shares_of
+from gpufair.kernels.backend import Backend, Tracing, summing_batches
 from gpufair.kernels.cpu.threads import thread_count
 from gpufair.kernels.devices import Hardware, on_device
 from gpufair.kernels.draws import children, derive
@@ -66,7 +66,7 @@ class Part:
         if self.counts_heads:
             return self.backend.count_samples(seeds, keys, samples, self.process.hops)
         sums = [
-            self.trace(sets, key, shares_of(samples), self.problem.network.cells).sum((0, 1))
+            self.trace(sets, key, summing_batches(samples), self.problem.network.cells).sum((0, 1))
             for sets, key in zip(seeds.cpu().numpy(), keys[:, None], strict=True)
         ]
         return on_device(np.stack(sums), self.backend.device)

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from torch import from_numpy
 
-from gpufair.kernels.cpu.backend import KernelBackend
+from gpufair.kernels.cpu.backend import NumbaBackend
 from gpufair.kernels.cpu.compile import compiled, inner
 from gpufair.kernels.cpu.floats import double, double_log
 from gpufair.kernels.cpu.lanes import full, load, store
@@ -82,7 +82,7 @@ def _fill_keys(key: Any, keys: np.ndarray) -> None:
 class ShortPath:
     """The paper's objective on the numba backend, in arrays until the last step. `reference` is `[groups]`."""
 
-    backend: KernelBackend
+    backend: NumbaBackend
     hops: int
     samples: int
     whole: float
@@ -92,7 +92,7 @@ class ShortPath:
     @classmethod
     def of(cls, part: Part, objective: Objective, samples: int) -> "ShortPath":
         backend, weight = part.backend, objective.notion.equity_weight
-        assert isinstance(backend, KernelBackend) and weight is not None
+        assert isinstance(backend, NumbaBackend) and weight is not None
         whole, reference = float(objective.whole), host_copy(objective.reference)
         return cls(backend, backend.most_hops(part.process.hops), samples, whole, reference, float(weight))
 

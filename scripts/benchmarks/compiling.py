@@ -69,7 +69,7 @@ def _launches() -> list[tuple[Any, tuple[Any, ...], dict[str, Any]]]:
         backend.packed(torch.zeros(1, 128, 2, dtype=torch.int64), keys, 1)
     for model, p in itertools.product(("ic", "lt"), ("weighted-cascade", "trivalency")):
         problem = Problem.of(network, {"k": 1, "p": p, "model": model})
-        walker = problem.diffusion.on(network).walker(torch.device("cpu"), None)
+        walker = problem.diffusion.on(network).reverse_search(torch.device("cpu"), None)
         walks = TritonRRSets(
             problem, walker, Roots.for_fairness(problem), 9, torch.device("cpu"), Budget(1 << 20)
         )

@@ -10,7 +10,7 @@ import pytest
 import torch
 
 import gpufair
-from gpufair.kernels.cpu.walkers import TimedWalker
+from gpufair.kernels.cpu.reverse_search import TimedReverseSearch
 from gpufair.kernels.draws import derive, root_key
 from gpufair.reading.base.source import Upload
 from tests import twins
@@ -43,7 +43,7 @@ def test_forward_scores_and_reverse_rows_agree_with_enumeration(start, duration,
         network, log, p = tiny(
             STARTS.index((start, duration)) + 7 * (hops or 0), directed, own_p, start=start, duration=duration
         )
-        walker = TimedWalker(make_ranges(network, p), hops or NODES, None)
+        walker = TimedReverseSearch(make_ranges(network, p), hops or NODES, None)
         roots = np.repeat(np.arange(NODES, dtype=np.int32), 20_000)
         keys = derive(root_key(1, "test"), np.arange(len(roots)))
         walked = walker(roots, keys, NODES)
@@ -53,7 +53,7 @@ def test_forward_scores_and_reverse_rows_agree_with_enumeration(start, duration,
             assert evaluator.evaluate([seeds]).reach[0].tolist() == pytest.approx(true, abs=0.016)
             met = np.add.reduceat(np.isin(walked.members, seeds), walked.starts[:-1]) > 0
             assert met.reshape(NODES, -1).mean(1) == pytest.approx(true, abs=0.016)
-            assert (walker(roots, keys, NODES, np.isin(np.arange(NODES), seeds)).cut == met).all()
+            assert (walker(roots, keys, NODES, np.isin(np.arange(NODES), seeds)).truncated == met).all()
 
 
 def busy(nodes=70, contacts=3000, **options):

@@ -172,14 +172,14 @@ def test_a_triton_below_the_extras_floor_gives_way_to_torch(karate, monkeypatch,
 
 @pytest.mark.parametrize("architecture", ARCHITECTURES)
 def test_every_kernel_compiles_with_no_spill(architecture):
-    from gpufair.kernels.triton import cascades, counting
+    from gpufair.kernels.triton import cascades, thresholds
     from gpufair.kernels.triton import reverse as walks
     from gpufair.optimisers.fused import gpu_kernels
 
     forms = compiled_for(architecture)
     kernels = {
         name
-        for module in (cascades, counting, gpu_kernels, walks)
+        for module in (cascades, thresholds, gpu_kernels, walks)
         for name, one in vars(module).items()
         if hasattr(one, "fn")
     }

@@ -9,7 +9,7 @@ import torch
 
 import gpufair
 from gpufair.api.planner import PLANNER
-from gpufair.kernels.cpu.backend import KernelBackend
+from gpufair.kernels.cpu.backend import NumbaBackend
 from gpufair.kernels.devices import Hardware
 from gpufair.optimisers.registry import SEARCHES
 from gpufair.optimisers.task import Scorers
@@ -118,7 +118,7 @@ def test_every_option_runs_on_the_device_and_gives_the_cpus_runs(option, hardwar
     wanted = each_alone(shapes, option, names)
     jobs = wave([cell(*shape, option, hardware) for shape in shapes], names, 2)
     for method in ("trace", "count"):
-        monkeypatch.setattr(KernelBackend, method, lambda *_: pytest.fail("A cascade ran on the host."))
+        monkeypatch.setattr(NumbaBackend, method, lambda *_: pytest.fail("A cascade ran on the host."))
     for found, alone in zip(solve_together(jobs, None, True), wanted, strict=True):
         assert_alike(found.runs, alone)
         cascades = "torch" if option == "spread" else hardware.backend

@@ -222,7 +222,7 @@ def test_a_whole_plan_under_triton(karate, broken, monkeypatch):
         launching,
         "launch",
         lambda kernel, *given, **form: (
-            (broken and kernel.__name__ == "walk_hop") or real(kernel, *given, **form)
+            (broken and kernel.__name__ == "reverse_hop") or real(kernel, *given, **form)
         ),
     )
     with pytest.warns(UserWarning, match="disagrees" if broken else "proved"):

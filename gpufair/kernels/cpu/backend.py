@@ -10,11 +10,11 @@ from torch import Tensor
 
 from gpufair.kernels.backend import Backend, Tracing, within_memory
 from gpufair.kernels.cpu import closed_form, jacobian
-from gpufair.kernels.cpu.arena import Arena, Spares
 from gpufair.kernels.cpu.closed_form import SET_LANES, Weighted
 from gpufair.kernels.cpu.dispatch import Dispatcher
 from gpufair.kernels.cpu.jacobian import GROUP_LANES
 from gpufair.kernels.cpu.masks import Masks, uniform_draws
+from gpufair.kernels.cpu.scratch import Arena, ScratchPool
 from gpufair.kernels.cpu.threads import in_parallel, thread_count, torch_on_one_thread
 from gpufair.kernels.cpu.trace import TraceJob, follow, trace_in_tiles, trace_scratch
 from gpufair.kernels.keys import Keys, host_keys
@@ -30,12 +30,12 @@ def _array(tensor: Tensor) -> np.ndarray:
     return _plain(tensor.numpy())
 
 
-class KernelBackend(Backend):
+class NumbaBackend(Backend):
     name = "numba"
 
     @cached_property
-    def _arenas(self) -> Spares[Arena]:
-        return Spares(Arena)
+    def _arenas(self) -> ScratchPool[Arena]:
+        return ScratchPool(Arena)
 
     @cached_property
     def _masks(self) -> Masks:
@@ -86,24 +86,28 @@ class KernelBackend(Backend):
         return stints(samples, self.nodes + self.ranges.network.num_tries)
 
     @cached_property
-    def _trace_scratch(self) -> Spares[tuple[np.ndarray, ...]]:
-        return Spares(partial(trace_scratch, self.nodes))
+    def _trace_scratch(self) -> ScratchPool[tuple[np.ndarray, ...]]:
+        return ScratchPool(partial(trace_scratch, self.nodes))
 
     def _follow(self, job: TraceJob) -> None:
         self._trace_scratch.lend(lambda scratch: follow(self._masks, self._offsets, *scratch, *job))
 
     def _closed_form(self, seeds: Tensor, hops: int, chances: np.ndarray) -> Tensor:
-        tiles, size, exclusive = -(-len(seeds) // SET_LANES), self.nodes * SET_LANES, self.ranges.exclusive
+        tiles = -(-len(seeds) // SET_LANES)
+        size = self.nodes * SET_LANES
+        exclusive = self.ranges.exclusive
         totals = np.zeros((tiles, hops, self.num_groups * SET_LANES))
         ascending = np.sort(_array(seeds), axis=1)
-        worth = np.zeros(0) if self.worth is None else self.worth
-        kernel = partial(closed_form.closed_form, self._out, exclusive, self._members, worth, ascending)
+        node_weights = np.zeros(0) if self.node_weights is None else self.node_weights
+        kernel = partial(
+            closed_form.closed_form, self._out, exclusive, self._members, node_weights, ascending
+        )
 
         def work(arena: Arena) -> None:
             workers = self._workers(tiles, 17 * size)
-            cells = arena.take("cells", (workers, 2, size), np.float64, fill=not exclusive)
+            states = arena.take("states", (workers, 2, size), np.float64, fill=not exclusive)
             touched = arena.take("touched", (workers, 2, self.nodes), np.bool_)
-            in_parallel(partial(kernel, cells, touched, totals, chances), workers)
+            in_parallel(partial(kernel, states, touched, totals, chances), workers)
 
         self._arenas.lend(work)
         by_set = totals[:, -1].reshape(tiles, self.num_groups, SET_LANES).transpose(0, 2, 1).copy()
@@ -120,10 +124,10 @@ class KernelBackend(Backend):
         return torch.from_numpy(chances)
 
     @within_memory
-    def pull_back(self, factors: Tensor, rows: Tensor, members: Tensor, columns: int) -> Tensor:
+    def pull_back(self, factors: Tensor, candidates: Tensor, members: Tensor, columns: int) -> Tensor:
         width = -(-columns // GROUP_LANES) * GROUP_LANES
-        gains = np.empty((*rows.shape, width))
-        inputs = _array(factors), _array(rows), members.numpy().astype(np.uint32)
+        gains = np.empty((*candidates.shape, width))
+        inputs = _array(factors), _array(candidates), members.numpy().astype(np.uint32)
 
         def work(arena: Arena) -> None:
             workers = self._workers(len(gains), 8 * self.nodes * width)

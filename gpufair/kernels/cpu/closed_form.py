@@ -33,8 +33,8 @@ def weight_of(out: Weighted, arc: int) -> Any:
 
 
 @inner
-def _chance(cells: np.ndarray, node: int, exclusive: bool) -> Any:
-    held = load(cells, node * SET_LANES, SET_LANES)
+def _chance(states: np.ndarray, node: int, exclusive: bool) -> Any:
+    held = load(states, node * SET_LANES, SET_LANES)
     return at_most(held, 1.0) if exclusive else 1.0 - held
 
 
@@ -46,16 +46,17 @@ def _first_hop(
         for place in range(seeds.shape[1]):
             if place == 0 or seeds[lane, place] != seeds[lane, place - 1]:
                 for arc in arcs_of(out, seeds[lane, place]):
-                    at, weight = np.uint64(out.ends[arc] * SET_LANES + lane), weight_of(out, arc)
+                    at = np.uint64(out.ends[arc] * SET_LANES + lane)
+                    weight = weight_of(out, arc)
                     one[at] = one[at] + weight if exclusive else one[at] * (1.0 - weight)
                     touched[out.ends[arc]] = True
 
 
 @inner
-def _plant(exclusive: bool, seeds: np.ndarray, cells: np.ndarray, touched: np.ndarray) -> None:
+def _plant(exclusive: bool, seeds: np.ndarray, states: np.ndarray, touched: np.ndarray) -> None:
     for lane in range(len(seeds)):
         for place in range(seeds.shape[1]):
-            cells[seeds[lane, place] * SET_LANES + lane] = 1.0 if exclusive else 0.0
+            states[seeds[lane, place] * SET_LANES + lane] = 1.0 if exclusive else 0.0
             touched[seeds[lane, place]] = True
 
 
@@ -70,12 +71,15 @@ def _second_hop(
             if not exclusive and len(out.weights) == 1:
                 missed = 1.0 - chance * out.weights[0]
                 for arc in arcs_of(out, node):
-                    at, touched[out.ends[arc]] = out.ends[arc] * SET_LANES, True
+                    at = out.ends[arc] * SET_LANES
+                    touched[out.ends[arc]] = True
                     store(two, at, load(two, at, SET_LANES) * missed)
                 continue
             for arc in arcs_of(out, node):
-                at, touched[out.ends[arc]] = out.ends[arc] * SET_LANES, True
-                held, arriving = load(two, at, SET_LANES), chance * weight_of(out, arc)
+                at = out.ends[arc] * SET_LANES
+                touched[out.ends[arc]] = True
+                held = load(two, at, SET_LANES)
+                arriving = chance * weight_of(out, arc)
                 store(two, at, held + arriving if exclusive else held * (1.0 - arriving))
 
 
@@ -83,21 +87,26 @@ def _second_hop(
 def _collect(
     exclusive: bool,
     groups: np.ndarray,
-    worth: np.ndarray,
-    cells: np.ndarray,
+    node_weights: np.ndarray,
+    states: np.ndarray,
     touched: np.ndarray,
     total: np.ndarray,
     chances: np.ndarray,
 ) -> None:
-    """Add one hop's chances to `total`, copy them to `chances` `[sets or 0, nodes]`, and reset its cells."""
+    """Add one hop's chances to `total`, copy them to `chances` `[sets or 0, nodes]`, and reset its states."""
     for node in range(len(touched)):
         if touched[node]:
-            at, chance = groups[node] * SET_LANES, _chance(cells, node, exclusive)
-            store(total, at, load(total, at, SET_LANES) + (chance * worth[node] if len(worth) else chance))
-            store(cells, node * SET_LANES, chance)
+            at = groups[node] * SET_LANES
+            chance = _chance(states, node, exclusive)
+            store(
+                total,
+                at,
+                load(total, at, SET_LANES) + (chance * node_weights[node] if len(node_weights) else chance),
+            )
+            store(states, node * SET_LANES, chance)
             for lane in range(len(chances)):
-                chances[lane, node] = cells[node * SET_LANES + lane]
-            store(cells, node * SET_LANES, full(0.0 if exclusive else 1.0, SET_LANES))
+                chances[lane, node] = states[node * SET_LANES + lane]
+            store(states, node * SET_LANES, full(0.0 if exclusive else 1.0, SET_LANES))
             touched[node] = False
 
 
@@ -106,9 +115,9 @@ def closed_form(
     out: Weighted,
     exclusive: bool,
     groups: np.ndarray,
-    worth: np.ndarray,
+    node_weights: np.ndarray,
     seeds: np.ndarray,
-    cells: np.ndarray,
+    states: np.ndarray,
     touched: np.ndarray,
     totals: np.ndarray,
     chances: np.ndarray,
@@ -117,14 +126,16 @@ def closed_form(
     """Add one worker's tiles to `totals` `[tiles, hops, groups * SET_LANES]` and `chances` `[2, sets or 0, nodes]`.
 
     Args:
-        worth: `[nodes]`, or empty if each counts for 1.
+        node_weights: `[nodes]`, or empty if each counts for 1.
         seeds: `[sets, k]`, each row ascending.
-        cells: `[workers, 2, nodes * SET_LANES]`; before and after, ones, or zeros if `exclusive`.
+        states: `[workers, 2, nodes * SET_LANES]`; before and after, ones, or zeros if `exclusive`.
         touched: `[workers, 2, nodes]`, false before and after.
     """
-    held, marked = cells[worker], touched[worker]
-    for tile in range(worker, len(totals), len(cells)):
-        first, end = tile * SET_LANES, (tile + 1) * SET_LANES
+    held = states[worker]
+    marked = touched[worker]
+    for tile in range(worker, len(totals), len(states)):
+        first = tile * SET_LANES
+        end = (tile + 1) * SET_LANES
         for hop in range(totals.shape[1]):
             if hop:
                 _second_hop(out, exclusive, held[0], marked[0], held[1], marked[1])
@@ -133,5 +144,11 @@ def closed_form(
             _plant(exclusive, seeds[first:end], held[hop], marked[hop])
         for hop in range(totals.shape[1]):
             _collect(
-                exclusive, groups, worth, held[hop], marked[hop], totals[tile, hop], chances[hop][first:end]
+                exclusive,
+                groups,
+                node_weights,
+                held[hop],
+                marked[hop],
+                totals[tile, hop],
+                chances[hop][first:end],
             )

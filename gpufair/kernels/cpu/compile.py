@@ -43,7 +43,8 @@ def _lenders(module: str) -> Iterator[str]:
 @cache
 def _version(module: str) -> str:
     """numba notices a change only in the file that defines a kernel, not in the code and constants that it takes in."""
-    found, waiting = set(), [module]
+    found = set()
+    waiting = [module]
     while waiting:
         if (name := waiting.pop()) not in found:
             found.add(name)

@@ -43,7 +43,8 @@ def drain(planes: np.ndarray, base: int, depth: int, totals: np.ndarray) -> None
     while depth and is_zero(load(planes, base + (depth - 1) * WORD_LANES, WORD_LANES)):
         depth -= 1
     for at in range(0, min(SETS, len(totals) - DRAIN_LANES), DRAIN_LANES):
-        total, shifts = full(np.int64(0), DRAIN_LANES), load(_SHIFTS, at & 63, DRAIN_LANES)
+        total = full(np.int64(0), DRAIN_LANES)
+        shifts = load(_SHIFTS, at & 63, DRAIN_LANES)
         for level in range(depth - 1, -1, -1):
             total += total + (
                 full(np.int64(planes[base + level * WORD_LANES + (at >> 6)]), DRAIN_LANES) >> shifts & 1

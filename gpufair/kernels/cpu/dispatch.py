@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpufair.kernels.cpu import batches, frontier, sweep
-from gpufair.kernels.cpu.arena import Arena, Spares
 from gpufair.kernels.cpu.counters import COUNTER_WORDS, DRAIN_LANES, SETS, WORD_LANES
 from gpufair.kernels.cpu.frontier import MARK_ARRAYS, ROW_ARRAYS
 from gpufair.kernels.cpu.masks import Masks
+from gpufair.kernels.cpu.scratch import Arena, ScratchPool
 from gpufair.kernels.cpu.threads import in_parallel, thread_count
 from gpufair.kernels.ranges import LiveRanges
 from gpufair.kernels.stopping import may_be_stopped, stints
@@ -22,7 +22,7 @@ _LEAST_SHARED_WORK = 400_000  # Arcs. With less to do, a thread takes longer to 
 _SWEEP_FROM = 0.6  # Where the two kernels break even, as measured on networks of 45 to 38,000 nodes.
 
 
-class _Call(NamedTuple):
+class _PreparedCall(NamedTuple):
     """What is made ready for calls of one shape. `kernel` has its first arguments, and adds to `parts`."""
 
     shape: tuple[int, ...]
@@ -33,19 +33,23 @@ class _Call(NamedTuple):
 
 
 @dataclass
-class _Desk:
+class _Workspace:
     """What one calling thread keeps between its calls."""
 
     arena: Arena = field(default_factory=Arena)
-    call: _Call | None = None
+    call: _PreparedCall | None = None
     rows_checked: int = 0
 
 
 class Dispatcher:
     def __init__(self, ranges: LiveRanges, masks: Masks, offsets: np.ndarray, members: np.ndarray) -> None:
-        self.ranges, self.masks, self.offsets, self.members = ranges, masks, offsets, members
-        self.nodes, self.groups = ranges.network.num_nodes, ranges.network.partition.num_cells
-        self._desks = Spares(_Desk)
+        self.ranges = ranges
+        self.masks = masks
+        self.offsets = offsets
+        self.members = members
+        self.nodes = ranges.network.num_nodes
+        self.groups = ranges.network.partition.num_cells
+        self._workspaces = ScratchPool(_Workspace)
 
     @property
     def most_scratch(self) -> int:
@@ -54,24 +58,26 @@ class Dispatcher:
 
     def first_fault(self, seeds: np.ndarray) -> int:
         """See `Backend.first_fault`."""
-        return self._desks.lend(self._first_fault, seeds)
+        return self._workspaces.lend(self._first_fault, seeds)
 
     def count(self, seeds: np.ndarray, keys: np.ndarray, hops: int, budget: int) -> np.ndarray:
         """As `Backend.count`, but `[runs, groups, population]`."""
-        return self._desks.lend(self._count, seeds, keys, hops, budget)
+        return self._workspaces.lend(self._count, seeds, keys, hops, budget)
 
-    def _first_fault(self, desk: _Desk, seeds: np.ndarray) -> int:
-        last_row = desk.arena.take("last row", (self.nodes,), np.int64)
-        row: int = batches.first_fault(seeds, last_row, desk.rows_checked + 1)
-        desk.rows_checked += len(seeds)
+    def _first_fault(self, workspace: _Workspace, seeds: np.ndarray) -> int:
+        last_row = workspace.arena.take("last row", (self.nodes,), np.int64)
+        row: int = batches.first_fault(seeds, last_row, workspace.rows_checked + 1)
+        workspace.rows_checked += len(seeds)
         return row
 
-    def _count(self, desk: _Desk, seeds: np.ndarray, keys: np.ndarray, hops: int, budget: int) -> np.ndarray:
+    def _count(
+        self, workspace: _Workspace, seeds: np.ndarray, keys: np.ndarray, hops: int, budget: int
+    ) -> np.ndarray:
         shape = (*seeds.shape, keys.shape[1], hops, budget, thread_count())
-        if desk.call is None or desk.call.shape != shape:
-            desk.call = None  # Its arrays can then go before larger ones are made.
-            desk.call = self._prepare(desk.arena, *shape)
-        _, kernel, workers, parts, work = desk.call
+        if workspace.call is None or workspace.call.shape != shape:
+            workspace.call = None  # Its arrays can then go before larger ones are made.
+            workspace.call = self._prepare(workspace.arena, *shape)
+        _, kernel, workers, parts, work = workspace.call
         if may_be_stopped():
             for some in stints(keys.shape[1], work, workers):
                 in_parallel(partial(kernel, seeds, keys[:, some].copy(), hops, parts), workers)
@@ -83,9 +89,12 @@ class Dispatcher:
         batches.gather_counts(parts, counts)
         return counts
 
-    def _prepare(self, arena: Arena, *shape: int) -> _Call:
+    def _prepare(self, arena: Arena, *shape: int) -> _PreparedCall:
         runs, population, k, samples, hops, budget, threads = shape
-        nodes, groups, arcs, needed = self.nodes, self.groups, len(self.masks.targets), -(-population // SETS)
+        nodes = self.nodes
+        groups = self.groups
+        arcs = len(self.masks.targets)
+        needed = -(-population // SETS)
         # The part of the graph that a random set touches.
         each = k / nodes * (1 + self._branching * (hops - 1))
         if hops <= 2 and min(population, _MOST_VECTORS * SETS) * each > _SWEEP_FROM:
@@ -101,14 +110,14 @@ class Dispatcher:
         if not dense:  # The sets share little, so short rows save more than wide tiles would.
             vectors = 1
         fits = workers * (vectors * self._vector_bytes + self._list_bytes) <= budget
-        choice = self._sweep if hops <= 2 and dense and fits else self._follow
+        choice = self._sweep if hops <= 2 and dense and fits else self._frontier
         kernel, *arguments = choice(arena.take, workers, vectors)
         tiles = runs * -(-needed // vectors)
         # With few tiles to go round, the threads split the samples instead.
         split = 1 if tiles >= 4 * workers else min(workers // math.gcd(tiles, workers), samples)
         planes = arena.take("planes", (workers, vectors * groups * COUNTER_WORDS), np.uint64)
         parts = arena.take("counts", (split, runs, groups, population + DRAIN_LANES), np.int64)
-        return _Call(shape, partial(kernel, *arguments, planes), workers, parts, runs * work)
+        return _PreparedCall(shape, partial(kernel, *arguments, planes), workers, parts, runs * work)
 
     @property
     def _vector_bytes(self) -> int:
@@ -139,7 +148,7 @@ class Dispatcher:
         places = take("places", (workers, words // WORD_LANES), np.uint32)
         return sweep.count_reach, self.masks, self._layout, indicators, reached, live, places
 
-    def _follow(self, take: Any, workers: int, vectors: int) -> tuple[Any, ...]:
+    def _frontier(self, take: Any, workers: int, vectors: int) -> tuple[Any, ...]:
         """The frontier kernel and its first arguments."""
         words = (self.nodes + 1) * vectors * WORD_LANES
         rows = take(f"rows {vectors}", (workers, ROW_ARRAYS, words), np.uint64)

@@ -9,7 +9,9 @@ from gpufair.kernels.cpu.lanes import same_bits
 
 F = np.float32
 _LN2 = F(np.log(2))
-_ROOT_OF_HALF, _DOUBLE_ROOT_OF_HALF = 0x3F3504F3, 0x3FE6A09E667F3BCD  # Its bits.
+# Its bits.
+_ROOT_OF_HALF = 0x3F3504F3
+_DOUBLE_ROOT_OF_HALF = 0x3FE6A09E667F3BCD
 _TWO_TO_52 = 0x4330000000000000  # Likewise. A small integer in its last bits is added to it.
 _inline: Any = numba.njit(inline="always", error_model="numpy")
 

@@ -14,10 +14,12 @@ from gpufair.kernels.cpu.jobs import count_jobs, take_job
 from gpufair.kernels.cpu.lanes import full, load, lowest_bit, prefetch, store
 from gpufair.kernels.cpu.masks import ARC_LANES, Masks, live_bits
 
-ROW_ARRAYS, MARK_ARRAYS = 4, 6
+ROW_ARRAYS = 4
+MARK_ARRAYS = 6
 # On a large graph nearly every access misses the cache. So live arcs are followed in batches, and lists are
 # read ahead, which lets the misses overlap.
-_BATCH, _AHEAD = 96, 12
+_BATCH = 96
+_AHEAD = 12
 PENDING = _BATCH + ARC_LANES
 
 
@@ -62,13 +64,15 @@ def _deliver(
     sizes: tuple[int, int],
 ) -> tuple[int, int]:
     """Follow the pending arcs. `sizes` are those of the lists `touched` and `entered`, and are returned anew."""
-    pending, (touched, entered) = scratch.pending, sizes
+    pending = scratch.pending
+    (touched, entered) = sizes
     for item in range(waiting):
         target = pending[item, 0] = targets[pending[item, 0]]
         prefetch(scratch.last_hop, target)
         _prefetch_row(scratch.reached, target, words)
     for item in range(waiting):
-        target, place = pending[item, 0], pending[item, 1]
+        target = pending[item, 0]
+        place = pending[item, 1]
         scratch.touched[np.uint64(touched)] = scratch.entered[np.uint64(entered)] = target
         touched += scratch.last_hop[target] == 0
         entered += scratch.last_hop[target] != hop
@@ -95,16 +99,19 @@ def send(
     nodes, rows = (
         (scratch.seeded, scratch.indicator[words:]) if hop == 1 else (scratch.frontier, scratch.front)
     )
-    sizes, waiting = (touched, np.int64(0)), np.int64(0)
+    sizes = (touched, np.int64(0))
+    waiting = np.int64(0)
     for place in range(size):
         prefetch(offsets, nodes[min(place + _AHEAD, size - 1)])
-        first, end = offsets[nodes[place]], offsets[nodes[place] + np.uint32(1)]
+        first = offsets[nodes[place]]
+        end = offsets[nodes[place] + np.uint32(1)]
         for arc in range(first, end, ARC_LANES):
             live = live_bits(masks, arc, key) & ((1 << min(end - arc, ARC_LANES)) - 1)
             while live:
                 found = arc + lowest_bit(live)
                 prefetch(masks.targets, found)
-                scratch.pending[np.uint64(waiting), 0], scratch.pending[np.uint64(waiting), 1] = found, place
+                scratch.pending[np.uint64(waiting), 0] = found
+                scratch.pending[np.uint64(waiting), 1] = place
                 live &= live - 1
                 waiting += 1
             if waiting >= _BATCH:
@@ -119,7 +126,8 @@ def next_frontier(scratch: Scratch, words: int, entered: int, remember: bool) ->
     size = 0
     for place in range(entered):
         _prefetch_node(scratch, scratch.entered[min(place + _AHEAD, entered - 1)], words)
-        node, news = scratch.entered[place], full(np.uint64(0), WORD_LANES)
+        node = scratch.entered[place]
+        news = full(np.uint64(0), WORD_LANES)
         for word in range(0, words, WORD_LANES):
             at = node * words + word
             old = load(scratch.indicator, scratch.seed_row[node] * words + word, WORD_LANES)
@@ -138,13 +146,16 @@ def next_frontier(scratch: Scratch, words: int, entered: int, remember: bool) ->
 @inner
 def _tally(groups: np.ndarray, scratch: Scratch, words: int, touched: int, remembered: bool) -> None:
     """Add the reached rows, seeds aside, to their groups' counters, and clear them."""
-    zero, added = full(np.uint64(0), WORD_LANES), scratch.added
+    zero = full(np.uint64(0), WORD_LANES)
+    added = scratch.added
     for place in range(touched):
-        node, later = scratch.touched[place], scratch.touched[min(place + _AHEAD, touched - 1)]
+        node = scratch.touched[place]
+        later = scratch.touched[min(place + _AHEAD, touched - 1)]
         _prefetch_node(scratch, later, words)
         prefetch(groups, later)
         prefetch(scratch.last_hop, later)
-        group, scratch.last_hop[node] = groups[node], 0
+        group = groups[node]
+        scratch.last_hop[node] = 0
         added[group, 0] += 1
         added[group, 1] += added[group, 0] >> added[group, 1]
         for word in range(0, words, WORD_LANES):
@@ -170,7 +181,8 @@ def _simulate(
     first: int,
 ) -> None:
     """Add the cascades of `seeds` `[sets, k]` under `keys` `[samples]` to `totals`, from column `first` on."""
-    words, size = -(-len(seeds) // SETS) * WORD_LANES, np.int64(0)
+    words = -(-len(seeds) // SETS) * WORD_LANES
+    size = np.int64(0)
     for column in range(len(seeds)):
         bit = np.uint64(1) << np.uint64(column & 63)
         for place in range(seeds.shape[1]):
@@ -184,7 +196,8 @@ def _simulate(
             scratch.indicator[at] |= bit
 
     for sample in range(len(keys)):
-        sending, touched = int(size), int(np.int64(0))
+        sending = int(size)
+        touched = int(np.int64(0))
         for hop in range(1, hops + 1):
             touched, entered = send(masks, offsets, scratch, sending, words, keys[sample], hop, touched)
             sending = next_frontier(scratch, words, entered, hops > 2) if hop < hops else 0

@@ -1,4 +1,4 @@
-"""Cascades and reverse walks on the CPU, over live arcs that a function gives in the place of the kernels' own hash."""
+"""Cascades and reverse searches on the CPU, over live arcs that a function gives in the place of the kernels' own hash."""
 
 from collections.abc import Callable, Iterator
 from functools import cached_property
@@ -7,11 +7,11 @@ import numpy as np
 from torch import Tensor
 
 from gpufair.kernels.backend import NoClosedForm, Tracing, count_by_tracing
-from gpufair.kernels.cpu.backend import KernelBackend
+from gpufair.kernels.cpu.backend import NumbaBackend
 from gpufair.kernels.cpu.compile import compiled
-from gpufair.kernels.cpu.reverse import ATTENDING, Walked, keyed_draw, widened
+from gpufair.kernels.cpu.reverse import ATTENDING, RRSetBatch, keyed_draw, widened
+from gpufair.kernels.cpu.reverse_search import NO_CAP, NO_SEEDS, ReverseSearch
 from gpufair.kernels.cpu.trace import TraceJob, follow
-from gpufair.kernels.cpu.walkers import NO_CAP, NO_SEEDS, Walker
 from gpufair.kernels.devices import CPU
 from gpufair.kernels.draws import DRAWS, derive
 from gpufair.kernels.ranges import LiveRanges
@@ -19,8 +19,9 @@ from gpufair.kernels.ranges import LiveRanges
 # From keys `[samples]` to `[samples, arcs]` of bool, on the host.
 Live = Callable[[np.ndarray], np.ndarray]
 _ARCS_AT_ONCE = 1 << 19  # So that the function's tensors stay in the cache.
-# Drawing so many arcs costs about as much as the rest of a short walk, so there is a walk for each so many.
-_ARCS_FOR_A_WALK, _WORK_OF_THOSE = 256, 10.0
+# Drawing so many arcs costs about as much as the rest of a short search, so there is a search for each so many.
+_ARCS_PER_SEARCH = 256
+_WORK_OF_THOSE_ARCS = 10.0
 
 
 def _in_chunks(live: Live, keys: np.ndarray, arcs: int) -> Iterator[tuple[int, np.ndarray]]:
@@ -30,9 +31,9 @@ def _in_chunks(live: Live, keys: np.ndarray, arcs: int) -> Iterator[tuple[int, n
         yield first, live(keys[first : first + size])
 
 
-class GivenArcsBackend(NoClosedForm, KernelBackend):
-    def __init__(self, live: Live, ranges: LiveRanges, budget: int, worth: np.ndarray | None) -> None:
-        super().__init__(ranges, CPU, budget, worth)
+class GivenArcsBackend(NoClosedForm, NumbaBackend):
+    def __init__(self, live: Live, ranges: LiveRanges, budget: int, node_weights: np.ndarray | None) -> None:
+        super().__init__(ranges, CPU, budget, node_weights)
         self.live = live
 
     def has_room_for(self, callers: int) -> bool:
@@ -60,56 +61,65 @@ class GivenArcsBackend(NoClosedForm, KernelBackend):
 
 
 @compiled()
-def _walk(
+def _search(
     inward: tuple[np.ndarray, np.ndarray, np.ndarray],
     attendance: np.ndarray,
     live: np.ndarray,
-    together: int,
+    searches_per_draw: int,
     roots: np.ndarray,
     keys: np.ndarray,
     hops: int,
     limit: int,
-) -> Walked:
-    """As `reverse.walk`, with `together` walks on each row of `live` `[draws, arcs]`.
+) -> RRSetBatch:
+    """As `reverse.search`, with `searches_per_draw` searches on each row of `live` `[draws, arcs]`.
 
     `inward` has the offsets and the sources of the arcs into each node, and the number of each.
     """
     offsets, sources, numbers = inward
-    starts, cut = np.zeros(len(roots) + 1, np.int64), np.zeros(len(roots), np.bool_)
-    members, queue = np.empty(8 * len(roots), np.int32), np.empty(len(attendance), np.int32)
-    last_walk, kept = np.full(len(attendance), -1, np.int32), 0
-    for walk in range(len(roots)):
-        is_live = live[walk // together]
-        queue[0], last_walk[roots[walk]] = roots[walk], walk
-        head, size = 0, 1
+    starts = np.zeros(len(roots) + 1, np.int64)
+    truncated = np.zeros(len(roots), np.bool_)
+    members = np.empty(8 * len(roots), np.int32)
+    queue = np.empty(len(attendance), np.int32)
+    last_search = np.full(len(attendance), -1, np.int32)
+    kept = 0
+    for search in range(len(roots)):
+        is_live = live[search // searches_per_draw]
+        queue[0] = roots[search]
+        last_search[roots[search]] = search
+        head = 0
+        size = 1
         for _ in range(hops):
             end = size
             while head < end and size <= limit:
                 for at in range(offsets[queue[head]], offsets[queue[head] + 1]):
-                    if is_live[numbers[at]] and last_walk[sources[at]] != walk:
-                        queue[size], last_walk[sources[at]] = sources[at], walk
+                    if is_live[numbers[at]] and last_search[sources[at]] != search:
+                        queue[size] = sources[at]
+                        last_search[sources[at]] = search
                         size += 1
                 head += 1
             if size > limit or size == end:
-                cut[walk], size = size > limit, end
+                truncated[search] = size > limit
+                size = end
                 break
         if kept + size > len(members):
             members = widened(members, kept, 2 * (kept + size))
         for node in queue[:size]:
             members[kept] = node
-            kept += keyed_draw(node, keys[walk], ATTENDING) < attendance[node] * DRAWS
-        starts[walk + 1] = kept
-    return Walked(starts, members[:kept], cut)
+            kept += keyed_draw(node, keys[search], ATTENDING) < attendance[node] * DRAWS
+        starts[search + 1] = kept
+    return RRSetBatch(starts, members[:kept], truncated)
 
 
-class GivenArcsWalker(Walker):
-    """The function gives whole draws, so on a large network many walks share one. They do not stop at `seeds`."""
+class GivenArcsReverseSearch(ReverseSearch):
+    """The function gives whole draws, so on a large network many searches share one. They do not stop at `seeds`."""
 
     def __init__(self, live: Live, ranges: LiveRanges, hops: int, attendance: np.ndarray | None) -> None:
-        self.live, self.ranges, self.hops = live, ranges, hops
+        self.live = live
+        self.ranges = ranges
+        self.hops = hops
         self.attendance = np.ones(ranges.network.num_nodes) if attendance is None else attendance
-        self.together = max(ranges.network.num_tries // _ARCS_FOR_A_WALK, 1)
-        self.extra_work = _WORK_OF_THOSE * min(ranges.network.num_tries / _ARCS_FOR_A_WALK, 1)
+        self.searches_per_draw = max(ranges.network.num_tries // _ARCS_PER_SEARCH, 1)
+        self.extra_work = _WORK_OF_THOSE_ARCS * min(ranges.network.num_tries / _ARCS_PER_SEARCH, 1)
 
     @cached_property
     def _inward(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -122,16 +132,17 @@ class GivenArcsWalker(Walker):
         keys: np.ndarray,
         limit: int,
         seeds: np.ndarray = NO_SEEDS,
-        most: int = NO_CAP,
-    ) -> Walked:
+        most_visited: int = NO_CAP,
+    ) -> RRSetBatch:
         assert not len(seeds)
-        draws, parts = derive(keys[:: self.together], 0), []
+        draws = derive(keys[:: self.searches_per_draw], 0)
+        parts = []
         for first, live in _in_chunks(self.live, draws, self.ranges.network.num_tries):
-            some = slice(first * self.together, (first + len(live)) * self.together)
-            given = live, self.together, roots[some], keys[some], self.hops, limit
-            parts.append(_walk(self._inward, self.attendance, *given))
-            if (most := most - len(parts[-1].members)) < 0:
-                return Walked(np.zeros(1, np.int64), parts[-1].members[:0], parts[-1].cut[:0])
-        starts, members, cut = zip(*parts, strict=True)
+            some = slice(first * self.searches_per_draw, (first + len(live)) * self.searches_per_draw)
+            given = live, self.searches_per_draw, roots[some], keys[some], self.hops, limit
+            parts.append(_search(self._inward, self.attendance, *given))
+            if (most_visited := most_visited - len(parts[-1].members)) < 0:
+                return RRSetBatch(np.zeros(1, np.int64), parts[-1].members[:0], parts[-1].truncated[:0])
+        starts, members, truncated = zip(*parts, strict=True)
         sizes = np.concatenate([[0], *map(np.diff, starts)])
-        return Walked(sizes.cumsum(), np.concatenate(members), np.concatenate(cut))
+        return RRSetBatch(sizes.cumsum(), np.concatenate(members), np.concatenate(truncated))

@@ -14,23 +14,28 @@ def _one_set(
     out: Weighted,
     factors: np.ndarray,
     column: int,
-    rows: np.ndarray,
+    candidates: np.ndarray,
     members: np.ndarray,
     needed: np.ndarray,
     near: np.ndarray,
     gains: np.ndarray,
 ) -> None:
-    value, through, own, width = factors[0, column], factors[1, column], factors[2, column], gains.shape[1]
-    alone, most = not members.any(), 2 * len(rows) > len(needed)
+    value = factors[0, column]
+    through = factors[1, column]
+    own = factors[2, column]
+    width = gains.shape[1]
+    alone = not members.any()
+    most = 2 * len(candidates) > len(needed)
     for node in range(len(needed) if most else 0):
         needed[node] = True
-    for place in range(0 if most else len(rows)):
-        needed[rows[place]] = True
-        for arc in arcs_of(out, rows[place]):
+    for place in range(0 if most else len(candidates)):
+        needed[candidates[place]] = True
+        for arc in arcs_of(out, candidates[place]):
             needed[out.ends[arc]] = True
     for node in range(len(needed)):
         if needed[node]:
-            needed[node], base = False, np.uint64(node * width)
+            needed[node] = False
+            base = np.uint64(node * width)
             for group in range(0, width, GROUP_LANES):
                 store(near, node * width + group, full(0.0, GROUP_LANES))
             if alone:  # The sum stays in a register.
@@ -41,8 +46,8 @@ def _one_set(
                 continue
             for arc in arcs_of(out, node):
                 near[base + members[out.ends[arc]]] += value[out.ends[arc]] * weight_of(out, arc)
-    for place in range(len(rows)):
-        node = rows[place]
+    for place in range(len(candidates)):
+        node = candidates[place]
         for group in range(0, width, GROUP_LANES):
             far = full(0.0, GROUP_LANES)
             for arc in arcs_of(out, node):
@@ -59,16 +64,18 @@ def _one_set(
 def pull_back(
     out: Weighted,
     factors: np.ndarray,
-    rows: np.ndarray,
+    candidates: np.ndarray,
     members: np.ndarray,
     needed: np.ndarray,
     near: np.ndarray,
     gains: np.ndarray,
     worker: int,
 ) -> None:
-    """Fills one worker's part of `gains` `[sets, rows, width]`.
+    """Fills one worker's part of `gains` `[sets, candidates, width]`.
 
     `needed` `[workers, nodes]`, false before and after, and `near` `[workers, nodes * width]` are scratch.
     """
     for column in range(worker, len(gains), len(near)):
-        _one_set(out, factors, column, rows[column], members, needed[worker], near[worker], gains[column])
+        _one_set(
+            out, factors, column, candidates[column], members, needed[worker], near[worker], gains[column]
+        )

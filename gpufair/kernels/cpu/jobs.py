@@ -21,7 +21,11 @@ def take_job(
         keys: `[runs, samples]`
         counts: `[parts, runs, groups, width]`, where the width is the population and `DRAIN_LANES`.
     """
-    parts, tiles, samples = len(counts), -(-seeds.shape[1] // tile), keys.shape[1]
-    part, first, run = job % parts, job // parts % tiles * tile, job // parts // tiles
+    parts = len(counts)
+    tiles = -(-seeds.shape[1] // tile)
+    samples = keys.shape[1]
+    part = job % parts
+    first = job // parts % tiles * tile
+    run = job // parts // tiles
     share = keys[run][part * samples // parts : (part + 1) * samples // parts]
     return seeds[run][first : first + tile], share, counts[part, run], first

@@ -21,7 +21,8 @@ class Lanes(types.Type):
     """`count` values of one unsigned or floating type."""
 
     def __init__(self, dtype: Any, count: int) -> None:
-        self.dtype, self.count = dtype, count
+        self.dtype = dtype
+        self.count = count
         super().__init__(f"Lanes({dtype}, {count})")
 
 
@@ -169,7 +170,8 @@ def bit_count(_: Any, word: Any) -> Any:
 @intrinsic
 def halves(_: Any, word: Any) -> Any:
     """The high and the low half of an unsigned integer."""
-    half, pair = word.bitwidth // 2, types.UniTuple(word, 2)
+    half = word.bitwidth // 2
+    pair = types.UniTuple(word, 2)
 
     def emit(context: Any, builder: Any, _: Any, args: Any) -> Any:
         high = builder.lshr(args[0], args[0].type(half))

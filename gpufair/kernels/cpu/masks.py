@@ -16,7 +16,8 @@ from gpufair.network.arcs import Arcs
 ARC_LANES = 32
 PADDING = 2 * ARC_LANES
 STEPS = np.arange(ARC_LANES, dtype=np.uint32)
-_LEAST_SHARED_DRAWS, _PICKED_AT_ONCE = 1 << 19, 1 << 20
+_LEAST_SHARED_DRAWS = 1 << 19
+_PICKED_AT_ONCE = 1 << 20
 _draw = inner(draw)
 
 
@@ -36,11 +37,13 @@ class Masks(NamedTuple):
                 _targets[arcs] = _padded(arcs.targets)
             targets = _targets[arcs]
             if ranges.by_target and not ranges.exclusive and not ranges.uniform:
-                start, width = np.zeros(0, np.uint32), _picked(ranges.widths, targets)
+                start = np.zeros(0, np.uint32)
+                width = _picked(ranges.widths, targets)
             else:
                 start, width = ranges.intervals
                 if ranges.exclusive or len(width) > 1:
-                    start, width = _padded(start) if ranges.exclusive else start, _padded(width)
+                    start = _padded(start) if ranges.exclusive else start
+                    width = _padded(width)
             _made[ranges] = cls(targets, start, width)
         return _made[ranges]
 
@@ -55,7 +58,8 @@ def _padded(array: np.ndarray) -> np.ndarray:
 
 def _picked(values: np.ndarray, targets: np.ndarray) -> np.ndarray:
     """`values[targets]`, with zeros as its padding, on all cores."""
-    found, arcs = np.zeros(len(targets), np.uint32), len(targets) - PADDING
+    found = np.zeros(len(targets), np.uint32)
+    arcs = len(targets) - PADDING
     parts = [slice(first, min(first + _PICKED_AT_ONCE, arcs)) for first in range(0, arcs, _PICKED_AT_ONCE)]
     in_parallel(lambda at: _pick(values, targets[parts[at]], found[parts[at]]), len(parts))
     return found

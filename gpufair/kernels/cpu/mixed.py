@@ -1,19 +1,20 @@
-"""Walks on one of several networks with the same nodes. A walk's key says which."""
+"""Walks on one of several networks with the same nodes. A search's key says which."""
 
 import numpy as np
 
 from gpufair.kernels.cpu.compile import compiled
-from gpufair.kernels.cpu.reverse import Walked
-from gpufair.kernels.cpu.walkers import NO_CAP, NO_SEEDS, Walker
+from gpufair.kernels.cpu.reverse import RRSetBatch
+from gpufair.kernels.cpu.reverse_search import NO_CAP, NO_SEEDS, ReverseSearch
 from gpufair.kernels.draws import picked
 
 
-class MixedWalker(Walker):
-    def __init__(self, walkers: list[Walker]) -> None:
-        self.walkers, self.extra_work = walkers, walkers[0].extra_work
-        self.together = min(walker.together for walker in walkers)
-        for walker in walkers:
-            walker.together = self.together
+class MixedReverseSearch(ReverseSearch):
+    def __init__(self, searches: list[ReverseSearch]) -> None:
+        self.searches = searches
+        self.extra_work = searches[0].extra_work
+        self.searches_per_draw = min(search.searches_per_draw for search in searches)
+        for search in searches:
+            search.searches_per_draw = self.searches_per_draw
 
     def __call__(
         self,
@@ -21,28 +22,34 @@ class MixedWalker(Walker):
         keys: np.ndarray,
         limit: int,
         seeds: np.ndarray = NO_SEEDS,
-        most: int = NO_CAP,
-    ) -> Walked:
-        which = picked(keys[:: self.together], len(self.walkers)).repeat(self.together)[: len(keys)]
-        sizes, cut, parts = np.zeros(len(roots), np.int64), np.zeros(len(roots), bool), []
-        for at, walker in enumerate(self.walkers):
+        most_visited: int = NO_CAP,
+    ) -> RRSetBatch:
+        which = picked(keys[:: self.searches_per_draw], len(self.searches)).repeat(self.searches_per_draw)[
+            : len(keys)
+        ]
+        sizes = np.zeros(len(roots), np.int64)
+        truncated = np.zeros(len(roots), bool)
+        parts = []
+        for at, search in enumerate(self.searches):
             if len(own := np.flatnonzero(which == at)):
-                walked = walker(roots[own], keys[own], limit, seeds, most)
-                if not len(walked.cut):
-                    return walked
-                sizes[own], cut[own], most = np.diff(walked.starts), walked.cut, most - len(walked.members)
-                parts.append((own, walked))
+                batch = search(roots[own], keys[own], limit, seeds, most_visited)
+                if not len(batch.truncated):
+                    return batch
+                sizes[own] = np.diff(batch.starts)
+                truncated[own] = batch.truncated
+                most_visited = most_visited - len(batch.members)
+                parts.append((own, batch))
         starts = np.append(0, sizes.cumsum())
         members = np.empty(0 if len(seeds) else starts[-1], np.int32)
-        for own, walked in () if len(seeds) else parts:
-            _place(walked, starts[own], members)
-        return Walked(starts, members, cut)
+        for own, batch in () if len(seeds) else parts:
+            _place(batch, starts[own], members)
+        return RRSetBatch(starts, members, truncated)
 
 
 @compiled(allocates=False)
-def _place(walked: Walked, places: np.ndarray, members: np.ndarray) -> None:
-    """Copy each walk to its one of `places` `[walks]` in `members`."""
-    for walk in range(len(places)):
-        shift = places[walk] - walked.starts[walk]
-        for at in range(walked.starts[walk], walked.starts[walk + 1]):
-            members[np.uint64(at + shift)] = walked.members[np.uint64(at)]
+def _place(batch: RRSetBatch, places: np.ndarray, members: np.ndarray) -> None:
+    """Copy each search to its one of `places` `[searches]` in `members`."""
+    for search in range(len(places)):
+        shift = places[search] - batch.starts[search]
+        for at in range(batch.starts[search], batch.starts[search + 1]):
+            members[np.uint64(at + shift)] = batch.members[np.uint64(at)]

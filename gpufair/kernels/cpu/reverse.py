@@ -1,8 +1,8 @@
-"""A walk finds a reverse-reachable set: the nodes that reach a root within the hop limit, in one draw of live arcs.
+"""A search finds a reverse-reachable set: the nodes that reach a root within the hop limit, in one draw of live arcs.
 
 A seed set reaches the root exactly when it meets that set (Borgs, Brautbar, Chayes and Lucier, 2014). Live arcs are
-found by geometric skips (Guo, Wang, Wei and Chen, 2020). Every draw is keyed by (walk, node, number), so the order
-of the work changes nothing, and the GPU kernel finds the same nodes. Up to 64 walks advance together, a hop at a
+found by geometric skips (Guo, Wang, Wei and Chen, 2020). Every draw is keyed by (search, node, number), so the order
+of the work changes nothing, and the GPU kernel finds the same nodes. Up to 64 searches advance searches_per_draw, a hop at a
 time and in stages, so that their draws are vector code and their cache misses overlap.
 """
 
@@ -17,8 +17,11 @@ from gpufair.kernels.draws import DRAWS, draw
 from gpufair.kernels.ranges import LiveRanges
 
 LANES = 64  # The bits of a node's mark.
-FIRST, DEGREE, RATE, ATTENDANCE = range(4)  # The columns of `Inward.nodes`.
-ATTENDING, THINNING, SKIPPING = 0, 1, 2  # The numbers of a node's draws. Its skips count up from the last.
+FIRST, DEGREE, RATE, ATTENDANCE = range(4)  # The columns of `IncomingArcs.nodes`.
+# The numbers of a node's draws. Its skips count up from the last.
+ATTENDING = 0
+THINNING = 1
+SKIPPING = 2
 STRIDES = 0x9E3779B1, 0x85EBCA77  # Odd, with bits like noise: they carry a number into both halves of a key.
 LONGEST_SKIP = 2.0**30
 ROOT_OF_HALF = 0x3F3504F3  # As the bits of a float32.
@@ -28,7 +31,7 @@ _STAGE = 256  # So many nodes' arrays stay in the nearest cache.
 _draw = inner(draw)
 
 
-class Inward(NamedTuple):
+class IncomingArcs(NamedTuple):
     """The arcs into each node. A chance is held as a number of `DRAWS`.
 
     Attributes:
@@ -46,11 +49,11 @@ class Inward(NamedTuple):
 
     @property
     def form(self) -> dict[str, int]:
-        """The constants of the GPU kernel that walks it."""
+        """The constants of the GPU kernel that searches it."""
         return {"EXCLUSIVE": self.exclusive, "SHARED": not len(self.shares)}
 
     @classmethod
-    def of(cls, ranges: LiveRanges, attendance: np.ndarray | None) -> "Inward":
+    def of(cls, ranges: LiveRanges, attendance: np.ndarray | None) -> "IncomingArcs":
         """`attendance` `[nodes]` is the chance that each takes part if chosen, or None if all are sure to."""
         shared = ranges.uniform or ranges.by_target
         weights = ranges.chances if shared else ranges.incoming[1]
@@ -67,9 +70,11 @@ class Inward(NamedTuple):
         shared: bool,
         exclusive: bool,
         attendance: np.ndarray | None,
-    ) -> "Inward":
+    ) -> "IncomingArcs":
         """`weights` is `[1]` or `[nodes]` if `shared`, and else `[arcs]`."""
-        degrees, shares, heaviest = np.diff(offsets), np.zeros(0), weights
+        degrees = np.diff(offsets)
+        shares = np.zeros(0)
+        heaviest = weights
         if not shared:
             heaviest = np.zeros(len(degrees))
             heaviest[degrees > 0] = np.maximum.reduceat(weights, offsets[:-1][degrees > 0])
@@ -79,7 +84,8 @@ class Inward(NamedTuple):
             else:
                 shares = weights / np.repeat(heaviest, degrees).clip(1 / DRAWS)
         nodes = np.empty((len(degrees), 4), np.uint32)
-        nodes[:, FIRST], nodes[:, DEGREE] = offsets[:-1], degrees * (heaviest * DRAWS >= 1)
+        nodes[:, FIRST] = offsets[:-1]
+        nodes[:, DEGREE] = degrees * (heaviest * DRAWS >= 1)
         nodes[:, ATTENDANCE] = DRAWS if attendance is None else np.rint(attendance * DRAWS)
         if exclusive:
             nodes[:, RATE] = np.rint(heaviest * DRAWS).clip(1)
@@ -91,17 +97,17 @@ class Inward(NamedTuple):
         return cls(nodes, sources, np.rint(shares * DRAWS).astype(np.uint32), exclusive)
 
 
-class Walked(NamedTuple):
-    """Walk i is `members[starts[i] : starts[i + 1]]`. One that is `cut` has only the hops that it finished."""
+class RRSetBatch(NamedTuple):
+    """Walk i is `members[starts[i] : starts[i + 1]]`. One that is `truncated` has only the hops that it finished."""
 
     starts: np.ndarray
     members: np.ndarray
-    cut: np.ndarray
+    truncated: np.ndarray
 
 
 @inner
 def keyed_draw(counter: Any, key: Any, number: Any) -> Any:
-    """The `number`-th draw of a node or an arc in the walk with this 64-bit `key`."""
+    """The `number`-th draw of a node or an arc in the search with this 64-bit `key`."""
     low = np.uint32(np.uint32(key) + np.uint32(number * STRIDES[0]))
     high = np.uint32(np.uint32(key >> np.uint64(32)) + np.uint32(number * STRIDES[1]))
     return np.int32(_draw(np.int64(np.uint32(counter)), np.int64(low), np.int64(high)))
@@ -127,11 +133,13 @@ def skip(drawn: Any, rate: Any) -> Any:
 
 
 @inner
-def _chosen_arc(graph: Inward, node: Any, drawn: Any) -> Any:
+def _chosen_arc(graph: IncomingArcs, node: Any, drawn: Any) -> Any:
     """With exclusive arcs, the place of the live arc among the node's; past the last if none is."""
     if not len(graph.shares):
         return np.int32(np.uint32(drawn) // graph.nodes[node, RATE])
-    first, low, high = np.int64(graph.nodes[node, FIRST]), np.int64(0), np.int64(graph.nodes[node, DEGREE])
+    first = np.int64(graph.nodes[node, FIRST])
+    low = np.int64(0)
+    high = np.int64(graph.nodes[node, DEGREE])
     while low < high:
         middle = (low + high) >> 1
         low, high = (middle + 1, high) if drawn >= graph.shares[first + middle] else (low, middle)
@@ -144,46 +152,57 @@ def attends(nodes: np.ndarray, node: Any, key: Any) -> Any:
 
 
 @compiled()
-def walk(
-    graph: Inward,
+def reverse_search(
+    graph: IncomingArcs,
     roots: np.ndarray,
     keys: np.ndarray,
     hops: int,
     limit: int,
-    most: int,
+    most_visited: int,
     seeds: np.ndarray,
     lanes: int,
     marks: np.ndarray,
-) -> Walked:
-    """A walk from each of `roots`, under its own of `keys`.
+) -> RRSetBatch:
+    """A search from each of `roots`, under its own of `keys`.
 
     Args:
-        limit: a walk is cut once it has more nodes.
-        most: once the walks have met more nodes than this between them, no other is begun, and none is returned.
-        seeds: `[nodes]` of bool, or empty. If given, a walk is cut at the first that takes part. No member is kept,
-            and the last of the `starts` says how many nodes were met.
-        lanes: how many walks advance together.
+        limit: a search is truncated once it has more nodes.
+        most_visited: once the searches have visited more nodes than this between them, no other is begun, and none is returned.
+        seeds: `[nodes]` of bool, or empty. If given, a search is truncated at the first that takes part. No member is kept,
+            and the last of the `starts` says how many nodes were visited.
+        lanes: how many searches advance searches_per_draw.
         marks: `[nodes]` uint64, zeros before and after.
     """
     nodes, sources, shares, exclusive = graph
-    flat, rates = nodes.reshape(-1), nodes.view(np.float32)
-    starts, cut = np.zeros(len(roots) + 1, np.int64), np.zeros(len(roots), np.bool_)
+    flat = nodes.reshape(-1)
+    rates = nodes.view(np.float32)
+    starts = np.zeros(len(roots) + 1, np.int64)
+    truncated = np.zeros(len(roots), np.bool_)
     members = np.empty(8 * len(roots), np.int32)
-    queue, lane_of = np.empty(lanes * (limit + 1) + 1, np.uint32), np.empty(lanes * (limit + 1) + 1, np.uint8)
-    sizes, finished, places = np.zeros(LANES, np.int64), np.zeros(LANES, np.int64), np.zeros(LANES, np.int64)
+    queue = np.empty(lanes * (limit + 1) + 1, np.uint32)
+    lane_of = np.empty(lanes * (limit + 1) + 1, np.uint8)
+    sizes = np.zeros(LANES, np.int64)
+    finished = np.zeros(LANES, np.int64)
+    places = np.zeros(LANES, np.int64)
     # The stage: nodes whose arcs are being tried.
-    staged, staged_lane = np.empty(_STAGE + 1, np.uint32), np.empty(_STAGE + 1, np.uint8)
-    staged_key, rate = np.empty(_STAGE + 1, np.uint64), np.empty(_STAGE + 1, F)
-    arc, last = np.empty(_STAGE + 1, np.uint32), np.empty(_STAGE + 1, np.uint32)
-    skips, found = np.empty(_STAGE, np.int32), np.empty(_STAGE, np.uint32)
+    staged = np.empty(_STAGE + 1, np.uint32)
+    staged_lane = np.empty(_STAGE + 1, np.uint8)
+    staged_key = np.empty(_STAGE + 1, np.uint64)
+    rate = np.empty(_STAGE + 1, F)
+    arc = np.empty(_STAGE + 1, np.uint32)
+    last = np.empty(_STAGE + 1, np.uint32)
+    skips = np.empty(_STAGE, np.int32)
+    found = np.empty(_STAGE, np.uint32)
 
-    met = 0
+    visited = 0
     for done in range(0, len(roots), lanes):
-        if met > most:
-            return Walked(starts[:1], members[:0], cut[:0])
-        key, walks = keys[done : done + lanes], min(lanes, len(roots) - done)
-        size, head = walks, 0
-        for lane in range(walks):
+        if visited > most_visited:
+            return RRSetBatch(starts[:1], members[:0], truncated[:0])
+        key = keys[done : done + lanes]
+        searches = min(lanes, len(roots) - done)
+        size = searches
+        head = 0
+        for lane in range(searches):
             root = np.uint32(roots[done + lane])
             queue[lane], lane_of[lane], sizes[lane], finished[lane] = root, lane, 1, len(queue)
             marks[root] |= np.uint64(1) << np.uint64(lane)
@@ -198,9 +217,13 @@ def walk(
             while head < end:
                 count = np.uint64(0)
                 while head < end and count < _STAGE:
-                    node, own = queue[np.uint64(head)], lane_of[np.uint64(head)]
-                    staged[count], staged_lane[count], staged_key[count] = node, own, key[own]
-                    arc[count], rate[count] = nodes[node, FIRST], rates[node, RATE]
+                    node = queue[np.uint64(head)]
+                    own = lane_of[np.uint64(head)]
+                    staged[count] = node
+                    staged_lane[count] = own
+                    staged_key[count] = key[own]
+                    arc[count] = nodes[node, FIRST]
+                    rate[count] = rates[node, RATE]
                     last[count] = nodes[node, FIRST] + nodes[node, DEGREE]
                     count += np.uint64((nodes[node, DEGREE] > 0) & (sizes[own] <= limit))
                     head += 1
@@ -216,10 +239,15 @@ def walk(
                             skips[at] = skip(keyed_draw(staged[at], staged_key[at], number), rate[at])
                     live = np.uint64(0)
                     for at in range(count):
-                        landed, own = np.int64(arc[at]) + skips[at], staged_lane[at]
+                        landed = np.int64(arc[at]) + skips[at]
+                        own = staged_lane[at]
                         goes_on = (landed < last[at]) & (sizes[own] <= limit)
-                        staged[live], staged_lane[live], staged_key[live] = staged[at], own, staged_key[at]
-                        arc[live], last[live], rate[live] = landed + 1, last[at], rate[at]
+                        staged[live] = staged[at]
+                        staged_lane[live] = own
+                        staged_key[live] = staged_key[at]
+                        arc[live] = landed + 1
+                        last[live] = last[at]
+                        rate[live] = rate[at]
                         prefetch(sources, landed * goes_on)
                         live += np.uint64(goes_on)
                     for at in range(live):
@@ -227,39 +255,49 @@ def walk(
                         prefetch(marks, found[at])
                         prefetch(flat, 4 * np.int64(found[at]))
                     for at in range(live):
-                        node, own = found[at], staged_lane[at]
+                        node = found[at]
+                        own = staged_lane[at]
                         new = (marks[node] >> np.uint64(own) & np.uint64(1) == 0) & (sizes[own] <= limit)
                         if len(shares) and not exclusive:
                             new &= keyed_draw(arc[at] - 1, key[own], THINNING) < shares[arc[at] - 1]
                         marks[node] |= np.uint64(new) << np.uint64(own)
-                        queue[np.uint64(size)], lane_of[np.uint64(size)] = node, own
+                        queue[np.uint64(size)] = node
+                        lane_of[np.uint64(size)] = own
                         size += new
                         sizes[own] += new
                         if len(seeds) and seeds[node] and new and attends(nodes, node, key[own]):
                             sizes[own] = limit + 1
                         if sizes[own] > limit:
                             finished[own] = end
-                    count, number = np.uint64(0) if exclusive else live, number + 1
+                    count = np.uint64(0) if exclusive else live
+                    number = number + 1
 
-        places[:], kept, met = 0, np.uint64(0), met + size
+        places[:] = 0
+        kept = np.uint64(0)
+        visited = visited + size
         for at in range(size):
-            node, own = queue[at], lane_of[at]
+            node = queue[at]
+            own = lane_of[at]
             stays = not len(seeds) and at < finished[own] and attends(nodes, node, key[own])
-            marks[node], queue[kept], lane_of[kept] = 0, node, own
+            marks[node] = 0
+            queue[kept] = node
+            lane_of[kept] = own
             kept += np.uint64(stays)
             places[own] += stays
-        for lane in range(walks):
-            cut[done + lane] = sizes[lane] > limit
+        for lane in range(searches):
+            truncated[done + lane] = sizes[lane] > limit
             starts[done + lane + 1], places[lane] = starts[done + lane] + places[lane], starts[done + lane]
-        if starts[done + walks] > len(members):
-            forecast = starts[done + walks] * min(len(roots) // (done + walks) + 1, 8)
-            members = widened(members, starts[done], max(min(forecast, most), starts[done + walks]))
+        if starts[done + searches] > len(members):
+            forecast = starts[done + searches] * min(len(roots) // (done + searches) + 1, 8)
+            members = widened(
+                members, starts[done], max(min(forecast, most_visited), starts[done + searches])
+            )
         for at in range(kept):
             members[np.uint64(places[lane_of[at]])] = queue[at]
             places[lane_of[at]] += 1
     members = members[: starts[-1]]
-    starts[-1] += met if len(seeds) else 0
-    return Walked(starts, members, cut)
+    starts[-1] += visited if len(seeds) else 0
+    return RRSetBatch(starts, members, truncated)
 
 
 @compiled()

@@ -16,7 +16,7 @@ _ONE = np.uint64(1)
 _draw = inner(draw)
 
 
-class Log(NamedTuple):
+class ContactLog(NamedTuple):
     """The fields of `Contacts`. A contact is live when its draw is below its own of `widths`, or the only one."""
 
     senders: np.ndarray
@@ -36,20 +36,26 @@ class ScanScratch(NamedTuple):
 
 
 @compiled()
-def _scratch(log: Log, nodes: int, width: int) -> ScanScratch:
-    rows, before = np.zeros((nodes, width), np.uint64), np.empty((nodes, width), np.uint64)
+def _scratch(log: ContactLog, nodes: int, width: int) -> ScanScratch:
+    rows = np.zeros((nodes, width), np.uint64)
+    before = np.empty((nodes, width), np.uint64)
     return ScanScratch(
         rows, before, np.empty(len(log.moments) + 8, np.uint32), np.empty(_CHUNK + 8, np.uint8)
     )
 
 
 @inner
-def _list_live(log: Log, key: np.uint64, first: int, end: int, scratch: ScanScratch, count: int) -> int:
+def _list_live(
+    log: ContactLog, key: np.uint64, first: int, end: int, scratch: ScanScratch, count: int
+) -> int:
     """Put the live ones of the contacts from `first` to `end` after the `count` that are in `scratch.live`."""
-    low, high = np.int64(key & np.uint64(LOW_WORD)), np.int64(key >> np.uint64(32))
-    flags, eights = scratch.flags, scratch.flags.view(np.uint64)
+    low = np.int64(key & np.uint64(LOW_WORD))
+    high = np.int64(key >> np.uint64(32))
+    flags = scratch.flags
+    eights = scratch.flags.view(np.uint64)
     for begin in range(first, end, _CHUNK):
-        size, width = min(_CHUNK, end - begin), log.widths[0]
+        size = min(_CHUNK, end - begin)
+        width = log.widths[0]
         if len(log.widths) == 1:
             for at in range(size):
                 flags[at] = np.uint32(_draw(np.int64(np.uint32(begin + at)), low, high)) < width
@@ -81,10 +87,13 @@ def _tell(
 
 @inner
 def _spread(
-    log: Log, key: np.uint64, window: np.ndarray, scratch: ScanScratch, words: int, is_open: bool
+    log: ContactLog, key: np.uint64, window: np.ndarray, scratch: ScanScratch, words: int, is_open: bool
 ) -> None:
     """From the seeds in `scratch.rows`, through the contacts of `window` `[2]`, which may wrap round."""
-    rows, before, live, total = scratch.rows, scratch.before, scratch.live, len(log.moments)
+    rows = scratch.rows
+    before = scratch.before
+    live = scratch.live
+    total = len(log.moments)
     count = _list_live(log, key, window[0], min(window[1], total), scratch, 0)
     count = _list_live(log, key, 0, window[1] - total, scratch, count)
     first = 0
@@ -95,11 +104,14 @@ def _spread(
         # Contacts of one moment pass on only what was known before it. A lone one can pass on nothing else.
         said = before if end > first + 1 else rows
         for at in range(first, end if end > first + 1 else first):
-            one, other = np.uint32(log.senders[live[at]]), np.uint32(log.receivers[live[at]])
+            one = np.uint32(log.senders[live[at]])
+            other = np.uint32(log.receivers[live[at]])
             for word in range(rows.shape[1]):
-                before[one, word], before[other, word] = rows[one, word], rows[other, word]
+                before[one, word] = rows[one, word]
+                before[other, word] = rows[other, word]
         for at in range(first, end):
-            one, other = np.uint32(log.senders[live[at]]), np.uint32(log.receivers[live[at]])
+            one = np.uint32(log.senders[live[at]])
+            other = np.uint32(log.receivers[live[at]])
             _tell(said, one, rows, other, words, is_open)
             if not log.directed:
                 _tell(said, other, rows, one, words, is_open)
@@ -113,7 +125,8 @@ def _count_up(planes: np.ndarray, group: int, carry: np.ndarray) -> None:
         left = np.uint64(0)
         for word in range(len(carry)):
             held = planes[group, plane, word]
-            planes[group, plane, word], carry[word] = held ^ carry[word], held & carry[word]
+            planes[group, plane, word] = held ^ carry[word]
+            carry[word] = held & carry[word]
             left |= carry[word]
         if not left:
             break
@@ -121,7 +134,7 @@ def _count_up(planes: np.ndarray, group: int, carry: np.ndarray) -> None:
 
 @compiled()
 def count(
-    log: Log,
+    log: ContactLog,
     cells: np.ndarray,
     seeds: np.ndarray,
     keys: np.ndarray,
@@ -131,13 +144,19 @@ def count(
     groups: int,
 ) -> np.ndarray:
     """As `Backend.count`, with `windows` `[runs, samples, 2]`, but to `[runs, groups, sets]`."""
-    (runs, sets, k), nodes, words = seeds.shape, len(cells), (seeds.shape[1] + 63) // 64
-    scratch, seeded = _scratch(log, nodes, levels * words), np.empty((nodes, words), np.uint64)
-    rows, top, carry = scratch.rows, np.uint64((levels - 1) * words), np.empty(words, np.uint64)
+    (runs, sets, k) = seeds.shape
+    nodes = len(cells)
+    words = (seeds.shape[1] + 63) // 64
+    scratch = _scratch(log, nodes, levels * words)
+    seeded = np.empty((nodes, words), np.uint64)
+    rows = scratch.rows
+    top = np.uint64((levels - 1) * words)
+    carry = np.empty(words, np.uint64)
     planes = np.empty((groups, int(np.log2(nodes * keys.shape[1])) + 2, words), np.uint64)
     totals = np.zeros((runs, groups, 64 * words), np.int64)
     for run in range(runs):
-        seeded[:], planes[:] = 0, 0
+        seeded[:] = 0
+        planes[:] = 0
         for one in range(sets):
             for at in range(k):
                 seeded[seeds[run, one, at], one >> 6] |= _ONE << np.uint64(one & 63)
@@ -163,7 +182,7 @@ def count(
 
 @compiled()
 def trace(
-    log: Log,
+    log: ContactLog,
     windows: np.ndarray,
     levels: int,
     is_open: bool,
@@ -172,18 +191,17 @@ def trace(
     attendance: np.ndarray,
     keys: np.ndarray,
     slots: np.ndarray,
-    worth: np.ndarray,
+    node_weights: np.ndarray,
     totals: np.ndarray,
 ) -> None:
-    """As `kernel.trace`: add to `totals` `[layers, slots, sets]` each node's worth, in the layer of its fewest hops."""
-    layers, words = len(totals), (totals.shape[2] + 63) // 64
+    """As `kernel.trace`: add to `totals` `[layers, slots, sets]` each node's node_weights, in the layer of its fewest hops."""
+    layers = len(totals)
+    words = (totals.shape[2] + 63) // 64
     scratch = _scratch(log, len(slots), levels * words)
     rows = scratch.rows
     for sample in range(len(keys)):
-        low, high = (
-            np.int64(keys[sample, 1] & np.uint64(LOW_WORD)),
-            np.int64(keys[sample, 1] >> np.uint64(32)),
-        )
+        low = np.int64(keys[sample, 1] & np.uint64(LOW_WORD))
+        high = np.int64(keys[sample, 1] >> np.uint64(32))
         rows[:] = 0
         for place in range(len(seeded)):
             if _draw(seeded[place], low, high) < attendance[place] * DRAWS:
@@ -191,12 +209,13 @@ def trace(
                     rows[seeded[place], at] = chosen[place, at % words]
         _spread(log, keys[sample, 0], windows[sample], scratch, words, is_open)
         for node in range(len(slots)):
-            amount = worth[node * (len(worth) > 1)]
+            amount = node_weights[node * (len(node_weights) > 1)]
             for word in range(words):
                 earlier = np.uint64(0)
                 for layer in range(min(layers, levels)):
                     held = rows[node, (levels - 1 if layer == layers - 1 else layer) * words + word]
-                    new, earlier = held & ~earlier, held
+                    new = held & ~earlier
+                    earlier = held
                     if new:
                         for bit in range(min(64, totals.shape[2] - 64 * word)):
                             is_new = np.int64(new >> np.uint64(bit) & _ONE)

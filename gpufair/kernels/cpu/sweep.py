@@ -47,7 +47,8 @@ class Layout(NamedTuple):
 
     @classmethod
     def of(cls, network: Network) -> "Layout":
-        sizes, arcs = network.partition.cell_sizes * WORD_LANES, network.arcs
+        sizes = network.partition.cell_sizes * WORD_LANES
+        arcs = network.arcs
         bounds = np.concatenate([[0], np.cumsum(sizes + -sizes % _BLOCK)])
         gaps = bounds[1:] - np.cumsum(sizes) - -sizes % _BLOCK
         rows = (
@@ -72,13 +73,15 @@ def _list_live(masks: Masks, ends: np.ndarray, key: Any, live: np.ndarray) -> in
 
     The mask is first hashed into the last words. A branch that waited for a hash would cost twice as much.
     """
-    mask, size = live[len(ends) + _SPARE :].view(np.uint64), np.int64(0)
+    mask = live[len(ends) + _SPARE :].view(np.uint64)
+    size = np.int64(0)
     for word in range(len(mask)):
         arc = word * PADDING
         mask[word] = live_bits(masks, arc, key) | live_bits(masks, arc + ARC_LANES, key) << ARC_LANES
     for word in range(len(mask)):
         bits: Any = np.int64(mask[word])
-        at, size = size, size + bit_count(bits)
+        at = size
+        size = size + bit_count(bits)
         while True:  # Four at a time, whether or not there are four: a wrong guess at a branch costs more.
             for step in range(4):
                 live[np.uint64(at + step)] = ends[np.uint64(word * PADDING + lowest_bit(bits))]
@@ -100,7 +103,8 @@ def _hop(live: np.ndarray, size: int, before: np.ndarray, after: np.ndarray) -> 
 @inner
 def _clear(live: np.ndarray, size: int, one: np.ndarray, two: np.ndarray) -> None:
     """Through the live arcs or through all rows, whichever are fewer."""
-    zero, few = full(np.uint64(0), WORD_LANES), size * WORD_LANES < len(one)
+    zero = full(np.uint64(0), WORD_LANES)
+    few = size * WORD_LANES < len(one)
     for at in range(size if few else len(one) // WORD_LANES):
         row = np.int64(halves(live[np.uint64(at)])[1]) if few else at * WORD_LANES
         store(one, row, zero)
@@ -130,7 +134,8 @@ def _add_four(rows: Rows, at: int, twos: Any, ones: Any) -> tuple[Any, Any, Any]
 @inner
 def _tally(rows: Rows, first: int, end: int, planes: np.ndarray, base: int, depth: int) -> None:
     """Add one group's rows to its counter, by Harley and Seal's carry-save adders."""
-    ones, twos = load(planes, base, WORD_LANES), load(planes, base + WORD_LANES, WORD_LANES)
+    ones = load(planes, base, WORD_LANES)
+    twos = load(planes, base + WORD_LANES, WORD_LANES)
     fours = load(planes, base + 2 * WORD_LANES, WORD_LANES)
     for at in range(first, end, _BLOCK):
         one, twos, ones = _add_four(rows, at, twos, ones)
@@ -149,12 +154,14 @@ def _pack(live: np.ndarray, size: int, places: np.ndarray) -> int:
     After the `size` live arcs come the same arcs into those rows, and then the arcs between two such rows, which
     are all that a second hop needs. Returns how many of the last there are. Row 0 stands for none.
     """
-    half, end = np.uint64(4 * live.itemsize), np.uint64(2 * size)
+    half = np.uint64(4 * live.itemsize)
+    end = np.uint64(2 * size)
     for at in range(size):
         places[_number(halves(live[np.uint64(at)])[1])] = (at + 1) * WORD_LANES
     for at in range(size):
         source, target = halves(live[np.uint64(at)])
-        before, after = np.uint64(places[_number(source)]), np.uint64(places[_number(target)])
+        before = np.uint64(places[_number(source)])
+        after = np.uint64(places[_number(target)])
         live[np.uint64(size + at)] = np.uint64(source) << half | after
         live[end] = before << half | after
         end += np.uint64(before != 0)
@@ -175,7 +182,8 @@ def _tally_packed(
     """Add the rows that `_pack` gave out, seeds aside, to the counters from word `first` on, and clear them."""
     zero = full(np.uint64(0), WORD_LANES)
     for at in range(size):
-        target, row = halves(live[np.uint64(at)])[1], (at + 1) * WORD_LANES
+        target = halves(live[np.uint64(at)])[1]
+        row = (at + 1) * WORD_LANES
         seeded = load(rows[0], target, WORD_LANES)
         carry = (load(rows[1], row, WORD_LANES) | load(rows[2], row, WORD_LANES) | seeded) ^ seeded
         base = first + groups[np.uint64(target) // np.uint64(_BLOCK)] * COUNTER_WORDS
@@ -193,11 +201,13 @@ def _tally_packed(
 def _indicate(rows: np.ndarray, seeds: np.ndarray, indicators: np.ndarray) -> None:
     """Write `seeds` `[sets, k]` into `indicators` `[vectors, words]`."""
     for column in range(len(seeds)):
-        indicator, chosen = indicators[column // SETS], seeds[column]
+        indicator = indicators[column // SETS]
+        chosen = seeds[column]
         if column % SETS == 0:
             for at in range(0, len(indicator), WORD_LANES):
                 store(indicator, at, full(np.uint64(0), WORD_LANES))
-        word, bit = np.uint32(column % SETS >> 6), np.uint64(1) << np.uint64(column & 63)
+        word = np.uint32(column % SETS >> 6)
+        bit = np.uint64(1) << np.uint64(column & 63)
         for place in range(len(chosen)):
             indicator[rows[np.uint64(chosen[place])] + word] |= bit
 
@@ -223,10 +233,14 @@ def _work(
     counts: np.ndarray,
     job: int,
 ) -> None:
-    one, two, bounds = reached[0], reached[1], layout.bounds
+    one = reached[0]
+    two = reached[1]
+    bounds = layout.bounds
     sets, samples, totals, first = take_job(job, seeds, keys, counts, len(indicators) * SETS)
     _indicate(layout.rows, sets, indicators)
-    vectors, groups, sparse = -(-len(sets) // SETS), len(totals), 0
+    vectors = -(-len(sets) // SETS)
+    groups = len(totals)
+    sparse = 0
     most = planes_for(len(layout.rows) * len(samples))
     for sample in range(len(samples)):
         size = _list_live(masks, layout.ends, samples[sample], live)
@@ -235,7 +249,8 @@ def _work(
         onward = _pack(live, size, places) if few else size
         first_arcs, second_arcs = (live[size:], live[2 * size :]) if few else (live, live)
         for vector in range(vectors):
-            rows, counters = (indicators[vector], one, two), vector * groups * COUNTER_WORDS
+            rows = (indicators[vector], one, two)
+            counters = vector * groups * COUNTER_WORDS
             _hop(first_arcs, size, rows[0], one)
             if hops == 2:
                 _hop(second_arcs, onward, one, two)
@@ -251,7 +266,8 @@ def _work(
     for vector in range(vectors):
         rows = (indicators[vector], indicators[vector], indicators[vector])
         for group in range(groups):
-            base, depth = (vector * groups + group) * COUNTER_WORDS, _depth(bounds, group, len(samples))
+            base = (vector * groups + group) * COUNTER_WORDS
+            depth = _depth(bounds, group, len(samples))
             for bit in range(planes_for(sparse)):  # The seeds are still to be counted in so many samples.
                 if sparse >> bit & 1:
                     _tally(

@@ -77,10 +77,12 @@ def threads_limited(threads: int) -> Iterator[None]:
 
 def in_parallel(work: Callable[[int], Any], parts: int) -> list[Any]:
     """`work` of each number below `parts`. The caller works too, and never waits for a helper that has not begun."""
-    helpers, pool = min(parts, thread_count()) - 1, _pool
+    helpers = min(parts, thread_count()) - 1
+    pool = _pool
     if helpers < 1:
         return [work(part) for part in range(parts)]
-    waiting, results = deque(range(parts)), [None] * parts
+    waiting = deque(range(parts))
+    results = [None] * parts
     ended: SimpleQueue[BaseException | None] = SimpleQueue()
 
     def take_parts() -> None:

@@ -1,4 +1,4 @@
-"""Thresholds on the CPU: tensors in, `counting`, tensors out."""
+"""Thresholds on the CPU: tensors in, `threshold_kernel`, tensors out."""
 
 from functools import cached_property, partial
 from itertools import product
@@ -6,18 +6,21 @@ from itertools import product
 import numpy as np
 
 from gpufair.kernels.backend import NoClosedForm, Tracing, within_memory
-from gpufair.kernels.cpu import counting
-from gpufair.kernels.cpu.arena import Spares
-from gpufair.kernels.cpu.backend import KernelBackend
+from gpufair.kernels.cpu import threshold_kernel
+from gpufair.kernels.cpu.backend import NumbaBackend
 from gpufair.kernels.cpu.counters import COUNTER_WORDS, DRAIN_LANES, SETS, WORD_LANES
+from gpufair.kernels.cpu.scratch import ScratchPool
 from gpufair.kernels.cpu.threads import in_parallel, thread_count
 from gpufair.kernels.draws import derive
+from gpufair.kernels.thresholds import ThresholdRanges
 
-_MOST_VECTORS, _TILES_OF_A_SAMPLE = 4, 4
+_MOST_VECTORS = 4
+_TILES_OF_A_SAMPLE = 4
 _MOST_COUNTED_SLOTS = 2048  # With more, their bit planes leave the cache.
 
 
-class ThresholdKernelBackend(NoClosedForm, KernelBackend):
+class ThresholdNumbaBackend(NoClosedForm, NumbaBackend):
+    ranges: ThresholdRanges
     _steps = 0
 
     @property
@@ -25,14 +28,13 @@ class ThresholdKernelBackend(NoClosedForm, KernelBackend):
         return self._steps
 
     @cached_property
-    def _graph(self) -> counting.Listeners:
-        needs = self.ranges.needs
-        assert needs is not None
-        firsts = np.append(0, (counting.PLANES + needs.bits).cumsum())
-        return counting.Listeners(self._masks, self._offsets, needs, firsts)
+    def _graph(self) -> threshold_kernel.ThresholdGraph:
+        thresholds = self.ranges.thresholds
+        firsts = np.append(0, (threshold_kernel.PLANES + thresholds.bits).cumsum())
+        return threshold_kernel.ThresholdGraph(self._masks, self._offsets, thresholds, firsts)
 
     @cached_property
-    def _tallies(self) -> dict[int, Spares[counting.Tallies]]:
+    def _pools(self) -> dict[int, ScratchPool[threshold_kernel.ThresholdScratch]]:
         """By the vectors that they have room for."""
         return {}
 
@@ -49,11 +51,15 @@ class ThresholdKernelBackend(NoClosedForm, KernelBackend):
     @within_memory
     def _add_up(self, calls: list[tuple[np.ndarray, np.ndarray]], how: Tracing) -> np.ndarray:
         """For each call's seeds `[sets, k]` and keys `[samples]`: `[calls, layers, sets, slots]`."""
-        sets, slots, threads = len(calls[0][0]), how.slots.astype(np.int32), thread_count()
+        sets = len(calls[0][0])
+        slots = how.slots.astype(np.int32)
+        threads = thread_count()
         shape = how.layers, int(slots.max()) + 1
-        counts_heads = how.worth is None and how.layers == 1 and shape[1] <= _MOST_COUNTED_SLOTS
+        counts_heads = how.node_weights is None and how.layers == 1 and shape[1] <= _MOST_COUNTED_SLOTS
         most_samples = max(len(keys) for _, keys in calls)
-        worth, unit = (np.ones(1, np.int64), 1.0) if how.worth is None else how.whole_worth(most_samples)
+        node_weights, unit = (
+            (np.ones(1, np.int64), 1.0) if how.node_weights is None else how.integer_weights(most_samples)
+        )
         attendance = np.ones(1) if how.attendance is None else how.attendance
         is_certain = self.ranges.is_certain and how.attendance is None
 
@@ -66,10 +72,10 @@ class ThresholdKernelBackend(NoClosedForm, KernelBackend):
         width = SETS * int(np.clip(-(-sets // SETS) // tiles, 1, room))
         jobs = list(product(range(len(calls)), range(0, sets, width), range(shares)))
         vectors = -(-min(sets, width) // SETS)
-        if max(self._tallies, default=0) not in range(vectors, room + 1):
-            self._tallies.clear()
-        make = partial(counting.tallies_for, self._graph, vectors * WORD_LANES)
-        spares = next(iter(self._tallies.values()), None) or self._tallies.setdefault(vectors, Spares(make))
+        if max(self._pools, default=0) not in range(vectors, room + 1):
+            self._pools.clear()
+        make = partial(threshold_kernel.scratch_for, self._graph, vectors * WORD_LANES)
+        pool = next(iter(self._pools.values()), None) or self._pools.setdefault(vectors, ScratchPool(make))
 
         def work(call: int, first: int, share: int) -> np.ndarray:
             seeds, keys = calls[call]
@@ -77,16 +83,17 @@ class ThresholdKernelBackend(NoClosedForm, KernelBackend):
             own = keys[:1] if is_certain else keys[share::shares]
             totals = np.zeros((*shape, len(tile) + DRAIN_LANES), np.int64)
             planes = np.zeros(counts_heads * shape[1] * -(-len(tile) // SETS) * COUNTER_WORDS, np.uint64)
-            both, hops = np.stack([own, derive(own, 0)], 1), self.most_hops(how.hops)
+            both = np.stack([own, derive(own, 0)], 1)
+            hops = self.most_hops(how.hops)
 
-            def run(tallies: counting.Tallies) -> None:
-                tallies.sizes[2] = 0
+            def run(scratch: threshold_kernel.ThresholdScratch) -> None:
+                scratch.sizes[2] = 0
                 for some in self._stints(len(own)):
-                    given = tile, attendance, both[some], hops, slots, worth
-                    counting.follow(self._graph, tallies, *given, planes, totals)
-                steps.append(int(tallies.sizes[2]))
+                    given = tile, attendance, both[some], hops, slots, node_weights
+                    threshold_kernel.follow(self._graph, scratch, *given, planes, totals)
+                steps.append(int(scratch.sizes[2]))
 
-            spares.lend(run)
+            pool.lend(run)
             return totals[..., : len(tile)] * (len(keys) if is_certain else 1)
 
         steps: list[int] = []

@@ -7,7 +7,7 @@ import numpy as np
 
 from gpufair.kernels.backend import NoClosedForm, within_memory
 from gpufair.kernels.cpu import scan
-from gpufair.kernels.cpu.backend import KernelBackend
+from gpufair.kernels.cpu.backend import NumbaBackend
 from gpufair.kernels.cpu.threads import in_parallel, thread_count
 from gpufair.kernels.cpu.trace import TraceJob
 from gpufair.kernels.ranges import LiveRanges
@@ -26,18 +26,20 @@ def _shares(total: int, parts: int) -> list[slice]:
     return [slice(total * part // parts, total * (part + 1) // parts) for part in range(parts)]
 
 
-class TimedKernelBackend(NoClosedForm, KernelBackend):
+class TimedNumbaBackend(NoClosedForm, NumbaBackend):
     @cached_property
-    def _log(self) -> scan.Log:
+    def _log(self) -> scan.ContactLog:
         log = contacts_of(self.ranges)
-        return scan.Log(log.senders, log.receivers, log.moments, self.ranges.widths, log.directed)
+        return scan.ContactLog(log.senders, log.receivers, log.moments, self.ranges.widths, log.directed)
 
     def has_room_for(self, callers: int) -> bool:
         return False
 
     @within_memory
     def count_by_group(self, seeds: np.ndarray, keys: np.ndarray, hops: int) -> np.ndarray:
-        (runs, sets, _), samples, threads = seeds.shape, keys.shape[1], thread_count()
+        (runs, sets, _) = seeds.shape
+        samples = keys.shape[1]
+        threads = thread_count()
         levels, is_open = _levels(self.ranges, hops)
         word_bytes = 8 * self.nodes * (2 * levels + 1)
         width = 64 * max(min(self.budget // threads // word_bytes, _MOST_WORDS), 1)
@@ -48,7 +50,8 @@ class TimedKernelBackend(NoClosedForm, KernelBackend):
 
         def work(job: int) -> np.ndarray:
             some, tile, drawn = jobs[job]
-            sets, counts = seeds[some, tile].copy(), []
+            sets = seeds[some, tile].copy()
+            counts = []
             for stint in self._stints(drawn.stop - drawn.start):
                 given = (part[some, drawn][:, stint].copy() for part in (keys, windows))
                 counts.append(
@@ -62,9 +65,7 @@ class TimedKernelBackend(NoClosedForm, KernelBackend):
         return totals
 
     def _follow(self, job: TraceJob) -> None:
-        levels, windows = (
-            _levels(self.ranges, job.hops, len(job.totals)),
-            windows_of(self.ranges, job.keys[:, 0]),
-        )
+        levels = _levels(self.ranges, job.hops, len(job.totals))
+        windows = windows_of(self.ranges, job.keys[:, 0])
         seeds = job.seeded, job.chosen, job.attendance
-        scan.trace(self._log, windows, *levels, *seeds, job.keys, job.slots, job.worth, job.totals)
+        scan.trace(self._log, windows, *levels, *seeds, job.keys, job.slots, job.node_weights, job.totals)

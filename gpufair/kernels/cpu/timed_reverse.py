@@ -1,4 +1,4 @@
-"""Timed walks: the nodes with a path of live contacts to a root that respects time.
+"""Timed searches: the nodes with a path of live contacts to a root that respects time.
 
 Each node has a list of the contacts in which it could hear, by rising time. Its *deadline* is a place in that list: to
 hear in an earlier contact is soon enough. A hop tries the contacts between each node's old deadline and its new one, by
@@ -20,8 +20,8 @@ from gpufair.kernels.cpu.reverse import (
     RATE,
     SKIPPING,
     THINNING,
-    Inward,
-    Walked,
+    IncomingArcs,
+    RRSetBatch,
     attends,
     exponential,
     keyed_draw,
@@ -29,7 +29,7 @@ from gpufair.kernels.cpu.reverse import (
 )
 
 UNSEEN = -1
-_TRIED, _DEADLINE, _QUEUED_FOR = range(3)  # The columns of a walk's state.
+_TRIED, _DEADLINE, _QUEUED_FOR = range(3)  # The columns of a search's state.
 _SKIPS = 32  # They are drawn so many at a time, as vector code.
 
 
@@ -55,10 +55,13 @@ def listed(
     filled, settled = np.zeros((2, len(offsets) - 1), np.int32)
     for moment in range(len(firsts) - 1):
         for contact in range(firsts[moment], firsts[moment + 1]):
-            teller, hearer = senders[contact], receivers[contact]
+            teller = senders[contact]
+            hearer = receivers[contact]
             for _ in range(1 if directed else 2):
                 entry = offsets[hearer] + filled[hearer]
-                tellers[entry], contacts[entry], earlier[entry] = teller, contact, settled[teller]
+                tellers[entry] = teller
+                contacts[entry] = contact
+                earlier[entry] = settled[teller]
                 filled[hearer] += 1
                 teller, hearer = hearer, teller
         for contact in range(firsts[moment], firsts[moment + 1]):
@@ -68,11 +71,14 @@ def listed(
 
 
 @inner
-def _place(graph: Inward, lists: ContactLists, node: Any, contact: int, total: int) -> int:
+def _place(graph: IncomingArcs, lists: ContactLists, node: Any, contact: int, total: int) -> int:
     """How many of the node's entries come before this contact, which may be in a second round of the `total`."""
-    first, degree = np.int64(graph.nodes[node, FIRST]), np.int64(graph.nodes[node, DEGREE])
-    rounds, wanted = np.int64(contact >= total), contact - total * (contact >= total)
-    low, high = np.int64(0), degree * (wanted > 0)
+    first = np.int64(graph.nodes[node, FIRST])
+    degree = np.int64(graph.nodes[node, DEGREE])
+    rounds = np.int64(contact >= total)
+    wanted = contact - total * (contact >= total)
+    low = np.int64(0)
+    high = degree * (wanted > 0)
     while low < high:
         middle = (low + high) >> 1
         low, high = (middle + 1, high) if lists.contacts[first + middle] < wanted else (low, middle)
@@ -80,8 +86,8 @@ def _place(graph: Inward, lists: ContactLists, node: Any, contact: int, total: i
 
 
 @compiled()
-def walk_back(
-    graph: Inward,
+def timed_search(
+    graph: IncomingArcs,
     lists: ContactLists,
     total: int,
     roots: np.ndarray,
@@ -89,33 +95,48 @@ def walk_back(
     windows: np.ndarray,
     hops: int,
     limit: int,
-    most: int,
+    most_visited: int,
     seeds: np.ndarray,
     state: np.ndarray,
-) -> Walked:
-    """As `reverse.walk`. `windows` is `[walks, 2]` contacts, and `state` `[nodes, 3]`, `UNSEEN` before and after."""
-    nodes, shares, rates = graph.nodes, graph.shares, graph.nodes.view(np.float32)
-    starts, cut = np.zeros(len(roots) + 1, np.int64), np.zeros(len(roots), np.bool_)
-    members, met = np.empty(8 * len(roots), np.int32), 0
+) -> RRSetBatch:
+    """As `reverse.search`. `windows` is `[searches, 2]` contacts, and `state` `[nodes, 3]`, `UNSEEN` before and after."""
+    nodes = graph.nodes
+    shares = graph.shares
+    rates = graph.nodes.view(np.float32)
+    starts = np.zeros(len(roots) + 1, np.int64)
+    truncated = np.zeros(len(roots), np.bool_)
+    members = np.empty(8 * len(roots), np.int32)
+    visited = 0
     found, queue, frontier, deadlines = np.empty((4, min(limit, len(nodes)) + 1), np.uint32)
     logs = np.empty(_SKIPS, np.float32)
-    for walk in range(len(roots)):
-        if met > most:
-            return Walked(starts[:1], members[:0], cut[:0])
-        root, key, (begin, end) = np.uint32(roots[walk]), keys[walk], windows[walk]
+    for search in range(len(roots)):
+        if visited > most_visited:
+            return RRSetBatch(starts[:1], members[:0], truncated[:0])
+        root = np.uint32(roots[search])
+        key = keys[search]
+        (begin, end) = windows[search]
         state[root, _TRIED] = _place(graph, lists, root, begin, total)
         state[root, _DEADLINE] = _place(graph, lists, root, end, total)
-        found[0], queue[0], size, finished, queued, drawn = root, root, 1, 1, 1, 0
+        found[0] = root
+        queue[0] = root
+        size = 1
+        finished = 1
+        queued = 1
+        drawn = 0
         stopped = len(seeds) > 0 and seeds[root] and attends(nodes, root, key)
         for hop in range(hops):
             if stopped or not queued:
                 break
             for at in range(queued):
-                frontier[at], deadlines[at] = queue[at], state[queue[at], _DEADLINE]
-            sending, queued = queued, 0
+                frontier[at] = queue[at]
+                deadlines[at] = state[queue[at], _DEADLINE]
+            sending = queued
+            queued = 0
             for at in range(sending):
-                node, place = frontier[at], np.int64(deadlines[at])
-                tried, degree = state[node, _TRIED], np.int64(nodes[node, DEGREE])
+                node = frontier[at]
+                place = np.int64(deadlines[at])
+                tried = state[node, _TRIED]
+                degree = np.int64(nodes[node, DEGREE])
                 state[node, _TRIED] = place
                 while not stopped:
                     if drawn % _SKIPS == 0:
@@ -134,7 +155,8 @@ def walk_back(
                         state[teller, _TRIED] = state[teller, _DEADLINE] = _place(
                             graph, lists, teller, begin, total
                         )
-                        found[size], size = teller, size + 1
+                        found[size] = teller
+                        size = size + 1
                         stopped = size > limit or (
                             len(seeds) > 0 and seeds[teller] and attends(nodes, teller, key)
                         )
@@ -146,7 +168,9 @@ def walk_back(
                         state[teller, _QUEUED_FOR] = hop
             finished = finished if stopped else size
 
-        kept, cut[walk], met = starts[walk], stopped, met + size
+        kept = starts[search]
+        truncated[search] = stopped
+        visited = visited + size
         if kept + size > len(members):
             members = widened(members, kept, 2 * (kept + size))
         for at in range(size):
@@ -154,7 +178,7 @@ def walk_back(
             state[node, _TRIED] = state[node, _QUEUED_FOR] = UNSEEN
             members[kept] = node
             kept += not len(seeds) and at < finished and attends(nodes, node, key)
-        starts[walk + 1] = kept
+        starts[search + 1] = kept
     members = members[: starts[-1]]
-    starts[-1] += met if len(seeds) else 0
-    return Walked(starts, members, cut)
+    starts[-1] += visited if len(seeds) else 0
+    return RRSetBatch(starts, members, truncated)

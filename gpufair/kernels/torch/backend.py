@@ -19,8 +19,12 @@ from gpufair.kernels.torch.masks import TensorMasks
 
 # On a CPU, a pass over more than this leaves the cache, and its pages come fresh from the system each time.
 _CPU_PASS_BYTES = 24 << 20
-_CPU_BYTES_PER_CELL = 256  # So few masks go into a pass that it still has room for a row of seed sets.
-_BYTES_PER_ARC, _BYTES_PER_NODE = 80, 64  # For one set in the closed form.
+_CPU_BYTES_PER_NODE_AND_MASK = (
+    256  # So few masks go into a pass that it still has room for a row of seed sets.
+)
+# For one set in the closed form.
+_BYTES_PER_ARC = 80
+_BYTES_PER_NODE = 64
 _DENSE_BYTES_PER_ARC = 16  # Likewise, where every arc is followed.
 _BYTES_FOR_A_DRAW = 24  # Three int64, while it is hashed.
 MOST_COLUMNS = 1 << 16  # cuSPARSE is reported to give zeros past 1,048,560 dense columns (cupy issue 9850).
@@ -36,7 +40,7 @@ def _join(parts: list[Tensor], dim: int) -> Tensor:
     return parts[0] if len(parts) == 1 else torch.cat(parts, dim)
 
 
-class TensorBackend(Backend):
+class TorchBackend(Backend):
     name = "torch"
 
     @cached_property
@@ -64,7 +68,11 @@ class TensorBackend(Backend):
         network = self.ranges.network
         offsets = np.concatenate([[0], network.partition.cell_sizes.cumsum()])
         order = np.argsort(network.cells, kind="stable")
-        arrays = (offsets, order, np.ones((1, 1)) if self.worth is None else self.worth[order, None])
+        arrays = (
+            offsets,
+            order,
+            np.ones((1, 1)) if self.node_weights is None else self.node_weights[order, None],
+        )
         return SparseRows(*(on_device(array, self.device) for array in arrays))
 
     @cached_property
@@ -79,14 +87,15 @@ class TensorBackend(Backend):
 
     @within_memory
     def count(self, seeds: Tensor, keys: Keys, hops: int, extras: Extras = NO_EXTRAS) -> Tensor:
-        (runs, population, _), samples = seeds.shape, keys.shape[1]
+        (runs, population, _) = seeds.shape
+        samples = keys.shape[1]
         if not population:
             return seeds.new_zeros(runs, 0, self.num_groups)
         key_halves = halves_on(keys, self.device)
         arcs = replace(self._masks, given=extras.live)
         masks = max(self.budget // 2 // self._bytes_per_mask, 1)
         if self.device.type == "cpu":
-            masks = max(min(masks, _CPU_PASS_BYTES // (_CPU_BYTES_PER_CELL * self.nodes)), 1)
+            masks = max(min(masks, _CPU_PASS_BYTES // (_CPU_BYTES_PER_NODE_AND_MASK * self.nodes)), 1)
         total = torch.zeros(runs, self.num_groups, population, dtype=torch.int64, device=self.device)
         for some in slices(runs, masks // samples):
             for part in slices(samples, masks):
@@ -100,10 +109,10 @@ class TensorBackend(Backend):
 
     @cached_property
     def _on_host(self) -> Backend:
-        from gpufair.kernels.cpu.backend import KernelBackend
-        from gpufair.kernels.cpu.timed import TimedKernelBackend
+        from gpufair.kernels.cpu.backend import NumbaBackend
+        from gpufair.kernels.cpu.timed import TimedNumbaBackend
 
-        kind = KernelBackend if self.ranges.network.contacts is None else TimedKernelBackend
+        kind = NumbaBackend if self.ranges.network.contacts is None else TimedNumbaBackend
         return kind(self.ranges, CPU, self.budget)
 
     def trace(self, seeds: np.ndarray, batches: list[np.ndarray], how: Tracing) -> np.ndarray:
@@ -150,14 +159,16 @@ class TensorBackend(Backend):
         return _join([torch.stack(chances) for chances in self._chances(seeds, 2)], 1)
 
     @within_memory
-    def pull_back(self, factors: Tensor, rows: Tensor, members: Tensor, columns: int) -> Tensor:
+    def pull_back(self, factors: Tensor, candidates: Tensor, members: Tensor, columns: int) -> Tensor:
         room = self._pass_bytes // (16 * len(self._out.ends) + 32 * self.nodes)
         by_groups = []
         for groups in slices(columns, room):
             in_group = (members[:, None] == torch.arange(columns, device=self.device)[groups]).double()
             chunks = slices(factors.shape[1], room // columns)
             by_groups.append(
-                _join([pull_back(self._out, factors[:, sets], rows[sets], in_group) for sets in chunks], 0)
+                _join(
+                    [pull_back(self._out, factors[:, sets], candidates[sets], in_group) for sets in chunks], 0
+                )
             )
         return _join(by_groups, 2)
 
@@ -174,7 +185,8 @@ class TensorBackend(Backend):
         low, high = halves_on(keys, self.device)[..., None]
         counters = torch.arange(count, device=self.device)
         if starts is not None:
-            low, high = low[..., None], high[..., None]
+            low = low[..., None]
+            high = high[..., None]
         for_a_run = _BYTES_FOR_A_DRAW * max(count, 1) * (1 if starts is None else starts.shape[1])
         parts = []
         for some in slices(len(low), self._pass_bytes // for_a_run):

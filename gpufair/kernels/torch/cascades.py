@@ -1,7 +1,7 @@
 """Sampled cascades as sparse matrix products, one a hop.
 
 The masked adjacency matrices of all samples of all runs form one block-diagonal matrix, whose rows are
-cells: a node under one mask. Only the cells that some cascade can touch get a row, so the cost follows
+copies: a node under one mask. Only the copies that some cascade can touch get a row, so the cost follows
 the cascades and not the graph. Every value is a whole number, so the order of additions cannot matter.
 """
 
@@ -55,8 +55,8 @@ class GroupSums:
     def __call__(self, rows: Tensor) -> Tensor:
         if self.amounts is None:
             return (self.matrix @ rows).long()
-        worth = rows[: len(self.totals)].long().mul_(self.amounts[:, None])
-        return worth.new_zeros(self.size, rows.shape[1]).index_add_(0, self.totals, worth)
+        weighted = rows[: len(self.totals)].long().mul_(self.amounts[:, None])
+        return weighted.new_zeros(self.size, rows.shape[1]).index_add_(0, self.totals, weighted)
 
 
 @dataclass(frozen=True)
@@ -65,23 +65,23 @@ class Products:
 
     Attributes:
         indicator_rows: `[runs, population, k]`, where each seed's 1 stands in the indicator.
-        first: `[cells, seeded + 1]`, the live arcs out of seeds, and the vetoes.
-        onward: `[cells, cells]`, the live arcs out of reached cells.
-        cell_groups, seed_groups: they add up the cells, and the rows of the indicator, by run and group.
+        first: `[copies, seeded + 1]`, the live arcs out of seeds, and the vetoes.
+        onward: `[copies, copies]`, the live arcs out of reached copies.
+        copy_groups, seed_groups: they add up the copies, and the rows of the indicator, by run and group.
     """
 
     indicator_rows: Tensor
     first: Tensor
     onward: Tensor | None
-    cell_groups: GroupSums
+    copy_groups: GroupSums
     seed_groups: GroupSums
     samples: int
 
     @property
     def bytes_per_column(self) -> int:
-        cells, seeded = self.first.shape
-        as_integers = 0 if self.cell_groups.amounts is None else 8 * max(cells, seeded)
-        return self.first.element_size() * (3 * cells + seeded + 4 * self.cell_groups.size) + as_integers
+        copies, seeded = self.first.shape
+        as_integers = 0 if self.copy_groups.amounts is None else 8 * max(copies, seeded)
+        return self.first.element_size() * (3 * copies + seeded + 4 * self.copy_groups.size) + as_integers
 
     def count(self, columns: slice, hops: int) -> Tensor:
         """`[runs * groups, columns]` int64, activations added up over the samples."""
@@ -98,10 +98,11 @@ class Products:
         active = direct.clamp(0, 1)
         for hop in range(1, hops if self.onward is not None else 0):
             assert self.onward is not None
-            before, active = active, torch.addmm(direct, self.onward, active).clamp_(0, 1)
+            before = active
+            active = torch.addmm(direct, self.onward, active).clamp_(0, 1)
             if 2 < hop + 1 < hops and torch.equal(before, active):  # Waits for the device.
                 break
-        return counts + self.cell_groups(active)
+        return counts + self.copy_groups(active)
 
 
 def make_products(
@@ -121,47 +122,55 @@ def make_products(
         seeds: `[runs, population, k]`
         keys: `[2, runs, samples]`
     """
-    nodes, device = len(groups), seeds.device
+    nodes = len(groups)
+    device = seeds.device
     _, runs, samples = keys.shape
     keys = keys.flatten(1)
     of_run = seeds + torch.arange(0, runs * nodes, nodes, device=device)[:, None, None]
     seeded, indicator_rows = of_run.unique(return_inverse=True)  # Waits for the device.
-    run, node = seeded // nodes, seeded % nodes
+    run = seeded // nodes
+    node = seeded % nodes
     by_sample = torch.arange(0, samples * nodes, nodes, device=device)[:, None]
     place, first_entered = masks.live_arcs(
         (run * (samples * nodes) + node + by_sample).view(-1), keys, budget
     )
 
-    cells = frontier = first_entered.unique()  # Waits for the device.
-    left, entered = [], []
+    copies = frontier = first_entered.unique()  # Waits for the device.
+    left = []
+    entered = []
     for hop in range(1, hops):
         if not len(frontier):
             break
         source, target = masks.live_arcs(frontier, keys, budget)
         left.append(frontier[source])
         entered.append(target)
-        before, cells = cells, torch.cat([cells, target]).unique()  # Waits for the device.
+        # Waits for the device.
+        before = copies
+        copies = torch.cat([copies, target]).unique()
         if hop + 1 < hops:
-            frontier = cells[before[torch.searchsorted(before, cells).clamp_(max=len(before) - 1)] != cells]
+            frontier = copies[
+                before[torch.searchsorted(before, copies).clamp_(max=len(before) - 1)] != copies
+            ]
 
-    dtype = torch.float32 if len(cells) + len(seeded) < _EXACT_IN_FLOAT32 else torch.float64
-    cell_run, cell_node = cells // (samples * nodes), cells % nodes
-    as_seed = cell_run * nodes + cell_node
+    dtype = torch.float32 if len(copies) + len(seeded) < _EXACT_IN_FLOAT32 else torch.float64
+    copy_run = copies // (samples * nodes)
+    copy_node = copies % nodes
+    as_seed = copy_run * nodes + copy_node
     found = torch.searchsorted(seeded, as_seed).clamp_(max=len(seeded) - 1)
     veto = torch.where(seeded[found] == as_seed, found, len(seeded))  # The indicator's last row stays empty.
     width = len(seeded) + 1
     first = _matrix(
-        cells,
-        torch.cat([first_entered, cells]),
+        copies,
+        torch.cat([first_entered, copies]),
         torch.cat([place % len(seeded), veto]),
         width,
         dtype,
-        len(cells),
+        len(copies),
     )
     onward = None
     if any(map(len, left)):
         onward = _matrix(
-            cells, torch.cat(entered), torch.searchsorted(cells, torch.cat(left)), len(cells), dtype
+            copies, torch.cat(entered), torch.searchsorted(copies, torch.cat(left)), len(copies), dtype
         )
 
     def by_group(run: Tensor, node: Tensor, width: int) -> GroupSums:
@@ -172,7 +181,7 @@ def make_products(
         indicator_rows,
         first,
         onward,
-        by_group(cell_run, cell_node, len(cells)),
+        by_group(copy_run, copy_node, len(copies)),
         by_group(run, node, width),
         samples,
     )

@@ -20,7 +20,7 @@ from gpufair.kernels.backend import (
 from gpufair.kernels.devices import on_device
 from gpufair.kernels.draws import DRAWS, derive, draw, halves
 from gpufair.kernels.keys import Keys, keys_on
-from gpufair.kernels.torch.backend import TensorBackend, slices
+from gpufair.kernels.torch.backend import TorchBackend, slices
 
 # From keys `[samples]`, the seeds `[sets, nodes]` and the hops, to those reached, `[samples, sets, nodes]`.
 Spread = Callable[[Keys, Tensor, int | None], Tensor]
@@ -29,9 +29,9 @@ _STEPS_OF_A_CALL = 25_000_000  # An estimate of what a GPU does in the time of t
 _NO_LIMIT = -1
 
 
-class GivenSpreadBackend(NoClosedForm, TensorBackend):
+class GivenSpreadBackend(NoClosedForm, TorchBackend):
     def __init__(self, spread: Spread, plain: Backend) -> None:
-        super().__init__(plain.ranges, plain.device, plain.budget, plain.worth)
+        super().__init__(plain.ranges, plain.device, plain.budget, plain.node_weights)
         self.spread = spread
         self._plain = plain
 
@@ -48,7 +48,8 @@ class GivenSpreadBackend(NoClosedForm, TensorBackend):
         """The function has no axis for runs. So where launches cost more than its work, it gets the sets of several
         runs under all their samples, and what it finds for one run's sets under another's samples is dropped."""
         limit = None if hops == _NO_LIMIT else hops
-        sets, samples = seeds.shape[1], keys.shape[1]
+        sets = seeds.shape[1]
+        samples = keys.shape[1]
         steps = sets * samples * (self.nodes + self.ranges.network.num_tries)
         together = math.isqrt(min(_STEPS_OF_A_CALL, self.budget // 2 // _BYTES_FOR_A_STEP) // max(steps, 1))
         has_launches = self.device.type == "cuda" or self.plain.name == "triton"
@@ -68,9 +69,11 @@ class GivenSpreadBackend(NoClosedForm, TensorBackend):
 
     @within_memory
     def trace(self, seeds: np.ndarray, batches: list[np.ndarray], how: Tracing) -> np.ndarray:
-        keys, batch_of = np.concatenate(batches), np.repeat(np.arange(len(batches)), list(map(len, batches)))
-        amounts, unit = how.whole_worth(max(map(len, batches)))
-        worth, slots = on_device(amounts, self.device), on_device(how.slots, self.device, np.int64)
+        keys = np.concatenate(batches)
+        batch_of = np.repeat(np.arange(len(batches)), list(map(len, batches)))
+        amounts, unit = how.integer_weights(max(map(len, batches)))
+        node_weights = on_device(amounts, self.device)
+        slots = on_device(how.slots, self.device, np.int64)
         totals = slots.new_zeros(len(batches), how.layers, len(seeds), int(how.slots.max()) + 1)
         at_once = self._pass_bytes // (_BYTES_FOR_A_STEP * (self.nodes + self.ranges.network.num_tries))
         for (absent, samples), sets in product(_by_absence(seeds, keys, how), slices(len(seeds), at_once)):
@@ -80,13 +83,16 @@ class GivenSpreadBackend(NoClosedForm, TensorBackend):
             for some in slices(len(samples), at_once // len(seeded)):
                 batch = on_device(batch_of[samples[some]], self.device)
                 for layer, new in enumerate(self._layers(keys[samples[some]], seeded, how)):
-                    sums = slots.new_zeros(*new.shape[:2], totals.shape[-1]).index_add_(2, slots, new * worth)
+                    sums = slots.new_zeros(*new.shape[:2], totals.shape[-1]).index_add_(
+                        2, slots, new * node_weights
+                    )
                     totals[:, layer, sets].index_add_(0, batch, sums)
         return np.asarray(totals.cpu().numpy() / unit)
 
     def _layers(self, keys: np.ndarray, seeded: Tensor, how: Tracing) -> list[Tensor]:
         """`[samples, sets, nodes]` for each layer that has any: those who are first reached in it."""
-        left, layers = self.spread(keys, seeded, how.hops), []
+        left = self.spread(keys, seeded, how.hops)
+        layers = []
         for hop in range(how.layers - 1):
             layers.append(left & (self.spread(keys, seeded, hop) if hop else seeded))
             left = left & ~layers[-1]

@@ -33,7 +33,8 @@ class TensorMasks:
         def padded(array: np.ndarray) -> Tensor:
             return on_device(np.pad(array, (0, TILE)), device, np.int64)
 
-        arcs, (start, width) = ranges.network.arcs, ranges.intervals
+        arcs = ranges.network.arcs
+        (start, width) = ranges.intervals
         shared = len(width) == 1 and not ranges.exclusive
         return cls(
             on_device(arcs.offsets, device),
@@ -43,31 +44,33 @@ class TensorMasks:
             None if ranges.counts_by_position else padded(ranges.counters),
         )
 
-    def live_arcs(self, cells: Tensor, keys: Tensor, budget: int) -> tuple[Tensor, Tensor]:
-        """Hash the arcs out of `cells`, in tiles of `TILE`, so that the bookkeeping is by tile and not by arc.
+    def live_arcs(self, copies: Tensor, keys: Tensor, budget: int) -> tuple[Tensor, Tensor]:
+        """Hash the arcs out of `copies`, in tiles of `TILE`, so that the bookkeeping is by tile and not by arc.
 
         Args:
-            cells: `[cells]`, each `mask * nodes + node`.
+            copies: `[copies]`, each `mask * nodes + node`.
             keys: `[2, masks]`, the halves of each mask's key.
 
         Returns:
-            `[live]` each: the place in `cells` that a live arc leaves, and the cell that it enters.
+            `[live]` each: the place in `copies` that a live arc leaves, and the cell that it enters.
         """
         nodes = len(self.offsets) - 1
-        mask = cells // nodes
-        node = cells - mask * nodes
-        first, end = self.offsets[node], self.offsets[node + 1]
+        mask = copies // nodes
+        node = copies - mask * nodes
+        first = self.offsets[node]
+        end = self.offsets[node + 1]
         tiles = (end - first + (TILE - 1)) // TILE
         owners = torch.repeat_interleave(tiles)  # Waits for the device.
         origin = first - (tiles.cumsum(0) - tiles) * TILE
-        steps = torch.arange(TILE, device=cells.device)
+        steps = torch.arange(TILE, device=copies.device)
 
-        places, entered = [], []
+        places = []
+        entered = []
         size = max(budget // BYTES_PER_TILE, 1)
         for at in range(0, max(len(owners), 1), size):
             owner = owners[at : at + size]
             base = origin[owner] + torch.arange(
-                at * TILE, (at + len(owner)) * TILE, TILE, device=cells.device
+                at * TILE, (at + len(owner)) * TILE, TILE, device=copies.device
             )
             arcs = base[:, None] + steps
             live = self._is_live(arcs, *keys[:, mask[owner], None]) & (arcs < end[owner, None])

@@ -14,7 +14,7 @@ from gpufair.kernels.backend import NO_EXTRAS, Extras, NoClosedForm, within_memo
 from gpufair.kernels.devices import on_device
 from gpufair.kernels.draws import draw, halves
 from gpufair.kernels.keys import Keys, host_keys
-from gpufair.kernels.torch.backend import TensorBackend, slices
+from gpufair.kernels.torch.backend import TorchBackend, slices
 from gpufair.kernels.windows import contacts_of, windows_of
 
 _NEVER = 2**31 - 1
@@ -22,7 +22,7 @@ _BYTES_FOR_A_DRAW = 40  # Of one contact in one sample.
 _BYTES_FOR_A_STEP = 16  # Of one live contact, or one node, for one set.
 
 
-class TimedTensorBackend(NoClosedForm, TensorBackend):
+class TimedTorchBackend(NoClosedForm, TorchBackend):
     @cached_property
     def _log(self) -> list[Tensor]:
         contacts = contacts_of(self.ranges)
@@ -31,7 +31,8 @@ class TimedTensorBackend(NoClosedForm, TensorBackend):
 
     def _live(self, keys: np.ndarray) -> tuple[Tensor, Tensor, Tensor]:
         """For `[samples]`, as one graph with a copy of the nodes for each: tellers, hearers and moments, `[live]`."""
-        contacts, (senders, receivers, moments, widths) = contacts_of(self.ranges), self._log
+        contacts = contacts_of(self.ranges)
+        (senders, receivers, moments, widths) = self._log
         low, high = on_device(halves(keys), self.device)[..., None]
         first, end = on_device(windows_of(self.ranges, keys), self.device).T
         numbers = torch.arange(len(contacts), device=self.device)
@@ -39,14 +40,16 @@ class TimedTensorBackend(NoClosedForm, TensorBackend):
         next_round = contact < first[sample]
         inside = contact + next_round * len(contacts) < end[sample]
         when = torch.where(inside, moments[contact] + next_round * len(contacts.times), -1).int()
-        one, other = senders[contact] + sample * self.nodes, receivers[contact] + sample * self.nodes
+        one = senders[contact] + sample * self.nodes
+        other = receivers[contact] + sample * self.nodes
         if contacts.directed:
             return one, other, when
         return torch.cat([one, other]), torch.cat([other, one]), torch.cat([when, when])
 
     def _reached(self, seeds: Tensor, live: tuple[Tensor, Tensor, Tensor], hops: int) -> Tensor:
         """`[samples, sets, k]` to `[samples, nodes, sets]` of bool."""
-        (samples, sets, _), (tellers, hearers, when) = seeds.shape, live
+        (samples, sets, _) = seeds.shape
+        (tellers, hearers, when) = live
         start = torch.full((samples, self.nodes, sets), _NEVER, dtype=torch.int32, device=self.device)
         arrival = start.scatter_(1, seeds.transpose(1, 2), -1).flatten(0, 1)
         for hop in range(hops):
@@ -60,13 +63,15 @@ class TimedTensorBackend(NoClosedForm, TensorBackend):
     @within_memory
     def count(self, seeds: Tensor, keys: Keys, hops: int, extras: Extras = NO_EXTRAS) -> Tensor:
         keys = host_keys(keys)  # The host finds each sample's window.
-        (runs, population, _), samples = seeds.shape, keys.shape[1]
+        (runs, population, _) = seeds.shape
+        samples = keys.shape[1]
         total = torch.zeros(runs, self.num_groups, population, dtype=torch.int64, device=self.device)
         run_of = torch.arange(runs * samples, device=self.device) // samples
         for some in slices(
             runs * samples, self._pass_bytes // (_BYTES_FOR_A_DRAW * (len(self._log[0]) + self.nodes))
         ):
-            live, own = self._live(keys.ravel()[some]), run_of[some]
+            live = self._live(keys.ravel()[some])
+            own = run_of[some]
             room = self._pass_bytes // (_BYTES_FOR_A_STEP * (len(live[0]) + len(own) * self.nodes))
             for sets in slices(population, room):
                 reached = self._reached(seeds[:, sets][own], live, hops).long()

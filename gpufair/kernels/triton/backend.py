@@ -1,5 +1,7 @@
 """Cuts sampled cascades into launches that fit the memory budget. The closed form is the torch backend's."""
 
+from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -7,19 +9,26 @@ import torch
 from torch import Tensor
 
 from gpufair.kernels.backend import NO_EXTRAS, Extras, within_memory
-from gpufair.kernels.devices import on_device
+from gpufair.kernels.devices import CPU, on_device
 from gpufair.kernels.keys import Keys, host_keys, keys_on
-from gpufair.kernels.torch.backend import TensorBackend, slices
+from gpufair.kernels.ranges import LiveRanges
+from gpufair.kernels.torch.backend import TorchBackend, slices
 from gpufair.kernels.triton import cascades, launching, trust
 from gpufair.kernels.triton.launching import block
 
-ARCS, ROWS, STRETCH, BLOCK = 128, 8, 128, 256
-_MOST_BLIND_HOPS, HOPS_BETWEEN_LOOKS = 16, 4
+ARCS = 128
+ROWS = 8
+STRETCH = 128
+BLOCK = 256
+_MOST_BLIND_HOPS = 16
+HOPS_BETWEEN_LOOKS = 4
 
 
-class TritonBackend(TensorBackend):
+_BYTES_FOR_A_CHECK = 1 << 26  # The small network then fits in one chunk.
+
+
+class TritonBackend(TorchBackend):
     name = "triton"
-    _bits = 0  # Of a node's counter, where it has one.
 
     @cached_property
     def _arcs(self) -> list[Tensor]:
@@ -35,7 +44,8 @@ class TritonBackend(TensorBackend):
     def _stretches(self) -> tuple[Tensor, Tensor]:
         """See `cascades.tally`."""
         cells = self.ranges.network.cells
-        order, bounds = np.argsort(cells, kind="stable"), self.ranges.network.partition.cell_sizes.cumsum()
+        order = np.argsort(cells, kind="stable")
+        bounds = self.ranges.network.partition.cell_sizes.cumsum()
         ends = np.union1d(bounds, np.arange(STRETCH, self.nodes, STRETCH))
         stretches = np.column_stack([np.append(0, ends[:-1]), ends, cells[order[ends - 1]]])
         return on_device(order, self.device, np.int32), on_device(stretches, self.device, np.int64)
@@ -45,40 +55,70 @@ class TritonBackend(TensorBackend):
         """A GPU's, also where the interpreter stands in for one."""
         return self.budget // 2
 
-    def count(self, seeds: Tensor, keys: Keys, hops: int, extras: Extras = NO_EXTRAS) -> Tensor:
-        """A model and a width have kernels of their own. Chunks may be narrower, so all lesser widths are checked."""
-        form = trust.CountingForm(
-            exclusive=self.ranges.exclusive,
-            shared=self.ranges.uniform,
-            renumbered=self.ranges.renumbered is not None,
-            weighted=extras.amounts is not None,
-            given=extras.live is not None,
-            bits=self._bits,
-            hops=_MOST_BLIND_HOPS + 1 if hops > _MOST_BLIND_HOPS else 3,
+    @property
+    def _form(self) -> tuple[int, ...]:
+        """All about the model that decides which compiled form of a kernel runs it."""
+        return self.ranges.exclusive, self.ranges.uniform, self.ranges.renumbered is not None
+
+    def _small_ranges(self) -> LiveRanges:
+        """A small network that has the same `_form`, on which to check the kernels."""
+        small = trust.small_ranges(self.ranges.exclusive, self.ranges.uniform)
+        if self.ranges.renumbered is None:
+            return small
+        return replace(small, renumbered=small.counters + np.uint32(5))
+
+    def _agrees(self, words: int, hops: int, is_weighted: bool, is_given: bool) -> bool:
+        """Whether the kernels for so many words of seed sets count a small network as torch does on the CPU."""
+        small = self._small_ranges()
+        nodes = small.network.num_nodes
+        random = np.random.default_rng(0)
+        seeds = random.integers(nodes, size=(1, 32 * words - 3, 2))
+        amounts = random.integers(2**50, size=nodes)
+        live = random.random((2, small.network.num_tries)) < 0.4
+        keys = np.array([[1, 0]], np.uint64) if is_given else trust.SOME_KEYS[None]
+
+        def counted(count: Callable[..., Tensor], device: torch.device) -> Tensor:
+            extras = Extras(
+                on_device(amounts, device) if is_weighted else None,
+                on_device(live, device) if is_given else None,
+            )
+            backend = type(self)(small, device, _BYTES_FOR_A_CHECK)
+            return count(backend, on_device(seeds, device), keys, hops, extras).cpu()
+
+        return torch.equal(
+            counted(type(self).packed, self.device), counted(TritonBackend._count_in_torch, CPU)
         )
 
-        def agrees(words: int) -> bool:
-            return form.agrees(
-                lambda small: type(self)(small, self.device, 1 << 26).packed, self.device, words
-            )
+    def _count_in_torch(self, seeds: Tensor, keys: Keys, hops: int, extras: Extras) -> Tensor:
+        return super().count(seeds, keys, hops, extras)
 
+    def count(self, seeds: Tensor, keys: Keys, hops: int, extras: Extras = NO_EXTRAS) -> Tensor:
+        """Count with the Triton kernels once they have passed their check. If they fail, count with torch from then on.
+
+        Each width of a row has kernels of its own. Chunks may be narrower than the population, so all lesser widths
+        are checked too.
+        """
+        checked_hops = _MOST_BLIND_HOPS + 1 if hops > _MOST_BLIND_HOPS else 3
+        call = checked_hops, extras.amounts is not None, extras.live is not None
+        form = self.device, self._form, call
         widths = [words for words in (4, 8, 16, 32) if words <= block(-(-seeds.shape[1] // 32), 4, 32)]
         if self.name == "triton" and all(
-            trust.trusted((self.device, form, words), partial(agrees, words)) for words in widths
+            trust.trusted((form, words), partial(self._agrees, words, *call)) for words in widths
         ):
             try:
                 return self.packed(seeds, keys, hops, extras)
             except MemoryError:
                 raise
             except Exception as error:
-                trust.distrust((self.device, form, widths[0]), f"{type(error).__name__}: {error}")
+                trust.distrust((form, widths[0]), f"{type(error).__name__}: {error}")
         self.name = "torch"
-        return super().count(seeds, keys, hops, extras)
+        return self._count_in_torch(seeds, keys, hops, extras)
 
     @within_memory
     def packed(self, seeds: Tensor, keys: Keys, hops: int, extras: Extras = NO_EXTRAS) -> Tensor:
         """`count`, unchecked."""
-        (runs, population, _), samples = seeds.shape, keys.shape[1]
+        (runs, population, _) = seeds.shape
+        samples = keys.shape[1]
         if not population:
             return seeds.new_zeros(runs, 0, self.num_groups)
         keys = keys_on(keys, self.device)
@@ -103,13 +143,16 @@ class TritonBackend(TensorBackend):
         return tuple(torch.zeros(sum(padded), dtype=torch.int32, device=self.device).split(padded))
 
     def _add(self, counts: Tensor, seeds: Tensor, keys: Tensor, hops: int, extras: Extras) -> None:
-        (runs, population, k), nodes, words = seeds.shape, self.nodes, -(-seeds.shape[1] // 32)
+        (runs, population, k) = seeds.shape
+        nodes = self.nodes
+        words = -(-seeds.shape[1] // 32)
         seeded, flags = self._zeros(runs * nodes * words, -(-runs * nodes // 4))
         is_seed = flags.view(torch.int8)
         planted = seeded, is_seed, seeds, seeds.numel(), population, k, nodes, words
         launching.launch(cascades.plant, -(-seeds.numel() // BLOCK), *planted, BLOCK=BLOCK)
         reached = self._hops(seeded, is_seed, keys, words, hops, extras.live)
-        (order, stretches), wide = self._stretches, block(words, 4, 8)
+        (order, stretches) = self._stretches
+        wide = block(words, 4, 8)
         sizes = len(stretches), nodes, words, keys.shape[1], population, self.num_groups
         is_weighted = extras.amounts is not None
         given = (
@@ -131,10 +174,13 @@ class TritonBackend(TensorBackend):
 
         Two arrays take turns to hold the latest hop. Neither is cleared, since a hop holds all before it.
         """
-        (runs, samples), nodes, arcs = keys.shape, self.nodes, len(self.ranges.network.arcs.targets)
+        (runs, samples) = keys.shape
+        nodes = self.nodes
+        arcs = len(self.ranges.network.arcs.targets)
         cells = runs * samples * nodes
         latest, older, flags, changed = self._zeros(cells * words, cells * words, -(-cells // 4), 1)
-        is_reached, watching = flags.view(torch.int8), hops > _MOST_BLIND_HOPS
+        is_reached = flags.view(torch.int8)
+        watching = hops > _MOST_BLIND_HOPS
         shape = {
             "EXCLUSIVE": self.ranges.exclusive,
             "SHARED": self.ranges.uniform,
@@ -183,7 +229,7 @@ class TritonBackend(TensorBackend):
         def agrees() -> bool:
             some = self.hold(trust.SOME_KEYS)
             return np.array_equal(
-                host_keys(self._children(some, some)), TensorBackend.derive(self, some, some)
+                host_keys(self._children(some, some)), TorchBackend.derive(self, some, some)
             )
 
         if not trust.trusted((self.device, "keys"), agrees):
@@ -200,7 +246,7 @@ class TritonBackend(TensorBackend):
         def agrees() -> bool:
             some = self.hold(trust.SOME_KEYS)
             given = some, BLOCK + 3, None if starts is None else torch.stack([some & 0xFFFF, some & 0xFF], 1)
-            return torch.equal(self._hashed(*given), TensorBackend.uniform(self, *given))
+            return torch.equal(self._hashed(*given), TorchBackend.uniform(self, *given))
 
         if not trust.trusted((self.device, "draws", starts is None), agrees):
             return super().uniform(keys, count, starts)

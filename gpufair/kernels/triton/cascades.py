@@ -23,7 +23,8 @@ def fill_uniform(draws, keys, starts, rows, count, SHIFTED: tl.constexpr, BLOCK:
     No race: each is written by one thread.
     """
     # Programs are numbered in 32 bits. A division in 64 is a call, which costs registers.
-    program, blocks = tl.program_id(0), tl.cdiv(count.to(tl.int64), BLOCK).to(tl.int32)
+    program = tl.program_id(0)
+    blocks = tl.cdiv(count.to(tl.int64), BLOCK).to(tl.int32)
     row = program // blocks
     at = (program % blocks).to(tl.int64) * BLOCK + tl.arange(0, BLOCK)
     counter = at
@@ -39,7 +40,8 @@ def fill_children(children, keys, numbers, count, BLOCK: tl.constexpr):
 
     No race: each is written by one thread.
     """
-    program, blocks = tl.program_id(0), tl.cdiv(count.to(tl.int64), BLOCK).to(tl.int32)
+    program = tl.program_id(0)
+    blocks = tl.cdiv(count.to(tl.int64), BLOCK).to(tl.int32)
     run = (program // blocks).to(tl.int64)
     at = (program % blocks).to(tl.int64) * BLOCK + tl.arange(0, BLOCK)
     x = (tl.load(numbers + at, at < count, 0) + 1).to(tl.uint64) * tl.full([], 0x9E3779B97F4A7C15, tl.uint64)
@@ -58,7 +60,9 @@ def plant(seeded, is_seed, seeds, total, population, k, nodes, words, BLOCK: tl.
     No race: `seeded` is written by atomic OR, all that write `is_seed` write 1, and nothing here reads either.
     """
     at = tl.program_id(0).to(tl.int64) * BLOCK + tl.arange(0, BLOCK)
-    run, column, node = at // k // population, at // k % population, tl.load(seeds + at, at < total, 0)
+    run = at // k // population
+    column = at // k % population
+    node = tl.load(seeds + at, at < total, 0)
     bit = tl.full([BLOCK], 1, tl.int32) << (column & 31).to(tl.int32)
     tl.atomic_or(seeded + (run * nodes + node) * words + (column >> 5), bit, at < total, sem="relaxed")
     tl.store(is_seed + run * nodes + node, 1, at < total)
@@ -109,9 +113,12 @@ def hop(
     byte of `was_reached` that is set meanwhile belongs to a row that is still empty in `before`, and so sends nothing.
     """
     # Programs are numbered in 32 bits. A division in 64 is a call, which costs registers.
-    program, blocks = tl.program_id(0), tl.cdiv(arcs.to(tl.int64), ARCS).to(tl.int32)
-    mask, first = (program // blocks).to(tl.int64), (program % blocks).to(tl.int64) * ARCS
-    arc, key = first + tl.arange(0, ARCS), tl.load(keys + mask)
+    program = tl.program_id(0)
+    blocks = tl.cdiv(arcs.to(tl.int64), ARCS).to(tl.int32)
+    mask = (program // blocks).to(tl.int64)
+    first = (program % blocks).to(tl.int64) * ARCS
+    arc = first + tl.arange(0, ARCS)
+    key = tl.load(keys + mask)
     if GIVEN:
         live = tl.load(given + key * arcs + arc, arc < arcs, 0) != 0
     else:
@@ -121,7 +128,8 @@ def hop(
         live = drawn < tl.load(width + (0 * arc if SHARED else arc), arc < arcs, 0).to(tl.uint32)
     origin = (program // blocks // samples.to(tl.int32)).to(tl.int64) if FIRST else mask
     live = tl.load(was_reached + origin * nodes + tl.load(sources + arc, live, 0), live, 0) != 0
-    rank, count = tl.cumsum(live.to(tl.int32), 0), tl.sum(live.to(tl.int32), 0)
+    rank = tl.cumsum(live.to(tl.int32), 0)
+    count = tl.sum(live.to(tl.int32), 0)
 
     done = 0
     while done < count:
@@ -130,7 +138,8 @@ def hop(
         picked = first + ARCS + tl.sum((turn[:, None] - rank[None, :]) >> 31, 1)
         leaves = (origin * nodes + tl.load(sources + picked, turn < count, 0)) * words
         entered = mask * nodes + tl.load(targets + picked, turn < count, 0)
-        enters, at = entered * words, 0
+        enters = entered * words
+        at = 0
         while at < words:
             word = at + tl.arange(0, WORDS)[None, :]
             bits = tl.load(before + leaves[:, None] + word, (turn < count)[:, None] & (word < words), 0)
@@ -169,11 +178,14 @@ def tally(
 
     No race: `counts` is only written by atomic addition of integers, and all else is only read.
     """
-    program, blocks = tl.program_id(0).to(tl.int64), tl.cdiv(words, WORDS)
+    program = tl.program_id(0).to(tl.int64)
+    blocks = tl.cdiv(words, WORDS)
     word = program % blocks * WORDS + tl.arange(0, WORDS)
     span = program // blocks % spans
     run = program // blocks // spans
-    at, end, bit = tl.load(stretches + 3 * span), tl.load(stretches + 3 * span + 1), tl.arange(0, 32)
+    at = tl.load(stretches + 3 * span)
+    end = tl.load(stretches + 3 * span + 1)
+    bit = tl.arange(0, 32)
     total = tl.zeros([NODES, WORDS, 32], tl.int64 if WEIGHTED else tl.int32)
     while at < end:
         place = at + tl.arange(0, NODES)
@@ -181,7 +193,8 @@ def tally(
         node = tl.load(order + place, place < end, 0).to(tl.int64)
         cell = node[:, None] * words + word[None, :]
         own = tl.load(seeded + run * nodes * words + cell, inside, 0)
-        times, sample = tl.zeros([NODES, WORDS, 32], tl.int32), 0
+        times = tl.zeros([NODES, WORDS, 32], tl.int32)
+        sample = 0
         while sample < samples:
             bits = own | tl.load(reached + (run * samples + sample) * nodes * words + cell, inside, 0)
             times += (bits[:, :, None] >> bit[None, None, :]) & 1
@@ -191,6 +204,7 @@ def tally(
         else:
             total += times
         at += NODES
-    column, found = word[:, None] * 32 + bit[None, :], tl.sum(total, 0).to(tl.int64)
+    column = word[:, None] * 32 + bit[None, :]
+    found = tl.sum(total, 0).to(tl.int64)
     cells = counts + (run * population + column) * groups + tl.load(stretches + 3 * span + 2)
     tl.atomic_add(cells, found, (column < population) & (found != 0), sem="relaxed")

@@ -1,4 +1,4 @@
-"""One hop of many reverse walks, in Triton. It makes the same draws as `reverse.walk`, and so finds the same nodes."""
+"""One hop of many reverse searches, in Triton. It makes the same draws as `reverse.search`, and so finds the same nodes."""
 
 import triton
 import triton.language as tl
@@ -7,16 +7,19 @@ from gpufair.kernels.cpu import reverse
 from gpufair.kernels.triton.cascades import draw
 
 FIRST, DEGREE, RATE = (tl.constexpr(column) for column in (reverse.FIRST, reverse.DEGREE, reverse.RATE))
-THINNING, SKIPPING = tl.constexpr(reverse.THINNING), tl.constexpr(reverse.SKIPPING)
+THINNING = tl.constexpr(reverse.THINNING)
+SKIPPING = tl.constexpr(reverse.SKIPPING)
 LOW_STRIDE, HIGH_STRIDE = (tl.constexpr(stride) for stride in reverse.STRIDES)
-ROOT_OF_HALF, LONGEST_SKIP = tl.constexpr(reverse.ROOT_OF_HALF), tl.constexpr(reverse.LONGEST_SKIP)
+ROOT_OF_HALF = tl.constexpr(reverse.ROOT_OF_HALF)
+LONGEST_SKIP = tl.constexpr(reverse.LONGEST_SKIP)
 C7, C6, C5, C4, C3, C2, C1, C0 = (tl.constexpr(coefficient) for coefficient in reverse.LOG_SERIES)
 
 
 @triton.jit
 def _keyed_draw(counter, key, number):
     """`reverse.keyed_draw`. `key` and `number` are int64."""
-    low, high = (key + number * LOW_STRIDE) & 0xFFFFFFFF, (key >> 32) + number * HIGH_STRIDE
+    low = (key + number * LOW_STRIDE) & 0xFFFFFFFF
+    high = (key >> 32) + number * HIGH_STRIDE
     return draw(counter, (high << 32) | low).to(tl.int32)
 
 
@@ -34,14 +37,14 @@ def _skip(drawn, rate):
 
 
 @triton.jit(do_not_specialize=["head", "end", "room", "words"])
-def walk_hop(
+def reverse_hop(
     queue, size, marks, keys, nodes, sources, shares, head, end, room, words,
     EXCLUSIVE: tl.constexpr, SHARED: tl.constexpr, BLOCK: tl.constexpr,
 ):  # fmt: skip
-    """Try the arcs into the frontier `queue[head:end]`, and append each node that is new to its walk.
+    """Try the arcs into the frontier `queue[head:end]`, and append each node that is new to its search.
 
-    An entry of `queue` `[room]` is `walk << 32 | node`. `size` `[1]` counts them, also those that found no room.
-    `marks` `[walks, words]` has a bit for each node. The other arrays are those of `Inward`, as int32.
+    An entry of `queue` `[room]` is `search << 32 | node`. `size` `[1]` counts them, also those that found no room.
+    `marks` `[searches, words]` has a bit for each node. The other arrays are those of `IncomingArcs`, as int32.
 
     No race: a bit is set by atomic OR, so exactly one thread sees it as new and appends that node. Places come from an
     atomic addition, so no two threads write one. All writes to `queue` are from `end` on, and all reads before it.
@@ -50,8 +53,9 @@ def walk_hop(
     at = head + tl.program_id(0).to(tl.int64) * BLOCK + tl.arange(0, BLOCK)
     going = at < end
     entry = tl.load(queue + at, going, 0)
-    walk, node = entry >> 32, entry & 0xFFFFFFFF
-    key = tl.load(keys + walk, going, 0)
+    search = entry >> 32
+    node = entry & 0xFFFFFFFF
+    key = tl.load(keys + search, going, 0)
     arc = tl.load(nodes + 4 * node + FIRST, going, 0).to(tl.int64) & 0xFFFFFFFF
     last = arc + tl.load(nodes + 4 * node + DEGREE, going, 0)
     rate = tl.load(nodes + 4 * node + RATE, going, 1)
@@ -66,12 +70,11 @@ def walk_hop(
         else:  # The first arc whose sum of weights is above the draw.
             high = last
             while tl.max((going & (arc < high)).to(tl.int32), 0) > 0:
-                middle, open_ = (arc + high) >> 1, going & (arc < high)
+                middle = (arc + high) >> 1
+                open_ = going & (arc < high)
                 past = drawn.to(tl.uint32) >= tl.load(shares + middle, open_, 0).to(tl.uint32)
-                arc, high = (
-                    tl.where(open_ & past, middle + 1, arc),
-                    tl.where(open_ & (past == 0), middle, high),
-                )
+                arc = tl.where(open_ & past, middle + 1, arc)
+                high = tl.where(open_ & (past == 0), middle, high)
         going = going & (arc < last)
         live = going
         if not EXCLUSIVE and not SHARED:
@@ -79,9 +82,10 @@ def walk_hop(
             live = going & (kept < tl.load(shares + arc, going, 0).to(tl.uint32))
         source = tl.load(sources + arc, live, 0)
         bit = tl.full([BLOCK], 1, tl.int32) << (source & 31)
-        old = tl.atomic_or(marks + walk * words + (source >> 5), bit, live, sem="relaxed")
+        old = tl.atomic_or(marks + search * words + (source >> 5), bit, live, sem="relaxed")
         new = (live & ((old & bit) == 0)).to(tl.int32)
         place = tl.atomic_add(size, tl.sum(new, 0).to(tl.int64), sem="relaxed") + tl.cumsum(new, 0) - 1
-        tl.store(queue + place, (walk << 32) | source.to(tl.int64), (new != 0) & (place < room))
-        arc, number = arc + 1, number + 1
+        tl.store(queue + place, (search << 32) | source.to(tl.int64), (new != 0) & (place < room))
+        arc = arc + 1
+        number = number + 1
         going = going & (arc < (0 if EXCLUSIVE else last))

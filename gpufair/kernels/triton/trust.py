@@ -2,22 +2,14 @@
 
 import threading
 from collections.abc import Callable
-from dataclasses import replace
-from functools import cache
-from typing import NamedTuple
 
 import numpy as np
-import torch
 
 from gpufair import waiting
 from gpufair.errors import warn
-from gpufair.kernels.backend import Extras
-from gpufair.kernels.devices import CPU, is_out_of_memory, on_device
+from gpufair.kernels.devices import is_out_of_memory
 from gpufair.kernels.draws import derive, root_key
-from gpufair.kernels.needs import POINT, Needs
 from gpufair.kernels.ranges import LiveRanges
-from gpufair.kernels.torch.backend import TensorBackend
-from gpufair.kernels.torch.thresholds import ThresholdTensorBackend
 from gpufair.network.arcs import Arcs
 from gpufair.network.network import Network
 from gpufair.network.partition import Partition
@@ -50,59 +42,13 @@ def distrust(form: object, cause: str) -> bool:
     return False
 
 
-@cache
-def _small_ranges(exclusive: bool, shared: bool, bits: int) -> LiveRanges:
-    """A hub, a ring, an isolated node and three groups. With counters of so many `bits`, most need one or two."""
+def small_ranges(exclusive: bool, shared: bool) -> LiveRanges:
+    """The network on which kernels are checked. It has a hub, a ring, an isolated node and three groups."""
     ring = np.arange(1, _NODES - 1)
-    pairs = np.concatenate(
-        [np.column_stack(ends) for ends in ((0 * ring, ring), (ring, np.roll(ring, 1)), (ring[:2], [0, 0]))]
-    )
-    sources, targets = np.unique(pairs, axis=0).T
+    sources = np.concatenate([0 * ring, ring, ring[:2]])
+    targets = np.concatenate([ring, np.roll(ring, 1), [0, 0]])
+    sources, targets = np.unique([sources, targets], axis=1)
     arcs = Arcs.from_sorted(_NODES, sources, targets, None, True)
-    network = Network(
-        arcs, tuple(range(_NODES)), Partition(np.arange(_NODES, dtype=np.int32) % 3, ("a", "b", "c"))
-    )
-    low = np.append(np.zeros(_NODES - 1, np.int64), 2**bits - 1 << POINT)
-    needs = Needs(low, (low == 0) * (3 << POINT - 1)) if bits else None
-    return LiveRanges(
-        network,
-        exclusive,
-        "column",
-        np.array([0.4]) if shared else np.linspace(0, 0.5 if exclusive else 1, len(arcs.targets)),
-        needs=needs,
-    )
-
-
-class CountingForm(NamedTuple):
-    """All that decides which binaries count a model's cascades, but for the width. `hops` are tried in the check."""
-
-    exclusive: bool
-    shared: bool
-    renumbered: bool
-    weighted: bool
-    given: bool
-    bits: int
-    hops: int
-
-    def agrees(
-        self, make: Callable[[LiveRanges], Callable[..., torch.Tensor]], device: torch.device, words: int
-    ) -> bool:
-        """Whether the counting function that `make` gives for a small graph agrees with torch on the CPU."""
-        small = _small_ranges(self.exclusive, self.shared, self.bits)
-        if self.renumbered:
-            small = replace(small, renumbered=small.counters + np.uint32(5))
-        random = np.random.default_rng(0)
-        seeds = random.integers(_NODES, size=(1, 32 * words - 3, 2))
-        amounts = random.integers(2**50, size=_NODES)
-        live = random.random((2, small.network.num_tries)) < 0.4
-        keys = np.array([[1, 0]], np.uint64) if self.given else SOME_KEYS[None]
-
-        def counted(count: Callable[..., torch.Tensor], place: torch.device) -> torch.Tensor:
-            extras = Extras(
-                on_device(amounts, place) if self.weighted else None,
-                on_device(live, place) if self.given else None,
-            )
-            return count(on_device(seeds, place), keys, self.hops, extras).cpu()
-
-        reference = (ThresholdTensorBackend if self.bits else TensorBackend)(small, CPU, 1 << 26)
-        return torch.equal(counted(make(small), device), counted(reference.count, CPU))
+    groups = Partition(np.arange(_NODES, dtype=np.int32) % 3, ("a", "b", "c"))
+    chances = np.array([0.4]) if shared else np.linspace(0, 0.5 if exclusive else 1, len(targets))
+    return LiveRanges(Network(arcs, tuple(range(_NODES)), groups), exclusive, "column", chances)

@@ -9,7 +9,7 @@ from torch import Tensor
 
 from gpufair.evaluation.cascades import padded_rows
 from gpufair.kernels.devices import on_device
-from gpufair.kernels.torch.backend import TensorBackend
+from gpufair.kernels.torch.backend import TorchBackend
 from gpufair.optimisers.core.search import Search
 
 
@@ -75,7 +75,7 @@ class JoinedSearch(Search):
         return self._draws_from(self._used[:, 0] - count, count)
 
     def _draws_from(self, starts: Tensor, count: int) -> Tensor:
-        assert isinstance(self._backend, TensorBackend)
+        assert isinstance(self._backend, TorchBackend)
         return self._backend.uniform(self._pool_keys, count, starts)
 
     def by_network(self, values: Tensor) -> list[Tensor]:

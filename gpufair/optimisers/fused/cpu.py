@@ -65,7 +65,8 @@ def contains(sets: Tensor, nodes: Tensor) -> Any:
 def outsiders(search: Search, excluded: Tensor, count: Tensor, width: int) -> Any:
     if not 0 < width <= _MOST_COUNTED:
         return NotImplemented
-    draws, found = search.draws(excluded.shape[1], width), np.zeros((*excluded.shape[:2], width), np.int64)
+    draws = search.draws(excluded.shape[1], width)
+    found = np.zeros((*excluded.shape[:2], width), np.int64)
     cpu_sets.outsiders(
         _rows(excluded), _array(count).ravel(), _rows(draws), search.nodes, found.reshape(-1, width)
     )
@@ -89,7 +90,8 @@ def move(search: Search, wolves: Tensor, leaders: Tensor, size_of_a: Tensor, c: 
 def mutate(search: Search, sets: Tensor, probability: float = 1.0) -> Any:
     if sets.shape[-1] == search.nodes:
         return NotImplemented
-    found, n = sets.numpy().copy(), sets.shape[1]
+    found = sets.numpy().copy()
+    n = sets.shape[1]
     places, ranks = (_array(search.draws(n)).ravel() for _ in range(2))
     chosen = _array(search.uniform(n)).ravel() < probability if probability < 1 else places >= 0
     cpu_sets.mutate(found.reshape(-1, sets.shape[-1]), places, ranks, chosen, search.nodes)
@@ -100,7 +102,8 @@ def perturb(settings: FairWolf, state: FairWolfState, search: Search) -> Any:
     count = round(settings.perturbation * settings.population)
     if not count or search.k == search.nodes:
         return NotImplemented
-    wolves, window = state.seeds.numpy()[:, : settings.population].copy(), state.window.numpy()
+    wolves = state.seeds.numpy()[:, : settings.population].copy()
+    window = state.window.numpy()
     least = window.min(1, keepdims=True)
     stalled = (least >= 0) & (window.max(1, keepdims=True) - least < settings.stagnation)
     order = _draws(search, settings.population).argsort(kind="stable")
@@ -115,7 +118,9 @@ def perturb(settings: FairWolf, state: FairWolfState, search: Search) -> Any:
 def leaders(settings: FairWolf, state: FairWolfState, search: Search) -> Any:
     if not settings.explorers:
         return NotImplemented
-    points, valid, core = _array(state.archive.points), _array(state.archive.valid), settings.core_leaders
+    points = _array(state.archive.points)
+    valid = _array(state.archive.valid)
+    core = settings.core_leaders
     rows = np.empty((search.runs, core + settings.explorers), np.int64)
     draws = _draws(search, core), _draws(search, settings.explorers * settings.archive_size)
     placed = _locate(state.grid, points, valid)
@@ -140,10 +145,12 @@ def update(
     sets, scores, held = (np.ascontiguousarray(np.concatenate([old.numpy(), new], 1)) for old, new in pairs)
     if held.shape != sets.shape[:2] or held.dtype != bool:
         return NotImplemented
-    order, (fresh, kept) = np.zeros(held.shape, np.int64), np.zeros((2, *held.shape), bool)
+    order = np.zeros(held.shape, np.int64)
+    (fresh, kept) = np.zeros((2, *held.shape), bool)
     cpu_fronts.first_copies(sets, held, fresh)
     cpu_fronts.staircase(scores, fresh, keep_equal, order, kept)
-    capacity, runs = archive.valid.shape[1], np.arange(len(sets))[:, None]
+    capacity = archive.valid.shape[1]
+    runs = np.arange(len(sets))[:, None]
     kept = cut(from_numpy(_taken(scores, order)), from_numpy(kept), capacity).numpy()
     staying = runs, (~kept).argsort(kind="stable")[:, :capacity]
     order = np.ascontiguousarray(order[staying])
@@ -170,7 +177,8 @@ def first_copies(items: Tensor, valid: Tensor) -> Tensor:
 
 
 def staircase(points: Tensor, valid: Tensor, keep_equal: bool) -> tuple[Tensor, Tensor]:
-    order, kept = np.zeros(valid.shape, np.int64), np.zeros(valid.shape, bool)
+    order = np.zeros(valid.shape, np.int64)
+    kept = np.zeros(valid.shape, bool)
     cpu_fronts.staircase(_array(points), _array(valid), keep_equal, order, kept)
     return from_numpy(order), from_numpy(kept)
 
@@ -181,7 +189,8 @@ def staircase_crowding(points: Tensor, valid: Tensor) -> Tensor:
 
 
 def cover(grid: Grid, points: Tensor, valid: Tensor, persistent: bool = True) -> Grid:
-    low, high = grid.low.numpy().copy(), grid.high.numpy().copy()
+    low = grid.low.numpy().copy()
+    high = grid.high.numpy().copy()
     cpu_fronts.cover(_array(points), _array(valid), float(grid.inflation), persistent, low, high)
     return Grid(from_numpy(low), from_numpy(high), grid.divisions, grid.inflation)
 
@@ -197,7 +206,8 @@ def locate(grid: Grid, points: Tensor, valid: Tensor) -> tuple[Tensor, ...]:
 
 
 def cut(grid: Grid, points: Tensor, valid: Tensor, capacity: int, pressure: float, uniform: Tensor) -> Tensor:
-    given, kept = _array(points), valid.numpy().copy()
+    given = _array(points)
+    kept = valid.numpy().copy()
     cpu_fronts.cut(given, *_locate(grid, given, kept), capacity, float(pressure), _array(uniform), kept)
     return from_numpy(kept)
 
@@ -209,7 +219,8 @@ def _reserved(search: Search, count: int, times: int) -> tuple[np.ndarray, np.nd
 
 
 def hunt(search: Search, wolves: Tensor, kept: Tensor, leaders: Tensor, control: Tensor) -> Tensor:
-    (keys, starts), scale = _reserved(search, wolves[0].numel(), 3), np.float32(2 * float(control) / 2**15)
+    (keys, starts) = _reserved(search, wolves[0].numel(), 3)
+    scale = np.float32(2 * float(control) / 2**15)
     moved = _array(wolves)
     _by_run(cpu_dense.hunt, (moved, _array(kept), _array(leaders), keys), starts, scale)
     return from_numpy(moved)
@@ -239,7 +250,8 @@ def largest(search: Search, values: Tensor) -> Any:
 def choose_nodes(search: Search, velocity: Tensor) -> Any:
     if not search.k <= _MOST_COUNTED // 2:
         return NotImplemented
-    (keys, starts), nodes = _reserved(search, velocity[0].numel(), 2), velocity.shape[2]
+    (keys, starts) = _reserved(search, velocity[0].numel(), 2)
+    nodes = velocity.shape[2]
     found = np.empty((*velocity.shape[:2], search.k), np.int64)
     _by_run(cpu_dense.choose_nodes, (_array(velocity), keys, found), starts)
     for run, bat in np.argwhere(found[..., 0] < 0):  # The rare rows that the kernel leaves open.
@@ -272,9 +284,11 @@ def shuffled(search: Search, nodes: Tensor, first: Tensor) -> Tensor:
 
 
 def roulette_leaders(settings: GreyWolf, state: Pack, search: Search, draws: int) -> Tensor:
-    points, valid = _array(state.archive.points), _array(state.archive.valid)
+    points = _array(state.archive.points)
+    valid = _array(state.archive.valid)
     rows = np.empty((search.runs, draws, 3), np.int64)
-    counts, drawn = _locate(state.grid, points, valid)[1], _draws(search, draws * settings.archive_size)
+    counts = _locate(state.grid, points, valid)[1]
+    drawn = _draws(search, draws * settings.archive_size)
     cpu_fronts.roulette_leaders(valid, counts, float(settings.leader_pressure), drawn, rows)
     return from_numpy(rows)
 
@@ -292,6 +306,7 @@ def between_pairs(points: Tensor) -> Tensor:
 
 
 def fitness(points: Tensor, distance: Tensor) -> Tensor:
-    raw, near = np.zeros(points.shape[:2], np.int64), np.empty(points.shape[:2])
+    raw = np.zeros(points.shape[:2], np.int64)
+    near = np.empty(points.shape[:2])
     _by_run(cpu_dense.strengths, (_array(points), _array(distance), raw, near), math.isqrt(points.shape[1]))
     return from_numpy(raw) + 1 / (torch.sqrt(from_numpy(near)) + 2)

@@ -15,7 +15,9 @@ from gpufair.kernels.draws import LOW_WORD, draw
 
 _draw = inner(draw)
 _LANES = 32
-_LISTED_FOR_A_SEED, _MORE_LISTED = 3, 30  # At least half are chosen, so that fewer than k hardly ever are.
+# At least half are chosen, so that fewer than k hardly ever are.
+_LISTED_FOR_A_SEED = 3
+_MORE_LISTED = 30
 
 
 @compiled()
@@ -33,12 +35,10 @@ def hunt(
     for wolf in range(len(wolves)):
         for turn in range(3):
             fill_row(keys[turn], starts[turn] + wolf * nodes, drawn[turn])
-        own, alpha, beta, delta = (
-            wolves[wolf],
-            kept[leaders[wolf, 0]],
-            kept[leaders[wolf, 1]],
-            kept[leaders[wolf, 2]],
-        )
+        own = wolves[wolf]
+        alpha = kept[leaders[wolf, 0]]
+        beta = kept[leaders[wolf, 1]]
+        delta = kept[leaders[wolf, 2]]
         for node in range(nodes):
             total = _pursue(own[node], alpha[node], drawn[0, node], scale)
             total += _pursue(own[node], beta[node], drawn[1, node], scale)
@@ -64,8 +64,10 @@ def rows_of_both(old: np.ndarray, new: np.ndarray, rows: np.ndarray, found: np.n
 @compiled()
 def largest(values: np.ndarray, found: np.ndarray) -> None:
     """The places of the k largest of each row, ascending. A row with a tie at the edge gets -1 first."""
-    k, nodes = found.shape[1], values.shape[1]
-    places, listed = np.empty(nodes + _LANES, np.int64), np.empty(nodes + _LANES, values.dtype)
+    k = found.shape[1]
+    nodes = values.shape[1]
+    places = np.empty(nodes + _LANES, np.int64)
+    listed = np.empty(nodes + _LANES, values.dtype)
     for row in range(len(values)):
         size = _list_from(values[row], _lower_bound(values[row], k, listed), places, listed)
         _pick_largest(listed, places, size, found[row])
@@ -88,14 +90,19 @@ def _lower_bound(values: np.ndarray, k: int, spare: np.ndarray) -> Any:
 @inner
 def _list_from(values: np.ndarray, bound: Any, places: np.ndarray, listed: np.ndarray) -> int:
     """Begin `listed` and `places` with the values that reach `bound`. Returns how many there are."""
-    size, whole = np.uint64(0), len(values) - len(values) % (2 * _LANES)
+    size = np.uint64(0)
+    whole = len(values) - len(values) % (2 * _LANES)
     for first in range(0, whole, 2 * _LANES):
-        low, high = load(values, first, _LANES), load(values, first + _LANES, _LANES)
+        low = load(values, first, _LANES)
+        high = load(values, first + _LANES, _LANES)
         bits: Any = not_below(low, bound) | not_below(high, bound) << _LANES
-        at, size = size, size + np.uint64(bit_count(bits))
+        at = size
+        size = size + np.uint64(bit_count(bits))
         while True:  # Three at a time, whether or not there are three: a wrong guess at a branch costs more.
             for _ in range(3):
-                places[at], bits, at = first + lowest_bit(bits), bits & bits - 1, at + np.uint64(1)
+                places[at] = first + lowest_bit(bits)
+                bits = bits & bits - 1
+                at = at + np.uint64(1)
             if not bits:
                 break
     for place in range(whole, len(values)):
@@ -146,18 +153,21 @@ def _pick_largest(listed: np.ndarray, places: np.ndarray, size: int, found: np.n
 def choose_nodes(velocity: np.ndarray, keys: np.ndarray, found: np.ndarray, starts: np.ndarray) -> None:
     """A bat's seeds are the chosen nodes of highest random key. So only those of high key need to be asked if they
     are chosen. A row in which too few of those are, or with a tie at the edge, gets -1 first."""
-    k, nodes = found.shape[1], velocity.shape[1]
-    order, places = np.empty(nodes, np.uint32), np.empty(nodes + _LANES, np.int64)
-    listed, speeds, drawn = np.empty(nodes + _LANES, np.int32), np.empty(nodes, F), np.empty(nodes, F)
-    excess, low, high = (
-        np.empty(nodes, F),
-        np.int64(keys[0] & np.uint64(LOW_WORD)),
-        np.int64(keys[0] >> np.uint64(32)),
-    )
+    k = found.shape[1]
+    nodes = velocity.shape[1]
+    order = np.empty(nodes, np.uint32)
+    places = np.empty(nodes + _LANES, np.int64)
+    listed = np.empty(nodes + _LANES, np.int32)
+    speeds = np.empty(nodes, F)
+    drawn = np.empty(nodes, F)
+    excess = np.empty(nodes, F)
+    low = np.int64(keys[0] & np.uint64(LOW_WORD))
+    high = np.int64(keys[0] >> np.uint64(32))
     least = np.int64(2**31 * max(1 - (_LISTED_FOR_A_SEED * k + _MORE_LISTED) / nodes, 0)) & -2
     for row in range(len(velocity)):
         fill_row(keys[1], starts[1] + row * nodes, order)
-        size, count = _list_from(order.view(np.int32), np.int32(least), places, listed), np.uint64(0)
+        size = _list_from(order.view(np.int32), np.int32(least), places, listed)
+        count = np.uint64(0)
         for at in range(size):
             speeds[at] = velocity[row, np.uint64(places[at])]
         for at in range(size):
@@ -167,7 +177,8 @@ def choose_nodes(velocity: np.ndarray, keys: np.ndarray, found: np.ndarray, star
         for at in range(size):
             if abs(excess[at]) < F(2**31 * 2e-6):
                 excess[at] = (np.exp(-speeds[at]) + F(1)) * drawn[at] - F(2**31)
-            places[count], listed[count] = places[at], (listed[at] >> 1) + (np.int32(excess[at] < 0) << 30)
+            places[count] = places[at]
+            listed[count] = (listed[at] >> 1) + (np.int32(excess[at] < 0) << 30)
             count += np.uint64((excess[at] < 0) | (least == 0))  # If all are listed, the others may fill up.
         _pick_largest(listed, places, np.int64(count), found[row])
 
@@ -175,11 +186,13 @@ def choose_nodes(velocity: np.ndarray, keys: np.ndarray, found: np.ndarray, star
 @compiled()
 def between_pairs(points: np.ndarray, found: np.ndarray) -> None:
     for run in range(len(points)):
-        first, second = points[run, :, 0].copy(), points[run, :, 1].copy()
+        first = points[run, :, 0].copy()
+        second = points[run, :, 1].copy()
         for one in range(len(first)):
             row = found[run, one]
             for other in range(len(first)):
-                a, b = first[one] - first[other], second[one] - second[other]
+                a = first[one] - first[other]
+                b = second[one] - second[other]
                 row[other] = a * a + b * b
             row[one] = np.inf
 
@@ -189,16 +202,23 @@ def strengths(
     points: np.ndarray, distance: np.ndarray, raw: np.ndarray, near: np.ndarray, neighbour: int
 ) -> None:
     """SPEA2's raw fitness `[n]`, and the squared distance to each point's `neighbour`-th nearest."""
-    first, second, size = points[:, 0].copy(), points[:, 1].copy(), len(points)
-    beats, places = np.empty(size, np.int64), np.empty(size + _LANES, np.int64)
-    closeness, listed = np.empty(size), np.empty(size + _LANES)
+    first = points[:, 0].copy()
+    second = points[:, 1].copy()
+    size = len(points)
+    beats = np.empty(size, np.int64)
+    places = np.empty(size + _LANES, np.int64)
+    closeness = np.empty(size)
+    listed = np.empty(size + _LANES)
     for one in range(size):
-        strength, row = 0, distance[one]
+        strength = 0
+        row = distance[one]
         for other in range(size):
-            a, b = first[one] - first[other], second[one] - second[other]
+            a = first[one] - first[other]
+            b = second[one] - second[other]
             beats[other] = (a >= 0) & (b >= 0) & (a + b > 0)
             strength += beats[other]
         for other in range(size):
-            raw[other], closeness[other] = raw[other] + (-beats[other] & strength), -row[other]
+            raw[other] = raw[other] + (-beats[other] & strength)
+            closeness[other] = -row[other]
         nearest = _list_from(closeness, _lower_bound(closeness, neighbour, listed), places, listed)
         near[one] = -_kth(listed, nearest, neighbour)

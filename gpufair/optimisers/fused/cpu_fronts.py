@@ -11,14 +11,19 @@ def _sort(order: np.ndarray, size: int, first: np.ndarray, second: np.ndarray, s
     width = 1
     while width < size:
         for start in range(0, size, 2 * width):
-            middle, end = min(start + width, size), min(start + 2 * width, size)
-            left, right = start, middle
+            middle = min(start + width, size)
+            end = min(start + 2 * width, size)
+            left = start
+            right = middle
             for at in range(start, end):
-                a, b = order[min(left, size - 1)], order[min(right, size - 1)]
+                a = order[min(left, size - 1)]
+                b = order[min(right, size - 1)]
                 later = left == middle or (
                     right < end and (first[b] < first[a] or (first[b] == first[a] and second[b] < second[a]))
                 )
-                spare[at], left, right = b if later else a, left + (not later), right + later
+                spare[at] = b if later else a
+                left = left + (not later)
+                right = right + later
         for at in range(size):
             order[at] = spare[at]
         width *= 2
@@ -52,7 +57,8 @@ def first_copies(items: np.ndarray, valid: np.ndarray, found: np.ndarray) -> Non
             if not valid[run, row]:
                 continue
             code = _fingerprint(items[run, row])
-            codes[row], slot = code, code >> 8 & (slots - 1)
+            codes[row] = code
+            slot = code >> 8 & (slots - 1)
             while latest[slot] >= 0 and codes[latest[slot]] != code:
                 slot = (slot + 1) & (slots - 1)
             if latest[slot] >= 0:
@@ -78,16 +84,23 @@ def staircase(
         ) = -np.inf  # Most rows are beaten by the one of greatest product, and need no sorting.
         for row in range(valid.shape[1]):
             if valid[run, row] and points[run, row, 0] * points[run, row, 1] > most:
-                wide, fair = points[run, row, 0], points[run, row, 1]
+                wide = points[run, row, 0]
+                fair = points[run, row, 1]
                 most = wide * fair
         for row in range(valid.shape[1]):
-            rows[size], keys[0, row], keys[1, row] = row, -points[run, row, 0], -points[run, row, 1]
+            rows[size] = row
+            keys[0, row] = -points[run, row, 0]
+            keys[1, row] = -points[run, row, 1]
             size += valid[run, row] & ~((points[run, row, 0] < wide) & (points[run, row, 1] < fair))
         _sort(rows, size, keys[0], keys[1], spare)
-        across, best = np.inf, np.inf
+        across = np.inf
+        best = np.inf
         for row in rows[:size]:
             if keys[1, row] < best or (keep_equal and keys[1, row] == best and keys[0, row] == across):
-                order[run, count], kept[run, count], across, best = row, True, keys[0, row], keys[1, row]
+                order[run, count] = row
+                kept[run, count] = True
+                across = keys[0, row]
+                best = keys[1, row]
                 count += 1
 
 
@@ -95,7 +108,8 @@ def staircase(
 def _crowd(points: np.ndarray, valid: np.ndarray, crowding: np.ndarray) -> None:
     last = -1
     for row in range(len(valid)):
-        last, crowding[row] = last + valid[row], np.inf if valid[row] else -1.0
+        last = last + valid[row]
+        crowding[row] = np.inf if valid[row] else -1.0
     wide = max(abs(points[0, 0] - points[last, 0]), 1e-300)
     high = max(abs(points[0, 1] - points[last, 1]), 1e-300)
     for row in range(1, last):
@@ -122,10 +136,12 @@ def cover(
 ) -> None:
     for run in range(len(points)):
         for axis in range(2):
-            least, most = np.inf, -np.inf
+            least = np.inf
+            most = -np.inf
             for row in range(valid.shape[1]):
                 if valid[run, row]:
-                    least, most = min(least, points[run, row, axis]), max(most, points[run, row, axis])
+                    least = min(least, points[run, row, axis])
+                    most = max(most, points[run, row, axis])
             if least < low[run, 0, axis] or not persistent:
                 low[run, 0, axis] = least - (most - least) * inflation
             if most > high[run, 0, axis] or not persistent:
@@ -173,11 +189,15 @@ def cut(
     rows = np.empty(valid.shape[1], np.int64)
     spare = np.empty(valid.shape[1], np.int64)
     work = np.zeros((4, valid.shape[1]))
-    crowded, keys, times, zeros = work[0], work[1], work[2], work[3]
+    crowded = work[0]
+    keys = work[1]
+    times = work[2]
+    zeros = work[3]
     for run in range(len(points)):
         size = 0
         for row in range(valid.shape[1]):
-            rows[row], size = row, size + valid[run, row]
+            rows[row] = row
+            size = size + valid[run, row]
         if size > capacity:
             _crowd(points[run], valid[run], crowded)
             for row in range(size):
@@ -187,7 +207,8 @@ def cut(
             for place in range(size):
                 row = rows[place]
                 if left == 0:
-                    left, clock = counts[run, row], 0
+                    left = counts[run, row]
+                    clock = 0
                 clock += int(np.log(uniform[run, place]) * np.exp(np.log(left) * -pressure) * -(2.0**40))
                 left -= 1
                 times[row] = -(2.0**62) if crowded[row] == np.inf else -clock
@@ -209,7 +230,8 @@ def leaders(
     rows: np.ndarray,
 ) -> None:
     """Fill `rows` `[runs, core + explorers]`, from draws `[runs, core]` and `[runs, explorers * capacity]`."""
-    core, crowded = for_core.shape[1], np.empty(valid.shape[1])
+    core = for_core.shape[1]
+    crowded = np.empty(valid.shape[1])
     for run in range(len(points)):
         size = 0
         for held in valid[run]:
@@ -219,15 +241,19 @@ def leaders(
         _crowd(points[run], valid[run], crowded)
         for place in range(core, rows.shape[1]):
             draws = for_explorers[run][(place - core) * len(crowded) :]
-            best, cell, loneliest = -np.inf, 0, -1.0
+            best = -np.inf
+            cell = 0
+            loneliest = -1.0
             for row in range(size):
                 key = np.log(counts[run, row]) * -(pressure + 1) - np.log(-np.log((draws[row] + 0.5) / 2**31))
                 if key > best:
-                    best, cell = key, cells[run, row]
+                    best = key
+                    cell = cells[run, row]
             rows[run, place] = 0
             for row in range(size):
                 if cells[run, row] == cell and crowded[row] > loneliest:
-                    rows[run, place], loneliest = row, crowded[row]
+                    rows[run, place] = row
+                    loneliest = crowded[row]
 
 
 @compiled()
@@ -242,21 +268,26 @@ def roulette_leaders(
     for run in range(len(valid)):
         size = valid[run].sum()
         weights = np.log(counts[run, :size].astype(np.float64)) * -(pressure + 1)
-        top, keys = weights.max(), np.empty(3)
+        top = weights.max()
+        keys = np.empty(3)
         odds = np.exp(weights - top)
         for wolf in range(rows.shape[1]):
-            best, least_odds = rows[run, wolf], 0.0
+            best = rows[run, wolf]
+            least_odds = 0.0
             keys[:] = -np.inf
             for row in range(size):
                 uniform = (draws[run, wolf * capacity + row] + 0.5) / 2**31
                 if odds[row] < least_odds * (1 - uniform):
                     continue
-                key, place = weights[row] - np.log(-np.log(uniform)), 3
+                key = weights[row] - np.log(-np.log(uniform))
+                place = 3
                 while place > 0 and key > keys[place - 1]:
                     place -= 1
                     if place < 2:
-                        keys[place + 1], best[place + 1] = keys[place], best[place]
-                    keys[place], best[place] = key, row
+                        keys[place + 1] = keys[place]
+                        best[place + 1] = best[place]
+                    keys[place] = key
+                    best[place] = row
                 least_odds = np.exp(keys[2] - top) * (1 - 1e-9)
             for place in range(size, 3):
                 best[place] = best[place % size]

@@ -10,7 +10,9 @@ import numpy as np
 from gpufair.kernels.cpu.compile import compiled, inner
 from gpufair.kernels.cpu.lanes import load, store
 
-_ABSENT, _LANES, _MARKS = 2**40, 32, 2048
+_ABSENT = 2**40
+_LANES = 32
+_MARKS = 2048
 
 
 @inner
@@ -38,8 +40,10 @@ def _rank(keys: np.ndarray, size: int, ranks: np.ndarray, equal: np.ndarray) -> 
 
 @compiled()
 def contains(sets: np.ndarray, nodes: np.ndarray, found: np.ndarray) -> None:
-    k, count = sets.shape[1], nodes.shape[1]
-    wanted, places = np.empty(count + _LANES, np.int64), np.empty(count + _LANES, np.int64)
+    k = sets.shape[1]
+    count = nodes.shape[1]
+    wanted = np.empty(count + _LANES, np.int64)
+    places = np.empty(count + _LANES, np.int64)
     for row in range(len(sets)):
         own = sets[row]
         for at in range(count):
@@ -70,7 +74,8 @@ def _floyd(
         if (hint < at) & ((found[min(hint, at)] - 1 - rank) & (_MARKS - 1) == 0):
             for earlier in range(hint + 1):
                 rank = top if found[earlier] == rank + 1 else rank
-        found[at], spare[rank & (_MARKS - 1)] = rank + 1, at
+        found[at] = rank + 1
+        spare[rank & (_MARKS - 1)] = at
     _count_below(free_below, size, found, count, spare)
     for at in range(count):
         found[at] += spare[at] - 1
@@ -80,12 +85,15 @@ def _floyd(
 def outsiders(
     excluded: np.ndarray, counts: np.ndarray, draws: np.ndarray, nodes: int, found: np.ndarray
 ) -> None:
-    free_below, held = np.empty(excluded.shape[1], np.uint32), np.empty(found.shape[1] + _LANES, np.uint32)
+    free_below = np.empty(excluded.shape[1], np.uint32)
+    held = np.empty(found.shape[1] + _LANES, np.uint32)
     spare = np.zeros(_MARKS, np.uint32)
     for row in range(len(excluded)):
-        size, count = np.int64(0), min(counts[row], found.shape[1])
+        size = np.int64(0)
+        count = min(counts[row], found.shape[1])
         for at in range(excluded.shape[1]):
-            free_below[at], size = excluded[row, at] - at, size + (excluded[row, at] < _ABSENT)
+            free_below[at] = excluded[row, at] - at
+            size = size + (excluded[row, at] < _ABSENT)
         _floyd(free_below, size, nodes, draws[row], held, count, spare)
         for at in range(count):
             found[row, at] = held[at]
@@ -103,9 +111,11 @@ def mutate(sets: np.ndarray, places: np.ndarray, ranks: np.ndarray, chosen: np.n
             for seed in own:
                 node += seed <= node
             while at > 0 and own[at - 1] > node:
-                own[at], at = own[at - 1], at - 1
+                own[at] = own[at - 1]
+                at = at - 1
             while at < k - 1 and own[at + 1] < node:
-                own[at], at = own[at + 1], at + 1
+                own[at] = own[at + 1]
+                at = at + 1
             own[at] = node
 
 
@@ -131,9 +141,11 @@ def walk(
         for at in range(len(own)):
             before[at] = own[at]
         for at in range(len(own)):
-            start, end = offsets[firsts[row] + own[at]], offsets[firsts[row] + own[at] + 1]
+            start = offsets[firsts[row] + own[at]]
+            end = offsets[firsts[row] + own[at] + 1]
             if moving[row, at] and start < end:
-                goal, taken = targets[start + (draws[row, at] * (end - start) >> 31)], 0
+                goal = targets[start + (draws[row, at] * (end - start) >> 31)]
+                taken = 0
                 for other in range(len(own)):
                     taken += (before[other] == goal) | (own[other] == goal)
                 own[at] = own[at] if taken else goal
@@ -146,7 +158,8 @@ def take(values: np.ndarray, rows: np.ndarray, found: np.ndarray) -> bool:
         for place in range(rows.shape[1]):
             if not 0 <= rows[run, place] < values.shape[1]:
                 return False
-            source, target = values[run, rows[run, place]], found[run, place]
+            source = values[run, rows[run, place]]
+            target = found[run, place]
             for at in range(len(source)):
                 target[at] = source[at]
     return True
@@ -165,30 +178,46 @@ def move(
     nodes: int,
 ) -> None:
     """The draws are `[wolves, k]`: for the strangers, the order of the leader's nodes, and that of the wolf's."""
-    k, scratch = wolves.shape[1], np.zeros((12, 2 * wolves.shape[1] + _LANES), np.uint32)
-    wolf, leader = scratch[0], scratch[1]
-    new, new_keys = scratch[2], scratch[3]
-    old, old_keys = scratch[4], scratch[5]
-    kept, held, free_below, in_leader, in_wolf = scratch[6], scratch[7], scratch[8], scratch[9], scratch[10]
-    ranks, spare = scratch[11], np.zeros(_MARKS, np.uint32)
+    k = wolves.shape[1]
+    scratch = np.zeros((12, 2 * wolves.shape[1] + _LANES), np.uint32)
+    wolf = scratch[0]
+    leader = scratch[1]
+    new = scratch[2]
+    new_keys = scratch[3]
+    old = scratch[4]
+    old_keys = scratch[5]
+    kept = scratch[6]
+    held = scratch[7]
+    free_below = scratch[8]
+    in_leader = scratch[9]
+    in_wolf = scratch[10]
+    ranks = scratch[11]
+    spare = np.zeros(_MARKS, np.uint32)
     for row in range(len(wolves)):
         for at in range(k):
-            wolf[at], leader[at] = wolves[row, at], leaders[row, at]
+            wolf[at] = wolves[row, at]
+            leader[at] = leaders[row, at]
         wolf[k] = leader[k] = nodes
         _count_below(leader, k, wolf, k, in_leader)
         _count_below(wolf, k, leader, k, in_wolf)
-        exploit, unknown, removable, shared = size_of_a[row] < 1, np.uint64(0), np.uint64(0), 0
+        exploit = size_of_a[row] < 1
+        unknown = np.uint64(0)
+        removable = np.uint64(0)
+        shared = 0
         for at in range(k):
             both = leader[in_leader[at]] == wolf[at]
             old[removable] = wolf[at]
             old_keys[removable] = outgoing[row, at]
             kept[np.uint64(at) - removable] = wolf[at]
             free_below[at] = wolf[at] - at - (in_leader[at] - shared)
-            removable, shared = removable + np.uint64(both != exploit), shared + both
-            new[unknown], new_keys[unknown] = leader[at], incoming[row, at]
+            removable = removable + np.uint64(both != exploit)
+            shared = shared + both
+            new[unknown] = leader[at]
+            new_keys[unknown] = incoming[row, at]
             free_below[np.uint64(k) + unknown] = leader[at] - np.int64(unknown) - in_wolf[at]
             unknown += np.uint64(wolf[in_wolf[at]] != leader[at])
-        offered, most = np.int64(unknown), np.int64(removable)
+        offered = np.int64(unknown)
+        most = np.int64(removable)
         step = min(int(size_of_a[row] * most), int(np.ceil(c[row] * most)), most)
         step = step if exploit else min(step, most + nodes - 2 * k)
         if step == 0:

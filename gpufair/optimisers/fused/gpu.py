@@ -17,8 +17,12 @@ from gpufair.optimisers.core.search import Search
 from gpufair.optimisers.fused import gpu_kernels
 from gpufair.pareto.grid import Grid
 
-MOST_K, BLOCK = 64, 64  # All pairs of more seeds than that would not fit in registers.
-_FEWEST_POINTS, MOST_POINTS = 256, 1024  # Of a run that one program holds. The defaults need only the first.
+# All pairs of more seeds than that would not fit in registers.
+MOST_K = 64
+BLOCK = 64
+# Of a run that one program holds. The defaults need only the first.
+_FEWEST_POINTS = 256
+MOST_POINTS = 1024
 _LOCATED = 32  # Nor would all pairs of more points than this, with their cells.
 
 
@@ -34,7 +38,8 @@ def _checked(fused: Callable[..., Any]) -> Callable[..., Any]:
                 )
 
             with fused_by(None):
-                found, wanted = run(fused), run(PLAIN[fused.__name__])
+                found = run(fused)
+                wanted = run(PLAIN[fused.__name__])
             found, wanted = ([x.low, x.high] if isinstance(x, Grid) else x for x in (found, wanted))
             return found is NotImplemented or all(map(torch.equal, tree_leaves(found), tree_leaves(wanted)))
 
@@ -77,7 +82,8 @@ def move(search: Search, wolves: Tensor, leaders: Tensor, size_of_a: Tensor, c: 
 
 @_checked
 def mutate(search: Search, sets: Tensor, probability: float = 1.0) -> Any:
-    (runs, n, k), changed = sets.shape, sets.new_empty(sets.shape)
+    (runs, n, k) = sets.shape
+    changed = sets.new_empty(sets.shape)
     if probability < 1 or k == search.padded_nodes or k > MOST_K:
         return NotImplemented
     draws = torch.stack([search.draws(n) for _ in range(2)])
@@ -99,7 +105,8 @@ def mutate(search: Search, sets: Tensor, probability: float = 1.0) -> Any:
 
 @_checked
 def staircase_crowding(points: Tensor, valid: Tensor) -> Tensor:
-    (runs, n), found = valid.shape, points.new_empty(valid.shape)
+    (runs, n) = valid.shape
+    found = points.new_empty(valid.shape)
     launching.launch(
         gpu_kernels.crowding,
         runs * -(-n // BLOCK),
@@ -115,7 +122,8 @@ def staircase_crowding(points: Tensor, valid: Tensor) -> Tensor:
 
 @_checked
 def cover(grid: Grid, points: Tensor, valid: Tensor, persistent: bool = True) -> Grid:
-    (runs, n), bounds = valid.shape, points.new_empty(2, *grid.low.shape)
+    (runs, n) = valid.shape
+    bounds = points.new_empty(2, *grid.low.shape)
     given = (bounds, grid.low, grid.high, points.contiguous(), valid.contiguous(), n, runs)
     launching.launch(
         gpu_kernels.cover,
@@ -131,10 +139,8 @@ def cover(grid: Grid, points: Tensor, valid: Tensor, persistent: bool = True) ->
 
 @_checked
 def locate(grid: Grid, points: Tensor, valid: Tensor) -> tuple[Tensor, Tensor]:
-    (runs, n), (cells, counts) = (
-        valid.shape,
-        (valid.new_empty(valid.shape, dtype=torch.int64) for _ in range(2)),
-    )
+    (runs, n) = valid.shape
+    (cells, counts) = (valid.new_empty(valid.shape, dtype=torch.int64) for _ in range(2))
     given = (cells, counts, points.contiguous(), valid.contiguous(), grid.low, grid.high, n, grid.divisions)
     launching.launch(gpu_kernels.locate, runs * -(-n // _LOCATED), *given, BLOCK=_LOCATED)
     return cells, counts
@@ -142,10 +148,12 @@ def locate(grid: Grid, points: Tensor, valid: Tensor) -> tuple[Tensor, Tensor]:
 
 @_checked
 def truncate(distance: Tensor, kept: Tensor, size: int) -> Any:
-    (runs, n), staying = kept.shape, torch.empty_like(kept, memory_format=torch.contiguous_format)
+    (runs, n) = kept.shape
+    staying = torch.empty_like(kept, memory_format=torch.contiguous_format)
     if n > MOST_POINTS:
         return NotImplemented
-    given, width = (staying, distance.contiguous(), kept.contiguous(), n, size), block(n, _FEWEST_POINTS)
+    given = (staying, distance.contiguous(), kept.contiguous(), n, size)
+    width = block(n, _FEWEST_POINTS)
     launching.launch(gpu_kernels.truncate, runs, *given, warps=min(width // 32, 16), N=width, ROWS=4)
     return staying
 

@@ -21,22 +21,29 @@ def move(moved, wolves, leaders, size_of_a, c, draws, run_nodes, rows, n, k, K: 
     No race: the nodes are distinct, and so are their places.
     """
     nodes = tl.load(run_nodes + tl.program_id(0) // n.to(tl.int32)).to(tl.int32)
-    row, at = tl.program_id(0).to(tl.int64), tl.arange(0, K)
-    real, own, plane = at < k, row * k + at, rows.to(tl.int64) * k
-    wolf, leader = tl.load(wolves + own, real, -1).to(tl.int32), tl.load(leaders + own, real, -2).to(tl.int32)
+    row = tl.program_id(0).to(tl.int64)
+    at = tl.arange(0, K)
+    real = at < k
+    own = row * k + at
+    plane = rows.to(tl.int64) * k
+    wolf = tl.load(wolves + own, real, -1).to(tl.int32)
+    leader = tl.load(leaders + own, real, -2).to(tl.int32)
     equal = (wolf[:, None] == leader[None, :]).to(tl.int32)
-    shared, new = tl.sum(equal, 1) > 0, (tl.sum(equal, 0) == 0) & real
+    shared = tl.sum(equal, 1) > 0
+    new = (tl.sum(equal, 0) == 0) & real
     a = tl.load(size_of_a + row)
     removable = (shared.to(tl.int32) != tl.where(a < 1, 1, 0)) & real
     old = tl.sum(removable.to(tl.int32), 0)
     step = tl.minimum(tl.minimum((a * old).to(tl.int32), tl.ceil(tl.load(c + row) * old).to(tl.int32)), old)
     step = tl.where(a < 1, step, tl.minimum(step, (old + nodes - 2 * k).to(tl.int32)))
     # With no step to take, the wolf is drawn afresh: none of its nodes is held.
-    held, followed = tl.where(step == 0, 0, k.to(tl.int32)), tl.where(a < 1, step, 0)
+    held = tl.where(step == 0, 0, k.to(tl.int32))
+    followed = tl.where(a < 1, step, 0)
     count = tl.where(step == 0, k.to(tl.int32), step - followed)
 
     # Floyd's algorithm, among the nodes that neither holds.
-    barred, others = at < held, new & (at < held)
+    barred = at < held
+    others = new & (at < held)
     tops = nodes - count - tl.sum(barred.to(tl.int32) + others.to(tl.int32), 0) + at
     ranks = (tl.load(draws + own, real, 0).to(tl.int64) * (tops + 1) >> 31).to(tl.int32)
     turn = 1
@@ -61,10 +68,13 @@ def move(moved, wolves, leaders, size_of_a, c, draws, run_nodes, rows, n, k, K: 
 def mutate(changed, sets, draws, run_nodes, rows, n, k, K: tl.constexpr):
     """As `move`, with `draws` `[2, rows]`. No race: the nodes are distinct, and so are their places."""
     nodes = tl.load(run_nodes + tl.program_id(0) // n.to(tl.int32))
-    row, at = tl.program_id(0).to(tl.int64), tl.arange(0, K)
-    seeds, place = tl.load(sets + row * k + at, at < k, 0), tl.load(draws + row).to(tl.int64) * k >> 31
+    row = tl.program_id(0).to(tl.int64)
+    at = tl.arange(0, K)
+    seeds = tl.load(sets + row * k + at, at < k, 0)
+    place = tl.load(draws + row).to(tl.int64) * k >> 31
     rank = tl.load(draws + rows + row).to(tl.int64) * (nodes - k) >> 31
-    coming, stays = rank + tl.sum(((seeds - at <= rank) & (at < k)).to(tl.int32), 0), (at < k) & (at != place)
+    coming = rank + tl.sum(((seeds - at <= rank) & (at < k)).to(tl.int32), 0)
+    stays = (at < k) & (at != place)
     tl.store(changed + row * k + at - (at > place).to(tl.int32) + (seeds > coming).to(tl.int32), seeds, stays)
     tl.store(changed + row * k + tl.sum((stays & (seeds < coming)).to(tl.int32), 0), coming)
 
@@ -72,10 +82,14 @@ def mutate(changed, sets, draws, run_nodes, rows, n, k, K: tl.constexpr):
 @triton.jit(do_not_specialize=["n"])
 def crowding(found, points, sizes, n, BLOCK: tl.constexpr):
     """A block of one run's staircase to a program. No race: each distance is written by one thread."""
-    program, blocks = tl.program_id(0).to(tl.int64), tl.cdiv(n, BLOCK)
-    run, at = program // blocks, program % blocks * BLOCK + tl.arange(0, BLOCK)
-    own, last = points + 2 * run * n, tl.load(sizes + run) - 1
-    inside, gaps = (at > 0) & (at < last), tl.zeros([BLOCK], tl.float64)
+    program = tl.program_id(0).to(tl.int64)
+    blocks = tl.cdiv(n, BLOCK)
+    run = program // blocks
+    at = program % blocks * BLOCK + tl.arange(0, BLOCK)
+    own = points + 2 * run * n
+    last = tl.load(sizes + run) - 1
+    inside = (at > 0) & (at < last)
+    gaps = tl.zeros([BLOCK], tl.float64)
     for axis in tl.static_range(2):
         span = tl.abs(tl.load(own + axis) - tl.load(own + 2 * tl.maximum(last, 0) + axis))
         gap = tl.abs(
@@ -100,7 +114,8 @@ def cover(
 ):
     """One objective of one run to a program, into `bounds` `[2, runs, 2]`. No race: it writes its own two alone."""
     own = tl.program_id(0).to(tl.int64)
-    least, most = tl.full([BLOCK], float("inf"), tl.float64), tl.full([BLOCK], float("-inf"), tl.float64)
+    least = tl.full([BLOCK], float("inf"), tl.float64)
+    most = tl.full([BLOCK], float("-inf"), tl.float64)
     first = 0
     while first < n:
         at = first + tl.arange(0, BLOCK)
@@ -109,21 +124,27 @@ def cover(
         least = tl.where(held, tl.minimum(least, values), least)
         most = tl.where(held, tl.maximum(most, values), most)
         first += BLOCK
-    lowest, highest = tl.min(least, 0), tl.max(most, 0)
+    lowest = tl.min(least, 0)
+    highest = tl.max(most, 0)
     margin = (highest - lowest) * tl.full([], INFLATION, tl.float64)
-    below, above = tl.load(low + own), tl.load(high + own)
-    floor, ceiling = lowest - margin, highest + margin
+    below = tl.load(low + own)
+    above = tl.load(high + own)
+    floor = lowest - margin
+    ceiling = highest + margin
     if PERSISTENT:
-        floor, ceiling = tl.where(lowest < below, floor, below), tl.where(highest > above, ceiling, above)
+        floor = tl.where(lowest < below, floor, below)
+        ceiling = tl.where(highest > above, ceiling, above)
     tl.store(bounds + own, floor)
     tl.store(bounds + 2 * runs + own, ceiling)
 
 
 @triton.jit
 def _cells(points, valid, low, high, run, at, n, divisions):
-    held, cell = tl.load(valid + run * n + at, at < n, 0) != 0, 0 * at.to(tl.int32)
+    held = tl.load(valid + run * n + at, at < n, 0) != 0
+    cell = 0 * at.to(tl.int32)
     for axis in tl.static_range(2):
-        least, one = tl.load(low + 2 * run + axis), tl.full([], 1.0, tl.float64)
+        least = tl.load(low + 2 * run + axis)
+        one = tl.full([], 1.0, tl.float64)
         scale = (
             one
             / tl.maximum(tl.load(high + 2 * run + axis) - least, tl.full([], 1e-200, tl.float64))
@@ -137,9 +158,12 @@ def _cells(points, valid, low, high, run, at, n, divisions):
 @triton.jit(do_not_specialize=["n", "divisions"])
 def locate(cells, counts, points, valid, low, high, n, divisions, BLOCK: tl.constexpr):
     """A block of one run's points to a program. No race: it works the others' cells out again, and reads none."""
-    program, blocks = tl.program_id(0).to(tl.int64), tl.cdiv(n, BLOCK)
-    run, at = program // blocks, program % blocks * BLOCK + tl.arange(0, BLOCK)
-    own, total = _cells(points, valid, low, high, run, at, n, divisions), tl.zeros([BLOCK], tl.int32)
+    program = tl.program_id(0).to(tl.int64)
+    blocks = tl.cdiv(n, BLOCK)
+    run = program // blocks
+    at = program % blocks * BLOCK + tl.arange(0, BLOCK)
+    own = _cells(points, valid, low, high, run, at, n, divisions)
+    total = tl.zeros([BLOCK], tl.int32)
     first = 0
     while first < n:
         others = first + tl.arange(0, BLOCK)
@@ -156,12 +180,15 @@ def truncate(staying, distance, kept, n, size, N: tl.constexpr, ROWS: tl.constex
 
     `distance` is symmetric, so a tile of `ROWS` rows gives every point so many of its distances at once.
     """
-    run, at = tl.program_id(0).to(tl.int64), tl.arange(0, N)
+    run = tl.program_id(0).to(tl.int64)
+    at = tl.arange(0, N)
     held = tl.load(kept + run * n + at, at < n, 0) != 0
-    far, farthest = tl.full([], 1e300, tl.float64), float("inf")
+    far = tl.full([], 1e300, tl.float64)
+    farthest = float("inf")
     excess = tl.sum(held.to(tl.int32), 0) - size.to(tl.int32)
     while excess > 0:
-        nearest, second = tl.full([ROWS, N], 1e300, tl.float64), tl.full([ROWS, N], 1e300, tl.float64)
+        nearest = tl.full([ROWS, N], 1e300, tl.float64)
+        second = tl.full([ROWS, N], 1e300, tl.float64)
         first_row = 0
         while first_row < n:
             row = first_row + tl.arange(0, ROWS)[:, None]
@@ -183,13 +210,17 @@ def truncate(staying, distance, kept, n, size, N: tl.constexpr, ROWS: tl.constex
 def rank_fronts(ranks, points, n, enough, N: tl.constexpr):
     """`front_ranks` of points in `sweep_order`, one run to a program. A point's rank is one more than the highest of
     those that dominate it, all of which come before it. No race: it writes its own row, once, at the end."""
-    run, at = tl.program_id(0).to(tl.int64), tl.arange(0, N)
+    run = tl.program_id(0).to(tl.int64)
+    at = tl.arange(0, N)
     own = points + 2 * run * n
-    first, second = tl.load(own + 2 * at, at < n, 0), tl.load(own + 2 * at + 1, at < n, 0)
-    rank, before = tl.zeros([N], tl.int32), tl.zeros([N], tl.int32)
+    first = tl.load(own + 2 * at, at < n, 0)
+    second = tl.load(own + 2 * at + 1, at < n, 0)
+    rank = tl.zeros([N], tl.int32)
+    before = tl.zeros([N], tl.int32)
     turn = 0
     while turn < n:
-        one, other = tl.load(own + 2 * turn), tl.load(own + 2 * turn + 1)
+        one = tl.load(own + 2 * turn)
+        other = tl.load(own + 2 * turn + 1)
         beats = (at < turn) & (second >= other) & ((first > one) | (second > other))
         found = tl.max(tl.where(beats, rank + 1, 0), 0)
         rank = tl.where(at == turn, found, rank)

@@ -2,7 +2,7 @@
 
 A node has some rows of `words` words, with a bit for each set: first `ACTIVE`, `MET` and `FRONT`, and then the bit
 planes of its counters. To tell a node is a ripple of carries through those planes, and what carries out of the last
-has met its need. A node's rows are made ready when a sample first touches it, so the cost follows the cascades.
+has met its threshold_of. A node's rows are made ready when a sample first touches it, so the cost follows the cascades.
 """
 
 from typing import Any, NamedTuple
@@ -14,32 +14,33 @@ from gpufair.kernels.cpu.counters import COUNTER_WORDS, SETS, WORD_LANES, drain,
 from gpufair.kernels.cpu.lanes import full, load, lowest_bit, store
 from gpufair.kernels.cpu.masks import ARC_LANES, Masks, live_bits
 from gpufair.kernels.draws import DRAWS, LOW_WORD, draw
-from gpufair.kernels.needs import Needs, need
+from gpufair.kernels.thresholds import Thresholds, threshold_of
 
 ACTIVE, MET, FRONT, PLANES = range(4)
 _STEPS_OF_A_LOOK = 4  # What else it takes to pass on one vector of a node.
 _PLANES_AT_ONCE = 8  # A wrong guess at where a carry ends costs more than so many steps.
 _UNTOUCHED, _IDLE, _WAITING = range(3)
-_draw, _need = inner(draw), inner(need)
+_draw = inner(draw)
+_threshold_of = inner(threshold_of)
 
 
-class Listeners(NamedTuple):
-    """The graph, and what each node needs. Node v has the rows from `firsts[v]` to `firsts[v + 1]`."""
+class ThresholdGraph(NamedTuple):
+    """The graph, and what each node thresholds. Node v has the rows from `firsts[v]` to `firsts[v + 1]`."""
 
     masks: Masks
     offsets: np.ndarray
-    needs: Needs
+    thresholds: Thresholds
     firsts: np.ndarray
 
 
-class Tallies(NamedTuple):
+class ThresholdScratch(NamedTuple):
     """One thread's memory. `states`, `row_of` and `chosen` are zeros between calls. Lists are `[nodes + 1]`.
 
     Attributes:
         touched, waiting, senders: the nodes whose rows are in use, those that were told since they were last looked
             at, and those that are being looked at.
         sizes: of the first two lists; and then the steps so far, each of which adds one vector to one counter.
-        hearers: where the live arcs of one node lead.
+        live_targets: where the live arcs of one node lead.
         seeded, row_of, chosen: the nodes that any set holds, each node's place among them, from 1, and their rows.
     """
 
@@ -48,7 +49,7 @@ class Tallies(NamedTuple):
     touched: np.ndarray
     waiting: np.ndarray
     senders: np.ndarray
-    hearers: np.ndarray
+    live_targets: np.ndarray
     seeded: np.ndarray
     row_of: np.ndarray
     sizes: np.ndarray
@@ -61,11 +62,15 @@ def _drawn(counter: Any, key: Any) -> Any:
 
 
 @inlined
-def _wake(graph: Listeners, own: Tallies, words: int, key: Any, node: Any) -> None:
+def _wake(graph: ThresholdGraph, own: ThresholdScratch, words: int, key: Any, node: Any) -> None:
     """List a node that is not waiting yet. If it is untouched, set its counters."""
     if own.states[node] == _UNTOUCHED:
-        first, end, zero = graph.firsts[node], graph.firsts[node + 1], np.uint64(0)
-        wanted = _need(graph.needs.low[node], graph.needs.span[node], _drawn(graph.offsets[-1] + node, key))
+        first = graph.firsts[node]
+        end = graph.firsts[node + 1]
+        zero = np.uint64(0)
+        wanted = _threshold_of(
+            graph.thresholds.low[node], graph.thresholds.span[node], _drawn(graph.offsets[-1] + node, key)
+        )
         start = -wanted << PLANES
         for row in range(end - first):
             value = full(zero - np.uint64(start >> row & 1), WORD_LANES)
@@ -73,14 +78,16 @@ def _wake(graph: Listeners, own: Tallies, words: int, key: Any, node: Any) -> No
                 store(own.rows, (first + row) * words + word, value)
         own.touched[own.sizes[0]] = node
         own.sizes[0] += 1
-    own.states[node], own.waiting[own.sizes[1]] = _WAITING, node
+    own.states[node] = _WAITING
+    own.waiting[own.sizes[1]] = node
     own.sizes[1] += 1
 
 
 @inlined
-def _settle(graph: Listeners, own: Tallies, words: int, node: Any) -> bool:
-    """Make a node active in the sets that have met its need. Returns whether that is news to any."""
-    at, news = graph.firsts[node] * words, full(np.uint64(0), WORD_LANES)
+def _settle(graph: ThresholdGraph, own: ThresholdScratch, words: int, node: Any) -> bool:
+    """Make a node active in the sets that have met its threshold_of. Returns whether that is news to any."""
+    at = graph.firsts[node] * words
+    news = full(np.uint64(0), WORD_LANES)
     for word in range(at, at + words, WORD_LANES):
         before = load(own.rows, word + ACTIVE * words, WORD_LANES)
         after = before | load(own.rows, word + MET * words, WORD_LANES)
@@ -92,14 +99,18 @@ def _settle(graph: Listeners, own: Tallies, words: int, node: Any) -> bool:
 
 
 @inlined
-def _send(graph: Listeners, own: Tallies, words: int, key: Any, node: Any) -> None:
+def _send(graph: ThresholdGraph, own: ThresholdScratch, words: int, key: Any, node: Any) -> None:
     """Add a node's front to the counters at the ends of its live arcs."""
-    rows, firsts, end, count = own.rows, graph.firsts, graph.offsets[node + 1], np.uint64(0)
+    rows = own.rows
+    firsts = graph.firsts
+    end = graph.offsets[node + 1]
+    count = np.uint64(0)
     for arc in range(graph.offsets[node], end, ARC_LANES):
         live = live_bits(graph.masks, arc, key) & ((1 << min(end - arc, ARC_LANES)) - 1)
         while live:
-            target = own.hearers[count] = graph.masks.targets[np.uint64(arc + lowest_bit(live))]
-            live, count = live & live - 1, count + np.uint64(1)
+            target = own.live_targets[count] = graph.masks.targets[np.uint64(arc + lowest_bit(live))]
+            live = live & live - 1
+            count = count + np.uint64(1)
             if own.states[target] != _WAITING:
                 _wake(graph, own, words, key, target)
     for word in range(0, words, WORD_LANES):
@@ -107,13 +118,16 @@ def _send(graph: Listeners, own: Tallies, words: int, key: Any, node: Any) -> No
         told = np.uint64(0) if is_zero(front) else count
         own.sizes[2] += np.int64(told) + _STEPS_OF_A_LOOK
         for place in range(told):
-            target = np.uint64(own.hearers[place])
-            first, last = firsts[target] * words + word, firsts[target + np.uint64(1)] * words
-            carry, at = front, first + PLANES * words
+            target = np.uint64(own.live_targets[place])
+            first = firsts[target] * words + word
+            last = firsts[target + np.uint64(1)] * words
+            carry = front
+            at = first + PLANES * words
             while at < last:
                 plane = load(rows, at, WORD_LANES)
                 store(rows, at, plane ^ carry)
-                carry, at = carry & plane, at + words
+                carry = carry & plane
+                at = at + words
             store(rows, first + MET * words, load(rows, first + MET * words, WORD_LANES) | carry)
 
 
@@ -131,41 +145,50 @@ def _credit(rows: np.ndarray, at: int, words: int, amount: int, totals: np.ndarr
 def _count_up(rows: np.ndarray, at: int, words: int, planes: np.ndarray, slot: int) -> None:
     """Add the row that starts `at` to a slot's counters."""
     for word in range(0, words, WORD_LANES):
-        carry, place = load(rows, at + word, WORD_LANES), (slot * words + word) // WORD_LANES * COUNTER_WORDS
+        carry = load(rows, at + word, WORD_LANES)
+        place = (slot * words + word) // WORD_LANES * COUNTER_WORDS
         while not is_zero(carry):
             for _ in range(_PLANES_AT_ONCE):
                 plane = load(planes, place, WORD_LANES)
                 store(planes, place, plane ^ carry)
-                carry, place = carry & plane, place + WORD_LANES
+                carry = carry & plane
+                place = place + WORD_LANES
 
 
 @compiled(allocates=False)
 def follow(
-    graph: Listeners,
-    own: Tallies,
+    graph: ThresholdGraph,
+    own: ThresholdScratch,
     seeds: np.ndarray,
     attendance: np.ndarray,
     keys: np.ndarray,
     hops: int,
     slots: np.ndarray,
-    worth: np.ndarray,
+    node_weights: np.ndarray,
     planes: np.ndarray,
     totals: np.ndarray,
 ) -> None:
     """Add the cascades of `seeds` `[sets, k]` to `totals` `[layers, slots, sets + DRAIN_LANES]`.
 
     Args:
-        attendance, worth: `[nodes]`, or `[1]` if all share one.
-        keys: `[samples, 2]`, for the arcs and the needs, and for who takes part.
+        attendance, node_weights: `[nodes]`, or `[1]` if all share one.
+        keys: `[samples, 2]`, for the arcs and the thresholds, and for who takes part.
         planes: `[slots * vectors * COUNTER_WORDS]` zeros, to count heads in one layer; or else empty.
     """
-    nodes, words, layers = len(slots), -(-len(seeds) // SETS) * WORD_LANES, len(totals)
-    chosen, seeded, row_of, count = own.chosen, own.seeded, own.row_of, 0
+    nodes = len(slots)
+    words = -(-len(seeds) // SETS) * WORD_LANES
+    layers = len(totals)
+    chosen = own.chosen
+    seeded = own.seeded
+    row_of = own.row_of
+    count = 0
     for seed in seeds.flat:
         row_of[np.uint64(seed)] = 1
     for node in range(nodes):  # In this order, neighbours often lie near each other in memory.
         if row_of[node]:
-            seeded[count], row_of[node], count = node, count + 1, count + 1
+            seeded[count] = node
+            row_of[node] = count + 1
+            count = count + 1
     for column in range(len(seeds)):
         bit = np.uint64(1) << np.uint64(column & 63)
         for place in range(seeds.shape[1]):
@@ -174,7 +197,9 @@ def follow(
     # With no limit on the hops, the order of telling cannot matter, and a node passes on all that it has by then.
     in_step = hops < nodes or layers > 1
     for sample in range(len(keys)):
-        key, own.sizes[0], own.sizes[1] = keys[sample, 0], 0, 0
+        key = keys[sample, 0]
+        own.sizes[0] = 0
+        own.sizes[1] = 0
         for place in range(count):
             seed = seeded[place]
             if _drawn(seed, keys[sample, 1]) < attendance[seed * (len(attendance) > 1)] * DRAWS:
@@ -184,13 +209,16 @@ def follow(
                     store(own.rows, at, load(chosen, place * words + word, WORD_LANES))
         hop = 0
         while own.sizes[1] and hop <= hops:
-            size, sending, own.sizes[1] = own.sizes[1], 0, 0
+            size = own.sizes[1]
+            sending = 0
+            own.sizes[1] = 0
             for place in range(size):
                 seed = own.senders[sending] = own.waiting[place]
                 is_news = not in_step or _settle(graph, own, words, seed)
                 sending += is_news
                 if is_news and layers > 1:
-                    total, amount = totals[min(hop, layers - 1), slots[seed]], worth[seed * (len(worth) > 1)]
+                    total = totals[min(hop, layers - 1), slots[seed]]
+                    amount = node_weights[seed * (len(node_weights) > 1)]
                     _credit(own.rows, (graph.firsts[seed] + FRONT) * words, words, amount, total)
             for place in range(sending if hop < hops else 0):
                 if in_step or _settle(graph, own, words, own.senders[place]):
@@ -198,11 +226,14 @@ def follow(
             hop += 1
         for place in range(own.sizes[0]):
             seed = own.touched[place]
-            own.states[seed], at = _UNTOUCHED, (graph.firsts[seed] + ACTIVE) * words
+            own.states[seed] = _UNTOUCHED
+            at = (graph.firsts[seed] + ACTIVE) * words
             if len(planes):
                 _count_up(own.rows, at, words, planes, slots[seed])
             elif layers == 1:
-                _credit(own.rows, at, words, worth[seed * (len(worth) > 1)], totals[0, slots[seed]])
+                _credit(
+                    own.rows, at, words, node_weights[seed * (len(node_weights) > 1)], totals[0, slots[seed]]
+                )
 
     for place in range(count):
         row_of[seeded[place]] = 0
@@ -214,15 +245,17 @@ def follow(
         drain(planes, counter * COUNTER_WORDS, COUNTER_WORDS // WORD_LANES, total)
 
 
-def tallies_for(graph: Listeners, words: int) -> Tallies:
+def scratch_for(graph: ThresholdGraph, words: int) -> ThresholdScratch:
     nodes = len(graph.firsts) - 1
-    size, line = int(graph.firsts[-1]) * words, 8  # A cache line has so many words.
+    # A cache line has so many words.
+    size = int(graph.firsts[-1]) * words
+    line = 8
     rows = np.empty(size + line, np.uint64)
-    touched, waiting, senders, hearers, seeded, row_of = np.zeros((6, nodes + 1), np.uint32)
-    return Tallies(
+    touched, waiting, senders, live_targets, seeded, row_of = np.zeros((6, nodes + 1), np.uint32)
+    return ThresholdScratch(
         rows[-rows.ctypes.data // 8 % line :],
         np.zeros(nodes, np.uint8),
-        *(touched, waiting, senders, hearers, seeded, row_of),
+        *(touched, waiting, senders, live_targets, seeded, row_of),
         np.zeros(2 * line, np.int64),
         np.zeros(nodes * words, np.uint64),
     )

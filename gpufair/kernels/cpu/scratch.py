@@ -36,15 +36,16 @@ class Arena:
         return self.views[name]
 
 
-class Spares(Generic[Scratch]):
+class ScratchPool(Generic[Scratch]):
     """Scratch that no two threads hold at once. After an error it may be dirty, and is then not given back."""
 
     def __init__(self, make: Callable[[], Scratch]) -> None:
-        self._make, self._free = make, list[Scratch]()
+        self._make = make
+        self._free = list[Scratch]()
 
     def __reduce__(self) -> tuple[type, tuple[object]]:
         """A copy starts empty, since a pickle would part the scratch's views from the memory that they share."""
-        return Spares, (self._make,)
+        return ScratchPool, (self._make,)
 
     def lend(self, work: Callable[..., Found], *arguments: Any) -> Found:
         """`work(scratch, *arguments)`. A context manager would cost a tenth of a small call."""

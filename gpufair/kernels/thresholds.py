@@ -1,0 +1,61 @@
+"""How many live arcs must bring each node the message before it takes it up."""
+
+from dataclasses import dataclass, field, fields
+from functools import cached_property
+from typing import NamedTuple, Self, TypeVar
+
+import numpy as np
+from torch import Tensor
+
+from gpufair.kernels.ranges import LiveRanges
+
+# A share of a node's contacts is no whole number, so thresholds are held with so many bits after the point.
+POINT = 12
+DRAW_BITS = 20  # Of a draw's 31. With more, its product with a hub's span could pass 2^63.
+
+
+Integers = TypeVar("Integers", int, Tensor)
+
+
+class Thresholds(NamedTuple):
+    """`[nodes]` int64 each. A sample draws a number from `low` up to `low + span`, and the threshold_of is the next whole one.
+
+    A node's draw has the counter `arcs + node`, under the same key as the arcs.
+    """
+
+    low: np.ndarray
+    span: np.ndarray
+
+    @property
+    def most(self) -> np.ndarray:
+        """`[nodes]`, the greatest threshold_of that each can have."""
+        return np.asarray((self.low + (self.span - 1).clip(0) >> POINT) + 1)
+
+    @property
+    def bits(self) -> np.ndarray:
+        """`[nodes]`. A counter of so many bits starts at 2^bits less the threshold_of, and overflows when that is met."""
+        return np.asarray(np.frexp(self.most - 1)[1], np.int64)
+
+
+def threshold_of(low: Integers, span: Integers, drawn: Integers) -> Integers:
+    """From a draw. The same line runs on int64 numbers and tensors."""
+    return (low + (span * (drawn >> 31 - DRAW_BITS) >> DRAW_BITS) >> POINT) + 1
+
+
+@dataclass(frozen=True, eq=False)
+class ThresholdRanges(LiveRanges):
+    """The live ranges of the arcs, with the nodes' thresholds. It is all that the threshold model's kernels read."""
+
+    thresholds: Thresholds = field(kw_only=True)
+
+    @classmethod
+    def of(cls, ranges: LiveRanges, thresholds: Thresholds) -> Self:
+        return cls(*(getattr(ranges, one.name) for one in fields(LiveRanges)), thresholds=thresholds)
+
+    @classmethod
+    def _complete_join(cls, joined: LiveRanges, parts: list[Self]) -> LiveRanges:
+        return cls.of(joined, Thresholds(*np.concatenate([part.thresholds for part in parts], 1)))
+
+    @cached_property
+    def is_certain(self) -> bool:
+        return not self.thresholds.span.any() and super().is_certain

@@ -5,6 +5,7 @@ import torch
 from gpufair.api.planner import PLANNER
 from gpufair.kernels.devices import Hardware
 from gpufair.models.process import Diffusion
+from gpufair.models.registry import make_model
 from gpufair.optimisers import task
 from gpufair.planning.comparisons import compare_with_baselines
 from gpufair.problem.problem import Problem
@@ -15,7 +16,7 @@ from gpufair.values import pick
 
 
 def make_ranges(network, p, model="ic"):
-    return Diffusion.of({"p": p, "model": model}).on(network).ranges
+    return Diffusion(p, make_model(model=model)).on(network).ranges
 
 
 def make_scorer(network, samples=10, **keywords):

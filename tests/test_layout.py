@@ -7,9 +7,17 @@ from dataclasses import fields
 from pathlib import Path
 
 import networkx as nx
+import typer
 
+from gpufair.cli.app import app
+from gpufair.experiments.config import Config
 from gpufair.models.process import Diffusion
+from gpufair.models.registry import SHORTHANDS
+from gpufair.problem.constraints import Constraints
 from gpufair.problem.notion import Notion
+from gpufair.problem.options import PROBLEM_OPTIONS, SCORING_OPTIONS
+from gpufair.problem.people import People
+from gpufair.service.server.schemas import Options
 
 PACKAGE = Path(__file__).parents[1] / "gpufair"
 LAYOUT = (PACKAGE.parent / "docs/development.md").read_text("utf-8")
@@ -55,7 +63,41 @@ def test_nothing_is_imported_by_a_string():
 def test_only_models_and_kernels_know_how_arcs_are_drawn():
     knowing = re.compile(r"\.exclusive\b|'lt'|LinearThreshold|IndependentCascade|KernelModel")
     folders = {path.parts[0] for path, tree in TREES.items() if knowing.search(ast.unparse(tree))}
-    assert folders == {"kernels", "models", "checkup"}  # The checkup tries each model by name.
+    assert folders == {"kernels", "models"}
+
+
+def texts_outside_public_functions(node):
+    """The names and strings of a tree, but for a public function's signature, its docstring and what it passes on."""
+    if isinstance(node, ast.ClassDef) and node.name == "Evaluator":
+        children = node.body[1:]  # Its docstring explains its keywords.
+    elif isinstance(node, ast.FunctionDef) and "threshold" in [one.arg for one in node.args.kwonlyargs]:
+        children = node.body[bool(ast.get_docstring(node)) :]
+    elif isinstance(node, ast.keyword) and node.arg == getattr(node.value, "id", None):
+        children = []
+    else:
+        yield from (value for _, value in ast.iter_fields(node) if isinstance(value, str))
+        children = ast.iter_child_nodes(node)
+    for child in children:
+        yield from texts_outside_public_functions(child)
+
+
+def test_only_models_and_public_functions_know_the_threshold_model_by_name():
+    knowing = {
+        path.parts[0]
+        for path, tree in TREES.items()
+        for text in texts_outside_public_functions(tree)
+        if "threshold" in text.lower() and text != "set_threshold"  # That one is the garbage collector's.
+    }
+    assert knowing == {"kernels", "models"}
+
+
+def test_a_flag_a_config_key_and_a_request_field_come_from_each_declaration():
+    flags = {one.name for one in typer.main.get_command(app).commands["plan"].params}
+    declared = {option.name for option in PROBLEM_OPTIONS}
+    values = {field.name for value in (Diffusion, Notion, Constraints, People) for field in fields(value)}
+    assert declared - {"model_settings", *SHORTHANDS} == values - {"k"}
+    assert declared <= flags and declared - {"model_settings"} <= set(Config.model_fields)
+    assert {option.name for option in SCORING_OPTIONS} <= set(Options.model_fields)
 
 
 def test_no_two_classes_share_a_name():

@@ -13,15 +13,16 @@ from gpufair.evaluation.given_sets import GivenSets
 from gpufair.kernels.devices import Hardware
 from gpufair.kernels.draws import child, root
 from gpufair.models.base import Model
+from gpufair.models.process import Diffusion
+from gpufair.models.registry import make_model
 from gpufair.network.network import Network
-from gpufair.problem.notion import Fairness
-from gpufair.problem.people import Groups, Source
-from gpufair.problem.problem import Problem
+from gpufair.problem.notion import Fairness, Notion
+from gpufair.problem.people import Groups, People, Source
+from gpufair.problem.problem import Problem, any_sets
 from gpufair.problem.sampling import MOST_SEED
 from gpufair.problem.scores import Scores
 from gpufair.scoring.scorer import Scorer
 from gpufair.scoring.seeds import as_indices
-from gpufair.values import pick
 
 
 class Evaluator:
@@ -79,10 +80,21 @@ class Evaluator:
         confirmed: Iterable[Hashable] | None = None,
         best_by_p: Sequence[float] | None = None,
     ) -> None:
-        given = dict(locals())
         self._root = root(whole_number("seed", seed, 0, MOST_SEED), PURPOSE)
         self._counter = CallCounter()
-        self._scorer = Scorer.of(Problem.of_any_sets(network, given), samples, pick(Hardware, given))
+        problem = Problem.from_values(
+            network,
+            p,
+            Diffusion(
+                model=make_model(model=model, threshold=threshold, threshold_column=threshold_column),
+                hops=hops,
+            ),
+            Notion(fairness, equity_weight, alpha, allocation),
+            any_sets(confirmed),
+            People(audience_column, attendance, attendance_column, reached, ignore_group),
+            best_by_p,
+        )
+        self._scorer = Scorer.of(problem, samples, Hardware(device, backend, memory_budget))
         self._given_sets = GivenSets(self._scorer, PLANNER.weigh)
         self.network, self.device = network, self._scorer.device
 

@@ -9,32 +9,18 @@ import torch
 from gpufair.api.planner import PLANNER
 from gpufair.kernels.devices import Hardware
 from gpufair.models.base import Model
-from gpufair.models.registry import SHORTHANDS
+from gpufair.models.process import Diffusion
+from gpufair.models.registry import make_model
 from gpufair.network.network import Network
 from gpufair.optimisers.registry import settings_of
 from gpufair.optimisers.task import Task, make_task
 from gpufair.optimisers.wave import solve
-from gpufair.problem.constraints import Quotas
-from gpufair.problem.notion import Fairness
-from gpufair.problem.people import Groups, Source
-from gpufair.problem.problem import BEARING, RULES, Problem
+from gpufair.problem.constraints import Constraints, Quotas
+from gpufair.problem.notion import Fairness, Notion
+from gpufair.problem.people import Groups, People, Source
+from gpufair.problem.problem import Problem
 from gpufair.problem.sampling import Progress, Sampling
 from gpufair.results.result import Result
-from gpufair.values import pick
-
-# These were never passed on to an optimiser.
-_ALWAYS_OURS = {
-    "k",
-    "p",
-    "hops",
-    "model",
-    "fairness",
-    "equity_weight",
-    "alpha",
-    "allocation",
-    "eligible",
-    "include",
-}
 
 
 def optimise(
@@ -92,12 +78,45 @@ def optimise(
         settings: the algorithm's own, such as `population` and `iterations`. If it has one that is called as
             a rule is, such as `budget`, then that keyword is the algorithm's.
     """
-    given = dict(locals())
-    for name in settings_of(algorithm) & {*RULES, *BEARING, *SHORTHANDS} - _ALWAYS_OURS:
-        if given.get(name) is not None:
-            settings[name] = given.pop(name)
+    own_settings = settings_of(algorithm)
+
+    def unclaimed(**options: object) -> dict[str, Any]:
+        """Those that are the problem's. One with the name of an algorithm's own setting moves to its `settings`."""
+        for name in own_settings & options.keys():
+            if options[name] is not None:
+                settings[name] = options.pop(name)
+        return options
+
+    chosen_model = make_model(
+        model=model, **unclaimed(threshold=threshold, threshold_column=threshold_column)
+    )
+    rules = unclaimed(
+        budget=budget,
+        cost_column=cost_column,
+        at_least=at_least,
+        at_most=at_most,
+        exclude=exclude,
+        confirmed=confirmed,
+        at_least_each=at_least_each,
+    )
+    people = unclaimed(
+        audience_column=audience_column,
+        attendance=attendance,
+        attendance_column=attendance_column,
+        reached=reached,
+        ignore_group=ignore_group,
+    )
+    problem = Problem.from_values(
+        network,
+        p,
+        Diffusion(model=chosen_model, hops=hops),
+        Notion(fairness, equity_weight, alpha, allocation),
+        Constraints(k, eligible, include, **rules),
+        People(**people),
+    )
+    sampling = Sampling(seed, samples, rescore_samples)
     task = make_task(
-        Problem.of(network, given), algorithm, settings, pick(Sampling, given), pick(Hardware, given), PLANNER
+        problem, algorithm, settings, sampling, Hardware(device, backend, memory_budget), PLANNER
     )
     return run_task(task, runs, first_run, certify, progress)
 

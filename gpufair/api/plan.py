@@ -9,16 +9,17 @@ import torch
 from gpufair.errors import warn
 from gpufair.kernels.devices import Hardware
 from gpufair.models.base import Model
+from gpufair.models.process import Diffusion
+from gpufair.models.registry import make_model
 from gpufair.network.network import Network
 from gpufair.planning.planner import make_planner
-from gpufair.problem.constraints import Quotas
-from gpufair.problem.notion import Fairness
-from gpufair.problem.people import Groups, Source
+from gpufair.problem.constraints import Constraints, Quotas
+from gpufair.problem.notion import Fairness, Notion
+from gpufair.problem.people import Groups, People, Source
 from gpufair.problem.problem import Problem
 from gpufair.problem.sampling import Progress, Sampling
 from gpufair.results.result import Result
 from gpufair.sampling.effort import USUAL_TOLERANCE
-from gpufair.values import pick
 
 
 def plan(
@@ -76,12 +77,20 @@ def plan(
         tolerance: samples are drawn until the front scores within this part of what they promised. 0.05 is quick.
         curve: whether to find out what smaller plans would buy, in `Result.curve`.
     """
-    given = dict(locals())
+    problem = Problem.from_values(
+        network,
+        p,
+        Diffusion(
+            model=make_model(model=model, threshold=threshold, threshold_column=threshold_column), hops=hops
+        ),
+        Notion(fairness, equity_weight, alpha, allocation),
+        Constraints(
+            k, eligible, include, budget, cost_column, at_least, at_most, exclude, confirmed, at_least_each
+        ),
+        People(audience_column, attendance, attendance_column, reached, ignore_group),
+    )
     planner = make_planner(
-        Problem.of(network, given),
-        {"tolerance": tolerance},
-        pick(Sampling, given).seed,
-        pick(Hardware, given),
+        problem, {"tolerance": tolerance}, Sampling(seed).seed, Hardware(device, backend, memory_budget)
     )
     result = Result.of(replace(planner, curve=curve, salvage=True).solve(progress=progress), planner.sampler)
     for note in result.notes:

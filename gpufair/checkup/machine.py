@@ -21,6 +21,7 @@ from gpufair.api.plan import plan
 from gpufair.checkup.study import time_study
 from gpufair.kernels.cpu.threads import thread_count
 from gpufair.kernels.devices import Hardware, choose
+from gpufair.models.registry import TRIALS
 from gpufair.network.network import Network
 from gpufair.problem.runs import Run
 from gpufair.reading.load import load
@@ -39,8 +40,7 @@ _HYPERVOLUME_TOLERANCE = 0.02
 _CASES: dict[str, dict[str, Any]] = {
     "two hops": {},
     "to the end": {"hops": None},
-    "Linear Threshold": {"model": "lt", "hops": 3},
-    "thresholds": {"model": "threshold", "threshold": "1..3", "p": 0.5, "hops": None},
+    **TRIALS,
     "trivalency": {"p": "trivalency"},
     "the closed form": {"samples": "exact"},
 }

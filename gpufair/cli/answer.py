@@ -6,9 +6,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from gpufair.cli.console import printable, say
-from gpufair.cli.options import FAIRNESS, OUTPUT, Json, Lists, option, warn_of
+from gpufair.cli.options import Json, Lists, option, warn_of
 from gpufair.errors import dispensable, number_between
 from gpufair.files import to_json
+from gpufair.options import FAIRNESS, OUTPUT
 from gpufair.values import settle
 
 if TYPE_CHECKING:

@@ -8,9 +8,10 @@ from typer import Argument
 
 from gpufair.cli.console import print_table, say
 from gpufair.cli.loading import Loading
-from gpufair.cli.options import OUTPUT, SEARCH, Json, Seed, option
+from gpufair.cli.options import Json, Seed, option
 from gpufair.errors import InputError
 from gpufair.files import to_json, write_atomically
+from gpufair.options import OUTPUT, SEARCH
 
 
 def ask(

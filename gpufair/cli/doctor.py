@@ -5,8 +5,9 @@ from typing import Annotated
 import typer
 
 from gpufair.cli.console import print_table, progress
-from gpufair.cli.options import MACHINE, Json, option
+from gpufair.cli.options import Json, option
 from gpufair.files import to_json
+from gpufair.options import MACHINE
 
 
 def doctor(

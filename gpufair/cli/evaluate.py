@@ -8,14 +8,15 @@ from gpufair.cli.options import (
     Json,
     Lists,
     Machine,
-    PeopleOptions,
+    Plugins,
     Samples,
-    Scoring,
     Seed,
     SeedSets,
     Typed,
     number_or_text,
+    run_plugins,
 )
+from gpufair.cli.problem import ScoringFlags, read_flags
 from gpufair.cli.subject import GraphOrFolder, Moved, Subject
 from gpufair.files import to_json
 from gpufair.writing.digits import with_error
@@ -35,8 +36,8 @@ def evaluate(
     seeds: SeedSets = None,
     seed: Seed = 0,
     json: Json = False,
-    scoring: Scoring,
-    people: PeopleOptions,
+    flags: ScoringFlags,
+    plugins: Plugins = None,
     samples: Samples = None,
     loading: Loading,
     moved: Moved = None,
@@ -50,9 +51,8 @@ def evaluate(
     """
     subject = Subject.of(graph, moved, loading, typed)
     network, sets = subject.network, subject.sets(seeds, lists)
-    given = subject.keywords(
-        scoring.keywords(network, lists) | people.keywords(network, lists) | {"seed": seed}
-    )
+    run_plugins(plugins)
+    given = subject.keywords(read_flags(flags, network, lists) | {"seed": seed})
     points = _scored(
         network, sets, given, number_or_text(samples), machine.hardware(), subject.kept is not None
     )

@@ -6,9 +6,10 @@ from typing import Annotated
 from typer import Argument
 
 from gpufair.cli.console import progress, say
-from gpufair.cli.options import MACHINE, OUTPUT, Json, Machine, option
+from gpufair.cli.options import Json, Machine, option
 from gpufair.errors import counted
 from gpufair.files import to_json
+from gpufair.options import MACHINE, OUTPUT
 
 
 def experiment(

@@ -2,31 +2,30 @@
 
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 from gpufair.cli.answer import Compare, Looks, own_sets, print_gains
 from gpufair.cli.console import print_table, say
 from gpufair.cli.loading import Loading
 from gpufair.cli.options import (
-    OUTPUT,
     Json,
     Lists,
     Machine,
-    PeopleOptions,
-    Scoring,
+    Plugins,
     Seed,
     SeedSets,
-    Team,
     Tolerance,
     Typed,
     option,
     run_plugins,
     warn_of,
 )
+from gpufair.cli.problem import ProblemFlags, read_flags
 from gpufair.cli.subject import GraphOrFolder, Moved, Subject
 from gpufair.cli.telling import print_summary, print_wrapped
 from gpufair.errors import dispensable
 from gpufair.files import to_json
+from gpufair.options import OUTPUT
 from gpufair.writing.digits import about, about_part, amount, percent, with_error
 
 if TYPE_CHECKING:
@@ -42,11 +41,10 @@ def explain(
     graph: GraphOrFolder,
     *,
     seeds: SeedSets = None,
-    team: Team,
+    flags: ProblemFlags,
     tolerance: Tolerance = 0.01,
     seed: Seed = 0,
-    scoring: Scoring,
-    people: PeopleOptions,
+    plugins: Plugins = None,
     out: Annotated[
         Path | None, option(OUTPUT, "Write a record, each node's chance and a page here.", "DIR")
     ] = None,
@@ -77,7 +75,7 @@ def explain(
     from gpufair.network.names import Names
     from gpufair.planning.comparisons import compare_with_baselines
     from gpufair.problem.breaches import breaches
-    from gpufair.problem.problem import RULES
+    from gpufair.problem.problem import RULES, Problem
     from gpufair.results.folder import check_unused, mapped_sets, save_explanation
     from gpufair.results.recalling import keywords_of
     from gpufair.results.record import explanation_record
@@ -85,22 +83,20 @@ def explain(
 
     if out is not None:
         check_unused(out)
-    run_plugins(scoring.plugins)  # First, so that a folder can tell whether they have changed.
-    scoring = replace(scoring, plugins=None)
+    run_plugins(plugins)  # First, so that a folder can tell whether they have changed.
     subject = Subject.of(graph, moved, loading, typed)
     network, kept = subject.network, subject.kept
     shown = looks.settled(network, kept)
     sets, own = subject.sets(seeds, lists), own_sets(compare, network, lists)
-    given: dict[str, Any] = {"tolerance": tolerance, "seed": seed}
-    for options in (team, scoring, people):
-        given |= options.keywords(network, lists)
+    given = read_flags(flags, network, lists) | {"tolerance": tolerance, "seed": seed}
     changes, given, beside = subject.changes(given), subject.keywords(given), _result_beside(seeds, network)
     if beside and not kept:
         stored = keywords_of(beside, changes | {"fairness": given["fairness"]})
         given |= {name: stored[name] for name in RULES if name in stored}
     if seeds is not None and not beside:
         given.pop("k", None)
-    explainer = make_explainer(problem_for(network, given, sets), given | vars(machine))
+    problem = problem_for(Problem.of(network, {"k": 1} | given), sets, keeps_k="k" in given)
+    explainer = make_explainer(problem, given["tolerance"], given["seed"], machine.hardware())
     as_planned = kept and not kept.outdated and seeds is None and not changes
     points = [kept.chosen] if kept and as_planned else None
     explanation = explain_sets(explainer, sets, max(mapped_sets(network), 1), points)
@@ -129,7 +125,7 @@ def explain(
     briefing = Briefing(explainer.sampler, explanation[first], given["seed"], comparisons, run, names)
     if json:
         print(to_json(record), end="")
-        warn_of_breaches(explainer.sampler.problem, sets)
+        warn_of_breaches(problem, sets)
     else:
         title = "Recommended" if as_planned else "The plan's team" if beside or seeds is None else "Set 1"
         print_summary(title, briefing, explanation.settings)
@@ -137,7 +133,7 @@ def explain(
         print_gains(briefing.team, comparisons, own)
         for number, account in enumerate(() if beside else explanation.results[1:], 2):
             print(f"\nSet {number}:")
-            if clauses := breaches(explainer.sampler.problem, np.array(sets[number - 1])):
+            if clauses := breaches(problem, np.array(sets[number - 1])):
                 print_wrapped(sentences(BreaksRules(tuple(clauses))))
             _show(account, briefing)
         if beside and len(sets) > 1:

@@ -1,6 +1,7 @@
 """`gpufair fit`."""
 
 import re
+from collections.abc import Callable
 from functools import partial
 from os.path import exists
 from typing import TYPE_CHECKING, Annotated, Any
@@ -8,25 +9,30 @@ from typing import TYPE_CHECKING, Annotated, Any
 from gpufair.cli.console import print_table, say
 from gpufair.cli.loading import Loading
 from gpufair.cli.options import (
-    DIFFUSION,
-    SEARCH,
     Graph,
     Json,
     Lists,
     Machine,
+    Plugins,
     Seed,
-    Spreading,
     number_or_text,
     option,
+    run_plugins,
     warn_of,
 )
+from gpufair.cli.problem import Keywords, ModelFlags, read_flags, read_hops
 from gpufair.cli.telling import print_wrapped
 from gpufair.errors import flag
 from gpufair.files import to_json
+from gpufair.models.options import COMPARABLE, MODEL_OPTIONS
+from gpufair.options import DIFFUSION, SEARCH, flag_of
 
 if TYPE_CHECKING:
     from gpufair.fitting.answer import CrossCheck, Fit
     from gpufair.network.network import Network
+
+# A share such as 2,5% is one value with a decimal comma, and so is a range of them.
+_SHARES_WITH_COMMAS = re.compile(r"([0-9]+,[0-9]+%(\.\.|$))+")
 
 
 def fit(
@@ -43,7 +49,8 @@ def fit(
         str | None, option(SEARCH, "Whose outcome counts. Default: all but the seeds.", "FILE[:COLUMN]")
     ] = None,
     seed: Seed = 0,
-    spreading: Spreading,
+    flags: ModelFlags,
+    plugins: Plugins = None,
     attendance: Annotated[str | None, option(DIFFUSION, "The chance that a seed took part.", "X")] = None,
     json: Json = False,
     loading: Loading,
@@ -52,29 +59,37 @@ def fit(
 ) -> None:
     """Estimate p from a past campaign, with a 90% interval, and check the model against it.
 
-    To compare models, give --hops, --model, --threshold or --attendance several values, with commas.
+    To compare models, give any of {flags} several values, with commas.
 
     Example: gpufair fit edges.csv --seeds told.txt --took-up people.csv:bought --hops 1,2,full
     """
-    from gpufair.fitting.fit import fit_campaign
+    from gpufair.fitting.fit import Observations, fit_campaign
+    from gpufair.problem.sampling import Sampling
     from gpufair.reading.lists import read_nodes, read_outcomes
 
     network = loading.load(graph, grouped=False)
     people = partial(_people, lists, network)
     is_count = reached is not None and reached.strip().removeprefix("-").isdecimal() and not exists(reached)
     any_list = partial(read_nodes, may_be_empty=True, anyone=True)
-    keywords = vars(machine) | spreading.model_keywords() | _several(spreading, attendance) | {"seed": seed}
-    keywords["seeds"] = people(seeds, partial(read_nodes, anyone=True))
-    keywords["reached"] = int(str(reached)) if is_count else people(reached, any_list)
-    keywords |= {"took_up": people(took_up, read_outcomes), "tested": people(tested, any_list)}
-    fitted = fit_campaign(network, keywords)
+    run_plugins(plugins)
+    models = read_flags(flags, network, lists) | _compared(flags | {"attendance": attendance})
+    observed = Observations(
+        people(seeds, partial(read_nodes, anyone=True)),
+        int(str(reached)) if is_count else people(reached, any_list),
+        people(took_up, read_outcomes),
+        people(tested, any_list),
+    )
+    fitted = fit_campaign(network, observed, Sampling(seed), machine.hardware(), **models)
     if fitted.untied:
         say(f"{fitted.untied:,} of the people in the lists had no tie in the network.")
     if json:
         print(to_json(fitted.to_dict()), end="")
     else:
-        _tell(fitted, spreading)
+        _tell(fitted, partial(_model_flags, flags, plugins))
     warn_of(fitted.notes)
+
+
+fit.__doc__ = str(fit.__doc__).format(flags=", ".join(map(flag_of, COMPARABLE)))
 
 
 def _people(lists: Lists, network: "Network", given: str | None, reader: Any) -> Any:
@@ -85,40 +100,36 @@ def _people(lists: Lists, network: "Network", given: str | None, reader: Any) ->
     return found
 
 
-def _several(spreading: Spreading, attendance: str | None) -> dict[str, Any]:
-    def split(text: str | None) -> list[Any]:
-        is_one = text is None or re.fullmatch(
-            r"([0-9]+,[0-9]+%(\.\.|$))+", text
-        )  # A share may have a decimal comma.
-        return [text] if is_one else [part.strip() for part in str(text).split(",")]
-
-    chances = [number_or_text(one, float) for one in split(attendance)]
-    return {
-        "hops": [None if one == "full" else number_or_text(one) for one in split(spreading.hops)],
-        "model": split(spreading.model),
-        "threshold": split(spreading.threshold),
-        "attendance": chances if chances[1:] else chances[0],
-    }
+def _compared(flags: Keywords) -> Keywords:
+    """The values to compare, for each option that may have several."""
+    values: Keywords = {}
+    for name in COMPARABLE:
+        text = flags[name]
+        is_one = text is None or _SHARES_WITH_COMMAS.fullmatch(text)
+        values[name] = [text] if is_one else [part.strip() for part in text.split(",")]
+    values["hops"] = list(map(read_hops, values["hops"]))
+    values["attendance"] = [number_or_text(one, float) for one in values["attendance"]]
+    return values
 
 
-def _flags(fitted: "Fit", spreading: Spreading) -> str:
-    """Those that choose its model."""
-    own = {"threshold_column": spreading.threshold_column, **fitted.settings}
-    given = {
-        "--hops": [own["hops"] or "full"],
-        "--model": [own["model"]] * (own["model"] != "ic"),
-        "--threshold": [own["threshold"]],
-        "--threshold-column": [own["threshold_column"]],
-        "--model-set": spreading.model_settings,
-        "--plugin": spreading.plugins,
-        "--attendance": [f"{own['attendance']:g}"] if own["attendance"] else [],
-    }
-    return " ".join(
-        flag(name, value) for name, values in given.items() for value in values or () if value is not None
-    )
+def _model_flags(flags: Keywords, plugins: list[str] | None, fitted: "Fit") -> str:
+    """The flags that ask `gpufair plan` for the model of this fit."""
+    own = {**flags, **fitted.settings}
+    own["hops"] = own["hops"] or "full"
+    given = []
+    for declared in MODEL_OPTIONS:
+        value = own[declared.name]
+        if declared.kind == "settings":
+            given += [flag(declared.flags[0], pair) for pair in value or ()]
+        elif value not in (None, declared.default) or declared.kind == "hops":
+            given.append(flag(flag_of(declared.name), value))
+    given += [flag("--plugin", file) for file in plugins or ()]
+    if own["attendance"]:
+        given.append(flag("--attendance", f"{own['attendance']:g}"))
+    return " ".join(given)
 
 
-def _tell(fitted: "Fit", spreading: Spreading) -> None:
+def _tell(fitted: "Fit", flags_for: Callable[["Fit"], str]) -> None:
     from gpufair.fitting.checking import verdict
 
     if fitted.check and fitted.is_refuted:
@@ -131,20 +142,20 @@ def _tell(fitted: "Fit", spreading: Spreading) -> None:
             f"Within that model p would be about {fitted.p:.3g}, but no range to plan with follows from it."
         )
     else:
-        _tell_estimates(fitted, spreading)
+        _tell_estimates(fitted, flags_for)
     if fitted.check:
         _tell_check(fitted.check)
     if fitted.compared:
         print("\nThe above is for the first of these. Gains that are close do not tell models apart.")
         rows = [
-            (_flags(one, spreading), f"{one.p:.2g}", f"{one.check.auc:.2f}", f"{one.check.gain:+,.1f}")
+            (flags_for(one), f"{one.p:.2g}", f"{one.check.auc:.2f}", f"{one.check.gain:+,.1f}")
             for one in fitted.compared
             if one.check
         ]
         print_table(("model", "p", "AUC", "gain over a flat rate"), rows)
 
 
-def _tell_estimates(fitted: "Fit", spreading: Spreading) -> None:
+def _tell_estimates(fitted: "Fit", flags_for: Callable[["Fit"], str]) -> None:
     print(
         f"p is about {fitted.p:.3g}, with a {fitted.confidence:.0%} interval from {fitted.low:.3g} to "
         f"{fitted.high:.3g}."
@@ -158,7 +169,7 @@ def _tell_estimates(fitted: "Fit", spreading: Spreading) -> None:
                 f"Of those who {who}, about {chance:.0%} took it up ({interval[0]:.0%} to {interval[1]:.0%})."
             )
     low, high = fitted.to_plan_with
-    print(f"Plan with -p {low:g}..{high:g} {_flags(fitted, spreading)}")
+    print(f"Plan with -p {low:g}..{high:g} {flags_for(fitted)}")
     print("The interval allows for chance alone. Widen it if the new message differs from the old one.")
 
 

@@ -9,7 +9,8 @@ from typing import Annotated, Any, get_args
 
 from typer import Context
 
-from gpufair.cli.options import PANELS, WANTS_JSON, option
+from gpufair.cli.options import WANTS_JSON, option
+from gpufair.options import PANELS
 
 # What `--help` shows of a command that has many options.
 EVERYDAY = {
@@ -45,12 +46,16 @@ def _hidden_if_rare(parameter: inspect.Parameter) -> inspect.Parameter:
 
 def flattened(command: Callable[..., None]) -> Callable[..., None]:
     """`command`, with each dataclass parameter replaced by that class's fields, in the order of the panels."""
-    groups: dict[str, Any] = {}
+    groups: dict[str, tuple[Callable[..., object], list[inspect.Parameter]]] = {}
     parameters: list[inspect.Parameter] = []
     for name, parameter in inspect.signature(command).parameters.items():
-        if dataclasses.is_dataclass(parameter.annotation):
-            groups[name] = parameter.annotation
-            parameters += inspect.signature(groups[name]).parameters.values()
+        kind, *described = get_args(parameter.annotation) or [parameter.annotation]
+        if isinstance(kind, type) and dataclasses.is_dataclass(kind):
+            groups[name] = kind, list(inspect.signature(kind).parameters.values())
+        elif described and isinstance(described[0], list):
+            groups[name] = dict, described[0]
+        if name in groups:
+            parameters += groups[name][1]
         elif name != "typed":
             parameters.append(parameter)
     parameters.sort(key=lambda p: (None, *PANELS).index(p.annotation.__metadata__[0].rich_help_panel))
@@ -67,8 +72,8 @@ def flattened(command: Callable[..., None]) -> Callable[..., None]:
         if "typed" in inspect.signature(command).parameters:
             sources: dict[str, Any] = {name: context.get_parameter_source(name) for name in given}
             given["typed"] = frozenset(name for name, source in sources.items() if source.name != "DEFAULT")
-        for name, group in groups.items():
-            given[name] = group(**{field.name: given.pop(field.name) for field in dataclasses.fields(group)})
+        for name, (gather, members) in groups.items():
+            given[name] = gather(**{member.name: given.pop(member.name) for member in members})
         command(**given)
 
     parameters.append(inspect.Parameter("context", inspect.Parameter.KEYWORD_ONLY, annotation=Context))

@@ -4,10 +4,11 @@ from typing import Annotated
 
 from gpufair.cli.console import print_table, printable, say
 from gpufair.cli.loading import Loading
-from gpufair.cli.options import DIFFUSION, Graph, Json, number_or_text, option, warn_of
+from gpufair.cli.options import Graph, Json, number_or_text, option, warn_of
 from gpufair.cli.telling import print_wrapped
 from gpufair.errors import InputError, number_between
 from gpufair.files import to_json
+from gpufair.options import DIFFUSION
 from gpufair.writing.digits import about
 
 

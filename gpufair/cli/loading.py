@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from gpufair.cli.choosing import is_attended, read_as_chosen
 from gpufair.cli.console import say
-from gpufair.cli.options import GROUPS, NETWORK, WANTS_JSON, number_or_text, option, warn_of
+from gpufair.cli.options import WANTS_JSON, number_or_text, option, warn_of
 from gpufair.errors import counted, flag
+from gpufair.options import GROUPS, NETWORK
 
 if TYPE_CHECKING:
     from gpufair.network.network import Network

@@ -1,27 +1,28 @@
 """`gpufair optimise`."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 from gpufair.cli.answer import Output, own_sets
 from gpufair.cli.console import print_table, progress, say
 from gpufair.cli.loading import Loading
 from gpufair.cli.options import (
-    SEARCH,
     Graph,
+    K,
     Lists,
     Machine,
-    PeopleOptions,
+    Plugins,
     Samples,
-    Scoring,
     Seed,
-    Team,
     named_values,
     number_or_text,
     option,
+    run_plugins,
 )
+from gpufair.cli.problem import ProblemFlags, read_flags
 from gpufair.cli.telling import guarantees, levelling
 from gpufair.errors import counted
+from gpufair.options import SEARCH
 from gpufair.writing.digits import with_error
 
 if TYPE_CHECKING:
@@ -36,13 +37,11 @@ _ALGORITHMS = (
 def optimise(
     graph: Graph,
     *,
-    k: Annotated[
-        int | None, option(SEARCH, "Seeds in each set; with a budget, the most.", "K", "-k", "--k")
-    ] = None,
+    k: K = None,
     algorithm: Annotated[str | None, option(SEARCH, _ALGORITHMS, "NAME")] = None,
     runs: Annotated[int, option(SEARCH, "Independent runs, advanced as one batch. Default 1.", "N")] = 1,
     seed: Seed = 0,
-    team: Team,
+    flags: ProblemFlags,
     population: Annotated[int | None, option(SEARCH, "Short for --set population=N.", "N")] = None,
     iterations: Annotated[int | None, option(SEARCH, "Short for --set iterations=N.", "N")] = None,
     settings: Annotated[
@@ -51,8 +50,7 @@ def optimise(
     rescore_samples: Annotated[
         int | None, option(SEARCH, "Cascades for the front, if it has no closed form. Default 1000.", "N")
     ] = None,
-    scoring: Scoring,
-    people: PeopleOptions,
+    plugins: Plugins = None,
     samples: Samples = None,
     output: Output,
     loading: Loading,
@@ -73,10 +71,8 @@ def optimise(
     short = {"population": population, "iterations": iterations}
     pairs = [f"{name}={value}" for name, value in short.items() if value is not None]
     options, network = named_values("--set", pairs + (settings or [])), loading.load(graph)
-    given: dict[str, Any] = {"k": k}
-    for some in (team, scoring, people):
-        given |= some.keywords(network, lists)
-    problem = Problem.of(network, given)
+    run_plugins(plugins)
+    problem = Problem.of(network, read_flags(flags, network, lists) | {"k": k})
     sampling = Sampling(seed, number_or_text(samples), rescore_samples)
     looks = output.settled(network)
     own = own_sets(output.compare, network, lists)

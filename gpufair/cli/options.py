@@ -11,16 +11,12 @@ from typer import Argument, Option
 
 from gpufair.cli.console import say
 from gpufair.errors import InputError, quoted
+from gpufair.options import DIFFUSION, MACHINE, NETWORK, OUTPUT, SEARCH
 from gpufair.plugins import Plugin
 
 if TYPE_CHECKING:
     from gpufair.kernels.devices import Hardware
     from gpufair.network.network import Network
-
-# The panels of `--help`, in order. Within each, the everyday options are declared first.
-PANELS = SEARCH, GROUPS, DIFFUSION, FAIRNESS, OUTPUT, NETWORK, MACHINE = (
-    "Search", "Groups", "Diffusion", "Fairness", "Output", "Network", "Machine",
-)  # fmt: skip
 
 
 def option(panel: str | None, summary: str, *words: str, **more: Any) -> Any:
@@ -32,6 +28,7 @@ def option(panel: str | None, summary: str, *words: str, **more: Any) -> Any:
 Graph = Annotated[
     str, Argument(metavar="GRAPH", help="A file, - for standard input, or a name such as lesmis.")
 ]
+K = Annotated[int | None, option(SEARCH, "Seeds in each set; with a budget, the most.", "K", "-k", "--k")]
 Json = Annotated[bool, option(OUTPUT, "Print one JSON document.", "--json")]
 Seed = Annotated[int, option(SEARCH, "The same seed gives the same result. Default 0.", "N")]
 Samples = Annotated[
@@ -164,125 +161,3 @@ class Lists:
         if not exists(expanduser(given)) and given != "-" and ":" not in given:
             raise InputError(f"{labels[0]!r} is not a node of the network, and there is no such file.")
         return self.read(reader or partial(read_nodes, may_be_empty=may_be_empty), given, network)
-
-
-@dataclass(frozen=True)
-class Spreading:
-    """The fields of `Diffusion`, but for p."""
-
-    hops: Annotated[str, option(DIFFUSION, "The horizon (default 2), or full.", "N|full")] = "2"
-    model: Annotated[
-        str,
-        option(DIFFUSION, "ic (Independent Cascade, default), lt, threshold, or a plugin's.", "NAME"),
-    ] = "ic"
-    threshold: Annotated[
-        str | None, option(DIFFUSION, "Tellings needed: 2 (default), 50%, 1..3 or 30%..60%.", "T")
-    ] = None
-    threshold_column: Annotated[str | None, option(DIFFUSION, "The same, for each node.", "NAME")] = None
-    model_settings: Annotated[
-        list[str] | None, option(DIFFUSION, "A setting of the model.", "NAME=VALUE", "--model-set")
-    ] = None
-    plugins: Plugins = None
-
-    def model_keywords(self) -> dict[str, Any]:
-        """It runs the plugins."""
-        run_plugins(self.plugins)
-        hops = None if self.hops == "full" else number_or_text(self.hops)
-        return {
-            "hops": hops,
-            "model": self.model,
-            "threshold": self.threshold,
-            "threshold_column": self.threshold_column,
-            "model_settings": named_values("--model-set", self.model_settings),
-        }
-
-
-@dataclass(frozen=True)
-class Scoring(Spreading):
-    """The fields of `Diffusion` and `Notion`."""
-
-    p: Annotated[
-        str | None,
-        option(
-            DIFFUSION,
-            "Each edge's probability (default 0.05), LOW..HIGH, weighted-cascade or trivalency.",
-            "P",
-            "-p",
-            "--p",
-        ),
-    ] = None
-    fairness: Annotated[str, option(FAIRNESS, "equity (default), maximin or welfare.", "NAME")] = "equity"
-    equity_weight: Annotated[
-        float | None,
-        option(
-            FAIRNESS, "Equity's weight on JS similarity. Default 0.5.", "X", "--equity-weight", "--lambda"
-        ),
-    ] = None
-    alpha: Annotated[float | None, option(FAIRNESS, "Welfare's inequality aversion. Default 0.5.", "X")] = (
-        None
-    )
-    allocation: Annotated[str | None, option(FAIRNESS, "The share that each group should get.", "FILE")] = (
-        None
-    )
-
-    def keywords(self, network: "Network", lists: Lists) -> dict[str, Any]:
-        from gpufair.reading.lists import read_allocation
-
-        if self.p is not None and network.probabilities is not None:
-            raise InputError("Give -p or --p-column, not both.")
-        return self.model_keywords() | {
-            **{name: getattr(self, name) for name in ("fairness", "equity_weight", "alpha")},
-            "p": number_or_text(self.p, float),
-            "allocation": self.allocation and lists.read(read_allocation, self.allocation, network),
-        }
-
-
-@dataclass(frozen=True)
-class Team:
-    """The fields of `Constraints`, but for k."""
-
-    eligible: Annotated[str | None, option(SEARCH, "The nodes that may be chosen.", "FILE|A,B")] = None
-    include: Annotated[str | None, option(SEARCH, "Seeds that every set must have.", "FILE|A,B")] = None
-    exclude: Annotated[
-        str | None, option(SEARCH, "Never chosen, nor offered as a substitute.", "FILE|A,B")
-    ] = None
-    confirmed: Annotated[str | None, option(SEARCH, "In every set, and sure to take part.", "FILE|A,B")] = (
-        None
-    )
-    budget: Annotated[float | None, option(SEARCH, "The most that a set may cost.", "B")] = None
-    cost_column: Annotated[str | None, option(SEARCH, "What each node costs.", "NAME")] = None
-    at_least: Annotated[
-        list[str] | None,
-        option(SEARCH, "A quota, for a group or COLUMN=VALUE. Repeat it for more.", "GROUP:N"),
-    ] = None
-    at_most: Annotated[list[str] | None, option(SEARCH, "Likewise.", "GROUP:N")] = None
-    at_least_each: Annotated[
-        list[str] | None, option(SEARCH, "So many seeds for each value of a column.", "COLUMN:N|N")
-    ] = None
-
-    def keywords(self, network: "Network", lists: Lists) -> dict[str, Any]:
-        people = {name: lists.nodes(getattr(self, name), network) for name in ("eligible", "include")}
-        for name in ("exclude", "confirmed"):
-            people[name] = lists.nodes(getattr(self, name), network, may_be_empty=True)
-        return vars(self) | people
-
-
-@dataclass(frozen=True)
-class PeopleOptions:
-    """The fields of `People`."""
-
-    attendance: Annotated[
-        float | None, option(DIFFUSION, "The chance that a chosen seed takes part.", "X")
-    ] = None
-    attendance_column: Annotated[str | None, option(DIFFUSION, "The same, for each node.", "NAME")] = None
-    audience_column: Annotated[str | None, option(FAIRNESS, "What reaching each node is worth.", "NAME")] = (
-        None
-    )
-    reached: Annotated[str | None, option(FAIRNESS, "Those who have the message already.", "FILE|A,B")] = None
-    ignore_group: Annotated[
-        list[str] | None,
-        option(FAIRNESS, "It passes the message on, but is neither chosen nor counted.", "GROUP"),
-    ] = None
-
-    def keywords(self, network: "Network", lists: Lists) -> dict[str, Any]:
-        return vars(self) | {"reached": lists.nodes(self.reached, network, may_be_empty=True)}

@@ -8,22 +8,12 @@ import typer
 from gpufair.cli.answer import Output, own_sets
 from gpufair.cli.console import progress, say
 from gpufair.cli.loading import Loading
-from gpufair.cli.options import (
-    OUTPUT,
-    SEARCH,
-    Lists,
-    Machine,
-    PeopleOptions,
-    Scoring,
-    Seed,
-    Team,
-    Tolerance,
-    Typed,
-    option,
-)
+from gpufair.cli.options import K, Lists, Machine, Plugins, Seed, Tolerance, Typed, option, run_plugins
+from gpufair.cli.problem import ProblemFlags, read_flags
 from gpufair.cli.subject import GraphOrFolder, Moved, Subject
 from gpufair.cli.telling import print_front, print_summary, print_team
 from gpufair.errors import InputError
+from gpufair.options import OUTPUT, SEARCH
 
 if TYPE_CHECKING:
     from gpufair.explaining.briefing import Briefing
@@ -37,17 +27,14 @@ _NAMES_SHOWN = 30
 def plan(
     graph: GraphOrFolder,
     *,
-    k: Annotated[
-        int | None, option(SEARCH, "Seeds in each set; with a budget, the most.", "K", "-k", "--k")
-    ] = None,
-    team: Team,
+    k: K = None,
+    flags: ProblemFlags,
     tolerance: Tolerance = 0.01,
     keep: Annotated[
         bool, option(SEARCH, "With a folder: all its team stay, unless excluded.", "--keep")
     ] = False,
     seed: Seed = 0,
-    scoring: Scoring,
-    people: PeopleOptions,
+    plugins: Plugins = None,
     output: Output,
     curve: Annotated[
         bool, option(OUTPUT, "Also say what fewer seeds, or smaller budgets, would buy.", "--curve")
@@ -74,10 +61,10 @@ def plan(
     output.check()
     subject = Subject.of(graph, moved, loading, typed)
     network, kept = subject.network, subject.kept
-    given: dict[str, Any] = {"k": k, "tolerance": tolerance, "seed": seed}
-    for options in (team, scoring, people):
-        given |= options.keywords(network, lists)
-    given = subject.keywords(given)
+    run_plugins(plugins)
+    given = subject.keywords(
+        read_flags(flags, network, lists) | {"k": k, "tolerance": tolerance, "seed": seed}
+    )
     if kept and output.min_fairness is None and given["fairness"] == kept.settings["fairness"]:
         output = replace(output, min_fairness=kept.min_fairness)
     looks, previous = output.settled(network, kept), None

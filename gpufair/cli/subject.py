@@ -9,8 +9,9 @@ from typer import Argument
 
 from gpufair.cli.console import say
 from gpufair.cli.loading import Loading, tell_how_read
-from gpufair.cli.options import NETWORK, Lists, Typed, option, warn_of
+from gpufair.cli.options import Lists, Typed, option, warn_of
 from gpufair.errors import InputError
+from gpufair.options import NETWORK
 
 if TYPE_CHECKING:
     from gpufair.network.network import Network

@@ -9,6 +9,8 @@ from typing import Annotated, Any, Literal, TypeVar
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
 from gpufair.errors import InputError, one_of, quoted
+from gpufair.options import Kind, with_fields
+from gpufair.problem.options import PROBLEM_OPTIONS
 from gpufair.reading.base.context import Reading
 from gpufair.reading.base.source import read_bytes
 from gpufair.reading.base.text import to_utf8
@@ -25,7 +27,17 @@ def as_list(value: object) -> object:
 Axis = Annotated[list[Value], BeforeValidator(as_list), Field(min_length=1)]
 Label = str | int
 Nodes = str | list[Label] | None
-Quotas = str | list[str] | dict[str, int] | None
+# How a config writes each kind of option that is no axis of the grid. A text for nodes or shares names a file.
+_TYPES: dict[Kind, object] = {
+    "number": float | None,
+    "amount": int | str | None,
+    "column": str | None,
+    "amount column": str | None,
+    "nodes": Nodes,
+    "groups": Label | list[Label] | None,
+    "quotas": str | list[str] | dict[str, int] | int | None,
+    "shares": str | dict[str, float] | None,
+}
 
 
 class Section(BaseModel):
@@ -49,35 +61,6 @@ class NetworkOptions(Section, FileKeywords):
     asked: Nodes = None
     within: str | None = None
     reading: str | None = None
-
-
-class Campaign(Section):
-    """Keywords of `gpufair.plan` that name a network's own columns, groups and nodes. A list of nodes may be a file."""
-
-    threshold: int | str | None = None
-    threshold_column: str | None = None
-    cost_column: str | None = None
-    attendance_column: str | None = None
-    audience_column: str | None = None
-    ignore_group: Label | list[Label] | None = None
-    at_least: Quotas = None
-    at_most: Quotas = None
-    at_least_each: Quotas | int = None
-    eligible: Nodes = None
-    include: Nodes = None
-    exclude: Nodes = None
-    confirmed: Nodes = None
-    reached: Nodes = None
-    allocation: str | dict[str, float] | None = None
-
-
-class NetworkDefaults(NetworkOptions, Campaign):
-    """For every network."""
-
-
-class NetworkEntry(NetworkDefaults):
-    name: str
-    source: str | None = None
 
 
 class ModelEntry(Section):
@@ -104,6 +87,26 @@ class Problems(Section):
     alpha: Axis[float | None] = [None]
     attendance: Axis[float | None] = [None]
     budget: Axis[float | None] = [None]
+
+
+@with_fields(
+    {
+        option.name: (_TYPES[option.kind], None)
+        for option in PROBLEM_OPTIONS
+        if option.kind in _TYPES and option.name not in Problems.model_fields
+    }
+)
+class Campaign(Section):
+    """The options of the problem that are no axes. They name a network's own columns, groups and nodes."""
+
+
+class NetworkDefaults(NetworkOptions, Campaign):
+    """For every network."""
+
+
+class NetworkEntry(NetworkDefaults):
+    name: str
+    source: str | None = None
 
 
 class Config(Problems, Campaign):

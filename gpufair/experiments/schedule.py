@@ -15,6 +15,7 @@ from gpufair.kernels.devices import Hardware
 from gpufair.network.network import Network
 from gpufair.planning.weights import weighed
 from gpufair.plugins import Plugin
+from gpufair.problem.options import PROBLEM_OPTIONS
 from gpufair.problem.problem import Problem
 from gpufair.reading.base.context import Reading
 from gpufair.reading.lists import read_allocation, read_nodes
@@ -22,7 +23,7 @@ from gpufair.reading.load import load
 
 Say = Callable[..., None]
 _OPTIONAL_AXES = "attendance", "budget"  # A cell names them only if they are set.
-_NODE_LISTS = "eligible", "include", "exclude", "confirmed", "reached"
+_NODE_LISTS = [option.name for option in PROBLEM_OPTIONS if option.kind == "nodes"]
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """`gpufair.explain`."""
 
 from collections.abc import Hashable, Iterable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,20 +14,21 @@ from gpufair.explaining.explainer import Explainer
 from gpufair.kernels.devices import Hardware
 from gpufair.kernels.draws import derive, root_key
 from gpufair.models.base import Model
+from gpufair.models.process import Diffusion
+from gpufair.models.registry import make_model
 from gpufair.network.network import Network
 from gpufair.planning.survey_range import with_ranges
 from gpufair.planning.weights import planning_sampler
 from gpufair.problem.breaches import breaches
-from gpufair.problem.constraints import Quotas
-from gpufair.problem.notion import Fairness
-from gpufair.problem.people import Groups, Source
+from gpufair.problem.constraints import Constraints, Quotas
+from gpufair.problem.notion import Fairness, Notion
+from gpufair.problem.people import Groups, People, Source
 from gpufair.problem.problem import BEARING, Problem
 from gpufair.problem.runs import Point
 from gpufair.problem.sampling import Sampling
 from gpufair.sampling.effort import USUAL_TOLERANCE
 from gpufair.scoring.points import points_of
 from gpufair.scoring.seeds import describe_fault
-from gpufair.values import pick
 
 
 def explain(
@@ -70,11 +72,23 @@ def explain(
 
     It warns if a point was made under other settings than these. `Result.explain` uses the result's own.
     """
-    given = dict(locals())
-    # A wrong network or setting is named before a wrong seed.
-    Problem.of(network, given | {"k": 1})
+    # A wrong network or setting is named before a wrong seed, so k is 1 until the seeds have been read.
+    problem = Problem.from_values(
+        network,
+        p,
+        Diffusion(
+            model=make_model(model=model, threshold=threshold, threshold_column=threshold_column), hops=hops
+        ),
+        Notion(fairness, equity_weight, alpha, allocation),
+        Constraints(
+            1, eligible, include, budget, cost_column, at_least, at_most, exclude, confirmed, at_least_each
+        ),
+        People(audience_column, attendance, attendance_column, reached, ignore_group),
+    )
     sets = node_sets(network, seeds)
-    explainer = make_explainer(problem_for(network, given, sets), given)
+    explainer = make_explainer(
+        problem_for(problem, sets), tolerance, seed, Hardware(device, backend, memory_budget)
+    )
     explanation = explain_sets(explainer, sets, len(sets))
     warn_of_breaches(explainer.sampler.problem, sets)
     points = [
@@ -104,18 +118,18 @@ def other_settings(made: Mapping[str, Any], used: Mapping[str, Any]) -> str:
     )
 
 
-def problem_for(network: Network, keywords: Mapping[str, Any], sets: list[list[int]]) -> Problem:
-    """The problem whose rules the substitutes and comparisons of these sets keep. They have the first set's size."""
-    plain = {
-        name: value for name, value in keywords.items() if name in ("eligible", "exclude", "ignore_group")
-    }
-    loose = Problem.of(network, plain | {"k": 1}).allowed
-    required = {
-        network.lookup.node(label) for name in ("include", "confirmed") for label in keywords.get(name) or ()
-    }
+def problem_for(problem: Problem, sets: list[list[int]], keeps_k: bool = False) -> Problem:
+    """The problem whose rules the substitutes and comparisons of these sets keep.
+
+    Unless it `keeps_k`, they have the first set's size, as far as the rules allow; under a budget, any size.
+    """
+    rules = problem.constraints
+    loose = replace(problem, constraints=Constraints(1, rules.eligible, exclude=rules.exclude)).allowed
+    required = set(map(problem.network.lookup.node, [*(rules.include or ()), *(rules.confirmed or ())]))
     k = max(min(len(sets[0]), len(required.union(loose.candidates.tolist()))), len(required))
-    problem = Problem.of(network, {"k": None if keywords.get("budget") is not None else k, **keywords})
-    is_weighed_by_size = problem.needs_weights and problem.constraints.budget is None
+    if not keeps_k:
+        problem = replace(problem, constraints=replace(rules, k=k if rules.budget is None else None))
+    is_weighed_by_size = problem.needs_weights and rules.budget is None
     if is_weighed_by_size and len(set(map(len, sets))) > 1:
         warn(
             f"These sets differ in size, and the range of p is weighed for all of them as for {counted(k, 'seed')}. "
@@ -124,10 +138,8 @@ def problem_for(network: Network, keywords: Mapping[str, Any], sets: list[list[i
     return problem
 
 
-def make_explainer(problem: Problem, keywords: Mapping[str, Any]) -> Explainer:
-    """`keywords` may have the seed, the tolerance and the hardware."""
-    sampler = planning_sampler(problem, keywords.get("tolerance", USUAL_TOLERANCE), pick(Hardware, keywords))
-    return Explainer(sampler, root_key(pick(Sampling, keywords).seed, "explain"))
+def make_explainer(problem: Problem, tolerance: float, seed: int, hardware: Hardware) -> Explainer:
+    return Explainer(planning_sampler(problem, tolerance, hardware), root_key(Sampling(seed).seed, "explain"))
 
 
 def explain_sets(

@@ -4,7 +4,7 @@ from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import product
 from numbers import Real
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
@@ -18,13 +18,21 @@ from gpufair.fitting.outcomes import Outcomes, Register
 from gpufair.fitting.taking_up import fit_take_up
 from gpufair.kernels.devices import Hardware
 from gpufair.models.base import Model
+from gpufair.models.options import COMPARABLE, OPTIONS_BY_MODEL
 from gpufair.network.network import Network
 from gpufair.problem.problem import Problem
 from gpufair.problem.sampling import Sampling
-from gpufair.values import pick
 
-_COMPARABLE = ("model", "threshold", "hops", "attendance")
 _NEAR = 1.5  # Leaving out one community moves the p that matches a count by less than this factor.
+
+
+class Observations(NamedTuple):
+    """What is known of a past campaign. `fit` explains the fields."""
+
+    seeds: Iterable[Hashable]
+    reached: Iterable[Hashable] | int | None
+    took_up: Iterable[Hashable] | Mapping[Any, Any] | None
+    tested: Iterable[Hashable] | None
 
 
 def fit(
@@ -55,7 +63,17 @@ def fit(
         took_up: in place of `reached`, the labels of those who acted on it; or each person's yes, no or blank.
         tested: whose outcome counts. By default, that of all but the seeds.
     """
-    fitted = fit_campaign(network, dict(locals()))
+    fitted = fit_campaign(
+        network,
+        Observations(seeds, reached, took_up, tested),
+        Sampling(seed),
+        Hardware(device, backend, memory_budget),
+        model=model,
+        threshold=threshold,
+        threshold_column=threshold_column,
+        hops=hops,
+        attendance=attendance,
+    )
     if fitted.check and not fitted.check.holds:
         warn(verdict(fitted.check))
     for note in fitted.notes:
@@ -63,15 +81,16 @@ def fit(
     return fitted
 
 
-def fit_campaign(network: Network, keywords: dict[str, Any]) -> Fit:
-    problems = [
-        (one, Problem.of(network, keywords | one | {"k": 1, "reached": None})) for one in _variants(keywords)
-    ]
+def fit_campaign(
+    network: Network, observed: Observations, sampling: Sampling, hardware: Hardware, **models: object
+) -> Fit:
+    """Fit each model, and return the best. `models` are their options, of which the `COMPARABLE` may be lists."""
+    problems = [(one, Problem.of(network, models | one | {"k": 1})) for one in _variants(models)]
     for _, problem in problems:
         problem.check_searchable()
     if network.probabilities is not None:
         raise InputError("fit estimates one p for all ties. Load the network without --p-column.")
-    campaign = _Campaign(network, keywords | {"attendance": problems[0][1].people.attendance})
+    campaign = _Campaign(problems[0][1], observed, sampling.seed, hardware)
     if problems[1:] and campaign.outcomes is None:
         raise InputError(
             "To compare models, fit needs a list of 20 people or more, with some of each outcome."
@@ -87,18 +106,19 @@ def fit_campaign(network: Network, keywords: dict[str, Any]) -> Fit:
 
 
 def _variants(keywords: dict[str, Any]) -> Iterator[dict[str, Any]]:
-    """Each way to take one from every list. Among several models, a threshold goes only with its own."""
+    """Each way to take one from every list. Among several models, a setting goes only with its own model."""
     given = [
         keywords[name] if isinstance(keywords[name], list | tuple) else [keywords[name]]
-        for name in _COMPARABLE
+        for name in COMPARABLE
     ]
     if not all(given):
-        raise InputError(f"{_COMPARABLE[list(map(len, given)).index(0)]} is an empty list.")
+        raise InputError(f"{COMPARABLE[list(map(len, given)).index(0)]} is an empty list.")
     seen = []
     for values in product(*given):
-        one = dict(zip(_COMPARABLE, values, strict=True))
-        if "threshold" in given[0] and one["model"] != "threshold":
-            one |= {"threshold": None, "threshold_column": None}
+        one = dict(zip(COMPARABLE, values, strict=True))
+        for model, options in OPTIONS_BY_MODEL.items():
+            if model in given[0] and one["model"] != model:
+                one |= {option.name: None for option in options}
         if one not in seen:
             seen.append(one)
             yield one
@@ -107,17 +127,18 @@ def _variants(keywords: dict[str, Any]) -> Iterator[dict[str, Any]]:
 class _Campaign:
     """`reached` is a count or nodes, and None if the `outcomes` say who took it up. Those are None if too few."""
 
-    def __init__(self, network: Network, keywords: dict[str, Any]) -> None:
-        reached, took_up, tested = (keywords[name] for name in ("reached", "took_up", "tested"))
+    def __init__(self, problem: Problem, observed: Observations, seed: int, hardware: Hardware) -> None:
+        network = problem.network
+        told, reached, took_up, tested = observed
         if (reached is None) == (took_up is None):
             raise InputError(
                 "Give --reached, for those who heard, or --took-up, for those who acted; but not both."
             )
         if tested is not None and took_up is None:
             raise InputError("--tested goes with --took-up.")
-        self.seed, self.hardware = pick(Sampling, keywords).seed, pick(Hardware, keywords)
+        self.seed, self.hardware = seed, hardware
         register, nodes = Register(network), network.num_nodes
-        seeds = register.numbers("seeds", keywords["seeds"])
+        seeds = register.numbers("seeds", told)
         if not len(seeds):
             raise InputError("seeds must name one node or more.")
         self.told, self.lone_seeds = seeds[seeds < nodes], seeds[seeds >= nodes]
@@ -134,7 +155,7 @@ class _Campaign:
             yes, people = register.numbers("reached", reached), np.setdiff1d(np.arange(nodes), seeds)
             self.reached = yes[yes < nodes]
         elif len(self.lone_seeds) and reached:
-            self.reached = reached - round(len(self.lone_seeds) * (keywords["attendance"] or 1))
+            self.reached = reached - round(len(self.lone_seeds) * (problem.people.attendance or 1))
         self.untied, self.notes = register.untied(), list[str]()
         if not len(self.told):
             raise InputError(NOBODY_TO_TELL)

@@ -1,6 +1,6 @@
 """A model on a network. The rest of the package asks it what it can do, and never which model it is."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -19,10 +19,10 @@ from gpufair.kernels.triton.launching import check_version
 from gpufair.models.base import KernelModel, Model
 from gpufair.models.chances import checked_p, independent_arcs
 from gpufair.models.independent_cascade import IndependentCascade
-from gpufair.models.registry import has_live_arcs, make_model, name_of, recorded, spelt_out
+from gpufair.models.registry import has_live_arcs, name_of, recorded
 from gpufair.network.network import Network
 from gpufair.surveys.guessing import guesses_of
-from gpufair.values import pick, settle
+from gpufair.values import settle
 
 
 @dataclass(frozen=True)
@@ -32,13 +32,6 @@ class Diffusion:
     p: float | str | None = None
     model: Model = IndependentCascade()  # noqa: RUF009  (It is frozen.)
     hops: int | None = 2
-
-    @classmethod
-    def of(cls, keywords: Mapping[str, Any]) -> "Diffusion":
-        """The model may be a name there, with `model_settings`."""
-        keywords = spelt_out(keywords)
-        model = make_model(keywords.get("model", "ic"), keywords.get("model_settings"))
-        return pick(cls, {**keywords, "model": model})
 
     def __post_init__(self) -> None:
         if self.hops is not None:

@@ -10,7 +10,9 @@ from gpufair.errors import InputError, one_of, quoted, unknown
 from gpufair.models.base import KernelModel, Model
 from gpufair.models.independent_cascade import IndependentCascade
 from gpufair.models.linear_threshold import LinearThreshold
+from gpufair.models.options import OPTIONS_BY_MODEL
 from gpufair.models.threshold import Threshold
+from gpufair.options import flag_of
 from gpufair.values import from_settings
 
 BUILT_IN: dict[str, type[KernelModel]] = {
@@ -18,8 +20,13 @@ BUILT_IN: dict[str, type[KernelModel]] = {
     "lt": LinearThreshold,
     "threshold": Threshold,
 }
-# Settings of a built-in model that are keywords and flags too.
-SHORTHANDS = {"threshold": "threshold", "threshold_column": "threshold"}
+# The model of each setting that is an option in its own right.
+SHORTHANDS = {option.name: model for model, options in OPTIONS_BY_MODEL.items() for option in options}
+# The keywords with which `gpufair doctor` tries the models other than the default, by the title of the trial.
+TRIALS = {
+    "Linear Threshold": {"model": "lt", "hops": 3},
+    "thresholds": {"model": "threshold", "threshold": "1..3", "p": 0.5, "hops": None},
+}
 MODELS: dict[str, type[Model]] = {**BUILT_IN}
 _NAMES: WeakKeyDictionary[type[Model], str] = WeakKeyDictionary({kind: name for name, kind in MODELS.items()})
 
@@ -34,13 +41,19 @@ def spelt_out(keywords: Mapping[str, Any]) -> dict[str, Any]:
     own = {name: keywords.get(name) for name in SHORTHANDS}
     for name in [name for name, value in own.items() if value is not None]:
         if rest.get("model", "ic") != SHORTHANDS[name]:
-            raise InputError(f"--{name.replace('_', '-')} has no effect without --model {SHORTHANDS[name]}.")
+            raise InputError(f"{flag_of(name)} has no effect without --model {SHORTHANDS[name]}.")
         rest["model_settings"] = {**(rest.get("model_settings") or {}), **own}
     return rest
 
 
-def make_model(given: object, settings: Mapping[str, Any] | None) -> Model:
-    """From a name or a class, and its `settings`; or from a model."""
+def make_model(**keywords: object) -> Model:
+    """The model that the keywords `model`, `model_settings` and the `SHORTHANDS` ask for. Others are ignored.
+
+    `model` is a name or a class, which then gets the settings; or it is a model already.
+    """
+    asked = spelt_out(keywords)
+    given = asked.get("model", "ic")
+    settings = asked.get("model_settings") or {}
     if isinstance(given, str):
         if given not in MODELS:
             cure = "A model of your own must be registered first; a command takes its file as --plugin."
@@ -48,11 +61,9 @@ def make_model(given: object, settings: Mapping[str, Any] | None) -> Model:
         given = MODELS[given]
     if isinstance(given, type) and issubclass(given, KernelModel):  # It checks its settings itself.
         names = [field.name for field in dataclasses.fields(given)]  # type: ignore[arg-type]
-        given = given(
-            **{one_of(f"setting of {_NAMES[given]}", n, names): v for n, v in (settings or {}).items()}
-        )
+        given = given(**{one_of(f"setting of {_NAMES[given]}", n, names): v for n, v in settings.items()})
     if isinstance(given, type) and issubclass(given, Model):
-        given = from_settings(given, _NAMES.get(given, given.__name__), settings or {})
+        given = from_settings(given, _NAMES.get(given, given.__name__), settings)
     if not isinstance(given, Model):
         raise InputError(f"model must be a name or a gpufair.Model, not {quoted(given)}.")
     if not isinstance(given, KernelModel) and not has_live_arcs(given) and type(given).spread is Model.spread:

@@ -1,14 +1,15 @@
 """One value for all that is asked."""
 
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from gpufair.errors import InputError
 from gpufair.models.process import Diffusion
+from gpufair.models.registry import make_model
 from gpufair.network.labels import plain
 from gpufair.network.network import Network
 from gpufair.problem.allowed import Allowed
@@ -26,6 +27,12 @@ RULES = tuple(field.name for field in fields(Constraints))
 BEARING = (*(field.name for kind in (Diffusion, Notion, People) for field in fields(kind)), "model_settings")
 
 
+def any_sets(confirmed: Iterable[Hashable] | None) -> Constraints:
+    """The constraints for scoring seed sets of any size. Their k only has to leave room for the confirmed seeds."""
+    confirmed = node_list("confirmed", confirmed)
+    return Constraints(k=len(set(confirmed or ())) or 1, confirmed=confirmed)
+
+
 @dataclass(frozen=True, eq=False)
 class Problem:
     """The values check themselves. What depends on the network too is checked when it is first used.
@@ -41,22 +48,42 @@ class Problem:
     p_range: PRange | None = None
 
     @classmethod
-    def of(cls, network: Network, keywords: Mapping[str, Any]) -> "Problem":
-        """From the keywords of a public function, a command, a config or a record."""
+    def from_values(
+        cls,
+        network: Network,
+        p: float | str | tuple[float, float] | None,
+        diffusion: Diffusion,
+        notion: Notion,
+        constraints: Constraints,
+        people: People,
+        best_by_p: Sequence[float] | None = None,
+    ) -> "Problem":
+        """The problem that a public function was given. `p` comes apart from `diffusion`, since it may be a range."""
         if not isinstance(network, Network):
             raise InputError(
                 f"Expected a Network, not a {type(network).__name__}. Make one with gpufair.load."
             )
-        p_range = PRange.of(keywords.get("p"), keywords.get("best_by_p"))
-        keywords = {**keywords, "p": p_range.middle} if p_range else keywords
-        asked = pick(Notion, keywords), pick(Constraints, keywords), pick(People, keywords)
-        return cls(network, Diffusion.of(keywords), *asked, p_range)
+        p_range = PRange.of(p, best_by_p)
+        diffusion = replace(diffusion, p=p_range.middle if p_range else cast("float | str | None", p))
+        return cls(network, diffusion, notion, constraints, people, p_range)
+
+    @classmethod
+    def of(cls, network: Network, keywords: Mapping[str, Any]) -> "Problem":
+        """The problem whose options came as data, by name: from a command line, a config, a request or a record."""
+        return cls.from_values(
+            network,
+            keywords.get("p"),
+            Diffusion(model=make_model(**keywords), hops=keywords.get("hops", Diffusion.hops)),
+            pick(Notion, keywords),
+            pick(Constraints, keywords),
+            pick(People, keywords),
+            keywords.get("best_by_p"),
+        )
 
     @classmethod
     def of_any_sets(cls, network: Network, keywords: Mapping[str, Any]) -> "Problem":
-        """For scoring sets that are given, so that there is no k."""
-        confirmed = node_list("confirmed", keywords.get("confirmed"))
-        return cls.of(network, {**keywords, "confirmed": confirmed, "k": len(set(confirmed or ())) or 1})
+        """As `of`, for scoring seed sets that are given, so that no rule applies but `confirmed`."""
+        return cls.of(network, {**keywords, **vars(any_sets(keywords.get("confirmed")))})
 
     @cached_property
     def allowed(self) -> Allowed:

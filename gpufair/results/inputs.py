@@ -12,9 +12,11 @@ from typing import Any
 import numpy as np
 
 from gpufair.errors import InputError
+from gpufair.models.options import OPTIONS_BY_MODEL
 from gpufair.models.registry import MODELS
 from gpufair.network.labels import named, whole_float
 from gpufair.network.network import Network
+from gpufair.options import flag_of
 from gpufair.problem.circles import Circles
 from gpufair.problem.notion import OWN_FAIRNESS
 from gpufair.problem.people import numbers
@@ -56,10 +58,12 @@ def column_hashes(network: Network, settings: Mapping[str, Any]) -> dict[str, st
         for what, most in _MOST_OF.items():
             if isinstance(name := settings.get(f"{what}_column"), str):
                 hashes[f"the {what} column {name!r}"] = _hash(numbers(network, name, what, most, _NOBODY))
-        name = settings.get("model_settings", {}).get("threshold_column")
-        if settings.get("model") == "threshold" and isinstance(name, str):
-            texts, codes = network.column(name, "--threshold-column").texts()
-            hashes[f"the threshold column {name!r}"] = _hash(np.array(list(map(whole_float, texts)))[codes])
+        for option in OPTIONS_BY_MODEL.get(settings.get("model", ""), ()):
+            name = settings.get("model_settings", {}).get(option.name)
+            if option.kind == "amount column" and isinstance(name, str):
+                texts, codes = network.column(name, flag_of(option.name)).texts()
+                values = np.array(list(map(whole_float, texts)))[codes]
+                hashes[f"the {option.name.replace('_', ' ')} {name!r}"] = _hash(values)
         for rule in ("at_least", "at_most", "ignore_group"):
             for name in settings.get(rule, ()):
                 hashes[f"the members of {name!r}"] = _hash(circles.named(name).members)

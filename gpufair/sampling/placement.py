@@ -15,7 +15,7 @@ _LEAST_CPU_SECONDS = 3  # Starting CUDA and loading its kernels would cost more 
 def place_rows(problem: Problem, effort: Effort, hardware: Hardware) -> Hardware:
     """The hardware with `auto` settled for a plan. A GPU is used only where it can beat this machine's cores.
 
-    Timed contacts and thresholds draw no rows on a GPU, so `auto` keeps them on the CPU.
+    Timed contacts and models without live arcs draw no rows on a GPU, so `auto` keeps them on the CPU.
     A model's own code always gains.
     """
     device, backend = choose(hardware)

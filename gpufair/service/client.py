@@ -6,7 +6,7 @@ import re
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from contextlib import nullcontext
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, cast
 from urllib.parse import quote, urlencode
 
 import numpy as np
@@ -149,8 +149,34 @@ class Client:
 
         A model or a fairness of your own must be registered under the same name on the server, by its plugins.
         """
-        options = {name: value for name, value in locals().items() if name not in ("self", "network")}
-        return RemoteEvaluator(self, network, _checked(options))
+        if callable(fairness):
+            raise InputError("A server cannot run your own fairness function. Apply it to the scores' reach.")
+        check_samples(samples)
+        if p_range := PRange.of(p):
+            p = f"{p_range.low}..{p_range.high}"
+        elif p is not None:
+            checked_p(cast("float | str", p))
+        # The server checks the rest, since only it knows the network and its own plugins.
+        request = {
+            "p": p,
+            "hops": "full" if hops is None else whole_number("hops", hops, 1),
+            "samples": samples,
+            "seed": whole_number("seed", seed, 0, MOST_SEED),
+            **_model_fields(model=model, threshold=threshold, threshold_column=threshold_column),
+            "fairness": fairness,
+            "equity_weight": equity_weight,
+            "alpha": alpha,
+            "allocation": allocation,
+            "attendance": attendance,
+            "attendance_column": attendance_column,
+            "audience_column": audience_column,
+            "reached": node_list("reached", reached),
+            "ignore_group": ignore_group,
+            "confirmed": node_list("confirmed", confirmed),
+            "best_by_p": best_by_p,
+        }
+        given = {name: _by_text(value) for name, value in request.items() if value is not None}
+        return RemoteEvaluator(self, network, json.loads(json.dumps(given, default=_plain)))
 
     def edges(self, network: str) -> np.ndarray:
         """`[edges, 2]` node indices: each edge once, or each arc of a directed network."""
@@ -176,24 +202,12 @@ class Client:
         return self._connection.send("GET", path)
 
 
-def _checked(options: dict[str, Any]) -> dict[str, Any]:
-    """From the keywords of `Client.evaluator`. The server checks the rest."""
-    if callable(options["fairness"]):
-        raise InputError("A server cannot run your own fairness function. Apply it to the scores' reach.")
-    check_samples(options["samples"])
-    options["seed"] = whole_number("seed", options["seed"], 0, MOST_SEED)
-    options["hops"] = "full" if options["hops"] is None else whole_number("hops", options["hops"], 1)
-    if p_range := PRange.of(options["p"]):
-        options["p"] = f"{p_range.low}..{p_range.high}"
-    elif options["p"] is not None:
-        checked_p(options["p"])
-    options = spelt_out(options)
-    if not isinstance(options["model"], str) or options.get("model_settings"):
-        options |= recorded(make_model(options["model"], options.get("model_settings")))
-    for name in ("reached", "confirmed"):
-        options[name] = node_list(name, options[name])
-    given = {name: _by_text(value) for name, value in options.items() if value is not None}
-    return dict(json.loads(json.dumps(given, default=_plain)))
+def _model_fields(**keywords: object) -> Mapping[str, object]:
+    """A request's fields for a model. A bare name goes unchecked, since only the server may have that model."""
+    asked = spelt_out(keywords)
+    if isinstance(asked["model"], str) and "model_settings" not in asked:
+        return asked
+    return recorded(make_model(**asked))
 
 
 def _by_text(value: Any) -> object:

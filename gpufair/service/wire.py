@@ -11,14 +11,22 @@ import numpy as np
 import torch
 
 from gpufair.errors import InputError
+from gpufair.problem.options import CONFIRMED, SCORING_OPTIONS
 from gpufair.problem.scores import Scores
 
 NPY = "application/octet-stream"
 TOKEN_VARIABLE = "GPUFAIR_TOKEN"
 REQUEST_ID = "x-request-id"
-# The options that are JSON text in a query. A column or a group may also be a plain name there.
-JSON_OPTIONS = ("allocation", "model_settings", "reached", "confirmed", "best_by_p")
-NAME_OR_JSON_OPTIONS = ("attendance_column", "audience_column", "threshold_column", "ignore_group")
+# The declared options that a request may have.
+REQUEST_OPTIONS = (*SCORING_OPTIONS, CONFIRMED)
+# Those that are JSON text in a query. A column or a group may also be a plain name there.
+JSON_OPTIONS = {
+    "best_by_p",
+    *(one.name for one in REQUEST_OPTIONS if one.kind in ("settings", "nodes", "shares")),
+}
+NAME_OR_JSON_OPTIONS = {
+    one.name for one in REQUEST_OPTIONS if one.kind in ("column", "amount column", "groups")
+}
 _VALUES_OF_A_RANGE = 4
 LEAST_SETS_CHARGED = 256  # The kernel takes this many at once, so fewer cost no less.
 _EXACT_AS_SAMPLES = 10

@@ -38,6 +38,7 @@ def _launches() -> list[tuple[Any, tuple[Any, ...], dict[str, Any]]]:
     from gpufair.kernels.triton.backend import TritonBackend
     from gpufair.kernels.triton.thresholds import ThresholdTritonBackend
     from gpufair.models.process import Diffusion
+    from gpufair.models.registry import make_model
     from gpufair.optimisers import Search
     from gpufair.optimisers.fused import gpu
     from gpufair.pareto.grid import Grid
@@ -50,7 +51,7 @@ def _launches() -> list[tuple[Any, tuple[Any, ...], dict[str, Any]]]:
     launching.launch = lambda kernel, _, *arguments, **constants: asked.append((kernel, arguments, constants))
     for model, p, sets in itertools.product(("ic", "lt"), (0.01, "weighted-cascade"), (128, 256, 512, 1024)):
         backend = TritonBackend(
-            Diffusion.of({"p": p, "model": model}).on(network).ranges, torch.device("cpu"), 1 << 30
+            Diffusion(p, make_model(model=model)).on(network).ranges, torch.device("cpu"), 1 << 30
         )
         backend.packed(torch.zeros(1, sets, 2, dtype=torch.int64), keys, 34)
     held = backend.hold(keys[0])
@@ -58,12 +59,12 @@ def _launches() -> list[tuple[Any, tuple[Any, ...], dict[str, Any]]]:
         backend._hashed(held, 5, starts)
     backend._children(held, held)
     # Joined networks, with a worth for each node, and with a model's own arcs.
-    ranges = Diffusion.of({"p": 0.1}).on(network).ranges
+    ranges = Diffusion(0.1).on(network).ranges
     backend = TritonBackend(LiveRanges.joined([ranges, ranges], [0, 0]), torch.device("cpu"), 1 << 30)
     for sets, live in itertools.product((128, 256, 512, 1024), (None, torch.ones(1, 1).bool())):
         backend.packed(torch.zeros(1, sets, 2, dtype=torch.int64), keys, 34, Extras(held, live))
     for bits in (2, 4, 8, 16, 32):
-        needs = Diffusion.of({"model": "threshold"}).on(network).ranges
+        needs = Diffusion(model=make_model(model="threshold")).on(network).ranges
         backend = ThresholdTritonBackend(needs, torch.device("cpu"), 1 << 30)
         backend._bits = bits
         backend.packed(torch.zeros(1, 128, 2, dtype=torch.int64), keys, 1)

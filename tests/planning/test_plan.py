@@ -15,6 +15,7 @@ from scipy.stats import binomtest
 import gpufair
 from gpufair.covering.confidence import lower_limit
 from gpufair.explaining.explain import make_explainer
+from gpufair.kernels.devices import Hardware
 from gpufair.kernels.draws import root_key
 from gpufair.planning.search.merit import Aim, Goal, rate
 from gpufair.problem.problem import Problem
@@ -74,7 +75,10 @@ def test_reverse_samples_give_the_true_reach_and_honest_errors(model, p, hops):
         weights = twins.weights_of(network, p)
     truth, sets = twins.Truth(network, weights, hops, model == "lt"), [[0], [1, 5], [2, 3, 7]]
     judge = make_explainer(
-        Problem.of(network, {"k": 1, "p": p, "model": model, "hops": hops, "attendance": 1 - 1e-9}), {}
+        Problem.of(network, {"k": 1, "p": p, "model": model, "hops": hops, "attendance": 1 - 1e-9}),
+        0.01,
+        0,
+        Hardware(),
     ).sampler
     scores = [judge.loosened(2).estimate(sets, root_key(seed, "test")).scores for seed in range(12)]
     np.testing.assert_allclose(

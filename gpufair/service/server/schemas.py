@@ -6,7 +6,9 @@ import orjson
 from pydantic import BaseModel, ConfigDict, Field, SkipValidation, ValidationError
 
 from gpufair.errors import InputError, quoted, unknown
+from gpufair.options import Kind, with_fields
 from gpufair.reading.keywords import FileKeywords, GraphKeywords
+from gpufair.service.wire import REQUEST_OPTIONS
 
 ID_PATTERN = r"^[A-Za-z0-9_][A-Za-z0-9_.-]{0,99}$"
 _NAMED_P = r"^(weighted-cascade|column|trivalency(:[0-9]{1,9})?|[0-9.e+-]{1,30}\.\.[0-9.e+-]{1,30})$"
@@ -14,16 +16,34 @@ Label = int | float | str
 Share = Annotated[float, Field(ge=0, le=1)]
 Positive = Annotated[int, Field(ge=1)]
 Name = Annotated[str, Field(max_length=200)]
-Column = Name | dict[str, float] | None
 Word64 = Annotated[int, Field(ge=0, lt=2**64)]
+# How a request writes each kind of option. `Options` spells out p and the hops itself.
+_TYPES: dict[Kind, object] = {
+    "name": Name,
+    "settings": dict[str, Any] | None,
+    "number": Annotated[float, Field(ge=0)] | None,
+    "amount": Positive | Name | None,
+    "column": Name | dict[str, float] | None,
+    "amount column": Name | dict[str, Positive | Name] | None,
+    "nodes": list[Label] | None,
+    "groups": Label | list[Label] | None,
+    "shares": dict[str, Annotated[float, Field(gt=0)]] | None,
+}
 
 
 class Request(BaseModel):
     model_config = ConfigDict(extra="forbid", allow_inf_nan=False, protected_namespaces=())
 
 
+@with_fields(
+    {
+        option.name: (_TYPES[option.kind], Field(option.default, le=option.most, description=option.summary))
+        for option in REQUEST_OPTIONS
+        if option.kind in _TYPES
+    }
+)
 class Options(Request):
-    """As for `gpufair.Evaluator`."""
+    """The options of an evaluation, which are those of `gpufair.Evaluator`."""
 
     p: (
         Share | Annotated[str, Field(pattern=_NAMED_P)] | Annotated[list[Share], Field(max_length=2)] | None
@@ -36,31 +56,13 @@ class Options(Request):
     call: int = Field(
         0, ge=0, lt=2**53, description="Which call of an Evaluator with this seed to answer as."
     )
-    model: Name = Field("ic", description="ic, lt, threshold, or one from the server's plugins.")
-    model_settings: dict[str, Any] | None = None
-    threshold: Positive | Name | None = Field(None, description="A count, a share such as 50%, or a range.")
-    threshold_column: Name | dict[str, Positive | Name] | None = None
-    fairness: Name = Field(
-        "equity", description="equity, maximin, welfare, or one from the server's plugins."
-    )
-    equity_weight: Share | None = None
-    alpha: Annotated[float, Field(ge=0, le=1000)] | None = None
-    allocation: dict[str, Annotated[float, Field(gt=0)]] | None = Field(
-        None, description="Each group's due share."
-    )
-    attendance: Share | None = None
-    attendance_column: Column = Field(
-        None, description="A column of the network, or a number for each label."
-    )
-    audience_column: Column = Field(None, description="Likewise.")
-    reached: list[Label] | None = None
-    confirmed: list[Label] | None = None
-    ignore_group: Label | list[Label] | None = None
     best_by_p: list[float] | None = None
     errors: bool = Field(False, description="Whether to add standard errors.")
 
 
 class Evaluation(Options):
+    """Seed sets to score, with the options of `gpufair.Evaluator`. A column is a name, or a value for each label."""
+
     model_config = ConfigDict(
         json_schema_extra={"examples": [{"seed_sets": [[0, 33], [1, 2]], "p": 0.05, "seed": 0}]}
     )

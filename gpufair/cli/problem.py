@@ -1,0 +1,68 @@
+"""The flags of a problem, made from the declared options, and how their texts are read."""
+
+from collections.abc import Iterable
+from inspect import Parameter
+from typing import TYPE_CHECKING, Annotated, Any
+
+from gpufair.cli.options import Lists, named_values, number_or_text, option
+from gpufair.errors import InputError
+from gpufair.models.options import MODEL_OPTIONS
+from gpufair.options import Kind, Option
+from gpufair.problem.options import PROBLEM_OPTIONS, SCORING_OPTIONS
+
+if TYPE_CHECKING:
+    from gpufair.network.network import Network
+
+# The kinds of option whose flag takes something other than one text. A list is a flag that may be repeated.
+_TYPES: dict[Kind, type] = {"number": float, "settings": list[str], "groups": list[str], "quotas": list[str]}
+# The values of options by name, whose types are known only by their declarations.
+Keywords = dict[str, Any]
+
+
+def _parameters(options: Iterable[Option]) -> list[Parameter]:
+    return [
+        Parameter(
+            one.name,
+            Parameter.KEYWORD_ONLY,
+            default=one.default,
+            annotation=Annotated[
+                _TYPES.get(one.kind, str) | None, option(one.panel, one.summary, one.metavar, *one.flags)
+            ],
+        )
+        for one in options
+    ]
+
+
+# A command's parameter of one of these types stands for all those flags, and gets their values. See `flattened`.
+ModelFlags = Annotated[Keywords, _parameters(MODEL_OPTIONS)]
+ScoringFlags = Annotated[Keywords, _parameters(SCORING_OPTIONS)]
+ProblemFlags = Annotated[Keywords, _parameters(PROBLEM_OPTIONS)]
+
+
+def read_flags(flags: Keywords, network: "Network", lists: Lists) -> Keywords:
+    """The keywords of the public functions that these flags stand for. The files that they name are read."""
+    from gpufair.reading.lists import read_allocation
+
+    if flags.get("p") is not None and network.probabilities is not None:
+        raise InputError("Give -p or --p-column, not both.")
+    keywords = {}
+    for declared in PROBLEM_OPTIONS:
+        if declared.name not in flags:
+            continue
+        value = flags[declared.name]
+        if declared.kind == "p":
+            value = number_or_text(value, float)
+        elif declared.kind == "hops":
+            value = read_hops(value)
+        elif declared.kind == "settings":
+            value = named_values(declared.flags[0], value)
+        elif declared.kind == "nodes":
+            value = lists.nodes(value, network, declared.may_be_empty)
+        elif declared.kind == "shares" and value:
+            value = lists.read(read_allocation, value, network)
+        keywords[declared.name] = value
+    return keywords
+
+
+def read_hops(text: str | None) -> int | str | None:
+    return None if text == "full" else number_or_text(text)

@@ -9,7 +9,7 @@ import numpy as np
 from gpufair.errors import InputError, located, number_between, quoted
 from gpufair.network.labels import label_text
 from gpufair.network.network import Network
-from gpufair.problem.circles import Circles
+from gpufair.problem.quota_groups import QuotaGroups
 from gpufair.values import settle
 
 # The name of a column of the groups or of a node attribute, or else a number for each node's label.
@@ -78,7 +78,7 @@ class People:
         if not self.ignore_group:
             return np.zeros(0, np.int64)
         return np.unique(
-            np.concatenate([Circles(network).named(group).members for group in self.ignore_group])
+            np.concatenate([QuotaGroups(network).named(group).members for group in self.ignore_group])
         )
 
     def audience(self, network: Network) -> np.ndarray | None:

@@ -13,10 +13,10 @@ from gpufair.models.registry import make_model
 from gpufair.network.labels import plain
 from gpufair.network.network import Network
 from gpufair.problem.allowed import Allowed
-from gpufair.problem.circles import Circles
 from gpufair.problem.constraints import Constraints
 from gpufair.problem.notion import Notion
 from gpufair.problem.people import People, indices, node_list, recorded
+from gpufair.problem.quota_groups import QuotaGroups
 from gpufair.problem.resolving import resolve
 from gpufair.problem.unknown_p import PRange
 from gpufair.surveys.guessing import guesses_of
@@ -207,7 +207,8 @@ class Problem:
             "exclude": labels(asked.exclude or ()) or None,
             "confirmed": labels(asked.confirmed or ()) or None,
             "reached": labels(people.reached or ()) or None,
-            "ignore_group": [Circles(network).named(group).label for group in people.ignore_group] or None,
+            "ignore_group": [QuotaGroups(network).named(group).label for group in people.ignore_group]
+            or None,
             "at_least_each": asked.at_least_each or None,
             "p": self.p_range and [self.p_range.low, self.p_range.high],
             "best_by_p": self.p_range and self.p_range.best and list(self.p_range.best),

@@ -7,10 +7,10 @@ import numpy as np
 from gpufair.errors import InputError, listing
 from gpufair.network.network import Network
 from gpufair.problem.allowed import Allowed
-from gpufair.problem.circles import Circle, Circles, classes_of
 from gpufair.problem.clash import clash
 from gpufair.problem.constraints import Constraints
 from gpufair.problem.people import indices, numbers
+from gpufair.problem.quota_groups import QuotaGroup, QuotaGroups, classes_of
 
 _ROUNDING = 1 + 1e-12  # So that 0.1 and 0.2 are within a budget of 0.3.
 _MOST_QUOTAS = 5000  # Tables of classes by quotas are dense.
@@ -68,11 +68,11 @@ def resolve(network: Network, asked: Constraints, ignored: np.ndarray) -> Allowe
 
 def _by_label(
     network: Network, asked: Constraints, ignored: np.ndarray
-) -> tuple[Constraints, dict[str, Circle]]:
+) -> tuple[Constraints, dict[str, QuotaGroup]]:
     """With each quota under its circle's own label, and `at_least_each` spelt out for those that count."""
-    finder, circles = Circles(network), dict[str, Circle]()
+    finder, circles = QuotaGroups(network), dict[str, QuotaGroup]()
 
-    def label(circle: Circle) -> str:
+    def label(circle: QuotaGroup) -> str:
         return circles.setdefault(circle.label, circle).label
 
     at_least, at_most = (

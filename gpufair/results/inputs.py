@@ -17,9 +17,9 @@ from gpufair.models.registry import MODELS
 from gpufair.network.labels import named, whole_float
 from gpufair.network.network import Network
 from gpufair.options import flag_of
-from gpufair.problem.circles import Circles
 from gpufair.problem.notion import OWN_FAIRNESS
 from gpufair.problem.people import numbers
+from gpufair.problem.quota_groups import QuotaGroups
 
 # Each column's limit, as the problem has it. With it, `1.000` is read as one or as a thousand here too.
 _MOST_OF = {"cost": np.inf, "audience": np.inf, "attendance": 1}
@@ -53,7 +53,7 @@ def column_hashes(network: Network, settings: Mapping[str, Any]) -> dict[str, st
 
     They stop at one that the network lacks, since the problem itself is then refused.
     """
-    hashes, circles = {}, Circles(network)
+    hashes, quota_groups = {}, QuotaGroups(network)
     with suppress(InputError):
         for what, most in _MOST_OF.items():
             if isinstance(name := settings.get(f"{what}_column"), str):
@@ -66,9 +66,9 @@ def column_hashes(network: Network, settings: Mapping[str, Any]) -> dict[str, st
                 hashes[f"the {option.name.replace('_', ' ')} {name!r}"] = _hash(values)
         for rule in ("at_least", "at_most", "ignore_group"):
             for name in settings.get(rule, ()):
-                hashes[f"the members of {name!r}"] = _hash(circles.named(name).members)
+                hashes[f"the members of {name!r}"] = _hash(quota_groups.named(name).members)
         for name in filter(None, settings.get("at_least_each", ())):
-            hashes[f"the values of {name!r}"] = _hash(*(circle.codes for circle in circles.each(name)[:1]))
+            hashes[f"the values of {name!r}"] = _hash(*(group.codes for group in quota_groups.each(name)[:1]))
     return hashes
 
 

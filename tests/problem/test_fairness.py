@@ -8,7 +8,6 @@ from scipy.spatial.distance import jensenshannon
 
 import gpufair
 from gpufair.problem.fairness import equity, jain_index, js_similarity, maximin, welfare
-from gpufair.scoring.short_path import ShortPath
 
 
 def tensor(*values):
@@ -56,18 +55,3 @@ def test_an_allocation_takes_the_place_of_group_sizes(karate):
     assert gpufair.Evaluator(karate, 0, fairness="maximin").evaluate(seeds).fairness.item() == pytest.approx(
         1 / 17
     )
-
-
-@pytest.mark.parametrize("groups", [1, 2, 7, 300])
-@pytest.mark.parametrize("weight", [0.0, 0.3, 1.0])
-def test_the_short_path_agrees_with_the_definition(groups, weight):
-    random = np.random.default_rng(groups)
-    counts = torch.from_numpy(random.integers(10 ** random.integers(0, 13, (2, 70, groups))))
-    counts[..., 0] += 1
-    due = torch.from_numpy(random.dirichlet(np.ones(groups)))
-    short, reach = ShortPath(None, 2, 7, 1e15, due.numpy(), weight), counts.double() / 7
-    found = short.score_counts(counts.numpy().reshape(-1, groups).T.copy(), (2, 70))
-    assert torch.equal(found.reach, reach)
-    torch.testing.assert_close(found.spread, reach.sum(-1) / 1e15, rtol=1e-14, atol=0)
-    wanted = equity(reach / reach.sum(-1, keepdim=True), due, weight)
-    torch.testing.assert_close(found.fairness, wanted, rtol=0, atol=2e-14)

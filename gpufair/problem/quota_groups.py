@@ -9,7 +9,7 @@ from gpufair.network.labels import label_text, simple_name
 from gpufair.network.network import Network
 
 
-class Circle(NamedTuple):
+class QuotaGroup(NamedTuple):
     """Node v is in it if `holds[codes[v]]`. The circles of one column, or of the groups, share their `codes`."""
 
     label: str
@@ -21,14 +21,14 @@ class Circle(NamedTuple):
         return np.flatnonzero(self.holds[self.codes])
 
 
-class Circles:
+class QuotaGroups:
     """Finds them by name. A group wins over a column's value."""
 
     def __init__(self, network: Network) -> None:
         self.network, self._texts = network, dict[str, tuple[list[str], np.ndarray]]()
 
-    def _group(self, at: int) -> Circle:
-        return Circle(
+    def _group(self, at: int) -> QuotaGroup:
+        return QuotaGroup(
             self.network.group_labels[at], self.network.cells, self.network.partition.holds([at])[:, 0]
         )
 
@@ -36,15 +36,15 @@ class Circles:
         found = [column for column in self.network.columns if simple_name(column) == simple_name(name)]
         return [name] if name in self.network.columns else found[:1]
 
-    def _values(self, column: str, wanted: str | None = None) -> list[Circle]:
+    def _values(self, column: str, wanted: str | None = None) -> list[QuotaGroup]:
         """All of a column's, or the `wanted` one. A blank is no value."""
         if column not in self._texts:
             self._texts[column] = self.network.columns[column].texts()
         texts, codes = self._texts[column]
         places = [at for at, text in enumerate(texts) if text and wanted in (None, text)]
-        return [Circle(f"{column}={texts[at]}", codes, np.arange(len(texts)) == at) for at in places]
+        return [QuotaGroup(f"{column}={texts[at]}", codes, np.arange(len(texts)) == at) for at in places]
 
-    def named(self, name: object) -> Circle:
+    def named(self, name: object) -> QuotaGroup:
         """From a group's name, `COLUMN=VALUE`, or a value that only one column has."""
         text, partition = label_text(name), self.network.partition
         if partition.matches(text):
@@ -59,7 +59,7 @@ class Circles:
             raise InputError(f"{quoted(text)} could be {listing([circle.label for circle in found])}.")
         return found[0] if found else self._group(partition.find(text))
 
-    def each(self, name: str) -> list[Circle]:
+    def each(self, name: str) -> list[QuotaGroup]:
         """The groups of an attribute, or the values of a column. No name stands for the only attribute."""
         attributes = self.network.partition.attributes
         if not name and len(attributes) > 1:
@@ -72,7 +72,7 @@ class Circles:
         return self._values(columns[0])
 
 
-def classes_of(circles: list[Circle], nodes: int) -> tuple[np.ndarray, np.ndarray]:
+def classes_of(circles: list[QuotaGroup], nodes: int) -> tuple[np.ndarray, np.ndarray]:
     """`[nodes]`, a class that those in the same circles share; and `[classes, circles]` of 0 and 1."""
     classes, first = np.zeros(nodes, np.int64), np.zeros(1, np.int64)
     for codes in {id(circle.codes): circle.codes for circle in circles}.values():

@@ -6,7 +6,7 @@ from gpufair.api.planner import PLANNER
 from gpufair.kernels.devices import Hardware
 from gpufair.models.process import Diffusion
 from gpufair.models.registry import make_model
-from gpufair.optimisers import task
+from gpufair.optimisers.task import Scorers
 from gpufair.planning.comparisons import compare_with_baselines
 from gpufair.problem.problem import Problem
 from gpufair.problem.sampling import Sampling
@@ -25,8 +25,8 @@ def make_scorer(network, samples=10, **keywords):
 
 def make_task(network, k, algorithm, settings, **keywords):
     problem = Problem.of(network, keywords | {"k": k})
-    return task.make_task(
-        problem, algorithm, settings, pick(Sampling, keywords), pick(Hardware, keywords), PLANNER
+    return Scorers(problem, pick(Sampling, keywords), pick(Hardware, keywords), PLANNER).task(
+        algorithm, settings
     )
 
 

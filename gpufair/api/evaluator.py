@@ -114,7 +114,7 @@ class Evaluator:
         indices = as_indices(seeds, self.network.num_nodes)
         number = self._counter.number(call, not self._scorer.is_exact)
         key = child(self._root, number)
-        short = self._scorer.short_path
+        short = self._scorer.fast_path
         if short and not errors and indices.is_cpu:
             sets = indices.numpy()
             if sets.size and short.is_sound(sets):

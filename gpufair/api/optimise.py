@@ -13,7 +13,7 @@ from gpufair.models.process import Diffusion
 from gpufair.models.registry import make_model
 from gpufair.network.network import Network
 from gpufair.optimisers.registry import settings_of
-from gpufair.optimisers.task import Task, make_task
+from gpufair.optimisers.task import Scorers, Task
 from gpufair.optimisers.wave import solve
 from gpufair.problem.constraints import Constraints, Quotas
 from gpufair.problem.notion import Fairness, Notion
@@ -115,8 +115,8 @@ def optimise(
         People(**people),
     )
     sampling = Sampling(seed, samples, rescore_samples)
-    task = make_task(
-        problem, algorithm, settings, sampling, Hardware(device, backend, memory_budget), PLANNER
+    task = Scorers(problem, sampling, Hardware(device, backend, memory_budget), PLANNER).task(
+        algorithm, settings
     )
     return run_task(task, runs, first_run, certify, progress)
 

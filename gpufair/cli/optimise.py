@@ -63,7 +63,7 @@ def optimise(
     """
     from gpufair.api.optimise import run_task
     from gpufair.api.planner import PLANNER
-    from gpufair.optimisers.task import make_task
+    from gpufair.optimisers.task import Scorers
     from gpufair.problem.problem import Problem
     from gpufair.problem.sampling import Sampling
 
@@ -76,14 +76,8 @@ def optimise(
     sampling = Sampling(seed, number_or_text(samples), rescore_samples)
     looks = output.settled(network)
     own = own_sets(output.compare, network, lists)
-    task = make_task(
-        problem,
-        "fairwolf" if algorithm is None else algorithm,
-        options,
-        sampling,
-        machine.hardware(),
-        PLANNER,
-    )
+    scorers = Scorers(problem, sampling, machine.hardware(), PLANNER)
+    task = scorers.task("fairwolf" if algorithm is None else algorithm, options)
     say(f"Using the {task.settings['backend']} backend on {task.settings['device']}.")
     with progress("Searching") as advance:
         result = run_task(task, runs, 0, True, advance)

@@ -34,7 +34,9 @@ class Task:
     planner: Planner
 
     def search(self, keys: np.ndarray, all_runs: int | None = None) -> Search:
-        return Search(self.scorer, self.planner, keys, all_runs)
+        allowed = self.scorer.problem.allowed
+        k = allowed.most - len(allowed.required)
+        return Search(self.scorer, keys, k, allowed.candidates, allowed.required, all_runs, self.planner)
 
     @property
     def effective_optimiser(self) -> Optimiser:
@@ -89,14 +91,3 @@ class Scorers:
             "backend": scorer.backend.name,
         }
         return Task(scorer, self._rescorer, optimiser, settings, self.planner)
-
-
-def make_task(
-    problem: Problem,
-    algorithm: str,
-    options: Mapping[str, Any],
-    sampling: Sampling,
-    hardware: Hardware,
-    planner: Planner,
-) -> Task:
-    return Scorers(problem, sampling, hardware, planner).task(algorithm, options)

@@ -20,8 +20,8 @@ from gpufair.optimisers.core.search import MOST_POOLED
 from gpufair.optimisers.finishing import Searched, download, finish
 from gpufair.optimisers.fused import at_speed
 from gpufair.optimisers.loop import Cohort, Lockstep, is_built_in, run_loop
+from gpufair.optimisers.shards import count_shards, side_by_side
 from gpufair.optimisers.task import Task
-from gpufair.optimisers.teams import count_teams, side_by_side
 from gpufair.problem.runs import Run, Solution
 from gpufair.problem.sampling import Progress, run_keys
 from gpufair.scoring.joined import JoinedScorer, join_key
@@ -71,7 +71,7 @@ def solve_together(
     """
     backend = jobs[0].task.scorer.backend.plain
     is_ours = all(is_built_in(job.task.effective_optimiser) for job in jobs)
-    teams = min(count_teams(job.task.scorer, len(job.numbers)) for job in jobs) if is_ours else 1
+    teams = min(count_shards(job.task.scorer, len(job.numbers)) for job in jobs) if is_ours else 1
     shards = [_Shard(jobs, team, teams, in_a_study) for team in range(teams)]
 
     def search(team: int, tell: Progress) -> None:

@@ -29,7 +29,7 @@ from gpufair.scoring.seeds import Sets, padded
 from gpufair.scoring.weighting import Weighting
 
 if TYPE_CHECKING:
-    from gpufair.scoring.short_path import ShortPath
+    from gpufair.scoring.fast_path import FastPath
 
 LEAST_SPREAD = 1e-300
 Amounts = TypeVar("Amounts", Tensor, np.ndarray, float)
@@ -192,7 +192,7 @@ class Scorer:
         return self.objective.score(sums if self.samples is None else divided(sums.double(), self.samples))
 
     @cached_property
-    def short_path(self) -> "ShortPath | None":
+    def fast_path(self) -> "FastPath | None":
         """One compiled call for the paper's objective, if all samples go through the CPU's kernels at once."""
         part, *others = self.parts
         is_equity = self.objective.notion.equity_weight is not None and self.objective.table is None
@@ -201,17 +201,15 @@ class Scorer:
             is_equity and is_kernel and part.counts_heads and self.samples and self.samples <= SAMPLES_AT_ONCE
         ):
             return None
-        from gpufair.scoring.short_path import ShortPath
+        from gpufair.scoring.fast_path import FastPath
 
-        return ShortPath.of(part, self.objective, self.samples)
+        return FastPath.of(part, self.objective, self.samples)
 
     def score_sums(self, sums: Tensor) -> Scores:
         """From `[..., cells]`, as `sums` gives them."""
-        if self.short_path is None:
+        if self.fast_path is None:
             return self.objective.score(divided(sums.double(), self.samples or 1))
-        return self.short_path.score_counts(
-            sums.numpy().reshape(-1, sums.shape[-1]).T.copy(), sums.shape[:-1]
-        )
+        return self.fast_path.score_counts(sums.numpy().reshape(-1, sums.shape[-1]).T.copy(), sums.shape[:-1])
 
     def score_sets(self, seeds: Tensor, key: np.ndarray, errors: bool = False) -> Scores:
         """`[..., k]`, all under the masks of one key `[1]`. With k = 0, the sets are empty and reach nobody."""

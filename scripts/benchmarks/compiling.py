@@ -31,7 +31,6 @@ def compiled_for(architecture: int) -> list[dict[str, Any]]:
 def _launches() -> list[tuple[Any, tuple[Any, ...], dict[str, Any]]]:
     """What the real callers ask for, with nothing run."""
     import gpufair
-    from gpufair.api.planner import PLANNER
     from gpufair.kernels.backend import Extras
     from gpufair.kernels.devices import Budget, Hardware
     from gpufair.kernels.ranges import LiveRanges
@@ -76,12 +75,9 @@ def _launches() -> list[tuple[Any, tuple[Any, ...], dict[str, Any]]]:
         )
         walks.entries(*walks.roots.draw(keys[0, :1], 3), walks._marks(3))
     for k in (32, gpu.MOST_K):
-        search, sets = (
-            Search(
-                Scorer.of(Problem.of(network, {"k": k}), 1, Hardware("cpu", "torch")), PLANNER, keys[0, :1]
-            ),
-            torch.zeros(1, 2, k, dtype=torch.int64),
-        )
+        scorer = Scorer.of(Problem.of(network, {"k": k}), 1, Hardware("cpu", "torch"))
+        search = Search(scorer, keys[0, :1], k, np.arange(network.num_nodes), np.arange(0))
+        sets = torch.zeros(1, 2, k, dtype=torch.int64)
         gpu.move.__wrapped__(search, sets, sets, *torch.zeros(2, 1, 2, 1).double())
         gpu.mutate.__wrapped__(search, sets)
     front, grid = (

@@ -43,6 +43,7 @@ class Greedy(OneSet):
     """Each next seed is the one that adds most (Kempe, Kleinberg and Tardos, 2003)."""
 
     def teams(self, search: Search) -> list[np.ndarray]:
+        assert search.planner is not None
         return [search.planner.greedy(search.scorer, key) for key in search.keys[:, None]]
 
 

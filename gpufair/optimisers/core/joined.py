@@ -25,7 +25,9 @@ class JoinedSearch(Search):
         widest = max(searches, key=lambda search: search.padded_nodes)
         keys = np.concatenate([search.keys for search in searches])
         all_runs = sum(search._all_runs for search in searches)
-        super().__init__(widest.scorer, widest.planner, keys, all_runs)
+        super().__init__(
+            widest.scorer, keys, widest.k, widest.host_candidates, widest.host_required, all_runs
+        )
         self._is_ragged = any(search.padded_nodes < self.padded_nodes for search in searches)
         if self._is_ragged:
             self.nodes = self._by_run([search.padded_nodes for search in searches])

@@ -38,17 +38,24 @@ class Search:
     """
 
     def __init__(
-        self, scorer: Scorer, planner: Planner, keys: np.ndarray, all_runs: int | None = None
+        self,
+        scorer: Scorer,
+        keys: np.ndarray,
+        k: int,
+        candidates: np.ndarray,
+        required: np.ndarray,
+        all_runs: int | None = None,
+        planner: Planner | None = None,
     ) -> None:
         """`all_runs` also counts those that another search advances at the same time."""
         self._all_runs = all_runs or len(keys)
-        self.scorer, self.device = scorer, scorer.device
+        self.scorer = scorer
+        self.device = scorer.device
         self.planner = planner
-        allowed = scorer.problem.allowed
-        candidates = allowed.candidates
-        required = allowed.required
+        self.host_candidates = candidates
+        self.host_required = required
         self.runs = len(keys)
-        self.k = allowed.most - len(required)
+        self.k = k
         self.nodes: Any = len(candidates)  # Only a `JoinedSearch` has a tensor here.
         self.padded_nodes = len(candidates)
         self.steps = 0
@@ -209,7 +216,7 @@ class Search:
         arcs = self.network.arcs
         if not self.has_every_node:
             keep = np.zeros(arcs.num_nodes, bool)
-            keep[self.scorer.problem.allowed.candidates] = True
+            keep[self.host_candidates] = True
             arcs = arcs.subgraph(keep)
         return arcs.offsets, arcs.targets
 

@@ -17,11 +17,11 @@ from torch.nn.functional import pad
 from gpufair.optimisers.core.base import Count, Optimiser, Size, State
 from gpufair.optimisers.core.search import Search
 from gpufair.optimisers.core.sets import ascending, contains
-from gpufair.optimisers.guided.aims import first_aims, fresh_aims, merit
+from gpufair.optimisers.guided.scalarisations import first_aims, fresh_aims, merit
 from gpufair.optimisers.guided.scouting import early, expected_gains, for_needy_groups, rank_nodes
-from gpufair.pareto.aims import TABU
 from gpufair.pareto.archive import cut_by_contribution
 from gpufair.pareto.dominance import take
+from gpufair.pareto.scalarisation import TABU_TENURE
 from gpufair.problem.scores import Scores
 
 _BARRED = 1e4  # More than any difference in merit.
@@ -37,7 +37,7 @@ class Hunt(State):
     reach: Tensor  # [..., groups]
     aims: Tensor  # [..., 3]
     shortlist: Tensor  # [..., n]: the outsiders that looked best last time
-    tabu: Tensor  # [..., TABU]: the seeds dropped last, which may not come back yet
+    tabu: Tensor  # [..., TABU_TENURE]: the seeds dropped last, which may not come back yet
     leaving: Tensor  # [..., n]: the seed that each set on trial lacks
     remainders: Tensor  # [..., drops, k - 1]
     remainder_reach: Tensor  # [..., drops, groups]
@@ -82,7 +82,7 @@ class GuidedFairWolf(Optimiser):
             reach=reach,
             aims=first_aims(search, self.population),
             shortlist=none,
-            tabu=pad(none, (0, TABU), value=-1),
+            tabu=pad(none, (0, TABU_TENURE), value=-1),
             leaving=none,
             remainders=none,
             remainder_reach=reach[:, :, None],

@@ -12,7 +12,7 @@ import torch
 
 from gpufair.covering.cover import Oracle
 from gpufair.kernels.cpu.floats import F
-from gpufair.pareto.aims import AGAINST_SPREAD, FILLING, PAST_THE_END, PULL, TABU
+from gpufair.pareto.scalarisation import AGAINST_SPREAD, FAIR_END_CHANCE, GAP_CHANCE, PULL, TABU_TENURE
 from gpufair.planning.search.front import Front
 from gpufair.planning.search.merit import Aim
 from gpufair.planning.search.mover import Mover, Neighbourhood
@@ -64,7 +64,10 @@ class Climb:
         self.sets = np.sort(
             [np.pad(seeds, (0, allowed.most - len(seeds)), constant_values=NOBODY) for seeds in picked]
         )
-        self.shortlist, self.tabu = np.full((CLIMBERS, SHORTLIST), UNUSED), np.full((CLIMBERS, TABU), UNUSED)
+        self.shortlist, self.tabu = (
+            np.full((CLIMBERS, SHORTLIST), UNUSED),
+            np.full((CLIMBERS, TABU_TENURE), UNUSED),
+        )
 
     def rounds(self, least: int, most: int, slack: float, enough: float) -> Iterator[Front]:
         """The front after each round, until a third of `least` rounds has raised its area by less than `slack`.
@@ -129,7 +132,7 @@ class Climb:
         usable[:, self.allowed.candidates] = True
         usable[climbers, sets] = False
         # A few outsiders must not all be tabu.
-        remembered = np.clip((size - sets.shape[1]) // TABU, 1, TABU)
+        remembered = np.clip((size - sets.shape[1]) // TABU_TENURE, 1, TABU_TENURE)
         usable[climbers, self.tabu[:, -remembered:]] = False
         adds[~usable[climbers, adds] | (np.diff(adds, prepend=UNUSED) == 0)] = UNUSED
         return Neighbourhood(sets, drops, np.pad(adds, ((0, 0), (0, 1)), constant_values=NOBODY))
@@ -149,7 +152,7 @@ class Climb:
         aims = self._aims(along, _AVERSIONS[0] * (_AVERSIONS[1] / _AVERSIONS[0]) ** sharpness)
         area = np.append(np.diff(spread) * np.diff(fairness), 0) ** 2
         gaps = (area / self.random.exponential(size=(len(turn), len(area)))).argmax(1)
-        gaps, filling = np.where(kind < PAST_THE_END, last, gaps), kind < FILLING
+        gaps, filling = np.where(kind < FAIR_END_CHANCE, last, gaps), kind < GAP_CHANCE
         high, low = spread[gaps], np.append(spread, 0)[gaps + 1]
         aims.weight[filling], aims.pull[filling] = 0, PULL
         aims.target[:] = np.log((low + (high - low) * along).clip(1e-20))
@@ -159,7 +162,7 @@ class Climb:
         self.sets[turn], self.tabu[turn] = front.sets[rows], UNUSED
         for old, new in zip(self.aims, aims, strict=True):
             old[turn] = new
-        for climber in turn[(self.random.random(len(turn)) < _KICKED) | (kind < PAST_THE_END)]:
+        for climber in turn[(self.random.random(len(turn)) < _KICKED) | (kind < FAIR_END_CHANCE)]:
             self._kick(climber)
 
     def _kick(self, climber: int) -> None:
@@ -167,7 +170,7 @@ class Climb:
         seeds, allowed = self.sets[climber].copy(), self.allowed
         free = np.flatnonzero(seeds >= len(allowed.required))
         outside = np.setdiff1d(allowed.candidates, seeds, assume_unique=True)
-        count = min(int(self.random.integers(1, TABU + 1)), len(free), len(outside))
+        count = min(int(self.random.integers(1, TABU_TENURE + 1)), len(free), len(outside))
         # The strongest candidates come first, and those are the ones that no small step would give up.
         places = free[(np.log1p(seeds[free]) + self.random.gumbel(size=len(free))).argsort()[:count]]
         seeds[places] = self.random.choice(outside, count, replace=False)

@@ -23,7 +23,7 @@ _TAIL = F(np.log(2) - 1 / 2 - 1 / 12 - 1 / 30 - 1 / 56)
 
 
 class Aim(NamedTuple):
-    """`pareto.aims.aimed` says what `weight`, `pull` and `target` mean.
+    """`pareto.scalarisation.aimed` says what `weight`, `pull` and `target` mean.
 
     Maximin is flat until the worst group gains, so the search climbs welfare of this `aversion` in its place.
     Each is a float32, or `[climbers]` of them.

@@ -15,7 +15,7 @@ from gpufair.covering.cover import Survey
 from gpufair.covering.greedy import FREE
 from gpufair.kernels.devices import on_device
 from gpufair.kernels.torch.backend import slices
-from gpufair.pareto.aims import aimed
+from gpufair.pareto.scalarisation import scalarise
 from gpufair.planning.search.merit import NEAR_LOG, TINY, Aim, Goal
 from gpufair.planning.search.mover import Neighbourhood, Proposal
 from gpufair.planning.search.moves import BASES, CHAIN_LENGTHS, FORCED, SHORTLIST, TRIALS, UNUSED
@@ -90,7 +90,7 @@ class TensorMover:
         if callable(notion.fairness):  # Like a logarithm, but for either sign.
             own = (scores.fairness.nan_to_num(0, 0, 0) * (1 / TINY)).asinh()
             fairness = torch.where(aversion < _OWN_AVERSION, own + _TIE_BREAKING * fairness, fairness)
-        return aimed(scores.spread.log(), fairness, weight, pull, target)
+        return scalarise(scores.spread.log(), fairness, weight, pull, target)
 
     def _log_welfare(self, reach: Tensor, aversion: Tensor) -> Tensor:
         order = (1 - aversion.double())[..., None]

@@ -3,17 +3,17 @@ import pytest
 import torch
 
 from gpufair.problem.fairness import equity
-from gpufair.scoring.short_path import ShortPath
+from gpufair.scoring.fast_path import FastPath
 
 
 @pytest.mark.parametrize("groups", [1, 2, 7, 300])
 @pytest.mark.parametrize("weight", [0.0, 0.3, 1.0])
-def test_the_short_path_agrees_with_the_definition(groups, weight):
+def test_the_fast_path_agrees_with_the_definition(groups, weight):
     random = np.random.default_rng(groups)
     counts = torch.from_numpy(random.integers(10 ** random.integers(0, 13, (2, 70, groups))))
     counts[..., 0] += 1
     due = torch.from_numpy(random.dirichlet(np.ones(groups)))
-    short, reach = ShortPath(None, 2, 7, 1e15, due.numpy(), weight), counts.double() / 7
+    short, reach = FastPath(None, 2, 7, 1e15, due.numpy(), weight), counts.double() / 7
     found = short.score_counts(counts.numpy().reshape(-1, groups).T.copy(), (2, 70))
     assert torch.equal(found.reach, reach)
     torch.testing.assert_close(found.spread, reach.sum(-1) / 1e15, rtol=1e-14, atol=0)

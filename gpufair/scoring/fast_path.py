@@ -79,7 +79,7 @@ def _fill_keys(key: Any, keys: np.ndarray) -> None:
 
 
 @dataclass(frozen=True, eq=False)
-class ShortPath:
+class FastPath:
     """The paper's objective on the numba backend, in arrays until the last step. `reference` is `[groups]`."""
 
     backend: NumbaBackend
@@ -90,7 +90,7 @@ class ShortPath:
     weight: float
 
     @classmethod
-    def of(cls, part: Part, objective: Objective, samples: int) -> "ShortPath":
+    def of(cls, part: Part, objective: Objective, samples: int) -> "FastPath":
         backend, weight = part.backend, objective.notion.equity_weight
         assert isinstance(backend, NumbaBackend) and weight is not None
         whole, reference = float(objective.whole), host_copy(objective.reference)

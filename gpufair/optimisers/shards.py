@@ -21,7 +21,7 @@ class _StoppedError(Exception):
     """The caller has left, with an error or an interrupt."""
 
 
-def count_teams(scorer: Scorer, runs: int) -> int:
+def count_shards(scorer: Scorer, runs: int) -> int:
     arcs = runs * (scorer.samples or 0) * len(scorer.network.arcs.targets)
     if runs < 2 or arcs < _LEAST_ARCS or thread_count() < 2 or not scorer.backend.has_room_for(2):
         return 1

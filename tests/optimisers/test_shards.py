@@ -1,34 +1,34 @@
-"""A batch of runs as two teams."""
+"""A batch of runs as two shards."""
 
 import threading
 
 import pytest
 
 import gpufair
-from gpufair.optimisers import teams
+from gpufair.optimisers import shards
 from gpufair.optimisers.registry import SEARCHES
 
 
 @pytest.fixture
-def teamed(monkeypatch, two_threads):
-    monkeypatch.setattr(teams, "_LEAST_ARCS", 1)
-    monkeypatch.setattr(teams, "thread_count", lambda: 2)
+def sharded(monkeypatch, two_threads):
+    monkeypatch.setattr(shards, "_LEAST_ARCS", 1)
+    monkeypatch.setattr(shards, "thread_count", lambda: 2)
 
 
 @pytest.mark.parametrize("algorithm", SEARCHES)
-def test_teams_change_no_result(lesmis, algorithm, request):
+def test_shards_change_no_result(lesmis, algorithm, request):
     settings = {"runs": 3, "first_run": 4, "samples": 5, "population": 14, "iterations": 6, "device": "cpu"}
     wanted = gpufair.optimise(lesmis, 4, 0.1, algorithm, **settings).runs
-    request.getfixturevalue("teamed")
-    assert teams.count_teams(gpufair.Evaluator(lesmis, device="cpu")._scorer, 3) == 2
+    request.getfixturevalue("sharded")
+    assert shards.count_shards(gpufair.Evaluator(lesmis, device="cpu")._scorer, 3) == 2
     assert gpufair.optimise(lesmis, 4, 0.1, algorithm, **settings).runs == wanted
 
 
-def test_a_small_memory_budget_keeps_one_team(lesmis, teamed):
-    assert teams.count_teams(gpufair.Evaluator(lesmis, device="cpu", memory_budget=100_000)._scorer, 4) == 1
+def test_a_small_memory_budget_keeps_one_shard(lesmis, sharded):
+    assert shards.count_shards(gpufair.Evaluator(lesmis, device="cpu", memory_budget=100_000)._scorer, 4) == 1
 
 
-def test_progress_comes_in_order_on_the_callers_thread(lesmis, teamed):
+def test_progress_comes_in_order_on_the_callers_thread(lesmis, sharded):
     told = []
 
     def progress(done, steps):
@@ -38,8 +38,8 @@ def test_progress_comes_in_order_on_the_callers_thread(lesmis, teamed):
     assert told == [(threading.get_ident(), done, 10) for done in range(1, 11)]
 
 
-def test_an_interrupt_stops_the_other_team(two_threads):
-    if teams.thread_count() < 2:
+def test_an_interrupt_stops_the_other_shard(two_threads):
+    if shards.thread_count() < 2:
         pytest.skip("It takes two cores.")
     caller, begun, ended = threading.get_ident(), threading.Event(), threading.Event()
 
@@ -55,5 +55,5 @@ def test_an_interrupt_stops_the_other_team(two_threads):
             ended.set()
 
     with pytest.raises(KeyboardInterrupt):
-        teams.side_by_side(work, 2, None)
+        shards.side_by_side(work, 2, None)
     assert ended.wait(60)

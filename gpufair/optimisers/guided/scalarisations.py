@@ -6,8 +6,8 @@ from torch.nn.functional import pad
 
 from gpufair.kernels.devices import divided
 from gpufair.optimisers.core.search import Search
-from gpufair.pareto.aims import AGAINST_SPREAD, FILLING, PAST_THE_END, PULL, aimed
 from gpufair.pareto.archive import Archive
+from gpufair.pareto.scalarisation import AGAINST_SPREAD, FAIR_END_CHANCE, GAP_CHANCE, PULL, scalarise
 
 
 def merit(search: Search, reach: Tensor, aims: Tensor) -> Tensor:
@@ -22,7 +22,7 @@ def merit(search: Search, reach: Tensor, aims: Tensor) -> Tensor:
     """
     scores = search.scorer.objective.judge(reach.clamp(min=1e-9))
     spread, fairness = scores.spread.log_(), scores.fairness.clamp_(min=1e-300).log_()
-    return aimed(spread, fairness, *aims.split(1, -1))
+    return scalarise(spread, fairness, *aims.split(1, -1))
 
 
 def first_aims(search: Search, wolves: int) -> Tensor:
@@ -53,10 +53,10 @@ def fresh_aims(search: Search, archive: Archive, wolves: int) -> tuple[Tensor, T
     spread, fairness = (pad(values * archive.valid, (0, 1)) for values in archive.points.unbind(-1))
     area = (spread.diff() * fairness.diff()).square_() * pad(archive.valid[:, 1:], (0, 1))
     gap = (area[:, None] / -search.uniform(wolves, area.shape[1]).log()).argmax(-1)
-    gap = torch.where(kind < PAST_THE_END, archive.size - 1, gap)
+    gap = torch.where(kind < FAIR_END_CHANCE, archive.size - 1, gap)
     high, low = spread.gather(1, gap), spread.gather(1, gap + 1)
     target = (low + (high - low) * along).log_()
     targeted = pad(pad(target[..., None], (1, 0), value=PULL), (1, 0))
-    filling = kind < FILLING
+    filling = kind < GAP_CHANCE
     rows = torch.where(filling, gap + (side < 0.5), ((1 - along) * archive.size).long())
     return torch.where(filling[..., None], targeted, _weighted_aims(along)), rows.minimum(archive.size - 1)

@@ -19,7 +19,7 @@ from gpufair.problem.people import Groups, People, Source
 from gpufair.problem.problem import Problem
 from gpufair.problem.sampling import Progress, Sampling
 from gpufair.results.result import Result
-from gpufair.sampling.effort import USUAL_TOLERANCE
+from gpufair.sampling.sample_budget import USUAL_TOLERANCE
 
 
 def plan(

@@ -53,7 +53,7 @@ def plan(
 
     from gpufair.network.labels import label_text
     from gpufair.planning.planner import make_planner
-    from gpufair.planning.steady import Previous
+    from gpufair.planning.replanning import Previous
     from gpufair.problem.problem import Problem
     from gpufair.problem.sampling import Sampling
     from gpufair.results.result import Result

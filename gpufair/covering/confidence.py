@@ -42,21 +42,24 @@ def upper_limit(means: np.ndarray, caps: Caps, risk: float) -> np.ndarray:
     mass = means[:, None] / caps.ceiling * samples - (np.cumsum(counts * values) - counts * values)
     at_cap = np.clip(mass / values, 0, counts)  # `[n, levels]`
 
-    low, high = (means / caps.ceiling).clip(max=1), np.ones(len(means))
+    low = (means / caps.ceiling).clip(max=1)
+    high = np.ones(len(means))
     for _ in range(_HALVINGS):
         middle = np.minimum((low + high) / 2, 1 - 1e-12)[:, None]
         bets = _STAKES / (1 - middle)  # `[n, stakes]`
         wealth = (samples - at_cap.sum(1, keepdims=True)) * np.log1p(bets * middle)
         wealth += (at_cap[:, None] * np.log1p(bets[..., None] * (middle - values)[:, None])).sum(2)
         ruled_out = np.logaddexp.reduce(wealth, 1) >= np.log(len(_STAKES) / risk)
-        low, high = np.where(ruled_out, low, middle[:, 0]), np.where(ruled_out, middle[:, 0], high)
+        low = np.where(ruled_out, low, middle[:, 0])
+        high = np.where(ruled_out, middle[:, 0], high)
     return high * caps.ceiling
 
 
 def lower_limit(hits: int, trials: int, risk: float) -> float:
     """On the mean chance of independent trials whose number was fixed beforehand, so that Chernoff's bound will do."""
     seen = hits / trials
-    low, high = 0.0, seen
+    low = 0.0
+    high = seen
     for _ in range(_HALVINGS if hits else 0):
         chance = (low + high) / 2
         surprise = hits * math.log(seen / chance)
@@ -67,7 +70,8 @@ def lower_limit(hits: int, trials: int, risk: float) -> float:
 
 def lower_limit_of_mean(samples: np.ndarray, risk: float) -> float:
     """On the expectation of independent `samples` `[n]`, each 0 or more. The bets are that a sample passes it."""
-    low, high = 0.0, float(samples.mean())
+    low = 0.0
+    high = float(samples.mean())
     for _ in range(_HALVINGS if high else 0):
         middle = (low + high) / 2
         wealth = np.log1p(_STAKES[:, None] * (samples / middle - 1)).sum(1)

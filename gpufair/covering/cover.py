@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from scipy.sparse import csc_array
 
 
-class Survey(NamedTuple):
+class Marginals(NamedTuple):
     """Around each climber's set: `reach` `[climbers, columns]`, the `losses` without some seeds,
     `[climbers, drops, columns]`, and the `gains` of some outsiders, `[climbers, columns, adds]`, which may be too high.
     """
@@ -28,12 +28,12 @@ class Survey(NamedTuple):
     gains: Tensor
 
 
-class Oracle(Protocol):
+class ReachOracle(Protocol):
     """The reach of sets of `nodes` `[candidates]`, by group. Sets are `[..., k]`, ascending after their padding."""
 
     nodes: np.ndarray
 
-    def survey(self, sets: np.ndarray, drops: np.ndarray, adds: np.ndarray) -> Survey:
+    def marginals(self, sets: np.ndarray, drops: np.ndarray, adds: np.ndarray) -> Marginals:
         """Move each climber to its set. Whatever is returned for a place below 0 has no meaning."""
 
     def score(self, trials: Tensor) -> Tensor:
@@ -41,7 +41,7 @@ class Oracle(Protocol):
 
 
 class Cover:
-    """An `Oracle`, with what greedy and the dual need. Each set's margins are updated as it changes.
+    """An `ReachOracle`, with what greedy and the dual need. Each set's margins are updated as it changes.
 
     Attributes:
         sampled: the rows before this are true samples. The others only guide the search, and no bound may use them.
@@ -51,11 +51,15 @@ class Cover:
     def __init__(
         self, nodes: np.ndarray, incidence: Incidence, width: int, sampled: int, images: list[np.ndarray]
     ) -> None:
-        self.nodes, self.sampled, self.images = nodes, sampled, images
-        self._incidence, self._alone = incidence, np.zeros((width, len(nodes)))
+        self.nodes = nodes
+        self.sampled = sampled
+        self.images = images
+        self._incidence = incidence
+        self._alone = np.zeros((width, len(nodes)))
         jobs = (lambda: margins.transpose(incidence), lambda: margins.add_alone(incidence, self._alone))
         in_parallel(lambda at: jobs[at](), len(jobs))
-        self._sets, self._positions = np.zeros((0, 0), np.int64), list[Position]()
+        self._sets = np.zeros((0, 0), np.int64)
+        self._positions = list[Position]()
 
     def peak_bytes(self, climbers: int) -> int:
         """What it takes to make it and to search on it, beside the rows.
@@ -73,15 +77,16 @@ class Cover:
         """`[rows, candidates]` of 0 and 1, less the rows that are worth nothing by `value` `[columns]`."""
         from scipy.sparse import csr_array
 
-        starts, members = self._incidence.starts, self._incidence.members.astype(np.int32)
-        rows = csr_array(
+        starts = self._incidence.starts
+        members = self._incidence.members.astype(np.int32)
+        rr_sets = csr_array(
             (np.ones(len(members), np.int32), members, starts), (len(starts) - 1, len(self.nodes))
         )
-        return rows[margins.values_of(self._incidence, value) > 0].tocsc()
+        return rr_sets[margins.values_of(self._incidence, value) > 0].tocsc()
 
-    def row_sums(self, nodes: Tensor, parts: Tensor) -> Tensor:
+    def rr_set_sums(self, nodes: Tensor, parts: Tensor) -> Tensor:
         """`[rows]` float32, the sum of `parts` `[nodes]` over those of `nodes` that each row holds."""
-        return torch.from_numpy(margins.row_sums(self._incidence, nodes.numpy(), parts.numpy()))
+        return torch.from_numpy(margins.rr_set_sums(self._incidence, nodes.numpy(), parts.numpy()))
 
     def node_sums(self, nodes: Tensor, values: Tensor) -> Tensor:
         """`[nodes]` float32, the sum of `values` `[rows]` over the rows that hold each."""
@@ -107,7 +112,7 @@ class Cover:
     def _move(self, position: Position, old: np.ndarray, new: np.ndarray) -> None:
         margins.visit(self._incidence, np.stack([old, new]), position, np.empty((1, len(self._alone))))
 
-    def survey(self, sets: np.ndarray, drops: np.ndarray, adds: np.ndarray) -> Survey:
+    def marginals(self, sets: np.ndarray, drops: np.ndarray, adds: np.ndarray) -> Marginals:
         if self._sets.shape != sets.shape:
             self._move(start := self._empty(), np.full_like(sets[0], NOBODY), sets[-1])
             self._positions = [Position(*(part.copy() for part in start)) for _ in sets]
@@ -121,7 +126,7 @@ class Cover:
         found = torch.from_numpy(np.stack(in_parallel(look, len(sets))))
         self._sets, reach = sets.copy(), np.stack([position.reach for position in self._positions])
         losses, gains = found.split([drops.shape[1], adds.shape[1]], 2)
-        return Survey(torch.from_numpy(reach), losses.transpose(1, 2), gains)
+        return Marginals(torch.from_numpy(reach), losses.transpose(1, 2), gains)
 
     def score(self, trials: Tensor) -> Tensor:
         homes = self._sets[:, None]
@@ -140,15 +145,14 @@ class Cover:
     ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """For each ascending set: its seeds' losses `[seeds, columns]`, and `[seeds, candidates]`, what each outsider
         would add in the place of each. `total` `[columns]` adds the groups up."""
-        width, position, values = (
-            max(map(len, sets)),
-            self._empty(),
-            margins.values_of(self._incidence, total),
-        )
+        width = max(map(len, sets))
+        position = self._empty()
+        values = margins.values_of(self._incidence, total)
         old = np.full(width, NOBODY)
         for seeds in sets:
             new = np.pad(seeds, (width - len(seeds), 0), constant_values=NOBODY)
             self._move(position, old, new)
-            old, gains = new, np.tile(total @ position.margins, (len(seeds), 1))
+            old = new
+            gains = np.tile(total @ position.margins, (len(seeds), 1))
             margins.add_inherited(self._incidence, seeds, position.states, values, gains)
             yield position.margins[:, seeds].T.clip(0), gains

@@ -12,19 +12,24 @@ import torch
 from torch import Tensor
 
 from gpufair.covering.cover import Cover
-from gpufair.covering.rows import Duals
+from gpufair.covering.rr_sets import Duals
 from gpufair.problem.allowed import Allowed
 
 _STALLED = 0.25  # Of the gap that is asked for: a round that gains less is the last.
-_MOST_LINES, _LEAST_SLOPE = 12, 0.005
+_MOST_LINES = 12
+_LEAST_SLOPE = 0.005
 _BALANCING_STEPS = 16
 STEPS_IN_A_ROUND = 8  # Between two looks at all the candidates.
 # Steps are scaled as Pock and Chambolle (2011) do: a row's by its active members, and a node's by its price. Their
 # product must be below 1. Of the ways to share that, this one converged soonest on small and on large cascades.
-_DUAL_STEP, _PRIMAL_STEP = 1.4, 0.6
-_ACTIVE_FOR_EACH_SEED, _FEWEST_ACTIVE = 10, 256  # The fractional optimum seldom uses more.
+_DUAL_STEP = 1.4
+_PRIMAL_STEP = 0.6
+# The fractional optimum seldom uses more.
+_ACTIVE_FOR_EACH_SEED = 10
+_FEWEST_ACTIVE = 256
 # Newton's steps on the rules' charges, and how far one may move a node.
-_CHARGE_STEPS, _LONGEST_MOVE = 4, 0.25
+_CHARGE_STEPS = 4
+_LONGEST_MOVE = 0.25
 
 
 class Relaxation(NamedTuple):
@@ -36,7 +41,7 @@ class Relaxation(NamedTuple):
     reached: float
 
 
-class _Worth(NamedTuple):
+class _AttendanceCurve(NamedTuple):
     """A row that holds m seeds earns 1 - (1 - a)^m of its worth, if each takes part with chance a, the `attendance`.
 
     The straight lines between those points lie above that, and a row's dual is the slope of one of them, over a.
@@ -60,7 +65,8 @@ class _Worth(NamedTuple):
 
     def unpaid(self, duals: Tensor) -> Tensor:
         """The most that a row can earn beyond what its seeds are paid."""
-        paid, lines = duals * self.attendance, len(self.slopes)
+        paid = duals * self.attendance
+        lines = len(self.slopes)
         found = (1 - paid * (lines + 1)).clamp_(min=0)
         for seeds in range(1, lines + 1):
             found = torch.maximum(found, 1 - (1 - self.attendance) ** seeds - paid * seeds)
@@ -88,12 +94,14 @@ class _Limits(NamedTuple):
 
         They change little from step to step, so a few damped Newton steps keep up with them.
         """
-        pull, overlap = self.uses * steps, self.uses.sum(0)
+        pull = self.uses * steps
+        overlap = self.uses.sum(0)
         longest = _LONGEST_MOVE / pull.amax(1).clamp_(min=1e-30)
         for _ in range(_CHARGE_STEPS):
             moved = wanted - charges @ pull
             near = (moved - 0.5).abs_() < 0.5 + _LONGEST_MOVE  # Those that this step could move.
-            slope, used = (pull @ (near * overlap)).clamp_(min=1e-30), self.uses @ moved.clamp_(0, 1)
+            slope = (pull @ (near * overlap)).clamp_(min=1e-30)
+            used = self.uses @ moved.clamp_(0, 1)
             over, under = (
                 ((used - limit) / slope).clamp_(-longest, longest) for limit in (self.high, self.low)
             )
@@ -127,12 +135,14 @@ def _going_rates(allowed: Allowed, prices: np.ndarray) -> np.ndarray:
     return np.append(rate, np.where(binds, last - rate, 0))
 
 
-def _balanced(cover: Cover, curve: _Worth, worth: Tensor, free: Tensor, parts: Tensor, places: int) -> Tensor:
+def _balanced(
+    cover: Cover, curve: _AttendanceCurve, weight: Tensor, free: Tensor, parts: Tensor, places: int
+) -> Tensor:
     """Duals to start from under attendance, by steps of Frank and Wolfe. Those of large rows move slowly afterwards."""
-    held = cover.row_sums(free, parts)
+    held = cover.rr_set_sums(free, parts)
     for step in range(_BALANCING_STEPS):
-        dearest = cover.node_sums(free, worth * curve.slope(held)).topk(places).indices.sort().values
-        held.lerp_(cover.row_sums(free[dearest], worth.new_ones(places)), 1 / (step + 4))
+        dearest = cover.node_sums(free, weight * curve.slope(held)).topk(places).indices.sort().values
+        held.lerp_(cover.rr_set_sums(free[dearest], weight.new_ones(places)), 1 / (step + 4))
     return curve.slope(held)
 
 
@@ -150,18 +160,20 @@ def relax(
 
     With an `attendance`, the rows must have been drawn as if all took part.
     """
-    curve = _Worth(attendance)
+    curve = _AttendanceCurve(attendance)
     required = len(allowed.required)
-    worth = cover.values(value)
-    worth[cover.sampled :] = 0
+    weight = cover.values(value)
+    weight[cover.sampled :] = 0
     # The rows of the required seeds are earned whatever is chosen.
     everyone = torch.arange(len(cover.nodes), device="cpu")
-    open_rows = cover.row_sums(everyone[:required], worth.new_ones(required)) == 0
-    earned, worth = (worth * ~open_rows).sum(), worth * open_rows
-    places, free = allowed.most - required, everyone[required:]
+    is_open = cover.rr_set_sums(everyone[:required], weight.new_ones(required)) == 0
+    earned = (weight * ~is_open).sum()
+    weight = weight * is_open
+    places = allowed.most - required
+    free = everyone[required:]
     if not places:
         return Relaxation(
-            Duals(cover, open_rows.float(), attendance, float(earned)), start, float(earned), float(earned)
+            Duals(cover, is_open.float(), attendance, float(earned)), start, float(earned), float(earned)
         )
 
     uses, low, high = allowed.program(np.arange(required, len(cover.nodes)))
@@ -171,10 +183,10 @@ def relax(
     limits = _Limits(*(_floats((part[binding].T * scale).T) for part in (uses, low, high)))
 
     parts = _floats(start[required:])
-    duals = (1.5 - cover.row_sums(free, parts)).clamp_(0, 1)  # A row that is met once starts halfway.
+    duals = (1.5 - cover.rr_set_sums(free, parts)).clamp_(0, 1)  # A row that is met once starts halfway.
     if attendance < 1:
-        duals = _balanced(cover, curve, worth, free, parts, places)
-    prices = cover.node_sums(free, worth * duals)
+        duals = _balanced(cover, curve, weight, free, parts, places)
+    prices = cover.node_sums(free, weight * duals)
     rate = prices.topk(places).values[-1].clamp(min=1e-30)  # The going rate for a place.
     charges = torch.cat([rate[None], rate.new_zeros(len(binding) - 1)])
     if allowed.is_parted:
@@ -183,40 +195,48 @@ def relax(
     def proved(duals: Tensor, prices: Tensor) -> Tensor:
         return (
             earned
-            + (worth * curve.unpaid(duals)).sum()
+            + (weight * curve.unpaid(duals)).sum()
             + attendance * limits.ceiling(prices, charges, places)
         )
 
-    best, lowest, stride = duals, float(proved(duals, prices)) if attendance < 1 else np.inf, _PRIMAL_STEP
+    best = duals
+    lowest = float(proved(duals, prices)) if attendance < 1 else np.inf
+    stride = _PRIMAL_STEP
     for _ in range(rounds):
         surplus = prices - charges @ limits.uses
         count = min(max(_ACTIVE_FOR_EACH_SEED * places, _FEWEST_ACTIVE), len(free))
         active = torch.where(parts > 0, torch.inf, surplus).topk(count).indices.sort().values
-        among, nodes, own = limits._replace(uses=limits.uses[:, active]), free[active], parts[active]
+        among = limits._replace(uses=limits.uses[:, active])
+        nodes = free[active]
+        own = parts[active]
         steps = stride / torch.maximum(prices[active], rate)
-        crowd = cover.row_sums(nodes, torch.ones_like(own))
-        mean, dual_steps = torch.zeros_like(duals), crowd.clamp_(min=1).reciprocal_().mul_(_DUAL_STEP)
+        crowd = cover.rr_set_sums(nodes, torch.ones_like(own))
+        mean = torch.zeros_like(duals)
+        dual_steps = crowd.clamp_(min=1).reciprocal_().mul_(_DUAL_STEP)
         for _ in range(STEPS_IN_A_ROUND):
             before = own
-            own, charges = among.project(own + steps * cover.node_sums(nodes, worth * duals), steps, charges)
-            shortfall = cover.row_sums(nodes, before - 2 * own).add_(1)
+            own, charges = among.project(own + steps * cover.node_sums(nodes, weight * duals), steps, charges)
+            shortfall = cover.rr_set_sums(nodes, before - 2 * own).add_(1)
             duals = curve.stepped(duals, dual_steps, shortfall)
             mean += duals
-        parts, mean = torch.zeros_like(parts).index_copy_(0, active, own), mean.mul_(1 / STEPS_IN_A_ROUND)
-        prices = cover.node_sums(free, worth * mean)
+        parts = torch.zeros_like(parts).index_copy_(0, active, own)
+        mean = mean.mul_(1 / STEPS_IN_A_ROUND)
+        prices = cover.node_sums(free, weight * mean)
         above = proved(mean, prices)
-        below = earned + (worth * curve.earned(cover.row_sums(nodes, own))).sum()
+        below = earned + (weight * curve.earned(cover.rr_set_sums(nodes, own))).sum()
         below = below / (among.uses @ own / among.high.clamp(min=1e-30)).amax().clamp(min=1)
-        bound, reached = float(above), float(below)
+        bound = float(above)
+        reached = float(below)
         has_stalled = lowest * (1 - _STALLED * gap) < bound <= lowest
         if bound < lowest:
-            best, lowest = mean, bound
+            best = mean
+            lowest = bound
         elif bound > lowest * (1 + gap):  # The prices that scale the steps have swung.
             stride /= 2
         if has_stalled or lowest <= reached * (1 + gap):
             break
     unpaid = (
-        None if attendance == 1 else float(earned + (worth * curve.unpaid(best)).sum(dtype=torch.float64))
+        None if attendance == 1 else float(earned + (weight * curve.unpaid(best)).sum(dtype=torch.float64))
     )
-    proof = Duals(cover, best * open_rows, attendance, unpaid)
+    proof = Duals(cover, best * is_open, attendance, unpaid)
     return Relaxation(proof, np.append(np.ones(required), parts.numpy()), lowest, reached)

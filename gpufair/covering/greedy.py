@@ -45,10 +45,8 @@ def _weigh(target: Target, position: Position, gains: np.ndarray) -> None:
         gains[node] = 0
     for column, reach in enumerate(position.reach):
         if target.value[column]:
-            coverage, margins = (
-                (reach + target.head_start[column]) / target.sizes[column],
-                position.margins[column],
-            )
+            coverage = (reach + target.head_start[column]) / target.sizes[column]
+            margins = position.margins[column]
             weight = target.value[column] * (least / coverage) ** target.aversion
             for node in range(len(gains)):
                 gains[node] += weight * margins[node]
@@ -62,29 +60,36 @@ def greedy(cover: Incidence, rules: Rules, target: Target, required: int, positi
     budget that can still end outside the rules, which the caller must check.
     """
     count = position.margins.shape[1]
-    seeds, gains, taken = np.empty(rules.most, np.int64), np.empty(count), np.zeros(count, np.bool_)
-    held, left = np.zeros(len(rules.low), np.int64), rules.budget
+    seeds = np.empty(rules.most, np.int64)
+    gains = np.empty(count)
+    taken = np.zeros(count, np.bool_)
+    held = np.zeros(len(rules.low), np.int64)
+    left = rules.budget
     for size in range(rules.most):
         best = size
         if size >= required:
             _weigh(target, position, gains)
-            owed, best, most = 0, -1, -np.inf
+            owed = 0
+            best = -1
+            most = -np.inf
             for quota in range(len(held)):
                 owed += max(rules.low[quota] - held[quota], 0)
             for node in range(required, count):
                 gain = gains[node] / (rules.costs[node] + FREE) if target.by_cost else gains[node]
                 if gain > most and not taken[node] and rules.costs[node] <= left:
-                    fits, helps = True, owed < rules.most - size
+                    fits = True
+                    helps = owed < rules.most - size
                     for quota in rules.quotas[node]:
-                        fits, helps = (
-                            fits and held[quota] < rules.high[quota],
-                            helps or held[quota] < rules.low[quota],
-                        )
+                        fits = fits and held[quota] < rules.high[quota]
+                        helps = helps or held[quota] < rules.low[quota]
                     if fits and helps:
-                        best, most = node, gain
+                        best = node
+                        most = gain
             if best < 0:
                 return seeds[:size]
-        seeds[size], taken[best], left = best, True, left - rules.costs[best]
+        seeds[size] = best
+        taken[best] = True
+        left = left - rules.costs[best]
         for quota in rules.quotas[best]:
             held[quota] += 1
         toggle(cover, best, 1, position)

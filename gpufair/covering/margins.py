@@ -22,7 +22,7 @@ class Incidence(NamedTuple):
     members: np.ndarray
     first: np.ndarray
     holders: np.ndarray
-    worth_starts: np.ndarray
+    weight_starts: np.ndarray
     columns: np.ndarray
     amounts: np.ndarray
 
@@ -42,11 +42,12 @@ class Position(NamedTuple):
 
 
 @inner
-def _spread_worth(cover: Incidence, row: int, sign: float, margins: np.ndarray) -> None:
+def _add_to_members(cover: Incidence, rr_set: int, sign: float, margins: np.ndarray) -> None:
     """Add a row's worth to the margins of all its members."""
-    for entry in range(cover.worth_starts[row], cover.worth_starts[row + 1]):
-        margin, amount = margins[cover.columns[entry]], sign * cover.amounts[entry]
-        for at in range(np.uint64(cover.starts[row]), np.uint64(cover.starts[row + 1])):
+    for entry in range(cover.weight_starts[rr_set], cover.weight_starts[rr_set + 1]):
+        margin = margins[cover.columns[entry]]
+        amount = sign * cover.amounts[entry]
+        for at in range(np.uint64(cover.starts[rr_set]), np.uint64(cover.starts[rr_set + 1])):
             margin[cover.members[at]] += amount
 
 
@@ -58,35 +59,36 @@ def transpose(cover: Incidence) -> None:
     for node in range(len(cover.first) - 1):
         cover.first[node + 1] += cover.first[node]
     free = cover.first.copy()
-    for row in range(len(cover.starts) - 1):
-        for at in range(np.uint64(cover.starts[row]), np.uint64(cover.starts[row + 1])):
-            cover.holders[np.uint64(free[cover.members[at]])] = row
+    for rr_set in range(len(cover.starts) - 1):
+        for at in range(np.uint64(cover.starts[rr_set]), np.uint64(cover.starts[rr_set + 1])):
+            cover.holders[np.uint64(free[cover.members[at]])] = rr_set
             free[cover.members[at]] += 1
 
 
 @compiled(allocates=False)
 def add_alone(cover: Incidence, margins: np.ndarray) -> None:
     """Add each candidate's reach by itself to `margins` `[columns, candidates]`."""
-    for row in range(len(cover.starts) - 1):
-        _spread_worth(cover, row, 1.0, margins)
+    for rr_set in range(len(cover.starts) - 1):
+        _add_to_members(cover, rr_set, 1.0, margins)
 
 
 @compiled()
 def values_of(cover: Incidence, value: np.ndarray) -> np.ndarray:
     """`[rows]` float32, with each column weighed by `value` `[columns]`."""
     values = np.zeros(len(cover.starts) - 1, np.float32)
-    for row in range(len(values)):
-        for entry in range(cover.worth_starts[row], cover.worth_starts[row + 1]):
-            values[row] += cover.amounts[entry] * value[cover.columns[entry]]
+    for rr_set in range(len(values)):
+        for entry in range(cover.weight_starts[rr_set], cover.weight_starts[rr_set + 1]):
+            values[rr_set] += cover.amounts[entry] * value[cover.columns[entry]]
     return values
 
 
 @compiled()
-def row_sums(cover: Incidence, nodes: np.ndarray, parts: np.ndarray) -> np.ndarray:
+def rr_set_sums(cover: Incidence, nodes: np.ndarray, parts: np.ndarray) -> np.ndarray:
     """`[rows]` float32, the sum of the `parts` of those `nodes` that each row holds."""
     sums = np.zeros(len(cover.starts) - 1, np.float32)
     for at in range(len(nodes)):
-        node, part = nodes[at], parts[at]
+        node = nodes[at]
+        part = parts[at]
         if part:
             for entry in range(np.uint64(cover.first[node]), np.uint64(cover.first[node + 1])):
                 sums[cover.holders[entry]] += part
@@ -98,10 +100,13 @@ def node_sums(cover: Incidence, nodes: np.ndarray, values: np.ndarray) -> np.nda
     """`[nodes]` float32, the sum of `values` `[rows]` over the rows that hold each."""
     sums = np.empty(len(nodes), np.float32)
     for at, node in enumerate(nodes):
-        rows = cover.holders[cover.first[node] : cover.first[node + 1]]
-        even, odd = np.float64(values[rows[-1]] if len(rows) & 1 else 0), 0.0  # Two sums wait half as long.
-        for pair in range(len(rows) >> 1):
-            even, odd = even + values[rows[2 * pair]], odd + values[rows[2 * pair + 1]]
+        rr_sets = cover.holders[cover.first[node] : cover.first[node + 1]]
+        # Two sums wait half as long.
+        even = np.float64(values[rr_sets[-1]] if len(rr_sets) & 1 else 0)
+        odd = 0.0
+        for pair in range(len(rr_sets) >> 1):
+            even = even + values[rr_sets[2 * pair]]
+            odd = odd + values[rr_sets[2 * pair + 1]]
         sums[at] = even + odd
     return sums
 
@@ -110,19 +115,20 @@ def node_sums(cover: Incidence, nodes: np.ndarray, values: np.ndarray) -> np.nda
 def toggle(cover: Incidence, node: int, sign: int, position: Position) -> None:
     """Add a seed, or take it out."""
     states, reach, margins = position
-    for row in cover.holders[cover.first[node] : cover.first[node + 1]]:
-        before = np.int64(states[row])
+    for rr_set in cover.holders[cover.first[node] : cover.first[node + 1]]:
+        before = np.int64(states[rr_set])
         after = (before + sign * ONE_SEED) ^ node
-        states[row], others = after, min(before, after)
+        states[rr_set] = after
+        others = min(before, after)
         if others < ONE_SEED:
             if len(margins):
-                _spread_worth(cover, row, -np.float64(sign), margins)
-            for entry in range(cover.worth_starts[row], cover.worth_starts[row + 1]):
+                _add_to_members(cover, rr_set, -np.float64(sign), margins)
+            for entry in range(cover.weight_starts[rr_set], cover.weight_starts[rr_set + 1]):
                 reach[cover.columns[entry]] += sign * cover.amounts[entry]
                 if len(margins):
                     margins[cover.columns[entry], node] += sign * cover.amounts[entry]
         elif len(margins) and others < 2 * ONE_SEED:
-            for entry in range(cover.worth_starts[row], cover.worth_starts[row + 1]):
+            for entry in range(cover.weight_starts[rr_set], cover.weight_starts[rr_set + 1]):
                 margins[cover.columns[entry], others - ONE_SEED] -= sign * cover.amounts[entry]
 
 
@@ -151,7 +157,7 @@ def add_inherited(
     """Add to `gains` `[seeds, candidates]` the `values` `[rows]` of each seed's own rows that a candidate holds too."""
     for place, seed in enumerate(seeds):
         total = gains[place]
-        for row in cover.holders[cover.first[seed] : cover.first[seed + 1]]:
-            if states[row] < 2 * ONE_SEED:
-                for at in range(np.uint64(cover.starts[row]), np.uint64(cover.starts[row + 1])):
-                    total[cover.members[at]] += values[row]
+        for rr_set in cover.holders[cover.first[seed] : cover.first[seed + 1]]:
+            if states[rr_set] < 2 * ONE_SEED:
+                for at in range(np.uint64(cover.starts[rr_set]), np.uint64(cover.starts[rr_set + 1])):
+                    total[cover.members[at]] += values[rr_set]

@@ -17,25 +17,25 @@ class Block(NamedTuple):
 
     starts: np.ndarray
     members: np.ndarray
-    worth_starts: np.ndarray
+    weight_starts: np.ndarray
     cells: np.ndarray
     amounts: np.ndarray
 
 
 @inner
-def _value(block: Block, row: int, value: np.ndarray) -> float:
+def _value(block: Block, rr_set: int, value: np.ndarray) -> float:
     total = 0.0
-    for at in range(np.uint32(block.worth_starts[row]), np.uint32(block.worth_starts[row + 1])):
+    for at in range(np.uint32(block.weight_starts[rr_set]), np.uint32(block.weight_starts[rr_set + 1])):
         total += block.amounts[at] * value[np.uint32(block.cells[at])]
     return total
 
 
 @compiled()
-def row_values(block: Block, value: np.ndarray) -> np.ndarray:
+def rr_set_values(block: Block, value: np.ndarray) -> np.ndarray:
     """`[rows]`, with each cell's worth weighed by `value` `[cells]`."""
     values = np.empty(len(block.starts) - 1)
-    for row in range(len(values)):
-        values[row] = _value(block, row, value)
+    for rr_set in range(len(values)):
+        values[rr_set] = _value(block, rr_set, value)
     return values
 
 
@@ -45,12 +45,12 @@ def add_prices(
 ) -> float:
     """Add each row's value times its dual, `duals[image[row]]`, to its members' `prices`. Returns the value left."""
     left = 0.0
-    for row in range(len(block.starts) - 1):
-        worth = _value(block, row, value)
-        paid = np.int64(worth * duals[image[row]]) if len(image) else np.int64(worth)
-        left += worth - paid
+    for rr_set in range(len(block.starts) - 1):
+        weight = _value(block, rr_set, value)
+        paid = np.int64(weight * duals[image[rr_set]]) if len(image) else np.int64(weight)
+        left += weight - paid
         if paid:
-            for at in range(np.uint32(block.starts[row]), np.uint32(block.starts[row + 1])):
+            for at in range(np.uint32(block.starts[rr_set]), np.uint32(block.starts[rr_set + 1])):
                 prices[np.uint32(block.members[at])] += paid
     return left
 
@@ -65,27 +65,28 @@ def add_votes(
     votes: np.ndarray,
 ) -> None:
     """As `add_prices`, but only for each row's member of highest `ranks` `[nodes]` int32."""
-    for row in range(len(block.starts) - 1):
-        dual = duals[image[row]] if len(image) else 1.0
+    for rr_set in range(len(block.starts) - 1):
+        dual = duals[image[rr_set]] if len(image) else 1.0
         if dual:
             best = np.int64(-1)
-            for at in range(np.uint32(block.starts[row]), np.uint32(block.starts[row + 1])):
+            for at in range(np.uint32(block.starts[rr_set]), np.uint32(block.starts[rr_set + 1])):
                 best = max(best, np.int64(ranks[np.uint32(block.members[at])]) << 32 | block.members[at])
             if best >= 0:
-                votes[best & 0xFFFFFFFF] += np.int64(_value(block, row, value) * dual)
+                votes[best & 0xFFFFFFFF] += np.int64(_value(block, rr_set, value) * dual)
 
 
 @compiled()
-def add_met(block: Block, row_of: np.ndarray, bits: np.ndarray, totals: np.ndarray) -> None:
+def add_covered(block: Block, mask_of: np.ndarray, bits: np.ndarray, totals: np.ndarray) -> None:
     """Add to `totals` `[cells, sets]` the rows that each set meets. `bits[row_of[node]]` has one for each set."""
-    met = np.zeros(bits.shape[1], np.uint64)
-    for row in range(len(block.starts) - 1):
-        for word in range(len(met)):
+    covered = np.zeros(bits.shape[1], np.uint64)
+    for rr_set in range(len(block.starts) - 1):
+        for word in range(len(covered)):
             held = np.uint64(0)
-            for at in range(np.uint32(block.starts[row]), np.uint32(block.starts[row + 1])):
-                held |= bits[row_of[np.uint32(block.members[at])], word]
-            for entry in range(block.worth_starts[row], block.worth_starts[row + 1] * (held != 0)):
-                total, amount = totals[block.cells[entry], 64 * word :], np.float64(block.amounts[entry])
+            for at in range(np.uint32(block.starts[rr_set]), np.uint32(block.starts[rr_set + 1])):
+                held |= bits[mask_of[np.uint32(block.members[at])], word]
+            for entry in range(block.weight_starts[rr_set], block.weight_starts[rr_set + 1] * (held != 0)):
+                total = totals[block.cells[entry], 64 * word :]
+                amount = np.float64(block.amounts[entry])
                 for bit in range(64):
                     total[bit] += amount if held >> np.uint64(bit) & np.uint64(1) else 0.0
 
@@ -98,14 +99,18 @@ def cut_down(block: Block, place: np.ndarray, codes: np.ndarray) -> tuple[np.nda
         place: `[nodes]` uint16, each node's place, or `OUTSIDE`.
         codes: a random word for each place. A row's hash is the sum of its members'.
     """
-    starts, kept = np.zeros(len(block.starts), np.int32), np.empty(len(block.members) + 1, np.uint16)
-    hashes, size = np.empty(len(block.starts) - 1, np.uint64), np.uint64(0)
-    for row in range(len(hashes)):
+    starts = np.zeros(len(block.starts), np.int32)
+    kept = np.empty(len(block.members) + 1, np.uint16)
+    hashes = np.empty(len(block.starts) - 1, np.uint64)
+    size = np.uint64(0)
+    for rr_set in range(len(hashes)):
         code = np.uint64(0)
-        for at in range(np.uint32(block.starts[row]), np.uint32(block.starts[row + 1])):
+        for at in range(np.uint32(block.starts[rr_set]), np.uint32(block.starts[rr_set + 1])):
             own = kept[size] = place[np.uint32(block.members[at])]
-            size, code = size + np.uint64(own != OUTSIDE), code + codes[own]
-        starts[row + 1], hashes[row] = size, code
+            size = size + np.uint64(own != OUTSIDE)
+            code = code + codes[own]
+        starts[rr_set + 1] = size
+        hashes[rr_set] = code
     return starts, kept[:size].copy(), hashes
 
 
@@ -117,7 +122,7 @@ def merge(
     known: np.ndarray,
     starts: np.ndarray,
     members: np.ndarray,
-    rows: int,
+    count: int,
 ) -> tuple[np.ndarray, int]:
     """Append those rows of `cut_down` that are new to `starts` and `members`, which hold `rows` so far.
 
@@ -125,9 +130,12 @@ def merge(
     apart. Returns where each row went, or -1 for an empty one, and the rows held now.
     """
     own_starts, own_members, hashes = cut
-    image, wrap = np.full(len(hashes), -1, np.int32), np.uint64(len(table) - 1)
-    for row in range(len(hashes)):
-        first, end, code = own_starts[row], own_starts[row + 1], hashes[row] + salt
+    image = np.full(len(hashes), -1, np.int32)
+    wrap = np.uint64(len(table) - 1)
+    for rr_set in range(len(hashes)):
+        first = own_starts[rr_set]
+        end = own_starts[rr_set + 1]
+        code = hashes[rr_set] + salt
         if first == end:
             continue
         slot = code >> np.uint64(20) & wrap
@@ -135,32 +143,35 @@ def merge(
             slot = slot + np.uint64(1) & wrap
         if not table[slot]:
             for at in range(end - first):
-                members[np.uint64(starts[rows] + at)] = own_members[np.uint64(first + at)]
-            known[rows], starts[rows + 1], table[slot] = code, starts[rows] + end - first, rows + 1
-            rows += 1
-        image[row] = table[slot] - 1
-    return image, rows
+                members[np.uint64(starts[count] + at)] = own_members[np.uint64(first + at)]
+            known[count] = code
+            starts[count + 1] = starts[count] + end - first
+            table[slot] = count + 1
+            count += 1
+        image[rr_set] = table[slot] - 1
+    return image, count
 
 
 @compiled(allocates=False)
-def count_worth(block: Block, image: np.ndarray, counts: np.ndarray) -> None:
+def count_weights(block: Block, image: np.ndarray, counts: np.ndarray) -> None:
     """Add to `counts[row + 2]` the entries of worth that go to each merged row."""
-    for row in range(len(image)):
-        if image[row] >= 0:
-            counts[image[row] + 2] += block.worth_starts[row + 1] - block.worth_starts[row]
+    for rr_set in range(len(image)):
+        if image[rr_set] >= 0:
+            counts[image[rr_set] + 2] += block.weight_starts[rr_set + 1] - block.weight_starts[rr_set]
 
 
 @compiled(allocates=False)
-def place_worth(
+def place_weights(
     block: Block, image: np.ndarray, scale: float, free: np.ndarray, cells: np.ndarray, amounts: np.ndarray
 ) -> None:
     """Copy each row's worth to the next free places of its merged row, `free[row + 1]`."""
-    for row in range(len(image)):
-        if image[row] >= 0:
-            for at in range(block.worth_starts[row], block.worth_starts[row + 1]):
-                to = np.uint64(free[image[row] + 1])
-                cells[to], amounts[to] = block.cells[at], block.amounts[at] * scale
-                free[image[row] + 1] += 1
+    for rr_set in range(len(image)):
+        if image[rr_set] >= 0:
+            for at in range(block.weight_starts[rr_set], block.weight_starts[rr_set + 1]):
+                to = np.uint64(free[image[rr_set] + 1])
+                cells[to] = block.cells[at]
+                amounts[to] = block.amounts[at] * scale
+                free[image[rr_set] + 1] += 1
 
 
 @compiled()
@@ -168,17 +179,21 @@ def sum_by_column(
     starts: np.ndarray, cells: np.ndarray, amounts: np.ndarray, columns_of: np.ndarray, width: int
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Worth by cell, with repeats, to worth by column. `columns_of` `[cells, most]` is padded with -1."""
-    ends, sums = np.zeros(len(starts), np.int64), np.zeros(width)
+    ends = np.zeros(len(starts), np.int64)
+    sums = np.zeros(width)
     room = min(len(cells) * columns_of.shape[1], (len(starts) - 1) * width) + 1
-    columns, totals, size = np.empty(room, np.uint32), np.empty(room, np.float32), 0
-    for row in range(len(starts) - 1):
-        for at in range(starts[row], starts[row + 1]):
+    columns = np.empty(room, np.uint32)
+    totals = np.empty(room, np.float32)
+    size = 0
+    for rr_set in range(len(starts) - 1):
+        for at in range(starts[rr_set], starts[rr_set + 1]):
             for column in columns_of[cells[at]]:
                 if column >= 0:
                     columns[size] = column
                     size += (sums[column] == 0) & (amounts[at] > 0)
                     sums[column] += amounts[at]
-        for at in range(ends[row], size):
-            totals[at], sums[columns[at]] = sums[columns[at]], 0
-        ends[row + 1] = size
+        for at in range(ends[rr_set], size):
+            totals[at] = sums[columns[at]]
+            sums[columns[at]] = 0
+        ends[rr_set + 1] = size
     return ends, columns[:size].copy(), totals[:size].copy()

@@ -28,7 +28,7 @@ def greedy_sets(cover: Cover, allowed: Allowed, targets: list[Target]) -> tuple[
     sets, reach = cover.greedy(allowed, targets)
     for at, seeds in enumerate(sets):
         if not allowed.holds(seeds):
-            merit = 1 / (len(seeds) + 1 + np.arange(len(cover.nodes)))
-            merit[seeds] = 1 + 1 / np.arange(1, len(seeds) + 1)
-            sets[at] = allowed.best(merit[allowed.candidates])
+            priority = 1 / (len(seeds) + 1 + np.arange(len(cover.nodes)))
+            priority[seeds] = 1 + 1 / np.arange(1, len(seeds) + 1)
+            sets[at] = allowed.best(priority[allowed.candidates])
     return sets, reach

@@ -118,7 +118,7 @@ class Briefing:
     def _sample(self) -> Sample:
         """The comparisons, the stand-ins and the page share it. It is not the plan's, so `explain` says the same."""
         return self.sampler.guide.sample_of(
-            root_key(self.seed, "briefing"), BRIEF_WORK * self.sampler.effort.work
+            root_key(self.seed, "briefing"), BRIEF_WORK * self.sampler.sample_budget.work
         )
 
     def _of_the_team(self) -> Iterator[Fact]:
@@ -166,7 +166,7 @@ class Briefing:
         sampler, allowed = self.sampler, self.sampler.problem.allowed
         if sampler.is_submodular and allowed.is_simple and all(part.source.whole for part in sampler.parts):
             value = sampler.weighting.by_cell(sampler.weighting.total)
-            earned = expected_earnings(self._sample.plain_rows, value, allowed)
+            earned = expected_earnings(self._sample.plain_rr_sets, value, allowed)
             return Amount(min(earned.value + self._already, sampler.weighting.whole), earned.error)
         amounts, errors = zip(*map(self._amount, self._random_teams), strict=True)
         error = math.hypot(
@@ -200,7 +200,7 @@ class Briefing:
         sampler = self.sampler
         if "random" in self.comparisons and sampler.is_submodular:
             value = sampler.weighting.by_cell(sampler.weighting.total)
-            rows = self._sample.plain_rows
+            rows = self._sample.plain_rr_sets
             if size := equal_random_size(rows, value, sampler.problem.allowed, self._nodes(self.team)):
                 yield facts.RandomSize(size)
 
@@ -215,7 +215,7 @@ class Briefing:
     def _of_the_range(self) -> Iterator[Fact]:
         if not self.team.by_p:
             return
-        whole, tolerance = self.sampler.weighting.whole, self.sampler.effort.tolerance
+        whole, tolerance = self.sampler.weighting.whole, self.sampler.sample_budget.tolerance
         best = self.sampler.problem.p_range and self.sampler.problem.p_range.best
         known = [[one.spread for one in point.by_p] for point in self._known if point.by_p]
         own, found = whole * np.array(known[0]), whole * np.max([best or known[0], *known], 0)
@@ -250,7 +250,10 @@ class Briefing:
 
     def _scaled(self, factor: float) -> AtOtherP:
         sampler, key = self.sampler.loosened(_QUICKLY).scaled(factor), root_key(self.seed, "other p")
-        sets = [*map(self._nodes, self._known), widest_found(sampler, derive(key, 0), sampler.effort.work)]
+        sets = [
+            *map(self._nodes, self._known),
+            widest_found(sampler, derive(key, 0), sampler.sample_budget.work),
+        ]
         points = sampler.points(sets, derive(key, 1))
         return AtOtherP(self._amount(points[0]), max(self._amount(point).value for point in points))
 

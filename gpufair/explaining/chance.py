@@ -4,8 +4,8 @@ from bisect import bisect_left
 
 import numpy as np
 
-from gpufair.covering.rows import Rows
-from gpufair.covering.scans import Block, row_values
+from gpufair.covering.rr_sets import RRCollection
+from gpufair.covering.scans import Block, rr_set_values
 from gpufair.explaining.facts import Amount
 from gpufair.problem.allowed import Allowed
 
@@ -29,7 +29,7 @@ def _chance_of_meeting(choice: int, picked: int, most_held: int) -> np.ndarray:
     return 1 - np.append(1, ((choice - picked - before).clip(0) / (choice - before)).cumprod())
 
 
-def expected_earnings(rows: Rows, value: np.ndarray, allowed: Allowed) -> Amount:
+def expected_earnings(rows: RRCollection, value: np.ndarray, allowed: Allowed) -> Amount:
     """Of the required seeds and random candidates, where any will do. `value` `[cells]` weighs each cell's worth."""
     is_candidate, is_required = (_marked(rows.nodes, some) for some in (allowed.candidates, allowed.required))
     choice, picked = len(allowed.candidates), allowed.most - len(allowed.required)
@@ -38,19 +38,21 @@ def expected_earnings(rows: Rows, value: np.ndarray, allowed: Allowed) -> Amount
         held = _held(block, is_candidate)
         chances = _chance_of_meeting(choice, picked, held.max(initial=0))[held]
         chances[_held(block, is_required) > 0] = 1
-        by_scale.setdefault(scale, []).append(scale * float(row_values(block, value) @ chances))
+        by_scale.setdefault(scale, []).append(scale * float(rr_set_values(block, value) @ chances))
     variance = sum(len(sums) * np.var(sums, ddof=1) for sums in by_scale.values() if len(sums) > 1)
     return Amount(sum(map(sum, by_scale.values())), float(np.sqrt(variance)))
 
 
-def equal_random_size(rows: Rows, value: np.ndarray, allowed: Allowed, team: np.ndarray) -> int | None:
+def equal_random_size(
+    rows: RRCollection, value: np.ndarray, allowed: Allowed, team: np.ndarray
+) -> int | None:
     """How many people, picked at random from those who may be chosen, reach as many. None if all would not."""
     earned = float(rows.reach([team]).sum(0)[0] @ value)
     choosable = _marked(rows.nodes, allowed.candidates, allowed.required)
     choice = int(choosable.sum())
     worth = np.zeros(choice + 1)  # Of the rows that hold so many who may be chosen.
     for block, scale, _ in rows.blocks:
-        worth += scale * np.bincount(_held(block, choosable), row_values(block, value), choice + 1)
+        worth += scale * np.bincount(_held(block, choosable), rr_set_values(block, value), choice + 1)
     worth = worth[: np.flatnonzero(worth).max(initial=0) + 1]
 
     def is_enough(picked: int) -> bool:

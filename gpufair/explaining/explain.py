@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import torch
 
-from gpufair.covering.rows import MOST_CANDIDATES
+from gpufair.covering.rr_sets import MOST_CANDIDATES
 from gpufair.errors import InputError, counted, quoted, warn
 from gpufair.explaining.account import Explanation
 from gpufair.explaining.explainer import Explainer
@@ -26,7 +26,7 @@ from gpufair.problem.people import Groups, People, Source
 from gpufair.problem.problem import BEARING, Problem
 from gpufair.problem.runs import Point
 from gpufair.problem.sampling import Sampling
-from gpufair.sampling.effort import USUAL_TOLERANCE
+from gpufair.sampling.sample_budget import USUAL_TOLERANCE
 from gpufair.scoring.points import points_of
 from gpufair.scoring.seeds import describe_fault
 
@@ -155,7 +155,7 @@ def explain_sets(
     with sampler.scorer.at_work():
         estimate = sampler.estimate(sets, derive(explainer.key, 2))
     settings = sampler.scorer.settings | {"k": len(sets[0]), "samples": estimate.samples or "exact"}
-    settings |= {"rescore_samples": settings["samples"], "tolerance": sampler.effort.tolerance}
+    settings |= {"rescore_samples": settings["samples"], "tolerance": sampler.sample_budget.tolerance}
     accounts = explainer.explain(
         sets, points or with_ranges(sampler, points_of(sampler.scorer, sets, estimate)), mapped
     )

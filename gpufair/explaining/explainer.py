@@ -45,7 +45,7 @@ class Explainer:
 
     @cached_property
     def _cascades(self) -> int | None:
-        effort = self.sampler.effort
+        effort = self.sampler.sample_budget
         if self.sampler.scorer.is_exact:
             return None
         affordable = _CASCADE_WORK * effort.work / self.sampler.cascade_work(1)
@@ -159,7 +159,9 @@ class Explainer:
     def _chances(self, sets: list[np.ndarray]) -> Iterator[np.ndarray]:
         """`[nodes]` for each set."""
         problem = self.sampler.problem
-        size = max(self.sampler.effort.memory.bytes // (_BYTES_FOR_A_CHANCE * problem.network.num_nodes), 1)
+        size = max(
+            self.sampler.sample_budget.memory.bytes // (_BYTES_FOR_A_CHANCE * problem.network.num_nodes), 1
+        )
 
         for first in range(0, len(sets), size):
             given = padded(sets[first : first + size]), derive(self.key, 1), self._cascades

@@ -58,7 +58,8 @@ class Certifier:
 
     def bases(self, good: np.ndarray) -> list[np.ndarray]:
         """Ever larger parts of a set, with its strongest seeds first."""
-        allowed, good = self.allowed, np.setdiff1d(good, self.allowed.required)
+        allowed = self.allowed
+        good = np.setdiff1d(good, self.allowed.required)
         good = good[highest(self.at_required[1][np.searchsorted(allowed.candidates, good)], len(good))]
         sizes = sorted({-(-len(good) * part // _PARTS) for part in range(_PARTS + 1)})
         return [np.append(allowed.required, good[:size]) for size in sizes]
@@ -86,13 +87,16 @@ class Certifier:
             # A node whose greatest gain is below k nodes' least ones is among the top k of no mixture.
             least = gains.min(0)
             gains = gains[:, gains.max(0) >= least[highest(least, self.allowed.most)[-1]]]
-        alone = reach + [self.allowed.ceiling(row)[0] for row in gains]
-        bound, mixed_reach, mixed = alone.min(), reach[alone.argmin()], gains[alone.argmin()]
+        alone = reach + [self.allowed.ceiling(own)[0] for own in gains]
+        bound = alone.min()
+        mixed_reach = reach[alone.argmin()]
+        mixed = gains[alone.argmin()]
         for turn in range(_MIXING_ROUNDS + 1 if self.allowed.is_simple else 3):
             most, places, parts = self.allowed.ceiling(mixed)
             bound = min(bound, mixed_reach + most)
             # Lean towards the bound that is lowest on the mixture's own best set.
-            at, weight = (reach + (gains[:, places] * parts).sum(1)).argmin(), 1 / (turn + 3)
+            at = (reach + (gains[:, places] * parts).sum(1)).argmin()
+            weight = 1 / (turn + 3)
             mixed_reach += weight * (reach[at] - mixed_reach)
             mixed = mixed + weight * (gains[at] - mixed)
         return float(bound) * _ROUNDING

@@ -12,7 +12,9 @@ from gpufair.problem.runs import Point
 from gpufair.sampling.sampler import Sampler
 
 # Their mean is then known to a per cent or two. On a large network each is dear, and there are fewer.
-_RANDOM_TEAMS, _FEWER_RANDOM_TEAMS, _MANY_ARCS = 128, 16, 1_000_000
+_RANDOM_SETS = 128
+_FEWER_RANDOM_SETS = 16
+_MANY_ARCS = 1_000_000
 _COMPARING = 3  # Sets that are only for comparison get so many times the tolerance.
 
 
@@ -25,17 +27,18 @@ def compare_with_baselines(
     own = {name: seeds for name, seeds in (own or {}).items() if _can_be_scored(sampler, name, seeds)}
     sets = [*usual.values(), *map(np.array, own.values())]
     points = dict(zip([*usual, *own], sampler.loosened(_COMPARING).points(sets, derive(key, 0)), strict=True))
-    teams = random_points(sampler, seed)
-    mean = np.mean([team.spread for team in teams])
-    typical = min(teams, key=lambda team: abs(team.spread - mean))
+    seed_sets = random_points(sampler, seed)
+    mean = np.mean([seed_set.spread for seed_set in seed_sets])
+    typical = min(seed_sets, key=lambda seed_set: abs(seed_set.spread - mean))
     return {"top degree": points["top degree"], "random": typical} | points
 
 
 def random_points(sampler: Sampler, seed: int) -> list[Point]:
     """Random teams within the rules, scored."""
-    key, problem = root_key(seed, "compare"), sampler.problem
+    key = root_key(seed, "compare")
+    problem = sampler.problem
     are_dear = problem.network.num_tries > _MANY_ARCS or sampler.scorer.process.runs_each_set
-    count = _FEWER_RANDOM_TEAMS if are_dear else _RANDOM_TEAMS
+    count = _FEWER_RANDOM_SETS if are_dear else _RANDOM_SETS
     return sampler.loosened(_COMPARING).points(
         random_teams(problem.allowed, count, int(derive(key, 1)[0])), derive(key, 0)
     )
@@ -53,11 +56,11 @@ def _can_be_scored(sampler: Sampler, name: str, seeds: list[int]) -> bool:
 def best_of(points: Mapping[str, Point]) -> str:
     """The one of greatest area, spread times fairness. Where fairness is 0 or less for all, that of greatest spread."""
 
-    def merit(name: str) -> tuple[float, ...]:
+    def priority(name: str) -> tuple[float, ...]:
         point = points[name]
         return point.spread * max(point.fairness, 0), point.spread, point.fairness
 
-    return max(points, key=merit)
+    return max(points, key=priority)
 
 
 def gain_in_words(chosen: Point, name: str, other: Point) -> str:

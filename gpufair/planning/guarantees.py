@@ -7,9 +7,9 @@ import numpy as np
 from gpufair.covering.dual import relax
 from gpufair.kernels.cpu.threads import in_parallel
 from gpufair.kernels.draws import derive
-from gpufair.planning.candidates import Priced, bound_at, price_out
+from gpufair.planning.candidates import PricedCover, bound_at, price_out
 from gpufair.planning.certificate import Certifier
-from gpufair.planning.floor import floor
+from gpufair.planning.lower_bound import lower_confidence_bound
 from gpufair.planning.pareto_bound import Line, pareto_bound
 from gpufair.sampling.mixture import Sample
 from gpufair.sampling.sampler import Sampler
@@ -20,7 +20,8 @@ RISK = (
 ) / 3  # Each for the bound on spread, for the lines together, and for the widest set's floor.
 _LINE_ROUNDS = 6  # Of the dual, at the usual tolerance.
 # Past these sizes the exact bound costs more than all the rest, and is sought only if the sampled one is not tight.
-_MOST_CERTIFIED_SIZE, _MOST_CERTIFIED_SIZE_IN_TORCH = 5_000_000, 500_000
+_MOST_CERTIFIED_SIZE = 5_000_000
+_MOST_CERTIFIED_SIZE_IN_TORCH = 500_000
 _TIGHT = 0.95
 _SPLIT = 5  # Times the tolerance: a gap on the rows that is worth a second bound.
 _ROUNDING = 1 + 1e-6  # Worth is held in single precision.
@@ -29,7 +30,7 @@ _ROUNDING = 1 + 1e-6  # Worth is held in single precision.
 def guarantees(
     sampler: Sampler,
     sample: Sample,
-    priced: Priced,
+    priced: PricedCover,
     lines: list[Line],
     sets: list[np.ndarray],
     spread: float,
@@ -39,18 +40,22 @@ def guarantees(
 
     `sets` is the run's front, by falling spread, and `spread` the widest set's score.
     """
-    weighting, allowed, effort = sampler.weighting, sampler.problem.allowed, sampler.effort
+    weighting = sampler.weighting
+    allowed = sampler.problem.allowed
+    sample_budget = sampler.sample_budget
 
-    def on_rows(at: int) -> float:
+    def line_bound(at: int) -> float:
         start = np.isin(priced.cover.nodes, sets[-1]).astype(np.float64)
-        rounds = max(round(_LINE_ROUNDS * min(effort.precision, 2)), 1)
-        relaxed = relax(priced.cover, priced.allowed, lines[at].value, start, effort.tolerance, rounds)
-        return bound_at(sample.rows, allowed, weighting.by_cell(lines[at].value), relaxed.duals)[0]
+        rounds = max(round(_LINE_ROUNDS * min(sample_budget.precision, 2)), 1)
+        relaxed = relax(priced.cover, priced.allowed, lines[at].value, start, sample_budget.tolerance, rounds)
+        return bound_at(sample.hedged_rr_sets, allowed, weighting.by_cell(lines[at].value), relaxed.duals)[0]
 
     values = [weighting.total / weighting.whole, *(line.value for line in lines)]
-    bounds, heights, certain = [priced.bound / weighting.whole, *in_parallel(on_rows, len(lines))], [], True
+    bounds = [priced.bound / weighting.whole, *in_parallel(line_bound, len(lines))]
+    heights = []
+    certain = True
     most = _MOST_CERTIFIED_SIZE_IN_TORCH if sampler.scorer.in_tensors else _MOST_CERTIFIED_SIZE
-    is_dear = effort.size > most and spread >= _TIGHT * bounds[0]
+    is_dear = sample_budget.size > most and spread >= _TIGHT * bounds[0]
     kept = 1.0
     for at, (value, bound) in enumerate(zip(values, bounds, strict=True)):
         by_cell = weighting.by_cell(value)
@@ -67,11 +72,15 @@ def guarantees(
 
     found: dict[str, Any] = {"spread_bound": min(heights[0], 1.0)}
     if not sampler.scorer.is_exact:
-        risk, gained = RISK / len(sampler.parts), spread - float(values[0] @ weighting.base)
-        floors = (
-            floor(part, sets[0], derive(key, at), gained, risk) for at, part in enumerate(sampler.parts)
+        risk = RISK / len(sampler.parts)
+        gained = spread - float(values[0] @ weighting.base)
+        lower_bounds = (
+            lower_confidence_bound(part, sets[0], derive(key, at), gained, risk)
+            for at, part in enumerate(sampler.parts)
         )
-        found["spread_floor"] = min(spread, spread - gained + sampler.scorer.mixed(floors) / weighting.whole)
+        found["spread_floor"] = min(
+            spread, spread - gained + sampler.scorer.mixed(lower_bounds) / weighting.whole
+        )
         kept *= found["spread_floor"] / (spread or 1)
     if not sampler.scorer.is_exact or not certain:
         found["confidence"] = CONFIDENCE
@@ -90,22 +99,26 @@ def _spread_limit(
     With attendance drawn into the rows, the programme can split a seed among many who are there by turns. If that
     leaves a gap, it is solved again on rows that leave attendance out.
     """
-    weighting, effort, problem = sampler.weighting, sampler.effort, sampler.problem
+    weighting = sampler.weighting
+    sample_budget = sampler.sample_budget
+    problem = sampler.problem
     value = weighting.by_cell(weighting.total / weighting.whole)
     attendance = (
         1 if problem.attendance is None else problem.attendance[problem.allowed.candidates].max(initial=0)
     )
     risk = RISK / 2 if 0 < attendance < 1 else RISK
 
-    def limit(rows: Sample, most: float) -> tuple[float, float]:
-        return rows.limit(most * _ROUNDING, value, risk), most + rows.unseen(value)
+    def limit(rr_sets: Sample, most: float) -> tuple[float, float]:
+        return rr_sets.limit(most * _ROUNDING, value, risk), most + rr_sets.unseen(value)
 
     first = limit(sample, bound)
     earned = spread - float(weighting.base @ weighting.total) / weighting.whole
-    if not 0 < attendance < 1 or earned >= (1 - _SPLIT * effort.tolerance) * first[1]:
+    if not 0 < attendance < 1 or earned >= (1 - _SPLIT * sample_budget.tolerance) * first[1]:
         return first
     present = sampler.if_all_attend
     work = float(sample.counts @ [source.work for source in sample.sources])
-    rows = present.sample_of(key, min(work, effort.room / 2))
-    priced = price_out(rows.rows, weighting, effort.tolerance, effort.precision, float(attendance))
-    return min(first, limit(rows, priced.bound / weighting.whole))
+    rr_sets = present.sample_of(key, min(work, sample_budget.room / 2))
+    priced = price_out(
+        rr_sets.hedged_rr_sets, weighting, sample_budget.tolerance, sample_budget.precision, float(attendance)
+    )
+    return min(first, limit(rr_sets, priced.bound / weighting.whole))

@@ -13,13 +13,13 @@ from typing import NamedTuple
 import numpy as np
 import torch
 
-from gpufair.covering.rows import MOST_CANDIDATES
+from gpufair.covering.rr_sets import MOST_CANDIDATES
 from gpufair.covering.targets import greedy_target
 from gpufair.errors import dispensable
 from gpufair.kernels.draws import derive
 from gpufair.pareto.hypervolume import hypervolume
 from gpufair.planning.candidates import (
-    Priced,
+    PricedCover,
     first_candidates,
     greedy_starts,
     interleaved,
@@ -27,24 +27,27 @@ from gpufair.planning.candidates import (
     screening_sample,
 )
 from gpufair.planning.guarantees import RISK, guarantees
+from gpufair.planning.minimum_cost_cover import with_cheaper_equals
 from gpufair.planning.pareto_bound import Line, choose_lines, has_pareto_bound
-from gpufair.planning.search.climb import CLIMBERS
-from gpufair.planning.searching import Found, get_ready, search
+from gpufair.planning.search.local_search import CLIMBERS
+from gpufair.planning.searching import Found, search, start_warm_up
 from gpufair.planning.survey_range import ranged_front
-from gpufair.planning.thrift import with_cheaper_equals
 from gpufair.problem.allowed import Allowed
 from gpufair.problem.constraints import Constraints
 from gpufair.problem.runs import Run, Step
-from gpufair.sampling.effort import LEAST_TOLERANCE
 from gpufair.sampling.mixture import Sample
+from gpufair.sampling.sample_budget import LEAST_TOLERANCE
 from gpufair.sampling.sampler import Sampler
 from gpufair.scoring.estimating import Estimate
 
-_PILOT, _ROWS, _SEARCH, _SCORES, _FLOOR, _CURVE = range(6)  # The uses of a run's key.
+_PILOT, _RR_SETS, _SEARCH, _SCORES, _LOWER_BOUND, _CURVE = range(6)  # The uses of a run's key.
 _PILOT_WORK = 1 / 64  # Of the work: enough to learn what a good set earns.
 _BOUNDED_PILOT_WORK = 1 / 8  # Enough for rough weights on the groups too.
-_GROWTH, _ATTEMPTS = 3, 3  # Nine times the usual work, at the most.
-_CURVE_STEPS, _CURVE_PRECISION = 10, 0.5
+# Nine times the usual work, at the most.
+_GROWTH = 3
+_ATTEMPTS = 3
+_CURVE_STEPS = 10
+_CURVE_PRECISION = 0.5
 # The values of a range partly average out each other's noise, so each needs fewer rows than alone.
 _SHARING = 0.25
 _WIDE_GAP = 3  # Times the tolerance.
@@ -72,35 +75,42 @@ def find_front(
 ) -> Plan:
     """Draw, bound and search, until the front scores afresh what it seemed to, or the effort is spent."""
     finish = finish or partial(make_run, sampler)
-    get_ready(sampler)
-    effort, sample = sampler.effort, Sample.empty(sampler.parts, sampler.scorer.weights)
+    start_warm_up(sampler)
+    sample_budget = sampler.sample_budget
+    sample = Sample.empty(sampler.parts, sampler.scorer.weights)
     counts, lines = _pilot(sampler, derive(key, _PILOT), certify and has_pareto_bound(sampler.weighting))
     most = _within_memory(sampler, counts * _GROWTH**_ATTEMPTS)
     for attempt in range(_ATTEMPTS):
-        turn, done = derive(key, _CURVE + 1 + attempt), 1 - 0.5**attempt
+        turn = derive(key, _CURVE + 1 + attempt)
+        done = 1 - 0.5**attempt
         fitting = np.minimum(counts * _GROWTH**attempt, most)
-        sample = sample.extended(derive(turn, _ROWS), fitting)
-        first_rows = screening_sample(sampler.problem, sample).rows
+        sample = sample.extended(derive(turn, _RR_SETS), fitting)
+        screening_rr_sets = screening_sample(sampler.problem, sample).hedged_rr_sets
         priced = price_out(
-            sample.rows, sampler.weighting, effort.tolerance, effort.precision, first_rows=first_rows
+            sample.hedged_rr_sets,
+            sampler.weighting,
+            sample_budget.tolerance,
+            sample_budget.precision,
+            screening_rr_sets=screening_rr_sets,
         )
         full = bool((fitting < counts * _GROWTH**attempt).any())
         spent = sample.nbytes + priced.cover.peak_bytes(CLIMBERS)
-        most = np.minimum(most, sample.counts * max(effort.memory.bytes / spent, 1))
+        most = np.minimum(most, sample.counts * max(sample_budget.memory.bytes / spent, 1))
         if attempt == 0 and not full and _is_loose(sampler, sample, priced):
             continue
-        for found in search(sampler, priced, int(derive(turn, _SEARCH)[0]), effort.precision):
+        for found in search(sampler, priced, int(derive(turn, _SEARCH)[0]), sample_budget.precision):
             watch(done + (1 - done) * (1 + found.progress) / 4, found.sets)
         found = found._replace(sets=with_cheaper_equals(sampler, sample, priced, found.sets))
         estimate = sampler.estimate(found.sets, derive(turn, _SCORES))
         optimism = _optimism(found, estimate)
-        if optimism <= effort.tolerance or full:
+        if optimism <= sample_budget.tolerance or full:
             break
 
-    (run, sets), by_chance = finish(found, estimate), 0.0
+    (run, sets) = finish(found, estimate)
+    by_chance = 0.0
     if certify:
         proved, by_chance = guarantees(
-            sampler, sample, priced, lines, sets, run.widest.spread, derive(key, _FLOOR)
+            sampler, sample, priced, lines, sets, run.widest.spread, derive(key, _LOWER_BOUND)
         )
         run = replace(run, **proved)
     steps: tuple[Step, ...] = ()
@@ -122,10 +132,12 @@ def find_front(
 
 def _pilot(sampler: Sampler, key: np.ndarray, bounded: bool) -> tuple[np.ndarray, list[Line]]:
     """On a few rows of its own: `[parts]`, how many samples to draw; and the lines of the Pareto bound."""
-    effort, weighting, parts = sampler.effort, sampler.weighting, sampler.parts
-    sample = sampler.sample_of(key, effort.work * (_BOUNDED_PILOT_WORK if bounded else _PILOT_WORK))
-    cover = sample.rows.cover(
-        interleaved(*first_candidates(sample.rows, weighting, bounded))[:MOST_CANDIDATES]
+    sample_budget = sampler.sample_budget
+    weighting = sampler.weighting
+    parts = sampler.parts
+    sample = sampler.sample_of(key, sample_budget.work * (_BOUNDED_PILOT_WORK if bounded else _PILOT_WORK))
+    cover = sample.hedged_rr_sets.cover(
+        interleaved(*first_candidates(sample.hedged_rr_sets, weighting, bounded))[:MOST_CANDIDATES]
     )
     allowed = sampler.problem.allowed.among(cover.nodes)
     earned = float(cover.greedy(allowed, [greedy_target(weighting, weighting.total)])[1][0] @ weighting.total)
@@ -134,7 +146,10 @@ def _pilot(sampler: Sampler, key: np.ndarray, bounded: bool) -> tuple[np.ndarray
         max(earned, 1e-9) / sampler.problem.cell_worth.sum() / len(parts) / np.array(sampler.scorer.weights)
     )
     counts = [
-        min(part.source.wanted(effort, min(share, 1)), part.source.allowance * effort.work / part.source.work)
+        min(
+            part.source.wanted(sample_budget, min(share, 1)),
+            part.source.allowance * sample_budget.work / part.source.work,
+        )
         for part, share in zip(parts, shares, strict=True)
     ]
     return np.maximum(counts, 1) / len(parts) ** _SHARING, choose_lines(
@@ -144,19 +159,20 @@ def _pilot(sampler: Sampler, key: np.ndarray, bounded: bool) -> tuple[np.ndarray
 
 def _within_memory(sampler: Sampler, counts: np.ndarray) -> np.ndarray:
     work = counts @ [part.source.work for part in sampler.parts]
-    return np.asarray(counts * min(sampler.effort.room / work, 1))
+    return np.asarray(counts * min(sampler.sample_budget.room / work, 1))
 
 
-def _is_loose(sampler: Sampler, sample: Sample, priced: Priced) -> bool:
+def _is_loose(sampler: Sampler, sample: Sample, priced: PricedCover) -> bool:
     """Whether chance leaves a wide gap above the bound, and the usual work has room for rows to close it."""
     if (
-        _GROWTH * (sample.counts @ [part.source.work for part in sampler.parts]) > sampler.effort.team_work
+        _GROWTH * (sample.counts @ [part.source.work for part in sampler.parts])
+        > sampler.sample_budget.base_work
         or sampler.scorer.is_exact
     ):
         return False
     value = sampler.weighting.by_cell(sampler.weighting.total)
     allowance = sample.limit(priced.bound, value, RISK) - sample.unseen(value) - priced.bound
-    return allowance > _WIDE_GAP * sampler.effort.tolerance * priced.bound
+    return allowance > _WIDE_GAP * sampler.sample_budget.tolerance * priced.bound
 
 
 def _optimism(found: Found, estimate: Estimate) -> float:
@@ -175,12 +191,12 @@ def _optimism(found: Found, estimate: Estimate) -> float:
 
 def make_run(sampler: Sampler, found: Found, estimate: Estimate) -> tuple[Run, list[np.ndarray]]:
     """Of the sets that are still on the front when scored afresh; and those sets."""
-    rows, points = ranged_front(sampler, found.sets, estimate)
+    rr_sets, points = ranged_front(sampler, found.sets, estimate)
     seemed = found.front.hypervolume()
     run = Run(
         number=0,
         front=points,
-        hypervolume=float(hypervolume(estimate.scores.points.cpu()[rows])),
+        hypervolume=float(hypervolume(estimate.scores.points.cpu()[rr_sets])),
         search_hypervolume=seemed,
         evaluations=found.evaluations,
         spread_bound=None,
@@ -189,18 +205,19 @@ def make_run(sampler: Sampler, found: Found, estimate: Estimate) -> tuple[Run, l
         search_reach=tuple(map(tuple, found.front.reach.tolist())),
         planned=True,
     )
-    return run, [found.sets[row] for row in rows]
+    return run, [found.sets[place] for place in rr_sets]
 
 
 def _smaller_plans(
-    sampler: Sampler, sample: Sample, priced: Priced, run: Run, key: np.ndarray
+    sampler: Sampler, sample: Sample, priced: PricedCover, run: Run, key: np.ndarray
 ) -> tuple[Step, ...]:
-    asked, steps = sampler.problem.constraints, []
+    asked = sampler.problem.constraints
+    steps = []
     for k, budget, allowed in smaller_rules(asked, priced.allowed):
         smaller = priced._replace(
             allowed=allowed, starts=greedy_starts(priced.cover, allowed, sampler.weighting)
         )
-        *_, found = search(sampler, smaller, int(key[0]), _CURVE_PRECISION * sampler.effort.precision)
+        *_, found = search(sampler, smaller, int(key[0]), _CURVE_PRECISION * sampler.sample_budget.precision)
         ends = with_cheaper_equals(sampler, sample, smaller, [found.sets[0], found.sets[-1]])
         _, points = ranged_front(sampler, ends, sampler.estimate(ends, key))
         steps.append(Step(k, budget, points[0], points[-1]))
@@ -225,11 +242,14 @@ def notes_on(
     sampler: Sampler, run: Run, estimate: Estimate, optimism: float, stopped_at: int, by_chance: float = 0
 ) -> tuple[str, ...]:
     """`by_chance` is the part of the certified share that sampling costs."""
-    tolerance, notes = sampler.effort.tolerance, []
-    if sampler.effort.memory.ran_out:
-        cause, cure = "Memory ran out, which", "Free some, or use a machine that has more."
+    tolerance = sampler.sample_budget.tolerance
+    notes = []
+    if sampler.sample_budget.memory.ran_out:
+        cause = "Memory ran out, which"
+        cure = "Free some, or use a machine that has more."
     else:
-        cause, cure = "The memory budget", "Raise --memory-budget."
+        cause = "The memory budget"
+        cure = "Raise --memory-budget."
     if stopped_at:
         notes.append(f"{cause} stopped the sampling early, at {stopped_at:,} samples. {cure}")
     else:

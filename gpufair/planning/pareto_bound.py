@@ -32,13 +32,17 @@ def has_pareto_bound(weighting: Weighting) -> bool:
 
 def _above_fairness(weighting: Weighting, coverage: np.ndarray) -> np.ndarray:
     """`[columns]`: weights on coverage whose sum is never below the fairness, and near it at `coverage` above 0."""
-    alpha, counted, found = weighting.objective.notion.alpha, weighting.due > 0, []
+    alpha = weighting.objective.notion.alpha
+    counted = weighting.due > 0
+    found = []
     if alpha is None:
         weights = (coverage[counted].min() / np.where(counted, coverage, np.inf)) ** _NEARLY_MAXIMIN
         return np.asarray(weights / weights.sum())
     for span in weighting.problem.network.partition.attributes.values():
         groups = np.arange(len(coverage))[span][counted[span]]
-        due, logs, weights = weighting.due[groups], np.log(coverage[groups]), np.zeros(len(coverage))
+        due = weighting.due[groups]
+        logs = np.log(coverage[groups])
+        weights = np.zeros(len(coverage))
         welfare = (
             due @ logs if alpha == 1 else np.logaddexp.reduce(np.log(due) + (1 - alpha) * logs) / (1 - alpha)
         )
@@ -52,7 +56,8 @@ def choose_lines(cover: Cover, allowed: Allowed, weighting: Weighting) -> list[L
 
     The rows of `cover` must not be those that bound the lines, since a limit holds only for weights fixed beforehand.
     """
-    sizes, fair = weighting.sizes.clip(1e-300), greedy_target(weighting, weighting.evenly, _NEARLY_MAXIMIN)
+    sizes = weighting.sizes.clip(1e-300)
+    fair = greedy_target(weighting, weighting.evenly, _NEARLY_MAXIMIN)
     mean = np.tile(greedy_sets(cover, allowed, [fair])[1], (len(_SPREAD_WEIGHTS), 1))
     lowest: dict[float, tuple[float, Line]] = {}
     for turn in range(_REPLIES):
@@ -79,8 +84,10 @@ def pareto_bound(
     spread_bound: float, lines: list[Line], heights: list[float]
 ) -> tuple[tuple[float, float], ...]:
     """The outer corners of steps along the lowest of the lines, by falling spread. One dominates any set below them."""
-    on_spread, tops = np.array([line.on_spread for line in lines]), np.array(heights)
-    level, slanted = min(tops[on_spread == 0].min(), 1.0), on_spread > 0
+    on_spread = np.array([line.on_spread for line in lines])
+    tops = np.array(heights)
+    level = min(tops[on_spread == 0].min(), 1.0)
+    slanted = on_spread > 0
     bend = np.clip(((tops - (1 - on_spread) * level)[slanted] / on_spread[slanted]).min(), 0, spread_bound)
     spreads = np.linspace(spread_bound, bend, _CORNERS + 1)
     fairness = ((tops - on_spread * spreads[:, None]) / (1 - on_spread)).min(1).clip(0, level)

@@ -13,19 +13,19 @@ from gpufair.kernels.devices import Hardware
 from gpufair.kernels.draws import derive
 from gpufair.planning.forward import forward_front
 from gpufair.planning.loop import Finish, Plan, Watch, find_front, make_run
+from gpufair.planning.replanning import Previous, replanned_run
 from gpufair.planning.search.front import Front
 from gpufair.planning.searching import Found
-from gpufair.planning.steady import Previous, steady_run
 from gpufair.planning.weights import planning_sampler
 from gpufair.problem.problem import Problem
 from gpufair.problem.runs import Solution
 from gpufair.problem.sampling import Progress, run_keys
-from gpufair.sampling.effort import USUAL_TOLERANCE
+from gpufair.sampling.sample_budget import USUAL_TOLERANCE
 from gpufair.sampling.sampler import Sampler
 from gpufair.scoring.scorer import Scorer
 from gpufair.waiting import clock
 
-_STEADY = 99  # The child of a run's key, past those that a plan uses.
+_REPLANNING = 99  # The child of a run's key, past those that a plan uses.
 _HURRY = 10  # After an interrupt, scores get so many times the tolerance.
 
 
@@ -61,8 +61,11 @@ class Planner:
         progress: Progress | None = None,
     ) -> Solution:
         """As `optimisers.wave.solve`. The reach behind the search's own estimates is always kept."""
-        keys, started = run_keys(self.settings["seed"], "plan", runs, first_run), clock()
-        plans, so_far, interrupted = list[Plan](), list[np.ndarray](), False
+        keys = run_keys(self.settings["seed"], "plan", runs, first_run)
+        started = clock()
+        plans = list[Plan]()
+        so_far = list[np.ndarray]()
+        interrupted = False
 
         def watch(part: float, sets: list[np.ndarray]) -> None:
             so_far[:] = sets
@@ -74,7 +77,7 @@ class Planner:
                 try:
                     watch(0, [])
                     finish = self.previous and partial(
-                        steady_run, self.sampler, self.previous, _unwatched, derive(key, _STEADY)
+                        replanned_run, self.sampler, self.previous, _unwatched, derive(key, _REPLANNING)
                     )
                     work = partial(_front, self.sampler, key, watch, certify, self.curve, finish)
                     plans.append(self.sampler.within_budget(work))
@@ -96,15 +99,16 @@ class Planner:
 
     def _places(self) -> dict[str, Any]:
         """Where each part really ran. A Triton kernel that fails its check gives way, so this is known only now."""
-        backend, parts = self.scorer.backend, self.sampler.parts
-        rows = search = "cpu numba"
+        backend = self.scorer.backend
+        parts = self.sampler.parts
+        rr_sets = search = "cpu numba"
         if self.sampler.is_submodular:
-            rows = " and ".join(dict.fromkeys(part.source.place for part in parts))
+            rr_sets = " and ".join(dict.fromkeys(part.source.place for part in parts))
             if self.scorer.in_tensors and self.scorer.is_exact:
                 search += f" and {backend.device} torch"  # For the closed form.
         elif self.scorer.in_tensors and not self.scorer.process.has_kernels:
-            rows = search = f"{backend.device} torch"  # Its search runs a user's `spread` forward.
-        return {"backend": backend.name, "ran_on": {"rows": rows, "search": search, "bound": search}}
+            rr_sets = search = f"{backend.device} torch"  # Its search runs a user's `spread` forward.
+        return {"backend": backend.name, "ran_on": {"rows": rr_sets, "search": search, "bound": search}}
 
     def _salvaged(self, sets: list[np.ndarray], key: np.ndarray) -> Plan:
         """What the search had, or else the nodes of highest degree."""
@@ -148,7 +152,7 @@ def make_planner(problem: Problem, options: Mapping[str, Any], seed: int, hardwa
         "samples": None,
         "rescore_samples": None,
         "seed": seed,
-        "optimiser": {"tolerance": sampler.effort.tolerance},
+        "optimiser": {"tolerance": sampler.sample_budget.tolerance},
         "memory_budget": hardware.memory_budget,
         "device": str(sampler.scorer.device),
         "backend": sampler.scorer.backend.name,

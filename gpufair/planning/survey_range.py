@@ -19,7 +19,9 @@ _NINE_IN_TEN = 1.645  # Standard deviations.
 # All guesses share the faults of the method, which their scatter cannot show. On real networks, those have come to
 # about this part of the geometric mean of a team's spread and of what the guessed ties add to it.
 _SHARED_ERROR = 0.08
-_WORK, _SAMPLES = 1 / 8, (2, 200)  # Of a plan's; and the fewest and the most on each guess.
+# Of a plan's; and the fewest and the most on each guess.
+_WORK = 1 / 8
+_SAMPLES = (2, 200)
 
 
 def with_ranges(sampler: Sampler, points: Sequence[Point]) -> list[Point]:
@@ -29,7 +31,9 @@ def with_ranges(sampler: Sampler, points: Sequence[Point]) -> list[Point]:
     if not count:
         return list(points)
     sets = [scorer.network.lookup.nodes(list(point.seeds)) for point in points]
-    seeds, slots, whole = padded(sets), np.zeros(scorer.network.num_nodes), scorer.weighting.whole
+    seeds = padded(sets)
+    slots = np.zeros(scorer.network.num_nodes)
+    whole = scorer.weighting.whole
     each = (count + 1) * sampler.cascade_work(len(sets))
     batches = error_batches(int(np.clip(_WORK * sampler.forward_work / each, *_SAMPLES)) // 2 * 2, 2)
 

@@ -9,10 +9,10 @@ from gpufair.kernels.devices import Hardware, choose
 from gpufair.kernels.draws import derive, root_key
 from gpufair.planning.candidates import widest_cover
 from gpufair.planning.forward import widest_forward
-from gpufair.planning.search.climb import Climb
-from gpufair.planning.searching import get_ready, make_mover
+from gpufair.planning.search.local_search import ParetoLocalSearch
+from gpufair.planning.searching import make_move_generator, start_warm_up
 from gpufair.problem.problem import Problem
-from gpufair.sampling.effort import USUAL_TOLERANCE
+from gpufair.sampling.sample_budget import USUAL_TOLERANCE
 from gpufair.sampling.sampler import Sampler
 
 _BEST_WORK = 1 / 8  # Of a plan's, to find the best spread at one value of a range.
@@ -21,17 +21,18 @@ _BEST_WORK = 1 / 8  # Of a plan's, to find the best spread at one value of a ran
 def widest_found(sampler: Sampler, key: np.ndarray, work: float) -> np.ndarray:
     """By greedy and a short search, on the guide's rows for so much work. No bound backs it."""
     guide = sampler.guide
-    get_ready(guide)
-    rows, weighting = guide.sample_of(key, work).rows, guide.weighting
-    cover = widest_cover(rows, weighting)
+    start_warm_up(guide)
+    rr_sets = guide.sample_of(key, work).hedged_rr_sets
+    weighting = guide.weighting
+    cover = widest_cover(rr_sets, weighting)
     allowed = guide.problem.allowed.among(cover.nodes)
     targets = [
         greedy_target(weighting, weighting.total, by_cost=by_cost)
         for by_cost in {False, allowed.budget < np.inf}
     ]
     starts = greedy_sets(cover, allowed, targets)[0]
-    climb = Climb(
-        cover, make_mover(guide, allowed), guide.scorer.host_objective, allowed, starts, int(key[0])
+    climb = ParetoLocalSearch(
+        cover, make_move_generator(guide, allowed), guide.scorer.host_objective, allowed, starts, int(key[0])
     )
     return np.sort(cover.nodes[climb.widest()])
 
@@ -51,17 +52,20 @@ def _best_spreads(sampler: Sampler) -> tuple[float, ...]:
     """The greatest spread that is found at each value of the range."""
     search_key, scoring_key = (derive(root_key(0, "best"), use) for use in range(2))
     singles = [sampler.alone(part) for part in sampler.parts]
-    teams = [widest_found(single, search_key, single.effort.work * _BEST_WORK) for single in singles]
+    seed_sets = [
+        widest_found(single, search_key, single.sample_budget.work * _BEST_WORK) for single in singles
+    ]
     if sampler.is_submodular:
         estimates = [
-            single.estimate([team], scoring_key) for single, team in zip(singles, teams, strict=True)
+            single.estimate([seed_set], scoring_key)
+            for single, seed_set in zip(singles, seed_sets, strict=True)
         ]
     else:
         # The guide's teams can be far from the best here. And a team that tips the network at one value of p is
         # often the best at the others too, so each is tried at all. Together the searches take a plan's work.
         for single in reversed(singles):
-            teams.append(widest_forward(single, search_key, teams, 1 / len(singles)))
-        distinct = list({team.tobytes(): team for team in teams}.values())
+            seed_sets.append(widest_forward(single, search_key, seed_sets, 1 / len(singles)))
+        distinct = list({seed_set.tobytes(): seed_set for seed_set in seed_sets}.values())
         estimates = [single.estimate(distinct, scoring_key) for single in singles]
     return tuple(float(estimate.scores.spread.max()) for estimate in estimates)
 

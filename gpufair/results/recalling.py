@@ -13,7 +13,7 @@ from gpufair.problem.notion import OWN_FAIRNESS
 from gpufair.problem.people import node_list
 from gpufair.problem.problem import BEARING, RULES, Problem
 from gpufair.results.data import ResultData
-from gpufair.sampling.effort import USUAL_TOLERANCE
+from gpufair.sampling.sample_budget import USUAL_TOLERANCE
 from gpufair.sampling.sampler import Sampler
 from gpufair.values import pick
 

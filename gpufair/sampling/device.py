@@ -20,27 +20,36 @@ from gpufair.kernels.draws import LOW_WORD, derive, draw, root_key
 from gpufair.kernels.torch.backend import slices
 from gpufair.kernels.torch.sparse import summed
 from gpufair.kernels.triton import launching, trust
-from gpufair.sampling.pieces import Pieces
+from gpufair.sampling.components import ComponentSource
+from gpufair.sampling.reverse import RRSetSource
 from gpufair.sampling.source import Batch, OverrunError, Source
-from gpufair.sampling.walks import RRSets
 
 BLOCK = 128
 _DRAWING_SHARE = 0.5  # Of the memory. The rest is for the rows, where the device is the CPU.
 # While they are drawn: the queue and its sorting; and a live edge's ends and their leaders.
-_BYTES_FOR_A_MEMBER, _BYTES_FOR_AN_EDGE = 64, 72
-_CHECKED_WALKS = 48
+_BYTES_FOR_A_MEMBER = 64
+_BYTES_FOR_AN_EDGE = 72
+_CHECKED_SEARCHES = 48
 _SPARE_ROOM = 2  # The queue is first so many times what the walks should need.
 # A node's worth is a whole number of such steps of the whole, so that sums have one answer.
-_WORTH_STEPS = 2.0**40
+_WEIGHT_STEPS = 2.0**40
 
 
 def drawn_on_device(source: Source, backend: Backend, memory: Budget) -> Source:
-    if isinstance(source, Pieces) and len(source.networks) == 1:
-        return TensorPieces(source, backend.device, memory)
-    if type(source) is RRSets and isinstance(source.walker, StaticReverseSearch) and backend.name == "triton":
-        walks = TritonRRSets(source.problem, source.walker, source.roots, source.work, backend.device, memory)
-        if trust.trusted((backend.device, "walks", *source.walker.graph.form.values()), walks.agrees):
-            return walks
+    if isinstance(source, ComponentSource) and len(source.networks) == 1:
+        return TensorComponentSource(source, backend.device, memory)
+    if (
+        type(source) is RRSetSource
+        and isinstance(source.reverse_search, StaticReverseSearch)
+        and backend.name == "triton"
+    ):
+        searches = TritonRRSetSource(
+            source.problem, source.reverse_search, source.roots, source.work, backend.device, memory
+        )
+        if trust.trusted(
+            (backend.device, "walks", *source.reverse_search.graph.form.values()), searches.agrees
+        ):
+            return searches
     return source
 
 
@@ -49,16 +58,16 @@ def keyed_draws(counter: Tensor, keys: Tensor, number: int) -> Tensor:
     return draw(counter, keys + number * STRIDES[0] & LOW_WORD, (keys >> 32) + number * STRIDES[1] & LOW_WORD)
 
 
-def _starts(rows: Tensor, count: int) -> Tensor:
+def _starts(rr_sets: Tensor, count: int) -> Tensor:
     """From the ascending row of each entry."""
-    return torch.searchsorted(rows, torch.arange(count + 1, device=rows.device), out_int32=True)
+    return torch.searchsorted(rr_sets, torch.arange(count + 1, device=rr_sets.device), out_int32=True)
 
 
 @dataclass(frozen=True, eq=False)
-class TritonRRSets(RRSets):
+class TritonRRSetSource(RRSetSource):
     """Its marks and its queue take a part of the `memory`, and only while it draws."""
 
-    walker: StaticReverseSearch
+    reverse_search: StaticReverseSearch
     device: torch.device
     memory: Budget
 
@@ -71,16 +80,16 @@ class TritonRRSets(RRSets):
         """A spare entry keeps each from being empty."""
         return [
             on_device(np.append(array, 0).astype(np.uint32).view(np.int32), self.device)
-            for array in self.walker.graph[:3]
+            for array in self.reverse_search.graph[:3]
         ]
 
     @property
     def _words(self) -> int:
         return -(-self.problem.network.num_nodes // 32)
 
-    def _marks(self, walks: int) -> Tensor:
+    def _marks(self, searches: int) -> Tensor:
         """A bit for each node in each walk."""
-        return torch.zeros(walks * self._words, dtype=torch.int32, device=self.device)
+        return torch.zeros(searches * self._words, dtype=torch.int32, device=self.device)
 
     def entries(self, roots: np.ndarray, keys: np.ndarray, marks: Tensor, most: int = NO_CAP) -> Tensor:
         """`walk << 32 | node` for each member of each walk, ascending. It waits for the device once a hop.
@@ -90,29 +99,33 @@ class TritonRRSets(RRSets):
         from gpufair.kernels.triton import reverse as gpu_kernels
 
         words = self._words
-        first, on_keys = (
-            on_device(np.arange(len(roots)) << 32 | roots, self.device),
-            on_device(keys.view(np.int64), self.device),
-        )
-        form = self.walker.graph.form | {"BLOCK": BLOCK}
+        first = on_device(np.arange(len(roots)) << 32 | roots, self.device)
+        on_keys = on_device(keys.view(np.int64), self.device)
+        form = self.reverse_search.graph.form | {"BLOCK": BLOCK}
 
         def word_of(entries: Tensor) -> Tensor:
             return (entries >> 32) * words + ((entries & LOW_WORD) >> 5)
 
-        room, end = int(len(roots) * self.work * _SPARE_ROOM), 0
+        room = int(len(roots) * self.work * _SPARE_ROOM)
+        end = 0
         while not 0 < end <= room:
             if end > most:
                 raise OverrunError
             if end:  # The queue ran over, and so does not tell which marks are set.
                 room = _SPARE_ROOM * end
                 marks.zero_()
-            queue, head, end = first.new_empty(room), 0, len(roots)
-            queue[:end], size = first, first.new_full((1,), end)
+            queue = first.new_empty(room)
+            head = 0
+            end = len(roots)
+            queue[:end] = first
+            size = first.new_full((1,), end)
             marks[word_of(first)] = (1 << (first & 31)).int()
-            for _ in range(self.walker.hops):
+            for _ in range(self.reverse_search.hops):
                 given = queue, size, marks, on_keys, *self._graph, head, end, room, words
                 launching.launch(gpu_kernels.reverse_hop, -(-(end - head) // BLOCK), *given, **form)
-                head, end = end, int(size)  # Waits for the device.
+                # Waits for the device.
+                head = end
+                end = int(size)
                 if head == end or end > room:
                     break
         found = queue[:end].sort().values
@@ -127,8 +140,8 @@ class TritonRRSets(RRSets):
 
     def agrees(self) -> bool:
         """Whether some walks on this network are the CPU's."""
-        roots, keys = self.roots.draw(root_key(0, "trust"), _CHECKED_WALKS)
-        starts, members, _ = self.walker(roots, keys, self.problem.network.num_nodes)
+        roots, keys = self.roots.draw(root_key(0, "trust"), _CHECKED_SEARCHES)
+        starts, members, _ = self.reverse_search(roots, keys, self.problem.network.num_nodes)
         wanted = np.sort(np.repeat(np.arange(len(roots)), np.diff(starts)) << 32 | members)
         return np.array_equal(self.entries(roots, keys, self._marks(len(roots))).cpu().numpy(), wanted)
 
@@ -141,9 +154,10 @@ class TritonRRSets(RRSets):
         roots, own = map(
             np.concatenate, zip(*(self.roots.draw(key, samples) for key in keys[:, None]), strict=True)
         )
-        for_a_walk = 4 * self._words + _BYTES_FOR_A_MEMBER * self.work
-        at_once = int(np.clip(_DRAWING_SHARE * self.memory.bytes / for_a_walk, 1, len(roots)))
-        marks, most = self._marks(at_once), self.most_entries(at_once)
+        for_a_search = 4 * self._words + _BYTES_FOR_A_MEMBER * self.work
+        at_once = int(np.clip(_DRAWING_SHARE * self.memory.bytes / for_a_search, 1, len(roots)))
+        marks = self._marks(at_once)
+        most = self.most_entries(at_once)
         found = np.concatenate(
             [
                 on_host(self.entries(roots[at : at + at_once], own[at : at + at_once], marks, most))
@@ -152,25 +166,29 @@ class TritonRRSets(RRSets):
             ]
         )
         starts = np.searchsorted(found, np.arange(len(roots) + 1) << 32)
-        members, cells = found.astype(np.int32), network.cells[roots].astype(np.int32)
-        amounts = self.roots.worth[cells].astype(np.float32)
-        each, batches = np.arange(samples + 1, dtype=np.int32), []
+        members = found.astype(np.int32)
+        cells = network.cells[roots].astype(np.int32)
+        amounts = self.roots.weight[cells].astype(np.float32)
+        each = np.arange(samples + 1, dtype=np.int32)
+        batches = []
         for at, (first, end) in enumerate(pairwise(starts[::samples])):
-            rows = slice(at * samples, (at + 1) * samples)
-            own_starts = (starts[rows.start : rows.stop + 1] - first).astype(np.int32)
-            block = Block(own_starts, members[first:end], each, cells[rows], amounts[rows])
-            batches.append(Batch(block, samples, self._worth_of(cells[rows])))
+            rr_sets = slice(at * samples, (at + 1) * samples)
+            own_starts = (starts[rr_sets.start : rr_sets.stop + 1] - first).astype(np.int32)
+            block = Block(own_starts, members[first:end], each, cells[rr_sets], amounts[rr_sets])
+            batches.append(Batch(block, samples, self._weight_of(cells[rr_sets])))
         return batches
 
 
-class TensorPieces(Pieces):
-    def __init__(self, host: Pieces, device: torch.device, memory: Budget) -> None:
+class TensorComponentSource(ComponentSource):
+    def __init__(self, host: ComponentSource, device: torch.device, memory: Budget) -> None:
         super().__init__(host.problem, host.networks)
         self.memory = memory
-        ends, widths, attendance, cells, worth = self.arrays
-        self.place, self.device, self._step = f"{device} torch", device, worth.sum() / _WORTH_STEPS
-        arrays = ends[:, 0], ends[:, 1], widths, attendance, cells, np.rint(worth / self._step)
-        self._one, self._other, self._widths, self._attendance, self._cells, self._worth = (
+        ends, widths, attendance, cells, weight = self.arrays
+        self.place = f"{device} torch"
+        self.device = device
+        self._step = weight.sum() / _WEIGHT_STEPS
+        arrays = ends[:, 0], ends[:, 1], widths, attendance, cells, np.rint(weight / self._step)
+        self._one, self._other, self._widths, self._attendance, self._cells, self._weights = (
             on_device(a, device, np.int64) for a in arrays
         )
 
@@ -184,43 +202,50 @@ class TensorPieces(Pieces):
         return torch.cat([self._hooked(keys[some]) + some.start * len(self._cells) for some in parts])
 
     def _hooked(self, keys: Tensor) -> Tensor:
-        nodes, edges = len(self._cells), torch.arange(len(self._one), device=self.device)
+        nodes = len(self._cells)
+        edges = torch.arange(len(self._one), device=self.device)
         drawn, edge = (keyed_draws(edges, keys[:, None], THINNING) < self._widths).nonzero().T
-        one, other = drawn * nodes + self._one[edge], drawn * nodes + self._other[edge]
+        one = drawn * nodes + self._one[edge]
+        other = drawn * nodes + self._other[edge]
         leaders = torch.arange(len(keys) * nodes, device=self.device)
         while len(one):
             leaders.scatter_reduce_(0, torch.maximum(one, other), torch.minimum(one, other), "amin")
             while not torch.equal(jumped := leaders[leaders], leaders):  # Waits for the device.
                 leaders = jumped[jumped]
-            one, other = leaders[one], leaders[other]
+            one = leaders[one]
+            other = leaders[other]
             apart = (one != other).nonzero()[:, 0]  # Waits for the device.
-            one, other = one[apart], other[apart]
+            one = one[apart]
+            other = other[apart]
         return leaders
 
     def draw(self, key: np.ndarray, samples: int) -> Batch:
-        keys, nodes = on_device(derive(key, np.arange(samples)).view(np.int64), self.device), len(self._cells)
-        leaders, everyone = self._leaders(keys), torch.arange(nodes, device=self.device)
-        node, sizes = (
-            everyone.repeat(samples),
-            torch.zeros_like(leaders).index_add_(0, leaders, torch.ones_like(leaders)),
-        )
+        keys = on_device(derive(key, np.arange(samples)).view(np.int64), self.device)
+        nodes = len(self._cells)
+        leaders = self._leaders(keys)
+        everyone = torch.arange(nodes, device=self.device)
+        node = everyone.repeat(samples)
+        sizes = torch.zeros_like(leaders).index_add_(0, leaders, torch.ones_like(leaders))
         comes = torch.ones_like(leaders, dtype=torch.bool)
         if len(self._attendance):
             comes = (keyed_draws(everyone, keys[:, None], ATTENDING) < self._attendance).flatten()
         # Those who are alone get one row for all the draws, after the others.
         alone = sizes[leaders] == 1
-        counts = ~alone | comes & (self._worth[node] > 0)
-        names, row = torch.where(alone, samples * nodes + node, leaders)[counts].unique(return_inverse=True)
-        node, comes = node[counts], comes[counts]
-        entries = (row * nodes + node)[comes].unique()
-        worth_row, cells, amounts = summed(
-            row, self._cells[node], self._worth[node], len(self.problem.cell_worth)
+        counts = ~alone | comes & (self._weights[node] > 0)
+        names, rr_set = torch.where(alone, samples * nodes + node, leaders)[counts].unique(
+            return_inverse=True
+        )
+        node = node[counts]
+        comes = comes[counts]
+        entries = (rr_set * nodes + node)[comes].unique()
+        weighed_rr_set, cells, amounts = summed(
+            rr_set, self._cells[node], self._weights[node], len(self.problem.cell_worth)
         )
         held = amounts > 0
         block = (
             _starts(entries // nodes, len(names)),
             (entries % nodes).int(),
-            _starts(worth_row[held], len(names)),
+            _starts(weighed_rr_set[held], len(names)),
             cells[held].int(),
             (amounts[held].double() * self._step).float(),
         )

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from gpufair.covering.confidence import upper_limit
-from gpufair.covering.rows import Rows
+from gpufair.covering.rr_sets import RRCollection
 from gpufair.kernels.draws import derive
 from gpufair.sampling.part import PartSampler
 from gpufair.sampling.source import Batch, Source
@@ -52,17 +52,17 @@ class Sample:
         return replace(self, batches=[old + new for old, new in zip(self.batches, more, strict=True)])
 
     @cached_property
-    def rows(self) -> Rows:
+    def hedged_rr_sets(self) -> RRCollection:
         """To search on. See `Source.hedge`."""
-        return self._rows(hedged=True)
+        return self._rr_sets(hedged=True)
 
     @cached_property
-    def plain_rows(self) -> Rows:
+    def plain_rr_sets(self) -> RRCollection:
         """To estimate with: with no hedge."""
-        return self._rows(hedged=False)
+        return self._rr_sets(hedged=False)
 
-    def _rows(self, hedged: bool) -> Rows:
-        return Rows.of(
+    def _rr_sets(self, hedged: bool) -> RRCollection:
+        return RRCollection.of(
             self.parts[0].problem,
             [
                 one._replace(scale=one.scale * weight)
@@ -85,7 +85,8 @@ class Sample:
 
         We do not know how the best set's score is split among the parts, so each gets its widest allowance.
         """
-        bound, allowance = bound + self.unseen(value), 0.0
+        bound = bound + self.unseen(value)
+        allowance = 0.0
         for source, weight, own in self._each:
             caps = source.caps(own, value)
             most = min(bound / weight, float(caps.values @ caps.counts / caps.counts.sum()))

@@ -12,8 +12,8 @@ from gpufair.kernels.draws import derive
 from gpufair.models.process import Process
 from gpufair.problem.problem import Problem
 from gpufair.sampling.choice import choose_source
-from gpufair.sampling.effort import Effort
-from gpufair.sampling.pieces import Pieces
+from gpufair.sampling.components import ComponentSource
+from gpufair.sampling.sample_budget import SampleBudget
 from gpufair.sampling.source import BATCH_WORK, FEWEST_BATCHES, OVERRUN, Batch, OverrunError, Source
 from gpufair.scoring.part import Part
 from gpufair.values import settle
@@ -28,8 +28,8 @@ class PartSampler:
     """It chooses the source of RR sets that suits its `part`, and draws from it. A key is `[1]`."""
 
     part: Part
-    effort: Effort
-    may_cut_walks: bool = True
+    sample_budget: SampleBudget
+    may_truncate: bool = True
 
     @property
     def problem(self) -> Problem:
@@ -41,7 +41,7 @@ class PartSampler:
 
     def cascade_work(self, sets: int) -> float:
         """Of one forward sample. Sets share the work on live arcs, but `spread` runs each, hop by hop."""
-        work = self.effort.size / _ARCS_FOR_WORK
+        work = self.sample_budget.size / _ARCS_FOR_WORK
         if self.process.runs_each_set:
             return work * sets * min(self.process.hops or _USUAL_DEPTH, _USUAL_DEPTH)
         if not self.process.has_live_arcs:
@@ -49,7 +49,7 @@ class PartSampler:
         return work if self.process.has_kernels else work + _WORK_OF_A_CALL
 
     @cached_property
-    def walker(self) -> ReverseSearch:
+    def reverse_search(self) -> ReverseSearch:
         return self.process.reverse_search(self.part.backend.device, self.problem.attendance)
 
     @cached_property
@@ -58,13 +58,13 @@ class PartSampler:
 
     def _source(self, least_size: float) -> Source:
         source = choose_source(
-            self.problem, self.process, self.walker, self.effort, least_size, self.may_cut_walks
+            self.problem, self.process, self.reverse_search, self.sample_budget, least_size, self.may_truncate
         )
         if not self.part.in_tensors:
             return source
         from gpufair.sampling.device import drawn_on_device
 
-        return drawn_on_device(source, self.part.backend, self.effort.memory)
+        return drawn_on_device(source, self.part.backend, self.sample_budget.memory)
 
     @property
     def whole_source(self) -> Source | None:
@@ -73,11 +73,15 @@ class PartSampler:
             return None
         if self.source.whole:
             return self.source
-        return self._pieces
+        return self._components
 
     @cached_property
-    def _pieces(self) -> Pieces | None:
-        return Pieces(self.problem, self.process.networks) if self.process.has_live_edge_components else None
+    def _components(self) -> ComponentSource | None:
+        return (
+            ComponentSource(self.problem, self.process.networks)
+            if self.process.has_live_edge_components
+            else None
+        )
 
     def draw_all(self, source: Source, keys: np.ndarray, samples: int) -> list[Batch]:
         """`Source.draw_all`. If its forecast proves wrong, this part takes another, and the caller must begin again."""

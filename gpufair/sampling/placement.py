@@ -6,13 +6,13 @@ from gpufair.kernels.cpu.threads import thread_count
 from gpufair.kernels.devices import Hardware, choose
 from gpufair.models.registry import has_live_arcs
 from gpufair.problem.problem import Problem
-from gpufair.sampling.effort import Effort
+from gpufair.sampling.sample_budget import SampleBudget
 
 _WORK_IN_A_CORE_SECOND = 10_000_000
 _LEAST_CPU_SECONDS = 3  # Starting CUDA and loading its kernels would cost more than a shorter draw can gain.
 
 
-def place_rows(problem: Problem, effort: Effort, hardware: Hardware) -> Hardware:
+def place_sampling(problem: Problem, sample_budget: SampleBudget, hardware: Hardware) -> Hardware:
     """The hardware with `auto` settled for a plan. A GPU is used only where it can beat this machine's cores.
 
     Timed contacts and models without live arcs draw no rows on a GPU, so `auto` keeps them on the CPU.
@@ -21,7 +21,7 @@ def place_rows(problem: Problem, effort: Effort, hardware: Hardware) -> Hardware
     device, backend = choose(hardware)
     is_auto = str(hardware.device) == "auto" and hardware.backend == "auto"
     if is_auto and device.type == "cuda" and problem.diffusion.has_kernels:
-        cpu_seconds = effort.work / (_WORK_IN_A_CORE_SECOND * thread_count())
+        cpu_seconds = sample_budget.work / (_WORK_IN_A_CORE_SECOND * thread_count())
         can_gain = cpu_seconds > _LEAST_CPU_SECONDS
         stays = problem.network.contacts is not None or not has_live_arcs(problem.diffusion.model)
         if backend != "triton" or stays or not can_gain:

@@ -10,10 +10,10 @@ import numpy as np
 from gpufair.kernels.devices import Done, Hardware
 from gpufair.problem.problem import Problem
 from gpufair.problem.runs import Point
-from gpufair.sampling.effort import USUAL_TOLERANCE, Effort
 from gpufair.sampling.mixture import Sample
 from gpufair.sampling.part import PartSampler
-from gpufair.sampling.placement import place_rows
+from gpufair.sampling.placement import place_sampling
+from gpufair.sampling.sample_budget import USUAL_TOLERANCE, SampleBudget
 from gpufair.sampling.source import OverrunError
 from gpufair.sampling.tolerance import estimate_to_tolerance
 from gpufair.scoring.estimating import ERROR_BATCHES, Estimate
@@ -37,23 +37,25 @@ class Sampler:
     """
 
     scorer: Scorer
-    effort: Effort
+    sample_budget: SampleBudget
     parts: list[PartSampler]
     to_tolerance: bool
 
     @classmethod
-    def on(cls, scorer: Scorer, effort: Effort | None = None) -> "Sampler":
+    def on(cls, scorer: Scorer, sample_budget: SampleBudget | None = None) -> "Sampler":
         """With no `effort` it has the usual one, and its estimates are the scorer's own."""
-        own = effort or Effort.of(scorer.problem, USUAL_TOLERANCE, scorer.hardware)
-        return cls(scorer, own, [PartSampler(part, own) for part in scorer.parts], effort is not None)
+        own = sample_budget or SampleBudget.of(scorer.problem, USUAL_TOLERANCE, scorer.hardware)
+        return cls(scorer, own, [PartSampler(part, own) for part in scorer.parts], sample_budget is not None)
 
     @classmethod
     def of(cls, problem: Problem, tolerance: float, hardware: Hardware) -> "Sampler":
         """It is exact where it can be, and runs where a plan's RR sets are best drawn."""
-        effort = Effort.of(problem, tolerance, hardware)
-        hardware = place_rows(problem, effort, hardware)
+        sample_budget = SampleBudget.of(problem, tolerance, hardware)
+        hardware = place_sampling(problem, sample_budget, hardware)
         samples = "exact" if problem.has_closed_form else ERROR_BATCHES
-        return cls.on(effort.memory.within(lambda: Scorer.of(problem, samples, hardware)), effort)
+        return cls.on(
+            sample_budget.memory.within(lambda: Scorer.of(problem, samples, hardware)), sample_budget
+        )
 
     @property
     def problem(self) -> Problem:
@@ -71,7 +73,7 @@ class Sampler:
     @property
     def forward_work(self) -> float:
         """What the fresh samples for some sets may take."""
-        return self.effort.work * (_SPREAD_ALLOWANCE if self.scorer.process.runs_each_set else 1)
+        return self.sample_budget.work * (_SPREAD_ALLOWANCE if self.scorer.process.runs_each_set else 1)
 
     def cascade_work(self, sets: int) -> float:
         """The work of one forward sample of so many `sets`, at all values of p."""
@@ -85,7 +87,7 @@ class Sampler:
 
     def loosened(self, factor: float) -> "Sampler":
         """With the tolerance times `factor`."""
-        return replace(self, effort=self.effort.loosened(factor))
+        return replace(self, sample_budget=self.sample_budget.loosened(factor))
 
     def alone(self, part: PartSampler) -> "Sampler":
         """At only one of its values of p."""
@@ -95,7 +97,9 @@ class Sampler:
         """With every probability times `factor`."""
         scorer = self.scorer.scaled(factor)
         return replace(
-            self, scorer=scorer, parts=[PartSampler(part, self.parts[0].effort) for part in scorer.parts]
+            self,
+            scorer=scorer,
+            parts=[PartSampler(part, self.parts[0].sample_budget) for part in scorer.parts],
         )
 
     @cached_property
@@ -110,7 +114,7 @@ class Sampler:
             return replace(problem, people=replace(problem.people, attendance=None, attendance_column=None))
 
         parts = [
-            PartSampler(replace(one.part, problem=sure(one.problem)), one.effort, may_cut_walks=False)
+            PartSampler(replace(one.part, problem=sure(one.problem)), one.sample_budget, may_truncate=False)
             for one in self.parts
         ]
         return replace(self.with_problem(sure(self.problem)), parts=parts)
@@ -123,7 +127,7 @@ class Sampler:
         hardware = Hardware("cpu", "numba")
         parts = [Part.of(part.problem, part.process.as_cascade(), hardware) for part in self.parts]
         scorer = Scorer(self.problem, parts, self.scorer.host_objective, ERROR_BATCHES, hardware)
-        return Sampler.on(scorer, Effort.of(self.problem, self.effort.tolerance, hardware))
+        return Sampler.on(scorer, SampleBudget.of(self.problem, self.sample_budget.tolerance, hardware))
 
     # Drawing and scoring.
 
@@ -131,16 +135,20 @@ class Sampler:
         """Do `work`, and begin again with fewer RR sets if memory runs out, or they prove far larger than forecast."""
         while True:
             with suppress(OverrunError):
-                return self.effort.memory.within(work)
+                return self.sample_budget.memory.within(work)
 
     def sample_of(self, key: np.ndarray, work: float) -> Sample:
         """New RR sets for about so much work, shared among the values of p. A small network may need fewer."""
 
         def draw() -> Sample:
-            each = min(work, self.effort.room) / len(self.parts)
-            seeded = self.effort.seeds / self.problem.network.num_nodes  # A good set reaches at least itself.
+            each = min(work, self.sample_budget.room) / len(self.parts)
+            seeded = (
+                self.sample_budget.seeds / self.problem.network.num_nodes
+            )  # A good set reaches at least itself.
             sources = [part.source for part in self.parts]
-            counts = np.array([np.clip(each / s.work, 1, s.wanted(self.effort, seeded)) for s in sources])
+            counts = np.array(
+                [np.clip(each / s.work, 1, s.wanted(self.sample_budget, seeded)) for s in sources]
+            )
             return Sample.empty(self.parts, self.scorer.weights).extended(key, counts)
 
         return self.within_budget(draw)
@@ -153,7 +161,7 @@ class Sampler:
         arrays = [np.asarray(one) for one in sets]
         return self.within_budget(
             lambda: estimate_to_tolerance(
-                self.scorer, self.parts, arrays, key, self.forward_work, self.effort.tolerance
+                self.scorer, self.parts, arrays, key, self.forward_work, self.sample_budget.tolerance
             )
         )
 

@@ -7,16 +7,18 @@ from typing import NamedTuple
 import numpy as np
 
 from gpufair.covering.confidence import Caps
-from gpufair.covering.rows import Scaled
+from gpufair.covering.rr_sets import ScaledBlock
 from gpufair.covering.scans import Block
 from gpufair.kernels.cpu.reverse import RRSetBatch
 from gpufair.kernels.cpu.threads import in_parallel
 from gpufair.problem.problem import Problem
-from gpufair.sampling.effort import Effort
+from gpufair.sampling.sample_budget import SampleBudget
 
-BATCH_WORK, FEWEST_BATCHES = 1 << 20, 4  # A batch stays in the cache, and the threads have some to share.
+# A batch stays in the cache, and the threads have some to share.
+BATCH_WORK = 1 << 20
+FEWEST_BATCHES = 4
 OVERRUN = 3  # A source has proved wrong once a batch takes so many times the work that it forecast.
-LARGE_ROW = 128  # A row past this is taken to hold a giant, or a good part of one.
+LARGE_RR_SET = 128  # A row past this is taken to hold a giant, or a good part of one.
 _RARELY = 1e-3  # A team that stays away with less chance than this loses nothing that a tolerance would see.
 
 
@@ -24,10 +26,10 @@ class OverrunError(Exception):
     """A batch took many times the work that its source forecast, and was given up."""
 
 
-class Cut(NamedTuple):
+class Truncated(NamedTuple):
     """Of a batch's cut walks: `worth` `[cells]` in all, the part `handed` to each giant row, and those of no giant."""
 
-    worth: np.ndarray
+    weight: np.ndarray
     handed: np.ndarray
     strays: Block
 
@@ -47,8 +49,8 @@ class Batch:
     samples: int
     offered: np.ndarray
     draws: np.ndarray | None = None
-    walks: tuple[RRSetBatch, np.ndarray] | None = None
-    cut: Cut | None = None
+    searches: tuple[RRSetBatch, np.ndarray] | None = None
+    truncated: Truncated | None = None
 
 
 class Source(ABC):
@@ -76,37 +78,39 @@ class Source(ABC):
         return in_parallel(lambda at: self.draw(keys[at : at + 1], samples), len(keys))
 
     @abstractmethod
-    def wanted(self, effort: Effort, spread: float) -> float:
+    def wanted(self, sample_budget: SampleBudget, spread: float) -> float:
         """How many samples the tolerance asks for, if a good set earns the part `spread` of all the worth."""
 
     @abstractmethod
     def caps(self, batches: list[Batch], value: np.ndarray) -> Caps:
         """The most that an allowed set earns on each sample, with the cells weighed by `value` `[cells]`."""
 
-    def blocks(self, batches: list[Batch], hedged: bool) -> list[Scaled]:
+    def blocks(self, batches: list[Batch], hedged: bool) -> list[ScaledBlock]:
         """The rows, scaled to estimate the reach."""
         samples = sum(batch.samples for batch in batches)
-        blocks = [Scaled(batch.block, 1 / samples) for batch in batches]
+        blocks = [ScaledBlock(batch.block, 1 / samples) for batch in batches]
         return blocks + (self.hedge(batches[0].block, 1 / batches[0].samples / samples) if hedged else [])
 
     def unseen(self, batches: list[Batch]) -> np.ndarray:
         """`[cells]`, the worth of the samples that have no row of their own. A bound must take it as earned."""
         return np.zeros_like(batches[0].offered)
 
-    def hedge(self, block: Block, scale: float) -> list[Scaled]:
+    def hedge(self, block: Block, scale: float) -> list[ScaledBlock]:
         """The large rows again, each with only its best connected candidates, at the worth of one sample.
 
         Weak seeds can meet a giant in all of n samples, and yet miss it once in n. This stands for that once.
         Where a whole team may well stay away, the candidates must also be among the likeliest to come.
         """
         sizes = np.diff(block.starts)
-        if not len(large := np.flatnonzero(sizes > LARGE_ROW)):
+        if not len(large := np.flatnonzero(sizes > LARGE_RR_SET)):
             return []
-        block = rows_of(block, large)
-        strength, allowed = np.zeros(self.problem.network.num_nodes, np.int32), self.problem.allowed
+        block = _selected(block, large)
+        strength = np.zeros(self.problem.network.num_nodes, np.int32)
+        allowed = self.problem.allowed
         choice = np.append(allowed.required, allowed.candidates)
         strength[choice] = self.problem.network.arcs.degrees()[choice]
-        own, attendance = strength[block.members], self.problem.attendance
+        own = strength[block.members]
+        attendance = self.problem.attendance
         if attendance is not None and np.median(1 - attendance[choice]) ** allowed.most > _RARELY:
             absence = np.where(own > 0, 1 - attendance[block.members], 1)
             own = own * (
@@ -116,19 +120,17 @@ class Source(ABC):
         starts = np.append(0, np.add.reduceat(kept, block.starts[:-1], dtype=np.int32).cumsum()).astype(
             np.int32
         )
-        return [Scaled(block._replace(starts=starts, members=block.members[kept]), scale, False)]
+        return [ScaledBlock(block._replace(starts=starts, members=block.members[kept]), scale, False)]
 
 
-def stretches(starts: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def stretches(starts: np.ndarray, chosen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The starts of only these `rows` of a compressed matrix, and the places of their entries in it."""
-    sizes = starts[rows + 1] - starts[rows]
+    sizes = starts[chosen + 1] - starts[chosen]
     own = np.append(0, sizes.cumsum())
-    return own.astype(np.int32), np.arange(own[-1]) + np.repeat(starts[rows] - own[:-1], sizes)
+    return own.astype(np.int32), np.arange(own[-1]) + np.repeat(starts[chosen] - own[:-1], sizes)
 
 
-def rows_of(block: Block, rows: np.ndarray) -> Block:
-    (starts, entries), (worth_starts, worth) = (
-        stretches(block.starts, rows),
-        stretches(block.worth_starts, rows),
-    )
-    return Block(starts, block.members[entries], worth_starts, block.cells[worth], block.amounts[worth])
+def _selected(block: Block, chosen: np.ndarray) -> Block:
+    (starts, entries) = stretches(block.starts, chosen)
+    (weight_starts, weight) = stretches(block.weight_starts, chosen)
+    return Block(starts, block.members[entries], weight_starts, block.cells[weight], block.amounts[weight])

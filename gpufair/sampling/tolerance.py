@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpufair.covering.rows import Rows, Scaled
+from gpufair.covering.rr_sets import RRCollection, ScaledBlock
 from gpufair.kernels.devices import on_device
 from gpufair.kernels.draws import derive
 from gpufair.sampling.part import PartSampler
@@ -54,7 +54,7 @@ def estimate_to_tolerance(
 class Drawn(NamedTuple):
     """`met` `[batches, sets, cells]` of the worth `offered` `[cells]` in all."""
 
-    met: np.ndarray
+    covered: np.ndarray
     offered: np.ndarray
     samples: int
     work: float
@@ -65,7 +65,7 @@ class Drawn(NamedTuple):
     def reach(self, sizes: np.ndarray) -> np.ndarray:
         """`[batches, sets, cells]`. It is the part of a cell's samples that is met, so that it cannot pass its size."""
         return np.asarray(
-            self.met * (len(self.met) * sizes / np.where(self.offered > 0, self.offered, np.inf))
+            self.covered * (len(self.covered) * sizes / np.where(self.offered > 0, self.offered, np.inf))
         )
 
 
@@ -76,20 +76,23 @@ def sample_work(part: PartSampler, sets: int) -> float:
 
 def draw_fresh(part: PartSampler, sets: list[np.ndarray], key: np.ndarray, work: float, count: int) -> Drawn:
     """In `count` batches, on new rows; or where rows are not drawn whole, on forward cascades."""
-    source, sizes, cost = part.whole_source, part.problem.cell_worth, sample_work(part, len(sets))
-    turns = math.ceil(work / count / max(min(2 * BATCH_WORK, part.effort.room), cost))
+    source = part.whole_source
+    sizes = part.problem.cell_worth
+    cost = sample_work(part, len(sets))
+    turns = math.ceil(work / count / max(min(2 * BATCH_WORK, part.sample_budget.room), cost))
     each = math.ceil(work / count / turns / cost)
     samples = count * turns * each
     if source is None:
-        met = part.part.batch_sums(padded(sets), key, error_batches(samples, count)).cpu().numpy()
-        return Drawn(met, samples * sizes, samples, samples * cost)
-    met, offered = np.zeros((count, len(sets), len(sizes))), 0 * sizes
-    at_once = int(np.clip(min(part.effort.room, count * BATCH_WORK / 2) // (each * cost), 1, count))
+        covered = part.part.batch_sums(padded(sets), key, error_batches(samples, count)).cpu().numpy()
+        return Drawn(covered, samples * sizes, samples, samples * cost)
+    covered = np.zeros((count, len(sets), len(sizes)))
+    offered = 0 * sizes
+    at_once = int(np.clip(min(part.sample_budget.room, count * BATCH_WORK / 2) // (each * cost), 1, count))
     for first in range(0, count * turns, at_once):
         numbers = np.arange(first, min(first + at_once, count * turns))
         batches = part.draw_all(source, derive(key, numbers), each)
-        met[numbers % count] += Rows.of(part.problem, [Scaled(batch.block, 1.0) for batch in batches]).reach(
-            sets
-        )
+        covered[numbers % count] += RRCollection.of(
+            part.problem, [ScaledBlock(batch.block, 1.0) for batch in batches]
+        ).reach(sets)
         offered += sum(batch.offered for batch in batches)
-    return Drawn(met, offered, samples, samples * cost)
+    return Drawn(covered, offered, samples, samples * cost)

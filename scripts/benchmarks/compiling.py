@@ -42,8 +42,8 @@ def _launches() -> list[tuple[Any, tuple[Any, ...], dict[str, Any]]]:
     from gpufair.optimisers.fused import gpu
     from gpufair.pareto.grid import Grid
     from gpufair.problem.problem import Problem
-    from gpufair.sampling.device import TritonRRSets
-    from gpufair.sampling.walks import Roots
+    from gpufair.sampling.device import TritonRRSetSource
+    from gpufair.sampling.reverse import Roots
     from gpufair.scoring.scorer import Scorer
 
     asked, network, keys = [], gpufair.load("karate"), np.zeros((1, 2), np.uint64)
@@ -70,7 +70,7 @@ def _launches() -> list[tuple[Any, tuple[Any, ...], dict[str, Any]]]:
     for model, p in itertools.product(("ic", "lt"), ("weighted-cascade", "trivalency")):
         problem = Problem.of(network, {"k": 1, "p": p, "model": model})
         walker = problem.diffusion.on(network).reverse_search(torch.device("cpu"), None)
-        walks = TritonRRSets(
+        walks = TritonRRSetSource(
             problem, walker, Roots.for_fairness(problem), 9, torch.device("cpu"), Budget(1 << 20)
         )
         walks.entries(*walks.roots.draw(keys[0, :1], 3), walks._marks(3))

@@ -170,9 +170,9 @@ def per_iteration(search: Callable[..., object]) -> tuple[int, int]:
 
 def waits_for_a_hop(walks: Callable[[], object]) -> float:
     """In a batch of walks."""
-    from gpufair.sampling.device import TritonRRSets
+    from gpufair.sampling.device import TritonRRSetSource
 
-    census, real, each = Census(), TritonRRSets.entries, []
+    census, real, each = Census(), TritonRRSetSource.entries, []
 
     def entries(*arguments: Any) -> Any:
         waits, hops = census.waits, census.kernels
@@ -180,7 +180,7 @@ def waits_for_a_hop(walks: Callable[[], object]) -> float:
         each.append((census.waits - waits) / max(census.kernels - hops, 1))
         return found
 
-    with counting_copies(census), patch.object(TritonRRSets, "entries", entries):
+    with counting_copies(census), patch.object(TritonRRSetSource, "entries", entries):
         walks()
     return max(each)
 

@@ -36,19 +36,19 @@ def test_a_kernel_is_compiled_again_when_anything_that_it_takes_in_changes(root,
         return compile._version.__wrapped__(moves.__name__)
 
     real = compile._source
-    taken_in = (".rules", ".greedy", ".merit", ".margins", ".floats", ".lanes")
+    taken_in = (".rules", ".greedy", ".surrogate", ".margins", ".floats", ".lanes")
     assert len({version(name) for name in ("nothing", *taken_in)}) == 1 + len(taken_in)
     assert moves.propose.__qualname__.endswith(version(".summary"))
 
 
-def test_the_rehearsal_compiles_the_very_kernel_that_a_search_calls():
+def test_the_warm_up_compiles_the_very_kernel_that_a_search_calls():
     import gpufair
-    from gpufair.planning.search import merit, moves, rehearsal
+    from gpufair.planning.search import moves, surrogate, warm_up
 
     for rules in ({}, {"at_least": {"0": 1}, "fairness": "maximin"}):
         gpufair.plan(gpufair.load("karate"), 2, 0.1, tolerance=0.05, **rules)
-    rehearsal.rehearse()
-    assert len(moves.propose.signatures) == len(merit.rate.signatures) == 1
+    warm_up.warm_up()
+    assert len(moves.propose.signatures) == len(surrogate.rate.signatures) == 1
 
 
 def test_a_helper_that_fails_costs_only_time():

@@ -7,7 +7,7 @@ import pytest
 import gpufair
 from gpufair.kernels.devices import Hardware
 from gpufair.kernels.draws import root_key
-from gpufair.planning import candidates, thrift
+from gpufair.planning import candidates, minimum_cost_cover
 from gpufair.planning.planner import make_planner
 from gpufair.problem.problem import Problem
 
@@ -20,23 +20,25 @@ def priced_by_degree(budget):
     asked = {"p": "weighted-cascade", "hops": None, "budget": budget, "cost_column": dict(graph.degree)}
     problem = Problem.of(gpufair.load(graph, np.arange(1000) % 3), asked)
     sampler = make_planner(problem, {}, 0, Hardware("cpu")).sampler
-    return sampler, sampler.sample_of(root_key(0, "test"), sampler.effort.work)
+    return sampler, sampler.sample_of(root_key(0, "test"), sampler.sample_budget.work)
 
 
 def test_hubs_that_the_budget_could_not_buy_together_stay_out_of_the_cover(monkeypatch):
     sampler, sample = priced_by_degree(300)
-    first_rows = candidates.screening_sample(sampler.problem, sample).rows
-    assert len(first_rows.blocks) < len(sample.rows.blocks)
-    short = candidates.price_out(sample.rows, sampler.weighting, 0.01, 1, first_rows=first_rows)
+    screening_rr_sets = candidates.screening_sample(sampler.problem, sample).hedged_rr_sets
+    assert len(screening_rr_sets.blocks) < len(sample.hedged_rr_sets.blocks)
+    short = candidates.price_out(
+        sample.hedged_rr_sets, sampler.weighting, 0.01, 1, screening_rr_sets=screening_rr_sets
+    )
     monkeypatch.setattr(candidates, "_DEARER", np.inf)
-    whole = candidates.price_out(sample.rows, sampler.weighting, 0.01, 1)
+    whole = candidates.price_out(sample.hedged_rr_sets, sampler.weighting, 0.01, 1)
 
     def entries(priced):
         return priced.cover.matrix(sampler.weighting.total).nnz
 
     def widest(priced):
         sets = [priced.cover.nodes[seeds] for seeds in priced.starts]
-        return sample.plain_rows.reach(sets).sum((0, 2)).max()
+        return sample.plain_rr_sets.reach(sets).sum((0, 2)).max()
 
     assert entries(short) < 0.6 * entries(whole)
     assert widest(short) >= 0.995 * widest(whole)
@@ -47,7 +49,9 @@ def test_no_set_cover_is_solved_for_teams_that_can_spare_nobody(monkeypatch):
     """Each leaf is always reached by its hub, so it has no row alone. But a hub reaches others too, and is too dear."""
     graph = nx.disjoint_union_all([nx.star_graph(30)] * 3)
     costs = {node: 1 if degree == 1 else 60 for node, degree in graph.degree}
-    monkeypatch.setattr(thrift, "_cheapest_cover", lambda *_: pytest.fail("A set cover was solved."))
+    monkeypatch.setattr(
+        minimum_cost_cover, "_cheapest_cover", lambda *_: pytest.fail("A set cover was solved.")
+    )
     network = gpufair.load(graph, np.arange(len(graph)) % 2)
     gpufair.plan(network, p="weighted-cascade", hops=None, budget=60, cost_column=costs, tolerance=0.05)
 

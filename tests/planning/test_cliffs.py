@@ -5,7 +5,7 @@ import pytest
 
 import gpufair
 from gpufair.sampling import choice
-from gpufair.sampling.walks import RRSets
+from gpufair.sampling.reverse import RRSetSource
 
 pytestmark = pytest.mark.filterwarnings("ignore:The widest set is proved")
 
@@ -15,21 +15,23 @@ def test_walks_that_outgrow_their_forecast_are_given_up(monkeypatch, directed):
     graph = nx.disjoint_union(nx.barabasi_albert_graph(3000, 5, 0), nx.path_graph(3000))
     network = gpufair.load(graph.to_directed(), [node % 2 for node in graph], directed=directed)
     options = {"k": 3, "p": 0.4, "hops": None, "tolerance": 0.05, "device": "cpu"}
-    wanted, kept, real_batch = gpufair.plan(network, **options).best, [], RRSets._batch
+    wanted, kept, real_batch = gpufair.plan(network, **options).best, [], RRSetSource._batch
 
-    def watched(source, walked, *rest):
-        kept.append(len(walked.members))
-        return real_batch(source, walked, *rest)
+    def watched(source, searched, *rest):
+        kept.append(len(searched.members))
+        return real_batch(source, searched, *rest)
 
-    def misled(problem, process, walker, effort, least_size, may_cut):
+    def misled(problem, process, reverse_search, sample_budget, least_size, may_truncate):
         if least_size:
-            return choice.choose_source(problem, process, walker, effort, least_size, may_cut)
-        return RRSets(problem, walker, choice.Roots.for_fairness(problem), 5)
+            return choice.choose_source(
+                problem, process, reverse_search, sample_budget, least_size, may_truncate
+            )
+        return RRSetSource(problem, reverse_search, choice.Roots.for_fairness(problem), 5)
 
     monkeypatch.setattr("gpufair.sampling.part.choose_source", misled)
-    monkeypatch.setattr(RRSets, "_batch", watched)
+    monkeypatch.setattr(RRSetSource, "_batch", watched)
     result = gpufair.plan(network, **options)
-    assert type(result.judge.parts[0].source) is not RRSets and max(kept, default=0) < 4_000_000
+    assert type(result.judge.parts[0].source) is not RRSetSource and max(kept, default=0) < 4_000_000
     assert result.best.widest.spread == pytest.approx(wanted.widest.spread, rel=0.05)
     assert result.best.spread_bound >= wanted.spread_floor
 

@@ -13,11 +13,11 @@ from gpufair.kernels.draws import root_key
 from gpufair.kernels.triton import launching, trust
 from gpufair.problem.problem import Problem
 from gpufair.sampling import placement
-from gpufair.sampling.device import TensorPieces, TritonRRSets
-from gpufair.sampling.effort import Effort
-from gpufair.sampling.pieces import Pieces
+from gpufair.sampling.components import ComponentSource
+from gpufair.sampling.device import TensorComponentSource, TritonRRSetSource
+from gpufair.sampling.reverse import Roots, RRSetSource
+from gpufair.sampling.sample_budget import SampleBudget
 from gpufair.sampling.sampler import Sampler
-from gpufair.sampling.walks import Roots, RRSets
 from tests import twins
 from tests.elsewhere import elsewhere
 from tests.planning.test_campaigns import OPTIONS, allowed_sets, school
@@ -33,9 +33,9 @@ def sampler_of(network, **options):
 
 def contents(batch):
     """Each row that holds anyone, as its members and a cell, with what they are worth in all."""
-    (starts, members, worth_starts, cells, amounts), found = batch.block, {}
+    (starts, members, weight_starts, cells, amounts), found = batch.block, {}
     for row in np.flatnonzero(np.diff(starts)):
-        for at in range(worth_starts[row], worth_starts[row + 1]):
+        for at in range(weight_starts[row], weight_starts[row + 1]):
             name = frozenset(members[starts[row] : starts[row + 1]].tolist()), int(cells[at])
             found[name] = found.get(name, 0) + float(amounts[at])
     return found
@@ -50,7 +50,7 @@ def contents(batch):
     [("ic", 0.3), ("ic", None), ("ic", "weighted-cascade"), ("lt", "trivalency"), ("lt", "weighted-cascade")],
 )
 def test_walks_on_the_device_are_the_cpus(model, p, directed, hops, attendance, monkeypatch):
-    monkeypatch.setattr("gpufair.sampling.walks.OVERRUN", 70)  # The forecast below is wrong on purpose.
+    monkeypatch.setattr("gpufair.sampling.reverse.OVERRUN", 70)  # The forecast below is wrong on purpose.
     network = twins.random_model(1, 70, 160, directed=directed)[0]
     network = (
         network if p is None else gpufair.load(network.to_pyg(), group_column="group", directed=directed)
@@ -58,27 +58,27 @@ def test_walks_on_the_device_are_the_cpus(model, p, directed, hops, attendance, 
     part = sampler_of(network, p=p, model=model, hops=hops, attendance=attendance).parts[0]
     given = (
         part.problem,
-        part.walker,
+        part.reverse_search,
         Roots.for_fairness(part.problem),
         1,
     )  # Too little room at first.
-    found = TritonRRSets(*given, torch.device(TRITON["device"]), Budget(12_000)).draw(KEY, 200)
-    assert contents(found) == pytest.approx(contents(RRSets(*given).draw(KEY, 200)))
+    found = TritonRRSetSource(*given, torch.device(TRITON["device"]), Budget(12_000)).draw(KEY, 200)
+    assert contents(found) == pytest.approx(contents(RRSetSource(*given).draw(KEY, 200)))
 
 
 @pytest.mark.parametrize("options", [{}, {"attendance": 0.5, "reached": [1, 2]}])
 def test_pieces_on_the_device_are_the_cpus_and_scipys(options, device):
     sampler = sampler_of(twins.random_model(1, 80, 130, directed=False)[0], hops=None, **options)
-    pieces = Pieces(sampler.problem, sampler.scorer.process.networks)
+    components = ComponentSource(sampler.problem, sampler.scorer.process.networks)
     found, wanted = (
-        TensorPieces(pieces, torch.device(device), Budget(100_000)).draw(KEY, 20),
-        pieces.draw(KEY, 20),
+        TensorComponentSource(components, torch.device(device), Budget(100_000)).draw(KEY, 20),
+        components.draw(KEY, 20),
     )
     assert contents(found) == pytest.approx(contents(wanted))
     assert found.draws.tolist() == wanted.draws.tolist()
     graph = nx.gnm_random_graph(60, 40, 1)
     sampler = sampler_of(gpufair.load(graph, [0] * 60), p=1, hops=None)
-    sure = contents(Pieces(sampler.problem, sampler.scorer.process.networks).draw(KEY, 1))
+    sure = contents(ComponentSource(sampler.problem, sampler.scorer.process.networks).draw(KEY, 1))
     assert sure == {(frozenset(piece), 0): len(piece) for piece in nx.connected_components(graph)}
 
 
@@ -246,6 +246,6 @@ def test_auto_draws_on_a_gpu_only_what_would_take_the_cores_long(
     monkeypatch.setattr(placement, "choose", lambda _: (torch.device("cuda"), "triton"))
     monkeypatch.setattr(placement, "thread_count", lambda: cores)
     problem = Problem.of(gpufair.load(nx.path_graph(2000), [0] * 2000), {"k": k, "fairness": fairness})
-    effort = Effort(0.01, problem, arcs, Budget(1))
-    assert str(placement.place_rows(problem, effort, Hardware()).device) == device
-    assert str(placement.place_rows(problem, effort, Hardware("cuda")).device) == "cuda"
+    sample_budget = SampleBudget(0.01, problem, arcs, Budget(1))
+    assert str(placement.place_sampling(problem, sample_budget, Hardware()).device) == device
+    assert str(placement.place_sampling(problem, sample_budget, Hardware("cuda")).device) == "cuda"

@@ -17,7 +17,7 @@ from gpufair.covering.confidence import lower_limit
 from gpufair.explaining.explain import make_explainer
 from gpufair.kernels.devices import Hardware
 from gpufair.kernels.draws import root_key
-from gpufair.planning.search.merit import Aim, Goal, rate
+from gpufair.planning.search.surrogate import Scalarisation, Surrogate, rate
 from gpufair.problem.problem import Problem
 from tests import twins
 from tests.making import make_scorer
@@ -115,7 +115,7 @@ def test_bounds_fail_no_more_often_than_stated(model, hops):
 @pytest.mark.parametrize(
     "options", [{}, {"equity_weight": 1}, {"fairness": "welfare"}, {"fairness": "welfare", "alpha": 3}]
 )
-def test_the_merit_kernel_follows_the_objective(options):
+def test_the_surrogate_kernel_follows_the_objective(options):
     network = gpufair.load(
         nx.path_graph(60), {"a": {n: n % 4 for n in range(60)}, "b": {n: n < 9 for n in range(60)}}
     )
@@ -123,11 +123,11 @@ def test_the_merit_kernel_follows_the_objective(options):
     tallies = objective.by_group(
         torch.rand(50, network.partition.num_cells, generator=torch.Generator().manual_seed(0)).double()
     )
-    goal, aim = (
-        Goal.of(objective, network)._replace(floor=0.0),
-        Aim(*np.float32([0.3, 0, 0, options.get("alpha", 0.5)])),
+    goal, scalarisation = (
+        Surrogate.of(objective, network)._replace(smoothing=0.0),
+        Scalarisation(*np.float32([0.3, 0, 0, options.get("alpha", 0.5)])),
     )
-    found = rate(goal, aim, np.ascontiguousarray(tallies.T / 60, np.float32))
+    found = rate(goal, scalarisation, np.ascontiguousarray(tallies.T / 60, np.float32))
     np.testing.assert_allclose(found, objective.judge(tallies).points.log().numpy() @ [0.3, 0.7], atol=2e-4)
 
 

@@ -6,10 +6,10 @@ from functools import cached_property
 import numpy as np
 
 from gpufair.covering.cover import Cover
-from gpufair.covering.rows import MOST_CANDIDATES
+from gpufair.covering.rr_sets import MOST_CANDIDATES
 from gpufair.covering.targets import greedy_sets, greedy_target
 from gpufair.kernels.devices import on_device
-from gpufair.planning.candidates import first_candidates, interleaved, nominees, unmet, widest_cover
+from gpufair.planning.candidates import first_candidates, interleaved, nominees, uncovered, widest_cover
 from gpufair.planning.gains.oracle import GainOracle, Swaps
 from gpufair.sampling.mixture import Sample
 
@@ -21,18 +21,18 @@ class RRSetGains(GainOracle):
 
     @cached_property
     def sample(self) -> Sample:
-        return self.shared or self.sampler.guide.sample_of(self.key, self.sampler.effort.work)
+        return self.shared or self.sampler.guide.sample_of(self.key, self.sampler.sample_budget.work)
 
     def greedy(self) -> np.ndarray:
         weighting = self.sampler.weighting
-        cover = widest_cover(self.sample.rows, weighting)
+        cover = widest_cover(self.sample.hedged_rr_sets, weighting)
         allowed = self.sampler.problem.allowed.among(cover.nodes)
         (places,), _ = greedy_sets(cover, allowed, [greedy_target(weighting, weighting.total)])
         return np.asarray(cover.nodes[places])
 
     def fairness(self, sets: list[np.ndarray]) -> list[float]:
         scorer = self.sampler.scorer
-        reach = on_device(self.sample.plain_rows.reach(sets).sum(0), scorer.device)
+        reach = on_device(self.sample.plain_rr_sets.reach(sets).sum(0), scorer.device)
         return scorer.objective.score(reach).fairness.tolist()
 
     def swaps(self, sets: list[np.ndarray], wanted: int) -> Iterator[Swaps]:
@@ -58,17 +58,17 @@ class RRSetGains(GainOracle):
         """The RR sets against the seeds and the outsiders that could win most back, in ascending order."""
         weighting = self.sampler.guide.weighting
         allowed = self.sampler.problem.allowed
-        rows = self.sample.plain_rows
+        rr_sets = self.sample.plain_rr_sets
         seeded = np.unique(np.concatenate(sets))
         value = weighting.by_cell(weighting.total)
         rankings = [allowed.candidates]
         if len(allowed.candidates) > _ALL_CANDIDATES:
-            _, rankings = first_candidates(rows, weighting, fairly=False)
-            of_seeds = rows.cover(seeded)
+            _, rankings = first_candidates(rr_sets, weighting, fairly=False)
+            of_seeds = rr_sets.cover(seeded)
             for seeds in (sets[0], sets[-1])[: len(sets)]:
                 # The RR sets that only one seed covers.
-                duals = unmet(of_seeds, np.searchsorted(seeded, seeds), times=2)
-                prices = rows.prices(value, duals)[1]
+                duals = uncovered(of_seeds, np.searchsorted(seeded, seeds), times=2)
+                prices = rr_sets.prices(value, duals)[1]
                 prices[seeds] = 0
-                rankings += nominees(rows, allowed, value, duals, prices)
-        return rows.cover(np.sort(interleaved(seeded, rankings)[:MOST_CANDIDATES]))
+                rankings += nominees(rr_sets, allowed, value, duals, prices)
+        return rr_sets.cover(np.sort(interleaved(seeded, rankings)[:MOST_CANDIDATES]))

@@ -44,8 +44,8 @@ class ScoredGains(RRSetGains):
         allowed = self.sampler.problem.allowed
         seeds = allowed.required
         while (fits := allowed.may_join(seeds)).any():
-            merit = self._gains(seeds, fits) / (allowed.costs[allowed.candidates] + FREE)
-            seeds = np.append(seeds, allowed.candidates[np.where(fits, merit, -np.inf).argmax()])
+            priority = self._gains(seeds, fits) / (allowed.costs[allowed.candidates] + FREE)
+            seeds = np.append(seeds, allowed.candidates[np.where(fits, priority, -np.inf).argmax()])
         return (
             seeds if allowed.holds(seeds) else allowed.best(np.isin(allowed.candidates, seeds).astype(float))
         )
@@ -85,7 +85,7 @@ class ClosedFormGains(ScoredGains):
         return scorer.expect(on_device(seeds, scorer.device))[None]
 
     def swaps(self, sets: list[np.ndarray], wanted: int) -> Iterator[Swaps]:
-        size = self.sampler.effort.size * len(self.sampler.parts) / MOST_EXACT_SIZE
+        size = self.sampler.sample_budget.size * len(self.sampler.parts) / MOST_EXACT_SIZE
         work = sum(map(len, sets)) * size if self.shared else 0
         with_gains = work < _BRIEF_GAINS
         for swaps in super().swaps(sets, SHORTLIST if with_gains else wanted):

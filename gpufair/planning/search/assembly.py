@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpufair.kernels.cpu.compile import compiled, inner
-from gpufair.planning.search.leaps import MOST_ADDS, Leaps
+from gpufair.planning.search.compound_moves import MOST_ADDS, CompoundMoves
 from gpufair.problem.rules import NOBODY, Rules
 
 _SPACING = 1.5  # Each team that is kept has so many times the leaps of the one before.
@@ -27,12 +27,14 @@ class Ranking(NamedTuple):
 
 
 @inner
-def _shift(rules: Rules, held: np.ndarray, team: np.ndarray, leaps: Leaps, leap: int, sign: int) -> int:
+def _shift(
+    rules: Rules, held: np.ndarray, seed_set: np.ndarray, moves: CompoundMoves, move: int, sign: int
+) -> int:
     """Count a leap in or out of the quotas. Returns by how much they are then broken."""
-    for place in leaps.drops[leap]:
-        for quota in rules.quotas[team[place] if place >= 0 else NOBODY]:
+    for place in moves.drops[move]:
+        for quota in rules.quotas[seed_set[place] if place >= 0 else NOBODY]:
             held[quota] -= sign
-    for node in leaps.adds[leap]:
+    for node in moves.adds[move]:
         for quota in rules.quotas[node]:
             held[quota] += sign
     broken = 0
@@ -42,14 +44,21 @@ def _shift(rules: Rules, held: np.ndarray, team: np.ndarray, leaps: Leaps, leap:
 
 
 @compiled()
-def assemble(rules: Rules, team: np.ndarray, leaps: Leaps, ranking: Ranking, found: np.ndarray) -> int:
+def assemble(
+    rules: Rules, seed_set: np.ndarray, moves: CompoundMoves, ranking: Ranking, found: np.ndarray
+) -> int:
     """Fill the first of `found` `[teams, most]` with allowed teams of ever more leaps. Returns how many there are."""
-    members, end = np.empty(len(team) + MOST_ADDS * len(leaps.adds), np.int64), len(team)
-    is_moved, is_taken = np.zeros(len(rules.costs), np.bool_), np.zeros(len(rules.costs), np.bool_)
-    held, size, spent = np.zeros(len(rules.low), np.int64), len(team), 0.0
-    for place in range(len(team)):
-        members[place], spent = team[place], spent + rules.costs[team[place]]
-        for quota in rules.quotas[team[place]]:
+    members = np.empty(len(seed_set) + MOST_ADDS * len(moves.adds), np.int64)
+    end = len(seed_set)
+    is_moved = np.zeros(len(rules.costs), np.bool_)
+    is_taken = np.zeros(len(rules.costs), np.bool_)
+    held = np.zeros(len(rules.low), np.int64)
+    size = len(seed_set)
+    spent = 0.0
+    for place in range(len(seed_set)):
+        members[place] = seed_set[place]
+        spent = spent + rules.costs[seed_set[place]]
+        for quota in rules.quotas[seed_set[place]]:
             held[quota] += 1
 
     gainer = dropper = count = taken = 0
@@ -58,40 +67,49 @@ def assemble(rules: Rules, team: np.ndarray, leaps: Leaps, ranking: Ranking, fou
         is_over = size > rules.most or spent > rules.budget
         if dropper == len(ranking.droppers) if is_over else gainer == len(ranking.gainers):
             break
-        leap = ranking.droppers[dropper] if is_over else ranking.gainers[gainer]
-        dropper, gainer = dropper + is_over, gainer + (not is_over)
-        clashes, grown, cost = is_taken[ranking.regions[leap]], size, spent
-        for place in leaps.drops[leap]:
+        move = ranking.droppers[dropper] if is_over else ranking.gainers[gainer]
+        dropper = dropper + is_over
+        gainer = gainer + (not is_over)
+        clashes = is_taken[ranking.regions[move]]
+        grown = size
+        cost = spent
+        for place in moves.drops[move]:
             if place >= 0:
-                clashes, grown, cost = (
-                    clashes or members[place] < 0,
-                    grown - 1,
-                    cost - rules.costs[team[place]],
-                )
-        for node in leaps.adds[leap]:
+                clashes = clashes or members[place] < 0
+                grown = grown - 1
+                cost = cost - rules.costs[seed_set[place]]
+        for node in moves.adds[move]:
             if node >= 0:
-                clashes, grown, cost = clashes or is_moved[node], grown + 1, cost + rules.costs[node]
-        fills = grown <= rules.most and cost <= rules.budget and (ranking.gains[leap] or size < rules.fewest)
-        if clashes or not (is_over or fills or ranking.pays[leap]):
+                clashes = clashes or is_moved[node]
+                grown = grown + 1
+                cost = cost + rules.costs[node]
+        fills = grown <= rules.most and cost <= rules.budget and (ranking.gains[move] or size < rules.fewest)
+        if clashes or not (is_over or fills or ranking.pays[move]):
             continue
-        if _shift(rules, held, team, leaps, leap, 1):
-            _shift(rules, held, team, leaps, leap, -1)
+        if _shift(rules, held, seed_set, moves, move, 1):
+            _shift(rules, held, seed_set, moves, move, -1)
             continue
 
-        is_taken[ranking.regions[leap]], size, spent = True, grown, cost
-        for place in leaps.drops[leap]:
+        is_taken[ranking.regions[move]] = True
+        size = grown
+        spent = cost
+        for place in moves.drops[move]:
             if place >= 0:
                 members[place] = NOBODY
-        for node in leaps.adds[leap]:
+        for node in moves.adds[move]:
             if node >= 0:
-                members[end], is_moved[node], end = node, True, end + 1
+                members[end] = node
+                is_moved[node] = True
+                end = end + 1
         if rules.fewest <= size <= rules.most and spent <= rules.budget:
-            taken, at = taken + 1, 0
+            taken = taken + 1
+            at = 0
             count -= taken < due  # The team before was only the latest, and this one takes its row.
             due = due if taken < due else _SPACING * taken
             for node in members[:end]:
                 if node >= 0:
-                    found[count, at], at = node, at + 1
+                    found[count, at] = node
+                    at = at + 1
             for place in range(at, found.shape[1]):
                 found[count, place] = NOBODY
             count += 1

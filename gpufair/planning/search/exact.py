@@ -4,7 +4,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from gpufair.covering.cover import Survey
+from gpufair.covering.cover import Marginals
 from gpufair.kernels.devices import on_device
 from gpufair.planning.search.moves import UNUSED
 from gpufair.problem.rules import NOBODY
@@ -12,21 +12,23 @@ from gpufair.scoring.scorer import Scorer
 
 
 class ClosedForm:
-    """An `Oracle` whose reach is exact. That is computed on the scorer's device, and comes back to the host."""
+    """An `ReachOracle` whose reach is exact. That is computed on the scorer's device, and comes back to the host."""
 
     def __init__(self, scorer: Scorer, nodes: np.ndarray) -> None:
-        self.scorer, self.nodes = scorer, nodes
+        self.scorer = scorer
+        self.nodes = nodes
 
     def _seeds(self, sets: np.ndarray) -> Tensor:
         """As nodes on the device, with the padding made repeats."""
         return on_device(self.nodes[np.where(sets < 0, sets[..., -1:], sets)], self.scorer.device)
 
     def score(self, trials: Tensor) -> Tensor:
-        flat, scorer = trials.flatten(0, -2), self.scorer
+        flat = trials.flatten(0, -2)
+        scorer = self.scorer
         reach = scorer.objective.by_group(scorer.expect(self._seeds(flat.numpy()))).cpu()
         return (reach * (flat[:, -1:] >= 0)).view(*trials.shape[:-1], -1)
 
-    def survey(self, sets: np.ndarray, drops: np.ndarray, adds: np.ndarray) -> Survey:
+    def marginals(self, sets: np.ndarray, drops: np.ndarray, adds: np.ndarray) -> Marginals:
         scorer = self.scorer
         gone = np.pad(drops, ((0, 0), (1, 0)), constant_values=UNUSED)[..., None]
         reaches = self.score(
@@ -35,4 +37,4 @@ class ClosedForm:
         wanted = on_device(self.nodes[adds.clip(0)], scorer.device)
         gains = scorer.objective.by_group(scorer.gains(self._seeds(sets), wanted)).cpu()
         room = (scorer.host_objective.sizes - reaches[:, :1]).clamp_(min=0)
-        return Survey(reaches[:, 0], reaches[:, :1] - reaches[:, 1:], gains.minimum(room).transpose(1, 2))
+        return Marginals(reaches[:, 0], reaches[:, :1] - reaches[:, 1:], gains.minimum(room).transpose(1, 2))

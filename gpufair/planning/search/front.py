@@ -16,7 +16,7 @@ class Front(NamedTuple):
     points: np.ndarray
     reach: np.ndarray
 
-    def rows(self, which: np.ndarray) -> "Front":
+    def selected(self, which: np.ndarray) -> "Front":
         return Front(*(field[which] for field in self))
 
     def joined(self, other: "Front") -> "Front":
@@ -39,8 +39,8 @@ class Front(NamedTuple):
             order = order[
                 ~((rank < (excess + 1) // 2) & (rank < np.roll(rank, 1)) & (rank < np.roll(rank, -1)))
             ]
-        return self.rows(order)
+        return self.selected(order)
 
-    def hypervolume(self, floor: float = 0.0) -> float:
+    def hypervolume(self, reference: float = 0.0) -> float:
         """From a spread of 0 and a fairness of `floor`. It must have been thinned."""
-        return float(self.points[:, 0] @ np.diff(self.points[:, 1].clip(floor), prepend=floor))
+        return float(self.points[:, 0] @ np.diff(self.points[:, 1].clip(reference), prepend=reference))

@@ -10,7 +10,7 @@ import numpy as np
 from gpufair.covering.greedy import FREE
 from gpufair.kernels.cpu.compile import compiled, inner
 from gpufair.kernels.cpu.floats import F
-from gpufair.planning.search.merit import WORK_ROWS, Aim, Goal, merits
+from gpufair.planning.search.surrogate import WORK_ROWS, Scalarisation, Surrogate, rate_into
 from gpufair.problem.rules import NOBODY, Rules
 
 UNUSED = -2  # A place in a list of drops or adds that holds no move at all.
@@ -20,7 +20,9 @@ BASES = 4  # The shortlist has the best outsiders in the place of so many seeds.
 CHAIN_LENGTHS = 2, 3, 5, 8  # At which a chain of moves is scored. Past the last, gains no longer add up.
 FORCED = 2  # Trials that first take an outsider whatever the rules say, and are then mended by such a chain.
 _TRIALS_OF_A_NODE = 4  # So that one misjudged node cannot waste a round.
-_NO, _BARRED = F(-1e30), F(1e9)  # The merit and the excess of a move that cannot be made.
+# The merit and the excess of a move that cannot be made.
+_NO = F(-1e30)
+_BARRED = F(1e9)
 
 
 class Draft(NamedTuple):
@@ -38,7 +40,7 @@ class Draft(NamedTuple):
     ins: np.ndarray
     losses: np.ndarray
     gains: np.ndarray
-    merit: np.ndarray
+    ratings: np.ndarray
     excess: np.ndarray
     base: np.ndarray
     work: np.ndarray
@@ -49,7 +51,8 @@ def _count(rules: Rules, held: np.ndarray, node: int, change: int) -> int:
     """Count a node in or out of its quotas. Returns the change in how far they are broken."""
     worse = 0
     for quota in rules.quotas[node]:
-        before, held[quota] = held[quota], held[quota] + change
+        before = held[quota]
+        held[quota] = held[quota] + change
         worse += max(rules.low[quota] - held[quota], held[quota] - rules.high[quota], 0)
         worse -= max(rules.low[quota] - before, before - rules.high[quota], 0)
     return worse
@@ -57,30 +60,43 @@ def _count(rules: Rules, held: np.ndarray, node: int, change: int) -> int:
 
 @inner
 def _weigh(
-    goal: Goal, rules: Rules, aim: Aim, draft: Draft, out: int, merit: np.ndarray, excess: np.ndarray
+    surrogate: Surrogate,
+    rules: Rules,
+    scalarisation: Scalarisation,
+    draft: Draft,
+    out: int,
+    ratings: np.ndarray,
+    excess: np.ndarray,
 ) -> None:
     """One row of moves: those that drop `outs[out]`."""
-    dropped, ins, held = draft.outs[out], draft.ins, draft.held
+    dropped = draft.outs[out]
+    ins = draft.ins
+    held = draft.held
     if dropped == UNUSED or (rules.simple and dropped == NOBODY):
-        for at in range(len(merit)):
-            merit[at], excess[at] = _NO, _BARRED
+        for at in range(len(ratings)):
+            ratings[at] = _NO
+            excess[at] = _BARRED
         return
     for column in range(len(draft.reach)):
         draft.base[column] = draft.reach[column] - draft.losses[out, column]
-    merits(goal, aim, draft.base, draft.gains, draft.work, merit)
+    rate_into(surrogate, scalarisation, draft.base, draft.gains, draft.work, ratings)
     if rules.simple:
-        for at in range(len(merit)):
+        for at in range(len(ratings)):
             excess[at] = F(0) if ins[at] >= 0 else _BARRED
         return
-    size, spent, broken = -np.int64(dropped >= 0), -rules.costs[dropped], 0
+    size = -np.int64(dropped >= 0)
+    spent = -rules.costs[dropped]
+    broken = 0
     for node in draft.seeds:
-        size, spent = size + (node >= 0), spent + rules.costs[node]
+        size = size + (node >= 0)
+        spent = spent + rules.costs[node]
     _count(rules, held, dropped, -1)
     for quota in range(len(held)):
         broken += max(rules.low[quota] - held[quota], held[quota] - rules.high[quota], 0)
-    for at in range(len(merit)):
+    for at in range(len(ratings)):
         node = max(ins[at], NOBODY)
-        count, over = size + (node >= 0), spent + rules.costs[node] - rules.budget
+        count = size + (node >= 0)
+        over = spent + rules.costs[node] - rules.budget
         wrong = broken + max(rules.fewest - count, count - rules.most, 0)
         for quota in rules.quotas[node]:
             wrong += np.int64(held[quota] >= rules.high[quota]) - np.int64(held[quota] < rules.low[quota])
@@ -91,20 +107,23 @@ def _weigh(
 
 
 @inner
-def _scan(goal: Goal, rules: Rules, aim: Aim, draft: Draft) -> None:
+def _scan(surrogate: Surrogate, rules: Rules, scalarisation: Scalarisation, draft: Draft) -> None:
     for out in range(len(draft.outs)):
-        _weigh(goal, rules, aim, draft, out, draft.merit[out], draft.excess[out])
+        _weigh(surrogate, rules, scalarisation, draft, out, draft.ratings[out], draft.excess[out])
 
 
 @inner
 def _best(draft: Draft) -> tuple[int, int]:
     """The best move that keeps to the rules, other than to stay; or (-1, -1), which is to stay."""
-    most, found = _NO, (-1, -1)
+    most = _NO
+    found = (-1, -1)
     for out in range(len(draft.outs)):
-        merit, excess = draft.merit[out], draft.excess[out]
-        for at in range(len(merit) - (out == len(draft.outs) - 1)):
-            if merit[at] > most and excess[at] == 0:
-                most, found = merit[at], (out, at)
+        ratings = draft.ratings[out]
+        excess = draft.excess[out]
+        for at in range(len(ratings) - (out == len(draft.outs) - 1)):
+            if ratings[at] > most and excess[at] == 0:
+                most = ratings[at]
+                found = (out, at)
     return found
 
 
@@ -118,13 +137,15 @@ def _swap(seeds: np.ndarray, dropped: int, added: int) -> None:
 
 @inner
 def _apply(rules: Rules, draft: Draft, out: int, at: int) -> None:
-    dropped, added = draft.outs[out], draft.ins[at]
+    dropped = draft.outs[out]
+    added = draft.ins[at]
     _swap(draft.seeds, dropped, added)
     _count(rules, draft.held, dropped, -1)
     _count(rules, draft.held, added, 1)
     for column in range(len(draft.reach)):
         draft.reach[column] += draft.gains[column, at] - draft.losses[out, column]
-    draft.outs[out], draft.ins[at] = UNUSED if dropped >= 0 else NOBODY, UNUSED if added >= 0 else NOBODY
+    draft.outs[out] = UNUSED if dropped >= 0 else NOBODY
+    draft.ins[at] = UNUSED if added >= 0 else NOBODY
 
 
 @inner
@@ -149,35 +170,44 @@ def _restart(
 
 
 @inner
-def _fill(goal: Goal, rules: Rules, aim: Aim, draft: Draft) -> None:
+def _fill(surrogate: Surrogate, rules: Rules, scalarisation: Scalarisation, draft: Draft) -> None:
     """Spend what is left of a budget, on the most merit for the cost first."""
-    stay, merit, excess = len(draft.outs) - 1, draft.merit[-1], draft.excess[-1]
+    stay = len(draft.outs) - 1
+    ratings = draft.ratings[-1]
+    excess = draft.excess[-1]
     while rules.fewest < rules.most:
-        _weigh(goal, rules, aim, draft, stay, merit, excess)
-        most, found = 0.0, -1
-        for at in range(len(merit) - 1):
-            value = (merit[at] - merit[-1]) / (rules.costs[draft.ins[at]] + FREE)
+        _weigh(surrogate, rules, scalarisation, draft, stay, ratings, excess)
+        most = 0.0
+        found = -1
+        for at in range(len(ratings) - 1):
+            value = (ratings[at] - ratings[-1]) / (rules.costs[draft.ins[at]] + FREE)
             if excess[at] == 0 and value > most:
-                most, found = value, at
+                most = value
+                found = at
         if found < 0:
             return
         _apply(rules, draft, stay, found)
 
 
 @inner
-def _repair(goal: Goal, rules: Rules, aim: Aim, draft: Draft) -> bool:
+def _repair(surrogate: Surrogate, rules: Rules, scalarisation: Scalarisation, draft: Draft) -> bool:
     """Come back within the rules, by the moves that give up least for what they mend. Returns whether it could."""
     for _ in range(CHAIN_LENGTHS[-1]):
-        _scan(goal, rules, aim, draft)
-        now, wrong, most, found = draft.merit[-1, -1], draft.excess[-1, -1], np.float64(_NO), (-1, -1)
+        _scan(surrogate, rules, scalarisation, draft)
+        now = draft.ratings[-1, -1]
+        wrong = draft.excess[-1, -1]
+        most = np.float64(_NO)
+        found = (-1, -1)
         if wrong == 0:
             return True
         for out in range(len(draft.outs)):
             for at in range(len(draft.ins)):
-                mended, change = wrong - draft.excess[out, at], draft.merit[out, at] - now
+                mended = wrong - draft.excess[out, at]
+                change = draft.ratings[out, at] - now
                 value = change * mended if change > 0 else change / mended
                 if mended > 0 and value > most:
-                    most, found = value, (out, at)
+                    most = value
+                    found = (out, at)
         if found[0] < 0:
             return False
         mends_all = draft.excess[found] == 0
@@ -189,9 +219,9 @@ def _repair(goal: Goal, rules: Rules, aim: Aim, draft: Draft) -> bool:
 
 @compiled()
 def propose(
-    goal: Goal,
+    surrogate: Surrogate,
     rules: Rules,
-    aim: Aim,
+    scalarisation: Scalarisation,
     seeds: np.ndarray,
     reach: np.ndarray,
     drops: np.ndarray,
@@ -208,7 +238,9 @@ def propose(
         drops, adds: seeds that may go and outsiders that may come, with `UNUSED` for none. Rows end with `NOBODY`.
         losses, gains: `[drops + 1, columns]` and `[columns, adds]` float32, with zeros last.
     """
-    outs, columns, wide = len(drops) + 1, len(reach), max(len(adds), SHORTLIST + 1)
+    outs = len(drops) + 1
+    columns = len(reach)
+    wide = max(len(adds), SHORTLIST + 1)
     own = (
         np.empty(len(seeds) + 1, np.int64),
         np.empty(columns, F),
@@ -216,29 +248,32 @@ def propose(
         np.empty(outs, np.int64),
     )
     spare = (np.empty(columns, F), np.empty((WORK_ROWS, wide), F))
-    merit, excess = np.empty((1, len(adds)), F), np.empty((1, len(adds)), F)
-    draft = Draft(*own, adds.copy(), losses, gains, merit, excess, *spare)
+    ratings = np.empty((1, len(adds)), F)
+    excess = np.empty((1, len(adds)), F)
+    draft = Draft(*own, adds.copy(), losses, gains, ratings, excess, *spare)
     _restart(rules, draft, seeds, reach, drops, adds)
 
     # The shortlist: the best outsiders in place of the seed that is missed least, of a few others, and of none.
     missed = np.empty(outs, F)
-    merits(goal, aim, reach, np.ascontiguousarray(-losses.T), draft.work, missed)
-    least, picked, size = 0, np.zeros((columns, SHORTLIST + 1), F), 0
+    rate_into(surrogate, scalarisation, reach, np.ascontiguousarray(-losses.T), draft.work, missed)
+    least = 0
+    picked = np.zeros((columns, SHORTLIST + 1), F)
+    size = 0
     for out in range(outs - 1):
         least = out if drops[out] >= 0 and (drops[least] < 0 or missed[out] > missed[least]) else least
     short[:] = UNUSED
     for turn in range(BASES):
         forcing = turn == 0 and not rules.simple
         _weigh(
-            goal,
+            surrogate,
             rules,
-            aim,
+            scalarisation,
             draft,
             outs - 1 if forcing else least if turn < 2 else (turn - 2) % outs,
-            merit[0],
+            ratings[0],
             excess[0],
         )
-        values = merit[0]
+        values = ratings[0]
         for at in range(len(adds)):
             if draft.ins[at] < 0 or (excess[0, at] > 0 and not forcing and turn < BASES - 1):
                 values[at] = _NO
@@ -248,7 +283,9 @@ def propose(
             at = values.argmax()
             if values[at] == _NO:
                 break
-            short[size], values[at], draft.ins[at] = adds[at], _NO, UNUSED
+            short[size] = adds[at]
+            values[at] = _NO
+            draft.ins[at] = UNUSED
             for column in range(columns):
                 picked[column, size] = gains[column, at]
             size += 1
@@ -256,15 +293,17 @@ def propose(
     draft = Draft(*own, np.empty(SHORTLIST + 1, np.int64), losses, picked, table[0], table[1], *spare)
 
     # A chain of moves, each the best after the last, tried at growing lengths.
-    count, last, first = 0, _NO, table.copy()
+    count = 0
+    last = _NO
+    first = table.copy()
     _restart(rules, draft, seeds, reach, drops, short)
     for length in range(1, CHAIN_LENGTHS[-1] + 1):
-        _scan(goal, rules, aim, draft)
+        _scan(surrogate, rules, scalarisation, draft)
         first = table.copy() if length == 1 else first
         out, at = _best(draft)
-        if out < 0 or draft.merit[out, at] <= last:
+        if out < 0 or draft.ratings[out, at] <= last:
             break
-        last = draft.merit[out, at]
+        last = draft.ratings[out, at]
         _apply(rules, draft, out, at)
         if length == CHAIN_LENGTHS[count]:
             _copy(draft.seeds, trials[count])
@@ -275,8 +314,8 @@ def propose(
         _restart(rules, draft, seeds, reach, drops, short)
         # `drops` come in random order, so they serve to vary the choice.
         _apply(rules, draft, outs - 1, (abs(drops[turn % len(drops)]) + turn) % min(size, 8 << 2 * turn))
-        if _repair(goal, rules, aim, draft):
-            _fill(goal, rules, aim, draft)
+        if _repair(surrogate, rules, scalarisation, draft):
+            _fill(surrogate, rules, scalarisation, draft)
             _copy(draft.seeds, trials[count])
             count += 1
 
@@ -297,7 +336,7 @@ def propose(
         _restart(rules, draft, seeds, reach, drops, short)
         _apply(rules, draft, out, at)
         if count % 2:
-            _fill(goal, rules, aim, draft)
+            _fill(surrogate, rules, scalarisation, draft)
         _copy(draft.seeds, trials[count])
         count += 1
     return count

@@ -20,7 +20,7 @@ MOST_CANDIDATES = OUTSIDE
 _UNITS = 2.0**48  # Prices are whole numbers, with so many to the worth of all rows: exact in float64 too.
 
 
-class Scaled(NamedTuple):
+class ScaledBlock(NamedTuple):
     """A block whose amounts count `scale` times. Unless it is `sampled`, it only guides the search."""
 
     block: Block
@@ -41,7 +41,7 @@ class Duals(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Rows:
+class RRCollection:
     """`blocks` has the sampled ones first. `value` is always `[cells]`, and weighs each cell's worth.
 
     Attributes:
@@ -49,13 +49,13 @@ class Rows:
         table: `[cells, columns]` of 0 and 1, which adds cells up by group; or None if the cells are the columns.
     """
 
-    blocks: list[Scaled]
+    blocks: list[ScaledBlock]
     nodes: int
     sizes: np.ndarray
     table: np.ndarray | None
 
     @classmethod
-    def of(cls, problem: Problem, blocks: list[Scaled]) -> "Rows":
+    def of(cls, problem: Problem, blocks: list[ScaledBlock]) -> "RRCollection":
         sampled_first = sorted(blocks, key=lambda one: not one.sampled)
         return cls(sampled_first, problem.network.num_nodes, problem.cell_worth, problem.group_table)
 
@@ -66,8 +66,9 @@ class Rows:
         self, scan: Callable[..., Any], value: np.ndarray, duals: Duals | None, blocks: int
     ) -> tuple[Any, np.ndarray]:
         """What `scan` returns for each of the first `blocks`, and what it adds up over the nodes."""
-        unit, sums = self.unit(value), list[np.ndarray]()
-        by_row = np.append(duals.values.numpy() if duals else [], 1).astype(np.float32)
+        unit = self.unit(value)
+        sums = list[np.ndarray]()
+        by_rr_set = np.append(duals.values.numpy() if duals else [], 1).astype(np.float32)
 
         def make() -> np.ndarray:
             sums.append(own := np.zeros(self.nodes, np.int64))
@@ -76,7 +77,7 @@ class Rows:
         def work(at: int) -> Any:
             block, scale, _ = self.blocks[at]
             image = duals.cover.images[at] if duals else np.zeros(0, np.int32)
-            return spares.lend(lambda own: scan(block, value * (scale * unit), image, by_row, own))
+            return spares.lend(lambda own: scan(block, value * (scale * unit), image, by_rr_set, own))
 
         spares = ScratchPool(make)
         return in_parallel(work, blocks), sum(sums[1:], sums[0]) / unit
@@ -106,54 +107,55 @@ class Rows:
         seeded, places = np.unique(np.concatenate(sets), return_inverse=True)
         held = np.zeros((len(seeded) + 1, -(-len(sets) // 64) * 64), bool)
         held[places + 1, np.repeat(np.arange(len(sets)), list(map(len, sets)))] = True
-        bits, row_of = np.packbits(held, 1, "little").view(np.uint64), np.zeros(self.nodes, np.uint32)
-        row_of[seeded] = np.arange(1, len(held))
+        bits = np.packbits(held, 1, "little").view(np.uint64)
+        mask_of = np.zeros(self.nodes, np.uint32)
+        mask_of[seeded] = np.arange(1, len(held))
 
         def work(at: int) -> np.ndarray:
-            scans.add_met(
-                self.blocks[at].block, row_of, bits, totals := np.zeros((len(self.sizes), held.shape[1]))
+            scans.add_covered(
+                self.blocks[at].block, mask_of, bits, totals := np.zeros((len(self.sizes), held.shape[1]))
             )
             return np.asarray(totals[:, : len(sets)].T * self.blocks[at].scale)
 
         return np.stack(in_parallel(work, len(self.blocks)))
 
     def cover(self, candidates: np.ndarray) -> Cover:
-        place, codes = np.full(self.nodes, OUTSIDE, np.uint16), np.zeros(OUTSIDE + 1, np.uint64)
+        place = np.full(self.nodes, OUTSIDE, np.uint16)
+        codes = np.zeros(OUTSIDE + 1, np.uint64)
         place[candidates] = np.arange(len(candidates))
         # The codes are like noise. Two rows whose members' codes have one sum are taken to be equal.
         codes[: len(candidates)] = derive(root_key(0, "rows"), np.arange(len(candidates)))
         cuts = in_parallel(lambda at: scans.cut_down(self.blocks[at].block, place, codes), len(self.blocks))
 
-        most_rows = sum(np.count_nonzero(hashes) for *_, hashes in cuts)
-        table, known = (
-            np.zeros(1 << (2 * int(most_rows)).bit_length(), np.int32),
-            np.empty(most_rows, np.uint64),
-        )
-        starts, members = (
-            np.zeros(most_rows + 1, np.int64),
-            np.empty(sum(len(cut[1]) for cut in cuts), np.uint16),
-        )
-        images, rows, sampled = [], 0, 0
+        most_distinct = sum(np.count_nonzero(hashes) for *_, hashes in cuts)
+        table = np.zeros(1 << (2 * int(most_distinct)).bit_length(), np.int32)
+        known = np.empty(most_distinct, np.uint64)
+        starts = np.zeros(most_distinct + 1, np.int64)
+        members = np.empty(sum(len(cut[1]) for cut in cuts), np.uint16)
+        images = []
+        rr_sets = 0
+        sampled = 0
         for one, cut in zip(self.blocks, cuts, strict=True):
-            image, rows = scans.merge(cut, np.uint64(one.sampled), table, known, starts, members, rows)
+            image, rr_sets = scans.merge(cut, np.uint64(one.sampled), table, known, starts, members, rr_sets)
             images.append(image)
-            sampled = rows if one.sampled else sampled
+            sampled = rr_sets if one.sampled else sampled
 
-        starts, members = starts[: rows + 1].copy(), members[: starts[rows]].copy()
+        starts, members = starts[: rr_sets + 1].copy(), members[: starts[rr_sets]].copy()
         turned = np.zeros(len(candidates) + 1, np.int64), np.empty(len(members), np.uint32)
         width = len(self.sizes) if self.table is None else self.table.shape[1]
-        incidence = Incidence(starts, members, *turned, *self._merged_worth(images, rows, width))
+        incidence = Incidence(starts, members, *turned, *self._merged_weights(images, rr_sets, width))
         return Cover(candidates, incidence, width, sampled, images)
 
-    def _merged_worth(self, images: list[np.ndarray], rows: int, width: int) -> tuple[np.ndarray, ...]:
+    def _merged_weights(self, images: list[np.ndarray], rr_sets: int, width: int) -> tuple[np.ndarray, ...]:
         """A counting sort of the worth by merged row, then its sums by column."""
-        free = np.zeros(rows + 2, np.int64)
+        free = np.zeros(rr_sets + 2, np.int64)
         for one, image in zip(self.blocks, images, strict=True):
-            scans.count_worth(one.block, image, free)
+            scans.count_weights(one.block, image, free)
         free = free.cumsum()
-        cells, amounts = np.empty(free[-1], np.int32), np.empty(free[-1], np.float32)
+        cells = np.empty(free[-1], np.int32)
+        amounts = np.empty(free[-1], np.float32)
         for one, image in zip(self.blocks, images, strict=True):
-            scans.place_worth(one.block, image, one.scale, free, cells, amounts)
+            scans.place_weights(one.block, image, one.scale, free, cells, amounts)
         columns_of = np.arange(width)[:, None]
         if self.table is not None:
             columns_of = -np.sort(-np.where(self.table, np.arange(width), -1))[

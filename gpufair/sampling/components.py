@@ -10,33 +10,38 @@ from functools import cached_property
 import numpy as np
 
 from gpufair.covering.confidence import Caps
-from gpufair.covering.scans import Block, row_values
+from gpufair.covering.scans import Block, rr_set_values
 from gpufair.kernels.cpu.packing import live_edge_components
 from gpufair.kernels.draws import DRAWS, derive, picked
 from gpufair.kernels.ranges import LiveRanges
 from gpufair.problem.problem import Problem
-from gpufair.sampling.effort import Effort
+from gpufair.sampling.sample_budget import SampleBudget
 from gpufair.sampling.source import Batch, Source
 
 _EDGES_FOR_WORK = 12  # Trying so many edges takes as long as an entry of a row.
 
 
-class Pieces(Source):
+class ComponentSource(Source):
     def __init__(self, problem: Problem, networks: Sequence[LiveRanges]) -> None:
         """Each draw is of one of the `networks`."""
-        self.problem, self.networks = problem, networks
+        self.problem = problem
+        self.networks = networks
         self.bounds = np.cumsum([0, *(one.network.num_edges for one in networks)])
         self.work = problem.network.num_nodes + self.bounds[-1] / len(networks) / _EDGES_FOR_WORK
 
     @cached_property
     def arrays(self) -> tuple[np.ndarray, ...]:
         """As `live_edge_components` takes them."""
-        problem, arcs = self.problem, self.problem.network.arcs
-        ends, widths = np.empty((self.bounds[-1], 2), np.uint32), []
+        problem = self.problem
+        arcs = self.problem.network.arcs
+        ends = np.empty((self.bounds[-1], 2), np.uint32)
+        widths = []
         for one, first, end in zip(self.networks, self.bounds, self.bounds[1:], strict=False):
-            sources, targets = one.network.arcs.sources(), one.network.arcs.targets
+            sources = one.network.arcs.sources()
+            targets = one.network.arcs.targets
             once = sources < targets
-            ends[first:end, 0], ends[first:end, 1] = sources[once], targets[once]
+            ends[first:end, 0] = sources[once]
+            ends[first:end, 1] = targets[once]
             widths.append(one.widths if one.uniform else one.widths[once])
         return (
             ends,
@@ -54,17 +59,19 @@ class Pieces(Source):
         *block, draws = live_edge_components(*self.arrays, keys, stretches)
         return Batch(Block(*block), samples, samples * self.problem.cell_worth, draws)
 
-    def wanted(self, effort: Effort, spread: float) -> float:
-        return effort.rows_for_a_seed  # Each draw gives each seed a row.
+    def wanted(self, sample_budget: SampleBudget, spread: float) -> float:
+        return sample_budget.rr_sets_for_a_seed  # Each draw gives each seed a row.
 
     def caps(self, batches: list[Batch], value: np.ndarray) -> Caps:
         """On a draw, k seeds earn at most the k best pieces."""
-        most, (*_, cells, worth) = self.problem.allowed.most, self.arrays
-        lone, caps = np.full(most, (worth * value[cells]).max()), []
+        most = self.problem.allowed.most
+        (*_, cells, weight) = self.arrays
+        lone = np.full(most, (weight * value[cells]).max())
+        caps = []
         for batch in batches:
-            values = row_values(batch.block, value)
+            values = rr_set_values(batch.block, value)
             assert batch.draws is not None
-            for pieces in np.split(values, batch.draws[1:])[:-1]:
-                caps.append(np.partition(np.concatenate([pieces, lone]), -most)[-most:].sum())
+            for components in np.split(values, batch.draws[1:])[:-1]:
+                caps.append(np.partition(np.concatenate([components, lone]), -most)[-most:].sum())
         ceiling = float(self.problem.cell_worth @ value)
         return Caps(np.minimum(caps, ceiling), np.ones(len(caps)), ceiling)

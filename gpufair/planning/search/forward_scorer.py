@@ -3,7 +3,7 @@
 import numpy as np
 
 from gpufair.kernels.cpu.counters import SETS
-from gpufair.planning.search.leaps import MOST_ADDS, Leaps, Terrain
+from gpufair.planning.search.compound_moves import MOST_ADDS, CompoundMoves, MoveSampler
 from gpufair.problem.ranking import standing
 from gpufair.problem.rules import NOBODY
 from gpufair.sampling.sampler import Sampler
@@ -12,17 +12,20 @@ from gpufair.scoring.estimating import error_batches
 # Times a plan's usual work. The search takes the place of rows, a bound and their proof.
 _KERNEL_ALLOWANCE = 18
 _SEEDS_FOR_WORK = 2  # So many places in a set take as long to fill.
-_MOST_SLOTS, _MOST_ISLANDS = 2048, 64
+_MOST_SLOTS = 2048
+_MOST_ISLANDS = 64
 _SETS_RUN_SINGLY = 48  # In one call, if each costs as much as the first.
 _ROUNDS = 30  # That the work should be enough for, if it is for few samples.
 _SAMPLES = 8, 1024  # The fewest and the most that judge a team.
 _STEPS_FOR_WORK = 6  # Of a kernel that counts them.
 _SEEDS = 100  # A larger team gets no more work, since a round moves any number of seeds.
 _BATCHES = 4  # For the threads.
-_WORK_OF_A_CALL, _WORK_OF_A_LEAP = 100_000, 80  # All that Python does round the cascades.
+# All that Python does round the cascades.
+_WORK_OF_A_CALL = 100_000
+_WORK_OF_A_MOVE = 80
 
 
-class Trials:
+class ForwardScorer:
     """Reach is by group, `[..., columns]`.
 
     Attributes:
@@ -32,16 +35,17 @@ class Trials:
     """
 
     def __init__(self, sampler: Sampler) -> None:
-        self.sampler, self.cells = sampler, len(sampler.problem.cell_worth)
+        self.sampler = sampler
+        self.cells = len(sampler.problem.cell_worth)
         singly = sampler.scorer.process.runs_each_set
         most_islands = int(np.clip(_MOST_SLOTS // self.cells, 1, _MOST_ISLANDS))
-        self.terrain = Terrain(
+        self.move_sampler = MoveSampler(
             sampler.scorer.process.networks[0], most_islands, sampler.problem.network.survey
         )
-        self.islands = int(self.terrain.islands.max()) + 1
+        self.islands = int(self.move_sampler.islands.max()) + 1
         self.work = sampler.forward_work
         if not singly:
-            self.work *= _KERNEL_ALLOWANCE * min(_SEEDS / sampler.effort.seeds, 1)
+            self.work *= _KERNEL_ALLOWANCE * min(_SEEDS / sampler.sample_budget.seeds, 1)
         self.is_certain = all(part.is_certain for part in sampler.scorer.parts)
         self.width = (
             _SETS_RUN_SINGLY if singly else SETS * (4 if self.is_certain and self.islands == 1 else 1)
@@ -72,7 +76,8 @@ class Trials:
     def _trace(self, sets: np.ndarray, key: np.ndarray, samples: int, slots: np.ndarray) -> np.ndarray:
         """`[sets, k]`, padded with `NOBODY`, to the mean reach `[sets, slots]`."""
         last = sets.max(1, keepdims=True)
-        seeds, batches = np.where(sets < 0, last.clip(0), sets), error_batches(samples, _BATCHES)
+        seeds = np.where(sets < 0, last.clip(0), sets)
+        batches = error_batches(samples, _BATCHES)
         sums = self.sampler.scorer.mixed(
             part.trace(seeds, key, batches, slots).sum((0, 1)) for part in self.sampler.scorer.parts
         )
@@ -88,31 +93,33 @@ class Trials:
         self.sets += len(sets)
         return self._by_group(self._trace(sets, key, self.samples, self.sampler.problem.network.cells))
 
-    def missed(self, team: np.ndarray, key: np.ndarray, samples: int) -> np.ndarray:
+    def missed(self, seed_set: np.ndarray, key: np.ndarray, samples: int) -> np.ndarray:
         """`[nodes]`, the chance that each is not reached."""
         self._foretold += samples * self.sampler.cascade_work(1)
         self._around += _WORK_OF_A_CALL
         chances = self.sampler.scorer.mixed(
-            part.chances(team[None], key, samples)[0] for part in self.sampler.scorer.parts
+            part.chances(seed_set[None], key, samples)[0] for part in self.sampler.scorer.parts
         )
         return np.asarray((1 - chances).clip(0))
 
-    def fitting(self, leaps: Leaps, merit: np.ndarray) -> np.ndarray:
+    def fitting(self, moves: CompoundMoves, priority: np.ndarray) -> np.ndarray:
         """The places of those of most `merit` `[leaps]` that one call has room for."""
-        return np.flatnonzero(standing(merit, self.terrain.islands[leaps.anchors]) < self.width - 1)
+        return np.flatnonzero(standing(priority, self.move_sampler.islands[moves.anchors]) < self.width - 1)
 
-    def changes(self, team: np.ndarray, leaps: Leaps, key: np.ndarray, samples: int) -> np.ndarray:
+    def changes(
+        self, seed_set: np.ndarray, moves: CompoundMoves, key: np.ndarray, samples: int
+    ) -> np.ndarray:
         """What each leap adds to the team's reach. A seed set takes one from every island, and the first set none."""
-        island = self.terrain.islands[leaps.anchors]
+        island = self.move_sampler.islands[moves.anchors]
         lane = 1 + standing(np.zeros(len(island)), island)
-        sets = np.full((lane.max() + 1, len(team) + MOST_ADDS * self.islands + 1), NOBODY)
-        sets[:, : len(team)] = team
-        sets[lane[:, None], leaps.drops] = NOBODY  # Padding falls on the spare last place.
-        sets[lane[:, None], len(team) + MOST_ADDS * island[:, None] + np.arange(MOST_ADDS)] = leaps.adds
+        sets = np.full((lane.max() + 1, len(seed_set) + MOST_ADDS * self.islands + 1), NOBODY)
+        sets[:, : len(seed_set)] = seed_set
+        sets[lane[:, None], moves.drops] = NOBODY  # Padding falls on the spare last place.
+        sets[lane[:, None], len(seed_set) + MOST_ADDS * island[:, None] + np.arange(MOST_ADDS)] = moves.adds
         reach = self._trace(
-            sets, key, samples, self.terrain.islands * self.cells + self.sampler.problem.network.cells
+            sets, key, samples, self.move_sampler.islands * self.cells + self.sampler.problem.network.cells
         )
         reach = np.pad(reach, ((0, 0), (0, self.islands * self.cells - reach.shape[1])))
         reach = reach.reshape(len(sets), self.islands, self.cells)
-        self._around, self.sets = self._around + _WORK_OF_A_LEAP * len(lane), self.sets + len(lane)
+        self._around, self.sets = self._around + _WORK_OF_A_MOVE * len(lane), self.sets + len(lane)
         return self._by_group(reach[lane, island] - reach[0, island])

@@ -11,14 +11,14 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from gpufair.covering.cover import Survey
+from gpufair.covering.cover import Marginals
 from gpufair.covering.greedy import FREE
 from gpufair.kernels.devices import on_device
 from gpufair.kernels.torch.backend import slices
 from gpufair.pareto.scalarisation import scalarise
-from gpufair.planning.search.merit import NEAR_LOG, TINY, Aim, Goal
-from gpufair.planning.search.mover import Neighbourhood, Proposal
+from gpufair.planning.search.move_generator import Neighbourhood, Proposal
 from gpufair.planning.search.moves import BASES, CHAIN_LENGTHS, FORCED, SHORTLIST, TRIALS, UNUSED
+from gpufair.planning.search.surrogate import NEAR_LOG, TINY, Scalarisation, Surrogate
 from gpufair.problem.objective import Objective
 from gpufair.problem.rules import NOBODY, Rules
 
@@ -28,7 +28,8 @@ _BYTES_FOR_A_NUMBER = (
 )
 # A user's function may be flat, as a minimum is. So climbers of a high aversion take welfare in its place, and the
 # others a little of it, to break ties. What is kept is judged by the function alone.
-_TIE_BREAKING, _OWN_AVERSION = 0.02, 24
+_TIE_BREAKING = 0.02
+_OWN_AVERSION = 24
 
 
 class _Draft(NamedTuple):
@@ -45,7 +46,8 @@ class _Draft(NamedTuple):
     def moved(self, out: Tensor, into: Tensor) -> "_Draft":
         """After the move `(out, into)`, both `[drafts]`."""
         drafts = torch.arange(len(out), device=out.device)
-        dropped, added = self.outs[drafts, out, None], self.ins[drafts, into, None]
+        dropped = self.outs[drafts, out, None]
+        added = self.ins[drafts, into, None]
         # A draft with one seed too many has no empty place. To stay as it is must then displace nobody.
         has_place, place = (self.seeds == dropped).max(1, keepdim=True)
         return self._replace(
@@ -59,10 +61,13 @@ class _Draft(NamedTuple):
         return _Draft(*(field.repeat_interleave(times, 0) for field in self))
 
 
-class TensorMover:
-    def __init__(self, objective: Objective, goal: Goal, rules: Rules, memory: int) -> None:
+class TensorMoveGenerator:
+    def __init__(self, objective: Objective, surrogate: Surrogate, rules: Rules, memory: int) -> None:
         self.memory = memory
-        self.objective, self.goal, self.rules, self.device = objective, goal, rules, objective.whole.device
+        self.objective = objective
+        self.surrogate = surrogate
+        self.rules = rules
+        self.device = objective.whole.device
         quotas = np.zeros((len(rules.costs), len(rules.low)))
         np.put_along_axis(quotas, rules.quotas, 1, 1)
         # What each node adds to the size and to each quota; `NOBODY` is the last.
@@ -73,15 +78,16 @@ class TensorMover:
         )
         self.costs, self.due = (
             on_device(rules.costs, self.device),
-            on_device(goal.due, self.device, np.float64),
+            on_device(surrogate.due, self.device, np.float64),
         )
 
-    def rate(self, aims: Aim, reaches: Tensor) -> Tensor:
+    def rate(self, scalarisations: Scalarisation, reaches: Tensor) -> Tensor:
         """`[climbers, ..., columns]` to `[climbers, ...]`."""
         weight, pull, target, aversion = (
-            on_device(a, self.device).view(-1, *[1] * (reaches.ndim - 2)) for a in aims
+            on_device(a, self.device).view(-1, *[1] * (reaches.ndim - 2)) for a in scalarisations
         )
-        reaches, notion = reaches.clamp(min=TINY), self.objective.notion
+        reaches = reaches.clamp(min=TINY)
+        notion = self.objective.notion
         scores = self.objective.judge(reaches)
         if notion.equity_weight is not None:
             fairness = scores.fairness.clamp(min=TINY).log()
@@ -96,16 +102,20 @@ class TensorMover:
         order = (1 - aversion.double())[..., None]
         order = torch.where(order.abs() > NEAR_LOG, order, -NEAR_LOG)
         sizes = self.objective.sizes[: reach.shape[-1]].clamp(min=TINY)
-        terms = order * (reach / sizes + self.goal.floor).clamp(max=1).log() + self.due.log()
+        terms = order * (reach / sizes + self.surrogate.smoothing).clamp(max=1).log() + self.due.log()
         each = [
-            terms[..., first:end].logsumexp(-1) / order[..., 0] for first, end in self.goal.spans[1:].tolist()
+            terms[..., first:end].logsumexp(-1) / order[..., 0]
+            for first, end in self.surrogate.spans[1:].tolist()
         ]
         return torch.stack(each).amin(0)
 
-    def _scan(self, aims: Aim, draft: _Draft) -> tuple[Tensor, Tensor]:
+    def _scan(self, scalarisations: Scalarisation, draft: _Draft) -> tuple[Tensor, Tensor]:
         """`[drafts, outs, ins]` each: a move's merit, and how far outside the rules it leaves the set, or infinity."""
-        merit = self.rate(aims, (draft.reach[:, None] - draft.losses)[:, :, None] + draft.gains[:, None])
-        outs, ins = draft.outs.clamp(min=NOBODY), draft.ins.clamp(min=NOBODY)
+        ratings = self.rate(
+            scalarisations, (draft.reach[:, None] - draft.losses)[:, :, None] + draft.gains[:, None]
+        )
+        outs = draft.outs.clamp(min=NOBODY)
+        ins = draft.ins.clamp(min=NOBODY)
         held = (self.counted[draft.seeds].sum(1, keepdim=True) - self.counted[outs])[
             :, :, None
         ] + self.counted[ins][:, None]
@@ -115,28 +125,35 @@ class TensorMover:
         excess = torch.maximum(self.low - held, held - self.high).clamp_(min=0).sum(-1).double()
         if self.rules.budget < np.inf:  # In seeds of the set's mean cost.
             excess += (spent - self.rules.budget).clamp_(min=0) * held[..., 0] / spent.clamp(min=TINY)
-        return merit, excess.masked_fill_(
+        return ratings, excess.masked_fill_(
             (draft.outs == UNUSED)[:, :, None] | (draft.ins == UNUSED)[:, None], torch.inf
         )
 
-    def _shortlisted(self, aims: Aim, draft: _Draft) -> _Draft:
+    def _shortlisted(self, scalarisations: Scalarisation, draft: _Draft) -> _Draft:
         """With only the best outsiders in the place of the seed that is missed least, of a few others, and of none."""
-        missed = self.rate(aims, draft.reach[:, None] - draft.losses).masked_fill(draft.outs < 0, -torch.inf)
-        least, last = missed.argmax(1, keepdim=True), draft.outs.shape[1] - 1
+        missed = self.rate(scalarisations, draft.reach[:, None] - draft.losses).masked_fill(
+            draft.outs < 0, -torch.inf
+        )
+        least = missed.argmax(1, keepdim=True)
+        last = draft.outs.shape[1] - 1
         others = (least * 0 + torch.arange(BASES - 2, device=self.device)) % max(last, 1)
         bases = torch.cat([least if self.rules.simple else least * 0 + last, least, others], 1)
-        merit, excess = self._scan(
-            aims, draft._replace(outs=draft.outs.gather(1, bases), losses=_rows(draft.losses, bases))
+        ratings, excess = self._scan(
+            scalarisations,
+            draft._replace(outs=draft.outs.gather(1, bases), losses=_rows(draft.losses, bases)),
         )
         if self.rules.budget < np.inf:
-            merit[:, 1] = (merit[:, 1] - missed.gather(1, least)) / (
+            ratings[:, 1] = (ratings[:, 1] - missed.gather(1, least)) / (
                 self.costs[draft.ins.clamp(min=NOBODY)] + FREE
             )
         excess[:, :: BASES - 1] = 0  # The first base and the last take no heed of the rules.
-        left, picks = draft.ins >= 0, []
+        left = draft.ins >= 0
+        picks = []
         for base in range(BASES):
             size = min(SHORTLIST * (base + 1) // BASES - SHORTLIST * base // BASES, left.shape[1])
-            values, places = merit[:, base].masked_fill(~left | (excess[:, base] > 0), -torch.inf).topk(size)
+            values, places = (
+                ratings[:, base].masked_fill(~left | (excess[:, base] > 0), -torch.inf).topk(size)
+            )
             picks.append(torch.where(values > -torch.inf, places, -1))
             left = left.scatter(1, picks[-1] % left.shape[1], False)
         places = torch.cat(picks, 1)
@@ -147,10 +164,11 @@ class TensorMover:
             gains=pad(_rows(draft.gains, places.clamp(min=0)), (0, 0, 0, 1)),
         )
 
-    def _step(self, draft: _Draft, merit: Tensor, excess: Tensor) -> tuple[_Draft, Tensor]:
+    def _step(self, draft: _Draft, ratings: Tensor, excess: Tensor) -> tuple[_Draft, Tensor]:
         """Within the rules, the best move, which may be to stay. Outside them, the one that gives up least for what it
         mends. Returns also whether each set is then within them."""
-        change, wrong = merit - merit[:, -1:, -1:], excess[:, -1:, -1:]
+        change = ratings - ratings[:, -1:, -1:]
+        wrong = excess[:, -1:, -1:]
         mended = wrong - excess
         repairs = torch.where(change > 0, change * mended, change / mended).masked_fill_(
             mended <= 0, -torch.inf
@@ -158,35 +176,45 @@ class TensorMover:
         value = torch.where(wrong > 0, repairs, change.masked_fill(excess > 0, -torch.inf)).flatten(1)
         most, best = value.max(1)
         best = torch.where(most > -torch.inf, best, value.shape[1] - 1)
-        return draft.moved(best // merit.shape[2], best % merit.shape[2]), excess.flatten(1).gather(
+        return draft.moved(best // ratings.shape[2], best % ratings.shape[2]), excess.flatten(1).gather(
             1, best[:, None]
         ) == 0
 
-    def propose(self, aims: Aim, around: Neighbourhood, survey: Survey) -> Proposal:
+    def propose(self, scalarisations: Scalarisation, around: Neighbourhood, marginals: Marginals) -> Proposal:
         """For as many climbers at once as the memory allows."""
         chains = 1 if self.rules.simple else 1 + FORCED
         moves = max(chains * (around.drops.shape[1] + 1) * (SHORTLIST + 1), BASES * around.adds.shape[1])
-        numbers = moves * (survey.reach.shape[1] + len(self.low))
+        numbers = moves * (marginals.reach.shape[1] + len(self.low))
         found = []
         for some in slices(len(around.sets), self.memory // (_BYTES_FOR_A_NUMBER * numbers)):
-            own_aims, own_around = Aim(*(a[some] for a in aims)), Neighbourhood(*(a[some] for a in around))
-            found.append(self._propose(own_aims, own_around, Survey(*(a[some] for a in survey))))
+            own_scalarisations = Scalarisation(*(a[some] for a in scalarisations))
+            own_around = Neighbourhood(*(a[some] for a in around))
+            found.append(
+                self._propose(own_scalarisations, own_around, Marginals(*(a[some] for a in marginals)))
+            )
         return Proposal(*map(torch.cat, zip(*found, strict=True)))
 
-    def _propose(self, aims: Aim, around: Neighbourhood, survey: Survey) -> Proposal:
+    def _propose(
+        self, scalarisations: Scalarisation, around: Neighbourhood, marginals: Marginals
+    ) -> Proposal:
         sets, drops, adds = (on_device(a, self.device) for a in around)
-        seeds, outs, climbers = pad(sets, (0, 1), value=NOBODY), pad(drops, (0, 1), value=NOBODY), len(sets)
-        gains = survey.gains.transpose(1, 2) * (adds >= 0)[..., None]
+        seeds = pad(sets, (0, 1), value=NOBODY)
+        outs = pad(drops, (0, 1), value=NOBODY)
+        climbers = len(sets)
+        gains = marginals.gains.transpose(1, 2) * (adds >= 0)[..., None]
         draft = self._shortlisted(
-            aims, _Draft(seeds, survey.reach, outs, adds, pad(survey.losses, (0, 0, 0, 1)), gains)
+            scalarisations,
+            _Draft(seeds, marginals.reach, outs, adds, pad(marginals.losses, (0, 0, 0, 1)), gains),
         )
-        merit, excess = self._scan(aims, draft)
+        ratings, excess = self._scan(scalarisations, draft)
 
         # The best single moves: for each of some drops its best add, and the other way round.
-        allowed = merit.masked_fill(excess > 0, -torch.inf)
+        allowed = ratings.masked_fill(excess > 0, -torch.inf)
         allowed[:, -1, -1] = -torch.inf
-        (by_out, best_in), (by_in, best_out) = allowed.max(2), allowed.max(1)
-        (first, out), (second, into) = by_out.topk(min(_SINGLES, outs.shape[1])), by_in.topk(_SINGLES)
+        (by_out, best_in) = allowed.max(2)
+        (by_in, best_out) = allowed.max(1)
+        (first, out) = by_out.topk(min(_SINGLES, outs.shape[1]))
+        (second, into) = by_in.topk(_SINGLES)
         out, into = (
             torch.cat([out, best_out.gather(1, into)], 1),
             torch.cat([best_in.gather(1, out), into], 1),
@@ -200,7 +228,8 @@ class TensorMover:
 
         # Chains of moves, each the best after the last.
         kinds = 1 if self.rules.simple else 1 + FORCED
-        chains, their_aims = draft.repeated(kinds), Aim(*(field.repeat(kinds) for field in aims))
+        chains = draft.repeated(kinds)
+        repeated = Scalarisation(*(field.repeat(kinds) for field in scalarisations))
         if kinds > 1:  # The drops come in random order, so they serve to vary the outsider.
             turns = torch.arange(kinds, device=self.device)
             forced = (drops[:, :1].abs() + turns) % (2 * 4**turns).clamp(max=SHORTLIST)
@@ -209,7 +238,7 @@ class TensorMover:
             ).flatten()
             chains = chains.moved(torch.full_like(forced, outs.shape[1] - 1), forced)
         for length in range(1, CHAIN_LENGTHS[-1] + 1):
-            scanned = (merit, excess) if length == 1 == kinds else self._scan(their_aims, chains)
+            scanned = (ratings, excess) if length == 1 == kinds else self._scan(repeated, chains)
             chains, within = self._step(chains, *scanned)
             if length in CHAIN_LENGTHS[-len(CHAIN_LENGTHS) // kinds :]:
                 trials.append(chains.seeds.view(climbers, kinds, -1))

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gpufair.covering.rows import MOST_CANDIDATES
-from gpufair.planning.candidates import Priced, interleaved, screening_sample, unmet
+from gpufair.covering.rr_sets import MOST_CANDIDATES
+from gpufair.planning.candidates import PricedCover, interleaved, screening_sample, uncovered
 from gpufair.problem.allowed import Allowed
 from gpufair.sampling.mixture import Sample
 from gpufair.sampling.sampler import Sampler
@@ -19,7 +19,7 @@ _FOR_A_MEMBER = 1e-4  # Of the greatest cost, so that even someone who is free d
 
 
 def with_cheaper_equals(
-    sampler: Sampler, sample: Sample, priced: Priced, sets: list[np.ndarray]
+    sampler: Sampler, sample: Sample, priced: PricedCover, sets: list[np.ndarray]
 ) -> list[np.ndarray]:
     """`sets`, after any cheaper ones that do as well on the sample. Fresh scores must decide between them."""
     if priced.allowed.budget == np.inf:
@@ -30,11 +30,13 @@ def with_cheaper_equals(
     if len(members) > MOST_CANDIDATES:
         return sets
     # An outsider is of use only if it meets no new row, and few pass that test even against all the sets together.
-    some_rows = screening_sample(sampler.problem, sample).plain_rows
-    cover = some_rows.cover(members)
-    gains = some_rows.prices(weighting.by_cell(weighting.total), unmet(cover, np.arange(len(members))))[1]
+    some_rr_sets = screening_sample(sampler.problem, sample).plain_rr_sets
+    cover = some_rr_sets.cover(members)
+    gains = some_rr_sets.prices(
+        weighting.by_cell(weighting.total), uncovered(cover, np.arange(len(members)))
+    )[1]
     nodes = interleaved(members, [priced.cover.nodes[gains[priced.cover.nodes] == 0]])[:MOST_CANDIDATES]
-    holds = sample.plain_rows.cover(nodes).matrix(weighting.total)
+    holds = sample.plain_rr_sets.cover(nodes).matrix(weighting.total)
     allowed = whole.among(nodes).within(priced.allowed.most, priced.allowed.budget)
     # Someone who has a row alone cannot be spared. Unless cascades reach nearly everyone, that is every member.
     is_needed = holds.T @ (holds.sum(1) == 1) > 0
@@ -53,17 +55,17 @@ def _cheapest_cover(
     holds: "csc_array", allowed: Allowed, seeds: np.ndarray, kept: np.ndarray
 ) -> np.ndarray | None:
     """`holds` is `[rows, candidates]`. The set has all of `kept`, and meets no other rows than `seeds` do."""
-    is_met = holds[:, seeds].sum(1) > 0
+    is_covered = holds[:, seeds].sum(1) > 0
     spare = np.setdiff1d(seeds, kept)
-    adds_nothing = holds.T @ ~is_met == 0
+    adds_nothing = holds.T @ ~is_covered == 0
     outsiders = np.setdiff1d(allowed.candidates[adds_nothing[allowed.candidates]], seeds)
     outsiders = outsiders[allowed.costs[outsiders] < allowed.costs[spare].sum()]
     outsiders = outsiders[np.argsort(allowed.costs[outsiders], kind="stable")]
 
-    to_cover = np.flatnonzero(is_met & (holds[:, kept].sum(1) == 0))
+    to_cover = np.flatnonzero(is_covered & (holds[:, kept].sum(1) == 0))
     entries = holds[:, outsiders][to_cover].sum(0)
     choice = np.append(spare, outsiders[entries.cumsum() <= _MOST_ENTRIES])
     costs = allowed.costs[choice]
-    merit = -costs - _FOR_A_MEMBER * (costs.max() or 1)
-    found = replace(allowed, required=kept).solve(choice, merit, covering=holds[:, choice][to_cover])
+    priority = -costs - _FOR_A_MEMBER * (costs.max() or 1)
+    found = replace(allowed, required=kept).solve(choice, priority, covering=holds[:, choice][to_cover])
     return found if found is not None and allowed.holds(found) else None

@@ -12,8 +12,8 @@ from gpufair.kernels.cpu.reverse import RRSetBatch
 from gpufair.kernels.cpu.reverse_search import ReverseSearch
 from gpufair.kernels.draws import derive
 from gpufair.problem.problem import Problem
-from gpufair.sampling.effort import Effort
-from gpufair.sampling.source import OVERRUN, Batch, Cut, OverrunError, Source
+from gpufair.sampling.sample_budget import SampleBudget
+from gpufair.sampling.source import OVERRUN, Batch, OverrunError, Source, Truncated
 
 # Walks that share a draw prove less than independent ones, so there are so many times more of them.
 _SHARED_DRAWS = 8
@@ -28,7 +28,7 @@ class Roots:
 
     order: np.ndarray
     ends: np.ndarray
-    worth: np.ndarray
+    weight: np.ndarray
     together: int = 1
 
     @classmethod
@@ -48,7 +48,8 @@ class Roots:
     @classmethod
     def for_fairness(cls, problem: Problem, together: int = 1) -> "Roots":
         """Half of the roots follow the audience, and half go to the groups alike: a small one decides fairness."""
-        in_cells, table = problem.cell_worth, problem.network.partition.table
+        in_cells = problem.cell_worth
+        table = problem.network.partition.table
         sizes = in_cells if table is None else in_cells @ table
         each = np.divide(
             1 / max(int(np.count_nonzero(sizes)), 1), sizes, out=np.zeros(len(sizes)), where=sizes > 0
@@ -64,49 +65,51 @@ class Roots:
 
 
 @dataclass(frozen=True, eq=False)
-class RRSets(Source):
+class RRSetSource(Source):
     problem: Problem
-    walker: ReverseSearch
+    reverse_search: ReverseSearch
     roots: Roots
     work: float
 
     def draw(self, key: np.ndarray, samples: int) -> Batch:
         roots, keys = self.roots.draw(key, samples)
         network = self.problem.network
-        walked = self.walker(roots, keys, network.num_nodes, most_visited=self.most_entries(len(roots)))
-        if not len(walked.truncated):
+        searched = self.reverse_search(
+            roots, keys, network.num_nodes, most_visited=self.most_entries(len(roots))
+        )
+        if not len(searched.truncated):
             raise OverrunError
-        return self._batch(walked, network.cells[roots])
+        return self._batch(searched, network.cells[roots])
 
-    def most_entries(self, walks: int) -> int:
+    def most_entries(self, searches: int) -> int:
         """A few walks may each be as large as the network, by luck alone."""
-        return int(OVERRUN * (walks * self.work + self.problem.network.num_nodes))
+        return int(OVERRUN * (searches * self.work + self.problem.network.num_nodes))
 
-    def _batch(self, walked: RRSetBatch, cells: np.ndarray, cut: Cut | None = None) -> Batch:
-        starts, members, own, amounts = pack_rr_sets(walked, cells, self.roots.worth)
+    def _batch(self, searched: RRSetBatch, cells: np.ndarray, truncated: Truncated | None = None) -> Batch:
+        starts, members, own, amounts = pack_rr_sets(searched, cells, self.roots.weight)
         block = Block(starts, members, np.arange(len(starts), dtype=np.int32), own, amounts)
-        walks = (walked, cells) if self.roots.together > 1 else None
-        return Batch(block, len(cells), self._worth_of(cells), walks=walks, cut=cut)
+        searches = (searched, cells) if self.roots.together > 1 else None
+        return Batch(block, len(cells), self._weight_of(cells), searches=searches, truncated=truncated)
 
-    def _worth_of(self, cells: np.ndarray) -> np.ndarray:
-        return np.asarray(np.bincount(cells, minlength=len(self.roots.worth)) * self.roots.worth)
+    def _weight_of(self, cells: np.ndarray) -> np.ndarray:
+        return np.asarray(np.bincount(cells, minlength=len(self.roots.weight)) * self.roots.weight)
 
     @property
     def allowance(self) -> float:
         return _SHARED_DRAWS if self.roots.together > 1 else 1
 
-    def wanted(self, effort: Effort, spread: float) -> float:
-        return self.allowance * effort.met_rows / spread
+    def wanted(self, sample_budget: SampleBudget, spread: float) -> float:
+        return self.allowance * sample_budget.covered_rr_sets / spread
 
     def caps(self, batches: list[Batch], value: np.ndarray) -> Caps:
         """Walks that share a draw are not independent, so there the draw is the sample."""
-        values = self.roots.worth * value
+        values = self.roots.weight * value
         ceiling = float(values[self._has_roots].max())
         if self.roots.together == 1:
-            return Caps(values, np.rint(sum(batch.offered for batch in batches) / self.roots.worth), ceiling)
+            return Caps(values, np.rint(sum(batch.offered for batch in batches) / self.roots.weight), ceiling)
         sizes = self.roots.together, self.problem.allowed.most, self.problem.network.num_nodes
-        kept = [batch.walks for batch in batches if batch.walks]
-        caps = np.concatenate([coverage_caps(walked, values[cells], *sizes) for walked, cells in kept])
+        kept = [batch.searches for batch in batches if batch.searches]
+        caps = np.concatenate([coverage_caps(searched, values[cells], *sizes) for searched, cells in kept])
         return Caps(caps, np.ones(len(caps)), ceiling)
 
     @cached_property

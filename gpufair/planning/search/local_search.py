@@ -10,20 +10,22 @@ from collections.abc import Iterator
 import numpy as np
 import torch
 
-from gpufair.covering.cover import Oracle
+from gpufair.covering.cover import ReachOracle
 from gpufair.kernels.cpu.floats import F
 from gpufair.pareto.scalarisation import AGAINST_SPREAD, FAIR_END_CHANCE, GAP_CHANCE, PULL, TABU_TENURE
 from gpufair.planning.search.front import Front
-from gpufair.planning.search.merit import Aim
-from gpufair.planning.search.mover import Mover, Neighbourhood
+from gpufair.planning.search.move_generator import MoveGenerator, Neighbourhood
 from gpufair.planning.search.moves import SHORTLIST, UNUSED
+from gpufair.planning.search.surrogate import Scalarisation
 from gpufair.problem.allowed import Allowed
 from gpufair.problem.objective import Objective
 from gpufair.problem.rules import NOBODY
 
 CLIMBERS = 16
 # What a climber looks at: seeds, outsiders, and the seeds of other sets.
-_DROPS, _ADDS, _BORROWED = 15, 320, 64
+_DROPS = 15
+_ADDS = 320
+_BORROWED = 64
 _PATIENCE = 6  # Rounds with one aim.
 _WIDEST_ROUNDS = 4  # Each round may move many seeds, and greedy's sets need few moves.
 _OCTAVES = (
@@ -35,7 +37,7 @@ _AVERSIONS = 2**2.5, 2**7.5
 _KICKED = 0.3  # The chance that a restart also replaces a few seeds at random.
 
 
-class Climb:
+class ParetoLocalSearch:
     """`allowed` is among the oracle's nodes, which have the most promising first. `starts` go from wide to fair.
 
     The `objective` is on the host, as is all that the oracle and the mover return.
@@ -47,58 +49,65 @@ class Climb:
 
     def __init__(
         self,
-        oracle: Oracle,
-        mover: Mover,
+        oracle: ReachOracle,
+        move_generator: MoveGenerator,
         objective: Objective,
         allowed: Allowed,
         starts: list[np.ndarray],
         seed: int,
     ) -> None:
-        self.oracle, self.mover, self.objective, self.allowed = oracle, mover, objective, allowed
-        self.random, self.evaluations = np.random.default_rng(seed), 0
+        self.oracle = oracle
+        self.move_generator = move_generator
+        self.objective = objective
+        self.allowed = allowed
+        self.random = np.random.default_rng(seed)
+        self.evaluations = 0
         self.front: Front | None = None
         self._costs = np.append(allowed.costs, 0)  # `NOBODY` is free.
-        self.aims = self._aims((np.arange(CLIMBERS) + self.random.random(CLIMBERS)) / CLIMBERS, _AVERSIONS[0])
-        self.aims.weight[0] = 0 if objective.notion.equity_weight is None else AGAINST_SPREAD
+        self.scalarisations = self._scalarisations(
+            (np.arange(CLIMBERS) + self.random.random(CLIMBERS)) / CLIMBERS, _AVERSIONS[0]
+        )
+        self.scalarisations.weight[0] = 0 if objective.notion.equity_weight is None else AGAINST_SPREAD
         picked = [starts[(CLIMBERS - 1 - at) * len(starts) // CLIMBERS] for at in range(CLIMBERS)]
         self.sets = np.sort(
             [np.pad(seeds, (0, allowed.most - len(seeds)), constant_values=NOBODY) for seeds in picked]
         )
-        self.shortlist, self.tabu = (
-            np.full((CLIMBERS, SHORTLIST), UNUSED),
-            np.full((CLIMBERS, TABU_TENURE), UNUSED),
-        )
+        self.shortlist = np.full((CLIMBERS, SHORTLIST), UNUSED)
+        self.tabu = np.full((CLIMBERS, TABU_TENURE), UNUSED)
 
     def rounds(self, least: int, most: int, slack: float, enough: float) -> Iterator[Front]:
         """The front after each round, until a third of `least` rounds has raised its area by less than `slack`.
 
         Once a set has `enough` spread, that third is all that it must run.
         """
-        fronts, span = list[Front](), max(least // 3, 1)
+        fronts = list[Front]()
+        span = max(least // 3, 1)
         while len(fronts) < most:
             fronts.append(front := self._round())
             yield front
             if len(fronts) >= (span if front.points[0, 0] >= enough else least):
-                floor, earlier = min(2 * front.points[0, 1], 0), fronts[max(-1 - span, -len(fronts))]
-                if front.hypervolume(floor) <= earlier.hypervolume(floor) * (1 + slack):
+                reference = min(2 * front.points[0, 1], 0)
+                earlier = fronts[max(-1 - span, -len(fronts))]
+                if front.hypervolume(reference) <= earlier.hypervolume(reference) * (1 + slack):
                     return
             if len(fronts) >= _PATIENCE:
                 self._restart(front, np.flatnonzero((np.arange(CLIMBERS) + len(fronts)) % _PATIENCE == 0))
 
     def widest(self) -> np.ndarray:
         """The widest set of a short search in which every climber aims at spread alone."""
-        self.aims.weight[:] = 1
+        self.scalarisations.weight[:] = 1
         for _ in range(_WIDEST_ROUNDS):
             seeds = self._round().sets[0]
         return np.asarray(seeds[seeds >= 0])
 
     def _round(self) -> Front:
         around = self._look_around()
-        survey = self.oracle.survey(*around)
-        proposal = self.mover.propose(self.aims, around, survey)
-        reaches = torch.cat([survey.reach[:, None], self.oracle.score(proposal.trials)], 1)
-        scores, rated = self.objective.judge(reaches), self.mover.rate(self.aims, reaches[:, 1:])
-        trials, real, self.shortlist, points, reach, merit = (
+        marginals = self.oracle.marginals(*around)
+        proposal = self.move_generator.propose(self.scalarisations, around, marginals)
+        reaches = torch.cat([marginals.reach[:, None], self.oracle.score(proposal.trials)], 1)
+        scores = self.objective.judge(reaches)
+        rated = self.move_generator.rate(self.scalarisations, reaches[:, 1:])
+        trials, real, self.shortlist, points, reach, ratings = (
             tensor.numpy() for tensor in (*proposal, scores.points, scores.reach, rated)
         )
 
@@ -111,14 +120,16 @@ class Climb:
         self.front = (found if self.front is None else self.front.joined(found)).thinned(self._costs)
         self.evaluations += len(found.sets)
 
-        best = np.where(real.any(1), 1 + np.where(real, merit, -np.inf).argmax(1), 0)
+        best = np.where(real.any(1), 1 + np.where(real, ratings, -np.inf).argmax(1), 0)
         self.sets = tried[np.arange(CLIMBERS), best]
         stayed = (around.drops[..., None] == self.sets[:, None]).any(-1)
         self.tabu = np.column_stack([self.tabu[:, 1:], np.where(stayed, UNUSED, around.drops).max(1)])
         return self.front
 
     def _look_around(self) -> Neighbourhood:
-        random, size, sets = self.random, len(self.oracle.nodes), self.sets
+        random = self.random
+        size = len(self.oracle.nodes)
+        sets = self.sets
         free = np.where(sets < len(self.allowed.required), UNUSED, sets)
         drops = np.take_along_axis(free, (random.random(sets.shape) + (free < 0)).argsort(1)[:, :_DROPS], 1)
         adds = np.tile(np.arange(size), (CLIMBERS, 1))
@@ -128,7 +139,8 @@ class Climb:
             borrowed = random.choice(others.ravel(), (CLIMBERS, _BORROWED))
             adds = np.sort(np.hstack([self.shortlist, ranks.astype(np.int64).clip(max=size - 1), borrowed]))
         # Two more places at the end take `UNUSED` and `NOBODY`.
-        usable, climbers = np.zeros((CLIMBERS, size + 2), bool), np.arange(CLIMBERS)[:, None]
+        usable = np.zeros((CLIMBERS, size + 2), bool)
+        climbers = np.arange(CLIMBERS)[:, None]
         usable[:, self.allowed.candidates] = True
         usable[climbers, sets] = False
         # A few outsiders must not all be tabu.
@@ -137,37 +149,48 @@ class Climb:
         adds[~usable[climbers, adds] | (np.diff(adds, prepend=UNUSED) == 0)] = UNUSED
         return Neighbourhood(sets, drops, np.pad(adds, ((0, 0), (0, 1)), constant_values=NOBODY))
 
-    def _aims(self, along: np.ndarray, aversion: float | np.ndarray) -> Aim:
+    def _scalarisations(self, along: np.ndarray, aversion: float | np.ndarray) -> Scalarisation:
         """`[n]` in (0, 1), from the fair end to the wide end, to aims with no pull."""
-        notion, aims = self.objective.notion, Aim(*np.zeros((4, len(along)), F))
+        notion = self.objective.notion
+        scalarisations = Scalarisation(*np.zeros((4, len(along)), F))
         # Equity varies far less along a front than spread does, so most of its weights must be small.
-        aims.weight[:] = (along * _WIDE_END).clip(max=1) ** (1.5 if notion.equity_weight is None else 3)
-        aims.aversion[:] = aversion if notion.alpha is None else notion.alpha
-        return aims
+        scalarisations.weight[:] = (along * _WIDE_END).clip(max=1) ** (
+            1.5 if notion.equity_weight is None else 3
+        )
+        scalarisations.aversion[:] = aversion if notion.alpha is None else notion.alpha
+        return scalarisations
 
     def _restart(self, front: Front, turn: np.ndarray) -> None:
         """No weight leads into a hollow of the front, so some of the new aims are the fairest set within a gap."""
-        (spread, fairness), last = front.points.T, len(front.points) - 1
+        (spread, fairness) = front.points.T
+        last = len(front.points) - 1
         along, side, kind, sharpness = self.random.random((4, len(turn)))
-        aims = self._aims(along, _AVERSIONS[0] * (_AVERSIONS[1] / _AVERSIONS[0]) ** sharpness)
+        scalarisations = self._scalarisations(
+            along, _AVERSIONS[0] * (_AVERSIONS[1] / _AVERSIONS[0]) ** sharpness
+        )
         area = np.append(np.diff(spread) * np.diff(fairness), 0) ** 2
         gaps = (area / self.random.exponential(size=(len(turn), len(area)))).argmax(1)
-        gaps, filling = np.where(kind < FAIR_END_CHANCE, last, gaps), kind < GAP_CHANCE
-        high, low = spread[gaps], np.append(spread, 0)[gaps + 1]
-        aims.weight[filling], aims.pull[filling] = 0, PULL
-        aims.target[:] = np.log((low + (high - low) * along).clip(1e-20))
-        rows = (
+        gaps = np.where(kind < FAIR_END_CHANCE, last, gaps)
+        filling = kind < GAP_CHANCE
+        high = spread[gaps]
+        low = np.append(spread, 0)[gaps + 1]
+        scalarisations.weight[filling] = 0
+        scalarisations.pull[filling] = PULL
+        scalarisations.target[:] = np.log((low + (high - low) * along).clip(1e-20))
+        places = (
             np.where(filling, gaps + (side < 0.5), (1 - along) * len(spread)).astype(np.int64).clip(max=last)
         )
-        self.sets[turn], self.tabu[turn] = front.sets[rows], UNUSED
-        for old, new in zip(self.aims, aims, strict=True):
+        self.sets[turn] = front.sets[places]
+        self.tabu[turn] = UNUSED
+        for old, new in zip(self.scalarisations, scalarisations, strict=True):
             old[turn] = new
         for climber in turn[(self.random.random(len(turn)) < _KICKED) | (kind < FAIR_END_CHANCE)]:
             self._kick(climber)
 
     def _kick(self, climber: int) -> None:
         """Put outsiders in the place of a few seeds, which may then not come back for a while."""
-        seeds, allowed = self.sets[climber].copy(), self.allowed
+        seeds = self.sets[climber].copy()
+        allowed = self.allowed
         free = np.flatnonzero(seeds >= len(allowed.required))
         outside = np.setdiff1d(allowed.candidates, seeds, assume_unique=True)
         count = min(int(self.random.integers(1, TABU_TENURE + 1)), len(free), len(outside))
@@ -175,4 +198,5 @@ class Climb:
         places = free[(np.log1p(seeds[free]) + self.random.gumbel(size=len(free))).argsort()[:count]]
         seeds[places] = self.random.choice(outside, count, replace=False)
         if count and allowed.holds(seeds[seeds >= 0]):
-            self.tabu[climber, -count:], self.sets[climber] = self.sets[climber, places], np.sort(seeds)
+            self.tabu[climber, -count:] = self.sets[climber, places]
+            self.sets[climber] = np.sort(seeds)

@@ -11,7 +11,8 @@ from gpufair.network.survey import Respondents
 from gpufair.problem.allowed import Allowed
 from gpufair.problem.rules import NOBODY
 
-MOST_DROPS, MOST_ADDS = 4, 3
+MOST_DROPS = 4
+MOST_ADDS = 3
 # How many seeds a leap drops and adds, and how often it is tried. Every lone drop is tried besides.
 _KINDS = {
     (0, 1): 2, (0, 2): 4, (0, 3): 3, (1, 1): 6, (1, 2): 1, (2, 0): 1, (2, 1): 1, (2, 2): 2,
@@ -25,7 +26,7 @@ _HOPE = (
 )
 
 
-class Leaps(NamedTuple):
+class CompoundMoves(NamedTuple):
     """`drops` `[leaps, MOST_DROPS]` has places in a team, and `adds` `[leaps, MOST_ADDS]` nodes; `NOBODY` pads both.
 
     Each happens near its one of `anchors` `[leaps]`.
@@ -35,11 +36,11 @@ class Leaps(NamedTuple):
     adds: np.ndarray
     anchors: np.ndarray
 
-    def rows(self, which: np.ndarray) -> "Leaps":
-        return Leaps(*(field[which] for field in self))
+    def selected(self, which: np.ndarray) -> "CompoundMoves":
+        return CompoundMoves(*(field[which] for field in self))
 
 
-class Terrain:
+class MoveSampler:
     """Where leaps can land, and which of them are likely to get in each other's way.
 
     Attributes:
@@ -50,14 +51,15 @@ class Terrain:
     def __init__(self, ranges: LiveRanges, most_islands: int, survey: Respondents | None) -> None:
         from scipy.sparse.csgraph import connected_components
 
-        self.out, self.into = ranges.network.arcs, ranges.reverse
+        self.out = ranges.network.arcs
+        self.into = ranges.reverse
         self.degrees, nodes = self.out.degrees(), np.arange(self.out.num_nodes)
-        pieces = connected_components(self.out.symmetric(), directed=False)[1]
-        pieces = (
-            survey.sites if survey and not survey.asked.all() else pieces
+        components = connected_components(self.out.symmetric(), directed=False)[1]
+        components = (
+            survey.sites if survey and not survey.asked.all() else components
         )  # Guesses differ in their pieces.
-        sizes = np.bincount(pieces)
-        self.islands = np.argsort(np.argsort(-sizes, kind="stable"))[pieces] % most_islands
+        sizes = np.bincount(components)
+        self.islands = np.argsort(np.argsort(-sizes, kind="stable"))[components] % most_islands
         ranks = self.degrees << 32 | nodes
         np.maximum.at(hubs := ranks.copy(), self.out.sources(), ranks[self.out.targets])
         hubs &= 0xFFFFFFFF
@@ -66,25 +68,30 @@ class Terrain:
         self.regions = np.stack([self.islands, hubs, nodes])
 
     def propose(
-        self, team: np.ndarray, allowed: Allowed, missed: np.ndarray, count: int, random: np.random.Generator
-    ) -> Leaps:
+        self,
+        seed_set: np.ndarray,
+        allowed: Allowed,
+        missed: np.ndarray,
+        count: int,
+        random: np.random.Generator,
+    ) -> CompoundMoves:
         """Up to `count` different ones. `missed` `[nodes]` is each one's chance of not being reached by the team."""
-        free = np.flatnonzero(~np.isin(team, allowed.required))
+        free = np.flatnonzero(~np.isin(seed_set, allowed.required))
         lone = random.permutation(free)[: count // 4 + 1]
         often = np.array(list(_KINDS.values()))
         drops, adds = random.choice(list(_KINDS), count, p=often / often.sum()).T
-        drops[: len(lone)], adds[: len(lone)] = 1, 0
+        drops[: len(lone)] = 1
+        adds[: len(lone)] = 0
         drops = np.minimum(drops, len(free))
 
-        anchors, dropped = (
-            self._anywhere(allowed, missed, count, random),
-            np.full((count, MOST_DROPS), NOBODY),
-        )
+        anchors = self._anywhere(allowed, missed, count, random)
+        dropped = np.full((count, MOST_DROPS), NOBODY)
         first = anchors
         if len(free):
             # Members who stand next to each other in this order are near each other in the network.
-            free = free[np.lexsort((random.random(len(free)), *self.regions[1::-1, team[free]]))]
-            islands, start = self.islands[team[free]], random.integers(len(free), size=count)
+            free = free[np.lexsort((random.random(len(free)), *self.regions[1::-1, seed_set[free]]))]
+            islands = self.islands[seed_set[free]]
+            start = random.integers(len(free), size=count)
             start[: len(lone)] = np.argsort(free)[np.searchsorted(np.sort(free), lone)]
             low, high = (
                 np.searchsorted(islands, islands[start], side)[:, None] for side in ("left", "right")
@@ -92,25 +99,27 @@ class Terrain:
             steps = np.arange(MOST_DROPS)
             window = free[low + (start[:, None] - low + steps) % (high - low)]
             dropped = np.where(steps < np.minimum(drops[:, None], high - low), window, NOBODY)
-            anchors = np.where(drops > 0, team[free[start]], anchors)
+            anchors = np.where(drops > 0, seed_set[free[start]], anchors)
             is_far = (random.random(count) < _FAR) & (self.islands[first] == self.islands[anchors])
             first = np.where((drops == 0) | is_far, first, self._near(anchors, random))
         added = np.column_stack([first, *(self._near(first, random) for _ in range(MOST_ADDS - 1))])
 
         may_join = np.zeros(len(self.degrees), bool)
-        may_join[allowed.candidates], may_join[team] = True, False
+        may_join[allowed.candidates] = True
+        may_join[seed_set] = False
         added = np.sort(np.where(may_join[added] & (np.arange(MOST_ADDS) < adds[:, None]), added, NOBODY))
         added[:, :-1][added[:, :-1] == added[:, 1:]] = NOBODY
         codes = np.append(random.integers(1, 2**60, len(self.degrees)), 0)
-        hashes = codes[added].sum(1) + codes[np.append(team, NOBODY)[dropped]].sum(1)
+        hashes = codes[added].sum(1) + codes[np.append(seed_set, NOBODY)[dropped]].sum(1)
         distinct = np.sort(np.unique(hashes, return_index=True)[1])
-        return Leaps(dropped, added, anchors).rows(distinct[hashes[distinct] != 0])
+        return CompoundMoves(dropped, added, anchors).selected(distinct[hashes[distinct] != 0])
 
     def _anywhere(
         self, allowed: Allowed, missed: np.ndarray, count: int, random: np.random.Generator
     ) -> np.ndarray:
         """`[count]` candidates, more often the well connected and those whom the team misses."""
-        degrees, weights = self.degrees[allowed.candidates] + 1.0, np.zeros(len(allowed.candidates))
+        degrees = self.degrees[allowed.candidates] + 1.0
+        weights = np.zeros(len(allowed.candidates))
         for power in _DEGREE_POWERS:
             own = (missed[allowed.candidates] + _HOPE) * degrees**power
             weights += own / own.sum() / len(_DEGREE_POWERS)
@@ -134,10 +143,12 @@ def _best_contacts(
     """For each of `nodes` `[n]`, the best connected of a few contacts. The digits of `drawn` `[n]` say which."""
     found = nodes.copy()
     for at, node in enumerate(nodes):
-        count, most = offsets[node + 1] - offsets[node], -1
+        count = offsets[node + 1] - offsets[node]
+        most = -1
         digits = np.int64(drawn[at] * 2**53)
         for glance in range(1 + digits % _GLANCES if count else 0):
             contact = targets[offsets[node] + (digits >> 8 * glance + 3) % count]
             if degrees[contact] > most:
-                found[at], most = contact, degrees[contact]
+                found[at] = contact
+                most = degrees[contact]
     return found

@@ -1,0 +1,157 @@
+"""A hill climber that needs only forward cascades. In a round it tries many leaps, and then teams made of the best."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+import torch
+
+from gpufair.kernels.draws import derive
+from gpufair.planning.search.assembly import Ranking, assemble
+from gpufair.planning.search.compound_moves import CompoundMoves
+from gpufair.planning.search.forward_scorer import ForwardScorer
+from gpufair.planning.search.front import Front
+from gpufair.problem.allowed import Allowed
+from gpufair.problem.ranking import standing
+from gpufair.problem.rules import NOBODY, Rules
+
+# From reach `[n, columns]` to `[n]`.
+SurrogateFunction = Callable[[np.ndarray], np.ndarray]
+# All leaps get the judge's samples over the first number, and the best the second.
+_FIRST_LOOK = 8
+_SECOND_LOOK = 2
+_PROPOSED = 1.5  # Times as many leaps as there is room for, since some are the same.
+_SIZES = 8  # Leaps compete with those that change the team's size by as much. There are so many kinds.
+_FINALISTS = 12  # Of each kind on an island, at the least.
+# They then fill one vector of sets.
+_SETS_OF_A_RANKING = 12
+_MOST_RANKINGS = 21
+_SHAKE = 0.3  # Each ranking but the first takes merits and the price of a place to be this uncertain.
+_TIE = 1e-9
+
+
+@dataclass
+class LargeNeighbourhoodSearch:
+    """Teams are arrays of nodes. All are judged on the samples of one `key`, and the allowed ones go to the `front`."""
+
+    scorer: ForwardScorer
+    allowed: Allowed
+    key: np.ndarray
+    random: np.random.Generator
+    front: Front | None = None
+    _rounds: int = field(default=0, init=False)
+
+    def judge(self, seed_sets: np.ndarray) -> np.ndarray:
+        """`[teams, k]`, padded with `NOBODY`, to their reach."""
+        reach = self.scorer.reach(seed_sets, derive(self.key, 0))
+        most = self.allowed.most
+        seed_sets = np.sort(
+            np.pad(seed_sets, ((0, 0), (0, max(most - seed_sets.shape[1], 0))), constant_values=NOBODY)
+        )
+        objective = self.scorer.sampler.scorer.host_objective
+        scores = objective.judge(torch.from_numpy(reach))
+        objective.check_finite(scores.fairness)
+        fits = np.array([self.allowed.holds(seed_set[seed_set >= 0]) for seed_set in seed_sets])
+        if fits.any():
+            found = Front(seed_sets[fits, -most:], scores.points.numpy()[fits], reach[fits])
+            self.front = (self.front.joined(found) if self.front else found).thinned(
+                np.append(self.allowed.costs, 0)
+            )
+        return reach
+
+    def step(
+        self, seed_set: np.ndarray, reach: np.ndarray, surrogate: SurrogateFunction, rules: Allowed
+    ) -> tuple[np.ndarray, np.ndarray, bool]:
+        """The best team within `rules` that a round finds, its reach, and whether it is better or smaller.
+
+        Of teams that are just as good it takes a new one, and so wanders over a plateau.
+        """
+        moves, gains = self._tried(seed_set, reach, surrogate, rules)
+        seed_sets = self._assembled(seed_set, moves, gains, rules) if len(gains) else moves.adds
+        if not len(seed_sets):
+            return seed_set, reach, False
+        reaches = self.judge(seed_sets)
+        costs = _spending(rules)
+        ratings = surrogate(reaches)
+        spent = costs[seed_sets].sum(1)
+        best = np.lexsort((self.random.random(len(seed_sets)), spent, -ratings.round(9)))[0]
+        gain = ratings[best] - surrogate(reach[None])[0] if rules.holds(seed_set) else np.inf
+        if gain < -_TIE:
+            return seed_set, reach, False
+        return (
+            seed_sets[best][seed_sets[best] >= 0],
+            reaches[best],
+            gain > _TIE or spent[best] < costs[seed_set].sum(),
+        )
+
+    def _tried(
+        self, seed_set: np.ndarray, reach: np.ndarray, surrogate: SurrogateFunction, rules: Allowed
+    ) -> tuple[CompoundMoves, np.ndarray]:
+        """The leaps that look best, and what each adds to the merit on fresh samples."""
+        scorer = self.scorer
+        self._rounds = self._rounds + 1
+        key = derive(self.key, self._rounds)
+        few = -(-scorer.samples // _FIRST_LOOK)
+        count = int(_PROPOSED * scorer.width * scorer.islands)
+        moves = scorer.move_sampler.propose(
+            seed_set, rules, scorer.missed(seed_set, key, few), count, self.random
+        )
+        moves = moves.selected(scorer.fitting(moves, -np.arange(len(moves.anchors))))
+        if not len(moves.anchors):
+            return moves, np.zeros(0)
+
+        def gains(own: np.ndarray, samples: int) -> np.ndarray:
+            return np.asarray(
+                surrogate(reach + scorer.changes(seed_set, moves, own, samples)) - surrogate(reach[None])
+            )
+
+        first = gains(key, few)
+        growth = (moves.adds >= 0).sum(1) - (moves.drops >= 0).sum(1)
+        places = standing(first, scorer.move_sampler.islands[moves.anchors] * _SIZES + growth % _SIZES)
+        best = np.flatnonzero(places < max(scorer.width // _SIZES // scorer.islands, _FINALISTS))
+        if scorer.is_certain:
+            # A large team has many leaps to make at once, and they cost nothing more to keep.
+            best = np.flatnonzero(places < max(scorer.width // scorer.islands, _FINALISTS))
+            return moves.selected(best), first[best]
+        moves = moves.selected(best[scorer.fitting(moves.selected(best), -places[best])])
+        return moves, gains(derive(key, 1), -(-scorer.samples // _SECOND_LOOK))
+
+    def _assembled(
+        self, seed_set: np.ndarray, moves: CompoundMoves, gains: np.ndarray, rules: Allowed
+    ) -> np.ndarray:
+        """`[teams, most]`. A leap must pay the going price for the places or the money that it takes."""
+        random = self.random
+        costs = _spending(rules)
+        compiled = Rules.of(rules)
+        uses = costs[moves.adds].sum(1) - costs[np.append(seed_set, NOBODY)[moves.drops]].sum(1)
+        frees = np.flatnonzero(uses < 0) if rules.budget == np.inf else np.flatnonzero(moves.drops[:, 0] >= 0)
+        prices = np.sort(gains[uses < 0] / uses[uses < 0]).clip(0) if (uses < 0).any() else np.zeros(1)
+        worthwhile = np.flatnonzero((gains >= 0) | (uses > 0))
+        found = []
+        for turn in range(min(self.scorer.width // _SETS_OF_A_RANKING, _MOST_RANKINGS)):
+            shake = _SHAKE * random.random() * bool(turn)
+            # Most rankings take a low price, which is that of the first few drops.
+            price = (
+                prices[int(random.random() ** 4 * len(prices) / 2)] * np.exp(shake * random.normal()) + _TIE
+            )
+            noise = np.exp(shake * random.normal(size=len(gains)))
+            surplus = gains * noise - price * uses + _TIE * random.random(len(gains)) / 2
+            regions = self.scorer.move_sampler.regions[turn % 3, moves.anchors]
+            gainers, droppers = (
+                some[np.argsort(-surplus[some], kind="stable")] for some in (worthwhile, frees)
+            )
+            seed_sets = np.empty((_SETS_OF_A_RANKING, rules.most), np.int64)
+            count = assemble(
+                compiled,
+                seed_set,
+                moves,
+                Ranking(gainers, droppers, regions, surplus >= 0, gains > 0),
+                seed_sets,
+            )
+            found += list(np.sort(seed_sets[:count]))
+        return np.array(list({one.tobytes(): one for one in found}.values()))
+
+
+def _spending(rules: Allowed) -> np.ndarray:
+    """`[nodes + 1]`, what each takes of what is scarce: money if there is a budget, and else a place."""
+    return np.append(rules.costs if rules.budget < np.inf else np.ones(len(rules.costs)), 0)

@@ -89,9 +89,12 @@ def amounts(written: Sequence[Any] | np.ndarray, decimal: str | None = None, mos
     known = {text: float(text) for text in texts if _PLAIN.fullmatch(text)}
     bare = {text: _bare(text) for text in texts - known.keys()}
     either = {text: found[1] for text in sorted(bare) if (found := _EITHER.fullmatch(bare[text]))}
-    mark, unclear, guessed = (decimal_mark(texts) or decimal) if either else None, None, False
+    mark = (decimal_mark(texts) or decimal) if either else None
+    unclear = None
+    guessed = False
     if either and mark is None:
-        first, used = next(iter(either)), set(either.values())
+        first = next(iter(either))
+        used = set(either.values())
         if len(used) == 1 and most < 1000:
             mark = either[first]
         elif len(used) == 1 and bare[first] != first.strip().removesuffix(
@@ -100,10 +103,8 @@ def amounts(written: Sequence[Any] | np.ndarray, decimal: str | None = None, mos
             mark = _OTHER_MARK[either[first]]
         else:
             # A program that writes 1.200 writes 900.000 too.
-            unclear, guessed = (
-                first,
-                used == {"."} and not any(re.fullmatch("[0-9]{2,}", text) for text in known),
-            )
+            unclear = first
+            guessed = used == {"."} and not any(re.fullmatch("[0-9]{2,}", text) for text in known)
             mark = "." if guessed else None
     known |= {text: _amount(text, own, mark) for text, own in bare.items()}
     values = [

@@ -38,9 +38,11 @@ class Column:
         """The values, with None for what is missing; and `[rows + 1]`, each row's place in them. The last has none."""
         if isinstance(self.values, pa.ChunkedArray):
             encoded = self.values.combine_chunks().dictionary_encode()
-            written, codes = encoded.dictionary.to_pylist(), encoded.indices.to_numpy()
+            written = encoded.dictionary.to_pylist()
+            codes = encoded.indices.to_numpy()
         else:
-            written, codes = list(self.values), np.arange(len(self.values))
+            written = list(self.values)
+            codes = np.arange(len(self.values))
         if self.missing:
             written = [None if label_text(value) in self.missing else value for value in written]
         return [*written, None], np.append(codes, len(written))
@@ -78,7 +80,8 @@ class Column:
         numbers = read.values[codes[rows]]
         wrong = ~((numbers >= 0) & (numbers <= most) & np.isfinite(numbers))
         for node in needed[wrong[needed]][:1]:
-            value, row = written[codes[rows[node]]], rows[node]
+            value = written[codes[rows[node]]]
+            row = rows[node]
             place = "" if self.lines is None or row < 0 else f", on line {self.lines[row]} of the groups,"
             cure = f"It must be a number, {'0 or more' if most == np.inf else f'from 0 to {most:g}'}."
             if read.unclear and np.isnan(numbers[node]) and np.isfinite(amounts([value], ".").values[0]):
@@ -102,7 +105,8 @@ class Column:
         for at in np.flatnonzero((by_row[taken[first]] != by_row[later]) & np.isin(first, self.rows[needed]))[
             :1
         ]:
-            node, rows = int(np.argmax(self.rows == first[at])), [taken[first[at]], later[at]]
+            node = int(np.argmax(self.rows == first[at]))
+            rows = [taken[first[at]], later[at]]
             place = (
                 "" if self.lines is None else ", on lines {} and {} of the groups".format(*self.lines[rows])
             )

@@ -26,7 +26,8 @@ class Leiden:
 
     def detect(self, arcs: Arcs) -> Partition:
         found = self._communities(arcs)
-        members, count = merge_small(found, arcs, self.min_size), int(found.max()) + 1
+        members = merge_small(found, arcs, self.min_size)
+        count = int(found.max()) + 1
         _, members, sizes = np.unique(members, return_inverse=True, return_counts=True)
         rank = np.argsort(np.argsort(-sizes, kind="stable")).astype(np.int32)
         note = f"Detected {counted(count, 'group')} by Leiden (seed {self.seed})"
@@ -49,7 +50,8 @@ class Leiden:
         """As `leidenalg.find_partition`. It holds the interpreter, so progress can be told only between its passes."""
         import leidenalg
 
-        partition, optimiser = leidenalg.ModularityVertexPartition(arcs.to_igraph()), leidenalg.Optimiser()
+        partition = leidenalg.ModularityVertexPartition(arcs.to_igraph())
+        optimiser = leidenalg.Optimiser()
         optimiser.set_rng_seed(self.seed)
         for number in range(1, _PASSES + 1):
             if len(arcs.targets) > _NOTICED_ARCS:

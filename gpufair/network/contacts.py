@@ -63,7 +63,8 @@ class Contacts:
 
     def among(self, keep: np.ndarray) -> "Contacts":
         """Those between the nodes where `keep` `[nodes]` is true, renumbered in order."""
-        number, kept = np.cumsum(keep, dtype=np.int32) - 1, keep[self.senders] & keep[self.receivers]
+        number = np.cumsum(keep, dtype=np.int32) - 1
+        kept = keep[self.senders] & keep[self.receivers]
         if not kept.any():
             raise InputError("no contact is left between the nodes that were kept.")
         used, moments = np.unique(self.moments[kept], return_inverse=True)
@@ -104,7 +105,8 @@ class Contacts:
         return np.asarray(self.firsts[moments % len(self.times)] + len(self) * (moments // len(self.times)))
 
     def _moments_within(self) -> np.ndarray:
-        count, elapsed = len(self.times), (self.times - self.times[0]).astype(np.float64)
+        count = len(self.times)
+        elapsed = (self.times - self.times[0]).astype(np.float64)
         duration = np.inf if self.duration is None else self.duration
         if self.start == ANY:
             first = np.arange(count)

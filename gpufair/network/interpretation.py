@@ -9,7 +9,8 @@ import numpy as np
 
 from gpufair.network.labels import label_text, named
 
-_EXAMPLES, _MOST_NAMED = 2, 3
+_EXAMPLES = 2
+_MOST_NAMED = 3
 _FIRST_RECORDS = 1000  # The examples are looked for among these.
 _BRIEFLY = 4  # Columns of one role.
 

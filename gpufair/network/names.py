@@ -27,5 +27,6 @@ class Names:
         return self.network.columns[self.column].cell(self.network.lookup.node(label))
 
     def __call__(self, label: Hashable) -> str:
-        name, text = self.name(label), label_text(label)
+        name = self.name(label)
+        text = label_text(label)
         return f"{name} ({text})" if name not in ("", text) else text

@@ -117,7 +117,8 @@ class Network:
     @cached_property
     def group_sizes(self) -> np.ndarray:
         """`[groups]`"""
-        sizes, table = self.partition.cell_sizes, self.partition.table
+        sizes = self.partition.cell_sizes
+        table = self.partition.table
         sizes = sizes.copy() if table is None else sizes @ table
         sizes.flags.writeable = False
         return sizes
@@ -125,7 +126,8 @@ class Network:
     def column(self, source: str | Mapping[Any, Any], option: str) -> Column:
         """One of `columns` by its name, however that is spelt; or one made from a value for each label."""
         if not isinstance(source, str) and hasattr(source, "items"):
-            pairs, rows = list(source.items()), np.full(self.num_nodes, -1)
+            pairs = list(source.items())
+            rows = np.full(self.num_nodes, -1)
             with located(option.removeprefix("--").replace("-", "_")):
                 rows[[self.lookup.node(label) for label, _ in pairs]] = np.arange(len(pairs))
             return Column([value for _, value in pairs], rows)

@@ -36,7 +36,8 @@ def describe(network: Network, p: float = DEFAULT_P) -> dict[str, Any]:
 
 def _told(network: Network, p: float) -> np.ndarray:
     """`[nodes]`, how many each would tell directly; on timed contacts, if it had the message for the whole record."""
-    nodes, log = network.num_nodes, network.contacts
+    nodes = network.num_nodes
+    log = network.contacts
     chances = np.full(network.num_tries, p) if network.probabilities is None else network.probabilities
     if log is None:
         return np.bincount(network.arcs.sources(), chances, nodes)
@@ -49,7 +50,8 @@ def _told(network: Network, p: float) -> np.ndarray:
 
 def _too_small(network: Network) -> list[str]:
     """Detected groups are left out, since --min-group-size has dealt with them."""
-    sizes, nodes = network.group_sizes, network.num_nodes
+    sizes = network.group_sizes
+    nodes = network.num_nodes
     small = [network.group_labels[at] for at in np.flatnonzero(sizes < max(min(4, nodes / 20), nodes / 2000))]
     if not small or not isinstance(network.grouping, Partition):
         return []

@@ -11,24 +11,31 @@ import numpy as np
 from gpufair.network.arcs import Arcs
 
 _STEPS = 12  # Growth is taken over so many steps at a time, which evens out that of short cycles.
-_MOST_ROUNDS, _MOST_ARC_STEPS = 25, 5e8
+_MOST_ROUNDS = 25
+_MOST_ARC_STEPS = 5e8
 _SETTLED = 0.003
 
 
 def tipping_point(arcs: Arcs) -> float | None:
     """None if no p below 1 makes cascades grow, as on a tree."""
-    sources, targets, nodes = arcs.sources(), arcs.targets, arcs.num_nodes
+    sources = arcs.sources()
+    targets = arcs.targets
+    nodes = arcs.num_nodes
     if not len(targets):
         return None
-    keys, turned = sources.astype(np.int64) * nodes + targets, targets.astype(np.int64) * nodes + sources
+    keys = sources.astype(np.int64) * nodes + targets
+    turned = targets.astype(np.int64) * nodes + sources
     back = np.searchsorted(keys, turned).clip(max=len(keys) - 1)
     has_back = keys[back] == turned
-    walks, growth = np.ones(len(targets)), 0.0  # The walks that never turn straight back, by their last arc.
+    # The walks that never turn straight back, by their last arc.
+    walks = np.ones(len(targets))
+    growth = 0.0
     for _ in range(int(np.clip(_MOST_ARC_STEPS / _STEPS / len(targets), 2, _MOST_ROUNDS))):
         walks /= walks.sum()
         for _ in range(_STEPS):
             walks = (np.bincount(targets, walks, nodes)[sources] - walks[back] * has_back).clip(0)
-        before, growth = growth, float(walks.sum()) ** (1 / _STEPS)
+        before = growth
+        growth = float(walks.sum()) ** (1 / _STEPS)
         if growth < 0.5 or math.isclose(before, growth, rel_tol=_SETTLED):
             break
     return 1 / growth if growth > 1 + _SETTLED else None

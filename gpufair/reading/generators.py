@@ -37,7 +37,8 @@ def _planted(spec: str) -> Any:
             given[key] = kind(value)
         except ValueError:
             raise InputError(f"{key} must be a number like {_PLANTED[key]}, not {quoted(value)}.") from None
-    groups, size = whole_number("groups", given["groups"], 1, 1000), whole_number("size", given["size"], 1)
+    groups = whole_number("groups", given["groups"], 1, 1000)
+    size = whole_number("size", given["size"], 1)
     inside, between = (number_between(key, given[key], 0, 1) for key in ("inside", "between"))
     edges = groups * math.comb(size, 2) * inside + math.comb(groups, 2) * size**2 * between
     if edges + groups * size > _MOST_PLANTED_EDGES:

@@ -78,7 +78,9 @@ class Roll:
 
     def _match(self, ids: pa.ChunkedArray) -> np.ndarray:
         """`[rows]`, each id's node or -1. If few match, the two are probably numbered differently."""
-        raw, how, nodes = self.raw, self.how, Ids(self.raw.labels)
+        raw = self.raw
+        how = self.how
+        nodes = Ids(self.raw.labels)
         if how.groups_shift is not None and (ids := shifted(ids, how.groups_shift)) is None:
             raise InputError("--groups-shift needs ids that are whole numbers.")
         node = nodes.find(ids)
@@ -135,7 +137,8 @@ class Roll:
         return replace(groups, nodes=np.array(list(held)))
 
     def _refuse_overlap(self, attribute: Attribute, node: np.ndarray, given: Listing) -> None:
-        lines, columns = given.lines, given.columns
+        lines = given.lines
+        columns = given.columns
         first = np.zeros(len(self.raw.labels) + 1, np.int64)
         first[node[::-1]] = attribute.codes[::-1]
         for at in np.flatnonzero((first[node] != attribute.codes) & (node >= 0))[:1]:
@@ -193,7 +196,8 @@ class Roll:
         """Deal with the `missing` nodes. They may be left out of this attribute `alone` if each has another."""
         if not len(missing):
             return attribute
-        names, how = [labels[node] for node in missing.tolist()], self.how.ungrouped
+        names = [labels[node] for node in missing.tolist()]
+        how = self.how.ungrouped
         lack = quoted(attribute.name) if len(self.attributes) > 1 and attribute.name else "group"
         said = f"{counted(len(names), 'node')} {'has' if len(names) == 1 else 'have'} no {lack}: {listing(names)}."
         cause = self._cause(list(map(label_text, names)))

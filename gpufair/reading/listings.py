@@ -76,7 +76,8 @@ def attribute_of(name: str, values: Sequence[Any] | np.ndarray, overlap: bool = 
         marked_rows, marked_groups = marks.nonzero()
         return Attribute(name, marked_rows, marked_groups, list(map(str, range(marks.shape[1]))))
     position: dict[str, int] = {}
-    rows, codes = [], []
+    rows = []
+    codes = []
     for row, value in enumerate(values):
         for group in _items(value) if _is_several(value, overlap) else (value,):
             if not is_blank(group):
@@ -135,7 +136,8 @@ def _are_pairs(rows: Sequence[Any] | np.ndarray, nodes: Ids) -> bool:
         return False
     cells = list(map(_items, rows))
     firsts, seconds = map(as_ids, zip(*cells, strict=True))
-    in_first, in_second = nodes.count(firsts), nodes.count(seconds)
+    in_first = nodes.count(firsts)
+    in_second = nodes.count(seconds)
     if in_second == len(nodes) > in_first:
         raise InputError("these pairs have the node second. Give each as (node, group).")
     never_repeats = len(as_ids(cell for row in cells for cell in row).unique()) == 2 * len(rows)

@@ -128,7 +128,8 @@ def _seed_columns(table: Table, nodes: Set[str], reading: Reading) -> tuple[Tabl
 
 def _under_a_title(table: Table, at: int, reading: Reading) -> Table:
     """The rows below row `at`, all of whose cells are to be seeds. That is in doubt if it names several columns."""
-    names, body = table.row(at), table.after(at + 1)
+    names = table.row(at)
+    body = table.after(at + 1)
     is_phrase = table.spaced and (
         (body.widths != len(names)).any() or simple_name(names[-1]) in ("set", "sets")
     )
@@ -169,10 +170,8 @@ def _asking(source: Any, network: Network, reading: Reading, anyone: bool = Fals
 
     def attempt(options: Mapping[str, Any]) -> Trial:
         own = {name.removeprefix("list_"): value for name, value in options.items() if name}
-        again, asked = (
-            replace(reading, notes=[], **own),
-            options.get("", f"FILE:{column}").removeprefix("FILE:"),
-        )
+        again = replace(reading, notes=[], **own)
+        asked = options.get("", f"FILE:{column}").removeprefix("FILE:")
         table, columns = _node_columns(_table_of_nodes(file, network, again), network, asked, again)
         people = len(_labels(table, columns, network, anyone))
         return Trial(f"{people:,} listed" if people else "", again.notes)
@@ -229,7 +228,8 @@ def _node_columns(
 
     `rows` picks rows by their cells in the column that is `asked` for, in place of those that say yes.
     """
-    nodes, site_name = Ids(network.labels), network.origin and network.origin.options.get("site_column")
+    nodes = Ids(network.labels)
+    site_name = network.origin and network.origin.options.get("site_column")
     for row in () if asked else (table.header or [], *table.head):
         if {"seed1", "seed2"} <= {simple_name(cell) for cell in row if cell not in nodes}:
             return _seed_columns(table, nodes, reading)
@@ -310,7 +310,8 @@ def _say_yes(table: Table, at: int, name: str) -> np.ndarray:
 def read_allocation(source: Any, network: Network, reading: Reading) -> dict[str, float]:
     """The share that each group should get."""
     with located(name_of(source, "The allocation")):
-        groups, cells = Ids(network.group_labels), dict[str, str]()
+        groups = Ids(network.group_labels)
+        cells = dict[str, str]()
         table = with_even_rows(
             strip_keyed_header(read_table(source, groups, reading), groups, reading), reading
         )

@@ -114,7 +114,8 @@ def load(
         return Trial(f"{network.num_nodes:,} people in {groups}", notes)
 
     # The network's own file is one question, and its groups are another.
-    found, of_groups = with_one_question(options | declared, kept), Question(options, attempt)
+    found = with_one_question(options | declared, kept)
+    of_groups = Question(options, attempt)
     asked_before = list(found.reading.notes)
     with of_groups.refusing():
         network, notes = _network(options, found, kept)
@@ -155,7 +156,8 @@ def _roster(options: Mapping[str, Any], kept: dict[Hashable, Any]) -> frozenset[
 def _roll(options: Mapping[str, Any], found: Sourced, kept: dict[Hashable, Any]) -> Roll:
     """The groups and the other columns, matched to the nodes."""
     raw, groups, wanted, asked, reading, _ = found
-    given, for_file = groups is not None or bool(wanted), groups_options(options)
+    given = groups is not None or bool(wanted)
+    for_file = groups_options(options)
     in_table = is_file_like(groups) or is_frame(groups)
     how = pick(Grouping, options)
     _refuse_unless(in_table, "without a groups file", node_column=options["node_column"])
@@ -207,7 +209,9 @@ def _network(
     options: Mapping[str, Any], found: Sourced, kept: dict[Hashable, Any]
 ) -> tuple[Network, list[str]]:
     """Simplify, prune, then group. The notes come apart from it."""
-    raw, reading, directed = found.raw, found.reading, options["directed"]
+    raw = found.raw
+    reading = found.reading
+    directed = options["directed"]
     shown = raw.interpretation()
     roll = _roll(options, found, kept)
     with located(name_of(options["source"], "The network")):
@@ -223,7 +227,8 @@ def _network(
         grouping = _leiden(options["community_seed"], options["min_group_size"], int(keep.sum()))
     if not keep.all():
         contacts = contacts and contacts.among(keep)
-        arcs, labels = arcs.subgraph(keep), tuple(labels[node] for node in np.flatnonzero(keep).tolist())
+        arcs = arcs.subgraph(keep)
+        labels = tuple(labels[node] for node in np.flatnonzero(keep).tolist())
     nodes = np.argsort(position)[keep] if roll.columns else position
     columns = {name: column.of_nodes(nodes) for name, column in roll.columns.items()}
     origin = Origin.of({**options, "asked": ROWS if asks_by_rows(options) else None})
@@ -250,7 +255,8 @@ def _listings(
     """`wanted` names columns of the groups' table, or else attributes of the graph."""
     if isinstance(groups, Listing):
         return [groups]
-    nodes, listings = Ids(raw.labels), []
+    nodes = Ids(raw.labels)
+    listings = []
     if is_file_like(groups) or is_frame(groups):
         table = (
             frame_table(groups, nodes, reading) if is_frame(groups) else read_table(groups, nodes, reading)

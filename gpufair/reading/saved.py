@@ -64,7 +64,8 @@ def _checked(saved: Mapping[str, Any]) -> dict[str, Any]:
 
 def save_reading(path: str | os.PathLike[str], options: Mapping[str, Any]) -> None:
     """It takes the place of no file but another reading."""
-    target, chosen = Path(path).expanduser(), _chosen(options)
+    target = Path(path).expanduser()
+    chosen = _chosen(options)
     chosen |= {"asked": "rows"} if options.get("asked") == "rows" else {}
     chosen |= {"where": as_list(chosen["where"])} if "where" in chosen else {}
     # JSON writes these values as TOML does, but for one control character.

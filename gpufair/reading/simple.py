@@ -25,8 +25,10 @@ def simplify(raw: RawGraph, directed: bool, reading: Reading) -> Arcs:
     elif raw.directed is None and not directed:
         _doubt_shares(raw, reading)
     proper = raw.sources != raw.targets
-    loops, rows = len(proper) - int(proper.sum()), int(proper.sum())
-    keys, ends = np.empty(rows * (1 if directed else 2), np.int64), [raw.sources[proper], raw.targets[proper]]
+    loops = len(proper) - int(proper.sum())
+    rows = int(proper.sum())
+    keys = np.empty(rows * (1 if directed else 2), np.int64)
+    ends = [raw.sources[proper], raw.targets[proper]]
     for half, (one, other) in zip(np.split(keys, 1 if directed else 2), (ends, ends[::-1]), strict=False):
         np.left_shift(one, 32, out=half, dtype=np.int64)
         half |= other
@@ -40,9 +42,11 @@ def simplify(raw: RawGraph, directed: bool, reading: Reading) -> Arcs:
         keys = keys[_firsts(keys)]
     else:
         order = np.argsort(keys, kind="stable")
-        keys, values = keys[order], np.tile(values, 1 if directed else 2)[order]
+        keys = keys[order]
+        values = np.tile(values, 1 if directed else 2)[order]
         _check_repeats_agree(raw, keys, values, directed)
-        keys, values = keys[first := _firsts(keys)], values[first]
+        keys = keys[first := _firsts(keys)]
+        values = values[first]
 
     if loops:
         reading.note(f"Dropped {counted(loops, 'self-loop')}.")
@@ -66,7 +70,8 @@ def _doubt_shares(raw: RawGraph, reading: Reading) -> None:
     if raw.probabilities is None or len(np.unique(raw.probabilities)) < 2:
         return
     for ends, side in ((raw.targets, "into each target"), (raw.sources, "out of each source")):
-        degrees, totals = np.bincount(ends), np.bincount(ends, raw.probabilities)
+        degrees = np.bincount(ends)
+        totals = np.bincount(ends, raw.probabilities)
         if (np.abs(totals - 1) <= _ROUNDING * degrees)[degrees > 0].all():
             return reading.warn(
                 f"The probabilities add up to 1 {side}, so the rows are probably arcs, but they were read as "
@@ -78,7 +83,8 @@ def timed(raw: RawGraph, directed: bool, reading: Reading, start: Any, duration:
     """The source's rows as contacts, if they have times. Each is kept, however like another it is."""
     if raw.times is None:
         return None
-    proper, how = raw.sources != raw.targets, reading.p_from_counts
+    proper = raw.sources != raw.targets
+    how = reading.p_from_counts
     chances = None if raw.probabilities is None else raw.probabilities[proper]
     if isinstance(how, str):
         raise InputError(
@@ -130,7 +136,8 @@ def _added_up(keys: np.ndarray, counts: np.ndarray, reading: Reading) -> tuple[n
 
 
 def _converted(arcs: Arcs, reading: Reading) -> Arcs:
-    how, counts = reading.p_from_counts, arcs.probabilities
+    how = reading.p_from_counts
+    counts = arcs.probabilities
     if how is None or counts is None:
         return arcs
     if isinstance(how, str):

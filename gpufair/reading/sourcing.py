@@ -62,7 +62,9 @@ def groups_options(options: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def read_source(options: Mapping[str, Any], kept: dict[Hashable, Any]) -> Sourced:
-    source, groups, asked = options["source"], options["groups"], options["asked"]
+    source = options["source"]
+    groups = options["groups"]
+    asked = options["asked"]
     reading = pick(
         Reading, {**options, "limits": options["limits"] or Limits.from_environment(), "kept": kept}
     )
@@ -79,7 +81,8 @@ def read_source(options: Mapping[str, Any], kept: dict[Hashable, Any]) -> Source
         raw, groups, wanted = _read(source, groups, wanted, reading)
         if not len(raw.labels):
             raise InputError("it has no nodes.")
-        asked, raw.respondents = with_rows(raw, asked, reading), None
+        asked = with_rows(raw, asked, reading)
+        raw.respondents = None
         review(without_missing(raw, reading), reading)
         reading.check_all_used()
     return Sourced(raw, groups, wanted, asked, reading)
@@ -91,7 +94,8 @@ def _read(source: Any, groups: Any, wanted: list[str], reading: Reading) -> tupl
         if dataset.groups and groups is None and wanted:
             for name in wanted:
                 one_of("node attribute", name, [str(dataset.group_name)])
-            nodes, plain = Ids(raw.labels), Reading()
+            nodes = Ids(raw.labels)
+            plain = Reading()
             table = read_table(datasets.fetch(source, dataset.groups, reading.notes), nodes, plain)
             listed = read_roster(table, nodes, plain, None, [dataset.group_column or "2"], False)
             named = [replace(listed.attributes[0], name=name) for name in wanted]

@@ -51,7 +51,8 @@ def _with_quotes(line: str, delimiter: str) -> str:
     """With quotes round each cell in brackets that holds the delimiter."""
 
     def quote(found: re.Match[str]) -> str:
-        before, after = line[: found.start()].rstrip(" ")[-1:], line[found.end() :].strip(" \n")[:1]
+        before = line[: found.start()].rstrip(" ")[-1:]
+        after = line[found.end() :].strip(" \n")[:1]
         whole = found[1] and delimiter in found[1] and {before, after} <= {"", delimiter}
         return '"{}"'.format(found[0].replace('"', '""')) if whole else found[0]
 
@@ -70,7 +71,8 @@ def _unwrapped(content: bytes, sample: list[str]) -> bytes:
 def read_delimited(content: bytes, reading: Reading, delimiter: str | None = None) -> Table:
     """`content` is UTF-8 with line feeds. A delimiter in `reading` wins over `delimiter`."""
     if declared := re.match(rb'"?sep=([^\w\n"\x80-\xff])"?\n', content, re.I):
-        delimiter, content = declared[1].decode(), content[declared.end() - 1 :]
+        delimiter = declared[1].decode()
+        content = content[declared.end() - 1 :]
     # networkx begins with the command that wrote the file.
     content = re.sub(rb"\A#(?=.*\n# GMT )", b"# ", content)
     if b"#" in content and (found := _SPREADSHEET_ERROR.search(content)):
@@ -151,7 +153,8 @@ def _asked(reading: Reading) -> str | None:
 
 def _sample(content: bytes) -> list[str]:
     """The first lines, reaching well past any comments at the top."""
-    lines, data = [], 0
+    lines = []
+    data = 0
     for line in io.BytesIO(content):
         lines.append(line.decode().rstrip("\n"))
         data += bool(line.strip()) and not line.lstrip().startswith((b"#", b"%"))
@@ -224,7 +227,10 @@ def _blocks(content: bytes) -> Iterator[memoryview]:
 
 def _split_plain(content: bytes, delimiter: str, comment: str) -> tuple[Table, int]:
     """Split text without quotes in Arrow, a block at a time, so that a large file makes no Python objects."""
-    chunks, numbers, first, skipped = [], [np.zeros(0, np.int64)], 1, 0
+    chunks = []
+    numbers = [np.zeros(0, np.int64)]
+    first = 1
+    skipped = 0
     for block in _blocks(content):
         starts = line_starts(block).astype(np.int32)
         lines = pa.StringArray.from_buffers(len(starts) - 1, pa.py_buffer(starts), pa.py_buffer(block))
@@ -234,7 +240,8 @@ def _split_plain(content: bytes, delimiter: str, comment: str) -> tuple[Table, i
         text = block.tobytes()
         if b"#" in text or b"%" in text or (b"/" in text and b"//" in text):  # One byte is found much faster.
             comments = pc.match_substring_regex(trimmed, comment).to_numpy(zero_copy_only=False)
-            keep, skipped = keep & ~comments, skipped + int(comments.sum())
+            keep = keep & ~comments
+            skipped = skipped + int(comments.sum())
         if delimiter == " ":
             rows = pc.ascii_split_whitespace(trimmed if keep.all() else trimmed.filter(keep))
         else:
@@ -248,7 +255,10 @@ def _split_plain(content: bytes, delimiter: str, comment: str) -> tuple[Table, i
 
 def _split_quoted(content: bytes, delimiter: str, comment: str) -> tuple[Table, int]:
     """The slower twin of `_split_plain`, for text with quotes."""
-    chunks, numbers, rows, skipped = [], [], [], 0
+    chunks = []
+    numbers = []
+    rows = []
+    skipped = 0
     is_comment = re.compile(comment).match
     lines = enumerate(io.TextIOWrapper(io.BytesIO(content), "utf-8", newline="\n"), 1)
     for number, line in lines:

@@ -75,7 +75,9 @@ class Doubt(str):
 
     def __new__(cls, cause: str, *choices: Choice, unused: tuple[str, ...] = ()) -> "Doubt":
         doubt = super().__new__(cls, ask(cause, *((one.described, one.flags) for one in choices)))
-        doubt.cause, doubt.choices, doubt.unused = cause, choices, unused
+        doubt.cause = cause
+        doubt.choices = choices
+        doubt.unused = unused
         return doubt
 
 

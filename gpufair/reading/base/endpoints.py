@@ -34,7 +34,8 @@ def as_integers(column: pa.ChunkedArray) -> np.ndarray | None:
     if not len(column) or not pc.all(pc.ascii_is_decimal(column)).as_py():
         return None
     length = pc.binary_length(column)
-    padded, longest = pc.and_(pc.starts_with(column, "0"), pc.greater(length, 1)), pc.max(length).as_py()
+    padded = pc.and_(pc.starts_with(column, "0"), pc.greater(length, 1))
+    longest = pc.max(length).as_py()
     if longest > 15 or pc.any(padded).as_py():
         return None
     return np.asarray(column.cast(pa.int32() if longest < 10 else pa.int64()).to_numpy())
@@ -42,7 +43,8 @@ def as_integers(column: pa.ChunkedArray) -> np.ndarray | None:
 
 def from_integers(sources: np.ndarray, targets: np.ndarray) -> RawGraph:
     """From integer labels, `[records]` each. Gaps between them are not nodes."""
-    low, high = int(min(sources.min(), targets.min())), int(max(sources.max(), targets.max()))
+    low = int(min(sources.min(), targets.min()))
+    high = int(max(sources.max(), targets.max()))
     if low < 0 or high > 8 * len(sources):
         labels, position = np.unique(np.concatenate([sources, targets]), return_inverse=True)
         return RawGraph(labels, position[: len(sources)], position[len(sources) :], tabular=True)

@@ -47,7 +47,8 @@ class Ids(Set[str]):
         """`[rows]`, the node that each cell names, or -1."""
         if isinstance(self.labels, np.ndarray) and (numbers := as_integers(cells)) is not None:
             return self._search(numbers)
-        encoded, known = cells.combine_chunks().dictionary_encode(), self._positions
+        encoded = cells.combine_chunks().dictionary_encode()
+        known = self._positions
         found = [known.get(match_key(cell, known.keys()), -1) for cell in encoded.dictionary.to_pylist()]
         return np.array(found, np.int64)[encoded.indices.to_numpy()]
 

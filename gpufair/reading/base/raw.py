@@ -75,7 +75,8 @@ class RawGraph:
 
     def is_asymmetric(self) -> bool:
         """Whether, as a matrix, it has a cell without its mirror image. One triangle may stand for both."""
-        one, other = self.sources.astype(np.int64), self.targets.astype(np.int64)
+        one = self.sources.astype(np.int64)
+        other = self.targets.astype(np.int64)
         has_both_triangles = (one < other).any() and (one > other).any()
         return bool(has_both_triangles and (np.sort(one << 32 | other) != np.sort(other << 32 | one)).any())
 
@@ -86,7 +87,8 @@ class RawGraph:
 
     def keep_nodes(self, kept: np.ndarray) -> None:
         """The others must have no edge."""
-        number, nodes = np.cumsum(kept, dtype=np.int32) - 1, np.flatnonzero(kept).tolist()
+        number = np.cumsum(kept, dtype=np.int32) - 1
+        nodes = np.flatnonzero(kept).tolist()
         self.sources, self.targets = number[self.sources], number[self.targets]
         self.attributes = {
             name: [old[at] for at in nodes if at < len(old)] for name, old in self.attributes.items()

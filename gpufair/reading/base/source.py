@@ -98,7 +98,8 @@ def unpack(content: bytes, name: str, reading: Reading, wanted: str | None = Non
     packed = len(content)
     for _ in range(_MOST_LAYERS + 1):
         if kind := next((kind for kind, (magic, _) in _STREAMS.items() if re.match(magic, content)), None):
-            content, name = _inflate(content, kind, packed, reading), re.sub(r"\.(gz|bz2|xz)$", "", name)
+            content = _inflate(content, kind, packed, reading)
+            name = re.sub(r"\.(gz|bz2|xz)$", "", name)
         elif content.startswith(b"PK\x03\x04"):
             with parsing("zip"), zipfile.ZipFile(io.BytesIO(content)) as archive:
                 files = {item.filename: item for item in archive.infolist() if not item.is_dir()}

@@ -26,7 +26,8 @@ def is_number(cell: str) -> bool:
 
 def as_rows(columns: Sequence[pa.Array]) -> pa.ListArray:
     """From columns of one length."""
-    count, width = len(columns[0]), len(columns)
+    count = len(columns[0])
+    width = len(columns)
     by_row = pa.concat_arrays(columns).take(np.arange(count * width).reshape(width, count).T.ravel())
     return pa.ListArray.from_arrays(np.arange(0, count * width + 1, width, dtype=np.int32), by_row)
 
@@ -123,7 +124,8 @@ class Table:
 
     def find(self, name: str | int, flag: str) -> int:
         """The column that a user named, or numbered from 1."""
-        names, text = self.names(), str(name)
+        names = self.names()
+        text = str(name)
         for same in (str, simple_name):
             found = [at for at, known in enumerate(names) if same(known) == same(text) != ""]
             if len(found) > 1:
@@ -136,7 +138,8 @@ class Table:
 
     def find_all(self, given: object, flag: str) -> list[int]:
         """The columns of a list such as `best,friend1..friend19`."""
-        names, found = {name.casefold() for name in self.names()}, []
+        names = {name.casefold() for name in self.names()}
+        found = []
         if isinstance(given, list | tuple):
             return [at for one in given for at in self.find_all(one, flag)]
         for part in [str(given)] if str(given).casefold() in names else str(given).split(","):

@@ -17,11 +17,16 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8"),
 )
 _INVISIBLE = ("\ufeff", "\u200b", "\u2060")
-_TAB, _RETURN, _ESCAPE = 9, 13, 27
+_TAB = 9
+_RETURN = 13
+_ESCAPE = 27
 _CONTROLS = bytes([*range(_TAB), *range(_RETURN + 1, _ESCAPE + 1)])
 _BLOCK = 1 << 18  # Bytes, which fit in a cache.
-_STRAY_SHARE, _FEW_STRAYS = 0.001, 3  # Of a file's bytes. One in twelve of a binary file's is a control.
-DAMAGED, STRAY_NOTE = "\ufffd", "A control character stands"
+# Of a file's bytes. One in twelve of a binary file's is a control.
+_STRAY_SHARE = 0.001
+_FEW_STRAYS = 3
+DAMAGED = "\ufffd"
+STRAY_NOTE = "A control character stands"
 
 
 def to_utf8(content: bytes, reading: Reading) -> bytes:
@@ -87,7 +92,8 @@ def _marked(content: bytes) -> str | None:
             return encoding
     if declared := re.match(rb"\s*<\?xml[^>]*encoding=[\"']([\w-]+)", content):
         return None if declared[1].lower().startswith(b"utf") else declared[1].decode()
-    even, odd = content[0:2000:2].count(0), content[1:2000:2].count(0)
+    even = content[0:2000:2].count(0)
+    odd = content[1:2000:2].count(0)
     if max(even, odd) > max(min(len(content), 2000) // 20, 4 * min(even, odd), 1):
         return "utf-16-le" if odd > even else "utf-16-be"
     return None

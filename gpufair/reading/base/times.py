@@ -77,7 +77,8 @@ def read_times(
         with suppress(pa.ArrowInvalid):
             return cells.cast(pa.timestamp("us")).cast(pa.int64()).to_numpy() / 1e6, Clock(dated=True)
     encoded = cells.combine_chunks().dictionary_encode()
-    written, codes = encoded.dictionary.to_pylist(), encoded.indices.to_numpy()
+    written = encoded.dictionary.to_pylist()
+    codes = encoded.indices.to_numpy()
 
     def place(at: int) -> str:
         row = pc.index(cells, written[at]).as_py()

@@ -54,7 +54,8 @@ def read_xlsx(content: bytes, reading: Reading) -> Table:
             for name in archive.namelist():
                 if name.endswith((".xml", ".rels")):
                     check_xml(archive.read(name), reading)
-        sheets, cells = {}, 0
+        sheets = {}
+        cells = 0
         for sheet in openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True).worksheets:
             sheet.reset_dimensions()
             rows = []
@@ -85,7 +86,8 @@ def read_parquet(content: bytes, reading: Reading) -> Table:
         facts = file.metadata
         stored = sum(facts.row_group(at).total_byte_size for at in range(facts.num_row_groups))
         check_unpacked(max(stored, 8 * facts.num_rows * facts.num_columns), len(content), reading)
-        batches, size = [], 0
+        batches = []
+        size = 0
         for batch in file.iter_batches(batch_size=1024):  # A short dictionary can stand for much text.
             size += batch.nbytes
             check_unpacked(size, len(content), reading)
@@ -179,10 +181,13 @@ def read_mat(content: bytes, reading: Reading) -> RawGraph:
 
 def _check_mat_size(content: bytes, reading: Reading) -> None:
     """Measure the compressed elements of a MAT file without keeping them."""
-    order, at, size = "<" if content[126:128] == b"IM" else ">", 128, 0
+    order = "<" if content[126:128] == b"IM" else ">"
+    at = 128
+    size = 0
     while at + 8 <= len(content):
         kind, length = struct.unpack_from(f"{order}II", content, at)
-        rest, inflater = content[at + 8 : at + 8 + length] if kind == 15 else b"", zlib.decompressobj()
+        rest = content[at + 8 : at + 8 + length] if kind == 15 else b""
+        inflater = zlib.decompressobj()
         while rest and not inflater.eof:
             size += len(inflater.decompress(rest, 1 << 20))
             check_unpacked(size, len(content), reading)

@@ -19,14 +19,16 @@ _KEYWORD = re.compile(rf"{_QUOTED}|\b(name|src|dst|obj_dict|self)(?=\s*=)")
 def read_dot(content: bytes, reading: Reading) -> RawGraph:
     from pydot.dot_parser import GraphParser
 
-    text, depth = content.decode(), 0
+    text = content.decode()
+    depth = 0
     for token in re.findall(rf"{_QUOTED}|[{{}}]", text, re.S):
         if (depth := depth + {"{": 1, "}": -1}.get(token, 0)) > _MOST_NESTING:
             raise InputError(f"its subgraphs are nested more than {_MOST_NESTING} deep, which is the limit.")
     with parsing("DOT"):
         graphs = list(GraphParser.parser.parse_string(_KEYWORD.sub(_guarded, text), parse_all=True))
     graph = graphs[choose_member([_name(one.get_name()) for one in graphs], "graph", reading)]
-    found, directed = Declared(), graph.get_type() == "digraph"
+    found = Declared()
+    directed = graph.get_type() == "digraph"
     _read(graph.obj_dict, {"node": {}, "edge": {}}, directed, found)
     reading.note("Read as DOT.")
     ports = re.findall(

@@ -13,7 +13,8 @@ from gpufair.reading.formats.safe_xml import of_type, parse_xml
 def read_gexf(content: bytes, reading: Reading) -> RawGraph:
     if not (graphs := parse_xml(content, reading).findall("graph")):
         raise InputError("it is GEXF, but holds no graph.")
-    graph, keys = graphs[choose_member([one.get("id", "") for one in graphs], "graph", reading)], {}
+    graph = graphs[choose_member([one.get("id", "") for one in graphs], "graph", reading)]
+    keys = {}
     found = Declared()
     for block in graph.findall("attributes"):
         domain = block.get("class", "node")

@@ -39,7 +39,8 @@ def read_gml(content: bytes, reading: Reading) -> RawGraph:
 
 
 def _one_graph(content: bytes, reading: Reading) -> bytes:
-    depth, starts = 0, []
+    depth = 0
+    starts = []
     for token in re.finditer(rb'"[^"]*"|\bgraph\s*\[|[\[\]]', content):
         if not depth and token[0].startswith(b"graph"):
             starts.append(token.start())

@@ -11,7 +11,9 @@ from gpufair.reading.formats.safe_xml import of_type, parse_xml
 
 
 def read_graphml(content: bytes, reading: Reading) -> RawGraph:
-    root, found, keys = parse_xml(content, reading), Declared(), {}
+    root = parse_xml(content, reading)
+    found = Declared()
+    keys = {}
     for key in root.iter("key"):
         name, kind = keys[key.get("id")] = key.get("attr.name") or key.get("id", ""), key.get("attr.type")
         if (default := key.findtext("default")) is not None:

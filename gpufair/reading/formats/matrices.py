@@ -76,7 +76,8 @@ def read_matrix_market(content: bytes, reading: Reading) -> RawGraph:
 
 def _size(table: Table, array: bool) -> tuple[int | None, int | None, Table]:
     """The declared nodes and entries, and the rows after the size line, which may be missing or a comment."""
-    first, rest = table.row(0), table.after(1)
+    first = table.row(0)
+    rest = table.after(1)
     numbers = [int(cell) for cell in first if re.fullmatch("[0-9]{1,18}", cell)]
     if len(numbers) == len(first) > 1:
         narrower = not len(rest) or len(rest.row(0)) < len(first)
@@ -119,9 +120,11 @@ def find_grid(table: Table, reading: Reading, insist: bool) -> TextGrid | None:
     if table.header is None:
         titles = next((at for at, row in enumerate(table.head) if sum(map(bool, row)) > 1), 0)
         table = table.after(titles)
-        top, body = table.row(0), table.after(1)
+        top = table.row(0)
+        body = table.after(1)
     else:
-        top, body = table.header, table
+        top = table.header
+        body = table
     size = len(body)
     if (
         not size
@@ -242,7 +245,11 @@ def read_grid(grid: TextGrid, reading: Reading) -> RawGraph:
     labels = _labels(names or map(str, range(len(body))))
     position = {label: node for node, label in enumerate(labels)}
     of_rows = _labels(body.column(0).to_pylist()) if labelled_rows else labels
-    sources, targets, values, lines, marks = [], [], [], [], reading.marks
+    sources = []
+    targets = []
+    values = []
+    lines = []
+    marks = reading.marks
     for at, label in enumerate(of_rows):
         cells = body.row(at)[labelled_rows:]
         if len(cells) != len(labels):

@@ -22,7 +22,8 @@ def has_colons(table: Table) -> bool:
 
 def read_adjacency_list(table: Table, reading: Reading) -> RawGraph:
     """Each row is a node, then its neighbours, if it has any."""
-    top, header = table.row(0), reading.take("header")
+    top = table.row(0)
+    header = reading.take("header")
     if header is None and table.header is None and len(table) > 1 and not any(map(is_number, top)):
         below = {cell for row in table.head[1:] for cell in row if cell}
         header = below.isdisjoint(top) and (
@@ -33,7 +34,9 @@ def read_adjacency_list(table: Table, reading: Reading) -> RawGraph:
         reading.note(f"Took {table.place(0)} as the header (--no-header).")
         table = table.after(1)
     colons = has_colons(table)
-    nodes, sources, targets = [], [], []
+    nodes = []
+    sources = []
+    targets = []
     for at, row in enumerate(table.rows.to_pylist()):
         node, *others = [*map(str.strip, row[0].rsplit(":", 1)), *row[1:]] if colons else row
         if not node:
@@ -69,11 +72,14 @@ def read_metis(content: bytes, reading: Reading) -> RawGraph:
     number, top = lines[0] if lines else (1, [])
     if not 2 <= len(top) <= 4 or not all(re.fullmatch("[0-9]{1,18}", cell) for cell in top):
         raise InputError(f"line {number} is not a METIS header (nodes edges). Name the format with --format.")
-    nodes, edges = int(top[0]), int(top[1])
+    nodes = int(top[0])
+    edges = int(top[1])
     reading.check_nodes(nodes)
     sized, weighted_nodes, weighted = (flag == "1" for flag in (top[2] if top[2:] else "").zfill(3)[-3:])
     skip = sized + (int(top[3]) if top[3:] else weighted_nodes)
-    sources, targets, weights = [], [], []
+    sources = []
+    targets = []
+    weights = []
     for node, (number, cells) in enumerate(lines[1:]):
         for cell in cells[skip :: 1 + weighted]:
             if node >= nodes or not re.fullmatch("[0-9]{1,18}", cell) or not 1 <= int(cell) <= nodes:

@@ -36,7 +36,8 @@ def read_json(content: bytes, reading: Reading) -> RawGraph:
     ):
         raise InputError(_FORM)
     directed = parts.get("directed", document.get("directed"))
-    found, ids = Declared(), list[Hashable]()
+    found = Declared()
+    ids = list[Hashable]()
     for at, node in enumerate(map(_flat, nodes)):
         ids.append(_id(next((node[key] for key in ("id", "key", "name") if key in node), at)))
         if ids[-1] in found.nodes:

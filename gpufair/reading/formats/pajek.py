@@ -81,7 +81,8 @@ def _parts(content: bytes) -> list[_Part]:
             cells = [named[1], label, *split_line(text[named.end() :], " ", brackets=False)]
         if not cells or cells[0].startswith(("%", "#")):
             continue
-        word, sections = cells[0][1:].lower() if cells[0].startswith("*") else None, parts[-1].sections
+        word = cells[0][1:].lower() if cells[0].startswith("*") else None
+        sections = parts[-1].sections
         if word in ("network", *_COLUMNS):
             parts.append(_Part(word, " ".join(cells[1:])))
         elif word == "vertices" and sections:
@@ -105,7 +106,8 @@ def _attributes(vertices: Lines, nodes: int) -> dict[str, Any]:
     """After a vertex's label come its place and its shape, and then pairs of a name and a value."""
     given: dict[str, dict[int, str]] = {"label": {}}
     for line, (number, *cells) in vertices:
-        node, rest = _node(number, line, nodes), cells[1:]
+        node = _node(number, line, nodes)
+        rest = cells[1:]
         given["label"][node] = label_text(cells[0]) if cells and cells[0] else number
         rest = rest[next((at for at, cell in enumerate(rest) if not is_number(cell)), len(rest)) :]
         rest = ["shape", *rest] if rest and (rest[0].lower() in _SHAPES or len(rest) % 2) else rest
@@ -125,11 +127,13 @@ def _relations(sections: list[Lines], nodes: int) -> dict[str, list[tuple[int, i
     found: dict[str, list[tuple[int, int, str, int, bool]]] = {}
     for (_, (kind, *words)), *lines in sections:
         stated = re.match(r":\s*([0-9]+)\s*(.*)", " ".join(words))
-        usual, one_way = stated[1] if stated else "", not kind.startswith("edges")
+        usual = stated[1] if stated else ""
+        one_way = not kind.startswith("edges")
         names[usual] = names.get(usual) or (stated[2] if stated else "")
         for row, (line, cells) in enumerate(lines):
             own = re.fullmatch("([0-9]+):", cells[0])
-            records, cells = found.setdefault(own[1] if own else usual, []), cells[bool(own) :]
+            records = found.setdefault(own[1] if own else usual, [])
+            cells = cells[bool(own) :]
             if (
                 kind == "matrix"
                 and len(cells) == nodes > row

@@ -32,22 +32,24 @@ def read_dl(content: bytes, reading: Reading) -> RawGraph:
     if not rest:
         raise InputError("it is UCINET DL, but has no `DATA:`, so it seems cut short.")
     settings, *sections = _SECTION.split(head)
-    labels, embedded = dict[str, list[str]](), False
+    labels = dict[str, list[str]]()
+    embedded = False
     for kind, how, text in zip(sections[::3], sections[1::3], sections[2::3], strict=True):
         if how.lower().startswith("embedded"):
-            embedded, settings = True, f"{settings} {text}"
+            embedded = True
+            settings = f"{settings} {text}"
         else:
             text, *later = re.split(r"(?im)(?=^\s*(?:format|n[rcm]?|diagonal)\s*=)", text)
-            labels[(kind or "row").lower()[:3]], settings = _words(text), " ".join([settings, *later])
+            labels[(kind or "row").lower()[:3]] = _words(text)
+            settings = " ".join([settings, *later])
     stated = {
         name.lower(): value.lower()
         for name, value in re.findall(r"(?i)\b(n[rcm]?|format|diagonal)\b[\s=]+(\w+)", settings)
     }
-    layout, sizes = (
-        stated.get("format", "fm"),
-        [stated.get(name, stated.get("n", "")) for name in ("nr", "nc")],
-    )
-    layout, matrices = _LAYOUTS.get(layout, layout), stated.get("nm", "1")
+    layout = stated.get("format", "fm")
+    sizes = [stated.get(name, stated.get("n", "")) for name in ("nr", "nc")]
+    layout = _LAYOUTS.get(layout, layout)
+    matrices = stated.get("nm", "1")
     if not all(re.fullmatch("[1-9][0-9]{0,14}", size) for size in (*sizes, matrices)):
         raise InputError("it is UCINET DL, but does not say how many nodes it has, as in `DL N=5`.")
     names = labels.get("row") or labels.get("col") or []
@@ -105,7 +107,8 @@ def _matrix(
         raise InputError(
             f"its matrices need {size * matrices:,} values and labels, but it has {len(words):,}."
         )
-    stream, ties = iter(words[chosen * size :]), []
+    stream = iter(words[chosen * size :])
+    ties = []
     names = [next(stream) for _ in range(nodes * embedded)]
     ids = names or [str(node + 1) for node in range(nodes)]
     for row in range(nodes):
@@ -139,10 +142,13 @@ def _graph(ties: list[Tie], names: list[str], nodes: int, embedded: bool, readin
 
 def read_vna(content: bytes, reading: Reading) -> RawGraph:
     """Each section is a table. Those of properties say how to draw, and are not used."""
-    found, section, names = Declared(), "", list[str]()
+    found = Declared()
+    section = ""
+    names = list[str]()
     for number, line in enumerate(content.decode().split("\n"), 1):
         if title := re.fullmatch(r"\s*\*\s*((?:node|tie)\s+\w+)[\s,]*", line, re.I):
-            section, names = " ".join(title[1].lower().split()), []
+            section = " ".join(title[1].lower().split())
+            names = []
         elif not (words := _words(line)) or section == "tie properties":
             continue
         elif not names:

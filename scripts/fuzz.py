@@ -15,10 +15,12 @@ import atheris
 
 with atheris.instrument_imports(include=["gpufair"], enable_loader_override=False):
     from gpufair.errors import InputError
+    from gpufair.reading.allocation import read_allocation
     from gpufair.reading.base.context import Limits, Reading
     from gpufair.reading.base.source import Upload
-    from gpufair.reading.lists import read_allocation, read_nodes, read_seed_sets
+    from gpufair.reading.lists import read_nodes
     from gpufair.reading.load import load
+    from gpufair.reading.seed_sets import read_seed_sets
 
 _LIMITS = Limits(nodes=100_000)
 _RING = [(node, node % 6 + 1) for node in range(1, 7)]

@@ -135,7 +135,8 @@ class Lists:
         return found
 
     def sets(self, source: str, network: "Network") -> list[list[int]]:
-        from gpufair.reading.lists import read_nodes, read_seed_sets
+        from gpufair.reading.lists import read_nodes
+        from gpufair.reading.seed_sets import read_seed_sets
 
         if self.one_set:
             return [list(map(network.lookup.node, self.read(read_nodes, source, network)))]

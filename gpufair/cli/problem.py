@@ -41,7 +41,7 @@ ProblemFlags = Annotated[Keywords, _parameters(PROBLEM_OPTIONS)]
 
 def read_flags(flags: Keywords, network: "Network", lists: Lists) -> Keywords:
     """The keywords of the public functions that these flags stand for. The files that they name are read."""
-    from gpufair.reading.lists import read_allocation
+    from gpufair.reading.allocation import read_allocation
 
     if flags.get("p") is not None and network.probabilities is not None:
         raise InputError("Give -p or --p-column, not both.")

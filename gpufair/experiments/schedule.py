@@ -17,8 +17,9 @@ from gpufair.planning.weights import weighed
 from gpufair.plugins import Plugin
 from gpufair.problem.options import PROBLEM_OPTIONS
 from gpufair.problem.problem import Problem
+from gpufair.reading.allocation import read_allocation
 from gpufair.reading.base.context import Reading
-from gpufair.reading.lists import read_allocation, read_nodes
+from gpufair.reading.lists import read_nodes
 from gpufair.reading.load import load
 
 Say = Callable[..., None]

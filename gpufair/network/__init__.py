@@ -1,1 +1,1 @@
-"""The immutable `Network`, its groups and its communities. It knows no files."""
+"""The immutable `Network`: its arcs, its nodes' labels, and its groups, given or detected. `reading/` makes one."""

@@ -1,6 +1,7 @@
-"""The one parser of amounts: costs, counts, chances and shares.
+"""Parses numbers as people write them in tables: costs, counts, probabilities and shares.
 
-`1.200` may be 1.2 or 1200. Its column decides which, or else its file, or else nobody does.
+`1.200` may be 1.2 or 1200. The other cells of its column decide which, or else its file does. If neither can, the
+caller is told that it is unclear.
 """
 
 import re
@@ -8,7 +9,7 @@ import unicodedata
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from numbers import Real
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -16,20 +17,25 @@ import pyarrow.compute as pc
 
 from gpufair.network.labels import is_blank
 
-_CODE = re.compile(r"9|9*9[6-9]|([678])\1+|9+0?")  # Such as 9, 97, 888 and 77777777.
-FEWEST_BESIDE_A_CODE = 3
+# What surveys write for no answer, such as 9, 97, 888 and 77777777.
+_CODE = re.compile(r"9|9*9[6-9]|([678])\1+|9+0?")
+FEWEST_BESIDE_A_CODE = 3  # With fewer ordinary values, nothing can be said to stand out from them.
 YES = {"yes", "y", "true", "ja", "oui", "si", "sí", "sim", "wahr", "vrai", "x", "✓", "✔", "checked"}
 NO = {"no", "n", "false", "nein", "nee", "non", "não", "falsch", "faux", "unchecked"}
+# The strength of a tie that is written as a sign, or as not known.
 _SIGNS = {"+": 1, "-": -1, "na": 0, "nan": 0}
 _LONG = 1000  # Cells. Past this, Arrow parses them much faster than Python.
 DECIMAL_MARKS = {"point": ".", "comma": ","}
 _OTHER_MARK = {".": ",", ",": "."}
+# A currency written in letters, before or after the number.
 _CURRENCY = re.compile(r"^(?:[A-Z]{3}|[A-Z]{1,2}(?=\$)|kr\.?|Rs\.?|zł|Kč)|(?:[A-Z]{3}|kr\.?|zł|Kč|[.,]-)$")
-_EITHER = re.compile(r"[-+]?[1-9][0-9]{0,2}([.,])[0-9]{3}")
+# A number such as 1.200, whose one mark may stand before decimals or before thousands.
+_AMBIGUOUS = re.compile(r"[-+]?[1-9][0-9]{0,2}([.,])[0-9]{3}")
+# A number that means the same under every convention, so that `float` can read it.
 _PLAIN = re.compile(
     r"-?[0-9]+|-?0\.[0-9]+|-?[0-9]+\.([0-9]{1,2}|[0-9]{4,})|-?[0-9](\.[0-9]+)?[eE][-+]?[0-9]+"
 )
-# For each decimal mark. India groups the higher digits in twos.
+# For each decimal mark, the numbers that can be written with it. India groups the higher digits in twos.
 _WRITTEN_WITH = {
     mark: re.compile(
         rf"[-+]?(?=\{mark}?[0-9])([0-9]*|[1-9][0-9]{{0,2}}(\{other}[0-9]{{2,3}})*\{other}[0-9]{{3}}(?![eE]))"
@@ -40,9 +46,10 @@ _WRITTEN_WITH = {
 
 
 class Amounts(NamedTuple):
-    """`values` `[rows]`, with NaN for what is no number.
+    """A column of cells, read as numbers.
 
     Attributes:
+        values: `[rows]`, with NaN for a cell that is no number.
         unclear: a cell whose mark may stand before decimals or thousands, if nothing settles which.
         guessed: whether such cells were read as decimals, which is then much the likelier. Otherwise they are NaN.
     """
@@ -53,6 +60,7 @@ class Amounts(NamedTuple):
 
     @property
     def doubt(self) -> str:
+        """What to tell the user about the `unclear` cell."""
         return (
             f"The mark in {self.unclear!r} may stand before decimals or thousands. Say which mark is the decimal one "
             "with --decimal point or --decimal comma."
@@ -60,23 +68,33 @@ class Amounts(NamedTuple):
 
 
 def _bare(text: str) -> str:
-    """Without a currency or per cent sign, and without the spaces or apostrophes that stand between thousands."""
+    """The number without a currency or per cent sign, and without spaces or apostrophes between its thousands."""
     text = _CURRENCY.sub("", text.strip().replace("−", "-"))
     text = re.sub(r"(?<=[0-9])[\s'\u2019](?=[0-9]{3}\b)", "", text)
     return "".join(mark for mark in text.removesuffix("%") if unicodedata.category(mark) != "Sc").strip()
 
 
 def decimal_mark(cells: Iterable[str]) -> str | None:
-    """The mark that some of the cells can only have as their decimal one, if no others say otherwise."""
-    marks = set()
-    for text in {_bare(cell) for cell in cells if "." in cell or "," in cell}:
-        if len(fitting := [mark for mark, pattern in _WRITTEN_WITH.items() if pattern.fullmatch(text)]) == 1:
-            marks.add(fitting[0])
+    """The decimal mark that these cells show, or None if they show none or both."""
+    texts = {_bare(cell) for cell in cells if "." in cell or "," in cell}
+    marks = {fitting[0] for fitting in map(_fitting_marks, texts) if len(fitting) == 1}
     return marks.pop() if len(marks) == 1 else None
 
 
-def amounts(written: Sequence[Any] | np.ndarray, decimal: str | None = None, most: float = np.inf) -> Amounts:
-    """Yes and no are 1 and 0. `decimal` is the file's mark, if it is known. No amount is meant to pass `most`."""
+def _fitting_marks(bare: str) -> list[str]:
+    """The decimal marks under which this text is a number."""
+    return [mark for mark, pattern in _WRITTEN_WITH.items() if pattern.fullmatch(bare)]
+
+
+def amounts(
+    written: Sequence[object] | np.ndarray, decimal: str | None = None, most: float = np.inf
+) -> Amounts:
+    """Read a column of cells as numbers. Yes and no are 1 and 0, and 5% is 0.05.
+
+    Args:
+        decimal: the file's decimal mark, if it is known.
+        most: the largest value that makes sense. Under 1000, it shows that `1.200` is 1.2.
+    """
     if isinstance(written, np.ndarray) and written.dtype.kind in "biuf":
         return Amounts(written.astype(np.float64))
     if len(written) > _LONG:  # Such a column is nearly always plain throughout.
@@ -88,21 +106,20 @@ def amounts(written: Sequence[Any] | np.ndarray, decimal: str | None = None, mos
     # Most cells are plain, and are read alike under any convention.
     known = {text: float(text) for text in texts if _PLAIN.fullmatch(text)}
     bare = {text: _bare(text) for text in texts - known.keys()}
-    either = {text: found[1] for text in sorted(bare) if (found := _EITHER.fullmatch(bare[text]))}
-    mark = (decimal_mark(texts) or decimal) if either else None
+    ambiguous = {text: found[1] for text in sorted(bare) if (found := _AMBIGUOUS.fullmatch(bare[text]))}
+    mark = (decimal_mark(texts) or decimal) if ambiguous else None
     unclear = None
     guessed = False
-    if either and mark is None:
-        first = next(iter(either))
-        used = set(either.values())
+    if ambiguous and mark is None:
+        first = next(iter(ambiguous))
+        used = set(ambiguous.values())
+        has_currency = bare[first] != first.strip().removesuffix("%")
         if len(used) == 1 and most < 1000:
-            mark = either[first]
-        elif len(used) == 1 and bare[first] != first.strip().removesuffix(
-            "%"
-        ):  # Money has no three decimals.
-            mark = _OTHER_MARK[either[first]]
+            mark = ambiguous[first]
+        elif len(used) == 1 and has_currency:  # Money never has three decimals.
+            mark = _OTHER_MARK[ambiguous[first]]
         else:
-            # A program that writes 1.200 writes 900.000 too.
+            # A program that writes 1.2 as 1.200 writes 900 as 900.000, so a bare 900 speaks against decimals.
             unclear = first
             guessed = used == {"."} and not any(re.fullmatch("[0-9]{2,}", text) for text in known)
             mark = "." if guessed else None
@@ -119,10 +136,11 @@ def amounts(written: Sequence[Any] | np.ndarray, decimal: str | None = None, mos
 
 
 def _amount(text: str, bare: str, decimal: str | None) -> float:
+    """One cell as a number, or NaN. `bare` is its `_bare` form, and `decimal` settles a cell such as 1.200."""
     if (word := text.strip().casefold()) in YES or word in NO:
         return float(word in YES)
-    fitting = [mark for mark, pattern in _WRITTEN_WITH.items() if pattern.fullmatch(bare)]
-    if _EITHER.fullmatch(bare):
+    fitting = _fitting_marks(bare)
+    if _AMBIGUOUS.fullmatch(bare):
         fitting = [decimal] if decimal else []
     if not fitting:
         return np.nan
@@ -130,28 +148,31 @@ def _amount(text: str, bare: str, decimal: str | None) -> float:
     return number / 100 if text.rstrip().endswith("%") else number
 
 
-def as_number(cell: Any) -> float:
-    """One cell of a format that has no marks between thousands; NaN if it is no number."""
+def as_number(cell: object) -> float:
+    """One cell as a number, or NaN, in a format that has no marks between thousands."""
     text = str(cell)
     if _PLAIN.fullmatch(text):
         return float(text)
     return np.nan if text.casefold() in YES | NO else _amount(text, _bare(text), "," if "," in text else ".")
 
 
-def as_strengths(written: Sequence[Any] | np.ndarray) -> np.ndarray:
-    """Of ties, whose sign is all that counts: with nothing as 0, and `+` and `-` as 1 and -1."""
+def as_strengths(written: Sequence[object] | np.ndarray) -> np.ndarray:
+    """`[rows]`, the strengths of ties, of which only the sign matters. A blank is 0, and `+` and `-` are ±1."""
     if isinstance(written, np.ndarray) and written.dtype.kind in "biuf":
         return written.astype(np.float64)
     return amounts([0 if is_blank(one) else _SIGNS.get(str(one).lower(), one) for one in written], ".").values
 
 
-def is_code(number: Any) -> bool:
-    """Whether it is of the kind that surveys write for no answer."""
+def is_code(number: float) -> bool:
+    """Whether a number is of the kind that surveys write for no answer: negative, or such as 99."""
     return bool(number < 0 or _CODE.fullmatch(str(number)))
 
 
 def numeric_codes(numbers: np.ndarray, far: bool = False) -> list[int]:
-    """The codes among `numbers` that lie well outside the rest; with `far`, ten times past it."""
+    """The codes for no answer among `numbers`: those that look like one and lie well outside the rest.
+
+    With `far`, a code must be ten times the largest of the rest.
+    """
     values = np.sort(numbers[np.isfinite(numbers)])  # Several times faster than `np.unique`, on millions.
     distinct = values[np.diff(values, prepend=values[:1] - 1) != 0]
     ends = np.unique(np.append(distinct[:4], distinct[-4:]))

@@ -1,4 +1,4 @@
-"""A graph's structure in compressed sparse rows, without labels or groups."""
+"""A graph's structure in compressed sparse row (CSR) form, without labels or groups."""
 
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class Arcs:
-    """Arcs sorted by source, then target. An undirected edge is two arcs.
+    """The arcs of a graph, sorted by source and then by target. An undirected edge is two arcs.
 
     Attributes:
         offsets: `[nodes + 1]` int64. Node u's arcs are `offsets[u]:offsets[u + 1]`.
@@ -39,6 +39,7 @@ class Arcs:
         probabilities: np.ndarray | None,
         directed: bool,
     ) -> "Arcs":
+        """Build from `sources` and `targets`, `[arcs]` each, that are already in order."""
         offsets = np.searchsorted(sources, np.arange(nodes + 1, dtype=sources.dtype)).astype(np.int64)
         return cls(offsets, targets.astype(np.int32), probabilities, directed)
 
@@ -52,11 +53,11 @@ class Arcs:
         return ends if self.directed else ends[ends[:, 0] < ends[:, 1]]
 
     def degrees(self) -> np.ndarray:
-        """`[nodes]`, arcs out of each node."""
+        """`[nodes]`, each node's out-degree."""
         return np.diff(self.offsets)
 
     def sources(self) -> np.ndarray:
-        """`[arcs]`"""
+        """`[arcs]` int32, the node that each arc leaves."""
         return np.repeat(np.arange(self.num_nodes, dtype=np.int32), self.degrees())
 
     def subgraph(self, keep: np.ndarray) -> "Arcs":
@@ -69,7 +70,7 @@ class Arcs:
         return Arcs.from_sorted(int(keep.sum()), *ends, probabilities, self.directed)
 
     def symmetric(self) -> "csr_array":
-        """`[nodes, nodes]` of bool, with direction forgotten."""
+        """The adjacency matrix, `[nodes, nodes]` of bool, with directions forgotten."""
         from scipy.sparse import csr_array
 
         shape = (self.num_nodes, self.num_nodes)

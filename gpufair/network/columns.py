@@ -1,8 +1,7 @@
-"""What a user keeps for each node, such as its cost: a column of the groups file, or a node attribute."""
+"""A value for each node, such as its cost, taken from a column of the groups file or from a node attribute."""
 
 from collections.abc import Sequence, Set
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -14,16 +13,18 @@ from gpufair.network.labels import is_blank, label_text, sort_key
 
 @dataclass(frozen=True, eq=False)
 class Column:
-    """`values` `[rows]` as they were given.
+    """A column of a table about nodes, kept as it was written until it is used as text or as numbers.
 
     Attributes:
-        rows: `[nodes]`, each node's first row, or -1; and `lines` `[rows]`, each row's line.
-        repeats: `[later rows, 2]`, where a node has several: its first row, and a later one.
+        values: `[rows]`, the cells.
+        rows: `[nodes]`, each node's first row, or -1 if it has none.
+        lines: `[rows]`, each row's line, if it comes from a file.
+        repeats: `[later rows, 2]`. For each further row of a node, it has the node's first row and that one.
         decimal: the decimal mark of its file, if that is known.
-        missing: what stands for no value.
+        missing: the texts that stand for no value.
     """
 
-    values: Sequence[Any] | pa.ChunkedArray
+    values: Sequence[object] | pa.ChunkedArray
     rows: np.ndarray
     lines: np.ndarray | None = None
     repeats: np.ndarray | None = None
@@ -31,11 +32,14 @@ class Column:
     missing: Set[str] = frozenset()
 
     def of_nodes(self, nodes: np.ndarray) -> "Column":
-        """Nodes past the last were added later, and have no row."""
+        """The column for these nodes, in this order. A node past the last was added later, and has no row."""
         return replace(self, rows=np.append(self.rows, -1)[nodes.clip(max=len(self.rows))])
 
-    def _written(self) -> tuple[list[Any], np.ndarray]:
-        """The values, with None for what is missing; and `[rows + 1]`, each row's place in them. The last has none."""
+    def _written(self) -> tuple[list[object], np.ndarray]:
+        """The values, with None for a missing one; and `[rows + 1]`, the position of each row's value in them.
+
+        The extra last row has None, so that the row -1 finds no value.
+        """
         if isinstance(self.values, pa.ChunkedArray):
             encoded = self.values.combine_chunks().dictionary_encode()
             written = encoded.dictionary.to_pylist()
@@ -58,9 +62,9 @@ class Column:
         return ""
 
     def texts(self) -> tuple[list[str], np.ndarray]:
-        """The different ones that nodes have, in order, with "" for none; and `[nodes]`, each node's place in them.
+        """The column as categories: the sorted distinct texts, and `[nodes]`, the position of each node's.
 
-        A node that has several rows gets the first value in them.
+        A node with no value has "". One with several rows gets the first value in them.
         """
         written, codes = self._written()
         spelt = ["" if is_blank(value) else label_text(value).strip() for value in written]
@@ -71,17 +75,22 @@ class Column:
         place = {text: at for at, text in enumerate(texts)}
         return texts, np.array([place[spelt[code]] for code in used.tolist()])[of_node]
 
-    def numbers(self, what: str, labels: Sequence[Any], most: float, needed: np.ndarray | None) -> np.ndarray:
-        """`[nodes]`, from 0 to `most`. Only the nodes in `needed` must have one; another's is then NaN."""
+    def numbers(
+        self, what: str, labels: Sequence[object], most: float, needed: np.ndarray | None
+    ) -> np.ndarray:
+        """The column as `[nodes]` numbers from 0 to `most`. Messages call one value `what`, such as "cost".
+
+        Only the nodes in `needed` must have a valid number, or all if it is None. Any other may get NaN.
+        """
         written, codes = self._written()
         read = amounts(written, self.decimal, most)
         needed = np.arange(len(self.rows)) if needed is None else needed
-        rows = self._agreed(what, labels, read.values[codes], needed)
+        rows = self._rows_with_values(what, labels, read.values[codes], needed)
         numbers = read.values[codes[rows]]
         wrong = ~((numbers >= 0) & (numbers <= most) & np.isfinite(numbers))
         for node in needed[wrong[needed]][:1]:
-            value = written[codes[rows[node]]]
             row = rows[node]
+            value = written[codes[row]]
             place = "" if self.lines is None or row < 0 else f", on line {self.lines[row]} of the groups,"
             cure = f"It must be a number, {'0 or more' if most == np.inf else f'from 0 to {most:g}'}."
             if read.unclear and np.isnan(numbers[node]) and np.isfinite(amounts([value], ".").values[0]):
@@ -95,16 +104,17 @@ class Column:
             warn(ask(doubt, ("it means no answer", flag("--groups-missing", *odd))))
         return np.where(wrong, np.nan, numbers)
 
-    def _agreed(self, what: str, labels: Sequence[Any], by_row: np.ndarray, needed: np.ndarray) -> np.ndarray:
-        """`[nodes]`, a row for each that has a value. A node's rows must not have two."""
+    def _rows_with_values(
+        self, what: str, labels: Sequence[object], by_row: np.ndarray, needed: np.ndarray
+    ) -> np.ndarray:
+        """`[nodes]`, a row in which each node has a number. Two different numbers for one node are refused."""
         if self.repeats is None or not len(self.repeats):
             return self.rows
         first, later = self.repeats[~np.isnan(by_row[self.repeats[:, 1]])].T
         taken = np.arange(len(by_row))
         taken[first] = np.where(np.isnan(by_row[first]), later, first)
-        for at in np.flatnonzero((by_row[taken[first]] != by_row[later]) & np.isin(first, self.rows[needed]))[
-            :1
-        ]:
+        disagrees = (by_row[taken[first]] != by_row[later]) & np.isin(first, self.rows[needed])
+        for at in np.flatnonzero(disagrees)[:1]:
             node = int(np.argmax(self.rows == first[at]))
             rows = [taken[first[at]], later[at]]
             place = (

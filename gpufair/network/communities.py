@@ -1,4 +1,4 @@
-"""Communities, detected by seeded Leiden."""
+"""Detects communities by the Leiden algorithm, to serve as the groups when the user gives none."""
 
 import hashlib
 import logging
@@ -12,19 +12,20 @@ from gpufair.errors import counted
 from gpufair.network.arcs import Arcs
 from gpufair.network.partition import Partition
 
-DEFAULT_MIN_SHARE = 0.005
+DEFAULT_MIN_SHARE = 0.005  # Of the nodes. A smaller community is too small to serve evenly, and is merged.
 _PASSES = 2  # leidenalg's own default.
 _NOTICED_ARCS = 400_000  # With more, Leiden takes seconds.
 
 
 @dataclass(frozen=True)
 class Leiden:
-    """Modularity communities. One with fewer than `min_size` nodes is merged away."""
+    """The settings for detecting communities by modularity. One with under `min_size` nodes joins a neighbour."""
 
     seed: int
     min_size: float
 
     def detect(self, arcs: Arcs) -> Partition:
+        """The communities as groups, numbered from the largest."""
         found = self._communities(arcs)
         members = merge_small(found, arcs, self.min_size)
         count = int(found.max()) + 1
@@ -36,7 +37,7 @@ class Leiden:
         return Partition(rank[members], tuple(map(str, range(len(sizes)))), (note + ".",))
 
     def _communities(self, arcs: Arcs) -> np.ndarray:
-        """`[nodes]`, before any is merged. They are kept in the cache, since they can take far longer than a plan."""
+        """`[nodes]`, each node's community before any is merged. It is cached on disk, since Leiden is slow."""
         facts = f"{version('leidenalg')} {version('igraph')} {self.seed} {arcs.directed} {arcs.num_nodes}"
         digest = hashlib.sha256(facts.encode())
         for array in (arcs.offsets, arcs.targets):
@@ -47,7 +48,7 @@ class Leiden:
         return np.frombuffer(kept, "<i4").astype(np.int64)
 
     def _search(self, arcs: Arcs) -> list[int]:
-        """As `leidenalg.find_partition`. It holds the interpreter, so progress can be told only between its passes."""
+        """Do what `leidenalg.find_partition` does, a pass at a time, so that progress can be reported."""
         import leidenalg
 
         partition = leidenalg.ModularityVertexPartition(arcs.to_igraph())
@@ -77,11 +78,12 @@ def merge_small(members: np.ndarray, arcs: Arcs, min_size: float) -> np.ndarray:
         return members
     ends = members[np.stack(arcs.symmetric().nonzero())]
     ends = ends[:, (ends[0] != ends[1]) & (sizes[ends[0]] < min_size)]
+    # For each small community, the community at the other end of each edge that leaves it.
     borders: dict[int, list[int]] = {int(community): [] for community in small}
     for community, neighbour in ends.T.tolist():
         borders[community].append(neighbour)
 
-    home = np.arange(len(sizes))
+    home = np.arange(len(sizes))  # The community that each has joined so far.
     unconnected = []
     for community in sorted(borders, key=lambda c: (sizes[c], c)):
         border = borders.pop(community)

@@ -1,29 +1,31 @@
-"""A record of who met whom and when, and the stretch of it in which a message spreads."""
+"""A temporal network: a record of who met whom and when, and the window of it in which a message spreads."""
 
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from gpufair.errors import InputError
 
-ANY = "any"
+ANY = "any"  # The `start` with which each cascade begins at a random contact.
+# The length of each unit that a duration may have.
 SECONDS = {"w": 604_800, "d": 86_400, "h": 3600, "min": 60, "s": 1}
 _ROUNDING = 1 + 1e-12  # So that a contact 0.3 after the start is within a duration of 0.3.
 
 
 @dataclass(frozen=True, eq=False)
 class Contacts:
-    """By rising time. A *moment* is one of the different times.
+    """The contacts, sorted by time. A *moment* is one of the distinct times.
 
     Attributes:
-        senders, receivers, moments: `[contacts]` int32.
+        senders, receivers: `[contacts]` int32.
+        moments: `[contacts]` int32, positions in `times`.
         times: `[moments]`; in seconds since 1970 if they are `dated`.
         probabilities: `[contacts]`, if a column of them was asked for.
         start: when the seeds get the message: a time, `ANY`, or None for just before the first contact.
-        duration: how long it then has, or None for the rest of the record; after `ANY`, for one whole round of it.
+        duration: how long the message then has to spread. None means the rest of the record. After `ANY` the record
+            wraps round to its beginning, and None means one whole `period`.
     """
 
     senders: np.ndarray
@@ -33,14 +35,14 @@ class Contacts:
     probabilities: np.ndarray | None
     directed: bool
     dated: bool = False
-    start: Any = None
+    start: float | str | None = None
     duration: float | None = None
 
     @classmethod
     def of(
         cls, ends: np.ndarray, times: np.ndarray, probabilities: np.ndarray | None, directed: bool
     ) -> "Contacts":
-        """From `[2, contacts]` nodes and `[contacts]` each, in any order, on which the result does not depend."""
+        """Sort contacts into a canonical order. `ends` is `[2, contacts]`, and the other arrays `[contacts]`."""
         if not len(times):
             raise InputError("it has no contact between two different nodes.")
         senders, receivers = ends if directed else (ends.min(0), ends.max(0))
@@ -62,7 +64,7 @@ class Contacts:
         return len(self.moments)
 
     def among(self, keep: np.ndarray) -> "Contacts":
-        """Those between the nodes where `keep` `[nodes]` is true, renumbered in order."""
+        """The contacts between the nodes where `keep` `[nodes]` is true, which are renumbered in order."""
         number = np.cumsum(keep, dtype=np.int32) - 1
         kept = keep[self.senders] & keep[self.receivers]
         if not kept.any():
@@ -79,32 +81,32 @@ class Contacts:
 
     @property
     def repeats(self) -> int:
-        """Contacts that have the time and the nodes of another."""
-        return int(
-            np.logical_and.reduce(
-                [np.diff(a) == 0 for a in (self.moments, self.senders, self.receivers)]
-            ).sum()
-        )
+        """How many contacts have the same time and nodes as the one before."""
+        is_same = [np.diff(array) == 0 for array in (self.moments, self.senders, self.receivers)]
+        return int(np.all(is_same, axis=0).sum())
 
     @cached_property
     def firsts(self) -> np.ndarray:
-        """`[moments + 1]`, the first contact of each."""
+        """`[moments + 1]`, the position of each moment's first contact, and then the number of contacts."""
         return np.append(0, np.bincount(self.moments).cumsum())
 
     @cached_property
     def period(self) -> float:
-        """From the first contact round to itself. The last is followed by the first after a typical gap."""
-        return float(
-            self.times[-1] - self.times[0] + (np.median(np.diff(self.times)) if len(self.times) > 1 else 1)
-        )
+        """The time after which the record repeats when it wraps round: its length, and one typical gap more."""
+        gap = np.median(np.diff(self.times)) if len(self.times) > 1 else 1
+        return float(self.times[-1] - self.times[0] + gap)
 
     @cached_property
     def windows(self) -> np.ndarray:
-        """`[starts, 2]`: the first contact that counts and the one after the last, which may lie in a second round."""
+        """`[starts, 2]`: for each possible start, the first contact that counts and the one after the last.
+
+        There is one start, or with `ANY` one for each moment. A position past the last contact wraps round.
+        """
         moments = self._moments_within()
         return np.asarray(self.firsts[moments % len(self.times)] + len(self) * (moments // len(self.times)))
 
     def _moments_within(self) -> np.ndarray:
+        """The same as `windows`, in moments and not in contacts."""
         count = len(self.times)
         elapsed = (self.times - self.times[0]).astype(np.float64)
         duration = np.inf if self.duration is None else self.duration
@@ -114,12 +116,15 @@ class Contacts:
                 np.append(elapsed, elapsed + self.period), (elapsed + duration) * _ROUNDING, "right"
             )
             return np.column_stack([first, np.minimum(end, first + count)])
-        began = 0 if self.start is None else self.start - self.times[0].item()
+        began = self._beginning - self.times[0].item()
         limits = [-1 if self.start is None else began, max((began + duration) * _ROUNDING, began)]
         return np.searchsorted(elapsed, limits, "right")[None]
 
     def window_of(self, draws: np.ndarray) -> np.ndarray:
-        """`[samples]` random uint64 to `[samples, 2]` of `windows`. `ANY` starts just before a random contact."""
+        """`[samples, 2]`, the window of each sample, from its random uint64 in `draws` `[samples]`.
+
+        With `ANY`, a sample starts just before a contact chosen uniformly.
+        """
         contact = draws % np.uint64(len(self))
         return np.asarray(
             self.windows[self.moments[contact] if self.start == ANY else np.zeros(len(draws), int)]
@@ -127,11 +132,17 @@ class Contacts:
 
     @property
     def span(self) -> float:
-        """How long a message has."""
-        began = self.times[0].item() if self.start in (None, ANY) else self.start
-        return float(min(self.times[-1].item() - began, np.inf if self.duration is None else self.duration))
+        """How long a message has to spread."""
+        rest = self.times[-1].item() - self._beginning
+        return float(min(rest, np.inf if self.duration is None else self.duration))
+
+    @property
+    def _beginning(self) -> float:
+        """The time of `start`, or else of the first contact."""
+        return self.times[0].item() if self.start is None or isinstance(self.start, str) else self.start
 
     def time(self, value: float) -> str:
+        """A time as text, for a reader."""
         if not self.dated:
             return f"{value:.15g}"
         return (
@@ -141,19 +152,21 @@ class Contacts:
         )
 
     def lapse(self, length: float) -> str:
+        """A length of time as text, to three digits, such as `36h`."""
         if not self.dated:
             return f"{float(f'{length:.3g}'):,.15g}"
         unit = next((unit for unit in ("d", "h", "min") if length >= 2 * SECONDS[unit]), "s")
         return f"{float(f'{length / SECONDS[unit]:.3g}'):g}{unit}"
 
     def window(self) -> str:
-        """In words."""
+        """The window in words, such as "within 3d of a random start"."""
         if self.start == ANY:
             return f"within {self.lapse(self.span)} of a random start"
-        began = self.times[0].item() if self.start is None else self.start
+        began = self._beginning
         return f"{'from' if self.start is None else 'after'} {self.time(began)} to {self.time(began + self.span)}"
 
-    def summary(self) -> dict[str, Any]:
+    def summary(self) -> dict[str, object]:
+        """The contacts' part of `Network.summary`. `contacts_in_window` is the mean over the starts."""
         first, last = (self.time(time) if self.dated else time for time in self.times[[0, -1]].tolist())
         counted = np.diff(self.windows)[:, 0]
         in_window = round(float(np.average(counted, weights=np.diff(self.firsts)[: len(counted)])))

@@ -1,21 +1,24 @@
-"""How a table was understood, in a form that a person can check at a glance."""
+"""A record of how a table was understood, in a form that a person can check at a glance."""
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from enum import StrEnum
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from gpufair.network.labels import label_text, named
 
+# These keep the account to a few lines.
 _EXAMPLES = 2
 _MOST_NAMED = 3
 _FIRST_RECORDS = 1000  # The examples are looked for among these.
-_BRIEFLY = 4  # Columns of one role.
+_COLUMNS_SHOWN = 4  # For each role.
 
 
 class Role(StrEnum):
+    """What a column was taken to hold. A *nominee* is someone whom the row's *person* names."""
+
     PERSON = "person"
     NOMINEE = "nominee"
     TICK_BOX = "tick box"
@@ -28,7 +31,7 @@ class Role(StrEnum):
 
 
 class ColumnRole(NamedTuple):
-    """A column may have a role, such as time, and not be used, because no option asked for it."""
+    """A column's name and role. It may have a role, such as time, and not be used, if no option asked for it."""
 
     column: str
     role: Role
@@ -37,9 +40,12 @@ class ColumnRole(NamedTuple):
 
 @dataclass(frozen=True)
 class Interpretation:
-    """`examples` are sentences such as "Ada names Ben and Dee". `most_named` has people, each with how often.
+    """How a table was read: the role of each column, and a few ties to check it by.
 
-    `ends` are the keywords of `load` that would name the same columns of people.
+    Attributes:
+        ends: the keywords of `load` that would name the same columns of people.
+        examples: sentences such as "Ada names Ben and Dee".
+        most_named: the people who are named most, each with how often.
     """
 
     roles: tuple[ColumnRole, ...]
@@ -57,7 +63,7 @@ class Interpretation:
         targets: np.ndarray,
         verb: str,
     ) -> "Interpretation":
-        """`sources` and `targets` are `[records]` positions in `labels`, in the order of the table."""
+        """Draw the examples from `sources` and `targets`: `[records]` positions in `labels`, in the table's order."""
         proper = sources != targets
         examples = []
         for person in list(dict.fromkeys(sources[proper][:_FIRST_RECORDS].tolist()))[:_EXAMPLES]:
@@ -70,6 +76,7 @@ class Interpretation:
         )
 
     def by_role(self) -> dict[str, list[str]]:
+        """The names of the columns under each role's title."""
         found: dict[str, list[str]] = {}
         for column, role, used in sorted(self.roles, key=lambda one: list(Role).index(one.role)):
             is_idle = not used and role not in (Role.ATTRIBUTE, Role.UNUSED)
@@ -77,14 +84,14 @@ class Interpretation:
         return found
 
     def roles_in_brief(self) -> str:
-        parts = (f"{role}: {named(columns, _BRIEFLY)}" for role, columns in self.by_role().items())
+        parts = (f"{role}: {named(columns, _COLUMNS_SHOWN)}" for role, columns in self.by_role().items())
         return f"Columns are read as {'; '.join(parts)}."
 
     def sentences(self) -> list[str]:
         most = named([f"{label} ({count:,})" for label, count in self.most_named])
         return [f"{example}." for example in self.examples] + [f"Named most often: {most}."] * bool(most)
 
-    def summary(self) -> dict[str, Any]:
+    def summary(self) -> dict[str, object]:
         return {
             "columns": [{"name": name, "role": str(role), "used": used} for name, role, used in self.roles],
             "examples": list(self.examples),

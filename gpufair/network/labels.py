@@ -1,4 +1,4 @@
-"""Node and group labels: when two spellings are one label, and the order that labels stand in."""
+"""Rules for the labels of nodes and groups: when two spellings are one label, how they sort, and how they are shown."""
 
 import re
 import unicodedata
@@ -9,9 +9,12 @@ import numpy as np
 
 # At most 15 digits, so that the number survives a JSON parser that has only doubles.
 PLAIN_INTEGER = re.compile(r"0|-?[1-9][0-9]{0,14}")
+# What programs write in a cell that has no value, in lower case.
 MISSING = ("na", "n/a", "#n/a", "<na>", "nan", "null", "none", "-")
+# A whole number as a program writes a float, such as 3.0 or 3.000e+00.
 _WHOLE_FLOAT = re.compile(r"-?(0|[1-9][0-9]{0,14})[.,]0+|-?[0-9](\.[0-9]+)?[eE]\+[0-9]{2}")
 _DIGITS = re.compile(r"-?[0-9]+")
+# The beginnings that make a spreadsheet run a cell as a formula.
 _FORMULA = re.compile(r"\s*[-=+@]|[\t\r\n]")
 
 
@@ -39,7 +42,7 @@ def whole_float(text: str) -> str:
 
 
 def fold_floats(texts: list[str]) -> list[str]:
-    """Undo what a data frame does to a column of ids, but only if every id is a whole number."""
+    """Ids such as `3.0` as `3`, if all are whole numbers. A data frame writes them so when one is missing."""
     if all(_DIGITS.fullmatch(whole_float(text)) for text in texts):
         return [whole_float(text) for text in texts]
     return texts
@@ -51,12 +54,13 @@ def typed(texts: list[str]) -> Sequence[Hashable]:
 
 
 def match_key(cell: str, keys: Set[str]) -> str:
-    """A cell as the key it stands for: as written, or else as what `3.0` or `'=x` was."""
+    """The key that a cell stands for: its text if that is in `keys`, and else `3` for `3.0` or `=x` for `'=x`."""
     text = label_text(cell)
     return text if text in keys else whole_float(unguarded(text))
 
 
 def loosely(label: str) -> str:
+    """A label without its differences of case, spacing, width of letters or a final full stop."""
     return " ".join(unicodedata.normalize("NFKC", label).casefold().split()).rstrip(".")
 
 
@@ -78,11 +82,12 @@ def sort_key(label: object) -> tuple[int, int, str]:
 
 
 def guarded(text: str) -> str:
-    """With an apostrophe before it, if a spreadsheet would take it for a formula."""
+    """The text with an apostrophe before it, if a spreadsheet would take it for a formula."""
     return f"'{text}" if _FORMULA.match(text) and not _DIGITS.fullmatch(text) else text
 
 
 def unguarded(text: str) -> str:
+    """The inverse of `guarded`."""
     return text[1:] if text == guarded(text[1:]) else text
 
 
@@ -92,7 +97,7 @@ def plain(label: object) -> int | str:
 
 
 def named(labels: Sequence[object], most: int = 5) -> str:
-    """`Ada, Ben and Cai`; or the first few, and how many more there are."""
+    """Labels as a phrase: `Ada, Ben and Cai`; or the first few, and how many more there are."""
     texts = list(map(label_text, labels[: most + (len(labels) == most + 1)]))
     if len(labels) > len(texts):
         texts.append(f"{len(labels) - len(texts):,} more")

@@ -1,4 +1,4 @@
-"""How people are shown to a reader: by their ids, with a name beside each if the user has a column of them."""
+"""Shows people to a reader: by their ids, with a name beside each if the user has a column of names."""
 
 from collections.abc import Hashable
 from dataclasses import dataclass
@@ -9,19 +9,21 @@ from gpufair.network.network import Network
 
 @dataclass(frozen=True)
 class Names:
+    """Called with a node's label, it gives `Ada (17)`; or just `17`, if there is no name."""
+
     network: Network | None = None
     column: str | None = None
 
     @classmethod
     def of(cls, network: Network, column: str | None) -> "Names":
-        """It refuses a column that the network lacks."""
+        """The names in `column`, which the network must have. With None, people go by their ids alone."""
         if column is None:
             return cls()
         found = network.column(column, "--name-column")
         return cls(network, next(name for name, one in network.columns.items() if one is found))
 
     def name(self, label: Hashable) -> str:
-        """Empty if there is none."""
+        """The name of the node with this label, or "" if it has none."""
         if self.network is None or self.column is None:
             return ""
         return self.network.columns[self.column].cell(self.network.lookup.node(label))

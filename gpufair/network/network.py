@@ -1,4 +1,4 @@
-"""The immutable graph that everything else works on."""
+"""`Network`, the immutable graph with labels and groups that everything else works on."""
 
 import hashlib
 import json
@@ -31,9 +31,11 @@ class Network:
 
     Attributes:
         labels: `[nodes]`, the user's own ids. A node's index is its position here.
+        grouping: the groups that were given, or the settings with which `partition` detects them.
         notes: how the source was read, and what was dropped or folded.
         warnings: doubts about whether it was read as it was meant.
         columns: whatever else the source and the groups say of each node.
+        origin: the source and the options that it was loaded with.
         edge_attributes: the names of whatever else the source says of each edge.
         contacts: with a `time_column`, who met whom and when. `arcs` then joins all who ever met.
         survey: who was asked, if that was said. `arcs` has only the ties that were seen.
@@ -52,7 +54,7 @@ class Network:
     survey: Respondents | None = None
     interpretation: Interpretation | None = None
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
+    def __setstate__(self, state: dict[str, object]) -> None:
         """A pickle from an earlier release lacks `columns`, which has no default on the class to fall back on."""
         vars(self).update({"columns": {}, **state})
 
@@ -76,12 +78,12 @@ class Network:
 
     @property
     def probabilities(self) -> np.ndarray | None:
-        """Those of `p_column`: one for each arc, or for each timed contact."""
+        """The probabilities read from `p_column`, if any: one for each arc, or for each timed contact."""
         return (self.arcs if self.contacts is None else self.contacts).probabilities
 
     @property
     def num_tries(self) -> int:
-        """The arcs or timed contacts that a cascade may try."""
+        """The number of arcs or timed contacts that a cascade may try."""
         return len(self.arcs.targets if self.contacts is None else self.contacts)
 
     @cached_property
@@ -90,7 +92,7 @@ class Network:
         return self.grouping if isinstance(self.grouping, Partition) else self.grouping.detect(self.arcs)
 
     def portable(self) -> "Network":
-        """For another process: with its groups found, and without the files that it came from."""
+        """A copy to send to another process: its groups are already detected, and it names no file."""
         return replace(self, grouping=self.partition, origin=None)
 
     @property
@@ -111,20 +113,23 @@ class Network:
 
     @property
     def cells(self) -> np.ndarray:
-        """`[nodes]`; see `Partition`."""
+        """`[nodes]`, each node's cell of the `Partition`. Nodes in one cell belong to the same groups."""
         return self.partition.members
 
     @cached_property
     def group_sizes(self) -> np.ndarray:
-        """`[groups]`"""
+        """`[groups]`, the number of nodes in each group."""
         sizes = self.partition.cell_sizes
         table = self.partition.table
         sizes = sizes.copy() if table is None else sizes @ table
         sizes.flags.writeable = False
         return sizes
 
-    def column(self, source: str | Mapping[Any, Any], option: str) -> Column:
-        """One of `columns` by its name, however that is spelt; or one made from a value for each label."""
+    def column(self, source: str | Mapping[Any, object], option: str) -> Column:
+        """The column with this name, whatever its case or spacing; or one made from a mapping of label to value.
+
+        `option` is the flag that asked for it, which a message names.
+        """
         if not isinstance(source, str) and hasattr(source, "items"):
             pairs = list(source.items())
             rows = np.full(self.num_nodes, -1)
@@ -141,7 +146,7 @@ class Network:
     def lookup(self) -> "Lookup":
         return Lookup(self.labels)
 
-    def index(self, labels: Any) -> "Tensor":
+    def index(self, labels: object) -> "Tensor":
         """Labels, in lists nested to any shape `[..., k]`, as a LongTensor of node indices of that shape."""
         return self.lookup.tensor(labels)
 
@@ -205,7 +210,7 @@ class Lookup:
 
     def __init__(self, labels: Sequence[Hashable]) -> None:
         self.labels = labels
-        self.exact: Mapping[Any, int] = {label: node for node, label in enumerate(labels)}
+        self.exact: Mapping[Hashable, int] = {label: node for node, label in enumerate(labels)}
 
     @cached_property
     def by_text(self) -> Mapping[str, int]:
@@ -218,8 +223,8 @@ class Lookup:
             raise InputError(f"{quoted(label)} is not a node of the network.")
         return node
 
-    def nodes(self, labels: Any) -> Any:
-        """Nested labels as nested indices."""
+    def nodes(self, labels: object) -> Any:
+        """Nested labels as lists of indices, nested alike. A tuple that is itself a label is not taken apart."""
         if hasattr(labels, "tolist"):
             labels = labels.tolist()
         is_label = isinstance(labels, tuple | frozenset) and label_text(labels) in self.by_text
@@ -227,7 +232,7 @@ class Lookup:
             return [self.nodes(item) for item in labels]
         return self.node(labels)
 
-    def tensor(self, labels: Any) -> "Tensor":
+    def tensor(self, labels: object) -> "Tensor":
         import torch
 
         nodes = self.nodes(labels)

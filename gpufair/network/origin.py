@@ -1,4 +1,4 @@
-"""Where a network came from, so that a stored result can read it again."""
+"""A record of where a network came from, so that a stored result can read it again."""
 
 import hashlib
 import os
@@ -11,14 +11,18 @@ from typing import Any
 
 from gpufair.network.labels import label_text
 
+_NOT_OPTIONS = ("source", "groups", "limits")  # These may be objects, which cannot be stored.
+
 
 @dataclass(frozen=True)
 class Origin:
-    """Attributes:
-    source: the path or the name, as it was given; empty for an object or an open file.
-    options: the other keywords of `gpufair.load`, as JSON can hold them.
-    files: the absolute paths of the `"source"`, the `"groups"` and those `"asked"`, where those are files.
-    asked_column: the `:COLUMN` that followed the name of the last.
+    """The source and the options with which a network was loaded.
+
+    Attributes:
+        source: the path or the name, as it was given; empty for an object or an open file.
+        options: the other keywords of `gpufair.load`, as JSON can hold them.
+        files: the absolute paths of those of `"source"`, `"groups"` and `"asked"` that are files.
+        asked_column: the `:COLUMN` that followed the name of the `"asked"` file.
     """
 
     source: str = ""
@@ -27,33 +31,22 @@ class Origin:
     asked_column: str = ""
 
     @classmethod
-    def of(cls, keywords: Mapping[str, Any]) -> "Origin":
-        written = {
-            role: os.fspath(keywords[role])
-            for role in ("source", "groups")
-            if isinstance(keywords[role], str | os.PathLike)
-        }
-        paths = {role: os.path.abspath(os.path.expanduser(path)) for role, path in written.items()}
-        options = {
-            name: _plain(keywords[name]) for name in keywords if name not in ("source", "groups", "limits")
-        }
+    def of(cls, keywords: Mapping[str, object]) -> "Origin":
+        """The origin of a network that was loaded with these arguments of `gpufair.load`."""
+        options = {name: _as_json(keywords[name]) for name in keywords if name not in _NOT_OPTIONS}
+        files = {role: path for role in ("source", "groups") if (path := _file_path(keywords[role]))}
         return cls(
-            written.get("source", ""),
-            {"groups": written.get("groups"), **options},
-            {role: path for role, path in paths.items() if os.path.isfile(path)},
+            _written(keywords["source"]) or "", {"groups": _written(keywords["groups"]), **options}, files
         )
 
-    def with_asked(self, labels: list[int | str], source: Any, column: str) -> "Origin":
-        """With the list of those who were asked. If its `source` is a file, a later wave will be found there."""
+    def with_asked(self, labels: list[int | str], source: object, column: str) -> "Origin":
+        """A copy that lists those who were asked. If `source` is a file, a later wave of answers is sought there."""
         origin = replace(self, options={**self.options, "asked": labels})
-        if not isinstance(source, str | os.PathLike) or not os.path.isfile(
-            path := os.path.expanduser(source)
-        ):
-            return origin
-        files = {**self.files, "asked": os.path.abspath(path)}
-        return replace(origin, files=files, asked_column=column and f":{column}")
+        if path := _file_path(source):
+            return replace(origin, files={**self.files, "asked": path}, asked_column=column and f":{column}")
+        return origin
 
-    def described(self, folder: Path) -> dict[str, Any]:
+    def described(self, folder: Path) -> dict[str, dict[str, str]]:
         """The hash of each file, and its path from `folder`, so that the two can move together."""
         described = {}
         for role, path in self.files.items():
@@ -72,13 +65,25 @@ def file_hash(path: Path) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
-def _plain(value: Any) -> Any:
+def _written(given: object) -> str | None:
+    """A path or a name as the user wrote it, or None for any other object."""
+    return os.fspath(given) if isinstance(given, str | os.PathLike) else None
+
+
+def _file_path(given: object) -> str | None:
+    """The absolute path of the file that `given` names, if there is one."""
+    path = os.path.expanduser(_written(given) or "")
+    return os.path.abspath(path) if os.path.isfile(path) else None
+
+
+def _as_json(value: Any) -> object:
+    """An option's value in the types that JSON has."""
     if isinstance(value, timedelta):
         return f"{value.total_seconds()}s"
     if isinstance(value, Mapping):
-        return {str(name): _plain(one) for name, one in value.items()}
+        return {str(name): _as_json(one) for name, one in value.items()}
     if isinstance(value, list | tuple):
-        return list(map(_plain, value))
+        return list(map(_as_json, value))
     if getattr(value, "dtype", None) is not None and value.dtype.kind in "biuf":
         return value.tolist()
     return value if value is None or isinstance(value, str | int | float) else label_text(value)

@@ -1,7 +1,7 @@
-"""Who belongs to which group, under one attribute or several."""
+"""Says which nodes belong to which groups, under one attribute (such as gender) or several."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 
 import numpy as np
@@ -12,7 +12,7 @@ from gpufair.network.labels import label_text, sort_key
 
 @dataclass(frozen=True, eq=False)
 class Attribute:
-    """One way to group the nodes: node `nodes[i]` is in the group `labels[codes[i]]`. It may be in several."""
+    """One way to group the nodes. Node `nodes[i]` is in the group `labels[codes[i]]`, and may be in others too."""
 
     name: str
     nodes: np.ndarray
@@ -20,12 +20,12 @@ class Attribute:
     labels: Sequence[str]
 
     def renumbered(self, number: np.ndarray) -> "Attribute":
-        """With node v as `number[v]`, and without it if that is -1."""
+        """A copy in which node v becomes `number[v]`, or is left out if that is -1."""
         nodes = number[self.nodes]
         return replace(self, nodes=nodes[nodes >= 0], codes=self.codes[nodes >= 0])
 
     def tidy(self) -> "Attribute":
-        """By ascending node, with no repeat, and with only the labels that are in use, in order."""
+        """A copy in canonical form: sorted by node, without repeats, and with only the labels in use, sorted."""
         used = {self.labels[code] for code in np.flatnonzero(np.bincount(self.codes)).tolist()}
         position = {label: at for at, label in enumerate(sorted(used, key=sort_key))}
         codes = np.array([position.get(label, 0) for label in self.labels], np.int64)[self.codes]
@@ -39,9 +39,10 @@ class Attribute:
 
 
 def crossed(attributes: Sequence[Attribute]) -> Attribute:
-    """The combinations of tidy attributes, as one."""
+    """One attribute whose groups are the combinations, such as `sex=f & year=7`, of tidy attributes."""
 
     def join(one: Attribute, other: Attribute) -> Attribute:
+        # Pair each entry of `one` with each entry that `other` has for the same node.
         first, end = (np.searchsorted(other.nodes, one.nodes, side) for side in ("left", "right"))
         left = np.repeat(np.arange(len(first)), end - first)
         right = np.arange(len(left)) + (end - np.cumsum(end - first))[left]
@@ -55,27 +56,31 @@ def crossed(attributes: Sequence[Attribute]) -> Attribute:
 
 @dataclass(frozen=True, eq=False)
 class Partition:
-    """The nodes of a *cell* belong to the same groups. With one attribute and no overlap, cells are groups.
+    """The groups of a network, held as a partition of its nodes into *cells*.
+
+    The nodes of a cell belong to exactly the same groups. So activations can be counted by cell, and added up to
+    groups afterwards, even if groups overlap. With one attribute and no overlap, the cells are the groups.
 
     Attributes:
         members: `[nodes]` int32, each node's cell.
-        labels: `[groups]`
+        labels: `[groups]`. With several attributes, each is `attribute=value`.
+        notes: how the groups were detected, if they were.
         table: `[cells, groups]` of bool, or None if the cells are the groups.
-        spans: each attribute's name, and the groups that are its own.
+        spans: for each attribute's name, the slice of the groups that are its own.
     """
 
     members: np.ndarray
     labels: tuple[str, ...]
     notes: tuple[str, ...] = ()
     table: np.ndarray | None = None
-    spans: Mapping[str, slice] | None = field(default=None)
+    spans: Mapping[str, slice] | None = None
 
     def __post_init__(self) -> None:
         self.members.flags.writeable = False
 
     @classmethod
     def of(cls, attributes: Sequence[Attribute], nodes: int) -> "Partition":
-        """From tidy attributes."""
+        """The partition that tidy attributes make of so many `nodes`."""
         ends = np.cumsum([len(one.labels) for one in attributes]).tolist()
         spans = {
             one.name: slice(end - len(one.labels), end) for one, end in zip(attributes, ends, strict=True)
@@ -85,10 +90,11 @@ class Partition:
             return cls(attributes[0].codes.astype(np.int32), labels, spans=spans)
         node = np.concatenate([one.nodes for one in attributes])
         group = np.concatenate([one.codes + spans[one.name].start for one in attributes])
-        rows = np.zeros((nodes, -(-len(labels) // 64)), np.uint64)
-        np.bitwise_or.at(rows, (node, group >> 6), np.uint64(1) << (group & 63).astype(np.uint64))
+        # Each node's groups are a set of bits, and each word of those bits splits the cells further.
+        bits = np.zeros((nodes, -(-len(labels) // 64)), np.uint64)
+        np.bitwise_or.at(bits, (node, group >> 6), np.uint64(1) << (group & 63).astype(np.uint64))
         cells = np.zeros(nodes, np.int64)
-        for word in rows.T:
+        for word in bits.T:
             cells = np.unique(cells * nodes + np.unique(word, return_inverse=True)[1], return_inverse=True)[1]
         table = np.zeros((cells.max() + 1, len(labels)), bool)
         table[cells[node], group] = True
@@ -96,6 +102,7 @@ class Partition:
 
     @property
     def attributes(self) -> Mapping[str, slice]:
+        """The same as `spans`, but detected groups count as one attribute with no name."""
         return self.spans or {"": slice(0, len(self.labels))}
 
     @property
@@ -104,7 +111,7 @@ class Partition:
 
     @cached_property
     def cell_sizes(self) -> np.ndarray:
-        """`[cells]`"""
+        """`[cells]`, the number of nodes in each cell."""
         return np.bincount(self.members)
 
     def holds(self, groups: Sequence[int] | np.ndarray) -> np.ndarray:
@@ -113,29 +120,34 @@ class Partition:
             return np.arange(len(self.labels))[:, None] == np.asarray(groups)
         return self.table[:, np.asarray(groups, np.int64)]
 
+    def _values(self, attribute: str) -> list[str]:
+        """The labels of an attribute's groups, without any `attribute=` before them."""
+        prefix = f"{attribute}=" if len(self.attributes) > 1 else ""
+        return [label.removeprefix(prefix) for label in self.labels[self.attributes[attribute]]]
+
     def titles(self) -> list[str]:
         """`[groups]`, as a person should see and type them: with their attribute, unless its name says nothing."""
         titles = []
-        for name, span in self.attributes.items():
-            values = [label[(len(name) + 1) * (len(self.attributes) > 1) :] for label in self.labels[span]]
-            plain = len(self.attributes) == 1 and name.casefold().strip("0123456789,") in ("", "group")
-            titles += [value if plain else f"{name}={value}" for value in values]
+        for name in self.attributes:
+            is_bare = len(self.attributes) == 1 and name.casefold().strip("0123456789,") in ("", "group")
+            titles += [value if is_bare else f"{name}={value}" for value in self._values(name)]
         return titles
 
     def matches(self, text: str) -> list[int]:
-        """The groups of which it is the label, the title, `attribute=value`, or the value."""
+        """The positions of the groups that `text` may mean: as a label, as `attribute=value`, or as a value."""
         if text in self.labels:
             return [self.labels.index(text)]
-        found = []
-        for attribute, span in self.attributes.items():
-            for at in range(span.start, span.stop):
-                value = self.labels[at][(len(attribute) + 1) * (len(self.attributes) > 1) :]
-                found += [at] * (text in (value, f"{attribute}={value}", f"{attribute}: {value}"))
-        return found
+        return [
+            at
+            for name, span in self.attributes.items()
+            for at, value in enumerate(self._values(name), span.start)
+            if text in (value, f"{name}={value}", f"{name}: {value}")
+        ]
 
     def find(self, name: object) -> int:
         """The position of the one group that `name` matches."""
-        found = self.matches(text := label_text(name))
+        text = label_text(name)
+        found = self.matches(text)
         if len(found) > 1:
             raise InputError(
                 f"The group {quoted(text)} could be {listing([self.labels[at] for at in found])}."
@@ -151,16 +163,13 @@ class Partition:
         ]
 
     def by_attribute(self) -> list[Attribute]:
-        """What `of` was given."""
-        if self.table is None:
-            return [
-                Attribute(
-                    next(iter(self.attributes)), np.arange(len(self.members)), self.members, self.labels
-                )
-            ]
+        """The attributes from which `of` would make this partition."""
         found = []
         for name, span in self.attributes.items():
-            labels = [label[(len(name) + 1) * (len(self.attributes) > 1) :] for label in self.labels[span]]
-            nodes, codes = self.table[:, span][self.members].nonzero()
-            found.append(Attribute(name, nodes, codes, labels))
+            if self.table is None:
+                nodes = np.arange(len(self.members))
+                codes = self.members
+            else:
+                nodes, codes = self.table[:, span][self.members].nonzero()
+            found.append(Attribute(name, nodes, codes, self._values(name)))
         return found

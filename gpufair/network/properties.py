@@ -1,4 +1,4 @@
-"""The figures that describe a network: those of the paper's Table 3, and a few more."""
+"""Computes the figures that describe a network: those of the paper's Table 3, and a few more."""
 
 from typing import Any
 
@@ -9,13 +9,14 @@ from gpufair.network.network import Network
 from gpufair.network.partition import Partition
 from gpufair.network.tipping import tipping_point
 
-DEFAULT_P = 0.05
+DEFAULT_P = 0.05  # The activation probability where none is given.
 
 
 def describe(network: Network, p: float = DEFAULT_P) -> dict[str, Any]:
-    """The document of `gpufair info`. Degrees, clustering and modularity, which is by cell, ignore direction.
+    """The figures that `gpufair info` shows.
 
-    A typical person, who has the median number of ties or contacts, `tells` so many others at this `p`.
+    Degrees, clustering and modularity ignore directions, and modularity is that of the partition's cells. `tells` is
+    the median over the nodes of how many others one would activate directly, at this `p`.
     """
     graph = network.arcs.to_igraph()
     degrees = graph.degree()
@@ -23,7 +24,7 @@ def describe(network: Network, p: float = DEFAULT_P) -> dict[str, Any]:
         "warnings": [*network.warnings, *_too_small(network)],
         "edge_attributes": list(network.edge_attributes),
         "p": "column" if network.probabilities is not None else p,
-        "tells": float(np.median(_told(network, p))),
+        "tells": float(np.median(_direct_activations(network, p))),
         "tipping_point": None if network.contacts else tipping_point(network.arcs),
         "max_degree": max(degrees),
         "min_degree": min(degrees),
@@ -34,22 +35,25 @@ def describe(network: Network, p: float = DEFAULT_P) -> dict[str, Any]:
     }
 
 
-def _told(network: Network, p: float) -> np.ndarray:
-    """`[nodes]`, how many each would tell directly; on timed contacts, if it had the message for the whole record."""
+def _direct_activations(network: Network, p: float) -> np.ndarray:
+    """`[nodes]`, how many others each node is expected to activate directly.
+
+    On timed contacts, it is taken to be active for the whole record.
+    """
     nodes = network.num_nodes
     log = network.contacts
     chances = np.full(network.num_tries, p) if network.probabilities is None else network.probabilities
     if log is None:
         return np.bincount(network.arcs.sources(), chances, nodes)
     pairs, pair = np.unique(log.senders.astype(np.int64) * nodes + log.receivers, return_inverse=True)
+    # For each pair, the chance that at least one of its contacts succeeds.
     ever = -np.expm1(np.bincount(pair, np.log1p(-chances.clip(max=1 - 1e-16))))
-    return np.bincount(pairs // nodes, ever, nodes) + np.bincount(
-        pairs % nodes, ever * (not log.directed), nodes
-    )
+    senders, receivers = np.divmod(pairs, nodes)
+    return np.bincount(senders, ever, nodes) + np.bincount(receivers, ever * (not log.directed), nodes)
 
 
 def _too_small(network: Network) -> list[str]:
-    """Detected groups are left out, since --min-group-size has dealt with them."""
+    """A warning if some given groups are too small to serve evenly. Detected ones that small were merged."""
     sizes = network.group_sizes
     nodes = network.num_nodes
     small = [network.group_labels[at] for at in np.flatnonzero(sizes < max(min(4, nodes / 20), nodes / 2000))]

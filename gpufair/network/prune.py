@@ -1,4 +1,4 @@
-"""Which nodes `--core` and `--largest-component` keep. Both ignore the direction of arcs."""
+"""Chooses the nodes that `--core` and `--largest-component` keep. Both ignore the direction of arcs."""
 
 import numpy as np
 
@@ -6,8 +6,8 @@ from gpufair.errors import InputError, counted
 from gpufair.network.arcs import Arcs
 
 
-def survivors(arcs: Arcs, core: int | None, largest_component: bool, notes: list[str]) -> np.ndarray:
-    """`[nodes]` of bool: the `core`-core, then its largest component."""
+def nodes_to_keep(arcs: Arcs, core: int | None, largest_component: bool, notes: list[str]) -> np.ndarray:
+    """`[nodes]` of bool: the k-core for k = `core`, then its largest component. Each step adds to `notes`."""
     keep = np.ones(arcs.num_nodes, bool)
     if core:
         coreness = np.array(arcs.to_igraph().coreness())

@@ -1,4 +1,4 @@
-"""Who was asked for their ties. A tie between two people who were not is unknown, and not absent."""
+"""Records who answered a survey. A tie between two people who did not is unknown, and not absent."""
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
@@ -11,14 +11,20 @@ from gpufair.network.arcs import Arcs
 
 @dataclass(frozen=True, eq=False)
 class Respondents:
-    """`asked` is `[nodes]` of bool. No tie joins two of the `sites` `[nodes]`, which have these `site_titles`."""
+    """Who was asked for their ties, and between whom a tie is possible.
+
+    Attributes:
+        asked: `[nodes]` of bool.
+        sites: `[nodes]`, each node's site, such as its village. No tie joins two sites.
+        site_titles: `[sites]`, or empty if there is only one.
+    """
 
     asked: np.ndarray
     sites: np.ndarray
     site_titles: tuple[str, ...] = ()
 
     def doubts(self, arcs: Arcs, labels: Sequence[Hashable]) -> list[str]:
-        """A warning if there are ties that nobody who was asked can have named as their own."""
+        """A warning if some ties join two people neither of whom was asked."""
         ties = arcs.ties()
         unexplained = ties[~self.asked[ties].any(1)]
         if not len(unexplained):

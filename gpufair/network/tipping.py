@@ -1,7 +1,7 @@
-"""The p near which cascades tip from small to large.
+"""Estimates the percolation threshold: the p near which cascades tip from small to large.
 
-It is 1 over the leading eigenvalue of the non-backtracking matrix (Karrer, Newman and Zdeborová, 2014). That is a lower
-bound, and marks where the densest part of the network tips.
+It is 1 over the leading eigenvalue of the non-backtracking matrix (Karrer, Newman and Zdeborová, 2014). That is a
+lower bound, and marks where the densest part of the network tips.
 """
 
 import math
@@ -11,13 +11,14 @@ import numpy as np
 from gpufair.network.arcs import Arcs
 
 _STEPS = 12  # Growth is taken over so many steps at a time, which evens out that of short cycles.
+# These two bound the time on a large network, where an estimate may then be rough.
 _MOST_ROUNDS = 25
 _MOST_ARC_STEPS = 5e8
-_SETTLED = 0.003
+_SETTLED = 0.003  # The relative change between two rounds at which the estimate is good enough.
 
 
 def tipping_point(arcs: Arcs) -> float | None:
-    """None if no p below 1 makes cascades grow, as on a tree."""
+    """The threshold, by power iteration; or None if no p below 1 makes cascades grow, as on a tree."""
     sources = arcs.sources()
     targets = arcs.targets
     nodes = arcs.num_nodes
@@ -27,7 +28,7 @@ def tipping_point(arcs: Arcs) -> float | None:
     turned = targets.astype(np.int64) * nodes + sources
     back = np.searchsorted(keys, turned).clip(max=len(keys) - 1)
     has_back = keys[back] == turned
-    # The walks that never turn straight back, by their last arc.
+    # `[arcs]`, the weight of the non-backtracking walks that end with each arc.
     walks = np.ones(len(targets))
     growth = 0.0
     for _ in range(int(np.clip(_MOST_ARC_STEPS / _STEPS / len(targets), 2, _MOST_ROUNDS))):

@@ -1,4 +1,6 @@
-"""Named datasets: looked for in `$GPUFAIR_DATA`, then in the cache, then at their publisher."""
+"""The named datasets, such as the paper's. A file is sought in `$GPUFAIR_DATA`, the cache, and then at its
+publisher.
+"""
 
 import hashlib
 import os
@@ -15,7 +17,12 @@ from gpufair.reading.base.source import read_bytes, unpack
 
 @dataclass(frozen=True)
 class Remote:
-    """A file, where it is published, and the SHA-256 of the copy on which our figures were measured."""
+    """A published file.
+
+    Attributes:
+        sha256: that of the copy on which our figures were measured, if there is one.
+        direct: whether `url` is the download itself, and not a page about it.
+    """
 
     name: str
     url: str
@@ -25,7 +32,12 @@ class Remote:
 
 @dataclass(frozen=True)
 class Dataset:
-    """`groups` is the publisher's file of node labels, which `--group-column` `group_name` selects."""
+    """A named network, with the publisher's file of groups if there is one.
+
+    Attributes:
+        group_name: the value of `--group-column` that asks for those groups.
+        group_column: their column in that file; by default the second.
+    """
 
     edges: Remote
     groups: Remote | None = None

@@ -1,20 +1,24 @@
-"""Networks that need no download."""
+"""The named networks that need no download: two that come with networkx, and planted partitions."""
 
 import math
-from typing import Any
+from typing import TYPE_CHECKING
 
 from gpufair.errors import InputError, number_between, one_of, quoted, whole_number
 
+if TYPE_CHECKING:
+    import networkx
+
 NAMES = ("karate", "lesmis", "planted")
+# The settings of `planted`, with their defaults. `inside` and `between` are the chances of an edge.
 _PLANTED = {"groups": 4, "size": 50, "inside": 0.15, "between": 0.01, "seed": 0}
-_MOST_PLANTED_EDGES = 20_000_000
+_MOST_PLANTED_EDGES = 20_000_000  # networkx holds each edge in Python objects.
 
 
 def is_built_in(name: str) -> bool:
     return name in NAMES or name.startswith("planted:")
 
 
-def built_in(name: str) -> tuple[Any, str | None]:
+def built_in(name: str) -> tuple["networkx.Graph", str | None]:
     """A networkx graph, and the node attribute that holds its groups if it was made with some."""
     import networkx
 
@@ -25,11 +29,11 @@ def built_in(name: str) -> tuple[Any, str | None]:
     return _planted(name.partition(":")[2]), "block"
 
 
-def _planted(spec: str) -> Any:
+def _planted(spec: str) -> "networkx.Graph":
     """A planted partition from text such as `groups=4,size=50,inside=0.15,between=0.01,seed=0`."""
     import networkx
 
-    given: dict[str, Any] = dict(_PLANTED)
+    given = dict(_PLANTED)
     for part in filter(None, spec.split(",")):
         key, _, value = (piece.strip() for piece in part.partition("="))
         kind = type(_PLANTED[one_of("setting of planted", key, _PLANTED)])

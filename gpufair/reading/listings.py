@@ -1,4 +1,4 @@
-"""Groups in each form that Python holds them, brought to one."""
+"""Brings groups from any of the forms that Python holds them in (dicts, lists, sets, arrays) to a `Listing`."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence, Set, ValuesView
 from dataclasses import dataclass, field
@@ -20,9 +20,10 @@ class Listing:
 
     Attributes:
         ids: `[rows]` text, or None if the rows are the source's nodes, in order.
-        attributes: whose nodes are rows.
+        attributes: the groups. Their `nodes` are positions among these rows.
         columns: `[rows]` each, whatever else is known of the nodes.
-        lines: `[rows]`, if they come from a file; and `decimal`, that file's mark if it is known.
+        lines: `[rows]`, if they come from a file.
+        decimal: that file's decimal mark, if it is known.
     """
 
     ids: pa.ChunkedArray | None
@@ -32,12 +33,13 @@ class Listing:
     decimal: str | None = None
 
 
-def as_ids(labels: Iterable[Any]) -> pa.ChunkedArray:
+def as_ids(labels: Iterable[object]) -> pa.ChunkedArray:
+    """Labels as an Arrow column of text."""
     return pa.chunked_array([list(map(label_text, labels))], pa.string())
 
 
-def _is_several(value: Any, tuples: bool) -> bool:
-    """A tuple can be a label, so the caller says whether it may be taken apart."""
+def _is_several(value: object, tuples: bool) -> bool:
+    """Whether a value is a collection, and not one label. A tuple can be either, so `tuples` decides."""
     return (
         isinstance(value, list | Set | range)
         or (tuples and isinstance(value, tuple))
@@ -46,11 +48,12 @@ def _is_several(value: Any, tuples: bool) -> bool:
 
 
 def _items(several: Any) -> list[Any]:
+    """The items of a collection, an array or a tensor, as Python values."""
     return list(several.tolist() if hasattr(several, "tolist") else several)
 
 
 def _indicators(rows: list[Any]) -> np.ndarray | None:
-    """`[rows, groups]`, if they are one-hot: lists or arrays of 0 and 1, all of one length."""
+    """The rows as a `[rows, groups]` array, if they are lists or arrays of 0 and 1, all of one length."""
     if not all(_is_several(row, False) and not isinstance(row, Set) for row in rows):
         return None
     if len(set(map(len, rows))) != 1 or len(rows[0]) < 2:
@@ -66,8 +69,8 @@ def _indicators(rows: list[Any]) -> np.ndarray | None:
     return marks if np.isin(marks, (0, 1)).all() else None
 
 
-def attribute_of(name: str, values: Sequence[Any] | np.ndarray, overlap: bool = False) -> Attribute:
-    """From `[rows]`, each a group, several or none."""
+def attribute_of(name: str, values: Sequence[object] | np.ndarray, overlap: bool = False) -> Attribute:
+    """An attribute from `[rows]` values, each of which is a group, several groups or a blank."""
     if isinstance(values, np.ndarray) and values.ndim == 1 and values.dtype.kind in "iu":
         distinct, inverse = np.unique(values, return_inverse=True)
         return Attribute(name, np.arange(len(values)), inverse, list(map(str, distinct)))
@@ -86,13 +89,14 @@ def attribute_of(name: str, values: Sequence[Any] | np.ndarray, overlap: bool = 
     return Attribute(name, np.array(rows, np.int64), np.array(codes, np.int64), list(position))
 
 
-def by_community(communities: Iterable[Sequence[Any]], name: str = "") -> Listing:
-    """From pairs of a group and its nodes."""
+def by_community(communities: Iterable[Sequence[object]], name: str = "") -> Listing:
+    """A listing from pairs of a group and its nodes."""
     pairs = [(node, label_text(group)) for group, members in communities for node in _items(members)]
     return Listing(as_ids(node for node, _ in pairs), [attribute_of(name, [group for _, group in pairs])])
 
 
 def from_python(groups: Any, nodes: Ids, overlap: bool) -> list[Listing]:
+    """Tell which form `groups` has, by its type and by which of its parts are nodes. Each listing is an attribute."""
     if hasattr(groups, "membership"):  # igraph's clusterings and covers, and leidenalg's partitions
         vertices = groups.graph.vs
         names = next((vertices[key] for key in ("name", "_nx_name") if key in vertices.attributes()), None)
@@ -129,7 +133,7 @@ def from_python(groups: Any, nodes: Ids, overlap: bool) -> list[Listing]:
 
 
 def _are_pairs(rows: Sequence[Any] | np.ndarray, nodes: Ids) -> bool:
-    """Whether each is a node and its group, and neither a community of two nor one node's two values."""
+    """Whether each row is a node and its group, and neither a community of two nor one node's two groups."""
     if not len(rows) or not all(
         _is_several(row, True) and not isinstance(row, Set) and len(row) == 2 for row in rows
     ):
@@ -148,8 +152,11 @@ def _are_pairs(rows: Sequence[Any] | np.ndarray, nodes: Ids) -> bool:
     return not in_second and len(rows) != len(nodes)
 
 
-def _from_pairs(pairs: Sequence[Sequence[Any]], name: str, nodes: Ids, overlap: bool) -> Listing:
-    """A mapping to lists is by group if its lists name more of the nodes than its keys do."""
+def _from_pairs(pairs: Sequence[Sequence[object]], name: str, nodes: Ids, overlap: bool) -> Listing:
+    """A listing from the items of a mapping, which may go from node to group or from group to nodes.
+
+    It is taken to go from group to nodes if its values are lists that name more of the nodes than its keys do.
+    """
     if any(isinstance(value, Mapping) for _, value in pairs):
         raise InputError(
             "a mapping of attributes is no group. Choose one of them, as G.nodes(data=NAME) does."

@@ -1,8 +1,8 @@
-"""Graphs that are already in memory: networkx, igraph, PyG, scipy, arrays of pairs and data frames."""
+"""Reads graphs that are already in memory: networkx, igraph, PyG, scipy, arrays of pairs and data frames."""
 
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -10,28 +10,34 @@ from gpufair.errors import InputError
 from gpufair.network.labels import is_blank, label_text
 from gpufair.reading.base.context import Reading, parsing
 from gpufair.reading.base.endpoints import from_integers
-from gpufair.reading.base.raw import RawGraph
+from gpufair.reading.base.raw import RawGraph, has_one_way_arc
 from gpufair.reading.formats.binary import table_from_frame
 from gpufair.reading.formats.libraries import from_igraph, from_networkx, from_sparse
 from gpufair.reading.tables.edges import read_edges
 from gpufair.reading.tables.kinds import named_ends
 from gpufair.reading.tables.ties import apply_values
 
+if TYPE_CHECKING:
+    from pandas import DataFrame
+    from torch import Tensor
+    from torch_geometric.data import Data
 
-def library_of(source: object) -> set[str]:
+
+def _libraries_of(source: object) -> set[str]:
     """The packages that define an object's class and its bases, so that none need be imported to ask."""
     return {kind.__module__.partition(".")[0] for kind in type(source).__mro__}
 
 
 def is_frame(source: object) -> bool:
-    return bool(library_of(source) & {"pandas", "polars", "pyarrow"}) and hasattr(source, "columns")
+    return bool(_libraries_of(source) & {"pandas", "polars", "pyarrow"}) and hasattr(source, "columns")
 
 
 def from_object(source: Any, reading: Reading) -> RawGraph:
+    """Hand an object to the reader for its library."""
     if isinstance(source, RawGraph):
         reading.take("time_column")
         return replace(source)
-    libraries = library_of(source)
+    libraries = _libraries_of(source)
     if libraries & {"networkx", "igraph"} and not hasattr(source, "is_directed"):
         raise InputError(f"this {type(source).__name__} is not a graph. Give the graph that it comes from.")
     if "networkx" in libraries:
@@ -58,8 +64,11 @@ def from_object(source: Any, reading: Reading) -> RawGraph:
     )
 
 
-def _from_frame(frame: Any, reading: Reading) -> RawGraph:
-    """A table of edges; or, in pandas, a matrix whose index bears the labels of its columns."""
+def _from_frame(frame: "DataFrame", reading: Reading) -> RawGraph:
+    """Read a data frame of any library as a table of edges.
+
+    A pandas frame whose index has the same labels as its columns is an adjacency matrix.
+    """
     index = getattr(frame, "index", None)
     if (
         index is not None
@@ -69,10 +78,12 @@ def _from_frame(frame: Any, reading: Reading) -> RawGraph:
         order = {label_text(name): at for at, name in enumerate(frame.columns)}
         with parsing("as an adjacency matrix"):
             matrix = frame.iloc[:, [order[label_text(label)] for label in index]].fillna(0).to_numpy(float)
-        numbered = list(index) == list(range(len(index)))  # So are a few edges under columns with no names.
+        # A few edges in a frame with no names also have 0, 1, ... as both their index and their columns.
+        numbered = list(index) == list(range(len(index)))
         if not numbered or len(index) > 4 or np.isin(matrix, (0, 1)).all() or not matrix.diagonal().any():
             reading.note("Read the frame as an adjacency matrix.")
             return replace(from_sparse(matrix, reading), labels=list(index))
+    # The ends may be the levels of a pandas MultiIndex.
     if index is not None and index.nlevels > 1 and not named_ends(list(map(str, frame.columns))):
         names = [
             usual if name is None else name
@@ -84,7 +95,7 @@ def _from_frame(frame: Any, reading: Reading) -> RawGraph:
     return read_edges(table_from_frame(frame, reading), reading, in_memory=True)
 
 
-def _from_torch_sparse(matrix: Any, reading: Reading) -> RawGraph:
+def _from_torch_sparse(matrix: "Tensor", reading: Reading) -> RawGraph:
     from scipy.sparse import coo_array
 
     if matrix.ndim != 2 or matrix.dense_dim():
@@ -96,7 +107,7 @@ def _from_torch_sparse(matrix: Any, reading: Reading) -> RawGraph:
         )
 
 
-def _from_pyg(data: Any, reading: Reading) -> RawGraph:
+def _from_pyg(data: "Data", reading: Reading) -> RawGraph:
     if hasattr(type(data), "indices") and hasattr(data, "__len__"):  # A dataset
         if len(data) != 1:
             raise InputError(f"this PyG dataset holds {len(data):,} graphs. Give one, as dataset[0].")
@@ -112,8 +123,9 @@ def _from_pyg(data: Any, reading: Reading) -> RawGraph:
     ):
         raise InputError(f"edge_index names a node outside 0 to {nodes - 1}.")
 
-    def columns(length: int) -> dict[str, Sequence[Any]]:
-        found: dict[str, Sequence[Any]] = {}
+    def columns(length: int) -> dict[str, Sequence[object]]:
+        """The object's fields that have `length` values: one for each node, or one for each arc."""
+        found: dict[str, Sequence[object]] = {}
         for name, value in data.items():
             if isinstance(value, list | tuple) and len(value) == length:
                 found[name] = value
@@ -125,14 +137,13 @@ def _from_pyg(data: Any, reading: Reading) -> RawGraph:
     labels = reading.labels(attributes, ("label",))
     raw = RawGraph(np.arange(nodes) if labels is None else labels, sources, targets, None, attributes)
     asked = (reading.p_column, reading.tie_column, reading.time_column, reading.where)
-    # PyG holds an undirected edge as an arc each way.
-    if not np.isin(targets * nodes + sources, sources * nodes + targets).all():
-        raw.directed = True
+    # PyG holds an undirected edge as an arc each way, however often either is repeated.
+    raw.directed = has_one_way_arc(*np.divmod(np.unique(sources * nodes + targets), nodes)) or None
     return apply_values(raw, columns(len(sources)) if any(asked) else {}, reading)
 
 
-def _edge_index(given: Any) -> np.ndarray:
-    """`[2, arcs]` int64"""
+def _edge_index(given: object) -> np.ndarray:
+    """PyG's `edge_index`, checked, as `[2, arcs]` int64."""
     with parsing("as an edge_index"):
         ends = np.asarray(given.cpu() if hasattr(given, "cpu") else given)
         if ends.ndim != 2 or len(ends) != 2:
@@ -143,7 +154,8 @@ def _edge_index(given: Any) -> np.ndarray:
         return ends.astype(np.int64)
 
 
-def _from_pairs(pairs: Iterable[Any], reading: Reading) -> RawGraph:
+def _from_pairs(pairs: Iterable[object], reading: Reading) -> RawGraph:
+    """Read an array or any iterable of pairs of labels."""
     if isinstance(pairs, np.ndarray):
         if pairs.ndim == 2 and pairs.shape[0] == 2 and pairs.shape[1] > 2:
             reading.note("Read the array's two rows as sources and targets.")
@@ -161,8 +173,11 @@ def _from_pairs(pairs: Iterable[Any], reading: Reading) -> RawGraph:
     position: dict[Hashable, int] = {}
     ends = []
     for number, pair in enumerate(pairs, 1):
-        is_pair = isinstance(pair, list | tuple | np.ndarray) and len(pair) == 2
-        if not is_pair or any(is_blank(end) or not isinstance(end, Hashable) for end in pair):
+        if (
+            not isinstance(pair, list | tuple | np.ndarray)
+            or len(pair) != 2
+            or any(is_blank(end) or not isinstance(end, Hashable) for end in pair)
+        ):
             raise InputError(f"item {number} is not a pair of node labels.")
         ends += [position.setdefault(end, len(position)) for end in pair]
     return RawGraph(list(position), np.array(ends[::2], np.int32), np.array(ends[1::2], np.int32))

@@ -1,11 +1,10 @@
-"""A file of the choices about how a network's files are read, so that they need be made only once."""
+"""Writes and reads a *saved reading*: a TOML file of the options with which a network's files are read."""
 
 import json
 import os
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 from pydantic import ValidationError
 
@@ -13,27 +12,30 @@ from gpufair.errors import InputError, located, one_of
 from gpufair.reading.base.conditions import conditions_of
 from gpufair.reading.base.context import Reading
 from gpufair.reading.base.doubts import as_list, merged
-from gpufair.reading.base.source import name_of, read_bytes
+from gpufair.reading.base.source import FileLike, name_of, read_bytes
 from gpufair.reading.base.text import to_utf8
 from gpufair.reading.keywords import SavedKeywords
 
+# The `format_version` that is written. A file with another is refused.
 READING_VERSION = 1
 _HEADING = "# How gpufair reads these files. Give it as --reading; each key is the option of that name."
 
 
-def _chosen(options: Mapping[str, Any]) -> dict[str, Any]:
-    """Those that can be saved, and are not as they would be anyway."""
-    fields = SavedKeywords.model_fields
-    given = {name: options[name] for name in fields if name != "asked" and options.get(name) is not None}
-    return {name: value for name, value in given.items() if value != fields[name].default}
+def _chosen(options: Mapping[str, object]) -> dict[str, object]:
+    """The options that a reading can hold and that differ from their defaults, apart from `asked`."""
+    return {
+        name: value
+        for name, field in SavedKeywords.model_fields.items()
+        if name != "asked" and (value := options.get(name)) is not None and value != field.default
+    }
 
 
-def with_saved(options: Mapping[str, Any], source: Any) -> dict[str, Any]:
-    """The keywords of `load`, with the choices in the file `source` where they make none of their own."""
+def with_saved(options: Mapping[str, object], source: FileLike | Mapping[str, object]) -> dict[str, object]:
+    """The keywords of `load`, with those of the saved reading `source` filled in where none was given."""
     with located(name_of(source, "reading")):
         saved = _checked(source if isinstance(source, Mapping) else _parsed(source))
     given = _chosen(options) | ({} if options.get("asked") is None else {"asked": options["asked"]})
-    # Two conditions on one column would take the rows of both.
+    # A given condition replaces the saved ones on its column. Together they would take the rows of both.
     replaced = {one.name for one in conditions_of(given.get("where", ()))}
     if kept := [
         one for one in as_list(saved.pop("where", None)) if conditions_of(one)[0].name not in replaced
@@ -42,7 +44,7 @@ def with_saved(options: Mapping[str, Any], source: Any) -> dict[str, Any]:
     return {**options, **merged(saved, given)}
 
 
-def _parsed(source: Any) -> dict[str, Any]:
+def _parsed(source: FileLike) -> dict[str, object]:
     try:
         saved = tomllib.loads(to_utf8(read_bytes(source, Reading()), Reading()).decode())
     except (tomllib.TOMLDecodeError, RecursionError) as error:
@@ -52,7 +54,8 @@ def _parsed(source: Any) -> dict[str, Any]:
     return saved
 
 
-def _checked(saved: Mapping[str, Any]) -> dict[str, Any]:
+def _checked(saved: Mapping[str, object]) -> dict[str, object]:
+    """The saved options, once their names and types have been checked."""
     for key in saved:
         one_of("key", key, SavedKeywords.model_fields)
     try:
@@ -62,8 +65,8 @@ def _checked(saved: Mapping[str, Any]) -> dict[str, Any]:
         raise InputError(f"{first['loc'][0]}: {first['msg']}.") from None
 
 
-def save_reading(path: str | os.PathLike[str], options: Mapping[str, Any]) -> None:
-    """It takes the place of no file but another reading."""
+def save_reading(path: str | os.PathLike[str], options: Mapping[str, object]) -> None:
+    """Write the options that differ from their defaults. A file that is not a reading is never overwritten."""
     target = Path(path).expanduser()
     chosen = _chosen(options)
     chosen |= {"asked": "rows"} if options.get("asked") == "rows" else {}

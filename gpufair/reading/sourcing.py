@@ -1,13 +1,16 @@
-"""The first step of `load`: from whatever the source is, to its graph and its one question."""
+"""The first step of `load`: read the source, whatever it is, into a `RawGraph`."""
 
 import os
 from collections.abc import Hashable, Mapping
-from dataclasses import replace
-from typing import Any, NamedTuple
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import NamedTuple
 
 import pyarrow as pa
 
 from gpufair.errors import InputError, located, one_of
+from gpufair.network.labels import label_text
 from gpufair.reading import datasets, generators
 from gpufair.reading.base.context import Limits, Reading
 from gpufair.reading.base.doubts import as_list
@@ -16,99 +19,125 @@ from gpufair.reading.base.raw import RawGraph
 from gpufair.reading.base.source import is_file_like, name_of
 from gpufair.reading.formats.detect import read_graph, read_table
 from gpufair.reading.objects import from_object
+from gpufair.reading.options import PER_FILE, LoadOptions
 from gpufair.reading.question import Question, Trial
-from gpufair.reading.respondents import ROWS, is_blank_source, roster_alone, with_rows
+from gpufair.reading.respondents import is_blank_source, roster_alone, with_rows
 from gpufair.reading.rosters import read_roster
 from gpufair.reading.tables.nodes import review, without_missing
 from gpufair.values import pick
 
 
-class Sourced(NamedTuple):
-    """A graph; the groups and their columns, which a named network may bring with it; and those who were asked."""
+class SourceGraph(NamedTuple):
+    """What reading the source gave.
+
+    Attributes:
+        groups, group_columns: those that the user gave, or those that a named network brings with it.
+        asked: those who answered a survey, with `"rows"` replaced by their labels.
+        is_blank: whether it is a survey with no tie yet, whose nodes come from the roster.
+    """
 
     raw: RawGraph
-    groups: Any
-    wanted: list[str]
-    asked: Any
+    groups: object
+    group_columns: list[str]
+    asked: object
     reading: Reading
     is_blank: bool = False
 
 
-def asks_by_rows(options: Mapping[str, Any]) -> bool:
-    return isinstance(options["asked"], str) and options["asked"] == ROWS
+@dataclass
+class SourceReader:
+    """Reads the source of one call of `load`: with the user's options, and then with each piece of advice to try.
+
+    Attributes:
+        given: the user's options.
+        cache: that of every `Reading` made here.
+    """
+
+    given: LoadOptions
+    cache: dict[Hashable, object] = field(default_factory=dict)
+
+    def read_and_ask(self) -> SourceGraph:
+        """Read with the user's options, and merge the doubts into one question whose answers have been tried."""
+
+        def attempt(changed: Mapping[str, object]) -> Trial:
+            trial = self.read(pick(LoadOptions, changed))
+            return Trial(trial.raw.size(self.given.directed), trial.reading.notes)
+
+        question = Question(vars(self.given), attempt)
+        with question.refusing():
+            found = self.read(self.given)
+        notes = found.reading.notes
+        notes[:] = question.among(notes, lambda: found.raw.size(self.given.directed))
+        # Free the parsed table before the graph is simplified. A stream's bytes could not be read again.
+        for key in [key for key, value in self.cache.items() if not isinstance(value, bytes)]:
+            del self.cache[key]
+        pa.default_memory_pool().release_unused()
+        return found
+
+    def read(self, options: LoadOptions) -> SourceGraph:
+        groups = options.groups
+        asked = options.asked
+        reading = pick(Reading, vars(options) | self._shared)
+        reading.by_rows = options.asks_by_rows
+        columns = [str(name) for name in as_list(options.group_column) if name is not None]
+        reading.wanted = [name for name in columns if groups is None or name == str(options.site_column)]
+        if asked is not None and is_blank_source(options.source):
+            with located(name_of(groups, "The groups")):
+                raw = self._roster(options)
+            return SourceGraph(raw, groups, columns, [] if reading.by_rows else asked, reading, is_blank=True)
+        if asked is not None:
+            reading.roster = self._roster_ids
+        with located(name_of(options.source, "The network")):
+            raw, groups, columns = _read(options.source, groups, columns, reading)
+            if not len(raw.labels):
+                raise InputError("it has no nodes.")
+            asked = with_rows(raw, asked, reading)
+            raw.respondents = None
+            review(without_missing(raw, reading), reading)
+            reading.check_all_used()
+        return SourceGraph(raw, groups, columns, asked, reading)
+
+    def groups_reading(self, options: LoadOptions, **more: object) -> Reading:
+        """A new reading of the groups file."""
+        own = {name: getattr(options, f"groups_{name}") for name in PER_FILE}
+        return pick(Reading, {"prefix": "groups-", **own, **more, **self._shared})
+
+    @property
+    def _shared(self) -> dict[str, object]:
+        return {"limits": self.given.limits or Limits.from_environment(), "cache": self.cache}
+
+    def _roster(self, options: LoadOptions) -> RawGraph:
+        return roster_alone(options.groups, options.node_column, self.groups_reading(options))
+
+    @cached_property
+    def _roster_ids(self) -> frozenset[str]:
+        """The ids on a survey's roster, which show the columns that name people. Its faults are reported later."""
+        with suppress(InputError):
+            return frozenset(map(label_text, self._roster(self.given).labels))
+        return frozenset()
 
 
-def with_one_question(options: Mapping[str, Any], kept: dict[Hashable, Any]) -> Sourced:
-    """`options` are the keywords of `load`. `kept` is shared by all readings of the source."""
-
-    def attempt(changed: Mapping[str, Any]) -> Trial:
-        trial = read_source(changed, kept)
-        return Trial(trial.raw.size(options["directed"]), trial.reading.notes)
-
-    with (question := Question(options, attempt)).refusing():
-        found = read_source(options, kept)
-    notes = found.reading.notes
-    notes[:] = question.among(notes, lambda: found.raw.size(options["directed"]))
-    for key in [key for key, value in kept.items() if not isinstance(value, bytes)]:
-        del kept[key]
-    pa.default_memory_pool().release_unused()
-    return found
-
-
-def groups_options(options: Mapping[str, Any]) -> dict[str, Any]:
-    return {
-        name: options[f"groups_{name}"] for name in ("header", "delimiter", "encoding", "format", "member")
-    }
-
-
-def read_source(options: Mapping[str, Any], kept: dict[Hashable, Any]) -> Sourced:
-    source = options["source"]
-    groups = options["groups"]
-    asked = options["asked"]
-    reading = pick(
-        Reading, {**options, "limits": options["limits"] or Limits.from_environment(), "kept": kept}
-    )
-    wanted = [str(name) for name in as_list(options["group_column"]) if name is not None]
-    reading.wanted = (
-        wanted if groups is None else [name for name in wanted if name == str(reading.site_column)]
-    )
-    if asked is not None and is_blank_source(source):
-        with located(name_of(groups, "The groups")):
-            of_roster = Reading(**groups_options(options), prefix="groups-", kept=kept)
-            raw = roster_alone(groups, options["node_column"], of_roster)
-        return Sourced(raw, groups, wanted, [] if asks_by_rows(options) else asked, reading, is_blank=True)
-    with located(name_of(source, "The network")):
-        raw, groups, wanted = _read(source, groups, wanted, reading)
-        if not len(raw.labels):
-            raise InputError("it has no nodes.")
-        asked = with_rows(raw, asked, reading)
-        raw.respondents = None
-        review(without_missing(raw, reading), reading)
-        reading.check_all_used()
-    return Sourced(raw, groups, wanted, asked, reading)
-
-
-def _read(source: Any, groups: Any, wanted: list[str], reading: Reading) -> tuple[RawGraph, Any, list[str]]:
-    if dataset := datasets.DATASETS.get(source) if _is_name(source) else None:
-        raw = read_graph(datasets.fetch(source, dataset.edges, reading.notes), reading)
-        if dataset.groups and groups is None and wanted:
-            for name in wanted:
-                one_of("node attribute", name, [str(dataset.group_name)])
-            nodes = Ids(raw.labels)
-            plain = Reading()
-            table = read_table(datasets.fetch(source, dataset.groups, reading.notes), nodes, plain)
-            listed = read_roster(table, nodes, plain, None, [dataset.group_column or "2"], False)
-            named = [replace(listed.attributes[0], name=name) for name in wanted]
-            return raw, replace(listed, attributes=named), []
-        return raw, groups, wanted
-    if _is_name(source) and generators.is_built_in(source):
-        graph, planted = generators.built_in(source)
-        wanted = [planted] if planted and groups is None and not wanted else wanted
-        return from_object(graph, reading), groups, wanted
+def _read(
+    source: object, groups: object, columns: list[str], reading: Reading
+) -> tuple[RawGraph, object, list[str]]:
+    """The graph, with the groups and the group columns to use. A named network may supply those itself."""
+    # A file in the working folder wins over a dataset of the same name.
+    name = source if isinstance(source, str) and not os.path.isfile(source) else ""
+    if dataset := datasets.DATASETS.get(name):
+        raw = read_graph(datasets.fetch(name, dataset.edges, reading.notes), reading)
+        if not dataset.groups or groups is not None or not columns:
+            return raw, groups, columns
+        for column in columns:
+            one_of("node attribute", column, [str(dataset.group_name)])
+        nodes = Ids(raw.labels)
+        plain = Reading()
+        table = read_table(datasets.fetch(name, dataset.groups, reading.notes), nodes, plain)
+        listed = read_roster(table, nodes, plain, None, [dataset.group_column or "2"], False)
+        named = [replace(listed.attributes[0], name=column) for column in columns]
+        return raw, replace(listed, attributes=named), []
+    if generators.is_built_in(name):
+        graph, planted = generators.built_in(name)
+        columns = [planted] if planted and groups is None and not columns else columns
+        return from_object(graph, reading), groups, columns
     raw = read_graph(source, reading) if is_file_like(source) else from_object(source, reading)
-    return raw, groups, list(reading.wanted) if groups is None else wanted
-
-
-def _is_name(source: object) -> bool:
-    """A file in the working folder wins over a dataset of the same name."""
-    return isinstance(source, str) and not os.path.isfile(source)
+    return raw, groups, list(reading.wanted) if groups is None else columns

@@ -1,10 +1,9 @@
-"""The option `where`: which rows count."""
+"""Parses and applies `--where`, which chooses the rows that count."""
 
 import operator
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -17,13 +16,18 @@ from gpufair.reading.base.doubts import as_list
 from gpufair.reading.base.times import is_date, read_times
 
 _COMPARISONS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
-# A name may hold < or >, as in `age<18=yes`, so an equals sign is looked for first.
+# The forms of a condition. A name may hold < or >, as in `age<18=yes`, so an equals sign is looked for first.
 _FORMS = (re.compile("([^=]+?)([<>!]?=)(.*)", re.S), re.compile("([^<>]+)([<>])(.*)", re.S))
 
 
 @dataclass(frozen=True)
 class Condition:
-    """On one column: a row has any of the `allowed` values, if there are some, and passes all the `tests`."""
+    """All that `--where` asks of the column `name`.
+
+    Attributes:
+        allowed: values of which a row must have one, if there are any.
+        tests: pairs of a sign, such as `<` or `!=`, and a bound. A row must pass them all.
+    """
 
     name: str
     allowed: list[str] = field(default_factory=list)
@@ -31,13 +35,13 @@ class Condition:
 
     @property
     def is_numeric(self) -> bool:
-        """Whether it speaks of a column's codes, and not of their labels."""
+        """Whether it names only numbers. In Stata or SPSS, it then means a column's codes and not their labels."""
         return all(
             re.fullmatch("[-0-9.]+", value) for value in (*self.allowed, *(bound for _, bound in self.tests))
         )
 
     def holds(self, cells: pa.ChunkedArray, decimal: str | None = ".") -> np.ndarray:
-        """`[rows]` of bool. Values match in any case, and a blank passes no comparison."""
+        """`[rows]` of bool: which cells pass. Values match in any case, and a blank passes no comparison."""
         held = cells.unique().to_pylist()
         passing = set(self._same(held, self.allowed) if self.allowed else held)
         for sign, bound in self.tests:
@@ -48,6 +52,7 @@ class Condition:
         return np.asarray(pc.is_in(cells, pa.array(list(passing), pa.string())).to_numpy())
 
     def _same(self, held: list[str], values: list[str]) -> list[str]:
+        """Those of the distinct cells `held` that equal one of `values`. A value that no cell has is refused."""
         found = []
         for value in values:
             same = [cell for cell in held if loosely(whole_float(cell)) == loosely(whole_float(value))]
@@ -59,6 +64,7 @@ class Condition:
         return found
 
     def _compared(self, held: list[str], sign: str, bound: str, decimal: str | None) -> list[str]:
+        """Those of the distinct cells `held` that pass the comparison, as numbers or as dates."""
         texts = [*(cell for cell in held if cell.casefold() not in ("", ".", *MISSING)), bound]
         if is_date(bound):
             numbers = read_times(pa.chunked_array([texts], pa.string()), None, decimal, None, "--where")[0]
@@ -72,8 +78,8 @@ class Condition:
         return [texts[at] for at in np.flatnonzero(_COMPARISONS[sign](numbers[:-1], numbers[-1]))]
 
 
-def conditions_of(where: Any) -> list[Condition]:
-    """From texts such as `relation=like` and `distance<5`, or from the values that each column may have."""
+def conditions_of(where: object) -> list[Condition]:
+    """One condition for each column, from texts such as `distance<5`, or from a mapping of column to values."""
     if isinstance(where, Mapping):
         return [Condition(str(name), list(map(label_text, as_list(one)))) for name, one in where.items()]
     found: dict[str, Condition] = {}

@@ -1,4 +1,4 @@
-"""What a reader is told (options and limits) and what it tells back (notes)."""
+"""The state that every reader is handed: the options and limits for one file, and the notes made on reading it."""
 
 import os
 from collections.abc import Hashable, Iterator, Mapping, Sequence, Set
@@ -15,7 +15,14 @@ from gpufair.reading.base.doubts import Choice, Doubt, as_list
 
 @dataclass(frozen=True)
 class Limits:
-    """Each can be raised by the environment variable `GPUFAIR_MAX_<NAME>`."""
+    """The sizes past which an input is refused, so that a hostile file cannot use up the machine's memory.
+
+    Each can be raised by the environment variable `GPUFAIR_MAX_<NAME>`.
+
+    Attributes:
+        expansion: how many times its own size a packed file may unpack to.
+        nesting: how deep XML elements or GML brackets may go.
+    """
 
     nodes: int = 50_000_000
     unpacked_bytes: int = 4 << 30
@@ -34,61 +41,73 @@ class Limits:
         return cls(**given)
 
     def check(self, name: str, value: int, what: str) -> None:
+        """Refuse a `value` that is past the limit called `name`. The message begins with `what`."""
         if value > (limit := getattr(self, name)):
             raise LimitError(f"{what}; the limit on {name} is {limit:,} (GPUFAIR_MAX_{name.upper()}).")
 
 
-_OPTIONS = (
-    "source_column",
-    "target_column",
-    "p_column",
-    "label_attribute",
-    "header",
-    "delimiter",
-    "encoding",
-    "member",
-    "format",
-    "tie_column",
-    "missing",
-    "two_mode",
-    *("time_column", "where", "site_column", "split", "ignore_column"),
-)
+# These options suit any source, so no reader has to `take` them.
+_NEVER_REFUSED = ("p_from_counts", "time_format", "decimal")
 
 
-@dataclass
-class Reading:
-    """The options for one file. Readers `take` those they honour, so that an idle one can be refused."""
+@dataclass(kw_only=True)
+class ReaderOptions:
+    """The options of `gpufair.load` that say how one file is read. docs/inputs.md explains them."""
 
-    format: str | None = None
-    source_column: str | None = None
-    target_column: str | None = None
+    source_column: str | int | None = None
+    target_column: str | int | None = None
     p_column: str | None = None
     label_attribute: str | None = None
     header: bool | None = None
     delimiter: str | None = None
     encoding: str | None = None
     member: str | None = None
-    tie_column: str | None = None
+    format: str | None = None
+    tie_column: str | int | None = None
     missing: str | list[str] | None = None
     two_mode: bool = False
-    p_from_counts: float | str | None = None
-    time_column: str | None = None
-    time_format: str | None = None
-    where: Any = None
-    site_column: str | None = None
+    time_column: str | int | None = None
+    where: str | Sequence[str] | Mapping[str, object] | None = None
+    site_column: str | int | None = None
     split: str | None = None
-    ignore_column: Any = None
+    ignore_column: str | int | Sequence[str | int] | None = None
+    p_from_counts: float | str | None = None
+    time_format: str | None = None
     decimal: str | None = None
-    wanted: Sequence[str] = ()  # The node attributes that are to give the groups.
-    by_rows: bool = False  # Whether it is declared to be a survey, with a row for each who answered.
-    roster: Set[str] = frozenset()  # The ids of everyone whom that survey covers, asked or not.
-    coded_cells: bool = False  # Whether `missing` was applied to a matrix's cells.
+
+    def is_given(self, option: str) -> bool:
+        """Whether an option has a value other than its default."""
+        value = getattr(self, option)
+        default = getattr(type(self), option)
+        return value is not None and (default is None or bool(value != default))
+
+
+@dataclass(kw_only=True)
+class Reading(ReaderOptions):
+    """One reading of one file: its options, and what the readers have noted so far.
+
+    A reader gets each option that it honours through `take`, so that one with no effect can be refused afterwards.
+
+    Attributes:
+        wanted: the node attributes that are to give the groups.
+        by_rows: whether the user said that the file is a survey, with a row for each person who answered.
+        roster: the ids of everyone whom that survey covers, asked or not.
+        coded_cells: whether `missing` was applied to a matrix's cells.
+        prefix: what stands before this file's flags: "groups-", "list-", or nothing for the network's own file.
+        notes: sentences for the user. Those that are a `Doubt` are warnings.
+        taken: the options that some reader has honoured.
+        cache: the bytes of streams and the parsed table, shared with later readings of the same file.
+    """
+
+    wanted: Sequence[str] = ()
+    by_rows: bool = False
+    roster: Set[str] = frozenset()
+    coded_cells: bool = False
     prefix: str = ""
     limits: Limits = field(default_factory=Limits.from_environment)
     notes: list[str] = field(default_factory=list)
     taken: set[str] = field(default_factory=set)
-    # What a second reading need not or cannot do again.
-    kept: dict[Hashable, Any] = field(default_factory=dict)
+    cache: dict[Hashable, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         if self.p_from_counts not in (None, "share"):
@@ -98,7 +117,7 @@ class Reading:
 
     @property
     def marks(self) -> set[str]:
-        """What stands for no value."""
+        """The texts that stand for no value: those of `--missing`, and with them the empty text."""
         if self.missing is None:
             return set()
         several = (
@@ -108,21 +127,25 @@ class Reading:
 
     @property
     def separator(self) -> str | None:
-        """What keeps apart the people in one cell."""
+        """The mark of `--split`, which stands between the people listed in one cell."""
         return " " if self.split in ("space", "") else self.split
 
     @property
     def conditions(self) -> list[Condition]:
+        """The conditions of `--where`, which is thereby taken."""
         return conditions_of(self.take("where") or ())
 
     @property
     def ignored(self) -> list[str]:
+        """The columns of `--ignore-column`, which is thereby taken."""
         return list(map(str, as_list(self.take("ignore_column") or ())))
 
     def decimal_mark(self, of_the_file: str | None) -> str | None:
+        """The mark that `--decimal` names, or else the one that the file itself shows."""
         return of_the_file if self.decimal is None else DECIMAL_MARKS[self.decimal]
 
     def take(self, option: str) -> Any:
+        """The value of an option, which from now on counts as honoured."""
         self.taken.add(option)
         return getattr(self, option)
 
@@ -134,23 +157,27 @@ class Reading:
         self.notes.append(text)
 
     def warn(self, cause: str, *choices: Choice) -> None:
+        """Note a doubt about the file, with the choices that would settle it."""
         self.notes.append(Doubt(cause, *choices))
 
-    def choice(self, meaning: str, **options: Any) -> Choice:
-        """With these options for this file."""
+    def choice(self, meaning: str, **options: object) -> Choice:
+        """A `Choice` that sets these options for this file, so that `header` may become `groups_header`."""
         return Choice(meaning, {self.prefix.replace("-", "_") + name: one for name, one in options.items()})
 
     def check_all_used(self) -> None:
-        for option in _OPTIONS:
-            idle = getattr(self, option) is None or (option == "two_mode" and not self.two_mode)
-            if not idle and option not in self.taken:
-                raise InputError(f"{self.flag(option)} has no effect on this kind of source.")
+        """Refuse any option that was given and that no reader took."""
+        for option in fields(ReaderOptions):
+            if self.is_given(option.name) and option.name not in (*self.taken, *_NEVER_REFUSED):
+                raise InputError(f"{self.flag(option.name)} has no effect on this kind of source.")
 
     def check_nodes(self, declared: int) -> None:
+        """Refuse a file that declares too many nodes, before any memory is taken for them."""
         self.limits.check("nodes", declared, f"it declares {declared:,} nodes")
 
-    def labels(self, attributes: Mapping[str, Sequence[Any]], usual: Sequence[str]) -> list[Hashable] | None:
-        """The attribute that names the nodes: the one asked for, or the first of `usual` that can."""
+    def labels(
+        self, attributes: Mapping[str, Sequence[object]], usual: Sequence[str]
+    ) -> list[Hashable] | None:
+        """The nodes' labels from `--label-attribute`, or else from the first `usual` attribute that is unique."""
         asked = self.take("label_attribute")
         for name in [one_of("node attribute", asked, attributes)] if asked else usual:
             if name not in attributes:

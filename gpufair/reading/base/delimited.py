@@ -1,4 +1,4 @@
-"""Text to a `Table`: guess the delimiter, drop comments, split."""
+"""Splits delimited text, such as CSV or an edge list, into a `Table`. It guesses the delimiter and drops comments."""
 
 import csv
 import io
@@ -18,19 +18,24 @@ from gpufair.reading.base.table import ROWS, SAMPLE_ROWS, Table, is_number
 from gpufair.reading.base.text import line_at, line_starts
 
 DELIMITERS = {"tab": "\t", "semicolon": ";", "pipe": "|", "comma": ",", "space": " "}
-_BLOCK = 8 << 20
+_BLOCK = 8 << 20  # Bytes split at a time, which bounds the memory of Arrow's working copies.
 _COMMENT = r"^(#|%|//)"
+# A comment in a file whose names may begin with such a mark, as hashtags do.
 _SPACED_COMMENT = r"^(#+|%+|//)(\s|$)"
-# Such a row would otherwise pass for a comment.
+# A row that begins with an error such as #N/A, which would otherwise pass for a comment.
 _SPREADSHEET_ERROR = re.compile(rb"#(?<![^\n]#)(N/A|NAME\?|(DIV/0|REF|VALUE|NUM|NULL)!)(?=[\s,;|]|$)")
+# A word between spaces: in double quotes, in single quotes, or bare.
 _QUOTED = r""""((?:[^"]|"")*)"(?=\s|$)|'([^']*)'(?=\s|$)|(\S+)"""
+# `_BRACKETS` matches anything in brackets of any kind, such as a tuple or a dict of attributes.
 _INSIDE = r"[^][(){}\n]"
 _BRACKETS = (
     rf"[\[({{](?:{_INSIDE}|[\[({{](?:{_INSIDE}|[\[({{]{_INSIDE}*+[\])}}])*+[\])}}])*+[\])}}]"  # three deep
 )
+# A cell of a row that is split at spaces. `_PLAIN_TOKEN` has the same groups, but never matches brackets.
 _TOKEN = re.compile(rf"(\{{.*\}}$|{_BRACKETS}(?=\s|$))|{_QUOTED}")
 _PLAIN_TOKEN = re.compile(rf"((?!))?(?:{_QUOTED})")
 _BRACKETED_CELL = re.compile(rf'"[^"]*"|(?<![^\s,;|])({_BRACKETS})(?![^\s,;|])')
+# Two names with spaces between, then numbers or a dict. Any comma in such a row is no delimiter.
 _SPACED_EDGE = re.compile(r"[^\s,;]+\s+[^\s,;]+(\s+\{.*|(\s+-?[0-9]+([.,][0-9]+)?)+)")
 
 
@@ -48,7 +53,7 @@ def split_line(line: str, delimiter: str, brackets: bool = True) -> list[str]:
 
 
 def _with_quotes(line: str, delimiter: str) -> str:
-    """With quotes round each cell in brackets that holds the delimiter."""
+    """The line with quotes round each bracketed cell that holds the delimiter, so that `csv` keeps it whole."""
 
     def quote(found: re.Match[str]) -> str:
         before = line[: found.start()].rstrip(" ")[-1:]
@@ -60,7 +65,7 @@ def _with_quotes(line: str, delimiter: str) -> str:
 
 
 def _unwrapped(content: bytes, sample: list[str]) -> bytes:
-    """Rows that are printed pairs, such as `('a', 'b'),`, lose their brackets."""
+    """If all rows are printed pairs, such as `('a', 'b'),`, turn them into CSV."""
     rows = [line.strip() for line in sample if line.strip() and not re.match(_COMMENT, line)]
     if not rows or not all(re.fullmatch(rf"{_BRACKETS},?", row) and "," in row[:-1] for row in rows):
         return content
@@ -69,11 +74,14 @@ def _unwrapped(content: bytes, sample: list[str]) -> bytes:
 
 
 def read_delimited(content: bytes, reading: Reading, delimiter: str | None = None) -> Table:
-    """`content` is UTF-8 with line feeds. A delimiter in `reading` wins over `delimiter`."""
+    """Split `content`, which is UTF-8 with line feeds, into a table.
+
+    The delimiter is the user's, or else that of a `sep=` line, or else `delimiter`, or else a guess.
+    """
     if declared := re.match(rb'"?sep=([^\w\n"\x80-\xff])"?\n', content, re.I):
         delimiter = declared[1].decode()
         content = content[declared.end() - 1 :]
-    # networkx begins with the command that wrote the file.
+    # networkx begins with `#` and the command that wrote the file. A space makes that a comment beyond doubt.
     content = re.sub(rb"\A#(?=.*\n# GMT )", b"# ", content)
     if b"#" in content and (found := _SPREADSHEET_ERROR.search(content)):
         raise InputError(
@@ -83,8 +91,8 @@ def read_delimited(content: bytes, reading: Reading, delimiter: str | None = Non
     if delimiter is None and reading.delimiter is None:
         content = _unwrapped(content, _sample(content))
     sample = _sample(content)
-    given = _asked(reading) or delimiter
-    delimiter = given or _guess(sample)
+    given = _given_delimiter(reading) or delimiter
+    delimiter = given or _guess_delimiter(sample)
     comment = _SPACED_COMMENT if _marks_start_names(sample, delimiter) else _COMMENT
     if delimiter == " ":
         content = re.sub(rb"(?m)[ \t]#[ \t][^\"\n]*$", b"", content) if b" # " in content else content
@@ -113,7 +121,7 @@ def read_delimited(content: bytes, reading: Reading, delimiter: str | None = Non
 
 
 def _doubt_delimiter(lines: list[str], mark: str, reading: Reading) -> None:
-    """A mark that stands in just a few words, among words that spaces keep apart, may be part of a name."""
+    """Warn if the guessed delimiter stands in only a few words among spaces, and so may be part of a name."""
     holders = [word for line in lines for word in line.split() if mark in word]
     few = len(set(holders)) < min(len(holders), 4) or len(holders) == 1 < len(lines)
     spaced = any(" " in cell for line in lines for cell in split_line(line, mark))
@@ -125,15 +133,14 @@ def _doubt_delimiter(lines: list[str], mark: str, reading: Reading) -> None:
 
 
 def _doubt_comments(sample: list[str], table: Table, delimiter: str, comment: str, reading: Reading) -> None:
-    """A skipped line may be a row whose first name begins with the mark, if it goes on to name something known."""
+    """Warn of a skipped comment that goes on to name a known node. It may be a row that begins with `#`."""
     known = {cell for row in table.head for cell in row if cell}
     for number, line in enumerate(sample, 1):
         if re.match(comment, line.strip()) and not re.match(r"(#+|%+|//)([-\s0-9]|$)", line.strip()):
             cells = split_line(line, delimiter)
             cells = line.split() if len(cells) < 2 else cells
-            if (len(cells) in table.widths[:SAMPLE_ROWS] and not known.isdisjoint(cells[:2])) or known >= {
-                *cells[1:]
-            } != set():
+            is_like_a_row = len(cells) in table.widths[:SAMPLE_ROWS] and not known.isdisjoint(cells[:2])
+            if is_like_a_row or (cells[1:] and known.issuperset(cells[1:])):
                 reading.warn(
                     f"Line {number} ({quoted(line)}) was skipped as a comment. If it is data, put its first "
                     "name in quotes."
@@ -141,7 +148,7 @@ def _doubt_comments(sample: list[str], table: Table, delimiter: str, comment: st
                 return
 
 
-def _asked(reading: Reading) -> str | None:
+def _given_delimiter(reading: Reading) -> str | None:
     asked = reading.take("delimiter")
     mark = {**DELIMITERS, "\\t": "\t"}.get(asked, asked)
     if mark is not None and (len(mark) != 1 or mark in '"\r\n'):
@@ -163,12 +170,13 @@ def _sample(content: bytes) -> list[str]:
     return lines
 
 
-def _guess(sample: list[str]) -> str:
+def _guess_delimiter(sample: list[str]) -> str:
+    """The mark that splits most of the sampled rows, or a space if none does so convincingly."""
     lines = [line for line in sample if line.strip() and not re.match(_SPACED_COMMENT, line.strip())]
     lines = [line for line in lines if not re.match(_COMMENT, line.strip())] or lines
     lines = [_BRACKETED_CELL.sub(lambda found: "0" if found[1] else found[0], line) for line in lines]
     body = lines[1:] or lines
-    shares = {}
+    shares = {}  # For each mark, the share of the rows that it splits.
     for mark in "\t;|,":
         rows = [split_line(line, mark) for line in lines]
         shares[mark] = sum(len(row) > 1 and sum(map(bool, row)) != 1 for row in rows) / max(len(rows), 1)
@@ -177,7 +185,7 @@ def _guess(sample: list[str]) -> str:
     # The first of the marks wins a near tie: a semicolon file has decimal commas in most rows.
     mark = next(mark for mark, share in shares.items() if share >= 0.7 * max(shares.values()))
     table = list(dropwhile(lambda line: not re.search("[\t;|,]", line), lines))
-    # Under any title, the mark may only keep apart the items of a cell. The header then lacks it.
+    # A mark that the header lacks may only separate the items within a cell. Prefer one that splits all rows evenly.
     if table and mark not in table[0]:
         widths = {other: {len(split_line(line, other)) for line in table} for other in shares}
         mark = next((other for other in shares if len(widths[other]) == 1 and widths[other] != {1}), mark)
@@ -218,6 +226,7 @@ def _marks_start_names(sample: list[str], delimiter: str) -> bool:
 
 
 def _blocks(content: bytes) -> Iterator[memoryview]:
+    """The content in pieces of about `_BLOCK` bytes, each of whole lines."""
     start = 0
     while start < len(content):
         end = content.find(b"\n", start + _BLOCK) + 1 or len(content)
@@ -226,7 +235,10 @@ def _blocks(content: bytes) -> Iterator[memoryview]:
 
 
 def _split_plain(content: bytes, delimiter: str, comment: str) -> tuple[Table, int]:
-    """Split text without quotes in Arrow, a block at a time, so that a large file makes no Python objects."""
+    """Split text that has no quotes or brackets. Returns the table, and the number of comment lines.
+
+    It works in Arrow, a block at a time, so that a large file makes no Python objects.
+    """
     chunks = []
     numbers = [np.zeros(0, np.int64)]
     first = 1
@@ -241,7 +253,7 @@ def _split_plain(content: bytes, delimiter: str, comment: str) -> tuple[Table, i
         if b"#" in text or b"%" in text or (b"/" in text and b"//" in text):  # One byte is found much faster.
             comments = pc.match_substring_regex(trimmed, comment).to_numpy(zero_copy_only=False)
             keep = keep & ~comments
-            skipped = skipped + int(comments.sum())
+            skipped += int(comments.sum())
         if delimiter == " ":
             rows = pc.ascii_split_whitespace(trimmed if keep.all() else trimmed.filter(keep))
         else:
@@ -254,7 +266,7 @@ def _split_plain(content: bytes, delimiter: str, comment: str) -> tuple[Table, i
 
 
 def _split_quoted(content: bytes, delimiter: str, comment: str) -> tuple[Table, int]:
-    """The slower twin of `_split_plain`, for text with quotes."""
+    """The slower twin of `_split_plain`, for text with quotes or brackets."""
     chunks = []
     numbers = []
     rows = []

@@ -1,21 +1,23 @@
-"""What a file leaves open, and the options that would settle it."""
+"""The types for what a file leaves open: a doubt, and the choices of options that would settle it."""
 
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from gpufair.errors import InputError, ask, flag
 
+# Options that may be given several times.
 _REPEATABLE = ("where", "ignore_column")
 
 
-def as_list(given: Any) -> list[Any]:
+def as_list(given: object) -> list[object]:
+    """An option's values as a list, whether it was given none, one or several."""
     if isinstance(given, Mapping):  # Only `where` can be one.
         return [f"{name}={value}" for name, values in given.items() for value in as_list(values)]
     return list(given) if isinstance(given, list | tuple | set) else [] if given is None else [given]
 
 
 def merged(options: Mapping[str, Any], more: Mapping[str, Any]) -> dict[str, Any]:
-    """Keywords of `load`. Those that take several values get the values of both."""
+    """Two sets of keywords of `load` as one. `more` wins, but an option that takes several values gets both's."""
     both = {**options, **more}
     for name in options.keys() & more.keys():
         values = [*as_list(options[name]), *as_list(more[name])]
@@ -27,7 +29,10 @@ def merged(options: Mapping[str, Any], more: Mapping[str, Any]) -> dict[str, Any
 
 
 class Choice(NamedTuple):
-    """One thing that a file may mean, and the keywords of `load` that say so. `size` is known once it was tried."""
+    """One thing that a file may mean, and the keywords of `load` that say so.
+
+    `size` says what the file gives when it is read so, once that has been tried.
+    """
 
     meaning: str
     options: Mapping[str, Any]
@@ -35,6 +40,7 @@ class Choice(NamedTuple):
 
     @property
     def flags(self) -> str:
+        """The options as they are typed in a shell."""
         words = []
         for name, given in self.options.items():
             spelt = name and f"--{'no-' * (given is False)}{name.replace('_', '-')}"
@@ -46,6 +52,7 @@ class Choice(NamedTuple):
         return f"{self.meaning} ({self.size})" if self.size else self.meaning
 
     def along_with(self, other: "Choice") -> "Choice":
+        """This choice and another, made together."""
         return Choice(f"{self.meaning}, and {other.meaning}", merged(self.options, other.options))
 
 
@@ -58,11 +65,14 @@ def as_edges(meaning: str) -> Choice:
 
 
 def starting_again(column: str) -> Choice:
+    """The choice that `column` names a site, such as a school, within which ids are unique."""
     return Choice(f"ids start again in each {column}", {"site_column": column})
 
 
 class Doubt(str):
     """A note that is a warning: the source may mean something other than what was read.
+
+    Its text is the cause, followed by the advice of each choice.
 
     Attributes:
         cause: the text without its advice.
@@ -82,7 +92,7 @@ class Doubt(str):
 
 
 class Unclear(InputError):
-    """A doubt that leaves no reading to go on with."""
+    """An error for a doubt that the user must settle before the file can be read at all."""
 
     def __init__(self, cause: str, *choices: Choice) -> None:
         self.doubt = Doubt(cause, *choices)

@@ -1,4 +1,4 @@
-"""Two columns of labels to numbered nodes."""
+"""Numbers the nodes of an edge list, given its two columns of labels."""
 
 import re
 
@@ -11,15 +11,16 @@ from gpufair.network.labels import fold_floats, label_text, look_alikes, typed
 from gpufair.reading.base.context import Reading
 from gpufair.reading.base.raw import RawGraph
 
-# A spreadsheet keeps 15 digits, and shows 6 of a long number.
+# A long id that a spreadsheet has damaged. It keeps 15 digits, and shows 6 of a long number.
 _ROUNDED = re.compile(
     r"[0-9]([.,][0-9]{1,14})?[eE]\+(1[5-9]|[2-9][0-9])|[0-9]([.,][0-9]{1,6})?E\+1[1-4]|[1-9][0-9]{14}0{3,}"
 )
+# A whole number with a mark between its thousands.
 _GROUPED = re.compile(r"[1-9][0-9]{0,2}([,.' \xa0\u202f\u2019])[0-9]{3}(\1[0-9]{3})*")
 
 
-def _ungrouped(texts: list[str], reading: Reading) -> list[str]:
-    """Among whole numbers, `1,234` is one too."""
+def _without_thousands_marks(texts: list[str], reading: Reading) -> list[str]:
+    """The ids with `1,234` as `1234`, if all the others are plain whole numbers."""
     odd = [text for text in texts if not text.isdecimal()]
     if not odd or len(odd) == len(texts) or not all(map(_GROUPED.fullmatch, odd)):
         return texts
@@ -30,7 +31,10 @@ def _ungrouped(texts: list[str], reading: Reading) -> list[str]:
 
 
 def as_integers(column: pa.ChunkedArray) -> np.ndarray | None:
-    """`[rows]` int32 or int64 if every cell is a plain non-negative integer, so that `007` is never taken for `7`."""
+    """The column as `[rows]` int32 or int64, or None unless every cell is a plain integer of 0 or more.
+
+    `007` is not plain, so it is never taken for `7`.
+    """
     if not len(column) or not pc.all(pc.ascii_is_decimal(column)).as_py():
         return None
     length = pc.binary_length(column)
@@ -42,12 +46,13 @@ def as_integers(column: pa.ChunkedArray) -> np.ndarray | None:
 
 
 def from_integers(sources: np.ndarray, targets: np.ndarray) -> RawGraph:
-    """From integer labels, `[records]` each. Gaps between them are not nodes."""
+    """A graph from integer labels, `[records]` each. A number that no edge has is not a node."""
     low = int(min(sources.min(), targets.min()))
     high = int(max(sources.max(), targets.max()))
     if low < 0 or high > 8 * len(sources):
         labels, position = np.unique(np.concatenate([sources, targets]), return_inverse=True)
         return RawGraph(labels, position[: len(sources)], position[len(sources) :], tabular=True)
+    # Labels that are small and dense are numbered through a table, which is faster than sorting.
     present = np.zeros(high + 1, bool)
     present[sources] = present[targets] = True
     number = np.cumsum(present, dtype=np.int32) - 1
@@ -55,7 +60,7 @@ def from_integers(sources: np.ndarray, targets: np.ndarray) -> RawGraph:
 
 
 def from_columns(sources: pa.ChunkedArray, targets: pa.ChunkedArray, reading: Reading) -> RawGraph:
-    """From text labels, `[records]` each."""
+    """A graph from labels as text, `[records]` each, with warnings of ids that seem damaged."""
     if (one := as_integers(sources)) is not None and (other := as_integers(targets)) is not None:
         return from_integers(one, other)
     both = pa.chunked_array([*sources.chunks, *targets.chunks], pa.string()).dictionary_encode()
@@ -65,7 +70,7 @@ def from_columns(sources: pa.ChunkedArray, targets: pa.ChunkedArray, reading: Re
             f"Ids such as {listing(rounded, 3)} seem to have been rounded by a spreadsheet, so several people may "
             "have become one. Export them again, as text."
         )
-    texts = fold_floats(_ungrouped(written, reading))
+    texts = fold_floats(_without_thousands_marks(written, reading))
     if folded := [(old, new) for old, new in zip(written, texts, strict=True) if old != new]:
         reading.note(f"Read ids such as {folded[0][0]} as whole numbers ({folded[0][1]}).")
     position: dict[str, int] = {}

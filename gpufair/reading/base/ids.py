@@ -1,4 +1,4 @@
-"""Finding the nodes that another file's ids stand for, and saying why some are not found."""
+"""Finds the nodes that the ids in another file stand for, and says why some are not found."""
 
 from collections.abc import Hashable, Iterator, Sequence, Set
 from functools import cached_property
@@ -15,7 +15,10 @@ _MOST_COMPARED_LOOSELY = 50_000  # It is done in Python, a cell at a time.
 
 
 class Ids(Set[str]):
-    """Labels `[nodes]` as text. An ascending array of integers is searched without making text of it."""
+    """The labels `[nodes]` as a set of texts, in which whole columns of cells can be looked up.
+
+    An array of labels must be ascending integers, and is searched without making text of it.
+    """
 
     def __init__(self, labels: Sequence[Hashable] | np.ndarray) -> None:
         self.labels = labels
@@ -57,7 +60,7 @@ class Ids(Set[str]):
         return int(np.count_nonzero(np.bincount(self.find(cells) + 1)[1:]))
 
     def count_loosely(self, cells: pa.ChunkedArray) -> int:
-        """The same, or more if they would name more but for case, spacing and leading zeros."""
+        """How many different nodes the cells name, if case, spacing and leading zeros are overlooked."""
         if isinstance(self.labels, np.ndarray):  # No word is a number, however loosely it is read.
             cells = cells.filter(pc.invert(pc.match_substring_regex(cells, "[a-df-zA-DF-Z]")))
             if not len(cells) or as_integers(cells) is not None:
@@ -73,6 +76,7 @@ class Ids(Set[str]):
 
 
 def _loose(text: str) -> str:
+    """An id without its differences of case, spacing and leading zeros."""
     return loosely(text).replace(" ", "").lstrip("0")
 
 
@@ -83,7 +87,7 @@ def shifted(cells: pa.ChunkedArray, by: int) -> pa.ChunkedArray | None:
 
 
 def likely_shift(cells: pa.ChunkedArray, nodes: Ids) -> int:
-    """1 or -1, if the ids match more nodes once that is added, and then leave none over; else 0."""
+    """1 or -1, if adding that makes every id name a node, and more nodes than before; else 0."""
     for by in (-1, 1):
         moved = shifted(cells, by)
         if moved is not None and (nodes.find(moved) >= 0).all() and nodes.count(moved) > nodes.count(cells):
@@ -91,7 +95,7 @@ def likely_shift(cells: pa.ChunkedArray, nodes: Ids) -> int:
     return 0
 
 
-def near_matches(strays: Sequence[str], missing: Sequence[str]) -> list[str]:
-    """Phrases for the ids that would match a node but for case, spacing or leading zeros."""
-    written = {_loose(stray): stray for stray in strays}
+def near_matches(unmatched: Sequence[str], missing: Sequence[str]) -> list[str]:
+    """A phrase for each unmatched id that is one of the `missing` nodes but for case, spacing or zeros."""
+    written = {_loose(id): id for id in unmatched}
     return [f"{quoted(written[_loose(n)])} for {quoted(n)}" for n in missing if _loose(n) in written]

@@ -1,44 +1,47 @@
-"""A graph as a source gives it."""
+"""`RawGraph`, which every reader returns: a graph as its source gives it, before it is simplified."""
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 
 from gpufair.errors import InputError, counted, listing
 from gpufair.network.interpretation import ColumnRole, Interpretation
 from gpufair.network.labels import fold_floats, label_text, sort_key, typed
+from gpufair.reading.base.context import Reading
 from gpufair.reading.base.doubts import Doubt
 from gpufair.reading.base.times import Clock
 
 
 @dataclass
 class RawGraph:
-    """Nodes in any order, with repeats and self-loops still in.
+    """A graph with its nodes in any order, and with repeated edges and self-loops still in.
+
+    A *record* is one edge as the source lists it.
 
     Attributes:
-        labels: `[nodes]`. An integer array stands for itself and must ascend.
+        labels: `[nodes]`. If it is an array, it must be of ascending integers.
         sources, targets: `[records]`, positions in `labels`.
         probabilities: `[records]`, only if a column of them was asked for.
         attributes: `[nodes]` values by name, in the source's order. Nodes added later have none.
         directed: what the source says of itself, if anything.
         suspects: labels that may be no nodes at all, each with the reason.
-        tabular: whether the labels were cut out of a table, which also gives them no order of their own.
+        tabular: whether the labels come from an edge list's cells, so that their order means nothing.
         times: `[records]`, only if a column of them was asked for; `clock` says how they were written.
         edge_attributes: the names of the edges' values, used or not.
         answers: whether the targets are a survey's answers.
         respondents: the positions in `labels` of those who begin a row, as the source was first read.
         is_wide: whether a row holds all of one person's answers.
-        roles: those of the columns, if it was a table; and `ends`, the options that would name its people's.
+        roles: the role of each column, if the source was a table.
+        ends: the options that would name that table's columns of people.
     """
 
     labels: Sequence[Hashable] | np.ndarray
     sources: np.ndarray
     targets: np.ndarray
     probabilities: np.ndarray | None = None
-    attributes: dict[str, Sequence[Any]] = field(default_factory=dict)
+    attributes: dict[str, Sequence[object]] = field(default_factory=dict)
     directed: bool | None = None
     suspects: dict[str, str] = field(default_factory=dict)
     tabular: bool = False
@@ -51,19 +54,20 @@ class RawGraph:
     roles: tuple[ColumnRole, ...] = ()
     ends: Mapping[str, str] = field(default_factory=dict)
 
-    def doubt(self, reading: Any, labels: list[str], warning: Doubt) -> None:
-        """Warn that `labels` may be no nodes."""
+    def doubt(self, reading: Reading, labels: list[str], warning: Doubt) -> None:
+        """Give a warning that `labels` may be no nodes, and remember it in case they later lack a group."""
         reading.notes.append(warning)
         self.suspects |= dict.fromkeys(labels, warning.cause)
 
     def interpretation(self) -> Interpretation | None:
-        verb = "meets" if self.times is not None else "names" if self.answers else "is tied to"
+        """How the table was understood, if its columns were given roles."""
         if not self.roles:
             return None
+        verb = "meets" if self.times is not None else "names" if self.answers else "is tied to"
         return Interpretation.of(self.roles, self.ends, self.labels, self.sources, self.targets, verb)
 
     def size(self, directed: bool) -> str:
-        """Its people and its different ties, in words; or nothing, if it has no tie."""
+        """The numbers of people and of distinct ties, in words; or "" if there is no tie."""
         proper = self.sources != self.targets
         ends = np.stack([self.sources[proper], self.targets[proper]]).astype(np.int64)
         one, other = ends if directed else (ends.min(0), ends.max(0))
@@ -74,19 +78,18 @@ class RawGraph:
         return size if ties else ""
 
     def is_asymmetric(self) -> bool:
-        """Whether, as a matrix, it has a cell without its mirror image. One triangle may stand for both."""
-        one = self.sources.astype(np.int64)
-        other = self.targets.astype(np.int64)
-        has_both_triangles = (one < other).any() and (one > other).any()
-        return bool(has_both_triangles and (np.sort(one << 32 | other) != np.sort(other << 32 | one)).any())
+        """Whether its adjacency matrix is asymmetric. A matrix with only one triangle stands for a symmetric one."""
+        has_both_triangles = (self.sources < self.targets).any() and (self.sources > self.targets).any()
+        return bool(has_both_triangles) and has_one_way_arc(self.sources, self.targets)
 
     def keep_edges(self, kept: np.ndarray) -> None:
+        """Keep only the records where `kept` `[records]` is true."""
         self.sources, self.targets = self.sources[kept], self.targets[kept]
         self.probabilities = None if self.probabilities is None else self.probabilities[kept]
         self.times = None if self.times is None else self.times[kept]
 
     def keep_nodes(self, kept: np.ndarray) -> None:
-        """The others must have no edge."""
+        """Keep only the nodes where `kept` `[nodes]` is true. The others must have no edge."""
         number = np.cumsum(kept, dtype=np.int32) - 1
         nodes = np.flatnonzero(kept).tolist()
         self.sources, self.targets = number[self.sources], number[self.targets]
@@ -96,10 +99,9 @@ class RawGraph:
         if isinstance(self.labels, np.ndarray):
             self.labels = self.labels[kept]
         else:
-            labels: list[Any] = [self.labels[at] for at in nodes]
-            self.labels = (
-                typed(fold_floats(labels)) if self.tabular and set(map(type, labels)) == {str} else labels
-            )
+            self.labels = [self.labels[at] for at in nodes]
+            if self.tabular and set(map(type, self.labels)) == {str}:  # Without an NA, all may be numbers.
+                self.labels = typed(fold_floats(list(map(str, self.labels))))
 
     def add_nodes(self, labels: Sequence[Hashable]) -> None:
         """Add nodes that have no edge."""
@@ -107,7 +109,7 @@ class RawGraph:
         self.labels = [*known, *labels]
 
     def sort(self) -> tuple[tuple[Hashable, ...], np.ndarray]:
-        """Put labels and edges in canonical order. Returns the labels, and `[nodes]`, where each node went."""
+        """Renumber the nodes in the order of their labels. Returns the labels, and `[nodes]`, where each went."""
         if isinstance(self.labels, np.ndarray):
             return tuple(self.labels.tolist()), np.arange(len(self.labels))
         keys = [sort_key(label) for label in self.labels]
@@ -118,3 +120,10 @@ class RawGraph:
         self.sources, self.targets = position[self.sources], position[self.targets]
         self.labels = tuple(self.labels[i] for i in order)
         return self.labels, position
+
+
+def has_one_way_arc(sources: np.ndarray, targets: np.ndarray) -> bool:
+    """Whether some arc is listed more often than its reverse."""
+    one = sources.astype(np.int64)
+    other = targets.astype(np.int64)
+    return not np.array_equal(np.sort(one << 32 | other), np.sort(other << 32 | one))

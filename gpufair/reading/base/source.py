@@ -1,4 +1,4 @@
-"""From a path, a stream or an upload to unpacked bytes."""
+"""Gets the bytes of a path, a stream or an upload, and takes off any compression or archive."""
 
 import bz2
 import gzip
@@ -12,25 +12,28 @@ import zipfile
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
-from typing import Any
+from typing import IO, TypeGuard, cast
 
 from gpufair.errors import InputError, listing, quoted, unknown
 from gpufair.reading.base.context import Reading, parsing
 
-_BLOCK = 1 << 20
-_ALWAYS_UNPACKED = 64 << 20
-_MOST_LAYERS = 4
-_STREAMS: dict[str, tuple[bytes, Callable[..., Any]]] = {
+_BLOCK = 1 << 20  # Bytes read between two checks of the limits.
+_ALWAYS_UNPACKED = 64 << 20  # Bytes. Less can do no harm, however well it was compressed.
+_MOST_LAYERS = 4  # An archive can be made to hold itself.
+# For each kind, the pattern of its first bytes and the function that opens it.
+_COMPRESSIONS: dict[str, tuple[bytes, Callable[[io.BytesIO], io.BufferedIOBase]]] = {
     "gzip": (rb"\x1f\x8b", gzip.open),
     "bz2": (rb"BZh[1-9](1AY&SY|\x17rE8P)", bz2.open),
     "xz": (rb"\xfd7zXZ\x00", lzma.open),
 }
+# Members of an archive that only come along with the data.
 _NOT_DATA = re.compile(
     r"(^|/)(__macosx/|\.|readme|licen[cs]e|citing|citation|meta\.)|\.(html?|md|pdf|png|jpe?g|docx?|bib)$",
     re.I,
 )
 # Arrays, pickles and the parts of what `torch.save` writes.
 _UNREADABLE = re.compile(r"\.(npy|pkl|pickle|pt)$|/(data/[0-9]+|version|byteorder|\..*)$")
+# Members that are named like a network. They are preferred where an archive holds several files.
 _GRAPH_NAME = re.compile(r"\.(edges|edgelist|mtx|gml|graphml|gexf|net)$|(^|/)out\.|edges[^/]*$", re.I)
 
 
@@ -42,41 +45,47 @@ class Upload:
     content: bytes
 
 
-def is_file_like(source: object) -> bool:
-    return isinstance(source, str | os.PathLike | Upload | io.IOBase)
+FileLike = str | os.PathLike | Upload | io.IOBase
 
 
-def name_of(source: Any, otherwise: str) -> str:
+def is_file_like(source: object) -> TypeGuard[FileLike]:
+    return isinstance(source, FileLike)
+
+
+def name_of(source: object, otherwise: str) -> str:
+    """What a message calls a file. Anything that has no name is called `otherwise`."""
     if isinstance(source, str | os.PathLike):
         return "standard input" if source == "-" else os.fspath(source)
     return str(getattr(source, "name", otherwise)) if is_file_like(source) else otherwise
 
 
-def read_bytes(source: Any, reading: Reading) -> bytes:
+def read_bytes(source: FileLike, reading: Reading) -> bytes:
+    """The whole content of a file, still packed. "-" is standard input."""
     if isinstance(source, Upload):
         return source.content
     try:
         if isinstance(source, io.IOBase) or source == "-":
-            return _once(sys.stdin.buffer if source == "-" else source, source, reading)
+            return _read_once(sys.stdin.buffer if source == "-" else cast(IO[bytes], source), source, reading)
         path = Path(source).expanduser()
         size = path.stat().st_size
         reading.limits.check("unpacked_bytes", size, f"it holds {size:,} bytes")
         with path.open("rb") as file:
-            return file.read() if size else _once(file, path, reading)
+            return file.read() if size else _read_once(file, path, reading)  # A pipe has no size.
     except FileNotFoundError:
         raise InputError("there is no such file.") from None
     except OSError as error:
         raise InputError(f"it cannot be read ({error.strerror}).") from error
 
 
-def _once(stream: Any, key: Hashable, reading: Reading) -> bytes:
-    """A stream cannot be read again, so its content is kept."""
-    if key not in reading.kept:
-        reading.kept[key] = _drain(stream, reading)
-    return bytes(reading.kept[key])
+def _read_once(stream: IO[bytes], key: Hashable, reading: Reading) -> bytes:
+    """The content of a stream, which is cached under `key` because it cannot be read again."""
+    if key not in reading.cache:
+        reading.cache[key] = _drain(stream, reading)
+    return bytes(reading.cache[key])
 
 
-def _drain(stream: Any, reading: Reading) -> bytes:
+def _drain(stream: IO[bytes], reading: Reading) -> bytes:
+    """Read a stream to its end, or until it passes the limit on size."""
     content = bytearray()
     while block := stream.read(_BLOCK):
         content += block.encode() if isinstance(block, str) else block
@@ -94,10 +103,15 @@ def check_unpacked(size: int, packed: int, reading: Reading) -> None:
 
 
 def unpack(content: bytes, name: str, reading: Reading, wanted: str | None = None) -> tuple[bytes, str]:
-    """Take off compression and archives, known by content. Returns what is inside, and its name."""
+    """Take off compression and archives, which are known by their content. Returns what is inside, and its name.
+
+    A workbook and a scipy `.npz` are zips too, but are left whole. `wanted` names the member of an archive to read.
+    """
     packed = len(content)
     for _ in range(_MOST_LAYERS + 1):
-        if kind := next((kind for kind, (magic, _) in _STREAMS.items() if re.match(magic, content)), None):
+        if kind := next(
+            (kind for kind, (magic, _) in _COMPRESSIONS.items() if re.match(magic, content)), None
+        ):
             content = _inflate(content, kind, packed, reading)
             name = re.sub(r"\.(gz|bz2|xz)$", "", name)
         elif content.startswith(b"PK\x03\x04"):
@@ -109,23 +123,23 @@ def unpack(content: bytes, name: str, reading: Reading, wanted: str | None = Non
                 if "xl/workbook.xml" in files or "format.npy" in files:
                     check_unpacked(sum(item.file_size for item in files.values()), packed, reading)
                     return content, name
-                name = _choose(list(files), wanted, reading)
+                name = _choose_member(list(files), wanted, reading)
                 check_unpacked(files[name].file_size, packed, reading)
                 with archive.open(name) as file:
                     content = _drain(file, reading)
         elif content[257:262] == b"ustar" and b"\0" in content[:100]:
             with parsing("tar"), tarfile.open(fileobj=io.BytesIO(content), mode="r:") as tar:
                 items = {item.name.removeprefix("./"): item for item in tar if item.isfile()}
-                name = _choose(list(items), wanted, reading)
+                name = _choose_member(list(items), wanted, reading)
                 check_unpacked(items[name].size, packed, reading)
-                content = _drain(tar.extractfile(items[name]), reading)
+                content = _drain(tar.extractfile(items[name]) or io.BytesIO(), reading)
         else:
             return content, name
     raise InputError(f"it is packed more than {_MOST_LAYERS} layers deep, which is the limit.")
 
 
 def _inflate(content: bytes, kind: str, packed: int, reading: Reading) -> bytes:
-    with parsing(kind), _STREAMS[kind][1](io.BytesIO(content)) as stream:
+    with parsing(kind), _COMPRESSIONS[kind][1](io.BytesIO(content)) as stream:
         size = 0
         while block := stream.read(_BLOCK):  # Measure first and keep nothing, so that a bomb costs no memory.
             size += len(block)
@@ -135,7 +149,7 @@ def _inflate(content: bytes, kind: str, packed: int, reading: Reading) -> bytes:
         return bytes(stream.read(size))
 
 
-def _choose(names: list[str], wanted: str | None, reading: Reading) -> str:
+def _choose_member(names: list[str], wanted: str | None, reading: Reading) -> str:
     """The one member of an archive that holds the data."""
     if len(names) > 1 and all(map(_UNREADABLE.search, names)):
         cure = "it as CSV" if reading.prefix else "an edge list, or the matrix with scipy.sparse.save_npz"

@@ -1,4 +1,4 @@
-"""Rows of text cells that remember their line numbers. Every kind of table is read into one."""
+"""`Table`, into which every kind of table is read: rows of text cells that remember their line numbers."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -14,8 +14,8 @@ from gpufair.errors import InputError, listing, quoted
 from gpufair.network.amounts import decimal_mark
 from gpufair.network.labels import simple_name
 
-ROWS = pa.list_(pa.string())
-SAMPLE_ROWS = 200
+ROWS = pa.list_(pa.string())  # The Arrow type of `Table.rows`.
+SAMPLE_ROWS = 200  # Guesses look at only so many rows, so that they cost the same on any file.
 _FEWEST_IN_A_RANGE = 4  # Fewer columns are clearer as a list.
 NUMBER = re.compile(r"[-+]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][-+]?[0-9]+)?")
 
@@ -25,7 +25,7 @@ def is_number(cell: str) -> bool:
 
 
 def as_rows(columns: Sequence[pa.Array]) -> pa.ListArray:
-    """From columns of one length."""
+    """Turn columns of one length into rows."""
     count = len(columns[0])
     width = len(columns)
     by_row = pa.concat_arrays(columns).take(np.arange(count * width).reshape(width, count).T.ravel())
@@ -34,11 +34,11 @@ def as_rows(columns: Sequence[pa.Array]) -> pa.ListArray:
 
 @dataclass(frozen=True)
 class Table:
-    """Trimmed cells; blank rows and comments are gone.
+    """Rows of trimmed text cells, without blank rows or comments.
 
     Attributes:
         rows: `[rows]` lists of text, of any lengths.
-        lines: `[rows]`, counted from 1.
+        lines: `[rows]`, each row's line in its file, counted from 1.
         header: the column names, once they are known.
         comments: the comment lines above the first row.
         spaced: whether cells were split at spaces, so that a name may have been cut in two.
@@ -56,6 +56,7 @@ class Table:
 
     @classmethod
     def of(cls, rows: Sequence[Sequence[str]], lines: Sequence[int]) -> "Table":
+        """A table of these rows, without the blank ones."""
         kept = [at for at, row in enumerate(rows) if any(row)]
         cells = pa.chunked_array([pa.array([rows[at] for at in kept], ROWS)])
         return cls(cells, np.array([lines[at] for at in kept], np.int64))
@@ -70,12 +71,15 @@ class Table:
 
     @cached_property
     def widths(self) -> np.ndarray:
-        """`[rows]`"""
+        """`[rows]`, the number of cells in each row."""
         return np.asarray(pc.list_value_length(self.rows).to_numpy(), np.int32)
 
     @cached_property
     def decimal(self) -> str | None:
-        """The decimal mark that its first rows show. A number that was stored as one never ends as `1.200` does."""
+        """The decimal mark that the first rows show, if any.
+
+        A `typed` source has a point, unless some cell such as `1.200` shows that numbers were stored as text.
+        """
         cells = [cell for row in self.head for cell in row]
         stored = self.typed and not any(
             re.fullmatch(r"[0-9]+\.[0-9]{2}0|[0-9]+,[0-9]{3}", cell) for cell in cells
@@ -83,11 +87,11 @@ class Table:
         return decimal_mark(cells) or ("." if stored else None)
 
     def cells(self, at: int) -> list[str]:
-        """Those of a column in the first rows, without the blank ones."""
+        """The cells of a column in the first rows, without the blank ones."""
         return [row[at] for row in self.head if at < len(row) and row[at]]
 
     def keep(self, rows: np.ndarray) -> "Table":
-        """Only those where `rows` `[rows]` is true."""
+        """A table of only the rows where `rows` `[rows]` is true."""
         return replace(self, rows=self.rows.filter(rows), lines=self.lines[rows])
 
     def row(self, at: int) -> list[str]:
@@ -98,18 +102,18 @@ class Table:
         return f"{word} {self.lines[at]} ({quoted(' '.join(self.row(at)).strip())})"
 
     def after(self, count: int, header: list[str] | None = None) -> "Table":
-        """Without the first `count` rows."""
+        """A table without the first `count` rows, and with this header."""
         return replace(self, rows=self.rows.slice(count), lines=self.lines[count:], header=header)
 
     def column(self, at: int) -> pa.ChunkedArray:
-        """`[rows]`, empty where a row is too short."""
+        """`[rows]`, the cells of a column, with "" where a row is too short."""
         if not len(self) or self.widths.min() > at:
             return pc.list_element(self.rows, at)
         cells = pc.list_slice(self.rows, at, at + 1, return_fixed_size_list=True)
         return pc.list_flatten(cells).fill_null("")
 
     def with_columns(self, changed: Mapping[int, Sequence[str]]) -> "Table":
-        """With other cells, `[rows]`, in some columns."""
+        """A table in which the columns at these positions have other cells, `[rows]` each."""
         if not changed:
             return self
         columns = [
@@ -123,7 +127,7 @@ class Table:
         return self.header or [str(at + 1) for at in range(int(self.widths.max(initial=0)))]
 
     def find(self, name: str | int, flag: str) -> int:
-        """The column that a user named, or numbered from 1."""
+        """The position of the column that a user named, or numbered from 1, with the option `flag`."""
         names = self.names()
         text = str(name)
         for same in (str, simple_name):
@@ -149,7 +153,7 @@ class Table:
         return list(dict.fromkeys(found))
 
     def _range(self, first: str, last: str, flag: str) -> list[int]:
-        """Where the two differ only in a number, a column between them that is named otherwise is passed over."""
+        """The columns of `first..last`. For `friend1..friend9`, one between them such as `age1` is left out."""
         if last.isdecimal() and first[-1:].isdecimal() and not first.isdecimal():  # As in friend1..19
             last = first.rstrip("0123456789") + last
         low, high = sorted(self.find(name, flag) for name in (first, last))
@@ -161,7 +165,7 @@ class Table:
         return [at for at in range(low, high + 1) if re.fullmatch(alike, names[at])]
 
     def spelt(self, columns: Sequence[int]) -> str:
-        """Columns as an option takes them: by name, unless a name would be misread."""
+        """Columns as text that `find_all` reads back: by name, or by number where a name would be misread."""
         names = self.names()
         words = [
             names[at]

@@ -1,4 +1,4 @@
-"""Any text file to UTF-8 with line feeds."""
+"""Decodes a text file of any encoding and line ending into UTF-8 with line feeds."""
 
 import codecs
 import re
@@ -9,28 +9,32 @@ from gpufair.errors import InputError, quoted
 from gpufair.reading.base.context import Reading
 from gpufair.reading.base.doubts import Unclear
 
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
+# Characters of no width, which would make two labels differ unseen.
 _INVISIBLE = ("\ufeff", "\u200b", "\u2060")
 _TAB = 9
 _RETURN = 13
 _ESCAPE = 27
+# The bytes that text does not hold. Tabs and line ends lie in the gap between the two ranges.
 _CONTROLS = bytes([*range(_TAB), *range(_RETURN + 1, _ESCAPE + 1)])
 _BLOCK = 1 << 18  # Bytes, which fit in a cache.
-# Of a file's bytes. One in twelve of a binary file's is a control.
+# A file is binary if more than this share of its bytes, and more than a few, are controls. In random bytes, one in
+# twelve is.
 _STRAY_SHARE = 0.001
 _FEW_STRAYS = 3
-DAMAGED = "\ufffd"
-STRAY_NOTE = "A control character stands"
+DAMAGED = "\ufffd"  # It takes the place of a stray control character.
+STRAY_NOTE = "A control character stands"  # How the note on one begins, so that it can be found again.
 
 
 def to_utf8(content: bytes, reading: Reading) -> bytes:
-    encoding = reading.take("encoding") or _marked(content)
+    """The content as UTF-8 with line feeds. A file that is empty, binary or has too long a line is refused."""
+    encoding = reading.take("encoding") or _evident_encoding(content)
     if encoding or not content.isascii():
         text = _decode(content, encoding, reading)
         for mark in _INVISIBLE:
@@ -40,7 +44,7 @@ def to_utf8(content: bytes, reading: Reading) -> bytes:
         content = text.encode(errors="replace")
     if b"\r" in content:
         content = content.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-    content = content.removesuffix(b"\x1a")
+    content = content.removesuffix(b"\x1a")  # DOS's mark for the end of a file.
     if (at := _first_control(content)) is not None:
         content = _without_controls(content, line_at(content, at), reading)
     if not re.search(rb"\S", content):
@@ -55,6 +59,7 @@ def to_utf8(content: bytes, reading: Reading) -> bytes:
 
 
 def _first_control(content: bytes) -> int | None:
+    """The offset of the first control character, if there is one."""
     for start in range(0, len(content), _BLOCK):
         block = np.frombuffer(memoryview(content)[start : start + _BLOCK], np.uint8)
         if (is_control := (block < _TAB) | ((block > _RETURN) & (block <= _ESCAPE))).any():
@@ -63,7 +68,7 @@ def _first_control(content: bytes) -> int | None:
 
 
 def _without_controls(content: bytes, line: int, reading: Reading) -> bytes:
-    """A few are slips of a keyboard or a sensor. They leave a mark, so that an id with one is noticed."""
+    """Replace a few control characters by `DAMAGED`, so that an id with one is noticed. Many are refused."""
     if len(content) - len(content.translate(None, _CONTROLS)) > max(len(content) * _STRAY_SHARE, _FEW_STRAYS):
         wide = ("utf-16-le", "utf-32-le") if content.count(0) > len(content) / 4 else ()
         raise Unclear(
@@ -85,9 +90,9 @@ def line_starts(content: bytes | memoryview) -> np.ndarray:
     return np.concatenate([[0], ends, np.array(unfinished, np.int64)])
 
 
-def _marked(content: bytes) -> str | None:
+def _evident_encoding(content: bytes) -> str | None:
     """The encoding that a byte-order mark, an XML declaration or the pattern of zero bytes gives."""
-    for mark, encoding in _MARKS:
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if content.startswith(mark):
             return encoding
     if declared := re.match(rb"\s*<\?xml[^>]*encoding=[\"']([\w-]+)", content):

@@ -1,10 +1,10 @@
-"""Times as people write them: numbers, or dates in any one convention."""
+"""Parses times as people write them: as numbers, or as dates in any one convention."""
 
 import re
 from collections.abc import Sequence
 from contextlib import suppress
 from datetime import UTC, date, datetime, timedelta
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -15,19 +15,23 @@ from gpufair.network.amounts import amounts
 from gpufair.network.contacts import ANY, SECONDS
 from gpufair.reading.base.doubts import Choice, Unclear
 
+# A date such as 01/02/24, whose day or month may come first.
 _SHORT_DATE = re.compile(r"([0-9]{1,2})([-/.])([0-9]{1,2})\2([0-9]{4}|[0-9]{2})(?![0-9])")
 _YEAR_FIRST = re.compile(r"([0-9]{4})([-/.])([0-9]{1,2})\2([0-9]{1,2})(?![0-9])")
+# What may follow a date: hours, minutes, seconds, AM or PM, and a zone.
 _CLOCK = re.compile(
     r"[T, ]*(?:([0-9]{1,6}):([0-9]{2})(?::([0-9]{2}(?:[.,][0-9]+)?))?)? ?([AP]M)?"
     r" ?(Z|UTC|GMT|[-+][0-9]{2}:?(?:[0-9]{2})?)?",
     re.I,
 )
 _TIME_OF_DAY = re.compile(r"[0-9]{1,2}(:[0-9]{2}){1,2}( ?[AP]M)?|[0-9]+:[0-9]{2}:[0-9]{2}(\.[0-9]+)?", re.I)
+# A date with its month in words, such as 3 Mar 2024. `_NAMED_MONTHS` are the forms that can be read.
 _WITH_A_MONTH = re.compile(
     r"(\w{3},? )?([0-9]{1,2}[- ])?(jan|feb|ma[ry]|apr|ju[nl]|aug|sep|oct|nov|dec)[a-z]*[- ][0-9, :]{2,}[0-9]",
     re.I,
 )
 _NAMED_MONTHS = ("%d %b %Y", "%d %B %Y", "%b %d, %Y", "%B %d, %Y", "%d-%b-%Y", "%d-%b-%y")
+# Other spellings of the units in `SECONDS`.
 _UNITS = {
     "m": "min",
     "sec": "s",
@@ -42,7 +46,14 @@ _CENTURY_TURN = 69  # Two-digit years from this one are of the 1900s, as in POSI
 
 
 class Clock(NamedTuple):
-    """How a column writes its times. A date without a zone is taken as it stands, with no summer time."""
+    """How a column writes its times. A date without a zone is taken as it stands, with no summer time.
+
+    Attributes:
+        dated: whether they are dates, and not plain numbers.
+        zoned: whether they have time zones.
+        day_first: whether 01/02/24 is in February; None if the column does not show.
+        pattern: that of `--time-format`.
+    """
 
     dated: bool = False
     zoned: bool = False
@@ -51,7 +62,7 @@ class Clock(NamedTuple):
 
 
 def is_date(cell: str) -> bool:
-    """Or a time of day."""
+    """Whether a cell looks like a date or a time of day."""
     found = _SHORT_DATE.match(cell) or _YEAR_FIRST.match(cell) or _WITH_A_MONTH.match(cell)
     return cell[found.end() : found.end() + 1] != "." if found else is_time_of_day(cell)
 
@@ -67,8 +78,13 @@ def read_times(
     lines: np.ndarray | None,
     option: str = "--time-column",
 ) -> tuple[np.ndarray, Clock]:
-    """`[rows]` text to numbers, or to seconds since 1970. `pattern` is that of `--time-format`."""
-    if pattern is None:
+    """Parse `[rows]` cells into numbers, or dates into seconds since 1970. Also returns how they were written.
+
+    Args:
+        pattern: that of `--time-format`.
+        lines, option: the rows' lines and the option that asked, which a message names.
+    """
+    if pattern is None:  # Arrow reads the usual forms much faster.
         with suppress(pa.ArrowInvalid):
             return cells.cast(pa.int64()).to_numpy(), Clock()
         with suppress(pa.ArrowInvalid):
@@ -93,7 +109,7 @@ def read_times(
             raise InputError(f"{place(at)} where {option} needs a number, as the others are (see --decimal).")
         return numbers[codes], Clock()
     clock = Clock(True, False, None if pattern else _day_first(written), pattern)
-    moments = [_moment(text, clock) for text in written]
+    moments = [_parse_datetime(text, clock) for text in written]
     if None in moments:
         raise InputError(
             f"{place(moments.index(None))} where {option} needs a number or a date. Mend it; or, if all dates "
@@ -109,7 +125,7 @@ def read_times(
 
 
 def _day_first(written: Sequence[str]) -> bool | None:
-    """The column decides: some date must have a day above 12, unless both orders give the same."""
+    """Whether the day comes first, as a number above 12 shows. None if both orders give the same dates."""
     dates = [found for text in written if (found := _SHORT_DATE.match(text))]
     by_day, by_month = (next((one[0] for one in dates if int(one[at]) > 12), None) for at in (1, 3))
     if by_day and by_month:
@@ -124,7 +140,7 @@ def _day_first(written: Sequence[str]) -> bool | None:
 
 
 def date_orders(example: str) -> list[Choice]:
-    """The orders in which a date such as 01/02/24 may be written."""
+    """A choice of `--time-format` for each order in which a date such as 01/02/24 may be written."""
     if not (found := _SHORT_DATE.match(example)):
         return []
     year = "%Y" if len(found[4]) == 4 else "%y"
@@ -136,8 +152,8 @@ def date_orders(example: str) -> list[Choice]:
     ]
 
 
-def _moment(text: str, clock: Clock) -> datetime | None:
-    """A pattern may describe all of `text`, or only its date."""
+def _parse_datetime(text: str, clock: Clock) -> datetime | None:
+    """One date and time, or None if it is not valid. The clock's pattern may describe only the date."""
     with suppress(ValueError, re.error):
         if clock.pattern:
             return datetime.strptime(text, clock.pattern)
@@ -177,8 +193,8 @@ def _seconds(moment: datetime) -> float:
     return (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()
 
 
-def read_start(given: Any, clock: Clock) -> Any:
-    """`--start`, in the units of the times."""
+def read_start(given: object, clock: Clock) -> float | str | None:
+    """The value of `--start` in the units of the times; or `ANY`, or None."""
     if given is None or str(given).lower() == ANY:
         return None if given is None else ANY
     if not clock.dated:
@@ -192,7 +208,7 @@ def read_start(given: Any, clock: Clock) -> Any:
         raise InputError(
             f"--start {quoted(text)} could be day-first or month-first. Write it as in 2024-03-31."
         )
-    if not (moment := _moment(text, clock) or _moment(text, clock._replace(pattern=None))):
+    if not (moment := _parse_datetime(text, clock) or _parse_datetime(text, clock._replace(pattern=None))):
         raise InputError(
             f"The times are dates, so --start must be one too, as in 2024-03-31, or 'any'; not {quoted(given)}."
         )
@@ -206,8 +222,8 @@ def read_start(given: Any, clock: Clock) -> Any:
     return _seconds(moment)
 
 
-def read_duration(given: Any, clock: Clock) -> float | None:
-    """`--duration`, in the units of the times."""
+def read_duration(given: object, clock: Clock) -> float | None:
+    """The value of `--duration`, such as 3600 or `1d 12h`, in the units of the times."""
     if given is None:
         return None
     text = f"{given.total_seconds()}s" if isinstance(given, timedelta) else str(given).lower()

@@ -1,1 +1,1 @@
-"""A file for each format, from bytes to a table or a graph."""
+"""The readers of file formats, each of which turns bytes into a table or a graph. `detect.py` chooses one."""

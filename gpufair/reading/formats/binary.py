@@ -1,4 +1,4 @@
-"""Spreadsheets, Parquet, data frames and saved matrices. Nothing here unpickles."""
+"""Reads spreadsheets, Parquet, data frames and saved matrices. Nothing here unpickles."""
 
 import io
 import math
@@ -8,7 +8,7 @@ import zipfile
 import zlib
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pyarrow as pa
@@ -23,8 +23,12 @@ from gpufair.reading.base.table import Table, as_rows
 from gpufair.reading.formats.libraries import from_sparse
 from gpufair.reading.formats.safe_xml import check_xml
 
+if TYPE_CHECKING:
+    from pandas import Series
 
-def _cell(value: Any) -> str:
+
+def _cell(value: object) -> str:
+    """A value of any type as the text of a cell."""
     if isinstance(value, bytes):  # Text that was stored as bytes, or else an id such as a UUID.
         text = value.decode(errors="replace")
         return text.strip() if text.isprintable() and "\ufffd" not in text else value.hex()
@@ -47,6 +51,7 @@ def _member(names: list[str], likely: list[str], kind: str, reading: Reading) ->
 
 
 def read_xlsx(content: bytes, reading: Reading) -> Table:
+    """The sheet that was asked for, or else the only one that is filled or is named like what is wanted."""
     import openpyxl
 
     with parsing("xlsx"), warnings.catch_warnings(action="ignore"):
@@ -70,9 +75,8 @@ def read_xlsx(content: bytes, reading: Reading) -> Table:
     filled = [name for name, table in sheets.items() if len(table) and table.widths.max() > 1]
     filled = filled or [name for name, table in sheets.items() if len(table)]
     words = ("node", "nodes", "group", "groups", "vertices") if reading.prefix else ("edge", "edges", "links")
-    table = sheets[
-        _member(list(sheets), [n for n in filled if n.lower() in words] or filled, "sheet", reading)
-    ]
+    likely = [name for name in filled if name.lower() in words] or filled
+    table = sheets[_member(list(sheets), likely, "sheet", reading)]
     if not len(table):
         raise InputError("the sheet is empty.")
     return replace(table, typed=True)
@@ -97,14 +101,11 @@ def read_parquet(content: bytes, reading: Reading) -> Table:
 
 
 def table_from_frame(frame: Any, reading: Reading) -> Table:
-    """From a pandas, polars or Arrow table."""
+    """A pandas, polars or Arrow table as a `Table`. A pandas index that has names becomes columns."""
     frame = frame.to_arrow() if hasattr(frame, "to_arrow") else frame
     if isinstance(frame, pa.Table):
-        index = [
-            n
-            for n in (frame.schema.pandas_metadata or {}).get("index_columns", [])
-            if n in frame.column_names
-        ]
+        stored_index = (frame.schema.pandas_metadata or {}).get("index_columns", [])
+        index = [name for name in stored_index if name in frame.column_names]
         kept = [at for at, name in enumerate(frame.column_names) if not name.startswith("__index_level_")]
         first = list(map(frame.column_names.index, index)) if len(index) > 1 else []
         frame = frame.select(list(dict.fromkeys(first + kept)))
@@ -114,8 +115,6 @@ def table_from_frame(frame: Any, reading: Reading) -> Table:
         frame = frame.reset_index(allow_duplicates=True) if frame.index.names != [None] else frame
         names = [str(name) for name in frame.columns]
         columns = [_series_as_text(frame.iloc[:, at]) for at in range(len(names))]
-    if not len(frame) or not names:
-        raise InputError("the table is empty.")
     filled = np.any([pc.binary_length(column).to_numpy() > 0 for column in columns], axis=0)
     if not filled.any():
         raise InputError("the table is empty.")
@@ -124,7 +123,7 @@ def table_from_frame(frame: Any, reading: Reading) -> Table:
     )
 
 
-def _series_as_text(series: Any) -> pa.Array:
+def _series_as_text(series: "Series") -> pa.Array:
     if series.dtype.kind in "iuM":
         return _as_text(pa.chunked_array([pa.array(series)]).combine_chunks())
     return pa.array(map(_cell, series.astype(object).where(series.notna(), None)), pa.string())
@@ -141,7 +140,7 @@ def _as_text(column: pa.Array) -> pa.Array:
 
 
 def _scalar_as_text(scalar: pa.Scalar) -> str:
-    """Arrow writes what Python cannot hold, such as nanoseconds or a year past 9999."""
+    """One Arrow value as text. Arrow itself writes what Python cannot hold, such as a year past 9999."""
     try:
         return _cell(scalar.as_py())
     except (ValueError, OverflowError, LookupError):
@@ -149,6 +148,7 @@ def _scalar_as_text(scalar: pa.Scalar) -> str:
 
 
 def read_npz(content: bytes, reading: Reading) -> RawGraph:
+    """Read what `scipy.sparse.save_npz` wrote, after checking the size that each array declares."""
     from scipy.sparse import load_npz
 
     with parsing("scipy .npz"):
@@ -186,7 +186,7 @@ def _check_mat_size(content: bytes, reading: Reading) -> None:
     size = 0
     while at + 8 <= len(content):
         kind, length = struct.unpack_from(f"{order}II", content, at)
-        rest = content[at + 8 : at + 8 + length] if kind == 15 else b""
+        rest = content[at + 8 : at + 8 + length] if kind == 15 else b""  # 15 is miCOMPRESSED.
         inflater = zlib.decompressobj()
         while rest and not inflater.eof:
             size += len(inflater.decompress(rest, 1 << 20))

@@ -1,8 +1,7 @@
-"""What formats have in common that declare their nodes and edges one by one, each with attributes."""
+"""Collects the graph of a format that declares its nodes and edges one by one, such as GraphML, GEXF or DOT."""
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
@@ -14,7 +13,7 @@ from gpufair.reading.tables.ties import apply_values
 
 
 def choose_member(names: Sequence[str], kind: str, reading: Reading) -> int:
-    """Which of a file's graphs or relations to read. One with no name of its own goes by its number from 1."""
+    """The position of the graph or relation that `--member` names. One with no name goes by its number from 1."""
     names = [name if name and names.count(name) == 1 else str(at + 1) for at, name in enumerate(names)]
     if len(names) < 2 and ("member" in reading.taken or reading.member is None):
         return 0
@@ -23,25 +22,36 @@ def choose_member(names: Sequence[str], kind: str, reading: Reading) -> int:
             f"it holds several {kind}s: {listing(names, 24)}. Choose one with --member, as in --member 1."
         )
     numbers = [str(at + 1) for at in range(len(names))]
-    at = (
-        numbers.index(asked)
-        if asked in numbers and asked not in names
-        else names.index(one_of(kind, asked, names))
-    )
+    is_a_number = asked in numbers and asked not in names
+    at = numbers.index(asked) if is_a_number else names.index(one_of(kind, asked, names))
     reading.note(f"Read the {kind} {quoted(names[at])}.")
     return at
 
 
 @dataclass
-class Declared:
-    """Each edge is its ends, whether it is directed, and its attributes. An end need not have been declared."""
+class DeclaredGraph:
+    """The nodes and edges that a file has declared so far.
 
-    nodes: dict[Hashable, dict[str, Any]] = field(default_factory=dict)
-    edges: list[tuple[Hashable, Hashable, bool, Mapping[str, Any]]] = field(default_factory=list)
-    node_defaults: dict[str, Any] = field(default_factory=dict)
-    edge_defaults: dict[str, Any] = field(default_factory=dict)
+    Attributes:
+        nodes: each node's attributes, by its id.
+        edges: each edge's source and target, whether it is directed, and its attributes. An end need not be in
+            `nodes`.
+        node_defaults, edge_defaults: the values of attributes that a node or an edge leaves out.
+    """
 
-    def add_edge(self, source: Hashable, target: Hashable, directed: bool, values: Mapping[str, Any]) -> None:
+    nodes: dict[Hashable, dict[str, object]] = field(default_factory=dict)
+    edges: list[tuple[Hashable, Hashable, bool, Mapping[str, object]]] = field(default_factory=list)
+    node_defaults: dict[str, object] = field(default_factory=dict)
+    edge_defaults: dict[str, object] = field(default_factory=dict)
+
+    def add_node(self, node: Hashable, values: Mapping[str, object]) -> None:
+        if node is None:
+            raise InputError(f"node {len(self.nodes) + 1} has no id.")
+        self.nodes.setdefault(node, {}).update(values)
+
+    def add_edge(
+        self, source: Hashable, target: Hashable, directed: bool, values: Mapping[str, object]
+    ) -> None:
         if source is None or target is None:
             raise InputError(f"edge {len(self.edges) + 1} lacks one of its ends.")
         self.edges.append((source, target, directed, values))
@@ -49,7 +59,13 @@ class Declared:
     def to_raw(
         self, reading: Reading, usual_labels: Sequence[str], directed: bool | None, as_text: bool = True
     ) -> RawGraph:
-        """`directed` is what a graph with no edges is. Among directed edges, an undirected one runs both ways."""
+        """The graph as a `RawGraph`. If any edge is directed, each undirected one becomes an arc each way.
+
+        Args:
+            usual_labels: the attributes that may label the nodes in place of their ids.
+            directed: what the file says of the whole graph, or None if it says nothing. Its edges overrule it.
+            as_text: whether labels come from a file, and so are integers only if they all look like one.
+        """
         edges = self.edges
         if directed is not None and edges and (directed := any(edge[2] for edge in edges)):
             edges = edges + [
@@ -67,6 +83,7 @@ class Declared:
         return apply_values(raw, _columns([edge[3] for edge in edges], self.edge_defaults), reading)
 
 
-def _columns(rows: Sequence[Mapping[Any, Any]], defaults: Mapping[str, Any]) -> dict[str, list[Any]]:
+def _columns(rows: Sequence[Mapping[str, object]], defaults: Mapping[str, object]) -> dict[str, list[object]]:
+    """Turn the attributes of each node or edge into a list of values for each attribute."""
     names = dict.fromkeys([*defaults, *(name for row in rows for name in row)])
     return {str(name): [row.get(name, defaults.get(name)) for row in rows] for name in names if name != ""}

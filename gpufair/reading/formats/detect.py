@@ -1,17 +1,16 @@
-"""Tell a file's format, by its content first and its name second, and hand it to that format's reader."""
+"""Tells a file's format, by its content first and its name second, and hands the file to that format's reader."""
 
 import re
 from collections.abc import Callable
 from functools import partial
 from pathlib import PurePath
-from typing import Any
 
 from gpufair.errors import InputError, one_of
 from gpufair.reading.base.context import Reading
 from gpufair.reading.base.delimited import read_delimited
 from gpufair.reading.base.ids import Ids
 from gpufair.reading.base.raw import RawGraph
-from gpufair.reading.base.source import name_of, read_bytes, unpack
+from gpufair.reading.base.source import FileLike, name_of, read_bytes, unpack
 from gpufair.reading.base.table import Table
 from gpufair.reading.base.text import to_utf8
 from gpufair.reading.formats import binary, matrices, neighbours, ucinet
@@ -44,6 +43,7 @@ _TEXT_GRAPHS = {
     "dl": ucinet.read_dl,
     "vna": ucinet.read_vna,
 }
+# Other values of `--format` for delimited text, each with the delimiter that it implies.
 _DIALECTS = {"csv": None, "tsv": "\t", "edgelist": None}
 FORMATS = (
     "edges",
@@ -55,6 +55,8 @@ FORMATS = (
     *_BINARY_TABLES,
     *_BINARY_GRAPHS,
 )
+# The suffixes that name a format which the content alone does not show.
+_SUFFIXES = {".adjlist": "adjlist", ".adj": "adjlist", ".metis": "metis", ".graph": "metis", ".gml": "gml"}
 _JSON = re.compile(rb'\{\s*"[^"\n]*"\s*:|\[\s*[\[{]')
 _DOT = re.compile(
     rb'(\s|//[^\n]*|/\*.*?\*/)*+(strict\s+)?(di)?graph\b\s*("[^"]*"|[\w.\x80-\xff]+)?\s*\{', re.I | re.S
@@ -63,6 +65,7 @@ _DOT = re.compile(
 _SECTION = re.compile(
     rb"(?mi)^# ?(layers|actors|vertices|nodes|\w+ attributes)[ \t,]*\n\s*[^#\s][^\n,]*(,|\n[^#\s])"
 )
+# The first bytes of files that are often given by mistake, each with its message.
 _REFUSED = (
     (
         rb"\x80[\x02-\x05]",
@@ -74,37 +77,38 @@ _REFUSED = (
 )
 
 
-def read_graph(source: Any, reading: Reading) -> RawGraph:
+def read_graph(source: FileLike, reading: Reading) -> RawGraph:
+    """Read a network from a file of any format. A table may be an adjacency list, a matrix or a list of edges."""
     asked = reading.take("format")
     if asked is not None:
         one_of("format", asked, FORMATS)
-    # Advice is tried by reading the file again, which need not parse it again.
+    # Advice is tried by reading the file again, so its parsed table is cached under the options that shaped it.
     parsed = (Table, asked, reading.delimiter, reading.encoding)
-    if parsed not in reading.kept:
+    if parsed not in reading.cache:
         if isinstance(found := _parsed(source, asked, reading), RawGraph):
             return found
-        reading.kept[parsed] = *found, set(reading.taken)
-    table, layout, taken = reading.kept[parsed]
+        reading.cache[parsed] = *found, set(reading.taken)
+    table, layout, taken = reading.cache[parsed]
     reading.taken |= taken
     if layout == "adjlist" or (layout is None and neighbours.has_colons(table)):
         return neighbours.read_adjacency_list(
             with_people_labelled(table, range(len(table.names())), reading), reading
         )
-    may_be_grid = (
-        layout not in ("edges", "edgelist", "edge-index")
-        and reading.source_column is reading.time_column is None
+    is_edge_list = (
+        layout in ("edges", "edgelist", "edge-index")
+        or (layout == "matrix" and has_tick_boxes(table, reading))
+        or reading.source_column is not None
+        or reading.time_column is not None
     )
-    if layout == "matrix" and has_tick_boxes(table, reading):
-        return read_edges(table, reading)
-    if may_be_grid and (
+    if not is_edge_list and (
         grid := matrices.find_grid(labelled(table, reading.marks), reading, insist=layout == "matrix")
     ):
         return matrices.read_grid(grid, reading)
     return read_edges(table, reading)
 
 
-def _parsed(source: Any, asked: str | None, reading: Reading) -> RawGraph | tuple[Table, str | None]:
-    """A graph; or a table, with the format that was asked for or that its name shows."""
+def _parsed(source: FileLike, asked: str | None, reading: Reading) -> RawGraph | tuple[Table, str | None]:
+    """Parse a file into a graph; or into a table, with the format that was asked for or that its name shows."""
     content, name = unpack(read_bytes(source, reading), name_of(source, ""), reading)
     kind = _binary_kind(content)
     if asked not in (None, kind) and (kind in _BINARY_GRAPHS or asked in (*_BINARY_GRAPHS, *_BINARY_TABLES)):
@@ -120,13 +124,14 @@ def _parsed(source: Any, asked: str | None, reading: Reading) -> RawGraph | tupl
     return read_delimited(content, reading, _DIALECTS.get(str(asked))), kind
 
 
-def read_table(source: Any, keys: Ids, reading: Reading) -> Table:
-    """A table of groups, shares or nodes, about these `keys`, from any file that can hold one."""
+def read_table(source: FileLike, keys: Ids, reading: Reading) -> Table:
+    """Read a table of groups, shares or nodes from any file that can hold one. `keys` are the ids it may name."""
     content = table_or_text(source, keys, reading)
     return content if isinstance(content, Table) else read_delimited(content, reading)
 
 
-def table_or_text(source: Any, keys: Ids, reading: Reading) -> Table | bytes:
+def table_or_text(source: FileLike, keys: Ids, reading: Reading) -> Table | bytes:
+    """A binary file's table, or a text file's UTF-8, which the caller splits."""
     content, _ = unpack(read_bytes(source, reading), name_of(source, ""), reading)
     if (kind := _binary_kind(content)) in _BINARY_TABLES:
         return with_keys_unlabelled(_BINARY_TABLES[kind](content, reading), keys, reading)
@@ -134,6 +139,7 @@ def table_or_text(source: Any, keys: Ids, reading: Reading) -> Table | bytes:
 
 
 def _binary_kind(content: bytes) -> str | None:
+    """The binary format that the first bytes show, or None for text."""
     for magic, message in _REFUSED:
         if re.match(magic, content):
             raise InputError(message)
@@ -147,6 +153,7 @@ def _binary_kind(content: bytes) -> str | None:
 
 
 def _text(content: bytes, reading: Reading) -> bytes:
+    """The content as UTF-8. A web page is refused, and so is JSON anywhere but as the network."""
     content = to_utf8(content, reading)
     start = content[:4096].lstrip()
     if start.startswith(b"<") and re.search(rb"<(!doctype html|html|head|body)[\s>]", start, re.I):
@@ -157,6 +164,7 @@ def _text(content: bytes, reading: Reading) -> bytes:
 
 
 def _text_kind(content: bytes, name: str) -> str | None:
+    """The format that a text's beginning or its name shows, or None for a plain table."""
     start = re.sub(rb"\A(\s*+[#%][^\n]*\n)*+", b"", content[:65536]).lstrip()
     if re.match(rb"<(\?xml|!|graphml|gexf)", start):
         if not (root := re.search(rb"<(graphml|gexf)[\s>]", start)):
@@ -172,8 +180,10 @@ def _text_kind(content: bytes, name: str) -> str | None:
         return "dot"
     if re.search(rb"(?m)^[ \t]*graph\s*\[", start[:4096]):
         return "gml"
-    if ucinet.DL.match(start) or ucinet.VNA.match(start):
-        return "dl" if ucinet.DL.match(start) else "vna"
+    if ucinet.DL.match(start):
+        return "dl"
+    if ucinet.VNA.match(start):
+        return "vna"
     if re.match(rb"p (edge|col|sp) [0-9]", start):
         raise InputError("it is DIMACS, which gpufair does not read. Save it as an edge list.")
     if _SECTION.search(content[:65536]) and re.search(rb"(?mi)^# ?edges[ \t,]*$", content):
@@ -184,10 +194,4 @@ def _text_kind(content: bytes, name: str) -> str | None:
     suffix = PurePath(name).suffix.lower()
     if suffix == ".mtx" and re.match(rb"([0-9]+)[ \t]+\1[ \t]+[0-9]+[ \t]*\n", start) and start[:2] != b"1 ":
         return "mtx"
-    return {
-        ".adjlist": "adjlist",
-        ".adj": "adjlist",
-        ".metis": "metis",
-        ".graph": "metis",
-        ".gml": "gml",
-    }.get(suffix)
+    return _SUFFIXES.get(suffix)

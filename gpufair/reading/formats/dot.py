@@ -1,4 +1,4 @@
-"""Graphviz's DOT, parsed by pydot."""
+"""Reads Graphviz's DOT, through pydot's parser."""
 
 import itertools
 import re
@@ -8,7 +8,7 @@ from typing import Any
 from gpufair.errors import InputError, quoted
 from gpufair.reading.base.context import Reading, parsing
 from gpufair.reading.base.raw import RawGraph
-from gpufair.reading.formats.declared import Declared, choose_member
+from gpufair.reading.formats.declared import DeclaredGraph, choose_member
 
 _MOST_NESTING = 6  # The parser's time doubles with each level.
 _QUOTED = r'"(?:[^"\\]|\\.)*"'
@@ -25,9 +25,9 @@ def read_dot(content: bytes, reading: Reading) -> RawGraph:
         if (depth := depth + {"{": 1, "}": -1}.get(token, 0)) > _MOST_NESTING:
             raise InputError(f"its subgraphs are nested more than {_MOST_NESTING} deep, which is the limit.")
     with parsing("DOT"):
-        graphs = list(GraphParser.parser.parse_string(_KEYWORD.sub(_guarded, text), parse_all=True))
+        graphs = list(GraphParser.parser.parse_string(_KEYWORD.sub(_quote_keyword, text), parse_all=True))
     graph = graphs[choose_member([_name(one.get_name()) for one in graphs], "graph", reading)]
-    found = Declared()
+    found = DeclaredGraph()
     directed = graph.get_type() == "digraph"
     _read(graph.obj_dict, {"node": {}, "edge": {}}, directed, found)
     reading.note("Read as DOT.")
@@ -42,21 +42,26 @@ def read_dot(content: bytes, reading: Reading) -> RawGraph:
     return found.to_raw(reading, ("name", "label") if numbered else (), directed)
 
 
-def _guarded(found: re.Match[str]) -> str:
+def _quote_keyword(found: re.Match[str]) -> str:
     return f'"{found[1]}"' if found[1] else found[0]
 
 
 def _read(
-    scope: Mapping[str, Any], defaults: dict[str, dict[str, Any]], directed: bool, found: Declared
+    scope: Mapping[str, Any], defaults: dict[str, dict[str, object]], directed: bool, found: DeclaredGraph
 ) -> list[str]:
-    """Returns the nodes that a graph or subgraph names. Defaults hold from their statement to the end of it."""
+    """Add a graph or subgraph, as pydot parsed it, to `found`. Returns the nodes that it names.
+
+    A default for nodes or edges holds from its statement to the end of its subgraph.
+    """
     named: list[str] = []
 
-    def meet(written: Any) -> list[str]:
+    def nodes_of(written: Mapping[str, Any] | str | float) -> list[str]:
+        """The nodes that one end of an edge stands for: a single node, or all those of a subgraph."""
         if not isinstance(written, str | int | float):
             names = _read(written, defaults, directed, found)
         else:
-            names = [_name(re.match(rf"{_QUOTED}|<.*>|[^:]*", str(written), re.S)[0])]  # type: ignore[index]  # less its port
+            without_port = re.findall(rf"{_QUOTED}|<.*>|[^:]*", str(written), re.S)[0]
+            names = [_name(without_port)]
             found.nodes.setdefault(names[0], dict(defaults["node"]))
         named.extend(names)
         return names
@@ -70,17 +75,18 @@ def _read(
             for name, value in one["attributes"].items()
         }
         if one["type"] == "edge":
-            for source, target in itertools.product(*map(meet, one["points"])):
+            for source, target in itertools.product(*map(nodes_of, one["points"])):
                 found.add_edge(source, target, directed, defaults["edge"] | values)
         elif one["type"] != "node":
-            meet(one)
-        elif one["name"].lower() in ("node", "edge", "graph"):
-            defaults = defaults | {one["name"].lower(): defaults.get(one["name"].lower(), {}) | values}
+            nodes_of(one)
+        elif (kind := one["name"].lower()) in ("node", "edge", "graph"):
+            defaults = defaults | {kind: defaults.get(kind, {}) | values}
         else:
-            found.nodes[meet(one["name"])[0]].update(values)
+            found.nodes[nodes_of(one["name"])[0]].update(values)
     return list(dict.fromkeys(named))
 
 
-def _name(written: Any) -> str:
+def _name(written: object) -> str:
+    """A DOT identifier without its quotes and escapes."""
     text = str(written)
     return text[1:-1].replace("\\\n", "").replace('\\"', '"') if re.fullmatch(_QUOTED, text, re.S) else text

@@ -1,12 +1,14 @@
-"""GEXF. networkx refuses legal files with mixed directions or with dates. Times are not used: every edge counts."""
+"""Reads Gephi's GEXF. Its times are not used, so every edge counts.
 
-from typing import Any
+networkx is not used for this, since it refuses legal files with mixed directions or with dates.
+"""
+
 from xml.etree.ElementTree import Element
 
 from gpufair.errors import InputError
 from gpufair.reading.base.context import Reading
 from gpufair.reading.base.raw import RawGraph
-from gpufair.reading.formats.declared import Declared, choose_member
+from gpufair.reading.formats.declared import DeclaredGraph, choose_member
 from gpufair.reading.formats.safe_xml import of_type, parse_xml
 
 
@@ -15,19 +17,20 @@ def read_gexf(content: bytes, reading: Reading) -> RawGraph:
         raise InputError("it is GEXF, but holds no graph.")
     graph = graphs[choose_member([one.get("id", "") for one in graphs], "graph", reading)]
     keys = {}
-    found = Declared()
+    found = DeclaredGraph()
     for block in graph.findall("attributes"):
         domain = block.get("class", "node")
         for key in block.findall("attribute"):
-            name, kind = keys[domain, key.get("id")] = key.get("title") or key.get("id", ""), key.get("type")
+            name = key.get("title") or key.get("id", "")
+            kind = key.get("type")
+            keys[domain, key.get("id")] = name, kind
             if (default := key.findtext("default")) is not None:
-                (found.node_defaults if domain == "node" else found.edge_defaults)[name] = of_type(
-                    default, kind
-                )
+                defaults = found.node_defaults if domain == "node" else found.edge_defaults
+                defaults[name] = of_type(default, kind)
 
-    def values(element: Element) -> dict[str, Any]:
-        """One that changes with time becomes the list of its values."""
-        given: dict[str, dict[Any, None]] = {}
+    def values(element: Element) -> dict[str, object]:
+        """A node's or an edge's attributes. One that changes with time becomes the list of its values."""
+        given: dict[str, dict[object, None]] = {}
         for value in element.findall("attvalues/attvalue"):
             key = value.get("for") or value.get("id", "")
             name, kind = keys.get((element.tag, key), (key, None))
@@ -40,9 +43,7 @@ def read_gexf(content: bytes, reading: Reading) -> RawGraph:
         return own | {name: list(seen) if len(seen) > 1 else next(iter(seen)) for name, seen in given.items()}
 
     for node in graph.iter("node"):
-        if node.get("id") is None:
-            raise InputError(f"node {len(found.nodes) + 1} has no id.")
-        found.nodes.setdefault(node.get("id"), {}).update(values(node))
+        found.add_node(node.get("id"), values(node))
     usual = graph.get("defaultedgetype", "undirected")
     for edge in graph.iter("edge"):
         found.add_edge(

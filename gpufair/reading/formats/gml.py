@@ -1,11 +1,10 @@
-"""GML, through igraph, which holds numbers as doubles and reads only a file's first graph."""
+"""Reads GML through igraph, working round its limits: it holds numbers as doubles, and reads only the first graph."""
 
 import html
 import re
 import tempfile
 import warnings
 from pathlib import Path
-from typing import Any
 
 from gpufair.network.labels import label_text, typed
 from gpufair.reading.base.context import Reading, parsing
@@ -13,9 +12,10 @@ from gpufair.reading.base.raw import RawGraph
 from gpufair.reading.formats.declared import choose_member
 from gpufair.reading.formats.libraries import from_igraph
 
+# A key with a whole number. A quoted text is matched too, so that nothing inside it is.
 _PAIR = re.compile(rb'"[^"]*"|\b([A-Za-z_]\w{0,99})(\s+)([-+]?[0-9]+)(?![\w.])')
 _ENDS = (b"id", b"source", b"target")
-_OWN_ID = "gpufairid"
+_OWN_ID = "gpufairid"  # The attribute that keeps a node's long id as text.
 
 
 def read_gml(content: bytes, reading: Reading) -> RawGraph:
@@ -39,6 +39,7 @@ def read_gml(content: bytes, reading: Reading) -> RawGraph:
 
 
 def _one_graph(content: bytes, reading: Reading) -> bytes:
+    """The text of the one graph to read, if the file has several."""
     depth = 0
     starts = []
     for token in re.finditer(rb'"[^"]*"|\bgraph\s*\[|[\[\]]', content):
@@ -53,7 +54,10 @@ def _one_graph(content: bytes, reading: Reading) -> bytes:
 
 
 def _with_whole_digits(content: bytes) -> bytes:
-    """The whole numbers of a key become text if any is too long for a double. Such ids are numbered afresh."""
+    """Rewrite whole numbers that igraph would round, so that they keep all their digits.
+
+    If any value of a key is too long, all become text. Long node ids are numbered afresh, and kept under `_OWN_ID`.
+    """
     if not re.search(rb"[0-9]{10}", content):
         return content
     long = {m[1] for m in _PAIR.finditer(content) if m[1] and len(m[3]) > (9 if m[1] in _ENDS else 15)}
@@ -68,5 +72,5 @@ def _with_whole_digits(content: bytes) -> bytes:
     return _PAIR.sub(rewrite, content)
 
 
-def _unescaped(value: Any) -> Any:
+def _unescaped(value: object) -> object:
     return re.sub(r"&#?\w{1,10};", lambda m: html.unescape(m[0]), value) if isinstance(value, str) else value

@@ -1,28 +1,32 @@
-"""GraphML. networkx and igraph pass over nested graphs, further graphs, and keys that are for all elements."""
+"""Reads GraphML.
 
-from typing import Any
+networkx and igraph are not used, since they skip nested graphs, further graphs, and keys that are for all elements.
+"""
+
 from xml.etree.ElementTree import Element
 
 from gpufair.errors import InputError
 from gpufair.reading.base.context import Reading
 from gpufair.reading.base.raw import RawGraph
-from gpufair.reading.formats.declared import Declared, choose_member
+from gpufair.reading.formats.declared import DeclaredGraph, choose_member
 from gpufair.reading.formats.safe_xml import of_type, parse_xml
 
 
 def read_graphml(content: bytes, reading: Reading) -> RawGraph:
     root = parse_xml(content, reading)
-    found = Declared()
+    found = DeclaredGraph()
     keys = {}
     for key in root.iter("key"):
-        name, kind = keys[key.get("id")] = key.get("attr.name") or key.get("id", ""), key.get("attr.type")
+        name = key.get("attr.name") or key.get("id", "")
+        kind = key.get("attr.type")
+        keys[key.get("id")] = name, kind
         if (default := key.findtext("default")) is not None:
             for domain, defaults in (("node", found.node_defaults), ("edge", found.edge_defaults)):
                 if key.get("for", "all") in (domain, "all"):
                     defaults[name] = of_type(default, kind)
 
-    def values(element: Element) -> dict[str, Any]:
-        given = {}
+    def values(element: Element) -> dict[str, object]:
+        given: dict[str, object] = {}
         for data in element.findall("data"):
             name, kind = keys.get(data.get("key"), (data.get("key", ""), None))
             if not len(data):
@@ -32,6 +36,7 @@ def read_graphml(content: bytes, reading: Reading) -> RawGraph:
         return given
 
     def read(graph: Element, directed: bool) -> bool:
+        """Add a graph and those nested in it to `found`. Returns whether its edges are directed by default."""
         directed = {"directed": True, "undirected": False}.get(graph.get("edgedefault", ""), directed)
         for element in graph:
             if element.tag == "hyperedge":
@@ -39,9 +44,7 @@ def read_graphml(content: bytes, reading: Reading) -> RawGraph:
                     "it has hyperedges, which join more than two nodes. Save it with plain edges."
                 )
             if element.tag == "node":
-                if element.get("id") is None:
-                    raise InputError(f"node {len(found.nodes) + 1} has no id.")
-                found.nodes.setdefault(element.get("id"), {}).update(values(element))
+                found.add_node(element.get("id"), values(element))
             elif element.tag == "edge":
                 one_way = of_type(element.get("directed", str(directed)), "boolean") is True
                 found.add_edge(element.get("source"), element.get("target"), one_way, values(element))

@@ -1,26 +1,32 @@
-"""The graph types of networkx, igraph and scipy, to a `RawGraph`."""
+"""Converts the graph types of networkx, igraph and scipy to a `RawGraph`."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from gpufair.errors import InputError
 from gpufair.reading.base.context import Reading
 from gpufair.reading.base.raw import RawGraph
-from gpufair.reading.formats.declared import Declared
+from gpufair.reading.formats.declared import DeclaredGraph
 from gpufair.reading.tables.ties import apply_values
 
+if TYPE_CHECKING:
+    import igraph
+    import networkx
+    from scipy.sparse import sparray
 
-def from_networkx(graph: Any, reading: Reading) -> RawGraph:
+
+def from_networkx(graph: "networkx.Graph", reading: Reading) -> RawGraph:
     edges = [(one, other, graph.is_directed(), values) for one, other, values in graph.edges(data=True)]
     defaults = (graph.graph.get(name, {}) for name in ("node_default", "edge_default"))
-    return Declared(dict(graph.nodes(data=True)), edges, *defaults).to_raw(
+    return DeclaredGraph(dict(graph.nodes(data=True)), edges, *defaults).to_raw(
         reading, (), graph.is_directed(), as_text=False
     )
 
 
-def from_igraph(graph: Any, reading: Reading, usual_labels: Sequence[str]) -> RawGraph:
+def from_igraph(graph: "igraph.Graph", reading: Reading, usual_labels: Sequence[str]) -> RawGraph:
+    """Convert an igraph graph. The first of the attributes `usual_labels` that can do so labels the nodes."""
     ends = np.array(graph.get_edgelist(), np.int32).reshape(-1, 2)
     attributes = {name: graph.vs[name] for name in graph.vs.attributes()}
     labels = reading.labels(attributes, usual_labels) or np.arange(graph.vcount())
@@ -28,8 +34,8 @@ def from_igraph(graph: Any, reading: Reading, usual_labels: Sequence[str]) -> Ra
     return apply_values(raw, {name: graph.es[name] for name in graph.es.attributes() if name}, reading)
 
 
-def from_sparse(matrix: Any, reading: Reading, first: int = 0) -> RawGraph:
-    """From a `[nodes, nodes]` matrix whose rows are numbered from `first`. Its values are the `p_column`."""
+def from_sparse(matrix: "sparray | np.ndarray", reading: Reading, first: int = 0) -> RawGraph:
+    """Convert a `[nodes, nodes]` matrix, whose nodes are numbered from `first`. Its values serve as any column."""
     from scipy.sparse import coo_array
 
     if len(matrix.shape) != 2 or matrix.shape[0] != matrix.shape[1]:

@@ -1,4 +1,5 @@
-"""The square matrices in a MAT file. scipy's reader can crash on a damaged one, so it runs in a child.
+"""Finds the square matrices in a MATLAB file. scipy's reader can crash on a damaged one, so it runs in a child
+process.
 
 Run as a script, this reads a MAT file on standard input and writes `.npz` on standard output.
 """
@@ -12,10 +13,10 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-_SECONDS = 300
+_SECONDS = 300  # A damaged file can also make the reader hang.
 
 
-def square_matrices(content: bytes) -> dict[str, Any]:
+def square_matrices(content: bytes) -> dict[str, sparse.coo_array]:
     """Sparse matrices by variable name; a struct's field is `name.field`."""
     child = subprocess.run(
         [sys.executable, "-P", __file__], input=content, capture_output=True, timeout=_SECONDS
@@ -31,7 +32,8 @@ def square_matrices(content: bytes) -> dict[str, Any]:
     }
 
 
-def _search(variables: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+def _search(variables: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, sparse.coo_array]]:
+    """The square numeric matrices among the variables, and among the fields of a struct, each with its name."""
     for name, value in variables.items():
         if isinstance(value, dict) and not prefix:
             yield from _search(value, f"{name}.")
@@ -44,6 +46,7 @@ def _search(variables: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, 
 
 
 def _convert() -> None:
+    """The child's part: from a MAT file on standard input to its matrices on standard output."""
     from scipy.io import loadmat
 
     found = dict(_search(loadmat(io.BytesIO(sys.stdin.buffer.read()), simplify_cells=True)))

@@ -1,6 +1,7 @@
-"""Adjacency matrices written as text: Matrix Market, and grids with or without labels."""
+"""Reads adjacency matrices written as text: Matrix Market, and grids of cells with or without labels."""
 
 import io
+import math
 import re
 from collections.abc import Iterable
 from typing import NamedTuple
@@ -21,11 +22,12 @@ from gpufair.reading.tables.kinds import NOBODY, OF_A_PERSON, SITE, TOTAL, matri
 from gpufair.reading.tables.ties import apply_values
 
 BANNER = re.compile(rb"\s*%*\s*Matrix\s?Market([^\n]*)", re.I)
+# The values of the usual cells of a grid, and of those that are no numbers.
 _CELLS = {"": 0, "0": 0, "-": 0} | dict.fromkeys(NO, 0) | dict.fromkeys(YES, 1)
 
 
 def read_matrix_market(content: bytes, reading: Reading) -> RawGraph:
-    """Coordinate files are read here, since scipy refuses the banners and size lines of many real ones."""
+    """Read Matrix Market. scipy reads only its dense form, since it refuses many real coordinate files."""
     banner = BANNER.match(content)
     words = banner[1].decode().lower() if banner else ""
     if banner:
@@ -50,7 +52,7 @@ def read_matrix_market(content: bytes, reading: Reading) -> RawGraph:
                 f"it {said}, so it seems cut short. --format edges --header reads what is there."
             )
         reading.note(f"The size line {said}.")
-    sources, targets = (whole_numbers(body, at) for at in (0, 1))
+    sources, targets = (_node_numbers(body, at) for at in (0, 1))
     highest = np.maximum(sources, targets)
     first = 0 if len(body) and min(sources.min(), targets.min()) == 0 else 1
     if not first:
@@ -75,7 +77,7 @@ def read_matrix_market(content: bytes, reading: Reading) -> RawGraph:
 
 
 def _size(table: Table, array: bool) -> tuple[int | None, int | None, Table]:
-    """The declared nodes and entries, and the rows after the size line, which may be missing or a comment."""
+    """The declared numbers of nodes and entries, and the rows after them. The size line may be missing or a comment."""
     first = table.row(0)
     rest = table.after(1)
     numbers = [int(cell) for cell in first if re.fullmatch("[0-9]{1,18}", cell)]
@@ -88,7 +90,7 @@ def _size(table: Table, array: bool) -> tuple[int | None, int | None, Table]:
             )
         if numbers[0] == numbers[1] and (array or sized or numbers[0] > 1):
             return numbers[0], numbers[2] if len(numbers) > 2 else None, rest
-        if len(first) == 2 and numbers[1] == len(rest) > 0 and numbers[0] >= whole_numbers(rest, 0).max():
+        if len(first) == 2 and numbers[1] == len(rest) > 0 and numbers[0] >= _node_numbers(rest, 0).max():
             return numbers[0], numbers[1], rest
     for line in table.comments:
         if stated := re.fullmatch(r"%+\s*([0-9]{1,18})\s+\1\s+([0-9]{1,18})", line):
@@ -96,7 +98,7 @@ def _size(table: Table, array: bool) -> tuple[int | None, int | None, Table]:
     return None, None, table
 
 
-def whole_numbers(table: Table, column: int) -> np.ndarray:
+def _node_numbers(table: Table, column: int) -> np.ndarray:
     """`[rows]`, a column of node numbers."""
     cells = table.column(column)
     if (numbers := as_integers(cells)) is not None:
@@ -108,7 +110,14 @@ def whole_numbers(table: Table, column: int) -> np.ndarray:
 
 
 class TextGrid(NamedTuple):
-    """A matrix: its column labels, whether its rows begin with theirs, those rows, and any other columns by name."""
+    """A table that was found to be an adjacency matrix.
+
+    Attributes:
+        names: the labels of its columns, if it has any.
+        labelled_rows: whether each row begins with its own label.
+        body: the rows.
+        others: the columns that describe each row's person, and are no part of the matrix.
+    """
 
     names: list[str] | None
     labelled_rows: bool
@@ -117,6 +126,7 @@ class TextGrid(NamedTuple):
 
 
 def find_grid(table: Table, reading: Reading, insist: bool) -> TextGrid | None:
+    """The table as an adjacency matrix, or None if it is not one. With `insist`, it must be one."""
     if table.header is None:
         titles = next((at for at, row in enumerate(table.head) if sum(map(bool, row)) > 1), 0)
         table = table.after(titles)
@@ -158,7 +168,10 @@ def find_grid(table: Table, reading: Reading, insist: bool) -> TextGrid | None:
 
 
 def _labelled(names: list[str], body: Table, may_be_edges: bool, reading: Reading) -> TextGrid | None:
-    """Column labels may differ from the rows' in case, or as R changes them: `X11` for `11`, and `.` for a space."""
+    """The grid, if every row's label is among the column `names`; or else None.
+
+    A name may differ from its row's label in case, or as R changes it: `X11` for `11`, and `.` for a space.
+    """
     rows = _labels(body.column(0).to_pylist())
     for key in (str, lambda label: re.sub("^x(?=[0-9])", "", simple_name(label))):
         of_rows = {key(label): label for label in rows}
@@ -180,7 +193,7 @@ def _labelled(names: list[str], body: Table, may_be_edges: bool, reading: Readin
 
 
 def _absent(names: list[str], present: list[int], columns: list[list[str]], reading: Reading) -> list[int]:
-    """The columns without a row that are people who were named but not asked. The others describe each row."""
+    """The columns without a row that are people who were named but not asked. Any others describe each row."""
     ties = {"", "0", "1", *(cell for at in present for cell in columns[at])}
     absent = [
         at
@@ -191,7 +204,7 @@ def _absent(names: list[str], present: list[int], columns: list[list[str]], read
         and set(columns[at]) <= ties
         and not any(kind.fullmatch(simple_name(name)) for kind in (OF_A_PERSON, SITE, TOTAL))
     ]
-    # One among the others shows that rows are missing. Those at the edge could be a yes/no attribute.
+    # Such a column between people's columns shows that rows are missing. At the edge, it could be a yes/no attribute.
     if absent and not any(present[0] < at < present[-1] for at in absent):
         doubt = f"No row is named {listing([names[at] for at in absent])}. They were taken for absent people."
         reading.warn(doubt, Choice("they describe each row", {"ignore_column": [names[at] for at in absent]}))
@@ -227,7 +240,7 @@ def _is_meant_as_grid(top: list[str], rows: list[list[str]]) -> bool:
 
 
 def _is_adjacency(table: Table, reading: Reading) -> bool:
-    """A square of numbers with an empty diagonal, apart from any codes for no answer."""
+    """Whether it is a square of 0 and 1, or of numbers with an empty diagonal, but for codes for no answer."""
     if not (table.widths == len(table)).all():
         return False
     blank = {"na", *NOBODY, *(mark.lower() for mark in reading.marks)} - {""}
@@ -240,7 +253,7 @@ def _is_adjacency(table: Table, reading: Reading) -> bool:
 
 
 def read_grid(grid: TextGrid, reading: Reading) -> RawGraph:
-    """Any cell but an empty one or 0 is an edge, from its row to its column."""
+    """The graph of a grid. Any cell but an empty one or 0 is an edge, from its row to its column."""
     names, labelled_rows, body, others = grid
     labels = _labels(names or map(str, range(len(body))))
     position = {label: node for node, label in enumerate(labels)}
@@ -259,10 +272,10 @@ def read_grid(grid: TextGrid, reading: Reading) -> RawGraph:
         for column, cell in enumerate(cells):
             value = 0 if cell in marks else _CELLS.get(cell.lower())
             number = as_number(cell) if value is None else value
-            if number != number and column != position[label]:
+            if math.isnan(number) and column != position[label]:
                 doubt = f"line {body.lines[at]} has {quoted(cell)} where the matrix needs a number."
                 raise Unclear(doubt, Choice(f"{quoted(cell)} means no answer", {"missing": cell}))
-            if number and number == number:
+            if number and not math.isnan(number):
                 sources.append(position[label])
                 targets.append(column)
                 values.append(number)

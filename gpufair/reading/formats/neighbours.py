@@ -1,4 +1,4 @@
-"""Formats with one line for each node's neighbours: adjacency lists and METIS."""
+"""Reads the formats that have one line for each node's neighbours: adjacency lists and METIS."""
 
 import re
 
@@ -21,7 +21,7 @@ def has_colons(table: Table) -> bool:
 
 
 def read_adjacency_list(table: Table, reading: Reading) -> RawGraph:
-    """Each row is a node, then its neighbours, if it has any."""
+    """Read a table in which each row is a node, followed by its neighbours if it has any."""
     top = table.row(0)
     header = reading.take("header")
     if header is None and table.header is None and len(table) > 1 and not any(map(is_number, top)):
@@ -49,12 +49,13 @@ def read_adjacency_list(table: Table, reading: Reading) -> RawGraph:
         targets += others
     if not nodes:
         raise InputError("it has a header but no nodes.")
+    # Each row's node also goes in as a self-loop, which is cut off below, so that one with no neighbour is kept.
     one, other = (pa.chunked_array([ends + nodes], pa.string()) for ends in (sources, targets))
     raw = from_columns(one, other, reading)
     raw.respondents = raw.sources
     raw.sources, raw.targets = raw.sources[: len(sources)], raw.targets[: len(sources)]
     reading.note("Read as an adjacency list.")
-    # networkx, which dates its files, gives each node one row and quotes no name.
+    # networkx, whose files have a date in GMT, gives each node exactly one row, and quotes no name with a space.
     lacking = any("GMT" in line for line in table.comments) and not set(targets) <= set(nodes)
     again = table.spaced and len(set(nodes)) < len(nodes)
     if (lacking or again) and not all(map(is_number, (*nodes, *targets))):
@@ -65,7 +66,7 @@ def read_adjacency_list(table: Table, reading: Reading) -> RawGraph:
 
 
 def read_metis(content: bytes, reading: Reading) -> RawGraph:
-    """`nodes edges [fmt [ncon]]`, then line i lists the neighbours of node i; a blank line lists none."""
+    """Read METIS: a header `nodes edges [fmt [ncon]]`, and then on line i the neighbours of node i, if any."""
     lines = [(n, line.split()) for n, line in enumerate(content.decode().split("\n"), 1) if line[:1] != "%"]
     while lines and not lines[0][1]:
         lines.pop(0)

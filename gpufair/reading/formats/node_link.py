@@ -1,4 +1,4 @@
-"""JSON as networkx, D3, vis.js, Graphology and Cytoscape write a graph: a list of nodes and a list of links."""
+"""Reads node-link JSON, as networkx, D3, vis.js, Graphology and Cytoscape write it: lists of nodes and of links."""
 
 import json
 from collections.abc import Hashable
@@ -8,7 +8,7 @@ from gpufair.errors import InputError, listing, quoted
 from gpufair.network.labels import label_text
 from gpufair.reading.base.context import Reading, parsing
 from gpufair.reading.base.raw import RawGraph
-from gpufair.reading.formats.declared import Declared, choose_member
+from gpufair.reading.formats.declared import DeclaredGraph, choose_member
 
 _FORM = 'As JSON, a network is an object with "nodes", and "links" or "edges" that each have a "source" and a "target".'
 
@@ -20,14 +20,8 @@ def read_json(content: bytes, reading: Reading) -> RawGraph:
         document = graphs[choose_member([""] * len(graphs), "graph", reading)]
     if not isinstance(document, dict):
         raise InputError(_FORM)
-    parts = next(
-        (
-            p
-            for p in (document, document.get("elements"), document.get("graph"))
-            if isinstance(p, dict) and "nodes" in p
-        ),
-        document,
-    )
+    places = (document, document.get("elements"), document.get("graph"))
+    parts = next((place for place in places if isinstance(place, dict) and "nodes" in place), document)
     links = [parts[key] for key in ("links", "edges") if key in parts]
     if (
         len(links) != 1
@@ -36,7 +30,7 @@ def read_json(content: bytes, reading: Reading) -> RawGraph:
     ):
         raise InputError(_FORM)
     directed = parts.get("directed", document.get("directed"))
-    found = Declared()
+    found = DeclaredGraph()
     ids = list[Hashable]()
     for at, node in enumerate(map(_flat, nodes)):
         ids.append(_id(next((node[key] for key in ("id", "key", "name") if key in node), at)))
@@ -63,8 +57,10 @@ def read_json(content: bytes, reading: Reading) -> RawGraph:
     return found.to_raw(reading, (), directed if isinstance(directed, bool) else None)
 
 
-def _flat(item: Any) -> dict[str, Any]:
-    """Attributes may stand in an object of their own. A bare node is its id, and a bare link a pair."""
+def _flat(item: object) -> dict[str, object]:
+    """A node or a link as one flat dict, with any nested attributes lifted. A bare node is its id, a bare link a
+    pair.
+    """
     if isinstance(item, list) and len(item) == 2:
         return {"id": item, "source": item[0], "target": item[1]}
     if not isinstance(item, dict):
@@ -73,7 +69,7 @@ def _flat(item: Any) -> dict[str, Any]:
     return {name: value for part in (*inner, item) for name, value in part.items()}
 
 
-def _id(value: Any) -> str | None:
-    """networkx writes a tuple as a list. D3 puts the node itself in the place of an end."""
+def _id(value: object) -> str | None:
+    """A node's id as text. networkx writes a tuple as a list, and D3 puts the whole node in the place of an end."""
     value = value.get("id") if isinstance(value, dict) else value
     return None if value is None else label_text(tuple(value) if isinstance(value, list) else value)

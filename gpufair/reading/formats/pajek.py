@@ -1,8 +1,11 @@
-"""Pajek networks and projects. igraph reads no project, and cannot keep `*Arcs` and `*Edges` of one file apart."""
+"""Reads Pajek networks and projects.
+
+igraph is not used, since it reads no project, and cannot keep the `*Arcs` and `*Edges` of one file apart.
+"""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
@@ -16,16 +19,19 @@ from gpufair.reading.base.table import is_number
 from gpufair.reading.formats.declared import choose_member
 from gpufair.reading.tables.ties import apply_values
 
+# The headings of sections of ties; those of a project's other parts; and the shapes that a vertex may have.
 _TIES = ("arcs", "edges", "arcslist", "edgeslist", "matrix")
 _COLUMNS = ("partition", "vector", "permutation", "cluster", "hierarchy")
 _SHAPES = ("ellipse", "box", "diamond", "triangle", "cross", "empty", "house", "man", "woman")
+# A vertex's number and its quoted label, which may itself hold quotes.
 _VERTEX = re.compile(r'\s*([0-9]+)\s+"(.*?)"(?=\s*$|\s+[-\w.]+(\s|$))')
-Lines = list[tuple[int, list[str]]]
+Lines = list[tuple[int, list[str]]]  # Each line's number and cells.
+Record = tuple[int, int, str, int, bool]  # A tie's source, target, weight and line, and whether it is an arc.
 
 
 @dataclass
 class _Part:
-    """A network, or a column of values for one. Each section is its heading and the lines under it."""
+    """A part of a project: a network, or a column of values for one. A section is a heading and its lines."""
 
     kind: str
     name: str
@@ -36,8 +42,10 @@ def read_pajek(content: bytes, reading: Reading) -> RawGraph:
     parts = _parts(content)
     if not (networks := [part for part in parts if part.kind == "network" and part.sections]):
         raise InputError("it holds no network.")
+    # `--member` chooses among the networks if there are several, and else among the relations of the only one.
+    is_several = len(networks) > 1
     network = networks[
-        choose_member([part.name for part in networks], "network", reading) if networks[1:] else 0
+        choose_member([part.name for part in networks], "network", reading) if is_several else 0
     ]
     (line, heading), *vertices = network.sections[0]
     if heading[0] != "vertices" or not re.fullmatch("[0-9]{1,18}", "".join(heading[1:2])):
@@ -47,13 +55,12 @@ def read_pajek(content: bytes, reading: Reading) -> RawGraph:
         raise InputError("it has no *Edges or *Arcs section, so it seems cut short.")
 
     relations = _relations(network.sections[1:], nodes)
-    if networks[1:] and len(relations) > 1:
+    if is_several and len(relations) > 1:
         raise InputError("that network has several relations. Save it as a file of its own, and choose one.")
-    records = (
-        list(relations.values())[0 if networks[1:] else choose_member(list(relations), "relation", reading)]
-        if relations
-        else []
-    )
+    records = []
+    if relations:
+        chosen = 0 if is_several else choose_member(list(relations), "relation", reading)
+        records = list(relations.values())[chosen]
     if directed := any(is_arc for *_, is_arc in records):
         records += [(b, a, weight, at, True) for a, b, weight, at, is_arc in records if not is_arc]
     reading.note("Read as Pajek.")
@@ -73,6 +80,7 @@ def read_pajek(content: bytes, reading: Reading) -> RawGraph:
 
 
 def _parts(content: bytes) -> list[_Part]:
+    """Split a file into its parts and their sections."""
     parts = [_Part("network", "")]
     for line, text in enumerate(content.decode().split("\n"), 1):
         cells = split_line(text, " ", brackets=False)
@@ -97,13 +105,14 @@ def _parts(content: bytes) -> list[_Part]:
 
 
 def _node(cell: str, line: int, nodes: int) -> int:
+    """The index of the vertex that a cell numbers from 1."""
     if not re.fullmatch("[0-9]{1,18}", cell) or not 1 <= int(cell) <= nodes:
         raise InputError(f"line {line} has {quoted(cell)}, which is not one of the {nodes:,} vertices.")
     return int(cell) - 1
 
 
-def _attributes(vertices: Lines, nodes: int) -> dict[str, Any]:
-    """After a vertex's label come its place and its shape, and then pairs of a name and a value."""
+def _attributes(vertices: Lines, nodes: int) -> dict[str, Sequence[object]]:
+    """The vertices' attributes. After a label come coordinates and a shape, then pairs of a name and a value."""
     given: dict[str, dict[int, str]] = {"label": {}}
     for line, (number, *cells) in vertices:
         node = _node(number, line, nodes)
@@ -121,10 +130,10 @@ def _attributes(vertices: Lines, nodes: int) -> dict[str, Any]:
     return {name: [values.get(node) for node in range(nodes)] for name, values in given.items()} | labels
 
 
-def _relations(sections: list[Lines], nodes: int) -> dict[str, list[tuple[int, int, str, int, bool]]]:
-    """By name: each tie's source, target, weight and line, and whether it is an arc."""
+def _relations(sections: list[Lines], nodes: int) -> dict[str, list[Record]]:
+    """The ties of each relation, by its name or else its number."""
     names: dict[str, str] = {}
-    found: dict[str, list[tuple[int, int, str, int, bool]]] = {}
+    found: dict[str, list[Record]] = {}
     for (_, (kind, *words)), *lines in sections:
         stated = re.match(r":\s*([0-9]+)\s*(.*)", " ".join(words))
         usual = stated[1] if stated else ""

@@ -1,7 +1,6 @@
-"""XML, after a check of its depth and its entities. Namespaces are dropped, since tools spell them freely."""
+"""Parses XML safely, after a check of its depth and its entities."""
 
 import re
-from typing import Any
 from xml.etree.ElementTree import Element, fromstring
 from xml.parsers import expat
 
@@ -30,7 +29,7 @@ def check_xml(content: bytes, reading: Reading) -> None:
 
 
 def parse_xml(content: bytes, reading: Reading) -> Element:
-    """The content is UTF-8 by now, whatever its declaration says."""
+    """The root element, without namespaces, which tools spell freely. The content is UTF-8, whatever it declares."""
     check_xml(content := re.sub(rb"^\s*<\?xml[^>]*>", b"", content), reading)
     with parsing("XML"):
         root = fromstring(content)
@@ -39,8 +38,8 @@ def parse_xml(content: bytes, reading: Reading) -> Element:
     return root
 
 
-def of_type(text: str | None, kind: str | None) -> Any:
-    """A value as its declared type, or as it is written if it is none of that type."""
+def of_type(text: str | None, kind: str | None) -> object:
+    """A value as its declared type, or as it is written if it is not valid in that type."""
     try:
         if text is not None and kind in ("int", "integer", "long", "short", "byte", "biginteger"):
             return int(text)

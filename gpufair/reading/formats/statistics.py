@@ -1,4 +1,4 @@
-"""Stata and SPSS files, through pyreadstat. It is C, so it runs in a child, where a crash does no harm."""
+"""Reads Stata and SPSS files through pyreadstat. That is C code, so it runs in a child process, which may crash."""
 
 import codecs
 import json
@@ -15,12 +15,13 @@ from gpufair.reading.base.doubts import Unclear
 from gpufair.reading.base.source import check_unpacked
 from gpufair.reading.base.table import Table
 
-# Stata 8 to 12 begin with their release, their byte order and a 1.
+# The first bytes of each format. Stata 8 to 12 begin with their release, their byte order and a 1.
 MAGIC = {"dta": rb"<stata_dta>|[\x69-\x73][\x01\x02]\x01\x00", "sav": rb"\$FL[23]"}
 _TITLES = {"dta": "Stata", "sav": "SPSS"}
-_MOST_SECONDS = 120
+_MOST_SECONDS = 120  # A damaged file can make the reader hang.
 _OLD_ENCODINGS = ("cp1252", "cp1250", "cp1251")  # Western, Central European and Cyrillic Windows.
-_BYTES = "ISO-8859-1"
+_BYTES = "ISO-8859-1"  # The encoding in which each byte is the character of that number.
+# The child's program. It writes the number of cells, the columns, the value labels and the columns of durations.
 _CHILD = """
 import io, json, sys, pyreadstat
 kind, most, encoding, content = *sys.argv[1:], sys.stdin.buffer.read()
@@ -39,16 +40,17 @@ json.dump([cells, {name: list(column) for name, column in columns.items()}, labe
 
 
 def read_statistics(kind: str, content: bytes, reading: Reading) -> Table:
-    """The file's own missing codes become blanks. Other codes stay, and the table has their labels beside them."""
+    """Read a file of this `kind`, "dta" or "sav".
+
+    The file's own missing codes become blanks. Other codes stay, and the table has their labels beside them.
+    """
     most = min(reading.limits.unpacked_bytes, max(reading.limits.expansion * len(content), 64 << 20)) // 8
     encoding = _encoding(reading)
     # The reader knows encodings by iconv's names, and lacks some. As Latin-1 it hands over the bytes unchanged.
     read_as = encoding if encoding in ("", "utf-8") else _BYTES
     try:
         command = [sys.executable, "-P", "-c", _CHILD, kind, str(most), read_as]
-        child = subprocess.run(
-            command, input=content, capture_output=True, timeout=_MOST_SECONDS, check=False
-        )
+        child = subprocess.run(command, input=content, capture_output=True, timeout=_MOST_SECONDS)
     except subprocess.TimeoutExpired:
         raise InputError(
             f"it could not be read as {_TITLES[kind]} in {_MOST_SECONDS} s. Export it as CSV."
@@ -79,7 +81,7 @@ def read_statistics(kind: str, content: bytes, reading: Reading) -> Table:
 
 
 def _encoding(reading: Reading) -> str:
-    """Python's own name for it, or nothing. Stata before release 14 does not say which it used."""
+    """Python's name for the encoding that was asked for, or "". Stata before release 14 does not state its own."""
     if not (asked := reading.take("encoding")):
         return ""
     try:
@@ -92,7 +94,10 @@ def _encoding(reading: Reading) -> str:
 
 
 def _decoded(value: Any, encoding: str) -> Any:
-    """Decode all text in it, which stands for bytes. A last character that a field's width cut short is lost."""
+    """Parsed JSON with all its text, which was read as `_BYTES`, decoded anew.
+
+    A last character that a field's width cut short is lost.
+    """
     if isinstance(value, dict):
         return dict(_decoded(list(value.items()), encoding))
     if isinstance(value, list | tuple):
@@ -111,6 +116,7 @@ def _misdecoded(encoding: str, reading: Reading) -> Unclear:
 
 
 def _cell(value: object, is_duration: bool) -> str:
+    """A value as the text of a cell. A duration, which is in seconds, becomes `HH:MM:SS`."""
     if is_blank(value):
         return ""
     if is_duration and isinstance(value, int | float) and 0 <= value < math.inf:

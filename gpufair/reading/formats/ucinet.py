@@ -1,4 +1,4 @@
-"""UCINET's DL, and NetDraw's VNA."""
+"""Reads UCINET's DL and NetDraw's VNA."""
 
 import re
 from collections.abc import Iterator
@@ -10,24 +10,27 @@ from gpufair.network.amounts import as_number, as_strengths
 from gpufair.network.labels import label_text, simple_name, typed
 from gpufair.reading.base.context import Reading
 from gpufair.reading.base.raw import RawGraph
-from gpufair.reading.formats.declared import Declared, choose_member
+from gpufair.reading.formats.declared import DeclaredGraph, choose_member
 from gpufair.reading.tables.kinds import TIE_NAME
 from gpufair.reading.tables.ties import apply_values
 from gpufair.reading.tables.unused import doubt_strengths
 
+# How a file of each format begins.
 DL = re.compile(rb"dl(?:\s*[\s,]\s*(?:n[rcm]?\s*[= ]\s*[0-9]|format\b|labels\b))", re.I)
 VNA = re.compile(rb"\*\s*(node (data|properties)|tie data)\b", re.I)
+# The layouts of DL that can be read, by their abbreviations.
 _LAYOUTS = {"fm": "fullmatrix", "el1": "edgelist1", "nl1": "nodelist1", "lh": "lowerhalf", "uh": "upperhalf"}
 _SECTION = re.compile(r"(?i)\b((?:row|col|column|matrix|level)\s+)?labels\s*(embedded\s*:?|:)")
 Tie = tuple[str, str, str]  # Its two ends and its value.
 
 
 def _words(text: str) -> list[str]:
-    """Commas and spaces keep them apart, except within quotes."""
+    """Split a text at commas and spaces, except within quotes."""
     return [label_text(a or b) for a, b in re.findall(r'"([^"\n]*)"|([^\s,]+)', text)]
 
 
 def read_dl(content: bytes, reading: Reading) -> RawGraph:
+    """Read DL: settings and lists of labels, then `DATA:` and one matrix or list of ties for each relation."""
     head, *rest = re.split(r"(?i)\bdata\s*:", content.decode(), maxsplit=1)
     if not rest:
         raise InputError("it is UCINET DL, but has no `DATA:`, so it seems cut short.")
@@ -61,9 +64,8 @@ def read_dl(content: bytes, reading: Reading) -> RawGraph:
     reading.check_nodes(max(nodes := int(sizes[0]), int(matrices)))
     if names and not len(set(names)) == len(names) == nodes:
         raise InputError(f"it declares {nodes:,} nodes, but has {len(set(names)):,} different labels.")
-    relations = [*labels.get("mat", labels.get("lev", [])), *[""] * min(int(matrices), len(rest[0]))][
-        : int(matrices)
-    ]
+    unnamed = [""] * min(int(matrices), len(rest[0]))
+    relations = [*labels.get("mat", labels.get("lev", [])), *unnamed][: int(matrices)]
     chosen = choose_member(relations, "relation", reading)
     if layout.endswith("list1"):
         blocks = re.split(r"(?m)^\s*!\s*$", rest[0])
@@ -84,12 +86,13 @@ def read_dl(content: bytes, reading: Reading) -> RawGraph:
 
 
 def _listed(text: str, layout: str) -> Iterator[Tie]:
+    """The ties of an `edgelist1` or a `nodelist1`."""
     for words in filter(None, map(_words, text.split("\n"))):
         if layout == "edgelist1" and len(words) > 3:
             raise InputError(
                 f"the row {quoted(' '.join(words))} has more than two ends and a value. Quote any names."
             )
-        # A node alone on its row has no tie.
+        # A tie of value 0 is dropped later, but makes a node of one who is alone on a row.
         yield words[0], words[0], "0"
         if layout == "nodelist1":
             yield from ((words[0], other, "1") for other in words[1:])
@@ -100,7 +103,7 @@ def _listed(text: str, layout: str) -> Iterator[Tie]:
 def _matrix(
     words: list[str], nodes: int, layout: str, diagonal: bool, embedded: bool, chosen: int, matrices: int
 ) -> tuple[list[str], list[Tie]]:
-    """Any labels that stand in it, and its cells."""
+    """The labels embedded in the `chosen` one of the `matrices`, if it has any, and each of its cells as a tie."""
     cells = nodes * (nodes - 1) // (1 if layout == "fullmatrix" else 2) + nodes * diagonal
     size = cells + 2 * nodes * embedded
     if len(words) != size * matrices:
@@ -119,6 +122,7 @@ def _matrix(
 
 
 def _graph(ties: list[Tie], names: list[str], nodes: int, embedded: bool, reading: Reading) -> RawGraph:
+    """The graph of the ties whose value is not 0. Their ends are labels if `embedded`, and else numbers from 1."""
     named = dict.fromkeys([*names, *(end for tie in ties for end in tie[:2])])
     ids = list(named) if embedded else [str(node + 1) for node in range(nodes)]
     if embedded and len(ids) < nodes:
@@ -133,16 +137,15 @@ def _graph(ties: list[Tie], names: list[str], nodes: int, embedded: bool, readin
         raise InputError(
             f"it has {quoted(ties[at][2])} where a tie needs a number. If that means none, use --missing."
         )
-    ends = np.array([[position[end] for end in tie[:2]] for tie in ties], np.int32).reshape(-1, 2)[
-        values != 0
-    ]
+    ends = np.array([[position[end] for end in tie[:2]] for tie in ties], np.int32).reshape(-1, 2)
+    ends = ends[values != 0]
     raw = RawGraph(typed(ids if embedded else names or ids), ends[:, 0], ends[:, 1])
     return apply_values(raw, {"": values[values != 0]}, reading)
 
 
 def read_vna(content: bytes, reading: Reading) -> RawGraph:
-    """Each section is a table. Those of properties say how to draw, and are not used."""
-    found = Declared()
+    """Read VNA, each of whose sections is a table. Those of properties say how to draw, and are not used."""
+    found = DeclaredGraph()
     section = ""
     names = list[str]()
     for number, line in enumerate(content.decode().split("\n"), 1):
@@ -161,7 +164,7 @@ def read_vna(content: bytes, reading: Reading) -> RawGraph:
             found.add_edge(words[0], words[1], True, dict(zip(names[2:], words[2:], strict=False)))
         else:
             values = zip(names[1:], words[1:], strict=False) if section == "node data" else ()
-            found.nodes.setdefault(words[0], {}).update(values)
+            found.add_node(words[0], dict(values))
     reading.note("Read as VNA.")
     raw = found.to_raw(reading, (), None)
     for name in raw.edge_attributes:  # Each is a relation, whatever its name.

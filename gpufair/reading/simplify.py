@@ -1,7 +1,6 @@
-"""From a source's edges to canonical arcs: no loops, no repeats, and probabilities in place of counts."""
+"""Turns a source's edges into `Arcs`, without self-loops or repeats, and into `Contacts` if they have times."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -17,7 +16,10 @@ _ROUNDING = 0.005  # The most that a weight is off when it is written with two d
 
 
 def simplify(raw: RawGraph, directed: bool, reading: Reading) -> Arcs:
-    """Unless `directed`, every edge runs both ways."""
+    """The simple graph of `raw`, with probabilities in place of any counts.
+
+    Unless it is `directed`, every edge runs both ways.
+    """
     if directed and raw.directed is False:
         raise InputError("the source says that it is undirected, so --directed would have no effect.")
     if raw.directed and not directed:
@@ -25,27 +27,30 @@ def simplify(raw: RawGraph, directed: bool, reading: Reading) -> Arcs:
     elif raw.directed is None and not directed:
         _doubt_shares(raw, reading)
     proper = raw.sources != raw.targets
-    loops = len(proper) - int(proper.sum())
     rows = int(proper.sum())
-    keys = np.empty(rows * (1 if directed else 2), np.int64)
+    loops = len(proper) - rows
+    ways = 1 if directed else 2
+    # An arc's key is `source << 32 | target`. Keys are built in place, since this is the peak of memory in `load`.
+    keys = np.empty(rows * ways, np.int64)
     ends = [raw.sources[proper], raw.targets[proper]]
-    for half, (one, other) in zip(np.split(keys, 1 if directed else 2), (ends, ends[::-1]), strict=False):
+    for half, (one, other) in zip(np.split(keys, ways), (ends, ends[::-1]), strict=False):
         np.left_shift(one, 32, out=half, dtype=np.int64)
         half |= other
     del ends, one, other, half
 
     values = None if raw.probabilities is None or raw.times is not None else raw.probabilities[proper]
     if reading.p_from_counts is not None and raw.times is None:
-        keys, values = _added_up(keys, np.ones(rows) if values is None else values, reading)
+        keys, values = _sum_counts(keys, np.ones(rows) if values is None else values, reading)
     elif values is None:
         keys.sort()
-        keys = keys[_firsts(keys)]
+        keys = keys[_is_first(keys)]
     else:
         order = np.argsort(keys, kind="stable")
         keys = keys[order]
-        values = np.tile(values, 1 if directed else 2)[order]
+        values = np.tile(values, ways)[order]
         _check_repeats_agree(raw, keys, values, directed)
-        keys = keys[first := _firsts(keys)]
+        first = _is_first(keys)
+        keys = keys[first]
         values = values[first]
 
     if loops:
@@ -57,16 +62,16 @@ def simplify(raw: RawGraph, directed: bool, reading: Reading) -> Arcs:
         )
     elif not rows:
         reading.warn("The network has no edges.")
-    if raw.times is None and (repeats := rows - len(keys) // (1 if directed else 2)):
+    if raw.times is None and (repeats := rows - len(keys) // ways):
         reading.note(
             f"Folded {counted(repeats, 'repeated arc' if directed else 'repeated or reversed edge')}."
         )
     offsets = np.searchsorted(keys, np.arange(len(raw.labels) + 1) << 32)
-    return _converted(Arcs(offsets, keys.astype(np.int32), values, directed), reading)
+    return _counts_to_probabilities(Arcs(offsets, keys.astype(np.int32), values, directed), reading)
 
 
 def _doubt_shares(raw: RawGraph, reading: Reading) -> None:
-    """Weights such as 1/in-degree belong to one direction of each pair."""
+    """Warn if the probabilities add up to 1 at each node, as 1/in-degree does. The rows are then arcs."""
     if raw.probabilities is None or len(np.unique(raw.probabilities)) < 2:
         return
     for ends, side in ((raw.targets, "into each target"), (raw.sources, "out of each source")):
@@ -79,8 +84,10 @@ def _doubt_shares(raw: RawGraph, reading: Reading) -> None:
             )
 
 
-def timed(raw: RawGraph, directed: bool, reading: Reading, start: Any, duration: Any) -> Contacts | None:
-    """The source's rows as contacts, if they have times. Each is kept, however like another it is."""
+def timed_contacts(
+    raw: RawGraph, directed: bool, reading: Reading, start: object, duration: object
+) -> Contacts | None:
+    """The source's rows as contacts, or None if they have no times. Repeated rows are all kept."""
     if raw.times is None:
         return None
     proper = raw.sources != raw.targets
@@ -116,14 +123,18 @@ def timed(raw: RawGraph, directed: bool, reading: Reading, start: Any, duration:
     return contacts
 
 
-def _firsts(keys: np.ndarray) -> np.ndarray:
+def _is_first(keys: np.ndarray) -> np.ndarray:
+    """`[keys]` of bool: whether each of the sorted keys differs from the one before it."""
     first = np.ones(len(keys), bool)
     np.not_equal(keys[1:], keys[:-1], out=first[1:])
     return first
 
 
-def _added_up(keys: np.ndarray, counts: np.ndarray, reading: Reading) -> tuple[np.ndarray, np.ndarray]:
-    """`counts` are those of the first of `keys`. Any other keys are their reverses."""
+def _sum_counts(keys: np.ndarray, counts: np.ndarray, reading: Reading) -> tuple[np.ndarray, np.ndarray]:
+    """The distinct keys, and the total count of each.
+
+    `counts` has one number for each row. If the graph is undirected, the rows' keys are followed by their reverses.
+    """
     distinct, place = np.unique(keys, return_inverse=True)
     total = np.bincount(place[: len(counts)], counts, len(distinct))
     if len(keys) > len(counts):
@@ -135,7 +146,8 @@ def _added_up(keys: np.ndarray, counts: np.ndarray, reading: Reading) -> tuple[n
     return distinct, total.astype(np.float64)
 
 
-def _converted(arcs: Arcs, reading: Reading) -> Arcs:
+def _counts_to_probabilities(arcs: Arcs, reading: Reading) -> Arcs:
+    """Apply `--p-from-counts` to arcs whose `probabilities` still hold counts."""
     how = reading.p_from_counts
     counts = arcs.probabilities
     if how is None or counts is None:
@@ -150,6 +162,7 @@ def _converted(arcs: Arcs, reading: Reading) -> Arcs:
 
 
 def _check_repeats_agree(raw: RawGraph, keys: np.ndarray, probabilities: np.ndarray, directed: bool) -> None:
+    """Refuse an arc that is given twice with different probabilities. `keys` are sorted."""
     for at in np.flatnonzero((keys[1:] == keys[:-1]) & (probabilities[1:] != probabilities[:-1]))[:1]:
         ends = [quoted(label_text(raw.labels[end])) for end in divmod(int(keys[at]), 2**32)]
         cure = (

@@ -1,0 +1,130 @@
+"""What a list of nodes and a file of seed sets have in common: splitting the file, and finding nodes in its cells."""
+
+import re
+from collections.abc import Hashable, Set
+
+from gpufair.errors import InputError, quoted
+from gpufair.network.labels import match_key, simple_name
+from gpufair.network.network import Network
+from gpufair.reading.base.context import Reading
+from gpufair.reading.base.delimited import read_delimited, split_line
+from gpufair.reading.base.ids import Ids
+from gpufair.reading.base.source import FileLike
+from gpufair.reading.base.table import Table
+from gpufair.reading.formats.detect import table_or_text
+from gpufair.reading.tables.keyed import (
+    KEY_NAME,
+    first_keyed_row,
+)
+from gpufair.reading.tables.kinds import numbered_names
+
+# The `simple_name` of a column that holds seeds, such as seed1, nodes or id.
+SEED_NAME = re.compile("(seed|node|s|id|member)s?(set)?s?[0-9]*")
+
+
+def is_team_csv(table: Table) -> bool:
+    """Whether the table is a `team.csv` that gpufair wrote, which has one seed on each row."""
+    names = table.header or (table.row(0) if len(table) else [])
+    return names[:1] == ["node"] and {"adds", "stand_ins"} <= set(names)
+
+
+def team_csv_seeds(table: Table, network: Network) -> list[Hashable]:
+    """The labels in the first column of a `team.csv`."""
+    table = table if table.header else table.after(1, table.row(0))
+    cells = table.column(0).to_pylist()
+    return [network.labels[node_in_cell(cell, table, at, network)] for at, cell in enumerate(cells)]
+
+
+def seed_columns(table: Table, nodes: Set[str], reading: Reading) -> tuple[Table, list[int]]:
+    """The rows under any header, and the columns that it names as seeds. An empty list means all columns."""
+
+    def named(row: list[str]) -> list[int]:
+        return [at for at, cell in enumerate(row) if SEED_NAME.fullmatch(simple_name(cell))]
+
+    if table.header is not None:
+        return table, named(table.header)
+    if (asked := reading.take("header")) is False:
+        return table, []
+    first = first_keyed_row(table.head, nodes)
+    for at, row in enumerate(table.head[:first]):
+        if columns := named(row):
+            reading.note(f"Took {table.place(at)} as the header.")
+            seeds = [column for column in columns if simple_name(row[column]) not in ("id", "seedset")]
+            numbered = any(row[column][-1].isdigit() for column in seeds)
+            if len(seeds) > 1 or numbered:
+                return table.after(at + 1), seeds
+            return _under_a_title(table, at, reading), []
+    if asked:
+        reading.note(f"Took {table.place((first or 1) - 1)} as the header.")
+        return _under_a_title(table, (first or 1) - 1, reading), []
+    if first:
+        raise InputError(
+            f"{table.place(0)} names no node of the network. If it is a title or a header, say so with "
+            f"{reading.flag('header')}. If the rows together are one set, use --one-set."
+        )
+    return table, []
+
+
+def _under_a_title(table: Table, at: int, reading: Reading) -> Table:
+    """The rows below row `at`, to be read as seed sets.
+
+    If that row names several columns, the table may have one seed a row instead, and the user is told so.
+    """
+    names = table.row(at)
+    body = table.after(at + 1)
+    is_phrase = table.spaced and (
+        (body.widths != len(names)).any() or simple_name(names[-1]) in ("set", "sets")
+    )
+    if is_phrase or not any(names[1:]) or numbered_names(names) == names:
+        return body
+    cause = f"{table.place(at)} may head a table with one seed a row, whose other columns hold no seeds"
+    cause += ". If so, use --one-set. If each row is a set,"
+    if not reading.header and any(KEY_NAME.fullmatch(simple_name(name)) for name in names):
+        raise InputError(f"{cause} say so with {reading.flag('header')}.")
+    reading.warn(f"Each row was read as a set, but {cause} name its columns seed1, seed2 and so on.")
+    return body
+
+
+def read_node_table(source: FileLike, network: Network, reading: Reading) -> Table:
+    """Read a file of nodes into a table.
+
+    Text is split at whichever delimiter leaves most of it as known labels, so that a label may hold any of the
+    others.
+    """
+    content = table_or_text(source, Ids(network.labels), reading)
+    if isinstance(content, Table):
+        return content
+    nodes = network.lookup.by_text.keys()
+    if re.match(rb'"?node"?,.*,"?stand_ins\b', content):
+        return read_delimited(content, reading, ",")
+    if not any("[" in node for node in nodes):  # Rows may be printed lists.
+        content = re.sub(rb"(?m)^\[(.*)\],?$", rb"\1", content)
+    sample = content[:200_000].decode(errors="ignore").split("\n")[:200]
+
+    def recognised(mark: str) -> tuple[int, int]:
+        """How much text is in known labels after splitting at `mark`. Fewer cells break a tie."""
+        cells = [cell for line in sample for cell in split_line(line, mark) if cell]
+        known = [cell for cell in cells if match_key(cell, nodes) in nodes]
+        return sum(len(cell) + 1 for cell in known), -len(cells)
+
+    mark = max("\t;,| ", key=recognised)
+    return read_delimited(content, reading, mark if recognised(mark)[0] else None)
+
+
+def filled_cells(row: list[str], columns: list[int]) -> list[str]:
+    """The cells of a row that are not blank, in these columns or, if there are none, in all."""
+    return [cell for column, cell in enumerate(row) if cell and (not columns or column in columns)]
+
+
+def node_in_cell(cell: str, table: Table, at: int, network: Network) -> int:
+    """The index of the node that a cell of row `at` names. If there is none, the error says what may be why."""
+    nodes = network.lookup.by_text
+    if (node := nodes.get(match_key(cell, nodes.keys()))) is None:
+        header = " If it is a header, use --list-header." * (
+            at == 0 and table.header is None and len(table) > 1
+        )
+        pruned = " It may have been pruned." if any(" outside the " in note for note in network.notes) else ""
+        raise InputError(
+            f"line {table.lines[at]}: {quoted(cell)} is not a node of the network.{pruned}{header}"
+        )
+    return node

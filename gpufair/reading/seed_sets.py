@@ -1,0 +1,65 @@
+"""Reads a file of seed sets, one on each row, for a network that is already loaded."""
+
+from collections.abc import Set
+
+from gpufair.errors import InputError, located, quoted
+from gpufair.network.labels import simple_name
+from gpufair.network.network import Network
+from gpufair.reading.base.context import Reading
+from gpufair.reading.base.source import FileLike, name_of
+from gpufair.reading.base.table import Table
+from gpufair.reading.list_tables import (
+    SEED_NAME,
+    filled_cells,
+    is_team_csv,
+    node_in_cell,
+    read_node_table,
+    seed_columns,
+    team_csv_seeds,
+)
+from gpufair.reading.lists import asking_once, read_nodes, with_column
+from gpufair.reading.tables.consent import doubt_consent
+from gpufair.reading.tables.keyed import (
+    KEY_NAME,
+)
+from gpufair.reading.tables.kinds import is_yes_or_no
+
+
+def read_seed_sets(source: FileLike, network: Network, reading: Reading) -> list[list[int]]:
+    """The seed sets as lists of node indices, which may differ in size.
+
+    Each row is a set. `FILE:COLUMN` and a `team.csv` give a single set.
+    """
+    if with_column(source)[1]:
+        return [list(map(network.lookup.node, read_nodes(source, network, reading)))]
+    with located(name_of(source, "The seeds")), asking_once(source, network, reading):
+        table = read_node_table(source, network, reading)
+        nodes = network.lookup.by_text
+        if is_team_csv(table):
+            return [list(map(network.lookup.node, team_csv_seeds(table, network)))]
+        _doubt_one_person_a_row(table, nodes.keys(), reading)
+        table, columns = seed_columns(table, nodes.keys(), reading)
+        sets = []
+        for at, row in enumerate(table.rows.to_pylist()):
+            cells = filled_cells(row, columns)
+            found = [node_in_cell(cell, table, at, network) for cell in cells]
+            if not found:
+                raise InputError(f"{table.place(at)} has no seed.")
+            if len(set(found)) < len(found):
+                again = next(cell for cell, node in zip(cells, found, strict=True) if found.count(node) > 1)
+                raise InputError(f"line {table.lines[at]} repeats the seed {quoted(again)}.")
+            sets.append(found)
+        if not sets:
+            raise InputError("it holds no seed set.")
+        if len(sets) > 1 and max(map(len, sets)) == 1:
+            reading.note(f"Read {len(sets):,} sets of one seed each. If they are one set, use --one-set.")
+        return sets
+
+
+def _doubt_one_person_a_row(table: Table, nodes: Set[str], reading: Reading) -> None:
+    """Raise a doubt if the table has a row for each person, and marks the seeds in a yes/no column."""
+    body = table if table.header else table.after(1, table.row(0))
+    names = [simple_name(name) for name in body.names()]
+    is_table = len(body) and len(names) > 1 and KEY_NAME.fullmatch(names[0]) and not nodes & set(body.names())
+    if is_table and (not any(map(SEED_NAME.fullmatch, names[1:])) or is_yes_or_no(set(body.cells(1)))):
+        doubt_consent(body, 0, nodes, reading)

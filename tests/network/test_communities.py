@@ -54,3 +54,9 @@ def test_a_cache_that_cannot_be_written_or_is_full(monkeypatch, write):
     assert len(list((cache.cache_folder() / "leiden").iterdir())) == 2
     monkeypatch.setenv("GPUFAIR_CACHE", write("a-file", ""))
     assert groups() == wanted
+
+
+def test_leiden_finds_planted_groups_and_pools_the_specks():
+    graph = nx.disjoint_union_all([nx.connected_caveman_graph(3, 12), nx.path_graph(2), nx.path_graph(2)])
+    assert gpufair.load(graph, min_group_size=0).group_sizes.tolist() == [12, 12, 12, 2, 2]
+    assert gpufair.load(graph, min_group_size=3).group_sizes.tolist() == [12, 12, 12, 4]

@@ -89,8 +89,3 @@ def test_several_attributes_in_an_experiment(write, cli):
     )
     for deviations in pd.read_parquet("out/indicators.parquet").deviations:
         assert sum(deviations[:2]) == pytest.approx(0, abs=1e-9)
-
-
-def test_info_warns_of_groups_too_small_to_serve(cli, write):
-    write("who.csv", "node,team\n" + "".join(f"{node},{'a' if node else 'b'}\n" for node in range(34)))
-    assert "too small to serve" in cli("info", "karate", "--groups", "who.csv", "--json").json["warnings"][0]

@@ -1,4 +1,4 @@
-"""Estimates the percolation threshold: the p near which cascades tip from small to large.
+"""Estimates the critical point of percolation: the p near which cascades tip from small to large.
 
 It is 1 over the leading eigenvalue of the non-backtracking matrix (Karrer, Newman and Zdeborová, 2014). That is a
 lower bound, and marks where the densest part of the network tips.
@@ -18,7 +18,7 @@ _SETTLED = 0.003  # The relative change between two rounds at which the estimate
 
 
 def tipping_point(arcs: Arcs) -> float | None:
-    """The threshold, by power iteration; or None if no p below 1 makes cascades grow, as on a tree."""
+    """The critical p, by power iteration; or None if no p below 1 makes cascades grow, as on a tree."""
     sources = arcs.sources()
     targets = arcs.targets
     nodes = arcs.num_nodes

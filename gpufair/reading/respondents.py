@@ -36,7 +36,7 @@ def is_blank_source(source: Any) -> bool:
     return source is None or (hasattr(source, "__len__") and not len(source))
 
 
-def roster_alone(groups: Any, node_column: str | None, reading: Reading) -> RawGraph:
+def roster_alone(groups: Any, node_column: str | int | None, reading: Reading) -> RawGraph:
     """The people of the roster, with no tie."""
     if is_file_like(groups) or is_frame(groups):
         table = (

@@ -43,7 +43,12 @@ def frame_table(frame: Any, nodes: Ids, reading: Reading) -> Table:
 
 
 def read_roster(
-    table: Table, nodes: Ids, reading: Reading, key_name: str | None, wanted: list[str] | None, overlap: bool
+    table: Table,
+    nodes: Ids,
+    reading: Reading,
+    key_name: str | int | None,
+    wanted: list[str] | None,
+    overlap: bool,
 ) -> Listing:
     """`wanted` names the columns of groups. If it is empty there must be an obvious one; None takes them all."""
     layout = reading.take("format")

@@ -68,7 +68,7 @@ def strip_keyed_header(table: Table, keys: Set[str], reading: Reading, least_cel
 
 
 def key_column(
-    table: Table, keys: Ids, asked: str | None, reading: Reading, values: Set[int] = frozenset()
+    table: Table, keys: Ids, asked: str | int | None, reading: Reading, values: Set[int] = frozenset()
 ) -> int:
     """The column that holds the keys. It is none of the `values`, if that can be helped.
 
@@ -151,7 +151,7 @@ def key_and_values(
     table: Table,
     keys: Ids,
     reading: Reading,
-    key_name: str | None,
+    key_name: str | int | None,
     wanted: list[str] | None,
     option: str = "--group-column",
     skipped: Set[int] = frozenset(),

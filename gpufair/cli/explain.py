@@ -77,8 +77,8 @@ def explain(
     from gpufair.problem.breaches import breaches
     from gpufair.problem.problem import RULES, Problem
     from gpufair.results.folder import check_unused, mapped_sets, save_explanation
-    from gpufair.results.recalling import keywords_of
     from gpufair.results.record import explanation_record
+    from gpufair.results.stored_problem import keywords_of
     from gpufair.results.summary import sentences
 
     if out is not None:

@@ -63,7 +63,7 @@ class Subject:
 
     def keywords(self, given: Mapping[str, Any]) -> dict[str, Any]:
         """`given` has the value of each option, typed or not."""
-        from gpufair.results.recalling import keywords_of
+        from gpufair.results.stored_problem import keywords_of
 
         return dict(given) if self.kept is None else {**given, **keywords_of(self.kept, self.changes(given))}
 

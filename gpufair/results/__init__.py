@@ -1,1 +1,1 @@
-"""`Result`, its folder, its summary and its page."""
+"""The `Result` that `plan` and `optimise` return, and the code that saves, reopens, summarises and draws it."""

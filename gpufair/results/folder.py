@@ -1,8 +1,8 @@
-"""The output folder of a front or of an explanation. Nothing in it is ever overwritten."""
+"""Writes the output folder of a result or of an explanation. It never overwrites a file of an earlier one."""
 
 from collections.abc import Iterable, Iterator, Mapping
+from operator import itemgetter
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -15,32 +15,37 @@ from gpufair.kernels.cpu.threads import in_parallel
 from gpufair.network.network import Network
 from gpufair.problem.runs import Point
 from gpufair.results.data import ResultData
-from gpufair.results.layout import MOST_DRAWN
+from gpufair.results.graph_layout import MOST_DRAWN
 from gpufair.results.page import front_page
-from gpufair.results.record import RECORD
-from gpufair.results.summary import summary
-from gpufair.results.team import Roster
-from gpufair.writing.text import columns_to_csv, to_csv
+from gpufair.results.record import RECORD, choice_names
+from gpufair.results.roster import Roster
+from gpufair.writing.text import CsvColumn, JsonObject, columns_to_csv, to_csv
 
+# Pairs of a file's name and its content. They are generators, so that each file is written before the next is made.
 Files = Iterable[tuple[str, bytes | str]]
+# A folder that has any of these is in use.
 _FILES = (
-    *(
-        "result.json",
-        "front.csv",
-        "team.csv",
-        "groups.csv",
-        "front.html",
-        "front.png",
-        "curve.csv",
-        "curve.png",
-    ),
-    *("explanation.json", "nodes.csv", "explain.html", "experiment.json"),
+    "result.json",
+    "front.csv",
+    "team.csv",
+    "groups.csv",
+    "front.html",
+    "front.png",
+    "curve.csv",
+    "curve.png",
+    "explanation.json",
+    "nodes.csv",
+    "explain.html",
+    "experiment.json",
 )
-_NAMED = 5  # The points of a run that have names.
-_MOST_EXPLAINED_SEEDS, _MOST_CHANCES = 16_000, 1_500_000  # They keep the page under 5 MB.
+_MOST_NAMED_POINTS = 5  # Of one run: widest, knee, fairest, recommended and min_fairness.
+# These two totals over all seed sets keep the page under 5 MB.
+_MOST_EXPLAINED_SEEDS = 16_000
+_MOST_NODE_PROBABILITIES = 1_500_000
 
 
 def check_unused(folder: Path) -> None:
+    """Refuse a folder that cannot be written to, or that already holds results."""
     check_writable(folder)
     for name in _FILES:
         if (folder / name).exists():
@@ -48,15 +53,15 @@ def check_unused(folder: Path) -> None:
 
 
 def mapped_sets(network: Network) -> int:
-    """For how many sets a page can hold each node's chance."""
-    return _MOST_CHANCES // network.num_nodes if network.num_nodes <= MOST_DRAWN else 0
+    """For how many seed sets a page has room to show every node's probability of being reached."""
+    return _MOST_NODE_PROBABILITIES // network.num_nodes if network.num_nodes <= MOST_DRAWN else 0
 
 
-def _write(folder: Path, first: Files, *later: Files) -> None:
-    """Each is written as soon as it is made, so that a failure in a later one loses nothing.
+def _write(folder: Path, essential: Files, *optional: Files) -> None:
+    """Write the `essential` files, and then all the `optional` series of files in parallel.
 
-    The `later` series are made at the same time, and one that fails does not stop another. Unless the fault is the
-    user's to mend, as a full disk is, it is then only a warning.
+    A series that fails does not stop another, and is only a warning. But a fault that the user can mend, such as a
+    full disk, is raised.
     """
 
     def write(files: Files) -> Exception | None:
@@ -69,9 +74,9 @@ def _write(folder: Path, first: Files, *later: Files) -> None:
 
     with locked(folder):
         check_unused(folder)
-        if error := write(first):
+        if error := write(essential):
             raise error
-        for error in filter(None, in_parallel(lambda at: write(later[at]), len(later))):
+        for error in filter(None, in_parallel(lambda at: write(optional[at]), len(optional))):
             if isinstance(error, InputError):
                 raise error
             with dispensable("The page or a picture"):
@@ -80,7 +85,7 @@ def _write(folder: Path, first: Files, *later: Files) -> None:
 
 def write_result(
     folder: Path,
-    record: dict[str, Any],
+    record: JsonObject,
     result: ResultData,
     comparisons: Mapping[str, Point],
     briefing: Briefing | None,
@@ -89,25 +94,19 @@ def write_result(
 
     def front() -> Files:
         yield RECORD, to_json(record)
-        yield "front.csv", to_csv(_rows(record))
+        yield "front.csv", to_csv(_front_rows(record["runs"]))
 
     def groups_and_pictures() -> Files:
-        yield "groups.csv", _groups(result.network)
+        yield "groups.csv", _groups_csv(result.network)
+        # matplotlib is slow to import, so that happens here, while another thread makes the page.
         from gpufair.results.figure import draw_curve, draw_fronts
-        from gpufair.writing.drawing import image, styled
+        from gpufair.writing.drawing import image
 
-        with styled():
-            yield (
-                "front.png",
-                image(draw_fronts(result, comparisons), "png"),
-            )
-            if result.curve:
-                names = ["k", "budget", "spread", "fairness"]
-                yield (
-                    "curve.csv",
-                    to_csv([names, *([step[name] for name in names] for step in record["curve"])]),
-                )
-                yield "curve.png", image(draw_curve(result), "png")
+        yield "front.png", image(draw_fronts(result, comparisons), "png")
+        if result.curve:
+            names = "k", "budget", "spread", "fairness"
+            yield "curve.csv", to_csv([names, *map(itemgetter(*names), record["curve"])])
+            yield "curve.png", image(draw_curve(result), "png")
 
     def team_and_page(briefing: Briefing) -> Files:
         runs = sorted(result.runs, key=lambda run: run is not result.best)
@@ -117,105 +116,108 @@ def write_result(
             for at in run.choices(result.min_fairness).values()
             if at is not None
         ]
+        # The page may lack room to explain them all, so those that a reader is likeliest to pick come first.
         points = [
-            *named[:_NAMED],
+            briefing.team,
+            *named[:_MOST_NAMED_POINTS],
             *comparisons.values(),
-            *runs[0].front,
+            *result.best.front,
             *named,
-            *(p for run in runs[1:] for p in run.front),
+            *(point for run in runs for point in run.front),
         ]
         accounts = []
         with dispensable("What each member adds"):
-            accounts = _accounts(briefing, [briefing.team, *points])
+            accounts = _accounts(briefing, points)
         roster = Roster(briefing.sampler.problem, briefing.names)
-        yield "team.csv", to_csv(roster.rows(briefing.team.seeds, accounts[0] if accounts else None))
-        yield (
-            "front.html",
-            front_page(record, briefing, accounts, summary(briefing, result.settings, with_flags=False)),
-        )
+        yield "team.csv", to_csv(roster.rows(briefing.team.seeds, accounts[0].by_seed if accounts else ()))
+        yield "front.html", front_page(record, briefing, accounts)
 
     _write(folder, front(), team_and_page(briefing) if briefing else (), groups_and_pictures())
 
 
-def save_explanation(
-    folder: Path,
-    briefing: Briefing,
-    explanation: Explanation,
-    record: dict[str, Any],
-) -> None:
+def save_explanation(folder: Path, briefing: Briefing, explanation: Explanation, record: JsonObject) -> None:
+    """Write the files of `gpufair explain --out`. nodes.csv is about the first of the seed sets."""
+
     def files() -> Files:
         yield "explanation.json", to_json(record)
-        network, first = explanation.network, explanation[0]
-        assert first.probabilities is not None
-        columns = {"node": network.labels, "probability": first.probabilities}
+        network = explanation.network
+        first = explanation[0]
+        probabilities = first.probabilities
+        assert probabilities is not None
+        columns: dict[str, CsvColumn] = {"node": network.labels, "probability": probabilities}
         if first.cascades:
-            columns["error"] = np.sqrt(first.probabilities * (1 - first.probabilities) / first.cascades)
-        yield (
-            "nodes.csv",
-            columns_to_csv(
-                columns | {"seed": np.isin(np.arange(network.num_nodes), network.index(list(first.seeds)))}
-            ),
-        )
+            columns["error"] = np.sqrt(probabilities * (1 - probabilities) / first.cascades)
+        columns["seed"] = np.isin(np.arange(network.num_nodes), network.index(list(first.seeds)))
+        yield "nodes.csv", columns_to_csv(columns)
 
     def page() -> Files:
         shown = _MOST_EXPLAINED_SEEDS // len(explanation[0].seeds) + 1
         accounts = [explanation[record.get("recommended", 0)], *explanation.results[:shown]]
-        accounts += _accounts(briefing, list(briefing.comparisons.values()))
-        words = summary(briefing, explanation.settings, with_flags=False)
-        yield "explain.html", front_page(record, briefing, accounts, words)
+        accounts += _accounts(briefing, briefing.comparisons.values())
+        yield "explain.html", front_page(record, briefing, accounts)
 
     _write(folder, files(), page())
 
 
-def _accounts(briefing: Briefing, points: list[Point]) -> list[Account]:
-    """As many of the points as a page has room for, in order, each once."""
-    network = briefing.sampler.problem.network
+def _accounts(briefing: Briefing, points: Iterable[Point]) -> list[Account]:
+    """Explain the first distinct seed sets among the `points`, as many as a page has room for."""
+    mapped = mapped_sets(briefing.sampler.problem.network)
     distinct = list({point.seeds: point for point in points}.values())
-    room = np.cumsum([len(point.seeds) for point in distinct]) <= _MOST_EXPLAINED_SEEDS
-    if not briefing.sampler.is_submodular:  # Each needs cascades of its own.
-        distinct = distinct[:_NAMED]
-    distinct = distinct[: min(int(room.sum()), mapped_sets(network) or len(distinct))]
-    return briefing.accounts(distinct, mapped_sets(network)) if distinct else []
+    fits = np.cumsum([len(point.seeds) for point in distinct]) <= _MOST_EXPLAINED_SEEDS
+    if (
+        not briefing.sampler.is_submodular
+    ):  # Without RR sets to share, each seed set needs cascades of its own.
+        distinct = distinct[:_MOST_NAMED_POINTS]
+    distinct = distinct[: fits.sum()][: mapped or None]
+    return briefing.accounts(distinct, mapped) if distinct else []
 
 
-def _groups(network: Network) -> bytes:
-    """A column for each attribute. A node in several groups of one has a row for each."""
+def _groups_csv(network: Network) -> bytes:
+    """Each node's groups, with a column for each attribute. A node in several groups of one has a row for each."""
     attributes = network.partition.by_attribute()
-    counts = [np.bincount(one.nodes, minlength=network.num_nodes) for one in attributes]
+    counts = [np.bincount(attribute.nodes, minlength=network.num_nodes) for attribute in attributes]
     rows = np.max(counts, 0).clip(1)
     nodes = np.repeat(np.arange(network.num_nodes), rows)
-    columns: dict[str, Any] = {
+    columns: dict[str, CsvColumn] = {
         "node": network.labels if rows.max() == 1 else [network.labels[node] for node in nodes]
     }
-    for one, count in zip(attributes, counts, strict=True):
-        codes = np.full(len(nodes), len(one.labels))
-        codes[np.arange(len(one.nodes)) + (rows.cumsum() - rows - count.cumsum() + count)[one.nodes]] = (
-            one.codes
-        )
-        columns[one.name if attributes[1:] else "group"] = pa.DictionaryArray.from_arrays(
-            codes, [*one.labels, ""]
-        )
+    for attribute, count in zip(attributes, counts, strict=True):
+        # A membership moves down by the rows that earlier nodes leave blank in this column.
+        blanks = rows - count
+        blanks_before = blanks.cumsum() - blanks
+        codes = np.full(len(nodes), len(attribute.labels))
+        codes[np.arange(len(attribute.nodes)) + blanks_before[attribute.nodes]] = attribute.codes
+        name = attribute.name if attributes[1:] else "group"
+        columns[name] = pa.DictionaryArray.from_arrays(codes, [*attribute.labels, ""])
     return columns_to_csv(columns)
 
 
-def _rows(record: dict[str, Any]) -> Iterator[list[Any]]:
-    points = [point for run in record["runs"] for point in run["front"]]
-    newer = [name for name in ("levels_down", "cost") if name in points[0]]
-    width = max(len(p["seeds"]) for p in points)
-    scores = [name for name in points[0] if name not in ("seeds", "reach", "by_p", "spread_range", *newer)]
-    seeds = [f"seed_{number + 1}" for number in range(width)]
+def _front_rows(runs: list[JsonObject]) -> Iterator[list[object]]:
+    """The header of front.csv, and a row for each point of each of a record's runs."""
+    first = runs[0]["front"][0]
+    # These stand last, so that the other columns are in the same places with or without them.
+    last = [name for name in ("levels_down", "cost") if name in first]
+    scores = [name for name in first if name not in ("seeds", "reach", "by_p", "spread_range", *last)]
+    width = max(len(point["seeds"]) for run in runs for point in run["front"])
+    seed_columns = [f"seed_{number + 1}" for number in range(width)]
     yield [
         "run",
         "point",
         *scores,
         "choice",
-        *seeds,
-        *(f"reach_{group}" for group in points[0]["reach"]),
-        *newer,
+        *seed_columns,
+        *(f"reach_{group}" for group in first["reach"]),
+        *last,
     ]
-    for run in record["runs"]:
+    for run in runs:
         for at, point in enumerate(run["front"]):
-            choice = " ".join(name for name, place in run["choices"].items() if place == at)
-            chosen = [*point["seeds"], *[""] * (width - len(point["seeds"]))]
-            own, later = ([point[name] for name in names] for names in (scores, newer))
-            yield [run["run"], at, *own, choice, *chosen, *point["reach"].values(), *later]
+            yield [
+                run["run"],
+                at,
+                *map(point.get, scores),
+                choice_names(run["choices"], at),
+                *point["seeds"],
+                *[""] * (width - len(point["seeds"])),
+                *point["reach"].values(),
+                *map(point.get, last),
+            ]

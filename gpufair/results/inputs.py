@@ -1,7 +1,8 @@
-"""A hash of each input that a record's settings do not hold by value, so that a change can be noticed and named.
+"""Hashes the inputs of a result or a study, so that a later change to one of them can be noticed and named.
 
-The names are stored, and are shown in messages. The hashes are of values as they were read, so they do not depend on
-the order of a file's rows or on its other columns. Changing a name or a hash would break stored folders.
+The inputs are those that the recorded settings do not hold by value: the network, its columns and the plugins. The
+hashes are of values as they were read, so they do not depend on the order of a file's rows or on its other columns.
+Each hash is stored under a name that messages show. Changing a name or a hash would break stored folders.
 """
 
 import hashlib
@@ -10,6 +11,7 @@ from contextlib import suppress
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from gpufair.errors import InputError
 from gpufair.models.options import OPTIONS_BY_MODEL
@@ -21,13 +23,14 @@ from gpufair.problem.notion import OWN_FAIRNESS
 from gpufair.problem.people import numbers
 from gpufair.problem.quota_groups import QuotaGroups
 
-# Each column's limit, as the problem has it. With it, `1.000` is read as one or as a thousand here too.
-_MOST_OF = {"cost": np.inf, "audience": np.inf, "attendance": 1}
+# The greatest value that each kind of column may hold. It decides whether `1.000` is read as one or as a thousand,
+# so it must be the limit that the problem uses.
+_COLUMN_LIMITS = {"cost": np.inf, "audience": np.inf, "attendance": 1}
 _NOBODY = np.zeros(0, np.int64)
-_PLUGIN = "gpufair_plugin_"  # `Plugin.run` names a module so, with the hash of its source.
+_PLUGIN_PREFIX = "gpufair_plugin_"  # A plugin's module is named by this and the hash of its source.
 
 
-def _hash(*arrays: Any) -> str:
+def _hash(*arrays: ArrayLike | None) -> str:
     digest = hashlib.sha256()
     for array in arrays:
         if array is not None:
@@ -37,14 +40,15 @@ def _hash(*arrays: Any) -> str:
 
 def network_hashes(network: Network) -> dict[str, str]:
     """The hashes of the parts of a network that every problem reads."""
-    log, survey = network.contacts, network.survey if network.is_partial else None
+    log = network.contacts
+    survey = network.survey if network.is_partial else None
     return {
         "the ties": _hash(network.arcs.offsets, network.arcs.targets),
         "the timed contacts": _hash(*(log.senders, log.receivers, log.times[log.moments]) if log else ()),
         "the probabilities": _hash(network.probabilities),
         "the groups": _hash(network.group_labels, network.cells, network.partition.table),
-        "who was asked": _hash(survey and survey.asked),
-        "the sites": _hash(survey and survey.sites),
+        "who was asked": _hash(survey.asked if survey else None),
+        "the sites": _hash(survey.sites if survey else None),
     }
 
 
@@ -53,9 +57,10 @@ def column_hashes(network: Network, settings: Mapping[str, Any]) -> dict[str, st
 
     They stop at one that the network lacks, since the problem itself is then refused.
     """
-    hashes, quota_groups = {}, QuotaGroups(network)
+    hashes = {}
+    quota_groups = QuotaGroups(network)
     with suppress(InputError):
-        for what, most in _MOST_OF.items():
+        for what, most in _COLUMN_LIMITS.items():
             if isinstance(name := settings.get(f"{what}_column"), str):
                 hashes[f"the {what} column {name!r}"] = _hash(numbers(network, name, what, most, _NOBODY))
         for option in OPTIONS_BY_MODEL.get(settings.get("model", ""), ()):
@@ -73,15 +78,15 @@ def column_hashes(network: Network, settings: Mapping[str, Any]) -> dict[str, st
 
 
 def input_hashes(network: Network, settings: Mapping[str, Any]) -> dict[str, str]:
-    """All that a result keeps: also those of the plugins that its model and its fairness come from."""
+    """The hashes that a result stores: of its network, its columns, and any plugin for its model or fairness."""
     hashes = network_hashes(network) | column_hashes(network, settings)
     fairness = OWN_FAIRNESS.get(settings.get("fairness", ""))
     for name, code in (
         ("model", MODELS.get(settings.get("model", ""))),
         ("fairness", fairness and fairness.function),
     ):
-        if (module := str(getattr(code, "__module__", ""))).startswith(_PLUGIN):
-            hashes[f"the plugin for the {name}"] = module.removeprefix(_PLUGIN)
+        if (module := str(getattr(code, "__module__", ""))).startswith(_PLUGIN_PREFIX):
+            hashes[f"the plugin for the {name}"] = module.removeprefix(_PLUGIN_PREFIX)
     return hashes
 
 

@@ -1,68 +1,85 @@
-"""The one offline page of a front or an explanation. Its script gets lists, since `__proto__` is no ordinary key."""
+"""Builds the self-contained HTML page of a result or of an explanation, with the data that its script draws.
+
+Whatever is keyed by a user's text goes to the script as a list of pairs, since `__proto__` is no ordinary key of a
+JavaScript object.
+"""
 
 import re
 from base64 import b64encode
 from pathlib import PureWindowsPath
-from typing import Any
 
 import numpy as np
 
-from gpufair.explaining.account import Account
+from gpufair.explaining.account import Account, Seed
 from gpufair.explaining.briefing import Briefing, hubs_of
 from gpufair.explaining.facts import Reach
 from gpufair.network.labels import label_text
 from gpufair.network.names import Names
-from gpufair.network.network import Network
 from gpufair.planning.comparisons import best_of
-from gpufair.results.layout import MOST_DRAWN, groups_drawn, nodes_drawn
-from gpufair.results.summary import Paragraph
-from gpufair.results.team import Roster
+from gpufair.results.graph_layout import MOST_DRAWN, groups_drawn, nodes_drawn
+from gpufair.results.roster import Roster
+from gpufair.results.summary import summary
 from gpufair.writing.digits import about
-from gpufair.writing.text import page
+from gpufair.writing.text import JsonObject, page
 
-_GROUPS_LOSING = 3
-_SMALL_TEAM = 12  # So few names can be read at a glance.
-_ADVICE = re.compile(r" (Try|Raise) --.*")
-_OF_A_RUN = (
-    *("run", "hypervolume", "choices", "certified_share", "confidence"),
-    *("fairness_bound", "front_bound", "certified_hypervolume"),
+_GROUPS_LOSING = 3  # For each seed, the page names so many groups that would lose most without it.
+_MOST_LISTED_SEEDS = 12  # Under the heading. So few names can be read at a glance.
+_COMMAND_ADVICE = re.compile(
+    r" (Try|Raise) --.*"
+)  # The end of a note, which a reader of the page cannot act on.
+# The fields of a record's runs and points that the script reads.
+_RUN_FIELDS = (
+    "run",
+    "hypervolume",
+    "choices",
+    "certified_share",
+    "confidence",
+    "fairness_bound",
+    "front_bound",
+    "certified_hypervolume",
 )
+_POINT_FIELDS = ("spread", "fairness", "spread_error", "fairness_error", "levels_down", "cost", "by_p")
 
 
-def _name(source: str) -> str:
-    """Without the folders of the user's disk, whichever way their slashes lean."""
+def _network_name(source: str) -> str:
+    """What the page calls the network. It leaves out the folders of the user's disk, on Windows or elsewhere."""
     if not source:
         return "the network"
-    if source.startswith("planted:") or source == "-":
-        return "standard input" if source == "-" else "planted"
+    if source == "-":
+        return "standard input"
+    if source.startswith("planted:"):
+        return "planted"
     return PureWindowsPath(re.sub(r"\.(gz|bz2|xz)$", "", source)).stem
 
 
 def _short(value: float | None) -> float | None:
+    """The value to five digits, which keeps the page small."""
     return None if value is None else float(f"{value:.5g}")
 
 
-def _account(account: Account, names: Names) -> dict[str, Any]:
-    by_seed = []
-    for seed in account.by_seed:
-        losses = sorted(enumerate(seed.loss_by_group.values()), key=lambda pair: -pair[1])[:_GROUPS_LOSING]
-        others = zip(map(label_text, seed.substitutes), map(_short, seed.regained), strict=True)
-        by_seed.append(
-            [
-                _short(seed.loss),
-                _short(seed.loss_error),
-                [[at, _short(x)] for at, x in losses if x > 0],
-                list(others),
-                [names(other) for other in seed.depends_on or ()],
-            ]
-        )
-    chances = (
-        None
-        if account.probabilities is None or len(account.probabilities) > MOST_DRAWN
-        else account.probabilities
-    )
+def _fields_that_are_set(record: JsonObject, names: tuple[str, ...]) -> JsonObject:
+    return {name: record[name] for name in names if record.get(name) is not None}
+
+
+def _seed_data(seed: Seed, names: Names) -> list[object]:
+    """What the script shows of one seed: the reach that would be lost without it, and who could stand in."""
+    losses = sorted(enumerate(seed.loss_by_group.values()), key=lambda pair: -pair[1])[:_GROUPS_LOSING]
+    return [
+        _short(seed.loss),
+        _short(seed.loss_error),
+        [[group, _short(loss)] for group, loss in losses if loss > 0],
+        list(zip(map(label_text, seed.substitutes), map(_short, seed.regained), strict=True)),
+        list(map(names, seed.depends_on or ())),
+    ]
+
+
+def _account_data(account: Account, names: Names) -> JsonObject:
+    """What the script shows of one explained seed set. Each node's probability takes a byte, in base 64."""
+    chances = None
+    if account.probabilities is not None and len(account.probabilities) <= MOST_DRAWN:
+        chances = b64encode(np.rint(255 * account.probabilities).astype(np.uint8).tobytes()).decode()
     return {
-        "by_seed": by_seed,
+        "by_seed": [_seed_data(seed, names) for seed in account.by_seed],
         "by_hop": list(map(_short, account.by_hop)),
         "by_hop_error": account.by_hop_error and list(map(_short, account.by_hop_error)),
         "sensitivity": [
@@ -71,76 +88,62 @@ def _account(account: Account, names: Names) -> dict[str, Any]:
         "over_time": account.over_time
         and [list(map(_short, reach.values())) for reach in account.over_time.values()],
         "missed": [[names(node), _short(chance)] for node, chance in account.missed.items()],
-        "chances": None
-        if chances is None
-        else b64encode(np.rint(255 * chances).astype(np.uint8).tobytes()).decode(),
+        "chances": chances,
     }
 
 
-def front_page(
-    record: dict[str, Any], briefing: Briefing, accounts: list[Account], summary: list[Paragraph]
-) -> str:
-    """It opens with the `summary` of the briefing's team."""
-    network: Network = briefing.sampler.problem.network
-    objective, partition = briefing.sampler.scorer.objective, network.partition
+def front_page(record: JsonObject, briefing: Briefing, accounts: list[Account]) -> str:
+    """The page of a record. It opens with the summary of the briefing's seed set.
+
+    Args:
+        accounts: the explanations of some of the record's points. The page shows only the scores of the others.
+    """
+    network = briefing.sampler.problem.network
+    objective = briefing.sampler.scorer.objective
+    partition = network.partition
+    names = briefing.names
+    settings = record["settings"]
     small = network.num_nodes <= MOST_DRAWN
-    shown: dict[int, int] = {node: node for node in range(network.num_nodes if small else 0)}
-    told = {tuple(map(label_text, account.seeds)): account for account in reversed(accounts)}
+    # The page's own number for each node that it holds: all of a small network's, and else only the seeds.
+    shown = {node: node for node in range(network.num_nodes if small else 0)}
+    members: set[int] = set()  # The seeds of all points, by those numbers.
+    account_of = {tuple(map(label_text, account.seeds)): account for account in reversed(accounts)}
 
-    def point(given: dict[str, Any]) -> dict[str, Any]:
-        account = told.get(tuple(map(label_text, given["seeds"])))
-        kept = {
-            name: given[name]
-            for name in (
-                "spread",
-                "fairness",
-                "spread_error",
-                "fairness_error",
-                "levels_down",
-                "cost",
-                "by_p",
-            )
-            if name in given
-        }
-        seeds = [shown.setdefault(network.lookup.node(label), len(shown)) for label in given["seeds"]]
-        return kept | {
+    def point_data(point: JsonObject) -> JsonObject:
+        account = account_of.get(tuple(map(label_text, point["seeds"])))
+        seeds = [shown.setdefault(network.lookup.node(label), len(shown)) for label in point["seeds"]]
+        members.update(seeds)
+        return _fields_that_are_set(point, _POINT_FIELDS) | {
             "seeds": seeds,
-            "reach": list(map(_short, given["reach"].values())),
-            "account": account and _account(account, briefing.names),
+            "reach": list(map(_short, point["reach"].values())),
+            "account": account and _account_data(account, names),
         }
 
-    first = {"recommended": record.get("recommended", 0)}
-    sets: list[Any] = [{"run": 0, "hypervolume": 0, "choices": first, "front": record.get("results")}]
+    # An explanation has no runs, so its seed sets are shown as the front of one.
+    choices = {"recommended": record.get("recommended", 0)}
+    as_one_run = {"run": 0, "hypervolume": 0, "choices": choices, "front": record.get("results")}
     runs = [
-        {name: run[name] for name in _OF_A_RUN if run.get(name) is not None}
-        | {"front": list(map(point, run["front"]))}
-        for run in record.get("runs", sets)
+        _fields_that_are_set(run, _RUN_FIELDS) | {"front": list(map(point_data, run["front"]))}
+        for run in record.get("runs", [as_one_run])
     ]
+    comparisons = [[name, point_data(point)] for name, point in record["comparisons"].items()]
     times = [time for account in accounts[:1] for time in account.over_time or ()]
-    comparisons = [[name, point(given)] for name, given in record["comparisons"].items()]
     cells, cell_of = np.unique(network.cells[list(shown)], return_inverse=True)
-    roster = Roster(briefing.sampler.problem, briefing.names)
-    members = {
-        node
-        for some in (*(r["front"] for r in runs), [p for _, p in comparisons])
-        for p in some
-        for node in p["seeds"]
-    }
+    roster = Roster(briefing.sampler.problem, names)
     labels = [network.labels[node] for node in shown]
-    others = {other for account in accounts for seed in account.by_seed for other in seed.substitutes}
-    hubs = hubs_of(network)
+    stand_ins = {other for account in accounts for seed in account.by_seed for other in seed.substitutes}
     data = {
         "header": roster.header,
-        "place": roster.place,
-        "people": [[at, roster.cells(labels[at])] for at in sorted(members)],
-        "names": briefing.names.column
-        and [[label_text(other), briefing.names.name(other)] for other in sorted(others, key=label_text)],
+        "place": roster.sort_column,
+        "people": [[at, roster.values(labels[at])] for at in sorted(members)],
+        "names": names.column
+        and [[label_text(other), names.name(other)] for other in sorted(stand_ins, key=label_text)],
         "guessed": network.is_partial,
-        "hubs": [briefing.names(hub) for hub in hubs.values()],
+        "hubs": list(map(names, hubs_of(network).values())),
         "explaining": "results" in record,
-        "min_fairness": record["settings"].get("min_fairness"),
-        "own_fairness": "own_fairness" in record["settings"],
-        "best_by_p": record["settings"].get("best_by_p"),
+        "min_fairness": settings.get("min_fairness"),
+        "own_fairness": "own_fairness" in settings,
+        "best_by_p": settings.get("best_by_p"),
         "times": network.contacts and [[time, network.contacts.lapse(time)] for time in times],
         "whole": float(objective.whole),
         "runs": runs,
@@ -157,7 +160,7 @@ def front_page(
             [name, span.start, span.stop, None if small else groups_drawn(network, span)]
             for name, span in partition.attributes.items()
         ],
-        "labels": list(map(briefing.names, labels)),
+        "labels": list(map(names, labels)),
         "cell_of": cell_of.tolist(),
         "cells": [
             [cell] if partition.table is None else np.flatnonzero(partition.table[cell]).tolist()
@@ -166,17 +169,17 @@ def front_page(
         "drawing": nodes_drawn(network) if small else None,
     }
     reach = next((fact for fact in briefing.claims if isinstance(fact, Reach)), None)
-    size, name = len(briefing.team.seeds), _name(record["network"]["source"])
+    size = len(briefing.team.seeds)
     found = f" that should reach about {about(*reach.amount)} of {about(reach.whole)}" if reach else ""
     return page(
         "front.html",
         record=record,
-        name=name,
+        name=_network_name(record["network"]["source"]),
         title=record.get("title") or f"A team of {size:,}{found}",
-        team=list(map(briefing.names, briefing.team.seeds)) if size <= _SMALL_TEAM else [],
-        summary=summary,
+        team=list(map(names, briefing.team.seeds)) if size <= _MOST_LISTED_SEEDS else [],
+        summary=summary(briefing, settings, with_flags=False),
         doubts=network.warnings,
         reading=network.interpretation,
-        notes=[_ADVICE.sub("", note) for note in record.get("notes", ())],
+        notes=[_COMMAND_ADVICE.sub("", note) for note in record.get("notes", ())],
         data=data,
     )

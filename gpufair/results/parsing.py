@@ -1,7 +1,6 @@
 """Turns a parsed `result.json` back into a `Result`. It is the inverse of `record.make_record`."""
 
-from collections.abc import Hashable, Mapping
-from typing import Any
+from collections.abc import Hashable
 
 from gpufair.network.labels import label_text
 from gpufair.network.network import Network
@@ -9,36 +8,48 @@ from gpufair.problem.runs import AtP, Point, Run, Step
 from gpufair.results.record import OPTIONAL_FIELDS, SEARCH_FIELDS
 from gpufair.results.result import Result
 from gpufair.values import pick, settle
+from gpufair.writing.text import JsonObject
 
 
-def from_record(record: Mapping[str, Any], network: Network) -> Result:
-    """What `make_record` was given, or as much of it as an earlier release kept."""
-    settings, nodes = dict(record["settings"]), network.lookup.by_text
+def from_record(record: JsonObject, network: Network) -> Result:
+    """The result that a record describes. Fields that an earlier release did not record get their defaults."""
+    settings = dict(record["settings"])
+    nodes = network.lookup.by_text
     min_fairness = settings.pop("min_fairness", None)
 
     def label(given: int | str) -> Hashable:
+        """JSON holds only integers and text, so this finds the network's own label again."""
         return network.labels[nodes[text]] if (text := label_text(given)) in nodes else given
 
-    def point(given: Mapping[str, Any]) -> Point:
-        by_p = tuple(AtP(**one) for one in given["by_p"]) if "by_p" in given else None
-        ends = tuple(given["spread_range"]) if "spread_range" in given else None
-        return pick(
-            Point, {**given, "spread_range": ends, "seeds": tuple(map(label, given["seeds"])), "by_p": by_p}
-        )
+    def point(given: JsonObject) -> Point:
+        values = given | {"seeds": tuple(map(label, given["seeds"]))}
+        if "by_p" in given:
+            values["by_p"] = tuple(AtP(**one) for one in given["by_p"])
+        if "spread_range" in given:
+            values["spread_range"] = tuple(given["spread_range"])
+        return pick(Point, values)
 
-    def run(given: Mapping[str, Any]) -> Run:
-        lists = {name: given.get(name) for name in (*SEARCH_FIELDS, "front_bound")}
-        facts: dict[str, Any] = {
-            name: rows if rows is None else tuple(map(tuple, rows)) for name, rows in lists.items()
+    def run(given: JsonObject) -> Run:
+        values: JsonObject = {
+            **given,
+            "number": given["run"],
+            "front": tuple(map(point, given["front"])),
+            "planned": settings["algorithm"] == "plan",
+            "search_points": (),
+            "history": (),
+            "search_reach": None,
         }
-        facts |= {name: facts[name] or () for name in ("search_points", "history")}
-        facts |= {"number": given["run"], "front": tuple(map(point, given["front"]))}
+        for name in (*SEARCH_FIELDS, "front_bound"):
+            if given.get(name) is not None:
+                values[name] = tuple(map(tuple, given[name]))
+        # An earlier release kept the certified share, but not the lower confidence bound that it came from.
         if "confidence" in given and not given.keys() & {"spread_floor", "history"}:
-            facts["spread_floor"] = given["certified_share"] * given["spread_bound"]
-        return pick(Run, {**given, **facts, "planned": settings["algorithm"] == "plan"})
+            values["spread_floor"] = given["certified_share"] * given["spread_bound"]
+        return pick(Run, values)
 
     curve = [
-        Step(s["k"], s["budget"], point(s["widest"]), point(s["fairest"])) for s in record.get("curve", ())
+        Step(step["k"], step["budget"], point(step["widest"]), point(step["fairest"]))
+        for step in record.get("curve", ())
     ]
     result = Result(
         runs=tuple(map(run, record["runs"])),

@@ -1,8 +1,7 @@
-"""The JSON records of a front and of an explanation. docs/formats.md describes them."""
+"""Builds the JSON records of a result and of an explanation. docs/formats.md describes them."""
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 from gpufair.explaining.account import Explanation
 from gpufair.network.network import Network
@@ -11,15 +10,34 @@ from gpufair.problem.runs import Point, Run
 from gpufair.results.data import ResultData
 from gpufair.results.inputs import input_hashes
 from gpufair.versions import versions
+from gpufair.writing.text import JsonObject
 
 FORMAT_VERSION = 1
 RECORD = "result.json"
-RESULT = "gpufair-result"
-OPTIONAL_FIELDS = ("title", "name_column", "outdated")
-SEARCH_FIELDS = ("search_points", "history", "search_reach")
+RESULT_FORMAT = "gpufair-result"
+OPTIONAL_FIELDS = (
+    "title",
+    "name_column",
+    "outdated",
+)  # Those of a result that are recorded only if they are set.
+SEARCH_FIELDS = (
+    "search_points",
+    "history",
+    "search_reach",
+)  # Those of a run that only a folder's record has.
+_RUN_FIELDS = ("hypervolume", "search_hypervolume", "evaluations", "spread_bound", "certified_share")
+_OPTIONAL_RUN_FIELDS = (
+    "fairness_bound",
+    "confidence",
+    "spread_floor",
+    "front_bound",
+    "certified_hypervolume",
+    "preferred",
+)
 
 
-def _heading(kind: str, network: Network, settings: Mapping[str, Any]) -> dict[str, Any]:
+def _heading(kind: str, network: Network, settings: Mapping[str, object]) -> JsonObject:
+    """What both kinds of record begin with: the format, the versions, and what identifies the inputs."""
     origin = network.origin or Origin()
     return {
         "format": kind,
@@ -32,58 +50,60 @@ def _heading(kind: str, network: Network, settings: Mapping[str, Any]) -> dict[s
             "sha256": network.fingerprint,
         },
         "inputs": input_hashes(network, settings),
+        "settings": dict(settings),
     }
 
 
 def make_record(
     result: ResultData, folder: Path | None = None, comparisons: Mapping[str, Point] | None = None
-) -> dict[str, Any]:
-    """Only the record in a `folder` has the files' hashes and the course of each run's search."""
-    whole = folder is not None
-    record: dict[str, Any] = _heading(RESULT, result.network, result.settings) | {
-        "settings": {**result.settings, "min_fairness": result.min_fairness},
+) -> JsonObject:
+    """The record of a result. One that is meant for a `folder` also has the files' hashes and each run's history."""
+    settings = {**result.settings, "min_fairness": result.min_fairness}
+    run_fields = SEARCH_FIELDS if folder else ()
+    record: JsonObject = _heading(RESULT_FORMAT, result.network, settings) | {
         "seconds": result.seconds,
-        "runs": [_run(run, result.min_fairness, whole) for run in result.runs],
+        "runs": [_run_record(run, result.min_fairness) | _attributes(run, run_fields) for run in result.runs],
+        **_attributes(result, if_set=OPTIONAL_FIELDS),
     }
-    record |= {name: value for name in OPTIONAL_FIELDS if (value := getattr(result, name)) is not None}
     if result.best.planned:
         record |= {"notes": list(result.notes), "interrupted": result.interrupted}
     if result.curve:
         record["curve"] = [step.to_dict() for step in result.curve]
     if comparisons is not None:
-        record["comparisons"] = _as_documents(comparisons)
-    if folder is not None:
-        record["network"]["files"] = result.network.origin.described(folder) if result.network.origin else {}
+        record["comparisons"] = _point_records(comparisons)
+    if folder:
+        record["network"]["files"] = (result.network.origin or Origin()).described(folder)
     return record
 
 
-def _as_documents(points: Mapping[str, Point]) -> dict[str, Any]:
+def explanation_record(explanation: Explanation, comparisons: Mapping[str, Point]) -> JsonObject:
+    """The record of an explanation, with the baselines that it is compared with."""
+    heading = _heading("gpufair-explanation", explanation.network, explanation.settings)
+    return heading | explanation.to_dict() | {"comparisons": _point_records(comparisons)}
+
+
+def _run_record(run: Run, min_fairness: float | None) -> JsonObject:
+    return {
+        "run": run.number,
+        **_attributes(run, _RUN_FIELDS, _OPTIONAL_RUN_FIELDS),
+        "choices": run.choices(min_fairness),
+        "front": [point.to_dict() for point in run.front],
+    }
+
+
+def _point_records(points: Mapping[str, Point]) -> JsonObject:
     return {name: point.to_dict() for name, point in points.items()}
 
 
-def _run(run: Run, min_fairness: float | None, whole: bool) -> dict[str, Any]:
-    always = ("hypervolume", "search_hypervolume", "evaluations", "spread_bound", "certified_share")
-    if_set = (
-        "fairness_bound",
-        "confidence",
-        "spread_floor",
-        "front_bound",
-        "certified_hypervolume",
-        "preferred",
-    )
+def _attributes(owner: object, always: tuple[str, ...] = (), if_set: tuple[str, ...] = ()) -> JsonObject:
+    """The named attributes. Those in `if_set` are left out if they are None."""
     return {
-        "run": run.number,
-        **{name: getattr(run, name) for name in always},
-        **{name: value for name in if_set if (value := getattr(run, name)) is not None},
-        "choices": run.choices(min_fairness),
-        "front": [point.to_dict() for point in run.front],
-        **({name: getattr(run, name) for name in SEARCH_FIELDS} if whole else {}),
+        name: value
+        for name in always + if_set
+        if (value := getattr(owner, name)) is not None or name in always
     }
 
 
-def explanation_record(explanation: Explanation, comparisons: Mapping[str, Point]) -> dict[str, Any]:
-    return _heading("gpufair-explanation", explanation.network, explanation.settings) | {
-        "settings": dict(explanation.settings),
-        **explanation.to_dict(),
-        "comparisons": _as_documents(comparisons),
-    }
+def choice_names(choices: Mapping[str, int | None], at: int) -> str:
+    """The names, such as `widest knee`, that a run's `choices` give to the point at this position of its front."""
+    return " ".join(name for name, position in choices.items() if position == at)

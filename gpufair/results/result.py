@@ -1,4 +1,4 @@
-"""What `plan`, `optimise` and `load_result` return."""
+"""`Result`, which `plan`, `optimise` and `load_result` return, with its methods to summarise, explain and save it."""
 
 import textwrap
 from collections.abc import Mapping, Sequence
@@ -7,7 +7,7 @@ from dataclasses import dataclass, fields
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from gpufair.errors import dispensable
 from gpufair.explaining.account import Explanation
@@ -24,8 +24,8 @@ from gpufair.problem.runs import AtP, Point, Run, Solution, Step  # noqa: F401
 from gpufair.problem.sampling import Sampling
 from gpufair.results import notebook
 from gpufair.results.data import ResultData
-from gpufair.results.recalling import sampler_of
 from gpufair.results.record import make_record
+from gpufair.results.stored_problem import sampler_of
 from gpufair.results.summary import summary
 from gpufair.sampling.sampler import Sampler
 from gpufair.scoring.scorer import Scorer
@@ -35,27 +35,31 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from pandas import DataFrame
 
-_WIDTH = 100
+_SUMMARY_WIDTH = 100  # Characters.
 
 
 @dataclass(frozen=True)
 class Result(ResultData):
-    """Two are equal if they say the same of the same network.
+    """The Pareto fronts that `plan` or `optimise` found, with the settings and the network that gave them.
+
+    Two results are equal if their fields are equal and their networks have the same fingerprint.
 
     Attributes:
+        runs: the independent runs, each with its front. `best` is the one of greatest hypervolume.
         settings: every setting, defaults included.
         seconds: the time of the search, for all runs.
         notes: what kept a plan from being as tight as was asked.
         interrupted: whether a plan was stopped, so that its front is only the best found by then.
         curve: if asked for, what smaller plans would buy, ending with this one.
         min_fairness: what `--min-fairness` asked of the `chosen` point.
-        judge: its scorer, if that is still at hand. It is not saved or pickled.
+        judge: the object that scored its seed sets, which `explain` uses again. It is not saved or pickled.
         title, name_column: the heading of its page, and the column whose values are shown beside ids.
         outdated: if it was opened with other inputs than it was made with, a warning that says which.
     """
 
     @classmethod
     def of(cls, solution: Solution, judge: Scorer | Sampler) -> "Result":
+        """A solver's runs, joined with the network and the scorer that they were found with."""
         return cls(**vars(solution), network=judge.problem.network, judge=judge)
 
     def __post_init__(self) -> None:
@@ -71,12 +75,12 @@ class Result(ResultData):
             and self.network.fingerprint == other.network.fingerprint
         )
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         return vars(self) | {"judge": None}
 
     @cached_property
     def comparisons(self) -> dict[str, Point]:
-        """What simple rules and chance would choose within the same rules, by name."""
+        """The baselines by name: what simple rules, such as degree, and a random pick choose under the same rules."""
         return compared(self, {})
 
     def summary(self) -> str:
@@ -86,15 +90,19 @@ class Result(ResultData):
         paragraphs = [team, *(text for text, _ in summary(briefing, self.settings))]
         if self.outdated:
             paragraphs.insert(0, self.outdated)
-        return "\n".join(textwrap.fill(text, _WIDTH, break_on_hyphens=False) for text in paragraphs)
+        return "\n".join(textwrap.fill(text, _SUMMARY_WIDTH, break_on_hyphens=False) for text in paragraphs)
 
     def explain(self, point: Point | Sequence[object] | None = None, **changes: object) -> Explanation:
-        """As `gpufair.explain`, under this result's own settings and rules, but for any `changes` to them."""
+        """Explain a point or a list of seeds, by default the `chosen` point, as `gpufair.explain` does.
+
+        It uses this result's own settings and rules. `changes` are keywords of `plan` that replace some of them.
+        """
         point = self.chosen if point is None else point
-        sets, sampler = node_sets(self.network, point), sampler_of(self, changes)
+        sets = node_sets(self.network, point)
+        sampler = sampler_of(self, changes)
         warn_of_breaches(sampler.problem, sets)
         seed = pick(Sampling, {"seed": self.settings["seed"], **changes}).seed
-        # A point of its own keeps its scores, so that the two never differ by chance.
+        # A point of this result keeps its scores, so that the explanation does not differ from it by sampling noise.
         is_as_made = not changes and not self.outdated
         own = [point] if isinstance(point, Point) and point in self.best.front and is_as_made else None
         return explain_sets(Explainer(sampler, root_key(seed, "explain")), sets, len(sets), own)
@@ -107,7 +115,7 @@ class Result(ResultData):
         settle(
             shown, judge=self.judge, title=title or self.title, name_column=name_column or self.name_column
         )
-        Names.of(self.network, shown.name_column)
+        Names.of(self.network, shown.name_column)  # It refuses an unknown column before anything is written.
         save(Path(folder), shown)
 
     def to_frame(self) -> "DataFrame":
@@ -125,7 +133,7 @@ class Result(ResultData):
 
 
 def compared(result: Result, own: Mapping[str, list[int]]) -> dict[str, Point]:
-    """The comparisons, with the user's `own` sets among them. Empty, with a warning, if they fail."""
+    """Score the baselines and the user's `own` seed sets. If that fails, it warns and returns none."""
     with dispensable("The comparisons"):
         sampler = Sampler.on(result.judge) if isinstance(result.judge, Scorer) else sampler_of(result, {})
         return compare_with_baselines(sampler, result.settings["seed"], own)
@@ -147,11 +155,11 @@ def save(
 
 
 def briefing_of(result: Result) -> Briefing:
-    seed = result.settings["seed"]
+    """The facts about a result's chosen seed set, from which its summary and its page are written."""
     return Briefing(
         sampler_of(result, {}),
         result.chosen,
-        seed,
+        result.settings["seed"],
         result.comparisons,
         result.best,
         Names.of(result.network, result.name_column),

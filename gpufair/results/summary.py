@@ -1,7 +1,10 @@
-"""A team's facts, in a few sentences that need no glossary. The terminal and the page both open with them."""
+"""Writes the summary of a seed set: its facts in a few sentences that need no glossary.
+
+Both the terminal's output and the page open with it. `explaining/briefing.py` works out the facts.
+"""
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from gpufair.errors import counted
 from gpufair.explaining import facts
@@ -10,11 +13,11 @@ from gpufair.explaining.facts import Fact
 from gpufair.network.labels import named
 from gpufair.network.names import Names
 from gpufair.problem.baselines import SIMPLE_RULES
-from gpufair.results.terms import assumptions, rules
+from gpufair.results.assumptions import assumptions, rules
 from gpufair.writing.digits import about, percent
 
-_SWAPS_SHOWN = 5
-_IDS = Names()
+_SWAPS_SHOWN = 5  # More would not read as a sentence.
+_IDS = Names()  # Shows people by their ids alone.
 # The kinds of fact in each paragraph, in order.
 _CAUTIONS = (facts.BreaksRules, facts.HardlyMatters, facts.BarelySpreads)
 _FINDINGS = (
@@ -27,14 +30,20 @@ _OTHER_P = (facts.AcrossRange, facts.HalfAndTwice)
 
 
 class Paragraph(NamedTuple):
+    """A paragraph of the summary. A caution is shown as a warning."""
+
     text: str
     is_caution: bool = False
 
 
-def summary(briefing: Briefing, settings: Mapping[str, Any], with_flags: bool = True) -> list[Paragraph]:
-    """A page is for readers who type no commands, and so is not `with_flags`."""
+def summary(briefing: Briefing, settings: Mapping[str, object], with_flags: bool = True) -> list[Paragraph]:
+    """The paragraphs about the briefing's seed set.
 
-    def told(kinds: tuple[type[Fact], ...]) -> str:
+    Args:
+        with_flags: whether to advise on the command's options. A page does not, since its readers type no commands.
+    """
+
+    def paragraph_on(kinds: tuple[type[Fact], ...]) -> str:
         found = [fact for kind in kinds for fact in briefing.claims if isinstance(fact, kind)]
         return " ".join(
             sentences(fact, "audience_column" in settings, briefing.names, with_flags) for fact in found
@@ -42,15 +51,17 @@ def summary(briefing: Briefing, settings: Mapping[str, Any], with_flags: bool = 
 
     terms = f"{assumptions(settings, briefing.sampler.scorer.network)} {rules(settings, briefing.team)}"
     paragraphs = [
-        Paragraph(told(_CAUTIONS), True),
-        *(Paragraph(told(kinds)) for kinds in _FINDINGS),
+        Paragraph(paragraph_on(_CAUTIONS), True),
+        *(Paragraph(paragraph_on(kinds)) for kinds in _FINDINGS),
         Paragraph(terms.strip()),
-        Paragraph(told(_OTHER_P), bool(briefing.half_and_twice and briefing.half_and_twice.fragile)),
+        Paragraph(paragraph_on(_OTHER_P), bool(briefing.half_and_twice and briefing.half_and_twice.fragile)),
     ]
     return [paragraph for paragraph in paragraphs if paragraph.text]
 
 
 def sentences(fact: Fact, by_audience: bool = False, names: Names = _IDS, with_flags: bool = True) -> str:
+    """One fact in words. With `by_audience`, amounts are audience weights and not numbers of people."""
+
     def part_of(amount: facts.Amount, whole: float) -> str:
         among = f"an audience worth {about(whole)}" if by_audience else f"{about(whole)} people"
         return f"about {about(*amount)} of {among} ({percent(amount.value / whole)})"
@@ -94,7 +105,7 @@ def sentences(fact: Fact, by_audience: bool = False, names: Names = _IDS, with_f
         case facts.AllGroupsReached():
             return "Every group is reached nearly in full."
         case facts.StandIns():
-            return _of_stand_ins(fact, names, with_flags)
+            return _stand_in_sentences(fact, names, with_flags)
         case facts.AcrossRange(values, reach):
             return (
                 f"From p = {values[0]:g} to {values[-1]:g}, its reach goes from about {about(*reach[0].amount)} to "
@@ -102,11 +113,11 @@ def sentences(fact: Fact, by_audience: bool = False, names: Names = _IDS, with_f
                 f"{percent(min(one.share for one in reach))} or more of the most that any team was found to reach."
             )
         case facts.HalfAndTwice():
-            return _of_half_and_twice(fact, with_flags)
+            return _other_p_sentences(fact, with_flags)
     raise NotImplementedError(type(fact).__name__)
 
 
-def _of_stand_ins(fact: facts.StandIns, names: Names, with_flags: bool) -> str:
+def _stand_in_sentences(fact: facts.StandIns, names: Names, with_flags: bool) -> str:
     others = named(list(map(names, fact.others)))
     if not fact.replaceable:
         return f"No stand-in who does about as well was found for {others}."
@@ -117,7 +128,7 @@ def _of_stand_ins(fact: facts.StandIns, names: Names, with_flags: bool) -> str:
     return f"{text} None was found for {others}." if fact.others else text
 
 
-def _of_half_and_twice(fact: facts.HalfAndTwice, with_flags: bool) -> str:
+def _other_p_sentences(fact: facts.HalfAndTwice, with_flags: bool) -> str:
     twice = "at twice, or as near as the model allows" if fact.capped else "at twice"
     text = (
         f"At half that p it would reach about {about(*fact.half.amount)}, and {twice}, {about(*fact.twice.amount)}. "

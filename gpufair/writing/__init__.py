@@ -1,1 +1,1 @@
-"""Numbers, users' text, pictures and templates, as files and pages hold them."""
+"""Helpers that format numbers, escape users' text, save figures and fill HTML templates."""

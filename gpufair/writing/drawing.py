@@ -1,4 +1,4 @@
-"""Figures without pyplot's global state, in which a dollar sign in a label is a dollar sign."""
+"""The style that all matplotlib figures share, and their saving. It does not use pyplot, which has global state."""
 
 import io
 import warnings
@@ -13,27 +13,29 @@ from matplotlib.figure import Figure
 COLOURS = ("#d55e00", "#0072b2", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#6b6b6b", "#332288", "#999933")
 MARKERS = "osD^vP<X>*"
 _STYLE: Any = {
-    "text.parse_math": False,
+    "text.parse_math": False,  # A dollar sign in a user's label is only a dollar sign.
     "text.usetex": False,
     "font.size": 9,
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.formatter.useoffset": False,
     "legend.frameon": False,
-    "pdf.fonttype": 42,
+    "pdf.fonttype": 42,  # TrueType, since publishers refuse the default, Type 3.
     "figure.constrained_layout.use": True,
 }
 
 
 @contextmanager
 def styled() -> Iterator[None]:
-    """Make and save figures inside this."""
+    """Apply the shared style to figures that are made in this context, or in a function that it decorates."""
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         yield
 
 
+@styled()
 def image(figure: Figure, kind: str) -> bytes:
+    """The figure as the content of a "png" or "pdf" file. It holds no date, so equal figures give equal files."""
     content = io.BytesIO()
     metadata = {"CreationDate": None} if kind == "pdf" else None
     # A figure with any layout engine, even "none", is drawn twice. `None` leaves it without one only in this context.

@@ -1,11 +1,11 @@
-"""Users' text stays text: in a spreadsheet, in Markdown, in LaTeX and in a page."""
+"""Writes CSV, Markdown, LaTeX and HTML, escaped so that a user's text is never taken for a formula or for markup."""
 
 import codecs
 import csv
 import io
 import re
-from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from typing import Any, TypeAlias
 
 import jinja2
 import numpy as np
@@ -13,6 +13,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from gpufair.network.labels import guarded, label_text
+
+# A record, a manifest or a part of one, as it is written to JSON or parsed from it.
+JsonObject = dict[str, Any]
+# Node labels, numbers, or text that is stored as codes.
+CsvColumn: TypeAlias = "Sequence[Hashable] | np.ndarray | pa.DictionaryArray"
 
 _LATEX = {
     **{mark: "\\" + mark for mark in "&%$#_{}"},
@@ -35,54 +40,58 @@ _PAGES = jinja2.Environment(
 _PAGES.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
 
 
-def to_csv(rows: Iterable[Sequence[Any]]) -> bytes:
-    """UTF-8. A mark tells spreadsheets so, where it matters. Text that would be a formula is guarded."""
+def to_csv(rows: Iterable[Sequence[object]]) -> bytes:
+    """A CSV file in UTF-8, with a byte order mark for spreadsheets unless it is all ASCII.
+
+    Text that a spreadsheet would run as a formula gets an apostrophe before it.
+    """
     text = io.StringIO()
-    cells = ([guarded(cell) if isinstance(cell, str) else cell for cell in row] for row in rows)
-    csv.writer(text).writerows(cells)
+    csv.writer(text).writerows(
+        [guarded(value) if isinstance(value, str) else value for value in row] for row in rows
+    )
     return text.getvalue().encode("ascii" if text.getvalue().isascii() else "utf-8-sig", "replace")
 
 
-def columns_to_csv(columns: Mapping[str, Any]) -> bytes:
-    """As `to_csv`, from labels, arrays of numbers or coded text. Millions of numbered nodes take a moment."""
-    arrays = []
-    for column in columns.values():
-        if isinstance(column, pa.DictionaryArray):
-            column = pa.array(map(guarded, column.dictionary.to_pylist()), pa.string()).take(column.indices)
-        elif not isinstance(column, np.ndarray):
-            numbered = set(map(type, column)) == {int} and -(2**63) <= min(column) <= max(column) < 2**63
-            column = (
-                np.array(column)
-                if numbered
-                else [guarded(label_text(label)).encode(errors="replace").decode() for label in column]
-            )
-        given = pa.array(column)
-        text = given.cast(pa.string())
-        if (
-            not pa.types.is_primitive(given.type)
-            and pc.any(awkward := pc.match_substring_regex(text, '[",\r\n]')).as_py()
-        ):
-            text = pc.if_else(
-                awkward,
-                pc.binary_join_element_wise('"', pc.replace_substring(text, '"', '""'), '"', ""),
-                text,
-            )
-        arrays.append(text)
-    lines = pc.binary_join_element_wise(*arrays, ",")
+def columns_to_csv(columns: Mapping[str, CsvColumn]) -> bytes:
+    """The file that `to_csv` would write, built column by column in pyarrow, which is fast for millions of nodes."""
+    lines = pc.binary_join_element_wise(*map(_csv_fields, columns.values()), ",")
     body = (
         pc.binary_join(pa.ListArray.from_arrays([0, len(lines)], lines), "\r\n")[0].as_buffer().to_pybytes()
     )
     head = to_csv([list(columns)])
-    return (b"" if body.isascii() or not head.isascii() else codecs.BOM_UTF8) + head + body + b"\r\n"
+    mark = b"" if body.isascii() or not head.isascii() else codecs.BOM_UTF8
+    return mark + head + body + b"\r\n"
+
+
+def _csv_fields(column: CsvColumn) -> pa.StringArray:
+    """One column's values as text, guarded against formulas and quoted where CSV needs that."""
+    if isinstance(column, pa.DictionaryArray):
+        text = pa.array(map(guarded, column.dictionary.to_pylist()), pa.string()).take(column.indices)
+    elif isinstance(column, np.ndarray) or _fits_int64(column):
+        return pa.array(np.asarray(column)).cast(pa.string())
+    else:
+        text = pa.array([guarded(label_text(label)).encode(errors="replace").decode() for label in column])
+    needs_quotes = pc.match_substring_regex(text, '[",\r\n]')
+    if not pc.any(needs_quotes).as_py():
+        return text
+    quoted = pc.binary_join_element_wise('"', pc.replace_substring(text, '"', '""'), '"', "")
+    return pc.if_else(needs_quotes, quoted, text)
+
+
+def _fits_int64(labels: Sequence[Any]) -> bool:
+    return set(map(type, labels)) == {int} and -(2**63) <= min(labels) <= max(labels) < 2**63
 
 
 def markdown(text: str) -> str:
+    """The text on one line, escaped for Markdown."""
     return re.sub(r"([\\`*_\[\]<>|&~$!#])", r"\\\1", " ".join(text.split()))
 
 
 def latex(text: str) -> str:
+    """The text on one line, escaped for LaTeX."""
     return "".join(_LATEX.get(mark, mark) for mark in " ".join(text.split()) if mark.isprintable())
 
 
 def page(template: str, **values: object) -> str:
+    """Fill one of the HTML files in `templates/`. The values are escaped."""
     return _PAGES.get_template(template).render(**values)

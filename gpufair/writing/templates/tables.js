@@ -95,7 +95,7 @@ function showCurve() {
   for (const [size, spread, fairness] of data.curve) addBar(addRow($("#curve tbody"), [size, amount(spread * data.whole), score(fairness)]), spread / most);
 }
 
-// As `results/team.py` writes it. What a spreadsheet would take for a formula is guarded.
+// As `results/roster.py` writes it. What a spreadsheet would take for a formula is guarded.
 function download(point) {
   const guarded = (text) => (/^(\s*[-=+@]|[\t\r\n])/.test(text) && !/^-?[0-9]+$/.test(text) ? `'${text}` : text);
   const rows = members(point).map(([, cells, told]) => {

@@ -1,4 +1,4 @@
-"""From a result's settings back to its problem, with any changes that are asked for."""
+"""Rebuilds the problem that a result solved from its recorded settings, with any changes that the user asks for."""
 
 from collections.abc import Mapping
 from dataclasses import fields
@@ -17,28 +17,35 @@ from gpufair.sampling.sample_budget import USUAL_TOLERANCE
 from gpufair.sampling.sampler import Sampler
 from gpufair.values import pick
 
-_RUNNING = ("seed", "tolerance", *(field.name for field in fields(Hardware)))
-_GROWING = ("exclude", "confirmed", "reached")  # Someone who has declined once is not asked again.
-_DISPLACES = {
+# Keywords that say how a problem is solved, and not which problem it is.
+_SOLVER_KEYWORDS = ("seed", "tolerance", *(field.name for field in fields(Hardware)))
+# A change adds to these lists, so that someone who has declined once is not asked again.
+_APPENDED_LISTS = ("exclude", "confirmed", "reached")
+# A change to the key clears the stored settings that went with its old value.
+_CLEARS = {
     "fairness": ("equity_weight", "alpha"),
     "model": ("model_settings",),
     "attendance": ("attendance_column",),
     "attendance_column": ("attendance",),
 }
-_OVERRULES = {"exclude": ("confirmed", "include"), "confirmed": ("exclude",), "include": ("exclude",)}
+# Nodes that a change puts in the key's list are taken out of these stored lists.
+_REMOVES_FROM = {"exclude": ("confirmed", "include"), "confirmed": ("exclude",), "include": ("exclude",)}
 
 
 def keywords_of(result: ResultData, changes: Mapping[str, Any]) -> dict[str, Any]:
     """The keywords of `plan` that state the result's problem, with `changes` in place of the stored ones.
 
-    The lists in `_GROWING` are added to, unless the change is an empty list.
+    The lists in `_APPENDED_LISTS` are added to, unless the change is an empty list.
     """
-    settings, known = result.settings, result.network.lookup.by_text
+    settings = result.settings
+    known = result.network.lookup.by_text
     kept = {name: settings[name] for name in (*RULES, *BEARING, "seed") if name in settings}
     if changes.keys() & SHORTHANDS:
         changes = spelt_out({"model": kept["model"], **changes})
     kept["tolerance"] = settings["optimiser"]["tolerance"] if result.best.planned else USUAL_TOLERANCE
-    if result.judge is not None:
+    if (
+        result.judge is not None
+    ):  # It still has the user's own function and model, which the settings only name.
         kept |= {
             "fairness": result.judge.problem.notion.fairness,
             "memory_budget": settings.get("memory_budget"),
@@ -55,21 +62,22 @@ def keywords_of(result: ResultData, changes: Mapping[str, Any]) -> dict[str, Any
             f"This result was made with the function {settings['fairness']} as its fairness, which a folder cannot "
             "hold. Give it again as fairness= or with --plugin, or choose another with --fairness."
         )
-    if set(changes) <= {*_RUNNING, "fairness"} and not result.outdated:
+    # The weights of a range of p hold for as long as the spreads are the same.
+    if set(changes) <= {*_SOLVER_KEYWORDS, "fairness"} and not result.outdated:
         kept["best_by_p"] = settings.get("best_by_p")
     for name in ("eligible", "exclude", "reached"):  # The network may have been changed on purpose.
         if kept.get(name):
             kept[name] = [label for label in kept[name] if label_text(label) in known]
 
     for name, value in changes.items():
-        one_of("setting", name, (*RULES, *BEARING, *_RUNNING))
+        one_of("setting", name, (*RULES, *BEARING, *_SOLVER_KEYWORDS))
         if name not in ("fairness", "model") or value != kept[name]:
-            kept |= dict.fromkeys(_DISPLACES.get(name, ()))
-        for other in kept.keys() & _OVERRULES.get(name, ()):
+            kept |= dict.fromkeys(_CLEARS.get(name, ()))
+        for other in kept.keys() & _REMOVES_FROM.get(name, ()):
             named = set(map(label_text, node_list(name, value) or ()))
             kept[other] = [label for label in kept[other] if label_text(label) not in named]
     for name, value in changes.items():
-        added = node_list(name, value) if name in _GROWING else None
+        added = node_list(name, value) if name in _APPENDED_LISTS else None
         if name == "model_settings":
             value = (kept.get(name) or {}) | value
         kept[name] = [*kept.get(name, ()), *added] if added else value
@@ -82,8 +90,8 @@ def keywords_of(result: ResultData, changes: Mapping[str, Any]) -> dict[str, Any
     return kept
 
 
-def sampler_of(result: ResultData, changes: Mapping[str, Any]) -> Sampler:
-    """It scores sets to a tolerance, in the result's own problem but for the `changes`."""
+def sampler_of(result: ResultData, changes: Mapping[str, object]) -> Sampler:
+    """A sampler for the result's problem with the `changes` applied, which scores seed sets to a tolerance."""
     if isinstance(result.judge, Sampler) and not changes:
         return result.judge
     keywords = keywords_of(result, changes)

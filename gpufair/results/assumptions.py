@@ -1,4 +1,4 @@
-"""A result's assumptions and rules, in words."""
+"""Puts a result's assumptions and rules into words, for its summary."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -20,7 +20,9 @@ _FAIRNESS = {
 
 
 def assumptions(settings: Mapping[str, Any], network: Network) -> str:
-    p, hops = settings["p"], settings["hops"]
+    """Two sentences: how the message is assumed to spread, and what counts as fair."""
+    p = settings["p"]
+    hops = settings["hops"]
     if isinstance(p, str):
         chance = _CHANCES.get(p, f"p = {p}")
     else:
@@ -40,23 +42,26 @@ def assumptions(settings: Mapping[str, Any], network: Network) -> str:
     return f"{text}. Fair means that {_FAIRNESS[fairness]} ({fairness})."
 
 
-def rules(settings: Mapping[str, Any], team: Point) -> str:
-    said = []
+def rules(settings: Mapping[str, Any], point: Point) -> str:
+    """One sentence on the constraints, with what the point costs if it is within budget. Empty if there are none."""
+    clauses = []
     if "budget" in settings:
-        fits = team.cost is not None and team.cost <= settings["budget"]
-        spent = f", of which it costs {team.cost:,.10g}" if fits else ""
-        said.append(f"a budget of {settings['budget']:,.10g}{spent}")
+        fits = point.cost is not None and point.cost <= settings["budget"]
+        spent = f", of which it costs {point.cost:,.10g}" if fits else ""
+        clauses.append(f"a budget of {settings['budget']:,.10g}{spent}")
     for attribute, number in settings.get("at_least_each", {}).items():
-        said.append(f"at least {number} from each {attribute or 'group'}")
+        clauses.append(f"at least {number} from each {attribute or 'group'}")
     for name in ("at_least", "at_most"):
-        said += [f"{name.replace('_', ' ')} {n} from {group}" for group, n in settings.get(name, {}).items()]
+        clauses += [
+            f"{name.replace('_', ' ')} {n} from {group}" for group, n in settings.get(name, {}).items()
+        ]
     lists = {
         "eligible": "eligible",
         "include": "always included",
         "confirmed": "confirmed",
         "exclude": "excluded",
     }
-    said += [f"{len(settings[name]):,} {word}" for name, word in lists.items() if settings.get(name)]
+    clauses += [f"{len(settings[name]):,} {word}" for name, word in lists.items() if settings.get(name)]
     if "ignore_group" in settings:
-        said.append(f"{', '.join(settings['ignore_group'])} neither chosen nor counted")
-    return f"Rules: {'; '.join(said)}." if said else ""
+        clauses.append(f"{', '.join(settings['ignore_group'])} neither chosen nor counted")
+    return f"Rules: {'; '.join(clauses)}." if clauses else ""

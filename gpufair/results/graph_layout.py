@@ -1,46 +1,59 @@
-"""Where a page draws the nodes of a small network, or the groups of a large one. igraph finds the places."""
+"""Lays out the network for the page's drawing: every node of a small network, or the groups of a large one."""
 
 import random
-from typing import Any
 
 import numpy as np
 
 from gpufair.network.network import Network
 
-MOST_DRAWN = 3000
-_MOST_EDGES, _MOST_GROUPS, _SAMPLED_ARCS = 6000, 60, 300_000
+MOST_DRAWN = 3000  # Nodes. A larger network is drawn by its groups.
+_MOST_EDGES = 6000  # More would hide the nodes.
+_MOST_GROUPS = 60  # More would leave no room for their names.
+_SAMPLED_ARCS = 300_000  # Enough to tell which groups are strongly tied.
+_NODE_PAIRS_IN_ALL = 3e8  # An iteration visits every pair of nodes, so this bounds the layout's time.
 
 
-def _places(count: int, ends: np.ndarray, weights: np.ndarray, start: np.ndarray) -> np.ndarray:
-    """`[count, 2]`, by Fruchterman and Reingold's method. The same graph always gets the same places."""
+def _force_layout(count: int, ends: np.ndarray, weights: np.ndarray, start: np.ndarray) -> np.ndarray:
+    """Positions `[count, 2]` by Fruchterman and Reingold's method. The same graph always gets the same ones.
+
+    Args:
+        ends: `[edges, 2]`
+        weights: `[edges]`, how hard each pulls.
+        start: `[count, 2]`
+    """
     import igraph
 
     igraph.set_random_number_generator(random.Random(0))
     try:
-        graph, rounds = igraph.Graph(n=count, edges=ends), int(np.clip(3e8 / count**2, 60, 500))
+        graph = igraph.Graph(n=count, edges=ends)
+        iterations = int(np.clip(_NODE_PAIRS_IN_ALL / count**2, 60, 500))
         found = graph.layout_fruchterman_reingold(
-            weights=weights.tolist() or None, niter=rounds, seed=start.tolist(), grid=False
+            weights=weights.tolist() or None, niter=iterations, seed=start.tolist(), grid=False
         )
     finally:
         igraph.set_random_number_generator(random)
     return np.array(found.coords)
 
 
-def _ring(kinds: np.ndarray) -> np.ndarray:
-    """`[n, 2]`, a start with each kind in a cloud of its own."""
+def _clusters_on_a_ring(kinds: np.ndarray) -> np.ndarray:
+    """Starting positions `[n, 2]`, in which nodes with the same number in `kinds` `[n]` lie close together."""
     angles = 2 * np.pi * kinds / (kinds.max() + 1)
     noise = np.random.default_rng(0).normal(0, 0.15, (len(kinds), 2))
     return (np.column_stack([np.cos(angles), np.sin(angles)]) + noise) * np.sqrt(len(kinds)) / 2
 
 
-def nodes_drawn(network: Network) -> dict[str, Any]:
-    """Each node's place, from 0 to 1000, and a sample of the edges as a flat list of their ends."""
-    ends, cells = np.column_stack(network.arcs.symmetric().nonzero()), network.cells
+def nodes_drawn(network: Network) -> dict[str, object]:
+    """The drawing of a small network: each node's position from 0 to 1000, and some edges as a flat list of ends."""
+    ends = np.column_stack(network.arcs.symmetric().nonzero())
+    cells = network.cells
     ends, degrees = ends[ends[:, 0] < ends[:, 1]], np.bincount(ends[:, 0], minlength=network.num_nodes)
     # Edges within a group pull harder, and a hub's pull less, or a dense network would be one knot.
     weights = np.where(np.equal(*cells[ends].T), 3, 0.5) / np.sqrt(degrees[ends].prod(1))
-    places = _places(
-        network.num_nodes, ends, weights / np.median(weights) if len(weights) else weights, _ring(cells)
+    places = _force_layout(
+        network.num_nodes,
+        ends,
+        weights / np.median(weights) if len(weights) else weights,
+        _clusters_on_a_ring(cells),
     )
     places -= np.median(places, 0)
     # Distances from the middle are evened out, or a few loose nodes would take up most of the picture.
@@ -56,18 +69,23 @@ def nodes_drawn(network: Network) -> dict[str, Any]:
     }
 
 
-def groups_drawn(network: Network, span: slice) -> dict[str, Any]:
-    """An attribute's largest groups, their places, and the strongest ties between them as (one, other, strength)."""
+def groups_drawn(network: Network, span: slice) -> dict[str, object]:
+    """The drawing of a large network, for the attribute whose groups are `span`.
+
+    It has the largest groups, their positions, and the strongest ties between them as (one, other, strength).
+    """
     groups = span.start + np.argsort(-network.group_sizes[span], kind="stable")[:_MOST_GROUPS]
-    arcs, held = network.arcs, network.partition.holds(groups).astype(np.float32)
+    arcs = network.arcs
+    held = network.partition.holds(groups).astype(np.float32)
     some = np.arange(0, len(arcs.targets), len(arcs.targets) // _SAMPLED_ARCS + 1)
-    one, other = np.searchsorted(arcs.offsets, some, "right") - 1, arcs.targets[some]
+    one = np.searchsorted(arcs.offsets, some, "right") - 1
+    other = arcs.targets[some]
     ties = held[network.cells[one]].T @ held[network.cells[other]]
     ties = np.triu(ties + ties.T, 1)
     ends = np.argwhere(ties > 0)
     ends = ends[np.argsort(-ties[tuple(ends.T)], kind="stable")[: 2 * len(groups)]]
     strengths = np.sqrt(ties[tuple(ends.T)] / max(ties.max(), 1)).astype(float)
-    places = _places(len(groups), ends, strengths, _ring(np.arange(len(groups))))
+    places = _force_layout(len(groups), ends, strengths, _clusters_on_a_ring(np.arange(len(groups))))
     listed = [
         [*pair, round(strength, 2)] for pair, strength in zip(ends.tolist(), strengths.tolist(), strict=True)
     ]

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import torch
 
+from gpufair.api.planner import PLANNER
 from gpufair.errors import InputError, warn
 from gpufair.experiments import store
 from gpufair.experiments.runner import run_schedule
@@ -42,7 +43,7 @@ def experiment(
         raise InputError(
             "experiment returns a data frame, and needs pandas. Run: pip install pandas"
         ) from None
-    hardware, schedule = Hardware(device, backend, memory_budget), make_schedule(config, _say)
+    hardware, schedule = Hardware(device, backend, memory_budget), make_schedule(config, PLANNER, _say)
     run_schedule(schedule, Path(out), hardware, scheduler, progress or (lambda *_: None), _say, workers)
     return pandas.read_parquet(Path(out) / store.INDICATORS)
 

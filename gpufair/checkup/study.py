@@ -5,6 +5,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
+from gpufair.api.planner import PLANNER
 from gpufair.experiments.runner import run_schedule
 from gpufair.experiments.schedule import make_schedule
 from gpufair.experiments.store import piece_paths, read_piece
@@ -38,7 +39,7 @@ def time_study(hardware: Hardware) -> tuple[float, list[dict[str, Any]]]:
 def _run(hardware: Hardware, iterations: int, workers: int) -> tuple[float, list[dict[str, Any]]]:
     algorithms = [{"name": name, "settings": {"iterations": iterations}} for name in _ALGORITHMS]
     config = _GRID | {"runs": _RUNS_FOR_A_CORE * thread_count(), "algorithms": algorithms}
-    schedule = make_schedule(config, _ignore)
+    schedule = make_schedule(config, PLANNER, _ignore)
     with TemporaryDirectory() as folder:
         started = time.perf_counter()
         run_schedule(schedule, Path(folder), hardware, None, _ignore, _ignore, workers)

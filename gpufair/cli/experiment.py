@@ -31,10 +31,11 @@ def experiment(
 
     Example: gpufair experiment configs/smoke.toml --out smoke
     """
+    from gpufair.api.planner import PLANNER
     from gpufair.experiments.runner import run_schedule
     from gpufair.experiments.schedule import make_schedule
 
-    schedule = make_schedule(config, say)
+    schedule = make_schedule(config, PLANNER, say)
     with progress("Running") as advance:
         ran = run_schedule(schedule, out, machine.hardware(), scheduler, advance, say, workers)
     runs = sum(piece.runs for piece in schedule.pieces)

@@ -1,4 +1,8 @@
-"""Waves on Dask workers. Networks and plugins go with the work, and results come back here to be written."""
+"""Runs a study's waves on the workers of a Dask cluster.
+
+The networks and the plugins are sent with the work, and the results come back here to be written. So the workers need
+no shared disk.
+"""
 
 import warnings
 from collections.abc import Callable
@@ -9,14 +13,14 @@ from distributed import Client, Future, KilledWorker, as_completed
 from gpufair.errors import InputError
 from gpufair.experiments.piece import Piece
 from gpufair.experiments.schedule import Say, Schedule
-from gpufair.experiments.waves import Capacity, Outcome, Wave, gather
+from gpufair.experiments.waves import Capacity, Outcome, Wave, pack_waves
 from gpufair.kernels.devices import Hardware
 from gpufair.network.network import Network
 from gpufair.plugins import Plugin
 from gpufair.versions import __version__
 
-_FEWEST_WORKERS = 4  # Waves for CPUs are cut for so many at least, since workers may still be joining.
-_CONNECT_SECONDS = 10
+_FEWEST_WORKERS = 4  # Waves for CPUs are packed for at least so many, since more may still be joining.
+_CONNECT_SECONDS = 10  # A wrong address should be reported soon.
 
 
 def run_on_cluster(
@@ -27,6 +31,7 @@ def run_on_cluster(
     keep: Callable[[Outcome], None],
     say: Say,
 ) -> None:
+    """Run the pieces on the cluster whose scheduler has this address, and give each outcome to `keep`."""
     try:
         client = Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
@@ -37,7 +42,7 @@ def run_on_cluster(
         with warnings.catch_warnings(action="ignore"):  # Dask would rather we scattered large arguments.
             # Scattered data dies with its worker. A task's result can be made again from the scheduler's copy.
             networks = {
-                name: client.submit(_Parcel(schedule.networks[name]), pure=False)
+                name: client.submit(_NetworkTask(schedule.networks[name]), pure=False)
                 for name in dict.fromkeys(piece.network for piece in pieces)
             }
 
@@ -47,8 +52,11 @@ def run_on_cluster(
 
         try:
             capacity = client.submit(Capacity.of, hardware, pure=False).result()
-            workers = max(sum(client.nthreads().values()), 1 if capacity.in_tensors else _FEWEST_WORKERS)
-            waves = [Wave(own, hardware, capacity) for own in gather(pieces, capacity, workers)]
+            workers = max(sum(client.nthreads().values()), 1 if capacity.joins_networks else _FEWEST_WORKERS)
+            waves = [
+                Wave(own, hardware, capacity, schedule.planner)
+                for own in pack_waves(pieces, capacity, workers)
+            ]
             waiting = as_completed(list(map(submit, waves)), loop=client.loop)
             for future in waiting:
                 outcomes, halves = future.result()
@@ -65,7 +73,7 @@ def run_on_cluster(
 def _attempt(
     wave: Wave, networks: dict[str, Network], plugins: list[Plugin], version: str
 ) -> tuple[list[Outcome], list[Wave]]:
-    """On a worker. `version` is that of the gpufair that asks."""
+    """Run `Wave.attempt` on a worker, which must have the same `version` of gpufair as the caller."""
     if version != __version__:
         raise InputError(f"A worker has gpufair {__version__}, but this command is {version}.")
     for plugin in plugins:
@@ -73,8 +81,8 @@ def _attempt(
     return wave.attempt(networks)
 
 
-class _Parcel:
-    """A network as a task that returns it. Dask would otherwise walk through its labels, looking for futures."""
+class _NetworkTask:
+    """A task that returns a network. Given one as an argument, Dask would search all its labels for futures."""
 
     def __init__(self, network: Network) -> None:
         self.network = network.portable()

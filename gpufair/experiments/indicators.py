@@ -1,4 +1,8 @@
-"""The paper's indicators for each run, on the search's own estimates and on the fronts scored again."""
+"""Computes the paper's quality and fairness indicators for each run of a study.
+
+Each is computed for two *scorings* of the run's front: the search's own estimates, which the paper reports, and the
+same seed sets scored again on fresh samples.
+"""
 
 from typing import Any
 
@@ -15,10 +19,15 @@ from gpufair.pareto.indicators import (
     spacing,
     spread_delta,
 )
+from gpufair.writing.text import JsonObject
 
-# Each scoring, and how its columns begin in a piece.
+# One run as a row of a Parquet file, by column. `schema.py` has the types of a piece's columns.
+StoredRun = dict[str, Any]
+
+# Each scoring, and the prefix of its columns in a piece.
 SCORINGS = {"search": "search", "rescored": "front"}
-_CARRIED = (
+# The columns that are copied from a run to its rows of indicators.
+_COPIED_COLUMNS = (
     "format_version",
     "cell",
     "network",
@@ -31,29 +40,29 @@ _CARRIED = (
 )
 # What the indicators and the report read of a piece.
 NEEDED_COLUMNS = [
-    *_CARRIED,
+    *_COPIED_COLUMNS,
     *(f"{prefix}_{name}" for prefix in SCORINGS.values() for name in ("spread", "fairness", "reach")),
     "history_hypervolume",
 ]
 
 
-def points_of(row: dict[str, Any], scoring: str) -> np.ndarray:
-    """`[n, 2]`"""
+def points_of(row: StoredRun, scoring: str) -> np.ndarray:
+    """The spread and the fairness `[points, 2]` of one run's points."""
     return np.array([row[f"{SCORINGS[scoring]}_{name}"] for name in ("spread", "fairness")]).T
 
 
-def pooled_front(rows: list[dict[str, Any]], scoring: str) -> np.ndarray:
-    """`[n, 2]`, the front of all the given runs together. It stands in for the true front."""
+def pooled_front(rows: list[StoredRun], scoring: str) -> np.ndarray:
+    """The front `[points, 2]` of all these runs together. IGD and Spread use it in place of the true front."""
     points = np.concatenate([points_of(row, scoring) for row in rows])
     return points[front_of(points)]
 
 
-def measure_cell(rows: list[dict[str, Any]], cells: list[dict[str, Any]]) -> list[dict[str, Any]]:
-    """One record for each scoring of each of one cell's runs. `cells` is the manifest's list."""
+def measure_cell(rows: list[StoredRun], cells: list[JsonObject]) -> list[StoredRun]:
+    """The indicators of one cell's runs: a row for each scoring of each run. `cells` is the manifest's list."""
     cell = cells[rows[0]["cell"]]
-    due = np.array(cell["reference"])
-    # Each attribute's groups share out the reach among themselves.
-    sizes = cell.get("attributes", [len(due)])
+    reference = np.array(cell["reference"])
+    # A group's share is of the reach within its own attribute. `sizes` has each attribute's number of groups.
+    sizes = cell.get("attributes", [len(reference)])
     starts = np.cumsum(sizes) - sizes
     records = []
     for scoring, prefix in SCORINGS.items():
@@ -64,7 +73,8 @@ def measure_cell(rows: list[dict[str, Any]], cells: list[dict[str, Any]]) -> lis
             front = points[kept]
             reach = np.asarray(row[f"{prefix}_reach"])[kept]
             totals = np.add.reduceat(reach, starts, axis=1).repeat(sizes, axis=1)
-            wad, signed = deviations(reach / np.maximum(totals, TINY), due)
+            wad, signed = deviations(reach / np.maximum(totals, TINY), reference)
+            pof, poi = prices(front)
             measures = {
                 "scoring": scoring,
                 "points": len(front),
@@ -72,9 +82,10 @@ def measure_cell(rows: list[dict[str, Any]], cells: list[dict[str, Any]]) -> lis
                 "igd": igd(front, pooled),
                 "spacing": spacing(front),
                 "delta": spread_delta(front, pooled),
-                **dict(zip(("pof", "poi"), prices(front), strict=True)),
+                "pof": pof,
+                "poi": poi,
                 "wad": wad,
                 "deviations": signed.tolist(),
             }
-            records.append({name: row.get(name) for name in _CARRIED} | measures)
+            records.append({name: row.get(name) for name in _COPIED_COLUMNS} | measures)
     return records

@@ -1,29 +1,32 @@
-"""The manifest of an experiment's folder: what a new one records, and what must agree for a study to resume."""
+"""Writes `experiment.json`, the manifest of a study's folder, and checks against it that a study may resume."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import MISSING, fields
 from itertools import islice
 from pathlib import Path
-from typing import Any
 
 from gpufair.errors import InputError, quoted
+from gpufair.experiments.planner import StudyPlanner
 from gpufair.experiments.schedule import Schedule
 from gpufair.experiments.schema import FORMAT_VERSION
 from gpufair.experiments.store import INDICATORS, MANIFEST, PIECES, read_manifest
 from gpufair.files import PARTIAL_SUFFIX, make_folder, to_json, write_atomically
 from gpufair.optimisers.registry import OPTIMISERS
-from gpufair.planning.planner import PlanSettings
 from gpufair.results.inputs import changed_inputs, column_hashes, network_hashes
 from gpufair.versions import versions
+from gpufair.writing.text import JsonObject
 
 
-def open_folder(folder: Path, schedule: Schedule, hardware: dict[str, Any]) -> None:
+def open_folder(folder: Path, schedule: Schedule, hardware: Mapping[str, str]) -> None:
     """Start a folder, or check that it holds this very experiment. The caller holds its lock."""
-    manifest = json.loads(to_json(_manifest(schedule, hardware)))
+    manifest = json.loads(
+        to_json(_manifest(schedule, hardware))
+    )  # With the types that a stored one would have.
     if (folder / MANIFEST).exists():
         stored = read_manifest(folder)
-        changes = list(islice(_changes(_identity(stored), _identity(manifest), ""), 1))
+        differences = _changes(_identity(stored, schedule.planner), _identity(manifest, schedule.planner), "")
+        changes = list(islice(differences, 1))
         for name, then in stored.get("inputs", {}).items():
             if inputs := changed_inputs(then, manifest["inputs"].get(name, {})):
                 changes.append(f"in {name}, there is a change in {inputs}")
@@ -33,10 +36,9 @@ def open_folder(folder: Path, schedule: Schedule, hardware: dict[str, Any]) -> N
             )
         if "inputs" not in stored:  # An earlier release began it. Changes are noticed from now on.
             write_atomically(folder / MANIFEST, to_json(stored | {"inputs": manifest["inputs"]}))
-        for piece in schedule.pieces:  # A range keeps the weights that it was begun with.
-            piece.keywords["best_by_p"] = stored["cells"][piece.cell]["algorithms"][piece.label].get(
-                "best_by_p"
-            )
+        for piece in schedule.pieces:  # A range of p keeps the weights that the study began with.
+            settings = stored["cells"][piece.cell]["algorithms"][piece.label]
+            piece.keywords["best_by_p"] = settings.get("best_by_p")
     elif taken := [name for name in (PIECES, INDICATORS, "result.json") if (folder / name).exists()]:
         raise InputError(f"{folder} already holds {taken[0]}, but no {MANIFEST}. Choose another --out.")
     else:
@@ -47,7 +49,7 @@ def open_folder(folder: Path, schedule: Schedule, hardware: dict[str, Any]) -> N
             partial.unlink()
 
 
-def _manifest(schedule: Schedule, hardware: dict[str, Any]) -> dict[str, Any]:
+def _manifest(schedule: Schedule, hardware: Mapping[str, str]) -> JsonObject:
     return {
         "format": "gpufair-experiment",
         "format_version": FORMAT_VERSION,
@@ -75,8 +77,11 @@ def _inputs(schedule: Schedule) -> dict[str, dict[str, str]]:
     return inputs
 
 
-def _identity(manifest: dict[str, Any]) -> dict[str, Any]:
-    """What decides the results and their file names. Paths, comments, titles and hardware do not."""
+def _identity(manifest: JsonObject, planner: StudyPlanner) -> JsonObject:
+    """The parts of a manifest that decide the results and their file names, under the words that a message uses.
+
+    Paths, comments, titles and hardware are not among them.
+    """
     cells = manifest["cells"]
     return {
         "the graph or groups of": {name: network["sha256"] for name, network in manifest["networks"].items()},
@@ -87,17 +92,24 @@ def _identity(manifest: dict[str, Any]) -> dict[str, Any]:
         "the order of networks": list(manifest["networks"]),
         "the number of problems": len(cells),
         **{
-            f"in cell {at} ({cell['network']}),": _with_defaults(cell["algorithms"])
+            f"in cell {at} ({cell['network']}),": _with_defaults(cell["algorithms"], planner)
             for at, cell in enumerate(cells)
         },
     }
 
 
-def _with_defaults(algorithms: dict[str, Any]) -> dict[str, Any]:
-    """A setting that a folder does not name is newer than the folder, and had its default there."""
+def _with_defaults(algorithms: JsonObject, planner: StudyPlanner) -> JsonObject:
+    """Each algorithm's settings with the defaults filled in, and without the weights of a range of p.
+
+    A setting that a folder does not name is newer than the folder, and is taken to have had its default there.
+    """
     filled = {}
     for label, settings in algorithms.items():
-        kind: Any = PlanSettings if settings["algorithm"] == "plan" else OPTIMISERS.get(settings["algorithm"])
+        kind = (
+            planner.plan_settings()
+            if settings["algorithm"] == "plan"
+            else OPTIMISERS.get(settings["algorithm"])
+        )
         defaults = {f.name: f.default for f in (fields(kind) if kind else ()) if f.default is not MISSING}
         filled[label] = settings | {
             "best_by_p": None,
@@ -107,6 +119,7 @@ def _with_defaults(algorithms: dict[str, Any]) -> dict[str, Any]:
 
 
 def _changes(old: object, new: object, place: str) -> Iterator[str]:
+    """Each difference between two nested dicts, in words that begin with the keys that lead to it."""
     if isinstance(old, dict) and isinstance(new, dict):
         for key in {**old, **new}:
             yield from _changes(old.get(key), new.get(key), f"{place} {key}")

@@ -1,4 +1,7 @@
-"""The unit of storage: a batch of runs of one algorithm on one problem."""
+"""A piece of a study: a batch of runs of one algorithm on one problem, which is stored as one Parquet file.
+
+This module also estimates the memory and the time that a piece needs, and turns its runs into that file's rows.
+"""
 
 import json
 from dataclasses import dataclass
@@ -6,34 +9,36 @@ from typing import Any, NamedTuple
 
 import pyarrow as pa
 
-from gpufair.api.planner import PLANNER
-from gpufair.experiments.schema import FORMAT_VERSION, PROBLEM, SCHEMA
-from gpufair.kernels.devices import Hardware
+from gpufair.experiments.planner import PlanTask
+from gpufair.experiments.schema import FORMAT_VERSION, SCHEMA
+from gpufair.experiments.store import name_with_settings
 from gpufair.network.labels import label_text
-from gpufair.network.network import Network
 from gpufair.optimisers.algorithms.random_search import RandomSearch
 from gpufair.optimisers.guided.optimiser import GuidedFairWolf
-from gpufair.optimisers.task import Scorers, Task
-from gpufair.planning.planner import Planner, make_planner
-from gpufair.problem.problem import Problem
+from gpufair.optimisers.task import Task
 from gpufair.problem.runs import Run, Solution
-from gpufair.problem.sampling import Sampling
-from gpufair.values import pick
 from gpufair.versions import __version__
 
-# Each is an int64 or a float64, in the copies that an iteration makes, as measured on the torch backend.
+# Bytes that an optimiser holds at its peak, with an iteration's temporary copies, as measured on the torch backend.
 _BYTES_FOR_A_SEED = 256
-_BYTES_FOR_A_GROUP = 48
-_BYTES_FOR_A_PAIR = 40
-_BYTES_FOR_A_GAIN = 256  # Of one scouted node to one group.
-_BYTES_FOR_A_MARK = 32  # One is kept for every set of every step.
-# Moving one takes as long as scoring a set on so many arcs.
-_COST_OF_A_SET = 100_000
-_COST_OF_A_NODE = 100
+_BYTES_FOR_A_GROUP = 48  # For each seed set.
+_BYTES_FOR_A_PAIR = 40  # Of seed sets that are compared with each other.
+_BYTES_FOR_A_GAIN = 256  # The marginal gain of one candidate node to one group.
+_BYTES_FOR_A_MARK = 32  # The record that is kept of every seed set of every step.
+# Time is counted in arcs scored.
+_COST_OF_A_SET = 100_000  # To move one seed set.
+_COST_OF_A_NODE = 100  # More for each node, if the optimiser's positions have a number for each.
 
 
-class Load(NamedTuple):
-    """What one run takes, roughly: `bytes`, more for each of the `nodes`, and a `cost` in proportion to time."""
+class Workload(NamedTuple):
+    """A rough estimate of what one run needs.
+
+    Attributes:
+        nodes: in its network.
+        bytes: the memory that does not depend on the number of nodes.
+        bytes_for_a_node: the memory that does.
+        cost: in proportion to its time.
+    """
 
     nodes: int
     bytes: int
@@ -41,9 +46,9 @@ class Load(NamedTuple):
     cost: float
 
     @classmethod
-    def of(cls, task: Task | Planner) -> "Load":
-        network = task.scorer.network
+    def of(cls, task: Task | PlanTask) -> "Workload":
         problem = task.scorer.problem
+        network = problem.network
         # A plan takes about as long as a random search.
         optimiser = task.optimiser if isinstance(task, Task) else RandomSearch()
         groups = len(problem.cell_worth)
@@ -63,18 +68,25 @@ class Load(NamedTuple):
 
 @dataclass(frozen=True)
 class Piece:
-    """`cell` numbers the pair of network and problem. `keywords` are those of `optimise`."""
+    """A batch of runs of one algorithm on one cell.
+
+    Attributes:
+        number: its position in the study, which names its file.
+        cell: the position of its pair of network and problem.
+        label: what tables call the algorithm with these `settings` of its own.
+        keywords: those of `optimise` that state the problem and its sampling. A cell's pieces share this dict.
+    """
 
     number: int
     cell: int
     network: str
     algorithm: str
     label: str
-    settings: dict[str, Any]
+    settings: dict[str, object]
     keywords: dict[str, Any]
     first_run: int
     runs: int
-    load: Load = Load(0, 0, 0, 0)  # noqa: RUF009  (It is a tuple.)
+    workload: Workload = Workload(0, 0, 0, 0)  # noqa: RUF009  (It is a tuple.)
 
     @property
     def needs_whole_budget(self) -> bool:
@@ -83,54 +95,39 @@ class Piece:
 
     @property
     def numbers(self) -> range:
-        """Those of its runs."""
+        """The numbers of its runs."""
         return range(self.first_run, self.first_run + self.runs)
 
     def follows(self, other: "Piece") -> bool:
         """Whether it has the next runs of the same algorithm on the same cell."""
         return (self.cell, self.label, self.first_run) == (other.cell, other.label, other.numbers.stop)
 
-    def scorers(self, network: Network, hardware: Hardware) -> Scorers:
-        """Those of its cell."""
-        return Scorers(Problem.of(network, self.keywords), pick(Sampling, self.keywords), hardware, PLANNER)
-
-    def task(self, scorers: Scorers) -> Task | Planner:
-        if self.algorithm == "plan":
-            return make_planner(scorers.problem, self.settings, scorers.sampling.seed, scorers.hardware)
-        return scorers.task(self.algorithm, self.settings)
-
 
 def table_of(piece: Piece, solutions: list[Solution]) -> pa.Table:
-    """One row for each of its runs. The `solutions` may have others too."""
+    """The piece's table, with a row for each of its runs. Other runs in the `solutions` are left out."""
     rows = [_row(piece, one, run) for one in solutions for run in one.runs if run.number in piece.numbers]
     return pa.Table.from_pylist(rows, SCHEMA)
 
 
-def _row(piece: Piece, result: Solution, run: Run) -> dict[str, Any]:
-    settings = {**result.settings, "hops": result.settings["hops"] or "full"}
-    if isinstance(settings["p"], list):
-        settings["p"] = "..".join(map(str, settings["p"]))
-    own = (f"{name}={value}" for name, value in piece.keywords.get("model_settings", {}).items())
-    settings["model"] = " ".join([settings["model"], *own])
-    problem = {column.name: settings.get(column.name) for column in PROBLEM}
+def _row(piece: Piece, solution: Solution, run: Run) -> dict[str, object]:
+    """One run's values. Most columns are named as a setting or a field is, and `SCHEMA` takes only those it names."""
+    settings = solution.settings
+    p = settings["p"]
     scores = ("spread", "fairness", "spread_error", "fairness_error")
     return {
-        **{
-            name: str(value) if PROBLEM.field(name).type == pa.string() else value
-            for name, value in problem.items()
-        },
-        **{name: getattr(piece, name) for name in ("cell", "network", "algorithm", "label")},
-        **{name: settings[name] for name in ("device", "backend")},
-        **{
-            name: getattr(run, name)
-            for name in ("evaluations", "hypervolume", "search_hypervolume", "search_reach")
-        },
+        **settings,
+        **vars(piece),
+        **vars(run),
         **{f"front_{name}": [getattr(point, name) for point in run.front] for name in scores},
         "format_version": FORMAT_VERSION,
         "gpufair": __version__,
+        "p": "..".join(map(str, p)) if isinstance(p, list) else str(p),
+        "hops": str(settings["hops"] or "full"),
+        "samples": str(settings["samples"]),
+        "model": name_with_settings(settings["model"], piece.keywords.get("model_settings", {})),
         "run": run.number,
         "ran_on": json.dumps(settings["ran_on"]),
-        "seconds": result.seconds / len(result.runs),
+        "seconds": solution.seconds / len(solution.runs),
         "front_seeds": [list(map(label_text, point.seeds)) for point in run.front],
         "front_reach": [list(point.reach.values()) for point in run.front],
         "search_spread": [spread for spread, _ in run.search_points],

@@ -1,4 +1,4 @@
-"""Run the pieces that a folder lacks, on this machine's cores or on a cluster."""
+"""Runs the pieces of a study that its folder still lacks, on this machine's cores or on a Dask cluster."""
 
 import inspect
 import sys
@@ -20,7 +20,7 @@ from gpufair.experiments.indicators import measure_cell
 from gpufair.experiments.manifest import open_folder
 from gpufair.experiments.piece import Piece
 from gpufair.experiments.schedule import Say, Schedule
-from gpufair.experiments.waves import Capacity, Outcome, Wave, cost_of, gather, state_bytes
+from gpufair.experiments.waves import Capacity, Outcome, Wave, cost_of, pack_waves, state_bytes
 from gpufair.experiments.workers import Job, run_jobs
 from gpufair.files import locked
 from gpufair.kernels.cpu.threads import thread_count, threads_limited
@@ -34,7 +34,7 @@ from gpufair.problem.notion import OWN_FAIRNESS
 Entry = TypeVar("Entry")
 _BYTES_OF_A_PROCESS = 500 << 20  # With torch and the kernels loaded.
 _BYTES_FOR_AN_ARC = 100  # A worker's copy of a network, with the kernels' arrays.
-_MOST_WORKERS = 1024
+_MOST_WORKERS = 1024  # A larger number is surely a slip.
 _PICKLING = threading.Lock()  # cloudpickle has one list of the modules that it sends by value.
 
 
@@ -47,7 +47,14 @@ def run_schedule(
     say: Say,
     workers: int | None = None,
 ) -> int:
-    """Returns how many pieces had to be run. If any fails, the others are still run and kept."""
+    """Run the missing pieces, write the indicators of all runs, and return how many pieces had to be run.
+
+    If a piece fails, the others are still run and kept, and the failure is raised at the end.
+
+    Args:
+        scheduler: the address of a Dask scheduler, or None to work on this machine.
+        workers: how many processes to use on this machine; by default as many as help.
+    """
     if workers is not None:
         workers = whole_number("workers", workers, 1, _MOST_WORKERS)
         if scheduler is not None:
@@ -61,21 +68,24 @@ def run_schedule(
         open_folder(folder, schedule, chosen)
         left = [piece for piece in schedule.pieces if not store.piece_path(folder, piece.number).exists()]
         say(f"{len(left):,} of {counted(len(schedule.pieces), 'piece')} to run.")
-        keeper = _Keeper(folder, left, progress, say)
+        writer = _PieceWriter(folder, left, progress, say)
         if left and scheduler is not None:
             with needs_extra("cluster"):
                 from gpufair.experiments.cluster import run_on_cluster
-            run_on_cluster(schedule, left, hardware, scheduler, keeper.keep, say)
+            run_on_cluster(schedule, left, hardware, scheduler, writer.keep, say)
         elif left:
-            _run_here(schedule, left, hardware, workers, keeper.keep)
-        keeper.close()
+            _run_here(schedule, left, hardware, workers, writer.keep)
+        writer.close()
         rows = [row for cell in store.read_cells(folder) for row in measure_cell(cell, schedule.cells)]
         store.write_parquet(folder / store.INDICATORS, pa.Table.from_pylist(rows))
     return len(left)
 
 
-class _Keeper:
-    """It writes each finished piece at once, and notes each that failed. Only the caller's thread tells `progress`."""
+class _PieceWriter:
+    """Writes each finished piece at once, and remembers those that failed.
+
+    Outcomes may come from any thread, but `progress` is called only on the thread that made this.
+    """
 
     def __init__(
         self, folder: Path, pieces: list[Piece], progress: Callable[[float, float], None], say: Say
@@ -102,7 +112,7 @@ class _Keeper:
             self.progress(min(self.done, self.total), self.total)  # A piece may come twice.
 
     def close(self) -> None:
-        """Refuse to call a study whole if any piece failed."""
+        """End the progress. If any piece failed, raise an error that names each algorithm's first fault instead."""
         if self.failed:
             first: dict[str, Outcome] = {}
             for _, outcome in sorted(self.failed.items()):
@@ -128,13 +138,14 @@ def _run_here(
     asked: int | None,
     keep: Callable[[Outcome], None],
 ) -> None:
+    """Run the pieces on this machine, in as many processes as were `asked` for, or else as are useful."""
     workers = min(asked or _useful_workers(schedule, pieces, hardware), len(pieces))
     capacity = Capacity.of(hardware)
     if hardware.memory_budget or choose(hardware)[0].type == "cuda":
         capacity = capacity._replace(budget=capacity.budget // workers)
     jobs: list[Job[Outcome]] = [
-        _PortableWave(Wave(wave, hardware, capacity), schedule.networks, schedule.plugins)
-        for wave in gather(pieces, capacity, workers)
+        _PortableWave(Wave(wave, hardware, capacity, schedule.planner), schedule.networks, schedule.plugins)
+        for wave in pack_waves(pieces, capacity, workers)
     ]
     threads = max(thread_count() // min(workers, len(jobs)), 1)
     with threads_limited(threads):
@@ -142,7 +153,7 @@ def _run_here(
 
 
 def _useful_workers(schedule: Schedule, pieces: list[Piece], hardware: Hardware) -> int:
-    """One for each core, as far as the memory goes. A GPU is filled by one."""
+    """How many processes to use: one for each core, as far as the memory goes. One is enough to fill a GPU."""
     if choose(hardware)[0].type == "cuda":
         return 1
     largest = 2 * max(state_bytes([piece]) for piece in pieces)
@@ -169,11 +180,11 @@ class _PortableWave:
     def __reduce__(self) -> tuple[object, ...]:
         pieces = self.wave.pieces
         networks = {piece.network: self.networks[piece.network].portable() for piece in pieces}
-        return _arrive, (self.wave, networks, self.plugins, _registered_for(pieces))
+        return _unpickle_wave, (self.wave, networks, self.plugins, _registered_for(pieces))
 
 
 def _registered_for(pieces: list[Piece]) -> bytes:
-    """Their optimisers, models and fairness, pickled.
+    """The registered optimisers, models and fairness functions that the pieces use, pickled.
 
     A user's own module is sent as it stands. Imported again, it would run its top level and forget all changes since.
     """
@@ -204,10 +215,10 @@ def _only(registry: dict[str, Entry], names: set[str]) -> dict[str, Entry]:
     return {name: registry[name] for name in names if name in registry}
 
 
-def _arrive(
+def _unpickle_wave(
     wave: Wave, networks: dict[str, Network], plugins: list[Plugin], registered: bytes
 ) -> _PortableWave:
-    """In a worker. The plugins run first, since `registered` names their classes."""
+    """Rebuild a pickled wave in a worker. The plugins run first, since `registered` refers to their classes."""
     for plugin in plugins:
         plugin.run()
     optimisers, models, fairness = cloudpickle.loads(registered)

@@ -1,45 +1,59 @@
-"""A config unfolded into pieces. Everything that could be refused is refused here, before any work."""
+"""Unfolds a study's config into its cells and pieces. Whatever could be refused is refused here, before any work."""
 
 import itertools
 import os
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 from gpufair.errors import InputError, located, quoted
 from gpufair.experiments.config import Campaign, Config, NetworkEntry, Problems, read_config
-from gpufair.experiments.piece import Load, Piece
+from gpufair.experiments.piece import Piece, Workload
+from gpufair.experiments.planner import StudyPlanner
+from gpufair.experiments.store import name_with_settings
 from gpufair.kernels.devices import Hardware
 from gpufair.network.network import Network
-from gpufair.planning.weights import weighed
+from gpufair.optimisers.task import Scorers
 from gpufair.plugins import Plugin
 from gpufair.problem.options import PROBLEM_OPTIONS
 from gpufair.problem.problem import Problem
+from gpufair.problem.sampling import Sampling
 from gpufair.reading.allocation import read_allocation
 from gpufair.reading.base.context import Reading
 from gpufair.reading.lists import read_nodes
 from gpufair.reading.load import load
+from gpufair.values import pick
+from gpufair.writing.text import JsonObject
 
-Say = Callable[..., None]
+Say = Callable[..., None]  # Shows each of its arguments to the user as a note.
+Variant = tuple[str, str, JsonObject]  # An algorithm's name, its label, and one choice of its own settings.
 _OPTIONAL_AXES = "attendance", "budget"  # A cell names them only if they are set.
 _NODE_LISTS = [option.name for option in PROBLEM_OPTIONS if option.kind == "nodes"]
+# A schedule is made without the device that will run it, which may be on another machine.
+_CPU = Hardware("cpu")
 
 
 @dataclass(frozen=True)
 class Schedule:
-    """`cells` has, for each pair of network and problem, its axes, due shares and algorithms' whole settings."""
+    """All that a study has to run.
+
+    Attributes:
+        cells: as the manifest records them: each one's network, problem, reference shares and algorithms' settings.
+    """
 
     config: Config
-    networks: dict[str, Network]
+    planner: StudyPlanner
     plugins: list[Plugin]
+    networks: dict[str, Network]
     pieces: list[Piece]
-    cells: list[dict[str, Any]]
+    cells: list[JsonObject]
 
 
-def make_schedule(given: str | os.PathLike[str] | Mapping[str, Any], say: Say) -> Schedule:
-    """From a config's path, or its keys."""
+def make_schedule(
+    given: str | os.PathLike[str] | Mapping[str, object], planner: StudyPlanner, say: Say
+) -> Schedule:
+    """The schedule of a config, which is given as the path of a TOML file or as a dict with the same keys."""
     source = given if isinstance(given, Mapping) else Path(given)
     home, place = (source.parent, str(source)) if isinstance(source, Path) else (Path(), "The config")
     with located(place):
@@ -47,66 +61,95 @@ def make_schedule(given: str | os.PathLike[str] | Mapping[str, Any], say: Say) -
         plugins = [Plugin.read(_within(home, name)) for name in config.plugins]
         for plugin in plugins:
             plugin.run()
-        variants, problems = list(_variants(config)), _problems(config)
+        variants = list(_variants(config))
+        problems = _problems(config)
         _refuse_repeats("network", [entry.name for entry in config.networks], "Give each a name of its own.")
         _refuse_repeats("algorithm", [label for _, label, _ in variants], "Give each a label of its own.")
-        schedule = Schedule(config, {}, plugins, [], [])
+        schedule = Schedule(config, planner, plugins, {}, [], [])
         for entry in config.networks:
             with located(f"network {quoted(entry.name)}"):
-                network, lists = _load(entry, config, home, say)
-                schedule.networks[entry.name] = network
+                schedule.networks[entry.name], own_keywords = _load(entry, config, home, say)
                 for problem in problems:
-                    _add_cell(schedule, entry.name, problem, lists, variants)
+                    _add_cell(schedule, entry.name, problem, own_keywords, variants)
     return schedule
 
 
 def _add_cell(
-    schedule: Schedule,
-    network: str,
-    problem: dict[str, Any],
-    lists: dict[str, Any],
-    variants: list[tuple[str, str, dict[str, Any]]],
+    schedule: Schedule, name: str, problem: JsonObject, own_keywords: JsonObject, variants: list[Variant]
 ) -> None:
-    config, hops = schedule.config, None if problem["hops"] == "full" else problem["hops"]
-    keywords = problem | lists | {"hops": hops, "seed": config.seed}
-    asked = Problem.of(schedule.networks[network], keywords)
-    if asked.p_range:  # It is weighed once, so that all algorithms and machines have the same problem.
-        p_range = weighed(asked, Hardware("cpu")).p_range
-        keywords["best_by_p"] = p_range and p_range.best
-    # In a grid, it applies to the cells that have no closed form. If none of them is such, that is refused.
-    if not asked.has_closed_form or not _may_sample_fronts(config):
+    """Add the cell of one problem on the network of this `name`, and its pieces.
+
+    Each algorithm is made ready for the problem once here, which checks its settings.
+    """
+    config = schedule.config
+    planner = schedule.planner
+    network = schedule.networks[name]
+    hops = None if problem["hops"] == "full" else problem["hops"]
+    keywords = problem | own_keywords | {"hops": hops, "seed": config.seed}
+    # A range of p is weighed once, so that all algorithms and machines have the same problem.
+    weighed = planner.weigh(Problem.of(network, keywords), _CPU)
+    if weighed.p_range:
+        keywords["best_by_p"] = weighed.p_range.best
+    # In a grid, rescore_samples applies to the cells that have no closed form. If there can be none, it is passed
+    # on all the same, so that it is refused.
+    if not weighed.has_closed_form or not _may_sample_fronts(config):
         keywords["rescore_samples"] = config.rescore_samples
-    cell: dict[str, Any] = {"network": network, "problem": problem, "algorithms": {}}
-    scorers = None
+    scorers = Scorers(weighed, pick(Sampling, keywords), _CPU, planner)
+    algorithms = {}
     for algorithm, label, settings in variants:
-        piece = Piece(0, len(schedule.cells), network, algorithm, label, settings, keywords, 0, 0)
-        scorers = scorers or piece.scorers(schedule.networks[network], Hardware("cpu"))
-        task = piece.task(scorers)
-        piece = replace(piece, load=Load.of(task))
-        cell["algorithms"][label] = {n: v for n, v in task.settings.items() if n not in ("device", "backend")}
-        cell["reference"] = task.scorer.objective.reference.tolist()
-        cell["attributes"] = [
-            at.stop - at.start for at in schedule.networks[network].partition.attributes.values()
-        ]
+        task = (
+            planner.plan_task(scorers, settings) if algorithm == "plan" else scorers.task(algorithm, settings)
+        )
+        algorithms[label] = {
+            key: value for key, value in task.settings.items() if key not in ("device", "backend")
+        }
+        workload = Workload.of(task)
         for first in range(0, config.runs, config.runs_per_piece):
             runs = min(config.runs_per_piece, config.runs - first)
-            schedule.pieces.append(replace(piece, number=len(schedule.pieces), first_run=first, runs=runs))
-    schedule.cells.append(cell)
+            number = len(schedule.pieces)
+            schedule.pieces.append(
+                Piece(
+                    number,
+                    len(schedule.cells),
+                    name,
+                    algorithm,
+                    label,
+                    settings,
+                    keywords,
+                    first,
+                    runs,
+                    workload,
+                )
+            )
+    schedule.cells.append(
+        {
+            "network": name,
+            "problem": problem,
+            "algorithms": algorithms,
+            "reference": task.scorer.objective.reference.tolist(),
+            "attributes": [span.stop - span.start for span in network.partition.attributes.values()],
+        }
+    )
 
 
 def _may_sample_fronts(config: Config) -> bool:
+    """Whether the grid may have a cell with no closed form, whose fronts are then scored by sampling."""
     varied = config.attendance, config.model, config.networks
     return any(hops not in (1, 2) for hops in config.hops) or any(len(axis) > 1 for axis in varied)
 
 
-def _grid(axes: Mapping[str, list[Any]]) -> list[dict[str, Any]]:
+def _grid(axes: Mapping[str, Sequence[object]]) -> list[JsonObject]:
+    """Every combination of one value from each axis."""
     for name, values in axes.items():
         _refuse_repeats(f"value of {name}", list(map(str, values)), "List it once.")
     return [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
 
 
-def _problems(config: Config) -> list[dict[str, Any]]:
-    """In a grid over notions of fairness, each notion takes only its own option."""
+def _problems(config: Config) -> list[JsonObject]:
+    """The distinct problems of the config's grid.
+
+    In a grid over fairness metrics, equity_weight varies only with equity, and alpha only with welfare.
+    """
     axes = {name: getattr(config, name) for name in Problems.model_fields}
     axes["model"] = [(entry.name, settings) for entry in config.model for settings in _grid(entry.settings)]
     problems = _grid(
@@ -115,19 +158,19 @@ def _problems(config: Config) -> list[dict[str, Any]]:
     for problem in problems:
         problem["model"], settings = problem["model"]
         problem |= {"model_settings": settings} if settings else {}
-    for option, notion in (("equity_weight", "equity"), ("alpha", "welfare")):
+    for option, metric in (("equity_weight", "equity"), ("alpha", "welfare")):
         for problem in problems:
-            if notion in config.fairness and problem["fairness"] != notion:
+            if metric in config.fairness and problem["fairness"] != metric:
                 problem[option] = None
     return list({str(problem): problem for problem in problems}.values())
 
 
-def _variants(config: Config) -> Iterator[tuple[str, str, dict[str, Any]]]:
-    """Each algorithm's name, label and settings."""
+def _variants(config: Config) -> Iterator[Variant]:
+    """Each algorithm with each combination of its settings. The label shows the settings that vary."""
     for entry in config.algorithms:
         for settings in _grid(entry.settings):
-            varied = [f"{name}={value}" for name, value in settings.items() if len(entry.settings[name]) > 1]
-            yield entry.name, " ".join([entry.label or entry.name, *varied]), settings
+            varied = {name: value for name, value in settings.items() if len(entry.settings[name]) > 1}
+            yield entry.name, name_with_settings(entry.label or entry.name, varied), settings
 
 
 def _refuse_repeats(kind: str, names: list[str], cure: str) -> None:
@@ -137,11 +180,12 @@ def _refuse_repeats(kind: str, names: list[str], cure: str) -> None:
 
 
 def _within(home: Path, name: str) -> Path:
+    """A path in a config, which starts from the config's own folder and may use ~ and environment variables."""
     return home / os.path.expanduser(os.path.expandvars(name))
 
 
-def _load(entry: NetworkEntry, config: Config, home: Path, say: Say) -> tuple[Network, dict[str, Any]]:
-    """The network, and the keywords of the problem that are its own."""
+def _load(entry: NetworkEntry, config: Config, home: Path, say: Say) -> tuple[Network, JsonObject]:
+    """Read one network of the config. Return it with its own keywords of the problem, such as quotas and lists."""
 
     def file(name: str) -> Path:
         return _within(home, name.replace("{name}", entry.name))
@@ -169,7 +213,6 @@ def _load(entry: NetworkEntry, config: Config, home: Path, say: Say) -> tuple[Ne
     say(*(f"Warning: {entry.name}: {doubt}" for doubt in network.warnings))
     for name in (*_NODE_LISTS, "allocation"):
         if isinstance(own.get(name), str):
-            own[name] = (read_allocation if name == "allocation" else read_nodes)(
-                file(own[name]), network, Reading()
-            )
+            read = read_allocation if name == "allocation" else read_nodes
+            own[name] = read(file(own[name]), network, Reading())
     return network, own

@@ -1,4 +1,4 @@
-"""Average ranks and significance tests between algorithms. Larger values are better throughout."""
+"""Ranks algorithms and tests whether they differ significantly. Larger values are better throughout."""
 
 import itertools
 import math
@@ -11,7 +11,13 @@ from scipy import stats
 
 @dataclass(frozen=True)
 class Comparison:
-    """Two algorithms by position, the mean of the first less that of the second, and p-values."""
+    """The outcome of a significance test between two algorithms.
+
+    Attributes:
+        one, other: their positions.
+        difference: the mean of `one` less that of `other`.
+        p, corrected: the p-value, before and after Holm's correction.
+    """
 
     one: int
     other: int
@@ -21,13 +27,14 @@ class Comparison:
 
 
 def ranks(values: np.ndarray) -> np.ndarray:
-    """`[..., algorithms]`: 1 is the best, ties share their mean, and a missing value comes last."""
+    """Ranks `[..., algorithms]`: 1 is the best, ties share their mean rank, and a missing value comes last."""
     return np.asarray(stats.rankdata(np.where(np.isnan(values), np.inf, -values), axis=-1))
 
 
 def holm(p: np.ndarray) -> np.ndarray:
-    """`[tests]`, corrected by Holm's step-down method."""
-    order, corrected = np.argsort(p), np.empty(len(p))
+    """The p-values `[tests]`, corrected for multiple testing by Holm's step-down method."""
+    order = np.argsort(p)
+    corrected = np.empty(len(p))
     corrected[order] = np.maximum.accumulate(p[order] * np.arange(len(p), 0, -1)).clip(max=1)
     return corrected
 
@@ -38,9 +45,7 @@ def compare(samples: list[np.ndarray], paired: bool) -> list[Comparison]:
     sides = [(samples[one], samples[other]) for one, other in pairs]
     p = np.array([_signed_rank(*side) for side in sides]) if paired else _rank_sums(sides)
     return [
-        Comparison(
-            one, other, float(samples[one].mean() - samples[other].mean()), float(raw), float(corrected)
-        )
+        Comparison(one, other, samples[one].mean() - samples[other].mean(), raw, corrected)
         for (one, other), raw, corrected in zip(pairs, p, holm(p), strict=True)
     ]
 
@@ -67,7 +72,7 @@ def _rank_sums(sides: list[tuple[np.ndarray, np.ndarray]]) -> np.ndarray:
 
 
 def friedman(values: np.ndarray) -> float:
-    """The p-value that no algorithm differs, from `[cells, algorithms]`. NaN with too few of either."""
+    """The p-value of Friedman's test that no algorithm differs, from `[cells, algorithms]`. NaN with too few."""
     if len(values) < 2 or values.shape[1] < 3 or not np.ptp(values, axis=1).any():
         return math.nan
     return float(stats.friedmanchisquare(*values.T).pvalue)

@@ -1,22 +1,29 @@
-"""The files of an experiment's folder, which docs/formats.md describes. Reading them needs no torch."""
+"""Reads and writes the files of a study's folder, which docs/formats.md describes. It does not import torch."""
 
 import io
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from itertools import pairwise
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from gpufair.errors import InputError
-from gpufair.experiments.indicators import NEEDED_COLUMNS
+from gpufair.experiments.indicators import NEEDED_COLUMNS, StoredRun
 from gpufair.experiments.schema import FORMAT_VERSION
 from gpufair.files import write_atomically
+from gpufair.writing.text import JsonObject
 
-MANIFEST, PIECES, INDICATORS = "experiment.json", "runs", "indicators.parquet"
+MANIFEST = "experiment.json"
+PIECES = "runs"
+INDICATORS = "indicators.parquet"
+
+
+def name_with_settings(name: str, settings: Mapping[str, object]) -> str:
+    """What a study's files call a model or an algorithm with some settings, such as `fairwolf population=20`."""
+    return " ".join([name, *(f"{setting}={value}" for setting, value in settings.items())])
 
 
 def write_parquet(path: Path, table: pa.Table) -> None:
@@ -28,9 +35,9 @@ def piece_path(folder: Path, number: int) -> Path:
     return folder / PIECES / f"{number:06}.parquet"
 
 
-def read_manifest(folder: Path) -> dict[str, Any]:
+def read_manifest(folder: Path) -> JsonObject:
     try:
-        manifest: dict[str, Any] = json.loads((folder / MANIFEST).read_bytes())
+        manifest: JsonObject = json.loads((folder / MANIFEST).read_bytes())
         newer = manifest["format_version"] > FORMAT_VERSION
     except OSError as error:
         raise InputError(f"{folder} is not an experiment's folder: {MANIFEST}: {error.strerror}.") from None
@@ -44,7 +51,7 @@ def read_manifest(folder: Path) -> dict[str, Any]:
 
 
 def read_piece(path: Path, columns: list[str] | None = None) -> pa.Table:
-    """The piece with those of the `columns` that it has, or with all."""
+    """A stored piece, with those of the `columns` that it has, or with all of its columns."""
     try:
         return pq.ParquetFile(pa.BufferReader(path.read_bytes())).read(columns, use_threads=False)
     except (OSError, pa.ArrowException):
@@ -53,17 +60,16 @@ def read_piece(path: Path, columns: list[str] | None = None) -> pa.Table:
         ) from None
 
 
-def read_cells(folder: Path) -> Iterator[list[dict[str, Any]]]:
+def read_cells(folder: Path) -> Iterator[list[StoredRun]]:
     """The rows of each cell that has any, in the order of the config. One cell is in memory at a time.
 
     A row has the columns that indicators and reports need, with its lists as arrays.
     """
-    rows: list[dict[str, Any]] = []
+    rows: list[StoredRun] = []
     for path in piece_paths(folder):
         piece = read_piece(path, NEEDED_COLUMNS)
         columns = [_values(column.combine_chunks()) for column in piece.columns]
-        names = piece.column_names
-        more = [dict(zip(names, values, strict=True)) for values in zip(*columns, strict=True)]
+        more = [dict(zip(piece.column_names, values, strict=True)) for values in zip(*columns, strict=True)]
         if rows and rows[0]["cell"] != more[0]["cell"]:
             yield rows
             rows = []
@@ -72,7 +78,7 @@ def read_cells(folder: Path) -> Iterator[list[dict[str, Any]]]:
         yield rows
 
 
-def _values(column: pa.Array) -> list[Any]:
+def _values(column: pa.Array) -> list[object]:
     """One value for each row. Lists become arrays, which is many times quicker than making a float of each number."""
     if not pa.types.is_list(column.type):
         return list(column.to_pylist())
@@ -86,5 +92,6 @@ def _values(column: pa.Array) -> list[Any]:
 
 
 def piece_paths(folder: Path) -> list[Path]:
+    """The files of the finished pieces, in order."""
     paths = [path for path in (folder / PIECES).glob("*.parquet") if path.stem.isdecimal()]
     return sorted(paths, key=lambda path: int(path.stem))

@@ -1,4 +1,8 @@
-"""Pieces gathered into waves that fit the memory and share out well among workers, and the running of one wave."""
+"""Packs a study's pieces into waves, and runs one wave.
+
+A wave is a set of pieces that one process runs in step, so that they share live-edge masks and kernel launches. It has
+to fit the memory, and to be short enough that the workers end together and that an interruption loses little.
+"""
 
 import traceback
 from collections.abc import Iterator
@@ -12,27 +16,29 @@ import pyarrow as pa
 
 from gpufair.errors import InputError
 from gpufair.experiments.piece import Piece, table_of
+from gpufair.experiments.planner import StudyPlanner
 from gpufair.kernels.devices import Hardware, choose, default_budget, is_out_of_memory
 from gpufair.network.network import Network
 from gpufair.optimisers.loop import is_built_in
 from gpufair.optimisers.task import Scorers
 from gpufair.optimisers.wave import Job, solve_together
-from gpufair.planning.planner import Planner
+from gpufair.problem.problem import Problem
 from gpufair.problem.runs import Solution
-from gpufair.problem.sampling import Progress
+from gpufair.problem.sampling import Progress, Sampling
+from gpufair.values import pick
 from gpufair.waiting import clock
 
 _WAVES_FOR_A_WORKER = 4  # With so many, the last one to end leaves the other workers idle only briefly.
 _MOST_CPU_RUNS = 40  # Of one algorithm. A CPU gains nothing from a larger batch.
-# A search that would take longer is begun again as two waves. With its finish, a kill then costs about half a minute.
+# A wave whose search would take longer is begun again as two. An interruption then loses about half a minute at most.
 _MOST_SECONDS = 20
-_FIRST_LOOK_SECONDS = 1  # Its pace is judged after so long.
+_FIRST_LOOK_SECONDS = 1  # A wave's pace is first judged after so long.
 # On a GPU, a step as short as this is mostly launches, and fewer runs would not shorten it.
 _LAUNCH_BOUND_SECONDS = 0.01
 
 
 class Outcome(NamedTuple):
-    """A piece's `table`, or else the `fault` that stopped it, with its traceback."""
+    """What came of one piece: its `table`, or else the `fault` that stopped it and the `trace` of that."""
 
     piece: Piece
     table: pa.Table | None
@@ -41,9 +47,14 @@ class Outcome(NamedTuple):
 
 
 class Capacity(NamedTuple):
-    """What one worker has: a backend `in_tensors`, which joins networks, and a `budget` of bytes."""
+    """What one worker can take on.
 
-    in_tensors: bool
+    Attributes:
+        joins_networks: whether its backend scores several networks in one batch, as torch and Triton do.
+        budget: its memory, in bytes.
+    """
+
+    joins_networks: bool
     budget: int
 
     @classmethod
@@ -53,28 +64,34 @@ class Capacity(NamedTuple):
 
     @property
     def for_states(self) -> int:
-        """The optimisers get half of the budget, and the kernels the rest."""
+        """The bytes for the optimisers' states: half of the budget. The kernels get the rest."""
         return max(self.budget // 2, 1)
 
 
 def state_bytes(pieces: list[Piece]) -> int:
-    """What their optimisers hold at once. Joined networks are padded to the largest."""
-    nodes = max(piece.load.nodes for piece in pieces)
-    return sum(piece.runs * (piece.load.bytes + piece.load.bytes_for_a_node * nodes) for piece in pieces)
+    """The memory that the pieces' optimisers hold at once. Joined networks are padded to the largest."""
+    nodes = max(piece.workload.nodes for piece in pieces)
+    return sum(
+        piece.runs * (piece.workload.bytes + piece.workload.bytes_for_a_node * nodes) for piece in pieces
+    )
 
 
 def cost_of(pieces: list[Piece]) -> float:
-    return sum(piece.runs * piece.load.cost for piece in pieces)
+    """An estimate in proportion to the time that the pieces take."""
+    return sum(piece.runs * piece.workload.cost for piece in pieces)
 
 
-def gather(pieces: list[Piece], capacity: Capacity, workers: int) -> list[list[Piece]]:
-    """Waves, with the dearest first. A cell's algorithms stay together if they can, since they share masks."""
+def pack_waves(pieces: list[Piece], capacity: Capacity, workers: int) -> list[list[Piece]]:
+    """Pack the pieces into waves for so many workers, with the longest wave first.
+
+    First the algorithms that have the same runs of the same cell form a block, since they share masks. A block is cut
+    only if it is too large. Then neighbouring blocks are joined for as long as they fit.
+    """
     fair_share = cost_of(pieces) / workers
     blocks: list[list[Piece]] = []
-    by_block = sorted(pieces, key=lambda piece: (piece.load.nodes, piece.cell, piece.first_run))
-    for _, own in groupby(
-        (piece for piece in by_block if not piece.needs_whole_budget), attrgetter("cell", "first_run")
-    ):
+    block_of = attrgetter("workload.nodes", "cell", "first_run")
+    sharing = [piece for piece in pieces if not piece.needs_whole_budget]
+    for _, own in groupby(sorted(sharing, key=block_of), block_of):
         blocks.append([])
         for piece in own:
             more = [*blocks[-1], piece]
@@ -87,7 +104,7 @@ def gather(pieces: list[Piece], capacity: Capacity, workers: int) -> list[list[P
             return False
         runs = sum(piece.runs for piece in wave if piece.label == wave[0].label)
         suits_a_cpu = wave[0].network == wave[-1].network and runs <= _MOST_CPU_RUNS
-        return (capacity.in_tensors or suits_a_cpu) and state_bytes(wave) <= capacity.for_states
+        return (capacity.joins_networks or suits_a_cpu) and state_bytes(wave) <= capacity.for_states
 
     waves: list[list[Piece]] = []
     for block in blocks:
@@ -105,21 +122,26 @@ class _TooLongError(Exception):
 
 @dataclass(frozen=True)
 class Wave:
-    """Pieces that run together, with all that they need but users' code. `capacity` is one worker's."""
+    """Pieces that run together, with all that they need but their networks and users' code."""
 
     pieces: list[Piece]
     hardware: Hardware
     capacity: Capacity
+    planner: StudyPlanner
 
     def outcomes(self, networks: dict[str, Network]) -> Iterator[Outcome]:
-        """Of every piece, each as soon as it is there."""
+        """Run the wave, halving it as often as needed, and yield each piece's outcome as soon as it is there."""
         done, left = self.attempt(networks)
         yield from done
         for half in left:
             yield from half.outcomes(networks)
 
     def attempt(self, networks: dict[str, Network]) -> tuple[list[Outcome], list["Wave"]]:
-        """The pieces' outcomes; or else two waves in its place, if it is too long or fails as a whole."""
+        """Run the wave once, and return its pieces' outcomes and the waves that are left to run.
+
+        If it is too long or fails as a whole, there are no outcomes, and its two halves are left. Halving again and
+        again narrows a fault down to the pieces that cause it.
+        """
         try:
             return self._run(networks), []
         except (Exception, SystemExit) as error:
@@ -130,8 +152,10 @@ class Wave:
             return [_failure(self.pieces[0], error)], []
 
     def _halves(self) -> list["Wave"]:
-        """A CPU keeps together what shares masks, and a GPU what shares launches."""
-        axes = ("label", "cell", "first_run") if self.capacity.in_tensors else ("cell", "first_run", "label")
+        """Cut the wave in two. A CPU keeps together pieces that share masks, and a GPU those that share launches."""
+        axes = (
+            ("label", "cell", "first_run") if self.capacity.joins_networks else ("cell", "first_run", "label")
+        )
         axis = next(attrgetter(name) for name in axes if len(set(map(attrgetter(name), self.pieces))) > 1)
         values = list(dict.fromkeys(map(axis, self.pieces)))
         halves = set(values[: len(values) // 2]), set(values[len(values) // 2 :])
@@ -142,11 +166,8 @@ class Wave:
     def _run(self, networks: dict[str, Network]) -> list[Outcome]:
         first = self.pieces[0]
         if first.algorithm == "plan":
-            planner = first.task(first.scorers(networks[first.network], self.hardware))
-            assert isinstance(planner, Planner)
-            return [
-                Outcome(first, table_of(first, [planner.solve(first.runs, first.first_run, certify=False)]))
-            ]
+            task = self.planner.plan_task(self._scorers(first, networks, self.hardware), first.settings)
+            return [_outcome(first, [task.solve(first.runs, first.first_run, certify=False)])]
         jobs = self._jobs(networks)
         job = jobs[0][0]
         if len(self.pieces) > 1 or not is_built_in(job.task.optimiser):
@@ -162,18 +183,26 @@ class Wave:
         parts = [job._replace(numbers=job.numbers[at : at + fit]) for at in range(0, first.runs, fit)]
         return [_outcome(first, [solve_together([part], None, in_a_study=True)[0] for part in parts])]
 
+    def _scorers(self, piece: Piece, networks: dict[str, Network], hardware: Hardware) -> Scorers:
+        problem = Problem.of(networks[piece.network], piece.keywords)
+        return Scorers(problem, pick(Sampling, piece.keywords), hardware, self.planner)
+
     def _jobs(self, networks: dict[str, Network]) -> list[tuple[Job, list[Piece]]]:
-        """Each job with its pieces. A user's optimiser gets one whole piece, since a run may depend on its batch."""
+        """The wave as jobs for the optimisers' loop, each with the pieces whose runs it has.
+
+        A built-in optimiser's consecutive pieces become one job. A user's optimiser gets exactly one piece to a job,
+        since its runs may depend on which others are in their batch.
+        """
         hardware = self.hardware
         if hardware.memory_budget and not self.pieces[0].needs_whole_budget:
             # On a CPU, each cell's kernels keep their scratch between steps.
-            cells = 1 if self.capacity.in_tensors else len({piece.cell for piece in self.pieces})
+            cells = 1 if self.capacity.joins_networks else len({piece.cell for piece in self.pieces})
             hardware = replace(hardware, memory_budget=max(self.capacity.for_states // cells, 1))
         scorers: dict[int, Scorers] = {}
         jobs: list[tuple[Job, list[Piece]]] = []
-        for piece in sorted(self.pieces, key=lambda piece: (piece.load.nodes, piece.number)):
+        for piece in sorted(self.pieces, key=attrgetter("workload.nodes", "number")):
             if piece.cell not in scorers:
-                scorers[piece.cell] = piece.scorers(networks[piece.network], hardware)
+                scorers[piece.cell] = self._scorers(piece, networks, hardware)
             if jobs and piece.follows(jobs[-1][1][-1]) and is_built_in(jobs[-1][0].task.optimiser):
                 job, own = jobs.pop()
                 jobs.append((Job(job.task, range(job.numbers.start, piece.numbers.stop)), [*own, piece]))
@@ -183,7 +212,7 @@ class Wave:
         return jobs
 
     def _watch(self) -> Progress | None:
-        """A function of progress that stops a search which is too long. The first step is left out of its pace."""
+        """A progress callback that stops a search which would be too long. Its pace leaves out the first step."""
         device, backend = choose(self.hardware)
         if backend == "triton" and device.type == "cpu":  # The interpreter's pace says nothing of a GPU's.
             return None
@@ -204,6 +233,7 @@ class Wave:
 
 
 def _outcome(piece: Piece, solutions: list[Solution | BaseException]) -> Outcome:
+    """The piece's table, or its first failure. Running out of memory is raised, so that the wave is halved."""
     finished = []
     for solution in solutions:
         if isinstance(solution, Solution):
@@ -220,7 +250,7 @@ def _failure(piece: Piece, error: BaseException) -> Outcome:
 
 
 def _fault(error: BaseException) -> str:
-    """What was raised, and where in a user's own code."""
+    """The error in one line, with its place in a user's own code if it passed through any."""
     if isinstance(error, InputError):
         return str(error)
     frames = traceback.extract_tb(error.__traceback__)

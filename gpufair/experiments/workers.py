@@ -1,4 +1,4 @@
-"""Jobs shared between this process and worker processes on the same machine.
+"""Shares a list of jobs between this process and worker processes on the same machine.
 
 A worker is a fresh interpreter that never imports the caller's script, so a script needs no main guard, and a
 notebook works too. `multiprocessing` would run the script again, and a fork is not safe beside threads. A worker ends
@@ -27,9 +27,9 @@ from gpufair.waiting import clock
 Outcome = TypeVar("Outcome")
 Job = Callable[[], Iterable[Outcome]]
 
-# What a worker sends back: any number of outcomes for each job, and then one of the other two.
+# The kinds of message from a worker. For each job it sends any number of outcomes, and then one of the other two.
 _OUTCOME, _FINISHED, _FAILED = range(3)
-_START = "from gpufair.experiments.workers import serve; serve()"
+_WORKER_COMMAND = "from gpufair.experiments.workers import serve; serve()"
 _WORTH_A_START = 3  # Seconds of work that is waiting. A worker takes about half as long to import torch.
 _LOOK_SECONDS = 0.1  # On Windows, Ctrl-C does not end a wait for a thread, so the caller waits in turns.
 
@@ -50,59 +50,65 @@ def run_jobs(
         threads: how many each of the other processes may use.
         only_if_long: whether to start them only once the pace here shows that they would repay their start.
     """
-    board = _Board(deque(jobs), keep)
+    queue = _JobQueue(deque(jobs), keep)
     others: list[_Worker[Outcome]] = []
     is_idle = threading.Event()
 
-    def hire() -> None:
+    def start_workers() -> None:
         started = clock()
         while only_if_long and not is_idle.wait(_LOOK_SECONDS):
-            if (clock() - started) * len(board.waiting) / max(
-                len(jobs) - len(board.waiting), 1
-            ) > _WORTH_A_START:
+            waiting = len(queue.waiting)
+            seconds_a_job = (clock() - started) / max(len(jobs) - waiting, 1)
+            if waiting * seconds_a_job > _WORTH_A_START:
                 break
-        while len(others) < workers - 1 and (job := board.take()):
+        while len(others) < workers - 1 and (job := queue.take()):
             try:
-                others.append(_Worker(board, job, threads))
+                others.append(_Worker(queue, job, threads))
             except (OSError, RuntimeError) as error:  # The system may allow no more processes or threads.
-                board.returned.append((job, str(error)))
+                queue.returned.append((job, str(error)))
                 break
 
-    hiring = threading.Thread(target=hire, daemon=True)
-    first = board.take()
+    starter = threading.Thread(target=start_workers, daemon=True)
+    first = queue.take()
     try:
-        hiring.start()
+        starter.start()
         if not only_if_long:
-            hiring.join()
-        board.work_here(first)
+            starter.join()
+        queue.work_here(first)
         is_idle.set()
-        hiring.join()
+        starter.join()
         for worker in others:
-            while worker.thread.is_alive() and not board.error:
+            while worker.thread.is_alive() and not queue.error:
                 worker.thread.join(_LOOK_SECONDS)
-        if board.returned:
-            warn(f"A worker process failed ({board.returned[0][1]}). Its work is done in this process.")
-            board.waiting.extend(job for job, _ in board.returned)
-        board.work_here(board.take())
+        if queue.returned:
+            warn(f"A worker process failed ({queue.returned[0][1]}). Its work is done in this process.")
+            queue.waiting.extend(job for job, _ in queue.returned)
+        queue.work_here(queue.take())
     finally:
-        board.waiting.clear()
+        queue.waiting.clear()
         is_idle.set()
-        hiring.join()
+        starter.join()
         for worker in others:
             worker.process.kill()
         for worker in others:
             worker.close()
 
 
-class _Board(Generic[Outcome]):
-    """The jobs that are `waiting`, those that workers have `returned` with a cause, and any `error` of `keep`."""
+class _JobQueue(Generic[Outcome]):
+    """The state that the caller's thread shares with the threads that feed the workers.
+
+    Attributes:
+        waiting: the jobs that nobody has taken yet.
+        returned: the jobs that a worker could not do, each with the cause.
+        error: what `keep` raised, if anything. It stops all work.
+    """
 
     def __init__(self, waiting: deque[Job[Outcome]], keep: Callable[[Outcome], None]) -> None:
         self.waiting = waiting
         self.returned: list[tuple[Job[Outcome], str]] = []
         self.error: BaseException | None = None
         self._keep = keep
-        self._turn = threading.Lock()
+        self._lock = threading.Lock()
 
     def take(self) -> Job[Outcome] | None:
         with suppress(IndexError):
@@ -110,7 +116,7 @@ class _Board(Generic[Outcome]):
         return None
 
     def keep(self, outcome: Outcome) -> None:
-        with self._turn:
+        with self._lock:
             try:
                 if not self.error:
                     self._keep(outcome)
@@ -119,7 +125,7 @@ class _Board(Generic[Outcome]):
                 self.waiting.clear()
 
     def work_here(self, job: Job[Outcome] | None) -> None:
-        """Run this job and then those that wait."""
+        """Run this job in this process, and then those that are waiting."""
         while job and not self.error:
             for outcome in job():
                 self.keep(outcome)
@@ -133,34 +139,35 @@ class _Board(Generic[Outcome]):
 class _Worker(Generic[Outcome]):
     """A worker process, and the thread here that feeds it."""
 
-    def __init__(self, board: _Board[Outcome], job: Job[Outcome], threads: int) -> None:
+    def __init__(self, queue: _JobQueue[Outcome], job: Job[Outcome], threads: int) -> None:
         paths = list(map(os.path.abspath, sys.path))
         home = str(Path(__file__).parents[2])
-        # An editable install. Another would put site-packages before the standard library.
+        # An editable install is not on the path. Adding any other would put site-packages before the standard library.
         if home not in paths:
             paths.insert(0, home)
         limits = dict.fromkeys(("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS"), str(threads))
         self.process = subprocess.Popen(
-            [sys.executable, "-P", "-c", _START],
+            [sys.executable, "-P", "-c", _WORKER_COMMAND],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             env=os.environ | limits | {"PYTHONPATH": os.pathsep.join(paths)},
             start_new_session=True,  # Ctrl-C goes to the caller alone, which then ends its workers.
         )
-        self.thread = threading.Thread(target=self._feed, args=(board, job), daemon=True)
+        self.thread = threading.Thread(target=self._feed, args=(queue, job), daemon=True)
         self.thread.start()
 
-    def _feed(self, board: _Board[Outcome], job: Job[Outcome] | None) -> None:
+    def _feed(self, queue: _JobQueue[Outcome], job: Job[Outcome] | None) -> None:
+        """Give the process this job and then others, until none is waiting or the process has ended."""
         while job:
             try:
                 for outcome in self._outcomes(job):
-                    board.keep(outcome)
+                    queue.keep(outcome)
             except (EOFError, BrokenPipeError):
-                board.returned.append((job, f"it ended with status {self.process.wait()}"))
+                queue.returned.append((job, f"it ended with status {self.process.wait()}"))
                 return
             except Exception as error:
-                board.returned.append((job, str(error)))
-            job = board.take()
+                queue.returned.append((job, str(error)))
+            job = queue.take()
 
     def _outcomes(self, job: Job[Outcome]) -> Iterator[Outcome]:
         assert self.process.stdin and self.process.stdout
@@ -176,14 +183,14 @@ class _Worker(Generic[Outcome]):
             yield content
 
     def close(self) -> None:
-        """After the process has been killed."""
+        """Wait for the thread and free the pipes, after the process has been killed."""
         self.thread.join()
         with suppress(OSError), self.process:  # Leaving closes its pipes, and waits for it.
             pass
 
 
 def serve() -> None:
-    """A worker's life: it runs the jobs from standard input, and answers on standard output."""
+    """The main loop of a worker process. It runs the jobs from standard input, and answers on standard output."""
     requests = os.fdopen(os.dup(0), "rb")
     replies = os.fdopen(os.dup(1), "wb")
     # A user's code gets neither pipe. It finds no input, and what it prints goes to standard error.

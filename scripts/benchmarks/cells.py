@@ -7,6 +7,7 @@ from pathlib import Path
 from statistics import geometric_mean, mean, median
 
 import gpufair
+from gpufair.api.planner import PLANNER
 from gpufair.experiments.schedule import Schedule, make_schedule
 from scripts.benchmarks.measure import K, cynetdiff_seconds, head, one_thread, our_seconds, random_sets, row
 
@@ -17,7 +18,7 @@ _RUNS, _EVALUATIONS = 10, 10_100
 
 @cache
 def _schedule() -> Schedule:
-    return make_schedule(Path(__file__).parents[2] / "configs" / "main.toml", lambda *_: None)
+    return make_schedule(Path(__file__).parents[2] / "configs" / "main.toml", PLANNER, lambda *_: None)
 
 
 def cells() -> Iterator[tuple[str, gpufair.Network, float]]:

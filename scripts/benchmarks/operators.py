@@ -232,13 +232,13 @@ def batches() -> None:
     """
     from gpufair.api.planner import PLANNER
     from gpufair.experiments.schedule import make_schedule
-    from gpufair.experiments.waves import Capacity, gather
+    from gpufair.experiments.waves import Capacity, pack_waves
     from gpufair.optimisers.task import Scorers
     from gpufair.optimisers.wave import Job, solve_together
     from gpufair.problem.sampling import Sampling
 
     os.environ["TRITON_INTERPRET"] = "1"
-    schedule = make_schedule(Path(__file__).parents[2] / "configs" / "main.toml", lambda *_: None)
+    schedule = make_schedule(Path(__file__).parents[2] / "configs" / "main.toml", PLANNER, lambda *_: None)
     jobs, settings = [], {"population": 4, "archive_size": 4, "iterations": 3}
     for at, real in enumerate(schedule.networks.values()):
         nodes = 40 + at
@@ -259,7 +259,7 @@ def batches() -> None:
     row("an iteration of all cells and algorithms", *iteration)
     row("their finish", *finish)
     for gigabytes in (80, 24, 8):
-        waves = len(gather(schedule.pieces, Capacity(True, (gigabytes << 30) // 2), 1))
+        waves = len(pack_waves(schedule.pieces, Capacity(True, (gigabytes << 30) // 2), 1))
         row(f"the study with {gigabytes} GiB free, in {waves} waves, at most", *(waves * whole))
 
 

@@ -23,6 +23,7 @@ import psutil
 import torch
 
 import gpufair
+from gpufair.api.planner import PLANNER
 from gpufair.experiments.config import read_config
 from gpufair.experiments.schedule import make_schedule
 from gpufair.experiments.store import piece_paths, read_piece
@@ -240,7 +241,7 @@ def _scoring_pace(network: gpufair.Network, k: int, p: float, sets: int) -> floa
 
 def against_pymoo() -> None:
     """The study on the CPU, beside pymoo's NSGA-II with cynetdiff, our nsga2, and scoring alone (two minutes)."""
-    schedule = make_schedule(_config(), lambda *_: None)
+    schedule = make_schedule(_config(), PLANNER, lambda *_: None)
     config = schedule.config
     if config.model_fields_set & {"hops", "samples", "model", "fairness", "equity_weight", "attendance"}:
         raise SystemExit("This part needs a config with the paper's model and fairness, and numbers for p.")

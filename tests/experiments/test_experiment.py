@@ -12,6 +12,7 @@ import pytest
 
 import gpufair
 from gpufair import cores
+from gpufair.api.planner import PLANNER
 from gpufair.experiments.schedule import make_schedule
 from gpufair.files import locked
 from tests.experiments.studies import PLUGIN, command, finished, pids, wait_for
@@ -188,4 +189,7 @@ def test_the_smoke_config_needs_no_download(cli, root):
 )
 @pytest.mark.slow
 def test_the_papers_configs(name, runs, root, shared):
-    assert sum(piece.runs for piece in make_schedule(root / "configs" / f"{name}.toml", print).pieces) == runs
+    assert (
+        sum(piece.runs for piece in make_schedule(root / "configs" / f"{name}.toml", PLANNER, print).pieces)
+        == runs
+    )

@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 from gpufair.experiments.report import folder
-from gpufair.experiments.report.figures import plan_figures
+from gpufair.experiments.report.figures import list_figures
 from gpufair.experiments.report.reading import read_study
 from gpufair.experiments.report.table import Number, StudyTable
 from gpufair.writing.drawing import styled
@@ -107,7 +107,7 @@ def test_long_labels_neither_overlap_nor_leave_a_figure(cli, write):
     study = read_study(Path("out"))
     cell = replace(study.cells[0], network="a network with a very long name " * 2)
     cell = replace(cell, groups=[f"the community of {group}" for group in cell.groups])
-    for drawing in plan_figures(replace(study, cells=[cell] * 5)):
+    for drawing in list_figures(replace(study, cells=[cell] * 5)):
         if drawing.name.endswith("search"):
             with styled():
                 figure = drawing.draw()

@@ -16,8 +16,8 @@ from torch.utils._python_dispatch import _disable_current_modes
 import gpufair
 from gpufair import waiting
 from gpufair.experiments import waves
-from gpufair.experiments.piece import Load, Piece
-from gpufair.experiments.waves import Capacity, gather, state_bytes
+from gpufair.experiments.piece import Piece, Workload
+from gpufair.experiments.waves import Capacity, pack_waves, state_bytes
 from gpufair.kernels.cpu.threads import threads_limited
 from gpufair.optimisers.registry import OPTIMISERS, SEARCHES
 from tests.elsewhere import Memory
@@ -163,7 +163,7 @@ def random_pieces(draw):
         for cell in itertools.islice(cells, draw.randint(1, 4)):
             for name, first in itertools.product(algorithms, range(0, 3 * runs, runs)):
                 piece = Piece(len(pieces), cell, str(network), name, name, {}, {}, first, runs)
-                pieces.append(replace(piece, load=Load(nodes, *sizes[name])))
+                pieces.append(replace(piece, workload=Workload(nodes, *sizes[name])))
     return draw.sample(pieces, draw.randint(1, len(pieces)))  # As an unfinished folder leaves them.
 
 
@@ -171,18 +171,18 @@ def test_every_piece_is_in_one_wave_and_waves_fit_the_budget():
     draw = random.Random(0)
     for _ in range(300):
         pieces = random_pieces(draw)
-        capacity = Capacity(in_tensors=draw.random() < 0.5, budget=10 ** draw.randint(0, 9))
-        gathered = gather(pieces, capacity, workers=draw.choice([1, 2, 16]))
+        capacity = Capacity(joins_networks=draw.random() < 0.5, budget=10 ** draw.randint(0, 9))
+        gathered = pack_waves(pieces, capacity, workers=draw.choice([1, 2, 16]))
         assert sorted(p.number for wave in gathered for p in wave) == sorted(p.number for p in pieces)
         for wave in gathered:
             if len(wave) > 1:
                 assert state_bytes(wave) <= capacity.budget / 2
                 assert not any(piece.needs_whole_budget for piece in wave)
-                assert capacity.in_tensors or len({piece.network for piece in wave}) == 1
+                assert capacity.joins_networks or len({piece.network for piece in wave}) == 1
 
 
 def peak_and_load(network, algorithm, k, **settings):
-    """The bytes of one run's tensors at their peak, and as `Load` has them. Scoring has a budget of its own."""
+    """The bytes of one run's tensors at their peak, and as `Workload` has them. Scoring has a budget of its own."""
     task = make_task(network, k, algorithm, settings, backend="torch", device="cpu", memory_budget=1 << 18)
     optimiser = task.optimiser
     runs = 4
@@ -206,7 +206,7 @@ def peak_and_load(network, algorithm, k, **settings):
             state = optimiser.tell(state, scores, search)
             search.step = step
             state = optimiser.ask(state, search)
-    load = Load.of(task)
+    load = Workload.of(task)
     return memory.peak / runs, load.bytes + load.bytes_for_a_node * load.nodes
 
 
@@ -215,7 +215,7 @@ def peak_and_load(network, algorithm, k, **settings):
     [(4, 60, {}), pytest.param(10, 700, {"population": 150, "archive_size": 10}, marks=pytest.mark.slow)],
 )
 @pytest.mark.parametrize("algorithm", SEARCHES)
-def test_a_load_is_not_below_the_peak_of_an_optimisers_state(algorithm, k, nodes, sizes):
+def test_a_workload_is_not_below_the_peak_of_an_optimisers_state(algorithm, k, nodes, sizes):
     graph = nx.barabasi_albert_graph(nodes, 3, seed=0)
     network = gpufair.load(list(graph.edges), {node: node % 5 for node in graph})
     if algorithm == "fairwolf-guided":  # Its wolves are few, and each takes long.

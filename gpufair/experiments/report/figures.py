@@ -1,4 +1,4 @@
-"""The paper's Figures 2 to 9, for any experiment: one panel for each network, one figure for each problem."""
+"""Draws the paper's Figures 2 to 9 for any study, with a figure for each problem and a panel for each network."""
 
 import gc
 import math
@@ -6,7 +6,6 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import numpy as np
 from fontTools.subset import Options
@@ -19,12 +18,17 @@ from matplotlib.textpath import text_to_path
 from gpufair.experiments.report.study import SCORING_TITLES, Cell, Study
 from gpufair.writing.drawing import COLOURS, MARKERS, image, styled
 
-Panel = Callable[[Axes, Cell, str], None]
-_MOST_NAMED_GROUPS = 24
+Panel = Callable[[Axes, Cell, str], None]  # Draws one cell under one scoring.
+Legend = list[tuple[str, str, str]]  # Each entry's label, colour and marker.
+_MOST_NAMED_GROUPS = 24  # More names would overlap along an axis.
 _TICK_INTERVALS = 6  # At most so many on an axis. Ticks and their labels are most of the cost of a panel.
 _SHADES = 256  # As many as a colour map has.
 _POINTS_PER_INCH = 72
-_SHAPING_TABLES = ("GSUB", "GPOS", "GDEF", "MATH", "kern")
+_SHAPING_TABLES = ("GSUB", "GPOS", "GDEF", "MATH", "kern")  # The parts of a font that a PDF does not use.
+# The width and the height of a panel, in inches.
+_PANEL = (2.5, 2.05)
+_WIDE_PANEL = (5.1, 1.65)  # For a heat map with a column for each group.
+_ONLY_PANEL = (6.1, 3.5)
 # The room in inches, at the style's font size, for:
 _LINE = 0.15  # a line of text,
 _TICK = 0.14  # a tick and the space on both sides of its label,
@@ -73,10 +77,10 @@ def _without_gc_or_font_tables() -> Iterator[None]:
             gc.enable()
 
 
-def plan_figures(study: Study) -> Iterator[Drawing]:
+def list_figures(study: Study) -> Iterator[Drawing]:
+    """Every figure of the report, in order and not yet drawn."""
     everyone = [(label, _colour(at), _marker(at)) for at, label in enumerate(study.labels)]
-    against_pool = [everyone[0], ("pooled front", "black", ".")]
-    kinds: list[tuple[str, str, Panel, list[Any]]] = [
+    kinds: list[tuple[str, str, Panel, Legend]] = [
         (
             "fig2-3 convergence",
             "Hypervolume after each step, mean ± standard deviation",
@@ -87,7 +91,7 @@ def plan_figures(study: Study) -> Iterator[Drawing]:
             "fig4 pooled front",
             f"All runs of {study.labels[0]}, and the pooled front",
             _against_pool,
-            against_pool,
+            [everyone[0], ("pooled front", "black", ".")],
         ),
         ("fig5 fronts", "Each algorithm's run of median hypervolume", _fronts, everyone),
         ("fig6 wad", "Worst-case allocation deviation: each run's median over its front", _wad, everyone),
@@ -117,7 +121,8 @@ def _marker(at: int) -> str:
     return MARKERS[at % len(MARKERS)]
 
 
-def _figure(panel: Panel, cells: list[Cell], scoring: str, legend: list[Any]) -> Figure:
+def _figure(panel: Panel, cells: list[Cell], scoring: str, legend: Legend) -> Figure:
+    """One figure, with a panel for each cell."""
     figure = Figure(layout="none")  # type: ignore[arg-type]  # It is documented, but not in the stubs.
     for cell in cells:
         axes = figure.add_axes((0, 0, 1, 1))
@@ -125,8 +130,8 @@ def _figure(panel: Panel, cells: list[Cell], scoring: str, legend: list[Any]) ->
         axes.locator_params(nbins=_TICK_INTERVALS)
         panel(axes, cell, scoring)
     columns = min(len(cells), 2 if panel is _deviations else 4)
-    size = (6.1, 3.5) if len(cells) == 1 else (5.1, 1.65) if panel is _deviations else (2.5, 2.05)
-    _lay_out(figure, columns, size, legend)
+    size = _WIDE_PANEL if panel is _deviations else _PANEL
+    _lay_out(figure, columns, _ONLY_PANEL if len(cells) == 1 else size, legend)
     return figure
 
 
@@ -137,7 +142,7 @@ def _widest(texts: list[Text]) -> float:
     return max(widths, default=0) / _POINTS_PER_INCH
 
 
-def _lay_out(figure: Figure, columns: int, size: tuple[float, float], legend: list[Any]) -> None:
+def _lay_out(figure: Figure, columns: int, size: tuple[float, float], legend: Legend) -> None:
     """Set the panels, of `size` inches each, in a grid above the legend. The figure grows to fit their labels.
 
     It replaces matplotlib's constrained layout, which takes longer than the drawing.
@@ -163,7 +168,7 @@ def _lay_out(figure: Figure, columns: int, size: tuple[float, float], legend: li
         axes.yaxis.set_label_coords(-beside / width, 0.5)
 
 
-def _add_legend(figure: Figure, legend: list[Any]) -> float:
+def _add_legend(figure: Figure, legend: Legend) -> float:
     """Put the legend at the foot of the figure, and return its height in inches."""
     handles = [Line2D([], [], color=colour, marker=marker, linestyle="") for _, colour, marker in legend]
     entry = _LEGEND_MARK + _widest([Text(text=label) for label, *_ in legend])
@@ -176,9 +181,11 @@ def _add_legend(figure: Figure, legend: list[Any]) -> float:
 
 
 def _convergence(axes: Axes, cell: Cell, _: str) -> None:
+    """Figures 2 and 3: each algorithm's hypervolume against the step."""
     for at, history in enumerate(cell.histories.values()):
         steps = np.flatnonzero(history.min(0) > 0)  # An optimiser that grows its sets has no front at first.
-        mean, deviation = history.mean(0)[steps], history.std(0, ddof=len(history) > 1)[steps]
+        mean = history.mean(0)[steps]
+        deviation = history.std(0, ddof=len(history) > 1)[steps]
         every = max(len(steps) // 5, 1)
         axes.plot(
             steps, mean, color=_colour(at), linewidth=1.1, marker=_marker(at), markersize=3, markevery=every
@@ -204,32 +211,40 @@ def _scatter(axes: Axes, points: np.ndarray, at: int) -> None:
 
 
 def _against_pool(axes: Axes, cell: Cell, scoring: str) -> None:
-    _scatter(axes, np.concatenate(cell.fronts[scoring][cell.labels[0]]), 0)
+    """Figure 4: all fronts of the first algorithm, and the front of all algorithms together."""
+    _scatter(axes, np.concatenate(cell.fronts[scoring, cell.labels[0]]), 0)
     axes.plot(*cell.pooled[scoring].T, ".-", color="black", markersize=3, linewidth=0.6)
 
 
 def _fronts(axes: Axes, cell: Cell, scoring: str) -> None:
+    """Figure 5: each algorithm's front from its run of median hypervolume."""
     for at, label in reversed(list(enumerate(cell.labels))):
         order = cell.values(scoring, label, "hv").argsort()
-        _scatter(axes, cell.fronts[scoring][label][order[len(order) // 2]], at)
+        _scatter(axes, cell.fronts[scoring, label][order[len(order) // 2]], at)
 
 
 def _wad(axes: Axes, cell: Cell, scoring: str) -> None:
+    """Figure 6: a box plot of each algorithm's worst-case allocation deviation (WAD)."""
     samples = [cell.values(scoring, label, "wad") for label in cell.labels]
-    looks: Any = {"medianprops": {"color": "black"}, "flierprops": {"markersize": 3}, "widths": 0.6}
-    for at, box in enumerate(axes.boxplot(samples, patch_artist=True, **looks)["boxes"]):
+    drawn = axes.boxplot(
+        samples, patch_artist=True, medianprops={"color": "black"}, flierprops={"markersize": 3}, widths=0.6
+    )
+    for at, box in enumerate(drawn["boxes"]):
         box.set_facecolor(_colour(at))
     axes.set(xticks=[], ylabel="WAD")
 
 
 def _deviations(axes: Axes, cell: Cell, scoring: str) -> None:
+    """Figure 7: a heat map of each group's share less its reference share, for each algorithm."""
     signed = np.array([np.median(cell.values(scoring, label, "deviations"), 0) for label in cell.labels])
     most = max(np.abs(signed).max(), 1e-9)
-    looks: Any = {"cmap": "RdBu_r", "vmin": -most, "vmax": most, "aspect": "auto", "interpolation": "nearest"}
-    axes.imshow(signed, **looks)
-    # For each `colorbar` in a PDF, matplotlib would make a bitmap of the whole page.
+    heat_map = partial(
+        Axes.imshow, cmap="RdBu_r", vmin=-most, vmax=most, aspect="auto", interpolation="nearest"
+    )
+    heat_map(axes, signed)
+    # The colour bar is drawn by hand, since for each `colorbar` in a PDF matplotlib makes a bitmap of the whole page.
     bar = axes.inset_axes((1.02, 0, 0.018, 1), xticks=[], frame_on=False)
-    bar.imshow(np.linspace([most], [-most], _SHADES), extent=(0, 1, -most, most), **looks)
+    heat_map(bar, np.linspace([most], [-most], _SHADES), extent=(0, 1, -most, most))
     bar.yaxis.tick_right()
     axes.set_yticks(range(len(cell.labels)), cell.labels)
     named = range(0, len(cell.groups), math.ceil(len(cell.groups) / _MOST_NAMED_GROUPS))
@@ -239,6 +254,7 @@ def _deviations(axes: Axes, cell: Cell, scoring: str) -> None:
 
 
 def _bars(indicator: str, axes: Axes, cell: Cell, scoring: str) -> None:
+    """Figures 8 and 9: each algorithm's price of fairness (POF) or of influence (POI)."""
     mean, deviation = np.array([cell.summary(scoring, label, indicator) for label in cell.labels]).T
     places = range(len(mean))
     axes.bar(

@@ -1,4 +1,4 @@
-"""The report's folder: `tables/`, `figures/` and `index.html`. All of it can be made again from the runs."""
+"""Writes a report's folder: `tables/`, `figures/` and `index.html`. All of it can be made again from the runs."""
 
 import base64
 import re
@@ -15,7 +15,7 @@ from gpufair.experiments.workers import run_jobs
 from gpufair.files import locked, make_folder, write_atomically
 from gpufair.writing.text import page
 
-_SIGNATURE = b'<meta name="generator" content="gpufair report'
+_SIGNATURE = b'<meta name="generator" content="gpufair report'  # Only a page that has this is overwritten.
 _CELLS_PER_PROCESS = 2  # A process takes about as long to start as the panels of so many cells take to draw.
 
 
@@ -27,7 +27,8 @@ def write_report(
     tables_only: bool = False,
 ) -> Path:
     """Write the report of the experiment in `folder` to `out`, and return the path of its page."""
-    study, index = read_study(folder), out / "index.html"
+    study = read_study(folder)
+    index = out / "index.html"
     if index.exists() and _SIGNATURE not in index.read_bytes()[:1000]:
         raise InputError(f"{index} is not a gpufair report, and would be overwritten. Choose another --out.")
     unfinished = ""
@@ -42,13 +43,11 @@ def write_report(
         for table in tables:
             for kind, content in (("md", table.markdown()), ("csv", table.csv()), ("tex", table.latex())):
                 write_atomically(out / "tables" / _file_name(table.name, kind), content)
-        values = {
-            "manifest": study.manifest,
-            "unfinished": unfinished,
-            "tables": tables,
-            "pictures": [] if tables_only else _write_figures(study, out / "figures", progress),
-        }
-        write_atomically(index, page("study.html", **values))
+        pictures = [] if tables_only else _write_figures(study, out / "figures", progress)
+        html = page(
+            "study.html", manifest=study.manifest, unfinished=unfinished, tables=tables, pictures=pictures
+        )
+        write_atomically(index, html)
     return index
 
 
@@ -56,10 +55,10 @@ def _write_figures(
     study: Study, folder: Path, progress: Callable[[float, float], None]
 ) -> list[tuple[object, str]]:
     """Draw the figures on every core that helps, and return each one's `Drawing` with its PNG in base 64."""
-    from gpufair.experiments.report.figures import plan_figures  # It imports matplotlib.
+    from gpufair.experiments.report.figures import list_figures  # It imports matplotlib.
 
     make_folder(folder)
-    drawings = list(plan_figures(study))
+    drawings = list(list_figures(study))
     pictures: dict[str, str] = {}
     caller = threading.current_thread()
 

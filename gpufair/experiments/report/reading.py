@@ -1,23 +1,22 @@
-"""From an experiment's folder to a `Study`."""
+"""Reads a study's folder into a `Study`, computing each run's indicators on the way."""
 
 from collections import defaultdict
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from gpufair.errors import InputError
 from gpufair.experiments import store
-from gpufair.experiments.indicators import SCORINGS, measure_cell, points_of, pooled_front
+from gpufair.experiments.indicators import SCORINGS, StoredRun, measure_cell, points_of, pooled_front
 from gpufair.experiments.report.study import Cell, Study
+from gpufair.writing.text import JsonObject
 
 
 def read_study(folder: Path) -> Study:
     manifest = store.read_manifest(folder)
-    for cell in manifest["cells"]:  # A model's own settings stand beside its name.
-        own = (f"{name}={value}" for name, value in cell["problem"].pop("model_settings", {}).items())
-        cell["problem"]["model"] = " ".join([cell["problem"]["model"], *own])
     problems = [cell["problem"] for cell in manifest["cells"]]
+    for problem in problems:
+        problem["model"] = store.name_with_settings(problem["model"], problem.pop("model_settings", {}))
     varied = [name for name in problems[0] if len({str(problem[name]) for problem in problems}) > 1]
     cells = [_cell(rows, manifest, varied) for rows in store.read_cells(folder)]
     if not cells:
@@ -25,20 +24,25 @@ def read_study(folder: Path) -> Study:
     return Study(manifest, cells, len(store.piece_paths(folder)))
 
 
-def _cell(rows: list[dict[str, Any]], manifest: dict[str, Any], varied: list[str]) -> Cell:
-    network, problem = rows[0]["network"], manifest["cells"][rows[0]["cell"]]["problem"]
-    measured, runs = measure_cell(rows, manifest["cells"]), defaultdict(list)
-    for row in rows:
-        runs[row["label"]].append(row)
+def _cell(runs: list[StoredRun], manifest: JsonObject, varied: list[str]) -> Cell:
+    """One cell from its stored runs. `varied` names the settings that differ between the study's problems."""
+    network = runs[0]["network"]
+    problem = manifest["cells"][runs[0]["cell"]]["problem"]
+    indicators = defaultdict(list)
+    for row in measure_cell(runs, manifest["cells"]):
+        indicators[row["scoring"], row["label"]].append(row)
+    fronts = defaultdict(list)
+    histories = defaultdict(list)
+    for run in runs:
+        histories[run["label"]].append(run["history_hypervolume"])
+        for scoring in SCORINGS:
+            fronts[scoring, run["label"]].append(points_of(run, scoring))
     return Cell(
         network,
         {name: problem[name] for name in varied},
         list(manifest["networks"][network]["groups"]),
-        {
-            s: {n: [r for r in measured if (r["scoring"], r["label"]) == (s, n)] for n in runs}
-            for s in SCORINGS
-        },
-        {s: {n: [points_of(row, s) for row in runs[n]] for n in runs} for s in SCORINGS},
-        {scoring: pooled_front(rows, scoring) for scoring in SCORINGS},
-        {label: np.array([row["history_hypervolume"] for row in runs[label]]) for label in runs},
+        indicators,
+        fronts,
+        {scoring: pooled_front(runs, scoring) for scoring in SCORINGS},
+        {label: np.array(history) for label, history in histories.items()},
     )

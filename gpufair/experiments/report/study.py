@@ -1,4 +1,4 @@
-"""An experiment's results, arranged for tables and figures."""
+"""The results of a study in memory, arranged as its tables and figures need them."""
 
 from collections import defaultdict
 from dataclasses import dataclass
@@ -12,20 +12,22 @@ SCORING_TITLES = {"search": "the search's own estimates", "rescored": "fronts sc
 
 @dataclass(frozen=True)
 class Cell:
-    """One network and one problem. The mappings are by scoring, then by algorithm label.
+    """The results of all algorithms on one problem on one network.
 
     Attributes:
-        axes: the settings of the problem that vary in this experiment.
-        records: each run's indicators.
-        fronts: each run's points, `[n, 2]`.
-        histories: by label, the search's hypervolume `[runs, steps + 1]`.
+        axes: the settings of the problem that vary in this study.
+        groups: the names of the network's groups.
+        indicators: by scoring and algorithm label, each run's indicators by name.
+        fronts: by scoring and algorithm label, each run's points `[points, 2]`.
+        pooled: by scoring, the front `[points, 2]` of all runs together.
+        histories: by algorithm label, the search's hypervolume `[runs, steps + 1]`.
     """
 
     network: str
-    axes: dict[str, Any]
+    axes: dict[str, object]
     groups: list[str]
-    records: dict[str, dict[str, list[dict[str, Any]]]]
-    fronts: dict[str, dict[str, list[np.ndarray]]]
+    indicators: dict[tuple[str, str], list[dict[str, object]]]
+    fronts: dict[tuple[str, str], list[np.ndarray]]
     pooled: dict[str, np.ndarray]
     histories: dict[str, np.ndarray]
 
@@ -34,8 +36,8 @@ class Cell:
         return list(self.histories)
 
     def values(self, scoring: str, label: str, indicator: str) -> np.ndarray:
-        """`[runs]`, or `[runs, groups]` for the deviations."""
-        return np.array([record[indicator] for record in self.records[scoring][label]], float)
+        """One indicator of one algorithm: `[runs]`, or `[runs, groups]` for the deviations."""
+        return np.array([run[indicator] for run in self.indicators[scoring, label]], float)
 
     def summary(self, scoring: str, label: str, indicator: str) -> tuple[float, float]:
         """The mean and standard deviation over the runs that have the indicator; NaN if too few do."""
@@ -44,12 +46,15 @@ class Cell:
         return values.mean() if len(values) else np.nan, values.std(ddof=1) if len(values) > 1 else np.nan
 
 
-def describe(axes: dict[str, Any]) -> str:
+def describe(axes: dict[str, object]) -> str:
+    """Settings as a caption has them, such as `k = 30, p = 0.1`."""
     return ", ".join(f"{name} = {value}" for name, value in axes.items() if value is not None)
 
 
 @dataclass(frozen=True)
 class Study:
+    """The cells that have any finished run, and how many `pieces` are finished."""
+
     manifest: dict[str, Any]
     cells: list[Cell]
     pieces: int

@@ -1,4 +1,4 @@
-"""One table, and its forms as Markdown, CSV and LaTeX."""
+"""One table of a report, which can write itself as Markdown, CSV and LaTeX."""
 
 import math
 from collections.abc import Callable
@@ -25,14 +25,18 @@ class Number:
 
 @dataclass(frozen=True)
 class StudyTable:
+    """A table of text and numbers. Its `name` becomes the name of its files."""
+
     name: str
     caption: str
     columns: list[str]
     rows: list[list[str | Number]]
 
     def _lines(self, escape: Callable[[str], str], bold: str) -> list[list[str]]:
-        def shown(cell: str | Number) -> str:
-            return (bold if isinstance(cell, Number) and cell.best else "{}").format(escape(str(cell)))
+        """The header and the rows as escaped text. `bold` is the format string for a best value."""
+
+        def shown(entry: str | Number) -> str:
+            return (bold if isinstance(entry, Number) and entry.best else "{}").format(escape(str(entry)))
 
         return [list(map(escape, self.columns)), *(list(map(shown, row)) for row in self.rows)]
 
@@ -42,23 +46,23 @@ class StudyTable:
         return "\n".join([markdown(self.caption), "", *lines, ""])
 
     def latex(self) -> str:
-        """It needs the booktabs and longtable packages."""
+        """The table in LaTeX, which needs the booktabs and longtable packages."""
         head, *body = (" & ".join(line) + r" \\" for line in self._lines(latex, r"\textbf{{{}}}"))
-        sides = "".join("r" if isinstance(cell, Number) else "l" for cell in self.rows[0])
+        sides = "".join("r" if isinstance(entry, Number) else "l" for entry in self.rows[0])
         top = [r"% \usepackage{booktabs,longtable}", r"\begingroup\scriptsize\setlength{\tabcolsep}{3pt}"]
         top += [rf"\begin{{longtable}}{{{sides}}}", rf"\caption{{{latex(self.caption)}}} \\"]
         end = [r"\bottomrule", r"\end{longtable}", r"\endgroup", ""]
         return "\n".join([*top, r"\toprule", head, r"\midrule", *body, *end])
 
     def csv(self) -> bytes:
-        """At full precision, with each standard deviation in a column of its own."""
+        """The table at full precision, with each standard deviation in a column of its own."""
 
-        def parts(cell: str | Number) -> list[str | float]:
-            if isinstance(cell, str):
-                return [cell]
-            numbers = [cell.value] if cell.deviation is None else [cell.value, cell.deviation]
+        def parts(entry: str | Number) -> list[str | float]:
+            if isinstance(entry, str):
+                return [entry]
+            numbers = [entry.value] if entry.deviation is None else [entry.value, entry.deviation]
             return ["" if math.isnan(number) else float(number) for number in numbers]
 
         pairs = zip(self.columns, self.rows[0], strict=True)
-        head = [name for column, cell in pairs for name in (column, f"{column} sd")[: len(parts(cell))]]
-        return to_csv([head, *([part for cell in row for part in parts(cell)] for row in self.rows)])
+        head = [name for column, entry in pairs for name in (column, f"{column} sd")[: len(parts(entry))]]
+        return to_csv([head, *([part for entry in row for part in parts(entry)] for row in self.rows)])

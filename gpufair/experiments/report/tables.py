@@ -1,4 +1,4 @@
-"""The paper's Tables 5 to 12, the fairness indicators and the significance tests, for any experiment."""
+"""Builds the paper's Tables 5 to 12, the tables of fairness indicators and the significance tests, for any study."""
 
 from collections.abc import Iterator
 
@@ -8,44 +8,54 @@ from gpufair.experiments.report.study import SCORING_TITLES, Cell, Study, descri
 from gpufair.experiments.report.table import Number, StudyTable
 from gpufair.experiments.statistics import Comparison, compare, friedman, ranks
 
+# Indicators, each with the heading of its column.
 _QUALITY = {"igd": "IGD", "hv": "HV", "spacing": "Spacing", "delta": "Spread Δ"}
 _COST = {"seconds": "seconds a run", "evaluations": "evaluations"}
 _FAIRNESS = {"pof": "POF", "poi": "POI", "wad": "WAD", "points": "points"}
-_STYLES = {"seconds": ".2f", "evaluations": ",.0f", "points": ".1f"}
-_WITH_DEVIATION = ("igd", "hv", "pof", "poi", "wad")
-_TESTED = ("hv", "igd")
-_LEVEL = 0.05
+_STYLES = {"seconds": ".2f", "evaluations": ",.0f", "points": ".1f"}  # The others get four decimals.
+_WITH_DEVIATION = ("igd", "hv", "pof", "poi", "wad")  # Shown with their standard deviation.
+_TESTED = ("hv", "igd")  # Those that get significance tests.
+_LEVEL = 0.05  # Of significance.
+_TEST_COLUMNS = ["indicator", "algorithm", "against", "difference", "p", "p (Holm)", "better"]
 
 
 def make_tables(study: Study) -> Iterator[StudyTable]:
+    """Every table of the report, in order."""
+    # Ranks and tests need all algorithms, which a cell of an unfinished study may lack.
+    by_problem = {
+        title: kept
+        for title, cells in study.by().items()
+        if (kept := [cell for cell in cells if cell.labels == study.labels])
+    }
+    complete = [cell for cells in by_problem.values() for cell in cells]
     for scoring in SCORING_TITLES:
         for title, cells in study.by("p").items():
             yield _indicators("quality", "Front quality", _QUALITY | _COST, cells, scoring, title)
         for title, cells in study.by("p").items():
             yield _indicators("fairness", "Prices and deviations", _FAIRNESS, cells, scoring, title)
-        whole = {title: [c for c in cells if c.labels == study.labels] for title, cells in study.by().items()}
-        whole = {title: cells for title, cells in whole.items() if cells}
-        if len(study.labels) > 1 and whole:
-            cells = [cell for some in whole.values() for cell in some]
-            yield _ranks(whole, study.labels, scoring)
-            if len(cells) > 1:
-                yield _tests_across(cells, study.labels, scoring)
-            yield _tests_within(cells, scoring)
+        if len(study.labels) > 1 and complete:
+            yield _ranks(by_problem, study.labels, scoring)
+            if len(complete) > 1:
+                yield _tests_across(complete, study.labels, scoring)
+            yield _tests_within(complete, scoring)
 
 
-def _better(indicator: str, values: np.ndarray) -> np.ndarray:
-    """So that larger is better."""
+def _larger_is_better(indicator: str, values: np.ndarray) -> np.ndarray:
+    """The values with their sign set so that larger is better. Only the hypervolume is so already."""
     return values if indicator == "hv" else -values
 
 
 def _means(cell: Cell, scoring: str, indicator: str) -> np.ndarray:
-    """`[algorithms]`, with larger better."""
-    return _better(indicator, np.array([cell.summary(scoring, label, indicator)[0] for label in cell.labels]))
+    """Each algorithm's mean `[algorithms]` over its runs, with the sign set so that larger is better."""
+    return _larger_is_better(
+        indicator, np.array([cell.summary(scoring, label, indicator)[0] for label in cell.labels])
+    )
 
 
 def _indicators(
     name: str, what: str, shown: dict[str, str], cells: list[Cell], scoring: str, title: str
 ) -> StudyTable:
+    """The `shown` indicators, with a row for each algorithm in each cell and the best of each in bold."""
     axes = [axis for axis in cells[0].axes if axis != "p"]
     rows: list[list[str | Number]] = []
     for cell in cells:
@@ -57,8 +67,8 @@ def _indicators(
             for indicator, place in places.items():
                 mean, deviation = cell.summary(scoring, label, indicator)
                 best = place[at] == place.min() < place.max() and indicator not in ("evaluations", "points")
-                spread = deviation if indicator in _WITH_DEVIATION else None
-                rows[-1].append(Number(mean, _STYLES.get(indicator, ".4f"), spread, best))
+                shown_deviation = deviation if indicator in _WITH_DEVIATION else None
+                rows[-1].append(Number(mean, _STYLES.get(indicator, ".4f"), shown_deviation, best))
     caption = f"{what}{title and ' at ' + title}, on {SCORING_TITLES[scoring]}: mean ± standard deviation over runs."
     return StudyTable(
         f"{name} {title} {scoring}", caption, ["network", *axes, "algorithm", *shown.values()], rows
@@ -66,6 +76,7 @@ def _indicators(
 
 
 def _ranks(groups: dict[str, list[Cell]], labels: list[str], scoring: str) -> StudyTable:
+    """Each algorithm's average rank: for each problem, over all of them, and for each indicator."""
     by_group = {
         title: ranks(np.array([[_means(cell, scoring, name) for name in _QUALITY] for cell in cells]))
         for title, cells in groups.items()
@@ -81,13 +92,10 @@ def _ranks(groups: dict[str, list[Cell]], labels: list[str], scoring: str) -> St
     return StudyTable(f"ranks {scoring}", caption, ["algorithm", *columns], rows)
 
 
-_TEST_COLUMNS = ["indicator", "algorithm", "against", "difference", "p", "p (Holm)", "better"]
-
-
 def _test_row(indicator: str, labels: list[str], test: Comparison) -> list[str | Number]:
     winner = labels[test.one if test.difference > 0 else test.other] if test.corrected < _LEVEL else ""
     numbers = [
-        Number(float(_better(indicator, np.array(test.difference)))),
+        Number(float(_larger_is_better(indicator, np.array(test.difference)))),
         Number(test.p, ".2g"),
         Number(test.corrected, ".2g"),
     ]
@@ -95,6 +103,7 @@ def _test_row(indicator: str, labels: list[str], test: Comparison) -> list[str |
 
 
 def _tests_across(cells: list[Cell], labels: list[str], scoring: str) -> StudyTable:
+    """Paired tests between algorithms, in which each cell gives one pair of means."""
     means = {
         indicator: np.array([_means(cell, scoring, indicator) for cell in cells]) for indicator in _TESTED
     }
@@ -112,10 +121,13 @@ def _tests_across(cells: list[Cell], labels: list[str], scoring: str) -> StudyTa
 
 
 def _tests_within(cells: list[Cell], scoring: str) -> StudyTable:
+    """Unpaired tests between the algorithms' runs, for each cell on its own."""
     rows: list[list[str | Number]] = []
     for cell in cells:
         for indicator in _TESTED:
-            samples = [_better(indicator, cell.values(scoring, label, indicator)) for label in cell.labels]
+            samples = [
+                _larger_is_better(indicator, cell.values(scoring, label, indicator)) for label in cell.labels
+            ]
             tests = compare(samples, paired=False)
             rows += [
                 [cell.network, describe(cell.axes), *_test_row(indicator, cell.labels, t)] for t in tests

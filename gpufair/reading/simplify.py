@@ -91,6 +91,7 @@ def timed_contacts(
     if raw.times is None:
         return None
     proper = raw.sources != raw.targets
+    times = raw.times[proper]
     how = reading.p_from_counts
     chances = None if raw.probabilities is None else raw.probabilities[proper]
     if isinstance(how, str):
@@ -98,10 +99,8 @@ def timed_contacts(
             "--p-from-counts share is for a static network. With --time-column, give it a probability."
         )
     if how is not None:
-        chances = 1 - (1 - how) ** (np.ones(int(proper.sum())) if chances is None else chances)
-    contacts = Contacts.of(
-        np.stack([raw.sources[proper], raw.targets[proper]]), raw.times[proper], chances, directed
-    )
+        chances = 1 - (1 - how) ** (np.ones(len(times)) if chances is None else chances)
+    contacts = Contacts.of(np.stack([raw.sources[proper], raw.targets[proper]]), times, chances, directed)
     contacts = replace(
         contacts,
         dated=raw.clock.dated,

@@ -64,6 +64,11 @@ def _with_quotes(line: str, delimiter: str) -> str:
     return _BRACKETED_CELL.sub(quote, line) if re.search(r"[\[({]", line) else line
 
 
+def _data_lines(lines: list[str], comment: str) -> list[str]:
+    """The lines that are neither blank nor match the pattern of a `comment`."""
+    return [line for line in lines if line.strip() and not re.match(comment, line.strip())]
+
+
 def _unwrapped(content: bytes, sample: list[str]) -> bytes:
     """If all rows are printed pairs, such as `('a', 'b'),`, turn them into CSV."""
     rows = [line.strip() for line in sample if line.strip() and not re.match(_COMMENT, line)]
@@ -172,8 +177,7 @@ def _sample(content: bytes) -> list[str]:
 
 def _guess_delimiter(sample: list[str]) -> str:
     """The mark that splits most of the sampled rows, or a space if none does so convincingly."""
-    lines = [line for line in sample if line.strip() and not re.match(_SPACED_COMMENT, line.strip())]
-    lines = [line for line in lines if not re.match(_COMMENT, line.strip())] or lines
+    lines = _data_lines(sample, _COMMENT) or _data_lines(sample, _SPACED_COMMENT)
     lines = [_BRACKETED_CELL.sub(lambda found: "0" if found[1] else found[0], line) for line in lines]
     body = lines[1:] or lines
     shares = {}  # For each mark, the share of the rows that it splits.
@@ -213,8 +217,7 @@ def _is_within_names(lines: list[str], mark: str) -> bool:
 
 def _marks_start_names(sample: list[str], delimiter: str) -> bool:
     """Whether `#` begins names, as in a network of hashtags, and not just comments."""
-    lines = [line.strip() for line in sample if line.strip() and not re.match(_SPACED_COMMENT, line.strip())]
-    rows = [split_line(line, delimiter) for line in lines]
+    rows = [split_line(line.strip(), delimiter) for line in _data_lines(sample, _SPACED_COMMENT)]
     marked = [row for row in rows if re.match(r"[#%]\w", row[0])]
     plain = [row for row in rows if not re.match(_COMMENT, row[0])]
     if not marked or (plain[1:] and all(is_number(cell) for row in plain[1:] for cell in row[:2])):

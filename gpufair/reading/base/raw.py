@@ -127,3 +127,9 @@ def has_one_way_arc(sources: np.ndarray, targets: np.ndarray) -> bool:
     one = sources.astype(np.int64)
     other = targets.astype(np.int64)
     return not np.array_equal(np.sort(one << 32 | other), np.sort(other << 32 | one))
+
+
+def ends_of(pairs: Sequence[Sequence[int]]) -> tuple[np.ndarray, np.ndarray]:
+    """Pairs of node indices as the `sources` and `targets` of a `RawGraph`."""
+    sources, targets = np.array(pairs, np.int32).reshape(-1, 2).T
+    return sources, targets

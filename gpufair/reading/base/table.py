@@ -24,6 +24,11 @@ def is_number(cell: str) -> bool:
     return bool(NUMBER.fullmatch(cell))
 
 
+def is_count(cell: str) -> bool:
+    """Whether a cell is a whole number of 0 or more that fits in 64 bits."""
+    return bool(re.fullmatch("[0-9]{1,18}", cell))
+
+
 def as_rows(columns: Sequence[pa.Array]) -> pa.ListArray:
     """Turn columns of one length into rows."""
     count = len(columns[0])

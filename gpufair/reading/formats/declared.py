@@ -3,12 +3,10 @@
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 
-import numpy as np
-
 from gpufair.errors import InputError, listing, one_of, quoted
 from gpufair.network.labels import label_text, typed
 from gpufair.reading.base.context import Reading
-from gpufair.reading.base.raw import RawGraph
+from gpufair.reading.base.raw import RawGraph, ends_of
 from gpufair.reading.tables.ties import apply_values
 
 
@@ -77,9 +75,9 @@ class DeclaredGraph:
             [self.nodes.get(node, {}) for node in nodes], self.node_defaults
         )
         labels = reading.labels(attributes, usual_labels) or list(nodes)
-        ends = np.array([(position[edge[0]], position[edge[1]]) for edge in edges], np.int32).reshape(-1, 2)
+        ends = ends_of([(position[source], position[target]) for source, target, _, _ in edges])
         written = typed([label_text(label).strip() for label in labels]) if as_text else labels
-        raw = RawGraph(written, ends[:, 0], ends[:, 1], None, dict(attributes), directed)
+        raw = RawGraph(written, *ends, None, dict(attributes), directed)
         return apply_values(raw, _columns([edge[3] for edge in edges], self.edge_defaults), reading)
 
 

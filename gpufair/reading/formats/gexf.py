@@ -5,17 +5,14 @@ networkx is not used for this, since it refuses legal files with mixed direction
 
 from xml.etree.ElementTree import Element
 
-from gpufair.errors import InputError
 from gpufair.reading.base.context import Reading
 from gpufair.reading.base.raw import RawGraph
-from gpufair.reading.formats.declared import DeclaredGraph, choose_member
-from gpufair.reading.formats.safe_xml import of_type, parse_xml
+from gpufair.reading.formats.declared import DeclaredGraph
+from gpufair.reading.formats.safe_xml import chosen_graph, of_type, parse_xml
 
 
 def read_gexf(content: bytes, reading: Reading) -> RawGraph:
-    if not (graphs := parse_xml(content, reading).findall("graph")):
-        raise InputError("it is GEXF, but holds no graph.")
-    graph = graphs[choose_member([one.get("id", "") for one in graphs], "graph", reading)]
+    graph = chosen_graph(parse_xml(content, reading), "GEXF", reading)
     keys = {}
     found = DeclaredGraph()
     for block in graph.findall("attributes"):

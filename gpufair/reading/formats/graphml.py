@@ -8,8 +8,8 @@ from xml.etree.ElementTree import Element
 from gpufair.errors import InputError
 from gpufair.reading.base.context import Reading
 from gpufair.reading.base.raw import RawGraph
-from gpufair.reading.formats.declared import DeclaredGraph, choose_member
-from gpufair.reading.formats.safe_xml import of_type, parse_xml
+from gpufair.reading.formats.declared import DeclaredGraph
+from gpufair.reading.formats.safe_xml import chosen_graph, of_type, parse_xml
 
 
 def read_graphml(content: bytes, reading: Reading) -> RawGraph:
@@ -52,9 +52,7 @@ def read_graphml(content: bytes, reading: Reading) -> RawGraph:
                 read(inner, directed)
         return directed
 
-    if not (graphs := root.findall("graph")):
-        raise InputError("it is GraphML, but holds no graph.")
-    directed = read(graphs[choose_member([graph.get("id", "") for graph in graphs], "graph", reading)], False)
+    directed = read(chosen_graph(root, "GraphML", reading), False)
     reading.note("Read as GraphML.")
     # igraph and yEd number their nodes n0, n1, ... and keep the user's names in an attribute.
     numbered = all(node == f"n{at}" for at, node in enumerate(found.nodes))

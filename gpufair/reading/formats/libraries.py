@@ -7,7 +7,7 @@ import numpy as np
 
 from gpufair.errors import InputError
 from gpufair.reading.base.context import Reading
-from gpufair.reading.base.raw import RawGraph
+from gpufair.reading.base.raw import RawGraph, ends_of
 from gpufair.reading.formats.declared import DeclaredGraph
 from gpufair.reading.tables.ties import apply_values
 
@@ -27,10 +27,9 @@ def from_networkx(graph: "networkx.Graph", reading: Reading) -> RawGraph:
 
 def from_igraph(graph: "igraph.Graph", reading: Reading, usual_labels: Sequence[str]) -> RawGraph:
     """Convert an igraph graph. The first of the attributes `usual_labels` that can do so labels the nodes."""
-    ends = np.array(graph.get_edgelist(), np.int32).reshape(-1, 2)
     attributes = {name: graph.vs[name] for name in graph.vs.attributes()}
     labels = reading.labels(attributes, usual_labels) or np.arange(graph.vcount())
-    raw = RawGraph(labels, ends[:, 0], ends[:, 1], None, attributes, graph.is_directed())
+    raw = RawGraph(labels, *ends_of(graph.get_edgelist()), None, attributes, graph.is_directed())
     return apply_values(raw, {name: graph.es[name] for name in graph.es.attributes() if name}, reading)
 
 

@@ -16,7 +16,7 @@ from gpufair.reading.base.delimited import read_delimited
 from gpufair.reading.base.doubts import Choice, Doubt, Unclear, as_edges
 from gpufair.reading.base.endpoints import as_integers
 from gpufair.reading.base.raw import RawGraph
-from gpufair.reading.base.table import Table, is_number
+from gpufair.reading.base.table import Table, is_count, is_number
 from gpufair.reading.formats.libraries import from_sparse
 from gpufair.reading.tables.kinds import NOBODY, OF_A_PERSON, SITE, TOTAL, matrix_codes, named_ends
 from gpufair.reading.tables.ties import apply_values
@@ -80,7 +80,7 @@ def _size(table: Table, array: bool) -> tuple[int | None, int | None, Table]:
     """The declared numbers of nodes and entries, and the rows after them. The size line may be missing or a comment."""
     first = table.row(0)
     rest = table.after(1)
-    numbers = [int(cell) for cell in first if re.fullmatch("[0-9]{1,18}", cell)]
+    numbers = [int(cell) for cell in first if is_count(cell)]
     if len(numbers) == len(first) > 1:
         narrower = not len(rest) or len(rest.row(0)) < len(first)
         sized = len(first) == 3 and (narrower or numbers[2] == len(rest))
@@ -287,10 +287,8 @@ def read_grid(grid: TextGrid, reading: Reading) -> RawGraph:
         )
         reading.notes.append(Doubt(doubt, unused=tuple(unexplained)))
     raw = RawGraph(typed(labels), np.array(sources, np.int32), np.array(targets, np.int32))
-    row_of = {label: at for at, label in enumerate(of_rows)}
-    raw.attributes = {
-        name: [cells[row_of[label]] if label in row_of else None for label in labels]
-        for name, cells in others.items()
-    }
+    for name, cells in others.items():
+        by_label = dict(zip(of_rows, cells, strict=False))
+        raw.attributes[name] = list(map(by_label.get, labels))
     reading.ignore_column = [name for name in reading.ignored if name not in others]
     return apply_values(raw, {"": np.array(values, float)}, reading, np.array(lines))

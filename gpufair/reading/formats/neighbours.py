@@ -10,7 +10,7 @@ from gpufair.reading.base.context import Reading
 from gpufair.reading.base.delimited import split_line
 from gpufair.reading.base.endpoints import from_columns
 from gpufair.reading.base.raw import RawGraph
-from gpufair.reading.base.table import Table, is_number
+from gpufair.reading.base.table import Table, is_count, is_number
 from gpufair.reading.tables.kinds import numbered_names
 from gpufair.reading.tables.ties import as_probabilities
 
@@ -71,7 +71,7 @@ def read_metis(content: bytes, reading: Reading) -> RawGraph:
     while lines and not lines[0][1]:
         lines.pop(0)
     number, top = lines[0] if lines else (1, [])
-    if not 2 <= len(top) <= 4 or not all(re.fullmatch("[0-9]{1,18}", cell) for cell in top):
+    if not 2 <= len(top) <= 4 or not all(map(is_count, top)):
         raise InputError(f"line {number} is not a METIS header (nodes edges). Name the format with --format.")
     nodes = int(top[0])
     edges = int(top[1])
@@ -83,7 +83,7 @@ def read_metis(content: bytes, reading: Reading) -> RawGraph:
     weights = []
     for node, (number, cells) in enumerate(lines[1:]):
         for cell in cells[skip :: 1 + weighted]:
-            if node >= nodes or not re.fullmatch("[0-9]{1,18}", cell) or not 1 <= int(cell) <= nodes:
+            if node >= nodes or not is_count(cell) or not 1 <= int(cell) <= nodes:
                 raise InputError(
                     f"line {number} has {quoted(cell)}, which is outside the {nodes:,} nodes that the METIS "
                     "header declares. Name any other format with --format."

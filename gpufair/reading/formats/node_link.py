@@ -1,7 +1,6 @@
 """Reads node-link JSON, as networkx, D3, vis.js, Graphology and Cytoscape write it: lists of nodes and of links."""
 
 import json
-from collections.abc import Hashable
 from typing import Any
 
 from gpufair.errors import InputError, listing, quoted
@@ -31,12 +30,12 @@ def read_json(content: bytes, reading: Reading) -> RawGraph:
         raise InputError(_FORM)
     directed = parts.get("directed", document.get("directed"))
     found = DeclaredGraph()
-    ids = list[Hashable]()
     for at, node in enumerate(map(_flat, nodes)):
-        ids.append(_id(next((node[key] for key in ("id", "key", "name") if key in node), at)))
-        if ids[-1] in found.nodes:
-            raise InputError(f"two nodes have the id {quoted(ids[-1])}.")
-        found.nodes[ids[-1]] = node
+        name = _id(next((node[key] for key in ("id", "key", "name") if key in node), at))
+        if name in found.nodes:
+            raise InputError(f"two nodes have the id {quoted(name)}.")
+        found.nodes[name] = node
+    ids = list(found.nodes)
 
     edges = [_flat(link) for link in links[0]]
     ends: list[Any] = [

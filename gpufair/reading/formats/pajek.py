@@ -14,8 +14,8 @@ from gpufair.network.amounts import as_number
 from gpufair.network.labels import label_text, typed
 from gpufair.reading.base.context import Reading
 from gpufair.reading.base.delimited import split_line
-from gpufair.reading.base.raw import RawGraph
-from gpufair.reading.base.table import is_number
+from gpufair.reading.base.raw import RawGraph, ends_of
+from gpufair.reading.base.table import is_count, is_number
 from gpufair.reading.formats.declared import choose_member
 from gpufair.reading.tables.ties import apply_values
 
@@ -48,7 +48,7 @@ def read_pajek(content: bytes, reading: Reading) -> RawGraph:
         choose_member([part.name for part in networks], "network", reading) if is_several else 0
     ]
     (line, heading), *vertices = network.sections[0]
-    if heading[0] != "vertices" or not re.fullmatch("[0-9]{1,18}", "".join(heading[1:2])):
+    if heading[0] != "vertices" or not is_count("".join(heading[1:2])):
         raise InputError(f"line {line} does not give the number of vertices.")
     reading.check_nodes(nodes := int(heading[1]))
     if len(network.sections) < 2:
@@ -64,8 +64,8 @@ def read_pajek(content: bytes, reading: Reading) -> RawGraph:
     if directed := any(is_arc for *_, is_arc in records):
         records += [(b, a, weight, at, True) for a, b, weight, at, is_arc in records if not is_arc]
     reading.note("Read as Pajek.")
-    ends = np.array([record[:2] for record in records], np.int32).reshape(-1, 2)
-    raw = RawGraph(np.arange(1, nodes + 1), ends[:, 0], ends[:, 1], directed=directed)
+    ends = ends_of([record[:2] for record in records])
+    raw = RawGraph(np.arange(1, nodes + 1), *ends, directed=directed)
     if vertices:
         raw.attributes = _attributes(vertices, nodes)
         if labels := reading.labels(raw.attributes, ("label",)):
@@ -106,7 +106,7 @@ def _parts(content: bytes) -> list[_Part]:
 
 def _node(cell: str, line: int, nodes: int) -> int:
     """The index of the vertex that a cell numbers from 1."""
-    if not re.fullmatch("[0-9]{1,18}", cell) or not 1 <= int(cell) <= nodes:
+    if not is_count(cell) or not 1 <= int(cell) <= nodes:
         raise InputError(f"line {line} has {quoted(cell)}, which is not one of the {nodes:,} vertices.")
     return int(cell) - 1
 

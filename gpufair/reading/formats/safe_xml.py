@@ -1,11 +1,13 @@
 """Parses XML safely, after a check of its depth and its entities."""
 
 import re
+from contextlib import suppress
 from xml.etree.ElementTree import Element, fromstring
 from xml.parsers import expat
 
 from gpufair.errors import InputError
 from gpufair.reading.base.context import Reading, parsing
+from gpufair.reading.formats.declared import choose_member
 
 
 def check_xml(content: bytes, reading: Reading) -> None:
@@ -38,14 +40,22 @@ def parse_xml(content: bytes, reading: Reading) -> Element:
     return root
 
 
+def chosen_graph(root: Element, kind: str, reading: Reading) -> Element:
+    """The `graph` element to read, of a file in the format called `kind`."""
+    if not (graphs := root.findall("graph")):
+        raise InputError(f"it is {kind}, but holds no graph.")
+    return graphs[choose_member([graph.get("id", "") for graph in graphs], "graph", reading)]
+
+
 def of_type(text: str | None, kind: str | None) -> object:
     """A value as its declared type, or as it is written if it is not valid in that type."""
-    try:
-        if text is not None and kind in ("int", "integer", "long", "short", "byte", "biginteger"):
+    if text is None:
+        return None
+    with suppress(ValueError, KeyError):
+        if kind in ("int", "integer", "long", "short", "byte", "biginteger"):
             return int(text)
-        if text is not None and kind in ("float", "double", "bigdecimal"):
+        if kind in ("float", "double", "bigdecimal"):
             return float(text)
-    except ValueError:
-        return text
-    truths = {"true": True, "1": True, "false": False, "0": False}
-    return truths.get(text.strip().lower(), text) if text and kind == "boolean" else text
+        if kind == "boolean":
+            return {"true": True, "1": True, "false": False, "0": False}[text.strip().lower()]
+    return text

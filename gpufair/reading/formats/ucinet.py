@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from itertools import compress
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from gpufair.errors import InputError, quoted
 from gpufair.network.amounts import as_number, as_strengths
 from gpufair.network.labels import label_text, simple_name, typed
 from gpufair.reading.base.context import Reading
-from gpufair.reading.base.raw import RawGraph
+from gpufair.reading.base.raw import RawGraph, ends_of
 from gpufair.reading.formats.declared import DeclaredGraph, choose_member
 from gpufair.reading.tables.kinds import TIE_NAME
 from gpufair.reading.tables.ties import apply_values
@@ -137,9 +138,8 @@ def _graph(ties: list[Tie], names: list[str], nodes: int, embedded: bool, readin
         raise InputError(
             f"it has {quoted(ties[at][2])} where a tie needs a number. If that means none, use --missing."
         )
-    ends = np.array([[position[end] for end in tie[:2]] for tie in ties], np.int32).reshape(-1, 2)
-    ends = ends[values != 0]
-    raw = RawGraph(typed(ids if embedded else names or ids), ends[:, 0], ends[:, 1])
+    ends = ends_of([(position[source], position[target]) for source, target, _ in compress(ties, values)])
+    raw = RawGraph(typed(ids if embedded else names or ids), *ends)
     return apply_values(raw, {"": values[values != 0]}, reading)
 
 

@@ -1,4 +1,4 @@
-"""The user's cache. What is kept there can always be made again, so no fault of it is ever an error."""
+"""This module keeps a cache on the user's disk. Its entries can be made again, so no fault of it is ever an error."""
 
 import hashlib
 import os
@@ -10,8 +10,8 @@ from platformdirs import user_cache_path
 from gpufair.errors import InputError
 from gpufair.files import write_atomically
 
-_MOST_FILES = 256  # Of one kind. Those that were used longest ago go.
-_DIGEST_BYTES = 32
+_MOST_FILES = 256  # Of one kind, so that the cache cannot grow without limit.
+_DIGEST_BYTES = 32  # Of SHA-256.
 
 
 def cache_folder() -> Path:
@@ -19,11 +19,12 @@ def cache_folder() -> Path:
 
 
 def _digest(key: str, content: bytes) -> bytes:
+    """The checksum that heads an entry, by which a damaged or misplaced file is known."""
     return hashlib.sha256(key.encode() + content).digest()
 
 
 def recall(kind: str, key: str) -> bytes | None:
-    """What `keep` was given, if that is still there and whole."""
+    """The content that `keep` stored under this kind and key, or None if it is missing or damaged."""
     path = cache_folder() / kind / key
     with suppress(OSError):
         stored = path.read_bytes()
@@ -35,6 +36,7 @@ def recall(kind: str, key: str) -> bytes | None:
 
 
 def keep(kind: str, key: str, content: bytes) -> None:
+    """Store `content` under this kind and key, and evict the least recently used entries of the kind."""
     folder = cache_folder() / kind
     with suppress(OSError, InputError):
         folder.mkdir(parents=True, exist_ok=True)

@@ -1,4 +1,4 @@
-"""The error that a user's mistake raises, and the checks and phrases that its messages share."""
+"""This module has the error that a user's mistake raises, and the checks and phrases that its messages share."""
 
 import difflib
 import math
@@ -21,10 +21,12 @@ class LimitError(InputError):
 
 
 def warn(message: str) -> None:
-    """A Python warning that points at the user's own line."""
-    frame, level = sys._getframe(), 1
+    """Issue a Python warning that points at the user's own line, outside gpufair."""
+    frame = sys._getframe()
+    level = 1
     while frame.f_back and frame.f_globals.get("__name__", "").startswith("gpufair."):
-        frame, level = frame.f_back, level + 1
+        frame = frame.f_back
+        level = level + 1
     warnings.warn(message, stacklevel=level)
 
 
@@ -41,7 +43,7 @@ def listing(values: Sequence[object], most: int = 8) -> str:
 
 
 def counted(number: int, noun: str) -> str:
-    """`1 node`, `2 nodes`."""
+    """A number with its noun in the singular or the plural: `1 node`, `2 nodes`."""
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
@@ -55,7 +57,7 @@ def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
 
 
 def one_of(kind: str, name: str, known: Iterable[str]) -> str:
-    """`name`, if it is among `known`."""
+    """Return `name` if it is among `known`, and else raise the error of `unknown`."""
     names = list(known)
     if name not in names:
         raise unknown(kind, name, names)
@@ -63,7 +65,7 @@ def one_of(kind: str, name: str, known: Iterable[str]) -> str:
 
 
 def whole_number(name: str, value: object, least: int, most: int = 2**63 - 1) -> int:
-    """`value` as an int, if it is a whole number in range."""
+    """Return `value` as an int. Unless it is a whole number in range, raise an error that calls it `name`."""
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
         raise InputError(f"{name} must be a whole number of at least {least}, not {quoted(value)}.")
     if int(value) > most:
@@ -72,7 +74,7 @@ def whole_number(name: str, value: object, least: int, most: int = 2**63 - 1) ->
 
 
 def number_between(name: str, value: object, least: float, most: float) -> float:
-    """`value` as a float, if it is a finite number in range."""
+    """Return `value` as a float. Unless it is a finite number in range, raise an error that calls it `name`."""
     if isinstance(value, bool) or not isinstance(value, Real) or not least <= float(value) <= most:
         raise InputError(f"{name} must be a number between {least:g} and {most:g}, not {quoted(value)}.")
     if math.isinf(value):
@@ -92,7 +94,7 @@ def located(place: str) -> Iterator[None]:
 
 @contextmanager
 def dispensable(what: str) -> Iterator[None]:
-    """Around work that only adds to a result. Whatever goes wrong in it is a warning, so that the result is kept."""
+    """Turn any error inside into a warning. It is for work that only adds to a result, so that the result is kept."""
     try:
         yield
     except Exception as error:
@@ -112,11 +114,14 @@ def needs_extra(extra: str) -> Iterator[None]:
 
 
 def flag(name: str, *values: object) -> str:
-    """As it can be typed in a shell. Several values are joined with commas."""
+    """A command-line flag with its value, quoted so that it can be typed in a shell. Values are joined by commas."""
     text = ",".join(map(str, values))
     return f"{name} {shlex.quote(text) if text.strip('.,/') else repr(text)}"
 
 
 def ask(doubt: str, *readings: tuple[str, str]) -> str:
-    """A doubt, with its readings. Each is what the file may mean, and what to use if it does."""
+    """The text of a warning that a file is ambiguous, with advice for each way to read it.
+
+    Each of the `readings` is a pair: what the file may mean, and the option to use if it does.
+    """
     return " ".join([doubt, *(f"If {meaning}, use {option}." for meaning, option in readings)])

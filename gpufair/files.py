@@ -1,21 +1,23 @@
-"""Writing files so that a crash or a full disk never leaves half of one."""
+"""This module writes files so that a crash or a full disk never leaves half of one."""
 
 import json
 import os
 import time
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import TypeVar
 
 from gpufair.errors import InputError
 
-PARTIAL_SUFFIX = ".partial"
-_PAUSES = (0.01, 0.05, 0.2, 1.0)  # Seconds. A virus scanner or an indexer holds a new file only for a moment.
+PARTIAL_SUFFIX = ".partial"  # Marks a file that is still being written.
+Value = TypeVar("Value")
+_PAUSES = (0.01, 0.05, 0.2, 1.0)  # Seconds between tries. A virus scanner holds a new file only briefly.
 
 
 def _replace(partial: Path, path: Path) -> None:
-    """Windows refuses to rename a file, or to rename over one, while another program has it open."""
+    """Rename with retries, since Windows refuses while another program has either file open."""
     for pause in _PAUSES:
         with suppress(PermissionError):
             return os.replace(partial, path)
@@ -24,7 +26,7 @@ def _replace(partial: Path, path: Path) -> None:
 
 
 def write_atomically(path: Path, content: bytes | str) -> None:
-    """Afterwards `path` holds all of `content`, or what it held before."""
+    """Write a file so that afterwards it holds either all of `content`, or what it held before."""
     partial = path.with_name(f".{path.name}.{uuid.uuid4().hex}{PARTIAL_SUFFIX}")
     try:
         with partial.open("wb") as file:
@@ -51,6 +53,7 @@ def check_writable(folder: Path) -> None:
 
 
 def make_folder(folder: Path) -> None:
+    """Make a folder and its parents, or raise an `InputError` that says why not."""
     check_writable(folder)
     try:
         folder.mkdir(parents=True, exist_ok=True)
@@ -78,4 +81,10 @@ def locked(folder: Path) -> Iterator[None]:
 
 
 def to_json(document: object) -> str:
+    """The text of a JSON file. NaN and infinity are refused, since JSON has neither."""
     return json.dumps(document, indent=1, allow_nan=False) + "\n"
+
+
+def without_none(fields: Mapping[str, Value | None]) -> dict[str, Value]:
+    """The fields that have a value. Stored documents leave out those that do not apply."""
+    return {name: value for name, value in fields.items() if value is not None}

@@ -1,4 +1,4 @@
-"""Python files that register optimisers, models or fairness. They travel to workers as source."""
+"""This module runs plugins: users' Python files that register optimisers, models or fairness metrics."""
 
 import hashlib
 import sys
@@ -10,11 +10,13 @@ from types import ModuleType
 
 from gpufair.errors import InputError
 
-_TURN = threading.Lock()
+_LOCK = threading.Lock()  # Plugins change global registries, so only one runs at a time.
 
 
 @dataclass(frozen=True)
 class Plugin:
+    """A plugin's file name and source. It travels to workers as source, since they may not have the file."""
+
     name: str
     source: str
 
@@ -31,9 +33,9 @@ class Plugin:
         return hashlib.sha256(self.source.encode()).hexdigest()
 
     def run(self) -> None:
-        """Run it anew, so that its names mean this source even on a worker that has seen another."""
+        """Execute the source, even if it ran before: a worker may since have run another with the same names."""
         module = ModuleType(f"gpufair_plugin_{self.sha256[:16]}")
-        with _TURN:
+        with _LOCK:
             sys.modules[module.__name__] = module
             try:
                 exec(compile(self.source, self.name, "exec"), vars(module))

@@ -1,18 +1,19 @@
-"""What `fit` returns."""
+"""This module has the values that `gpufair.fit` returns: the estimate, and its cross-validation."""
 
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from gpufair.files import without_none
 from gpufair.values import pick
 
-CONFIDENCE = 0.9
-_OPEN_RANGE = 10  # The range to plan with reaches so many times past the one end that is known.
+CONFIDENCE = 0.9  # Of every interval.
+_OPEN_RANGE = 10  # If an interval is open or refuted, the range to plan with spans this factor.
 
 
 class Fifth(NamedTuple):
-    """A fifth of the people, by rising forecast: their mean `forecast`, and the part of them that said yes."""
+    """A quintile of the people by forecast: their number, mean `forecast`, and the share who said yes."""
 
     people: int
     forecast: float
@@ -21,7 +22,7 @@ class Fifth(NamedTuple):
 
 @dataclass(frozen=True)
 class CrossCheck:
-    """How well each community was foretold by a fit to the others. It can also be read as a mapping.
+    """A cross-validation: how well a fit to the other communities forecast each one. It also reads as a mapping.
 
     Attributes:
         auc: the chance that someone who said yes had a higher forecast than someone who said no.
@@ -35,18 +36,20 @@ class CrossCheck:
     gain_over_degree: float
     fifths: tuple[Fifth, ...]
 
-    def __getitem__(self, name: str) -> Any:
+    def __getitem__(self, name: str) -> object:
         return vars(self)[name]
 
 
 @dataclass(frozen=True)
 class Fit:
-    """`p` is the estimate. An interval that is open has 0 as `low`, or `most_p`, the model's greatest, as `high`.
+    """An estimate of `p`, with the confidence interval from `low` to `high`.
+
+    An interval that is open below has 0 as `low`. One that is open above has `most_p`, the model's greatest, as `high`.
 
     Attributes:
         take_up, background: with `took_up`, the chance of taking it up after hearing, and without.
         untied: how many people of the lists are not in the network, and were taken to have no tie.
-        check: for a list of people, unless they are too few.
+        check: the cross-validation. It needs a list of people, and enough of them.
         compared: if several models were given, the fit of each, best first. Its `settings` say which it is.
     """
 
@@ -62,31 +65,32 @@ class Fit:
     background_interval: tuple[float, float] | None = None
     untied: int = field(default=0, compare=False)
     check: CrossCheck | None = field(default=None, compare=False)
-    settings: Mapping[str, Any] = field(default_factory=dict, compare=False)
+    settings: Mapping[str, object] = field(default_factory=dict, compare=False)
     compared: tuple["Fit", ...] = ()
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
+    def __setstate__(self, state: dict[str, object]) -> None:
         """A pickle from an earlier release lacks the newer fields, which get their defaults."""
         vars(self).update(vars(pick(Fit, state)))
 
     @property
     def is_refuted(self) -> bool:
+        """Whether the model was cross-validated, and did no better than one flat rate."""
         return self.check is not None and not self.check.holds
 
     @property
     def to_plan_with(self) -> tuple[float, float]:
         """The interval rounded outwards to two digits, as `plan` takes it for `p`. It is wide if the check failed."""
-        low, high = self.low or self.high / _OPEN_RANGE, self.high
+        low = self.low or self.high / _OPEN_RANGE
+        high = self.high
         if self.is_refuted:
             high = min(max(high, low * _OPEN_RANGE), self.most_p)
             low = min(low, high / _OPEN_RANGE)
-        return _two_digits(low, math.floor), min(
-            _two_digits(high, math.ceil), _two_digits(self.most_p, math.floor)
-        )
+        high = min(_two_digits(high, math.ceil), _two_digits(self.most_p, math.floor))
+        return _two_digits(low, math.floor), high
 
     def to_dict(self) -> dict[str, Any]:
-        """As JSON can hold it, without what does not apply."""
-        found = {name: value for name, value in vars(self).items() if value is not None}
+        """The fit as a JSON document, without the fields that do not apply."""
+        found = without_none(vars(self))
         del found["settings"], found["compared"]
         if self.check:
             found["check"] = vars(self.check) | {"fifths": [one._asdict() for one in self.check.fifths]}
@@ -96,5 +100,6 @@ class Fit:
 
 
 def _two_digits(value: float, rounding: Callable[[float], int]) -> float:
+    """Round to two significant digits, in the direction of `rounding`."""
     unit = 10.0 ** (math.floor(math.log10(value)) - 1)
     return float(f"{rounding(round(value / unit, 6)) * unit:.2g}")

@@ -1,4 +1,4 @@
-"""`gpufair.fit`: p from a past campaign, checked against what happened."""
+"""`gpufair.fit` estimates p from a past campaign, and checks the model against what happened."""
 
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -11,10 +11,10 @@ import torch
 
 from gpufair.errors import InputError, warn
 from gpufair.fitting.answer import Fit
-from gpufair.fitting.checking import can_check, check, leaving_out, verdict
-from gpufair.fitting.counting import NOBODY_TO_TELL, fit_count
+from gpufair.fitting.checking import can_check, cross_validate, leave_one_out_weights, verdict
+from gpufair.fitting.counting import NOBODY_TO_TELL, fit_reach
 from gpufair.fitting.hearing import Hearing
-from gpufair.fitting.outcomes import Outcomes, Register
+from gpufair.fitting.outcomes import Outcomes, PersonNumbers
 from gpufair.fitting.taking_up import fit_take_up
 from gpufair.kernels.devices import Hardware
 from gpufair.models.base import Model
@@ -31,7 +31,7 @@ class Observations(NamedTuple):
 
     seeds: Iterable[Hashable]
     reached: Iterable[Hashable] | int | None
-    took_up: Iterable[Hashable] | Mapping[Any, Any] | None
+    took_up: Iterable[Hashable] | None
     tested: Iterable[Hashable] | None
 
 
@@ -84,7 +84,7 @@ def fit(
 def fit_campaign(
     network: Network, observed: Observations, sampling: Sampling, hardware: Hardware, **models: object
 ) -> Fit:
-    """Fit each model, and return the best. `models` are their options, of which the `COMPARABLE` may be lists."""
+    """Fit each model, and return the best. `models` are the models' options. The `COMPARABLE` ones may be lists."""
     problems = [(one, Problem.of(network, models | one | {"k": 1})) for one in _variants(models)]
     for _, problem in problems:
         problem.check_searchable()
@@ -105,14 +105,14 @@ def fit_campaign(
     )
 
 
-def _variants(keywords: dict[str, Any]) -> Iterator[dict[str, Any]]:
-    """Each way to take one from every list. Among several models, a setting goes only with its own model."""
-    given = [
-        keywords[name] if isinstance(keywords[name], list | tuple) else [keywords[name]]
-        for name in COMPARABLE
-    ]
-    if not all(given):
-        raise InputError(f"{COMPARABLE[list(map(len, given)).index(0)]} is an empty list.")
+def _variants(keywords: dict[str, object]) -> Iterator[dict[str, object]]:
+    """Each combination of one value from every list. Among several models, a setting goes only with its own."""
+    given = []
+    for name in COMPARABLE:
+        value = keywords[name]
+        given.append(value if isinstance(value, list | tuple) else [value])
+        if not given[-1]:
+            raise InputError(f"{name} is an empty list.")
     seen = []
     for values in product(*given):
         one = dict(zip(COMPARABLE, values, strict=True))
@@ -125,7 +125,14 @@ def _variants(keywords: dict[str, Any]) -> Iterator[dict[str, Any]]:
 
 
 class _Campaign:
-    """`reached` is a count or nodes, and None if the `outcomes` say who took it up. Those are None if too few."""
+    """A past campaign, read into node numbers, to which several models can be fitted.
+
+    Attributes:
+        told: the seeds that are in the network; `lone_seeds` are the others.
+        reached: the count or the nodes that had the message, or None if it is known only who took it up.
+        outcomes: each person's outcome, or None if too few are known to cross-validate.
+        untied: how many of the listed people are not in the network.
+    """
 
     def __init__(self, problem: Problem, observed: Observations, seed: int, hardware: Hardware) -> None:
         network = problem.network
@@ -136,27 +143,32 @@ class _Campaign:
             )
         if tested is not None and took_up is None:
             raise InputError("--tested goes with --took-up.")
-        self.seed, self.hardware = seed, hardware
-        register, nodes = Register(network), network.num_nodes
-        seeds = register.numbers("seeds", told)
+        self.seed = seed
+        self.hardware = hardware
+        numbering = PersonNumbers(network)
+        nodes = network.num_nodes
+        seeds = numbering.numbers("seeds", told)
         if not len(seeds):
             raise InputError("seeds must name one node or more.")
-        self.told, self.lone_seeds = seeds[seeds < nodes], seeds[seeds >= nodes]
+        self.told = seeds[seeds < nodes]
+        self.lone_seeds = seeds[seeds >= nodes]
         self.reached: Any = reached
         yes = people = np.zeros(0, np.int64)
         if took_up is not None:
-            yes, known = register.answers(took_up)
-            # Without a list of all, people with no tie are known only if they said yes, so they must not count.
+            yes, known = numbering.answers(took_up)
+            # In a list of yeses, a stranger to the network shows up only by saying yes, and so must not count.
             people = np.setdiff1d(np.arange(nodes) if known is None else known, seeds)
             if tested is not None:
-                people = register.numbers("tested", tested)
+                people = numbering.numbers("tested", tested)
                 people = people if known is None else np.intersect1d(people, known)
         elif not isinstance(reached, Real):
-            yes, people = register.numbers("reached", reached), np.setdiff1d(np.arange(nodes), seeds)
+            yes = numbering.numbers("reached", reached)
+            people = np.setdiff1d(np.arange(nodes), seeds)
             self.reached = yes[yes < nodes]
         elif len(self.lone_seeds) and reached:
             self.reached = reached - round(len(self.lone_seeds) * (problem.people.attendance or 1))
-        self.untied, self.notes = register.untied(), list[str]()
+        self.untied = numbering.untied()
+        self.notes: list[str] = []
         if not len(self.told):
             raise InputError(NOBODY_TO_TELL)
         outcomes = Outcomes.of(network, people, yes) if len(people) else None
@@ -174,22 +186,25 @@ class _Campaign:
             )
 
     def fitted(self, problem: Problem) -> Fit:
-        outcomes, network = self.outcomes, problem.network
+        """Fit the model of `problem`, and cross-validate it if the outcomes allow."""
+        outcomes = self.outcomes
+        network = problem.network
         if self.reached is None and outcomes:
             hearing = Hearing.of(problem, self.told, self.seed, self.hardware)
             grid, by_node = hearing.over(hearing.least_p, hearing.part.process.most_p)
             chances = outcomes.of_people(by_node)
             chances[:, np.isin(outcomes.people, self.lone_seeds)] = problem.people.attendance or 1
             return fit_take_up(network, outcomes, grid, chances, self.seed)
-        found = fit_count(problem, self.told, self.reached, self.seed, self.hardware)
+        found = fit_reach(problem, self.told, self.reached, self.seed, self.hardware)
         if not outcomes:
             return found
         hearing = Hearing.of(problem, self.told, self.seed, self.hardware)
         p = found.p or hearing.least_p
         chances = outcomes.of_people(hearing.over(p / _NEAR, min(p * _NEAR, found.most_p))[1])
-        # Each block is foretold by the p that matches the count, among those that p can reach, in the others.
+        # Each block is forecast at the p that best matches the other blocks' count of reachable yeses.
         misses = chances - outcomes.yes * (chances[-1] > 0)
         by_block = np.array([np.bincount(outcomes.blocks, one) for one in misses])
-        at = np.abs(by_block @ leaving_out(outcomes)).argmin(0)[outcomes.blocks]
-        forecasts, ranking = chances[at, np.arange(len(at))], chances[np.abs(by_block.sum(1)).argmin()]
-        return replace(found, check=check(network, outcomes, forecasts, ranking))
+        at = np.abs(by_block @ leave_one_out_weights(outcomes)).argmin(0)[outcomes.blocks]
+        forecasts = chances[at, np.arange(len(at))]
+        ranking = chances[np.abs(by_block.sum(1)).argmin()]
+        return replace(found, check=cross_validate(network, outcomes, forecasts, ranking))

@@ -1,50 +1,63 @@
-"""Each person's chance of hearing, over a grid of p."""
+"""This module computes each person's chance of hearing the message, over a grid of values of p."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gpufair.fitting.counting import campaign_count
 from gpufair.kernels.devices import Hardware
 from gpufair.kernels.draws import root_key
+from gpufair.network.network import Network
 from gpufair.network.partition import Partition
 from gpufair.problem.problem import Problem
 from gpufair.scoring.part import Part
 from gpufair.scoring.scorer import Scorer
 
-_RATIO, _BETWEEN = (
-    1.3,
-    4,
-)  # Of each simulated p to the last; and the steps that are interpolated from one to the next.
+# The fewest and the most campaigns to simulate at each p. With 1,000, a 5% tail is known to 0.7%.
+_CAMPAIGNS = 200, 1000
+_MOST_ARCS = 1e8  # The campaigns at one p may try so many arcs between them.
+_RATIO = 1.3  # Each simulated p is at most this factor above the last.
+_BETWEEN = 4  # The grid has so many interpolated steps from one simulated p to the next.
 _LEAST_TOLD = 0.03  # The grid starts where someone who is told tells about so many others.
+
+
+def campaign_count(network: Network) -> int:
+    """How many campaigns to simulate at each value of p."""
+    return int(np.clip(_MOST_ARCS / network.num_tries, *_CAMPAIGNS))
+
+
+def regrouped_evaluator(problem: Problem, groups: Partition, hardware: Hardware) -> Part:
+    """An evaluator that counts reach by these `groups`. Its p is 0, for the caller to replace."""
+    network = replace(problem.network, grouping=groups)
+    return Scorer.of(replace(problem, network=network).at(0.0), 1, hardware).parts[0]
 
 
 @dataclass(frozen=True)
 class Hearing:
+    """The chances of hearing in a campaign that starts from the nodes `told`. `seed` fixes the random draws."""
+
     part: Part
     told: np.ndarray
     seed: int
 
     @classmethod
     def of(cls, problem: Problem, told: np.ndarray, seed: int, hardware: Hardware) -> "Hearing":
-        network = problem.network
-        ungrouped = replace(network, grouping=Partition(np.zeros(network.num_nodes, np.int32), ("all",)))
-        (part,) = Scorer.of(replace(problem, network=ungrouped).at(0.0), 1, hardware).parts
-        return cls(part, told, seed)
+        everyone = Partition(np.zeros(problem.network.num_nodes, np.int32), ("all",))
+        return cls(regrouped_evaluator(problem, everyone, hardware), told, seed)
 
     @property
     def least_p(self) -> float:
+        """The p at which a grid should start: below it, the message hardly spreads."""
         degrees = self.part.problem.network.arcs.degrees().astype(float)
         return float(min(_LEAST_TOLD * degrees.sum() / (degrees @ degrees), self.part.process.most_p / 30))
 
     def over(self, low: float, high: float) -> tuple[np.ndarray, np.ndarray]:
-        """`[values]` of p, and `[values, nodes]`. All values run the same campaigns."""
-        problem, key = self.part.problem, root_key(self.seed, "hearing")
-        samples = (
-            None
-            if problem.has_closed_form and problem.attendance is None
-            else campaign_count(problem.network)
-        )
+        """A grid `[values]` of p from `low` to `high`, and the chances of hearing `[values, nodes]`.
+
+        All the values use the same random draws, so the chances rise smoothly and can be interpolated.
+        """
+        problem = self.part.problem
+        key = root_key(self.seed, "hearing")
+        samples = None if problem.has_closed_form else campaign_count(problem.network)
         steps = max(int(np.ceil(np.log(high / low) / np.log(_RATIO))), 1)
         parts = (
             self.part.with_process(self.part.process.at(p))

@@ -1,6 +1,8 @@
-"""The two chances of taking something up, and the best of many values of p, for many weightings of the blocks at once.
+"""This module finds maximum-likelihood estimates of p, the take-up rate and the background rate.
 
-Someone whose chance of hearing is h says yes with chance `background + (take_up - background) * h`.
+Someone whose chance of hearing the message is h says yes with chance `background + (take_up - background) * h`.
+A *weighting* gives a weight to each block of people. Many are fitted at once, so that one call serves the full data,
+each fold of the cross-validation and each bootstrap resample.
 """
 
 from typing import NamedTuple
@@ -9,76 +11,90 @@ import numpy as np
 
 from gpufair.fitting.outcomes import Outcomes
 
-_LEVELS = 24  # Each person is split between the two nearest of so many chances of hearing.
+_LEVELS = 24  # Bins for the chance of hearing. Each person is split between the two nearest.
 _STEPS = 10  # Of reweighted least squares.
-SUREST = 0.001  # No forecast is taken to be nearer than this to 0 or 1.
+_DAMPING = 0.7  # Of each step after the first. Whole steps can oscillate near 0 and 1.
+_SUREST = 0.001  # No forecast is taken to be nearer than this to 0 or 1, so that its logarithm is finite.
 
 
-class Fitted(NamedTuple):
-    """Each is `[weightings]`. `at` is the place of the best p."""
+class Estimates(NamedTuple):
+    """The estimates under each weighting. Each field is `[weightings]`, and `at` indexes the grid of p."""
 
     at: np.ndarray
     background: np.ndarray
     take_up: np.ndarray
 
     def left_out(self, hearing: np.ndarray, outcomes: Outcomes) -> np.ndarray:
-        """`[people]`, each one's forecast, if weighting b left out block b."""
+        """`[people]`, each one's held-out forecast, given that weighting b is the one that leaves out block b."""
         at, background, take_up = (one[outcomes.blocks] for one in self)
-        return np.asarray(background + (take_up - background) * hearing[at, np.arange(len(at))])
+        return background + (take_up - background) * hearing[at, np.arange(len(at))]
 
 
 def log_likelihood(forecasts: np.ndarray, yes: np.ndarray, no: np.ndarray) -> np.ndarray:
-    """Summed over the last axis."""
-    forecasts = forecasts.clip(SUREST, 1 - SUREST)
-    return np.asarray((yes * np.log(forecasts) + no * np.log1p(-forecasts)).sum(-1))
+    """The binomial log-likelihood of the counts `yes` and `no` under `forecasts`, summed over the last axis."""
+    forecasts = forecasts.clip(_SUREST, 1 - _SUREST)
+    return (yes * np.log(forecasts) + no * np.log1p(-forecasts)).sum(-1)
 
 
-def most_likely(hearing: np.ndarray, outcomes: Outcomes, weights: np.ndarray) -> Fitted:
-    """`hearing` is `[values of p, people]`, and `weights` `[weightings, blocks]`."""
+def maximum_likelihood(hearing: np.ndarray, outcomes: Outcomes, weights: np.ndarray) -> Estimates:
+    """Fit both rates at each value of p, and keep the likeliest p for each weighting.
+
+    Args:
+        hearing: `[values of p, people]`, the chances of hearing.
+        weights: `[weightings, blocks]`.
+    """
     found = []
     for chances in hearing:
-        levels, tallies = _tallied(chances, outcomes)
+        levels, tallies = _histogram(chances, outcomes)
         no, yes = weights @ tallies
-        background, take_up = _two_chances(levels, yes, no)
+        background, take_up = _fit_rates(levels, yes, no)
         forecasts = background[:, None] + (take_up - background)[:, None] * levels
         found.append((log_likelihood(forecasts, yes, no), background, take_up))
     likelihoods, backgrounds, take_ups = np.transpose(found, (1, 0, 2))
-    at, every = likelihoods.round(9).argmax(0), np.arange(len(weights))
-    return Fitted(at, backgrounds[at, every], take_ups[at, every])
+    at = likelihoods.round(9).argmax(0)
+    every = np.arange(len(weights))
+    return Estimates(at, backgrounds[at, every], take_ups[at, every])
 
 
-def _tallied(chances: np.ndarray, outcomes: Outcomes) -> tuple[np.ndarray, np.ndarray]:
-    """`[levels]`, closer together among the small; and `[2, blocks, levels]`, how many there said no, and yes."""
+def _histogram(chances: np.ndarray, outcomes: Outcomes) -> tuple[np.ndarray, np.ndarray]:
+    """Bin the people by their `chances` of hearing `[people]`, so that a fit's work does not grow with their number.
+
+    Returns:
+        `[levels]`, the bins' chances, closer together near 0; and `[2, blocks, levels]`, the counts of no and of yes.
+    """
     levels = np.linspace(0, 1, _LEVELS) ** 2 * max(float(chances.max()), 1e-9)
     below = (np.searchsorted(levels, chances, "right") - 1).clip(0, _LEVELS - 2)
     above = (chances - levels[below]) / np.diff(levels)[below]
-    places, size = (
-        (outcomes.yes * outcomes.num_blocks + outcomes.blocks) * _LEVELS + below,
-        2 * outcomes.num_blocks * _LEVELS,
-    )
+    places = (outcomes.yes * outcomes.num_blocks + outcomes.blocks) * _LEVELS + below
+    size = 2 * outcomes.num_blocks * _LEVELS
     tallies = np.bincount(places, 1 - above, size) + np.bincount(places + 1, above, size)
     return levels, tallies.reshape(2, outcomes.num_blocks, _LEVELS)
 
 
-def _two_chances(levels: np.ndarray, yes: np.ndarray, no: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The background and the take-up, each `[weightings]`, with 0 <= background <= take-up <= 1."""
-    people, deaf = yes + no, 1 - levels
-    flat = yes.sum(1) / people.sum(1).clip(1e-9)
-    background, take_up = flat, flat
+def _fit_rates(levels: np.ndarray, yes: np.ndarray, no: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Fit the background and take-up rates, each `[weightings]`, to the counts `[weightings, levels]`.
+
+    It is iteratively reweighted least squares, kept to 0 <= background <= take-up <= 1.
+    """
+    people = yes + no
+    unheard = 1 - levels
+    flat_rate = yes.sum(1) / people.sum(1).clip(1e-9)
+    background = take_up = flat_rate
     for step in range(_STEPS):
-        forecasts = (background[:, None] * deaf + take_up[:, None] * levels).clip(SUREST, 1 - SUREST)
+        forecasts = (background[:, None] * unheard + take_up[:, None] * levels).clip(_SUREST, 1 - _SUREST)
         precision = 1 / (forecasts * (1 - forecasts))
-        dd, dh, hh = (
-            (people * precision) @ one + 1e-12 for one in (deaf * deaf, deaf * levels, levels * levels)
+        # The 2 x 2 normal equations. `u` stands for `unheard`, `h` for the levels of hearing, and `y` for yes.
+        uu, uh, hh = (
+            (people * precision) @ one + 1e-12
+            for one in (unheard * unheard, unheard * levels, levels * levels)
         )
-        dy, hy = (yes * precision) @ deaf, (yes * precision) @ levels
-        new_take_up = ((dd * hy - dh * dy) / (dd * hh - dh * dh).clip(1e-12)).clip(0, 1)
-        new_background = ((dy - dh * new_take_up) / dd).clip(0, 1)
+        uy = (yes * precision) @ unheard
+        hy = (yes * precision) @ levels
+        new_take_up = ((uu * hy - uh * uy) / (uu * hh - uh * uh).clip(1e-12)).clip(0, 1)
+        new_background = ((uy - uh * new_take_up) / uu).clip(0, 1)
         new_take_up = np.where(new_background > 0, new_take_up, (hy / hh).clip(0, 1))
-        helps, stride = (
-            new_take_up > new_background,
-            0.7 if step else 1,
-        )  # Whole steps can swing near 0 and 1.
-        background = background + stride * (np.where(helps, new_background, flat) - background)
-        take_up = take_up + stride * (np.where(helps, new_take_up, flat) - take_up)
+        helps = new_take_up > new_background
+        stride = _DAMPING if step else 1
+        background = background + stride * (np.where(helps, new_background, flat_rate) - background)
+        take_up = take_up + stride * (np.where(helps, new_take_up, flat_rate) - take_up)
     return background, take_up

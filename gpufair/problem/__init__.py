@@ -1,1 +1,5 @@
-"""What is asked: the people, the rules and the notion of fairness; and the plain runs that answer it."""
+"""What is to be solved: the network's people, the constraints on a seed set, and the fairness metric.
+
+`problem.py` joins them in a `Problem`. `fairness.py` and `objective.py` have the paper's two objectives, `allowed.py`
+the feasible set, and `runs.py` the plain values that a solver returns.
+"""

@@ -1,4 +1,4 @@
-"""The seed sets that the field's simple rules choose: top degree, degree discount and PageRank."""
+"""This module has the baseline heuristics for choosing seeds: top degree, degree discount and PageRank."""
 
 from itertools import pairwise
 
@@ -7,56 +7,69 @@ import numpy as np
 from gpufair.kernels.cpu.threads import in_parallel
 from gpufair.kernels.ranges import LiveRanges
 from gpufair.problem.allowed import Allowed
+from gpufair.problem.maximising import set_in_order
 from gpufair.problem.random_teams import LISTED
 from gpufair.problem.ranking import highest, standing
 
+# Each baseline's name, and the words in which a summary describes it.
 SIMPLE_RULES = {
     "top degree": "taking those with most contacts",
     "degree discount": "taking those with most contacts not yet covered",
     "PageRank": "taking those with the best connected contacts",
     "top degree by group": "taking those with most contacts in each group",
 }
-_DAMPING, _PAGERANK_ERROR, _MOST_PAGERANK_ARCS = 0.85, 1e-6, 2e8
+_DAMPING = 0.85  # PageRank's usual factor.
+_PAGERANK_ERROR = 1e-6  # The power iteration stops once the ranks change by less than this in all.
+_MOST_PAGERANK_ARCS = 2e8  # Or once it has passed so many arcs, which bounds its time on a large network.
 _ARCS_IN_A_BAND = 1 << 21  # The threads share the matrix by bands of rows.
 
 
 def baseline_set(name: str, allowed: Allowed, ranges: LiveRanges) -> np.ndarray:
-    """What one of the `SIMPLE_RULES` chooses, within the problem's rules."""
+    """The feasible seed set that the baseline `name`, one of the `SIMPLE_RULES`, chooses."""
     network = ranges.network
-    merit, cells = network.arcs.degrees()[allowed.candidates], network.cells[allowed.candidates]
+    priority = network.arcs.degrees()[allowed.candidates]
+    cells = network.cells[allowed.candidates]
     if name == "degree discount":
-        merit = _discounted(ranges, allowed)
+        priority = _discounted(ranges, allowed)
     elif name == "PageRank":
-        merit = pagerank(ranges)[allowed.candidates]
+        priority = pagerank(ranges)[allowed.candidates]
     elif name == "top degree by group":  # Sainte-Laguë's method shares the seeds out among the groups.
-        merit = network.partition.cell_sizes[cells] / (standing(merit, cells) + 0.5)
-    return allowed.in_order(allowed.candidates[highest(merit, allowed.most + LISTED)])
+        priority = network.partition.cell_sizes[cells] / (standing(priority, cells) + 0.5)
+    return set_in_order(allowed, allowed.candidates[highest(priority, allowed.most + LISTED)])
 
 
 def _discounted(ranges: LiveRanges, allowed: Allowed) -> np.ndarray:
-    """`[candidates]`, a merit that falls in the order in which Chen, Wang and Yang's heuristic takes them."""
-    arcs, p = ranges.network.arcs, ranges.mean_weight
-    degrees, seeded = arcs.degrees(), np.zeros(arcs.num_nodes)
+    """`[candidates]`, a priority that falls in the order of Chen, Wang and Yang's degree discount heuristic."""
+    arcs = ranges.network.arcs
+    p = ranges.mean_weight
+    degrees = arcs.degrees()
+    seeded = np.zeros(arcs.num_nodes)
     places = np.sort(highest(degrees[allowed.candidates], allowed.most + LISTED))
-    nodes, merit = allowed.candidates[places], degrees[allowed.candidates] - 2.0 * arcs.num_nodes
+    nodes = allowed.candidates[places]
+    priority = degrees[allowed.candidates] - 2.0 * arcs.num_nodes
     left = np.ones(len(nodes), bool)
     for turn in range(min(allowed.most, len(allowed.required) + len(nodes))):
         if turn < len(allowed.required):
             node = allowed.required[turn]
         else:
-            d, t = degrees[nodes], seeded[nodes]
+            d = degrees[nodes]
+            t = seeded[nodes]
             at = np.where(left, d - 2 * t - (d - t) * t * p, -np.inf).argmax()
-            node, left[at], merit[places[at]] = nodes[at], False, -turn
+            node = nodes[at]
+            left[at] = False
+            priority[places[at]] = -turn
         seeded[arcs.targets[arcs.offsets[node] : arcs.offsets[node + 1]]] += 1
-    return merit
+    return priority
 
 
 def pagerank(ranges: LiveRanges) -> np.ndarray:
-    """`[nodes]`, on the reversed arcs, so that rank flows to those who send. It starts from the degrees."""
+    """`[nodes]`, PageRank on the reversed arcs, so that rank flows to those who send. It starts from the degrees."""
     from scipy.sparse import csr_array
 
-    arcs, entering = ranges.network.arcs, ranges.reverse.degrees()
-    nodes, size = arcs.num_nodes, len(arcs.targets)
+    arcs = ranges.network.arcs
+    entering = ranges.reverse.degrees()
+    nodes = arcs.num_nodes
+    size = len(arcs.targets)
     cuts = np.searchsorted(arcs.offsets, np.arange(0, size, _ARCS_IN_A_BAND)).tolist()
     ends = list(pairwise(sorted({0, *cuts, nodes})))
     ones = np.ones(max(arcs.offsets[end] - arcs.offsets[first] for first, end in ends), np.float32)
@@ -69,10 +82,12 @@ def pagerank(ranges: LiveRanges) -> np.ndarray:
     def gathered(sent: np.ndarray) -> np.ndarray:
         return np.concatenate(in_parallel(lambda at: bands[at] @ sent, len(bands)))
 
-    bands, shares = [band(*pair) for pair in ends], entering.clip(1)
+    bands = [band(*pair) for pair in ends]
+    shares = entering.clip(1)
     rank = (arcs.degrees() / size).astype(np.float32)
     for _ in range(int(np.clip(_MOST_PAGERANK_ARCS / size, 4, 200))):
-        before, rank = rank, _DAMPING * gathered((rank / shares).astype(np.float32))
+        before = rank
+        rank = _DAMPING * gathered((rank / shares).astype(np.float32))
         rank += (1 - rank.sum()) / nodes
         if np.abs(rank - before).sum() < _PAGERANK_ERROR:
             break

@@ -1,4 +1,4 @@
-"""The rules that a given team breaks. A plan's own teams break none, but a user may bring any, or change the rules."""
+"""This module lists the constraints that a given seed set breaks, since a user may bring any set to be explained."""
 
 import numpy as np
 
@@ -8,15 +8,17 @@ from gpufair.problem.problem import Problem
 
 
 def breaches(problem: Problem, seeds: np.ndarray, of_eligibility: bool = True) -> list[str]:
-    """A clause for each."""
-    network, asked, allowed = problem.network, problem.constraints, problem.allowed
+    """A clause of a message for each broken constraint. Without `of_eligibility`, a seed need not be eligible."""
+    network = problem.network
+    asked = problem.constraints
+    allowed = problem.allowed
     at_fault = {
         "excluded": np.intersect1d(seeds, indices(network, "exclude", asked.exclude)),
         "in an ignored group": np.intersect1d(seeds, problem.people.ignored(network)),
         "required, but left out": np.setdiff1d(allowed.required, seeds),
     }
     if of_eligibility and asked.eligible is not None:
-        eligible = np.append(indices(network, "eligible", asked.eligible), allowed.required)
+        eligible = allowed.with_required(indices(network, "eligible", asked.eligible))
         at_fault["not eligible"] = np.setdiff1d(seeds, eligible)
     found = [
         f"{named([network.labels[node] for node in nodes])} {'is' if len(nodes) == 1 else 'are'} {fault}"
@@ -26,7 +28,7 @@ def breaches(problem: Problem, seeds: np.ndarray, of_eligibility: bool = True) -
     if (cost := allowed.costs[seeds].sum()) > allowed.budget:
         at_least = "at least " * (allowed.cost_of(seeds) is None)
         found.append(f"it costs {at_least}{cost:,.10g}, and the budget is {asked.budget:,.10g}")
-    held = allowed.counts[allowed.classes[seeds]].sum(0)
+    held = allowed.quota_counts(seeds)
     for group, count, low, high in zip(allowed.groups, held, allowed.low, allowed.high, strict=True):
         if not low <= count <= high:
             quota = f"at least {low}" if count < low else f"at most {high}"

@@ -1,7 +1,6 @@
-"""Which of a user's rules cannot be met together."""
+"""This module explains infeasible constraints, by finding a few of them that cannot be met together."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -11,41 +10,50 @@ from gpufair.problem.constraints import Constraints
 
 
 def clash(allowed: Allowed, asked: Constraints) -> str:
-    """Drop each constraint in turn, for good if the rest still cannot be met. Those that are left clash."""
-    nodes, groups = len(allowed.costs), allowed.groups
+    """The message that names a minimal set of constraints that clash.
 
-    def lifted(now: Allowed, name: str, at: int) -> Allowed:
-        changes: dict[str, dict[str, Any]] = {
-            "eligible": {"candidates": np.setdiff1d(np.arange(nodes), now.required)},
-            "include": {"candidates": np.union1d(now.candidates, now.required), "required": now.required[:0]},
-            "budget": {"budget": np.inf},
-            "low": {"low": np.where(np.arange(len(groups)) == at, 0, now.low)},
-            "high": {"high": np.where(np.arange(len(groups)) == at, nodes, now.high)},
-            "k": {"fewest": 1, "most": nodes},
-        }
-        return replace(now, **changes[name])
+    Each constraint is lifted in turn, and stays lifted if the rest still cannot be met. Those that are left clash.
+    """
+    nodes = len(allowed.costs)
+    groups = allowed.groups
 
-    stated = [("k", 0, f"-k {asked.k}")] * (asked.k is not None)
-    stated += [("low", groups.index(g), f"--at-least {g}:{n}") for g, n in asked.at_least.items()]
-    stated += [("high", groups.index(g), f"--at-most {g}:{n}") for g, n in asked.at_most.items()]
-    stated += [("budget", 0, f"--budget {asked.budget or 0:g}")] * (asked.budget is not None)
-    for name, kind in {
-        "include": "include",
-        "confirmed": "include",
-        "eligible": "eligible",
-        "exclude": "eligible",
-    }.items():
-        stated += [(kind, 0, f"--{name}")] * (getattr(asked, name) is not None)
-    clashing, now = [], replace(allowed, most=asked.k or nodes)
-    for name, at, text in stated:
-        if (without := lifted(now, name, at)).cheapest is None:
+    # Each constraint that the user stated: its flag, its kind, and the position of its quota if it has one.
+    stated = [(f"-k {asked.k}", "k", 0)] if asked.k else []
+    for kind, quotas in (("at-least", asked.at_least), ("at-most", asked.at_most)):
+        stated += [
+            (f"--{kind} {group}:{count}", kind, groups.index(group)) for group, count in quotas.items()
+        ]
+    if asked.budget is not None:
+        stated.append((f"--budget {asked.budget or 0:g}", "budget", 0))
+    for kind in ("include", "confirmed", "eligible", "exclude"):
+        if getattr(asked, kind) is not None:
+            stated.append((f"--{kind}", kind, 0))
+
+    def lifted(now: Allowed, kind: str, at: int) -> Allowed:
+        is_lifted = np.arange(len(groups)) == at
+        if kind == "k":
+            return replace(now, fewest=1, most=nodes)
+        if kind == "at-least":
+            return replace(now, low=np.where(is_lifted, 0, now.low))
+        if kind == "at-most":
+            return replace(now, high=np.where(is_lifted, nodes, now.high))
+        if kind == "budget":
+            return replace(now, budget=np.inf)
+        if kind in ("include", "confirmed"):
+            return replace(now, candidates=now.with_required(now.candidates), required=now.required[:0])
+        return replace(now, candidates=np.setdiff1d(np.arange(nodes), now.required))
+
+    clashing = []
+    now = replace(allowed, most=asked.k or nodes)
+    for flag, kind, at in stated:
+        if (without := lifted(now, kind, at)).cheapest is None:
             now = without
         else:
-            clashing.append(text)
+            clashing.append(flag)
     if (least := replace(now, budget=np.inf).cheapest) is not None:
         cause = f" The cheapest set that meets the rest costs {allowed.costs[least].sum():g}."
     else:
-        sizes = now.counts[now.classes[np.append(now.candidates, now.required)]].sum(0)
+        sizes = now.quota_counts(now.with_required(now.candidates))
         short = np.flatnonzero(sizes < now.low)
         cause = "".join(
             f" Only {counted(sizes[at], 'node')} of {groups[at]!r} can be chosen." for at in short

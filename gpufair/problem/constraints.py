@@ -1,4 +1,4 @@
-"""Which seed sets are allowed, as the user says it."""
+"""This module holds the constraints on a seed set as the user states them, before they meet a network."""
 
 import math
 from collections.abc import Hashable, Iterable, Mapping
@@ -7,7 +7,7 @@ from typing import Any
 
 from gpufair.errors import InputError, number_between, quoted, whole_number
 from gpufair.network.labels import label_text
-from gpufair.problem.people import Source, node_list
+from gpufair.problem.people import Source, node_list, one_or_many
 from gpufair.values import settle
 
 # A number of seeds for each group, as a mapping or as texts `GROUP:N`.
@@ -16,7 +16,10 @@ Quotas = Mapping[Any, int] | Iterable[str]
 
 @dataclass(frozen=True)
 class Constraints:
-    """`gpufair.plan` explains the fields. Lists become tuples, and quotas a mapping."""
+    """The size, budget, quotas and lists of nodes that limit a seed set. `gpufair.plan` explains the fields.
+
+    Once it is built, the lists are tuples, and each kind of quota is a dict from a name to a number.
+    """
 
     k: int | None = None
     eligible: Iterable[Hashable] | None = None
@@ -42,26 +45,29 @@ class Constraints:
             settle(self, k=whole_number("k", self.k, 1))
         for name in ("eligible", "include", "exclude", "confirmed"):
             settle(self, **{name: node_list(name, getattr(self, name))})
-        settle(self, at_least_each=_quotas("--at-least-each", _with_attributes(self.at_least_each)))
         settle(
-            self, at_least=_quotas("--at-least", self.at_least), at_most=_quotas("--at-most", self.at_most)
+            self,
+            at_least_each=_quotas("--at-least-each", _with_attributes(self.at_least_each)),
+            at_least=_quotas("--at-least", self.at_least),
+            at_most=_quotas("--at-most", self.at_most),
         )
 
 
-def _with_attributes(given: Any) -> Quotas | None:
-    """A plain number is for the only attribute, whose name is left empty."""
-    if given is None or isinstance(given, Mapping):
+def _with_attributes(given: Quotas | int | None) -> Quotas:
+    """Bring `at_least_each` to the form of other quotas. A bare number gets an empty attribute name."""
+    if isinstance(given, Mapping):
         return given
-    texts = map(str, given if isinstance(given, Iterable) and not isinstance(given, str) else [given])
+    texts = map(str, one_or_many(given))
     return [text if ":" in text else f":{text}" for text in texts]
 
 
 def _quotas(flag: str, given: Quotas | None) -> dict[str, int]:
-    pairs: list[tuple[Any, Any]] = []
+    """Read the quotas of one `flag` into a dict from each group's name to its number."""
+    pairs: list[tuple[object, int]] = []
     if isinstance(given, Mapping):
         pairs = list(given.items())
-    elif given is not None:
-        for text in given if isinstance(given, Iterable) and not isinstance(given, str) else [given]:
+    else:
+        for text in one_or_many(given):
             group, colon, number = str(text).rpartition(":")
             if not colon or not number.strip().isdecimal():
                 kind = "ATTRIBUTE" if flag.endswith("each") else "GROUP"

@@ -1,4 +1,4 @@
-"""Notions of fairness, as pure functions into [0, 1], where 1 is fairest.
+"""This module has the fairness metrics, as pure functions into [0, 1], where 1 is fairest.
 
 `share` is each group's part of the activations (Eq. 3), `reference` the part it should get (Eq. 4), and
 `coverage` the part of a group that is reached. The first two add up to 1 over the last axis.
@@ -12,11 +12,14 @@ from torch import Tensor
 
 from gpufair.kernels.devices import divided
 
-_TINY = 1e-300
+_TINY = 1e-300  # Takes the place of 0 in a logarithm.
 
 
 class GroupAxis:
-    """The last axis of a tensor. A batch of networks pads it, and then has its own way to leave the padding out."""
+    """Reduces a tensor over its last axis, which is the groups.
+
+    A batch of several networks pads that axis, and passes a subclass that leaves the padding out.
+    """
 
     def size(self, values: Tensor) -> int | Tensor:
         return values.shape[-1]

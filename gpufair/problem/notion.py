@@ -1,4 +1,4 @@
-"""The notion of fairness that a user asks for."""
+"""This module holds the user's choice of fairness metric, and checks its options."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -10,16 +10,17 @@ from gpufair.errors import InputError, number_between, one_of, quoted
 from gpufair.network.labels import label_text
 from gpufair.values import settle
 
+# The options that each built-in metric takes.
 _OPTIONS = {"equity": ("equity_weight", "allocation"), "maximin": (), "welfare": ("alpha", "allocation")}
 
-# The name of a notion, or a user's own torch function from reach `[..., groups]` and sizes `[groups]` to `[...]`.
+# The name of a metric, or a user's own torch function from reach `[..., groups]` and sizes `[groups]` to `[...]`.
 Fairness = str | Callable[[Tensor, Tensor], Tensor]
 BUILT_IN = tuple(_OPTIONS)
 
 
 @dataclass(frozen=True)
 class OwnFairness:
-    """A function under the name that it was registered with."""
+    """A user's fairness function, with the name under which it was registered."""
 
     name: str
     function: Callable[[Tensor, Tensor], Tensor]
@@ -33,7 +34,10 @@ OWN_FAIRNESS: dict[str, OwnFairness] = {}
 
 @dataclass(frozen=True)
 class Notion:
-    """`Evaluator` explains the fields. Those that apply have their defaults filled in, and the others are None."""
+    """A fairness metric with its options, which `gpufair.Evaluator` explains.
+
+    The options that apply to the metric have their defaults filled in, and the others are None.
+    """
 
     fairness: Fairness = "equity"
     equity_weight: float | None = None
@@ -63,6 +67,7 @@ class Notion:
 
     @property
     def name(self) -> str:
+        """The metric's name, for messages and records."""
         if isinstance(self.fairness, str):
             return self.fairness
         if isinstance(self.fairness, OwnFairness):
@@ -71,7 +76,8 @@ class Notion:
         return getattr(function, "__name__", type(function).__name__)
 
     @property
-    def settings(self) -> dict[str, Any]:
+    def settings(self) -> dict[str, object]:
+        """The metric and the options that apply to it, as a record stores them."""
         if callable(self.fairness):
             return {"fairness": self.name, "own_fairness": True}
         return {name: getattr(self, name) for name in ("fairness", *_OPTIONS[self.fairness])}

@@ -1,11 +1,11 @@
-"""The two objectives for one network: reach by cell to `Scores`.
+"""This module computes the two objectives, spread (Eq. 2) and fairness (Eq. 8), from the reach of a seed set.
 
-Reach *by group* is `[..., columns]`: each group's reach and, unless the groups are the cells, the total after them.
+Kernels count reach by *cell*: the nodes of a cell belong to the same groups. Reach *by group* is `[..., columns]`:
+each group's reach and, unless the groups are the cells, the total after them.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import torch
@@ -21,16 +21,18 @@ from gpufair.problem.scores import Scores
 
 @dataclass(frozen=True, eq=False)
 class Objective:
-    """Fairness is computed within each attribute, and the lowest counts.
+    """Turns reach into scores, for one problem on one device.
+
+    If the nodes are grouped by several attributes, fairness is computed within each, and the lowest counts.
 
     Attributes:
-        whole: `[]`, the number of nodes, or what they are worth as audience.
-        sizes: `[columns]`, if everyone were reached.
-        reference: `[groups]`, due shares, which add up to 1 in each attribute.
-        table: `[cells, columns]`, or None if the groups are the cells.
-        attributes: the groups of each that are due anything; None if that is all of them, in one attribute.
-        base: `[columns]`, the worth of those who count as reached whatever happens; None if there are none.
-        own_device: where a user's fairness function gets its tensors, if not where these are.
+        whole: `[]`, the number of nodes, or their total weight as audience.
+        sizes: `[columns]`, the reach if everyone were reached.
+        reference: `[groups]`, the share that each group should get (Eq. 4). They add up to 1 in each attribute.
+        table: `[cells, columns]`, which sums cells into columns; None if the groups are the cells.
+        attributes: for each attribute, its groups that have a share; None if that is all groups, in one attribute.
+        base: `[columns]`, the weight of those who count as reached whatever happens; None if there are none.
+        own_device: where a user's fairness function gets its tensors, if not on the device of these.
     """
 
     notion: Notion
@@ -43,28 +45,28 @@ class Objective:
     own_device: torch.device | None = None
 
     @property
-    def settings(self) -> dict[str, Any]:
+    def settings(self) -> dict[str, object]:
         return self.notion.settings
 
     def by_group(self, reach: Tensor) -> Tensor:
-        """From `[..., cells]`."""
+        """Sum reach by cell, `[..., cells]`, into reach by group, `[..., columns]`."""
         return reach if self.table is None else reach @ self.table
 
     def by_group_of(self, scores: Scores) -> Tensor:
-        """What the seeds earn, `[..., columns]`."""
+        """The inverse of `judge`: the reach `[..., columns]` behind `scores`, without `base`."""
         reach = scores.reach
         if self.table is not None:
             reach = torch.cat([reach, scores.spread[..., None] * self.whole], -1)
         return reach if self.base is None else reach - self.base
 
     def score(self, reach: Tensor) -> Scores:
-        """From `[..., cells]`."""
+        """Score reach by cell, `[..., cells]`, and check that the fairness is finite."""
         scores = self.judge(self.by_group(reach))
         self.check_finite(scores.fairness)
         return scores
 
     def check_finite(self, fairness: Tensor | np.ndarray) -> None:
-        """Only a user's own function can fail this."""
+        """Refuse fairness that is NaN or infinite, which only a user's own function can return."""
         if callable(self.notion.fairness) and not np.isfinite(float(fairness.sum())):
             raise InputError(
                 f"The fairness function {self.notion.name} returned a value that is not finite. "
@@ -72,16 +74,15 @@ class Objective:
             )
 
     def judge(self, earned: Tensor) -> Scores:
-        """From what the seeds reach, `[..., columns]`. It never waits for the device."""
+        """Score reach by group, `[..., columns]`. Unlike `score`, it never waits for the device."""
         if self.base is not None:
             earned = earned + self.base
         total, reach = (earned.sum(-1), earned) if self.table is None else (earned[..., -1], earned[..., :-1])
-        own = callable(self.notion.fairness)
         if self.attributes is None:
             fairness = self._fairness(reach, total, self.sizes, self.reference)
         else:
             fairness = self.by_attribute(reach).amin(0)
-        if not own:
+        if not callable(self.notion.fairness):
             fairness = fairness.nan_to_num_(0).clamp_(0, 1)  # To reach nobody is not fair.
         return Scores(total / self.whole, fairness, reach)
 
@@ -91,6 +92,7 @@ class Objective:
         return torch.stack([self._fairness(part, part.sum(-1), sizes, due) for part, sizes, due in parts])
 
     def _fairness(self, reach: Tensor, total: Tensor, sizes: Tensor, reference: Tensor) -> Tensor:
+        """`[...]`, the fairness of `reach` `[..., groups]` within one attribute."""
         if callable(self.notion.fairness):
             # It gets copies, since it may work in place.
             given = (one.to(self.own_device, copy=True) for one in (reach, sizes))
@@ -115,7 +117,7 @@ def built_in_fairness(
     reference: Tensor,
     groups: GroupAxis = ALL_GROUPS,
 ) -> Tensor:
-    """`[...]`, from `reach` `[..., groups]` and its `total`."""
+    """`[...]`, the equity, welfare or maximin fairness of `reach` `[..., groups]`, whose sum is `total`."""
     if notion.equity_weight is not None:
         return equity(reach / total[..., None], reference, notion.equity_weight, groups)
     if notion.alpha is not None:
@@ -124,7 +126,12 @@ def built_in_fairness(
 
 
 def with_errors(score: Callable[[Tensor], Scores], batches: Tensor, samples: list[int]) -> Scores:
-    """From the sums `[batches, ..., cells]` of so many `samples` each, with standard errors by the jackknife."""
+    """Score the mean reach over all samples, with standard errors by the jackknife over batches.
+
+    Args:
+        batches: `[batches, ..., cells]`, the sum of the reach in each batch.
+        samples: the number of samples in each batch.
+    """
     total = batches.sum(0)
     scores = score(divided(total, sum(samples)))
     if len(batches) == 1:
@@ -136,8 +143,13 @@ def with_errors(score: Callable[[Tensor], Scores], batches: Tensor, samples: lis
 
 
 def make_objective(problem: Problem, device: torch.device | str) -> Objective:
-    network, notion, worth = problem.network, problem.notion, problem.worth
-    partition, labels, table = network.partition, network.group_labels, problem.group_table
+    """Build a problem's `Objective` on a device, and check any allocation against the network's groups."""
+    network = problem.network
+    notion = problem.notion
+    worth = problem.worth
+    partition = network.partition
+    labels = network.group_labels
+    table = problem.group_table
     in_cells = partition.cell_sizes if worth is None else np.bincount(network.cells, worth)
     base = None
     if worth is not None and len(problem.reached):

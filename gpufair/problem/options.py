@@ -1,4 +1,4 @@
-"""Every option of a problem but k, declared once. Flags, config keys and request fields are made from these."""
+"""This module declares every option of a problem but k. Flags, config keys and request fields are made from these."""
 
 from gpufair.models.options import MODEL_OPTIONS
 from gpufair.options import DIFFUSION, FAIRNESS, SEARCH, Option

@@ -1,4 +1,4 @@
-"""What is known of each person: the worth of reaching them, whether they have heard, and whether they take part."""
+"""This module holds what is known of each person: their weight as audience, attendance, and whether they heard."""
 
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass
@@ -14,10 +14,18 @@ from gpufair.values import settle
 
 # The name of a column of the groups or of a node attribute, or else a number for each node's label.
 Source = str | Mapping[Any, float]
-Groups = Hashable | Iterable[Hashable]  # The label of one, or of several; or None.
+Groups = Hashable | Iterable[Hashable]  # The label of one group, the labels of several, or None.
 
 
-def node_list(name: str, labels: Any) -> tuple[Hashable, ...] | None:
+def one_or_many(given: object) -> tuple[object, ...]:
+    """The values of an option that takes one value, several or None. A text is one value."""
+    if isinstance(given, Iterable) and not isinstance(given, str):
+        return tuple(given)
+    return () if given is None else (given,)
+
+
+def node_list(name: str, labels: object) -> tuple[Hashable, ...] | None:
+    """Read the option `name` as a tuple of node labels. From a mapping to booleans, it takes those that are true."""
     if labels is None:
         return None
     if isinstance(labels, str | bytes) or not isinstance(labels, Iterable):
@@ -28,7 +36,7 @@ def node_list(name: str, labels: Any) -> tuple[Hashable, ...] | None:
 
 
 def indices(network: Network, name: str, labels: Iterable[Hashable] | None) -> np.ndarray:
-    """The nodes of the option `name`, ascending."""
+    """The distinct node indices of the `labels` that the option `name` lists, ascending."""
     with located(name):
         return np.unique(np.array([network.lookup.node(label) for label in labels or ()], np.int64))
 
@@ -36,24 +44,23 @@ def indices(network: Network, name: str, labels: Iterable[Hashable] | None) -> n
 def numbers(
     network: Network, source: Source, what: str, most: float, needed: np.ndarray | None
 ) -> np.ndarray:
-    """`[nodes]`, as `Column.numbers` gives them."""
+    """`[nodes]`, each node's cost, audience or attendance, up to `most`. Only the nodes in `needed` must have one."""
     column = network.column(source, f"--{what}-column")
     return column.numbers(what, network.labels, most, needed)
 
 
 def recorded(network: Network, source: Source | None) -> dict[str, float] | str | None:
-    """A source as a record holds it: a name as it is, and a mapping in full."""
+    """A source in the form that a record stores: a column's name as it is, and a mapping in full."""
     if source is None or not hasattr(source, "items"):
         return None if source is None else str(source)
-    nodes = sorted(network.lookup.node(label) for label, _ in source.items())
-    values = numbers(network, source, "", np.inf, np.zeros(0, np.int64))[nodes]
-    known = [(node, value) for node, value in zip(nodes, values.tolist(), strict=True) if not np.isnan(value)]
-    return {label_text(network.labels[node]): value for node, value in known}
+    values = numbers(network, source, "", np.inf, np.zeros(0, np.int64))
+    known = np.flatnonzero(~np.isnan(values))
+    return {label_text(network.labels[node]): float(values[node]) for node in known.tolist()}
 
 
 @dataclass(frozen=True)
 class People:
-    """`gpufair.plan` explains the fields."""
+    """The options that describe the people of a network. `gpufair.plan` explains the fields."""
 
     audience_column: Source | None = None
     attendance: float | None = None
@@ -62,10 +69,7 @@ class People:
     ignore_group: Any = None
 
     def __post_init__(self) -> None:
-        ignored = self.ignore_group
-        several = isinstance(ignored, Iterable) and not isinstance(ignored, str)
-        settle(self, ignore_group=tuple(ignored) if several else () if ignored is None else (ignored,))
-        settle(self, reached=node_list("reached", self.reached))
+        settle(self, ignore_group=one_or_many(self.ignore_group), reached=node_list("reached", self.reached))
         if self.attendance is not None:
             settle(self, attendance=number_between("attendance", self.attendance, 0, 1))
             if self.attendance_column is not None:
@@ -82,7 +86,7 @@ class People:
         )
 
     def audience(self, network: Network) -> np.ndarray | None:
-        """`[nodes]`, what each counts for, or None if each counts for 1."""
+        """`[nodes]`, each node's weight in reach, or None if each counts for 1."""
         if self.audience_column is None and not self.ignore_group:
             return None
         counted = np.ones(network.num_nodes)

@@ -1,4 +1,4 @@
-"""One value for all that is asked."""
+"""This module defines `Problem`, the one value that says everything about what is to be solved."""
 
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
@@ -8,6 +8,7 @@ from typing import Any, cast
 import numpy as np
 
 from gpufair.errors import InputError
+from gpufair.files import without_none
 from gpufair.models.process import Diffusion
 from gpufair.models.registry import make_model
 from gpufair.network.labels import plain
@@ -22,6 +23,7 @@ from gpufair.problem.unknown_p import PRange
 from gpufair.surveys.guessing import guesses_of
 from gpufair.values import pick
 
+# The settings that say which seed sets may be chosen.
 RULES = tuple(field.name for field in fields(Constraints))
 # The settings that change a set's scores.
 BEARING = (*(field.name for kind in (Diffusion, Notion, People) for field in fields(kind)), "model_settings")
@@ -35,9 +37,10 @@ def any_sets(confirmed: Iterable[Hashable] | None) -> Constraints:
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """The values check themselves. What depends on the network too is checked when it is first used.
+    """An instance of fair influence maximisation: a network, a diffusion, a fairness metric and constraints.
 
-    With a `p_range`, `diffusion` has its middle value.
+    Each part checks its own fields. Whatever also depends on the network is checked when it is first used.
+    With a `p_range`, `diffusion` has the range's middle value as its p.
     """
 
     network: Network
@@ -82,41 +85,43 @@ class Problem:
 
     @classmethod
     def of_any_sets(cls, network: Network, keywords: Mapping[str, Any]) -> "Problem":
-        """As `of`, for scoring seed sets that are given, so that no rule applies but `confirmed`."""
+        """Read options by name, for scoring seed sets that are given, so that no rule applies but `confirmed`."""
         return cls.of(network, {**keywords, **vars(any_sets(keywords.get("confirmed")))})
 
     @cached_property
     def allowed(self) -> Allowed:
+        """The feasible set. Building it raises an error if no seed set can meet the constraints."""
         return resolve(self.network, self.constraints, self.people.ignored(self.network))
 
     def at(self, p: float) -> "Problem":
-        """The same, at one value of p."""
+        """A copy of this problem at one value of p."""
         return self._with(diffusion=replace(self.diffusion, p=p), p_range=None)
 
     @property
     def needs_weights(self) -> bool:
-        """Whether it has a range of p that has not been weighed yet."""
+        """Whether it has a range of p whose values have not been given their weights yet."""
         return self.p_range is not None and not self.p_range.best
 
     def with_best(self, best: tuple[float, ...]) -> "Problem":
-        """See `PRange`. A spread that rounding has taken past 1 is clipped."""
+        """A copy that knows the `best` spread at each value of its range of p, clipped to 1 against rounding."""
         best = tuple(min(spread, 1.0) for spread in best)
         return self._with(p_range=self.p_range and replace(self.p_range, best=best))
 
     def for_sets_of(self, size: int) -> "Problem":
-        """With the k that is nearest to `size` among those that can be chosen."""
+        """A copy whose k is as near to `size` as the required nodes and the candidates allow."""
         required = len(self.allowed.required)
         k = min(max(size, required), required + len(self.allowed.candidates))
         return replace(self, constraints=replace(self.constraints, k=k))
 
     def _with(self, **changes: Any) -> "Problem":
+        """A copy with another p, which shares the costly properties that do not depend on p."""
         other = replace(self, **changes)
         vars(other).update(allowed=self.allowed, audience=self.audience, attendance=self.attendance)
         return other
 
     @cached_property
     def audience(self) -> np.ndarray | None:
-        """See `People.audience`."""
+        """`[nodes]`, each node's weight in reach, or None if each counts for 1."""
         return self.people.audience(self.network)
 
     @cached_property
@@ -126,7 +131,10 @@ class Problem:
 
     @cached_property
     def worth(self) -> np.ndarray | None:
-        """`[nodes]`, what reaching each would gain, or None if that is 1 for all."""
+        """`[nodes]`, the weight that reaching each node would add: its audience, or 0 if it is `reached`.
+
+        It is None if that is 1 for all.
+        """
         if not len(self.reached):
             return self.audience
         worth = np.ones(self.network.num_nodes) if self.audience is None else self.audience.copy()
@@ -137,17 +145,17 @@ class Problem:
 
     @cached_property
     def least_worth(self) -> float:
-        """That of the person who counts least, of those who count."""
+        """The smallest weight above 0 that any node has."""
         return 1.0 if self.worth is None else float(self.worth[self.worth > 0].min())
 
     @cached_property
     def cell_worth(self) -> np.ndarray:
-        """`[cells]`, the sum of `worth`."""
+        """`[cells]`, the total weight of each cell of the network's partition."""
         return np.bincount(self.network.cells, self.worth).astype(np.float64)
 
     @cached_property
     def group_table(self) -> np.ndarray | None:
-        """`Objective.table`, as an array."""
+        """`[cells, groups + 1]`, which sums cells into each group and the total; None if the cells are the groups."""
         table = self.network.partition.table
         return (
             None if table is None else np.pad(table, ((0, 0), (0, 1)), constant_values=1).astype(np.float64)
@@ -155,7 +163,7 @@ class Problem:
 
     @cached_property
     def attendance(self) -> np.ndarray | None:
-        """See `People.chances_of_attending`. Those who have confirmed are sure to take part."""
+        """`[nodes]`, each node's chance of taking part if chosen, or None if all are sure to. A confirmed seed is."""
         if self.people.attendance is None and self.people.attendance_column is None:
             return None
         confirmed = indices(self.network, "confirmed", self.constraints.confirmed)
@@ -175,28 +183,36 @@ class Problem:
 
     @property
     def why_no_closed_form(self) -> str:
-        """One seed's absence cuts many paths at once, which the closed form takes to be independent."""
+        """Why expected reach cannot be computed exactly, or an empty text if it can.
+
+        One seed's absence cuts many paths at once, and the closed form takes them to be independent.
+        """
         absence = "" if self.attendance is None else "There is no closed form where seeds may stay away"
         return self.diffusion.why_no_closed_form(self.network) or absence
 
     def check_searchable(self) -> None:
+        """Refuse a problem that no solver could answer: one with no feasible seed set, or with no ties."""
         self.allowed  # noqa: B018  (It refuses rules that no set can meet.)
         if not self.network.num_edges and not guesses_of(self.network):
             raise InputError(
                 "The network has no edges, so nothing can spread. `gpufair info` shows how it was read."
             )
 
-    def settings(self, scoring: Mapping[str, Any]) -> dict[str, Any]:
-        """What a record needs to state the problem again. An option newer than format 1 stands only if it is set.
+    def settings(self, scoring: Mapping[str, object]) -> dict[str, Any]:
+        """The settings that a record needs to state the problem again.
 
-        `scoring` has the settings whose defaults a scorer fills in.
+        `scoring` has those whose defaults the evaluator fills in. Most of the others are stored only if they are set.
         """
-        network, asked, people = self.network, self.constraints, self.people
+        network = self.network
+        asked = self.constraints
+        people = self.people
 
-        def labels(given: Iterable[Hashable]) -> list[int | str]:
-            return [plain(network.labels[node]) for node in sorted(set(map(network.lookup.node, given)))]
+        def labels(given: Iterable[Hashable] | None) -> list[int | str]:
+            return [
+                plain(network.labels[node]) for node in sorted(set(map(network.lookup.node, given or ())))
+            ]
 
-        newer = {
+        optional = {
             "budget": asked.budget,
             "cost_column": recorded(network, asked.cost_column),
             "at_least": asked.at_least or None,
@@ -204,9 +220,9 @@ class Problem:
             "audience_column": recorded(network, people.audience_column),
             "attendance": people.attendance,
             "attendance_column": recorded(network, people.attendance_column),
-            "exclude": labels(asked.exclude or ()) or None,
-            "confirmed": labels(asked.confirmed or ()) or None,
-            "reached": labels(people.reached or ()) or None,
+            "exclude": labels(asked.exclude) or None,
+            "confirmed": labels(asked.confirmed) or None,
+            "reached": labels(people.reached) or None,
             "ignore_group": [QuotaGroups(network).named(group).label for group in people.ignore_group]
             or None,
             "at_least_each": asked.at_least_each or None,
@@ -217,6 +233,6 @@ class Problem:
             "k": asked.k,
             **scoring,
             "eligible": None if asked.eligible is None else labels(asked.eligible),
-            "include": labels(asked.include or ()),
-            **{name: value for name, value in newer.items() if value is not None},
+            "include": labels(asked.include),
+            **without_none(optional),
         }

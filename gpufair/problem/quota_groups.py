@@ -1,4 +1,7 @@
-"""The people that a rule names: a group that counts for fairness, or those who share a value in any column."""
+"""This module finds *quota groups*: the sets of people that a quota or `ignore_group` can name.
+
+One is either a group that counts for fairness, or all who share a value in any column of the network.
+"""
 
 from typing import NamedTuple
 
@@ -10,7 +13,10 @@ from gpufair.network.network import Network
 
 
 class QuotaGroup(NamedTuple):
-    """Node v is in it if `holds[codes[v]]`. The circles of one column, or of the groups, share their `codes`."""
+    """A named set of people. Node v is a member if `holds[codes[v]]`.
+
+    The quota groups of one column share one array of `codes` `[nodes]`, and so do the fairness groups.
+    """
 
     label: str
     codes: np.ndarray
@@ -22,22 +28,25 @@ class QuotaGroup(NamedTuple):
 
 
 class QuotaGroups:
-    """Finds them by name. A group wins over a column's value."""
+    """Finds a network's quota groups by name. A fairness group wins over a column's value of the same name."""
 
     def __init__(self, network: Network) -> None:
-        self.network, self._texts = network, dict[str, tuple[list[str], np.ndarray]]()
+        self.network = network
+        self._texts: dict[str, tuple[list[str], np.ndarray]] = {}
 
     def _group(self, at: int) -> QuotaGroup:
+        """The fairness group at this position."""
         return QuotaGroup(
             self.network.group_labels[at], self.network.cells, self.network.partition.holds([at])[:, 0]
         )
 
     def _columns(self, name: str) -> list[str]:
+        """The column that has this name, however it is spelt, as a list of one or none."""
         found = [column for column in self.network.columns if simple_name(column) == simple_name(name)]
         return [name] if name in self.network.columns else found[:1]
 
     def _values(self, column: str, wanted: str | None = None) -> list[QuotaGroup]:
-        """All of a column's, or the `wanted` one. A blank is no value."""
+        """A quota group for each value of a column, or only for the `wanted` one. A blank is no value."""
         if column not in self._texts:
             self._texts[column] = self.network.columns[column].texts()
         texts, codes = self._texts[column]
@@ -45,8 +54,9 @@ class QuotaGroups:
         return [QuotaGroup(f"{column}={texts[at]}", codes, np.arange(len(texts)) == at) for at in places]
 
     def named(self, name: object) -> QuotaGroup:
-        """From a group's name, `COLUMN=VALUE`, or a value that only one column has."""
-        text, partition = label_text(name), self.network.partition
+        """The quota group meant by a group's name, by `COLUMN=VALUE`, or by a value that only one column has."""
+        text = label_text(name)
+        partition = self.network.partition
         if partition.matches(text):
             return self._group(partition.find(text))
         column, _, value = (part.strip() for part in text.partition("="))
@@ -54,13 +64,13 @@ class QuotaGroups:
             if found := self._values(known, value):
                 return found[0]
             raise unknown(f"value of {known}:", value, filter(None, self._texts[known][0]))
-        found = [circle for column in self.network.columns for circle in self._values(column, text)]
+        found = [group for column in self.network.columns for group in self._values(column, text)]
         if len(found) > 1:
-            raise InputError(f"{quoted(text)} could be {listing([circle.label for circle in found])}.")
+            raise InputError(f"{quoted(text)} could be {listing([group.label for group in found])}.")
         return found[0] if found else self._group(partition.find(text))
 
     def each(self, name: str) -> list[QuotaGroup]:
-        """The groups of an attribute, or the values of a column. No name stands for the only attribute."""
+        """All the groups of an attribute, or all the values of a column. An empty name means the only attribute."""
         attributes = self.network.partition.attributes
         if not name and len(attributes) > 1:
             raise InputError(f"--at-least-each needs ATTRIBUTE:N, with one of {listing(list(attributes))}.")
@@ -72,15 +82,19 @@ class QuotaGroups:
         return self._values(columns[0])
 
 
-def classes_of(circles: list[QuotaGroup], nodes: int) -> tuple[np.ndarray, np.ndarray]:
-    """`[nodes]`, a class that those in the same circles share; and `[classes, circles]` of 0 and 1."""
-    classes, first = np.zeros(nodes, np.int64), np.zeros(1, np.int64)
-    for codes in {id(circle.codes): circle.codes for circle in circles}.values():
-        _, first, classes = np.unique(classes * (int(codes.max()) + 1) + codes, True, True)
-    held = np.array([circle.holds[circle.codes[first]] for circle in circles], np.int64).reshape(
-        -1, len(first)
-    )
-    if not circles:
-        return classes, held.T
+def classes_of(groups: list[QuotaGroup], nodes: int) -> tuple[np.ndarray, np.ndarray]:
+    """Sort the nodes into classes, whose members belong to the same quota groups.
+
+    Returns:
+        `[nodes]`, each node's class; and `[classes, groups]`, 1 where a class belongs to a group, and else 0.
+    """
+    classes = np.zeros(nodes, np.int64)
+    if not groups:
+        return classes, np.zeros((1, 0), np.int64)
+    for codes in {id(group.codes): group.codes for group in groups}.values():
+        _, first, classes = np.unique(
+            classes * (int(codes.max()) + 1) + codes, return_index=True, return_inverse=True
+        )
+    held = np.array([group.holds[group.codes[first]] for group in groups], np.int64)
     counts, merged = np.unique(held.T, axis=0, return_inverse=True)
     return merged.ravel()[classes], counts

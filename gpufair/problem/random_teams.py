@@ -1,46 +1,51 @@
-"""Teams picked at random within the rules."""
+"""This module draws random feasible seed sets, the baseline against which a plan's gain is stated."""
 
 from dataclasses import replace
 
 import numpy as np
 
 from gpufair.problem.allowed import Allowed
+from gpufair.problem.maximising import set_in_order
 
-LISTED = 20_000  # How far down a list of people the rules may have to go.
-_TRIES = 32  # For each team that is wanted.
+LISTED = 20_000  # How far past k a ranked list of candidates goes, in case the rules pass over its head.
+_TRIES = 32  # Of rejection sampling, for each set that is wanted.
 _FIRST_TRIES = 256  # If none of these meets the quotas, too few would.
-_FEWEST_TEAMS = 16
+_FEWEST_SETS = 16  # Enough for a mean. If rejection gives fewer, the rest are built to meet the quotas.
 
 
 def random_teams(allowed: Allowed, count: int, seed: int) -> list[np.ndarray]:
-    """Up to `count` of them. Each takes people in a random order, as far as its size and the budget allow.
+    """Up to `count` random seed sets. Each takes nodes in a random order, as far as its size and the budget allow.
 
-    A team that breaks a quota is drawn again. Where nearly all do, each is made from its random order by the quotas.
+    A set that breaks a quota is drawn again. Where nearly all do, each is built from its order so as to meet them.
     """
-    random, choice = np.random.default_rng(seed), len(allowed.candidates)
+    random = np.random.default_rng(seed)
+    choice = len(allowed.candidates)
     if allowed.is_simple:
         return _dealt(allowed, count, random)
 
     def order(length: int) -> np.ndarray:
-        return np.asarray(allowed.candidates[random.choice(choice, min(choice, length), replace=False)])
+        return random.choice(allowed.candidates, min(choice, length), replace=False)
 
-    without_quotas, teams = replace(allowed, low=allowed.low[:0]), list[np.ndarray]()
+    without_quotas = replace(allowed, low=allowed.low[:0])
+    sets: list[np.ndarray] = []
     length = allowed.most + (LISTED if allowed.budget < np.inf else 0)
     for tried in range(_TRIES * count):
-        if len(teams) == count or (tried == _FIRST_TRIES and not teams):
+        if len(sets) == count or (tried == _FIRST_TRIES and not sets):
             break
-        if allowed.holds(team := without_quotas.in_order(order(length))):
-            teams.append(team)
-    return teams + [allowed.in_order(order(allowed.most + LISTED)) for _ in range(_FEWEST_TEAMS - len(teams))]
+        if allowed.holds(seeds := set_in_order(without_quotas, order(length))):
+            sets.append(seeds)
+    return sets + [
+        set_in_order(allowed, order(allowed.most + LISTED)) for _ in range(_FEWEST_SETS - len(sets))
+    ]
 
 
 def _dealt(allowed: Allowed, count: int, random: np.random.Generator) -> list[np.ndarray]:
-    """Dealt like cards, so that everyone stands in about as many teams, and their mean is steadier."""
-    places, choice = allowed.most - len(allowed.required), len(allowed.candidates)
+    """Deal the candidates like cards, so that each is in about as many sets, and the sets' mean varies less."""
+    places = allowed.free_places
     if not places:
         return [allowed.required]
-    hands = list[np.ndarray]()
+    hands: list[np.ndarray] = []
     while len(hands) < count:
-        dealt = min(choice // places, count - len(hands))
-        hands += list(random.choice(choice, (dealt, places), replace=False))
-    return [np.sort(np.append(allowed.required, allowed.candidates[hand])) for hand in hands]
+        dealt = min(len(allowed.candidates) // places, count - len(hands))
+        hands += list(random.choice(allowed.candidates, (dealt, places), replace=False))
+    return [allowed.with_required(hand) for hand in hands]

@@ -1,10 +1,10 @@
-"""The highest few of many values, and each value's rank among those of its kind."""
+"""This module ranks arrays quickly: it finds the highest few values, and each value's rank within its kind."""
 
 import numpy as np
 
 
 def highest(values: np.ndarray, count: int) -> np.ndarray:
-    """The places of the `count` highest of `[n]`, highest first. The earlier wins a tie."""
+    """The positions of the `count` highest of `values` `[n]`, highest first. The earlier wins a tie."""
     places = np.arange(len(values) if count else 0)
     if 0 < count < len(values):
         least = np.partition(values, -count)[-count]
@@ -13,11 +13,12 @@ def highest(values: np.ndarray, count: int) -> np.ndarray:
 
 
 def standing(values: np.ndarray, kinds: np.ndarray) -> np.ndarray:
-    """`[n]`, how many of its own kind stand above each of `values` `[n]`."""
+    """`[n]`, each value's rank from 0 among those of its kind, highest first, compared in single precision."""
     keys = np.invert(_ordered_bits(values)).astype(np.int64)
     order = np.sort(keys << 31 | np.arange(len(values))) & (2**31 - 1)
     order = order[np.argsort(kinds[order].astype(np.min_scalar_type(kinds.max(initial=0))), kind="stable")]
-    sizes, places = np.bincount(kinds), np.empty(len(values), np.int64)
+    sizes = np.bincount(kinds)
+    places = np.empty(len(values), np.int64)
     places[order] = np.arange(len(values)) - np.repeat(sizes.cumsum() - sizes, sizes)
     return places
 

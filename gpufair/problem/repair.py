@@ -1,4 +1,9 @@
-"""From any nodes to an allowed team that has as many of them as the budget and the quotas leave room for."""
+"""This module is the repair operator: it turns any nodes into a feasible seed set that keeps as many as it can.
+
+It starts from one fixed feasible set, whose positions are called *places*. A place is *spare* if it is empty or holds
+a node that is not wanted. The wanted nodes take the spare places one by one. `held` `[quotas + 1]` always counts the
+current set's members towards each quota.
+"""
 
 from typing import NamedTuple
 
@@ -6,13 +11,14 @@ import numpy as np
 
 from gpufair.kernels.cpu.compile import compiled, inner
 from gpufair.problem.allowed import Allowed
+from gpufair.problem.maximising import best_set
 from gpufair.problem.rules import NOBODY, Rules
 
 _TAKEN = -1.0  # Stands for the cost of a place that is not spare. No real cost is negative.
 
 
 class Places(NamedTuple):
-    """The places of the starting team, by class. Members of a class count towards the same quotas.
+    """The places of the starting set, indexed by class. Members of a class count towards the same quotas.
 
     Attributes:
         members, classes, leaves: `[most]`, each place's node or `NOBODY`, its class, and its position in `by_class`.
@@ -33,10 +39,10 @@ class Places(NamedTuple):
 
     @classmethod
     def of(cls, allowed: Allowed, start: np.ndarray) -> "Places":
-        """Empty places make a class of their own, which counts towards no quota."""
+        """Index the feasible set `start`. Empty places make a class of their own, which counts towards no quota."""
         members = np.pad(start, (0, allowed.most - len(start)), constant_values=NOBODY)
         present, classes = np.unique(np.append(allowed.classes, NOBODY)[members], return_inverse=True)
-        by_class = np.argsort(classes, kind="stable")
+        by_class = np.argsort(classes, class_="stable")
         firsts = np.append(0, np.bincount(classes).cumsum())
         top_costs = np.maximum.reduceat(np.append(allowed.costs, 0)[members[by_class]], firsts[:-1])
         counts = np.pad(allowed.counts, (0, 1))[present].T
@@ -45,7 +51,7 @@ class Places(NamedTuple):
 
 
 class Spare(NamedTuple):
-    """The places that a wanted node may still take, in two trees of costs. See `_set_leaf`.
+    """The places that a wanted node may still take, as two segment trees of maximum cost.
 
     Attributes:
         by_class: its leaves follow `Places.by_class`, and hold the cost of each spare place.
@@ -60,13 +66,14 @@ class Spare(NamedTuple):
 
 @inner
 def _count(rules: Rules, held: np.ndarray, node: int, change: int) -> None:
+    """Add `change` to the count of each quota that `node` counts towards."""
     for quota in rules.quotas[node]:
         held[quota] += change
 
 
 @inner
 def _keeps_quotas(rules: Rules, held: np.ndarray, old: int, node: int) -> bool:
-    """Whether the quotas let `node` replace `old`. Either may be nobody."""
+    """Whether the quotas let `node` replace `old`. Either may be `NOBODY`."""
     _count(rules, held, old, -1)
     _count(rules, held, node, 1)
     fits = True
@@ -80,15 +87,15 @@ def _keeps_quotas(rules: Rules, held: np.ndarray, old: int, node: int) -> bool:
 
 
 @inner
-def _swap(rules: Rules, team: np.ndarray, held: np.ndarray, place: int, node: int) -> None:
-    _count(rules, held, team[place], -1)
+def _swap(rules: Rules, seeds: np.ndarray, held: np.ndarray, place: int, node: int) -> None:
+    _count(rules, held, seeds[place], -1)
     _count(rules, held, node, 1)
-    team[place] = node
+    seeds[place] = node
 
 
 @inner
 def _set_leaf(tree: np.ndarray, leaf: int, cost: float) -> None:
-    """Entry i of a tree holds the greater of entries 2i and 2i + 1, and its second half holds the leaves."""
+    """Set one leaf of a segment tree. Entry i is the greater of entries 2i and 2i + 1; the leaves come last."""
     at = len(tree) // 2 + leaf
     while at and tree[at] != cost:
         tree[at] = cost
@@ -118,18 +125,19 @@ def _next_leaf(tree: np.ndarray, leaf: int, cost: float, left: float) -> int:
 
 
 @inner
-def _first_in_class(places: Places, spare: Spare, kind: int, cost: float, left: float) -> int:
-    """The first spare place of class `kind` that pays for `cost`, or else the number of places."""
-    leaf = _next_leaf(spare.by_class, places.firsts[kind], cost, left)
-    return int(places.by_class[leaf]) if leaf < places.firsts[kind + 1] else len(places.members)
+def _first_in_class(places: Places, spare: Spare, class_: int, cost: float, left: float) -> int:
+    """The first spare place of a class that pays for `cost`, or else the number of places."""
+    leaf = _next_leaf(spare.by_class, places.firsts[class_], cost, left)
+    return int(places.by_class[leaf]) if leaf < places.firsts[class_ + 1] else len(places.members)
 
 
 @inner
-def _open(places: Places, spare: Spare, kind: int) -> None:
-    spare.is_shut[kind] = False
-    head = _first_in_class(places, spare, kind, 0.0, np.inf)
+def _open(places: Places, spare: Spare, class_: int) -> None:
+    """Offer a class's places again, by entering its first spare one in `spare.heads`."""
+    spare.is_shut[class_] = False
+    head = _first_in_class(places, spare, class_, 0.0, np.inf)
     if head < len(places.members):
-        _set_leaf(spare.heads, head, places.top_costs[kind])
+        _set_leaf(spare.heads, head, places.top_costs[class_])
 
 
 @inner
@@ -140,37 +148,40 @@ def _first_place(rules: Rules, places: Places, spare: Spare, held: np.ndarray, n
     has_room = True
     for quota in rules.quotas[node]:
         is_full = held[quota] >= rules.high[quota]
-        for kind in places.quota_classes[places.quota_starts[quota] : places.quota_starts[quota + 1]]:
-            if spare.is_shut[kind]:
-                _open(places, spare, kind)
-            first = places.by_class[places.firsts[kind]]
+        for class_ in places.quota_classes[places.quota_starts[quota] : places.quota_starts[quota + 1]]:
+            if spare.is_shut[class_]:
+                _open(places, spare, class_)
+            first = places.by_class[places.firsts[class_]]
             if is_full and first < found and _keeps_quotas(rules, held, places.members[first], node):
-                found = min(found, _first_in_class(places, spare, kind, cost, left))
+                found = min(found, _first_in_class(places, spare, class_, cost, left))
         has_room &= not is_full
     if not has_room:  # It can only replace someone who counts towards the full quota.
         return found
 
     head = _next_leaf(spare.heads, 0, cost, left)
     while head < found:
-        kind = places.classes[head]
+        class_ = places.classes[head]
         if _keeps_quotas(rules, held, places.members[head], node):
-            found = min(found, _first_in_class(places, spare, kind, cost, left))
+            found = min(found, _first_in_class(places, spare, class_, cost, left))
         else:
-            spare.is_shut[kind] = True
+            spare.is_shut[class_] = True
             _set_leaf(spare.heads, head, _TAKEN)
         head = _next_leaf(spare.heads, head + 1, cost, left)
     return found
 
 
 @inner
-def _is_allowed(rules: Rules, team: np.ndarray, held: np.ndarray) -> bool:
-    """It leaves in `held` how many the team has for each quota."""
-    size, spent, fits = 0, 0.0, True
+def _is_allowed(rules: Rules, seeds: np.ndarray, held: np.ndarray) -> bool:
+    """Whether `seeds` is feasible. It also fills `held` with the set's count for each quota."""
+    size = 0
+    spent = 0.0
+    fits = True
     for quota in range(len(held)):
         held[quota] = 0
-    for node in team:
+    for node in seeds:
         _count(rules, held, node, 1)
-        size, spent = size + (node >= 0), spent + rules.costs[node]
+        size += node >= 0
+        spent += rules.costs[node]
     for quota in range(len(held)):
         fits &= rules.low[quota] <= held[quota] <= rules.high[quota]
     return fits and rules.fewest <= size <= rules.most and spent <= rules.budget
@@ -178,77 +189,79 @@ def _is_allowed(rules: Rules, team: np.ndarray, held: np.ndarray) -> bool:
 
 @compiled()
 def _repair(rules: Rules, places: Places, spare: Spare, wanted: np.ndarray) -> np.ndarray:
-    """`[sets, most]`, padded with `NOBODY` as each row of `wanted` is. `spare` is room to work in."""
+    """Repair each set of `wanted`, to `[sets, most]`. Both are padded with `NOBODY`. `spare` is scratch space."""
     start = places.members
-    teams = np.empty((len(wanted), len(start)), np.int64)
+    repaired = np.empty((len(wanted), len(start)), np.int64)
     held = np.empty(len(rules.low), np.int64)
-    wanted_in = np.full(len(rules.costs), -1)  # The last row that wanted each node.
-    for row in range(len(wanted)):
-        team = teams[row]
-        if wanted.shape[1] == len(team) and _is_allowed(rules, wanted[row], held):
-            team[:] = wanted[row]
+    wanted_in = np.full(len(rules.costs), -1)  # The number of the last set that wanted each node.
+    for number in range(len(wanted)):
+        seeds = repaired[number]
+        if wanted.shape[1] == len(seeds) and _is_allowed(rules, wanted[number], held):
+            seeds[:] = wanted[number]
             continue
-        team[:] = start
-        _is_allowed(rules, team, held)
-        left = rules.budget - rules.costs[team].sum()
-        wanted_in[wanted[row]] = row
+        seeds[:] = start
+        _is_allowed(rules, seeds, held)
+        left = rules.budget - rules.costs[seeds].sum()
+        wanted_in[wanted[number]] = number
         wanted_in[NOBODY] = -1
-        is_spare = wanted_in[start] != row
+        is_spare = wanted_in[start] != number
         wanted_in[start] = -1
         for place, old in enumerate(start):
             _set_leaf(spare.by_class, places.leaves[place], rules.costs[old] if is_spare[place] else _TAKEN)
         spare.heads[:] = _TAKEN
-        for kind in range(len(spare.is_shut)):
-            _open(places, spare, kind)
+        for class_ in range(len(spare.is_shut)):
+            _open(places, spare, class_)
 
-        for node in wanted[row]:
-            if wanted_in[node] != row:
+        for node in wanted[number]:
+            if wanted_in[node] != number:
                 continue
             place = _first_place(rules, places, spare, held, node, left)
-            if place < len(team):
-                left = left + rules.costs[team[place]] - rules.costs[node]
-                _swap(rules, team, held, place, node)
+            if place < len(seeds):
+                left = left + rules.costs[seeds[place]] - rules.costs[node]
+                _swap(rules, seeds, held, place, node)
                 is_spare[place] = False
                 _set_leaf(spare.by_class, places.leaves[place], _TAKEN)
                 _set_leaf(spare.heads, place, _TAKEN)
                 _open(places, spare, places.classes[place])
 
-        size = (team >= 0).sum()
-        for place, old in enumerate(team):  # Those of the start whom no rule needs any longer.
+        size = (seeds >= 0).sum()
+        for place, old in enumerate(seeds):  # Drop the unwanted seeds of the start whom no rule needs.
             may_go = is_spare[place] and old >= 0 and size > rules.fewest and -rules.costs[old] <= left
             if may_go and _keeps_quotas(rules, held, old, NOBODY):
-                _swap(rules, team, held, place, NOBODY)
+                _swap(rules, seeds, held, place, NOBODY)
                 size -= 1
-    return teams
+    return repaired
 
 
 class Repair:
-    """A set that is allowed stays as it is. Any other is built anew, from one fixed allowed team.
+    """Makes seed sets feasible. One that is feasible stays as it is; any other is rebuilt from a fixed feasible set.
 
     Each wanted node in turn takes the place of an unwanted member or else an empty one, if the rules allow. They come
-    by their number of contacts, for their cost. So the same nodes always give the same team.
+    in order of degree per cost, so the same nodes always give the same seed set.
 
-    Places are looked up in trees, so a team of n takes time n log n. Only where quotas overlap, or stand beside a
+    Places are looked up in trees, so a set of n takes time n log n. Only where quotas overlap, or stand beside a
     budget, may a node also have to pass over the classes that they tell apart.
     """
 
     def __init__(self, allowed: Allowed, degrees: np.ndarray) -> None:
-        self._rules, merit = Rules.of(allowed), degrees + 1.0
+        self._rules = Rules.of(allowed)
+        priority = degrees + 1.0
         if allowed.budget < np.inf:
-            start, merit = allowed.witness, merit / allowed.costs.clip(1e-12)
+            start = allowed.witness
+            priority = priority / allowed.costs.clip(1e-12)
         else:
-            start = allowed.best(merit[allowed.candidates])
+            start = best_set(allowed, priority[allowed.candidates])
         self._places = Places.of(allowed, start)
-        self._by_rank = np.argsort(-merit, kind="stable")
+        self._by_rank = np.argsort(-priority, class_="stable")
         self._ranks = np.argsort(self._by_rank)
 
     def __call__(self, sets: np.ndarray) -> np.ndarray:
-        """`[..., size]` nodes, with the required ones and any repeats, to teams `[..., most]`, padded by repeats."""
+        """Repair `[..., size]` nodes, which include the required ones, to `[..., most]`. Repeats pad both."""
         ranks = np.sort(self._ranks[sets.reshape(-1, sets.shape[-1])])
         wanted = np.where(np.diff(ranks, prepend=-1) == 0, NOBODY, self._by_rank[ranks])
         most = len(self._places.members)
         wanted = np.pad(wanted, ((0, 0), (0, max(most - wanted.shape[1], 0))), constant_values=NOBODY)
         by_class, heads = np.full((2, 2 << most.bit_length()), _TAKEN)
         spare = Spare(by_class, heads, np.zeros(len(self._places.top_costs), bool))
-        teams = _repair(self._rules, self._places, spare, wanted)
-        return np.where(teams < 0, teams.max(1, keepdims=True), teams).reshape(*sets.shape[:-1], -1)
+        repaired = _repair(self._rules, self._places, spare, wanted)
+        return np.where(repaired < 0, repaired.max(1, keepdims=True), repaired).reshape(*sets.shape[:-1], -1)

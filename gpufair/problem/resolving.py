@@ -1,4 +1,4 @@
-"""From a user's constraints, which name nodes and groups by label, to the feasible set on one network."""
+"""This module turns a user's constraints, which name nodes and groups by label, into the feasible set."""
 
 from dataclasses import replace
 
@@ -17,10 +17,11 @@ _MOST_QUOTAS = 5000  # Tables of classes by quotas are dense.
 
 
 def resolve(network: Network, asked: Constraints, ignored: np.ndarray) -> Allowed:
-    """Refuses constraints that no set can meet, naming those that clash. The `ignored` nodes are never chosen."""
-    nodes, k = network.num_nodes, asked.k
+    """Build the feasible set, or raise an error that names the constraints that clash. No `ignored` node is chosen."""
+    nodes = network.num_nodes
+    k = asked.k
     required = np.union1d(
-        *(indices(network, name, getattr(asked, name)) for name in ("include", "confirmed"))
+        indices(network, "include", asked.include), indices(network, "confirmed", asked.confirmed)
     )
     barred = np.union1d(indices(network, "exclude", asked.exclude), ignored)
     if len(both := np.intersect1d(required, barred)):
@@ -39,12 +40,13 @@ def resolve(network: Network, asked: Constraints, ignored: np.ndarray) -> Allowe
     if choice < fewest:
         raise InputError(f"k is {fewest:,}, but only {choice:,} nodes are eligible or included.")
 
-    costs, budget = np.zeros(nodes), np.inf if asked.budget is None else asked.budget * _ROUNDING
+    costs = np.zeros(nodes)
+    budget = np.inf if asked.budget is None else asked.budget * _ROUNDING
     if asked.cost_column is not None:
         costs = numbers(network, asked.cost_column, "cost", np.inf, np.append(candidates, required))
-    asked, circles = _by_label(network, asked, ignored)
+    asked, quota_groups = _by_label(network, asked, ignored)
     groups = list({**asked.at_least, **asked.at_most})
-    classes, counts = classes_of([circles[group] for group in groups], nodes)
+    classes, counts = classes_of([quota_groups[group] for group in groups], nodes)
     low = np.array([asked.at_least.get(group, 0) for group in groups], np.int64)
     high = np.array([asked.at_most.get(group, nodes) for group in groups], np.int64)
     allowed = Allowed(
@@ -69,11 +71,15 @@ def resolve(network: Network, asked: Constraints, ignored: np.ndarray) -> Allowe
 def _by_label(
     network: Network, asked: Constraints, ignored: np.ndarray
 ) -> tuple[Constraints, dict[str, QuotaGroup]]:
-    """With each quota under its circle's own label, and `at_least_each` spelt out for those that count."""
-    finder, circles = QuotaGroups(network), dict[str, QuotaGroup]()
+    """Put each quota under its group's own label, and expand `at_least_each` into a quota for each group.
 
-    def label(circle: QuotaGroup) -> str:
-        return circles.setdefault(circle.label, circle).label
+    A group whose members are all `ignored` gets no quota from that. It also returns the groups, by label.
+    """
+    finder = QuotaGroups(network)
+    quota_groups: dict[str, QuotaGroup] = {}
+
+    def label(group: QuotaGroup) -> str:
+        return quota_groups.setdefault(group.label, group).label
 
     at_least, at_most = (
         {label(finder.named(group)): number for group, number in quotas.items()}
@@ -85,7 +91,7 @@ def _by_label(
                 f"--at-least-each {name} would make {len(each):,} quotas. The limit is {_MOST_QUOTAS:,}."
             )
         counting = np.unique(np.delete(each[0].codes, ignored)) if each else ignored[:0]
-        for circle in each:
-            if circle.holds[counting].any():
-                at_least[label(circle)] = max(at_least.get(circle.label, 0), number)
-    return replace(asked, at_least=at_least, at_most=at_most), circles
+        for group in each:
+            if group.holds[counting].any():
+                at_least[label(group)] = max(at_least.get(group.label, 0), number)
+    return replace(asked, at_least=at_least, at_most=at_most), quota_groups

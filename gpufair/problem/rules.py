@@ -1,4 +1,4 @@
-"""`Allowed`, in the form that kernels read."""
+"""This module restates the feasible set as a tuple of plain arrays, which compiled kernels can read."""
 
 from typing import NamedTuple
 
@@ -6,12 +6,21 @@ import numpy as np
 
 from gpufair.problem.allowed import Allowed
 
-NOBODY = -1  # It pads a set, and stands in a move that only adds or only drops.
-_NEVER_BINDS = 2**40
+NOBODY = (
+    -1
+)  # The node index that pads a seed set, and fills the other side of a move that only adds or drops.
+_NEVER_BINDS = 2**40  # A limit that no count can reach.
 
 
 class Rules(NamedTuple):
-    """It has one more node, `NOBODY`, that is free; and one more quota, to pad `quotas` `[nodes + 1, width]`."""
+    """The constraints of an `Allowed`, for kernels.
+
+    Attributes:
+        costs: `[nodes + 1]`. The last node is `NOBODY`, who costs nothing.
+        quotas: `[nodes + 1, width]`, the quotas that each node counts towards, padded with one that never binds.
+        low, high: `[quotas + 1]`, their limits.
+        simple: whether size is the only constraint.
+    """
 
     costs: np.ndarray
     quotas: np.ndarray
@@ -24,7 +33,8 @@ class Rules(NamedTuple):
 
     @classmethod
     def of(cls, allowed: Allowed) -> "Rules":
-        counts, spare = np.pad(allowed.counts, ((0, 1), (0, 0))), len(allowed.low)
+        counts = np.pad(allowed.counts, ((0, 1), (0, 0)))
+        spare = len(allowed.low)
         quotas = np.sort(np.where(counts, np.arange(spare), spare))[:, : counts.sum(1).max()]
         return cls(
             np.append(allowed.costs, 0),

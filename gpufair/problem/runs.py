@@ -1,4 +1,4 @@
-"""What a solver returns: plain points and runs, and how to choose from them."""
+"""This module has the plain values that a solver returns: points, runs, and the ways to choose from a front."""
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -8,6 +8,7 @@ import numpy as np
 import torch
 
 from gpufair.errors import InputError, number_between
+from gpufair.files import without_none
 from gpufair.network.labels import plain
 from gpufair.network.network import Network
 from gpufair.pareto.hypervolume import hypervolume
@@ -17,7 +18,7 @@ from gpufair.problem.scores import Scores
 
 @dataclass(frozen=True)
 class AtP:
-    """A seed set's scores at one value of p, and its spread as a part of the most that any set was found to have."""
+    """A seed set's scores at one value of p. `share_of_best` is its spread over the greatest that was found there."""
 
     p: float
     spread: float
@@ -25,7 +26,7 @@ class AtP:
     share_of_best: float
 
     def __getitem__(self, name: str) -> float:
-        """It reads as it is recorded, too."""
+        """Read a field by name, as in the stored record."""
         return float(vars(self)[name])
 
 
@@ -50,13 +51,12 @@ class Point:
     levels_down: bool | None = None
     cost: float | None = None
     by_p: tuple[AtP, ...] | None = None
-    settings: Mapping[str, Any] | None = field(default=None, repr=False, compare=False)
+    settings: Mapping[str, object] | None = field(default=None, repr=False, compare=False)
     spread_range: tuple[float, float] | None = None
 
     def to_dict(self) -> dict[str, Any]:
-        document = {
-            name: value for name, value in vars(self).items() if value is not None and name != "settings"
-        }
+        """The point as a JSON document, without the fields that do not apply."""
+        document = without_none(vars(self) | {"settings": None})
         if self.spread_range is not None:
             document["spread_range"] = list(self.spread_range)
         if self.by_p is not None:
@@ -65,7 +65,7 @@ class Point:
 
 
 def to_points(network: Network, sets: list[list[int]], scores: Scores) -> list[Point]:
-    """From seed sets of node indices and their scores `[sets]`."""
+    """Make points from seed sets of node indices and their `scores` `[sets]`."""
     columns = [[None] * len(sets) if value is None else value.tolist() for value in vars(scores).values()]
     points = []
     for seeds, spread, fairness, reach, *errors in zip(sets, *columns, strict=True):
@@ -78,7 +78,7 @@ def to_points(network: Network, sets: list[list[int]], scores: Scores) -> list[P
 
 @dataclass(frozen=True)
 class Run:
-    """One independent run.
+    """One independent run of a solver: its Pareto front, and what is known of its quality.
 
     Attributes:
         front: by falling spread, scored again after the search and filtered again.
@@ -90,11 +90,11 @@ class Run:
         spread_bound: no seed set within the constraints spreads further. None where no bound can be had.
         fairness_bound: likewise for maximin, in a plan.
         confidence: the chance that a plan's bounds and `certified_share` all hold; None if they are certain.
-        spread_floor: with that confidence, the widest set spreads at least so far.
+        spread_floor: a lower confidence bound on the widest set's spread.
         planned: whether it comes from `plan`.
         front_bound: with maximin and welfare in a plan, (spread, fairness) by falling spread. One of them is at
             least as good in both as any allowed set.
-        preferred: when planning again, the position of the team that keeps the old members.
+        preferred: when planning again, the position of the point that keeps the old seeds.
     """
 
     number: int
@@ -123,7 +123,7 @@ class Run:
 
     @property
     def knee(self) -> Point:
-        """The point farthest above the line between the two ends."""
+        """The point farthest above the line between the front's two ends."""
         return _knee(self.front)
 
     @property
@@ -166,7 +166,7 @@ class Run:
         )
 
     def choices(self, min_fairness: float | None = None) -> dict[str, int | None]:
-        """The named points, as positions in `front`. `min_fairness` is None if no point meets it."""
+        """The named points, as positions in `front`. That of `min_fairness` is None if no point is so fair."""
         named: dict[str, int | None] = {
             "widest": 0,
             "knee": self.front.index(self.knee),
@@ -188,7 +188,7 @@ def _knee(front: Sequence[Point]) -> Point:
 
 @dataclass(frozen=True)
 class Step:
-    """The two ends of the front of a smaller plan."""
+    """One step of a plan's curve: the two ends of the front that a smaller `k` or `budget` gives."""
 
     k: int | None
     budget: float | None
@@ -202,7 +202,7 @@ class Step:
 
 @dataclass(frozen=True)
 class Solution:
-    """`Result` explains the fields."""
+    """All that a solver returns, before it is made into a `Result`, which explains the fields."""
 
     runs: tuple[Run, ...]
     settings: Mapping[str, Any]

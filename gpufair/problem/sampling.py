@@ -1,4 +1,4 @@
-"""How a search draws its random numbers, and how it tells of its progress."""
+"""This module has the options that govern a search's random sampling, and the random key of each run."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -9,13 +9,13 @@ from gpufair.errors import whole_number
 from gpufair.kernels.draws import derive, root_key
 from gpufair.values import settle
 
-MOST_SEED = 2**64 - 1
-Progress = Callable[[int, int], None]
+MOST_SEED = 2**64 - 1  # A random key has 64 bits.
+Progress = Callable[[int, int], None]  # It is called with the steps that are done, and their total.
 
 
 @dataclass(frozen=True)
 class Sampling:
-    """`gpufair.optimise` explains the fields."""
+    """The random seed, and the numbers of samples. `gpufair.optimise` explains the fields."""
 
     seed: int = 0
     samples: int | str | None = None
@@ -28,6 +28,7 @@ class Sampling:
 
 
 def run_keys(seed: int, purpose: str, runs: int, first_run: int) -> np.ndarray:
-    """`[runs]`. A run's key depends on the seed and its own number alone."""
-    runs, first_run = whole_number("runs", runs, 1, 10**6), whole_number("first_run", first_run, 0, 2**32)
+    """`[runs]`, the runs' random keys. Each depends only on the seed and the run's own number, not on its batch."""
+    runs = whole_number("runs", runs, 1, 10**6)
+    first_run = whole_number("first_run", first_run, 0, 2**32)
     return derive(root_key(seed, purpose), np.arange(first_run, first_run + runs))

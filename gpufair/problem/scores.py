@@ -1,4 +1,4 @@
-"""What an evaluation returns."""
+"""This module defines `Scores`, the tensors that an evaluation of seed sets returns."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -7,10 +7,12 @@ from typing import Any
 import torch
 from torch import Tensor
 
+from gpufair.files import without_none
+
 
 @dataclass(frozen=True, eq=False)
 class Scores:
-    """float64 tensors, with the leading shape of the seed sets.
+    """The scores of a batch of seed sets, as float64 tensors with the batch's leading shape.
 
     Attributes:
         spread: `[...]`, the expected part of all nodes that is activated (Eq. 2).
@@ -31,11 +33,8 @@ class Scores:
         return torch.stack([self.spread, self.fairness], -1)
 
     def map(self, change: Callable[[Tensor], Any]) -> "Scores":
-        """With `change` applied to each tensor. `on_host` makes arrays of them, whose arithmetic launches nothing."""
-        changed: dict[str, Any] = {
-            name: change(value) for name, value in vars(self).items() if value is not None
-        }
-        return Scores(**changed)
+        """A copy with `change` applied to each tensor. `change` may also turn them into numpy arrays."""
+        return Scores(**{name: change(value) for name, value in without_none(vars(self)).items()})
 
     def __getitem__(self, index: Any) -> "Scores":
         """Index the leading axes."""

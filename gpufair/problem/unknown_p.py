@@ -1,4 +1,4 @@
-"""A range of p, for when nobody knows it."""
+"""This module represents a range of the propagation probability p, for when its value is not known."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -7,17 +7,19 @@ import numpy as np
 
 from gpufair.errors import InputError, number_between, quoted
 
-# Reach is smooth in log p, so a few values will do. With more, the two ends, where a team does worst, weigh less.
+# Reach is smooth in log p, so a few values will do. With more, the two ends, where a seed set does worst, weigh less.
 _VALUES = 4
-# Sums of fractional audiences in single precision can take a spread so far past 1, and earlier releases stored it.
+# Sums of fractional audiences in single precision can take a spread so far past 1, and a stored record may have it.
 _ROUNDING = 1e-4
 
 
 @dataclass(frozen=True)
 class PRange:
-    """Each value is weighed by 1 over the `best` spread there, so that the largest does not drown the rest.
+    """A range of p, which is scored at a few `values` within it.
 
-    That is None until a plan has found it.
+    Attributes:
+        best: the greatest spread at each value, or None until a plan has found it. Each value is weighted by 1 over
+            its best, so that the largest p does not drown the rest.
     """
 
     low: float
@@ -26,7 +28,7 @@ class PRange:
 
     @classmethod
     def of(cls, p: object, best: object = None) -> "PRange | None":
-        """From a pair, or the text `LOW..HIGH`. None for any other kind of p."""
+        """Read a range from a pair, or from the text `LOW..HIGH`. It returns None for any other kind of p."""
         if isinstance(p, str) and ".." in p:
             try:
                 p = [float(end) for end in p.split("..")]
@@ -52,7 +54,7 @@ class PRange:
 
     @property
     def values(self) -> list[float]:
-        """Evenly spaced in log p."""
+        """The values of p that are scored, evenly spaced in log p."""
         between = np.geomspace(self.low, self.high, _VALUES)[1:-1]
         return sorted({self.low, *(float(f"{p:.12g}") for p in between if self.low < self.high), self.high})
 

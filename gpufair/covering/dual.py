@@ -14,6 +14,7 @@ from torch import Tensor
 from gpufair.covering.cover import Cover
 from gpufair.covering.rr_sets import Duals
 from gpufair.problem.allowed import Allowed
+from gpufair.problem.maximising import linear_bound
 
 _STALLED = 0.25  # Of the gap that is asked for: a round that gains less is the last.
 _MOST_LINES = 12
@@ -125,7 +126,7 @@ def _floats(array: np.ndarray) -> Tensor:
 def _going_rates(allowed: Allowed, prices: np.ndarray) -> np.ndarray:
     """`[1 + quotas]`: the price of the last place that no quota asks for, and how far each quota's last is from it."""
     padded = np.append(np.zeros(len(allowed.required)), prices)
-    chosen = allowed.candidates[allowed.ceiling(padded[allowed.candidates])[1]]
+    chosen = allowed.candidates[linear_bound(allowed, padded[allowed.candidates])[1]]
     counted = allowed.counts[allowed.classes[chosen]] > 0
     last = np.where(counted, padded[chosen, None], np.inf).min(0, initial=np.inf)
     held = counted.sum(0) + allowed.counts[allowed.classes[allowed.required]].sum(0)

@@ -5,6 +5,7 @@ import numpy as np
 from gpufair.covering.cover import Cover
 from gpufair.covering.greedy import Target
 from gpufair.problem.allowed import Allowed
+from gpufair.problem.maximising import best_set
 from gpufair.scoring.weighting import Weighting
 
 _HEAD_START = 0.1  # Of a node's mean worth: an unreached group comes first, but by a finite weight.
@@ -30,5 +31,5 @@ def greedy_sets(cover: Cover, allowed: Allowed, targets: list[Target]) -> tuple[
         if not allowed.holds(seeds):
             priority = 1 / (len(seeds) + 1 + np.arange(len(cover.nodes)))
             priority[seeds] = 1 + 1 / np.arange(1, len(seeds) + 1)
-            sets[at] = allowed.best(priority[allowed.candidates])
+            sets[at] = best_set(allowed, priority[allowed.candidates])
     return sets, reach

@@ -14,8 +14,9 @@ from gpufair.covering.rr_sets import MOST_CANDIDATES, Duals, RRCollection
 from gpufair.covering.targets import greedy_sets, greedy_target
 from gpufair.errors import InputError
 from gpufair.problem.allowed import Allowed
+from gpufair.problem.maximising import best_set, linear_bound
 from gpufair.problem.problem import Problem
-from gpufair.problem.ranking import highest, standing
+from gpufair.problem.ranking import highest, rank_within_kind
 from gpufair.sampling.mixture import Sample
 from gpufair.scoring.weighting import Weighting
 
@@ -96,7 +97,7 @@ def of_each_cell(allowed: Allowed, cells: np.ndarray, prices: np.ndarray) -> np.
     """
     if allowed.budget < np.inf:
         prices = prices / (allowed.costs + FREE)
-    places = standing(prices[allowed.candidates], cells[allowed.candidates])
+    places = rank_within_kind(prices[allowed.candidates], cells[allowed.candidates])
     count = max(4 * allowed.most, 4 * _FEWEST_NOMINEES)
     powers = np.flatnonzero(places & (places - 1) == 0)
     places[powers] = np.minimum(places[powers], np.log2(places[powers].clip(1)) + 1)
@@ -168,7 +169,7 @@ def bound_at(
 ) -> tuple[float, np.ndarray]:
     """What `duals` prove of all the nodes, on the sampled rows; and the prices `[nodes]`."""
     unpaid, prices = rr_sets.prices(value, duals, sampled=True)
-    paid = float(prices[allowed.required].sum()) + allowed.ceiling(prices[allowed.candidates])[0]
+    paid = float(prices[allowed.required].sum()) + linear_bound(allowed, prices[allowed.candidates])[0]
     return (unpaid if duals.unpaid is None else duals.unpaid) + duals.attendance * paid, prices
 
 
@@ -214,7 +215,7 @@ def price_out(
         if attendance * (reach @ weighting.total) < lowest:  # No bound without the rules is below this.
             duals = relax(cover, plain, weighting.total, relaxed.parts, gap, rounds, attendance).duals
             lowest = min(lowest, bound_at(rr_sets, allowed, total, duals)[0])
-    rounded = among.best(relaxed.parts[among.candidates])
+    rounded = best_set(among, relaxed.parts[among.candidates])
     return PricedCover(cover, among, [rounded, *greedy_starts(cover, among, weighting)], lowest)
 
 

@@ -16,6 +16,7 @@ import torch
 from gpufair.kernels.devices import on_device
 from gpufair.kernels.torch.backend import slices
 from gpufair.problem.allowed import Allowed
+from gpufair.problem.maximising import linear_bound
 from gpufair.problem.ranking import highest
 from gpufair.problem.runs import Run
 from gpufair.scoring.scorer import Scorer
@@ -87,12 +88,12 @@ class Certifier:
             # A node whose greatest gain is below k nodes' least ones is among the top k of no mixture.
             least = gains.min(0)
             gains = gains[:, gains.max(0) >= least[highest(least, self.allowed.most)[-1]]]
-        alone = reach + [self.allowed.ceiling(own)[0] for own in gains]
+        alone = reach + [linear_bound(self.allowed, own)[0] for own in gains]
         bound = alone.min()
         mixed_reach = reach[alone.argmin()]
         mixed = gains[alone.argmin()]
         for turn in range(_MIXING_ROUNDS + 1 if self.allowed.is_simple else 3):
-            most, places, parts = self.allowed.ceiling(mixed)
+            most, places, parts = linear_bound(self.allowed, mixed)
             bound = min(bound, mixed_reach + most)
             # Lean towards the bound that is lowest on the mixture's own best set.
             at = (reach + (gains[:, places] * parts).sum(1)).argmin()

@@ -7,7 +7,7 @@ import numpy as np
 from gpufair.errors import InputError, warn
 from gpufair.kernels.draws import derive, root_key
 from gpufair.problem.baselines import SIMPLE_RULES
-from gpufair.problem.random_teams import random_teams
+from gpufair.problem.random_sets import random_sets
 from gpufair.problem.runs import Point
 from gpufair.sampling.sampler import Sampler
 
@@ -40,7 +40,7 @@ def random_points(sampler: Sampler, seed: int) -> list[Point]:
     are_dear = problem.network.num_tries > _MANY_ARCS or sampler.scorer.process.runs_each_set
     count = _FEWER_RANDOM_SETS if are_dear else _RANDOM_SETS
     return sampler.loosened(_COMPARING).points(
-        random_teams(problem.allowed, count, int(derive(key, 1)[0])), derive(key, 0)
+        random_sets(problem.allowed, count, int(derive(key, 1)[0])), derive(key, 0)
     )
 
 

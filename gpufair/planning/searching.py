@@ -17,7 +17,8 @@ from gpufair.planning.search.move_generator import KernelMoveGenerator, MoveGene
 from gpufair.planning.search.moves import propose
 from gpufair.planning.search.surrogate import Surrogate
 from gpufair.problem.allowed import Allowed
-from gpufair.problem.ranking import highest, standing
+from gpufair.problem.maximising import best_set
+from gpufair.problem.ranking import highest, rank_within_kind
 from gpufair.problem.rules import Rules
 from gpufair.sampling.sampler import Sampler
 
@@ -108,13 +109,14 @@ def _on_closed_form(sampler: Sampler, priced: PricedCover) -> tuple[ReachOracle,
     alone = Certifier(sampler.scorer, whole).at_required[1]
     cells = sampler.problem.network.cells[whole.candidates]
     rankings = [
-        whole.candidates[highest(priority, len(priority))] for priority in (alone, -standing(alone, cells))
+        whole.candidates[highest(priority, len(priority))]
+        for priority in (alone, -rank_within_kind(alone, cells))
     ]
     nodes = interleaved(whole.required, [*rankings, old])
     place = np.empty(sampler.problem.network.num_nodes, np.int64)
     place[nodes] = np.arange(len(nodes))
     allowed = whole.among(nodes).within(priced.allowed.most, priced.allowed.budget)
-    strongest = allowed.best(alone[np.searchsorted(whole.candidates, nodes[allowed.candidates])])
+    strongest = best_set(allowed, alone[np.searchsorted(whole.candidates, nodes[allowed.candidates])])
     return (
         ClosedForm(sampler.scorer, nodes),
         allowed,
@@ -132,8 +134,10 @@ def _weak_starts(sampler: Sampler, nodes: np.ndarray, allowed: Allowed, seed: in
     for weakening in ((0, 0.1, 0.3, 1) if allowed.is_simple else (0, 0.3)) if len(cells) else ():
         level = np.quantile(degrees, 1 - weakening * random.random())
         starts.append(
-            allowed.best(
-                network.partition.cell_sizes[cells] / (standing(-np.abs(degrees - level), cells) + 0.5)
+            best_set(
+                allowed,
+                network.partition.cell_sizes[cells]
+                / (rank_within_kind(-np.abs(degrees - level), cells) + 0.5),
             )
         )
     return starts

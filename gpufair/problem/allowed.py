@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from gpufair.problem import highs
-from gpufair.problem.ranking import standing
+from gpufair.problem.ranking import rank_within_kind
 
 if TYPE_CHECKING:
     from scipy.sparse import sparray
@@ -160,7 +160,7 @@ class Allowed:
 
     def leading(self, values: np.ndarray, count: int) -> np.ndarray:
         """The `count` candidates with the highest `values` `[candidates]` in each class."""
-        return self.candidates[standing(values, self.classes[self.candidates]) < count]
+        return self.candidates[rank_within_kind(values, self.classes[self.candidates]) < count]
 
     @property
     def cost_unit(self) -> float:

@@ -8,8 +8,8 @@ from gpufair.kernels.cpu.threads import in_parallel
 from gpufair.kernels.ranges import LiveRanges
 from gpufair.problem.allowed import Allowed
 from gpufair.problem.maximising import set_in_order
-from gpufair.problem.random_teams import LISTED
-from gpufair.problem.ranking import highest, standing
+from gpufair.problem.random_sets import LISTED
+from gpufair.problem.ranking import highest, rank_within_kind
 
 # Each baseline's name, and the words in which a summary describes it.
 SIMPLE_RULES = {
@@ -34,7 +34,7 @@ def baseline_set(name: str, allowed: Allowed, ranges: LiveRanges) -> np.ndarray:
     elif name == "PageRank":
         priority = pagerank(ranges)[allowed.candidates]
     elif name == "top degree by group":  # Sainte-Laguë's method shares the seeds out among the groups.
-        priority = network.partition.cell_sizes[cells] / (standing(priority, cells) + 0.5)
+        priority = network.partition.cell_sizes[cells] / (rank_within_kind(priority, cells) + 0.5)
     return set_in_order(allowed, allowed.candidates[highest(priority, allowed.most + LISTED)])
 
 

@@ -100,7 +100,7 @@ def _top(allowed: Allowed, values: np.ndarray) -> np.ndarray:
         return highest(values, free)
     held = allowed.quota_counts(allowed.required)
     classes = allowed.classes[allowed.candidates]
-    # `standing` compares in single precision, which would not do for a bound.
+    # `rank_within_kind` compares in single precision, which would not do for a bound.
     order = np.lexsort((-values, classes))
     ranks = np.empty(len(order), np.int64)
     ranks[order] = np.arange(len(order)) - np.searchsorted(classes[order], classes[order])

@@ -162,8 +162,9 @@ def make_objective(problem: Problem, device: torch.device | str) -> Objective:
             one_of("group", group, labels)
         if missing := [group for group in labels if group not in notion.allocation]:
             raise InputError(f"The allocation gives no share to {listing(missing)}.")
-        notion = replace(notion, allocation={group: notion.allocation[group] for group in labels})
-        shares = np.array(list(notion.settings["allocation"].values())) * (shares > 0)
+        allocation = {group: notion.allocation[group] for group in labels}
+        notion = replace(notion, allocation=allocation)
+        shares = np.array(list(allocation.values())) * (shares > 0)
     attributes = []
     for name, groups in partition.attributes.items():
         if not shares[groups].any():

@@ -12,7 +12,7 @@ def highest(values: np.ndarray, count: int) -> np.ndarray:
     return places[np.argsort(-values[places], kind="stable")[:count]]
 
 
-def standing(values: np.ndarray, kinds: np.ndarray) -> np.ndarray:
+def rank_within_kind(values: np.ndarray, kinds: np.ndarray) -> np.ndarray:
     """`[n]`, each value's rank from 0 among those of its kind, highest first, compared in single precision."""
     keys = np.invert(_ordered_bits(values)).astype(np.int64)
     order = np.sort(keys << 31 | np.arange(len(values))) & (2**31 - 1)

@@ -42,7 +42,7 @@ class Places(NamedTuple):
         """Index the feasible set `start`. Empty places make a class of their own, which counts towards no quota."""
         members = np.pad(start, (0, allowed.most - len(start)), constant_values=NOBODY)
         present, classes = np.unique(np.append(allowed.classes, NOBODY)[members], return_inverse=True)
-        by_class = np.argsort(classes, class_="stable")
+        by_class = np.argsort(classes, kind="stable")
         firsts = np.append(0, np.bincount(classes).cumsum())
         top_costs = np.maximum.reduceat(np.append(allowed.costs, 0)[members[by_class]], firsts[:-1])
         counts = np.pad(allowed.counts, (0, 1))[present].T
@@ -252,7 +252,7 @@ class Repair:
         else:
             start = best_set(allowed, priority[allowed.candidates])
         self._places = Places.of(allowed, start)
-        self._by_rank = np.argsort(-priority, class_="stable")
+        self._by_rank = np.argsort(-priority, kind="stable")
         self._ranks = np.argsort(self._by_rank)
 
     def __call__(self, sets: np.ndarray) -> np.ndarray:

@@ -158,6 +158,7 @@ def test_adding_a_rule_never_raises_the_bound(seed):
 
 @pytest.mark.parametrize("seed", range(30))
 def test_the_best_of_parted_quotas_is_exact(seed):
+    from gpufair.problem.maximising import best_set, linear_bound
     from gpufair.problem.problem import Problem
 
     case = Case(seed)
@@ -166,8 +167,8 @@ def test_the_best_of_parted_quotas_is_exact(seed):
     if case.allowed and (allowed := Problem.of(case.network, case.asked).allowed).is_parted:
         gains = case.random.integers(0, 4, case.nodes) * np.isin(range(case.nodes), allowed.candidates)
         best = max(gains[list(seeds)].sum() for seeds in case.allowed)
-        assert allowed.ceiling(gains[allowed.candidates].astype(float))[0] == best
-        assert tuple(allowed.best(gains[allowed.candidates].astype(float))) in case.allowed
+        assert linear_bound(allowed, gains[allowed.candidates].astype(float))[0] == best
+        assert tuple(best_set(allowed, gains[allowed.candidates].astype(float))) in case.allowed
 
 
 def test_a_tighter_tolerance_is_advised_only_where_it_helps():

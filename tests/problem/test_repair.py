@@ -8,6 +8,7 @@ import pytest
 
 from gpufair.problem import repair
 from gpufair.problem.allowed import Allowed
+from gpufair.problem.maximising import best_set
 from gpufair.problem.repair import Repair
 
 
@@ -18,7 +19,7 @@ def plain_repair(allowed, degrees, nodes):
     if allowed.budget < np.inf:
         start, merit = allowed.witness, merit / allowed.costs.clip(1e-12)
     else:
-        start = allowed.best(merit[allowed.candidates])
+        start = best_set(allowed, merit[allowed.candidates])
 
     def meets_quotas(team):
         held = allowed.counts[allowed.classes[[node for node in team if node >= 0]]].sum(0)

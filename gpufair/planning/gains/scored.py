@@ -14,6 +14,7 @@ from gpufair.planning.dependence import partners
 from gpufair.planning.gains.oracle import BRIEF_WORK, Swaps
 from gpufair.planning.gains.rr_sets import RRSetGains
 from gpufair.planning.searching import MOST_EXACT_SIZE
+from gpufair.problem.maximising import best_set
 from gpufair.problem.ranking import highest
 from gpufair.problem.rules import NOBODY
 from gpufair.scoring.estimating import error_batches
@@ -47,7 +48,9 @@ class ScoredGains(RRSetGains):
             priority = self._gains(seeds, fits) / (allowed.costs[allowed.candidates] + FREE)
             seeds = np.append(seeds, allowed.candidates[np.where(fits, priority, -np.inf).argmax()])
         return (
-            seeds if allowed.holds(seeds) else allowed.best(np.isin(allowed.candidates, seeds).astype(float))
+            seeds
+            if allowed.holds(seeds)
+            else best_set(allowed, np.isin(allowed.candidates, seeds).astype(float))
         )
 
     def _rescored(self, swaps: Swaps, sets: int, with_gains: bool) -> Swaps:

@@ -4,7 +4,7 @@ import numpy as np
 
 from gpufair.kernels.cpu.counters import SETS
 from gpufair.planning.search.compound_moves import MOST_ADDS, CompoundMoves, MoveSampler
-from gpufair.problem.ranking import standing
+from gpufair.problem.ranking import rank_within_kind
 from gpufair.problem.rules import NOBODY
 from gpufair.sampling.sampler import Sampler
 from gpufair.scoring.estimating import error_batches
@@ -104,14 +104,16 @@ class ForwardScorer:
 
     def fitting(self, moves: CompoundMoves, priority: np.ndarray) -> np.ndarray:
         """The places of those of most `merit` `[leaps]` that one call has room for."""
-        return np.flatnonzero(standing(priority, self.move_sampler.islands[moves.anchors]) < self.width - 1)
+        return np.flatnonzero(
+            rank_within_kind(priority, self.move_sampler.islands[moves.anchors]) < self.width - 1
+        )
 
     def changes(
         self, seed_set: np.ndarray, moves: CompoundMoves, key: np.ndarray, samples: int
     ) -> np.ndarray:
         """What each leap adds to the team's reach. A seed set takes one from every island, and the first set none."""
         island = self.move_sampler.islands[moves.anchors]
-        lane = 1 + standing(np.zeros(len(island)), island)
+        lane = 1 + rank_within_kind(np.zeros(len(island)), island)
         sets = np.full((lane.max() + 1, len(seed_set) + MOST_ADDS * self.islands + 1), NOBODY)
         sets[:, : len(seed_set)] = seed_set
         sets[lane[:, None], moves.drops] = NOBODY  # Padding falls on the spare last place.

@@ -12,7 +12,7 @@ from gpufair.planning.search.compound_moves import CompoundMoves
 from gpufair.planning.search.forward_scorer import ForwardScorer
 from gpufair.planning.search.front import Front
 from gpufair.problem.allowed import Allowed
-from gpufair.problem.ranking import standing
+from gpufair.problem.ranking import rank_within_kind
 from gpufair.problem.rules import NOBODY, Rules
 
 # From reach `[n, columns]` to `[n]`.
@@ -107,7 +107,9 @@ class LargeNeighbourhoodSearch:
 
         first = gains(key, few)
         growth = (moves.adds >= 0).sum(1) - (moves.drops >= 0).sum(1)
-        places = standing(first, scorer.move_sampler.islands[moves.anchors] * _SIZES + growth % _SIZES)
+        places = rank_within_kind(
+            first, scorer.move_sampler.islands[moves.anchors] * _SIZES + growth % _SIZES
+        )
         best = np.flatnonzero(places < max(scorer.width // _SIZES // scorer.islands, _FINALISTS))
         if scorer.is_certain:
             # A large team has many leaps to make at once, and they cost nothing more to keep.

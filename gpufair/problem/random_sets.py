@@ -13,7 +13,7 @@ _FIRST_TRIES = 256  # If none of these meets the quotas, too few would.
 _FEWEST_SETS = 16  # Enough for a mean. If rejection gives fewer, the rest are built to meet the quotas.
 
 
-def random_teams(allowed: Allowed, count: int, seed: int) -> list[np.ndarray]:
+def random_sets(allowed: Allowed, count: int, seed: int) -> list[np.ndarray]:
     """Up to `count` random seed sets. Each takes nodes in a random order, as far as its size and the budget allow.
 
     A set that breaks a quota is drawn again. Where nearly all do, each is built from its order so as to meet them.

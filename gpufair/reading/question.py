@@ -1,4 +1,7 @@
-"""One question for a file. Each answer that it offers has been tried: the file was read so, and the doubt had gone."""
+"""Gathers a file's doubts into one question for the user, and offers only answers that have been tried.
+
+To try an answer is to read the file again with its options, and to see that the doubt has gone.
+"""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -9,12 +12,12 @@ from typing import Any, NamedTuple
 from gpufair.errors import InputError
 from gpufair.reading.base.doubts import Choice, Doubt, Unclear, merged
 
-# For one doubt. Each costs a reading of the file, and nobody would go through a longer list.
+# So many choices are tried for one doubt. Each costs a reading of the file, and nobody would read a longer list.
 _MOST_TRIED = 12
 
 
 class Trial(NamedTuple):
-    """What came of one reading. `size` is empty if it gave nothing to work with."""
+    """The outcome of reading a file once: its size in words, empty if it gave nothing usable, and its notes."""
 
     size: str
     notes: Sequence[str]
@@ -22,9 +25,12 @@ class Trial(NamedTuple):
 
 @dataclass(frozen=True)
 class Question:
-    """`attempt` reads the file with some keywords of `load`, and `options` are those that were given.
+    """Tries the choices that a file's doubts offer, and keeps those that work.
 
-    A choice without a keyword is `FILE:COLUMN`, and `file` is the name to show there.
+    Attributes:
+        options: the keywords of `load` that the user gave.
+        attempt: reads the file with other keywords.
+        file: the name to show in a choice of the form `FILE:COLUMN`, which has the empty string as its keyword.
     """
 
     options: Mapping[str, Any]
@@ -33,7 +39,7 @@ class Question:
 
     @contextmanager
     def refusing(self) -> Iterator[None]:
-        """Around the first reading, so that a refusal keeps only the advice that works."""
+        """Wrap the first reading of the file, so that a refusal keeps only the choices that work."""
         try:
             yield
         except Unclear as refusal:
@@ -41,16 +47,21 @@ class Question:
             raise Unclear(place + refusal.doubt.cause, *self._working(refusal.doubt)) from None
 
     def among(self, notes: Sequence[str], size: Callable[[], str]) -> list[str]:
-        """`notes`, with all their open doubts made one. `size` is that of the file as it was read."""
+        """`notes`, with all the doubts that have an answer merged into one, which comes first.
+
+        `size` gives the size of the file as it was read. An unused column that would not change it is not asked about.
+        """
         doubts = [note for note in notes if isinstance(note, Doubt) and (note.choices or note.unused)]
         if not doubts:
             return list(notes)
-        others, as_read = [note for note in notes if note not in doubts], size()
+        others = [note for note in notes if note not in doubts]
+        as_read = size()
         answers = {doubt: list(self._working(doubt)) for doubt in doubts}
         doubts = [one for one in doubts if not one.unused or _would_change(answers[one], as_read)]
         if not doubts:
             return others
         choices = list({choice.flags: choice for doubt in doubts for choice in answers[doubt]}.values())
+        # Also offer to settle all the doubts at once, each by its first answer.
         if len(firsts := [answers[doubt][0] for doubt in doubts if answers[doubt]]) > 1:
             choices += self._working(Doubt(doubts[0].cause, reduce(Choice.along_with, firsts)))
         if unused := [name for doubt in doubts for name in doubt.unused]:
@@ -59,7 +70,10 @@ class Question:
         return [Doubt(" ".join(doubt.cause for doubt in doubts), *choices), *others]
 
     def _working(self, doubt: Doubt, may_ask_again: bool = True) -> Iterator[Choice]:
-        """Where a choice meets a second refusal, it is offered along with each answer to that."""
+        """The choices with which the file can be read without this doubt, each with the size that it gives.
+
+        A choice that meets a second refusal is offered along with each answer to that one.
+        """
         for choice in doubt.choices[:_MOST_TRIED]:
             options = merged(self.options, choice.options)
             try:
@@ -75,23 +89,26 @@ class Question:
             if trial.size and not any(getattr(note, "cause", "") == doubt.cause for note in trial.notes):
                 # On a command line, a second --missing would take the place of the first.
                 whole = {name: options[name] for name in choice.options if name.endswith("missing")}
-                whole |= {"": options[""].replace("FILE", self.file, 1)} if "" in options else {}
+                if "" in options:
+                    whole[""] = options[""].replace("FILE", self.file, 1)
                 yield Choice(choice.meaning, {**choice.options, **whole}, trial.size)
 
 
 @contextmanager
 def recalling(notes: Sequence[str]) -> Iterator[None]:
-    """Around a step that may fail because the network was misread. A refusal then has its open question too."""
+    """Wrap a step that may fail because the network was misread, and add its open question to any refusal."""
     try:
         yield
     except InputError as error:
-        for doubt in (
-            note for note in notes if isinstance(note, Doubt) and any(one.size for one in note.choices)
-        ):
-            error.args = (f"{str(error).removesuffix(' ' + doubt.cause)} {doubt}",)
+        for note in notes:
+            if isinstance(note, Doubt) and any(choice.size for choice in note.choices):
+                error.args = (f"{str(error).removesuffix(' ' + note.cause)} {note}",)
         raise
 
 
 def _would_change(choices: Sequence[Choice], size: str) -> bool:
-    """Whether using a column would change the network. All options but those of times only take rows out."""
+    """Whether using a column would change the network.
+
+    Every choice but that of times only takes rows out, so a change shows in the size.
+    """
     return not choices or any(one.size != size or "time_column" in one.options for one in choices)

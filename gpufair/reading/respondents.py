@@ -1,9 +1,8 @@
-"""The options `asked` and `within`: who answered a survey, and which ties cannot exist."""
+"""Applies the options of a partial survey: `asked`, who answered it, and `within`, the sites that no tie crosses."""
 
 import os
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -21,23 +20,28 @@ from gpufair.reading.lists import read_nodes, with_column
 from gpufair.reading.objects import is_frame
 from gpufair.reading.tables.keyed import key_column
 
-ROWS = "rows"
-_WELL_UNDER = 0.6  # Of the people whom a survey names. If fewer have rows, it was probably partial.
-_FEWEST_NAMED = 20  # Among fewer, a few who were absent look the same.
-_FULL_FORMS, _FEWEST_FULL = 0.25, 10  # Without a limit, the longest list is seldom matched by many.
-_FEWEST_ANSWERS, _THIN = 3, 0.25  # From a group or a site; and against the part of everyone that was asked.
+ROWS = "rows"  # The value of `asked` which says that those with a row of their own are those who answered.
+_WELL_UNDER = 0.6  # If less than this share of the people in a survey have a row, it was probably partial.
+_FEWEST_NAMED = 20  # Among fewer people, a few who were absent look the same as a partial survey.
+# A form probably had a limit if this share of respondents, and this many, gave the longest list of names.
+_FULL_FORMS = 0.25
+_FEWEST_FULL = 10
+# A group or a site is too thinly surveyed with fewer answers than this, or under this share of the overall rate.
+_FEWEST_ANSWERS = 3
+_THIN = 0.25
+_LONGEST_HEADER = 65_536  # Bytes. A larger file is taken to have ties without being read.
 
 
-def is_blank_source(source: Any) -> bool:
-    """Whether it has no tie yet: nothing, or a file with at most a header."""
+def is_blank_source(source: object) -> bool:
+    """Whether a source has no tie yet: it is None, is empty, or is a file with at most a header."""
     if isinstance(source, str | os.PathLike):
-        is_small = os.path.isfile(source) and os.path.getsize(source) < 1 << 16
+        is_small = os.path.isfile(source) and os.path.getsize(source) < _LONGEST_HEADER
         return is_small and len(read_bytes(source, Reading()).strip().splitlines()) < 2
     return source is None or (hasattr(source, "__len__") and not len(source))
 
 
-def roster_alone(groups: Any, node_column: str | int | None, reading: Reading) -> RawGraph:
-    """The people of the roster, with no tie."""
+def roster_alone(groups: object, node_column: str | int | None, reading: Reading) -> RawGraph:
+    """The graph of a survey that has not begun: the people on the roster `groups`, with no tie."""
     if is_file_like(groups) or is_frame(groups):
         table = (
             table_from_frame(groups, reading) if is_frame(groups) else read_table(groups, Ids([]), reading)
@@ -54,8 +58,11 @@ def roster_alone(groups: Any, node_column: str | int | None, reading: Reading) -
     return RawGraph(labels, np.zeros(0, np.int32), np.zeros(0, np.int32))
 
 
-def with_rows(raw: RawGraph, asked: Any, reading: Reading) -> Any:
-    """`asked`, with `ROWS` spelt out. Without it, a survey that many are missing from gets a warning."""
+def with_rows(raw: RawGraph, asked: object, reading: Reading) -> object:
+    """`asked`, with `ROWS` replaced by the labels of those who have a row.
+
+    If `asked` is None and many people in a survey have no row, a warning suggests it.
+    """
     is_rows = isinstance(asked, str) and asked == ROWS
     if is_rows and raw.respondents is None:
         raise InputError("--asked rows needs a table or an adjacency list, whose rows say who answered.")
@@ -75,14 +82,14 @@ def with_rows(raw: RawGraph, asked: Any, reading: Reading) -> Any:
 
 
 def _doubt_cut_lists(raw: RawGraph, reading: Reading) -> None:
-    """A form with room for only so many names shows in how many fill it."""
-    is_someone = (
-        np.array([label_text(label) not in reading.marks for label in raw.labels]) if reading.marks else None
-    )
-    counts = np.bincount(
-        raw.sources if is_someone is None else raw.sources[is_someone[raw.targets]], minlength=1
-    )
-    most, answered = int(counts.max()), np.count_nonzero(counts)
+    """Warn if many respondents gave the greatest number of names, as they do when the form has no room for more."""
+    sources = raw.sources
+    if marks := reading.marks:
+        is_someone = np.array([label_text(label) not in marks for label in raw.labels])
+        sources = sources[is_someone[raw.targets]]
+    counts = np.bincount(sources, minlength=1)
+    most = int(counts.max())
+    answered = np.count_nonzero(counts)
     if most > 1 and (full := np.count_nonzero(counts == most)) >= max(_FULL_FORMS * answered, _FEWEST_FULL):
         reading.warn(
             f"{full:,} of the {answered:,} who named anyone named exactly {most}, and nobody named more. If the form "
@@ -90,8 +97,13 @@ def _doubt_cut_lists(raw: RawGraph, reading: Reading) -> None:
         )
 
 
-def surveyed(network: Network, asked: Any, within: Any, is_rows: bool) -> Network:
-    """`network`, with its survey and the warnings about it. Its origin then lists those asked, whatever file did."""
+def surveyed(
+    network: Network, asked: object, within: str | Mapping[Hashable, object] | None, is_rows: bool
+) -> Network:
+    """The network with a record of who answered, and with any warnings about the survey.
+
+    Unless `is_rows`, its origin lists the respondents themselves, so that loading it again needs no file of them.
+    """
     if network.contacts is not None:
         raise InputError("--asked does not take timed contacts, since unknown ones cannot be guessed.")
     is_asked = np.zeros(network.num_nodes, bool)
@@ -103,19 +115,19 @@ def surveyed(network: Network, asked: Any, within: Any, is_rows: bool) -> Networ
     if origin and not is_rows:
         listed = [plain(network.labels[node]) for node in np.flatnonzero(is_asked)]
         origin = origin.with_asked(listed, *with_column(asked))
-    note = f"{int(is_asked.sum()):,} of the {counted(network.num_nodes, 'node')} were asked."
+    note = f"{is_asked.sum():,} of the {counted(network.num_nodes, 'node')} were asked."
     warnings = (*network.warnings, *survey.doubts(network.arcs, network.labels), *_too_few(network, survey))
     return replace(network, survey=survey, origin=origin, notes=(*network.notes, note), warnings=warnings)
 
 
-def _nodes(network: Network, asked: Any) -> list[int]:
-    labels: Iterable[Hashable]
+def _nodes(network: Network, asked: object) -> list[int]:
+    """The indices of the nodes that `asked` names: as labels, a yes/no mapping, text with commas, or a file."""
+    labels: object
     try:
         if not isinstance(asked, str | os.PathLike):
-            is_column = hasattr(asked, "items") and {type(said).__name__ for _, said in asked.items()} == {
-                "bool"
-            }
-            labels = [label for label, said in asked.items() if said] if is_column else asked
+            answers = list(asked.items()) if hasattr(asked, "items") else []
+            is_yes_or_no = {type(said).__name__ for _, said in answers} == {"bool"}  # Python's or numpy's.
+            labels = [label for label, said in answers if said] if is_yes_or_no else asked
         elif asked == "" or (is_blank_source(asked) and not read_bytes(asked, Reading()).strip()):
             labels = []
         elif not os.path.exists(asked) and str(asked).split(",")[0].strip() in network.lookup.by_text:
@@ -130,7 +142,10 @@ def _nodes(network: Network, asked: Any) -> list[int]:
         raise InputError(f"--asked: {cause}") from None
 
 
-def _sites(network: Network, within: Any) -> tuple[np.ndarray, tuple[str, ...]]:
+def _sites(
+    network: Network, within: str | Mapping[Hashable, object] | None
+) -> tuple[np.ndarray, tuple[str, ...]]:
+    """Each node's site `[nodes]` under `--within`, and the sites' titles. A tie between two sites is refused."""
     if within is None:
         return np.zeros(network.num_nodes, np.int64), ()
     texts, sites = network.column(within, "--within").texts()
@@ -148,10 +163,12 @@ def _sites(network: Network, within: Any) -> tuple[np.ndarray, tuple[str, ...]]:
 
 
 def _too_few(network: Network, survey: Respondents) -> list[str]:
-    partition, rate = network.partition, survey.asked.mean()
-    in_cells = np.bincount(network.cells, survey.asked)
+    """A warning that names the groups and sites in which too few have answered, or none."""
+    partition = network.partition
+    rate = survey.asked.mean()
+    by_membership = np.bincount(network.cells, survey.asked)
     answers = [
-        in_cells @ partition.holds(range(len(partition.labels))),
+        by_membership @ partition.holds(range(len(partition.labels))),
         np.bincount(survey.sites, survey.asked),
     ]
     sizes = [network.group_sizes, np.bincount(survey.sites)]

@@ -1,7 +1,5 @@
-"""Groups in a table: a node on each row, a community on each row, or labels in the order of the nodes."""
+"""Reads the nodes' groups from a table: a node on each row, a community on each row, or labels in node order."""
 
-import re
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,6 +14,7 @@ from gpufair.reading.base.ids import Ids
 from gpufair.reading.base.table import Table
 from gpufair.reading.formats.binary import table_from_frame
 from gpufair.reading.listings import Listing, as_ids, by_community
+from gpufair.reading.tables.cells import MOST_COLUMNS_LISTED, cells_of, filled, possible_counts
 from gpufair.reading.tables.keyed import (
     KEY_NAME,
     coded,
@@ -26,11 +25,14 @@ from gpufair.reading.tables.keyed import (
 )
 from gpufair.reading.tables.node_columns import at_sites, within_sites
 
-LAYOUTS = ("table", "communities", "order")
+LAYOUTS = ("table", "communities", "order")  # The values of --groups-format.
+_MOSTLY_NODES = 0.8  # Cells list nodes if this share of them are known. Some members may have no edge.
+_ROW_FOR_EACH_NODE = 0.75  # With more rows than this for each node, the rows are nodes and not communities.
+_SLACK_ONE_IN = 20  # A stated number of nodes may be off by one, and by one more for every so many rows.
 
 
 def frame_table(frame: Any, nodes: Ids, reading: Reading) -> Table:
-    """A pandas index with no name holds the nodes, unless a column does."""
+    """A data frame of groups as a table. An unnamed pandas index holds the nodes, unless a column does."""
     table = table_from_frame(frame, reading)
     if getattr(getattr(frame, "index", None), "names", None) != [None]:
         return table
@@ -50,7 +52,13 @@ def read_roster(
     wanted: list[str] | None,
     overlap: bool,
 ) -> Listing:
-    """`wanted` names the columns of groups. If it is empty there must be an obvious one; None takes them all."""
+    """Read a table of groups, in whichever of the `LAYOUTS` it has.
+
+    Args:
+        key_name: the column of nodes, if the user named it.
+        wanted: the names of the columns of groups. If it is empty there must be an obvious one. None takes them all.
+        overlap: whether a node may be in several groups.
+    """
     layout = reading.take("format")
     if layout is not None:
         one_of("value of --groups-format", layout, LAYOUTS)
@@ -67,6 +75,7 @@ def read_roster(
     known = Ids([*nodes, *within_sites(nodes)]) if reading.site_column else nodes
     table = _without_counts(strip_keyed_header(table, known, reading), nodes, reading, overlap)
     if overlap and table.header is None and not wanted and table.widths.max(initial=0) > 2:
+        # Each row is a node and all its groups. Give it a row for each.
         pairs = [
             ([row[0], cell], line)
             for row, line in zip(table.rows.to_pylist(), table.lines, strict=True)
@@ -75,17 +84,24 @@ def read_roster(
         table = Table.of([pair for pair, _ in pairs], [line for _, line in pairs])
     table = with_even_rows(table, reading)
     names = table.names()
-    site = next(
-        (at for at, name in enumerate(names) if simple_name(name) == simple_name(str(reading.site_column))),
-        None,
-    )
-    if reading.site_column is None or site is None:
-        key, values = key_and_values(table, nodes, reading, key_name, wanted)
-    else:
-        key, values = key_and_values(table, within_sites(nodes), reading, key_name, wanted, skipped={site})
+    sites = []  # The first column that has the name of the network's `--site-column`, if there is one.
+    if reading.site_column is not None:
+        site_name = simple_name(str(reading.site_column))
+        sites = [at for at, name in enumerate(names) if simple_name(name) == site_name][:1]
+    keys = within_sites(nodes) if sites else nodes
+    key, values = key_and_values(table, keys, reading, key_name, wanted, skipped={*sites})
     table = with_chosen_rows(table, key, reading.conditions, reading)
     ids = table.column(key)
-    ids = ids if reading.site_column is None or site is None else at_sites(ids, table.column(site))
+    if sites:
+        ids = at_sites(ids, table.column(*sites))
+    return _listing(table, ids, key, values, reading)
+
+
+def _listing(
+    table: Table, ids: pa.ChunkedArray | None, key: int | None, values: list[int], reading: Reading
+) -> Listing:
+    """The groups in the columns `values`, with every column but `key` kept for options that name one."""
+    names = table.names()
     attributes = [
         _attribute(names[at] if table.header or values[1:] else "", table.column(at)) for at in values
     ]
@@ -94,14 +110,17 @@ def read_roster(
 
 
 def _attribute(name: str, cells: pa.ChunkedArray) -> Attribute:
+    """A column of groups as an `Attribute` whose nodes are the table's rows. A blank is no group."""
     codes, labels = coded(cells)
-    rows = np.flatnonzero(np.array([bool(label) for label in labels])[codes])
+    rows = np.flatnonzero(np.array(list(map(bool, labels)))[codes])
     return Attribute(name, rows, codes[rows], labels)
 
 
 def _layout(table: Table, nodes: Ids, reading: Reading) -> str | None:
-    rows = [[cell for cell in row if cell] for row in table.head]
-    widths, rest = set(map(len, rows)), [cell for row in rows for cell in row[1:]]
+    """The layout `communities` if each row of a table without a header seems to list one group, and else None."""
+    rows = list(map(filled, table.head))
+    widths = set(map(len, rows))
+    rest = [cell for row in rows for cell in row[1:]]
     if widths == {1} or (len(table) == 1 and len(rows[0]) == len(nodes) > len(set(rows[0]))):
         if pc.count_distinct(cells := pc.list_flatten(table.rows)).as_py() < len(cells):
             raise InputError(
@@ -111,11 +130,11 @@ def _layout(table: Table, nodes: Ids, reading: Reading) -> str | None:
         return None
 
     def mostly_nodes(cells: list[str]) -> bool:
-        return sum(match_key(cell, nodes) in nodes for cell in cells) >= 0.8 * len(cells)
+        return sum(match_key(cell, nodes) in nodes for cell in cells) >= _MOSTLY_NODES * len(cells)
 
-    firsts = [row[0] for row in rows]
+    firsts = cells_of(rows, 1)
     distinct = len(set(rest)) == len(rest) and set(rest).isdisjoint(firsts)
-    if len(table) > 0.75 * len(nodes) or not mostly_nodes(rest):
+    if len(table) > _ROW_FOR_EACH_NODE * len(nodes) or not mostly_nodes(rest):
         return None
     if max(widths) > 2 and (len(widths) > 1 or distinct):
         return "communities"
@@ -123,7 +142,8 @@ def _layout(table: Table, nodes: Ids, reading: Reading) -> str | None:
 
 
 def _communities(table: Table, nodes: Ids, reading: Reading) -> Listing:
-    rows = [[cell for cell in row if cell] for row in table.rows.to_pylist()]
+    """Read one group from each row. If most rows do not begin with a node, they begin with the group's name."""
+    rows = list(map(filled, table.rows.to_pylist()))
     named = 2 * sum(match_key(row[0], nodes) in nodes for row in rows) < len(rows)
     reading.note(
         "Read as one community on each line" + (", after its name." if named else ", numbered from 0.")
@@ -132,6 +152,7 @@ def _communities(table: Table, nodes: Ids, reading: Reading) -> Listing:
 
 
 def _in_order(table: Table, nodes: Ids, reading: Reading, wanted: list[str]) -> Listing:
+    """Read labels that have no ids, and stand in the order of the nodes: in a column, or all on one row."""
     if len(table) == 1:
         table = Table.of([[cell] for cell in table.row(0)], [table.lines[0]] * len(table.row(0)))
     header = reading.take("header")
@@ -143,29 +164,30 @@ def _in_order(table: Table, nodes: Ids, reading: Reading, wanted: list[str]) -> 
         )
     names = table.names()
     if not wanted and len(names) > 1:
-        raise InputError(f"choose a column with --group-column: {listing(names, 24)}.")
+        raise InputError(f"choose a column with --group-column: {listing(names, MOST_COLUMNS_LISTED)}.")
     columns = [table.find(name, "--group-column") for name in wanted] or [0]
     reading.note(
         f"Gave its rows to the nodes in order: {listing(list(map(str, nodes.labels[:4])))} and so on."
     )
-    attributes = [_attribute(names[at], table.column(at)) for at in columns]
-    if not table.header and len(attributes) == 1:
-        attributes = [replace(attributes[0], name="")]
-    columns_by_name = {name: table.column(at) for at, name in enumerate(names)}
-    return Listing(None, attributes, columns_by_name, table.lines, reading.decimal_mark(table.decimal))
+    return _listing(table, None, None, columns, reading)
 
 
 def _without_counts(table: Table, nodes: Ids, reading: Reading, overlap: bool) -> Table:
-    """A first row of `nodes groups` names no node, or one that comes again."""
-    first = table.row(0) if len(table) > 2 and table.header is None and reading.header is None else []
-    if not 1 < len(first) < 4 or not all(re.fullmatch("[0-9]{1,15}", cell) for cell in first):
+    """Drop a first row that gives the numbers of nodes and groups.
+
+    Its numbers must fit the table, and the first must be no node, or a node that has another row too.
+    """
+    counts = possible_counts(table, reading)
+    if len(table) <= 2 or len(counts) not in (2, 3):
         return table
-    body, slack = table.after(1), 0 if overlap else 1 + len(table) // 20
-    if min(abs(int(first[0]) - size) for size in (len(body), len(nodes))) > slack:
+    first = table.row(0)
+    body = table.after(1)
+    slack = 0 if overlap else 1 + len(table) // _SLACK_ONE_IN
+    if min(abs(counts[0] - len(sized)) for sized in (body, nodes)) > slack:
         return table
     again = pc.index(body.column(0), first[0]).as_py()
     groups = pc.count_distinct(body.column(1)).as_py()
-    fits = abs(int(first[1]) - groups) <= min(slack, 1) or int(first[1]) == len(body)
+    fits = abs(counts[1] - groups) <= min(slack, 1) or counts[1] == len(body)
     if not fits or (first[0] in nodes and (again < 0 or body.row(again) == first)):
         return table
     reading.note(f"Took {table.place(0)} as the numbers of nodes and groups (--no-groups-header).")

@@ -1,4 +1,4 @@
-"""Where an edge table's data starts."""
+"""Finds where the data of an edge table starts, below any title, header and rows that a survey tool adds."""
 
 import re
 from collections.abc import Sequence
@@ -13,14 +13,24 @@ from gpufair.reading.base.context import Reading
 from gpufair.reading.base.doubts import AN_EDGE, Choice, Unclear, as_edges
 from gpufair.reading.base.table import Table, is_number
 from gpufair.reading.base.times import is_date
+from gpufair.reading.tables.cells import (
+    MOST_TITLE_ROWS,
+    all_numbers,
+    any_number,
+    cells_of,
+    filled,
+    is_import_row,
+    words_of_last_comment,
+)
 from gpufair.reading.tables.kinds import PERSON, TIE_NAME, counts_up, is_yes_or_no, named_ends, numbered_names
 
+# Words that show a cell to be the text of a question.
 _OF_A_QUESTION = re.compile(r"(?i)\b(name|id|respondent|friend|please|select|who)s?\b(?! ?[0-9])")
-_OF_IDS = re.compile(r"[A-Za-z_]+([_ .](id|Id|ID)|(?<=[a-z])(Id|ID))")  # As in post_id and userId.
-_MOST_TITLE_ROWS = 20
-_USUAL_TITLE_ROWS = 4  # More than these may be a section of another format.
-# Different values for each cell. With more, it shows nothing that a name stands only once.
+_OF_IDS = re.compile(r"[A-Za-z_]+([_ .](id|Id|ID)|(?<=[a-z])(Id|ID))")  # Names such as post_id and userId.
+_USUAL_TITLE_ROWS = 4  # A longer title gets a warning, since it may be a section of another format.
+# If more than this share of the ends are different, it shows nothing that the first row's never come again.
 _SELDOM_AGAIN = 0.8
+_FEW_ROWS = 3  # So few rows say little about whether the one above them is of another sort.
 _A_HEADER = Choice("it is a header", {"header": True})
 
 
@@ -29,13 +39,13 @@ def strip_header(table: Table, reading: Reading) -> Table:
     if table.header is not None:
         return table
     asked = reading.take("header")
-    marked = [at for at, row in enumerate(table.head[1:3], 1) if any("ImportId" in cell for cell in row)]
+    marked = [at for at, row in enumerate(table.head[1:3], 1) if is_import_row(row)]
     if marked and asked is not False:
         reading.note(
             f"Took line {table.lines[0]} as the header, and skipped a survey tool's own rows under it."
         )
         return table.after(marked[-1] + 1, table.row(0))
-    titles, header = _guess(table, reading, asked)
+    titles, header = _find_header(table, reading, asked)
     if titles > _USUAL_TITLE_ROWS and not asked:
         doubt = f"{titles} rows were skipped as a title, down to {table.place(titles - 1)}."
         reading.warn(
@@ -45,39 +55,40 @@ def strip_header(table: Table, reading: Reading) -> Table:
         reading.note(f"Skipped the title, down to {table.place(titles - 1)}.")
     if not header:
         body = table.after(titles, None if asked is False else _commented_names(table))
-        if not asked and len(body) and not all(map(is_number, body.row(0)[:2])):
+        if not asked and not all_numbers(cells_of(body.head[:1], 2)):
             reading.note(f"Found no header, so {body.place(0)} is an edge (--header).")
         return body
     names = table.row(titles)
     reading.note(f"Took {table.place(titles)} as the header (--no-header).")
     body = table.after(titles + 1, names)
-    words = not all(is_number(cell) for row in body.head for cell in row[:2])
     if (
         not asked
-        and 0 < len(body) < 4
-        and words
+        and len(body) <= _FEW_ROWS
+        and not all_numbers(cells_of(body.head, 2))
         and not named_ends(names)
         and not _names_a_value(names, body.head)
         and names[0]
         and not _is_above_the_roster(names, body.head, reading)
     ):
         reading.warn(f"{table.place(titles, 'Line')} was taken for a header.", AN_EDGE, _A_HEADER)
-    if len(body) and (body.widths == len(names) + 1).all() and counts_up([row[0] for row in body.head]):
+    if len(body) and (body.widths == len(names) + 1).all() and counts_up(cells_of(body.head, 1)):
         return table.after(titles + 1, ["", *names])  # R writes row numbers without a name above them.
     return body
 
 
-def _guess(table: Table, reading: Reading, asked: bool | None) -> tuple[int, bool]:
-    """How many title rows there are, and whether a header follows them."""
+def _find_header(table: Table, reading: Reading, asked: bool | None) -> tuple[int, bool]:
+    """How many title rows there are, and whether a header follows them. `asked` is the option `header`."""
     head = table.head
     if asked is False:
         return 0, False
+
+    # First, look for a row that has the columns which the options name, or that names a source and a target.
     given = [
         re.split(r",|\.\.", str(name))[0] for name in (reading.source_column, reading.target_column) if name
     ]
-    wanted = [simple_name(name) for name in given if not name.isdecimal()]
-    for at, row in enumerate(head[:_MOST_TITLE_ROWS]):
-        if wanted and set(wanted) <= set(map(simple_name, row)):
+    wanted = {simple_name(name) for name in given if not name.isdecimal()}
+    for at, row in enumerate(head[:MOST_TITLE_ROWS]):
+        if wanted and wanted <= set(map(simple_name, row)):
             return at, True
         ends = named_ends(row)
         # Names such as `node1` and `start` can be nodes too; then they come again, or others like them do.
@@ -87,76 +98,95 @@ def _guess(table: Table, reading: Reading, asked: bool | None) -> tuple[int, boo
         ):
             return at, True
 
+    # Next, if the edges are between numbers, whatever stands above the first of them is no edge.
     numeric = [
         len(row) > 1
-        and any(map(is_number, row[:2]))
-        and all(is_number(c) or c.lower() in ("", *MISSING) for c in row[:2])
-        and bool(row[0])
+        and row[0] != ""
+        and any_number(row[:2])
+        and all(is_number(cell) or cell.lower() in ("", *MISSING) for cell in row[:2])
         for row in head
     ]
     first = numeric.index(True) if any(numeric) else 0
-    if 0 < first <= _MOST_TITLE_ROWS and all(numeric[first:]):
+    if 0 < first <= MOST_TITLE_ROWS and all(numeric[first:]):
         above = head[first - 1]
-        single = sum(map(bool, above)) < 2
-        words = not any(map(is_number, above))
-        if single and (words or len(above) == 1) and not asked:
+        is_words = not any_number(above)
+        if len(filled(above)) < 2 and (is_words or len(above) == 1) and not asked:
             return first, False
-        if not _recurs([cell for row in head[:first] for cell in row[:2]], table, first) and (
-            words or first == 1 == len(head[0]) - 1 or above[0] == ""
+        may_be_header = is_words or above[0] == ""
+        if not _recurs(cells_of(head[:first], 2), table, first) and (
+            may_be_header or (first == 1 and len(above) == 2)
         ):
+            # A title that was split at its spaces seldom has a word for each column.
             fits = not table.spaced or len(head[first]) - len(above) in (0, 1) or asked
-            return (first - 1, True) if fits and (words or above[0] == "") else (first * words, False)
+            if fits and may_be_header:
+                return first - 1, True
+            return first if is_words else 0, False
 
-    titles = next((at for at, row in enumerate(head[:_MOST_TITLE_ROWS]) if sum(map(bool, row)) > 1), 0)
-    above = [cell for row in head[:titles] for cell in row if cell]
+    # Last, the title is the rows with a single cell, unless those cells are nodes.
+    titles = next((at for at, row in enumerate(head[:MOST_TITLE_ROWS]) if len(filled(row)) > 1), 0)
+    above = filled(cells_of(head[:titles]))
     if _recurs(above, table, titles) or not reading.roster.isdisjoint(above):
         titles = 0
-    return titles, bool(asked) or _looks_like_names(table.after(titles), reading)
+    return titles, asked or _looks_like_names(table.after(titles), reading)
 
 
 def _looks_like_names(table: Table, reading: Reading) -> bool:
-    """Whether a first row of unfamiliar words is a header."""
-    first, rest = table.head[0], table.head[1:]
-    if rest and first[:1] == [""] and counts_up([row[0] for row in rest]):
+    """Whether a first row of unfamiliar words is a header.
+
+    Raises:
+        Unclear: if the only sign is that its words never come again.
+    """
+    first, *rest = table.head
+    if not rest:
+        return False
+    ends = cells_of(rest, 2)
+    if first[0] == "" and counts_up(cells_of(rest, 1)):
         return True
-    if first[:2] == ["0", "1"] and rest and not any(is_number(cell) for row in rest for cell in row[:2]):
-        return True  # What pandas writes for columns without names.
-    if not rest or any(map(is_number, first[:2])) or _recurs(first[:2], table, 1):
+    if first[:2] == ["0", "1"] and not any_number(ends):
+        return True  # pandas writes this for columns without names.
+    if any_number(first[:2]) or _recurs(first[:2], table, 1):
         return False
     if _names_a_value(first, rest) or _is_above_the_roster(first, rest, reading):
         return True
-    cells = {_shape(cell) for row in rest for cell in row}
-    if (numbered := numbered_names(first[1:])) and not {_shape(numbered[0]), _shape(first[0])} & cells:
+
+    # Words that are usual in a header make one, unless cells below look the same.
+    shapes = _shapes(cells_of(rest))
+    if (numbered := numbered_names(first[1:])) and not _shapes([numbered[0], first[0]]) & shapes:
         return True
-    familiar = [name for name in first if _OF_IDS.fullmatch(name)]
-    familiar += first[:1] if PERSON.fullmatch(simple_name(first[0])) else []
-    if set(map(_shape, familiar)) - cells:
+    familiar = list(filter(_OF_IDS.fullmatch, first))
+    if PERSON.fullmatch(simple_name(first[0])):
+        familiar.append(first[0])
+    if _shapes(familiar) - shapes:
         return True
+
+    # So does a word above a column of numbers, of dates, or of yes and no.
     for at, name in enumerate(first):
-        below = [row[at] for row in rest if at < len(row) and row[at]]
-        are_values = (
-            all(map(is_number, below)) or all(map(is_date, below)) or (at > 1 and is_yes_or_no({*below}))
-        )
+        below = _cells_at(rest, at)
+        are_values = all_numbers(below) or all(map(is_date, below)) or (at > 1 and is_yes_or_no({*below}))
         is_a_word = name and not (is_number(name) or is_date(name) or (at < 2 and re.search("[0-9]", name)))
         if is_a_word and below and are_values and not is_yes_or_no({name, *below}):
             return True
-    shapes = {_shape(cell) for row in rest for cell in row[:2]}
-    if all("0" in _shape(cell) and _shape(cell) in shapes for cell in first[:2]):
+
+    if _are_numbered_alike(first[:2], ends):
         return False
-    ends = [cell for row in rest for cell in row[:2]]
-    if len(set(ends)) > _SELDOM_AGAIN * len(ends):
-        # The ends may stand further on, as in a forum's export.
+    if _seldom_recur(ends):
+        # The ends may stand further on, as in a forum's export, which then has four columns or more.
         ends = [cell for row in rest for cell in row[2:] if cell]
-        if len(first) < 4 or not cells.isdisjoint(map(_shape, first)):
+        if len(first) < 4 or _shapes(first) & shapes:
             return False
-    if (
-        len(rest) < 3
-        or len(set(ends)) > _SELDOM_AGAIN * len(ends)
-        or all(len(cell) == 1 for cell in [*first[:2], *ends])
-    ):
+    if len(rest) < _FEW_ROWS or _seldom_recur(ends) or all(len(cell) == 1 for cell in first[:2] + ends):
         return False
     cause = f"{table.place(0)} may be a header or an edge, since its names come nowhere else."
     raise Unclear(cause, _A_HEADER, AN_EDGE)
+
+
+def _cells_at(rows: list[list[str]], at: int) -> list[str]:
+    """The cells of one column that are not blank."""
+    return [row[at] for row in rows if at < len(row) and row[at]]
+
+
+def _seldom_recur(cells: list[str]) -> bool:
+    return len(set(cells)) > _SELDOM_AGAIN * len(cells)
 
 
 def _is_above_the_roster(row: list[str], below: list[list[str]], reading: Reading) -> bool:
@@ -167,56 +197,62 @@ def _is_above_the_roster(row: list[str], below: list[list[str]], reading: Readin
 def _names_a_value(row: list[str], below: list[list[str]]) -> bool:
     """Whether a cell past the second is named like an edge's value, over a column of numbers, or of yes and no."""
     for at, name in enumerate(map(simple_name, row[2:]), 2):
-        cells = [other[at] for other in below if other[at:] and other[at]]
+        cells = _cells_at(below, at)
         if len(name) > 1 and cells and TIE_NAME.fullmatch(name) and not np.isnan(as_strengths(cells)).any():
             return True
     return False
 
 
-def _shape(cell: str) -> str:
-    return re.sub("[0-9]+", "0", cell)
+def _shapes(cells: list[str]) -> set[str]:
+    """The cells with each run of digits as 0, so that `p1` and `p23` are alike."""
+    return {re.sub("[0-9]+", "0", cell) for cell in cells}
+
+
+def _are_numbered_alike(names: list[str], cells: list[str]) -> bool:
+    """Whether each of `names` holds a number, and differs from some of `cells` only in that."""
+    return all("0" in shape for shape in _shapes(names)) and _shapes(names) <= _shapes(cells)
 
 
 def _among_data(names: list[str], below: Table, above: list[list[str]]) -> bool:
-    cells = {cell for row in [*below.head, *above] for cell in row[:2]}
-    numbered = all(re.search("[0-9]", name) for name in names)
-    if numbered and {_shape(name) for name in names} <= set(map(_shape, cells)):
+    """Whether two cells that read like the names of ends are nodes, since they or their like stand as ends too."""
+    if _are_numbered_alike(names, cells_of(below.head + above, 2)):
         return True
-    repeated = any(set(names) <= set(row) for row in below.head)
-    return not repeated and any(name in row[:2] for name in names for row in below.head)
+    is_repeated_header = any(set(names) <= set(row) for row in below.head)
+    return not is_repeated_header and not set(names).isdisjoint(cells_of(below.head, 2))
 
 
 def _recurs(cells: list[str], table: Table, start: int) -> bool:
     """Whether any of `cells` stands in the first two columns from row `start` on."""
-    rest, wanted = table.after(start), pa.array(cells, pa.string())
+    rest = table.after(start)
+    wanted = pa.array(cells, pa.string())
     return bool(cells) and any(pc.any(pc.is_in(rest.column(at), wanted)).as_py() for at in (0, 1))
 
 
 def _commented_names(table: Table) -> list[str] | None:
     """Column names from a comment such as `# time source target`."""
-    names = re.split(r"[\s,;]+", table.comments[-1].lstrip("#%/ \t")) if table.comments else []
+    names = words_of_last_comment(table)
     return names if named_ends(names) and len(names) == len(table.head[0]) else None
 
 
 def has_questions(table: Table) -> bool:
-    """Whether the first row under a header is all words that come nowhere else, and so is no evidence."""
-    first = {cell for cell in table.row(0) if cell}
-    if not table.header or len(table) < 4 or any(map(is_number, first)):
+    """Whether the row under the header may be a survey's questions: all words, none of which comes again."""
+    first = set(filled(table.row(0)))
+    if not table.header or len(table) <= _FEW_ROWS or any_number(first):
         return False
-    return all(first.isdisjoint(row) for row in table.head[1:])
+    return first.isdisjoint(cells_of(table.head[1:]))
 
 
 def without_questions(table: Table, ends: Sequence[int], reading: Reading) -> Table:
-    """Survey tools put each question's text under the header."""
+    """Skip the row under the header, with a warning, if it holds the text of each question of a survey."""
     if not table.header or reading.format == "edges":
         return table
     own = [cell for at, cell in enumerate(table.row(0)) if at in ends and cell]
     below = [row[at] for row in table.head[1:] for at in ends if at < len(row)]
     longest = max((len(cell.split()) for cell in below), default=0)
     asks = any(cell.endswith(("?", "Response")) or len(cell.split()) > longest + 1 for cell in own)
-    asks |= len(own) > 1 and all(_OF_A_QUESTION.search(cell) for cell in own)
-    asks |= len(own) > 1 and not any(map(is_number, own)) and all(map(is_number, filter(None, below)))
-    if len(table) < 3 or not asks or set(own) & set(below):
+    if len(own) > 1:
+        asks |= all(map(_OF_A_QUESTION.search, own)) or (not any_number(own) and all_numbers(filled(below)))
+    if len(table) < _FEW_ROWS or not asks or set(own) & set(below):
         return table
     doubt = f"{table.place(0, 'Line')} looks like a second header, and was skipped."
     reading.warn(doubt, as_edges("it is an edge"))

@@ -1,4 +1,7 @@
-"""Tables that give a value for each key: a group for each node, or a share for each group."""
+"""Reads tables that give a value for each key: a group for each node, or a share for each group.
+
+The keys are known beforehand, so the header and the key column are found by where the keys stand.
+"""
 
 import re
 from collections.abc import Sequence, Set
@@ -14,15 +17,27 @@ from gpufair.reading.base.conditions import Condition
 from gpufair.reading.base.context import Reading
 from gpufair.reading.base.doubts import Choice
 from gpufair.reading.base.ids import Ids
-from gpufair.reading.base.table import Table, is_number
+from gpufair.reading.base.table import Table
+from gpufair.reading.tables.cells import (
+    MOST_COLUMNS_LISTED,
+    MOST_TITLE_ROWS,
+    any_number,
+    cells_of,
+    filled,
+    is_import_row,
+    keep_where,
+    words_of_last_comment,
+)
 from gpufair.reading.tables.kinds import AMOUNT, ROW_NUMBER, SITE, counts_up, numbered_names
 
+# Names of a column of keys, of a column of values, and of the index that a data frame writes.
 KEY_NAME = re.compile(
     "(node|vertex|user|person|member|seed|eligible|candidate)s?(id|name|label)?s?|ids?|names?"
 )
 _VALUE_NAME = re.compile("(group|community|cluster|class|partition|block|share|allocation)(id|name|label)?")
-_MOST_TITLE_ROWS = 20
-_AS_WELL, _FEWEST_RIVALLED = 0.9, 4  # Of the key's matches; and so few can match by chance.
+_INDEX_NAME = re.compile("|unnamed[0-9]*|index")
+_AS_WELL = 0.9  # A column rivals the key column if it matches at least this share of as many keys.
+_FEWEST_RIVALLED = 4  # Fewer keys than this can match by chance.
 
 
 def first_keyed_row(rows: list[list[str]], keys: Set[str]) -> int | None:
@@ -31,103 +46,115 @@ def first_keyed_row(rows: list[list[str]], keys: Set[str]) -> int | None:
 
 
 def strip_keyed_header(table: Table, keys: Set[str], reading: Reading, least_cells: int = 2) -> Table:
-    """The data rows, with `header` set if there is one. A header is the last row of words above the keys."""
+    """The data rows, with `header` set if there is one. A header is the last row of words above the keys.
+
+    A row with fewer than `least_cells` filled cells is a title.
+    """
     if table.header is not None:
         return table
-    asked, head = reading.take("header"), table.head[:_MOST_TITLE_ROWS]
+    asked = reading.take("header")
     if asked is False:
         return table
 
     def is_named(row: list[str]) -> bool:
         names = [simple_name(cell) for cell in row if label_text(cell) not in keys]
-        familiar = [name for name in names if KEY_NAME.fullmatch(name) or _VALUE_NAME.fullmatch(name)]
-        return bool(familiar) and sum(map(bool, row)) >= least_cells
+        is_familiar = any(KEY_NAME.fullmatch(name) or _VALUE_NAME.fullmatch(name) for name in names)
+        return is_familiar and len(filled(row)) >= least_cells
 
+    head = table.head[:MOST_TITLE_ROWS]
     first = first_keyed_row(head, keys) or 0
-    start = next((at for at, row in enumerate(head) if sum(map(bool, row)) >= least_cells), 0)
+    start = next((at for at, row in enumerate(head) if len(filled(row)) >= least_cells), 0)
     named = [at for at, row in enumerate(head[: max(first, start + 1)]) if is_named(row)]
     if not named and least_cells > 1:
-        below = {cell for row in table.head[first:] for cell in row if cell}
-        worded = [at for at in range(start, first) if not any(is_number(c) or c in below for c in head[at])]
+        # No row has familiar names, so any row of words that do not come again will do.
+        below = set(filled(cells_of(table.head[first:])))
+        worded = [at for at in range(start, first) if not any_number(head[at]) and below.isdisjoint(head[at])]
         named = [at for at in worded if len(head[at]) == len(head[first]) or not table.spaced][:1]
-        start = first if worded and not named else start
-    unnamed_index = (
-        least_cells > 1 and head[start][0] == "" and all(row[0] for row in table.head[start + 1 :])
-    )
+        if worded and not named:
+            start = first
+    unnamed_index = least_cells > 1 and head[start][0] == "" and all(cells_of(table.head[start + 1 :], 1))
     if named or asked or unnamed_index:
         # A survey tool's own rows come after the header, and may be named like one.
-        from_a_tool = any("ImportId" in cell for row in head[:first] for cell in row)
-        at = named[-1] if named and not from_a_tool else start
+        import_rows = [at for at in range(first) if is_import_row(head[at])]
+        at = named[-1] if named and not import_rows else start
         reading.note(f"Took {table.place(at)} as the header.")
-        extra = [row for row in range(at + 1, first) if any("ImportId" in cell for cell in head[row])]
-        return table.after(max([at, *extra]) + 1, table.row(at))
+        return table.after(max([at, *import_rows]) + 1, table.row(at))
     if start:
         reading.note(f"Skipped the title, down to {table.place(start - 1)}.")
-    names = re.split(r"[\s,;]+", table.comments[-1].lstrip("#%/ \t")) if table.comments else []
+    names = words_of_last_comment(table)
     return table.after(start, names if is_named(names) and len(names) == len(table.row(start)) else None)
 
 
 def key_column(
     table: Table, keys: Ids, asked: str | int | None, reading: Reading, values: Set[int] = frozenset()
 ) -> int:
-    """The column that holds the keys. It is none of the `values`, if that can be helped.
+    """The column that holds the keys: the one `asked` for, or else the likeliest that is not among `values`.
 
-    Of those that match about the most, row numbers come last, and then the best named is taken. If another would give
-    people other rows, that is a doubt.
+    Of the columns that match about the most keys, row numbers come last, and the best named is taken. If another
+    matches as well but would give people other rows, a warning says so.
     """
     if asked is not None:
         return table.find(asked, "--node-column")
     names = table.names()
     columns = [at for at in range(len(names)) if at not in values] or list(values)
     matches = {at: keys.count_loosely(table.column(at)) for at in columns}
-    simple = {at: simple_name(names[at]) for at in columns}
-    numbering = {at for at in columns if ROW_NUMBER.fullmatch(simple[at]) and counts_up(table.cells(at))}
-    unnamed = {at for at in columns if re.fullmatch("|unnamed[0-9]*|index", simple[at]) and names[at] != "#"}
 
-    def merit(at: int) -> tuple[bool, bool, bool, bool, int]:
+    def named(pattern: re.Pattern[str]) -> set[int]:
+        return {at for at in columns if pattern.fullmatch(simple_name(names[at]))}
+
+    numbering = {at for at in named(ROW_NUMBER) if counts_up(table.cells(at))}
+    indexes = {at for at in named(_INDEX_NAME) if names[at] != "#"}
+    well_named = named(KEY_NAME)
+
+    def rank(at: int) -> tuple[bool, bool, bool, bool, int]:
         fits = matches[at] >= max(matches.values()) / 2
-        return at not in unnamed, fits, at not in numbering, bool(KEY_NAME.fullmatch(simple[at])), matches[at]
+        return at not in indexes, fits, at not in numbering, at in well_named, matches[at]
 
-    key = max(columns, key=merit)
+    key = max(columns, key=rank)
+    # Two columns without names are a key and a value, in that order.
+    if not table.header and len(names) <= 2:
+        return key
+    no_rivals = {key} | named(AMOUNT) | indexes
+    numbered = numbered_names(names)
+    if names[key] not in numbered:
+        no_rivals |= {at for at in columns if names[at] in numbered}
+    if key in well_named:
+        no_rivals |= numbering
     option, prefix = ("node_column", "") if reading.prefix == "groups-" else ("", "FILE:")
-    settled = {at for at in columns if AMOUNT.fullmatch(simple[at])} | unnamed
-    settled |= {
-        at for at in columns if names[at] in numbered_names(names) and names[key] not in numbered_names(names)
-    }
-    settled |= numbering if KEY_NAME.fullmatch(simple[key]) else set()
     for at in columns:
-        rivals = at not in (key, *settled) and matches[at] >= max(_AS_WELL * matches[key], _FEWEST_RIVALLED)
-        # Two columns without names are a key and a value, in that order.
-        if (
-            rivals
-            and (table.header or len(names) > 2)
-            and (keys.find(table.column(at)) != keys.find(table.column(key))).any()
-        ):
+        is_rival = at not in no_rivals and matches[at] >= max(_AS_WELL * matches[key], _FEWEST_RIVALLED)
+        if is_rival and (keys.find(table.column(at)) != keys.find(table.column(key))).any():
             reading.warn(
                 f"Column {names[key]!r} was taken for the ids, but {names[at]!r} matches the nodes as well.",
-                *(Choice(f"{names[c]!r} holds the ids", {option: prefix + names[c]}) for c in (at, key)),
+                *(
+                    Choice(f"{name!r} holds the ids", {option: prefix + name})
+                    for name in (names[at], names[key])
+                ),
             )
     return key
 
 
 def with_chosen_rows(table: Table, key: int, conditions: Sequence[Condition], reading: Reading) -> Table:
-    """Where ids come again for each site or wave, the network's `--where` chooses among these rows too."""
+    """Apply the network's `--where` to this table too, if its ids come again for each site or wave."""
     names = list(map(simple_name, table.header or []))
     for condition in conditions:
-        name, ids = simple_name(condition.name), table.column(key)
+        name = simple_name(condition.name)
+        ids = table.column(key)
         if name not in names or pc.count_distinct(ids).as_py() == len(ids):
             continue
         with suppress(InputError):  # Then it is another column of the same name.
             kept = condition.holds(table.column(names.index(name)))
             if not SITE.fullmatch(name):  # Someone who missed this wave is the same person in another.
                 kept = kept | ~pc.is_in(ids, ids.filter(kept).combine_chunks()).to_numpy()
-            reading.note(f"Kept {int(kept.sum()):,} of {counted(len(table), 'row')} (--where).")
-            table = table.keep(kept)
+            table = keep_where(table, kept, reading)
     return table
 
 
 def with_even_rows(table: Table, reading: Reading) -> Table:
-    """The table, if no row has more values than it has columns."""
+    """Refuse a table in which a row has more values than there are columns.
+
+    If every row has just one more than the header, the first column holds row names, as R writes them.
+    """
     if not len(table):
         raise InputError("it has a header but no rows.")
     usual = len(table.header) if table.header else int(max(table.widths.min(), 2))
@@ -135,10 +162,11 @@ def with_even_rows(table: Table, reading: Reading) -> Table:
         table.header
         and (table.widths == usual + 1).all()
         and not table.spaced
-        and all(r[-1] for r in table.head)
+        and all(row[-1] for row in table.head)
     ):
-        table, usual = table.after(0, ["", *table.header]), usual + 1
-    for at in (table.widths > usual).nonzero()[0].tolist():
+        table = table.after(0, ["", *table.header])
+        usual = usual + 1
+    for at in np.flatnonzero(table.widths > usual).tolist():
         if any(table.row(at)[usual:]):
             raise InputError(
                 f"{table.place(at)} has {table.widths[at]} values where {usual} are expected. "
@@ -156,11 +184,17 @@ def key_and_values(
     option: str = "--group-column",
     skipped: Set[int] = frozenset(),
 ) -> tuple[int, list[int]]:
-    """The column of keys, and those named in `wanted`; if none is, the obvious one, or failing that all if None.
+    """Find the column of keys and the columns of values.
 
-    The `skipped` columns are neither, unless they are wanted.
+    Args:
+        key_name: the column of keys, if the user named it.
+        wanted: the names of the columns of values. If it is empty, there must be an obvious one. If it is None, the
+            obvious one is taken, or failing that all.
+        option: how a message tells the user to choose a column of values.
+        skipped: columns that are neither keys nor values, unless they are wanted.
     """
-    values, names = [table.find(name, option) for name in wanted or ()], table.names()
+    values = [table.find(name, option) for name in wanted or ()]
+    names = table.names()
     key = key_column(table, keys, key_name, reading, {*values, *skipped})
     values = values or _value_columns(table, {key, *skipped}, option, wanted is None)
     if key in values:
@@ -173,28 +207,33 @@ def key_and_values(
 
 
 def coded(cells: pa.ChunkedArray) -> tuple[np.ndarray, list[str]]:
-    """`[rows]` positions in a list of the different values, as they were before a frame or a guard changed them."""
+    """The position `[rows]` of each cell in a list of the different values, and that list.
+
+    Values are restored to what was meant: a data frame's `3.0` is 3, and `'=x`, guarded for a spreadsheet, is `=x`.
+    """
     encoded = cells.combine_chunks().dictionary_encode()
     written = [unguarded(label_text(cell)) for cell in encoded.dictionary.to_pylist()]
-    filled = [cell for cell in written if cell]
-    folded, position = dict(zip(filled, fold_floats(filled), strict=True)), dict[str, int]()
+    given = filled(written)
+    folded = dict(zip(given, fold_floats(given), strict=True))
+    position: dict[str, int] = {}
     codes = np.array([position.setdefault(folded.get(cell, ""), len(position)) for cell in written], np.int64)
     return codes[encoded.indices.to_numpy()], list(position)
 
 
 def _value_columns(table: Table, taken: Set[int], option: str, take_all: bool) -> list[int]:
+    """The obvious column of values among those not `taken`; or with `take_all`, all if none is obvious."""
     names = table.names()
     others = [
         at
         for at in range(len(names))
         if at not in taken and pc.any(pc.not_equal(table.column(at), "")).as_py()
     ]
-    others = [
-        at for at in others if not re.fullmatch("|unnamed[0-9]*|index", simple_name(names[at]))
-    ] or others
+    others = [at for at in others if not _INDEX_NAME.fullmatch(simple_name(names[at]))] or others
     if not others:
         raise InputError("it has only one column. It needs two, or another delimiter.")
     named = [at for at in others if _VALUE_NAME.fullmatch(simple_name(names[at]))]
     if len(others) > 1 and len(named) != 1 and not take_all:
-        raise InputError(f"choose a column with {option}: {listing([names[at] for at in others], 24)}.")
+        raise InputError(
+            f"choose a column with {option}: {listing([names[at] for at in others], MOST_COLUMNS_LISTED)}."
+        )
     return named if len(named) == 1 else others

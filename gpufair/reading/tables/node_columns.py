@@ -1,8 +1,7 @@
-"""What a table of edges says of the nodes themselves: their sites, and columns such as each end's role."""
+"""Reads what a table of edges says about the nodes themselves: their sites, and attributes such as a role."""
 
 import re
-from collections.abc import Sequence, Set
-from typing import Any
+from collections.abc import Mapping, Sequence, Set
 
 import numpy as np
 import pyarrow as pa
@@ -15,44 +14,61 @@ from gpufair.reading.base.ids import Ids
 from gpufair.reading.base.raw import RawGraph
 from gpufair.reading.base.table import Table
 
-SITE_MARK = ":"
+SITE_MARK = ":"  # It joins a site and an id into one label, as in `3:17`.
+# What a column's name may have before or after its stem, to say which end it describes.
 _SIDE = "[12abij]|source|target|from|to|src|dst|ego|alter|sender|receiver"
 
 
 def at_sites(
     ids: pa.ChunkedArray, sites: pa.ChunkedArray, missing: Set[str] = frozenset()
 ) -> pa.ChunkedArray:
-    """`[rows]`, as `site:id`. A blank, or a mark for nobody, stays as it is."""
+    """Join each id to its site, as `site:id`. A blank, or one of the `missing` marks, stays as it is."""
     ids, sites = (pc.replace_substring_regex(cells, r"^([0-9]+)\.0+$", r"\1") for cells in (ids, sites))
     nobody = pc.is_in(ids, pa.array(["", *missing]))
     return pc.if_else(nobody, ids, pc.binary_join_element_wise(sites, ids, SITE_MARK))
 
 
 def within_sites(nodes: Ids) -> Ids:
-    """The ids that the nodes have at their own sites."""
+    """The nodes' ids without their sites."""
     return Ids(list(dict.fromkeys(label.rpartition(SITE_MARK)[2] for label in nodes)))
+
+
+def of_records(table: Table, at: int, rows: np.ndarray | None) -> pa.ChunkedArray:
+    """A column's cell for each record. `rows` is each record's row, or None if each row is one record."""
+    return table.column(at) if rows is None else table.column(at).take(rows)
 
 
 def node_attributes(
     table: Table, raw: RawGraph, rows: np.ndarray | None, ends: list[int], site: int | None, reading: Reading
-) -> tuple[dict[str, Sequence[Any]], set[int]]:
-    """Those that are `wanted`, `[nodes]` by name; and the columns that they took. `rows` is each record's row."""
-    names, found, used = table.names(), dict[str, Sequence[Any]](), set[int]()
+) -> tuple[dict[str, Sequence[object]], set[int]]:
+    """Read the node attributes that `reading.wanted` names from the columns of an edge table.
+
+    Returns:
+        Each attribute's values `[nodes]`, by name; and the columns that they came from.
+    """
+    names = table.names()
+    found: dict[str, Sequence[object]] = {}
+    used: set[int] = set()
     for name in reading.wanted:
         columns = [at for at in _named(table, name) if at not in ends]
         if columns == [site]:
             found[name] = [label_text(label).rpartition(SITE_MARK)[0] for label in raw.labels]
-        elif columns and not used >= set(columns):
-            sides = {at: _coded(table, at, rows) for at in range(len(names)) if at not in ends}
-            found[name], columns = _of_ends(raw, names, columns, sides)
-            used |= set(columns)
-        elif columns:  # It is the other end's column of one that has been taken.
+        elif not used.issuperset(columns):
+            cells: dict[int | None, pa.ChunkedArray] = {
+                at: of_records(table, at, rows) for at in range(len(names)) if at not in ends
+            }
+            found[name], columns = _attribute_of_ends(raw, names, columns, cells)
+            used.update(columns)
+        elif columns:  # It is the other end's column of an attribute that has been read already.
             reading.wanted = [other for other in reading.wanted if other != name]
     return found, used
 
 
 def _named(table: Table, name: str) -> list[int]:
-    """By a name or a number; by two, with a comma; or by the stem of two, as `role` for `role_1, role_2`."""
+    """The one or two columns that a `--group-column` means, or none.
+
+    It may be a name or a number, two of those with a comma, or the stem of two names: `role` for `role_1, role_2`.
+    """
     names = table.names()
     stem = re.escape(simple_name(name))
     for pattern in (stem, f"({_SIDE}){stem}|{stem}({_SIDE})"):
@@ -65,51 +81,50 @@ def _named(table: Table, name: str) -> list[int]:
     )
 
 
-def _coded(table: Table, at: int, rows: np.ndarray | None) -> pa.DictionaryArray:
-    cells = table.column(at) if rows is None else table.column(at).take(rows)
-    return cells.combine_chunks().dictionary_encode()
+def _values_by_node(nodes: np.ndarray, cells: pa.ChunkedArray | None) -> tuple[dict[int, str], list[int]]:
+    """Each node's value, from `nodes` and `cells`, both `[records]`; and the first node that has two, if any."""
+    values: dict[int, str] = {}
+    if cells is not None:
+        encoded = cells.combine_chunks().dictionary_encode()
+        texts = encoded.dictionary.to_pylist()
+        for pair in np.unique(nodes.astype(np.int64) * len(texts) + encoded.indices.to_numpy()).tolist():
+            node, code = divmod(pair, len(texts))
+            if texts[code] and values.setdefault(node, texts[code]) != texts[code]:
+                return values, [node]
+    return values, []
 
 
-def _values(nodes: np.ndarray, cells: pa.DictionaryArray) -> tuple[dict[int, str], int | None]:
-    """Each node's value, from `[records]` each; and a node that has two, if any does."""
-    texts, values = cells.dictionary.to_pylist(), dict[int, str]()
-    for pair in np.unique(nodes.astype(np.int64) * len(texts) + cells.indices.to_numpy()).tolist():
-        node, code = divmod(pair, len(texts))
-        if texts[code] and values.setdefault(node, texts[code]) != texts[code]:
-            return values, node
-    return values, None
-
-
-def _of_ends(
-    raw: RawGraph, names: list[str], columns: list[int], sides: dict[int, pa.DictionaryArray]
+def _attribute_of_ends(
+    raw: RawGraph, names: list[str], columns: list[int], cells: Mapping[int | None, pa.ChunkedArray]
 ) -> tuple[list[str | None], list[int]]:
-    """Two `columns` are the source's and the target's. One is either's, and a neighbour that agrees is the other's."""
+    """One attribute's values `[nodes]`, and the columns that gave them.
+
+    Two `columns` describe the source and the target, in either order. A single one describes either end, and the
+    column beside it is taken for the other end's if the two agree on every node.
+    """
     at = columns[0]
-    readings = (
-        [(at, columns[1]), (columns[1], at)]
-        if columns[1:]
-        else [(at, at + 1), (at - 1, at), (at, None), (None, at)]
-    )
-    clash = None
-    for pair in readings:
-        if any(column is not None and column not in sides for column in pair):
+    if columns[1:]:
+        pairs: list[Sequence[int | None]] = [columns, columns[::-1]]
+    else:
+        pairs = [(at, at + 1), (at - 1, at), (at, None), (None, at)]
+    culprit = "a node"
+    for pair in pairs:
+        taken = [column for column in pair if column is not None]
+        if not cells.keys() >= set(taken):
             continue
-        read = [
-            ({}, None) if c is None else _values(end, sides[c])
-            for end, c in zip((raw.sources, raw.targets), pair, strict=True)
-        ]
-        (one, _), (other, _) = read
-        shared = one.keys() & other.keys()
-        clashes = [node for _, node in read if node is not None] + [
-            node for node in shared if one[node] != other[node]
-        ]
-        if not clashes and (shared or columns[1:] or None in pair):
-            return [one.get(node, other.get(node)) for node in range(len(raw.labels))], [
-                c for c in pair if c is not None
-            ]
-        clash = clashes[0] if clashes else clash
-    node = "a node" if clash is None else quoted(label_text(raw.labels[clash]))
+        of_sources, source_clashes = _values_by_node(raw.sources, cells.get(pair[0]))
+        of_targets, target_clashes = _values_by_node(raw.targets, cells.get(pair[1]))
+        shared = of_sources.keys() & of_targets.keys()
+        clashes = (
+            source_clashes
+            + target_clashes
+            + [node for node in shared if of_sources[node] != of_targets[node]]
+        )
+        if clashes:
+            culprit = quoted(label_text(raw.labels[clashes[0]]))
+        elif shared or columns[1:] or None in pair:
+            return list(map((of_targets | of_sources).get, range(len(raw.labels)))), taken
     raise InputError(
-        f"column {names[at]!r} gives {node} two values, so it describes the edges and cannot give the groups. "
+        f"column {names[at]!r} gives {culprit} two values, so it describes the edges and cannot give the groups. "
         "Name the source's and the target's columns, as in --group-column 4,5, or use --groups."
     )

@@ -1,4 +1,4 @@
-"""Judging the nodes that came out of a source, whatever its format, and taking out those that stand for nobody."""
+"""Checks the nodes that came out of a source of any format, and removes those that stand for nobody."""
 
 import re
 from collections.abc import Sequence
@@ -13,14 +13,21 @@ from gpufair.reading.base.doubts import Choice, Doubt, as_edges
 from gpufair.reading.base.raw import RawGraph
 from gpufair.reading.base.table import is_number
 from gpufair.reading.base.text import DAMAGED, STRAY_NOTE
-from gpufair.reading.tables.kinds import NOBODY, TOTAL, separator_of_lists
+from gpufair.reading.tables.kinds import LOWEST_LAST_DIGIT_OF_A_CODE, NOBODY, TOTAL, separator_of_lists
 
-_FAR = 20  # Times the range of the other ids.
-_MOST_ASK = 0.7  # If this part of those who are named name others too, one who never does stands out.
+_FAR = 20  # The highest id is an outlier if it lies past the others by this many times their range.
+_CLOSE_RUN = 4  # Ids are a close run if their range is less than this many times their number.
+_FEWEST_FOR_OUTLIERS = 5  # Among fewer ids, none can be said to lie apart.
+_FEWEST_BESIDE_A_FAR_ID = 3  # Fewer others have no range to measure by.
+_HIGHEST_DIGIT = 9  # A code of one digit is too likely to be a real id.
+_MOST_ASK = 0.7  # If this share of those who are named name others too, one who never does stands out.
+# A code above these is hardly anyone's id, however seldom it is named: in a survey, and in another edge list.
+_LONG_SURVEY_CODE = 999
+_LONG_CODE = 99_999
 
 
 def without_missing(raw: RawGraph, reading: Reading) -> RawGraph:
-    """With the rows dropped in which an end is `--missing`. The other end stays a node."""
+    """Drop the nodes that `--missing` names, and their edges. The other end of such an edge stays a node."""
     if reading.take("missing") is None:
         return raw
     # A matrix has its codes in its cells, and its nodes are numbered without regard to them.
@@ -33,14 +40,17 @@ def without_missing(raw: RawGraph, reading: Reading) -> RawGraph:
         raise InputError("every node is --missing.")
     kept = stays[raw.sources] & stays[raw.targets]
     if not kept.all():
-        reading.note(f"Dropped {counted(int((~kept).sum()), 'row')} in which an end is missing.")
+        reading.note(f"Dropped {counted((~kept).sum(), 'row')} in which an end is missing.")
     raw.keep_edges(kept)
     raw.keep_nodes(stays)
     return raw
 
 
 def review(raw: RawGraph, reading: Reading) -> None:
-    """Ids that were cut out of a table are judged in full. Those of a graph file or object were declared."""
+    """Warn of nodes that are probably no people: totals, marks for nobody, damaged ids and lists of ids.
+
+    Only ids that were cut out of a table get every check. Those of a graph file or object were declared as nodes.
+    """
     if isinstance(last := raw.labels[-1], str) and TOTAL.fullmatch(simple_name(last)):
         raw.doubt(reading, [last], Doubt(f"{quoted(last)} was read as a node.", _nobody([last])))
     has_strays = any(note.startswith(STRAY_NOTE) for note in reading.notes)
@@ -63,13 +73,17 @@ def review(raw: RawGraph, reading: Reading) -> None:
 
 
 def _doubt_lists(ids: list[str], raw: RawGraph, reading: Reading) -> None:
-    """A cell such as `oz nia` may be two people, if both are known and it begins no row and is on no roster."""
+    """Warn of ids that look like lists of people.
+
+    Even `oz nia` may be two people, if both are known, and the whole begins no row and is on no roster.
+    """
     known = {*ids, *reading.roster}
     mark, lists = separator_of_lists((id for id in ids if id not in reading.roster), known)
     answers = []
     if not lists and reading.format != "edges":
         only_named = set(ids) - {ids[node] for node in np.unique(raw.sources)} - reading.roster
-        mark, lists = " ", sorted(id for id in only_named if " " in id and known.issuperset(id.split()))
+        mark = " "
+        lists = sorted(id for id in only_named if " " in id and known.issuperset(id.split()))
         answers = [as_edges("each is one name")]
     if lists:
         several = Choice("a cell lists several people", {"split": {" ": "space"}.get(mark, mark)})
@@ -77,15 +91,19 @@ def _doubt_lists(ids: list[str], raw: RawGraph, reading: Reading) -> None:
 
 
 def _nobody(marks: Sequence[object]) -> Choice:
+    """The choice that these marks stand for nobody."""
     return Choice(f"{listing(marks)} stands for nobody", {"missing": ",".join(map(str, marks))})
 
 
 def _doubt_words(texts: list[str], raw: RawGraph, reading: Reading) -> None:
-    """`NA` can be someone's initials, unless the others are numbers or it is only ever named."""
+    """Warn of a node such as `none` or `NA`.
+
+    `NA` and `Nan` can be someone's name, so they pass unless the other ids are numbers, or they stand at only one end.
+    """
     marks = [at for at, text in enumerate(texts) if text.casefold() in NOBODY or text.upper() == "NA"]
-    numbered = sum(bool(re.fullmatch(r"-?[0-9]+(\.0+)?", text)) for text in texts) == len(texts) - len(marks)
+    numbered = sum(not re.fullmatch(r"-?[0-9]+(\.0+)?", text) for text in texts) == len(marks)
     for at in marks:
-        uses = sorted(int(np.count_nonzero(ends == at)) for ends in (raw.sources, raw.targets))
+        uses = sorted(np.count_nonzero(ends == at) for ends in (raw.sources, raw.targets))
         is_a_name = texts[at].upper() == "NA" or texts[at] == "Nan"
         if numbered or not is_a_name or (uses[0] == 0 and uses[1] > (texts[at] != "NA")):
             words = [texts[mark] for mark in marks]
@@ -95,49 +113,56 @@ def _doubt_words(texts: list[str], raw: RawGraph, reading: Reading) -> None:
 
 
 def _doubt_codes(ids: np.ndarray, nodes: np.ndarray, raw: RawGraph, reading: Reading) -> None:
-    """Surveys write 0, -1 or 999 for nobody. Such an id lies apart from the others, or is named and never names.
+    """Warn of an id such as 0, -1 or 999, which surveys write for nobody.
 
-    `ids` are the labels of those `nodes` that have whole numbers.
+    Such an id lies apart from the others, or is named and never names anyone. `ids` are the labels of `nodes`, the
+    nodes whose labels are whole numbers.
     """
     if not len(ids):
         return
     asks = np.zeros(len(raw.labels), bool)
     asks[raw.sources] = True
     silent = ~asks[nodes]
-    among_names = 2 * len(ids) < len(raw.labels) and not reading.site_column
-    codes = {int(id) for id in ids[silent] if id == 0 or is_code(int(id))} if among_names else set()
-    if not among_names:
-        codes = set(_outliers(np.sort(ids)))
-        codes |= {code for code in numeric_codes(ids) if silent[ids == code].all()} if raw.answers else set()
-        codes |= _named_too_often(ids[silent], nodes[silent], asks, raw)
+    if 2 * len(ids) < len(raw.labels) and not reading.site_column:  # Most nodes have names, not numbers.
+        codes = {id for id in ids[silent].tolist() if id == 0 or is_code(id)}
+    else:
+        codes = {*_outliers(np.sort(ids)), *_named_too_often(ids[silent], nodes[silent], asks, raw)}
+        if raw.answers:
+            codes |= {code for code in numeric_codes(ids) if silent[ids == code].all()}
     if shown := sorted(code for code in codes if str(code) not in reading.roster):
         doubt = f"The id {shown[0]} is far outside the others, or is only ever named, but was read as a node."
         raw.doubt(reading, list(map(str, shown)), Doubt(doubt, _nobody(shown)))
 
 
 def _outliers(ids: np.ndarray) -> list[int]:
-    """Those that are far outside a close run of others. `ids` ascend."""
-    if len(ids) < 5:
+    """The ids that lie far outside a close run of the others. `ids` must ascend."""
+    if len(ids) < _FEWEST_FOR_OUTLIERS:
         return []
     codes = numeric_codes(ids)
     rest = ids[~np.isin(ids, codes)]
-    if rest[-1] - rest[0] < 4 * len(rest):
-        return [code for code in codes if code < 0 or code > max(2 * rest[-1] - rest[0] + 1, 9)]
-    is_far = (
-        len(rest) > 3
-        and rest[-2] - rest[0] < 4 * len(rest)
-        and rest[-1] - rest[-2] > _FAR * (rest[-2] - rest[0] + 1)
-    )
-    return [code for code in codes if code < 0] + [int(rest[-1])] * bool(is_far)
+    widest_run = _CLOSE_RUN * len(rest)
+    span = rest[-1] - rest[0]
+    if span < widest_run:
+        return [code for code in codes if code < 0 or code > max(rest[-1] + span + 1, _HIGHEST_DIGIT)]
+    outliers = [code for code in codes if code < 0]
+    # The highest id may be an outlier without looking like a code.
+    last_but_one, last = rest[-2:].tolist()
+    span = last_but_one - rest[0]
+    if len(rest) > _FEWEST_BESIDE_A_FAR_ID and span < widest_run and last - last_but_one > _FAR * (span + 1):
+        outliers.append(last)
+    return outliers
 
 
 def _named_too_often(ids: np.ndarray, nodes: np.ndarray, asks: np.ndarray, raw: RawGraph) -> set[int]:
-    """Of these `nodes`, which name nobody, those with a code for an id that are named more than anyone else."""
-    likely = (ids <= 0) | (ids % 10 >= 6)
+    """The ids that look like codes for no answer, and are named more often than any person is.
+
+    `nodes` are those that name nobody, and `ids` their labels. `asks` `[nodes]` says who names anybody.
+    """
+    likely = (ids <= 0) | (ids % 10 >= LOWEST_LAST_DIGIT_OF_A_CODE)  # A quick filter for `is_code`.
     suspects = {
-        int(node): int(id)
-        for node, id in zip(nodes[likely], ids[likely], strict=True)
-        if not id or is_code(int(id))
+        node: id
+        for node, id in zip(nodes[likely], ids[likely].tolist(), strict=True)
+        if not id or is_code(id)
     }
     if not suspects:
         return set()
@@ -147,13 +172,15 @@ def _named_too_often(ids: np.ndarray, nodes: np.ndarray, asks: np.ndarray, raw: 
         return {
             id
             for node, id in suspects.items()
-            if named[node] and (id <= 0 or id > 999 or named[node] > max(others.max(initial=0), 1))
+            if named[node]
+            and (id <= 0 or id > _LONG_SURVEY_CODE or named[node] > max(others.max(initial=0), 1))
         }
+    # If each edge has its lower id first, or last, it means nothing that a node never stands first.
     in_one_order = (raw.sources >= raw.targets).all() or (raw.sources <= raw.targets).all()
     if in_one_order or not others.any() or np.delete(asks, list(suspects))[others > 0].mean() < _MOST_ASK:
         return set()
     return {
         id
         for node, id in suspects.items()
-        if named[node] > max(others.max(), 1) or (id > 99_999 and named[node] > 1)
+        if named[node] > max(others.max(), 1) or (id > _LONG_CODE and named[node] > 1)
     }

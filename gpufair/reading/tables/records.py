@@ -1,44 +1,49 @@
-"""From the rows of a table whose parts are known to records, each with the two ends of one tie."""
+"""Turns the rows of a table whose columns are known into records, each with the two ends of one tie."""
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from gpufair.errors import InputError, counted, listing, quoted
+from gpufair.errors import InputError, listing, quoted
 from gpufair.network.amounts import as_strengths
 from gpufair.reading.base.context import Reading
 from gpufair.reading.base.doubts import Choice, Unclear
 from gpufair.reading.base.endpoints import from_columns
 from gpufair.reading.base.raw import RawGraph
 from gpufair.reading.base.table import Table
+from gpufair.reading.tables.cells import cells_of, filled, keep_where
 from gpufair.reading.tables.kinds import NOBODY, items_of, matrix_codes
-from gpufair.reading.tables.node_columns import at_sites
+from gpufair.reading.tables.node_columns import at_sites, of_records
 from gpufair.reading.tables.nominations import ticks
-from gpufair.reading.tables.roles import Parts
+from gpufair.reading.tables.roles import ColumnLayout
 from gpufair.reading.tables.unused import of_codes_in_cells
 from gpufair.reading.tables.value_labels import with_people_labelled, with_values_labelled
 
-_NEARLY_ALL = 0.75  # Of a roster's boxes. If more seem ticked, some code probably says no.
+_NEARLY_ALL = (
+    0.75  # If more than this share of the tick boxes seem ticked, one of their values probably says no.
+)
 
 
-def with_people(table: Table, parts: Parts, reading: Reading) -> Table:
-    """With value labels in place, and with each ticked box holding the id of the person whom it stands for."""
-    ends, boxes = parts.ends, parts.ends.targets if parts.ends.ticked else ()
+def with_people(table: Table, layout: ColumnLayout, reading: Reading) -> Table:
+    """Put people's ids in the ends: apply any value labels, and write in each ticked box whom it stands for."""
+    ends = layout.ends
+    boxes = layout.ends.targets if layout.ends.ticked else ()
     if table.value_labels:
         given = [name for name in (reading.tie_column, reading.p_column) if name is not None]
-        compared = [at for at, one in parts.conditions.items() if one.is_numeric]
-        amounts = {*table.find_all(given, "--tie-column or --p-column"), *parts.times, *compared, *boxes}
+        compared = [at for at, one in layout.conditions.items() if one.is_numeric]
+        amounts = {*table.find_all(given, "--tie-column or --p-column"), *layout.times, *compared, *boxes}
         table = with_values_labelled(table, [ends.source] if boxes else ends.columns, amounts, reading)
         table = table if boxes else with_people_labelled(table, ends.columns, reading)
     if not boxes:
         return table
     reading.coded_cells, marks = True, reading.marks
     cells = [["" if cell in marks else cell for cell in table.column(at).to_pylist()] for at in boxes]
-    held = sorted({cell for own in cells for cell in own} - {""})
-    for cell in (one for one in held if one.casefold() not in NOBODY and np.isnan(as_strengths([one])[0])):
-        line = table.lines[next(own.index(cell) for own in cells if cell in own)]
-        cause = f"line {line} has {quoted(cell)} where a box needs a tick or a number."
-        raise Unclear(cause, Choice(f"{quoted(cell)} means no answer", {"missing": cell}))
+    held = sorted(set(filled(cells_of(cells))))
+    for cell in held:
+        if cell.casefold() not in NOBODY and np.isnan(as_strengths([cell])[0]):
+            line = table.lines[next(own.index(cell) for own in cells if cell in own)]
+            cause = f"line {line} has {quoted(cell)} where a box needs a tick or a number."
+            raise Unclear(cause, Choice(f"{quoted(cell)} means no answer", {"missing": cell}))
     if codes := matrix_codes(np.nan_to_num(as_strengths(held))):
         reading.notes.append(of_codes_in_cells(codes))
     elif len(held) > 1 and ticks(held).all() and np.mean([ticks(own) for own in cells]) > _NEARLY_ALL:
@@ -48,41 +53,44 @@ def with_people(table: Table, parts: Parts, reading: Reading) -> Table:
     return table.with_columns({at: np.where(ticks(own), id, "").tolist() for at, own, id in ticked})
 
 
-def chosen_rows(table: Table, parts: Parts, reading: Reading) -> Table:
-    if not len(table):
-        raise InputError("it has a header but no edges.")
-    if not parts.conditions:
+def chosen_rows(table: Table, layout: ColumnLayout, reading: Reading) -> Table:
+    """The rows that meet every `--where`."""
+    if not layout.conditions:
         return table
     decimal = reading.decimal_mark(table.decimal)
     kept = np.logical_and.reduce(
-        [one.holds(table.column(at), decimal) for at, one in parts.conditions.items()]
+        [one.holds(table.column(at), decimal) for at, one in layout.conditions.items()]
     )
     if not kept.any():
         raise InputError("no row meets every --where.")
-    reading.note(f"Kept {int(kept.sum()):,} of {counted(len(table), 'row')} (--where).")
-    return table.keep(kept)
+    return keep_where(table, kept, reading)
 
 
-def between(
+def graph_between(
     table: Table, ends: list[int], site: int | None, reading: Reading
 ) -> tuple[RawGraph, np.ndarray | None, np.ndarray]:
-    """The graph; and unless there is one record for each row, `[records]` their rows, and those that name somebody.
+    """Make the graph whose records join the people in the columns `ends`, the source's first.
 
-    A blank answer is a loop, so that someone who names nobody is still a node, and has their attributes.
+    A blank answer becomes a self-loop, so that someone who names nobody is still a node and keeps their attributes.
+
+    Returns:
+        The graph; the row of each record, `[records]`; and the positions of the records that name somebody, in the
+        order of the rows. For a plain edge list, with one record in each row, the last two are None and empty.
     """
-    columns, names = [table.column(at) for at in ends], table.names()
-    if len(table) and max(ends) >= len(names):
+    columns = [table.column(at) for at in ends]
+    names = table.names()
+    if max(ends) >= len(names):
         raise InputError(f"{table.place(0)} lacks one end of its edge, and so does every other row.")
     plain = reading.take("split") is None and len(ends) == 2 and not reading.by_rows
-    for column in columns[: 1 + plain] if reading.missing is None else ():
-        if (at := pc.index(column, "").as_py()) >= 0:
+    for column in columns[: 2 if plain else 1]:
+        if reading.missing is None and (at := pc.index(column, "").as_py()) >= 0:
             cause = f"{table.place(at)} lacks one end of its edge. Complete the row."
             raise Unclear(cause, Choice("a blank means nobody", {"missing": "blank"}))
     if reading.take("two_mode"):
-        kinds = [
-            names[at] if table.header and names[ends[0]] != names[ends[1]] else side
-            for at, side in zip(ends, ("source", "target"), strict=False)
-        ]
+        # Each id gets its column's name before it, which keeps the two kinds of node apart.
+        kinds = [names[ends[0]], names[ends[1]]]
+        if not table.header or kinds[0] == kinds[1]:
+            kinds = ["source", "target"]
         marks = pa.array(["", *reading.marks])
         columns = [
             pc.if_else(
@@ -99,7 +107,7 @@ def between(
             lists = [
                 [cell] if cell in people else items_of(cell, mark) or [""] for cell in targets.to_pylist()
             ]
-            targets = pa.chunked_array([[item for items in lists for item in items]], pa.string())
+            targets = pa.chunked_array([cells_of(lists)], pa.string())
             rows = np.repeat(rows, list(map(len, lists)))
         sources = sources.take(rows)
     if site is not None:
@@ -113,11 +121,8 @@ def between(
         return raw, None, np.zeros(0, np.int64)
     blank = pc.equal(targets, "")
     raw = from_columns(sources, pc.if_else(blank, sources, targets), reading)
-    raw.respondents, raw.is_wide = raw.sources, not reading.two_mode
-    raw.answers, answered = True, np.flatnonzero(~blank.to_numpy())
+    raw.respondents = raw.sources
+    raw.is_wide = not reading.two_mode
+    raw.answers = True
+    answered = np.flatnonzero(~blank.to_numpy())
     return raw, rows, answered[np.argsort(rows[answered], kind="stable")]
-
-
-def of_records(table: Table, at: int, rows: np.ndarray | None) -> pa.ChunkedArray:
-    """`[records]`, a column's cells."""
-    return table.column(at) if rows is None else table.column(at).take(rows)

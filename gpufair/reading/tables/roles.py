@@ -1,8 +1,11 @@
-"""The one step that gives each column of a table of ties its role. What an option says comes before any evidence."""
+"""Gives each column of a table of ties its role. An option always outweighs what the cells suggest.
 
-import re
+`column_layout` finds the columns that the network is made from. `ColumnInference` guesses the roles of the others,
+so that the user can be asked about any that would change the network.
+"""
+
 from collections.abc import Mapping, Sequence, Set
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -14,62 +17,102 @@ from gpufair.network.labels import simple_name
 from gpufair.reading.base.conditions import Condition
 from gpufair.reading.base.context import Reading
 from gpufair.reading.base.table import Table
-from gpufair.reading.tables import kinds
+from gpufair.reading.tables.cells import has_comment
 from gpufair.reading.tables.ends import given_ends, likely_ends, with_tick_boxes
-from gpufair.reading.tables.evidence import Evidence, combinations, evidence_of, jointly
 from gpufair.reading.tables.header import has_questions
-from gpufair.reading.tables.nominations import Ends, is_scale, repeated_share, surveys
+from gpufair.reading.tables.kinds import (
+    AGAINST,
+    FREE_TEXT,
+    KIND,
+    MOST_KINDS,
+    OF_A_PERSON,
+    OTHER,
+    SIGNED,
+    SITE,
+    TIE_NAME,
+    is_yes_or_no,
+    looks_like_times,
+    may_be_kinds,
+    named_ends,
+    separator_of_lists,
+)
+from gpufair.reading.tables.nominations import Ends, is_scale, repeated_share, survey_readings
+from gpufair.reading.tables.profiles import (
+    LARGEST_EXACT,
+    ColumnProfile,
+    count_combinations,
+    joint_codes,
+    profile_columns,
+)
 
-_SHARED_IDS = 0.3  # If this part of the ids stand at several sites, they may start again at each.
-# Weights and days start lower, so a column that keeps to such ids holds people, whatever its name.
+_SHARED_IDS = 0.3  # If this share of the ids stand at several sites, they may start again at each.
+# Weights and days start lower, so a column that keeps to ids above this holds people, whatever its name.
 _LARGE_ID = 100
-# The part of a column's cells that are ids, if it holds more people. It takes more where the header has already
-# named both ends, and more for numbers, which can be ids by chance.
-_NAMES_AMONG, _NAMES_BESIDE_NAMED_ENDS, _NUMBERS_AMONG = 0.4, 0.8, 0.7
-_MOST_ROWS_REPEATING = 0.1  # Rows that would then name someone twice.
-_MEETING_AGAIN = 0.8  # Different pairs for each row. With fewer, the table is a log.
-_FEW_KINDS = 0.7  # Different words for each row. With more, they describe the rows and do not sort them.
-_EVERY_PAIR = 0.45  # Rows for each ordered pair of people. A table of all pairs has a half, or one.
+# An unused column holds more people if this share of its cells are known ids. It takes more where the header has
+# already named both ends, and more for numbers, which can be ids by chance.
+_NAMES_AMONG = 0.4
+_NAMES_BESIDE_NAMED_ENDS = 0.8
+_NUMBERS_AMONG = 0.7
+_MOST_ROWS_REPEATING = (
+    0.1  # A column holds no people if more than this share of rows would name someone twice.
+)
+_MEETING_AGAIN = 0.8  # With fewer different pairs than this for each row, the table is a log of contacts.
+_TIMES_FOR_A_PAIR = 1.1  # A pair has one weight, so more different values than this for each pair are times.
+_FEW_KINDS = 0.7  # With more different words than this for each row, they are remarks and not kinds of tie.
+_EVERY_PAIR = 0.45  # A table of all pairs has a half or one row for each ordered pair. This allows for gaps.
+_TOO_FEW_TO_TELL = 3  # So few rows, or different values, can form any pattern by chance.
+# A site has more than so many people on average: respondents in a survey, and ends in an edge list.
+_RESPONDENTS_AT_A_SITE = 1.5
+_ENDS_AT_A_SITE = 2
 
 
 @dataclass(frozen=True)
-class Parts:
-    """The columns that a network is made from, by their positions."""
+class ColumnLayout:
+    """The positions of the columns that a network is made from, and of those that `--ignore-column` names."""
 
     ends: Ends
-    times: Sequence[int] = ()  # A date and a time of day may stand apart.
-    site: int | None = None
-    conditions: Mapping[int, Condition] = field(default_factory=dict)
-    ignored: Set[int] = frozenset()
+    times: Sequence[int]  # A date and a time of day may stand apart.
+    site: int | None
+    conditions: Mapping[int, Condition]  # The tests of `--where`, by column.
+    ignored: Set[int]
 
     @property
     def roles(self) -> dict[int, Role]:
+        """The role of each of these columns. Of two roles, the one that is set later here stands."""
         roles = {at: _role_in(condition) for at, condition in self.conditions.items()}
         roles |= dict.fromkeys(self.times, Role.TIME)
-        roles |= {} if self.site is None else {self.site: Role.SITE}
+        if self.site is not None:
+            roles[self.site] = Role.SITE
         roles |= dict.fromkeys(self.ends.targets, Role.TICK_BOX if self.ends.ticked else Role.NOMINEE)
-        return roles | {self.ends.source: Role.PERSON}
+        roles[self.ends.source] = Role.PERSON
+        return roles
 
 
 def _role_in(condition: Condition) -> Role:
-    if kinds.SITE.fullmatch(simple_name(condition.name)):
+    """The role of a column that `--where` tests."""
+    if SITE.fullmatch(simple_name(condition.name)):
         return Role.SITE
     return Role.KIND if condition.allowed else Role.WEIGHT
 
 
-def parts_of(table: Table, reading: Reading) -> Parts:
-    time, site = reading.take("time_column"), reading.take("site_column")
+def column_layout(table: Table, reading: Reading) -> ColumnLayout:
+    """Find the columns that the options name, and infer the ends if no option names them."""
+    time = reading.take("time_column")
+    site = reading.take("site_column")
     times = [] if time is None else table.find_all(time, "--time-column")
     site = None if site is None else table.find(site, "--site-column")
     conditions = {table.find(one.name, "--where"): one for one in reading.conditions}
     ignored = set(table.find_all(reading.ignored, "--ignore-column"))
-    taken = {*times, *ignored} | (set() if site is None else {site})
-    ends, names = given_ends(table, reading), table.names()
+    taken = {*times, *ignored}
+    if site is not None:
+        taken.add(site)
+    ends = given_ends(table, reading)
+    names = table.names()
     if ends is None and len(names) <= 2:
-        source, target = kinds.named_ends(names) or (0, 1)
+        source, target = named_ends(names) or (0, 1)
         ends = Ends(source, (target,))
     elif ends is None or ends.targets[1:]:
-        columns = evidence_of(table.after(has_questions(table), table.header), reading)
+        columns = profile_columns(table.after(has_questions(table), table.header), reading)
         ends = (
             with_tick_boxes(ends, columns)
             if ends
@@ -77,184 +120,212 @@ def parts_of(table: Table, reading: Reading) -> Parts:
         )
     for at in taken & set(ends.columns):
         raise InputError(f"column {names[at]!r} cannot be both an end and something else.")
-    return Parts(ends, times, site, conditions, ignored)
+    return ColumnLayout(ends, times, site, conditions, ignored)
 
 
 def has_tick_boxes(table: Table, reading: Reading) -> bool:
-    """Whether a table, which may still have its header as a row, is a roster with a box for each person."""
+    """Whether a table, which may still have its header as a row, is a survey with a tick box for each person."""
     table = table if table.header else table.after(1, table.row(0))
-    return len(table) > 2 and any(ends.ticked for ends in surveys(evidence_of(table, reading)))
+    return len(table) > 2 and any(ends.ticked for ends in survey_readings(profile_columns(table, reading)))
 
 
 @dataclass(frozen=True)
-class Casting:
-    """Finds the likely role of each column that `parts` does not use. The network has `people` nodes."""
+class ColumnInference:
+    """Infers the likely role of each column that the network was not made from.
+
+    Attributes:
+        columns: the profiles of all the table's columns.
+        people: the number of nodes that the table gave.
+    """
 
     table: Table
-    columns: Sequence[Evidence]
-    parts: Parts
+    columns: Sequence[ColumnProfile]
+    layout: ColumnLayout
     people: int
     reading: Reading
 
-    def roles(self, used: Set[int]) -> dict[Evidence, Role]:
+    def roles(self, used: Set[int]) -> dict[ColumnProfile, Role]:
+        """The likely role of each column whose position is not in `used`."""
         spare = [one for one in self.columns if one.at not in used]
         roles = {one: self._role(one, len(spare) == 1) for one in spare}
-        sorting = [one for one, role in roles.items() if role in (Role.SITE, Role.KIND)]
-        if self.is_survey and any(map(_is_named_for_sorting, sorting)):
-            # The others tell the rows apart by chance.
-            roles |= {one: Role.ATTRIBUTE for one in sorting if not _is_named_for_sorting(one)}
+        dividing = [one for one, role in roles.items() if role in (Role.SITE, Role.KIND)]
+        unnamed = [one for one in dividing if not one.is_named(SITE, KIND)]
+        if self.is_survey and unnamed != dividing:
+            # Beside a column that is named as a site or a wave, the others tell the rows apart only by chance.
+            roles |= dict.fromkeys(unnamed, Role.ATTRIBUTE)
         return roles
 
     @cached_property
-    def ends(self) -> list[Evidence]:
-        return [self.columns[at] for at in self.parts.ends.columns if at < len(self.columns)]
+    def ends(self) -> list[ColumnProfile]:
+        """The profiles of the source's column and of the targets'."""
+        return [self.columns[at] for at in self.layout.ends.columns if at < len(self.columns)]
 
     @cached_property
     def is_survey(self) -> bool:
         """Whether a row is about a person, and not about a tie."""
         person, *named = self.ends
-        if len(named) > 1 or len(person.distinct) < len(person.codes):
+        if len(named) > 1 or not person.is_unique:
             return len(named) > 1
         people = {person.texts[code] for code in person.everyone}
-        return self.reading.split is not None or bool(kinds.separator_of_lists(named[0].examples, people)[0])
+        return self.reading.split is not None or bool(separator_of_lists(named[0].examples, people)[0])
 
     @cached_property
     def _pairs(self) -> int:
-        return combinations([end.codes for end in self.ends])
+        """The number of different pairs of people in the rows."""
+        return count_combinations([end.codes for end in self.ends])
 
-    def _role(self, column: Evidence, is_alone: bool) -> Role:
-        name = column.simple
-        if len(column.values) < 2 or not column.name or kinds.FREE_TEXT.fullmatch(name):
+    def _role(self, column: ColumnProfile, is_alone: bool) -> Role:
+        """The first role that fits the column. It `is_alone` if no other column is unused."""
+        name = column.simple_name
+        if len(column.values) < 2 or not column.name or column.is_named(FREE_TEXT):
             return Role.UNUSED
-        if kinds.OF_A_PERSON.fullmatch(name):
+        if column.is_named(OF_A_PERSON):
             return Role.ATTRIBUTE
-        if column.at in self.parts.ends.rivals or self._holds_people(column):
+        if column.at in self.layout.ends.rivals or self._holds_people(column):
             return Role.NOMINEE
         if self.is_survey:
             if self.table.header and self.repeated_ids(column):
-                return Role.KIND if kinds.KIND.fullmatch(name) else Role.SITE
+                return Role.KIND if column.is_named(KIND) else Role.SITE
             return Role.UNUSED if column.is_dates else Role.ATTRIBUTE
         if self._holds_times(column):
             return Role.TIME
-        is_named = bool(kinds.KIND.fullmatch(name) or kinds.TIE_NAME.fullmatch(name))
-        if kinds.SITE.fullmatch(name) and self.repeated_ids(column):
+        is_named = column.is_named(KIND, TIE_NAME)
+        if column.is_named(SITE) and self.repeated_ids(column):
             return Role.SITE
         if not is_named and any(map(column.describes, self.ends)):
             return Role.ATTRIBUTE
-        if kinds.SITE.fullmatch(name):
+        if column.is_named(SITE):
             return Role.UNUSED
-        if self._unmakes_ties(column, is_alone):
+        if self._denies_ties(column, is_alone):
             return Role.WEIGHT
-        if self._sorts_ties(column):
+        if self._holds_kinds(column):
             return Role.KIND
-        is_in_blocks = name and not kinds.OTHER.fullmatch(name) and not is_named and column.tick
+        is_in_blocks = name and not column.is_named(OTHER) and not is_named and column.common_step
         return Role.SITE if is_in_blocks and self.repeated_ids(column) else Role.UNUSED
 
-    def _holds_people(self, column: Evidence) -> bool:
-        """Numbers may be ids by chance, so then each row must also be about a new person, and name none twice."""
+    def _holds_people(self, column: ColumnProfile) -> bool:
+        """Whether the column names more people of the network.
+
+        Numbers may be ids by chance. So for them each row must also be about a new person, and name nobody twice.
+        """
         person, *named = self.ends
-        if not column.may_be_people or self.parts.ends.ticked:
+        if not column.may_be_people or self.layout.ends.ticked:
             return False
         among = column.share_among(np.concatenate([end.everyone for end in self.ends]))
-        if among == 1 and column.is_whole and column.numbers.min() > _LARGE_ID and not column.tick:
-            return len(column.distinct) > 3 and column.overlap(person) > _SHARED_IDS
-        if column.simple and kinds.OTHER.fullmatch(column.simple):
+        if among == 1 and column.is_whole and column.numbers.min() > _LARGE_ID and not column.common_step:
+            return column.num_distinct > _TOO_FEW_TO_TELL and column.overlap(person) > _SHARED_IDS
+        if column.simple_name and column.is_named(OTHER):
             return False
-        are_named = bool(kinds.named_ends([end.name for end in self.ends]))
+        are_named = named_ends([end.name for end in self.ends])
         if not column.is_numeric:
             return among >= (_NAMES_BESIDE_NAMED_ENDS if are_named else _NAMES_AMONG)
         if (
             are_named
             or among < _NUMBERS_AMONG
-            or len(person.distinct) < max(len(person.codes), 3)
+            or not person.is_unique
+            or person.num_rows < _TOO_FEW_TO_TELL
             or column.counts_up
         ):
             return False
-        with_it = repeated_share(np.stack([column.codes, *(end.codes for end in named)]), person)
+        with_it = repeated_share([one.codes for one in (column, *named)], person)
         return with_it * len(self.ends) <= _MOST_ROWS_REPEATING and not is_scale(column.codes, person)
 
-    def _holds_times(self, column: Evidence) -> bool:
-        if column.at == 3 and any(re.match(r"%\s*(a?sym|bip)\b", line) for line in self.table.comments):
-            return True  # KONECT's fourth column
-        if kinds.looks_like_times(column.simple, column.examples):
+    def _holds_times(self, column: ColumnProfile) -> bool:
+        """Whether the column holds times: by its name or its cells, or because pairs meet again as it rises."""
+        if column.at == 3 and has_comment(self.table, r"%\s*(a?sym|bip)\b"):
+            return True  # KONECT's files have times in the fourth column.
+        if looks_like_times(column.simple_name, column.examples):
             return True
-        # A pair has one weight, but meets at many times.
-        recurs = column.is_whole and len(column.distinct) > 3 and len(column.codes) > self.people
+        recurs = column.num_distinct > _TOO_FEW_TO_TELL and column.num_rows > self.people
         if not self.table.header:
-            return (recurs and column.tick > 1) or (
-                column.is_whole and len(column.distinct) > 1.1 * self._pairs
+            return column.is_whole and (
+                (recurs and column.common_step > 1) or column.num_distinct > _TIMES_FOR_A_PAIR * self._pairs
             )
-        is_unknown = not any(one.fullmatch(column.simple) for one in (kinds.OTHER, kinds.SITE, kinds.KIND))
-        meets_again = (
+        return (
             recurs
-            and bool(column.tick)
+            and column.common_step > 0
             and not column.counts_up
-            and self._pairs < _MEETING_AGAIN * len(column.codes)
+            and not column.is_named(OTHER, SITE, KIND)
+            and column.num_distinct > MOST_KINDS
+            and self._pairs < _MEETING_AGAIN * column.num_rows
         )
-        return is_unknown and meets_again and len(column.distinct) > kinds.MOST_KINDS
 
-    def _unmakes_ties(self, column: Evidence, is_alone: bool) -> bool:
-        """By a negative value; or by a 0, if it is named like a tie, says yes or no, or every pair is listed."""
-        strengths, name = column.strengths, column.simple
-        if np.isnan(strengths).any() or not (strengths > 0).any() or kinds.SIGNED.fullmatch(name):
+    def _denies_ties(self, column: ColumnProfile, is_alone: bool) -> bool:
+        """Whether the column says that some rows are no ties.
+
+        A negative value says so. A 0 does if the column is named like a tie, says yes or no, or every pair is listed.
+        """
+        strengths = column.strengths
+        name = column.simple_name
+        if np.isnan(strengths).any() or not (strengths > 0).any() or column.is_named(SIGNED):
             return False
-        is_a_tie = bool(kinds.TIE_NAME.fullmatch(name)) if name else column.at == 2
-        if any(is_a_tie or not is_code(int(-value)) for value in strengths[strengths < 0].clip(-1e15)):
+        is_a_tie = column.is_named(TIE_NAME) if name else column.at == 2
+        if any(
+            is_a_tie or not is_code(int(-value)) for value in strengths[strengths < 0].clip(-LARGEST_EXACT)
+        ):
             return True
         is_rising = (
-            len(column.codes) > 3 and len(strengths) > 2 and bool((np.diff(column.numbers) >= 0).all())
+            column.num_rows > _TOO_FEW_TO_TELL and len(strengths) > 2 and (np.diff(column.numbers) >= 0).all()
         )
-        if is_rising or (name and not is_a_tie and kinds.OTHER.fullmatch(name)):
+        if is_rising or (name and not is_a_tie and column.is_named(OTHER)):
             return False
         is_every_pair = self.people > 2 and len(self.table) >= _EVERY_PAIR * self.people * (self.people - 1)
-        is_ticked = bool(name) and kinds.is_yes_or_no(column.values)
+        is_ticked = bool(name) and is_yes_or_no(column.values)
         blanks_say_no = is_every_pair or (is_ticked and "1" not in column.values)
-        if not ((strengths == 0).any() or (blanks_say_no and len(column.filled) < len(column.codes))):
+        if not ((strengths == 0).any() or (blanks_say_no and len(column.filled) < column.num_rows)):
             return False
         is_binary = bool(np.isin(strengths, (0, 1)).all())
         return (
             is_every_pair or is_ticked or (is_a_tie and bool(name)) or (is_binary and (is_a_tie or is_alone))
         )
 
-    def _sorts_ties(self, column: Evidence) -> bool:
+    def _holds_kinds(self, column: ColumnProfile) -> bool:
+        """Whether the column divides the ties into a few kinds or waves."""
         values = column.values - {""}
-        if not 1 < len(values) <= kinds.MOST_KINDS or {one.casefold() for one in values} <= kinds.DIRECTIONS:
+        if not may_be_kinds(values):
             return False
-        if kinds.KIND.fullmatch(column.simple):
+        if column.is_named(KIND):
             return True
-        is_worded = bool(np.isnan(column.numbers).all()) and not kinds.is_yes_or_no(column.values)
+        is_worded = np.isnan(column.numbers).all() and not is_yes_or_no(column.values)
         if not is_worded or any(value[0] in "[({" for value in values):
             return False
         # Once the user has said which rows are ties, words alone are no reason to ask again.
-        is_settled = self.reading.tie_column is not None or bool(self.parts.conditions)
-        return any(map(kinds.AGAINST.match, values)) or (
+        is_settled = self.reading.tie_column is not None or self.layout.conditions
+        return any(map(AGAINST.match, values)) or (
             len(values) < _FEW_KINDS * len(self.table) and not is_settled
         )
 
-    def repeated_ids(self, column: Evidence) -> list[str]:
-        """Those that stand under several of the column's values, if that suggests that ids start again under each."""
+    def repeated_ids(self, column: ColumnProfile) -> list[str]:
+        """The ids that stand under several of the column's values, if they seem to start again under each.
+
+        Otherwise the list is empty, and the column is no site.
+        """
         asking = self.ends[:1] if self.is_survey else self.ends
         ids = np.concatenate([end.codes for end in asking])
-        sites = np.tile(column.codes, len(asking))[ids > 0]
-        given = (
-            np.zeros_like(column.codes) if self.parts.site is None else self.columns[self.parts.site].codes
+        rows = np.flatnonzero(ids) % column.num_rows
+        ids = ids[ids > 0]
+        sites = column.codes[rows]
+        # With `--site-column`, a person is already an id at a site.
+        people = (
+            ids
+            if self.layout.site is None
+            else joint_codes([self.columns[self.layout.site].codes[rows], ids])
         )
-        people, ids = jointly([np.tile(given, len(asking)), ids])[ids > 0], ids[ids > 0]
-        firsts = np.unique(jointly([people, sites]), return_index=True)[1]
-        counts, places = np.bincount(people[firsts]), len(np.unique(sites))
-        shared = np.unique(ids[counts[people] > 1])
+        firsts = np.unique(joint_codes([people, sites]), return_index=True)[
+            1
+        ]  # One for each person at each site.
+        num_sites = len(np.unique(sites))
+        shared = np.unique(ids[np.bincount(people[firsts])[people] > 1])
         if self.is_survey:
-            explains = _is_named_for_sorting(column) or len(firsts) == len(ids) > 1.5 * places
+            explains = (
+                column.is_named(SITE, KIND) or len(firsts) == len(ids) > _RESPONDENTS_AT_A_SITE * num_sites
+            )
         else:  # The id of a pair is no site, and nor is a place that goes with the person who answers.
-            explains = len(firsts) > 2 * places and not column.describes(self.ends[0])
+            explains = len(firsts) > _ENDS_AT_A_SITE * num_sites and not column.describes(self.ends[0])
         if not len(shared) or not explains:
             return []
         # Small sites can start again at 1, and yet share few ids with a large one.
         numbers = column.amounts[ids]
-        starts_again = len(np.unique(sites[numbers == numbers.min()])) == places
+        starts_again = len(np.unique(sites[numbers == numbers.min()])) == num_sites
         is_common = len(shared) >= _SHARED_IDS * len(np.unique(ids))
         return [column.texts[code] for code in shared] if is_common or starts_again else []
-
-
-def _is_named_for_sorting(column: Evidence) -> bool:
-    return bool(kinds.SITE.fullmatch(column.simple) or kinds.KIND.fullmatch(column.simple))

@@ -1,4 +1,4 @@
-"""Whether a table is an edge list at all, by the lengths of its rows and the nodes that came of them."""
+"""Checks that a table really is an edge list, by the lengths of its rows and by the nodes that came of them."""
 
 import re
 
@@ -11,15 +11,24 @@ from gpufair.reading.base.delimited import DELIMITERS
 from gpufair.reading.base.doubts import ADJACENCY, Choice, Unclear, as_edges
 from gpufair.reading.base.raw import RawGraph
 from gpufair.reading.base.table import Table, is_number
+from gpufair.reading.tables.cells import all_numbers, cells_of, is_rectangular
 from gpufair.reading.tables.kinds import NOBODY, named_ends
 
+# Nouns for things that people belong to or choose. A column of them makes the network two-mode (bipartite).
 _THINGS = re.compile(
     "(item|movie|film|product|event|group|club|paper|book|project|course|provider|compan(y|ie)|firm|board|tag|page|venue)s?"
 )
+# Nouns for another person, or too short to say anything. Such a column holds the same kind of node as the other.
 _PEERS = re.compile(
     ".*(friend|contact|neighbo|peer|partner|mentor|manager|other|colleague|parent|child|follow|refer).*|.?"
 )
 TWO_MODE = Choice("they are two kinds of node", {"two_mode": True})
+_FEWEST_ROWS_FOR_A_FOOTER = 5  # In a shorter table, one row of words does not stand out.
+_VARIED_WORDS = 4  # So many different words in a column are more like surnames than like kinds of tie.
+_NEARLY_GAPLESS = (
+    1.25  # A column is numbered from the start if it spans fewer than so many nodes for each it has.
+)
+_UNEVEN_SIDES = 1.3  # If one column has this many times the other's ids, they hardly draw on the same people.
 
 
 def check_widths(table: Table, last_end: int, reading: Reading) -> None:
@@ -28,22 +37,21 @@ def check_widths(table: Table, last_end: int, reading: Reading) -> None:
     if len(short := np.flatnonzero(widths <= last_end)):
         marks = DELIMITERS if len(short) == len(table) else ()
         raise Unclear(
-            f"{table.place(short[0])} has {counted(int(widths[short[0]]), 'value')}, but an edge has two ends. "
+            f"{table.place(short[0])} has {counted(widths[short[0]], 'value')}, but an edge has two ends. "
             "Mend the row, or check the --delimiter.",
             *(Choice(f"each {mark} ends a cell", {"delimiter": mark}) for mark in marks),
             ADJACENCY,
         )
-    if reading.format == "edges" or (widths.min() == widths.max() and not table.header):
+    if reading.format == "edges" or (is_rectangular(table) and not table.header):
         return
     usual = len(table.header) if table.header else int(widths.min())
-    if table.header and table.spaced and widths.min() == widths.max() and all(map(is_number, table.row(0))):
+    if table.header and table.spaced and is_rectangular(table) and all_numbers(table.row(0)):
         return
     for at in np.flatnonzero(widths > usual).tolist():
         row = table.row(at)
-        if any(
-            cell and not cell.startswith("{")
-            for cell in row[usual - (row[-1][:1] == "{" and usual > 2 and not table.header) :]
-        ):
+        # networkx writes a dictionary after each edge. It may be extra, but nothing else may stand in its place.
+        has_dictionary = row[-1].startswith("{") and usual > 2 and not table.header
+        if any(cell and not cell.startswith("{") for cell in row[usual - has_dictionary :]):
             raise Unclear(
                 f"{table.place(at)} has {widths[at]} values where {usual} are expected. Quote any name that holds "
                 "the delimiter.",
@@ -53,9 +61,12 @@ def check_widths(table: Table, last_end: int, reading: Reading) -> None:
 
 
 def check_stray_text(table: Table, raw: RawGraph, origins: np.ndarray | None, reading: Reading) -> None:
-    """A last row of words under numbered nodes is a footer more often than an edge."""
+    """Question the only row of words among numbered nodes, which is more often a footer than an edge.
+
+    `origins` is each record's row, or None if each row is one record. Only then is the table refused.
+    """
     is_settled = reading.site_column or reading.format == "edges" or reading.missing
-    if isinstance(raw.labels, np.ndarray) or is_settled or len(table) < 5:
+    if isinstance(raw.labels, np.ndarray) or is_settled or len(table) < _FEWEST_ROWS_FOR_A_FOOTER:
         return
     worded = [
         node
@@ -74,6 +85,7 @@ def check_stray_text(table: Table, raw: RawGraph, origins: np.ndarray | None, re
 
 
 def doubt_shape(table: Table, raw: RawGraph, ends: list[int], unused: list[int], reading: Reading) -> None:
+    """Warn if the table seems to be something else: two-mode, transposed, a matrix, or names cut at spaces."""
     if reading.source_column is not None or reading.format == "edges":
         return
     if len(ends) == 2 and not reading.two_mode:
@@ -84,8 +96,8 @@ def doubt_shape(table: Table, raw: RawGraph, ends: list[int], unused: list[int],
     if len(raw.labels) == 2 and len(table) > 1:
         reading.warn("Every row joins the same two nodes. Check --source-column and --target-column.")
     elif table.header is None and len(table) == 2:
-        are_whole = not any("." in cell.rstrip("0.") for cells in spare for cell in cells if "e" not in cell)
-        if are_whole and all(is_number(cell) for row in table.head for cell in row):
+        are_whole = not any("." in cell.rstrip("0.") for cell in cells_of(spare) if "e" not in cell)
+        if are_whole and all_numbers(cells_of(table.head)):
             rows = Choice("they are the sources and the targets", {"format": "edge-index"})
             reading.warn("Its two rows were read as two edges.", rows, as_edges("they are two edges"))
     elif table.header is None and len(unused) > max(len(table) - 2, 2):
@@ -93,7 +105,9 @@ def doubt_shape(table: Table, raw: RawGraph, ends: list[int], unused: list[int],
         matrix = Choice("it is a matrix", {"format": "matrix"})
         reading.warn(cause, matrix, ADJACENCY, as_edges("it is an edge list"))
     worded = [set(cells) for cells in spare if any(map(_is_word, cells))]
-    is_varied = worded[1:] or (worded and len(worded[0]) >= min(4, len(set(table.cells(ends[1])))))
+    is_varied = worded[1:] or (
+        worded and len(worded[0]) >= min(_VARIED_WORDS, len(set(table.cells(ends[1]))))
+    )
     if table.header is None and table.spaced and is_varied:
         reading.warn(
             "Rows have words after their first two, so names may have been cut in two at a space. Quote such names.",
@@ -102,26 +116,27 @@ def doubt_shape(table: Table, raw: RawGraph, ends: list[int], unused: list[int],
 
 
 def _is_word(cell: str) -> bool:
+    """Whether a cell has a letter, and is not a number, a date or something in brackets."""
     return (
         bool(re.search(r"[^\W\d]", cell)) and not is_number(cell) and not re.match(r"[\[({]|[0-9]{4}-", cell)
     )
 
 
 def _doubt_two_modes(table: Table, raw: RawGraph, ends: list[int], reading: Reading) -> None:
-    """Two kinds of node that are each numbered from the start would merge."""
+    """Warn if the ends seem to be two kinds of node that are each numbered from the start, and so were merged."""
     if not isinstance(raw.labels, np.ndarray) or (table.header and named_ends(table.header)):
         return
     names = [table.names()[at] for at in ends]
     nouns = [re.sub("(id|no|nr|number|index|[0-9])+$", "", simple_name(name)) for name in names]
     if table.header and (nouns[0] == nouns[1] or any(map(_PEERS.fullmatch, nouns))):
         return
-    loops = bool((raw.sources == raw.targets).any())
+    loops = (raw.sources == raw.targets).any()
     if not table.header and (not loops or raw.sources.max() == raw.targets.max()):
         return
     one, other = (np.flatnonzero(np.bincount(side)) for side in (raw.sources, raw.targets))
-    from_start = all(side[0] == 0 and side[-1] < 1.25 * len(side) for side in (one, other))
-    uneven = max(len(one), len(other)) >= 1.3 * min(len(one), len(other))
-    evident = from_start and (loops or uneven) if table.header else from_start and uneven
+    from_start = all(side[0] == 0 and side[-1] < _NEARLY_GAPLESS * len(side) for side in (one, other))
+    uneven = max(len(one), len(other)) >= _UNEVEN_SIDES * min(len(one), len(other))
+    evident = from_start and (uneven or (loops and table.header))
     if len(np.intersect1d(one, other)) and (evident or any(map(_THINGS.fullmatch, nouns))):
         cause = f"Columns {listing(names)} may be two kinds of node, but equal numbers in them were read as one node."
         reading.warn(cause, TWO_MODE, as_edges("they are of one kind"))

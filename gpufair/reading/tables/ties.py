@@ -1,7 +1,7 @@
-"""What an edge's own values say: its probability, its count, its time, or that it is no tie at all."""
+"""Applies the options that use an edge's own values: its probability, its time, or whether it is a tie at all."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Mapping
+from itertools import compress
 
 import numpy as np
 import pyarrow as pa
@@ -14,21 +14,27 @@ from gpufair.reading.base.doubts import Choice, Unclear
 from gpufair.reading.base.raw import RawGraph
 from gpufair.reading.tables.kinds import DURATION, ENDING
 from gpufair.reading.tables.timing import doubt_other_times, take_times
-from gpufair.reading.tables.unused import doubt_attributes
+from gpufair.reading.tables.unused import EdgeValues, doubt_attributes
+
+_LARGEST_COUNT = 1e300  # Counts have no real limit. This refuses infinity, and leaves room to add them up.
 
 
 def _place(at: int, lines: np.ndarray | None) -> str:
+    """Where a record stands, as a message says it."""
     return f"edge {at + 1}" if lines is None else f"line {lines[at]}"
 
 
 def as_probabilities(
-    values: Sequence[Any] | np.ndarray,
+    values: EdgeValues,
     reading: Reading,
     lines: np.ndarray | None = None,
     decimal: str | None = ".",
 ) -> np.ndarray:
-    """`[records]` numbers in [0, 1], or counts if those are to be converted. `lines` `[records]` places a bad one."""
-    most = 1 if reading.p_from_counts is None else 1e300
+    """Parse the values of `--p-column` as numbers in [0, 1], or as counts under `--p-from-counts`.
+
+    `values` and the result are `[records]`. So is `lines`, with which a refusal says where a bad value stands.
+    """
+    most = 1 if reading.p_from_counts is None else _LARGEST_COUNT
     read = amounts(values, reading.decimal_mark(decimal), most)
     if read.unclear and not read.guessed:
         raise InputError(f"{_place(list(values).index(read.unclear), lines)}: {read.doubt}")
@@ -50,10 +56,8 @@ def as_probabilities(
     return numbers
 
 
-def real_ties(
-    values: Sequence[Any] | np.ndarray, reading: Reading, lines: np.ndarray | None = None
-) -> np.ndarray:
-    """`[records]` of bool, from the values of `--tie-column`."""
+def real_ties(values: EdgeValues, reading: Reading, lines: np.ndarray | None = None) -> np.ndarray:
+    """Which records are ties, as `[records]` of bool: those whose value in `--tie-column` is yes or above 0."""
     marks = reading.marks
     strengths = as_strengths(
         [0 if label_text(value) in marks else value for value in values] if marks else values
@@ -62,27 +66,30 @@ def real_ties(
         raise InputError(
             f"{_place(at, lines)} has {quoted(values[at])} where --tie-column needs a number, yes or no."
         )
-    reading.note(f"Left out {counted(int((strengths <= 0).sum()), 'row')} whose tie is not above 0.")
+    reading.note(f"Left out {counted((strengths <= 0).sum(), 'row')} whose tie is not above 0.")
     return strengths > 0
 
 
-def _as_text(values: Sequence[Any]) -> pa.ChunkedArray:
+def _as_text(values: EdgeValues) -> pa.ChunkedArray:
     return pa.chunked_array([["" if is_blank(value) else label_text(value) for value in values]], pa.string())
 
 
 def apply_values(
-    raw: RawGraph, values: Mapping[str, Any], reading: Reading, lines: np.ndarray | None = None
+    raw: RawGraph, values: Mapping[str, EdgeValues], reading: Reading, lines: np.ndarray | None = None
 ) -> RawGraph:
-    """Honour the options that name an attribute of the edges, from those attributes, `[records]` by name.
+    """Apply the options that name an edge attribute to a graph that did not come from an edge table.
 
-    A matrix has one value with no name, under the key `""`, which any name then means.
+    `values` has each attribute's `[records]`, by name. A matrix has one, under the key `""`, which any name means.
     """
-    kept, used = np.ones(len(raw.sources), bool), set()
+    kept = np.ones(len(raw.sources), bool)
+    used = set()
 
-    def column(name: Any) -> Any:
-        used.add(name := "" if "" in values else one_of("edge attribute", str(name), values))
-        given = values[name]
-        return given[kept] if isinstance(given, np.ndarray) else [given[at] for at in np.flatnonzero(kept)]
+    def column(name: object) -> EdgeValues:
+        """The attribute's values for the records that are still kept. It then counts as used."""
+        key = "" if "" in values else one_of("edge attribute", str(name), values)
+        used.add(key)
+        given = values[key]
+        return given[kept] if isinstance(given, np.ndarray) else list(compress(given, kept))
 
     def places() -> np.ndarray | None:
         return None if lines is None else lines[kept]

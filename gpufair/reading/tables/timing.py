@@ -1,4 +1,4 @@
-"""The times of contacts, and the ways in which a column of them can mislead."""
+"""Reads the times of contacts, and warns of the ways in which a column of times can mislead."""
 
 from collections.abc import Mapping
 from contextlib import suppress
@@ -14,19 +14,20 @@ from gpufair.reading.base.raw import RawGraph
 from gpufair.reading.base.times import date_orders, is_date, is_time_of_day, read_times
 from gpufair.reading.tables.kinds import DURATION
 
-_HOUR, _DAY = 3600, 86_400
-_EVENING, _DAWN = 20 * _HOUR, 6 * _HOUR
-_IN_ORDER = (
-    0.7  # If this part of the rows follow on from the last, the log is in order, and a fall is a new day.
-)
-_SINCE_1970 = 1e8  # Seconds. Smaller times are counted from the study's start, and may grow by any factor.
-_OTHER_UNIT = 100
+_HOUR = 3600  # Times are in seconds.
+_DAY = 24 * _HOUR
+# A record with times both after the first and before the second probably ran through a night.
+_EVENING = 20 * _HOUR
+_DAWN = 6 * _HOUR
+_IN_ORDER = 0.7  # If this share of the rows are no earlier than the last, the log is in order, and a fall is a new day.
+_SINCE_1970 = 1e8  # Smaller times are counted from the study's start, and may grow by any factor.
+_OTHER_UNIT = 100  # Times since 1970 that differ by more than this factor must be in different units.
 
 
 def take_times(
     raw: RawGraph, cells: pa.ChunkedArray, reading: Reading, decimal: str | None, lines: np.ndarray | None
 ) -> None:
-    """From `[records]` text."""
+    """Give the graph its contacts' times, parsed from `cells` `[records]`."""
     raw.times, raw.clock = read_times(cells, reading.time_format, decimal, lines)
     if len(cells) and reading.time_format is None:
         first = cells[0].as_py()
@@ -39,6 +40,7 @@ def take_times(
 
 
 def _doubt_midnight(times: np.ndarray, reading: Reading) -> None:
+    """Warn if times of day without a date seem to run past midnight."""
     steps = np.diff(times)
     starts_again = (steps < -_HOUR).any() and (steps >= 0).mean() >= _IN_ORDER
     if times.max() < _DAY and (starts_again or (times.max() > _EVENING and times.min() < _DAWN)):
@@ -50,7 +52,7 @@ def _doubt_midnight(times: np.ndarray, reading: Reading) -> None:
 
 
 def _doubt_year_first(times: np.ndarray, cells: pa.ChunkedArray, reading: Reading) -> None:
-    """24-01-30 may be a day of 2024. If the record is then shorter, that is the likelier."""
+    """Warn if dates such as 24-01-30 span less time when read with the year first, which is then the likelier."""
     orders = date_orders(first := cells[0].as_py())
     for order in orders[2:]:
         with suppress(InputError):
@@ -60,6 +62,7 @@ def _doubt_year_first(times: np.ndarray, cells: pa.ChunkedArray, reading: Readin
 
 
 def _doubt_units(times: np.ndarray, reading: Reading) -> None:
+    """Warn if seconds seem to be mixed with milliseconds or a smaller unit."""
     late = times[times > _SINCE_1970]
     if len(late) and late.max() / _OTHER_UNIT > late.min():
         reading.warn(
@@ -69,14 +72,19 @@ def _doubt_units(times: np.ndarray, reading: Reading) -> None:
 
 
 def doubt_other_times(raw: RawGraph, others: Mapping[str, pa.ChunkedArray], reading: Reading) -> None:
-    """`others` are unused columns of times or durations, `[records]` by name. They matter if they change an order."""
+    """Warn of unused columns of times or durations that could change the order of the contacts.
+
+    `others` has each column's `[records]`, by name.
+    """
     if raw.times is None or not len(raw.times):
         return
-    moments, given = np.unique(raw.times), str(reading.time_column)
+    moments = np.unique(raw.times)
+    given = str(reading.time_column)
     for name, cells in others.items():
         first = cells[0].as_py()
         is_clock = is_time_of_day(first)
-        lacks_clock, lacks_day = not (moments % _DAY).any(), moments[-1] < _DAY
+        lacks_clock = not (moments % _DAY).any()
+        lacks_day = moments[-1] < _DAY
         if raw.clock.dated and is_date(first) and (lacks_clock if is_clock else lacks_day):
             both = f"{given},{name}" if is_clock else f"{name},{given}"
             cause = f"The {'time of day' if is_clock else 'date'} in {name!r} was not used."
@@ -93,7 +101,7 @@ def doubt_other_times(raw: RawGraph, others: Mapping[str, pa.ChunkedArray], read
 def _outlasts(
     raw: RawGraph, moments: np.ndarray, name: str, cells: pa.ChunkedArray, reading: Reading
 ) -> bool:
-    """Whether they are the contacts' ends, and some contact is still on when a later one begins."""
+    """Whether `cells` say when contacts end or how long they last, and one is still on when a later one begins."""
     try:
         ends, clock = read_times(cells, reading.time_format, None, None)
     except InputError:

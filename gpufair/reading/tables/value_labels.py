@@ -1,6 +1,11 @@
-"""Stata's and SPSS's value labels. They describe codes, and must neither split a person in two nor make two one."""
+"""Applies the value labels of Stata and SPSS files, which say what each number in a column stands for.
+
+Applying them must neither split one person in two nor merge two people. Throughout, `marks` are the values that
+`--missing` names.
+"""
 
 import re
+from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 
@@ -12,41 +17,47 @@ from gpufair.reading.base.context import Reading
 from gpufair.reading.base.ids import Ids
 from gpufair.reading.base.table import Table, is_number
 
+# Labels of the lowest point of a scale, which means no tie whatever its number.
 _NO_TIE = re.compile("(?i)never|none|not at all|no( tie| contact)?")
 
 
 def _codes(table: Table, at: int, marks: Collection[str] = ()) -> set[str]:
+    """The different values in a column, without the blank and the `marks`."""
     return set(table.column(at).unique().to_pylist()) - {"", *marks}
 
 
-def _is_labelled(table: Table, at: int, marks: Collection[str] = ()) -> bool:
-    """Whether each of its codes has a label."""
-    return at in table.value_labels and _codes(table, at, marks) <= table.value_labels[at].keys()
-
-
-def _labels(table: Table, at: int, marks: Collection[str] = ()) -> list[str]:
+def _labels(table: Table, at: int, marks: Collection[str]) -> list[str]:
+    """A column's cells `[rows]` with each code replaced by its label, and each of the `marks` by a blank."""
     labels = table.value_labels[at]
     return ["" if cell in marks else labels.get(cell, cell) for cell in table.column(at).to_pylist()]
 
 
+def _fully_labelled(table: Table, marks: Collection[str] = ()) -> list[int]:
+    """The columns that have a label for every code."""
+    return [at for at in table.value_labels if _codes(table, at, marks) <= table.value_labels[at].keys()]
+
+
 def labelled(table: Table, marks: Collection[str]) -> Table:
-    """With the labels of each column that has one for every code."""
-    if not (whole := [at for at in table.value_labels if _is_labelled(table, at, marks)]):
-        return replace(table, value_labels={}) if table.value_labels else table
-    return replace(table.with_columns({at: _labels(table, at, marks) for at in whole}), value_labels={})
+    """The table with labels in place of codes, in each column that has a label for every code."""
+    if not table.value_labels:
+        return table
+    changed = {at: _labels(table, at, marks) for at in _fully_labelled(table, marks)}
+    return replace(table.with_columns(changed), value_labels={})
 
 
 def with_names_labelled(table: Table, reading: Reading) -> Table:
-    """A column takes its labels at once if most are names that another column has as text."""
+    """Apply a column's labels if most of them are names that another column holds as text.
+
+    This is done before the ends are looked for, so that the two columns are seen to hold the same people.
+    """
     if not table.value_labels:
         return table
     plain = [at for at in range(len(table.names())) if at not in table.value_labels]
     words = {cell for at in plain for cell in _codes(table, at) if not is_number(cell)} - {*YES, *NO}
     named = {
         at: _labels(table, at, reading.marks)
-        for at, labels in table.value_labels.items()
-        if _is_labelled(table, at, reading.marks)
-        and sum(labels[code] in words for code in _codes(table, at, reading.marks))
+        for at in _fully_labelled(table, reading.marks)
+        if sum(table.value_labels[at][code] in words for code in _codes(table, at, reading.marks))
         > len(_codes(table, at)) / 2
     }
     others = {at: labels for at, labels in table.value_labels.items() if at not in named}
@@ -54,16 +65,17 @@ def with_names_labelled(table: Table, reading: Reading) -> Table:
 
 
 def with_people_labelled(table: Table, ends: Sequence[int], reading: Reading) -> Table:
-    """The `ends` take their labels if those name the same people in each column, one label for each."""
-    marks, own = reading.marks, {at: table.value_labels[at] for at in ends if at in table.value_labels}
+    """Apply the labels of the `ends`, if they name the same people in each column, with one label for each."""
+    marks = reading.marks
+    own = {at: table.value_labels[at] for at in ends if at in table.value_labels}
     if not own:
         return table
-    whole = [at for at in own if _is_labelled(table, at, marks)]
+    whole = [at for at in own if _codes(table, at, marks) <= own[at].keys()]
     present = {code for at in ends for code in _codes(table, at, marks)}
     meanings = {(code, label) for labels in own.values() for code, label in labels.items() if code in present}
     shared = [label for at in whole for label in _shared_labels(own[at], present)]
     in_words = {code for at in ends if at not in own for code in _codes(table, at)}
-    # `encode` numbers each column by itself, so that only the labels say who is who.
+    # Stata's `encode` numbers each column by itself, so that only the labels say who is who.
     codes_differ = len(meanings) > len({code for code, _ in meanings})
     labels_match = whole == list(ends) or any(label in in_words for _, label in meanings)
     if codes_differ and shared:
@@ -77,18 +89,21 @@ def with_people_labelled(table: Table, ends: Sequence[int], reading: Reading) ->
 
 
 def _shared_labels(labels: Mapping[str, str], present: set[str]) -> list[str]:
-    used = [label for code, label in labels.items() if code in present]
-    return sorted({label for label in used if used.count(label) > 1}) if len(set(used)) < len(used) else []
+    """The labels that several of the `present` codes have."""
+    uses = Counter(label for code, label in labels.items() if code in present)
+    return sorted(label for label in uses if uses[label] > 1)
 
 
 def with_values_labelled(
     table: Table, ends: Sequence[int], amounts: Collection[int], reading: Reading
 ) -> Table:
-    """The other columns take their labels, but `amounts` only if the labels are numbers, or yes and no."""
-    marks, changed = reading.marks - {"0"}, {}
-    for at in table.value_labels.keys() - set(ends):
-        if not _is_labelled(table, at, marks):
-            continue
+    """Apply the labels of the columns that are not `ends`.
+
+    The columns in `amounts` keep their codes, unless the labels are numbers themselves, or yes and no.
+    """
+    marks = reading.marks - {"0"}
+    changed = {}
+    for at in set(_fully_labelled(table, marks)) - set(ends):
         changed[at] = _labels(table, at, marks)
         if at in amounts and np.isnan(as_strengths(changed[at])).any():
             pairs = zip(table.column(at).to_pylist(), changed[at], strict=True)
@@ -97,10 +112,10 @@ def with_values_labelled(
 
 
 def with_keys_unlabelled(table: Table, keys: Ids, reading: Reading) -> Table:
-    """Of a table about nodes. Each column takes its labels, but for one whose codes are the `keys`."""
+    """Apply the labels of a table about nodes, except in a column whose codes are the `keys`."""
     if not table.value_labels:
         return table
-    whole = [at for at in table.value_labels if _is_labelled(table, at, reading.marks)]
+    whole = _fully_labelled(table, reading.marks)
     worded = labelled(table, reading.marks)
     _doubt_codes(table, [at for at in table.value_labels if at not in whole], reading)
     best = max(keys.count(worded.column(at)) for at in range(len(table.names())))
@@ -111,12 +126,13 @@ def with_keys_unlabelled(table: Table, keys: Ids, reading: Reading) -> Table:
 
 
 def _doubt_codes(table: Table, columns: list[int], reading: Reading) -> None:
-    """A label on only some of a column's numbers marks them as codes."""
+    """Warn of numbers that seem to mean no answer, since they have a label and the column's others have none."""
+    whole = _fully_labelled(table)
     found = {
         code: label
         for at in columns
         for code, label in table.value_labels[at].items()
-        if not _is_labelled(table, at)
+        if at not in whole
         and code in _codes(table, at, reading.marks)
         and re.fullmatch("-?[0-9]+", code)
         and (code == "0" or is_code(int(code)))

@@ -1,4 +1,4 @@
-"""What the values of a column of groups mean: some may stand for no group, and some for several."""
+"""Interprets the values in a column of groups, where some may stand for no group and some for several."""
 
 import re
 from collections.abc import Iterator, Set
@@ -10,11 +10,12 @@ from gpufair.network.labels import look_alikes
 from gpufair.network.partition import Attribute
 from gpufair.reading.base.doubts import Choice, Doubt
 from gpufair.reading.base.text import DAMAGED
+from gpufair.reading.tables.cells import cells_of
 from gpufair.reading.tables.kinds import items_of, missing_values, separator_of_lists
 
 
 def as_meant(attribute: Attribute, missing: Set[str], overlap: bool) -> Attribute:
-    """Without the `missing` values; and with `overlap`, with each list in a cell taken apart."""
+    """The attribute without its `missing` values; and with `overlap`, with each list of groups taken apart."""
     mark = overlap and _separator(attribute)
     if not mark and missing.isdisjoint(attribute.labels):
         return attribute
@@ -22,23 +23,18 @@ def as_meant(attribute: Attribute, missing: Set[str], overlap: bool) -> Attribut
         [item for item in (items_of(label, mark) if mark else [label]) if item not in missing]
         for label in attribute.labels
     ]
-    pairs = [
-        (node, item)
-        for node, code in zip(attribute.nodes.tolist(), attribute.codes.tolist(), strict=True)
-        for item in items[code]
-    ]
+    lists = [items[code] for code in attribute.codes.tolist()]
+    nodes = np.repeat(attribute.nodes.astype(np.int64), list(map(len, lists)))
     position: dict[str, int] = {}
-    codes = [position.setdefault(item, len(position)) for _, item in pairs]
-    return Attribute(
-        attribute.name,
-        np.array([node for node, _ in pairs], np.int64),
-        np.array(codes, np.int64),
-        list(position),
-    )
+    codes = [position.setdefault(item, len(position)) for item in cells_of(lists)]
+    return Attribute(attribute.name, nodes, np.array(codes, np.int64), list(position))
 
 
 def _separator(attribute: Attribute) -> str:
-    """No group's name has a semicolon or a bar. One may have a comma, unless a part of it stands alone too."""
+    """The mark between the items of labels that list several groups, or nothing if none does.
+
+    No group's name has a semicolon or a bar. One may have a comma, unless a part of it also stands alone.
+    """
     labels = attribute.labels
     plain = next((mark for mark in ";|" if any(len(items_of(label, mark)) > 1 for label in labels)), "")
     alone = any(item in labels for label in labels if "," in label for item in items_of(label, ","))
@@ -46,7 +42,7 @@ def _separator(attribute: Attribute) -> str:
 
 
 def doubts_of(attribute: Attribute) -> Iterator[Doubt]:
-    """Of the groups that came out."""
+    """Doubts about the groups' names: look-alikes, damaged text, marks for no answer, and lists."""
     if alike := look_alikes(attribute.labels):
         yield Doubt(f"These groups differ only in case or spacing, and were kept apart: {listing(alike)}.")
     if damaged := [label for label in attribute.labels if DAMAGED in label]:

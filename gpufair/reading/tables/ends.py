@@ -33,12 +33,10 @@ from gpufair.reading.tables.profiles import ColumnProfile
 
 _MOST_PAIRED = 40  # Only so many columns are tried as ends, since every pair of them is scored.
 _LEAST_TIME_STEP = 5  # Sensors' times are all multiples of at least this. Ids are seldom so far apart.
-_CLEAR_OVERLAP = (
-    0.3  # The ends of ties have more than this share of values in common. Other columns seldom do.
-)
-_MOSTLY = (
-    0.7  # A column is drawn from some set of people if more than this share of its values are among them.
-)
+# The ends of ties have more than this share of values in common. Other columns seldom do.
+_CLEAR_OVERLAP = 0.3
+# A column is drawn from some set of people if more than this share of its values are among them.
+_MOSTLY = 0.7
 _LONG_TABLE = 40  # With more rows than this, two columns of ratings would be equal often enough to show it.
 _CLEAR_AVOIDANCE = 0.5  # The ends of ties are equal less than half as often as chance would have it.
 _LONGEST_SCALE = 7  # Few rating scales have more points.
@@ -114,11 +112,15 @@ def likely_ends(
     if table.header:
         people = list(filter(_may_be_an_end, likely))
         listed = _from_the_roster(likely, reading)
-        likely = listed if len(listed) > 1 else people if len(people) > 1 else likely
+        if len(listed) > 1:
+            likely = listed
+        elif len(people) > 1:
+            likely = people
     if len(likely) < 2:
         first, second, *_ = (at for at in range(len(table.names()) + 2) if at not in taken)
         return Ends(first, (second,))
     if table.header and len(likely) > 2:
+        # Numbered columns that made no survey above are set aside, if any two of the others could be ends.
         numbered = [one for family in numbered_families(likely) for one in family]
         plain = [one for one in likely if one not in numbered][:_MOST_PAIRED]
         best = max((one.pair_score(other) for one, other in itertools.combinations(plain, 2)), default=0)
@@ -131,6 +133,7 @@ def likely_ends(
 
 
 def _may_be_an_end(column: ColumnProfile) -> bool:
+    """Whether the cells could be ids, and the name does not say that they are something else."""
     return column.may_be_people and not column.is_named(OTHER, TIME)
 
 

@@ -186,6 +186,7 @@ def _cells_at(rows: list[list[str]], at: int) -> list[str]:
 
 
 def _seldom_recur(cells: list[str]) -> bool:
+    """Whether nearly all of the cells are different."""
     return len(set(cells)) > _SELDOM_AGAIN * len(cells)
 
 

@@ -27,18 +27,16 @@ from gpufair.reading.tables.profiles import LARGEST_EXACT, ColumnProfile, count_
 
 # Text that, just before a number in a column's name, makes it the number of a wave.
 _OF_A_WAVE = re.compile(r"(?i)(^|[\W_])(w|wave|t|time|r|round|y|year)[\W_]?$")
-_MOST_TRIED_AS_PERSON = (
-    40  # Only so many columns are tried as the respondents', since each is held against all.
-)
+# Only so many columns are tried as the respondents', since each is held against all.
+_MOST_TRIED_AS_PERSON = 40
 # Respondents' ids are different in at least this share of the rows. Some people send in a form twice.
 _ONE_ROW_EACH = 0.8
 # At most this share of nominations name the respondent, or a friend a second time. Five ratings repeat more.
 _MOST_REPEATED = 0.3
 _SELDOM = 0.05  # Of two possible readings, one whose answers repeat less than this comes first.
 _NARROW = 0.75  # Ratings span less than this share of the ids.
-_BY_CHANCE = (
-    0.01  # They are taken for ratings if nominations would keep to so narrow a span less often than this.
-)
+# They are taken for ratings if nominations would keep to so narrow a span less often than this.
+_BY_CHANCE = 0.01
 _FEWEST_TO_JUDGE = 4  # Fewer answers than this show nothing of what a column holds.
 _PARTIAL_ONE_IN = 20  # Even in a partial survey, one respondent in so many is named by another.
 _LEAST_BOXED = 0.7  # At least this share of the respondents have a tick box. A questionnaire has fewer items.

@@ -19,9 +19,8 @@ from gpufair.reading.tables.roles import ColumnLayout
 from gpufair.reading.tables.unused import of_codes_in_cells
 from gpufair.reading.tables.value_labels import with_people_labelled, with_values_labelled
 
-_NEARLY_ALL = (
-    0.75  # If more than this share of the tick boxes seem ticked, one of their values probably says no.
-)
+# If more than this share of the tick boxes seem ticked, one of their values probably says no.
+_NEARLY_ALL = 0.75
 
 
 def with_people(table: Table, layout: ColumnLayout, reading: Reading) -> Table:
@@ -36,7 +35,8 @@ def with_people(table: Table, layout: ColumnLayout, reading: Reading) -> Table:
         table = table if boxes else with_people_labelled(table, ends.columns, reading)
     if not boxes:
         return table
-    reading.coded_cells, marks = True, reading.marks
+    reading.coded_cells = True
+    marks = reading.marks
     cells = [["" if cell in marks else cell for cell in table.column(at).to_pylist()] for at in boxes]
     held = sorted(set(filled(cells_of(cells))))
     for cell in held:

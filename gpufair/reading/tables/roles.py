@@ -53,9 +53,8 @@ _LARGE_ID = 100
 _NAMES_AMONG = 0.4
 _NAMES_BESIDE_NAMED_ENDS = 0.8
 _NUMBERS_AMONG = 0.7
-_MOST_ROWS_REPEATING = (
-    0.1  # A column holds no people if more than this share of rows would name someone twice.
-)
+# A column holds no people if more than this share of rows would name someone twice.
+_MOST_ROWS_REPEATING = 0.1
 _MEETING_AGAIN = 0.8  # With fewer different pairs than this for each row, the table is a log of contacts.
 _TIMES_FOR_A_PAIR = 1.1  # A pair has one weight, so more different values than this for each pair are times.
 _FEW_KINDS = 0.7  # With more different words than this for each row, they are remarks and not kinds of tie.
@@ -200,6 +199,7 @@ class ColumnInference:
             return Role.WEIGHT
         if self._holds_kinds(column):
             return Role.KIND
+        # A column of any name may be a site, if the rows are sorted by it.
         is_in_blocks = name and not column.is_named(OTHER) and not is_named and column.common_step
         return Role.SITE if is_in_blocks and self.repeated_ids(column) else Role.UNUSED
 
@@ -227,8 +227,8 @@ class ColumnInference:
             or column.counts_up
         ):
             return False
-        with_it = repeated_share([one.codes for one in (column, *named)], person)
-        return with_it * len(self.ends) <= _MOST_ROWS_REPEATING and not is_scale(column.codes, person)
+        repeated = repeated_share([one.codes for one in (column, *named)], person)
+        return repeated * len(self.ends) <= _MOST_ROWS_REPEATING and not is_scale(column.codes, person)
 
     def _holds_times(self, column: ColumnProfile) -> bool:
         """Whether the column holds times: by its name or its cells, or because pairs meet again as it rises."""
@@ -264,6 +264,7 @@ class ColumnInference:
             is_a_tie or not is_code(int(-value)) for value in strengths[strengths < 0].clip(-LARGEST_EXACT)
         ):
             return True
+        # In a column that only rises, a 0 is the first of some times or row numbers.
         is_rising = (
             column.num_rows > _TOO_FEW_TO_TELL and len(strengths) > 2 and (np.diff(column.numbers) >= 0).all()
         )

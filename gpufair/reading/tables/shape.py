@@ -25,9 +25,8 @@ _PEERS = re.compile(
 TWO_MODE = Choice("they are two kinds of node", {"two_mode": True})
 _FEWEST_ROWS_FOR_A_FOOTER = 5  # In a shorter table, one row of words does not stand out.
 _VARIED_WORDS = 4  # So many different words in a column are more like surnames than like kinds of tie.
-_NEARLY_GAPLESS = (
-    1.25  # A column is numbered from the start if it spans fewer than so many nodes for each it has.
-)
+# A column is numbered from the start if it spans fewer than so many nodes for each it has.
+_NEARLY_GAPLESS = 1.25
 _UNEVEN_SIDES = 1.3  # If one column has this many times the other's ids, they hardly draw on the same people.
 
 

@@ -71,6 +71,7 @@ def real_ties(values: EdgeValues, reading: Reading, lines: np.ndarray | None = N
 
 
 def _as_text(values: EdgeValues) -> pa.ChunkedArray:
+    """An attribute's values as a column of text, such as a table has."""
     return pa.chunked_array([["" if is_blank(value) else label_text(value) for value in values]], pa.string())
 
 

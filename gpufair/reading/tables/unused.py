@@ -30,9 +30,8 @@ from gpufair.reading.tables.roles import ColumnInference
 
 # One attribute of all the edges, `[records]`, of whatever type the source gave it.
 EdgeValues = Sequence[object] | np.ndarray
-_MOST_VALUES = (
-    6  # So many of a column's values are offered for --where. Each costs a trial reading of the file.
-)
+# So many of a column's values are offered for --where. Each costs a trial reading of the file.
+_MOST_VALUES = 6
 
 
 def doubt_columns(inference: ColumnInference, roles: Mapping[ColumnProfile, Role]) -> None:

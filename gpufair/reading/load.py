@@ -1,6 +1,6 @@
 """`gpufair.load`, which reads a source, simplifies its graph, prunes it and groups its nodes."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import compress
 
@@ -77,7 +77,7 @@ def load(
     groups_member: str | None = None,
     groups_missing: str | None = None,
     asked: object = None,
-    within: object = None,
+    within: str | Mapping[Hashable, object] | None = None,
     reading: FileLike | Mapping[str, object] | None = None,
 ) -> Network:
     """Load a network. Each keyword is the command-line option of that name; docs/inputs.md lists them.

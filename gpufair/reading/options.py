@@ -3,7 +3,7 @@
 Those that apply to a single file are inherited from `ReaderOptions`.
 """
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 
 from gpufair.errors import InputError, one_of, whole_number
@@ -55,7 +55,7 @@ class LoadOptions(FileOptions):
     groups: object = None
     limits: Limits | None = None
     asked: object = None
-    within: object = None
+    within: str | Mapping[Hashable, object] | None = None
 
     @property
     def asks_by_rows(self) -> bool:

@@ -44,7 +44,9 @@ def roster_alone(groups: object, node_column: str | int | None, reading: Reading
     """The graph of a survey that has not begun: the people on the roster `groups`, with no tie."""
     if is_file_like(groups) or is_frame(groups):
         table = (
-            table_from_frame(groups, reading) if is_frame(groups) else read_table(groups, Ids([]), reading)
+            read_table(groups, Ids([]), reading)
+            if is_file_like(groups)
+            else table_from_frame(groups, reading)
         )
         table = table if table.header or reading.header is False else table.after(1, table.row(0))
         ids = table.column(key_column(table, Ids([]), node_column, reading)).to_pylist()

@@ -1,4 +1,7 @@
-"""A cover: the rows cut down to some candidates, with equal ones merged. Nodes here are places among the candidates."""
+"""A cover is a collection of RR sets restricted to some candidate nodes, with equal RR sets merged.
+
+It is small enough to search on. A node here is a place among the candidates, not an index in the network.
+"""
 
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, NamedTuple, Protocol
@@ -19,33 +22,47 @@ if TYPE_CHECKING:
 
 
 class Marginals(NamedTuple):
-    """Around each climber's set: `reach` `[climbers, columns]`, the `losses` without some seeds,
-    `[climbers, drops, columns]`, and the `gains` of some outsiders, `[climbers, columns, adds]`, which may be too high.
+    """The reach of each climber's seed set, and how single changes would alter it.
+
+    Attributes:
+        reach: `[climbers, columns]`
+        losses: `[climbers, drops, columns]`, what is lost without each of some seeds.
+        gains: `[climbers, columns, adds]`, what each of some outsiders would add. These may be too high.
     """
 
-    reach: Tensor
-    losses: Tensor
-    gains: Tensor
+    reach: np.ndarray
+    losses: np.ndarray
+    gains: np.ndarray
 
 
 class ReachOracle(Protocol):
-    """The reach of sets of `nodes` `[candidates]`, by group. Sets are `[..., k]`, ascending after their padding."""
+    """What the local search needs to know of reach, by group. It follows several seed sets, one for each climber.
+
+    A seed set is `[k]`: padding of `NOBODY`, and then ascending places among the `nodes` `[candidates]`.
+    """
 
     nodes: np.ndarray
 
     def marginals(self, sets: np.ndarray, drops: np.ndarray, adds: np.ndarray) -> Marginals:
-        """Move each climber to its set. Whatever is returned for a place below 0 has no meaning."""
+        """Move each climber to its one of `sets`. What is returned for a drop or an add below 0 has no meaning."""
 
-    def score(self, trials: Tensor) -> Tensor:
-        """`[climbers, trials, k]`, each near its climber's set, to `[climbers, trials, columns]`."""
+    def score(self, trials: np.ndarray) -> np.ndarray:
+        """The reach `[climbers, trials, columns]` of sets `[climbers, trials, k]`, each near its climber's own."""
+
+
+def padded_in_front(sets: list[np.ndarray], width: int) -> np.ndarray:
+    """`[sets, width]`, the seed sets in the form that a `ReachOracle` takes."""
+    return np.sort([np.pad(seeds, (0, width - len(seeds)), constant_values=NOBODY) for seeds in sets])
 
 
 class Cover:
-    """An `ReachOracle`, with what greedy and the dual need. Each set's margins are updated as it changes.
+    """The RR sets on the candidate `nodes`. It is a `ReachOracle`, and also serves greedy and the dual bound.
+
+    Each climber's marginal gains are updated as its seed set changes, and never computed anew.
 
     Attributes:
-        sampled: the rows before this are true samples. The others only guide the search, and no bound may use them.
-        images: for each block of the rows that it was made from, where each row went, or -1.
+        sampled: the RR sets before this are true samples. The others only guide the search, and no bound may use them.
+        images: for each block that it was made from, where each RR set went, or -1 if it holds no candidate.
     """
 
     def __init__(
@@ -62,19 +79,20 @@ class Cover:
         self._positions = list[Position]()
 
     def peak_bytes(self, climbers: int) -> int:
-        """What it takes to make it and to search on it, beside the rows.
+        """The memory that it takes to make this cover and to search on it, beside the RR sets that it came from.
 
-        The cover before it is still held while one is made, and so are the rows that are being merged.
+        Its own size counts three times: the cover before it is still held while it is made, and so are the RR sets that
+        are being merged.
         """
         own = sum(array.nbytes for array in (*self._incidence, *self.images))
         return 3 * own + climbers * sum(array.nbytes for array in self._empty())
 
     def values(self, value: np.ndarray) -> Tensor:
-        """`[rows]` float32, each one's worth with the columns weighed by `value` `[columns]`."""
+        """`[rr_sets]` float32, each RR set's weight, with each column's part multiplied by `value` `[columns]`."""
         return torch.from_numpy(margins.values_of(self._incidence, value))
 
     def matrix(self, value: np.ndarray) -> "csc_array":
-        """`[rows, candidates]` of 0 and 1, less the rows that are worth nothing by `value` `[columns]`."""
+        """The incidence matrix `[rr_sets, candidates]`, less the RR sets that weigh nothing by `value` `[columns]`."""
         from scipy.sparse import csr_array
 
         starts = self._incidence.starts
@@ -85,27 +103,27 @@ class Cover:
         return rr_sets[margins.values_of(self._incidence, value) > 0].tocsc()
 
     def rr_set_sums(self, nodes: Tensor, parts: Tensor) -> Tensor:
-        """`[rows]` float32, the sum of `parts` `[nodes]` over those of `nodes` that each row holds."""
+        """`[rr_sets]` float32, the sum of `parts` `[nodes]` over those of the `nodes` that each RR set holds."""
         return torch.from_numpy(margins.rr_set_sums(self._incidence, nodes.numpy(), parts.numpy()))
 
     def node_sums(self, nodes: Tensor, values: Tensor) -> Tensor:
-        """`[nodes]` float32, the sum of `values` `[rows]` over the rows that hold each."""
+        """`[nodes]` float32, the sum of `values` `[rr_sets]` over the RR sets that hold each of the `nodes`."""
         return torch.from_numpy(margins.node_sums(self._incidence, nodes.numpy(), values.numpy()))
 
     def greedy(self, allowed: Allowed, targets: list[Target]) -> tuple[list[np.ndarray], np.ndarray]:
-        """For each target, the seeds in the order taken; and their reach, `[targets, columns]`."""
+        """Greedy's seeds for each target, in the order taken; and their reach, `[targets, columns]`."""
         rules = Rules.of(allowed)
 
         def climb(at: int) -> tuple[np.ndarray, np.ndarray]:
             position = self._empty()
-            return greedy(
-                self._incidence, rules, targets[at], len(allowed.required), position
-            ), position.reach
+            seeds = greedy(self._incidence, rules, targets[at], len(allowed.required), position)
+            return seeds, position.reach
 
         sets, reach = zip(*in_parallel(climb, len(targets)), strict=True)
         return list(sets), np.stack(reach)
 
     def _empty(self) -> Position:
+        """The position of the empty seed set."""
         states = np.zeros(len(self._incidence.starts) - 1, np.uint32)
         return Position(states, np.zeros(len(self._alone)), self._alone.copy())
 
@@ -114,7 +132,8 @@ class Cover:
 
     def marginals(self, sets: np.ndarray, drops: np.ndarray, adds: np.ndarray) -> Marginals:
         if self._sets.shape != sets.shape:
-            self._move(start := self._empty(), np.full_like(sets[0], NOBODY), sets[-1])
+            start = self._empty()
+            self._move(start, np.full_like(sets[0], NOBODY), sets[-1])
             self._positions = [Position(*(part.copy() for part in start)) for _ in sets]
             self._sets = np.tile(sets[-1], (len(sets), 1))
         wanted = np.hstack([drops, adds]).clip(0)
@@ -123,14 +142,15 @@ class Cover:
             self._move(self._positions[at], self._sets[at], sets[at])
             return self._positions[at].margins.take(wanted[at], 1)
 
-        found = torch.from_numpy(np.stack(in_parallel(look, len(sets))))
-        self._sets, reach = sets.copy(), np.stack([position.reach for position in self._positions])
-        losses, gains = found.split([drops.shape[1], adds.shape[1]], 2)
-        return Marginals(torch.from_numpy(reach), losses.transpose(1, 2), gains)
+        losses, gains = np.split(np.stack(in_parallel(look, len(sets))), [drops.shape[1]], 2)
+        self._sets = sets.copy()
+        reach = np.stack([position.reach for position in self._positions])
+        return Marginals(reach, losses.swapaxes(1, 2), gains)
 
-    def score(self, trials: Tensor) -> Tensor:
+    def score(self, trials: np.ndarray) -> np.ndarray:
+        """Each climber tours its trials and comes home. Its margins are left alone, and so are right again after."""
         homes = self._sets[:, None]
-        paths = np.concatenate([homes, trials.numpy(), homes], 1)
+        paths = np.concatenate([homes, trials, homes], 1)
         found = np.empty((len(trials), trials.shape[1] + 1, len(self._alone)))
 
         def tour(at: int) -> None:
@@ -138,19 +158,23 @@ class Cover:
             margins.visit(self._incidence, paths[at], Position(states, reach.copy(), kept[:0]), found[at])
 
         in_parallel(tour, len(trials))
-        return torch.from_numpy(found[:, :-1].clip(0))
+        return found[:, :-1].clip(0)
 
     def replacements(
         self, sets: list[np.ndarray], total: np.ndarray
     ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        """For each ascending set: its seeds' losses `[seeds, columns]`, and `[seeds, candidates]`, what each outsider
-        would add in the place of each. `total` `[columns]` adds the groups up."""
+        """For each ascending seed set, what its seeds add and what others would add in their place.
+
+        `total` `[columns]` adds the groups up.
+
+        Yields:
+            The losses `[seeds, columns]` without each seed, and the total gains `[seeds, candidates]` of each swap.
+        """
         width = max(map(len, sets))
         position = self._empty()
         values = margins.values_of(self._incidence, total)
         old = np.full(width, NOBODY)
-        for seeds in sets:
-            new = np.pad(seeds, (width - len(seeds), 0), constant_values=NOBODY)
+        for seeds, new in zip(sets, padded_in_front(sets, width), strict=True):
             self._move(position, old, new)
             old = new
             gains = np.tile(total @ position.margins, (len(seeds), 1))

@@ -1,4 +1,4 @@
-"""Greedy on a cover, for spread or for a mean of the groups' coverage."""
+"""The greedy algorithm for maximum coverage, as a CPU kernel. It maximises spread or a mean of the groups' coverage."""
 
 from typing import NamedTuple
 
@@ -8,18 +8,19 @@ from gpufair.covering.margins import Incidence, Position, toggle
 from gpufair.kernels.cpu.compile import compiled, inner
 from gpufair.problem.rules import Rules
 
-FREE = 1e-12  # Added to a cost, so that a node that costs nothing comes first.
+FREE = 1e-12  # Added to a cost before dividing by it, so that a node that costs nothing comes first.
 
 
 class Target(NamedTuple):
-    """What greedy climbs: each step takes the greatest gain under the gradient at the set so far.
-
-    With an `aversion` of 0 that is `value` `[columns]`. With more, each column's value is divided by its coverage to
-    that power, as in the gradient of welfare.
+    """What greedy maximises. Each step takes the greatest marginal gain, weighed by the gradient at the set so far.
 
     Attributes:
-        sizes, head_start: `[columns]`, all that could be reached, and what counts as reached from the start. The
-            head start is above 0, so that an unreached group has a finite weight.
+        value: `[columns]`, the gradient if `aversion` is 0.
+        aversion: to inequality. Each column's value is divided by its coverage to this power, as in the gradient of
+            welfare.
+        sizes: `[columns]`, all that could be reached.
+        head_start: `[columns]`, what counts as reached from the start. It is above 0, so that an unreached group has a
+            finite gradient.
         by_cost: whether gains are divided by costs.
     """
 
@@ -30,13 +31,14 @@ class Target(NamedTuple):
     by_cost: bool
 
     def gradient(self, reach: np.ndarray) -> np.ndarray:
-        """`[columns]`, at a set of this `reach`, up to a factor."""
+        """`[columns]`, the gradient at a set of this `reach` `[columns]`, up to a factor."""
         coverage = np.where(self.value > 0, (reach + self.head_start) / self.sizes, np.inf)
         return np.asarray(self.value * (coverage.min() / coverage) ** self.aversion)
 
 
 @inner
 def _weigh(target: Target, position: Position, gains: np.ndarray) -> None:
+    """Fill `gains` `[candidates]` with the marginal gains at `position`, weighed by `Target.gradient`."""
     least = np.inf
     for column, reach in enumerate(position.reach):
         if target.value[column]:
@@ -52,12 +54,28 @@ def _weigh(target: Target, position: Position, gains: np.ndarray) -> None:
                 gains[node] += weight * margins[node]
 
 
+@inner
+def count_in_quotas(rules: Rules, held: np.ndarray, node: int, change: int) -> None:
+    """Add `change` to `held` `[quotas]` for each quota that `node` counts towards."""
+    for quota in rules.quotas[node]:
+        held[quota] += change
+
+
+@inner
+def quota_violation(rules: Rules, held: np.ndarray) -> int:
+    """By how many seeds in all the counts `held` `[quotas]` fall outside their quotas."""
+    broken = 0
+    for quota in range(len(held)):
+        broken += max(rules.low[quota] - held[quota], held[quota] - rules.high[quota], 0)
+    return broken
+
+
 @compiled()
 def greedy(cover: Incidence, rules: Rules, target: Target, required: int, position: Position) -> np.ndarray:
-    """The seeds in the order taken, from the first `required` candidates on. `position` starts with no seed.
+    """Choose seeds greedily, and return them in the order taken. The first `required` candidates come first.
 
-    Once the places left are all needed for quotas, only a node that helps one is taken. With several attributes or a
-    budget that can still end outside the rules, which the caller must check.
+    `position` must start with no seed. Once the places left are all needed for quotas, only a node that helps one is
+    taken. With several attributes or a budget the set can still end infeasible, which the caller must check.
     """
     count = position.margins.shape[1]
     seeds = np.empty(rules.most, np.int64)
@@ -89,8 +107,7 @@ def greedy(cover: Incidence, rules: Rules, target: Target, required: int, positi
                 return seeds[:size]
         seeds[size] = best
         taken[best] = True
-        left = left - rules.costs[best]
-        for quota in rules.quotas[best]:
-            held[quota] += 1
+        left -= rules.costs[best]
+        count_in_quotas(rules, held, best, 1)
         toggle(cover, best, 1, position)
     return seeds

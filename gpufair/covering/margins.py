@@ -1,4 +1,4 @@
-"""Kernels on a cover: its two products, and a set's reach and margins, kept up to date as its seeds come and go."""
+"""CPU kernels on a cover: its two matrix products, and the marginal gains of a seed set whose seeds come and go."""
 
 from typing import NamedTuple
 
@@ -6,16 +6,18 @@ import numpy as np
 
 from gpufair.kernels.cpu.compile import compiled, inner
 
-ONE_SEED = 2**16  # A row's state is how many seeds meet it times this, and below that the XOR of those seeds.
+# An RR set's state is the number of seeds in it times this, plus the XOR of their places. So where it holds just one
+# seed, the state says which.
+ONE_SEED = 2**16
 
 
 class Incidence(NamedTuple):
-    """Rows against candidates, both ways round, in compressed rows.
+    """Which candidates are in which RR sets, as compressed sparse matrices in both directions.
 
     Attributes:
-        starts, members: the candidates of each row.
-        first, holders: the rows of each candidate.
-        worth_starts, columns, amounts: each row's worth.
+        starts, members: the candidates in each RR set.
+        first, holders: the RR sets that hold each candidate.
+        weight_starts, columns, amounts: each RR set's weight, by column.
     """
 
     starts: np.ndarray
@@ -28,12 +30,13 @@ class Incidence(NamedTuple):
 
 
 class Position(NamedTuple):
-    """Where one set stands.
+    """What one seed set covers, and its marginal gains and losses.
 
     Attributes:
-        states: `[rows]`, see `ONE_SEED`.
-        reach: `[columns]`
-        margins: `[columns, candidates]`, what each outsider would add and each seed does; or empty, if not kept.
+        states: `[rr_sets]`, each in the form that `ONE_SEED` describes.
+        reach: `[columns]`, the weight covered.
+        margins: `[columns, candidates]`, what each outsider would add and each seed adds now. If it is empty, it is not
+            kept up.
     """
 
     states: np.ndarray
@@ -43,7 +46,7 @@ class Position(NamedTuple):
 
 @inner
 def _add_to_members(cover: Incidence, rr_set: int, sign: float, margins: np.ndarray) -> None:
-    """Add a row's worth to the margins of all its members."""
+    """Add `sign` times an RR set's weight to the margins of all its members."""
     for entry in range(cover.weight_starts[rr_set], cover.weight_starts[rr_set + 1]):
         margin = margins[cover.columns[entry]]
         amount = sign * cover.amounts[entry]
@@ -53,7 +56,7 @@ def _add_to_members(cover: Incidence, rr_set: int, sign: float, margins: np.ndar
 
 @compiled()
 def transpose(cover: Incidence) -> None:
-    """Fill in `cover.first`, zeros before, and `cover.holders`."""
+    """Fill in `cover.first`, which must be all zeros, and `cover.holders`."""
     for node in cover.members:
         cover.first[node + 1] += 1
     for node in range(len(cover.first) - 1):
@@ -74,7 +77,7 @@ def add_alone(cover: Incidence, margins: np.ndarray) -> None:
 
 @compiled()
 def values_of(cover: Incidence, value: np.ndarray) -> np.ndarray:
-    """`[rows]` float32, with each column weighed by `value` `[columns]`."""
+    """`[rr_sets]` float32, each RR set's weight, with each column's part multiplied by `value` `[columns]`."""
     values = np.zeros(len(cover.starts) - 1, np.float32)
     for rr_set in range(len(values)):
         for entry in range(cover.weight_starts[rr_set], cover.weight_starts[rr_set + 1]):
@@ -84,7 +87,7 @@ def values_of(cover: Incidence, value: np.ndarray) -> np.ndarray:
 
 @compiled()
 def rr_set_sums(cover: Incidence, nodes: np.ndarray, parts: np.ndarray) -> np.ndarray:
-    """`[rows]` float32, the sum of the `parts` of those `nodes` that each row holds."""
+    """`[rr_sets]` float32, the sum of `parts` `[nodes]` over those of the `nodes` that each RR set holds."""
     sums = np.zeros(len(cover.starts) - 1, np.float32)
     for at in range(len(nodes)):
         node = nodes[at]
@@ -97,23 +100,23 @@ def rr_set_sums(cover: Incidence, nodes: np.ndarray, parts: np.ndarray) -> np.nd
 
 @compiled()
 def node_sums(cover: Incidence, nodes: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """`[nodes]` float32, the sum of `values` `[rows]` over the rows that hold each."""
+    """`[nodes]` float32, the sum of `values` `[rr_sets]` over the RR sets that hold each of the `nodes`."""
     sums = np.empty(len(nodes), np.float32)
     for at, node in enumerate(nodes):
         rr_sets = cover.holders[cover.first[node] : cover.first[node + 1]]
-        # Two sums wait half as long.
+        # Two independent sums let the processor overlap their additions.
         even = np.float64(values[rr_sets[-1]] if len(rr_sets) & 1 else 0)
         odd = 0.0
         for pair in range(len(rr_sets) >> 1):
-            even = even + values[rr_sets[2 * pair]]
-            odd = odd + values[rr_sets[2 * pair + 1]]
+            even += values[rr_sets[2 * pair]]
+            odd += values[rr_sets[2 * pair + 1]]
         sums[at] = even + odd
     return sums
 
 
 @inner
 def toggle(cover: Incidence, node: int, sign: int, position: Position) -> None:
-    """Add a seed, or take it out."""
+    """Update `position` for a seed that is added, with a `sign` of 1, or taken out, with -1."""
     states, reach, margins = position
     for rr_set in cover.holders[cover.first[node] : cover.first[node + 1]]:
         before = np.int64(states[rr_set])
@@ -134,9 +137,10 @@ def toggle(cover: Incidence, node: int, sign: int, position: Position) -> None:
 
 @compiled(allocates=False)
 def visit(cover: Incidence, path: np.ndarray, position: Position, found: np.ndarray) -> None:
-    """Go from the first of the sets `path` `[sets, k]` through the others. `found` gets the reach after each step.
+    """Move `position` from the first seed set of `path` `[sets, k]` through the others in turn.
 
-    Sets ascend, after their padding of -1. Seeds come before any goes, so that fewer rows change hands.
+    `found` `[sets - 1, columns]` gets the reach after each step. Each set ascends, after its padding of -1. Seeds are
+    added before any is taken out, so that fewer RR sets change between covered and uncovered.
     """
     for step in range(1, len(path)):
         for sign, these, those in ((1, path[step], path[step - 1]), (-1, path[step - 1], path[step])):
@@ -154,7 +158,10 @@ def visit(cover: Incidence, path: np.ndarray, position: Position, found: np.ndar
 def add_inherited(
     cover: Incidence, seeds: np.ndarray, states: np.ndarray, values: np.ndarray, gains: np.ndarray
 ) -> None:
-    """Add to `gains` `[seeds, candidates]` the `values` `[rows]` of each seed's own rows that a candidate holds too."""
+    """Add to `gains` `[seeds, candidates]` what each candidate would take over if each seed were dropped.
+
+    That is the `values` `[rr_sets]` of the RR sets that hold the candidate and that only this seed covers.
+    """
     for place, seed in enumerate(seeds):
         total = gains[place]
         for rr_set in cover.holders[cover.first[seed] : cover.first[seed + 1]]:

@@ -1,8 +1,11 @@
-"""Rows over all the nodes. A row is a set of nodes with a worth by cell, which a seed set earns if it meets it."""
+"""A collection of reverse-reachable (RR) sets over all the nodes of a network.
+
+Each RR set has a weight in each cell of the network's partition. A seed set earns that weight if it covers the RR set.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from torch import Tensor
@@ -16,12 +19,16 @@ from gpufair.kernels.cpu.threads import in_parallel
 from gpufair.kernels.draws import derive, root_key
 from gpufair.problem.problem import Problem
 
-MOST_CANDIDATES = OUTSIDE
-_UNITS = 2.0**48  # Prices are whole numbers, with so many to the worth of all rows: exact in float64 too.
+MOST_CANDIDATES = OUTSIDE  # A cover numbers its candidates in 16 bits.
+# Prices are summed as integers, with so many units to the total weight. Such sums are exact in float64 too.
+_UNITS = 2.0**48
 
 
 class ScaledBlock(NamedTuple):
-    """A block whose amounts count `scale` times. Unless it is `sampled`, it only guides the search."""
+    """A block of RR sets whose weights are multiplied by `scale`.
+
+    If it is not `sampled`, it is an approximation that only guides the search, and no bound may use it.
+    """
 
     block: Block
     scale: float
@@ -29,9 +36,12 @@ class ScaledBlock(NamedTuple):
 
 
 class Duals(NamedTuple):
-    """`values` `[rows]` in [0, 1] for the rows of a cover. A row that holds no candidate has 1.
+    """A dual variable μ in [0, 1] for each RR set of a cover. `dual.py` says how these bound the optimum.
 
-    Where the rows leave out an `attendance`, prices count so many times, and the rows keep `unpaid` between them.
+    Attributes:
+        values: `[rr_sets]`. An RR set that holds no candidate is not in the cover, and has μ = 1.
+        attendance: a factor on all prices, if the RR sets were drawn as if every seed attends.
+        unpaid: in that case, the weight that can be earned beyond the prices. It replaces the sum of w(1 - μ).
     """
 
     cover: Cover
@@ -42,10 +52,12 @@ class Duals(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class RRCollection:
-    """`blocks` has the sampled ones first. `value` is always `[cells]`, and weighs each cell's worth.
+    """RR sets in `blocks`, the sampled blocks first, on a network of so many `nodes`.
+
+    An argument called `value` is `[cells]`, a factor on the weight in each cell.
 
     Attributes:
-        sizes: `[cells]`, about what all the rows are worth.
+        sizes: `[cells]`, about the total weight of the RR sets.
         table: `[cells, columns]` of 0 and 1, which adds cells up by group; or None if the cells are the columns.
     """
 
@@ -59,51 +71,51 @@ class RRCollection:
         sampled_first = sorted(blocks, key=lambda one: not one.sampled)
         return cls(sampled_first, problem.network.num_nodes, problem.cell_worth, problem.group_table)
 
-    def unit(self, value: np.ndarray) -> float:
-        return _UNITS / (float(self.sizes @ value) or 1.0)
-
     def _summed(
-        self, scan: Callable[..., Any], value: np.ndarray, duals: Duals | None, blocks: int
-    ) -> tuple[Any, np.ndarray]:
-        """What `scan` returns for each of the first `blocks`, and what it adds up over the nodes."""
-        unit = self.unit(value)
-        sums = list[np.ndarray]()
+        self,
+        scan: Callable[..., float],
+        value: np.ndarray,
+        duals: Duals | None,
+        blocks: int,
+        *more: np.ndarray,
+    ) -> tuple[float, np.ndarray]:
+        """Run a kernel over the first `blocks`. Returns the sum of its results, and its sums by node, `[nodes]`."""
+        unit = _UNITS / (float(self.sizes @ value) or 1.0)
         by_rr_set = np.append(duals.values.numpy() if duals else [], 1).astype(np.float32)
+        by_thread = list[np.ndarray]()
 
         def make() -> np.ndarray:
-            sums.append(own := np.zeros(self.nodes, np.int64))
+            own = np.zeros(self.nodes, np.int64)
+            by_thread.append(own)
             return own
 
-        def work(at: int) -> Any:
+        def work(at: int) -> float:
             block, scale, _ = self.blocks[at]
             image = duals.cover.images[at] if duals else np.zeros(0, np.int32)
-            return spares.lend(lambda own: scan(block, value * (scale * unit), image, by_rr_set, own))
+            return spares.lend(scan, block, value * (scale * unit), image, by_rr_set, *more)
 
         spares = ScratchPool(make)
-        return in_parallel(work, blocks), sum(sums[1:], sums[0]) / unit
+        return sum(in_parallel(work, blocks)) / unit, sum(by_thread[1:], by_thread[0]) / unit
 
     def prices(
         self, value: np.ndarray, duals: Duals | None, sampled: bool = False
     ) -> tuple[float, np.ndarray]:
-        """The sum of w(1 - μ) over the rows; and `[nodes]`, the sum of wμ over those that hold each node.
+        """The sum of w(1 - μ) over the RR sets; and each node's price, the sum of wμ over those that hold it.
 
-        Without `duals`, μ is 1. With `sampled`, the other rows are left out.
+        w is an RR set's weight and μ its dual, or 1 without `duals`. With `sampled`, only the sampled blocks count.
         """
         count = sum(one.sampled or not sampled for one in self.blocks)
-        left, prices = self._summed(scans.add_prices, value, duals, count)
-        return sum(left) / self.unit(value), prices
+        return self._summed(scans.add_prices, value, duals, count)
 
     def votes(self, value: np.ndarray, duals: Duals | None, ranks: np.ndarray) -> np.ndarray:
-        """`[nodes]`, as `prices`, but a row counts only for its member of highest `ranks` `[nodes]` int32, if that
-        is 0 or more."""
+        """`[nodes]`, each node's price if an RR set counts only for its best ranked member.
 
-        def scan(*given: Any) -> None:
-            scans.add_votes(*given[:-1], ranks, given[-1])
-
-        return self._summed(scan, value, duals, len(self.blocks))[1]
+        `ranks` is `[nodes]` int32. A node whose rank is below 0 gets no vote.
+        """
+        return self._summed(scans.add_votes, value, duals, len(self.blocks), ranks)[1]
 
     def reach(self, sets: list[np.ndarray]) -> np.ndarray:
-        """`[blocks, sets, cells]`, the worth that each set earns."""
+        """`[blocks, sets, cells]`, the weight that each seed set covers in each block."""
         seeded, places = np.unique(np.concatenate(sets), return_inverse=True)
         held = np.zeros((len(seeded) + 1, -(-len(sets) // 64) * 64), bool)
         held[places + 1, np.repeat(np.arange(len(sets)), list(map(len, sets)))] = True
@@ -112,18 +124,20 @@ class RRCollection:
         mask_of[seeded] = np.arange(1, len(held))
 
         def work(at: int) -> np.ndarray:
-            scans.add_covered(
-                self.blocks[at].block, mask_of, bits, totals := np.zeros((len(self.sizes), held.shape[1]))
-            )
-            return np.asarray(totals[:, : len(sets)].T * self.blocks[at].scale)
+            block, scale, _ = self.blocks[at]
+            totals = np.zeros((len(self.sizes), held.shape[1]))
+            scans.add_covered(block, mask_of, bits, totals)
+            return totals[:, : len(sets)].T * scale
 
         return np.stack(in_parallel(work, len(self.blocks)))
 
     def cover(self, candidates: np.ndarray) -> Cover:
+        """Restrict the RR sets to the first `MOST_CANDIDATES` of `candidates`, and merge those that become equal."""
+        candidates = candidates[:MOST_CANDIDATES]
         place = np.full(self.nodes, OUTSIDE, np.uint16)
         codes = np.zeros(OUTSIDE + 1, np.uint64)
         place[candidates] = np.arange(len(candidates))
-        # The codes are like noise. Two rows whose members' codes have one sum are taken to be equal.
+        # Each candidate gets a random 64-bit code. RR sets whose codes have the same sum are taken to be equal.
         codes[: len(candidates)] = derive(root_key(0, "rows"), np.arange(len(candidates)))
         cuts = in_parallel(lambda at: scans.cut_down(self.blocks[at].block, place, codes), len(self.blocks))
 
@@ -140,14 +154,15 @@ class RRCollection:
             images.append(image)
             sampled = rr_sets if one.sampled else sampled
 
-        starts, members = starts[: rr_sets + 1].copy(), members[: starts[rr_sets]].copy()
-        turned = np.zeros(len(candidates) + 1, np.int64), np.empty(len(members), np.uint32)
+        starts = starts[: rr_sets + 1].copy()
+        members = members[: starts[-1]].copy()
+        transposed = np.zeros(len(candidates) + 1, np.int64), np.empty(len(members), np.uint32)
         width = len(self.sizes) if self.table is None else self.table.shape[1]
-        incidence = Incidence(starts, members, *turned, *self._merged_weights(images, rr_sets, width))
+        incidence = Incidence(starts, members, *transposed, *self._merged_weights(images, rr_sets, width))
         return Cover(candidates, incidence, width, sampled, images)
 
     def _merged_weights(self, images: list[np.ndarray], rr_sets: int, width: int) -> tuple[np.ndarray, ...]:
-        """A counting sort of the worth by merged row, then its sums by column."""
+        """The last three fields of an `Incidence`: a counting sort of the weights, then their sums by column."""
         free = np.zeros(rr_sets + 2, np.int64)
         for one, image in zip(self.blocks, images, strict=True):
             scans.count_weights(one.block, image, free)
@@ -158,7 +173,6 @@ class RRCollection:
             scans.place_weights(one.block, image, one.scale, free, cells, amounts)
         columns_of = np.arange(width)[:, None]
         if self.table is not None:
-            columns_of = -np.sort(-np.where(self.table, np.arange(width), -1))[
-                :, : int(self.table.sum(1).max())
-            ]
+            most_columns = int(self.table.sum(1).max())
+            columns_of = -np.sort(-np.where(self.table, np.arange(width), -1))[:, :most_columns]
         return tuple(scans.sum_by_column(free[:-1], cells, amounts, np.ascontiguousarray(columns_of), width))

@@ -1,6 +1,10 @@
-"""Kernels that pass once over a block of rows. Sums over nodes are in integers, so that their order cannot matter."""
+"""CPU kernels that pass once over a block of reverse-reachable (RR) sets.
 
-from typing import Any, NamedTuple
+Sums by node are kept in integers, so that they do not depend on which thread took which block. Indices are cast to
+unsigned types, which spares numba's check for negative ones.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,9 +14,10 @@ OUTSIDE = 2**16 - 1  # The place of a node that is no candidate.
 
 
 class Block(NamedTuple):
-    """Row j holds `members[starts[j] : starts[j + 1]]`. By `worth_starts`, it is worth `amounts` in `cells`.
+    """A batch of RR sets, as two compressed sparse matrices. The amounts are float32, and the rest int32.
 
-    The amounts are float32, and the rest int32.
+    RR set j holds the nodes `members[starts[j] : starts[j + 1]]`. In the same way `weight_starts` marks out its
+    `cells`, and the `amounts` that it weighs in each.
     """
 
     starts: np.ndarray
@@ -32,7 +37,7 @@ def _value(block: Block, rr_set: int, value: np.ndarray) -> float:
 
 @compiled()
 def rr_set_values(block: Block, value: np.ndarray) -> np.ndarray:
-    """`[rows]`, with each cell's worth weighed by `value` `[cells]`."""
+    """`[rr_sets]`, each RR set's weight, with each cell's part multiplied by `value` `[cells]`."""
     values = np.empty(len(block.starts) - 1)
     for rr_set in range(len(values)):
         values[rr_set] = _value(block, rr_set, value)
@@ -41,9 +46,12 @@ def rr_set_values(block: Block, value: np.ndarray) -> np.ndarray:
 
 @compiled(allocates=False)
 def add_prices(
-    block: Block, value: np.ndarray, image: np.ndarray, duals: np.ndarray, prices: np.ndarray
+    prices: np.ndarray, block: Block, value: np.ndarray, image: np.ndarray, duals: np.ndarray
 ) -> float:
-    """Add each row's value times its dual, `duals[image[row]]`, to its members' `prices`. Returns the value left."""
+    """Add each RR set's value times its dual to its members' `prices` `[nodes]`. Returns the value left unpaid.
+
+    The dual of RR set j is `duals[image[j]]`, or 1 if `image` is empty.
+    """
     left = 0.0
     for rr_set in range(len(block.starts) - 1):
         weight = _value(block, rr_set, value)
@@ -57,14 +65,17 @@ def add_prices(
 
 @compiled(allocates=False)
 def add_votes(
+    votes: np.ndarray,
     block: Block,
     value: np.ndarray,
     image: np.ndarray,
     duals: np.ndarray,
     ranks: np.ndarray,
-    votes: np.ndarray,
-) -> None:
-    """As `add_prices`, but only for each row's member of highest `ranks` `[nodes]` int32."""
+) -> float:
+    """Add each RR set's value times its dual to the `votes` `[nodes]` of its member of highest `ranks` `[nodes]`.
+
+    It is called in the same way as `add_prices`, but does not count what is left unpaid, and returns 0.
+    """
     for rr_set in range(len(block.starts) - 1):
         dual = duals[image[rr_set]] if len(image) else 1.0
         if dual:
@@ -73,14 +84,17 @@ def add_votes(
                 best = max(best, np.int64(ranks[np.uint32(block.members[at])]) << 32 | block.members[at])
             if best >= 0:
                 votes[best & 0xFFFFFFFF] += np.int64(_value(block, rr_set, value) * dual)
+    return 0.0
 
 
 @compiled()
 def add_covered(block: Block, mask_of: np.ndarray, bits: np.ndarray, totals: np.ndarray) -> None:
-    """Add to `totals` `[cells, sets]` the rows that each set meets. `bits[row_of[node]]` has one for each set."""
-    covered = np.zeros(bits.shape[1], np.uint64)
+    """Add to `totals` `[cells, sets]` the weight of the RR sets that each seed set covers.
+
+    `bits[mask_of[node]]` is a mask in 64-bit words, with a bit for each seed set that holds the node.
+    """
     for rr_set in range(len(block.starts) - 1):
-        for word in range(len(covered)):
+        for word in range(bits.shape[1]):
             held = np.uint64(0)
             for at in range(np.uint32(block.starts[rr_set]), np.uint32(block.starts[rr_set + 1])):
                 held |= bits[mask_of[np.uint32(block.members[at])], word]
@@ -93,11 +107,11 @@ def add_covered(block: Block, mask_of: np.ndarray, bits: np.ndarray, totals: np.
 
 @compiled()
 def cut_down(block: Block, place: np.ndarray, codes: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The starts and members of the rows as places among the candidates, and a hash of each row.
+    """Restrict the RR sets to the candidates. Returns their starts, their members as places, and their hashes.
 
     Args:
-        place: `[nodes]` uint16, each node's place, or `OUTSIDE`.
-        codes: a random word for each place. A row's hash is the sum of its members'.
+        place: `[nodes]` uint16, each node's place among the candidates, or `OUTSIDE`.
+        codes: a random word for each place. An RR set's hash is the sum of its members' codes.
     """
     starts = np.zeros(len(block.starts), np.int32)
     kept = np.empty(len(block.members) + 1, np.uint16)
@@ -107,8 +121,8 @@ def cut_down(block: Block, place: np.ndarray, codes: np.ndarray) -> tuple[np.nda
         code = np.uint64(0)
         for at in range(np.uint32(block.starts[rr_set]), np.uint32(block.starts[rr_set + 1])):
             own = kept[size] = place[np.uint32(block.members[at])]
-            size = size + np.uint64(own != OUTSIDE)
-            code = code + codes[own]
+            size += np.uint64(own != OUTSIDE)
+            code += codes[own]
         starts[rr_set + 1] = size
         hashes[rr_set] = code
     return starts, kept[:size].copy(), hashes
@@ -117,17 +131,22 @@ def cut_down(block: Block, place: np.ndarray, codes: np.ndarray) -> tuple[np.nda
 @compiled()
 def merge(
     cut: tuple[np.ndarray, np.ndarray, np.ndarray],
-    salt: Any,
+    salt: np.uint64,
     table: np.ndarray,
     known: np.ndarray,
     starts: np.ndarray,
     members: np.ndarray,
     count: int,
 ) -> tuple[np.ndarray, int]:
-    """Append those rows of `cut_down` that are new to `starts` and `members`, which hold `rows` so far.
+    """Append the RR sets from `cut_down` to the `count` that `starts` and `members` hold, leaving out repeats.
 
-    `table` is an open hash table of row numbers from 1, and `known` has each row's hash. Rows of different `salt` stay
-    apart. Returns where each row went, or -1 for an empty one, and the rows held now.
+    Args:
+        salt: added to each hash, so that RR sets of different salt are never merged.
+        table: an open-addressing hash table of the RR sets held, numbered from 1.
+        known: the hash of each RR set held.
+
+    Returns:
+        The image of the block: where each RR set went, or -1 for an empty one. And the new count.
     """
     own_starts, own_members, hashes = cut
     image = np.full(len(hashes), -1, np.int32)
@@ -154,7 +173,7 @@ def merge(
 
 @compiled(allocates=False)
 def count_weights(block: Block, image: np.ndarray, counts: np.ndarray) -> None:
-    """Add to `counts[row + 2]` the entries of worth that go to each merged row."""
+    """Add to `counts[j + 2]` how many entries of weight go to merged RR set j. It starts a counting sort."""
     for rr_set in range(len(image)):
         if image[rr_set] >= 0:
             counts[image[rr_set] + 2] += block.weight_starts[rr_set + 1] - block.weight_starts[rr_set]
@@ -164,7 +183,7 @@ def count_weights(block: Block, image: np.ndarray, counts: np.ndarray) -> None:
 def place_weights(
     block: Block, image: np.ndarray, scale: float, free: np.ndarray, cells: np.ndarray, amounts: np.ndarray
 ) -> None:
-    """Copy each row's worth to the next free places of its merged row, `free[row + 1]`."""
+    """Copy each RR set's scaled weights to `cells` and `amounts`. Merged RR set j continues at `free[j + 1]`."""
     for rr_set in range(len(image)):
         if image[rr_set] >= 0:
             for at in range(block.weight_starts[rr_set], block.weight_starts[rr_set + 1]):
@@ -178,7 +197,10 @@ def place_weights(
 def sum_by_column(
     starts: np.ndarray, cells: np.ndarray, amounts: np.ndarray, columns_of: np.ndarray, width: int
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Worth by cell, with repeats, to worth by column. `columns_of` `[cells, most]` is padded with -1."""
+    """Add up each merged RR set's weights by column. Returns their starts, columns and amounts.
+
+    A cell may stand several times in one RR set. `columns_of` `[cells, most]` has each cell's columns, padded with -1.
+    """
     ends = np.zeros(len(starts), np.int64)
     sums = np.zeros(width)
     room = min(len(cells) * columns_of.shape[1], (len(starts) - 1) * width) + 1

@@ -1,4 +1,4 @@
-"""Greedy seed sets for a weighted sum of the groups' reach, within the problem's rules."""
+"""Builds the targets that greedy maximises, and makes sure that greedy's seed sets are feasible."""
 
 import numpy as np
 
@@ -8,23 +8,30 @@ from gpufair.problem.allowed import Allowed
 from gpufair.problem.maximising import best_set
 from gpufair.scoring.weighting import Weighting
 
-_HEAD_START = 0.1  # Of a node's mean worth: an unreached group comes first, but by a finite weight.
+# As a share of a node's mean weight. An unreached group comes first, but by a finite factor.
+_HEAD_START = 0.1
 
 
 def greedy_target(
     weighting: Weighting, value: np.ndarray, aversion: float = 0, by_cost: bool = True
 ) -> Target:
-    """See `Target`. Gains are divided by costs only under a budget."""
+    """The `Target` that weighs the groups' reach by `value` `[columns]`. `by_cost` matters only under a budget."""
     problem = weighting.problem
     head_start = weighting.base + _HEAD_START * weighting.whole / problem.network.num_nodes
     by_cost = by_cost and problem.allowed.budget < np.inf
     return Target(value, float(aversion), weighting.sizes.clip(1e-300), head_start, bool(by_cost))
 
 
-def greedy_sets(cover: Cover, allowed: Allowed, targets: list[Target]) -> tuple[list[np.ndarray], np.ndarray]:
-    """As `Cover.greedy`, but where that ends outside the rules, an allowed set that keeps its earlier seeds.
+def spread_target(weighting: Weighting, by_cost: bool = True) -> Target:
+    """The `Target` that maximises spread alone."""
+    return greedy_target(weighting, weighting.total, by_cost=by_cost)
 
-    The reach is still that of greedy's own sets.
+
+def greedy_sets(cover: Cover, allowed: Allowed, targets: list[Target]) -> tuple[list[np.ndarray], np.ndarray]:
+    """Greedy's seed set for each target, and their reach `[targets, columns]`.
+
+    Where greedy ends infeasible, its set gives way to a feasible one that keeps as many of its earlier seeds as it can.
+    The reach is still that of greedy's own set.
     """
     sets, reach = cover.greedy(allowed, targets)
     for at, seeds in enumerate(sets):

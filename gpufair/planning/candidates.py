@@ -1,4 +1,8 @@
-"""Column generation: the nodes that a cover is cut down to grow until the prices call for no other."""
+"""Chooses the candidate nodes that a plan searches among, by column generation.
+
+The dual bound is solved on some candidates. Its duals give a price to every node of the network, and the dearest become
+candidates too, until that would lower the bound by little.
+"""
 
 import math
 from dataclasses import replace
@@ -11,28 +15,34 @@ from gpufair.covering.cover import Cover
 from gpufair.covering.dual import relax
 from gpufair.covering.greedy import FREE
 from gpufair.covering.rr_sets import MOST_CANDIDATES, Duals, RRCollection
-from gpufair.covering.targets import greedy_sets, greedy_target
+from gpufair.covering.targets import greedy_sets, greedy_target, spread_target
 from gpufair.errors import InputError
 from gpufair.problem.allowed import Allowed
 from gpufair.problem.maximising import best_set, linear_bound
 from gpufair.problem.problem import Problem
 from gpufair.problem.ranking import highest, rank_within_kind
 from gpufair.sampling.mixture import Sample
+from gpufair.sampling.sample_budget import SampleBudget
 from gpufair.scoring.weighting import Weighting
 
 FAIR_AVERSION = 8  # Near enough to maximin to serve the worst group, and smooth enough for greedy.
-_NOMINEES_FOR_A_SEED = 2
-_FEWEST_NOMINEES = 160
-# Nominees may cost so many times what members of the largest team do, since the best are seldom the cheapest.
+_NOMINEES_FOR_A_SEED = 2  # A ranking nominates so many nodes for each seed,
+_FEWEST_NOMINEES = 160  # and at least so many in all.
+# Nominees may cost so many times what the seeds of the largest feasible set do, since the best are seldom the cheapest.
 _DEARER = 2
 _SAMPLES_FOR_A_NODE = 100  # They give even the weakest node's reach to a tenth, which is enough to screen it.
-_MOST_PRICINGS = 5  # Each is a pass over all rows. The bound holds after any.
-_ROUNDS = 10  # Of the dual, for each pricing, at the usual tolerance.
+_MOST_PRICINGS = 5  # Each is a pass over all RR sets. The bound holds after any of them.
+_ROUNDS = 10  # Of the dual iteration, for each pricing, at the usual tolerance.
 
 
 class PricedCover(NamedTuple):
-    """A cover and the rules on it; `starts`, allowed sets of its places from wide to fair; and `bound`, the most that
-    any allowed set of any nodes earns on the sampled rows."""
+    """The outcome of column generation: all that the search starts from.
+
+    Attributes:
+        allowed: the feasible set, in places among the cover's candidates.
+        starts: feasible seed sets of such places, from wide to fair.
+        bound: the most that a feasible seed set of any nodes at all covers of the sampled RR sets.
+    """
 
     cover: Cover
     allowed: Allowed
@@ -41,7 +51,7 @@ class PricedCover(NamedTuple):
 
 
 def screening_sample(problem: Problem, sample: Sample) -> Sample:
-    """Enough of a sample to tell which nodes deserve a closer look.
+    """As much of a sample as it takes to tell which nodes deserve a closer look.
 
     Cheap seeds reach few people, so a plan under a budget may draw many times more than that.
     """
@@ -61,18 +71,18 @@ def _within_means(allowed: Allowed, rankings: list[np.ndarray]) -> list[np.ndarr
     A budget that buys hundreds of cheap nodes buys only a few hubs, and hubs make up most of a cover's entries. Under
     quotas, a ranking may list each class of nodes, so it gets that much for each.
     """
-    seed_sets = _nominee_count(allowed) / allowed.most
-    means = _DEARER * seed_sets * allowed.budget * len(allowed.counts)
+    budgets = _nominee_count(allowed) / allowed.most
+    means = _DEARER * budgets * allowed.budget * len(allowed.counts)
     return [nodes[allowed.costs[nodes].cumsum() <= means] for nodes in rankings]
 
 
 def nominees(
     rr_sets: RRCollection, allowed: Allowed, value: np.ndarray, duals: Duals | None, prices: np.ndarray
 ) -> list[np.ndarray]:
-    """Rankings of the nodes that look best at these `prices` `[nodes]`, overall and for each kind that quotas count.
+    """Rankings of the nodes that look best at these `prices` `[nodes]`, overall and in each class that quotas count.
 
-    The best prices all lie in the largest community, where a second seed adds little. So each row also votes for its
-    best member, and every community gets its own candidates.
+    The highest prices all lie in the largest community, where a second seed adds little. So each RR set also votes for
+    its best member, which gives every community its own candidates.
     """
     candidates = allowed.candidates
     count = _nominee_count(allowed)
@@ -91,9 +101,9 @@ def nominees(
 
 
 def of_each_cell(allowed: Allowed, cells: np.ndarray, prices: np.ndarray) -> np.ndarray:
-    """The best few of each cell, and then those whose rank there is a power of 2: weak nodes help to even out a set.
+    """A ranking of the best few nodes of each cell, and of those whose rank in it is a power of 2.
 
-    Under a budget, they are ranked by their price for their cost.
+    Weak nodes help to even out a seed set. Under a budget, nodes are ranked by their price for their cost.
     """
     if allowed.budget < np.inf:
         prices = prices / (allowed.costs + FREE)
@@ -105,7 +115,7 @@ def of_each_cell(allowed: Allowed, cells: np.ndarray, prices: np.ndarray) -> np.
 
 
 def interleaved(first: np.ndarray, rankings: list[np.ndarray]) -> np.ndarray:
-    """`first`, and then the other nodes of the `rankings`, by their best rank in any."""
+    """Merge rankings of nodes without repeats: `first`, and then the others by their best rank in any."""
     ranks = np.concatenate([np.full(len(first), -1), *(np.arange(len(one)) for one in rankings)])
     nodes = np.concatenate([first, *rankings])[ranks.argsort(kind="stable")]
     return nodes[np.sort(np.unique(nodes, return_index=True)[1])]
@@ -114,7 +124,10 @@ def interleaved(first: np.ndarray, rankings: list[np.ndarray]) -> np.ndarray:
 def first_candidates(
     rr_sets: RRCollection, weighting: Weighting, fairly: bool = True
 ) -> tuple[np.ndarray, list[np.ndarray]]:
-    """The nodes that a cover must begin with, and rankings of others by their reach alone."""
+    """The nodes that a cover must begin with, and rankings of others by what each reaches alone.
+
+    With `fairly`, there are also rankings that weigh the groups equally.
+    """
     allowed = weighting.problem.allowed
     network = weighting.problem.network
     if allowed.most > MOST_CANDIDATES // 2:
@@ -125,29 +138,28 @@ def first_candidates(
         rankings += nominees(rr_sets, allowed, value, None, prices)
     if fairly:
         rankings.append(of_each_cell(allowed, network.cells, prices))
-    # A cheapest allowed set is among them, so that the rules can be met.
+    # One feasible set is among them, so that the cover has a solution.
     return allowed.required, rankings + ([] if allowed.is_simple else [allowed.witness])
 
 
 def uncovered(cover: Cover, seeds: np.ndarray, times: int = 1) -> Duals:
-    """1 on the rows that `seeds` meet fewer than so many `times`. The prices are then the gains at that set."""
+    """Duals of 1 on the RR sets that `seeds` cover fewer than so many `times`. Prices are then marginal gains."""
     covered = cover.rr_set_sums(
         torch.from_numpy(seeds.copy()), torch.from_numpy(np.ones(len(seeds), np.float32))
     )
     return Duals(cover, (covered < times).float())
 
 
-def greedy_cover(
+def _greedy_candidates(
     rr_sets: RRCollection, weighting: Weighting, fairly: bool = True
 ) -> tuple[np.ndarray, list[np.ndarray]]:
-    """`first_candidates`, with rankings by what each node would add to greedy's widest set, and to its fairest."""
+    """`first_candidates`, and more rankings by what each node would add to greedy's widest set and its fairest."""
     allowed = weighting.problem.allowed
-    (first, rankings) = first_candidates(rr_sets, weighting, fairly)
-    cover = rr_sets.cover(interleaved(first, rankings)[:MOST_CANDIDATES])
-    targets = [
-        greedy_target(weighting, weighting.total),
-        greedy_target(weighting, weighting.evenly, FAIR_AVERSION),
-    ][: 1 + fairly]
+    first, rankings = first_candidates(rr_sets, weighting, fairly)
+    cover = rr_sets.cover(interleaved(first, rankings))
+    targets = [spread_target(weighting), greedy_target(weighting, weighting.evenly, FAIR_AVERSION)][
+        : 1 + fairly
+    ]
     sets, reach = greedy_sets(cover, allowed.among(cover.nodes), targets)
     for seeds, target, own in zip(sets, targets, reach, strict=True):
         value = weighting.by_cell(target.gradient(own))
@@ -160,14 +172,14 @@ def greedy_cover(
 
 
 def widest_cover(rr_sets: RRCollection, weighting: Weighting) -> Cover:
-    """The rows, cut down to the candidates that matter for spread alone."""
-    return rr_sets.cover(interleaved(*greedy_cover(rr_sets, weighting, fairly=False))[:MOST_CANDIDATES])
+    """The cover on the candidates that matter for spread alone."""
+    return rr_sets.cover(interleaved(*_greedy_candidates(rr_sets, weighting, fairly=False)))
 
 
 def bound_at(
     rr_sets: RRCollection, allowed: Allowed, value: np.ndarray, duals: Duals
 ) -> tuple[float, np.ndarray]:
-    """What `duals` prove of all the nodes, on the sampled rows; and the prices `[nodes]`."""
+    """The upper bound that `duals` prove for seed sets of any nodes, on the sampled RR sets; and the prices."""
     unpaid, prices = rr_sets.prices(value, duals, sampled=True)
     paid = float(prices[allowed.required].sum()) + linear_bound(allowed, prices[allowed.candidates])[0]
     return (unpaid if duals.unpaid is None else duals.unpaid) + duals.attendance * paid, prices
@@ -176,30 +188,31 @@ def bound_at(
 def price_out(
     rr_sets: RRCollection,
     weighting: Weighting,
-    tolerance: float,
-    precision: float,
-    attendance: float = 1,
+    sample_budget: SampleBudget,
     screening_rr_sets: RRCollection | None = None,
+    attendance: float = 1,
 ) -> PricedCover:
-    """Bring in the nodes that the dual's prices call for, until they would lower the bound by little.
+    """Bring in the nodes that the dual's prices call for, until more would lower the bound by little.
 
-    The first candidates come from `first_rows`, if fewer rows will do for that. See `relax` for the `attendance`.
+    Args:
+        screening_rr_sets: fewer RR sets, if they will do to find the first candidates.
+        attendance: each seed's chance to attend, if the RR sets were drawn as if all do.
     """
     allowed = weighting.problem.allowed
     total = weighting.by_cell(weighting.total)
-    first, rankings = greedy_cover(screening_rr_sets or rr_sets, weighting)
+    first, rankings = _greedy_candidates(screening_rr_sets or rr_sets, weighting)
     lowest = np.inf
     parts = None
+    tolerance = sample_budget.tolerance
     gap = tolerance / 2
-    rounds = max(round(_ROUNDS * min(precision, 2)), 1)
-    for left in reversed(range(max(round(_MOST_PRICINGS * min(precision, 1)), 1))):
-        cover = rr_sets.cover(interleaved(first, _within_means(allowed, rankings))[:MOST_CANDIDATES])
+    rounds = sample_budget.rounds(_ROUNDS)
+    for left in reversed(range(min(sample_budget.rounds(_MOST_PRICINGS), _MOST_PRICINGS))):
+        cover = rr_sets.cover(interleaved(first, _within_means(allowed, rankings)))
         among = allowed.among(cover.nodes)
         if parts is None:
             parts = np.zeros(rr_sets.nodes)
-            parts[
-                cover.nodes[greedy_sets(cover, among, [greedy_target(weighting, weighting.total)])[0][0]]
-            ] = 1
+            (widest,), _ = greedy_sets(cover, among, [spread_target(weighting)])
+            parts[cover.nodes[widest]] = 1
         relaxed = relax(cover, among, weighting.total, parts[cover.nodes], gap, rounds, attendance)
         bound, prices = bound_at(rr_sets, allowed, total, relaxed.duals)
         parts[cover.nodes] = relaxed.parts
@@ -209,9 +222,9 @@ def price_out(
             break
         rankings += nominees(rr_sets, allowed, total, relaxed.duals, prices)
     if not allowed.is_simple and not allowed.is_parted and lowest > relaxed.reached * (1 + tolerance):
-        # A rule only removes sets, and the dual converges far sooner without the multipliers of rules that overlap.
+        # A bound without the constraints holds with them too, and converges far sooner than one where they overlap.
         plain = among.without_rules()
-        reach = cover.greedy(plain, [greedy_target(weighting, weighting.total, by_cost=False)])[1][0]
+        reach = cover.greedy(plain, [spread_target(weighting, by_cost=False)])[1][0]
         if attendance * (reach @ weighting.total) < lowest:  # No bound without the rules is below this.
             duals = relax(cover, plain, weighting.total, relaxed.parts, gap, rounds, attendance).duals
             lowest = min(lowest, bound_at(rr_sets, allowed, total, duals)[0])
@@ -220,12 +233,13 @@ def price_out(
 
 
 def greedy_starts(cover: Cover, allowed: Allowed, weighting: Weighting) -> list[np.ndarray]:
-    """From wide to fair. With a budget, the best gain for the cost can be a trap, so the best gain is tried too."""
-    targets = [greedy_target(weighting, weighting.total, by_cost=False)] * (allowed.budget < np.inf) + [
-        greedy_target(weighting, weighting.total)
+    """Greedy's seed sets for several targets, from wide to fair."""
+    targets = [
+        spread_target(weighting),
+        greedy_target(weighting, weighting.by_coverage(weighting.due), 1),
+        greedy_target(weighting, weighting.evenly, FAIR_AVERSION),
+        greedy_target(weighting, weighting.evenly, FAIR_AVERSION**2),
     ]
-    targets += [greedy_target(weighting, weighting.by_coverage(weighting.due), 1)]
-    targets += [
-        greedy_target(weighting, weighting.evenly, aversion) for aversion in (FAIR_AVERSION, FAIR_AVERSION**2)
-    ]
+    if allowed.budget < np.inf:  # The best gain for the cost can be a trap, so the best gain is tried too.
+        targets.insert(0, spread_target(weighting, by_cost=False))
     return greedy_sets(cover, allowed, targets)[0]

@@ -1,8 +1,8 @@
-"""Upper bounds on what any allowed set can do.
+"""Upper bounds on what any feasible seed set reaches, from the closed form. They rest on no sample.
 
-Any weighted sum of the groups' reach is monotone and submodular. So for any set S, the optimum is at most the
-value of S plus the greatest sum of marginal gains at S that the constraints allow. An average of such bounds, taken
-node by node, is a bound too, and is often tighter than any one of them.
+A weighted sum of the groups' reach is monotone and submodular. So for any set S, the optimum is at most the value of
+S plus the greatest sum of marginal gains at S that the constraints allow. An average of such bounds, taken node by
+node, is a bound too, and is often tighter than any one of them.
 """
 
 from collections.abc import Sequence
@@ -22,25 +22,26 @@ from gpufair.problem.runs import Run
 from gpufair.scoring.scorer import Scorer
 from gpufair.scoring.seeds import padded
 
+# So many of the largest gains at each set are computed exactly. The others are only bounded.
 _EXACT_GAINS = 128
-_PARTS = 4
-_MIXING_ROUNDS = 12
-_ROUNDING = 1 + 1e-9
+_PARTS = 4  # The sets S are the first quarter of a good seed set, its first half, and so on.
+_MIXING_ROUNDS = 12  # The steps towards the best average of their bounds.
+_ROUNDING = 1 + 1e-9  # A margin for rounding in double precision.
 _BYTES_FOR_A_GAIN = 64  # A float64, in the factors of the Jacobian and the few copies of its result.
 
 
 @dataclass(frozen=True, eq=False)
 class Certifier:
-    """Certain bounds, from the closed form. `value` `[cells]` weighs each cell's reach, if not by 1."""
+    """Bounds the reach of any seed set in `allowed`. `value` `[cells]`, if given, multiplies each cell's reach."""
 
     scorer: Scorer
     allowed: Allowed
     value: np.ndarray | None = None
 
     def gains(self, bases: list[np.ndarray]) -> list[tuple[float, np.ndarray]]:
-        """Each set's reach, and bounds on the gains at it, `[candidates]`. An empty set must come alone.
+        """For each seed set, its reach and upper bounds on the marginal gains at it, `[candidates]`.
 
-        The closed form's Jacobian bounds every gain, and the largest are then made exact.
+        The closed form's Jacobian bounds every gain, and the largest are then made exact. An empty set must come alone.
         """
         scorer = self.scorer
         candidates, seeds = (on_device(a, scorer.device) for a in (self.allowed.candidates, padded(bases)))
@@ -55,22 +56,22 @@ class Certifier:
 
     @cached_property
     def at_required(self) -> tuple[float, np.ndarray]:
+        """The `gains` at the set that holds only the required seeds."""
         return self.gains([self.allowed.required])[0]
 
     def bases(self, good: np.ndarray) -> list[np.ndarray]:
-        """Ever larger parts of a set, with its strongest seeds first."""
+        """Ever larger parts of a `good` seed set, with its strongest seeds first."""
         allowed = self.allowed
-        good = np.setdiff1d(good, self.allowed.required)
+        good = np.setdiff1d(good, allowed.required)
         good = good[highest(self.at_required[1][np.searchsorted(allowed.candidates, good)], len(good))]
         sizes = sorted({-(-len(good) * part // _PARTS) for part in range(_PARTS + 1)})
         return [np.append(allowed.required, good[:size]) for size in sizes]
 
-    def reach_bound(self, good: np.ndarray) -> float:
-        """On the weighted reach. The further the set `good` reaches, the tighter it is."""
-        return self.reach_bounds([good])[0]
-
     def reach_bounds(self, goods: list[np.ndarray]) -> list[float]:
-        """`reach_bound` of each. Their gains are found together, as far as the memory allows."""
+        """An upper bound on reach from each good seed set. The further that set reaches, the tighter it is.
+
+        Their gains are found together, as far as the memory allows.
+        """
         for_a_set = (
             _BYTES_FOR_A_GAIN * _PARTS * (self.scorer.backend.nodes + _EXACT_GAINS * self.allowed.most)
         )
@@ -104,7 +105,7 @@ class Certifier:
 
 
 def certified(scorer: Scorer, runs: Sequence[Run]) -> tuple[Run, ...]:
-    """With the bound on spread that each one's widest set gives. The problem must have a closed form."""
+    """The runs, each with the bound on spread that its widest set gives. The problem must have a closed form."""
     widest = [np.array([scorer.network.lookup.node(seed) for seed in run.front[0].seeds]) for run in runs]
     with torch.no_grad(), scorer.at_work():
         bounds = Certifier(scorer, scorer.problem.allowed).reach_bounds(widest)

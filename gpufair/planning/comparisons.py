@@ -1,4 +1,4 @@
-"""What one would choose without an optimiser, within the same constraints, for comparison with a front."""
+"""Scores the baselines that a front is compared with: what one would choose without an optimiser."""
 
 from collections.abc import Mapping
 
@@ -11,17 +11,16 @@ from gpufair.problem.random_sets import random_sets
 from gpufair.problem.runs import Point
 from gpufair.sampling.sampler import Sampler
 
-# Their mean is then known to a per cent or two. On a large network each is dear, and there are fewer.
-_RANDOM_SETS = 128
-_FEWER_RANDOM_SETS = 16
-_MANY_ARCS = 1_000_000
+_RANDOM_SETS = 128  # The mean spread of so many random seed sets is known to a per cent or two.
+_FEWER_RANDOM_SETS = 16  # Where each is dear to score.
+_MANY_ARCS = 1_000_000  # Past so many arcs, a seed set counts as dear.
 _COMPARING = 3  # Sets that are only for comparison get so many times the tolerance.
 
 
 def compare_with_baselines(
     sampler: Sampler, seed: int, own: Mapping[str, list[int]] | None = None
 ) -> dict[str, Point]:
-    """The usual choices; a random team of about the mean spread; and the user's `own` sets of node indices."""
+    """Score the simple rules, a random seed set of about the mean spread, and the user's `own` sets of nodes."""
     key = root_key(seed, "compare")
     usual = {name: sampler.scorer.baseline(name) for name in SIMPLE_RULES}
     own = {name: seeds for name, seeds in (own or {}).items() if _can_be_scored(sampler, name, seeds)}
@@ -34,7 +33,7 @@ def compare_with_baselines(
 
 
 def random_points(sampler: Sampler, seed: int) -> list[Point]:
-    """Random teams within the rules, scored."""
+    """Draw random feasible seed sets, and score them."""
     key = root_key(seed, "compare")
     problem = sampler.problem
     are_dear = problem.network.num_tries > _MANY_ARCS or sampler.scorer.process.runs_each_set
@@ -54,7 +53,7 @@ def _can_be_scored(sampler: Sampler, name: str, seeds: list[int]) -> bool:
 
 
 def best_of(points: Mapping[str, Point]) -> str:
-    """The one of greatest area, spread times fairness. Where fairness is 0 or less for all, that of greatest spread."""
+    """The name of the point of greatest spread times fairness; or of greatest spread, if no fairness is above 0."""
 
     def priority(name: str) -> tuple[float, ...]:
         point = points[name]
@@ -64,6 +63,7 @@ def best_of(points: Mapping[str, Point]) -> str:
 
 
 def gain_in_words(chosen: Point, name: str, other: Point) -> str:
+    """A sentence that compares the `chosen` point with the `other`, which the baseline `name` chose."""
     if set(other.seeds) == set(chosen.seeds):
         return f"This is also the choice of {name}."
     if not other.spread:

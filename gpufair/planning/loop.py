@@ -1,21 +1,20 @@
-"""One plan, from rows to a run.
+"""The main loop of a plan, for models with live arcs.
 
-draw rows -> candidates and bound -> search -> fresh scores -> guarantees
-    ^                                              |
-    +------------- more rows, if it disappoints ---+
+draw RR sets -> candidates and bound -> search -> fresh scores -> guarantees
+    ^                                                  |
+    +---- more RR sets, if the scores disappoint ------+
 """
 
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 import torch
 
-from gpufair.covering.rr_sets import MOST_CANDIDATES
-from gpufair.covering.targets import greedy_target
+from gpufair.covering.targets import spread_target
 from gpufair.errors import dispensable
+from gpufair.kernels.devices import on_host
 from gpufair.kernels.draws import derive
 from gpufair.pareto.hypervolume import hypervolume
 from gpufair.planning.candidates import (
@@ -26,7 +25,7 @@ from gpufair.planning.candidates import (
     price_out,
     screening_sample,
 )
-from gpufair.planning.guarantees import RISK, guarantees
+from gpufair.planning.guarantees import RISK, with_guarantees
 from gpufair.planning.minimum_cost_cover import with_cheaper_equals
 from gpufair.planning.pareto_bound import Line, choose_lines, has_pareto_bound
 from gpufair.planning.search.local_search import CLIMBERS
@@ -36,32 +35,33 @@ from gpufair.problem.allowed import Allowed
 from gpufair.problem.constraints import Constraints
 from gpufair.problem.runs import Run, Step
 from gpufair.sampling.mixture import Sample
-from gpufair.sampling.sample_budget import LEAST_TOLERANCE
+from gpufair.sampling.sample_budget import LEAST_TOLERANCE, SampleBudget
 from gpufair.sampling.sampler import Sampler
 from gpufair.scoring.estimating import Estimate
 
-_PILOT, _RR_SETS, _SEARCH, _SCORES, _LOWER_BOUND, _CURVE = range(6)  # The uses of a run's key.
-_PILOT_WORK = 1 / 64  # Of the work: enough to learn what a good set earns.
-_BOUNDED_PILOT_WORK = 1 / 8  # Enough for rough weights on the groups too.
-# Nine times the usual work, at the most.
-_GROWTH = 3
-_ATTEMPTS = 3
-_CURVE_STEPS = 10
-_CURVE_PRECISION = 0.5
-# The values of a range partly average out each other's noise, so each needs fewer rows than alone.
+# The children of a run's key, one for each use.
+_PILOT, _RR_SETS, _SEARCH, _SCORES, _LOWER_BOUND, _CURVE = range(6)
+_PILOT_WORK = 1 / 64  # The pilot sample's share of the work: enough to learn what a good set covers.
+_BOUNDED_PILOT_WORK = 1 / 8  # Its share if it must also choose the lines of the Pareto bound.
+_GROWTH = 3  # Each attempt has so many times the samples of the one before.
+_ATTEMPTS = 3  # So a plan takes at most nine times the usual work.
+_CURVE_STEPS = 10  # The curve has the plans for each tenth of the size or the budget.
+_CURVE_PRECISION = 0.5  # Each of them is searched for this share of the usual rounds.
+# The n values of a range partly average out each other's noise, so each one's samples are divided by n to this power.
 _SHARING = 0.25
-_WIDE_GAP = 3  # Times the tolerance.
-_GOOD_SHARE = 0.9
-_WORTH_WINNING = 0.08  # Half the tolerance wins back at least a quarter of what chance costs.
+_WIDE_GAP = 3  # A margin for chance of so many tolerances above the bound is worth more samples.
+_GOOD_SHARE = 0.9  # A note is added if less of the optimum than this is certified.
+# The note advises half the tolerance if chance costs more than this, as that wins back at least a quarter of it.
+_WORTH_WINNING = 0.08
 
-# It is told the part of the work that is done, and the best sets so far.
+# Told of a plan's progress: the share of the work that is done, and the best seed sets so far.
 Watch = Callable[[float, list[np.ndarray]], None]
-# As `make_run`, for one sampler.
+# Turns the search's sets and their fresh scores into a run and the sets on its front, as `make_run` does.
 Finish = Callable[[Found, Estimate], tuple[Run, list[np.ndarray]]]
 
 
 class Plan(NamedTuple):
-    """`samples` and `fresh` count those that chose the front and those that scored it."""
+    """One plan's outcome. Its front was chosen on so many `samples`, and scored on so many `fresh` ones."""
 
     run: Run
     samples: int
@@ -70,30 +70,32 @@ class Plan(NamedTuple):
     curve: tuple[Step, ...] = ()
 
 
+def unwatched(done: float, sets: list[np.ndarray]) -> None:
+    """The `Watch` that ignores what it is told."""
+
+
 def find_front(
-    sampler: Sampler, key: np.ndarray, watch: Watch, certify: bool, curve: bool, finish: Finish | None = None
+    sampler: Sampler,
+    key: np.ndarray,
+    finish: Finish,
+    watch: Watch = unwatched,
+    certify: bool = False,
+    curve: bool = False,
 ) -> Plan:
-    """Draw, bound and search, until the front scores afresh what it seemed to, or the effort is spent."""
-    finish = finish or partial(make_run, sampler)
+    """Draw, bound and search, until the front scores afresh what it seemed to, or the sample budget is spent."""
     start_warm_up(sampler)
     sample_budget = sampler.sample_budget
     sample = Sample.empty(sampler.parts, sampler.scorer.weights)
     counts, lines = _pilot(sampler, derive(key, _PILOT), certify and has_pareto_bound(sampler.weighting))
-    most = _within_memory(sampler, counts * _GROWTH**_ATTEMPTS)
+    most = counts * min(sample_budget.room / sample.work(counts), _GROWTH**_ATTEMPTS)
     for attempt in range(_ATTEMPTS):
         turn = derive(key, _CURVE + 1 + attempt)
         done = 1 - 0.5**attempt
-        fitting = np.minimum(counts * _GROWTH**attempt, most)
-        sample = sample.extended(derive(turn, _RR_SETS), fitting)
+        wanted = counts * _GROWTH**attempt
+        full = bool((most < wanted).any())  # Whether the memory has no room for more.
+        sample = sample.extended(derive(turn, _RR_SETS), np.minimum(wanted, most))
         screening_rr_sets = screening_sample(sampler.problem, sample).hedged_rr_sets
-        priced = price_out(
-            sample.hedged_rr_sets,
-            sampler.weighting,
-            sample_budget.tolerance,
-            sample_budget.precision,
-            screening_rr_sets=screening_rr_sets,
-        )
-        full = bool((fitting < counts * _GROWTH**attempt).any())
+        priced = price_out(sample.hedged_rr_sets, sampler.weighting, sample_budget, screening_rr_sets)
         spent = sample.nbytes + priced.cover.peak_bytes(CLIMBERS)
         most = np.minimum(most, sample.counts * max(sample_budget.memory.bytes / spent, 1))
         if attempt == 0 and not full and _is_loose(sampler, sample, priced):
@@ -106,13 +108,10 @@ def find_front(
         if optimism <= sample_budget.tolerance or full:
             break
 
-    (run, sets) = finish(found, estimate)
+    run, sets = finish(found, estimate)
     by_chance = 0.0
     if certify:
-        proved, by_chance = guarantees(
-            sampler, sample, priced, lines, sets, run.widest.spread, derive(key, _LOWER_BOUND)
-        )
-        run = replace(run, **proved)
+        run, by_chance = with_guarantees(run, sets, sampler, sample, priced, lines, derive(key, _LOWER_BOUND))
     steps: tuple[Step, ...] = ()
     if curve:
         with dispensable("The curve"):
@@ -121,82 +120,70 @@ def find_front(
             )
     watch(1, sets)
     samples = int(sample.counts.sum())
-    return Plan(
-        run,
-        samples,
-        estimate.samples,
-        notes_on(sampler, run, estimate, optimism, samples * full, by_chance),
-        steps,
-    )
+    notes = notes_on(sample_budget, run, estimate, optimism, samples * full, by_chance)
+    return Plan(run, samples, estimate.samples, notes, steps)
 
 
 def _pilot(sampler: Sampler, key: np.ndarray, bounded: bool) -> tuple[np.ndarray, list[Line]]:
-    """On a few rows of its own: `[parts]`, how many samples to draw; and the lines of the Pareto bound."""
+    """Learn from a small sample how many to draw, `[parts]`; and if `bounded`, the lines of the Pareto bound."""
     sample_budget = sampler.sample_budget
     weighting = sampler.weighting
     parts = sampler.parts
     sample = sampler.sample_of(key, sample_budget.work * (_BOUNDED_PILOT_WORK if bounded else _PILOT_WORK))
-    cover = sample.hedged_rr_sets.cover(
-        interleaved(*first_candidates(sample.hedged_rr_sets, weighting, bounded))[:MOST_CANDIDATES]
-    )
+    rr_sets = sample.hedged_rr_sets
+    cover = rr_sets.cover(interleaved(*first_candidates(rr_sets, weighting, bounded)))
     allowed = sampler.problem.allowed.among(cover.nodes)
-    earned = float(cover.greedy(allowed, [greedy_target(weighting, weighting.total)])[1][0] @ weighting.total)
+    earned = float(cover.greedy(allowed, [spread_target(weighting)])[1][0] @ weighting.total)
     # The weights of a range give each part about the same share of what a good set earns.
     shares = (
         max(earned, 1e-9) / sampler.problem.cell_worth.sum() / len(parts) / np.array(sampler.scorer.weights)
     )
     counts = [
-        min(
-            part.source.wanted(sample_budget, min(share, 1)),
-            part.source.allowance * sample_budget.work / part.source.work,
-        )
-        for part, share in zip(parts, shares, strict=True)
+        min(source.wanted(sample_budget, min(share, 1)), source.allowance * sample_budget.work / source.work)
+        for source, share in zip(sample.sources, shares, strict=True)
     ]
-    return np.maximum(counts, 1) / len(parts) ** _SHARING, choose_lines(
-        cover, allowed, weighting
-    ) if bounded else []
-
-
-def _within_memory(sampler: Sampler, counts: np.ndarray) -> np.ndarray:
-    work = counts @ [part.source.work for part in sampler.parts]
-    return np.asarray(counts * min(sampler.sample_budget.room / work, 1))
+    lines = choose_lines(cover, allowed, weighting) if bounded else []
+    return np.maximum(counts, 1) / len(parts) ** _SHARING, lines
 
 
 def _is_loose(sampler: Sampler, sample: Sample, priced: PricedCover) -> bool:
-    """Whether chance leaves a wide gap above the bound, and the usual work has room for rows to close it."""
-    if (
-        _GROWTH * (sample.counts @ [part.source.work for part in sampler.parts])
-        > sampler.sample_budget.base_work
-        or sampler.scorer.is_exact
-    ):
+    """Whether chance leaves a wide margin above the bound, and the usual work has room for samples to narrow it."""
+    if _GROWTH * sample.work(sample.counts) > sampler.sample_budget.base_work or sampler.scorer.is_exact:
         return False
     value = sampler.weighting.by_cell(sampler.weighting.total)
     allowance = sample.limit(priced.bound, value, RISK) - sample.unseen(value) - priced.bound
     return allowance > _WIDE_GAP * sampler.sample_budget.tolerance * priced.bound
 
 
+def points_and_errors(estimate: Estimate) -> tuple[np.ndarray, np.ndarray]:
+    """`[sets, 2]` each, on the host: spread and fairness, and their standard errors, which are 0 if they are exact."""
+    scores = estimate.scores
+    points = on_host(scores.points)
+    if scores.spread_error is None or scores.fairness_error is None:
+        return points, 0 * points
+    return points, on_host(torch.stack([scores.spread_error, scores.fairness_error], -1))
+
+
 def _optimism(found: Found, estimate: Estimate) -> float:
-    """By what part the widest spread or the front's area is lower afresh than it seemed, beyond that score's noise."""
-    scores = estimate.scores.map(torch.Tensor.cpu)
-    points = scores.points
-    if scores.spread_error is not None and scores.fairness_error is not None:
-        points = points + 2 * torch.stack([scores.spread_error, scores.fairness_error], -1)
+    """By what share the widest spread or the hypervolume is lower afresh than it seemed, beyond two standard errors."""
+    points, errors = points_and_errors(estimate)
+    points = points + 2 * errors
     # An area is a product of two scores, so its root is what compares with one.
     pairs = (
         (float(points[:, 0].max()), found.front.points[0, 0]),
-        (float(hypervolume(points)) ** 0.5, found.front.hypervolume() ** 0.5),
+        (float(hypervolume(torch.from_numpy(points))) ** 0.5, found.front.hypervolume() ** 0.5),
     )
     return max(1 - fresh / seemed if seemed else 0.0 for fresh, seemed in pairs)
 
 
 def make_run(sampler: Sampler, found: Found, estimate: Estimate) -> tuple[Run, list[np.ndarray]]:
-    """Of the sets that are still on the front when scored afresh; and those sets."""
-    rr_sets, points = ranged_front(sampler, found.sets, estimate)
+    """The run of those sets that are still on the front when scored afresh; and those sets."""
+    places, points = ranged_front(sampler, found.sets, estimate)
     seemed = found.front.hypervolume()
     run = Run(
         number=0,
         front=points,
-        hypervolume=float(hypervolume(estimate.scores.points.cpu()[rr_sets])),
+        hypervolume=float(hypervolume(estimate.scores.points.cpu()[places])),
         search_hypervolume=seemed,
         evaluations=found.evaluations,
         spread_bound=None,
@@ -205,12 +192,13 @@ def make_run(sampler: Sampler, found: Found, estimate: Estimate) -> tuple[Run, l
         search_reach=tuple(map(tuple, found.front.reach.tolist())),
         planned=True,
     )
-    return run, [found.sets[place] for place in rr_sets]
+    return run, [found.sets[place] for place in places]
 
 
 def _smaller_plans(
     sampler: Sampler, sample: Sample, priced: PricedCover, run: Run, key: np.ndarray
 ) -> tuple[Step, ...]:
+    """The curve: the two ends of the front at each smaller size or budget, searched for on the same cover."""
     asked = sampler.problem.constraints
     steps = []
     for k, budget, allowed in smaller_rules(asked, priced.allowed):
@@ -225,7 +213,7 @@ def _smaller_plans(
 
 
 def smaller_rules(asked: Constraints, whole: Allowed) -> Iterator[tuple[int | None, float | None, Allowed]]:
-    """The k, the budget and the rules of each step of a curve that can be met."""
+    """Yield the k, the budget and the feasible set of each step of the curve that has a feasible seed set."""
     limits: list[tuple[int | None, float | None]]
     if asked.budget is None:
         sizes = {-(-whole.most * step // _CURVE_STEPS) for step in range(1, _CURVE_STEPS)} - {whole.most}
@@ -239,12 +227,23 @@ def smaller_rules(asked: Constraints, whole: Allowed) -> Iterator[tuple[int | No
 
 
 def notes_on(
-    sampler: Sampler, run: Run, estimate: Estimate, optimism: float, stopped_at: int, by_chance: float = 0
+    sample_budget: SampleBudget,
+    run: Run,
+    estimate: Estimate,
+    optimism: float = 0,
+    stopped_at: int = 0,
+    by_chance: float = 0,
 ) -> tuple[str, ...]:
-    """`by_chance` is the part of the certified share that sampling costs."""
-    tolerance = sampler.sample_budget.tolerance
+    """What the user should be told about the quality of a plan.
+
+    Args:
+        optimism: by what share the front scored less afresh than it seemed to.
+        stopped_at: the samples at which the memory stopped the sampling, or 0 if it did not.
+        by_chance: how much of the certified share is lost to sampling error.
+    """
+    tolerance = sample_budget.tolerance
     notes = []
-    if sampler.sample_budget.memory.ran_out:
+    if sample_budget.memory.ran_out:
         cause = "Memory ran out, which"
         cure = "Free some, or use a machine that has more."
     else:
@@ -252,10 +251,10 @@ def notes_on(
         cure = "Raise --memory-budget."
     if stopped_at:
         notes.append(f"{cause} stopped the sampling early, at {stopped_at:,} samples. {cure}")
+    elif tolerance / 2 >= LEAST_TOLERANCE:
+        cure = f"Try --tolerance {tolerance / 2:g}, which draws more samples."
     else:
-        cure = f"Try --tolerance {tolerance / 2:g}, which draws more samples." * (
-            tolerance / 2 >= LEAST_TOLERANCE
-        )
+        cure = ""
     if optimism > tolerance:
         notes.append(f"The front scored {optimism:.1%} less afresh than on the samples that chose it. {cure}")
     if estimate.noise() > tolerance:

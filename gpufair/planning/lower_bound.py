@@ -1,4 +1,4 @@
-"""A lower confidence limit on what one chosen set earns."""
+"""A lower confidence bound on the reach of one chosen seed set."""
 
 import math
 
@@ -12,31 +12,37 @@ from gpufair.sampling.reverse import Roots
 from gpufair.sampling.sample_budget import WORK_OF_AN_RR_SET
 from gpufair.sampling.source import BATCH_WORK, FEWEST_BATCHES
 
-# The floor is then within the tolerance, also where nearly all are reached.
+# The set should cover so many RR sets, times the share that it misses, over the tolerance squared. The bound is then
+# within the tolerance.
 _COVERED_RR_SETS = 20
-_LEAST_MISSED = 0.05
-_TRIAL_SEARCHES = 256  # They tell what one costs. No floor has fewer.
-# Past so many walks and this part of a plan's work, more would add only tenths of a per cent to the certified share.
+_LEAST_MISSED = 0.05  # That share counts as at least this, where nearly everyone is reached.
+_TRIAL_SEARCHES = 256  # They tell what one search costs. No bound rests on fewer.
+# Past so many searches and this share of a plan's work, more would add only tenths of a per cent to the certified
+# share.
 _ENOUGH_SEARCHES = 5000
 _WORK_SHARE = 1 / 3
-_CASCADES = 50  # Over the tolerance. Even a reach that never varies loses about 8 parts in so many.
+_CASCADES = 50  # So many over the tolerance. Of n cascades, even a reach that never varies loses about 8 / n.
 
 
 def lower_confidence_bound(
     part: PartSampler, seeds: np.ndarray, key: np.ndarray, spread: float, risk: float
 ) -> float:
-    """From fresh walks that stop at their first seed; or, where draws are dear, from whole cascades."""
+    """A reach that `seeds` have in expectation, but for a chance of `risk`. `spread` is about what they have.
+
+    It comes from fresh reverse searches that stop at their first seed. A model without kernels runs forward cascades.
+    """
     problem = part.problem
     sample_budget = part.sample_budget
-    nodes = part.problem.network.num_nodes
+    nodes = problem.network.num_nodes
     if not part.process.has_kernels:
         singly = [range(sample, sample + 1) for sample in range(round(_CASCADES / sample_budget.tolerance))]
         return lower_limit_of_mean(part.part.trace(seeds[None], key, singly, np.zeros(nodes)).ravel(), risk)
     held = np.zeros(nodes, bool)
-    roots = Roots.of(problem, np.ones(len(problem.cell_worth)))
     held[seeds] = True
+    roots = Roots.of(problem, np.ones(len(problem.cell_worth)))
 
     def searches(number: int, count: int) -> tuple[int, int]:
+        """How many of `count` searches find a seed, and the nodes that they visit."""
         searched = part.reverse_search(*roots.draw(derive(key, number), count), nodes, held)
         return int(searched.truncated.sum()), int(searched.starts[-1])
 

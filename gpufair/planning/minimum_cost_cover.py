@@ -1,4 +1,4 @@
-"""Under a budget: the cheapest team that meets the very rows that a given one does, which is a set cover."""
+"""Under a budget, finds the cheapest seed set that covers the very RR sets that a given one does: a set cover."""
 
 from dataclasses import replace
 from typing import TYPE_CHECKING
@@ -14,14 +14,16 @@ from gpufair.sampling.sampler import Sampler
 if TYPE_CHECKING:
     from scipy.sparse import csc_array
 
-_MOST_ENTRIES = 50_000  # That outsiders bring to a set cover, cheapest first. It is then solved in a moment.
-_FOR_A_MEMBER = 1e-4  # Of the greatest cost, so that even someone who is free does not stay for nothing.
+# Outsiders join a set cover, cheapest first, until they bring so many entries. It is then solved in a moment.
+_MOST_ENTRIES = 50_000
+# Each seed is charged this share of the greatest cost, so that one who is free does not stay for nothing.
+_FOR_A_MEMBER = 1e-4
 
 
 def with_cheaper_equals(
     sampler: Sampler, sample: Sample, priced: PricedCover, sets: list[np.ndarray]
 ) -> list[np.ndarray]:
-    """`sets`, after any cheaper ones that do as well on the sample. Fresh scores must decide between them."""
+    """The `sets`, after any cheaper ones that do as well on the sample. Fresh scores must decide between them."""
     if priced.allowed.budget == np.inf:
         return sets
     whole = sampler.problem.allowed
@@ -29,7 +31,7 @@ def with_cheaper_equals(
     members = interleaved(whole.required, [np.unique(np.concatenate(sets))])
     if len(members) > MOST_CANDIDATES:
         return sets
-    # An outsider is of use only if it meets no new row, and few pass that test even against all the sets together.
+    # An outsider is of use only if it covers no new RR set. Few pass that test even against all the sets together.
     some_rr_sets = screening_sample(sampler.problem, sample).plain_rr_sets
     cover = some_rr_sets.cover(members)
     gains = some_rr_sets.prices(
@@ -38,7 +40,7 @@ def with_cheaper_equals(
     nodes = interleaved(members, [priced.cover.nodes[gains[priced.cover.nodes] == 0]])[:MOST_CANDIDATES]
     holds = sample.plain_rr_sets.cover(nodes).matrix(weighting.total)
     allowed = whole.among(nodes).within(priced.allowed.most, priced.allowed.budget)
-    # Someone who has a row alone cannot be spared. Unless cascades reach nearly everyone, that is every member.
+    # A seed who is alone in an RR set cannot be spared. Unless cascades reach nearly everyone, that is every seed.
     is_needed = holds.T @ (holds.sum(1) == 1) > 0
     is_needed[allowed.required] = True
     cheaper = []
@@ -54,7 +56,10 @@ def with_cheaper_equals(
 def _cheapest_cover(
     holds: "csc_array", allowed: Allowed, seeds: np.ndarray, kept: np.ndarray
 ) -> np.ndarray | None:
-    """`holds` is `[rows, candidates]`. The set has all of `kept`, and meets no other rows than `seeds` do."""
+    """The cheapest feasible set that has all of `kept` and covers just what `seeds` do, or None if none is found.
+
+    `holds` is the incidence matrix, `[rr_sets, candidates]`.
+    """
     is_covered = holds[:, seeds].sum(1) > 0
     spare = np.setdiff1d(seeds, kept)
     adds_nothing = holds.T @ ~is_covered == 0

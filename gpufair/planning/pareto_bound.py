@@ -1,7 +1,8 @@
-"""A bound on the whole front, for maximin and welfare.
+"""An upper bound on the whole Pareto front, for maximin and welfare.
 
 Both are concave in the groups' coverage and grow in proportion to it, so each lies below a weighted sum of coverage.
-Any weighted sum of that and the spread is again a covering problem, and its bound is a line that no set crosses.
+A weighted sum of that and the spread is again a maximum coverage problem. Its bound is a line in the plane of spread
+and fairness that no feasible seed set crosses.
 """
 
 from typing import NamedTuple
@@ -13,14 +14,15 @@ from gpufair.covering.targets import greedy_sets, greedy_target
 from gpufair.problem.allowed import Allowed
 from gpufair.scoring.weighting import Weighting
 
-_SPREAD_WEIGHTS = (0.0, 0.6)  # With the bound on spread itself, three lines leave little of a corner.
-_REPLIES = 12
+# One line for each. With the bound on spread itself, that leaves little of a corner.
+_SPREAD_WEIGHTS = (0.0, 0.6)
+_REPLIES = 12  # The turns of fictitious play that choose each line's weights.
 _NEARLY_MAXIMIN = 24  # The aversion whose gradient stands in for maximin's.
-_CORNERS = 16  # In a slanted stretch of the Pareto bound.
+_CORNERS = 16  # A slanted stretch of the bound is reported as a staircase of so many steps.
 
 
 class Line(NamedTuple):
-    """`on_spread * spread + (1 - on_spread) * fairness` is at most a set's reach weighed by `value` `[columns]`."""
+    """Weights `value` `[columns]` on reach whose sum is at least `on_spread * spread + (1 - on_spread) * fairness`."""
 
     on_spread: float
     value: np.ndarray
@@ -31,7 +33,10 @@ def has_pareto_bound(weighting: Weighting) -> bool:
 
 
 def _above_fairness(weighting: Weighting, coverage: np.ndarray) -> np.ndarray:
-    """`[columns]`: weights on coverage whose sum is never below the fairness, and near it at `coverage` above 0."""
+    """`[columns]`, weights on coverage whose sum is never below the fairness, and is near it at `coverage`.
+
+    Every group's `coverage` must be above 0.
+    """
     alpha = weighting.objective.notion.alpha
     counted = weighting.due > 0
     found = []
@@ -52,29 +57,26 @@ def _above_fairness(weighting: Weighting, coverage: np.ndarray) -> np.ndarray:
 
 
 def choose_lines(cover: Cover, allowed: Allowed, weighting: Weighting) -> list[Line]:
-    """By fictitious play: greedy replies to the weights at the mean of its replies so far. The lowest are kept.
+    """Choose lines that lie close to the front, by fictitious play.
 
-    The rows of `cover` must not be those that bound the lines, since a limit holds only for weights fixed beforehand.
+    Greedy replies to the weights at the mean of its replies so far, and the lowest lines are kept. The RR sets of
+    `cover` must not be those that bound the lines, since a confidence bound holds only for weights fixed beforehand.
     """
     sizes = weighting.sizes.clip(1e-300)
     fair = greedy_target(weighting, weighting.evenly, _NEARLY_MAXIMIN)
     mean = np.tile(greedy_sets(cover, allowed, [fair])[1], (len(_SPREAD_WEIGHTS), 1))
     lowest: dict[float, tuple[float, Line]] = {}
+
+    def line_at(on_spread: float, reach: np.ndarray) -> Line:
+        on_fairness = weighting.by_coverage(_above_fairness(weighting, (reach + fair.head_start) / sizes))
+        return Line(on_spread, on_spread * weighting.total / weighting.whole + (1 - on_spread) * on_fairness)
+
     for turn in range(_REPLIES):
-        lines = [
-            Line(
-                w,
-                w * weighting.total / weighting.whole
-                + (1 - w)
-                * weighting.by_coverage(_above_fairness(weighting, (own + fair.head_start) / sizes)),
-            )
-            for w, own in zip(_SPREAD_WEIGHTS, mean, strict=True)
-        ]
+        lines = list(map(line_at, _SPREAD_WEIGHTS, mean))
         reach = cover.greedy(allowed, [greedy_target(weighting, line.value) for line in lines])[1]
         for line, own in zip(lines, reach, strict=True):
-            if (height := float(line.value @ (own + weighting.base))) < lowest.get(line.on_spread, (np.inf,))[
-                0
-            ]:
+            height = float(line.value @ (own + weighting.base))
+            if not turn or height < lowest[line.on_spread][0]:
                 lowest[line.on_spread] = height, line
         mean += (reach - mean) / (turn + 4)
     return [line for _, line in lowest.values()]
@@ -83,7 +85,10 @@ def choose_lines(cover: Cover, allowed: Allowed, weighting: Weighting) -> list[L
 def pareto_bound(
     spread_bound: float, lines: list[Line], heights: list[float]
 ) -> tuple[tuple[float, float], ...]:
-    """The outer corners of steps along the lowest of the lines, by falling spread. One dominates any set below them."""
+    """The outer corners of a staircase along the lowest of the lines, by falling spread.
+
+    `heights` has each line's upper bound. A seed set below all the lines is dominated by one of the corners.
+    """
     on_spread = np.array([line.on_spread for line in lines])
     tops = np.array(heights)
     level = min(tops[on_spread == 0].min(), 1.0)

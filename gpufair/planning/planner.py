@@ -1,4 +1,4 @@
-"""The planner, as a task that commands and experiments can run."""
+"""The planner as an object that `plan`, the commands and experiments all run."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
@@ -9,10 +9,10 @@ import numpy as np
 import torch
 
 from gpufair.errors import one_of
-from gpufair.kernels.devices import Hardware
+from gpufair.kernels.devices import Hardware, on_host
 from gpufair.kernels.draws import derive
 from gpufair.planning.forward import forward_front
-from gpufair.planning.loop import Finish, Plan, Watch, find_front, make_run
+from gpufair.planning.loop import Finish, Plan, Watch, find_front, make_run, unwatched
 from gpufair.planning.replanning import Previous, replanned_run
 from gpufair.planning.search.front import Front
 from gpufair.planning.searching import Found
@@ -25,22 +25,26 @@ from gpufair.sampling.sampler import Sampler
 from gpufair.scoring.scorer import Scorer
 from gpufair.waiting import clock
 
-_REPLANNING = 99  # The child of a run's key, past those that a plan uses.
+_REPLANNING = 99  # Replanning draws from this child of a run's key, which is past those that a plan uses.
 _HURRY = 10  # After an interrupt, scores get so many times the tolerance.
 
 
 @dataclass(frozen=True)
 class PlanSettings:
-    """What an experiment may set, as it does for an optimiser."""
+    """The planner's settings, which an experiment may set as it does an optimiser's."""
 
     tolerance: float = USUAL_TOLERANCE
 
 
 @dataclass(frozen=True)
 class Planner:
-    """The planner made ready for a problem. With `salvage`, Ctrl-C gives the best front so far.
+    """The planner, made ready for one problem.
 
-    With a `previous` team, it recommends one that differs little from that.
+    Attributes:
+        settings: what a result records of the problem and the planner.
+        curve: whether to plan for smaller sizes or budgets too.
+        salvage: whether Ctrl-C gives the best front so far.
+        previous: an earlier choice. The recommended seed set then differs little from it.
     """
 
     sampler: Sampler
@@ -54,13 +58,9 @@ class Planner:
         return self.sampler.scorer
 
     def solve(
-        self,
-        runs: int = 1,
-        first_run: int = 0,
-        certify: bool = True,
-        progress: Progress | None = None,
+        self, runs: int = 1, first_run: int = 0, certify: bool = True, progress: Progress | None = None
     ) -> Solution:
-        """As `optimisers.wave.solve`. The reach behind the search's own estimates is always kept."""
+        """Make so many independent plans, numbered from `first_run`. With `certify`, each gets its guarantees."""
         keys = run_keys(self.settings["seed"], "plan", runs, first_run)
         started = clock()
         plans = list[Plan]()
@@ -77,9 +77,9 @@ class Planner:
                 try:
                     watch(0, [])
                     finish = self.previous and partial(
-                        replanned_run, self.sampler, self.previous, _unwatched, derive(key, _REPLANNING)
+                        replanned_run, self.sampler, self.previous, _plan, derive(key, _REPLANNING)
                     )
-                    work = partial(_front, self.sampler, key, watch, certify, self.curve, finish)
+                    work = partial(_plan, self.sampler, key, watch, certify, self.curve, finish)
                     plans.append(self.sampler.within_budget(work))
                 except KeyboardInterrupt:
                     if not self.salvage:
@@ -97,13 +97,12 @@ class Planner:
             curve=last.curve,
         )
 
-    def _places(self) -> dict[str, Any]:
-        """Where each part really ran. A Triton kernel that fails its check gives way, so this is known only now."""
+    def _places(self) -> dict[str, object]:
+        """The record of where each step ran. It is known only afterwards: a Triton kernel may fail its check."""
         backend = self.scorer.backend
-        parts = self.sampler.parts
         rr_sets = search = "cpu numba"
         if self.sampler.is_submodular:
-            rr_sets = " and ".join(dict.fromkeys(part.source.place for part in parts))
+            rr_sets = " and ".join(dict.fromkeys(part.source.place for part in self.sampler.parts))
             if self.scorer.in_tensors and self.scorer.is_exact:
                 search += f" and {backend.device} torch"  # For the closed form.
         elif self.scorer.in_tensors and not self.scorer.process.has_kernels:
@@ -111,13 +110,11 @@ class Planner:
         return {"backend": backend.name, "ran_on": {"rows": rr_sets, "search": search, "bound": search}}
 
     def _salvaged(self, sets: list[np.ndarray], key: np.ndarray) -> Plan:
-        """What the search had, or else the nodes of highest degree."""
+        """A plan from the `sets` that an interrupted search had found, or else from the nodes of highest degree."""
         sets = sets or [self.scorer.baseline("top degree")]
         estimate = self.sampler.loosened(_HURRY).estimate(sets, key)
         seemed = Front(
-            np.zeros((len(sets), 0)),
-            estimate.scores.points.cpu().numpy(),
-            estimate.scores.reach.cpu().numpy(),
+            np.zeros((len(sets), 0)), on_host(estimate.scores.points), on_host(estimate.scores.reach)
         )
         run, _ = make_run(self.sampler, Found(sets, seemed.thinned(), len(sets), 1), estimate)
         return Plan(
@@ -128,20 +125,23 @@ class Planner:
         )
 
 
-def _front(
-    sampler: Sampler, key: np.ndarray, watch: Watch, certify: bool, curve: bool, finish: Finish | None
+def _plan(
+    sampler: Sampler,
+    key: np.ndarray,
+    watch: Watch = unwatched,
+    certify: bool = False,
+    curve: bool = False,
+    finish: Finish | None = None,
 ) -> Plan:
+    """One plan, by the method that the model allows."""
+    finish = finish or partial(make_run, sampler)
     if sampler.is_submodular:
-        return find_front(sampler, key, watch, certify, curve, finish)
-    return forward_front(sampler, key, watch, curve, finish)
-
-
-def _unwatched(sampler: Sampler, key: np.ndarray) -> Plan:
-    return _front(sampler, key, lambda *_: None, False, False, None)
+        return find_front(sampler, key, finish, watch, certify, curve)
+    return forward_front(sampler, key, finish, watch, curve)
 
 
 def make_planner(problem: Problem, options: Mapping[str, Any], seed: int, hardware: Hardware) -> Planner:
-    """`options` are the fields of `PlanSettings`."""
+    """A `Planner` for the problem. `options` may set the fields of `PlanSettings`."""
     for name in options:
         one_of("setting of plan", name, [known.name for known in fields(PlanSettings)])
     problem.check_searchable()

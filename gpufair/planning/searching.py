@@ -1,4 +1,4 @@
-"""Setting the search going: on which oracle, with which mover, from which sets and for how long."""
+"""Sets the local search going: it chooses the oracle, the move generator, the starts and the number of rounds."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -8,6 +8,7 @@ import numpy as np
 from gpufair.covering.cover import ReachOracle
 from gpufair.kernels.cpu.compile import compile_aside
 from gpufair.kernels.cpu.threads import thread_count
+from gpufair.network.network import Network
 from gpufair.planning.candidates import PricedCover, interleaved
 from gpufair.planning.certificate import Certifier
 from gpufair.planning.search.exact import ClosedForm
@@ -22,22 +23,31 @@ from gpufair.problem.ranking import highest, rank_within_kind
 from gpufair.problem.rules import Rules
 from gpufair.sampling.sampler import Sampler
 
-# Past this size, a round on the closed form costs more than it gains over one on rows. Torch's costs more than numba's.
+# Past this size of network, a round on the closed form costs more than it gains over one on RR sets.
 MOST_EXACT_SIZE = 500_000
-_MOST_EXACT_SIZE_IN_TORCH = 200_000
-# At the usual tolerance. On rows, the last small gains would be noise.
+_MOST_EXACT_SIZE_IN_TORCH = 200_000  # The closed form costs more in torch than in numba.
+# The least rounds at the usual tolerance. On RR sets there are fewer, since the last small gains would be noise.
 _ROUNDS = 14
 _EXACT_ROUNDS = 18
-_SEEDS_FOR_A_ROUND = 10  # A round moves a few seeds, so large teams take more: up to so many times as many.
-_MOST_GROWTH = 2.5
-_LONGEST = 5  # Times the least number of rounds.
-# Of the tolerance: a gain below this ends the search.
-_SLACK = 1 / 6
+_SEEDS_FOR_A_ROUND = 10  # A round moves only a few seeds, so there is one more for each so many seeds,
+_MOST_GROWTH = 2.5  # up to so many times the rounds.
+_LONGEST = 5  # A search that keeps gaining ends after so many times its least rounds.
+_SLACK = 1 / 6  # A gain of less than this share of the tolerance ends the search.
 _EXACT_SLACK = 1 / 30
+# A weak start's degree is up to this share of the nodes below the highest.
+_WEAKENINGS = 0, 0.1, 0.3, 1
+_FEWER_WEAKENINGS = 0, 0.3  # Under a budget or quotas, where each start is dear to make.
 
 
 class Found(NamedTuple):
-    """`sets` has node indices, by falling spread. `front` has their scores as the search saw them."""
+    """What a search has found so far.
+
+    Attributes:
+        sets: seed sets of node indices, by falling spread.
+        front: their scores, as the search saw them.
+        evaluations: how many seed sets it has scored.
+        progress: about what share of it is done.
+    """
 
     sets: list[np.ndarray]
     front: Front
@@ -46,33 +56,29 @@ class Found(NamedTuple):
 
 
 def search(sampler: Sampler, priced: PricedCover, seed: int, precision: float) -> Iterator[Found]:
-    """The front after each round. `priced.allowed` may be for a smaller plan than the sampler's."""
+    """Run the local search, and yield what it has found after each round.
+
+    `priced.allowed` may be for a smaller plan than the sampler's. The rounds grow with the `precision`.
+    """
     oracle: ReachOracle = priced.cover
     allowed = priced.allowed
     starts = priced.starts
-    size = sampler.sample_budget.size
+    notion = sampler.problem.notion
+    is_equity = notion.equity_weight is not None
     most_exact = _MOST_EXACT_SIZE_IN_TORCH if sampler.scorer.in_tensors else MOST_EXACT_SIZE
     rounds = _ROUNDS
     slack = _SLACK
-    if sampler.scorer.is_exact and len(sampler.parts) == 1 and size <= most_exact:
+    if sampler.scorer.is_exact and len(sampler.parts) == 1 and sampler.sample_budget.size <= most_exact:
         oracle, allowed, starts = _on_closed_form(sampler, priced)
         rounds = _EXACT_ROUNDS
         slack = _EXACT_SLACK
-    if sampler.problem.notion.equity_weight is not None or callable(sampler.problem.notion.fairness):
-        starts = starts + _weak_starts(sampler, oracle.nodes, allowed, seed)
+    if is_equity or callable(notion.fairness):
+        starts = starts + _weak_starts(sampler.problem.network, oracle.nodes, allowed, seed)
     least = max(
         round(min(precision, 2) * min(rounds + allowed.most / _SEEDS_FOR_A_ROUND, _MOST_GROWTH * rounds)), 1
     )
-    climb = ParetoLocalSearch(
-        oracle,
-        make_move_generator(sampler, allowed),
-        sampler.scorer.host_objective,
-        allowed,
-        starts[:CLIMBERS],
-        seed,
-    )
+    climb = make_local_search(sampler, oracle, allowed, starts[:CLIMBERS], seed)
     tolerance = sampler.sample_budget.tolerance
-    is_equity = sampler.problem.notion.equity_weight is not None
     # Equity's fair end needs no long search. The wide end needs none once the bound shows that little is left.
     proved = (1 - tolerance) * priced.bound / sampler.weighting.whole
     enough = proved if is_equity and oracle is priced.cover else np.inf
@@ -82,16 +88,18 @@ def search(sampler: Sampler, priced: PricedCover, seed: int, precision: float) -
 
 
 def _moves_in_kernels(sampler: Sampler) -> bool:
+    """Whether the CPU kernels can generate the moves. They cannot call a user's own fairness function."""
     return not callable(sampler.problem.notion.fairness)
 
 
 def start_warm_up(sampler: Sampler) -> None:
-    """On a first run, a spare core compiles the moves while the rows are drawn. It saves a third of that run."""
+    """On a first run, let a spare core compile the moves while RR sets are drawn. That saves a third of the run."""
     if _moves_in_kernels(sampler) and thread_count() > 1:
         compile_aside(propose, "gpufair.planning.search.warm_up")
 
 
 def make_move_generator(sampler: Sampler, allowed: Allowed) -> MoveGenerator:
+    """The move generator that suits the fairness metric."""
     objective = sampler.scorer.host_objective
     surrogate = Surrogate.of(objective, sampler.problem.network)
     rules = Rules.of(allowed)
@@ -102,8 +110,19 @@ def make_move_generator(sampler: Sampler, allowed: Allowed) -> MoveGenerator:
     return TensorMoveGenerator(objective, surrogate, rules, sampler.sample_budget.memory.bytes)
 
 
+def make_local_search(
+    sampler: Sampler, oracle: ReachOracle, allowed: Allowed, starts: list[np.ndarray], seed: int
+) -> ParetoLocalSearch:
+    """A local search for the sampler's objective. `allowed` and `starts` are in places among the oracle's nodes."""
+    move_generator = make_move_generator(sampler, allowed)
+    return ParetoLocalSearch(oracle, move_generator, sampler.scorer.host_objective, allowed, starts, seed)
+
+
 def _on_closed_form(sampler: Sampler, priced: PricedCover) -> tuple[ReachOracle, Allowed, list[np.ndarray]]:
-    """Every node is a candidate here. They are ranked by their exact reach alone, overall and within their cell."""
+    """The closed form as an oracle, with the feasible set and the starts in places among its nodes.
+
+    Every eligible node is a candidate here. They are ranked by their exact reach alone, overall and within their cell.
+    """
     whole = sampler.problem.allowed
     old = priced.cover.nodes
     alone = Certifier(sampler.scorer, whole).at_required[1]
@@ -124,20 +143,17 @@ def _on_closed_form(sampler: Sampler, priced: PricedCover) -> tuple[ReachOracle,
     )
 
 
-def _weak_starts(sampler: Sampler, nodes: np.ndarray, allowed: Allowed, seed: int) -> list[np.ndarray]:
-    """Ever weaker nodes, shared among the cells by size: even shares are often easiest to have with no hub."""
-    network = sampler.problem.network
+def _weak_starts(network: Network, nodes: np.ndarray, allowed: Allowed, seed: int) -> list[np.ndarray]:
+    """Seed sets of ever weaker nodes, shared among the cells by size. Even shares are often easiest with no hub."""
+    candidates = nodes[allowed.candidates]
+    if not len(candidates):
+        return []
     random = np.random.default_rng(seed)
+    degrees = network.arcs.degrees()[candidates]
+    cells = network.cells[candidates]
     starts = []
-    degrees = network.arcs.degrees()[nodes[allowed.candidates]]
-    cells = network.cells[nodes[allowed.candidates]]
-    for weakening in ((0, 0.1, 0.3, 1) if allowed.is_simple else (0, 0.3)) if len(cells) else ():
+    for weakening in _WEAKENINGS if allowed.is_simple else _FEWER_WEAKENINGS:
         level = np.quantile(degrees, 1 - weakening * random.random())
-        starts.append(
-            best_set(
-                allowed,
-                network.partition.cell_sizes[cells]
-                / (rank_within_kind(-np.abs(degrees - level), cells) + 0.5),
-            )
-        )
+        ranks = rank_within_kind(-np.abs(degrees - level), cells)
+        starts.append(best_set(allowed, network.partition.cell_sizes[cells] / (ranks + 0.5)))
     return starts

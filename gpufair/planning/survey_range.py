@@ -1,4 +1,4 @@
-"""With a partial survey: the range in which a team's spread on the true network lies, nine times in ten."""
+"""For a partial survey, finds the range in which a seed set's spread on the true network lies nine times in ten."""
 
 import math
 from collections.abc import Sequence
@@ -10,18 +10,17 @@ import torch
 from gpufair.kernels.draws import root_key
 from gpufair.problem.runs import Point, Solution
 from gpufair.sampling.sampler import Sampler
-from gpufair.scoring.estimating import Estimate, error_batches
+from gpufair.scoring.estimating import Estimate
 from gpufair.scoring.points import front
 from gpufair.scoring.scorer import Scorer
 from gpufair.scoring.seeds import Sets, padded
 
-_NINE_IN_TEN = 1.645  # Standard deviations.
-# All guesses share the faults of the method, which their scatter cannot show. On real networks, those have come to
-# about this part of the geometric mean of a team's spread and of what the guessed ties add to it.
+_NINE_IN_TEN = 1.645  # A normal variable lies within so many standard deviations nine times in ten.
+# All guessed networks share the faults of the method, which their scatter cannot show. On real networks, those have
+# come to about this share of the geometric mean of a seed set's spread and of what the guessed ties add to it.
 _SHARED_ERROR = 0.08
-# Of a plan's; and the fewest and the most on each guess.
-_WORK = 1 / 8
-_SAMPLES = (2, 200)
+_WORK = 1 / 8  # The ranges take this share of a plan's work.
+_SAMPLES = 1, 100  # The fewest and the most in each of the two halves of a guessed network's samples.
 
 
 def with_ranges(sampler: Sampler, points: Sequence[Point]) -> list[Point]:
@@ -34,11 +33,10 @@ def with_ranges(sampler: Sampler, points: Sequence[Point]) -> list[Point]:
     seeds = padded(sets)
     slots = np.zeros(scorer.network.num_nodes)
     whole = scorer.weighting.whole
-    each = (count + 1) * sampler.cascade_work(len(sets))
-    batches = error_batches(int(np.clip(_WORK * sampler.forward_work / each, *_SAMPLES)) // 2 * 2, 2)
+    batches = sampler.cascade_batches(len(sets), _WORK * sampler.forward_work / (count + 1), 2, _SAMPLES)
 
     def reach(at: int) -> np.ndarray:
-        """`[2, sets]`, on two halves of the samples. Network 0 has only the seen ties."""
+        """`[2, sets]`, the spread on one network, on each half of the samples. Network 0 has only the seen ties."""
         alone = (
             p.with_process(p.process.on_only((p.process.ranges, *p.process.guesses)[at]))
             for p in scorer.parts
@@ -61,7 +59,7 @@ def with_ranges(sampler: Sampler, points: Sequence[Point]) -> list[Point]:
 
 
 def ranged_front(sampler: Sampler, sets: Sets, estimate: Estimate) -> tuple[list[int], tuple[Point, ...]]:
-    """`front`, with the ranges."""
+    """The places of the `sets` that are on the front by their `estimate`, and their points with ranges."""
     places, points = front(sampler.scorer, sets, estimate)
     return places, tuple(with_ranges(sampler, points))
 

@@ -1,44 +1,37 @@
-"""The widest set that a short search finds, and with it the weights on the values of a range of p."""
+"""Weighs the values of a range of p, each by the widest spread that a short search finds at it."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from gpufair.covering.targets import greedy_sets, greedy_target
+from gpufair.covering.targets import greedy_sets, spread_target
 from gpufair.kernels.devices import Hardware, choose
 from gpufair.kernels.draws import derive, root_key
 from gpufair.planning.candidates import widest_cover
 from gpufair.planning.forward import widest_forward
-from gpufair.planning.search.local_search import ParetoLocalSearch
-from gpufair.planning.searching import make_move_generator, start_warm_up
+from gpufair.planning.searching import make_local_search, start_warm_up
 from gpufair.problem.problem import Problem
 from gpufair.sampling.sample_budget import USUAL_TOLERANCE
 from gpufair.sampling.sampler import Sampler
 
-_BEST_WORK = 1 / 8  # Of a plan's, to find the best spread at one value of a range.
+_BEST_WORK = 1 / 8  # The share of a plan's work that goes to finding the widest spread at one value.
 
 
 def widest_found(sampler: Sampler, key: np.ndarray, work: float) -> np.ndarray:
-    """By greedy and a short search, on the guide's rows for so much work. No bound backs it."""
+    """The widest seed set that greedy and a short search find, on so much `work` of the guide's RR sets."""
     guide = sampler.guide
     start_warm_up(guide)
-    rr_sets = guide.sample_of(key, work).hedged_rr_sets
     weighting = guide.weighting
-    cover = widest_cover(rr_sets, weighting)
+    cover = widest_cover(guide.sample_of(key, work).hedged_rr_sets, weighting)
     allowed = guide.problem.allowed.among(cover.nodes)
-    targets = [
-        greedy_target(weighting, weighting.total, by_cost=by_cost)
-        for by_cost in {False, allowed.budget < np.inf}
-    ]
+    targets = [spread_target(weighting, by_cost) for by_cost in {False, allowed.budget < np.inf}]
     starts = greedy_sets(cover, allowed, targets)[0]
-    climb = ParetoLocalSearch(
-        cover, make_move_generator(guide, allowed), guide.scorer.host_objective, allowed, starts, int(key[0])
-    )
+    climb = make_local_search(guide, cover, allowed, starts, int(key[0]))
     return np.sort(cover.nodes[climb.widest()])
 
 
 def planning_sampler(problem: Problem, tolerance: float, hardware: Hardware) -> Sampler:
-    """`Sampler.of`, with a range weighed. The weights depend on no seed, so the problem is one for all."""
+    """A sampler whose problem has its range of p weighed. The weights use a fixed key, so all runs share them."""
     sampler = Sampler.of(problem, tolerance, hardware)
     if not problem.needs_weights:
         return sampler
@@ -61,7 +54,7 @@ def _best_spreads(sampler: Sampler) -> tuple[float, ...]:
             for single, seed_set in zip(singles, seed_sets, strict=True)
         ]
     else:
-        # The guide's teams can be far from the best here. And a team that tips the network at one value of p is
+        # The guide's sets can be far from the best here. And a set that tips the network at one value of p is
         # often the best at the others too, so each is tried at all. Together the searches take a plan's work.
         for single in reversed(singles):
             seed_sets.append(widest_forward(single, search_key, seed_sets, 1 / len(singles)))
@@ -71,8 +64,8 @@ def _best_spreads(sampler: Sampler) -> tuple[float, ...]:
 
 
 def weighed(problem: Problem, hardware: Hardware) -> Problem:
-    """With a range weighed as a plan would weigh it."""
+    """The problem with its range of p weighed, as a plan would weigh it."""
     if callable(problem.notion.fairness):
-        # It may work on only one device, so `auto` must not move to the CPU.
+        # A user's fairness function may work on only one device, so `auto` must not move to the CPU.
         hardware = replace(hardware, device=choose(hardware)[0])
     return planning_sampler(problem, USUAL_TOLERANCE, hardware).problem

@@ -1,1 +1,12 @@
-"""Samples of a model as rows: reverse-reachable sets, and the pieces of whole draws."""
+"""Draws the reverse-reachable (RR) sets that a plan is made on, and decides how many are needed.
+
+`sampler.py` is the way in. It has a `PartSampler` (`part.py`) for each value of p, and their RR sets together are a
+`Sample` (`mixture.py`). Each part draws from the `Source` (`source.py`) that `choice.py` finds cheapest:
+
+    reverse.py       one reverse search for each RR set, while cascades are small
+    components.py    the components of a whole live-edge graph, where edges work both ways
+    truncated.py     reverse searches that stop early, where cascades are large
+    device.py        the first two on a GPU, if `placement.py` finds that worthwhile
+
+`sample_budget.py` turns a tolerance into numbers of samples, and `tolerance.py` scores chosen sets on fresh ones.
+"""

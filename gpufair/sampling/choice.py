@@ -1,4 +1,4 @@
-"""Which source suits a problem. Trial walks decide, and only the cost depends on it: every source is valid."""
+"""Chooses the source of RR sets for a problem, by some trial searches. Every source is valid; only the cost differs."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -16,15 +16,18 @@ from gpufair.sampling.sample_budget import WORK_OF_AN_RR_SET, SampleBudget
 from gpufair.sampling.source import LARGE_RR_SET, Source
 from gpufair.sampling.truncated import MOST_LARGE_SETS, TruncatedRRSetSource
 
-_TRIAL_SEARCHES = 1024
-_FINISHED_AT_ONCE = 8  # Of the large walks. They are finished in turns, for up to this part of the work:
-_FINISHED_WORK = 0.4
-_SMALL_MEAN = 48  # Up to this mean size, whole walks are cheap enough, and give the tightest bound.
-# Of the nodes, if the seeds' cascades were apart; below that size, walks are cheap.
+_TRIAL_SEARCHES = 1024  # Each is truncated once it is large, so together they cost little.
+_FINISHED_AT_ONCE = 8  # The truncated trials are then run to their end, so many at a time,
+_FINISHED_WORK = 0.4  # until they have taken this share of the work.
+_SMALL_MEAN = 48  # Up to this mean size, whole RR sets are cheap enough, and give the tightest bound.
+# Seeds are crowded if their cascades, laid side by side, would fill this share of the network,
 _CROWDED = 0.75
-_CROWDED_MEAN = 16
-_FEWEST_DRAWS = 0.15  # Of those wanted. With fewer whole draws, cut walks give the tighter bound.
-_NEARLY_ALL = 0.9
+_CROWDED_MEAN = 16  # and RR sets have at least this mean size. Smaller ones are cheap anyway.
+# If the work buys less than this share of the live-edge graphs that are wanted, truncated RR sets give the tighter
+# bound.
+_FEWEST_DRAWS = 0.15
+_NEARLY_ALL = 0.9  # RR sets may be truncated only if a good seed set covers this share of the large ones.
+_ENOUGH_SEEDS = 8  # In one RR set. It is then covered even if several stay away.
 
 
 def choose_source(
@@ -35,7 +38,10 @@ def choose_source(
     least_size: float,
     may_truncate: bool,
 ) -> Source:
-    """`least_size` is what walks have already proved to hold on average, whatever the trial says."""
+    """The cheapest source that suits the problem.
+
+    `least_size` is the mean size that RR sets have already proved to have, whatever the trial says.
+    """
     roots = Roots.for_fairness(problem, reverse_search.searches_per_draw)
     starts, keys = roots.draw(root_key(0, "trial"), _TRIAL_SEARCHES)
     tried = reverse_search(starts, keys, LARGE_RR_SET)
@@ -49,20 +55,18 @@ def choose_source(
     )
     finished = list[np.ndarray]()
     mean = max(short, least_size)
-    for searches in _finish(
-        problem, reverse_search, starts[large[:MOST_LARGE_SETS]], keys[large[:MOST_LARGE_SETS]]
-    ):
+    most_work = _FINISHED_WORK * min(sample_budget.base_work, sample_budget.room)
+    large = large[:MOST_LARGE_SETS]
+    for searches in _finish(problem, reverse_search, starts[large], keys[large]):
         finished += searches
         sizes = list(map(len, finished))
         mean = max(short + share * max(float(np.mean(sizes)), LARGE_RR_SET), least_size)
-        if (has_draws and mean > _SMALL_MEAN) or sum(sizes) > _FINISHED_WORK * min(
-            sample_budget.base_work, sample_budget.room
-        ):
+        if (has_draws and mean > _SMALL_MEAN) or sum(sizes) > most_work:
             break
     overhead = WORK_OF_AN_RR_SET + reverse_search.extra_work
     plain = RRSetSource(problem, reverse_search, roots, mean + overhead)
     if mean <= _SMALL_MEAN:
-        # Where the seeds' cascades overlap much, a walk tells little about any one of them, and a draw tells of each.
+        # Among crowded seeds, an RR set tells little about any one of them. A live-edge graph tells of each.
         crowded = mean > _CROWDED_MEAN and mean * sample_budget.seeds > _CROWDED * problem.network.num_nodes
         return components if components and crowded else plain
     large_sets = [members for members in finished if len(members) > LARGE_RR_SET]
@@ -77,7 +81,7 @@ def choose_source(
 def _finish(
     problem: Problem, reverse_search: ReverseSearch, roots: np.ndarray, keys: np.ndarray
 ) -> Iterator[list[np.ndarray]]:
-    """The members of these very walks, a few at a time. A new walk from the same root would often be small."""
+    """Run these very searches to their end, a few at a time. A new search from the same root would often be small."""
 
     def whole(at: int, first: int) -> np.ndarray:
         one = slice(first + at, first + at + 1)
@@ -88,7 +92,11 @@ def _finish(
 
 
 def _good_sets_cover(problem: Problem, large_sets: list[np.ndarray]) -> bool:
-    """Whether greedy's seeds for half of the large rows, and then the best connected, meet nearly all the others."""
+    """Whether a good seed set can be expected to cover nearly all large RR sets.
+
+    Seeds are chosen greedily on half of the `large_sets`, with ties going to the best connected, and tested on the
+    rest.
+    """
     allowed = problem.allowed
     degrees = problem.network.arcs.degrees()
     seen = large_sets[::2]
@@ -99,9 +107,9 @@ def _good_sets_cover(problem: Problem, large_sets: list[np.ndarray]) -> bool:
     priority[allowed.candidates] = held[allowed.candidates]
     seeds[allowed.required] = True
     for _ in range(allowed.most - len(allowed.required)):
-        # Once all are met, a row that is met only a few times gets one more seed: some may stay away.
+        # The RR set that holds the fewest seeds gets one more, even if all are covered: some may stay away.
         times = [np.count_nonzero(seeds[members]) for members in seen]
-        if min(times) >= _FINISHED_AT_ONCE:
+        if min(times) >= _ENOUGH_SEEDS:
             break
         members = seen[int(np.argmin(times))]
         priority[allowed.costs > allowed.budget - allowed.costs[seeds].sum()] = 0

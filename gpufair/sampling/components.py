@@ -1,7 +1,8 @@
-"""Whole draws as rows: each connected piece of the live edges, worth its members.
+"""A source that draws a whole live-edge graph, and gives each of its connected components as an RR set.
 
-It holds for Independent Cascade at full depth where an edge has one chance either way. A draw costs the same however
-large its cascades are, and has any number of giants. Its rows are not independent, so the draw is the sample.
+A component is the RR set of every one of its members, so it weighs as much as they do together. That holds for
+Independent Cascade at full depth, where an edge has the same chance both ways. A draw costs the same however large its
+cascades are. The components of one draw are not independent, so the whole draw counts as one sample.
 """
 
 from collections.abc import Sequence
@@ -18,12 +19,13 @@ from gpufair.problem.problem import Problem
 from gpufair.sampling.sample_budget import SampleBudget
 from gpufair.sampling.source import Batch, Source
 
-_EDGES_FOR_WORK = 12  # Trying so many edges takes as long as an entry of a row.
+_EDGES_FOR_WORK = 12  # Trying so many edges takes one unit of work.
 
 
 class ComponentSource(Source):
+    """Draws live-edge components on the CPU. Each sample picks one of the `networks` at random."""
+
     def __init__(self, problem: Problem, networks: Sequence[LiveRanges]) -> None:
-        """Each draw is of one of the `networks`."""
         self.problem = problem
         self.networks = networks
         self.bounds = np.cumsum([0, *(one.network.num_edges for one in networks)])
@@ -31,9 +33,8 @@ class ComponentSource(Source):
 
     @cached_property
     def arrays(self) -> tuple[np.ndarray, ...]:
-        """As `live_edge_components` takes them."""
+        """The edges' ends and chances, and the nodes' attendance, cells and weights, in the kernel's types."""
         problem = self.problem
-        arcs = self.problem.network.arcs
         ends = np.empty((self.bounds[-1], 2), np.uint32)
         widths = []
         for one, first, end in zip(self.networks, self.bounds, self.bounds[1:], strict=False):
@@ -43,14 +44,13 @@ class ComponentSource(Source):
             ends[first:end, 0] = sources[once]
             ends[first:end, 1] = targets[once]
             widths.append(one.widths if one.uniform else one.widths[once])
+        attendance = np.zeros(0) if problem.attendance is None else problem.attendance
         return (
             ends,
             widths[0] if self.networks[0].uniform else np.concatenate(widths),
-            np.rint((np.zeros(0) if problem.attendance is None else problem.attendance) * DRAWS).astype(
-                np.uint32
-            ),
+            np.rint(attendance * DRAWS).astype(np.uint32),
             problem.network.cells.copy(),
-            np.ones(arcs.num_nodes) if problem.worth is None else problem.worth,
+            np.ones(problem.network.num_nodes) if problem.worth is None else problem.worth,
         )
 
     def draw(self, key: np.ndarray, samples: int) -> Batch:
@@ -60,12 +60,12 @@ class ComponentSource(Source):
         return Batch(Block(*block), samples, samples * self.problem.cell_worth, draws)
 
     def wanted(self, sample_budget: SampleBudget, spread: float) -> float:
-        return sample_budget.rr_sets_for_a_seed  # Each draw gives each seed a row.
+        return sample_budget.rr_sets_for_a_seed  # Each draw gives each seed one component.
 
     def caps(self, batches: list[Batch], value: np.ndarray) -> Caps:
-        """On a draw, k seeds earn at most the k best pieces."""
+        """On one draw, k seeds earn at most the weight of the k heaviest components."""
         most = self.problem.allowed.most
-        (*_, cells, weight) = self.arrays
+        *_, cells, weight = self.arrays
         lone = np.full(most, (weight * value[cells]).max())
         caps = []
         for batch in batches:

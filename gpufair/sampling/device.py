@@ -1,11 +1,10 @@
-"""Rows that are drawn on a device: walks by a Triton kernel, and the pieces of whole draws in plain torch.
+"""Draws RR sets on a device: reverse searches by a Triton kernel, and live-edge components in plain torch.
 
-For a given key they are the rows that the CPU draws. They are copied to the host, which searches on them.
+For a given key they are the RR sets that the CPU draws. They are copied to the host, which searches on them.
 """
 
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import pairwise
 
 import numpy as np
 import torch
@@ -13,8 +12,9 @@ from torch import Tensor
 
 from gpufair.covering.scans import Block
 from gpufair.kernels.backend import Backend
-from gpufair.kernels.cpu.reverse import ATTENDANCE, ATTENDING, STRIDES, THINNING
+from gpufair.kernels.cpu.reverse import ATTENDANCE, ATTENDING, STRIDES, THINNING, RRSetBatch
 from gpufair.kernels.cpu.reverse_search import NO_CAP, StaticReverseSearch
+from gpufair.kernels.cpu.threads import in_parallel
 from gpufair.kernels.devices import Budget, on_device, on_host
 from gpufair.kernels.draws import LOW_WORD, derive, draw, root_key
 from gpufair.kernels.torch.backend import slices
@@ -24,18 +24,18 @@ from gpufair.sampling.components import ComponentSource
 from gpufair.sampling.reverse import RRSetSource
 from gpufair.sampling.source import Batch, OverrunError, Source
 
-BLOCK = 128
-_DRAWING_SHARE = 0.5  # Of the memory. The rest is for the rows, where the device is the CPU.
-# While they are drawn: the queue and its sorting; and a live edge's ends and their leaders.
-_BYTES_FOR_A_MEMBER = 64
-_BYTES_FOR_AN_EDGE = 72
-_CHECKED_SEARCHES = 48
-_SPARE_ROOM = 2  # The queue is first so many times what the walks should need.
-# A node's worth is a whole number of such steps of the whole, so that sums have one answer.
+BLOCK = 128  # The entries of the queue that one Triton program takes.
+_DRAWING_SHARE = 0.5  # Of the memory budget. The rest is left for the RR sets, in case the device is the CPU.
+_BYTES_FOR_A_MEMBER = 64  # While it is drawn: its entry in the queue, and the sorting of that.
+_BYTES_FOR_AN_EDGE = 72  # While it is drawn: a live edge's ends, and their leaders.
+_CHECKED_SEARCHES = 48  # So many must agree with the CPU's before the Triton kernel is trusted.
+_SPARE_ROOM = 2  # The queue starts so many times as long as the searches should need.
+# Weights are summed as integers, with so many steps to the total, so that the order cannot matter.
 _WEIGHT_STEPS = 2.0**40
 
 
 def drawn_on_device(source: Source, backend: Backend, memory: Budget) -> Source:
+    """The twin of `source` that draws on the backend's device, or `source` itself if it has no trusted twin."""
     if isinstance(source, ComponentSource) and len(source.networks) == 1:
         return TensorComponentSource(source, backend.device, memory)
     if (
@@ -47,25 +47,28 @@ def drawn_on_device(source: Source, backend: Backend, memory: Budget) -> Source:
             source.problem, source.reverse_search, source.roots, source.work, backend.device, memory
         )
         if trust.trusted(
-            (backend.device, "walks", *source.reverse_search.graph.form.values()), searches.agrees
+            (backend.device, "reverse search", *source.reverse_search.graph.form.values()), searches.agrees
         ):
             return searches
     return source
 
 
 def keyed_draws(counter: Tensor, keys: Tensor, number: int) -> Tensor:
-    """`reverse.keyed_draw`, for int64 tensors that broadcast."""
+    """The random numbers of the CPU kernels' `keyed_draw`, for int64 tensors that broadcast."""
     return draw(counter, keys + number * STRIDES[0] & LOW_WORD, (keys >> 32) + number * STRIDES[1] & LOW_WORD)
 
 
 def _starts(rr_sets: Tensor, count: int) -> Tensor:
-    """From the ascending row of each entry."""
+    """`[count + 1]`, the starts of a compressed sparse matrix, from the ascending RR set of each entry."""
     return torch.searchsorted(rr_sets, torch.arange(count + 1, device=rr_sets.device), out_int32=True)
 
 
 @dataclass(frozen=True, eq=False)
 class TritonRRSetSource(RRSetSource):
-    """Its marks and its queue take a part of the `memory`, and only while it draws."""
+    """Runs many reverse searches together in a Triton kernel, one hop at a time.
+
+    Its marks and its queue take a part of the `memory`, and only while it draws.
+    """
 
     reverse_search: StaticReverseSearch
     device: torch.device
@@ -77,7 +80,7 @@ class TritonRRSetSource(RRSetSource):
 
     @cached_property
     def _graph(self) -> list[Tensor]:
-        """A spare entry keeps each from being empty."""
+        """The reversed network's arrays on the device. A spare entry keeps each from being empty."""
         return [
             on_device(np.append(array, 0).astype(np.uint32).view(np.int32), self.device)
             for array in self.reverse_search.graph[:3]
@@ -88,13 +91,13 @@ class TritonRRSetSource(RRSetSource):
         return -(-self.problem.network.num_nodes // 32)
 
     def _marks(self, searches: int) -> Tensor:
-        """A bit for each node in each walk."""
+        """Zeroed words with a bit for each node in each search, which says whether it has been visited."""
         return torch.zeros(searches * self._words, dtype=torch.int32, device=self.device)
 
     def entries(self, roots: np.ndarray, keys: np.ndarray, marks: Tensor, most: int = NO_CAP) -> Tensor:
-        """`walk << 32 | node` for each member of each walk, ascending. It waits for the device once a hop.
+        """Run the searches, and return `search << 32 | node` for each member of each, ascending.
 
-        `marks` is all zeros, before and after. Past `most` entries, the walks are given up.
+        `marks` is all zeros, before and after. Past `most` entries it raises `OverrunError`.
         """
         from gpufair.kernels.triton import reverse as gpu_kernels
 
@@ -123,9 +126,8 @@ class TritonRRSetSource(RRSetSource):
             for _ in range(self.reverse_search.hops):
                 given = queue, size, marks, on_keys, *self._graph, head, end, room, words
                 launching.launch(gpu_kernels.reverse_hop, -(-(end - head) // BLOCK), *given, **form)
-                # Waits for the device.
                 head = end
-                end = int(size)
+                end = int(size)  # Waits for the device.
                 if head == end or end > room:
                     break
         found = queue[:end].sort().values
@@ -133,13 +135,11 @@ class TritonRRSetSource(RRSetSource):
         if self.problem.attendance is None:
             return found
         node = found & LOW_WORD
-        return found[
-            keyed_draws(node, on_keys[found >> 32], ATTENDING)
-            < (self._graph[0][4 * node + ATTENDANCE].long() & LOW_WORD)
-        ]
+        attendance = self._graph[0][4 * node + ATTENDANCE].long() & LOW_WORD
+        return found[keyed_draws(node, on_keys[found >> 32], ATTENDING) < attendance]
 
     def agrees(self) -> bool:
-        """Whether some walks on this network are the CPU's."""
+        """Whether some searches on this network give the very RR sets that the CPU's do."""
         roots, keys = self.roots.draw(root_key(0, "trust"), _CHECKED_SEARCHES)
         starts, members, _ = self.reverse_search(roots, keys, self.problem.network.num_nodes)
         wanted = np.sort(np.repeat(np.arange(len(roots)), np.diff(starts)) << 32 | members)
@@ -149,7 +149,7 @@ class TritonRRSetSource(RRSetSource):
         return self.draw_all(key, samples)[0]
 
     def draw_all(self, keys: np.ndarray, samples: int) -> list[Batch]:
-        """All the batches go together, in as few parts as the budget allows. Each leaves the device once drawn."""
+        """Draw all the batches together, in as few turns as the memory allows. Each turn is copied to the host."""
         network = self.problem.network
         roots, own = map(
             np.concatenate, zip(*(self.roots.draw(key, samples) for key in keys[:, None]), strict=True)
@@ -167,19 +167,19 @@ class TritonRRSetSource(RRSetSource):
         )
         starts = np.searchsorted(found, np.arange(len(roots) + 1) << 32)
         members = found.astype(np.int32)
-        cells = network.cells[roots].astype(np.int32)
-        amounts = self.roots.weight[cells].astype(np.float32)
-        each = np.arange(samples + 1, dtype=np.int32)
-        batches = []
-        for at, (first, end) in enumerate(pairwise(starts[::samples])):
-            rr_sets = slice(at * samples, (at + 1) * samples)
-            own_starts = (starts[rr_sets.start : rr_sets.stop + 1] - first).astype(np.int32)
-            block = Block(own_starts, members[first:end], each, cells[rr_sets], amounts[rr_sets])
-            batches.append(Batch(block, samples, self._weight_of(cells[rr_sets])))
-        return batches
+        cells = network.cells[roots]
+
+        def pack(at: int) -> Batch:
+            own = starts[at * samples : (at + 1) * samples + 1]
+            searched = RRSetBatch(own - own[0], members[own[0] : own[-1]], np.zeros(samples, bool))
+            return self._batch(searched, cells[at * samples : (at + 1) * samples])
+
+        return in_parallel(pack, len(keys))
 
 
 class TensorComponentSource(ComponentSource):
+    """Draws the live-edge components of the `host` source, which has one network, in torch on a device."""
+
     def __init__(self, host: ComponentSource, device: torch.device, memory: Budget) -> None:
         super().__init__(host.problem, host.networks)
         self.memory = memory
@@ -196,12 +196,13 @@ class TensorComponentSource(ComponentSource):
         return [self.draw(key, samples) for key in keys[:, None]]
 
     def _leaders(self, keys: Tensor) -> Tensor:
-        """`[draws * nodes]`, the least member of each one's piece, by hooking and pointer jumping."""
+        """`[draws * nodes]`, the least member of each node's component in each draw."""
         for_a_draw = _BYTES_FOR_AN_EDGE * max(len(self._one), 1)
         parts = slices(len(keys), int(_DRAWING_SHARE * self.memory.bytes / for_a_draw))
         return torch.cat([self._hooked(keys[some]) + some.start * len(self._cells) for some in parts])
 
     def _hooked(self, keys: Tensor) -> Tensor:
+        """The leaders for as many draws as fit the memory, by hooking and pointer jumping."""
         nodes = len(self._cells)
         edges = torch.arange(len(self._one), device=self.device)
         drawn, edge = (keyed_draws(edges, keys[:, None], THINNING) < self._widths).nonzero().T
@@ -229,7 +230,7 @@ class TensorComponentSource(ComponentSource):
         comes = torch.ones_like(leaders, dtype=torch.bool)
         if len(self._attendance):
             comes = (keyed_draws(everyone, keys[:, None], ATTENDING) < self._attendance).flatten()
-        # Those who are alone get one row for all the draws, after the others.
+        # An isolated node gets one RR set for all the draws, after the others.
         alone = sizes[leaders] == 1
         counts = ~alone | comes & (self._weights[node] > 0)
         names, rr_set = torch.where(alone, samples * nodes + node, leaders)[counts].unique(

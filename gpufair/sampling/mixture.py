@@ -1,4 +1,4 @@
-"""The rows of a whole problem: those of one source, or with a range of p, of one source at each value."""
+"""The RR sets of a whole problem: those of one source, or with a range of p, a weighted mixture of several."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -11,14 +11,14 @@ from gpufair.kernels.draws import derive
 from gpufair.sampling.part import PartSampler
 from gpufair.sampling.source import Batch, Source
 
-_SPLITS = 48  # Of a mixture's bound, at which a part's allowance for chance is worked out.
+_SPLITS = 48  # A part's share of a mixture's bound is unknown, so its margin is worked out at so many shares.
 
 
 @dataclass(frozen=True, eq=False)
 class Sample:
-    """The `batches` that have been drawn for each of the `parts`, which have these `weights`.
+    """The `batches` of RR sets that have been drawn for each of the `parts`, which are mixed by `weights`.
 
-    It keeps the `sources` that it began with, even if a part takes another.
+    It keeps the `sources` that it began with, even if a part changes to another.
     """
 
     parts: list[PartSampler]
@@ -36,15 +36,19 @@ class Sample:
 
     @property
     def counts(self) -> np.ndarray:
-        """`[parts]`, the samples."""
+        """`[parts]`, how many samples have been drawn for each."""
         return np.array([sum(batch.samples for batch in own) for own in self.batches])
 
     @property
     def nbytes(self) -> int:
         return sum(array.nbytes for own in self.batches for batch in own for array in batch.block)
 
+    def work(self, counts: np.ndarray) -> float:
+        """The forecast work of so many samples, `[parts]`."""
+        return float(counts @ [source.work for source in self.sources])
+
     def extended(self, key: np.ndarray, counts: np.ndarray) -> "Sample":
-        """To about so many samples, `[parts]`."""
+        """A copy with more batches, so that it has about `counts` `[parts]` samples."""
         more = [
             part.draw(self.sources[at], derive(key, at), missing) if missing > 0 else []
             for at, (part, missing) in enumerate(zip(self.parts, counts - self.counts, strict=True))
@@ -53,12 +57,12 @@ class Sample:
 
     @cached_property
     def hedged_rr_sets(self) -> RRCollection:
-        """To search on. See `Source.hedge`."""
+        """The RR sets to search on. `Source.hedge` adds some that steer the search away from weak seeds."""
         return self._rr_sets(hedged=True)
 
     @cached_property
     def plain_rr_sets(self) -> RRCollection:
-        """To estimate with: with no hedge."""
+        """The RR sets to estimate reach with, which have no hedge."""
         return self._rr_sets(hedged=False)
 
     def _rr_sets(self, hedged: bool) -> RRCollection:
@@ -72,18 +76,19 @@ class Sample:
         )
 
     def unseen(self, value: np.ndarray) -> float:
-        """See `Source.unseen`."""
+        """The estimated weight of the truncated RR sets, with each cell's multiplied by `value` `[cells]`."""
         return sum(weight * float(source.unseen(own) @ value) for source, weight, own in self._each)
 
     def greatest_step(self, value: np.ndarray) -> float:
-        """The most that one sample adds to an estimate, with the cells weighed by `value` `[cells]`."""
+        """The most that one sample adds to an estimate, with each cell's weight multiplied by `value` `[cells]`."""
         caps = [(weight, source.caps(own, value)) for source, weight, own in self._each]
         return max(weight * float(own.values.max() / own.counts.sum()) for weight, own in caps)
 
     def limit(self, bound: float, value: np.ndarray, risk: float) -> float:
-        """From a bound on what any allowed set earns on the sampled rows, to an upper limit on its expectation.
+        """An upper confidence bound on any feasible set's expected reach, from a `bound` on what it covers here.
 
-        We do not know how the best set's score is split among the parts, so each gets its widest allowance.
+        It fails with a chance of at most `risk`. We do not know how the best set's reach is split among the parts, so
+        each part gets its widest margin for chance.
         """
         bound = bound + self.unseen(value)
         allowance = 0.0

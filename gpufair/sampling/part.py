@@ -18,14 +18,17 @@ from gpufair.sampling.source import BATCH_WORK, FEWEST_BATCHES, OVERRUN, Batch, 
 from gpufair.scoring.part import Part
 from gpufair.values import settle
 
-_ARCS_FOR_WORK = 12  # A forward cascade passes so many arcs in the time of an entry of a row.
+_ARCS_FOR_WORK = 12  # A forward cascade passes so many arcs in one unit of work.
 _USUAL_DEPTH = 16  # The hops that the longest of many cascades takes to end.
-_WORK_OF_A_CALL = 300  # Of a kernel from Python.
+_WORK_OF_A_CALL = 300  # What it costs to call a kernel from Python.
 
 
 @dataclass(frozen=True, eq=False)
 class PartSampler:
-    """It chooses the source of RR sets that suits its `part`, and draws from it. A key is `[1]`."""
+    """Draws RR sets for one `part`, the evaluator at one value of p, from the source that suits it.
+
+    A key is `[1]`. Work is in the units of `SampleBudget`.
+    """
 
     part: Part
     sample_budget: SampleBudget
@@ -40,7 +43,10 @@ class PartSampler:
         return self.part.process
 
     def cascade_work(self, sets: int) -> float:
-        """Of one forward sample. Sets share the work on live arcs, but `spread` runs each, hop by hop."""
+        """The work of one forward sample of so many seed `sets`.
+
+        With live arcs the sets share that work. A model that has only `spread` is run for each set, hop by hop.
+        """
         work = self.sample_budget.size / _ARCS_FOR_WORK
         if self.process.runs_each_set:
             return work * sets * min(self.process.hops or _USUAL_DEPTH, _USUAL_DEPTH)
@@ -57,6 +63,7 @@ class PartSampler:
         return self._source(0)
 
     def _source(self, least_size: float) -> Source:
+        """Choose a source, given that RR sets are known to hold at least `least_size` nodes on average."""
         source = choose_source(
             self.problem, self.process, self.reverse_search, self.sample_budget, least_size, self.may_truncate
         )
@@ -68,7 +75,7 @@ class PartSampler:
 
     @property
     def whole_source(self) -> Source | None:
-        """One whose rows score a set without bias, and for less than forward cascades do."""
+        """A source whose RR sets score a seed set without bias, for less work than forward cascades; or None."""
         if not (self.process.has_kernels and self.process.has_live_arcs):
             return None
         if self.source.whole:
@@ -84,7 +91,10 @@ class PartSampler:
         )
 
     def draw_all(self, source: Source, keys: np.ndarray, samples: int) -> list[Batch]:
-        """`Source.draw_all`. If its forecast proves wrong, this part takes another, and the caller must begin again."""
+        """Draw a batch of so many `samples` for each of `keys` `[batches]`.
+
+        If the source raises `OverrunError`, this part changes to another source, and the caller must begin again.
+        """
         try:
             return source.draw_all(keys, samples)
         except OverrunError:
@@ -92,5 +102,6 @@ class PartSampler:
             raise
 
     def draw(self, source: Source, key: np.ndarray, samples: float) -> list[Batch]:
+        """Draw about so many `samples`, in batches of a size that suits the cache and the threads."""
         count = min(max(math.ceil(samples * source.work / BATCH_WORK), FEWEST_BATCHES), math.ceil(samples))
         return self.draw_all(source, derive(key, np.arange(count)), math.ceil(samples / count))

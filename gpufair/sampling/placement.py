@@ -1,4 +1,4 @@
-"""Where a plan's rows are drawn."""
+"""Decides whether a plan's RR sets are drawn on a GPU or on the CPU."""
 
 from dataclasses import replace
 
@@ -8,15 +8,15 @@ from gpufair.models.registry import has_live_arcs
 from gpufair.problem.problem import Problem
 from gpufair.sampling.sample_budget import SampleBudget
 
-_WORK_IN_A_CORE_SECOND = 10_000_000
+_WORK_IN_A_CORE_SECOND = 10_000_000  # Roughly what one core draws in a second.
 _LEAST_CPU_SECONDS = 3  # Starting CUDA and loading its kernels would cost more than a shorter draw can gain.
 
 
 def place_sampling(problem: Problem, sample_budget: SampleBudget, hardware: Hardware) -> Hardware:
     """The hardware with `auto` settled for a plan. A GPU is used only where it can beat this machine's cores.
 
-    Timed contacts and models without live arcs draw no rows on a GPU, so `auto` keeps them on the CPU.
-    A model's own code always gains.
+    Timed contacts and models without live arcs draw no RR sets on a GPU, so `auto` keeps them on the CPU. A user's own
+    model has no CPU kernels, and always goes to the GPU.
     """
     device, backend = choose(hardware)
     is_auto = str(hardware.device) == "auto" and hardware.backend == "auto"

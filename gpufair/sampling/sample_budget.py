@@ -1,4 +1,7 @@
-"""How many samples a tolerance asks for, and how much work they may take. Work is counted in entries of rows."""
+"""How many samples a tolerance asks for, and how much work and memory they may take.
+
+The unit of work is the time that it takes to draw one entry of an RR set.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -7,28 +10,34 @@ from gpufair.kernels.devices import CPU, Budget, Hardware, default_budget, free_
 from gpufair.problem.problem import Problem
 from gpufair.surveys.guessing import guesses_of
 
+# The relative error that a plan aims for by default, and the range that a user may ask for.
 USUAL_TOLERANCE = 0.01
 LEAST_TOLERANCE = 1e-4
 _MOST_TOLERANCE = 0.5
-WORK_OF_AN_RR_SET = 4  # Beside its entries.
-_BYTES_FOR_WORK = 8  # An entry, and its share of the row's worth and of the cover.
-_COVERED_RR_SETS = (
-    10  # Over the tolerance squared. The limit on the optimum is then about 1.5 tolerances above its samples.
-)
-_RR_SETS_FOR_A_SEED = (
-    15  # Over the tolerance. With fewer, luck decides between seeds by more than half of it.
-)
-# At the usual tolerance: a few tenths of a second for a small team.
+WORK_OF_AN_RR_SET = 4  # The fixed cost of one, beside its entries.
+_BYTES_FOR_WORK = 8  # An entry takes so much memory, with its share of the weights and of the cover.
+# A good seed set should cover this many RR sets, divided by the tolerance squared. The upper confidence bound on the
+# optimum is then about 1.5 tolerances above its sample mean.
+_COVERED_RR_SETS = 10
+# Each seed should cover this many, divided by the tolerance. With fewer, luck decides between seeds by more than half
+# of the tolerance.
+_RR_SETS_FOR_A_SEED = 15
+# At the usual tolerance. It comes to a few tenths of a second for a small seed set.
 _WORK_FOR_A_SEED = 300_000
-_FEWEST_SEEDS = 50
+_FEWEST_SEEDS = 50  # A smaller seed set still gets the work of so many.
 _PASSES = 0.5  # A large network may take so many passes over it, at the usual tolerance.
-_WORK_OF_A_NODE = 8  # In a pass, beside its arcs.
-_BYTES_FOR_AN_ARC = 40  # Rows must grow with the network, and so does their default budget.
+_WORK_OF_A_NODE = 8  # What a node costs in such a pass, beside its arcs.
+_BYTES_FOR_AN_ARC = 40  # The RR sets must grow with the network, and so does their default memory.
 
 
 @dataclass(frozen=True)
 class SampleBudget:
-    """`size` is the work of a pass over the network, and `memory` what rows and their search may take."""
+    """The samples, work and memory that a `tolerance` calls for on one problem.
+
+    Attributes:
+        size: the work of one pass over the network.
+        memory: what the RR sets and the search on them may take.
+    """
 
     tolerance: float
     problem: Problem
@@ -46,6 +55,7 @@ class SampleBudget:
         return cls(tolerance, problem, arcs + _WORK_OF_A_NODE * network.num_nodes, Budget(memory))
 
     def loosened(self, factor: float) -> "SampleBudget":
+        """The same budget, with the tolerance multiplied by `factor`."""
         return replace(self, tolerance=min(factor * self.tolerance, _MOST_TOLERANCE))
 
     @property
@@ -54,8 +64,12 @@ class SampleBudget:
 
     @property
     def precision(self) -> float:
-        """1 at the usual tolerance, and more at a tighter one."""
+        """The usual tolerance divided by this one: 1 by default, and more at a tighter tolerance."""
         return USUAL_TOLERANCE / self.tolerance
+
+    def rounds(self, usual: float) -> int:
+        """The rounds of an iteration that by default has the `usual`. They grow with precision, up to twofold."""
+        return max(round(usual * min(self.precision, 2)), 1)
 
     @property
     def rr_sets_for_a_seed(self) -> float:
@@ -63,20 +77,20 @@ class SampleBudget:
 
     @property
     def covered_rr_sets(self) -> float:
-        """How many independent rows a good set should meet."""
+        """How many independent RR sets a good seed set should cover."""
         return max(_COVERED_RR_SETS / self.tolerance**2, self.rr_sets_for_a_seed * self.seeds)
 
     @property
     def base_work(self) -> float:
-        """The part of `work` that does not grow with the network. Extras are done only within it."""
+        """The part of `work` that does not grow with the network. Optional steps must fit within it."""
         return max(self.precision, self.precision**2) * _WORK_FOR_A_SEED * max(self.seeds, _FEWEST_SEEDS)
 
     @property
     def work(self) -> float:
-        """More than this is done only once a front has been seen to need it."""
+        """The usual work of a plan. More is done only once a front has been seen to need it."""
         return self.base_work + self.precision**2 * _PASSES * self.size
 
     @property
     def room(self) -> float:
-        """The work whose rows fit the memory."""
+        """The most work whose RR sets fit the memory."""
         return self.memory.bytes / _BYTES_FOR_WORK

@@ -16,7 +16,7 @@ from gpufair.sampling.placement import place_sampling
 from gpufair.sampling.sample_budget import USUAL_TOLERANCE, SampleBudget
 from gpufair.sampling.source import OverrunError
 from gpufair.sampling.tolerance import estimate_to_tolerance
-from gpufair.scoring.estimating import ERROR_BATCHES, Estimate
+from gpufair.scoring.estimating import ERROR_BATCHES, Estimate, error_batches
 from gpufair.scoring.part import Part
 from gpufair.scoring.points import points_of
 from gpufair.scoring.scorer import Scorer
@@ -29,7 +29,7 @@ _SPREAD_ALLOWANCE = 16
 
 @dataclass(frozen=True, eq=False)
 class Sampler:
-    """What the planner adds to a `Scorer`, which runs the forward cascades.
+    """Draws the planner's RR sets for a problem. Its `scorer` runs the forward cascades.
 
     Attributes:
         parts: one for each value of p.
@@ -43,13 +43,13 @@ class Sampler:
 
     @classmethod
     def on(cls, scorer: Scorer, sample_budget: SampleBudget | None = None) -> "Sampler":
-        """With no `effort` it has the usual one, and its estimates are the scorer's own."""
+        """A sampler on an existing scorer. With no budget it gets the usual one, and leaves estimates to the scorer."""
         own = sample_budget or SampleBudget.of(scorer.problem, USUAL_TOLERANCE, scorer.hardware)
         return cls(scorer, own, [PartSampler(part, own) for part in scorer.parts], sample_budget is not None)
 
     @classmethod
     def of(cls, problem: Problem, tolerance: float, hardware: Hardware) -> "Sampler":
-        """It is exact where it can be, and runs where a plan's RR sets are best drawn."""
+        """A sampler with a new scorer, which is exact if it can be, on the device where RR sets are best drawn."""
         sample_budget = SampleBudget.of(problem, tolerance, hardware)
         hardware = place_sampling(problem, sample_budget, hardware)
         samples = "exact" if problem.has_closed_form else ERROR_BATCHES
@@ -72,29 +72,37 @@ class Sampler:
 
     @property
     def forward_work(self) -> float:
-        """What the fresh samples for some sets may take."""
+        """The work that scoring some seed sets on fresh samples may take."""
         return self.sample_budget.work * (_SPREAD_ALLOWANCE if self.scorer.process.runs_each_set else 1)
 
     def cascade_work(self, sets: int) -> float:
         """The work of one forward sample of so many `sets`, at all values of p."""
         return sum(part.cascade_work(sets) for part in self.parts)
 
+    def cascade_batches(self, sets: int, work: float, count: int, sizes: tuple[int, int]) -> list[range]:
+        """`count` equal batches of forward samples, in which so many `sets` can be scored for about this `work`.
+
+        `sizes` has the fewest and the most samples in a batch.
+        """
+        size = int(np.clip(work / self.cascade_work(sets) / count, *sizes))
+        return error_batches(size * count, count)
+
     # The same sampler, with one thing changed.
 
     def with_problem(self, problem: Problem) -> "Sampler":
-        """For a problem that has the same cascades, so that its RR sets are drawn alike."""
+        """A copy for another problem. That must have the same cascades, since the sources of RR sets are shared."""
         return replace(self, scorer=replace(self.scorer, problem=problem))
 
     def loosened(self, factor: float) -> "Sampler":
-        """With the tolerance times `factor`."""
+        """A copy with the tolerance multiplied by `factor`."""
         return replace(self, sample_budget=self.sample_budget.loosened(factor))
 
     def alone(self, part: PartSampler) -> "Sampler":
-        """At only one of its values of p."""
+        """A copy at only one of its values of p."""
         return replace(self, scorer=self.scorer.alone(part.part), parts=[part])
 
     def scaled(self, factor: float) -> "Sampler":
-        """With every probability times `factor`."""
+        """A copy with every probability multiplied by `factor`."""
         scorer = self.scorer.scaled(factor)
         return replace(
             self,
@@ -154,7 +162,7 @@ class Sampler:
         return self.within_budget(draw)
 
     def estimate(self, sets: Sets, key: np.ndarray) -> Estimate:
-        """As `Scorer.estimate`, on as many samples as the tolerance asks for."""
+        """Score seed sets on fresh samples: as many as the tolerance asks for, or else the scorer's own number."""
         if self.scorer.is_exact or not self.to_tolerance:
             return self.within_budget(lambda: self.scorer.estimate(sets, key))
         self.problem.check_attendance(padded(sets))
@@ -166,4 +174,5 @@ class Sampler:
         )
 
     def points(self, sets: Sets, key: np.ndarray) -> list[Point]:
+        """The `estimate` of each seed set, as a `Point`."""
         return points_of(self.scorer, sets, self.estimate(sets, key))

@@ -1,4 +1,4 @@
-"""Scoring chosen seed sets to a tolerance, on fresh samples that had no part in choosing them."""
+"""Scores chosen seed sets to a tolerance, on fresh samples that had no part in choosing them."""
 
 import math
 from operator import add
@@ -15,8 +15,8 @@ from gpufair.scoring.estimating import ERROR_BATCHES, Estimate, error_batches
 from gpufair.scoring.scorer import Scorer
 from gpufair.scoring.seeds import padded
 
-_FEWEST_BATCHES = 8  # For the jackknife, where single samples are dear.
-_FIRST_LOOK = 1 / 24  # Of the work, to learn how much more is needed.
+_FEWEST_BATCHES = 8  # The jackknife gets so many even where single samples are dear.
+_FIRST_LOOK = 1 / 24  # This share of the work is spent to learn how much more is needed.
 _ERRORS_IN_A_TOLERANCE = 2.5  # An estimate is then within the tolerance 99 times in 100.
 
 
@@ -28,7 +28,7 @@ def estimate_to_tolerance(
     work: float,
     tolerance: float,
 ) -> Estimate:
-    """A first look tells how many more samples are needed. They are drawn as far as the `work` allows."""
+    """Score `sets` on a few samples, and then on as many more as the `tolerance` needs and the `work` allows."""
     most = work / math.sqrt(len(parts))
     dearest = max(sample_work(part, len(sets)) for part in parts)
     batches = int(np.clip(most / 2 / dearest, _FEWEST_BATCHES, ERROR_BATCHES))
@@ -52,7 +52,12 @@ def estimate_to_tolerance(
 
 
 class Drawn(NamedTuple):
-    """`met` `[batches, sets, cells]` of the worth `offered` `[cells]` in all."""
+    """What some seed sets reached on fresh samples, at one value of p.
+
+    Attributes:
+        covered: `[batches, sets, cells]`, the weight that each set covered.
+        offered: `[cells]`, the weight that there was to cover, in all the batches.
+    """
 
     covered: np.ndarray
     offered: np.ndarray
@@ -63,7 +68,7 @@ class Drawn(NamedTuple):
         return Drawn(*map(add, self, more))
 
     def reach(self, sizes: np.ndarray) -> np.ndarray:
-        """`[batches, sets, cells]`. It is the part of a cell's samples that is met, so that it cannot pass its size."""
+        """`[batches, sets, cells]`, the share covered times each cell's size, which it thus cannot pass."""
         return np.asarray(
             self.covered * (len(self.covered) * sizes / np.where(self.offered > 0, self.offered, np.inf))
         )
@@ -75,10 +80,11 @@ def sample_work(part: PartSampler, sets: int) -> float:
 
 
 def draw_fresh(part: PartSampler, sets: list[np.ndarray], key: np.ndarray, work: float, count: int) -> Drawn:
-    """In `count` batches, on new rows; or where rows are not drawn whole, on forward cascades."""
+    """Score `sets` in `count` batches of new RR sets, or of forward cascades where RR sets would be truncated."""
     source = part.whole_source
     sizes = part.problem.cell_worth
     cost = sample_work(part, len(sets))
+    # A batch that would be too large for the cache or the memory is drawn in several turns.
     turns = math.ceil(work / count / max(min(2 * BATCH_WORK, part.sample_budget.room), cost))
     each = math.ceil(work / count / turns / cost)
     samples = count * turns * each
@@ -91,8 +97,7 @@ def draw_fresh(part: PartSampler, sets: list[np.ndarray], key: np.ndarray, work:
     for first in range(0, count * turns, at_once):
         numbers = np.arange(first, min(first + at_once, count * turns))
         batches = part.draw_all(source, derive(key, numbers), each)
-        covered[numbers % count] += RRCollection.of(
-            part.problem, [ScaledBlock(batch.block, 1.0) for batch in batches]
-        ).reach(sets)
+        rr_sets = RRCollection.of(part.problem, [ScaledBlock(batch.block, 1.0) for batch in batches])
+        covered[numbers % count] += rr_sets.reach(sets)
         offered += sum(batch.offered for batch in batches)
     return Drawn(covered, offered, samples, samples * cost)

@@ -1,8 +1,9 @@
-"""Reverse walks where cascades are large, and any good set meets the large ones. Their bulk is stored once.
+"""A source of truncated RR sets, for cascades so large that any good seed set covers the large RR sets.
 
-A walk is cut once it is large. A few dozen walks have run to their end, and a cut one hands its worth to one of those
-that holds its best connected member. So each giant gets its own worth, however many there are. That is close enough
-to guide the search, but no sample: a bound takes every cut walk as met, and scores come from forward cascades.
+A reverse search stops once it is large. A few dozen large RR sets have been searched to their end and stored, and a
+truncated one hands its weight to one of those that holds its best connected member. So each giant component gets its
+own weight, however many there are. That is close enough to guide the search, but it is not a true sample: an upper
+bound takes every truncated set as covered, and scores come from forward cascades.
 """
 
 from dataclasses import dataclass
@@ -16,19 +17,19 @@ from gpufair.kernels.cpu.packing import highest_degree_members
 from gpufair.sampling.reverse import RRSetSource
 from gpufair.sampling.source import LARGE_RR_SET, Batch, Truncated, stretches
 
-MOST_LARGE_SETS = 64  # The bits of a word.
+MOST_LARGE_SETS = 64  # Each stored set has one bit of a word.
 
 
 @dataclass(frozen=True, eq=False)
 class TruncatedRRSetSource(RRSetSource):
-    """`giants` has the members of the walks that ran to their end."""
+    """Draws RR sets and truncates the large ones. `large_sets` has the members of the stored, whole ones."""
 
     large_sets: list[np.ndarray]
     whole = False
 
     @cached_property
     def _holders(self) -> np.ndarray:
-        """`[nodes]`, a bit for each giant row."""
+        """`[nodes]`, a mask of the stored sets that hold each node."""
         bits = np.zeros(self.problem.network.num_nodes, np.uint64)
         for at, members in enumerate(self.large_sets):
             bits[members] |= np.uint64(1 << at)
@@ -40,21 +41,22 @@ class TruncatedRRSetSource(RRSetSource):
 
     def draw(self, key: np.ndarray, samples: int) -> Batch:
         network = self.problem.network
-        (roots, keys) = self.roots.draw(key, samples)
+        roots, keys = self.roots.draw(key, samples)
         searched = self.reverse_search(roots, keys, LARGE_RR_SET)
         cells = network.cells[roots]
         weight = self.roots.weight
         truncated = np.flatnonzero(searched.truncated)
         probes = highest_degree_members(searched, truncated, self._degrees)
         holders = np.where(probes < 0, np.uint64(0), self._holders[probes])
-        # The first holder from a random place on, going round.
+        # Choose the first stored set that holds the probe, going round from a random one.
         turn = keys[truncated] % np.uint64(len(self.large_sets))
         later = np.where(holders >> turn, holders >> turn << turn, holders)
         large_set = np.bitwise_count((later - np.uint64(1)) & ~later)
         held = holders > 0
         handed = np.zeros((len(self.large_sets), len(weight)))
-        np.add.at(handed, (large_set[held], cells[truncated[held]]), weight[cells[truncated[held]]])
-        (starts, entries) = stretches(searched.starts, truncated[~held])
+        matched = cells[truncated[held]]
+        np.add.at(handed, (large_set[held], matched), weight[matched])
+        starts, entries = stretches(searched.starts, truncated[~held])
         own = cells[truncated[~held]]
         strays = Block(
             starts,
@@ -67,23 +69,25 @@ class TruncatedRRSetSource(RRSetSource):
 
     @cached_property
     def _bulk(self) -> tuple[np.ndarray, np.ndarray]:
+        """The starts and members of the stored sets."""
         return np.cumsum([0, *map(len, self.large_sets)], dtype=np.int32), np.concatenate(self.large_sets)
 
     def blocks(self, batches: list[Batch], hedged: bool) -> list[ScaledBlock]:
-        cuts = [batch.truncated for batch in batches if batch.truncated]
+        records = [batch.truncated for batch in batches if batch.truncated]
         scale = 1 / sum(batch.samples for batch in batches)
-        handed = np.sum([truncated.handed for truncated in cuts], 0)
+        handed = np.sum([truncated.handed for truncated in records], 0)
         large_set, cells = handed.nonzero()
         weight_starts = np.searchsorted(large_set, np.arange(len(self.large_sets) + 1)).astype(np.int32)
         bulk = Block(
             *self._bulk, weight_starts, cells.astype(np.int32), handed[large_set, cells].astype(np.float32)
         )
+        # The hedge takes the share of one more stored set.
         once = hedged / (len(self.large_sets) + 1)
         return [
             *(ScaledBlock(batch.block, scale) for batch in batches),
             *(
                 ScaledBlock(truncated.strays, scale, False)
-                for truncated in cuts
+                for truncated in records
                 if len(truncated.strays.cells)
             ),
             ScaledBlock(bulk, scale * (1 - once), False),

@@ -1,4 +1,4 @@
-"""The short cuts of a plan under a budget: they must save work, and lose no team and no truth."""
+"""The short cuts of a plan under a budget: they must save work, and lose no seed set and no truth."""
 
 import networkx as nx
 import numpy as np
@@ -28,10 +28,10 @@ def test_hubs_that_the_budget_could_not_buy_together_stay_out_of_the_cover(monke
     screening_rr_sets = candidates.screening_sample(sampler.problem, sample).hedged_rr_sets
     assert len(screening_rr_sets.blocks) < len(sample.hedged_rr_sets.blocks)
     short = candidates.price_out(
-        sample.hedged_rr_sets, sampler.weighting, 0.01, 1, screening_rr_sets=screening_rr_sets
+        sample.hedged_rr_sets, sampler.weighting, sampler.sample_budget, screening_rr_sets=screening_rr_sets
     )
     monkeypatch.setattr(candidates, "_DEARER", np.inf)
-    whole = candidates.price_out(sample.hedged_rr_sets, sampler.weighting, 0.01, 1)
+    whole = candidates.price_out(sample.hedged_rr_sets, sampler.weighting, sampler.sample_budget)
 
     def entries(priced):
         return priced.cover.matrix(sampler.weighting.total).nnz
@@ -45,8 +45,8 @@ def test_hubs_that_the_budget_could_not_buy_together_stay_out_of_the_cover(monke
     assert widest(whole) <= short.bound <= 1.01 * whole.bound
 
 
-def test_no_set_cover_is_solved_for_teams_that_can_spare_nobody(monkeypatch):
-    """Each leaf is always reached by its hub, so it has no row alone. But a hub reaches others too, and is too dear."""
+def test_no_set_cover_is_solved_for_seed_sets_that_can_spare_nobody(monkeypatch):
+    """Each leaf is always reached by its hub, so it is alone in no RR set. But a hub reaches more, and is too dear."""
     graph = nx.disjoint_union_all([nx.star_graph(30)] * 3)
     costs = {node: 1 if degree == 1 else 60 for node, degree in graph.degree}
     monkeypatch.setattr(

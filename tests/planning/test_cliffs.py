@@ -1,4 +1,4 @@
-"""A forecast of the rows' size that proves wrong is dropped, whatever the trial walks said."""
+"""A forecast of the RR sets' size that proves wrong is dropped, whatever the trial searches said."""
 
 import networkx as nx
 import pytest
@@ -11,7 +11,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:The widest set is proved")
 
 
 @pytest.mark.parametrize("directed", [False, True])
-def test_walks_that_outgrow_their_forecast_are_given_up(monkeypatch, directed):
+def test_searches_that_outgrow_their_forecast_are_given_up(monkeypatch, directed):
     graph = nx.disjoint_union(nx.barabasi_albert_graph(3000, 5, 0), nx.path_graph(3000))
     network = gpufair.load(graph.to_directed(), [node % 2 for node in graph], directed=directed)
     options = {"k": 3, "p": 0.4, "hops": None, "tolerance": 0.05, "device": "cpu"}

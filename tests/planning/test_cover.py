@@ -1,8 +1,7 @@
-"""The kernels for rows and their cover, against a dense matrix of who is in which row."""
+"""The kernels for RR sets and their cover, against a dense matrix of which node is in which RR set."""
 
 import numpy as np
 import pytest
-import torch
 from numpy.testing import assert_allclose
 
 from gpufair.covering.targets import greedy_target
@@ -19,7 +18,7 @@ CLOSE = {"atol": 1e-4}
 
 
 class Dense:
-    """`holds` is `[rows, nodes]`, and `worth` `[rows, cells]`."""
+    """`holds` is `[rr_sets, nodes]`, and `weight` `[rr_sets, cells]`."""
 
     def __init__(self, rr_sets):
         holds, weight = [], []
@@ -51,7 +50,7 @@ def rr_sets(sampler):
 def test_the_reach_losses_and_gains_around_a_set(rr_sets):
     dense, cover, adds = Dense(rr_sets), rr_sets.cover(NODES), np.array([[1, 6], [0, 6]])
     marginals = cover.marginals(SETS, SETS[:, 1:], adds)
-    swapped = cover.score(torch.tensor(SETS[::-1, None].copy()))
+    swapped = cover.score(SETS[::-1, None])
     for at, seeds in enumerate(SETS):
         reach = dense.reach(seeds)
         assert_allclose(marginals.reach[at], reach, **CLOSE)
@@ -64,7 +63,7 @@ def test_the_reach_losses_and_gains_around_a_set(rr_sets):
     assert_allclose(rr_sets.reach([NODES[SETS[1]]]).sum(0)[0], dense.covered(SETS[1]) @ dense.weight, **CLOSE)
 
 
-def test_prices_and_votes_count_the_rows_that_a_set_misses(sampler, rr_sets):
+def test_prices_and_votes_count_the_rr_sets_that_a_set_misses(sampler, rr_sets):
     dense, value = Dense(rr_sets), sampler.weighting.by_cell(sampler.weighting.evenly)
     duals, covered = uncovered(rr_sets.cover(NODES), SETS[1]), dense.covered(SETS[1])
     weight = dense.weight @ value

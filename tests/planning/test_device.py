@@ -32,11 +32,11 @@ def sampler_of(network, **options):
 
 
 def contents(batch):
-    """Each row that holds anyone, as its members and a cell, with what they are worth in all."""
+    """Each RR set that holds anyone, as its members and a cell, with their total weight."""
     (starts, members, weight_starts, cells, amounts), found = batch.block, {}
-    for row in np.flatnonzero(np.diff(starts)):
-        for at in range(weight_starts[row], weight_starts[row + 1]):
-            name = frozenset(members[starts[row] : starts[row + 1]].tolist()), int(cells[at])
+    for rr_set in np.flatnonzero(np.diff(starts)):
+        for at in range(weight_starts[rr_set], weight_starts[rr_set + 1]):
+            name = frozenset(members[starts[rr_set] : starts[rr_set + 1]].tolist()), int(cells[at])
             found[name] = found.get(name, 0) + float(amounts[at])
     return found
 
@@ -49,7 +49,7 @@ def contents(batch):
     ("model", "p"),
     [("ic", 0.3), ("ic", None), ("ic", "weighted-cascade"), ("lt", "trivalency"), ("lt", "weighted-cascade")],
 )
-def test_walks_on_the_device_are_the_cpus(model, p, directed, hops, attendance, monkeypatch):
+def test_reverse_searches_on_the_device_are_the_cpus(model, p, directed, hops, attendance, monkeypatch):
     monkeypatch.setattr("gpufair.sampling.reverse.OVERRUN", 70)  # The forecast below is wrong on purpose.
     network = twins.random_model(1, 70, 160, directed=directed)[0]
     network = (
@@ -67,7 +67,7 @@ def test_walks_on_the_device_are_the_cpus(model, p, directed, hops, attendance, 
 
 
 @pytest.mark.parametrize("options", [{}, {"attendance": 0.5, "reached": [1, 2]}])
-def test_pieces_on_the_device_are_the_cpus_and_scipys(options, device):
+def test_components_on_the_device_are_the_cpus_and_scipys(options, device):
     sampler = sampler_of(twins.random_model(1, 80, 130, directed=False)[0], hops=None, **options)
     components = ComponentSource(sampler.problem, sampler.scorer.process.networks)
     found, wanted = (
@@ -79,7 +79,7 @@ def test_pieces_on_the_device_are_the_cpus_and_scipys(options, device):
     graph = nx.gnm_random_graph(60, 40, 1)
     sampler = sampler_of(gpufair.load(graph, [0] * 60), p=1, hops=None)
     sure = contents(ComponentSource(sampler.problem, sampler.scorer.process.networks).draw(KEY, 1))
-    assert sure == {(frozenset(piece), 0): len(piece) for piece in nx.connected_components(graph)}
+    assert sure == {(frozenset(one), 0): len(one) for one in nx.connected_components(graph)}
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,4 @@
-"""One team for a range of p, and what a plan for one p says of others."""
+"""One seed set for a range of p, and what a plan for one p says of others."""
 
 import itertools
 
@@ -69,9 +69,9 @@ def test_a_fragile_plan_says_so_and_a_range_cures_it(cli, two_towns):
 )
 def test_one_team_keeps_most_of_the_best_spread_at_each_p(villages, name, k, values, share):
     network, kept = villages() if name == "villages" else gpufair.load(name), []
-    team = gpufair.plan(network, k, (values[0], values[-1]), hops=None).best.widest.seeds
+    seeds = gpufair.plan(network, k, (values[0], values[-1]), hops=None).best.widest.seeds
     for p in values:
-        sets = network.index([team, gpufair.plan(network, k, p, hops=None).best.widest.seeds])
+        sets = network.index([seeds, gpufair.plan(network, k, p, hops=None).best.widest.seeds])
         ours, best = (
             gpufair.Evaluator(network, p, None, 30_000 if p < 0.04 else 3000, seed=99)
             .evaluate(sets)

@@ -1,1 +1,1 @@
-"""Marginal gains: one interface in `oracle.py`, on RR sets, on the closed form or on forward cascades."""
+"""Marginal gains behind one interface (`oracle.py`), from RR sets, the closed form or forward cascades."""

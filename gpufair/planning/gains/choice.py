@@ -1,4 +1,4 @@
-"""Which oracle for marginal gains suits a problem."""
+"""Chooses the oracle for marginal gains that suits a problem."""
 
 import numpy as np
 

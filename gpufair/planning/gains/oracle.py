@@ -10,18 +10,19 @@ import numpy as np
 from gpufair.sampling.mixture import Sample
 from gpufair.sampling.sampler import Sampler
 
-BRIEF_WORK = 1 / 6  # Of a plan's work, for a summary or a page, whose figures have a digit or two.
+# The share of a plan's work for a summary or a page, whose figures have only a digit or two.
+BRIEF_WORK = 1 / 6
 
 
 class Swaps(NamedTuple):
-    """What each seed of one set adds, and who could take its place within the rules.
+    """What each seed of one set adds, and who could take its place within the constraints.
 
     Attributes:
         seeds: `[k]`, ascending.
         losses: `[k, columns]`, what is no longer reached without each seed.
         errors: `[k]`, the standard error of each total loss, or None if the losses are exact.
         substitutes: `[k, shortlist]`, nodes outside the set.
-        regained: `[k, shortlist]`, what each would win back; minus infinity if the rules forbid the swap.
+        regained: `[k, shortlist]`, what each would win back; minus infinity if the swap is infeasible.
     """
 
     seeds: np.ndarray
@@ -33,7 +34,7 @@ class Swaps(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class GainOracle(ABC):
-    """It answers for one problem, on the samples of one `key` `[1]`. `choice.gain_oracle` picks the one that suits.
+    """Gives marginal gains for one problem, on the samples of one `key` `[1]`. `choice.gain_oracle` makes one.
 
     Attributes:
         shared: RR sets that a summary has drawn already. With them, each seed set gets only `BRIEF_WORK`.
@@ -49,12 +50,15 @@ class GainOracle(ABC):
 
     @abstractmethod
     def swaps(self, sets: list[np.ndarray], wanted: int) -> Iterator[Swaps]:
-        """For each seed set in turn. Each seed gets at least the `wanted` substitutes, if there are so many."""
+        """Yield the `Swaps` of each seed set, with at least the `wanted` substitutes a seed if there are so many."""
 
     @abstractmethod
     def fairness(self, sets: list[np.ndarray]) -> list[float]:
-        """That of each seed set, all on the same samples, so that they can be compared."""
+        """The fairness of each seed set, all on the same samples, so that they can be compared."""
 
     def partners(self, swaps: Swaps, sets: int) -> list[np.ndarray] | None:
-        """For each seed of one of so many `sets`, those that it depends on. None if the model rules that out."""
+        """For each seed, the seeds that it depends on; or None if the model rules that out.
+
+        The work is shared among so many `sets`.
+        """
         return None

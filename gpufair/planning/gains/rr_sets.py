@@ -7,7 +7,7 @@ import numpy as np
 
 from gpufair.covering.cover import Cover
 from gpufair.covering.rr_sets import MOST_CANDIDATES
-from gpufair.covering.targets import greedy_sets, greedy_target
+from gpufair.covering.targets import greedy_sets, spread_target
 from gpufair.kernels.devices import on_device
 from gpufair.planning.candidates import first_candidates, interleaved, nominees, uncovered, widest_cover
 from gpufair.planning.gains.oracle import GainOracle, Swaps
@@ -17,7 +17,7 @@ _ALL_CANDIDATES = 2048  # Up to so many eligible nodes, all are tried as substit
 
 
 class RRSetGains(GainOracle):
-    """The other two oracles build on it, since RR sets are the cheapest way to a shortlist of substitutes."""
+    """Marginal gains on RR sets. The other oracles build on it, as the cheapest way to shortlist substitutes."""
 
     @cached_property
     def sample(self) -> Sample:
@@ -27,7 +27,7 @@ class RRSetGains(GainOracle):
         weighting = self.sampler.weighting
         cover = widest_cover(self.sample.hedged_rr_sets, weighting)
         allowed = self.sampler.problem.allowed.among(cover.nodes)
-        (places,), _ = greedy_sets(cover, allowed, [greedy_target(weighting, weighting.total)])
+        (places,), _ = greedy_sets(cover, allowed, [spread_target(weighting)])
         return np.asarray(cover.nodes[places])
 
     def fairness(self, sets: list[np.ndarray]) -> list[float]:
@@ -55,7 +55,7 @@ class RRSetGains(GainOracle):
         return 1.0
 
     def _cover(self, sets: list[np.ndarray]) -> Cover:
-        """The RR sets against the seeds and the outsiders that could win most back, in ascending order."""
+        """The cover on the seeds and on the outsiders that could win most back, in ascending order."""
         weighting = self.sampler.guide.weighting
         allowed = self.sampler.problem.allowed
         rr_sets = self.sample.plain_rr_sets

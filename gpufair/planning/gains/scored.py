@@ -17,7 +17,6 @@ from gpufair.planning.searching import MOST_EXACT_SIZE
 from gpufair.problem.maximising import best_set
 from gpufair.problem.ranking import highest
 from gpufair.problem.rules import NOBODY
-from gpufair.scoring.estimating import error_batches
 
 SHORTLIST = 16  # RR sets name so many substitutes for each seed, and their scores rank them.
 # On a network of `MOST_EXACT_SIZE`, a summary's losses and gains are exact for up to so many seeds in all.
@@ -31,7 +30,7 @@ _BATCH_SAMPLES = 2, 2000  # The fewest and the most in each.
 
 
 class ScoredGains(RRSetGains):
-    """RR sets only make the shortlist. A gain is the score of a set with a node, less its score without."""
+    """An oracle whose gain is the score of a seed set with a node, less its score without. RR sets only shortlist."""
 
     @abstractmethod
     def _gains(self, seeds: np.ndarray, fits: np.ndarray) -> np.ndarray:
@@ -39,7 +38,7 @@ class ScoredGains(RRSetGains):
 
     @abstractmethod
     def _reach(self, seeds: np.ndarray, sets: int) -> Tensor:
-        """`[trials, k]` to `[batches, trials, cells]`, in the share of the work that one of so many `sets` gets."""
+        """The reach `[batches, trials, cells]` of `seeds` `[trials, k]`. So many `sets` share the work."""
 
     def greedy(self) -> np.ndarray:
         allowed = self.sampler.problem.allowed
@@ -54,7 +53,7 @@ class ScoredGains(RRSetGains):
         )
 
     def _rescored(self, swaps: Swaps, sets: int, with_gains: bool) -> Swaps:
-        """With the losses from scores, and `with_gains`, also what the substitutes regain."""
+        """The `swaps` with their losses from scores; and `with_gains`, also what the substitutes regain."""
         total = self.sampler.weighting.total
         k = len(swaps.seeds)
         # Set i lacks seed i, and set k is whole. After them come the sets with a substitute in each gap.
@@ -100,7 +99,7 @@ class ClosedFormGains(ScoredGains):
 
 
 class ForwardGains(ScoredGains):
-    """For a model that has no RR sets of its own. Here a seed can do harm, or add little without another."""
+    """Gains on forward cascades, for a model without RR sets. A seed can then do harm, or add little alone."""
 
     def _gains(self, seeds: np.ndarray, fits: np.ndarray) -> np.ndarray:
         scorer = replace(self.sampler.scorer, samples=_GREEDY_SAMPLES)
@@ -119,14 +118,13 @@ class ForwardGains(ScoredGains):
 
     def _reach(self, seeds: np.ndarray, sets: int) -> Tensor:
         scorer = self.sampler.scorer
-        size = int(
-            np.clip(self._work(sets) / self.sampler.cascade_work(len(seeds)) / _BATCHES, *_BATCH_SAMPLES)
+        batches = self.sampler.cascade_batches(len(seeds), self._work(sets), _BATCHES, _BATCH_SAMPLES)
+        return scorer.mixed(part.batch_sums(seeds, self.key, batches) for part in scorer.parts) / len(
+            batches[0]
         )
-        batches = error_batches(size * _BATCHES, _BATCHES)
-        return scorer.mixed(part.batch_sums(seeds, self.key, batches) for part in scorer.parts) / size
 
     def _preference(self, seeds: np.ndarray, outsiders: np.ndarray) -> np.ndarray:
-        """1 and the contacts in common. RR sets cannot see that a substitute must tell the very same people."""
+        """One more than the contacts in common. RR sets cannot see that a substitute must tell the very same people."""
         ties = self.sampler.problem.network.arcs.symmetric().astype(np.int32)
         return np.asarray(1 + (ties[seeds] @ ties[outsiders].T).toarray())
 

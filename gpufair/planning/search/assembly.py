@@ -1,22 +1,27 @@
-"""Teams from leaps: the best are taken one after another, and the cheapest drops make room for them."""
+"""The CPU kernel that assembles seed sets from compound moves.
+
+The best moves are taken one after another, and the cheapest drops make room for them.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
+from gpufair.covering.greedy import count_in_quotas, quota_violation
 from gpufair.kernels.cpu.compile import compiled, inner
 from gpufair.planning.search.compound_moves import MOST_ADDS, CompoundMoves
 from gpufair.problem.rules import NOBODY, Rules
 
-_SPACING = 1.5  # Each team that is kept has so many times the leaps of the one before.
+_SPACING = 1.5  # Each seed set that is kept has so many times the moves of the one before.
 
 
 class Ranking(NamedTuple):
-    """`gainers` and `droppers` are lists of leaps, best first. The others are `[leaps]`.
+    """The order in which moves are taken, and what is known of each.
 
     Attributes:
-        regions: at most one leap is taken from each.
-        pays, gains: whether it is worth the drops that make room for it; and whether it gains anything.
+        gainers, droppers: places among the moves, best first: those that may gain, and those that make room.
+        regions: `[moves]`, each move's region. At most one move is taken from each.
+        pays, gains: `[moves]`, whether it is worth the drops that make room for it, and whether it gains anything.
     """
 
     gainers: np.ndarray
@@ -30,24 +35,19 @@ class Ranking(NamedTuple):
 def _shift(
     rules: Rules, held: np.ndarray, seed_set: np.ndarray, moves: CompoundMoves, move: int, sign: int
 ) -> int:
-    """Count a leap in or out of the quotas. Returns by how much they are then broken."""
+    """Count a move into `held` `[quotas]`, or with a `sign` of -1 out again. Returns the violation of the quotas."""
     for place in moves.drops[move]:
-        for quota in rules.quotas[seed_set[place] if place >= 0 else NOBODY]:
-            held[quota] -= sign
+        count_in_quotas(rules, held, seed_set[place] if place >= 0 else NOBODY, -sign)
     for node in moves.adds[move]:
-        for quota in rules.quotas[node]:
-            held[quota] += sign
-    broken = 0
-    for quota in range(len(held)):
-        broken += max(rules.low[quota] - held[quota], held[quota] - rules.high[quota], 0)
-    return broken
+        count_in_quotas(rules, held, node, sign)
+    return int(quota_violation(rules, held))
 
 
 @compiled()
 def assemble(
     rules: Rules, seed_set: np.ndarray, moves: CompoundMoves, ranking: Ranking, found: np.ndarray
 ) -> int:
-    """Fill the first of `found` `[teams, most]` with allowed teams of ever more leaps. Returns how many there are."""
+    """Fill the first rows of `found` `[sets, most]` with feasible seed sets of ever more moves. Returns how many."""
     members = np.empty(len(seed_set) + MOST_ADDS * len(moves.adds), np.int64)
     end = len(seed_set)
     is_moved = np.zeros(len(rules.costs), np.bool_)
@@ -55,11 +55,10 @@ def assemble(
     held = np.zeros(len(rules.low), np.int64)
     size = len(seed_set)
     spent = 0.0
-    for place in range(len(seed_set)):
-        members[place] = seed_set[place]
-        spent = spent + rules.costs[seed_set[place]]
-        for quota in rules.quotas[seed_set[place]]:
-            held[quota] += 1
+    for place, seed in enumerate(seed_set):
+        members[place] = seed
+        spent += rules.costs[seed]
+        count_in_quotas(rules, held, seed, 1)
 
     gainer = dropper = count = taken = 0
     due = 1.0
@@ -68,21 +67,21 @@ def assemble(
         if dropper == len(ranking.droppers) if is_over else gainer == len(ranking.gainers):
             break
         move = ranking.droppers[dropper] if is_over else ranking.gainers[gainer]
-        dropper = dropper + is_over
-        gainer = gainer + (not is_over)
+        dropper += is_over
+        gainer += not is_over
         clashes = is_taken[ranking.regions[move]]
         grown = size
         cost = spent
         for place in moves.drops[move]:
             if place >= 0:
                 clashes = clashes or members[place] < 0
-                grown = grown - 1
-                cost = cost - rules.costs[seed_set[place]]
+                grown -= 1
+                cost -= rules.costs[seed_set[place]]
         for node in moves.adds[move]:
             if node >= 0:
                 clashes = clashes or is_moved[node]
-                grown = grown + 1
-                cost = cost + rules.costs[node]
+                grown += 1
+                cost += rules.costs[node]
         fills = grown <= rules.most and cost <= rules.budget and (ranking.gains[move] or size < rules.fewest)
         if clashes or not (is_over or fills or ranking.pays[move]):
             continue
@@ -100,16 +99,16 @@ def assemble(
             if node >= 0:
                 members[end] = node
                 is_moved[node] = True
-                end = end + 1
+                end += 1
         if rules.fewest <= size <= rules.most and spent <= rules.budget:
-            taken = taken + 1
+            taken += 1
             at = 0
-            count -= taken < due  # The team before was only the latest, and this one takes its row.
+            count -= taken < due  # The set before was kept only as the latest, and this one replaces it.
             due = due if taken < due else _SPACING * taken
             for node in members[:end]:
                 if node >= 0:
                     found[count, at] = node
-                    at = at + 1
+                    at += 1
             for place in range(at, found.shape[1]):
                 found[count, place] = NOBODY
             count += 1

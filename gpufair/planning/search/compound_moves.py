@@ -1,4 +1,7 @@
-"""Leaps: moves of several neighbouring seeds at once. Where one telling is not enough, a lone seed may gain nothing."""
+"""Draws compound moves, which drop and add several neighbouring seeds at once.
+
+Where a message must be heard more than once, a lone seed may gain nothing, and so single swaps get stuck.
+"""
 
 from typing import NamedTuple
 
@@ -11,25 +14,29 @@ from gpufair.network.survey import Respondents
 from gpufair.problem.allowed import Allowed
 from gpufair.problem.rules import NOBODY
 
+# The most seeds that one move drops, and adds.
 MOST_DROPS = 4
 MOST_ADDS = 3
-# How many seeds a leap drops and adds, and how often it is tried. Every lone drop is tried besides.
+# How many seeds a move drops and adds, and how often it is tried. Every lone drop is tried besides.
 _KINDS = {
     (0, 1): 2, (0, 2): 4, (0, 3): 3, (1, 1): 6, (1, 2): 1, (2, 0): 1, (2, 1): 1, (2, 2): 2,
     (2, 3): 1, (3, 2): 1, (3, 3): 1, (4, 0): 1, (4, 2): 1, (4, 3): 1,
 }  # fmt: skip
-_FAR = 0.3  # The chance that a leap's new seeds have nothing to do with those that it drops.
+# The chance that a move's new seeds are far from those that it drops; also, that a near node is a contact.
+_FAR = 0.3
 _GLANCES = 5  # A step goes to the best connected of up to so many contacts.
 _DEGREE_POWERS = 0, 1, 2, 4  # A new seed is drawn by each of these powers of its degree as often.
-_HOPE = (
-    0.05  # Added to a node's chance of being missed, since one who is reached late may still be a good seed.
-)
+# Added to a node's chance of being missed, since one who is reached late may still be a good seed.
+_HOPE = 0.05
 
 
 class CompoundMoves(NamedTuple):
-    """`drops` `[leaps, MOST_DROPS]` has places in a team, and `adds` `[leaps, MOST_ADDS]` nodes; `NOBODY` pads both.
+    """Moves of several seeds at once, from one seed set.
 
-    Each happens near its one of `anchors` `[leaps]`.
+    Attributes:
+        drops: `[moves, MOST_DROPS]`, places in the seed set, padded with `NOBODY`.
+        adds: `[moves, MOST_ADDS]`, nodes, padded with `NOBODY`.
+        anchors: `[moves]`, a node near which each move happens.
     """
 
     drops: np.ndarray
@@ -41,10 +48,11 @@ class CompoundMoves(NamedTuple):
 
 
 class MoveSampler:
-    """Where leaps can land, and which of them are likely to get in each other's way.
+    """Draws compound moves on one network, and knows which of them are likely to get in each other's way.
 
     Attributes:
-        islands: `[nodes]`. No tie joins two islands, so leaps on different ones can be scored in one seed set.
+        islands: `[nodes]`, each node's island, which is one or more connected components. No tie joins two islands, so
+            moves on different ones can be scored in one seed set.
         regions: `[3, nodes]`, ever finer: the island, the hub that a climb by degree ends at, and the node itself.
     """
 
@@ -53,15 +61,20 @@ class MoveSampler:
 
         self.out = ranges.network.arcs
         self.into = ranges.reverse
-        self.degrees, nodes = self.out.degrees(), np.arange(self.out.num_nodes)
-        components = connected_components(self.out.symmetric(), directed=False)[1]
-        components = (
-            survey.sites if survey and not survey.asked.all() else components
-        )  # Guesses differ in their pieces.
+        self.degrees = self.out.degrees()
+        nodes = np.arange(self.out.num_nodes)
+        if (
+            survey and not survey.asked.all()
+        ):  # Guessed networks differ in their components, but not in their sites.
+            components = survey.sites
+        else:
+            components = connected_components(self.out.symmetric(), directed=False)[1]
         sizes = np.bincount(components)
         self.islands = np.argsort(np.argsort(-sizes, kind="stable"))[components] % most_islands
         ranks = self.degrees << 32 | nodes
-        np.maximum.at(hubs := ranks.copy(), self.out.sources(), ranks[self.out.targets])
+        # Each node points to the best connected of itself and its contacts. Pointer jumping then finds the hubs.
+        hubs = ranks.copy()
+        np.maximum.at(hubs, self.out.sources(), ranks[self.out.targets])
         hubs &= 0xFFFFFFFF
         while not np.array_equal(hubs, higher := hubs[hubs]):
             hubs = higher
@@ -75,7 +88,7 @@ class MoveSampler:
         count: int,
         random: np.random.Generator,
     ) -> CompoundMoves:
-        """Up to `count` different ones. `missed` `[nodes]` is each one's chance of not being reached by the team."""
+        """Draw up to `count` different moves. `missed` `[nodes]` is each node's chance of not being reached now."""
         free = np.flatnonzero(~np.isin(seed_set, allowed.required))
         lone = random.permutation(free)[: count // 4 + 1]
         often = np.array(list(_KINDS.values()))
@@ -88,7 +101,7 @@ class MoveSampler:
         dropped = np.full((count, MOST_DROPS), NOBODY)
         first = anchors
         if len(free):
-            # Members who stand next to each other in this order are near each other in the network.
+            # Seeds that stand next to each other in this order are near each other in the network.
             free = free[np.lexsort((random.random(len(free)), *self.regions[1::-1, seed_set[free]]))]
             islands = self.islands[seed_set[free]]
             start = random.integers(len(free), size=count)
@@ -109,6 +122,7 @@ class MoveSampler:
         may_join[seed_set] = False
         added = np.sort(np.where(may_join[added] & (np.arange(MOST_ADDS) < adds[:, None]), added, NOBODY))
         added[:, :-1][added[:, :-1] == added[:, 1:]] = NOBODY
+        # Moves that repeat another, or change nothing, are told by sums of random codes.
         codes = np.append(random.integers(1, 2**60, len(self.degrees)), 0)
         hashes = codes[added].sum(1) + codes[np.append(seed_set, NOBODY)[dropped]].sum(1)
         distinct = np.sort(np.unique(hashes, return_index=True)[1])
@@ -117,7 +131,7 @@ class MoveSampler:
     def _anywhere(
         self, allowed: Allowed, missed: np.ndarray, count: int, random: np.random.Generator
     ) -> np.ndarray:
-        """`[count]` candidates, more often the well connected and those whom the team misses."""
+        """Draw `count` candidates, more often the well connected and those whom the seed set misses."""
         degrees = self.degrees[allowed.candidates] + 1.0
         weights = np.zeros(len(allowed.candidates))
         for power in _DEGREE_POWERS:
@@ -126,7 +140,7 @@ class MoveSampler:
         return random.permutation(np.repeat(allowed.candidates, random.multinomial(count, weights)))
 
     def _near(self, nodes: np.ndarray, random: np.random.Generator) -> np.ndarray:
-        """For each of `[n]`: one of its contacts, or more often someone else who can tell that contact."""
+        """Draw a node near each of `nodes` `[n]`: a contact, or more often someone else who can tell that contact."""
         contacts = self._step(self.out, nodes, random)
         return np.where(random.random(len(nodes)) < _FAR, contacts, self._step(self.into, contacts, random))
 

@@ -1,4 +1,4 @@
-"""Scoring teams and leaps by forward cascades, and counting the work that this takes."""
+"""Scores seed sets and compound moves by forward cascades, and counts the work that this takes."""
 
 import numpy as np
 
@@ -9,56 +9,65 @@ from gpufair.problem.rules import NOBODY
 from gpufair.sampling.sampler import Sampler
 from gpufair.scoring.estimating import error_batches
 
-# Times a plan's usual work. The search takes the place of rows, a bound and their proof.
+# The search gets so many times a plan's usual work, since it takes the place of RR sets, a bound and its proof.
 _KERNEL_ALLOWANCE = 18
-_SEEDS_FOR_WORK = 2  # So many places in a set take as long to fill.
+_SEEDS_FOR_WORK = 2  # Filling so many places of a seed set takes one unit of work.
+# Reach is counted for each cell on each island. These limit the counters, and the islands.
 _MOST_SLOTS = 2048
 _MOST_ISLANDS = 64
-_SETS_RUN_SINGLY = 48  # In one call, if each costs as much as the first.
-_ROUNDS = 30  # That the work should be enough for, if it is for few samples.
-_SAMPLES = 8, 1024  # The fewest and the most that judge a team.
-_STEPS_FOR_WORK = 6  # Of a kernel that counts them.
-_SEEDS = 100  # A larger team gets no more work, since a round moves any number of seeds.
-_BATCHES = 4  # For the threads.
-# All that Python does round the cascades.
-_WORK_OF_A_CALL = 100_000
+_SETS_RUN_SINGLY = 48  # The seed sets in one call, for a model that runs each on its own.
+_ROUNDS = 30  # The samples are chosen so that the work lasts for so many rounds.
+_SAMPLES = 8, 1024  # The fewest and the most that judge a seed set.
+_STEPS_FOR_WORK = 6  # So many of the steps that a kernel counts take one unit of work.
+_SEEDS = 100  # A seed set larger than this gets no more work, since a round moves any number of seeds.
+_BATCHES = 4  # The samples of a call are split into so many, for the threads.
+_WORK_OF_A_CALL = 100_000  # What the Python code around the cascades costs: for each call, and for each move.
 _WORK_OF_A_MOVE = 80
 
 
 class ForwardScorer:
-    """Reach is by group, `[..., columns]`.
+    """The large-neighbourhood search's view of the model. Reach is by group, `[..., columns]`.
 
     Attributes:
-        work, spent: what a search may take, and what it has.
-        width: how many sets to score at once.
-        samples: those that judge a team. A leap gets fewer.
+        work: what a search may take, in the units of `SampleBudget`.
+        width: how many seed sets to score at once.
+        samples: how many judge a seed set. A move gets fewer.
+        is_certain: whether every cascade from a seed set is the same, so that one sample will do.
+        sets: how many seed sets and moves have been scored.
     """
 
     def __init__(self, sampler: Sampler) -> None:
-        self.sampler = sampler
-        self.cells = len(sampler.problem.cell_worth)
-        singly = sampler.scorer.process.runs_each_set
-        most_islands = int(np.clip(_MOST_SLOTS // self.cells, 1, _MOST_ISLANDS))
-        self.move_sampler = MoveSampler(
-            sampler.scorer.process.networks[0], most_islands, sampler.problem.network.survey
-        )
+        problem = sampler.problem
+        process = sampler.scorer.process
+        self._parts = sampler.scorer.parts
+        self._mixed = sampler.scorer.mixed
+        self._cascade_work = sampler.cascade_work
+        self._group_table = problem.group_table
+        self._cell_of = problem.network.cells
+        self._cells = len(problem.cell_worth)
+        most_islands = int(np.clip(_MOST_SLOTS // self._cells, 1, _MOST_ISLANDS))
+        self.move_sampler = MoveSampler(process.networks[0], most_islands, problem.network.survey)
         self.islands = int(self.move_sampler.islands.max()) + 1
+        self.runs_each_set = process.runs_each_set
+        self.is_certain = all(part.is_certain for part in self._parts)
         self.work = sampler.forward_work
-        if not singly:
+        self.width = _SETS_RUN_SINGLY
+        if not self.runs_each_set:
             self.work *= _KERNEL_ALLOWANCE * min(_SEEDS / sampler.sample_budget.seeds, 1)
-        self.is_certain = all(part.is_certain for part in sampler.scorer.parts)
-        self.width = (
-            _SETS_RUN_SINGLY if singly else SETS * (4 if self.is_certain and self.islands == 1 else 1)
-        )
-        self.sets, self._foretold, self._around, self._steps_before = 0, 0.0, 0.0, self._steps
+            self.width = SETS * (4 if self.is_certain and self.islands == 1 else 1)
+        self.sets = 0
+        self._foretold = 0.0  # The forecast work of the cascades so far.
+        self._around = 0.0  # The work of the Python code around them.
+        self._steps_before = self._steps
         self.choose_samples()
 
     @property
     def _steps(self) -> int:
-        return sum(part.backend.steps for part in self.sampler.scorer.parts)
+        return sum(part.backend.steps for part in self._parts)
 
     @property
     def _in_cascades(self) -> float:
+        """The work of the cascades so far: as the kernels counted it, or else as it was forecast."""
         return (self._steps - self._steps_before) / _STEPS_FOR_WORK or self._foretold
 
     @property
@@ -66,44 +75,38 @@ class ForwardScorer:
         return self._in_cascades + self._around
 
     def choose_samples(self, share: float = 1) -> None:
-        """A `share` of those that there is work for, by what cascades have really taken so far."""
-        each = self.sampler.cascade_work(self.width) * (
-            self._in_cascades / self._foretold if self._foretold else 1
-        )
+        """Set `samples` to a `share` of those that the work allows, going by what cascades have really taken so far."""
+        each = self._cascade_work(self.width) * (self._in_cascades / self._foretold if self._foretold else 1)
         affordable = np.clip(self.work / _ROUNDS / 2 / each, *_SAMPLES)
         self.samples = 1 if self.is_certain else int(np.ceil(share * affordable))
 
     def _trace(self, sets: np.ndarray, key: np.ndarray, samples: int, slots: np.ndarray) -> np.ndarray:
-        """`[sets, k]`, padded with `NOBODY`, to the mean reach `[sets, slots]`."""
+        """The mean reach `[sets, slots]` of padded `sets` `[sets, k]`. Node i counts in slot `slots[i]`."""
         last = sets.max(1, keepdims=True)
         seeds = np.where(sets < 0, last.clip(0), sets)
         batches = error_batches(samples, _BATCHES)
-        sums = self.sampler.scorer.mixed(
-            part.trace(seeds, key, batches, slots).sum((0, 1)) for part in self.sampler.scorer.parts
-        )
-        self._foretold += samples * self.sampler.cascade_work(len(sets))
+        sums = self._mixed(part.trace(seeds, key, batches, slots).sum((0, 1)) for part in self._parts)
+        self._foretold += samples * self._cascade_work(len(sets))
         self._around += _WORK_OF_A_CALL + sets.size / _SEEDS_FOR_WORK
         return np.asarray(sums * (last >= 0) / samples)
 
     def _by_group(self, reach: np.ndarray) -> np.ndarray:
-        table = self.sampler.problem.group_table
-        return reach if table is None else np.asarray(reach @ table)
+        return reach if self._group_table is None else np.asarray(reach @ self._group_table)
 
     def reach(self, sets: np.ndarray, key: np.ndarray) -> np.ndarray:
+        """The reach `[sets, columns]` of `sets` `[sets, k]`, which are padded with `NOBODY`."""
         self.sets += len(sets)
-        return self._by_group(self._trace(sets, key, self.samples, self.sampler.problem.network.cells))
+        return self._by_group(self._trace(sets, key, self.samples, self._cell_of))
 
     def missed(self, seed_set: np.ndarray, key: np.ndarray, samples: int) -> np.ndarray:
-        """`[nodes]`, the chance that each is not reached."""
-        self._foretold += samples * self.sampler.cascade_work(1)
+        """`[nodes]`, the chance that the seed set does not reach each node."""
+        self._foretold += samples * self._cascade_work(1)
         self._around += _WORK_OF_A_CALL
-        chances = self.sampler.scorer.mixed(
-            part.chances(seed_set[None], key, samples)[0] for part in self.sampler.scorer.parts
-        )
+        chances = self._mixed(part.chances(seed_set[None], key, samples)[0] for part in self._parts)
         return np.asarray((1 - chances).clip(0))
 
     def fitting(self, moves: CompoundMoves, priority: np.ndarray) -> np.ndarray:
-        """The places of those of most `merit` `[leaps]` that one call has room for."""
+        """The places of as many moves as one call has room for: on each island, those of highest `priority`."""
         return np.flatnonzero(
             rank_within_kind(priority, self.move_sampler.islands[moves.anchors]) < self.width - 1
         )
@@ -111,17 +114,20 @@ class ForwardScorer:
     def changes(
         self, seed_set: np.ndarray, moves: CompoundMoves, key: np.ndarray, samples: int
     ) -> np.ndarray:
-        """What each leap adds to the team's reach. A seed set takes one from every island, and the first set none."""
+        """`[moves, columns]`, what each move adds to the seed set's reach.
+
+        Islands do not affect each other, so each set that is scored makes one move on every island. The first makes
+        none.
+        """
         island = self.move_sampler.islands[moves.anchors]
         lane = 1 + rank_within_kind(np.zeros(len(island)), island)
         sets = np.full((lane.max() + 1, len(seed_set) + MOST_ADDS * self.islands + 1), NOBODY)
         sets[:, : len(seed_set)] = seed_set
         sets[lane[:, None], moves.drops] = NOBODY  # Padding falls on the spare last place.
         sets[lane[:, None], len(seed_set) + MOST_ADDS * island[:, None] + np.arange(MOST_ADDS)] = moves.adds
-        reach = self._trace(
-            sets, key, samples, self.move_sampler.islands * self.cells + self.sampler.problem.network.cells
-        )
-        reach = np.pad(reach, ((0, 0), (0, self.islands * self.cells - reach.shape[1])))
-        reach = reach.reshape(len(sets), self.islands, self.cells)
-        self._around, self.sets = self._around + _WORK_OF_A_MOVE * len(lane), self.sets + len(lane)
+        reach = self._trace(sets, key, samples, self.move_sampler.islands * self._cells + self._cell_of)
+        reach = np.pad(reach, ((0, 0), (0, self.islands * self._cells - reach.shape[1])))
+        reach = reach.reshape(len(sets), self.islands, self._cells)
+        self._around += _WORK_OF_A_MOVE * len(lane)
+        self.sets += len(lane)
         return self._by_group(reach[lane, island] - reach[0, island])

@@ -1,4 +1,4 @@
-"""The best sets that a search has met."""
+"""The archive of a search: the non-dominated seed sets that it has scored."""
 
 from typing import NamedTuple
 
@@ -6,26 +6,25 @@ import numpy as np
 
 from gpufair.scoring.points import TIE_DECIMALS
 
-FRONT_SIZE = 100
+FRONT_SIZE = 100  # The most seed sets that a front keeps.
 
 
 class Front(NamedTuple):
-    """By falling spread: `sets` `[n, k]`, their `points` `[n, 2]`, and each group's `reach` `[n, groups]`."""
+    """Seed `sets` `[n, k]`, their `points` `[n, 2]` of spread and fairness, and their `reach` `[n, groups]`."""
 
     sets: np.ndarray
     points: np.ndarray
     reach: np.ndarray
 
-    def selected(self, which: np.ndarray) -> "Front":
-        return Front(*(field[which] for field in self))
-
-    def joined(self, other: "Front") -> "Front":
-        return Front(*map(np.concatenate, zip(self, other, strict=True)))
+    def joined(self, earlier: "Front | None") -> "Front":
+        """The sets of an `earlier` front, if there is one, and then these."""
+        return Front(*map(np.concatenate, zip(earlier, self, strict=True))) if earlier else self
 
     def thinned(self, costs: np.ndarray | None = None) -> "Front":
-        """Those that none dominates. If they are too many, those that add the least area go, never two neighbours.
+        """The sets that none dominates, by falling spread.
 
-        Of sets that do equally well, the cheapest by `costs` `[candidates + 1]` stays.
+        If they are too many, those that add the least area go, but never two neighbours at once. Of sets that do
+        equally well, the cheapest by `costs` `[candidates + 1]` stays.
         """
         spread, fairness = self.points.round(TIE_DECIMALS).T
         spent = np.zeros(len(spread)) if costs is None else costs[self.sets].sum(1)
@@ -36,11 +35,10 @@ class Front(NamedTuple):
             spread, fairness = self.points[order].T
             area = np.r_[np.inf, -np.diff(spread)[1:] * np.diff(fairness)[:-1], np.inf]
             rank = area.argsort(kind="stable").argsort()
-            order = order[
-                ~((rank < (excess + 1) // 2) & (rank < np.roll(rank, 1)) & (rank < np.roll(rank, -1)))
-            ]
-        return self.selected(order)
+            goes = (rank < (excess + 1) // 2) & (rank < np.roll(rank, 1)) & (rank < np.roll(rank, -1))
+            order = order[~goes]
+        return Front(*(field[order] for field in self))
 
     def hypervolume(self, reference: float = 0.0) -> float:
-        """From a spread of 0 and a fairness of `floor`. It must have been thinned."""
+        """The area that a thinned front dominates, from a spread of 0 and a fairness of `reference`."""
         return float(self.points[:, 0] @ np.diff(self.points[:, 1].clip(reference), prepend=reference))

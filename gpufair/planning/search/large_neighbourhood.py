@@ -1,4 +1,7 @@
-"""A hill climber that needs only forward cascades. In a round it tries many leaps, and then teams made of the best."""
+"""Large-neighbourhood search, which needs only forward cascades.
+
+In a round it scores many compound moves, assembles seed sets from the best of them, and steps to the best such set.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -12,29 +15,35 @@ from gpufair.planning.search.compound_moves import CompoundMoves
 from gpufair.planning.search.forward_scorer import ForwardScorer
 from gpufair.planning.search.front import Front
 from gpufair.problem.allowed import Allowed
+from gpufair.problem.objective import Objective
 from gpufair.problem.ranking import rank_within_kind
 from gpufair.problem.rules import NOBODY, Rules
 
-# From reach `[n, columns]` to `[n]`.
+# A surrogate objective: from reach `[n, columns]` to ratings `[n]`.
 SurrogateFunction = Callable[[np.ndarray], np.ndarray]
-# All leaps get the judge's samples over the first number, and the best the second.
-_FIRST_LOOK = 8
-_SECOND_LOOK = 2
-_PROPOSED = 1.5  # Times as many leaps as there is room for, since some are the same.
-_SIZES = 8  # Leaps compete with those that change the team's size by as much. There are so many kinds.
-_FINALISTS = 12  # Of each kind on an island, at the least.
-# They then fill one vector of sets.
+_FIRST_LOOK = 8  # Every move is scored on a seed set's samples divided by this,
+_SECOND_LOOK = 2  # and the best moves again on those divided by this.
+_PROPOSED = 1.5  # So many times the moves that there is room for are drawn, since some are the same.
+# Moves compete only with those that change the set's size by as much. There are so many such kinds.
+_SIZES = 8
+_FINALISTS = 12  # At least so many of each kind on each island get the second look.
+# The seed sets from each ranking of the moves, and the most rankings. Together they fill one vector of sets.
 _SETS_OF_A_RANKING = 12
 _MOST_RANKINGS = 21
-_SHAKE = 0.3  # Each ranking but the first takes merits and the price of a place to be this uncertain.
-_TIE = 1e-9
+_SHAKE = 0.3  # Each ranking but the first perturbs the gains and the price of a place by up to this share.
+_TIE = 1e-9  # Ratings that differ by less than this are equal.
 
 
 @dataclass
 class LargeNeighbourhoodSearch:
-    """Teams are arrays of nodes. All are judged on the samples of one `key`, and the allowed ones go to the `front`."""
+    """A hill climber over compound moves. A seed set here is an array of node indices.
+
+    All sets are judged on the samples of one `key`, and the feasible ones are offered to the `front`. The `objective`
+    is on the host.
+    """
 
     scorer: ForwardScorer
+    objective: Objective
     allowed: Allowed
     key: np.ndarray
     random: np.random.Generator
@@ -42,29 +51,26 @@ class LargeNeighbourhoodSearch:
     _rounds: int = field(default=0, init=False)
 
     def judge(self, seed_sets: np.ndarray) -> np.ndarray:
-        """`[teams, k]`, padded with `NOBODY`, to their reach."""
+        """Score `seed_sets` `[sets, k]`, padded with `NOBODY`, and offer them to the front. Returns their reach."""
         reach = self.scorer.reach(seed_sets, derive(self.key, 0))
         most = self.allowed.most
         seed_sets = np.sort(
             np.pad(seed_sets, ((0, 0), (0, max(most - seed_sets.shape[1], 0))), constant_values=NOBODY)
         )
-        objective = self.scorer.sampler.scorer.host_objective
-        scores = objective.judge(torch.from_numpy(reach))
-        objective.check_finite(scores.fairness)
+        scores = self.objective.judge(torch.from_numpy(reach))
+        self.objective.check_finite(scores.fairness)
         fits = np.array([self.allowed.holds(seed_set[seed_set >= 0]) for seed_set in seed_sets])
         if fits.any():
             found = Front(seed_sets[fits, -most:], scores.points.numpy()[fits], reach[fits])
-            self.front = (self.front.joined(found) if self.front else found).thinned(
-                np.append(self.allowed.costs, 0)
-            )
+            self.front = found.joined(self.front).thinned(np.append(self.allowed.costs, 0))
         return reach
 
     def step(
         self, seed_set: np.ndarray, reach: np.ndarray, surrogate: SurrogateFunction, rules: Allowed
     ) -> tuple[np.ndarray, np.ndarray, bool]:
-        """The best team within `rules` that a round finds, its reach, and whether it is better or smaller.
+        """Run one round. Returns the best seed set within `rules`, its reach, and whether it is better or cheaper.
 
-        Of teams that are just as good it takes a new one, and so wanders over a plateau.
+        Of sets that are just as good it takes a new one, and so wanders over a plateau.
         """
         moves, gains = self._tried(seed_set, reach, surrogate, rules)
         seed_sets = self._assembled(seed_set, moves, gains, rules) if len(gains) else moves.adds
@@ -87,9 +93,9 @@ class LargeNeighbourhoodSearch:
     def _tried(
         self, seed_set: np.ndarray, reach: np.ndarray, surrogate: SurrogateFunction, rules: Allowed
     ) -> tuple[CompoundMoves, np.ndarray]:
-        """The leaps that look best, and what each adds to the merit on fresh samples."""
+        """The moves that look best, and what each adds to the rating, on fresh samples."""
         scorer = self.scorer
-        self._rounds = self._rounds + 1
+        self._rounds += 1
         key = derive(self.key, self._rounds)
         few = -(-scorer.samples // _FIRST_LOOK)
         count = int(_PROPOSED * scorer.width * scorer.islands)
@@ -110,10 +116,10 @@ class LargeNeighbourhoodSearch:
         places = rank_within_kind(
             first, scorer.move_sampler.islands[moves.anchors] * _SIZES + growth % _SIZES
         )
-        best = np.flatnonzero(places < max(scorer.width // _SIZES // scorer.islands, _FINALISTS))
+        # Certain cascades need no second look, so more moves are kept. A large seed set has many to make at once.
+        room = scorer.width if scorer.is_certain else scorer.width // _SIZES
+        best = np.flatnonzero(places < max(room // scorer.islands, _FINALISTS))
         if scorer.is_certain:
-            # A large team has many leaps to make at once, and they cost nothing more to keep.
-            best = np.flatnonzero(places < max(scorer.width // scorer.islands, _FINALISTS))
             return moves.selected(best), first[best]
         moves = moves.selected(best[scorer.fitting(moves.selected(best), -places[best])])
         return moves, gains(derive(key, 1), -(-scorer.samples // _SECOND_LOOK))
@@ -121,7 +127,10 @@ class LargeNeighbourhoodSearch:
     def _assembled(
         self, seed_set: np.ndarray, moves: CompoundMoves, gains: np.ndarray, rules: Allowed
     ) -> np.ndarray:
-        """`[teams, most]`. A leap must pay the going price for the places or the money that it takes."""
+        """`[sets, most]`, distinct feasible seed sets that each combine several moves.
+
+        The moves are ranked several times, by their gain less a price for the places or the money that they take.
+        """
         random = self.random
         costs = _spending(rules)
         compiled = Rules.of(rules)
@@ -155,5 +164,5 @@ class LargeNeighbourhoodSearch:
 
 
 def _spending(rules: Allowed) -> np.ndarray:
-    """`[nodes + 1]`, what each takes of what is scarce: money if there is a budget, and else a place."""
+    """`[nodes + 1]`, what each node takes of what is scarce: money if there is a budget, and else a place."""
     return np.append(rules.costs if rules.budget < np.inf else np.ones(len(rules.costs)), 0)

@@ -1,8 +1,8 @@
-"""The search: hill climbers with different aims, on one oracle, that offer all they try to one front.
+"""Pareto local search: hill climbers with different scalarisations, which offer all that they try to one front.
 
-In a round, each climber learns what some of its seeds are worth and what some outsiders would add, drafts the moves
-that promise most, has them scored, and takes the best, even if that is a step down. Every so often it starts again
-from the front with a new aim.
+In a round, each climber learns what some of its seeds add and what some outsiders would, drafts the moves that promise
+most, has them scored, and takes the best, even if that is a step down. A dropped seed is tabu for a while. Every so
+often a climber starts again from the front, with a new scalarisation.
 """
 
 from collections.abc import Iterator
@@ -10,7 +10,7 @@ from collections.abc import Iterator
 import numpy as np
 import torch
 
-from gpufair.covering.cover import ReachOracle
+from gpufair.covering.cover import ReachOracle, padded_in_front
 from gpufair.kernels.cpu.floats import F
 from gpufair.pareto.scalarisation import AGAINST_SPREAD, FAIR_END_CHANCE, GAP_CHANCE, PULL, TABU_TENURE
 from gpufair.planning.search.front import Front
@@ -21,30 +21,30 @@ from gpufair.problem.allowed import Allowed
 from gpufair.problem.objective import Objective
 from gpufair.problem.rules import NOBODY
 
-CLIMBERS = 16
-# What a climber looks at: seeds, outsiders, and the seeds of other sets.
+CLIMBERS = 16  # Enough to spread along a front, and to share among the threads.
+# In a round a climber looks at so many of its seeds, so many outsiders, and so many seeds of other sets.
 _DROPS = 15
 _ADDS = 320
 _BORROWED = 64
-_PATIENCE = 6  # Rounds with one aim.
-_WIDEST_ROUNDS = 4  # Each round may move many seeds, and greedy's sets need few moves.
-_OCTAVES = (
-    16  # Past the first such part of the candidates, each doubling of their rank is as likely as the next.
-)
-_WIDE_END = 1.12  # Weights are stretched by this, so that about one aim in nine is spread alone.
-# In the place of maximin: mild at first, then up to nearly it.
+_PATIENCE = 6  # A climber keeps one scalarisation for so many rounds.
+_WIDEST_ROUNDS = 4  # For spread alone. Each round may move many seeds, and greedy's sets need few moves.
+# Outsiders are drawn by rank. Past the best one in so many, each doubling of the rank is as likely as the next.
+_OCTAVES = 16
+_WIDE_END = 1.12  # Weights on spread are stretched by this, so that about one in nine is 1.
+# The range of the aversion of the welfare that stands in for maximin. Climbers start with the mildest.
 _AVERSIONS = 2**2.5, 2**7.5
 _KICKED = 0.3  # The chance that a restart also replaces a few seeds at random.
 
 
 class ParetoLocalSearch:
-    """`allowed` is among the oracle's nodes, which have the most promising first. `starts` go from wide to fair.
+    """A search for the front among the oracle's nodes, which must have the most promising first.
 
-    The `objective` is on the host, as is all that the oracle and the mover return.
+    `allowed` and the `starts`, which go from wide to fair, are in places among those nodes. The `objective` is on the
+    host.
 
     Attributes:
         front: None before the first round.
-        evaluations: the sets scored so far.
+        evaluations: the seed sets scored so far.
     """
 
     def __init__(
@@ -69,21 +69,21 @@ class ParetoLocalSearch:
         )
         self.scalarisations.weight[0] = 0 if objective.notion.equity_weight is None else AGAINST_SPREAD
         picked = [starts[(CLIMBERS - 1 - at) * len(starts) // CLIMBERS] for at in range(CLIMBERS)]
-        self.sets = np.sort(
-            [np.pad(seeds, (0, allowed.most - len(seeds)), constant_values=NOBODY) for seeds in picked]
-        )
+        self.sets = padded_in_front(picked, allowed.most)
         self.shortlist = np.full((CLIMBERS, SHORTLIST), UNUSED)
         self.tabu = np.full((CLIMBERS, TABU_TENURE), UNUSED)
 
     def rounds(self, least: int, most: int, slack: float, enough: float) -> Iterator[Front]:
-        """The front after each round, until a third of `least` rounds has raised its area by less than `slack`.
+        """Yield the front after each round, for between `least` and `most` rounds.
 
-        Once a set has `enough` spread, that third is all that it must run.
+        It stops once the last third of `least` rounds has raised the hypervolume by less than the share `slack`. If a
+        set has `enough` spread, that third is all that it must run.
         """
         fronts = list[Front]()
         span = max(least // 3, 1)
         while len(fronts) < most:
-            fronts.append(front := self._round())
+            front = self._round()
+            fronts.append(front)
             yield front
             if len(fronts) >= (span if front.points[0, 0] >= enough else least):
                 reference = min(2 * front.points[0, 1], 0)
@@ -103,21 +103,19 @@ class ParetoLocalSearch:
     def _round(self) -> Front:
         around = self._look_around()
         marginals = self.oracle.marginals(*around)
-        proposal = self.move_generator.propose(self.scalarisations, around, marginals)
-        reaches = torch.cat([marginals.reach[:, None], self.oracle.score(proposal.trials)], 1)
-        scores = self.objective.judge(reaches)
-        rated = self.move_generator.rate(self.scalarisations, reaches[:, 1:])
-        trials, real, self.shortlist, points, reach, ratings = (
-            tensor.numpy() for tensor in (*proposal, scores.points, scores.reach, rated)
-        )
+        trials, real, self.shortlist = self.move_generator.propose(self.scalarisations, around, marginals)
+        reaches = np.concatenate([marginals.reach[:, None], self.oracle.score(trials)], 1)
+        scores = self.objective.judge(torch.from_numpy(reaches))
+        points = scores.points.numpy()
+        ratings = self.move_generator.rate(self.scalarisations, reaches[:, 1:])
 
         tried = np.concatenate([self.sets[:, None], trials], 1)
-        # A mover adds up costs in another order, so the last word on a set at the very budget is here.
+        # The move generator adds up costs in another order, so a set at the very budget is checked again.
         real &= self._costs[trials].sum(-1) <= self.allowed.budget
         offered = np.pad(real, ((0, 0), (1, 0)), constant_values=True)
         self.objective.check_finite(points[offered])
-        found = Front(tried[offered], points[offered], reach[offered])
-        self.front = (found if self.front is None else self.front.joined(found)).thinned(self._costs)
+        found = Front(tried[offered], points[offered], scores.reach.numpy()[offered])
+        self.front = found.joined(self.front).thinned(self._costs)
         self.evaluations += len(found.sets)
 
         best = np.where(real.any(1), 1 + np.where(real, ratings, -np.inf).argmax(1), 0)
@@ -127,6 +125,7 @@ class ParetoLocalSearch:
         return self.front
 
     def _look_around(self) -> Neighbourhood:
+        """Draw the seeds that each climber may drop in this round, and the outsiders that it may add."""
         random = self.random
         size = len(self.oracle.nodes)
         sets = self.sets
@@ -138,19 +137,19 @@ class ParetoLocalSearch:
             others = sets if self.front is None else np.vstack([sets, self.front.sets])
             borrowed = random.choice(others.ravel(), (CLIMBERS, _BORROWED))
             adds = np.sort(np.hstack([self.shortlist, ranks.astype(np.int64).clip(max=size - 1), borrowed]))
-        # Two more places at the end take `UNUSED` and `NOBODY`.
+        # The negative indices `UNUSED` and `NOBODY` fall on two spare places at the end.
         usable = np.zeros((CLIMBERS, size + 2), bool)
         climbers = np.arange(CLIMBERS)[:, None]
         usable[:, self.allowed.candidates] = True
         usable[climbers, sets] = False
-        # A few outsiders must not all be tabu.
+        # Where there are few outsiders, fewer are tabu.
         remembered = np.clip((size - sets.shape[1]) // TABU_TENURE, 1, TABU_TENURE)
         usable[climbers, self.tabu[:, -remembered:]] = False
         adds[~usable[climbers, adds] | (np.diff(adds, prepend=UNUSED) == 0)] = UNUSED
         return Neighbourhood(sets, drops, np.pad(adds, ((0, 0), (0, 1)), constant_values=NOBODY))
 
     def _scalarisations(self, along: np.ndarray, aversion: float | np.ndarray) -> Scalarisation:
-        """`[n]` in (0, 1), from the fair end to the wide end, to aims with no pull."""
+        """Scalarisations with no pull, at the places `along` `[n]` the front: 0 is the fair end, and 1 the wide end."""
         notion = self.objective.notion
         scalarisations = Scalarisation(*np.zeros((4, len(along)), F))
         # Equity varies far less along a front than spread does, so most of its weights must be small.
@@ -161,8 +160,12 @@ class ParetoLocalSearch:
         return scalarisations
 
     def _restart(self, front: Front, turn: np.ndarray) -> None:
-        """No weight leads into a hollow of the front, so some of the new aims are the fairest set within a gap."""
-        (spread, fairness) = front.points.T
+        """Start the climbers in `turn` again from sets of the front, with new scalarisations.
+
+        No weighted sum leads into a hollow of the front, so some climbers look for the fairest set within a gap in
+        spread.
+        """
+        spread, fairness = front.points.T
         last = len(front.points) - 1
         along, side, kind, sharpness = self.random.random((4, len(turn)))
         scalarisations = self._scalarisations(

@@ -1,10 +1,11 @@
-"""The step from a survey to the sets that are tried, and their merits. This one uses the CPU kernels."""
+"""A move generator turns marginal gains into the seed sets that climbers try.
+
+This module has the interface, and the generator that calls the CPU kernels.
+"""
 
 from typing import NamedTuple, Protocol
 
 import numpy as np
-import torch
-from torch import Tensor
 
 from gpufair.covering.cover import Marginals
 from gpufair.kernels.cpu.floats import F
@@ -15,9 +16,12 @@ from gpufair.problem.rules import NOBODY, Rules
 
 
 class Neighbourhood(NamedTuple):
-    """Each climber's set `[climbers, k]`, the seeds that it may drop, and the outsiders that it may add.
+    """The moves that are open to each climber in a round.
 
-    `drops` and `adds` may hold `UNUSED`, and `adds` ends with `NOBODY`.
+    Attributes:
+        sets: `[climbers, k]`, its seed set.
+        drops, adds: `[climbers, n]`, the seeds that may go and the outsiders that may come. Both may hold `UNUSED`, and
+            each row of `adds` ends with `NOBODY`.
     """
 
     sets: np.ndarray
@@ -26,37 +30,45 @@ class Neighbourhood(NamedTuple):
 
 
 class Proposal(NamedTuple):
-    """`trials` `[climbers, trials, k]`, of which those that are not `real` are the climber's own set; and
-    `shortlist` `[climbers, SHORTLIST]`, the outsiders that are worth another look."""
+    """The seed sets that each climber should try.
 
-    trials: Tensor
-    real: Tensor
-    shortlist: Tensor
+    Attributes:
+        trials: `[climbers, trials, k]`
+        real: `[climbers, trials]`. A trial that is not real is only padding, and repeats the climber's own set.
+        shortlist: `[climbers, SHORTLIST]`, the outsiders that are worth another look in the next round.
+    """
+
+    trials: np.ndarray
+    real: np.ndarray
+    shortlist: np.ndarray
 
 
 class MoveGenerator(Protocol):
-    def propose(
-        self, scalarisations: Scalarisation, around: Neighbourhood, marginals: Marginals
-    ) -> Proposal: ...
+    """Proposes and rates seed sets by the surrogate objective, under each climber's own scalarisation."""
 
-    def rate(self, scalarisations: Scalarisation, reaches: Tensor) -> Tensor:
-        """`[climbers, n, columns]` to merits `[climbers, n]`."""
+    def propose(self, scalarisations: Scalarisation, around: Neighbourhood, marginals: Marginals) -> Proposal:
+        """The feasible sets that promise most, if losses and gains simply add up."""
+
+    def rate(self, scalarisations: Scalarisation, reaches: np.ndarray) -> np.ndarray:
+        """The ratings `[climbers, n]` of sets with these `reaches` `[climbers, n, columns]`."""
 
 
 class KernelMoveGenerator:
+    """The `MoveGenerator` for the built-in fairness metrics. `whole` is the weight of the whole audience."""
+
     def __init__(self, surrogate: Surrogate, rules: Rules, whole: float) -> None:
         self.surrogate = surrogate
         self.rules = rules
         self.whole = whole
 
     def propose(self, scalarisations: Scalarisation, around: Neighbourhood, marginals: Marginals) -> Proposal:
-        (sets, drops, adds) = around
-        (climbers, columns) = marginals.reach.shape
-        reach = (marginals.reach.numpy() / self.whole + self.surrogate.base).astype(F)
+        sets, drops, adds = around
+        climbers, columns = marginals.reach.shape
+        reach = (marginals.reach / self.whole + self.surrogate.base).astype(F)
         losses = np.zeros((climbers, drops.shape[1] + 1, columns), F)
         gains = np.zeros(marginals.gains.shape, F)
-        np.multiply(marginals.losses.numpy(), 1 / self.whole, out=losses[:, :-1])
-        np.multiply(marginals.gains.numpy()[..., :-1], 1 / self.whole, out=gains[..., :-1])
+        np.multiply(marginals.losses, 1 / self.whole, out=losses[:, :-1])
+        np.multiply(marginals.gains[..., :-1], 1 / self.whole, out=gains[..., :-1])
         trials = np.full((climbers, TRIALS, sets.shape[1] + 1), NOBODY)
         shortlist = np.full((climbers, SHORTLIST), UNUSED)
 
@@ -68,10 +80,8 @@ class KernelMoveGenerator:
 
         real = np.arange(TRIALS) < np.array(in_parallel(draft, climbers))[:, None]
         trials = np.where(real[..., None], np.sort(trials)[..., 1:], sets[:, None])
-        return Proposal(*map(torch.from_numpy, (trials, real, shortlist)))
+        return Proposal(trials, real, shortlist)
 
-    def rate(self, scalarisations: Scalarisation, reaches: Tensor) -> Tensor:
-        parts = np.ascontiguousarray(reaches.numpy().transpose(0, 2, 1) / self.whole, F)
-        return torch.from_numpy(
-            np.stack([rate(self.surrogate, scalarisations.of(at), own) for at, own in enumerate(parts)])
-        )
+    def rate(self, scalarisations: Scalarisation, reaches: np.ndarray) -> np.ndarray:
+        parts = np.ascontiguousarray(reaches.transpose(0, 2, 1) / self.whole, F)
+        return np.stack([rate(self.surrogate, scalarisations.of(at), own) for at, own in enumerate(parts)])

@@ -1,13 +1,15 @@
-"""Which sets a climber should try next, if losses and gains simply added up. Nodes are places among the candidates.
+"""The CPU kernel that proposes which seed sets a climber should try next.
 
-A move drops one seed, adds one outsider, or does both. The last of the `drops` and of the shortlist stand for none.
+A move drops one seed, adds one outsider, or does both. It is rated as if losses and gains simply added up. Nodes are
+places among the candidates. The last of the drops and the last of the shortlist stand for no node.
+`tensor_move_generator.py` is the plain twin of this file.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from gpufair.covering.greedy import FREE
+from gpufair.covering.greedy import FREE, count_in_quotas, quota_violation
 from gpufair.kernels.cpu.compile import compiled, inner
 from gpufair.kernels.cpu.floats import F
 from gpufair.planning.search.surrogate import WORK_ROWS, Scalarisation, Surrogate, rate_into
@@ -16,21 +18,27 @@ from gpufair.problem.rules import NOBODY, Rules
 UNUSED = -2  # A place in a list of drops or adds that holds no move at all.
 TRIALS = 16  # Sets scored for each climber in a round.
 SHORTLIST = 95  # Outsiders that are tried against every drop. With `NOBODY`, they fill whole vectors.
-BASES = 4  # The shortlist has the best outsiders in the place of so many seeds.
-CHAIN_LENGTHS = 2, 3, 5, 8  # At which a chain of moves is scored. Past the last, gains no longer add up.
-FORCED = 2  # Trials that first take an outsider whatever the rules say, and are then mended by such a chain.
-_TRIALS_OF_A_NODE = 4  # So that one misjudged node cannot waste a round.
-# The merit and the excess of a move that cannot be made.
-_NO = F(-1e30)
+BASES = 4  # The shortlist is filled in so many turns, each with the best outsiders for another drop.
+# A chain of moves is scored at these lengths. Past the last, gains no longer add up.
+CHAIN_LENGTHS = 2, 3, 5, 8
+# So many trials first take an outsider whatever the constraints say, and are then repaired by such a chain.
+FORCED = 2
+_TRIALS_OF_A_NODE = 4  # No node is in more single moves, so that one misjudged node cannot waste a round.
+_NO = F(-1e30)  # The rating and the excess of a move that cannot be made.
 _BARRED = F(1e9)
 
 
 class Draft(NamedTuple):
-    """A set in the making: its `seeds` `[k + 1]` in any order, its reach, and how many it has for each quota.
+    """A seed set in the making, with the moves that are left to it.
 
     Attributes:
-        outs, ins: the `drops` and the shortlist, with `UNUSED` for those that it has used.
-        merit, excess: `[outs, ins]`: each move's merit, and how far outside the rules it would leave the set.
+        seeds: `[k + 1]` in any order, padded with `NOBODY`.
+        reach: `[columns]`, as losses and gains foretell it.
+        held: `[quotas]`, how many of its seeds count towards each.
+        outs, ins: the seeds that may go and the outsiders that may come, with `UNUSED` for those that have.
+        losses, gains: `[outs, columns]` and `[columns, ins]`.
+        ratings, excess: `[outs, ins]`, each move's rating, and how far from feasible it would leave the set.
+        base, work: scratch.
     """
 
     seeds: np.ndarray
@@ -47,18 +55,6 @@ class Draft(NamedTuple):
 
 
 @inner
-def _count(rules: Rules, held: np.ndarray, node: int, change: int) -> int:
-    """Count a node in or out of its quotas. Returns the change in how far they are broken."""
-    worse = 0
-    for quota in rules.quotas[node]:
-        before = held[quota]
-        held[quota] = held[quota] + change
-        worse += max(rules.low[quota] - held[quota], held[quota] - rules.high[quota], 0)
-        worse -= max(rules.low[quota] - before, before - rules.high[quota], 0)
-    return worse
-
-
-@inner
 def _weigh(
     surrogate: Surrogate,
     rules: Rules,
@@ -68,7 +64,7 @@ def _weigh(
     ratings: np.ndarray,
     excess: np.ndarray,
 ) -> None:
-    """One row of moves: those that drop `outs[out]`."""
+    """Fill `ratings` and `excess`, both `[ins]`, for the moves that drop `draft.outs[out]`."""
     dropped = draft.outs[out]
     ins = draft.ins
     held = draft.held
@@ -86,13 +82,11 @@ def _weigh(
         return
     size = -np.int64(dropped >= 0)
     spent = -rules.costs[dropped]
-    broken = 0
     for node in draft.seeds:
-        size = size + (node >= 0)
-        spent = spent + rules.costs[node]
-    _count(rules, held, dropped, -1)
-    for quota in range(len(held)):
-        broken += max(rules.low[quota] - held[quota], held[quota] - rules.high[quota], 0)
+        size += node >= 0
+        spent += rules.costs[node]
+    count_in_quotas(rules, held, dropped, -1)
+    broken = quota_violation(rules, held)
     for at in range(len(ratings)):
         node = max(ins[at], NOBODY)
         count = size + (node >= 0)
@@ -103,18 +97,19 @@ def _weigh(
         excess[at] = (
             _BARRED if ins[at] == UNUSED else wrong + (1e-6 + over * size / (spent + over) if over > 0 else 0)
         )
-    _count(rules, held, dropped, 1)
+    count_in_quotas(rules, held, dropped, 1)
 
 
 @inner
 def _scan(surrogate: Surrogate, rules: Rules, scalarisation: Scalarisation, draft: Draft) -> None:
+    """Fill the draft's `ratings` and `excess` for all its moves."""
     for out in range(len(draft.outs)):
         _weigh(surrogate, rules, scalarisation, draft, out, draft.ratings[out], draft.excess[out])
 
 
 @inner
 def _best(draft: Draft) -> tuple[int, int]:
-    """The best move that keeps to the rules, other than to stay; or (-1, -1), which is to stay."""
+    """The best feasible move other than to stay, as places in `outs` and `ins`; or (-1, -1) if there is none."""
     most = _NO
     found = (-1, -1)
     for out in range(len(draft.outs)):
@@ -128,20 +123,16 @@ def _best(draft: Draft) -> tuple[int, int]:
 
 
 @inner
-def _swap(seeds: np.ndarray, dropped: int, added: int) -> None:
-    for place in range(len(seeds)):
-        if seeds[place] == dropped:
-            seeds[place] = added
-            return
-
-
-@inner
 def _apply(rules: Rules, draft: Draft, out: int, at: int) -> None:
+    """Make the move that drops `draft.outs[out]` and adds `draft.ins[at]`."""
     dropped = draft.outs[out]
     added = draft.ins[at]
-    _swap(draft.seeds, dropped, added)
-    _count(rules, draft.held, dropped, -1)
-    _count(rules, draft.held, added, 1)
+    for place in range(len(draft.seeds)):
+        if draft.seeds[place] == dropped:
+            draft.seeds[place] = added
+            break
+    count_in_quotas(rules, draft.held, dropped, -1)
+    count_in_quotas(rules, draft.held, added, 1)
     for column in range(len(draft.reach)):
         draft.reach[column] += draft.gains[column, at] - draft.losses[out, column]
     draft.outs[out] = UNUSED if dropped >= 0 else NOBODY
@@ -150,6 +141,7 @@ def _apply(rules: Rules, draft: Draft, out: int, at: int) -> None:
 
 @inner
 def _copy(source: np.ndarray, target: np.ndarray) -> None:
+    """A plain loop, since an assignment to a slice is slow to compile and may allocate."""
     for at in range(len(source)):
         target[at] = source[at]
 
@@ -158,6 +150,7 @@ def _copy(source: np.ndarray, target: np.ndarray) -> None:
 def _restart(
     rules: Rules, draft: Draft, seeds: np.ndarray, reach: np.ndarray, drops: np.ndarray, ins: np.ndarray
 ) -> None:
+    """Set the draft back to the climber's own seed set, with all its moves."""
     _copy(seeds, draft.seeds)
     _copy(reach, draft.reach)
     _copy(drops, draft.outs)
@@ -166,12 +159,12 @@ def _restart(
     for quota in range(len(draft.held)):
         draft.held[quota] = 0
     for node in seeds:
-        _count(rules, draft.held, node, 1)
+        count_in_quotas(rules, draft.held, node, 1)
 
 
 @inner
 def _fill(surrogate: Surrogate, rules: Rules, scalarisation: Scalarisation, draft: Draft) -> None:
-    """Spend what is left of a budget, on the most merit for the cost first."""
+    """Spend what is left of a budget, on the greatest gain in rating for the cost first."""
     stay = len(draft.outs) - 1
     ratings = draft.ratings[-1]
     excess = draft.excess[-1]
@@ -191,7 +184,7 @@ def _fill(surrogate: Surrogate, rules: Rules, scalarisation: Scalarisation, draf
 
 @inner
 def _repair(surrogate: Surrogate, rules: Rules, scalarisation: Scalarisation, draft: Draft) -> bool:
-    """Come back within the rules, by the moves that give up least for what they mend. Returns whether it could."""
+    """Make the draft feasible, by the moves that give up least for what they mend. Returns whether it could."""
     for _ in range(CHAIN_LENGTHS[-1]):
         _scan(surrogate, rules, scalarisation, draft)
         now = draft.ratings[-1, -1]
@@ -231,12 +224,13 @@ def propose(
     trials: np.ndarray,
     short: np.ndarray,
 ) -> int:
-    """Fill the first of `trials` `[TRIALS, k + 1]`, and `short` `[SHORTLIST]`. Returns how many trials there are.
+    """Fill the first rows of `trials` `[TRIALS, k + 1]` with seed sets to try, and return how many there are.
 
     Args:
-        seeds: `[k]`, padded with `NOBODY`.
-        drops, adds: seeds that may go and outsiders that may come, with `UNUSED` for none. Rows end with `NOBODY`.
+        seeds: `[k]`, the climber's set, padded with `NOBODY`. Its `reach` is `[columns]`.
+        drops, adds: seeds that may go and outsiders that may come, with `UNUSED` for none. `adds` ends with `NOBODY`.
         losses, gains: `[drops + 1, columns]` and `[columns, adds]` float32, with zeros last.
+        short: `[SHORTLIST]`, filled with the outsiders that are worth another look.
     """
     outs = len(drops) + 1
     columns = len(reach)
@@ -264,16 +258,9 @@ def propose(
     short[:] = UNUSED
     for turn in range(BASES):
         forcing = turn == 0 and not rules.simple
-        _weigh(
-            surrogate,
-            rules,
-            scalarisation,
-            draft,
-            outs - 1 if forcing else least if turn < 2 else (turn - 2) % outs,
-            ratings[0],
-            excess[0],
-        )
+        out = outs - 1 if forcing else least if turn < 2 else (turn - 2) % outs
         values = ratings[0]
+        _weigh(surrogate, rules, scalarisation, draft, out, values, excess[0])
         for at in range(len(adds)):
             if draft.ins[at] < 0 or (excess[0, at] > 0 and not forcing and turn < BASES - 1):
                 values[at] = _NO
@@ -309,7 +296,7 @@ def propose(
             _copy(draft.seeds, trials[count])
             count += 1
 
-    # Moves that no single step allows: take an outsider whatever the rules say, then mend and fill the set.
+    # Moves that no single step allows: take an outsider even if that is infeasible, then repair and fill the set.
     for turn in range(0 if rules.simple else min(FORCED, size)):
         _restart(rules, draft, seeds, reach, drops, short)
         # `drops` come in random order, so they serve to vary the choice.

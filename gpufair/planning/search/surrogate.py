@@ -1,9 +1,10 @@
-"""How well a set's reach meets an aim: the objectives again, in single precision and for many candidates at once.
+"""CPU kernels for the surrogate objective: one number, a *rating*, that stands for a seed set's spread and fairness.
 
-It only steers the search. Whatever is kept or reported is scored by `Objective`, which is its twin in the tests.
+It is worked out in single precision, for many sets at once, and only steers the search. Whatever is kept or reported is
+scored by `Objective`, to which the tests hold these kernels.
 """
 
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -11,41 +12,45 @@ from gpufair.kernels.cpu.compile import compiled, inner
 from gpufair.kernels.cpu.floats import F, fast_exp, fast_log
 from gpufair.network.network import Network
 
-if TYPE_CHECKING:  # It needs torch, which `rehearsal` does without.
+if TYPE_CHECKING:  # It needs torch, which `warm_up` does without.
     from gpufair.problem.objective import Objective
 
-WORK_ROWS = 5
-_SMOOTHING = 1e-3  # Of one node's part of the network.
-TINY = 1e-20
+WORK_ROWS = 5  # The rows of scratch that `rate_into` needs.
+_SMOOTHING = 1e-3  # Coverage is smoothed by this share of one node's share of the network.
+TINY = 1e-20  # It keeps logarithms and quotients finite.
 NEAR_LOG = 0.02  # A power mean of this order stands in for the geometric mean.
-# It makes the series right for a group that gets nothing.
+# The last coefficient of the series for the divergence. It makes the sum exact for a group that gets nothing.
 _TAIL = F(np.log(2) - 1 / 2 - 1 / 12 - 1 / 30 - 1 / 56)
 
 
 class Scalarisation(NamedTuple):
-    """`pareto.scalarisation.scalarise` says what `weight`, `pull` and `target` mean.
+    """How a climber turns spread and fairness into one rating. Each field is `[climbers]` float32.
 
-    Maximin is flat until the worst group gains, so the search climbs welfare of this `aversion` in its place.
-    Each is a float32, or `[climbers]` of them.
+    Attributes:
+        weight, pull, target: the weight on log spread against log fairness, and the pull towards a target log spread.
+            `pareto.scalarisation.scalarise` has the formula.
+        aversion: maximin is flat until the worst group gains, so welfare of this aversion is climbed in its place.
     """
 
-    weight: Any
-    pull: Any
-    target: Any
-    aversion: Any
+    weight: np.ndarray
+    pull: np.ndarray
+    target: np.ndarray
+    aversion: np.ndarray
 
-    def of(self, climber: int) -> "Scalarisation":
-        return Scalarisation(*(field[climber] for field in self))
+    def of(self, climbers: int | slice) -> "Scalarisation":
+        """That of some climbers. For one, the fields are scalars, which is what the kernels take."""
+        return Scalarisation(*(field[climbers] for field in self))
 
 
 class Surrogate(NamedTuple):
-    """Reach is given as parts of the whole audience.
+    """An `Objective`, in the form that the kernels read. Reach is in shares of the whole audience.
 
     Attributes:
-        spans: `[1 + attributes, 2]`: the columns that add up to the total, then those of each attribute.
-        due, sizes, base: `[columns]` float32, as in `Objective`. A group that is due nothing does not count.
-        weight: equity's λ, or -1 for any other notion.
-        floor: added to each group's coverage, so that an unreached group does not flatten everything.
+        spans: `[1 + attributes, 2]`, the range of the columns that add up to the total, and then of each attribute's.
+        due, sizes, base: `[columns]` float32: each group's reference share, its size, and what was reached beforehand.
+            A group that is due nothing does not count.
+        weight: equity's λ, or -1 for any other fairness metric.
+        smoothing: added to each group's coverage, so that an unreached group does not flatten everything.
     """
 
     spans: np.ndarray
@@ -63,7 +68,8 @@ class Surrogate(NamedTuple):
         attributes = list(network.partition.attributes.values())
         smoothing = _SMOOTHING / network.num_nodes
         if objective.notion.fairness == "maximin":
-            due, attributes = (due > 0) / (due > 0).sum(), [slice(0, len(due))]
+            due = (due > 0) / (due > 0).sum()
+            attributes = [slice(0, len(due))]
         total = (0 if objective.table is None else len(due), len(sizes))
         spans = np.array([total, *((span.start, span.stop) for span in attributes)])
         weight = objective.notion.equity_weight
@@ -79,6 +85,7 @@ class Surrogate(NamedTuple):
 
 @inner
 def _add_up(base: np.ndarray, gains: np.ndarray, span: np.ndarray, total: np.ndarray) -> None:
+    """Fill `total` `[n]` with the reach of each set, summed over the columns of `span`."""
     for at in range(len(total)):
         total[at] = F(TINY)
     for column in range(span[0], span[1]):
@@ -97,7 +104,10 @@ def _equity(
     work: np.ndarray,
     lowest: np.ndarray,
 ) -> None:
-    """The Jensen-Shannon divergence is a series in `(share - due) / (share + due)`, which needs no logarithm."""
+    """Lower `lowest` `[n]` to the logarithm of each set's equity in the attribute whose columns are `span`.
+
+    The Jensen-Shannon divergence is a series in `(share - due) / (share + due)`, which needs no logarithm.
+    """
     size = len(lowest)
     groups = 0
     scale = work[0][:size]
@@ -115,7 +125,7 @@ def _equity(
         held = base[column]
         due = surrogate.due[column]
         if due > 0:
-            groups = groups + 1
+            groups += 1
             over_due = F(1) / due
             for at in range(size):
                 share = max(held + row[at], F(0)) * scale[at]
@@ -138,13 +148,17 @@ def _equity(
 @inner
 def _welfare(
     surrogate: Surrogate,
-    aversion: Any,
+    aversion: np.ndarray,
     base: np.ndarray,
     gains: np.ndarray,
     span: np.ndarray,
     work: np.ndarray,
     lowest: np.ndarray,
 ) -> None:
+    """Lower `lowest` `[n]` to the logarithm of each set's welfare in the attribute whose columns are `span`.
+
+    The power mean is taken relative to the least coverage, the pivot, so that a high aversion cannot overflow.
+    """
     size = len(lowest)
     order = F(1 - aversion) if abs(1 - aversion) > NEAR_LOG else F(-NEAR_LOG)
     smoothing = F(surrogate.smoothing)
@@ -182,7 +196,10 @@ def rate_into(
     work: np.ndarray,
     found: np.ndarray,
 ) -> None:
-    """Fill `found` `[n]` for `base` `[columns]` plus each of the first n of `gains` `[columns, more]`."""
+    """Fill `found` `[n]` with the ratings of n seed sets.
+
+    Their reach is `base` `[columns]` plus each of the first n columns of `gains` `[columns, n or more]`.
+    """
     for at in range(len(found)):
         found[at] = 0
     for attribute in range(1, len(surrogate.spans)):
@@ -202,7 +219,7 @@ def rate_into(
 
 @compiled()
 def rate(surrogate: Surrogate, scalarisation: Scalarisation, reaches: np.ndarray) -> np.ndarray:
-    """`[columns, n]` float32, to merits `[n]`."""
+    """The ratings `[n]` of seed sets with these `reaches` `[columns, n]`, which are float32."""
     found = np.empty(reaches.shape[1], F)
     work = np.empty((WORK_ROWS, reaches.shape[1]), F)
     rate_into(surrogate, scalarisation, surrogate.base, reaches, work, found)

@@ -1,7 +1,7 @@
-"""The climbers' moves in plain torch, as one batch. They serve a user's fairness function, which no kernel can call.
+"""The move generator for a user's own fairness function, which no kernel can call. It is in plain torch.
 
-It is also the readable twin of the kernels in `moves` and `merit`. As there, a move drops a seed, adds an outsider or
-does both, and is rated as if losses and gains simply added up.
+It is also the readable twin of the kernels in `moves.py`. A move drops a seed, adds an outsider or does both, and is
+rated as if losses and gains simply added up. All climbers go as one batch, on the host.
 """
 
 from typing import NamedTuple
@@ -13,7 +13,6 @@ from torch.nn.functional import pad
 
 from gpufair.covering.cover import Marginals
 from gpufair.covering.greedy import FREE
-from gpufair.kernels.devices import on_device
 from gpufair.kernels.torch.backend import slices
 from gpufair.pareto.scalarisation import scalarise
 from gpufair.planning.search.move_generator import Neighbourhood, Proposal
@@ -22,10 +21,10 @@ from gpufair.planning.search.surrogate import NEAR_LOG, TINY, Scalarisation, Sur
 from gpufair.problem.objective import Objective
 from gpufair.problem.rules import NOBODY, Rules
 
-_SINGLES = (TRIALS - len(CHAIN_LENGTHS)) // 2  # The best moves of so many drops, and of so many adds.
-_BYTES_FOR_A_NUMBER = (
-    160  # Rating a move makes some eight float64 copies of its reach, and the rows need room too.
-)
+# The best single moves of so many drops are tried, and those of so many adds.
+_SINGLES = (TRIALS - len(CHAIN_LENGTHS)) // 2
+# Rating a move makes some eight float64 copies of its reach, and the RR sets need room too.
+_BYTES_FOR_A_NUMBER = 160
 # A user's function may be flat, as a minimum is. So climbers of a high aversion take welfare in its place, and the
 # others a little of it, to break ties. What is kept is judged by the function alone.
 _TIE_BREAKING = 0.02
@@ -33,8 +32,13 @@ _OWN_AVERSION = 24
 
 
 class _Draft(NamedTuple):
-    """Sets in the making, `[drafts, k + 1]`, with their reach; and the moves left, `outs` and `ins`, with their
-    `losses` and `gains` `[drafts, moves, columns]`. The last of each stands for no node."""
+    """Seed sets in the making, with the moves that are left to them.
+
+    Attributes:
+        seeds, reach: `[drafts, k + 1]` and `[drafts, columns]`.
+        outs, ins: `[drafts, moves]`, the seeds that may go and the outsiders that may come. The last is `NOBODY`.
+        losses, gains: `[drafts, moves, columns]`, those of the `outs` and of the `ins`.
+    """
 
     seeds: Tensor
     reach: Tensor
@@ -44,8 +48,8 @@ class _Draft(NamedTuple):
     gains: Tensor
 
     def moved(self, out: Tensor, into: Tensor) -> "_Draft":
-        """After the move `(out, into)`, both `[drafts]`."""
-        drafts = torch.arange(len(out), device=out.device)
+        """The drafts after each drops its `outs[out]` and adds its `ins[into]`. Both are `[drafts]`."""
+        drafts = torch.arange(len(out), device="cpu")
         dropped = self.outs[drafts, out, None]
         added = self.ins[drafts, into, None]
         # A draft with one seed too many has no empty place. To stay as it is must then displace nobody.
@@ -62,43 +66,41 @@ class _Draft(NamedTuple):
 
 
 class TensorMoveGenerator:
+    """A `MoveGenerator` whose `objective` has a user's fairness. Its tensors keep within `memory` bytes."""
+
     def __init__(self, objective: Objective, surrogate: Surrogate, rules: Rules, memory: int) -> None:
         self.memory = memory
         self.objective = objective
         self.surrogate = surrogate
         self.rules = rules
-        self.device = objective.whole.device
+        self.chains = 1 if rules.simple else 1 + FORCED  # For each climber.
         quotas = np.zeros((len(rules.costs), len(rules.low)))
         np.put_along_axis(quotas, rules.quotas, 1, 1)
         # What each node adds to the size and to each quota; `NOBODY` is the last.
         counted = np.column_stack([np.arange(len(quotas)) < len(quotas) - 1, quotas[:, :-1]])
-        limits = np.r_[rules.fewest, rules.low[:-1]], np.r_[rules.most, rules.high[:-1]]
-        self.counted, self.low, self.high = (
-            on_device(a, self.device, np.float32) for a in (counted, *limits)
-        )
-        self.costs, self.due = (
-            on_device(rules.costs, self.device),
-            on_device(surrogate.due, self.device, np.float64),
-        )
+        self.counted = torch.from_numpy(counted).float()
+        self.low = torch.from_numpy(np.r_[rules.fewest, rules.low[:-1]]).float()
+        self.high = torch.from_numpy(np.r_[rules.most, rules.high[:-1]]).float()
+        self.costs = torch.from_numpy(rules.costs)
+        self.due = torch.from_numpy(surrogate.due).double()
 
-    def rate(self, scalarisations: Scalarisation, reaches: Tensor) -> Tensor:
-        """`[climbers, ..., columns]` to `[climbers, ...]`."""
+    def rate(self, scalarisations: Scalarisation, reaches: np.ndarray) -> np.ndarray:
+        return self._rate(scalarisations, torch.from_numpy(reaches)).numpy()
+
+    def _rate(self, scalarisations: Scalarisation, reaches: Tensor) -> Tensor:
+        """The ratings `[climbers, ...]` of sets with these `reaches` `[climbers, ..., columns]`."""
         weight, pull, target, aversion = (
-            on_device(a, self.device).view(-1, *[1] * (reaches.ndim - 2)) for a in scalarisations
+            torch.from_numpy(a).view(-1, *[1] * (reaches.ndim - 2)) for a in scalarisations
         )
         reaches = reaches.clamp(min=TINY)
-        notion = self.objective.notion
         scores = self.objective.judge(reaches)
-        if notion.equity_weight is not None:
-            fairness = scores.fairness.clamp(min=TINY).log()
-        else:
-            fairness = self._log_welfare(scores.reach, aversion)
-        if callable(notion.fairness):  # Like a logarithm, but for either sign.
-            own = (scores.fairness.nan_to_num(0, 0, 0) * (1 / TINY)).asinh()
-            fairness = torch.where(aversion < _OWN_AVERSION, own + _TIE_BREAKING * fairness, fairness)
+        welfare = self._log_welfare(scores.reach, aversion)
+        own = (scores.fairness.nan_to_num(0, 0, 0) * (1 / TINY)).asinh()  # Like a logarithm, for either sign.
+        fairness = torch.where(aversion < _OWN_AVERSION, own + _TIE_BREAKING * welfare, welfare)
         return scalarise(scores.spread.log(), fairness, weight, pull, target)
 
     def _log_welfare(self, reach: Tensor, aversion: Tensor) -> Tensor:
+        """The logarithm of each set's welfare at its climber's `aversion`, in the attribute where that is lowest."""
         order = (1 - aversion.double())[..., None]
         order = torch.where(order.abs() > NEAR_LOG, order, -NEAR_LOG)
         sizes = self.objective.sizes[: reach.shape[-1]].clamp(min=TINY)
@@ -110,34 +112,40 @@ class TensorMoveGenerator:
         return torch.stack(each).amin(0)
 
     def _scan(self, scalarisations: Scalarisation, draft: _Draft) -> tuple[Tensor, Tensor]:
-        """`[drafts, outs, ins]` each: a move's merit, and how far outside the rules it leaves the set, or infinity."""
-        ratings = self.rate(
+        """Each move's rating, and how far from feasible it leaves the set: infinitely if it cannot be made.
+
+        Both are `[drafts, outs, ins]`.
+        """
+        ratings = self._rate(
             scalarisations, (draft.reach[:, None] - draft.losses)[:, :, None] + draft.gains[:, None]
         )
         outs = draft.outs.clamp(min=NOBODY)
         ins = draft.ins.clamp(min=NOBODY)
-        held = (self.counted[draft.seeds].sum(1, keepdim=True) - self.counted[outs])[
-            :, :, None
-        ] + self.counted[ins][:, None]
-        spent = (self.costs[draft.seeds].sum(1, keepdim=True) - self.costs[outs])[:, :, None] + self.costs[
-            ins
-        ][:, None]
+
+        def after_each_move(by_node: Tensor) -> Tensor:
+            after_drops = by_node[draft.seeds].sum(1, keepdim=True) - by_node[outs]
+            return after_drops[:, :, None] + by_node[ins][:, None]
+
+        held = after_each_move(self.counted)
+        spent = after_each_move(self.costs)
         excess = torch.maximum(self.low - held, held - self.high).clamp_(min=0).sum(-1).double()
         if self.rules.budget < np.inf:  # In seeds of the set's mean cost.
             excess += (spent - self.rules.budget).clamp_(min=0) * held[..., 0] / spent.clamp(min=TINY)
-        return ratings, excess.masked_fill_(
-            (draft.outs == UNUSED)[:, :, None] | (draft.ins == UNUSED)[:, None], torch.inf
-        )
+        is_unused = (draft.outs == UNUSED)[:, :, None] | (draft.ins == UNUSED)[:, None]
+        return ratings, excess.masked_fill_(is_unused, torch.inf)
 
     def _shortlisted(self, scalarisations: Scalarisation, draft: _Draft) -> _Draft:
-        """With only the best outsiders in the place of the seed that is missed least, of a few others, and of none."""
-        missed = self.rate(scalarisations, draft.reach[:, None] - draft.losses).masked_fill(
+        """The draft with only the outsiders that are best for some drops.
+
+        Those are the seed that is missed least, a few others, and no seed.
+        """
+        missed = self._rate(scalarisations, draft.reach[:, None] - draft.losses).masked_fill(
             draft.outs < 0, -torch.inf
         )
         least = missed.argmax(1, keepdim=True)
         last = draft.outs.shape[1] - 1
-        others = (least * 0 + torch.arange(BASES - 2, device=self.device)) % max(last, 1)
-        bases = torch.cat([least if self.rules.simple else least * 0 + last, least, others], 1)
+        others = torch.arange(BASES - 2, device="cpu").expand(len(least), -1) % max(last, 1)
+        bases = torch.cat([least if self.rules.simple else torch.full_like(least, last), least, others], 1)
         ratings, excess = self._scan(
             scalarisations,
             draft._replace(outs=draft.outs.gather(1, bases), losses=_rows(draft.losses, bases)),
@@ -146,7 +154,7 @@ class TensorMoveGenerator:
             ratings[:, 1] = (ratings[:, 1] - missed.gather(1, least)) / (
                 self.costs[draft.ins.clamp(min=NOBODY)] + FREE
             )
-        excess[:, :: BASES - 1] = 0  # The first base and the last take no heed of the rules.
+        excess[:, :: BASES - 1] = 0  # The first base and the last take no heed of the constraints.
         left = draft.ins >= 0
         picks = []
         for base in range(BASES):
@@ -165,8 +173,11 @@ class TensorMoveGenerator:
         )
 
     def _step(self, draft: _Draft, ratings: Tensor, excess: Tensor) -> tuple[_Draft, Tensor]:
-        """Within the rules, the best move, which may be to stay. Outside them, the one that gives up least for what it
-        mends. Returns also whether each set is then within them."""
+        """Make one move in each draft. Returns the new drafts, and whether each is then feasible.
+
+        A feasible draft makes its best move, which may be to stay. An infeasible one makes the move that gives up least
+        for what it mends.
+        """
         change = ratings - ratings[:, -1:, -1:]
         wrong = excess[:, -1:, -1:]
         mended = wrong - excess
@@ -176,62 +187,54 @@ class TensorMoveGenerator:
         value = torch.where(wrong > 0, repairs, change.masked_fill(excess > 0, -torch.inf)).flatten(1)
         most, best = value.max(1)
         best = torch.where(most > -torch.inf, best, value.shape[1] - 1)
-        return draft.moved(best // ratings.shape[2], best % ratings.shape[2]), excess.flatten(1).gather(
-            1, best[:, None]
-        ) == 0
+        is_feasible = excess.flatten(1).gather(1, best[:, None]) == 0
+        return draft.moved(best // ratings.shape[2], best % ratings.shape[2]), is_feasible
 
     def propose(self, scalarisations: Scalarisation, around: Neighbourhood, marginals: Marginals) -> Proposal:
-        """For as many climbers at once as the memory allows."""
-        chains = 1 if self.rules.simple else 1 + FORCED
-        moves = max(chains * (around.drops.shape[1] + 1) * (SHORTLIST + 1), BASES * around.adds.shape[1])
+        """Propose for as many climbers at once as the memory allows."""
+        moves = max(self.chains * (around.drops.shape[1] + 1) * (SHORTLIST + 1), BASES * around.adds.shape[1])
         numbers = moves * (marginals.reach.shape[1] + len(self.low))
         found = []
         for some in slices(len(around.sets), self.memory // (_BYTES_FOR_A_NUMBER * numbers)):
-            own_scalarisations = Scalarisation(*(a[some] for a in scalarisations))
             own_around = Neighbourhood(*(a[some] for a in around))
             found.append(
-                self._propose(own_scalarisations, own_around, Marginals(*(a[some] for a in marginals)))
+                self._propose(scalarisations.of(some), own_around, Marginals(*(a[some] for a in marginals)))
             )
-        return Proposal(*map(torch.cat, zip(*found, strict=True)))
+        return Proposal(*map(np.concatenate, zip(*found, strict=True)))
 
     def _propose(
         self, scalarisations: Scalarisation, around: Neighbourhood, marginals: Marginals
     ) -> Proposal:
-        sets, drops, adds = (on_device(a, self.device) for a in around)
+        sets, drops, adds = map(torch.from_numpy, around)
+        reach, losses, gains = map(torch.from_numpy, marginals)
         seeds = pad(sets, (0, 1), value=NOBODY)
         outs = pad(drops, (0, 1), value=NOBODY)
         climbers = len(sets)
-        gains = marginals.gains.transpose(1, 2) * (adds >= 0)[..., None]
+        gains = gains.transpose(1, 2) * (adds >= 0)[..., None]
         draft = self._shortlisted(
-            scalarisations,
-            _Draft(seeds, marginals.reach, outs, adds, pad(marginals.losses, (0, 0, 0, 1)), gains),
+            scalarisations, _Draft(seeds, reach, outs, adds, pad(losses, (0, 0, 0, 1)), gains)
         )
         ratings, excess = self._scan(scalarisations, draft)
 
         # The best single moves: for each of some drops its best add, and the other way round.
         allowed = ratings.masked_fill(excess > 0, -torch.inf)
         allowed[:, -1, -1] = -torch.inf
-        (by_out, best_in) = allowed.max(2)
-        (by_in, best_out) = allowed.max(1)
-        (first, out) = by_out.topk(min(_SINGLES, outs.shape[1]))
-        (second, into) = by_in.topk(_SINGLES)
-        out, into = (
-            torch.cat([out, best_out.gather(1, into)], 1),
-            torch.cat([best_in.gather(1, out), into], 1),
-        )
-        trials = [
-            draft.repeated(out.shape[1])
-            .moved(out.flatten(), into.flatten())
-            .seeds.view(climbers, -1, seeds.shape[1])
-        ]
+        by_out, best_in = allowed.max(2)
+        by_in, best_out = allowed.max(1)
+        first, top_outs = by_out.topk(min(_SINGLES, outs.shape[1]))
+        second, top_ins = by_in.topk(_SINGLES)
+        out = torch.cat([top_outs, best_out.gather(1, top_ins)], 1)
+        into = torch.cat([best_in.gather(1, top_outs), top_ins], 1)
+        singles = draft.repeated(out.shape[1]).moved(out.flatten(), into.flatten())
+        trials = [singles.seeds.view(climbers, -1, seeds.shape[1])]
         real = [torch.cat([first, second], 1) > -torch.inf]
 
         # Chains of moves, each the best after the last.
-        kinds = 1 if self.rules.simple else 1 + FORCED
+        kinds = self.chains
         chains = draft.repeated(kinds)
         repeated = Scalarisation(*(field.repeat(kinds) for field in scalarisations))
         if kinds > 1:  # The drops come in random order, so they serve to vary the outsider.
-            turns = torch.arange(kinds, device=self.device)
+            turns = torch.arange(kinds, device="cpu")
             forced = (drops[:, :1].abs() + turns) % (2 * 4**turns).clamp(max=SHORTLIST)
             forced = torch.where(
                 (turns > 0) & (draft.ins.gather(1, forced) >= 0), forced, SHORTLIST
@@ -246,9 +249,10 @@ class TensorMoveGenerator:
 
         found = torch.cat(trials, 1).sort().values[..., 1:]
         is_real = torch.cat(real, 1) & (found != sets[:, None]).any(-1)
-        return Proposal(torch.where(is_real[..., None], found, sets[:, None]), is_real, draft.ins[:, :-1])
+        found = torch.where(is_real[..., None], found, sets[:, None])
+        return Proposal(found.numpy(), is_real.numpy(), draft.ins[:, :-1].numpy())
 
 
 def _rows(values: Tensor, places: Tensor) -> Tensor:
-    """The rows `[drafts, m]` of `[drafts, n, columns]`."""
+    """The rows of `values` `[drafts, n, columns]` at `places` `[drafts, m]`."""
     return values.gather(1, places[..., None].expand(-1, -1, values.shape[2]))

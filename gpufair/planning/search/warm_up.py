@@ -1,4 +1,4 @@
-"""A call of the mover's kernels, with the types that a search gives them. They are the slowest to compile."""
+"""Compiles the move generator's kernels, which are the slowest to compile. A first plan runs it in another process."""
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from gpufair.problem.rules import NOBODY, Rules
 
 
 def warm_up() -> None:
-    """A team of one, in one group, with nobody to put in their place."""
+    """Call the kernels with the types that a search gives them: one seed, one group, and no outsider."""
     one = np.ones(1, F)
     seed_set = np.zeros(1, np.int64)
     surrogate = Surrogate(np.array([[0, 1], [0, 1]]), one, one, 0 * one, 0.5, 1e-3)

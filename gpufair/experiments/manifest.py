@@ -20,9 +20,8 @@ from gpufair.writing.text import JsonObject
 
 def open_folder(folder: Path, schedule: Schedule, hardware: Mapping[str, str]) -> None:
     """Start a folder, or check that it holds this very experiment. The caller holds its lock."""
-    manifest = json.loads(
-        to_json(_manifest(schedule, hardware))
-    )  # With the types that a stored one would have.
+    # By way of JSON, so that it has the types that a stored one has.
+    manifest = json.loads(to_json(_manifest(schedule, hardware)))
     if (folder / MANIFEST).exists():
         stored = read_manifest(folder)
         differences = _changes(_identity(stored, schedule.planner), _identity(manifest, schedule.planner), "")

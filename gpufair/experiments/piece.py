@@ -86,7 +86,7 @@ class Piece:
     keywords: dict[str, Any]
     first_run: int
     runs: int
-    workload: Workload = Workload(0, 0, 0, 0)  # noqa: RUF009  (It is a tuple.)
+    workload: Workload
 
     @property
     def needs_whole_budget(self) -> bool:

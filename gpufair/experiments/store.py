@@ -3,7 +3,8 @@
 import io
 import json
 from collections.abc import Iterator, Mapping
-from itertools import pairwise
+from itertools import chain, groupby, pairwise
+from operator import itemgetter
 from pathlib import Path
 
 import numpy as np
@@ -65,17 +66,14 @@ def read_cells(folder: Path) -> Iterator[list[StoredRun]]:
 
     A row has the columns that indicators and reports need, with its lists as arrays.
     """
-    rows: list[StoredRun] = []
-    for path in piece_paths(folder):
-        piece = read_piece(path, NEEDED_COLUMNS)
-        columns = [_values(column.combine_chunks()) for column in piece.columns]
-        more = [dict(zip(piece.column_names, values, strict=True)) for values in zip(*columns, strict=True)]
-        if rows and rows[0]["cell"] != more[0]["cell"]:
-            yield rows
-            rows = []
-        rows += more
-    if rows:
-        yield rows
+    rows = chain.from_iterable(map(_rows, piece_paths(folder)))
+    return (list(cell) for _, cell in groupby(rows, itemgetter("cell")))
+
+
+def _rows(path: Path) -> list[StoredRun]:
+    piece = read_piece(path, NEEDED_COLUMNS)
+    columns = [_values(column.combine_chunks()) for column in piece.columns]
+    return [dict(zip(piece.column_names, values, strict=True)) for values in zip(*columns, strict=True)]
 
 
 def _values(column: pa.Array) -> list[object]:

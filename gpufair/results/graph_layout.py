@@ -46,7 +46,8 @@ def nodes_drawn(network: Network) -> dict[str, object]:
     """The drawing of a small network: each node's position from 0 to 1000, and some edges as a flat list of ends."""
     ends = np.column_stack(network.arcs.symmetric().nonzero())
     cells = network.cells
-    ends, degrees = ends[ends[:, 0] < ends[:, 1]], np.bincount(ends[:, 0], minlength=network.num_nodes)
+    degrees = np.bincount(ends[:, 0], minlength=network.num_nodes)
+    ends = ends[ends[:, 0] < ends[:, 1]]
     # Edges within a group pull harder, and a hub's pull less, or a dense network would be one knot.
     weights = np.where(np.equal(*cells[ends].T), 3, 0.5) / np.sqrt(degrees[ends].prod(1))
     places = _force_layout(

@@ -24,9 +24,8 @@ from gpufair.writing.text import JsonObject, page
 
 _GROUPS_LOSING = 3  # For each seed, the page names so many groups that would lose most without it.
 _MOST_LISTED_SEEDS = 12  # Under the heading. So few names can be read at a glance.
-_COMMAND_ADVICE = re.compile(
-    r" (Try|Raise) --.*"
-)  # The end of a note, which a reader of the page cannot act on.
+# The end of a note, which a reader of the page cannot act on.
+_COMMAND_ADVICE = re.compile(r" (Try|Raise) --.*")
 # The fields of a record's runs and points that the script reads.
 _RUN_FIELDS = (
     "run",

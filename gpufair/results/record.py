@@ -15,16 +15,10 @@ from gpufair.writing.text import JsonObject
 FORMAT_VERSION = 1
 RECORD = "result.json"
 RESULT_FORMAT = "gpufair-result"
-OPTIONAL_FIELDS = (
-    "title",
-    "name_column",
-    "outdated",
-)  # Those of a result that are recorded only if they are set.
-SEARCH_FIELDS = (
-    "search_points",
-    "history",
-    "search_reach",
-)  # Those of a run that only a folder's record has.
+# The fields of a result that are recorded only if they are set.
+OPTIONAL_FIELDS = ("title", "name_column", "outdated")
+# The fields of a run that only a folder's record has.
+SEARCH_FIELDS = ("search_points", "history", "search_reach")
 _RUN_FIELDS = ("hypervolume", "search_hypervolume", "evaluations", "spread_bound", "certified_share")
 _OPTIONAL_RUN_FIELDS = (
     "fairness_bound",

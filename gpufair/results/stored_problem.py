@@ -17,8 +17,9 @@ from gpufair.sampling.sample_budget import USUAL_TOLERANCE
 from gpufair.sampling.sampler import Sampler
 from gpufair.values import pick
 
+_HARDWARE_KEYWORDS = [field.name for field in fields(Hardware)]
 # Keywords that say how a problem is solved, and not which problem it is.
-_SOLVER_KEYWORDS = ("seed", "tolerance", *(field.name for field in fields(Hardware)))
+_SOLVER_KEYWORDS = ("seed", "tolerance", *_HARDWARE_KEYWORDS)
 # A change adds to these lists, so that someone who has declined once is not asked again.
 _APPENDED_LISTS = ("exclude", "confirmed", "reached")
 # A change to the key clears the stored settings that went with its old value.
@@ -43,14 +44,10 @@ def keywords_of(result: ResultData, changes: Mapping[str, Any]) -> dict[str, Any
     if changes.keys() & SHORTHANDS:
         changes = spelt_out({"model": kept["model"], **changes})
     kept["tolerance"] = settings["optimiser"]["tolerance"] if result.best.planned else USUAL_TOLERANCE
-    if (
-        result.judge is not None
-    ):  # It still has the user's own function and model, which the settings only name.
-        kept |= {
-            "fairness": result.judge.problem.notion.fairness,
-            "memory_budget": settings.get("memory_budget"),
-        }
-        kept |= {"device": settings["device"], "backend": settings["backend"]}
+    if result.judge is not None:
+        # The judge still has the user's own function and model, which the settings only name.
+        kept |= {name: settings.get(name) for name in _HARDWARE_KEYWORDS}
+        kept["fairness"] = result.judge.problem.notion.fairness
         if not changes.keys() & {"model", "model_settings"}:
             kept["model"] = result.judge.problem.diffusion.model
     elif (

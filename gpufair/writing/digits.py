@@ -19,12 +19,17 @@ def _rounded(value: float, decimals: int) -> str:
     return f"{round(value, decimals):,.{max(decimals, 0)}f}"
 
 
+def _plus_minus(value: float, error: float | None, most: int) -> str:
+    """`value ± error` with at most so many decimals. Empty if the error is None or would be written as 0."""
+    decimals = _decimals(error, most)
+    if not error or not round(error, decimals):
+        return ""
+    return f"{_rounded(value, decimals)} ± {_rounded(error, decimals)}"
+
+
 def with_error(value: float, error: float | None) -> str:
     """A spread or a fairness with its standard error, such as `0.312 ± 0.004`."""
-    decimals = _decimals(error, _SCORE_DECIMALS)
-    return _rounded(value, decimals) + (
-        f" ± {_rounded(error, decimals)}" if error and round(error, decimals) else ""
-    )
+    return _plus_minus(value, error, _SCORE_DECIMALS) or _rounded(value, _SCORE_DECIMALS)
 
 
 def about(value: float, error: float | None = None) -> str:
@@ -42,10 +47,7 @@ def about_part(part: float, error: float | None, whole: float) -> str:
 
 def amount(value: float, error: float | None = None) -> str:
     """A number of people, or an audience weight, followed by its standard error if that shows."""
-    decimals = _decimals(error, 2)
-    if not error or not round(error, decimals):
-        return about(value)
-    return f"{_rounded(value, decimals)} ± {_rounded(error, decimals)}"
+    return _plus_minus(value, error, 2) or about(value)
 
 
 def percent(part: float) -> str:

@@ -3,7 +3,6 @@
 import itertools
 import json
 import random
-from dataclasses import replace
 from pathlib import Path
 
 import networkx as nx
@@ -162,8 +161,10 @@ def random_pieces(draw):
         nodes = draw.choice([10, 10, 300])
         for cell in itertools.islice(cells, draw.randint(1, 4)):
             for name, first in itertools.product(algorithms, range(0, 3 * runs, runs)):
-                piece = Piece(len(pieces), cell, str(network), name, name, {}, {}, first, runs)
-                pieces.append(replace(piece, workload=Workload(nodes, *sizes[name])))
+                workload = Workload(nodes, *sizes[name])
+                pieces.append(
+                    Piece(len(pieces), cell, str(network), name, name, {}, {}, first, runs, workload)
+                )
     return draw.sample(pieces, draw.randint(1, len(pieces)))  # As an unfinished folder leaves them.
 
 

@@ -1,10 +1,10 @@
-"""What the backends have in common. They return the same numbers, bit for bit."""
+"""The interface that the torch, numba and Triton backends implement. They return the same numbers, bit for bit."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 from functools import cached_property, wraps
-from typing import Any, NamedTuple, NoReturn, TypeVar, cast
+from typing import NamedTuple, NoReturn, TypeVar, cast
 
 import numpy as np
 import torch
@@ -16,33 +16,40 @@ from gpufair.kernels.draws import children, derive
 from gpufair.kernels.keys import Keys, host_keys
 from gpufair.kernels.ranges import LiveRanges
 
+# The most samples in one call of `Backend.count`, which bounds the memory for their keys.
 SAMPLES_AT_ONCE = 4096
-_SHARES = 8  # Of a call's samples, for the threads. It is fixed, so that their number changes no sum.
-Method = TypeVar("Method", bound=Callable[..., Any])
+# The batches of a call's samples that threads share. It is fixed, so that the number of threads changes no sum.
+_SHARES = 8
+Method = TypeVar("Method", bound=Callable[..., object])
 
 
 def summing_batches(samples: range) -> list[range]:
-    """The batches in which node_weights is added up exactly, before those sums are added as floats."""
+    """Split the samples into the batches in which node weights are added up exactly, as integers.
+
+    The batches' sums are then added as floats, always in the same order.
+    """
     return [samples[share::_SHARES] for share in range(min(_SHARES, len(samples)))]
 
 
 def within_memory(method: Method) -> Method:
-    """When memory runs out, halve the backend's budget, and with it the chunks, and try again."""
+    """Decorate a backend's method so that, when memory runs out, it halves the budget and tries again."""
 
     @wraps(method)
-    def retrying(backend: "Backend", *args: Any) -> Any:
+    def retrying(backend: "Backend", *args: object) -> object:
         return backend.memory.within(lambda: method(backend, *args))
 
     return cast(Method, retrying)
 
 
 class Tracing(NamedTuple):
-    """What `Backend.trace` is to add up.
+    """The settings of a call of `Backend.trace`: how far the cascades go, and how their reach is added up.
 
     Attributes:
-        slots: `[nodes]`, where each node is counted.
-        node_weights, attendance: `[nodes]`, or None where all are 1.
-        layers: hop h is counted in layer h, or in the last. The seeds are hop 0.
+        hops: the hop limit, or None for no limit.
+        slots: `[nodes]`, the total that each node is added to. It may be the node's group, or the node itself.
+        node_weights: `[nodes]`, what each node counts for, or None where all count for 1.
+        attendance: `[nodes]`, each node's chance of taking part if it is a seed, or None where all are sure to.
+        layers: how many hops are kept apart. Hop h is counted in layer h, or in the last. The seeds are hop 0.
     """
 
     hops: int | None
@@ -52,18 +59,22 @@ class Tracing(NamedTuple):
     layers: int = 1
 
     def integer_weights(self, samples: int) -> tuple[np.ndarray, float]:
-        """`[nodes]` or `[1]` int64, whose sums over so many samples are exact in any order; and the number for 1."""
+        """Scale the node weights to integers, whose sums over so many samples are exact in any order.
+
+        Returns:
+            The weights, `[nodes]` or `[1]` int64; and the integer that stands for a weight of 1.
+        """
         node_weights = np.ones(1) if self.node_weights is None else self.node_weights
         unit = 2.0 ** np.floor(62 - np.log2(node_weights.mean() * len(self.slots) * samples))
         return np.rint(node_weights * unit).astype(np.int64), float(unit)
 
 
 class Extras(NamedTuple):
-    """What the backends in tensors can add to `Backend.count`.
+    """The optional inputs of `count` that only the torch and Triton backends take.
 
     Attributes:
         amounts: `[nodes]` int64, what each node counts for, if not 1.
-        live: `[masks, arcs]` of bool, from a model's own code. The keys are then numbers of its candidates.
+        live: `[masks, arcs]` of bool, from a user's model. Each key is then the number of a row here.
     """
 
     amounts: Tensor | None = None
@@ -74,9 +85,10 @@ NO_EXTRAS = Extras()
 
 
 class Backend(ABC):
-    """A model made ready on a device. A node may stand more than once in a seed set, and counts once.
+    """One model on one network, made ready to score batches of seed sets on a device.
 
-    Its groups are the network's cells, in exactly one of which each node lies.
+    A node may stand more than once in a seed set, and counts once. A backend's *groups* are the parts of the network's
+    partition, so each node lies in exactly one.
     """
 
     name: str
@@ -84,7 +96,7 @@ class Backend(ABC):
     def __init__(
         self, ranges: LiveRanges, device: torch.device, budget: int, node_weights: np.ndarray | None = None
     ) -> None:
-        """`node_weights` `[nodes]` is what each counts for in `expect`, if not 1."""
+        """`budget` is in bytes. `node_weights` `[nodes]` is what each node counts for in `expect`, if not 1."""
         self.ranges = ranges
         self.device = device
         self.memory = Budget(budget)
@@ -98,37 +110,40 @@ class Backend(ABC):
 
     @cached_property
     def groups(self) -> Tensor:
-        """`[nodes]` int64"""
+        """Each node's group, `[nodes]` int64, on the device."""
         return on_device(self.ranges.network.cells, self.device, np.int64)
 
     @property
     def steps(self) -> int:
-        """The work that `trace` has really taken, where that cannot be foretold; and else 0."""
+        """The work that `trace` has done so far, for a model whose cost cannot be foretold. Other models give 0."""
         return 0
 
     @property
     def plain(self) -> "Backend":
-        """The built-in backend of the same hardware. It draws a search's numbers and chooses its fused operators."""
+        """The built-in backend on the same hardware, which is this one unless it wraps another.
+
+        It makes a search's random draws, and its name chooses the kernels that stand in for the search's operators.
+        """
         return self
 
     def hold(self, keys: np.ndarray) -> Keys:
-        """uint64 keys or counters, where this backend reads them without an upload."""
+        """Put uint64 keys or counters where this backend can read them without another upload."""
         return keys
 
     def number(self, value: int) -> Keys:
-        """`[1]`, held as `hold` holds it, but with no upload."""
+        """Make one number `[1]` in the place where `hold` would put it, with no upload."""
         return np.full(1, value, np.uint64)
 
     def derive(self, keys: Keys, index: Keys) -> Keys:
-        """`draws.derive` of what is held: `[runs]` and `[numbers]` to `[runs, numbers]`."""
+        """Derive the children of held keys, as `draws.derive` does: `[runs]` and `[numbers]` to `[runs, numbers]`."""
         return derive(host_keys(keys)[:, None], host_keys(index))
 
     def most_hops(self, hops: int | None) -> int:
-        """None stands for no limit."""
+        """Turn a hop limit, or None for no limit, into the number that the kernels take."""
         return min(hops or self.nodes, self.nodes)
 
     def count_samples(self, seeds: Tensor, keys: np.ndarray, samples: range, hops: int | None) -> Tensor:
-        """As `count`, from a key for each run, `[runs]`. Sample s of run r uses the mask `derive(keys[r], s)`."""
+        """Count as `count` does, from one key for each run. Sample s of run r has the key `derive(keys[r], s)`."""
         total = None
         for first in range(samples.start, samples.stop, SAMPLES_AT_ONCE):
             numbers = range(first, min(first + SAMPLES_AT_ONCE, samples.stop))
@@ -138,7 +153,7 @@ class Backend(ABC):
         return total
 
     def at_work(self) -> AbstractContextManager[None]:
-        """To be held around a long series of calls, and the small tensor work between them."""
+        """A context that suits the threads to a long series of calls, with small tensor work between them."""
         return nullcontext()
 
     def has_room_for(self, callers: int) -> bool:
@@ -147,7 +162,7 @@ class Backend(ABC):
 
     @abstractmethod
     def count(self, seeds: Tensor, keys: np.ndarray, hops: int) -> Tensor:
-        """Activations in each group, added up over the samples.
+        """Run sampled cascades, and count the activations in each group, added up over the samples.
 
         Args:
             seeds: `[runs, population, k]`
@@ -159,7 +174,7 @@ class Backend(ABC):
 
     @abstractmethod
     def trace(self, seeds: np.ndarray, batches: list[np.ndarray], how: Tracing) -> np.ndarray:
-        """The same cascades as `count`, in full detail, added up over each batch of samples.
+        """Run the same cascades as `count`, and add up each batch of samples in the detail that `how` asks for.
 
         Args:
             seeds: `[sets, k]`
@@ -171,18 +186,18 @@ class Backend(ABC):
 
     @abstractmethod
     def expect(self, seeds: Tensor, hops: int) -> Tensor:
-        """The closed form for one or two hops: `[sets, k]` to expected reach `[sets, groups]`."""
+        """Compute each group's exact expected reach in one or two hops: `[sets, k]` to `[sets, groups]`."""
 
     @abstractmethod
     def activation(self, seeds: Tensor) -> Tensor:
-        """`[sets, k]` to each node's chance of being active after one hop and after two, `[2, sets, nodes]`."""
+        """Compute each node's chance of being active after one hop and after two: `[sets, k]` to `[2, sets, nodes]`."""
 
     @abstractmethod
     def pull_back(self, factors: Tensor, candidates: Tensor, members: Tensor, columns: int) -> Tensor:
-        """Two sparse products against the arcs, which carry value from nodes to those that reach them.
+        """Carry each node's value two arcs backwards, to the nodes that reach it. `gains.py` builds on this.
 
-        With `value, through, own = factors`, and `r[u, g]` the sum of `p * value[w]` over arcs u->w into
-        group g, row v is `own[v] * r[v]` plus the sum of `p * through[u] * r[u]` over arcs v->u.
+        With `value, through, own = factors`, and `r[u, g]` the sum of `p * value[w]` over arcs u->w into group g, the
+        result for v is `own[v] * r[v]` plus the sum of `p * through[u] * r[u]` over arcs v->u.
 
         Args:
             factors: `[3, sets, nodes]`
@@ -195,15 +210,15 @@ class Backend(ABC):
 
     @abstractmethod
     def first_fault(self, seeds: Tensor) -> int:
-        """The first row of `[sets, k]` that has a repeated node or one out of range, or -1."""
+        """Find the first seed set of `[sets, k]` that has a repeated node or one out of range. It is -1 if none has."""
 
     @abstractmethod
     def uniform(self, keys: Keys, count: int) -> Tensor:
-        """`[runs]` keys to `[runs, count]` int32 draws."""
+        """Make the first `count` draws of each key: `[runs]` to `[runs, count]` int32."""
 
 
 class NoClosedForm:
-    """It goes before a `Backend` among a class's bases."""
+    """A mixin for a backend whose model has no closed form. List it before the `Backend` among a class's bases."""
 
     def _refuse(self, *_: object) -> NoReturn:
         raise InputError(
@@ -214,7 +229,7 @@ class NoClosedForm:
 
 
 def count_by_tracing(backend: Backend, seeds: Tensor, keys: Keys, hops: int | None) -> Tensor:
-    """`Backend.count`, for one that only traces. Runs that have the same sets go together."""
+    """Implement `Backend.count` by means of `Backend.trace`. Runs that have the same seed sets share one call."""
     counts = np.zeros((*seeds.shape[:2], backend.num_groups), np.int64)
     runs_of: dict[bytes, list[int]] = {}
     for run, sets in enumerate(on_host := seeds.cpu().numpy()):

@@ -1,4 +1,4 @@
-"""Where the work runs, and how much memory it may take there."""
+"""Chooses the device and the backend, keeps work within a memory budget, and copies arrays to and from the device."""
 
 import os
 from collections.abc import Callable
@@ -16,7 +16,8 @@ from gpufair.values import settle
 
 BACKENDS = ("auto", "torch", "numba", "triton")
 CPU = torch.device("cpu")
-_MOST_CPU_BYTES = 1 << 30
+_MOST_CPU_BYTES = 1 << 30  # On a CPU, chunks larger than this are no faster.
+# In bytes. If work does not fit in chunks this small, halving them again will not help.
 _LEAST_BUDGET = 1 << 16
 Done = TypeVar("Done")
 # By torch's support matrix, this is the only build with code for Maxwell, Pascal and Volta. It ends with torch 2.14.
@@ -27,7 +28,10 @@ _FOR_OLD_CARDS = (
 
 @dataclass(frozen=True)
 class Hardware:
-    """`Evaluator` explains the fields. Whether the device exists is known only where the work runs."""
+    """The user's choice of where the work runs. `Evaluator` explains the fields.
+
+    Whether the device exists is checked only by `choose`, on the machine that does the work.
+    """
 
     device: str | torch.device = "auto"
     backend: str = "auto"
@@ -40,7 +44,10 @@ class Hardware:
 
 
 def choose(hardware: Hardware) -> tuple[torch.device, str]:
-    """Settle `auto`: Triton on CUDA if there are both, else torch on CUDA, else the numba kernel."""
+    """Check that the hardware exists, and return its device and the name of its backend.
+
+    `auto` means Triton on CUDA if there are both, else torch on CUDA, else numba on the CPU.
+    """
     name = str(hardware.device)
     backend = hardware.backend
     if name == "auto":
@@ -74,7 +81,10 @@ def choose(hardware: Hardware) -> tuple[torch.device, str]:
 
 
 def _fault_of(name: str) -> str:
-    """Why torch cannot compute on a CUDA device, if it cannot. It calls a card available that it has no code for."""
+    """Say why torch cannot compute on a CUDA device, or return "" if it can.
+
+    It has to be tried, since torch calls a card available even if it has no code for it.
+    """
     try:
         torch.ones(1, device=name).add_(1).item()
     except Exception as error:
@@ -89,6 +99,7 @@ def _fault_of(name: str) -> str:
 
 
 def free_bytes(device: torch.device) -> int:
+    """The memory that can still be taken on a device. What torch has cached but does not use counts as free."""
     if device.type == "cuda":
         cached = torch.cuda.memory_reserved(device) - torch.cuda.memory_allocated(device)
         return torch.cuda.mem_get_info(device)[0] + cached
@@ -96,26 +107,26 @@ def free_bytes(device: torch.device) -> int:
 
 
 def default_budget(device: torch.device) -> int:
-    """Half of a GPU's free memory. On a CPU, where larger chunks are no faster, a quarter, up to 1 GiB."""
+    """The bytes of working memory where the user gives none: half of what a GPU has free, or a quarter on a CPU."""
     return free_bytes(device) // 2 if device.type == "cuda" else min(free_bytes(device) // 4, _MOST_CPU_BYTES)
 
 
 def is_out_of_memory(error: BaseException) -> bool:
-    """torch reports a failed allocation on the CPU, or inside cuSPARSE, as a plain RuntimeError."""
+    """Whether an error means that memory ran out. On the CPU and inside cuSPARSE, torch raises a plain RuntimeError."""
     signs = ("can't allocate memory", "out of memory", "ALLOC_FAILED", "bad_alloc")
     plain = isinstance(error, RuntimeError) and any(sign in str(error) for sign in signs)
     return plain or isinstance(error, MemoryError | torch.OutOfMemoryError)
 
 
 class Budget:
-    """The `bytes` of working memory, which all who share it keep to. They are halved whenever memory runs out."""
+    """An amount of working memory, in `bytes`, that several users keep to. It is halved whenever memory runs out."""
 
     def __init__(self, size: int) -> None:
         self.bytes = size
         self.ran_out = False
 
     def within(self, work: Callable[[], Done]) -> Done:
-        """`work`, tried again until it fits."""
+        """Call `work`, and call it again with half the budget for as long as it runs out of memory."""
         before = self.bytes
         while True:
             try:
@@ -131,17 +142,20 @@ class Budget:
 
 
 def on_device(array: np.ndarray, device: torch.device | str, dtype: type | None = None) -> Tensor:
-    """A copy of `array`. It does not wait for the device."""
+    """Copy an array to a tensor on the device, without waiting for the device."""
     return torch.from_numpy(np.array(array, dtype, order="C")).to(device, non_blocking=True)
 
 
 def on_host(array: np.ndarray | Tensor) -> np.ndarray:
-    """A tensor's copy waits for the device."""
+    """Return an array as it is, or a tensor as an array. Copying from a GPU waits for it."""
     return array if isinstance(array, np.ndarray) else array.cpu().numpy()
 
 
 def host_copy(tensor: Tensor) -> np.ndarray:
-    """For an array that is kept. A view would point at freed memory once a process pool has shared the tensor."""
+    """Copy a tensor to an array that owns its memory, and so is safe to keep.
+
+    A view would point at freed memory once a process pool had shared the tensor.
+    """
     return tensor.cpu().numpy().copy()
 
 

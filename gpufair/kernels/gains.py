@@ -1,4 +1,4 @@
-"""What adding one node to a seed set would gain each group, from the closed form's Jacobian."""
+"""Bounds what adding one node to a seed set would gain each group, by the Jacobian of the closed form."""
 
 import torch
 from torch import Tensor
@@ -15,7 +15,7 @@ def marginal_gains(
     by_group: bool = True,
     weights: Tensor | None = None,
 ) -> Tensor:
-    """Upper bounds on the gains within two hops, or one if that is the horizon.
+    """Bound the candidates' marginal gains from above, within two hops, or within one if that is the hop limit.
 
     Adding v raises each neighbour u's one-hop chance by `p * (1 - one[u])`, and the chance that a node w
     is missed is a product with one factor for each u. A product of factors `1 - d` falls by no more than
@@ -29,9 +29,9 @@ def marginal_gains(
     Returns:
         `[sets, candidates, groups]`, or `[sets, candidates, 1]` for all groups together. A seed gains 0.
     """
-    members, groups = (
-        (backend.groups, backend.num_groups) if by_group else (torch.zeros_like(backend.groups), 1)
-    )
+    members = backend.groups if by_group else torch.zeros_like(backend.groups)
+    groups = backend.num_groups if by_group else 1
+    # In bytes for each node, a set takes eight float64 and a group four. Seven groups and the rest fill a vector.
     sets_at_once = max(backend.budget // (64 * backend.nodes), 1)
     groups_at_once = max(backend.budget // (32 * backend.nodes), 7)
     node_weights = None if backend.node_weights is None else on_device(backend.node_weights, backend.device)
@@ -59,7 +59,10 @@ def marginal_gains(
 
 
 def _factors(backend: Backend, hops: int | None, seeds: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-    """The factors of `Backend.pull_back`; and, `[sets, nodes]`, the chance of being missed and not being a seed."""
+    """Compute the `factors` that `Backend.pull_back` takes.
+
+    Two arrays `[sets, nodes]` follow them: each node's chance of being missed, and 1 where it is not a seed.
+    """
     unseeded = torch.ones(len(seeds), backend.nodes, dtype=torch.float64, device=backend.device)
     unseeded.scatter_(1, seeds, 0.0)
     one, two = backend.activation(seeds)

@@ -1,4 +1,4 @@
-"""Cascades on one of several networks with the same nodes. A sample's key says which."""
+"""Runs cascades on a mixture of networks that have the same nodes, such as the guesses made from a partial survey."""
 
 from contextlib import AbstractContextManager
 
@@ -12,6 +12,8 @@ from gpufair.kernels.keys import Keys
 
 
 class MixedBackend(NoClosedForm, Backend):
+    """A backend that holds one backend for each network, and sends each sample to the one that its key picks."""
+
     def __init__(self, backends: list[Backend]) -> None:
         first = backends[0]
         self.backends = backends

@@ -1,4 +1,4 @@
-"""All that the kernels know of a model: which draw decides each arc, and the range of it in which the arc is live."""
+"""Describes a model to the kernels: which draw decides each arc, and the range of it in which the arc is live."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -14,14 +14,16 @@ from gpufair.network.partition import Partition
 
 @dataclass(frozen=True, eq=False)
 class LiveRanges:
-    """Each arc has a draw of its own, unless arcs are `exclusive`.
+    """A network with the chance that each of its arcs is live.
 
-    Then the arcs into a node share one draw and split its range between them, so that at most one is live.
+    Each arc has a draw of its own, as in Independent Cascade, unless arcs are `exclusive`, as in Linear Threshold. Then
+    the arcs into a node share one draw and split its range between them, so that at most one is live.
 
     Attributes:
         p: the user's setting, with the default filled in.
-        chances: float64: `[nodes]` if `by_target`, for all arcs into each; else as `weights`; or by timed contact.
-        renumbered: `counters`, where several networks have been `joined`.
+        chances: float64. It is `[1]` if all arcs share one; `[nodes]` if `by_target`, for all the arcs into each node;
+            and else `[arcs]`, or `[contacts]` on timed contacts.
+        renumbered: the `counters`, where several networks have been `joined`.
     """
 
     network: Network
@@ -32,13 +34,13 @@ class LiveRanges:
     renumbered: np.ndarray | None = None
 
     @staticmethod
-    def joined(parts: list["LiveRanges"], first_cells: list[int]) -> "LiveRanges":
-        """Static networks under one model, side by side with no arc between them, as PyTorch Geometric batches them.
+    def joined(parts: list["LiveRanges"], first_groups: list[int]) -> "LiveRanges":
+        """Put static networks under one model side by side, with no arc between them, as one network.
 
         Each arc and node keeps the counter that it has in its own network, and so it keeps its draws.
 
         Args:
-            first_cells: the number that each part's cell 0 gets. Parts may share cells.
+            first_groups: the number that each part's first group gets. Parts may share groups.
         """
         if len(parts) == 1:
             return parts[0]
@@ -48,13 +50,13 @@ class LiveRanges:
         targets = np.concatenate(
             [graph.targets + first for graph, first in zip(graphs, firsts, strict=False)]
         )
-        cells = np.concatenate(
-            [part.network.cells + first for part, first in zip(parts, first_cells, strict=True)]
+        groups = np.concatenate(
+            [part.network.cells + first for part, first in zip(parts, first_groups, strict=True)]
         )
         network = Network(
             Arcs(offsets, targets.astype(np.int32), None, True),
             tuple(range(firsts[-1])),
-            Partition(cells.astype(np.int32), tuple(map(str, range(cells.max() + 1)))),
+            Partition(groups.astype(np.int32), tuple(map(str, range(groups.max() + 1)))),
         )
         chances = np.concatenate([np.broadcast_to(part.weights, part.network.num_tries) for part in parts])
         of_arcs, of_nodes = zip(
@@ -71,7 +73,10 @@ class LiveRanges:
 
     @property
     def counters(self) -> np.ndarray:
-        """`[arcs + nodes]` uint32, the counter of each arc's draw, and then of the draw of each node's need."""
+        """The counter of each arc's draw, and then of each node's, for a model that draws for nodes too.
+
+        It is `[arcs + nodes]` uint32.
+        """
         if self.renumbered is not None:
             return self.renumbered
         targets = self.network.arcs.targets
@@ -92,7 +97,7 @@ class LiveRanges:
 
     @cached_property
     def weights(self) -> np.ndarray:
-        """`[arcs]` float64, or `[1]` if all arcs share one."""
+        """Each arc's chance: `[arcs]` float64, or `[1]` if all arcs share one."""
         return self._by_arc(self.chances)
 
     def _by_arc(self, values: np.ndarray) -> np.ndarray:
@@ -100,6 +105,7 @@ class LiveRanges:
 
     @property
     def uniform(self) -> bool:
+        """Whether all arcs share one chance."""
         return len(self.chances) == 1
 
     @property
@@ -110,12 +116,12 @@ class LiveRanges:
 
     @cached_property
     def incoming(self) -> tuple[Arcs, np.ndarray]:
-        """`reverse`, and its weights."""
+        """The reversed graph, and the weights of its arcs."""
         return self.reverse, self.weights if self.uniform else self.weights[self.transposed[1]]
 
     @cached_property
     def transposed(self) -> tuple[Arcs, np.ndarray]:
-        """The reversed arcs, and `[arcs]`, which arc each of them was."""
+        """The reversed graph, and `[arcs]`, the number that each of its arcs has in the network."""
         from scipy.sparse import csr_array
 
         arcs = self.network.arcs
@@ -125,19 +131,20 @@ class LiveRanges:
 
     @cached_property
     def mean_weight(self) -> float:
+        """The mean chance of an arc, or of a timed contact."""
         if self.network.contacts is not None:
             return float(self.chances.mean())
         return float(self.inflow().sum() / max(len(self.network.arcs.targets), 1))
 
     def inflow(self) -> np.ndarray:
-        """`[nodes]`, the sum of the weights into each."""
+        """The sum of the weights into each node, `[nodes]`."""
         if self.uniform or self.by_target:
             return self.chances * self.reverse.degrees()
         return np.bincount(self.network.arcs.targets, self.weights, self.network.num_nodes)
 
     @property
     def widths(self) -> np.ndarray:
-        """`chances` as uint32 numbers of draws."""
+        """The `chances` as uint32: how many of the `DRAWS` values make an arc live."""
         return np.asarray(np.rint(self.chances * DRAWS), np.uint32)
 
     @property
@@ -160,7 +167,7 @@ class LiveRanges:
 
     @cached_property
     def heaviest(self) -> np.ndarray:
-        """`[nodes]` or `[1]`, the greatest weight on an arc out of each node."""
+        """The greatest weight on an arc out of each node: `[nodes]`, or `[1]` if all arcs share one."""
         if self.uniform:
             return self.weights
         heaviest = np.zeros(self.network.num_nodes)

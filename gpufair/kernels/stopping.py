@@ -1,17 +1,21 @@
-"""Stopping work that nobody waits for. A kernel cannot be interrupted, so the check is made between calls."""
+"""Lets the service stop work that nobody waits for any more.
+
+A kernel cannot be interrupted, so the check is made between calls. A long call is cut into short ones, or *stints*.
+"""
 
 from collections.abc import Callable, Iterator
 from contextvars import ContextVar
 
-_WORK_OF_A_STINT = 2 * 10**7  # It takes a core from a hundredth of a second to about one.
+# In nodes and arcs visited. It takes a core from a hundredth of a second to about one.
+_WORK_OF_A_STINT = 2 * 10**7
 _FEWEST_SAMPLES = 16  # With fewer in a call, laying out the seed sets would be a noticeable part of it.
 
-# The service sets this. The kernels' helper threads inherit it.
+# The service sets this to a function that says whether to stop. The kernels' helper threads inherit it.
 is_unwanted: ContextVar[Callable[[], bool] | None] = ContextVar("is_unwanted", default=None)
 
 
 class Stopped(BaseException):
-    """Like Ctrl-C, it is no `Exception`, so that nothing takes it for a fault and falls back on other code."""
+    """Raised to end unwanted work. Like Ctrl-C it is no `Exception`, so no fallback mistakes it for a fault."""
 
 
 def may_be_stopped() -> bool:
@@ -25,9 +29,9 @@ def stop_if_unwanted() -> None:
 
 
 def stints(samples: int, work: float, threads: int = 1) -> Iterator[slice]:
-    """The samples, cut up for calls of a kernel that `threads` share. The work can be stopped before each call.
+    """Cut the samples into a slice for each call of a kernel that `threads` share. Each begins with a check.
 
-    Where nothing can stop it, they stay in one piece.
+    Where nothing can stop the work, they stay in one slice.
 
     Args:
         work: the nodes and arcs that one sample visits, counted once for each vector of sets.

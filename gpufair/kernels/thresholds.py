@@ -1,26 +1,28 @@
-"""How many live arcs must bring each node the message before it takes it up."""
+"""The data of the threshold model, in the form that its kernels read.
+
+A node's *threshold* is the number of live arcs that must bring it the message before it takes it up.
+"""
 
 from dataclasses import dataclass, field, fields
 from functools import cached_property
-from typing import NamedTuple, Self, TypeVar
+from typing import NamedTuple, Self
 
 import numpy as np
-from torch import Tensor
 
+from gpufair.kernels.draws import Integers
 from gpufair.kernels.ranges import LiveRanges
 
-# A share of a node's contacts is no whole number, so thresholds are held with so many bits after the point.
+# A share of a node's contacts is no whole number, so thresholds are held with so many bits after the binary point.
 POINT = 12
-DRAW_BITS = 20  # Of a draw's 31. With more, its product with a hub's span could pass 2^63.
-
-
-Integers = TypeVar("Integers", int, Tensor)
+# So many of a draw's 31 bits choose a threshold. With more, its product with a hub's span could pass 2^63.
+DRAW_BITS = 20
 
 
 class Thresholds(NamedTuple):
-    """`[nodes]` int64 each. A sample draws a number from `low` up to `low + span`, and the threshold_of is the next whole one.
+    """The range of each node's threshold, as two fixed-point arrays `[nodes]` of int64.
 
-    A node's draw has the counter `arcs + node`, under the same key as the arcs.
+    A sample draws a number from `low` up to `low + span`, and the threshold is the next whole number above it. A node's
+    draw has the counter `arcs + node`, under the same key as the arcs.
     """
 
     low: np.ndarray
@@ -28,17 +30,20 @@ class Thresholds(NamedTuple):
 
     @property
     def most(self) -> np.ndarray:
-        """`[nodes]`, the greatest threshold_of that each can have."""
+        """The greatest threshold that each node can have, `[nodes]`."""
         return np.asarray((self.low + (self.span - 1).clip(0) >> POINT) + 1)
 
     @property
     def bits(self) -> np.ndarray:
-        """`[nodes]`. A counter of so many bits starts at 2^bits less the threshold_of, and overflows when that is met."""
+        """The width of each node's counter of arrivals, `[nodes]`.
+
+        A counter starts at 2^bits less the threshold, and so overflows just when the threshold is met.
+        """
         return np.asarray(np.frexp(self.most - 1)[1], np.int64)
 
 
 def threshold_of(low: Integers, span: Integers, drawn: Integers) -> Integers:
-    """From a draw. The same line runs on int64 numbers and tensors."""
+    """Turn a node's draw into its threshold. The same line runs on int64 numbers and on tensors."""
     return (low + (span * (drawn >> 31 - DRAW_BITS) >> DRAW_BITS) >> POINT) + 1
 
 

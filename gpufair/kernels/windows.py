@@ -1,4 +1,4 @@
-"""The timed contacts that each sample may use."""
+"""Finds the window of each sample on timed contacts: the stretch of the record in which its cascades run."""
 
 import numpy as np
 
@@ -10,10 +10,14 @@ _STARTING = 1  # The child of a sample's key that picks its start. Child 0 says 
 
 
 def contacts_of(ranges: LiveRanges) -> Contacts:
+    """The timed contacts of a network that is known to have them."""
     assert ranges.network.contacts is not None
     return ranges.network.contacts
 
 
 def windows_of(ranges: LiveRanges, keys: np.ndarray) -> np.ndarray:
-    """`[...]` keys to `[..., 2]`, the first contact and the one after the last, which may lie in a second round."""
+    """Draw each key's window, as its first contact and the one after its last: `[...]` to `[..., 2]`.
+
+    The record repeats, so a window that starts late may end in a second round of it.
+    """
     return contacts_of(ranges).window_of(derive(keys.ravel(), _STARTING)).reshape(*keys.shape, 2)

@@ -1,1 +1,1 @@
-"""How a message spreads: the interface, and a file for each model."""
+"""The diffusion models, which say how a message spreads. `base.py` has the interface, and each model has a file."""

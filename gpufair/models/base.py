@@ -1,4 +1,4 @@
-"""`gpufair.Model`: how a message spreads, in plain torch."""
+"""The interface of a diffusion model: `Model` for a user's own in plain torch, and `KernelModel` for those built in."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -19,7 +19,7 @@ Random = Callable[[int], Tensor]
 
 @dataclass(frozen=True, eq=False)
 class Graph:
-    """A network on a device. An undirected tie is an arc each way.
+    """A network on a device, as a model's own code sees it. An undirected tie is an arc each way.
 
     Attributes:
         nodes: how many there are.
@@ -38,7 +38,7 @@ class Graph:
 
 
 def arrays_of(ranges: LiveRanges) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """A `Graph`'s sources, targets and p, on the host."""
+    """Return a `Graph`'s sources, targets and p as arrays on the host."""
     arcs = ranges.network.arcs
     # The arcs of timed contacts join all who ever met, and have no chance of their own.
     weights = ranges.weights if ranges.network.contacts is None else ranges.mean_weight
@@ -47,7 +47,7 @@ def arrays_of(ranges: LiveRanges) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 
 
 class Model:
-    """Subclass it as a frozen dataclass of settings, and write `live` or else `spread`.
+    """A diffusion model. To write one, subclass this as a frozen dataclass of settings, with `live` or else `spread`.
 
     Both work on a batch of samples, on the graph's device. They must take all their randomness from `random`, and may
     be called from several threads at once.
@@ -56,11 +56,11 @@ class Model:
     default_p: ClassVar[float | str] = DEFAULT_P
 
     def live(self, graph: Graph, random: Random) -> Tensor:
-        """`[samples, arcs]` of bool: the arcs that would pass the message on. Such a model's plans are proved."""
+        """Draw the arcs that would pass the message on, `[samples, arcs]` of bool. Such a model's plans are proved."""
         raise NotImplementedError
 
     def spread(self, graph: Graph, seeded: Tensor, hops: int | None, random: Random) -> Tensor:
-        """From `seeded` `[sets, nodes]` of bool, to `[samples, sets, nodes]` of bool: who has the message in the end.
+        """Find who has the message in the end: from `seeded` `[sets, nodes]` to `[samples, sets, nodes]`, both of bool.
 
         `hops` is 1 or more, or None for no limit.
         """
@@ -68,10 +68,13 @@ class Model:
 
 
 class KernelModel(Model):
-    """A built-in model. The kernels run it from its `live_ranges`. If it has live arcs, `live` is their twin.
+    """A built-in model. It supplies its kernels in `backend_class`, and describes its arcs to them in `live_ranges`.
+
+    If it has live arcs, its `live` says the same in plain torch, and the tests hold the kernels to that.
 
     Attributes:
-        assumption: how a summary says it, before the value of p.
+        title: its name in a message.
+        assumption: how a summary describes it, in the words before the value of p.
         takes_contacts: whether it is defined on timed contacts.
     """
 
@@ -80,7 +83,7 @@ class KernelModel(Model):
     takes_contacts: ClassVar[bool] = False
 
     def live_ranges(self, independent: LiveRanges) -> LiveRanges:
-        """From each arc's chance. It may refuse them."""
+        """Turn each arc's chance into what the model's kernels read. It may refuse them with `InputError`."""
         return independent
 
     def backend_class(self, name: str, ranges: LiveRanges) -> type[Backend]:
@@ -112,5 +115,5 @@ class KernelModel(Model):
         return 1.0
 
     def scaled(self, ranges: LiveRanges, factor: float) -> LiveRanges:
-        """With each chance times `factor`, as far as the model allows."""
+        """Multiply each arc's chance by `factor`, as far as the model allows."""
         return replace(ranges, chances=np.minimum(ranges.chances * factor, 1))

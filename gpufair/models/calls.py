@@ -1,4 +1,4 @@
-"""Calling a model's own torch code: the random numbers that it gets, and the checks on what it gives back."""
+"""Calls a model's own torch code: it supplies the graph and the random numbers, and checks what comes back."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -16,20 +16,24 @@ from gpufair.kernels.devices import on_device
 from gpufair.kernels.draws import DRAWS
 from gpufair.kernels.keys import Keys
 from gpufair.kernels.ranges import LiveRanges
-from gpufair.kernels.torch.sparse import compressed, times
+from gpufair.kernels.torch.sparse import live_adjacency, times
 from gpufair.models.base import Graph, Model, Random, arrays_of
 from gpufair.models.registry import has_live_arcs
 from gpufair.values import settle
 
-# As a tensor, it makes the product float32 in one launch, whatever torch's default type is. Having no dimension, it may
-# multiply a tensor of any device.
+# Scales a draw to the range from 0 to 1. As a tensor, it makes the product float32 in one launch, whatever torch's
+# default type is. Having no dimension, it may multiply a tensor of any device.
 _STEP = torch.tensor(1 / DRAWS, dtype=torch.float32, device="cpu")
-_BELOW_ONE = 1 - 2.0**-24  # The greatest float32 that is.
-_FIRST_FREE_CHILD = 2  # Of a sample's key. Those before it say who takes part, and when timed contacts start.
+_BELOW_ONE = 1 - 2.0**-24  # The greatest float32 below 1.
+# The first child of a sample's key that is free. Those before it say who takes part, and when timed contacts start.
+_FIRST_FREE_CHILD = 2
 
 
 def random_for(keys: Keys, backend: Backend) -> Random:
-    """A number depends only on its sample's key, its call and its place. The first call gets the kernels' own draws."""
+    """Make the function `random` that a model gets for the samples with these keys.
+
+    A number depends only on its sample's key, its call and its place. The first call gets the kernels' own draws.
+    """
     calls = count()
 
     def random(n: int) -> Tensor:
@@ -43,14 +47,17 @@ def random_for(keys: Keys, backend: Backend) -> Random:
 
 @dataclass(frozen=True, eq=False)
 class Caller:
-    """`keys` is always `[samples]`. The `backend` draws the random numbers, and the model runs on its device."""
+    """Runs one model's `live` or `spread` on one network, for a batch of `keys` `[samples]`.
+
+    The `backend` draws the random numbers, and the model runs on its device.
+    """
 
     model: Model
     ranges: LiveRanges
     backend: Backend
 
     def live(self, keys: Keys) -> Tensor:
-        """`[samples, arcs]`"""
+        """Draw the model's live arcs, `[samples, arcs]` of bool."""
         found = self._graphs.lend(self._call, self.model.live, random_for(keys, self.backend))
         return self._checked("live", found, samples=len(keys), arcs=len(self.graph.p))
 
@@ -58,7 +65,7 @@ class Caller:
         return self.live(keys).contiguous().cpu().numpy()
 
     def spread(self, keys: Keys, seeded: Tensor, hops: int | None) -> Tensor:
-        """`[sets, nodes]` to `[samples, sets, nodes]`. Live arcs decide it, if the model has them.
+        """Find who gets the message: `[sets, nodes]` to `[samples, sets, nodes]`. Live arcs decide it, if any.
 
         The seeds have the message, whether or not the model says so.
         """
@@ -73,7 +80,10 @@ class Caller:
 
     @cached_property
     def _graphs(self) -> ScratchPool[Graph]:
-        """The model sees the same `Graph` object from call to call, so it can cache by it; but each thread its own."""
+        """The `Graph` objects that the model is lent. It sees the same ones again, so it can cache by them.
+
+        No two threads hold one at once.
+        """
         return ScratchPool(partial(replace, self.graph))
 
     @cached_property
@@ -93,22 +103,19 @@ class Caller:
 
     @cached_property
     def graph(self) -> Graph:
-        """No model ever sees these tensors."""
+        """The graph, for this class's own use. A model gets only copies of its tensors."""
         return self._unpacked(self._packed)
 
     def _call(self, lent: Graph, method: Callable[..., Tensor], *arguments: object) -> Tensor:
-        """The `lent` graph gets fresh tensors, since the model may change them in place."""
+        """Call a method of the model on the `lent` graph. That gets fresh tensors, since the model may change them."""
         settle(lent, **vars(self._unpacked(self._packed.clone())))
         with torch.no_grad():
             return method(lent, *arguments)
 
     def _along(self, live: Tensor, seeded: Tensor, hops: int | None) -> Tensor:
-        """The live arcs of all samples make one block-diagonal matrix, and a hop is one product with it."""
+        """Spread along given live arcs. Those of all samples make one matrix, and a hop is one product with it."""
         graph = self.graph
-        size = len(live) * self.graph.nodes
-        sample, arc = live.nonzero().T  # Waits for the device.
-        sources, targets = (sample * graph.nodes + ends[arc] for ends in (graph.sources, graph.targets))
-        matrix = compressed(targets, sources, torch.ones_like(arc, dtype=torch.float32), (size, size))
+        matrix = live_adjacency(live, graph.sources, graph.targets, graph.nodes)
         reached = seeded.T.repeat(len(live), 1)
         for _ in range(hops or graph.nodes):
             before = reached
@@ -118,6 +125,7 @@ class Caller:
         return reached.view(len(live), graph.nodes, -1).transpose(1, 2)
 
     def _checked(self, method: str, found: object, **shape: int) -> Tensor:
+        """Return what the model's `method` gave, or raise `InputError` unless it is a bool tensor of this shape."""
         device = self.graph.p.device
         if not isinstance(found, Tensor):
             fault = "None" if found is None else f"a {type(found).__name__}"

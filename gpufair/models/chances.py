@@ -1,4 +1,4 @@
-"""Each arc's probability, from what the user says of p."""
+"""Gives each arc its probability, from the user's setting of p: a number, a named rule or the network's own column."""
 
 import re
 
@@ -9,11 +9,12 @@ from gpufair.kernels.draws import DRAWS, draw, halves, root_key
 from gpufair.kernels.ranges import LiveRanges
 from gpufair.network.network import Network
 
-_TRIVALENCY = np.array([0.1, 0.01, 0.001])
+_TRIVALENCY = np.array([0.1, 0.01, 0.001])  # In the trivalency model, each arc gets one of these at random.
 _NAMED_P = re.compile("weighted-cascade|column|trivalency(?::[0-9]{1,9})?")
 
 
 def checked_p(p: float | str) -> float | str:
+    """Return p if it is a probability or the name of a rule, and else raise `InputError`."""
     if not isinstance(p, str):
         return number_between("p", p, 0, 1)
     if not _NAMED_P.fullmatch(p):
@@ -29,6 +30,7 @@ def _unknown_p(p: str) -> InputError:
 
 
 def independent_arcs(network: Network, p: float | str) -> LiveRanges:
+    """Give each arc its chance and a draw of its own. A model's `live_ranges` starts from this."""
     chances = _chances(network, p)
     if not len(network.arcs.targets):
         return LiveRanges(network, False, p, np.zeros(1))

@@ -1,4 +1,4 @@
-"""Independent Cascade."""
+"""The Independent Cascade model, in which each arc passes the message on with its own chance."""
 
 from dataclasses import dataclass
 

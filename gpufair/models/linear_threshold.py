@@ -1,4 +1,4 @@
-"""Linear Threshold, with thresholds drawn evenly from 0 to 1."""
+"""The Linear Threshold model, with thresholds drawn evenly from 0 to 1, in its equivalent form with live arcs."""
 
 from dataclasses import dataclass, replace
 
@@ -10,13 +10,13 @@ from gpufair.errors import InputError, quoted
 from gpufair.kernels.ranges import LiveRanges
 from gpufair.models.base import Graph, KernelModel, Random
 
-_ROUNDING = 1e-6  # Of a sum of weights in single precision.
+_ROUNDING = 1e-6  # The error that a sum of weights may have in single precision.
 _SINGLE_DIGITS = 7  # Single precision holds so many, and any beyond them are noise.
 _USUAL_ERROR = 0.5e-6  # The field's files have six decimals, of which the last may all be zeros.
-# Significant digits. People type weights such as 0.1 or 0.35 and mean them, so only longer ones count as rounded.
-# Shorter ones do if each is 1/in-degree.
+# Weights count as rounded if they have so many significant digits. People type weights such as 0.1 or 0.35, and mean
+# them.
 _ROUNDED_DIGITS = 4
-_ROUNDED_SHARE_DIGITS = 2
+_ROUNDED_SHARE_DIGITS = 2  # So few digits are enough if each weight is 1/in-degree.
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,10 @@ class LinearThreshold(KernelModel):
         return (past_start >= 0) & (past_start < graph.p)
 
     def live_ranges(self, independent: LiveRanges) -> LiveRanges:
-        """Weights that pass 1 only because a file rounded them are scaled to add up to 1."""
+        """Make the arcs exclusive, and refuse weights into a node that add up to more than 1.
+
+        Weights that pass 1 only because a file rounded them are scaled to add up to 1.
+        """
         inflow = independent.inflow()
         is_over = inflow > 1 + _ROUNDING
         if not is_over.any():
@@ -68,7 +71,7 @@ class LinearThreshold(KernelModel):
 
 
 def _least_inflow(ranges: LiveRanges) -> np.ndarray:
-    """`[nodes]`, the least that the weights into each may have added up to before they were rounded."""
+    """The least that the weights into each node may have added up to before they were rounded, `[nodes]`."""
     targets = ranges.network.arcs.targets
     errors, digits = _rounding_errors(ranges.weights)
     is_share = abs(ranges.weights - 1 / np.bincount(targets)[targets]) <= errors + _ROUNDING * ranges.weights

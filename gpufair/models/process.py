@@ -84,9 +84,13 @@ class Diffusion:
 
 @dataclass(frozen=True, eq=False)
 class Process:
-    """For a model that has no kernels, `ranges` only holds each arc's probability.
+    """A diffusion model on one network, from which backends and reverse searches are made.
 
-    With a partial survey, it has the ties that were seen, and each sample runs on one of the `guesses`.
+    Attributes:
+        ranges: the arcs as the model's kernels read them. For a user's model, it only holds each arc's probability.
+        hops: the hop limit, or None for no limit.
+        guesses: with a partial survey, the guessed networks, on one of which each sample runs. `ranges` then has the
+            ties that were seen.
     """
 
     model: Model
@@ -96,26 +100,29 @@ class Process:
 
     @property
     def networks(self) -> tuple[LiveRanges, ...]:
-        """Those that samples run on."""
+        """The networks that samples run on: the guesses, or else the one that is known."""
         return self.guesses or (self.ranges,)
 
     def on_only(self, ranges: LiveRanges) -> "Process":
+        """The same model on one other network, with no guesses."""
         return Process(self.model, ranges, self.hops)
 
     def _with_each(self, change: Callable[[LiveRanges], LiveRanges]) -> "Process":
         return replace(self, ranges=change(self.ranges), guesses=tuple(map(change, self.guesses)))
 
     @property
-    def settings(self) -> dict[str, Any]:
+    def settings(self) -> dict[str, object]:
+        """The settings of the model, as a result records them."""
         return {"p": self.ranges.p, **recorded(self.model), "hops": self.hops}
 
     @property
     def has_kernels(self) -> bool:
+        """Whether the model is built in, and so runs in the backends' own kernels."""
         return isinstance(self.model, KernelModel)
 
     @property
     def has_live_arcs(self) -> bool:
-        """Reach is then a coverage function: it can be walked in reverse, and bounded."""
+        """Whether a sample is a choice of live arcs. Reach is then a coverage function, which RR sets estimate."""
         return has_live_arcs(self.model)
 
     @property
@@ -125,8 +132,12 @@ class Process:
 
     @property
     def has_live_edge_components(self) -> bool:
-        """Whether a cascade fills the connected piece of a draw in which each edge is tried once."""
-        network, ranges = self.ranges.network, self.ranges
+        """Whether a cascade fills the seeds' connected components, in a draw in which each edge is tried once.
+
+        That holds for Independent Cascade on a static, undirected network with symmetric chances and no hop limit.
+        """
+        ranges = self.ranges
+        network = ranges.network
         both_ways = not network.directed and (not isinstance(ranges.p, str) or ranges.p == "column")
         return (
             self.has_kernels
@@ -137,21 +148,24 @@ class Process:
 
     @property
     def _built_in(self) -> KernelModel:
+        """The model if it is built in. A user's model borrows the kernels and limits on p of Independent Cascade."""
         return self.model if isinstance(self.model, KernelModel) else IndependentCascade()
 
     @property
     def most_p(self) -> float:
+        """The greatest p that all arcs can share under this model."""
         return min(map(self._built_in.most_p, self.networks))
 
     def scaled(self, factor: float) -> "Process":
+        """The same process with each arc's chance multiplied by `factor`, as far as the model allows."""
         return self._with_each(lambda ranges: self._built_in.scaled(ranges, factor))
 
     def at(self, p: float) -> "Process":
-        """With one p for all arcs, up to `most_p`."""
+        """The same process with one p for all arcs, which must be at most `most_p`."""
         return self._with_each(lambda ranges: replace(ranges, p=p, chances=np.array([p]), by_target=False))
 
     def as_cascade(self) -> "Process":
-        """Independent Cascade, with the same probabilities; or far lower ones, if one telling is not enough."""
+        """An Independent Cascade that spreads roughly as this process does. See `KernelModel.cascade_factor`."""
         factor = self._built_in.cascade_factor(self.networks[0])
         plain = self._with_each(
             lambda one: LiveRanges(one.network, False, one.p, one.chances * factor, one.by_target)
@@ -159,7 +173,10 @@ class Process:
         return replace(plain, model=IndependentCascade())
 
     def reverse_search(self, device: torch.device, attendance: np.ndarray | None) -> ReverseSearch:
-        """Only if it `has_live_arcs`. Walks are the CPU's, but a model's own code runs on `device`."""
+        """Make what draws this process's RR sets. It must have live arcs.
+
+        The searches run on the CPU, but a user's own `live` runs on `device`.
+        """
         if self.guesses:
             return MixedReverseSearch(
                 [self.on_only(guess).reverse_search(device, attendance) for guess in self.guesses]
@@ -175,6 +192,7 @@ class Process:
         return GivenArcsReverseSearch(Caller(self.model, self.ranges, drawing).live_on_host, *given)
 
     def backend(self, hardware: Hardware, node_weights: np.ndarray | None = None) -> Backend:
+        """Make the backend that scores seed sets under this process, on the hardware that the user chose."""
         device, name = choose(hardware)
         budget = hardware.memory_budget or default_budget(device)
         if self.guesses:
@@ -193,10 +211,8 @@ class Process:
 
         caller = Caller(self.model, self.ranges, backend)
         # A first call shows a mistake at once. It has three sets and two samples, so that swapped axes show too.
-        keys, seeded = (
-            derive(root_key(0, "trial"), np.arange(2)),
-            torch.eye(3, caller.graph.nodes, device=device),
-        )
+        keys = derive(root_key(0, "trial"), np.arange(2))
+        seeded = torch.eye(3, caller.graph.nodes, device=device)
         caller.spread(keys, seeded.bool(), self.hops)
         if name == "numba" and self.has_live_arcs:
             return GivenArcsBackend(caller.live_on_host, self.ranges, budget, node_weights)

@@ -1,4 +1,4 @@
-"""Compiling a kernel in another process while this one compiles others. numba's own lock allows one at a time."""
+"""Compiles a kernel in a helper process while this one compiles others, as numba compiles only one at a time."""
 
 import atexit
 import os
@@ -11,7 +11,7 @@ _helpers: dict[object, subprocess.Popen[bytes]] = {}
 
 
 def start(key: object, module: str) -> None:
-    """Run `module`, which compiles into the disk cache. If it fails, the kernel is compiled here as any other is."""
+    """Run `module` in a helper process, which compiles into the disk cache. If it fails, this one compiles instead."""
     if key in _helpers or not sys.executable or getattr(sys, "frozen", False):
         return
     surroundings = os.environ | {"PYTHONPATH": os.pathsep.join([str(Path(__file__).parents[3]), *sys.path])}
@@ -24,6 +24,7 @@ def start(key: object, module: str) -> None:
 
 
 def finish(key: object) -> None:
+    """Wait for the helper that was started under `key`, if there is one."""
     if key in _helpers:
         _helpers[key].wait()
 

@@ -1,4 +1,4 @@
-"""Tensors in, kernels, tensors out."""
+"""The numba backend's entry points. They turn tensors into arrays, call the kernels on threads, and return tensors."""
 
 from collections.abc import Iterator
 from contextlib import AbstractContextManager
@@ -22,7 +22,7 @@ from gpufair.kernels.stopping import stints
 
 
 def _plain(array: np.ndarray) -> np.ndarray:
-    """numba compiles again for each layout, and for read-only arrays, so it is only ever given one kind."""
+    """Make an array contiguous and writeable. numba would compile a kernel again for each other kind of array."""
     return array if array.flags.c_contiguous and array.flags.writeable else array.copy()
 
 
@@ -31,6 +31,11 @@ def _array(tensor: Tensor) -> np.ndarray:
 
 
 class NumbaBackend(Backend):
+    """Runs Independent Cascade and Linear Threshold on a static network, on the CPU.
+
+    Its subclasses run the other models.
+    """
+
     name = "numba"
 
     @cached_property
@@ -47,6 +52,7 @@ class NumbaBackend(Backend):
 
     @cached_property
     def _members(self) -> np.ndarray:
+        """Each node's group, `[nodes]` uint32."""
         return self.ranges.network.cells.astype(np.uint32)
 
     @cached_property
@@ -60,6 +66,7 @@ class NumbaBackend(Backend):
         return callers * thread_count() * self._dispatcher.most_scratch <= self.budget
 
     def _workers(self, parts: int, bytes_each: int) -> int:
+        """How many threads to use for so many parts, if each thread takes `bytes_each` of the budget."""
         return max(1, min(parts, thread_count(), self.budget // bytes_each))
 
     @cached_property
@@ -71,7 +78,7 @@ class NumbaBackend(Backend):
 
     @within_memory
     def count_by_group(self, seeds: np.ndarray, keys: np.ndarray, hops: int) -> np.ndarray:
-        """`count` as the kernels leave it, `[runs, groups, population]`, without the cost of making tensors."""
+        """Count as `count` does, but in arrays and as `[runs, groups, population]`, which is the kernels' own order."""
         return self._dispatcher.count(_plain(seeds), _plain(keys), hops, self.budget)
 
     def trace(self, seeds: np.ndarray, batches: list[np.ndarray], how: Tracing) -> np.ndarray:
@@ -82,7 +89,7 @@ class NumbaBackend(Backend):
         return trace_in_tiles(follow_all, seeds, batches, how, self.most_hops(how.hops))
 
     def _stints(self, samples: int) -> Iterator[slice]:
-        """For one thread and one tile of sets, whose cascades may cover the whole network."""
+        """Cut up one thread's samples for one tile of sets, assuming that a cascade may cover the whole network."""
         return stints(samples, self.nodes + self.ranges.network.num_tries)
 
     @cached_property
@@ -90,9 +97,11 @@ class NumbaBackend(Backend):
         return ScratchPool(partial(trace_scratch, self.nodes))
 
     def _follow(self, job: TraceJob) -> None:
+        """Run the cascades of one job of `trace`. A subclass with another kernel replaces this."""
         self._trace_scratch.lend(lambda scratch: follow(self._masks, self._offsets, *scratch, *job))
 
     def _closed_form(self, seeds: Tensor, hops: int, chances: np.ndarray) -> Tensor:
+        """Return the expected reach `[sets, groups]`, and fill `chances` `[2, sets, nodes]` unless it is empty."""
         tiles = -(-len(seeds) // SET_LANES)
         size = self.nodes * SET_LANES
         exclusive = self.ranges.exclusive

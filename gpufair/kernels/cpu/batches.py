@@ -1,4 +1,4 @@
-"""The way into and out of the counting kernels: checking seed sets, and gathering the threads' counts."""
+"""Two small kernels around a count: one checks the seed sets before it, and one adds up the threads' results."""
 
 import numpy as np
 
@@ -7,7 +7,11 @@ from gpufair.kernels.cpu.compile import compiled
 
 @compiled(allocates=False)
 def first_fault(seeds: np.ndarray, last_row: np.ndarray, first: int) -> int:
-    """See `Backend.first_fault`. Rows are numbered from `first`, above anything in `last_row` `[nodes]`."""
+    """Find the first seed set that has a repeated node or one out of range, or return -1.
+
+    `last_row` `[nodes]` has the last set in which each node was seen. Sets are numbered from `first`, which is above
+    anything in it, so it never needs clearing.
+    """
     for row in range(len(seeds)):
         for place in range(seeds.shape[1]):
             node = np.uint64(seeds[row, place])

@@ -1,17 +1,17 @@
-"""The closed form, for 16 seed sets at a time, over only the nodes that their seeds can reach.
+"""Computes the closed form for 16 seed sets at a time, over only the nodes that their seeds can reach.
 
-A node's cell holds the chance that it is missed; or with exclusive arcs, the weight that has come in.
-Sums and products run by ascending node, as the torch backend's do, so the two agree to the last bit.
+A node's *state* has a number for each set: the chance that the node is missed or, with exclusive arcs, the weight that
+has come in. Sums and products run by ascending node, as the torch backend's do, so the two agree to the last bit.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from gpufair.kernels.cpu.compile import compiled, inner
-from gpufair.kernels.cpu.lanes import at_most, full, load, store
+from gpufair.kernels.cpu.lanes import Vector, at_most, full, load, store
 
-SET_LANES = 16
+SET_LANES = 16  # The sets in a tile. A node's state is then two cache lines of float64.
 
 
 class Weighted(NamedTuple):
@@ -28,12 +28,13 @@ def arcs_of(out: Weighted, node: int) -> range:
 
 
 @inner
-def weight_of(out: Weighted, arc: int) -> Any:
+def weight_of(out: Weighted, arc: int) -> float:
     return out.weights[arc * np.uint64(len(out.weights) > 1)]
 
 
 @inner
-def _chance(states: np.ndarray, node: int, exclusive: bool) -> Any:
+def _chance(states: np.ndarray, node: int, exclusive: bool) -> Vector:
+    """Turn a node's state into its chance of being active, for each set."""
     held = load(states, node * SET_LANES, SET_LANES)
     return at_most(held, 1.0) if exclusive else 1.0 - held
 
@@ -42,6 +43,7 @@ def _chance(states: np.ndarray, node: int, exclusive: bool) -> Any:
 def _first_hop(
     out: Weighted, exclusive: bool, seeds: np.ndarray, one: np.ndarray, touched: np.ndarray
 ) -> None:
+    """Try the arcs out of each set's seeds, into the states `one`. A repeated seed is skipped."""
     for lane in range(len(seeds)):
         for place in range(seeds.shape[1]):
             if place == 0 or seeds[lane, place] != seeds[lane, place - 1]:
@@ -54,6 +56,7 @@ def _first_hop(
 
 @inner
 def _plant(exclusive: bool, seeds: np.ndarray, states: np.ndarray, touched: np.ndarray) -> None:
+    """Make each set's seeds active for certain."""
     for lane in range(len(seeds)):
         for place in range(seeds.shape[1]):
             states[seeds[lane, place] * SET_LANES + lane] = 1.0 if exclusive else 0.0
@@ -64,6 +67,7 @@ def _plant(exclusive: bool, seeds: np.ndarray, states: np.ndarray, touched: np.n
 def _second_hop(
     out: Weighted, exclusive: bool, one: np.ndarray, active: np.ndarray, two: np.ndarray, touched: np.ndarray
 ) -> None:
+    """Try the arcs out of the nodes that the first hop left `active`, from the states `one` into `two`."""
     for node in range(len(active)):
         if active[node]:
             chance = _chance(one, node, exclusive)

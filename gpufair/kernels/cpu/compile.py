@@ -1,4 +1,8 @@
-"""Compiling with numba, into a disk cache that cannot go stale."""
+"""The decorators that compile kernels with numba, and a disk cache for them that cannot go stale.
+
+`compiled` is for a kernel that Python calls. `inner`, `inlined` and `always_inlined` are for functions that only
+kernels call.
+"""
 
 import hashlib
 import logging
@@ -20,8 +24,9 @@ from numba.core.runtime import rtsys
 from gpufair import waiting
 from gpufair.kernels.cpu import aside
 
+# An import from this package, with its module and its names.
 _IMPORT = re.compile(r"^from (gpufair[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
-_kernels: set[Any] = set()
+_kernels: set[object] = set()
 
 
 @cache
@@ -30,7 +35,10 @@ def _source(module: str) -> str:
 
 
 def _lenders(module: str) -> Iterator[str]:
-    """The modules from which `module` takes anything that a kernel could hold. Of classes, only named tuples are."""
+    """List the modules from which `module` imports anything that could be compiled into a kernel.
+
+    Of classes, only named tuples can be.
+    """
     for lender, names in _IMPORT.findall(_source(module)):
         for name in re.findall(r"\w+", names):
             thing = getattr(sys.modules.get(lender), name, None)
@@ -42,7 +50,10 @@ def _lenders(module: str) -> Iterator[str]:
 
 @cache
 def _version(module: str) -> str:
-    """numba notices a change only in the file that defines a kernel, not in the code and constants that it takes in."""
+    """Hash the source of a module and of all that its kernels may take in, to name their entries in the cache.
+
+    numba itself notices a change only in the file that defines a kernel.
+    """
     found = set()
     waiting = [module]
     while waiting:
@@ -53,7 +64,7 @@ def _version(module: str) -> str:
 
 
 class _CheckedFiles(IndexDataCacheFile):
-    """Damaged machine code would crash the process that loads it. So it is stored with a digest.
+    """numba's cache files, each stored with a digest, since damaged machine code would crash the process that loads it.
 
     The digest also covers the kernel's signature, in case a damaged index points at the file of another.
     """
@@ -76,9 +87,9 @@ def _digest(key: object, code: bytes) -> bytes:
 
 
 class _QuickCache(FunctionCache):
-    """numba would make its whole compiler ready to load a kernel, which takes a second. Its runtime is enough."""
+    """A cache that loads a kernel with only numba's runtime. numba's own takes a second to start the compiler."""
 
-    def __init__(self, function: Callable[..., Any]) -> None:
+    def __init__(self, function: Callable[..., object]) -> None:
         super().__init__(function)
         stamp = self._impl.locator.get_source_stamp()
         self._cache_file = _CheckedFiles(self.cache_path, self._impl.filename_base, stamp)
@@ -92,15 +103,15 @@ class _QuickCache(FunctionCache):
         return None
 
     def save_overload(self, sig: object, data: object) -> None:
-        """Two processes that saved at once could give one file name to the code of two signatures."""
+        """Save under a lock. Two processes that saved at once could give one file name to two signatures."""
         from filelock import FileLock
 
         with suppress(OSError), FileLock(Path(self.cache_path, "kernels.lock")):  # The disk may be full.
             super().save_overload(sig, data)
 
 
-def compiled(allocates: bool = True, fuses: bool = False) -> Callable[[Callable[..., Any]], Any]:
-    """`numba.njit`, cached beside the code, or else in the user's cache, or else not at all.
+def compiled(allocates: bool = True, fuses: bool = False) -> Callable[[Callable[..., object]], Any]:
+    """Compile a kernel with `numba.njit`, cached beside the code, or else in the user's cache, or else not at all.
 
     A kernel that allocates counts references, and so must take no array from an `inner` function, which does not.
     One that `fuses` multiplications with additions is quicker, but its last digits depend on the processor.
@@ -108,7 +119,7 @@ def compiled(allocates: bool = True, fuses: bool = False) -> Callable[[Callable[
     options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": allocates}
     options["fastmath"] = {"contract"} if fuses else False
 
-    def decorate(function: Callable[..., Any]) -> Any:
+    def decorate(function: Callable[..., object]) -> Any:
         function.__qualname__ += f"_{_version(function.__module__)}"
         kernel = numba.njit(**options)(function)
         with suppress(RuntimeError):  # No folder can be written to.
@@ -128,17 +139,17 @@ def compile_aside(kernel: Any, rehearsal: str) -> None:
 
 
 class _Announcer(event.Listener):
-    """Says once that the wait is for the compiler. numba sends no such event when it loads from its cache."""
+    """Tells the user once that the wait is for the compiler. numba sends no such event when it loads from its cache."""
 
     said = False
 
-    def on_start(self, started: Any) -> None:
+    def on_start(self, started: event.Event) -> None:
         waiting.pause()
         if not self.said and started.data["dispatcher"] in _kernels:
             self.said = True
             logging.getLogger("gpufair").warning("Compiling gpufair's kernels. They are kept for next time.")
 
-    def on_end(self, ended: Any) -> None:
+    def on_end(self, ended: event.Event) -> None:
         waiting.resume()
 
 
@@ -151,3 +162,5 @@ _INNER: dict[str, Any] = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_w
 inner: Any = numba.njit(error_model="numpy", **_INNER)
 # For those that are called for each node with many arrays, all of whose descriptions a call would copy.
 inlined: Any = numba.njit(error_model="numpy", forceinline=True, **_INNER)
+# For arithmetic that numba copies into each caller before it compiles, so that a loop over it can become vector code.
+always_inlined: Any = numba.njit(inline="always", error_model="numpy")

@@ -1,16 +1,18 @@
-"""A counter for each of 256 seed sets, held in bit planes: plane i has bit i of every set's count."""
+"""Counts activations for 256 seed sets at once, with bit-sliced counters.
 
-from typing import Any
+A counter is a stack of *planes*, each a vector with one bit for every set. Plane i has bit i of every set's count, so
+adding a vector of bits is a ripple of carries up the planes.
+"""
 
 import numpy as np
 
 from gpufair.kernels.cpu.compile import inner
-from gpufair.kernels.cpu.lanes import below, full, load, store
+from gpufair.kernels.cpu.lanes import Vector, below, full, load, store
 
-WORD_LANES = 4
+WORD_LANES = 4  # The 64-bit words in a vector, which fill one AVX2 register.
 SETS = 64 * WORD_LANES  # The sets in one vector of words.
-COUNTER_WORDS = 48 * WORD_LANES
-DRAIN_LANES = 16
+COUNTER_WORDS = 48 * WORD_LANES  # A counter has 48 planes, which is more than any count fills.
+DRAIN_LANES = 16  # `drain` writes so many totals at once, so an array of totals needs this much padding.
 _SHIFTS = np.arange(64, dtype=np.int64)
 
 
@@ -24,12 +26,12 @@ def planes_for(most: int) -> int:
 
 
 @inner
-def is_zero(words: Any) -> bool:
+def is_zero(words: Vector) -> bool:
     return bool(below(words, 1) == (1 << WORD_LANES) - 1)
 
 
 @inner
-def add_row(planes: np.ndarray, first: int, end: int, carry: Any) -> None:
+def add_row(planes: np.ndarray, first: int, end: int, carry: Vector) -> None:
     """Add a vector of bits to the planes between the words `first` and `end`."""
     for at in range(first, end, WORD_LANES):
         plane = load(planes, at, WORD_LANES)

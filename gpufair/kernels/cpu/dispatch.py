@@ -1,10 +1,13 @@
-"""Choosing a counting kernel, its threads and its scratch. The choice is kept, for it costs more than a small call."""
+"""Chooses, for each shape of call, between the sweep and the frontier kernel, and sizes its threads and scratch.
+
+The choice is kept until the shape changes, since making it costs more than a small call.
+"""
 
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property, partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,13 +20,15 @@ from gpufair.kernels.cpu.threads import in_parallel, thread_count
 from gpufair.kernels.ranges import LiveRanges
 from gpufair.kernels.stopping import may_be_stopped, stints
 
-_MOST_VECTORS = 4
+_MOST_VECTORS = 4  # In a tile, which then has 1,024 sets. A node's row is two cache lines.
 _LEAST_SHARED_WORK = 400_000  # Arcs. With less to do, a thread takes longer to wake than it would save.
-_SWEEP_FROM = 0.6  # Where the two kernels break even, as measured on networks of 45 to 38,000 nodes.
+# The sweep is used once a tile's sets touch the graph so many times over between them. The two kernels break even
+# there, as measured on networks of 45 to 38,000 nodes.
+_SWEEP_FROM = 0.6
 
 
 class _PreparedCall(NamedTuple):
-    """What is made ready for calls of one shape. `kernel` has its first arguments, and adds to `parts`."""
+    """A kernel made ready for calls of one shape. It has its first arguments, and adds its counts to `parts`."""
 
     shape: tuple[int, ...]
     kernel: Callable[..., None]
@@ -34,7 +39,7 @@ class _PreparedCall(NamedTuple):
 
 @dataclass
 class _Workspace:
-    """What one calling thread keeps between its calls."""
+    """The scratch and the prepared call that one calling thread keeps between its calls."""
 
     arena: Arena = field(default_factory=Arena)
     call: _PreparedCall | None = None
@@ -42,6 +47,8 @@ class _Workspace:
 
 
 class Dispatcher:
+    """Runs the counting kernels for one network. Several threads may call it at once."""
+
     def __init__(self, ranges: LiveRanges, masks: Masks, offsets: np.ndarray, members: np.ndarray) -> None:
         self.ranges = ranges
         self.masks = masks
@@ -57,11 +64,11 @@ class Dispatcher:
         return _MOST_VECTORS * self._vector_bytes + self._list_bytes
 
     def first_fault(self, seeds: np.ndarray) -> int:
-        """See `Backend.first_fault`."""
+        """Find the first seed set that has a repeated node or one out of range, or return -1."""
         return self._workspaces.lend(self._first_fault, seeds)
 
     def count(self, seeds: np.ndarray, keys: np.ndarray, hops: int, budget: int) -> np.ndarray:
-        """As `Backend.count`, but `[runs, groups, population]`."""
+        """Count as `Backend.count` does, but into `[runs, groups, population]`."""
         return self._workspaces.lend(self._count, seeds, keys, hops, budget)
 
     def _first_fault(self, workspace: _Workspace, seeds: np.ndarray) -> int:
@@ -90,6 +97,7 @@ class Dispatcher:
         return counts
 
     def _prepare(self, arena: Arena, *shape: int) -> _PreparedCall:
+        """Choose the kernel, the threads and the width of a tile from an estimate of the work, and take the scratch."""
         runs, population, k, samples, hops, budget, threads = shape
         nodes = self.nodes
         groups = self.groups
@@ -111,22 +119,22 @@ class Dispatcher:
             vectors = 1
         fits = workers * (vectors * self._vector_bytes + self._list_bytes) <= budget
         choice = self._sweep if hops <= 2 and dense and fits else self._frontier
-        kernel, *arguments = choice(arena.take, workers, vectors)
+        kernel = choice(arena.take, workers, vectors)
         tiles = runs * -(-needed // vectors)
         # With few tiles to go round, the threads split the samples instead.
         split = 1 if tiles >= 4 * workers else min(workers // math.gcd(tiles, workers), samples)
         planes = arena.take("planes", (workers, vectors * groups * COUNTER_WORDS), np.uint64)
         parts = arena.take("counts", (split, runs, groups, population + DRAIN_LANES), np.int64)
-        return _PreparedCall(shape, partial(kernel, *arguments, planes), workers, parts, runs * work)
+        return _PreparedCall(shape, partial(kernel, planes), workers, parts, runs * work)
 
     @property
     def _vector_bytes(self) -> int:
-        """A thread's rows and counters for each `SETS` sets."""
+        """The bytes of a thread's rows and counters for each vector of sets."""
         return 8 * (WORD_LANES * ROW_ARRAYS * (self.nodes + 1) + self.groups * (COUNTER_WORDS + 2 * SETS))
 
     @property
     def _list_bytes(self) -> int:
-        """A sweeping thread's list of live arcs."""
+        """The bytes of a thread's list of live arcs, in a sweep."""
         return 8 * len(self.masks.targets)
 
     @cached_property
@@ -139,20 +147,22 @@ class Dispatcher:
         degrees = self.ranges.network.arcs.degrees().astype(np.float64)
         return float(self.ranges.mean_weight * np.square(degrees).sum() / max(degrees.sum(), 1))
 
-    def _sweep(self, take: Any, workers: int, vectors: int) -> tuple[Any, ...]:
-        """The sweeping kernel and its first arguments."""
+    def _sweep(self, take: Callable[..., np.ndarray], workers: int, vectors: int) -> Callable[..., None]:
+        """Return the sweep kernel, with the graph and its scratch as its first arguments."""
         words = int(self._layout.bounds[-1]) + WORD_LANES
         indicators = take("indicators", (workers, vectors, words), np.uint64)
         reached = take("reached", (workers, 2, words), np.uint64)
         live = take("live", (workers, self._layout.listed), self._layout.ends.dtype.type)
         places = take("places", (workers, words // WORD_LANES), np.uint32)
-        return sweep.count_reach, self.masks, self._layout, indicators, reached, live, places
+        return partial(sweep.count_reach, self.masks, self._layout, indicators, reached, live, places)
 
-    def _frontier(self, take: Any, workers: int, vectors: int) -> tuple[Any, ...]:
-        """The frontier kernel and its first arguments."""
+    def _frontier(self, take: Callable[..., np.ndarray], workers: int, vectors: int) -> Callable[..., None]:
+        """Return the frontier kernel, with the graph and its scratch as its first arguments."""
         words = (self.nodes + 1) * vectors * WORD_LANES
         rows = take(f"rows {vectors}", (workers, ROW_ARRAYS, words), np.uint64)
         marks = take("marks", (workers, MARK_ARRAYS, self.nodes + 1), np.uint32)
         added = take("added", (workers, self.groups + 4, 2), np.int64)  # 4 keep threads a line apart.
         pending = take("pending", (workers, frontier.PENDING, 2), np.uint32)
-        return frontier.count_reach, self.masks, self.offsets, self.members, rows, marks, added, pending
+        return partial(
+            frontier.count_reach, self.masks, self.offsets, self.members, rows, marks, added, pending
+        )

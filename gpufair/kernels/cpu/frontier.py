@@ -1,10 +1,11 @@
-"""Cascades of any length over (OR, AND), at a cost that follows the arcs they touch.
+"""The frontier kernel, which counts cascades of any length at a cost that follows the arcs that they touch.
 
-A node's state is a row of `words` 64-bit words, with one bit for each seed set. Only the arcs of the frontier
-are hashed. Between calls, the scratch arrays that are indexed by node are zeros; they are cleared where touched.
+It is a breadth-first search for many seed sets at once. A node's state is a row of `words` 64-bit words, with one bit
+for each set. The *frontier* is the nodes that the last hop newly reached, and only their arcs are hashed. Between
+calls, the scratch arrays that are indexed by node are zeros; they are cleared where touched.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,13 +15,13 @@ from gpufair.kernels.cpu.jobs import count_jobs, take_job
 from gpufair.kernels.cpu.lanes import full, load, lowest_bit, prefetch, store
 from gpufair.kernels.cpu.masks import ARC_LANES, Masks, live_bits
 
-ROW_ARRAYS = 4
-MARK_ARRAYS = 6
+ROW_ARRAYS = 4  # The first so many fields of `Scratch` hold rows of bits.
+MARK_ARRAYS = 6  # The next so many hold one number for each node.
 # On a large graph nearly every access misses the cache. So live arcs are followed in batches, and lists are
 # read ahead, which lets the misses overlap.
 _BATCH = 96
 _AHEAD = 12
-PENDING = _BATCH + ARC_LANES
+PENDING = _BATCH + ARC_LANES  # Room for a batch, and for the arcs of one more hash.
 
 
 class Scratch(NamedTuple):
@@ -65,7 +66,7 @@ def _deliver(
 ) -> tuple[int, int]:
     """Follow the pending arcs. `sizes` are those of the lists `touched` and `entered`, and are returned anew."""
     pending = scratch.pending
-    (touched, entered) = sizes
+    touched, entered = sizes
     for item in range(waiting):
         target = pending[item, 0] = targets[pending[item, 0]]
         prefetch(scratch.last_hop, target)
@@ -91,14 +92,13 @@ def send(
     scratch: Scratch,
     size: int,
     words: int,
-    key: Any,
+    key: np.uint64,
     hop: int,
     touched: int,
 ) -> tuple[int, int]:
     """Send the rows of the seeds, or else of the frontier, along live arcs. Returns the two lists' new sizes."""
-    nodes, rows = (
-        (scratch.seeded, scratch.indicator[words:]) if hop == 1 else (scratch.frontier, scratch.front)
-    )
+    nodes = scratch.seeded if hop == 1 else scratch.frontier
+    rows = scratch.indicator[words:] if hop == 1 else scratch.front
     sizes = (touched, np.int64(0))
     waiting = np.int64(0)
     for place in range(size):
@@ -145,7 +145,7 @@ def next_frontier(scratch: Scratch, words: int, entered: int, remember: bool) ->
 
 @inner
 def _tally(groups: np.ndarray, scratch: Scratch, words: int, touched: int, remembered: bool) -> None:
-    """Add the reached rows, seeds aside, to their groups' counters, and clear them."""
+    """Add the rows of the reached nodes, less the seeds, to their groups' counters, and clear them."""
     zero = full(np.uint64(0), WORD_LANES)
     added = scratch.added
     for place in range(touched):
@@ -220,6 +220,7 @@ def _simulate(
 def scratch_of(
     rows: np.ndarray, marks: np.ndarray, planes: np.ndarray, added: np.ndarray, pending: np.ndarray
 ) -> Scratch:
+    """Name one thread's arrays as a `Scratch`."""
     by_node = (rows[0], rows[1], rows[2], rows[3], marks[0], marks[1], marks[2], marks[3], marks[4], marks[5])
     return Scratch(*by_node, planes, added, pending)
 
@@ -240,7 +241,10 @@ def count_reach(
     counts: np.ndarray,
     worker: int,
 ) -> None:
-    """Add one worker's jobs to `counts`; `take_job` has the shapes. `rows` to `planes` hold each one's `Scratch`."""
+    """Run one worker's share of the jobs, and add their activations to `counts`. `take_job` gives the shapes.
+
+    The arguments from `rows` to `planes` hold each worker's `Scratch`.
+    """
     tile = rows.shape[2] // marks.shape[2] * 64
     scratch = scratch_of(rows[worker], marks[worker], planes[worker], added[worker], pending[worker])
     for job in range(worker, count_jobs(seeds, counts, tile), len(rows)):

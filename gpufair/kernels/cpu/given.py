@@ -1,4 +1,4 @@
-"""Cascades and reverse searches on the CPU, over live arcs that a function gives in the place of the kernels' own hash."""
+"""Runs cascades and reverse searches on the CPU for a user's model, whose own function says which arcs are live."""
 
 from collections.abc import Callable, Iterator
 from functools import cached_property
@@ -19,19 +19,22 @@ from gpufair.kernels.ranges import LiveRanges
 # From keys `[samples]` to `[samples, arcs]` of bool, on the host.
 Live = Callable[[np.ndarray], np.ndarray]
 _ARCS_AT_ONCE = 1 << 19  # So that the function's tensors stay in the cache.
-# Drawing so many arcs costs about as much as the rest of a short search, so there is a search for each so many.
+# Drawing so many arcs costs about as much as the rest of a short search. So on each draw of all the arcs, one search is
+# made for every so many.
 _ARCS_PER_SEARCH = 256
-_WORK_OF_THOSE_ARCS = 10.0
+_WORK_OF_THOSE_ARCS = 10.0  # What drawing them adds to a search, in the units of `ReverseSearch.extra_work`.
 
 
 def _in_chunks(live: Live, keys: np.ndarray, arcs: int) -> Iterator[tuple[int, np.ndarray]]:
-    """The number of each chunk's first sample, and its live arcs."""
+    """Call `live` on a few keys at a time. Yields the number of each chunk's first sample, and its live arcs."""
     size = max(_ARCS_AT_ONCE // max(arcs, 1), 1)
     for first in range(0, len(keys), size):
         yield first, live(keys[first : first + size])
 
 
 class GivenArcsBackend(NoClosedForm, NumbaBackend):
+    """Runs the numba backend's cascades over the live arcs that the function `live` gives."""
+
     def __init__(self, live: Live, ranges: LiveRanges, budget: int, node_weights: np.ndarray | None) -> None:
         super().__init__(ranges, CPU, budget, node_weights)
         self.live = live
@@ -47,7 +50,7 @@ class GivenArcsBackend(NoClosedForm, NumbaBackend):
             return super().trace(seeds, batches, how)
 
     def _follow(self, job: TraceJob) -> None:
-        """A live arc is given the whole range of its draw, and a dead one none of it."""
+        """Trace one sample at a time. A live arc is given the whole range of its draw, and a dead one none of it."""
         arcs = self.ranges.network.num_tries
         masks = self._masks._replace(width=np.zeros(len(self._masks.targets), np.uint32))
 
@@ -71,9 +74,10 @@ def _search(
     hops: int,
     limit: int,
 ) -> RRSetBatch:
-    """As `reverse.search`, with `searches_per_draw` searches on each row of `live` `[draws, arcs]`.
+    """Find an RR set from each root, as `reverse.reverse_search` does, over the given `live` arcs `[draws, arcs]`.
 
-    `inward` has the offsets and the sources of the arcs into each node, and the number of each.
+    Each draw serves `searches_per_draw` roots in turn. `inward` has the offsets and the sources of the arcs into each
+    node, and the number of each.
     """
     offsets, sources, numbers = inward
     starts = np.zeros(len(roots) + 1, np.int64)
@@ -111,7 +115,10 @@ def _search(
 
 
 class GivenArcsReverseSearch(ReverseSearch):
-    """The function gives whole draws, so on a large network many searches share one. They do not stop at `seeds`."""
+    """Draws RR sets over the live arcs that the function `live` gives. It cannot stop a search at `seeds`.
+
+    The function draws all the arcs at once, so on a large network many searches share one draw.
+    """
 
     def __init__(self, live: Live, ranges: LiveRanges, hops: int, attendance: np.ndarray | None) -> None:
         self.live = live

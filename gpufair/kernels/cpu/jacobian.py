@@ -1,4 +1,4 @@
-"""`Backend.pull_back`, over only the wanted nodes and their neighbours."""
+"""The CPU kernel of `Backend.pull_back`, which gives marginal gains. It visits only nodes near the candidates."""
 
 import numpy as np
 
@@ -6,7 +6,7 @@ from gpufair.kernels.cpu.closed_form import Weighted, arcs_of, weight_of
 from gpufair.kernels.cpu.compile import compiled, inner
 from gpufair.kernels.cpu.lanes import full, load, store
 
-GROUP_LANES = 8
+GROUP_LANES = 8  # The groups in a vector of float64, which is one cache line.
 
 
 @inner
@@ -20,6 +20,7 @@ def _one_set(
     near: np.ndarray,
     gains: np.ndarray,
 ) -> None:
+    """Fill `gains` `[candidates, width]` for the set `column`: first `near`, one arc back, and then a second arc."""
     value = factors[0, column]
     through = factors[1, column]
     own = factors[2, column]
@@ -71,7 +72,7 @@ def pull_back(
     gains: np.ndarray,
     worker: int,
 ) -> None:
-    """Fills one worker's part of `gains` `[sets, candidates, width]`.
+    """Fill one worker's share of `gains` `[sets, candidates, width]`, where the width is the groups in whole vectors.
 
     `needed` `[workers, nodes]`, false before and after, and `near` `[workers, nodes * width]` are scratch.
     """

@@ -1,4 +1,4 @@
-"""How the threads share one call. A job is a tile of one run's seed sets, under a part of its samples."""
+"""Splits one count into jobs for the threads. A *job* is a tile of one run's seed sets, under a part of its samples."""
 
 import numpy as np
 
@@ -7,6 +7,7 @@ from gpufair.kernels.cpu.compile import inner
 
 @inner
 def count_jobs(seeds: np.ndarray, counts: np.ndarray, tile: int) -> int:
+    """The number of jobs in a call, with `tile` sets to a tile."""
     return len(seeds) * -(-seeds.shape[1] // tile) * len(counts)
 
 
@@ -14,7 +15,7 @@ def count_jobs(seeds: np.ndarray, counts: np.ndarray, tile: int) -> int:
 def take_job(
     job: int, seeds: np.ndarray, keys: np.ndarray, counts: np.ndarray, tile: int
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, int]:
-    """A job's seeds `[sets, k]`, keys `[samples]`, its run's counts `[groups, width]` and its first column there.
+    """Return a job's seeds `[sets, k]`, keys `[samples]`, its run's counts `[groups, width]` and its first column.
 
     Args:
         seeds: `[runs, population, k]`

@@ -1,26 +1,36 @@
-"""Short vectors for numba, as LLVM vector types, which become whatever SIMD the processor has.
+"""Gives numba short vectors, as LLVM vector types, which become whatever SIMD the processor has.
+
+A *lane* is one element of a vector. Arithmetic and bitwise operators work on all lanes at once.
 
 numba's own vectoriser adds checks that cost more than a loop of four words, and cannot pack comparisons
 into a bit mask. Nothing here checks bounds: an array must be padded to a whole vector past any index.
 """
 
 import operator
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, TypeAlias
 
 from llvmlite import ir
 from numba import extending, types
 from numba.core import cgutils
+from numba.core.base import BaseContext
+from numba.core.datamodel import DataModelManager
+from numba.core.typing import Signature
 from numba.extending import models, overload, register_model
 
-# Untyped, since callers leave out the first argument of an intrinsic.
+# What a kernel sees of a value of the numba type `Lanes`. It exists only in compiled code, and has no Python type.
+Vector: TypeAlias = Any
+Values = Sequence[ir.Value]
+# What an intrinsic gives numba: its signature, and the function that emits its code. None refuses the arguments.
+Typed = tuple[Signature, Callable[..., ir.Value]] | None
+# An intrinsic is written as a function of numba's types, but is called on values and without its first argument.
 intrinsic: Any = extending.intrinsic
 
 
 class Lanes(types.Type):
-    """`count` values of one unsigned or floating type."""
+    """The numba type of a vector of `count` numbers of one type."""
 
-    def __init__(self, dtype: Any, count: int) -> None:
+    def __init__(self, dtype: types.Type, count: int) -> None:
         self.dtype = dtype
         self.count = count
         super().__init__(f"Lanes({dtype}, {count})")
@@ -28,19 +38,26 @@ class Lanes(types.Type):
 
 @register_model(Lanes)
 class _LanesModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, lanes: Lanes) -> None:
+    """Tells numba that a value of `Lanes` is held as an LLVM vector."""
+
+    def __init__(self, manager: DataModelManager, lanes: Lanes) -> None:
         element = manager.lookup(lanes.dtype).get_value_type()
         super().__init__(manager, lanes, ir.VectorType(element, lanes.count))
 
 
-def _address(context: Any, builder: Any, signature: Any, args: Any, lanes: Lanes) -> Any:
+def _address(
+    context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values, lanes: Lanes
+) -> ir.Value:
+    """Emit the address of `array[at]`, from an intrinsic's first two arguments, as a pointer to a vector."""
     data = context.make_array(signature.args[0])(context, builder, args[0]).data
     at = context.cast(builder, args[1], signature.args[1], types.intp)
     return builder.bitcast(builder.gep(data, [at]), context.get_value_type(lanes).as_pointer())
 
 
-def _spread(context: Any, builder: Any, value: Any, kind: Any, lanes: Lanes) -> Any:
-    """A vector as it is, or a scalar in every lane."""
+def _spread(
+    context: BaseContext, builder: ir.IRBuilder, value: ir.Value, kind: types.Type, lanes: Lanes
+) -> ir.Value:
+    """Return a vector as it is, or emit a scalar's copy into every lane."""
     if isinstance(kind, Lanes):
         return value
     vector = ir.Constant(context.get_value_type(lanes), ir.Undefined)
@@ -53,13 +70,13 @@ def _spread(context: Any, builder: Any, value: Any, kind: Any, lanes: Lanes) -> 
 
 
 @intrinsic(prefer_literal=True)
-def load(_: Any, array: Any, at: Any, count: Any) -> Any:
-    """`array[at : at + count]` of a flat array. `count` is a constant."""
+def load(_: object, array: types.Array, at: types.Integer, count: types.Type) -> Typed:
+    """Read `array[at : at + count]` of a flat array as a vector. `count` must be a constant."""
     if not isinstance(count, types.IntegerLiteral):
         return None
     lanes = Lanes(array.dtype, count.literal_value)
 
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    def emit(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values) -> ir.Value:
         address = _address(context, builder, signature, args, lanes)
         return builder.load(address, typ=context.get_value_type(lanes), align=1)
 
@@ -67,10 +84,10 @@ def load(_: Any, array: Any, at: Any, count: Any) -> Any:
 
 
 @intrinsic
-def store(_: Any, array: Any, at: Any, lanes: Any) -> Any:
-    """`array[at : at + count] = lanes`."""
+def store(_: object, array: types.Array, at: types.Integer, lanes: Lanes) -> Typed:
+    """Write a vector to `array[at : at + count]`."""
 
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    def emit(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values) -> ir.Value:
         builder.store(args[2], _address(context, builder, signature, args, lanes), align=1)
         return context.get_dummy_value()
 
@@ -78,10 +95,10 @@ def store(_: Any, array: Any, at: Any, lanes: Any) -> Any:
 
 
 @intrinsic
-def prefetch(_: Any, array: Any, at: Any) -> Any:
+def prefetch(_: object, array: types.Array, at: types.Integer) -> Typed:
     """Start to bring `array[at]` into the cache."""
 
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    def emit(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values) -> ir.Value:
         address = _address(context, builder, signature, args, Lanes(array.dtype, 1))
         kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *[cgutils.int32_t] * 3])
         hint = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
@@ -93,8 +110,8 @@ def prefetch(_: Any, array: Any, at: Any) -> Any:
 
 
 @intrinsic(prefer_literal=True)
-def full(_: Any, value: Any, count: Any) -> Any:
-    """`value` in each of `count` lanes."""
+def full(_: object, value: types.Type, count: types.Type) -> Typed:
+    """Make a vector with `value` in each of `count` lanes."""
     if not isinstance(count, types.IntegerLiteral):
         return None
     lanes = Lanes(value, count.literal_value)
@@ -104,10 +121,10 @@ def full(_: Any, value: Any, count: Any) -> Any:
 
 
 @intrinsic
-def below(_: Any, lanes: Any, bound: Any) -> Any:
+def below(_: object, lanes: Lanes, bound: types.Type) -> Typed:
     """An integer whose bit i says whether lane i is below `bound`, unsigned."""
 
-    def emit(context: Any, builder: Any, _: Any, args: Any) -> Any:
+    def emit(context: BaseContext, builder: ir.IRBuilder, _: object, args: Values) -> ir.Value:
         flags = builder.icmp_unsigned("<", args[0], _spread(context, builder, args[1], bound, lanes))
         return builder.zext(builder.bitcast(flags, ir.IntType(lanes.count)), ir.IntType(64))
 
@@ -115,26 +132,27 @@ def below(_: Any, lanes: Any, bound: Any) -> Any:
 
 
 @intrinsic
-def at_most(_: Any, lanes: Any, bound: Any) -> Any:
-    """Floating lanes, with any above `bound` brought down to it."""
+def at_most(_: object, lanes: Lanes, bound: types.Type) -> Typed:
+    """Clamp a vector of floats from above at `bound`."""
 
-    def emit(context: Any, builder: Any, _: Any, args: Any) -> Any:
+    def emit(context: BaseContext, builder: ir.IRBuilder, _: object, args: Values) -> ir.Value:
         bounds = _spread(context, builder, args[1], bound, lanes)
         return builder.select(builder.fcmp_ordered("<", args[0], bounds), args[0], bounds)
 
     return lanes(lanes, bound), emit
 
 
-def _reaches(builder: Any, lanes: Lanes, one: Any, other: Any) -> Any:
+def _reaches(builder: ir.IRBuilder, lanes: Lanes, one: ir.Value, other: ir.Value) -> ir.Value:
+    """Emit `one >= other`, lane by lane, for floats or signed integers."""
     compare = builder.fcmp_ordered if isinstance(lanes.dtype, types.Float) else builder.icmp_signed
     return compare(">=", one, other)
 
 
 @intrinsic
-def not_below(_: Any, lanes: Any, bound: Any) -> Any:
+def not_below(_: object, lanes: Lanes, bound: types.Type) -> Typed:
     """An integer whose bit i says whether lane i, which is floating or signed, is at least `bound`."""
 
-    def emit(context: Any, builder: Any, _: Any, args: Any) -> Any:
+    def emit(context: BaseContext, builder: ir.IRBuilder, _: object, args: Values) -> ir.Value:
         flags = _reaches(builder, lanes, args[0], _spread(context, builder, args[1], bound, lanes))
         return builder.zext(builder.bitcast(flags, ir.IntType(lanes.count)), ir.IntType(64))
 
@@ -142,14 +160,14 @@ def not_below(_: Any, lanes: Any, bound: Any) -> Any:
 
 
 @intrinsic
-def greater_of(_: Any, one: Any, other: Any) -> Any:
-    """Lane by lane, floating or signed."""
+def greater_of(_: object, one: Lanes, other: Lanes) -> Typed:
+    """The maximum of two vectors of floats or signed integers, lane by lane."""
     return one(one, other), lambda _, builder, __, args: builder.select(_reaches(builder, one, *args), *args)
 
 
 @intrinsic
-def same_bits(_: Any, lanes: Any) -> Any:
-    """Lanes of int64 read as float64, or the other way."""
+def same_bits(_: object, lanes: Lanes) -> Typed:
+    """Reinterpret a vector of int64 as float64, or the other way round."""
     other = Lanes(types.int64 if lanes.dtype == types.float64 else types.float64, lanes.count)
     return other(lanes), lambda context, builder, _, args: builder.bitcast(
         args[0], context.get_value_type(other)
@@ -157,23 +175,24 @@ def same_bits(_: Any, lanes: Any) -> Any:
 
 
 @intrinsic
-def lowest_bit(_: Any, word: Any) -> Any:
+def lowest_bit(_: object, word: types.Integer) -> Typed:
     """The position of the lowest set bit of an integer, or its width if it is 0."""
     return word(word), lambda _, builder, __, args: builder.cttz(args[0], cgutils.false_bit)
 
 
 @intrinsic
-def bit_count(_: Any, word: Any) -> Any:
+def bit_count(_: object, word: types.Integer) -> Typed:
+    """The number of set bits in an integer."""
     return word(word), lambda _, builder, __, args: builder.ctpop(args[0])
 
 
 @intrinsic
-def halves(_: Any, word: Any) -> Any:
+def halves(_: object, word: Any) -> Typed:
     """The high and the low half of an unsigned integer."""
     half = word.bitwidth // 2
     pair = types.UniTuple(word, 2)
 
-    def emit(context: Any, builder: Any, _: Any, args: Any) -> Any:
+    def emit(context: BaseContext, builder: ir.IRBuilder, _: object, args: Values) -> ir.Value:
         high = builder.lshr(args[0], args[0].type(half))
         low = builder.and_(args[0], args[0].type(2**half - 1))
         return context.make_tuple(builder, pair, [high, low])
@@ -185,11 +204,11 @@ def _define(name: str, for_integers: str, for_floats: str | None = None) -> None
     """Give `Lanes` an operator and its in-place form. Either operand may be a scalar."""
 
     @intrinsic
-    def apply(_: Any, left: Any, right: Any) -> Any:
+    def apply(_: object, left: Lanes, right: Lanes) -> Typed:
         lanes = left if isinstance(left, Lanes) else right
         instruction = for_floats if isinstance(lanes.dtype, types.Float) else for_integers
 
-        def emit(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        def emit(context: BaseContext, builder: ir.IRBuilder, _: object, args: Values) -> ir.Value:
             operands = [
                 _spread(context, builder, *pair, lanes) for pair in zip(args, (left, right), strict=True)
             ]
@@ -197,8 +216,8 @@ def _define(name: str, for_integers: str, for_floats: str | None = None) -> None
 
         return lanes(left, right), emit
 
-    def choose(left: Any, right: Any) -> Callable[..., Any] | None:
-        def operate(left: Any, right: Any) -> Any:
+    def choose(left: types.Type, right: types.Type) -> Callable[[Vector, Vector], Vector] | None:
+        def operate(left: Vector, right: Vector) -> Vector:
             return apply(left, right)
 
         return operate if isinstance(left, Lanes) or isinstance(right, Lanes) else None

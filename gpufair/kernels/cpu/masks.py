@@ -1,28 +1,33 @@
-"""The hash of `draws`, on 32 arcs at a time."""
+"""Decides which arcs are live in a sample, by running the hash of `draws.py` on 32 arcs at a time."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 import numba
 import numpy as np
 
 from gpufair.kernels.cpu.compile import compiled, inner
-from gpufair.kernels.cpu.lanes import below, load, store
+from gpufair.kernels.cpu.lanes import Vector, below, load, store
 from gpufair.kernels.cpu.threads import in_parallel
 from gpufair.kernels.draws import DRAWS, LOW_WORD, draw
 from gpufair.kernels.ranges import LiveRanges
 from gpufair.network.arcs import Arcs
 
-ARC_LANES = 32
+ARC_LANES = 32  # The arcs that are hashed as one vector.
+# A sweep hashes a 64-bit word of arcs at a time, and so reads this far past the last.
 PADDING = 2 * ARC_LANES
+# Added to an arc's number, it gives the counters of a vector of arcs.
 STEPS = np.arange(ARC_LANES, dtype=np.uint32)
-_LEAST_SHARED_DRAWS = 1 << 19
-_PICKED_AT_ONCE = 1 << 20
-_draw = inner(draw)
+_LEAST_SHARED_DRAWS = 1 << 19  # Fewer draws than this are not worth waking the threads for.
+_PICKED_AT_ONCE = 1 << 20  # The arcs in one thread's part of `_picked`.
+compiled_draw = inner(draw)
 
 
 class Masks(NamedTuple):
-    """The arcs' targets and `LiveRanges.intervals`. Arrays over arcs are uint32, with `PADDING` more."""
+    """All that `live_bits` needs to decide the arcs: their targets, and `LiveRanges.intervals`.
+
+    Arrays over arcs are uint32, with `PADDING` more entries.
+    """
 
     targets: np.ndarray
     start: np.ndarray
@@ -30,7 +35,7 @@ class Masks(NamedTuple):
 
     @classmethod
     def of(cls, ranges: LiveRanges) -> "Masks":
-        """They are as large as the graph, so they are made once for each `ranges`, and the targets once for all."""
+        """Return the masks of `ranges`. They are as large as the graph, so they are cached and share its targets."""
         if ranges not in _made:
             arcs = ranges.network.arcs
             if arcs not in _targets:
@@ -41,8 +46,9 @@ class Masks(NamedTuple):
                 width = _picked(ranges.widths, targets)
             else:
                 start, width = ranges.intervals
+                if ranges.exclusive:
+                    start = _padded(start)
                 if ranges.exclusive or len(width) > 1:
-                    start = _padded(start) if ranges.exclusive else start
                     width = _padded(width)
             _made[ranges] = cls(targets, start, width)
         return _made[ranges]
@@ -57,7 +63,7 @@ def _padded(array: np.ndarray) -> np.ndarray:
 
 
 def _picked(values: np.ndarray, targets: np.ndarray) -> np.ndarray:
-    """`values[targets]`, with zeros as its padding, on all cores."""
+    """Gather `values[targets]` on all cores, with zeros as its padding."""
     found = np.zeros(len(targets), np.uint32)
     arcs = len(targets) - PADDING
     parts = [slice(first, min(first + _PICKED_AT_ONCE, arcs)) for first in range(0, arcs, _PICKED_AT_ONCE)]
@@ -72,13 +78,21 @@ def _pick(values: np.ndarray, places: np.ndarray, found: np.ndarray) -> None:
 
 
 @inner
-def _draws(counters: Any, key: Any) -> Any:
-    return _draw(counters, key & np.uint64(LOW_WORD), key >> np.uint64(32))
+def scalar_draw(counter: int, key: np.uint64) -> int:
+    """The draw of one counter under a 64-bit key."""
+    low = np.int64(key & np.uint64(LOW_WORD))
+    high = np.int64(key >> np.uint64(32))
+    return int(compiled_draw(np.int64(counter), low, high))
+
+
+@inner
+def _draws(counters: Vector, key: np.uint64) -> Vector:
+    return compiled_draw(counters, key & np.uint64(LOW_WORD), key >> np.uint64(32))
 
 
 @numba.njit(inline="always")
-def live_bits(masks: Masks, arc: int, key: Any) -> Any:
-    """Bit i says whether arc `arc + i` is live."""
+def live_bits(masks: Masks, arc: int, key: np.uint64) -> Vector:
+    """Hash `ARC_LANES` arcs from `arc` on. Bit i of the result says whether arc `arc + i` is live."""
     if len(masks.start):
         drawn = _draws(load(masks.targets, arc, ARC_LANES), key)
         return below(drawn - load(masks.start, arc, ARC_LANES), load(masks.width, arc, ARC_LANES))
@@ -90,7 +104,7 @@ def live_bits(masks: Masks, arc: int, key: Any) -> Any:
 
 
 @inner
-def fill_row(key: Any, start: int, row: np.ndarray) -> None:
+def fill_row(key: np.uint64, start: int, row: np.ndarray) -> None:
     """Fill `row` uint32 with the draws from the counter `start` on."""
     last = len(row) - ARC_LANES
     if last < 0:
@@ -108,7 +122,7 @@ def _fill_rows(keys: np.ndarray, start: int, draws: np.ndarray) -> None:
 
 
 def uniform_draws(keys: np.ndarray, start: int, count: int) -> np.ndarray:
-    """`[runs]` keys to `[runs, count]` int32, from the counter `start` on."""
+    """Make `count` draws for each key, from the counter `start` on: `[runs]` to `[runs, count]` int32."""
     draws = np.empty((len(keys), count), np.uint32)
     if draws.size > _LEAST_SHARED_DRAWS:
         in_parallel(lambda run: _fill_rows(keys[run : run + 1], start, draws[run : run + 1]), len(keys))

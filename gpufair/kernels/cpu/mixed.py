@@ -1,4 +1,4 @@
-"""Walks on one of several networks with the same nodes. A search's key says which."""
+"""Draws RR sets on a mixture of networks that have the same nodes, such as the guesses made from a partial survey."""
 
 import numpy as np
 
@@ -9,6 +9,8 @@ from gpufair.kernels.draws import picked
 
 
 class MixedReverseSearch(ReverseSearch):
+    """Holds a reverse search for each network, and sends each root to the one that its key picks."""
+
     def __init__(self, searches: list[ReverseSearch]) -> None:
         self.searches = searches
         self.extra_work = searches[0].extra_work
@@ -24,9 +26,8 @@ class MixedReverseSearch(ReverseSearch):
         seeds: np.ndarray = NO_SEEDS,
         most_visited: int = NO_CAP,
     ) -> RRSetBatch:
-        which = picked(keys[:: self.searches_per_draw], len(self.searches)).repeat(self.searches_per_draw)[
-            : len(keys)
-        ]
+        by_draw = picked(keys[:: self.searches_per_draw], len(self.searches))
+        which = by_draw.repeat(self.searches_per_draw)[: len(keys)]
         sizes = np.zeros(len(roots), np.int64)
         truncated = np.zeros(len(roots), bool)
         parts = []
@@ -48,7 +49,7 @@ class MixedReverseSearch(ReverseSearch):
 
 @compiled(allocates=False)
 def _place(batch: RRSetBatch, places: np.ndarray, members: np.ndarray) -> None:
-    """Copy each search to its one of `places` `[searches]` in `members`."""
+    """Copy each RR set of the batch into `members`, starting at its entry of `places` `[sets]`."""
     for search in range(len(places)):
         shift = places[search] - batch.starts[search]
         for at in range(batch.starts[search], batch.starts[search + 1]):

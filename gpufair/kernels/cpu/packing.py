@@ -1,6 +1,4 @@
-"""Kernels that choose the roots of searches, and turn searches or whole draws into sets."""
-
-from typing import Any
+"""Kernels that prepare the planner's samples: they choose roots, and pack RR sets and live-edge components."""
 
 import numpy as np
 
@@ -8,13 +6,18 @@ from gpufair.kernels.cpu.compile import compiled, inner
 from gpufair.kernels.cpu.reverse import ATTENDING, THINNING, RRSetBatch, keyed_draw, widened
 from gpufair.kernels.draws import DRAWS
 
-_LARGE_SIZES = 1, 8  # Either size gives a cap, and the lower is taken.
+# `coverage_caps` tries each of these as the size above which an RR set is large, and takes the lower cap.
+_LARGE_SIZES = 1, 8
 _EDGES_AT_ONCE = 1024  # Their draws are made as vector code, and stay in the nearest cache.
 
 
 @compiled()
 def stratified_roots(order: np.ndarray, ends: np.ndarray, keys: np.ndarray) -> np.ndarray:
-    """One root from each of as many equal stretches as there are `keys`. Node `order[i]` ends at `ends[i]`."""
+    """Draw one root for each key by stratified sampling, in proportion to the nodes' weights.
+
+    The nodes lie on a line in `order`, and node `order[i]` ends at `ends[i]`. The line is cut into as many equal
+    stretches as there are keys, and one root is drawn from each.
+    """
     roots = np.empty(len(keys), np.int32)
     at = 0
     stretch = ends[-1] / len(keys)
@@ -33,9 +36,13 @@ def stratified_roots(order: np.ndarray, ends: np.ndarray, keys: np.ndarray) -> n
 
 @compiled()
 def pack_rr_sets(batch: RRSetBatch, groups: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, ...]:
-    """The starts, members, groups and amounts of the finished searches that hold anyone. Equal lone ones stand once.
+    """Pack the RR sets that are neither truncated nor empty, and return their starts, members, groups and weights.
 
-    `groups` `[searches]` has each root's, and `weights` `[groups]` what a search stands for.
+    Sets of one node that are equal and stand next to each other are merged, and their weights added.
+
+    Args:
+        groups: `[sets]`, the group of each set's root.
+        weights: `[groups]`, the weight of one RR set of each group.
     """
     starts = np.zeros(len(groups) + 1, np.int32)
     members = np.empty(len(batch.members), np.int32)
@@ -62,8 +69,8 @@ def pack_rr_sets(batch: RRSetBatch, groups: np.ndarray, weights: np.ndarray) -> 
 
 
 @inner
-def _find(parents: np.ndarray, node: Any) -> Any:
-    """With path halving."""
+def _find(parents: np.ndarray, node: int) -> int:
+    """Find the root of a node's tree in a union-find forest, with path halving."""
     while parents[node] != node:
         parents[node] = parents[parents[node]]
         node = parents[node]
@@ -71,8 +78,13 @@ def _find(parents: np.ndarray, node: Any) -> Any:
 
 
 @inner
-def _join(ends: np.ndarray, widths: np.ndarray, key: Any, parents: np.ndarray, live: np.ndarray) -> None:
-    """Leave in `parents` `[nodes]` the least node of each one's piece. `live` is scratch."""
+def _join(
+    ends: np.ndarray, widths: np.ndarray, key: np.uint64, parents: np.ndarray, live: np.ndarray
+) -> None:
+    """Draw the live edges, and leave in `parents` `[nodes]` the least node of each node's component.
+
+    `live` is scratch.
+    """
     for node in range(len(parents)):
         parents[node] = node
     for first in range(0, len(ends), _EDGES_AT_ONCE):
@@ -102,15 +114,20 @@ def live_edge_components(
     keys: np.ndarray,
     stretches: np.ndarray,
 ) -> tuple[np.ndarray, ...]:
-    """The connected components of one draw for each of `keys`, as the arrays of a `Block`; and each draw's first row.
+    """Draw the live edges for each of `keys`, and return the connected components as sets to be covered.
 
-    After the last draw's sets comes one for each node that was ever alone.
+    On an undirected network with no hop limit, a seed reaches exactly its component. A component's members are those
+    that would take part as seeds, and it has a weight for each group. Components of one node are merged over the draws,
+    and come after all the others.
 
     Args:
         ends: `[edges, 2]` uint32.
         widths, attendance: `[edges]` or `[1]`, and `[nodes]` or empty: chances, as numbers of draws.
         groups, weights: `[nodes]`
         stretches: `[draws, 2]`, the first of the `ends` that each draw's network has, and the one after its last.
+
+    Returns:
+        The sets' starts and members; the starts, groups and amounts of their weights; and each draw's first set.
     """
     nodes = len(groups)
     most_sets = len(keys) * (len(groups) // 2) + len(groups) + 1
@@ -135,7 +152,7 @@ def live_edge_components(
             own = widened(own, entries, 2 * entries + 2 * nodes)
             amounts = widened(amounts, entries, 2 * entries + 2 * nodes)
 
-        # A counting sort by piece. Those who are alone all go to the spare last place.
+        # A counting sort by component. Nodes that are alone all go to the spare last place.
         sizes[:] = 0
         for node in range(nodes):
             sizes[parents[node]] += 1
@@ -190,7 +207,7 @@ def live_edge_components(
 
 @compiled()
 def highest_degree_members(batch: RRSetBatch, searches: np.ndarray, degrees: np.ndarray) -> np.ndarray:
-    """For each of `searches`, its member of highest degree, or -1 if it has none."""
+    """Find the member of highest degree in each RR set that `searches` lists, or -1 where it has none."""
     found = np.empty(len(searches), np.int64)
     for at, search in enumerate(searches):
         best = -1
@@ -204,9 +221,10 @@ def highest_degree_members(batch: RRSetBatch, searches: np.ndarray, degrees: np.
 def coverage_caps(
     batch: RRSetBatch, values: np.ndarray, searches_per_draw: int, seeds: int, nodes: int
 ) -> np.ndarray:
-    """`[draws]`: on the searches of each, no so many `seeds` earn more of the `values` `[searches]`, on average.
+    """Bound from above the mean of `values` `[sets]` that any so many `seeds` can cover in each draw: `[draws]`.
 
-    They earn at most_visited the searches that are truncated or large, and the greatest sums that single nodes have of the others.
+    They cover at most all the RR sets that are truncated or large, plus the greatest sums that single nodes cover of
+    the others.
     """
     caps = np.full(len(values) // searches_per_draw, np.inf)
     prices = np.zeros(nodes)

@@ -1,38 +1,42 @@
-"""A search finds a reverse-reachable set: the nodes that reach a root within the hop limit, in one draw of live arcs.
+"""The CPU kernel that draws reverse-reachable (RR) sets on a static network.
 
-A seed set reaches the root exactly when it meets that set (Borgs, Brautbar, Chayes and Lucier, 2014). Live arcs are
-found by geometric skips (Guo, Wang, Wei and Chen, 2020). Every draw is keyed by (search, node, number), so the order
-of the work changes nothing, and the GPU kernel finds the same nodes. Up to 64 searches advance searches_per_draw, a hop at a
-time and in stages, so that their draws are vector code and their cache misses overlap.
+The RR set of a *root* is the nodes that reach it within the hop limit, in one draw of the live arcs. A seed set reaches
+the root exactly when it covers that set, by holding one of its nodes (Borgs, Brautbar, Chayes and Lucier, 2014). A
+*reverse search* finds it, breadth first and against the arcs.
+
+Live arcs are found by geometric skips (Guo, Wang, Wei and Chen, 2020). Every draw is keyed by (search, node, number),
+so the order of the work changes nothing, and the GPU kernel finds the same nodes. Up to 64 searches advance together,
+each in its own *lane*, a hop at a time and in stages, so that their draws are vector code and their cache misses
+overlap.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from gpufair.kernels.cpu.compile import compiled, inner
 from gpufair.kernels.cpu.floats import F
 from gpufair.kernels.cpu.lanes import prefetch
-from gpufair.kernels.draws import DRAWS, draw
+from gpufair.kernels.cpu.masks import compiled_draw
+from gpufair.kernels.draws import DRAWS
 from gpufair.kernels.ranges import LiveRanges
 
-LANES = 64  # The bits of a node's mark.
+LANES = 64  # The most searches that advance together. Each has one bit of a node's 64-bit mark.
 FIRST, DEGREE, RATE, ATTENDANCE = range(4)  # The columns of `IncomingArcs.nodes`.
-# The numbers of a node's draws. Its skips count up from the last.
-ATTENDING = 0
+ATTENDING = 0  # A node's draws are numbered. This one says whether it would take part as a seed.
+# This one says whether an arc that a skip has landed on is live, where the arcs' weights differ.
 THINNING = 1
-SKIPPING = 2
+SKIPPING = 2  # The draws of its skips count up from this one.
 STRIDES = 0x9E3779B1, 0x85EBCA77  # Odd, with bits like noise: they carry a number into both halves of a key.
-LONGEST_SKIP = 2.0**30
-ROOT_OF_HALF = 0x3F3504F3  # As the bits of a float32.
+LONGEST_SKIP = 2.0**30  # It is past any node's last arc, and still fits an int32.
+ROOT_OF_HALF = 0x3F3504F3  # The bits of √½ as a float32.
 # log(1 + f) / f for 1 + f within a factor √2 of 1, to 2e-7: Chebyshev's interpolation, highest power first.
 LOG_SERIES = (-0.098953507, 0.16126248, -0.17278206, 0.19913348, -0.24968907, 0.33334606, -0.50000375, 1.0)
-_STAGE = 256  # So many nodes' arrays stay in the nearest cache.
-_draw = inner(draw)
+_STAGE = 256  # The nodes whose arcs are tried together. So many nodes' arrays stay in the nearest cache.
 
 
 class IncomingArcs(NamedTuple):
-    """The arcs into each node. A chance is held as a number of `DRAWS`.
+    """The arcs into each node, laid out for reverse searches. A chance is held as a number of `DRAWS`.
 
     Attributes:
         nodes: `[nodes, 4]` uint32, so that a node is one cache miss: its first arc, its number of arcs, a rate, and
@@ -49,7 +53,7 @@ class IncomingArcs(NamedTuple):
 
     @property
     def form(self) -> dict[str, int]:
-        """The constants of the GPU kernel that searches it."""
+        """The constants of the Triton kernel that searches this graph."""
         return {"EXCLUSIVE": self.exclusive, "SHARED": not len(self.shares)}
 
     @classmethod
@@ -71,7 +75,7 @@ class IncomingArcs(NamedTuple):
         exclusive: bool,
         attendance: np.ndarray | None,
     ) -> "IncomingArcs":
-        """`weights` is `[1]` or `[nodes]` if `shared`, and else `[arcs]`."""
+        """Lay out incoming arcs in compressed rows. `weights` is `[1]` or `[nodes]` if `shared`, and else `[arcs]`."""
         degrees = np.diff(offsets)
         shares = np.zeros(0)
         heaviest = weights
@@ -93,12 +97,15 @@ class IncomingArcs(NamedTuple):
             with np.errstate(divide="ignore"):
                 nodes.view(np.float32)[:, RATE] = -1 / np.log1p(-heaviest.clip(1 / DRAWS))
         sources = sources.view(np.uint32)
-        sources.flags.writeable = False  # Whatever it was, so that numba compiles for one kind of array.
+        sources.flags.writeable = False  # So that numba compiles for only one kind of array.
         return cls(nodes, sources, np.rint(shares * DRAWS).astype(np.uint32), exclusive)
 
 
 class RRSetBatch(NamedTuple):
-    """Walk i is `members[starts[i] : starts[i + 1]]`. One that is `truncated` has only the hops that it finished."""
+    """The RR sets of a batch of roots. Set i is `members[starts[i] : starts[i + 1]]`.
+
+    A search that was stopped early is marked in `truncated` `[sets]`, and its set has only the hops that it finished.
+    """
 
     starts: np.ndarray
     members: np.ndarray
@@ -106,16 +113,19 @@ class RRSetBatch(NamedTuple):
 
 
 @inner
-def keyed_draw(counter: Any, key: Any, number: Any) -> Any:
+def keyed_draw(counter: int, key: np.uint64, number: int) -> np.int32:
     """The `number`-th draw of a node or an arc in the search with this 64-bit `key`."""
     low = np.uint32(np.uint32(key) + np.uint32(number * STRIDES[0]))
     high = np.uint32(np.uint32(key >> np.uint64(32)) + np.uint32(number * STRIDES[1]))
-    return np.int32(_draw(np.int64(np.uint32(counter)), np.int64(low), np.int64(high)))
+    return np.int32(compiled_draw(np.int64(np.uint32(counter)), np.int64(low), np.int64(high)))
 
 
 @inner
-def exponential(drawn: Any) -> Any:
-    """`-log(1 - u)`. It only adds and multiplies in single precision, which every device rounds alike."""
+def exponential(drawn: int) -> np.floating:
+    """Turn a uniform draw into an exponential one, `-log(1 - u)`.
+
+    It only adds and multiplies in single precision, which every device rounds alike.
+    """
     bits = F(np.int32(DRAWS - 1 - drawn) | np.int32(1)).view(np.int32)
     exponent = np.int32(np.int32(bits - ROOT_OF_HALF) >> 23)
     f = np.int32(bits - (exponent << 23)).view(np.float32) - F(1)
@@ -127,13 +137,13 @@ def exponential(drawn: Any) -> Any:
 
 
 @inner
-def skip(drawn: Any, rate: Any) -> Any:
-    """The dead arcs before the next live one."""
+def skip(drawn: int, rate: float) -> np.int32:
+    """Draw the number of dead arcs before the next live one."""
     return np.int32(min(exponential(drawn) * rate, F(LONGEST_SKIP)))
 
 
 @inner
-def _chosen_arc(graph: IncomingArcs, node: Any, drawn: Any) -> Any:
+def _chosen_arc(graph: IncomingArcs, node: int, drawn: int) -> np.int32:
     """With exclusive arcs, the place of the live arc among the node's; past the last if none is."""
     if not len(graph.shares):
         return np.int32(np.uint32(drawn) // graph.nodes[node, RATE])
@@ -147,7 +157,8 @@ def _chosen_arc(graph: IncomingArcs, node: Any, drawn: Any) -> Any:
 
 
 @inner
-def attends(nodes: np.ndarray, node: Any, key: Any) -> Any:
+def attends(nodes: np.ndarray, node: int, key: np.uint64) -> bool:
+    """Whether a node would take part as a seed, in the sample with this key."""
     return nodes[node, ATTENDANCE] == DRAWS or keyed_draw(node, key, ATTENDING) < nodes[node, ATTENDANCE]
 
 
@@ -163,14 +174,15 @@ def reverse_search(
     lanes: int,
     marks: np.ndarray,
 ) -> RRSetBatch:
-    """A search from each of `roots`, under its own of `keys`.
+    """Find the RR set of each of `roots`, each under its own of `keys`. Nodes that would not take part are left out.
 
     Args:
-        limit: a search is truncated once it has more nodes.
-        most_visited: once the searches have visited more nodes than this between them, no other is begun, and none is returned.
-        seeds: `[nodes]` of bool, or empty. If given, a search is truncated at the first that takes part. No member is kept,
-            and the last of the `starts` says how many nodes were visited.
-        lanes: how many searches advance searches_per_draw.
+        limit: a set is truncated once it has more nodes than this.
+        most_visited: once the searches have visited more nodes than this between them, an empty batch is returned.
+        seeds: `[nodes]` of bool, or empty. If given, a set is truncated at the first seed that takes part, so
+            `truncated` says which are covered. No member is kept, and the last of the `starts` says how many nodes were
+            visited.
+        lanes: how many searches advance together.
         marks: `[nodes]` uint64, zeros before and after.
     """
     nodes, sources, shares, exclusive = graph
@@ -204,7 +216,10 @@ def reverse_search(
         head = 0
         for lane in range(searches):
             root = np.uint32(roots[done + lane])
-            queue[lane], lane_of[lane], sizes[lane], finished[lane] = root, lane, 1, len(queue)
+            queue[lane] = root
+            lane_of[lane] = lane
+            sizes[lane] = 1
+            finished[lane] = len(queue)
             marks[root] |= np.uint64(1) << np.uint64(lane)
             if len(seeds) and seeds[root] and attends(nodes, root, key[lane]):
                 sizes[lane] = limit + 1
@@ -286,7 +301,8 @@ def reverse_search(
             places[own] += stays
         for lane in range(searches):
             truncated[done + lane] = sizes[lane] > limit
-            starts[done + lane + 1], places[lane] = starts[done + lane] + places[lane], starts[done + lane]
+            starts[done + lane + 1] = starts[done + lane] + places[lane]
+            places[lane] = starts[done + lane]
         if starts[done + searches] > len(members):
             forecast = starts[done + searches] * min(len(roots) // (done + searches) + 1, 8)
             members = widened(
@@ -302,6 +318,7 @@ def reverse_search(
 
 @compiled()
 def widened(array: np.ndarray, used: int, size: int) -> np.ndarray:
+    """Return a longer array of `size` entries, which begins with the first `used` of `array`."""
     wider = np.empty(size, array.dtype)
     for at in range(used):
         wider[at] = array[at]

@@ -1,4 +1,7 @@
-"""Walkers draw reverse-reachable sets. Each makes a kernel ready for one network."""
+"""The interface through which the planner draws reverse-reachable (RR) sets, for static networks and timed contacts.
+
+`reverse.py` explains RR sets, and has the kernel for static networks.
+"""
 
 from abc import ABC, abstractmethod
 from functools import partial
@@ -13,14 +16,19 @@ from gpufair.kernels.ranges import LiveRanges
 from gpufair.kernels.windows import contacts_of, windows_of
 from gpufair.network.contacts import Contacts
 
-NO_SEEDS = np.zeros(0, bool)
-NO_CAP = 2**62
-_MOST_QUEUED = 1 << 24  # Walks that advance searches_per_draw have room for so many nodes between them.
+NO_SEEDS = np.zeros(0, bool)  # As `seeds`: do not stop a search at any node.
+NO_CAP = 2**62  # As `most_visited`: no limit.
+_MOST_QUEUED = 1 << 24  # Searches that advance together have room for so many nodes between them.
 _lists: WeakKeyDictionary[Contacts, ContactLists] = WeakKeyDictionary()  # Every value of p shares them.
 
 
 class ReverseSearch(ABC):
-    """So many searches in a row are made `searches_per_draw`, on one draw of the live arcs. It costs each `extra_work`."""
+    """A model on a network, made ready to draw RR sets.
+
+    Attributes:
+        searches_per_draw: so many consecutive roots share one draw of the live arcs.
+        extra_work: what making that draw adds to the cost of each search.
+    """
 
     searches_per_draw = 1
     extra_work = 0.0
@@ -34,10 +42,12 @@ class ReverseSearch(ABC):
         seeds: np.ndarray = NO_SEEDS,
         most_visited: int = NO_CAP,
     ) -> RRSetBatch:
-        """As `reverse.search`."""
+        """Find the RR set of each of `roots`, each under its own key. `reverse.reverse_search` explains the rest."""
 
 
 class StaticReverseSearch(ReverseSearch):
+    """Draws RR sets on a static network, under Independent Cascade or Linear Threshold."""
+
     def __init__(self, ranges: LiveRanges, hops: int, attendance: np.ndarray | None) -> None:
         self.graph = IncomingArcs.of(ranges, attendance)
         self.hops = hops
@@ -58,6 +68,8 @@ class StaticReverseSearch(ReverseSearch):
 
 
 class TimedReverseSearch(ReverseSearch):
+    """Draws RR sets on timed contacts, under Independent Cascade."""
+
     def __init__(self, ranges: LiveRanges, hops: int, attendance: np.ndarray | None) -> None:
         nodes = ranges.network.num_nodes
         log = contacts_of(ranges)

@@ -1,4 +1,4 @@
-"""One scan of a draw's live contacts moves all seed sets at once, a bit each.
+"""The CPU kernel for cascades on timed contacts. One scan of a sample's live contacts, in order, serves all seed sets.
 
 A node's row is `[levels, words]`. Level h has the sets that reach it by h contacts or fewer. If the top level is
 *open*, it has those that reach it at all, so one level is enough where there is no hop limit.
@@ -9,15 +9,18 @@ from typing import NamedTuple
 import numpy as np
 
 from gpufair.kernels.cpu.compile import compiled, inner
-from gpufair.kernels.draws import DRAWS, LOW_WORD, draw
+from gpufair.kernels.cpu.masks import scalar_draw
+from gpufair.kernels.draws import DRAWS
 
 _CHUNK = 2048  # Contacts are drawn so many at a time, as vector code.
 _ONE = np.uint64(1)
-_draw = inner(draw)
 
 
 class ContactLog(NamedTuple):
-    """The fields of `Contacts`. A contact is live when its draw is below its own of `widths`, or the only one."""
+    """The arrays of `Contacts`, as the kernel takes them.
+
+    A contact is live when its draw is below its entry of `widths`, which is `[contacts]` or `[1]`.
+    """
 
     senders: np.ndarray
     receivers: np.ndarray
@@ -27,7 +30,13 @@ class ContactLog(NamedTuple):
 
 
 class ScanScratch(NamedTuple):
-    """`rows` and `before` are `[nodes, levels * words]`, `live` has room for all contacts, and `flags` for a chunk."""
+    """One thread's working memory.
+
+    Attributes:
+        rows, before: `[nodes, levels * words]`, the nodes' rows now, and as they were before this moment.
+        live: room for the numbers of all contacts.
+        flags: whether each contact of a chunk is live.
+    """
 
     rows: np.ndarray
     before: np.ndarray
@@ -49,8 +58,6 @@ def _list_live(
     log: ContactLog, key: np.uint64, first: int, end: int, scratch: ScanScratch, count: int
 ) -> int:
     """Put the live ones of the contacts from `first` to `end` after the `count` that are in `scratch.live`."""
-    low = np.int64(key & np.uint64(LOW_WORD))
-    high = np.int64(key >> np.uint64(32))
     flags = scratch.flags
     eights = scratch.flags.view(np.uint64)
     for begin in range(first, end, _CHUNK):
@@ -58,11 +65,11 @@ def _list_live(
         width = log.widths[0]
         if len(log.widths) == 1:
             for at in range(size):
-                flags[at] = np.uint32(_draw(np.int64(np.uint32(begin + at)), low, high)) < width
+                flags[at] = np.uint32(scalar_draw(np.uint32(begin + at), key)) < width
         else:
             widths = log.widths[begin : begin + size]
             for at in range(size):
-                flags[at] = np.uint32(_draw(np.int64(np.uint32(begin + at)), low, high)) < widths[at]
+                flags[at] = np.uint32(scalar_draw(np.uint32(begin + at), key)) < widths[at]
         for at in range(size, size + 8):
             flags[at] = 0
         for eight in range((size + 7) // 8):
@@ -77,6 +84,7 @@ def _list_live(
 def _tell(
     said: np.ndarray, teller: np.uint32, rows: np.ndarray, hearer: np.uint32, words: int, is_open: bool
 ) -> None:
+    """Pass the teller's row in `said` to the hearer's row, one level up. An open top level also feeds itself."""
     width = np.uint64(rows.shape[1])
     below_top = width - np.uint64(words)
     for at in range(below_top, width if is_open else below_top):
@@ -89,7 +97,7 @@ def _tell(
 def _spread(
     log: ContactLog, key: np.uint64, window: np.ndarray, scratch: ScanScratch, words: int, is_open: bool
 ) -> None:
-    """From the seeds in `scratch.rows`, through the contacts of `window` `[2]`, which may wrap round."""
+    """Spread from the seeds in `scratch.rows` through the contacts of `window` `[2]`, which may wrap round."""
     rows = scratch.rows
     before = scratch.before
     live = scratch.live
@@ -135,7 +143,7 @@ def _count_up(planes: np.ndarray, group: int, carry: np.ndarray) -> None:
 @compiled()
 def count(
     log: ContactLog,
-    cells: np.ndarray,
+    group_of: np.ndarray,
     seeds: np.ndarray,
     keys: np.ndarray,
     windows: np.ndarray,
@@ -143,9 +151,9 @@ def count(
     is_open: bool,
     groups: int,
 ) -> np.ndarray:
-    """As `Backend.count`, with `windows` `[runs, samples, 2]`, but to `[runs, groups, sets]`."""
-    (runs, sets, k) = seeds.shape
-    nodes = len(cells)
+    """Count as `Backend.count` does, within `windows` `[runs, samples, 2]`, but into `[runs, groups, sets]`."""
+    runs, sets, k = seeds.shape
+    nodes = len(group_of)
     words = (seeds.shape[1] + 63) // 64
     scratch = _scratch(log, nodes, levels * words)
     seeded = np.empty((nodes, words), np.uint64)
@@ -169,7 +177,7 @@ def count(
             for node in range(nodes):
                 for word in range(words):
                     carry[word] = rows[node, top + np.uint64(word)]
-                _count_up(planes, cells[node], carry)
+                _count_up(planes, group_of[node], carry)
         for group, plane, word in np.ndindex(planes.shape):
             held = planes[group, plane, word]
             if held:
@@ -194,17 +202,18 @@ def trace(
     node_weights: np.ndarray,
     totals: np.ndarray,
 ) -> None:
-    """As `kernel.trace`: add to `totals` `[layers, slots, sets]` each node's node_weights, in the layer of its fewest hops."""
+    """Add each reached node's weight to `totals` `[layers, slots, sets]`, in the layer of its fewest hops.
+
+    The arguments from `seeded` on are those of a `TraceJob`.
+    """
     layers = len(totals)
     words = (totals.shape[2] + 63) // 64
     scratch = _scratch(log, len(slots), levels * words)
     rows = scratch.rows
     for sample in range(len(keys)):
-        low = np.int64(keys[sample, 1] & np.uint64(LOW_WORD))
-        high = np.int64(keys[sample, 1] >> np.uint64(32))
         rows[:] = 0
         for place in range(len(seeded)):
-            if _draw(seeded[place], low, high) < attendance[place] * DRAWS:
+            if scalar_draw(seeded[place], keys[sample, 1]) < attendance[place] * DRAWS:
                 for at in range(levels * words):
                     rows[seeded[place], at] = chosen[place, at % words]
         _spread(log, keys[sample, 0], windows[sample], scratch, words, is_open)

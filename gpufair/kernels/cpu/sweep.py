@@ -1,10 +1,10 @@
-"""One or two hops over (OR, AND), for populations whose cascades touch much of the graph.
+"""The sweep kernel, which counts cascades of one or two hops for populations that touch much of the graph.
 
-Each sample's arcs are hashed once, in order and with no branch on the graph's shape. The list of live arcs
-then serves both hops of every 256 seed sets. Nodes stand by group, so that counting is a sweep too.
+A *sweep* hashes all of a sample's arcs once, in order and with no branch on the graph's shape. The list of live arcs
+then serves both hops of every vector of 256 seed sets. Nodes are laid out by group, so that counting is one pass too.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,13 +19,14 @@ from gpufair.kernels.cpu.counters import (
     planes_for,
 )
 from gpufair.kernels.cpu.jobs import count_jobs, take_job
-from gpufair.kernels.cpu.lanes import bit_count, full, halves, load, lowest_bit, store
+from gpufair.kernels.cpu.lanes import Vector, bit_count, full, halves, load, lowest_bit, store
 from gpufair.kernels.cpu.masks import ARC_LANES, PADDING, Masks, live_bits
 from gpufair.network.network import Network
 
 _BLOCK = 8 * WORD_LANES  # Rows are counted eight at a time.
 _FEW = 5  # With so many rows for each live arc, it is quicker to pack the rows that they enter.
-_SPARE = 7  # With the one more of `Layout.ends`, it keeps the mask's words aligned.
+# So many entries, with the one extra of `Layout.ends`, keep the words of the mask aligned in `_list_live`.
+_SPARE = 7
 Rows = tuple[np.ndarray, np.ndarray, np.ndarray]  # The seeds, and what each hop brought.
 
 
@@ -63,12 +64,12 @@ class Layout(NamedTuple):
 
     @property
     def listed(self) -> int:
-        """How many items like `ends` `_list_live` needs."""
+        """The length of the array `live` that `_list_live` needs, whose type is that of `ends`."""
         return len(self.ends) + _SPARE + len(self.ends) // PADDING * 8 // self.ends.itemsize
 
 
 @inner
-def _list_live(masks: Masks, ends: np.ndarray, key: Any, live: np.ndarray) -> int:
+def _list_live(masks: Masks, ends: np.ndarray, key: np.uint64, live: np.ndarray) -> int:
     """Begin `live` with the `ends` of the live arcs, and return how many there are.
 
     The mask is first hashed into the last words. A branch that waited for a hash would cost twice as much.
@@ -79,7 +80,7 @@ def _list_live(masks: Masks, ends: np.ndarray, key: Any, live: np.ndarray) -> in
         arc = word * PADDING
         mask[word] = live_bits(masks, arc, key) | live_bits(masks, arc + ARC_LANES, key) << ARC_LANES
     for word in range(len(mask)):
-        bits: Any = np.int64(mask[word])
+        bits: np.integer = np.int64(mask[word])
         at = size
         size = size + bit_count(bits)
         while True:  # Four at a time, whether or not there are four: a wrong guess at a branch costs more.
@@ -102,7 +103,7 @@ def _hop(live: np.ndarray, size: int, before: np.ndarray, after: np.ndarray) -> 
 
 @inner
 def _clear(live: np.ndarray, size: int, one: np.ndarray, two: np.ndarray) -> None:
-    """Through the live arcs or through all rows, whichever are fewer."""
+    """Zero the rows that the two hops wrote, by way of the live arcs or of all rows, whichever are fewer."""
     zero = full(np.uint64(0), WORD_LANES)
     few = size * WORD_LANES < len(one)
     for at in range(size if few else len(one) // WORD_LANES):
@@ -112,19 +113,21 @@ def _clear(live: np.ndarray, size: int, one: np.ndarray, two: np.ndarray) -> Non
 
 
 @inner
-def _add_three(a: Any, b: Any, c: Any) -> tuple[Any, Any]:
+def _add_three(a: Vector, b: Vector, c: Vector) -> tuple[Vector, Vector]:
     """The carry and the sum of three vectors of bits."""
     odd = a ^ b
     return a & b | odd & c, odd ^ c
 
 
 @inner
-def _active(rows: Rows, at: int) -> Any:
+def _active(rows: Rows, at: int) -> Vector:
+    """The sets in which a node is active: as a seed, or by either hop."""
     return load(rows[0], at, WORD_LANES) | load(rows[1], at, WORD_LANES) | load(rows[2], at, WORD_LANES)
 
 
 @inner
-def _add_four(rows: Rows, at: int, twos: Any, ones: Any) -> tuple[Any, Any, Any]:
+def _add_four(rows: Rows, at: int, twos: Vector, ones: Vector) -> tuple[Vector, Vector, Vector]:
+    """Add four nodes' rows to the planes `ones` and `twos`. Returns the carry into the fours, and both planes."""
     first, ones = _add_three(ones, _active(rows, at), _active(rows, at + WORD_LANES))
     second, ones = _add_three(ones, _active(rows, at + 2 * WORD_LANES), _active(rows, at + 3 * WORD_LANES))
     carry, twos = _add_three(twos, first, second)
@@ -171,7 +174,8 @@ def _pack(live: np.ndarray, size: int, places: np.ndarray) -> int:
 
 
 @inner
-def _number(row: Any) -> Any:
+def _number(row: int) -> np.uint64:
+    """Turn the word at which a row begins into the number of that row."""
     return np.uint64(row) // np.uint64(WORD_LANES)
 
 
@@ -233,6 +237,7 @@ def _work(
     counts: np.ndarray,
     job: int,
 ) -> None:
+    """Run one job, and add its activations to `counts`."""
     one = reached[0]
     two = reached[1]
     bounds = layout.bounds
@@ -291,7 +296,7 @@ def count_reach(
     counts: np.ndarray,
     worker: int,
 ) -> None:
-    """Add one worker's jobs to `counts`; `take_job` has the shapes.
+    """Run one worker's share of the jobs, and add their activations to `counts`. `take_job` gives the shapes.
 
     Args:
         indicators: `[workers, vectors, words]` and live: `[workers, Layout.listed]`, scratch.

@@ -1,6 +1,7 @@
-"""Threads for the kernels. They sleep while they wait, keep to a container's limit, and are made anew after a fork.
+"""The pool of threads that runs the kernels.
 
-OpenMP does none of those: its idle threads spin on cores that other jobs need, and a forked child hangs in it.
+Its threads sleep while they wait, keep to a container's limit, and are made anew after a fork. OpenMP does none of
+those: its idle threads spin on cores that other jobs need, and a forked child hangs in it.
 """
 
 import os
@@ -11,14 +12,23 @@ from contextlib import contextmanager
 from contextvars import copy_context
 from functools import partial
 from queue import SimpleQueue
-from typing import Any
+from typing import TypeVar
 
 import torch
 
 from gpufair.cores import core_limit
 
+Found = TypeVar("Found")
+
 
 class _Pool:
+    """The helper threads and their queue of tasks.
+
+    Attributes:
+        helpers: how many threads have been started.
+        borrowers, borrowed: how many callers are inside `torch_on_one_thread`, and torch's threads before the first.
+    """
+
     def __init__(self) -> None:
         self.tasks: SimpleQueue[Callable[[], object]] = SimpleQueue()
         self.lock = threading.Lock()
@@ -35,7 +45,7 @@ _pool = _Pool()
 def _after_fork() -> None:
     global _pool
     _pool = _Pool()
-    torch.set_num_threads(1)  # torch's own OpenMP team is gone, and it would wait for it for ever.
+    torch.set_num_threads(1)  # torch's own OpenMP threads are gone, and it would wait for them for ever.
 
 
 if hasattr(os, "register_at_fork"):
@@ -43,7 +53,7 @@ if hasattr(os, "register_at_fork"):
 
 
 def thread_count() -> int:
-    """As many as torch is allowed, within `core_limit`."""
+    """The number of threads for the kernels: as many as torch is allowed, within `core_limit`."""
     return min(_pool.borrowed or torch.get_num_threads(), core_limit())
 
 
@@ -66,7 +76,7 @@ def torch_on_one_thread() -> Iterator[None]:
 
 @contextmanager
 def threads_limited(threads: int) -> Iterator[None]:
-    """While other processes have the rest of the cores."""
+    """Use at most so many threads inside this block, while other processes have the rest of the cores."""
     before = torch.get_num_threads()
     torch.set_num_threads(min(threads, before))
     try:
@@ -75,14 +85,17 @@ def threads_limited(threads: int) -> Iterator[None]:
         torch.set_num_threads(before)
 
 
-def in_parallel(work: Callable[[int], Any], parts: int) -> list[Any]:
-    """`work` of each number below `parts`. The caller works too, and never waits for a helper that has not begun."""
+def in_parallel(work: Callable[[int], Found], parts: int) -> list[Found]:
+    """Call `work` on each number below `parts`, on the threads, and return the results in order.
+
+    The caller works too, and never waits for a helper that has not begun.
+    """
     helpers = min(parts, thread_count()) - 1
     pool = _pool
     if helpers < 1:
         return [work(part) for part in range(parts)]
     waiting = deque(range(parts))
-    results = [None] * parts
+    results: dict[int, Found] = {}
     ended: SimpleQueue[BaseException | None] = SimpleQueue()
 
     def take_parts() -> None:
@@ -113,4 +126,4 @@ def in_parallel(work: Callable[[int], Any], parts: int) -> list[Any]:
     finally:
         waiting.clear()
         offer.clear()
-    return results
+    return [results[part] for part in range(parts)]

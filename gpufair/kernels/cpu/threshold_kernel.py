@@ -1,31 +1,34 @@
-"""Cascades in which a node counts the live arcs that bring it the message, for up to 1,024 seed sets at once.
+"""The threshold model's CPU kernel, in which each node counts the live arcs that bring it the message.
 
-A node has some rows of `words` words, with a bit for each set: first `ACTIVE`, `MET` and `FRONT`, and then the bit
-planes of its counters. To tell a node is a ripple of carries through those planes, and what carries out of the last
-has met its threshold_of. A node's rows are made ready when a sample first touches it, so the cost follows the cascades.
+It runs up to 1,024 seed sets at once. A node has several rows of `words` words, with a bit for each set. The first
+three are `ACTIVE`, `MET` (its threshold has been met) and `FRONT` (it has just become active). The rest are the bit
+planes of its counter of arrivals. Each arrival is a ripple of carries through those planes, and a carry out of the last
+means that the threshold is met. A node's rows are made ready when a sample first touches it, so the cost follows the
+cascades.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from gpufair.kernels.cpu.compile import compiled, inlined, inner
 from gpufair.kernels.cpu.counters import COUNTER_WORDS, SETS, WORD_LANES, drain, is_zero
 from gpufair.kernels.cpu.lanes import full, load, lowest_bit, store
-from gpufair.kernels.cpu.masks import ARC_LANES, Masks, live_bits
-from gpufair.kernels.draws import DRAWS, LOW_WORD, draw
+from gpufair.kernels.cpu.masks import ARC_LANES, Masks, live_bits, scalar_draw
+from gpufair.kernels.draws import DRAWS
 from gpufair.kernels.thresholds import Thresholds, threshold_of
 
 ACTIVE, MET, FRONT, PLANES = range(4)
-_STEPS_OF_A_LOOK = 4  # What else it takes to pass on one vector of a node.
+# The fixed cost of passing on one vector of a node, in the steps that `Backend.steps` counts.
+_STEPS_OF_A_LOOK = 4
 _PLANES_AT_ONCE = 8  # A wrong guess at where a carry ends costs more than so many steps.
+# A node's state in a sample: its rows are not yet ready, it has nothing new, or it is listed as told.
 _UNTOUCHED, _IDLE, _WAITING = range(3)
-_draw = inner(draw)
 _threshold_of = inner(threshold_of)
 
 
 class ThresholdGraph(NamedTuple):
-    """The graph, and what each node thresholds. Node v has the rows from `firsts[v]` to `firsts[v + 1]`."""
+    """The graph, with each node's thresholds. Node v has the rows from `firsts[v]` to `firsts[v + 1]`."""
 
     masks: Masks
     offsets: np.ndarray
@@ -34,7 +37,7 @@ class ThresholdGraph(NamedTuple):
 
 
 class ThresholdScratch(NamedTuple):
-    """One thread's memory. `states`, `row_of` and `chosen` are zeros between calls. Lists are `[nodes + 1]`.
+    """One thread's working memory. `states`, `row_of` and `chosen` are zeros between calls. Lists are `[nodes + 1]`.
 
     Attributes:
         touched, waiting, senders: the nodes whose rows are in use, those that were told since they were last looked
@@ -56,20 +59,17 @@ class ThresholdScratch(NamedTuple):
     chosen: np.ndarray
 
 
-@inner
-def _drawn(counter: Any, key: Any) -> Any:
-    return _draw(np.int64(counter), np.int64(key & np.uint64(LOW_WORD)), np.int64(key >> np.uint64(32)))
-
-
 @inlined
-def _wake(graph: ThresholdGraph, own: ThresholdScratch, words: int, key: Any, node: Any) -> None:
-    """List a node that is not waiting yet. If it is untouched, set its counters."""
+def _wake(graph: ThresholdGraph, own: ThresholdScratch, words: int, key: np.uint64, node: int) -> None:
+    """Put a node on the list of those that were told. If it is untouched, draw its threshold and set its counter."""
     if own.states[node] == _UNTOUCHED:
         first = graph.firsts[node]
         end = graph.firsts[node + 1]
         zero = np.uint64(0)
         wanted = _threshold_of(
-            graph.thresholds.low[node], graph.thresholds.span[node], _drawn(graph.offsets[-1] + node, key)
+            graph.thresholds.low[node],
+            graph.thresholds.span[node],
+            scalar_draw(graph.offsets[-1] + node, key),
         )
         start = -wanted << PLANES
         for row in range(end - first):
@@ -84,8 +84,8 @@ def _wake(graph: ThresholdGraph, own: ThresholdScratch, words: int, key: Any, no
 
 
 @inlined
-def _settle(graph: ThresholdGraph, own: ThresholdScratch, words: int, node: Any) -> bool:
-    """Make a node active in the sets that have met its threshold_of. Returns whether that is news to any."""
+def _settle(graph: ThresholdGraph, own: ThresholdScratch, words: int, node: int) -> bool:
+    """Make a node active in the sets that have met its threshold. Returns whether it is newly active in any."""
     at = graph.firsts[node] * words
     news = full(np.uint64(0), WORD_LANES)
     for word in range(at, at + words, WORD_LANES):
@@ -99,7 +99,7 @@ def _settle(graph: ThresholdGraph, own: ThresholdScratch, words: int, node: Any)
 
 
 @inlined
-def _send(graph: ThresholdGraph, own: ThresholdScratch, words: int, key: Any, node: Any) -> None:
+def _send(graph: ThresholdGraph, own: ThresholdScratch, words: int, key: np.uint64, node: int) -> None:
     """Add a node's front to the counters at the ends of its live arcs."""
     rows = own.rows
     firsts = graph.firsts
@@ -168,12 +168,12 @@ def follow(
     planes: np.ndarray,
     totals: np.ndarray,
 ) -> None:
-    """Add the cascades of `seeds` `[sets, k]` to `totals` `[layers, slots, sets + DRAIN_LANES]`.
+    """Run the cascades of `seeds` `[sets, k]`, and add their reach to `totals` `[layers, slots, sets + DRAIN_LANES]`.
 
     Args:
         attendance, node_weights: `[nodes]`, or `[1]` if all share one.
-        keys: `[samples, 2]`, for the arcs and the thresholds, and for who takes part.
-        planes: `[slots * vectors * COUNTER_WORDS]` zeros, to count heads in one layer; or else empty.
+        keys: `[samples, 2]`: one for the arcs and the thresholds, and one for which seeds take part.
+        planes: `[slots * vectors * COUNTER_WORDS]` zeros if every node counts for 1 in one layer; or else empty.
     """
     nodes = len(slots)
     words = -(-len(seeds) // SETS) * WORD_LANES
@@ -202,7 +202,7 @@ def follow(
         own.sizes[1] = 0
         for place in range(count):
             seed = seeded[place]
-            if _drawn(seed, keys[sample, 1]) < attendance[seed * (len(attendance) > 1)] * DRAWS:
+            if scalar_draw(seed, keys[sample, 1]) < attendance[seed * (len(attendance) > 1)] * DRAWS:
                 _wake(graph, own, words, key, seed)
                 for word in range(0, words, WORD_LANES):
                     at = (graph.firsts[seed] + MET) * words + word
@@ -246,10 +246,10 @@ def follow(
 
 
 def scratch_for(graph: ThresholdGraph, words: int) -> ThresholdScratch:
+    """Allocate one thread's scratch for rows of so many words, aligned to a cache line."""
     nodes = len(graph.firsts) - 1
-    # A cache line has so many words.
     size = int(graph.firsts[-1]) * words
-    line = 8
+    line = 8  # A cache line has so many words.
     rows = np.empty(size + line, np.uint64)
     touched, waiting, senders, live_targets, seeded, row_of = np.zeros((6, nodes + 1), np.uint32)
     return ThresholdScratch(

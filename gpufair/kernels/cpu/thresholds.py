@@ -1,4 +1,4 @@
-"""Thresholds on the CPU: tensors in, `threshold_kernel`, tensors out."""
+"""The threshold model's numba backend. It splits a call into jobs for the kernel in `threshold_kernel.py`."""
 
 from functools import cached_property, partial
 from itertools import product
@@ -14,14 +14,18 @@ from gpufair.kernels.cpu.threads import in_parallel, thread_count
 from gpufair.kernels.draws import derive
 from gpufair.kernels.thresholds import ThresholdRanges
 
-_MOST_VECTORS = 4
+_MOST_VECTORS = 4  # In a tile, which then has 1,024 sets.
+# A lone sample's sets are cut into so many tiles, to give the threads something to share.
 _TILES_OF_A_SAMPLE = 4
 _MOST_COUNTED_SLOTS = 2048  # With more, their bit planes leave the cache.
 
 
 class ThresholdNumbaBackend(NoClosedForm, NumbaBackend):
+    """Runs the threshold model on the CPU. One kernel serves both `count` and `trace`."""
+
     ranges: ThresholdRanges
     _steps = 0
+    _pool: tuple[int, ScratchPool[threshold_kernel.ThresholdScratch] | None] = 0, None
 
     @property
     def steps(self) -> int:
@@ -33,10 +37,13 @@ class ThresholdNumbaBackend(NoClosedForm, NumbaBackend):
         firsts = np.append(0, (threshold_kernel.PLANES + thresholds.bits).cumsum())
         return threshold_kernel.ThresholdGraph(self._masks, self._offsets, thresholds, firsts)
 
-    @cached_property
-    def _pools(self) -> dict[int, ScratchPool[threshold_kernel.ThresholdScratch]]:
-        """By the vectors that they have room for."""
-        return {}
+    def _pool_for(self, vectors: int, most: int) -> ScratchPool[threshold_kernel.ThresholdScratch]:
+        """Scratch with room for at least so many vectors of sets. The last pool is kept if it has at most `most`."""
+        room, pool = self._pool
+        if pool is None or not vectors <= room <= most:
+            pool = ScratchPool(partial(threshold_kernel.scratch_for, self._graph, vectors * WORD_LANES))
+            self._pool = vectors, pool
+        return pool
 
     def has_room_for(self, callers: int) -> bool:
         return False
@@ -50,7 +57,7 @@ class ThresholdNumbaBackend(NoClosedForm, NumbaBackend):
 
     @within_memory
     def _add_up(self, calls: list[tuple[np.ndarray, np.ndarray]], how: Tracing) -> np.ndarray:
-        """For each call's seeds `[sets, k]` and keys `[samples]`: `[calls, layers, sets, slots]`."""
+        """Trace several pairs of seeds `[sets, k]` and keys `[samples]`, into `[calls, layers, sets, slots]`."""
         sets = len(calls[0][0])
         slots = how.slots.astype(np.int32)
         threads = thread_count()
@@ -67,15 +74,11 @@ class ThresholdNumbaBackend(NoClosedForm, NumbaBackend):
         workers = max(min(threads, self.budget // vector_bytes), 1)
         room = int(np.clip(self.budget // (workers * vector_bytes), 1, _MOST_VECTORS))
         shares = 1 if is_certain else min(-(-workers // len(calls)), most_samples)
-        # A lone sample is cut into a few tiles. Their number is fixed, so that the threads change no count of steps.
+        # The number of tiles is fixed, so that the number of threads changes no count of steps.
         tiles = _TILES_OF_A_SAMPLE if len(calls) == 1 and (is_certain or most_samples == 1) else 1
         width = SETS * int(np.clip(-(-sets // SETS) // tiles, 1, room))
         jobs = list(product(range(len(calls)), range(0, sets, width), range(shares)))
-        vectors = -(-min(sets, width) // SETS)
-        if max(self._pools, default=0) not in range(vectors, room + 1):
-            self._pools.clear()
-        make = partial(threshold_kernel.scratch_for, self._graph, vectors * WORD_LANES)
-        pool = next(iter(self._pools.values()), None) or self._pools.setdefault(vectors, ScratchPool(make))
+        pool = self._pool_for(-(-min(sets, width) // SETS), room)
 
         def work(call: int, first: int, share: int) -> np.ndarray:
             seeds, keys = calls[call]

@@ -1,4 +1,4 @@
-"""Timed contacts on the CPU: tensors in, `scan`, tensors out."""
+"""The numba backend for timed contacts. It splits a call into jobs for the kernel in `scan.py`."""
 
 from functools import cached_property
 from itertools import product
@@ -17,16 +17,22 @@ _MOST_WORDS = 16  # A row of 1,024 sets is two cache lines.
 
 
 def _levels(ranges: LiveRanges, hops: int, layers: int = 1) -> tuple[int, bool]:
-    """How many a row needs, and whether the top one is open. No path is longer than there are nodes, or moments."""
+    """Return how many levels a node's row needs in `scan.py`, and whether the top one is open.
+
+    No path is longer than there are nodes or moments, so a hop limit above that is no limit.
+    """
     is_open = hops >= min(ranges.network.num_nodes - 1, len(contacts_of(ranges).times))
     return (layers, True) if is_open else (hops + 1, False)
 
 
 def _shares(total: int, parts: int) -> list[slice]:
+    """Cut `total` items into so many nearly equal slices."""
     return [slice(total * part // parts, total * (part + 1) // parts) for part in range(parts)]
 
 
 class TimedNumbaBackend(NoClosedForm, NumbaBackend):
+    """Runs Independent Cascade on timed contacts, on the CPU."""
+
     @cached_property
     def _log(self) -> scan.ContactLog:
         log = contacts_of(self.ranges)
@@ -37,7 +43,7 @@ class TimedNumbaBackend(NoClosedForm, NumbaBackend):
 
     @within_memory
     def count_by_group(self, seeds: np.ndarray, keys: np.ndarray, hops: int) -> np.ndarray:
-        (runs, sets, _) = seeds.shape
+        runs, sets, _ = seeds.shape
         samples = keys.shape[1]
         threads = thread_count()
         levels, is_open = _levels(self.ranges, hops)

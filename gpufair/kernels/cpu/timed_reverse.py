@@ -1,4 +1,4 @@
-"""Timed searches: the nodes with a path of live contacts to a root that respects time.
+"""The CPU kernel that draws RR sets on timed contacts: the nodes with a path of live contacts to a root, in time order.
 
 Each node has a list of the contacts in which it could hear, by rising time. Its *deadline* is a place in that list: to
 hear in an earlier contact is soon enough. A hop tries the contacts between each node's old deadline and its new one, by
@@ -9,7 +9,7 @@ A contact stands in the lists of both its nodes, with a draw for each. That is a
 can bring news to only one of them.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -28,13 +28,13 @@ from gpufair.kernels.cpu.reverse import (
     widened,
 )
 
-UNSEEN = -1
+UNSEEN = -1  # The state of a node that the search has not visited.
 _TRIED, _DEADLINE, _QUEUED_FOR = range(3)  # The columns of a search's state.
 _SKIPS = 32  # They are drawn so many at a time, as vector code.
 
 
 class ContactLists(NamedTuple):
-    """Node v's contacts are the entries `offsets[v]` to `offsets[v + 1]`.
+    """Each node's contacts in time order. Those of node v are the entries from `offsets[v]` to `offsets[v + 1]`.
 
     Attributes:
         tellers, contacts: `[entries]`, the other node and the contact's number.
@@ -51,6 +51,7 @@ class ContactLists(NamedTuple):
 def listed(
     senders: np.ndarray, receivers: np.ndarray, firsts: np.ndarray, offsets: np.ndarray, directed: bool
 ) -> ContactLists:
+    """Sort the contacts into a list for each node that can hear in them. `firsts` has each moment's first contact."""
     tellers, contacts, earlier = np.empty((3, offsets[-1]), np.int32)
     filled, settled = np.zeros((2, len(offsets) - 1), np.int32)
     for moment in range(len(firsts) - 1):
@@ -71,7 +72,7 @@ def listed(
 
 
 @inner
-def _place(graph: IncomingArcs, lists: ContactLists, node: Any, contact: int, total: int) -> int:
+def _place(graph: IncomingArcs, lists: ContactLists, node: int, contact: int, total: int) -> int:
     """How many of the node's entries come before this contact, which may be in a second round of the `total`."""
     first = np.int64(graph.nodes[node, FIRST])
     degree = np.int64(graph.nodes[node, DEGREE])
@@ -99,7 +100,13 @@ def timed_search(
     seeds: np.ndarray,
     state: np.ndarray,
 ) -> RRSetBatch:
-    """As `reverse.search`. `windows` is `[searches, 2]` contacts, and `state` `[nodes, 3]`, `UNSEEN` before and after."""
+    """Find the RR set of each of `roots`, as `reverse.reverse_search` does, but on timed contacts.
+
+    Args:
+        total: the number of contacts.
+        windows: `[roots, 2]`, each search's first contact and the one after its last.
+        state: `[nodes, 3]` scratch, `UNSEEN` before and after.
+    """
     nodes = graph.nodes
     shares = graph.shares
     rates = graph.nodes.view(np.float32)
@@ -114,7 +121,7 @@ def timed_search(
             return RRSetBatch(starts[:1], members[:0], truncated[:0])
         root = np.uint32(roots[search])
         key = keys[search]
-        (begin, end) = windows[search]
+        begin, end = windows[search]
         state[root, _TRIED] = _place(graph, lists, root, begin, total)
         state[root, _DEADLINE] = _place(graph, lists, root, end, total)
         found[0] = root

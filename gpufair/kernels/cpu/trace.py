@@ -1,4 +1,4 @@
-"""Forward cascades in full detail: by node or by hop, with a node_weights for each node, and seeds that may stay away.
+"""The CPU kernel of `Backend.trace`: cascades by node or by hop, with node weights and seeds that may stay away.
 
 It draws the same masks as the counting kernels, and follows them with the frontier kernel's steps.
 """
@@ -20,14 +20,13 @@ from gpufair.kernels.cpu.frontier import (
     send,
 )
 from gpufair.kernels.cpu.lanes import full, load, prefetch, store
-from gpufair.kernels.cpu.masks import Masks
+from gpufair.kernels.cpu.masks import Masks, scalar_draw
 from gpufair.kernels.cpu.threads import in_parallel
-from gpufair.kernels.draws import DRAWS, LOW_WORD, derive, draw
+from gpufair.kernels.draws import DRAWS, derive
 
-_LANES = 8
-_AHEAD = 12
+_LANES = 8  # The sets whose int64 totals are added to at once, which fill a cache line.
+_AHEAD = 12  # Lists are read so far ahead, so that cache misses overlap.
 _SHIFTS = np.arange(_LANES, dtype=np.int64)
-_draw = inner(draw)
 
 
 @inner
@@ -39,7 +38,7 @@ def _credit(
     node_weights: np.ndarray,
     totals: np.ndarray,
 ) -> None:
-    """Add each node's node_weights to `totals` `[slots, width]`, for each set in its row."""
+    """Add each node's weight to `totals` `[slots, width]`, for each set in its row."""
     for place in range(size):
         prefetch(slots, nodes[min(place + _AHEAD, size - 1)])
         node = nodes[place]
@@ -67,7 +66,7 @@ def follow(
     node_weights: np.ndarray,
     totals: np.ndarray,
 ) -> None:
-    """`chosen` `[seeded, WORD_LANES]` has the sets that hold each seed. `keys` is `[samples, 2]`: arcs, then seeds."""
+    """Run the cascades of one `TraceJob`, whose fields are the arguments from `seeded` on."""
     scratch = scratch_of(rows, marks, rows[0], totals[0], pending)  # It uses no counters.
     words = np.int64(WORD_LANES)
     zero = full(np.uint64(0), WORD_LANES)
@@ -75,10 +74,8 @@ def follow(
         scratch.seeded[place] = seeded[place]
         scratch.seed_row[seeded[place]] = place + 1
     for sample in range(len(keys)):
-        low = np.int64(keys[sample, 1] & np.uint64(LOW_WORD))
-        high = np.int64(keys[sample, 1] >> np.uint64(32))
         for place in range(len(seeded)):
-            comes = _draw(seeded[place], low, high) < attendance[place] * DRAWS
+            comes = scalar_draw(seeded[place], keys[sample, 1]) < attendance[place] * DRAWS
             store(
                 scratch.indicator, (place + 1) * words, load(chosen[place], 0, WORD_LANES) if comes else zero
             )
@@ -107,7 +104,16 @@ def follow(
 
 
 class TraceJob(NamedTuple):
-    """A tile of sets under a batch of samples, as the last arguments of `follow`. It adds to `totals`."""
+    """A tile of seed sets under a batch of samples, which one thread traces.
+
+    Attributes:
+        seeded: the nodes that are a seed of any set.
+        chosen: `[seeded, WORD_LANES]`, a bit for each set that holds each of them.
+        attendance: `[seeded]`, each one's chance of taking part.
+        keys: `[samples, 2]`: one for the arcs, and one for which seeds take part.
+        slots, node_weights: as in `Tracing`, but the weights are integers.
+        totals: `[layers, slots, sets]` int64, padded to whole vectors. The job adds to it.
+    """
 
     seeded: np.ndarray
     chosen: np.ndarray
@@ -122,14 +128,14 @@ class TraceJob(NamedTuple):
 def trace_in_tiles(
     add: Callable[[TraceJob], None], seeds: np.ndarray, batches: list[np.ndarray], how: Tracing, hops: int
 ) -> np.ndarray:
-    """`Backend.trace`, as jobs that the threads share."""
+    """Implement `Backend.trace`, by cutting it into jobs and calling `add` on each, on the threads."""
     amounts, unit = how.integer_weights(max(map(len, batches)))
     slots = how.slots.astype(np.int32)
     found = np.empty((len(batches), how.layers, len(seeds), int(slots.max()) + 1))
     tiles = [(first, *_indicate(seeds[first : first + SETS])) for first in range(0, len(seeds), SETS)]
 
     def work(job: int) -> None:
-        (first, seeded, chosen) = tiles[job // len(batches)]
+        first, seeded, chosen = tiles[job // len(batches)]
         at = job % len(batches)
         keys = np.stack([batches[at], derive(batches[at], 0)], 1)
         sets = min(SETS, len(seeds) - first)
@@ -143,6 +149,7 @@ def trace_in_tiles(
 
 
 def trace_scratch(nodes: int) -> tuple[np.ndarray, ...]:
+    """Allocate the `rows`, `marks` and `pending` that `follow` takes."""
     rows = np.zeros((ROW_ARRAYS, (nodes + 1) * WORD_LANES), np.uint64)
     return rows, np.zeros((MARK_ARRAYS, nodes + 1), np.uint32), np.zeros((PENDING, 2), np.uint32)
 

@@ -1,1 +1,1 @@
-"""The torch backend: edge masks and sparse products. It is the reference, and runs on any device."""
+"""The torch backend, which runs cascades as edge masks and sparse products. It is the reference, on any device."""

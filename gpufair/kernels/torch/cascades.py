@@ -1,8 +1,9 @@
-"""Sampled cascades as sparse matrix products, one a hop.
+"""Runs sampled cascades as sparse matrix products, one for each hop.
 
-The masked adjacency matrices of all samples of all runs form one block-diagonal matrix, whose rows are
-copies: a node under one mask. Only the copies that some cascade can touch get a row, so the cost follows
-the cascades and not the graph. Every value is a whole number, so the order of additions cannot matter.
+The masked adjacency matrices of all samples of all runs form one block-diagonal matrix. Each of its rows is a *copy* of
+a node: that node under one mask. Only the copies that some cascade can touch get a row, so the cost follows the
+cascades and not the graph. The seed sets are the columns of a dense *indicator* matrix, which has a 1 for each seed.
+Every value is a whole number, so the order of additions cannot matter.
 """
 
 from dataclasses import dataclass
@@ -13,9 +14,10 @@ from torch import Tensor
 from gpufair.kernels.torch.masks import TensorMasks
 from gpufair.kernels.torch.sparse import csr
 
-# Outweighs any number of arriving arcs, so that a seed is never counted as reached.
+# A weight from each seed to its own copies. It outweighs any number of arriving arcs, so that a seed is never counted a
+# second time, as reached.
 _SEED_VETO = -(2.0**40)
-_EXACT_IN_FLOAT32 = 2**24
+_EXACT_IN_FLOAT32 = 2**24  # Whole numbers up to this are exact in single precision.
 
 
 def _matrix(
@@ -37,7 +39,7 @@ def _matrix(
 
 
 class GroupSums:
-    """It adds rows of 0 and 1 into `size` totals: `[width, columns]` to `[size, columns]` int64.
+    """Adds up rows of 0 and 1 into `size` totals: `[width, columns]` to `[size, columns]` int64.
 
     Row i goes to `totals[i]`, and counts for `amounts[i]`. Amounts are too large to be exact in a product of floats.
     """
@@ -61,7 +63,7 @@ class GroupSums:
 
 @dataclass(frozen=True)
 class Products:
-    """The matrices of one chunk of masks. They serve any of the population's columns.
+    """The sparse matrices of one chunk of masks. They can count any slice of the population.
 
     Attributes:
         indicator_rows: `[runs, population, k]`, where each seed's 1 stands in the indicator.
@@ -84,7 +86,7 @@ class Products:
         return self.first.element_size() * (3 * copies + seeded + 4 * self.copy_groups.size) + as_integers
 
     def count(self, columns: slice, hops: int) -> Tensor:
-        """`[runs * groups, columns]` int64, activations added up over the samples."""
+        """Count the activations of these seed sets, added up over the samples: `[runs * groups, columns]` int64."""
         by_seed = self.indicator_rows[:, columns].transpose(1, 2)
         rows = by_seed.clone(memory_format=torch.contiguous_format).flatten(0, 1)
         indicator = torch.zeros(
@@ -115,7 +117,7 @@ def make_products(
     hops: int,
     budget: int,
 ) -> Products:
-    """Follow the live arcs from the union of each run's seeds.
+    """Build the matrices of some masks, by following their live arcs from the union of each run's seeds.
 
     Args:
         groups, amounts: `[nodes]`, each node's group, and what it counts for if not 1.
@@ -144,9 +146,8 @@ def make_products(
         source, target = masks.live_arcs(frontier, keys, budget)
         left.append(frontier[source])
         entered.append(target)
-        # Waits for the device.
         before = copies
-        copies = torch.cat([copies, target]).unique()
+        copies = torch.cat([copies, target]).unique()  # Waits for the device.
         if hop + 1 < hops:
             frontier = copies[
                 before[torch.searchsorted(before, copies).clamp_(max=len(before) - 1)] != copies

@@ -1,4 +1,4 @@
-"""The closed form for two hops (Tang, Tang and Yuan, arXiv 1705.10442), and its Jacobian.
+"""Computes the exact expected reach within two hops (Tang, Tang and Yuan, arXiv 1705.10442), and its Jacobian.
 
 Paths of two arcs or fewer into a node share no arc unless they share their middle node. So applying `hop` to the seeds
 and then to its result is exact. It follows only the arcs out of the nodes that each set has a chance of reaching.
@@ -34,11 +34,11 @@ class SparseRows:
         )
 
     def gather(self, values: Tensor) -> Tensor:
-        """`[nodes, columns]` to each arc's weight times the value at its end, `[arcs, columns]`."""
+        """Multiply each arc's weight by the value at its end: `[nodes, columns]` to `[arcs, columns]`."""
         return values.index_select(0, self.ends).mul_(self.weights)
 
     def reduce(self, terms: Tensor) -> Tensor:
-        """`[arcs, columns]` to their sums `[rows, columns]`, each in order and with no atomic addition."""
+        """Add up each row's arcs, in order and with no atomic addition: `[arcs, columns]` to `[rows, columns]`."""
         return torch.segment_reduce(terms, "sum", offsets=self.offsets, unsafe=True, initial=0)
 
 
@@ -67,7 +67,7 @@ def hop(out: SparseRows, exclusive: bool, active: Tensor, seeds: Tensor) -> Tens
 
 
 def dense_hop(inward: SparseRows, exclusive: bool, active: Tensor, seeds: Tensor) -> Tensor:
-    """`hop` along every arc, with the same result, in fixed shapes and with no wait. `active` is `[nodes, sets]`."""
+    """Compute what `hop` does along every arc, in fixed shapes and with no wait. `active` is `[nodes, sets]`."""
     tries = inward.gather(active)
     if exclusive:
         chance = inward.reduce(tries).clamp_(max=1)
@@ -78,7 +78,7 @@ def dense_hop(inward: SparseRows, exclusive: bool, active: Tensor, seeds: Tensor
 
 
 def pull_back(out: SparseRows, factors: Tensor, rows: Tensor, in_group: Tensor) -> Tensor:
-    """See `Backend.pull_back`. `in_group` is `[nodes, columns]`, one-hot."""
+    """Compute `Backend.pull_back` by two sparse products. `in_group` is `[nodes, columns]`, one-hot."""
     value, through, own = factors.transpose(1, 2)
     shape = (len(in_group), value.shape[1], in_group.shape[1])
     near = out.reduce(out.gather((value[..., None] * in_group[:, None]).flatten(1))).view(shape)

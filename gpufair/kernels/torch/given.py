@@ -1,4 +1,4 @@
-"""Cascades that a function runs, in dense tensors on any device."""
+"""Scores seed sets under a user's model by calling its own `spread`, in dense tensors on any device."""
 
 import math
 from collections.abc import Callable
@@ -26,10 +26,12 @@ from gpufair.kernels.torch.backend import TorchBackend, slices
 Spread = Callable[[Keys, Tensor, int | None], Tensor]
 _BYTES_FOR_A_STEP = 12  # A guess at what the function holds for each arc and node of one cascade.
 _STEPS_OF_A_CALL = 25_000_000  # An estimate of what a GPU does in the time of the 30 launches of a call.
-_NO_LIMIT = -1
+_NO_LIMIT = -1  # Stands for None where the hop limit must be a number.
 
 
 class GivenSpreadBackend(NoClosedForm, TorchBackend):
+    """A backend whose cascades are run by the function `spread`. The `plain` backend makes its random draws."""
+
     def __init__(self, spread: Spread, plain: Backend) -> None:
         super().__init__(plain.ranges, plain.device, plain.budget, plain.node_weights)
         self.spread = spread
@@ -40,13 +42,16 @@ class GivenSpreadBackend(NoClosedForm, TorchBackend):
         return self._plain
 
     def most_hops(self, hops: int | None) -> int:
-        """The function may have a use for more hops than there are nodes."""
+        """Keep the user's hop limit as it is, since their model may have a use for more hops than there are nodes."""
         return hops or _NO_LIMIT
 
     @within_memory
     def count(self, seeds: Tensor, keys: Keys, hops: int, extras: Extras = NO_EXTRAS) -> Tensor:
-        """The function has no axis for runs. So where launches cost more than its work, it gets the sets of several
-        runs under all their samples, and what it finds for one run's sets under another's samples is dropped."""
+        """Count several runs in one call of `spread` where launches cost more than its work, and else trace each.
+
+        `spread` has no axis for runs. So it gets the sets of several runs under all their samples, and what it finds
+        for one run's sets under another's samples is dropped.
+        """
         limit = None if hops == _NO_LIMIT else hops
         sets = seeds.shape[1]
         samples = keys.shape[1]
@@ -90,7 +95,7 @@ class GivenSpreadBackend(NoClosedForm, TorchBackend):
         return np.asarray(totals.cpu().numpy() / unit)
 
     def _layers(self, keys: np.ndarray, seeded: Tensor, how: Tracing) -> list[Tensor]:
-        """`[samples, sets, nodes]` for each layer that has any: those who are first reached in it."""
+        """Mark the nodes first reached in each layer, `[samples, sets, nodes]`, up to the last that has any."""
         left = self.spread(keys, seeded, how.hops)
         layers = []
         for hop in range(how.layers - 1):
@@ -102,7 +107,10 @@ class GivenSpreadBackend(NoClosedForm, TorchBackend):
 
 
 def _by_absence(seeds: np.ndarray, keys: np.ndarray, how: Tracing) -> list[tuple[np.ndarray, np.ndarray]]:
-    """The seeds who stay away, and the samples in which just those do. A call has the same seeds in all its samples."""
+    """Group the samples by which seeds stay away, and return those seeds and those samples for each group.
+
+    One call of `spread` has the same seeds in all its samples.
+    """
     if how.attendance is None:
         return [(np.zeros(0, np.int64), np.arange(len(keys)))]
     seeded = np.unique(seeds)

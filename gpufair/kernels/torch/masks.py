@@ -1,4 +1,4 @@
-"""The live arcs out of a frontier, for many samples at once."""
+"""Finds the live arcs out of a frontier of nodes, for many samples at once, in tensors."""
 
 from dataclasses import dataclass
 
@@ -9,16 +9,17 @@ from torch import Tensor
 from gpufair.kernels.devices import on_device
 from gpufair.kernels.draws import draw
 from gpufair.kernels.ranges import LiveRanges
+from gpufair.kernels.torch.sparse import joined
 
-TILE = 8
-BYTES_PER_TILE = 40 * TILE
+TILE = 8  # A node's arcs are hashed in tiles of so many, so that the bookkeeping is by tile and not by arc.
+BYTES_PER_TILE = 40 * TILE  # Five int64 for each arc, while it is hashed.
 
 
 @dataclass(frozen=True)
 class TensorMasks:
-    """A model's arcs, `LiveRanges.intervals` and counters on a device. Arrays over arcs are padded by `TILE`.
+    """A model's arcs, with their `LiveRanges.intervals` and counters, on a device.
 
-    With `given`, which is `Extras.live`, nothing is hashed.
+    Arrays over arcs are padded by `TILE`. If `given` holds a user's live arcs (`Extras.live`), nothing is hashed.
     """
 
     offsets: Tensor
@@ -34,7 +35,7 @@ class TensorMasks:
             return on_device(np.pad(array, (0, TILE)), device, np.int64)
 
         arcs = ranges.network.arcs
-        (start, width) = ranges.intervals
+        start, width = ranges.intervals
         shared = len(width) == 1 and not ranges.exclusive
         return cls(
             on_device(arcs.offsets, device),
@@ -45,14 +46,14 @@ class TensorMasks:
         )
 
     def live_arcs(self, copies: Tensor, keys: Tensor, budget: int) -> tuple[Tensor, Tensor]:
-        """Hash the arcs out of `copies`, in tiles of `TILE`, so that the bookkeeping is by tile and not by arc.
+        """Find the live arcs out of some copies of nodes. A *copy* is a node under one mask.
 
         Args:
             copies: `[copies]`, each `mask * nodes + node`.
             keys: `[2, masks]`, the halves of each mask's key.
 
         Returns:
-            `[live]` each: the place in `copies` that a live arc leaves, and the cell that it enters.
+            `[live]` each: the place in `copies` that a live arc leaves, and the copy that it enters.
         """
         nodes = len(self.offsets) - 1
         mask = copies // nodes
@@ -77,8 +78,8 @@ class TensorMasks:
             found = live.view(-1).nonzero()[:, 0]  # Waits for the device.
             places.append(owner[found // TILE])
             entered.append(self.targets[arcs.view(-1)[found]])
-        place, target = (parts[0] if len(parts) == 1 else torch.cat(parts) for parts in (places, entered))
-        return place, mask[place] * nodes + target
+        place = joined(places)
+        return place, mask[place] * nodes + joined(entered)
 
     def _is_live(self, arcs: Tensor, low: Tensor, high: Tensor) -> Tensor:
         if self.given is not None:

@@ -1,4 +1,7 @@
-"""Sparse matrices on a device. They hold whole numbers, so that a product has one answer in any order of additions."""
+"""Builds and multiplies sparse matrices on a device.
+
+They hold whole numbers, so that a product has one answer in any order of additions.
+"""
 
 import warnings
 
@@ -20,28 +23,50 @@ with warnings.catch_warnings(action="ignore"):
     csr(_no_entries.new_zeros(2), _no_entries, _no_entries, (1, 1))
 
 
-def compressed(row: Tensor, column: Tensor, values: Tensor, shape: tuple[int, int]) -> Tensor:
-    """A CSR matrix from `[entries]` each, in any order and with no place twice. It does not wait for the device."""
-    order = (row * shape[1] + column).argsort()
-    starts = torch.searchsorted(row[order], torch.arange(shape[0] + 1, device=row.device), out_int32=True)
-    return csr(starts, column[order].int(), values[order], shape)
+def live_adjacency(live: Tensor, sources: Tensor, targets: Tensor, nodes: int) -> Tensor:
+    """The live arcs of all samples as one block-diagonal CSR matrix of ones. It waits for the device.
+
+    Args:
+        live: `[samples, arcs]` of bool.
+        sources, targets: `[arcs]`
+
+    Returns:
+        `[samples * nodes, samples * nodes]`, with a row for each target and a column for each source.
+    """
+    size = len(live) * nodes
+    sample, arc = live.nonzero().T
+    column, row = (sample * nodes + ends[arc] for ends in (sources, targets))
+    order = (row * size + column).argsort()
+    starts = torch.searchsorted(row[order], torch.arange(size + 1, device=row.device), out_int32=True)
+    return csr(starts, column[order].int(), torch.ones_like(arc, dtype=torch.float32), (size, size))
+
+
+def joined(parts: list[Tensor], dim: int = 0) -> Tensor:
+    """`torch.cat`, without the copy where there is only one part."""
+    return parts[0] if len(parts) == 1 else torch.cat(parts, dim)
 
 
 def times(matrix: Tensor, dense: Tensor) -> Tensor:
-    """Not every library takes a matrix with no rows or columns."""
+    """Multiply a sparse matrix by a dense one. It may have no rows or columns, which not every library takes."""
     return (
         matrix @ dense.contiguous() if all(matrix.shape) else dense.new_zeros(matrix.shape[0], dense.shape[1])
     )
 
 
 def summed(row: Tensor, column: Tensor, amounts: Tensor, width: int) -> tuple[Tensor, Tensor, Tensor]:
-    """With the int64 `amounts` of each place added up, by row and then column. It waits for the device."""
+    """Add up the int64 `amounts` that share a row and a column, and return the sorted rows, columns and sums.
+
+    It waits for the device.
+    """
     places, which = (row * width + column).unique(return_inverse=True)
     return places // width, places % width, torch.zeros_like(places).index_add_(0, which, amounts)
 
 
 def expanded(starts: Tensor, rows: Tensor) -> tuple[Tensor, Tensor]:
-    """The entries of these `rows` of a compressed matrix: which of `rows` each is of, and its place. It waits."""
+    """List the entries of some `rows` of a compressed matrix: which of `rows` each is in, and its place in the matrix.
+
+    It waits for the device.
+    """
     first = starts[rows]
     sizes = starts[rows + 1] - first
     which = torch.repeat_interleave(sizes)

@@ -1,10 +1,11 @@
-"""Timed contacts in torch. A scan is serial, so this goes by hops instead, with all live contacts at once.
+"""The torch backend for timed contacts. A scan in time order is serial, so this goes a hop at a time instead.
 
 After h rounds, `arrival` holds the earliest moment at which each set reaches each node by h contacts or fewer. The
 reduction is a minimum of integers, so atomics give one answer.
 """
 
-from functools import cached_property
+from collections.abc import Callable
+from functools import cached_property, partial
 
 import numpy as np
 import torch
@@ -12,17 +13,19 @@ from torch import Tensor
 
 from gpufair.kernels.backend import NO_EXTRAS, Extras, NoClosedForm, within_memory
 from gpufair.kernels.devices import on_device
-from gpufair.kernels.draws import draw, halves
-from gpufair.kernels.keys import Keys, host_keys
-from gpufair.kernels.torch.backend import TorchBackend, slices
+from gpufair.kernels.draws import draw
+from gpufair.kernels.keys import Keys, halves_on, host_keys
+from gpufair.kernels.torch.backend import TorchBackend
 from gpufair.kernels.windows import contacts_of, windows_of
 
-_NEVER = 2**31 - 1
-_BYTES_FOR_A_DRAW = 40  # Of one contact in one sample.
-_BYTES_FOR_A_STEP = 16  # Of one live contact, or one node, for one set.
+_NEVER = 2**31 - 1  # The arrival at a node that is not reached: the greatest int32.
+_BYTES_FOR_A_DRAW = 40  # For one contact in one sample.
+_BYTES_FOR_A_STEP = 16  # For one live contact, or one node, in one cascade.
 
 
 class TimedTorchBackend(NoClosedForm, TorchBackend):
+    """Runs Independent Cascade on timed contacts in plain torch, on any device."""
+
     @cached_property
     def _log(self) -> list[Tensor]:
         contacts = contacts_of(self.ranges)
@@ -30,10 +33,13 @@ class TimedTorchBackend(NoClosedForm, TorchBackend):
         return [on_device(array, self.device, np.int64) for array in arrays]
 
     def _live(self, keys: np.ndarray) -> tuple[Tensor, Tensor, Tensor]:
-        """For `[samples]`, as one graph with a copy of the nodes for each: tellers, hearers and moments, `[live]`."""
+        """Draw the live contacts of `[samples]`, and return their tellers, hearers and moments, `[live]` each.
+
+        Each sample has its own copy of the nodes. A contact outside its sample's window gets the moment -1.
+        """
         contacts = contacts_of(self.ranges)
-        (senders, receivers, moments, widths) = self._log
-        low, high = on_device(halves(keys), self.device)[..., None]
+        senders, receivers, moments, widths = self._log
+        low, high = halves_on(keys, self.device)[..., None]
         first, end = on_device(windows_of(self.ranges, keys), self.device).T
         numbers = torch.arange(len(contacts), device=self.device)
         sample, contact = (draw(numbers, low, high) < widths).nonzero().T
@@ -46,10 +52,10 @@ class TimedTorchBackend(NoClosedForm, TorchBackend):
             return one, other, when
         return torch.cat([one, other]), torch.cat([other, one]), torch.cat([when, when])
 
-    def _reached(self, seeds: Tensor, live: tuple[Tensor, Tensor, Tensor], hops: int) -> Tensor:
-        """`[samples, sets, k]` to `[samples, nodes, sets]` of bool."""
-        (samples, sets, _) = seeds.shape
-        (tellers, hearers, when) = live
+    def _reached(self, live: tuple[Tensor, Tensor, Tensor], hops: int, seeds: Tensor) -> Tensor:
+        """Run the cascades of `seeds` `[samples, sets, k]`, and mark the reached in `[samples, nodes, sets]`."""
+        samples, sets, _ = seeds.shape
+        tellers, hearers, when = live
         start = torch.full((samples, self.nodes, sets), _NEVER, dtype=torch.int32, device=self.device)
         arrival = start.scatter_(1, seeds.transpose(1, 2), -1).flatten(0, 1)
         for hop in range(hops):
@@ -62,21 +68,12 @@ class TimedTorchBackend(NoClosedForm, TorchBackend):
 
     @within_memory
     def count(self, seeds: Tensor, keys: Keys, hops: int, extras: Extras = NO_EXTRAS) -> Tensor:
-        keys = host_keys(keys)  # The host finds each sample's window.
-        (runs, population, _) = seeds.shape
-        samples = keys.shape[1]
-        total = torch.zeros(runs, self.num_groups, population, dtype=torch.int64, device=self.device)
-        run_of = torch.arange(runs * samples, device=self.device) // samples
-        for some in slices(
-            runs * samples, self._pass_bytes // (_BYTES_FOR_A_DRAW * (len(self._log[0]) + self.nodes))
-        ):
-            live = self._live(keys.ravel()[some])
-            own = run_of[some]
-            room = self._pass_bytes // (_BYTES_FOR_A_STEP * (len(live[0]) + len(own) * self.nodes))
-            for sets in slices(population, room):
-                reached = self._reached(seeds[:, sets][own], live, hops).long()
-                if extras.amounts is not None:
-                    reached *= extras.amounts[:, None]
-                places = (own[:, None] * self.num_groups + self.groups).flatten()
-                total.flatten(0, 1)[:, sets].index_add_(0, places, reached.flatten(0, 1))
-        return total.transpose(1, 2).contiguous()
+        on_host = host_keys(keys).ravel()  # The host finds each sample's window.
+
+        def draw_samples(some: slice) -> tuple[Callable[[Tensor], Tensor], int]:
+            live = self._live(on_host[some])
+            bytes_per_set = _BYTES_FOR_A_STEP * (len(live[0]) + len(on_host[some]) * self.nodes)
+            return partial(self._reached, live, hops), self._pass_bytes // bytes_per_set
+
+        bytes_per_sample = _BYTES_FOR_A_DRAW * (len(self._log[0]) + self.nodes)
+        return self._count_by_sample(seeds, keys.shape[1], bytes_per_sample, draw_samples, extras)

@@ -1,4 +1,4 @@
-"""Cuts sampled cascades into launches that fit the memory budget. The closed form is the torch backend's."""
+"""The Triton backend's entry points. They cut sampled cascades into launches that fit the memory budget."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -13,26 +13,33 @@ from gpufair.kernels.devices import CPU, on_device
 from gpufair.kernels.keys import Keys, host_keys, keys_on
 from gpufair.kernels.ranges import LiveRanges
 from gpufair.kernels.torch.backend import TorchBackend, slices
+from gpufair.kernels.torch.sparse import joined
 from gpufair.kernels.triton import cascades, launching, trust
 from gpufair.kernels.triton.launching import block
 
-ARCS = 128
-ROWS = 8
-STRETCH = 128
-BLOCK = 256
+ARCS = 128  # The arcs that one program of `cascades.hop` hashes.
+ROWS = 8  # The live ones among them whose rows it sends at a time.
+STRETCH = 128  # The most nodes that one program of `cascades.tally` counts.
+BLOCK = 256  # The items of one program, in the kernels that treat each item alone.
+# Up to so many hops are launched without asking whether the cascades have ended, which is a wait.
 _MOST_BLIND_HOPS = 16
-HOPS_BETWEEN_LOOKS = 4
+HOPS_BETWEEN_LOOKS = 4  # Longer cascades ask once in so many hops.
 
 
 _BYTES_FOR_A_CHECK = 1 << 26  # The small network then fits in one chunk.
 
 
 class TritonBackend(TorchBackend):
+    """Runs Independent Cascade and Linear Threshold on a static network, in Triton kernels.
+
+    It inherits the closed form from the torch backend, and falls back on that wherever a kernel fails its check.
+    """
+
     name = "triton"
 
     @cached_property
     def _arcs(self) -> list[Tensor]:
-        """Sources, targets, `LiveRanges.intervals` and counters, as int32, each with a spare so that none is empty."""
+        """The arcs' sources, targets, `LiveRanges.intervals` and counters, as int32. Each has a spare entry."""
         arcs = self.ranges.network.arcs
         counters = arcs.targets[:0] if self.ranges.counts_by_position else self.ranges.counters
         return [
@@ -42,17 +49,17 @@ class TritonBackend(TorchBackend):
 
     @cached_property
     def _stretches(self) -> tuple[Tensor, Tensor]:
-        """See `cascades.tally`."""
-        cells = self.ranges.network.cells
-        order = np.argsort(cells, kind="stable")
+        """The nodes sorted by group, and the stretches of that order that the programs of `cascades.tally` take."""
+        groups = self.ranges.network.cells
+        order = np.argsort(groups, kind="stable")
         bounds = self.ranges.network.partition.cell_sizes.cumsum()
         ends = np.union1d(bounds, np.arange(STRETCH, self.nodes, STRETCH))
-        stretches = np.column_stack([np.append(0, ends[:-1]), ends, cells[order[ends - 1]]])
+        stretches = np.column_stack([np.append(0, ends[:-1]), ends, groups[order[ends - 1]]])
         return on_device(order, self.device, np.int32), on_device(stretches, self.device, np.int64)
 
     @property
     def _pass_bytes(self) -> int:
-        """A GPU's, also where the interpreter stands in for one."""
+        """Size a pass as for a GPU, also where Triton's interpreter stands in for one on a CPU."""
         return self.budget // 2
 
     @property
@@ -116,8 +123,8 @@ class TritonBackend(TorchBackend):
 
     @within_memory
     def packed(self, seeds: Tensor, keys: Keys, hops: int, extras: Extras = NO_EXTRAS) -> Tensor:
-        """`count`, unchecked."""
-        (runs, population, _) = seeds.shape
+        """Count with the bit-packed kernels, in chunks, without checking them first."""
+        runs, population, _ = seeds.shape
         samples = keys.shape[1]
         if not population:
             return seeds.new_zeros(runs, 0, self.num_groups)
@@ -135,15 +142,16 @@ class TritonBackend(TorchBackend):
                     chunk = seeds[some, sets].contiguous(), keys[some, part].contiguous()
                     self._add(counts[some], *chunk, hops, extras)
             parts.append(counts)
-        return parts[0] if len(parts) == 1 else torch.cat(parts, 1)
+        return joined(parts, 1)
 
     def _zeros(self, *sizes: int) -> tuple[Tensor, ...]:
-        """Arrays of int32 in one allocation. Each starts at a multiple of the alignment."""
+        """Allocate zeroed int32 arrays of these sizes in one launch. Each starts at a multiple of the alignment."""
         padded = [size + -size % (launching.ALIGNMENT // 4) for size in sizes]
         return tuple(torch.zeros(sum(padded), dtype=torch.int32, device=self.device).split(padded))
 
     def _add(self, counts: Tensor, seeds: Tensor, keys: Tensor, hops: int, extras: Extras) -> None:
-        (runs, population, k) = seeds.shape
+        """Add one chunk's activations to `counts`: plant the seeds, run the hops, and tally what was reached."""
+        runs, population, k = seeds.shape
         nodes = self.nodes
         words = -(-seeds.shape[1] // 32)
         seeded, flags = self._zeros(runs * nodes * words, -(-runs * nodes // 4))
@@ -151,7 +159,7 @@ class TritonBackend(TorchBackend):
         planted = seeded, is_seed, seeds, seeds.numel(), population, k, nodes, words
         launching.launch(cascades.plant, -(-seeds.numel() // BLOCK), *planted, BLOCK=BLOCK)
         reached = self._hops(seeded, is_seed, keys, words, hops, extras.live)
-        (order, stretches) = self._stretches
+        order, stretches = self._stretches
         wide = block(words, 4, 8)
         sizes = len(stretches), nodes, words, keys.shape[1], population, self.num_groups
         is_weighted = extras.amounts is not None
@@ -170,15 +178,15 @@ class TritonBackend(TorchBackend):
     def _hops(
         self, seeded: Tensor, is_seed: Tensor, keys: Tensor, words: int, hops: int, live: Tensor | None
     ) -> Tensor:
-        """The rows that are reached, `[masks, nodes, words]`.
+        """Launch the hops, and return the bits of the sets that reach each node, `[masks, nodes, words]`.
 
         Two arrays take turns to hold the latest hop. Neither is cleared, since a hop holds all before it.
         """
-        (runs, samples) = keys.shape
+        runs, samples = keys.shape
         nodes = self.nodes
         arcs = len(self.ranges.network.arcs.targets)
-        cells = runs * samples * nodes
-        latest, older, flags, changed = self._zeros(cells * words, cells * words, -(-cells // 4), 1)
+        rows = runs * samples * nodes
+        latest, older, flags, changed = self._zeros(rows * words, rows * words, -(-rows // 4), 1)
         is_reached = flags.view(torch.int8)
         watching = hops > _MOST_BLIND_HOPS
         shape = {
@@ -237,6 +245,7 @@ class TritonBackend(TorchBackend):
         return self._children(keys_on(keys, self.device), keys_on(index, self.device))
 
     def _children(self, keys: Tensor, index: Tensor) -> Tensor:
+        """Derive keys in a kernel, without checking it first."""
         children = keys.new_empty(len(keys), len(index))
         given = children, keys.contiguous(), index.contiguous(), len(index)
         launching.launch(cascades.fill_children, len(keys) * -(-len(index) // BLOCK), *given, BLOCK=BLOCK)
@@ -253,6 +262,7 @@ class TritonBackend(TorchBackend):
         return self._hashed(keys_on(keys, self.device), count, starts)
 
     def _hashed(self, keys: Tensor, count: int, starts: Tensor | None) -> Tensor:
+        """Make draws in a kernel, without checking it first."""
         firsts = keys.contiguous() if starts is None else starts.contiguous()
         draws = torch.empty(*firsts.shape, count, dtype=torch.int32, device=self.device)
         given = draws, keys.contiguous(), firsts, 1 if starts is None else starts.shape[1], count

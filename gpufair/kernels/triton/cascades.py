@@ -1,4 +1,4 @@
-"""The masked sparse product over (OR, AND), with 32 seed sets to a word.
+"""The Triton kernels of a cascade. A hop is a masked sparse product over (OR, AND), with 32 seed sets to a word.
 
 A row has a node's `words` words, so neighbouring threads take neighbouring words. Masks are hashed in registers and
 never stored. Every offset is computed in 64 bits. Integers are never specialised, so that each kernel has few forms.
@@ -10,7 +10,7 @@ import triton.language as tl
 
 @triton.jit
 def draw(counter, key):
-    """`draws.draw` on uint32, whose arithmetic wraps. `key` is int64."""
+    """Compute `draws.draw` in uint32, whose arithmetic wraps. `key` is int64."""
     x = (counter.to(tl.uint32) ^ key.to(tl.uint32)) * 0x21F0AAAD
     x = (x ^ (x >> 16) ^ (key >> 32).to(tl.uint32)) * 0x735A2D97
     return ((x ^ (x >> 15)) * 0x2C1B3C6D) >> 1
@@ -191,12 +191,12 @@ def tally(
         place = at + tl.arange(0, NODES)
         inside = (place < end)[:, None] & (word < words)[None, :]
         node = tl.load(order + place, place < end, 0).to(tl.int64)
-        cell = node[:, None] * words + word[None, :]
-        own = tl.load(seeded + run * nodes * words + cell, inside, 0)
+        offset = node[:, None] * words + word[None, :]
+        own = tl.load(seeded + run * nodes * words + offset, inside, 0)
         times = tl.zeros([NODES, WORDS, 32], tl.int32)
         sample = 0
         while sample < samples:
-            bits = own | tl.load(reached + (run * samples + sample) * nodes * words + cell, inside, 0)
+            bits = own | tl.load(reached + (run * samples + sample) * nodes * words + offset, inside, 0)
             times += (bits[:, :, None] >> bit[None, None, :]) & 1
             sample += 1
         if WEIGHTED:
@@ -206,5 +206,5 @@ def tally(
         at += NODES
     column = word[:, None] * 32 + bit[None, :]
     found = tl.sum(total, 0).to(tl.int64)
-    cells = counts + (run * population + column) * groups + tl.load(stretches + 3 * span + 2)
-    tl.atomic_add(cells, found, (column < population) & (found != 0), sem="relaxed")
+    totals = counts + (run * population + column) * groups + tl.load(stretches + 3 * span + 2)
+    tl.atomic_add(totals, found, (column < population) & (found != 0), sem="relaxed")

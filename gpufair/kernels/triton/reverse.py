@@ -1,4 +1,7 @@
-"""One hop of many reverse searches, in Triton. It makes the same draws as `reverse.search`, and so finds the same nodes."""
+"""The Triton kernel for one hop of many reverse searches, which draw reverse-reachable (RR) sets.
+
+It makes the same draws as the CPU kernel in `cpu/reverse.py`, and so finds the same nodes.
+"""
 
 import triton
 import triton.language as tl
@@ -17,7 +20,7 @@ C7, C6, C5, C4, C3, C2, C1, C0 = (tl.constexpr(coefficient) for coefficient in r
 
 @triton.jit
 def _keyed_draw(counter, key, number):
-    """`reverse.keyed_draw`. `key` and `number` are int64."""
+    """Compute `reverse.keyed_draw`. `key` and `number` are int64."""
     low = (key + number * LOW_STRIDE) & 0xFFFFFFFF
     high = (key >> 32) + number * HIGH_STRIDE
     return draw(counter, (high << 32) | low).to(tl.int32)
@@ -25,7 +28,7 @@ def _keyed_draw(counter, key, number):
 
 @triton.jit
 def _skip(drawn, rate):
-    """`reverse.skip`, operation for operation. It must be compiled with no fused multiply-add."""
+    """Compute `reverse.skip`, operation for operation. It must be compiled with no fused multiply-add."""
     bits = ((0x7FFFFFFF - drawn) | 1).to(tl.float32).to(tl.int32, bitcast=True)
     exponent = (bits - ROOT_OF_HALF) >> 23
     f = (bits - (exponent << 23)).to(tl.float32, bitcast=True) - 1.0

@@ -1,4 +1,8 @@
-"""Thresholds in Triton. Seeds are planted and reach is tallied as for any cascade; only the hops differ."""
+"""The threshold model's Triton backend, and its kernel.
+
+Seeds are planted and reach is tallied as for any cascade. Only the hop differs: each node counts what its live incoming
+arcs bring, in registers, with 32 seed sets to a word.
+"""
 
 from functools import cached_property
 
@@ -20,8 +24,7 @@ from gpufair.kernels.triton.backend import HOPS_BETWEEN_LOOKS, TritonBackend
 from gpufair.kernels.triton.cascades import draw
 from gpufair.kernels.triton.launching import block
 
-# A thread then has one word.
-NODES = 16
+NODES = 16  # One program takes so many nodes and words, which gives each of its 128 threads one word.
 WORDS = 8
 
 
@@ -34,12 +37,12 @@ def count_hop(
     before, after, changed, order, offsets, sources, numbers, width, low, span, counters, keys,
     arcs, nodes, words, shared, BITS: tl.constexpr, NODES: tl.constexpr, WORDS: tl.constexpr,
 ):  # fmt: skip
-    """Write to `after` `[masks, nodes, words]` the rows of `before`, with the sets that now meet each node's threshold_of.
+    """Write to `after` `[masks, nodes, words]` the rows of `before`, plus the sets that now meet each node's threshold.
 
     A program takes `WORDS` words of `NODES` nodes, which stand in `order` by their number of in-arcs so that they end
     together. In-arc i comes from `sources[i]` and is arc `numbers[i]`. If all arcs share one `width`, `shared` is 1.
-    `counters` are those of `LiveRanges`.
-    A counter is `BITS` bit planes that start at minus the threshold_of, so a carry out of the last has met it.
+    `counters` are those of `LiveRanges`. A node counts its arrivals in `BITS` bit planes that start at minus its
+    threshold, so a carry out of the last means that it is met.
 
     No race: `before` is only read, each word of `after` is written by one thread, and all that write `changed` write 1.
     """
@@ -85,12 +88,14 @@ def count_hop(
 
 
 class ThresholdTritonBackend(TritonBackend, ThresholdTorchBackend):
+    """Runs the threshold model in Triton kernels, and falls back on its torch backend if they fail their check."""
+
     ranges: ThresholdRanges
 
     @cached_property
     def _incoming(self) -> list[Tensor]:
-        """As `count_hop` takes them. A spare entry keeps each from being empty."""
-        (reverse, numbers) = self.ranges.transposed
+        """The arrays of `count_hop` from `order` to `counters`. A spare entry keeps each from being empty."""
+        reverse, numbers = self.ranges.transposed
         order = np.argsort(-reverse.degrees(), kind="stable").astype(np.int32)
         words = (array.view(np.int32) for array in (reverse.targets, numbers, self.ranges.intervals[1]))
         arrays = order, reverse.offsets, *words, *self.ranges.thresholds, self.ranges.counters.view(np.int32)
@@ -98,6 +103,7 @@ class ThresholdTritonBackend(TritonBackend, ThresholdTorchBackend):
 
     @cached_property
     def _bits(self) -> int:
+        """The width of the nodes' counters. It is a power of 2, so that the kernel has few forms."""
         return block(int(self.ranges.thresholds.bits.max()), 2, 32)
 
     @property

@@ -1,4 +1,7 @@
-"""A wrong kernel must never give a wrong number. So each form of one is checked on its first use on a device."""
+"""Checks each form of a Triton kernel against a reference, on its first use on a device.
+
+A kernel that is wrong on some card or version must never give a wrong number. If one fails, torch takes its place.
+"""
 
 import threading
 from collections.abc import Callable
@@ -14,14 +17,17 @@ from gpufair.network.arcs import Arcs
 from gpufair.network.network import Network
 from gpufair.network.partition import Partition
 
-_NODES = 67
-SOME_KEYS = derive(root_key(0, "trust"), np.arange(2))
+_NODES = 67  # In the small network. It is a prime, and so fills no block evenly.
+SOME_KEYS = derive(root_key(0, "trust"), np.arange(2))  # The keys of the checks' samples.
 _verdicts: dict[object, bool] = {}
-_turn = threading.RLock()
+_turn = threading.RLock()  # One check runs at a time. A check may start another.
 
 
 def trusted(form: object, agrees: Callable[[], bool]) -> bool:
-    """Whether a `form`, which names its device, passed `agrees`. That is tried once, and a failure is said aloud."""
+    """Whether a `form` of a kernel, which names its device, has passed the check `agrees`.
+
+    The check is run only once, and a failure gives a warning.
+    """
     with _turn:
         if form not in _verdicts:
             try:
@@ -35,6 +41,7 @@ def trusted(form: object, agrees: Callable[[], bool]) -> bool:
 
 
 def distrust(form: object, cause: str) -> bool:
+    """Record that a form has failed, warn the user, and return False."""
     _verdicts[form] = False
     warn(
         f"A Triton kernel failed ({cause[:300]}), so torch's operators take its place. Please report `gpufair doctor`."

@@ -1,4 +1,8 @@
-"""Kernels that stand in for the plain set and archive operators, which are their twins in the tests."""
+"""Compiled kernels that stand in for the search's plain tensor functions, which are marked `@fusable`.
+
+`cpu.py` has the numba backend's stand-ins, and `gpu.py` the Triton backend's. The torch backend has none. The plain
+function of the same name says what each computes, and the tests hold the two to equal results.
+"""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -9,6 +13,7 @@ from gpufair.kernels.backend import Backend
 
 
 def _stand_ins(backend: Backend) -> ModuleType | None:
+    """Import the module of a backend's stand-ins, if it has any."""
     if backend.name == "numba":
         from gpufair.optimisers.fused import cpu
 
@@ -22,6 +27,6 @@ def _stand_ins(backend: Backend) -> ModuleType | None:
 
 @contextmanager
 def at_speed(backend: Backend) -> Iterator[None]:
-    """Hold this around a search."""
+    """Inside this block, the backend's kernels stand in for the plain functions. Hold it around a whole search."""
     with backend.at_work(), fused_by(_stand_ins(backend)):
         yield

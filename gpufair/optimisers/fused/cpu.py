@@ -1,7 +1,13 @@
-"""The stand-ins of the numba backend: tensors in, kernels, tensors out."""
+"""The numba backend's stand-ins for the search's plain tensor functions.
+
+Each public function here replaces the `@fusable` function or method of the same name, which documents it. It turns
+tensors into arrays, makes the same random draws, and calls a kernel of `cpu_sets.py`, `cpu_fronts.py` or
+`cpu_dense.py`. It returns `NotImplemented` for input that its kernel does not take, and the plain function then runs.
+"""
 
 import math
-from typing import Any
+from collections.abc import Callable
+from types import NotImplementedType
 
 import numpy as np
 import torch
@@ -21,8 +27,9 @@ from gpufair.optimisers.fused import cpu_dense, cpu_fronts, cpu_sets
 from gpufair.pareto.archive import Archive, Cut, cut_by_crowding
 from gpufair.pareto.grid import Grid
 
-_WOLVES_TO_A_THREAD = 500
-_MOST_COUNTED = 256  # Ranking by counting takes the square of a row's length.
+_WOLVES_TO_A_THREAD = 500  # With fewer to move, a thread takes longer to wake than it would save.
+# The longest row that the kernels take. They rank by counting, which costs the square of its length.
+_MOST_COUNTED = 256
 
 
 def _array(tensor: Tensor) -> np.ndarray:
@@ -30,14 +37,17 @@ def _array(tensor: Tensor) -> np.ndarray:
 
 
 def _rows(tensor: Tensor) -> np.ndarray:
+    """Flatten all axes but the last."""
     return _array(tensor).reshape(tensor.shape[:-1].numel(), tensor.shape[-1])
 
 
-def _by_run(kernel: Any, arrays: tuple[np.ndarray, ...], *common: Any) -> None:
+def _by_run(kernel: Callable[..., None], arrays: tuple[np.ndarray, ...], *common: object) -> None:
+    """Call a kernel on each run's part of `arrays`, followed by `common`, on the threads."""
     in_parallel(lambda run: kernel(*(array[run] for array in arrays), *common), len(arrays[0]))
 
 
 def _draws(search: Search, count: int) -> np.ndarray:
+    """Take the search's next `count` draws, `[runs, count]`, as an array."""
     keys, start = search._reserve(count)
     return uniform_draws(host_keys(keys), start, count)
 
@@ -54,7 +64,7 @@ def ascending(sets: Tensor) -> Tensor:
     return from_numpy(np.sort(_array(sets)))
 
 
-def contains(sets: Tensor, nodes: Tensor) -> Any:
+def contains(sets: Tensor, nodes: Tensor) -> Tensor | NotImplementedType:
     if not 0 < sets.shape[-1] <= _MOST_COUNTED or not nodes.shape[-1]:
         return NotImplemented
     found = np.empty(nodes.shape, bool)
@@ -62,7 +72,7 @@ def contains(sets: Tensor, nodes: Tensor) -> Any:
     return from_numpy(found)
 
 
-def outsiders(search: Search, excluded: Tensor, count: Tensor, width: int) -> Any:
+def outsiders(search: Search, excluded: Tensor, count: Tensor, width: int) -> Tensor | NotImplementedType:
     if not 0 < width <= _MOST_COUNTED:
         return NotImplemented
     draws = search.draws(excluded.shape[1], width)
@@ -73,13 +83,22 @@ def outsiders(search: Search, excluded: Tensor, count: Tensor, width: int) -> An
     return from_numpy(found)
 
 
-def move(search: Search, wolves: Tensor, leaders: Tensor, size_of_a: Tensor, c: Tensor) -> Any:
+def move(
+    search: Search, wolves: Tensor, leaders: Tensor, size_of_a: Tensor, c: Tensor
+) -> Tensor | NotImplementedType:
     if search.k > _MOST_COUNTED:
         return NotImplemented
     draws = [_draws(search, wolves.shape[1] * search.k).reshape(-1, search.k) for _ in range(3)]
     moved = np.empty(wolves.shape, np.int64)
-    given = (_rows(wolves), _rows(leaders), _array(size_of_a).ravel(), _array(c).ravel(), *draws)
-    given, starts = (*given, moved.reshape(-1, search.k)), range(0, len(given[0]), _WOLVES_TO_A_THREAD)
+    given = (
+        _rows(wolves),
+        _rows(leaders),
+        _array(size_of_a).ravel(),
+        _array(c).ravel(),
+        *draws,
+        moved.reshape(-1, search.k),
+    )
+    starts = range(0, len(given[0]), _WOLVES_TO_A_THREAD)
     in_parallel(
         lambda at: cpu_sets.move(*(rows[starts[at] :][:_WOLVES_TO_A_THREAD] for rows in given), search.nodes),
         len(starts),
@@ -87,7 +106,7 @@ def move(search: Search, wolves: Tensor, leaders: Tensor, size_of_a: Tensor, c: 
     return from_numpy(moved)
 
 
-def mutate(search: Search, sets: Tensor, probability: float = 1.0) -> Any:
+def mutate(search: Search, sets: Tensor, probability: float = 1.0) -> Tensor | NotImplementedType:
     if sets.shape[-1] == search.nodes:
         return NotImplemented
     found = sets.numpy().copy()
@@ -98,7 +117,9 @@ def mutate(search: Search, sets: Tensor, probability: float = 1.0) -> Any:
     return from_numpy(found)
 
 
-def perturb(settings: FairWolf, state: FairWolfState, search: Search) -> Any:
+def perturb(
+    settings: FairWolf, state: FairWolfState, search: Search
+) -> tuple[Tensor, Tensor, Tensor] | NotImplementedType:
     count = round(settings.perturbation * settings.population)
     if not count or search.k == search.nodes:
         return NotImplemented
@@ -115,7 +136,7 @@ def perturb(settings: FairWolf, state: FairWolfState, search: Search) -> Any:
     return from_numpy(wolves), from_numpy(after), from_numpy(stalled)
 
 
-def leaders(settings: FairWolf, state: FairWolfState, search: Search) -> Any:
+def leaders(settings: FairWolf, state: FairWolfState, search: Search) -> Tensor | NotImplementedType:
     if not settings.explorers:
         return NotImplemented
     points = _array(state.archive.points)
@@ -135,7 +156,7 @@ def update(
     valid: Tensor | None = None,
     cut: Cut = cut_by_crowding,
     keep_equal: bool = True,
-) -> Any:
+) -> Archive | NotImplementedType:
     if items.dtype != torch.int64 or points.dtype != torch.float64 or points.shape[:2] != items.shape[:2]:
         return NotImplemented
     offered = np.ones(items.shape[:2], bool) if valid is None else valid.numpy()
@@ -146,7 +167,7 @@ def update(
     if held.shape != sets.shape[:2] or held.dtype != bool:
         return NotImplemented
     order = np.zeros(held.shape, np.int64)
-    (fresh, kept) = np.zeros((2, *held.shape), bool)
+    fresh, kept = np.zeros((2, *held.shape), bool)
     cpu_fronts.first_copies(sets, held, fresh)
     cpu_fronts.staircase(scores, fresh, keep_equal, order, kept)
     capacity = archive.valid.shape[1]
@@ -158,13 +179,14 @@ def update(
 
 
 def _taken(values: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """Gather `rows` `[runs, m]` from `values` `[runs, n, width]`, whose items have 8 bytes."""
     found = np.empty((*rows.shape, values.shape[2]), values.dtype)
     if not cpu_sets.take(values.view(np.int64), rows, found.view(np.int64)):
         raise IndexError(f"A row to take is outside 0 to {values.shape[1] - 1}.")
     return found
 
 
-def take(values: Tensor, rows: Tensor) -> Any:
+def take(values: Tensor, rows: Tensor) -> Tensor | NotImplementedType:
     plain = values.dtype in (torch.int64, torch.float64) and not values.requires_grad
     if not plain or values.ndim != 3 or rows.shape[:-1] != values.shape[:1] or rows.dtype != torch.int64:
         return NotImplemented
@@ -213,20 +235,24 @@ def cut(grid: Grid, points: Tensor, valid: Tensor, capacity: int, pressure: floa
 
 
 def _reserved(search: Search, count: int, times: int) -> tuple[np.ndarray, np.ndarray]:
-    """The keys `[runs, times]` and first counters `[times]` of so many calls for `count` draws."""
+    """Reserve the draws of `times` calls for `count` each, so that a kernel can make them itself.
+
+    Returns:
+        The calls' keys `[runs, times]`, and their first counters `[times]`.
+    """
     keys, starts = zip(*(search._reserve(count) for _ in range(times)), strict=True)
     return np.stack(keys, 1), np.array(starts)
 
 
 def hunt(search: Search, wolves: Tensor, kept: Tensor, leaders: Tensor, control: Tensor) -> Tensor:
-    (keys, starts) = _reserved(search, wolves[0].numel(), 3)
+    keys, starts = _reserved(search, wolves[0].numel(), 3)
     scale = np.float32(2 * float(control) / 2**15)
     moved = _array(wolves)
     _by_run(cpu_dense.hunt, (moved, _array(kept), _array(leaders), keys), starts, scale)
     return from_numpy(moved)
 
 
-def rescale(search: Search, wolves: Tensor, kept: Tensor) -> Any:
+def rescale(search: Search, wolves: Tensor, kept: Tensor) -> NotImplementedType | None:
     return NotImplemented if is_time_to_rescale(search.step, search.steps) else None
 
 
@@ -236,7 +262,7 @@ def rows_of_both(old: Tensor, new: Tensor, rows: Tensor) -> Tensor:
     return from_numpy(found)
 
 
-def largest(search: Search, values: Tensor) -> Any:
+def largest(search: Search, values: Tensor) -> Tensor | NotImplementedType:
     k = search.k
     if not k <= _MOST_COUNTED // 2:
         return NotImplemented
@@ -247,10 +273,10 @@ def largest(search: Search, values: Tensor) -> Any:
     return from_numpy(found)
 
 
-def choose_nodes(search: Search, velocity: Tensor) -> Any:
+def choose_nodes(search: Search, velocity: Tensor) -> Tensor | NotImplementedType:
     if not search.k <= _MOST_COUNTED // 2:
         return NotImplemented
-    (keys, starts) = _reserved(search, velocity[0].numel(), 2)
+    keys, starts = _reserved(search, velocity[0].numel(), 2)
     nodes = velocity.shape[2]
     found = np.empty((*velocity.shape[:2], search.k), np.int64)
     _by_run(cpu_dense.choose_nodes, (_array(velocity), keys, found), starts)
@@ -258,9 +284,8 @@ def choose_nodes(search: Search, velocity: Tensor) -> Any:
         draws = (
             uniform_draws(keys[run, call : call + 1], starts[call] + bat * nodes, nodes) for call in range(2)
         )
-        found[run, bat] = largest(search, bat_keys(velocity[run, bat, None], *map(from_numpy, draws))[None])[
-            0, 0
-        ]
+        by_node = bat_keys(velocity[run, bat, None], *map(from_numpy, draws))
+        found[run, bat] = largest(search, by_node[None])[0, 0]
     return from_numpy(found)
 
 

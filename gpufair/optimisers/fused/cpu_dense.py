@@ -1,21 +1,18 @@
-"""Compiled steps of the baselines that keep a number for every node, or for every pair of members.
+"""The numba kernels of the baseline optimisers that keep a number for every node, or for every pair of members.
 
-All but `between_pairs` take one run.
+`cpu.py` calls them, as stand-ins for plain functions of GFMOGWO, MODBA and SPEA2. All but `between_pairs` take one run.
 """
-
-from typing import Any
 
 import numpy as np
 
 from gpufair.kernels.cpu.compile import compiled, inner
 from gpufair.kernels.cpu.floats import F, fast_exp
 from gpufair.kernels.cpu.lanes import bit_count, greater_of, load, lowest_bit, not_below, store
-from gpufair.kernels.cpu.masks import fill_row
-from gpufair.kernels.draws import LOW_WORD, draw
+from gpufair.kernels.cpu.masks import fill_row, scalar_draw
 
-_draw = inner(draw)
-_LANES = 32
-# At least half are chosen, so that fewer than k hardly ever are.
+_LANES = 32  # The values that are compared as one vector.
+# `choose_nodes` lists about so many nodes for each seed, and so many more. At least half of them are chosen, so it
+# hardly ever finds fewer than k.
 _LISTED_FOR_A_SEED = 3
 _MORE_LISTED = 30
 
@@ -27,7 +24,7 @@ def hunt(
     leaders: np.ndarray,
     keys: np.ndarray,
     starts: np.ndarray,
-    scale: Any,
+    scale: np.float32,
 ) -> None:
     """Move `wolves` in place. `keys` and `starts` `[3]` say where each leader's draws are, hashed a row at a time."""
     nodes = wolves.shape[1]
@@ -46,7 +43,8 @@ def hunt(
 
 
 @inner
-def _pursue(wolf: Any, leader: Any, drawn: Any, scale: Any) -> Any:
+def _pursue(wolf: np.float32, leader: np.float32, drawn: int, scale: np.float32) -> np.floating:
+    """One leader's pull on one coordinate of a wolf. The high and the low bits of one draw give A and C."""
     a = (F(np.int32(drawn >> 16)) - F(16383.5)) * scale
     c = F(np.int32(drawn & 32767)) * F(2.0**-14)
     return leader - abs(c * leader - wolf) * a
@@ -54,6 +52,7 @@ def _pursue(wolf: Any, leader: Any, drawn: Any, scale: Any) -> Any:
 
 @compiled(allocates=False)
 def rows_of_both(old: np.ndarray, new: np.ndarray, rows: np.ndarray, found: np.ndarray) -> None:
+    """Copy `rows` into `found`. They count through the rows of `old`, and then those of `new`."""
     for place in range(len(rows)):
         source = old[rows[place]] if rows[place] < len(old) else new[rows[place] - len(old)]
         target = found[place]
@@ -63,7 +62,7 @@ def rows_of_both(old: np.ndarray, new: np.ndarray, rows: np.ndarray, found: np.n
 
 @compiled()
 def largest(values: np.ndarray, found: np.ndarray) -> None:
-    """The places of the k largest of each row, ascending. A row with a tie at the edge gets -1 first."""
+    """Fill `found` with the places of each row's k largest values, ascending. A tie at the edge puts -1 first."""
     k = found.shape[1]
     nodes = values.shape[1]
     places = np.empty(nodes + _LANES, np.int64)
@@ -74,7 +73,7 @@ def largest(values: np.ndarray, found: np.ndarray) -> None:
 
 
 @inner
-def _lower_bound(values: np.ndarray, k: int, spare: np.ndarray) -> Any:
+def _lower_bound(values: np.ndarray, k: int, spare: np.ndarray) -> float:
     """A value that at least k reach: the k-th largest of the greatest values in each of about 2k lanes."""
     width = _LANES * (2 * k // _LANES + 1)
     if len(values) < width:
@@ -88,14 +87,14 @@ def _lower_bound(values: np.ndarray, k: int, spare: np.ndarray) -> Any:
 
 
 @inner
-def _list_from(values: np.ndarray, bound: Any, places: np.ndarray, listed: np.ndarray) -> int:
+def _list_from(values: np.ndarray, bound: float, places: np.ndarray, listed: np.ndarray) -> int:
     """Begin `listed` and `places` with the values that reach `bound`. Returns how many there are."""
     size = np.uint64(0)
     whole = len(values) - len(values) % (2 * _LANES)
     for first in range(0, whole, 2 * _LANES):
         low = load(values, first, _LANES)
         high = load(values, first + _LANES, _LANES)
-        bits: Any = not_below(low, bound) | not_below(high, bound) << _LANES
+        bits = not_below(low, bound) | not_below(high, bound) << _LANES
         at = size
         size = size + np.uint64(bit_count(bits))
         while True:  # Three at a time, whether or not there are three: a wrong guess at a branch costs more.
@@ -114,7 +113,7 @@ def _list_from(values: np.ndarray, bound: Any, places: np.ndarray, listed: np.nd
 
 
 @inner
-def _kth(values: np.ndarray, size: int, k: int) -> Any:
+def _kth(values: np.ndarray, size: int, k: int) -> float:
     """The k-th largest of the first `size`: the greatest that k of them reach. There is a vector to spare."""
     found = _least(values, size)
     for at in range(size):
@@ -127,7 +126,7 @@ def _kth(values: np.ndarray, size: int, k: int) -> Any:
 
 
 @inner
-def _least(values: np.ndarray, size: int) -> Any:
+def _least(values: np.ndarray, size: int) -> float:
     least = values[0]
     for at in range(size):
         least = values[at] if values[at] < least else least
@@ -151,8 +150,11 @@ def _pick_largest(listed: np.ndarray, places: np.ndarray, size: int, found: np.n
 
 @compiled()
 def choose_nodes(velocity: np.ndarray, keys: np.ndarray, found: np.ndarray, starts: np.ndarray) -> None:
-    """A bat's seeds are the chosen nodes of highest random key. So only those of high key need to be asked if they
-    are chosen. A row in which too few of those are, or with a tie at the edge, gets -1 first."""
+    """Fill `found` with each bat's seeds, which are the k chosen nodes of highest random key.
+
+    So only the nodes of high key need to be asked whether they are chosen. A row in which too few of those are, or with
+    a tie at the edge, gets -1 first.
+    """
     k = found.shape[1]
     nodes = velocity.shape[1]
     order = np.empty(nodes, np.uint32)
@@ -161,8 +163,7 @@ def choose_nodes(velocity: np.ndarray, keys: np.ndarray, found: np.ndarray, star
     speeds = np.empty(nodes, F)
     drawn = np.empty(nodes, F)
     excess = np.empty(nodes, F)
-    low = np.int64(keys[0] & np.uint64(LOW_WORD))
-    high = np.int64(keys[0] >> np.uint64(32))
+    key = keys[0]
     least = np.int64(2**31 * max(1 - (_LISTED_FOR_A_SEED * k + _MORE_LISTED) / nodes, 0)) & -2
     for row in range(len(velocity)):
         fill_row(keys[1], starts[1] + row * nodes, order)
@@ -171,7 +172,7 @@ def choose_nodes(velocity: np.ndarray, keys: np.ndarray, found: np.ndarray, star
         for at in range(size):
             speeds[at] = velocity[row, np.uint64(places[at])]
         for at in range(size):
-            drawn[at] = np.int32(_draw(starts[0] + row * nodes + places[at], low, high))
+            drawn[at] = np.int32(scalar_draw(starts[0] + row * nodes + places[at], key))
             excess[at] = (fast_exp(-speeds[at]) + F(1)) * drawn[at] - F(2**31)
         # A rough exponential settles nearly every choice, and the exact one any that is close.
         for at in range(size):
@@ -185,6 +186,7 @@ def choose_nodes(velocity: np.ndarray, keys: np.ndarray, found: np.ndarray, star
 
 @compiled()
 def between_pairs(points: np.ndarray, found: np.ndarray) -> None:
+    """Fill `found` `[runs, n, n]` with the squared distances between points, and infinity from a point to itself."""
     for run in range(len(points)):
         first = points[run, :, 0].copy()
         second = points[run, :, 1].copy()
@@ -201,7 +203,7 @@ def between_pairs(points: np.ndarray, found: np.ndarray) -> None:
 def strengths(
     points: np.ndarray, distance: np.ndarray, raw: np.ndarray, near: np.ndarray, neighbour: int
 ) -> None:
-    """SPEA2's raw fitness `[n]`, and the squared distance to each point's `neighbour`-th nearest."""
+    """Fill `raw` `[n]` with SPEA2's raw fitness, and `near` with the squared distance to the `neighbour`-th nearest."""
     first = points[:, 0].copy()
     second = points[:, 1].copy()
     size = len(points)

@@ -1,4 +1,8 @@
-"""Compiled archive and grid operators, one run at a time. Floats are rounded step by step as the plain ones are."""
+"""The numba kernels for archives and grids, which `cpu.py` calls as stand-ins for the plain functions of `pareto/`.
+
+They take the runs one at a time. `points` is `[runs, n, 2]` and `valid` `[runs, n]`, and results go into the last
+arguments. Floats are rounded step by step as the plain functions round them.
+"""
 
 import numpy as np
 
@@ -31,6 +35,7 @@ def _sort(order: np.ndarray, size: int, first: np.ndarray, second: np.ndarray, s
 
 @inner
 def _fingerprint(nodes: np.ndarray) -> int:
+    """Hash a seed set, as `archive.fingerprints` does."""
     code = 0
     for at in range(len(nodes)):
         mixed = nodes[at] * 0x21F0AAAD & 0xFFFFFFFF
@@ -46,6 +51,7 @@ def fingerprints(items: np.ndarray, found: np.ndarray) -> None:
 
 @compiled()
 def first_copies(items: np.ndarray, valid: np.ndarray, found: np.ndarray) -> None:
+    """Mark in `found` the valid rows that equal no earlier one, by a hash table of their fingerprints."""
     slots = 4
     while slots < 4 * valid.shape[1]:
         slots *= 2
@@ -73,15 +79,17 @@ def first_copies(items: np.ndarray, valid: np.ndarray, found: np.ndarray) -> Non
 def staircase(
     points: np.ndarray, valid: np.ndarray, keep_equal: bool, order: np.ndarray, kept: np.ndarray
 ) -> None:
-    """The rows that are not kept are all given as the first, where the plain function lists the rest."""
+    """List each run's non-dominated rows in `order`, by falling first objective, and mark those places in `kept`.
+
+    The rest of `order` stays 0, where the plain function lists the dominated rows.
+    """
     rows = np.empty(valid.shape[1], np.int64)
     spare = np.empty(valid.shape[1], np.int64)
     keys = np.empty((2, valid.shape[1]))
     for run in range(len(points)):
         size = count = 0
-        most = wide = (
-            fair
-        ) = -np.inf  # Most rows are beaten by the one of greatest product, and need no sorting.
+        # Most rows are dominated by the one of greatest product, and need no sorting.
+        most = wide = fair = -np.inf
         for row in range(valid.shape[1]):
             if valid[run, row] and points[run, row, 0] * points[run, row, 1] > most:
                 wide = points[run, row, 0]
@@ -106,6 +114,7 @@ def staircase(
 
 @inner
 def _crowd(points: np.ndarray, valid: np.ndarray, crowding: np.ndarray) -> None:
+    """Fill `crowding` with the crowding distances on one staircase: infinite at its ends, and -1 where not valid."""
     last = -1
     for row in range(len(valid)):
         last = last + valid[row]
@@ -134,6 +143,7 @@ def cover(
     low: np.ndarray,
     high: np.ndarray,
 ) -> None:
+    """Move the grid's bounds `low` and `high` in place, as `Grid.cover` does."""
     for run in range(len(points)):
         for axis in range(2):
             least = np.inf
@@ -158,6 +168,7 @@ def locate(
     cells: np.ndarray,
     counts: np.ndarray,
 ) -> None:
+    """Fill `cells` with each point's cell of the grid, and `counts` with the number of points in it."""
     held = np.zeros(divisions**2 + 1, np.int64)
     for run in range(len(points)):
         for row in range(valid.shape[1]):
@@ -229,7 +240,10 @@ def leaders(
     for_explorers: np.ndarray,
     rows: np.ndarray,
 ) -> None:
-    """Fill `rows` `[runs, core + explorers]`, from draws `[runs, core]` and `[runs, explorers * capacity]`."""
+    """Choose FairWolf's leaders, as `rows` `[runs, core + explorers]` of the archive.
+
+    The draws are `for_core` `[runs, core]` and `for_explorers` `[runs, explorers * capacity]`.
+    """
     core = for_core.shape[1]
     crowded = np.empty(valid.shape[1])
     for run in range(len(points)):
@@ -260,7 +274,7 @@ def leaders(
 def roulette_leaders(
     valid: np.ndarray, counts: np.ndarray, pressure: float, draws: np.ndarray, rows: np.ndarray
 ) -> None:
-    """Fill `rows` `[runs, wolves, 3]` from `draws` `[runs, wolves * capacity]`.
+    """Draw three leaders for each wolf into `rows` `[runs, wolves, 3]`, from `draws` `[runs, wolves * capacity]`.
 
     A key is `weight - log(-log(u))`. As `-log(u)` is above `1 - u`, most are ruled out without a logarithm.
     """

@@ -1,6 +1,7 @@
-"""Compiled set operators, one row at a time. Short rows are ranked by counting, which has no branch to guess.
+"""The numba kernels for seed sets, which `cpu.py` calls as stand-ins for the plain set operators and FairWolf's move.
 
-Rows are first copied into scratch that has a whole vector to spare, mostly as uint32, of which a vector holds more.
+Each row is one ascending set. Short rows are ranked by counting, which has no branch to guess. They are first copied
+into scratch that has a whole vector to spare, mostly as uint32, of which a vector holds more.
 """
 
 from typing import Any
@@ -10,9 +11,9 @@ import numpy as np
 from gpufair.kernels.cpu.compile import compiled, inner
 from gpufair.kernels.cpu.lanes import load, store
 
-_ABSENT = 2**40
-_LANES = 32
-_MARKS = 2048
+_ABSENT = 2**40  # An entry this large pads a row, and is no node.
+_LANES = 32  # The values that are compared as one vector.
+_MARKS = 2048  # The size of `_floyd`'s table of hints. It is a power of 2, and far more than a row has nodes.
 
 
 @inner
@@ -40,6 +41,7 @@ def _rank(keys: np.ndarray, size: int, ranks: np.ndarray, equal: np.ndarray) -> 
 
 @compiled()
 def contains(sets: np.ndarray, nodes: np.ndarray, found: np.ndarray) -> None:
+    """Mark in `found` which of each row's `nodes` are in its set."""
     k = sets.shape[1]
     count = nodes.shape[1]
     wanted = np.empty(count + _LANES, np.int64)
@@ -63,9 +65,10 @@ def _floyd(
     count: int,
     spare: np.ndarray,
 ) -> None:
-    """Begin `found` with `count` distinct nodes. `free_below` has how many lie below each of `size` excluded ones.
+    """Begin `found` with `count` distinct nodes that are not excluded, by Floyd's sampling algorithm.
 
-    `spare` is `[_MARKS]`. It hints at where a rank stands in `found`, so that most are known to be new at once.
+    For each of the `size` excluded nodes, `free_below` has how many free ones lie below it. `spare` is `[_MARKS]`. It
+    hints at where a rank stands in `found`, so that most are known to be new at once.
     """
     for at in range(count):
         top = nodes - size - count + at
@@ -85,6 +88,7 @@ def _floyd(
 def outsiders(
     excluded: np.ndarray, counts: np.ndarray, draws: np.ndarray, nodes: int, found: np.ndarray
 ) -> None:
+    """Begin each row of `found` with its count of random, distinct nodes that are not `excluded`."""
     free_below = np.empty(excluded.shape[1], np.uint32)
     held = np.empty(found.shape[1] + _LANES, np.uint32)
     spare = np.zeros(_MARKS, np.uint32)
@@ -101,7 +105,10 @@ def outsiders(
 
 @compiled(allocates=False)
 def mutate(sets: np.ndarray, places: np.ndarray, ranks: np.ndarray, chosen: np.ndarray, nodes: int) -> None:
-    """In place, in the `chosen` rows. `places` and `ranks` `[rows]` are the draws for the seed and the outsider."""
+    """Swap one seed of each `chosen` row for an outsider, in place, and keep the row sorted.
+
+    `places` and `ranks` `[rows]` are the draws for the seed and for the outsider.
+    """
     k = sets.shape[1]
     for row in range(len(sets)):
         if chosen[row]:
@@ -121,6 +128,7 @@ def mutate(sets: np.ndarray, places: np.ndarray, ranks: np.ndarray, chosen: np.n
 
 @compiled(allocates=False)
 def shuffling_keys(nodes: np.ndarray, draws: np.ndarray, first: np.ndarray, keys: np.ndarray) -> None:
+    """Fill `keys` so that sorting them shuffles the nodes, with those marked in `first` before the rest."""
     for at in range(len(keys)):
         keys[at] = nodes[at] + (np.int64(draws[at]) << 31) - (np.int64(first[at]) << 62)
 
@@ -134,7 +142,10 @@ def walk(
     offsets: np.ndarray,
     targets: np.ndarray,
 ) -> None:
-    """In place, and unsorted. A seed stays if its goal was in the set before, or an earlier seed has moved there."""
+    """Move each `moving` seed to a random neighbour, in place and unsorted.
+
+    A seed stays if its goal was in the set before, or if an earlier seed has moved there.
+    """
     before = np.empty(sets.shape[1], np.int64)
     for row in range(len(sets)):
         own = sets[row]
@@ -153,7 +164,7 @@ def walk(
 
 @compiled(allocates=False)
 def take(values: np.ndarray, rows: np.ndarray, found: np.ndarray) -> bool:
-    """Returns whether all the rows were there."""
+    """Copy each run's `rows` of `values` into `found`. Returns False if one is out of range."""
     for run in range(len(rows)):
         for place in range(rows.shape[1]):
             if not 0 <= rows[run, place] < values.shape[1]:
@@ -177,7 +188,11 @@ def move(
     moved: np.ndarray,
     nodes: int,
 ) -> None:
-    """The draws are `[wolves, k]`: for the strangers, the order of the leader's nodes, and that of the wolf's."""
+    """Write FairWolf's position update of each wolf into `moved`. `fairwolf.move` is its definition.
+
+    `strangers`, `incoming` and `outgoing` are draws `[wolves, k]`: for new nodes from outside, for the order of the
+    leader's nodes, and for that of the wolf's.
+    """
     k = wolves.shape[1]
     scratch = np.zeros((12, 2 * wolves.shape[1] + _LANES), np.uint32)
     wolf = scratch[0]

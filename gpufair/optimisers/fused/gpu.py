@@ -1,10 +1,14 @@
-"""The stand-ins of the Triton backend. None waits for the device, and every shape is fixed."""
+"""The Triton backend's stand-ins for the search's plain tensor functions.
+
+Each public function here replaces the `@fusable` function or method of the same name, which documents it, by one launch
+of a kernel in `gpu_kernels.py`. None waits for the device, and every shape is fixed.
+"""
 
 from collections.abc import Callable
 from copy import copy
 from dataclasses import replace
 from functools import wraps
-from typing import Any
+from types import NotImplementedType
 
 import torch
 from torch import Tensor
@@ -17,22 +21,26 @@ from gpufair.optimisers.core.search import Search
 from gpufair.optimisers.fused import gpu_kernels
 from gpufair.pareto.grid import Grid
 
-# All pairs of more seeds than that would not fit in registers.
-MOST_K = 64
-BLOCK = 64
-# Of a run that one program holds. The defaults need only the first.
+MOST_K = 64  # The most seeds in a set. All pairs of more would not fit in registers.
+BLOCK = 64  # The points that one program takes at a time.
+# Where one program holds a whole run, its points are padded to a power of 2 from this to `MOST_POINTS`. The default
+# settings need only the least.
 _FEWEST_POINTS = 256
 MOST_POINTS = 1024
-_LOCATED = 32  # Nor would all pairs of more points than this, with their cells.
+# The points that `locate` compares at a time. All pairs of more, with their cells, would not fit in registers.
+_LOCATED = 32
 
 
-def _checked(fused: Callable[..., Any]) -> Callable[..., Any]:
-    """On first use with each shape, the kernel is held against the plain function, on a copy of the same input."""
+def _checked(fused: Callable[..., object]) -> Callable[..., object]:
+    """Decorate a stand-in so that it is held against its plain function on its first use with each shape.
+
+    Both get a copy of the search, and so the same draws. If they differ, the stand-in declines from then on.
+    """
 
     @wraps(fused)
-    def call(*arguments: Any, **keywords: Any) -> Any:
+    def call(*arguments: object, **keywords: object) -> object:
         def agrees() -> bool:
-            def run(function: Callable[..., Any]) -> Any:
+            def run(function: Callable[..., object]) -> object:
                 return function(
                     *(copy(one) if isinstance(one, Search) else one for one in arguments), **keywords
                 )
@@ -56,7 +64,9 @@ def _checked(fused: Callable[..., Any]) -> Callable[..., Any]:
 
 
 @_checked
-def move(search: Search, wolves: Tensor, leaders: Tensor, size_of_a: Tensor, c: Tensor) -> Any:
+def move(
+    search: Search, wolves: Tensor, leaders: Tensor, size_of_a: Tensor, c: Tensor
+) -> Tensor | NotImplementedType:
     if search.k > MOST_K:
         return NotImplemented
     draws = torch.stack([search.draws(*wolves.shape[1:]) for _ in range(3)])
@@ -81,8 +91,8 @@ def move(search: Search, wolves: Tensor, leaders: Tensor, size_of_a: Tensor, c: 
 
 
 @_checked
-def mutate(search: Search, sets: Tensor, probability: float = 1.0) -> Any:
-    (runs, n, k) = sets.shape
+def mutate(search: Search, sets: Tensor, probability: float = 1.0) -> Tensor | NotImplementedType:
+    runs, n, k = sets.shape
     changed = sets.new_empty(sets.shape)
     if probability < 1 or k == search.padded_nodes or k > MOST_K:
         return NotImplemented
@@ -105,7 +115,7 @@ def mutate(search: Search, sets: Tensor, probability: float = 1.0) -> Any:
 
 @_checked
 def staircase_crowding(points: Tensor, valid: Tensor) -> Tensor:
-    (runs, n) = valid.shape
+    runs, n = valid.shape
     found = points.new_empty(valid.shape)
     launching.launch(
         gpu_kernels.crowding,
@@ -122,7 +132,7 @@ def staircase_crowding(points: Tensor, valid: Tensor) -> Tensor:
 
 @_checked
 def cover(grid: Grid, points: Tensor, valid: Tensor, persistent: bool = True) -> Grid:
-    (runs, n) = valid.shape
+    runs, n = valid.shape
     bounds = points.new_empty(2, *grid.low.shape)
     given = (bounds, grid.low, grid.high, points.contiguous(), valid.contiguous(), n, runs)
     launching.launch(
@@ -139,16 +149,16 @@ def cover(grid: Grid, points: Tensor, valid: Tensor, persistent: bool = True) ->
 
 @_checked
 def locate(grid: Grid, points: Tensor, valid: Tensor) -> tuple[Tensor, Tensor]:
-    (runs, n) = valid.shape
-    (cells, counts) = (valid.new_empty(valid.shape, dtype=torch.int64) for _ in range(2))
+    runs, n = valid.shape
+    cells, counts = (valid.new_empty(valid.shape, dtype=torch.int64) for _ in range(2))
     given = (cells, counts, points.contiguous(), valid.contiguous(), grid.low, grid.high, n, grid.divisions)
     launching.launch(gpu_kernels.locate, runs * -(-n // _LOCATED), *given, BLOCK=_LOCATED)
     return cells, counts
 
 
 @_checked
-def truncate(distance: Tensor, kept: Tensor, size: int) -> Any:
-    (runs, n) = kept.shape
+def truncate(distance: Tensor, kept: Tensor, size: int) -> Tensor | NotImplementedType:
+    runs, n = kept.shape
     staying = torch.empty_like(kept, memory_format=torch.contiguous_format)
     if n > MOST_POINTS:
         return NotImplemented
@@ -159,7 +169,7 @@ def truncate(distance: Tensor, kept: Tensor, size: int) -> Any:
 
 
 @_checked
-def ordered_ranks(ordered: Tensor, enough: int) -> Any:
+def ordered_ranks(ordered: Tensor, enough: int) -> Tensor | NotImplementedType:
     if ordered.ndim != 3 or ordered.shape[1] > MOST_POINTS:
         return NotImplemented
     runs, n, _ = ordered.shape

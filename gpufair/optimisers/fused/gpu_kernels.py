@@ -1,4 +1,4 @@
-"""Triton kernels for a FairWolf iteration. Rows are ranked by comparing all pairs, in registers.
+"""The Triton kernels that `gpu.py` launches for the search's operators. Rows are ranked by comparing all pairs.
 
 None has a race: a program writes only its own row, or its own block of one, each place once, and reads nothing that
 the launch writes. Python floats would arrive in single precision, so they are made by `tl.full`.
@@ -16,7 +16,9 @@ def _below(values, marked, bounds):
 
 @triton.jit(do_not_specialize=["rows", "n", "k"])
 def move(moved, wolves, leaders, size_of_a, c, draws, run_nodes, rows, n, k, K: tl.constexpr):
-    """One wolf to a program, and `n` to a run. `draws` is `[3, rows, k]`, and `run_nodes` `[runs]`.
+    """Write FairWolf's position update into `moved`, with one program for each wolf, and `n` wolves to a run.
+
+    `draws` is `[3, rows, k]`, and `run_nodes` `[runs]` has the number of nodes in each run's network.
 
     No race: the nodes are distinct, and so are their places.
     """
@@ -66,7 +68,10 @@ def move(moved, wolves, leaders, size_of_a, c, draws, run_nodes, rows, n, k, K: 
 
 @triton.jit(do_not_specialize=["rows", "n", "k"])
 def mutate(changed, sets, draws, run_nodes, rows, n, k, K: tl.constexpr):
-    """As `move`, with `draws` `[2, rows]`. No race: the nodes are distinct, and so are their places."""
+    """Swap one seed of each set for an outsider, with one program for each set. `draws` is `[2, rows]`.
+
+    No race: the nodes are distinct, and so are their places.
+    """
     nodes = tl.load(run_nodes + tl.program_id(0) // n.to(tl.int32))
     row = tl.program_id(0).to(tl.int64)
     at = tl.arange(0, K)
@@ -81,7 +86,10 @@ def mutate(changed, sets, draws, run_nodes, rows, n, k, K: tl.constexpr):
 
 @triton.jit(do_not_specialize=["n"])
 def crowding(found, points, sizes, n, BLOCK: tl.constexpr):
-    """A block of one run's staircase to a program. No race: each distance is written by one thread."""
+    """Compute crowding distances, with one program for each block of a run's staircase.
+
+    No race: each distance is written by one thread.
+    """
     program = tl.program_id(0).to(tl.int64)
     blocks = tl.cdiv(n, BLOCK)
     run = program // blocks
@@ -112,7 +120,10 @@ def cover(
     PERSISTENT: tl.constexpr,
     BLOCK: tl.constexpr,
 ):
-    """One objective of one run to a program, into `bounds` `[2, runs, 2]`. No race: it writes its own two alone."""
+    """Write the grid's new `bounds` `[2, runs, 2]`, with one program for each objective of each run.
+
+    No race: a program writes only its own two bounds.
+    """
     own = tl.program_id(0).to(tl.int64)
     least = tl.full([BLOCK], float("inf"), tl.float64)
     most = tl.full([BLOCK], float("-inf"), tl.float64)
@@ -140,6 +151,7 @@ def cover(
 
 @triton.jit
 def _cells(points, valid, low, high, run, at, n, divisions):
+    """Find the grid cell of each of a run's points `at`. Invalid ones share a last cell."""
     held = tl.load(valid + run * n + at, at < n, 0) != 0
     cell = 0 * at.to(tl.int32)
     for axis in tl.static_range(2):
@@ -157,7 +169,10 @@ def _cells(points, valid, low, high, run, at, n, divisions):
 
 @triton.jit(do_not_specialize=["n", "divisions"])
 def locate(cells, counts, points, valid, low, high, n, divisions, BLOCK: tl.constexpr):
-    """A block of one run's points to a program. No race: it works the others' cells out again, and reads none."""
+    """Find each point's cell and the number of points in it, with one program for each block of a run's points.
+
+    No race: a program works the others' cells out again, and reads none that the launch writes.
+    """
     program = tl.program_id(0).to(tl.int64)
     blocks = tl.cdiv(n, BLOCK)
     run = program // blocks
@@ -208,8 +223,12 @@ def truncate(staying, distance, kept, n, size, N: tl.constexpr, ROWS: tl.constex
 
 @triton.jit(do_not_specialize=["n", "enough"])
 def rank_fronts(ranks, points, n, enough, N: tl.constexpr):
-    """`front_ranks` of points in `sweep_order`, one run to a program. A point's rank is one more than the highest of
-    those that dominate it, all of which come before it. No race: it writes its own row, once, at the end."""
+    """Compute `front_ranks` of points that stand in `sweep_order`, with one program for each run.
+
+    A point's rank is one more than the highest of those that dominate it, all of which come before it.
+
+    No race: a program writes its own row, once, at the end.
+    """
     run = tl.program_id(0).to(tl.int64)
     at = tl.arange(0, N)
     own = points + 2 * run * n

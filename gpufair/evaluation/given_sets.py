@@ -1,4 +1,4 @@
-"""Scoring the seed sets that a caller gives, which may differ in size. `Evaluator` and the service share it."""
+"""This module checks and scores the seed sets that a caller gives. `Evaluator` and the service both use it."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -11,16 +11,21 @@ from gpufair.errors import warn
 from gpufair.kernels.devices import Hardware, on_device
 from gpufair.problem.problem import Problem
 from gpufair.problem.scores import Scores
+from gpufair.scoring.estimating import concatenated
 from gpufair.scoring.scorer import Scorer
 from gpufair.scoring.seeds import PADDING, checked_sets
 
-# It puts a weight on each value of a range of p. That takes the planner, so the public functions hand it in.
+# A function that puts a weight on each value of a range of p. It needs the planner, so the public functions hand it in.
 Weigh = Callable[[Problem, Hardware], Problem]
-_MOST_SIZES_UNSAID = 4  # Weighing each takes about as long as a plan.
+_MOST_SIZES_UNSAID = 4  # More sizes than this get a warning, since weighing each takes as long as a plan.
 
 
 class GivenSets:
-    """A `scorer` whose problem has no k. A range of p is weighed for each set as in a plan for that set's size."""
+    """An evaluator for seed sets of any sizes, around a `scorer` whose problem has no k.
+
+    With a range of p, the weights of its values depend on the size of a set. Each set gets those of a plan for its
+    size.
+    """
 
     def __init__(self, scorer: Scorer, weigh: Weigh) -> None:
         self.scorer = scorer
@@ -28,7 +33,7 @@ class GivenSets:
         self._by_size: dict[int, Scorer] = {}
 
     def scorer_for(self, size: int) -> Scorer:
-        """The one for sets of so many seeds."""
+        """Return the scorer for sets of so many seeds."""
         scorer = self.scorer
         if not scorer.problem.needs_weights or not size:
             return scorer
@@ -43,18 +48,21 @@ class GivenSets:
         return self._by_size[size]
 
     def batches(self, sizes: np.ndarray) -> dict[int, np.ndarray]:
-        """For sets of these `sizes` `[sets]`: the places of those that are scored together, under the largest size."""
+        """Group sets of these `sizes` `[sets]` for scoring, as `{largest size: positions of the sets}`.
+
+        Empty sets always stand apart. Other sizes do only if a range of p must be weighed for each.
+        """
         if not self.scorer.problem.needs_weights:
             sizes = np.where(sizes, sizes.max(), 0)
         return {size: np.flatnonzero(sizes == size) for size in np.unique(sizes).tolist()}
 
     def score(self, seeds: Tensor, key: np.ndarray, errors: bool) -> Scores:
-        """Check and score `[..., k]`, under the masks of one key `[1]`. No set's scores depend on the others."""
+        """Check and score `[..., k]` on the samples of one key `[1]`. No set's scores depend on the others."""
         scorer = self.scorer
         width = seeds.shape[-1]
         if not seeds.numel():
             return scorer.score_sets(seeds, key, errors)
-        if scorer.backend.first_fault(seeds.reshape(-1, width)) < 0:  # It takes padding for a fault.
+        if scorer.backend.first_fault(seeds.reshape(-1, width)) < 0:  # All sets are valid and full.
             return self.scorer_for(width).score_sets(seeds, key, errors)
 
         sets = checked_sets(seeds.reshape(-1, width).cpu().numpy(), scorer.network.labels)
@@ -66,9 +74,4 @@ class GivenSets:
         ]
         as_scored = np.concatenate(list(batches.values()))
         as_given = on_device(as_scored.argsort().reshape(seeds.shape[:-1]), scorer.device)
-        joined = {
-            name: torch.cat([getattr(part, name) for part in parts])[as_given]
-            for name, value in vars(parts[-1]).items()
-            if value is not None
-        }
-        return Scores(**joined)
+        return concatenated(parts, torch.cat)[as_given]

@@ -1,4 +1,4 @@
-"""The objectives of several problems as one, so that their scores take one set of launches."""
+"""This module computes spread and fairness for several problems at once, so that they share their launches."""
 
 from collections.abc import Callable
 from itertools import groupby
@@ -10,17 +10,18 @@ from torch import Tensor
 from gpufair.evaluation.cascades import padded_rows
 from gpufair.kernels.devices import on_device
 from gpufair.problem.fairness import GroupAxis
-from gpufair.problem.objective import built_in_fairness, make_objective
-from gpufair.problem.problem import Problem
+from gpufair.problem.objective import built_in_fairness
 from gpufair.problem.scores import Scores
+from gpufair.scoring.weighting import Weighting
 
-_PROBLEMS = -4  # Their axis, counted from the end.
+_PROBLEMS = -4  # The axis of the problems, counted from the end.
 
 
 class PaddedGroups(GroupAxis):
-    """The last axis of `[..., problems, runs, sets, groups]`, of which each problem uses only the first few places.
+    """The last axis of `[..., problems, runs, sets, groups]`, of which each problem uses only the first places.
 
-    A sum of floats depends on the length of its row, even if the rest are zeros. So each length is reduced apart.
+    A sum of floats depends on the length of its row, even if the rest are zeros. So each length is reduced apart, and a
+    problem gets the very scores that it gets alone.
     """
 
     def __init__(self, widths: list[int], device: torch.device) -> None:
@@ -37,34 +38,31 @@ class PaddedGroups(GroupAxis):
 
 
 class JoinedObjectives:
-    """`Objective.score`, for problems that have one built-in notion of fairness, and whose groups are their cells."""
+    """`Objective.score` for problems that share one built-in fairness metric, and whose groups are their cells."""
 
-    def __init__(self, problems: list[Problem], device: torch.device) -> None:
-        each = [make_objective(problem, "cpu") for problem in problems]
-
+    def __init__(self, each: list[Weighting], device: torch.device) -> None:
         def stacked(rows: list[np.ndarray]) -> Tensor:
             return on_device(padded_rows(rows), device)[:, None, None]
 
-        due = [np.flatnonzero(one.reference.numpy()) for one in each]
-        self._notion = problems[0].notion
-        self._whole = stacked([one.whole.numpy()[None] for one in each])[..., 0]
-        self._base = stacked(
-            [0 * one.sizes.numpy() if one.base is None else one.base.numpy() for one in each]
-        )
+        self._notion = each[0].problem.notion
+        self._whole = stacked([one.objective.whole.numpy()[None] for one in each])[..., 0]
+        self._base = stacked([one.base for one in each])
         self._all_groups = PaddedGroups([len(one.sizes) for one in each], device)
+
+        # Fairness looks only at the groups that are due a share.
+        due = [np.flatnonzero(one.due) for one in each]
         self._due = stacked(due)
         self._due_groups = PaddedGroups(list(map(len, due)), device)
-        self._all_are_due = all(len(groups) == len(one.sizes) for one, groups in zip(each, due, strict=True))
-        self._sizes = stacked([one.sizes.numpy()[groups] for one, groups in zip(each, due, strict=True)])
-        self._reference = stacked(
-            [one.reference.numpy()[groups] for one, groups in zip(each, due, strict=True)]
-        )
+        self._all_are_due = all(one.due.all() for one in each)
+        self._sizes = stacked([one.sizes[one.due > 0] for one in each])
+        self._reference = stacked([one.due[one.due > 0] for one in each])
 
     def score(self, earned: Tensor) -> Scores:
-        """From `[..., problems, runs, sets, cells]`."""
+        """Turn what the seeds reach, `[..., problems, runs, sets, cells]`, into scores."""
         reach = earned + self._base
         total = self._all_groups.reduce(reach)
-        counted, counted_total = reach, total
+        counted = reach
+        counted_total = total
         if not self._all_are_due:
             counted = reach.gather(-1, self._due.expand(*total.shape, -1))
             counted_total = self._due_groups.reduce(counted)

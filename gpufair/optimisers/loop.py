@@ -1,12 +1,14 @@
-"""The one loop that drives every optimiser: all of them ask, their sets are scored together, and all are told.
+"""This module is the loop that drives every optimiser: all ask, their seed sets are scored together, all are told.
 
-A run's masks depend on the seed, its number and the step, and not on its algorithm or its problem. So a run is the
-same alone as in any company.
+It is lines 6, 13 and 20 of Algorithm 2. The Monte Carlo samples of a step (their *masks* of live arcs) depend on the
+random seed, the run's number and the step, and not on the algorithm or the problem. So a run gives the same result
+alone as in any batch.
 """
 
 from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 import torch
@@ -14,7 +16,7 @@ from torch import Tensor
 
 from gpufair.errors import InputError
 from gpufair.kernels.keys import Keys
-from gpufair.optimisers.core.base import Optimiser
+from gpufair.optimisers.core.base import Optimiser, State
 from gpufair.optimisers.core.search import Search
 from gpufair.pareto.archive import fingerprints
 from gpufair.problem.sampling import Progress
@@ -22,33 +24,38 @@ from gpufair.problem.scores import Scores
 from gpufair.scoring.joined import JoinedScorer
 from gpufair.waiting import clock
 
+Argument = TypeVar("Argument")
+Returned = TypeVar("Returned")
+
 
 @dataclass(eq=False)
 class Cohort:
-    """One optimiser's runs, which advance together, and what they leave. Each list has an item for each step.
+    """The runs of one optimiser, which advance together as one `State`, with a record of each step.
 
     Attributes:
-        in_a_study: whether to keep `marks`, for a study stores the reach behind each estimate.
-        hypervolumes: `[runs]`, of the archive.
-        counted: the evaluations of the step, as a number or `[runs]`.
-        marks: `[runs, sets]`, from which it can be told later when a member of the archive was scored.
-        seconds: its own time, and its share of the scoring.
+        in_a_study: whether to keep `signatures`. A study needs them to recover the reach behind each archived score.
+        state: it is set by the first `ask`.
+        hypervolumes: for each step, the archive's hypervolume `[runs]`.
+        evaluations: for each step, how many it used, as a number or `[runs]`.
+        signatures: for each step, `[runs, sets]` from `signatures_of`.
+        seconds: the optimiser's own time, and its share of the scoring.
         error: what the optimiser raised, after which it takes no further part.
     """
 
     optimiser: Optimiser
     search: Search
     in_a_study: bool
-    state: Any = None
+    state: State = field(init=False)
     hypervolumes: list[Tensor] = field(default_factory=list)
-    counted: list[Any] = field(default_factory=list)
-    marks: list[Tensor] = field(default_factory=list)
+    evaluations: list[int | Tensor] = field(default_factory=list)
+    signatures: list[Tensor] = field(default_factory=list)
     seconds: float = 0.0
     error: BaseException | None = None
 
     def ask(self, step: int) -> Tensor:
-        """The teams to score, `[runs, sets, size]`."""
-        optimiser, search = self.optimiser, self.search
+        """Ask the optimiser for this step's seed sets, and return them as node indices `[runs, sets, size]`."""
+        optimiser = self.optimiser
+        search = self.search
         search.step = step
         self.state = optimiser.ask(self.state, search) if step else optimiser.init(search)
         if not is_built_in(optimiser):
@@ -56,72 +63,79 @@ class Cohort:
         return search.to_teams(self.state.seeds)
 
     def tell(self, scores: Scores) -> None:
+        """Hand the optimiser the scores `[runs, sets]` of what it asked for, and record the step."""
         state = self.state
         scored = state.seeds.shape[1] if state.wanted is None else state.wanted.sum(1)
         guidance = self.optimiser.guidance(self.search)
-        self.counted.append(scored if isinstance(guidance, int) and not guidance else scored + guidance)
+        # Adding 0 to a tensor would cost a launch.
+        self.evaluations.append(scored if isinstance(guidance, int) and not guidance else scored + guidance)
         if self.in_a_study:
-            self.marks.append(marks_of(state.seeds, scores.spread, scores.fairness))
-        if not is_built_in(self.optimiser):
+            self.signatures.append(signatures_of(state.seeds, scores.spread, scores.fairness))
+        if not is_built_in(self.optimiser):  # The scores may be slices, on which a user's `view` would fail.
             scores = scores.map(Tensor.contiguous)
         self.state = self.optimiser.tell(state, scores, self.search)
         self.hypervolumes.append(self.state.archive.hypervolume)
 
-    def attempt(self, method: Any, argument: object) -> Any:
-        """Call one of its methods. The time is charged to it, and an error ends this cohort alone."""
+    def attempt(self, method: Callable[[Argument], Returned], argument: Argument) -> Returned | None:
+        """Call `method(argument)` and charge the time to this cohort. An error ends this cohort alone."""
         started = clock()
         try:
             return method(argument)
         except (Exception, SystemExit) as error:
             self.error = error
+            return None
         finally:
             self.seconds += clock() - started
 
 
 @dataclass(eq=False)
 class Lockstep:
-    """Cohorts that have the same problems and the same masks.
+    """Cohorts that have the same problems and samples, so that one call of the evaluator scores them all.
 
     Attributes:
-        keys: `[runs of one problem]`, from which each step's masks are derived.
-        noiseless: whether every step has the masks of the first.
+        keys: `[runs of one problem]`, from which each step's samples are derived.
+        noiseless: whether every step reuses the samples of the first.
     """
 
-    batch: JoinedScorer
+    scorer: JoinedScorer
     keys: np.ndarray
     noiseless: bool
     cohorts: list[Cohort] = field(default_factory=list)
 
     def __post_init__(self) -> None:
-        self._held_keys = self.batch.backend.hold(self.keys)
-        self._step = self.batch.backend.number(0)
+        self._held_keys = self.scorer.backend.hold(self.keys)
+        self._step = self.scorer.backend.number(0)
 
     def advance(self, step: int) -> None:
+        """Take one step of ask, score and tell for every cohort that has neither finished nor failed."""
         by_size: dict[int, list[tuple[Cohort, Tensor]]] = defaultdict(list)
         for cohort in self.cohorts:
             if not cohort.error and step <= cohort.search.steps:
-                teams = cohort.attempt(cohort.ask, step)
-                if not cohort.error:
-                    by_size[teams.shape[-1]].append((cohort, teams))
+                seeds = cohort.attempt(cohort.ask, step)
+                if seeds is not None:
+                    by_size[seeds.shape[-1]].append((cohort, seeds))
         if not by_size:
             return
         if step and not self.noiseless:
             self._step = self._step + 1
-        keys = self.batch.backend.derive(self._held_keys, self._step)[:, 0]
+        keys = self.scorer.backend.derive(self._held_keys, self._step)[:, 0]
         for asked in by_size.values():
             self._score(asked, keys)
 
     def _score(self, asked: list[tuple[Cohort, Tensor]], keys: Keys) -> None:
-        """The cohorts' sets stand side by side, and each cohort pays for the time by its number of them."""
+        """Score the cohorts' equally large seed sets in one call, and tell each its part.
+
+        The time is shared among them by their numbers of sets.
+        """
         started = clock()
-        sets = torch.cat([teams for _, teams in asked], 1) if len(asked) > 1 else asked[0][1]
-        scores = self.batch.score(sets.unflatten(0, (-1, len(self.keys))), keys)
+        sets = torch.cat([seeds for _, seeds in asked], 1) if len(asked) > 1 else asked[0][1]
+        scores = self.scorer.score(sets.unflatten(0, (-1, len(self.keys))), keys)
         scores = scores.map(lambda values: values.flatten(0, 1))
-        for_a_set = (clock() - started) / sets.shape[1]
+        seconds_per_set = (clock() - started) / sets.shape[1]
         first = 0
-        for cohort, teams in asked:
-            size = teams.shape[1]
-            cohort.seconds += for_a_set * size
+        for cohort, seeds in asked:
+            size = seeds.shape[1]
+            cohort.seconds += seconds_per_set * size
             cohort.attempt(cohort.tell, scores[:, first : first + size] if len(asked) > 1 else scores)
             first += size
 
@@ -141,16 +155,20 @@ def run_loop(groups: list[Lockstep], progress: Progress) -> None:
 
 
 def is_built_in(optimiser: Optimiser) -> bool:
+    """Tell whether an optimiser is gpufair's own. A user's is checked more, and shares less work."""
     return type(optimiser).__module__.startswith("gpufair.")
 
 
-def marks_of(sets: Tensor, spread: Tensor, fairness: Tensor) -> Tensor:
-    """`[runs, n]`, which tell one scoring of one set from any other."""
+def signatures_of(sets: Tensor, spread: Tensor, fairness: Tensor) -> Tensor:
+    """Hash each seed set with its scores, to `[runs, sets]`.
+
+    The scores are noisy, so the hash shows later at which step a member of the archive was scored.
+    """
     return fingerprints(sets) ^ spread.view(torch.int64) ^ fairness.view(torch.int64) >> 1
 
 
 def _check(seeds: Tensor, search: Search, name: str) -> None:
-    """The kernels do not check bounds, so what an outside optimiser proposes is checked here, with one wait."""
+    """Refuse malformed seed sets from a user's optimiser, since the kernels check no bounds. It waits once."""
     shaped = seeds.ndim == 3 and seeds.dtype == torch.int64 and seeds.shape[::2] == (search.runs, search.k)
     if (
         not shaped

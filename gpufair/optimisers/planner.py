@@ -1,4 +1,4 @@
-"""What the optimisers need of the planner, which is built on them. The public functions hand it in."""
+"""This module declares what the optimisers need of the planner, so that they do not have to import it."""
 
 from typing import Protocol
 
@@ -10,10 +10,10 @@ from gpufair.scoring.scorer import Scorer
 
 
 class Planner(Protocol):
-    """It is asked only for a range of p, and for the `greedy` baseline. See `api/planner.py`."""
+    """The planner's two services to an optimiser. The public functions hand in the one in `api/planner.py`."""
 
     def weigh(self, problem: Problem, hardware: Hardware) -> Problem:
-        """The problem with a weight on each value of its range of p. One that needs none comes back as it is."""
+        """Return the problem with a weight on each value of its range of p. With one p, return it unchanged."""
 
     def greedy(self, scorer: Scorer, key: np.ndarray) -> np.ndarray:
-        """The nodes of plain greedy's seed set."""
+        """Return the nodes that plain greedy chooses for spread alone, for the `greedy` baseline."""

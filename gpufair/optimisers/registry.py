@@ -1,8 +1,7 @@
-"""Optimisers by name, with their settings checked."""
+"""This module finds an optimiser by its name, and builds it from a user's settings."""
 
 import dataclasses
 from collections.abc import Mapping
-from typing import Any
 
 from gpufair.errors import one_of
 from gpufair.optimisers.algorithms.fairwolf import FairWolf
@@ -37,8 +36,9 @@ OPTIMISERS |= {"greedy": Greedy, "degree": Degree, "degree-discount": DegreeDisc
 
 
 def settings_of(name: str) -> set[str]:
+    """Return the names of the settings that the optimiser of this `name` takes."""
     return {field.name for field in dataclasses.fields(OPTIMISERS[one_of("algorithm", name, OPTIMISERS)])}
 
 
-def make_optimiser(name: str, settings: Mapping[str, Any]) -> Optimiser:
+def make_optimiser(name: str, settings: Mapping[str, object]) -> Optimiser:
     return from_settings(OPTIMISERS[one_of("algorithm", name, OPTIMISERS)], name, settings)

@@ -1,4 +1,4 @@
-"""An algorithm made ready for a problem. `wave.py` runs it."""
+"""This module pairs an optimiser with the evaluators of a problem, as a `Task` that `wave.solve` can run."""
 
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
@@ -18,29 +18,39 @@ from gpufair.problem.problem import Problem
 from gpufair.problem.sampling import Sampling
 from gpufair.scoring.scorer import Scorer
 
-_PAPER_SAMPLES = 10
-_FIXED_SAMPLES = 100
-_RESCORE_SAMPLES = 1000
+# Monte Carlo samples for each seed set (the paper's N), unless the user gives a number.
+_PAPER_SAMPLES = 10  # In a search.
+_FIXED_SAMPLES = 100  # In a search that keeps the same samples throughout, and so could overfit a few.
+_RESCORE_SAMPLES = 1000  # For the final fronts.
 
 
 @dataclass(frozen=True)
 class Task:
-    """An algorithm made ready for a problem. `scorer` serves the search, and `rescorer` scores its fronts again."""
+    """An optimiser and a problem, checked and ready to run.
+
+    Attributes:
+        scorer: the evaluator that the search uses.
+        rescorer: a more precise one, which scores the final archives again.
+        seed: the random seed from which all runs are derived.
+        settings: all that a result records in order to be repeated.
+    """
 
     scorer: Scorer
     rescorer: Scorer
     optimiser: Optimiser
+    seed: int
     settings: dict[str, Any]
     planner: Planner
 
     def search(self, keys: np.ndarray, all_runs: int | None = None) -> Search:
+        """Make the `Search` for the runs that have these `keys` `[runs]`."""
         allowed = self.scorer.problem.allowed
         k = allowed.most - len(allowed.required)
         return Search(self.scorer, keys, k, allowed.candidates, allowed.required, all_runs, self.planner)
 
     @property
     def effective_optimiser(self) -> Optimiser:
-        """The `optimiser`, unless there is only one set to be had."""
+        """The optimiser to run. If only one seed set is feasible, it is one that just scores that set."""
         allowed = self.scorer.problem.allowed
         if allowed.most - len(allowed.required) in (0, len(allowed.candidates)):
             return RandomSearch(population=1, iterations=0, archive_size=1)
@@ -49,7 +59,7 @@ class Task:
 
 @dataclass(frozen=True)
 class Scorers:
-    """The scorers of one problem. The tasks that are made here share them, and so can share their work."""
+    """The evaluators of one problem, built on first use. All tasks made here share them, and so their cascades."""
 
     problem: Problem
     sampling: Sampling
@@ -69,9 +79,10 @@ class Scorers:
     def _rescorer(self) -> Scorer:
         return self._scorer.precise(self.sampling.rescore_samples or _RESCORE_SAMPLES)
 
-    def task(self, algorithm: str, options: Mapping[str, Any]) -> Task:
-        """`options` are the algorithm's own settings."""
-        problem, optimiser = self.problem, make_optimiser(algorithm, options)
+    def task(self, algorithm: str, options: Mapping[str, object]) -> Task:
+        """Make the task of running `algorithm` on this problem. `options` are the algorithm's own settings."""
+        problem = self.problem
+        optimiser = make_optimiser(algorithm, options)
         cause = replace(problem.diffusion, hops=1).why_no_closed_form(problem.network)
         if optimiser.needs_closed_form and cause:
             raise InputError(f"{cause}, and {algorithm} is guided by one. Use plan, or fairwolf.")
@@ -90,4 +101,4 @@ class Scorers:
             "device": str(scorer.device),
             "backend": scorer.backend.name,
         }
-        return Task(scorer, self._rescorer, optimiser, settings, self.planner)
+        return Task(scorer, self._rescorer, optimiser, self.sampling.seed, settings, self.planner)

@@ -1,12 +1,11 @@
-"""A wave: many algorithms, problems and runs, arranged for the one loop, and finished together.
+"""This module runs tasks: `solve` runs one, and `solve_together` runs a *wave* of many with their work shared.
 
-Built-in optimisers take the runs of all problems of one shape as one cohort. All cohorts that have the same problems
-and runs share each step's scoring. `optimise` is a wave of one job.
+A built-in optimiser takes the runs of all problems of one shape as one `Cohort`. All cohorts that have the same
+problems and runs form a `Lockstep`, and share each step's call of the evaluator. No result depends on the sharing.
 """
 
 from collections import defaultdict
 from collections.abc import Hashable
-from contextlib import AbstractContextManager
 from typing import NamedTuple
 
 import numpy as np
@@ -27,20 +26,19 @@ from gpufair.problem.sampling import Progress, run_keys
 from gpufair.scoring.joined import JoinedScorer, join_key
 from gpufair.waiting import clock
 
-_SEARCHING, _MASKS, _RESCORING = range(3)  # The children of a run's key.
+# A run's three independent random streams: the optimiser's draws, the search's samples, and the final samples.
+_SEARCHING, _MASKS, _RESCORING = range(3)
 
 
 class Job(NamedTuple):
-    """The runs of a task that have these `numbers`."""
+    """Some runs of one task. A run's number decides its random streams."""
 
     task: Task
     numbers: range
 
     def keys(self, use: int) -> np.ndarray:
-        """`[runs]`"""
-        return derive(
-            run_keys(self.task.settings["seed"], "optimise", len(self.numbers), self.numbers.start), use
-        )
+        """Return the keys `[runs]` of one of the runs' three random streams."""
+        return derive(run_keys(self.task.seed, "optimise", len(self.numbers), self.numbers.start), use)
 
 
 def solve(
@@ -50,7 +48,7 @@ def solve(
     progress: Progress | None = None,
     in_a_study: bool = False,
 ) -> Solution:
-    """A wave of one job."""
+    """Run a task `runs` times, numbered from `first_run`, and return the fronts. `optimise` comes here."""
     first_run = whole_number("first_run", first_run, 0, 2**32)
     job = Job(task, range(first_run, first_run + whole_number("runs", runs, 1, 10**6)))
     (solution,) = solve_together([job], progress, in_a_study)
@@ -62,31 +60,37 @@ def solve(
 def solve_together(
     jobs: list[Job], progress: Progress | None, in_a_study: bool
 ) -> list[Solution | BaseException]:
-    """Each job's solution, or what its optimiser raised. Jobs on one problem share work if they share its scorers.
+    """Run all jobs in one loop, and return each one's solution, or else what its optimiser raised.
 
-    The time of the whole search is divided among the jobs, by the `seconds` of their cohorts.
+    Jobs on one problem share work if their tasks come from one `Scorers`. The time of the whole search is divided among
+    the jobs, by the `seconds` of their cohorts.
 
     Args:
         in_a_study: whether to finish the runs as a study stores them; see `finish`.
     """
     backend = jobs[0].task.scorer.backend.plain
-    is_ours = all(is_built_in(job.task.effective_optimiser) for job in jobs)
-    teams = min(count_shards(job.task.scorer, len(job.numbers)) for job in jobs) if is_ours else 1
-    shards = [_Shard(jobs, team, teams, in_a_study) for team in range(teams)]
+    all_built_in = all(is_built_in(job.task.effective_optimiser) for job in jobs)
+    count = min(count_shards(job.task.scorer, len(job.numbers)) for job in jobs) if all_built_in else 1
+    shards = [_Shard(jobs, shard, count, in_a_study) for shard in range(count)]
 
-    def search(team: int, tell: Progress) -> None:
-        with _mode(jobs), at_speed(backend):
-            shards[team].search(tell)
+    # Inference mode is quicker. But it would keep a user's code from taking gradients of its own, and it hides the
+    # parts of composite operators from the count of a GPU's launches.
+    in_tensors = any(job.task.scorer.in_tensors for job in jobs)
+    without_gradients = torch.inference_mode if all_built_in and not in_tensors else torch.no_grad
 
-    def finish_runs(team: int, _: Progress) -> None:
-        with _mode(jobs), at_speed(backend):
-            shards[team].finish()
+    def search(shard: int, tell: Progress) -> None:
+        with without_gradients(), at_speed(backend):
+            shards[shard].search(tell)
+
+    def finish_runs(shard: int, _: Progress) -> None:
+        with without_gradients(), at_speed(backend):
+            shards[shard].finish()
 
     with backend.at_work():  # The threads are counted here, where the caller has set them.
         started = clock()
-        side_by_side(search, teams, progress)
+        side_by_side(search, count, progress)
         seconds = clock() - started
-        side_by_side(finish_runs, teams, None)
+        side_by_side(finish_runs, count, None)
 
     shares = np.sum([shard.seconds for shard in shards], 0)
     solutions: list[Solution | BaseException] = []
@@ -95,24 +99,16 @@ def solve_together(
             solutions.append(errors[0])
             continue
         counts = {"runs": len(job.numbers), "first_run": job.numbers.start}
-        settings = job.task.settings | shards[0].places[at] | counts
+        settings = job.task.settings | shards[0].ran_on[at] | counts
         runs = tuple(run for shard in shards for run in shard.runs[at])
         solutions.append(Solution(runs, settings, float(seconds * shares[at] / (shares.sum() or 1))))
     return solutions
 
 
-def _mode(jobs: list[Job]) -> AbstractContextManager[object]:
-    """Inference mode is quicker. But it would keep a user's code from taking gradients of its own, and it hides the
-    parts of composite operators from the count of a GPU's launches."""
-    is_ours = all(
-        is_built_in(job.task.effective_optimiser) and job.task.scorer.backend.name == "numba" for job in jobs
-    )
-    return torch.inference_mode() if is_ours else torch.no_grad()
-
-
 def _cohort_key(job: Job, position: int) -> Hashable:
-    """Jobs for which this is equal form one cohort."""
-    optimiser, scorer = job.task.effective_optimiser, job.task.scorer
+    """Return a key that is equal for jobs whose runs can advance as one cohort."""
+    optimiser = job.task.effective_optimiser
+    scorer = job.task.scorer
     if not (is_built_in(optimiser) and optimiser.spans_problems):
         return position
     allowed = scorer.problem.allowed
@@ -124,7 +120,7 @@ def _cohort_key(job: Job, position: int) -> Hashable:
     return (
         optimiser,
         job.numbers,
-        job.task.settings["seed"],
+        job.task.seed,
         shape,
         join_key(scorer),
         job.task.rescorer.samples,
@@ -132,19 +128,22 @@ def _cohort_key(job: Job, position: int) -> Hashable:
 
 
 class _Shard:
-    """One team's share of every job's runs. What it finds stands under each job's position."""
+    """One thread's share of every job's runs, arranged into cohorts.
 
-    def __init__(self, jobs: list[Job], team: int, teams: int, in_a_study: bool) -> None:
+    `seconds`, `errors`, `runs` and `ran_on` hold what it finds, under each job's position in the wave.
+    """
+
+    def __init__(self, jobs: list[Job], shard: int, shards: int, in_a_study: bool) -> None:
         def share(numbers: range) -> range:
-            return numbers[len(numbers) * team // teams : len(numbers) * (team + 1) // teams]
+            return numbers[len(numbers) * shard // shards : len(numbers) * (shard + 1) // shards]
 
         self.jobs = [job._replace(numbers=share(job.numbers)) for job in jobs]
         self.seconds = [0.0] * len(jobs)
         self.errors: dict[int, BaseException] = {}
         self.runs: dict[int, list[Run]] = {}
-        self.places: dict[int, dict[str, object]] = {}
+        self.ran_on: dict[int, dict[str, object]] = {}
         self._searched: dict[Cohort, list[Searched]] = {}
-        self._members: dict[Cohort, list[int]] = {}
+        self._members: dict[Cohort, list[int]] = {}  # The positions of each cohort's jobs.
 
         alike: dict[Hashable, list[int]] = defaultdict(list)
         for at, job in enumerate(self.jobs):
@@ -152,54 +151,58 @@ class _Shard:
         groups: dict[Hashable, Lockstep] = {}
         for members in alike.values():
             own = [self.jobs[at] for at in members]
-            first, scorers = own[0], [job.task.scorer for job in own]
-            noiseless = first.task.effective_optimiser.noiseless
-            key = tuple(scorers), first.task.rescorer, first.numbers, first.task.settings["seed"], noiseless
+            first = own[0]
+            scorers = [job.task.scorer for job in own]
+            optimiser = first.task.effective_optimiser
+            key = tuple(scorers), first.task.rescorer, first.numbers, first.task.seed, optimiser.noiseless
             if key not in groups:
-                groups[key] = Lockstep(JoinedScorer(scorers), first.keys(_MASKS), noiseless)
+                groups[key] = Lockstep(JoinedScorer(scorers), first.keys(_MASKS), optimiser.noiseless)
             all_runs = len(jobs[members[0]].numbers)
             searches = [job.task.search(first.keys(_SEARCHING), all_runs) for job in own]
-            cohort = Cohort(
-                first.task.effective_optimiser,
-                JoinedSearch(searches) if len(own) > 1 else searches[0],
-                in_a_study,
-            )
+            search = JoinedSearch(searches) if len(searches) > 1 else searches[0]
+            cohort = Cohort(optimiser, search, in_a_study)
             groups[key].cohorts.append(cohort)
             self._members[cohort] = members
         self._groups = list(groups.values())
 
     def search(self, progress: Progress) -> None:
-        """It ends with the archives on the host, so that a device's time is counted whole."""
+        """Run the loop and copy the archives to the host, so that the clock includes all the device's work."""
         run_loop(self._groups, progress)
         for cohort, members in self._members.items():
             if not cohort.error:
-                self._searched[cohort] = cohort.attempt(download, cohort)
-            cohort.state = None  # The finish has a use for its memory.
+                self._searched[cohort] = cohort.attempt(download, cohort) or []
+            vars(cohort).pop("state", None)  # Scoring the archives again needs its memory.
             for at in members:
                 self.seconds[at] = cohort.seconds / len(members)
                 if cohort.error:
                     self.errors[at] = cohort.error
 
     def finish(self) -> None:
+        """Score the archives again, one `Lockstep` at a time, and hand each job its finished runs."""
         for group in self._groups:
             cohorts = [cohort for cohort in group.cohorts if not cohort.error]
             if not cohorts:
                 continue
             jobs = [self.jobs[at] for at in self._members[cohorts[0]]]
-            rescoring = group.batch.with_scorers([job.task.rescorer for job in jobs])
+            rescoring = group.scorer.with_scorers([job.task.rescorer for job in jobs])
             searched = [run for cohort in cohorts for run in self._searched[cohort]]
             numbers = jobs[0].numbers
             runs = finish(group, rescoring, searched, numbers, jobs[0].keys(_RESCORING))
             for place, at in enumerate(at for cohort in cohorts for at in self._members[cohort]):
                 self.runs[at] = runs[place * len(numbers) : (place + 1) * len(numbers)]
-                self.places[at] = _places(self.jobs[at].task, group.batch)
+                self.ran_on[at] = _where_it_ran(self.jobs[at].task, group.scorer)
 
 
-def _places(task: Task, batch: JoinedScorer) -> dict[str, object]:
-    """Where each part really ran. A Triton kernel that fails its check gives way, so this is known only now."""
-    scorer, cascades, host = task.scorer, batch.forward_backend, "cpu numba"
+def _where_it_ran(task: Task, joined: JoinedScorer) -> dict[str, object]:
+    """Return the settings that say on which device and backend each part of a run really ran.
+
+    A Triton kernel that fails its check gives way to torch, so this is known only afterwards.
+    """
+    scorer = task.scorer
+    cascades = joined.forward_backend
+    host = "cpu numba"
     ran_on = {
-        "search": f"{scorer.device} {batch.backend.name}",
+        "search": f"{scorer.device} {joined.backend.name}",
         "cascades": f"{scorer.device} {cascades.name}",
     }
     if not scorer.problem.allowed.is_simple:

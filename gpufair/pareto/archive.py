@@ -1,4 +1,4 @@
-"""A fixed-size archive of non-dominated items for each run, and two ways to cut it to size."""
+"""This module keeps each run's archive of non-dominated solutions, and truncates it when it is full."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -9,29 +9,34 @@ from torch import Tensor
 from torch.nn.functional import pad
 
 from gpufair.fusing import fusable
-from gpufair.pareto.dominance import staircase, staircase_crowding, take, valid_first
+from gpufair.pareto.dominance import staircase, staircase_crowding, take
 from gpufair.pareto.hypervolume import contributions, staircase_hypervolume
 
-# Takes a staircase (`[runs, n, 2]`, `[runs, n]`) and a capacity, and returns the rows that stay, `[runs, n]`.
+# A rule of truncation. From a staircase's `points` and `valid` and a capacity, it gives the rows that stay `[runs, n]`.
 Cut = Callable[[Tensor, Tensor, int], Tensor]
 
 
-def keep_highest(merit: Tensor, valid: Tensor, capacity: int) -> Tensor:
-    """`[runs, n]`, the `capacity` valid rows of highest merit. The earlier row wins a tie."""
-    order = torch.where(valid, merit.double(), -torch.inf).argsort(dim=-1, descending=True, stable=True)
+def keep_highest(priority: Tensor, valid: Tensor, capacity: int) -> Tensor:
+    """Narrow `valid` `[runs, n]` to the `capacity` rows of highest priority. The earlier row wins a tie."""
+    order = torch.where(valid, priority.double(), -torch.inf).argsort(dim=-1, descending=True, stable=True)
     return valid.scatter(-1, order[..., capacity:], False)
 
 
 def cut_by_crowding(points: Tensor, valid: Tensor, capacity: int) -> Tensor:
+    """Truncate a front by keeping the points with the largest crowding distance."""
     return keep_highest(staircase_crowding(points, valid), valid, capacity)
 
 
 def cut_by_contribution(points: Tensor, valid: Tensor, capacity: int) -> Tensor:
-    """Drop the smallest hypervolume contributions in rounds, never two neighbours at once. The ends stay."""
+    """Truncate a front by dropping the smallest hypervolume contributions. Its two ends stay.
+
+    It drops in rounds, and never two neighbours at once, since dropping a point raises its neighbours' contributions.
+    """
     while (excess := valid.sum(-1, keepdim=True) - capacity).max() > 0:
-        order = valid_first(valid)
+        order = valid.argsort(dim=-1, descending=True, stable=True)
         kept = valid.gather(-1, order)
         area = contributions(take(points, order), kept)
+        # No area is above 1, so these put the two ends after all other points, and the invalid rows last.
         area[..., 0] = 3
         area = area.scatter_(-1, excess + (capacity - 1), 2.0).masked_fill_(~kept, 4)
         rank = area.argsort(dim=-1, stable=True).argsort(dim=-1)
@@ -43,12 +48,14 @@ def cut_by_contribution(points: Tensor, valid: Tensor, capacity: int) -> Tensor:
 
 @dataclass(frozen=True)
 class Archive:
-    """Each run's front, as a staircase (see `dominance`).
+    """Each run's non-dominated solutions, in tensors of a fixed size. The valid rows form a staircase.
+
+    A staircase has its valid rows first, by falling first objective.
 
     Attributes:
-        items: `[runs, capacity, k]` int64, each row ascending.
-        points: `[runs, capacity, 2]`
-        valid: `[runs, capacity]`
+        items: `[runs, capacity, k]` int64, the seed sets, each in ascending order.
+        points: `[runs, capacity, 2]`, their objectives.
+        valid: `[runs, capacity]`, the rows that are in use.
         origin: `[runs, capacity]`, where each row stood in the last update: old rows first, then new.
     """
 
@@ -65,12 +72,12 @@ class Archive:
 
     @cached_property
     def hypervolume(self) -> Tensor:
-        """`[runs]`"""
+        """The hypervolume of each run's front, `[runs]`."""
         return staircase_hypervolume(self.points, self.valid)
 
     @cached_property
     def size(self) -> Tensor:
-        """`[runs, 1]`"""
+        """How many members each run's archive has, `[runs, 1]`."""
         return self.valid.sum(-1, keepdim=True)
 
     @fusable
@@ -82,17 +89,26 @@ class Archive:
         cut: Cut = cut_by_crowding,
         keep_equal: bool = True,
     ) -> "Archive":
-        """Offer `items` `[runs, n, k]` with `points` `[runs, n, 2]`. An item already held keeps its old point.
+        """Return the archive with new solutions merged in, dominated ones removed, and any excess cut.
+
+        An item that is already held keeps its old point.
+
+        Args:
+            items, points: `[runs, n, k]` and `[runs, n, 2]`, the solutions on offer.
+            valid: `[runs, n]`, which of them count. None means all.
+            keep_equal: whether different items with equal points may all stay.
 
         A kernel in `optimisers/fused/cpu.py` stands in for this. `backend="torch"` runs it as written.
         """
         capacity = self.valid.shape[1]
+
         valid = (
             pad(self.valid, (0, items.shape[1]), value=True)
             if valid is None
             else torch.cat([self.valid, valid], 1)
         )
-        items, points = torch.cat([self.items, items], 1), torch.cat([self.points, points], 1)
+        items = torch.cat([self.items, items], 1)
+        points = torch.cat([self.points, points], 1)
         order, valid = staircase(points, first_copies(items, valid), keep_equal)
         valid, compact = cut(take(points, order), valid, capacity).sort(dim=1, descending=True, stable=True)
         order = order.gather(1, compact[:, :capacity])
@@ -101,17 +117,18 @@ class Archive:
 
 @fusable
 def fingerprints(items: Tensor) -> Tensor:
-    """`[..., k]` to `[...]` int64, the same for equal rows and almost never otherwise.
+    """Hash each row of `[..., k]` to one int64, which is the same for equal rows and almost never otherwise.
 
     A kernel in `optimisers/fused/cpu.py` stands in for this. `backend="torch"` runs it as written.
     """
+    # A multiplicative hash of each seed, then squared, so that sets with equal sums get different fingerprints.
     mixed = (items * 0x21F0AAAD).bitwise_and_(0xFFFFFFFF)
     return (mixed >> 12).mul_(mixed).bitwise_right_shift_(12).sum(-1)
 
 
 @fusable
 def first_copies(items: Tensor, valid: Tensor) -> Tensor:
-    """`valid` `[runs, n]`, less each row of `items` `[runs, n, k]` that an earlier valid row equals.
+    """Narrow `valid` `[runs, n]` by dropping each row of `items` `[runs, n, k]` that an earlier valid row equals.
 
     A copy slips through if a different row with the same fingerprint stands between the two. That is rare, and only
     takes up a place in the archive. The fronts that a seed gives depend on it, so stand-ins must do the same.

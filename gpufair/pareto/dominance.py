@@ -1,7 +1,8 @@
-"""Dominance (Definition 3) and crowding distance (Definition 5).
+"""These functions find Pareto dominance, fronts and crowding distances (Definitions 3 to 5) for many runs at once.
 
-`points` is `[..., n, 2]`, and `valid` `[..., n]` marks the rows in use. Equal points do not dominate
-each other. A *staircase* is a front whose valid rows come first, by falling first objective.
+`points` is `[..., n, 2]`, and `valid` `[..., n]` marks the rows in use. Equal points do not dominate each other. A
+*staircase* is a front whose valid rows come first, by falling first objective. With two objectives, one sort and one
+sweep find a front, so no pairs are compared.
 """
 
 import torch
@@ -13,34 +14,34 @@ from gpufair.fusing import fusable
 
 @fusable
 def take(values: Tensor, rows: Tensor) -> Tensor:
-    """The rows `[..., m]` of `[..., n, width]`, as `[..., m, width]`.
+    """Select the `rows` `[..., m]` of `values` `[..., n, width]`, giving `[..., m, width]`.
 
     A kernel in `optimisers/fused/cpu.py` stands in for this. `backend="torch"` runs it as written.
     """
     return values.gather(-2, rows[..., None].expand(*rows.shape, values.shape[-1]))
 
 
-def valid_first(valid: Tensor) -> Tensor:
-    """`[..., n]`, the order that brings the valid rows to the front and otherwise changes nothing."""
-    return valid.argsort(dim=-1, descending=True, stable=True)
-
-
 def dominates(one: Tensor, other: Tensor) -> Tensor:
-    """`[..., 2]` against `[..., 2]`, broadcast, to `[...]`."""
-    first, second = one[..., 0] - other[..., 0], one[..., 1] - other[..., 1]
+    """Tell whether `one` Pareto-dominates `other` (Definition 3). Both are `[..., 2]`, and they broadcast."""
+    first = one[..., 0] - other[..., 0]
+    second = one[..., 1] - other[..., 1]
     return (first >= 0) & (second >= 0) & (first + second > 0)
 
 
 def sweep_order(points: Tensor) -> Tensor:
-    """`[..., n]`: by falling first objective, then falling second, then position."""
+    """Return the order `[..., n]` by falling first objective, then falling second, then position."""
     by_second = points[..., 1].argsort(dim=-1, descending=True, stable=True)
     by_first = points[..., 0].gather(-1, by_second).argsort(dim=-1, descending=True, stable=True)
     return by_second.gather(-1, by_first)
 
 
 def sweep(points: Tensor, valid: Tensor, keep_equal: bool = True) -> Tensor:
-    """`[..., n]`, the non-dominated rows of points that stand in `sweep_order`."""
-    first, second = points[..., 0], torch.where(valid, points[..., 1], -torch.inf)
+    """Mark the non-dominated rows `[..., n]` among points that stand in `sweep_order`.
+
+    Without `keep_equal`, only the first of equal points is marked.
+    """
+    first = points[..., 0]
+    second = torch.where(valid, points[..., 1], -torch.inf)
     best = second.cummax(-1).values
     record = second > pad(best[..., :-1], (1, 0), value=-torch.inf)
     if not keep_equal:
@@ -48,36 +49,33 @@ def sweep(points: Tensor, valid: Tensor, keep_equal: bool = True) -> Tensor:
     return valid & (second == best) & (first == torch.where(record, first, torch.inf).cummin(-1).values)
 
 
-def non_dominated(points: Tensor, valid: Tensor, keep_equal: bool = True) -> Tensor:
-    """`[..., n]`. Without `keep_equal`, only the first of equal points counts."""
-    order = sweep_order(points)
-    return torch.zeros_like(valid).scatter_(
-        -1, order, sweep(take(points, order), valid.gather(-1, order), keep_equal)
-    )
-
-
 @fusable
 def staircase(points: Tensor, valid: Tensor, keep_equal: bool) -> tuple[Tensor, Tensor]:
-    """`[runs, n]` each: an order that brings the non-dominated rows first, as a staircase; and which those are.
+    """Find each run's Pareto front (Definition 4).
+
+    Returns:
+        An order `[runs, n]` that brings the front first, as a staircase; and which rows in that order are on it.
 
     A kernel in `optimisers/fused/cpu.py` stands in for this. `backend="torch"` runs it as written.
     """
     order = sweep_order(points)
-    kept, compact = sweep(take(points, order), valid.gather(1, order), keep_equal).sort(
-        dim=1, descending=True, stable=True
-    )
+    non_dominated = sweep(take(points, order), valid.gather(1, order), keep_equal)
+    kept, compact = non_dominated.sort(dim=1, descending=True, stable=True)
     return order.gather(1, compact), kept
 
 
 def front_ranks(points: Tensor, enough: int) -> Tensor:
-    """`[..., n]`, each point's front, from 0. Once `enough` points have a rank, the rest get rank n."""
+    """Return each point's rank in non-dominated sorting, `[..., n]`, where 0 is the Pareto front.
+
+    Once `enough` points have a rank, the rest get rank n.
+    """
     order = sweep_order(points)
     return torch.empty_like(order).scatter_(-1, order, ordered_ranks(take(points, order), enough))
 
 
 @fusable
 def ordered_ranks(ordered: Tensor, enough: int) -> Tensor:
-    """`front_ranks`, of points that stand in `sweep_order`.
+    """Rank points that stand in `sweep_order` as `front_ranks` does, by peeling off one front at a time.
 
     A kernel in `optimisers/fused/gpu.py` stands in for this. `backend="torch"` runs it as written.
     """
@@ -94,7 +92,7 @@ def ordered_ranks(ordered: Tensor, enough: int) -> Tensor:
 
 @fusable
 def staircase_crowding(points: Tensor, valid: Tensor) -> Tensor:
-    """`[..., n]`, the crowding distance on a staircase: infinite at its ends, and -1 where not valid.
+    """Return the crowding distances `[..., n]` on a staircase: infinite at its ends, and -1 where not valid.
 
     Kernels in `optimisers/fused/cpu.py` and `gpu.py` stand in for this. `backend="torch"` runs it as written.
     """
@@ -106,14 +104,15 @@ def staircase_crowding(points: Tensor, valid: Tensor) -> Tensor:
 
 
 def crowding_distance(points: Tensor, ranks: Tensor) -> Tensor:
-    """`[..., n]`, each point's crowding distance within its own front. `ranks` `[..., n]` is at most n."""
+    """Return each point's crowding distance `[..., n]` among those of its own rank. No rank may exceed n."""
     order = sweep_order(points)
     order = order.gather(-1, ranks.gather(-1, order).argsort(dim=-1, stable=True))
-    ordered, front = take(points, order), ranks.gather(-1, order)
-    first, last = torch.searchsorted(front, front), torch.searchsorted(front, front, right=True) - 1
+    ordered = take(points, order)
+    front = ranks.gather(-1, order)
+    first = torch.searchsorted(front, front)
+    last = torch.searchsorted(front, front, right=True) - 1
     span = (take(ordered, first) - take(ordered, last)).abs().clamp_(min=1e-300)
     gaps = ((ordered.roll(1, -2) - ordered.roll(-1, -2)).abs() / span).sum(-1)
     place = torch.arange(points.shape[-2], device=points.device)
-    return torch.empty_like(gaps).scatter_(
-        -1, order, gaps.masked_fill((place == first) | (place == last), torch.inf)
-    )
+    is_an_end = (place == first) | (place == last)
+    return torch.empty_like(gaps).scatter_(-1, order, gaps.masked_fill(is_an_end, torch.inf))

@@ -1,7 +1,8 @@
-"""The indicators of the paper's section 6.1.4, for one front `[n, 2]` as `front_of` leaves it.
+"""These functions measure the quality of one finished front, by the indicators of the paper's section 6.1.4.
 
-Such a front has no dominated or repeated point, and stands by falling first objective. An indicator that it is too
-small to have is NaN. They are in numpy, since a front is on the host and too small to repay a tensor operator.
+A front is `[n, 2]`, as `front_of` leaves it: it has no dominated or repeated point, and stands by falling first
+objective. An indicator that it is too small to have is NaN. The functions use numpy, since a front is on the host and
+too small to repay a tensor operator.
 """
 
 import math
@@ -29,12 +30,12 @@ def front_hypervolume(front: np.ndarray) -> float:
 
 
 def igd(front: np.ndarray, reference: np.ndarray) -> float:
-    """The mean distance from each point of `reference` `[m, 2]` to the nearest of the front (Eq. 36)."""
+    """Return the inverted generational distance (Eq. 36): the mean distance from `reference` to the front."""
     return float(np.linalg.norm(reference[:, None] - front, axis=-1).min(1).mean())
 
 
 def spacing(front: np.ndarray) -> float:
-    """The standard deviation of the L1 distances to nearest neighbours (Eq. 37 and 38)."""
+    """Return the spacing (Eq. 37 and 38): the standard deviation of the L1 distances to nearest neighbours."""
     if len(front) < 2:
         return math.nan
     gaps = np.full(len(front) + 1, np.inf)  # On a front, a point's nearest is the one before or after it.
@@ -58,7 +59,11 @@ def prices(front: np.ndarray) -> tuple[float, float]:
 
 
 def deviations(share: np.ndarray, reference: np.ndarray) -> tuple[float, np.ndarray]:
-    """Medians over a front of WAD (Eq. 42), and of the signed deviations `[groups]`, from `share` `[n, groups]`."""
+    """Return the medians over a front of the worst-case allocation deviation (Eq. 42) and of each P_j - Q_j.
+
+    Args:
+        share, reference: `[n, groups]` and `[groups]`, the paper's P for each point, and its Q.
+    """
     signed = share - reference
     return float(_median(np.abs(signed).max(-1))), _median(signed)
 
@@ -71,7 +76,10 @@ def _median(values: np.ndarray) -> np.ndarray:
 
 
 def knee(front: np.ndarray) -> int:
-    """The point farthest above the line between the front's ends, with both objectives scaled to their range."""
+    """Return the position of the point farthest above the line between the front's ends, as a compromise.
+
+    Both objectives are scaled to their range. Of two points, the one with the larger product is taken.
+    """
     height = ((front - front.min(0)) / np.maximum(np.ptp(front, 0), TINY)).sum(-1)
     if len(front) > 2:  # On a front that bends inward, still name a compromise and not an end.
         height[front.argmax(0)] = -1

@@ -1,10 +1,10 @@
-"""The scorers of several problems, which answer as one. On a device, their launches are shared."""
+"""This module scores the seed sets of several problems in one call, so that a study shares a GPU's launches."""
 
 from collections.abc import Callable, Hashable
 from copy import copy
 from dataclasses import replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import torch
@@ -19,14 +19,19 @@ from gpufair.kernels.keys import Keys
 from gpufair.kernels.torch.backend import slices
 from gpufair.problem.objective import with_errors
 from gpufair.problem.scores import Scores
-from gpufair.scoring.estimating import ERROR_BATCHES, Estimate, error_batches
+from gpufair.scoring.estimating import ERROR_BATCHES, Estimate, concatenated, error_batches, host_points
 from gpufair.scoring.scorer import Scorer
 
 _BYTES_FOR_A_SCORE = 64  # Of one cell of one set in one batch of samples, with the jackknife's copies.
 
 
 class SetsToScore(NamedTuple):
-    """Sets `[sets, k]` of the problem at some `place` in a batch. Each is scored under its one of `keys` `[sets]`."""
+    """A request to score some seed sets of one problem.
+
+    Attributes:
+        place: the problem's position in the `JoinedScorer`.
+        sets, keys: `[sets, k]` and `[sets]`. Each set is scored on the samples of its own key.
+    """
 
     place: int
     sets: np.ndarray
@@ -34,13 +39,21 @@ class SetsToScore(NamedTuple):
 
 
 def join_key(scorer: Scorer) -> Hashable:
-    """Scorers for which this is equal may form a `JoinedScorer`."""
-    return scorer.samples, scorer.backend.name, len(scorer.parts), scorer.process.runs_each_set, _kind(scorer)
+    """Return a key that is equal for the scorers that may form one `JoinedScorer`."""
+    return (
+        scorer.samples,
+        scorer.backend.name,
+        len(scorer.parts),
+        scorer.process.runs_each_set,
+        _joinable_kind(scorer),
+    )
 
 
-def _kind(scorer: Scorer) -> tuple[object, ...] | None:
-    """What problems must share to be joined on a device, or None if this one cannot be joined."""
-    problem, process, notion = scorer.problem, scorer.process, scorer.problem.notion
+def _joinable_kind(scorer: Scorer) -> tuple[object, ...] | None:
+    """Return what problems must share for their networks to be joined into one, or None if this one cannot be."""
+    problem = scorer.problem
+    process = scorer.process
+    notion = problem.notion
     is_unusual = problem.p_range or problem.network.contacts or problem.group_table is not None
     if not scorer.in_tensors or is_unusual or process.runs_each_set or callable(notion.fairness):
         return None
@@ -48,56 +61,64 @@ def _kind(scorer: Scorer) -> tuple[object, ...] | None:
 
 
 class JoinedScorer:
-    """Seeds are `[problems, runs, sets, k]`, and keys `[runs]`. Reach is padded to the most groups that any has."""
+    """The evaluators of several problems behind one interface.
+
+    Where it can, it joins their networks into one graph on the device; otherwise it asks each scorer in turn. Seeds are
+    `[problems, runs, sets, k]`, and keys `[runs]`. Reach is padded to the most groups that any problem has.
+    """
 
     def __init__(self, scorers: list[Scorer]) -> None:
         self.scorers = scorers
         self.backend = scorers[0].backend.plain
         self._joined: tuple[JoinedCascades, JoinedObjectives] | None = None
-        if len(scorers) > 1 and _kind(scorers[0]):
+        if len(scorers) > 1 and _joinable_kind(scorers[0]):
             problems = [scorer.problem for scorer in scorers]
             cascades = JoinedCascades(problems, [scorer.process for scorer in scorers], scorers[0].backend)
-            self._joined = cascades, JoinedObjectives(problems, self.backend.device)
+            self._joined = (
+                cascades,
+                JoinedObjectives([scorer.weighting for scorer in scorers], self.backend.device),
+            )
 
     def with_scorers(self, scorers: list[Scorer]) -> "JoinedScorer":
-        """For the same problems, with another number of samples."""
+        """Return a copy for other `scorers` of the same problems, which reuses the joined graph."""
         other = copy(self)
         other.scorers = scorers
         return other
 
     @property
     def forward_backend(self) -> Backend:
-        """The one that runs the cascades."""
+        """The backend that runs the cascades."""
         return self._joined[0].backend if self._joined else self.scorers[0].parts[0].forward_backend
 
     def score(self, seeds: Tensor, keys: Keys) -> Scores:
-        """`[problems, runs, sets]`"""
+        """Return the scores `[problems, runs, sets]` for one step of a search, without standard errors."""
         if self._joined is None:
             return _stacked(
                 [scorer.score_runs(own, keys) for scorer, own in zip(self.scorers, seeds, strict=True)]
             )
-        (cascades, objectives), samples = self._joined, self.scorers[0].samples
+        cascades, objectives = self._joined
+        samples = self.scorers[0].samples
         if samples is None:
             return objectives.score(cascades.expect(seeds))
         return objectives.score(divided(cascades.sums(seeds, keys, range(samples)).double(), samples))
 
     def reach(self, requests: list[SetsToScore]) -> list[np.ndarray]:
-        """For each request, `[sets, groups]`, as `score` gives it."""
+        """Return each request's reach `[sets, groups]`, just as `score` gives it under the same keys."""
         if self._samples_on_host:
-            # Few of the sets share a key, and here a lone set costs less than a padded row of them.
+            # Few sets share a key, so each goes as a run of its own. On a CPU that is less work than padding.
             alone = [(self.scorers[at], torch.from_numpy(sets[:, None]), keys) for at, sets, keys in requests]
             return [on_host(scorer.score_runs(sets, keys).reach[:, 0]) for scorer, sets, keys in alone]
         answers = self._answer(requests, lambda seeds, keys: [self.score(seeds, keys)], 1)
         return [on_host(scores.reach) for (scores,) in answers]
 
     def estimate(self, requests: list[SetsToScore]) -> list[Estimate]:
-        """`Scorer.estimate` of each request, whose sets have one key."""
+        """Return `Scorer.estimate` of each request. All sets of one request must have the same key."""
         if self._samples_on_host:
             return [self.scorers[at].estimate(list(sets), keys[:1]) for at, sets, keys in requests]
         samples = self.scorers[0].samples or 0
         estimates = []
         for scores, *at_each_p in self._answer(requests, self._estimates, ERROR_BATCHES if samples else 1):
-            by_p = np.array([np.column_stack([own.spread, own.fairness]) for own in at_each_p or [scores]])
+            by_p = np.array([host_points(own) for own in at_each_p or [scores]])
             estimates.append(Estimate(scores, samples, by_p))
         return estimates
 
@@ -107,7 +128,7 @@ class JoinedScorer:
         return bool(self.scorers[0].samples) and self.backend.name == "numba"
 
     def _estimates(self, seeds: Tensor, keys: Keys) -> list[Scores]:
-        """As `score`, with standard errors if it samples. With a range of p, the scores at each value follow."""
+        """Return the scores with standard errors, followed by those at each value of a range of p."""
         samples = self.scorers[0].samples
         batches = error_batches(samples or 1)
         sizes = list(map(len, batches))
@@ -134,9 +155,11 @@ class JoinedScorer:
     def _answer(
         self, requests: list[SetsToScore], score: Callable[[Tensor, Keys], list[Scores]], batches: int
     ) -> list[list[Scores]]:
-        """The sets of each key become one run of a call to `score`, which is cut only to fit the memory.
+        """Pack the requests into calls of `score`, and return each request's part of what it gives.
 
-        The scores come back as arrays on the host, so that taking them apart launches nothing.
+        The sets of each key become one run, and the runs are split among calls only to fit the memory, which grows with
+        the number of `batches` of samples. The scores come back as arrays on the host, so that taking them apart
+        launches nothing.
         """
         sizes = [len(request.sets) for request in requests]
         places = np.repeat([request.place for request in requests], sizes)
@@ -150,13 +173,13 @@ class JoinedScorer:
         seeds[places, runs, columns] = sets
 
         cells = max(scorer.backend.num_groups for scorer in self.scorers)
-        for_a_run = _BYTES_FOR_A_SCORE * batches * cells * len(seeds) * seeds.shape[2]
+        bytes_per_run = _BYTES_FOR_A_SCORE * batches * cells * len(seeds) * seeds.shape[2]
         chunks = []
-        for some in slices(len(keys), self.scorers[0].backend.budget // for_a_run):
+        for some in slices(len(keys), self.scorers[0].backend.budget // bytes_per_run):
             found = score(on_device(seeds[:, some], self.backend.device), keys[some])
             chunks.append([scores.map(on_host) for scores in found])
         wholes = [
-            _combined(list(alike), partial(np.concatenate, axis=1)) for alike in zip(*chunks, strict=True)
+            concatenated(list(alike), partial(np.concatenate, axis=1)) for alike in zip(*chunks, strict=True)
         ]
         answers = []
         for request, end, size in zip(requests, np.cumsum(sizes), sizes, strict=True):
@@ -169,7 +192,7 @@ class JoinedScorer:
 
 
 def _equals_before(values: np.ndarray) -> np.ndarray:
-    """For each of `[n]`, how many earlier ones equal it."""
+    """Count, for each of `values` `[n]`, how many earlier ones equal it."""
     order = np.argsort(values, kind="stable")
     counts = np.empty_like(order)
     counts[order] = np.arange(len(values)) - np.searchsorted(values[order], values[order])
@@ -177,14 +200,9 @@ def _equals_before(values: np.ndarray) -> np.ndarray:
 
 
 def _stacked(each: list[Scores]) -> Scores:
-    """Along a new first axis, with reach padded."""
+    """Stack the scores of several problems along a new first axis, with reach padded to the most groups."""
     if len(each) == 1:
         return each[0][None]
     groups = max(scores.reach.shape[-1] for scores in each)
     padded = [replace(one, reach=pad(one.reach, (0, groups - one.reach.shape[-1]))) for one in each]
-    return _combined(padded, torch.stack)
-
-
-def _combined(each: list[Scores], combine: Callable[[list[Any]], Any]) -> Scores:
-    names = [name for name, value in vars(each[0]).items() if value is not None]
-    return Scores(**{name: combine([getattr(scores, name) for scores in each]) for name in names})
+    return concatenated(padded, torch.stack)

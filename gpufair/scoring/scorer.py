@@ -2,10 +2,11 @@
 
 import logging
 import math
+import operator
 from collections.abc import Iterable
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
@@ -31,12 +32,12 @@ from gpufair.scoring.weighting import Weighting
 if TYPE_CHECKING:
     from gpufair.scoring.fast_path import FastPath
 
-LEAST_SPREAD = 1e-300
+LEAST_SPREAD = 1e-300  # The least divisor, for a p at which nobody is reached.
 Amounts = TypeVar("Amounts", Tensor, np.ndarray, float)
 
 
 def check_samples(samples: int | str) -> int | None:
-    """The number of samples, or None for the closed form."""
+    """Check a user's `samples`, and return it as a number, or None if it asks for the closed form."""
     if not isinstance(samples, str):
         return whole_number("samples", samples, 1, 2**31 - 1)
     if samples != "exact":
@@ -46,11 +47,15 @@ def check_samples(samples: int | str) -> int | None:
 
 @dataclass(frozen=True, eq=False)
 class Scorer:
-    """It honours all that its problem says. It holds no random state: the caller brings the keys.
+    """The evaluator of one problem, which gives seed sets their spread (Eq. 2) and fairness (Eq. 8).
+
+    Its `parts` find the reach in each cell, and its `objective` turns that into the two scores. Callers pass the keys
+    that decide the samples, so the same call always gives the same scores. A search calls `score_runs`, a user's
+    `Evaluator` calls `score_sets`, and final fronts go through `estimate`.
 
     Attributes:
-        parts: one for each value of p. Reach is their weighted mean.
-        samples: forward cascades for each set, or None for the closed form.
+        parts: the evaluator at each value of p. There are several only for a range of p.
+        samples: Monte Carlo cascades for each set (the paper's N), or None for the closed form.
         hardware: as it was asked for, so that `auto` may still stand there.
     """
 
@@ -62,6 +67,7 @@ class Scorer:
 
     @classmethod
     def of(cls, problem: Problem, samples: int | str, hardware: Hardware) -> "Scorer":
+        """Build the evaluator of a problem on some hardware. `samples` is a number, or "exact"."""
         number = check_samples(samples)
         if number is None and not problem.has_closed_form:
             raise InputError(
@@ -89,7 +95,7 @@ class Scorer:
 
     @property
     def process(self) -> Process:
-        """At the middle of a range."""
+        """The diffusion process. With a range of p, it is the one at the middle value."""
         return self.parts[len(self.parts) // 2].process
 
     @property
@@ -98,14 +104,18 @@ class Scorer:
 
     @property
     def in_tensors(self) -> bool:
+        """Whether it runs in torch or Triton, and not in the CPU's kernels."""
         return self.parts[0].in_tensors
 
     @cached_property
     def weights(self) -> list[float]:
-        """Of the parts. They are alike until a range has been weighed; see `PRange`."""
+        """The weight of each value of p: the inverse of the best spread there, scaled to add up to 1.
+
+        They are equal until the planner has found those spreads; see `PRange`.
+        """
         best = self.problem.p_range and self.problem.p_range.best
         weights = 1 / np.maximum(best or np.ones(len(self.parts)), LEAST_SPREAD)
-        return list((weights / weights.sum()).tolist())
+        return (weights / weights.sum()).tolist()
 
     @cached_property
     def host_objective(self) -> Objective:
@@ -127,92 +137,102 @@ class Scorer:
     # The same scorer, with one thing changed.
 
     def precise(self, samples: int) -> "Scorer":
-        """Exact where the closed form holds, and else with so many `samples`."""
+        """Return a copy that is exact if the problem has a closed form, and otherwise takes so many `samples`."""
         return replace(self, samples=None if self.problem.has_closed_form else samples)
 
     def alone(self, part: Part) -> "Scorer":
+        """Return a copy that scores at just one of its values of p."""
         return replace(self, problem=part.problem, parts=[part])
 
     def scaled(self, factor: float) -> "Scorer":
-        """With every probability times `factor`."""
+        """Return a copy in which every probability is multiplied by `factor`."""
         return replace(self, parts=[part.with_process(part.process.scaled(factor)) for part in self.parts])
 
     def baseline(self, name: str) -> np.ndarray:
-        """The seed set that one of the `SIMPLE_RULES` chooses."""
+        """Return the seed set that a simple rule chooses, such as "top degree"."""
         return baseline_set(name, self.problem.allowed, self.process.ranges)
 
     def at_work(self) -> AbstractContextManager[None]:
-        """To be held around a long series of calls."""
+        """Return a context to hold around a long series of calls; see `Backend.at_work`."""
         return self.backend.at_work()
 
     # Reach by cell.
 
     def mixed(self, each: Iterable[Amounts]) -> Amounts:
-        """The weighted mean of what `each` part gives."""
+        """Return the weighted mean over the values of p, given an amount for `each`."""
         terms = list(each)
         if len(terms) == 1:
             return terms[0]
-        total = self.weights[0] * terms[0]
-        for weight, own in zip(self.weights[1:], terms[1:], strict=True):
-            total = total + weight * own
-        return total
+        return reduce(operator.add, map(operator.mul, self.weights, terms))
 
     def expect(self, seeds: Tensor, hops: int | None = None) -> Tensor:
-        """The closed form within the problem's hops, or two at most: `[sets, k]` to `[sets, cells]`."""
-        return self.mixed(
-            part.backend.expect(seeds, hops or min(self.process.hops or 2, 2)) for part in self.parts
-        )
+        """Return the exact expected reach `[sets, cells]` of `seeds` `[sets, k]`, by the closed form.
+
+        It looks `hops` ahead: by default the problem's hops, but two at most.
+        """
+        hops = hops or min(self.process.hops or 2, 2)
+        return self.mixed(part.backend.expect(seeds, hops) for part in self.parts)
 
     def gains(
-        self, seeds: Tensor, rows: Tensor, by_group: bool = True, weights: Tensor | None = None
+        self, seeds: Tensor, candidates: Tensor, by_group: bool = True, weights: Tensor | None = None
     ) -> Tensor:
-        """See `marginal_gains`."""
-        given = self.process.hops, seeds, rows, by_group, weights
+        """Bound what each of `candidates` would add to each seed set. `marginal_gains` has the shapes."""
+        given = self.process.hops, seeds, candidates, by_group, weights
         return self.mixed(marginal_gains(part.backend, *given) for part in self.parts)
 
     def sums(self, seeds: Tensor, keys: Keys, samples: range | None = None) -> Tensor:
-        """`[runs, population, k]` to `[runs, population, cells]`, each run under the masks of its key in `[runs]`.
+        """Add up each seed set's reach over the `samples`, by default all. An exact scorer gives the expectation.
 
-        It is the sum over the `samples`, by default all of them; or else the closed form.
+        Args:
+            seeds, keys: `[runs, population, k]` and `[runs]`. All sets of a run share the samples of its key.
+
+        Returns:
+            `[runs, population, cells]`
         """
         if self.samples is None:
             return self.expect(seeds.flatten(0, 1)).view(*seeds.shape[:2], -1)
         each = [part.sums(seeds, keys, samples or range(self.samples)) for part in self.parts]
-        return self.mixed(own.double() for own in each) if each[1:] else each[0]
+        return self.mixed(own.double() for own in each) if len(each) > 1 else each[0]
 
     # Scores.
 
     def score_runs(self, seeds: Tensor, keys: Keys) -> Scores:
-        """For searches. The arguments are those of `sums`."""
+        """Score the populations `[runs, population, k]` of a search, each run on the samples of its key.
+
+        This is line 13 of Algorithm 2.
+        """
         if self.samples is None and self.backend.name == "triton":
-            return self.objective.score(
-                self.mixed(part.cascades.expect(seeds[None])[0] for part in self.parts)
-            )
+            # The dense closed form has fixed shapes, so it never waits for the GPU.
+            reach = self.mixed(part.cascades.expect(seeds[None])[0] for part in self.parts)
+            return self.objective.score(reach)
         sums = self.sums(seeds, keys)
         return self.objective.score(sums if self.samples is None else divided(sums.double(), self.samples))
 
     @cached_property
     def fast_path(self) -> "FastPath | None":
-        """One compiled call for the paper's objective, if all samples go through the CPU's kernels at once."""
+        """The compiled shortcut for the paper's objective on a CPU, or None where it does not apply."""
         part, *others = self.parts
         is_equity = self.objective.notion.equity_weight is not None and self.objective.table is None
         is_kernel = part.process.has_kernels and not (part.in_tensors or part.process.guesses or others)
-        if not (
-            is_equity and is_kernel and part.counts_heads and self.samples and self.samples <= SAMPLES_AT_ONCE
-        ):
+        if self.samples is None or self.samples > SAMPLES_AT_ONCE:
             return None
-        from gpufair.scoring.fast_path import FastPath
+        if not (is_equity and is_kernel and part.is_unweighted):
+            return None
+        from gpufair.scoring.fast_path import FastPath  # It imports numba, which other backends do without.
 
         return FastPath.of(part, self.objective, self.samples)
 
     def score_sums(self, sums: Tensor) -> Scores:
-        """From `[..., cells]`, as `sums` gives them."""
+        """Turn what `sums` gives, `[..., cells]`, into scores."""
         if self.fast_path is None:
             return self.objective.score(divided(sums.double(), self.samples or 1))
         return self.fast_path.score_counts(sums.numpy().reshape(-1, sums.shape[-1]).T.copy(), sums.shape[:-1])
 
     def score_sets(self, seeds: Tensor, key: np.ndarray, errors: bool = False) -> Scores:
-        """`[..., k]`, all under the masks of one key `[1]`. With k = 0, the sets are empty and reach nobody."""
+        """Score `seeds` `[..., k]` on the samples of one key `[1]`, with standard errors if `errors`.
+
+        With k = 0, the sets are empty and reach nobody.
+        """
         shape = (*seeds.shape[:-1], self.backend.num_groups)
         sets = seeds.reshape(1, math.prod(seeds.shape[:-1]), seeds.shape[-1])
         if not sets.numel():
@@ -223,26 +243,24 @@ class Scorer:
             return with_errors(self.objective.score, torch.stack(sums).double(), list(map(len, batches)))
         else:
             scores = self.score_sums(self.sums(sets, key).view(shape))
-        return (
-            replace(scores, spread_error=scores.spread * 0, fairness_error=scores.spread * 0)
-            if errors
-            else scores
-        )
+        if errors:  # These scores are exact.
+            return replace(scores, spread_error=scores.spread * 0, fairness_error=scores.spread * 0)
+        return scores
 
     def estimate(self, sets: Sets, key: np.ndarray) -> Estimate:
-        """For sets that have been chosen, of any sizes: with standard errors, unless it is exact."""
+        """Score chosen seed sets of any sizes for a result: at each p, and with standard errors if sampled."""
         seeds = padded(sets)
         self.problem.check_attendance(seeds)
         if self.samples is None:
-            given, hops = on_device(seeds, self.device), self.process.hops or 2
+            given = on_device(seeds, self.device)
+            hops = self.process.hops or 2
             return self.estimate_from([part.backend.expect(given, hops)[None] for part in self.parts], [1], 0)
         batches = error_batches(self.samples)
         sums = [part.batch_sums(seeds, key, batches) for part in self.parts]
         return self.estimate_from(sums, list(map(len, batches)), self.samples)
 
     def estimate_from(self, sums: list[Tensor], sizes: list[int], samples: int) -> Estimate:
-        """From `[batches, sets, cells]` for each part, where the batches have these `sizes`."""
-        by_p = (
-            self.objective.score(torch.stack([own.sum(0) for own in sums]) / sum(sizes)).points.cpu().numpy()
-        )
+        """Make an `Estimate` from the sums `[batches, sets, cells]` at each p, in batches of these `sizes`."""
+        reach_by_p = torch.stack([own.sum(0) for own in sums]) / sum(sizes)
+        by_p = self.objective.score(reach_by_p).points.cpu().numpy()
         return Estimate(with_errors(self.objective.score, self.mixed(sums).double(), sizes), samples, by_p)

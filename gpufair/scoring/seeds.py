@@ -1,8 +1,11 @@
-"""The forms in which seed sets arrive, brought to one `[..., k]` tensor of node indices."""
+"""This module accepts seed sets in any form that a user may give, and checks them (Eq. 1).
+
+Lists, Python sets, arrays, boolean masks and sparse indicators all become one tensor `[..., k]` of node indices.
+"""
 
 from collections.abc import Hashable, Sequence, Set
 from itertools import pairwise
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import torch
@@ -10,22 +13,30 @@ from torch import Tensor
 
 from gpufair.errors import InputError, quoted
 
+if TYPE_CHECKING:
+    from scipy.sparse import coo_array
+
 Sets = Sequence[Sequence[int]] | Sequence[np.ndarray]
 PADDING = -1  # It fills a row whose set has fewer seeds than the row has places.
 _AS_INDICATOR = "If the rows are 0/1 indicators, pass them as a boolean mask: np.array(seeds, dtype=bool)."
 
 
 def padded(sets: Sets) -> np.ndarray:
-    """`[sets, k]`, with each short set filled up by repeats."""
+    """Stack seed sets of any sizes as `[sets, k]`. A short set repeats its last seed, which changes no score."""
     width = max(map(len, sets))
     return np.array([[*seeds, *list(seeds[-1:]) * (width - len(seeds))] for seeds in sets], np.int64)
 
 
-def as_indices(seeds: Any, nodes: int) -> Tensor:
-    """`[..., k]` int64, with `PADDING` in the shorter sets and k at least 1. The indices are not checked yet."""
+def as_indices(seeds: object, nodes: int) -> Tensor:
+    """Convert seed sets in any accepted form to int64 `[..., k]`, with `PADDING` in the shorter sets.
+
+    k is at least 1. The indices are not checked yet.
+    """
     if not isinstance(seeds, Tensor):
         try:
-            seeds = _from_scipy(seeds) if hasattr(seeds, "tocoo") else torch.from_numpy(_as_array(seeds))
+            seeds = (
+                _from_scipy(seeds.tocoo()) if hasattr(seeds, "tocoo") else torch.from_numpy(_as_array(seeds))
+            )
         except InputError:
             raise
         except (TypeError, ValueError, OverflowError):
@@ -52,16 +63,14 @@ def as_indices(seeds: Any, nodes: int) -> Tensor:
     return seeds.long()
 
 
-def _from_scipy(matrix: Any) -> Tensor:
-    entries = matrix.tocoo()
-    places, values = (
-        torch.tensor(one, device="cpu") for one in (np.stack([entries.row, entries.col]), entries.data)
-    )
+def _from_scipy(entries: "coo_array") -> Tensor:
+    places = torch.tensor(np.stack([entries.row, entries.col]), device="cpu")
+    values = torch.tensor(entries.data, device="cpu")
     return torch.sparse_coo_tensor(places, values, entries.shape, device="cpu", check_invariants=False)
 
 
 def _as_array(seeds: Any) -> np.ndarray:
-    """Nested lists, arrays and Python sets as one array. Only its last axis may be ragged, and is then padded."""
+    """Convert nested lists, arrays and Python sets to one array. Only its last axis may be ragged, and is padded."""
     if isinstance(seeds, Tensor):
         return seeds.detach().cpu().numpy()
     try:
@@ -89,7 +98,7 @@ def _as_array(seeds: Any) -> np.ndarray:
 
 
 def _from_indicator(indicator: Tensor, nodes: int) -> Tensor:
-    """A sparse `[sets, nodes]` to `[sets, k]`."""
+    """Convert a sparse 0/1 indicator `[sets, nodes]` to node indices `[sets, k]`."""
     if indicator.ndim != 2 or indicator.shape[1] != nodes or indicator.dense_dim():
         raise InputError(f"An indicator has shape [sets, {nodes}], not {list(indicator.shape)}.")
     entries = indicator.to_sparse_coo().coalesce()
@@ -103,7 +112,7 @@ def _from_indicator(indicator: Tensor, nodes: int) -> Tensor:
 
 
 def _packed(row: Tensor, node: Tensor, sets: int) -> Tensor:
-    """`[sets, k]`, from each seed's `row` and `node`, which are `[seeds]` and in the order of the rows."""
+    """Lay out seeds as `[sets, k]`, given each one's `row` and `node`. Both are `[seeds]`, ordered by row."""
     sizes = torch.bincount(row, minlength=sets)
     indices = node.new_full((sets, int(sizes.max()) if len(node) else 1), PADDING)
     first_entry = sizes.cumsum(0) - sizes
@@ -112,7 +121,7 @@ def _packed(row: Tensor, node: Tensor, sets: int) -> Tensor:
 
 
 def checked_sets(sets: np.ndarray, labels: Sequence[Hashable]) -> np.ndarray:
-    """Refuse `[sets, k]` if a set has a repeat or an index out of range. It comes back with its padding last."""
+    """Refuse `[sets, k]` if a set has a repeat or an index out of range, or return it with its padding last."""
     ordered = np.sort(sets, axis=1)[:, ::-1]
     repeats = (ordered[:, 1:] == ordered[:, :-1]) & (ordered[:, 1:] >= 0)
     faulty = repeats.any(1) | (ordered[:, 0] >= len(labels)) | (ordered[:, -1] < PADDING)
@@ -125,8 +134,8 @@ def checked_sets(sets: np.ndarray, labels: Sequence[Hashable]) -> np.ndarray:
     raise error
 
 
-def describe_fault(row: int, seeds: list[int], labels: Sequence[Any]) -> InputError:
-    """The error for a seed set that has an index out of range or a repeat."""
+def describe_fault(row: int, seeds: list[int], labels: Sequence[Hashable]) -> InputError:
+    """Return the error for a seed set that has an index out of range or a repeat."""
     for node in seeds:
         if not 0 <= node < len(labels):
             return InputError(f"Seed set {row} has the index {node}, outside 0 to {len(labels) - 1}.")

@@ -135,7 +135,7 @@ def test_guided_fairwolf_grows_by_marginal_gain():
         state,
         wolves=torch.tensor([[[0]]]),
         reach=torch.tensor([[[9.0]]]).double(),
-        aims=torch.tensor([[[1.0, 0, 0]]]),
+        scalarisations=torch.tensor([[[1.0, 0, 0]]]),
     )
     search.step = 1
     assert set(optimiser.ask(state, search).seeds.flatten().tolist()) - {0} <= {2, 9, 10, 11, 12}

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 import torch
 
-from gpufair.pareto.dominance import crowding_distance, front_ranks, non_dominated, staircase_crowding
+from gpufair.pareto.dominance import crowding_distance, front_ranks, staircase, staircase_crowding
 from gpufair.pareto.hypervolume import contributions, hypervolume
 from gpufair.pareto.indicators import front_hypervolume, front_of
 
@@ -21,7 +21,7 @@ def points(request, device):
 @pytest.mark.parametrize("keep_equal", [True, False])
 def test_non_dominated(points, keep_equal):
     valid = torch.tensor(np.random.default_rng(1).random((25, 30)) < 0.7, device=points.device)
-    found = non_dominated(points, valid, keep_equal)
+    found = torch.zeros_like(valid).scatter_(1, *staircase(points, valid, keep_equal))
     assert not (found & ~valid).any()
     for run, used, kept in zip(*(part.cpu().numpy() for part in (points, valid, found)), strict=True):
         wanted = moocore.is_nondominated(run[used], maximise=True, keep_weakly=keep_equal)

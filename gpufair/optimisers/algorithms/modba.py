@@ -1,4 +1,4 @@
-"""MODBA: a discrete bat algorithm, with a velocity for every node."""
+"""This module is MODBA (Zhou, Zhao and Liu, 2018), the multi-objective discrete bat algorithm."""
 
 import math
 from dataclasses import dataclass, replace
@@ -13,14 +13,19 @@ from gpufair.optimisers.core.search import Search
 from gpufair.optimisers.core.sets import ABSENT, ascending, contains, largest, random_members
 from gpufair.problem.scores import Scores
 
-_WALK_IF_QUIET, _WALK_OTHERWISE = 0.2, 0.1
+# The chance that a seed steps to a neighbour: if a draw exceeds its bat's pulse rate, and if not.
+_WALK_IF_QUIET = 0.2
+_WALK_OTHERWISE = 0.1
 
 
 @dataclass(frozen=True, kw_only=True)
 class Colony(State):
-    """`seeds` are the moves on trial, and `bats` the accepted ones.
+    """MODBA's state. `seeds` are the moves on trial.
 
-    `velocity` is `[runs, population, nodes]` float32; `loudness` and `pulse` are `[runs, population, 1]`.
+    Attributes:
+        bats: `[runs, population, k]`, each bat's last accepted move.
+        velocity: `[runs, population, nodes]` float32.
+        loudness, pulse: `[runs, population, 1]`, the chance that a move is accepted, and the pulse rate.
     """
 
     bats: Tensor
@@ -30,7 +35,9 @@ class Colony(State):
 
 
 @dataclass(frozen=True, kw_only=True)
-class MODBA(Optimiser):
+class MODBA(Optimiser[Colony]):
+    """Each bat chooses nodes by their velocities, then steps some seeds to neighbours. Defaults are Table 4's."""
+
     min_frequency: Amount = 0.5
     max_frequency: Amount = 1.5
     initial_loudness: Fraction = 1.0
@@ -66,9 +73,8 @@ class MODBA(Optimiser):
         velocity = accelerate(state.velocity, state.bats, random_members(search, state.archive, n), frequency)
         seeds = choose_nodes(search, velocity)
         chance = torch.where(search.uniform(n, 1) > state.pulse, _WALK_IF_QUIET, _WALK_OTHERWISE)
-        return replace(
-            state, seeds=walk(search, seeds, search.uniform(n, search.k) < chance), velocity=velocity
-        )
+        moving = search.uniform(n, search.k) < chance
+        return replace(state, seeds=walk(search, seeds, moving), velocity=velocity)
 
     def tell(self, state: Colony, scores: Scores, search: Search) -> Colony:
         state = super().tell(state, scores, search)
@@ -86,7 +92,9 @@ class MODBA(Optimiser):
 
 @fusable
 def choose_nodes(search: Search, velocity: Tensor) -> Tensor:
-    """`[runs, population, k]`. Each node is chosen with the sigmoid of its velocity, and k of those are drawn.
+    """Draw seed sets `[runs, population, k]` from the bats' velocities.
+
+    Each node is chosen with the sigmoid of its velocity as its chance, and k of the chosen are drawn uniformly.
 
     A kernel in `optimisers/fused/cpu.py` stands in for this. `backend="torch"` runs it as written.
     """
@@ -95,7 +103,7 @@ def choose_nodes(search: Search, velocity: Tensor) -> Tensor:
 
 
 def bat_keys(velocity: Tensor, choosing: Tensor, keys: Tensor) -> Tensor:
-    """From two draws for each node: keys that are highest for the chosen nodes, and are otherwise random."""
+    """Turn two draws for each node into random sorting keys, in which every chosen node is above every other."""
     chosen = velocity.neg().exp_().add_(1).mul_(choosing) < 2**31  # u < sigmoid(velocity)
     return keys.bitwise_right_shift_(1).add_(chosen, alpha=2**30)
 
@@ -118,8 +126,7 @@ def walk(search: Search, sets: Tensor, moving: Tensor) -> Tensor:
     start = offsets[rows]
     degree = offsets[rows + 1] - start
     goal = targets[start + search.integers(degree, *sets.shape[1:])]
-    goal, order = goal.masked_fill(~moving | (degree == 0) | contains(sets, goal), ABSENT).sort(
-        dim=-1, stable=True
-    )
+    blocked = ~moving | (degree == 0) | contains(sets, goal)
+    goal, order = goal.masked_fill(blocked, ABSENT).sort(dim=-1, stable=True)
     stays = (goal == ABSENT) | pad(goal.diff() == 0, (1, 0))
     return ascending(torch.where(stays, sets.gather(-1, order), goal))

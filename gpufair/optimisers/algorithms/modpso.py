@@ -1,4 +1,4 @@
-"""MODPSO: a discrete particle swarm, pulled by each particle's best and one global best."""
+"""This module is MODPSO, the multi-objective discrete particle swarm optimiser that the paper compares with."""
 
 from dataclasses import dataclass, replace
 
@@ -22,14 +22,20 @@ from gpufair.problem.scores import Scores
 
 @dataclass(frozen=True, kw_only=True)
 class Swarm(State):
-    """Personal bests: `best` `[runs, population, k]` and `best_points` `[runs, population, 2]`."""
+    """MODPSO's state. `seeds` are the particles.
+
+    Attributes:
+        best, best_points: `[runs, population, k]` and `[runs, population, 2]`, each particle's personal best.
+    """
 
     best: Tensor
     best_points: Tensor
 
 
 @dataclass(frozen=True, kw_only=True)
-class MODPSO(Optimiser):
+class MODPSO(Optimiser[Swarm]):
+    """Each particle is pulled by its personal best, and by a global best drawn from the archive."""
+
     def init(self, search: Search) -> Swarm:
         state = super().init(search)
         unscored = torch.full(
@@ -51,8 +57,14 @@ class MODPSO(Optimiser):
 
 
 def fly(search: Search, particles: Tensor, own: Tensor, leader: Tensor) -> Tensor:
-    """Gain from either best, lose what is not in both, then trim or fill to k. All are `[runs, population, k]`."""
-    k, half = search.k, max(search.k // 2, 1)  # With k = 1, half of k would leave every particle still.
+    """Move each particle by its `own` best and the global best, `leader`. All are `[runs, population, k]`.
+
+    It gains nodes that either best has, and loses nodes that are not in both. It is then trimmed or filled to k at
+    random.
+    """
+    k = search.k
+    # The most seeds to gain or lose. With k = 1, k // 2 would leave every particle still.
+    half = max(k // 2, 1)
     offered = torch.cat(
         [~contains(particles, own), ~contains(particles, leader) & ~contains(own, leader)], -1
     )
@@ -63,6 +75,7 @@ def fly(search: Search, particles: Tensor, own: Tensor, leader: Tensor) -> Tenso
     held = torch.cat([~lost, leading(offered.sum(-1, keepdim=True), half)], -1)
 
     missing = (k - held.sum(-1, keepdim=True)).clamp(min=0)
-    nodes, kept = shuffled(search, nodes, held)[..., :k], leading(k - missing, k)
+    nodes = shuffled(search, nodes, held)[..., :k]
+    kept = leading(k - missing, k)
     filling = outsiders(search, ascending(nodes.masked_fill(~kept, ABSENT)), missing, k).flip(-1)
     return ascending(torch.where(kept, nodes, filling))

@@ -1,4 +1,4 @@
-"""MOEA/D (Zhang and Li, 2007), with Tchebycheff subproblems and a whole generation made at once."""
+"""This module is MOEA/D (Zhang and Li, 2007), which decomposes the two objectives into scalar subproblems."""
 
 from dataclasses import dataclass, replace
 from typing import ClassVar
@@ -15,7 +15,12 @@ from gpufair.problem.scores import Scores
 
 @dataclass(frozen=True, kw_only=True)
 class Subproblems(State):
-    """Each subproblem's solution `[runs, population, k]` and point, and the best values seen, `[runs, 1, 2]`."""
+    """MOEA/D's state. `seeds` has one new child for each subproblem.
+
+    Attributes:
+        solutions, points: `[runs, population, k]` and `[runs, population, 2]`, each subproblem's best so far.
+        ideal: `[runs, 1, 2]`, the best value of each objective that has been seen.
+    """
 
     solutions: Tensor
     points: Tensor
@@ -23,7 +28,9 @@ class Subproblems(State):
 
 
 @dataclass(frozen=True, kw_only=True)
-class MOEAD(Optimiser):
+class MOEAD(Optimiser[Subproblems]):
+    """Each subproblem has Tchebycheff weights and breeds with its neighbours. A whole generation is made at once."""
+
     neighbours: Size = 10
     mutation: Fraction = 0.2
 
@@ -35,11 +42,10 @@ class MOEAD(Optimiser):
         return Subproblems(**vars(state), solutions=state.seeds, points=points, ideal=points[:, :1])
 
     def neighbourhoods(self, device: torch.device) -> tuple[Tensor, int]:
-        """Where each subproblem's run of nearest weights starts, `[population]`, and the length of all."""
+        """Return each subproblem's first neighbour `[population]`, and how many consecutive ones it has."""
         size = min(self.neighbours, self.population)
-        return (torch.arange(self.population, device=device) - size // 2).clamp(
-            0, self.population - size
-        ), size
+        start = torch.arange(self.population, device=device) - size // 2
+        return start.clamp(0, self.population - size), size
 
     def ask(self, state: Subproblems, search: Search) -> Subproblems:
         start, size = self.neighbourhoods(search.device)
@@ -49,7 +55,8 @@ class MOEAD(Optimiser):
         return replace(state, seeds=mutate(search, children, self.mutation))
 
     def tell(self, state: Subproblems, scores: Scores, search: Search) -> Subproblems:
-        state, points = super().tell(state, scores, search), scores.points
+        state = super().tell(state, scores, search)
+        points = scores.points
         ideal = torch.maximum(state.ideal, points.amax(1, keepdim=True))
         if not search.step:
             return replace(state, points=points, ideal=ideal)
@@ -60,9 +67,10 @@ class MOEAD(Optimiser):
         start, size = self.neighbourhoods(search.device)
         place = torch.arange(self.population, device=search.device)[:, None] - start
         gaps = (ideal - points) / span
+        # [runs, subproblem, child]: the Tchebycheff cost of every child under every subproblem's weights.
         cost = torch.maximum(weights[:, :1] * gaps[:, None, :, 0], weights[:, 1:] * gaps[:, None, :, 1])
         cost.masked_fill_((place < 0) | (place >= size), torch.inf)
-        cost, child = cost.min(-1)  # [runs, subproblem]
+        cost, child = cost.min(-1)  # [runs, subproblem]: the best child that a neighbour made.
         better = (cost <= (weights * ((ideal - state.points) / span)).amax(-1))[..., None]
         solutions = torch.where(better, take(state.seeds, child), state.solutions)
         return replace(

@@ -1,4 +1,4 @@
-"""The field's usual baselines. Each chooses one set for its spread alone, so its front has one point."""
+"""These are the usual baselines of influence maximisation: greedy, degree, degree discount and PageRank."""
 
 from abc import abstractmethod
 from dataclasses import dataclass
@@ -12,7 +12,9 @@ from gpufair.optimisers.core.search import Search
 
 
 @dataclass(frozen=True, kw_only=True)
-class OneSet(Optimiser):
+class OneSet(Optimiser[State]):
+    """An optimiser that chooses a single seed set for its spread alone, so that its front has one point."""
+
     population: Size = 1
     iterations: Count = 0
     archive_size: Size = 1
@@ -20,16 +22,17 @@ class OneSet(Optimiser):
     spans_problems: ClassVar[bool] = False
 
     @abstractmethod
-    def teams(self, search: Search) -> list[np.ndarray]:
-        """An allowed set of node indices for each run."""
+    def seed_sets(self, search: Search) -> list[np.ndarray]:
+        """Choose a feasible seed set for each run, as indices of the network's nodes."""
 
     def steps(self, search: Search) -> int:
         return 0
 
     def init(self, search: Search) -> State:
-        candidates = search.scorer.problem.allowed.candidates
+        # A set that a budget has left with fewer than k seeds is padded by repeating them.
         numbers = [
-            np.resize(np.flatnonzero(np.isin(candidates, team)), search.k) for team in self.teams(search)
+            np.resize(np.flatnonzero(np.isin(search.host_candidates, nodes)), search.k)
+            for nodes in self.seed_sets(search)
         ]
         seeds = on_device(np.sort(numbers)[:, None], search.device)
         return State(seeds=seeds, archive=self.empty_archive(search))
@@ -42,26 +45,30 @@ class OneSet(Optimiser):
 class Greedy(OneSet):
     """Each next seed is the one that adds most (Kempe, Kleinberg and Tardos, 2003)."""
 
-    def teams(self, search: Search) -> list[np.ndarray]:
+    def seed_sets(self, search: Search) -> list[np.ndarray]:
         assert search.planner is not None
         return [search.planner.greedy(search.scorer, key) for key in search.keys[:, None]]
 
 
 @dataclass(frozen=True, kw_only=True)
 class Degree(OneSet):
+    """The seeds are the nodes with most contacts. A subclass names another `rule` of `Scorer.baseline`."""
+
     rule: ClassVar[str] = "top degree"
 
-    def teams(self, search: Search) -> list[np.ndarray]:
+    def seed_sets(self, search: Search) -> list[np.ndarray]:
         return [search.scorer.baseline(self.rule)] * search.runs
 
 
 @dataclass(frozen=True, kw_only=True)
 class DegreeDiscount(Degree):
-    """Chen, Wang and Yang (2009)."""
+    """A node's degree is discounted for the seeds among its neighbours (Chen, Wang and Yang, 2009)."""
 
     rule: ClassVar[str] = "degree discount"
 
 
 @dataclass(frozen=True, kw_only=True)
 class PageRank(Degree):
+    """The seeds are the nodes of highest PageRank on the reversed arcs."""
+
     rule: ClassVar[str] = "PageRank"

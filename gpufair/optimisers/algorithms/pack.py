@@ -1,7 +1,7 @@
-"""What the grey wolf optimisers share: Table 4's grid and the coefficients of Eq. 17."""
+"""This module has what the grey wolf optimisers share: the grid archive (section 5.1) and a, A and C (Eq. 17)."""
 
 from dataclasses import dataclass, replace
-from typing import Annotated, TypeVar
+from typing import Annotated, TypeVar, cast
 
 import torch
 from pydantic import Field
@@ -10,32 +10,38 @@ from torch import Tensor
 from gpufair.fusing import fusable
 from gpufair.optimisers.core.base import Amount, Optimiser, State
 from gpufair.optimisers.core.search import Search
-from gpufair.optimisers.core.sets import random_sets
 from gpufair.pareto.grid import Grid, sparse_first
 from gpufair.problem.scores import Scores
 
 
 @dataclass(frozen=True, kw_only=True)
 class Pack(State):
+    """The state of a grey wolf optimiser. `seeds` are the wolves, and `grid` divides the archive's objective space."""
+
     grid: Grid
 
 
-AnyPack = TypeVar("AnyPack", bound=Pack)
+PackT = TypeVar("PackT", bound=Pack)
 
 
 @dataclass(frozen=True, kw_only=True)
-class GreyWolf(Optimiser):
+class GreyWolf(Optimiser[PackT]):
+    """The base of FairWolf, SetMOGWO and GFMOGWO, with the grid settings of Tables 2 and 4."""
+
     grid_divisions: Annotated[int, Field(ge=1, le=1000)] = 10  # nGrid
     grid_inflation: Amount = 0.1  # α_g
     leader_pressure: Amount = 4.0  # β_g
     deletion_pressure: Amount = 2.0  # γ_g
 
-    def init(self, search: Search) -> Pack:
+    def init(self, search: Search) -> PackT:
         grid = Grid.empty(search.runs, self.grid_divisions, self.grid_inflation, search.device)
-        return Pack(seeds=random_sets(search, self.population), archive=self.empty_archive(search), grid=grid)
+        return cast(PackT, Pack(**vars(super().init(search)), grid=grid))
 
-    def archived(self, state: AnyPack, scores: Scores, search: Search, persistent: bool) -> AnyPack:
-        """The state with the scored wolves offered to the archive, and the grid over the new front."""
+    def archived(self, state: PackT, scores: Scores, search: Search, persistent: bool) -> PackT:
+        """Offer the scored wolves to the archive, fit the grid to the new front, and truncate by the grid.
+
+        A `persistent` grid, which is FairWolf's, only ever grows. Any other is laid out afresh in each iteration.
+        """
         grid = state.grid
 
         def cut(points: Tensor, valid: Tensor, capacity: int) -> Tensor:
@@ -48,7 +54,10 @@ class GreyWolf(Optimiser):
 
     @fusable
     def roulette_leaders(self, state: Pack, search: Search, draws: int) -> Tensor:
-        """`[runs, draws, 3]` archive rows by grid roulette, distinct as far as the archive's size allows.
+        """Draw α, β and δ from the archive `draws` times, by a roulette that favours sparse grid cells (Eq. 16).
+
+        Returns:
+            `[runs, draws, 3]`, rows of the archive. The three are distinct as far as the archive's size allows.
 
         A kernel in `optimisers/fused/cpu.py` stands in for this. `backend="torch"` runs it as written.
         """
@@ -58,17 +67,16 @@ class GreyWolf(Optimiser):
             counts, archive.valid, self.leader_pressure, search.uniform(draws, self.archive_size)
         )
         best = keys.topk(min(3, self.archive_size), -1).indices
-        return best.gather(
-            -1, (torch.arange(3, device=search.device) % archive.size)[:, None].expand(-1, draws, -1)
-        )
+        places = torch.arange(3, device=search.device) % archive.size
+        return best.gather(-1, places[:, None].expand(-1, draws, -1))
 
 
 def control(step: int, steps: int) -> float:
-    """The `a` of Eq. 15 and 17, which falls from 2 in the first iteration towards 0."""
+    """Return the control parameter `a` (Eq. 15 and 17), which falls from 2 in the first iteration towards 0."""
     return 2 - 2 * (step - 1) / steps
 
 
 def coefficients(search: Search, wolves: int) -> tuple[Tensor, Tensor]:
-    """|A| and C of Eq. 17, `[runs, wolves, 1]` each."""
-    r1, r2 = search.uniform(2, wolves, 1).mul_(2).unbind(1)
-    return (r1 - 1).abs_().mul_(search.scheduled(control)), r2
+    """Draw |A| and C (Eq. 17) for each wolf, `[runs, wolves, 1]` each. The sign of A is never used."""
+    twice_r1, c = search.uniform(2, wolves, 1).mul_(2).unbind(1)
+    return (twice_r1 - 1).abs_().mul_(search.scheduled(control)), c

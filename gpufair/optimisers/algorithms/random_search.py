@@ -1,4 +1,4 @@
-"""Uniform random seed sets: the floor that any optimiser should beat."""
+"""This module is random search, the baseline that any optimiser should beat."""
 
 from dataclasses import dataclass, replace
 
@@ -8,6 +8,8 @@ from gpufair.optimisers.core.sets import random_sets
 
 
 @dataclass(frozen=True, kw_only=True)
-class RandomSearch(Optimiser):
+class RandomSearch(Optimiser[State]):
+    """Each iteration draws a new population of uniform random seed sets, and the archive keeps the best."""
+
     def ask(self, state: State, search: Search) -> State:
         return replace(state, seeds=random_sets(search, self.population))

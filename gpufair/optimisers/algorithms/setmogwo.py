@@ -1,4 +1,4 @@
-"""SetMOGWO: wolves are sets, and move towards or away from a random part of a leader."""
+"""This module is SetMOGWO (Razaghi, Roayaei and Charkari, 2023), a grey wolf optimiser whose wolves are seed sets."""
 
 from dataclasses import dataclass, replace
 
@@ -13,26 +13,33 @@ from gpufair.problem.scores import Scores
 
 
 @dataclass(frozen=True, kw_only=True)
-class SetMOGWO(GreyWolf):
+class SetMOGWO(GreyWolf[Pack]):
+    """Each iteration draws three leaders from the archive, and each wolf moves by one of the three."""
+
     def ask(self, state: Pack, search: Search) -> Pack:
         rows = self.roulette_leaders(state, search, 1)[:, 0].gather(1, search.integers(3, self.population))
         leaders = take(state.archive.items, rows)
-        return replace(
-            state, seeds=move(search, state.seeds, leaders, *coefficients(search, self.population))
-        )
+        size_of_a, c = coefficients(search, self.population)
+        return replace(state, seeds=move(search, state.seeds, leaders, size_of_a, c))
 
     def tell(self, state: Pack, scores: Scores, search: Search) -> Pack:
         return self.archived(state, scores, search, persistent=False)
 
 
 def move(search: Search, wolves: Tensor, leaders: Tensor, size_of_a: Tensor, c: Tensor) -> Tensor:
-    """`wolves` `[runs, population, k]`, each moved by its leader, |A| and C."""
-    k, exploit = search.k, size_of_a < 1
+    """Move each wolf towards a random part of its leader if |A| < 1, and otherwise away from that part.
+
+    C sets the size of the part, and |A| the number of swaps. `wolves` and `leaders` are `[runs, population, k]`;
+    `size_of_a` and `c` are `[runs, population, 1]`.
+    """
+    k = search.k
+    exploit = size_of_a < 1
     leaders = shuffled(search, leaders, torch.ones_like(leaders, dtype=torch.bool))
-    in_part = leading((c * k).ceil(), k)  # L
+    in_part = leading((c * k).ceil(), k)  # The part of the leader that counts.
     shared = contains(ascending(leaders.masked_fill(~in_part, ABSENT)), wolves)
     new = in_part & ~contains(wolves, leaders)
-    overlap, offered = shared.sum(-1, keepdim=True), new.sum(-1, keepdim=True)
+    overlap = shared.sum(-1, keepdim=True)
+    offered = new.sum(-1, keepdim=True)
     available = torch.where(exploit, offered, overlap.minimum(search.nodes - k - offered))
     step = (size_of_a * (k - overlap)).ceil().long().minimum(available)
 

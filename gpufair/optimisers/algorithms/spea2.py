@@ -1,4 +1,4 @@
-"""SPEA2 (Zitzler, Laumanns and Thiele, 2001): survival by strength and density."""
+"""This module is SPEA2 (Zitzler, Laumanns and Thiele, 2001), the strength Pareto evolutionary algorithm."""
 
 import math
 from dataclasses import dataclass
@@ -14,39 +14,46 @@ from gpufair.pareto.dominance import dominates
 
 @dataclass(frozen=True, kw_only=True)
 class SPEA2(Elitist):
+    """Survivors are chosen by strength and density. A front that is too large loses its most crowded points."""
+
     compares_pairs: ClassVar[bool] = True
 
     def select(self, points: Tensor) -> Tensor:
         distance = squared_distances(points)
         cost = fitness(points, distance)
-        front = cost < 1
+        front = cost < 1  # Only a point that nothing dominates has a fitness below 1.
         kept = truncate(distance, front, self.archive_size)
         return cost.masked_fill(front & ~kept, torch.inf).argsort(dim=1, stable=True)[:, : self.archive_size]
 
 
 def squared_distances(points: Tensor) -> Tensor:
-    """`[runs, n, n]`, infinite on the diagonal. Each objective is scaled to its range among the real points."""
+    """Return the squared distances between all points, `[runs, n, n]`, with an infinite diagonal.
+
+    Each objective is scaled to its range. The points (0, 0) that mark copies of a seed set are left out of that range.
+    """
     least = points.masked_fill(points[..., :1] == 0, 1).amin(1, keepdim=True)
     return between_pairs(points / (points.amax(1, keepdim=True) - least).clamp(min=1e-12))
 
 
 @fusable
 def between_pairs(points: Tensor) -> Tensor:
-    """`squared_distances`, of points that are already scaled.
+    """Return the squared distances `[runs, n, n]` between scaled points, with an infinite diagonal.
 
     A kernel in `optimisers/fused/cpu.py` stands in for this. `backend="torch"` runs it as written.
     """
     first, second = points.unbind(-1)
-    distance = (first[:, :, None] - first[:, None]).square_() + (
-        second[:, :, None] - second[:, None]
-    ).square_()
+    distance = (first[:, :, None] - first[:, None]).square_()
+    distance += (second[:, :, None] - second[:, None]).square_()
     distance.diagonal(dim1=1, dim2=2).fill_(torch.inf)
     return distance
 
 
 @fusable
 def fitness(points: Tensor, distance: Tensor) -> Tensor:
-    """`[runs, n]`: the strengths of a point's dominators, plus a density below 1. Lower is better.
+    """Return SPEA2's fitness `[runs, n]`, where lower is better.
+
+    It is the summed strengths of a point's dominators, plus a density below 1. A point's strength is how many it
+    dominates.
 
     A kernel in `optimisers/fused/cpu.py` stands in for this. `backend="torch"` runs it as written.
     """
@@ -57,7 +64,9 @@ def fitness(points: Tensor, distance: Tensor) -> Tensor:
 
 @fusable
 def truncate(distance: Tensor, kept: Tensor, size: int) -> Tensor:
-    """Drop from `kept` `[runs, n]`, one at a time, the point nearest to another; a tie goes by the next nearest.
+    """Cut `kept` `[runs, n]` down to `size`, each time dropping the point that is nearest to another.
+
+    A tie goes by the next nearest.
 
     A kernel in `optimisers/fused/gpu.py` stands in for this. `backend="torch"` runs it as written.
     """

@@ -1,1 +1,7 @@
-"""What every optimiser is made of: its form, its view of the problem, and the set operators."""
+"""The building blocks of every optimiser.
+
+- `base.py`: the `Optimiser` interface (`init`, `ask`, `tell`) and its `State`.
+- `search.py`: `Search`, which gives an optimiser the size of its problem and its random numbers.
+- `sets.py`: operators on whole populations of seed sets, such as sampling, mutation and crossover.
+- `joined.py`: one `Search` over the runs of several problems, for studies.
+"""

@@ -1,17 +1,19 @@
-"""The form that every optimiser takes."""
+"""This module defines the interface of an optimiser: a frozen dataclass of settings, with `init`, `ask` and `tell`."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, Any, ClassVar, Generic, cast
 
 from pydantic import Field
 from torch import Tensor
+from typing_extensions import TypeVar
 
 from gpufair.optimisers.core.search import Search
 from gpufair.optimisers.core.sets import random_sets
 from gpufair.pareto.archive import Archive
 from gpufair.problem.scores import Scores
 
+# The types of settings. pydantic holds what a user gives to these limits, which are far beyond any sensible value.
 Count = Annotated[int, Field(ge=0, le=10_000_000)]
 Size = Annotated[int, Field(ge=1, le=10_000_000)]
 Fraction = Annotated[float, Field(ge=0, le=1)]
@@ -20,12 +22,14 @@ Amount = Annotated[float, Field(ge=0, le=1000)]
 
 @dataclass(frozen=True, kw_only=True)
 class State:
-    """Tensors only, each with a leading run axis. Subclass it for more.
+    """All that an optimiser carries from one iteration to the next. Subclass it to carry more.
+
+    It holds only tensors, and the first axis of each is the independent runs that advance together.
 
     Attributes:
-        seeds: `[runs, n, k]`, the sets to score next, each ascending.
-        archive: each run's front so far. The last one is the result.
-        wanted: `[runs, n]`, the rows of `seeds` that count, if not all do.
+        seeds: `[runs, population, k]`, the seed sets to score next, each in ascending order.
+        archive: each run's non-dominated seed sets so far. The last archive is the result.
+        wanted: `[runs, population]`, the sets that count as evaluations and may enter the archive. None means all.
     """
 
     seeds: Tensor
@@ -33,17 +37,23 @@ class State:
     wanted: Tensor | None = None
 
 
-@dataclass(frozen=True, kw_only=True)
-class Optimiser(ABC):
-    """Settings, and three steps over a `State`.
+# The default lets a plain `class Mine(Optimiser)` annotate its methods with whichever subclass of `State` it uses.
+StateT = TypeVar("StateT", bound=State, default=Any)
 
-    The loop scores `state.seeds` after `init` and after each `ask`, and hands the scores to `tell`.
+
+@dataclass(frozen=True, kw_only=True)
+class Optimiser(ABC, Generic[StateT]):
+    """The base class of all optimisers. Its fields are settings, and all that changes is kept in a `State`.
+
+    The loop scores `state.seeds` after `init` and after each `ask`, and hands the scores to `tell`. Only `ask` must be
+    written. Subclass `Optimiser[MyState]` to have a type checker hold all three to one kind of state.
     """
 
     population: Size = 100
     iterations: Count = 100
     archive_size: Size = 100
 
+    # Whether it is led by the marginal gains of the closed form, and so refuses a model that has none.
     needs_closed_form: ClassVar[bool] = False
     # Whether it needs scores without noise: the closed form, or else the same masks at every step.
     noiseless: ClassVar[bool] = False
@@ -54,7 +64,7 @@ class Optimiser(ABC):
 
     @property
     def numbers_for_a_node(self) -> int:
-        """How many four-byte numbers a run holds for each node, at its peak."""
+        """How many four-byte numbers a run holds for each node at its peak, for estimates of memory."""
         return 0
 
     def steps(self, search: Search) -> int:
@@ -62,19 +72,23 @@ class Optimiser(ABC):
         return self.iterations
 
     def guidance(self, search: Search) -> int:
-        """Work in this step, besides the sets scored, that counts as so many evaluations."""
+        """How many evaluations to charge in this step for work other than scoring `state.seeds`."""
         return 0
 
-    def init(self, search: Search) -> Any:
-        """Uniform random sets, and an empty archive."""
-        return State(seeds=random_sets(search, self.population), archive=self.empty_archive(search))
+    def init(self, search: Search) -> StateT:
+        """Make the first state: by default, uniform random seed sets and an empty archive.
+
+        An optimiser with a `State` of its own overrides this, and adds its fields to what this returns.
+        """
+        state = State(seeds=random_sets(search, self.population), archive=self.empty_archive(search))
+        return cast(StateT, state)
 
     @abstractmethod
-    def ask(self, state: Any, search: Search) -> Any:
-        """The state with the next `seeds`."""
+    def ask(self, state: StateT, search: Search) -> StateT:
+        """Return the state with the next seed sets to score in its `seeds`."""
 
-    def tell(self, state: Any, scores: Scores, search: Search) -> Any:
-        """Take in the scores of `state.seeds`. By default they go to an archive cut by crowding distance."""
+    def tell(self, state: StateT, scores: Scores, search: Search) -> StateT:
+        """Take in the scores of `state.seeds`. By default they go to an archive truncated by crowding distance."""
         return replace(state, archive=state.archive.update(state.seeds, scores.points, state.wanted))
 
     def empty_archive(self, search: Search) -> Archive:

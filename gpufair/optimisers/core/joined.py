@@ -1,7 +1,8 @@
-"""The searches of several problems as one, so that an optimiser advances all their runs with the same launches."""
+"""This module joins the searches of several problems, so that one set of kernel launches advances all their runs."""
 
 from functools import cached_property
 from itertools import groupby
+from typing import cast
 
 import numpy as np
 import torch
@@ -14,10 +15,11 @@ from gpufair.optimisers.core.search import Search
 
 
 class JoinedSearch(Search):
-    """Its runs are those of the first search, then those of the second, and so on.
+    """A `Search` whose runs are those of the first search, then those of the second, and so on.
 
-    The searches must have as many runs, the same `k` and as many required seeds. Only on a backend in tensors may they
-    differ in `nodes`, which is then `[runs, 1, 1]`. It serves built-in optimisers that never look at a network.
+    It serves the built-in optimisers that declare `spans_problems`. The searches must agree in their number of runs, in
+    `k` and in their number of required seeds. On the torch and Triton backends they may differ in `nodes`, which is
+    then a tensor `[runs, 1, 1]`; an axis over the nodes is padded to the largest.
     """
 
     def __init__(self, searches: list[Search]) -> None:
@@ -28,12 +30,15 @@ class JoinedSearch(Search):
         super().__init__(
             widest.scorer, keys, widest.k, widest.host_candidates, widest.host_required, all_runs
         )
-        self._is_ragged = any(search.padded_nodes < self.padded_nodes for search in searches)
+        sizes = [search.nodes for search in searches]
+        self._is_ragged = min(sizes) < self.padded_nodes
         if self._is_ragged:
-            self.nodes = self._by_run([search.padded_nodes for search in searches])
+            # The operators use `nodes` only in arithmetic, where a tensor broadcasts as an int would.
+            self.nodes = cast(int, self._by_run(sizes))
+        self.first_node = self._by_run(np.cumsum(sizes) - sizes)
 
     def _by_run(self, values: list[int] | np.ndarray) -> Tensor:
-        """From a number for each search to `[runs, 1, 1]`."""
+        """Repeat a number for each search into a number for each run, `[runs, 1, 1]`."""
         return on_device(np.repeat(values, self._searches[0].runs), self.device).view(-1, 1, 1)
 
     def to_nodes(self, sets: Tensor) -> Tensor:
@@ -41,26 +46,25 @@ class JoinedSearch(Search):
             return sets
         candidates, required = self._nodes_by_search
         by_search = sets.reshape(len(candidates), -1)
-        each = sets.shape[:-1].numel() // len(candidates)
-        nodes = candidates.gather(1, by_search).view(len(candidates), each, sets.shape[-1])
-        nodes = torch.cat([nodes, required[:, None].expand(-1, nodes.shape[1], -1)], -1)
+        sets_per_search = sets.shape[:-1].numel() // len(candidates)
+        chosen = candidates.gather(1, by_search).view(len(candidates), sets_per_search, sets.shape[-1])
+        nodes = torch.cat([chosen, required[:, None].expand(-1, sets_per_search, -1)], -1)
         return nodes.view(*sets.shape[:-1], -1)
 
     @cached_property
     def _nodes_by_search(self) -> tuple[Tensor, Tensor]:
         """The candidates `[searches, padded_nodes]`, and the required seeds `[searches, required]`."""
-        each = [search.scorer.problem.allowed for search in self._searches]
-        candidates = padded_rows([allowed.candidates for allowed in each])
-        required = np.stack([allowed.required for allowed in each])
+        candidates = padded_rows([search.host_candidates for search in self._searches])
+        required = np.stack([search.host_required for search in self._searches])
         return on_device(candidates, self.device), on_device(required, self.device)
 
     @property
-    def repairs(self) -> bool:
-        return any(search.repairs for search in self._searches)
+    def needs_repair(self) -> bool:
+        return any(search.needs_repair for search in self._searches)
 
     def repaired(self, nodes: np.ndarray) -> np.ndarray:
         each = zip(self._searches, np.split(nodes, len(self._searches)), strict=True)
-        return np.concatenate([search.repaired(own) if search.repairs else own for search, own in each])
+        return np.concatenate([search.repaired(own) if search.needs_repair else own for search, own in each])
 
     def node_draws(self, rows: int) -> Tensor:
         if not self._is_ragged:
@@ -77,21 +81,21 @@ class JoinedSearch(Search):
         return self._draws_from(self._used[:, 0] - count, count)
 
     def _draws_from(self, starts: Tensor, count: int) -> Tensor:
+        """Return `count` draws of this step's stream from each of the positions `starts` `[runs, n]`."""
         assert isinstance(self._backend, TorchBackend)
         return self._backend.uniform(self._pool_keys, count, starts)
 
     def by_network(self, values: Tensor) -> list[Tensor]:
-        spans = [
-            (nodes, len(list(alike))) for nodes, alike in groupby(one.padded_nodes for one in self._searches)
-        ]
-        parts = values.split([count * self._searches[0].runs for _, count in spans])
-        return [part[..., :nodes] for part, (nodes, _) in zip(parts, spans, strict=True)]
+        parts = []
+        first = 0
+        for nodes, alike in groupby(self._searches, lambda search: search.nodes):
+            end = first + sum(search.runs for search in alike)
+            parts.append(values[first:end, ..., :nodes])
+            first = end
+        return parts
 
     @cached_property
     def _arcs(self) -> tuple[np.ndarray, np.ndarray]:
+        """The searches' graphs one after another, in CSR form. Targets keep each search's own numbers."""
         offsets, targets = zip(*(search._arcs for search in self._searches), strict=True)
         return np.append(0, np.concatenate(list(map(np.diff, offsets))).cumsum()), np.concatenate(targets)
-
-    @cached_property
-    def first_node(self) -> Tensor:
-        return self._by_run(np.cumsum([0, *(search.padded_nodes for search in self._searches[:-1])]))

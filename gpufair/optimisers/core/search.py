@@ -1,4 +1,4 @@
-"""What an optimiser knows of its problem, and where it gets its random numbers."""
+"""This module defines `Search`, which tells an optimiser the size of its problem and gives it random numbers."""
 
 import math
 from collections.abc import Callable
@@ -17,24 +17,33 @@ from gpufair.kernels.keys import Keys
 from gpufair.models.base import Graph
 from gpufair.network.network import Network
 from gpufair.optimisers.planner import Planner
+from gpufair.problem.objective import Objective
 from gpufair.problem.repair import Repair
 from gpufair.scoring.scorer import Scorer
 
-MOST_POOLED = 2**20  # A call for more draws than this gets a stream of its own.
+MOST_POOLED = 2**20  # A call for more draws than this gets a stream of its own, which keeps the pool small.
 
 
 class Search:
-    """The task, for a batch of runs: choose `k` distinct numbers below `nodes`.
+    """A problem as an optimiser sees it, for a batch of runs: choose `k` distinct numbers below `nodes` (Eq. 1).
 
-    The numbers stand for the nodes that are eligible and not already required, so every optimiser obeys
-    those constraints without knowing of them. Under a budget or quotas, each set is repaired before it is scored.
-    Each run has a random stream of its own. A run's result does not depend on its batch so long as
-    the calls for random numbers do not depend on the data.
+    The numbers stand for the candidates, which are the nodes that are eligible and not already required. So every
+    optimiser obeys those constraints without knowing of them. Under a budget or quotas, each set is repaired before it
+    is scored.
+
+    Each run has a random stream of its own. A run's result does not depend on the others in its batch, so long as the
+    shapes of its calls for random numbers do not depend on the data.
 
     Attributes:
+        keys: `[runs]`, from which each run's random streams are derived.
+        k: how many seeds to choose, which leaves out the required ones.
         candidates: `[nodes]`, the network's index of the node that each number stands for.
         required: the indices of the nodes that are added to every set.
-        padded_nodes: the length of an axis over the nodes. It is `nodes`, unless several networks are joined.
+        host_candidates, host_required: the same two, as numpy arrays.
+        steps: how many times the loop will call `ask`.
+        padded_nodes: the length of an axis over the nodes. It is `nodes`, except in a `JoinedSearch`.
+        first_node: where a run's nodes begin in the offsets of `neighbours`. It is 0, except in a `JoinedSearch`.
+        planner: what the `greedy` baseline asks for its seed set.
     """
 
     def __init__(
@@ -47,7 +56,7 @@ class Search:
         all_runs: int | None = None,
         planner: Planner | None = None,
     ) -> None:
-        """`all_runs` also counts those that another search advances at the same time."""
+        """`all_runs` also counts the runs that other threads advance at the same time, since they share the memory."""
         self._all_runs = all_runs or len(keys)
         self.scorer = scorer
         self.device = scorer.device
@@ -56,10 +65,12 @@ class Search:
         self.host_required = required
         self.runs = len(keys)
         self.k = k
-        self.nodes: Any = len(candidates)  # Only a `JoinedSearch` has a tensor here.
+        self.nodes = len(candidates)
+        self.first_node: int | Tensor = 0
         self.padded_nodes = len(candidates)
         self.steps = 0
-        self.candidates, self.required = on_device(candidates, self.device), on_device(required, self.device)
+        self.candidates = on_device(candidates, self.device)
+        self.required = on_device(required, self.device)
         self.keys = keys
         self._backend = scorer.backend.plain
         self._half_a_draw = on_device(np.array(0.5 / DRAWS), self.device)
@@ -71,16 +82,18 @@ class Search:
         self._held_keys = self._backend.hold(keys)
         self._streams = self._backend.hold(np.zeros(1, np.uint64))
 
-        # The calls of one step read one stream in turn. Its draws are the pool.
+        # All calls for random numbers in one step read on through one stream, whose draws are made ahead as a pool.
         self._pool_step = -1
         self._pool_keys = self._held_keys
         self._pool: Tensor | None = None
-        self._used: Any = 0
+        self._used: Any = (
+            0  # An int, or a tensor where the runs of a `JoinedSearch` have used different numbers.
+        )
         self._pool_size = 0
 
     @property
     def step(self) -> int:
-        """0 for the first population, then 1 to `steps`."""
+        """The current iteration: 0 for the first population, then 1 to `steps`."""
         return self._step
 
     @step.setter
@@ -90,7 +103,10 @@ class Search:
         self._step = step
 
     def scheduled(self, schedule: Callable[[int, int], float]) -> Tensor:
-        """`[]` float64, `schedule(step, steps)`. It is looked up on the device, in a table that is uploaded once."""
+        """Return `schedule(step, steps)` for the current step, as a float64 scalar on the device.
+
+        It is looked up in a table that is uploaded once, so an iteration uploads nothing.
+        """
         if schedule not in self._schedules:
             values = np.array([schedule(step, self.steps) for step in range(self.steps + 1)], np.float64)
             self._schedules[schedule] = on_device(values, self.device)
@@ -99,27 +115,32 @@ class Search:
 
     @property
     def has_every_node(self) -> bool:
-        """Whether the numbers are the network's own indices."""
+        """Whether every node is a candidate, so that the search's numbers are the network's own indices."""
         return self.padded_nodes == self.scorer.backend.nodes
 
     def to_nodes(self, sets: Tensor) -> Tensor:
-        """`[..., size]` numbers as node indices, with the required ones, `[..., size + required]`."""
+        """Turn the search's numbers `[..., size]` into node indices, and append the required seeds."""
         if self.has_every_node:
             return sets
         return torch.cat([self.candidates[sets], self.required.expand(*sets.shape[:-1], -1)], -1)
 
     def to_teams(self, sets: Tensor) -> Tensor:
-        """`to_nodes`, repaired if a budget or a quota calls for it. A short team is filled up by repeats."""
+        """Return the seed sets that are really scored: `to_nodes`, repaired if they break a budget or a quota.
+
+        A set that comes out smaller is padded by repeating a seed.
+        """
         nodes = self.to_nodes(sets)
-        if not self.repairs:
+        if not self.needs_repair:
             return nodes
         return on_device(self.repaired(nodes.cpu().numpy()), self.device)  # Waits for the device.
 
     @property
-    def repairs(self) -> bool:
+    def needs_repair(self) -> bool:
+        """Whether a budget or a quota can make a set of k candidates infeasible."""
         return not self.scorer.problem.allowed.is_simple
 
     def repaired(self, nodes: np.ndarray) -> np.ndarray:
+        """Make each seed set of `[runs, sets, size]` feasible, on the host."""
         return self._repair(nodes)
 
     @cached_property
@@ -130,20 +151,27 @@ class Search:
     def network(self) -> Network:
         return self.scorer.network
 
+    @property
+    def objective(self) -> Objective:
+        """The objective, which turns the groups' reach into spread and fairness."""
+        return self.scorer.objective
+
     @cached_property
     def graph(self) -> Graph:
         """The whole network on the device, in its own node indices. With a range, p is the middle value."""
         return Graph.of(self.scorer.process.ranges, self.device)
 
-    def _reserve(self, count: int) -> tuple[Keys, Any]:
-        """Where the next `count` draws are: a key for each run, and the first counter."""
+    def _reserve(self, count: int) -> tuple[Keys, int]:
+        """Set aside the next `count` draws of every run, and return their keys `[runs]` and first position."""
         if count > MOST_POOLED:
             return self._new_stream(), 0
         self._open_pool()
-        start, self._used = self._used, self._used + count
+        start = self._used
+        self._used = self._used + count
         return self._pool_keys, start
 
     def _open_pool(self) -> None:
+        """Start a new stream, if this is the first call for random numbers in this step."""
         if self._pool_step != self.step:
             self._pool_step = self.step
             self._pool_keys = self._new_stream()
@@ -156,7 +184,7 @@ class Search:
 
     @fusable
     def draws(self, *shape: int) -> Tensor:
-        """`[runs, *shape]` int32, uniform below 2^31.
+        """Draw int32 numbers `[runs, *shape]`, uniform below 2^31. All other randomness is made from these.
 
         A kernel in `optimisers/fused/cpu.py` stands in for this. `backend="torch"` runs it as written.
         """
@@ -166,7 +194,10 @@ class Search:
         return drawn.view(self.runs, *shape)
 
     def _pooled(self, count: int) -> Tensor:
-        """The `count` draws that were reserved last. As many as any step has used are hashed at once."""
+        """Return the `count` draws that were reserved last, `[runs, count]`.
+
+        The pool is made as large as any earlier step needed, so a step usually hashes only once.
+        """
         self._pool_size = max(self._pool_size, self._used)
         if self._pool is None:
             self._pool = self._backend.uniform(self._pool_keys, self._pool_size)
@@ -176,40 +207,38 @@ class Search:
 
     @cached_property
     def nodes_by_run(self) -> Tensor:
-        """`[runs]`, `nodes` as a kernel takes it."""
+        """The number of candidates in each run, `[runs]`, for the Triton kernels."""
         return torch.zeros(self.runs, 1, 1, dtype=torch.int64, device=self.device).add_(self.nodes).flatten()
 
     def node_draws(self, rows: int) -> Tensor:
-        """`[runs, rows, padded_nodes]`: `draws`, one for each node."""
+        """Draw `rows` numbers for every candidate, `[runs, rows, padded_nodes]`, as `draws` does."""
         return self.draws(rows, self.padded_nodes)
 
     def by_network(self, values: Tensor) -> list[Tensor]:
-        """`[runs, ..., padded_nodes]`, cut into the runs of each network, without the padding."""
+        """Split `[runs, ..., padded_nodes]` into the runs of each network, and drop each one's padding."""
         return [values]
 
     @fusable
     def uniform(self, *shape: int) -> Tensor:
-        """`[runs, *shape]` float64, strictly between 0 and 1.
+        """Draw float64 numbers `[runs, *shape]`, uniform and strictly between 0 and 1.
 
         A kernel in `optimisers/fused/cpu.py` stands in for this. `backend="torch"` runs it as written.
         """
-        # It is exact, and one launch.
+        # This is (draw + 0.5) / 2^31, exactly and in one kernel launch.
         return torch.add(self._half_a_draw, self.draws(*shape), alpha=1 / DRAWS)
 
     def integers(self, bound: int | Tensor, *shape: int) -> Tensor:
-        """`[runs, *shape]` int64, uniform below `bound`, which broadcasts."""
+        """Draw int64 numbers `[runs, *shape]`, uniform below `bound`, which broadcasts."""
         return self.draws(*shape).long().mul_(bound).bitwise_right_shift_(31)
 
     @cached_property
     def neighbours(self) -> tuple[Tensor, Tensor]:
-        """The arcs among the candidates: offsets `[nodes + 1]`, and targets `[arcs + 1]` with one spare."""
+        """The arcs among the candidates, in CSR form: offsets `[nodes + 1]` and targets `[arcs + 1]`.
+
+        The spare target lets a node without neighbours be looked up like any other.
+        """
         offsets, targets = self._arcs
         return on_device(offsets, self.device), on_device(np.pad(targets, (0, 1)), self.device, np.int64)
-
-    @cached_property
-    def first_node(self) -> int | Tensor:
-        """Where each run's nodes begin in the offsets of `neighbours`."""
-        return 0
 
     @cached_property
     def _arcs(self) -> tuple[np.ndarray, np.ndarray]:
@@ -222,7 +251,8 @@ class Search:
 
     def check_dense(self, name: str, rows: int) -> None:
         """Refuse an optimiser that needs `rows` four-byte numbers for each node and run, if they cannot fit."""
-        needed, free = 4 * rows * self._all_runs * self.padded_nodes, free_bytes(self.device)
+        needed = 4 * rows * self._all_runs * self.padded_nodes
+        free = free_bytes(self.device)
         if needed > free:
             raise InputError(
                 f"{name} keeps a number for every node of every member, about {needed / 2**30:.1f} GiB here, "

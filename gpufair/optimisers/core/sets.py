@@ -1,6 +1,7 @@
-"""Operators on whole populations of seed sets, `[runs, n, k]` with each row ascending.
+"""These operators sample, mutate and cross whole populations of seed sets at once.
 
-None has a loop over sets, waits for the device, or costs more on a larger network.
+A population is `[runs, population, k]`, in the numbers of a `Search`, with each set in ascending order. No operator
+loops over the sets or waits for the device, and only `largest` costs more on a larger network.
 """
 
 import torch
@@ -13,7 +14,7 @@ from gpufair.pareto.archive import Archive
 from gpufair.pareto.dominance import take
 
 ABSENT = 2**40  # Pads a row of nodes, and sorts after all of them.
-NODE_BITS = 2**31 - 1
+NODE_BITS = 2**31 - 1  # The low bits of a sorting key hold its node, so that sorting keys sorts nodes.
 
 
 @fusable
@@ -27,7 +28,7 @@ def ascending(sets: Tensor) -> Tensor:
 
 @fusable
 def contains(sets: Tensor, nodes: Tensor) -> Tensor:
-    """Whether each of `nodes` `[runs, n, m]` is in its row of `sets`.
+    """Tell whether each of `nodes` `[runs, population, m]` is in the seed set of the same row.
 
     A kernel in `optimisers/fused/cpu.py` stands in for this. `backend="torch"` runs it as written.
     """
@@ -37,7 +38,7 @@ def contains(sets: Tensor, nodes: Tensor) -> Tensor:
 
 @fusable
 def shuffled(search: Search, nodes: Tensor, first: Tensor) -> Tensor:
-    """`nodes` `[runs, n, m]` in random order, with those marked in `first` before the rest.
+    """Shuffle each row of `nodes` `[runs, population, m]`, with those marked in `first` before the rest.
 
     A kernel in `optimisers/fused/cpu.py` stands in for this. `backend="torch"` runs it as written.
     """
@@ -46,21 +47,24 @@ def shuffled(search: Search, nodes: Tensor, first: Tensor) -> Tensor:
 
 
 def leading(count: Tensor, width: int) -> Tensor:
-    """`[runs, n, 1]` to `[runs, n, width]`, true in the first `count` places."""
+    """Make a mask `[runs, population, width]` that is true in the first `count` `[runs, population, 1]` places."""
     return torch.arange(width, device=count.device) < count
 
 
 @fusable
 def outsiders(search: Search, excluded: Tensor, count: Tensor, width: int) -> Tensor:
-    """`[runs, n, width]`, whose first `count` are a uniform sample, without repeats, of the nodes not excluded.
+    """Sample `count` distinct nodes uniformly from those that are not `excluded`, for each row.
 
-    It is Floyd's algorithm: draw j is below `free - count + j + 1`, and a draw that is already taken becomes
-    the top of its range. A draw is taken if an earlier one equals it, or if it is the top of an earlier range
-    whose own draw was taken. Those chains are followed by pointer jumping.
+    It is Floyd's algorithm: draw j is below `free - count + j + 1`, and a draw that is already taken becomes the top of
+    its range. A draw is taken if an earlier one equals it, or if it is the top of an earlier range whose own draw was
+    taken. Those chains are followed by pointer jumping.
 
     Args:
-        excluded: `[runs, n, m]`, ascending, distinct but for `ABSENT`.
-        count: `[runs, n, 1]`, no more than `width` or the nodes that are free.
+        excluded: `[runs, population, m]`, ascending, and distinct but for `ABSENT`.
+        count: `[runs, population, 1]`, no more than `width` or the nodes that are free.
+
+    Returns:
+        `[runs, population, width]`, of which only the first `count` in each row have a meaning.
 
     A kernel in `optimisers/fused/cpu.py` stands in for this. `backend="torch"` runs it as written.
     """
@@ -82,24 +86,27 @@ def outsiders(search: Search, excluded: Tensor, count: Tensor, width: int) -> Te
 
 
 def exchange(search: Search, sets: Tensor, removable: Tensor, incoming: Tensor, count: Tensor) -> Tensor:
-    """Swap `count` `[runs, n, 1]` random `removable` nodes of each set for the first of `incoming`."""
+    """Swap `count` random seeds of each set, among those marked `removable`, for the first of `incoming`.
+
+    `count` is `[runs, population, 1]`, and the other tensors are `[runs, population, k]`.
+    """
     return ascending(torch.where(leading(count, sets.shape[-1]), incoming, shuffled(search, sets, removable)))
 
 
 def random_sets(search: Search, n: int) -> Tensor:
-    """`[runs, n, k]`, uniform."""
+    """Draw `n` seed sets for each run, `[runs, n, k]`, uniformly from all sets of k candidates."""
     nothing = torch.full((search.runs, n, 1), ABSENT, device=search.device)
     return ascending(outsiders(search, nothing, torch.full_like(nothing, search.k), search.k))
 
 
 def random_members(search: Search, archive: Archive, n: int) -> Tensor:
-    """`[runs, n, k]`, drawn uniformly from each run's archive."""
+    """Draw `n` seed sets uniformly from each run's archive, with replacement: `[runs, n, k]`."""
     return take(archive.items, search.integers(archive.size, n))
 
 
 @fusable
 def mutate(search: Search, sets: Tensor, probability: float = 1.0) -> Tensor:
-    """With the given probability, swap one seed of a set for an outsider (Eq. 27).
+    """With the given probability, swap one random seed of each set for a random node outside it (Eq. 27).
 
     Kernels in `optimisers/fused/cpu.py` and `gpu.py` stand in for this. `backend="torch"` runs it as written.
     """
@@ -114,26 +121,14 @@ def mutate(search: Search, sets: Tensor, probability: float = 1.0) -> Tensor:
 
 
 def crossover(search: Search, one: Tensor, other: Tensor) -> Tensor:
-    """Children of k distinct nodes, drawn uniformly from the union of two parents."""
+    """Make a child of each pair of parents, by drawing k distinct nodes uniformly from their union."""
     distinct = pad(~contains(one, other), (one.shape[-1], 0), value=True)
     return ascending(shuffled(search, torch.cat([one, other], -1), distinct)[..., : one.shape[-1]])
 
 
-def tournament(search: Search, cost: Tensor, n: int) -> Tensor:
-    """`[runs, n]`, the winners of binary tournaments in which the lower `cost` `[runs, m]` wins."""
-    one, other = search.integers(cost.shape[1], 2, n).unbind(1)
-    return torch.where(cost.gather(1, one) <= cost.gather(1, other), one, other)
-
-
-def breed(search: Search, parents: Tensor, cost: Tensor, n: int, mutation: float) -> Tensor:
-    """`[runs, n, k]` children of `parents` `[runs, m, k]`, by tournament, crossover and mutation."""
-    one, other = take(parents, tournament(search, cost, 2 * n)).chunk(2, 1)
-    return mutate(search, crossover(search, one, other), mutation)
-
-
 @fusable
 def largest(search: Search, values: Tensor) -> Tensor:
-    """`[runs, n, nodes]` to the sets `[runs, n, k]` of the nodes with the largest values.
+    """Decode `values` `[runs, population, nodes]` into seed sets: the k nodes with the largest values.
 
     A kernel in `optimisers/fused/cpu.py` stands in for this. `backend="torch"` runs it as written.
     """

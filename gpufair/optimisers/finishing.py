@@ -5,6 +5,7 @@ samples, and filtered by dominance again.
 """
 
 from dataclasses import dataclass
+from itertools import cycle, islice
 
 import numpy as np
 import torch
@@ -41,7 +42,6 @@ class Searched:
 def download(cohort: Cohort) -> list[Searched]:
     """Copy a cohort's runs to the host, in a number of transfers that does not grow with the runs."""
     archive = cohort.state.archive
-
     valid = on_host(archive.valid)
     if not valid[:, 0].all():
         raise InputError(f"{type(cohort.optimiser).__name__} ended with an empty archive.")
@@ -50,17 +50,15 @@ def download(cohort: Cohort) -> list[Searched]:
     hypervolumes = on_host(torch.stack(cohort.hypervolumes, 1))
 
     # Counts that differ by run are on the device, and come over in one copy.
-    counted = np.tile(
-        [count if isinstance(count, int) else 0 for count in cohort.evaluations], (len(valid), 1)
-    )
+    shared = [count if isinstance(count, int) else 0 for count in cohort.evaluations]
+    counted = np.tile(shared, (len(valid), 1))
     if by_run := {step: count for step, count in enumerate(cohort.evaluations) if isinstance(count, Tensor)}:
         counted[:, list(by_run)] = on_host(torch.stack(list(by_run.values()), 1))
 
     scored_at = None
     if cohort.in_a_study:
-        step_of = np.repeat(
-            np.arange(len(cohort.signatures)), [signatures.shape[1] for signatures in cohort.signatures]
-        )
+        sets_by_step = [signatures.shape[1] for signatures in cohort.signatures]
+        step_of = np.repeat(np.arange(len(sets_by_step)), sets_by_step)
         signatures, order = torch.cat(cohort.signatures, 1).sort(dim=1, stable=True)
         found = torch.searchsorted(signatures, signatures_of(archive.items, *archive.points.unbind(-1)))
         scored_at = step_of[on_host(order.gather(1, found.clamp_(max=len(step_of) - 1)))]
@@ -89,10 +87,7 @@ def finish(
         numbers, fresh_keys: `[runs]`, the numbers of one problem's runs, and the keys of their fresh samples.
     """
     # For each of `searched`, the place of its problem and of its run.
-    places = [
-        divmod(at % (len(rescoring.scorers) * len(numbers)), len(numbers)) for at in range(len(searched))
-    ]
-
+    places = list(islice(cycle(np.ndindex(len(rescoring.scorers), len(numbers))), len(searched)))
     requests = []
     recalled = []
     for (place, run), own in zip(places, searched, strict=True):
@@ -107,7 +102,6 @@ def finish(
     for at, ((place, run), own, estimate) in enumerate(zip(places, searched, estimates, strict=True)):
         sets = [sorted(set(seeds)) for seeds in own.sets.tolist()]
         rows, points = front(rescoring.scorers[place], sets, estimate)
-
         finished.append(
             Run(
                 number=numbers[run],

@@ -18,7 +18,7 @@ TIE_DECIMALS = 10  # Scores that agree so far differ only by the order of their 
 def points_of(scorer: Scorer, sets: Sets, estimate: Estimate) -> list[Point]:
     """Make a `Point` of each seed set, with its cost under a budget, and its scores at each p of a range."""
     problem = scorer.problem
-    scores = estimate.scores.map(on_host)
+    scores = estimate.scores.map(on_host)  # It now holds arrays, though its type says tensors.
     sizes: Any = scorer.weighting.sizes[: scores.reach.shape[-1]]
     # Rounding can carry spread past 1, or reach past a group's size.
     scores = replace(scores, spread=scores.spread.clip(max=1), reach=scores.reach.clip(max=sizes))
@@ -31,10 +31,8 @@ def points_of(scorer: Scorer, sets: Sets, estimate: Estimate) -> list[Point]:
     widest = np.maximum(problem.p_range.best, estimate.by_p[..., 0].max(1)).clip(LEAST_SPREAD).tolist()
     for at, own in enumerate(estimate.by_p.transpose(1, 0, 2).tolist()):
         by_p = zip(problem.p_range.values, own, widest, strict=True)
-        at_each_p = (
-            AtP(p, min(spread, 1.0), fairness, spread / best) for p, (spread, fairness), best in by_p
-        )
-        points[at] = replace(points[at], by_p=tuple(at_each_p))
+        at_each_p = tuple(AtP(p, min(spread, 1.0), fair, spread / best) for p, (spread, fair), best in by_p)
+        points[at] = replace(points[at], by_p=at_each_p)
     return points
 
 
@@ -57,6 +55,5 @@ def front(scorer: Scorer, sets: Sets, estimate: Estimate) -> tuple[list[int], tu
     beaten = [bool((reach > own * (1 + 1e-12)).all(1).any()) for own in reach]
     chosen = [sets[at] for at in places]
     points = points_of(scorer, chosen, Estimate(scores[places], estimate.samples, estimate.by_p[:, places]))
-    return places, tuple(
-        replace(point, levels_down=worse) for point, worse in zip(points, beaten, strict=True)
-    )
+    marked = (replace(point, levels_down=worse) for point, worse in zip(points, beaten, strict=True))
+    return places, tuple(marked)

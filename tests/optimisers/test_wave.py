@@ -1,5 +1,6 @@
 """Many algorithms, problems and runs in one loop: each run is the same as alone, and launches are shared."""
 
+from dataclasses import replace
 from itertools import pairwise
 
 import networkx as nx
@@ -146,7 +147,7 @@ def test_an_optimiser_that_raises_stops_no_other():
 
     scorers = cell(20, 0.2, "plain", NUMBA)
     good = scorers.task("fairwolf", SMALL)
-    bad = type(good)(good.scorer, good.rescorer, Failing(population=3), good.settings, PLANNER)
+    bad = replace(good, optimiser=Failing(population=3))
     failed, finished = solve_together([Job(bad, range(2)), Job(good, range(2))], None, False)
     assert isinstance(failed, ZeroDivisionError)
     assert finished.runs == solve(good, 2).runs

@@ -1,10 +1,10 @@
 """The form in which an option of the problem is declared, once for the commands, the configs and the service.
 
-The declarations are in `models/options.py` and `problem/options.py`. None of the three imports torch or pydantic until
-it must, so that `gpufair --help` is quick.
+The declarations are in `models/options.py` and `problem/options.py`. Importing them imports neither torch nor
+pydantic, so that `gpufair --help` is quick.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeVar
 
 if TYPE_CHECKING:
@@ -14,6 +14,9 @@ if TYPE_CHECKING:
 PANELS = SEARCH, GROUPS, DIFFUSION, FAIRNESS, OUTPUT, NETWORK, MACHINE = (
     "Search", "Groups", "Diffusion", "Fairness", "Output", "Network", "Machine",
 )  # fmt: skip
+
+# The values of options by name, as they come from a command line, a config, a request or a record.
+Keywords = dict[str, Any]
 
 # What an option's value is. The commands, the configs and the service each say how they write a value of each kind.
 Kind = Literal[
@@ -62,7 +65,7 @@ def flag_of(name: str) -> str:
 Schema = TypeVar("Schema", bound="BaseModel")
 
 
-def with_fields(fields: Mapping[str, Any]) -> Callable[[type[Schema]], type[Schema]]:
+def with_fields(fields: Keywords) -> Callable[[type[Schema]], type[Schema]]:
     """A decorator that adds fields to a pydantic model. Each is given as a pair of its type and its default."""
     from pydantic import create_model
 

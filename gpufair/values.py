@@ -1,4 +1,4 @@
-"""Options travel as a few frozen dataclasses. Public functions take keywords, and build these at the door."""
+"""Helpers for the small frozen dataclasses in which options and settings travel."""
 
 import dataclasses
 from collections.abc import Mapping
@@ -9,19 +9,22 @@ from gpufair.errors import InputError, one_of, quoted
 Value = TypeVar("Value")
 
 
-def pick(kind: type[Value], keywords: Mapping[str, Any]) -> Value:
-    """A `kind`, from those of `keywords` that name its fields. It checks them itself."""
+def pick(kind: type[Value], keywords: Mapping[str, object]) -> Value:
+    """Build the dataclass `kind` from those of the `keywords` that name its fields, and ignore the others."""
     fields: Any = kind
     return kind(**{f.name: keywords[f.name] for f in dataclasses.fields(fields) if f.name in keywords})
 
 
 def settle(value: object, **checked: object) -> None:
-    """In `__post_init__`, put checked values in place of the given ones."""
+    """Set fields of a frozen dataclass, as `__post_init__` does to put checked values in place of the given ones."""
     vars(value).update(checked)
 
 
 def from_settings(kind: type[Value], name: str, settings: Mapping[str, object]) -> Value:
-    """An optimiser or a model of this `name`. Settings are checked by their types, and text is converted."""
+    """Build an optimiser or a model, which messages call `name`, from a user's settings.
+
+    They are checked against the types of its fields, and text is converted to those types.
+    """
     fields = dataclasses.fields(kind) if dataclasses.is_dataclass(kind) else ()
     for key in settings:
         one_of(f"setting of {name}", key, [field.name for field in fields])
@@ -37,15 +40,11 @@ def from_settings(kind: type[Value], name: str, settings: Mapping[str, object]) 
     from pydantic import PydanticUserError, TypeAdapter, ValidationError
 
     try:
-        checked: Value = TypeAdapter(kind).validate_python(dict(settings))
+        return TypeAdapter(kind).validate_python(dict(settings))
     except PydanticUserError:  # It has a field of a type that pydantic does not know, such as a tensor.
         return kind(**settings)
     except ValidationError as error:
         first = error.errors()[0]
-        what = (
-            f"setting {'.'.join(map(str, first['loc']))} of {name} is"
-            if first["loc"]
-            else f"settings of {name} are"
-        )
+        place = ".".join(map(str, first["loc"]))
+        what = f"setting {place} of {name} is" if place else f"settings of {name} are"
         raise InputError(f"The {what} {quoted(first['input'])}. {first['msg']}.") from None
-    return checked

@@ -1,1 +1,1 @@
-"""The public functions that take keywords, build a problem, and make a result of what a solver returns."""
+"""The public functions. Each builds a problem from its arguments, hands it to a solver, and returns the result."""

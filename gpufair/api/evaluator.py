@@ -1,4 +1,4 @@
-"""`gpufair.Evaluator`: seed sets in, spread and fairness out."""
+"""`gpufair.Evaluator`, which gives the spread and the fairness of seed sets."""
 
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any
@@ -39,7 +39,7 @@ class Evaluator:
         backend: `"auto"`, `"numba"`, `"torch"` or `"triton"`.
         model: `"ic"` (Independent Cascade), `"lt"` (Linear Threshold), `"threshold"`, or a `Model` or its name.
         threshold: in that model, how many contacts must tell someone: `2`, `"50%"`, `"1..3"` or `"30%..60%"`.
-        threshold_column: each node's own, in its place.
+        threshold_column: each node's own threshold, as the name of a column or a mapping from labels.
         fairness: `"equity"`, `"maximin"`, `"welfare"`, or a torch function from reach `[..., groups]` and sizes
             `[groups]` to `[...]`, where higher is fairer; or the name of a registered one.
         equity_weight: λ of Eq. 8; 0.5 by default.
@@ -48,10 +48,11 @@ class Evaluator:
         memory_budget: bytes of working memory; by default a part of what is free on the device.
         attendance, attendance_column, audience_column, reached, ignore_group: as in `plan`.
         confirmed: nodes that are sure to take part in any set that holds them.
-        best_by_p: from the settings of a result, to weigh a range just as it did.
+        best_by_p: the best spread at each value of a range of p. Take it from a result's settings, to weigh the
+            range just as that result did.
 
     Attributes:
-        device, backend: what was chosen.
+        device, backend: those in use, with `"auto"` settled.
     """
 
     def __init__(
@@ -66,7 +67,7 @@ class Evaluator:
         *,
         model: str | Model = "ic",
         threshold: int | str | None = None,
-        threshold_column: str | Mapping[Any, Any] | None = None,
+        threshold_column: str | Mapping[Any, int | str] | None = None,
         fairness: Fairness = "equity",
         equity_weight: float | None = None,
         alpha: float | None = None,
@@ -96,13 +97,14 @@ class Evaluator:
         )
         self._scorer = Scorer.of(problem, samples, Hardware(device, backend, memory_budget))
         self._given_sets = GivenSets(self._scorer, PLANNER.weigh)
-        self.network, self.device = network, self._scorer.device
+        self.network = network
+        self.device = self._scorer.device
 
     @property
     def backend(self) -> str:
         return self._scorer.backend.name
 
-    def evaluate(self, seeds: Any, *, errors: bool = False, call: int | None = None) -> Scores:
+    def evaluate(self, seeds: object, *, errors: bool = False, call: int | None = None) -> Scores:
         """Score seed sets. Each call draws fresh masks, which all of its seed sets share.
 
         Args:
@@ -114,11 +116,12 @@ class Evaluator:
         indices = as_indices(seeds, self.network.num_nodes)
         number = self._counter.number(call, not self._scorer.is_exact)
         key = child(self._root, number)
-        short = self._scorer.fast_path
-        if short and not errors and indices.is_cpu:
+        # On the CPU the fast path skips torch, whose overhead would be most of a small call's time.
+        fast = self._scorer.fast_path
+        if fast and not errors and indices.is_cpu:
             sets = indices.numpy()
-            if sets.size and short.is_sound(sets):
-                return short.score_sets(sets, key)
+            if sets.size and fast.is_sound(sets):
+                return fast.score_sets(sets, key)
         try:
             keys = np.array([key], np.uint64)
             return self._given_sets.score(indices.to(self.device), keys, errors)

@@ -1,10 +1,10 @@
-"""`gpufair.experiment`."""
+"""`gpufair.experiment`, which runs a study from its config."""
 
 import logging
 import os
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import torch
 
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 
 def experiment(
-    config: str | os.PathLike[str] | Mapping[str, Any],
+    config: str | os.PathLike[str] | Mapping[str, object],
     out: str | os.PathLike[str],
     *,
     scheduler: str | None = None,
@@ -43,12 +43,14 @@ def experiment(
         raise InputError(
             "experiment returns a data frame, and needs pandas. Run: pip install pandas"
         ) from None
-    hardware, schedule = Hardware(device, backend, memory_budget), make_schedule(config, PLANNER, _say)
+    hardware = Hardware(device, backend, memory_budget)
+    schedule = make_schedule(config, PLANNER, _say)
     run_schedule(schedule, Path(out), hardware, scheduler, progress or (lambda *_: None), _say, workers)
     return pandas.read_parquet(Path(out) / store.INDICATORS)
 
 
 def _say(*notes: str) -> None:
+    """Pass on a study's notes to the log, and its warnings as Python warnings."""
     for note in notes:
         if note.startswith("Warning: "):
             warn(note.removeprefix("Warning: "))

@@ -1,4 +1,4 @@
-"""`gpufair.optimise`."""
+"""`gpufair.optimise`, which runs one of the paper's optimisers, or a user's own."""
 
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import replace
@@ -15,6 +15,7 @@ from gpufair.network.network import Network
 from gpufair.optimisers.registry import settings_of
 from gpufair.optimisers.task import Scorers, Task
 from gpufair.optimisers.wave import solve
+from gpufair.options import Keywords
 from gpufair.problem.constraints import Constraints, Quotas
 from gpufair.problem.notion import Fairness, Notion
 from gpufair.problem.people import Groups, People, Source
@@ -35,7 +36,7 @@ def optimise(
     samples: int | str | None = None,
     model: str | Model = "ic",
     threshold: int | str | None = None,
-    threshold_column: str | Mapping[Any, Any] | None = None,
+    threshold_column: str | Mapping[Any, int | str] | None = None,
     fairness: Fairness = "equity",
     equity_weight: float | None = None,
     alpha: float | None = None,
@@ -61,7 +62,7 @@ def optimise(
     backend: str = "auto",
     memory_budget: int | None = None,
     progress: Progress | None = None,
-    **settings: Any,
+    **settings: object,
 ) -> Result:
     """Run one algorithm for sets that trade spread against fairness. `Evaluator` and `plan` explain the problem.
 
@@ -75,13 +76,13 @@ def optimise(
         rescore_samples: fresh cascades for each point of the front, where there is no closed form; 1,000 by default.
         certify: whether to bound the best possible spread.
         progress: called with the steps done and the steps in all.
-        settings: the algorithm's own, such as `population` and `iterations`. If it has one that is called as
-            a rule is, such as `budget`, then that keyword is the algorithm's.
+        settings: the algorithm's own, such as `population` and `iterations`. If one of them has the name of a
+            rule, such as `budget`, then that keyword is the algorithm's.
     """
     own_settings = settings_of(algorithm)
 
-    def unclaimed(**options: object) -> dict[str, Any]:
-        """Those that are the problem's. One with the name of an algorithm's own setting moves to its `settings`."""
+    def unclaimed(**options: object) -> Keywords:
+        """Those of the `options` that are the problem's. Any that the algorithm has too moves to its `settings`."""
         for name in own_settings & options.keys():
             if options[name] is not None:
                 settings[name] = options.pop(name)

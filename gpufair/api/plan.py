@@ -1,4 +1,4 @@
-"""`gpufair.plan`."""
+"""`gpufair.plan`, which finds seed sets with the planner, and proves how near the best they are."""
 
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import replace
@@ -31,7 +31,7 @@ def plan(
     seed: int = 0,
     model: str | Model = "ic",
     threshold: int | str | None = None,
-    threshold_column: str | Mapping[Any, Any] | None = None,
+    threshold_column: str | Mapping[Any, int | str] | None = None,
     fairness: Fairness = "equity",
     equity_weight: float | None = None,
     alpha: float | None = None,
@@ -57,7 +57,9 @@ def plan(
     memory_budget: int | None = None,
     progress: Progress | None = None,
 ) -> Result:
-    """The best front that we can find. `Evaluator` and `optimise` explain the arguments that they have too.
+    """Find the best front of spread and fairness that the planner can, with nothing to tune.
+
+    `Evaluator` and `optimise` explain the arguments that are not explained here.
 
     A `*_column` names a column of the groups or a node attribute of the graph, or maps labels to numbers.
     Ctrl-C gives the best front so far, with `Result.interrupted` set.

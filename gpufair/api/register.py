@@ -1,4 +1,4 @@
-"""`gpufair.register`."""
+"""`gpufair.register`, which gives a name to a user's own optimiser, model or fairness function."""
 
 import re
 from collections.abc import Callable

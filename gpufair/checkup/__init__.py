@@ -1,1 +1,1 @@
-"""What `gpufair doctor` runs."""
+"""The checks and timings that `gpufair doctor` runs on a user's machine."""

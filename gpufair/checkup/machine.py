@@ -1,4 +1,4 @@
-"""The same work on each backend and device of this machine: is it right, and how fast is it?"""
+"""Runs the same work on each backend and device of this machine, to check its results and to time it."""
 
 import os
 import platform
@@ -10,7 +10,6 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from importlib.metadata import version
 from importlib.util import find_spec
-from typing import Any
 
 import numpy as np
 import torch
@@ -18,26 +17,34 @@ import torch
 from gpufair.api.evaluator import Evaluator
 from gpufair.api.optimise import optimise
 from gpufair.api.plan import plan
-from gpufair.checkup.study import time_study
+from gpufair.checkup.study import StoredRun, time_study
 from gpufair.kernels.cpu.threads import thread_count
 from gpufair.kernels.devices import Hardware, choose
 from gpufair.models.registry import TRIALS
 from gpufair.network.network import Network
-from gpufair.problem.runs import Run
+from gpufair.options import Keywords
 from gpufair.reading.load import load
 
+# All checks run on the first network. The race of the backends runs on a smaller and a larger one too.
 _NETWORK = "planted:groups=8,size=250,inside=0.08,between=0.002"
 _OTHER_SIZES = (
     "planted:groups=4,size=50,inside=0.15,between=0.01",
     "planted:groups=20,size=1000,inside=0.016,between=0.0002",
 )
-_SETS, _K, _SAMPLES, _TIMED_SECONDS = 1000, 30, 10, 0.5
+# A call in the race scores so many sets of so many seeds, with the paper's number of samples.
+_SETS = 1000
+_K = 30
+_SAMPLES = 10
+_TIMED_SECONDS = 0.5  # For each network and backend.
 _ROUNDING = 1e-9  # Logarithms and the order of sums may differ between devices. Counts may not.
-PLANS: dict[str, dict[str, Any]] = {"walks": {"p": "weighted-cascade"}, "whole draws": {"p": 0.08}}
-_PLAN_K, _PLAN_TOLERANCE = 10, 0.03
+# Two plans, by their titles in the report. The planner draws RR sets for one, and live-edge components for the other.
+PLANS: dict[str, Keywords] = {"walks": {"p": "weighted-cascade"}, "whole draws": {"p": 0.08}}
+_PLAN_K = 10
+_PLAN_TOLERANCE = 0.03
 # A tie that rounds otherwise sends a run another way. Even if every run did so, their mean would move by less.
 _HYPERVOLUME_TOLERANCE = 0.02
-_CASES: dict[str, dict[str, Any]] = {
+# The keywords of the evaluators whose scores must be the same on every backend, by title.
+_CASES: dict[str, Keywords] = {
     "two hops": {},
     "to the end": {"hops": None},
     **TRIALS,
@@ -48,11 +55,15 @@ _CASES: dict[str, dict[str, Any]] = {
 
 @dataclass
 class Check:
-    """`race` has the cascades a second by the number of nodes, and `cascades_per_second` is that of the middle size.
-    `plan_seconds` has the time of each of `PLANS`.
+    """What was found of one backend on one device. `gpufair doctor --json` prints these fields.
 
-    A device's default backend `races_study`. Once that has run, it has `study_seconds` for `study_runs`. Of those,
-    `identical_runs` end with the same seed sets as on the CPU.
+    Attributes:
+        races_study: whether it runs the small study, as each device's default backend does.
+        cascades_per_second: its speed on the network of middle size.
+        race: its cascades a second, by the network's number of nodes.
+        plan_seconds: the time of each of `PLANS`.
+        study_seconds, study_runs: the study's time and size, if it has run.
+        identical_runs: how many of those end with the same seed sets as on the CPU.
     """
 
     device: str
@@ -68,7 +79,7 @@ class Check:
 
     @contextmanager
     def trying(self, what: str) -> Iterator[None]:
-        """Whatever goes wrong is a fault, and the checkup goes on. So is a kernel or a worker that gave way."""
+        """Note any error inside as a fault, and go on. A warning that a kernel or a worker gave way is one too."""
         with warnings.catch_warnings(record=True) as said:
             warnings.simplefilter("always")
             try:
@@ -81,8 +92,10 @@ class Check:
 
 
 def describe_machine() -> dict[str, str]:
-    facts = {"system": platform.platform(), "cores": f"{os.cpu_count()}, of which {thread_count()} are used"}
-    facts |= {
+    """Facts about the system, its cores and each GPU, by name."""
+    facts = {
+        "system": platform.platform(),
+        "cores": f"{os.cpu_count()}, of which {thread_count()} are used",
         "CUDA": str(torch.version.cuda),
         "triton": version("triton") if find_spec("triton") else "not installed",
     }
@@ -105,21 +118,29 @@ def _engines(device: str | None) -> list[Check]:
     return [
         Check("cpu", "numba", races_study=True),
         Check("cpu", "torch"),
-        *(Check(name, b, races_study=b == on_gpu[-1]) for name in others if name != "cpu" for b in on_gpu),
+        *(
+            Check(name, backend, backend == on_gpu[-1])
+            for name in others
+            if name != "cpu"
+            for backend in on_gpu
+        ),
     ]
 
 
 def check_machine(device: str | None, progress: Callable[[float, float], None]) -> list[Check]:
-    """Each engine's scores and study are held against the numba kernel's, and short searches against exact scores."""
+    """Check and time every backend of every device, or only those of the CPU and of `device`.
+
+    Scores, plans and the study are held against those of the CPU's kernels, and short searches against exact scores.
+    """
     checks = _engines(device)
     network = load(_NETWORK)
-    audience = {label: node % 7 / 3 for node, label in enumerate(network.labels)}  # Thirds must be rounded.
+    audience = {label: node % 7 / 3 for node, label in enumerate(network.labels)}  # Thirds test the rounding.
     cases = _CASES | {"attendance and audience": {"attendance": 0.7, "audience_column": audience}}
     sizes = sorted([network, *map(load, _OTHER_SIZES)], key=lambda one: one.num_nodes)
-    planned: dict[str, Run] = {}
-    cpu_runs: list[dict[str, Any]] = []
+    cpu_spreads: dict[str, float] = {}  # Of each plan. The first check, which is the CPU's, sets them.
+    cpu_runs: list[StoredRun] = []
     for done, check in enumerate(checks, 1):
-        engine: dict[str, Any] = {"device": check.device, "backend": check.backend}
+        engine: Keywords = {"device": check.device, "backend": check.backend}
         for name, case in cases.items():
             with check.trying(name):
                 seeds = _random_sets(network, 100)
@@ -131,26 +152,22 @@ def check_machine(device: str | None, progress: Callable[[float, float], None]) 
             with check.trying(algorithm):
                 front = optimise(network, 5, algorithm=algorithm, iterations=4, **engine).best.front
                 exact = Evaluator(network, samples="exact", device="cpu").evaluate(
-                    network.index([p.seeds for p in front])
+                    network.index([point.seeds for point in front])
                 )
-                if not _close(exact.points.new_tensor([(p.spread, p.fairness) for p in front]), exact.points):
+                if not _close(
+                    exact.points.new_tensor([(point.spread, point.fairness) for point in front]), exact.points
+                ):
                     check.faults.append(f"{algorithm} reports wrong scores")
         for name, case in PLANS.items():
             with check.trying(f"a plan of {name}"):
                 plan(network, 2, hops=None, tolerance=0.5, **case, **engine)  # The kernels load.
                 result = plan(network, _PLAN_K, hops=None, tolerance=_PLAN_TOLERANCE, **case, **engine)
-                check.plan_seconds[name], run = result.seconds, result.best
-                spread = (
-                    Evaluator(network, hops=None, samples=2000, device="cpu", **case)
-                    .evaluate(network.index(run.widest.seeds))
-                    .spread
-                )
-                wanted_run = planned.setdefault(name, run)
-                if (
-                    not wanted_run.widest.spread * (1 - 3 * _PLAN_TOLERANCE)
-                    <= spread
-                    <= (run.spread_bound or 0)
-                ):
+                check.plan_seconds[name] = result.seconds
+                run = result.best
+                on_cpu = Evaluator(network, hops=None, samples=2000, device="cpu", **case)
+                spread = on_cpu.evaluate(network.index(run.widest.seeds)).spread
+                least = cpu_spreads.setdefault(name, run.widest.spread) * (1 - 3 * _PLAN_TOLERANCE)
+                if not least <= spread <= (run.spread_bound or 0):
                     check.faults.append(f"a plan of {name} falls short of the CPU's, or passes its own bound")
         for one in sizes:
             with check.trying(f"the race on {one.num_nodes:,} nodes"):
@@ -168,7 +185,8 @@ def check_machine(device: str | None, progress: Callable[[float, float], None]) 
     return checks
 
 
-def _compare_studies(check: Check, runs: list[dict[str, Any]], cpu_runs: list[dict[str, Any]]) -> None:
+def _compare_studies(check: Check, runs: list[StoredRun], cpu_runs: list[StoredRun]) -> None:
+    """Count the runs that end as on the CPU, and note a fault if the mean hypervolume is clearly off."""
     pairs = zip(runs, cpu_runs, strict=True)
     check.identical_runs = sum(run["front_seeds"] == wanted["front_seeds"] for run, wanted in pairs)
     ratio = sum(run["hypervolume"] for run in runs) / sum(run["hypervolume"] for run in cpu_runs)
@@ -186,9 +204,11 @@ def _close(one: torch.Tensor, other: torch.Tensor) -> bool:
 
 
 def _throughput(evaluator: Evaluator) -> float:
+    """Cascades a second, after one call that is not timed."""
     seeds = _random_sets(evaluator.network, _SETS).to(evaluator.device)
     evaluator.evaluate(seeds).spread.cpu()
-    calls, started = 0, time.perf_counter()
+    calls = 0
+    started = time.perf_counter()
     while (seconds := time.perf_counter() - started) < _TIMED_SECONDS:
         evaluator.evaluate(seeds).spread.cpu()  # The copy waits for the device.
         calls += 1

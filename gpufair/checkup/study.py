@@ -1,9 +1,9 @@
-"""A small study like the paper's, timed by the wall clock. It needs no download."""
+"""Times a small study like the paper's, on generated networks, so that it needs no download."""
 
 import time
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
+from typing import TypedDict
 
 from gpufair.api.planner import PLANNER
 from gpufair.experiments.runner import run_schedule
@@ -27,8 +27,15 @@ _WARM_UP_ITERATIONS = 2  # With the study's own shapes, so many are enough to co
 _RUNS_FOR_A_CORE = 3  # On 16 cores, that makes 2,016 runs in all. The paper's study has 1,680.
 
 
-def time_study(hardware: Hardware) -> tuple[float, list[dict[str, Any]]]:
-    """The study's seconds, and each run's stored seed sets and hypervolume.
+class StoredRun(TypedDict):
+    """The columns of a stored run by which two backends are compared."""
+
+    front_seeds: list[list[str]]
+    hypervolume: float
+
+
+def time_study(hardware: Hardware) -> tuple[float, list[StoredRun]]:
+    """Run the study, and return its seconds by the wall clock and its runs.
 
     The CPU's kernels get a worker for each core. The seconds include the start of those workers, but no compiling.
     """
@@ -36,7 +43,7 @@ def time_study(hardware: Hardware) -> tuple[float, list[dict[str, Any]]]:
     return _run(hardware, _ITERATIONS, thread_count() if hardware.backend == "numba" else 1)
 
 
-def _run(hardware: Hardware, iterations: int, workers: int) -> tuple[float, list[dict[str, Any]]]:
+def _run(hardware: Hardware, iterations: int, workers: int) -> tuple[float, list[StoredRun]]:
     algorithms = [{"name": name, "settings": {"iterations": iterations}} for name in _ALGORITHMS]
     config = _GRID | {"runs": _RUNS_FOR_A_CORE * thread_count(), "algorithms": algorithms}
     schedule = make_schedule(config, PLANNER, _ignore)
@@ -49,4 +56,4 @@ def _run(hardware: Hardware, iterations: int, workers: int) -> tuple[float, list
 
 
 def _ignore(*told: object) -> None:
-    """Takes the study's notes and progress."""
+    """Discard the study's notes and progress."""

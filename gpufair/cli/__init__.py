@@ -1,1 +1,4 @@
-"""Arguments in, text out. Heavy imports wait until a command runs, so that `--help` is quick."""
+"""The `gpufair` command, with a file for each of its subcommands.
+
+A subcommand imports the library only once it runs, so that `--help` does not wait for torch.
+"""

@@ -1,4 +1,4 @@
-"""The `gpufair` command."""
+"""The entry point of the `gpufair` command. It lists the subcommands, and turns errors into messages."""
 
 import atexit
 import gc
@@ -42,7 +42,7 @@ def _show_version(asked: bool) -> None:
 
 
 @app.callback()
-def _top(
+def _top_level(
     version: Annotated[
         bool, typer.Option("--version", callback=_show_version, help="Show the version.")
     ] = False,
@@ -51,7 +51,9 @@ def _top(
 
 
 def main(arguments: list[str] | None = None) -> None:
-    if arguments is None:  # The process is ours. Imports make a million objects, none of them garbage.
+    """Run the command line, or these `arguments`. Bad input exits with status 2, and a lack of memory with 1."""
+    # If the process is ours, put off garbage collection: imports make a million objects, none of them garbage.
+    if arguments is None:
         gc.set_threshold(1_000_000)
         atexit.register(gc.freeze)
     if hasattr(sys.stdout, "reconfigure"):  # A label may not fit the console's code page.

@@ -1,4 +1,4 @@
-"""`gpufair ask`."""
+"""The command `gpufair ask`, which lists the people to interview next in a partial survey."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -6,11 +6,11 @@ from typing import Annotated
 
 from typer import Argument
 
-from gpufair.cli.console import print_table, say
-from gpufair.cli.loading import Loading
+from gpufair.cli.console import print_json, print_table, say
+from gpufair.cli.loading import LoadingFlags
 from gpufair.cli.options import Json, Seed, option
 from gpufair.errors import InputError
-from gpufair.files import to_json, write_atomically
+from gpufair.files import write_atomically
 from gpufair.options import OUTPUT, SEARCH
 
 
@@ -23,7 +23,7 @@ def ask(
     seed: Seed = 0,
     out: Annotated[Path | None, option(OUTPUT, "Write the list here, as CSV.", "FILE")] = None,
     json: Json = False,
-    loading: Loading,
+    loading: LoadingFlags,
 ) -> None:
     """Say whom to interview next, when not everyone can be.
 
@@ -46,7 +46,7 @@ def ask(
         for label in people
     ]
     if json:
-        print(to_json({"ask": list(map(plain, people)), "notes": notes}), end="")
+        print_json({"ask": list(map(plain, people)), "notes": notes})
     elif out is None:
         print_table(header, rows)
     say(*notes)

@@ -1,56 +1,75 @@
-"""Results go to standard output; notes and progress go to standard error."""
+"""How the commands write to the terminal. Results go to standard output; notes and progress to standard error."""
 
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from datetime import timedelta
-from typing import Any
 
 from rich.cells import cell_len
 
+from gpufair.files import to_json
 from gpufair.waiting import clock
 
-_SECONDS_BETWEEN_LINES = 10
+_SECONDS_BETWEEN_LINES = 10  # Without a terminal, progress goes to a log, which should stay short.
+_SECONDS_OF_HISTORY = (
+    3600  # The time remaining is estimated from so long a past, since steps can be slow and uneven.
+)
 
 
 def printable(text: object) -> str:
-    """A label cannot move the cursor or recolour the terminal."""
+    """The text with control characters escaped, so that a label cannot move the cursor or recolour the terminal."""
     return "".join(mark if mark.isprintable() else repr(mark)[1:-1] for mark in str(text))
 
 
 def say(*notes: str) -> None:
+    """Write each note on a line of standard error."""
     for note in notes:
         print(printable(note), file=sys.stderr, flush=True)
 
 
+def warn_of(doubts: Iterable[str]) -> None:
+    say(*(f"Warning: {doubt}" for doubt in doubts))
+
+
+def print_json(document: object) -> None:
+    print(to_json(document), end="")
+
+
 def print_table(names: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    """Aligned columns. Nothing is cut or wrapped, so that a row can be copied whole."""
-    cells = [[printable(cell) for cell in row] for row in (names, *rows)]
-    widths = [max(map(cell_len, column)) for column in zip(*cells, strict=True)]
-    for row in cells:
-        print("  ".join(c + " " * (w - cell_len(c)) for c, w in zip(row, widths, strict=True)).rstrip())
+    """Print aligned columns under their `names`. Nothing is cut or wrapped, so that a row can be copied whole."""
+    texts = [list(map(printable, row)) for row in (names, *rows)]
+    widths = [max(map(cell_len, column)) for column in zip(*texts, strict=True)]
+    for row in texts:
+        padded = [text + " " * (width - cell_len(text)) for text, width in zip(row, widths, strict=True)]
+        print("  ".join(padded).rstrip())
 
 
 @contextmanager
 def progress(title: str) -> Iterator[Callable[[float, float], None]]:
-    """Yields a function of the work done and the work in all: a bar on a terminal, else a line now and then."""
+    """Yield a function that shows the work done, of the work in all: as a bar on a terminal, else as a rare line."""
     if sys.stderr.isatty():
         from rich.console import Console
         from rich.progress import Progress
 
-        looks: dict[str, Any] = {"console": Console(stderr=True), "transient": True, "redirect_stdout": False}
-        with Progress(**looks, speed_estimate_period=3600, get_time=clock) as bar:
+        with Progress(
+            console=Console(stderr=True),
+            transient=True,
+            redirect_stdout=False,
+            speed_estimate_period=_SECONDS_OF_HISTORY,
+            get_time=clock,
+        ) as bar:
             task = bar.add_task(title, total=None)
             yield lambda done, total: bar.update(task, completed=done, total=total)
         return
-    first: tuple[float, float] | None = None
+    first: tuple[float, float] | None = None  # The time of the first report, and the work done by then.
     said = clock()
 
     def tell(done: float, total: float) -> None:
         nonlocal first, said
         now = clock()
         if first is None:
-            first, said = (now, done), now
+            first = (now, done)
+            said = now
         elif done > first[1] and now - said > _SECONDS_BETWEEN_LINES:
             left = timedelta(seconds=round((now - first[0]) * (total - done) / (done - first[1])))
             say(f"{title}: {done / total:.0%}, about {left} remaining")

@@ -1,13 +1,15 @@
-"""`gpufair doctor`."""
+"""The command `gpufair doctor`, which checks and times every backend of this machine."""
 
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from gpufair.cli.console import print_table, progress
+from gpufair.cli.console import print_json, print_table, progress
 from gpufair.cli.options import Json, option
-from gpufair.files import to_json
 from gpufair.options import MACHINE
+
+if TYPE_CHECKING:
+    from gpufair.checkup.machine import Check
 
 
 def doctor(
@@ -19,7 +21,7 @@ def doctor(
 
     Example: gpufair doctor --device cuda:0
     """
-    from gpufair.checkup.machine import PLANS, check_machine, describe_machine
+    from gpufair.checkup.machine import check_machine, describe_machine
     from gpufair.versions import versions
 
     facts = describe_machine()
@@ -30,41 +32,47 @@ def doctor(
         checks = check_machine(device, advance)
     agree = not any(check.faults for check in checks)
     if json:
-        print(
-            to_json(
-                {"agree": agree, "versions": versions(), "machine": facts, "checks": list(map(vars, checks))}
-            ),
-            end="",
+        print_json(
+            {"agree": agree, "versions": versions(), "machine": facts, "checks": list(map(vars, checks))}
         )
     else:
-        sizes = sorted({nodes for check in checks for nodes in check.race})
-        rows = [
-            (
-                c.device,
-                c.backend,
-                *(f"{c.race[n]:,.0f}" if n in c.race else "" for n in sizes),
-                "FAULTY" if c.faults else "agrees",
-            )
-            for c in checks
-        ]
-        print("Cascades a second, in calls of 1,000 sets of 30 seeds:")
-        print_table(("device", "backend", *(f"{nodes:,} nodes" for nodes in sizes), "verdict"), rows)
-        print("\nSeconds for a plan at full depth:")
-        times = [
-            (c.device, c.backend, *(f"{c.plan_seconds.get(name, 0):.2f}" for name in PLANS)) for c in checks
-        ]
-        print_table(("device", "backend", *PLANS), times)
-        racers = [c for c in checks if c.races_study]
-        print(
-            "\nA small study by the wall clock. On the CPU, each core in use has a worker, whose start counts:"
-        )
-        for c in racers:
-            result = f"{c.study_runs:,} runs in {c.study_seconds:.1f} s" if c.study_runs else "failed"
-            if c.identical_runs is not None:
-                result += f"; {c.identical_runs:,} of them end with the same seed sets as on the CPU"
-            print(f"{c.device}, {c.backend}: {result}")
-        if len(racers) == 1:
-            print("No GPU is in use, so there is none to race.")
-        print(*(f"\n{c.device}, {c.backend}: {fault}" for c in checks for fault in c.faults), sep="")
+        _print_checks(checks)
     if not agree:
         raise typer.Exit(1)
+
+
+def _print_checks(checks: list["Check"]) -> None:
+    from gpufair.checkup.machine import PLANS
+
+    sizes = sorted({nodes for check in checks for nodes in check.race})
+    speeds = [
+        (
+            check.device,
+            check.backend,
+            *(f"{check.race[nodes]:,.0f}" if nodes in check.race else "" for nodes in sizes),
+            "FAULTY" if check.faults else "agrees",
+        )
+        for check in checks
+    ]
+    print("Cascades a second, in calls of 1,000 sets of 30 seeds:")
+    print_table(("device", "backend", *(f"{nodes:,} nodes" for nodes in sizes), "verdict"), speeds)
+
+    times = [
+        (check.device, check.backend, *(f"{check.plan_seconds.get(name, 0):.2f}" for name in PLANS))
+        for check in checks
+    ]
+    print("\nSeconds for a plan at full depth:")
+    print_table(("device", "backend", *PLANS), times)
+
+    racers = [check for check in checks if check.races_study]
+    print("\nA small study by the wall clock. On the CPU, each core in use has a worker, whose start counts:")
+    for check in racers:
+        result = f"{check.study_runs:,} runs in {check.study_seconds:.1f} s" if check.study_runs else "failed"
+        if check.identical_runs is not None:
+            result += f"; {check.identical_runs:,} of them end with the same seed sets as on the CPU"
+        print(f"{check.device}, {check.backend}: {result}")
+    if len(racers) == 1:
+        print("No GPU is in use, so there is none to race.")
+    print(
+        *(f"\n{check.device}, {check.backend}: {fault}" for check in checks for fault in check.faults), sep=""
+    )

@@ -1,24 +1,23 @@
-"""`gpufair evaluate`."""
+"""The command `gpufair evaluate`, which scores seed sets that the user gives."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from gpufair.cli.console import print_table, say
-from gpufair.cli.loading import Loading
+from gpufair.cli.console import print_json, print_table, say
+from gpufair.cli.graph_argument import GraphArgument, GraphOrFolder, Moved
+from gpufair.cli.loading import LoadingFlags
 from gpufair.cli.options import (
+    HardwareFlags,
     Json,
-    Lists,
-    Machine,
+    ListFlags,
     Plugins,
     Samples,
     Seed,
     SeedSets,
-    Typed,
     number_or_text,
     run_plugins,
 )
 from gpufair.cli.problem import ScoringFlags, read_flags
-from gpufair.cli.subject import GraphOrFolder, Moved, Subject
-from gpufair.files import to_json
+from gpufair.options import Keywords
 from gpufair.writing.digits import with_error
 
 if TYPE_CHECKING:
@@ -26,7 +25,7 @@ if TYPE_CHECKING:
     from gpufair.network.network import Network
     from gpufair.problem.runs import Point
 
-_ROUGH = 10
+_ROUGH_SAMPLES = 10  # The default, as in the paper.
 _NOT_EXACT = "--samples exact does not hold here; use --samples 10000"
 
 
@@ -39,25 +38,25 @@ def evaluate(
     flags: ScoringFlags,
     plugins: Plugins = None,
     samples: Samples = None,
-    loading: Loading,
+    loading: LoadingFlags,
     moved: Moved = None,
-    lists: Lists,
-    machine: Machine,
-    typed: Typed,
+    lists: ListFlags,
+    machine: HardwareFlags,
 ) -> None:
     """Score seed sets: their spread, their fairness and each group's reach.
 
     Example: gpufair evaluate lesmis --seeds sets.txt --samples exact
     """
-    subject = Subject.of(graph, moved, loading, typed)
-    network, sets = subject.network, subject.sets(seeds, lists)
+    source = GraphArgument.of(graph, moved, loading)
+    network = source.network
+    sets = source.sets(seeds, lists)
     run_plugins(plugins)
-    given = subject.keywords(read_flags(flags, network, lists) | {"seed": seed})
+    given = source.keywords(read_flags(flags, network, lists) | {"seed": seed})
     points = _scored(
-        network, sets, given, number_or_text(samples), machine.hardware(), subject.kept is not None
+        network, sets, given, number_or_text(samples, int), machine.hardware(), source.stored is not None
     )
     if json:
-        print(to_json({"results": [point.to_dict() for point in points]}), end="")
+        print_json({"results": [point.to_dict() for point in points]})
         return
     rows = [
         (
@@ -75,12 +74,15 @@ def evaluate(
 def _scored(
     network: "Network",
     sets: list[list[int]],
-    given: dict[str, Any],
+    given: Keywords,
     samples: int | str | None,
     hardware: "Hardware",
-    kept: bool,
+    stored: bool,
 ) -> list["Point"]:
-    """As the first call of an `Evaluator` would. By default, a `kept` result's sets are scored as tightly as it was."""
+    """Score the sets as the first call of an `Evaluator` would.
+
+    The sets of a `stored` result are scored in its own problem, and by default to its own tolerance.
+    """
     import numpy as np
 
     from gpufair.api.planner import PLANNER
@@ -95,22 +97,26 @@ def _scored(
     from gpufair.scoring.scorer import Scorer
 
     seed = Sampling(given["seed"]).seed
-    if kept:
+    if stored:
         problem = Problem.of(network, given)
         if samples is None:
             sampler = planning_sampler(problem, given["tolerance"], hardware)
         else:
             sampler = Sampler.on(Scorer.of(PLANNER.weigh(problem, hardware), samples, hardware))
         return with_ranges(sampler, sampler.points(sets, root_key(seed, "explain")))
-    scorer = Scorer.of(Problem.of_any_sets(network, given), _ROUGH if samples is None else samples, hardware)
+    scorer = Scorer.of(
+        Problem.of_any_sets(network, given), _ROUGH_SAMPLES if samples is None else samples, hardware
+    )
     say(f"Using the {scorer.backend.name} backend on {scorer.device}.")
     if samples is None:
         better = "Use --samples exact" if scorer.problem.has_closed_form else _NOT_EXACT
-        say(f"These figures are rough, from {_ROUGH} samples, and close sets may swap places. {better}.")
+        say(
+            f"These figures are rough, from {_ROUGH_SAMPLES} samples, and close sets may swap places. {better}."
+        )
     given_sets = GivenSets(scorer, PLANNER.weigh)
     points: dict[int, Point] = {}
-    for size, rows in given_sets.batches(np.array([len(one) for one in sets])).items():
+    for size, places in given_sets.batches(np.array([len(one) for one in sets])).items():
         sampler = Sampler.on(given_sets.scorer_for(size))
-        found = sampler.points([sets[row] for row in rows], call_key(seed, 0))
-        points.update(zip(rows.tolist(), with_ranges(sampler, found), strict=True))
-    return [points[row] for row in range(len(sets))]
+        found = sampler.points([sets[place] for place in places], call_key(seed, 0))
+        points.update(zip(places.tolist(), with_ranges(sampler, found), strict=True))
+    return [points[place] for place in range(len(sets))]

@@ -1,14 +1,13 @@
-"""`gpufair experiment` and `gpufair report`."""
+"""The commands `gpufair experiment`, which runs a study, and `gpufair report`, which writes its tables and figures."""
 
 from pathlib import Path
 from typing import Annotated
 
 from typer import Argument
 
-from gpufair.cli.console import progress, say
-from gpufair.cli.options import Json, Machine, option
+from gpufair.cli.console import print_json, progress, say
+from gpufair.cli.options import HardwareFlags, Json, option
 from gpufair.errors import counted
-from gpufair.files import to_json
 from gpufair.options import MACHINE, OUTPUT
 
 
@@ -25,7 +24,7 @@ def experiment(
         int | None, option(MACHINE, "Processes on this machine. Default: as many as help.", "N")
     ] = None,
     json: Json = False,
-    machine: Machine,
+    machine: HardwareFlags,
 ) -> None:
     """Run a grid of optimisations, or what is left of it.
 
@@ -40,10 +39,7 @@ def experiment(
         ran = run_schedule(schedule, out, machine.hardware(), scheduler, advance, say, workers)
     runs = sum(piece.runs for piece in schedule.pieces)
     if json:
-        print(
-            to_json({"folder": str(out), "runs": runs, "pieces": len(schedule.pieces), "pieces_run": ran}),
-            end="",
-        )
+        print_json({"folder": str(out), "runs": runs, "pieces": len(schedule.pieces), "pieces_run": ran})
     else:
         print(f"{out} holds all {counted(runs, 'run')}. For tables and figures: gpufair report {out}")
 
@@ -65,4 +61,7 @@ def report(
 
     with progress("Drawing") as advance:
         page = write_report(folder, out or folder / "report", advance, say, tables_only)
-    print(to_json({"page": str(page)}) if json else f"Wrote {page}\n", end="")
+    if json:
+        print_json({"page": str(page)})
+    else:
+        print(f"Wrote {page}")

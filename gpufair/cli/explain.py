@@ -1,30 +1,27 @@
-"""`gpufair explain`."""
+"""The command `gpufair explain`, which says who a seed set reaches, what each seed adds and who could stand in."""
 
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from gpufair.cli.answer import Compare, Looks, own_sets, print_gains
-from gpufair.cli.console import print_table, say
-from gpufair.cli.loading import Loading
+from gpufair.cli.console import print_json, print_table, say, warn_of
+from gpufair.cli.graph_argument import GraphArgument, GraphOrFolder, Moved
+from gpufair.cli.loading import LoadingFlags
 from gpufair.cli.options import (
+    HardwareFlags,
     Json,
-    Lists,
-    Machine,
+    ListFlags,
     Plugins,
     Seed,
     SeedSets,
     Tolerance,
-    Typed,
     option,
     run_plugins,
-    warn_of,
 )
+from gpufair.cli.output import Compare, PageFlags, own_sets, print_gains
+from gpufair.cli.printing import print_summary, print_wrapped
 from gpufair.cli.problem import ProblemFlags, read_flags
-from gpufair.cli.subject import GraphOrFolder, Moved, Subject
-from gpufair.cli.telling import print_summary, print_wrapped
 from gpufair.errors import dispensable
-from gpufair.files import to_json
 from gpufair.options import OUTPUT
 from gpufair.writing.digits import about, about_part, amount, percent, with_error
 
@@ -34,7 +31,7 @@ if TYPE_CHECKING:
     from gpufair.network.network import Network
     from gpufair.results.result import Result
 
-_TIME_STRIDE = 2  # Every other step of `over_time` fits a terminal's width.
+_TIME_STRIDE = 2  # Only every other step of `over_time` is shown, so that the table fits a terminal's width.
 
 
 def explain(
@@ -49,13 +46,12 @@ def explain(
         Path | None, option(OUTPUT, "Write a record, each node's chance and a page here.", "DIR")
     ] = None,
     json: Json = False,
-    looks: Looks,
+    page: PageFlags,
     compare: Compare = None,
-    loading: Loading,
+    loading: LoadingFlags,
     moved: Moved = None,
-    lists: Lists,
-    machine: Machine,
-    typed: Typed,
+    lists: ListFlags,
+    machine: HardwareFlags,
 ) -> None:
     """Say who is reached, what each seed adds, and who could stand in.
 
@@ -84,47 +80,49 @@ def explain(
     if out is not None:
         check_unused(out)
     run_plugins(plugins)  # First, so that a folder can tell whether they have changed.
-    subject = Subject.of(graph, moved, loading, typed)
-    network, kept = subject.network, subject.kept
-    shown = looks.settled(network, kept)
-    sets, own = subject.sets(seeds, lists), own_sets(compare, network, lists)
+    source = GraphArgument.of(graph, moved, loading)
+    network = source.network
+    stored = source.stored
+    shown = page.settled(network, stored)
+    sets = source.sets(seeds, lists)
+    own = own_sets(compare, network, lists)
     given = read_flags(flags, network, lists) | {"tolerance": tolerance, "seed": seed}
-    changes, given, beside = subject.changes(given), subject.keywords(given), _result_beside(seeds, network)
-    if beside and not kept:
-        stored = keywords_of(beside, changes | {"fairness": given["fairness"]})
-        given |= {name: stored[name] for name in RULES if name in stored}
+    changes = source.changes(given)
+    given = source.keywords(given)
+    beside = _result_beside(seeds, network)
+    if beside and not stored:  # The sets of a front keep the rules that they were found under.
+        recalled = keywords_of(beside, changes | {"fairness": given["fairness"]})
+        given |= {name: recalled[name] for name in RULES if name in recalled}
     if seeds is not None and not beside:
         given.pop("k", None)
     problem = problem_for(Problem.of(network, {"k": 1} | given), sets, keeps_k="k" in given)
     explainer = make_explainer(problem, given["tolerance"], given["seed"], machine.hardware())
-    as_planned = kept and not kept.outdated and seeds is None and not changes
-    points = [kept.chosen] if kept and as_planned else None
+    # If nothing has changed, the stored scores stand, so that the two commands never differ by chance.
+    as_planned = stored if stored and not stored.outdated and seeds is None and not changes else None
+    points = [as_planned.chosen] if as_planned else None
     explanation = explain_sets(explainer, sets, max(mapped_sets(network), 1), points)
     explanation = replace(explanation, settings={**explanation.settings, "seed": given["seed"]})
-    if beside and not kept and (made := other_settings(beside.settings, explanation.settings)):
-        folder = Path(str(seeds)).parent
-        warn_of(
-            [
-                f"These sets were made with {made}, and are explained otherwise. `gpufair explain {folder}` keeps them."
-            ]
-        )
+    if beside and not stored and (made := other_settings(beside.settings, explanation.settings)):
+        advice = f"`gpufair explain {Path(str(seeds)).parent}` keeps them."
+        say(f"Warning: These sets were made with {made}, and are explained otherwise. {advice}")
 
     comparisons = {}
-    if kept and as_planned and not own:
-        comparisons = kept.comparisons
+    if as_planned and not own:
+        comparisons = as_planned.comparisons
     elif network.num_edges:
         with dispensable("The comparisons"):
             comparisons = compare_with_baselines(explainer.sampler, given["seed"], own)
-    record, first = explanation_record(explanation, comparisons), 0
+    record = explanation_record(explanation, comparisons)
+    first = 0
     if beside:
         is_chosen = [set(account.seeds) == set(beside.chosen.seeds) for account in explanation]
         record["recommended"] = first = is_chosen.index(any(is_chosen))
     names = Names.of(network, shown["name_column"])
     record |= {name: value for name, value in shown.items() if value is not None}
-    run = kept.best if kept and as_planned else None
+    run = as_planned.best if as_planned else None
     briefing = Briefing(explainer.sampler, explanation[first], given["seed"], comparisons, run, names)
     if json:
-        print(to_json(record), end="")
+        print_json(record)
         warn_of_breaches(problem, sets)
     else:
         title = "Recommended" if as_planned else "The plan's team" if beside or seeds is None else "Set 1"
@@ -155,15 +153,18 @@ def _result_beside(seeds: str | None, network: "Network") -> "Result | None":
 
 
 def _show(account: "Account", briefing: "Briefing") -> None:
+    """Print one set's scores, what each seed adds, and how its reach grows with hops, with p and with time."""
     from gpufair.network.labels import named
 
-    whole, network = briefing.sampler.weighting.whole, briefing.sampler.problem.network
+    whole = briefing.sampler.weighting.whole
+    network = briefing.sampler.problem.network
     titles = dict(zip(network.group_labels, network.partition.titles(), strict=True))
     print(
         f"\nIt reaches {about_part(account.spread, account.spread_error, whole)} of "
         f"{about(whole)}: spread {with_error(account.spread, account.spread_error)}, "
         f"fairness {with_error(account.fairness, account.fairness_error)}.\n"
     )
+    by_loss = sorted(account.by_seed, key=lambda seed: -seed.loss)
     rows = [
         (
             briefing.names(seed.seed),
@@ -175,27 +176,22 @@ def _show(account: "Account", briefing: "Briefing") -> None:
                 for other, gain in zip(seed.substitutes, seed.regained, strict=True)
             ),
         )
-        for seed in sorted(account.by_seed, key=lambda seed: -seed.loss)
+        for seed in by_loss
     ]
     print_table(("seed", "groups", "lost without it", "most in", "substitutes (what they win back)"), rows)
-    if dependent := sorted(
-        (seed for seed in account.by_seed if seed.depends_on), key=lambda seed: -seed.loss
-    ):
+    dependent = [
+        (briefing.names(seed.seed), named(list(map(briefing.names, seed.depends_on))))
+        for seed in by_loss
+        if seed.depends_on
+    ]
+    if dependent:
         print_wrapped("", "Some members add less than half as much if one other stays away.", "")
-        print_table(
-            ("seed", "depends on"),
-            [
-                (briefing.names(seed.seed), named(list(map(briefing.names, seed.depends_on or ()))))
-                for seed in dependent
-            ],
-        )
+        print_table(("seed", "depends on"), dependent)
     hops = map(about, account.by_hop, account.by_hop_error or [None] * len(account.by_hop))
     lines = ["", f"Reached after each hop, from 0: {', '.join(dict.fromkeys(hops))}."]
     for name, point in account.sensitivity.items():
-        spread, fairness = (
-            with_error(point.spread, point.spread_error),
-            with_error(point.fairness, point.fairness_error),
-        )
+        spread = with_error(point.spread, point.spread_error)
+        fairness = with_error(point.fairness, point.fairness_error)
         capped = ", or as near as the model allows" * (name == "twice" and briefing.twice_is_capped)
         lines.append(f"At {name} the probabilities{capped}: spread {spread}, fairness {fairness}.")
     if account.missed:

@@ -1,31 +1,29 @@
-"""`gpufair fit`."""
+"""The command `gpufair fit`, which estimates p from a past campaign."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Hashable, Iterable
 from functools import partial
 from os.path import exists
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
-from gpufair.cli.console import print_table, say
-from gpufair.cli.loading import Loading
+from gpufair.cli.console import print_json, print_table, say, warn_of
+from gpufair.cli.loading import LoadingFlags
 from gpufair.cli.options import (
     Graph,
+    HardwareFlags,
     Json,
-    Lists,
-    Machine,
+    ListFlags,
     Plugins,
     Seed,
     number_or_text,
     option,
     run_plugins,
-    warn_of,
 )
-from gpufair.cli.problem import Keywords, ModelFlags, read_flags, read_hops
-from gpufair.cli.telling import print_wrapped
+from gpufair.cli.printing import print_wrapped
+from gpufair.cli.problem import ModelFlags, read_flags, read_hops
 from gpufair.errors import flag
-from gpufair.files import to_json
 from gpufair.models.options import COMPARABLE, MODEL_OPTIONS
-from gpufair.options import DIFFUSION, SEARCH, flag_of
+from gpufair.options import DIFFUSION, SEARCH, Keywords, flag_of
 
 if TYPE_CHECKING:
     from gpufair.fitting.answer import CrossCheck, Fit
@@ -53,9 +51,9 @@ def fit(
     plugins: Plugins = None,
     attendance: Annotated[str | None, option(DIFFUSION, "The chance that a seed took part.", "X")] = None,
     json: Json = False,
-    loading: Loading,
-    lists: Lists,
-    machine: Machine,
+    loading: LoadingFlags,
+    lists: ListFlags,
+    machine: HardwareFlags,
 ) -> None:
     """Estimate p from a past campaign, with a 90% interval, and check the model against it.
 
@@ -74,7 +72,7 @@ def fit(
     run_plugins(plugins)
     models = read_flags(flags, network, lists) | _compared(flags | {"attendance": attendance})
     observed = Observations(
-        people(seeds, partial(read_nodes, anyone=True)),
+        people(seeds, partial(read_nodes, anyone=True)) or (),
         int(str(reached)) if is_count else people(reached, any_list),
         people(took_up, read_outcomes),
         people(tested, any_list),
@@ -83,17 +81,23 @@ def fit(
     if fitted.untied:
         say(f"{fitted.untied:,} of the people in the lists had no tie in the network.")
     if json:
-        print(to_json(fitted.to_dict()), end="")
+        print_json(fitted.to_dict())
     else:
-        _tell(fitted, partial(_model_flags, flags, plugins))
+        _print_fit(fitted, partial(_model_flags, flags, plugins))
     warn_of(fitted.notes)
 
 
+# The flags are filled in, since the models declare some of them.
 fit.__doc__ = str(fit.__doc__).format(flags=", ".join(map(flag_of, COMPARABLE)))
 
 
-def _people(lists: Lists, network: "Network", given: str | None, reader: Any) -> Any:
-    """A file may have people with no tie. Among names that are typed out, an unknown one is taken for a slip."""
+def _people(
+    lists: ListFlags, network: "Network", given: str | None, reader: Callable[..., Iterable[Hashable]]
+) -> Iterable[Hashable] | None:
+    """The people in a file, or typed out with commas.
+
+    A file may name people with no tie, who are no nodes. An unknown name that is typed out is refused as a slip.
+    """
     found = lists.nodes(given, network, may_be_empty=True, reader=reader)
     if given and not exists(given) and found == [label.strip() for label in given.split(",")]:
         network.lookup.nodes(found)
@@ -129,7 +133,8 @@ def _model_flags(flags: Keywords, plugins: list[str] | None, fitted: "Fit") -> s
     return " ".join(given)
 
 
-def _tell(fitted: "Fit", flags_for: Callable[["Fit"], str]) -> None:
+def _print_fit(fitted: "Fit", flags_for: Callable[["Fit"], str]) -> None:
+    """Print the estimates, unless the check refutes the model; then the check, and the models compared."""
     from gpufair.fitting.checking import verdict
 
     if fitted.check and fitted.is_refuted:
@@ -142,9 +147,9 @@ def _tell(fitted: "Fit", flags_for: Callable[["Fit"], str]) -> None:
             f"Within that model p would be about {fitted.p:.3g}, but no range to plan with follows from it."
         )
     else:
-        _tell_estimates(fitted, flags_for)
+        _print_estimates(fitted, flags_for)
     if fitted.check:
-        _tell_check(fitted.check)
+        _print_check(fitted.check)
     if fitted.compared:
         print("\nThe above is for the first of these. Gains that are close do not tell models apart.")
         rows = [
@@ -155,7 +160,7 @@ def _tell(fitted: "Fit", flags_for: Callable[["Fit"], str]) -> None:
         print_table(("model", "p", "AUC", "gain over a flat rate"), rows)
 
 
-def _tell_estimates(fitted: "Fit", flags_for: Callable[["Fit"], str]) -> None:
+def _print_estimates(fitted: "Fit", flags_for: Callable[["Fit"], str]) -> None:
     print(
         f"p is about {fitted.p:.3g}, with a {fitted.confidence:.0%} interval from {fitted.low:.3g} to "
         f"{fitted.high:.3g}."
@@ -173,7 +178,7 @@ def _tell_estimates(fitted: "Fit", flags_for: Callable[["Fit"], str]) -> None:
     print("The interval allows for chance alone. Widen it if the new message differs from the old one.")
 
 
-def _tell_check(found: "CrossCheck") -> None:
+def _print_check(found: "CrossCheck") -> None:
     from gpufair.fitting.checking import verdict
 
     print()

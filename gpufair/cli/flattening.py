@@ -1,18 +1,18 @@
-"""A command whose options come in dataclasses, as the flat function that Typer needs."""
+"""Turns a command that takes its flags in groups into what Typer needs: a function with a parameter for each flag."""
 
-import dataclasses
-import inspect
 from collections.abc import Callable
 from copy import copy
+from dataclasses import is_dataclass
 from functools import wraps
-from typing import Annotated, Any, get_args
+from inspect import Parameter, Signature, signature
+from typing import Annotated, get_args
 
 from typer import Context
 
-from gpufair.cli.options import WANTS_JSON, option
+from gpufair.cli.options import TYPED, option
 from gpufair.options import PANELS
 
-# What `--help` shows of a command that has many options.
+# The parameters that `--help` shows, if a command has more than so many. `--help-all` shows the others too.
 EVERYDAY = {
     *("k", "seeds", "exclude", "confirmed", "keep", "budget", "cost_column", "at_least_each", "tolerance"),
     *("groups", "group_column", "ungrouped", "directed", "p", "hops", "model", "attendance", "fairness"),
@@ -34,8 +34,8 @@ _HelpAll = Annotated[
 ]
 
 
-def _hidden_if_rare(parameter: inspect.Parameter) -> inspect.Parameter:
-    """Commands share their options' descriptions, so it is a copy that is hidden."""
+def _hidden_if_rare(parameter: Parameter) -> Parameter:
+    """Hide an optional flag from `--help`, unless it is `EVERYDAY`. Commands share descriptions, so this copies it."""
     kind, described = get_args(parameter.annotation)
     if parameter.name in EVERYDAY or parameter.default is parameter.empty:
         return parameter
@@ -45,38 +45,42 @@ def _hidden_if_rare(parameter: inspect.Parameter) -> inspect.Parameter:
 
 
 def flattened(command: Callable[..., None]) -> Callable[..., None]:
-    """`command`, with each dataclass parameter replaced by that class's fields, in the order of the panels."""
-    groups: dict[str, tuple[Callable[..., object], list[inspect.Parameter]]] = {}
-    parameters: list[inspect.Parameter] = []
-    for name, parameter in inspect.signature(command).parameters.items():
+    """`command`, with each group of flags replaced by its members, in the order of the panels of `--help`.
+
+    A group is a parameter whose type is a dataclass, or is annotated with a list of parameters. `command` gets an
+    instance of the dataclass, or a dict.
+    """
+    groups: dict[str, tuple[Callable[..., object], list[Parameter]]] = {}
+    parameters: list[Parameter] = []
+    for name, parameter in signature(command).parameters.items():
         kind, *described = get_args(parameter.annotation) or [parameter.annotation]
-        if isinstance(kind, type) and dataclasses.is_dataclass(kind):
-            groups[name] = kind, list(inspect.signature(kind).parameters.values())
+        if isinstance(kind, type) and is_dataclass(kind):
+            groups[name] = kind, list(signature(kind).parameters.values())
         elif described and isinstance(described[0], list):
             groups[name] = dict, described[0]
-        if name in groups:
-            parameters += groups[name][1]
-        elif name != "typed":
-            parameters.append(parameter)
+        parameters += groups[name][1] if name in groups else [parameter]
     parameters.sort(key=lambda p: (None, *PANELS).index(p.annotation.__metadata__[0].rich_help_panel))
 
     if len(parameters) > len(EVERYDAY):
         parameters = [
             *map(_hidden_if_rare, parameters),
-            inspect.Parameter("help_all", inspect.Parameter.KEYWORD_ONLY, default=False, annotation=_HelpAll),
+            Parameter("help_all", Parameter.KEYWORD_ONLY, default=False, annotation=_HelpAll),
         ]
 
     @wraps(command)
-    def run(context: Context, help_all: bool = False, **given: Any) -> None:
-        WANTS_JSON.set(bool(given.get("json")))
-        if "typed" in inspect.signature(command).parameters:
-            sources: dict[str, Any] = {name: context.get_parameter_source(name) for name in given}
-            given["typed"] = frozenset(name for name, source in sources.items() if source.name != "DEFAULT")
+    def run(context: Context, help_all: bool = False, **given: object) -> None:
+        TYPED.set(
+            {
+                name
+                for name in given
+                if (source := context.get_parameter_source(name)) and source.name != "DEFAULT"
+            }
+        )
         for name, (gather, members) in groups.items():
             given[name] = gather(**{member.name: given.pop(member.name) for member in members})
         command(**given)
 
-    parameters.append(inspect.Parameter("context", inspect.Parameter.KEYWORD_ONLY, annotation=Context))
-    run.__signature__ = inspect.Signature([p.replace(kind=p.KEYWORD_ONLY) for p in parameters])  # type: ignore[attr-defined]
+    parameters.append(Parameter("context", Parameter.KEYWORD_ONLY, annotation=Context))
+    run.__signature__ = Signature([p.replace(kind=p.KEYWORD_ONLY) for p in parameters])  # type: ignore[attr-defined]
     run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     return run

@@ -1,13 +1,12 @@
-"""`gpufair info`."""
+"""The command `gpufair info`, which says how a network was read, and describes it."""
 
 from typing import Annotated
 
-from gpufair.cli.console import print_table, printable, say
-from gpufair.cli.loading import Loading
-from gpufair.cli.options import Graph, Json, number_or_text, option, warn_of
-from gpufair.cli.telling import print_wrapped
+from gpufair.cli.console import print_json, print_table, printable, say, warn_of
+from gpufair.cli.loading import LoadingFlags
+from gpufair.cli.options import Graph, Json, number_or_text, option
+from gpufair.cli.printing import print_wrapped
 from gpufair.errors import InputError, number_between
-from gpufair.files import to_json
 from gpufair.options import DIFFUSION
 from gpufair.writing.digits import about
 
@@ -17,7 +16,7 @@ def info(
     *,
     p: Annotated[str, option(DIFFUSION, "The p to describe. Default 0.05.", "P", "-p", "--p")] = "0.05",
     json: Json = False,
-    loading: Loading,
+    loading: LoadingFlags,
 ) -> None:
     """Say how a network was read, and describe it and its groups.
 
@@ -28,11 +27,12 @@ def info(
     if ".." in p:
         raise InputError(f"info describes one value of p, and not a range such as {p!r}.")
     chance = number_between("p", number_or_text(p, float), 0, 1)
-    document = describe(network := loading.load(graph, quietly=True), chance)
+    network = loading.load(graph, quietly=True)
+    document = describe(network, chance)
     if json:
         say(*document["notes"])
         warn_of(document["warnings"])
-        print(to_json(document), end="")
+        print_json(document)
         return
     notes, groups, attributes, doubts = map(document.pop, ("notes", "groups", "attributes", "warnings"))
     used, tells, tipping = map(document.pop, ("p", "tells", "tipping_point"))
@@ -47,7 +47,8 @@ def info(
         )
         print("", *map(printable, table.sentences()), "", sep="\n")
     shown = [
-        (name.replace("_", " "), round(v, 4) if isinstance(v, float) else v) for name, v in document.items()
+        (name.replace("_", " "), round(value, 4) if isinstance(value, float) else value)
+        for name, value in document.items()
     ]
     print_table(("property", "value"), [*shown, ("groups", len(groups))])
     for name, labels in attributes.items():
@@ -60,6 +61,7 @@ def info(
 
 
 def _meaning_of_p(p: float | str, tells: float, tipping: float | None, timed: bool) -> str:
+    """In words, how many others a typical person `tells` at this p, and near which p cascades tip."""
     chance = "With the file's probabilities" if isinstance(p, str) else f"At p = {p:g}"
     text = f"{chance}, a typical person tells about {about(tells)} others directly{', over the whole record' * timed}."
     if tipping is None:

@@ -1,19 +1,19 @@
-"""The options that say how to read a network, and what a command says of the reading."""
+"""The flags that say how to read a network, and the lines in which a command says how it was read."""
 
 import re
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
-from gpufair.cli.choosing import is_attended, read_as_chosen
-from gpufair.cli.console import say
-from gpufair.cli.options import WANTS_JSON, number_or_text, option, warn_of
+from gpufair.cli.console import say, warn_of
+from gpufair.cli.options import TYPED, number_or_text, option
+from gpufair.cli.prompts import is_attended, read_as_chosen
 from gpufair.errors import counted, flag
-from gpufair.options import GROUPS, NETWORK
+from gpufair.options import GROUPS, NETWORK, Keywords
 
 if TYPE_CHECKING:
     from gpufair.network.network import Network
 
-# The notes that tell of something left out or added, and the examples in them.
+# The notes of a reading that tell of something left out or added. A command repeats them, without their examples.
 _CHANGE = re.compile(
     r"Dropped|Folded|Left out|Added|Kept|Downloaded|[0-9,]+ nodes? ha(s|ve) no|.* differs from the copy"
 )
@@ -21,8 +21,8 @@ _EXAMPLES = re.compile(r": .*?\.(?= |$)")
 
 
 @dataclass(frozen=True)
-class Loading:
-    """The keywords of `gpufair.load`."""
+class LoadingFlags:
+    """The flags that say how to read a network. They are the keywords of `gpufair.load`."""
 
     groups: Annotated[
         str | None, option(GROUPS, "Each node's group. Without it, Leiden finds groups.", "FILE")
@@ -131,13 +131,11 @@ class Loading:
     )
 
     @property
-    def keywords(self) -> dict[str, Any]:
-        columns: Any = self.group_column or (None,)
-        counts = number_or_text(self.p_from_counts, float)
-        keywords = vars(self) | {
-            "group_column": columns if columns[1:] else columns[0],
-            "p_from_counts": counts,
-        }
+    def keywords(self) -> Keywords:
+        """The keywords for `load`. A saved reading fills in those that no flag gives."""
+        keywords: Keywords = vars(self) | {"p_from_counts": number_or_text(self.p_from_counts, float)}
+        if len(columns := self.group_column or (None,)) == 1:
+            keywords["group_column"] = columns[0]
         del keywords["save_reading"]
         if (saved := keywords.pop("reading")) is None:
             return keywords
@@ -146,22 +144,26 @@ class Loading:
         return with_saved(keywords, saved)
 
     def save(self, network: "Network") -> None:
-        """A guess about the columns of people is kept as a choice, unless it is in doubt."""
+        """Write the file of `--save-reading`. The columns guessed for a tie's two ends are saved too, if sure."""
         if self.save_reading is not None and network.origin:
             from gpufair.reading.saved import save_reading
 
-            options, shown = dict(network.origin.options), network.interpretation
+            options = dict(network.origin.options)
+            shown = network.interpretation
             is_sure = options["source_column"] is None and options["format"] is None and not network.warnings
             save_reading(self.save_reading, options | (dict(shown.ends) if shown and is_sure else {}))
             say(f"Saved the reading. Use it again with {flag('--reading', self.save_reading)}")
 
     def load(self, graph: str | None, quietly: bool = False, grouped: bool = True) -> "Network":
-        """It asks only on a terminal, and not with `--json` or a saved reading."""
+        """Read GRAPH and, unless `quietly`, say how. If `grouped`, its groups are found now.
+
+        On a terminal it asks the user about whatever is unclear, but not with `--json` or a saved reading.
+        """
         from gpufair.reading.load import load
 
         may_ask = (
             is_attended()
-            and not WANTS_JSON.get()
+            and "json" not in TYPED.get()
             and self.reading is None
             and "-" not in (graph, self.groups)
         )
@@ -169,14 +171,14 @@ class Loading:
         network = read_as_chosen(load, keywords) if may_ask else load(**keywords)
         self.save(network)
         if grouped:
-            network.partition  # noqa: B018
+            network.partition  # noqa: B018  (Reading it finds the groups.)
         if not quietly:
             tell_how_read(network, grouped)
         return network
 
 
 def tell_how_read(network: "Network", grouped: bool = True) -> None:
-    """First how a table was understood. Then the sizes in a line; and in another, whatever was left out or added."""
+    """Say how a table was understood, how large the network is, and what was left out or added."""
     if shown := network.interpretation:
         say(shown.roles_in_brief(), " ".join(shown.sentences()))
     ties = counted(network.num_edges, "arc" if network.directed else "edge")

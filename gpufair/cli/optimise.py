@@ -1,16 +1,15 @@
-"""`gpufair optimise`."""
+"""The command `gpufair optimise`, which runs one named optimiser."""
 
 from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated
 
-from gpufair.cli.answer import Output, own_sets
 from gpufair.cli.console import print_table, progress, say
-from gpufair.cli.loading import Loading
+from gpufair.cli.loading import LoadingFlags
 from gpufair.cli.options import (
     Graph,
+    HardwareFlags,
     K,
-    Lists,
-    Machine,
+    ListFlags,
     Plugins,
     Samples,
     Seed,
@@ -19,8 +18,9 @@ from gpufair.cli.options import (
     option,
     run_plugins,
 )
+from gpufair.cli.output import OutputFlags, own_sets
+from gpufair.cli.printing import guarantees, levelling
 from gpufair.cli.problem import ProblemFlags, read_flags
-from gpufair.cli.telling import guarantees, levelling
 from gpufair.errors import counted
 from gpufair.options import SEARCH
 from gpufair.writing.digits import with_error
@@ -52,10 +52,10 @@ def optimise(
     ] = None,
     plugins: Plugins = None,
     samples: Samples = None,
-    output: Output,
-    loading: Loading,
-    lists: Lists,
-    machine: Machine,
+    output: OutputFlags,
+    loading: LoadingFlags,
+    lists: ListFlags,
+    machine: HardwareFlags,
 ) -> None:
     """Run a named algorithm for seed sets that trade spread against fairness.
 
@@ -70,25 +70,27 @@ def optimise(
     output.check()
     short = {"population": population, "iterations": iterations}
     pairs = [f"{name}={value}" for name, value in short.items() if value is not None]
-    options, network = named_values("--set", pairs + (settings or [])), loading.load(graph)
+    options = named_values("--set", pairs + (settings or []))
+    network = loading.load(graph)
     run_plugins(plugins)
     problem = Problem.of(network, read_flags(flags, network, lists) | {"k": k})
-    sampling = Sampling(seed, number_or_text(samples), rescore_samples)
-    looks = output.settled(network)
+    sampling = Sampling(seed, number_or_text(samples, int), rescore_samples)
+    page = output.settled(network)
     own = own_sets(output.compare, network, lists)
     scorers = Scorers(problem, sampling, machine.hardware(), PLANNER)
     task = scorers.task("fairwolf" if algorithm is None else algorithm, options)
     say(f"Using the {task.settings['backend']} backend on {task.settings['device']}.")
     with progress("Searching") as advance:
-        result = run_task(task, runs, 0, True, advance)
+        result = run_task(task, runs, first_run=0, certify=True, progress=advance)
     say(f"Searched for {result.seconds:.1f} s.")
-    result = replace(result, min_fairness=output.min_fairness, **looks)
+    result = replace(result, min_fairness=output.min_fairness, **page)
     output.deliver(result, own, lambda _: _show(result, task.scorer.weighting.whole))
     if algorithm is None:
         say("That was the paper's FairWolf. For the best seeds, run `gpufair plan` with the same options.")
 
 
 def _show(result: "Result", whole: float) -> None:
+    """Print each run's front. `whole` is the audience's size, which turns a spread into people reached."""
     for run in result.runs:
         choices = run.choices(result.min_fairness)
         print(

@@ -1,15 +1,16 @@
-"""The options that several commands share, as dataclasses whose fields `flattened` hands to typer."""
+"""The flags that several commands share, other than those of the problem and of reading a network."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Hashable, Iterable
 from contextvars import ContextVar
 from dataclasses import dataclass
 from functools import partial
+from os.path import exists, expanduser
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 from typer import Argument, Option
 
-from gpufair.cli.console import say
+from gpufair.cli.console import say, warn_of
 from gpufair.errors import InputError, quoted
 from gpufair.options import DIFFUSION, MACHINE, NETWORK, OUTPUT, SEARCH
 from gpufair.plugins import Plugin
@@ -17,11 +18,19 @@ from gpufair.plugins import Plugin
 if TYPE_CHECKING:
     from gpufair.kernels.devices import Hardware
     from gpufair.network.network import Network
+    from gpufair.reading.base.context import Reading
+
+Read = TypeVar("Read")
 
 
-def option(panel: str | None, summary: str, *words: str, **more: Any) -> Any:
-    """`words` are the option's flags, if it needs others than its name gives, and what its value is called."""
-    flags, metavar = [word for word in words if word[0] == "-"], next((w for w in words if w[0] != "-"), " ")
+def option(panel: str | None, summary: str, *words: str, **more: Any) -> object:
+    """Describe a flag to Typer.
+
+    Among the `words`, those that begin with a hyphen replace the flag that the parameter's name would give. Any other
+    is what `--help` calls the flag's value.
+    """
+    flags = [word for word in words if word[0] == "-"]
+    metavar = next((word for word in words if word[0] != "-"), " ")
     return Option(*flags, help=summary, metavar=metavar, show_default=False, rich_help_panel=panel, **more)
 
 
@@ -44,14 +53,12 @@ Plugins = Annotated[
     list[str] | None,
     option(DIFFUSION, "A file that registers models, optimisers or fairness.", "FILE", "--plugin"),
 ]
-# A command's parameter `typed` gets the names of the options that are on the command line.
-Typed = frozenset[str]
-# Whether the running command has `--json`, so that a program, and not a person, is waiting for it.
-WANTS_JSON = ContextVar("json", default=False)
+# The names of the running command's parameters that are on its command line, and so do not have their defaults.
+TYPED: ContextVar[set[str]] = ContextVar("typed")
 
 
-def number_or_text(value: str | None, kind: type = int) -> Any:
-    """Anything that is no number is left for the library to accept or refuse."""
+def number_or_text(value: str | None, kind: Callable[[str], Read]) -> Read | str | None:
+    """The value as a number of this `kind`, if it is one. Any other text is for the library to accept or refuse."""
     try:
         return None if value is None else kind(value)
     except ValueError:
@@ -59,6 +66,7 @@ def number_or_text(value: str | None, kind: type = int) -> Any:
 
 
 def named_values(flag: str, pairs: list[str] | None) -> dict[str, str]:
+    """The settings that a repeated `flag` gives as NAME=VALUE."""
     values = {}
     for pair in pairs or ():
         name, equals, value = pair.partition("=")
@@ -74,13 +82,9 @@ def run_plugins(files: list[str] | None) -> None:
         Plugin.read(Path(file)).run()
 
 
-def warn_of(doubts: Iterable[str]) -> None:
-    say(*(f"Warning: {doubt}" for doubt in doubts))
-
-
 @dataclass(frozen=True)
-class Machine:
-    """The fields of `Hardware`."""
+class HardwareFlags:
+    """The flags that say where the work runs. They are the fields of `Hardware`."""
 
     device: Annotated[str, option(MACHINE, "auto (default), cpu, cuda or cuda:N.", "NAME")] = "auto"
     backend: Annotated[str, option(MACHINE, "auto (default), numba, torch or triton.", "NAME")] = "auto"
@@ -95,8 +99,8 @@ class Machine:
 
 
 @dataclass(frozen=True)
-class Lists:
-    """How to read the files that refer to the network: seeds, eligible and included nodes, and shares."""
+class ListFlags:
+    """The flags that say how to read the files that refer to a network: seed sets, lists of nodes, and shares."""
 
     one_set: Annotated[
         bool, option(NETWORK, "A file of seeds is one set, however it is laid out.", "--one-set")
@@ -112,7 +116,10 @@ class Lists:
         str | None, option(NETWORK, "As --encoding, for files of nodes or shares.", "NAME")
     ] = None
 
-    def read(self, reader: Callable[..., Any], source: str, network: "Network") -> Any:
+    def read(
+        self, reader: Callable[[str, "Network", "Reading"], Read], source: str, network: "Network"
+    ) -> Read:
+        """Read the file `source` with `reader`, and pass on its notes, but for those that only tell the layout."""
         from gpufair.reading.base.context import Reading
         from gpufair.reading.base.doubts import Doubt
 
@@ -124,38 +131,35 @@ class Lists:
             decimal=network.origin.options.get("decimal") if network.origin else None,
         )
         found = reader(source, network, reading)
-        say(
-            *(
-                f"{source}: {note}"
-                for note in reading.notes
-                if not note.startswith(("Split", "Took line")) and not isinstance(note, Doubt)
-            )
-        )
+        for note in reading.notes:
+            if not isinstance(note, Doubt) and not note.startswith(("Split", "Took line")):
+                say(f"{source}: {note}")
         warn_of(f"{source}: {note}" for note in reading.notes if isinstance(note, Doubt))
         return found
 
     def sets(self, source: str, network: "Network") -> list[list[int]]:
+        """The seed sets in a file, as node indices."""
         from gpufair.reading.lists import read_nodes
         from gpufair.reading.seed_sets import read_seed_sets
 
         if self.one_set:
             return [list(map(network.lookup.node, self.read(read_nodes, source, network)))]
-        return list(self.read(read_seed_sets, source, network))
+        return self.read(read_seed_sets, source, network)
 
     def nodes(
         self,
         given: str | None,
         network: "Network",
         may_be_empty: bool = False,
-        reader: Callable[..., Any] | None = None,
-    ) -> Any:
+        reader: Callable[..., Iterable[Hashable]] | None = None,
+    ) -> Iterable[Hashable] | None:
         """The labels in a file, or in the argument itself if it is no file and begins with a node."""
-        from os.path import exists, expanduser
-
         from gpufair.reading.lists import read_nodes
 
-        if given is None or (may_be_empty and not given):
-            return None if given is None else []
+        if given is None:
+            return None
+        if may_be_empty and not given:
+            return []
         labels = [label.strip() for label in given.split(",")]
         if not exists(given) and labels[0] in network.lookup.by_text:
             return labels

@@ -1,17 +1,26 @@
-"""`gpufair plan`."""
+"""The command `gpufair plan`, which recommends a seed set, found by the planner."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from gpufair.cli.answer import Output, own_sets
 from gpufair.cli.console import progress, say
-from gpufair.cli.loading import Loading
-from gpufair.cli.options import K, Lists, Machine, Plugins, Seed, Tolerance, Typed, option, run_plugins
+from gpufair.cli.graph_argument import GraphArgument, GraphOrFolder, Moved
+from gpufair.cli.loading import LoadingFlags
+from gpufair.cli.options import (
+    HardwareFlags,
+    K,
+    ListFlags,
+    Plugins,
+    Seed,
+    Tolerance,
+    option,
+    run_plugins,
+)
+from gpufair.cli.output import OutputFlags, own_sets
+from gpufair.cli.printing import print_front, print_seeds, print_summary
 from gpufair.cli.problem import ProblemFlags, read_flags
-from gpufair.cli.subject import GraphOrFolder, Moved, Subject
-from gpufair.cli.telling import print_front, print_summary, print_team
 from gpufair.errors import InputError
 from gpufair.options import OUTPUT, SEARCH
 
@@ -20,8 +29,8 @@ if TYPE_CHECKING:
     from gpufair.problem.runs import Point
     from gpufair.results.result import Result
 
-_INTERRUPTED = 130
-_NAMES_SHOWN = 30
+_INTERRUPTED = 130  # The shell's status for a command that Ctrl-C has ended.
+_NAMES_SHOWN = 30  # Of the seeds that are new or gone, so many are named.
 
 
 def plan(
@@ -35,15 +44,14 @@ def plan(
     ] = False,
     seed: Seed = 0,
     plugins: Plugins = None,
-    output: Output,
+    output: OutputFlags,
     curve: Annotated[
         bool, option(OUTPUT, "Also say what fewer seeds, or smaller budgets, would buy.", "--curve")
     ] = False,
-    loading: Loading,
+    loading: LoadingFlags,
     moved: Moved = None,
-    lists: Lists,
-    machine: Machine,
-    typed: Typed,
+    lists: ListFlags,
+    machine: HardwareFlags,
 ) -> None:
     """Find seeds that spread a message far and fairly, with nothing to tune.
 
@@ -59,43 +67,42 @@ def plan(
     from gpufair.results.result import Result
 
     output.check()
-    subject = Subject.of(graph, moved, loading, typed)
-    network, kept = subject.network, subject.kept
+    source = GraphArgument.of(graph, moved, loading)
+    network = source.network
+    stored = source.stored
     run_plugins(plugins)
-    given = subject.keywords(
+    given = source.keywords(
         read_flags(flags, network, lists) | {"k": k, "tolerance": tolerance, "seed": seed}
     )
-    if kept and output.min_fairness is None and given["fairness"] == kept.settings["fairness"]:
-        output = replace(output, min_fairness=kept.min_fairness)
-    looks, previous = output.settled(network, kept), None
-    if keep and not kept:
+    if stored and output.min_fairness is None and given["fairness"] == stored.settings["fairness"]:
+        output = replace(output, min_fairness=stored.min_fairness)
+    page = output.settled(network, stored)
+    previous = None
+    if keep and not stored:
         raise InputError("--keep has no effect unless GRAPH is a result's folder.")
-    if kept:
-        old = [seed for seed in kept.chosen.seeds if label_text(seed) in network.lookup.by_text]
-        is_new_wave = len(given.get("reached") or ()) != len(kept.settings.get("reached") or ())
-        is_same_aim = (given["fairness"], output.min_fairness) == (
-            kept.settings["fairness"],
-            kept.min_fairness,
-        )
+    if stored:
+        old = [seed for seed in stored.chosen.seeds if label_text(seed) in network.lookup.by_text]
+        is_new_wave = len(given.get("reached") or ()) != len(stored.settings.get("reached") or ())
+        is_same_metric = given["fairness"] == stored.settings["fairness"]
         if keep:
             excluded = set(map(label_text, given.get("exclude") or ()))
-            given["include"] = [
-                *(given.get("include") or ()),
-                *(s for s in old if label_text(s) not in excluded),
-            ]
-        elif is_same_aim and not is_new_wave:
+            staying = [seed for seed in old if label_text(seed) not in excluded]
+            given["include"] = [*(given.get("include") or ()), *staying]
+        elif is_same_metric and output.min_fairness == stored.min_fairness and not is_new_wave:
+            # The same question is asked again, so the new set should stay close to the old one.
             previous = Previous(np.array(network.lookup.nodes(old), np.int64), output.min_fairness)
-    problem, settings = Problem.of(network, given), {"tolerance": given["tolerance"]}
+    problem = Problem.of(network, given)
+    settings = {"tolerance": given["tolerance"]}
     own = own_sets(output.compare, network, lists)
     with progress("Planning") as advance:
         planner = make_planner(problem, settings, Sampling(given["seed"]).seed, machine.hardware())
         solution = replace(planner, curve=curve, salvage=True, previous=previous).solve(progress=advance)
-    result = replace(Result.of(solution, planner.sampler), min_fairness=output.min_fairness, **looks)
+    result = replace(Result.of(solution, planner.sampler), min_fairness=output.min_fairness, **page)
     places = result.settings["ran_on"]
     say(
         f"Planned in {result.seconds:.1f} s, with samples on {places['rows']} and the search on {places['search']}."
     )
-    changes = _changes(kept.chosen, result.chosen) if kept else {}
+    changes = _changes(stored.chosen, result.chosen) if stored else {}
     output.deliver(
         result, own, lambda briefing: _show(result, briefing, changes), changes and {"changes": changes}
     )
@@ -103,7 +110,8 @@ def plan(
         raise typer.Exit(_INTERRUPTED)
 
 
-def _changes(before: "Point", after: "Point") -> dict[str, Any]:
+def _changes(before: "Point", after: "Point") -> dict[str, list[int | str]]:
+    """The labels of the seeds that are `new` and of those that are `gone`."""
     old, new = (point.to_dict()["seeds"] for point in (before, after))
     return {
         "new": [seed for seed in new if seed not in old],
@@ -111,15 +119,15 @@ def _changes(before: "Point", after: "Point") -> dict[str, Any]:
     }
 
 
-def _shown(result: "Result", label: int | str) -> str:
-    """One who is gone may have left the network too."""
+def _name_of(result: "Result", label: int | str) -> str:
+    """A seed as it is shown. One that is gone from the set may have left the network too, and then has no name."""
     from gpufair.network.names import Names
 
     is_known = str(label) in result.network.lookup.by_text
     return Names.of(result.network, result.name_column)(label) if is_known else str(label)
 
 
-def _show(result: "Result", briefing: "Briefing | None", changes: dict[str, Any]) -> None:
+def _show(result: "Result", briefing: "Briefing | None", changes: dict[str, list[int | str]]) -> None:
     from gpufair.network.labels import named
 
     fair_enough = result.best.choices(result.min_fairness).get("min_fairness") is not None
@@ -127,13 +135,13 @@ def _show(result: "Result", briefing: "Briefing | None", changes: dict[str, Any]
     news = ""
     if changes:
         new, gone = (
-            named([_shown(result, seed) for seed in changes[name]], _NAMES_SHOWN) or "nobody"
-            for name in ("new", "gone")
+            named([_name_of(result, seed) for seed in seeds], _NAMES_SHOWN) or "nobody"
+            for seeds in changes.values()
         )
         news = f"New in the team: {new}. No longer in it: {gone}."
     title += " so far (interrupted)" * result.interrupted
     if briefing is None:
-        print_team(title, result.chosen)
+        print_seeds(title, result.chosen)
     else:
         print_summary(title, briefing, result.settings, news)
     print()

@@ -2,12 +2,12 @@
 
 from collections.abc import Iterable
 from inspect import Parameter
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
-from gpufair.cli.options import Lists, named_values, number_or_text, option
+from gpufair.cli.options import ListFlags, named_values, number_or_text, option
 from gpufair.errors import InputError
 from gpufair.models.options import MODEL_OPTIONS
-from gpufair.options import Kind, Option
+from gpufair.options import Keywords, Kind, Option
 from gpufair.problem.options import PROBLEM_OPTIONS, SCORING_OPTIONS
 
 if TYPE_CHECKING:
@@ -15,8 +15,6 @@ if TYPE_CHECKING:
 
 # The kinds of option whose flag takes something other than one text. A list is a flag that may be repeated.
 _TYPES: dict[Kind, type] = {"number": float, "settings": list[str], "groups": list[str], "quotas": list[str]}
-# The values of options by name, whose types are known only by their declarations.
-Keywords = dict[str, Any]
 
 
 def _parameters(options: Iterable[Option]) -> list[Parameter]:
@@ -39,7 +37,7 @@ ScoringFlags = Annotated[Keywords, _parameters(SCORING_OPTIONS)]
 ProblemFlags = Annotated[Keywords, _parameters(PROBLEM_OPTIONS)]
 
 
-def read_flags(flags: Keywords, network: "Network", lists: Lists) -> Keywords:
+def read_flags(flags: Keywords, network: "Network", lists: ListFlags) -> Keywords:
     """The keywords of the public functions that these flags stand for. The files that they name are read."""
     from gpufair.reading.allocation import read_allocation
 
@@ -65,4 +63,5 @@ def read_flags(flags: Keywords, network: "Network", lists: Lists) -> Keywords:
 
 
 def read_hops(text: str | None) -> int | str | None:
-    return None if text == "full" else number_or_text(text)
+    """The horizon, which is None for `full`."""
+    return None if text == "full" else number_or_text(text, int)

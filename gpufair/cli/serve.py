@@ -1,12 +1,12 @@
-"""`gpufair serve`."""
+"""The command `gpufair serve`, which starts the HTTP service."""
 
 from typing import Annotated
 
 from typer import Argument, Option
 
 from gpufair.cli.console import say
-from gpufair.cli.loading import Loading
-from gpufair.cli.options import Machine, Plugins, option, run_plugins
+from gpufair.cli.loading import LoadingFlags
+from gpufair.cli.options import HardwareFlags, Plugins, option, run_plugins
 from gpufair.errors import InputError, needs_extra
 
 
@@ -19,8 +19,8 @@ def serve(
         list[str] | None, option(None, "Change a limit, such as samples=500000.", "NAME=N", "--limit")
     ] = None,
     plugins: Plugins = None,
-    loading: Loading,
-    machine: Machine,
+    loading: LoadingFlags,
+    machine: HardwareFlags,
 ) -> None:
     """Score other programs' seed sets over HTTP.
 
@@ -33,7 +33,7 @@ def serve(
 
     from gpufair.api.planner import PLANNER
 
-    if not graphs and loading != Loading():
+    if not graphs and loading != LoadingFlags():
         raise InputError("Options for reading a network have no effect without a GRAPH.")
     run_plugins(plugins)
     store = Store(ServiceLimits.parse(limits or []), machine.hardware(), PLANNER.weigh)

@@ -1,10 +1,10 @@
-"""An experiment's TOML file, checked. docs/experiments.md describes it."""
+"""Reads and checks a study's config, from a TOML file or a dict. docs/experiments.md describes its keys."""
 
 import os
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any, Literal, TypeVar
+from typing import TYPE_CHECKING, Annotated, Literal, TypeVar
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
@@ -16,15 +16,19 @@ from gpufair.reading.base.source import read_bytes
 from gpufair.reading.base.text import to_utf8
 from gpufair.reading.keywords import FileKeywords
 
+if TYPE_CHECKING:
+    from pydantic_core import ErrorDetails
+
 CONFIG_VERSION = 1
 Value = TypeVar("Value")
 
 
-def as_list(value: object) -> object:
+def _as_list(value: object) -> object:
     return value if isinstance(value, list) else [value]
 
 
-Axis = Annotated[list[Value], BeforeValidator(as_list), Field(min_length=1)]
+# The values that the grid takes along one axis. A single value needs no brackets.
+Axis = Annotated[list[Value], BeforeValidator(_as_list), Field(min_length=1)]
 Label = str | int
 Nodes = str | list[Label] | None
 # How a config writes each kind of option that is no axis of the grid. A text for nodes or shares names a file.
@@ -41,6 +45,8 @@ _TYPES: dict[Kind, object] = {
 
 
 class Section(BaseModel):
+    """A table of the config. It refuses unknown keys. One that has a `name` may be written as that name alone."""
+
     model_config = ConfigDict(strict=True, allow_inf_nan=False)
 
     @model_validator(mode="before")
@@ -64,18 +70,20 @@ class NetworkOptions(Section, FileKeywords):
 
 
 class ModelEntry(Section):
-    """A list among `settings` is an axis of the grid."""
+    """A diffusion model by name. A list among its `settings` is an axis of the grid."""
 
     name: str
-    settings: dict[str, Axis[Any]] = {}
+    settings: dict[str, Axis[object]] = {}
 
 
 class AlgorithmEntry(ModelEntry):
+    """An optimiser by name, with its settings. The report calls it by its `label`, if it has one."""
+
     label: str | None = None
 
 
 class Problems(Section):
-    """The axes of the problem. None leaves the choice to `gpufair.optimise`."""
+    """The options of the problem that are axes of the grid. None leaves the choice to `gpufair.optimise`."""
 
     k: Axis[int | None] = [None]
     p: Axis[float | str | list[float] | None] = [None]
@@ -101,15 +109,19 @@ class Campaign(Section):
 
 
 class NetworkDefaults(NetworkOptions, Campaign):
-    """For every network."""
+    """The keys that apply to every network, unless its own entry says otherwise."""
 
 
 class NetworkEntry(NetworkDefaults):
+    """One network of the study. Without a `source`, its name is its source."""
+
     name: str
     source: str | None = None
 
 
 class Config(Problems, Campaign):
+    """A whole config."""
+
     format_version: Annotated[int, Field(ge=1, le=CONFIG_VERSION)] = CONFIG_VERSION
     title: str = ""
     runs: Annotated[int, Field(ge=1, le=100_000)] = 10
@@ -122,7 +134,7 @@ class Config(Problems, Campaign):
     algorithms: Axis[AlgorithmEntry] = [AlgorithmEntry(name="fairwolf")]
 
 
-def read_config(given: Path | Mapping[str, Any]) -> Config:
+def read_config(given: Path | Mapping[str, object]) -> Config:
     try:
         if isinstance(given, Path):
             given = tomllib.loads(to_utf8(read_bytes(given, Reading()), Reading()).decode())
@@ -137,7 +149,7 @@ def read_config(given: Path | Mapping[str, Any]) -> Config:
 
 
 def _as_toml(value: object, key: str = "") -> object:
-    """A dict from Python may have paths, tuples, None for the hops, and a pair for a range of p."""
+    """A value from Python as TOML would have it. It may hold paths, tuples, None for the hops, or a pair for p."""
     if isinstance(value, Mapping):
         return {name: _as_toml(one, name) for name, one in value.items()}
     if isinstance(value, tuple) and key == "p":
@@ -149,8 +161,8 @@ def _as_toml(value: object, key: str = "") -> object:
     return os.fspath(value) if isinstance(value, os.PathLike) else value
 
 
-def _explain(fault: Any) -> str:
-    """pydantic's place for a fault ends in the names of types, which mean nothing in a config."""
+def _explain(fault: "ErrorDetails") -> str:
+    """Put a fault in words. pydantic's place for it ends in the names of types, which are left out."""
     keys = {*Config.model_fields, *NetworkEntry.model_fields, *AlgorithmEntry.model_fields}
     place = "".join(
         f"[{part}]" if isinstance(part, int) else f".{part}"

@@ -40,7 +40,7 @@ def explain(
     seed: int = 0,
     model: str | Model = "ic",
     threshold: int | str | None = None,
-    threshold_column: str | Mapping[Any, Any] | None = None,
+    threshold_column: str | Mapping[Any, int | str] | None = None,
     fairness: Fairness = "equity",
     equity_weight: float | None = None,
     alpha: float | None = None,

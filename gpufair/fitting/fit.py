@@ -45,7 +45,7 @@ def fit(
     hops: int | Sequence[int | None] | None = 2,
     model: str | Model | Sequence[str | Model] = "ic",
     threshold: int | str | Sequence[int | str] | None = None,
-    threshold_column: str | Mapping[Any, Any] | None = None,
+    threshold_column: str | Mapping[Any, int | str] | None = None,
     attendance: float | Sequence[float] | None = None,
     seed: int = 0,
     device: str | torch.device = "auto",

@@ -1,4 +1,7 @@
-"""Models by name, and as a record holds them. A record has only a name and settings, so opening one runs no code."""
+"""Finds diffusion models by name, and writes them into records.
+
+A record holds only a model's name and settings, so opening one runs no code.
+"""
 
 import dataclasses
 import json
@@ -12,7 +15,7 @@ from gpufair.models.independent_cascade import IndependentCascade
 from gpufair.models.linear_threshold import LinearThreshold
 from gpufair.models.options import OPTIONS_BY_MODEL
 from gpufair.models.threshold import Threshold
-from gpufair.options import flag_of
+from gpufair.options import Keywords, flag_of
 from gpufair.values import from_settings
 
 BUILT_IN: dict[str, type[KernelModel]] = {
@@ -23,23 +26,27 @@ BUILT_IN: dict[str, type[KernelModel]] = {
 # The model of each setting that is an option in its own right.
 SHORTHANDS = {option.name: model for model, options in OPTIONS_BY_MODEL.items() for option in options}
 # The keywords with which `gpufair doctor` tries the models other than the default, by the title of the trial.
-TRIALS = {
+TRIALS: dict[str, Keywords] = {
     "Linear Threshold": {"model": "lt", "hops": 3},
     "thresholds": {"model": "threshold", "threshold": "1..3", "p": 0.5, "hops": None},
 }
+# All models by name, with those that users have registered.
 MODELS: dict[str, type[Model]] = {**BUILT_IN}
 _NAMES: WeakKeyDictionary[type[Model], str] = WeakKeyDictionary({kind: name for name, kind in MODELS.items()})
 
 
 def add_model(name: str, kind: type[Model]) -> None:
-    MODELS[name], _NAMES[kind] = kind, name
+    MODELS[name] = kind
+    _NAMES[kind] = name
 
 
-def spelt_out(keywords: Mapping[str, Any]) -> dict[str, Any]:
-    """With any of the `SHORTHANDS` moved into `model_settings`. One that is given clears the others there."""
-    rest = {name: value for name, value in keywords.items() if name not in SHORTHANDS}
+def spelt_out(keywords: Mapping[str, object]) -> Keywords:
+    """The keywords, with the `SHORTHANDS` moved into `model_settings`. One that is given clears the others there."""
+    rest: Keywords = {name: value for name, value in keywords.items() if name not in SHORTHANDS}
     own = {name: keywords.get(name) for name in SHORTHANDS}
-    for name in [name for name, value in own.items() if value is not None]:
+    for name, value in own.items():
+        if value is None:
+            continue
         if rest.get("model", "ic") != SHORTHANDS[name]:
             raise InputError(f"{flag_of(name)} has no effect without --model {SHORTHANDS[name]}.")
         rest["model_settings"] = {**(rest.get("model_settings") or {}), **own}
@@ -61,7 +68,9 @@ def make_model(**keywords: object) -> Model:
         given = MODELS[given]
     if isinstance(given, type) and issubclass(given, KernelModel):  # It checks its settings itself.
         names = [field.name for field in dataclasses.fields(given)]  # type: ignore[arg-type]
-        given = given(**{one_of(f"setting of {_NAMES[given]}", n, names): v for n, v in settings.items()})
+        given = given(
+            **{one_of(f"setting of {_NAMES[given]}", key, names): value for key, value in settings.items()}
+        )
     if isinstance(given, type) and issubclass(given, Model):
         given = from_settings(given, _NAMES.get(given, given.__name__), settings)
     if not isinstance(given, Model):
@@ -72,6 +81,7 @@ def make_model(**keywords: object) -> Model:
 
 
 def has_live_arcs(model: Model) -> bool:
+    """Whether the model says which arcs are live, so that reach is a coverage function of the seeds."""
     return type(model).live is not Model.live
 
 
@@ -79,8 +89,8 @@ def name_of(model: Model) -> str:
     return _NAMES.get(type(model), type(model).__name__)
 
 
-def recorded(model: Model) -> dict[str, Any]:
-    """A setting that JSON cannot hold stands as text."""
+def recorded(model: Model) -> Keywords:
+    """A model's name and settings, as a record holds them. A setting that JSON cannot hold stands as text."""
     fields: tuple[dataclasses.Field[object], ...] = (
         dataclasses.fields(model) if dataclasses.is_dataclass(model) else ()
     )

@@ -1,4 +1,7 @@
-"""Thresholds: a message that must be heard from more than one."""
+"""The threshold model, in which a node takes a message up only once enough of its contacts have told it.
+
+`models/options.py` declares its two settings as keywords, flags, config keys and request fields.
+"""
 
 import math
 import re
@@ -18,21 +21,26 @@ from gpufair.network.labels import is_blank, label_text, whole_float
 from gpufair.network.network import Network
 from gpufair.values import settle
 
-_USUAL = 2
+_DEFAULT = 2  # The least threshold that differs from Independent Cascade.
+# One end of a range of thresholds: a count, or a percentage.
 _END = re.compile(r"(?P<count>-?[0-9]{1,9})|(?P<share>-?[0-9]{1,9}([.,][0-9]{1,20})?)\s*%")
 
 
 class _Rule(NamedTuple):
-    """From `low` to `high` contacts; or, if it `is_share`, parts of them."""
+    """A parsed threshold, drawn evenly from `low` to `high`. It counts contacts; or, if `is_share`, a part of them."""
 
     low: Fraction
     high: Fraction
     is_share: bool
 
-    def needs(self, contacts: int) -> tuple[int, int]:
-        """The `Thresholds` of a node with so many in-neighbours. One more than those is as good as any greater need."""
+    def in_fixed_point(self, contacts: int) -> tuple[int, int]:
+        """The `low` and `span` of `Thresholds`, in fixed point, for a node with so many in-neighbours.
+
+        A threshold above their number can never be met, so it is stored as just one more than they are.
+        """
         if not self.is_share:
-            low, high = int(self.low) - 1, int(self.high)
+            low = int(self.low) - 1
+            high = int(self.high)
             if low >= contacts or high == low + 1:
                 return min(low, contacts) << POINT, 0
             return low << POINT, high - low << POINT
@@ -43,6 +51,7 @@ class _Rule(NamedTuple):
 
 
 def _rule(given: object) -> _Rule:
+    """Parse and check a threshold as a user writes it."""
     text = label_text(given) if isinstance(given, str | Real) else ""
     ends = [_END.fullmatch(whole_float(end.strip())) for end in text.split("..")]
     if len(ends) > 2 or not (ends[0] and ends[-1]) or bool(ends[0]["share"]) != bool(ends[-1]["share"]):
@@ -76,7 +85,7 @@ class Threshold(ThresholdKernelModel):
     """
 
     threshold: int | str | None = None
-    threshold_column: str | Mapping[Any, Any] | None = None
+    threshold_column: str | Mapping[Any, int | str] | None = None
 
     title = "the threshold model"
     default_p = 1.0
@@ -84,7 +93,7 @@ class Threshold(ThresholdKernelModel):
     def __post_init__(self) -> None:
         column = self.threshold_column
         if column is None:
-            rule = _rule(given := _USUAL if self.threshold is None else self.threshold)
+            rule = _rule(given := _DEFAULT if self.threshold is None else self.threshold)
             is_count = not rule.is_share and rule.low == rule.high
             settle(self, threshold=int(rule.low) if is_count else str(given).replace(" ", ""))
         elif self.threshold is not None:
@@ -106,12 +115,15 @@ class Threshold(ThresholdKernelModel):
     def live_ranges(self, independent: LiveRanges) -> LiveRanges:
         rules, codes = self._rules(independent.network)
         contacts = independent.reverse.degrees()
+        # Each distinct pair of a rule and a degree is worked out once.
         pairs, of_node = np.unique(codes.astype(np.int64) << 32 | contacts, return_inverse=True)
-        needs = np.array([rules[pair >> 32].needs(pair & 0xFFFFFFFF) for pair in pairs.tolist()], np.int64)
-        return ThresholdRanges.of(independent, Thresholds(needs[of_node, 0], needs[of_node, 1]))
+        drawn = np.array(
+            [rules[pair >> 32].in_fixed_point(pair & 0xFFFFFFFF) for pair in pairs.tolist()], np.int64
+        )
+        return ThresholdRanges.of(independent, Thresholds(drawn[of_node, 0], drawn[of_node, 1]))
 
     def _rules(self, network: Network) -> tuple[list[_Rule], np.ndarray]:
-        """The different ones, and `[nodes]`, which is each node's."""
+        """The distinct rules, and `[nodes]`, the place of each node's rule among them."""
         if self.threshold_column is None:
             return [_rule(self.threshold)], np.zeros(network.num_nodes, np.int64)
         texts, codes = network.column(self.threshold_column, "--threshold-column").texts()

@@ -1,9 +1,9 @@
-"""`gpufair.Client`: the service, behind the same `evaluate` as a local `Evaluator`."""
+"""`gpufair.Client`, which gives a server's networks the same `evaluate` as a local `Evaluator` has."""
 
 import json
 import os
 import re
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from contextlib import nullcontext
 from functools import cached_property, partial
 from typing import Any, cast
@@ -27,10 +27,11 @@ from gpufair.scoring.scorer import check_samples
 from gpufair.scoring.seeds import PADDING, as_indices, checked_sets
 from gpufair.service import wire
 from gpufair.service.connection import Connection
+from gpufair.service.wire import JsonObject
 
-_NPY_HEADER_BYTES = 128
+_NPY_HEADER_BYTES = 128  # numpy pads a table's header to this length.
 _LONGEST_QUERY = 8000  # What servers and proxies can be relied on to take.
-# Such a threshold goes as it is written. A longer text is none, and the server might refuse it.
+# A value such as 50% or 1..3 is uploaded as its text. A text of over 100 characters is none, and might be refused.
 _SHARE_OR_RANGE = re.compile(r"(?=.{,100}\Z)\d.*(%|\.\.)")
 
 
@@ -65,61 +66,23 @@ class Client:
             whole_number("retries", retries, 0),
         )
 
-    def networks(self) -> list[dict[str, Any]]:
+    def networks(self) -> list[JsonObject]:
         """Each resident network's `id`, `nodes` and `edges`."""
         return list(self._get("/v1/networks")["networks"])
 
     def upload(self, id: str, network: Network) -> None:
         """Make a loaded network resident, with its groups, probabilities, timed contacts and columns of numbers."""
-        arcs, labels = network.arcs, np.array(list(map(plain, network.labels)), object)
-        once = (arcs.sources() < arcs.targets) | arcs.directed
-        document: dict[str, Any] = {
-            "id": id,
-            "directed": arcs.directed,
-            "nodes": labels.tolist(),
-            "edges": labels[arcs.ties()].tolist(),
-            "probabilities": None if arcs.probabilities is None else arcs.probabilities[once].tolist(),
-            "overlap": network.partition.table is not None,
-        }
-        if log := network.contacts:  # Times go from the first, since a double cannot hold every nanosecond.
-            first = log.times[0].item()
-            document |= {
-                "edges": labels[np.column_stack([log.senders, log.receivers])].tolist(),
-                "probabilities": None if log.probabilities is None else log.probabilities.tolist(),
-                "times": (log.times - first)[log.moments].tolist(),
-                "start": log.start if log.start in (None, "any") else log.start - first,
-                "duration": log.duration,
-            }
-        if network.survey:
-            document["asked"] = labels[network.survey.asked].tolist()
-            document["within"] = dict(zip(map(str, labels), network.survey.sites.tolist(), strict=True))
-        for name, column in network.columns.items():
-            numbers = column.numbers(name, network.labels, np.inf, np.zeros(0, np.int64))
-            texts, codes = column.texts()
-            is_text = np.array([bool(_SHARE_OR_RANGE.match(text)) for text in texts])[codes]
-            if (known := is_text | np.isfinite(numbers)).any():
-                values = np.where(is_text, np.array(texts, object)[codes], numbers)
-                by_label = dict(zip(map(str, labels[known]), values[known].tolist(), strict=True))
-                document.setdefault("columns", {})[name] = by_label
-        attributes: dict[str, Any] = {}
-        for one in network.partition.by_attribute():
-            groups = attributes[one.name] = {str(label): [] for label in labels}
-            for label, code in zip(labels[one.nodes], one.codes.tolist(), strict=True):
-                groups[str(label)].append(one.labels[code])
-        if document["overlap"]:
-            document["attributes"] = attributes
-        else:
-            del document["overlap"]
-            document["groups"] = {label: held[0] for label, held in groups.items()}
+        document = {"id": id, **_as_document(network)}
         try:
             self._connection.send("POST", "/v1/networks", json.dumps(document).encode())
         except InputError as error:
             if not str(error).startswith("Unknown field 'columns'"):
                 raise
-            del document["columns"]  # A server that takes none has no option that reads one.
+            del document["columns"]  # An older server takes none, and has no option that would read one.
             self._connection.send("POST", "/v1/networks", json.dumps(document).encode())
 
     def delete(self, id: str) -> None:
+        """Remove an uploaded network from the server."""
         self._connection.send("DELETE", _path(id), parse=bytes)
 
     def evaluator(
@@ -132,7 +95,7 @@ class Client:
         *,
         model: str | Model = "ic",
         threshold: int | str | None = None,
-        threshold_column: str | Mapping[Any, Any] | None = None,
+        threshold_column: str | Mapping[Any, int | str] | None = None,
         fairness: str = "equity",
         equity_weight: float | None = None,
         alpha: float | None = None,
@@ -145,7 +108,7 @@ class Client:
         confirmed: Iterable[Hashable] | None = None,
         best_by_p: Sequence[float] | None = None,
     ) -> "RemoteEvaluator":
-        """For the network with this id. The other arguments are those of `Evaluator`, and so are the answers.
+        """An evaluator for the network with this id. Its other arguments and its answers are those of `Evaluator`.
 
         A model or a fairness of your own must be registered under the same name on the server, by its plugins.
         """
@@ -181,9 +144,7 @@ class Client:
     def edges(self, network: str) -> np.ndarray:
         """`[edges, 2]` node indices: each edge once, or each arc of a directed network."""
         route = f"{_path(network)}/edges.npy"
-        return np.array(
-            self._connection.send("GET", route, parse=partial(wire.from_npy, kinds="i")), np.int64
-        )
+        return self._connection.send("GET", route, parse=partial(wire.from_npy, kinds="i")).astype(np.int64)
 
     def close(self) -> None:
         self._connection.close()
@@ -196,10 +157,53 @@ class Client:
 
     @cached_property
     def _limits(self) -> dict[str, int]:
-        return dict(self._get("/v1/limits"))
+        return self._get("/v1/limits")
 
-    def _get(self, path: str) -> Any:
+    def _get(self, path: str) -> JsonObject:
         return self._connection.send("GET", path)
+
+
+def _as_document(network: Network) -> JsonObject:
+    """A network as the JSON of an upload."""
+    arcs = network.arcs
+    labels = np.array(list(map(plain, network.labels)), object)
+    once = (arcs.sources() < arcs.targets) | arcs.directed  # The arcs that stand for the ties.
+    document: JsonObject = {
+        "directed": arcs.directed,
+        "nodes": labels.tolist(),
+        "edges": labels[arcs.ties()].tolist(),
+        "probabilities": None if arcs.probabilities is None else arcs.probabilities[once].tolist(),
+    }
+    if log := network.contacts:  # Times count from the first, since a double cannot hold every nanosecond.
+        first = log.times[0].item()
+        document |= {
+            "edges": labels[np.column_stack([log.senders, log.receivers])].tolist(),
+            "probabilities": None if log.probabilities is None else log.probabilities.tolist(),
+            "times": (log.times - first)[log.moments].tolist(),
+            "start": log.start if log.start in (None, "any") else log.start - first,
+            "duration": log.duration,
+        }
+    if network.survey:
+        document["asked"] = labels[network.survey.asked].tolist()
+        document["within"] = dict(zip(map(str, labels), network.survey.sites.tolist(), strict=True))
+    for name, column in network.columns.items():
+        numbers = column.numbers(name, network.labels, np.inf, np.zeros(0, np.int64))
+        texts, codes = column.texts()
+        is_text = np.array([bool(_SHARE_OR_RANGE.match(text)) for text in texts])[codes]
+        if (known := is_text | np.isfinite(numbers)).any():
+            values = np.where(is_text, np.array(texts, object)[codes], numbers)
+            by_label = dict(zip(map(str, labels[known]), values[known].tolist(), strict=True))
+            document.setdefault("columns", {})[name] = by_label
+    attributes: JsonObject = {}
+    for one in network.partition.by_attribute():
+        groups = attributes[one.name] = {str(label): [] for label in labels}
+        for label, code in zip(labels[one.nodes], one.codes.tolist(), strict=True):
+            groups[str(label)].append(one.labels[code])
+    if network.partition.table is None:
+        document["groups"] = {label: held[0] for label, held in groups.items()}
+    else:
+        document |= {"overlap": True, "attributes": attributes}
+    return document
 
 
 def _model_fields(**keywords: object) -> Mapping[str, object]:
@@ -210,12 +214,13 @@ def _model_fields(**keywords: object) -> Mapping[str, object]:
     return recorded(make_model(**asked))
 
 
-def _by_text(value: Any) -> object:
-    """A mapping or a series, with its labels as text."""
+def _by_text(value: object) -> object:
+    """A mapping or a series as a dict whose labels are text, as JSON needs. Any other value is left as it is."""
     return {label_text(label): one for label, one in value.items()} if hasattr(value, "items") else value
 
 
 def _plain(value: object) -> object:
+    """An array or a label in a form that JSON can hold."""
     return value.tolist() if hasattr(value, "tolist") else plain(value)
 
 
@@ -226,37 +231,41 @@ def _path(network: str) -> str:
 class RemoteNetwork:
     """The labels and sizes of a resident network, under the names that `Network` gives them."""
 
-    def __init__(self, description: dict[str, Any], nodes: dict[str, Any]) -> None:
-        self.num_nodes, self.num_edges = description["nodes"], description["edges"]
-        self.labels, self.group_labels = tuple(nodes["nodes"]), tuple(nodes["groups"])
+    def __init__(self, description: JsonObject, nodes: JsonObject) -> None:
+        self.num_nodes = description["nodes"]
+        self.num_edges = description["edges"]
+        self.labels = tuple(nodes["nodes"])
+        self.group_labels = tuple(nodes["groups"])
         self._lookup = Lookup(self.labels)
 
-    def index(self, labels: Any) -> Tensor:
+    def index(self, labels: object) -> Tensor:
         return self._lookup.tensor(labels)
 
 
 class RemoteEvaluator:
-    """Made by `Client.evaluator`."""
+    """Scores seed sets on a server's network, under fixed `options`. `Client.evaluator` makes it."""
 
-    def __init__(self, client: Client, network: str, options: dict[str, Any]) -> None:
-        self._client, self._path, self._options = client, _path(network), options
+    def __init__(self, client: Client, network: str, options: JsonObject) -> None:
+        self._client = client
+        self._path = _path(network)
+        self._options = options
         self._counter = CallCounter()
         self.network = RemoteNetwork(client._get(self._path), client._get(f"{self._path}/nodes"))
-        in_json = options.keys() & {*wire.JSON_OPTIONS, *wire.NAME_OR_JSON_OPTIONS}
+        in_json = options.keys() & (wire.JSON_OPTIONS | wire.NAME_OR_JSON_OPTIONS)
         self._query = urlencode(options | {name: json.dumps(options[name]) for name in in_json})
         # Bad options are refused now, as they are locally.
-        self._score(np.zeros((0, 1), np.int32), {})
+        self._score(np.zeros((0, 1), np.int32), {"call": 0})
 
-    def evaluate(self, seeds: Any, *, errors: bool = False, call: int | None = None) -> Scores:
+    def evaluate(self, seeds: object, *, errors: bool = False, call: int | None = None) -> Scores:
         """As `Evaluator.evaluate`, with scores on the CPU. Splitting a large batch changes no answer."""
         nodes = self.network.num_nodes
         indices = as_indices(seeds, nodes)
         sets = indices.cpu().numpy().reshape(-1, indices.shape[-1])
-        # The server finds repeats. But it may get only a part of the rows, and in a narrower type.
+        # The server finds repeated seeds. Other faults are named here, before the sets are split or narrowed.
         if sets.size and (sets.shape[1] == nodes or not PADDING <= sets.min() <= sets.max() < nodes):
             checked_sets(sets, self.network.labels)
         sets = sets.astype(np.int16 if nodes < 2**15 else np.int32)
-        size = self._size(sets, errors)
+        size = self._sets_in_a_request(sets, errors)
         number = self._counter.number(call, self._options["samples"] != "exact")
         asked = {"call": number} | ({"errors": True} if errors else {})
         try:
@@ -268,38 +277,43 @@ class RemoteEvaluator:
         table = table.reshape(*indices.shape[:-1], table.shape[1])
         return wire.unpack_scores(table, len(self.network.group_labels))
 
-    def _size(self, sets: np.ndarray, errors: bool) -> int:
-        """The most sets that one request may hold."""
-        limits, network, width = self._client._limits, self.network, sets.shape[1]
+    def _sets_in_a_request(self, sets: np.ndarray, errors: bool) -> int:
+        """The most of these sets that one request may hold, within all of the server's limits."""
+        limits = self._client._limits
+        network = self.network
+        width = sets.shape[1]
+        p = self._options.get("p")
+        work = wire.work_per_set(self._options["samples"], p, network.num_nodes, network.num_edges)
         most = min(
             self._client._batch_size,
             limits["seed_sets"],
             (limits["body_bytes"] - _NPY_HEADER_BYTES) // (sets.itemsize * width),
-            limits["work"]
-            // wire.work_per_set(
-                self._options["samples"], self._options.get("p"), network.num_nodes, network.num_edges
-            ),
+            limits["work"] // work,
             limits["numbers"] // wire.numbers_per_set(width, len(network.group_labels), errors),
         )
-        weighing = wire.work_of_weighing(sets, self._options.get("p"), self._options.get("best_by_p"))
+        weighing = wire.work_of_weighing(sets, p, self._options.get("best_by_p"))
         if sum(weighing) > limits["work"]:
             most = min(most, limits["work"] // max(weighing))
-        return int(max(most, 1))
+        return max(most, 1)
 
     def _score(self, sets: np.ndarray, asked: dict[str, int], first: int = 0) -> np.ndarray:
-        """`[sets, columns]`, as `wire.pack_scores` lays them out. Options that no query can hold go as JSON."""
+        """Send one request, and return its scores `[sets, columns]` as `wire.pack_scores` lays them out.
+
+        It goes by the binary route, unless the options are too long for a query. `asked` has the options of this
+        call alone, and `first` is the place of its first set in the caller's batch.
+        """
+        read: Callable[[bytes], np.ndarray]
         if len(self._query) <= _LONGEST_QUERY:
-            route = "&".join(
-                [f"{self._path}/evaluate.npy?{self._query}", *(f"{n}={v}" for n, v in asked.items())]
-            )
-            body, kind, read = wire.to_npy(sets), wire.NPY, partial(wire.from_npy, kinds="f")
+            route = f"{self._path}/evaluate.npy?{self._query}&{urlencode(asked)}"
+            body = wire.to_npy(sets)
+            kind = wire.NPY
+            read = partial(wire.from_npy, kinds="f")
         else:
-            labels = [[self.network.labels[node] for node in row if node >= 0] for row in sets.tolist()]
-            route, body = (
-                f"{self._path}/evaluate",
-                json.dumps(self._options | asked | {"seed_sets": labels}).encode(),
-            )
-            kind, read = "application/json", partial(wire.table_from_json)
+            labels = [[self.network.labels[node] for node in seeds if node >= 0] for seeds in sets.tolist()]
+            route = f"{self._path}/evaluate"
+            body = json.dumps(self._options | asked | {"seed_sets": labels}).encode()
+            kind = "application/json"
+            read = wire.table_from_json
 
         def parse(content: bytes) -> np.ndarray:
             if len(table := read(content)) != len(sets):
@@ -307,4 +321,4 @@ class RemoteEvaluator:
             return table
 
         with located(f"Counting from seed set {first}") if first else nullcontext():
-            return np.asarray(self._client._connection.send("POST", route, body, kind, parse))
+            return self._client._connection.send("POST", route, body, kind, parse)

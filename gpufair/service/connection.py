@@ -1,10 +1,10 @@
-"""The client's HTTP requests: timeouts, bounded retries, and failures as exceptions."""
+"""Sends the client's HTTP requests, with timeouts and a bounded number of retries, and raises their failures."""
 
 import json
 import time
 import uuid
 from collections.abc import Callable
-from typing import Any
+from typing import TypeVar
 
 from gpufair.errors import InputError, needs_extra
 from gpufair.service.wire import NPY, REQUEST_ID, is_loopback
@@ -12,12 +12,15 @@ from gpufair.service.wire import NPY, REQUEST_ID, is_loopback
 with needs_extra("service"):
     import httpx
 
-_BUSY = (502, 503, 504)
+_BUSY = (502, 503, 504)  # The statuses of a server or a proxy that may do better later.
 _UNSENT = (httpx.ConnectError, httpx.ConnectTimeout, httpx.PoolTimeout)  # No byte of the request has left.
-_LONGEST_PAUSE = 10.0
+_LONGEST_PAUSE = 10.0  # In seconds, between two tries, whatever the server asks for.
+Parsed = TypeVar("Parsed")
 
 
 class Connection:
+    """A connection to one server, which is kept open between requests."""
+
     def __init__(self, url: str, token: str, timeout: float, retries: int) -> None:
         try:
             address = httpx.URL(url)
@@ -30,7 +33,8 @@ class Connection:
         headers = {"Authorization": f"Bearer {token}"} if token else {}
         local = is_loopback(address.host)  # No proxy serves loopback.
         self._http = httpx.Client(base_url=url, headers=headers, timeout=timeout, trust_env=not local)
-        self._retries, self._named = retries, False
+        self._retries = retries
+        self._server_names_requests = False
 
     def send(
         self,
@@ -38,9 +42,12 @@ class Connection:
         path: str,
         body: bytes | None = None,
         kind: str = "application/json",
-        parse: Callable[[bytes], Any] = json.loads,
-    ) -> Any:
-        """The parsed answer. An upload or a deletion is tried again only if it cannot have taken effect."""
+        parse: Callable[[bytes], Parsed] = json.loads,
+    ) -> Parsed:
+        """Send a `body` of the media type `kind`, and return the parsed answer.
+
+        An upload or a deletion is tried again only if it cannot have taken effect.
+        """
         repeatable = method == "GET" or kind == NPY or path.endswith("/evaluate")
         for tried in range(self._retries + 1):
             pause = 0.1 * 2 ** min(tried, 10)
@@ -49,12 +56,13 @@ class Connection:
                 if answer.is_success:
                     return parse(answer.content)
             except (httpx.RequestError, ValueError) as error:
-                # An answer that ends by a close may be cut short.
+                # A ValueError is from `parse`: an answer that ends with the connection may have been cut short.
                 cause = f"{type(error).__name__}: {error}"
                 if not repeatable and not isinstance(error, _UNSENT):
                     break
             else:
-                cause, wait = _detail(answer), answer.headers.get("Retry-After", "")
+                cause = _detail(answer)
+                wait = answer.headers.get("Retry-After", "")
                 if answer.is_client_error:
                     raise InputError(cause)
                 if answer.status_code not in (_BUSY if repeatable else (503,)):
@@ -68,20 +76,26 @@ class Connection:
         self._http.close()
 
     def _exchange(self, method: str, path: str, body: bytes | None, kind: str) -> httpx.Response:
-        """httpx keeps a connection only once its answer has been read to the end, so a stray one closes it."""
+        """Make one try, and refuse an answer that names another request.
+
+        Such an answer is left unread. httpx then closes the connection, so that later requests start afresh.
+        """
         name = uuid.uuid4().hex
         headers = {REQUEST_ID: name} | ({"Content-Type": kind} if body else {})
         with self._http.stream(method, path, content=body, headers=headers) as answer:
             # A proxy's own refusal names no request, and nor does a server of the first release.
-            named = answer.headers.get(REQUEST_ID, None if self._named and answer.is_success else name)
+            named = answer.headers.get(
+                REQUEST_ID, None if self._server_names_requests and answer.is_success else name
+            )
             if named != name:
                 raise httpx.RemoteProtocolError("the answer belongs to another request")
-            self._named |= REQUEST_ID in answer.headers
+            self._server_names_requests |= REQUEST_ID in answer.headers
             answer.read()
             return answer
 
 
 def _detail(answer: httpx.Response) -> str:
+    """The server's message in a refusal, or else its status."""
     try:
         return str(answer.json()["detail"])
     except (ValueError, KeyError, TypeError):

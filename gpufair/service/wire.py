@@ -1,4 +1,4 @@
-"""What the server and the client agree on: the binary form, the cost of a request, and what is local."""
+"""What the server and its client must agree on: the options, the binary form, and the work charged for a request."""
 
 import io
 import ipaddress
@@ -6,6 +6,7 @@ import json
 import math
 from dataclasses import fields
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 import torch
@@ -14,9 +15,12 @@ from gpufair.errors import InputError
 from gpufair.problem.options import CONFIRMED, SCORING_OPTIONS
 from gpufair.problem.scores import Scores
 
-NPY = "application/octet-stream"
+# A parsed JSON object, or one to be written.
+JsonObject = dict[str, Any]
+
+NPY = "application/octet-stream"  # The media type of a `.npy` array.
 TOKEN_VARIABLE = "GPUFAIR_TOKEN"
-REQUEST_ID = "x-request-id"
+REQUEST_ID = "x-request-id"  # The header in which an answer repeats the name of its request.
 # The declared options that a request may have.
 REQUEST_OPTIONS = (*SCORING_OPTIONS, CONFIRMED)
 # Those that are JSON text in a query. A column or a group may also be a plain name there.
@@ -27,17 +31,21 @@ JSON_OPTIONS = {
 NAME_OR_JSON_OPTIONS = {
     one.name for one in REQUEST_OPTIONS if one.kind in ("column", "amount column", "groups")
 }
-_VALUES_OF_A_RANGE = 4
+
+# The unit of work is one node or edge, in one cascade. docs/service.md states these prices, and clients rely on them.
+_VALUES_OF_A_RANGE = 4  # A range of p is scored at so many values.
 LEAST_SETS_CHARGED = 256  # The kernel takes this many at once, so fewer cost no less.
-_EXACT_AS_SAMPLES = 10
-# As in `Effort.team_work`, where an entry of an RR set takes about as long as 1,000 units of work here.
-_WEIGHING_FOR_A_SEED, _LEAST_SEEDS_CHARGED = 3 * 10**8, 50
-_ERROR_COPIES = 32
-_LONGEST_HEADER = 10_000
+_EXACT_AS_SAMPLES = 10  # The closed form costs about as much as so many cascades.
+# Weighing a range of p takes a search like a plan's: 300,000 entries of RR sets for a seed, at 1,000 units an entry.
+_WEIGHING_FOR_A_SEED = 3 * 10**8
+_LEAST_SEEDS_CHARGED = 50
+_ERROR_BATCHES = 32  # Standard errors come from the reach in so many batches of samples.
+_LONGEST_HEADER = 10_000  # Of a `.npy` array, in bytes. numpy refuses a longer one too.
 
 
 @lru_cache(16)
 def is_loopback(host: str) -> bool:
+    """Whether this name or address can only mean the machine itself."""
     try:
         return host.lower() == "localhost" or ipaddress.ip_address(host.strip("[]")).is_loopback
     except ValueError:
@@ -49,6 +57,7 @@ def _is_range(p: object) -> bool:
 
 
 def work_per_set(samples: int | str, p: object, nodes: int, edges: int) -> int:
+    """The work that is charged for scoring one seed set."""
     values = _VALUES_OF_A_RANGE if _is_range(p) else 1
     return values * (_EXACT_AS_SAMPLES if isinstance(samples, str) else samples) * (nodes + edges)
 
@@ -63,10 +72,11 @@ def work_of_weighing(sets: np.ndarray, p: object, best_by_p: object) -> list[int
 
 def numbers_per_set(width: int, groups: int, errors: bool) -> int:
     """How many numbers the server holds for a seed set: its seeds, and its reach for each batch of samples."""
-    return width + groups * (_ERROR_COPIES if errors else 1)
+    return width + groups * (_ERROR_BATCHES if errors else 1)
 
 
 def to_npy(array: np.ndarray) -> bytes:
+    """The bytes of a `.npy` file. `np.save` gives the same, but makes the header anew each time."""
     return b"".join([_header_for(array.shape, array.dtype.str), np.ascontiguousarray(array).ravel().data])
 
 
@@ -78,7 +88,10 @@ def _header_for(shape: tuple[int, ...], dtype: str) -> bytes:
 
 
 def from_npy(content: bytes, kinds: str) -> np.ndarray:
-    """A read-only `[rows, columns]` view. Unlike `np.load`, it allocates nothing on the header's word."""
+    """Read a `.npy` table, whose dtype is of one of these `kinds`, as a read-only view `[rows, columns]`.
+
+    Unlike `np.load`, it allocates nothing, so a header that claims a huge shape does no harm.
+    """
     end = 10 if content[6:7] == b"\x01" else 12  # Of the field that holds the header's length.
     start = end + int.from_bytes(content[8:end], "little")
     shape, fortran, dtype = _header(content[: min(start, _LONGEST_HEADER)])
@@ -93,7 +106,8 @@ def from_npy(content: bytes, kinds: str) -> np.ndarray:
 
 @lru_cache(64)
 def _header(content: bytes) -> tuple[tuple[int, ...], bool, np.dtype]:
-    stream, npy = io.BytesIO(content), np.lib.format
+    stream = io.BytesIO(content)
+    npy = np.lib.format
     try:
         read = npy.read_array_header_1_0 if npy.read_magic(stream) == (1, 0) else npy.read_array_header_2_0
         return read(stream)
@@ -102,7 +116,7 @@ def _header(content: bytes) -> tuple[tuple[int, ...], bool, np.dtype]:
 
 
 def pack_scores(scores: Scores) -> bytes:
-    """`[sets, 2 + groups]`: spread, fairness and reach; then the two standard errors, if there are any."""
+    """Scores as a `.npy` table with a row for each set: spread, fairness, each group's reach, and any two errors."""
     parts = [part if part.ndim == 2 else part[:, None] for part in vars(scores).values() if part is not None]
     return to_npy(np.concatenate([part.numpy() for part in parts], 1))
 
@@ -115,7 +129,7 @@ def table_from_json(content: bytes) -> np.ndarray:
 
 
 def unpack_scores(table: np.ndarray, groups: int) -> Scores:
-    """From `[..., columns]`, laid out as by `pack_scores`."""
+    """The scores in a `table` `[..., columns]` that is laid out as by `pack_scores`."""
     columns = [
         table[..., 0],
         table[..., 1],

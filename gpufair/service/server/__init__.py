@@ -1,1 +1,1 @@
-"""The HTTP server. A request passes `guard`, then `routes`, and is scored by `worker`."""
+"""The HTTP server. A request passes the checks in `guard.py`, finds its route, and is scored by `worker.py`."""

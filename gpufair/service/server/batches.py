@@ -1,4 +1,4 @@
-"""A request's seed sets, checked against the limits and the network, as `[sets, width]` node indices."""
+"""Reads a request's seed sets as node indices, and checks them against the limits and the network."""
 
 from array import array
 from contextlib import suppress
@@ -15,11 +15,16 @@ from gpufair.service import wire
 from gpufair.service.server.limits import ServiceLimits
 from gpufair.service.server.schemas import Evaluation, Options, checked, from_json
 from gpufair.service.server.store import Resident
+from gpufair.service.wire import JsonObject
 
 
 @dataclass(frozen=True)
 class SeedBatch:
-    """`seeds` has `PADDING` in its shorter sets. The backend looks for repeats, which it does in less time."""
+    """A request that is ready to be scored.
+
+    `seeds` is `[sets, width]`, with `PADDING` in the shorter sets. Repeated seeds are left for the backend to find,
+    which does so faster.
+    """
 
     resident: Resident
     options: Options
@@ -27,14 +32,15 @@ class SeedBatch:
 
 
 def json_batch(body: bytes, resident: Resident, limits: ServiceLimits) -> SeedBatch:
+    """Read a JSON body, which has the options and the seed sets' labels."""
     request = checked(Evaluation, from_json(body), strict=True)
     sets = request.seed_sets
     if not isinstance(sets, list):
         raise InputError("seed_sets must be a list of lists of node labels.")
     _check_limits(request, len(sets), 0, resident, limits)
-    for row, labels in enumerate(sets):
+    for number, labels in enumerate(sets):
         if not isinstance(labels, list):
-            raise InputError(f"Seed set {row} must be a list of node labels, not {quoted(labels)}.")
+            raise InputError(f"Seed set {number} must be a list of node labels, not {quoted(labels)}.")
     sizes = np.fromiter(map(len, sets), np.int64, len(sets))
     _check_limits(request, len(sets), width := int(sizes.max(initial=1)), resident, limits)
     seeds = np.full((len(sets), width), PADDING)
@@ -42,13 +48,15 @@ def json_batch(body: bytes, resident: Resident, limits: ServiceLimits) -> SeedBa
     return _batch(resident, request.model_copy(update={"seed_sets": None}), seeds, limits)
 
 
-def binary_batch(body: bytes, query: dict[str, Any], resident: Resident, limits: ServiceLimits) -> SeedBatch:
+def binary_batch(body: bytes, query: JsonObject, resident: Resident, limits: ServiceLimits) -> SeedBatch:
+    """Read a `.npy` body of node indices or of masks. The options are in the `query`."""
     for name, text in query.items():
         if name in wire.JSON_OPTIONS or (
             name in wire.NAME_OR_JSON_OPTIONS and text.startswith(("{", "[", '"'))
         ):
             query[name] = from_json(text, name)
-    options, seeds = checked(Options, query, strict=False), wire.from_npy(body, "iub")
+    options = checked(Options, query, strict=False)
+    seeds = wire.from_npy(body, "iub")
     _check_limits(options, len(seeds), seeds.shape[1], resident, limits)
     if seeds.dtype == bool or not seeds.shape[1]:
         seeds = as_indices(seeds, resident.network.num_nodes).numpy()
@@ -58,7 +66,7 @@ def binary_batch(body: bytes, query: dict[str, Any], resident: Resident, limits:
 def _batch(resident: Resident, options: Options, seeds: np.ndarray, limits: ServiceLimits) -> SeedBatch:
     if seeds.dtype == np.uint64:  # Its largest numbers would turn into padding as int64.
         seeds = checked_sets(seeds, resident.network.labels)
-    # It is not added to the work of scoring, since released clients fill the limit with that alone.
+    # The work of weighing is held to the limit apart from that of scoring, with which a client may fill it.
     work = sum(wire.work_of_weighing(seeds, options.p, options.best_by_p))
     limits.check("work", work, f"Unless best_by_p is given, the range of p takes {work:,} of work to weigh")
     return SeedBatch(resident, options, seeds)
@@ -78,8 +86,13 @@ def _check_limits(options: Options, sets: int, width: int, resident: Resident, l
 
 
 def _indices(sets: list[list[Any]], resident: Resident, may_hold_booleans: bool) -> np.ndarray:
-    """`[seeds]`, set after set. The two quick ways would take true for 1, and cannot say which label is wrong."""
-    lookup, table = resident.lookup, resident.by_number
+    """The node index of every label, set after set, as one flat array.
+
+    It tries two quick ways first: a table of small whole numbers, and one look-up of all labels at once. Those would
+    take true for 1, and cannot say which label is wrong. So the last way goes label by label.
+    """
+    lookup = resident.lookup
+    table = resident.by_number
     labels: list[Any] = reduce(list.__iadd__, sets, [])
     if len(labels) > 1 and not (may_hold_booleans and bool in set(map(type, labels))):
         with suppress(TypeError, OverflowError, IndexError):
@@ -90,8 +103,8 @@ def _indices(sets: list[list[Any]], resident: Resident, may_hold_booleans: bool)
             known = lookup.exact if labels[0] in lookup.exact else lookup.by_text
             return np.frombuffer(array("q", itemgetter(*labels)(known)), np.int64)
     nodes: list[int] = []
-    for row, labels in enumerate(sets):
-        with located(f"Seed set {row}"):
+    for number, labels in enumerate(sets):
+        with located(f"Seed set {number}"):
             if strays := [label for label in labels if type(label) not in (int, float, str)]:
                 raise InputError(f"a label is a number or a string, not a {type(strays[0]).__name__}.")
             nodes += map(lookup.node, labels)

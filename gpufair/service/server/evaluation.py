@@ -3,7 +3,6 @@
 import asyncio
 import re
 from collections.abc import Callable
-from typing import Any
 
 import orjson
 from fastapi import FastAPI, Request, Response
@@ -24,18 +23,19 @@ _PATH = re.compile(openapi.NETWORK.format(id="([^/]+)") + r"/evaluate(\.npy)?")
 def add_evaluation(app: FastAPI, store: Store) -> ASGIApp:
     """Add the routes to `app`, and return it behind a short cut to them.
 
-    They check their own input, so FastAPI's layers would add only time: a tenth of a large request's.
+    The two routes check their own input, so FastAPI's layers would add only time: a tenth of a large request's.
     """
     worker = Worker(store.limits.merged_sets)
 
-    async def read(request: Request, parse: Callable[..., SeedBatch], *more: Any) -> SeedBatch:
+    async def read(request: Request, parse: Callable[..., SeedBatch], *more: object) -> SeedBatch:
+        """Parse the body. A large one is parsed on a thread, so that other requests need not wait."""
         body = await request.body()
         if len(body) > _MOST_BYTES_ON_THE_LOOP:
             return await asyncio.to_thread(parse, body, *more, store.limits)
         return parse(body, *more, store.limits)
 
     async def score(request: Request, batch: SeedBatch, encode: Encode) -> bytes:
-        """The work is given up when its time is over, or when the client leaves, who then gets no answer."""
+        """Have the worker score the batch. The work is given up when its time is over, or when the client leaves."""
         answer = asyncio.create_task(worker.score(batch, encode))
         # After the body, the only message is a disconnect.
         leaving = asyncio.ensure_future(request.receive())
@@ -44,7 +44,9 @@ def add_evaluation(app: FastAPI, store: Store) -> ASGIApp:
         )
         leaving.cancel()
         if answer.cancel():
-            raise LimitError(store.limits.naming("seconds", "The request has waited or run for too long"))
+            raise LimitError(
+                store.limits.message_for("seconds", "The request has waited or run for too long")
+            )
         return answer.result()
 
     @app.post(f"{openapi.NETWORK}/evaluate", response_model=schemas.Answer, **openapi.EVALUATE)
@@ -70,7 +72,8 @@ def add_evaluation(app: FastAPI, store: Store) -> ASGIApp:
         """
         if len(query := dict(request.query_params)) < len(request.query_params.multi_items()):
             raise InputError("The query gives a parameter twice.")
-        batch, headers = await read(request, binary_batch, query, store.get(id)), {}
+        batch = await read(request, binary_batch, query, store.get(id))
+        headers = {}
 
         def encode(scores: Scores, seed: int) -> bytes:
             headers["X-Seed"] = str(seed)

@@ -1,4 +1,4 @@
-"""The server's limits, and the refusal that names one."""
+"""The server's limits on what a request may ask, and how an error becomes a refusal."""
 
 import logging
 from dataclasses import dataclass, fields
@@ -9,8 +9,11 @@ from gpufair.kernels.devices import is_out_of_memory
 from gpufair.reading.base.context import Limits
 
 
-class Refusal(Exception):
-    """An error as the client is to see it: a status, and a message for `detail`."""
+class Refusal(InputError):
+    """An error as the client is to see it: a status, and a message for `detail`.
+
+    One that is raised while the server starts ends the command, as any bad input does.
+    """
 
     def __init__(self, status: int, message: str) -> None:
         super().__init__(message)
@@ -32,7 +35,7 @@ class Refusal(Exception):
 
 @dataclass(frozen=True)
 class ServiceLimits(Limits):
-    """Those on reading apply to uploads. docs/service.md explains each."""
+    """The limits of one server. Those that it inherits apply to uploads. docs/service.md explains each."""
 
     nodes: int = 5_000_000
     unpacked_bytes: int = 256 << 20
@@ -49,6 +52,7 @@ class ServiceLimits(Limits):
 
     @classmethod
     def parse(cls, pairs: list[str]) -> "ServiceLimits":
+        """The default limits, but for those that `--limit` gives as NAME=N."""
         given = {}
         for pair in pairs:
             name, _, value = pair.partition("=")
@@ -57,9 +61,10 @@ class ServiceLimits(Limits):
             given[one_of("limit", name.replace("-", "_"), [field.name for field in fields(cls)])] = int(value)
         return cls(**given)
 
-    def naming(self, name: str, what: str) -> str:
+    def message_for(self, name: str, what: str) -> str:
+        """A message that says `what` went past the limit `name`, and how to raise that."""
         return f"{what}; the limit on {name} is {getattr(self, name):,} (gpufair serve --limit {name}=N)."
 
     def check(self, name: str, value: int, what: str) -> None:
         if value > getattr(self, name):
-            raise LimitError(self.naming(name, what))
+            raise LimitError(self.message_for(name, what))

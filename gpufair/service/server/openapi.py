@@ -1,11 +1,9 @@
 """The parts of the OpenAPI document that FastAPI cannot infer, since routes read their own bodies."""
 
-from typing import Any
-
 from pydantic import BaseModel
 
 from gpufair.service.server.schemas import Evaluation, Fault, FileUpload, JsonUpload, Options
-from gpufair.service.wire import JSON_OPTIONS, NAME_OR_JSON_OPTIONS, NPY
+from gpufair.service.wire import JSON_OPTIONS, NAME_OR_JSON_OPTIONS, NPY, JsonObject
 
 _MEANINGS = {
     400: "The form is malformed.",
@@ -19,24 +17,25 @@ _MEANINGS = {
     500: "A model from a plugin failed, or the server did.",
     503: "The queue or the store is full, or memory ran out. See Retry-After.",
 }
-_POST = (408, 413, 422, 500, 503)
+_POST = (408, 413, 422, 500, 503)  # The statuses that any request with a body may get.
 _BINARY = {"schema": {"type": "string", "format": "binary"}}
 NETWORK = "/v1/networks/{id}"
 
 
-def problems(*statuses: int) -> dict[int | str, dict[str, Any]]:
+def errors(*statuses: int) -> dict[int | str, JsonObject]:
+    """A route's error responses: those with these statuses, and the two of a request that is not let in."""
     return {status: {"model": Fault, "description": _MEANINGS[status]} for status in (401, 403, *statuses)}
 
 
-def _body(content: dict[str, Any]) -> dict[str, Any]:
+def _body(content: JsonObject) -> JsonObject:
     return {"requestBody": {"required": True, "content": content}}
 
 
-def _schema(model: type[BaseModel]) -> dict[str, Any]:
+def _schema(model: type[BaseModel]) -> JsonObject:
     return {"schema": model.model_json_schema()}
 
 
-def _query() -> list[dict[str, Any]]:
+def _query() -> list[JsonObject]:
     """The options as query parameters, which have no null, and in which a mapping is JSON text."""
     parameters = []
     for name, schema in Options.model_json_schema()["properties"].items():
@@ -49,17 +48,19 @@ def _query() -> list[dict[str, Any]]:
     return parameters
 
 
-UPLOAD: dict[str, Any] = {
-    "responses": problems(400, 409, *_POST),
+OF_A_NETWORK = errors(404, 422)  # The errors of a route that only names a network.
+# Keywords for the decorators of the three routes that take a body.
+UPLOAD: JsonObject = {
+    "responses": errors(400, 409, *_POST),
     "openapi_extra": _body(
         {"application/json": _schema(JsonUpload), "multipart/form-data": _schema(FileUpload)}
     ),
 }
-EVALUATE: dict[str, Any] = {
-    "responses": problems(404, *_POST),
+EVALUATE: JsonObject = {
+    "responses": errors(404, *_POST),
     "openapi_extra": _body({"application/json": _schema(Evaluation)}),
 }
-EVALUATE_NPY: dict[str, Any] = {
-    "responses": problems(404, *_POST) | {200: {"content": {NPY: _BINARY}}},
+EVALUATE_NPY: JsonObject = {
+    "responses": errors(404, *_POST) | {200: {"content": {NPY: _BINARY}}},
     "openapi_extra": _body({NPY: _BINARY}) | {"parameters": _query()},
 }

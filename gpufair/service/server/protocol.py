@@ -1,15 +1,15 @@
-"""uvicorn's HTTP/1.1, mended for clients that offer another protocol, as Java's and `curl --http2` do."""
+"""Mends uvicorn's HTTP/1.1 for clients that offer to upgrade to another protocol, as Java's and `curl --http2` do."""
 
 import httptools
 from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
 
-from gpufair.service.server.guard import problem
+from gpufair.service.server.guard import error_response
 
 _HEAD_OF_400 = b"HTTP/1.1 400 Bad Request\r\nconnection: close\r\n"
 
 
 class Http11(HttpToolsProtocol):
-    """It ignores an `Upgrade` header, as RFC 9110 allows.
+    """HTTP/1.1 that ignores an `Upgrade` header, as RFC 9110 allows.
 
     httptools takes whatever follows the head of such a request for the other protocol, and the body is lost. So the
     head is parsed a second time, without the offer.
@@ -40,8 +40,8 @@ class Http11(HttpToolsProtocol):
             super().on_message_complete()
 
     def send_400_response(self, msg: str) -> None:
-        """With a `detail`, like every other error."""
-        answer = problem(400, msg)
+        """Refuse a malformed request with a JSON `detail`, as every other error has."""
+        answer = error_response(400, msg)
         self.transport.write(_HEAD_OF_400 + _lines(answer.raw_headers) + answer.body)
         self.transport.close()
 

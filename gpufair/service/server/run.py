@@ -1,11 +1,10 @@
-"""Bind, warm up, and serve until told to stop."""
+"""Starts the server: it claims the port, compiles the kernels, and serves until it is told to stop."""
 
 import gc
 import os
 import signal
 import socket
 from collections.abc import Callable
-from typing import Any
 
 import torch
 import uvicorn
@@ -25,7 +24,7 @@ def _token() -> str | None:
 
 
 def listen(host: str, port: int) -> socket.socket:
-    """The port is claimed before any network is read, but takes no connection until the server is ready."""
+    """Claim the port, before any network is read. It takes no connection until `run_server` is ready."""
     if not is_loopback(host) and not _token():
         raise InputError(f"Serving on {host!r} needs a token. Put a long random one in ${TOKEN_VARIABLE}.")
     family = socket.AF_INET6 if ":" in host else socket.AF_INET
@@ -42,19 +41,26 @@ def listen(host: str, port: int) -> socket.socket:
 
 
 def run_server(store: Store, bound: socket.socket, say: Callable[..., None]) -> None:
-    """On SIGTERM or SIGINT, running requests finish first."""
+    """Serve until SIGTERM or SIGINT. The requests that are running then finish first."""
+    # Score one set on each network first, so that no request waits for kernels to compile or for a copy to the device.
     seeds = torch.zeros(1, 1, dtype=torch.int64, device=store.device)
-    sample = store.prepare(load([(0, 1)], groups=["a", "b"]))
+    sample = store.prepare("sample", load([(0, 1)], groups=["a", "b"]))
     sample.scorer(Options.model_validate({"samples": "exact"})).score(seeds, call_key(0, 0), False)
-    # Kernels compile, and the networks go to the device.
     for resident in (sample, *store.residents.values()):
         resident.scorer(Options.model_validate({})).score(seeds, call_key(0, 0), False)
 
     app = make_app(store, _token())
-    idle: dict[str, Any] = dict.fromkeys(
-        ("access_log", "proxy_headers", "server_header", "date_header"), False
+    config = uvicorn.Config(
+        app,
+        http=Http11,
+        lifespan="off",
+        ws="none",
+        log_level="warning",
+        access_log=False,
+        proxy_headers=False,
+        server_header=False,
+        date_header=False,
     )
-    config = uvicorn.Config(app, http=Http11, lifespan="off", ws="none", log_level="warning", **idle)
     server = uvicorn.Server(config)
     signal.signal(signal.SIGTERM, server.handle_exit)  # uvicorn raises the signal again once it has stopped.
     if hasattr(signal, "SIGBREAK"):  # On Windows, that is how another program asks a server to stop.

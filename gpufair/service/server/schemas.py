@@ -1,6 +1,6 @@
-"""The documents that routes take and give. They make the OpenAPI page, and check what comes in."""
+"""The JSON documents that the routes take and give. They check what comes in, and make the OpenAPI schema."""
 
-from typing import Annotated, Any, Literal, TypeVar
+from typing import Annotated, Literal, TypeVar
 
 import orjson
 from pydantic import BaseModel, ConfigDict, Field, SkipValidation, ValidationError
@@ -8,9 +8,10 @@ from pydantic import BaseModel, ConfigDict, Field, SkipValidation, ValidationErr
 from gpufair.errors import InputError, quoted, unknown
 from gpufair.options import Kind, with_fields
 from gpufair.reading.keywords import FileKeywords, GraphKeywords
-from gpufair.service.wire import REQUEST_OPTIONS
+from gpufair.service.wire import REQUEST_OPTIONS, JsonObject
 
 ID_PATTERN = r"^[A-Za-z0-9_][A-Za-z0-9_.-]{0,99}$"
+# The texts that p may be: the name of a rule, or a range.
 _NAMED_P = r"^(weighted-cascade|column|trivalency(:[0-9]{1,9})?|[0-9.e+-]{1,30}\.\.[0-9.e+-]{1,30})$"
 Label = int | float | str
 Share = Annotated[float, Field(ge=0, le=1)]
@@ -20,7 +21,7 @@ Word64 = Annotated[int, Field(ge=0, lt=2**64)]
 # How a request writes each kind of option. `Options` spells out p and the hops itself.
 _TYPES: dict[Kind, object] = {
     "name": Name,
-    "settings": dict[str, Any] | None,
+    "settings": JsonObject | None,
     "number": Annotated[float, Field(ge=0)] | None,
     "amount": Positive | Name | None,
     "column": Name | dict[str, float] | None,
@@ -32,6 +33,8 @@ _TYPES: dict[Kind, object] = {
 
 
 class Request(BaseModel):
+    """The base of every document that comes in. It refuses unknown fields, and numbers that are not finite."""
+
     model_config = ConfigDict(extra="forbid", allow_inf_nan=False, protected_namespaces=())
 
 
@@ -70,15 +73,17 @@ class Evaluation(Options):
 
 
 class UploadOptions(Request, GraphKeywords):
-    """As for `gpufair.load`."""
+    """The options of any upload: the network's id, and keywords of `gpufair.load`."""
 
     id: str = Field(pattern=ID_PATTERN)
 
 
-Time = Annotated[float, Field(ge=-1e18, le=1e18)]
+Time = Annotated[float, Field(ge=-1e18, le=1e18)]  # The difference of any two fits 64 bits.
 
 
 class JsonUpload(UploadOptions):
+    """A network as lists of labels."""
+
     edges: list[Annotated[list[Label], Field(min_length=2, max_length=2)]] = Field(fail_fast=True)
     nodes: list[Label] = Field([], fail_fast=True, description="Needed only for those that have no edge.")
     probabilities: Annotated[list[Share], Field(fail_fast=True)] | None = Field(
@@ -106,6 +111,8 @@ class JsonUpload(UploadOptions):
 
 
 class FileUpload(UploadOptions, FileKeywords):
+    """A network as the files of a form, with the keywords that say how to read them."""
+
     graph: bytes = Field(
         description="A file in any format that gpufair reads.", json_schema_extra={"format": "binary"}
     )
@@ -113,6 +120,8 @@ class FileUpload(UploadOptions, FileKeywords):
 
 
 class Answer(BaseModel):
+    """The scores of each seed set, in the order given, and the seed that was used."""
+
     spread: list[float]
     fairness: list[float]
     reach: list[list[float]]
@@ -123,28 +132,34 @@ class Answer(BaseModel):
 
 
 class Brief(BaseModel):
+    """A network's id and size."""
+
     id: str
     nodes: int
     edges: int
 
 
 class Networks(BaseModel):
+    """The networks that the server holds."""
+
     networks: list[Brief]
 
 
 class Description(Brief):
+    """A network, its groups, and how it was read."""
+
     directed: bool
     groups: dict[str, int]
     attributes: dict[str, list[str]]
     notes: list[str]
     warnings: list[str]
-    reading: dict[str, Any] | None = Field(
-        None, description="Of a table: the role of each column, and examples."
-    )
+    reading: JsonObject | None = Field(None, description="Of a table: the role of each column, and examples.")
     sha256: str
 
 
 class Nodes(BaseModel):
+    """A network's nodes, and the groups of each."""
+
     nodes: list[int | str] = Field(
         description="The labels. A node's position is its index in the binary form."
     )
@@ -155,11 +170,15 @@ class Nodes(BaseModel):
 
 
 class Edges(BaseModel):
+    """The two ends of each edge, as node indices."""
+
     sources: list[int]
     targets: list[int]
 
 
 class Health(BaseModel):
+    """The server's version, and where it scores."""
+
     status: str
     version: str
     device: str
@@ -167,13 +186,16 @@ class Health(BaseModel):
 
 
 class Fault(BaseModel):
+    """Why a request was refused."""
+
     detail: str
 
 
 Document = TypeVar("Document", bound=Request)
 
 
-def from_json(content: bytes | str, what: str = "The body") -> Any:
+def from_json(content: bytes | str, what: str = "The body") -> object:
+    """Parse JSON, which may begin with a byte-order mark. `what` names it in a refusal."""
     try:
         return orjson.loads(content.removeprefix(b"\xef\xbb\xbf") if isinstance(content, bytes) else content)
     except orjson.JSONDecodeError as error:
@@ -181,7 +203,10 @@ def from_json(content: bytes | str, what: str = "The body") -> Any:
 
 
 def checked(kind: type[Document], given: object, strict: bool) -> Document:
-    """`strict` is for JSON. The values of a query or a form are all text, and are converted."""
+    """Check `given` as a document of this `kind`, and put the first fault in words.
+
+    JSON is checked `strict`ly. The values of a query or a form are all text, and are converted.
+    """
     if not isinstance(given, dict):
         raise InputError("The body must be a JSON object.")
     if strays := [key for key in given if key not in kind.model_fields]:

@@ -1,4 +1,4 @@
-"""The resident networks, each with the scorers lately used on it."""
+"""The networks that the server holds, each with the scorers that were lately used on it."""
 
 import json
 import re
@@ -7,7 +7,7 @@ from pathlib import PurePath
 
 import numpy as np
 
-from gpufair.errors import InputError, quoted, unknown
+from gpufair.errors import quoted, unknown
 from gpufair.evaluation.given_sets import GivenSets, Weigh
 from gpufair.kernels.devices import Hardware, choose
 from gpufair.network.network import Network
@@ -16,19 +16,20 @@ from gpufair.scoring.scorer import Scorer
 from gpufair.service.server.limits import Refusal, ServiceLimits
 from gpufair.service.server.schemas import Options
 
-_SCORERS_KEPT = 8
+_SCORERS_KEPT = 8  # For each network. A scorer holds the network on its device, so there must not be many.
+# The fields of a request that need no other scorer.
 _OF_ONE_CALL = {"seed", "call", "errors", "seed_sets"}
 
 
 def id_of(graph: str) -> str:
-    """A dataset's name, or a file's stem."""
+    """The id of a network that was given as `graph`: a dataset's name, or a file's stem."""
     if graph.startswith("planted:"):
         return "planted"
     return "stdin" if graph == "-" else PurePath(re.sub(r"\.(gz|bz2|xz)$", "", graph)).stem
 
 
 def _by_number(network: Network) -> np.ndarray:
-    """The node whose label is each small whole number, or -1."""
+    """A table from each small whole number to the node with that label, or to -1."""
     table = np.full(4 * network.num_nodes + 1024, -1, np.int32)
     for node, label in enumerate(network.labels):
         if type(label) is int and 0 <= label < len(table):
@@ -37,15 +38,20 @@ def _by_number(network: Network) -> np.ndarray:
 
 
 class Resident:
-    def __init__(self, network: Network, hardware: Hardware, weigh: Weigh, uploaded: bool) -> None:
-        self.network, self.uploaded = network, uploaded
-        self.description = network.summary() | {"sha256": network.fingerprint}
-        self.lookup, self.by_number = network.lookup, _by_number(network)
+    """A network that the server holds. Only one that was `uploaded` may be deleted."""
+
+    def __init__(self, id: str, network: Network, hardware: Hardware, weigh: Weigh, uploaded: bool) -> None:
+        self.network = network
+        self.uploaded = uploaded
+        self.description = {"id": id, **network.summary(), "sha256": network.fingerprint}
+        self.lookup = network.lookup  # It is built now, so that the first request need not wait for it.
+        self.by_number = _by_number(network)
         self._hardware = hardware
         self._weigh = weigh
         self._scorer = lru_cache(_SCORERS_KEPT)(self._make_scorer)
 
     def scorer(self, options: Options) -> GivenSets:
+        """The scorer for these options. Their JSON text is the key under which it is kept."""
         problem = json.dumps({name: one for name, one in vars(options).items() if name not in _OF_ONE_CALL})
         return self._scorer(problem)
 
@@ -57,26 +63,31 @@ class Resident:
 
 
 class Store:
+    """The resident networks by id. `weigh` puts weights on a range of p, for which it needs the planner."""
+
     def __init__(self, limits: ServiceLimits, hardware: Hardware, weigh: Weigh) -> None:
         self._weigh = weigh
-        self.limits, self._hardware, (self.device, self.backend) = limits, hardware, choose(hardware)
+        self.limits = limits
+        self._hardware = hardware
+        self.device, self.backend = choose(hardware)
         self.residents: dict[str, Resident] = {}
 
-    def prepare(self, network: Network, uploaded: bool = False) -> Resident:
-        return Resident(network, self._hardware, self._weigh, uploaded)
+    def prepare(self, name: str, network: Network, uploaded: bool = False) -> Resident:
+        """Make a network ready to be scored, without adding it."""
+        return Resident(name, network, self._hardware, self._weigh, uploaded)
 
     def check_room(self, name: str) -> None:
+        """Refuse an id that is taken, and any new network if the store is full."""
         if name in self.residents:
             raise Refusal(409, f"There is already a network with the id {quoted(name)}.")
         if len(self.residents) >= self.limits.networks:
-            raise Refusal(503, self.limits.naming("networks", "There is no room until a network is deleted"))
+            raise Refusal(
+                503, self.limits.message_for("networks", "There is no room until a network is deleted")
+            )
 
     def add(self, name: str, network: Network, uploaded: bool = False) -> Resident:
-        resident = self.prepare(network, uploaded)
-        try:
-            self.check_room(name)
-        except Refusal as refusal:
-            raise refusal if uploaded else InputError(str(refusal)) from None
+        resident = self.prepare(name, network, uploaded)
+        self.check_room(name)
         self.residents[name] = resident
         return resident
 

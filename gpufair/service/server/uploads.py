@@ -1,10 +1,9 @@
-"""A network from a request's body. What a client sends is only ever content, never a path or an address."""
+"""Reads an uploaded network. What a client sends is only ever taken as content, never as a path or an address."""
 
 from concurrent.futures import ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from dataclasses import replace
 from multiprocessing import get_context
-from typing import Any
 
 import numpy as np
 import python_multipart  # noqa: F401  (Starlette would miss it only at the first form.)
@@ -19,12 +18,15 @@ from gpufair.reading.load import load
 from gpufair.reading.objects import from_object
 from gpufair.service.server.schemas import FileUpload, JsonUpload, UploadOptions, checked, from_json
 from gpufair.service.server.store import Store
+from gpufair.service.wire import JsonObject
 
-_MOST_DETECTED_HERE = 20_000  # nodes and edges
+# Leiden holds the interpreter's lock, which stops every other request. So on a network with more nodes and edges than
+# this, it runs in a process of its own.
+_MOST_DETECTED_HERE = 20_000
 
 
-def upload_json(body: bytes, store: Store) -> dict[str, Any]:
-    """Returns the new network's description, as does `upload_files`."""
+def upload_json(body: bytes, store: Store) -> JsonObject:
+    """Add the network in a JSON body to the store, and return its description."""
     request = checked(JsonUpload, from_json(body), strict=True)
     store.check_room(request.id)
     raw = from_object(request.edges, Reading(limits=store.limits))
@@ -50,7 +52,8 @@ def upload_json(body: bytes, store: Store) -> dict[str, Any]:
     return _keep(request.id, replace(network, columns={**network.columns, **columns}), store)
 
 
-def upload_files(form: dict[str, Any], file_names: dict[str, str], store: Store) -> dict[str, Any]:
+def upload_files(form: JsonObject, file_names: dict[str, str], store: Store) -> JsonObject:
+    """Add the network in a form's files to the store, and return its description."""
     request = checked(FileUpload, form, strict=False)
     store.check_room(request.id)
     graph = Upload(file_names.get("graph", "graph"), request.graph)
@@ -61,9 +64,9 @@ def upload_files(form: dict[str, Any], file_names: dict[str, str], store: Store)
     return _keep(request.id, network, store)
 
 
-def _keep(name: str, network: Network, store: Store) -> dict[str, Any]:
+def _keep(name: str, network: Network, store: Store) -> JsonObject:
+    """Find the network's groups if it has none, add it to the store, and return its description."""
     if isinstance(network.grouping, Leiden) and network.num_nodes + network.num_edges > _MOST_DETECTED_HERE:
-        # leidenalg holds the interpreter's lock, and would stop every other request.
         with ProcessPoolExecutor(1, get_context("spawn")) as child:
             try:
                 network = replace(
@@ -71,4 +74,4 @@ def _keep(name: str, network: Network, store: Store) -> dict[str, Any]:
                 )
             except BrokenProcessPool:
                 raise MemoryError from None
-    return {"id": name, **store.add(name, network, uploaded=True).description}
+    return store.add(name, network, uploaded=True).description

@@ -17,18 +17,20 @@ from gpufair.problem.scores import Scores
 from gpufair.service.server.batches import SeedBatch
 from gpufair.service.server.limits import Refusal
 
-# Takes scores on the CPU and the seed that was used.
+# Makes the body of an answer from its scores, on the CPU, and the seed that was used.
 Encode = Callable[[Scores, int], bytes]
 
 
 @dataclass(frozen=True, eq=False)
 class _Job:
+    """A request that waits to be scored, and the future that gets its answer."""
+
     batch: SeedBatch
     encode: Encode
     answer: asyncio.Future[bytes]
 
     def finish(self, outcome: bytes | Refusal) -> None:
-        """From any thread. The request may have been cancelled meanwhile."""
+        """Hand over the outcome, from any thread. The request may have been cancelled meanwhile."""
 
         def settle() -> None:
             if self.answer.done():
@@ -41,13 +43,16 @@ class _Job:
         self.answer.get_loop().call_soon_threadsafe(settle)
 
     def fits(self, other: "_Job") -> bool:
-        """A set's counts depend on the masks and not on its company, so merging changes no answer."""
-        one, two = self.batch, other.batch
+        """Whether the two can be scored as one. A set's counts depend only on the masks, so that changes no answer."""
+        one = self.batch
+        two = other.batch
         alike = one.resident is two.resident and one.seeds.shape[1] == two.seeds.shape[1]
         return alike and not one.options.errors and one.options == two.options
 
 
 class Worker:
+    """Scores requests in turn on one thread. It merges those that fit together, up to `merged_sets` seed sets."""
+
     def __init__(self, merged_sets: int) -> None:
         self._merged_sets = merged_sets
         self._thread = ThreadPoolExecutor(1, "gpufair-worker")
@@ -55,7 +60,7 @@ class Worker:
         self._lock = Lock()
 
     async def score(self, batch: SeedBatch, encode: Encode) -> bytes:
-        """Cancelling this takes the request out of the queue, or stops its work."""
+        """Wait for the encoded scores. Cancelling this takes the request out of the queue, or stops its work."""
         job = _Job(batch, encode, asyncio.get_running_loop().create_future())
         with self._lock:
             self._waiting.append(job)
@@ -67,6 +72,7 @@ class Worker:
                 self._waiting = [other for other in self._waiting if other is not job]
 
     def _serve_next(self) -> None:
+        """Serve the oldest request, together with the later ones that fit it."""
         jobs: list[_Job] = []
         with self._lock:
             room = self._merged_sets
@@ -80,6 +86,7 @@ class Worker:
 
 
 def _serve(jobs: list[_Job]) -> None:
+    """Score merged requests, and finish each. The kernels stop early once all of them have been cancelled."""
     before = is_unwanted.set(lambda: all(job.answer.cancelled() for job in jobs))
     outcomes: Sequence[bytes | Refusal]
     try:
@@ -100,7 +107,8 @@ def _serve(jobs: list[_Job]) -> None:
 
 @torch.inference_mode()
 def _answers(jobs: list[_Job]) -> list[bytes]:
-    resident, options = jobs[0].batch.resident, jobs[0].batch.options
+    resident = jobs[0].batch.resident
+    options = jobs[0].batch.options
     given_sets = resident.scorer(options)
     scorer = given_sets.scorer
     seed = secrets.randbits(53) if options.seed is None else options.seed
@@ -109,7 +117,8 @@ def _answers(jobs: list[_Job]) -> list[bytes]:
     merged = torch.cat(parts) if len(parts) > 1 else None
     if merged is None or not len(merged) or scorer.backend.first_fault(merged) >= 0:
         scores = [given_sets.score(part, key, options.errors) for part in parts]
-    else:  # Each is scored apart, since a device may order a sum by the shape of its batch.
+    else:
+        # Only the cascades run as one batch, since a device may order the sums in a score by the batch's shape.
         scorer = given_sets.scorer_for(merged.shape[1])
         sums = scorer.sums(merged[None], key)[0].split([len(part) for part in parts])
         scores = [scorer.score_sums(own) for own in sums]

@@ -1,10 +1,11 @@
-"""On a terminal, the user answers a table's question by picking one of its readings."""
+"""Asks the user at a terminal which reading of an unclear table is right."""
 
 import sys
-from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable
+from typing import TYPE_CHECKING
 
 from gpufair.cli.console import say
+from gpufair.options import Keywords
 
 if TYPE_CHECKING:
     from gpufair.network.network import Network
@@ -12,11 +13,12 @@ if TYPE_CHECKING:
 
 
 def is_attended() -> bool:
+    """Whether a person at a terminal could see a question and answer it."""
     return all(stream is not None and stream.isatty() for stream in (sys.stdin, sys.stderr))
 
 
-def read_as_chosen(load: Callable[..., "Network"], keywords: Mapping[str, Any]) -> "Network":
-    """Read again after each pick, until nothing is left to ask or the user goes on as things are."""
+def read_as_chosen(load: Callable[..., "Network"], keywords: Keywords) -> "Network":
+    """Load a network, and again after each answer, until nothing is left to ask or the user goes on as things are."""
     from gpufair.reading.base.doubts import Doubt, Unclear, merged
 
     picked = []
@@ -38,6 +40,7 @@ def read_as_chosen(load: Callable[..., "Network"], keywords: Mapping[str, Any]) 
 
 
 def _picked(doubt: "Doubt", otherwise: str) -> "Choice | None":
+    """Ask for one of the doubt's choices. None if the user presses Enter, which does what `otherwise` says."""
     numbered = {str(number): choice for number, choice in enumerate(doubt.choices, 1)}
     say(doubt.cause, "Which is right?")
     say(*(f"  {number}. {choice.described}: {choice.flags}" for number, choice in numbered.items()))

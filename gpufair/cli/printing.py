@@ -1,9 +1,9 @@
-"""A team as the terminal shows it: plain words first, then the tables."""
+"""Prints a recommended seed set and its front for a person: plain words first, and then the tables."""
 
 import math
 import textwrap
-from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Hashable, Mapping
+from typing import TYPE_CHECKING
 
 from gpufair.cli.console import print_table, printable
 from gpufair.errors import counted, dispensable
@@ -17,7 +17,10 @@ if TYPE_CHECKING:
 _NO_PROOF = (
     "There is no proof of how near this front is to the best: this model allows none. It is the best found."
 )
-_GROUPS_SHOWN, _SEEDS_SHOWN, _WIDTH = 8, 60, 100
+# A summary should fit a terminal's screen, so it has at most about so many groups, seeds and columns.
+_GROUPS_SHOWN = 8
+_SEEDS_SHOWN = 60
+_WIDTH = 100
 
 
 def print_wrapped(*paragraphs: str, indent: str = "") -> None:
@@ -29,10 +32,10 @@ def print_wrapped(*paragraphs: str, indent: str = "") -> None:
 def print_summary(
     title: str,
     briefing: "Briefing",
-    settings: Mapping[str, Any],
+    settings: Mapping[str, object],
     news: str = "",
 ) -> None:
-    """`news` stands under the names."""
+    """Print the seeds under `title`, any `news` of how they have changed, the summary, and each group's reach."""
     from gpufair.results.summary import summary
 
     paragraphs = []
@@ -40,24 +43,25 @@ def print_summary(
         paragraphs = summary(briefing, settings)
     if paragraphs and paragraphs[0].is_caution:
         print_wrapped(paragraphs.pop(0).text, "")
-    print_team(title, briefing.team, briefing.names)
+    print_seeds(title, briefing.team, briefing.names)
     print_wrapped(*[news] * bool(news), "", *(text for text, _ in paragraphs), "")
     _print_groups(briefing)
 
 
-def print_team(title: str, team: "Point", names: Callable[[Any], str] = str) -> None:
-    seeds = team.seeds
-    more = f", and {len(seeds) - _SEEDS_SHOWN:,} more (--out lists them in team.csv)" * (
-        len(seeds) > _SEEDS_SHOWN
-    )
+def print_seeds(title: str, point: "Point", names: Callable[[Hashable], str] = str) -> None:
+    seeds = point.seeds
+    hidden = len(seeds) - _SEEDS_SHOWN
+    more = f", and {hidden:,} more (--out lists them in team.csv)" if hidden > 0 else ""
     print(f"{title}, {counted(len(seeds), 'seed')}:")
     print_wrapped(", ".join(map(names, seeds[:_SEEDS_SHOWN])) + more, indent="  ")
 
 
 def _print_groups(briefing: "Briefing") -> None:
+    """Print each group's reach, the worst served first. Of many groups, those in the middle are left out."""
     from gpufair.explaining.briefing import group_error
 
-    team, sampler = briefing.team, briefing.sampler
+    team = briefing.team
+    sampler = briefing.sampler
     groups = zip(
         sampler.problem.network.partition.titles(), sampler.weighting.sizes, team.reach.values(), strict=False
     )
@@ -71,11 +75,13 @@ def _print_groups(briefing: "Briefing") -> None:
 
 
 def print_front(result: "Result") -> None:
+    """Print the chosen set beside the two ends of the front, then any smaller plans, and what has been proved."""
     from gpufair.sampling.sampler import Sampler
 
     assert isinstance(result.judge, Sampler)
     whole = result.judge.weighting.whole
-    run, fairness = result.best, result.settings["fairness"]
+    run = result.best
+    fairness = result.settings["fairness"]
     rows = [
         (
             name,
@@ -109,7 +115,9 @@ def print_front(result: "Result") -> None:
 
 
 def guarantees(run: "Run") -> list[str]:
-    sure, lines = "" if run.confidence is None else f", with {run.confidence:.0%} confidence", []
+    """A sentence for each bound that the run has. Figures are rounded to the side that keeps them true."""
+    sure = "" if run.confidence is None else f", with {run.confidence:.0%} confidence"
+    lines = []
     if run.certified_share is not None:
         share = math.floor(1000 * run.certified_share) / 10
         lines.append(f"The best spread on this front is at least {share:g}% of the optimum{sure}.")
@@ -125,9 +133,10 @@ def guarantees(run: "Run") -> list[str]:
     return lines
 
 
-def levelling(run: "Run", notion: str) -> list[str]:
+def levelling(run: "Run", metric: str) -> list[str]:
+    """A caution, if under equity most of the front looks fair only by reaching fewer of every group."""
     count = sum(bool(point.levels_down) for point in run.front)
-    if 2 * count <= len(run.front) or notion != "equity":
+    if 2 * count <= len(run.front) or metric != "equity":
         return []
     return [
         f"{count} of the {len(run.front)} points level down: they look fair by reaching fewer of every group than "

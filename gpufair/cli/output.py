@@ -1,15 +1,14 @@
-"""What `optimise` and `plan` do with a result: the record, the comparisons and the folder."""
+"""The flags that say what to do with a result, and the code that prints it, compares it and saves it."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
-from gpufair.cli.console import printable, say
-from gpufair.cli.options import Json, Lists, option, warn_of
+from gpufair.cli.console import print_json, printable, say, warn_of
+from gpufair.cli.options import Json, ListFlags, option
 from gpufair.errors import dispensable, number_between
-from gpufair.files import to_json
-from gpufair.options import FAIRNESS, OUTPUT
+from gpufair.options import FAIRNESS, OUTPUT, Keywords
 from gpufair.values import settle
 
 if TYPE_CHECKING:
@@ -18,38 +17,48 @@ if TYPE_CHECKING:
     from gpufair.problem.runs import Point
     from gpufair.results.result import Result
 
-_OWN_SHOWN = 3
+_OWN_SETS_SHOWN = (
+    3  # The terminal has a sentence for so many of the user's own sets. The record has them all.
+)
 Compare = Annotated[str | None, option(OUTPUT, "Your own seed sets, one a line, to compare with.", "FILE")]
 
 
-def own_sets(compare: str | None, network: "Network", lists: Lists) -> dict[str, list[int]]:
+def own_sets(compare: str | None, network: "Network", lists: ListFlags) -> dict[str, list[int]]:
+    """The seed sets of `--compare` as node indices, by the names under which they are shown."""
     sets = [] if compare is None else lists.sets(compare, network)
     return {f"your set {number}" if sets[1:] else "your set": seeds for number, seeds in enumerate(sets, 1)}
 
 
-def print_gains(chosen: "Point", comparisons: Mapping[str, "Point"], own: Mapping[str, Any]) -> None:
+def print_gains(chosen: "Point", comparisons: Mapping[str, "Point"], own: Iterable[str]) -> None:
+    """Say how much the `chosen` set gains over the first few of the user's `own` sets."""
     from gpufair.planning.comparisons import gain_in_words
 
-    for name in [name for name in own if name in comparisons][:_OWN_SHOWN]:
+    for name in [name for name in own if name in comparisons][:_OWN_SETS_SHOWN]:
         print(printable(gain_in_words(chosen, name, comparisons[name])))
 
 
 @dataclass(frozen=True)
-class Looks:
+class PageFlags:
+    """The flags that say how a page names itself and the people on it."""
+
     title: Annotated[str | None, option(OUTPUT, "The heading of the page.", "TEXT")] = None
     name_column: Annotated[str | None, option(OUTPUT, "What to show beside each id.", "NAME")] = None
 
-    def settled(self, network: "Network", kept: "Result | None" = None) -> dict[str, Any]:
-        """These, or else a folder's own. A wrong column is refused before any work is done."""
+    def settled(self, network: "Network", stored: "Result | None" = None) -> Keywords:
+        """These flags by name, or else the `stored` result's. A wrong column is refused before any work is done."""
         from gpufair.network.names import Names
 
-        found = {name: getattr(self, name) or getattr(kept, name, None) for name in ("title", "name_column")}
+        found = {
+            name: getattr(self, name) or getattr(stored, name, None) for name in ("title", "name_column")
+        }
         Names.of(network, found["name_column"])
         return found
 
 
 @dataclass(frozen=True)
-class Output(Looks):
+class OutputFlags(PageFlags):
+    """The flags that say what `plan` and `optimise` do with their result."""
+
     out: Annotated[Path | None, option(OUTPUT, "Write the team, the front and a page here.", "DIR")] = None
     json: Json = False
     compare: Compare = None
@@ -58,6 +67,7 @@ class Output(Looks):
     ] = None
 
     def check(self) -> None:
+        """Refuse a bad value or a folder that is in use, before any work is done."""
         if self.min_fairness is not None:
             number_between("--min-fairness", self.min_fairness, 0, 1)
         if self.out is not None:
@@ -70,9 +80,15 @@ class Output(Looks):
         result: "Result",
         own: dict[str, list[int]],
         show: Callable[["Briefing | None"], None],
-        more: Mapping[str, Any] = {},
+        more: Mapping[str, object] = {},
     ) -> None:
-        """`show` prints the result for a person, with no briefing if that failed. `more` goes into the record."""
+        """Print the result, for a person or as JSON, and save it if there is an `--out`.
+
+        Args:
+            own: the user's own seed sets, to compare with.
+            show: prints it for a person. It gets no briefing if that could not be made.
+            more: further entries for the record.
+        """
         from gpufair.results.record import make_record
         from gpufair.results.result import briefing_of, compared, save
         from gpufair.results.summary import sentences
@@ -85,12 +101,8 @@ class Output(Looks):
                 briefing = briefing_of(result)
             if self.json:
                 comparisons = result.comparisons if own or self.out else None
-                record = (
-                    make_record(result, self.out, comparisons)
-                    | dict(more)
-                    | (briefing.to_dict() if briefing else {})
-                )
-                print(to_json(record), end="")
+                record = make_record(result, self.out, comparisons)
+                print_json({**record, **more, **(briefing.to_dict() if briefing else {})})
                 if briefing and briefing.half_and_twice and briefing.half_and_twice.fragile:
                     warn_of([sentences(briefing.half_and_twice)])
             else:
@@ -98,7 +110,7 @@ class Output(Looks):
                 if own:
                     print_gains(result.chosen, result.comparisons, own)
             self._warn(result)
-        finally:  # A closed pipe or a fault in the telling must not cost the result.
+        finally:  # A closed pipe or a fault in printing must not cost the result.
             if self.out is not None:
                 save(self.out, result, briefing, more)
                 say(f"Wrote {self.out}; open {self.out / 'front.html'} to see it.")

@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -39,7 +38,7 @@ class Task:
     rescorer: Scorer
     optimiser: Optimiser
     seed: int
-    settings: dict[str, Any]
+    settings: dict[str, object]
     planner: Planner
 
     def search(self, keys: np.ndarray, all_runs: int | None = None) -> Search:

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 import torch
@@ -129,7 +129,7 @@ class Scorer:
         return Weighting(self.problem, self.host_objective)
 
     @property
-    def settings(self) -> dict[str, Any]:
+    def settings(self) -> dict[str, object]:
         """What a record needs to repeat the scores, with defaults filled in."""
         scoring = {**self.process.settings, "samples": self.samples or "exact", **self.objective.settings}
         return self.problem.settings(scoring)

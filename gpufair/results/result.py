@@ -58,9 +58,9 @@ class Result(ResultData):
     """
 
     @classmethod
-    def of(cls, solution: Solution, judge: Scorer | Sampler) -> "Result":
+    def of(cls, solution: Solution, scorer: Scorer | Sampler) -> "Result":
         """A solver's runs, joined with the network and the scorer that they were found with."""
-        return cls(**vars(solution), network=judge.problem.network, judge=judge)
+        return cls(**vars(solution), network=scorer.problem.network, judge=scorer)
 
     def __post_init__(self) -> None:
         for run in self.runs:

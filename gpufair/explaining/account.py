@@ -1,4 +1,4 @@
-"""What an explanation of a seed set holds. Amounts are expected nodes, or sums of audience."""
+"""This module has the values that `gpufair.explain` returns. Amounts are expected nodes, or sums of audience."""
 
 from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import asdict, dataclass, field
@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from gpufair.files import without_none
 from gpufair.network.labels import plain
 from gpufair.network.network import Network
 from gpufair.problem.runs import Point
@@ -13,7 +14,7 @@ from gpufair.problem.runs import Point
 
 @dataclass(frozen=True)
 class Seed:
-    """One seed's part in its set.
+    """What one seed contributes to its set, and who could replace it.
 
     Attributes:
         loss: what is no longer reached without it. `loss_error` is None if that is exact.
@@ -31,26 +32,29 @@ class Seed:
     regained: tuple[float, ...]
     depends_on: tuple[Hashable, ...] | None = None
 
-    def to_dict(self) -> dict[str, Any]:
-        document = {name: value for name, value in asdict(self).items() if value is not None}
-        lists = {"groups": list(self.groups), "regained": list(self.regained)}
-        if self.depends_on is not None:
-            document["depends_on"] = list(map(plain, self.depends_on))
-        return (
-            document | lists | {"seed": plain(self.seed), "substitutes": list(map(plain, self.substitutes))}
+    def to_dict(self) -> dict[str, object]:
+        return without_none(
+            asdict(self)
+            | {
+                "seed": plain(self.seed),
+                "groups": list(self.groups),
+                "substitutes": list(map(plain, self.substitutes)),
+                "regained": list(self.regained),
+                "depends_on": None if self.depends_on is None else list(map(plain, self.depends_on)),
+            }
         )
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Account(Point):
-    """A point, and why it scores as it does.
+    """A seed set's point, together with the figures that explain its scores.
 
     Attributes:
         by_hop: all that has been reached after each hop, from the seeds at hop 0, and `by_hop_error` its errors.
         sensitivity: the set's scores if every probability is `"half"` or `"twice"` what was assumed.
         probabilities: `[nodes]`, each one's chance of being reached, in the order of `Network.labels`.
-        cascades: how many those are from, or None if they are exact.
-        missed: the nodes with the least chance, and theirs.
+        cascades: how many cascades the figures are from, or None if they are exact.
+        missed: the nodes that are least likely to be reached, with their chances.
         over_time: with timed contacts, each group's reach by the time that has passed since the start.
     """
 
@@ -74,14 +78,15 @@ class Account(Point):
             document["over_time"] = [
                 {"elapsed": time, "reach": dict(reach)} for time, reach in self.over_time.items()
             ]
-        return {name: value for name, value in document.items() if name != "probabilities"}
+        document.pop("probabilities", None)
+        return document
 
 
 @dataclass(frozen=True)
 class Explanation:
-    """What `gpufair.explain` returns: one of `results` for each seed set. It can be indexed as they are.
+    """What `gpufair.explain` returns: a sequence of `results`, with one account for each seed set.
 
-    The explanation of one set also has that account's attributes.
+    The explanation of a single set also has that account's attributes.
     """
 
     results: tuple[Account, ...]
@@ -105,5 +110,5 @@ class Explanation:
     def __len__(self) -> int:
         return len(self.results)
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> dict[str, object]:
         return {"results": [account.to_dict() for account in self.results]}

@@ -1,19 +1,21 @@
-"""What it takes to defend a team, as a list of facts: how it does beside others, and if p is not as assumed."""
+"""This module gathers the facts for the summary of one seed set, which users know as their *team*.
+
+They say how it does beside the baselines, who could stand in for a seed, and what happens if p is not as assumed.
+"""
 
 import math
 from collections.abc import Callable, Hashable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Any
 
 import numpy as np
 
 from gpufair.errors import dispensable
 from gpufair.explaining import facts
 from gpufair.explaining.account import Account
-from gpufair.explaining.chance import equal_random_size, expected_earnings
 from gpufair.explaining.explainer import SCALES, Explainer
 from gpufair.explaining.facts import Amount, AtOtherP, Fact
+from gpufair.explaining.random_seeds import equal_random_size, expected_random_reach
 from gpufair.explaining.stand_ins import stand_ins
 from gpufair.kernels.devices import on_device
 from gpufair.kernels.draws import derive, root_key
@@ -28,25 +30,29 @@ from gpufair.problem.runs import Point, Run
 from gpufair.sampling.mixture import Sample
 from gpufair.sampling.sampler import Sampler
 
-_QUICKLY = 5  # Times the tolerance. These figures go into sentences, with a digit or two.
-_NEARLY = 0.95  # Of everyone, or of a bound.
-_BARELY_SPREADS = 0.25  # People told, for each member.
-_SURE = 2  # Standard errors.
-_MOST_WEIGHED = (
-    2000  # To weigh each member against each outsider takes memory that grows with the square of this.
+_LOOSER = 5  # The tolerance at half and twice p is so many times the plan's, since a sentence shows only two digits.
+_NEARLY = 0.95  # This share of everyone, or of a bound, counts as nearly all of it.
+_BARELY_SPREADS = 0.25  # A message that reaches fewer others than this for each seed hardly spreads.
+_STANDARD_ERRORS = 2  # A difference is claimed only if it is greater than so many.
+_MOST_WEIGHED = 2000  # A larger set gets no stand-ins, since their memory grows with the square of its size.
+_FRAGILE = (
+    0.85  # A set is fragile if, at another p, it has less than this share of the best spread found there.
 )
-_FRAGILE = 0.85  # Of the greatest spread that is found at another p.
-# A team that is fair gives up spread at every p. It is fragile only if it gives up more there.
+# A fair set gives up spread at every p. It is fragile only if its share there is below this part of its own.
 _OWN_PRICE = 0.97
 _ROUNDED_DOWN = 1 - 1e-5  # So that a limit on p still holds when it is written with six digits.
 
 
 @dataclass(frozen=True, eq=False)
 class Briefing:
-    """On one `team`, each part worked out when it is first asked for.
+    """The facts about one seed set. Each is worked out when it is first asked for.
 
     Attributes:
-        run: the one whose front the team is on, if any.
+        team: the seed set, with its scores.
+        seed: the random seed.
+        comparisons: the baselines' points, by name.
+        run: the run whose front the seed set is on, if any.
+        names: how people are named in the text.
     """
 
     sampler: Sampler
@@ -58,32 +64,33 @@ class Briefing:
 
     @cached_property
     def claims(self) -> list[Fact]:
-        """A part that fails is left out, with a warning."""
+        """All the facts of the summary. A part that fails is left out, with a warning."""
         found: list[Fact] = []
 
         def add(what: str, part: Callable[[], Iterator[Fact]]) -> None:
             with dispensable(f"The summary's part on {what}"), self.sampler.scorer.at_work():
                 found.extend(self.sampler.within_budget(lambda: list(part())))
 
-        add("the team", self._of_the_team)
+        add("the team", self._own_facts)
         if "random" in self.comparisons:
-            add("other teams", self._of_other_teams)
+            add("other teams", self._baseline_facts)
         if not any(isinstance(fact, facts.HardlyMatters) for fact in found):
-            add("random people", self._of_random_people)
-            add("stand-ins", self._of_stand_ins)
-        add("the range of p", self._of_the_range)
+            add("random people", self._random_size_facts)
+            add("stand-ins", self._stand_in_facts)
+        add("the range of p", self._range_facts)
         return [*found, self.half_and_twice] if self.half_and_twice else found
 
     def accounts(self, points: list[Point], mapped: int) -> list[Account]:
-        """Brief ones, of any points. The first `mapped` get each node's chance."""
+        """Brief accounts of any `points`. The first `mapped` also get each node's chance of being reached."""
         explainer = Explainer(self.sampler, root_key(self.seed, "explain"), self._sample)
         return explainer.explain(list(map(self._nodes, points)), points, mapped)
 
-    def to_dict(self) -> dict[str, Any]:
-        """What it adds to a record."""
+    def to_dict(self) -> dict[str, object]:
+        """The fields that a result's record gains: the spread at half and at twice p."""
         if self.half_and_twice is None:
             return {}
-        whole, both = self.sampler.weighting.whole, (self.half_and_twice.half, self.half_and_twice.twice)
+        whole = self.sampler.weighting.whole
+        both = self.half_and_twice.half, self.half_and_twice.twice
         return {
             "other_p": [
                 {
@@ -100,37 +107,47 @@ class Briefing:
         return np.array(self.sampler.problem.network.lookup.nodes(list(point.seeds)))
 
     def _amount(self, point: Point) -> Amount:
+        """A point's spread as an amount of people, not as a share."""
         whole = self.sampler.weighting.whole
         return Amount(point.spread * whole, point.spread_error and point.spread_error * whole)
 
     @property
     def _known(self) -> list[Point]:
-        """The team, and the other allowed ones that have been scored."""
+        """This seed set, and the other feasible ones that have been scored."""
         usual = [point for name, point in self.comparisons.items() if name in SIMPLE_RULES]
         return [self.team, *(self.run.front if self.run else ()), *usual]
 
     @property
-    def _already(self) -> float:
-        """The worth of those who were reached before."""
+    def _already_reached(self) -> float:
+        """The total weight of those who had the message before the campaign."""
         return float(self.sampler.weighting.base @ self.sampler.weighting.total)
 
     @cached_property
     def _sample(self) -> Sample:
-        """The comparisons, the stand-ins and the page share it. It is not the plan's, so `explain` says the same."""
+        """The RR sets that the comparisons, the stand-ins and the page share.
+
+        They are not the plan's own, so that `explain` gives the same figures without the plan.
+        """
         return self.sampler.guide.sample_of(
             root_key(self.seed, "briefing"), BRIEF_WORK * self.sampler.sample_budget.work
         )
 
-    def _of_the_team(self) -> Iterator[Fact]:
-        problem, weighting, team = self.sampler.problem, self.sampler.weighting, self._nodes(self.team)
-        if clauses := breaches(problem, team):
+    def _own_facts(self) -> Iterator[Fact]:
+        """The facts about the seed set alone: the rules that it breaks, its reach, and its least-served group."""
+        problem = self.sampler.problem
+        weighting = self.sampler.weighting
+        seeds = self._nodes(self.team)
+        if clauses := breaches(problem, seeds):
             yield facts.BreaksRules(tuple(clauses))
         amount = self._amount(self.team)
         worth, attendance = (
-            np.ones(len(team)) if a is None else a[team] for a in (problem.worth, problem.attendance)
+            np.ones(len(seeds)) if by_node is None else by_node[seeds]
+            for by_node in (problem.worth, problem.attendance)
         )
-        told = amount.value + _SURE * (amount.error or 0) - worth @ attendance - self._already
-        if told < _BARELY_SPREADS * len(team) * problem.least_worth:
+        told = (
+            amount.value + _STANDARD_ERRORS * (amount.error or 0) - worth @ attendance - self._already_reached
+        )
+        if told < _BARELY_SPREADS * len(seeds) * problem.least_worth:
             yield facts.BarelySpreads()
         counted = (
             problem.reached if problem.audience is None else problem.audience[problem.reached].nonzero()[0]
@@ -138,13 +155,14 @@ class Briefing:
         yield facts.Reach(amount, weighting.whole, len(counted), bool(self.team.by_p))
 
         if problem.network.survey and self.team.spread_range:
-            asked, (low, high) = problem.network.survey.asked, self.team.spread_range
+            asked = problem.network.survey.asked
+            (low, high) = self.team.spread_range
             yield facts.Surveyed(int(asked.sum()), len(asked), low * weighting.whole, high * weighting.whole)
         groups = zip(
             problem.network.partition.titles(), self.team.reach.values(), weighting.sizes, strict=False
         )
         served = [(title, reach, float(size)) for title, reach, size in groups if size]
-        title, reach, size = min(served, key=lambda row: row[1] / row[2])
+        title, reach, size = min(served, key=lambda group: group[1] / group[2])
         if len(served) > 1 and reach >= _NEARLY * size:
             yield facts.AllGroupsReached()
         elif len(served) > 1:
@@ -154,57 +172,69 @@ class Briefing:
         if len(attributes := list(problem.network.partition.attributes)) > 1:
             earned = on_device(np.array(list(self.team.reach.values())), self.sampler.scorer.device)
             each = self.sampler.scorer.objective.by_attribute(earned).nan_to_num(0).cpu().numpy()
-            if np.count_nonzero(each <= each.min() + _SURE * (self.team.fairness_error or 0) + 1e-9) == 1:
+            if (
+                np.count_nonzero(
+                    each <= each.min() + _STANDARD_ERRORS * (self.team.fairness_error or 0) + 1e-9
+                )
+                == 1
+            ):
                 yield facts.SetsFairness(attributes.pop(each.argmin()), tuple(attributes))
 
     @cached_property
-    def _random_teams(self) -> list[Point]:
+    def _random_points(self) -> list[Point]:
         return random_points(self.sampler, self.seed)
 
     def _random_reach(self) -> Amount:
-        """Rows give it best, since they miss no rare hub. Rules, or walks that were cut, leave a mean of teams."""
-        sampler, allowed = self.sampler, self.sampler.problem.allowed
+        """The expected reach of a random feasible seed set.
+
+        RR sets estimate it best, since they miss no rare hub. Under a budget or quotas, or if RR sets are truncated,
+        it is the mean of sampled seed sets instead.
+        """
+        sampler = self.sampler
+        allowed = self.sampler.problem.allowed
         if sampler.is_submodular and allowed.is_simple and all(part.source.whole for part in sampler.parts):
             value = sampler.weighting.by_cell(sampler.weighting.total)
-            earned = expected_earnings(self._sample.plain_rr_sets, value, allowed)
-            return Amount(min(earned.value + self._already, sampler.weighting.whole), earned.error)
-        amounts, errors = zip(*map(self._amount, self._random_teams), strict=True)
+            earned = expected_random_reach(self._sample.plain_rr_sets, value, allowed)
+            return Amount(min(earned.value + self._already_reached, sampler.weighting.whole), earned.error)
+        amounts, errors = zip(*map(self._amount, self._random_points), strict=True)
         error = math.hypot(
             np.std(amounts) / math.sqrt(len(amounts)), np.mean([error or 0 for error in errors])
         )
         return Amount(float(np.mean(amounts)), error)
 
     def _fairness_bound(self) -> float:
-        """Nothing bounds a user's own function, so there it is the greatest that was found."""
+        """An upper bound on fairness. Nothing bounds a user's own function, so there it is the greatest found."""
         if callable(self.sampler.problem.notion.fairness):
-            return max(point.fairness for point in (*self._known, *self._random_teams))
+            return max(point.fairness for point in (*self._known, *self._random_points))
         return self.run.front_bound[-1][1] if self.run and self.run.front_bound else 1.0
 
-    def _of_other_teams(self) -> Iterator[Fact]:
-        team, whole, random = self.team, self.sampler.weighting.whole, self._random_reach()
+    def _baseline_facts(self) -> Iterator[Fact]:
+        """How a random seed set and the best baseline do, and whether the choice matters at all."""
+        team = self.team
+        whole = self.sampler.weighting.whole
+        random = self._random_reach()
         if random.value >= _NEARLY * whole * ((self.run and self.run.spread_bound) or 1):
             bound = self._fairness_bound()
-            if np.mean([point.fairness for point in self._random_teams]) >= bound - (1 - _NEARLY) * abs(
-                bound
-            ):
+            random_fairness = np.mean([point.fairness for point in self._random_points])
+            if random_fairness >= bound - (1 - _NEARLY) * abs(bound):
                 yield facts.HardlyMatters(reaches_everyone=random.value >= _NEARLY * whole)
         yield facts.RandomTeam(random)
 
         name = best_of({name: self.comparisons[name] for name in SIMPLE_RULES if name in self.comparisons})
         rule = self.comparisons[name]
-        noise = _SURE * math.hypot(rule.fairness_error or 0, team.fairness_error or 0)
+        noise = _STANDARD_ERRORS * math.hypot(rule.fairness_error or 0, team.fairness_error or 0)
         less_fair = rule.spread > team.spread and rule.fairness + noise < team.fairness
         yield facts.BestRule(name, self._amount(rule), set(rule.seeds) == set(team.seeds), less_fair)
 
-    def _of_random_people(self) -> Iterator[Fact]:
+    def _random_size_facts(self) -> Iterator[Fact]:
         sampler = self.sampler
         if "random" in self.comparisons and sampler.is_submodular:
             value = sampler.weighting.by_cell(sampler.weighting.total)
-            rows = self._sample.plain_rr_sets
-            if size := equal_random_size(rows, value, sampler.problem.allowed, self._nodes(self.team)):
+            rr_sets = self._sample.plain_rr_sets
+            if size := equal_random_size(rr_sets, value, sampler.problem.allowed, self._nodes(self.team)):
                 yield facts.RandomSize(size)
 
-    def _of_stand_ins(self) -> Iterator[Fact]:
+    def _stand_in_facts(self) -> Iterator[Fact]:
         if len(self.team.seeds) <= _MOST_WEIGHED:
             found = stand_ins(
                 self.sampler, self._sample, self._nodes(self.team), root_key(self.seed, "stand in")
@@ -212,27 +242,31 @@ class Briefing:
             if found.replaceable or found.others:
                 yield found
 
-    def _of_the_range(self) -> Iterator[Fact]:
+    def _range_facts(self) -> Iterator[Fact]:
+        """With a range of p: the seed set's reach at each value, beside the best that is known there."""
         if not self.team.by_p:
             return
-        whole, tolerance = self.sampler.weighting.whole, self.sampler.sample_budget.tolerance
+        whole = self.sampler.weighting.whole
+        tolerance = self.sampler.sample_budget.tolerance
         best = self.sampler.problem.p_range and self.sampler.problem.p_range.best
         known = [[one.spread for one in point.by_p] for point in self._known if point.by_p]
-        own, found = whole * np.array(known[0]), whole * np.max([best or known[0], *known], 0)
+        own = whole * np.array(known[0])
+        found = whole * np.max([best or known[0], *known], 0)
         reach = [
-            AtOtherP(Amount(a, a * tolerance), most)
-            for a, most in zip(own.tolist(), found.tolist(), strict=True)
+            AtOtherP(Amount(value, value * tolerance), most)
+            for value, most in zip(own.tolist(), found.tolist(), strict=True)
         ]
         yield facts.AcrossRange(tuple(one.p for one in self.team.by_p), tuple(reach))
 
     @property
     def twice_is_capped(self) -> bool:
+        """Whether the model cannot take twice the assumed probabilities, so that some are capped."""
         process = self.sampler.parts[-1].process
         return not math.isclose(process.scaled(2).ranges.mean_weight, 2 * process.ranges.mean_weight)
 
     @cached_property
     def half_and_twice(self) -> facts.HalfAndTwice | None:
-        """For a whole, proved plan with one value of p."""
+        """How the seed set does at half and twice p. It is made only for a certified plan at one value of p."""
         if self.run is None or not self.run.planned or self.run.spread_bound is None or self.team.by_p:
             return None
         with dispensable("The check at half and twice p"), self.sampler.scorer.at_work():
@@ -241,7 +275,8 @@ class Briefing:
             )
             own_price = self.team.spread / self.run.widest.spread if self.run.widest.spread else 1.0
             fragile = min(half.share, twice.share) < min(_FRAGILE, _OWN_PRICE * own_price)
-            process, advised = self.sampler.scorer.process, None
+            process = self.sampler.scorer.process
+            advised = None
             if fragile and not isinstance(process.ranges.p, str):
                 most = 1.0 if process.most_p == 1 else process.most_p * _ROUNDED_DOWN
                 advised = process.ranges.p / 2, min(2 * process.ranges.p, most)
@@ -249,7 +284,9 @@ class Briefing:
         return None
 
     def _scaled(self, factor: float) -> AtOtherP:
-        sampler, key = self.sampler.loosened(_QUICKLY).scaled(factor), root_key(self.seed, "other p")
+        """The reach with every probability times `factor`, beside the best of a quick search there."""
+        sampler = self.sampler.loosened(_LOOSER).scaled(factor)
+        key = root_key(self.seed, "other p")
         sets = [
             *map(self._nodes, self._known),
             widest_found(sampler, derive(key, 0), sampler.sample_budget.work),
@@ -259,7 +296,7 @@ class Briefing:
 
 
 def hubs_of(network: Network) -> dict[str, Hashable]:
-    """The best connected member of each group, if the groups were detected and so have only numbers for names."""
+    """The best connected member of each group. It is empty unless the groups were detected, and so have no names."""
     if network.grouping is network.partition:
         return {}
     order = np.lexsort((-network.arcs.degrees(), network.cells))

@@ -1,4 +1,4 @@
-"""`gpufair.explain`."""
+"""`gpufair.explain` says why given seed sets score as they do. The command and `Result` share its steps."""
 
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import replace
@@ -33,7 +33,7 @@ from gpufair.scoring.seeds import describe_fault
 
 def explain(
     network: Network,
-    seeds: Any,
+    seeds: Point | Iterable[object],
     p: float | str | tuple[float, float] | None = None,
     *,
     hops: int | None = 2,
@@ -64,7 +64,7 @@ def explain(
     backend: str = "auto",
     memory_budget: int | None = None,
 ) -> Explanation:
-    """Who is reached, and what each seed adds. `plan` explains the other arguments.
+    """Say who is reached, and what each seed adds. `plan` explains the other arguments.
 
     Args:
         seeds: the labels of one seed set or a point of a front; or a list of either.
@@ -91,10 +91,8 @@ def explain(
     )
     explanation = explain_sets(explainer, sets, len(sets))
     warn_of_breaches(explainer.sampler.problem, sets)
-    points = [
-        one for one in (seeds if isinstance(seeds, list | tuple) else [seeds]) if isinstance(one, Point)
-    ]
-    for settings in [point.settings for point in points if point.settings][:1]:
+    given = seeds if isinstance(seeds, list | tuple) else [seeds]
+    for settings in [one.settings for one in given if isinstance(one, Point) and one.settings][:1]:
         if made := other_settings(settings, explanation.settings):
             warn(
                 f"This point was made with {made}, and is explained otherwise. result.explain(point) keeps them."
@@ -103,7 +101,7 @@ def explain(
 
 
 def warn_of_breaches(problem: Problem, sets: list[list[int]]) -> None:
-    """Here `eligible` only says who may stand in, so a seed need not be."""
+    """Warn of each set that breaks a rule. Here `eligible` only says who may stand in, so a seed need not be."""
     for number, seeds in enumerate(sets):
         if broken := breaches(problem, np.array(seeds), of_eligibility=False):
             warn(
@@ -111,17 +109,17 @@ def warn_of_breaches(problem: Problem, sets: list[list[int]]) -> None:
             )
 
 
-def other_settings(made: Mapping[str, Any], used: Mapping[str, Any]) -> str:
-    """Those that a set was `made` with and that bear on its scores, where others are now `used`."""
+def other_settings(made: Mapping[str, object], used: Mapping[str, object]) -> str:
+    """The settings that a set was `made` with, that bear on its scores and differ from those now `used`, as text."""
     return ", ".join(
         f"{name}={quoted(made.get(name))}" for name in BEARING if made.get(name) != used.get(name)
     )
 
 
 def problem_for(problem: Problem, sets: list[list[int]], keeps_k: bool = False) -> Problem:
-    """The problem whose rules the substitutes and comparisons of these sets keep.
+    """The problem whose rules the substitutes and the baselines of these sets must keep.
 
-    Unless it `keeps_k`, they have the first set's size, as far as the rules allow; under a budget, any size.
+    Unless it `keeps_k`, its k is the first set's size, as far as the rules allow. Under a budget it has no k.
     """
     rules = problem.constraints
     loose = replace(problem, constraints=Constraints(1, rules.eligible, exclude=rules.exclude)).allowed
@@ -145,9 +143,14 @@ def make_explainer(problem: Problem, tolerance: float, seed: int, hardware: Hard
 def explain_sets(
     explainer: Explainer, given: list[list[int]], mapped: int, points: list[Point] | None = None
 ) -> Explanation:
-    """From node indices. The first `mapped` sets get each node's probability. `points` are scores that they have."""
-    sampler, sets = explainer.sampler, list(map(np.array, given))
-    seeded, problem = np.unique(np.concatenate(sets)), sampler.problem
+    """Explain the seed sets `given` as node indices. The first `mapped` get each node's chance of being reached.
+
+    `points` are the sets' scores, if they have been scored before.
+    """
+    sampler = explainer.sampler
+    sets = list(map(np.array, given))
+    seeded = np.unique(np.concatenate(sets))
+    problem = sampler.problem
     if len(seeded) > MOST_CANDIDATES:
         raise InputError(
             f"Sets with more than {MOST_CANDIDATES:,} different seeds between them cannot be explained at once."
@@ -162,14 +165,15 @@ def explain_sets(
     return Explanation(tuple(accounts), settings, problem.network)
 
 
-def node_sets(network: Network, seeds: Any) -> list[list[int]]:
+def node_sets(network: Network, seeds: object) -> list[list[int]]:
+    """Read one seed set or several, each given as labels or as a point, into lists of node indices."""
     if isinstance(seeds, list | tuple) and any(isinstance(one, Point) for one in seeds):
         seeds = [list(one.seeds) if isinstance(one, Point) else one for one in seeds]
     nodes = network.lookup.nodes(list(seeds.seeds) if isinstance(seeds, Point) else seeds)
     sets = nodes if isinstance(nodes, list) and nodes and isinstance(nodes[0], list) else [nodes]
-    for row, one in enumerate(sets):
+    for number, one in enumerate(sets):
         if not isinstance(one, list) or not one or any(isinstance(node, list) for node in one):
-            raise InputError(f"Seed set {row} must be a list of one node label or more.")
+            raise InputError(f"Seed set {number} must be a list of one node label or more.")
         if len(set(one)) < len(one):
-            raise describe_fault(row, one, network.labels)
+            raise describe_fault(number, one, network.labels)
     return sets

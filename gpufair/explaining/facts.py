@@ -1,6 +1,6 @@
-"""What a summary claims of a team. Each fact is checked against enumeration, and only then put into words.
+"""This module defines the facts that a summary can state about a seed set, which it calls the team.
 
-Amounts are expected people, or sums of audience. An error is a standard error, or None if the amount is exact.
+Facts are plain data, apart from their wording, so that tests can check each one against enumeration.
 """
 
 from collections.abc import Hashable
@@ -9,34 +9,41 @@ from typing import NamedTuple
 
 
 class Amount(NamedTuple):
+    """Expected people, or a sum of audience. `error` is its standard error, or None if it is exact."""
+
     value: float
     error: float | None = None
 
 
 class Fact:
-    """One claim."""
+    """The base class of all that a summary can claim."""
 
 
 @dataclass(frozen=True)
 class BreaksRules(Fact):
+    """The seed set breaks constraints, and each of the `clauses` names one."""
+
     clauses: tuple[str, ...]
 
 
 @dataclass(frozen=True)
 class HardlyMatters(Fact):
-    """On average, a random team comes near the bounds on both spread and fairness."""
+    """The choice hardly matters: on average, a random set comes near the bounds on both spread and fairness."""
 
     reaches_everyone: bool
 
 
 @dataclass(frozen=True)
 class BarelySpreads(Fact):
-    """The team tells far fewer than one person for each member."""
+    """The message reaches far fewer than one other person for each seed."""
 
 
 @dataclass(frozen=True)
 class Reach(Fact):
-    """It counts the team, and so many who were reached `already`. It is a weighted mean if p is `ranged`."""
+    """The seed set reaches this `amount` of the `whole`.
+
+    That includes the seeds, and so many who were reached `already`. It is a weighted mean if p is `ranged`.
+    """
 
     amount: Amount
     whole: float
@@ -46,7 +53,10 @@ class Reach(Fact):
 
 @dataclass(frozen=True)
 class Surveyed(Fact):
-    """So many of the `people` were `asked`. On the true network the team reaches from `low` to `high`, nine in ten."""
+    """The network is from a partial survey, in which so many of the `people` were `asked`.
+
+    Nine times in ten, the seed set's reach on the true network is between `low` and `high`.
+    """
 
     asked: int
     people: int
@@ -56,14 +66,14 @@ class Surveyed(Fact):
 
 @dataclass(frozen=True)
 class RandomTeam(Fact):
-    """The expected reach of one."""
+    """A random feasible seed set is expected to reach this `amount`."""
 
     amount: Amount
 
 
 @dataclass(frozen=True)
 class BestRule(Fact):
-    """The simple rule that no other beats. If it is `less_fair`, it reaches more than the team, and less fairly."""
+    """The best baseline reaches this `amount`. If it is `less_fair`, it reaches more than the set, but less fairly."""
 
     name: str
     amount: Amount
@@ -73,14 +83,14 @@ class BestRule(Fact):
 
 @dataclass(frozen=True)
 class RandomSize(Fact):
-    """So many, picked at random from those who may be chosen, are expected to reach as many as the team."""
+    """It takes so many `people`, picked at random from those who may be chosen, to reach as many as the set."""
 
     people: int
 
 
 @dataclass(frozen=True)
 class LeastGroup(Fact):
-    """The group of which the least part is reached. If it was detected, `hub` is its best connected member."""
+    """This group has the smallest share reached. If it was detected, `hub` is its best connected member."""
 
     title: str
     amount: Amount
@@ -90,7 +100,7 @@ class LeastGroup(Fact):
 
 @dataclass(frozen=True)
 class SetsFairness(Fact):
-    """Of several attributes, the team is least fair by this one, and so it alone is the fairness."""
+    """Of several attributes, the seed set is least fair by this one, which therefore decides its fairness."""
 
     attribute: str
     others: tuple[str, ...]
@@ -98,12 +108,12 @@ class SetsFairness(Fact):
 
 @dataclass(frozen=True)
 class AllGroupsReached(Fact):
-    """Each nearly in full."""
+    """Every group is reached nearly in full."""
 
 
 @dataclass(frozen=True)
 class StandIns(Fact):
-    """So many members are `replaceable`, as in the `swaps` (stand-in, member). None was found for the `others`."""
+    """So many seeds are `replaceable`, as in the `swaps` (stand-in, seed). None was found for the `others`."""
 
     replaceable: int
     swaps: tuple[tuple[Hashable, Hashable], ...]
@@ -111,7 +121,7 @@ class StandIns(Fact):
 
 
 class AtOtherP(NamedTuple):
-    """The team's reach at another p, and the most that any team was `found` to reach there. No bound backs that."""
+    """The set's reach at another p, and the most that any set was `found` to reach there, which is no bound."""
 
     amount: Amount
     found: float
@@ -123,16 +133,20 @@ class AtOtherP(NamedTuple):
 
 @dataclass(frozen=True)
 class AcrossRange(Fact):
+    """The seed set has this `reach` at each of the `values` of a range of p."""
+
     values: tuple[float, ...]
     reach: tuple[AtOtherP, ...]
 
 
 @dataclass(frozen=True)
 class HalfAndTwice(Fact):
-    """Attributes:
-    capped: whether twice is more than the model allows, so that it has the most that it does.
-    fragile: whether another team does much better at one of them.
-    advised: then, a range that `plan` takes, if p is a number.
+    """The seed set has this reach at `half` and at `twice` the assumed p.
+
+    Attributes:
+        capped: whether twice p is more than the model allows, so that the model's greatest was used.
+        fragile: whether another seed set does much better at one of the two.
+        advised: if it is fragile and p is a number, a range of p to plan with instead.
     """
 
     half: AtOtherP

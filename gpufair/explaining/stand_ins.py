@@ -1,4 +1,4 @@
-"""The substitutes with whom a team reaches about as many, and about as fairly."""
+"""This module finds *stand-ins*: substitutes for a seed that leave the set's reach and fairness about the same."""
 
 from collections.abc import Hashable
 
@@ -11,20 +11,25 @@ from gpufair.planning.gains.scored import SHORTLIST
 from gpufair.sampling.mixture import Sample
 from gpufair.sampling.sampler import Sampler
 
-_REGAINED = 0.9  # Of what a seed adds. What is then lost is within the noise of most plans.
-_AS_FAIR = 0.96  # Of the team's fairness. That of the least-served group is no surer than this on a few rows.
-_NEGLIGIBLE = 0.05  # Of one person's worth.
-_SWAPS_TRIED = 600  # In a small team, each member gets more substitutes than a table shows.
+_REGAINED = (
+    0.9  # A stand-in wins back this share of what the seed adds. The rest is within most plans' noise.
+)
+_AS_FAIR = 0.96  # And keeps this share of the fairness. On few RR sets, the least-served group's is no surer.
+_NEGLIGIBLE = 0.05  # A loss below this part of one person's weight never rules out a stand-in.
+_SWAPS_TRIED = 600  # In all, so that in a small set each seed gets more substitutes than a table shows.
 
 
-def stand_ins(sampler: Sampler, sample: Sample, team: np.ndarray, key: np.ndarray) -> StandIns:
-    """Required members are left out. The fairness of a swap is judged on the `sample`, if it is the model's own."""
-    problem, node_of = sampler.problem, sampler.problem.network.lookup.node
-    count = int(
-        np.clip(_SWAPS_TRIED // len(team), SUBSTITUTES, SHORTLIST if sampler.is_submodular else SUBSTITUTES)
-    )
+def stand_ins(sampler: Sampler, sample: Sample, seeds: np.ndarray, key: np.ndarray) -> StandIns:
+    """Find which of the `seeds` have a stand-in, with examples. Required seeds are left out.
+
+    The fairness of a swap is judged on the RR sets of `sample`, if they are the model's own.
+    """
+    problem = sampler.problem
+    node_of = sampler.problem.network.lookup.node
+    most = SHORTLIST if sampler.is_submodular else SUBSTITUTES
+    count = int(np.clip(_SWAPS_TRIED // len(seeds), SUBSTITUTES, most))
     oracle = gain_oracle(sampler, key, sample)
-    members = next(by_seed(oracle, [np.sort(team)], wanted=count, with_partners=False))
+    members = next(by_seed(oracle, [np.sort(seeds)], wanted=count, with_partners=False))
     members = tuple(member for member in members if node_of(member.seed) not in problem.allowed.required)
     swaps = []
     for member in members:
@@ -35,10 +40,12 @@ def stand_ins(sampler: Sampler, sample: Sample, team: np.ndarray, key: np.ndarra
             if member.loss - regained <= may_lose:
                 swaps.append((other, member.seed))
 
-    teams = [np.where(team == node_of(seed), node_of(other), team) for other, seed in swaps]
-    own, *fairness = oracle.fairness([team, *teams])
+    swapped = [np.where(seeds == node_of(seed), node_of(other), seeds) for other, seed in swaps]
+    own, *fairness = oracle.fairness([seeds, *swapped])
     least = own - (1 - _AS_FAIR) * abs(own)
-    found: dict[Hashable, list[Hashable]] = {m.seed: [] for m in sorted(members, key=lambda m: m.loss)}
+    found: dict[Hashable, list[Hashable]] = {
+        member.seed: [] for member in sorted(members, key=lambda member: member.loss)
+    }
     for (other, seed), value in zip(swaps, fairness, strict=True):
         if value >= least:
             found[seed].append(other)

@@ -1,4 +1,4 @@
-"""What each seed adds to its set, and who could stand in for it within the rules."""
+"""This module works out each seed's marginal contribution, and its best substitutes within the rules."""
 
 from collections.abc import Hashable, Iterator
 
@@ -13,7 +13,10 @@ SUBSTITUTES = 3  # For each seed: as many as a table has room for.
 def by_seed(
     oracle: GainOracle, sets: list[np.ndarray], wanted: int = SUBSTITUTES, with_partners: bool = True
 ) -> Iterator[tuple[Seed, ...]]:
-    """For each of the `sets`, an account of each seed, in the order given."""
+    """For each of the `sets`, an account of each seed in the order given, with up to `wanted` substitutes.
+
+    `with_partners` also finds the other seeds on which each one's contribution depends.
+    """
     network = oracle.sampler.problem.network
     total = oracle.sampler.weighting.total
 

@@ -90,7 +90,7 @@ class Explanation:
     """
 
     results: tuple[Account, ...]
-    settings: Mapping[str, Any]
+    settings: Mapping[str, object]
     network: Network
 
     def __getitem__(self, at: int) -> Account:

@@ -35,9 +35,8 @@ _NEARLY = 0.95  # This share of everyone, or of a bound, counts as nearly all of
 _BARELY_SPREADS = 0.25  # A message that reaches fewer others than this for each seed hardly spreads.
 _STANDARD_ERRORS = 2  # A difference is claimed only if it is greater than so many.
 _MOST_WEIGHED = 2000  # A larger set gets no stand-ins, since their memory grows with the square of its size.
-_FRAGILE = (
-    0.85  # A set is fragile if, at another p, it has less than this share of the best spread found there.
-)
+# A set is fragile if, at another p, it has less than this share of the best spread that is found there.
+_FRAGILE = 0.85
 # A fair set gives up spread at every p. It is fragile only if its share there is below this part of its own.
 _OWN_PRICE = 0.97
 _ROUNDED_DOWN = 1 - 1e-5  # So that a limit on p still holds when it is written with six digits.
@@ -144,9 +143,8 @@ class Briefing:
             np.ones(len(seeds)) if by_node is None else by_node[seeds]
             for by_node in (problem.worth, problem.attendance)
         )
-        told = (
-            amount.value + _STANDARD_ERRORS * (amount.error or 0) - worth @ attendance - self._already_reached
-        )
+        at_most = amount.value + _STANDARD_ERRORS * (amount.error or 0)
+        told = at_most - worth @ attendance - self._already_reached
         if told < _BARELY_SPREADS * len(seeds) * problem.least_worth:
             yield facts.BarelySpreads()
         counted = (
@@ -156,7 +154,7 @@ class Briefing:
 
         if problem.network.survey and self.team.spread_range:
             asked = problem.network.survey.asked
-            (low, high) = self.team.spread_range
+            low, high = self.team.spread_range
             yield facts.Surveyed(int(asked.sum()), len(asked), low * weighting.whole, high * weighting.whole)
         groups = zip(
             problem.network.partition.titles(), self.team.reach.values(), weighting.sizes, strict=False
@@ -172,12 +170,8 @@ class Briefing:
         if len(attributes := list(problem.network.partition.attributes)) > 1:
             earned = on_device(np.array(list(self.team.reach.values())), self.sampler.scorer.device)
             each = self.sampler.scorer.objective.by_attribute(earned).nan_to_num(0).cpu().numpy()
-            if (
-                np.count_nonzero(
-                    each <= each.min() + _STANDARD_ERRORS * (self.team.fairness_error or 0) + 1e-9
-                )
-                == 1
-            ):
+            noise = _STANDARD_ERRORS * (self.team.fairness_error or 0)
+            if np.count_nonzero(each <= each.min() + noise + 1e-9) == 1:
                 yield facts.SetsFairness(attributes.pop(each.argmin()), tuple(attributes))
 
     @cached_property
@@ -191,7 +185,7 @@ class Briefing:
         it is the mean of sampled seed sets instead.
         """
         sampler = self.sampler
-        allowed = self.sampler.problem.allowed
+        allowed = sampler.problem.allowed
         if sampler.is_submodular and allowed.is_simple and all(part.source.whole for part in sampler.parts):
             value = sampler.weighting.by_cell(sampler.weighting.total)
             earned = expected_random_reach(self._sample.plain_rr_sets, value, allowed)

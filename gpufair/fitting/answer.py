@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from gpufair.files import without_none
 from gpufair.values import pick
@@ -88,7 +88,7 @@ class Fit:
         high = min(_two_digits(high, math.ceil), _two_digits(self.most_p, math.floor))
         return _two_digits(low, math.floor), high
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> dict[str, object]:
         """The fit as a JSON document, without the fields that do not apply."""
         found = without_none(vars(self))
         del found["settings"], found["compared"]

@@ -40,7 +40,7 @@ def fit(
     seeds: Iterable[Hashable],
     reached: Iterable[Hashable] | int | None = None,
     *,
-    took_up: Iterable[Hashable] | Mapping[Any, Any] | None = None,
+    took_up: Iterable[Hashable] | Mapping[Any, object] | None = None,
     tested: Iterable[Hashable] | None = None,
     hops: int | Sequence[int | None] | None = 2,
     model: str | Model | Sequence[str | Model] = "ic",

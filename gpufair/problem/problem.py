@@ -95,7 +95,7 @@ class Problem:
 
     def at(self, p: float) -> "Problem":
         """A copy of this problem at one value of p."""
-        return self._with(diffusion=replace(self.diffusion, p=p), p_range=None)
+        return self._with(replace(self.diffusion, p=p), None)
 
     @property
     def needs_weights(self) -> bool:
@@ -105,7 +105,7 @@ class Problem:
     def with_best(self, best: tuple[float, ...]) -> "Problem":
         """A copy that knows the `best` spread at each value of its range of p, clipped to 1 against rounding."""
         best = tuple(min(spread, 1.0) for spread in best)
-        return self._with(p_range=self.p_range and replace(self.p_range, best=best))
+        return self._with(self.diffusion, self.p_range and replace(self.p_range, best=best))
 
     def for_sets_of(self, size: int) -> "Problem":
         """A copy whose k is as near to `size` as the required nodes and the candidates allow."""
@@ -113,9 +113,9 @@ class Problem:
         k = min(max(size, required), required + len(self.allowed.candidates))
         return replace(self, constraints=replace(self.constraints, k=k))
 
-    def _with(self, **changes: Any) -> "Problem":
+    def _with(self, diffusion: Diffusion, p_range: PRange | None) -> "Problem":
         """A copy with another p, which shares the costly properties that do not depend on p."""
-        other = replace(self, **changes)
+        other = replace(self, diffusion=diffusion, p_range=p_range)
         vars(other).update(allowed=self.allowed, audience=self.audience, attendance=self.attendance)
         return other
 
@@ -198,7 +198,7 @@ class Problem:
                 "The network has no edges, so nothing can spread. `gpufair info` shows how it was read."
             )
 
-    def settings(self, scoring: Mapping[str, object]) -> dict[str, Any]:
+    def settings(self, scoring: Mapping[str, object]) -> dict[str, object]:
         """The settings that a record needs to state the problem again.
 
         `scoring` has those whose defaults the evaluator fills in. Most of the others are stored only if they are set.

@@ -195,7 +195,7 @@ class Step:
     widest: Point
     fairest: Point
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> dict[str, object]:
         best = {"spread": self.widest.spread, "fairness": self.fairest.fairness}
         return vars(self) | best | {"widest": self.widest.to_dict(), "fairest": self.fairest.to_dict()}
 

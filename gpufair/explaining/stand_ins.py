@@ -11,10 +11,9 @@ from gpufair.planning.gains.scored import SHORTLIST
 from gpufair.sampling.mixture import Sample
 from gpufair.sampling.sampler import Sampler
 
-_REGAINED = (
-    0.9  # A stand-in wins back this share of what the seed adds. The rest is within most plans' noise.
-)
-_AS_FAIR = 0.96  # And keeps this share of the fairness. On few RR sets, the least-served group's is no surer.
+# A stand-in wins back this share of what the seed adds. The rest is within most plans' noise.
+_REGAINED = 0.9
+_AS_FAIR = 0.96  # It keeps this share of the fairness. On few RR sets, the least-served group's is no surer.
 _NEGLIGIBLE = 0.05  # A loss below this part of one person's weight never rules out a stand-in.
 _SWAPS_TRIED = 600  # In all, so that in a small set each seed gets more substitutes than a table shows.
 

@@ -11,9 +11,8 @@ from gpufair.problem.allowed import Allowed
 from gpufair.problem.ranking import highest
 
 _GAP = 0.01  # How far from the optimum the solver may stop, since the set need only be good.
-_SHORTLISTED_FOR_A_PLACE = (
-    4  # In the linear programme. A shorter list loosens the bound, but never falsifies it.
-)
+# In the linear programme. A shorter list loosens the bound, but never falsifies it.
+_SHORTLISTED_FOR_A_PLACE = 4
 
 
 def best_set(allowed: Allowed, values: np.ndarray) -> np.ndarray:

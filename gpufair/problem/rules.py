@@ -6,9 +6,8 @@ import numpy as np
 
 from gpufair.problem.allowed import Allowed
 
-NOBODY = (
-    -1
-)  # The node index that pads a seed set, and fills the other side of a move that only adds or drops.
+# The node index that pads a seed set, and fills the other side of a move that only adds or drops.
+NOBODY = -1
 _NEVER_BINDS = 2**40  # A limit that no count can reach.
 
 

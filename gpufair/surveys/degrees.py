@@ -12,9 +12,8 @@ import numpy as np
 _REWEIGHTINGS = 3  # Steps of iteratively reweighted least squares.
 _BANDS_IN_A_DOUBLING = 2  # People who were named within a factor of 1.4 as often count as alike.
 _PRIOR_PEOPLE = 8  # A community's own correction counts as much as the line once so many there were asked.
-_NEAREST_SHARE = (
-    0.15  # A person's residual is drawn from this part of the donors: those named most nearly as often.
-)
+# A person's residual is drawn from this part of the donors: those named most nearly as often.
+_NEAREST_SHARE = 0.15
 _FEWEST_NEAREST = 10  # Fewer donors would show too little of the scatter.
 
 

@@ -43,17 +43,17 @@ def test_forward_scores_and_reverse_rows_agree_with_enumeration(start, duration,
         network, log, p = tiny(
             STARTS.index((start, duration)) + 7 * (hops or 0), directed, own_p, start=start, duration=duration
         )
-        walker = TimedReverseSearch(make_ranges(network, p), hops or NODES, None)
+        search = TimedReverseSearch(make_ranges(network, p), hops or NODES, None)
         roots = np.repeat(np.arange(NODES, dtype=np.int32), 20_000)
         keys = derive(root_key(1, "test"), np.arange(len(roots)))
-        walked = walker(roots, keys, NODES)
+        batch = search(roots, keys, NODES)
         evaluator = gpufair.Evaluator(network, p, hops, 20_000)
         for seeds in ([0], [1, 4]):
             true = twins.timed_chances(log, NODES, seeds, hops, directed, start, duration)
             assert evaluator.evaluate([seeds]).reach[0].tolist() == pytest.approx(true, abs=0.016)
-            met = np.add.reduceat(np.isin(walked.members, seeds), walked.starts[:-1]) > 0
-            assert met.reshape(NODES, -1).mean(1) == pytest.approx(true, abs=0.016)
-            assert (walker(roots, keys, NODES, np.isin(np.arange(NODES), seeds)).truncated == met).all()
+            covered = np.add.reduceat(np.isin(batch.members, seeds), batch.starts[:-1]) > 0
+            assert covered.reshape(NODES, -1).mean(1) == pytest.approx(true, abs=0.016)
+            assert (search(roots, keys, NODES, np.isin(np.arange(NODES), seeds)).truncated == covered).all()
 
 
 def busy(nodes=70, contacts=3000, **options):

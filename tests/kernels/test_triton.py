@@ -200,3 +200,15 @@ def test_truncation_and_ranks_are_those_of_the_plain_functions(n, size, levels):
     assert torch.equal(gpu.truncate.__wrapped__(distance, kept, size), truncate(distance, kept, size))
     ordered = take(points, sweep_order(points))
     assert torch.equal(gpu.ordered_ranks.__wrapped__(ordered, size), ordered_ranks(ordered, size))
+
+
+@pytest.mark.parametrize(("model", "is_given"), [("ic", False), ("ic", True), ("threshold", False)])
+def test_the_kernels_for_joined_networks_with_node_weights_pass_their_check(karate, model, is_given):
+    from gpufair.kernels.ranges import LiveRanges
+    from gpufair.models.process import Diffusion
+    from gpufair.models.registry import make_model
+
+    process = Diffusion(0.5, make_model(model=model)).on(karate)
+    joined = LiveRanges.joined([process.ranges] * 2, [0, 0])
+    backend = process.model.backend_class("triton", joined)(joined, torch.device(TRITON["device"]), 1 << 20)
+    assert type(joined) is type(process.ranges) and backend._agrees(4, 3, True, is_given)

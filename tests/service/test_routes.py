@@ -183,6 +183,9 @@ def test_what_is_not_there_or_not_allowed(http):
 
 
 def test_oversized_input_is_refused_and_not_held(http, server):
+    # A server's first upload of a file imports pandas, whose 37 MB must not count as held.
+    assert http.post("/v1/networks", files={"graph": ("first", b"1 2\n2 3\n")}).is_success
+    assert http.delete("/v1/networks/first").is_success
     process = psutil.Process(server[1].pid)
     before = process.memory_info().rss
     for content, length in (

@@ -89,8 +89,8 @@ class OutputFlags(PageFlags):
             show: prints it for a person. It gets no briefing if that could not be made.
             more: further entries for the record.
         """
+        from gpufair.results.explained import briefing_of, compared, save
         from gpufair.results.record import make_record
-        from gpufair.results.result import briefing_of, compared, save
         from gpufair.results.summary import sentences
 
         briefing = None
@@ -98,7 +98,7 @@ class OutputFlags(PageFlags):
             if own:
                 settle(result, comparisons=compared(result, own))
             with dispensable("The summary"):
-                briefing = briefing_of(result)
+                briefing = briefing_of(result, result.comparisons)
             if self.json:
                 comparisons = result.comparisons if own or self.out else None
                 record = make_record(result, self.out, comparisons)
@@ -112,7 +112,7 @@ class OutputFlags(PageFlags):
             self._warn(result)
         finally:  # A closed pipe or a fault in printing must not cost the result.
             if self.out is not None:
-                save(self.out, result, briefing, more)
+                save(self.out, result, result.comparisons, briefing, more)
                 say(f"Wrote {self.out}; open {self.out / 'front.html'} to see it.")
 
     def _warn(self, result: "Result") -> None:

@@ -2,12 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from gpufair.network.network import Network
 from gpufair.problem.runs import Point, Run, Step
-from gpufair.sampling.sampler import Sampler
 from gpufair.scoring.scorer import Scorer
+
+if TYPE_CHECKING:
+    from gpufair.sampling.sampler import Sampler
 
 
 @dataclass(frozen=True)
@@ -22,7 +24,7 @@ class ResultData:
     interrupted: bool = False
     curve: tuple[Step, ...] = ()
     min_fairness: float | None = None
-    judge: Scorer | Sampler | None = field(default=None, repr=False)
+    judge: "Scorer | Sampler | None" = field(default=None, repr=False)
     title: str | None = None
     name_column: str | None = None
     outdated: str | None = None

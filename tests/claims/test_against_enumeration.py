@@ -11,7 +11,7 @@ import pytest
 import gpufair
 from gpufair.explaining import facts
 from gpufair.problem.baselines import SIMPLE_RULES
-from gpufair.results.result import briefing_of
+from gpufair.results.explained import briefing_of
 from gpufair.results.summary import sentences
 from tests import twins
 from tests.claims.cases import Case
@@ -212,7 +212,7 @@ def test_a_plan_and_all_that_is_said_of_it(seed):
     with warnings.catch_warnings(record=True) as said:
         warnings.simplefilter("always")
         result = gpufair.plan(case.network, **case.asked)
-        check, briefing = Check(case, result), briefing_of(result)
+        check, briefing = Check(case, result), briefing_of(result, result.comparisons)
         check.front()
         for fact in briefing.claims:
             check.fact(fact)

@@ -143,8 +143,8 @@ def test_a_compared_set_that_reaches_nobody(cli, karate):
 @pytest.mark.parametrize(
     "part",
     [
-        "results.result.compare_with_baselines",
-        "results.result.Briefing",
+        "results.explained.compare_with_baselines",
+        "results.explained.Briefing",
         "explaining.briefing.stand_ins",
         "explaining.briefing.Briefing._scaled",
         "results.summary.sentences",

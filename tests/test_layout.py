@@ -14,7 +14,7 @@ from gpufair.experiments.config import Config
 from gpufair.models.process import Diffusion
 from gpufair.models.registry import SHORTHANDS
 from gpufair.problem.constraints import Constraints
-from gpufair.problem.notion import Notion
+from gpufair.problem.fairness_metric import FairnessMetric
 from gpufair.problem.options import PROBLEM_OPTIONS, SCORING_OPTIONS
 from gpufair.problem.people import People
 from gpufair.service.server.schemas import Options
@@ -94,7 +94,9 @@ def test_only_models_and_public_functions_know_the_threshold_model_by_name():
 def test_a_flag_a_config_key_and_a_request_field_come_from_each_declaration():
     flags = {one.name for one in typer.main.get_command(app).commands["plan"].params}
     declared = {option.name for option in PROBLEM_OPTIONS}
-    values = {field.name for value in (Diffusion, Notion, Constraints, People) for field in fields(value)}
+    values = {
+        field.name for value in (Diffusion, FairnessMetric, Constraints, People) for field in fields(value)
+    }
     assert declared - {"model_settings", *SHORTHANDS} == values - {"k"}
     assert declared <= flags and declared - {"model_settings"} <= set(Config.model_fields)
     assert {option.name for option in SCORING_OPTIONS} <= set(Options.model_fields)
@@ -106,7 +108,7 @@ def test_no_two_classes_share_a_name():
 
 
 def test_only_public_functions_take_the_options_one_by_one():
-    options = {field.name for value in (Diffusion, Notion) for field in fields(value)}
+    options = {field.name for value in (Diffusion, FairnessMetric) for field in fields(value)}
     takers = {
         f"{path.stem}.{node.name}"
         for path, tree in TREES.items()

@@ -102,9 +102,9 @@ def random_sets(nodes, *shape, seed=0):
 
 
 class Truth:
-    """Every world of a tiny model. `attendance` and `worth` are `[nodes]`."""
+    """Every world of a tiny model. `attendance` and `node_weights` are `[nodes]`."""
 
-    def __init__(self, network, weights, hops, linear=False, attendance=None, worth=None):
+    def __init__(self, network, weights, hops, linear=False, attendance=None, node_weights=None):
         nodes = network.num_nodes
         if linear:
             into = [[(arc, p) for arc, p in weights.items() if arc[1] == v] for v in range(nodes)]
@@ -123,8 +123,8 @@ class Truth:
                     live[at][arc] = 1
         for _ in range(hops or nodes):
             self.reaches = np.minimum(self.reaches + self.reaches @ live, 1)
-        self.attendance, self.worth = (
-            np.ones(nodes) if x is None else np.asarray(x, float) for x in (attendance, worth)
+        self.attendance, self.node_weights = (
+            np.ones(nodes) if x is None else np.asarray(x, float) for x in (attendance, node_weights)
         )
         self.members = np.array(
             [[g in network.groups_of(n) for g in network.group_labels] for n in network.labels]
@@ -136,20 +136,20 @@ class Truth:
         return 1 - self.chances @ (1 - self.attendance[seeds, None] * self.reaches[:, seeds]).prod(1)
 
     def reach(self, seeds):
-        return self.probabilities(seeds) * self.worth @ self.members
+        return self.probabilities(seeds) * self.node_weights @ self.members
 
-    def point(self, seeds, notion="equity"):
-        reach, sizes = self.reach(seeds), self.worth @ self.members
+    def point(self, seeds, metric="equity"):
+        reach, sizes = self.reach(seeds), self.node_weights @ self.members
         each = [
-            fairness(reach[at][sizes[at] > 0], sizes[at][sizes[at] > 0], notion) for at in self.attributes
+            fairness(reach[at][sizes[at] > 0], sizes[at][sizes[at] > 0], metric) for at in self.attributes
         ]
-        return self.probabilities(seeds) @ self.worth / self.worth.sum(), min(each)
+        return self.probabilities(seeds) @ self.node_weights / self.node_weights.sum(), min(each)
 
 
-def fairness(reach, sizes, notion):
+def fairness(reach, sizes, metric):
     due = sizes / sizes.sum()
-    if notion != "equity":
-        return (reach / sizes).min() if notion == "maximin" else (due @ np.sqrt(reach.clip(0) / sizes)) ** 2
+    if metric != "equity":
+        return (reach / sizes).min() if metric == "maximin" else (due @ np.sqrt(reach.clip(0) / sizes)) ** 2
     if reach.sum() < 1e-12:
         return 0.0
     share = reach.clip(0) / reach.sum()
@@ -199,20 +199,20 @@ def plain_greedy(
         reaches.append(((into @ reach).multiply(comes[:, None]), np.bincount(pieces)))
     holds = sparse.hstack([one for one, _ in reaches], format="csr")
     holds.eliminate_zeros()
-    worth, costs = (
+    node_weights, costs = (
         np.concatenate([sizes for _, sizes in reaches]).astype(float),
         np.ones(nodes) if costs is None else costs,
     )
-    heap, seeds = sorted(zip(-(holds @ worth) / costs, range(nodes), strict=True)), []
+    heap, seeds = sorted(zip(-(holds @ node_weights) / costs, range(nodes), strict=True)), []
     while heap and len(seeds) < (k or nodes):
         node = heapq.heappop(heap)[1]
         alike = np.count_nonzero(network.groups[seeds] == network.groups[node])
         if costs[[*seeds, node]].sum() > (budget or np.inf) or alike >= (most_of or np.inf):
             continue
         own = holds.indices[holds.indptr[node] : holds.indptr[node + 1]]
-        if (gain := worth[own].sum() / costs[node]) >= -heap[0][0] if heap else True:
+        if (gain := node_weights[own].sum() / costs[node]) >= -heap[0][0] if heap else True:
             seeds.append(node)
-            worth[own] = 0
+            node_weights[own] = 0
         else:
             heapq.heappush(heap, (-gain, node))
     return seeds

@@ -16,7 +16,7 @@ from gpufair.models.base import Model
 from gpufair.models.process import Diffusion
 from gpufair.models.registry import make_model
 from gpufair.network.network import Network
-from gpufair.problem.notion import Fairness, Notion
+from gpufair.problem.fairness_metric import Fairness, FairnessMetric
 from gpufair.problem.people import Groups, People, Source
 from gpufair.problem.problem import Problem, any_sets
 from gpufair.problem.sampling import MOST_SEED
@@ -90,7 +90,7 @@ class Evaluator:
                 model=make_model(model=model, threshold=threshold, threshold_column=threshold_column),
                 hops=hops,
             ),
-            Notion(fairness, equity_weight, alpha, allocation),
+            FairnessMetric(fairness, equity_weight, alpha, allocation),
             any_sets(confirmed),
             People(audience_column, attendance, attendance_column, reached, ignore_group),
             best_by_p,

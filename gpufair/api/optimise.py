@@ -17,7 +17,7 @@ from gpufair.optimisers.task import Scorers, Task
 from gpufair.optimisers.wave import solve
 from gpufair.options import Keywords
 from gpufair.problem.constraints import Constraints, Quotas
-from gpufair.problem.notion import Fairness, Notion
+from gpufair.problem.fairness_metric import Fairness, FairnessMetric
 from gpufair.problem.people import Groups, People, Source
 from gpufair.problem.problem import Problem
 from gpufair.problem.sampling import Progress, Sampling
@@ -111,7 +111,7 @@ def optimise(
         network,
         p,
         Diffusion(model=chosen_model, hops=hops),
-        Notion(fairness, equity_weight, alpha, allocation),
+        FairnessMetric(fairness, equity_weight, alpha, allocation),
         Constraints(k, eligible, include, **rules),
         People(**people),
     )

@@ -14,7 +14,7 @@ from gpufair.models.registry import make_model
 from gpufair.network.network import Network
 from gpufair.planning.planner import make_planner
 from gpufair.problem.constraints import Constraints, Quotas
-from gpufair.problem.notion import Fairness, Notion
+from gpufair.problem.fairness_metric import Fairness, FairnessMetric
 from gpufair.problem.people import Groups, People, Source
 from gpufair.problem.problem import Problem
 from gpufair.problem.sampling import Progress, Sampling
@@ -85,7 +85,7 @@ def plan(
         Diffusion(
             model=make_model(model=model, threshold=threshold, threshold_column=threshold_column), hops=hops
         ),
-        Notion(fairness, equity_weight, alpha, allocation),
+        FairnessMetric(fairness, equity_weight, alpha, allocation),
         Constraints(
             k, eligible, include, budget, cost_column, at_least, at_most, exclude, confirmed, at_least_each
         ),

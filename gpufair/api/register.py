@@ -9,7 +9,7 @@ from gpufair.models import registry as models
 from gpufair.models.base import Model
 from gpufair.optimisers.core.base import Optimiser
 from gpufair.optimisers.registry import OPTIMISERS, SEARCHES
-from gpufair.problem import notion
+from gpufair.problem import fairness_metric
 
 Own = TypeVar("Own")
 
@@ -25,12 +25,12 @@ def register(name: str) -> Callable[[Own], Own]:
     def add(own: Own) -> Own:
         if isinstance(own, type) and issubclass(own, Optimiser):
             OPTIMISERS[name] = own
-        elif name in (*models.BUILT_IN, *notion.BUILT_IN):
+        elif name in (*models.BUILT_IN, *fairness_metric.BUILT_IN):
             raise InputError(f"register needs a name that is not built in, not {quoted(name)}.")
         elif isinstance(own, type) and issubclass(own, Model):
             models.add_model(name, own)
         elif callable(own) and not isinstance(own, type):
-            notion.OWN_FAIRNESS[name] = notion.OwnFairness(name, own)
+            fairness_metric.OWN_FAIRNESS[name] = fairness_metric.OwnFairness(name, own)
         else:
             raise InputError(
                 f"{name} must be a subclass of gpufair.optimisers.Optimiser or gpufair.Model, or a fairness function."

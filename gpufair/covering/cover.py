@@ -14,7 +14,7 @@ from gpufair.covering import margins
 from gpufair.covering.greedy import Target, greedy
 from gpufair.covering.margins import Incidence, Position
 from gpufair.kernels.cpu.threads import in_parallel
-from gpufair.problem.allowed import Allowed
+from gpufair.problem.feasible_set import FeasibleSet
 from gpufair.problem.rules import NOBODY, Rules
 
 if TYPE_CHECKING:
@@ -110,13 +110,13 @@ class Cover:
         """`[nodes]` float32, the sum of `values` `[rr_sets]` over the RR sets that hold each of the `nodes`."""
         return torch.from_numpy(margins.node_sums(self._incidence, nodes.numpy(), values.numpy()))
 
-    def greedy(self, allowed: Allowed, targets: list[Target]) -> tuple[list[np.ndarray], np.ndarray]:
+    def greedy(self, feasible: FeasibleSet, targets: list[Target]) -> tuple[list[np.ndarray], np.ndarray]:
         """Greedy's seeds for each target, in the order taken; and their reach, `[targets, columns]`."""
-        rules = Rules.of(allowed)
+        rules = Rules.of(feasible)
 
         def climb(at: int) -> tuple[np.ndarray, np.ndarray]:
             position = self._empty()
-            seeds = greedy(self._incidence, rules, targets[at], len(allowed.required), position)
+            seeds = greedy(self._incidence, rules, targets[at], len(feasible.required), position)
             return seeds, position.reach
 
         sets, reach = zip(*in_parallel(climb, len(targets)), strict=True)

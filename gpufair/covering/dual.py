@@ -14,7 +14,7 @@ from torch import Tensor
 
 from gpufair.covering.cover import Cover
 from gpufair.covering.rr_sets import Duals
-from gpufair.problem.allowed import Allowed
+from gpufair.problem.feasible_set import FeasibleSet
 from gpufair.problem.maximising import linear_bound
 
 _STALLED = 0.25  # A round that gains less than this share of the gap that is asked for is the last.
@@ -132,20 +132,20 @@ def _floats(array: np.ndarray) -> Tensor:
     return torch.from_numpy(np.array(array, np.float32, order="C"))
 
 
-def _going_rates(allowed: Allowed, prices: np.ndarray) -> np.ndarray:
+def _going_rates(feasible: FeasibleSet, prices: np.ndarray) -> np.ndarray:
     """`[1 + quotas]`, the best charges at these `prices`, if no node counts towards two quotas.
 
     The first is the price of the cheapest seed that no quota asks for. A binding quota's is the price of its own
     cheapest seed, less that.
     """
-    padded = np.append(np.zeros(len(allowed.required)), prices)
-    chosen = allowed.candidates[linear_bound(allowed, padded[allowed.candidates])[1]]
-    counted = allowed.counts[allowed.classes[chosen]] > 0
+    padded = np.append(np.zeros(len(feasible.required)), prices)
+    chosen = feasible.candidates[linear_bound(feasible, padded[feasible.candidates])[1]]
+    counted = feasible.counts[feasible.classes[chosen]] > 0
     last = np.where(counted, padded[chosen, None], np.inf).min(0, initial=np.inf)
-    held = counted.sum(0) + allowed.counts[allowed.classes[allowed.required]].sum(0)
-    is_free = ~(counted & (held <= allowed.low)).any(1)
+    held = counted.sum(0) + feasible.counts[feasible.classes[feasible.required]].sum(0)
+    is_free = ~(counted & (held <= feasible.low)).any(1)
     rate = padded[chosen[is_free]].min() if is_free.any() else last[last < np.inf].max(initial=0)
-    binds = (last < np.inf) & np.where(last < rate, held <= allowed.low, held >= allowed.high)
+    binds = (last < np.inf) & np.where(last < rate, held <= feasible.low, held >= feasible.high)
     return np.append(rate, np.where(binds, last - rate, 0))
 
 
@@ -162,7 +162,7 @@ def _balanced(
 
 def relax(
     cover: Cover,
-    allowed: Allowed,
+    feasible: FeasibleSet,
     value: np.ndarray,
     start: np.ndarray,
     gap: float,
@@ -172,7 +172,7 @@ def relax(
     """Solve the linear relaxation of maximum coverage approximately, together with its dual.
 
     Args:
-        allowed: the feasible set, in places among the cover's nodes.
+        feasible: the feasible set, in places among the cover's nodes.
         value: `[columns]`, a factor on the weight in each column.
         start: `[candidates]`, a fractional set to start from.
         gap: stop once the bound is within this share of what the fractional set covers.
@@ -180,7 +180,7 @@ def relax(
         attendance: each seed's chance to attend. If it is below 1, the RR sets must have been drawn as if all attend.
     """
     curve = _AttendanceCurve(attendance)
-    required = len(allowed.required)
+    required = len(feasible.required)
     weight = cover.values(value)
     weight[cover.sampled :] = 0
     # The RR sets that hold a required seed are covered whatever is chosen.
@@ -188,13 +188,13 @@ def relax(
     is_open = cover.rr_set_sums(everyone[:required], weight.new_ones(required)) == 0
     earned = float((weight * ~is_open).sum())
     weight = weight * is_open
-    places = allowed.most - required
+    places = feasible.most - required
     free = everyone[required:]
     if not places:
         return Relaxation(Duals(cover, is_open.float(), attendance, earned), start, earned, earned)
 
-    uses, low, high = allowed.program(np.arange(required, len(cover.nodes)))
-    binding = np.flatnonzero(np.r_[True, allowed.budget < np.inf, np.ones(len(allowed.low), bool)])
+    uses, low, high = feasible.program(np.arange(required, len(cover.nodes)))
+    binding = np.flatnonzero(np.r_[True, feasible.budget < np.inf, np.ones(len(feasible.low), bool)])
     # Scale the budget's limit so that a typical node uses 1 of it, as it does of the size.
     scale = 1 / np.maximum(uses[binding].mean(1), 1e-30) ** (binding == 1)
     limits = _Limits(*(_floats((part[binding].T * scale).T) for part in (uses, low, high)))
@@ -206,8 +206,8 @@ def relax(
     prices = cover.node_sums(free, weight * duals)
     rate = prices.topk(places).values[-1].clamp(min=1e-30)  # The price of the last seed.
     charges = torch.cat([rate[None], rate.new_zeros(len(binding) - 1)])
-    if allowed.is_parted:
-        charges = _floats(_going_rates(allowed, prices.numpy()))
+    if feasible.is_parted:
+        charges = _floats(_going_rates(feasible, prices.numpy()))
 
     def proved(duals: Tensor, prices: Tensor) -> float:
         unpaid = earned + (weight * curve.unpaid(duals)).sum()

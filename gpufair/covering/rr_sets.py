@@ -69,7 +69,7 @@ class RRCollection:
     @classmethod
     def of(cls, problem: Problem, blocks: list[ScaledBlock]) -> "RRCollection":
         sampled_first = sorted(blocks, key=lambda one: not one.sampled)
-        return cls(sampled_first, problem.network.num_nodes, problem.cell_worth, problem.group_table)
+        return cls(sampled_first, problem.network.num_nodes, problem.cell_weights, problem.group_table)
 
     def _summed(
         self,

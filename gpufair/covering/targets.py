@@ -4,7 +4,7 @@ import numpy as np
 
 from gpufair.covering.cover import Cover
 from gpufair.covering.greedy import Target
-from gpufair.problem.allowed import Allowed
+from gpufair.problem.feasible_set import FeasibleSet
 from gpufair.problem.maximising import best_set
 from gpufair.scoring.weighting import Weighting
 
@@ -18,7 +18,7 @@ def greedy_target(
     """The `Target` that weighs the groups' reach by `value` `[columns]`. `by_cost` matters only under a budget."""
     problem = weighting.problem
     head_start = weighting.base + _HEAD_START * weighting.whole / problem.network.num_nodes
-    by_cost = by_cost and problem.allowed.budget < np.inf
+    by_cost = by_cost and problem.feasible.budget < np.inf
     return Target(value, float(aversion), weighting.sizes.clip(1e-300), head_start, bool(by_cost))
 
 
@@ -27,16 +27,18 @@ def spread_target(weighting: Weighting, by_cost: bool = True) -> Target:
     return greedy_target(weighting, weighting.total, by_cost=by_cost)
 
 
-def greedy_sets(cover: Cover, allowed: Allowed, targets: list[Target]) -> tuple[list[np.ndarray], np.ndarray]:
+def greedy_sets(
+    cover: Cover, feasible: FeasibleSet, targets: list[Target]
+) -> tuple[list[np.ndarray], np.ndarray]:
     """Greedy's seed set for each target, and their reach `[targets, columns]`.
 
     Where greedy ends infeasible, its set gives way to a feasible one that keeps as many of its earlier seeds as it can.
     The reach is still that of greedy's own set.
     """
-    sets, reach = cover.greedy(allowed, targets)
+    sets, reach = cover.greedy(feasible, targets)
     for at, seeds in enumerate(sets):
-        if not allowed.holds(seeds):
+        if not feasible.holds(seeds):
             priority = 1 / (len(seeds) + 1 + np.arange(len(cover.nodes)))
             priority[seeds] = 1 + 1 / np.arange(1, len(seeds) + 1)
-            sets[at] = best_set(allowed, priority[allowed.candidates])
+            sets[at] = best_set(feasible, priority[feasible.candidates])
     return sets, reach

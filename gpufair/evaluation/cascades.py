@@ -64,10 +64,10 @@ class JoinedCascades:
         self.backend = plain
         if len(networks) > 1:
             ranges = LiveRanges.joined(networks, first_cells[:-1].repeat(self._copies).tolist())
-            worth = self._by_node([problem.worth for problem in problems])
-            self.backend = type(plain)(ranges, self.device, backend.budget, worth)
+            node_weights = self._by_node([problem.node_weights for problem in problems])
+            self.backend = type(plain)(ranges, self.device, backend.budget, node_weights)
         self._hops = self.backend.most_hops(processes[0].hops)
-        self._is_weighted = any(problem.worth is not None for problem in problems)
+        self._is_weighted = any(problem.node_weights is not None for problem in problems)
         self._last_batches: _Batches | None = None
 
     def expect(self, seeds: Tensor) -> Tensor:
@@ -115,8 +115,8 @@ class JoinedCascades:
                 totals.index_add_(1, total_of[some], counts)
             return totals
 
-        worth = self.backend.memory.within(add_up).double() / prepared.units.view(-1, 1, 1, 1)
-        return worth.unflatten(1, (len(batches), runs)).transpose(0, 1).contiguous()
+        node_weights = self.backend.memory.within(add_up).double() / prepared.units.view(-1, 1, 1, 1)
+        return node_weights.unflatten(1, (len(batches), runs)).transpose(0, 1).contiguous()
 
     def _count_each(self, seeds: Tensor, masks: Tensor, amounts: Tensor | None) -> Tensor:
         """Run one cascade for each of the keys `masks`: `[problems, masks, sets, k]` to `[..., cells]`."""
@@ -195,7 +195,7 @@ class JoinedCascades:
             sizes = list(map(len, batches))
             numbers = [np.arange(one.start, one.stop, one.step, dtype=np.uint64) for one in batches]
             in_integers = [
-                Tracing(None, one.network.cells, one.worth).integer_weights(max(sizes))
+                Tracing(None, one.network.cells, one.node_weights).integer_weights(max(sizes))
                 for one in self.problems
             ]
             amounts, units = zip(*in_integers, strict=True)

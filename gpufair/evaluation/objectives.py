@@ -44,7 +44,7 @@ class JoinedObjectives:
         def stacked(rows: list[np.ndarray]) -> Tensor:
             return on_device(padded_rows(rows), device)[:, None, None]
 
-        self._notion = each[0].problem.notion
+        self._metric = each[0].problem.metric
         self._whole = stacked([one.objective.whole.numpy()[None] for one in each])[..., 0]
         self._base = stacked([one.base for one in each])
         self._all_groups = PaddedGroups([len(one.sizes) for one in each], device)
@@ -67,6 +67,6 @@ class JoinedObjectives:
             counted = reach.gather(-1, self._due.expand(*total.shape, -1))
             counted_total = self._due_groups.reduce(counted)
         fairness = built_in_fairness(
-            self._notion, counted, counted_total, self._sizes, self._reference, self._due_groups
+            self._metric, counted, counted_total, self._sizes, self._reference, self._due_groups
         )
         return Scores(total / self._whole, fairness.nan_to_num_(0).clamp_(0, 1), reach)

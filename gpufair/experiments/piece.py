@@ -51,10 +51,10 @@ class Workload(NamedTuple):
         network = problem.network
         # A plan takes about as long as a random search.
         optimiser = task.optimiser if isinstance(task, Task) else RandomSearch()
-        groups = len(problem.cell_worth)
+        groups = len(problem.cell_weights)
         sets = optimiser.population + optimiser.archive_size
         scored = optimiser.population * (optimiser.iterations + 1)
-        held = sets * (_BYTES_FOR_A_SEED * problem.allowed.most + _BYTES_FOR_A_GROUP * groups)
+        held = sets * (_BYTES_FOR_A_SEED * problem.feasible.most + _BYTES_FOR_A_GROUP * groups)
         held += _BYTES_FOR_A_MARK * scored
         if optimiser.compares_pairs:
             held += _BYTES_FOR_A_PAIR * sets**2

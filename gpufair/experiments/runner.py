@@ -29,7 +29,7 @@ from gpufair.models.registry import MODELS, add_model
 from gpufair.network.network import Network
 from gpufair.optimisers.registry import OPTIMISERS
 from gpufair.plugins import Plugin
-from gpufair.problem.notion import OWN_FAIRNESS
+from gpufair.problem.fairness_metric import OWN_FAIRNESS
 
 Entry = TypeVar("Entry")
 _BYTES_OF_A_PROCESS = 500 << 20  # With torch and the kernels loaded.

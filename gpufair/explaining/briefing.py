@@ -139,13 +139,13 @@ class Briefing:
         if clauses := breaches(problem, seeds):
             yield facts.BreaksRules(tuple(clauses))
         amount = self._amount(self.team)
-        worth, attendance = (
+        node_weights, attendance = (
             np.ones(len(seeds)) if by_node is None else by_node[seeds]
-            for by_node in (problem.worth, problem.attendance)
+            for by_node in (problem.node_weights, problem.attendance)
         )
         at_most = amount.value + _STANDARD_ERRORS * (amount.error or 0)
-        told = at_most - worth @ attendance - self._already_reached
-        if told < _BARELY_SPREADS * len(seeds) * problem.least_worth:
+        told = at_most - node_weights @ attendance - self._already_reached
+        if told < _BARELY_SPREADS * len(seeds) * problem.least_weight:
             yield facts.BarelySpreads()
         counted = (
             problem.reached if problem.audience is None else problem.audience[problem.reached].nonzero()[0]
@@ -185,10 +185,14 @@ class Briefing:
         it is the mean of sampled seed sets instead.
         """
         sampler = self.sampler
-        allowed = sampler.problem.allowed
-        if sampler.is_submodular and allowed.is_simple and all(part.source.whole for part in sampler.parts):
+        feasible = sampler.problem.feasible
+        if (
+            sampler.is_submodular
+            and feasible.is_simple
+            and all(at_p.source.whole for at_p in sampler.at_each_p)
+        ):
             value = sampler.weighting.by_cell(sampler.weighting.total)
-            earned = expected_random_reach(self._sample.plain_rr_sets, value, allowed)
+            earned = expected_random_reach(self._sample.plain_rr_sets, value, feasible)
             return Amount(min(earned.value + self._already_reached, sampler.weighting.whole), earned.error)
         amounts, errors = zip(*map(self._amount, self._random_points), strict=True)
         error = math.hypot(
@@ -198,7 +202,7 @@ class Briefing:
 
     def _fairness_bound(self) -> float:
         """An upper bound on fairness. Nothing bounds a user's own function, so there it is the greatest found."""
-        if callable(self.sampler.problem.notion.fairness):
+        if callable(self.sampler.problem.metric.fairness):
             return max(point.fairness for point in (*self._known, *self._random_points))
         return self.run.front_bound[-1][1] if self.run and self.run.front_bound else 1.0
 
@@ -225,7 +229,7 @@ class Briefing:
         if "random" in self.comparisons and sampler.is_submodular:
             value = sampler.weighting.by_cell(sampler.weighting.total)
             rr_sets = self._sample.plain_rr_sets
-            if size := equal_random_size(rr_sets, value, sampler.problem.allowed, self._nodes(self.team)):
+            if size := equal_random_size(rr_sets, value, sampler.problem.feasible, self._nodes(self.team)):
                 yield facts.RandomSize(size)
 
     def _stand_in_facts(self) -> Iterator[Fact]:
@@ -255,7 +259,7 @@ class Briefing:
     @property
     def twice_is_capped(self) -> bool:
         """Whether the model cannot take twice the assumed probabilities, so that some are capped."""
-        process = self.sampler.parts[-1].process
+        process = self.sampler.at_each_p[-1].process
         return not math.isclose(process.scaled(2).ranges.mean_weight, 2 * process.ranges.mean_weight)
 
     @cached_property

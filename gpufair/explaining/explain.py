@@ -21,7 +21,7 @@ from gpufair.planning.survey_range import with_ranges
 from gpufair.planning.weights import planning_sampler
 from gpufair.problem.breaches import breaches
 from gpufair.problem.constraints import Constraints, Quotas
-from gpufair.problem.notion import Fairness, Notion
+from gpufair.problem.fairness_metric import Fairness, FairnessMetric
 from gpufair.problem.people import Groups, People, Source
 from gpufair.problem.problem import BEARING, Problem
 from gpufair.problem.runs import Point
@@ -79,7 +79,7 @@ def explain(
         Diffusion(
             model=make_model(model=model, threshold=threshold, threshold_column=threshold_column), hops=hops
         ),
-        Notion(fairness, equity_weight, alpha, allocation),
+        FairnessMetric(fairness, equity_weight, alpha, allocation),
         Constraints(
             1, eligible, include, budget, cost_column, at_least, at_most, exclude, confirmed, at_least_each
         ),
@@ -122,7 +122,7 @@ def problem_for(problem: Problem, sets: list[list[int]], keeps_k: bool = False) 
     Unless it `keeps_k`, its k is the first set's size, as far as the rules allow. Under a budget it has no k.
     """
     rules = problem.constraints
-    loose = replace(problem, constraints=Constraints(1, rules.eligible, exclude=rules.exclude)).allowed
+    loose = replace(problem, constraints=Constraints(1, rules.eligible, exclude=rules.exclude)).feasible
     required = set(map(problem.network.lookup.node, [*(rules.include or ()), *(rules.confirmed or ())]))
     k = max(min(len(sets[0]), len(required.union(loose.candidates.tolist()))), len(required))
     if not keeps_k:

@@ -94,8 +94,10 @@ class Explainer:
     def _missed(self, chances: np.ndarray) -> dict[object, float]:
         """The labels of the people who count and are least likely to be reached, with their chances."""
         problem = self.sampler.problem
-        least = highest(-chances if problem.worth is None else -chances - (problem.worth == 0), _MISSED)
-        counted = [node for node in least if problem.worth is None or problem.worth[node]]
+        least = highest(
+            -chances if problem.node_weights is None else -chances - (problem.node_weights == 0), _MISSED
+        )
+        counted = [node for node in least if problem.node_weights is None or problem.node_weights[node]]
         return {problem.network.labels[node]: float(chances[node]) for node in counted if chances[node] < 1}
 
     def _by_hop(self, sets: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray | None]:
@@ -108,10 +110,12 @@ class Explainer:
     def _layers(self, seeds: np.ndarray) -> np.ndarray:
         """`[batches, hops + 1, sets]`, the mean cumulative reach after each hop, in each batch of cascades."""
         sampler = self.sampler
-        worth = self.sampler.problem.worth
+        node_weights = self.sampler.problem.node_weights
         hops = min(sampler.scorer.process.hops or _MOST_HOPS, _MOST_HOPS)
         if self._cascades is None:
-            own = [len(one) if worth is None else worth[one].sum() for one in map(np.unique, seeds)]
+            own = [
+                len(one) if node_weights is None else node_weights[one].sum() for one in map(np.unique, seeds)
+            ]
             later = [
                 sampler.scorer.expect(on_device(seeds, sampler.scorer.device), hop + 1).sum(-1).tolist()
                 for hop in range(hops)
@@ -120,7 +124,8 @@ class Explainer:
         batches = error_batches(self._cascades)
         slots = np.zeros(sampler.problem.network.num_nodes)
         sums = sampler.scorer.mixed(
-            part.trace(seeds, derive(self.key, 1), batches, slots, hops + 1) for part in sampler.scorer.parts
+            at_p.trace(seeds, derive(self.key, 1), batches, slots, hops + 1)
+            for at_p in sampler.scorer.at_each_p
         )
         return sums[..., 0].cumsum(1) / np.array(list(map(len, batches)))[:, None, None]
 
@@ -138,17 +143,19 @@ class Explainer:
         if network.contacts is None:
             return [None] * len(sets)
         times = np.linspace(0, network.contacts.span, _TIME_STEPS + 1)
-        reach = np.zeros((len(times), len(sets), len(problem.cell_worth)))
+        reach = np.zeros((len(times), len(sets), len(problem.cell_weights)))
         for at, time in enumerate(times):
             stopped = replace(
                 network, grouping=network.partition, contacts=replace(network.contacts, duration=time)
             )
-            parts = [
-                part.with_process(replace(part.process, ranges=replace(part.process.ranges, network=stopped)))
-                for part in self.sampler.scorer.parts
+            at_each_p = [
+                at_p.with_process(replace(at_p.process, ranges=replace(at_p.process.ranges, network=stopped)))
+                for at_p in self.sampler.scorer.at_each_p
             ]
             given = padded(sets), derive(self.key, 1), error_batches(cascades), network.cells
-            reach[at] = self.sampler.scorer.mixed(part.trace(*given).sum((0, 1)) for part in parts) / cascades
+            reach[at] = (
+                self.sampler.scorer.mixed(at_p.trace(*given).sum((0, 1)) for at_p in at_each_p) / cascades
+            )
         if problem.group_table is not None:
             reach = reach @ problem.group_table
         reach = (reach + base)[..., : len(network.group_labels)]
@@ -179,6 +186,8 @@ class Explainer:
 
         for first in range(0, len(sets), size):
             given = padded(sets[first : first + size]), derive(self.key, 1), self._cascades
-            chances = self.sampler.scorer.mixed(part.chances(*given) for part in self.sampler.scorer.parts)
+            chances = self.sampler.scorer.mixed(
+                at_p.chances(*given) for at_p in self.sampler.scorer.at_each_p
+            )
             chances[:, problem.reached] = 1
             yield from chances.clip(max=1)

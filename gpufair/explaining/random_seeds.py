@@ -10,7 +10,7 @@ import numpy as np
 from gpufair.covering.rr_sets import RRCollection
 from gpufair.covering.scans import Block, rr_set_values
 from gpufair.explaining.facts import Amount
-from gpufair.problem.allowed import Allowed
+from gpufair.problem.feasible_set import FeasibleSet
 
 _ROUNDING = 1 - 1e-6  # Weights are held in single precision.
 
@@ -33,17 +33,17 @@ def _cover_chances(choice: int, picked: int, most_held: int) -> np.ndarray:
     return 1 - np.append(1, ((choice - picked - before).clip(0) / (choice - before)).cumprod())
 
 
-def expected_random_reach(rr_sets: RRCollection, value: np.ndarray, allowed: Allowed) -> Amount:
+def expected_random_reach(rr_sets: RRCollection, value: np.ndarray, feasible: FeasibleSet) -> Amount:
     """The expected reach of the required seeds with random candidates, where size is the only constraint.
 
     `value` `[cells]` is what reaching a unit of each cell's weight counts for.
     """
-    is_candidate = _marked(rr_sets.nodes, allowed.candidates)
-    is_required = _marked(rr_sets.nodes, allowed.required)
+    is_candidate = _marked(rr_sets.nodes, feasible.candidates)
+    is_required = _marked(rr_sets.nodes, feasible.required)
     by_scale: dict[float, list[float]] = {}  # Blocks of one scale are independent batches of one source.
     for block, scale, _ in rr_sets.blocks:
         held = _count_members(block, is_candidate)
-        chances = _cover_chances(len(allowed.candidates), allowed.free_places, held.max(initial=0))[held]
+        chances = _cover_chances(len(feasible.candidates), feasible.free_places, held.max(initial=0))[held]
         chances[_count_members(block, is_required) > 0] = 1
         by_scale.setdefault(scale, []).append(scale * float(rr_set_values(block, value) @ chances))
     variance = sum(len(sums) * np.var(sums, ddof=1) for sums in by_scale.values() if len(sums) > 1)
@@ -51,11 +51,11 @@ def expected_random_reach(rr_sets: RRCollection, value: np.ndarray, allowed: All
 
 
 def equal_random_size(
-    rr_sets: RRCollection, value: np.ndarray, allowed: Allowed, seeds: np.ndarray
+    rr_sets: RRCollection, value: np.ndarray, feasible: FeasibleSet, seeds: np.ndarray
 ) -> int | None:
     """How many random people, of those who may be chosen, reach as many as `seeds`. None if all of them would not."""
     reach = float(rr_sets.reach([seeds]).sum(0)[0] @ value)
-    choosable = _marked(rr_sets.nodes, np.append(allowed.candidates, allowed.required))
+    choosable = _marked(rr_sets.nodes, np.append(feasible.candidates, feasible.required))
     choice = int(choosable.sum())
     weights = np.zeros(choice + 1)  # Entry n sums the RR sets that hold n people who may be chosen.
     for block, scale, _ in rr_sets.blocks:

@@ -29,11 +29,11 @@ def stand_ins(sampler: Sampler, sample: Sample, seeds: np.ndarray, key: np.ndarr
     count = int(np.clip(_SWAPS_TRIED // len(seeds), SUBSTITUTES, most))
     oracle = gain_oracle(sampler, key, sample)
     members = next(by_seed(oracle, [np.sort(seeds)], wanted=count, with_partners=False))
-    members = tuple(member for member in members if node_of(member.seed) not in problem.allowed.required)
+    members = tuple(member for member in members if node_of(member.seed) not in problem.feasible.required)
     swaps = []
     for member in members:
         may_lose = max(
-            (1 - _REGAINED) * member.loss, member.loss_error or 0, _NEGLIGIBLE * problem.least_worth
+            (1 - _REGAINED) * member.loss, member.loss_error or 0, _NEGLIGIBLE * problem.least_weight
         )
         for other, regained in zip(member.substitutes, member.regained, strict=True):
             if member.loss - regained <= may_lose:

@@ -20,7 +20,7 @@ from gpufair.network.network import Network
 from gpufair.network.partition import Partition
 from gpufair.problem.people import People
 from gpufair.problem.problem import Problem
-from gpufair.scoring.part import Part
+from gpufair.scoring.at_p import ScorerAtP
 
 _STARTS = 500  # If timed contacts allow any start, so many are tried to find who can be reached.
 # p is sought upwards from here, by this factor, since small cascades are cheap to simulate.
@@ -36,7 +36,7 @@ def fit_reach(
     """Estimate p from the seeds that were `told` first, and the count or the nodes that were `reached`."""
     network = problem.network
     campaigns = _Campaigns.of(problem, told, seed, hardware)
-    most_p = campaigns.part.process.most_p
+    most_p = campaigns.at_p.process.most_p
     within_reach = campaigns.within_reach(told)
     if within_reach.sum() == len(told):
         raise InputError(NOBODY_TO_TELL)
@@ -135,13 +135,13 @@ class _Campaigns:
     """Simulated campaigns that use the same random draws at every p, so that their reach rises with p.
 
     Attributes:
-        part: the evaluator, on a network whose two groups are the seeds and the others.
+        at_p: the evaluator, on a network whose two groups are the seeds and the others.
         seeds: `[campaigns, 1, k]`. A seed who stays away is replaced by a repeat of one who attends.
         attending: `[campaigns]`, how many seeds attend.
         keys: `[campaigns]`, their random keys.
     """
 
-    part: Part
+    at_p: ScorerAtP
     seeds: torch.Tensor
     attending: np.ndarray
     keys: np.ndarray
@@ -154,31 +154,31 @@ class _Campaigns:
         if not is_other.any():
             raise InputError(NOBODY_TO_TELL)
         # Attendance is drawn below, for each campaign, so the evaluator must not apply it again.
-        part = regrouped_evaluator(
+        at_p = regrouped_evaluator(
             replace(problem, people=People()), Partition(is_other, ("seeds", "others")), hardware
         )
         count = campaign_count(network)
         comes = np.random.default_rng(seed).random((count, len(told))) < (problem.people.attendance or 1)
         seeds = np.where(comes, told, told[comes.argmax(1), None])[:, None]
         return cls(
-            part,
-            on_device(seeds, part.backend.device),
+            at_p,
+            on_device(seeds, at_p.backend.device),
             comes.sum(1),
             derive(root_key(seed, "fit"), np.arange(count)),
         )
 
     def within_reach(self, told: np.ndarray) -> np.ndarray:
         """`[nodes]` of bool: who is reached if every tie passes the message on."""
-        network = self.part.problem.network
+        network = self.at_p.problem.network
         # A model without live arcs, or a guessed tie, may carry the message past the seen ties.
-        if not self.part.process.has_live_arcs or network.is_partial:
+        if not self.at_p.process.has_live_arcs or network.is_partial:
             return np.ones(network.num_nodes, bool)
         starts = 1 if network.contacts is None else min(len(network.contacts.windows), _STARTS)
-        certain = self.part.with_process(self.part.process.as_cascade().at(1.0))
+        certain = self.at_p.with_process(self.at_p.process.as_cascade().at(1.0))
         return certain.chances(told[None], self.keys[:1], starts)[0] > 0
 
     def reach(self, p: float) -> np.ndarray:
         """`[campaigns, 2]`, how many of the seeds have the message in the end, and how many others."""
-        part = self.part.with_process(self.part.process.at(p))
-        counts = part.sums(self.seeds, self.keys, range(1))[:, 0].cpu().numpy()
+        at_p = self.at_p.with_process(self.at_p.process.at(p))
+        counts = at_p.sums(self.seeds, self.keys, range(1))[:, 0].cpu().numpy()
         return np.where(self.attending[:, None] > 0, counts, 0)

@@ -191,7 +191,7 @@ class _Campaign:
         network = problem.network
         if self.reached is None and outcomes:
             hearing = Hearing.of(problem, self.told, self.seed, self.hardware)
-            grid, by_node = hearing.over(hearing.least_p, hearing.part.process.most_p)
+            grid, by_node = hearing.over(hearing.least_p, hearing.at_p.process.most_p)
             chances = outcomes.of_people(by_node)
             chances[:, np.isin(outcomes.people, self.lone_seeds)] = problem.people.attendance or 1
             return fit_take_up(network, outcomes, grid, chances, self.seed)

@@ -9,7 +9,7 @@ from gpufair.kernels.draws import root_key
 from gpufair.network.network import Network
 from gpufair.network.partition import Partition
 from gpufair.problem.problem import Problem
-from gpufair.scoring.part import Part
+from gpufair.scoring.at_p import ScorerAtP
 from gpufair.scoring.scorer import Scorer
 
 # The fewest and the most campaigns to simulate at each p. With 1,000, a 5% tail is known to 0.7%.
@@ -25,17 +25,17 @@ def campaign_count(network: Network) -> int:
     return int(np.clip(_MOST_ARCS / network.num_tries, *_CAMPAIGNS))
 
 
-def regrouped_evaluator(problem: Problem, groups: Partition, hardware: Hardware) -> Part:
+def regrouped_evaluator(problem: Problem, groups: Partition, hardware: Hardware) -> ScorerAtP:
     """An evaluator that counts reach by these `groups`. Its p is 0, for the caller to replace."""
     network = replace(problem.network, grouping=groups)
-    return Scorer.of(replace(problem, network=network).at(0.0), 1, hardware).parts[0]
+    return Scorer.of(replace(problem, network=network).at(0.0), 1, hardware).at_each_p[0]
 
 
 @dataclass(frozen=True)
 class Hearing:
     """The chances of hearing in a campaign that starts from the nodes `told`. `seed` fixes the random draws."""
 
-    part: Part
+    at_p: ScorerAtP
     told: np.ndarray
     seed: int
 
@@ -47,23 +47,23 @@ class Hearing:
     @property
     def least_p(self) -> float:
         """The p at which a grid should start: below it, the message hardly spreads."""
-        degrees = self.part.problem.network.arcs.degrees().astype(float)
-        return float(min(_LEAST_TOLD * degrees.sum() / (degrees @ degrees), self.part.process.most_p / 30))
+        degrees = self.at_p.problem.network.arcs.degrees().astype(float)
+        return float(min(_LEAST_TOLD * degrees.sum() / (degrees @ degrees), self.at_p.process.most_p / 30))
 
     def over(self, low: float, high: float) -> tuple[np.ndarray, np.ndarray]:
         """A grid `[values]` of p from `low` to `high`, and the chances of hearing `[values, nodes]`.
 
         All the values use the same random draws, so the chances rise smoothly and can be interpolated.
         """
-        problem = self.part.problem
+        problem = self.at_p.problem
         key = root_key(self.seed, "hearing")
         samples = None if problem.has_closed_form else campaign_count(problem.network)
         steps = max(int(np.ceil(np.log(high / low) / np.log(_RATIO))), 1)
-        parts = (
-            self.part.with_process(self.part.process.at(p))
+        at_each_p = (
+            self.at_p.with_process(self.at_p.process.at(p))
             for p in np.geomspace(low, high, steps + 1).tolist()
         )
-        chances = np.array([part.chances(self.told[None], key, samples)[0] for part in parts], np.float32)
+        chances = np.array([at_p.chances(self.told[None], key, samples)[0] for at_p in at_each_p], np.float32)
         below, past = np.divmod(np.arange(steps * _BETWEEN + 1), _BETWEEN)
         share = (past / _BETWEEN).astype(np.float32)[:, None]
         between = chances[below] * (1 - share) + chances[(below + 1).clip(0, steps)] * share

@@ -43,15 +43,15 @@ class Task:
 
     def search(self, keys: np.ndarray, all_runs: int | None = None) -> Search:
         """Make the `Search` for the runs that have these `keys` `[runs]`."""
-        allowed = self.scorer.problem.allowed
-        k = allowed.most - len(allowed.required)
-        return Search(self.scorer, keys, k, allowed.candidates, allowed.required, all_runs, self.planner)
+        feasible = self.scorer.problem.feasible
+        k = feasible.most - len(feasible.required)
+        return Search(self.scorer, keys, k, feasible.candidates, feasible.required, all_runs, self.planner)
 
     @property
     def effective_optimiser(self) -> Optimiser:
         """The optimiser to run. If only one seed set is feasible, it is one that just scores that set."""
-        allowed = self.scorer.problem.allowed
-        if allowed.most - len(allowed.required) in (0, len(allowed.candidates)):
+        feasible = self.scorer.problem.feasible
+        if feasible.most - len(feasible.required) in (0, len(feasible.candidates)):
             return RandomSearch(population=1, iterations=0, archive_size=1)
         return self.optimiser
 

@@ -111,12 +111,12 @@ def _cohort_key(job: Job, position: int) -> Hashable:
     scorer = job.task.scorer
     if not (is_built_in(optimiser) and optimiser.spans_problems):
         return position
-    allowed = scorer.problem.allowed
-    nodes = len(allowed.candidates)
+    feasible = scorer.problem.feasible
+    nodes = len(feasible.candidates)
     # The CPU's kernels take one number of nodes. So does a call for draws that is long enough to get its own stream.
     has_long_calls = optimiser.numbers_for_a_node and optimiser.population * nodes > MOST_POOLED
     nodes_may_differ = scorer.backend.plain.name != "numba" and not has_long_calls
-    shape = allowed.most, len(allowed.required), None if nodes_may_differ else nodes
+    shape = feasible.most, len(feasible.required), None if nodes_may_differ else nodes
     return (
         optimiser,
         job.numbers,
@@ -205,7 +205,7 @@ def _where_it_ran(task: Task, joined: JoinedScorer) -> dict[str, object]:
         "search": f"{scorer.device} {joined.backend.name}",
         "cascades": f"{scorer.device} {cascades.name}",
     }
-    if not scorer.problem.allowed.is_simple:
+    if not scorer.problem.feasible.is_simple:
         ran_on["repair"] = host
     if isinstance(task.effective_optimiser, OneSet):
         ran_on["search"] = f"{ran_on['search']} and {host}" if scorer.in_tensors else host

@@ -17,7 +17,7 @@ from gpufair.covering.greedy import FREE
 from gpufair.covering.rr_sets import MOST_CANDIDATES, Duals, RRCollection
 from gpufair.covering.targets import greedy_sets, greedy_target, spread_target
 from gpufair.errors import InputError
-from gpufair.problem.allowed import Allowed
+from gpufair.problem.feasible_set import FeasibleSet
 from gpufair.problem.maximising import best_set, linear_bound
 from gpufair.problem.problem import Problem
 from gpufair.problem.ranking import highest, rank_within_kind
@@ -39,13 +39,13 @@ class PricedCover(NamedTuple):
     """The outcome of column generation: all that the search starts from.
 
     Attributes:
-        allowed: the feasible set, in places among the cover's candidates.
+        feasible: the feasible set, in places among the cover's candidates.
         starts: feasible seed sets of such places, from wide to fair.
         bound: the most that a feasible seed set of any nodes at all covers of the sampled RR sets.
     """
 
     cover: Cover
-    allowed: Allowed
+    feasible: FeasibleSet
     starts: list[np.ndarray]
     bound: float
 
@@ -56,62 +56,62 @@ def screening_sample(problem: Problem, sample: Sample) -> Sample:
     Cheap seeds reach few people, so a plan under a budget may draw many times more than that.
     """
     share = _SAMPLES_FOR_A_NODE * problem.network.num_nodes / sample.counts.sum()
-    if problem.allowed.budget == np.inf or share >= 1:
+    if problem.feasible.budget == np.inf or share >= 1:
         return sample
     return replace(sample, batches=[own[: math.ceil(share * len(own))] for own in sample.batches])
 
 
-def _nominee_count(allowed: Allowed) -> int:
-    return max(_NOMINEES_FOR_A_SEED * allowed.most, _FEWEST_NOMINEES)
+def _nominee_count(feasible: FeasibleSet) -> int:
+    return max(_NOMINEES_FOR_A_SEED * feasible.most, _FEWEST_NOMINEES)
 
 
-def _within_means(allowed: Allowed, rankings: list[np.ndarray]) -> list[np.ndarray]:
+def _within_means(feasible: FeasibleSet, rankings: list[np.ndarray]) -> list[np.ndarray]:
     """Each ranking, cut off where its nodes together cost several budgets.
 
     A budget that buys hundreds of cheap nodes buys only a few hubs, and hubs make up most of a cover's entries. Under
     quotas, a ranking may list each class of nodes, so it gets that much for each.
     """
-    budgets = _nominee_count(allowed) / allowed.most
-    means = _DEARER * budgets * allowed.budget * len(allowed.counts)
-    return [nodes[allowed.costs[nodes].cumsum() <= means] for nodes in rankings]
+    budgets = _nominee_count(feasible) / feasible.most
+    means = _DEARER * budgets * feasible.budget * len(feasible.counts)
+    return [nodes[feasible.costs[nodes].cumsum() <= means] for nodes in rankings]
 
 
 def nominees(
-    rr_sets: RRCollection, allowed: Allowed, value: np.ndarray, duals: Duals | None, prices: np.ndarray
+    rr_sets: RRCollection, feasible: FeasibleSet, value: np.ndarray, duals: Duals | None, prices: np.ndarray
 ) -> list[np.ndarray]:
     """Rankings of the nodes that look best at these `prices` `[nodes]`, overall and in each class that quotas count.
 
     The highest prices all lie in the largest community, where a second seed adds little. So each RR set also votes for
     its best member, which gives every community its own candidates.
     """
-    candidates = allowed.candidates
-    count = _nominee_count(allowed)
+    candidates = feasible.candidates
+    count = _nominee_count(feasible)
     priorities = [prices[candidates]]
-    if allowed.budget < np.inf:
-        priorities.append(priorities[0] / (allowed.costs[candidates] + FREE))
+    if feasible.budget < np.inf:
+        priorities.append(priorities[0] / (feasible.costs[candidates] + FREE))
     ranks = np.full(rr_sets.nodes, -1, np.int32)
     # Floats of 0 or more sort as their bits do.
     ranks[candidates] = priorities[-1].astype(np.float32).view(np.int32)
     priorities.append(rr_sets.votes(value, duals, ranks)[candidates])
     found = [candidates[highest(priority, count)] for priority in priorities]
-    if len(allowed.low):
-        each = max(count // len(allowed.counts), _NOMINEES_FOR_A_SEED * int(allowed.low.max()))
-        found += [allowed.leading(priority, each) for priority in priorities[-2:]]
+    if len(feasible.low):
+        each = max(count // len(feasible.counts), _NOMINEES_FOR_A_SEED * int(feasible.low.max()))
+        found += [feasible.leading(priority, each) for priority in priorities[-2:]]
     return found
 
 
-def of_each_cell(allowed: Allowed, cells: np.ndarray, prices: np.ndarray) -> np.ndarray:
+def of_each_cell(feasible: FeasibleSet, cells: np.ndarray, prices: np.ndarray) -> np.ndarray:
     """A ranking of the best few nodes of each cell, and of those whose rank in it is a power of 2.
 
     Weak nodes help to even out a seed set. Under a budget, nodes are ranked by their price for their cost.
     """
-    if allowed.budget < np.inf:
-        prices = prices / (allowed.costs + FREE)
-    places = rank_within_kind(prices[allowed.candidates], cells[allowed.candidates])
-    count = max(4 * allowed.most, 4 * _FEWEST_NOMINEES)
+    if feasible.budget < np.inf:
+        prices = prices / (feasible.costs + FREE)
+    places = rank_within_kind(prices[feasible.candidates], cells[feasible.candidates])
+    count = max(4 * feasible.most, 4 * _FEWEST_NOMINEES)
     powers = np.flatnonzero(places & (places - 1) == 0)
     places[powers] = np.minimum(places[powers], np.log2(places[powers].clip(1)) + 1)
-    return allowed.candidates[highest(-places, count)]
+    return feasible.candidates[highest(-places, count)]
 
 
 def interleaved(first: np.ndarray, rankings: list[np.ndarray]) -> np.ndarray:
@@ -128,18 +128,18 @@ def first_candidates(
 
     With `fairly`, there are also rankings that weigh the groups equally.
     """
-    allowed = weighting.problem.allowed
+    feasible = weighting.problem.feasible
     network = weighting.problem.network
-    if allowed.most > MOST_CANDIDATES // 2:
+    if feasible.most > MOST_CANDIDATES // 2:
         raise InputError(f"A plan has at most {MOST_CANDIDATES // 2:,} seeds. For more, use optimise.")
     rankings = []
     for value in map(weighting.by_cell, (weighting.total, weighting.evenly)[: 1 + fairly]):
         prices = rr_sets.prices(value, None)[1]
-        rankings += nominees(rr_sets, allowed, value, None, prices)
+        rankings += nominees(rr_sets, feasible, value, None, prices)
     if fairly:
-        rankings.append(of_each_cell(allowed, network.cells, prices))
+        rankings.append(of_each_cell(feasible, network.cells, prices))
     # One feasible set is among them, so that the cover has a solution.
-    return allowed.required, rankings + ([] if allowed.is_simple else [allowed.witness])
+    return feasible.required, rankings + ([] if feasible.is_simple else [feasible.witness])
 
 
 def uncovered(cover: Cover, seeds: np.ndarray, times: int = 1) -> Duals:
@@ -154,19 +154,19 @@ def _greedy_candidates(
     rr_sets: RRCollection, weighting: Weighting, fairly: bool = True
 ) -> tuple[np.ndarray, list[np.ndarray]]:
     """`first_candidates`, and more rankings by what each node would add to greedy's widest set and its fairest."""
-    allowed = weighting.problem.allowed
+    feasible = weighting.problem.feasible
     first, rankings = first_candidates(rr_sets, weighting, fairly)
     cover = rr_sets.cover(interleaved(first, rankings))
     targets = [spread_target(weighting), greedy_target(weighting, weighting.evenly, FAIR_AVERSION)][
         : 1 + fairly
     ]
-    sets, reach = greedy_sets(cover, allowed.among(cover.nodes), targets)
+    sets, reach = greedy_sets(cover, feasible.among(cover.nodes), targets)
     for seeds, target, own in zip(sets, targets, reach, strict=True):
         value = weighting.by_cell(target.gradient(own))
         duals = uncovered(cover, seeds)
         rankings += [
             cover.nodes[seeds],
-            *nominees(rr_sets, allowed, value, duals, rr_sets.prices(value, duals)[1]),
+            *nominees(rr_sets, feasible, value, duals, rr_sets.prices(value, duals)[1]),
         ]
     return first, rankings
 
@@ -177,11 +177,11 @@ def widest_cover(rr_sets: RRCollection, weighting: Weighting) -> Cover:
 
 
 def bound_at(
-    rr_sets: RRCollection, allowed: Allowed, value: np.ndarray, duals: Duals
+    rr_sets: RRCollection, feasible: FeasibleSet, value: np.ndarray, duals: Duals
 ) -> tuple[float, np.ndarray]:
     """The upper bound that `duals` prove for seed sets of any nodes, on the sampled RR sets; and the prices."""
     unpaid, prices = rr_sets.prices(value, duals, sampled=True)
-    paid = float(prices[allowed.required].sum()) + linear_bound(allowed, prices[allowed.candidates])[0]
+    paid = float(prices[feasible.required].sum()) + linear_bound(feasible, prices[feasible.candidates])[0]
     return (unpaid if duals.unpaid is None else duals.unpaid) + duals.attendance * paid, prices
 
 
@@ -198,7 +198,7 @@ def price_out(
         screening_rr_sets: fewer RR sets, if they will do to find the first candidates.
         attendance: each seed's chance to attend, if the RR sets were drawn as if all do.
     """
-    allowed = weighting.problem.allowed
+    feasible = weighting.problem.feasible
     total = weighting.by_cell(weighting.total)
     first, rankings = _greedy_candidates(screening_rr_sets or rr_sets, weighting)
     lowest = np.inf
@@ -207,32 +207,32 @@ def price_out(
     gap = tolerance / 2
     rounds = sample_budget.rounds(_ROUNDS)
     for left in reversed(range(min(sample_budget.rounds(_MOST_PRICINGS), _MOST_PRICINGS))):
-        cover = rr_sets.cover(interleaved(first, _within_means(allowed, rankings)))
-        among = allowed.among(cover.nodes)
+        cover = rr_sets.cover(interleaved(first, _within_means(feasible, rankings)))
+        among = feasible.among(cover.nodes)
         if parts is None:
             parts = np.zeros(rr_sets.nodes)
             (widest,), _ = greedy_sets(cover, among, [spread_target(weighting)])
             parts[cover.nodes[widest]] = 1
         relaxed = relax(cover, among, weighting.total, parts[cover.nodes], gap, rounds, attendance)
-        bound, prices = bound_at(rr_sets, allowed, total, relaxed.duals)
+        bound, prices = bound_at(rr_sets, feasible, total, relaxed.duals)
         parts[cover.nodes] = relaxed.parts
         gained = lowest - bound
         lowest = min(lowest, bound)
         if not left or bound - relaxed.bound <= gap * bound or gained <= gap / 2 * bound:
             break
-        rankings += nominees(rr_sets, allowed, total, relaxed.duals, prices)
-    if not allowed.is_simple and not allowed.is_parted and lowest > relaxed.reached * (1 + tolerance):
+        rankings += nominees(rr_sets, feasible, total, relaxed.duals, prices)
+    if not feasible.is_simple and not feasible.is_parted and lowest > relaxed.reached * (1 + tolerance):
         # A bound without the constraints holds with them too, and converges far sooner than one where they overlap.
         plain = among.without_rules()
         reach = cover.greedy(plain, [spread_target(weighting, by_cost=False)])[1][0]
         if attendance * (reach @ weighting.total) < lowest:  # No bound without the rules is below this.
             duals = relax(cover, plain, weighting.total, relaxed.parts, gap, rounds, attendance).duals
-            lowest = min(lowest, bound_at(rr_sets, allowed, total, duals)[0])
+            lowest = min(lowest, bound_at(rr_sets, feasible, total, duals)[0])
     rounded = best_set(among, relaxed.parts[among.candidates])
     return PricedCover(cover, among, [rounded, *greedy_starts(cover, among, weighting)], lowest)
 
 
-def greedy_starts(cover: Cover, allowed: Allowed, weighting: Weighting) -> list[np.ndarray]:
+def greedy_starts(cover: Cover, feasible: FeasibleSet, weighting: Weighting) -> list[np.ndarray]:
     """Greedy's seed sets for several targets, from wide to fair."""
     targets = [
         spread_target(weighting),
@@ -240,6 +240,6 @@ def greedy_starts(cover: Cover, allowed: Allowed, weighting: Weighting) -> list[
         greedy_target(weighting, weighting.evenly, FAIR_AVERSION),
         greedy_target(weighting, weighting.evenly, FAIR_AVERSION**2),
     ]
-    if allowed.budget < np.inf:  # The best gain for the cost can be a trap, so the best gain is tried too.
+    if feasible.budget < np.inf:  # The best gain for the cost can be a trap, so the best gain is tried too.
         targets.insert(0, spread_target(weighting, by_cost=False))
-    return greedy_sets(cover, allowed, targets)[0]
+    return greedy_sets(cover, feasible, targets)[0]

@@ -15,7 +15,7 @@ import torch
 
 from gpufair.kernels.devices import on_device
 from gpufair.kernels.torch.backend import slices
-from gpufair.problem.allowed import Allowed
+from gpufair.problem.feasible_set import FeasibleSet
 from gpufair.problem.maximising import linear_bound
 from gpufair.problem.ranking import highest
 from gpufair.problem.runs import Run
@@ -32,10 +32,10 @@ _BYTES_FOR_A_GAIN = 64  # A float64, in the factors of the Jacobian and the few 
 
 @dataclass(frozen=True, eq=False)
 class Certifier:
-    """Bounds the reach of any seed set in `allowed`. `value` `[cells]`, if given, multiplies each cell's reach."""
+    """Bounds the reach of any seed set in `feasible`. `value` `[cells]`, if given, multiplies each cell's reach."""
 
     scorer: Scorer
-    allowed: Allowed
+    feasible: FeasibleSet
     value: np.ndarray | None = None
 
     def gains(self, bases: list[np.ndarray]) -> list[tuple[float, np.ndarray]]:
@@ -44,7 +44,7 @@ class Certifier:
         The closed form's Jacobian bounds every gain, and the largest are then made exact. An empty set must come alone.
         """
         scorer = self.scorer
-        candidates, seeds = (on_device(a, scorer.device) for a in (self.allowed.candidates, padded(bases)))
+        candidates, seeds = (on_device(a, scorer.device) for a in (self.feasible.candidates, padded(bases)))
         value = None if self.value is None else on_device(self.value, scorer.device)
         gains = scorer.gains(seeds, candidates.expand(len(seeds), -1), False, value)[..., 0]
         top = gains.topk(min(_EXACT_GAINS, gains.shape[1])).indices
@@ -57,15 +57,15 @@ class Certifier:
     @cached_property
     def at_required(self) -> tuple[float, np.ndarray]:
         """The `gains` at the set that holds only the required seeds."""
-        return self.gains([self.allowed.required])[0]
+        return self.gains([self.feasible.required])[0]
 
     def bases(self, good: np.ndarray) -> list[np.ndarray]:
         """Ever larger parts of a `good` seed set, with its strongest seeds first."""
-        allowed = self.allowed
-        good = np.setdiff1d(good, allowed.required)
-        good = good[highest(self.at_required[1][np.searchsorted(allowed.candidates, good)], len(good))]
+        feasible = self.feasible
+        good = np.setdiff1d(good, feasible.required)
+        good = good[highest(self.at_required[1][np.searchsorted(feasible.candidates, good)], len(good))]
         sizes = sorted({-(-len(good) * part // _PARTS) for part in range(_PARTS + 1)})
-        return [np.append(allowed.required, good[:size]) for size in sizes]
+        return [np.append(feasible.required, good[:size]) for size in sizes]
 
     def reach_bounds(self, goods: list[np.ndarray]) -> list[float]:
         """An upper bound on reach from each good seed set. The further that set reaches, the tighter it is.
@@ -73,7 +73,7 @@ class Certifier:
         Their gains are found together, as far as the memory allows.
         """
         for_a_set = (
-            _BYTES_FOR_A_GAIN * _PARTS * (self.scorer.backend.nodes + _EXACT_GAINS * self.allowed.most)
+            _BYTES_FOR_A_GAIN * _PARTS * (self.scorer.backend.nodes + _EXACT_GAINS * self.feasible.most)
         )
         bounds = []
         for some in slices(len(goods), self.scorer.backend.budget // for_a_set):
@@ -85,16 +85,16 @@ class Certifier:
     def _best_mixture(self, found: list[tuple[float, np.ndarray]]) -> float:
         """The lowest bound that is found among averages of these results of `gains`."""
         reach, gains = (np.stack(parts) for parts in zip(*found, strict=True))
-        if self.allowed.is_simple and gains.shape[1] > 64 * self.allowed.most:
+        if self.feasible.is_simple and gains.shape[1] > 64 * self.feasible.most:
             # A node whose greatest gain is below k nodes' least ones is among the top k of no mixture.
             least = gains.min(0)
-            gains = gains[:, gains.max(0) >= least[highest(least, self.allowed.most)[-1]]]
-        alone = reach + [linear_bound(self.allowed, own)[0] for own in gains]
+            gains = gains[:, gains.max(0) >= least[highest(least, self.feasible.most)[-1]]]
+        alone = reach + [linear_bound(self.feasible, own)[0] for own in gains]
         bound = alone.min()
         mixed_reach = reach[alone.argmin()]
         mixed = gains[alone.argmin()]
-        for turn in range(_MIXING_ROUNDS + 1 if self.allowed.is_simple else 3):
-            most, places, parts = linear_bound(self.allowed, mixed)
+        for turn in range(_MIXING_ROUNDS + 1 if self.feasible.is_simple else 3):
+            most, places, parts = linear_bound(self.feasible, mixed)
             bound = min(bound, mixed_reach + most)
             # Lean towards the bound that is lowest on the mixture's own best set.
             at = (reach + (gains[:, places] * parts).sum(1)).argmin()
@@ -108,7 +108,7 @@ def certified(scorer: Scorer, runs: Sequence[Run]) -> tuple[Run, ...]:
     """The runs, each with the bound on spread that its widest set gives. The problem must have a closed form."""
     widest = [np.array([scorer.network.lookup.node(seed) for seed in run.front[0].seeds]) for run in runs]
     with torch.no_grad(), scorer.at_work():
-        bounds = Certifier(scorer, scorer.problem.allowed).reach_bounds(widest)
+        bounds = Certifier(scorer, scorer.problem.feasible).reach_bounds(widest)
     weighting = scorer.weighting
     already = float(weighting.base @ weighting.total)
     return tuple(

@@ -39,7 +39,7 @@ def random_points(sampler: Sampler, seed: int) -> list[Point]:
     are_dear = problem.network.num_tries > _MANY_ARCS or sampler.scorer.process.runs_each_set
     count = _FEWER_RANDOM_SETS if are_dear else _RANDOM_SETS
     return sampler.loosened(_COMPARING).points(
-        random_sets(problem.allowed, count, int(derive(key, 1)[0])), derive(key, 0)
+        random_sets(problem.feasible, count, int(derive(key, 1)[0])), derive(key, 0)
     )
 
 

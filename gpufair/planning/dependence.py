@@ -32,7 +32,7 @@ def partners(
     batches = sampler.cascade_batches(len(sets), work, _BATCHES, _BATCH_SAMPLES)
     slots = np.zeros(sampler.problem.network.num_nodes)
     reach = sampler.scorer.mixed(
-        part.trace(sets, key, batches, slots)[:, 0, :, 0] for part in sampler.scorer.parts
+        at_p.trace(sets, key, batches, slots)[:, 0, :, 0] for at_p in sampler.scorer.at_each_p
     )
     reach = reach * is_in.any(1) / len(batches[0])
 

@@ -30,8 +30,8 @@ from gpufair.planning.search.large_neighbourhood import LargeNeighbourhoodSearch
 from gpufair.planning.search.surrogate import Scalarisation
 from gpufair.planning.searching import Found, make_move_generator
 from gpufair.planning.survey_range import ranged_front
-from gpufair.problem.allowed import Allowed
 from gpufair.problem.baselines import SIMPLE_RULES
+from gpufair.problem.feasible_set import FeasibleSet
 from gpufair.problem.ranking import highest
 from gpufair.problem.repair import Repair
 from gpufair.problem.runs import Step
@@ -63,7 +63,7 @@ def forward_front(sampler: Sampler, key: np.ndarray, finish: Finish, watch: Watc
     guided = find_front(guide, derive(key, _GUIDE), partial(make_run, guide)).run.front
     points = [*guided[:: math.ceil(len(guided) / _MOST_STARTS)], guided[-1]]
     starts = [np.array(problem.network.lookup.nodes(list(point.seeds))) for point in points]
-    search = _Search(sampler, scorer, problem.allowed, search_key, 1)
+    search = _Search(sampler, scorer, problem.feasible, search_key, 1)
     found = search.run([*starts, *_simple_choices(sampler)], watch)
     # The search may have been misled by its few samples, so the guide's two ends are scored afresh too.
     distinct = {seeds.tobytes(): seeds for seeds in map(np.unique, [*found.sets, starts[0], starts[-1]])}
@@ -75,7 +75,7 @@ def forward_front(sampler: Sampler, key: np.ndarray, finish: Finish, watch: Watc
     if curve:
         asked = problem.constraints
         with dispensable("The curve"):
-            smaller = list(smaller_rules(asked, problem.allowed))
+            smaller = list(smaller_rules(asked, problem.feasible))
             for k, budget, fewer in smaller:
                 best = _Search(sampler, scorer, fewer, search_key, 1 / len(smaller)).run(sets).sets
                 ends = [best[0], best[-1]]
@@ -89,7 +89,7 @@ def forward_front(sampler: Sampler, key: np.ndarray, finish: Finish, watch: Watc
 
 def widest_forward(sampler: Sampler, key: np.ndarray, starts: list[np.ndarray], share: float) -> np.ndarray:
     """The widest seed set that a `share` of a plan's search finds, from these `starts` and the simple rules."""
-    search = _Search(sampler, ForwardScorer(sampler), sampler.problem.allowed, key, share)
+    search = _Search(sampler, ForwardScorer(sampler), sampler.problem.feasible, key, share)
     return search.run([*starts, *_simple_choices(sampler)], fairly=False).sets[0]
 
 
@@ -98,24 +98,24 @@ def _simple_choices(sampler: Sampler) -> list[np.ndarray]:
 
 
 class _Search:
-    """The stages of one forward search within the feasible set `allowed`, for a `share` of a plan's work."""
+    """The stages of one forward search within the feasible set `feasible`, for a `share` of a plan's work."""
 
     def __init__(
-        self, sampler: Sampler, scorer: ForwardScorer, allowed: Allowed, key: np.ndarray, share: float
+        self, sampler: Sampler, scorer: ForwardScorer, feasible: FeasibleSet, key: np.ndarray, share: float
     ) -> None:
         self.scorer = scorer
-        self.allowed = allowed
+        self.feasible = feasible
         self.guide = sampler.guide
         self.problem = sampler.problem
         self.weighting = self.guide.weighting
         self.degrees = scorer.move_sampler.degrees
         self.search = LargeNeighbourhoodSearch(
-            scorer, sampler.scorer.host_objective, allowed, key, np.random.default_rng(key)
+            scorer, sampler.scorer.host_objective, feasible, key, np.random.default_rng(key)
         )
         self.before = scorer.spent
         self.work = share * scorer.work
         self.patience = _PATIENCE * (3 if scorer.is_certain else 1)
-        self.everyone = float(self.problem.cell_worth.sum()) * (1 - 1e-9)
+        self.everyone = float(self.problem.cell_weights.sum()) * (1 - 1e-9)
 
     @property
     def done(self) -> float:
@@ -124,12 +124,12 @@ class _Search:
 
     def run(self, starts: list[np.ndarray], watch: Watch = unwatched, fairly: bool = True) -> Found:
         """Search from the `starts`, which are repaired if infeasible. Unless `fairly`, only spread counts."""
-        has_choice = len(self.allowed.candidates) > 0
+        has_choice = len(self.feasible.candidates) > 0
         if has_choice and not self.scorer.runs_each_set:
             starts = [*starts, self._pruned(watch)]
         self.scorer.choose_samples()
-        repaired = Repair(self.allowed, self.degrees)(padded(starts))
-        self.search.judge(padded_in_front(list(map(np.unique, repaired)), self.allowed.most))
+        repaired = Repair(self.feasible, self.degrees)(padded(starts))
+        self.search.judge(padded_in_front(list(map(np.unique, repaired)), self.feasible.most))
         for _ in self._rounds(fairly) if has_choice else ():
             watch(min(self.done, 1) * _WIDENING, self._found().sets)
         return self._found()
@@ -142,7 +142,7 @@ class _Search:
         return Found([seeds[seeds >= 0] for seeds in best.sets], seemed, self.scorer.sets, 1)
 
     def _spread(self, reach: np.ndarray) -> np.ndarray:
-        return np.asarray(reach @ self.weighting.total / self.problem.least_worth)
+        return np.asarray(reach @ self.weighting.total / self.problem.least_weight)
 
     def _reaches_everyone(self, reach: np.ndarray) -> bool:
         return bool(reach @ self.weighting.total >= self.everyone)
@@ -152,8 +152,8 @@ class _Search:
         yield from self._climb(self._spread, _WIDENING, 3 * self.patience)
         if not fairly:
             return
-        move_generator = make_move_generator(self.guide, self.allowed)
-        alpha = self.problem.notion.alpha
+        move_generator = make_move_generator(self.guide, self.feasible)
+        alpha = self.problem.metric.alpha
         for left, (weight, aversion) in zip(range(len(_SCALARISATIONS), 0, -1), _SCALARISATIONS, strict=True):
             scalarisation = Scalarisation(
                 *np.array([[weight], [0], [0], [aversion if alpha is None else alpha]], F)
@@ -173,25 +173,25 @@ class _Search:
         seed_set = best.sets[at][best.sets[at] >= 0]
         reach = best.reach[at]
         while self.done < until and idle < patience:
-            if self._reaches_everyone(reach) and self.allowed.budget == np.inf:
+            if self._reaches_everyone(reach) and self.feasible.budget == np.inf:
                 return
-            seed_set, reach, gained = self.search.step(seed_set, reach, surrogate, self.allowed)
+            seed_set, reach, gained = self.search.step(seed_set, reach, surrogate, self.feasible)
             idle = 0 if gained else idle + 1
             yield
 
     def _large_seed_set(self) -> np.ndarray:
         """Add the best connected nodes that are not yet reached, until everyone is reached or the set is large."""
-        allowed = self.allowed
-        seed_set = allowed.required
+        feasible = self.feasible
+        seed_set = feasible.required
         missed = np.ones(len(self.degrees))
-        while len(seed_set) < _LARGE * allowed.most:
-            priority = ((self.degrees + 1) * missed)[allowed.candidates] * ~np.isin(
-                allowed.candidates, seed_set
+        while len(seed_set) < _LARGE * feasible.most:
+            priority = ((self.degrees + 1) * missed)[feasible.candidates] * ~np.isin(
+                feasible.candidates, seed_set
             )
-            best = highest(priority, -(-allowed.most // _STEPS))
+            best = highest(priority, -(-feasible.most // _STEPS))
             if not priority[best[0]]:
                 break
-            seed_set = np.append(seed_set, allowed.candidates[best[priority[best] > 0]])
+            seed_set = np.append(seed_set, feasible.candidates[best[priority[best] > 0]])
             missed = self.scorer.missed(seed_set, self.search.key, self.scorer.samples)
         return seed_set
 
@@ -204,10 +204,10 @@ class _Search:
         self.scorer.choose_samples(_ROUGH_PRUNING)
         pruner = replace(self.search)  # Its front, on so few samples, is not kept.
         seed_set = self._large_seed_set()
-        most = self.allowed.most
+        most = self.feasible.most
         idle = 0
         reach = pruner.judge(seed_set[None])[0]
-        loose = replace(self.allowed.without_rules(), fewest=1)
+        loose = replace(self.feasible.without_rules(), fewest=1)
         while len(seed_set) > most and self.done < _WIDENING:
             may_wait = self._reaches_everyone(reach) and self.done < _PRUNING and idle < len(self.degrees)
             size = len(seed_set) if may_wait else max(len(seed_set) - -(-len(seed_set) // _STEPS), most)

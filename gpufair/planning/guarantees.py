@@ -52,9 +52,11 @@ def with_guarantees(
         """The upper confidence bound on reach, weighed as one line weighs it."""
         start = np.isin(priced.cover.nodes, sets[-1]).astype(np.float64)
         rounds = sample_budget.rounds(_LINE_ROUNDS)
-        relaxed = relax(priced.cover, priced.allowed, lines[at].value, start, sample_budget.tolerance, rounds)
+        relaxed = relax(
+            priced.cover, priced.feasible, lines[at].value, start, sample_budget.tolerance, rounds
+        )
         by_cell = weighting.by_cell(lines[at].value)
-        bound, _ = bound_at(sample.hedged_rr_sets, problem.allowed, by_cell, relaxed.duals)
+        bound, _ = bound_at(sample.hedged_rr_sets, problem.feasible, by_cell, relaxed.duals)
         return sample.limit(bound * _ROUNDING, by_cell, RISK / len(lines))
 
     bound = priced.bound / weighting.whole
@@ -64,13 +66,13 @@ def with_guarantees(
     def certain_bound(value: np.ndarray, good: np.ndarray) -> float:
         """A bound that rests on no sample: everyone, or less by the closed form."""
         by_cell = weighting.by_cell(value)
-        everyone = float(problem.cell_worth @ by_cell)
+        everyone = float(problem.cell_weights @ by_cell)
         if not scorer.is_exact or is_dear:
             return everyone
-        return min(everyone, *Certifier(scorer, problem.allowed, by_cell).reach_bounds([good]))
+        return min(everyone, *Certifier(scorer, problem.feasible, by_cell).reach_bounds([good]))
 
     # Each list has the spread first, and then the lines.
-    limit, sampled = _spread_limit(sampler, sample, bound, earned, derive(key, len(sampler.parts)))
+    limit, sampled = _spread_limit(sampler, sample, bound, earned, derive(key, len(sampler.at_each_p)))
     limits = [limit, *in_parallel(line_limit, len(lines))]
     certain = [certain_bound(as_spread, sets[0]), *(certain_bound(line.value, sets[-1]) for line in lines)]
     values = np.array([as_spread, *(line.value for line in lines)])
@@ -81,8 +83,8 @@ def with_guarantees(
     spread_floor = None
     if not scorer.is_exact:
         lower_bounds = (
-            lower_confidence_bound(part, sets[0], derive(key, at), earned, RISK / len(sampler.parts))
-            for at, part in enumerate(sampler.parts)
+            lower_confidence_bound(at_p, sets[0], derive(key, at), earned, RISK / len(sampler.at_each_p))
+            for at, at_p in enumerate(sampler.at_each_p)
         )
         spread_floor = min(spread, spread - earned + scorer.mixed(lower_bounds) / weighting.whole)
         kept *= spread_floor / (spread or 1)
@@ -92,7 +94,7 @@ def with_guarantees(
         spread_bound=spread_bound,
         spread_floor=spread_floor,
         front_bound=front_bound,
-        fairness_bound=front_bound[-1][1] if front_bound and problem.notion.fairness == "maximin" else None,
+        fairness_bound=front_bound[-1][1] if front_bound and problem.metric.fairness == "maximin" else None,
         confidence=None if scorer.is_exact and np.less_equal(certain, limits).all() else CONFIDENCE,
     )
     return run, 1 - kept
@@ -113,7 +115,7 @@ def _spread_limit(
     value = weighting.by_cell(weighting.total / weighting.whole)
     attendance = 1.0
     if problem.attendance is not None:
-        attendance = float(problem.attendance[problem.allowed.candidates].max(initial=0))
+        attendance = float(problem.attendance[problem.feasible.candidates].max(initial=0))
     may_stay_away = 0 < attendance < 1
     risk = RISK / 2 if may_stay_away else RISK
 

@@ -31,8 +31,8 @@ from gpufair.planning.pareto_bound import Line, choose_lines, has_pareto_bound
 from gpufair.planning.search.local_search import CLIMBERS
 from gpufair.planning.searching import Found, search, start_warm_up
 from gpufair.planning.survey_range import ranged_front
-from gpufair.problem.allowed import Allowed
 from gpufair.problem.constraints import Constraints
+from gpufair.problem.feasible_set import FeasibleSet
 from gpufair.problem.runs import Run, Step
 from gpufair.sampling.mixture import Sample
 from gpufair.sampling.sample_budget import LEAST_TOLERANCE, SampleBudget
@@ -85,7 +85,7 @@ def find_front(
     """Draw, bound and search, until the front scores afresh what it seemed to, or the sample budget is spent."""
     start_warm_up(sampler)
     sample_budget = sampler.sample_budget
-    sample = Sample.empty(sampler.parts, sampler.scorer.weights)
+    sample = Sample.empty(sampler.at_each_p, sampler.scorer.weights)
     counts, lines = _pilot(sampler, derive(key, _PILOT), certify and has_pareto_bound(sampler.weighting))
     most = counts * min(sample_budget.room / sample.work(counts), _GROWTH**_ATTEMPTS)
     for attempt in range(_ATTEMPTS):
@@ -125,25 +125,28 @@ def find_front(
 
 
 def _pilot(sampler: Sampler, key: np.ndarray, bounded: bool) -> tuple[np.ndarray, list[Line]]:
-    """Learn from a small sample how many to draw, `[parts]`; and if `bounded`, the lines of the Pareto bound."""
+    """Learn from a small sample how many to draw, `[values of p]`; and if `bounded`, the lines of the Pareto bound."""
     sample_budget = sampler.sample_budget
     weighting = sampler.weighting
-    parts = sampler.parts
+    at_each_p = sampler.at_each_p
     sample = sampler.sample_of(key, sample_budget.work * (_BOUNDED_PILOT_WORK if bounded else _PILOT_WORK))
     rr_sets = sample.hedged_rr_sets
     cover = rr_sets.cover(interleaved(*first_candidates(rr_sets, weighting, bounded)))
-    allowed = sampler.problem.allowed.among(cover.nodes)
-    earned = float(cover.greedy(allowed, [spread_target(weighting)])[1][0] @ weighting.total)
+    feasible = sampler.problem.feasible.among(cover.nodes)
+    earned = float(cover.greedy(feasible, [spread_target(weighting)])[1][0] @ weighting.total)
     # The weights of a range give each part about the same share of what a good set earns.
     shares = (
-        max(earned, 1e-9) / sampler.problem.cell_worth.sum() / len(parts) / np.array(sampler.scorer.weights)
+        max(earned, 1e-9)
+        / sampler.problem.cell_weights.sum()
+        / len(at_each_p)
+        / np.array(sampler.scorer.weights)
     )
     counts = [
         min(source.wanted(sample_budget, min(share, 1)), source.allowance * sample_budget.work / source.work)
         for source, share in zip(sample.sources, shares, strict=True)
     ]
-    lines = choose_lines(cover, allowed, weighting) if bounded else []
-    return np.maximum(counts, 1) / len(parts) ** _SHARING, lines
+    lines = choose_lines(cover, feasible, weighting) if bounded else []
+    return np.maximum(counts, 1) / len(at_each_p) ** _SHARING, lines
 
 
 def _is_loose(sampler: Sampler, sample: Sample, priced: PricedCover) -> bool:
@@ -201,9 +204,9 @@ def _smaller_plans(
     """The curve: the two ends of the front at each smaller size or budget, searched for on the same cover."""
     asked = sampler.problem.constraints
     steps = []
-    for k, budget, allowed in smaller_rules(asked, priced.allowed):
+    for k, budget, feasible in smaller_rules(asked, priced.feasible):
         smaller = priced._replace(
-            allowed=allowed, starts=greedy_starts(priced.cover, allowed, sampler.weighting)
+            feasible=feasible, starts=greedy_starts(priced.cover, feasible, sampler.weighting)
         )
         *_, found = search(sampler, smaller, int(key[0]), _CURVE_PRECISION * sampler.sample_budget.precision)
         ends = with_cheaper_equals(sampler, sample, smaller, [found.sets[0], found.sets[-1]])
@@ -212,7 +215,9 @@ def _smaller_plans(
     return (*steps, Step(asked.k, asked.budget, run.widest, run.fairest))
 
 
-def smaller_rules(asked: Constraints, whole: Allowed) -> Iterator[tuple[int | None, float | None, Allowed]]:
+def smaller_rules(
+    asked: Constraints, whole: FeasibleSet
+) -> Iterator[tuple[int | None, float | None, FeasibleSet]]:
     """Yield the k, the budget and the feasible set of each step of the curve that has a feasible seed set."""
     limits: list[tuple[int | None, float | None]]
     if asked.budget is None:
@@ -221,9 +226,9 @@ def smaller_rules(asked: Constraints, whole: Allowed) -> Iterator[tuple[int | No
     else:
         limits = [(asked.k, round(asked.budget * step / _CURVE_STEPS, 10)) for step in range(1, _CURVE_STEPS)]
     for k, budget in limits:
-        allowed = whole.within(k or whole.most, np.inf if budget is None else budget)
-        if allowed.cheapest is not None:
-            yield k, budget, allowed
+        feasible = whole.within(k or whole.most, np.inf if budget is None else budget)
+        if feasible.cheapest is not None:
+            yield k, budget, feasible
 
 
 def notes_on(

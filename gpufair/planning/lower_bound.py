@@ -7,7 +7,7 @@ import numpy as np
 from gpufair.covering.confidence import lower_limit, lower_limit_of_mean
 from gpufair.kernels.cpu.threads import in_parallel
 from gpufair.kernels.draws import derive
-from gpufair.sampling.part import PartSampler
+from gpufair.sampling.at_p import SamplerAtP
 from gpufair.sampling.reverse import Roots
 from gpufair.sampling.sample_budget import WORK_OF_AN_RR_SET
 from gpufair.sampling.source import BATCH_WORK, FEWEST_BATCHES
@@ -25,25 +25,25 @@ _CASCADES = 50  # So many over the tolerance. Of n cascades, even a reach that n
 
 
 def lower_confidence_bound(
-    part: PartSampler, seeds: np.ndarray, key: np.ndarray, spread: float, risk: float
+    at_p: SamplerAtP, seeds: np.ndarray, key: np.ndarray, spread: float, risk: float
 ) -> float:
     """A reach that `seeds` have in expectation, but for a chance of `risk`. `spread` is about what they have.
 
     It comes from fresh reverse searches that stop at their first seed. A model without kernels runs forward cascades.
     """
-    problem = part.problem
-    sample_budget = part.sample_budget
+    problem = at_p.problem
+    sample_budget = at_p.sample_budget
     nodes = problem.network.num_nodes
-    if not part.process.has_kernels:
+    if not at_p.process.has_kernels:
         singly = [range(sample, sample + 1) for sample in range(round(_CASCADES / sample_budget.tolerance))]
-        return lower_limit_of_mean(part.part.trace(seeds[None], key, singly, np.zeros(nodes)).ravel(), risk)
+        return lower_limit_of_mean(at_p.scorer.trace(seeds[None], key, singly, np.zeros(nodes)).ravel(), risk)
     held = np.zeros(nodes, bool)
     held[seeds] = True
-    roots = Roots.of(problem, np.ones(len(problem.cell_worth)))
+    roots = Roots.of(problem, np.ones(len(problem.cell_weights)))
 
     def searches(number: int, count: int) -> tuple[int, int]:
         """How many of `count` searches find a seed, and the nodes that they visit."""
-        searched = part.reverse_search(*roots.draw(derive(key, number), count), nodes, held)
+        searched = at_p.reverse_search(*roots.draw(derive(key, number), count), nodes, held)
         return int(searched.truncated.sum()), int(searched.starts[-1])
 
     wanted = (
@@ -55,4 +55,4 @@ def lower_confidence_bound(
     batches = max(math.ceil(count * work / BATCH_WORK), FEWEST_BATCHES)
     each = math.ceil(count / batches)
     hits = sum(hits for hits, _ in in_parallel(lambda at: searches(1 + at, each), batches))
-    return lower_limit(hits, each * batches, risk) * float(problem.cell_worth.sum())
+    return lower_limit(hits, each * batches, risk) * float(problem.cell_weights.sum())

@@ -7,7 +7,7 @@ import numpy as np
 
 from gpufair.covering.rr_sets import MOST_CANDIDATES
 from gpufair.planning.candidates import PricedCover, interleaved, screening_sample, uncovered
-from gpufair.problem.allowed import Allowed
+from gpufair.problem.feasible_set import FeasibleSet
 from gpufair.sampling.mixture import Sample
 from gpufair.sampling.sampler import Sampler
 
@@ -24,9 +24,9 @@ def with_cheaper_equals(
     sampler: Sampler, sample: Sample, priced: PricedCover, sets: list[np.ndarray]
 ) -> list[np.ndarray]:
     """The `sets`, after any cheaper ones that do as well on the sample. Fresh scores must decide between them."""
-    if priced.allowed.budget == np.inf:
+    if priced.feasible.budget == np.inf:
         return sets
-    whole = sampler.problem.allowed
+    whole = sampler.problem.feasible
     weighting = sampler.weighting
     members = interleaved(whole.required, [np.unique(np.concatenate(sets))])
     if len(members) > MOST_CANDIDATES:
@@ -39,22 +39,22 @@ def with_cheaper_equals(
     )[1]
     nodes = interleaved(members, [priced.cover.nodes[gains[priced.cover.nodes] == 0]])[:MOST_CANDIDATES]
     holds = sample.plain_rr_sets.cover(nodes).matrix(weighting.total)
-    allowed = whole.among(nodes).within(priced.allowed.most, priced.allowed.budget)
+    feasible = whole.among(nodes).within(priced.feasible.most, priced.feasible.budget)
     # A seed who is alone in an RR set cannot be spared. Unless cascades reach nearly everyone, that is every seed.
     is_needed = holds.T @ (holds.sum(1) == 1) > 0
-    is_needed[allowed.required] = True
+    is_needed[feasible.required] = True
     cheaper = []
     for seeds in sets:
         places = np.flatnonzero(np.isin(nodes, seeds))
         if not is_needed[places].all():
-            found = _cheapest_cover(holds, allowed, places, places[is_needed[places]])
+            found = _cheapest_cover(holds, feasible, places, places[is_needed[places]])
             if found is not None and not np.array_equal(found, places):
                 cheaper.append(np.sort(nodes[found]))
     return cheaper + sets
 
 
 def _cheapest_cover(
-    holds: "csc_array", allowed: Allowed, seeds: np.ndarray, kept: np.ndarray
+    holds: "csc_array", feasible: FeasibleSet, seeds: np.ndarray, kept: np.ndarray
 ) -> np.ndarray | None:
     """The cheapest feasible set that has all of `kept` and covers just what `seeds` do, or None if none is found.
 
@@ -63,14 +63,14 @@ def _cheapest_cover(
     is_covered = holds[:, seeds].sum(1) > 0
     spare = np.setdiff1d(seeds, kept)
     adds_nothing = holds.T @ ~is_covered == 0
-    outsiders = np.setdiff1d(allowed.candidates[adds_nothing[allowed.candidates]], seeds)
-    outsiders = outsiders[allowed.costs[outsiders] < allowed.costs[spare].sum()]
-    outsiders = outsiders[np.argsort(allowed.costs[outsiders], kind="stable")]
+    outsiders = np.setdiff1d(feasible.candidates[adds_nothing[feasible.candidates]], seeds)
+    outsiders = outsiders[feasible.costs[outsiders] < feasible.costs[spare].sum()]
+    outsiders = outsiders[np.argsort(feasible.costs[outsiders], kind="stable")]
 
     to_cover = np.flatnonzero(is_covered & (holds[:, kept].sum(1) == 0))
     entries = holds[:, outsiders][to_cover].sum(0)
     choice = np.append(spare, outsiders[entries.cumsum() <= _MOST_ENTRIES])
-    costs = allowed.costs[choice]
+    costs = feasible.costs[choice]
     priority = -costs - _FOR_A_MEMBER * (costs.max() or 1)
-    found = replace(allowed, required=kept).solve(choice, priority, covering=holds[:, choice][to_cover])
-    return found if found is not None and allowed.holds(found) else None
+    found = replace(feasible, required=kept).solve(choice, priority, covering=holds[:, choice][to_cover])
+    return found if found is not None and feasible.holds(found) else None

@@ -11,7 +11,7 @@ import numpy as np
 
 from gpufair.covering.cover import Cover
 from gpufair.covering.targets import greedy_sets, greedy_target
-from gpufair.problem.allowed import Allowed
+from gpufair.problem.feasible_set import FeasibleSet
 from gpufair.scoring.weighting import Weighting
 
 # One line for each. With the bound on spread itself, that leaves little of a corner.
@@ -29,7 +29,7 @@ class Line(NamedTuple):
 
 
 def has_pareto_bound(weighting: Weighting) -> bool:
-    return weighting.objective.notion.fairness in ("maximin", "welfare")
+    return weighting.objective.metric.fairness in ("maximin", "welfare")
 
 
 def _above_fairness(weighting: Weighting, coverage: np.ndarray) -> np.ndarray:
@@ -37,7 +37,7 @@ def _above_fairness(weighting: Weighting, coverage: np.ndarray) -> np.ndarray:
 
     Every group's `coverage` must be above 0.
     """
-    alpha = weighting.objective.notion.alpha
+    alpha = weighting.objective.metric.alpha
     counted = weighting.due > 0
     found = []
     if alpha is None:
@@ -56,7 +56,7 @@ def _above_fairness(weighting: Weighting, coverage: np.ndarray) -> np.ndarray:
     return min(found, key=lambda pair: pair[0])[1]
 
 
-def choose_lines(cover: Cover, allowed: Allowed, weighting: Weighting) -> list[Line]:
+def choose_lines(cover: Cover, feasible: FeasibleSet, weighting: Weighting) -> list[Line]:
     """Choose lines that lie close to the front, by fictitious play.
 
     Greedy replies to the weights at the mean of its replies so far, and the lowest lines are kept. The RR sets of
@@ -64,7 +64,7 @@ def choose_lines(cover: Cover, allowed: Allowed, weighting: Weighting) -> list[L
     """
     sizes = weighting.sizes.clip(1e-300)
     fair = greedy_target(weighting, weighting.evenly, _NEARLY_MAXIMIN)
-    mean = np.tile(greedy_sets(cover, allowed, [fair])[1], (len(_SPREAD_WEIGHTS), 1))
+    mean = np.tile(greedy_sets(cover, feasible, [fair])[1], (len(_SPREAD_WEIGHTS), 1))
     lowest: dict[float, tuple[float, Line]] = {}
 
     def line_at(on_spread: float, reach: np.ndarray) -> Line:
@@ -73,7 +73,7 @@ def choose_lines(cover: Cover, allowed: Allowed, weighting: Weighting) -> list[L
 
     for turn in range(_REPLIES):
         lines = list(map(line_at, _SPREAD_WEIGHTS, mean))
-        reach = cover.greedy(allowed, [greedy_target(weighting, line.value) for line in lines])[1]
+        reach = cover.greedy(feasible, [greedy_target(weighting, line.value) for line in lines])[1]
         for line, own in zip(lines, reach, strict=True):
             height = float(line.value @ (own + weighting.base))
             if not turn or height < lowest[line.on_spread][0]:

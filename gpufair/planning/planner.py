@@ -102,7 +102,7 @@ class Planner:
         backend = self.scorer.backend
         rr_sets = search = "cpu numba"
         if self.sampler.is_submodular:
-            rr_sets = " and ".join(dict.fromkeys(part.source.place for part in self.sampler.parts))
+            rr_sets = " and ".join(dict.fromkeys(at_p.source.place for at_p in self.sampler.at_each_p))
             if self.scorer.in_tensors and self.scorer.is_exact:
                 search += f" and {backend.device} torch"  # For the closed form.
         elif self.scorer.in_tensors and not self.scorer.process.has_kernels:

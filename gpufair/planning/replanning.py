@@ -70,12 +70,12 @@ def _filled(
 ) -> np.ndarray:
     """The best seed set that keeps as many of the old seeds as the constraints allow."""
     problem = sampler.problem
-    allowed = problem.allowed
+    feasible = problem.feasible
     network = problem.network
-    old = np.append(allowed.required, np.intersect1d(previous.seed_set, allowed.candidates))
+    old = np.append(feasible.required, np.intersect1d(previous.seed_set, feasible.candidates))
     if len(old):
-        old = np.intersect1d(old, Repair(allowed, network.arcs.degrees())(old))
-    if len(old) == allowed.most:
+        old = np.intersect1d(old, Repair(feasible, network.arcs.degrees())(old))
+    if len(old) == feasible.most:
         return old
     with_old = replace(problem.constraints, include=[network.labels[node] for node in old])
     run = solve(sampler.with_problem(replace(problem, constraints=with_old)), key).run
@@ -92,11 +92,11 @@ def _gains(estimate: Estimate, count: int) -> np.ndarray:
 
 def _towards(sampler: Sampler, seed_set: np.ndarray, goal: np.ndarray, key: np.ndarray) -> list[np.ndarray]:
     """Feasible seed sets with ever more of the swaps that lead to `goal`, the best swap first. The last is `goal`."""
-    allowed = sampler.problem.allowed
+    feasible = sampler.problem.feasible
     leaves = ~np.isin(seed_set, goal)
     coming = np.setdiff1d(goal, seed_set)
     most = _MOST_SWAPS_RUN_SINGLY if sampler.scorer.process.runs_each_set else _MOST_SWAPS
-    may = allowed.may_replace(seed_set, coming)[leaves]
+    may = feasible.may_replace(seed_set, coming)[leaves]
     pairs = np.random.default_rng(key).permutation(np.argwhere(may))[:most]
     swaps = np.column_stack([seed_set[leaves][pairs[:, 0]], coming[pairs[:, 1]]])
     tried = [np.where(seed_set == old, new, seed_set) for old, new in swaps]
@@ -104,7 +104,7 @@ def _towards(sampler: Sampler, seed_set: np.ndarray, goal: np.ndarray, key: np.n
     path = []
     for old, new in swaps[np.argsort(-(points[1:] / np.abs(points[0]).clip(1e-300)).sum(1), kind="stable")]:
         swapped = np.sort(np.where(seed_set == old, new, seed_set))
-        if old in seed_set and new not in seed_set and allowed.holds(swapped):
+        if old in seed_set and new not in seed_set and feasible.holds(swapped):
             seed_set = swapped
             path.append(swapped)
     return [*path, goal.copy()]

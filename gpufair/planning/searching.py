@@ -17,7 +17,7 @@ from gpufair.planning.search.local_search import CLIMBERS, ParetoLocalSearch
 from gpufair.planning.search.move_generator import KernelMoveGenerator, MoveGenerator
 from gpufair.planning.search.moves import propose
 from gpufair.planning.search.surrogate import Surrogate
-from gpufair.problem.allowed import Allowed
+from gpufair.problem.feasible_set import FeasibleSet
 from gpufair.problem.maximising import best_set
 from gpufair.problem.ranking import highest, rank_within_kind
 from gpufair.problem.rules import Rules
@@ -58,26 +58,26 @@ class Found(NamedTuple):
 def search(sampler: Sampler, priced: PricedCover, seed: int, precision: float) -> Iterator[Found]:
     """Run the local search, and yield what it has found after each round.
 
-    `priced.allowed` may be for a smaller plan than the sampler's. The rounds grow with the `precision`.
+    `priced.feasible` may be for a smaller plan than the sampler's. The rounds grow with the `precision`.
     """
     oracle: ReachOracle = priced.cover
-    allowed = priced.allowed
+    feasible = priced.feasible
     starts = priced.starts
-    notion = sampler.problem.notion
-    is_equity = notion.equity_weight is not None
+    metric = sampler.problem.metric
+    is_equity = metric.equity_weight is not None
     most_exact = _MOST_EXACT_SIZE_IN_TORCH if sampler.scorer.in_tensors else MOST_EXACT_SIZE
     rounds = _ROUNDS
     slack = _SLACK
-    if sampler.scorer.is_exact and len(sampler.parts) == 1 and sampler.sample_budget.size <= most_exact:
-        oracle, allowed, starts = _on_closed_form(sampler, priced)
+    if sampler.scorer.is_exact and len(sampler.at_each_p) == 1 and sampler.sample_budget.size <= most_exact:
+        oracle, feasible, starts = _on_closed_form(sampler, priced)
         rounds = _EXACT_ROUNDS
         slack = _EXACT_SLACK
-    if is_equity or callable(notion.fairness):
-        starts = starts + _weak_starts(sampler.problem.network, oracle.nodes, allowed, seed)
+    if is_equity or callable(metric.fairness):
+        starts = starts + _weak_starts(sampler.problem.network, oracle.nodes, feasible, seed)
     least = max(
-        round(min(precision, 2) * min(rounds + allowed.most / _SEEDS_FOR_A_ROUND, _MOST_GROWTH * rounds)), 1
+        round(min(precision, 2) * min(rounds + feasible.most / _SEEDS_FOR_A_ROUND, _MOST_GROWTH * rounds)), 1
     )
-    climb = make_local_search(sampler, oracle, allowed, starts[:CLIMBERS], seed)
+    climb = make_local_search(sampler, oracle, feasible, starts[:CLIMBERS], seed)
     tolerance = sampler.sample_budget.tolerance
     # Equity's fair end needs no long search. The wide end needs none once the bound shows that little is left.
     proved = (1 - tolerance) * priced.bound / sampler.weighting.whole
@@ -89,7 +89,7 @@ def search(sampler: Sampler, priced: PricedCover, seed: int, precision: float) -
 
 def _moves_in_kernels(sampler: Sampler) -> bool:
     """Whether the CPU kernels can generate the moves. They cannot call a user's own fairness function."""
-    return not callable(sampler.problem.notion.fairness)
+    return not callable(sampler.problem.metric.fairness)
 
 
 def start_warm_up(sampler: Sampler) -> None:
@@ -98,11 +98,11 @@ def start_warm_up(sampler: Sampler) -> None:
         compile_aside(propose, "gpufair.planning.search.warm_up")
 
 
-def make_move_generator(sampler: Sampler, allowed: Allowed) -> MoveGenerator:
+def make_move_generator(sampler: Sampler, feasible: FeasibleSet) -> MoveGenerator:
     """The move generator that suits the fairness metric."""
     objective = sampler.scorer.host_objective
     surrogate = Surrogate.of(objective, sampler.problem.network)
-    rules = Rules.of(allowed)
+    rules = Rules.of(feasible)
     if _moves_in_kernels(sampler):
         return KernelMoveGenerator(surrogate, rules, sampler.weighting.whole)
     from gpufair.planning.search.tensor_move_generator import TensorMoveGenerator
@@ -111,19 +111,21 @@ def make_move_generator(sampler: Sampler, allowed: Allowed) -> MoveGenerator:
 
 
 def make_local_search(
-    sampler: Sampler, oracle: ReachOracle, allowed: Allowed, starts: list[np.ndarray], seed: int
+    sampler: Sampler, oracle: ReachOracle, feasible: FeasibleSet, starts: list[np.ndarray], seed: int
 ) -> ParetoLocalSearch:
-    """A local search for the sampler's objective. `allowed` and `starts` are in places among the oracle's nodes."""
-    move_generator = make_move_generator(sampler, allowed)
-    return ParetoLocalSearch(oracle, move_generator, sampler.scorer.host_objective, allowed, starts, seed)
+    """A local search for the sampler's objective. `feasible` and `starts` are in places among the oracle's nodes."""
+    move_generator = make_move_generator(sampler, feasible)
+    return ParetoLocalSearch(oracle, move_generator, sampler.scorer.host_objective, feasible, starts, seed)
 
 
-def _on_closed_form(sampler: Sampler, priced: PricedCover) -> tuple[ReachOracle, Allowed, list[np.ndarray]]:
+def _on_closed_form(
+    sampler: Sampler, priced: PricedCover
+) -> tuple[ReachOracle, FeasibleSet, list[np.ndarray]]:
     """The closed form as an oracle, with the feasible set and the starts in places among its nodes.
 
     Every eligible node is a candidate here. They are ranked by their exact reach alone, overall and within their cell.
     """
-    whole = sampler.problem.allowed
+    whole = sampler.problem.feasible
     old = priced.cover.nodes
     alone = Certifier(sampler.scorer, whole).at_required[1]
     cells = sampler.problem.network.cells[whole.candidates]
@@ -134,26 +136,26 @@ def _on_closed_form(sampler: Sampler, priced: PricedCover) -> tuple[ReachOracle,
     nodes = interleaved(whole.required, [*rankings, old])
     place = np.empty(sampler.problem.network.num_nodes, np.int64)
     place[nodes] = np.arange(len(nodes))
-    allowed = whole.among(nodes).within(priced.allowed.most, priced.allowed.budget)
-    strongest = best_set(allowed, alone[np.searchsorted(whole.candidates, nodes[allowed.candidates])])
+    feasible = whole.among(nodes).within(priced.feasible.most, priced.feasible.budget)
+    strongest = best_set(feasible, alone[np.searchsorted(whole.candidates, nodes[feasible.candidates])])
     return (
         ClosedForm(sampler.scorer, nodes),
-        allowed,
+        feasible,
         [strongest, *(place[old[seeds]] for seeds in priced.starts)],
     )
 
 
-def _weak_starts(network: Network, nodes: np.ndarray, allowed: Allowed, seed: int) -> list[np.ndarray]:
+def _weak_starts(network: Network, nodes: np.ndarray, feasible: FeasibleSet, seed: int) -> list[np.ndarray]:
     """Seed sets of ever weaker nodes, shared among the cells by size. Even shares are often easiest with no hub."""
-    candidates = nodes[allowed.candidates]
+    candidates = nodes[feasible.candidates]
     if not len(candidates):
         return []
     random = np.random.default_rng(seed)
     degrees = network.arcs.degrees()[candidates]
     cells = network.cells[candidates]
     starts = []
-    for weakening in _WEAKENINGS if allowed.is_simple else _FEWER_WEAKENINGS:
+    for weakening in _WEAKENINGS if feasible.is_simple else _FEWER_WEAKENINGS:
         level = np.quantile(degrees, 1 - weakening * random.random())
         ranks = rank_within_kind(-np.abs(degrees - level), cells)
-        starts.append(best_set(allowed, network.partition.cell_sizes[cells] / (ranks + 0.5)))
+        starts.append(best_set(feasible, network.partition.cell_sizes[cells] / (ranks + 0.5)))
     return starts

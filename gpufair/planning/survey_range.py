@@ -39,9 +39,9 @@ def with_ranges(sampler: Sampler, points: Sequence[Point]) -> list[Point]:
         """`[2, sets]`, the spread on one network, on each half of the samples. Network 0 has only the seen ties."""
         alone = (
             p.with_process(p.process.on_only((p.process.ranges, *p.process.guesses)[at]))
-            for p in scorer.parts
+            for p in scorer.at_each_p
         )
-        sums = scorer.mixed(part.trace(seeds, root_key(at, "range"), batches, slots) for part in alone)
+        sums = scorer.mixed(at_p.trace(seeds, root_key(at, "range"), batches, slots) for at_p in alone)
         return np.asarray(sums[:, 0, :, 0] / len(batches[0]) / whole)
 
     seen, *guessed = map(reach, range(count + 1))

@@ -23,10 +23,10 @@ def widest_found(sampler: Sampler, key: np.ndarray, work: float) -> np.ndarray:
     start_warm_up(guide)
     weighting = guide.weighting
     cover = widest_cover(guide.sample_of(key, work).hedged_rr_sets, weighting)
-    allowed = guide.problem.allowed.among(cover.nodes)
-    targets = [spread_target(weighting, by_cost) for by_cost in {False, allowed.budget < np.inf}]
-    starts = greedy_sets(cover, allowed, targets)[0]
-    climb = make_local_search(guide, cover, allowed, starts, int(key[0]))
+    feasible = guide.problem.feasible.among(cover.nodes)
+    targets = [spread_target(weighting, by_cost) for by_cost in {False, feasible.budget < np.inf}]
+    starts = greedy_sets(cover, feasible, targets)[0]
+    climb = make_local_search(guide, cover, feasible, starts, int(key[0]))
     return np.sort(cover.nodes[climb.widest()])
 
 
@@ -44,7 +44,7 @@ def planning_sampler(problem: Problem, tolerance: float, hardware: Hardware) -> 
 def _best_spreads(sampler: Sampler) -> tuple[float, ...]:
     """The greatest spread that is found at each value of the range."""
     search_key, scoring_key = (derive(root_key(0, "best"), use) for use in range(2))
-    singles = [sampler.alone(part) for part in sampler.parts]
+    singles = [sampler.alone(at_p) for at_p in sampler.at_each_p]
     seed_sets = [
         widest_found(single, search_key, single.sample_budget.work * _BEST_WORK) for single in singles
     ]
@@ -65,7 +65,7 @@ def _best_spreads(sampler: Sampler) -> tuple[float, ...]:
 
 def weighed(problem: Problem, hardware: Hardware) -> Problem:
     """The problem with its range of p weighed, as a plan would weigh it."""
-    if callable(problem.notion.fairness):
+    if callable(problem.metric.fairness):
         # A user's fairness function may work on only one device, so `auto` must not move to the CPU.
         hardware = replace(hardware, device=choose(hardware)[0])
     return planning_sampler(problem, USUAL_TOLERANCE, hardware).problem

@@ -6,7 +6,7 @@ import numpy as np
 
 from gpufair.kernels.cpu.threads import in_parallel
 from gpufair.kernels.ranges import LiveRanges
-from gpufair.problem.allowed import Allowed
+from gpufair.problem.feasible_set import FeasibleSet
 from gpufair.problem.maximising import set_in_order
 from gpufair.problem.random_sets import LISTED
 from gpufair.problem.ranking import highest, rank_within_kind
@@ -24,33 +24,33 @@ _MOST_PAGERANK_ARCS = 2e8  # Or once it has passed so many arcs, which bounds it
 _ARCS_IN_A_BAND = 1 << 21  # The threads share the matrix by bands of rows.
 
 
-def baseline_set(name: str, allowed: Allowed, ranges: LiveRanges) -> np.ndarray:
+def baseline_set(name: str, feasible: FeasibleSet, ranges: LiveRanges) -> np.ndarray:
     """The feasible seed set that the baseline `name`, one of the `SIMPLE_RULES`, chooses."""
     network = ranges.network
-    priority = network.arcs.degrees()[allowed.candidates]
-    cells = network.cells[allowed.candidates]
+    priority = network.arcs.degrees()[feasible.candidates]
+    cells = network.cells[feasible.candidates]
     if name == "degree discount":
-        priority = _discounted(ranges, allowed)
+        priority = _discounted(ranges, feasible)
     elif name == "PageRank":
-        priority = pagerank(ranges)[allowed.candidates]
+        priority = pagerank(ranges)[feasible.candidates]
     elif name == "top degree by group":  # Sainte-Laguë's method shares the seeds out among the groups.
         priority = network.partition.cell_sizes[cells] / (rank_within_kind(priority, cells) + 0.5)
-    return set_in_order(allowed, allowed.candidates[highest(priority, allowed.most + LISTED)])
+    return set_in_order(feasible, feasible.candidates[highest(priority, feasible.most + LISTED)])
 
 
-def _discounted(ranges: LiveRanges, allowed: Allowed) -> np.ndarray:
+def _discounted(ranges: LiveRanges, feasible: FeasibleSet) -> np.ndarray:
     """`[candidates]`, a priority that falls in the order of Chen, Wang and Yang's degree discount heuristic."""
     arcs = ranges.network.arcs
     p = ranges.mean_weight
     degrees = arcs.degrees()
     seeded = np.zeros(arcs.num_nodes)
-    places = np.sort(highest(degrees[allowed.candidates], allowed.most + LISTED))
-    nodes = allowed.candidates[places]
-    priority = degrees[allowed.candidates] - 2.0 * arcs.num_nodes
+    places = np.sort(highest(degrees[feasible.candidates], feasible.most + LISTED))
+    nodes = feasible.candidates[places]
+    priority = degrees[feasible.candidates] - 2.0 * arcs.num_nodes
     left = np.ones(len(nodes), bool)
-    for turn in range(min(allowed.most, len(allowed.required) + len(nodes))):
-        if turn < len(allowed.required):
-            node = allowed.required[turn]
+    for turn in range(min(feasible.most, len(feasible.required) + len(nodes))):
+        if turn < len(feasible.required):
+            node = feasible.required[turn]
         else:
             d = degrees[nodes]
             t = seeded[nodes]

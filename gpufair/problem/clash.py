@@ -5,17 +5,17 @@ from dataclasses import replace
 import numpy as np
 
 from gpufair.errors import counted
-from gpufair.problem.allowed import Allowed
 from gpufair.problem.constraints import Constraints
+from gpufair.problem.feasible_set import FeasibleSet
 
 
-def clash(allowed: Allowed, asked: Constraints) -> str:
+def clash(feasible: FeasibleSet, asked: Constraints) -> str:
     """The message that names a minimal set of constraints that clash.
 
     Each constraint is lifted in turn, and stays lifted if the rest still cannot be met. Those that are left clash.
     """
-    nodes = len(allowed.costs)
-    groups = allowed.groups
+    nodes = len(feasible.costs)
+    groups = feasible.groups
 
     # Each constraint that the user stated: its flag, its kind, and the position of its quota if it has one.
     stated = [(f"-k {asked.k}", "k", 0)] if asked.k else []
@@ -29,7 +29,7 @@ def clash(allowed: Allowed, asked: Constraints) -> str:
         if getattr(asked, kind) is not None:
             stated.append((f"--{kind}", kind, 0))
 
-    def lifted(now: Allowed, kind: str, at: int) -> Allowed:
+    def lifted(now: FeasibleSet, kind: str, at: int) -> FeasibleSet:
         is_lifted = np.arange(len(groups)) == at
         if kind == "k":
             return replace(now, fewest=1, most=nodes)
@@ -44,14 +44,14 @@ def clash(allowed: Allowed, asked: Constraints) -> str:
         return replace(now, candidates=np.setdiff1d(np.arange(nodes), now.required))
 
     clashing = []
-    now = replace(allowed, most=asked.k or nodes)
+    now = replace(feasible, most=asked.k or nodes)
     for flag, kind, at in stated:
         if (without := lifted(now, kind, at)).cheapest is None:
             now = without
         else:
             clashing.append(flag)
     if (least := replace(now, budget=np.inf).cheapest) is not None:
-        cause = f" The cheapest set that meets the rest costs {allowed.costs[least].sum():g}."
+        cause = f" The cheapest set that meets the rest costs {feasible.costs[least].sum():g}."
     else:
         sizes = now.quota_counts(now.with_required(now.candidates))
         short = np.flatnonzero(sizes < now.low)

@@ -14,7 +14,7 @@ from torch import Tensor
 from gpufair.errors import InputError, listing, one_of
 from gpufair.kernels.devices import divided, on_device
 from gpufair.problem.fairness import ALL_GROUPS, GroupAxis, equity, maximin, welfare
-from gpufair.problem.notion import Notion
+from gpufair.problem.fairness_metric import FairnessMetric
 from gpufair.problem.problem import Problem
 from gpufair.problem.scores import Scores
 
@@ -35,7 +35,7 @@ class Objective:
         own_device: where a user's fairness function gets its tensors, if not on the device of these.
     """
 
-    notion: Notion
+    metric: FairnessMetric
     whole: Tensor
     sizes: Tensor
     reference: Tensor
@@ -46,7 +46,7 @@ class Objective:
 
     @property
     def settings(self) -> dict[str, object]:
-        return self.notion.settings
+        return self.metric.settings
 
     def by_group(self, reach: Tensor) -> Tensor:
         """Sum reach by cell, `[..., cells]`, into reach by group, `[..., columns]`."""
@@ -67,9 +67,9 @@ class Objective:
 
     def check_finite(self, fairness: Tensor | np.ndarray) -> None:
         """Refuse fairness that is NaN or infinite, which only a user's own function can return."""
-        if callable(self.notion.fairness) and not np.isfinite(float(fairness.sum())):
+        if callable(self.metric.fairness) and not np.isfinite(float(fairness.sum())):
             raise InputError(
-                f"The fairness function {self.notion.name} returned a value that is not finite. "
+                f"The fairness function {self.metric.name} returned a value that is not finite. "
                 "It must cope with groups that are not reached at all."
             )
 
@@ -82,7 +82,7 @@ class Objective:
             fairness = self._fairness(reach, total, self.sizes, self.reference)
         else:
             fairness = self.by_attribute(reach).amin(0)
-        if not callable(self.notion.fairness):
+        if not callable(self.metric.fairness):
             fairness = fairness.nan_to_num_(0).clamp_(0, 1)  # To reach nobody is not fair.
         return Scores(total / self.whole, fairness, reach)
 
@@ -93,24 +93,24 @@ class Objective:
 
     def _fairness(self, reach: Tensor, total: Tensor, sizes: Tensor, reference: Tensor) -> Tensor:
         """`[...]`, the fairness of `reach` `[..., groups]` within one attribute."""
-        if callable(self.notion.fairness):
+        if callable(self.metric.fairness):
             # It gets copies, since it may work in place.
             given = (one.to(self.own_device, copy=True) for one in (reach, sizes))
-            found = self.notion.fairness(*given)
+            found = self.metric.fairness(*given)
             if not isinstance(found, Tensor) or found.shape != total.shape:
                 fault = (
                     f"shape {list(found.shape)}" if isinstance(found, Tensor) else f"a {type(found).__name__}"
                 )
                 raise InputError(
-                    f"The fairness function {self.notion.name} returned {fault} for reach of shape "
+                    f"The fairness function {self.metric.name} returned {fault} for reach of shape "
                     f"{list(reach.shape)}. It must return a tensor of shape {list(total.shape)}: reduce the last axis."
                 )
             return found.to(total)
-        return built_in_fairness(self.notion, reach, total, sizes, reference)
+        return built_in_fairness(self.metric, reach, total, sizes, reference)
 
 
 def built_in_fairness(
-    notion: Notion,
+    metric: FairnessMetric,
     reach: Tensor,
     total: Tensor,
     sizes: Tensor,
@@ -118,10 +118,10 @@ def built_in_fairness(
     groups: GroupAxis = ALL_GROUPS,
 ) -> Tensor:
     """`[...]`, the equity, welfare or maximin fairness of `reach` `[..., groups]`, whose sum is `total`."""
-    if notion.equity_weight is not None:
-        return equity(reach / total[..., None], reference, notion.equity_weight, groups)
-    if notion.alpha is not None:
-        return welfare(reach / sizes, reference, notion.alpha, groups)
+    if metric.equity_weight is not None:
+        return equity(reach / total[..., None], reference, metric.equity_weight, groups)
+    if metric.alpha is not None:
+        return welfare(reach / sizes, reference, metric.alpha, groups)
     return maximin(reach / sizes)
 
 
@@ -145,25 +145,27 @@ def with_errors(score: Callable[[Tensor], Scores], batches: Tensor, samples: lis
 def make_objective(problem: Problem, device: torch.device | str) -> Objective:
     """Build a problem's `Objective` on a device, and check any allocation against the network's groups."""
     network = problem.network
-    notion = problem.notion
-    worth = problem.worth
+    metric = problem.metric
+    node_weights = problem.node_weights
     partition = network.partition
     labels = network.group_labels
     table = problem.group_table
-    in_cells = partition.cell_sizes if worth is None else np.bincount(network.cells, worth)
+    in_cells = partition.cell_sizes if node_weights is None else np.bincount(network.cells, node_weights)
     base = None
-    if worth is not None and len(problem.reached):
-        base = np.bincount(network.cells, (1 if problem.audience is None else problem.audience) - worth)
+    if node_weights is not None and len(problem.reached):
+        base = np.bincount(
+            network.cells, (1 if problem.audience is None else problem.audience) - node_weights
+        )
         in_cells = in_cells + base
     sizes = np.asarray(in_cells if table is None else in_cells @ table, np.float64)
     shares = sizes[: len(labels)].copy()
-    if notion.allocation is not None:
-        for group in notion.allocation:
+    if metric.allocation is not None:
+        for group in metric.allocation:
             one_of("group", group, labels)
-        if missing := [group for group in labels if group not in notion.allocation]:
+        if missing := [group for group in labels if group not in metric.allocation]:
             raise InputError(f"The allocation gives no share to {listing(missing)}.")
-        allocation = {group: notion.allocation[group] for group in labels}
-        notion = replace(notion, allocation=allocation)
+        allocation = {group: metric.allocation[group] for group in labels}
+        metric = replace(metric, allocation=allocation)
         shares = np.array(list(allocation.values())) * (shares > 0)
     attributes = []
     for name, groups in partition.attributes.items():
@@ -172,11 +174,11 @@ def make_objective(problem: Problem, device: torch.device | str) -> Objective:
         shares[groups] /= shares[groups].sum()
         attributes.append(on_device(np.flatnonzero(shares[groups]) + groups.start, device))
     return Objective(
-        notion,
+        metric,
         on_device(np.array(in_cells.sum()), device, np.float64),
         on_device(sizes, device),
         on_device(shares, device),
         None if table is None else on_device(table, device, np.float64),
-        None if table is None and worth is None else tuple(attributes),
+        None if table is None and node_weights is None else tuple(attributes),
         None if base is None else on_device(base if table is None else base @ table, device),
     )

@@ -13,9 +13,9 @@ from gpufair.models.process import Diffusion
 from gpufair.models.registry import make_model
 from gpufair.network.labels import plain
 from gpufair.network.network import Network
-from gpufair.problem.allowed import Allowed
 from gpufair.problem.constraints import Constraints
-from gpufair.problem.notion import Notion
+from gpufair.problem.fairness_metric import FairnessMetric
+from gpufair.problem.feasible_set import FeasibleSet
 from gpufair.problem.people import People, indices, node_list, recorded
 from gpufair.problem.quota_groups import QuotaGroups
 from gpufair.problem.resolving import resolve
@@ -26,7 +26,10 @@ from gpufair.values import pick
 # The settings that say which seed sets may be chosen.
 RULES = tuple(field.name for field in fields(Constraints))
 # The settings that change a set's scores.
-BEARING = (*(field.name for kind in (Diffusion, Notion, People) for field in fields(kind)), "model_settings")
+BEARING = (
+    *(field.name for kind in (Diffusion, FairnessMetric, People) for field in fields(kind)),
+    "model_settings",
+)
 
 
 def any_sets(confirmed: Iterable[Hashable] | None) -> Constraints:
@@ -45,7 +48,7 @@ class Problem:
 
     network: Network
     diffusion: Diffusion
-    notion: Notion
+    metric: FairnessMetric
     constraints: Constraints
     people: People
     p_range: PRange | None = None
@@ -56,7 +59,7 @@ class Problem:
         network: Network,
         p: float | str | tuple[float, float] | None,
         diffusion: Diffusion,
-        notion: Notion,
+        metric: FairnessMetric,
         constraints: Constraints,
         people: People,
         best_by_p: Sequence[float] | None = None,
@@ -68,7 +71,7 @@ class Problem:
             )
         p_range = PRange.of(p, best_by_p)
         diffusion = replace(diffusion, p=p_range.middle if p_range else cast("float | str | None", p))
-        return cls(network, diffusion, notion, constraints, people, p_range)
+        return cls(network, diffusion, metric, constraints, people, p_range)
 
     @classmethod
     def of(cls, network: Network, keywords: Mapping[str, Any]) -> "Problem":
@@ -77,7 +80,7 @@ class Problem:
             network,
             keywords.get("p"),
             Diffusion(model=make_model(**keywords), hops=keywords.get("hops", Diffusion.hops)),
-            pick(Notion, keywords),
+            pick(FairnessMetric, keywords),
             pick(Constraints, keywords),
             pick(People, keywords),
             keywords.get("best_by_p"),
@@ -89,7 +92,7 @@ class Problem:
         return cls.of(network, {**keywords, **vars(any_sets(keywords.get("confirmed")))})
 
     @cached_property
-    def allowed(self) -> Allowed:
+    def feasible(self) -> FeasibleSet:
         """The feasible set. Building it raises an error if no seed set can meet the constraints."""
         return resolve(self.network, self.constraints, self.people.ignored(self.network))
 
@@ -109,14 +112,14 @@ class Problem:
 
     def for_sets_of(self, size: int) -> "Problem":
         """A copy whose k is as near to `size` as the required nodes and the candidates allow."""
-        required = len(self.allowed.required)
-        k = min(max(size, required), required + len(self.allowed.candidates))
+        required = len(self.feasible.required)
+        k = min(max(size, required), required + len(self.feasible.candidates))
         return replace(self, constraints=replace(self.constraints, k=k))
 
     def _with(self, diffusion: Diffusion, p_range: PRange | None) -> "Problem":
         """A copy with another p, which shares the costly properties that do not depend on p."""
         other = replace(self, diffusion=diffusion, p_range=p_range)
-        vars(other).update(allowed=self.allowed, audience=self.audience, attendance=self.attendance)
+        vars(other).update(feasible=self.feasible, audience=self.audience, attendance=self.attendance)
         return other
 
     @cached_property
@@ -130,28 +133,28 @@ class Problem:
         return indices(self.network, "reached", self.people.reached)
 
     @cached_property
-    def worth(self) -> np.ndarray | None:
+    def node_weights(self) -> np.ndarray | None:
         """`[nodes]`, the weight that reaching each node would add: its audience, or 0 if it is `reached`.
 
         It is None if that is 1 for all.
         """
         if not len(self.reached):
             return self.audience
-        worth = np.ones(self.network.num_nodes) if self.audience is None else self.audience.copy()
-        worth[self.reached] = 0
-        if not worth.any():
+        node_weights = np.ones(self.network.num_nodes) if self.audience is None else self.audience.copy()
+        node_weights[self.reached] = 0
+        if not node_weights.any():
             raise InputError("Everyone who counts is in --reached, so there is nobody left to reach.")
-        return worth
+        return node_weights
 
     @cached_property
-    def least_worth(self) -> float:
+    def least_weight(self) -> float:
         """The smallest weight above 0 that any node has."""
-        return 1.0 if self.worth is None else float(self.worth[self.worth > 0].min())
+        return 1.0 if self.node_weights is None else float(self.node_weights[self.node_weights > 0].min())
 
     @cached_property
-    def cell_worth(self) -> np.ndarray:
+    def cell_weights(self) -> np.ndarray:
         """`[cells]`, the total weight of each cell of the network's partition."""
-        return np.bincount(self.network.cells, self.worth).astype(np.float64)
+        return np.bincount(self.network.cells, self.node_weights).astype(np.float64)
 
     @cached_property
     def group_table(self) -> np.ndarray | None:
@@ -167,7 +170,7 @@ class Problem:
         if self.people.attendance is None and self.people.attendance_column is None:
             return None
         confirmed = indices(self.network, "confirmed", self.constraints.confirmed)
-        unsure = np.setdiff1d(np.append(self.allowed.candidates, self.allowed.required), confirmed)
+        unsure = np.setdiff1d(np.append(self.feasible.candidates, self.feasible.required), confirmed)
         if (attendance := self.people.chances_of_attending(self.network, unsure)) is not None:
             attendance[confirmed] = 1
         return attendance
@@ -192,7 +195,7 @@ class Problem:
 
     def check_searchable(self) -> None:
         """Refuse a problem that no solver could answer: one with no feasible seed set, or with no ties."""
-        self.allowed  # noqa: B018  (It refuses rules that no set can meet.)
+        self.feasible  # noqa: B018  (It refuses rules that no set can meet.)
         if not self.network.num_edges and not guesses_of(self.network):
             raise InputError(
                 "The network has no edges, so nothing can spread. `gpufair info` shows how it was read."

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpufair.kernels.cpu.compile import compiled, inner
-from gpufair.problem.allowed import Allowed
+from gpufair.problem.feasible_set import FeasibleSet
 from gpufair.problem.maximising import best_set
 from gpufair.problem.rules import NOBODY, Rules
 
@@ -38,14 +38,14 @@ class Places(NamedTuple):
     quota_classes: np.ndarray
 
     @classmethod
-    def of(cls, allowed: Allowed, start: np.ndarray) -> "Places":
+    def of(cls, feasible: FeasibleSet, start: np.ndarray) -> "Places":
         """Index the feasible set `start`. Empty places make a class of their own, which counts towards no quota."""
-        members = np.pad(start, (0, allowed.most - len(start)), constant_values=NOBODY)
-        present, classes = np.unique(np.append(allowed.classes, NOBODY)[members], return_inverse=True)
+        members = np.pad(start, (0, feasible.most - len(start)), constant_values=NOBODY)
+        present, classes = np.unique(np.append(feasible.classes, NOBODY)[members], return_inverse=True)
         by_class = np.argsort(classes, kind="stable")
         firsts = np.append(0, np.bincount(classes).cumsum())
-        top_costs = np.maximum.reduceat(np.append(allowed.costs, 0)[members[by_class]], firsts[:-1])
-        counts = np.pad(allowed.counts, (0, 1))[present].T
+        top_costs = np.maximum.reduceat(np.append(feasible.costs, 0)[members[by_class]], firsts[:-1])
+        counts = np.pad(feasible.counts, (0, 1))[present].T
         by_quota = np.append(0, counts.sum(1).cumsum()), counts.nonzero()[1].copy()
         return cls(members, classes, np.argsort(by_class), by_class, firsts, top_costs, *by_quota)
 
@@ -171,7 +171,7 @@ def _first_place(rules: Rules, places: Places, spare: Spare, held: np.ndarray, n
 
 
 @inner
-def _is_allowed(rules: Rules, seeds: np.ndarray, held: np.ndarray) -> bool:
+def _is_feasible(rules: Rules, seeds: np.ndarray, held: np.ndarray) -> bool:
     """Whether `seeds` is feasible. It also fills `held` with the set's count for each quota."""
     size = 0
     spent = 0.0
@@ -196,11 +196,11 @@ def _repair(rules: Rules, places: Places, spare: Spare, wanted: np.ndarray) -> n
     wanted_in = np.full(len(rules.costs), -1)  # The number of the last set that wanted each node.
     for number in range(len(wanted)):
         seeds = repaired[number]
-        if wanted.shape[1] == len(seeds) and _is_allowed(rules, wanted[number], held):
+        if wanted.shape[1] == len(seeds) and _is_feasible(rules, wanted[number], held):
             seeds[:] = wanted[number]
             continue
         seeds[:] = start
-        _is_allowed(rules, seeds, held)
+        _is_feasible(rules, seeds, held)
         left = rules.budget - rules.costs[seeds].sum()
         wanted_in[wanted[number]] = number
         wanted_in[NOBODY] = -1
@@ -243,15 +243,15 @@ class Repair:
     budget, may a node also have to pass over the classes that they tell apart.
     """
 
-    def __init__(self, allowed: Allowed, degrees: np.ndarray) -> None:
-        self._rules = Rules.of(allowed)
+    def __init__(self, feasible: FeasibleSet, degrees: np.ndarray) -> None:
+        self._rules = Rules.of(feasible)
         priority = degrees + 1.0
-        if allowed.budget < np.inf:
-            start = allowed.witness
-            priority = priority / allowed.costs.clip(1e-12)
+        if feasible.budget < np.inf:
+            start = feasible.witness
+            priority = priority / feasible.costs.clip(1e-12)
         else:
-            start = best_set(allowed, priority[allowed.candidates])
-        self._places = Places.of(allowed, start)
+            start = best_set(feasible, priority[feasible.candidates])
+        self._places = Places.of(feasible, start)
         self._by_rank = np.argsort(-priority, kind="stable")
         self._ranks = np.argsort(self._by_rank)
 

@@ -6,9 +6,9 @@ import numpy as np
 
 from gpufair.errors import InputError, listing
 from gpufair.network.network import Network
-from gpufair.problem.allowed import Allowed
 from gpufair.problem.clash import clash
 from gpufair.problem.constraints import Constraints
+from gpufair.problem.feasible_set import FeasibleSet
 from gpufair.problem.people import indices, numbers
 from gpufair.problem.quota_groups import QuotaGroup, QuotaGroups, classes_of
 
@@ -16,7 +16,7 @@ _ROUNDING = 1 + 1e-12  # So that 0.1 and 0.2 are within a budget of 0.3.
 _MOST_QUOTAS = 5000  # Tables of classes by quotas are dense.
 
 
-def resolve(network: Network, asked: Constraints, ignored: np.ndarray) -> Allowed:
+def resolve(network: Network, asked: Constraints, ignored: np.ndarray) -> FeasibleSet:
     """Build the feasible set, or raise an error that names the constraints that clash. No `ignored` node is chosen."""
     nodes = network.num_nodes
     k = asked.k
@@ -49,7 +49,7 @@ def resolve(network: Network, asked: Constraints, ignored: np.ndarray) -> Allowe
     classes, counts = classes_of([quota_groups[group] for group in groups], nodes)
     low = np.array([asked.at_least.get(group, 0) for group in groups], np.int64)
     high = np.array([asked.at_most.get(group, nodes) for group in groups], np.int64)
-    allowed = Allowed(
+    feasible = FeasibleSet(
         candidates,
         required,
         fewest,
@@ -63,9 +63,9 @@ def resolve(network: Network, asked: Constraints, ignored: np.ndarray) -> Allowe
         tuple(groups),
         np.flatnonzero(np.isnan(costs)),
     )
-    if not allowed.is_simple and allowed.cheapest is None:
-        raise InputError(clash(allowed, asked))
-    return allowed.within(allowed.most, budget)
+    if not feasible.is_simple and feasible.cheapest is None:
+        raise InputError(clash(feasible, asked))
+    return feasible.within(feasible.most, budget)
 
 
 def _by_label(

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpufair.problem.allowed import Allowed
+from gpufair.problem.feasible_set import FeasibleSet
 
 # The node index that pads a seed set, and fills the other side of a move that only adds or drops.
 NOBODY = -1
@@ -12,7 +12,7 @@ _NEVER_BINDS = 2**40  # A limit that no count can reach.
 
 
 class Rules(NamedTuple):
-    """The constraints of an `Allowed`, for kernels.
+    """The constraints of an `FeasibleSet`, for kernels.
 
     Attributes:
         costs: `[nodes + 1]`. The last node is `NOBODY`, who costs nothing.
@@ -31,17 +31,17 @@ class Rules(NamedTuple):
     simple: bool
 
     @classmethod
-    def of(cls, allowed: Allowed) -> "Rules":
-        counts = np.pad(allowed.counts, ((0, 1), (0, 0)))
-        spare = len(allowed.low)
+    def of(cls, feasible: FeasibleSet) -> "Rules":
+        counts = np.pad(feasible.counts, ((0, 1), (0, 0)))
+        spare = len(feasible.low)
         quotas = np.sort(np.where(counts, np.arange(spare), spare))[:, : counts.sum(1).max()]
         return cls(
-            np.append(allowed.costs, 0),
-            np.ascontiguousarray(quotas[np.append(allowed.classes, NOBODY)]),
-            np.append(allowed.low, -_NEVER_BINDS),
-            np.append(allowed.high, _NEVER_BINDS),
-            allowed.fewest,
-            allowed.most,
-            float(allowed.budget),
-            allowed.is_simple,
+            np.append(feasible.costs, 0),
+            np.ascontiguousarray(quotas[np.append(feasible.classes, NOBODY)]),
+            np.append(feasible.low, -_NEVER_BINDS),
+            np.append(feasible.high, _NEVER_BINDS),
+            feasible.fewest,
+            feasible.most,
+            float(feasible.budget),
+            feasible.is_simple,
         )

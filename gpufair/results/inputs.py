@@ -19,7 +19,7 @@ from gpufair.models.registry import MODELS
 from gpufair.network.labels import named, whole_float
 from gpufair.network.network import Network
 from gpufair.options import flag_of
-from gpufair.problem.notion import OWN_FAIRNESS
+from gpufair.problem.fairness_metric import OWN_FAIRNESS
 from gpufair.problem.people import numbers
 from gpufair.problem.quota_groups import QuotaGroups
 

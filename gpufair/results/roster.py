@@ -40,7 +40,7 @@ class Roster:
         """The position of the first column that a quota names, or else of the groups. None without quotas."""
         quotas = [
             *self.problem.constraints.at_least_each,
-            *(group.partition("=")[0] for group in self.problem.allowed.groups),
+            *(group.partition("=")[0] for group in self.problem.feasible.groups),
         ]
         for name in quotas:
             if name in self.header[1:]:
@@ -55,7 +55,7 @@ class Roster:
         if self.shows_groups:
             values.append("; ".join(self.network.partition.groups_of(node)))
         if self.shows_cost:
-            cost = self.problem.allowed.cost_of([node])
+            cost = self.problem.feasible.cost_of([node])
             values.append("" if cost is None else f"{cost:.10g}")
         return values
 

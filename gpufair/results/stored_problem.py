@@ -9,7 +9,7 @@ from gpufair.kernels.devices import Hardware
 from gpufair.models.registry import SHORTHANDS, spelt_out
 from gpufair.network.labels import label_text
 from gpufair.planning.weights import planning_sampler
-from gpufair.problem.notion import OWN_FAIRNESS
+from gpufair.problem.fairness_metric import OWN_FAIRNESS
 from gpufair.problem.people import node_list
 from gpufair.problem.problem import BEARING, RULES, Problem
 from gpufair.results.data import ResultData
@@ -47,7 +47,7 @@ def keywords_of(result: ResultData, changes: Mapping[str, Any]) -> dict[str, Any
     if result.judge is not None:
         # The judge still has the user's own function and model, which the settings only name.
         kept |= {name: settings.get(name) for name in _HARDWARE_KEYWORDS}
-        kept["fairness"] = result.judge.problem.notion.fairness
+        kept["fairness"] = result.judge.problem.metric.fairness
         if not changes.keys() & {"model", "model_settings"}:
             kept["model"] = result.judge.problem.diffusion.model
     elif (

@@ -1,7 +1,7 @@
 """Draws the reverse-reachable (RR) sets that a plan is made on, and decides how many are needed.
 
-`sampler.py` is the way in. It has a `PartSampler` (`part.py`) for each value of p, and their RR sets together are a
-`Sample` (`mixture.py`). Each part draws from the `Source` (`source.py`) that `choice.py` finds cheapest:
+`sampler.py` is the way in. It has a `SamplerAtP` (`at_p.py`) for each value of p, and their RR sets together are a
+`Sample` (`mixture.py`). Each draws from the `Source` (`source.py`) that `choice.py` finds cheapest:
 
     reverse.py       one reverse search for each RR set, while cascades are small
     components.py    the components of a whole live-edge graph, where edges work both ways

@@ -97,22 +97,22 @@ def _good_sets_cover(problem: Problem, large_sets: list[np.ndarray]) -> bool:
     Seeds are chosen greedily on half of the `large_sets`, with ties going to the best connected, and tested on the
     rest.
     """
-    allowed = problem.allowed
+    feasible = problem.feasible
     degrees = problem.network.arcs.degrees()
     seen = large_sets[::2]
     unseen = large_sets[1::2]
     held = np.bincount(np.concatenate(seen), minlength=len(degrees)) + degrees / (degrees.max() + 1)
     priority = np.zeros(len(degrees))
     seeds = np.zeros(len(degrees), bool)
-    priority[allowed.candidates] = held[allowed.candidates]
-    seeds[allowed.required] = True
-    for _ in range(allowed.most - len(allowed.required)):
+    priority[feasible.candidates] = held[feasible.candidates]
+    seeds[feasible.required] = True
+    for _ in range(feasible.most - len(feasible.required)):
         # The RR set that holds the fewest seeds gets one more, even if all are covered: some may stay away.
         times = [np.count_nonzero(seeds[members]) for members in seen]
         if min(times) >= _ENOUGH_SEEDS:
             break
         members = seen[int(np.argmin(times))]
-        priority[allowed.costs > allowed.budget - allowed.costs[seeds].sum()] = 0
+        priority[feasible.costs > feasible.budget - feasible.costs[seeds].sum()] = 0
         best = members[priority[members].argmax()]
         seeds[best] = seeds[best] or priority[best] > 0
         priority[best] = 0

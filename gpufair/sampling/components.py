@@ -50,21 +50,21 @@ class ComponentSource(Source):
             widths[0] if self.networks[0].uniform else np.concatenate(widths),
             np.rint(attendance * DRAWS).astype(np.uint32),
             problem.network.cells.copy(),
-            np.ones(problem.network.num_nodes) if problem.worth is None else problem.worth,
+            np.ones(problem.network.num_nodes) if problem.node_weights is None else problem.node_weights,
         )
 
     def draw(self, key: np.ndarray, samples: int) -> Batch:
         keys = derive(key, np.arange(samples))
         stretches = self.bounds[picked(keys, len(self.networks))[:, None] + [0, 1]]
         *block, draws = live_edge_components(*self.arrays, keys, stretches)
-        return Batch(Block(*block), samples, samples * self.problem.cell_worth, draws)
+        return Batch(Block(*block), samples, samples * self.problem.cell_weights, draws)
 
     def wanted(self, sample_budget: SampleBudget, spread: float) -> float:
         return sample_budget.rr_sets_for_a_seed  # Each draw gives each seed one component.
 
     def caps(self, batches: list[Batch], value: np.ndarray) -> Caps:
         """On one draw, k seeds earn at most the weight of the k heaviest components."""
-        most = self.problem.allowed.most
+        most = self.problem.feasible.most
         *_, cells, weight = self.arrays
         lone = np.full(most, (weight * value[cells]).max())
         caps = []
@@ -73,5 +73,5 @@ class ComponentSource(Source):
             assert batch.draws is not None
             for components in np.split(values, batch.draws[1:])[:-1]:
                 caps.append(np.partition(np.concatenate([components, lone]), -most)[-most:].sum())
-        ceiling = float(self.problem.cell_worth @ value)
+        ceiling = float(self.problem.cell_weights @ value)
         return Caps(np.minimum(caps, ceiling), np.ones(len(caps)), ceiling)

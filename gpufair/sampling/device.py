@@ -240,7 +240,7 @@ class TensorComponentSource(ComponentSource):
         comes = comes[counts]
         entries = (rr_set * nodes + node)[comes].unique()
         weighed_rr_set, cells, amounts = summed(
-            rr_set, self._cells[node], self._weights[node], len(self.problem.cell_worth)
+            rr_set, self._cells[node], self._weights[node], len(self.problem.cell_weights)
         )
         held = amounts > 0
         block = (
@@ -251,4 +251,4 @@ class TensorComponentSource(ComponentSource):
             (amounts[held].double() * self._step).float(),
         )
         draws = on_host(_starts(names // nodes, samples))
-        return Batch(Block(*map(on_host, block)), samples, samples * self.problem.cell_worth, draws)
+        return Batch(Block(*map(on_host, block)), samples, samples * self.problem.cell_weights, draws)

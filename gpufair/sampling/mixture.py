@@ -8,27 +8,27 @@ import numpy as np
 from gpufair.covering.confidence import upper_limit
 from gpufair.covering.rr_sets import RRCollection
 from gpufair.kernels.draws import derive
-from gpufair.sampling.part import PartSampler
+from gpufair.sampling.at_p import SamplerAtP
 from gpufair.sampling.source import Batch, Source
 
-_SPLITS = 48  # A part's share of a mixture's bound is unknown, so its margin is worked out at so many shares.
+_SPLITS = 48  # One p's share of a mixture's bound is unknown, so its margin is worked out at so many shares.
 
 
 @dataclass(frozen=True, eq=False)
 class Sample:
-    """The `batches` of RR sets that have been drawn for each of the `parts`, which are mixed by `weights`.
+    """The `batches` of RR sets that have been drawn for each value of p, which are mixed by `weights`.
 
-    It keeps the `sources` that it began with, even if a part changes to another.
+    It keeps the `sources` that it began with, even if a sampler changes to another.
     """
 
-    parts: list[PartSampler]
+    at_each_p: list[SamplerAtP]
     weights: list[float]
     sources: list[Source]
     batches: list[list[Batch]]
 
     @classmethod
-    def empty(cls, parts: list[PartSampler], weights: list[float]) -> "Sample":
-        return cls(parts, weights, [part.source for part in parts], [[] for _ in parts])
+    def empty(cls, at_each_p: list[SamplerAtP], weights: list[float]) -> "Sample":
+        return cls(at_each_p, weights, [at_p.source for at_p in at_each_p], [[] for _ in at_each_p])
 
     @property
     def _each(self) -> list[tuple[Source, float, list[Batch]]]:
@@ -36,7 +36,7 @@ class Sample:
 
     @property
     def counts(self) -> np.ndarray:
-        """`[parts]`, how many samples have been drawn for each."""
+        """`[values of p]`, how many samples have been drawn for each."""
         return np.array([sum(batch.samples for batch in own) for own in self.batches])
 
     @property
@@ -44,14 +44,14 @@ class Sample:
         return sum(array.nbytes for own in self.batches for batch in own for array in batch.block)
 
     def work(self, counts: np.ndarray) -> float:
-        """The forecast work of so many samples, `[parts]`."""
+        """The forecast work of so many samples, `[values of p]`."""
         return float(counts @ [source.work for source in self.sources])
 
     def extended(self, key: np.ndarray, counts: np.ndarray) -> "Sample":
-        """A copy with more batches, so that it has about `counts` `[parts]` samples."""
+        """A copy with more batches, so that it has about `counts` `[values of p]` samples."""
         more = [
-            part.draw(self.sources[at], derive(key, at), missing) if missing > 0 else []
-            for at, (part, missing) in enumerate(zip(self.parts, counts - self.counts, strict=True))
+            at_p.draw(self.sources[at], derive(key, at), missing) if missing > 0 else []
+            for at, (at_p, missing) in enumerate(zip(self.at_each_p, counts - self.counts, strict=True))
         ]
         return replace(self, batches=[old + new for old, new in zip(self.batches, more, strict=True)])
 
@@ -67,7 +67,7 @@ class Sample:
 
     def _rr_sets(self, hedged: bool) -> RRCollection:
         return RRCollection.of(
-            self.parts[0].problem,
+            self.at_each_p[0].problem,
             [
                 one._replace(scale=one.scale * weight)
                 for source, weight, own in self._each
@@ -87,16 +87,16 @@ class Sample:
     def limit(self, bound: float, value: np.ndarray, risk: float) -> float:
         """An upper confidence bound on any feasible set's expected reach, from a `bound` on what it covers here.
 
-        It fails with a chance of at most `risk`. We do not know how the best set's reach is split among the parts, so
-        each part gets its widest margin for chance.
+        It fails with a chance of at most `risk`. We do not know how the best set's reach is split among the values of p, so
+        each gets its widest margin for chance.
         """
         bound = bound + self.unseen(value)
         allowance = 0.0
         for source, weight, own in self._each:
             caps = source.caps(own, value)
             most = min(bound / weight, float(caps.values @ caps.counts / caps.counts.sum()))
-            if len(self.parts) == 1:
+            if len(self.at_each_p) == 1:
                 return float(upper_limit(np.array([most]), caps, risk)[0])
             means = np.linspace(0, most, _SPLITS)
-            allowance += weight * float((upper_limit(means, caps, risk / len(self.parts)) - means).max())
+            allowance += weight * float((upper_limit(means, caps, risk / len(self.at_each_p)) - means).max())
         return bound + allowance

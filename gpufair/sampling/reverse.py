@@ -41,9 +41,9 @@ class Roots:
         narrow = network.cells.astype(np.min_scalar_type(len(density)))  # Narrow integers get a radix sort.
         order = np.argsort(narrow, kind="stable").astype(np.int32)
         lengths = np.repeat(density, network.partition.cell_sizes)
-        if problem.worth is not None:
-            counted = problem.worth[order] > 0
-            lengths = (lengths * problem.worth[order])[counted]
+        if problem.node_weights is not None:
+            counted = problem.node_weights[order] > 0
+            lengths = (lengths * problem.node_weights[order])[counted]
             order = order[counted]
         ends = lengths.cumsum()
         return cls(order, ends, (ends[-1] / density).astype(np.float32).astype(np.float64), together)
@@ -51,7 +51,7 @@ class Roots:
     @classmethod
     def for_fairness(cls, problem: Problem, together: int = 1) -> "Roots":
         """Half of these roots follow the audience, and half go to the groups equally: a small one decides fairness."""
-        in_cells = problem.cell_worth
+        in_cells = problem.cell_weights
         table = problem.network.partition.table
         sizes = in_cells if table is None else in_cells @ table
         each = np.divide(
@@ -111,10 +111,10 @@ class RRSetSource(Source):
     def caps(self, batches: list[Batch], value: np.ndarray) -> Caps:
         """Searches that share a random draw are not independent, so there the whole draw counts as one sample."""
         values = self.roots.weight * value
-        ceiling = float(values[self.problem.cell_worth > 0].max())
+        ceiling = float(values[self.problem.cell_weights > 0].max())
         if self.roots.together == 1:
             return Caps(values, np.rint(sum(batch.offered for batch in batches) / self.roots.weight), ceiling)
-        sizes = self.roots.together, self.problem.allowed.most, self.problem.network.num_nodes
+        sizes = self.roots.together, self.problem.feasible.most, self.problem.network.num_nodes
         kept = [batch.searches for batch in batches if batch.searches]
         caps = np.concatenate([coverage_caps(searched, values[cells], *sizes) for searched, cells in kept])
         return Caps(caps, np.ones(len(caps)), ceiling)

@@ -60,7 +60,7 @@ class SampleBudget:
 
     @property
     def seeds(self) -> int:
-        return self.problem.allowed.most
+        return self.problem.feasible.most
 
     @property
     def precision(self) -> float:

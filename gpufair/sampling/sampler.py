@@ -10,14 +10,14 @@ import numpy as np
 from gpufair.kernels.devices import Done, Hardware
 from gpufair.problem.problem import Problem
 from gpufair.problem.runs import Point
+from gpufair.sampling.at_p import SamplerAtP
 from gpufair.sampling.mixture import Sample
-from gpufair.sampling.part import PartSampler
 from gpufair.sampling.placement import place_sampling
 from gpufair.sampling.sample_budget import USUAL_TOLERANCE, SampleBudget
 from gpufair.sampling.source import OverrunError
 from gpufair.sampling.tolerance import estimate_to_tolerance
+from gpufair.scoring.at_p import ScorerAtP
 from gpufair.scoring.estimating import ERROR_BATCHES, Estimate, error_batches
-from gpufair.scoring.part import Part
 from gpufair.scoring.points import points_of
 from gpufair.scoring.scorer import Scorer
 from gpufair.scoring.seeds import Sets, padded
@@ -32,20 +32,22 @@ class Sampler:
     """Draws the planner's RR sets for a problem. Its `scorer` runs the forward cascades.
 
     Attributes:
-        parts: one for each value of p.
+        at_each_p: one for each value of p.
         to_tolerance: whether `estimate` draws as many samples as the tolerance asks for, or the scorer's own number.
     """
 
     scorer: Scorer
     sample_budget: SampleBudget
-    parts: list[PartSampler]
+    at_each_p: list[SamplerAtP]
     to_tolerance: bool
 
     @classmethod
     def on(cls, scorer: Scorer, sample_budget: SampleBudget | None = None) -> "Sampler":
         """A sampler on an existing scorer. With no budget it gets the usual one, and leaves estimates to the scorer."""
         own = sample_budget or SampleBudget.of(scorer.problem, USUAL_TOLERANCE, scorer.hardware)
-        return cls(scorer, own, [PartSampler(part, own) for part in scorer.parts], sample_budget is not None)
+        return cls(
+            scorer, own, [SamplerAtP(at_p, own) for at_p in scorer.at_each_p], sample_budget is not None
+        )
 
     @classmethod
     def of(cls, problem: Problem, tolerance: float, hardware: Hardware) -> "Sampler":
@@ -77,7 +79,7 @@ class Sampler:
 
     def cascade_work(self, sets: int) -> float:
         """The work of one forward sample of so many `sets`, at all values of p."""
-        return sum(part.cascade_work(sets) for part in self.parts)
+        return sum(at_p.cascade_work(sets) for at_p in self.at_each_p)
 
     def cascade_batches(self, sets: int, work: float, count: int, sizes: tuple[int, int]) -> list[range]:
         """`count` equal batches of forward samples, in which so many `sets` can be scored for about this `work`.
@@ -97,9 +99,9 @@ class Sampler:
         """A copy with the tolerance multiplied by `factor`."""
         return replace(self, sample_budget=self.sample_budget.loosened(factor))
 
-    def alone(self, part: PartSampler) -> "Sampler":
+    def alone(self, at_p: SamplerAtP) -> "Sampler":
         """A copy at only one of its values of p."""
-        return replace(self, scorer=self.scorer.alone(part.part), parts=[part])
+        return replace(self, scorer=self.scorer.alone(at_p.scorer), at_each_p=[at_p])
 
     def scaled(self, factor: float) -> "Sampler":
         """A copy with every probability multiplied by `factor`."""
@@ -107,7 +109,7 @@ class Sampler:
         return replace(
             self,
             scorer=scorer,
-            parts=[PartSampler(part, self.parts[0].sample_budget) for part in scorer.parts],
+            at_each_p=[SamplerAtP(at_p, self.at_each_p[0].sample_budget) for at_p in scorer.at_each_p],
         )
 
     @cached_property
@@ -121,11 +123,11 @@ class Sampler:
         def sure(problem: Problem) -> Problem:
             return replace(problem, people=replace(problem.people, attendance=None, attendance_column=None))
 
-        parts = [
-            PartSampler(replace(one.part, problem=sure(one.problem)), one.sample_budget, may_truncate=False)
-            for one in self.parts
+        at_each_p = [
+            SamplerAtP(replace(one.scorer, problem=sure(one.problem)), one.sample_budget, may_truncate=False)
+            for one in self.at_each_p
         ]
-        return replace(self.with_problem(sure(self.problem)), parts=parts)
+        return replace(self.with_problem(sure(self.problem)), at_each_p=at_each_p)
 
     @cached_property
     def guide(self) -> "Sampler":
@@ -133,8 +135,10 @@ class Sampler:
         if self.is_submodular:
             return self
         hardware = Hardware("cpu", "numba")
-        parts = [Part.of(part.problem, part.process.as_cascade(), hardware) for part in self.parts]
-        scorer = Scorer(self.problem, parts, self.scorer.host_objective, ERROR_BATCHES, hardware)
+        at_each_p = [
+            ScorerAtP.of(at_p.problem, at_p.process.as_cascade(), hardware) for at_p in self.at_each_p
+        ]
+        scorer = Scorer(self.problem, at_each_p, self.scorer.host_objective, ERROR_BATCHES, hardware)
         return Sampler.on(scorer, SampleBudget.of(self.problem, self.sample_budget.tolerance, hardware))
 
     # Drawing and scoring.
@@ -149,15 +153,15 @@ class Sampler:
         """New RR sets for about so much work, shared among the values of p. A small network may need fewer."""
 
         def draw() -> Sample:
-            each = min(work, self.sample_budget.room) / len(self.parts)
+            each = min(work, self.sample_budget.room) / len(self.at_each_p)
             seeded = (
                 self.sample_budget.seeds / self.problem.network.num_nodes
             )  # A good set reaches at least itself.
-            sources = [part.source for part in self.parts]
+            sources = [at_p.source for at_p in self.at_each_p]
             counts = np.array(
                 [np.clip(each / s.work, 1, s.wanted(self.sample_budget, seeded)) for s in sources]
             )
-            return Sample.empty(self.parts, self.scorer.weights).extended(key, counts)
+            return Sample.empty(self.at_each_p, self.scorer.weights).extended(key, counts)
 
         return self.within_budget(draw)
 
@@ -169,7 +173,7 @@ class Sampler:
         arrays = [np.asarray(one) for one in sets]
         return self.within_budget(
             lambda: estimate_to_tolerance(
-                self.scorer, self.parts, arrays, key, self.forward_work, self.sample_budget.tolerance
+                self.scorer, self.at_each_p, arrays, key, self.forward_work, self.sample_budget.tolerance
             )
         )
 

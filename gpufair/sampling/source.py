@@ -122,13 +122,13 @@ class Source(ABC):
             return np.repeat(best_of.reduceat(values, starts[:-1]), np.diff(starts))
 
         network = self.problem.network
-        allowed = self.problem.allowed
+        feasible = self.problem.feasible
         attendance = self.problem.attendance
-        choice = np.append(allowed.required, allowed.candidates)
+        choice = np.append(feasible.required, feasible.candidates)
         degrees = np.zeros(network.num_nodes, np.int32)
         degrees[choice] = network.arcs.degrees()[choice]
         strength = degrees[members]
-        if attendance is not None and np.median(1 - attendance[choice]) ** allowed.most > _RARELY:
+        if attendance is not None and np.median(1 - attendance[choice]) ** feasible.most > _RARELY:
             absence = np.where(strength > 0, 1 - attendance[members], 1)
             strength *= absence <= 2 * best_in_its_set(np.minimum, absence)
         kept = 2 * strength >= best_in_its_set(np.maximum, strength).clip(1)

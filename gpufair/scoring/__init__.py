@@ -1,7 +1,7 @@
 """This package is the forward evaluator: it gives seed sets their spread (Eq. 2) and fairness (Eq. 8).
 
 - `scorer.py`: `Scorer`, the evaluator of one problem. Start here.
-- `part.py`: the evaluator at one p, which runs the cascades. `fast_path.py` is a compiled shortcut for the paper's
+- `at_p.py`: the evaluator at one p, which runs the cascades. `fast_path.py` is a compiled shortcut for the paper's
   case.
 - `joined.py`: the evaluators of several problems as one.
 - `seeds.py`: the forms in which users give seed sets, and their checks.

@@ -19,7 +19,7 @@ from gpufair.kernels.devices import host_copy
 from gpufair.kernels.draws import child
 from gpufair.problem.objective import Objective
 from gpufair.problem.scores import Scores
-from gpufair.scoring.part import Part
+from gpufair.scoring.at_p import ScorerAtP
 
 _SET_LANES = (
     16  # Seed sets at once: several SIMD vectors, since each step of a logarithm waits for the one before.
@@ -109,13 +109,13 @@ class FastPath:
     weight: float
 
     @classmethod
-    def of(cls, part: Part, objective: Objective, samples: int) -> "FastPath":
-        backend = part.backend
-        weight = objective.notion.equity_weight
+    def of(cls, at_p: ScorerAtP, objective: Objective, samples: int) -> "FastPath":
+        backend = at_p.backend
+        weight = objective.metric.equity_weight
         assert isinstance(backend, NumbaBackend) and weight is not None
         whole = float(objective.whole)
         reference = host_copy(objective.reference)
-        return cls(backend, backend.most_hops(part.process.hops), samples, whole, reference, float(weight))
+        return cls(backend, backend.most_hops(at_p.process.hops), samples, whole, reference, float(weight))
 
     def is_sound(self, seeds: np.ndarray) -> bool:
         """Whether no set of `[..., k]` has a repeat or an index out of range."""

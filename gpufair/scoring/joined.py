@@ -43,7 +43,7 @@ def join_key(scorer: Scorer) -> Hashable:
     return (
         scorer.samples,
         scorer.backend.name,
-        len(scorer.parts),
+        len(scorer.at_each_p),
         scorer.process.runs_each_set,
         _joinable_kind(scorer),
     )
@@ -53,11 +53,11 @@ def _joinable_kind(scorer: Scorer) -> tuple[object, ...] | None:
     """Return what problems must share for their networks to be joined into one, or None if this one cannot be."""
     problem = scorer.problem
     process = scorer.process
-    notion = problem.notion
+    metric = problem.metric
     is_unusual = problem.p_range or problem.network.contacts or problem.group_table is not None
-    if not scorer.in_tensors or is_unusual or process.runs_each_set or callable(notion.fairness):
+    if not scorer.in_tensors or is_unusual or process.runs_each_set or callable(metric.fairness):
         return None
-    return type(process.model), process.hops, notion.fairness, notion.equity_weight, notion.alpha
+    return type(process.model), process.hops, metric.fairness, metric.equity_weight, metric.alpha
 
 
 class JoinedScorer:
@@ -88,7 +88,7 @@ class JoinedScorer:
     @property
     def forward_backend(self) -> Backend:
         """The backend that runs the cascades."""
-        return self._joined[0].backend if self._joined else self.scorers[0].parts[0].forward_backend
+        return self._joined[0].backend if self._joined else self.scorers[0].at_each_p[0].forward_backend
 
     def score(self, seeds: Tensor, keys: Keys) -> Scores:
         """Return the scores `[problems, runs, sets]` for one step of a search, without standard errors."""
@@ -117,8 +117,8 @@ class JoinedScorer:
             return [self.scorers[at].estimate(list(sets), keys[:1]) for at, sets, keys in requests]
         samples = self.scorers[0].samples or 0
         estimates = []
-        for scores, *at_each_p in self._answer(requests, self._estimates, ERROR_BATCHES if samples else 1):
-            by_p = np.array([host_points(own) for own in at_each_p or [scores]])
+        for scores, *scores_by_p in self._answer(requests, self._estimates, ERROR_BATCHES if samples else 1):
+            by_p = np.array([host_points(own) for own in scores_by_p or [scores]])
             estimates.append(Estimate(scores, samples, by_p))
         return estimates
 
@@ -142,14 +142,14 @@ class JoinedScorer:
         each = []
         for scorer, sets in zip(self.scorers, seeds, strict=True):
             sums = [
-                batch_sums(part.cascades, sets[None])[:, 0]
-                if part.is_on_device
-                else torch.stack([scorer.alone(part).sums(sets, keys, batch) for batch in batches]).double()
-                for part in scorer.parts
+                batch_sums(at_p.cascades, sets[None])[:, 0]
+                if at_p.is_on_device
+                else torch.stack([scorer.alone(at_p).sums(sets, keys, batch) for batch in batches]).double()
+                for at_p in scorer.at_each_p
             ]
             score = scorer.objective.score
-            at_each_p = [score(divided(own.sum(0), sum(sizes))) for own in sums if len(sums) > 1]
-            each.append([with_errors(score, scorer.mixed(sums), sizes), *at_each_p])
+            scores_by_p = [score(divided(own.sum(0), sum(sizes))) for own in sums if len(sums) > 1]
+            each.append([with_errors(score, scorer.mixed(sums), sizes), *scores_by_p])
         return [_stacked(list(alike)) for alike in zip(*each, strict=True)]
 
     def _answer(

@@ -24,7 +24,7 @@ def points_of(scorer: Scorer, sets: Sets, estimate: Estimate) -> list[Point]:
     scores = replace(scores, spread=scores.spread.clip(max=1), reach=scores.reach.clip(max=sizes))
     points = to_points(problem.network, [[int(node) for node in seeds] for seeds in sets], scores)
     if problem.constraints.budget is not None:
-        costs = map(problem.allowed.cost_of, sets)
+        costs = map(problem.feasible.cost_of, sets)
         points = [replace(point, cost=cost) for point, cost in zip(points, costs, strict=True)]
     if not (problem.p_range and problem.p_range.best):
         return points
@@ -47,7 +47,7 @@ def front(scorer: Scorer, sets: Sets, estimate: Estimate) -> tuple[list[int], tu
     if problem.constraints.budget is None:
         places = front_of(both).tolist()
     else:
-        by_cost = np.argsort([problem.allowed.cost_of(seeds) or 0.0 for seeds in sets], kind="stable")
+        by_cost = np.argsort([problem.feasible.cost_of(seeds) or 0.0 for seeds in sets], kind="stable")
         places = by_cost[front_of(both[by_cost].round(TIE_DECIMALS))].tolist()
     reach = scores.reach[places][:, np.flatnonzero(scorer.weighting.due)]
     # A set levels down if another reaches more of every group.

@@ -24,8 +24,8 @@ from gpufair.problem.baselines import baseline_set
 from gpufair.problem.objective import Objective, make_objective, with_errors
 from gpufair.problem.problem import Problem
 from gpufair.problem.scores import Scores
+from gpufair.scoring.at_p import ScorerAtP
 from gpufair.scoring.estimating import Estimate, error_batches
-from gpufair.scoring.part import Part
 from gpufair.scoring.seeds import Sets, padded
 from gpufair.scoring.weighting import Weighting
 
@@ -49,18 +49,18 @@ def check_samples(samples: int | str) -> int | None:
 class Scorer:
     """The evaluator of one problem, which gives seed sets their spread (Eq. 2) and fairness (Eq. 8).
 
-    Its `parts` find the reach in each cell, and its `objective` turns that into the two scores. Callers pass the keys
+    It finds the reach in each cell, and its `objective` turns that into the two scores. Callers pass the keys
     that decide the samples, so the same call always gives the same scores. A search calls `score_runs`, a user's
     `Evaluator` calls `score_sets`, and final fronts go through `estimate`.
 
     Attributes:
-        parts: the evaluator at each value of p. There are several only for a range of p.
+        at_each_p: the evaluator at each value of p. There are several only for a range of p.
         samples: Monte Carlo cascades for each set (the paper's N), or None for the closed form.
         hardware: as it was asked for, so that `auto` may still stand there.
     """
 
     problem: Problem
-    parts: list[Part]
+    at_each_p: list[ScorerAtP]
     objective: Objective
     samples: int | None
     hardware: Hardware
@@ -74,10 +74,10 @@ class Scorer:
                 f"{problem.why_no_closed_form}, so samples cannot be 'exact'. Give a number of samples."
             )
         singles = map(problem.at, problem.p_range.values) if problem.p_range else [problem]
-        parts = [Part.of(one, one.diffusion.on(problem.network), hardware) for one in singles]
-        backend = parts[0].backend
+        at_each_p = [ScorerAtP.of(one, one.diffusion.on(problem.network), hardware) for one in singles]
+        backend = at_each_p[0].backend
         logging.getLogger("gpufair").info("Using the %s backend on %s.", backend.name, backend.device)
-        return cls(problem, parts, make_objective(problem, backend.device), number, hardware)
+        return cls(problem, at_each_p, make_objective(problem, backend.device), number, hardware)
 
     # What it is, and what it can do.
 
@@ -87,7 +87,7 @@ class Scorer:
 
     @property
     def backend(self) -> Backend:
-        return self.parts[0].backend
+        return self.at_each_p[0].backend
 
     @property
     def device(self) -> torch.device:
@@ -96,7 +96,7 @@ class Scorer:
     @property
     def process(self) -> Process:
         """The diffusion process. With a range of p, it is the one at the middle value."""
-        return self.parts[len(self.parts) // 2].process
+        return self.at_each_p[len(self.at_each_p) // 2].process
 
     @property
     def is_exact(self) -> bool:
@@ -105,7 +105,7 @@ class Scorer:
     @property
     def in_tensors(self) -> bool:
         """Whether it runs in torch or Triton, and not in the CPU's kernels."""
-        return self.parts[0].in_tensors
+        return self.at_each_p[0].in_tensors
 
     @cached_property
     def weights(self) -> list[float]:
@@ -114,7 +114,7 @@ class Scorer:
         They are equal until the planner has found those spreads; see `PRange`.
         """
         best = self.problem.p_range and self.problem.p_range.best
-        weights = 1 / np.maximum(best or np.ones(len(self.parts)), LEAST_SPREAD)
+        weights = 1 / np.maximum(best or np.ones(len(self.at_each_p)), LEAST_SPREAD)
         return (weights / weights.sum()).tolist()
 
     @cached_property
@@ -140,17 +140,19 @@ class Scorer:
         """Return a copy that is exact if the problem has a closed form, and otherwise takes so many `samples`."""
         return replace(self, samples=None if self.problem.has_closed_form else samples)
 
-    def alone(self, part: Part) -> "Scorer":
+    def alone(self, at_p: ScorerAtP) -> "Scorer":
         """Return a copy that scores at just one of its values of p."""
-        return replace(self, problem=part.problem, parts=[part])
+        return replace(self, problem=at_p.problem, at_each_p=[at_p])
 
     def scaled(self, factor: float) -> "Scorer":
         """Return a copy in which every probability is multiplied by `factor`."""
-        return replace(self, parts=[part.with_process(part.process.scaled(factor)) for part in self.parts])
+        return replace(
+            self, at_each_p=[at_p.with_process(at_p.process.scaled(factor)) for at_p in self.at_each_p]
+        )
 
     def baseline(self, name: str) -> np.ndarray:
         """Return the seed set that a simple rule chooses, such as "top degree"."""
-        return baseline_set(name, self.problem.allowed, self.process.ranges)
+        return baseline_set(name, self.problem.feasible, self.process.ranges)
 
     def at_work(self) -> AbstractContextManager[None]:
         """Return a context to hold around a long series of calls; see `Backend.at_work`."""
@@ -171,14 +173,14 @@ class Scorer:
         It looks `hops` ahead: by default the problem's hops, but two at most.
         """
         hops = hops or min(self.process.hops or 2, 2)
-        return self.mixed(part.backend.expect(seeds, hops) for part in self.parts)
+        return self.mixed(at_p.backend.expect(seeds, hops) for at_p in self.at_each_p)
 
     def gains(
         self, seeds: Tensor, candidates: Tensor, by_group: bool = True, weights: Tensor | None = None
     ) -> Tensor:
         """Bound what each of `candidates` would add to each seed set. `marginal_gains` has the shapes."""
         given = self.process.hops, seeds, candidates, by_group, weights
-        return self.mixed(marginal_gains(part.backend, *given) for part in self.parts)
+        return self.mixed(marginal_gains(at_p.backend, *given) for at_p in self.at_each_p)
 
     def sums(self, seeds: Tensor, keys: Keys, samples: range | None = None) -> Tensor:
         """Add up each seed set's reach over the `samples`, by default all. An exact scorer gives the expectation.
@@ -191,7 +193,7 @@ class Scorer:
         """
         if self.samples is None:
             return self.expect(seeds.flatten(0, 1)).view(*seeds.shape[:2], -1)
-        each = [part.sums(seeds, keys, samples or range(self.samples)) for part in self.parts]
+        each = [at_p.sums(seeds, keys, samples or range(self.samples)) for at_p in self.at_each_p]
         return self.mixed(own.double() for own in each) if len(each) > 1 else each[0]
 
     # Scores.
@@ -203,7 +205,7 @@ class Scorer:
         """
         if self.samples is None and self.backend.name == "triton":
             # The dense closed form has fixed shapes, so it never waits for the GPU.
-            reach = self.mixed(part.cascades.expect(seeds[None])[0] for part in self.parts)
+            reach = self.mixed(at_p.cascades.expect(seeds[None])[0] for at_p in self.at_each_p)
             return self.objective.score(reach)
         sums = self.sums(seeds, keys)
         return self.objective.score(sums if self.samples is None else divided(sums.double(), self.samples))
@@ -211,16 +213,16 @@ class Scorer:
     @cached_property
     def fast_path(self) -> "FastPath | None":
         """The compiled shortcut for the paper's objective on a CPU, or None where it does not apply."""
-        part, *others = self.parts
-        is_equity = self.objective.notion.equity_weight is not None and self.objective.table is None
-        is_kernel = part.process.has_kernels and not (part.in_tensors or part.process.guesses or others)
+        at_p, *others = self.at_each_p
+        is_equity = self.objective.metric.equity_weight is not None and self.objective.table is None
+        is_kernel = at_p.process.has_kernels and not (at_p.in_tensors or at_p.process.guesses or others)
         if self.samples is None or self.samples > SAMPLES_AT_ONCE:
             return None
-        if not (is_equity and is_kernel and part.is_unweighted):
+        if not (is_equity and is_kernel and at_p.is_unweighted):
             return None
         from gpufair.scoring.fast_path import FastPath  # It imports numba, which other backends do without.
 
-        return FastPath.of(part, self.objective, self.samples)
+        return FastPath.of(at_p, self.objective, self.samples)
 
     def score_sums(self, sums: Tensor) -> Scores:
         """Turn what `sums` gives, `[..., cells]`, into scores."""
@@ -254,9 +256,11 @@ class Scorer:
         if self.samples is None:
             given = on_device(seeds, self.device)
             hops = self.process.hops or 2
-            return self.estimate_from([part.backend.expect(given, hops)[None] for part in self.parts], [1], 0)
+            return self.estimate_from(
+                [at_p.backend.expect(given, hops)[None] for at_p in self.at_each_p], [1], 0
+            )
         batches = error_batches(self.samples)
-        sums = [part.batch_sums(seeds, key, batches) for part in self.parts]
+        sums = [at_p.batch_sums(seeds, key, batches) for at_p in self.at_each_p]
         return self.estimate_from(sums, list(map(len, batches)), self.samples)
 
     def estimate_from(self, sums: list[Tensor], sizes: list[int], samples: int) -> Estimate:

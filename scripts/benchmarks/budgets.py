@@ -117,10 +117,10 @@ def _repairs() -> None:
             costs = dict(zip(network.labels, np.where(places < free, 0, degrees + 1), strict=True))
             eligible = [network.labels[node] for node in np.flatnonzero(places < 2 * free)]
             asked = {"p": 0.05, "budget": 100, "cost_column": costs, "eligible": eligible}
-            allowed = Problem.of(network, asked | quotas).allowed
-            sets = [random.choice(allowed.candidates, allowed.most, False) for _ in range(_REPAIRED_SETS)]
-            taken = _timed(partial(Repair(allowed, degrees), np.array(sets)))[0]
-            rates.append(taken / (allowed.most * np.log(allowed.most)))
+            feasible = Problem.of(network, asked | quotas).feasible
+            sets = [random.choice(feasible.candidates, feasible.most, False) for _ in range(_REPAIRED_SETS)]
+            taken = _timed(partial(Repair(feasible, degrees), np.array(sets)))[0]
+            rates.append(taken / (feasible.most * np.log(feasible.most)))
             row(name, f"{free:,}", 1e3 * taken, rates[-1] / rates[0])
 
 

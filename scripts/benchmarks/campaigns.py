@@ -100,11 +100,11 @@ def knowing() -> None:
 
     both = by("country", "ties")
     head("fairness", "planned for", "best fairness on the worse attribute")
-    for notion in ("equity", "maximin"):
+    for metric in ("equity", "maximin"):
         for columns in (("country",), ("ties",), ("country", "ties")):
-            sets = [point.seeds for point in gpufair.plan(by(*columns), K, 0.1, fairness=notion).best.front]
-            scores = gpufair.Evaluator(both, 0.1, samples="exact", fairness=notion).evaluate(both.index(sets))
-            row(notion, " and ".join(columns), f"{scores.fairness.max():.4f}")
+            sets = [point.seeds for point in gpufair.plan(by(*columns), K, 0.1, fairness=metric).best.front]
+            scores = gpufair.Evaluator(both, 0.1, samples="exact", fairness=metric).evaluate(both.index(sets))
+            row(metric, " and ".join(columns), f"{scores.fairness.max():.4f}")
     print()
     head("planned for attendance", "widest spread at 0.5", "hypervolume at 0.5")
     for known in (None, 0.5):

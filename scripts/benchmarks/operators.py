@@ -203,7 +203,7 @@ def planning() -> None:
     if find_spec("triton"):
         source = (
             make_planner(Problem.of(network, deep | {"k": 30}), {}, 0, Hardware("cpu", "triton"))
-            .sampler.parts[0]
+            .sampler.at_each_p[0]
             .source
         )
         walks = partial(source.draw, root_key(0, "count"), 500)

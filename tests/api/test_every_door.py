@@ -25,7 +25,10 @@ def whole_case():
     case = next(
         one for one in cases if one.nodes == 7 and list(one.groups) == ["0", "1", "2"] and not one.timed
     )
-    case.linear, counted = False, np.flatnonzero((case.people.year != 2) & (case.people.worth > 0)).tolist()
+    case.linear, counted = (
+        False,
+        np.flatnonzero((case.people.year != 2) & (case.people.node_weights > 0)).tolist(),
+    )
     case.asked = {"p": (0.1, 0.6), "hops": 3, "attendance_column": "comes", "audience_column": "worth"}
     case.asked |= {"reached": counted[:1], "ignore_group": "2", "fairness": "maximin"}
     return case, dict(case.asked), {"k": 2, "budget": 9, "cost_column": "cost", "at_least": {"0": 1}}
@@ -61,9 +64,9 @@ def test_optimise_an_experiment_and_the_commands(cli):
     )
     best = result.settings["best_by_p"]
     for point in result.best.front:
-        assert point.seeds in case.allowed and point.cost == case.cost(point.seeds) and len(point.by_p) == 4
+        assert point.seeds in case.feasible and point.cost == case.cost(point.seeds) and len(point.by_p) == 4
         assert_true(case, best, point.seeds, point.spread, point.fairness)
-    widest = max(case.heard(seeds, 1 / np.array(best)).sum() for seeds in case.allowed) / case.audience.sum()
+    widest = max(case.heard(seeds, 1 / np.array(best)).sum() for seeds in case.feasible) / case.audience.sum()
     assert result.best.widest.spread == pytest.approx(widest, abs=0.015)
 
     network = {"name": "tiny", "source": "ties.csv", "groups": "people.csv", "group_column": "year"}
@@ -81,7 +84,7 @@ def test_optimise_an_experiment_and_the_commands(cli):
     assert set(frame.p) == {"0.1..0.6"} and set(frame.budget) == {9} and len(frame) == 6
     for row in pd.read_parquet("out/runs").itertuples():
         for seeds, *point in zip(row.front_seeds, row.front_spread, row.front_fairness, strict=True):
-            assert tuple(map(int, seeds)) in case.allowed
+            assert tuple(map(int, seeds)) in case.feasible
             assert_true(case, best, list(map(int, seeds)), *point, slack=0.025)
     Path("out/runs/000002.parquet").unlink()
     assert gpufair.experiment(config, "out").hv.tolist() == frame.hv.tolist()
@@ -96,17 +99,17 @@ def test_optimise_an_experiment_and_the_commands(cli):
 @pytest.mark.slow
 def test_repair_gives_an_allowed_team_and_leaves_one_alone(seed):
     case = Case(seed)
-    if not case.allowed:
+    if not case.feasible:
         return
-    allowed = Problem.of(case.network, case.asked).allowed
-    repair = Repair(allowed, case.network.arcs.degrees())
+    feasible = Problem.of(case.network, case.asked).feasible
+    repair = Repair(feasible, case.network.arcs.degrees())
     for free in itertools.combinations_with_replacement(
-        allowed.candidates.tolist(), allowed.most - len(case.required)
+        feasible.candidates.tolist(), feasible.most - len(case.required)
     ):
         wanted = [*free, *case.required]
         team = tuple(sorted(set(repair(np.array(wanted)).tolist())))
-        assert team in case.allowed and (
-            set(team) == set(wanted) or tuple(sorted(set(wanted))) not in case.allowed
+        assert team in case.feasible and (
+            set(team) == set(wanted) or tuple(sorted(set(wanted))) not in case.feasible
         )
 
 

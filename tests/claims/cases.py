@@ -125,7 +125,9 @@ class Case:
 
     @cached_property
     def audience(self):
-        return ~self.ignored * (self.people.worth.to_numpy() if "audience_column" in self.asked else 1.0)
+        return ~self.ignored * (
+            self.people.node_weights.to_numpy() if "audience_column" in self.asked else 1.0
+        )
 
     @cached_property
     def attendance(self):
@@ -162,7 +164,7 @@ class Case:
         return True
 
     @cached_property
-    def allowed(self):
+    def feasible(self):
         if self.required & (self.listed("exclude") | set(np.flatnonzero(self.ignored))):
             return []
         k, budget = self.asked["k"], self.asked.get("budget")
@@ -185,7 +187,7 @@ class Case:
                 ):
                     team.append(node)
             teams.append(tuple(sorted(team)))
-        return [team for team in teams if team in self.allowed], len(teams)
+        return [team for team in teams if team in self.feasible], len(teams)
 
     def weights(self, p, factor):
         entering = Counter(v for _, v in self.arcs)
@@ -230,7 +232,7 @@ class Case:
         return {label: amounts[members].sum() for label, (_, members) in self.groups.items()}
 
     def fairness(self, heard, attributes=None):
-        notion, each = self.asked["fairness"], []
+        metric, each = self.asked["fairness"], []
         for attribute in attributes or self.attributes:
             parts = [
                 (heard[m].sum(), self.audience[m].sum())
@@ -238,5 +240,5 @@ class Case:
                 if name == attribute
             ]
             reach, sizes = np.array([part for part in parts if part[1]]).T
-            each.append(-np.ptp(reach / sizes) if callable(notion) else twins.fairness(reach, sizes, notion))
+            each.append(-np.ptp(reach / sizes) if callable(metric) else twins.fairness(reach, sizes, metric))
         return min(each)

@@ -40,7 +40,7 @@ class Check:
 
     @cached_property
     def everything(self):
-        return np.array([self.scores(seeds) for seeds in self.case.allowed])
+        return np.array([self.scores(seeds) for seeds in self.case.feasible])
 
     def is_near(self, amount, truth):
         return abs(amount.value - truth) <= (
@@ -53,7 +53,7 @@ class Check:
 
     def point(self, point, looseness=1):
         spread, fairness = self.scores(point.seeds)
-        assert point.seeds in self.case.allowed
+        assert point.seeds in self.case.feasible
         assert point.cost == (self.case.cost(point.seeds) if "budget" in self.case.asked else None)
         assert point.reach == pytest.approx(
             self.case.by_group(self.heard(point.seeds)), abs=looseness * self.slack
@@ -83,7 +83,7 @@ class Check:
         assert run.front_bound is None or twins.is_bounded(self.everything - 1e-9, run.front_bound)
         for point in run.front:
             equals = [
-                s for s in self.case.allowed if np.allclose(self.heard(s), self.heard(point.seeds), 0, 1e-12)
+                s for s in self.case.feasible if np.allclose(self.heard(s), self.heard(point.seeds), 0, 1e-12)
             ]
             assert self.case.cost(point.seeds) == min(map(self.case.cost, equals))
             assert not point.by_p or all(
@@ -93,7 +93,7 @@ class Check:
             )
 
     def other_p(self, one, p, factor=1):
-        reach = [self.case.heard_at(seeds, p, factor).sum() for seeds in (self.team, *self.case.allowed)]
+        reach = [self.case.heard_at(seeds, p, factor).sum() for seeds in (self.team, *self.case.feasible)]
         assert one.amount.value == pytest.approx(reach[0], abs=3 * self.slack)
         assert one.found == pytest.approx(max(reach), rel=0.03, abs=3 * self.slack)
 
@@ -188,12 +188,12 @@ class Check:
         assert fact.replaceable + len(fact.others) == len(set(self.team) - self.case.required)
         assert bool(fact.swaps) == bool(fact.replaceable)
         for other, member in fact.swaps:
-            assert swapped(other, member) in self.case.allowed and other not in self.team
+            assert swapped(other, member) in self.case.feasible and other not in self.team
             found = self.scores(swapped(other, member))
             assert found[0] >= 0.9 * spread - noise - 0.05 / self.whole
             assert found[1] >= fairness - 0.04 * abs(fairness) - 2 * NOISE
         for member, other in itertools.product(fact.others, set(self.case.candidates) - set(self.team)):
-            if swapped(other, member) in self.case.allowed:
+            if swapped(other, member) in self.case.feasible:
                 found = self.scores(swapped(other, member))
                 assert found[0] < spread + noise or found[1] < fairness + 2 * NOISE
 
@@ -205,7 +205,7 @@ class Check:
 def test_a_plan_and_all_that_is_said_of_it(seed):
     case = Case(seed)
     anyone_left = case.audience[np.setdiff1d(range(case.nodes), list(case.listed("reached")))].any()
-    if not case.allowed or not anyone_left:
+    if not case.feasible or not anyone_left:
         with pytest.raises(gpufair.InputError):
             gpufair.plan(case.network, **case.asked)
         return

@@ -30,20 +30,22 @@ def survey(examples, write):
 
 
 def test_the_choice_matters_where_a_few_are_worth_most():
-    worth = dict.fromkeys(range(20), 10) | {0: 1000, 10: 1000}
-    said = gpufair.plan(gpufair.load(nx.cycle_graph(20), [0] * 20), 2, 0.05, audience_column=worth).summary()
-    truth = [reach_on_the_ring(seeds, worth) for seeds in itertools.combinations(range(20), 2)]
+    node_weights = dict.fromkeys(range(20), 10) | {0: 1000, 10: 1000}
+    said = gpufair.plan(
+        gpufair.load(nx.cycle_graph(20), [0] * 20), 2, 0.05, audience_column=node_weights
+    ).summary()
+    truth = [reach_on_the_ring(seeds, node_weights) for seeds in itertools.combinations(range(20), 2)]
     assert "hardly matters" not in words(said) and number("should reach about", said) == 2002
     assert number("A random team would reach", said) == pytest.approx(np.mean(truth), rel=0.015)
 
 
-def reach_on_the_ring(seeds, worth):
+def reach_on_the_ring(seeds, node_weights):
     """On a ring at p = 0.05, a node is reached from its nearest seed on either side, within two hops."""
 
     def missed(node, side):
         return 1 - next((0.05**step for step in range(3) if (node + side * step) % 20 in seeds), 0)
 
-    return sum(worth[node] * (1 - missed(node, 1) * missed(node, -1)) for node in range(20))
+    return sum(node_weights[node] * (1 - missed(node, 1) * missed(node, -1)) for node in range(20))
 
 
 @pytest.mark.slow

@@ -164,11 +164,11 @@ def test_the_best_of_parted_quotas_is_exact(seed):
     case = Case(seed)
     case.asked = {"k": 3, "at_least": {next(iter(case.groups)): 1}, "include": [0][: seed % 2]}
     case.asked["at_most"] = dict.fromkeys(list(case.groups)[1:2], 1 + seed % 3)
-    if case.allowed and (allowed := Problem.of(case.network, case.asked).allowed).is_parted:
-        gains = case.random.integers(0, 4, case.nodes) * np.isin(range(case.nodes), allowed.candidates)
-        best = max(gains[list(seeds)].sum() for seeds in case.allowed)
-        assert linear_bound(allowed, gains[allowed.candidates].astype(float))[0] == best
-        assert tuple(best_set(allowed, gains[allowed.candidates].astype(float))) in case.allowed
+    if case.feasible and (feasible := Problem.of(case.network, case.asked).feasible).is_parted:
+        gains = case.random.integers(0, 4, case.nodes) * np.isin(range(case.nodes), feasible.candidates)
+        best = max(gains[list(seeds)].sum() for seeds in case.feasible)
+        assert linear_bound(feasible, gains[feasible.candidates].astype(float))[0] == best
+        assert tuple(best_set(feasible, gains[feasible.candidates].astype(float))) in case.feasible
 
 
 def test_a_tighter_tolerance_is_advised_only_where_it_helps():

@@ -2,7 +2,7 @@ import pytest
 
 from gpufair.models.registry import MODELS
 from gpufair.optimisers.registry import OPTIMISERS
-from gpufair.problem.notion import OWN_FAIRNESS
+from gpufair.problem.fairness_metric import OWN_FAIRNESS
 
 
 @pytest.fixture(autouse=True)

@@ -18,20 +18,25 @@ SEEDS = [6, 0, 3]
 @pytest.mark.parametrize("model", ["ic", "lt"])
 def test_an_explanation_agrees_with_enumeration(model, hops, people):
     linear, (network, weights) = model == "lt", twins.random_model(4, 9, 13, linear=model == "lt")
-    worth, attendance = (
+    node_weights, attendance = (
         (np.arange(9) % 4 / 2, np.full(9, 0.7 if hops != 1 else 1)) if people else (None, None)
     )
-    options = {"audience_column": dict(enumerate(worth)), "attendance": attendance[0]} if people else {}
+    options = (
+        {"audience_column": dict(enumerate(node_weights)), "attendance": attendance[0]} if people else {}
+    )
     (account,) = gpufair.explain(network, SEEDS, model=model, hops=hops, **options)
-    truth, exact = twins.Truth(network, weights, hops, linear, attendance, worth), account.cascades is None
+    truth, exact = (
+        twins.Truth(network, weights, hops, linear, attendance, node_weights),
+        account.cascades is None,
+    )
     assert exact == (hops == 1 or (hops == 2 and not people))
     near = 1e-9 if exact else 0.04
 
     def total(seeds, of=truth):
-        return of.probabilities(seeds) @ of.worth
+        return of.probabilities(seeds) @ of.node_weights
 
     np.testing.assert_allclose(account.probabilities, truth.probabilities(SEEDS), atol=near / 3)
-    assert next(iter(account.missed.values())) == account.probabilities[truth.worth > 0].min()
+    assert next(iter(account.missed.values())) == account.probabilities[truth.node_weights > 0].min()
     for node, seed in zip(SEEDS, account.by_seed, strict=True):
         rest = [other for other in SEEDS if other != node]
         assert (seed.seed, seed.groups) == (node, (str(node % 3),))
@@ -44,12 +49,12 @@ def test_an_explanation_agrees_with_enumeration(model, hops, people):
             np.testing.assert_allclose(found, sorted(gains.values())[:-4:-1], atol=near)
     for hop, reach in enumerate(account.by_hop[1:4], 1):
         assert reach == pytest.approx(
-            total(SEEDS, twins.Truth(network, weights, hop, linear, attendance, worth)), abs=near
+            total(SEEDS, twins.Truth(network, weights, hop, linear, attendance, node_weights)), abs=near
         )
     for name, factor in (("half", 0.5), ("twice", 2)):
         inflow = {v: sum(p for (_, to), p in weights.items() if to == v) * linear for _, v in weights}
         scaled = {arc: min(p * factor / max(inflow[arc[1]] * factor, 1), 1) for arc, p in weights.items()}
-        wanted = twins.Truth(network, scaled, hops, linear, attendance, worth).point(SEEDS)[0]
+        wanted = twins.Truth(network, scaled, hops, linear, attendance, node_weights).point(SEEDS)[0]
         assert account.sensitivity[name].spread == pytest.approx(wanted, abs=near / 4)
 
 

@@ -64,33 +64,37 @@ OPTIONS["all"] = {n: v for one in OPTIONS.values() for n, v in one.items()} | {
 
 
 @pytest.mark.parametrize(
-    ("model", "hops", "notion"),
+    ("model", "hops", "metric"),
     [("ic", 2, "equity"), ("lt", None, "maximin"), ("ic", 3, "welfare"), ("lt", 1, "maximin")],
 )
 @pytest.mark.parametrize("name", OPTIONS)
-def test_each_option_and_all_together_against_enumeration(name, model, hops, notion):
+def test_each_option_and_all_together_against_enumeration(name, model, hops, metric):
     options, (network, weights, people) = (
         OPTIONS[name],
         school(len(name), model == "lt", name in ("attributes", "quotas", "all")),
     )
-    attendance, worth = (people.get(options.get(f"{key}_column")) for key in ("attendance", "audience"))
+    attendance, node_weights = (
+        people.get(options.get(f"{key}_column")) for key in ("attendance", "audience")
+    )
     truth, sets = (
-        twins.Truth(network, weights, hops, model == "lt", attendance, worth),
+        twins.Truth(network, weights, hops, model == "lt", attendance, node_weights),
         set(allowed_sets(network, people, **options)),
     )
-    run = gpufair.plan(network, model=model, hops=hops, fairness=notion, **options).best
-    everything = np.array([truth.point(seeds, notion) for seeds in sets])
+    run = gpufair.plan(network, model=model, hops=hops, fairness=metric, **options).best
+    everything = np.array([truth.point(seeds, metric) for seeds in sets])
     assert {point.seeds for point in run.front} <= sets
     assert twins.hypervolume(
-        [truth.point(point.seeds, notion) for point in run.front]
+        [truth.point(point.seeds, metric) for point in run.front]
     ) >= 0.99 * twins.hypervolume(everything)
     for point in run.front:
-        error = 1e-9 if point.spread_error is None else (6 * point.spread_error + 1e-3) * truth.worth.sum()
+        error = (
+            1e-9 if point.spread_error is None else (6 * point.spread_error + 1e-3) * truth.node_weights.sum()
+        )
         np.testing.assert_allclose(list(point.reach.values()), truth.reach(point.seeds), atol=error)
         assert point.cost == (people.cost[list(point.seeds)].sum() if "budget" in options else None)
     assert run.spread_bound >= everything[:, 0].max() - 1e-12
-    assert notion != "maximin" or run.fairness_bound >= everything[:, 1].max() - 1e-12
-    assert notion == "equity" or twins.is_bounded(everything, run.front_bound)
+    assert metric != "maximin" or run.fairness_bound >= everything[:, 1].max() - 1e-12
+    assert metric == "equity" or twins.is_bounded(everything, run.front_bound)
 
 
 @pytest.mark.parametrize("hops", [1, None])
@@ -154,7 +158,7 @@ def test_a_refusal_names_just_the_constraints_that_clash():
 def costs_of(write, *cells):
     write("who.csv", "node;group;cost\n" + "".join(f"{node};a;{cell}\n" for node, cell in enumerate(cells)))
     network = gpufair.load(nx.path_graph(len(cells)), "who.csv")
-    return Problem.of(network, {"budget": 1e9, "cost_column": "cost"}).allowed.costs.tolist()
+    return Problem.of(network, {"budget": 1e9, "cost_column": "cost"}).feasible.costs.tolist()
 
 
 @pytest.mark.parametrize(

@@ -28,10 +28,10 @@ def test_searches_that_outgrow_their_forecast_are_given_up(monkeypatch, directed
             )
         return RRSetSource(problem, reverse_search, choice.Roots.for_fairness(problem), 5)
 
-    monkeypatch.setattr("gpufair.sampling.part.choose_source", misled)
+    monkeypatch.setattr("gpufair.sampling.at_p.choose_source", misled)
     monkeypatch.setattr(RRSetSource, "_batch", watched)
     result = gpufair.plan(network, **options)
-    assert type(result.judge.parts[0].source) is not RRSetSource and max(kept, default=0) < 4_000_000
+    assert type(result.judge.at_each_p[0].source) is not RRSetSource and max(kept, default=0) < 4_000_000
     assert result.best.widest.spread == pytest.approx(wanted.widest.spread, rel=0.05)
     assert result.best.spread_bound >= wanted.spread_floor
 
@@ -39,6 +39,6 @@ def test_searches_that_outgrow_their_forecast_are_given_up(monkeypatch, directed
 @pytest.mark.slow
 def test_twitter_at_its_tipping_point_keeps_to_the_usual_work(shared):
     network = gpufair.load(shared / "data/networks/twitter/edges.zip")
-    (part,) = gpufair.plan(network, 50, 0.02, hops=None, tolerance=0.05, device="cpu").judge.parts
+    (part,) = gpufair.plan(network, 50, 0.02, hops=None, tolerance=0.05, device="cpu").judge.at_each_p
     (batch,) = part.source.draw_all(choice.root_key(1, "test"), int(1e6 / part.source.work))
     assert len(batch.block.members) < 2e6

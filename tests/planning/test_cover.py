@@ -80,7 +80,7 @@ def test_prices_and_votes_count_the_rr_sets_that_a_set_misses(sampler, rr_sets):
 @pytest.mark.parametrize("aversion", [0, 8])
 def test_greedy_takes_the_greatest_gain_under_the_gradient(sampler, rr_sets, aversion):
     dense, target = Dense(rr_sets), greedy_target(sampler.weighting, sampler.weighting.evenly, aversion)
-    (found,), (reach,) = rr_sets.cover(NODES).greedy(sampler.problem.allowed.among(NODES), [target])
+    (found,), (reach,) = rr_sets.cover(NODES).greedy(sampler.problem.feasible.among(NODES), [target])
     assert len(found) == 3
     for step, seed in enumerate(found):
         before = dense.reach(found[:step])

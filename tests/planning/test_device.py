@@ -55,7 +55,7 @@ def test_reverse_searches_on_the_device_are_the_cpus(model, p, directed, hops, a
     network = (
         network if p is None else gpufair.load(network.to_pyg(), group_column="group", directed=directed)
     )
-    part = sampler_of(network, p=p, model=model, hops=hops, attendance=attendance).parts[0]
+    part = sampler_of(network, p=p, model=model, hops=hops, attendance=attendance).at_each_p[0]
     given = (
         part.problem,
         part.reverse_search,
@@ -83,22 +83,24 @@ def test_components_on_the_device_are_the_cpus_and_scipys(options, device):
 
 
 @pytest.mark.parametrize(
-    ("name", "hops", "notion"),
+    ("name", "hops", "metric"),
     [("attributes", 2, "equity"), ("budget", None, "welfare"), ("all", 3, "maximin")],
 )
 @pytest.mark.slow
-def test_a_torch_plan_against_enumeration(name, hops, notion):
+def test_a_torch_plan_against_enumeration(name, hops, metric):
     options, (network, weights, people) = OPTIONS[name], school(len(name))
-    attendance, worth = (people.get(options.get(f"{key}_column")) for key in ("attendance", "audience"))
+    attendance, node_weights = (
+        people.get(options.get(f"{key}_column")) for key in ("attendance", "audience")
+    )
     truth, sets = (
-        twins.Truth(network, weights, hops, False, attendance, worth),
+        twins.Truth(network, weights, hops, False, attendance, node_weights),
         set(allowed_sets(network, people, **options)),
     )
-    result = gpufair.plan(network, hops=hops, fairness=notion, tolerance=0.02, **options, **TORCH)
-    everything = np.array([truth.point(seeds, notion) for seeds in sets])
+    result = gpufair.plan(network, hops=hops, fairness=metric, tolerance=0.02, **options, **TORCH)
+    everything = np.array([truth.point(seeds, metric) for seeds in sets])
     assert {point.seeds for point in result.best.front} <= sets
     assert twins.hypervolume(
-        [truth.point(p.seeds, notion) for p in result.best.front]
+        [truth.point(p.seeds, metric) for p in result.best.front]
     ) >= 0.99 * twins.hypervolume(everything)
     assert everything[:, 0].max() <= result.best.spread_bound + 1e-12 <= 1.2 * everything[:, 0].max()
     search = "cpu numba and cpu torch" if hops == 2 else "cpu numba"

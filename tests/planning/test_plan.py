@@ -28,14 +28,14 @@ def tiny(seed, model, hops):
     return network, twins.Truth(network, weights, hops, model == "lt"), {"model": model, "hops": hops}
 
 
-@pytest.mark.parametrize("notion", ["equity", "maximin", "welfare"])
+@pytest.mark.parametrize("metric", ["equity", "maximin", "welfare"])
 @pytest.mark.parametrize("hops", [1, 3, None])
 @pytest.mark.parametrize("model", ["ic", "lt"])
-def test_the_front_its_scores_and_its_bounds_are_true(model, hops, notion):
-    network, truth, options = tiny(len(notion), model, hops)
-    run = gpufair.plan(network, 3, fairness=notion, **options).best
-    everything = np.array([truth.point(seeds, notion) for seeds in itertools.combinations(range(9), 3)])
-    found = [truth.point(point.seeds, notion) for point in run.front]
+def test_the_front_its_scores_and_its_bounds_are_true(model, hops, metric):
+    network, truth, options = tiny(len(metric), model, hops)
+    run = gpufair.plan(network, 3, fairness=metric, **options).best
+    everything = np.array([truth.point(seeds, metric) for seeds in itertools.combinations(range(9), 3)])
+    found = [truth.point(point.seeds, metric) for point in run.front]
     assert twins.hypervolume(found) >= 0.995 * twins.hypervolume(everything)
     for point, (spread, fairness) in zip(run.front, found, strict=True):
         assert (point.spread_error is None) == (hops == 1)
@@ -49,11 +49,11 @@ def test_the_front_its_scores_and_its_bounds_are_true(model, hops, notion):
     assert run.certified_share <= found[0][0] / everything[:, 0].max() + 1e-12
     assert (
         run.fairness_bound >= everything[:, 1].max() - 1e-12
-        if notion == "maximin"
+        if metric == "maximin"
         else run.fairness_bound is None
     )
-    assert (run.front_bound is None) == (notion == "equity")
-    assert notion == "equity" or twins.is_bounded(everything, run.front_bound)
+    assert (run.front_bound is None) == (metric == "equity")
+    assert metric == "equity" or twins.is_bounded(everything, run.front_bound)
 
 
 @pytest.mark.parametrize("hops", [1, 3, None])

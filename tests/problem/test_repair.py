@@ -7,41 +7,41 @@ import numpy as np
 import pytest
 
 from gpufair.problem import repair
-from gpufair.problem.allowed import Allowed
+from gpufair.problem.feasible_set import FeasibleSet
 from gpufair.problem.maximising import best_set
 from gpufair.problem.repair import Repair
 
 
-def plain_repair(allowed, degrees, nodes):
+def plain_repair(feasible, degrees, nodes):
     """Each wanted node tries every place in turn, and the whole team is counted for each try."""
-    costs = np.append(allowed.costs, 0)
+    costs = np.append(feasible.costs, 0)
     merit = degrees + 1.0
-    if allowed.budget < np.inf:
-        start, merit = allowed.witness, merit / allowed.costs.clip(1e-12)
+    if feasible.budget < np.inf:
+        start, merit = feasible.witness, merit / feasible.costs.clip(1e-12)
     else:
-        start = best_set(allowed, merit[allowed.candidates])
+        start = best_set(feasible, merit[feasible.candidates])
 
     def meets_quotas(team):
-        held = allowed.counts[allowed.classes[[node for node in team if node >= 0]]].sum(0)
-        return (allowed.low <= held).all() and (held <= allowed.high).all()
+        held = feasible.counts[feasible.classes[[node for node in team if node >= 0]]].sum(0)
+        return (feasible.low <= held).all() and (held <= feasible.high).all()
 
     def filled(team):
         return [node if node >= 0 else max(team) for node in team]
 
     ranked = sorted(nodes, key=lambda node: (-merit[node], node))
     wanted = [-1 if node in ranked[:at] else node for at, node in enumerate(ranked)]
-    wanted += [-1] * (allowed.most - len(wanted))
-    is_affordable = sum(costs[wanted]) <= allowed.budget
+    wanted += [-1] * (feasible.most - len(wanted))
+    is_affordable = sum(costs[wanted]) <= feasible.budget
     if (
-        len(wanted) == allowed.most
-        and len(set(nodes)) >= allowed.fewest
+        len(wanted) == feasible.most
+        and len(set(nodes)) >= feasible.fewest
         and is_affordable
         and meets_quotas(wanted)
     ):
         return filled(wanted)
 
-    team = [*start, *[-1] * (allowed.most - len(start))]
-    left = allowed.budget - sum(costs[team])
+    team = [*start, *[-1] * (feasible.most - len(start))]
+    left = feasible.budget - sum(costs[team])
     spare = [place for place, node in enumerate(team) if node not in nodes]
 
     def may_take(place, node):
@@ -56,7 +56,7 @@ def plain_repair(allowed, degrees, nodes):
                 team[place] = node
                 spare.remove(place)
     for place in spare:
-        if sum(node >= 0 for node in team) > allowed.fewest and may_take(place, -1):
+        if sum(node >= 0 for node in team) > feasible.fewest and may_take(place, -1):
             team[place] = -1
     return filled(team)
 
@@ -65,7 +65,7 @@ def rules_for(costs, budget, memberships, low, high, k, required=0):
     """`memberships` is `[nodes, quotas]` of 0 and 1. The first nodes are the `required` ones."""
     nodes = np.arange(len(costs))
     counts, classes = np.unique(memberships, axis=0, return_inverse=True)
-    allowed = Allowed(
+    feasible = FeasibleSet(
         candidates=nodes[required:],
         required=nodes[:required],
         fewest=k if budget == np.inf else 1,
@@ -79,7 +79,7 @@ def rules_for(costs, budget, memberships, low, high, k, required=0):
         groups=tuple(map(str, range(len(low)))),
         unpriced=nodes[:0],
     )
-    return allowed.within(k, budget)
+    return feasible.within(k, budget)
 
 
 def random_rules(random):
@@ -102,13 +102,13 @@ def random_rules(random):
 def test_repair_gives_the_very_teams_of_its_plain_twin(seed):
     random = np.random.default_rng(seed)
     for _ in range(10):
-        allowed = random_rules(random)
-        degrees = random.integers(0, 9, len(allowed.costs))
-        size = max(allowed.most - len(allowed.required) + random.choice([-3, 0, 0, 0, 5]), 1)
-        chosen = random.choice(np.append(allowed.candidates, allowed.required), (8, size))
-        sets = np.hstack([chosen, np.tile(allowed.required, (len(chosen), 1))])
-        expected = [plain_repair(allowed, degrees, nodes) for nodes in sets.tolist()]
-        assert Repair(allowed, degrees)(sets).tolist() == expected
+        feasible = random_rules(random)
+        degrees = random.integers(0, 9, len(feasible.costs))
+        size = max(feasible.most - len(feasible.required) + random.choice([-3, 0, 0, 0, 5]), 1)
+        chosen = random.choice(np.append(feasible.candidates, feasible.required), (8, size))
+        sets = np.hstack([chosen, np.tile(feasible.required, (len(chosen), 1))])
+        expected = [plain_repair(feasible, degrees, nodes) for nodes in sets.tolist()]
+        assert Repair(feasible, degrees)(sets).tolist() == expected
 
 
 def lines_run(work):
@@ -163,8 +163,8 @@ def test_the_work_of_repair_grows_no_faster_than_n_log_n(shape, monkeypatch):
             monkeypatch.setattr(repair, name, kernel.py_func)
     random, rates = np.random.default_rng(0), []
     for team in (128, 1024):
-        allowed = growing_rules(shape, team, random)
-        mend = Repair(allowed, random.integers(0, 50, len(allowed.costs)))
-        nodes = random.choice(allowed.candidates, allowed.most, replace=False)
-        rates.append(lines_run(partial(mend, nodes)) / (allowed.most * np.log(allowed.most)))
+        feasible = growing_rules(shape, team, random)
+        mend = Repair(feasible, random.integers(0, 50, len(feasible.costs)))
+        nodes = random.choice(feasible.candidates, feasible.most, replace=False)
+        rates.append(lines_run(partial(mend, nodes)) / (feasible.most * np.log(feasible.most)))
     assert rates[1] < 1.2 * rates[0]

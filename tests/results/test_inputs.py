@@ -266,8 +266,8 @@ def test_a_tie_between_two_who_were_not_asked_is_noticed():
 
 
 def test_a_best_spread_that_rounding_took_past_1_is_clipped(cli, karate):
-    worth = {node: 0.1 + node * 7 % 10 / 11 for node in karate.labels}
-    gpufair.plan(karate, 4, (0.2, 1), hops=None, audience_column=worth, tolerance=0.1).save("team")
+    node_weights = {node: 0.1 + node * 7 % 10 / 11 for node in karate.labels}
+    gpufair.plan(karate, 4, (0.2, 1), hops=None, audience_column=node_weights, tolerance=0.1).save("team")
     record = json.loads(Path("team/result.json").read_text())
     assert max(record["settings"]["best_by_p"]) <= 1
     assert Problem.of(karate, {"k": 1, "p": (1, 1)}).with_best((1.000000007,)).p_range.best == (1,)

@@ -214,12 +214,12 @@ def test_the_story_on_the_villages(cli, shared, write):
 @pytest.mark.parametrize("hops", [2, None])
 def test_reached_confirmed_and_an_ignored_group_agree_with_enumeration(hops):
     (network, weights), close = twins.random_model(5, 9, 13), 0.015
-    worth, attendance = (np.arange(9) % 3 != 2) * 1.0, np.where(np.arange(9) == 1, 1, 0.6)
+    node_weights, attendance = (np.arange(9) % 3 != 2) * 1.0, np.where(np.arange(9) == 1, 1, 0.6)
     truth = twins.Truth(network, weights, hops, attendance=attendance)
 
     def scores(seeds):
         reach = (
-            np.where(np.isin(np.arange(9), [0, 5]), 1, truth.probabilities(seeds)) * worth
+            np.where(np.isin(np.arange(9), [0, 5]), 1, truth.probabilities(seeds)) * node_weights
         ) @ truth.members
         return reach.sum() / 6, reach[:2].min() / 3
 

@@ -137,7 +137,7 @@ class Search:
     @property
     def needs_repair(self) -> bool:
         """Whether a budget or a quota can make a set of k candidates infeasible."""
-        return not self.scorer.problem.allowed.is_simple
+        return not self.scorer.problem.feasible.is_simple
 
     def repaired(self, nodes: np.ndarray) -> np.ndarray:
         """Make each seed set of `[runs, sets, size]` feasible, on the host."""
@@ -145,7 +145,7 @@ class Search:
 
     @cached_property
     def _repair(self) -> Repair:
-        return Repair(self.scorer.problem.allowed, self.network.arcs.degrees())
+        return Repair(self.scorer.problem.feasible, self.network.arcs.degrees())
 
     @property
     def network(self) -> Network:

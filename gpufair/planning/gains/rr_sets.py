@@ -26,8 +26,8 @@ class RRSetGains(GainOracle):
     def greedy(self) -> np.ndarray:
         weighting = self.sampler.weighting
         cover = widest_cover(self.sample.hedged_rr_sets, weighting)
-        allowed = self.sampler.problem.allowed.among(cover.nodes)
-        (places,), _ = greedy_sets(cover, allowed, [spread_target(weighting)])
+        feasible = self.sampler.problem.feasible.among(cover.nodes)
+        (places,), _ = greedy_sets(cover, feasible, [spread_target(weighting)])
         return np.asarray(cover.nodes[places])
 
     def fairness(self, sets: list[np.ndarray]) -> list[float]:
@@ -43,7 +43,7 @@ class RRSetGains(GainOracle):
         for places, (losses, gains) in zip(placed, cover.replacements(placed, weighting.total), strict=True):
             seeds = cover.nodes[places]
             gains = gains * self._preference(seeds, cover.nodes)
-            gains[~self.sampler.problem.allowed.may_replace(seeds, cover.nodes)] = -np.inf
+            gains[~self.sampler.problem.feasible.may_replace(seeds, cover.nodes)] = -np.inf
             count = min(wanted, gains.shape[1])
             best = np.argpartition(-gains, count - 1, 1)[:, :count]
             # A loss is a sum of samples, so its variance is at most its size times the most that one adds.
@@ -57,12 +57,12 @@ class RRSetGains(GainOracle):
     def _cover(self, sets: list[np.ndarray]) -> Cover:
         """The cover on the seeds and on the outsiders that could win most back, in ascending order."""
         weighting = self.sampler.guide.weighting
-        allowed = self.sampler.problem.allowed
+        feasible = self.sampler.problem.feasible
         rr_sets = self.sample.plain_rr_sets
         seeded = np.unique(np.concatenate(sets))
         value = weighting.by_cell(weighting.total)
-        rankings = [allowed.candidates]
-        if len(allowed.candidates) > _ALL_CANDIDATES:
+        rankings = [feasible.candidates]
+        if len(feasible.candidates) > _ALL_CANDIDATES:
             _, rankings = first_candidates(rr_sets, weighting, fairly=False)
             of_seeds = rr_sets.cover(seeded)
             for seeds in (sets[0], sets[-1])[: len(sets)]:
@@ -70,5 +70,5 @@ class RRSetGains(GainOracle):
                 duals = uncovered(of_seeds, np.searchsorted(seeded, seeds), times=2)
                 prices = rr_sets.prices(value, duals)[1]
                 prices[seeds] = 0
-                rankings += nominees(rr_sets, allowed, value, duals, prices)
+                rankings += nominees(rr_sets, feasible, value, duals, prices)
         return rr_sets.cover(np.sort(interleaved(seeded, rankings)[:MOST_CANDIDATES]))

@@ -41,15 +41,15 @@ class ScoredGains(RRSetGains):
         """The reach `[batches, trials, cells]` of `seeds` `[trials, k]`. So many `sets` share the work."""
 
     def greedy(self) -> np.ndarray:
-        allowed = self.sampler.problem.allowed
-        seeds = allowed.required
-        while (fits := allowed.may_join(seeds)).any():
-            priority = self._gains(seeds, fits) / (allowed.costs[allowed.candidates] + FREE)
-            seeds = np.append(seeds, allowed.candidates[np.where(fits, priority, -np.inf).argmax()])
+        feasible = self.sampler.problem.feasible
+        seeds = feasible.required
+        while (fits := feasible.may_join(seeds)).any():
+            priority = self._gains(seeds, fits) / (feasible.costs[feasible.candidates] + FREE)
+            seeds = np.append(seeds, feasible.candidates[np.where(fits, priority, -np.inf).argmax()])
         return (
             seeds
-            if allowed.holds(seeds)
-            else best_set(allowed, np.isin(allowed.candidates, seeds).astype(float))
+            if feasible.holds(seeds)
+            else best_set(feasible, np.isin(feasible.candidates, seeds).astype(float))
         )
 
     def _rescored(self, swaps: Swaps, sets: int, with_gains: bool) -> Swaps:
@@ -80,14 +80,14 @@ class ClosedFormGains(ScoredGains):
     """Exact gains, at one or two hops. A summary of a large plan makes do with RR sets where these are too dear."""
 
     def _gains(self, seeds: np.ndarray, fits: np.ndarray) -> np.ndarray:
-        return Certifier(self.sampler.scorer, self.sampler.problem.allowed).gains([seeds])[0][1]
+        return Certifier(self.sampler.scorer, self.sampler.problem.feasible).gains([seeds])[0][1]
 
     def _reach(self, seeds: np.ndarray, sets: int) -> Tensor:
         scorer = self.sampler.scorer
         return scorer.expect(on_device(seeds, scorer.device))[None]
 
     def swaps(self, sets: list[np.ndarray], wanted: int) -> Iterator[Swaps]:
-        size = self.sampler.sample_budget.size * len(self.sampler.parts) / MOST_EXACT_SIZE
+        size = self.sampler.sample_budget.size * len(self.sampler.at_each_p) / MOST_EXACT_SIZE
         work = sum(map(len, sets)) * size if self.shared else 0
         with_gains = work < _BRIEF_GAINS
         for swaps in super().swaps(sets, SHORTLIST if with_gains else wanted):
@@ -103,7 +103,7 @@ class ForwardGains(ScoredGains):
 
     def _gains(self, seeds: np.ndarray, fits: np.ndarray) -> np.ndarray:
         scorer = replace(self.sampler.scorer, samples=_GREEDY_SAMPLES)
-        candidates = scorer.problem.allowed.candidates
+        candidates = scorer.problem.feasible.candidates
         tried = np.flatnonzero(fits)[highest(scorer.network.arcs.degrees()[candidates[fits]], _TRIED)]
         # The last set has only the seeds, unless there are none.
         added = np.append(candidates[tried], seeds[:1])
@@ -119,7 +119,7 @@ class ForwardGains(ScoredGains):
     def _reach(self, seeds: np.ndarray, sets: int) -> Tensor:
         scorer = self.sampler.scorer
         batches = self.sampler.cascade_batches(len(seeds), self._work(sets), _BATCHES, _BATCH_SAMPLES)
-        return scorer.mixed(part.batch_sums(seeds, self.key, batches) for part in scorer.parts) / len(
+        return scorer.mixed(at_p.batch_sums(seeds, self.key, batches) for at_p in scorer.at_each_p) / len(
             batches[0]
         )
 

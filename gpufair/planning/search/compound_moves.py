@@ -11,7 +11,7 @@ from gpufair.kernels.cpu.compile import compiled
 from gpufair.kernels.ranges import LiveRanges
 from gpufair.network.arcs import Arcs
 from gpufair.network.survey import Respondents
-from gpufair.problem.allowed import Allowed
+from gpufair.problem.feasible_set import FeasibleSet
 from gpufair.problem.rules import NOBODY
 
 # The most seeds that one move drops, and adds.
@@ -83,13 +83,13 @@ class MoveSampler:
     def propose(
         self,
         seed_set: np.ndarray,
-        allowed: Allowed,
+        feasible: FeasibleSet,
         missed: np.ndarray,
         count: int,
         random: np.random.Generator,
     ) -> CompoundMoves:
         """Draw up to `count` different moves. `missed` `[nodes]` is each node's chance of not being reached now."""
-        free = np.flatnonzero(~np.isin(seed_set, allowed.required))
+        free = np.flatnonzero(~np.isin(seed_set, feasible.required))
         lone = random.permutation(free)[: count // 4 + 1]
         often = np.array(list(_KINDS.values()))
         drops, adds = random.choice(list(_KINDS), count, p=often / often.sum()).T
@@ -97,7 +97,7 @@ class MoveSampler:
         adds[: len(lone)] = 0
         drops = np.minimum(drops, len(free))
 
-        anchors = self._anywhere(allowed, missed, count, random)
+        anchors = self._anywhere(feasible, missed, count, random)
         dropped = np.full((count, MOST_DROPS), NOBODY)
         first = anchors
         if len(free):
@@ -118,7 +118,7 @@ class MoveSampler:
         added = np.column_stack([first, *(self._near(first, random) for _ in range(MOST_ADDS - 1))])
 
         may_join = np.zeros(len(self.degrees), bool)
-        may_join[allowed.candidates] = True
+        may_join[feasible.candidates] = True
         may_join[seed_set] = False
         added = np.sort(np.where(may_join[added] & (np.arange(MOST_ADDS) < adds[:, None]), added, NOBODY))
         added[:, :-1][added[:, :-1] == added[:, 1:]] = NOBODY
@@ -129,15 +129,15 @@ class MoveSampler:
         return CompoundMoves(dropped, added, anchors).selected(distinct[hashes[distinct] != 0])
 
     def _anywhere(
-        self, allowed: Allowed, missed: np.ndarray, count: int, random: np.random.Generator
+        self, feasible: FeasibleSet, missed: np.ndarray, count: int, random: np.random.Generator
     ) -> np.ndarray:
         """Draw `count` candidates, more often the well connected and those whom the seed set misses."""
-        degrees = self.degrees[allowed.candidates] + 1.0
-        weights = np.zeros(len(allowed.candidates))
+        degrees = self.degrees[feasible.candidates] + 1.0
+        weights = np.zeros(len(feasible.candidates))
         for power in _DEGREE_POWERS:
-            own = (missed[allowed.candidates] + _HOPE) * degrees**power
+            own = (missed[feasible.candidates] + _HOPE) * degrees**power
             weights += own / own.sum() / len(_DEGREE_POWERS)
-        return random.permutation(np.repeat(allowed.candidates, random.multinomial(count, weights)))
+        return random.permutation(np.repeat(feasible.candidates, random.multinomial(count, weights)))
 
     def _near(self, nodes: np.ndarray, random: np.random.Generator) -> np.ndarray:
         """Draw a node near each of `nodes` `[n]`: a contact, or more often someone else who can tell that contact."""

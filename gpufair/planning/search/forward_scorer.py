@@ -39,17 +39,17 @@ class ForwardScorer:
     def __init__(self, sampler: Sampler) -> None:
         problem = sampler.problem
         process = sampler.scorer.process
-        self._parts = sampler.scorer.parts
+        self._at_each_p = sampler.scorer.at_each_p
         self._mixed = sampler.scorer.mixed
         self._cascade_work = sampler.cascade_work
         self._group_table = problem.group_table
         self._cell_of = problem.network.cells
-        self._cells = len(problem.cell_worth)
+        self._cells = len(problem.cell_weights)
         most_islands = int(np.clip(_MOST_SLOTS // self._cells, 1, _MOST_ISLANDS))
         self.move_sampler = MoveSampler(process.networks[0], most_islands, problem.network.survey)
         self.islands = int(self.move_sampler.islands.max()) + 1
         self.runs_each_set = process.runs_each_set
-        self.is_certain = all(part.is_certain for part in self._parts)
+        self.is_certain = all(at_p.is_certain for at_p in self._at_each_p)
         self.work = sampler.forward_work
         self.width = _SETS_RUN_SINGLY
         if not self.runs_each_set:
@@ -63,7 +63,7 @@ class ForwardScorer:
 
     @property
     def _steps(self) -> int:
-        return sum(part.backend.steps for part in self._parts)
+        return sum(at_p.backend.steps for at_p in self._at_each_p)
 
     @property
     def _in_cascades(self) -> float:
@@ -85,7 +85,7 @@ class ForwardScorer:
         last = sets.max(1, keepdims=True)
         seeds = np.where(sets < 0, last.clip(0), sets)
         batches = error_batches(samples, _BATCHES)
-        sums = self._mixed(part.trace(seeds, key, batches, slots).sum((0, 1)) for part in self._parts)
+        sums = self._mixed(at_p.trace(seeds, key, batches, slots).sum((0, 1)) for at_p in self._at_each_p)
         self._foretold += samples * self._cascade_work(len(sets))
         self._around += _WORK_OF_A_CALL + sets.size / _SEEDS_FOR_WORK
         return np.asarray(sums * (last >= 0) / samples)
@@ -102,7 +102,7 @@ class ForwardScorer:
         """`[nodes]`, the chance that the seed set does not reach each node."""
         self._foretold += samples * self._cascade_work(1)
         self._around += _WORK_OF_A_CALL
-        chances = self._mixed(part.chances(seed_set[None], key, samples)[0] for part in self._parts)
+        chances = self._mixed(at_p.chances(seed_set[None], key, samples)[0] for at_p in self._at_each_p)
         return np.asarray((1 - chances).clip(0))
 
     def fitting(self, moves: CompoundMoves, priority: np.ndarray) -> np.ndarray:

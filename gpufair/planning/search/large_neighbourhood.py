@@ -14,7 +14,7 @@ from gpufair.planning.search.assembly import Ranking, assemble
 from gpufair.planning.search.compound_moves import CompoundMoves
 from gpufair.planning.search.forward_scorer import ForwardScorer
 from gpufair.planning.search.front import Front
-from gpufair.problem.allowed import Allowed
+from gpufair.problem.feasible_set import FeasibleSet
 from gpufair.problem.objective import Objective
 from gpufair.problem.ranking import rank_within_kind
 from gpufair.problem.rules import NOBODY, Rules
@@ -44,7 +44,7 @@ class LargeNeighbourhoodSearch:
 
     scorer: ForwardScorer
     objective: Objective
-    allowed: Allowed
+    feasible: FeasibleSet
     key: np.ndarray
     random: np.random.Generator
     front: Front | None = None
@@ -53,20 +53,20 @@ class LargeNeighbourhoodSearch:
     def judge(self, seed_sets: np.ndarray) -> np.ndarray:
         """Score `seed_sets` `[sets, k]`, padded with `NOBODY`, and offer them to the front. Returns their reach."""
         reach = self.scorer.reach(seed_sets, derive(self.key, 0))
-        most = self.allowed.most
+        most = self.feasible.most
         seed_sets = np.sort(
             np.pad(seed_sets, ((0, 0), (0, max(most - seed_sets.shape[1], 0))), constant_values=NOBODY)
         )
         scores = self.objective.judge(torch.from_numpy(reach))
         self.objective.check_finite(scores.fairness)
-        fits = np.array([self.allowed.holds(seed_set[seed_set >= 0]) for seed_set in seed_sets])
+        fits = np.array([self.feasible.holds(seed_set[seed_set >= 0]) for seed_set in seed_sets])
         if fits.any():
             found = Front(seed_sets[fits, -most:], scores.points.numpy()[fits], reach[fits])
-            self.front = found.joined(self.front).thinned(np.append(self.allowed.costs, 0))
+            self.front = found.joined(self.front).thinned(np.append(self.feasible.costs, 0))
         return reach
 
     def step(
-        self, seed_set: np.ndarray, reach: np.ndarray, surrogate: SurrogateFunction, rules: Allowed
+        self, seed_set: np.ndarray, reach: np.ndarray, surrogate: SurrogateFunction, rules: FeasibleSet
     ) -> tuple[np.ndarray, np.ndarray, bool]:
         """Run one round. Returns the best seed set within `rules`, its reach, and whether it is better or cheaper.
 
@@ -91,7 +91,7 @@ class LargeNeighbourhoodSearch:
         )
 
     def _tried(
-        self, seed_set: np.ndarray, reach: np.ndarray, surrogate: SurrogateFunction, rules: Allowed
+        self, seed_set: np.ndarray, reach: np.ndarray, surrogate: SurrogateFunction, rules: FeasibleSet
     ) -> tuple[CompoundMoves, np.ndarray]:
         """The moves that look best, and what each adds to the rating, on fresh samples."""
         scorer = self.scorer
@@ -125,7 +125,7 @@ class LargeNeighbourhoodSearch:
         return moves, gains(derive(key, 1), -(-scorer.samples // _SECOND_LOOK))
 
     def _assembled(
-        self, seed_set: np.ndarray, moves: CompoundMoves, gains: np.ndarray, rules: Allowed
+        self, seed_set: np.ndarray, moves: CompoundMoves, gains: np.ndarray, rules: FeasibleSet
     ) -> np.ndarray:
         """`[sets, most]`, distinct feasible seed sets that each combine several moves.
 
@@ -163,6 +163,6 @@ class LargeNeighbourhoodSearch:
         return np.array(list({one.tobytes(): one for one in found}.values()))
 
 
-def _spending(rules: Allowed) -> np.ndarray:
+def _spending(rules: FeasibleSet) -> np.ndarray:
     """`[nodes + 1]`, what each node takes of what is scarce: money if there is a budget, and else a place."""
     return np.append(rules.costs if rules.budget < np.inf else np.ones(len(rules.costs)), 0)

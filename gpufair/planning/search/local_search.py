@@ -17,7 +17,7 @@ from gpufair.planning.search.front import Front
 from gpufair.planning.search.move_generator import MoveGenerator, Neighbourhood
 from gpufair.planning.search.moves import SHORTLIST, UNUSED
 from gpufair.planning.search.surrogate import Scalarisation
-from gpufair.problem.allowed import Allowed
+from gpufair.problem.feasible_set import FeasibleSet
 from gpufair.problem.objective import Objective
 from gpufair.problem.rules import NOBODY
 
@@ -39,7 +39,7 @@ _KICKED = 0.3  # The chance that a restart also replaces a few seeds at random.
 class ParetoLocalSearch:
     """A search for the front among the oracle's nodes, which must have the most promising first.
 
-    `allowed` and the `starts`, which go from wide to fair, are in places among those nodes. The `objective` is on the
+    `feasible` and the `starts`, which go from wide to fair, are in places among those nodes. The `objective` is on the
     host.
 
     Attributes:
@@ -52,24 +52,24 @@ class ParetoLocalSearch:
         oracle: ReachOracle,
         move_generator: MoveGenerator,
         objective: Objective,
-        allowed: Allowed,
+        feasible: FeasibleSet,
         starts: list[np.ndarray],
         seed: int,
     ) -> None:
         self.oracle = oracle
         self.move_generator = move_generator
         self.objective = objective
-        self.allowed = allowed
+        self.feasible = feasible
         self.random = np.random.default_rng(seed)
         self.evaluations = 0
         self.front: Front | None = None
-        self._costs = np.append(allowed.costs, 0)  # `NOBODY` is free.
+        self._costs = np.append(feasible.costs, 0)  # `NOBODY` is free.
         self.scalarisations = self._scalarisations(
             (np.arange(CLIMBERS) + self.random.random(CLIMBERS)) / CLIMBERS, _AVERSIONS[0]
         )
-        self.scalarisations.weight[0] = 0 if objective.notion.equity_weight is None else AGAINST_SPREAD
+        self.scalarisations.weight[0] = 0 if objective.metric.equity_weight is None else AGAINST_SPREAD
         picked = [starts[(CLIMBERS - 1 - at) * len(starts) // CLIMBERS] for at in range(CLIMBERS)]
-        self.sets = padded_in_front(picked, allowed.most)
+        self.sets = padded_in_front(picked, feasible.most)
         self.shortlist = np.full((CLIMBERS, SHORTLIST), UNUSED)
         self.tabu = np.full((CLIMBERS, TABU_TENURE), UNUSED)
 
@@ -111,7 +111,7 @@ class ParetoLocalSearch:
 
         tried = np.concatenate([self.sets[:, None], trials], 1)
         # The move generator adds up costs in another order, so a set at the very budget is checked again.
-        real &= self._costs[trials].sum(-1) <= self.allowed.budget
+        real &= self._costs[trials].sum(-1) <= self.feasible.budget
         offered = np.pad(real, ((0, 0), (1, 0)), constant_values=True)
         self.objective.check_finite(points[offered])
         found = Front(tried[offered], points[offered], scores.reach.numpy()[offered])
@@ -129,7 +129,7 @@ class ParetoLocalSearch:
         random = self.random
         size = len(self.oracle.nodes)
         sets = self.sets
-        free = np.where(sets < len(self.allowed.required), UNUSED, sets)
+        free = np.where(sets < len(self.feasible.required), UNUSED, sets)
         drops = np.take_along_axis(free, (random.random(sets.shape) + (free < 0)).argsort(1)[:, :_DROPS], 1)
         adds = np.tile(np.arange(size), (CLIMBERS, 1))
         if size > _ADDS + _BORROWED + SHORTLIST:
@@ -140,7 +140,7 @@ class ParetoLocalSearch:
         # The negative indices `UNUSED` and `NOBODY` fall on two spare places at the end.
         usable = np.zeros((CLIMBERS, size + 2), bool)
         climbers = np.arange(CLIMBERS)[:, None]
-        usable[:, self.allowed.candidates] = True
+        usable[:, self.feasible.candidates] = True
         usable[climbers, sets] = False
         # Where there are few outsiders, fewer are tabu.
         remembered = np.clip((size - sets.shape[1]) // TABU_TENURE, 1, TABU_TENURE)
@@ -150,13 +150,13 @@ class ParetoLocalSearch:
 
     def _scalarisations(self, along: np.ndarray, aversion: float | np.ndarray) -> Scalarisation:
         """Scalarisations with no pull, at the places `along` `[n]` the front: 0 is the fair end, and 1 the wide end."""
-        notion = self.objective.notion
+        metric = self.objective.metric
         scalarisations = Scalarisation(*np.zeros((4, len(along)), F))
         # Equity varies far less along a front than spread does, so most of its weights must be small.
         scalarisations.weight[:] = (along * _WIDE_END).clip(max=1) ** (
-            1.5 if notion.equity_weight is None else 3
+            1.5 if metric.equity_weight is None else 3
         )
-        scalarisations.aversion[:] = aversion if notion.alpha is None else notion.alpha
+        scalarisations.aversion[:] = aversion if metric.alpha is None else metric.alpha
         return scalarisations
 
     def _restart(self, front: Front, turn: np.ndarray) -> None:
@@ -193,13 +193,13 @@ class ParetoLocalSearch:
     def _kick(self, climber: int) -> None:
         """Put outsiders in the place of a few seeds, which may then not come back for a while."""
         seeds = self.sets[climber].copy()
-        allowed = self.allowed
-        free = np.flatnonzero(seeds >= len(allowed.required))
-        outside = np.setdiff1d(allowed.candidates, seeds, assume_unique=True)
+        feasible = self.feasible
+        free = np.flatnonzero(seeds >= len(feasible.required))
+        outside = np.setdiff1d(feasible.candidates, seeds, assume_unique=True)
         count = min(int(self.random.integers(1, TABU_TENURE + 1)), len(free), len(outside))
         # The strongest candidates come first, and those are the ones that no small step would give up.
         places = free[(np.log1p(seeds[free]) + self.random.gumbel(size=len(free))).argsort()[:count]]
         seeds[places] = self.random.choice(outside, count, replace=False)
-        if count and allowed.holds(seeds[seeds >= 0]):
+        if count and feasible.holds(seeds[seeds >= 0]):
             self.tabu[climber, -count:] = self.sets[climber, places]
             self.sets[climber] = np.sort(seeds)

@@ -67,12 +67,12 @@ class Surrogate(NamedTuple):
         base = 0 * sizes if objective.base is None else (objective.base / objective.whole).numpy()
         attributes = list(network.partition.attributes.values())
         smoothing = _SMOOTHING / network.num_nodes
-        if objective.notion.fairness == "maximin":
+        if objective.metric.fairness == "maximin":
             due = (due > 0) / (due > 0).sum()
             attributes = [slice(0, len(due))]
         total = (0 if objective.table is None else len(due), len(sizes))
         spans = np.array([total, *((span.start, span.stop) for span in attributes)])
-        weight = objective.notion.equity_weight
+        weight = objective.metric.equity_weight
         return cls(
             spans,
             due.astype(F),

@@ -217,10 +217,10 @@ class TensorMoveGenerator:
         ratings, excess = self._scan(scalarisations, draft)
 
         # The best single moves: for each of some drops its best add, and the other way round.
-        allowed = ratings.masked_fill(excess > 0, -torch.inf)
-        allowed[:, -1, -1] = -torch.inf
-        by_out, best_in = allowed.max(2)
-        by_in, best_out = allowed.max(1)
+        feasible = ratings.masked_fill(excess > 0, -torch.inf)
+        feasible[:, -1, -1] = -torch.inf
+        by_out, best_in = feasible.max(2)
+        by_in, best_out = feasible.max(1)
         first, top_outs = by_out.topk(min(_SINGLES, outs.shape[1]))
         second, top_ins = by_in.topk(_SINGLES)
         out = torch.cat([top_outs, best_out.gather(1, top_ins)], 1)

@@ -33,7 +33,7 @@ OWN_FAIRNESS: dict[str, OwnFairness] = {}
 
 
 @dataclass(frozen=True)
-class Notion:
+class FairnessMetric:
     """A fairness metric with its options, which `gpufair.Evaluator` explains.
 
     The options that apply to the metric have their defaults filled in, and the others are None.

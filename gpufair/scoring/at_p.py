@@ -18,7 +18,7 @@ from gpufair.problem.problem import Problem
 
 
 @dataclass(frozen=True, eq=False)
-class Part:
+class ScorerAtP:
     """The evaluator at one p: a problem, its diffusion process, and the backend that runs that process on a device.
 
     It gives sums of the weights of the nodes that are reached, which `Scorer` turns into scores. In its methods a `key`
@@ -30,13 +30,13 @@ class Part:
     backend: Backend
 
     @classmethod
-    def of(cls, problem: Problem, process: Process, hardware: Hardware) -> "Part":
-        return cls(problem, process, process.backend(hardware, problem.worth))
+    def of(cls, problem: Problem, process: Process, hardware: Hardware) -> "ScorerAtP":
+        return cls(problem, process, process.backend(hardware, problem.node_weights))
 
-    def with_process(self, process: Process) -> "Part":
+    def with_process(self, process: Process) -> "ScorerAtP":
         """Return the evaluator of another diffusion process, on the same device and kind of backend."""
         backend = self.backend
-        return Part.of(self.problem, process, Hardware(backend.device, backend.name, backend.budget))
+        return ScorerAtP.of(self.problem, process, Hardware(backend.device, backend.name, backend.budget))
 
     @property
     def in_tensors(self) -> bool:
@@ -46,7 +46,7 @@ class Part:
     @cached_property
     def is_unweighted(self) -> bool:
         """Whether every node has weight 1 and every seed attends, as the quickest kernels assume."""
-        return self.problem.worth is None and self.problem.attendance is None
+        return self.problem.node_weights is None and self.problem.attendance is None
 
     @cached_property
     def cascades(self) -> JoinedCascades:
@@ -100,7 +100,7 @@ class Part:
 
         `slots` `[nodes]` says in which slot each node is counted. The problem's weights and attendance apply.
         """
-        how = Tracing(self.process.hops, slots, self.problem.worth, self.problem.attendance, layers)
+        how = Tracing(self.process.hops, slots, self.problem.node_weights, self.problem.attendance, layers)
         return self.backend.trace(seeds, [derive(key, np.array(batch)) for batch in batches], how)
 
     def chances(self, seeds: np.ndarray, key: np.ndarray, samples: int | None) -> np.ndarray:

@@ -17,7 +17,7 @@ _MOST_BRANCHES = 200  # Of branch and bound, where a set need only be good.
 
 
 @dataclass(frozen=True, eq=False)
-class Allowed:
+class FeasibleSet:
     """The feasible seed sets: all the `required` nodes and some `candidates`, within a size, a budget and quotas.
 
     Attributes:
@@ -53,7 +53,7 @@ class Allowed:
         """Whether the constraints are a partition matroid: quotas that do not overlap, and no budget."""
         return self.budget == np.inf and len(self.low) > 0 and bool((self.counts.sum(1) <= 1).all())
 
-    def without_rules(self) -> "Allowed":
+    def without_rules(self) -> "FeasibleSet":
         """A copy with no budget and no quotas, whose sets all have `most` seeds."""
         return replace(
             self,
@@ -77,7 +77,7 @@ class Allowed:
         """`[quotas]`, how many of the `seeds` count towards each quota."""
         return self.counts[self.classes[seeds]].sum(0)
 
-    def within(self, most: int, budget: float) -> "Allowed":
+    def within(self, most: int, budget: float) -> "FeasibleSet":
         """A copy with another size and budget, trimmed to the candidates and the size that the budget could buy."""
         if budget == np.inf:
             return self if most == self.most else replace(self, fewest=most, most=most)
@@ -126,7 +126,7 @@ class Allowed:
         )
         return free & within[:, self.classes[outsiders]] & (cost <= max(self.budget, spent))
 
-    def among(self, nodes: np.ndarray) -> "Allowed":
+    def among(self, nodes: np.ndarray) -> "FeasibleSet":
         """A copy whose node indices are positions in `nodes`. That list must begin with the required nodes."""
         required = np.arange(len(self.required))
         candidates = np.flatnonzero(np.isin(nodes, self.candidates))

@@ -15,7 +15,7 @@ from gpufair.sampling.choice import choose_source
 from gpufair.sampling.components import ComponentSource
 from gpufair.sampling.sample_budget import SampleBudget
 from gpufair.sampling.source import BATCH_WORK, FEWEST_BATCHES, OVERRUN, Batch, OverrunError, Source
-from gpufair.scoring.part import Part
+from gpufair.scoring.at_p import ScorerAtP
 from gpufair.values import settle
 
 _ARCS_FOR_WORK = 12  # A forward cascade passes so many arcs in one unit of work.
@@ -24,23 +24,23 @@ _WORK_OF_A_CALL = 300  # What it costs to call a kernel from Python.
 
 
 @dataclass(frozen=True, eq=False)
-class PartSampler:
-    """Draws RR sets for one `part`, the evaluator at one value of p, from the source that suits it.
+class SamplerAtP:
+    """Draws RR sets for one `scorer`, the evaluator at one value of p, from the source that suits it.
 
     A key is `[1]`. Work is in the units of `SampleBudget`.
     """
 
-    part: Part
+    scorer: ScorerAtP
     sample_budget: SampleBudget
     may_truncate: bool = True
 
     @property
     def problem(self) -> Problem:
-        return self.part.problem
+        return self.scorer.problem
 
     @property
     def process(self) -> Process:
-        return self.part.process
+        return self.scorer.process
 
     def cascade_work(self, sets: int) -> float:
         """The work of one forward sample of so many seed `sets`.
@@ -56,7 +56,7 @@ class PartSampler:
 
     @cached_property
     def reverse_search(self) -> ReverseSearch:
-        return self.process.reverse_search(self.part.backend.device, self.problem.attendance)
+        return self.process.reverse_search(self.scorer.backend.device, self.problem.attendance)
 
     @cached_property
     def source(self) -> Source:
@@ -67,11 +67,11 @@ class PartSampler:
         source = choose_source(
             self.problem, self.process, self.reverse_search, self.sample_budget, least_size, self.may_truncate
         )
-        if not self.part.in_tensors:
+        if not self.scorer.in_tensors:
             return source
         from gpufair.sampling.device import drawn_on_device
 
-        return drawn_on_device(source, self.part.backend, self.sample_budget.memory)
+        return drawn_on_device(source, self.scorer.backend, self.sample_budget.memory)
 
     @property
     def whole_source(self) -> Source | None:
@@ -93,7 +93,7 @@ class PartSampler:
     def draw_all(self, source: Source, keys: np.ndarray, samples: int) -> list[Batch]:
         """Draw a batch of so many `samples` for each of `keys` `[batches]`.
 
-        If the source raises `OverrunError`, this part changes to another source, and the caller must begin again.
+        If the source raises `OverrunError`, this sampler changes to another source, and the caller must begin again.
         """
         try:
             return source.draw_all(keys, samples)

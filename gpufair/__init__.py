@@ -17,16 +17,16 @@ if TYPE_CHECKING:
     from gpufair.api.optimise import optimise
     from gpufair.api.plan import plan
     from gpufair.api.register import register
+    from gpufair.campaigns.asking import ask
+    from gpufair.campaigns.explaining.explain import explain
+    from gpufair.campaigns.fitting.fit import fit
+    from gpufair.diffusion.models.base import Model
     from gpufair.errors import InputError
-    from gpufair.explaining.explain import explain
-    from gpufair.fitting.fit import fit
-    from gpufair.models.base import Model
     from gpufair.network.network import Network
     from gpufair.problem.scores import Scores
     from gpufair.reading.load import load
     from gpufair.results.opening import load_result
     from gpufair.service.client import Client as Client
-    from gpufair.surveys.asking import ask
 
 # `Client` is public too. It needs the `service` extra, so `import *` leaves it out.
 __all__ = [
@@ -52,16 +52,16 @@ _HOMES = {
     "InputError": "errors",
     "Network": "network.network",
     "Scores": "problem.scores",
-    "explain": "explaining.explain",
+    "explain": "campaigns.explaining.explain",
     "plan": "api.plan",
-    "fit": "fitting.fit",
-    "ask": "surveys.asking",
+    "fit": "campaigns.fitting.fit",
+    "ask": "campaigns.asking",
     "load_result": "results.opening",
     "load": "reading.load",
     "optimise": "api.optimise",
     "register": "api.register",
     "experiment": "api.experiment",
-    "Model": "models.base",
+    "Model": "diffusion.models.base",
 }
 sys.meta_path.append(Redirect())
 

@@ -8,6 +8,11 @@ from typing import Any
 
 # Each once held a public name, or a class that the pickle of a public object names.
 _MOVED = {
+    "explaining.account": "campaigns.explaining.account",
+    "explaining.explain": "campaigns.explaining.explain",
+    "fitting.answer": "campaigns.fitting.answer",
+    "fitting.fit": "campaigns.fitting.fit",
+    "models.base": "diffusion.models.base",
     "network.load": "reading.load",
     "objectives.evaluator": "api.evaluator",
     "objectives.scores": "problem.scores",
@@ -16,13 +21,14 @@ _MOVED = {
     "optimisers.result": "results.result",
     "optimisers.search": "optimisers.core.search",
     "optimisers.sets": "optimisers.core.sets",
-    "planning.account": "explaining.account",
-    "planning.explain": "explaining.explain",
+    "planning.account": "campaigns.explaining.account",
+    "planning.explain": "campaigns.explaining.explain",
     "planning.plan": "api.plan",
     "problem.result": "results.result",
     "report.front.opening": "results.opening",
+    "surveys.asking": "campaigns.asking",
 }
-_GONE_FOLDERS = ("objectives", "report", "report.front")
+_GONE_FOLDERS = ("explaining", "fitting", "models", "objectives", "report", "report.front", "surveys")
 
 
 class Redirect:

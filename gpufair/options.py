@@ -1,6 +1,6 @@
 """The form in which an option of the problem is declared, once for the commands, the configs and the service.
 
-The declarations are in `models/options.py` and `problem/options.py`. Importing them imports neither torch nor
+The declarations are in `diffusion/models/options.py` and `problem/options.py`. Importing them imports neither torch nor
 pydantic, so that `gpufair --help` is quick.
 """
 

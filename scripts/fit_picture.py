@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
 import gpufair
-from gpufair.fitting.answer import Fit
+from gpufair.campaigns.fitting.answer import Fit
 
 
 def fits(folder: Path) -> dict[str, Fit]:

@@ -15,7 +15,7 @@ from hypothesis import settings
 
 import gpufair
 from gpufair.cli.app import main
-from gpufair.kernels.cpu import threads
+from gpufair.diffusion.kernels.cpu import threads
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
 settings.load_profile("seeded")

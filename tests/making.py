@@ -3,15 +3,15 @@
 import torch
 
 from gpufair.api.planner import PLANNER
-from gpufair.kernels.devices import Hardware
-from gpufair.models.process import Diffusion
-from gpufair.models.registry import make_model
+from gpufair.diffusion.kernels.devices import Hardware
+from gpufair.diffusion.models.process import Diffusion
+from gpufair.diffusion.models.registry import make_model
+from gpufair.evaluation.scorer import Scorer
 from gpufair.optimisers.task import Scorers
 from gpufair.planning.comparisons import compare_with_baselines
+from gpufair.planning.sampling.sampler import Sampler
 from gpufair.problem.problem import Problem
 from gpufair.problem.sampling import Sampling
-from gpufair.sampling.sampler import Sampler
-from gpufair.scoring.scorer import Scorer
 from gpufair.values import pick
 
 

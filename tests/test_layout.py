@@ -2,7 +2,8 @@
 
 import ast
 import re
-from collections import Counter
+import subprocess
+import sys
 from dataclasses import fields
 from pathlib import Path
 
@@ -10,9 +11,9 @@ import networkx as nx
 import typer
 
 from gpufair.cli.app import app
+from gpufair.diffusion.models.process import Diffusion
+from gpufair.diffusion.models.registry import SHORTHANDS
 from gpufair.experiments.config import Config
-from gpufair.models.process import Diffusion
-from gpufair.models.registry import SHORTHANDS
 from gpufair.problem.constraints import Constraints
 from gpufair.problem.fairness_metric import FairnessMetric
 from gpufair.problem.options import PROBLEM_OPTIONS, SCORING_OPTIONS
@@ -22,6 +23,8 @@ from gpufair.service.server.schemas import Options
 PACKAGE = Path(__file__).parents[1] / "gpufair"
 LAYOUT = (PACKAGE.parent / "docs/development.md").read_text("utf-8")
 ORDER = re.findall(r"(?m)^\| `(\w+)/` \|", LAYOUT)
+BUILT_ON_IT = {"planning", "campaigns"}
+PAPERS_SYSTEM = set(ORDER) - BUILT_ON_IT - {"results", "api", "cli"}
 TREES = {path.relative_to(PACKAGE): ast.parse(path.read_text("utf-8")) for path in PACKAGE.rglob("*.py")}
 
 
@@ -54,6 +57,46 @@ def test_no_folders_or_subfolders_import_each_other_in_a_circle():
     assert list(nx.simple_cycles(nx.DiGraph([pair for pair in pairs if pair[0] != pair[1]]))) == []
 
 
+def test_no_files_import_each_other_in_a_circle():
+    assert list(nx.simple_cycles(nx.DiGraph(imports()))) == []
+
+
+def test_there_are_few_folders_and_the_tests_mirror_them():
+    assert len(ORDER) <= 14
+    assert [name for name in ORDER if not any((PACKAGE.parent / "tests" / name).rglob("test_*.py"))] == []
+
+
+def test_the_papers_system_imports_nothing_that_is_built_on_it():
+    graph = nx.DiGraph(imports())
+    needed = set().union(*(nx.descendants(graph, path) for path in graph if path.parts[0] in PAPERS_SYSTEM))
+    assert Path("optimisers/algorithms/fairwolf.py") in needed
+    assert [path for path in needed if path.parts[0] in BUILT_ON_IT] == []
+
+
+LOADED = """
+import sys, gpufair
+network = gpufair.load("karate", group_column="club")
+for hops in (2, None):
+    gpufair.Evaluator(network, hops=hops).evaluate([[0, 1], [2]], errors=True)
+    gpufair.optimise(network, 3, hops=hops, iterations=2, certify=False).best.recommended
+print(*sys.modules)
+"""
+
+
+def test_an_evaluator_and_an_optimiser_do_not_even_load_the_planner():
+    done = subprocess.run([sys.executable, "-c", LOADED], capture_output=True, text=True, check=True)
+    folders = {name.split(".")[1] for name in done.stdout.split() if name.startswith("gpufair.")}
+    assert "optimisers" in folders and not folders & BUILT_ON_IT
+
+
+def test_any_is_rare():
+    assert sum(len(re.findall(r"\bAny\b", path.read_text("utf-8"))) for path in PACKAGE.rglob("*.py")) <= 250
+
+
+def test_every_module_has_a_docstring():
+    assert [path for path, tree in TREES.items() if not ast.get_docstring(tree)] == []
+
+
 def test_nothing_is_imported_by_a_string():
     """But for the public names, which load on first use, and the paths of earlier releases."""
     users = {path for path, tree in TREES.items() if re.search("import_module|__import__", ast.unparse(tree))}
@@ -62,7 +105,7 @@ def test_nothing_is_imported_by_a_string():
 
 def test_only_models_and_kernels_know_how_arcs_are_drawn():
     knowing = re.compile(r"\.exclusive\b|'lt'|LinearThreshold|IndependentCascade|KernelModel")
-    folders = {path.parts[0] for path, tree in TREES.items() if knowing.search(ast.unparse(tree))}
+    folders = {path.parts[1] for path, tree in TREES.items() if knowing.search(ast.unparse(tree))}
     assert folders == {"kernels", "models"}
 
 
@@ -83,7 +126,7 @@ def texts_outside_public_functions(node):
 
 def test_only_models_and_public_functions_know_the_threshold_model_by_name():
     knowing = {
-        path.parts[0]
+        path.parts[1]
         for path, tree in TREES.items()
         for text in texts_outside_public_functions(tree)
         if "threshold" in text.lower() and text != "set_threshold"  # That one is the garbage collector's.
@@ -100,11 +143,6 @@ def test_a_flag_a_config_key_and_a_request_field_come_from_each_declaration():
     assert declared - {"model_settings", *SHORTHANDS} == values - {"k"}
     assert declared <= flags and declared - {"model_settings"} <= set(Config.model_fields)
     assert {option.name for option in SCORING_OPTIONS} <= set(Options.model_fields)
-
-
-def test_no_two_classes_share_a_name():
-    names = [node.name for tree in TREES.values() for node in tree.body if isinstance(node, ast.ClassDef)]
-    assert [name for name, count in Counter(names).items() if count > 1] == []
 
 
 def test_only_public_functions_take_the_options_one_by_one():

@@ -7,22 +7,22 @@ import numpy as np
 import torch
 
 from gpufair.api.planner import PLANNER
+from gpufair.diffusion.kernels.devices import Hardware
+from gpufair.diffusion.kernels.draws import child, root
+from gpufair.diffusion.models.base import Model
+from gpufair.diffusion.models.process import Diffusion
+from gpufair.diffusion.models.registry import make_model
 from gpufair.errors import InputError, whole_number
 from gpufair.evaluation.calls import PURPOSE, CallCounter
 from gpufair.evaluation.given_sets import GivenSets
-from gpufair.kernels.devices import Hardware
-from gpufair.kernels.draws import child, root
-from gpufair.models.base import Model
-from gpufair.models.process import Diffusion
-from gpufair.models.registry import make_model
+from gpufair.evaluation.scorer import Scorer
+from gpufair.evaluation.seeds import as_indices
 from gpufair.network.network import Network
 from gpufair.problem.fairness_metric import Fairness, FairnessMetric
 from gpufair.problem.people import Groups, People, Source
 from gpufair.problem.problem import Problem, any_sets
 from gpufair.problem.sampling import MOST_SEED
 from gpufair.problem.scores import Scores
-from gpufair.scoring.scorer import Scorer
-from gpufair.scoring.seeds import as_indices
 
 
 class Evaluator:

@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING
 import torch
 
 from gpufair.api.planner import PLANNER
+from gpufair.diffusion.kernels.devices import Hardware
 from gpufair.errors import InputError, warn
 from gpufair.experiments import store
 from gpufair.experiments.runner import run_schedule
 from gpufair.experiments.schedule import make_schedule
-from gpufair.kernels.devices import Hardware
 
 if TYPE_CHECKING:
     from pandas import DataFrame

@@ -7,10 +7,10 @@ from typing import Any
 import torch
 
 from gpufair.api.planner import PLANNER
-from gpufair.kernels.devices import Hardware
-from gpufair.models.base import Model
-from gpufair.models.process import Diffusion
-from gpufair.models.registry import make_model
+from gpufair.diffusion.kernels.devices import Hardware
+from gpufair.diffusion.models.base import Model
+from gpufair.diffusion.models.process import Diffusion
+from gpufair.diffusion.models.registry import make_model
 from gpufair.network.network import Network
 from gpufair.optimisers.registry import settings_of
 from gpufair.optimisers.task import Scorers, Task

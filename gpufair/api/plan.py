@@ -6,20 +6,20 @@ from typing import Any
 
 import torch
 
+from gpufair.diffusion.kernels.devices import Hardware
+from gpufair.diffusion.models.base import Model
+from gpufair.diffusion.models.process import Diffusion
+from gpufair.diffusion.models.registry import make_model
 from gpufair.errors import warn
-from gpufair.kernels.devices import Hardware
-from gpufair.models.base import Model
-from gpufair.models.process import Diffusion
-from gpufair.models.registry import make_model
 from gpufair.network.network import Network
 from gpufair.planning.planner import make_planner
+from gpufair.planning.sampling.sample_budget import USUAL_TOLERANCE
 from gpufair.problem.constraints import Constraints, Quotas
 from gpufair.problem.fairness_metric import Fairness, FairnessMetric
 from gpufair.problem.people import Groups, People, Source
 from gpufair.problem.problem import Problem
 from gpufair.problem.sampling import Progress, Sampling
 from gpufair.results.result import Result
-from gpufair.sampling.sample_budget import USUAL_TOLERANCE
 
 
 def plan(

@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gpufair.kernels.devices import Hardware
+from gpufair.diffusion.kernels.devices import Hardware
+from gpufair.evaluation.scorer import Scorer
 from gpufair.problem.problem import Problem
-from gpufair.scoring.scorer import Scorer
 
 if TYPE_CHECKING:
     from gpufair.experiments.planner import PlanTask
@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 
 class LazyPlanner:
-    """It meets the protocols in `optimisers/planner.py` and `experiments/planner.py`."""
+    """It meets the protocols in `optimisers/core/planner.py` and `experiments/planner.py`."""
 
     def weigh(self, problem: Problem, hardware: Hardware) -> Problem:
         if not problem.needs_weights:
@@ -26,7 +26,7 @@ class LazyPlanner:
 
     def greedy(self, scorer: Scorer, key: np.ndarray) -> np.ndarray:
         from gpufair.planning.gains.choice import gain_oracle
-        from gpufair.sampling.sampler import Sampler
+        from gpufair.planning.sampling.sampler import Sampler
 
         return gain_oracle(Sampler.on(scorer), key).greedy()
 

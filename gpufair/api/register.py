@@ -4,9 +4,9 @@ import re
 from collections.abc import Callable
 from typing import TypeVar
 
+from gpufair.diffusion.models import registry as models
+from gpufair.diffusion.models.base import Model
 from gpufair.errors import InputError, quoted
-from gpufair.models import registry as models
-from gpufair.models.base import Model
 from gpufair.optimisers.core.base import Optimiser
 from gpufair.optimisers.registry import OPTIMISERS, SEARCHES
 from gpufair.problem import fairness_metric

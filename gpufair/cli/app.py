@@ -66,7 +66,7 @@ def main(arguments: list[str] | None = None) -> None:
         say(f"Error: {error}")
         sys.exit(2)
     except (MemoryError, RuntimeError) as error:
-        from gpufair.kernels.devices import is_out_of_memory
+        from gpufair.diffusion.kernels.devices import is_out_of_memory
 
         if not is_out_of_memory(error):
             raise

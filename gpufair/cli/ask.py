@@ -29,10 +29,10 @@ def ask(
 
     Example: gpufair ask answers.csv --groups roster.csv --asked rows -n 50 --out wave2.csv
     """
+    from gpufair.campaigns.asking import next_wave
     from gpufair.network.labels import plain
     from gpufair.reading.respondents import is_blank_source
-    from gpufair.surveys.asking import next_wave
-    from gpufair.writing.text import to_csv
+    from gpufair.results.writing.text import to_csv
 
     if out is not None and out.exists():
         raise InputError(f"{out} is already there. Choose another --out, or move it.")

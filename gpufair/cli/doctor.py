@@ -9,7 +9,7 @@ from gpufair.cli.options import Json, option
 from gpufair.options import MACHINE
 
 if TYPE_CHECKING:
-    from gpufair.checkup.machine import Check
+    from gpufair.cli.checkup.machine import Check
 
 
 def doctor(
@@ -21,7 +21,7 @@ def doctor(
 
     Example: gpufair doctor --device cuda:0
     """
-    from gpufair.checkup.machine import check_machine, describe_machine
+    from gpufair.cli.checkup.machine import check_machine, describe_machine
     from gpufair.versions import versions
 
     facts = describe_machine()
@@ -42,7 +42,7 @@ def doctor(
 
 
 def _print_checks(checks: list["Check"]) -> None:
-    from gpufair.checkup.machine import PLANS
+    from gpufair.cli.checkup.machine import PLANS
 
     sizes = sorted({nodes for check in checks for nodes in check.race})
     speeds = [

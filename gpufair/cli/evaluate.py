@@ -18,10 +18,10 @@ from gpufair.cli.options import (
 )
 from gpufair.cli.problem import ScoringFlags, read_flags
 from gpufair.options import Keywords
-from gpufair.writing.digits import with_error
+from gpufair.results.writing.digits import with_error
 
 if TYPE_CHECKING:
-    from gpufair.kernels.devices import Hardware
+    from gpufair.diffusion.kernels.devices import Hardware
     from gpufair.network.network import Network
     from gpufair.problem.runs import Point
 
@@ -86,15 +86,15 @@ def _scored(
     import numpy as np
 
     from gpufair.api.planner import PLANNER
+    from gpufair.diffusion.kernels.draws import root_key
     from gpufair.evaluation.calls import call_key
     from gpufair.evaluation.given_sets import GivenSets
-    from gpufair.kernels.draws import root_key
+    from gpufair.evaluation.scorer import Scorer
+    from gpufair.planning.sampling.sampler import Sampler
     from gpufair.planning.survey_range import with_ranges
     from gpufair.planning.weights import planning_sampler
     from gpufair.problem.problem import Problem
     from gpufair.problem.sampling import Sampling
-    from gpufair.sampling.sampler import Sampler
-    from gpufair.scoring.scorer import Scorer
 
     seed = Sampling(given["seed"]).seed
     if stored:

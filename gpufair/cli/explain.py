@@ -23,11 +23,11 @@ from gpufair.cli.printing import print_summary, print_wrapped
 from gpufair.cli.problem import ProblemFlags, read_flags
 from gpufair.errors import dispensable
 from gpufair.options import OUTPUT
-from gpufair.writing.digits import about, about_part, amount, percent, with_error
+from gpufair.results.writing.digits import about, about_part, amount, percent, with_error
 
 if TYPE_CHECKING:
-    from gpufair.explaining.account import Account
-    from gpufair.explaining.briefing import Briefing
+    from gpufair.campaigns.explaining.account import Account
+    from gpufair.campaigns.explaining.briefing import Briefing
     from gpufair.network.network import Network
     from gpufair.results.result import Result
 
@@ -59,15 +59,15 @@ def explain(
     """
     import numpy as np
 
-    from gpufair.explaining.briefing import Briefing
-    from gpufair.explaining.explain import (
+    from gpufair.campaigns.explaining.briefing import Briefing
+    from gpufair.campaigns.explaining.explain import (
         explain_sets,
         make_explainer,
         other_settings,
         problem_for,
         warn_of_breaches,
     )
-    from gpufair.explaining.facts import BreaksRules
+    from gpufair.campaigns.explaining.facts import BreaksRules
     from gpufair.network.names import Names
     from gpufair.planning.comparisons import compare_with_baselines
     from gpufair.problem.breaches import breaches

@@ -21,12 +21,12 @@ from gpufair.cli.options import (
 )
 from gpufair.cli.printing import print_wrapped
 from gpufair.cli.problem import ModelFlags, read_flags, read_hops
+from gpufair.diffusion.models.options import COMPARABLE, MODEL_OPTIONS
 from gpufair.errors import flag
-from gpufair.models.options import COMPARABLE, MODEL_OPTIONS
 from gpufair.options import DIFFUSION, SEARCH, Keywords, flag_of
 
 if TYPE_CHECKING:
-    from gpufair.fitting.answer import CrossCheck, Fit
+    from gpufair.campaigns.fitting.answer import CrossCheck, Fit
     from gpufair.network.network import Network
 
 # A share such as 2,5% is one value with a decimal comma, and so is a range of them.
@@ -61,7 +61,7 @@ def fit(
 
     Example: gpufair fit edges.csv --seeds told.txt --took-up people.csv:bought --hops 1,2,full
     """
-    from gpufair.fitting.fit import Observations, fit_campaign
+    from gpufair.campaigns.fitting.fit import Observations, fit_campaign
     from gpufair.problem.sampling import Sampling
     from gpufair.reading.lists import read_nodes, read_outcomes
 
@@ -135,7 +135,7 @@ def _model_flags(flags: Keywords, plugins: list[str] | None, fitted: "Fit") -> s
 
 def _print_fit(fitted: "Fit", flags_for: Callable[["Fit"], str]) -> None:
     """Print the estimates, unless the check refutes the model; then the check, and the models compared."""
-    from gpufair.fitting.checking import verdict
+    from gpufair.campaigns.fitting.checking import verdict
 
     if fitted.check and fitted.is_refuted:
         print_wrapped(verdict(fitted.check))
@@ -179,7 +179,7 @@ def _print_estimates(fitted: "Fit", flags_for: Callable[["Fit"], str]) -> None:
 
 
 def _print_check(found: "CrossCheck") -> None:
-    from gpufair.fitting.checking import verdict
+    from gpufair.campaigns.fitting.checking import verdict
 
     print()
     if found.holds:

@@ -8,7 +8,7 @@ from gpufair.cli.options import Graph, Json, number_or_text, option
 from gpufair.cli.printing import print_wrapped
 from gpufair.errors import InputError, number_between
 from gpufair.options import DIFFUSION
-from gpufair.writing.digits import about
+from gpufair.results.writing.digits import about
 
 
 def info(

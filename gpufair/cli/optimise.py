@@ -23,7 +23,7 @@ from gpufair.cli.printing import guarantees, levelling
 from gpufair.cli.problem import ProblemFlags, read_flags
 from gpufair.errors import counted
 from gpufair.options import SEARCH
-from gpufair.writing.digits import with_error
+from gpufair.results.writing.digits import with_error
 
 if TYPE_CHECKING:
     from gpufair.results.result import Result

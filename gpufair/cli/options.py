@@ -16,7 +16,7 @@ from gpufair.options import DIFFUSION, MACHINE, NETWORK, OUTPUT, SEARCH
 from gpufair.plugins import Plugin
 
 if TYPE_CHECKING:
-    from gpufair.kernels.devices import Hardware
+    from gpufair.diffusion.kernels.devices import Hardware
     from gpufair.network.network import Network
     from gpufair.reading.base.context import Reading
 
@@ -93,7 +93,7 @@ class HardwareFlags:
     ] = None
 
     def hardware(self) -> "Hardware":
-        from gpufair.kernels.devices import Hardware
+        from gpufair.diffusion.kernels.devices import Hardware
 
         return Hardware(**vars(self))
 

@@ -12,7 +12,7 @@ from gpufair.options import FAIRNESS, OUTPUT, Keywords
 from gpufair.values import settle
 
 if TYPE_CHECKING:
-    from gpufair.explaining.briefing import Briefing
+    from gpufair.campaigns.explaining.briefing import Briefing
     from gpufair.network.network import Network
     from gpufair.problem.runs import Point
     from gpufair.results.result import Result

@@ -25,7 +25,7 @@ from gpufair.errors import InputError
 from gpufair.options import OUTPUT, SEARCH
 
 if TYPE_CHECKING:
-    from gpufair.explaining.briefing import Briefing
+    from gpufair.campaigns.explaining.briefing import Briefing
     from gpufair.problem.runs import Point
     from gpufair.results.result import Result
 

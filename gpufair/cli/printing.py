@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING
 
 from gpufair.cli.console import print_table, printable
 from gpufair.errors import counted, dispensable
-from gpufair.writing.digits import about, about_part, percent, with_error
+from gpufair.results.writing.digits import about, about_part, percent, with_error
 
 if TYPE_CHECKING:
-    from gpufair.explaining.briefing import Briefing
+    from gpufair.campaigns.explaining.briefing import Briefing
     from gpufair.problem.runs import Point, Run
     from gpufair.results.result import Result
 
@@ -58,7 +58,7 @@ def print_seeds(title: str, point: "Point", names: Callable[[Hashable], str] = s
 
 def _print_groups(briefing: "Briefing") -> None:
     """Print each group's reach, the worst served first. Of many groups, those in the middle are left out."""
-    from gpufair.explaining.briefing import group_error
+    from gpufair.campaigns.explaining.briefing import group_error
 
     team = briefing.team
     sampler = briefing.sampler
@@ -76,7 +76,7 @@ def _print_groups(briefing: "Briefing") -> None:
 
 def print_front(result: "Result") -> None:
     """Print the chosen set beside the two ends of the front, then any smaller plans, and what has been proved."""
-    from gpufair.sampling.sampler import Sampler
+    from gpufair.planning.sampling.sampler import Sampler
 
     assert isinstance(result.judge, Sampler)
     whole = result.judge.weighting.whole

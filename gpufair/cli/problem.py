@@ -5,8 +5,8 @@ from inspect import Parameter
 from typing import TYPE_CHECKING, Annotated
 
 from gpufair.cli.options import ListFlags, named_values, number_or_text, option
+from gpufair.diffusion.models.options import MODEL_OPTIONS
 from gpufair.errors import InputError
-from gpufair.models.options import MODEL_OPTIONS
 from gpufair.options import Keywords, Kind, Option
 from gpufair.problem.options import PROBLEM_OPTIONS, SCORING_OPTIONS
 

@@ -1,7 +1,12 @@
-"""These modules evaluate many problems as one batch, and serve the calls of a user's `Evaluator`.
+"""The forward evaluator, which gives seed sets their spread (Eq. 2) and fairness (Eq. 8).
 
-- `cascades.py`: forward cascades in tensors, on several networks joined into one graph.
-- `objectives.py`: spread and fairness for several problems at once.
-- `given_sets.py`: the checking and scoring of seed sets that a caller gives.
-- `calls.py`: the numbering of an evaluator's calls, which decides their samples.
+- `scorer.py`: `Scorer`, the evaluator of one problem. Start here.
+- `at_p.py`: the evaluator at one p, which runs the cascades. `fast_path.py` is a compiled shortcut.
+- `joined.py`: the evaluators of several problems as one batch, with its `cascades.py` and `objectives.py`.
+- `seeds.py`, `given_sets.py`, `calls.py`: the seed sets that a user gives, and the numbering of their calls.
+- `estimating.py`: scores with standard errors. `points.py` makes a result's points and front of them.
+- `weighting.py`: the groups' sizes and shares as numpy arrays.
+
+Reach is counted by *cell*: a cell of the network's partition holds the nodes that belong to just the same groups. A
+*key* is a 64-bit number that decides which arcs are live in each Monte Carlo sample; those arcs are its *mask*.
 """

@@ -6,8 +6,8 @@ from functools import cache
 
 import numpy as np
 
+from gpufair.diffusion.kernels.draws import child, root
 from gpufair.errors import warn, whole_number
-from gpufair.kernels.draws import child, root
 from gpufair.problem.sampling import MOST_SEED
 
 PURPOSE = "evaluate"  # It keeps an evaluator's random stream apart from the others of the same seed.

@@ -13,14 +13,14 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from gpufair.kernels.backend import SAMPLES_AT_ONCE, Backend, Extras, Tracing, summing_batches
-from gpufair.kernels.devices import on_device
-from gpufair.kernels.draws import DRAWS
-from gpufair.kernels.keys import Keys, keys_on, tensor_picked
-from gpufair.kernels.ranges import LiveRanges
-from gpufair.kernels.torch.backend import TorchBackend, slices
-from gpufair.models.calls import Caller
-from gpufair.models.process import Process
+from gpufair.diffusion.kernels.backend import SAMPLES_AT_ONCE, Backend, Extras, Tracing, summing_batches
+from gpufair.diffusion.kernels.devices import on_device
+from gpufair.diffusion.kernels.draws import DRAWS
+from gpufair.diffusion.kernels.keys import Keys, keys_on, tensor_picked
+from gpufair.diffusion.kernels.ranges import LiveRanges
+from gpufair.diffusion.kernels.torch.backend import TorchBackend, slices
+from gpufair.diffusion.models.calls import Caller
+from gpufair.diffusion.models.process import Process
 from gpufair.problem.problem import Problem
 
 # What one mask takes outside the backend. Each is an int64 or a float32, in the few copies that are alive at once.

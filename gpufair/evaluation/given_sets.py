@@ -7,13 +7,13 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from gpufair.diffusion.kernels.devices import Hardware, on_device
 from gpufair.errors import warn
-from gpufair.kernels.devices import Hardware, on_device
+from gpufair.evaluation.estimating import concatenated
+from gpufair.evaluation.scorer import Scorer
+from gpufair.evaluation.seeds import PADDING, checked_sets
 from gpufair.problem.problem import Problem
 from gpufair.problem.scores import Scores
-from gpufair.scoring.estimating import concatenated
-from gpufair.scoring.scorer import Scorer
-from gpufair.scoring.seeds import PADDING, checked_sets
 
 # A function that puts a weight on each value of a range of p. It needs the planner, so the public functions hand it in.
 Weigh = Callable[[Problem, Hardware], Problem]

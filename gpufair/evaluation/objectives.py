@@ -7,12 +7,12 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from gpufair.diffusion.kernels.devices import on_device
 from gpufair.evaluation.cascades import padded_rows
-from gpufair.kernels.devices import on_device
+from gpufair.evaluation.weighting import Weighting
 from gpufair.problem.fairness import GroupAxis
 from gpufair.problem.objective import built_in_fairness
 from gpufair.problem.scores import Scores
-from gpufair.scoring.weighting import Weighting
 
 _PROBLEMS = -4  # The axis of the problems, counted from the end.
 

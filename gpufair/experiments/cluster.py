@@ -10,11 +10,11 @@ from concurrent.futures import CancelledError
 
 from distributed import Client, Future, KilledWorker, as_completed
 
+from gpufair.diffusion.kernels.devices import Hardware
 from gpufair.errors import InputError
 from gpufair.experiments.piece import Piece
 from gpufair.experiments.schedule import Say, Schedule
 from gpufair.experiments.waves import Capacity, Outcome, Wave, pack_waves
-from gpufair.kernels.devices import Hardware
 from gpufair.network.network import Network
 from gpufair.plugins import Plugin
 from gpufair.versions import __version__

@@ -19,7 +19,7 @@ from gpufair.pareto.indicators import (
     spacing,
     spread_delta,
 )
-from gpufair.writing.text import JsonObject
+from gpufair.results.writing.text import JsonObject
 
 # One run as a row of a Parquet file, by column. `schema.py` has the types of a piece's columns.
 StoredRun = dict[str, Any]

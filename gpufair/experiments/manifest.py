@@ -14,8 +14,8 @@ from gpufair.experiments.store import INDICATORS, MANIFEST, PIECES, read_manifes
 from gpufair.files import PARTIAL_SUFFIX, make_folder, to_json, write_atomically
 from gpufair.optimisers.registry import OPTIMISERS
 from gpufair.results.inputs import changed_inputs, column_hashes, network_hashes
+from gpufair.results.writing.text import JsonObject
 from gpufair.versions import versions
-from gpufair.writing.text import JsonObject
 
 
 def open_folder(folder: Path, schedule: Schedule, hardware: Mapping[str, str]) -> None:

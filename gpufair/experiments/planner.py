@@ -3,10 +3,10 @@
 from collections.abc import Mapping
 from typing import Protocol
 
-from gpufair.optimisers.planner import Planner
+from gpufair.evaluation.scorer import Scorer
+from gpufair.optimisers.core.planner import Planner
 from gpufair.optimisers.task import Scorers
 from gpufair.problem.runs import Solution
-from gpufair.scoring.scorer import Scorer
 
 
 class PlanTask(Protocol):

@@ -14,6 +14,9 @@ from typing import TypeVar
 import cloudpickle
 import pyarrow as pa
 
+from gpufair.diffusion.kernels.cpu.threads import thread_count, threads_limited
+from gpufair.diffusion.kernels.devices import CPU, Hardware, choose, free_bytes
+from gpufair.diffusion.models.registry import MODELS, add_model
 from gpufair.errors import InputError, counted, needs_extra, whole_number
 from gpufair.experiments import store
 from gpufair.experiments.indicators import measure_cell
@@ -23,9 +26,6 @@ from gpufair.experiments.schedule import Say, Schedule
 from gpufair.experiments.waves import Capacity, Outcome, Wave, cost_of, pack_waves, state_bytes
 from gpufair.experiments.workers import Job, run_jobs
 from gpufair.files import locked
-from gpufair.kernels.cpu.threads import thread_count, threads_limited
-from gpufair.kernels.devices import CPU, Hardware, choose, free_bytes
-from gpufair.models.registry import MODELS, add_model
 from gpufair.network.network import Network
 from gpufair.optimisers.registry import OPTIMISERS
 from gpufair.plugins import Plugin

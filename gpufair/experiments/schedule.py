@@ -7,12 +7,12 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from gpufair.diffusion.kernels.devices import Hardware
 from gpufair.errors import InputError, located, quoted
 from gpufair.experiments.config import Campaign, Config, NetworkEntry, Problems, read_config
 from gpufair.experiments.piece import Piece, Workload
 from gpufair.experiments.planner import StudyPlanner
 from gpufair.experiments.store import name_with_settings
-from gpufair.kernels.devices import Hardware
 from gpufair.network.network import Network
 from gpufair.optimisers.task import Scorers
 from gpufair.plugins import Plugin
@@ -23,8 +23,8 @@ from gpufair.reading.allocation import read_allocation
 from gpufair.reading.base.context import Reading
 from gpufair.reading.lists import read_nodes
 from gpufair.reading.load import load
+from gpufair.results.writing.text import JsonObject
 from gpufair.values import pick
-from gpufair.writing.text import JsonObject
 
 Say = Callable[..., None]  # Shows each of its arguments to the user as a note.
 Variant = tuple[str, str, JsonObject]  # An algorithm's name, its label, and one choice of its own settings.

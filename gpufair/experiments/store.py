@@ -15,7 +15,7 @@ from gpufair.errors import InputError
 from gpufair.experiments.indicators import NEEDED_COLUMNS, StoredRun
 from gpufair.experiments.schema import FORMAT_VERSION
 from gpufair.files import write_atomically
-from gpufair.writing.text import JsonObject
+from gpufair.results.writing.text import JsonObject
 
 MANIFEST = "experiment.json"
 PIECES = "runs"

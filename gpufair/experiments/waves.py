@@ -14,10 +14,10 @@ from typing import NamedTuple
 
 import pyarrow as pa
 
+from gpufair.diffusion.kernels.devices import Hardware, choose, default_budget, is_out_of_memory
 from gpufair.errors import InputError
 from gpufair.experiments.piece import Piece, table_of
 from gpufair.experiments.planner import StudyPlanner
-from gpufair.kernels.devices import Hardware, choose, default_budget, is_out_of_memory
 from gpufair.network.network import Network
 from gpufair.optimisers.loop import is_built_in
 from gpufair.optimisers.task import Scorers

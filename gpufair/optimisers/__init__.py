@@ -4,7 +4,7 @@ Start at `algorithms/fairwolf.py`, which is the paper's Algorithm 2.
 
 - `algorithms/`: one optimiser to a file. `guided/` has our own variant, and `registry.py` has all their names.
 - `core/`: the `Optimiser` interface, the `Search` through which it sees a problem, and operators on seed sets.
-- `task.py`: an optimiser paired with the evaluators of a problem. `planner.py` is what it may ask of the planner.
+- `task.py`: an optimiser paired with the evaluators of a problem. `core/planner.py` is what it may ask of the planner.
 - `loop.py`: the loop of ask, score and tell. `finishing.py` then scores the archives again and makes the fronts.
 - `wave.py`: the entry point, `solve`, and the batching of many tasks. `shards.py` splits runs between two threads.
 - `fused/`: compiled kernels that stand in for the plain operators, unless `backend="torch"`.

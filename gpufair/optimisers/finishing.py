@@ -11,15 +11,15 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from gpufair.diffusion.kernels.devices import on_host
+from gpufair.diffusion.kernels.draws import derive
 from gpufair.errors import InputError
-from gpufair.kernels.devices import on_host
-from gpufair.kernels.draws import derive
+from gpufair.evaluation.estimating import host_points
+from gpufair.evaluation.joined import JoinedScorer, SetsToScore
+from gpufair.evaluation.points import front
 from gpufair.optimisers.loop import Cohort, Lockstep, signatures_of
 from gpufair.pareto.indicators import front_hypervolume, front_of
 from gpufair.problem.runs import Run
-from gpufair.scoring.estimating import host_points
-from gpufair.scoring.joined import JoinedScorer, SetsToScore
-from gpufair.scoring.points import front
 
 
 @dataclass(frozen=True)

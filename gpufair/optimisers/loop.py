@@ -14,14 +14,14 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from gpufair.diffusion.kernels.keys import Keys
 from gpufair.errors import InputError
-from gpufair.kernels.keys import Keys
+from gpufair.evaluation.joined import JoinedScorer
 from gpufair.optimisers.core.base import Optimiser, State
 from gpufair.optimisers.core.search import Search
 from gpufair.pareto.archive import fingerprints
 from gpufair.problem.sampling import Progress
 from gpufair.problem.scores import Scores
-from gpufair.scoring.joined import JoinedScorer
 from gpufair.waiting import clock
 
 Argument = TypeVar("Argument")

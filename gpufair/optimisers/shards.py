@@ -9,9 +9,9 @@ from collections.abc import Callable
 
 import torch
 
-from gpufair.kernels.cpu.threads import in_parallel, thread_count
+from gpufair.diffusion.kernels.cpu.threads import in_parallel, thread_count
+from gpufair.evaluation.scorer import Scorer
 from gpufair.problem.sampling import Progress
-from gpufair.scoring.scorer import Scorer
 
 # Arcs in all the samples of one step. With fewer, the two threads mostly wait for each other's Python.
 _LEAST_ARCS = 10_000_000

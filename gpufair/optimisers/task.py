@@ -6,16 +6,16 @@ from functools import cached_property
 
 import numpy as np
 
+from gpufair.diffusion.kernels.devices import Hardware
 from gpufair.errors import InputError
-from gpufair.kernels.devices import Hardware
+from gpufair.evaluation.scorer import Scorer
 from gpufair.optimisers.algorithms.random_search import RandomSearch
 from gpufair.optimisers.core.base import Optimiser
+from gpufair.optimisers.core.planner import Planner
 from gpufair.optimisers.core.search import Search
-from gpufair.optimisers.planner import Planner
 from gpufair.optimisers.registry import make_optimiser
 from gpufair.problem.problem import Problem
 from gpufair.problem.sampling import Sampling
-from gpufair.scoring.scorer import Scorer
 
 # Monte Carlo samples for each seed set (the paper's N), unless the user gives a number.
 _PAPER_SAMPLES = 10  # In a search.

@@ -11,8 +11,9 @@ from typing import NamedTuple
 import numpy as np
 import torch
 
+from gpufair.diffusion.kernels.draws import derive
 from gpufair.errors import whole_number
-from gpufair.kernels.draws import derive
+from gpufair.evaluation.joined import JoinedScorer, join_key
 from gpufair.optimisers.algorithms.one_set import OneSet
 from gpufair.optimisers.core.joined import JoinedSearch
 from gpufair.optimisers.core.search import MOST_POOLED
@@ -23,7 +24,6 @@ from gpufair.optimisers.shards import count_shards, side_by_side
 from gpufair.optimisers.task import Task
 from gpufair.problem.runs import Run, Solution
 from gpufair.problem.sampling import Progress, run_keys
-from gpufair.scoring.joined import JoinedScorer, join_key
 from gpufair.waiting import clock
 
 # A run's three independent random streams: the optimiser's draws, the search's samples, and the final samples.

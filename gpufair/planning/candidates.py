@@ -11,19 +11,19 @@ from typing import NamedTuple
 import numpy as np
 import torch
 
-from gpufair.covering.cover import Cover
-from gpufair.covering.dual import relax
-from gpufair.covering.greedy import FREE
-from gpufair.covering.rr_sets import MOST_CANDIDATES, Duals, RRCollection
-from gpufair.covering.targets import greedy_sets, greedy_target, spread_target
 from gpufair.errors import InputError
+from gpufair.evaluation.weighting import Weighting
+from gpufair.planning.covering.cover import Cover
+from gpufair.planning.covering.dual import relax
+from gpufair.planning.covering.greedy import FREE
+from gpufair.planning.covering.rr_sets import MOST_CANDIDATES, Duals, RRCollection
+from gpufair.planning.covering.targets import greedy_sets, greedy_target, spread_target
+from gpufair.planning.sampling.mixture import Sample
+from gpufair.planning.sampling.sample_budget import SampleBudget
 from gpufair.problem.feasible_set import FeasibleSet
 from gpufair.problem.maximising import best_set, linear_bound
 from gpufair.problem.problem import Problem
 from gpufair.problem.ranking import highest, rank_within_kind
-from gpufair.sampling.mixture import Sample
-from gpufair.sampling.sample_budget import SampleBudget
-from gpufair.scoring.weighting import Weighting
 
 FAIR_AVERSION = 8  # Near enough to maximin to serve the worst group, and smooth enough for greedy.
 _NOMINEES_FOR_A_SEED = 2  # A ranking nominates so many nodes for each seed,

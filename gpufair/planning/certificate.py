@@ -13,14 +13,14 @@ from itertools import islice
 import numpy as np
 import torch
 
-from gpufair.kernels.devices import on_device
-from gpufair.kernels.torch.backend import slices
+from gpufair.diffusion.kernels.devices import on_device
+from gpufair.diffusion.kernels.torch.backend import slices
+from gpufair.evaluation.scorer import Scorer
+from gpufair.evaluation.seeds import padded
 from gpufair.problem.feasible_set import FeasibleSet
 from gpufair.problem.maximising import linear_bound
 from gpufair.problem.ranking import highest
 from gpufair.problem.runs import Run
-from gpufair.scoring.scorer import Scorer
-from gpufair.scoring.seeds import padded
 
 # So many of the largest gains at each set are computed exactly. The others are only bounded.
 _EXACT_GAINS = 128

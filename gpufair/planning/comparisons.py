@@ -4,12 +4,12 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from gpufair.diffusion.kernels.draws import derive, root_key
 from gpufair.errors import InputError, warn
-from gpufair.kernels.draws import derive, root_key
+from gpufair.planning.sampling.sampler import Sampler
 from gpufair.problem.baselines import SIMPLE_RULES
 from gpufair.problem.random_sets import random_sets
 from gpufair.problem.runs import Point
-from gpufair.sampling.sampler import Sampler
 
 _RANDOM_SETS = 128  # The mean spread of so many random seed sets is known to a per cent or two.
 _FEWER_RANDOM_SETS = 16  # Where each is dear to score.

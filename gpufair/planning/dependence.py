@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gpufair.sampling.sampler import Sampler
+from gpufair.planning.sampling.sampler import Sampler
 
 _MOST_PAIRS = 4096  # If there would be more pairs, only the seeds that add most are paired.
 _MOST_PAIRS_RUN_SINGLY = 64  # For a model that is run for each seed set on its own.

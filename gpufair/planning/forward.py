@@ -11,10 +11,11 @@ from functools import partial
 
 import numpy as np
 
-from gpufair.covering.cover import padded_in_front
+from gpufair.diffusion.kernels.cpu.floats import F
+from gpufair.diffusion.kernels.draws import derive
 from gpufair.errors import dispensable
-from gpufair.kernels.cpu.floats import F
-from gpufair.kernels.draws import derive
+from gpufair.evaluation.seeds import padded
+from gpufair.planning.covering.cover import padded_in_front
 from gpufair.planning.loop import (
     Finish,
     Plan,
@@ -25,6 +26,7 @@ from gpufair.planning.loop import (
     smaller_rules,
     unwatched,
 )
+from gpufair.planning.sampling.sampler import Sampler
 from gpufair.planning.search.forward_scorer import ForwardScorer
 from gpufair.planning.search.large_neighbourhood import LargeNeighbourhoodSearch, SurrogateFunction
 from gpufair.planning.search.surrogate import Scalarisation
@@ -35,8 +37,6 @@ from gpufair.problem.feasible_set import FeasibleSet
 from gpufair.problem.ranking import highest
 from gpufair.problem.repair import Repair
 from gpufair.problem.runs import Step
-from gpufair.sampling.sampler import Sampler
-from gpufair.scoring.seeds import padded
 
 _GUIDE, _SEARCH, _SCORES = range(3)  # The children of a run's key, one for each use.
 _ROUGHLY = 3  # The plan for Independent Cascade only suggests starts, and gets so many times the tolerance.

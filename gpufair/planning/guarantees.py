@@ -4,16 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from gpufair.covering.dual import relax
-from gpufair.kernels.cpu.threads import in_parallel
-from gpufair.kernels.draws import derive
+from gpufair.diffusion.kernels.cpu.threads import in_parallel
+from gpufair.diffusion.kernels.draws import derive
 from gpufair.planning.candidates import PricedCover, bound_at, price_out
 from gpufair.planning.certificate import Certifier
+from gpufair.planning.covering.dual import relax
 from gpufair.planning.lower_bound import lower_confidence_bound
 from gpufair.planning.pareto_bound import Line, pareto_bound
+from gpufair.planning.sampling.mixture import Sample
+from gpufair.planning.sampling.sampler import Sampler
 from gpufair.problem.runs import Run
-from gpufair.sampling.mixture import Sample
-from gpufair.sampling.sampler import Sampler
 
 CONFIDENCE = 0.99  # The chance that all the bounds of a plan hold together.
 # A third each for the bound on spread, for the lines of the Pareto bound together, and for the lower bound.

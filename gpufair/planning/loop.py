@@ -12,10 +12,10 @@ from typing import NamedTuple
 import numpy as np
 import torch
 
-from gpufair.covering.targets import spread_target
+from gpufair.diffusion.kernels.devices import on_host
+from gpufair.diffusion.kernels.draws import derive
 from gpufair.errors import dispensable
-from gpufair.kernels.devices import on_host
-from gpufair.kernels.draws import derive
+from gpufair.evaluation.estimating import Estimate
 from gpufair.pareto.hypervolume import hypervolume
 from gpufair.planning.candidates import (
     PricedCover,
@@ -25,19 +25,19 @@ from gpufair.planning.candidates import (
     price_out,
     screening_sample,
 )
+from gpufair.planning.covering.targets import spread_target
 from gpufair.planning.guarantees import RISK, with_guarantees
 from gpufair.planning.minimum_cost_cover import with_cheaper_equals
 from gpufair.planning.pareto_bound import Line, choose_lines, has_pareto_bound
+from gpufair.planning.sampling.mixture import Sample
+from gpufair.planning.sampling.sample_budget import LEAST_TOLERANCE, SampleBudget
+from gpufair.planning.sampling.sampler import Sampler
 from gpufair.planning.search.local_search import CLIMBERS
 from gpufair.planning.searching import Found, search, start_warm_up
 from gpufair.planning.survey_range import ranged_front
 from gpufair.problem.constraints import Constraints
 from gpufair.problem.feasible_set import FeasibleSet
 from gpufair.problem.runs import Run, Step
-from gpufair.sampling.mixture import Sample
-from gpufair.sampling.sample_budget import LEAST_TOLERANCE, SampleBudget
-from gpufair.sampling.sampler import Sampler
-from gpufair.scoring.estimating import Estimate
 
 # The children of a run's key, one for each use.
 _PILOT, _RR_SETS, _SEARCH, _SCORES, _LOWER_BOUND, _CURVE = range(6)

@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
-from gpufair.covering.confidence import lower_limit, lower_limit_of_mean
-from gpufair.kernels.cpu.threads import in_parallel
-from gpufair.kernels.draws import derive
-from gpufair.sampling.at_p import SamplerAtP
-from gpufair.sampling.reverse import Roots
-from gpufair.sampling.sample_budget import WORK_OF_AN_RR_SET
-from gpufair.sampling.source import BATCH_WORK, FEWEST_BATCHES
+from gpufair.diffusion.kernels.cpu.threads import in_parallel
+from gpufair.diffusion.kernels.draws import derive
+from gpufair.planning.covering.confidence import lower_limit, lower_limit_of_mean
+from gpufair.planning.sampling.at_p import SamplerAtP
+from gpufair.planning.sampling.reverse import Roots
+from gpufair.planning.sampling.sample_budget import WORK_OF_AN_RR_SET
+from gpufair.planning.sampling.source import BATCH_WORK, FEWEST_BATCHES
 
 # The set should cover so many RR sets, times the share that it misses, over the tolerance squared. The bound is then
 # within the tolerance.

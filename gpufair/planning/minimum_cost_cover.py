@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gpufair.covering.rr_sets import MOST_CANDIDATES
 from gpufair.planning.candidates import PricedCover, interleaved, screening_sample, uncovered
+from gpufair.planning.covering.rr_sets import MOST_CANDIDATES
+from gpufair.planning.sampling.mixture import Sample
+from gpufair.planning.sampling.sampler import Sampler
 from gpufair.problem.feasible_set import FeasibleSet
-from gpufair.sampling.mixture import Sample
-from gpufair.sampling.sampler import Sampler
 
 if TYPE_CHECKING:
     from scipy.sparse import csc_array

@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpufair.covering.cover import Cover
-from gpufair.covering.targets import greedy_sets, greedy_target
+from gpufair.evaluation.weighting import Weighting
+from gpufair.planning.covering.cover import Cover
+from gpufair.planning.covering.targets import greedy_sets, greedy_target
 from gpufair.problem.feasible_set import FeasibleSet
-from gpufair.scoring.weighting import Weighting
 
 # One line for each. With the bound on spread itself, that leaves little of a corner.
 _SPREAD_WEIGHTS = (0.0, 0.6)

@@ -8,21 +8,21 @@ from typing import Any
 import numpy as np
 import torch
 
+from gpufair.diffusion.kernels.devices import Hardware, on_host
+from gpufair.diffusion.kernels.draws import derive
 from gpufair.errors import one_of
-from gpufair.kernels.devices import Hardware, on_host
-from gpufair.kernels.draws import derive
+from gpufair.evaluation.scorer import Scorer
 from gpufair.planning.forward import forward_front
 from gpufair.planning.loop import Finish, Plan, Watch, find_front, make_run, unwatched
 from gpufair.planning.replanning import Previous, replanned_run
+from gpufair.planning.sampling.sample_budget import USUAL_TOLERANCE
+from gpufair.planning.sampling.sampler import Sampler
 from gpufair.planning.search.front import Front
 from gpufair.planning.searching import Found
 from gpufair.planning.weights import planning_sampler
 from gpufair.problem.problem import Problem
 from gpufair.problem.runs import Solution
 from gpufair.problem.sampling import Progress, run_keys
-from gpufair.sampling.sample_budget import USUAL_TOLERANCE
-from gpufair.sampling.sampler import Sampler
-from gpufair.scoring.scorer import Scorer
 from gpufair.waiting import clock
 
 _REPLANNING = 99  # Replanning draws from this child of a run's key, which is past those that a plan uses.

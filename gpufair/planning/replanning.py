@@ -11,14 +11,14 @@ from typing import NamedTuple
 import numpy as np
 import torch
 
-from gpufair.kernels.devices import on_host
-from gpufair.kernels.draws import derive
+from gpufair.diffusion.kernels.devices import on_host
+from gpufair.diffusion.kernels.draws import derive
+from gpufair.evaluation.estimating import Estimate
 from gpufair.planning.loop import Plan, make_run, points_and_errors
+from gpufair.planning.sampling.sampler import Sampler
 from gpufair.planning.searching import Found
 from gpufair.problem.repair import Repair
 from gpufair.problem.runs import Run
-from gpufair.sampling.sampler import Sampler
-from gpufair.scoring.estimating import Estimate
 
 _FILLING, _FIRST, _SWAPS, _LAST = range(4)  # The children of the key, one for each use.
 _MOST_SWAPS = 512  # At most so many swaps are scored.

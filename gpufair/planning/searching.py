@@ -5,12 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpufair.covering.cover import ReachOracle
-from gpufair.kernels.cpu.compile import compile_aside
-from gpufair.kernels.cpu.threads import thread_count
+from gpufair.diffusion.kernels.cpu.compile import compile_aside
+from gpufair.diffusion.kernels.cpu.threads import thread_count
 from gpufair.network.network import Network
 from gpufair.planning.candidates import PricedCover, interleaved
 from gpufair.planning.certificate import Certifier
+from gpufair.planning.covering.cover import ReachOracle
+from gpufair.planning.sampling.sampler import Sampler
 from gpufair.planning.search.exact import ClosedForm
 from gpufair.planning.search.front import Front
 from gpufair.planning.search.local_search import CLIMBERS, ParetoLocalSearch
@@ -21,7 +22,6 @@ from gpufair.problem.feasible_set import FeasibleSet
 from gpufair.problem.maximising import best_set
 from gpufair.problem.ranking import highest, rank_within_kind
 from gpufair.problem.rules import Rules
-from gpufair.sampling.sampler import Sampler
 
 # Past this size of network, a round on the closed form costs more than it gains over one on RR sets.
 MOST_EXACT_SIZE = 500_000

@@ -7,13 +7,13 @@ from dataclasses import replace
 import numpy as np
 import torch
 
-from gpufair.kernels.draws import root_key
+from gpufair.diffusion.kernels.draws import root_key
+from gpufair.evaluation.estimating import Estimate
+from gpufair.evaluation.points import front
+from gpufair.evaluation.scorer import Scorer
+from gpufair.evaluation.seeds import Sets, padded
+from gpufair.planning.sampling.sampler import Sampler
 from gpufair.problem.runs import Point, Solution
-from gpufair.sampling.sampler import Sampler
-from gpufair.scoring.estimating import Estimate
-from gpufair.scoring.points import front
-from gpufair.scoring.scorer import Scorer
-from gpufair.scoring.seeds import Sets, padded
 
 _NINE_IN_TEN = 1.645  # A normal variable lies within so many standard deviations nine times in ten.
 # All guessed networks share the faults of the method, which their scatter cannot show. On real networks, those have

@@ -4,15 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from gpufair.covering.targets import greedy_sets, spread_target
-from gpufair.kernels.devices import Hardware, choose
-from gpufair.kernels.draws import derive, root_key
+from gpufair.diffusion.kernels.devices import Hardware, choose
+from gpufair.diffusion.kernels.draws import derive, root_key
 from gpufair.planning.candidates import widest_cover
+from gpufair.planning.covering.targets import greedy_sets, spread_target
 from gpufair.planning.forward import widest_forward
+from gpufair.planning.sampling.sample_budget import USUAL_TOLERANCE
+from gpufair.planning.sampling.sampler import Sampler
 from gpufair.planning.searching import make_local_search, start_warm_up
 from gpufair.problem.problem import Problem
-from gpufair.sampling.sample_budget import USUAL_TOLERANCE
-from gpufair.sampling.sampler import Sampler
 
 _BEST_WORK = 1 / 8  # The share of a plan's work that goes to finding the widest spread at one value.
 

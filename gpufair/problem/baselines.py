@@ -4,8 +4,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from gpufair.kernels.cpu.threads import in_parallel
-from gpufair.kernels.ranges import LiveRanges
+from gpufair.diffusion.kernels.cpu.threads import in_parallel
+from gpufair.diffusion.kernels.ranges import LiveRanges
 from gpufair.problem.feasible_set import FeasibleSet
 from gpufair.problem.maximising import set_in_order
 from gpufair.problem.random_sets import LISTED

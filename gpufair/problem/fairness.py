@@ -10,7 +10,7 @@ from collections.abc import Callable
 import torch
 from torch import Tensor
 
-from gpufair.kernels.devices import divided
+from gpufair.diffusion.kernels.devices import divided
 
 _TINY = 1e-300  # Takes the place of 0 in a logarithm.
 

@@ -11,8 +11,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from gpufair.diffusion.kernels.devices import divided, on_device
 from gpufair.errors import InputError, listing, one_of
-from gpufair.kernels.devices import divided, on_device
 from gpufair.problem.fairness import ALL_GROUPS, GroupAxis, equity, maximin, welfare
 from gpufair.problem.fairness_metric import FairnessMetric
 from gpufair.problem.problem import Problem

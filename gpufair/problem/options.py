@@ -1,6 +1,6 @@
 """This module declares every option of a problem but k. Flags, config keys and request fields are made from these."""
 
-from gpufair.models.options import MODEL_OPTIONS
+from gpufair.diffusion.models.options import MODEL_OPTIONS
 from gpufair.options import DIFFUSION, FAIRNESS, SEARCH, Option
 
 _NODES = "FILE|A,B"

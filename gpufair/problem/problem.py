@@ -7,10 +7,11 @@ from typing import Any, cast
 
 import numpy as np
 
+from gpufair.diffusion.guessing.guessing import guesses_of
+from gpufair.diffusion.models.process import Diffusion
+from gpufair.diffusion.models.registry import make_model
 from gpufair.errors import InputError
 from gpufair.files import without_none
-from gpufair.models.process import Diffusion
-from gpufair.models.registry import make_model
 from gpufair.network.labels import plain
 from gpufair.network.network import Network
 from gpufair.problem.constraints import Constraints
@@ -20,7 +21,6 @@ from gpufair.problem.people import People, indices, node_list, recorded
 from gpufair.problem.quota_groups import QuotaGroups
 from gpufair.problem.resolving import resolve
 from gpufair.problem.unknown_p import PRange
-from gpufair.surveys.guessing import guesses_of
 from gpufair.values import pick
 
 # The settings that say which seed sets may be chosen.

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpufair.kernels.cpu.compile import compiled, inner
+from gpufair.diffusion.kernels.cpu.compile import compiled, inner
 from gpufair.problem.feasible_set import FeasibleSet
 from gpufair.problem.maximising import best_set
 from gpufair.problem.rules import NOBODY, Rules

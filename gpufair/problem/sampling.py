@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gpufair.diffusion.kernels.draws import derive, root_key
 from gpufair.errors import whole_number
-from gpufair.kernels.draws import derive, root_key
 from gpufair.values import settle
 
 MOST_SEED = 2**64 - 1  # A random key has 64 bits.

@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
+from gpufair.diffusion.models.registry import assumption
 from gpufair.errors import counted
-from gpufair.models.registry import assumption
 from gpufair.network.network import Network
 from gpufair.problem.runs import Point
 

@@ -4,12 +4,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
+from gpufair.evaluation.scorer import Scorer
 from gpufair.network.network import Network
 from gpufair.problem.runs import Point, Run, Step
-from gpufair.scoring.scorer import Scorer
 
 if TYPE_CHECKING:
-    from gpufair.sampling.sampler import Sampler
+    from gpufair.planning.sampling.sampler import Sampler
 
 
 @dataclass(frozen=True)

@@ -4,23 +4,23 @@ import textwrap
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
+from gpufair.campaigns.explaining.account import Explanation
+from gpufair.campaigns.explaining.briefing import Briefing
+from gpufair.campaigns.explaining.explain import explain_sets, node_sets, warn_of_breaches
+from gpufair.campaigns.explaining.explainer import Explainer
+from gpufair.diffusion.kernels.draws import root_key
 from gpufair.errors import dispensable
-from gpufair.explaining.account import Explanation
-from gpufair.explaining.briefing import Briefing
-from gpufair.explaining.explain import explain_sets, node_sets, warn_of_breaches
-from gpufair.explaining.explainer import Explainer
-from gpufair.kernels.draws import root_key
+from gpufair.evaluation.scorer import Scorer
 from gpufair.network.labels import named
 from gpufair.network.names import Names
 from gpufair.planning.comparisons import compare_with_baselines
+from gpufair.planning.sampling.sampler import Sampler
 from gpufair.problem.runs import Point
 from gpufair.problem.sampling import Sampling
 from gpufair.results.data import ResultData
 from gpufair.results.record import make_record
 from gpufair.results.stored_problem import sampler_of
 from gpufair.results.summary import summary
-from gpufair.sampling.sampler import Sampler
-from gpufair.scoring.scorer import Scorer
 from gpufair.values import pick
 
 _SUMMARY_WIDTH = 100  # Characters.

@@ -8,7 +8,7 @@ from matplotlib.ticker import MaxNLocator
 
 from gpufair.problem.runs import Point
 from gpufair.results.data import ResultData
-from gpufair.writing.drawing import COLOURS, styled
+from gpufair.results.writing.drawing import COLOURS, styled
 
 _LEAST_SPAN = 0.002  # Narrower than this, an axis shows only rounding.
 _CHOICE_MARKERS = ">o^s*"

@@ -7,11 +7,11 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 
+from gpufair.campaigns.explaining.account import Account, Explanation
+from gpufair.campaigns.explaining.briefing import Briefing
+from gpufair.diffusion.kernels.cpu.threads import in_parallel
 from gpufair.errors import InputError, dispensable
-from gpufair.explaining.account import Account, Explanation
-from gpufair.explaining.briefing import Briefing
 from gpufair.files import check_writable, locked, to_json, write_atomically
-from gpufair.kernels.cpu.threads import in_parallel
 from gpufair.network.network import Network
 from gpufair.problem.runs import Point
 from gpufair.results.data import ResultData
@@ -19,7 +19,7 @@ from gpufair.results.graph_layout import MOST_DRAWN
 from gpufair.results.page import front_page
 from gpufair.results.record import RECORD, choice_names
 from gpufair.results.roster import Roster
-from gpufair.writing.text import CsvColumn, JsonObject, columns_to_csv, to_csv
+from gpufair.results.writing.text import CsvColumn, JsonObject, columns_to_csv, to_csv
 
 # Pairs of a file's name and its content. They are generators, so that each file is written before the next is made.
 Files = Iterable[tuple[str, bytes | str]]
@@ -100,7 +100,7 @@ def write_result(
         yield "groups.csv", _groups_csv(result.network)
         # matplotlib is slow to import, so that happens here, while another thread makes the page.
         from gpufair.results.figure import draw_curve, draw_fronts
-        from gpufair.writing.drawing import image
+        from gpufair.results.writing.drawing import image
 
         yield "front.png", image(draw_fronts(result, comparisons), "png")
         if result.curve:

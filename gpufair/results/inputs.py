@@ -13,9 +13,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from gpufair.diffusion.models.options import OPTIONS_BY_MODEL
+from gpufair.diffusion.models.registry import MODELS
 from gpufair.errors import InputError
-from gpufair.models.options import OPTIONS_BY_MODEL
-from gpufair.models.registry import MODELS
 from gpufair.network.labels import named, whole_float
 from gpufair.network.network import Network
 from gpufair.options import flag_of

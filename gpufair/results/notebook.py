@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from gpufair.errors import InputError
 from gpufair.problem.runs import Run
 from gpufair.results.record import choice_names
-from gpufair.writing.text import JsonObject
+from gpufair.results.writing.text import JsonObject
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -46,7 +46,7 @@ def to_frame(runs: Sequence[Run]) -> "DataFrame":
 
 def to_html(best: Run, figure: "Figure") -> str:
     """A table of the run's named points and evenly spaced others, followed by the figure."""
-    from gpufair.writing.drawing import image
+    from gpufair.results.writing.drawing import image
 
     rows = _rows([best])
     stride = math.ceil(len(rows) / _ROWS_SHOWN)

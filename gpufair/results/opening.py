@@ -23,8 +23,8 @@ from gpufair.results.inputs import changed_inputs, column_hashes, input_hashes
 from gpufair.results.parsing import from_record
 from gpufair.results.record import FORMAT_VERSION, RECORD, RESULT_FORMAT
 from gpufair.results.result import Result
+from gpufair.results.writing.text import JsonObject
 from gpufair.values import settle
-from gpufair.writing.text import JsonObject
 
 # The roles that a network's files can have, and the option that names each.
 _FLAGS = {"source": "--network", "groups": "--groups", "asked": "--asked"}

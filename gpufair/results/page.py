@@ -10,17 +10,17 @@ from pathlib import PureWindowsPath
 
 import numpy as np
 
-from gpufair.explaining.account import Account, Seed
-from gpufair.explaining.briefing import Briefing, hubs_of
-from gpufair.explaining.facts import Reach
+from gpufair.campaigns.explaining.account import Account, Seed
+from gpufair.campaigns.explaining.briefing import Briefing, hubs_of
+from gpufair.campaigns.explaining.facts import Reach
 from gpufair.network.labels import label_text
 from gpufair.network.names import Names
 from gpufair.planning.comparisons import best_of
 from gpufair.results.graph_layout import MOST_DRAWN, groups_drawn, nodes_drawn
 from gpufair.results.roster import Roster
 from gpufair.results.summary import summary
-from gpufair.writing.digits import about
-from gpufair.writing.text import JsonObject, page
+from gpufair.results.writing.digits import about
+from gpufair.results.writing.text import JsonObject, page
 
 _GROUPS_LOSING = 3  # For each seed, the page names so many groups that would lose most without it.
 _MOST_LISTED_SEEDS = 12  # Under the heading. So few names can be read at a glance.

@@ -7,8 +7,8 @@ from gpufair.network.network import Network
 from gpufair.problem.runs import AtP, Point, Run, Step
 from gpufair.results.record import OPTIONAL_FIELDS, SEARCH_FIELDS
 from gpufair.results.result import Result
+from gpufair.results.writing.text import JsonObject
 from gpufair.values import pick, settle
-from gpufair.writing.text import JsonObject
 
 
 def from_record(record: JsonObject, network: Network) -> Result:

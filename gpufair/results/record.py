@@ -3,14 +3,14 @@
 from collections.abc import Mapping
 from pathlib import Path
 
-from gpufair.explaining.account import Explanation
+from gpufair.campaigns.explaining.account import Explanation
 from gpufair.network.network import Network
 from gpufair.network.origin import Origin
 from gpufair.problem.runs import Point, Run
 from gpufair.results.data import ResultData
 from gpufair.results.inputs import input_hashes
+from gpufair.results.writing.text import JsonObject
 from gpufair.versions import versions
-from gpufair.writing.text import JsonObject
 
 FORMAT_VERSION = 1
 RECORD = "result.json"

@@ -22,9 +22,9 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from pandas import DataFrame
 
-    from gpufair.explaining.account import Explanation
-    from gpufair.sampling.sampler import Sampler
-    from gpufair.scoring.scorer import Scorer
+    from gpufair.campaigns.explaining.account import Explanation
+    from gpufair.evaluation.scorer import Scorer
+    from gpufair.planning.sampling.sampler import Sampler
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@
 
 from collections.abc import Hashable, Iterable, Iterator, Sequence
 
-from gpufair.explaining.account import Seed
+from gpufair.campaigns.explaining.account import Seed
 from gpufair.network.labels import label_text, sort_key
 from gpufair.network.names import Names
 from gpufair.problem.problem import Problem

@@ -4,17 +4,17 @@ from collections.abc import Mapping
 from dataclasses import fields
 from typing import Any
 
+from gpufair.diffusion.kernels.devices import Hardware
+from gpufair.diffusion.models.registry import SHORTHANDS, spelt_out
 from gpufair.errors import InputError, one_of
-from gpufair.kernels.devices import Hardware
-from gpufair.models.registry import SHORTHANDS, spelt_out
 from gpufair.network.labels import label_text
+from gpufair.planning.sampling.sample_budget import USUAL_TOLERANCE
+from gpufair.planning.sampling.sampler import Sampler
 from gpufair.planning.weights import planning_sampler
 from gpufair.problem.fairness_metric import OWN_FAIRNESS
 from gpufair.problem.people import node_list
 from gpufair.problem.problem import BEARING, RULES, Problem
 from gpufair.results.data import ResultData
-from gpufair.sampling.sample_budget import USUAL_TOLERANCE
-from gpufair.sampling.sampler import Sampler
 from gpufair.values import pick
 
 _HARDWARE_KEYWORDS = [field.name for field in fields(Hardware)]

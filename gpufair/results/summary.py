@@ -1,20 +1,20 @@
 """Writes the summary of a seed set: its facts in a few sentences that need no glossary.
 
-Both the terminal's output and the page open with it. `explaining/briefing.py` works out the facts.
+Both the terminal's output and the page open with it. `campaigns/explaining/briefing.py` works out the facts.
 """
 
 from collections.abc import Mapping
 from typing import NamedTuple
 
+from gpufair.campaigns.explaining import facts
+from gpufair.campaigns.explaining.briefing import Briefing
+from gpufair.campaigns.explaining.facts import Fact
 from gpufair.errors import counted
-from gpufair.explaining import facts
-from gpufair.explaining.briefing import Briefing
-from gpufair.explaining.facts import Fact
 from gpufair.network.labels import named
 from gpufair.network.names import Names
 from gpufair.problem.baselines import SIMPLE_RULES
 from gpufair.results.assumptions import assumptions, rules
-from gpufair.writing.digits import about, percent
+from gpufair.results.writing.digits import about, percent
 
 _SWAPS_SHOWN = 5  # More would not read as a sentence.
 _IDS = Names()  # Shows people by their ids alone.

@@ -12,19 +12,19 @@ from urllib.parse import quote, urlencode
 import numpy as np
 from torch import Tensor
 
+from gpufair.diffusion.models.base import Model
+from gpufair.diffusion.models.chances import checked_p
+from gpufair.diffusion.models.registry import make_model, recorded, spelt_out
 from gpufair.errors import InputError, located, number_between, whole_number
 from gpufair.evaluation.calls import CallCounter
-from gpufair.models.base import Model
-from gpufair.models.chances import checked_p
-from gpufair.models.registry import make_model, recorded, spelt_out
+from gpufair.evaluation.scorer import check_samples
+from gpufair.evaluation.seeds import PADDING, as_indices, checked_sets
 from gpufair.network.labels import label_text, plain
 from gpufair.network.network import Lookup, Network
 from gpufair.problem.people import Groups, Source, node_list
 from gpufair.problem.sampling import MOST_SEED
 from gpufair.problem.scores import Scores
 from gpufair.problem.unknown_p import PRange
-from gpufair.scoring.scorer import check_samples
-from gpufair.scoring.seeds import PADDING, as_indices, checked_sets
 from gpufair.service import wire
 from gpufair.service.connection import Connection
 from gpufair.service.wire import JsonObject

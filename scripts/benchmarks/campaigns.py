@@ -13,7 +13,7 @@ import pandas as pd
 import torch
 
 import gpufair
-from gpufair.kernels.devices import Hardware
+from gpufair.diffusion.kernels.devices import Hardware
 from gpufair.pareto.hypervolume import hypervolume
 from gpufair.planning.planner import make_planner
 from gpufair.problem.problem import Problem

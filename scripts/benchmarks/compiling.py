@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 import torch
 
-from gpufair.kernels.triton import launching
+from gpufair.diffusion.kernels.triton import launching
 
 ARCHITECTURES = (75, 80, 89, 90, 120)
 
@@ -31,20 +31,20 @@ def compiled_for(architecture: int) -> list[dict[str, Any]]:
 def _launches() -> list[tuple[Any, tuple[Any, ...], dict[str, Any]]]:
     """What the real callers ask for, with nothing run."""
     import gpufair
-    from gpufair.kernels.backend import Extras
-    from gpufair.kernels.devices import Budget, Hardware
-    from gpufair.kernels.ranges import LiveRanges
-    from gpufair.kernels.triton.backend import TritonBackend
-    from gpufair.kernels.triton.thresholds import ThresholdTritonBackend
-    from gpufair.models.process import Diffusion
-    from gpufair.models.registry import make_model
+    from gpufair.diffusion.kernels.backend import Extras
+    from gpufair.diffusion.kernels.devices import Budget, Hardware
+    from gpufair.diffusion.kernels.ranges import LiveRanges
+    from gpufair.diffusion.kernels.triton.backend import TritonBackend
+    from gpufair.diffusion.kernels.triton.thresholds import ThresholdTritonBackend
+    from gpufair.diffusion.models.process import Diffusion
+    from gpufair.diffusion.models.registry import make_model
+    from gpufair.evaluation.scorer import Scorer
     from gpufair.optimisers import Search
     from gpufair.optimisers.fused import gpu
     from gpufair.pareto.grid import Grid
+    from gpufair.planning.sampling.device import TritonRRSetSource
+    from gpufair.planning.sampling.reverse import Roots
     from gpufair.problem.problem import Problem
-    from gpufair.sampling.device import TritonRRSetSource
-    from gpufair.sampling.reverse import Roots
-    from gpufair.scoring.scorer import Scorer
 
     asked, network, keys = [], gpufair.load("karate"), np.zeros((1, 2), np.uint64)
     launching.launch = lambda kernel, _, *arguments, **constants: asked.append((kernel, arguments, constants))

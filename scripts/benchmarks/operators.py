@@ -19,9 +19,9 @@ from torch.utils._python_dispatch import TorchDispatchMode
 from torch.utils._pytree import tree_leaves
 
 import gpufair
-from gpufair.kernels.devices import Hardware
-from gpufair.kernels.draws import root_key
-from gpufair.kernels.triton import launching, trust
+from gpufair.diffusion.kernels.devices import Hardware
+from gpufair.diffusion.kernels.draws import root_key
+from gpufair.diffusion.kernels.triton import launching, trust
 from gpufair.problem.problem import Problem
 from scripts.benchmarks.compiling import ARCHITECTURES, compiled_for
 from scripts.benchmarks.measure import SAMPLES, head, random_sets, row
@@ -170,7 +170,7 @@ def per_iteration(search: Callable[..., object]) -> tuple[int, int]:
 
 def waits_for_a_hop(walks: Callable[[], object]) -> float:
     """In a batch of walks."""
-    from gpufair.sampling.device import TritonRRSetSource
+    from gpufair.planning.sampling.device import TritonRRSetSource
 
     census, real, each = Census(), TritonRRSetSource.entries, []
 
@@ -188,7 +188,7 @@ def waits_for_a_hop(walks: Callable[[], object]) -> float:
 def plan_bytes(**options: Any) -> int:
     """What a plan on github moves in torch. A GPU takes a call in one piece, where a CPU cuts it to fit the cache."""
     network = gpufair.load("github", group_column="ml_target")
-    with patch("gpufair.kernels.torch.backend._CPU_PASS_BYTES", 1 << 29), Census() as census:
+    with patch("gpufair.diffusion.kernels.torch.backend._CPU_PASS_BYTES", 1 << 29), Census() as census:
         gpufair.plan(network, 30, device="cpu", backend="torch", **options)
     return census.bytes
 
@@ -291,7 +291,7 @@ def report() -> None:
     network, moved = gpufair.load("facebook"), []
     for backend in backends:
         # A GPU takes a call in one piece, where the torch backend on a CPU would cut it to fit the cache.
-        with patch("gpufair.kernels.torch.backend._CPU_PASS_BYTES", 1 << 32):
+        with patch("gpufair.diffusion.kernels.torch.backend._CPU_PASS_BYTES", 1 << 32):
             evaluator = gpufair.Evaluator(network, device="cpu", backend=backend, memory_budget=1 << 33)
             gpufair.Evaluator(gpufair.load("karate"), device="cpu", backend=backend).evaluate([[0]] * 1000)
             seeds = random_sets(network, 1000)

@@ -57,7 +57,7 @@ def parity() -> None:
 
 def own() -> None:
     """Independent Cascade written again as a user would, on lastfm (three minutes)."""
-    from tests.models.own import ByLive, BySpread
+    from tests.diffusion.models.own import ByLive, BySpread
 
     network = next(network for name, network, _ in cells() if name == "lastfm")
     head("hops, p", "model", "ms for 1,000 sets", "plan s", "HV over the built-in's", "certified")

@@ -24,11 +24,11 @@ import torch
 
 import gpufair
 from gpufair.api.planner import PLANNER
+from gpufair.diffusion.kernels.cpu.threads import thread_count
+from gpufair.diffusion.kernels.devices import CPU, default_budget
 from gpufair.experiments.config import read_config
 from gpufair.experiments.schedule import make_schedule
 from gpufair.experiments.store import piece_paths, read_piece
-from gpufair.kernels.cpu.threads import thread_count
-from gpufair.kernels.devices import CPU, default_budget
 from gpufair.problem.fairness import equity
 from scripts.benchmarks.measure import SAMPLES, head, one_thread, random_sets, row, seconds
 

@@ -27,7 +27,7 @@ def whole_case():
     )
     case.linear, counted = (
         False,
-        np.flatnonzero((case.people.year != 2) & (case.people.node_weights > 0)).tolist(),
+        np.flatnonzero((case.people.year != 2) & (case.people.worth > 0)).tolist(),
     )
     case.asked = {"p": (0.1, 0.6), "hops": 3, "attendance_column": "comes", "audience_column": "worth"}
     case.asked |= {"reached": counted[:1], "ignore_group": "2", "fairness": "maximin"}

@@ -125,9 +125,7 @@ class Case:
 
     @cached_property
     def audience(self):
-        return ~self.ignored * (
-            self.people.node_weights.to_numpy() if "audience_column" in self.asked else 1.0
-        )
+        return ~self.ignored * (self.people.worth.to_numpy() if "audience_column" in self.asked else 1.0)
 
     @cached_property
     def attendance(self):

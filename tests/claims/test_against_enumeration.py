@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import gpufair
-from gpufair.explaining import facts
+from gpufair.campaigns.explaining import facts
 from gpufair.problem.baselines import SIMPLE_RULES
 from gpufair.results.explained import briefing_of
 from gpufair.results.summary import sentences

@@ -147,8 +147,8 @@ def test_a_compared_set_that_reaches_nobody(cli, karate):
     [
         "results.explained.compare_with_baselines",
         "results.explained.Briefing",
-        "explaining.briefing.stand_ins",
-        "explaining.briefing.Briefing._scaled",
+        "campaigns.explaining.briefing.stand_ins",
+        "campaigns.explaining.briefing.Briefing._scaled",
         "results.summary.sentences",
         "results.folder.front_page",
         "results.figure.draw_fronts",

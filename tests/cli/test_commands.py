@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 import gpufair
-from gpufair.checkup import machine, study
+from gpufair.cli.checkup import machine, study
 from gpufair.cli.console import progress
 
 QUICK = ["--iterations", 4, "--population", 10]
@@ -177,7 +177,7 @@ def test_a_page_that_fails_costs_no_other_file(cli, monkeypatch, threads):
         raise gpufair.InputError("No page.")
 
     monkeypatch.setattr("gpufair.results.folder.front_page", fail)
-    monkeypatch.setattr("gpufair.kernels.cpu.threads.thread_count", lambda: threads)
+    monkeypatch.setattr("gpufair.diffusion.kernels.cpu.threads.thread_count", lambda: threads)
     assert "No page." in cli("plan", "karate", "-k", 2, "--out", "out", status=2).err
     written = {path.name for path in Path("out").glob("[!.]*")}
     assert written == {"result.json", "front.csv", "team.csv", "groups.csv", "front.png"}
@@ -193,9 +193,9 @@ def test_progress_is_a_bar_on_a_terminal(monkeypatch, capsys):
 
 @pytest.fixture
 def small_checkup(monkeypatch):
-    monkeypatch.setattr("gpufair.checkup.machine._NETWORK", "planted")
-    monkeypatch.setattr("gpufair.checkup.machine._TIMED_SECONDS", 0.01)
-    monkeypatch.setattr("gpufair.checkup.machine._OTHER_SIZES", ["planted:size=9"])
+    monkeypatch.setattr("gpufair.cli.checkup.machine._NETWORK", "planted")
+    monkeypatch.setattr("gpufair.cli.checkup.machine._TIMED_SECONDS", 0.01)
+    monkeypatch.setattr("gpufair.cli.checkup.machine._OTHER_SIZES", ["planted:size=9"])
     monkeypatch.setattr(study, "_GRID", {"k": 3, "p": 0.1, "networks": ["planted:size=9"]})
     monkeypatch.setattr(study, "_ITERATIONS", 3)
     monkeypatch.setattr(study, "thread_count", lambda: 1)
@@ -214,11 +214,13 @@ def only_the_study(small_checkup, monkeypatch):
 def test_doctor_passes_here_and_notices_a_wrong_backend(cli, monkeypatch, small_checkup):
     found = cli("doctor", "--json").json
     assert found["agree"] and found["checks"][0]["study_seconds"] > 0
-    monkeypatch.setattr("gpufair.kernels.torch.masks.draw", lambda counter, low, high: counter + low % 2**31)
+    monkeypatch.setattr(
+        "gpufair.diffusion.kernels.torch.masks.draw", lambda counter, low, high: counter + low % 2**31
+    )
     report = cli("doctor", "--device", "cpu", status=1).out
     assert "differs on two hops" in report and "differs on attendance and audience" in report
     assert re.search(r"cpu, numba: 21 runs in [\d.]+ s\nNo GPU is in use, so there is none to race", report)
-    monkeypatch.setattr("gpufair.kernels.torch.masks.draw", None)
+    monkeypatch.setattr("gpufair.diffusion.kernels.torch.masks.draw", None)
     report = cli("doctor", status=1).out
     assert re.search("numba .* agrees", report) and "torch: two hops raised TypeError" in report
 

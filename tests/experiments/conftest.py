@@ -1,6 +1,6 @@
 import pytest
 
-from gpufair.models.registry import MODELS
+from gpufair.diffusion.models.registry import MODELS
 from gpufair.optimisers.registry import OPTIMISERS
 from gpufair.problem.fairness_metric import OWN_FAIRNESS
 

@@ -13,7 +13,7 @@ from gpufair.experiments.report import folder
 from gpufair.experiments.report.figures import list_figures
 from gpufair.experiments.report.reading import read_study
 from gpufair.experiments.report.table import Number, StudyTable
-from gpufair.writing.drawing import styled
+from gpufair.results.writing.drawing import styled
 
 CONFIG = r"""
 title = "<script>1</script>"

@@ -14,10 +14,10 @@ from torch.utils._python_dispatch import _disable_current_modes
 
 import gpufair
 from gpufair import waiting
+from gpufair.diffusion.kernels.cpu.threads import threads_limited
 from gpufair.experiments import waves
 from gpufair.experiments.piece import Piece, Workload
 from gpufair.experiments.waves import Capacity, pack_waves, state_bytes
-from gpufair.kernels.cpu.threads import threads_limited
 from gpufair.optimisers.registry import OPTIMISERS, SEARCHES
 from tests.elsewhere import Memory
 from tests.experiments.studies import SMALL, config_of, finished, rows

@@ -6,9 +6,9 @@ import pytest
 import torch
 
 import gpufair
+from gpufair.evaluation.scorer import Scorer
 from gpufair.optimisers.registry import SEARCHES
 from gpufair.optimisers.wave import solve
-from gpufair.scoring.scorer import Scorer
 from tests.making import make_task
 
 pytestmark = pytest.mark.parametrize("algorithm", SEARCHES)

@@ -11,7 +11,7 @@ import torch
 from scipy import stats
 
 import gpufair
-from gpufair.kernels.draws import root_key
+from gpufair.diffusion.kernels.draws import root_key
 from gpufair.optimisers import crossover, mutate, random_sets
 from gpufair.optimisers.algorithms import fairwolf, gfmogwo, modba, modpso, setmogwo, spea2
 from gpufair.optimisers.registry import make_optimiser

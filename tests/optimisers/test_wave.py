@@ -10,8 +10,8 @@ import torch
 
 import gpufair
 from gpufair.api.planner import PLANNER
-from gpufair.kernels.cpu.backend import NumbaBackend
-from gpufair.kernels.devices import Hardware
+from gpufair.diffusion.kernels.cpu.backend import NumbaBackend
+from gpufair.diffusion.kernels.devices import Hardware
 from gpufair.optimisers.registry import SEARCHES
 from gpufair.optimisers.task import Scorers
 from gpufair.optimisers.wave import Job, solve, solve_together
@@ -19,8 +19,8 @@ from gpufair.problem.problem import Problem
 from gpufair.problem.sampling import Sampling
 from gpufair.values import pick
 from scripts.benchmarks.operators import Census, counting_copies, launches_only
+from tests.diffusion.models.own import ByLive, BySpread
 from tests.elsewhere import elsewhere
-from tests.models.own import ByLive, BySpread
 
 GPU = "cuda" if torch.cuda.is_available() else "cpu"
 NUMBA, TORCH, TRITON = Hardware("cpu", "numba"), Hardware(GPU, "torch"), Hardware(GPU, "triton", 1 << 32)

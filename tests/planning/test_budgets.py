@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 import gpufair
-from gpufair.kernels.devices import Hardware
-from gpufair.kernels.draws import root_key
+from gpufair.diffusion.kernels.devices import Hardware
+from gpufair.diffusion.kernels.draws import root_key
 from gpufair.planning import candidates, minimum_cost_cover
 from gpufair.planning.planner import make_planner
 from gpufair.problem.problem import Problem

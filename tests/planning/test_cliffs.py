@@ -4,8 +4,8 @@ import networkx as nx
 import pytest
 
 import gpufair
-from gpufair.sampling import choice
-from gpufair.sampling.reverse import RRSetSource
+from gpufair.planning.sampling import choice
+from gpufair.planning.sampling.reverse import RRSetSource
 
 pytestmark = pytest.mark.filterwarnings("ignore:The widest set is proved")
 
@@ -28,7 +28,7 @@ def test_searches_that_outgrow_their_forecast_are_given_up(monkeypatch, directed
             )
         return RRSetSource(problem, reverse_search, choice.Roots.for_fairness(problem), 5)
 
-    monkeypatch.setattr("gpufair.sampling.at_p.choose_source", misled)
+    monkeypatch.setattr("gpufair.planning.sampling.at_p.choose_source", misled)
     monkeypatch.setattr(RRSetSource, "_batch", watched)
     result = gpufair.plan(network, **options)
     assert type(result.judge.at_each_p[0].source) is not RRSetSource and max(kept, default=0) < 4_000_000

@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from gpufair.covering.targets import greedy_target
-from gpufair.kernels.devices import Hardware
-from gpufair.kernels.draws import root_key
+from gpufair.diffusion.kernels.devices import Hardware
+from gpufair.diffusion.kernels.draws import root_key
 from gpufair.planning.candidates import uncovered
+from gpufair.planning.covering.targets import greedy_target
+from gpufair.planning.sampling.sampler import Sampler
 from gpufair.problem.problem import Problem
-from gpufair.sampling.sampler import Sampler
 from tests.planning.test_campaigns import school
 
 NODES = np.array([5, 0, 1, 2, 3, 4, 7])  # The cover's candidates.

@@ -8,16 +8,16 @@ import pytest
 import torch
 
 import gpufair
-from gpufair.kernels.devices import Budget, Hardware
-from gpufair.kernels.draws import root_key
-from gpufair.kernels.triton import launching, trust
+from gpufair.diffusion.kernels.devices import Budget, Hardware
+from gpufair.diffusion.kernels.draws import root_key
+from gpufair.diffusion.kernels.triton import launching, trust
+from gpufair.planning.sampling import placement
+from gpufair.planning.sampling.components import ComponentSource
+from gpufair.planning.sampling.device import TensorComponentSource, TritonRRSetSource
+from gpufair.planning.sampling.reverse import Roots, RRSetSource
+from gpufair.planning.sampling.sample_budget import SampleBudget
+from gpufair.planning.sampling.sampler import Sampler
 from gpufair.problem.problem import Problem
-from gpufair.sampling import placement
-from gpufair.sampling.components import ComponentSource
-from gpufair.sampling.device import TensorComponentSource, TritonRRSetSource
-from gpufair.sampling.reverse import Roots, RRSetSource
-from gpufair.sampling.sample_budget import SampleBudget
-from gpufair.sampling.sampler import Sampler
 from tests import twins
 from tests.elsewhere import elsewhere
 from tests.planning.test_campaigns import OPTIONS, allowed_sets, school
@@ -50,7 +50,9 @@ def contents(batch):
     [("ic", 0.3), ("ic", None), ("ic", "weighted-cascade"), ("lt", "trivalency"), ("lt", "weighted-cascade")],
 )
 def test_reverse_searches_on_the_device_are_the_cpus(model, p, directed, hops, attendance, monkeypatch):
-    monkeypatch.setattr("gpufair.sampling.reverse.OVERRUN", 70)  # The forecast below is wrong on purpose.
+    monkeypatch.setattr(
+        "gpufair.planning.sampling.reverse.OVERRUN", 70
+    )  # The forecast below is wrong on purpose.
     network = twins.random_model(1, 70, 160, directed=directed)[0]
     network = (
         network if p is None else gpufair.load(network.to_pyg(), group_column="group", directed=directed)

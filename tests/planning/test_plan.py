@@ -13,10 +13,10 @@ import torch
 from scipy.stats import binomtest
 
 import gpufair
-from gpufair.covering.confidence import lower_limit
-from gpufair.explaining.explain import make_explainer
-from gpufair.kernels.devices import Hardware
-from gpufair.kernels.draws import root_key
+from gpufair.campaigns.explaining.explain import make_explainer
+from gpufair.diffusion.kernels.devices import Hardware
+from gpufair.diffusion.kernels.draws import root_key
+from gpufair.planning.covering.confidence import lower_limit
 from gpufair.planning.search.surrogate import Scalarisation, Surrogate, rate
 from gpufair.problem.problem import Problem
 from tests import twins

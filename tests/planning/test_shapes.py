@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import gpufair
-from gpufair.kernels.draws import root_key
+from gpufair.diffusion.kernels.draws import root_key
 from tests import twins
 from tests.making import make_scorer
 

@@ -24,3 +24,12 @@ def test_a_result_of_the_first_release_and_its_network_are_whole():
     result.save("copy")
     assert Path("copy/team.csv").is_file()
     assert gpufair.load_result("copy", result.network).chosen == result.chosen
+
+
+def test_every_public_object_of_the_fourth_release_is_whole():
+    stored = pickle.loads((HERE / "2e52ce3/public.pickle").read_bytes())
+    assert stored["F"] == [getattr(gpufair, thing.__name__) for thing in stored["F"]]
+    assert stored["r"].explain().seeds == stored["e"].seeds == stored["r"].chosen.seeds
+    assert stored["f"].to_dict()["check"]["auc"] == stored["f"].check.auc
+    assert stored["n"].fingerprint == gpufair.load("karate").fingerprint
+    assert gpufair.ask(stored["p"], 1) == stored["a"]

@@ -13,7 +13,7 @@ import pandas as pd
 import pytest
 
 import gpufair
-from gpufair.writing.digits import about, amount, percent, with_error
+from gpufair.results.writing.digits import about, amount, percent, with_error
 from tests import twins
 
 pytestmark = pytest.mark.filterwarnings("ignore:The widest set is proved")

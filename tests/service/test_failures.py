@@ -15,12 +15,12 @@ import pytest
 
 import gpufair
 from gpufair.api.planner import PLANNER
-from gpufair.kernels import stopping
-from gpufair.kernels.devices import Hardware
+from gpufair.diffusion.kernels import stopping
+from gpufair.diffusion.kernels.devices import Hardware
 from gpufair.service.server.limits import ServiceLimits
 from gpufair.service.server.routes import make_app
 from gpufair.service.server.store import Store
-from tests.models import own
+from tests.diffusion.models import own
 
 PLUGIN = str(Path(__file__).with_name("unruly.py"))
 EVALUATE = "/v1/networks/karate/evaluate"

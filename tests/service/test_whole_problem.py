@@ -9,7 +9,7 @@ import pytest
 
 import gpufair
 from tests.api.test_every_door import assert_true, whole_case
-from tests.models import own
+from tests.diffusion.models import own
 
 
 def test_every_option_agrees_with_enumeration_and_with_a_local_evaluator(client, http):

@@ -6,8 +6,8 @@ import torch
 
 import gpufair
 from gpufair.api.planner import PLANNER
-from gpufair.kernels.devices import Hardware
-from gpufair.scoring.scorer import Scorer
+from gpufair.diffusion.kernels.devices import Hardware
+from gpufair.evaluation.scorer import Scorer
 from gpufair.service.server.batches import SeedBatch
 from gpufair.service.server.limits import ServiceLimits
 from gpufair.service.server.schemas import Options

@@ -16,7 +16,7 @@ from matplotlib.text import Text
 from matplotlib.textpath import text_to_path
 
 from gpufair.experiments.report.study import SCORING_TITLES, Cell, Study
-from gpufair.writing.drawing import COLOURS, MARKERS, image, styled
+from gpufair.results.writing.drawing import COLOURS, MARKERS, image, styled
 
 Panel = Callable[[Axes, Cell, str], None]  # Draws one cell under one scoring.
 Legend = list[tuple[str, str, str]]  # Each entry's label, colour and marker.

@@ -13,7 +13,7 @@ from gpufair.experiments.report.study import Study
 from gpufair.experiments.report.tables import make_tables
 from gpufair.experiments.workers import run_jobs
 from gpufair.files import locked, make_folder, write_atomically
-from gpufair.writing.text import page
+from gpufair.results.writing.text import page
 
 _SIGNATURE = b'<meta name="generator" content="gpufair report'  # Only a page that has this is overwritten.
 _CELLS_PER_PROCESS = 2  # A process takes about as long to start as the panels of so many cells take to draw.

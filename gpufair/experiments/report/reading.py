@@ -9,7 +9,7 @@ from gpufair.errors import InputError
 from gpufair.experiments import store
 from gpufair.experiments.indicators import SCORINGS, StoredRun, measure_cell, points_of, pooled_front
 from gpufair.experiments.report.study import Cell, Study
-from gpufair.writing.text import JsonObject
+from gpufair.results.writing.text import JsonObject
 
 
 def read_study(folder: Path) -> Study:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from gpufair.writing.text import latex, markdown, to_csv
+from gpufair.results.writing.text import latex, markdown, to_csv
 
 
 @dataclass(frozen=True)

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 import torch
 from torch import Tensor
 
+from gpufair.diffusion.kernels.devices import divided
 from gpufair.fusing import fusable
-from gpufair.kernels.devices import divided
 from gpufair.optimisers.algorithms.pack import GreyWolf, Pack, control
 from gpufair.optimisers.core.search import Search
 from gpufair.optimisers.core.sets import largest

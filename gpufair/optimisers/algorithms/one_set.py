@@ -6,7 +6,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from gpufair.kernels.devices import on_device
+from gpufair.diffusion.kernels.devices import on_device
 from gpufair.optimisers.core.base import Count, Optimiser, Size, State
 from gpufair.optimisers.core.search import Search
 

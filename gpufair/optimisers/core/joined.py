@@ -8,9 +8,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from gpufair.diffusion.kernels.devices import on_device
+from gpufair.diffusion.kernels.torch.backend import TorchBackend
 from gpufair.evaluation.cascades import padded_rows
-from gpufair.kernels.devices import on_device
-from gpufair.kernels.torch.backend import TorchBackend
 from gpufair.optimisers.core.search import Search
 
 

@@ -9,17 +9,17 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from gpufair.diffusion.kernels.devices import free_bytes, on_device
+from gpufair.diffusion.kernels.draws import DRAWS
+from gpufair.diffusion.kernels.keys import Keys
+from gpufair.diffusion.models.base import Graph
 from gpufair.errors import InputError
+from gpufair.evaluation.scorer import Scorer
 from gpufair.fusing import fusable
-from gpufair.kernels.devices import free_bytes, on_device
-from gpufair.kernels.draws import DRAWS
-from gpufair.kernels.keys import Keys
-from gpufair.models.base import Graph
 from gpufair.network.network import Network
-from gpufair.optimisers.planner import Planner
+from gpufair.optimisers.core.planner import Planner
 from gpufair.problem.objective import Objective
 from gpufair.problem.repair import Repair
-from gpufair.scoring.scorer import Scorer
 
 MOST_POOLED = 2**20  # A call for more draws than this gets a stream of its own, which keeps the pool small.
 

@@ -8,8 +8,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from types import ModuleType
 
+from gpufair.diffusion.kernels.backend import Backend
 from gpufair.fusing import fused_by
-from gpufair.kernels.backend import Backend
 
 
 def _stand_ins(backend: Backend) -> ModuleType | None:

@@ -13,10 +13,10 @@ import numpy as np
 import torch
 from torch import Tensor, from_numpy
 
-from gpufair.kernels.cpu.masks import uniform_draws
-from gpufair.kernels.cpu.threads import in_parallel
-from gpufair.kernels.draws import DRAWS
-from gpufair.kernels.keys import host_keys
+from gpufair.diffusion.kernels.cpu.masks import uniform_draws
+from gpufair.diffusion.kernels.cpu.threads import in_parallel
+from gpufair.diffusion.kernels.draws import DRAWS
+from gpufair.diffusion.kernels.keys import host_keys
 from gpufair.optimisers.algorithms.fairwolf import FairWolf, FairWolfState
 from gpufair.optimisers.algorithms.gfmogwo import is_time_to_rescale
 from gpufair.optimisers.algorithms.modba import bat_keys

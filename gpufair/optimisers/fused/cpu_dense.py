@@ -5,10 +5,10 @@
 
 import numpy as np
 
-from gpufair.kernels.cpu.compile import compiled, inner
-from gpufair.kernels.cpu.floats import F, fast_exp
-from gpufair.kernels.cpu.lanes import bit_count, greater_of, load, lowest_bit, not_below, store
-from gpufair.kernels.cpu.masks import fill_row, scalar_draw
+from gpufair.diffusion.kernels.cpu.compile import compiled, inner
+from gpufair.diffusion.kernels.cpu.floats import F, fast_exp
+from gpufair.diffusion.kernels.cpu.lanes import bit_count, greater_of, load, lowest_bit, not_below, store
+from gpufair.diffusion.kernels.cpu.masks import fill_row, scalar_draw
 
 _LANES = 32  # The values that are compared as one vector.
 # `choose_nodes` lists about so many nodes for each seed, and so many more. At least half of them are chosen, so it

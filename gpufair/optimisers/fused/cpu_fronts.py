@@ -6,7 +6,7 @@ arguments. Floats are rounded step by step as the plain functions round them.
 
 import numpy as np
 
-from gpufair.kernels.cpu.compile import compiled, inner
+from gpufair.diffusion.kernels.cpu.compile import compiled, inner
 
 
 @inner

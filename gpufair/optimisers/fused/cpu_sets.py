@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from gpufair.kernels.cpu.compile import compiled, inner
-from gpufair.kernels.cpu.lanes import load, store
+from gpufair.diffusion.kernels.cpu.compile import compiled, inner
+from gpufair.diffusion.kernels.cpu.lanes import load, store
 
 _ABSENT = 2**40  # An entry this large pads a row, and is no node.
 _LANES = 32  # The values that are compared as one vector.

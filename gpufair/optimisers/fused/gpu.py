@@ -14,9 +14,9 @@ import torch
 from torch import Tensor
 from torch.utils._pytree import tree_leaves
 
+from gpufair.diffusion.kernels.triton import launching, trust
+from gpufair.diffusion.kernels.triton.launching import block
 from gpufair.fusing import PLAIN, fused_by
-from gpufair.kernels.triton import launching, trust
-from gpufair.kernels.triton.launching import block
 from gpufair.optimisers.core.search import Search
 from gpufair.optimisers.fused import gpu_kernels
 from gpufair.pareto.grid import Grid

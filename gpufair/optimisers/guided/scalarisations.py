@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from gpufair.kernels.devices import divided
+from gpufair.diffusion.kernels.devices import divided
 from gpufair.optimisers.core.search import Search
 from gpufair.pareto.archive import Archive
 from gpufair.pareto.scalarisation import AGAINST_SPREAD, FAIR_END_CHANCE, GAP_CHANCE, PULL, scalarise

@@ -5,8 +5,8 @@ import numpy as np
 from gpufair.planning.gains.oracle import GainOracle
 from gpufair.planning.gains.rr_sets import RRSetGains
 from gpufair.planning.gains.scored import ClosedFormGains, ForwardGains
-from gpufair.sampling.mixture import Sample
-from gpufair.sampling.sampler import Sampler
+from gpufair.planning.sampling.mixture import Sample
+from gpufair.planning.sampling.sampler import Sampler
 
 
 def gain_oracle(sampler: Sampler, key: np.ndarray, shared: Sample | None = None) -> GainOracle:

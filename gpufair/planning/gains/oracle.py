@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpufair.sampling.mixture import Sample
-from gpufair.sampling.sampler import Sampler
+from gpufair.planning.sampling.mixture import Sample
+from gpufair.planning.sampling.sampler import Sampler
 
 # The share of a plan's work for a summary or a page, whose figures have only a digit or two.
 BRIEF_WORK = 1 / 6

@@ -5,13 +5,13 @@ from functools import cached_property
 
 import numpy as np
 
-from gpufair.covering.cover import Cover
-from gpufair.covering.rr_sets import MOST_CANDIDATES
-from gpufair.covering.targets import greedy_sets, spread_target
-from gpufair.kernels.devices import on_device
+from gpufair.diffusion.kernels.devices import on_device
 from gpufair.planning.candidates import first_candidates, interleaved, nominees, uncovered, widest_cover
+from gpufair.planning.covering.cover import Cover
+from gpufair.planning.covering.rr_sets import MOST_CANDIDATES
+from gpufair.planning.covering.targets import greedy_sets, spread_target
 from gpufair.planning.gains.oracle import GainOracle, Swaps
-from gpufair.sampling.mixture import Sample
+from gpufair.planning.sampling.mixture import Sample
 
 _ALL_CANDIDATES = 2048  # Up to so many eligible nodes, all are tried as substitutes.
 

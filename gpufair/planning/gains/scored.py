@@ -7,9 +7,9 @@ from dataclasses import replace
 import numpy as np
 from torch import Tensor
 
-from gpufair.covering.greedy import FREE
-from gpufair.kernels.devices import on_device, on_host
+from gpufair.diffusion.kernels.devices import on_device, on_host
 from gpufair.planning.certificate import Certifier
+from gpufair.planning.covering.greedy import FREE
 from gpufair.planning.dependence import partners
 from gpufair.planning.gains.oracle import BRIEF_WORK, Swaps
 from gpufair.planning.gains.rr_sets import RRSetGains

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpufair.covering.greedy import count_in_quotas, quota_violation
-from gpufair.kernels.cpu.compile import compiled, inner
+from gpufair.diffusion.kernels.cpu.compile import compiled, inner
+from gpufair.planning.covering.greedy import count_in_quotas, quota_violation
 from gpufair.planning.search.compound_moves import MOST_ADDS, CompoundMoves
 from gpufair.problem.rules import NOBODY, Rules
 

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpufair.kernels.cpu.compile import compiled
-from gpufair.kernels.ranges import LiveRanges
+from gpufair.diffusion.kernels.cpu.compile import compiled
+from gpufair.diffusion.kernels.ranges import LiveRanges
 from gpufair.network.arcs import Arcs
 from gpufair.network.survey import Respondents
 from gpufair.problem.feasible_set import FeasibleSet

@@ -3,11 +3,11 @@
 import numpy as np
 from torch import Tensor
 
-from gpufair.covering.cover import Marginals
-from gpufair.kernels.devices import on_device, on_host
+from gpufair.diffusion.kernels.devices import on_device, on_host
+from gpufair.evaluation.scorer import Scorer
+from gpufair.planning.covering.cover import Marginals
 from gpufair.planning.search.moves import UNUSED
 from gpufair.problem.rules import NOBODY
-from gpufair.scoring.scorer import Scorer
 
 
 class ClosedForm:

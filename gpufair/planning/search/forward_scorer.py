@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from gpufair.kernels.cpu.counters import SETS
+from gpufair.diffusion.kernels.cpu.counters import SETS
+from gpufair.evaluation.estimating import error_batches
+from gpufair.planning.sampling.sampler import Sampler
 from gpufair.planning.search.compound_moves import MOST_ADDS, CompoundMoves, MoveSampler
 from gpufair.problem.ranking import rank_within_kind
 from gpufair.problem.rules import NOBODY
-from gpufair.sampling.sampler import Sampler
-from gpufair.scoring.estimating import error_batches
 
 # The search gets so many times a plan's usual work, since it takes the place of RR sets, a bound and its proof.
 _KERNEL_ALLOWANCE = 18

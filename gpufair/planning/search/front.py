@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpufair.scoring.points import TIE_DECIMALS
+from gpufair.evaluation.points import TIE_DECIMALS
 
 FRONT_SIZE = 100  # The most seed sets that a front keeps.
 

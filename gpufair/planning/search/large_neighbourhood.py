@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import torch
 
-from gpufair.kernels.draws import derive
+from gpufair.diffusion.kernels.draws import derive
 from gpufair.planning.search.assembly import Ranking, assemble
 from gpufair.planning.search.compound_moves import CompoundMoves
 from gpufair.planning.search.forward_scorer import ForwardScorer

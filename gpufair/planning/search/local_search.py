@@ -10,9 +10,9 @@ from collections.abc import Iterator
 import numpy as np
 import torch
 
-from gpufair.covering.cover import ReachOracle, padded_in_front
-from gpufair.kernels.cpu.floats import F
+from gpufair.diffusion.kernels.cpu.floats import F
 from gpufair.pareto.scalarisation import AGAINST_SPREAD, FAIR_END_CHANCE, GAP_CHANCE, PULL, TABU_TENURE
+from gpufair.planning.covering.cover import ReachOracle, padded_in_front
 from gpufair.planning.search.front import Front
 from gpufair.planning.search.move_generator import MoveGenerator, Neighbourhood
 from gpufair.planning.search.moves import SHORTLIST, UNUSED

@@ -7,9 +7,9 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from gpufair.covering.cover import Marginals
-from gpufair.kernels.cpu.floats import F
-from gpufair.kernels.cpu.threads import in_parallel
+from gpufair.diffusion.kernels.cpu.floats import F
+from gpufair.diffusion.kernels.cpu.threads import in_parallel
+from gpufair.planning.covering.cover import Marginals
 from gpufair.planning.search.moves import SHORTLIST, TRIALS, UNUSED, propose
 from gpufair.planning.search.surrogate import Scalarisation, Surrogate, rate
 from gpufair.problem.rules import NOBODY, Rules

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpufair.covering.greedy import FREE, count_in_quotas, quota_violation
-from gpufair.kernels.cpu.compile import compiled, inner
-from gpufair.kernels.cpu.floats import F
+from gpufair.diffusion.kernels.cpu.compile import compiled, inner
+from gpufair.diffusion.kernels.cpu.floats import F
+from gpufair.planning.covering.greedy import FREE, count_in_quotas, quota_violation
 from gpufair.planning.search.surrogate import WORK_ROWS, Scalarisation, Surrogate, rate_into
 from gpufair.problem.rules import NOBODY, Rules
 

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from gpufair.kernels.cpu.compile import compiled, inner
-from gpufair.kernels.cpu.floats import F, fast_exp, fast_log
+from gpufair.diffusion.kernels.cpu.compile import compiled, inner
+from gpufair.diffusion.kernels.cpu.floats import F, fast_exp, fast_log
 from gpufair.network.network import Network
 
 if TYPE_CHECKING:  # It needs torch, which `warm_up` does without.

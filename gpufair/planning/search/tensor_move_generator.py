@@ -11,10 +11,10 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from gpufair.covering.cover import Marginals
-from gpufair.covering.greedy import FREE
-from gpufair.kernels.torch.backend import slices
+from gpufair.diffusion.kernels.torch.backend import slices
 from gpufair.pareto.scalarisation import scalarise
+from gpufair.planning.covering.cover import Marginals
+from gpufair.planning.covering.greedy import FREE
 from gpufair.planning.search.move_generator import Neighbourhood, Proposal
 from gpufair.planning.search.moves import BASES, CHAIN_LENGTHS, FORCED, SHORTLIST, TRIALS, UNUSED
 from gpufair.planning.search.surrogate import NEAR_LOG, TINY, Scalarisation, Surrogate

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gpufair.kernels.cpu.floats import F
+from gpufair.diffusion.kernels.cpu.floats import F
 from gpufair.planning.search.moves import SHORTLIST, TRIALS, propose
 from gpufair.planning.search.surrogate import Scalarisation, Surrogate, rate
 from gpufair.problem.rules import NOBODY, Rules

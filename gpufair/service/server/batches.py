@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from gpufair.errors import InputError, located, quoted
-from gpufair.scoring.seeds import PADDING, as_indices, checked_sets
+from gpufair.evaluation.seeds import PADDING, as_indices, checked_sets
 from gpufair.service import wire
 from gpufair.service.server.limits import ServiceLimits
 from gpufair.service.server.schemas import Evaluation, Options, checked, from_json

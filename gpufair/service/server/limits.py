@@ -4,8 +4,8 @@ import logging
 from dataclasses import dataclass, fields
 from traceback import format_exception_only
 
+from gpufair.diffusion.kernels.devices import is_out_of_memory
 from gpufair.errors import InputError, LimitError, one_of, quoted
-from gpufair.kernels.devices import is_out_of_memory
 from gpufair.reading.base.context import Limits
 
 

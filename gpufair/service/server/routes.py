@@ -13,6 +13,7 @@ from starlette.datastructures import UploadFile
 from starlette.routing import Route
 
 from gpufair.network.labels import plain
+from gpufair.results.writing.text import page
 from gpufair.service import wire
 from gpufair.service.server import openapi, schemas
 from gpufair.service.server.evaluation import add_evaluation
@@ -21,7 +22,6 @@ from gpufair.service.server.store import Store, id_of
 from gpufair.service.server.uploads import upload_files, upload_json
 from gpufair.service.wire import JsonObject
 from gpufair.versions import __version__
-from gpufair.writing.text import page
 
 
 def make_app(store: Store, token: str | None) -> Guard:

@@ -7,12 +7,12 @@ from pathlib import PurePath
 
 import numpy as np
 
+from gpufair.diffusion.kernels.devices import Hardware, choose
 from gpufair.errors import quoted, unknown
 from gpufair.evaluation.given_sets import GivenSets, Weigh
-from gpufair.kernels.devices import Hardware, choose
+from gpufair.evaluation.scorer import Scorer
 from gpufair.network.network import Network
 from gpufair.problem.problem import Problem
-from gpufair.scoring.scorer import Scorer
 from gpufair.service.server.limits import Refusal, ServiceLimits
 from gpufair.service.server.schemas import Options
 

@@ -10,9 +10,9 @@ from threading import Lock
 import numpy as np
 import torch
 
+from gpufair.diffusion.kernels.devices import on_device
+from gpufair.diffusion.kernels.stopping import Stopped, is_unwanted
 from gpufair.evaluation.calls import call_key
-from gpufair.kernels.devices import on_device
-from gpufair.kernels.stopping import Stopped, is_unwanted
 from gpufair.problem.scores import Scores
 from gpufair.service.server.batches import SeedBatch
 from gpufair.service.server.limits import Refusal

@@ -1,0 +1,143 @@
+"""`gpufair.ask` chooses whom to interview in the next wave of a survey."""
+
+from collections.abc import Hashable
+from typing import NamedTuple
+
+import numpy as np
+
+from gpufair.diffusion.guessing.guessing import Guesser
+from gpufair.errors import InputError, warn, whole_number
+from gpufair.network.network import Network
+from gpufair.network.survey import Respondents
+
+# This part of a later wave is shared out by the square roots of the groups' sizes, so that small groups get more.
+_SHARE_BY_GROUP = 0.4
+_FEWEST_ANSWERS = 3  # A group or a site with fewer answers than this is asked first.
+# The likely seeds are the best connected hundredth of the people, and at least five.
+_LIKELY_SEED_SHARE = 0.01
+_FEWEST_LIKELY_SEEDS = 5
+_FEW_LEFT = 0.1  # Once no greater part of the likely seeds is unasked, more interviews gain little.
+
+
+class InterviewWave(NamedTuple):
+    """The labels of the people to interview, the most urgent first, and any warnings for the user."""
+
+    people: list[Hashable]
+    notes: list[str]
+
+
+def ask(network: Network, n: int, *, seed: int = 0) -> list[Hashable]:
+    """The labels of up to `n` people to interview next, the most urgent first.
+
+    With no answers yet, they are drawn at random from all groups and sites. Later they are those who seem best
+    connected, overall and within each group. It warns when more interviews would gain little.
+    """
+    people, notes = next_wave(network, n, seed)
+    for note in notes:
+        warn(note)
+    return people
+
+
+def next_wave(network: Network, n: int, seed: int) -> InterviewWave:
+    """Do the work of `ask`, and return its warnings instead of issuing them."""
+    if not isinstance(network, Network):
+        raise InputError(f"Expected a Network, not a {type(network).__name__}. Make one with gpufair.load.")
+    n = whole_number("n", n, 1)
+    random = np.random.default_rng(whole_number("seed", seed, 0, 2**64 - 1))
+    survey = network.survey
+    if survey is None and network.num_edges:
+        raise InputError("ask must know who has answered so far. Say so with --asked.")
+    survey = survey or Respondents(np.zeros(network.num_nodes, bool), np.zeros(network.num_nodes, np.int64))
+    unasked = np.flatnonzero(~survey.asked)
+    if not len(unasked):
+        return InterviewWave([], ["Everyone has been asked."])
+    notes = [f"Only {len(unasked):,} have not been asked."] if len(unasked) < n else []
+    strata = _strata(network, survey)
+    if survey.asked.any():
+        guesser = Guesser(network.arcs, survey)
+        order = _later_wave(guesser, strata[: len(network.group_labels)], n, random)
+        notes += _note_if_little_to_gain(guesser)
+    else:
+        order = _first_wave(network, survey, n, random)
+    order = _unheard_strata_first(strata, survey.asked, order)
+    return InterviewWave([network.labels[node] for node in order[:n].tolist()], notes)
+
+
+def _strata(network: Network, survey: Respondents) -> list[np.ndarray]:
+    """The nodes of each group, and then of each site."""
+
+    def split(nodes: np.ndarray, codes: np.ndarray) -> list[np.ndarray]:
+        return np.split(nodes[np.argsort(codes, kind="stable")], np.bincount(codes).cumsum()[:-1])
+
+    groups = [nodes for one in network.partition.by_attribute() for nodes in split(one.nodes, one.codes)]
+    return groups + split(np.arange(network.num_nodes), survey.sites)
+
+
+def _ranks(order: np.ndarray, nodes: int) -> np.ndarray:
+    """`[nodes]`, each node's position in `order`. Those who are not in it rank last."""
+    ranks = np.full(nodes, nodes)
+    ranks[order] = np.arange(len(order))
+    return ranks
+
+
+def _unheard_strata_first(strata: list[np.ndarray], asked: np.ndarray, order: np.ndarray) -> np.ndarray:
+    """Move people to the head of `order`, so that each stratum gets one answer, then a second, and then a third."""
+    ranks = _ranks(order, len(asked))
+    answered = asked.copy()
+    first = []
+    for wanted in range(1, _FEWEST_ANSWERS + 1):
+        for nodes in strata:
+            if answered[nodes].sum() < wanted and len(left := nodes[~answered[nodes]]):
+                first.append(left[ranks[left].argmin()])
+                answered[first[-1]] = True
+    return np.append(np.array(first, np.int64), order[~answered[order]])
+
+
+def _first_wave(network: Network, survey: Respondents, n: int, random: np.random.Generator) -> np.ndarray:
+    """Order everyone, with a systematic sample of `n` at the head.
+
+    The sample is evenly spaced along the roster, once that is sorted by site and group and is otherwise shuffled.
+    """
+    nodes = network.num_nodes
+    n = min(n, nodes)
+    roster = np.lexsort((random.random(nodes), network.cells, survey.sites))
+    is_drawn = np.zeros(nodes, bool)
+    is_drawn[((np.arange(n) + random.random()) * nodes / n).astype(np.int64)] = True
+    return np.append(random.permutation(roster[is_drawn]), random.permutation(roster[~is_drawn]))
+
+
+def _later_wave(
+    guesser: Guesser, groups: list[np.ndarray], n: int, random: np.random.Generator
+) -> np.ndarray:
+    """Order the unasked by expected degree, but keep places among the first `n` for the best of each group."""
+    unasked = np.flatnonzero(~guesser.asked)
+    degrees = guesser.seen_degrees + sum(forecast.expected for forecast in guesser.forecasts)
+    # Of two who were named as often, the one whose namers have more contacts is likelier to matter.
+    second_degrees = guesser.seen @ guesser.seen_degrees.astype(float)
+    keys = random.random(len(unasked)), -second_degrees[unasked], -degrees[unasked].round(6)
+    order = unasked[np.lexsort(keys)]
+    ranks = _ranks(order, guesser.nodes)
+    roots = np.sqrt(list(map(len, groups)))
+    counts = (_SHARE_BY_GROUP * n * roots / roots.sum()).round().astype(int)
+    is_due = np.zeros(guesser.nodes, bool)
+    for nodes, count in zip(groups, counts, strict=True):
+        is_due[nodes[np.argsort(ranks[nodes])[:count]]] = True
+    chosen = np.append(order[is_due[order]], order[~is_due[order]])
+    return np.append(order[np.sort(ranks[chosen[:n]])], chosen[n:])
+
+
+def _note_if_little_to_gain(guesser: Guesser) -> list[str]:
+    """One warning if, on average over the guesses, nearly all the likely seeds have been asked; else none."""
+    size = max(round(_LIKELY_SEED_SHARE * guesser.nodes), _FEWEST_LIKELY_SEEDS)
+    is_unasked = ~guesser.asked
+    shares = []
+    for number in range(guesser.count):
+        hidden = sum(forecast.draw(guesser.quantiles(number)) for forecast in guesser.forecasts)
+        degrees = guesser.seen_degrees + hidden * is_unasked
+        shares.append(is_unasked[np.argsort(-degrees, kind="stable")[:size]].mean())
+    if np.mean(shares) > _FEW_LEFT:
+        return []
+    return [
+        f"More interviews would do little for the choice of a small team: of the {size:,} best connected people, "
+        f"about {1 - np.mean(shares):.0%} have been asked. They would still narrow the forecast."
+    ]

@@ -1,0 +1,310 @@
+"""This module gathers the facts for the summary of one seed set, which users know as their *team*.
+
+They say how it does beside the baselines, who could stand in for a seed, and what happens if p is not as assumed.
+"""
+
+import math
+from collections.abc import Callable, Hashable, Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property, partial
+
+import numpy as np
+
+from gpufair.campaigns.explaining import facts
+from gpufair.campaigns.explaining.account import Account
+from gpufair.campaigns.explaining.explainer import SCALES, Explainer
+from gpufair.campaigns.explaining.facts import Amount, AtOtherP, Fact
+from gpufair.campaigns.explaining.random_seeds import equal_random_size, expected_random_reach
+from gpufair.campaigns.explaining.stand_ins import stand_ins
+from gpufair.diffusion.kernels.devices import on_device
+from gpufair.diffusion.kernels.draws import derive, root_key
+from gpufair.errors import dispensable
+from gpufair.network.names import Names
+from gpufair.network.network import Network
+from gpufair.planning.comparisons import best_of, random_points
+from gpufair.planning.gains.oracle import BRIEF_WORK
+from gpufair.planning.sampling.mixture import Sample
+from gpufair.planning.sampling.sampler import Sampler
+from gpufair.planning.weights import widest_found
+from gpufair.problem.baselines import SIMPLE_RULES
+from gpufair.problem.breaches import breaches
+from gpufair.problem.runs import Point, Run
+
+_LOOSER = 5  # The tolerance at half and twice p is so many times the plan's, since a sentence shows only two digits.
+_NEARLY = 0.95  # This share of everyone, or of a bound, counts as nearly all of it.
+_BARELY_SPREADS = 0.25  # A message that reaches fewer others than this for each seed hardly spreads.
+_STANDARD_ERRORS = 2  # A difference is claimed only if it is greater than so many.
+_MOST_WEIGHED = 2000  # A larger set gets no stand-ins, since their memory grows with the square of its size.
+# A set is fragile if, at another p, it has less than this share of the best spread that is found there.
+_FRAGILE = 0.85
+# A fair set gives up spread at every p. It is fragile only if its share there is below this part of its own.
+_OWN_PRICE = 0.97
+_ROUNDED_DOWN = 1 - 1e-5  # So that a limit on p still holds when it is written with six digits.
+
+
+@dataclass(frozen=True, eq=False)
+class Briefing:
+    """The facts about one seed set. Each is worked out when it is first asked for.
+
+    Attributes:
+        team: the seed set, with its scores.
+        seed: the random seed.
+        comparisons: the baselines' points, by name.
+        run: the run whose front the seed set is on, if any.
+        names: how people are named in the text.
+    """
+
+    sampler: Sampler
+    team: Point
+    seed: int
+    comparisons: Mapping[str, Point]
+    run: Run | None = None
+    names: Names = Names()  # noqa: RUF009  (It is frozen.)
+
+    @cached_property
+    def claims(self) -> list[Fact]:
+        """All the facts of the summary. A part that fails is left out, with a warning."""
+        found: list[Fact] = []
+
+        def add(what: str, part: Callable[[], Iterator[Fact]]) -> None:
+            with dispensable(f"The summary's part on {what}"), self.sampler.scorer.at_work():
+                found.extend(self.sampler.within_budget(lambda: list(part())))
+
+        add("the team", self._own_facts)
+        if "random" in self.comparisons:
+            add("other teams", self._baseline_facts)
+        if not any(isinstance(fact, facts.HardlyMatters) for fact in found):
+            add("random people", self._random_size_facts)
+            add("stand-ins", self._stand_in_facts)
+        add("the range of p", self._range_facts)
+        return [*found, self.half_and_twice] if self.half_and_twice else found
+
+    def accounts(self, points: list[Point], mapped: int) -> list[Account]:
+        """Brief accounts of any `points`. The first `mapped` also get each node's chance of being reached."""
+        explainer = Explainer(self.sampler, root_key(self.seed, "explain"), self._sample)
+        return explainer.explain(list(map(self._nodes, points)), points, mapped)
+
+    def to_dict(self) -> dict[str, object]:
+        """The fields that a result's record gains: the spread at half and at twice p."""
+        if self.half_and_twice is None:
+            return {}
+        whole = self.sampler.weighting.whole
+        both = self.half_and_twice.half, self.half_and_twice.twice
+        return {
+            "other_p": [
+                {
+                    "factor": factor,
+                    "spread": one.amount.value / whole,
+                    "best": one.found / whole,
+                    "share_of_best": one.share,
+                }
+                for factor, one in zip(SCALES.values(), both, strict=True)
+            ]
+        }
+
+    def _nodes(self, point: Point) -> np.ndarray:
+        return np.array(self.sampler.problem.network.lookup.nodes(list(point.seeds)))
+
+    def _amount(self, point: Point) -> Amount:
+        """A point's spread as an amount of people, not as a share."""
+        whole = self.sampler.weighting.whole
+        return Amount(point.spread * whole, point.spread_error and point.spread_error * whole)
+
+    @property
+    def _known(self) -> list[Point]:
+        """This seed set, and the other feasible ones that have been scored."""
+        usual = [point for name, point in self.comparisons.items() if name in SIMPLE_RULES]
+        return [self.team, *(self.run.front if self.run else ()), *usual]
+
+    @property
+    def _already_reached(self) -> float:
+        """The total weight of those who had the message before the campaign."""
+        return float(self.sampler.weighting.base @ self.sampler.weighting.total)
+
+    @cached_property
+    def _sample(self) -> Sample:
+        """The RR sets that the comparisons, the stand-ins and the page share.
+
+        They are not the plan's own, so that `explain` gives the same figures without the plan.
+        """
+        return self.sampler.guide.sample_of(
+            root_key(self.seed, "briefing"), BRIEF_WORK * self.sampler.sample_budget.work
+        )
+
+    def _own_facts(self) -> Iterator[Fact]:
+        """The facts about the seed set alone: the rules that it breaks, its reach, and its least-served group."""
+        problem = self.sampler.problem
+        weighting = self.sampler.weighting
+        seeds = self._nodes(self.team)
+        if clauses := breaches(problem, seeds):
+            yield facts.BreaksRules(tuple(clauses))
+        amount = self._amount(self.team)
+        node_weights, attendance = (
+            np.ones(len(seeds)) if by_node is None else by_node[seeds]
+            for by_node in (problem.node_weights, problem.attendance)
+        )
+        at_most = amount.value + _STANDARD_ERRORS * (amount.error or 0)
+        told = at_most - node_weights @ attendance - self._already_reached
+        if told < _BARELY_SPREADS * len(seeds) * problem.least_weight:
+            yield facts.BarelySpreads()
+        counted = (
+            problem.reached if problem.audience is None else problem.audience[problem.reached].nonzero()[0]
+        )
+        yield facts.Reach(amount, weighting.whole, len(counted), bool(self.team.by_p))
+
+        if problem.network.survey and self.team.spread_range:
+            asked = problem.network.survey.asked
+            low, high = self.team.spread_range
+            yield facts.Surveyed(int(asked.sum()), len(asked), low * weighting.whole, high * weighting.whole)
+        groups = zip(
+            problem.network.partition.titles(), self.team.reach.values(), weighting.sizes, strict=False
+        )
+        served = [(title, reach, float(size)) for title, reach, size in groups if size]
+        title, reach, size = min(served, key=lambda group: group[1] / group[2])
+        if len(served) > 1 and reach >= _NEARLY * size:
+            yield facts.AllGroupsReached()
+        elif len(served) > 1:
+            yield facts.LeastGroup(
+                title, Amount(reach, group_error(self.team, reach)), size, hubs_of(problem.network).get(title)
+            )
+        if len(attributes := list(problem.network.partition.attributes)) > 1:
+            earned = on_device(np.array(list(self.team.reach.values())), self.sampler.scorer.device)
+            each = self.sampler.scorer.objective.by_attribute(earned).nan_to_num(0).cpu().numpy()
+            noise = _STANDARD_ERRORS * (self.team.fairness_error or 0)
+            if np.count_nonzero(each <= each.min() + noise + 1e-9) == 1:
+                yield facts.SetsFairness(attributes.pop(each.argmin()), tuple(attributes))
+
+    @cached_property
+    def _random_points(self) -> list[Point]:
+        return random_points(self.sampler, self.seed)
+
+    def _random_reach(self) -> Amount:
+        """The expected reach of a random feasible seed set.
+
+        RR sets estimate it best, since they miss no rare hub. Under a budget or quotas, or if RR sets are truncated,
+        it is the mean of sampled seed sets instead.
+        """
+        sampler = self.sampler
+        feasible = sampler.problem.feasible
+        if (
+            sampler.is_submodular
+            and feasible.is_simple
+            and all(at_p.source.whole for at_p in sampler.at_each_p)
+        ):
+            value = sampler.weighting.by_cell(sampler.weighting.total)
+            earned = expected_random_reach(self._sample.plain_rr_sets, value, feasible)
+            return Amount(min(earned.value + self._already_reached, sampler.weighting.whole), earned.error)
+        amounts, errors = zip(*map(self._amount, self._random_points), strict=True)
+        error = math.hypot(
+            np.std(amounts) / math.sqrt(len(amounts)), np.mean([error or 0 for error in errors])
+        )
+        return Amount(float(np.mean(amounts)), error)
+
+    def _fairness_bound(self) -> float:
+        """An upper bound on fairness. Nothing bounds a user's own function, so there it is the greatest found."""
+        if callable(self.sampler.problem.metric.fairness):
+            return max(point.fairness for point in (*self._known, *self._random_points))
+        return self.run.front_bound[-1][1] if self.run and self.run.front_bound else 1.0
+
+    def _baseline_facts(self) -> Iterator[Fact]:
+        """How a random seed set and the best baseline do, and whether the choice matters at all."""
+        team = self.team
+        whole = self.sampler.weighting.whole
+        random = self._random_reach()
+        if random.value >= _NEARLY * whole * ((self.run and self.run.spread_bound) or 1):
+            bound = self._fairness_bound()
+            random_fairness = np.mean([point.fairness for point in self._random_points])
+            if random_fairness >= bound - (1 - _NEARLY) * abs(bound):
+                yield facts.HardlyMatters(reaches_everyone=random.value >= _NEARLY * whole)
+        yield facts.RandomTeam(random)
+
+        name = best_of({name: self.comparisons[name] for name in SIMPLE_RULES if name in self.comparisons})
+        rule = self.comparisons[name]
+        noise = _STANDARD_ERRORS * math.hypot(rule.fairness_error or 0, team.fairness_error or 0)
+        less_fair = rule.spread > team.spread and rule.fairness + noise < team.fairness
+        yield facts.BestRule(name, self._amount(rule), set(rule.seeds) == set(team.seeds), less_fair)
+
+    def _random_size_facts(self) -> Iterator[Fact]:
+        sampler = self.sampler
+        if "random" in self.comparisons and sampler.is_submodular:
+            value = sampler.weighting.by_cell(sampler.weighting.total)
+            rr_sets = self._sample.plain_rr_sets
+            if size := equal_random_size(rr_sets, value, sampler.problem.feasible, self._nodes(self.team)):
+                yield facts.RandomSize(size)
+
+    def _stand_in_facts(self) -> Iterator[Fact]:
+        if len(self.team.seeds) <= _MOST_WEIGHED:
+            found = stand_ins(
+                self.sampler, self._sample, self._nodes(self.team), root_key(self.seed, "stand in")
+            )
+            if found.replaceable or found.others:
+                yield found
+
+    def _range_facts(self) -> Iterator[Fact]:
+        """With a range of p: the seed set's reach at each value, beside the best that is known there."""
+        if not self.team.by_p:
+            return
+        whole = self.sampler.weighting.whole
+        tolerance = self.sampler.sample_budget.tolerance
+        best = self.sampler.problem.p_range and self.sampler.problem.p_range.best
+        known = [[one.spread for one in point.by_p] for point in self._known if point.by_p]
+        own = whole * np.array(known[0])
+        found = whole * np.max([best or known[0], *known], 0)
+        reach = [
+            AtOtherP(Amount(value, value * tolerance), most)
+            for value, most in zip(own.tolist(), found.tolist(), strict=True)
+        ]
+        yield facts.AcrossRange(tuple(one.p for one in self.team.by_p), tuple(reach))
+
+    @property
+    def twice_is_capped(self) -> bool:
+        """Whether the model cannot take twice the assumed probabilities, so that some are capped."""
+        process = self.sampler.at_each_p[-1].process
+        return not math.isclose(process.scaled(2).ranges.mean_weight, 2 * process.ranges.mean_weight)
+
+    @cached_property
+    def half_and_twice(self) -> facts.HalfAndTwice | None:
+        """How the seed set does at half and twice p. It is made only for a certified plan at one value of p."""
+        if self.run is None or not self.run.planned or self.run.spread_bound is None or self.team.by_p:
+            return None
+        with dispensable("The check at half and twice p"), self.sampler.scorer.at_work():
+            half, twice = (
+                self.sampler.within_budget(partial(self._scaled, factor)) for factor in SCALES.values()
+            )
+            own_price = self.team.spread / self.run.widest.spread if self.run.widest.spread else 1.0
+            fragile = min(half.share, twice.share) < min(_FRAGILE, _OWN_PRICE * own_price)
+            process = self.sampler.scorer.process
+            advised = None
+            if fragile and not isinstance(process.ranges.p, str):
+                most = 1.0 if process.most_p == 1 else process.most_p * _ROUNDED_DOWN
+                advised = process.ranges.p / 2, min(2 * process.ranges.p, most)
+            return facts.HalfAndTwice(half, twice, self.twice_is_capped, fragile, advised)
+        return None
+
+    def _scaled(self, factor: float) -> AtOtherP:
+        """The reach with every probability times `factor`, beside the best of a quick search there."""
+        sampler = self.sampler.loosened(_LOOSER).scaled(factor)
+        key = root_key(self.seed, "other p")
+        sets = [
+            *map(self._nodes, self._known),
+            widest_found(sampler, derive(key, 0), sampler.sample_budget.work),
+        ]
+        points = sampler.points(sets, derive(key, 1))
+        return AtOtherP(self._amount(points[0]), max(self._amount(point).value for point in points))
+
+
+def hubs_of(network: Network) -> dict[str, Hashable]:
+    """The best connected member of each group. It is empty unless the groups were detected, and so have no names."""
+    if network.grouping is network.partition:
+        return {}
+    order = np.lexsort((-network.arcs.degrees(), network.cells))
+    firsts = order[np.searchsorted(network.cells[order], np.arange(len(network.group_labels)))]
+    return {title: network.labels[node] for title, node in zip(network.group_labels, firsts, strict=True)}
+
+
+def group_error(point: Point, reach: float) -> float | None:
+    """A rough standard error of one group's `reach`: as a count's, it grows with the root of the amount."""
+    total = sum(point.reach.values())
+    if not point.spread_error or not point.spread:
+        return None
+    return float(point.spread_error / point.spread * (total * reach) ** 0.5)

@@ -1,0 +1,193 @@
+"""This module computes the accounts of seed sets: exactly where the closed form holds, and else from samples."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from gpufair.campaigns.explaining.account import Account
+from gpufair.campaigns.explaining.substitutes import by_seed
+from gpufair.diffusion.kernels.devices import on_device
+from gpufair.diffusion.kernels.draws import derive
+from gpufair.evaluation.estimating import error_batches
+from gpufair.evaluation.points import points_of
+from gpufair.evaluation.seeds import padded
+from gpufair.planning.gains.choice import gain_oracle
+from gpufair.planning.sampling.mixture import Sample
+from gpufair.planning.sampling.sampler import Sampler
+from gpufair.problem.ranking import highest
+from gpufair.problem.runs import Point
+
+SCALES = {"half": 0.5, "twice": 2.0}  # The factors on p at which a seed set is scored again.
+_MISSED = 10  # How many of the least likely people an account lists.
+_TIME_STEPS = 12  # The points of the curve of reach over time, after the start.
+_MOST_HOPS = 32  # Reach is traced for so many hops, and the last takes all later ones.
+_ALWAYS_SHOWN = 8  # So many hops are shown even if they add nothing.
+_CASCADE_WORK = 2  # Forward cascades may take so many times a plan's work.
+_CASCADES = 32, 40_000  # The fewest and the most cascades for a full account.
+# A page has brief accounts of many points, so each gets this factor less work, and fewer cascades.
+_BRIEFLY = 30
+_BRIEF_CASCADES = 4, 2000
+_BYTES_FOR_A_CHANCE = 64  # The working memory for one node's chance under one seed set.
+
+
+@dataclass(frozen=True, eq=False)
+class Explainer:
+    """Makes an `Account` of each seed set of one problem.
+
+    Substitutes keep to the problem's rules. With a range of p, every figure is a weighted mean, as reach is.
+
+    Attributes:
+        key: the random key.
+        shared: a briefing's RR sets, if the accounts are for the many points of a page. Each then gets less work.
+    """
+
+    sampler: Sampler
+    key: np.ndarray
+    shared: Sample | None = None
+
+    @cached_property
+    def _cascades(self) -> int | None:
+        """How many forward cascades each figure is estimated from, or None if the figures are exact."""
+        budget = self.sampler.sample_budget
+        if self.sampler.scorer.is_exact:
+            return None
+        affordable = _CASCADE_WORK * budget.work / self.sampler.cascade_work(1)
+        if self.shared:
+            return int(np.clip(affordable / _BRIEFLY, *_BRIEF_CASCADES))
+        return int(np.clip(affordable, *_CASCADES))
+
+    def explain(self, sets: list[np.ndarray], points: list[Point], mapped: int) -> list[Account]:
+        """An account of each of `sets`, whose scores are `points`. The first `mapped` get each node's chance."""
+        return self.sampler.within_budget(lambda: self._accounts(sets, points, mapped))
+
+    def _accounts(self, sets: list[np.ndarray], points: list[Point], mapped: int) -> list[Account]:
+        problem = self.sampler.problem
+        accounts = []
+        with self.sampler.scorer.at_work():
+            seeds = by_seed(gain_oracle(self.sampler, derive(self.key, 0), self.shared), sets)
+            hops, errors = self._by_hop(sets)
+            scaled = {name: self._scaled(sets, factor) for name, factor in SCALES.items()}
+            chances = self._chances(sets[:mapped])
+            over_time = self._over_time(sets, points)
+            for at, point in enumerate(points):
+                own = next(chances, None)
+                shown = len(hops[at])
+                if problem.diffusion.hops is None or shown > _ALWAYS_SHOWN:
+                    shown = int(np.flatnonzero(np.diff(hops[at], prepend=-1))[-1]) + 1
+                account = Account(
+                    **vars(point),
+                    by_seed=next(seeds),
+                    by_hop=tuple(hops[at, :shown].tolist()),
+                    by_hop_error=None if errors is None else tuple(errors[at, :shown].tolist()),
+                    sensitivity={name: found[at] for name, found in scaled.items()},
+                    probabilities=own,
+                    cascades=self._cascades,
+                    over_time=over_time[at],
+                    missed={} if own is None else self._missed(own),
+                )
+                accounts.append(account)
+        return accounts
+
+    def _missed(self, chances: np.ndarray) -> dict[object, float]:
+        """The labels of the people who count and are least likely to be reached, with their chances."""
+        problem = self.sampler.problem
+        least = highest(
+            -chances if problem.node_weights is None else -chances - (problem.node_weights == 0), _MISSED
+        )
+        counted = [node for node in least if problem.node_weights is None or problem.node_weights[node]]
+        return {problem.network.labels[node]: float(chances[node]) for node in counted if chances[node] < 1}
+
+    def _by_hop(self, sets: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray | None]:
+        """`[sets, hops + 1]`, the cumulative reach after each hop; and its standard errors, unless it is exact."""
+        seeds = padded(sets)
+        weighting = self.sampler.weighting
+        means = self._layers(seeds) + weighting.base @ weighting.total
+        return means.mean(0).T, (means.std(0, ddof=1) / math.sqrt(len(means))).T if self._cascades else None
+
+    def _layers(self, seeds: np.ndarray) -> np.ndarray:
+        """`[batches, hops + 1, sets]`, the mean cumulative reach after each hop, in each batch of cascades."""
+        sampler = self.sampler
+        node_weights = self.sampler.problem.node_weights
+        hops = min(sampler.scorer.process.hops or _MOST_HOPS, _MOST_HOPS)
+        if self._cascades is None:
+            own = [
+                len(one) if node_weights is None else node_weights[one].sum() for one in map(np.unique, seeds)
+            ]
+            later = [
+                sampler.scorer.expect(on_device(seeds, sampler.scorer.device), hop + 1).sum(-1).tolist()
+                for hop in range(hops)
+            ]
+            return np.array([[own, *later]], float)
+        batches = error_batches(self._cascades)
+        slots = np.zeros(sampler.problem.network.num_nodes)
+        sums = sampler.scorer.mixed(
+            at_p.trace(seeds, derive(self.key, 1), batches, slots, hops + 1)
+            for at_p in sampler.scorer.at_each_p
+        )
+        return sums[..., 0].cumsum(1) / np.array(list(map(len, batches)))[:, None, None]
+
+    def _over_time(
+        self, sets: list[np.ndarray], points: list[Point]
+    ) -> list[dict[float, dict[str, float]] | None]:
+        """Each set's reach by group over time, or None for each if the contacts are not timed.
+
+        The same cascades are stopped at each time, and the curves are scaled to end at the scores of `points`.
+        """
+        problem = self.sampler.problem
+        base = self.sampler.weighting.base
+        network = problem.network
+        cascades = max((self._cascades or 0) // _TIME_STEPS * 2, _BRIEF_CASCADES[0])
+        if network.contacts is None:
+            return [None] * len(sets)
+        times = np.linspace(0, network.contacts.span, _TIME_STEPS + 1)
+        reach = np.zeros((len(times), len(sets), len(problem.cell_weights)))
+        for at, time in enumerate(times):
+            stopped = replace(
+                network, grouping=network.partition, contacts=replace(network.contacts, duration=time)
+            )
+            at_each_p = [
+                at_p.with_process(replace(at_p.process, ranges=replace(at_p.process.ranges, network=stopped)))
+                for at_p in self.sampler.scorer.at_each_p
+            ]
+            given = padded(sets), derive(self.key, 1), error_batches(cascades), network.cells
+            reach[at] = (
+                self.sampler.scorer.mixed(at_p.trace(*given).sum((0, 1)) for at_p in at_each_p) / cascades
+            )
+        if problem.group_table is not None:
+            reach = reach @ problem.group_table
+        reach = (reach + base)[..., : len(network.group_labels)]
+        gained = reach - reach[0]
+        final = np.array([list(point.reach.values()) for point in points])
+        first = np.minimum(reach[0], final)
+        reach = first + gained / gained[-1].clip(1e-300) * (final - first)
+        return [
+            {
+                time: dict(zip(network.group_labels, by_group, strict=True))
+                for time, by_group in zip(times.tolist(), own, strict=True)
+            }
+            for own in reach.transpose(1, 0, 2).tolist()
+        ]
+
+    def _scaled(self, sets: list[np.ndarray], factor: float) -> list[Point]:
+        """The sets' scores with every probability times `factor`."""
+        scorer = replace(self.sampler.scorer.scaled(factor), samples=self._cascades)
+        points = points_of(scorer, sets, scorer.estimate(sets, derive(self.key, 1)))
+        return [replace(point, by_p=None) for point in points]
+
+    def _chances(self, sets: list[np.ndarray]) -> Iterator[np.ndarray]:
+        """For each set, `[nodes]`, each node's chance of being reached. The sets go in batches that fit in memory."""
+        problem = self.sampler.problem
+        size = max(
+            self.sampler.sample_budget.memory.bytes // (_BYTES_FOR_A_CHANCE * problem.network.num_nodes), 1
+        )
+
+        for first in range(0, len(sets), size):
+            given = padded(sets[first : first + size]), derive(self.key, 1), self._cascades
+            chances = self.sampler.scorer.mixed(
+                at_p.chances(*given) for at_p in self.sampler.scorer.at_each_p
+            )
+            chances[:, problem.reached] = 1
+            yield from chances.clip(max=1)

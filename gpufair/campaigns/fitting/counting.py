@@ -1,0 +1,184 @@
+"""This module estimates p from how many people a campaign reached, by inverting a Monte Carlo test.
+
+Reach rises with p, so the interval is the values of p under which the observed count lies in the middle 90%.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cache
+
+import numpy as np
+import torch
+
+from gpufair.campaigns.fitting.answer import CONFIDENCE, Fit
+from gpufair.campaigns.fitting.hearing import campaign_count, regrouped_evaluator
+from gpufair.diffusion.kernels.devices import Hardware, on_device
+from gpufair.diffusion.kernels.draws import derive, root_key
+from gpufair.errors import InputError, counted, whole_number
+from gpufair.evaluation.at_p import ScorerAtP
+from gpufair.network.network import Network
+from gpufair.network.partition import Partition
+from gpufair.problem.people import People
+from gpufair.problem.problem import Problem
+
+_STARTS = 500  # If timed contacts allow any start, so many are tried to find who can be reached.
+# p is sought upwards from here, by this factor, since small cascades are cheap to simulate.
+_LEAST_P = 1e-9
+_STRIDE = 4
+_PRECISION = 1.003  # The bisection stops once its ends are within this factor.
+NOBODY_TO_TELL = "The seeds can tell nobody else, so the campaign says nothing about p."
+
+
+def fit_reach(
+    problem: Problem, told: np.ndarray, reached: float | np.ndarray, seed: int, hardware: Hardware
+) -> Fit:
+    """Estimate p from the seeds that were `told` first, and the count or the nodes that were `reached`."""
+    network = problem.network
+    campaigns = _Campaigns.of(problem, told, seed, hardware)
+    most_p = campaigns.at_p.process.most_p
+    within_reach = campaigns.within_reach(told)
+    if within_reach.sum() == len(told):
+        raise InputError(NOBODY_TO_TELL)
+    observed, beyond_seeds, notes = _observed_count(network, told, reached, within_reach, problem.people)
+
+    @cache
+    def tail(p: float) -> float:
+        """The chance of a greater count than the observed one, with half of the chance of an equal one."""
+        of_seeds, of_others = campaigns.reach(p).T
+        counts = of_others if beyond_seeds else of_seeds + of_others
+        return float((counts > observed).mean() + (counts == observed).mean() / 2)
+
+    low, p, high = (
+        _crossing(tail, level, most_p) for level in ((1 - CONFIDENCE) / 2, 0.5, (1 + CONFIDENCE) / 2)
+    )
+    if not high and problem.people.attendance is None:
+        raise InputError(
+            f"Even at p = 0 this model reaches more than the {observed:,} who were, so it does not fit."
+        )
+    if not high:
+        raise InputError(
+            f"With an attendance of {problem.people.attendance:g}, about {campaigns.attending.mean():,.0f} of the "
+            f"seeds would have had the message even if nobody passed it on, but the count is only {observed:,}. "
+            "Lower --attendance, or check that the count includes the seeds."
+        )
+    if not low:
+        notes.append(
+            "Nobody beyond the seeds is known to have been reached, so the interval is open below: p may "
+            "be as small as 0."
+        )
+    if low == most_p:
+        notes.append(
+            f"More were reached than this model would reach even at its greatest p, {low:.3g}. It does not fit the "
+            "campaign: the message may have gone by other ways, or more seeds may have taken part."
+        )
+    elif high == most_p:
+        notes.append(
+            f"About as many were reached as at the greatest p, so the interval is open above: "
+            f"p may be as large as {high:.3g}."
+        )
+    return Fit(p, low, high, notes=tuple(notes), most_p=most_p)
+
+
+def _observed_count(
+    network: Network, told: np.ndarray, reached: float | np.ndarray, within_reach: np.ndarray, people: People
+) -> tuple[int, bool, list[str]]:
+    """Reduce the observation to one count that the model could have produced.
+
+    Returns:
+        The count; whether it leaves out the seeds; and notes on any people who were set aside as out of reach.
+    """
+    all_attend = people.attendance in (None, 1)
+    cure = "If the message went further than --hops allows, raise that."
+    if not isinstance(reached, np.ndarray):
+        count = whole_number("reached", reached, 0)
+        most = int(within_reach.sum())
+        if count > network.num_nodes:
+            raise InputError(
+                f"{count:,} cannot have been reached: the network has {network.num_nodes:,} nodes."
+            )
+        if all_attend and 0 < count < len(told):
+            raise InputError(
+                f"The count of those reached, {count:,}, must include the {counted(len(told), 'seed')}. "
+                "If some seeds did not take part, give --attendance."
+            )
+        note = f"No p could reach more than {most:,}, so the other {count - most:,} were left out. {cure}"
+        return min(count, most), count == 0, [note] if count > most else []
+    strays = int((~within_reach[reached]).sum())
+    heard = reached[within_reach[reached]]
+    note = f"Left out {strays:,} of those reached, whom no p could reach from these seeds. {cure}"
+    # A list may name all the seeds, those who attended, or none. Leaving them out makes the three alike.
+    return len(np.setdiff1d(heard, told)), True, [note] if strays else []
+
+
+def _crossing(tail: Callable[[float], float], level: float, most: float) -> float:
+    """Bisect for the p at which the rising `tail` passes `level`: 0 if it starts above, `most` if it never does."""
+    if tail(0) >= level:
+        return 0.0
+    low = high = _LEAST_P
+    while tail(high) <= level:
+        if high == most:
+            return most
+        low = high
+        high = min(high * _STRIDE, most)
+    while high > low * _PRECISION:
+        middle = math.sqrt(low * high)
+        if tail(middle) <= level:
+            low = middle
+        else:
+            high = middle
+    return math.sqrt(low * high)
+
+
+@dataclass(frozen=True)
+class _Campaigns:
+    """Simulated campaigns that use the same random draws at every p, so that their reach rises with p.
+
+    Attributes:
+        at_p: the evaluator, on a network whose two groups are the seeds and the others.
+        seeds: `[campaigns, 1, k]`. A seed who stays away is replaced by a repeat of one who attends.
+        attending: `[campaigns]`, how many seeds attend.
+        keys: `[campaigns]`, their random keys.
+    """
+
+    at_p: ScorerAtP
+    seeds: torch.Tensor
+    attending: np.ndarray
+    keys: np.ndarray
+
+    @classmethod
+    def of(cls, problem: Problem, told: np.ndarray, seed: int, hardware: Hardware) -> "_Campaigns":
+        network = problem.network
+        is_other = np.ones(network.num_nodes, np.int32)
+        is_other[told] = 0
+        if not is_other.any():
+            raise InputError(NOBODY_TO_TELL)
+        # Attendance is drawn below, for each campaign, so the evaluator must not apply it again.
+        at_p = regrouped_evaluator(
+            replace(problem, people=People()), Partition(is_other, ("seeds", "others")), hardware
+        )
+        count = campaign_count(network)
+        comes = np.random.default_rng(seed).random((count, len(told))) < (problem.people.attendance or 1)
+        seeds = np.where(comes, told, told[comes.argmax(1), None])[:, None]
+        return cls(
+            at_p,
+            on_device(seeds, at_p.backend.device),
+            comes.sum(1),
+            derive(root_key(seed, "fit"), np.arange(count)),
+        )
+
+    def within_reach(self, told: np.ndarray) -> np.ndarray:
+        """`[nodes]` of bool: who is reached if every tie passes the message on."""
+        network = self.at_p.problem.network
+        # A model without live arcs, or a guessed tie, may carry the message past the seen ties.
+        if not self.at_p.process.has_live_arcs or network.is_partial:
+            return np.ones(network.num_nodes, bool)
+        starts = 1 if network.contacts is None else min(len(network.contacts.windows), _STARTS)
+        certain = self.at_p.with_process(self.at_p.process.as_cascade().at(1.0))
+        return certain.chances(told[None], self.keys[:1], starts)[0] > 0
+
+    def reach(self, p: float) -> np.ndarray:
+        """`[campaigns, 2]`, how many of the seeds have the message in the end, and how many others."""
+        at_p = self.at_p.with_process(self.at_p.process.at(p))
+        counts = at_p.sums(self.seeds, self.keys, range(1))[:, 0].cpu().numpy()
+        return np.where(self.attending[:, None] > 0, counts, 0)

@@ -1,0 +1,56 @@
+"""Counts activations for 256 seed sets at once, with bit-sliced counters.
+
+A counter is a stack of *planes*, each a vector with one bit for every set. Plane i has bit i of every set's count, so
+adding a vector of bits is a ripple of carries up the planes.
+"""
+
+import numpy as np
+
+from gpufair.diffusion.kernels.cpu.compile import inner
+from gpufair.diffusion.kernels.cpu.lanes import Vector, below, full, load, store
+
+WORD_LANES = 4  # The 64-bit words in a vector, which fill one AVX2 register.
+SETS = 64 * WORD_LANES  # The sets in one vector of words.
+COUNTER_WORDS = 48 * WORD_LANES  # A counter has 48 planes, which is more than any count fills.
+DRAIN_LANES = 16  # `drain` writes so many totals at once, so an array of totals needs this much padding.
+_SHIFTS = np.arange(64, dtype=np.int64)
+
+
+@inner
+def planes_for(most: int) -> int:
+    """How many planes a count of `most` fills."""
+    planes = 0
+    while most >> planes:
+        planes += 1
+    return planes
+
+
+@inner
+def is_zero(words: Vector) -> bool:
+    return bool(below(words, 1) == (1 << WORD_LANES) - 1)
+
+
+@inner
+def add_row(planes: np.ndarray, first: int, end: int, carry: Vector) -> None:
+    """Add a vector of bits to the planes between the words `first` and `end`."""
+    for at in range(first, end, WORD_LANES):
+        plane = load(planes, at, WORD_LANES)
+        store(planes, at, plane ^ carry)
+        carry &= plane
+
+
+@inner
+def drain(planes: np.ndarray, base: int, depth: int, totals: np.ndarray) -> None:
+    """Add the counter at word `base` to `totals` `[sets + DRAIN_LANES]`, and clear it."""
+    while depth and is_zero(load(planes, base + (depth - 1) * WORD_LANES, WORD_LANES)):
+        depth -= 1
+    for at in range(0, min(SETS, len(totals) - DRAIN_LANES), DRAIN_LANES):
+        total = full(np.int64(0), DRAIN_LANES)
+        shifts = load(_SHIFTS, at & 63, DRAIN_LANES)
+        for level in range(depth - 1, -1, -1):
+            total += total + (
+                full(np.int64(planes[base + level * WORD_LANES + (at >> 6)]), DRAIN_LANES) >> shifts & 1
+            )
+        store(totals, at, load(totals, at, DRAIN_LANES) + total)
+    for level in range(depth):
+        store(planes, base + level * WORD_LANES, full(np.uint64(0), WORD_LANES))

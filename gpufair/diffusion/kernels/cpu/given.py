@@ -1,0 +1,155 @@
+"""Runs cascades and reverse searches on the CPU for a user's model, whose own function says which arcs are live."""
+
+from collections.abc import Callable, Iterator
+from functools import cached_property
+
+import numpy as np
+from torch import Tensor
+
+from gpufair.diffusion.kernels.backend import NoClosedForm, Tracing, count_by_tracing
+from gpufair.diffusion.kernels.cpu.backend import NumbaBackend
+from gpufair.diffusion.kernels.cpu.compile import compiled
+from gpufair.diffusion.kernels.cpu.reverse import ATTENDING, RRSetBatch, keyed_draw, widened
+from gpufair.diffusion.kernels.cpu.reverse_search import NO_CAP, NO_SEEDS, ReverseSearch
+from gpufair.diffusion.kernels.cpu.trace import TraceJob, follow
+from gpufair.diffusion.kernels.devices import CPU
+from gpufair.diffusion.kernels.draws import DRAWS, derive
+from gpufair.diffusion.kernels.ranges import LiveRanges
+
+# From keys `[samples]` to `[samples, arcs]` of bool, on the host.
+Live = Callable[[np.ndarray], np.ndarray]
+_ARCS_AT_ONCE = 1 << 19  # So that the function's tensors stay in the cache.
+# Drawing so many arcs costs about as much as the rest of a short search. So on each draw of all the arcs, one search is
+# made for every so many.
+_ARCS_PER_SEARCH = 256
+_WORK_OF_THOSE_ARCS = 10.0  # What drawing them adds to a search, in the units of `ReverseSearch.extra_work`.
+
+
+def _in_chunks(live: Live, keys: np.ndarray, arcs: int) -> Iterator[tuple[int, np.ndarray]]:
+    """Call `live` on a few keys at a time. Yields the number of each chunk's first sample, and its live arcs."""
+    size = max(_ARCS_AT_ONCE // max(arcs, 1), 1)
+    for first in range(0, len(keys), size):
+        yield first, live(keys[first : first + size])
+
+
+class GivenArcsBackend(NoClosedForm, NumbaBackend):
+    """Runs the numba backend's cascades over the live arcs that the function `live` gives."""
+
+    def __init__(self, live: Live, ranges: LiveRanges, budget: int, node_weights: np.ndarray | None) -> None:
+        super().__init__(ranges, CPU, budget, node_weights)
+        self.live = live
+
+    def has_room_for(self, callers: int) -> bool:
+        return False
+
+    def count(self, seeds: Tensor, keys: np.ndarray, hops: int) -> Tensor:
+        return count_by_tracing(self, seeds, keys, hops)
+
+    def trace(self, seeds: np.ndarray, batches: list[np.ndarray], how: Tracing) -> np.ndarray:
+        with self.at_work():
+            return super().trace(seeds, batches, how)
+
+    def _follow(self, job: TraceJob) -> None:
+        """Trace one sample at a time. A live arc is given the whole range of its draw, and a dead one none of it."""
+        arcs = self.ranges.network.num_tries
+        masks = self._masks._replace(width=np.zeros(len(self._masks.targets), np.uint32))
+
+        def each_sample(scratch: tuple[np.ndarray, ...]) -> None:
+            for first, chunk in _in_chunks(self.live, job.keys[:, 0], arcs):
+                for sample, live in enumerate(chunk, first):
+                    np.multiply(live, np.uint32(DRAWS), out=masks.width[:arcs])
+                    follow(masks, self._offsets, *scratch, *job._replace(keys=job.keys[sample : sample + 1]))
+
+        self._trace_scratch.lend(each_sample)
+
+
+@compiled()
+def _search(
+    inward: tuple[np.ndarray, np.ndarray, np.ndarray],
+    attendance: np.ndarray,
+    live: np.ndarray,
+    searches_per_draw: int,
+    roots: np.ndarray,
+    keys: np.ndarray,
+    hops: int,
+    limit: int,
+) -> RRSetBatch:
+    """Find an RR set from each root, as `reverse.reverse_search` does, over the given `live` arcs `[draws, arcs]`.
+
+    Each draw serves `searches_per_draw` roots in turn. `inward` has the offsets and the sources of the arcs into each
+    node, and the number of each.
+    """
+    offsets, sources, numbers = inward
+    starts = np.zeros(len(roots) + 1, np.int64)
+    truncated = np.zeros(len(roots), np.bool_)
+    members = np.empty(8 * len(roots), np.int32)
+    queue = np.empty(len(attendance), np.int32)
+    last_search = np.full(len(attendance), -1, np.int32)
+    kept = 0
+    for search in range(len(roots)):
+        is_live = live[search // searches_per_draw]
+        queue[0] = roots[search]
+        last_search[roots[search]] = search
+        head = 0
+        size = 1
+        for _ in range(hops):
+            end = size
+            while head < end and size <= limit:
+                for at in range(offsets[queue[head]], offsets[queue[head] + 1]):
+                    if is_live[numbers[at]] and last_search[sources[at]] != search:
+                        queue[size] = sources[at]
+                        last_search[sources[at]] = search
+                        size += 1
+                head += 1
+            if size > limit or size == end:
+                truncated[search] = size > limit
+                size = end
+                break
+        if kept + size > len(members):
+            members = widened(members, kept, 2 * (kept + size))
+        for node in queue[:size]:
+            members[kept] = node
+            kept += keyed_draw(node, keys[search], ATTENDING) < attendance[node] * DRAWS
+        starts[search + 1] = kept
+    return RRSetBatch(starts, members[:kept], truncated)
+
+
+class GivenArcsReverseSearch(ReverseSearch):
+    """Draws RR sets over the live arcs that the function `live` gives. It cannot stop a search at `seeds`.
+
+    The function draws all the arcs at once, so on a large network many searches share one draw.
+    """
+
+    def __init__(self, live: Live, ranges: LiveRanges, hops: int, attendance: np.ndarray | None) -> None:
+        self.live = live
+        self.ranges = ranges
+        self.hops = hops
+        self.attendance = np.ones(ranges.network.num_nodes) if attendance is None else attendance
+        self.searches_per_draw = max(ranges.network.num_tries // _ARCS_PER_SEARCH, 1)
+        self.extra_work = _WORK_OF_THOSE_ARCS * min(ranges.network.num_tries / _ARCS_PER_SEARCH, 1)
+
+    @cached_property
+    def _inward(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        reverse, numbers = self.ranges.transposed
+        return reverse.offsets.copy(), reverse.targets.copy(), numbers
+
+    def __call__(
+        self,
+        roots: np.ndarray,
+        keys: np.ndarray,
+        limit: int,
+        seeds: np.ndarray = NO_SEEDS,
+        most_visited: int = NO_CAP,
+    ) -> RRSetBatch:
+        assert not len(seeds)
+        draws = derive(keys[:: self.searches_per_draw], 0)
+        parts = []
+        for first, live in _in_chunks(self.live, draws, self.ranges.network.num_tries):
+            some = slice(first * self.searches_per_draw, (first + len(live)) * self.searches_per_draw)
+            given = live, self.searches_per_draw, roots[some], keys[some], self.hops, limit
+            parts.append(_search(self._inward, self.attendance, *given))
+            if (most_visited := most_visited - len(parts[-1].members)) < 0:
+                return RRSetBatch(np.zeros(1, np.int64), parts[-1].members[:0], parts[-1].truncated[:0])
+        starts, members, truncated = zip(*parts, strict=True)
+        sizes = np.concatenate([[0], *map(np.diff, starts)])
+        return RRSetBatch(sizes.cumsum(), np.concatenate(members), np.concatenate(truncated))

@@ -1,0 +1,82 @@
+"""The CPU kernel of `Backend.pull_back`, which gives marginal gains. It visits only nodes near the candidates."""
+
+import numpy as np
+
+from gpufair.diffusion.kernels.cpu.closed_form import Weighted, arcs_of, weight_of
+from gpufair.diffusion.kernels.cpu.compile import compiled, inner
+from gpufair.diffusion.kernels.cpu.lanes import full, load, store
+
+GROUP_LANES = 8  # The groups in a vector of float64, which is one cache line.
+
+
+@inner
+def _one_set(
+    out: Weighted,
+    factors: np.ndarray,
+    column: int,
+    candidates: np.ndarray,
+    members: np.ndarray,
+    needed: np.ndarray,
+    near: np.ndarray,
+    gains: np.ndarray,
+) -> None:
+    """Fill `gains` `[candidates, width]` for the set `column`: first `near`, one arc back, and then a second arc."""
+    value = factors[0, column]
+    through = factors[1, column]
+    own = factors[2, column]
+    width = gains.shape[1]
+    alone = not members.any()
+    most = 2 * len(candidates) > len(needed)
+    for node in range(len(needed) if most else 0):
+        needed[node] = True
+    for place in range(0 if most else len(candidates)):
+        needed[candidates[place]] = True
+        for arc in arcs_of(out, candidates[place]):
+            needed[out.ends[arc]] = True
+    for node in range(len(needed)):
+        if needed[node]:
+            needed[node] = False
+            base = np.uint64(node * width)
+            for group in range(0, width, GROUP_LANES):
+                store(near, node * width + group, full(0.0, GROUP_LANES))
+            if alone:  # The sum stays in a register.
+                total = 0.0
+                for arc in arcs_of(out, node):
+                    total += value[out.ends[arc]] * weight_of(out, arc)
+                near[base] = total
+                continue
+            for arc in arcs_of(out, node):
+                near[base + members[out.ends[arc]]] += value[out.ends[arc]] * weight_of(out, arc)
+    for place in range(len(candidates)):
+        node = candidates[place]
+        for group in range(0, width, GROUP_LANES):
+            far = full(0.0, GROUP_LANES)
+            for arc in arcs_of(out, node):
+                middle = out.ends[arc]
+                far += load(near, middle * width + group, GROUP_LANES) * (
+                    through[middle] * weight_of(out, arc)
+                )
+            store(
+                gains, place * width + group, far + load(near, node * width + group, GROUP_LANES) * own[node]
+            )
+
+
+@compiled(allocates=False)
+def pull_back(
+    out: Weighted,
+    factors: np.ndarray,
+    candidates: np.ndarray,
+    members: np.ndarray,
+    needed: np.ndarray,
+    near: np.ndarray,
+    gains: np.ndarray,
+    worker: int,
+) -> None:
+    """Fill one worker's share of `gains` `[sets, candidates, width]`, where the width is the groups in whole vectors.
+
+    `needed` `[workers, nodes]`, false before and after, and `near` `[workers, nodes * width]` are scratch.
+    """
+    for column in range(worker, len(gains), len(near)):
+        _one_set(
+            out, factors, column, candidates[column], members, needed[worker], near[worker], gains[column]
+        )

@@ -1,0 +1,66 @@
+"""The data of the threshold model, in the form that its kernels read.
+
+A node's *threshold* is the number of live arcs that must bring it the message before it takes it up.
+"""
+
+from dataclasses import dataclass, field, fields
+from functools import cached_property
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from gpufair.diffusion.kernels.draws import Integers
+from gpufair.diffusion.kernels.ranges import LiveRanges
+
+# A share of a node's contacts is no whole number, so thresholds are held with so many bits after the binary point.
+POINT = 12
+# So many of a draw's 31 bits choose a threshold. With more, its product with a hub's span could pass 2^63.
+DRAW_BITS = 20
+
+
+class Thresholds(NamedTuple):
+    """The range of each node's threshold, as two fixed-point arrays `[nodes]` of int64.
+
+    A sample draws a number from `low` up to `low + span`, and the threshold is the next whole number above it. A node's
+    draw has the counter `arcs + node`, under the same key as the arcs.
+    """
+
+    low: np.ndarray
+    span: np.ndarray
+
+    @property
+    def most(self) -> np.ndarray:
+        """The greatest threshold that each node can have, `[nodes]`."""
+        return np.asarray((self.low + (self.span - 1).clip(0) >> POINT) + 1)
+
+    @property
+    def bits(self) -> np.ndarray:
+        """The width of each node's counter of arrivals, `[nodes]`.
+
+        A counter starts at 2^bits less the threshold, and so overflows just when the threshold is met.
+        """
+        return np.asarray(np.frexp(self.most - 1)[1], np.int64)
+
+
+def threshold_of(low: Integers, span: Integers, drawn: Integers) -> Integers:
+    """Turn a node's draw into its threshold. The same line runs on int64 numbers and on tensors."""
+    return (low + (span * (drawn >> 31 - DRAW_BITS) >> DRAW_BITS) >> POINT) + 1
+
+
+@dataclass(frozen=True, eq=False)
+class ThresholdRanges(LiveRanges):
+    """The live ranges of the arcs, with the nodes' thresholds. It is all that the threshold model's kernels read."""
+
+    thresholds: Thresholds = field(kw_only=True)
+
+    @classmethod
+    def of(cls, ranges: LiveRanges, thresholds: Thresholds) -> Self:
+        return cls(*(getattr(ranges, one.name) for one in fields(LiveRanges)), thresholds=thresholds)
+
+    @classmethod
+    def _complete_join(cls, joined: LiveRanges, parts: list[Self]) -> LiveRanges:
+        return cls.of(joined, Thresholds(*np.concatenate([part.thresholds for part in parts], 1)))
+
+    @cached_property
+    def is_certain(self) -> bool:
+        return not self.thresholds.span.any() and super().is_certain

@@ -1,0 +1,178 @@
+"""A collection of reverse-reachable (RR) sets over all the nodes of a network.
+
+Each RR set has a weight in each cell of the network's partition. A seed set earns that weight if it covers the RR set.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from torch import Tensor
+
+from gpufair.diffusion.kernels.cpu.scratch import ScratchPool
+from gpufair.diffusion.kernels.cpu.threads import in_parallel
+from gpufair.diffusion.kernels.draws import derive, root_key
+from gpufair.planning.covering import scans
+from gpufair.planning.covering.cover import Cover
+from gpufair.planning.covering.margins import Incidence
+from gpufair.planning.covering.scans import OUTSIDE, Block
+from gpufair.problem.problem import Problem
+
+MOST_CANDIDATES = OUTSIDE  # A cover numbers its candidates in 16 bits.
+# Prices are summed as integers, with so many units to the total weight. Such sums are exact in float64 too.
+_UNITS = 2.0**48
+
+
+class ScaledBlock(NamedTuple):
+    """A block of RR sets whose weights are multiplied by `scale`.
+
+    If it is not `sampled`, it is an approximation that only guides the search, and no bound may use it.
+    """
+
+    block: Block
+    scale: float
+    sampled: bool = True
+
+
+class Duals(NamedTuple):
+    """A dual variable μ in [0, 1] for each RR set of a cover. `dual.py` says how these bound the optimum.
+
+    Attributes:
+        values: `[rr_sets]`. An RR set that holds no candidate is not in the cover, and has μ = 1.
+        attendance: a factor on all prices, if the RR sets were drawn as if every seed attends.
+        unpaid: in that case, the weight that can be earned beyond the prices. It replaces the sum of w(1 - μ).
+    """
+
+    cover: Cover
+    values: Tensor
+    attendance: float = 1
+    unpaid: float | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class RRCollection:
+    """RR sets in `blocks`, the sampled blocks first, on a network of so many `nodes`.
+
+    An argument called `value` is `[cells]`, a factor on the weight in each cell.
+
+    Attributes:
+        sizes: `[cells]`, about the total weight of the RR sets.
+        table: `[cells, columns]` of 0 and 1, which adds cells up by group; or None if the cells are the columns.
+    """
+
+    blocks: list[ScaledBlock]
+    nodes: int
+    sizes: np.ndarray
+    table: np.ndarray | None
+
+    @classmethod
+    def of(cls, problem: Problem, blocks: list[ScaledBlock]) -> "RRCollection":
+        sampled_first = sorted(blocks, key=lambda one: not one.sampled)
+        return cls(sampled_first, problem.network.num_nodes, problem.cell_weights, problem.group_table)
+
+    def _summed(
+        self,
+        scan: Callable[..., float],
+        value: np.ndarray,
+        duals: Duals | None,
+        blocks: int,
+        *more: np.ndarray,
+    ) -> tuple[float, np.ndarray]:
+        """Run a kernel over the first `blocks`. Returns the sum of its results, and its sums by node, `[nodes]`."""
+        unit = _UNITS / (float(self.sizes @ value) or 1.0)
+        by_rr_set = np.append(duals.values.numpy() if duals else [], 1).astype(np.float32)
+        by_thread = list[np.ndarray]()
+
+        def make() -> np.ndarray:
+            own = np.zeros(self.nodes, np.int64)
+            by_thread.append(own)
+            return own
+
+        def work(at: int) -> float:
+            block, scale, _ = self.blocks[at]
+            image = duals.cover.images[at] if duals else np.zeros(0, np.int32)
+            return spares.lend(scan, block, value * (scale * unit), image, by_rr_set, *more)
+
+        spares = ScratchPool(make)
+        return sum(in_parallel(work, blocks)) / unit, sum(by_thread[1:], by_thread[0]) / unit
+
+    def prices(
+        self, value: np.ndarray, duals: Duals | None, sampled: bool = False
+    ) -> tuple[float, np.ndarray]:
+        """The sum of w(1 - μ) over the RR sets; and each node's price, the sum of wμ over those that hold it.
+
+        w is an RR set's weight and μ its dual, or 1 without `duals`. With `sampled`, only the sampled blocks count.
+        """
+        count = sum(one.sampled or not sampled for one in self.blocks)
+        return self._summed(scans.add_prices, value, duals, count)
+
+    def votes(self, value: np.ndarray, duals: Duals | None, ranks: np.ndarray) -> np.ndarray:
+        """`[nodes]`, each node's price if an RR set counts only for its best ranked member.
+
+        `ranks` is `[nodes]` int32. A node whose rank is below 0 gets no vote.
+        """
+        return self._summed(scans.add_votes, value, duals, len(self.blocks), ranks)[1]
+
+    def reach(self, sets: list[np.ndarray]) -> np.ndarray:
+        """`[blocks, sets, cells]`, the weight that each seed set covers in each block."""
+        seeded, places = np.unique(np.concatenate(sets), return_inverse=True)
+        held = np.zeros((len(seeded) + 1, -(-len(sets) // 64) * 64), bool)
+        held[places + 1, np.repeat(np.arange(len(sets)), list(map(len, sets)))] = True
+        bits = np.packbits(held, 1, "little").view(np.uint64)
+        mask_of = np.zeros(self.nodes, np.uint32)
+        mask_of[seeded] = np.arange(1, len(held))
+
+        def work(at: int) -> np.ndarray:
+            block, scale, _ = self.blocks[at]
+            totals = np.zeros((len(self.sizes), held.shape[1]))
+            scans.add_covered(block, mask_of, bits, totals)
+            return totals[:, : len(sets)].T * scale
+
+        return np.stack(in_parallel(work, len(self.blocks)))
+
+    def cover(self, candidates: np.ndarray) -> Cover:
+        """Restrict the RR sets to the first `MOST_CANDIDATES` of `candidates`, and merge those that become equal."""
+        candidates = candidates[:MOST_CANDIDATES]
+        place = np.full(self.nodes, OUTSIDE, np.uint16)
+        codes = np.zeros(OUTSIDE + 1, np.uint64)
+        place[candidates] = np.arange(len(candidates))
+        # Each candidate gets a random 64-bit code. RR sets whose codes have the same sum are taken to be equal.
+        codes[: len(candidates)] = derive(root_key(0, "rows"), np.arange(len(candidates)))
+        cuts = in_parallel(lambda at: scans.cut_down(self.blocks[at].block, place, codes), len(self.blocks))
+
+        most_distinct = sum(np.count_nonzero(hashes) for *_, hashes in cuts)
+        table = np.zeros(1 << (2 * int(most_distinct)).bit_length(), np.int32)
+        known = np.empty(most_distinct, np.uint64)
+        starts = np.zeros(most_distinct + 1, np.int64)
+        members = np.empty(sum(len(cut[1]) for cut in cuts), np.uint16)
+        images = []
+        rr_sets = 0
+        sampled = 0
+        for one, cut in zip(self.blocks, cuts, strict=True):
+            image, rr_sets = scans.merge(cut, np.uint64(one.sampled), table, known, starts, members, rr_sets)
+            images.append(image)
+            sampled = rr_sets if one.sampled else sampled
+
+        starts = starts[: rr_sets + 1].copy()
+        members = members[: starts[-1]].copy()
+        transposed = np.zeros(len(candidates) + 1, np.int64), np.empty(len(members), np.uint32)
+        width = len(self.sizes) if self.table is None else self.table.shape[1]
+        incidence = Incidence(starts, members, *transposed, *self._merged_weights(images, rr_sets, width))
+        return Cover(candidates, incidence, width, sampled, images)
+
+    def _merged_weights(self, images: list[np.ndarray], rr_sets: int, width: int) -> tuple[np.ndarray, ...]:
+        """The last three fields of an `Incidence`: a counting sort of the weights, then their sums by column."""
+        free = np.zeros(rr_sets + 2, np.int64)
+        for one, image in zip(self.blocks, images, strict=True):
+            scans.count_weights(one.block, image, free)
+        free = free.cumsum()
+        cells = np.empty(free[-1], np.int32)
+        amounts = np.empty(free[-1], np.float32)
+        for one, image in zip(self.blocks, images, strict=True):
+            scans.place_weights(one.block, image, one.scale, free, cells, amounts)
+        columns_of = np.arange(width)[:, None]
+        if self.table is not None:
+            most_columns = int(self.table.sum(1).max())
+            columns_of = -np.sort(-np.where(self.table, np.arange(width), -1))[:, :most_columns]
+        return tuple(scans.sum_by_column(free[:-1], cells, amounts, np.ascontiguousarray(columns_of), width))

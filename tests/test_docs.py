@@ -47,9 +47,10 @@ def commands(blocks):
     return [shlex.split(line, comments=True)[1:] for line in "".join(blocks).replace("\\\n", "").splitlines()]
 
 
-def test_the_readme_shows_what_its_command_prints(examples, root, cli):
-    line = re.search("scripts/gpufair plan .*", (root / "README.md").read_text("utf-8"))[0]
-    assert examples("README.md", "text")[0] in cli(*commands([line])[0]).out
+def test_the_readme_shows_what_its_commands_print(examples, root, cli):
+    lines = re.findall("scripts/gpufair (?:optimise|plan) .*\n", (root / "README.md").read_text("utf-8"))
+    for command, shown in zip(commands(lines), examples("README.md", "text"), strict=True):
+        assert shown in cli(*command).out
 
 
 def test_the_guide_runs_and_shows_what_is_printed(examples, write, cli):

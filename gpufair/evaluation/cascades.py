@@ -18,7 +18,8 @@ from gpufair.diffusion.kernels.devices import on_device
 from gpufair.diffusion.kernels.draws import DRAWS
 from gpufair.diffusion.kernels.keys import Keys, keys_on, tensor_picked
 from gpufair.diffusion.kernels.ranges import LiveRanges
-from gpufair.diffusion.kernels.torch.backend import TorchBackend, slices
+from gpufair.diffusion.kernels.stopping import slices
+from gpufair.diffusion.kernels.torch.backend import TorchBackend
 from gpufair.diffusion.models.calls import Caller
 from gpufair.diffusion.models.process import Process
 from gpufair.problem.problem import Problem

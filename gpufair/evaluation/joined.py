@@ -14,7 +14,7 @@ from torch.nn.functional import pad
 from gpufair.diffusion.kernels.backend import Backend
 from gpufair.diffusion.kernels.devices import divided, on_device, on_host
 from gpufair.diffusion.kernels.keys import Keys
-from gpufair.diffusion.kernels.torch.backend import slices
+from gpufair.diffusion.kernels.stopping import slices
 from gpufair.evaluation.cascades import JoinedCascades
 from gpufair.evaluation.estimating import ERROR_BATCHES, Estimate, concatenated, error_batches, host_points
 from gpufair.evaluation.objectives import JoinedObjectives

@@ -14,7 +14,7 @@ import numpy as np
 import torch
 
 from gpufair.diffusion.kernels.devices import on_device
-from gpufair.diffusion.kernels.torch.backend import slices
+from gpufair.diffusion.kernels.stopping import slices
 from gpufair.evaluation.scorer import Scorer
 from gpufair.evaluation.seeds import padded
 from gpufair.problem.feasible_set import FeasibleSet

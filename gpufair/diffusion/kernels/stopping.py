@@ -28,6 +28,13 @@ def stop_if_unwanted() -> None:
         raise Stopped
 
 
+def slices(total: int, size: int) -> Iterator[slice]:
+    """Cut `total` items into slices of `size`, or of 1 if that is less, and check for a stop before each."""
+    for at in range(0, total, max(size, 1)):
+        stop_if_unwanted()
+        yield slice(at, at + max(size, 1))
+
+
 def stints(samples: int, work: float, threads: int = 1) -> Iterator[slice]:
     """Cut the samples into a slice for each call of a kernel that `threads` share. Each begins with a check.
 
@@ -37,8 +44,4 @@ def stints(samples: int, work: float, threads: int = 1) -> Iterator[slice]:
         work: the nodes and arcs that one sample visits, counted once for each vector of sets.
     """
     size = threads * max(int(_WORK_OF_A_STINT / (work + 1)), _FEWEST_SAMPLES)
-    if not may_be_stopped():
-        size = max(size, samples)
-    for first in range(0, samples, size):
-        stop_if_unwanted()
-        yield slice(first, first + size)
+    return slices(samples, size if may_be_stopped() else samples)

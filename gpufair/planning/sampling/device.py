@@ -16,7 +16,7 @@ from gpufair.diffusion.kernels.cpu.reverse_search import NO_CAP, StaticReverseSe
 from gpufair.diffusion.kernels.cpu.threads import in_parallel
 from gpufair.diffusion.kernels.devices import Budget, on_device, on_host
 from gpufair.diffusion.kernels.draws import LOW_WORD, derive, draw, root_key
-from gpufair.diffusion.kernels.torch.backend import slices
+from gpufair.diffusion.kernels.stopping import slices
 from gpufair.diffusion.kernels.torch.sparse import summed
 from gpufair.diffusion.kernels.triton import launching, trust
 from gpufair.planning.covering.scans import Block

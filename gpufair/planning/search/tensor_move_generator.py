@@ -11,7 +11,7 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from gpufair.diffusion.kernels.torch.backend import slices
+from gpufair.diffusion.kernels.stopping import slices
 from gpufair.pareto.scalarisation import scalarise
 from gpufair.planning.covering.cover import Marginals
 from gpufair.planning.covering.greedy import FREE

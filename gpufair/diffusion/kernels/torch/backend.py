@@ -12,7 +12,7 @@ from gpufair.diffusion.kernels.backend import NO_EXTRAS, Backend, Extras, Tracin
 from gpufair.diffusion.kernels.devices import CPU, on_device
 from gpufair.diffusion.kernels.draws import draw
 from gpufair.diffusion.kernels.keys import Keys, halves_on
-from gpufair.diffusion.kernels.stopping import stop_if_unwanted
+from gpufair.diffusion.kernels.stopping import slices
 from gpufair.diffusion.kernels.torch.cascades import make_products
 from gpufair.diffusion.kernels.torch.closed_form import SparseRows, dense_hop, hop, pull_back
 from gpufair.diffusion.kernels.torch.masks import TensorMasks
@@ -29,13 +29,6 @@ _BYTES_PER_NODE = 64
 _DENSE_BYTES_PER_ARC = 16  # The same for an arc, where every arc is followed.
 _BYTES_FOR_A_DRAW = 24  # Three int64, while it is hashed.
 MOST_COLUMNS = 1 << 16  # cuSPARSE is reported to give zeros past 1,048,560 dense columns (cupy issue 9850).
-
-
-def slices(total: int, size: int) -> Iterator[slice]:
-    """Cut `total` items into slices of `size`, or of 1 if that is less, and check for a stop before each."""
-    for at in range(0, total, max(size, 1)):
-        stop_if_unwanted()
-        yield slice(at, at + max(size, 1))
 
 
 # Draws the samples in a slice. It returns the function from seeds `[samples, sets, k]` to those that they reach,

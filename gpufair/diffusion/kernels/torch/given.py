@@ -20,7 +20,8 @@ from gpufair.diffusion.kernels.backend import (
 from gpufair.diffusion.kernels.devices import on_device
 from gpufair.diffusion.kernels.draws import DRAWS, derive, draw, halves
 from gpufair.diffusion.kernels.keys import Keys, keys_on
-from gpufair.diffusion.kernels.torch.backend import TorchBackend, slices
+from gpufair.diffusion.kernels.stopping import slices
+from gpufair.diffusion.kernels.torch.backend import TorchBackend
 
 # From keys `[samples]`, the seeds `[sets, nodes]` and the hops, to those reached, `[samples, sets, nodes]`.
 Spread = Callable[[Keys, Tensor, int | None], Tensor]

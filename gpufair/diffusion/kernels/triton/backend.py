@@ -12,7 +12,8 @@ from gpufair.diffusion.kernels.backend import NO_EXTRAS, Extras, within_memory
 from gpufair.diffusion.kernels.devices import CPU, on_device
 from gpufair.diffusion.kernels.keys import Keys, host_keys, keys_on
 from gpufair.diffusion.kernels.ranges import LiveRanges
-from gpufair.diffusion.kernels.torch.backend import TorchBackend, slices
+from gpufair.diffusion.kernels.stopping import slices
+from gpufair.diffusion.kernels.torch.backend import TorchBackend
 from gpufair.diffusion.kernels.torch.sparse import joined
 from gpufair.diffusion.kernels.triton import cascades, launching, trust
 from gpufair.diffusion.kernels.triton.launching import block

@@ -254,7 +254,7 @@ class RemoteEvaluator:
         in_json = options.keys() & (wire.JSON_OPTIONS | wire.NAME_OR_JSON_OPTIONS)
         self._query = urlencode(options | {name: json.dumps(options[name]) for name in in_json})
         # Bad options are refused now, as they are locally.
-        self._score(np.zeros((0, 1), np.int32), {"call": 0})
+        self._score(np.zeros((0, 1), np.int32), {})
 
     def evaluate(self, seeds: object, *, errors: bool = False, call: int | None = None) -> Scores:
         """As `Evaluator.evaluate`, with scores on the CPU. Splitting a large batch changes no answer."""

@@ -46,3 +46,18 @@ def test_the_torch_backend_scores_with_no_kernel(karate, no_kernels, model):
 def test_the_torch_backend_searches_with_no_kernel(karate, no_kernels, algorithm):
     settings = {"population": 8, "iterations": 2, "certify": False, "device": "cpu", "backend": "torch"}
     gpufair.optimise(karate, 3, 0.1, algorithm, **settings)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"hops": None},
+        {"attendance": 0.5},
+        {"reached": [3], "include": [1]},
+        {"model": "lt"},
+        {"model": "threshold"},
+    ],
+)
+def test_the_advice_for_ci_holds_with_a_bound_and_other_options(karate, no_kernels, options):
+    gpufair.optimise(karate, 3, population=8, iterations=2, device="cpu", backend="torch", **options)

@@ -58,9 +58,10 @@ def _move(
             most = shared[best] - share * totals[best]
             for at in range(offsets[node], offsets[node + 1]):
                 other = members[contacts[at]]
-                if shared[other] - share * totals[other] > most:
+                gain = shared[other] - share * totals[other]
+                if gain > most:
                     best = other
-                    most = shared[other] - share * totals[other]
+                    most = gain
                 shared[other] = 0
             moves += best != members[node]
             members[node] = best

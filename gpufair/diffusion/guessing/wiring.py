@@ -43,9 +43,8 @@ class Bins(NamedTuple):
 @inner
 def _draw_below(count: int, counter: int, key: int) -> int:
     """A random whole number from 0 to `count - 1`, which depends only on the counter and the key."""
-    return int(
-        _draw(counter & LOW_WORD, key & LOW_WORD, (key >> 32) + (counter >> 32) & LOW_WORD) * count >> 31
-    )
+    high = (key >> 32) + (counter >> 32) & LOW_WORD
+    return _draw(counter & LOW_WORD, key & LOW_WORD, high) * count >> 31
 
 
 @inner
@@ -79,15 +78,16 @@ def wire(
         mixing: for each community, the community at the far end of each of its seen ties.
         closure: the chance that a tie goes to a contact's contact.
     """
+    offsets, ends, contacts = graph
     ties = np.empty((len(stubs) // 2, 2), np.int32)
     count = 0
     counter = 0
     for one in stubs:
-        if graph.ends[one] == graph.offsets[one + 1]:
+        if ends[one] == offsets[one + 1]:
             continue
-        first = mixing.starts[communities[one]]
-        end = mixing.starts[communities[one] + 1]
         community = communities[one]
+        first = mixing.starts[community]
+        end = mixing.starts[community + 1]
         if end > first:
             community = mixing.items[first + _draw_below(end - first, counter, key)]
         first = free.starts[community]
@@ -96,15 +96,15 @@ def wire(
         counter += 2
         for attempt in range(_TRIES if end > first else 0):
             other = np.int64(one)
-            if closes and attempt < _TRIES // 2 and graph.ends[one] > graph.offsets[one]:
+            if closes and attempt < _TRIES // 2 and ends[one] > offsets[one]:
                 for _ in range(2):
-                    at = _draw_below(graph.ends[other] - graph.offsets[other], counter, key)
-                    other = np.int64(graph.contacts[graph.offsets[other] + at])
+                    at = _draw_below(ends[other] - offsets[other], counter, key)
+                    other = np.int64(contacts[offsets[other] + at])
                     counter += 1
             else:
                 other = np.int64(free.items[first + _draw_below(end - first, counter, key)])
                 counter += 1
-            has_room = graph.ends[other] < graph.offsets[other + 1]
+            has_room = ends[other] < offsets[other + 1]
             is_unknown = other != one and not (asked[one] and asked[other])
             if (
                 has_room
@@ -112,10 +112,10 @@ def wire(
                 and communities[other] == community
                 and not _are_tied(graph, one, other)
             ):
-                graph.contacts[graph.ends[one]] = other
-                graph.contacts[graph.ends[other]] = one
-                graph.ends[one] += 1
-                graph.ends[other] += 1
+                contacts[ends[one]] = other
+                contacts[ends[other]] = one
+                ends[one] += 1
+                ends[other] += 1
                 ties[count, 0] = one
                 ties[count, 1] = other
                 count += 1
@@ -127,10 +127,10 @@ def wire(
 def share_closed(offsets: np.ndarray, contacts: np.ndarray, ties: np.ndarray) -> float:
     """The share of `ties` `[ties, 2]` whose ends have a contact in common. Each node's `contacts` must ascend."""
     closed = 0
-    for tie in range(len(ties)):
-        one = offsets[ties[tie, 0]]
-        other = offsets[ties[tie, 1]]
-        while one < offsets[ties[tie, 0] + 1] and other < offsets[ties[tie, 1] + 1]:
+    for source, target in ties:
+        one = offsets[source]
+        other = offsets[target]
+        while one < offsets[source + 1] and other < offsets[target + 1]:
             if contacts[one] == contacts[other]:
                 closed += 1
                 break

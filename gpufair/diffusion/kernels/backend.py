@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
-from functools import cached_property, wraps
+from functools import cached_property, reduce, wraps
 from typing import NamedTuple, NoReturn, TypeVar, cast
 
 import numpy as np
@@ -14,6 +14,7 @@ from gpufair.diffusion.kernels.devices import Budget, on_device
 from gpufair.diffusion.kernels.draws import children, derive
 from gpufair.diffusion.kernels.keys import Keys, host_keys
 from gpufair.diffusion.kernels.ranges import LiveRanges
+from gpufair.diffusion.kernels.stopping import slices
 from gpufair.errors import InputError
 
 # The most samples in one call of `Backend.count`, which bounds the memory for their keys.
@@ -144,13 +145,8 @@ class Backend(ABC):
 
     def count_samples(self, seeds: Tensor, keys: np.ndarray, samples: range, hops: int | None) -> Tensor:
         """Count as `count` does, from one key for each run. Sample s of run r has the key `derive(keys[r], s)`."""
-        total = None
-        for first in range(samples.start, samples.stop, SAMPLES_AT_ONCE):
-            numbers = range(first, min(first + SAMPLES_AT_ONCE, samples.stop))
-            counts = self.count(seeds, children(keys, numbers), self.most_hops(hops))
-            total = counts if total is None else total + counts
-        assert total is not None
-        return total
+        chunks = (children(keys, samples[some]) for some in slices(len(samples), SAMPLES_AT_ONCE))
+        return reduce(torch.add, (self.count(seeds, chunk, self.most_hops(hops)) for chunk in chunks))
 
     def at_work(self) -> AbstractContextManager[None]:
         """A context that suits the threads to a long series of calls, with small tensor work between them."""
@@ -232,9 +228,10 @@ def count_by_tracing(backend: Backend, seeds: Tensor, keys: Keys, hops: int | No
     """Implement `Backend.count` by means of `Backend.trace`. Runs that have the same seed sets share one call."""
     counts = np.zeros((*seeds.shape[:2], backend.num_groups), np.int64)
     runs_of: dict[bytes, list[int]] = {}
-    for run, sets in enumerate(on_host := seeds.cpu().numpy()):
+    on_host = seeds.cpu().numpy()
+    for run, sets in enumerate(on_host):
         runs_of.setdefault(sets.tobytes(), []).append(run)
+    how = Tracing(hops, backend.ranges.network.cells)
     for runs in runs_of.values():
-        how = Tracing(hops, backend.ranges.network.cells)
         counts[runs] = backend.trace(on_host[runs[0]], list(host_keys(keys)[runs]), how)[:, 0]
     return on_device(counts, backend.device)

@@ -62,7 +62,7 @@ def choose(hardware: Hardware) -> tuple[torch.device, str]:
             raise InputError(
                 "The triton backend needs CUDA; or, to test it slowly on a CPU, TRITON_INTERPRET=1."
             )
-        return torch.device("cpu"), "numba" if backend == "auto" else backend
+        return CPU, "numba" if backend == "auto" else backend
     kind, _, number = name.partition(":")
     if kind != "cuda" or not (number.isdecimal() or name == "cuda"):
         raise InputError(f"device must be 'auto', 'cpu', 'cuda' or 'cuda:N', not {quoted(name)}.")
@@ -103,7 +103,7 @@ def free_bytes(device: torch.device) -> int:
     if device.type == "cuda":
         cached = torch.cuda.memory_reserved(device) - torch.cuda.memory_allocated(device)
         return torch.cuda.mem_get_info(device)[0] + cached
-    return int(psutil.virtual_memory().available)
+    return psutil.virtual_memory().available
 
 
 def default_budget(device: torch.device) -> int:
@@ -137,7 +137,7 @@ class Budget:
                 if self.bytes <= _LEAST_BUDGET:
                     self.bytes = before
                     raise MemoryError("Out of memory, even in the smallest chunks.") from None
-            self.bytes = self.bytes // 2
+            self.bytes //= 2
             self.ran_out = True
 
 

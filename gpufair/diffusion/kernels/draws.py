@@ -53,19 +53,17 @@ def derive(keys: np.ndarray, index: int | np.ndarray) -> np.ndarray:
     """Derive the `index`-th child of each uint64 key. The arguments broadcast."""
     if isinstance(index, int) and keys.size <= _FEW:
         return np.array([child(key, index) for key in keys.ravel().tolist()], np.uint64).reshape(keys.shape)
-    return np.asarray(child(keys, np.array(index, np.uint64, ndmin=1)))
+    return child(keys, np.array(index, np.uint64, ndmin=1))
 
 
 def children(keys: np.ndarray, numbers: range) -> np.ndarray:
     """Derive a range of children of each key: `[keys]` to `[keys, numbers]`."""
-    if len(keys) * len(numbers) <= _FEW:
-        return np.array([[child(key, number) for number in numbers] for key in keys.tolist()], np.uint64)
     return derive(keys[:, None], np.arange(numbers.start, numbers.stop))
 
 
 def root(seed: int, purpose: str) -> int:
     """The key of one use of a user's seed. `purpose` has at most eight letters."""
-    return int(child(child(seed, 0), int.from_bytes(purpose.encode())))
+    return child(child(seed, 0), int.from_bytes(purpose.encode()))
 
 
 def root_key(seed: int, purpose: str) -> np.ndarray:

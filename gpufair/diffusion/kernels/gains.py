@@ -63,7 +63,7 @@ def _factors(backend: Backend, hops: int | None, seeds: Tensor) -> tuple[Tensor,
 
     Two arrays `[sets, nodes]` follow them: each node's chance of being missed, and 1 where it is not a seed.
     """
-    unseeded = torch.ones(len(seeds), backend.nodes, dtype=torch.float64, device=backend.device)
+    unseeded = seeds.new_ones(len(seeds), backend.nodes, dtype=torch.float64)
     unseeded.scatter_(1, seeds, 0.0)
     one, two = backend.activation(seeds)
     exclusive = backend.ranges.exclusive

@@ -145,7 +145,7 @@ class LiveRanges:
     @property
     def widths(self) -> np.ndarray:
         """The `chances` as uint32: how many of the `DRAWS` values make an arc live."""
-        return np.asarray(np.rint(self.chances * DRAWS), np.uint32)
+        return np.rint(self.chances * DRAWS).astype(np.uint32)
 
     @property
     def intervals(self) -> tuple[np.ndarray, np.ndarray]:
@@ -160,7 +160,7 @@ class LiveRanges:
             return np.zeros(0, np.uint32), width
         reverse, order = self.transposed
         width = np.broadcast_to(width, order.shape)
-        before = np.concatenate([[0], np.cumsum(width[order], dtype=np.int64)])
+        before = np.append(0, width[order].cumsum(dtype=np.int64))
         start = np.empty(len(order), np.uint32)
         start[order] = before[:-1] - np.repeat(before[reverse.offsets[:-1]], reverse.degrees())
         return start, width.astype(np.uint32)

@@ -1,4 +1,4 @@
-"""Lets the service stop work that nobody waits for any more.
+"""Cuts work into parts, and lets the service stop work that nobody waits for any more.
 
 A kernel cannot be interrupted, so the check is made between calls. A long call is cut into short ones, or *stints*.
 """
@@ -26,6 +26,11 @@ def stop_if_unwanted() -> None:
     check = is_unwanted.get()
     if check and check():
         raise Stopped
+
+
+def ceil_div(total: int, size: int) -> int:
+    """Divide and round up, which gives the number of parts of `size` that hold `total` items."""
+    return -(-total // size)
 
 
 def slices(total: int, size: int) -> Iterator[slice]:

@@ -31,7 +31,7 @@ class Thresholds(NamedTuple):
     @property
     def most(self) -> np.ndarray:
         """The greatest threshold that each node can have, `[nodes]`."""
-        return np.asarray((self.low + (self.span - 1).clip(0) >> POINT) + 1)
+        return (self.low + (self.span - 1).clip(0) >> POINT) + 1
 
     @property
     def bits(self) -> np.ndarray:
@@ -39,7 +39,7 @@ class Thresholds(NamedTuple):
 
         A counter starts at 2^bits less the threshold, and so overflows just when the threshold is met.
         """
-        return np.asarray(np.frexp(self.most - 1)[1], np.int64)
+        return np.frexp(self.most - 1)[1].astype(np.int64)
 
 
 def threshold_of(low: Integers, span: Integers, drawn: Integers) -> Integers:

@@ -15,7 +15,7 @@ from gpufair.diffusion.kernels.devices import on_device
 from gpufair.diffusion.kernels.draws import DRAWS
 from gpufair.diffusion.kernels.keys import Keys
 from gpufair.diffusion.kernels.ranges import LiveRanges
-from gpufair.diffusion.kernels.torch.sparse import live_adjacency, times
+from gpufair.diffusion.kernels.torch.sparse import live_adjacency, spread_along
 from gpufair.diffusion.models.base import Graph, Model, Random, arrays_of
 from gpufair.diffusion.models.registry import has_live_arcs
 from gpufair.errors import InputError
@@ -116,12 +116,7 @@ class Caller:
         """Spread along given live arcs. Those of all samples make one matrix, and a hop is one product with it."""
         graph = self.graph
         matrix = live_adjacency(live, graph.sources, graph.targets, graph.nodes)
-        reached = seeded.T.repeat(len(live), 1)
-        for _ in range(hops or graph.nodes):
-            before = reached
-            reached = reached | (times(matrix, reached.float()) > 0)
-            if torch.equal(before, reached):  # Waits for the device.
-                break
+        reached = spread_along(matrix, seeded.T.repeat(len(live), 1), 1, hops or graph.nodes)
         return reached.view(len(live), graph.nodes, -1).transpose(1, 2)
 
     def _checked(self, method: str, found: object, **shape: int) -> Tensor:

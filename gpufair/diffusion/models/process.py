@@ -8,6 +8,7 @@ import torch
 
 from gpufair.diffusion.guessing.guessing import guesses_of
 from gpufair.diffusion.kernels.backend import Backend
+from gpufair.diffusion.kernels.cpu.given import GivenArcsBackend, GivenArcsReverseSearch
 from gpufair.diffusion.kernels.cpu.mixed import MixedReverseSearch
 from gpufair.diffusion.kernels.cpu.reverse_search import (
     ReverseSearch,
@@ -18,8 +19,10 @@ from gpufair.diffusion.kernels.devices import Hardware, choose, default_budget, 
 from gpufair.diffusion.kernels.draws import derive, root_key
 from gpufair.diffusion.kernels.mixed import MixedBackend
 from gpufair.diffusion.kernels.ranges import LiveRanges
+from gpufair.diffusion.kernels.torch.given import GivenSpreadBackend
 from gpufair.diffusion.kernels.triton.launching import check_version
 from gpufair.diffusion.models.base import KernelModel, Model
+from gpufair.diffusion.models.calls import Caller
 from gpufair.diffusion.models.chances import checked_p, independent_arcs
 from gpufair.diffusion.models.independent_cascade import IndependentCascade
 from gpufair.diffusion.models.registry import has_live_arcs, name_of, recorded
@@ -47,7 +50,7 @@ class Diffusion:
         return isinstance(self.model, KernelModel)
 
     def why_no_closed_form(self, network: Network) -> str:
-        """Empty if there is one."""
+        """Say why reach on this network has no closed form, or return "" if it has one."""
         if network.contacts is not None:
             return "Timed contacts have no closed form"
         if network.is_partial:
@@ -57,7 +60,9 @@ class Diffusion:
         return "" if self.hops in (1, 2) else "The closed form holds only for one or two hops"
 
     def on(self, network: Network) -> "Process":
-        model, p = self.model, self.p
+        """Apply the model to a network, and to its guesses if it is a partial survey."""
+        model = self.model
+        p = self.p
         if network.contacts is not None:
             self._check_timed()
         if p is None:
@@ -71,6 +76,7 @@ class Diffusion:
         return Process(model, seen, self.hops, tuple(guesses))
 
     def _check_timed(self) -> None:
+        """Raise `InputError` unless the model and p are defined on timed contacts."""
         if not isinstance(self.model, KernelModel):
             static = f"the model {name_of(self.model)}"
         elif not self.model.takes_contacts:
@@ -188,9 +194,6 @@ class Process:
         given = self.ranges, min(self.hops or network.num_nodes, network.num_nodes), attendance
         if self.has_kernels:
             return StaticReverseSearch(*given) if network.contacts is None else TimedReverseSearch(*given)
-        from gpufair.diffusion.kernels.cpu.given import GivenArcsReverseSearch
-        from gpufair.diffusion.models.calls import Caller
-
         drawing = self._backend_class("numba" if device.type == "cpu" else "torch")(self.ranges, device, 1)
         return GivenArcsReverseSearch(Caller(self.model, self.ranges, drawing).live_on_host, *given)
 
@@ -208,10 +211,6 @@ class Process:
             backend.count(no_sets, np.zeros((1, 1), np.uint64), 1)
         if self.has_kernels:
             return backend
-        from gpufair.diffusion.kernels.cpu.given import GivenArcsBackend
-        from gpufair.diffusion.kernels.torch.given import GivenSpreadBackend
-        from gpufair.diffusion.models.calls import Caller
-
         caller = Caller(self.model, self.ranges, backend)
         # A first call shows a mistake at once. It has three sets and two samples, so that swapped axes show too.
         keys = derive(root_key(0, "trial"), np.arange(2))

@@ -13,9 +13,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from gpufair.diffusion.kernels.backend import Backend
 from gpufair.diffusion.kernels.ranges import LiveRanges
 from gpufair.diffusion.kernels.thresholds import POINT, ThresholdRanges, Thresholds
-from gpufair.diffusion.models.threshold_kernels import ThresholdKernelModel
+from gpufair.diffusion.models.base import KernelModel
 from gpufair.errors import InputError, located, quoted
 from gpufair.network.labels import is_blank, label_text, whole_float
 from gpufair.network.network import Network
@@ -76,7 +77,7 @@ def _rule(given: object) -> _Rule:
 
 
 @dataclass(frozen=True)
-class Threshold(ThresholdKernelModel):
+class Threshold(KernelModel):
     """A node takes the message up once so many live arcs have brought it (Centola and Macy, 2007).
 
     Attributes:
@@ -121,6 +122,24 @@ class Threshold(ThresholdKernelModel):
             [rules[pair >> 32].in_fixed_point(pair & 0xFFFFFFFF) for pair in pairs.tolist()], np.int64
         )
         return ThresholdRanges.of(independent, Thresholds(drawn[of_node, 0], drawn[of_node, 1]))
+
+    def backend_class(self, name: str, ranges: LiveRanges) -> type[Backend]:
+        if name == "numba":
+            from gpufair.diffusion.kernels.cpu.thresholds import ThresholdNumbaBackend
+
+            return ThresholdNumbaBackend
+        if name == "triton":
+            from gpufair.diffusion.kernels.triton.thresholds import ThresholdTritonBackend
+
+            return ThresholdTritonBackend
+        from gpufair.diffusion.kernels.torch.thresholds import ThresholdTorchBackend
+
+        return ThresholdTorchBackend
+
+    def cascade_factor(self, ranges: LiveRanges) -> float:
+        """A message that must be heard several times spreads like a cascade with far lower chances."""
+        assert isinstance(ranges, ThresholdRanges)
+        return float(1 / ranges.thresholds.most.mean() ** 3)
 
     def _rules(self, network: Network) -> tuple[list[_Rule], np.ndarray]:
         """The distinct rules, and `[nodes]`, the place of each node's rule among them."""

@@ -8,52 +8,24 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from gpufair.diffusion.kernels.backend import Backend, Tracing, within_memory
+from gpufair.diffusion.kernels.backend import Tracing, within_memory
 from gpufair.diffusion.kernels.cpu import closed_form, jacobian
 from gpufair.diffusion.kernels.cpu.closed_form import SET_LANES, Weighted
-from gpufair.diffusion.kernels.cpu.dispatch import Dispatcher
+from gpufair.diffusion.kernels.cpu.dispatch import CountingBackend, contiguous
 from gpufair.diffusion.kernels.cpu.jacobian import GROUP_LANES
-from gpufair.diffusion.kernels.cpu.masks import Masks, uniform_draws
-from gpufair.diffusion.kernels.cpu.scratch import Arena, ScratchPool
+from gpufair.diffusion.kernels.cpu.masks import uniform_draws
+from gpufair.diffusion.kernels.cpu.scratch import Arena
 from gpufair.diffusion.kernels.cpu.threads import in_parallel, thread_count, torch_on_one_thread
 from gpufair.diffusion.kernels.cpu.trace import TraceJob, follow, trace_in_tiles, trace_scratch
 from gpufair.diffusion.kernels.keys import Keys, host_keys
-from gpufair.diffusion.kernels.stopping import stints
+from gpufair.diffusion.kernels.stopping import ceil_div, stints
 
 
-def _plain(array: np.ndarray) -> np.ndarray:
-    """Make an array contiguous and writeable. numba would compile a kernel again for each other kind of array."""
-    return array if array.flags.c_contiguous and array.flags.writeable else array.copy()
-
-
-def _array(tensor: Tensor) -> np.ndarray:
-    return _plain(tensor.numpy())
-
-
-class NumbaBackend(Backend):
+class NumbaBackend(CountingBackend):
     """Runs Independent Cascade and Linear Threshold on a static network, on the CPU.
 
-    Its subclasses run the other models.
+    It adds tracing, the closed form and draws to the counting of its base. Its subclasses run the other models.
     """
-
-    name = "numba"
-
-    @cached_property
-    def _arenas(self) -> ScratchPool[Arena]:
-        return ScratchPool(Arena)
-
-    @cached_property
-    def _masks(self) -> Masks:
-        return Masks.of(self.ranges)
-
-    @cached_property
-    def _offsets(self) -> np.ndarray:
-        return self.ranges.network.arcs.offsets.copy()
-
-    @cached_property
-    def _members(self) -> np.ndarray:
-        """Each node's group, `[nodes]` uint32."""
-        return self.ranges.network.cells.astype(np.uint32)
 
     @cached_property
     def _out(self) -> Weighted:
@@ -63,28 +35,17 @@ class NumbaBackend(Backend):
         return torch_on_one_thread()
 
     def has_room_for(self, callers: int) -> bool:
-        return callers * thread_count() * self._dispatcher.most_scratch <= self.budget
+        is_known = type(self) is NumbaBackend  # The subclasses have kernels with other needs.
+        return is_known and callers * thread_count() * self._most_scratch <= self.budget
 
     def _workers(self, parts: int, bytes_each: int) -> int:
         """How many threads to use for so many parts, if each thread takes `bytes_each` of the budget."""
         return max(1, min(parts, thread_count(), self.budget // bytes_each))
 
-    @cached_property
-    def _dispatcher(self) -> Dispatcher:
-        return Dispatcher(self.ranges, self._masks, self._offsets, self._members)
-
-    def count(self, seeds: Tensor, keys: np.ndarray, hops: int) -> Tensor:
-        return torch.from_numpy(self.count_by_group(seeds.numpy(), keys, hops).transpose(0, 2, 1).copy())
-
-    @within_memory
-    def count_by_group(self, seeds: np.ndarray, keys: np.ndarray, hops: int) -> np.ndarray:
-        """Count as `count` does, but in arrays and as `[runs, groups, population]`, which is the kernels' own order."""
-        return self._dispatcher.count(_plain(seeds), _plain(keys), hops, self.budget)
-
     def trace(self, seeds: np.ndarray, batches: list[np.ndarray], how: Tracing) -> np.ndarray:
         def follow_all(job: TraceJob) -> None:
             for some in self._stints(len(job.keys)):
-                self._follow(job._replace(keys=job.keys[some]))
+                self._workspaces.lend(self._follow, job._replace(keys=job.keys[some]))
 
         return trace_in_tiles(follow_all, seeds, batches, how, self.most_hops(how.hops))
 
@@ -92,21 +53,17 @@ class NumbaBackend(Backend):
         """Cut up one thread's samples for one tile of sets, assuming that a cascade may cover the whole network."""
         return stints(samples, self.nodes + self.ranges.network.num_tries)
 
-    @cached_property
-    def _trace_scratch(self) -> ScratchPool[tuple[np.ndarray, ...]]:
-        return ScratchPool(partial(trace_scratch, self.nodes))
-
-    def _follow(self, job: TraceJob) -> None:
+    def _follow(self, arena: Arena, job: TraceJob) -> None:
         """Run the cascades of one job of `trace`. A subclass with another kernel replaces this."""
-        self._trace_scratch.lend(lambda scratch: follow(self._masks, self._offsets, *scratch, *job))
+        follow(self._masks, self._offsets, *trace_scratch(arena, self.nodes), *job)
 
     def _closed_form(self, seeds: Tensor, hops: int, chances: np.ndarray) -> Tensor:
         """Return the expected reach `[sets, groups]`, and fill `chances` `[2, sets, nodes]` unless it is empty."""
-        tiles = -(-len(seeds) // SET_LANES)
+        tiles = ceil_div(len(seeds), SET_LANES)
         size = self.nodes * SET_LANES
         exclusive = self.ranges.exclusive
         totals = np.zeros((tiles, hops, self.num_groups * SET_LANES))
-        ascending = np.sort(_array(seeds), axis=1)
+        ascending = np.sort(contiguous(seeds), axis=1)
         node_weights = np.zeros(0) if self.node_weights is None else self.node_weights
         kernel = partial(
             closed_form.closed_form, self._out, exclusive, self._members, node_weights, ascending
@@ -118,7 +75,7 @@ class NumbaBackend(Backend):
             touched = arena.take("touched", (workers, 2, self.nodes), np.bool_)
             in_parallel(partial(kernel, states, touched, totals, chances), workers)
 
-        self._arenas.lend(work)
+        self._workspaces.lend(work)
         by_set = totals[:, -1].reshape(tiles, self.num_groups, SET_LANES).transpose(0, 2, 1).copy()
         return torch.from_numpy(by_set.reshape(-1, self.num_groups)[: len(seeds)])
 
@@ -134,9 +91,9 @@ class NumbaBackend(Backend):
 
     @within_memory
     def pull_back(self, factors: Tensor, candidates: Tensor, members: Tensor, columns: int) -> Tensor:
-        width = -(-columns // GROUP_LANES) * GROUP_LANES
+        width = ceil_div(columns, GROUP_LANES) * GROUP_LANES
         gains = np.empty((*candidates.shape, width))
-        inputs = _array(factors), _array(candidates), members.numpy().astype(np.uint32)
+        inputs = contiguous(factors), contiguous(candidates), members.numpy().astype(np.uint32)
 
         def work(arena: Arena) -> None:
             workers = self._workers(len(gains), 8 * self.nodes * width)
@@ -144,11 +101,8 @@ class NumbaBackend(Backend):
             near = arena.take("near", (workers, self.nodes * width), np.float64)
             in_parallel(partial(jacobian.pull_back, self._out, *inputs, needed, near, gains), workers)
 
-        self._arenas.lend(work)
+        self._workspaces.lend(work)
         return torch.from_numpy(gains[..., :columns])
 
-    def first_fault(self, seeds: Tensor | np.ndarray) -> int:
-        return self._dispatcher.first_fault(_plain(seeds.numpy() if isinstance(seeds, Tensor) else seeds))
-
     def uniform(self, keys: Keys, count: int) -> Tensor:
-        return torch.from_numpy(uniform_draws(_plain(host_keys(keys)), 0, count))
+        return torch.from_numpy(uniform_draws(contiguous(host_keys(keys)), 0, count))

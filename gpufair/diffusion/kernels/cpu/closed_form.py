@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpufair.diffusion.kernels.cpu.compile import compiled, inner
-from gpufair.diffusion.kernels.cpu.lanes import Vector, at_most, full, load, store
+from gpufair.diffusion.kernels.cpu.lanes import Vector, full, lesser_of, load, store
 
 SET_LANES = 16  # The sets in a tile. A node's state is then two cache lines of float64.
 
@@ -36,7 +36,7 @@ def weight_of(out: Weighted, arc: int) -> float:
 def _chance(states: np.ndarray, node: int, exclusive: bool) -> Vector:
     """Turn a node's state into its chance of being active, for each set."""
     held = load(states, node * SET_LANES, SET_LANES)
-    return at_most(held, 1.0) if exclusive else 1.0 - held
+    return lesser_of(held, full(1.0, SET_LANES)) if exclusive else 1.0 - held
 
 
 @inner
@@ -45,9 +45,11 @@ def _first_hop(
 ) -> None:
     """Try the arcs out of each set's seeds, into the states `one`. A repeated seed is skipped."""
     for lane in range(len(seeds)):
-        for place in range(seeds.shape[1]):
-            if place == 0 or seeds[lane, place] != seeds[lane, place - 1]:
-                for arc in arcs_of(out, seeds[lane, place]):
+        previous = -1
+        for seed in seeds[lane]:
+            if seed != previous:
+                previous = seed
+                for arc in arcs_of(out, seed):
                     at = np.uint64(out.ends[arc] * SET_LANES + lane)
                     weight = weight_of(out, arc)
                     one[at] = one[at] + weight if exclusive else one[at] * (1.0 - weight)
@@ -58,9 +60,9 @@ def _first_hop(
 def _plant(exclusive: bool, seeds: np.ndarray, states: np.ndarray, touched: np.ndarray) -> None:
     """Make each set's seeds active for certain."""
     for lane in range(len(seeds)):
-        for place in range(seeds.shape[1]):
-            states[seeds[lane, place] * SET_LANES + lane] = 1.0 if exclusive else 0.0
-            touched[seeds[lane, place]] = True
+        for seed in seeds[lane]:
+            states[seed * SET_LANES + lane] = 1.0 if exclusive else 0.0
+            touched[seed] = True
 
 
 @inner
@@ -138,14 +140,13 @@ def closed_form(
     held = states[worker]
     marked = touched[worker]
     for tile in range(worker, len(totals), len(states)):
-        first = tile * SET_LANES
-        end = (tile + 1) * SET_LANES
+        sets = slice(tile * SET_LANES, (tile + 1) * SET_LANES)
         for hop in range(totals.shape[1]):
             if hop:
                 _second_hop(out, exclusive, held[0], marked[0], held[1], marked[1])
             else:
-                _first_hop(out, exclusive, seeds[first:end], held[0], marked[0])
-            _plant(exclusive, seeds[first:end], held[hop], marked[hop])
+                _first_hop(out, exclusive, seeds[sets], held[0], marked[0])
+            _plant(exclusive, seeds[sets], held[hop], marked[hop])
         for hop in range(totals.shape[1]):
             _collect(
                 exclusive,
@@ -154,5 +155,5 @@ def closed_form(
                 held[hop],
                 marked[hop],
                 totals[tile, hop],
-                chances[hop][first:end],
+                chances[hop][sets],
             )

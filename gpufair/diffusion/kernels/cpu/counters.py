@@ -26,17 +26,30 @@ def planes_for(most: int) -> int:
 
 
 @inner
-def is_zero(words: Vector) -> bool:
-    return bool(below(words, 1) == (1 << WORD_LANES) - 1)
+def no_sets() -> Vector:
+    """A vector of words in which no set has its bit."""
+    return full(np.uint64(0), WORD_LANES)
 
 
 @inner
-def add_row(planes: np.ndarray, first: int, end: int, carry: Vector) -> None:
-    """Add a vector of bits to the planes between the words `first` and `end`."""
+def bit_of(column: int) -> np.uint64:
+    """The bit that stands for the seed set of this number, within its word, which is word `column >> 6`."""
+    return np.uint64(1) << np.uint64(column & 63)
+
+
+@inner
+def is_zero(words: Vector) -> bool:
+    return below(words, 1) == (1 << WORD_LANES) - 1
+
+
+@inner
+def add_row(planes: np.ndarray, first: int, end: int, carry: Vector) -> Vector:
+    """Add a vector of bits to the planes between the words `first` and `end`, and return the carry out."""
     for at in range(first, end, WORD_LANES):
         plane = load(planes, at, WORD_LANES)
         store(planes, at, plane ^ carry)
         carry &= plane
+    return carry
 
 
 @inner
@@ -53,4 +66,4 @@ def drain(planes: np.ndarray, base: int, depth: int, totals: np.ndarray) -> None
             )
         store(totals, at, load(totals, at, DRAIN_LANES) + total)
     for level in range(depth):
-        store(planes, base + level * WORD_LANES, full(np.uint64(0), WORD_LANES))
+        store(planes, base + level * WORD_LANES, no_sets())

@@ -1,30 +1,38 @@
-"""Chooses, for each shape of call, between the sweep and the frontier kernel, and sizes its threads and scratch.
+"""The numba backend's `count`, which chooses between the sweep and the frontier kernel, and sizes threads and scratch.
 
-The choice is kept until the shape changes, since making it costs more than a small call.
+The choice depends on the shape of a call. It is kept until that changes, since making it costs more than a small call.
 """
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
 from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
+import torch
+from torch import Tensor
 
+from gpufair.diffusion.kernels.backend import Backend, within_memory
 from gpufair.diffusion.kernels.cpu import batches, frontier, sweep
 from gpufair.diffusion.kernels.cpu.counters import COUNTER_WORDS, DRAIN_LANES, SETS, WORD_LANES
 from gpufair.diffusion.kernels.cpu.frontier import MARK_ARRAYS, ROW_ARRAYS
 from gpufair.diffusion.kernels.cpu.masks import Masks
 from gpufair.diffusion.kernels.cpu.scratch import Arena, ScratchPool
 from gpufair.diffusion.kernels.cpu.threads import in_parallel, thread_count
-from gpufair.diffusion.kernels.ranges import LiveRanges
-from gpufair.diffusion.kernels.stopping import may_be_stopped, stints
+from gpufair.diffusion.kernels.devices import on_host
+from gpufair.diffusion.kernels.stopping import ceil_div, may_be_stopped, stints
 
 _MOST_VECTORS = 4  # In a tile, which then has 1,024 sets. A node's row is two cache lines.
 _LEAST_SHARED_WORK = 400_000  # Arcs. With less to do, a thread takes longer to wake than it would save.
 # The sweep is used once a tile's sets touch the graph so many times over between them. The two kernels break even
 # there, as measured on networks of 45 to 38,000 nodes.
 _SWEEP_FROM = 0.6
+
+
+def contiguous(values: np.ndarray | Tensor) -> np.ndarray:
+    """Return the values as a contiguous, writeable array. numba would compile a kernel again for each other kind."""
+    array = on_host(values)
+    return array if array.flags.c_contiguous and array.flags.writeable else array.copy()
 
 
 class _PreparedCall(NamedTuple):
@@ -37,53 +45,62 @@ class _PreparedCall(NamedTuple):
     work_of_a_sample: float
 
 
-@dataclass
-class _Workspace:
+class _Workspace(Arena):
     """The scratch and the prepared call that one calling thread keeps between its calls."""
 
-    arena: Arena = field(default_factory=Arena)
     call: _PreparedCall | None = None
     rows_checked: int = 0
 
 
-class Dispatcher:
-    """Runs the counting kernels for one network. Several threads may call it at once."""
+class CountingBackend(Backend):
+    """The part of `NumbaBackend` that checks seed sets and counts their cascades. Threads may share it."""
 
-    def __init__(self, ranges: LiveRanges, masks: Masks, offsets: np.ndarray, members: np.ndarray) -> None:
-        self.ranges = ranges
-        self.masks = masks
-        self.offsets = offsets
-        self.members = members
-        self.nodes = ranges.network.num_nodes
-        self.groups = ranges.network.partition.num_cells
-        self._workspaces = ScratchPool(_Workspace)
+    name = "numba"
+
+    @cached_property
+    def _workspaces(self) -> ScratchPool[_Workspace]:
+        return ScratchPool(_Workspace)
+
+    @cached_property
+    def _masks(self) -> Masks:
+        return Masks.of(self.ranges)
+
+    @cached_property
+    def _offsets(self) -> np.ndarray:
+        return self.ranges.network.arcs.offsets.copy()
+
+    @cached_property
+    def _members(self) -> np.ndarray:
+        """Each node's group, `[nodes]` uint32."""
+        return self.ranges.network.cells.astype(np.uint32)
 
     @property
-    def most_scratch(self) -> int:
+    def _most_scratch(self) -> int:
         """The bytes that one thread takes when the budget does not hold it back."""
         return _MOST_VECTORS * self._vector_bytes + self._list_bytes
 
-    def first_fault(self, seeds: np.ndarray) -> int:
-        """Find the first seed set that has a repeated node or one out of range, or return -1."""
-        return self._workspaces.lend(self._first_fault, seeds)
+    def first_fault(self, seeds: Tensor | np.ndarray) -> int:
+        return self._workspaces.lend(self._first_fault, contiguous(seeds))
 
-    def count(self, seeds: np.ndarray, keys: np.ndarray, hops: int, budget: int) -> np.ndarray:
-        """Count as `Backend.count` does, but into `[runs, groups, population]`."""
-        return self._workspaces.lend(self._count, seeds, keys, hops, budget)
+    def count(self, seeds: Tensor, keys: np.ndarray, hops: int) -> Tensor:
+        return torch.from_numpy(self.count_by_group(seeds.numpy(), keys, hops).transpose(0, 2, 1).copy())
+
+    @within_memory
+    def count_by_group(self, seeds: np.ndarray, keys: np.ndarray, hops: int) -> np.ndarray:
+        """Count as `count` does, but in arrays and as `[runs, groups, population]`, which is the kernels' own order."""
+        return self._workspaces.lend(self._count, contiguous(seeds), contiguous(keys), hops)
 
     def _first_fault(self, workspace: _Workspace, seeds: np.ndarray) -> int:
-        last_row = workspace.arena.take("last row", (self.nodes,), np.int64)
-        row: int = batches.first_fault(seeds, last_row, workspace.rows_checked + 1)
+        last_row = workspace.take("last row", (self.nodes,), np.int64)
+        row = batches.first_fault(seeds, last_row, workspace.rows_checked + 1)
         workspace.rows_checked += len(seeds)
         return row
 
-    def _count(
-        self, workspace: _Workspace, seeds: np.ndarray, keys: np.ndarray, hops: int, budget: int
-    ) -> np.ndarray:
-        shape = (*seeds.shape, keys.shape[1], hops, budget, thread_count())
+    def _count(self, workspace: _Workspace, seeds: np.ndarray, keys: np.ndarray, hops: int) -> np.ndarray:
+        shape = (*seeds.shape, keys.shape[1], hops, self.budget, thread_count())
         if workspace.call is None or workspace.call.shape != shape:
             workspace.call = None  # Its arrays can then go before larger ones are made.
-            workspace.call = self._prepare(workspace.arena, *shape)
+            workspace.call = self._prepare(workspace, *shape)
         _, kernel, workers, parts, work = workspace.call
         if may_be_stopped():
             for some in stints(keys.shape[1], work, workers):
@@ -92,7 +109,7 @@ class Dispatcher:
             kernel(seeds, keys, hops, parts, 0)
         else:
             in_parallel(partial(kernel, seeds, keys, hops, parts), workers)
-        counts = np.empty((shape[0], self.groups, shape[1]), np.int64)
+        counts = np.empty((shape[0], self.num_groups, shape[1]), np.int64)
         batches.gather_counts(parts, counts)
         return counts
 
@@ -100,9 +117,8 @@ class Dispatcher:
         """Choose the kernel, the threads and the width of a tile from an estimate of the work, and take the scratch."""
         runs, population, k, samples, hops, budget, threads = shape
         nodes = self.nodes
-        groups = self.groups
-        arcs = len(self.masks.targets)
-        needed = -(-population // SETS)
+        arcs = len(self._masks.targets)
+        needed = ceil_div(population, SETS)
         # The part of the graph that a random set touches.
         each = k / nodes * (1 + self._branching * (hops - 1))
         if hops <= 2 and min(population, _MOST_VECTORS * SETS) * each > _SWEEP_FROM:
@@ -120,22 +136,22 @@ class Dispatcher:
         fits = workers * (vectors * self._vector_bytes + self._list_bytes) <= budget
         choice = self._sweep if hops <= 2 and dense and fits else self._frontier
         kernel = choice(arena.take, workers, vectors)
-        tiles = runs * -(-needed // vectors)
+        tiles = runs * ceil_div(needed, vectors)
         # With few tiles to go round, the threads split the samples instead.
         split = 1 if tiles >= 4 * workers else min(workers // math.gcd(tiles, workers), samples)
-        planes = arena.take("planes", (workers, vectors * groups * COUNTER_WORDS), np.uint64)
-        parts = arena.take("counts", (split, runs, groups, population + DRAIN_LANES), np.int64)
+        planes = arena.take("planes", (workers, vectors * self.num_groups * COUNTER_WORDS), np.uint64)
+        parts = arena.take("counts", (split, runs, self.num_groups, population + DRAIN_LANES), np.int64)
         return _PreparedCall(shape, partial(kernel, planes), workers, parts, runs * work)
 
     @property
     def _vector_bytes(self) -> int:
         """The bytes of a thread's rows and counters for each vector of sets."""
-        return 8 * (WORD_LANES * ROW_ARRAYS * (self.nodes + 1) + self.groups * (COUNTER_WORDS + 2 * SETS))
+        return 8 * (WORD_LANES * ROW_ARRAYS * (self.nodes + 1) + self.num_groups * (COUNTER_WORDS + 2 * SETS))
 
     @property
     def _list_bytes(self) -> int:
         """The bytes of a thread's list of live arcs, in a sweep."""
-        return 8 * len(self.masks.targets)
+        return 8 * len(self._masks.targets)
 
     @cached_property
     def _layout(self) -> sweep.Layout:
@@ -154,15 +170,15 @@ class Dispatcher:
         reached = take("reached", (workers, 2, words), np.uint64)
         live = take("live", (workers, self._layout.listed), self._layout.ends.dtype.type)
         places = take("places", (workers, words // WORD_LANES), np.uint32)
-        return partial(sweep.count_reach, self.masks, self._layout, indicators, reached, live, places)
+        return partial(sweep.count_reach, self._masks, self._layout, indicators, reached, live, places)
 
     def _frontier(self, take: Callable[..., np.ndarray], workers: int, vectors: int) -> Callable[..., None]:
         """Return the frontier kernel, with the graph and its scratch as its first arguments."""
         words = (self.nodes + 1) * vectors * WORD_LANES
         rows = take(f"rows {vectors}", (workers, ROW_ARRAYS, words), np.uint64)
         marks = take("marks", (workers, MARK_ARRAYS, self.nodes + 1), np.uint32)
-        added = take("added", (workers, self.groups + 4, 2), np.int64)  # 4 keep threads a line apart.
+        added = take("added", (workers, self.num_groups + 4, 2), np.int64)  # 4 keep threads a line apart.
         pending = take("pending", (workers, frontier.PENDING, 2), np.uint32)
         return partial(
-            frontier.count_reach, self.masks, self.offsets, self.members, rows, marks, added, pending
+            frontier.count_reach, self._masks, self._offsets, self._members, rows, marks, added, pending
         )

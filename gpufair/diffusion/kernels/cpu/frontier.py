@@ -10,9 +10,18 @@ from typing import NamedTuple
 import numpy as np
 
 from gpufair.diffusion.kernels.cpu.compile import compiled, inner
-from gpufair.diffusion.kernels.cpu.counters import COUNTER_WORDS, SETS, WORD_LANES, add_row, drain, is_zero
+from gpufair.diffusion.kernels.cpu.counters import (
+    COUNTER_WORDS,
+    SETS,
+    WORD_LANES,
+    add_row,
+    bit_of,
+    drain,
+    is_zero,
+    no_sets,
+)
 from gpufair.diffusion.kernels.cpu.jobs import count_jobs, take_job
-from gpufair.diffusion.kernels.cpu.lanes import full, load, lowest_bit, prefetch, store
+from gpufair.diffusion.kernels.cpu.lanes import load, lowest_bit, prefetch, store
 from gpufair.diffusion.kernels.cpu.masks import ARC_LANES, Masks, live_bits
 
 ROW_ARRAYS = 4  # The first so many fields of `Scratch` hold rows of bits.
@@ -127,7 +136,7 @@ def next_frontier(scratch: Scratch, words: int, entered: int, remember: bool) ->
     for place in range(entered):
         _prefetch_node(scratch, scratch.entered[min(place + _AHEAD, entered - 1)], words)
         node = scratch.entered[place]
-        news = full(np.uint64(0), WORD_LANES)
+        news = no_sets()
         for word in range(0, words, WORD_LANES):
             at = node * words + word
             old = load(scratch.indicator, scratch.seed_row[node] * words + word, WORD_LANES)
@@ -146,7 +155,6 @@ def next_frontier(scratch: Scratch, words: int, entered: int, remember: bool) ->
 @inner
 def _tally(groups: np.ndarray, scratch: Scratch, words: int, touched: int, remembered: bool) -> None:
     """Add the rows of the reached nodes, less the seeds, to their groups' counters, and clear them."""
-    zero = full(np.uint64(0), WORD_LANES)
     added = scratch.added
     for place in range(touched):
         node = scratch.touched[place]
@@ -159,11 +167,12 @@ def _tally(groups: np.ndarray, scratch: Scratch, words: int, touched: int, remem
         added[group, 0] += 1
         added[group, 1] += added[group, 0] >> added[group, 1]
         for word in range(0, words, WORD_LANES):
+            at = node * words + word
             seeded = load(scratch.indicator, scratch.seed_row[node] * words + word, WORD_LANES)
-            reached = (load(scratch.reached, node * words + word, WORD_LANES) | seeded) ^ seeded
-            store(scratch.reached, node * words + word, zero)
+            reached = (load(scratch.reached, at, WORD_LANES) | seeded) ^ seeded
+            store(scratch.reached, at, no_sets())
             if remembered:
-                store(scratch.sent, node * words + word, zero)
+                store(scratch.sent, at, no_sets())
             base = (group * words + word) // WORD_LANES * COUNTER_WORDS
             add_row(scratch.planes, base, base + added[group, 1] * WORD_LANES, reached)
 
@@ -184,9 +193,9 @@ def _simulate(
     words = -(-len(seeds) // SETS) * WORD_LANES
     size = np.int64(0)
     for column in range(len(seeds)):
-        bit = np.uint64(1) << np.uint64(column & 63)
-        for place in range(seeds.shape[1]):
-            node = np.uint64(seeds[column, place])
+        bit = bit_of(column)
+        for seed in seeds[column]:
+            node = np.uint64(seed)
             if not scratch.seed_row[node]:
                 scratch.seeded[size] = node
                 size += 1
@@ -195,25 +204,24 @@ def _simulate(
             totals[groups[node], first + column] += 0 if scratch.indicator[at] & bit else len(keys)
             scratch.indicator[at] |= bit
 
-    for sample in range(len(keys)):
-        sending = int(size)
-        touched = int(np.int64(0))
+    for key in keys:
+        sending: int | np.int64 = size
+        touched = np.int64(0)
         for hop in range(1, hops + 1):
-            touched, entered = send(masks, offsets, scratch, sending, words, keys[sample], hop, touched)
+            touched, entered = send(masks, offsets, scratch, sending, words, key, hop, touched)
             sending = next_frontier(scratch, words, entered, hops > 2) if hop < hops else 0
             if not sending:
                 break
         _tally(groups, scratch, words, touched, hops > 2)
 
-    for place in range(size):
-        scratch.seed_row[scratch.seeded[place]] = 0
-    for word in range((size + 1) * words):
-        scratch.indicator[word] = 0
+    for node in scratch.seeded[:size]:
+        scratch.seed_row[node] = 0
+    scratch.indicator[: (size + 1) * words] = 0
     for group in range(len(totals)):
         for vector in range(words // WORD_LANES):
             base = (group * words // WORD_LANES + vector) * COUNTER_WORDS
             drain(scratch.planes, base, scratch.added[group, 1], totals[group][first + vector * SETS :])
-        scratch.added[group, 0] = scratch.added[group, 1] = 0
+        scratch.added[group] = 0
 
 
 @inner

@@ -11,10 +11,12 @@ from gpufair.diffusion.kernels.cpu.backend import NumbaBackend
 from gpufair.diffusion.kernels.cpu.compile import compiled
 from gpufair.diffusion.kernels.cpu.reverse import ATTENDING, RRSetBatch, keyed_draw, widened
 from gpufair.diffusion.kernels.cpu.reverse_search import NO_CAP, NO_SEEDS, ReverseSearch
-from gpufair.diffusion.kernels.cpu.trace import TraceJob, follow
+from gpufair.diffusion.kernels.cpu.scratch import Arena
+from gpufair.diffusion.kernels.cpu.trace import TraceJob, follow, trace_scratch
 from gpufair.diffusion.kernels.devices import CPU
 from gpufair.diffusion.kernels.draws import DRAWS, derive
 from gpufair.diffusion.kernels.ranges import LiveRanges
+from gpufair.diffusion.kernels.stopping import slices
 
 # From keys `[samples]` to `[samples, arcs]` of bool, on the host.
 Live = Callable[[np.ndarray], np.ndarray]
@@ -27,9 +29,8 @@ _WORK_OF_THOSE_ARCS = 10.0  # What drawing them adds to a search, in the units o
 
 def _in_chunks(live: Live, keys: np.ndarray, arcs: int) -> Iterator[tuple[int, np.ndarray]]:
     """Call `live` on a few keys at a time. Yields the number of each chunk's first sample, and its live arcs."""
-    size = max(_ARCS_AT_ONCE // max(arcs, 1), 1)
-    for first in range(0, len(keys), size):
-        yield first, live(keys[first : first + size])
+    for some in slices(len(keys), _ARCS_AT_ONCE // max(arcs, 1)):
+        yield some.start, live(keys[some])
 
 
 class GivenArcsBackend(NoClosedForm, NumbaBackend):
@@ -39,9 +40,6 @@ class GivenArcsBackend(NoClosedForm, NumbaBackend):
         super().__init__(ranges, CPU, budget, node_weights)
         self.live = live
 
-    def has_room_for(self, callers: int) -> bool:
-        return False
-
     def count(self, seeds: Tensor, keys: np.ndarray, hops: int) -> Tensor:
         return count_by_tracing(self, seeds, keys, hops)
 
@@ -49,18 +47,15 @@ class GivenArcsBackend(NoClosedForm, NumbaBackend):
         with self.at_work():
             return super().trace(seeds, batches, how)
 
-    def _follow(self, job: TraceJob) -> None:
+    def _follow(self, arena: Arena, job: TraceJob) -> None:
         """Trace one sample at a time. A live arc is given the whole range of its draw, and a dead one none of it."""
         arcs = self.ranges.network.num_tries
-        masks = self._masks._replace(width=np.zeros(len(self._masks.targets), np.uint32))
-
-        def each_sample(scratch: tuple[np.ndarray, ...]) -> None:
-            for first, chunk in _in_chunks(self.live, job.keys[:, 0], arcs):
-                for sample, live in enumerate(chunk, first):
-                    np.multiply(live, np.uint32(DRAWS), out=masks.width[:arcs])
-                    follow(masks, self._offsets, *scratch, *job._replace(keys=job.keys[sample : sample + 1]))
-
-        self._trace_scratch.lend(each_sample)
+        masks = self._masks._replace(width=np.zeros_like(self._masks.targets))
+        scratch = trace_scratch(arena, self.nodes)
+        for first, chunk in _in_chunks(self.live, job.keys[:, 0], arcs):
+            for sample, live in enumerate(chunk, first):
+                np.multiply(live, np.uint32(DRAWS), out=masks.width[:arcs])
+                follow(masks, self._offsets, *scratch, *job._replace(keys=job.keys[sample : sample + 1]))
 
 
 @compiled()
@@ -86,10 +81,10 @@ def _search(
     queue = np.empty(len(attendance), np.int32)
     last_search = np.full(len(attendance), -1, np.int32)
     kept = 0
-    for search in range(len(roots)):
+    for search, root in enumerate(roots):
         is_live = live[search // searches_per_draw]
-        queue[0] = roots[search]
-        last_search[roots[search]] = search
+        queue[0] = root
+        last_search[root] = search
         head = 0
         size = 1
         for _ in range(hops):

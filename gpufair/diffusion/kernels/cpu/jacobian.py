@@ -25,21 +25,21 @@ def _one_set(
     through = factors[1, column]
     own = factors[2, column]
     width = gains.shape[1]
-    alone = not members.any()
-    most = 2 * len(candidates) > len(needed)
-    for node in range(len(needed) if most else 0):
-        needed[node] = True
-    for place in range(0 if most else len(candidates)):
-        needed[candidates[place]] = True
-        for arc in arcs_of(out, candidates[place]):
-            needed[out.ends[arc]] = True
+    is_one_group = not members.any()
+    if 2 * len(candidates) > len(needed):  # Nearly all nodes are needed, so it is quicker not to look.
+        needed[:] = True
+    else:
+        for node in candidates:
+            needed[node] = True
+            for arc in arcs_of(out, node):
+                needed[out.ends[arc]] = True
     for node in range(len(needed)):
         if needed[node]:
             needed[node] = False
             base = np.uint64(node * width)
             for group in range(0, width, GROUP_LANES):
                 store(near, node * width + group, full(0.0, GROUP_LANES))
-            if alone:  # The sum stays in a register.
+            if is_one_group:  # The sum stays in a register.
                 total = 0.0
                 for arc in arcs_of(out, node):
                     total += value[out.ends[arc]] * weight_of(out, arc)
@@ -47,8 +47,7 @@ def _one_set(
                 continue
             for arc in arcs_of(out, node):
                 near[base + members[out.ends[arc]]] += value[out.ends[arc]] * weight_of(out, arc)
-    for place in range(len(candidates)):
-        node = candidates[place]
+    for place, node in enumerate(candidates):
         for group in range(0, width, GROUP_LANES):
             far = full(0.0, GROUP_LANES)
             for arc in arcs_of(out, node):

@@ -131,17 +131,6 @@ def below(_: object, lanes: Lanes, bound: types.Type) -> Typed:
     return types.int64(lanes, bound), emit
 
 
-@intrinsic
-def at_most(_: object, lanes: Lanes, bound: types.Type) -> Typed:
-    """Clamp a vector of floats from above at `bound`."""
-
-    def emit(context: BaseContext, builder: ir.IRBuilder, _: object, args: Values) -> ir.Value:
-        bounds = _spread(context, builder, args[1], bound, lanes)
-        return builder.select(builder.fcmp_ordered("<", args[0], bounds), args[0], bounds)
-
-    return lanes(lanes, bound), emit
-
-
 def _reaches(builder: ir.IRBuilder, lanes: Lanes, one: ir.Value, other: ir.Value) -> ir.Value:
     """Emit `one >= other`, lane by lane, for floats or signed integers."""
     compare = builder.fcmp_ordered if isinstance(lanes.dtype, types.Float) else builder.icmp_signed
@@ -163,6 +152,16 @@ def not_below(_: object, lanes: Lanes, bound: types.Type) -> Typed:
 def greater_of(_: object, one: Lanes, other: Lanes) -> Typed:
     """The maximum of two vectors of floats or signed integers, lane by lane."""
     return one(one, other), lambda _, builder, __, args: builder.select(_reaches(builder, one, *args), *args)
+
+
+@intrinsic
+def lesser_of(_: object, one: Lanes, other: Lanes) -> Typed:
+    """The minimum of two vectors of floats or signed integers, lane by lane."""
+
+    def emit(_: object, builder: ir.IRBuilder, __: object, args: Values) -> ir.Value:
+        return builder.select(_reaches(builder, one, *args), *args[::-1])
+
+    return one(one, other), emit
 
 
 @intrinsic
@@ -200,7 +199,7 @@ def halves(_: object, word: Any) -> Typed:
     return pair(word), emit
 
 
-def _define(name: str, for_integers: str, for_floats: str | None = None) -> None:
+def _define(name: str, for_integers: str, for_floats: str = "") -> None:
     """Give `Lanes` an operator and its in-place form. Either operand may be a scalar."""
 
     @intrinsic
@@ -212,7 +211,7 @@ def _define(name: str, for_integers: str, for_floats: str | None = None) -> None
             operands = [
                 _spread(context, builder, *pair, lanes) for pair in zip(args, (left, right), strict=True)
             ]
-            return getattr(builder, str(instruction))(*operands)
+            return getattr(builder, instruction)(*operands)
 
         return lanes(left, right), emit
 

@@ -3,10 +3,9 @@
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
-import numba
 import numpy as np
 
-from gpufair.diffusion.kernels.cpu.compile import compiled, inner
+from gpufair.diffusion.kernels.cpu.compile import always_inlined, compiled, inner
 from gpufair.diffusion.kernels.cpu.lanes import Vector, below, load, store
 from gpufair.diffusion.kernels.cpu.threads import in_parallel
 from gpufair.diffusion.kernels.draws import DRAWS, LOW_WORD, draw
@@ -19,7 +18,6 @@ PADDING = 2 * ARC_LANES
 # Added to an arc's number, it gives the counters of a vector of arcs.
 STEPS = np.arange(ARC_LANES, dtype=np.uint32)
 _LEAST_SHARED_DRAWS = 1 << 19  # Fewer draws than this are not worth waking the threads for.
-_PICKED_AT_ONCE = 1 << 20  # The arcs in one thread's part of `_picked`.
 compiled_draw = inner(draw)
 
 
@@ -43,7 +41,7 @@ class Masks(NamedTuple):
             targets = _targets[arcs]
             if ranges.by_target and not ranges.exclusive and not ranges.uniform:
                 start = np.zeros(0, np.uint32)
-                width = _picked(ranges.widths, targets)
+                width = ranges.widths[targets]  # This needs no copy for the padding.
             else:
                 start, width = ranges.intervals
                 if ranges.exclusive:
@@ -62,19 +60,10 @@ def _padded(array: np.ndarray) -> np.ndarray:
     return np.concatenate([array.view(np.uint32), np.zeros(PADDING, np.uint32)])
 
 
-def _picked(values: np.ndarray, targets: np.ndarray) -> np.ndarray:
-    """Gather `values[targets]` on all cores, with zeros as its padding."""
-    found = np.zeros(len(targets), np.uint32)
-    arcs = len(targets) - PADDING
-    parts = [slice(first, min(first + _PICKED_AT_ONCE, arcs)) for first in range(0, arcs, _PICKED_AT_ONCE)]
-    in_parallel(lambda at: _pick(values, targets[parts[at]], found[parts[at]]), len(parts))
-    return found
-
-
-@compiled(allocates=False)
-def _pick(values: np.ndarray, places: np.ndarray, found: np.ndarray) -> None:
-    for at in range(len(found)):
-        found[at] = values[places[at]]
+@inner
+def entry_of(values: np.ndarray, at: int) -> np.number:
+    """Read `values[at]`, or the only entry of an array `[1]` that all share."""
+    return values[np.uint64(at * (len(values) > 1))]
 
 
 @inner
@@ -82,7 +71,7 @@ def scalar_draw(counter: int, key: np.uint64) -> int:
     """The draw of one counter under a 64-bit key."""
     low = np.int64(key & np.uint64(LOW_WORD))
     high = np.int64(key >> np.uint64(32))
-    return int(compiled_draw(np.int64(counter), low, high))
+    return compiled_draw(np.int64(counter), low, high)
 
 
 @inner
@@ -90,7 +79,7 @@ def _draws(counters: Vector, key: np.uint64) -> Vector:
     return compiled_draw(counters, key & np.uint64(LOW_WORD), key >> np.uint64(32))
 
 
-@numba.njit(inline="always")
+@always_inlined
 def live_bits(masks: Masks, arc: int, key: np.uint64) -> Vector:
     """Hash `ARC_LANES` arcs from `arc` on. Bit i of the result says whether arc `arc + i` is live."""
     if len(masks.start):

@@ -38,7 +38,7 @@ class MixedReverseSearch(ReverseSearch):
                     return batch
                 sizes[own] = np.diff(batch.starts)
                 truncated[own] = batch.truncated
-                most_visited = most_visited - len(batch.members)
+                most_visited -= len(batch.members)
                 parts.append((own, batch))
         starts = np.append(0, sizes.cumsum())
         members = np.empty(0 if len(seeds) else starts[-1], np.int32)

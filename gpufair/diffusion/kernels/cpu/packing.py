@@ -3,6 +3,7 @@
 import numpy as np
 
 from gpufair.diffusion.kernels.cpu.compile import compiled, inner
+from gpufair.diffusion.kernels.cpu.masks import entry_of
 from gpufair.diffusion.kernels.cpu.reverse import ATTENDING, THINNING, RRSetBatch, keyed_draw, widened
 from gpufair.diffusion.kernels.draws import DRAWS
 
@@ -25,8 +26,8 @@ def stratified_roots(order: np.ndarray, ends: np.ndarray, keys: np.ndarray) -> n
         place = (search + (keyed_draw(-1, keys[search], ATTENDING) + 0.5) / DRAWS) * stretch
         step = 1
         while at + step < len(ends) and ends[at + step - 1] <= place:  # Gallop, then close in.
-            at = at + step
-            step = 2 * step
+            at += step
+            step *= 2
         while step:
             at += step * (at + step < len(ends) and ends[at + step - 1] <= place)
             step >>= 1
@@ -93,7 +94,7 @@ def _join(
         for at in range(size):
             live[at] = keyed_draw(first + at, key, THINNING)
         for at in range(size):
-            is_live = live[at] < widths[np.uint64((first + at) * (len(widths) > 1))]
+            is_live = live[at] < entry_of(widths, first + at)
             live[count] = first + at
             count += np.uint64(is_live)
         for edge in live[:count]:
@@ -130,7 +131,7 @@ def live_edge_components(
         The sets' starts and members; the starts, groups and amounts of their weights; and each draw's first set.
     """
     nodes = len(groups)
-    most_sets = len(keys) * (len(groups) // 2) + len(groups) + 1
+    most_sets = len(keys) * (nodes // 2) + nodes + 1
     starts = np.zeros(most_sets, np.int32)
     weight_starts = np.zeros(most_sets, np.int32)
     members = np.empty((len(keys) + 1) * nodes, np.int32)
@@ -164,8 +165,8 @@ def live_edge_components(
             )
             leaders[np.uint64(components)] = node
             sizes[node] = placed if count > 1 else nodes
-            components = components + (count > 1)
-            placed = placed + count * (count > 1)
+            components += count > 1
+            placed += count * (count > 1)
         for node in range(nodes):
             place = sizes[parents[node]]
             grouped[place] = node
@@ -187,7 +188,7 @@ def live_edge_components(
                 amounts[entry] = sums[own[entry]]
                 sums[own[entry]] = 0
             first = end
-            sets = sets + 1
+            sets += 1
             starts[sets] = size
             weight_starts[sets] = entries
         draws[number + 1] = sets
@@ -196,9 +197,9 @@ def live_edge_components(
             members[size] = node
             own[entries] = groups[node]
             amounts[entries] = alone[node] * weights[node]
-            sets = sets + 1
-            size = size + 1
-            entries = entries + 1
+            sets += 1
+            size += 1
+            entries += 1
             starts[sets] = size
             weight_starts[sets] = entries
     kept = starts[: sets + 1].copy(), members[:size].copy(), weight_starts[: sets + 1].copy()
@@ -230,7 +231,7 @@ def coverage_caps(
     prices = np.zeros(nodes)
     for draw in range(len(caps)):
         first = draw * searches_per_draw
-        end = (draw + 1) * searches_per_draw
+        end = first + searches_per_draw
         members = batch.members[batch.starts[first] : batch.starts[end]]
         sums = np.empty(len(members))
         for large in _LARGE_SIZES:

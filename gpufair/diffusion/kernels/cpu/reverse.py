@@ -19,7 +19,6 @@ from gpufair.diffusion.kernels.cpu.floats import F
 from gpufair.diffusion.kernels.cpu.lanes import prefetch
 from gpufair.diffusion.kernels.cpu.masks import compiled_draw
 from gpufair.diffusion.kernels.draws import DRAWS
-from gpufair.diffusion.kernels.ranges import LiveRanges
 
 LANES = 64  # The most searches that advance together. Each has one bit of a node's 64-bit mark.
 FIRST, DEGREE, RATE, ATTENDANCE = range(4)  # The columns of `IncomingArcs.nodes`.
@@ -57,16 +56,7 @@ class IncomingArcs(NamedTuple):
         return {"EXCLUSIVE": self.exclusive, "SHARED": not len(self.shares)}
 
     @classmethod
-    def of(cls, ranges: LiveRanges, attendance: np.ndarray | None) -> "IncomingArcs":
-        """`attendance` `[nodes]` is the chance that each takes part if chosen, or None if all are sure to."""
-        shared = ranges.uniform or ranges.by_target
-        weights = ranges.chances if shared else ranges.incoming[1]
-        return cls.of_lists(
-            ranges.reverse.offsets, ranges.reverse.targets, weights, shared, ranges.exclusive, attendance
-        )
-
-    @classmethod
-    def of_lists(
+    def of(
         cls,
         offsets: np.ndarray,
         sources: np.ndarray,
@@ -75,7 +65,12 @@ class IncomingArcs(NamedTuple):
         exclusive: bool,
         attendance: np.ndarray | None,
     ) -> "IncomingArcs":
-        """Lay out incoming arcs in compressed rows. `weights` is `[1]` or `[nodes]` if `shared`, and else `[arcs]`."""
+        """Lay out incoming arcs in compressed rows.
+
+        Args:
+            weights: `[1]` or `[nodes]` if `shared`, and else `[arcs]`.
+            attendance: `[nodes]`, the chance that each takes part if chosen, or None if all are sure to.
+        """
         degrees = np.diff(offsets)
         shares = np.zeros(0)
         heaviest = weights
@@ -83,7 +78,7 @@ class IncomingArcs(NamedTuple):
             heaviest = np.zeros(len(degrees))
             heaviest[degrees > 0] = np.maximum.reduceat(weights, offsets[:-1][degrees > 0])
             if exclusive:
-                sums = np.concatenate([[0], weights.cumsum()])
+                sums = np.append(0, weights.cumsum())
                 shares = (sums[1:] - np.repeat(sums[offsets[:-1]], degrees)).clip(0, 1)
             else:
                 shares = weights / np.repeat(heaviest, degrees).clip(1 / DRAWS)
@@ -148,12 +143,8 @@ def _chosen_arc(graph: IncomingArcs, node: int, drawn: int) -> np.int32:
     if not len(graph.shares):
         return np.int32(np.uint32(drawn) // graph.nodes[node, RATE])
     first = np.int64(graph.nodes[node, FIRST])
-    low = np.int64(0)
-    high = np.int64(graph.nodes[node, DEGREE])
-    while low < high:
-        middle = (low + high) >> 1
-        low, high = (middle + 1, high) if drawn >= graph.shares[first + middle] else (low, middle)
-    return np.int32(low)
+    sums = graph.shares[first : first + graph.nodes[node, DEGREE]]
+    return np.int32(np.searchsorted(sums, drawn, "right"))
 
 
 @inner
@@ -192,7 +183,7 @@ def reverse_search(
     truncated = np.zeros(len(roots), np.bool_)
     members = np.empty(8 * len(roots), np.int32)
     queue = np.empty(lanes * (limit + 1) + 1, np.uint32)
-    lane_of = np.empty(lanes * (limit + 1) + 1, np.uint8)
+    lane_of = np.empty(len(queue), np.uint8)
     sizes = np.zeros(LANES, np.int64)
     finished = np.zeros(LANES, np.int64)
     places = np.zeros(LANES, np.int64)
@@ -285,11 +276,11 @@ def reverse_search(
                         if sizes[own] > limit:
                             finished[own] = end
                     count = np.uint64(0) if exclusive else live
-                    number = number + 1
+                    number += 1
 
         places[:] = 0
         kept = np.uint64(0)
-        visited = visited + size
+        visited += size
         for at in range(size):
             node = queue[at]
             own = lane_of[at]

@@ -49,7 +49,12 @@ class StaticReverseSearch(ReverseSearch):
     """Draws RR sets on a static network, under Independent Cascade or Linear Threshold."""
 
     def __init__(self, ranges: LiveRanges, hops: int, attendance: np.ndarray | None) -> None:
-        self.graph = IncomingArcs.of(ranges, attendance)
+        arcs = ranges.reverse
+        shared = ranges.uniform or ranges.by_target
+        weights = ranges.chances if shared else ranges.incoming[1]
+        self.graph = IncomingArcs.of(
+            arcs.offsets, arcs.targets, weights, shared, ranges.exclusive, attendance
+        )
         self.hops = hops
         self._marks = ScratchPool(partial(np.zeros, ranges.network.num_nodes, np.uint64))
 
@@ -83,7 +88,7 @@ class TimedReverseSearch(ReverseSearch):
         self.hops = hops
         offsets, tellers, contacts, _ = self.lists
         weights = ranges.chances if ranges.uniform else ranges.chances[contacts]
-        self.graph = IncomingArcs.of_lists(offsets, tellers, weights, ranges.uniform, False, attendance)
+        self.graph = IncomingArcs.of(offsets, tellers, weights, ranges.uniform, False, attendance)
         self._states = ScratchPool(partial(np.full, (nodes, 3), UNSEEN, np.int32))
 
     def __call__(

@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from gpufair.diffusion.kernels.cpu.compile import compiled, inner
-from gpufair.diffusion.kernels.cpu.masks import scalar_draw
+from gpufair.diffusion.kernels.cpu.counters import bit_of
+from gpufair.diffusion.kernels.cpu.masks import entry_of, scalar_draw
 from gpufair.diffusion.kernels.draws import DRAWS
 
 _CHUNK = 2048  # Contacts are drawn so many at a time, as vector code.
@@ -59,19 +60,18 @@ def _list_live(
 ) -> int:
     """Put the live ones of the contacts from `first` to `end` after the `count` that are in `scratch.live`."""
     flags = scratch.flags
-    eights = scratch.flags.view(np.uint64)
+    eights = flags.view(np.uint64)
     for begin in range(first, end, _CHUNK):
         size = min(_CHUNK, end - begin)
-        width = log.widths[0]
         if len(log.widths) == 1:
+            width = log.widths[0]
             for at in range(size):
                 flags[at] = np.uint32(scalar_draw(np.uint32(begin + at), key)) < width
         else:
             widths = log.widths[begin : begin + size]
             for at in range(size):
                 flags[at] = np.uint32(scalar_draw(np.uint32(begin + at), key)) < widths[at]
-        for at in range(size, size + 8):
-            flags[at] = 0
+        flags[size : size + 8] = 0
         for eight in range((size + 7) // 8):
             if eights[eight]:
                 for at in range(8 * eight, 8 * eight + 8):
@@ -110,8 +110,9 @@ def _spread(
         while end < count and log.moments[live[end]] == log.moments[live[first]]:
             end += 1
         # Contacts of one moment pass on only what was known before it. A lone one can pass on nothing else.
-        said = before if end > first + 1 else rows
-        for at in range(first, end if end > first + 1 else first):
+        is_lone = end == first + 1
+        said = rows if is_lone else before
+        for at in range(first, first if is_lone else end):
             one = np.uint32(log.senders[live[at]])
             other = np.uint32(log.receivers[live[at]])
             for word in range(rows.shape[1]):
@@ -152,9 +153,9 @@ def count(
     groups: int,
 ) -> np.ndarray:
     """Count as `Backend.count` does, within `windows` `[runs, samples, 2]`, but into `[runs, groups, sets]`."""
-    runs, sets, k = seeds.shape
+    runs, sets, _ = seeds.shape
     nodes = len(group_of)
-    words = (seeds.shape[1] + 63) // 64
+    words = (sets + 63) // 64
     scratch = _scratch(log, nodes, levels * words)
     seeded = np.empty((nodes, words), np.uint64)
     rows = scratch.rows
@@ -166,8 +167,8 @@ def count(
         seeded[:] = 0
         planes[:] = 0
         for one in range(sets):
-            for at in range(k):
-                seeded[seeds[run, one, at], one >> 6] |= _ONE << np.uint64(one & 63)
+            for seed in seeds[run, one]:
+                seeded[seed, one >> 6] |= bit_of(one)
         for sample in range(keys.shape[1]):
             for node in range(nodes):
                 for level in range(levels):
@@ -198,13 +199,14 @@ def trace(
     chosen: np.ndarray,
     attendance: np.ndarray,
     keys: np.ndarray,
+    _hops: int,
     slots: np.ndarray,
     node_weights: np.ndarray,
     totals: np.ndarray,
 ) -> None:
     """Add each reached node's weight to `totals` `[layers, slots, sets]`, in the layer of its fewest hops.
 
-    The arguments from `seeded` on are those of a `TraceJob`.
+    The arguments from `seeded` on are those of a `TraceJob`. Its hops are not read, since `levels` holds the limit.
     """
     layers = len(totals)
     words = (totals.shape[2] + 63) // 64
@@ -212,13 +214,13 @@ def trace(
     rows = scratch.rows
     for sample in range(len(keys)):
         rows[:] = 0
-        for place in range(len(seeded)):
-            if scalar_draw(seeded[place], keys[sample, 1]) < attendance[place] * DRAWS:
+        for place, seed in enumerate(seeded):
+            if scalar_draw(seed, keys[sample, 1]) < attendance[place] * DRAWS:
                 for at in range(levels * words):
-                    rows[seeded[place], at] = chosen[place, at % words]
+                    rows[seed, at] = chosen[place, at % words]
         _spread(log, keys[sample, 0], windows[sample], scratch, words, is_open)
         for node in range(len(slots)):
-            amount = node_weights[node * (len(node_weights) > 1)]
+            amount = entry_of(node_weights, node)
             for word in range(words):
                 earlier = np.uint64(0)
                 for layer in range(min(layers, levels)):

@@ -14,12 +14,14 @@ from gpufair.diffusion.kernels.cpu.counters import (
     SETS,
     WORD_LANES,
     add_row,
+    bit_of,
     drain,
     is_zero,
+    no_sets,
     planes_for,
 )
 from gpufair.diffusion.kernels.cpu.jobs import count_jobs, take_job
-from gpufair.diffusion.kernels.cpu.lanes import Vector, bit_count, full, halves, load, lowest_bit, store
+from gpufair.diffusion.kernels.cpu.lanes import Vector, bit_count, halves, load, lowest_bit, store
 from gpufair.diffusion.kernels.cpu.masks import ARC_LANES, PADDING, Masks, live_bits
 from gpufair.network.network import Network
 
@@ -50,11 +52,11 @@ class Layout(NamedTuple):
     def of(cls, network: Network) -> "Layout":
         sizes = network.partition.cell_sizes * WORD_LANES
         arcs = network.arcs
-        bounds = np.concatenate([[0], np.cumsum(sizes + -sizes % _BLOCK)])
-        gaps = bounds[1:] - np.cumsum(sizes) - -sizes % _BLOCK
-        rows = (
-            np.argsort(np.argsort(network.cells, kind="stable")) * WORD_LANES + gaps[network.cells]
-        ).astype(np.uint64)
+        padding = -sizes % _BLOCK
+        bounds = np.append(0, (sizes + padding).cumsum())
+        padding_before = padding.cumsum() - padding
+        ranks = network.cells.argsort(kind="stable").argsort()
+        rows = (ranks * WORD_LANES + padding_before[network.cells]).astype(np.uint64)
         padded = len(arcs.targets) + -len(arcs.targets) % PADDING + 1
         half, kind = (16, np.uint32) if bounds[-1] < 2**16 else (32, np.uint64)
         ends = np.full(padded, bounds[-1] << half | bounds[-1], kind)
@@ -69,7 +71,7 @@ class Layout(NamedTuple):
 
 
 @inner
-def _list_live(masks: Masks, ends: np.ndarray, key: np.uint64, live: np.ndarray) -> int:
+def _list_live(masks: Masks, ends: np.ndarray, key: np.uint64, live: np.ndarray) -> np.int64:
     """Begin `live` with the `ends` of the live arcs, and return how many there are.
 
     The mask is first hashed into the last words. A branch that waited for a hash would cost twice as much.
@@ -90,26 +92,25 @@ def _list_live(masks: Masks, ends: np.ndarray, key: np.uint64, live: np.ndarray)
             at += 4
             if not bits:
                 break
-    return int(size)
+    return size
 
 
 @inner
 def _hop(live: np.ndarray, size: int, before: np.ndarray, after: np.ndarray) -> None:
     """Send the rows of `before` along the live arcs into `after`."""
-    for at in range(size):
-        source, target = halves(live[np.uint64(at)])
+    for arc in live[:size]:
+        source, target = halves(arc)
         store(after, target, load(after, target, WORD_LANES) | load(before, source, WORD_LANES))
 
 
 @inner
 def _clear(live: np.ndarray, size: int, one: np.ndarray, two: np.ndarray) -> None:
     """Zero the rows that the two hops wrote, by way of the live arcs or of all rows, whichever are fewer."""
-    zero = full(np.uint64(0), WORD_LANES)
     few = size * WORD_LANES < len(one)
     for at in range(size if few else len(one) // WORD_LANES):
         row = np.int64(halves(live[np.uint64(at)])[1]) if few else at * WORD_LANES
-        store(one, row, zero)
-        store(two, row, zero)
+        store(one, row, no_sets())
+        store(two, row, no_sets())
 
 
 @inner
@@ -151,7 +152,7 @@ def _tally(rows: Rows, first: int, end: int, planes: np.ndarray, base: int, dept
 
 
 @inner
-def _pack(live: np.ndarray, size: int, places: np.ndarray) -> int:
+def _pack(live: np.ndarray, size: int, places: np.ndarray) -> np.int64:
     """Give each target a row at the place of one of its live arcs, where the few rows in use lie close together.
 
     After the `size` live arcs come the same arcs into those rows, and then the arcs between two such rows, which
@@ -159,18 +160,19 @@ def _pack(live: np.ndarray, size: int, places: np.ndarray) -> int:
     """
     half = np.uint64(4 * live.itemsize)
     end = np.uint64(2 * size)
-    for at in range(size):
-        places[_number(halves(live[np.uint64(at)])[1])] = (at + 1) * WORD_LANES
-    for at in range(size):
-        source, target = halves(live[np.uint64(at)])
+    arcs = live[:size]
+    for at, arc in enumerate(arcs):
+        places[_number(halves(arc)[1])] = (at + 1) * WORD_LANES
+    for at, arc in enumerate(arcs):
+        source, target = halves(arc)
         before = np.uint64(places[_number(source)])
         after = np.uint64(places[_number(target)])
         live[np.uint64(size + at)] = np.uint64(source) << half | after
         live[end] = before << half | after
         end += np.uint64(before != 0)
-    for at in range(size):
-        places[_number(halves(live[np.uint64(at)])[1])] = 0
-    return int(np.int64(end)) - 2 * size
+    for arc in arcs:
+        places[_number(halves(arc)[1])] = 0
+    return np.int64(end) - 2 * size
 
 
 @inner
@@ -184,19 +186,15 @@ def _tally_packed(
     rows: Rows, live: np.ndarray, size: int, groups: np.ndarray, planes: np.ndarray, first: int, depth: int
 ) -> None:
     """Add the rows that `_pack` gave out, seeds aside, to the counters from word `first` on, and clear them."""
-    zero = full(np.uint64(0), WORD_LANES)
-    for at in range(size):
-        target = halves(live[np.uint64(at)])[1]
+    for at, arc in enumerate(live[:size]):
+        target = halves(arc)[1]
         row = (at + 1) * WORD_LANES
         seeded = load(rows[0], target, WORD_LANES)
         carry = (load(rows[1], row, WORD_LANES) | load(rows[2], row, WORD_LANES) | seeded) ^ seeded
         base = first + groups[np.uint64(target) // np.uint64(_BLOCK)] * COUNTER_WORDS
-        store(rows[1], row, zero)
-        store(rows[2], row, zero)
-        for word in range(base, base + 4 * WORD_LANES, WORD_LANES):
-            plane = load(planes, word, WORD_LANES)
-            store(planes, word, plane ^ carry)
-            carry &= plane
+        store(rows[1], row, no_sets())
+        store(rows[2], row, no_sets())
+        carry = add_row(planes, base, base + 4 * WORD_LANES, carry)
         if not is_zero(carry):  # A carry seldom goes further.
             add_row(planes, base + 4 * WORD_LANES, base + depth * WORD_LANES, carry)
 
@@ -206,20 +204,17 @@ def _indicate(rows: np.ndarray, seeds: np.ndarray, indicators: np.ndarray) -> No
     """Write `seeds` `[sets, k]` into `indicators` `[vectors, words]`."""
     for column in range(len(seeds)):
         indicator = indicators[column // SETS]
-        chosen = seeds[column]
         if column % SETS == 0:
-            for at in range(0, len(indicator), WORD_LANES):
-                store(indicator, at, full(np.uint64(0), WORD_LANES))
+            indicator[:] = 0
         word = np.uint32(column % SETS >> 6)
-        bit = np.uint64(1) << np.uint64(column & 63)
-        for place in range(len(chosen)):
-            indicator[rows[np.uint64(chosen[place])] + word] |= bit
+        for seed in seeds[column]:
+            indicator[rows[np.uint64(seed)] + word] |= bit_of(column)
 
 
 @inner
 def _depth(bounds: np.ndarray, group: int, samples: int) -> int:
     """The planes that a group's count can fill."""
-    return int(planes_for((bounds[group + 1] - bounds[group]) // WORD_LANES * samples))
+    return planes_for((bounds[group + 1] - bounds[group]) // WORD_LANES * samples)
 
 
 @inner
@@ -247,8 +242,8 @@ def _work(
     groups = len(totals)
     sparse = 0
     most = planes_for(len(layout.rows) * len(samples))
-    for sample in range(len(samples)):
-        size = _list_live(masks, layout.ends, samples[sample], live)
+    for done, key in enumerate(samples):
+        size = _list_live(masks, layout.ends, key, live)
         few = size * _FEW < min(len(layout.rows), len(live))
         sparse += few
         onward = _pack(live, size, places) if few else size
@@ -263,7 +258,7 @@ def _work(
                 _tally_packed(rows, live, size, layout.groups, planes, counters, most)
                 continue
             for group in range(groups):
-                depth = _depth(bounds, group, sample + 1)
+                depth = _depth(bounds, group, done + 1)
                 _tally(
                     rows, bounds[group], bounds[group + 1], planes, counters + group * COUNTER_WORDS, depth
                 )

@@ -12,9 +12,19 @@ from typing import NamedTuple
 import numpy as np
 
 from gpufair.diffusion.kernels.cpu.compile import compiled, inlined, inner
-from gpufair.diffusion.kernels.cpu.counters import COUNTER_WORDS, SETS, WORD_LANES, drain, is_zero
+from gpufair.diffusion.kernels.cpu.counters import (
+    COUNTER_WORDS,
+    SETS,
+    WORD_LANES,
+    add_row,
+    bit_of,
+    drain,
+    is_zero,
+    no_sets,
+)
 from gpufair.diffusion.kernels.cpu.lanes import full, load, lowest_bit, store
-from gpufair.diffusion.kernels.cpu.masks import ARC_LANES, Masks, live_bits, scalar_draw
+from gpufair.diffusion.kernels.cpu.masks import ARC_LANES, Masks, entry_of, live_bits, scalar_draw
+from gpufair.diffusion.kernels.cpu.scratch import Arena
 from gpufair.diffusion.kernels.draws import DRAWS
 from gpufair.diffusion.kernels.thresholds import Thresholds, threshold_of
 
@@ -42,21 +52,21 @@ class ThresholdScratch(NamedTuple):
     Attributes:
         touched, waiting, senders: the nodes whose rows are in use, those that were told since they were last looked
             at, and those that are being looked at.
-        sizes: of the first two lists; and then the steps so far, each of which adds one vector to one counter.
+        sizes: of `touched` and `waiting`; and then the steps so far, each of which adds one vector to one counter.
         live_targets: where the live arcs of one node lead.
         seeded, row_of, chosen: the nodes that any set holds, each node's place among them, from 1, and their rows.
     """
 
     rows: np.ndarray
     states: np.ndarray
+    sizes: np.ndarray
+    chosen: np.ndarray
     touched: np.ndarray
     waiting: np.ndarray
     senders: np.ndarray
     live_targets: np.ndarray
     seeded: np.ndarray
     row_of: np.ndarray
-    sizes: np.ndarray
-    chosen: np.ndarray
 
 
 @inlined
@@ -64,16 +74,14 @@ def _wake(graph: ThresholdGraph, own: ThresholdScratch, words: int, key: np.uint
     """Put a node on the list of those that were told. If it is untouched, draw its threshold and set its counter."""
     if own.states[node] == _UNTOUCHED:
         first = graph.firsts[node]
-        end = graph.firsts[node + 1]
-        zero = np.uint64(0)
         wanted = _threshold_of(
             graph.thresholds.low[node],
             graph.thresholds.span[node],
             scalar_draw(graph.offsets[-1] + node, key),
         )
         start = -wanted << PLANES
-        for row in range(end - first):
-            value = full(zero - np.uint64(start >> row & 1), WORD_LANES)
+        for row in range(graph.firsts[node + 1] - first):
+            value = full(np.uint64(-(start >> row & 1)), WORD_LANES)
             for word in range(0, words, WORD_LANES):
                 store(own.rows, (first + row) * words + word, value)
         own.touched[own.sizes[0]] = node
@@ -87,7 +95,7 @@ def _wake(graph: ThresholdGraph, own: ThresholdScratch, words: int, key: np.uint
 def _settle(graph: ThresholdGraph, own: ThresholdScratch, words: int, node: int) -> bool:
     """Make a node active in the sets that have met its threshold. Returns whether it is newly active in any."""
     at = graph.firsts[node] * words
-    news = full(np.uint64(0), WORD_LANES)
+    news = no_sets()
     for word in range(at, at + words, WORD_LANES):
         before = load(own.rows, word + ACTIVE * words, WORD_LANES)
         after = before | load(own.rows, word + MET * words, WORD_LANES)
@@ -109,8 +117,8 @@ def _send(graph: ThresholdGraph, own: ThresholdScratch, words: int, key: np.uint
         live = live_bits(graph.masks, arc, key) & ((1 << min(end - arc, ARC_LANES)) - 1)
         while live:
             target = own.live_targets[count] = graph.masks.targets[np.uint64(arc + lowest_bit(live))]
-            live = live & live - 1
-            count = count + np.uint64(1)
+            live &= live - 1
+            count += np.uint64(1)
             if own.states[target] != _WAITING:
                 _wake(graph, own, words, key, target)
     for word in range(0, words, WORD_LANES):
@@ -126,8 +134,8 @@ def _send(graph: ThresholdGraph, own: ThresholdScratch, words: int, key: np.uint
             while at < last:
                 plane = load(rows, at, WORD_LANES)
                 store(rows, at, plane ^ carry)
-                carry = carry & plane
-                at = at + words
+                carry &= plane
+                at += words
             store(rows, first + MET * words, load(rows, first + MET * words, WORD_LANES) | carry)
 
 
@@ -148,11 +156,9 @@ def _count_up(rows: np.ndarray, at: int, words: int, planes: np.ndarray, slot: i
         carry = load(rows, at + word, WORD_LANES)
         place = (slot * words + word) // WORD_LANES * COUNTER_WORDS
         while not is_zero(carry):
-            for _ in range(_PLANES_AT_ONCE):
-                plane = load(planes, place, WORD_LANES)
-                store(planes, place, plane ^ carry)
-                carry = carry & plane
-                place = place + WORD_LANES
+            end = place + _PLANES_AT_ONCE * WORD_LANES
+            carry = add_row(planes, place, end, carry)
+            place = end
 
 
 @compiled(allocates=False)
@@ -187,75 +193,63 @@ def follow(
     for node in range(nodes):  # In this order, neighbours often lie near each other in memory.
         if row_of[node]:
             seeded[count] = node
-            row_of[node] = count + 1
-            count = count + 1
+            count += 1
+            row_of[node] = count
     for column in range(len(seeds)):
-        bit = np.uint64(1) << np.uint64(column & 63)
-        for place in range(seeds.shape[1]):
-            chosen[np.uint64((row_of[np.uint64(seeds[column, place])] - 1) * words + (column >> 6))] |= bit
+        for seed in seeds[column]:
+            chosen[np.uint64((row_of[np.uint64(seed)] - 1) * words + (column >> 6))] |= bit_of(column)
 
     # With no limit on the hops, the order of telling cannot matter, and a node passes on all that it has by then.
     in_step = hops < nodes or layers > 1
-    for sample in range(len(keys)):
-        key = keys[sample, 0]
-        own.sizes[0] = 0
-        own.sizes[1] = 0
-        for place in range(count):
-            seed = seeded[place]
-            if scalar_draw(seed, keys[sample, 1]) < attendance[seed * (len(attendance) > 1)] * DRAWS:
+    for key, attendance_key in keys:
+        own.sizes[:2] = 0
+        for place, seed in enumerate(seeded[:count]):
+            if scalar_draw(seed, attendance_key) < entry_of(attendance, seed) * DRAWS:
                 _wake(graph, own, words, key, seed)
                 for word in range(0, words, WORD_LANES):
                     at = (graph.firsts[seed] + MET) * words + word
                     store(own.rows, at, load(chosen, place * words + word, WORD_LANES))
         hop = 0
         while own.sizes[1] and hop <= hops:
-            size = own.sizes[1]
+            told = own.waiting[: own.sizes[1]]
             sending = 0
             own.sizes[1] = 0
-            for place in range(size):
-                seed = own.senders[sending] = own.waiting[place]
-                is_news = not in_step or _settle(graph, own, words, seed)
+            for node in told:
+                own.senders[sending] = node
+                is_news = not in_step or _settle(graph, own, words, node)
                 sending += is_news
                 if is_news and layers > 1:
-                    total = totals[min(hop, layers - 1), slots[seed]]
-                    amount = node_weights[seed * (len(node_weights) > 1)]
-                    _credit(own.rows, (graph.firsts[seed] + FRONT) * words, words, amount, total)
-            for place in range(sending if hop < hops else 0):
-                if in_step or _settle(graph, own, words, own.senders[place]):
-                    _send(graph, own, words, key, own.senders[place])
+                    total = totals[min(hop, layers - 1), slots[node]]
+                    front = (graph.firsts[node] + FRONT) * words
+                    _credit(own.rows, front, words, entry_of(node_weights, node), total)
+            for node in own.senders[: sending if hop < hops else 0]:
+                if in_step or _settle(graph, own, words, node):
+                    _send(graph, own, words, key, node)
             hop += 1
-        for place in range(own.sizes[0]):
-            seed = own.touched[place]
-            own.states[seed] = _UNTOUCHED
-            at = (graph.firsts[seed] + ACTIVE) * words
+        for node in own.touched[: own.sizes[0]]:
+            own.states[node] = _UNTOUCHED
+            at = (graph.firsts[node] + ACTIVE) * words
             if len(planes):
-                _count_up(own.rows, at, words, planes, slots[seed])
+                _count_up(own.rows, at, words, planes, slots[node])
             elif layers == 1:
-                _credit(
-                    own.rows, at, words, node_weights[seed * (len(node_weights) > 1)], totals[0, slots[seed]]
-                )
+                _credit(own.rows, at, words, entry_of(node_weights, node), totals[0, slots[node]])
 
-    for place in range(count):
-        row_of[seeded[place]] = 0
-    for word in range(count * words):
-        chosen[word] = 0
+    for seed in seeded[:count]:
+        row_of[seed] = 0
+    chosen[: count * words] = 0
     vectors = words // WORD_LANES
     for counter in range(len(planes) // COUNTER_WORDS):
         total = totals[0, counter // vectors][counter % vectors * SETS :]
         drain(planes, counter * COUNTER_WORDS, COUNTER_WORDS // WORD_LANES, total)
 
 
-def scratch_for(graph: ThresholdGraph, words: int) -> ThresholdScratch:
-    """Allocate one thread's scratch for rows of so many words, aligned to a cache line."""
+def scratch_for(graph: ThresholdGraph, words: int, arena: Arena) -> ThresholdScratch:
+    """Take one thread's scratch from its arena, for rows of so many words."""
     nodes = len(graph.firsts) - 1
-    size = int(graph.firsts[-1]) * words
-    line = 8  # A cache line has so many words.
-    rows = np.empty(size + line, np.uint64)
-    touched, waiting, senders, live_targets, seeded, row_of = np.zeros((6, nodes + 1), np.uint32)
     return ThresholdScratch(
-        rows[-rows.ctypes.data // 8 % line :],
-        np.zeros(nodes, np.uint8),
-        *(touched, waiting, senders, live_targets, seeded, row_of),
-        np.zeros(2 * line, np.int64),
-        np.zeros(nodes * words, np.uint64),
+        arena.take("rows", (graph.firsts[-1] * words,), np.uint64),
+        arena.take("node states", (nodes,), np.uint8),
+        arena.take("sizes", (3,), np.int64),
+        arena.take("chosen", (nodes * words,), np.uint64),
+        *arena.take("lists", (6, nodes + 1), np.uint32),
     )

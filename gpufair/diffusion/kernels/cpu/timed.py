@@ -8,9 +8,11 @@ import numpy as np
 from gpufair.diffusion.kernels.backend import NoClosedForm, within_memory
 from gpufair.diffusion.kernels.cpu import scan
 from gpufair.diffusion.kernels.cpu.backend import NumbaBackend
+from gpufair.diffusion.kernels.cpu.scratch import Arena
 from gpufair.diffusion.kernels.cpu.threads import in_parallel, thread_count
 from gpufair.diffusion.kernels.cpu.trace import TraceJob
 from gpufair.diffusion.kernels.ranges import LiveRanges
+from gpufair.diffusion.kernels.stopping import ceil_div, slices
 from gpufair.diffusion.kernels.windows import contacts_of, windows_of
 
 _MOST_WORDS = 16  # A row of 1,024 sets is two cache lines.
@@ -38,9 +40,6 @@ class TimedNumbaBackend(NoClosedForm, NumbaBackend):
         log = contacts_of(self.ranges)
         return scan.ContactLog(log.senders, log.receivers, log.moments, self.ranges.widths, log.directed)
 
-    def has_room_for(self, callers: int) -> bool:
-        return False
-
     @within_memory
     def count_by_group(self, seeds: np.ndarray, keys: np.ndarray, hops: int) -> np.ndarray:
         runs, sets, _ = seeds.shape
@@ -49,9 +48,12 @@ class TimedNumbaBackend(NoClosedForm, NumbaBackend):
         levels, is_open = _levels(self.ranges, hops)
         word_bytes = 8 * self.nodes * (2 * levels + 1)
         width = 64 * max(min(self.budget // threads // word_bytes, _MOST_WORDS), 1)
-        tiles = [slice(first, first + width) for first in range(0, sets, width)]
         by_run = _shares(runs, min(threads, runs))
-        jobs = list(product(by_run, tiles, _shares(samples, min(-(-threads // len(by_run)), samples))))
+        jobs = list(
+            product(
+                by_run, slices(sets, width), _shares(samples, min(ceil_div(threads, len(by_run)), samples))
+            )
+        )
         windows = windows_of(self.ranges, keys)
 
         def work(job: int) -> np.ndarray:
@@ -63,15 +65,14 @@ class TimedNumbaBackend(NoClosedForm, NumbaBackend):
                 counts.append(
                     scan.count(self._log, self._members, sets, *given, levels, is_open, self.num_groups)
                 )
-            return np.asarray(sum(counts))
+            return np.sum(counts, 0)
 
         totals = np.zeros((runs, self.num_groups, sets), np.int64)
         for (some, tile, _), counts in zip(jobs, in_parallel(work, len(jobs)), strict=True):
             totals[some, :, tile] += counts
         return totals
 
-    def _follow(self, job: TraceJob) -> None:
+    def _follow(self, arena: Arena, job: TraceJob) -> None:
         levels = _levels(self.ranges, job.hops, len(job.totals))
         windows = windows_of(self.ranges, job.keys[:, 0])
-        seeds = job.seeded, job.chosen, job.attendance
-        scan.trace(self._log, windows, *levels, *seeds, job.keys, job.slots, job.node_weights, job.totals)
+        scan.trace(self._log, windows, *levels, *job)

@@ -72,18 +72,14 @@ def listed(
 
 
 @inner
-def _place(graph: IncomingArcs, lists: ContactLists, node: int, contact: int, total: int) -> int:
+def _place(graph: IncomingArcs, lists: ContactLists, node: int, contact: int, total: int) -> np.integer:
     """How many of the node's entries come before this contact, which may be in a second round of the `total`."""
     first = np.int64(graph.nodes[node, FIRST])
     degree = np.int64(graph.nodes[node, DEGREE])
     rounds = np.int64(contact >= total)
-    wanted = contact - total * (contact >= total)
-    low = np.int64(0)
-    high = degree * (wanted > 0)
-    while low < high:
-        middle = (low + high) >> 1
-        low, high = (middle + 1, high) if lists.contacts[first + middle] < wanted else (low, middle)
-    return int(low + rounds * degree)
+    wanted = contact - rounds * total
+    earlier = np.searchsorted(lists.contacts[first : first + degree], wanted) if wanted else 0
+    return earlier + rounds * degree
 
 
 @compiled()
@@ -109,7 +105,7 @@ def timed_search(
     """
     nodes = graph.nodes
     shares = graph.shares
-    rates = graph.nodes.view(np.float32)
+    rates = nodes.view(np.float32)
     starts = np.zeros(len(roots) + 1, np.int64)
     truncated = np.zeros(len(roots), np.bool_)
     members = np.empty(8 * len(roots), np.int32)
@@ -163,7 +159,7 @@ def timed_search(
                             graph, lists, teller, begin, total
                         )
                         found[size] = teller
-                        size = size + 1
+                        size += 1
                         stopped = size > limit or (
                             len(seeds) > 0 and seeds[teller] and attends(nodes, teller, key)
                         )
@@ -177,7 +173,7 @@ def timed_search(
 
         kept = starts[search]
         truncated[search] = stopped
-        visited = visited + size
+        visited += size
         if kept + size > len(members):
             members = widened(members, kept, 2 * (kept + size))
         for at in range(size):

@@ -4,13 +4,14 @@ It draws the same masks as the counting kernels, and follows them with the front
 """
 
 from collections.abc import Callable
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
 from gpufair.diffusion.kernels.backend import Tracing
 from gpufair.diffusion.kernels.cpu.compile import compiled, inner
-from gpufair.diffusion.kernels.cpu.counters import SETS, WORD_LANES
+from gpufair.diffusion.kernels.cpu.counters import SETS, WORD_LANES, no_sets
 from gpufair.diffusion.kernels.cpu.frontier import (
     MARK_ARRAYS,
     PENDING,
@@ -20,9 +21,11 @@ from gpufair.diffusion.kernels.cpu.frontier import (
     send,
 )
 from gpufair.diffusion.kernels.cpu.lanes import full, load, prefetch, store
-from gpufair.diffusion.kernels.cpu.masks import Masks, scalar_draw
+from gpufair.diffusion.kernels.cpu.masks import Masks, entry_of, scalar_draw
+from gpufair.diffusion.kernels.cpu.scratch import Arena
 from gpufair.diffusion.kernels.cpu.threads import in_parallel
 from gpufair.diffusion.kernels.draws import DRAWS, derive
+from gpufair.diffusion.kernels.stopping import slices
 
 _LANES = 8  # The sets whose int64 totals are added to at once, which fill a cache line.
 _AHEAD = 12  # Lists are read so far ahead, so that cache misses overlap.
@@ -39,11 +42,10 @@ def _credit(
     totals: np.ndarray,
 ) -> None:
     """Add each node's weight to `totals` `[slots, width]`, for each set in its row."""
-    for place in range(size):
+    for place, node in enumerate(nodes[:size]):
         prefetch(slots, nodes[min(place + _AHEAD, size - 1)])
-        node = nodes[place]
         total = totals[slots[node]]
-        amount = node_weights[np.int64(node) * (len(node_weights) > 1)]
+        amount = entry_of(node_weights, node)
         for at in range(0, len(total), _LANES):
             bits = np.int64(rows[place * WORD_LANES + (at >> 6)]) >> (at & 63)
             held = full(bits, _LANES) >> load(_SHIFTS, 0, _LANES) & 1
@@ -69,21 +71,22 @@ def follow(
     """Run the cascades of one `TraceJob`, whose fields are the arguments from `seeded` on."""
     scratch = scratch_of(rows, marks, rows[0], totals[0], pending)  # It uses no counters.
     words = np.int64(WORD_LANES)
-    zero = full(np.uint64(0), WORD_LANES)
-    for place in range(len(seeded)):
-        scratch.seeded[place] = seeded[place]
-        scratch.seed_row[seeded[place]] = place + 1
-    for sample in range(len(keys)):
-        for place in range(len(seeded)):
-            comes = scalar_draw(seeded[place], keys[sample, 1]) < attendance[place] * DRAWS
+    for place, seed in enumerate(seeded):
+        scratch.seeded[place] = seed
+        scratch.seed_row[seed] = place + 1
+    for key, attendance_key in keys:
+        for place, seed in enumerate(seeded):
+            comes = scalar_draw(seed, attendance_key) < attendance[place] * DRAWS
             store(
-                scratch.indicator, (place + 1) * words, load(chosen[place], 0, WORD_LANES) if comes else zero
+                scratch.indicator,
+                (place + 1) * words,
+                load(chosen[place], 0, WORD_LANES) if comes else no_sets(),
             )
         sending = len(seeded)
         touched = np.int64(0)
         _credit(scratch.indicator[words:], scratch.seeded, sending, slots, node_weights, totals[0])
         for hop in range(1, hops + 1):
-            touched, entered = send(masks, offsets, scratch, sending, words, keys[sample, 0], hop, touched)
+            touched, entered = send(masks, offsets, scratch, sending, words, key, hop, touched)
             sending = next_frontier(scratch, words, entered, hops > 1)
             _credit(
                 scratch.front,
@@ -97,10 +100,10 @@ def follow(
                 break
         for node in scratch.touched[:touched]:
             scratch.last_hop[node] = 0
-            store(scratch.reached, node * words, zero)
-            store(scratch.sent, node * words, zero)
-    for place in range(len(seeded)):
-        scratch.seed_row[seeded[place]] = 0
+            store(scratch.reached, node * words, no_sets())
+            store(scratch.sent, node * words, no_sets())
+    for seed in seeded:
+        scratch.seed_row[seed] = 0
 
 
 class TraceJob(NamedTuple):
@@ -132,26 +135,29 @@ def trace_in_tiles(
     amounts, unit = how.integer_weights(max(map(len, batches)))
     slots = how.slots.astype(np.int32)
     found = np.empty((len(batches), how.layers, len(seeds), int(slots.max()) + 1))
-    tiles = [(first, *_indicate(seeds[first : first + SETS])) for first in range(0, len(seeds), SETS)]
+    tiles = [(columns, *_indicate(seeds[columns])) for columns in slices(len(seeds), SETS)]
+    jobs = list(product(tiles, range(len(batches))))
 
     def work(job: int) -> None:
-        first, seeded, chosen = tiles[job // len(batches)]
-        at = job % len(batches)
+        (columns, seeded, chosen), at = jobs[job]
         keys = np.stack([batches[at], derive(batches[at], 0)], 1)
-        sets = min(SETS, len(seeds) - first)
+        sets = len(seeds[columns])
         totals = np.zeros((how.layers, found.shape[-1], sets + -sets % _LANES), np.int64)
         attendance = np.ones(len(seeded)) if how.attendance is None else how.attendance[seeded]
         add(TraceJob(seeded, chosen, attendance, keys, hops, slots, amounts, totals))
-        found[at, :, first : first + sets] = totals[..., :sets].transpose(0, 2, 1) / unit
+        found[at, :, columns] = totals[..., :sets].transpose(0, 2, 1) / unit
 
-    in_parallel(work, len(tiles) * len(batches))
+    in_parallel(work, len(jobs))
     return found
 
 
-def trace_scratch(nodes: int) -> tuple[np.ndarray, ...]:
-    """Allocate the `rows`, `marks` and `pending` that `follow` takes."""
-    rows = np.zeros((ROW_ARRAYS, (nodes + 1) * WORD_LANES), np.uint64)
-    return rows, np.zeros((MARK_ARRAYS, nodes + 1), np.uint32), np.zeros((PENDING, 2), np.uint32)
+def trace_scratch(arena: Arena, nodes: int) -> tuple[np.ndarray, ...]:
+    """Take the `rows`, `marks` and `pending` of `follow` from one thread's arena."""
+    return (
+        arena.take("traced rows", (ROW_ARRAYS, (nodes + 1) * WORD_LANES), np.uint64),
+        arena.take("traced marks", (MARK_ARRAYS, nodes + 1), np.uint32),
+        arena.take("traced pending", (PENDING, 2), np.uint32),
+    )
 
 
 def _indicate(seeds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -20,9 +20,8 @@ from gpufair.diffusion.kernels.torch.sparse import joined
 
 # On a CPU, a pass over more than this leaves the cache, and its pages come fresh from the system each time.
 _CPU_PASS_BYTES = 24 << 20
-_CPU_BYTES_PER_NODE_AND_MASK = (
-    256  # So few masks go into a pass that it still has room for a row of seed sets.
-)
+# This keeps the masks of a pass so few that it still has room for a row of seed sets.
+_CPU_BYTES_PER_NODE_AND_MASK = 256
 # What the closed form takes, for one set, for each arc that it follows and for each node.
 _BYTES_PER_ARC = 80
 _BYTES_PER_NODE = 64
@@ -67,19 +66,15 @@ class TorchBackend(Backend):
     def _members(self) -> SparseRows:
         """The sparse matrix `[groups, nodes]` that adds up the nodes of each group, by their weights."""
         network = self.ranges.network
-        offsets = np.concatenate([[0], network.partition.cell_sizes.cumsum()])
+        offsets = np.append(0, network.partition.cell_sizes.cumsum())
         order = np.argsort(network.cells, kind="stable")
-        arrays = (
-            offsets,
-            order,
-            np.ones((1, 1)) if self.node_weights is None else self.node_weights[order, None],
-        )
-        return SparseRows(*(on_device(array, self.device) for array in arrays))
+        weights = np.ones(1) if self.node_weights is None else self.node_weights[order]
+        return SparseRows(*(on_device(array, self.device) for array in (offsets, order, weights[:, None])))
 
     @cached_property
     def _bytes_per_mask(self) -> int:
         """The bytes that `Products` takes for one mask, if the cascades cover the whole graph."""
-        arcs = len(self.ranges.network.arcs.targets)
+        arcs = self.ranges.network.num_tries
         return int(arcs * (2 + 120 * self.ranges.mean_weight)) + 200 * self.nodes
 
     @property
@@ -95,15 +90,15 @@ class TorchBackend(Backend):
             return seeds.new_zeros(runs, 0, self.num_groups)
         key_halves = halves_on(keys, self.device)
         arcs = replace(self._masks, given=extras.live)
-        masks = max(self.budget // 2 // self._bytes_per_mask, 1)
+        masks = self.budget // 2 // self._bytes_per_mask
         if self.device.type == "cpu":
-            masks = max(min(masks, _CPU_PASS_BYTES // (_CPU_BYTES_PER_NODE_AND_MASK * self.nodes)), 1)
-        total = torch.zeros(runs, self.num_groups, population, dtype=torch.int64, device=self.device)
+            masks = min(masks, _CPU_PASS_BYTES // (_CPU_BYTES_PER_NODE_AND_MASK * self.nodes))
+        total = seeds.new_zeros(runs, self.num_groups, population)
         for some in slices(runs, masks // samples):
             for part in slices(samples, masks):
                 chunk = (seeds[some], key_halves[:, some, part], hops, self._pass_bytes)
                 products = make_products(arcs, self.groups, self.num_groups, extras.amounts, *chunk)
-                width = max(min(self._pass_bytes // products.bytes_per_column, MOST_COLUMNS), 1)
+                width = min(self._pass_bytes // products.bytes_per_column, MOST_COLUMNS)
                 width -= width % 16 if width > 16 else 0
                 for columns in slices(population, width):
                     total[some].flatten(0, 1)[:, columns].add_(products.count(columns, hops))
@@ -117,7 +112,7 @@ class TorchBackend(Backend):
         The samples of all runs are numbered in one sequence, and `draw_samples` gets slices of it.
         """
         runs, population, _ = seeds.shape
-        total = torch.zeros(runs * self.num_groups, population, dtype=torch.int64, device=self.device)
+        total = seeds.new_zeros(runs * self.num_groups, population)
         run_of = torch.arange(runs * samples, device=self.device) // samples
         for some in slices(runs * samples, self._pass_bytes // bytes_per_sample):
             reach, sets_at_once = draw_samples(some)
@@ -151,11 +146,7 @@ class TorchBackend(Backend):
         near = min(self._most_near * seeds.shape[1], self.ranges.network.num_tries)
         at_once = self._pass_bytes // (_BYTES_PER_ARC * near + _BYTES_PER_NODE * self.nodes)
         for chunk in seeds.split(max(at_once, 1)):
-            chances = [
-                torch.zeros(len(chunk), self.nodes, dtype=torch.float64, device=self.device).scatter_(
-                    1, chunk, 1.0
-                )
-            ]
+            chances = [chunk.new_zeros(len(chunk), self.nodes, dtype=torch.float64).scatter_(1, chunk, 1.0)]
             for _ in range(hops):
                 chances.append(hop(self._out, self.ranges.exclusive, chances[-1], chunk))
             yield chances[1:]
@@ -195,11 +186,8 @@ class TorchBackend(Backend):
         for groups in slices(columns, room):
             in_group = (members[:, None] == torch.arange(columns, device=self.device)[groups]).double()
             chunks = slices(factors.shape[1], room // columns)
-            by_groups.append(
-                joined(
-                    [pull_back(self._out, factors[:, sets], candidates[sets], in_group) for sets in chunks], 0
-                )
-            )
+            by_sets = [pull_back(self._out, factors[:, sets], candidates[sets], in_group) for sets in chunks]
+            by_groups.append(joined(by_sets))
         return joined(by_groups, 2)
 
     def first_fault(self, seeds: Tensor) -> int:
@@ -225,4 +213,4 @@ class TorchBackend(Backend):
         for some in slices(len(low), self._pass_bytes // for_a_run):
             own = counters if starts is None else starts[some, :, None] + counters
             parts.append(draw(own, low[some], high[some]).int())
-        return joined(parts, 0)
+        return joined(parts)

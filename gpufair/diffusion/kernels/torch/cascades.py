@@ -12,30 +12,9 @@ import torch
 from torch import Tensor
 
 from gpufair.diffusion.kernels.torch.masks import TensorMasks
-from gpufair.diffusion.kernels.torch.sparse import csr
+from gpufair.diffusion.kernels.torch.sparse import ones_matrix
 
-# A weight from each seed to its own copies. It outweighs any number of arriving arcs, so that a seed is never counted a
-# second time, as reached.
-_SEED_VETO = -(2.0**40)
 _EXACT_IN_FLOAT32 = 2**24  # Whole numbers up to this are exact in single precision.
-
-
-def _matrix(
-    rows: Tensor, row: Tensor, column: Tensor, width: int, dtype: torch.dtype, vetoes: int = 0
-) -> Tensor:
-    """A `[rows, width]` CSR matrix of ones, whose last `vetoes` entries are `_SEED_VETO` instead.
-
-    Args:
-        rows: `[rows]` ascending ids.
-        row, column: `[entries]`, an id in `rows` and a position.
-    """
-    entries, order = (row * width + column).sort()
-    values = torch.ones(len(entries), dtype=dtype, device=row.device)
-    if vetoes:
-        values.masked_fill_(order >= len(entries) - vetoes, _SEED_VETO)
-    starts = torch.searchsorted(entries, rows * width, out_int32=True)
-    offsets = torch.nn.functional.pad(starts, (0, 1), value=len(entries))
-    return csr(offsets, column[order].int(), values, (len(rows), width))
 
 
 class GroupSums:
@@ -52,7 +31,7 @@ class GroupSums:
         self.size = size
         if amounts is None:
             places = torch.arange(len(totals), device=totals.device)
-            self.matrix = _matrix(torch.arange(size, device=totals.device), totals, places, width, dtype)
+            self.matrix = ones_matrix(torch.arange(size, device=totals.device), totals, places, width, dtype)
 
     def __call__(self, rows: Tensor) -> Tensor:
         if self.amounts is None:
@@ -67,7 +46,7 @@ class Products:
 
     Attributes:
         indicator_rows: `[runs, population, k]`, where each seed's 1 stands in the indicator.
-        first: `[copies, seeded + 1]`, the live arcs out of seeds, and the vetoes.
+        first: `[copies, seeded + 1]`, the live arcs out of seeds, and the vetoes that `ones_matrix` explains.
         onward: `[copies, copies]`, the live arcs out of reached copies.
         copy_groups, seed_groups: they add up the copies, and the rows of the indicator, by run and group.
     """
@@ -89,17 +68,16 @@ class Products:
         """Count the activations of these seed sets, added up over the samples: `[runs * groups, columns]` int64."""
         by_seed = self.indicator_rows[:, columns].transpose(1, 2)
         rows = by_seed.clone(memory_format=torch.contiguous_format).flatten(0, 1)
-        indicator = torch.zeros(
-            self.first.shape[1], rows.shape[1], dtype=self.first.dtype, device=rows.device
-        )
+        indicator = rows.new_zeros(self.first.shape[1], rows.shape[1], dtype=self.first.dtype)
         indicator.scatter_(0, rows, 1.0)
         counts = self.seed_groups(indicator) * self.samples
         if not len(self.first):
             return counts
         direct = self.first @ indicator
         active = direct.clamp(0, 1)
-        for hop in range(1, hops if self.onward is not None else 0):
-            assert self.onward is not None
+        for hop in range(1, hops):
+            if self.onward is None:
+                break
             before = active
             active = torch.addmm(direct, self.onward, active).clamp_(0, 1)
             if 2 < hop + 1 < hops and torch.equal(before, active):  # Waits for the device.
@@ -160,7 +138,7 @@ def make_products(
     found = torch.searchsorted(seeded, as_seed).clamp_(max=len(seeded) - 1)
     veto = torch.where(seeded[found] == as_seed, found, len(seeded))  # The indicator's last row stays empty.
     width = len(seeded) + 1
-    first = _matrix(
+    first = ones_matrix(
         copies,
         torch.cat([first_entered, copies]),
         torch.cat([place % len(seeded), veto]),
@@ -170,7 +148,7 @@ def make_products(
     )
     onward = None
     if any(map(len, left)):
-        onward = _matrix(
+        onward = ones_matrix(
             copies, torch.cat(entered), torch.searchsorted(copies, torch.cat(left)), len(copies), dtype
         )
 

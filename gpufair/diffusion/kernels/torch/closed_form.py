@@ -42,6 +42,22 @@ class SparseRows:
         return torch.segment_reduce(terms, "sum", offsets=self.offsets, unsafe=True, initial=0)
 
 
+def _chance_of_any(
+    tries: Tensor, exclusive: bool, lengths: Tensor | None = None, offsets: Tensor | None = None
+) -> Tensor:
+    """The chance that any try of a segment succeeds: `[tries, columns]` to `[segments, columns]`.
+
+    The segments are given by their `lengths` or their `offsets`. `tries` may be overwritten.
+    """
+    if exclusive:
+        return torch.segment_reduce(
+            tries, "sum", unsafe=True, initial=0, lengths=lengths, offsets=offsets
+        ).clamp_(max=1)
+    return 1 - torch.segment_reduce(
+        tries.neg_().add_(1), "prod", unsafe=True, initial=1, lengths=lengths, offsets=offsets
+    )
+
+
 def hop(out: SparseRows, exclusive: bool, active: Tensor, seeds: Tensor) -> Tensor:
     """Each node's chance of being active one hop later. `active` is `[sets, nodes]`, and `seeds` `[sets, k]`.
 
@@ -49,31 +65,23 @@ def hop(out: SparseRows, exclusive: bool, active: Tensor, seeds: Tensor) -> Tens
     """
     nodes = active.shape[1]
     senders = active.view(-1).nonzero()[:, 0]
-    sender, arc = expanded(out.offsets, senders % nodes)
-    firsts = (senders - senders % nodes).to(torch.int32 if active.numel() < 2**31 else torch.int64)
+    node = senders % nodes
+    sender, arc = expanded(out.offsets, node)
+    firsts = (senders - node).to(torch.int32 if active.numel() < 2**31 else torch.int64)
     entered, order = firsts[sender].add_(out.ends[arc]).sort(stable=True)
     weights = out.weights[arc, 0] if len(out.weights) > 1 else out.weights[0]
     # With a second axis, a device reduces each segment in order too.
     tries = active.view(-1)[senders][sender].mul_(weights)[order, None]
     places, lengths = entered.unique_consecutive(return_counts=True)
     chance = torch.zeros_like(active)
-    if len(places) and exclusive:
-        sums = torch.segment_reduce(tries, "sum", lengths=lengths, unsafe=True, initial=0)
-        chance.view(-1)[places] = sums[:, 0].clamp_(max=1)
-    elif len(places):
-        misses = torch.segment_reduce(tries.neg_().add_(1), "prod", lengths=lengths, unsafe=True, initial=1)
-        chance.view(-1)[places] = 1 - misses[:, 0]
+    if len(places):
+        chance.view(-1)[places] = _chance_of_any(tries, exclusive, lengths=lengths)[:, 0]
     return chance.scatter_(1, seeds, 1.0)
 
 
 def dense_hop(inward: SparseRows, exclusive: bool, active: Tensor, seeds: Tensor) -> Tensor:
     """Compute what `hop` does along every arc, in fixed shapes and with no wait. `active` is `[nodes, sets]`."""
-    tries = inward.gather(active)
-    if exclusive:
-        chance = inward.reduce(tries).clamp_(max=1)
-    else:
-        misses = tries.neg_().add_(1)
-        chance = 1 - torch.segment_reduce(misses, "prod", offsets=inward.offsets, unsafe=True, initial=1)
+    chance = _chance_of_any(inward.gather(active), exclusive, offsets=inward.offsets)
     return chance.scatter_(0, seeds.T, 1.0)
 
 

@@ -83,7 +83,7 @@ class GivenSpreadBackend(NoClosedForm, TorchBackend):
         totals = slots.new_zeros(len(batches), how.layers, len(seeds), int(how.slots.max()) + 1)
         at_once = self._pass_bytes // (_BYTES_FOR_A_STEP * (self.nodes + self.ranges.network.num_tries))
         for (absent, samples), sets in product(_by_absence(seeds, keys, how), slices(len(seeds), at_once)):
-            seeded = torch.zeros(len(seeds[sets]), self.nodes, dtype=torch.bool, device=self.device)
+            seeded = slots.new_zeros(len(seeds[sets]), self.nodes, dtype=torch.bool)
             seeded.scatter_(1, on_device(seeds[sets], self.device), True)
             seeded.index_fill_(1, on_device(absent, self.device), False)
             for some in slices(len(samples), at_once // len(seeded)):
@@ -93,7 +93,7 @@ class GivenSpreadBackend(NoClosedForm, TorchBackend):
                         2, slots, new * node_weights
                     )
                     totals[:, layer, sets].index_add_(0, batch, sums)
-        return np.asarray(totals.cpu().numpy() / unit)
+        return totals.cpu().numpy() / unit
 
     def _layers(self, keys: np.ndarray, seeded: Tensor, how: Tracing) -> list[Tensor]:
         """Mark the nodes first reached in each layer, `[samples, sets, nodes]`, up to the last that has any."""

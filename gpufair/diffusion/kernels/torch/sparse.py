@@ -8,11 +8,30 @@ import warnings
 import torch
 from torch import Tensor
 
+# A weight from each seed to its own copies. It outweighs any number of arriving arcs, so that a seed is never counted a
+# second time, as reached.
+_SEED_VETO = -(2.0**40)
 
-def csr(starts: Tensor, columns: Tensor, values: Tensor, shape: tuple[int, int]) -> Tensor:
-    """A matrix in compressed rows, unchecked, so that it does not wait for the device."""
+
+def ones_matrix(
+    rows: Tensor, row: Tensor, column: Tensor, width: int, dtype: torch.dtype, vetoes: int = 0
+) -> Tensor:
+    """A `[rows, width]` CSR matrix of ones, whose last `vetoes` entries are `_SEED_VETO` instead.
+
+    It is left unchecked, so that it does not wait for the device.
+
+    Args:
+        rows: `[rows]` ascending ids.
+        row, column: `[entries]`, an id in `rows` and a position.
+    """
+    entries, order = (row * width + column).sort()
+    values = torch.ones_like(entries, dtype=dtype)
+    if vetoes:
+        values.masked_fill_(order >= len(entries) - vetoes, _SEED_VETO)
+    starts = torch.searchsorted(entries, rows * width, out_int32=True)
+    offsets = torch.nn.functional.pad(starts, (0, 1), value=len(entries))
     return torch.sparse_csr_tensor(
-        starts, columns, values, shape, device=values.device, check_invariants=False
+        offsets, column[order].int(), values, (len(rows), width), device=row.device, check_invariants=False
     )
 
 
@@ -20,7 +39,7 @@ def csr(starts: Tensor, columns: Tensor, values: Tensor, shape: tuple[int, int])
 # It is made to say so here, since threads cannot hush a warning safely.
 with warnings.catch_warnings(action="ignore"):
     _no_entries = torch.zeros(0, dtype=torch.int64, device="cpu")
-    csr(_no_entries.new_zeros(2), _no_entries, _no_entries, (1, 1))
+    ones_matrix(_no_entries, _no_entries, _no_entries, 1, torch.float32)
 
 
 def live_adjacency(live: Tensor, sources: Tensor, targets: Tensor, nodes: int) -> Tensor:
@@ -36,9 +55,7 @@ def live_adjacency(live: Tensor, sources: Tensor, targets: Tensor, nodes: int) -
     size = len(live) * nodes
     sample, arc = live.nonzero().T
     column, row = (sample * nodes + ends[arc] for ends in (sources, targets))
-    order = (row * size + column).argsort()
-    starts = torch.searchsorted(row[order], torch.arange(size + 1, device=row.device), out_int32=True)
-    return csr(starts, column[order].int(), torch.ones_like(arc, dtype=torch.float32), (size, size))
+    return ones_matrix(torch.arange(size, device=row.device), row, column, size, torch.float32)
 
 
 def joined(parts: list[Tensor], dim: int = 0) -> Tensor:
@@ -46,11 +63,19 @@ def joined(parts: list[Tensor], dim: int = 0) -> Tensor:
     return parts[0] if len(parts) == 1 else torch.cat(parts, dim)
 
 
-def times(matrix: Tensor, dense: Tensor) -> Tensor:
-    """Multiply a sparse matrix by a dense one. It may have no rows or columns, which not every library takes."""
-    return (
-        matrix @ dense.contiguous() if all(matrix.shape) else dense.new_zeros(matrix.shape[0], dense.shape[1])
-    )
+def spread_along(live: Tensor, active: Tensor, thresholds: Tensor | int, hops: int) -> Tensor:
+    """Run cascades over a `live_adjacency`, and return who is active in the end. A hop is one product.
+
+    Args:
+        active: `[samples * nodes, sets]` of bool, the seeds.
+        thresholds: how many live arcs must bring each node the message, `[samples * nodes, 1]` or one for all.
+    """
+    for hop in range(hops):
+        before = active
+        active = active | (live @ active.float().contiguous() >= thresholds)
+        if hop > 1 and torch.equal(before, active):  # It waits for the device, which two hops never do.
+            break
+    return active
 
 
 def summed(row: Tensor, column: Tensor, amounts: Tensor, width: int) -> tuple[Tensor, Tensor, Tensor]:

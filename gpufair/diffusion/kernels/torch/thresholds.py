@@ -17,7 +17,7 @@ from gpufair.diffusion.kernels.draws import draw
 from gpufair.diffusion.kernels.keys import Keys, halves_on, keys_on
 from gpufair.diffusion.kernels.thresholds import ThresholdRanges, threshold_of
 from gpufair.diffusion.kernels.torch.backend import MOST_COLUMNS, TorchBackend
-from gpufair.diffusion.kernels.torch.sparse import live_adjacency, times
+from gpufair.diffusion.kernels.torch.sparse import live_adjacency, spread_along
 
 _BYTES_FOR_A_DRAW = 96  # For one arc or node in one sample, with its place in the sorted matrix.
 _BYTES_FOR_A_STEP = 24  # For one node in one cascade.
@@ -51,14 +51,9 @@ class ThresholdTorchBackend(NoClosedForm, TorchBackend):
 
         `live` is the samples' `live_adjacency`, and `thresholds` is `[samples * nodes, 1]`.
         """
-        seeded = torch.zeros(len(seeds), self.nodes, seeds.shape[1], dtype=torch.bool, device=self.device)
-        active = seeded.scatter_(1, seeds.transpose(1, 2), True).flatten(0, 1)
-        for hop in range(hops):
-            before = active
-            active = active | (times(live, active.float()) >= thresholds)
-            if hop > 1 and torch.equal(before, active):  # It waits for the device, which two hops never do.
-                break
-        return active.view(seeded.shape)
+        seeded = seeds.new_zeros(len(seeds), self.nodes, seeds.shape[1], dtype=torch.bool)
+        seeded.scatter_(1, seeds.transpose(1, 2), True)
+        return spread_along(live, seeded.flatten(0, 1), thresholds, hops).view(seeded.shape)
 
     @within_memory
     def count(self, seeds: Tensor, keys: Keys, hops: int, extras: Extras = NO_EXTRAS) -> Tensor:

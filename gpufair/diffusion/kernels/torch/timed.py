@@ -56,7 +56,7 @@ class TimedTorchBackend(NoClosedForm, TorchBackend):
         """Run the cascades of `seeds` `[samples, sets, k]`, and mark the reached in `[samples, nodes, sets]`."""
         samples, sets, _ = seeds.shape
         tellers, hearers, when = live
-        start = torch.full((samples, self.nodes, sets), _NEVER, dtype=torch.int32, device=self.device)
+        start = seeds.new_full((samples, self.nodes, sets), _NEVER, dtype=torch.int32)
         arrival = start.scatter_(1, seeds.transpose(1, 2), -1).flatten(0, 1)
         for hop in range(hops):
             offers = torch.where(arrival[tellers] < when[:, None], when[:, None], _NEVER)

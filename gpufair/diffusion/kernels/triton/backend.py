@@ -12,7 +12,7 @@ from gpufair.diffusion.kernels.backend import NO_EXTRAS, Extras, within_memory
 from gpufair.diffusion.kernels.devices import CPU, on_device
 from gpufair.diffusion.kernels.keys import Keys, host_keys, keys_on
 from gpufair.diffusion.kernels.ranges import LiveRanges
-from gpufair.diffusion.kernels.stopping import slices
+from gpufair.diffusion.kernels.stopping import ceil_div, slices
 from gpufair.diffusion.kernels.torch.backend import TorchBackend
 from gpufair.diffusion.kernels.torch.sparse import joined
 from gpufair.diffusion.kernels.triton import cascades, launching, trust
@@ -109,7 +109,7 @@ class TritonBackend(TorchBackend):
         checked_hops = _MOST_BLIND_HOPS + 1 if hops > _MOST_BLIND_HOPS else 3
         call = checked_hops, extras.amounts is not None, extras.live is not None
         form = self.device, self._form, call
-        widths = [words for words in (4, 8, 16, 32) if words <= block(-(-seeds.shape[1] // 32), 4, 32)]
+        widths = [words for words in (4, 8, 16, 32) if words <= block(ceil_div(seeds.shape[1], 32), 4, 32)]
         if self.name == "triton" and all(
             trust.trusted((form, words), partial(self._agrees, words, *call)) for words in widths
         ):
@@ -131,13 +131,11 @@ class TritonBackend(TorchBackend):
             return seeds.new_zeros(runs, 0, self.num_groups)
         keys = keys_on(keys, self.device)
         planes = max(self.budget // (4 * self.nodes), 3)  # How many arrays `[nodes]` of words fit.
-        words = min(-(-population // 32), planes // 3)
+        words = min(ceil_div(population, 32), planes // 3)
         at_once = min(samples, (planes // words - 1) // 2)
         parts = []
         for sets in slices(population, 32 * words):
-            counts = torch.zeros(
-                *seeds[:, sets].shape[:2], self.num_groups, dtype=torch.int64, device=self.device
-            )
+            counts = seeds.new_zeros(*seeds[:, sets].shape[:2], self.num_groups)
             for some in slices(runs, planes // words // (2 * at_once + 1)):
                 for part in slices(samples, at_once):
                     chunk = seeds[some, sets].contiguous(), keys[some, part].contiguous()
@@ -148,17 +146,17 @@ class TritonBackend(TorchBackend):
     def _zeros(self, *sizes: int) -> tuple[Tensor, ...]:
         """Allocate zeroed int32 arrays of these sizes in one launch. Each starts at a multiple of the alignment."""
         padded = [size + -size % (launching.ALIGNMENT // 4) for size in sizes]
-        return tuple(torch.zeros(sum(padded), dtype=torch.int32, device=self.device).split(padded))
+        return torch.zeros(sum(padded), dtype=torch.int32, device=self.device).split(padded)
 
     def _add(self, counts: Tensor, seeds: Tensor, keys: Tensor, hops: int, extras: Extras) -> None:
         """Add one chunk's activations to `counts`: plant the seeds, run the hops, and tally what was reached."""
         runs, population, k = seeds.shape
         nodes = self.nodes
-        words = -(-seeds.shape[1] // 32)
-        seeded, flags = self._zeros(runs * nodes * words, -(-runs * nodes // 4))
+        words = ceil_div(population, 32)
+        seeded, flags = self._zeros(runs * nodes * words, ceil_div(runs * nodes, 4))
         is_seed = flags.view(torch.int8)
         planted = seeded, is_seed, seeds, seeds.numel(), population, k, nodes, words
-        launching.launch(cascades.plant, -(-seeds.numel() // BLOCK), *planted, BLOCK=BLOCK)
+        launching.launch(cascades.plant, ceil_div(seeds.numel(), BLOCK), *planted, BLOCK=BLOCK)
         reached = self._hops(seeded, is_seed, keys, words, hops, extras.live)
         order, stretches = self._stretches
         wide = block(words, 4, 8)
@@ -173,7 +171,7 @@ class TritonBackend(TorchBackend):
             extras.amounts if is_weighted else stretches,
             *sizes,
         )
-        programs = runs * len(stretches) * -(-words // wide)
+        programs = runs * len(stretches) * ceil_div(words, wide)
         launching.launch(cascades.tally, programs, *given, WEIGHTED=is_weighted, NODES=8, WORDS=wide)
 
     def _hops(
@@ -185,9 +183,9 @@ class TritonBackend(TorchBackend):
         """
         runs, samples = keys.shape
         nodes = self.nodes
-        arcs = len(self.ranges.network.arcs.targets)
+        arcs = self.ranges.network.num_tries
         rows = runs * samples * nodes
-        latest, older, flags, changed = self._zeros(rows * words, rows * words, -(-rows // 4), 1)
+        latest, older, flags, changed = self._zeros(rows * words, rows * words, ceil_div(rows, 4), 1)
         is_reached = flags.view(torch.int8)
         watching = hops > _MOST_BLIND_HOPS
         shape = {
@@ -216,7 +214,7 @@ class TritonBackend(TorchBackend):
             )
             launching.launch(
                 cascades.hop,
-                runs * samples * -(-arcs // ARCS),
+                runs * samples * ceil_div(arcs, ARCS),
                 *given,
                 warps=1,
                 FIRST=not hop,
@@ -249,7 +247,7 @@ class TritonBackend(TorchBackend):
         """Derive keys in a kernel, without checking it first."""
         children = keys.new_empty(len(keys), len(index))
         given = children, keys.contiguous(), index.contiguous(), len(index)
-        launching.launch(cascades.fill_children, len(keys) * -(-len(index) // BLOCK), *given, BLOCK=BLOCK)
+        launching.launch(cascades.fill_children, len(keys) * ceil_div(len(index), BLOCK), *given, BLOCK=BLOCK)
         return children
 
     def uniform(self, keys: Keys, count: int, starts: Tensor | None = None) -> Tensor:
@@ -267,6 +265,6 @@ class TritonBackend(TorchBackend):
         firsts = keys.contiguous() if starts is None else starts.contiguous()
         draws = torch.empty(*firsts.shape, count, dtype=torch.int32, device=self.device)
         given = draws, keys.contiguous(), firsts, 1 if starts is None else starts.shape[1], count
-        programs = firsts.numel() * -(-count // BLOCK)
+        programs = firsts.numel() * ceil_div(count, BLOCK)
         launching.launch(cascades.fill_uniform, programs, *given, SHIFTED=starts is not None, BLOCK=BLOCK)
         return draws

@@ -17,6 +17,7 @@ from gpufair.diffusion.kernels.backend import NO_EXTRAS, Extras
 from gpufair.diffusion.kernels.devices import on_device
 from gpufair.diffusion.kernels.keys import Keys
 from gpufair.diffusion.kernels.ranges import LiveRanges
+from gpufair.diffusion.kernels.stopping import ceil_div
 from gpufair.diffusion.kernels.thresholds import ThresholdRanges
 from gpufair.diffusion.kernels.torch.thresholds import ThresholdTorchBackend
 from gpufair.diffusion.kernels.triton import launching
@@ -126,7 +127,7 @@ class ThresholdTritonBackend(TritonBackend, ThresholdTorchBackend):
         changed = latest.new_zeros(1)
         sizes = self.ranges.network.num_tries, self.nodes, words, int(self.ranges.uniform)
         given = changed, *self._incoming, keys, *sizes
-        programs = keys.numel() * -(-self.nodes // NODES) * -(-words // WORDS)
+        programs = keys.numel() * ceil_div(self.nodes, NODES) * ceil_div(words, WORDS)
         for hop in range(1, hops + 1):
             looking = hop % HOPS_BETWEEN_LOOKS == 0 and hop < hops
             if looking:

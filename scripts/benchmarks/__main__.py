@@ -69,7 +69,7 @@ def main() -> None:
     parser.add_argument(
         "parts", nargs="*", metavar="PART", help="all, or some of those below; default: evaluate search"
     )
-    asked = parser.parse_args().at_each_p or ["evaluate", "search"]
+    asked = parser.parse_args().parts or ["evaluate", "search"]
     if unknown := set(asked) - {*PARTS, "all"}:
         parser.error(f"unknown part {unknown.pop()!r}; choose from all, {', '.join(PARTS)}")
     print(f"{platform.machine()}, {os.cpu_count()} cores, {torch.get_num_threads()} threads; {versions()}")

@@ -4,6 +4,7 @@ import operator
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from itertools import compress
 
 import numpy as np
 import pyarrow as pa
@@ -43,15 +44,15 @@ class Condition:
     def holds(self, cells: pa.ChunkedArray, decimal: str | None = ".") -> np.ndarray:
         """`[rows]` of bool: which cells pass. Values match in any case, and a blank passes no comparison."""
         held = cells.unique().to_pylist()
-        passing = set(self._same(held, self.allowed) if self.allowed else held)
+        passing = self._same(held, self.allowed) if self.allowed else set(held)
         for sign, bound in self.tests:
             if sign == "!=":
-                passing -= set(self._same(held, [bound]))
+                passing -= self._same(held, [bound])
             else:
-                passing &= set(self._compared(held, sign, bound, decimal))
-        return np.asarray(pc.is_in(cells, pa.array(list(passing), pa.string())).to_numpy())
+                passing &= self._compared(held, sign, bound, decimal)
+        return pc.is_in(cells, pa.array(passing, pa.string())).to_numpy()
 
-    def _same(self, held: list[str], values: list[str]) -> list[str]:
+    def _same(self, held: list[str], values: list[str]) -> set[str]:
         """Those of the distinct cells `held` that equal one of `values`. A value that no cell has is refused."""
         found = []
         for value in values:
@@ -61,21 +62,21 @@ class Condition:
                     f"no row has {quoted(value)} in column {quoted(self.name)}. It holds {listing(held, 12)}."
                 )
             found += same
-        return found
+        return set(found)
 
-    def _compared(self, held: list[str], sign: str, bound: str, decimal: str | None) -> list[str]:
+    def _compared(self, held: list[str], sign: str, bound: str, decimal: str | None) -> set[str]:
         """Those of the distinct cells `held` that pass the comparison, as numbers or as dates."""
         texts = [*(cell for cell in held if cell.casefold() not in ("", ".", *MISSING)), bound]
         if is_date(bound):
             numbers = read_times(pa.chunked_array([texts], pa.string()), None, decimal, None, "--where")[0]
         else:
             numbers = np.append(amounts(texts[:-1], decimal).values, amounts([bound], ".").values)
-        for at in np.flatnonzero(np.isnan(numbers))[-1:]:
+        for at in np.flatnonzero(np.isnan(numbers))[-1:]:  # The bound is last, and is blamed first.
             whole = quoted(self.name + sign + bound)
             raise InputError(
                 f"--where {whole} compares numbers or dates, and {quoted(texts[at])} is neither."
             )
-        return [texts[at] for at in np.flatnonzero(_COMPARISONS[sign](numbers[:-1], numbers[-1]))]
+        return set(compress(texts, _COMPARISONS[sign](numbers[:-1], numbers[-1])))
 
 
 def conditions_of(where: object) -> list[Condition]:

@@ -79,7 +79,7 @@ class ReaderOptions:
         """Whether an option has a value other than its default."""
         value = getattr(self, option)
         default = getattr(type(self), option)
-        return value is not None and (default is None or bool(value != default))
+        return value is not None and (default is None or value != default)
 
 
 @dataclass(kw_only=True)

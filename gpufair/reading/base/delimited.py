@@ -3,10 +3,10 @@
 import csv
 import io
 import re
-from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import dropwhile
+from statistics import mode
 
 import numpy as np
 import pyarrow as pa
@@ -44,12 +44,16 @@ def split_line(line: str, delimiter: str, brackets: bool = True) -> list[str]:
     if delimiter == " ":
         tokens = (_TOKEN if brackets else _PLAIN_TOKEN).findall(line.strip())
         return [(a or b.replace('""', '"') or c or d).strip() for a, b, c, d in tokens]
-    if '"' not in (line := _with_quotes(line, delimiter)):
-        return [cell.strip() for cell in line.split(delimiter)]
+    line = _with_quotes(line, delimiter)
     try:
-        return [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))]
+        cells = (
+            next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+            if '"' in line
+            else line.split(delimiter)
+        )
     except csv.Error:
         return [line]
+    return list(map(str.strip, cells))
 
 
 def _with_quotes(line: str, delimiter: str) -> str:
@@ -99,13 +103,12 @@ def read_delimited(content: bytes, reading: Reading, delimiter: str | None = Non
     given = _given_delimiter(reading) or delimiter
     delimiter = given or _guess_delimiter(sample)
     comment = _SPACED_COMMENT if _marks_start_names(sample, delimiter) else _COMMENT
-    if delimiter == " ":
-        content = re.sub(rb"(?m)[ \t]#[ \t][^\"\n]*$", b"", content) if b" # " in content else content
-    needs_parser = (
-        b'"' in content or (delimiter == " " and b"'" in content) or any(mark in content for mark in b"{[(")
-    )
+    if delimiter == " " and b" # " in content:  # A comment after an edge.
+        content = re.sub(rb"(?m)[ \t]#[ \t][^\"\n]*$", b"", content)
+    openers = b"\"'{[(" if delimiter == " " else b'"{[('
+    needs_parser = any(mark in content for mark in openers)
     table, skipped = (_split_quoted if needs_parser else _split_plain)(content, delimiter, comment)
-    if not len(table):
+    if not table:
         raise InputError("the file holds no data, only comments or blank rows.")
 
     name = next((name for name, mark in DELIMITERS.items() if mark == delimiter), quoted(delimiter))
@@ -119,7 +122,7 @@ def read_delimited(content: bytes, reading: Reading, delimiter: str | None = Non
             reading,
         )
     _doubt_comments(sample, table, delimiter, comment, reading)
-    above = [line.strip() for line in sample[: table.lines[0] - 1]]
+    above = map(str.strip, sample[: table.lines[0] - 1])
     return replace(
         table, comments=[line for line in above if re.match(comment, line)], spaced=delimiter == " "
     )
@@ -141,7 +144,7 @@ def _doubt_comments(sample: list[str], table: Table, delimiter: str, comment: st
     """Warn of a skipped comment that goes on to name a known node. It may be a row that begins with `#`."""
     known = {cell for row in table.head for cell in row if cell}
     for number, line in enumerate(sample, 1):
-        if re.match(comment, line.strip()) and not re.match(r"(#+|%+|//)([-\s0-9]|$)", line.strip()):
+        if re.match(comment, line.strip()) and not re.match(r"\s*(#+|%+|//)([-\s0-9]|$)", line):
             cells = split_line(line, delimiter)
             cells = line.split() if len(cells) < 2 else cells
             is_like_a_row = len(cells) in table.widths[:SAMPLE_ROWS] and not known.isdisjoint(cells[:2])
@@ -224,17 +227,8 @@ def _marks_start_names(sample: list[str], delimiter: str) -> bool:
         return False
     if any(re.match(r"[#%]\w", cell) for row in rows for cell in row[1:2]):
         return True
-    width = Counter(map(len, plain or rows)).most_common(1)[0][0]
+    width = mode(map(len, plain or rows))
     return (delimiter != " " or width == 1) and all(len(row) == width for row in marked)
-
-
-def _blocks(content: bytes) -> Iterator[memoryview]:
-    """The content in pieces of about `_BLOCK` bytes, each of whole lines."""
-    start = 0
-    while start < len(content):
-        end = content.find(b"\n", start + _BLOCK) + 1 or len(content)
-        yield memoryview(content)[start:end]
-        start = end
 
 
 def _split_plain(content: bytes, delimiter: str, comment: str) -> tuple[Table, int]:
@@ -243,29 +237,28 @@ def _split_plain(content: bytes, delimiter: str, comment: str) -> tuple[Table, i
     It works in Arrow, a block at a time, so that a large file makes no Python objects.
     """
     chunks = []
-    numbers = [np.zeros(0, np.int64)]
-    first = 1
+    kept = [np.zeros(0, bool)]
     skipped = 0
-    for block in _blocks(content):
+    stream = io.BytesIO(content)
+    while block := stream.read(_BLOCK) + stream.readline():
         starts = line_starts(block).astype(np.int32)
         lines = pa.StringArray.from_buffers(len(starts) - 1, pa.py_buffer(starts), pa.py_buffer(block))
         trimmed = pc.utf8_trim_whitespace(lines)
         bare = trimmed if delimiter == " " else pc.utf8_trim(trimmed, delimiter + " \t\xa0")
         keep = pc.binary_length(bare).to_numpy() > 0
-        text = block.tobytes()
-        if b"#" in text or b"%" in text or (b"/" in text and b"//" in text):  # One byte is found much faster.
+        # One byte is found much faster than two.
+        if b"#" in block or b"%" in block or (b"/" in block and b"//" in block):
             comments = pc.match_substring_regex(trimmed, comment).to_numpy(zero_copy_only=False)
-            keep = keep & ~comments
-            skipped += int(comments.sum())
+            keep &= ~comments
+            skipped += comments.sum()
         if delimiter == " ":
-            rows = pc.ascii_split_whitespace(trimmed if keep.all() else trimmed.filter(keep))
+            rows = pc.ascii_split_whitespace(trimmed.filter(keep))
         else:
-            rows = pc.split_pattern(lines if keep.all() else lines.filter(keep), delimiter)
+            rows = pc.split_pattern(lines.filter(keep), delimiter)
             rows = pa.ListArray.from_arrays(rows.offsets, pc.utf8_trim_whitespace(rows.values))
         chunks.append(rows)
-        numbers.append(np.flatnonzero(keep) + first)
-        first += len(lines)
-    return Table(pa.chunked_array(chunks, ROWS), np.concatenate(numbers)), skipped
+        kept.append(keep)
+    return Table(pa.chunked_array(chunks, ROWS), np.flatnonzero(np.concatenate(kept)) + 1), skipped
 
 
 def _split_quoted(content: bytes, delimiter: str, comment: str) -> tuple[Table, int]:
@@ -290,7 +283,7 @@ def _split_quoted(content: bytes, delimiter: str, comment: str) -> tuple[Table, 
         if len(rows) == 100_000:
             chunks.append(pa.array(rows, ROWS))
             rows = []
-    return Table(pa.chunked_array([*chunks, pa.array(rows, ROWS)]), np.array(numbers, np.int64)), skipped
+    return Table(pa.chunked_array([*chunks, rows], ROWS), np.array(numbers, np.int64)), skipped
 
 
 def _quoted_row(line: str, number: int, rest: Iterator[tuple[int, str]], delimiter: str) -> list[str]:
@@ -303,6 +296,6 @@ def _quoted_row(line: str, number: int, rest: Iterator[tuple[int, str]], delimit
 
     reader = csv.reader(feed(), delimiter=delimiter, skipinitialspace=True)
     try:
-        return [cell.strip() for cell in next(reader)]
+        return list(map(str.strip, next(reader)))
     except csv.Error:
         raise InputError(f"line {number} opens a quote that is never closed.") from None

@@ -35,23 +35,24 @@ def as_integers(column: pa.ChunkedArray) -> np.ndarray | None:
 
     `007` is not plain, so it is never taken for `7`.
     """
-    if not len(column) or not pc.all(pc.ascii_is_decimal(column)).as_py():
+    if not pc.all(pc.ascii_is_decimal(column)).as_py():  # For an empty column, Arrow gives None.
         return None
     length = pc.binary_length(column)
     padded = pc.and_(pc.starts_with(column, "0"), pc.greater(length, 1))
     longest = pc.max(length).as_py()
     if longest > 15 or pc.any(padded).as_py():
         return None
-    return np.asarray(column.cast(pa.int32() if longest < 10 else pa.int64()).to_numpy())
+    return column.cast(pa.int32() if longest < 10 else pa.int64()).to_numpy()
 
 
 def from_integers(sources: np.ndarray, targets: np.ndarray) -> RawGraph:
     """A graph from integer labels, `[records]` each. A number that no edge has is not a node."""
-    low = int(min(sources.min(), targets.min()))
-    high = int(max(sources.max(), targets.max()))
+    low = min(sources.min(), targets.min())
+    high = max(sources.max(), targets.max())
     if low < 0 or high > 8 * len(sources):
         labels, position = np.unique(np.concatenate([sources, targets]), return_inverse=True)
-        return RawGraph(labels, position[: len(sources)], position[len(sources) :], tabular=True)
+        sources, targets = np.split(position, 2)
+        return RawGraph(labels, sources, targets, tabular=True)
     # Labels that are small and dense are numbered through a table, which is faster than sorting.
     present = np.zeros(high + 1, bool)
     present[sources] = present[targets] = True
@@ -63,19 +64,22 @@ def from_columns(sources: pa.ChunkedArray, targets: pa.ChunkedArray, reading: Re
     """A graph from labels as text, `[records]` each, with warnings of ids that seem damaged."""
     if (one := as_integers(sources)) is not None and (other := as_integers(targets)) is not None:
         return from_integers(one, other)
-    both = pa.chunked_array([*sources.chunks, *targets.chunks], pa.string()).dictionary_encode()
-    written = [label_text(text) for text in both.chunks[-1].dictionary.to_pylist()]
+    both = pa.chunked_array([*sources.chunks, *targets.chunks], pa.string())
+    encoded = both.dictionary_encode().combine_chunks()
+    written = list(map(label_text, encoded.dictionary.to_pylist()))
     if rounded := [text for text in written if _ROUNDED.fullmatch(text)]:
         reading.warn(
             f"Ids such as {listing(rounded, 3)} seem to have been rounded by a spreadsheet, so several people may "
             "have become one. Export them again, as text."
         )
     texts = fold_floats(_without_thousands_marks(written, reading))
-    if folded := [(old, new) for old, new in zip(written, texts, strict=True) if old != new]:
-        reading.note(f"Read ids such as {folded[0][0]} as whole numbers ({folded[0][1]}).")
+    for old, new in zip(written, texts, strict=True):
+        if old != new:
+            reading.note(f"Read ids such as {old} as whole numbers ({new}).")
+            break
     position: dict[str, int] = {}
     number = np.array([position.setdefault(text, len(position)) for text in texts], np.int32)
     if alike := look_alikes(position):
         reading.warn(f"These nodes differ only in case or spacing, and were kept apart: {listing(alike)}.")
-    ends = number[np.concatenate([chunk.indices.to_numpy() for chunk in both.chunks])]
-    return RawGraph(typed(list(position)), ends[: len(sources)], ends[len(sources) :], tabular=True)
+    sources, targets = np.split(number[encoded.indices], 2)
+    return RawGraph(typed(list(position)), sources, targets, tabular=True)

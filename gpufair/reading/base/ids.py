@@ -34,26 +34,20 @@ class Ids(Set[str]):
         return map(label_text, self.labels)
 
     def __contains__(self, text: object) -> bool:
-        return isinstance(text, str) and self._position(text) >= 0
-
-    def _position(self, text: str) -> int:
+        if not isinstance(text, str):
+            return False
         if not isinstance(self.labels, np.ndarray):
-            return self._positions.get(text, -1)
-        return int(self._search(np.array([int(text)]))[0]) if PLAIN_INTEGER.fullmatch(text) else -1
-
-    def _search(self, numbers: np.ndarray) -> np.ndarray:
-        labels = np.asarray(self.labels)
-        found = np.searchsorted(labels, numbers).clip(max=len(labels) - 1)
-        return np.where(labels[found] == numbers, found, -1)
+            return text in self._positions
+        return bool(PLAIN_INTEGER.fullmatch(text) and _search(self.labels, int(text)) >= 0)
 
     def find(self, cells: pa.ChunkedArray) -> np.ndarray:
         """`[rows]`, the node that each cell names, or -1."""
         if isinstance(self.labels, np.ndarray) and (numbers := as_integers(cells)) is not None:
-            return self._search(numbers)
+            return _search(self.labels, numbers)
         encoded = cells.combine_chunks().dictionary_encode()
         known = self._positions
         found = [known.get(match_key(cell, known.keys()), -1) for cell in encoded.dictionary.to_pylist()]
-        return np.array(found, np.int64)[encoded.indices.to_numpy()]
+        return np.array(found, np.int64)[encoded.indices]
 
     def count(self, cells: pa.ChunkedArray) -> int:
         """How many different nodes the cells name."""
@@ -73,6 +67,12 @@ class Ids(Set[str]):
     @cached_property
     def _loose(self) -> set[str]:
         return set(map(_loose, self))
+
+
+def _search(ascending: np.ndarray, numbers: np.ndarray | int) -> np.ndarray:
+    """The position of each number in `ascending`, or -1."""
+    found = ascending.searchsorted(numbers)
+    return np.where(ascending.take(found, mode="clip") == numbers, found, -1)
 
 
 def _loose(text: str) -> str:

@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
-from itertools import pairwise
+from itertools import compress, pairwise
 
 import numpy as np
 
@@ -69,9 +69,9 @@ class RawGraph:
     def size(self, directed: bool) -> str:
         """The numbers of people and of distinct ties, in words; or "" if there is no tie."""
         proper = self.sources != self.targets
-        ends = np.stack([self.sources[proper], self.targets[proper]]).astype(np.int64)
+        ends = np.stack([self.sources[proper], self.targets[proper]])
         one, other = ends if directed else (ends.min(0), ends.max(0))
-        ties = np.count_nonzero(np.diff(np.sort(one << 32 | other), prepend=-1))
+        ties = np.count_nonzero(np.diff(_sorted_arcs(one, other), prepend=-1))
         size = f"{len(self.labels):,} people, {counted(int(ties), 'tie')}"
         if self.times is not None or self.probabilities is not None:
             size += f", {counted(len(one), 'row' if self.times is None else 'contact')}"
@@ -82,8 +82,8 @@ class RawGraph:
         has_both_triangles = (self.sources < self.targets).any() and (self.sources > self.targets).any()
         return bool(has_both_triangles) and has_one_way_arc(self.sources, self.targets)
 
-    def keep_edges(self, kept: np.ndarray) -> None:
-        """Keep only the records where `kept` `[records]` is true."""
+    def keep_edges(self, kept: np.ndarray | slice) -> None:
+        """Keep only a slice of the records, or those where `kept` `[records]` is true."""
         self.sources, self.targets = self.sources[kept], self.targets[kept]
         self.probabilities = None if self.probabilities is None else self.probabilities[kept]
         self.times = None if self.times is None else self.times[kept]
@@ -91,15 +91,12 @@ class RawGraph:
     def keep_nodes(self, kept: np.ndarray) -> None:
         """Keep only the nodes where `kept` `[nodes]` is true. The others must have no edge."""
         number = np.cumsum(kept, dtype=np.int32) - 1
-        nodes = np.flatnonzero(kept).tolist()
         self.sources, self.targets = number[self.sources], number[self.targets]
-        self.attributes = {
-            name: [old[at] for at in nodes if at < len(old)] for name, old in self.attributes.items()
-        }
+        self.attributes = {name: list(compress(old, kept)) for name, old in self.attributes.items()}
         if isinstance(self.labels, np.ndarray):
             self.labels = self.labels[kept]
         else:
-            self.labels = [self.labels[at] for at in nodes]
+            self.labels = list(compress(self.labels, kept))
             if self.tabular and set(map(type, self.labels)) == {str}:  # Without an NA, all may be numbers.
                 self.labels = typed(fold_floats(list(map(str, self.labels))))
 
@@ -124,12 +121,15 @@ class RawGraph:
 
 def has_one_way_arc(sources: np.ndarray, targets: np.ndarray) -> bool:
     """Whether some arc is listed more often than its reverse."""
-    one = sources.astype(np.int64)
-    other = targets.astype(np.int64)
-    return not np.array_equal(np.sort(one << 32 | other), np.sort(other << 32 | one))
+    return not np.array_equal(_sorted_arcs(sources, targets), _sorted_arcs(targets, sources))
 
 
-def ends_of(pairs: Sequence[Sequence[int]]) -> tuple[np.ndarray, np.ndarray]:
-    """Pairs of node indices as the `sources` and `targets` of a `RawGraph`."""
+def _sorted_arcs(sources: np.ndarray, targets: np.ndarray) -> np.ndarray:
+    """`[records]`, each arc packed into one integer, in ascending order."""
+    return np.sort(sources.astype(np.int64) << 32 | targets)
+
+
+def ends_of(pairs: Sequence[Sequence[int]] | Sequence[int]) -> tuple[np.ndarray, np.ndarray]:
+    """Pairs of node indices, nested or one after another, as the `sources` and `targets` of a `RawGraph`."""
     sources, targets = np.array(pairs, np.int32).reshape(-1, 2).T
     return sources, targets

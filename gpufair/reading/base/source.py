@@ -4,6 +4,7 @@ import bz2
 import gzip
 import io
 import lzma
+import math
 import os
 import re
 import sys
@@ -64,8 +65,10 @@ def read_bytes(source: FileLike, reading: Reading) -> bytes:
     if isinstance(source, Upload):
         return source.content
     try:
-        if isinstance(source, io.IOBase) or source == "-":
-            return _read_once(sys.stdin.buffer if source == "-" else cast(IO[bytes], source), source, reading)
+        if isinstance(source, io.IOBase):
+            return _read_once(cast(IO[bytes], source), source, reading)
+        if source == "-":
+            return _read_once(sys.stdin.buffer, source, reading)
         path = Path(source).expanduser()
         size = path.stat().st_size
         reading.limits.check("unpacked_bytes", size, f"it holds {size:,} bytes")
@@ -81,7 +84,7 @@ def _read_once(stream: IO[bytes], key: Hashable, reading: Reading) -> bytes:
     """The content of a stream, which is cached under `key` because it cannot be read again."""
     if key not in reading.cache:
         reading.cache[key] = _drain(stream, reading)
-    return bytes(reading.cache[key])
+    return reading.cache[key]
 
 
 def _drain(stream: IO[bytes], reading: Reading) -> bytes:
@@ -93,13 +96,12 @@ def _drain(stream: IO[bytes], reading: Reading) -> bytes:
     return bytes(content)
 
 
-def check_unpacked(size: int, packed: int, reading: Reading) -> None:
-    """Refuse content that unpacks to too much, outright or for its packed size."""
+def check_unpacked(size: int, packed: bytes, reading: Reading) -> None:
+    """Refuse content that unpacks to too many bytes, outright or for the size of the `packed` file."""
     reading.limits.check("unpacked_bytes", size, f"it unpacks to {size:,} bytes or more")
     if size > _ALWAYS_UNPACKED:
-        reading.limits.check(
-            "expansion", -(-size // packed), f"it unpacks to {size // packed:,} times its size"
-        )
+        times = size / len(packed)
+        reading.limits.check("expansion", math.ceil(times), f"it unpacks to {int(times):,} times its size")
 
 
 def unpack(content: bytes, name: str, reading: Reading, wanted: str | None = None) -> tuple[bytes, str]:
@@ -107,7 +109,7 @@ def unpack(content: bytes, name: str, reading: Reading, wanted: str | None = Non
 
     A workbook and a scipy `.npz` are zips too, but are left whole. `wanted` names the member of an archive to read.
     """
-    packed = len(content)
+    packed = content
     for _ in range(_MOST_LAYERS + 1):
         if kind := next(
             (kind for kind, (magic, _) in _COMPRESSIONS.items() if re.match(magic, content)), None
@@ -138,7 +140,7 @@ def unpack(content: bytes, name: str, reading: Reading, wanted: str | None = Non
     raise InputError(f"it is packed more than {_MOST_LAYERS} layers deep, which is the limit.")
 
 
-def _inflate(content: bytes, kind: str, packed: int, reading: Reading) -> bytes:
+def _inflate(content: bytes, kind: str, packed: bytes, reading: Reading) -> bytes:
     with parsing(kind), _COMPRESSIONS[kind][1](io.BytesIO(content)) as stream:
         size = 0
         while block := stream.read(_BLOCK):  # Measure first and keep nothing, so that a bomb costs no memory.
@@ -146,7 +148,7 @@ def _inflate(content: bytes, kind: str, packed: int, reading: Reading) -> bytes:
             check_unpacked(size, packed, reading)
         stream.seek(0)
         reading.note(f"Unpacked {kind}.")
-        return bytes(stream.read(size))
+        return stream.read(size)
 
 
 def _choose_member(names: list[str], wanted: str | None, reading: Reading) -> str:

@@ -29,12 +29,11 @@ def is_count(cell: str) -> bool:
     return bool(re.fullmatch("[0-9]{1,18}", cell))
 
 
-def as_rows(columns: Sequence[pa.Array]) -> pa.ListArray:
-    """Turn columns of one length into rows."""
-    count = len(columns[0])
-    width = len(columns)
-    by_row = pa.concat_arrays(columns).take(np.arange(count * width).reshape(width, count).T.ravel())
-    return pa.ListArray.from_arrays(np.arange(0, count * width + 1, width, dtype=np.int32), by_row)
+def as_rows(columns: Sequence[pa.Array]) -> pa.ChunkedArray:
+    """Turn columns of one length into the `rows` of a `Table`."""
+    cells = pa.concat_arrays(columns)
+    by_row = cells.take(np.arange(len(cells)).reshape(len(columns), -1).T.ravel())
+    return pa.chunked_array([pa.FixedSizeListArray.from_arrays(by_row, len(columns)).cast(ROWS)])
 
 
 @dataclass(frozen=True)
@@ -60,11 +59,10 @@ class Table:
     value_labels: Mapping[int, Mapping[str, str]] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, rows: Sequence[Sequence[str]], lines: Sequence[int]) -> "Table":
+    def of(cls, rows: Sequence[Sequence[str]], lines: Sequence[int] | np.ndarray) -> "Table":
         """A table of these rows, without the blank ones."""
-        kept = [at for at, row in enumerate(rows) if any(row)]
-        cells = pa.chunked_array([pa.array([rows[at] for at in kept], ROWS)])
-        return cls(cells, np.array([lines[at] for at in kept], np.int64))
+        whole = cls(pa.chunked_array([rows], ROWS), np.array(lines, np.int64))
+        return whole.keep(np.fromiter(map(any, rows), bool))
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -72,12 +70,12 @@ class Table:
     @cached_property
     def head(self) -> list[list[str]]:
         """The first rows, on which guesses are made."""
-        return list(self.rows.slice(0, SAMPLE_ROWS).to_pylist())
+        return self.rows[:SAMPLE_ROWS].to_pylist()
 
     @cached_property
     def widths(self) -> np.ndarray:
         """`[rows]`, the number of cells in each row."""
-        return np.asarray(pc.list_value_length(self.rows).to_numpy(), np.int32)
+        return pc.list_value_length(self.rows).to_numpy()
 
     @cached_property
     def decimal(self) -> str | None:
@@ -100,7 +98,7 @@ class Table:
         return replace(self, rows=self.rows.filter(rows), lines=self.lines[rows])
 
     def row(self, at: int) -> list[str]:
-        return list(self.rows[int(at)].as_py())
+        return self.rows[at].as_py()
 
     def place(self, at: int, word: str = "line") -> str:
         """A row, as a message names it."""
@@ -112,7 +110,7 @@ class Table:
 
     def column(self, at: int) -> pa.ChunkedArray:
         """`[rows]`, the cells of a column, with "" where a row is too short."""
-        if not len(self) or self.widths.min() > at:
+        if not self or self.widths.min() > at:
             return pc.list_element(self.rows, at)
         cells = pc.list_slice(self.rows, at, at + 1, return_fixed_size_list=True)
         return pc.list_flatten(cells).fill_null("")
@@ -125,11 +123,11 @@ class Table:
             pa.array(changed[at], pa.string()) if at in changed else self.column(at).combine_chunks()
             for at in range(len(self.names()))
         ]
-        return replace(self, rows=pa.chunked_array([as_rows(columns)]))
+        return replace(self, rows=as_rows(columns))
 
     def names(self) -> list[str]:
         """The column names, or their numbers where there are none."""
-        return self.header or [str(at + 1) for at in range(int(self.widths.max(initial=0)))]
+        return self.header or [str(at + 1) for at in range(self.widths.max(initial=0))]
 
     def find(self, name: str | int, flag: str) -> int:
         """The position of the column that a user named, or numbered from 1, with the option `flag`."""
@@ -147,14 +145,16 @@ class Table:
 
     def find_all(self, given: object, flag: str) -> list[int]:
         """The columns of a list such as `best,friend1..friend19`."""
-        names = {name.casefold() for name in self.names()}
-        found = []
         if isinstance(given, list | tuple):
             return [at for one in given for at in self.find_all(one, flag)]
-        for part in [str(given)] if str(given).casefold() in names else str(given).split(","):
-            first, dots, last = part.strip().partition("..")
-            is_range = dots and part.strip().casefold() not in names
-            found += self._range(first, last, flag) if is_range else [self.find(part.strip(), flag)]
+        names = set(map(str.casefold, self.names()))
+        text = str(given)
+        parts = [text] if text.casefold() in names else text.split(",")
+        found = []
+        for part in map(str.strip, parts):
+            first, dots, last = part.partition("..")
+            is_range = dots and part.casefold() not in names
+            found += self._range(first, last, flag) if is_range else [self.find(part, flag)]
         return list(dict.fromkeys(found))
 
     def _range(self, first: str, last: str, flag: str) -> list[int]:

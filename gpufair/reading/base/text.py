@@ -9,13 +9,11 @@ from gpufair.errors import InputError, quoted
 from gpufair.reading.base.context import Reading
 from gpufair.reading.base.doubts import Unclear
 
-_BYTE_ORDER_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8"),
-)
+_BYTE_ORDER_MARKS: dict[str, bytes | tuple[bytes, bytes]] = {
+    "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
+    "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),
+    "utf-8": codecs.BOM_UTF8,
+}
 # Characters of no width, which would make two labels differ unseen.
 _INVISIBLE = ("\ufeff", "\u200b", "\u2060")
 _TAB = 9
@@ -23,7 +21,7 @@ _RETURN = 13
 _ESCAPE = 27
 # The bytes that text does not hold. Tabs and line ends lie in the gap between the two ranges.
 _CONTROLS = bytes([*range(_TAB), *range(_RETURN + 1, _ESCAPE + 1)])
-_BLOCK = 1 << 18  # Bytes, which fit in a cache.
+_CONTROL = re.compile(b"[%b]" % _CONTROLS)
 # A file is binary if more than this share of its bytes, and more than a few, are controls. In random bytes, one in
 # twelve is.
 _STRAY_SHARE = 0.001
@@ -45,55 +43,48 @@ def to_utf8(content: bytes, reading: Reading) -> bytes:
     if b"\r" in content:
         content = content.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     content = content.removesuffix(b"\x1a")  # DOS's mark for the end of a file.
-    if (at := _first_control(content)) is not None:
-        content = _without_controls(content, line_at(content, at), reading)
+    content = _without_controls(content, reading)
     if not re.search(rb"\S", content):
         raise InputError("the file is empty.")
     if len(content) > reading.limits.line_bytes and not content.lstrip().startswith((b"<", b"{")):
         lengths = np.diff(line_starts(content))
-        longest = int(lengths.argmax())
+        longest = lengths.argmax()
         reading.limits.check(
             "line_bytes", lengths[longest], f"line {longest + 1} has {lengths[longest]:,} bytes"
         )
     return content
 
 
-def _first_control(content: bytes) -> int | None:
-    """The offset of the first control character, if there is one."""
-    for start in range(0, len(content), _BLOCK):
-        block = np.frombuffer(memoryview(content)[start : start + _BLOCK], np.uint8)
-        if (is_control := (block < _TAB) | ((block > _RETURN) & (block <= _ESCAPE))).any():
-            return start + int(is_control.argmax())
-    return None
-
-
-def _without_controls(content: bytes, line: int, reading: Reading) -> bytes:
+def _without_controls(content: bytes, reading: Reading) -> bytes:
     """Replace a few control characters by `DAMAGED`, so that an id with one is noticed. Many are refused."""
-    if len(content) - len(content.translate(None, _CONTROLS)) > max(len(content) * _STRAY_SHARE, _FEW_STRAYS):
+    controls = len(content) - len(content.translate(None, _CONTROLS))  # Much faster than a search.
+    if not controls:
+        return content
+    line = line_at(content, next(_CONTROL.finditer(content)).start())
+    if controls > max(len(content) * _STRAY_SHARE, _FEW_STRAYS):
         wide = ("utf-16-le", "utf-32-le") if content.count(0) > len(content) / 4 else ()
         raise Unclear(
             f"line {line} holds binary data, so this is no format that gpufair reads.",
             *(reading.choice(f"it is text in {name}", encoding=name) for name in wide),
         )
     reading.note(f"{STRAY_NOTE} on line {line}, and was read as {DAMAGED}.")
-    return re.sub(b"[%b]" % _CONTROLS, DAMAGED.encode(), content)
+    return _CONTROL.sub(DAMAGED.encode(), content)
 
 
 def line_at(content: bytes, offset: int) -> int:
     return content.count(b"\n", 0, offset) + 1
 
 
-def line_starts(content: bytes | memoryview) -> np.ndarray:
+def line_starts(content: bytes) -> np.ndarray:
     """`[lines + 1]`: the offset of each line, and the end."""
-    ends = np.flatnonzero(np.frombuffer(content, np.uint8) == ord("\n")) + 1
-    unfinished = [] if len(ends) and ends[-1] == len(content) else [len(content)]
-    return np.concatenate([[0], ends, np.array(unfinished, np.int64)])
+    line_feeds = np.flatnonzero(np.frombuffer(content, np.uint8)[:-1] == ord("\n"))
+    return np.concatenate([[0], line_feeds + 1, [len(content)]])
 
 
 def _evident_encoding(content: bytes) -> str | None:
     """The encoding that a byte-order mark, an XML declaration or the pattern of zero bytes gives."""
-    for mark, encoding in _BYTE_ORDER_MARKS:
-        if content.startswith(mark):
+    for encoding, marks in _BYTE_ORDER_MARKS.items():
+        if content.startswith(marks):
             return encoding
     if declared := re.match(rb"\s*<\?xml[^>]*encoding=[\"']([\w-]+)", content):
         return None if declared[1].lower().startswith(b"utf") else declared[1].decode()

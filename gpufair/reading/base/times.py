@@ -64,7 +64,7 @@ class Clock(NamedTuple):
 def is_date(cell: str) -> bool:
     """Whether a cell looks like a date or a time of day."""
     found = _SHORT_DATE.match(cell) or _YEAR_FIRST.match(cell) or _WITH_A_MONTH.match(cell)
-    return cell[found.end() : found.end() + 1] != "." if found else is_time_of_day(cell)
+    return not cell.startswith(".", found.end()) if found else is_time_of_day(cell)
 
 
 def is_time_of_day(cell: str) -> bool:
@@ -94,7 +94,7 @@ def read_times(
             return cells.cast(pa.timestamp("us")).cast(pa.int64()).to_numpy() / 1e6, Clock(dated=True)
     encoded = cells.combine_chunks().dictionary_encode()
     written = encoded.dictionary.to_pylist()
-    codes = encoded.indices.to_numpy()
+    codes = encoded.indices
 
     def place(at: int) -> str:
         row = pc.index(cells, written[at]).as_py()
@@ -132,11 +132,13 @@ def _day_first(written: Sequence[str]) -> bool | None:
         raise InputError(
             f"{by_day!r} has the day first, and {by_month!r} the month. Write all dates in one order."
         )
-    unclear = next((one for one in dates if int(one[1]) != int(one[3])), None)
-    if unclear and not by_day and not by_month:
-        cause = f"{unclear[0]!r} could be day-first or month-first, and no other date settles it."
-        raise Unclear(cause, *date_orders(unclear[0]))
-    return None if not by_day and not by_month else bool(by_day)
+    if by_day or by_month:
+        return bool(by_day)
+    for one in dates:
+        if int(one[1]) != int(one[3]):
+            cause = f"{one[0]!r} could be day-first or month-first, and no other date settles it."
+            raise Unclear(cause, *date_orders(one[0]))
+    return None
 
 
 def date_orders(example: str) -> list[Choice]:
@@ -145,7 +147,8 @@ def date_orders(example: str) -> list[Choice]:
         return []
     year = "%Y" if len(found[4]) == 4 else "%y"
     orders = {"day": ("%d", "%m", year), "month": ("%m", "%d", year)}
-    orders |= {"year": (year, "%m", "%d")} if year == "%y" else {}
+    if year == "%y":
+        orders["year"] = (year, "%m", "%d")
     return [
         Choice(f"the {first} comes first", {"time_format": found[2].join(parts)})
         for first, parts in orders.items()
@@ -161,12 +164,14 @@ def _parse_datetime(text: str, clock: Clock) -> datetime | None:
         day, rest = _day(text, clock)
         if not text or not (found := _CLOCK.fullmatch(rest)):
             return None
-        hour, minute, second = (float((part or "0").replace(",", ".")) for part in found.groups()[:3])
+        *numbers, half_of_day, zone = found.groups("")
+        hour, minute, second = (float(number.replace(",", ".") or 0) for number in numbers)
         if (hour > 24 and rest != text) or minute > 59 or second >= 61:
             return None
-        hour = hour % 12 + 12 * (found[4].upper() == "PM") if found[4] else hour
-        offset = "" if not found[5] else found[5] if found[5][0] in "+-" else "+00"
-        midnight = datetime.fromisoformat(f"{day.isoformat()}T00:00{offset}")
+        if half_of_day:
+            hour = hour % 12 + 12 * (half_of_day.upper() == "PM")
+        offset = "+00" if zone.isalpha() else zone
+        midnight = datetime.fromisoformat(f"{day}T00:00{offset}")
         return midnight + timedelta(hours=hour, minutes=minute, seconds=second)
     return None
 
@@ -177,11 +182,13 @@ def _day(text: str, clock: Clock) -> tuple[date, str]:
         written = re.split("[T ]", text)[0]
         return datetime.strptime(written, clock.pattern).date(), text[len(written) :]
     if found := _YEAR_FIRST.match(text):
-        return date(int(found[1]), int(found[3]), int(found[4])), text[found.end() :]
+        return date(*map(int, found.group(1, 3, 4))), text[found.end() :]
     if found := _SHORT_DATE.match(text):
-        day, month = (found[1], found[3]) if clock.day_first else (found[3], found[1])
-        year = int(found[4]) + (0 if len(found[4]) == 4 else 1900 if int(found[4]) >= _CENTURY_TURN else 2000)
-        return date(year, int(month), int(day)), text[found.end() :]
+        first, second, year = map(int, found.group(1, 3, 4))
+        day, month = (first, second) if clock.day_first else (second, first)
+        if len(found[4]) == 2:
+            year += 1900 if year >= _CENTURY_TURN else 2000
+        return date(year, month, day), text[found.end() :]
     if named := re.match(r".*?[A-Za-z]{3}.*?[- ][0-9]{2}([0-9]{2})?(?= |$)", text):
         for pattern in _NAMED_MONTHS:
             with suppress(ValueError):
@@ -195,15 +202,18 @@ def _seconds(moment: datetime) -> float:
 
 def read_start(given: object, clock: Clock) -> float | str | None:
     """The value of `--start` in the units of the times; or `ANY`, or None."""
-    if given is None or str(given).lower() == ANY:
-        return None if given is None else ANY
+    if given is None:
+        return None
+    text = str(given)
+    if text.lower() == ANY:
+        return ANY
     if not clock.dated:
         with suppress(ValueError):
-            return int(str(given))
-        if np.isfinite(number := amounts([str(given)], ".").values[0]):
+            return int(text)
+        if np.isfinite(number := amounts([text], ".").values[0]):
             return float(number)
         raise InputError(f"The times are numbers, so --start must be a number or 'any', not {quoted(given)}.")
-    text = str(given).strip()
+    text = text.strip()
     if clock.day_first is None and not clock.pattern and _SHORT_DATE.match(text):
         raise InputError(
             f"--start {quoted(text)} could be day-first or month-first. Write it as in 2024-03-31."

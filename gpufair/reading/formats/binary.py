@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.lib import format as npy
 
 from gpufair.errors import InputError, listing, one_of, quoted
 from gpufair.network.labels import is_blank, label_text
@@ -27,7 +28,7 @@ if TYPE_CHECKING:
     from pandas import Series
 
 
-def _cell(value: object) -> str:
+def cell_text(value: object) -> str:
     """A value of any type as the text of a cell."""
     if isinstance(value, bytes):  # Text that was stored as bytes, or else an id such as a UUID.
         text = value.decode(errors="replace")
@@ -66,18 +67,18 @@ def read_xlsx(content: bytes, reading: Reading) -> Table:
             rows = []
             for row in sheet.iter_rows(values_only=True):
                 cells += len(row) + 1
-                check_unpacked(8 * cells, len(content), reading)
-                rows.append([_cell(value) for value in row])
+                check_unpacked(8 * cells, content, reading)
+                rows.append(list(map(cell_text, row)))
             width = max(map(len, rows), default=0)
             sheets[sheet.title] = Table.of(
                 [row + [""] * (width - len(row)) for row in rows], range(1, len(rows) + 1)
             )
-    filled = [name for name, table in sheets.items() if len(table) and table.widths.max() > 1]
-    filled = filled or [name for name, table in sheets.items() if len(table)]
+    filled = [name for name, table in sheets.items() if len(table.names()) > 1]
+    filled = filled or [name for name, table in sheets.items() if table]
     words = ("node", "nodes", "group", "groups", "vertices") if reading.prefix else ("edge", "edges", "links")
     likely = [name for name in filled if name.lower() in words] or filled
     table = sheets[_member(list(sheets), likely, "sheet", reading)]
-    if not len(table):
+    if not table:
         raise InputError("the sheet is empty.")
     return replace(table, typed=True)
 
@@ -89,12 +90,12 @@ def read_parquet(content: bytes, reading: Reading) -> Table:
         file = pq.ParquetFile(pa.BufferReader(content))
         facts = file.metadata
         stored = sum(facts.row_group(at).total_byte_size for at in range(facts.num_row_groups))
-        check_unpacked(max(stored, 8 * facts.num_rows * facts.num_columns), len(content), reading)
+        check_unpacked(max(stored, 8 * facts.num_rows * facts.num_columns), content, reading)
         batches = []
         size = 0
         for batch in file.iter_batches(batch_size=1024):  # A short dictionary can stand for much text.
             size += batch.nbytes
-            check_unpacked(size, len(content), reading)
+            check_unpacked(size, content, reading)
             batches.append(batch)
         reading.note("Read as Parquet.")
         return table_from_frame(pa.Table.from_batches(batches, file.schema_arrow), reading)
@@ -104,29 +105,28 @@ def table_from_frame(frame: Any, reading: Reading) -> Table:
     """A pandas, polars or Arrow table as a `Table`. A pandas index that has names becomes columns."""
     frame = frame.to_arrow() if hasattr(frame, "to_arrow") else frame
     if isinstance(frame, pa.Table):
+        stored = frame.column_names
         stored_index = (frame.schema.pandas_metadata or {}).get("index_columns", [])
-        index = [name for name in stored_index if name in frame.column_names]
-        kept = [at for at, name in enumerate(frame.column_names) if not name.startswith("__index_level_")]
-        first = list(map(frame.column_names.index, index)) if len(index) > 1 else []
+        index = [stored.index(name) for name in stored_index if name in stored]
+        kept = [at for at, name in enumerate(stored) if not name.startswith("__index_level_")]
+        first = index if len(index) > 1 else []
         frame = frame.select(list(dict.fromkeys(first + kept)))
         names = frame.column_names
         columns = [_as_text(column.combine_chunks()) for column in frame.columns]
     else:
         frame = frame.reset_index(allow_duplicates=True) if frame.index.names != [None] else frame
-        names = [str(name) for name in frame.columns]
-        columns = [_series_as_text(frame.iloc[:, at]) for at in range(len(names))]
+        names = list(map(str, frame.columns))
+        columns = [_series_as_text(series) for _, series in frame.items()]
     filled = np.any([pc.binary_length(column).to_numpy() > 0 for column in columns], axis=0)
     if not filled.any():
         raise InputError("the table is empty.")
-    return Table(
-        pa.chunked_array([as_rows(columns).filter(filled)]), np.flatnonzero(filled) + 1, names, typed=True
-    )
+    return Table(as_rows(columns).filter(filled), np.flatnonzero(filled) + 1, names, typed=True)
 
 
 def _series_as_text(series: "Series") -> pa.Array:
     if series.dtype.kind in "iuM":
         return _as_text(pa.chunked_array([pa.array(series)]).combine_chunks())
-    return pa.array(map(_cell, series.astype(object).where(series.notna(), None)), pa.string())
+    return pa.array(map(cell_text, series.astype(object).where(series.notna(), None)), pa.string())
 
 
 def _as_text(column: pa.Array) -> pa.Array:
@@ -142,7 +142,7 @@ def _as_text(column: pa.Array) -> pa.Array:
 def _scalar_as_text(scalar: pa.Scalar) -> str:
     """One Arrow value as text. Arrow itself writes what Python cannot hold, such as a year past 9999."""
     try:
-        return _cell(scalar.as_py())
+        return cell_text(scalar.as_py())
     except (ValueError, OverflowError, LookupError):
         return " ".join(pa.repeat(scalar, 1).to_string(skip_new_lines=True)[1:-1].split())
 
@@ -155,12 +155,10 @@ def read_npz(content: bytes, reading: Reading) -> RawGraph:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
             for item in archive.infolist():
                 with archive.open(item) as file:
-                    modern = np.lib.format.read_magic(file) > (1, 0)
-                    read = (
-                        np.lib.format.read_array_header_2_0 if modern else np.lib.format.read_array_header_1_0
-                    )
+                    modern = npy.read_magic(file) > (1, 0)
+                    read = npy.read_array_header_2_0 if modern else npy.read_array_header_1_0
                     shape, _, dtype = read(file)
-                check_unpacked(math.prod(shape) * dtype.itemsize, len(content), reading)
+                check_unpacked(math.prod(shape) * dtype.itemsize, content, reading)
         reading.note("Read as a scipy sparse matrix, with nodes numbered from 0.")
         return from_sparse(load_npz(io.BytesIO(content)), reading)
 
@@ -190,6 +188,6 @@ def _check_mat_size(content: bytes, reading: Reading) -> None:
         inflater = zlib.decompressobj()
         while rest and not inflater.eof:
             size += len(inflater.decompress(rest, 1 << 20))
-            check_unpacked(size, len(content), reading)
+            check_unpacked(size, content, reading)
             rest = inflater.unconsumed_tail
         at += 8 + length

@@ -12,14 +12,14 @@ from gpufair.reading.tables.ties import apply_values
 
 def choose_member(names: Sequence[str], kind: str, reading: Reading) -> int:
     """The position of the graph or relation that `--member` names. One with no name goes by its number from 1."""
-    names = [name if name and names.count(name) == 1 else str(at + 1) for at, name in enumerate(names)]
+    numbers = [str(at + 1) for at in range(len(names))]
+    names = [name if name and names.count(name) == 1 else numbers[at] for at, name in enumerate(names)]
     if len(names) < 2 and ("member" in reading.taken or reading.member is None):
         return 0
     if (asked := reading.take("member")) is None:
         raise InputError(
             f"it holds several {kind}s: {listing(names, 24)}. Choose one with --member, as in --member 1."
         )
-    numbers = [str(at + 1) for at in range(len(names))]
     is_a_number = asked in numbers and asked not in names
     at = numbers.index(asked) if is_a_number else names.index(one_of(kind, asked, names))
     reading.note(f"Read the {kind} {quoted(names[at])}.")
@@ -69,15 +69,15 @@ class DeclaredGraph:
             edges = edges + [
                 (target, source, True, values) for source, target, one_way, values in edges if not one_way
             ]
-        nodes = dict.fromkeys([*self.nodes, *(end for edge in edges for end in edge[:2])])
-        position = {node: at for at, node in enumerate(nodes)}
-        attributes = {"id": list(nodes)} | _columns(
-            [self.nodes.get(node, {}) for node in nodes], self.node_defaults
-        )
-        labels = reading.labels(attributes, usual_labels) or list(nodes)
-        ends = ends_of([(position[source], position[target]) for source, target, _, _ in edges])
+        position = {node: at for at, node in enumerate(self.nodes)}
+        # An end that was never declared becomes a further node.
+        ends = ends_of([position.setdefault(end, len(position)) for edge in edges for end in edge[:2]])
+        nodes = list(position)
+        declared = _columns([self.nodes.get(node, {}) for node in nodes], self.node_defaults)
+        attributes: dict[str, Sequence[object]] = {"id": nodes, **declared}
+        labels = reading.labels(attributes, usual_labels) or nodes
         written = typed([label_text(label).strip() for label in labels]) if as_text else labels
-        raw = RawGraph(written, *ends, None, dict(attributes), directed)
+        raw = RawGraph(written, *ends, None, attributes, directed)
         return apply_values(raw, _columns([edge[3] for edge in edges], self.edge_defaults), reading)
 
 

@@ -57,10 +57,16 @@ FORMATS = (
 )
 # The suffixes that name a format which the content alone does not show.
 _SUFFIXES = {".adjlist": "adjlist", ".adj": "adjlist", ".metis": "metis", ".graph": "metis", ".gml": "gml"}
-_JSON = re.compile(rb'\{\s*"[^"\n]*"\s*:|\[\s*[\[{]')
-_DOT = re.compile(
-    rb'(\s|//[^\n]*|/\*.*?\*/)*+(strict\s+)?(di)?graph\b\s*("[^"]*"|[\w.\x80-\xff]+)?\s*\{', re.I | re.S
-)
+# The binary formats that can be told by their first bytes alone.
+_BINARY_BEGINNINGS = {**MAGIC, "mat": rb"MATLAB [0-9.]+ MAT-file"}
+# How a text format begins, after any comments.
+_BEGINNINGS = {
+    "pajek": rb"(?i)\*(network|vertices)\b",
+    "json": rb'\{\s*"[^"\n]*"\s*:|\[\s*[\[{]',
+    "dot": rb'(?is)(\s|//[^\n]*|/\*.*?\*/)*+(strict\s+)?(di)?graph\b\s*("[^"]*"|[\w.\x80-\xff]+)?\s*\{',
+    "dl": rb"(?i)dl(?:\s*[\s,]\s*(?:n[rcm]?\s*[= ]\s*[0-9]|format\b|labels\b))",
+    "vna": rb"(?i)\*\s*(node (data|properties)|tie data)\b",
+}
 # A section of multinet's MPX, with rows that are no edges. Its title would pass for a comment.
 _SECTION = re.compile(
     rb"(?mi)^# ?(layers|actors|vertices|nodes|\w+ attributes)[ \t,]*\n\s*[^#\s][^\n,]*(,|\n[^#\s])"
@@ -132,7 +138,7 @@ def read_table(source: FileLike, keys: Ids, reading: Reading) -> Table:
 
 def table_or_text(source: FileLike, keys: Ids, reading: Reading) -> Table | bytes:
     """A binary file's table, or a text file's UTF-8, which the caller splits."""
-    content, _ = unpack(read_bytes(source, reading), name_of(source, ""), reading)
+    content, _ = unpack(read_bytes(source, reading), "", reading)
     if (kind := _binary_kind(content)) in _BINARY_TABLES:
         return with_keys_unlabelled(_BINARY_TABLES[kind](content, reading), keys, reading)
     return _text(content, reading)
@@ -147,9 +153,12 @@ def _binary_kind(content: bytes) -> str | None:
         return "xlsx" if b"xl/workbook.xml" in content else "npz"
     if content.startswith(b"PAR1") and (content.endswith(b"PAR1") or b"\0" in content[:200]):
         return "parquet"
-    if kind := next((kind for kind, magic in MAGIC.items() if re.match(magic, content)), None):
-        return kind
-    return "mat" if re.match(rb"MATLAB [0-9.]+ MAT-file", content) else None
+    return _kind_by_beginning(content, _BINARY_BEGINNINGS)
+
+
+def _kind_by_beginning(content: bytes, patterns: dict[str, bytes]) -> str | None:
+    """The first format whose pattern matches the beginning of `content`."""
+    return next((kind for kind, pattern in patterns.items() if re.match(pattern, content)), None)
 
 
 def _text(content: bytes, reading: Reading) -> bytes:
@@ -158,7 +167,7 @@ def _text(content: bytes, reading: Reading) -> bytes:
     start = content[:4096].lstrip()
     if start.startswith(b"<") and re.search(rb"<(!doctype html|html|head|body)[\s>]", start, re.I):
         raise InputError("it is a web page, saved in place of the data. Download the raw file again.")
-    if reading.prefix and _JSON.match(start):
+    if reading.prefix and re.match(_BEGINNINGS["json"], start):
         raise InputError("it is JSON, which is read only as a network. Save it as CSV.")
     return content
 
@@ -172,18 +181,10 @@ def _text_kind(content: bytes, name: str) -> str | None:
         return root[1].decode()
     if matrices.BANNER.match(content):
         return "mtx"
-    if re.match(rb"\*(network|vertices)\b", start, re.I):
-        return "pajek"
-    if _JSON.match(start):
-        return "json"
-    if _DOT.match(start):
-        return "dot"
+    if kind := _kind_by_beginning(start, _BEGINNINGS):
+        return kind
     if re.search(rb"(?m)^[ \t]*graph\s*\[", start[:4096]):
         return "gml"
-    if ucinet.DL.match(start):
-        return "dl"
-    if ucinet.VNA.match(start):
-        return "vna"
     if re.match(rb"p (edge|col|sp) [0-9]", start):
         raise InputError("it is DIMACS, which gpufair does not read. Save it as an edge list.")
     if _SECTION.search(content[:65536]) and re.search(rb"(?mi)^# ?edges[ \t,]*$", content):

@@ -25,7 +25,7 @@ def read_dot(content: bytes, reading: Reading) -> RawGraph:
         if (depth := depth + {"{": 1, "}": -1}.get(token, 0)) > _MOST_NESTING:
             raise InputError(f"its subgraphs are nested more than {_MOST_NESTING} deep, which is the limit.")
     with parsing("DOT"):
-        graphs = list(GraphParser.parser.parse_string(_KEYWORD.sub(_quote_keyword, text), parse_all=True))
+        graphs = GraphParser.parser.parse_string(_KEYWORD.sub(_quote_keyword, text), parse_all=True)
     graph = graphs[choose_member([_name(one.get_name()) for one in graphs], "graph", reading)]
     found = DeclaredGraph()
     directed = graph.get_type() == "digraph"

@@ -60,14 +60,15 @@ def _with_whole_digits(content: bytes) -> bytes:
     """
     if not re.search(rb"[0-9]{10}", content):
         return content
-    long = {m[1] for m in _PAIR.finditer(content) if m[1] and len(m[3]) > (9 if m[1] in _ENDS else 15)}
+    long = {key for key, _, digits in _PAIR.findall(content) if len(digits) > (9 if key in _ENDS else 15)}
     numbers: dict[bytes, int] = {}
 
     def rewrite(pair: re.Match[bytes]) -> bytes:
-        if pair[1] in _ENDS and not long.isdisjoint(_ENDS):
-            own = b' %s "%s"' % (_OWN_ID.encode(), pair[3]) if pair[1] == b"id" else b""
-            return b"%s%s%d%s" % (pair[1], pair[2], numbers.setdefault(pair[3], len(numbers)), own)
-        return b'%s%s"%s"' % pair.groups() if pair[1] in long else pair[0]
+        key, space, digits = pair.groups()
+        if key in _ENDS and not long.isdisjoint(_ENDS):
+            own = b' %s "%s"' % (_OWN_ID.encode(), digits) if key == b"id" else b""
+            return b"%s%s%d%s" % (key, space, numbers.setdefault(digits, len(numbers)), own)
+        return b'%s%s"%s"' % (key, space, digits) if key in long else pair[0]
 
     return _PAIR.sub(rewrite, content)
 

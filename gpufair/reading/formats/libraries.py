@@ -39,13 +39,14 @@ def from_sparse(matrix: "sparray | np.ndarray", reading: Reading, first: int = 0
 
     if len(matrix.shape) != 2 or matrix.shape[0] != matrix.shape[1]:
         raise InputError(f"an adjacency matrix is square, but this one has shape {list(matrix.shape)}.")
-    reading.check_nodes(matrix.shape[0])
+    nodes = matrix.shape[0]
+    reading.check_nodes(nodes)
     if hasattr(matrix, "check_format"):
         matrix.check_format(full_check=True)
     entries = coo_array(matrix)
     if not np.isfinite(entries.data).all():
         raise InputError("the matrix holds a value that is not a finite number.")
     kept = entries.data != 0
-    raw = RawGraph(np.arange(first, first + matrix.shape[0]), entries.row[kept], entries.col[kept])
+    raw = RawGraph(first + np.arange(nodes), entries.row[kept], entries.col[kept])
     raw.directed = raw.is_asymmetric() or None
     return apply_values(raw, {"": entries.data[kept]}, reading)

@@ -1,7 +1,8 @@
 """Finds the square matrices in a MATLAB file. scipy's reader can crash on a damaged one, so it runs in a child
 process.
 
-Run as a script, this reads a MAT file on standard input and writes `.npz` on standard output.
+Run as a script, this reads a MAT file on standard input and writes a zip on standard output, with one `.npz`
+for each matrix.
 """
 
 import io
@@ -9,8 +10,8 @@ import subprocess
 import sys
 from collections.abc import Iterator
 from typing import Any
+from zipfile import ZipFile
 
-import numpy as np
 from scipy import sparse
 
 _SECONDS = 300  # A damaged file can also make the reader hang.
@@ -25,11 +26,8 @@ def square_matrices(content: bytes) -> dict[str, sparse.coo_array]:
         raise ValueError(
             "".join(child.stderr.decode(errors="replace").splitlines()[-1:]) or "the reader crashed"
         )
-    saved = np.load(io.BytesIO(child.stdout), allow_pickle=False)
-    return {
-        str(name): sparse.coo_array((saved[f"values{at}"], tuple(saved[f"ends{at}"])), shape=(size, size))
-        for at, (name, size) in enumerate(zip(saved["names"], saved["sizes"].tolist(), strict=True))
-    }
+    with ZipFile(io.BytesIO(child.stdout)) as archive:
+        return {name: sparse.load_npz(io.BytesIO(archive.read(name))) for name in archive.namelist()}
 
 
 def _search(variables: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, sparse.coo_array]]:
@@ -49,14 +47,11 @@ def _convert() -> None:
     """The child's part: from a MAT file on standard input to its matrices on standard output."""
     from scipy.io import loadmat
 
-    found = dict(_search(loadmat(io.BytesIO(sys.stdin.buffer.read()), simplify_cells=True)))
-    arrays: dict[str, Any] = {
-        "names": np.array(list(found), str),
-        "sizes": [m.shape[0] for m in found.values()],
-    }
-    for at, matrix in enumerate(found.values()):
-        arrays |= {f"ends{at}": np.stack(matrix.coords), f"values{at}": matrix.data}
-    np.savez(packed := io.BytesIO(), **arrays)
+    variables = loadmat(io.BytesIO(sys.stdin.buffer.read()), simplify_cells=True)
+    with ZipFile(packed := io.BytesIO(), "w") as archive:
+        for name, matrix in _search(variables):
+            sparse.save_npz(saved := io.BytesIO(), matrix, compressed=False)
+            archive.writestr(name, saved.getvalue())
     sys.stdout.buffer.write(packed.getvalue())
 
 

@@ -15,7 +15,7 @@ from gpufair.reading.base.context import Reading, parsing
 from gpufair.reading.base.delimited import read_delimited
 from gpufair.reading.base.doubts import Choice, Doubt, Unclear, as_edges
 from gpufair.reading.base.endpoints import as_integers
-from gpufair.reading.base.raw import RawGraph
+from gpufair.reading.base.raw import RawGraph, ends_of
 from gpufair.reading.base.table import Table, is_count, is_number
 from gpufair.reading.formats.libraries import from_sparse
 from gpufair.reading.tables.kinds import NOBODY, OF_A_PERSON, SITE, TOTAL, matrix_codes, named_ends
@@ -28,9 +28,9 @@ _CELLS = {"": 0, "0": 0, "-": 0} | dict.fromkeys(NO, 0) | dict.fromkeys(YES, 1)
 
 def read_matrix_market(content: bytes, reading: Reading) -> RawGraph:
     """Read Matrix Market. scipy reads only its dense form, since it refuses many real coordinate files."""
-    banner = BANNER.match(content)
-    words = banner[1].decode().lower() if banner else ""
-    if banner:
+    words = ""
+    if banner := BANNER.match(content):
+        words = banner[1].decode().lower()
         content = b"\n" * banner[0].count(b"\n") + b"%" + content[banner.end() :]
     table = read_delimited(content, reading)
     nodes, entries, body = _size(table, "array" in words)
@@ -42,7 +42,7 @@ def read_matrix_market(content: bytes, reading: Reading) -> RawGraph:
         if len(body) < nodes * (nodes - 1) // 2:
             raise InputError(f"it declares a {nodes} by {nodes} array but has {len(body):,} values.")
         with parsing("Matrix Market"):
-            rows = "\n".join(" ".join(row) for row in table.rows.to_pylist())
+            rows = "\n".join(map(" ".join, table.rows.to_pylist()))
             return from_sparse(mmread(io.StringIO(f"%%MatrixMarket{words}\n{rows}\n")), reading, first=1)
 
     if entries is not None and entries != len(body):
@@ -54,23 +54,23 @@ def read_matrix_market(content: bytes, reading: Reading) -> RawGraph:
         reading.note(f"The size line {said}.")
     sources, targets = (_node_numbers(body, at) for at in (0, 1))
     highest = np.maximum(sources, targets)
-    first = 0 if len(body) and min(sources.min(), targets.min()) == 0 else 1
+    first = 0 if 0 in sources or 0 in targets else 1
     if not first:
         reading.note("The nodes are numbered from 0.")
     if nodes is None:
         reading.check_nodes(nodes := int(highest.max()) + 1 - first)
-    if len(past := np.flatnonzero(highest >= nodes + first)):
+    if (past := highest >= nodes + first).any():
         raise InputError(
-            f"{body.place(past[0])} is outside the {nodes:,} nodes declared. "
+            f"{body.place(past.argmax())} is outside the {nodes:,} nodes declared. "
             "--format edges --header ignores the size line."
         )
-    valued = "pattern" not in words and len(body) and body.widths.min() > 2
-    values = np.array([as_number(cell) for cell in body.column(2).to_pylist()]) if valued else None
-    kept = np.ones(len(body), bool) if values is None else values != 0
-    if not kept.all():
-        reading.note(f"Dropped {counted(int((~kept).sum()), 'stored zero')}.")
-    raw = RawGraph(np.arange(first, nodes + first), sources[kept] - first, targets[kept] - first)
-    if values is not None:
+    raw = RawGraph(first + np.arange(nodes), sources - first, targets - first)
+    if "pattern" not in words and body and body.widths.min() > 2:
+        values = np.array(list(map(as_number, body.column(2).to_pylist())))
+        kept = values != 0
+        if not kept.all():
+            reading.note(f"Dropped {counted((~kept).sum(), 'stored zero')}.")
+            raw.keep_edges(kept)
         apply_values(raw, {"": values[kept]}, reading, body.lines[kept])
     raw.directed = False if re.search("symmetric|hermitian", words) else None
     return raw
@@ -80,18 +80,19 @@ def _size(table: Table, array: bool) -> tuple[int | None, int | None, Table]:
     """The declared numbers of nodes and entries, and the rows after them. The size line may be missing or a comment."""
     first = table.row(0)
     rest = table.after(1)
-    numbers = [int(cell) for cell in first if is_count(cell)]
-    if len(numbers) == len(first) > 1:
-        narrower = not len(rest) or len(rest.row(0)) < len(first)
-        sized = len(first) == 3 and (narrower or numbers[2] == len(rest))
-        if (array or sized) and numbers[0] != numbers[1]:
+    if len(first) > 1 and all(map(is_count, first)):
+        rows, columns, *more = map(int, first)
+        entries = more[0] if more else None
+        narrower = not rest or len(rest.row(0)) < len(first)
+        is_size = array or (len(first) == 3 and (narrower or entries == len(rest)))
+        if is_size and rows != columns:
             raise InputError(
                 f"{table.place(0)} declares a matrix that is not square, so it is no adjacency matrix."
             )
-        if numbers[0] == numbers[1] and (array or sized or numbers[0] > 1):
-            return numbers[0], numbers[2] if len(numbers) > 2 else None, rest
-        if len(first) == 2 and numbers[1] == len(rest) > 0 and numbers[0] >= _node_numbers(rest, 0).max():
-            return numbers[0], numbers[1], rest
+        if rows == columns and (is_size or rows > 1):
+            return rows, entries, rest
+        if not more and columns == len(rest) > 0 and rows >= _node_numbers(rest, 0).max():
+            return rows, columns, rest  # The line gives only the numbers of nodes and entries.
     for line in table.comments:
         if stated := re.fullmatch(r"%+\s*([0-9]{1,18})\s+\1\s+([0-9]{1,18})", line):
             return int(stated[1]), int(stated[2]), table
@@ -103,9 +104,10 @@ def _node_numbers(table: Table, column: int) -> np.ndarray:
     cells = table.column(column)
     if (numbers := as_integers(cells)) is not None:
         return numbers
-    values = np.array([as_number(cell) for cell in cells.to_pylist()])
-    if len(bad := np.flatnonzero(~((values >= 0) & (values < 1e15) & (values == np.floor(values))))):
-        raise InputError(f"{table.place(bad[0])} does not hold two node numbers.")
+    values = np.array(list(map(as_number, cells.to_pylist())))
+    is_valid = (values >= 0) & (values < 1e15) & (values == np.floor(values))
+    if not is_valid.all():
+        raise InputError(f"{table.place(is_valid.argmin())} does not hold two node numbers.")
     return values.astype(np.int64)
 
 
@@ -135,32 +137,34 @@ def find_grid(table: Table, reading: Reading, insist: bool) -> TextGrid | None:
     else:
         top = table.header
         body = table
-    size = len(body)
+    height = len(body)
+    width = len(top)
     if (
-        not size
-        and len(top) > 2
-        and len(set(top)) == len(top)
-        and (top[0] == "" or (len(top) > 3 and not any(map(is_number, top))))
+        not height
+        and width > 2
+        and len(set(top)) == width
+        and (top[0] == "" or (width > 3 and not any(map(is_number, top))))
     ):
         raise InputError("it has one row, which looks like a header, and nothing under it.")
-    if size > 1 and len(top) in (size + 1, size + 2) and top[-1] == "" and (body.widths == len(top)).all():
+    if height > 1 and width in (height + 1, height + 2) and top[-1] == "" and (body.widths == width).all():
         top, body = _without_last_column(top, body)
-    if 1 < size <= len(top) and body.widths.max() - len(top) in (0, 1):
+        width = len(top)
+    if 1 < height <= width and body.widths.max() - width in (0, 1):
         # Three rows of three numbers are an edge list with weights, unless the corner is empty.
-        grid = _labelled(top[len(top) + 1 - body.widths.max() :], body, is_number(top[0]), reading)
-        if grid and (insist or size > 2 or not (is_number(top[0]) or grid.others)):
+        grid = _labelled(top[width + 1 - body.widths.max() :], body, is_number(top[0]), reading)
+        if grid and (insist or height > 2 or not (is_number(top[0]) or grid.others)):
             return grid
-    if size > 2 and len(top) == size == len(set(top)) and (insist or _is_adjacency(body, reading)):
+    if height > 2 and width == height == len(set(top)) and (insist or _is_adjacency(body, reading)):
         return TextGrid(top, False, body, {})
     if (
         table.header is None
-        and len(top) == len(table)
-        and (insist or (len(top) > 2 and _is_adjacency(table, reading)))
+        and width == len(table)
+        and (insist or (width > 2 and _is_adjacency(table, reading)))
     ):
         return TextGrid(None, False, table, {})
     if insist or _is_meant_as_grid(top, body.head):
         raise Unclear(
-            f"as a matrix, it has {len(top) - 1} columns after the first and {size} rows after the first, "
+            f"as a matrix, it has {width - 1} columns after the first and {height} rows after the first, "
             "and they do not bear the same labels.",
             as_edges("it is an edge list and no matrix"),
         )
@@ -172,7 +176,8 @@ def _labelled(names: list[str], body: Table, may_be_edges: bool, reading: Readin
 
     A name may differ from its row's label in case, or as R changes it: `X11` for `11`, and `.` for a space.
     """
-    rows = _labels(body.column(0).to_pylist())
+    written = body.column(0).to_pylist()
+    rows = _labels(written)
     for key in (str, lambda label: re.sub("^x(?=[0-9])", "", simple_name(label))):
         of_rows = {key(label): label for label in rows}
         found = [of_rows.get(key(_labels([name])[0] if name not in of_rows else name)) for name in names]
@@ -182,12 +187,12 @@ def _labelled(names: list[str], body: Table, may_be_edges: bool, reading: Readin
                 return TextGrid([str(label) for label in found], True, body, {})
             if may_be_edges and all(map(is_number, (*rows, *names))):
                 return None
-            columns = [body.column(at).to_pylist() for at in range(len(names) + 1)]
-            people = sorted(kept + _absent(names, kept, columns[1:], reading))
-            cells = list(zip(columns[0], *(columns[at + 1] for at in people), strict=True))
-            others = {name: columns[at + 1] for at, name in enumerate(names) if at not in people}
+            columns = [body.column(at + 1).to_pylist() for at in range(len(names))]
+            people = sorted(kept + _absent(names, kept, columns, reading))
+            cells = list(zip(written, *(columns[at] for at in people), strict=True))
+            others = {name: columns[at] for at, name in enumerate(names) if at not in people}
             return TextGrid(
-                [found[at] or names[at] for at in people], True, Table.of(cells, body.lines.tolist()), others
+                [found[at] or names[at] for at in people], True, Table.of(cells, body.lines), others
             )
     return None
 
@@ -206,13 +211,14 @@ def _absent(names: list[str], present: list[int], columns: list[list[str]], read
     ]
     # Such a column between people's columns shows that rows are missing. At the edge, it could be a yes/no attribute.
     if absent and not any(present[0] < at < present[-1] for at in absent):
-        doubt = f"No row is named {listing([names[at] for at in absent])}. They were taken for absent people."
-        reading.warn(doubt, Choice("they describe each row", {"ignore_column": [names[at] for at in absent]}))
+        unasked = [names[at] for at in absent]
+        doubt = f"No row is named {listing(unasked)}. They were taken for absent people."
+        reading.warn(doubt, Choice("they describe each row", {"ignore_column": unasked}))
     return absent
 
 
 def _labels(cells: Iterable[str]) -> list[str]:
-    return fold_floats([label_text(cell) for cell in cells])
+    return fold_floats(list(map(label_text, cells)))
 
 
 def _without_last_column(top: list[str], body: Table) -> tuple[list[str], Table]:
@@ -220,10 +226,10 @@ def _without_last_column(top: list[str], body: Table) -> tuple[list[str], Table]
     rows = body.rows.to_pylist()
     last = [row.pop() for row in rows]
     if not any(last):
-        return top[:-1], Table.of(rows, body.lines.tolist())
+        return top[:-1], Table.of(rows, body.lines)
     if set(_labels(last)) == set(_labels(top[:-1])):
         rows = [[label, *row] for label, row in zip(last, rows, strict=True)]
-        return ["", *top[:-1]], Table.of(rows, body.lines.tolist())
+        return ["", *top[:-1]], Table.of(rows, body.lines)
     return top, body
 
 
@@ -258,8 +264,7 @@ def read_grid(grid: TextGrid, reading: Reading) -> RawGraph:
     labels = _labels(names or map(str, range(len(body))))
     position = {label: node for node, label in enumerate(labels)}
     of_rows = _labels(body.column(0).to_pylist()) if labelled_rows else labels
-    sources = []
-    targets = []
+    pairs = []
     values = []
     lines = []
     marks = reading.marks
@@ -272,21 +277,22 @@ def read_grid(grid: TextGrid, reading: Reading) -> RawGraph:
         for column, cell in enumerate(cells):
             value = 0 if cell in marks else _CELLS.get(cell.lower())
             number = as_number(cell) if value is None else value
-            if math.isnan(number) and column != position[label]:
-                doubt = f"line {body.lines[at]} has {quoted(cell)} where the matrix needs a number."
-                raise Unclear(doubt, Choice(f"{quoted(cell)} means no answer", {"missing": cell}))
-            if number and not math.isnan(number):
-                sources.append(position[label])
-                targets.append(column)
+            if number == 0:
+                continue
+            if not math.isnan(number):
+                pairs.append((position[label], column))
                 values.append(number)
                 lines.append(body.lines[at])
+            elif column != position[label]:  # The diagonal may hold any text.
+                doubt = f"line {body.lines[at]} has {quoted(cell)} where the matrix needs a number."
+                raise Unclear(doubt, Choice(f"{quoted(cell)} means no answer", {"missing": cell}))
     reading.note("Read as an adjacency matrix" + ("." if names else ", with nodes numbered from 0."))
     if unexplained := [name for name in others if name not in (*reading.wanted, *reading.ignored)]:
         doubt = (
             f"No row is named {listing(unexplained)}, so that column was kept as an attribute, not a node."
         )
         reading.notes.append(Doubt(doubt, unused=tuple(unexplained)))
-    raw = RawGraph(typed(labels), np.array(sources, np.int32), np.array(targets, np.int32))
+    raw = RawGraph(typed(labels), *ends_of(pairs))
     for name, cells in others.items():
         by_label = dict(zip(of_rows, cells, strict=False))
         raw.attributes[name] = list(map(by_label.get, labels))

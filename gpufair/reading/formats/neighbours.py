@@ -27,8 +27,7 @@ def read_adjacency_list(table: Table, reading: Reading) -> RawGraph:
     if header is None and table.header is None and len(table) > 1 and not any(map(is_number, top)):
         below = {cell for row in table.head[1:] for cell in row if cell}
         header = below.isdisjoint(top) and (
-            all(map(is_number, below))
-            or bool(numbered_names(top) and not any(re.search("[0-9]", c) for c in below))
+            all(map(is_number, below)) or (numbered_names(top) and not re.search("[0-9]", "".join(below)))
         )
     if header:
         reading.note(f"Took {table.place(0)} as the header (--no-header).")
@@ -50,10 +49,9 @@ def read_adjacency_list(table: Table, reading: Reading) -> RawGraph:
     if not nodes:
         raise InputError("it has a header but no nodes.")
     # Each row's node also goes in as a self-loop, which is cut off below, so that one with no neighbour is kept.
-    one, other = (pa.chunked_array([ends + nodes], pa.string()) for ends in (sources, targets))
-    raw = from_columns(one, other, reading)
+    raw = from_columns(pa.chunked_array([sources + nodes]), pa.chunked_array([targets + nodes]), reading)
     raw.respondents = raw.sources
-    raw.sources, raw.targets = raw.sources[: len(sources)], raw.targets[: len(sources)]
+    raw.keep_edges(slice(len(sources)))
     reading.note("Read as an adjacency list.")
     # networkx, whose files have a date in GMT, gives each node exactly one row, and quotes no name with a space.
     lacking = any("GMT" in line for line in table.comments) and not set(targets) <= set(nodes)
@@ -67,21 +65,20 @@ def read_adjacency_list(table: Table, reading: Reading) -> RawGraph:
 
 def read_metis(content: bytes, reading: Reading) -> RawGraph:
     """Read METIS: a header `nodes edges [fmt [ncon]]`, and then on line i the neighbours of node i, if any."""
-    lines = [(n, line.split()) for n, line in enumerate(content.decode().split("\n"), 1) if line[:1] != "%"]
-    while lines and not lines[0][1]:
-        lines.pop(0)
-    number, top = lines[0] if lines else (1, [])
+    lines = ((n, line.split()) for n, line in enumerate(content.decode().split("\n"), 1) if line[:1] != "%")
+    top_line, top = next(((number, cells) for number, cells in lines if cells), (1, []))
     if not 2 <= len(top) <= 4 or not all(map(is_count, top)):
-        raise InputError(f"line {number} is not a METIS header (nodes edges). Name the format with --format.")
-    nodes = int(top[0])
-    edges = int(top[1])
+        raise InputError(
+            f"line {top_line} is not a METIS header (nodes edges). Name the format with --format."
+        )
+    nodes, edges = map(int, top[:2])
     reading.check_nodes(nodes)
     sized, weighted_nodes, weighted = (flag == "1" for flag in (top[2] if top[2:] else "").zfill(3)[-3:])
     skip = sized + (int(top[3]) if top[3:] else weighted_nodes)
     sources = []
     targets = []
     weights = []
-    for node, (number, cells) in enumerate(lines[1:]):
+    for node, (number, cells) in enumerate(lines):
         for cell in cells[skip :: 1 + weighted]:
             if node >= nodes or not is_count(cell) or not 1 <= int(cell) <= nodes:
                 raise InputError(
@@ -93,11 +90,13 @@ def read_metis(content: bytes, reading: Reading) -> RawGraph:
         weights += cells[skip + 1 :: 2]
     if len(sources) != 2 * edges or (weighted and len(weights) != len(sources)):
         raise InputError(
-            f"line {lines[0][0]} declares {edges:,} edges, but the lists hold {len(sources) / 2:g}. "
+            f"line {top_line} declares {edges:,} edges, but the lists hold {len(sources) / 2:g}. "
             "The file is cut short, or is not METIS (--format)."
         )
     reading.note("Read as METIS.")
-    raw = RawGraph(np.arange(1, nodes + 1), np.array(sources, np.int32), np.array(targets, np.int32))
-    raw.probabilities = as_probabilities(weights, reading) if weighted and reading.take("p_column") else None
-    raw.directed = False
+    raw = RawGraph(
+        np.arange(1, nodes + 1), np.array(sources, np.int32), np.array(targets, np.int32), directed=False
+    )
+    if weighted and reading.take("p_column"):
+        raw.probabilities = as_probabilities(weights, reading)
     return raw

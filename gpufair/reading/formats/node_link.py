@@ -37,7 +37,7 @@ def read_json(content: bytes, reading: Reading) -> RawGraph:
         found.nodes[name] = node
     ids = list(found.nodes)
 
-    edges = [_flat(link) for link in links[0]]
+    edges = list(map(_flat, links[0]))
     ends: list[Any] = [
         edge.get(a, edge.get(b)) for edge in edges for a, b in (("source", "from"), ("target", "to"))
     ]

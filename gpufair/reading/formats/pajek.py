@@ -4,8 +4,10 @@ igraph is not used, since it reads no project, and cannot keep the `*Arcs` and `
 """
 
 import re
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import dropwhile
 
 import numpy as np
 
@@ -23,6 +25,7 @@ from gpufair.reading.tables.ties import apply_values
 _TIES = ("arcs", "edges", "arcslist", "edgeslist", "matrix")
 _COLUMNS = ("partition", "vector", "permutation", "cluster", "hierarchy")
 _SHAPES = ("ellipse", "box", "diamond", "triangle", "cross", "empty", "house", "man", "woman")
+_MOST_VALUES = 10_000_000  # Of all attributes together. Each new name takes a value for every vertex.
 # A vertex's number and its quoted label, which may itself hold quotes.
 _VERTEX = re.compile(r'\s*([0-9]+)\s+"(.*?)"(?=\s*$|\s+[-\w.]+(\s|$))')
 Lines = list[tuple[int, list[str]]]  # Each line's number and cells.
@@ -89,14 +92,15 @@ def _parts(content: bytes) -> list[_Part]:
             cells = [named[1], label, *split_line(text[named.end() :], " ", brackets=False)]
         if not cells or cells[0].startswith(("%", "#")):
             continue
-        word = cells[0][1:].lower() if cells[0].startswith("*") else None
+        first, *rest = cells
+        word = first[1:].lower() if first.startswith("*") else None
         sections = parts[-1].sections
         if word in ("network", *_COLUMNS):
-            parts.append(_Part(word, " ".join(cells[1:])))
-        elif word == "vertices" and sections:
-            parts.append(_Part("network", "", [[(line, [word, *cells[1:]])]]))
+            parts.append(_Part(word, " ".join(rest)))
         elif word in ("vertices", *_TIES):
-            sections.append([(line, [word, *cells[1:]])])
+            if word == "vertices" and sections:  # A further network, which has no heading of its own.
+                parts.append(_Part("network", ""))
+            parts[-1].sections.append([(line, [word, *rest])])
         elif word is None and sections:
             sections[-1].append((line, cells))
         elif word is not None or parts[-1].kind == "network":
@@ -113,21 +117,18 @@ def _node(cell: str, line: int, nodes: int) -> int:
 
 def _attributes(vertices: Lines, nodes: int) -> dict[str, Sequence[object]]:
     """The vertices' attributes. After a label come coordinates and a shape, then pairs of a name and a value."""
-    given: dict[str, dict[int, str]] = {"label": {}}
+    ids = range(1, nodes + 1)
+    columns: dict[str, list[str | None]] = defaultdict(lambda: [None] * nodes, label=list(map(str, ids)))
     for line, (number, *cells) in vertices:
         node = _node(number, line, nodes)
-        rest = cells[1:]
-        given["label"][node] = label_text(cells[0]) if cells and cells[0] else number
-        rest = rest[next((at for at, cell in enumerate(rest) if not is_number(cell)), len(rest)) :]
-        rest = ["shape", *rest] if rest and (rest[0].lower() in _SHAPES or len(rest) % 2) else rest
+        columns["label"][node] = label_text(cells[0]) if cells and cells[0] else number
+        rest = list(dropwhile(is_number, cells[1:]))
+        if rest and (rest[0].lower() in _SHAPES or len(rest) % 2):
+            rest.insert(0, "shape")
         for name, value in zip(rest[::2], rest[1::2], strict=False):
-            if name != "label" and (name in given or len(given) * nodes < 10**7):
-                given.setdefault(name, {})[node] = value
-    labels = {
-        "id": range(1, nodes + 1),
-        "label": [given["label"].get(node, str(node + 1)) for node in range(nodes)],
-    }
-    return {name: [values.get(node) for node in range(nodes)] for name, values in given.items()} | labels
+            if name != "label" and (name in columns or len(columns) * nodes < _MOST_VALUES):
+                columns[name][node] = value
+    return {**columns, "id": ids}
 
 
 def _relations(sections: list[Lines], nodes: int) -> dict[str, list[Record]]:
@@ -136,9 +137,9 @@ def _relations(sections: list[Lines], nodes: int) -> dict[str, list[Record]]:
     found: dict[str, list[Record]] = {}
     for (_, (kind, *words)), *lines in sections:
         stated = re.match(r":\s*([0-9]+)\s*(.*)", " ".join(words))
-        usual = stated[1] if stated else ""
+        usual, title = stated.groups() if stated else ("", "")
         one_way = not kind.startswith("edges")
-        names[usual] = names.get(usual) or (stated[2] if stated else "")
+        names[usual] = names.get(usual) or title
         for row, (line, cells) in enumerate(lines):
             own = re.fullmatch("([0-9]+):", cells[0])
             records = found.setdefault(own[1] if own else usual, [])

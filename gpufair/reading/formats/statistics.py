@@ -9,11 +9,12 @@ import sys
 from typing import Any
 
 from gpufair.errors import InputError, quoted
-from gpufair.network.labels import is_blank, label_text
+from gpufair.network.labels import label_text
 from gpufair.reading.base.context import Reading
 from gpufair.reading.base.doubts import Unclear
 from gpufair.reading.base.source import check_unpacked
 from gpufair.reading.base.table import Table
+from gpufair.reading.formats.binary import cell_text
 
 # The first bytes of each format. Stata 8 to 12 begin with their release, their byte order and a 1.
 MAGIC = {"dta": rb"<stata_dta>|[\x69-\x73][\x01\x02]\x01\x00", "sav": rb"\$FL[23]"}
@@ -44,6 +45,7 @@ def read_statistics(kind: str, content: bytes, reading: Reading) -> Table:
 
     The file's own missing codes become blanks. Other codes stay, and the table has their labels beside them.
     """
+    title = _TITLES[kind]
     most = min(reading.limits.unpacked_bytes, max(reading.limits.expansion * len(content), 64 << 20)) // 8
     encoding = _encoding(reading)
     # The reader knows encodings by iconv's names, and lacks some. As Latin-1 it hands over the bytes unchanged.
@@ -52,25 +54,23 @@ def read_statistics(kind: str, content: bytes, reading: Reading) -> Table:
         command = [sys.executable, "-P", "-c", _CHILD, kind, str(most), read_as]
         child = subprocess.run(command, input=content, capture_output=True, timeout=_MOST_SECONDS)
     except subprocess.TimeoutExpired:
-        raise InputError(
-            f"it could not be read as {_TITLES[kind]} in {_MOST_SECONDS} s. Export it as CSV."
-        ) from None
+        raise InputError(f"it could not be read as {title} in {_MOST_SECONDS} s. Export it as CSV.") from None
     if child.returncode:
         cause = child.stderr.decode(errors="replace").strip().rpartition("\n")[2][:200] or "the reader failed"
         if re.search("(?i)decode|encoding", cause):
             raise _misdecoded(encoding, reading)
-        raise InputError(f"it is not valid {_TITLES[kind]}, or is cut short ({cause}). Export it as CSV.")
+        raise InputError(f"it is not valid {title}, or is cut short ({cause}). Export it as CSV.")
     found = json.loads(child.stdout)
     try:
         cells, columns, labels, lasting = _decoded(found, encoding) if read_as == _BYTES else found
     except UnicodeError:
         raise _misdecoded(encoding, reading) from None
-    check_unpacked(8 * cells, len(content), reading)
-    reading.note(f"Read as {_TITLES[kind]}.")
+    check_unpacked(8 * cells, content, reading)
+    reading.note(f"Read as {title}.")
     texts = [[_cell(value, name in lasting) for value in column] for name, column in columns.items()]
     rows = list(zip(*texts, strict=False))
     table = Table.of(rows, range(1, len(rows) + 1))
-    if not len(table):
+    if not table:
         raise InputError("the table is empty.")
     meanings = {
         at: {label_text(code): str(label).strip() for code, label in labels[name]}
@@ -117,9 +117,7 @@ def _misdecoded(encoding: str, reading: Reading) -> Unclear:
 
 def _cell(value: object, is_duration: bool) -> str:
     """A value as the text of a cell. A duration, which is in seconds, becomes `HH:MM:SS`."""
-    if is_blank(value):
-        return ""
     if is_duration and isinstance(value, int | float) and 0 <= value < math.inf:
         minutes, seconds = divmod(value, 60)
         return f"{minutes // 60:02.0f}:{minutes % 60:02.0f}:{seconds:09.6f}".rstrip("0").rstrip(".")
-    return label_text(value).strip()
+    return cell_text(value)

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from itertools import compress
+from itertools import compress, islice
 
 import numpy as np
 
@@ -16,9 +16,6 @@ from gpufair.reading.tables.kinds import TIE_NAME
 from gpufair.reading.tables.ties import apply_values
 from gpufair.reading.tables.unused import doubt_strengths
 
-# How a file of each format begins.
-DL = re.compile(rb"dl(?:\s*[\s,]\s*(?:n[rcm]?\s*[= ]\s*[0-9]|format\b|labels\b))", re.I)
-VNA = re.compile(rb"\*\s*(node (data|properties)|tie data)\b", re.I)
 # The layouts of DL that can be read, by their abbreviations.
 _LAYOUTS = {"fm": "fullmatrix", "el1": "edgelist1", "nl1": "nodelist1", "lh": "lowerhalf", "uh": "upperhalf"}
 _SECTION = re.compile(r"(?i)\b((?:row|col|column|matrix|level)\s+)?labels\s*(embedded\s*:?|:)")
@@ -35,8 +32,9 @@ def read_dl(content: bytes, reading: Reading) -> RawGraph:
     head, *rest = re.split(r"(?i)\bdata\s*:", content.decode(), maxsplit=1)
     if not rest:
         raise InputError("it is UCINET DL, but has no `DATA:`, so it seems cut short.")
+    (data,) = rest
     settings, *sections = _SECTION.split(head)
-    labels = dict[str, list[str]]()
+    labels: dict[str, list[str]] = {}
     embedded = False
     for kind, how, text in zip(sections[::3], sections[1::3], sections[2::3], strict=True):
         if how.lower().startswith("embedded"):
@@ -46,41 +44,31 @@ def read_dl(content: bytes, reading: Reading) -> RawGraph:
             text, *later = re.split(r"(?im)(?=^\s*(?:format|n[rcm]?|diagonal)\s*=)", text)
             labels[(kind or "row").lower()[:3]] = _words(text)
             settings = " ".join([settings, *later])
-    stated = {
-        name.lower(): value.lower()
-        for name, value in re.findall(r"(?i)\b(n[rcm]?|format|diagonal)\b[\s=]+(\w+)", settings)
-    }
+    stated = dict(re.findall(r"\b(n[rcm]?|format|diagonal)\b[\s=]+(\w+)", settings.lower()))
     layout = stated.get("format", "fm")
-    sizes = [stated.get(name, stated.get("n", "")) for name in ("nr", "nc")]
     layout = _LAYOUTS.get(layout, layout)
-    matrices = stated.get("nm", "1")
-    if not all(re.fullmatch("[1-9][0-9]{0,14}", size) for size in (*sizes, matrices)):
+    sizes = [*(stated.get(name, stated.get("n", "")) for name in ("nr", "nc")), stated.get("nm", "1")]
+    if not all(re.fullmatch("[1-9][0-9]{0,14}", size) for size in sizes):
         raise InputError("it is UCINET DL, but does not say how many nodes it has, as in `DL N=5`.")
+    nodes, columns, matrices = map(int, sizes)
     names = labels.get("row") or labels.get("col") or []
-    if sizes[0] != sizes[1] or layout not in _LAYOUTS.values() or labels.get("col", names) != names:
+    if nodes != columns or layout not in _LAYOUTS.values() or labels.get("col", names) != names:
         raise InputError(
             f"it is UCINET DL with two kinds of node, or in a format other than {', '.join(_LAYOUTS.values())}. "
             "Export it as an edge list, and see --two-mode."
         )
-    reading.check_nodes(max(nodes := int(sizes[0]), int(matrices)))
+    reading.check_nodes(max(nodes, matrices))
     if names and not len(set(names)) == len(names) == nodes:
         raise InputError(f"it declares {nodes:,} nodes, but has {len(set(names)):,} different labels.")
-    unnamed = [""] * min(int(matrices), len(rest[0]))
-    relations = [*labels.get("mat", labels.get("lev", [])), *unnamed][: int(matrices)]
+    unnamed = [""] * min(matrices, len(data))
+    relations = [*labels.get("mat", labels.get("lev", [])), *unnamed][:matrices]
     chosen = choose_member(relations, "relation", reading)
     if layout.endswith("list1"):
-        blocks = re.split(r"(?m)^\s*!\s*$", rest[0])
+        blocks = re.split(r"(?m)^\s*!\s*$", data)
         ties = list(_listed(blocks[chosen] if chosen < len(blocks) else "", layout))
     else:
-        own, ties = _matrix(
-            _words(rest[0]),
-            nodes,
-            layout,
-            stated.get("diagonal") != "absent",
-            embedded,
-            chosen,
-            len(relations),
-        )
+        has_diagonal = stated.get("diagonal") != "absent"
+        own, ties = _matrix(_words(data), nodes, layout, has_diagonal, embedded, chosen, len(relations))
         names = own or names
     reading.note("Read as UCINET DL.")
     return _graph(ties, names, nodes, embedded, reading)
@@ -93,12 +81,14 @@ def _listed(text: str, layout: str) -> Iterator[Tie]:
             raise InputError(
                 f"the row {quoted(' '.join(words))} has more than two ends and a value. Quote any names."
             )
+        source, *others = words
         # A tie of value 0 is dropped later, but makes a node of one who is alone on a row.
-        yield words[0], words[0], "0"
+        yield source, source, "0"
         if layout == "nodelist1":
-            yield from ((words[0], other, "1") for other in words[1:])
-        elif words[1:]:
-            yield words[0], words[1], words[2] if words[2:] else "1"
+            yield from ((source, other, "1") for other in others)
+        elif others:
+            target, *value = others
+            yield source, target, value[0] if value else "1"
 
 
 def _matrix(
@@ -113,7 +103,7 @@ def _matrix(
         )
     stream = iter(words[chosen * size :])
     ties = []
-    names = [next(stream) for _ in range(nodes * embedded)]
+    names = list(islice(stream, nodes * embedded))
     ids = names or [str(node + 1) for node in range(nodes)]
     for row in range(nodes):
         source = next(stream) if embedded else ids[row]
@@ -124,12 +114,12 @@ def _matrix(
 
 def _graph(ties: list[Tie], names: list[str], nodes: int, embedded: bool, reading: Reading) -> RawGraph:
     """The graph of the ties whose value is not 0. Their ends are labels if `embedded`, and else numbers from 1."""
-    named = dict.fromkeys([*names, *(end for tie in ties for end in tie[:2])])
-    ids = list(named) if embedded else [str(node + 1) for node in range(nodes)]
+    ends = [end for tie in ties for end in tie[:2]]
+    ids = list(dict.fromkeys(names + ends)) if embedded else [str(node + 1) for node in range(nodes)]
     if embedded and len(ids) < nodes:
         reading.warn(f"It declares {nodes:,} nodes but names only {len(ids):,}. The others were left out.")
     position = {id: node for node, id in enumerate(ids[:nodes])}
-    if stray := next((end for tie in ties for end in tie[:2] if end not in position), None):
+    if stray := next((end for end in ends if end not in position), None):
         raise InputError(
             f"{quoted(stray)} is not one of its {nodes:,} nodes. If it is a label, it needs `LABELS EMBEDDED`."
         )
@@ -138,8 +128,8 @@ def _graph(ties: list[Tie], names: list[str], nodes: int, embedded: bool, readin
         raise InputError(
             f"it has {quoted(ties[at][2])} where a tie needs a number. If that means none, use --missing."
         )
-    ends = ends_of([(position[source], position[target]) for source, target, _ in compress(ties, values)])
-    raw = RawGraph(typed(ids if embedded else names or ids), *ends)
+    pairs = [(position[source], position[target]) for source, target, _ in compress(ties, values)]
+    raw = RawGraph(typed(ids if embedded else names or ids), *ends_of(pairs))
     return apply_values(raw, {"": values[values != 0]}, reading)
 
 
@@ -147,7 +137,7 @@ def read_vna(content: bytes, reading: Reading) -> RawGraph:
     """Read VNA, each of whose sections is a table. Those of properties say how to draw, and are not used."""
     found = DeclaredGraph()
     section = ""
-    names = list[str]()
+    names: list[str] = []
     for number, line in enumerate(content.decode().split("\n"), 1):
         if title := re.fullmatch(r"\s*\*\s*((?:node|tie)\s+\w+)[\s,]*", line, re.I):
             section = " ".join(title[1].lower().split())

@@ -106,12 +106,12 @@ def amounts(
     # Most cells are plain, and are read alike under any convention.
     known = {text: float(text) for text in texts if _PLAIN.fullmatch(text)}
     bare = {text: _bare(text) for text in texts - known.keys()}
-    ambiguous = {text: found[1] for text in sorted(bare) if (found := _AMBIGUOUS.fullmatch(bare[text]))}
+    ambiguous = {text: found[1] for text in bare if (found := _AMBIGUOUS.fullmatch(bare[text]))}
     mark = (decimal_mark(texts) or decimal) if ambiguous else None
     unclear = None
     guessed = False
     if ambiguous and mark is None:
-        first = next(iter(ambiguous))
+        first = min(ambiguous)
         used = set(ambiguous.values())
         has_currency = bare[first] != first.strip().removesuffix("%")
         if len(used) == 1 and most < 1000:
@@ -125,11 +125,7 @@ def amounts(
             mark = "." if guessed else None
     known |= {text: _amount(text, own, mark) for text, own in bare.items()}
     values = [
-        known[value]
-        if isinstance(value, str)
-        else float(value)
-        if isinstance(value, Real | np.bool_)
-        else np.nan
+        known[value] if isinstance(value, str) else value if isinstance(value, Real | np.bool_) else np.nan
         for value in written
     ]
     return Amounts(np.array(values, np.float64), unclear, guessed)
@@ -175,7 +171,7 @@ def numeric_codes(numbers: np.ndarray, far: bool = False) -> list[int]:
     """
     values = np.sort(numbers[np.isfinite(numbers)])  # Several times faster than `np.unique`, on millions.
     distinct = values[np.diff(values, prepend=values[:1] - 1) != 0]
-    ends = np.unique(np.append(distinct[:4], distinct[-4:]))
+    ends = np.union1d(distinct[:4], distinct[-4:])
     codes = [int(value) for value in ends if value == int(value) and is_code(int(value))]
     rest = values[~np.isin(values, codes)]
     if len(rest) < FEWEST_BESIDE_A_CODE or rest[0] < 0:

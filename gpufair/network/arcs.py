@@ -40,7 +40,7 @@ class Arcs:
         directed: bool,
     ) -> "Arcs":
         """Build from `sources` and `targets`, `[arcs]` each, that are already in order."""
-        offsets = np.searchsorted(sources, np.arange(nodes + 1, dtype=sources.dtype)).astype(np.int64)
+        offsets = np.searchsorted(sources, np.arange(nodes + 1, dtype=sources.dtype))
         return cls(offsets, targets.astype(np.int32), probabilities, directed)
 
     @property
@@ -73,14 +73,14 @@ class Arcs:
         """The adjacency matrix, `[nodes, nodes]` of bool, with directions forgotten."""
         from scipy.sparse import csr_array
 
-        shape = (self.num_nodes, self.num_nodes)
-        matrix = csr_array((np.ones(len(self.targets), bool), self.targets, self.offsets), shape=shape)
+        ones = np.ones(len(self.targets), bool)
+        matrix = csr_array((ones, self.targets, self.offsets), shape=(self.num_nodes, self.num_nodes))
         return matrix + matrix.T if self.directed else matrix
 
     def to_igraph(self) -> "igraph.Graph":
         """The simple undirected graph on which cores and communities are found."""
         import igraph
+        from scipy.sparse import triu
 
-        sources, targets = self.symmetric().nonzero()
-        forward = sources < targets
-        return igraph.Graph(n=self.num_nodes, edges=np.column_stack([sources[forward], targets[forward]]))
+        edges = np.column_stack(triu(self.symmetric(), 1).nonzero())
+        return igraph.Graph(n=self.num_nodes, edges=edges)

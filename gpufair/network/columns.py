@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from gpufair.errors import InputError, ask, flag, quoted, warn
 from gpufair.network.amounts import amounts, numeric_codes
-from gpufair.network.labels import is_blank, label_text, sort_key
+from gpufair.network.labels import in_sorted_order, is_blank, label_text
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +53,7 @@ class Column:
 
     def cell(self, node: int) -> str:
         """A node's first value as it was written, or "" if it has none."""
-        first = int(self.rows[node])
+        first = self.rows[node]
         later = [] if self.repeats is None else self.repeats[self.repeats[:, 0] == first, 1].tolist()
         for row in [first, *later] if first >= 0 else ():
             value = self.values[row].as_py() if isinstance(self.values, pa.ChunkedArray) else self.values[row]
@@ -70,10 +70,7 @@ class Column:
         spelt = ["" if is_blank(value) else label_text(value).strip() for value in written]
         for first, later in () if self.repeats is None else self.repeats.tolist():
             codes[first] = codes[first] if spelt[codes[first]] else codes[later]
-        used, of_node = np.unique(codes[self.rows], return_inverse=True)
-        texts = sorted({spelt[code] for code in used.tolist()}, key=sort_key)
-        place = {text: at for at, text in enumerate(texts)}
-        return texts, np.array([place[spelt[code]] for code in used.tolist()])[of_node]
+        return in_sorted_order(codes[self.rows], spelt)
 
     def numbers(
         self, what: str, labels: Sequence[object], most: float, needed: np.ndarray | None
@@ -108,7 +105,7 @@ class Column:
         self, what: str, labels: Sequence[object], by_row: np.ndarray, needed: np.ndarray
     ) -> np.ndarray:
         """`[nodes]`, a row in which each node has a number. Two different numbers for one node are refused."""
-        if self.repeats is None or not len(self.repeats):
+        if self.repeats is None:
             return self.rows
         first, later = self.repeats[~np.isnan(by_row[self.repeats[:, 1]])].T
         taken = np.arange(len(by_row))

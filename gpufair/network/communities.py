@@ -28,7 +28,7 @@ class Leiden:
         """The communities as groups, numbered from the largest."""
         found = self._communities(arcs)
         members = merge_small(found, arcs, self.min_size)
-        count = int(found.max()) + 1
+        count = found.max() + 1
         _, members, sizes = np.unique(members, return_inverse=True, return_counts=True)
         rank = np.argsort(np.argsort(-sizes, kind="stable")).astype(np.int32)
         note = f"Detected {counted(count, 'group')} by Leiden (seed {self.seed})"
@@ -45,7 +45,7 @@ class Leiden:
         if (kept := cache.recall("leiden", digest.hexdigest())) is None:
             kept = np.array(self._search(arcs), "<i4").tobytes()
             cache.keep("leiden", digest.hexdigest(), kept)
-        return np.frombuffer(kept, "<i4").astype(np.int64)
+        return np.frombuffer(kept, "<i4")
 
     def _search(self, arcs: Arcs) -> list[int]:
         """Do what `leidenalg.find_partition` does, a pass at a time, so that progress can be reported."""
@@ -60,7 +60,7 @@ class Leiden:
                     "Finding groups by Leiden, pass %d of %d.", number, _PASSES
                 )
             optimiser.optimise_partition(partition, n_iterations=1)
-        return list(partition.membership)
+        return partition.membership
 
 
 def merge_small(members: np.ndarray, arcs: Arcs, min_size: float) -> np.ndarray:
@@ -79,13 +79,13 @@ def merge_small(members: np.ndarray, arcs: Arcs, min_size: float) -> np.ndarray:
     ends = members[np.stack(arcs.symmetric().nonzero())]
     ends = ends[:, (ends[0] != ends[1]) & (sizes[ends[0]] < min_size)]
     # For each small community, the community at the other end of each edge that leaves it.
-    borders: dict[int, list[int]] = {int(community): [] for community in small}
+    borders: dict[int, list[int]] = {community: [] for community in small.tolist()}
     for community, neighbour in ends.T.tolist():
         borders[community].append(neighbour)
 
     home = np.arange(len(sizes))  # The community that each has joined so far.
     unconnected = []
-    for community in sorted(borders, key=lambda c: (sizes[c], c)):
+    for community in sorted(borders, key=lambda one: sizes[one]):
         border = borders.pop(community)
         if sizes[community] >= min_size:
             continue

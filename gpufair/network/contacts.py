@@ -80,10 +80,18 @@ class Contacts:
         )
 
     @property
+    def first_time(self) -> float:
+        return self.times[0].item()
+
+    @property
+    def last_time(self) -> float:
+        return self.times[-1].item()
+
+    @property
     def repeats(self) -> int:
         """How many contacts have the same time and nodes as the one before."""
         is_same = [np.diff(array) == 0 for array in (self.moments, self.senders, self.receivers)]
-        return int(np.all(is_same, axis=0).sum())
+        return np.all(is_same, axis=0).sum()
 
     @cached_property
     def firsts(self) -> np.ndarray:
@@ -94,7 +102,7 @@ class Contacts:
     def period(self) -> float:
         """The time after which the record repeats when it wraps round: its length, and one typical gap more."""
         gap = np.median(np.diff(self.times)) if len(self.times) > 1 else 1
-        return float(self.times[-1] - self.times[0] + gap)
+        return float(self.last_time - self.first_time + gap)
 
     @cached_property
     def windows(self) -> np.ndarray:
@@ -102,13 +110,13 @@ class Contacts:
 
         There is one start, or with `ANY` one for each moment. A position past the last contact wraps round.
         """
-        moments = self._moments_within()
-        return np.asarray(self.firsts[moments % len(self.times)] + len(self) * (moments // len(self.times)))
+        laps, moments = np.divmod(self._moments_within(), len(self.times))
+        return self.firsts[moments] + len(self) * laps
 
     def _moments_within(self) -> np.ndarray:
         """The same as `windows`, in moments and not in contacts."""
         count = len(self.times)
-        elapsed = (self.times - self.times[0]).astype(np.float64)
+        elapsed = (self.times - self.first_time).astype(np.float64)
         duration = np.inf if self.duration is None else self.duration
         if self.start == ANY:
             first = np.arange(count)
@@ -116,7 +124,7 @@ class Contacts:
                 np.append(elapsed, elapsed + self.period), (elapsed + duration) * _ROUNDING, "right"
             )
             return np.column_stack([first, np.minimum(end, first + count)])
-        began = self._beginning - self.times[0].item()
+        began = self._beginning - self.first_time
         limits = [-1 if self.start is None else began, max((began + duration) * _ROUNDING, began)]
         return np.searchsorted(elapsed, limits, "right")[None]
 
@@ -126,20 +134,18 @@ class Contacts:
         With `ANY`, a sample starts just before a contact chosen uniformly.
         """
         contact = draws % np.uint64(len(self))
-        return np.asarray(
-            self.windows[self.moments[contact] if self.start == ANY else np.zeros(len(draws), int)]
-        )
+        return self.windows[self.moments[contact] if self.start == ANY else np.zeros(len(draws), int)]
 
     @property
     def span(self) -> float:
         """How long a message has to spread."""
-        rest = self.times[-1].item() - self._beginning
+        rest = self.last_time - self._beginning
         return float(min(rest, np.inf if self.duration is None else self.duration))
 
     @property
     def _beginning(self) -> float:
         """The time of `start`, or else of the first contact."""
-        return self.times[0].item() if self.start is None or isinstance(self.start, str) else self.start
+        return self.first_time if self.start is None or isinstance(self.start, str) else self.start
 
     def time(self, value: float) -> str:
         """A time as text, for a reader."""
@@ -167,14 +173,13 @@ class Contacts:
 
     def summary(self) -> dict[str, object]:
         """The contacts' part of `Network.summary`. `contacts_in_window` is the mean over the starts."""
-        first, last = (self.time(time) if self.dated else time for time in self.times[[0, -1]].tolist())
         counted = np.diff(self.windows)[:, 0]
-        in_window = round(float(np.average(counted, weights=np.diff(self.firsts)[: len(counted)])))
-        span = self.times[-1].item() - self.times[0].item()
+        in_window = round(np.average(counted, weights=np.diff(self.firsts)[: len(counted)]))
+        first, last = (self.time(time) if self.dated else time for time in (self.first_time, self.last_time))
         return {
             "contacts": len(self),
             "first": first,
             "last": last,
-            "span": span,
+            "span": self.last_time - self.first_time,
             "contacts_in_window": in_window,
         }

@@ -59,6 +59,11 @@ def match_key(cell: str, keys: Set[str]) -> str:
     return text if text in keys else whole_float(unguarded(text))
 
 
+def is_known(cell: str, keys: Set[str]) -> bool:
+    """Whether a cell stands for one of the `keys`."""
+    return match_key(cell, keys) in keys
+
+
 def loosely(label: str) -> str:
     """A label without its differences of case, spacing, width of letters or a final full stop."""
     return " ".join(unicodedata.normalize("NFKC", label).casefold().split()).rstrip(".")
@@ -79,6 +84,20 @@ def sort_key(label: object) -> tuple[int, int, str]:
     """Integers first, by value, then text. It makes a node's index independent of the order of rows."""
     text = label_text(label)
     return (0, int(text), "") if PLAIN_INTEGER.fullmatch(text) else (1, 0, text)
+
+
+def factorized(labels: Iterable[str]) -> tuple[np.ndarray, list[str]]:
+    """Number the labels as they first appear. Returns the code of each, and the distinct labels."""
+    position: dict[str, int] = {}
+    codes = [position.setdefault(label, len(position)) for label in labels]
+    return np.array(codes, np.int64), list(position)
+
+
+def in_sorted_order(codes: np.ndarray, labels: Sequence[str]) -> tuple[list[str], np.ndarray]:
+    """The distinct labels that `codes` point to, sorted; and the codes as positions among those."""
+    used = {labels[code] for code in np.flatnonzero(np.bincount(codes)).tolist()}
+    position = {label: at for at, label in enumerate(sorted(used, key=sort_key))}
+    return list(position), np.array([position.get(label, 0) for label in labels], np.int64)[codes]
 
 
 def guarded(text: str) -> str:

@@ -130,7 +130,7 @@ class Network:
 
         `option` is the flag that asked for it, which a message names.
         """
-        if not isinstance(source, str) and hasattr(source, "items"):
+        if hasattr(source, "items"):
             pairs = list(source.items())
             rows = np.full(self.num_nodes, -1)
             with located(option.removeprefix("--").replace("-", "_")):
@@ -153,8 +153,7 @@ class Network:
     @cached_property
     def fingerprint(self) -> str:
         """SHA-256 of the arcs, their probabilities, any timed contacts, the labels and the groups."""
-        spell = str if set(map(type, self.labels)) == {int} else label_text  # The same, but quicker.
-        names = [self.directed, list(map(spell, self.labels)), self.group_labels]
+        names = [self.directed, list(map(label_text, self.labels)), self.group_labels]
         digest = hashlib.sha256(json.dumps(names).encode())
         log = self.contacts
         for array in (
@@ -192,13 +191,13 @@ class Network:
         import torch
         from torch_geometric.data import Data
 
-        pairs = np.stack([self.arcs.sources(), self.arcs.targets]).astype(np.int64)
-        data = Data(edge_index=torch.from_numpy(pairs), num_nodes=self.num_nodes)
+        pairs = np.stack([self.arcs.sources(), self.arcs.targets])
+        data = Data(edge_index=torch.from_numpy(pairs).long(), num_nodes=self.num_nodes)
         data.label = list(self.labels)
         groups = map(self.partition.groups_of, range(self.num_nodes))
         data.group = [names[0] if self.partition.table is None else names for names in groups]
         if self.arcs.probabilities is not None:
-            data.p = torch.from_numpy(self.arcs.probabilities.copy())
+            data.p = torch.tensor(self.arcs.probabilities)
         return data
 
     def __repr__(self) -> str:

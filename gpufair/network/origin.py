@@ -84,6 +84,6 @@ def _as_json(value: Any) -> object:
         return {str(name): _as_json(one) for name, one in value.items()}
     if isinstance(value, list | tuple):
         return list(map(_as_json, value))
-    if getattr(value, "dtype", None) is not None and value.dtype.kind in "biuf":
+    if hasattr(value, "dtype") and value.dtype.kind in "biuf":
         return value.tolist()
     return value if value is None or isinstance(value, str | int | float) else label_text(value)

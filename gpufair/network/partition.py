@@ -7,7 +7,7 @@ from functools import cached_property, reduce
 import numpy as np
 
 from gpufair.errors import InputError, listing, quoted, unknown
-from gpufair.network.labels import label_text, sort_key
+from gpufair.network.labels import in_sorted_order, label_text
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,12 +26,10 @@ class Attribute:
 
     def tidy(self) -> "Attribute":
         """A copy in canonical form: sorted by node, without repeats, and with only the labels in use, sorted."""
-        used = {self.labels[code] for code in np.flatnonzero(np.bincount(self.codes)).tolist()}
-        position = {label: at for at, label in enumerate(sorted(used, key=sort_key))}
-        codes = np.array([position.get(label, 0) for label in self.labels], np.int64)[self.codes]
+        labels, codes = in_sorted_order(self.codes, self.labels)
         pairs = np.sort(self.nodes.astype(np.int64) << 32 | codes)
         pairs = pairs[np.diff(pairs, prepend=-1) != 0]
-        return Attribute(self.name, pairs >> 32, pairs & 0xFFFFFFFF, tuple(position))
+        return Attribute(self.name, pairs >> 32, pairs & 0xFFFFFFFF, tuple(labels))
 
     @property
     def full_labels(self) -> list[str]:
@@ -52,6 +50,14 @@ def crossed(attributes: Sequence[Attribute]) -> Attribute:
         return Attribute("", one.nodes[left], codes, labels)
 
     return reduce(join, (replace(attribute, labels=attribute.full_labels) for attribute in attributes)).tidy()
+
+
+def joint_codes(columns: Sequence[np.ndarray]) -> np.ndarray:
+    """One code for each different combination of values in these columns of codes. All are `[rows]`."""
+    codes = np.zeros(len(columns[0]), np.int64)
+    for column in columns:
+        codes = np.unique(codes << 32 | column, return_inverse=True)[1]
+    return codes
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,21 +87,20 @@ class Partition:
     @classmethod
     def of(cls, attributes: Sequence[Attribute], nodes: int) -> "Partition":
         """The partition that tidy attributes make of so many `nodes`."""
-        ends = np.cumsum([len(one.labels) for one in attributes]).tolist()
-        spans = {
-            one.name: slice(end - len(one.labels), end) for one, end in zip(attributes, ends, strict=True)
-        }
-        labels = tuple(label for a in attributes for label in (a.full_labels if attributes[1:] else a.labels))
+        labels: tuple[str, ...] = ()
+        spans = {}
+        for one in attributes:
+            start = len(labels)
+            labels += tuple(one.full_labels if attributes[1:] else one.labels)
+            spans[one.name] = slice(start, len(labels))
         if len(attributes) == 1 and np.array_equal(attributes[0].nodes, np.arange(nodes)):
             return cls(attributes[0].codes.astype(np.int32), labels, spans=spans)
         node = np.concatenate([one.nodes for one in attributes])
         group = np.concatenate([one.codes + spans[one.name].start for one in attributes])
-        # Each node's groups are a set of bits, and each word of those bits splits the cells further.
+        # Each node's groups are a set of bits, in words of 64. Nodes whose words all agree share a cell.
         bits = np.zeros((nodes, -(-len(labels) // 64)), np.uint64)
         np.bitwise_or.at(bits, (node, group >> 6), np.uint64(1) << (group & 63).astype(np.uint64))
-        cells = np.zeros(nodes, np.int64)
-        for word in bits.T:
-            cells = np.unique(cells * nodes + np.unique(word, return_inverse=True)[1], return_inverse=True)[1]
+        cells = joint_codes([np.unique(word, return_inverse=True)[1] for word in bits.T])
         table = np.zeros((cells.max() + 1, len(labels)), bool)
         table[cells[node], group] = True
         return cls(cells.astype(np.int32), labels, table=table, spans=spans)
@@ -117,8 +122,8 @@ class Partition:
     def holds(self, groups: Sequence[int] | np.ndarray) -> np.ndarray:
         """`[cells, len(groups)]` of bool: whether a cell's nodes are in each of these groups."""
         if self.table is None:
-            return np.arange(len(self.labels))[:, None] == np.asarray(groups)
-        return self.table[:, np.asarray(groups, np.int64)]
+            return np.arange(len(self.labels))[:, None] == groups
+        return self.table[:, groups]
 
     def _values(self, attribute: str) -> list[str]:
         """The labels of an attribute's groups, without any `attribute=` before them."""

@@ -1,5 +1,6 @@
 """Computes the figures that describe a network: those of the paper's Table 3, and a few more."""
 
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -54,9 +55,9 @@ def _direct_activations(network: Network, p: float) -> np.ndarray:
 
 def _too_small(network: Network) -> list[str]:
     """A warning if some given groups are too small to serve evenly. Detected ones that small were merged."""
-    sizes = network.group_sizes
     nodes = network.num_nodes
-    small = [network.group_labels[at] for at in np.flatnonzero(sizes < max(min(4, nodes / 20), nodes / 2000))]
+    too_few = max(min(4, nodes / 20), nodes / 2000)
+    small = list(compress(network.group_labels, network.group_sizes < too_few))
     if not small or not isinstance(network.grouping, Partition):
         return []
     return [

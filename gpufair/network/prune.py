@@ -14,12 +14,12 @@ def nodes_to_keep(arcs: Arcs, core: int | None, largest_component: bool, notes: 
         keep = coreness >= core
         if not keep.any():
             raise InputError(f"--core {core} leaves no node; the deepest core here is {coreness.max()}.")
-        notes.append(f"Dropped {counted(int((~keep).sum()), 'node')} outside the {core}-core.")
+        notes.append(f"Dropped {counted((~keep).sum(), 'node')} outside the {core}-core.")
     if largest_component:
         from scipy.sparse.csgraph import connected_components
 
         _, component = connected_components(arcs.subgraph(keep).symmetric(), directed=False)
         inside = component == np.bincount(component).argmax()
-        keep[np.flatnonzero(keep)[~inside]] = False
-        notes.append(f"Dropped {counted(int((~inside).sum()), 'node')} outside the largest component.")
+        keep[np.flatnonzero(keep)] = inside
+        notes.append(f"Dropped {counted((~inside).sum(), 'node')} outside the largest component.")
     return keep

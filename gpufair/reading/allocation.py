@@ -8,18 +8,14 @@ from gpufair.reading.base.context import Reading
 from gpufair.reading.base.ids import Ids
 from gpufair.reading.base.source import FileLike, name_of
 from gpufair.reading.formats.detect import read_table
-from gpufair.reading.tables.keyed import (
-    key_and_values,
-    strip_keyed_header,
-    with_even_rows,
-)
+from gpufair.reading.tables.keyed import key_and_values, strip_keyed_header, with_even_rows
 
 
 def read_allocation(source: FileLike, network: Network, reading: Reading) -> dict[str, float]:
     """The share that each group should get, by its label."""
     with located(name_of(source, "The allocation")):
         groups = Ids(network.group_labels)
-        cells = dict[str, str]()
+        cells: dict[str, str] = {}
         table = with_even_rows(
             strip_keyed_header(read_table(source, groups, reading), groups, reading), reading
         )

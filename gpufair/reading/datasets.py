@@ -41,8 +41,8 @@ class Dataset:
 
     edges: Remote
     groups: Remote | None = None
-    group_name: str | None = None
-    group_column: str | None = None
+    group_name: str = ""
+    group_column: str = "2"
 
 
 _SNAP = "https://snap.stanford.edu/data/"
@@ -128,14 +128,13 @@ DATASETS = {
 
 def fetch(dataset: str, remote: Remote, notes: list[str]) -> Path:
     """The path of one of a dataset's files, downloading it if need be."""
-
-    cache = cache_folder() / dataset / remote.name
-    data = os.environ.get("GPUFAIR_DATA")
-    path = Path(data).expanduser() / dataset / remote.name if data else cache
-    if not path.is_file():
-        path = cache
-    if not path.is_file():
-        _download(dataset, remote, cache)
+    folders = [Path(data).expanduser()] if (data := os.environ.get("GPUFAIR_DATA")) else []
+    for folder in (*folders, cache_folder()):
+        path = folder / dataset / remote.name
+        if path.is_file():
+            break
+    else:
+        _download(dataset, remote, path)
         notes.append(f"Downloaded {remote.url}.")
     # The publishers state no checksums, and ours are of public copies, so a mismatch is no proof of harm.
     if remote.sha256 and hashlib.sha256(read_bytes(path, Reading())).hexdigest() != remote.sha256:

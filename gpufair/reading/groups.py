@@ -1,7 +1,11 @@
-"""Matches the groups that a user gives to the nodes, and reports every id or node that is left over."""
+"""Matches the groups that a user gives to the nodes, and reports every id or node that is left over.
 
+A value in a column of groups may also stand for no group, or for several.
+"""
+
+import re
 from collections import defaultdict
-from collections.abc import Hashable, Set
+from collections.abc import Hashable, Iterator, Set
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -9,15 +13,17 @@ import pyarrow as pa
 
 from gpufair.errors import InputError, counted, listing, quoted
 from gpufair.network.columns import Column
-from gpufair.network.labels import PLAIN_INTEGER, label_text, match_key, simple_name, sort_key
+from gpufair.network.labels import PLAIN_INTEGER, factorized, label_text, look_alikes, match_key, sort_key
 from gpufair.network.partition import Attribute, Partition, crossed
+from gpufair.reading.base.context import Reading
 from gpufair.reading.base.doubts import Choice, Doubt, Unclear, starting_again
 from gpufair.reading.base.ids import Ids, likely_shift, near_matches, shifted
 from gpufair.reading.base.raw import RawGraph
+from gpufair.reading.base.text import DAMAGED
 from gpufair.reading.listings import Listing, attribute_of
 from gpufair.reading.options import LoadOptions
-from gpufair.reading.tables.kinds import SITE
-from gpufair.reading.tables.values import as_meant, doubts_of
+from gpufair.reading.tables.cells import cells_of
+from gpufair.reading.tables.kinds import SITE, is_named, items_of, missing_values, separator_of_lists
 
 # The label of the group that `--ungrouped group` makes.
 _OWN_GROUP = "(no group)"
@@ -30,6 +36,7 @@ class GroupMatcher:
     """Gathers attributes and columns over the nodes of `raw`, in the source's order, and makes the partition.
 
     Attributes:
+        reading: that of the network, which takes the notes.
         missing: the texts that stand for no value.
         unmatched: the ids in the groups that name no node.
         misnumbered: advice to use `--groups-shift`, if the ids seem to be off by one.
@@ -37,7 +44,7 @@ class GroupMatcher:
 
     raw: RawGraph
     options: LoadOptions
-    notes: list[str]
+    reading: Reading
     missing: Set[str]
     columns: dict[str, Column]
     attributes: list[Attribute] = field(default_factory=list)
@@ -49,7 +56,7 @@ class GroupMatcher:
         if given.ids is None and self.options.groups_shift is not None:
             raise InputError("--groups-shift has no effect on groups that have no ids.")
         node = np.arange(len(self.raw.labels)) if given.ids is None else self._match(given.ids)
-        for attribute in (as_meant(one, self.missing, self.options.overlap) for one in given.attributes):
+        for attribute in (_as_meant(one, self.missing, self.options.overlap) for one in given.attributes):
             if any(attribute.name == other.name for other in self.attributes):
                 raise InputError(f"--group-column names {quoted(attribute.name)} twice.")
             if not self.options.overlap:
@@ -57,9 +64,9 @@ class GroupMatcher:
                 self._refuse_overlap(attribute, node[attribute.nodes], given)
             self.attributes.append(attribute.renumbered(node))
         rows = np.full(len(self.raw.labels) + 1, -1)  # The last takes the rows that match no node.
-        rows[node[::-1]] = np.arange(len(node))[::-1]
-        later = np.flatnonzero((node >= 0) & (rows[node] != np.arange(len(node))))
-        repeats = np.column_stack([rows[node[later]], later])
+        each_row = np.arange(len(node))
+        rows[node[::-1]] = each_row[::-1]  # Backwards, so that a node's first row is the one that stands.
+        repeats = np.column_stack([rows[node], each_row])[(node >= 0) & (rows[node] != each_row)]
         for name, cells in given.columns.items():
             self.columns[name] = Column(cells, rows[:-1], given.lines, repeats, given.decimal, self.missing)
 
@@ -84,20 +91,21 @@ class GroupMatcher:
                 f"If so, use --groups-shift {by}."
             )
         matched = nodes.count(ids)
-        if matched < min(matched + len(unmatched), len(nodes)) / 2 or not matched:
+        listed = matched + len(unmatched)
+        if matched < min(listed, len(nodes)) / 2 or not matched:
             others = [label_text(raw.labels[at]) for at in np.setdiff1d(np.arange(len(nodes)), node)[:1000]]
             message = (
-                f"only {matched:,} of the {matched + len(unmatched):,} ids in the groups match a node. The groups "
+                f"only {matched:,} of the {listed:,} ids in the groups match a node. The groups "
                 f"have {listing(unmatched, 4)}; the network has {listing(others, 4)}. "
             ) + (self._likely_cause(others) or "Check --node-column and --label-attribute.")
             if options.ungrouped == "refuse" or not matched:
                 raise InputError(message)
-            self.notes.append(Doubt("O" + message[1:]))
+            self.reading.warn("O" + message[1:])
         said = f"{counted(len(unmatched), 'node')} that the groups name and the network lacks: {listing(unmatched)}."
         if not options.keep_isolated:
-            self.notes.append(f"Left out {said} --keep-isolated keeps such nodes.")
+            self.reading.note(f"Left out {said} --keep-isolated keeps such nodes.")
             return node
-        self.notes.append(f"Added {said}")
+        self.reading.note(f"Added {said}")
         numbered = isinstance(raw.labels[0], int | np.integer)
         raw.add_nodes([int(id) if numbered and PLAIN_INTEGER.fullmatch(id) else id for id in unmatched])
         return Ids(raw.labels).find(ids)
@@ -119,7 +127,7 @@ class GroupMatcher:
             node[row] >= 0 and label_text(self.raw.labels[node[row]]) not in held[row] for row in held
         ):
             return attribute
-        self.notes.append(
+        self.reading.note(
             "Each node holds the set of all in its group. A group is named after its first node."
         )
         groups = attribute_of(attribute.name, [names[frozenset(members)] for members in held.values()])
@@ -127,15 +135,14 @@ class GroupMatcher:
 
     def _refuse_overlap(self, attribute: Attribute, node: np.ndarray, given: Listing) -> None:
         """Refuse an attribute that puts a node in two groups. `node` has the node of each of its entries."""
-        lines = given.lines
         first = np.zeros(len(self.raw.labels) + 1, np.int64)
         first[node[::-1]] = attribute.codes[::-1]
         for at in np.flatnonzero((first[node] != attribute.codes) & (node >= 0))[:1]:
-            place = "it" if lines is None else f"line {lines[attribute.nodes[at]]}"
+            place = "it" if given.lines is None else f"line {given.lines[attribute.nodes[at]]}"
             raise Unclear(
                 f"{place} gives {quoted(label_text(self.raw.labels[node[at]]))} a second value, after "
                 f"{quoted(attribute.labels[first[node[at]]])}.",
-                *(starting_again(name) for name in given.columns if SITE.fullmatch(simple_name(name))),
+                *(starting_again(name) for name in given.columns if is_named(name, SITE)),
                 Choice("a node may be in several groups", {"overlap": True}),
             )
 
@@ -164,11 +171,9 @@ class GroupMatcher:
                 raise InputError("--cross needs two attributes or more. Give --group-column once for each.")
             attributes = [crossed(attributes)]
         if _are_one_hot(attributes):
-            self.notes.append(
-                Doubt(
-                    f"Each node has a 1 in just one of {listing([one.name for one in attributes])}, yet each of them "
-                    "was read as an attribute with two groups. If each is one group, use --cross."
-                )
+            self.reading.warn(
+                f"Each node has a 1 in just one of {listing([one.name for one in attributes])}, yet each of them "
+                "was read as an attribute with two groups. If each is one group, use --cross."
             )
         lacking = [keep & (np.bincount(one.nodes, minlength=len(keep)) == 0) for one in attributes]
         each_has_some_group = not np.all(lacking, axis=0).any()
@@ -176,13 +181,12 @@ class GroupMatcher:
             self._settle_ungrouped(attribute, np.flatnonzero(missing), labels, keep, each_has_some_group)
             for attribute, missing in zip(attributes, lacking, strict=True)
         ]
-        if not keep.all() or any(map(np.any, lacking)):
-            number = np.where(keep, np.cumsum(keep) - 1, -1)
-            attributes = [attribute.renumbered(number).tidy() for attribute in attributes]
+        number = np.where(keep, np.cumsum(keep) - 1, -1)
+        attributes = [attribute.renumbered(number).tidy() for attribute in attributes]
         if not all(one.labels for one in attributes):
             raise InputError("no node is left that has a group under every attribute.")
         for one in attributes:
-            self.notes += doubts_of(one)
+            self.reading.notes += _doubts_of(one)
         return Partition.of(attributes, int(keep.sum()))
 
     def _settle_ungrouped(
@@ -211,19 +215,16 @@ class GroupMatcher:
         if (ungrouped == "refuse" and not each_has_some_group) or len(missing) == keep.sum():
             raise InputError(f"{said} {cure}")
         if ungrouped == "refuse":
-            self.notes.append(Doubt(f"{said} They are left out of that attribute alone. {cure}"))
+            self.reading.warn(f"{said} They are left out of that attribute alone. {cure}")
             return attribute
         done = f"{said} " + (f"They form {_OWN_GROUP!r}." if ungrouped == "group" else "They were dropped.")
-        self.notes.append(Doubt(f"{done} {cause}") if cause else done)
+        self.reading.note(Doubt(f"{done} {cause}") if cause else done)
         if ungrouped == "drop":
             keep[missing] = False
             return attribute
         codes = np.pad(attribute.codes, (0, len(missing)), constant_values=len(attribute.labels))
-        return replace(
-            attribute,
-            nodes=np.append(attribute.nodes, missing),
-            codes=codes,
-            labels=[*attribute.labels, _OWN_GROUP],
+        return Attribute(
+            attribute.name, np.append(attribute.nodes, missing), codes, [*attribute.labels, _OWN_GROUP]
         )
 
 
@@ -233,3 +234,49 @@ def _are_one_hot(attributes: list[Attribute]) -> bool:
         return False
     marked = np.concatenate([one.nodes[one.codes == 1] for one in attributes])
     return np.array_equal(np.sort(marked), attributes[0].nodes)
+
+
+def _as_meant(attribute: Attribute, missing: Set[str], overlap: bool) -> Attribute:
+    """The attribute without its `missing` values; and with `overlap`, with each list of groups taken apart."""
+    mark = overlap and _separator(attribute)
+    if not mark and missing.isdisjoint(attribute.labels):
+        return attribute
+    items = [
+        [item for item in (items_of(label, mark) if mark else [label]) if item not in missing]
+        for label in attribute.labels
+    ]
+    lists = [items[code] for code in attribute.codes.tolist()]
+    nodes = np.repeat(attribute.nodes.astype(np.int64), list(map(len, lists)))
+    return Attribute(attribute.name, nodes, *factorized(cells_of(lists)))
+
+
+def _separator(attribute: Attribute) -> str:
+    """The mark between the items of labels that list several groups, or nothing if none does.
+
+    No group's name has a semicolon or a bar. One may have a comma, unless a part of it also stands alone.
+    """
+    labels = attribute.labels
+    plain = next((mark for mark in ";|" if any(len(items_of(label, mark)) > 1 for label in labels)), "")
+    alone = any(item in labels for label in labels if "," in label for item in items_of(label, ","))
+    return plain or "," * alone or separator_of_lists(labels, set(labels))[0]
+
+
+def _doubts_of(attribute: Attribute) -> Iterator[Doubt]:
+    """Doubts about the groups' names: look-alikes, damaged text, marks for no answer, and lists."""
+    if alike := look_alikes(attribute.labels):
+        yield Doubt(f"These groups differ only in case or spacing, and were kept apart: {listing(alike)}.")
+    if damaged := [label for label in attribute.labels if DAMAGED in label]:
+        yield Doubt(f"The names of groups such as {listing(damaged, 3)} hold a damaged character. Mend them.")
+    if empty := missing_values(attribute.labels):
+        codes = {"groups_missing": ",".join(empty)}
+        yield Doubt(
+            f"Took {listing(empty)} as a group's name.",
+            Choice("it means no answer, and those people are left out", codes | {"ungrouped": "drop"}),
+            Choice("it means no answer, and they form a group", codes | {"ungrouped": "group"}),
+        )
+    if mark := _separator(attribute):
+        lists = [label for label in attribute.labels if re.search(f".{re.escape(mark)}.", label)]
+        yield Doubt(
+            f"Took {listing(lists, 3)} as a group's name.",
+            Choice("it lists several groups", {"overlap": True}),
+        )

@@ -1,25 +1,31 @@
-"""What a list of nodes and a file of seed sets have in common: splitting the file, and finding nodes in its cells."""
+"""What a list of nodes and a file of seed sets have in common: splitting the file, and finding nodes in its cells.
+
+Either may have a column, such as consent, that seems to rule some of its people out. The user is then asked.
+"""
 
 import re
-from collections.abc import Hashable, Set
+from collections.abc import Set
 
-from gpufair.errors import InputError, quoted
-from gpufair.network.labels import match_key, simple_name
+from gpufair.errors import InputError, listing, quoted
+from gpufair.network.labels import is_known, match_key, simple_name
 from gpufair.network.network import Network
 from gpufair.reading.base.context import Reading
 from gpufair.reading.base.delimited import read_delimited, split_line
+from gpufair.reading.base.doubts import Choice, Unclear
 from gpufair.reading.base.ids import Ids
 from gpufair.reading.base.source import FileLike
 from gpufair.reading.base.table import Table
 from gpufair.reading.formats.detect import table_or_text
-from gpufair.reading.tables.keyed import (
-    KEY_NAME,
-    first_keyed_row,
-)
-from gpufair.reading.tables.kinds import numbered_names
+from gpufair.reading.tables.cells import filled, with_header
+from gpufair.reading.tables.keyed import KEY_NAME, first_keyed_row
+from gpufair.reading.tables.kinds import AGAINST, MOST_KINDS, columns_named, is_yes_or_no, numbered_names
 
 # The `simple_name` of a column that holds seeds, such as seed1, nodes or id.
 SEED_NAME = re.compile("(seed|node|s|id|member)s?(set)?s?[0-9]*")
+# Names of columns that say who may take part.
+_CONSENT = re.compile(
+    ".*(consent|eligib|agree|declin|refus|willing|availab|select|chosen|status|opt|leader|seed|reach).*"
+)
 
 
 def is_team_csv(table: Table) -> bool:
@@ -28,26 +34,22 @@ def is_team_csv(table: Table) -> bool:
     return names[:1] == ["node"] and {"adds", "stand_ins"} <= set(names)
 
 
-def team_csv_seeds(table: Table, network: Network) -> list[Hashable]:
-    """The labels in the first column of a `team.csv`."""
-    table = table if table.header else table.after(1, table.row(0))
+def team_csv_seeds(table: Table, network: Network) -> list[int]:
+    """The indices of the nodes in the first column of a `team.csv`."""
+    table = with_header(table)
     cells = table.column(0).to_pylist()
-    return [network.labels[node_in_cell(cell, table, at, network)] for at, cell in enumerate(cells)]
+    return [node_in_cell(cell, table, at, network) for at, cell in enumerate(cells)]
 
 
 def seed_columns(table: Table, nodes: Set[str], reading: Reading) -> tuple[Table, list[int]]:
     """The rows under any header, and the columns that it names as seeds. An empty list means all columns."""
-
-    def named(row: list[str]) -> list[int]:
-        return [at for at, cell in enumerate(row) if SEED_NAME.fullmatch(simple_name(cell))]
-
     if table.header is not None:
-        return table, named(table.header)
+        return table, columns_named(table.header, SEED_NAME)
     if (asked := reading.take("header")) is False:
         return table, []
     first = first_keyed_row(table.head, nodes)
     for at, row in enumerate(table.head[:first]):
-        if columns := named(row):
+        if columns := columns_named(row, SEED_NAME):
             reading.note(f"Took {table.place(at)} as the header.")
             seeds = [column for column in columns if simple_name(row[column]) not in ("id", "seedset")]
             numbered = any(row[column][-1].isdigit() for column in seeds)
@@ -55,8 +57,9 @@ def seed_columns(table: Table, nodes: Set[str], reading: Reading) -> tuple[Table
                 return table.after(at + 1), seeds
             return _under_a_title(table, at, reading), []
     if asked:
-        reading.note(f"Took {table.place((first or 1) - 1)} as the header.")
-        return _under_a_title(table, (first or 1) - 1, reading), []
+        at = (first or 1) - 1
+        reading.note(f"Took {table.place(at)} as the header.")
+        return _under_a_title(table, at, reading), []
     if first:
         raise InputError(
             f"{table.place(0)} names no node of the network. If it is a title or a header, say so with "
@@ -79,7 +82,7 @@ def _under_a_title(table: Table, at: int, reading: Reading) -> Table:
         return body
     cause = f"{table.place(at)} may head a table with one seed a row, whose other columns hold no seeds"
     cause += ". If so, use --one-set. If each row is a set,"
-    if not reading.header and any(KEY_NAME.fullmatch(simple_name(name)) for name in names):
+    if not reading.header and columns_named(names, KEY_NAME):
         raise InputError(f"{cause} say so with {reading.flag('header')}.")
     reading.warn(f"Each row was read as a set, but {cause} name its columns seed1, seed2 and so on.")
     return body
@@ -104,8 +107,7 @@ def read_node_table(source: FileLike, network: Network, reading: Reading) -> Tab
     def recognised(mark: str) -> tuple[int, int]:
         """How much text is in known labels after splitting at `mark`. Fewer cells break a tie."""
         cells = [cell for line in sample for cell in split_line(line, mark) if cell]
-        known = [cell for cell in cells if match_key(cell, nodes) in nodes]
-        return sum(len(cell) + 1 for cell in known), -len(cells)
+        return sum(len(cell) + 1 for cell in cells if is_known(cell, nodes)), -len(cells)
 
     mark = max("\t;,| ", key=recognised)
     return read_delimited(content, reading, mark if recognised(mark)[0] else None)
@@ -128,3 +130,37 @@ def node_in_cell(cell: str, table: Table, at: int, network: Network) -> int:
             f"line {table.lines[at]}: {quoted(cell)} is not a node of the network.{pruned}{header}"
         )
     return node
+
+
+def doubt_consent(table: Table, key: int, nodes: Set[str], reading: Reading) -> None:
+    """Ask whether every row is meant, if a column says yes or no. The people are in the column `key`.
+
+    The table is refused if that column is the only other one, or is named like consent. Otherwise it gets a warning.
+    """
+    names = table.names()
+    named = columns_named(names, _CONSENT)
+    said = []
+    choices = []
+    is_likely = False
+    for at, name in sorted(enumerate(names), key=lambda pair: pair[0] not in named):
+        values = set(table.column(at).unique()[: MOST_KINDS + 1].to_pylist())
+        decides = 1 < len(values) <= MOST_KINDS and (at in named or any(map(AGAINST.match, values)))
+        if at == key or not (is_yes_or_no(values) or decides):
+            continue
+        said.append(f"{name!r} says {listing(sorted(values), 4)}")
+        if is_yes_or_no(values):
+            choices.append(Choice(f"only those with yes in {name!r} are", {"": f"FILE:{name}"}))
+        else:
+            choices += [
+                Choice(f"only those with {value!r} are", {"": f"FILE:{name}={value}"})
+                for value in sorted(filled(values))
+                if not AGAINST.match(value)
+            ]
+        if (table.header or not nodes >= values) and (len(names) == 2 or at in named):
+            is_likely = True
+    if said:
+        cause = f"column {' and '.join(said[:2])}, so perhaps not every row is meant."
+        choices.append(Choice("all are", {"": f"FILE:{names[key]}"}))
+        if is_likely:
+            raise Unclear(cause, *choices)
+        reading.warn(f"Every row was taken, but {cause}", *choices)

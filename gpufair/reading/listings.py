@@ -9,9 +9,10 @@ import numpy as np
 import pyarrow as pa
 
 from gpufair.errors import InputError
-from gpufair.network.labels import is_blank, label_text
+from gpufair.network.labels import factorized, is_blank, label_text
 from gpufair.network.partition import Attribute
 from gpufair.reading.base.ids import Ids
+from gpufair.reading.tables.cells import as_ids, cells_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,11 +32,6 @@ class Listing:
     columns: Mapping[str, pa.ChunkedArray] = field(default_factory=dict)
     lines: np.ndarray | None = None
     decimal: str | None = None
-
-
-def as_ids(labels: Iterable[object]) -> pa.ChunkedArray:
-    """Labels as an Arrow column of text."""
-    return pa.chunked_array([list(map(label_text, labels))], pa.string())
 
 
 def _is_several(value: object, tuples: bool) -> bool:
@@ -78,15 +74,14 @@ def attribute_of(name: str, values: Sequence[object] | np.ndarray, overlap: bool
     if (marks := _indicators(values)) is not None:
         marked_rows, marked_groups = marks.nonzero()
         return Attribute(name, marked_rows, marked_groups, list(map(str, range(marks.shape[1]))))
-    position: dict[str, int] = {}
     rows = []
-    codes = []
+    groups = []
     for row, value in enumerate(values):
         for group in _items(value) if _is_several(value, overlap) else (value,):
             if not is_blank(group):
                 rows.append(row)
-                codes.append(position.setdefault(label_text(group).strip(), len(position)))
-    return Attribute(name, np.array(rows, np.int64), np.array(codes, np.int64), list(position))
+                groups.append(label_text(group).strip())
+    return Attribute(name, np.array(rows, np.int64), *factorized(groups))
 
 
 def by_community(communities: Iterable[Sequence[object]], name: str = "") -> Listing:
@@ -144,7 +139,7 @@ def _are_pairs(rows: Sequence[Any] | np.ndarray, nodes: Ids) -> bool:
     in_second = nodes.count(seconds)
     if in_second == len(nodes) > in_first:
         raise InputError("these pairs have the node second. Give each as (node, group).")
-    never_repeats = len(as_ids(cell for row in cells for cell in row).unique()) == 2 * len(rows)
+    never_repeats = len(as_ids(cells_of(cells)).unique()) == 2 * len(rows)
     if in_second == len(rows) or (never_repeats and in_second > len(rows) / 2):
         return False  # They are communities of two.
     if in_first == len(nodes) or len(firsts.unique()) == len(rows):

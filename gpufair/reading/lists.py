@@ -1,7 +1,7 @@
 """Reads a list of nodes of a loaded network, such as those who are eligible, from a file or from `FILE:COLUMN`."""
 
 import os
-from collections.abc import Callable, Hashable, Iterator, Mapping, Set
+from collections.abc import Hashable, Iterator, Mapping, Set
 from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any, TypeVar
@@ -10,15 +10,16 @@ import numpy as np
 
 from gpufair.errors import InputError, counted, located, quoted
 from gpufair.network.amounts import as_strengths
-from gpufair.network.labels import MISSING, match_key, simple_name
+from gpufair.network.labels import MISSING, is_known, simple_name
 from gpufair.network.network import Network
 from gpufair.reading.base.conditions import Condition, conditions_of
 from gpufair.reading.base.context import Reading
 from gpufair.reading.base.ids import Ids
 from gpufair.reading.base.source import FileLike, name_of
-from gpufair.reading.base.table import Table, is_number
+from gpufair.reading.base.table import Table
 from gpufair.reading.list_tables import (
     SEED_NAME,
+    doubt_consent,
     filled_cells,
     is_team_csv,
     node_in_cell,
@@ -27,7 +28,7 @@ from gpufair.reading.list_tables import (
     team_csv_seeds,
 )
 from gpufair.reading.question import Question, Trial
-from gpufair.reading.tables.consent import doubt_consent
+from gpufair.reading.tables.cells import all_numbers, any_number, cells_of, filled
 from gpufair.reading.tables.keyed import (
     KEY_NAME,
     first_keyed_row,
@@ -35,10 +36,11 @@ from gpufair.reading.tables.keyed import (
     strip_keyed_header,
     with_chosen_rows,
 )
-from gpufair.reading.tables.kinds import NOBODY, counts_up, is_yes_or_no
+from gpufair.reading.tables.kinds import NOBODY, columns_named, counts_up, is_named, is_yes_or_no
 from gpufair.reading.tables.node_columns import at_sites, within_sites
 
 Given = TypeVar("Given")
+_NO_ANSWER = ("", *MISSING, ".", "?")  # What a column of outcomes has where nothing is known.
 
 
 def with_column(source: Given) -> tuple[Given | str, str]:
@@ -62,7 +64,7 @@ def read_nodes(
     with located(name_of(file, "The nodes")), asking_once(source, network, reading, anyone):
         table = read_node_table(file, network, reading)
         if not column and is_team_csv(table):
-            return team_csv_seeds(table, network)
+            return [network.labels[node] for node in team_csv_seeds(table, network)]
         table, columns = _node_columns(table, network, column, reading)
         found = _labels(table, columns, network, anyone)
         if not found and not may_be_empty:
@@ -103,19 +105,15 @@ def read_outcomes(
     file, column = with_column(source)
     if not column:
         return yes
-    found = dict[Hashable, bool | None]()
+    found: dict[Hashable, bool | None] = {}
     with located(name_of(file, "The nodes")):
-        for outcome, rows in ((None, _is_blank), (False, lambda cells: ~_is_blank(cells))):
+        for outcome, blank in ((None, True), (False, False)):
             again = replace(reading, notes=[])
             table, columns = _node_columns(
-                read_node_table(file, network, again), network, column, again, rows
+                read_node_table(file, network, again), network, column, again, blank
             )
             found |= dict.fromkeys(_labels(table, columns, network, anyone=True), outcome)
     return found | dict.fromkeys(yes, True)
-
-
-def _is_blank(cells: list[str]) -> np.ndarray:
-    return np.array([not cell or cell.casefold() in (*MISSING, ".", "?") for cell in cells], bool)
 
 
 def _labels(table: Table, columns: list[int], network: Network, anyone: bool) -> list[Hashable]:
@@ -123,7 +121,7 @@ def _labels(table: Table, columns: list[int], network: Network, anyone: bool) ->
     nodes = network.lookup.by_text.keys()
     found = [
         cell
-        if anyone and match_key(cell, nodes) not in nodes
+        if anyone and not is_known(cell, nodes)
         else network.labels[node_in_cell(cell, table, at, network)]
         for at, row in enumerate(table.rows.to_pylist())
         for cell in filled_cells(row, columns)
@@ -136,16 +134,17 @@ def _node_columns(
     network: Network,
     asked: str,
     reading: Reading,
-    rows: Callable[[list[str]], np.ndarray] | None = None,
+    blank: bool | None = None,
 ) -> tuple[Table, list[int]]:
     """The rows that count, and the columns that hold their nodes. An empty list means all columns.
 
     Args:
         asked: what followed the colon in `FILE:COLUMN` or `FILE:COLUMN=VALUE`, or "".
-        rows: picks rows by their cells in that column, in place of those that say yes.
+        blank: take the rows that are blank in that column (True) or that are not (False), whatever they say.
     """
     nodes = Ids(network.labels)
-    site_name = network.origin and network.origin.options.get("site_column")
+    loaded_with = network.origin.options if network.origin else {}
+    site_name = loaded_with.get("site_column")
     for row in () if asked else (table.header or [], *table.head):  # Numbered seeds fill several columns.
         if {"seed1", "seed2"} <= {simple_name(cell) for cell in row if cell not in nodes}:
             return seed_columns(table, nodes, reading)
@@ -153,7 +152,7 @@ def _node_columns(
 
     # Find the header: the row that has the column's name, or else one that stands over the first known node.
     if name and not name.isdecimal() and table.header is None and reading.header is None:
-        named = (at for at, row in enumerate(table.head) if simple_name(name) in map(simple_name, row))
+        named = (at for at, row in enumerate(table.head) if columns_named(row, simple_name(name)))
         table = table if (at := next(named, None)) is None else table.after(at + 1, table.row(at))
     table = strip_keyed_header(
         table, Ids([*nodes, *within_sites(nodes)]) if site_name else nodes, reading, least_cells=1
@@ -164,40 +163,38 @@ def _node_columns(
     names = table.header or []
 
     # In a plain list every cell is a node, unless its rows are numbered.
-    if not asked and (
-        len(names) < 2 or not len(table) or all(KEY_NAME.fullmatch(simple_name(name)) for name in names)
-    ):
+    if not asked and (len(names) < 2 or not len(table) or all(is_named(name, KEY_NAME) for name in names)):
         is_numbered = len(names) == 2 and simple_name(names[0]) == "id" and counts_up(table.cells(0))
-        if is_numbered and SEED_NAME.fullmatch(simple_name(names[1])) and not is_yes_or_no({*table.cells(1)}):
+        if is_numbered and is_named(names[1], SEED_NAME) and not is_yes_or_no(table.cells(1)):
             return table, [1]
         if len(table) > 3 and (table.widths == 2).all() and len(set(table.cells(0))) == len(table.head):
             doubt_consent(table, 0, nodes, reading)
         return table, []
 
     # In a table about people, one column holds the nodes, and another may choose among the rows.
-    sites = {at for at, name in enumerate(names) if site_name and simple_name(name) == simple_name(site_name)}
+    sites = columns_named(names, simple_name(str(site_name))) if site_name else []
     keys = within_sites(nodes) if sites else nodes
     marked = {table.find(name, "FILE:COLUMN")} if asked else set()
     is_key = [
-        not equals and not is_yes_or_no(set(table.cells(at))) and keys.count(table.column(at)) > 1
-        for at in marked
+        not equals and not is_yes_or_no(table.cells(at)) and keys.count(table.column(at)) > 1 for at in marked
     ]
-    key = min(marked) if any(is_key) else key_column(table, keys, None, reading, marked | sites)
-    where = network.origin and network.origin.options.get("where")
-    table = with_chosen_rows(table, key, conditions_of(where or ()), reading)
+    key = min(marked) if any(is_key) else key_column(table, keys, None, reading, marked.union(sites))
+    table = with_chosen_rows(table, key, conditions_of(loaded_with.get("where") or ()), reading)
     if not asked:
         doubt_consent(table, key, nodes, reading)
     for at in marked - {key}:
-        if rows:
-            table = table.keep(rows(table.column(at).to_pylist()))
+        cells = table.column(at)
+        if blank is not None:
+            kept = np.array([cell.casefold() in _NO_ANSWER for cell in cells.to_pylist()]) == blank
+        elif equals:
+            kept = Condition(name, [value]).holds(cells)
         else:
-            table = table.keep(
-                Condition(name, [value]).holds(table.column(at)) if equals else _says_yes(table, at, asked)
-            )
+            kept = _says_yes(table, at, asked)
+        table = table.keep(kept)
     reading.note(f"Took {counted(len(table), 'row')} of the column {names[key] if names else key + 1!r}.")
     if not sites:
         return table, [key]
-    ids = at_sites(table.column(key), table.column(min(sites)))
+    ids = at_sites(table.column(key), table.column(sites[0]))
     return Table.of([[id] for id in ids.to_pylist()], table.lines.tolist()), []
 
 
@@ -208,10 +205,10 @@ def _header_row(table: Table, nodes: Set[str]) -> int | None:
     """
     if not (first := first_keyed_row(table.head, nodes)):
         return None
-    *titles, names = ([cell for cell in row if cell] for row in table.head[:first])
-    below = [cell for row in table.head[first:] for cell in row if cell]
-    is_table = all(map(is_number, below)) or not all(match_key(cell, nodes) in nodes for cell in below)
-    is_header = len(table.row(first - 1)) > 1 and not any(map(is_number, names))
+    *titles, names = map(filled, table.head[:first])
+    below = filled(cells_of(table.head[first:]))
+    is_table = all_numbers(below) or not all(is_known(cell, nodes) for cell in below)
+    is_header = len(table.row(first - 1)) > 1 and not any_number(names)
     return first - 1 if is_table and is_header and all(len(row) < len(names) for row in titles) else None
 
 
@@ -224,4 +221,4 @@ def _says_yes(table: Table, at: int, name: str) -> np.ndarray:
             f"line {table.lines[row]} has {quoted(cells[row])} where {name!r} needs yes or no, or 1 or 0. To take the "
             f"rows with one value, use FILE:{name}=VALUE."
         )
-    return np.asarray(said == 1)
+    return said == 1

@@ -21,13 +21,13 @@ from gpufair.reading.base.source import FileLike, is_file_like, name_of
 from gpufair.reading.formats.detect import read_table
 from gpufair.reading.groups import GroupMatcher
 from gpufair.reading.listings import Listing, attribute_of, from_python
-from gpufair.reading.objects import is_frame
+from gpufair.reading.objects import is_frame, is_table
 from gpufair.reading.options import LoadOptions
 from gpufair.reading.question import Question, Trial, recalling
 from gpufair.reading.respondents import ROWS, surveyed
 from gpufair.reading.rosters import frame_table, read_roster
 from gpufair.reading.simplify import simplify, timed_contacts
-from gpufair.reading.sourcing import SourceGraph, SourceReader
+from gpufair.reading.sourcing import SourceGraph, SourceReader, groups_reading
 from gpufair.values import pick
 
 
@@ -109,7 +109,7 @@ def load(
     def attempt(keywords: Mapping[str, object]) -> Trial:
         changed = pick(LoadOptions, keywords)
         again = reader.read(changed)
-        network = _network(changed, again, reader)
+        network = _network(changed, again)
         groups = counted(len(network.group_labels), "group")
         return Trial(f"{network.num_nodes:,} people in {groups}", again.reading.notes)
 
@@ -119,7 +119,7 @@ def load(
     first_on_groups = len(notes)
     question = Question(vars(options), attempt)
     with question.refusing():
-        network = _network(options, found, reader)
+        network = _network(options, found)
     notes[first_on_groups:] = question.among(notes[first_on_groups:], str)
     doubts = tuple(note for note in notes if isinstance(note, Doubt))
     network = replace(
@@ -135,14 +135,14 @@ def _rereadable(given: object) -> object:
     return list(given) if isinstance(given, Iterator) and not is_file_like(given) else given
 
 
-def _network(options: LoadOptions, found: SourceGraph, reader: SourceReader) -> Network:
+def _network(options: LoadOptions, found: SourceGraph) -> Network:
     """Simplify, prune, then group. Notes are added to `found.reading`, and are not yet in the network."""
     raw = found.raw
     reading = found.reading
     interpretation = raw.interpretation()
     is_detected = found.groups is None and not found.group_columns
-    options.check_grouping(_is_table(found.groups), found.groups is not None, is_detected)
-    matcher = _match_groups(options, found, reader)
+    options.check_grouping(is_table(found.groups), found.groups is not None, is_detected)
+    matcher = _match_groups(options, found)
     with located(name_of(options.source, "The network")):
         labels, position = raw.sort()
         arcs = simplify(raw, options.directed, Reading() if found.is_blank else reading)
@@ -158,7 +158,7 @@ def _network(options: LoadOptions, found: SourceGraph, reader: SourceReader) -> 
         contacts = contacts and contacts.among(keep)
         arcs = arcs.subgraph(keep)
         labels = tuple(compress(labels, keep))
-    nodes = np.argsort(position)[keep] if matcher.columns else position
+    nodes = np.argsort(position)[keep]
     return Network(
         arcs,
         labels,
@@ -171,17 +171,19 @@ def _network(options: LoadOptions, found: SourceGraph, reader: SourceReader) -> 
     )
 
 
-def _match_groups(options: LoadOptions, found: SourceGraph, reader: SourceReader) -> GroupMatcher:
+def _match_groups(options: LoadOptions, found: SourceGraph) -> GroupMatcher:
     """Read the groups and the other columns about nodes, and match them to the nodes of the graph."""
     raw = found.raw
     reading = found.reading
-    of_groups = reader.groups_reading(
-        options, decimal=reading.decimal, site_column=reading.site_column, where=reading.where
+    of_groups = replace(
+        groups_reading(options, reading),
+        decimal=reading.decimal,
+        site_column=reading.site_column,
+        where=reading.where,
+        missing=options.groups_missing,
     )
-    of_groups.missing = options.groups_missing
-    if (
-        of_groups.missing is None
-    ):  # A 0 means nobody among the ties, but among groups it is an ordinary value.
+    if of_groups.missing is None:
+        # A 0 means nobody among the ties, but among groups it is an ordinary value.
         of_groups.missing = sorted(reading.marks - {"0"})
     missing = of_groups.marks - {""}
     if found.asked is not None and options.groups is not None:  # Everyone on a survey's roster is a node.
@@ -190,7 +192,7 @@ def _match_groups(options: LoadOptions, found: SourceGraph, reader: SourceReader
         name: Column(cells, np.arange(len(cells)), decimal=reading.decimal_mark("."), missing=missing)
         for name, cells in raw.attributes.items()
     }
-    matcher = GroupMatcher(raw, options, reading.notes, missing, columns)
+    matcher = GroupMatcher(raw, options, reading, missing, columns)
     if of_groups.format == "order" and raw.tabular and not raw.attributes:
         raw.sort()
     with located(name_of(found.groups, "The groups")):
@@ -216,7 +218,7 @@ def _listings(options: LoadOptions, found: SourceGraph, reading: Reading) -> lis
         return [groups]
     nodes = Ids(found.raw.labels)
     listings = []
-    if _is_table(groups):
+    if is_table(groups):
         table = (
             read_table(groups, nodes, reading)
             if is_file_like(groups)
@@ -224,9 +226,8 @@ def _listings(options: LoadOptions, found: SourceGraph, reading: Reading) -> lis
         )
         names = {simple_name(cell) for row in (table.header or [], *table.head[:20]) for cell in row}
         own = [name for name in wanted if name not in attributes or simple_name(name) in names] or wanted
-        columns = (
-            None if is_frame(groups) and not own else own
-        )  # Every column of a frame is then an attribute.
+        # If no column of a frame is named, every one is an attribute.
+        columns = None if is_frame(groups) and not own else own
         listings = [read_roster(table, nodes, reading, options.node_column, columns, options.overlap)]
         wanted = [name for name in wanted if name not in own]
     elif groups is not None:
@@ -237,10 +238,6 @@ def _listings(options: LoadOptions, found: SourceGraph, reading: Reading) -> lis
         cells = attributes[one_of("node attribute", name, attributes)]
         listings.append(Listing(None, [attribute_of(name, cells, options.overlap)]))
     return listings
-
-
-def _is_table(groups: object) -> bool:
-    return is_file_like(groups) or is_frame(groups)
 
 
 def _leiden(seed: int | None, min_size: float | None, nodes: int) -> Leiden:

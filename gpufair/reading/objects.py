@@ -11,6 +11,7 @@ from gpufair.network.labels import is_blank, label_text
 from gpufair.reading.base.context import Reading, parsing
 from gpufair.reading.base.endpoints import from_integers
 from gpufair.reading.base.raw import RawGraph, has_one_way_arc
+from gpufair.reading.base.source import is_file_like
 from gpufair.reading.formats.binary import table_from_frame
 from gpufair.reading.formats.libraries import from_igraph, from_networkx, from_sparse
 from gpufair.reading.tables.edges import read_edges
@@ -30,6 +31,11 @@ def _libraries_of(source: object) -> set[str]:
 
 def is_frame(source: object) -> bool:
     return bool(_libraries_of(source) & {"pandas", "polars", "pyarrow"}) and hasattr(source, "columns")
+
+
+def is_table(given: object) -> bool:
+    """Whether it is a file or a data frame."""
+    return is_file_like(given) or is_frame(given)
 
 
 def from_object(source: Any, reading: Reading) -> RawGraph:
@@ -69,22 +75,20 @@ def _from_frame(frame: "DataFrame", reading: Reading) -> RawGraph:
 
     A pandas frame whose index has the same labels as its columns is an adjacency matrix.
     """
-    index = getattr(frame, "index", None)
-    if (
-        index is not None
-        and len(index) > 1
-        and sorted(map(label_text, index)) == sorted(map(label_text, frame.columns))
-    ):
-        order = {label_text(name): at for at, name in enumerate(frame.columns)}
+    index: Any = getattr(frame, "index", ())
+    columns = list(map(label_text, frame.columns))
+    if len(index) > 1 and sorted(map(label_text, index)) == sorted(columns):
         with parsing("as an adjacency matrix"):
-            matrix = frame.iloc[:, [order[label_text(label)] for label in index]].fillna(0).to_numpy(float)
+            matrix = (
+                frame.iloc[:, [columns.index(label_text(label)) for label in index]].fillna(0).to_numpy(float)
+            )
         # A few edges in a frame with no names also have 0, 1, ... as both their index and their columns.
         numbered = list(index) == list(range(len(index)))
         if not numbered or len(index) > 4 or np.isin(matrix, (0, 1)).all() or not matrix.diagonal().any():
             reading.note("Read the frame as an adjacency matrix.")
             return replace(from_sparse(matrix, reading), labels=list(index))
     # The ends may be the levels of a pandas MultiIndex.
-    if index is not None and index.nlevels > 1 and not named_ends(list(map(str, frame.columns))):
+    if getattr(index, "nlevels", 1) > 1 and not named_ends(columns):
         names = [
             usual if name is None else name
             for name, usual in zip(index.names, ("source", "target", *range(index.nlevels)), strict=False)
@@ -114,13 +118,11 @@ def _from_pyg(data: "Data", reading: Reading) -> RawGraph:
         data = data[0]
     if hasattr(type(data), "edge_types") or getattr(data, "edge_index", None) is None:
         raise InputError("this PyG object has no edge_index; give one homogeneous Data.")
-    sources, targets = _edge_index(data.edge_index)
+    ends = _edge_index(data.edge_index)
+    sources, targets = ends
     nodes = data.num_nodes
     reading.check_nodes(nodes)
-    if (
-        len(sources)
-        and not 0 <= min(sources.min(), targets.min()) <= max(sources.max(), targets.max()) < nodes
-    ):
+    if ((ends < 0) | (ends >= nodes)).any():
         raise InputError(f"edge_index names a node outside 0 to {nodes - 1}.")
 
     def columns(length: int) -> dict[str, Sequence[object]]:
@@ -160,7 +162,7 @@ def _from_pairs(pairs: Iterable[object], reading: Reading) -> RawGraph:
         if pairs.ndim == 2 and pairs.shape[0] == 2 and pairs.shape[1] > 2:
             reading.note("Read the array's two rows as sources and targets.")
             pairs = pairs.T
-        if pairs.ndim != 2 or pairs.shape[1] != 2:
+        if pairs.shape[1:] != (2,):
             raise InputError(
                 f"an array of pairs has shape [edges, 2], not {list(pairs.shape)}. "
                 "Give an adjacency matrix as scipy.sparse.coo_array(matrix)."
@@ -168,7 +170,7 @@ def _from_pairs(pairs: Iterable[object], reading: Reading) -> RawGraph:
         if pairs.dtype.kind == "f" and (np.abs(pairs) < 1e15).all() and (pairs == np.floor(pairs)).all():
             pairs = pairs.astype(np.int64)
         if pairs.dtype.kind == "i" and len(pairs):
-            return from_integers(pairs[:, 0].astype(np.int64), pairs[:, 1].astype(np.int64))
+            return from_integers(*pairs.T.astype(np.int64, order="C"))
         pairs = pairs.tolist()
     position: dict[Hashable, int] = {}
     ends = []
@@ -180,4 +182,5 @@ def _from_pairs(pairs: Iterable[object], reading: Reading) -> RawGraph:
         ):
             raise InputError(f"item {number} is not a pair of node labels.")
         ends += [position.setdefault(end, len(position)) for end in pair]
-    return RawGraph(list(position), np.array(ends[::2], np.int32), np.array(ends[1::2], np.int32))
+    sources, targets = np.array(ends, np.int32).reshape(-1, 2).T
+    return RawGraph(list(position), sources, targets)

@@ -17,7 +17,8 @@ from gpufair.reading.base.source import is_file_like, read_bytes
 from gpufair.reading.formats.binary import table_from_frame
 from gpufair.reading.formats.detect import read_table
 from gpufair.reading.lists import read_nodes, with_column
-from gpufair.reading.objects import is_frame
+from gpufair.reading.objects import is_table
+from gpufair.reading.tables.cells import with_header
 from gpufair.reading.tables.keyed import key_column
 
 ROWS = "rows"  # The value of `asked` which says that those with a row of their own are those who answered.
@@ -42,13 +43,13 @@ def is_blank_source(source: object) -> bool:
 
 def roster_alone(groups: object, node_column: str | int | None, reading: Reading) -> RawGraph:
     """The graph of a survey that has not begun: the people on the roster `groups`, with no tie."""
-    if is_file_like(groups) or is_frame(groups):
+    if is_table(groups):
         table = (
             read_table(groups, Ids([]), reading)
             if is_file_like(groups)
             else table_from_frame(groups, reading)
         )
-        table = table if table.header or reading.header is False else table.after(1, table.row(0))
+        table = table if reading.header is False else with_header(table)
         ids = table.column(key_column(table, Ids([]), node_column, reading)).to_pylist()
         labels = typed(list(dict.fromkeys(filter(None, ids))))
     elif hasattr(groups, "keys"):
@@ -65,15 +66,14 @@ def with_rows(raw: RawGraph, asked: object, reading: Reading) -> object:
 
     If `asked` is None and many people in a survey have no row, a warning suggests it.
     """
-    is_rows = isinstance(asked, str) and asked == ROWS
-    if is_rows and raw.respondents is None:
+    if reading.by_rows and raw.respondents is None:
         raise InputError("--asked rows needs a table or an adjacency list, whose rows say who answered.")
     if asked is not None:
         _doubt_cut_lists(raw, reading)
-    if raw.respondents is None or not (is_rows or (asked is None and raw.is_wide)):
+    if raw.respondents is None or not (reading.by_rows or (asked is None and raw.is_wide)):
         return asked
     respondents = np.unique(raw.respondents).tolist()
-    if is_rows:
+    if reading.by_rows:
         return [raw.labels[node] for node in respondents if label_text(raw.labels[node]) not in reading.marks]
     if len(raw.labels) >= _FEWEST_NAMED and len(respondents) < _WELL_UNDER * len(raw.labels):
         doubt = f"Only {len(respondents):,} of the {len(raw.labels):,} people in this survey have a row of their own."
@@ -90,7 +90,7 @@ def _doubt_cut_lists(raw: RawGraph, reading: Reading) -> None:
         is_someone = np.array([label_text(label) not in marks for label in raw.labels])
         sources = sources[is_someone[raw.targets]]
     counts = np.bincount(sources, minlength=1)
-    most = int(counts.max())
+    most = counts.max()
     answered = np.count_nonzero(counts)
     if most > 1 and (full := np.count_nonzero(counts == most)) >= max(_FULL_FORMS * answered, _FEWEST_FULL):
         reading.warn(

@@ -7,22 +7,36 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from gpufair.errors import InputError, counted, listing, one_of
-from gpufair.network.labels import match_key, simple_name
+from gpufair.network.labels import (
+    factorized,
+    fold_floats,
+    is_known,
+    label_text,
+    simple_name,
+    unguarded,
+)
 from gpufair.network.partition import Attribute
 from gpufair.reading.base.context import Reading
 from gpufair.reading.base.ids import Ids
 from gpufair.reading.base.table import Table
 from gpufair.reading.formats.binary import table_from_frame
-from gpufair.reading.listings import Listing, as_ids, by_community
-from gpufair.reading.tables.cells import MOST_COLUMNS_LISTED, cells_of, filled, possible_counts
+from gpufair.reading.listings import Listing, by_community
+from gpufair.reading.tables.cells import (
+    MOST_COLUMNS_LISTED,
+    as_ids,
+    cells_of,
+    filled,
+    possible_counts,
+    with_header,
+)
 from gpufair.reading.tables.keyed import (
     KEY_NAME,
-    coded,
     key_and_values,
     strip_keyed_header,
     with_chosen_rows,
     with_even_rows,
 )
+from gpufair.reading.tables.kinds import columns_named
 from gpufair.reading.tables.node_columns import at_sites, within_sites
 
 LAYOUTS = ("table", "communities", "order")  # The values of --groups-format.
@@ -38,7 +52,7 @@ def frame_table(frame: Any, nodes: Ids, reading: Reading) -> Table:
         return table
     names = table.names()
     best = max(nodes.count(table.column(at)) for at in range(len(names)))
-    keyed = best == len(table) or (best and any(KEY_NAME.fullmatch(simple_name(name)) for name in names))
+    keyed = best == len(table) or (best and columns_named(names, KEY_NAME))
     if "node" not in names and (len(names) == 1 or (not keyed and nodes.count(as_ids(frame.index)) > best)):
         return table_from_frame(frame.rename_axis("node"), reading)
     return table
@@ -81,13 +95,11 @@ def read_roster(
             for row, line in zip(table.rows.to_pylist(), table.lines, strict=True)
             for cell in row[1:] or [""]
         ]
-        table = Table.of([pair for pair, _ in pairs], [line for _, line in pairs])
+        table = Table.of(*zip(*pairs, strict=True))
     table = with_even_rows(table, reading)
-    names = table.names()
     sites = []  # The first column that has the name of the network's `--site-column`, if there is one.
     if reading.site_column is not None:
-        site_name = simple_name(str(reading.site_column))
-        sites = [at for at, name in enumerate(names) if simple_name(name) == site_name][:1]
+        sites = columns_named(table.names(), simple_name(str(reading.site_column)))[:1]
     keys = within_sites(nodes) if sites else nodes
     key, values = key_and_values(table, keys, reading, key_name, wanted, skipped={*sites})
     table = with_chosen_rows(table, key, reading.conditions, reading)
@@ -110,8 +122,16 @@ def _listing(
 
 
 def _attribute(name: str, cells: pa.ChunkedArray) -> Attribute:
-    """A column of groups as an `Attribute` whose nodes are the table's rows. A blank is no group."""
-    codes, labels = coded(cells)
+    """A column of groups as an `Attribute` whose nodes are the table's rows. A blank is no group.
+
+    Values are restored to what was meant: a data frame's `3.0` is 3, and `'=x`, guarded for a spreadsheet, is `=x`.
+    """
+    encoded = cells.combine_chunks().dictionary_encode()
+    written = [unguarded(label_text(cell)) for cell in encoded.dictionary.to_pylist()]
+    given = filled(written)
+    folded = dict(zip(given, fold_floats(given), strict=True))
+    codes, labels = factorized(folded.get(cell, "") for cell in written)
+    codes = codes[encoded.indices.to_numpy()]
     rows = np.flatnonzero(np.array(list(map(bool, labels)))[codes])
     return Attribute(name, rows, codes[rows], labels)
 
@@ -130,7 +150,7 @@ def _layout(table: Table, nodes: Ids, reading: Reading) -> str | None:
         return None
 
     def mostly_nodes(cells: list[str]) -> bool:
-        return sum(match_key(cell, nodes) in nodes for cell in cells) >= _MOSTLY_NODES * len(cells)
+        return sum(is_known(cell, nodes) for cell in cells) >= _MOSTLY_NODES * len(cells)
 
     firsts = cells_of(rows, 1)
     distinct = len(set(rest)) == len(rest) and set(rest).isdisjoint(firsts)
@@ -144,7 +164,7 @@ def _layout(table: Table, nodes: Ids, reading: Reading) -> str | None:
 def _communities(table: Table, nodes: Ids, reading: Reading) -> Listing:
     """Read one group from each row. If most rows do not begin with a node, they begin with the group's name."""
     rows = list(map(filled, table.rows.to_pylist()))
-    named = 2 * sum(match_key(row[0], nodes) in nodes for row in rows) < len(rows)
+    named = 2 * sum(is_known(row[0], nodes) for row in rows) < len(rows)
     reading.note(
         "Read as one community on each line" + (", after its name." if named else ", numbered from 0.")
     )
@@ -156,8 +176,8 @@ def _in_order(table: Table, nodes: Ids, reading: Reading, wanted: list[str]) -> 
     if len(table) == 1:
         table = Table.of([[cell] for cell in table.row(0)], [table.lines[0]] * len(table.row(0)))
     header = reading.take("header")
-    if table.header is None and (header or (header is None and len(table) == len(nodes) + 1)):
-        table = table.after(1, table.row(0))
+    if header or (header is None and len(table) == len(nodes) + 1):
+        table = with_header(table)
     if len(table) != len(nodes):
         raise InputError(
             f"it has {counted(len(table), 'label')}, but there are {counted(len(nodes), 'node')}."

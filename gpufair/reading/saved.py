@@ -22,11 +22,11 @@ _HEADING = "# How gpufair reads these files. Give it as --reading; each key is t
 
 
 def _chosen(options: Mapping[str, object]) -> dict[str, object]:
-    """The options that a reading can hold and that differ from their defaults, apart from `asked`."""
+    """The options that a reading can hold and that differ from their defaults."""
     return {
         name: value
         for name, field in SavedKeywords.model_fields.items()
-        if name != "asked" and (value := options.get(name)) is not None and value != field.default
+        if (value := options.get(name)) is not None and (field.default is None or value != field.default)
     }
 
 
@@ -34,7 +34,7 @@ def with_saved(options: Mapping[str, object], source: FileLike | Mapping[str, ob
     """The keywords of `load`, with those of the saved reading `source` filled in where none was given."""
     with located(name_of(source, "reading")):
         saved = _checked(source if isinstance(source, Mapping) else _parsed(source))
-    given = _chosen(options) | ({} if options.get("asked") is None else {"asked": options["asked"]})
+    given = _chosen(options)
     # A given condition replaces the saved ones on its column. Together they would take the rows of both.
     replaced = {one.name for one in conditions_of(given.get("where", ()))}
     if kept := [
@@ -69,8 +69,12 @@ def save_reading(path: str | os.PathLike[str], options: Mapping[str, object]) ->
     """Write the options that differ from their defaults. A file that is not a reading is never overwritten."""
     target = Path(path).expanduser()
     chosen = _chosen(options)
-    chosen |= {"asked": "rows"} if options.get("asked") == "rows" else {}
-    chosen |= {"where": as_list(chosen["where"])} if "where" in chosen else {}
+    if (
+        chosen.pop("asked", None) == "rows"
+    ):  # Any other value names people or a file, which a reading never does.
+        chosen["asked"] = "rows"
+    if "where" in chosen:
+        chosen["where"] = as_list(chosen["where"])
     # JSON writes these values as TOML does, but for one control character.
     lines = [f"{name} = {json.dumps(value, ensure_ascii=False)}" for name, value in chosen.items()]
     text = "\n".join([_HEADING, f"format_version = {READING_VERSION}", *lines, ""]).replace("\x7f", "\\u007f")

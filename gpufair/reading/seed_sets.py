@@ -3,13 +3,13 @@
 from collections.abc import Set
 
 from gpufair.errors import InputError, located, quoted
-from gpufair.network.labels import simple_name
 from gpufair.network.network import Network
 from gpufair.reading.base.context import Reading
 from gpufair.reading.base.source import FileLike, name_of
 from gpufair.reading.base.table import Table
 from gpufair.reading.list_tables import (
     SEED_NAME,
+    doubt_consent,
     filled_cells,
     is_team_csv,
     node_in_cell,
@@ -18,11 +18,9 @@ from gpufair.reading.list_tables import (
     team_csv_seeds,
 )
 from gpufair.reading.lists import asking_once, read_nodes, with_column
-from gpufair.reading.tables.consent import doubt_consent
-from gpufair.reading.tables.keyed import (
-    KEY_NAME,
-)
-from gpufair.reading.tables.kinds import is_yes_or_no
+from gpufair.reading.tables.cells import with_header
+from gpufair.reading.tables.keyed import KEY_NAME
+from gpufair.reading.tables.kinds import columns_named, is_named, is_yes_or_no
 
 
 def read_seed_sets(source: FileLike, network: Network, reading: Reading) -> list[list[int]]:
@@ -34,11 +32,11 @@ def read_seed_sets(source: FileLike, network: Network, reading: Reading) -> list
         return [list(map(network.lookup.node, read_nodes(source, network, reading)))]
     with located(name_of(source, "The seeds")), asking_once(source, network, reading):
         table = read_node_table(source, network, reading)
-        nodes = network.lookup.by_text
+        nodes = network.lookup.by_text.keys()
         if is_team_csv(table):
-            return [list(map(network.lookup.node, team_csv_seeds(table, network)))]
-        _doubt_one_person_a_row(table, nodes.keys(), reading)
-        table, columns = seed_columns(table, nodes.keys(), reading)
+            return [team_csv_seeds(table, network)]
+        _doubt_one_person_a_row(table, nodes, reading)
+        table, columns = seed_columns(table, nodes, reading)
         sets = []
         for at, row in enumerate(table.rows.to_pylist()):
             cells = filled_cells(row, columns)
@@ -58,8 +56,8 @@ def read_seed_sets(source: FileLike, network: Network, reading: Reading) -> list
 
 def _doubt_one_person_a_row(table: Table, nodes: Set[str], reading: Reading) -> None:
     """Raise a doubt if the table has a row for each person, and marks the seeds in a yes/no column."""
-    body = table if table.header else table.after(1, table.row(0))
-    names = [simple_name(name) for name in body.names()]
-    is_table = len(body) and len(names) > 1 and KEY_NAME.fullmatch(names[0]) and not nodes & set(body.names())
-    if is_table and (not any(map(SEED_NAME.fullmatch, names[1:])) or is_yes_or_no(set(body.cells(1)))):
+    body = with_header(table)
+    names = body.names()
+    is_table = len(body) and len(names) > 1 and is_named(names[0], KEY_NAME) and nodes.isdisjoint(names)
+    if is_table and (not columns_named(names[1:], SEED_NAME) or is_yes_or_no(body.cells(1))):
         doubt_consent(body, 0, nodes, reading)

@@ -18,7 +18,7 @@ _ROUNDING = 0.005  # The most that a weight is off when it is written with two d
 def simplify(raw: RawGraph, directed: bool, reading: Reading) -> Arcs:
     """The simple graph of `raw`, with probabilities in place of any counts.
 
-    Unless it is `directed`, every edge runs both ways.
+    Unless it is `directed`, every edge runs both ways. Self-loops are dropped from `raw` itself.
     """
     if directed and raw.directed is False:
         raise InputError("the source says that it is undirected, so --directed would have no effect.")
@@ -27,18 +27,19 @@ def simplify(raw: RawGraph, directed: bool, reading: Reading) -> Arcs:
     elif raw.directed is None and not directed:
         _doubt_shares(raw, reading)
     proper = raw.sources != raw.targets
-    rows = int(proper.sum())
+    raw.keep_edges(proper)
+    rows = len(raw.sources)
     loops = len(proper) - rows
     ways = 1 if directed else 2
     # An arc's key is `source << 32 | target`. Keys are built in place, since this is the peak of memory in `load`.
     keys = np.empty(rows * ways, np.int64)
-    ends = [raw.sources[proper], raw.targets[proper]]
+    ends = [raw.sources, raw.targets]
     for half, (one, other) in zip(np.split(keys, ways), (ends, ends[::-1]), strict=False):
         np.left_shift(one, 32, out=half, dtype=np.int64)
         half |= other
-    del ends, one, other, half
+    del half  # It would keep `keys` alive.
 
-    values = None if raw.probabilities is None or raw.times is not None else raw.probabilities[proper]
+    values = raw.probabilities if raw.times is None else None
     if reading.p_from_counts is not None and raw.times is None:
         keys, values = _sum_counts(keys, np.ones(rows) if values is None else values, reading)
     elif values is None:
@@ -67,7 +68,8 @@ def simplify(raw: RawGraph, directed: bool, reading: Reading) -> Arcs:
             f"Folded {counted(repeats, 'repeated arc' if directed else 'repeated or reversed edge')}."
         )
     offsets = np.searchsorted(keys, np.arange(len(raw.labels) + 1) << 32)
-    return _counts_to_probabilities(Arcs(offsets, keys.astype(np.int32), values, directed), reading)
+    targets = keys.astype(np.int32)
+    return Arcs(offsets, targets, _from_counts(values, targets, reading), directed)
 
 
 def _doubt_shares(raw: RawGraph, reading: Reading) -> None:
@@ -87,27 +89,29 @@ def _doubt_shares(raw: RawGraph, reading: Reading) -> None:
 def timed_contacts(
     raw: RawGraph, directed: bool, reading: Reading, start: object, duration: object
 ) -> Contacts | None:
-    """The source's rows as contacts, or None if they have no times. Repeated rows are all kept."""
+    """The source's rows as contacts, or None if they have no times. Repeated rows are all kept.
+
+    `simplify` must have dropped the self-loops.
+    """
     if raw.times is None:
         return None
-    proper = raw.sources != raw.targets
-    times = raw.times[proper]
     how = reading.p_from_counts
-    chances = None if raw.probabilities is None else raw.probabilities[proper]
+    chances = raw.probabilities
     if isinstance(how, str):
         raise InputError(
             "--p-from-counts share is for a static network. With --time-column, give it a probability."
         )
     if how is not None:
-        chances = 1 - (1 - how) ** (np.ones(len(times)) if chances is None else chances)
-    contacts = Contacts.of(np.stack([raw.sources[proper], raw.targets[proper]]), times, chances, directed)
+        chances = 1 - (1 - how) ** (np.ones(len(raw.times)) if chances is None else chances)
+    contacts = Contacts.of(np.stack([raw.sources, raw.targets]), raw.times, chances, directed)
     contacts = replace(
         contacts,
         dated=raw.clock.dated,
         start=read_start(start, raw.clock),
         duration=read_duration(duration, raw.clock),
     )
-    first, last = map(contacts.time, contacts.times[[0, -1]].tolist())
+    first = contacts.time(contacts.first_time)
+    last = contacts.time(contacts.last_time)
     if not np.diff(contacts.windows).any():
         raise InputError(
             f"no contact falls within --start and --duration. The record runs from {first} to {last}."
@@ -145,24 +149,21 @@ def _sum_counts(keys: np.ndarray, counts: np.ndarray, reading: Reading) -> tuple
     return distinct, total.astype(np.float64)
 
 
-def _counts_to_probabilities(arcs: Arcs, reading: Reading) -> Arcs:
-    """Apply `--p-from-counts` to arcs whose `probabilities` still hold counts."""
+def _from_counts(counts: np.ndarray | None, targets: np.ndarray, reading: Reading) -> np.ndarray | None:
+    """The probabilities that `--p-from-counts` makes of the `counts` `[arcs]`. Without it, they stay as they are."""
     how = reading.p_from_counts
-    counts = arcs.probabilities
     if how is None or counts is None:
-        return arcs
+        return counts
     if isinstance(how, str):
         reading.note("Each edge's probability is its share of the counts into its target.")
-        return replace(
-            arcs, probabilities=counts / np.bincount(arcs.targets, counts).clip(1e-300)[arcs.targets]
-        )
+        return counts / np.bincount(targets, counts).clip(1e-300)[targets]
     reading.note(f"Each edge's probability is 1 - (1 - {how:g}) ^ count.")
-    return replace(arcs, probabilities=1 - (1 - how) ** counts)
+    return 1 - (1 - how) ** counts
 
 
 def _check_repeats_agree(raw: RawGraph, keys: np.ndarray, probabilities: np.ndarray, directed: bool) -> None:
     """Refuse an arc that is given twice with different probabilities. `keys` are sorted."""
-    for at in np.flatnonzero((keys[1:] == keys[:-1]) & (probabilities[1:] != probabilities[:-1]))[:1]:
+    for at in np.flatnonzero((np.diff(keys) == 0) & (np.diff(probabilities) != 0))[:1]:
         ends = [quoted(label_text(raw.labels[end])) for end in divmod(int(keys[at]), 2**32)]
         cure = (
             "Keep one of them." if directed else "Keep one, or use --directed if each direction has its own."

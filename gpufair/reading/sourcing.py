@@ -4,7 +4,6 @@ import os
 from collections.abc import Hashable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import NamedTuple
 
 import pyarrow as pa
@@ -23,7 +22,7 @@ from gpufair.reading.options import PER_FILE, LoadOptions
 from gpufair.reading.question import Question, Trial
 from gpufair.reading.respondents import is_blank_source, roster_alone, with_rows
 from gpufair.reading.rosters import read_roster
-from gpufair.reading.tables.nodes import review, without_missing
+from gpufair.reading.tables.nodes import drop_missing, review
 from gpufair.values import pick
 
 
@@ -77,44 +76,40 @@ class SourceReader:
     def read(self, options: LoadOptions) -> SourceGraph:
         groups = options.groups
         asked = options.asked
-        reading = pick(Reading, vars(options) | self._shared)
+        limits = options.limits or Limits.from_environment()
+        reading = pick(Reading, vars(options) | {"limits": limits, "cache": self.cache})
         reading.by_rows = options.asks_by_rows
         columns = [str(name) for name in as_list(options.group_column) if name is not None]
         reading.wanted = [name for name in columns if groups is None or name == str(options.site_column)]
         if asked is not None and is_blank_source(options.source):
             with located(name_of(groups, "The groups")):
-                raw = self._roster(options)
+                raw = _roster(options, reading)
             return SourceGraph(raw, groups, columns, [] if reading.by_rows else asked, reading, is_blank=True)
         if asked is not None:
-            reading.roster = self._roster_ids
+            # The ids on the roster show which columns name people. Its faults are reported later.
+            with suppress(InputError):
+                reading.roster = frozenset(map(label_text, _roster(self.given, reading).labels))
         with located(name_of(options.source, "The network")):
             raw, groups, columns = _read(options.source, groups, columns, reading)
             if not len(raw.labels):
                 raise InputError("it has no nodes.")
             asked = with_rows(raw, asked, reading)
             raw.respondents = None
-            review(without_missing(raw, reading), reading)
+            drop_missing(raw, reading)
+            review(raw, reading)
             reading.check_all_used()
         return SourceGraph(raw, groups, columns, asked, reading)
 
-    def groups_reading(self, options: LoadOptions, **more: object) -> Reading:
-        """A new reading of the groups file."""
-        own = {name: getattr(options, f"groups_{name}") for name in PER_FILE}
-        return pick(Reading, {"prefix": "groups-", **own, **more, **self._shared})
 
-    @property
-    def _shared(self) -> dict[str, object]:
-        return {"limits": self.given.limits or Limits.from_environment(), "cache": self.cache}
+def groups_reading(options: LoadOptions, of_source: Reading) -> Reading:
+    """A new reading of the groups file, with the limits and the cache of the source's."""
+    own = {name: getattr(options, f"groups_{name}") for name in PER_FILE}
+    return Reading(prefix="groups-", limits=of_source.limits, cache=of_source.cache, **own)
 
-    def _roster(self, options: LoadOptions) -> RawGraph:
-        return roster_alone(options.groups, options.node_column, self.groups_reading(options))
 
-    @cached_property
-    def _roster_ids(self) -> frozenset[str]:
-        """The ids on a survey's roster, which show the columns that name people. Its faults are reported later."""
-        with suppress(InputError):
-            return frozenset(map(label_text, self._roster(self.given).labels))
-        return frozenset()
+def _roster(options: LoadOptions, of_source: Reading) -> RawGraph:
+    """The people in the groups, as a graph with no tie."""
+    return roster_alone(options.groups, options.node_column, groups_reading(options, of_source))
 
 
 def _read(
@@ -128,11 +123,11 @@ def _read(
         if not dataset.groups or groups is not None or not columns:
             return raw, groups, columns
         for column in columns:
-            one_of("node attribute", column, [str(dataset.group_name)])
+            one_of("node attribute", column, [dataset.group_name])
         nodes = Ids(raw.labels)
         plain = Reading()
         table = read_table(datasets.fetch(name, dataset.groups, reading.notes), nodes, plain)
-        listed = read_roster(table, nodes, plain, None, [dataset.group_column or "2"], False)
+        listed = read_roster(table, nodes, plain, None, [dataset.group_column], False)
         named = [replace(listed.attributes[0], name=column) for column in columns]
         return raw, replace(listed, attributes=named), []
     if generators.is_built_in(name):

@@ -1,8 +1,8 @@
-"""This package works out what a user's table means where the file does not say so.
+"""Works out what a user's table means where the file does not say so.
 
-`edges.py` turns a table into a graph, and is the place to start. `header.py` and `counts.py` find where the data
-begins. `profiles.py` measures each column; from that, `ends.py` and `nominations.py` find the columns that hold
-people, and `roles.py` infers the roles of the rest. `keyed.py` reads tables that have a row for each node.
+`edges.py` turns a table into a graph, and is the place to start. `header.py` finds where the data begins.
+`profiles.py` measures each column; from that, `ends.py` and `nominations.py` find the columns that hold people, and
+`roles.py` infers the roles of the rest. `keyed.py` reads tables that have a row for each node.
 
 Words used throughout:
 

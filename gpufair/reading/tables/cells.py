@@ -1,11 +1,13 @@
-"""Small tests on a table's cells, rows and comments, which the rest of this folder shares."""
+"""Small tests and operations on a table's cells, rows and comments, which the rest of this folder shares."""
 
 import re
 from collections.abc import Iterable
 
 import numpy as np
+import pyarrow as pa
 
 from gpufair.errors import counted
+from gpufair.network.labels import label_text
 from gpufair.reading.base.context import Reading
 from gpufair.reading.base.table import Table, is_number
 
@@ -29,6 +31,16 @@ def all_numbers(cells: Iterable[str]) -> bool:
 
 def any_number(cells: Iterable[str]) -> bool:
     return any(map(is_number, cells))
+
+
+def as_ids(labels: Iterable[object]) -> pa.ChunkedArray:
+    """Labels as an Arrow column of text."""
+    return pa.chunked_array([list(map(label_text, labels))], pa.string())
+
+
+def with_header(table: Table) -> Table:
+    """The table with its first row as the header, unless it has one already."""
+    return table if table.header else table.after(1, table.row(0))
 
 
 def is_rectangular(table: Table) -> bool:

@@ -12,23 +12,20 @@ import pyarrow.compute as pc
 from gpufair.errors import InputError, counted, listing
 from gpufair.network.amounts import as_strengths
 from gpufair.network.interpretation import ColumnRole, Role
-from gpufair.network.labels import simple_name
 from gpufair.reading.base.context import Reading
 from gpufair.reading.base.doubts import Doubt, Unclear, as_edges
 from gpufair.reading.base.raw import RawGraph
 from gpufair.reading.base.table import Table, is_number
 from gpufair.reading.tables.cells import cells_of, has_comment, is_rectangular
-from gpufair.reading.tables.counts import strip_counts
 from gpufair.reading.tables.ends import choice_of_ends
-from gpufair.reading.tables.header import strip_header, without_questions
-from gpufair.reading.tables.kinds import ASKED, DURATION
+from gpufair.reading.tables.header import strip_counts, strip_header, without_questions
+from gpufair.reading.tables.kinds import ASKED, DURATION, is_named
 from gpufair.reading.tables.node_columns import node_attributes, of_records
 from gpufair.reading.tables.profiles import MOST_UNNAMED_COLUMNS, profile_columns
 from gpufair.reading.tables.records import chosen_rows, graph_between, with_people
 from gpufair.reading.tables.roles import ColumnInference, ColumnLayout, column_layout
 from gpufair.reading.tables.shape import TWO_MODE, check_stray_text, check_widths, doubt_shape
-from gpufair.reading.tables.ties import as_probabilities, real_ties
-from gpufair.reading.tables.timing import doubt_other_times, take_times
+from gpufair.reading.tables.ties import as_probabilities, doubt_other_times, real_ties, take_times
 from gpufair.reading.tables.unused import doubt_columns
 from gpufair.reading.tables.value_labels import with_names_labelled
 
@@ -50,9 +47,10 @@ def read_edges(table: Table, reading: Reading, in_memory: bool = False) -> RawGr
         )
     # Find the rows that hold data.
     table, declared, doubt = strip_counts(strip_header(_untransposed(table, reading), reading), reading)
+    table = _without_repeated_headers(table, reading)
     if not len(table):
         raise InputError("it has a header but no edges.")
-    table = with_names_labelled(_without_repeated_headers(table, reading), reading)
+    table = with_names_labelled(table, reading)
 
     # Find the columns that hold people, and make the graph from them.
     layout = column_layout(table, reading)
@@ -70,7 +68,7 @@ def read_edges(table: Table, reading: Reading, in_memory: bool = False) -> RawGr
         rows = rows[answered]
     if table.header is reading.header is None:
         _doubt_first_row(table, raw, ends, doubt, reading)
-    raw.answers |= any(ASKED.fullmatch(simple_name(table.header[at])) for at in ends if table.header)
+    raw.answers |= any(is_named(table.header[at], ASKED) for at in ends if table.header)
 
     # Take the edges' values and times, and account for the other columns.
     weights, rows = _take_values(table, raw, rows, ends, reading)
@@ -223,7 +221,7 @@ def _still_there(table: Table, raw: RawGraph, signs: list[object], reading: Read
 
 def _without_repeated_headers(table: Table, reading: Reading) -> Table:
     """Drop the rows that repeat the header, as they do in files that were joined end to end."""
-    if not table.header or len(table.header) < 2 or table.widths.min() < 2:
+    if not table.header or len(table.header) < 2 or table.widths.min(initial=2) < 2:
         return table
     same = pc.equal(table.column(0), table.header[0]).to_numpy()
     if same.any():
@@ -233,8 +231,6 @@ def _without_repeated_headers(table: Table, reading: Reading) -> Table:
     reading.note(
         f"Skipped {counted(same.sum(), 'repeat')} of the header, first on line {table.lines[same][0]}."
     )
-    if same.all():
-        raise InputError("it has a header but no edges.")
     return table.keep(~same)
 
 

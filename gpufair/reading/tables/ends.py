@@ -166,7 +166,8 @@ def _by_names_or_as_a_survey(
     free = [one for one in columns if one.at not in taken]
     named = _named_pair([one for one in free if one.may_be_people or not len(one.filled)])
     is_span = named and _is_span(*named)
-    if named and not is_span and named[0].overlap(named[1]):
+    overlap = named and named[0].overlap(named[1])
+    if overlap and not is_span:
         return ends_of(*named)
     rest = [one for one in free if one not in named]
     readings = survey_readings(columns, {*taken, *(one.at for one in named)})
@@ -175,7 +176,7 @@ def _by_names_or_as_a_survey(
         other = _named_pair(people) or people[:2]
         if not readings and other[1:] and other[0].pair_score(other[1]) > _CLEAR_OVERLAP / 2:
             readings = [ends_of(*other)]
-        if named[0].overlap(named[1]) and not looks_like_times("", named[0].examples):
+        if overlap and not looks_like_times("", named[0].examples):
             # They may be ends after all, since many an edge list puts the lower id first.
             readings.insert(0 if named[0].simple_name == "from" else len(readings), ends_of(*named))
     if not readings:

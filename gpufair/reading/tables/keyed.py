@@ -8,11 +8,14 @@ from collections.abc import Sequence, Set
 from contextlib import suppress
 
 import numpy as np
-import pyarrow as pa
 import pyarrow.compute as pc
 
 from gpufair.errors import InputError, counted, listing
-from gpufair.network.labels import fold_floats, label_text, match_key, simple_name, unguarded
+from gpufair.network.labels import (
+    is_known,
+    label_text,
+    simple_name,
+)
 from gpufair.reading.base.conditions import Condition
 from gpufair.reading.base.context import Reading
 from gpufair.reading.base.doubts import Choice
@@ -28,7 +31,15 @@ from gpufair.reading.tables.cells import (
     keep_where,
     words_of_last_comment,
 )
-from gpufair.reading.tables.kinds import AMOUNT, ROW_NUMBER, SITE, counts_up, numbered_names
+from gpufair.reading.tables.kinds import (
+    AMOUNT,
+    ROW_NUMBER,
+    SITE,
+    columns_named,
+    counts_up,
+    is_named,
+    numbered_names,
+)
 
 # Names of a column of keys, of a column of values, and of the index that a data frame writes.
 KEY_NAME = re.compile(
@@ -42,7 +53,7 @@ _FEWEST_RIVALLED = 4  # Fewer keys than this can match by chance.
 
 def first_keyed_row(rows: list[list[str]], keys: Set[str]) -> int | None:
     """The first row that holds any of the keys. Only titles and a header can stand above it."""
-    return next((at for at, row in enumerate(rows) if any(match_key(c, keys) in keys for c in row)), None)
+    return next((at for at, row in enumerate(rows) if any(is_known(cell, keys) for cell in row)), None)
 
 
 def strip_keyed_header(table: Table, keys: Set[str], reading: Reading, least_cells: int = 2) -> Table:
@@ -56,15 +67,15 @@ def strip_keyed_header(table: Table, keys: Set[str], reading: Reading, least_cel
     if asked is False:
         return table
 
-    def is_named(row: list[str]) -> bool:
-        names = [simple_name(cell) for cell in row if label_text(cell) not in keys]
-        is_familiar = any(KEY_NAME.fullmatch(name) or _VALUE_NAME.fullmatch(name) for name in names)
+    def has_names(row: list[str]) -> bool:
+        names = [cell for cell in row if label_text(cell) not in keys]
+        is_familiar = bool(columns_named(names, KEY_NAME) or columns_named(names, _VALUE_NAME))
         return is_familiar and len(filled(row)) >= least_cells
 
     head = table.head[:MOST_TITLE_ROWS]
     first = first_keyed_row(head, keys) or 0
     start = next((at for at, row in enumerate(head) if len(filled(row)) >= least_cells), 0)
-    named = [at for at, row in enumerate(head[: max(first, start + 1)]) if is_named(row)]
+    named = [at for at, row in enumerate(head[: max(first, start + 1)]) if has_names(row)]
     if not named and least_cells > 1:
         # No row has familiar names, so any row of words that do not come again will do.
         below = set(filled(cells_of(table.head[first:])))
@@ -82,7 +93,7 @@ def strip_keyed_header(table: Table, keys: Set[str], reading: Reading, least_cel
     if start:
         reading.note(f"Skipped the title, down to {table.place(start - 1)}.")
     names = words_of_last_comment(table)
-    return table.after(start, names if is_named(names) and len(names) == len(table.row(start)) else None)
+    return table.after(start, names if has_names(names) and len(names) == len(table.row(start)) else None)
 
 
 def key_column(
@@ -98,13 +109,9 @@ def key_column(
     names = table.names()
     columns = [at for at in range(len(names)) if at not in values] or list(values)
     matches = {at: keys.count_loosely(table.column(at)) for at in columns}
-
-    def named(pattern: re.Pattern[str]) -> set[int]:
-        return {at for at in columns if pattern.fullmatch(simple_name(names[at]))}
-
-    numbering = {at for at in named(ROW_NUMBER) if counts_up(table.cells(at))}
-    indexes = {at for at in named(_INDEX_NAME) if names[at] != "#"}
-    well_named = named(KEY_NAME)
+    numbering = {at for at in columns_named(names, ROW_NUMBER) if counts_up(table.cells(at))}
+    indexes = {at for at in columns_named(names, _INDEX_NAME) if names[at] != "#"}
+    well_named = columns_named(names, KEY_NAME)
 
     def rank(at: int) -> tuple[bool, bool, bool, bool, int]:
         fits = matches[at] >= max(matches.values()) / 2
@@ -114,7 +121,7 @@ def key_column(
     # Two columns without names are a key and a value, in that order.
     if not table.header and len(names) <= 2:
         return key
-    no_rivals = {key} | named(AMOUNT) | indexes
+    no_rivals = {key, *columns_named(names, AMOUNT), *indexes}
     numbered = numbered_names(names)
     if names[key] not in numbered:
         no_rivals |= {at for at in columns if names[at] in numbered}
@@ -157,15 +164,14 @@ def with_even_rows(table: Table, reading: Reading) -> Table:
     """
     if not len(table):
         raise InputError("it has a header but no rows.")
-    usual = len(table.header) if table.header else int(max(table.widths.min(), 2))
     if (
         table.header
-        and (table.widths == usual + 1).all()
+        and (table.widths == len(table.header) + 1).all()
         and not table.spaced
         and all(row[-1] for row in table.head)
     ):
         table = table.after(0, ["", *table.header])
-        usual = usual + 1
+    usual = len(table.header) if table.header else max(table.widths.min(), 2)
     for at in np.flatnonzero(table.widths > usual).tolist():
         if any(table.row(at)[usual:]):
             raise InputError(
@@ -206,20 +212,6 @@ def key_and_values(
     return key, values
 
 
-def coded(cells: pa.ChunkedArray) -> tuple[np.ndarray, list[str]]:
-    """The position `[rows]` of each cell in a list of the different values, and that list.
-
-    Values are restored to what was meant: a data frame's `3.0` is 3, and `'=x`, guarded for a spreadsheet, is `=x`.
-    """
-    encoded = cells.combine_chunks().dictionary_encode()
-    written = [unguarded(label_text(cell)) for cell in encoded.dictionary.to_pylist()]
-    given = filled(written)
-    folded = dict(zip(given, fold_floats(given), strict=True))
-    position: dict[str, int] = {}
-    codes = np.array([position.setdefault(folded.get(cell, ""), len(position)) for cell in written], np.int64)
-    return codes[encoded.indices.to_numpy()], list(position)
-
-
 def _value_columns(table: Table, taken: Set[int], option: str, take_all: bool) -> list[int]:
     """The obvious column of values among those not `taken`; or with `take_all`, all if none is obvious."""
     names = table.names()
@@ -228,10 +220,10 @@ def _value_columns(table: Table, taken: Set[int], option: str, take_all: bool) -
         for at in range(len(names))
         if at not in taken and pc.any(pc.not_equal(table.column(at), "")).as_py()
     ]
-    others = [at for at in others if not _INDEX_NAME.fullmatch(simple_name(names[at]))] or others
+    others = [at for at in others if not is_named(names[at], _INDEX_NAME)] or others
     if not others:
         raise InputError("it has only one column. It needs two, or another delimiter.")
-    named = [at for at in others if _VALUE_NAME.fullmatch(simple_name(names[at]))]
+    named = [at for at in others if is_named(names[at], _VALUE_NAME)]
     if len(others) > 1 and len(named) != 1 and not take_all:
         raise InputError(
             f"choose a column with {option}: {listing([names[at] for at in others], MOST_COLUMNS_LISTED)}."

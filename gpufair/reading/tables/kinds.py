@@ -16,20 +16,11 @@ from gpufair.reading.base.times import is_date
 
 # What stands for a missing value, and is nobody's name. `NA` may be either, and so is judged by where it stands.
 NOBODY = {
-    *("n/a", "#n/a", "<na>", "nan", "null", "none", "\\n", "-", "--", "?", ".", "..", ".a", ".b", ".d", ".r"),
-    *(
-        "nobody",
-        "no one",
-        "noone",
-        "no answer",
-        "no response",
-        "missing",
-        "refused",
-        "don't know",
-        "not applicable",
-    ),
-}
-LOWEST_LAST_DIGIT_OF_A_CODE = 6  # Codes for no answer, such as 66, 97 and 999, end in 6 to 9.
+    "n/a", "#n/a", "<na>", "nan", "null", "none", "\\n", "-", "--", "?", ".", "..", ".a", ".b", ".d", ".r",
+    "nobody", "no one", "noone", "no answer", "no response", "missing", "refused", "don't know", "not applicable",
+}  # fmt: skip
+_LOWEST_LAST_DIGIT_OF_A_CODE = 6  # Codes for no answer, such as 66, 97 and 999, end in 6 to 9.
+LARGEST_EXACT = 1e15  # A float holds every whole number up to this exactly.
 # Names of a column that says whether there is a tie, or how strong it is.
 TIE_NAME = re.compile(
     "(is|has)?(ties?|edge|link(ed)?|weights?|w|strength|value|sign|trust|friends?(hip)?|knows|connected|rating|count|freq)"
@@ -104,6 +95,16 @@ _SINCE_1970 = re.compile(r"[6-9][0-9]{8}(\.[0-9]+)?|1[0-9]{9}([0-9]{3})?(\.[0-9]
 _TIME_SET = re.compile(r"<[\[(].*[\])]>")  # How Gephi writes the times of an edge: <[1, 5]>.
 
 
+def is_named(name: str, pattern: re.Pattern[str] | str) -> bool:
+    """Whether the pattern matches the whole of the name's `simple_name`."""
+    return bool(re.fullmatch(pattern, simple_name(name)))
+
+
+def columns_named(names: Iterable[str], pattern: re.Pattern[str] | str) -> list[int]:
+    """The positions of the names that the pattern matches, as in `is_named`."""
+    return [at for at, name in enumerate(names) if is_named(name, pattern)]
+
+
 def named_ends(names: Sequence[str]) -> tuple[int, int] | None:
     """The columns whose names say that they are the source and the target."""
     simple = [simple_name(name) for name in names]
@@ -139,8 +140,8 @@ def may_be_kinds(values: Collection[str]) -> bool:
     return 1 < len(values) <= MOST_KINDS and not set(map(str.casefold, values)) <= _DIRECTIONS
 
 
-def is_yes_or_no(values: Set[str]) -> bool:
-    """Whether a column's different values, blank included, are all yes or no, and are not all yes."""
+def is_yes_or_no(values: Iterable[str]) -> bool:
+    """Whether a column's values, blank included, are all yes or no, and are not all yes."""
     words = {value.casefold().removesuffix(".0") for value in values}
     known = words - {"", "na", *NOBODY}
     return bool(known) and known <= {*YES, *NO, "0", "1"} and not words <= {*YES, "1"}
@@ -157,6 +158,15 @@ def looks_like_times(name: str, cells: Sequence[str]) -> bool:
     if TIME.fullmatch(name) or ENDING.fullmatch(name):
         return True
     return not re.search("id$|phone|number", name) and all(map(_SINCE_1970.fullmatch, cells))
+
+
+def may_mean_nobody(numbers: np.ndarray) -> np.ndarray:
+    """Which of the `numbers` are such as surveys write for nobody: 0, negative, or a code such as 99."""
+    last_digits = np.nan_to_num(numbers, posinf=0, neginf=0) % 10
+    # A quick filter comes first, so that `is_code` sees few numbers.
+    are_codes = (numbers < LARGEST_EXACT) & (last_digits >= _LOWEST_LAST_DIGIT_OF_A_CODE)
+    are_codes[are_codes.copy()] = [is_code(int(number)) for number in numbers[are_codes].tolist()]
+    return are_codes | (numbers <= 0)
 
 
 def matrix_codes(values: np.ndarray) -> list[int]:

@@ -1,6 +1,5 @@
 """Reads what a table of edges says about the nodes themselves: their sites, and attributes such as a role."""
 
-import re
 from collections.abc import Mapping, Sequence, Set
 
 import numpy as np
@@ -13,6 +12,7 @@ from gpufair.reading.base.context import Reading
 from gpufair.reading.base.ids import Ids
 from gpufair.reading.base.raw import RawGraph
 from gpufair.reading.base.table import Table
+from gpufair.reading.tables.kinds import columns_named
 
 SITE_MARK = ":"  # It joins a site and an id into one label, as in `3:17`.
 # What a column's name may have before or after its stem, to say which end it describes.
@@ -70,9 +70,9 @@ def _named(table: Table, name: str) -> list[int]:
     It may be a name or a number, two of those with a comma, or the stem of two names: `role` for `role_1, role_2`.
     """
     names = table.names()
-    stem = re.escape(simple_name(name))
+    stem = simple_name(name)  # It has only letters and digits, so it can stand in a pattern.
     for pattern in (stem, f"({_SIDE}){stem}|{stem}({_SIDE})"):
-        if columns := [at for at, known in enumerate(names) if re.fullmatch(pattern, simple_name(known))]:
+        if columns := columns_named(names, pattern):
             return columns[:2]
     parts = [part.strip() for part in name.split(",")]
     is_column = [part in names or (part.isdecimal() and 0 < int(part[:9]) <= len(names)) for part in parts]

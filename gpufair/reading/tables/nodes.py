@@ -7,13 +7,13 @@ import numpy as np
 
 from gpufair.errors import InputError, counted, listing, quoted
 from gpufair.network.amounts import is_code, numeric_codes
-from gpufair.network.labels import PLAIN_INTEGER, label_text, simple_name
+from gpufair.network.labels import PLAIN_INTEGER, label_text
 from gpufair.reading.base.context import Reading
 from gpufair.reading.base.doubts import Choice, Doubt, as_edges
 from gpufair.reading.base.raw import RawGraph
 from gpufair.reading.base.table import is_number
 from gpufair.reading.base.text import DAMAGED, STRAY_NOTE
-from gpufair.reading.tables.kinds import LOWEST_LAST_DIGIT_OF_A_CODE, NOBODY, TOTAL, separator_of_lists
+from gpufair.reading.tables.kinds import NOBODY, TOTAL, is_named, may_mean_nobody, separator_of_lists
 
 _FAR = 20  # The highest id is an outlier if it lies past the others by this many times their range.
 _CLOSE_RUN = 4  # Ids are a close run if their range is less than this many times their number.
@@ -26,10 +26,10 @@ _LONG_SURVEY_CODE = 999
 _LONG_CODE = 99_999
 
 
-def without_missing(raw: RawGraph, reading: Reading) -> RawGraph:
+def drop_missing(raw: RawGraph, reading: Reading) -> None:
     """Drop the nodes that `--missing` names, and their edges. The other end of such an edge stays a node."""
     if reading.take("missing") is None:
-        return raw
+        return
     # A matrix has its codes in its cells, and its nodes are numbered without regard to them.
     marks = {mark for mark in reading.marks if not (reading.coded_cells and is_number(mark))}
     if isinstance(raw.labels, np.ndarray):
@@ -43,7 +43,6 @@ def without_missing(raw: RawGraph, reading: Reading) -> RawGraph:
         reading.note(f"Dropped {counted((~kept).sum(), 'row')} in which an end is missing.")
     raw.keep_edges(kept)
     raw.keep_nodes(stays)
-    return raw
 
 
 def review(raw: RawGraph, reading: Reading) -> None:
@@ -51,7 +50,7 @@ def review(raw: RawGraph, reading: Reading) -> None:
 
     Only ids that were cut out of a table get every check. Those of a graph file or object were declared as nodes.
     """
-    if isinstance(last := raw.labels[-1], str) and TOTAL.fullmatch(simple_name(last)):
+    if isinstance(last := raw.labels[-1], str) and is_named(last, TOTAL):
         raw.doubt(reading, [last], Doubt(f"{quoted(last)} was read as a node.", _nobody([last])))
     has_strays = any(note.startswith(STRAY_NOTE) for note in reading.notes)
     if has_strays and (damaged := [label for label in map(label_text, raw.labels) if DAMAGED in label]):
@@ -100,16 +99,16 @@ def _doubt_words(texts: list[str], raw: RawGraph, reading: Reading) -> None:
 
     `NA` and `Nan` can be someone's name, so they pass unless the other ids are numbers, or they stand at only one end.
     """
-    marks = [at for at, text in enumerate(texts) if text.casefold() in NOBODY or text.upper() == "NA"]
+    marks = {
+        node: text for node, text in enumerate(texts) if text.casefold() in NOBODY or text.upper() == "NA"
+    }
     numbered = sum(not re.fullmatch(r"-?[0-9]+(\.0+)?", text) for text in texts) == len(marks)
-    for at in marks:
-        uses = sorted(np.count_nonzero(ends == at) for ends in (raw.sources, raw.targets))
-        is_a_name = texts[at].upper() == "NA" or texts[at] == "Nan"
-        if numbered or not is_a_name or (uses[0] == 0 and uses[1] > (texts[at] != "NA")):
-            words = [texts[mark] for mark in marks]
-            return raw.doubt(
-                reading, words, Doubt(f"{quoted(texts[at])} was read as a node.", _nobody(words))
-            )
+    for node, text in marks.items():
+        fewer, more = sorted(np.count_nonzero(ends == node) for ends in (raw.sources, raw.targets))
+        is_a_name = text.upper() == "NA" or text == "Nan"
+        if numbered or not is_a_name or (not fewer and more > (text != "NA")):
+            words = list(marks.values())
+            return raw.doubt(reading, words, Doubt(f"{quoted(text)} was read as a node.", _nobody(words)))
 
 
 def _doubt_codes(ids: np.ndarray, nodes: np.ndarray, raw: RawGraph, reading: Reading) -> None:
@@ -118,15 +117,14 @@ def _doubt_codes(ids: np.ndarray, nodes: np.ndarray, raw: RawGraph, reading: Rea
     Such an id lies apart from the others, or is named and never names anyone. `ids` are the labels of `nodes`, the
     nodes whose labels are whole numbers.
     """
-    if not len(ids):
-        return
     asks = np.zeros(len(raw.labels), bool)
     asks[raw.sources] = True
     silent = ~asks[nodes]
     if 2 * len(ids) < len(raw.labels) and not reading.site_column:  # Most nodes have names, not numbers.
         codes = {id for id in ids[silent].tolist() if id == 0 or is_code(id)}
     else:
-        codes = {*_outliers(np.sort(ids)), *_named_too_often(ids[silent], nodes[silent], asks, raw)}
+        suspects = np.flatnonzero(silent)[may_mean_nobody(ids[silent])]
+        codes = {*_outliers(np.sort(ids)), *_named_too_often(ids[suspects], nodes[suspects], asks, raw)}
         if raw.answers:
             codes |= {code for code in numeric_codes(ids) if silent[ids == code].all()}
     if shown := sorted(code for code in codes if str(code) not in reading.roster):
@@ -153,34 +151,21 @@ def _outliers(ids: np.ndarray) -> list[int]:
     return outliers
 
 
-def _named_too_often(ids: np.ndarray, nodes: np.ndarray, asks: np.ndarray, raw: RawGraph) -> set[int]:
-    """The ids that look like codes for no answer, and are named more often than any person is.
+def _named_too_often(ids: np.ndarray, nodes: np.ndarray, asks: np.ndarray, raw: RawGraph) -> list[int]:
+    """Those of `ids` that are named more often than any person is, or that can hardly be a person's.
 
-    `nodes` are those that name nobody, and `ids` their labels. `asks` `[nodes]` says who names anybody.
+    `nodes` name nobody, and their labels `ids` look like codes for no answer. `asks` `[nodes]` says who names anybody.
     """
-    likely = (ids <= 0) | (ids % 10 >= LOWEST_LAST_DIGIT_OF_A_CODE)  # A quick filter for `is_code`.
-    suspects = {
-        node: id
-        for node, id in zip(nodes[likely], ids[likely].tolist(), strict=True)
-        if not id or is_code(id)
-    }
-    if not suspects:
-        return set()
+    if not len(ids):
+        return []
     named = np.bincount(raw.targets, minlength=len(asks))
-    others = np.delete(named, list(suspects))
+    others = np.delete(named, nodes)
+    stands_out = named[nodes] > others.max(initial=1)
     if raw.answers:  # Whoever is in a survey has a row in it, so there 0 needs no more proof.
-        return {
-            id
-            for node, id in suspects.items()
-            if named[node]
-            and (id <= 0 or id > _LONG_SURVEY_CODE or named[node] > max(others.max(initial=0), 1))
-        }
+        is_no_id = (ids <= 0) | (ids > _LONG_SURVEY_CODE)
+        return ids[stands_out | (is_no_id & (named[nodes] > 0))].tolist()
     # If each edge has its lower id first, or last, it means nothing that a node never stands first.
     in_one_order = (raw.sources >= raw.targets).all() or (raw.sources <= raw.targets).all()
-    if in_one_order or not others.any() or np.delete(asks, list(suspects))[others > 0].mean() < _MOST_ASK:
-        return set()
-    return {
-        id
-        for node, id in suspects.items()
-        if named[node] > max(others.max(), 1) or (id > _LONG_CODE and named[node] > 1)
-    }
+    if in_one_order or not others.any() or np.delete(asks, nodes)[others > 0].mean() < _MOST_ASK:
+        return []
+    return ids[stands_out | ((ids > _LONG_CODE) & (named[nodes] > 1))].tolist()

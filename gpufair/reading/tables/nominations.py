@@ -11,19 +11,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpufair.network.amounts import as_strengths, is_code
+from gpufair.network.amounts import as_strengths
 from gpufair.network.labels import simple_name
 from gpufair.reading.tables.kinds import (
     KIND,
-    LOWEST_LAST_DIGIT_OF_A_CODE,
     NOMINEE,
     NUMBERING,
     OTHER,
     PERSON,
     ROW_NUMBER,
     SITE,
+    is_named,
+    may_mean_nobody,
 )
-from gpufair.reading.tables.profiles import LARGEST_EXACT, ColumnProfile, count_combinations
+from gpufair.reading.tables.profiles import ColumnProfile, count_combinations
 
 # Text that, just before a number in a column's name, makes it the number of a wave.
 _OF_A_WAVE = re.compile(r"(?i)(^|[\W_])(w|wave|t|time|r|round|y|year)[\W_]?$")
@@ -127,9 +128,8 @@ def survey_readings(
         for ends in readings:
             named = np.concatenate([by_place[at].distinct for at in ends.targets])
             rank = (
-                not (
-                    person.is_named(ROW_NUMBER) and person.counts_up
-                ),  # Row numbers can match the answers too.
+                # Row numbers can match the answers too.
+                not (person.is_named(ROW_NUMBER) and person.counts_up),
                 len(ends.ticked) or np.isin(person.everyone, named).sum(),  # Known people who are named.
                 person.is_named(PERSON),
                 np.isin(person.distinct, named).sum(),  # Respondents who are named.
@@ -149,7 +149,7 @@ def survey_readings(
 
 def _is_named_for_people(column: ColumnProfile) -> bool:
     """Whether the column's name, without its numbering, is a word such as friend or contact."""
-    return bool(NOMINEE.fullmatch(simple_name(NUMBERING.sub("", column.name.casefold()))))
+    return is_named(NUMBERING.sub("", column.name.casefold()), NOMINEE)
 
 
 def _respondent_columns(
@@ -177,13 +177,7 @@ def _respondent_columns(
 def _answers(column: ColumnProfile, person: ColumnProfile) -> np.ndarray:
     """The column's codes `[rows]`, with a blank for any number such as 0 or 99 that is nobody's id."""
     strangers = np.setdiff1d(column.distinct, person.everyone)
-    numbers = column.amounts[strangers]
-    last_digits = np.nan_to_num(numbers, posinf=0, neginf=0) % 10
-    # A quick filter, so that `is_code` sees few numbers.
-    is_likely = (numbers <= 0) | ((numbers < LARGEST_EXACT) & (last_digits >= LOWEST_LAST_DIGIT_OF_A_CODE))
-    codes = [
-        one for one in strangers[is_likely] if column.amounts[one] <= 0 or is_code(int(column.amounts[one]))
-    ]
+    codes = strangers[may_mean_nobody(column.amounts[strangers])]
     return np.where(np.isin(column.codes, codes), 0, column.codes)
 
 

@@ -14,16 +14,16 @@ import pyarrow.compute as pc
 
 from gpufair.network.amounts import as_strengths
 from gpufair.network.labels import simple_name, whole_float
+from gpufair.network.partition import joint_codes
 from gpufair.reading.base.context import Reading
 from gpufair.reading.base.table import NUMBER, SAMPLE_ROWS, Table
 from gpufair.reading.base.times import is_date
-from gpufair.reading.tables.kinds import MOST_KINDS, NOBODY, is_yes_or_no
+from gpufair.reading.tables.kinds import LARGEST_EXACT, MOST_KINDS, NOBODY, is_yes_or_no
 
 # A larger table is judged on rows spread evenly over it. Rare values are still looked for in every row.
 _MOST_ROWS = 100_000
 _MOST_CELLS = 2_000_000
 MOST_UNNAMED_COLUMNS = 40  # Without a header, only so many are profiled. One long row can make thousands.
-LARGEST_EXACT = 1e15  # A float holds every whole number up to this exactly.
 _FEWEST_EXPECTED = 3  # If chance would give fewer equal cells than this, their absence shows nothing.
 # A column holds the roster's people if more than this share of its cells are on it. Some may be misspelt.
 _ON_THE_ROSTER = 0.5
@@ -125,7 +125,7 @@ class ColumnProfile:
 
     @cached_property
     def is_whole(self) -> bool:
-        return self.is_numeric and bool((self.numbers == np.floor(self.numbers)).all())
+        return self.is_numeric and (self.numbers == np.floor(self.numbers)).all()
 
     @cached_property
     def is_dates(self) -> bool:
@@ -200,26 +200,16 @@ class ColumnProfile:
         return count_combinations([end.codes[given], self.codes[given]]) == people <= _RECURRING * given.sum()
 
 
-def joint_codes(columns: Sequence[np.ndarray]) -> np.ndarray:
-    """One code for each different combination of values in these columns of codes. All are `[rows]`."""
-    codes = np.zeros(len(columns[0]), np.int64)
-    for column in columns:
-        codes = np.unique(codes << 32 | column, return_inverse=True)[1]
-    return codes
-
-
 def count_combinations(columns: Sequence[np.ndarray]) -> int:
     """How many different rows these columns of codes have."""
-    return int(joint_codes(columns).max(initial=-1)) + 1
+    return joint_codes(columns).max(initial=-1) + 1
 
 
 def profile_columns(table: Table, reading: Reading) -> list[ColumnProfile]:
     """The profile of each of a table's columns, in their order."""
     width = len(table.header) if table.header else min(len(table.names()), MOST_UNNAMED_COLUMNS)
     step = len(table) // min(_MOST_ROWS, max(_MOST_CELLS // width, SAMPLE_ROWS)) + 1
-    chosen = np.zeros(len(table), bool)
-    chosen[::step] = True
-    sample = table if step == 1 else table.keep(chosen)
+    sample = table.keep(np.arange(len(table)) % step == 0)
     chunks = [chunk for at in range(width) for chunk in sample.column(at).chunks]
     cells = pa.concat_arrays([pa.array(["", *sorted(reading.roster)]), *chunks])
     if pc.any(pc.match_substring(cells, "E+")).as_py():  # As a spreadsheet may write a whole number.

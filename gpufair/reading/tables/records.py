@@ -26,7 +26,7 @@ _NEARLY_ALL = 0.75
 def with_people(table: Table, layout: ColumnLayout, reading: Reading) -> Table:
     """Put people's ids in the ends: apply any value labels, and write in each ticked box whom it stands for."""
     ends = layout.ends
-    boxes = layout.ends.targets if layout.ends.ticked else ()
+    boxes = ends.targets if ends.ticked else ()
     if table.value_labels:
         given = [name for name in (reading.tie_column, reading.p_column) if name is not None]
         compared = [at for at, one in layout.conditions.items() if one.is_numeric]

@@ -13,23 +13,25 @@ import numpy as np
 from gpufair.errors import InputError
 from gpufair.network.amounts import is_code
 from gpufair.network.interpretation import Role
-from gpufair.network.labels import simple_name
+from gpufair.network.partition import joint_codes
 from gpufair.reading.base.conditions import Condition
 from gpufair.reading.base.context import Reading
 from gpufair.reading.base.table import Table
-from gpufair.reading.tables.cells import has_comment
+from gpufair.reading.tables.cells import has_comment, with_header
 from gpufair.reading.tables.ends import given_ends, likely_ends, with_tick_boxes
 from gpufair.reading.tables.header import has_questions
 from gpufair.reading.tables.kinds import (
     AGAINST,
     FREE_TEXT,
     KIND,
+    LARGEST_EXACT,
     MOST_KINDS,
     OF_A_PERSON,
     OTHER,
     SIGNED,
     SITE,
     TIE_NAME,
+    is_named,
     is_yes_or_no,
     looks_like_times,
     may_be_kinds,
@@ -37,13 +39,7 @@ from gpufair.reading.tables.kinds import (
     separator_of_lists,
 )
 from gpufair.reading.tables.nominations import Ends, is_scale, repeated_share, survey_readings
-from gpufair.reading.tables.profiles import (
-    LARGEST_EXACT,
-    ColumnProfile,
-    count_combinations,
-    joint_codes,
-    profile_columns,
-)
+from gpufair.reading.tables.profiles import ColumnProfile, count_combinations, profile_columns
 
 _SHARED_IDS = 0.3  # If this share of the ids stand at several sites, they may start again at each.
 # Weights and days start lower, so a column that keeps to ids above this holds people, whatever its name.
@@ -89,7 +85,7 @@ class ColumnLayout:
 
 def _role_in(condition: Condition) -> Role:
     """The role of a column that `--where` tests."""
-    if SITE.fullmatch(simple_name(condition.name)):
+    if is_named(condition.name, SITE):
         return Role.SITE
     return Role.KIND if condition.allowed else Role.WEIGHT
 
@@ -124,7 +120,7 @@ def column_layout(table: Table, reading: Reading) -> ColumnLayout:
 
 def has_tick_boxes(table: Table, reading: Reading) -> bool:
     """Whether a table, which may still have its header as a row, is a survey with a tick box for each person."""
-    table = table if table.header else table.after(1, table.row(0))
+    table = with_header(table)
     return len(table) > 2 and any(ends.ticked for ends in survey_readings(profile_columns(table, reading)))
 
 
@@ -188,10 +184,10 @@ class ColumnInference:
             return Role.UNUSED if column.is_dates else Role.ATTRIBUTE
         if self._holds_times(column):
             return Role.TIME
-        is_named = column.is_named(KIND, TIE_NAME)
+        is_of_ties = column.is_named(KIND, TIE_NAME)
         if column.is_named(SITE) and self.repeated_ids(column):
             return Role.SITE
-        if not is_named and any(map(column.describes, self.ends)):
+        if not is_of_ties and any(map(column.describes, self.ends)):
             return Role.ATTRIBUTE
         if column.is_named(SITE):
             return Role.UNUSED
@@ -200,7 +196,7 @@ class ColumnInference:
         if self._holds_kinds(column):
             return Role.KIND
         # A column of any name may be a site, if the rows are sorted by it.
-        is_in_blocks = name and not column.is_named(OTHER) and not is_named and column.common_step
+        is_in_blocks = name and not column.is_named(OTHER) and not is_of_ties and column.common_step
         return Role.SITE if is_in_blocks and self.repeated_ids(column) else Role.UNUSED
 
     def _holds_people(self, column: ColumnProfile) -> bool:
@@ -312,9 +308,8 @@ class ColumnInference:
             if self.layout.site is None
             else joint_codes([self.columns[self.layout.site].codes[rows], ids])
         )
-        firsts = np.unique(joint_codes([people, sites]), return_index=True)[
-            1
-        ]  # One for each person at each site.
+        # The position of each person's first id at each site.
+        _, firsts = np.unique(joint_codes([people, sites]), return_index=True)
         num_sites = len(np.unique(sites))
         shared = np.unique(ids[np.bincount(people[firsts])[people] > 1])
         if self.is_survey:

@@ -41,9 +41,9 @@ def check_widths(table: Table, last_end: int, reading: Reading) -> None:
             *(Choice(f"each {mark} ends a cell", {"delimiter": mark}) for mark in marks),
             ADJACENCY,
         )
-    if reading.format == "edges" or (is_rectangular(table) and not table.header):
+    if reading.format == "edges":
         return
-    usual = len(table.header) if table.header else int(widths.min())
+    usual = len(table.header) if table.header else widths.min()
     if table.header and table.spaced and is_rectangular(table) and all_numbers(table.row(0)):
         return
     for at in np.flatnonzero(widths > usual).tolist():
@@ -85,11 +85,11 @@ def check_stray_text(table: Table, raw: RawGraph, origins: np.ndarray | None, re
 
 def doubt_shape(table: Table, raw: RawGraph, ends: list[int], unused: list[int], reading: Reading) -> None:
     """Warn if the table seems to be something else: two-mode, transposed, a matrix, or names cut at spaces."""
-    if reading.source_column is not None or reading.format == "edges":
+    if reading.source_column is not None or reading.format == "edges" or named_ends(table.header or []):
         return
     if len(ends) == 2 and not reading.two_mode:
         _doubt_two_modes(table, raw, ends, reading)
-    if not unused or (table.header and named_ends(table.header)):
+    if not unused:
         return
     spare = [table.cells(at) for at in unused]
     if len(raw.labels) == 2 and len(table) > 1:
@@ -123,7 +123,7 @@ def _is_word(cell: str) -> bool:
 
 def _doubt_two_modes(table: Table, raw: RawGraph, ends: list[int], reading: Reading) -> None:
     """Warn if the ends seem to be two kinds of node that are each numbered from the start, and so were merged."""
-    if not isinstance(raw.labels, np.ndarray) or (table.header and named_ends(table.header)):
+    if not isinstance(raw.labels, np.ndarray):
         return
     names = [table.names()[at] for at in ends]
     nouns = [re.sub("(id|no|nr|number|index|[0-9])+$", "", simple_name(name)) for name in names]
@@ -134,8 +134,8 @@ def _doubt_two_modes(table: Table, raw: RawGraph, ends: list[int], reading: Read
         return
     one, other = (np.flatnonzero(np.bincount(side)) for side in (raw.sources, raw.targets))
     from_start = all(side[0] == 0 and side[-1] < _NEARLY_GAPLESS * len(side) for side in (one, other))
-    uneven = max(len(one), len(other)) >= _UNEVEN_SIDES * min(len(one), len(other))
-    evident = from_start and (uneven or (loops and table.header))
+    fewer, more = sorted([len(one), len(other)])
+    evident = from_start and (more >= _UNEVEN_SIDES * fewer or (loops and table.header))
     if len(np.intersect1d(one, other)) and (evident or any(map(_THINGS.fullmatch, nouns))):
         cause = f"Columns {listing(names)} may be two kinds of node, but equal numbers in them were read as one node."
         reading.warn(cause, TWO_MODE, as_edges("they are of one kind"))

@@ -20,6 +20,7 @@ from gpufair.reading.tables.kinds import (
     ENDING,
     KIND,
     TIE_NAME,
+    is_named,
     looks_like_times,
     matrix_codes,
     may_be_kinds,
@@ -54,9 +55,9 @@ def doubt_columns(inference: ColumnInference, roles: Mapping[ColumnProfile, Role
     if (weights := having[Role.WEIGHT]) and reading.tie_column is None:
         add(weights, _of_strengths({one.spelt: one.strengths for one in weights}))
     if kinds := having[Role.KIND]:
-        add(kinds, _of_kinds({one.spelt: _commonest(one) for one in kinds}, reading))
+        add(kinds, _of_kinds(_commonest(kinds), reading))
     if sites := having[Role.SITE]:
-        add(sites, _of_sites(sites, inference.repeated_ids(sites[0]), reading))
+        add(sites, _of_sites(_commonest(sites), inference.repeated_ids(sites[0]), reading))
     # KONECT's dynamic networks use their times to say which edges are left at the end.
     if (times := having[Role.TIME]) and reading.time_column is None and not has_comment(table, ".*dynamic"):
         add(times, _of_times([one.spelt for one in times], _day_and_clock(table, times)))
@@ -67,10 +68,13 @@ def _columns(names: Sequence[str], one: str, several: str) -> str:
     return f"Column {names[0]!r} {one}" if len(names) == 1 else f"Columns {listing(names, 4)} {several}"
 
 
-def _commonest(column: ColumnProfile) -> list[str]:
-    """The column's values, the commonest first, but with those last that speak against a tie."""
-    counts = Counter(column.table.cells(column.at) + sorted(column.values - {""}))
-    return sorted(counts, key=lambda value: (bool(AGAINST.match(value)), -counts[value]))
+def _commonest(columns: list[ColumnProfile]) -> dict[str, list[str]]:
+    """Each column's values, the commonest first, but with those last that speak against a tie."""
+    found = {}
+    for column in columns:
+        counts = Counter(column.table.cells(column.at) + sorted(column.values - {""}))
+        found[column.spelt] = sorted(counts, key=lambda value: (bool(AGAINST.match(value)), -counts[value]))
+    return found
 
 
 def _of_more_people(table: Table, ends: Ends, more: list[ColumnProfile]) -> Doubt:
@@ -87,7 +91,7 @@ def _of_strengths(strengths: Mapping[str, np.ndarray]) -> Doubt:
     """The doubt that rows with a strength of 0 or less are no ties. `strengths` has each column's, by name."""
     is_signed = any((values < 0).any() for values in strengths.values())
     kept = "Negative ties" if is_signed else "Pairs with a tie of 0 or none"
-    names = sorted(strengths, key=lambda name: not TIE_NAME.fullmatch(simple_name(name)))
+    names = sorted(strengths, key=lambda name: not is_named(name, TIE_NAME))
     return Doubt(
         f"{kept} in {listing(names, 4)} were kept as edges.",
         *(
@@ -97,30 +101,31 @@ def _of_strengths(strengths: Mapping[str, np.ndarray]) -> Doubt:
     )
 
 
-def _only(name: str, values: Sequence[str]) -> list[Choice]:
-    """A choice for each of a column's first values, which keeps only the rows that have it."""
+def _only(names: Sequence[str], values: Mapping[str, Sequence[str]]) -> list[Choice]:
+    """A choice for each of the first `values` of each column, which keeps only the rows that have that value."""
     return [
-        Choice(f"only {name} {one!r} counts", {"where": [f"{name}={one}"]}) for one in values[:_MOST_VALUES]
+        Choice(f"only {name} {one!r} counts", {"where": [f"{name}={one}"]})
+        for name in names
+        for one in values[name][:_MOST_VALUES]
     ]
 
 
 def _of_kinds(values: Mapping[str, Sequence[str]], reading: Reading) -> Doubt:
     """The doubt that only one kind of tie, or one wave, is meant. `values` has each column's, by name."""
-    names = sorted(values, key=lambda name: not KIND.fullmatch(simple_name(name)))
+    names = sorted(values, key=lambda name: not is_named(name, KIND))
     held = f"may hold kinds of tie or waves ({listing(values[names[0]], 5)}), and all were read as edges."
-    choices = [choice for name in names for choice in _only(name, values[name])]
-    choices += [starting_again(name) for name in names if reading.site_column is None]
-    return Doubt(_columns(names, held, held), *choices)
+    sites = [starting_again(name) for name in names if reading.site_column is None]
+    return Doubt(_columns(names, held, held), *_only(names, values), *sites)
 
 
-def _of_sites(sites: list[ColumnProfile], ids: list[str], reading: Reading) -> Doubt:
-    """The doubt that `ids` which recur at several sites are different people."""
-    names = [one.spelt for one in sites]
+def _of_sites(values: Mapping[str, Sequence[str]], ids: list[str], reading: Reading) -> Doubt:
+    """The doubt that `ids` which recur at several sites are different people. `values` has each column's sites."""
+    names = list(values)
     return Doubt(
         f"Ids such as {listing(ids, 3)} repeat under several values of {listing(names, 4)}, and each was read as "
         "one person.",
         *(starting_again(name) for name in names if reading.site_column is None),
-        *(choice for one in sites for choice in _only(one.spelt, _commonest(one))),
+        *_only(names, values),
     )
 
 
@@ -134,7 +139,7 @@ def _day_and_clock(table: Table, times: list[ColumnProfile]) -> list[str]:
 def _of_times(names: Sequence[str], joined: Sequence[str] = ()) -> Doubt:
     """The doubt that the rows are timed contacts. `joined`, from `_day_and_clock`, is offered if there is one."""
     subject = _columns(names, "looks like times, but was", "look like times, but were")
-    starts = joined or [name for name in names if not ENDING.fullmatch(simple_name(name))] or names
+    starts = joined or [name for name in names if not is_named(name, ENDING)] or names
     return Doubt(
         f"{subject} not used, so a message can travel back in time.",
         *(Choice(f"each row is a contact at the time in {name!r}", {"time_column": name}) for name in starts),

@@ -6,7 +6,7 @@ Applying them must neither split one person in two nor merge two people. Through
 
 import re
 from collections import Counter
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -26,10 +26,15 @@ def _codes(table: Table, at: int, marks: Collection[str] = ()) -> set[str]:
     return set(table.column(at).unique().to_pylist()) - {"", *marks}
 
 
-def _labels(table: Table, at: int, marks: Collection[str]) -> list[str]:
-    """A column's cells `[rows]` with each code replaced by its label, and each of the `marks` by a blank."""
-    labels = table.value_labels[at]
-    return ["" if cell in marks else labels.get(cell, cell) for cell in table.column(at).to_pylist()]
+def _labels(table: Table, columns: Iterable[int], marks: Collection[str]) -> dict[int, list[str]]:
+    """Each column's cells `[rows]`, with each code replaced by its label, and each of the `marks` by a blank."""
+    changed = {}
+    for at in columns:
+        labels = table.value_labels[at]
+        changed[at] = [
+            "" if cell in marks else labels.get(cell, cell) for cell in table.column(at).to_pylist()
+        ]
+    return changed
 
 
 def _fully_labelled(table: Table, marks: Collection[str] = ()) -> list[int]:
@@ -41,7 +46,7 @@ def labelled(table: Table, marks: Collection[str]) -> Table:
     """The table with labels in place of codes, in each column that has a label for every code."""
     if not table.value_labels:
         return table
-    changed = {at: _labels(table, at, marks) for at in _fully_labelled(table, marks)}
+    changed = _labels(table, _fully_labelled(table, marks), marks)
     return replace(table.with_columns(changed), value_labels={})
 
 
@@ -54,14 +59,15 @@ def with_names_labelled(table: Table, reading: Reading) -> Table:
         return table
     plain = [at for at in range(len(table.names())) if at not in table.value_labels]
     words = {cell for at in plain for cell in _codes(table, at) if not is_number(cell)} - {*YES, *NO}
-    named = {
-        at: _labels(table, at, reading.marks)
-        for at in _fully_labelled(table, reading.marks)
-        if sum(table.value_labels[at][code] in words for code in _codes(table, at, reading.marks))
+    marks = reading.marks
+    named = [
+        at
+        for at in _fully_labelled(table, marks)
+        if sum(table.value_labels[at][code] in words for code in _codes(table, at, marks))
         > len(_codes(table, at)) / 2
-    }
+    ]
     others = {at: labels for at, labels in table.value_labels.items() if at not in named}
-    return replace(table.with_columns(named), value_labels=others)
+    return replace(table.with_columns(_labels(table, named, marks)), value_labels=others)
 
 
 def with_people_labelled(table: Table, ends: Sequence[int], reading: Reading) -> Table:
@@ -81,7 +87,7 @@ def with_people_labelled(table: Table, ends: Sequence[int], reading: Reading) ->
     if codes_differ and shared:
         reading.warn(f"Several codes are labelled {listing(shared)}, and were read as one person.")
     if codes_differ or (labels_match and not shared):
-        return table.with_columns({at: _labels(table, at, marks) for at in whole})
+        return table.with_columns(_labels(table, whole, marks))
     because = f"several share the label {listing(shared, 3)}" if shared else "not all have a value label"
     reading.note(f"People go by their codes, since {because}.")
     _doubt_codes(table, list(own), reading)
@@ -102,11 +108,10 @@ def with_values_labelled(
     The columns in `amounts` keep their codes, unless the labels are numbers themselves, or yes and no.
     """
     marks = reading.marks - {"0"}
-    changed = {}
-    for at in set(_fully_labelled(table, marks)) - set(ends):
-        changed[at] = _labels(table, at, marks)
-        if at in amounts and np.isnan(as_strengths(changed[at])).any():
-            pairs = zip(table.column(at).to_pylist(), changed[at], strict=True)
+    changed = _labels(table, set(_fully_labelled(table, marks)) - set(ends), marks)
+    for at, labels in changed.items():
+        if at in amounts and np.isnan(as_strengths(labels)).any():
+            pairs = zip(table.column(at).to_pylist(), labels, strict=True)
             changed[at] = ["0" if _NO_TIE.fullmatch(label) else label and code for code, label in pairs]
     return table.with_columns(changed)
 

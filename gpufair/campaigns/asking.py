@@ -1,7 +1,6 @@
 """`gpufair.ask` chooses whom to interview in the next wave of a survey."""
 
 from collections.abc import Hashable
-from typing import NamedTuple
 
 import numpy as np
 
@@ -9,6 +8,7 @@ from gpufair.diffusion.guessing.guessing import Guesser
 from gpufair.errors import InputError, warn, whole_number
 from gpufair.network.network import Network
 from gpufair.network.survey import Respondents
+from gpufair.problem.ranking import highest
 
 # This part of a later wave is shared out by the square roots of the groups' sizes, so that small groups get more.
 _SHARE_BY_GROUP = 0.4
@@ -17,13 +17,6 @@ _FEWEST_ANSWERS = 3  # A group or a site with fewer answers than this is asked f
 _LIKELY_SEED_SHARE = 0.01
 _FEWEST_LIKELY_SEEDS = 5
 _FEW_LEFT = 0.1  # Once no greater part of the likely seeds is unasked, more interviews gain little.
-
-
-class InterviewWave(NamedTuple):
-    """The labels of the people to interview, the most urgent first, and any warnings for the user."""
-
-    people: list[Hashable]
-    notes: list[str]
 
 
 def ask(network: Network, n: int, *, seed: int = 0) -> list[Hashable]:
@@ -38,8 +31,8 @@ def ask(network: Network, n: int, *, seed: int = 0) -> list[Hashable]:
     return people
 
 
-def next_wave(network: Network, n: int, seed: int) -> InterviewWave:
-    """Do the work of `ask`, and return its warnings instead of issuing them."""
+def next_wave(network: Network, n: int, seed: int) -> tuple[list[Hashable], list[str]]:
+    """Do the work of `ask`, and return its warnings beside the people instead of issuing them."""
     if not isinstance(network, Network):
         raise InputError(f"Expected a Network, not a {type(network).__name__}. Make one with gpufair.load.")
     n = whole_number("n", n, 1)
@@ -48,29 +41,25 @@ def next_wave(network: Network, n: int, seed: int) -> InterviewWave:
     if survey is None and network.num_edges:
         raise InputError("ask must know who has answered so far. Say so with --asked.")
     survey = survey or Respondents(np.zeros(network.num_nodes, bool), np.zeros(network.num_nodes, np.int64))
-    unasked = np.flatnonzero(~survey.asked)
-    if not len(unasked):
-        return InterviewWave([], ["Everyone has been asked."])
-    notes = [f"Only {len(unasked):,} have not been asked."] if len(unasked) < n else []
-    strata = _strata(network, survey)
+    unasked = np.count_nonzero(~survey.asked)
+    if not unasked:
+        return [], ["Everyone has been asked."]
+    notes = [f"Only {unasked:,} have not been asked."] if unasked < n else []
+    groups = [nodes for one in network.partition.by_attribute() for nodes in _split(one.nodes, one.codes)]
+    sites = _split(np.arange(network.num_nodes), survey.sites)
     if survey.asked.any():
         guesser = Guesser(network.arcs, survey)
-        order = _later_wave(guesser, strata[: len(network.group_labels)], n, random)
+        order = _later_wave(guesser, groups, n, random)
         notes += _note_if_little_to_gain(guesser)
     else:
         order = _first_wave(network, survey, n, random)
-    order = _unheard_strata_first(strata, survey.asked, order)
-    return InterviewWave([network.labels[node] for node in order[:n].tolist()], notes)
+    order = _unheard_strata_first(groups + sites, survey.asked, order)
+    return [network.labels[node] for node in order[:n]], notes
 
 
-def _strata(network: Network, survey: Respondents) -> list[np.ndarray]:
-    """The nodes of each group, and then of each site."""
-
-    def split(nodes: np.ndarray, codes: np.ndarray) -> list[np.ndarray]:
-        return np.split(nodes[np.argsort(codes, kind="stable")], np.bincount(codes).cumsum()[:-1])
-
-    groups = [nodes for one in network.partition.by_attribute() for nodes in split(one.nodes, one.codes)]
-    return groups + split(np.arange(network.num_nodes), survey.sites)
+def _split(nodes: np.ndarray, codes: np.ndarray) -> list[np.ndarray]:
+    """Divide the `nodes` into strata, such as groups or sites, by their `codes`."""
+    return np.split(nodes[np.argsort(codes, kind="stable")], np.bincount(codes).cumsum()[:-1])
 
 
 def _ranks(order: np.ndarray, nodes: int) -> np.ndarray:
@@ -101,9 +90,8 @@ def _first_wave(network: Network, survey: Respondents, n: int, random: np.random
     nodes = network.num_nodes
     n = min(n, nodes)
     roster = np.lexsort((random.random(nodes), network.cells, survey.sites))
-    is_drawn = np.zeros(nodes, bool)
-    is_drawn[((np.arange(n) + random.random()) * nodes / n).astype(np.int64)] = True
-    return np.append(random.permutation(roster[is_drawn]), random.permutation(roster[~is_drawn]))
+    drawn = ((np.arange(n) + random.random()) * nodes / n).astype(np.int64)
+    return np.append(random.permutation(roster[drawn]), random.permutation(np.delete(roster, drawn)))
 
 
 def _later_wave(
@@ -122,7 +110,7 @@ def _later_wave(
     is_due = np.zeros(guesser.nodes, bool)
     for nodes, count in zip(groups, counts, strict=True):
         is_due[nodes[np.argsort(ranks[nodes])[:count]]] = True
-    chosen = np.append(order[is_due[order]], order[~is_due[order]])
+    chosen = order[np.argsort(~is_due[order], kind="stable")]
     return np.append(order[np.sort(ranks[chosen[:n]])], chosen[n:])
 
 
@@ -134,10 +122,11 @@ def _note_if_little_to_gain(guesser: Guesser) -> list[str]:
     for number in range(guesser.count):
         hidden = sum(forecast.draw(guesser.quantiles(number)) for forecast in guesser.forecasts)
         degrees = guesser.seen_degrees + hidden * is_unasked
-        shares.append(is_unasked[np.argsort(-degrees, kind="stable")[:size]].mean())
-    if np.mean(shares) > _FEW_LEFT:
+        shares.append(is_unasked[highest(degrees, size)].mean())
+    left = np.mean(shares)
+    if left > _FEW_LEFT:
         return []
     return [
         f"More interviews would do little for the choice of a small team: of the {size:,} best connected people, "
-        f"about {1 - np.mean(shares):.0%} have been asked. They would still narrow the forecast."
+        f"about {1 - left:.0%} have been asked. They would still narrow the forecast."
     ]

@@ -1,4 +1,4 @@
-"""This module has the values that `gpufair.explain` returns. Amounts are expected nodes, or sums of audience."""
+"""The values that `gpufair.explain` returns. Amounts are expected nodes, or sums of audience."""
 
 from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import asdict, dataclass, field

@@ -1,4 +1,4 @@
-"""This module gathers the facts for the summary of one seed set, which users know as their *team*.
+"""Gathers the facts for the summary of one seed set, which users know as their *team*.
 
 They say how it does beside the baselines, who could stand in for a seed, and what happens if p is not as assumed.
 """
@@ -15,7 +15,7 @@ from gpufair.campaigns.explaining.account import Account
 from gpufair.campaigns.explaining.explainer import SCALES, Explainer
 from gpufair.campaigns.explaining.facts import Amount, AtOtherP, Fact
 from gpufair.campaigns.explaining.random_seeds import equal_random_size, expected_random_reach
-from gpufair.campaigns.explaining.stand_ins import stand_ins
+from gpufair.campaigns.explaining.substitutes import stand_ins
 from gpufair.diffusion.kernels.devices import on_device
 from gpufair.diffusion.kernels.draws import derive, root_key
 from gpufair.errors import dispensable
@@ -86,40 +86,47 @@ class Briefing:
 
     def to_dict(self) -> dict[str, object]:
         """The fields that a result's record gains: the spread at half and at twice p."""
-        if self.half_and_twice is None:
+        if (fact := self.half_and_twice) is None:
             return {}
-        whole = self.sampler.weighting.whole
-        both = self.half_and_twice.half, self.half_and_twice.twice
         return {
             "other_p": [
                 {
                     "factor": factor,
-                    "spread": one.amount.value / whole,
-                    "best": one.found / whole,
+                    "spread": one.amount.value / self.whole,
+                    "best": one.found / self.whole,
                     "share_of_best": one.share,
                 }
-                for factor, one in zip(SCALES.values(), both, strict=True)
+                for factor, one in zip(SCALES.values(), (fact.half, fact.twice), strict=True)
             ]
         }
+
+    @property
+    def whole(self) -> float:
+        """The total reach if everyone were reached."""
+        return self.sampler.weighting.whole
 
     def _nodes(self, point: Point) -> np.ndarray:
         return np.array(self.sampler.problem.network.lookup.nodes(list(point.seeds)))
 
     def _amount(self, point: Point) -> Amount:
         """A point's spread as an amount of people, not as a share."""
-        whole = self.sampler.weighting.whole
-        return Amount(point.spread * whole, point.spread_error and point.spread_error * whole)
+        return Amount(point.spread * self.whole, point.spread_error and point.spread_error * self.whole)
+
+    @property
+    def _simple_rules(self) -> dict[str, Point]:
+        """The baselines that follow a simple rule: all but the random pick and the user's own sets."""
+        return {name: self.comparisons[name] for name in SIMPLE_RULES if name in self.comparisons}
 
     @property
     def _known(self) -> list[Point]:
         """This seed set, and the other feasible ones that have been scored."""
-        usual = [point for name, point in self.comparisons.items() if name in SIMPLE_RULES]
-        return [self.team, *(self.run.front if self.run else ()), *usual]
+        return [self.team, *(self.run.front if self.run else ()), *self._simple_rules.values()]
 
     @property
     def _already_reached(self) -> float:
         """The total weight of those who had the message before the campaign."""
-        return float(self.sampler.weighting.base @ self.sampler.weighting.total)
+        weighting = self.sampler.weighting
+        return float(weighting.base @ weighting.total)
 
     @cached_property
     def _sample(self) -> Sample:
@@ -133,12 +140,14 @@ class Briefing:
 
     def _own_facts(self) -> Iterator[Fact]:
         """The facts about the seed set alone: the rules that it breaks, its reach, and its least-served group."""
-        problem = self.sampler.problem
-        weighting = self.sampler.weighting
-        seeds = self._nodes(self.team)
+        team = self.team
+        scorer = self.sampler.scorer
+        problem = scorer.problem
+        network = problem.network
+        seeds = self._nodes(team)
         if clauses := breaches(problem, seeds):
             yield facts.BreaksRules(tuple(clauses))
-        amount = self._amount(self.team)
+        amount = self._amount(team)
         node_weights, attendance = (
             np.ones(len(seeds)) if by_node is None else by_node[seeds]
             for by_node in (problem.node_weights, problem.attendance)
@@ -148,30 +157,30 @@ class Briefing:
         if told < _BARELY_SPREADS * len(seeds) * problem.least_weight:
             yield facts.BarelySpreads()
         counted = (
-            problem.reached if problem.audience is None else problem.audience[problem.reached].nonzero()[0]
+            problem.reached if problem.audience is None else np.flatnonzero(problem.audience[problem.reached])
         )
-        yield facts.Reach(amount, weighting.whole, len(counted), bool(self.team.by_p))
+        yield facts.Reach(amount, self.whole, len(counted), bool(team.by_p))
 
-        if problem.network.survey and self.team.spread_range:
-            asked = problem.network.survey.asked
-            low, high = self.team.spread_range
-            yield facts.Surveyed(int(asked.sum()), len(asked), low * weighting.whole, high * weighting.whole)
+        if network.survey and team.spread_range:
+            low, high = (self.whole * end for end in team.spread_range)
+            yield facts.Surveyed(int(network.survey.asked.sum()), network.num_nodes, low, high)
         groups = zip(
-            problem.network.partition.titles(), self.team.reach.values(), weighting.sizes, strict=False
+            network.partition.titles(), team.reach.values(), scorer.weighting.sizes.tolist(), strict=False
         )
-        served = [(title, reach, float(size)) for title, reach, size in groups if size]
-        title, reach, size = min(served, key=lambda group: group[1] / group[2])
-        if len(served) > 1 and reach >= _NEARLY * size:
-            yield facts.AllGroupsReached()
-        elif len(served) > 1:
-            yield facts.LeastGroup(
-                title, Amount(reach, group_error(self.team, reach)), size, hubs_of(problem.network).get(title)
-            )
-        if len(attributes := list(problem.network.partition.attributes)) > 1:
-            earned = on_device(np.array(list(self.team.reach.values())), self.sampler.scorer.device)
-            each = self.sampler.scorer.objective.by_attribute(earned).nan_to_num(0).cpu().numpy()
-            noise = _STANDARD_ERRORS * (self.team.fairness_error or 0)
-            if np.count_nonzero(each <= each.min() + noise + 1e-9) == 1:
+        served = [(title, reach, size) for title, reach, size in groups if size]
+        if len(served) > 1:
+            title, reach, size = min(served, key=lambda group: group[1] / group[2])
+            if reach >= _NEARLY * size:
+                yield facts.AllGroupsReached()
+            else:
+                yield facts.LeastGroup(
+                    title, Amount(reach, group_error(team, reach)), size, hubs_of(network).get(title)
+                )
+        if len(attributes := list(network.partition.attributes)) > 1:
+            earned = on_device(np.array(list(team.reach.values())), scorer.device)
+            each = scorer.objective.by_attribute(earned).nan_to_num(0).cpu().numpy()
+            noise = _STANDARD_ERRORS * (team.fairness_error or 0)
+            if sum(each <= each.min() + noise + 1e-9) == 1:
                 yield facts.SetsFairness(attributes.pop(each.argmin()), tuple(attributes))
 
     @cached_property
@@ -185,15 +194,13 @@ class Briefing:
         it is the mean of sampled seed sets instead.
         """
         sampler = self.sampler
-        feasible = sampler.problem.feasible
         if (
             sampler.is_submodular
-            and feasible.is_simple
+            and sampler.problem.feasible.is_simple
             and all(at_p.source.whole for at_p in sampler.at_each_p)
         ):
-            value = sampler.weighting.by_cell(sampler.weighting.total)
-            earned = expected_random_reach(self._sample.plain_rr_sets, value, feasible)
-            return Amount(min(earned.value + self._already_reached, sampler.weighting.whole), earned.error)
+            earned, error = expected_random_reach(self._sample.plain_rr_sets, sampler.weighting)
+            return Amount(min(earned + self._already_reached, self.whole), error)
         amounts, errors = zip(*map(self._amount, self._random_points), strict=True)
         error = math.hypot(
             np.std(amounts) / math.sqrt(len(amounts)), np.mean([error or 0 for error in errors])
@@ -209,27 +216,24 @@ class Briefing:
     def _baseline_facts(self) -> Iterator[Fact]:
         """How a random seed set and the best baseline do, and whether the choice matters at all."""
         team = self.team
-        whole = self.sampler.weighting.whole
         random = self._random_reach()
-        if random.value >= _NEARLY * whole * ((self.run and self.run.spread_bound) or 1):
+        if random.value >= _NEARLY * self.whole * ((self.run and self.run.spread_bound) or 1):
             bound = self._fairness_bound()
             random_fairness = np.mean([point.fairness for point in self._random_points])
             if random_fairness >= bound - (1 - _NEARLY) * abs(bound):
-                yield facts.HardlyMatters(reaches_everyone=random.value >= _NEARLY * whole)
+                yield facts.HardlyMatters(reaches_everyone=random.value >= _NEARLY * self.whole)
         yield facts.RandomTeam(random)
 
-        name = best_of({name: self.comparisons[name] for name in SIMPLE_RULES if name in self.comparisons})
+        name = best_of(self._simple_rules)
         rule = self.comparisons[name]
         noise = _STANDARD_ERRORS * math.hypot(rule.fairness_error or 0, team.fairness_error or 0)
         less_fair = rule.spread > team.spread and rule.fairness + noise < team.fairness
         yield facts.BestRule(name, self._amount(rule), set(rule.seeds) == set(team.seeds), less_fair)
 
     def _random_size_facts(self) -> Iterator[Fact]:
-        sampler = self.sampler
-        if "random" in self.comparisons and sampler.is_submodular:
-            value = sampler.weighting.by_cell(sampler.weighting.total)
+        if "random" in self.comparisons and self.sampler.is_submodular:
             rr_sets = self._sample.plain_rr_sets
-            if size := equal_random_size(rr_sets, value, sampler.problem.feasible, self._nodes(self.team)):
+            if size := equal_random_size(rr_sets, self.sampler.weighting, self._nodes(self.team)):
                 yield facts.RandomSize(size)
 
     def _stand_in_facts(self) -> Iterator[Fact]:
@@ -244,16 +248,16 @@ class Briefing:
         """With a range of p: the seed set's reach at each value, beside the best that is known there."""
         if not self.team.by_p:
             return
-        whole = self.sampler.weighting.whole
-        tolerance = self.sampler.sample_budget.tolerance
-        best = self.sampler.problem.p_range and self.sampler.problem.p_range.best
         known = [[one.spread for one in point.by_p] for point in self._known if point.by_p]
-        own = whole * np.array(known[0])
-        found = whole * np.max([best or known[0], *known], 0)
-        reach = [
-            AtOtherP(Amount(value, value * tolerance), most)
-            for value, most in zip(own.tolist(), found.tolist(), strict=True)
-        ]
+        p_range = self.sampler.problem.p_range
+        if p_range and p_range.best:
+            known.append(list(p_range.best))
+        reach = []
+        for spreads in zip(*known, strict=True):
+            own = self.whole * spreads[0]
+            reach.append(
+                AtOtherP(Amount(own, own * self.sampler.sample_budget.tolerance), self.whole * max(spreads))
+            )
         yield facts.AcrossRange(tuple(one.p for one in self.team.by_p), tuple(reach))
 
     @property
@@ -265,19 +269,22 @@ class Briefing:
     @cached_property
     def half_and_twice(self) -> facts.HalfAndTwice | None:
         """How the seed set does at half and twice p. It is made only for a certified plan at one value of p."""
-        if self.run is None or not self.run.planned or self.run.spread_bound is None or self.team.by_p:
+        run = self.run
+        if run is None or not run.planned or run.spread_bound is None or self.team.by_p:
             return None
         with dispensable("The check at half and twice p"), self.sampler.scorer.at_work():
             half, twice = (
                 self.sampler.within_budget(partial(self._scaled, factor)) for factor in SCALES.values()
             )
-            own_price = self.team.spread / self.run.widest.spread if self.run.widest.spread else 1.0
+            widest = run.widest.spread
+            own_price = self.team.spread / widest if widest else 1.0
             fragile = min(half.share, twice.share) < min(_FRAGILE, _OWN_PRICE * own_price)
             process = self.sampler.scorer.process
+            p = process.ranges.p
             advised = None
-            if fragile and not isinstance(process.ranges.p, str):
+            if fragile and not isinstance(p, str):
                 most = 1.0 if process.most_p == 1 else process.most_p * _ROUNDED_DOWN
-                advised = process.ranges.p / 2, min(2 * process.ranges.p, most)
+                advised = p / 2, min(2 * p, most)
             return facts.HalfAndTwice(half, twice, self.twice_is_capped, fragile, advised)
         return None
 
@@ -290,7 +297,7 @@ class Briefing:
             widest_found(sampler, derive(key, 0), sampler.sample_budget.work),
         ]
         points = sampler.points(sets, derive(key, 1))
-        return AtOtherP(self._amount(points[0]), max(self._amount(point).value for point in points))
+        return AtOtherP(self._amount(points[0]), self.whole * max(point.spread for point in points))
 
 
 def hubs_of(network: Network) -> dict[str, Hashable]:
@@ -298,8 +305,10 @@ def hubs_of(network: Network) -> dict[str, Hashable]:
     if network.grouping is network.partition:
         return {}
     order = np.lexsort((-network.arcs.degrees(), network.cells))
-    firsts = order[np.searchsorted(network.cells[order], np.arange(len(network.group_labels)))]
-    return {title: network.labels[node] for title, node in zip(network.group_labels, firsts, strict=True)}
+    _, firsts = np.unique(network.cells[order], return_index=True)
+    return {
+        title: network.labels[node] for title, node in zip(network.group_labels, order[firsts], strict=True)
+    }
 
 
 def group_error(point: Point, reach: float) -> float | None:
@@ -307,4 +316,4 @@ def group_error(point: Point, reach: float) -> float | None:
     total = sum(point.reach.values())
     if not point.spread_error or not point.spread:
         return None
-    return float(point.spread_error / point.spread * (total * reach) ** 0.5)
+    return point.spread_error / point.spread * math.sqrt(total * reach)

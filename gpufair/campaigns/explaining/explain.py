@@ -149,27 +149,31 @@ def explain_sets(
     """
     sampler = explainer.sampler
     sets = list(map(np.array, given))
-    seeded = np.unique(np.concatenate(sets))
-    problem = sampler.problem
-    if len(seeded) > MOST_CANDIDATES:
+    if len(set().union(*given)) > MOST_CANDIDATES:
         raise InputError(
             f"Sets with more than {MOST_CANDIDATES:,} different seeds between them cannot be explained at once."
         )
     with sampler.scorer.at_work():
         estimate = sampler.estimate(sets, derive(explainer.key, 2))
-    settings = sampler.scorer.settings | {"k": len(sets[0]), "samples": estimate.samples or "exact"}
-    settings |= {"rescore_samples": settings["samples"], "tolerance": sampler.sample_budget.tolerance}
+    samples = estimate.samples or "exact"
+    settings = sampler.scorer.settings | {
+        "k": len(sets[0]),
+        "samples": samples,
+        "rescore_samples": samples,
+        "tolerance": sampler.sample_budget.tolerance,
+    }
     accounts = explainer.explain(
         sets, points or with_ranges(sampler, points_of(sampler.scorer, sets, estimate)), mapped
     )
-    return Explanation(tuple(accounts), settings, problem.network)
+    return Explanation(tuple(accounts), settings, sampler.problem.network)
 
 
 def node_sets(network: Network, seeds: object) -> list[list[int]]:
     """Read one seed set or several, each given as labels or as a point, into lists of node indices."""
-    if isinstance(seeds, list | tuple) and any(isinstance(one, Point) for one in seeds):
-        seeds = [list(one.seeds) if isinstance(one, Point) else one for one in seeds]
-    nodes = network.lookup.nodes(list(seeds.seeds) if isinstance(seeds, Point) else seeds)
+    given = seeds if isinstance(seeds, list | tuple) else [seeds]
+    if any(isinstance(one, Point) for one in given):
+        seeds = [list(one.seeds) if isinstance(one, Point) else one for one in given]
+    nodes = network.lookup.nodes(seeds)
     sets = nodes if isinstance(nodes, list) and nodes and isinstance(nodes[0], list) else [nodes]
     for number, one in enumerate(sets):
         if not isinstance(one, list) or not one or any(isinstance(node, list) for node in one):

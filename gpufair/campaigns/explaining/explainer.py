@@ -1,4 +1,4 @@
-"""This module computes the accounts of seed sets: exactly where the closed form holds, and else from samples."""
+"""Computes the accounts of seed sets: exactly where the closed form holds, and else from samples."""
 
 import math
 from collections.abc import Iterator
@@ -51,37 +51,46 @@ class Explainer:
     @cached_property
     def _cascades(self) -> int | None:
         """How many forward cascades each figure is estimated from, or None if the figures are exact."""
-        budget = self.sampler.sample_budget
-        if self.sampler.scorer.is_exact:
+        sampler = self.sampler
+        if sampler.scorer.is_exact:
             return None
-        affordable = _CASCADE_WORK * budget.work / self.sampler.cascade_work(1)
+        affordable = _CASCADE_WORK * sampler.sample_budget.work / sampler.cascade_work(1)
         if self.shared:
             return int(np.clip(affordable / _BRIEFLY, *_BRIEF_CASCADES))
         return int(np.clip(affordable, *_CASCADES))
+
+    @property
+    def _cascade_key(self) -> np.ndarray:
+        """The random key of the forward cascades. All figures share it, so that they agree with each other."""
+        return derive(self.key, 1)
 
     def explain(self, sets: list[np.ndarray], points: list[Point], mapped: int) -> list[Account]:
         """An account of each of `sets`, whose scores are `points`. The first `mapped` get each node's chance."""
         return self.sampler.within_budget(lambda: self._accounts(sets, points, mapped))
 
     def _accounts(self, sets: list[np.ndarray], points: list[Point], mapped: int) -> list[Account]:
-        problem = self.sampler.problem
         accounts = []
         with self.sampler.scorer.at_work():
             seeds = by_seed(gain_oracle(self.sampler, derive(self.key, 0), self.shared), sets)
-            hops, errors = self._by_hop(sets)
+            weighting = self.sampler.weighting
+            layers = self._layers(sets) + weighting.base @ weighting.total
             scaled = {name: self._scaled(sets, factor) for name, factor in SCALES.items()}
             chances = self._chances(sets[:mapped])
             over_time = self._over_time(sets, points)
             for at, point in enumerate(points):
                 own = next(chances, None)
-                shown = len(hops[at])
-                if problem.diffusion.hops is None or shown > _ALWAYS_SHOWN:
-                    shown = int(np.flatnonzero(np.diff(hops[at], prepend=-1))[-1]) + 1
+                by_hop = layers[..., at].mean(0)
+                if self.sampler.problem.diffusion.hops is None or len(by_hop) > _ALWAYS_SHOWN:
+                    by_hop = by_hop[: len(np.trim_zeros(np.diff(by_hop), "b")) + 1]
+                errors = None
+                if self._cascades:
+                    deviations = layers[:, : len(by_hop), at].std(0, ddof=1)
+                    errors = tuple((deviations / math.sqrt(len(layers))).tolist())
                 account = Account(
                     **vars(point),
                     by_seed=next(seeds),
-                    by_hop=tuple(hops[at, :shown].tolist()),
-                    by_hop_error=None if errors is None else tuple(errors[at, :shown].tolist()),
+                    by_hop=tuple(by_hop.tolist()),
+                    by_hop_error=errors,
                     sensitivity={name: found[at] for name, found in scaled.items()},
                     probabilities=own,
                     cascades=self._cascades,
@@ -94,40 +103,30 @@ class Explainer:
     def _missed(self, chances: np.ndarray) -> dict[object, float]:
         """The labels of the people who count and are least likely to be reached, with their chances."""
         problem = self.sampler.problem
-        least = highest(
-            -chances if problem.node_weights is None else -chances - (problem.node_weights == 0), _MISSED
-        )
-        counted = [node for node in least if problem.node_weights is None or problem.node_weights[node]]
-        return {problem.network.labels[node]: float(chances[node]) for node in counted if chances[node] < 1}
+        if problem.node_weights is not None:
+            chances = np.where(problem.node_weights, chances, 1)  # Someone of no weight is never missed.
+        least = highest(-chances, _MISSED)
+        return {problem.network.labels[node]: float(chances[node]) for node in least if chances[node] < 1}
 
-    def _by_hop(self, sets: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray | None]:
-        """`[sets, hops + 1]`, the cumulative reach after each hop; and its standard errors, unless it is exact."""
-        seeds = padded(sets)
-        weighting = self.sampler.weighting
-        means = self._layers(seeds) + weighting.base @ weighting.total
-        return means.mean(0).T, (means.std(0, ddof=1) / math.sqrt(len(means))).T if self._cascades else None
-
-    def _layers(self, seeds: np.ndarray) -> np.ndarray:
+    def _layers(self, sets: list[np.ndarray]) -> np.ndarray:
         """`[batches, hops + 1, sets]`, the mean cumulative reach after each hop, in each batch of cascades."""
-        sampler = self.sampler
-        node_weights = self.sampler.problem.node_weights
-        hops = min(sampler.scorer.process.hops or _MOST_HOPS, _MOST_HOPS)
+        scorer = self.sampler.scorer
+        node_weights = scorer.problem.node_weights
+        seeds = padded(sets)
+        hops = min(scorer.process.hops or _MOST_HOPS, _MOST_HOPS)
         if self._cascades is None:
-            own = [
-                len(one) if node_weights is None else node_weights[one].sum() for one in map(np.unique, seeds)
-            ]
+            own = [len(one) if node_weights is None else node_weights[np.sort(one)].sum() for one in sets]
             later = [
-                sampler.scorer.expect(on_device(seeds, sampler.scorer.device), hop + 1).sum(-1).tolist()
+                scorer.expect(on_device(seeds, scorer.device), hop + 1).sum(-1).tolist()
                 for hop in range(hops)
             ]
             return np.array([[own, *later]], float)
         batches = error_batches(self._cascades)
-        slots = np.zeros(sampler.problem.network.num_nodes)
-        sums = sampler.scorer.mixed(
-            at_p.trace(seeds, derive(self.key, 1), batches, slots, hops + 1)
-            for at_p in sampler.scorer.at_each_p
+        slots = np.zeros(scorer.network.num_nodes)
+        sums = scorer.mixed(
+            at_p.trace(seeds, self._cascade_key, batches, slots, hops + 1) for at_p in scorer.at_each_p
         )
-        return sums[..., 0].cumsum(1) / np.array(list(map(len, batches)))[:, None, None]
+        return sums.cumsum(1)[..., 0] / np.array(list(map(len, batches)))[:, None, None]
 
     def _over_time(
         self, sets: list[np.ndarray], points: list[Point]
@@ -136,29 +135,27 @@ class Explainer:
 
         The same cascades are stopped at each time, and the curves are scaled to end at the scores of `points`.
         """
-        problem = self.sampler.problem
-        base = self.sampler.weighting.base
-        network = problem.network
-        cascades = max((self._cascades or 0) // _TIME_STEPS * 2, _BRIEF_CASCADES[0])
+        scorer = self.sampler.scorer
+        network = scorer.network
         if network.contacts is None:
             return [None] * len(sets)
-        times = np.linspace(0, network.contacts.span, _TIME_STEPS + 1)
-        reach = np.zeros((len(times), len(sets), len(problem.cell_weights)))
-        for at, time in enumerate(times):
+        cascades = max((self._cascades or 0) // _TIME_STEPS * 2, _BRIEF_CASCADES[0])
+        given = padded(sets), self._cascade_key, error_batches(cascades), network.cells
+        times = np.linspace(0, network.contacts.span, _TIME_STEPS + 1).tolist()
+        sums = []
+        for time in times:
             stopped = replace(
                 network, grouping=network.partition, contacts=replace(network.contacts, duration=time)
             )
             at_each_p = [
                 at_p.with_process(replace(at_p.process, ranges=replace(at_p.process.ranges, network=stopped)))
-                for at_p in self.sampler.scorer.at_each_p
+                for at_p in scorer.at_each_p
             ]
-            given = padded(sets), derive(self.key, 1), error_batches(cascades), network.cells
-            reach[at] = (
-                self.sampler.scorer.mixed(at_p.trace(*given).sum((0, 1)) for at_p in at_each_p) / cascades
-            )
-        if problem.group_table is not None:
-            reach = reach @ problem.group_table
-        reach = (reach + base)[..., : len(network.group_labels)]
+            sums.append(scorer.mixed(at_p.trace(*given).sum((0, 1)) for at_p in at_each_p))
+        reach = np.array(sums, float) / cascades
+        if scorer.problem.group_table is not None:
+            reach = reach @ scorer.problem.group_table
+        reach = (reach + scorer.weighting.base)[..., : len(network.group_labels)]
         gained = reach - reach[0]
         final = np.array([list(point.reach.values()) for point in points])
         first = np.minimum(reach[0], final)
@@ -166,28 +163,27 @@ class Explainer:
         return [
             {
                 time: dict(zip(network.group_labels, by_group, strict=True))
-                for time, by_group in zip(times.tolist(), own, strict=True)
+                for time, by_group in zip(times, own, strict=True)
             }
-            for own in reach.transpose(1, 0, 2).tolist()
+            for own in reach.swapaxes(0, 1).tolist()
         ]
 
     def _scaled(self, sets: list[np.ndarray], factor: float) -> list[Point]:
         """The sets' scores with every probability times `factor`."""
         scorer = replace(self.sampler.scorer.scaled(factor), samples=self._cascades)
-        points = points_of(scorer, sets, scorer.estimate(sets, derive(self.key, 1)))
+        points = points_of(scorer, sets, scorer.estimate(sets, self._cascade_key))
         return [replace(point, by_p=None) for point in points]
 
     def _chances(self, sets: list[np.ndarray]) -> Iterator[np.ndarray]:
         """For each set, `[nodes]`, each node's chance of being reached. The sets go in batches that fit in memory."""
-        problem = self.sampler.problem
+        scorer = self.sampler.scorer
         size = max(
-            self.sampler.sample_budget.memory.bytes // (_BYTES_FOR_A_CHANCE * problem.network.num_nodes), 1
+            self.sampler.sample_budget.memory.bytes // (_BYTES_FOR_A_CHANCE * scorer.network.num_nodes), 1
         )
-
         for first in range(0, len(sets), size):
-            given = padded(sets[first : first + size]), derive(self.key, 1), self._cascades
-            chances = self.sampler.scorer.mixed(
-                at_p.chances(*given) for at_p in self.sampler.scorer.at_each_p
+            seeds = padded(sets[first : first + size])
+            chances = scorer.mixed(
+                at_p.chances(seeds, self._cascade_key, self._cascades) for at_p in scorer.at_each_p
             )
-            chances[:, problem.reached] = 1
+            chances[:, scorer.problem.reached] = 1
             yield from chances.clip(max=1)

@@ -1,4 +1,4 @@
-"""This module defines the facts that a summary can state about a seed set, which it calls the team.
+"""Defines the facts that a summary can state about a seed set, which it calls the team.
 
 Facts are plain data, apart from their wording, so that tests can check each one against enumeration.
 """

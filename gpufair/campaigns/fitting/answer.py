@@ -1,8 +1,8 @@
-"""This module has the values that `gpufair.fit` returns: the estimate, and its cross-validation."""
+"""The values that `gpufair.fit` returns: the estimate, and its cross-validation."""
 
-import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 from typing import NamedTuple
 
 from gpufair.files import without_none
@@ -85,8 +85,8 @@ class Fit:
         if self.is_refuted:
             high = min(max(high, low * _OPEN_RANGE), self.most_p)
             low = min(low, high / _OPEN_RANGE)
-        high = min(_two_digits(high, math.ceil), _two_digits(self.most_p, math.floor))
-        return _two_digits(low, math.floor), high
+        high = min(_two_digits(high, ROUND_CEILING), _two_digits(self.most_p, ROUND_FLOOR))
+        return _two_digits(low, ROUND_FLOOR), high
 
     def to_dict(self) -> dict[str, object]:
         """The fit as a JSON document, without the fields that do not apply."""
@@ -99,7 +99,6 @@ class Fit:
         return found
 
 
-def _two_digits(value: float, rounding: Callable[[float], int]) -> float:
-    """Round to two significant digits, in the direction of `rounding`."""
-    unit = 10.0 ** (math.floor(math.log10(value)) - 1)
-    return float(f"{rounding(round(value / unit, 6)) * unit:.2g}")
+def _two_digits(value: float, rounding: str) -> float:
+    """Round to two significant digits, in the direction of `rounding`. Noise past the eighth digit is ignored."""
+    return float(Context(2, rounding).create_decimal(f"{value:.8g}"))

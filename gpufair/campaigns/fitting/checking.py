@@ -1,4 +1,4 @@
-"""This module cross-validates a fit: each person's outcome is forecast by a fit that left out their community."""
+"""Cross-validates a fit: each person's outcome is forecast by a fit that left out their community."""
 
 import numpy as np
 
@@ -14,15 +14,9 @@ _FEWEST_OF_EACH = 2
 _FROM_A_CONTACT = np.geomspace(0.002, 0.7, 12)
 
 
-def can_check(outcomes: Outcomes) -> bool:
-    """Whether there are enough people, and enough of each outcome, to cross-validate."""
-    yes = outcomes.yes
+def can_check(yes: np.ndarray) -> bool:
+    """Whether there are enough people, and enough of each outcome, to cross-validate the outcomes `[people]`."""
     return len(yes) >= _FEWEST_PEOPLE and min(yes.sum(), (~yes).sum()) >= _FEWEST_OF_EACH
-
-
-def leave_one_out_weights(outcomes: Outcomes) -> np.ndarray:
-    """`[blocks, blocks]`, weightings that each leave out one block."""
-    return 1 - np.eye(outcomes.num_blocks)
 
 
 def cross_validate(
@@ -35,13 +29,13 @@ def cross_validate(
     """
     yes = outcomes.yes
     blocks = outcomes.blocks
-    folds = leave_one_out_weights(outcomes)
+    folds = outcomes.folds
     flat = (folds @ np.bincount(blocks, yes) / (folds @ np.bincount(blocks)))[blocks]
     degrees = outcomes.of_people(np.bincount(network.arcs.targets, minlength=network.num_nodes))
     hearing = 1 - (1 - _FROM_A_CONTACT[:, None]) ** degrees
     by_degree = maximum_likelihood(hearing, outcomes, folds).left_out(hearing, outcomes)
-    likelihoods = log_likelihood(np.stack([forecasts, flat, by_degree]), yes, ~yes).tolist()
-    gain, over_degree = (round(likelihoods[0] - baseline, 6) for baseline in likelihoods[1:])
+    own, *baselines = log_likelihood(np.stack([forecasts, flat, by_degree]), yes, ~yes).tolist()
+    gain, over_degree = (round(own - baseline, 6) for baseline in baselines)
     order = np.lexsort((np.random.default_rng(0).random(len(yes)), ranking))
     fifths = [
         Fifth(len(at), float(forecasts[at].mean()), float(yes[at].mean())) for at in np.array_split(order, 5)
@@ -52,8 +46,8 @@ def cross_validate(
 def _auc(forecasts: np.ndarray, yes: np.ndarray) -> float:
     """The area under the ROC curve, in which a tie counts for half. Importing scipy.stats would outlast most fits."""
     noes = np.sort(forecasts[~yes])
-    below = np.searchsorted(noes, forecasts[yes], "left") + np.searchsorted(noes, forecasts[yes], "right")
-    return float(below.mean() / 2 / len(noes))
+    below = [noes.searchsorted(forecasts[yes], side) for side in ("left", "right")]
+    return float(np.mean(below) / len(noes))
 
 
 def verdict(found: CrossCheck) -> str:

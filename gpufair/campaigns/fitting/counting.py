@@ -1,23 +1,20 @@
-"""This module estimates p from how many people a campaign reached, by inverting a Monte Carlo test.
+"""Estimates p from how many people a campaign reached, by inverting a Monte Carlo test.
 
 Reach rises with p, so the interval is the values of p under which the observed count lies in the middle 90%.
 """
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
-import torch
 
 from gpufair.campaigns.fitting.answer import CONFIDENCE, Fit
 from gpufair.campaigns.fitting.hearing import campaign_count, regrouped_evaluator
 from gpufair.diffusion.kernels.devices import Hardware, on_device
 from gpufair.diffusion.kernels.draws import derive, root_key
 from gpufair.errors import InputError, counted, whole_number
-from gpufair.evaluation.at_p import ScorerAtP
-from gpufair.network.network import Network
 from gpufair.network.partition import Partition
 from gpufair.problem.people import People
 from gpufair.problem.problem import Problem
@@ -34,31 +31,31 @@ def fit_reach(
     problem: Problem, told: np.ndarray, reached: float | np.ndarray, seed: int, hardware: Hardware
 ) -> Fit:
     """Estimate p from the seeds that were `told` first, and the count or the nodes that were `reached`."""
-    network = problem.network
-    campaigns = _Campaigns.of(problem, told, seed, hardware)
+    campaigns = _Campaigns(problem, told, seed, hardware)
+    attendance = problem.people.attendance
     most_p = campaigns.at_p.process.most_p
     within_reach = campaigns.within_reach(told)
     if within_reach.sum() == len(told):
         raise InputError(NOBODY_TO_TELL)
-    observed, beyond_seeds, notes = _observed_count(network, told, reached, within_reach, problem.people)
+    observed, beyond_seeds, notes = _observed_count(told, reached, within_reach, attendance in (None, 1))
 
     @cache
     def tail(p: float) -> float:
         """The chance of a greater count than the observed one, with half of the chance of an equal one."""
         of_seeds, of_others = campaigns.reach(p).T
         counts = of_others if beyond_seeds else of_seeds + of_others
-        return float((counts > observed).mean() + (counts == observed).mean() / 2)
+        return (counts > observed).mean() + (counts == observed).mean() / 2
 
     low, p, high = (
         _crossing(tail, level, most_p) for level in ((1 - CONFIDENCE) / 2, 0.5, (1 + CONFIDENCE) / 2)
     )
-    if not high and problem.people.attendance is None:
+    if not high and attendance is None:
         raise InputError(
             f"Even at p = 0 this model reaches more than the {observed:,} who were, so it does not fit."
         )
     if not high:
         raise InputError(
-            f"With an attendance of {problem.people.attendance:g}, about {campaigns.attending.mean():,.0f} of the "
+            f"With an attendance of {attendance:g}, about {campaigns.attending.mean():,.0f} of the "
             f"seeds would have had the message even if nobody passed it on, but the count is only {observed:,}. "
             "Lower --attendance, or check that the count includes the seeds."
         )
@@ -81,21 +78,20 @@ def fit_reach(
 
 
 def _observed_count(
-    network: Network, told: np.ndarray, reached: float | np.ndarray, within_reach: np.ndarray, people: People
+    told: np.ndarray, reached: float | np.ndarray, within_reach: np.ndarray, all_attend: bool
 ) -> tuple[int, bool, list[str]]:
     """Reduce the observation to one count that the model could have produced.
 
     Returns:
         The count; whether it leaves out the seeds; and notes on any people who were set aside as out of reach.
     """
-    all_attend = people.attendance in (None, 1)
     cure = "If the message went further than --hops allows, raise that."
     if not isinstance(reached, np.ndarray):
         count = whole_number("reached", reached, 0)
         most = int(within_reach.sum())
-        if count > network.num_nodes:
+        if count > len(within_reach):
             raise InputError(
-                f"{count:,} cannot have been reached: the network has {network.num_nodes:,} nodes."
+                f"{count:,} cannot have been reached: the network has {len(within_reach):,} nodes."
             )
         if all_attend and 0 < count < len(told):
             raise InputError(
@@ -104,8 +100,8 @@ def _observed_count(
             )
         note = f"No p could reach more than {most:,}, so the other {count - most:,} were left out. {cure}"
         return min(count, most), count == 0, [note] if count > most else []
-    strays = int((~within_reach[reached]).sum())
     heard = reached[within_reach[reached]]
+    strays = len(reached) - len(heard)
     note = f"Left out {strays:,} of those reached, whom no p could reach from these seeds. {cure}"
     # A list may name all the seeds, those who attended, or none. Leaving them out makes the three alike.
     return len(np.setdiff1d(heard, told)), True, [note] if strays else []
@@ -130,7 +126,6 @@ def _crossing(tail: Callable[[float], float], level: float, most: float) -> floa
     return math.sqrt(low * high)
 
 
-@dataclass(frozen=True)
 class _Campaigns:
     """Simulated campaigns that use the same random draws at every p, so that their reach rises with p.
 
@@ -141,31 +136,22 @@ class _Campaigns:
         keys: `[campaigns]`, their random keys.
     """
 
-    at_p: ScorerAtP
-    seeds: torch.Tensor
-    attending: np.ndarray
-    keys: np.ndarray
-
-    @classmethod
-    def of(cls, problem: Problem, told: np.ndarray, seed: int, hardware: Hardware) -> "_Campaigns":
+    def __init__(self, problem: Problem, told: np.ndarray, seed: int, hardware: Hardware) -> None:
         network = problem.network
         is_other = np.ones(network.num_nodes, np.int32)
         is_other[told] = 0
         if not is_other.any():
             raise InputError(NOBODY_TO_TELL)
         # Attendance is drawn below, for each campaign, so the evaluator must not apply it again.
-        at_p = regrouped_evaluator(
+        self.at_p = regrouped_evaluator(
             replace(problem, people=People()), Partition(is_other, ("seeds", "others")), hardware
         )
         count = campaign_count(network)
         comes = np.random.default_rng(seed).random((count, len(told))) < (problem.people.attendance or 1)
         seeds = np.where(comes, told, told[comes.argmax(1), None])[:, None]
-        return cls(
-            at_p,
-            on_device(seeds, at_p.backend.device),
-            comes.sum(1),
-            derive(root_key(seed, "fit"), np.arange(count)),
-        )
+        self.seeds = on_device(seeds, self.at_p.backend.device)
+        self.attending = comes.sum(1)
+        self.keys = derive(root_key(seed, "fit"), np.arange(count))
 
     def within_reach(self, told: np.ndarray) -> np.ndarray:
         """`[nodes]` of bool: who is reached if every tie passes the message on."""

@@ -1,6 +1,6 @@
 """`gpufair.fit` estimates p from a past campaign, and checks the model against what happened."""
 
-from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from itertools import product
 from numbers import Real
@@ -10,7 +10,7 @@ import numpy as np
 import torch
 
 from gpufair.campaigns.fitting.answer import Fit
-from gpufair.campaigns.fitting.checking import can_check, cross_validate, leave_one_out_weights, verdict
+from gpufair.campaigns.fitting.checking import can_check, cross_validate, verdict
 from gpufair.campaigns.fitting.counting import NOBODY_TO_TELL, fit_reach
 from gpufair.campaigns.fitting.hearing import Hearing
 from gpufair.campaigns.fitting.outcomes import Outcomes, PersonNumbers
@@ -74,7 +74,7 @@ def fit(
         hops=hops,
         attendance=attendance,
     )
-    if fitted.check and not fitted.check.holds:
+    if fitted.check and fitted.is_refuted:
         warn(verdict(fitted.check))
     for note in fitted.notes:
         warn(note)
@@ -90,22 +90,26 @@ def fit_campaign(
         problem.check_searchable()
     if network.probabilities is not None:
         raise InputError("fit estimates one p for all ties. Load the network without --p-column.")
-    campaign = _Campaign(problems[0][1], observed, sampling.seed, hardware)
+    campaign = _Campaign(problems[0][1], observed)
     if problems[1:] and campaign.outcomes is None:
         raise InputError(
             "To compare models, fit needs a list of 20 people or more, with some of each outcome."
         )
-    fits = [replace(campaign.fitted(problem), settings=settings) for settings, problem in problems]
+    fits = [
+        replace(campaign.fitted(problem, sampling.seed, hardware), settings=settings)
+        for settings, problem in problems
+    ]
     fits.sort(key=lambda one: -one.check.gain if one.check else 0)
+    best, *others = fits
     return replace(
-        fits[0],
+        best,
         untied=campaign.untied,
-        notes=(*campaign.notes, *fits[0].notes),
-        compared=tuple(fits) if fits[1:] else (),
+        notes=(*campaign.notes, *best.notes),
+        compared=tuple(fits) if others else (),
     )
 
 
-def _variants(keywords: dict[str, object]) -> Iterator[dict[str, object]]:
+def _variants(keywords: dict[str, object]) -> list[dict[str, object]]:
     """Each combination of one value from every list. Among several models, a setting goes only with its own."""
     given = []
     for name in COMPARABLE:
@@ -113,15 +117,15 @@ def _variants(keywords: dict[str, object]) -> Iterator[dict[str, object]]:
         given.append(value if isinstance(value, list | tuple) else [value])
         if not given[-1]:
             raise InputError(f"{name} is an empty list.")
-    seen = []
+    variants = []
     for values in product(*given):
         one = dict(zip(COMPARABLE, values, strict=True))
         for model, options in OPTIONS_BY_MODEL.items():
             if model in given[0] and one["model"] != model:
                 one |= {option.name: None for option in options}
-        if one not in seen:
-            seen.append(one)
-            yield one
+        if one not in variants:
+            variants.append(one)
+    return variants
 
 
 class _Campaign:
@@ -134,7 +138,7 @@ class _Campaign:
         untied: how many of the listed people are not in the network.
     """
 
-    def __init__(self, problem: Problem, observed: Observations, seed: int, hardware: Hardware) -> None:
+    def __init__(self, problem: Problem, observed: Observations) -> None:
         network = problem.network
         told, reached, took_up, tested = observed
         if (reached is None) == (took_up is None):
@@ -143,8 +147,6 @@ class _Campaign:
             )
         if tested is not None and took_up is None:
             raise InputError("--tested goes with --took-up.")
-        self.seed = seed
-        self.hardware = hardware
         numbering = PersonNumbers(network)
         nodes = network.num_nodes
         seeds = numbering.numbers("seeds", told)
@@ -171,40 +173,40 @@ class _Campaign:
         self.notes: list[str] = []
         if not len(self.told):
             raise InputError(NOBODY_TO_TELL)
-        outcomes = Outcomes.of(network, people, yes) if len(people) else None
-        self.outcomes = outcomes if outcomes and can_check(outcomes) else None
-        if took_up is not None and self.outcomes is None:
-            said = int(np.isin(people, yes).sum())
-            raise InputError(
-                f"Among those whose outcome counts, {said:,} took it up and {len(people) - said:,} did not. The fit "
-                "needs 20 people or more, with two or more of each. A blank outcome is not a no."
-            )
-        if took_up is not None and self.outcomes and not self.outcomes.are_communities:
-            self.notes.append(
-                "The network has too few communities to resample, so people were resampled in their place. The "
-                "intervals may be too narrow."
-            )
+        is_yes = np.isin(people, yes)
+        self.outcomes = Outcomes.of(network, people, yes) if can_check(is_yes) else None
+        if took_up is not None:
+            if self.outcomes is None:
+                said = is_yes.sum()
+                raise InputError(
+                    f"Among those whose outcome counts, {said:,} took it up and {len(people) - said:,} did not. The "
+                    "fit needs 20 people or more, with two or more of each. A blank outcome is not a no."
+                )
+            if not self.outcomes.are_communities:
+                self.notes.append(
+                    "The network has too few communities to resample, so people were resampled in their place. The "
+                    "intervals may be too narrow."
+                )
 
-    def fitted(self, problem: Problem) -> Fit:
+    def fitted(self, problem: Problem, seed: int, hardware: Hardware) -> Fit:
         """Fit the model of `problem`, and cross-validate it if the outcomes allow."""
         outcomes = self.outcomes
-        network = problem.network
         if self.reached is None and outcomes:
-            hearing = Hearing.of(problem, self.told, self.seed, self.hardware)
-            grid, by_node = hearing.over(hearing.least_p, hearing.at_p.process.most_p)
+            hearing = Hearing(problem, self.told, seed, hardware)
+            grid, by_node = hearing.over(hearing.least_p, hearing.most_p)
             chances = outcomes.of_people(by_node)
             chances[:, np.isin(outcomes.people, self.lone_seeds)] = problem.people.attendance or 1
-            return fit_take_up(network, outcomes, grid, chances, self.seed)
-        found = fit_reach(problem, self.told, self.reached, self.seed, self.hardware)
+            return fit_take_up(problem.network, outcomes, grid, chances, seed)
+        found = fit_reach(problem, self.told, self.reached, seed, hardware)
         if not outcomes:
             return found
-        hearing = Hearing.of(problem, self.told, self.seed, self.hardware)
+        hearing = Hearing(problem, self.told, seed, hardware)
         p = found.p or hearing.least_p
         chances = outcomes.of_people(hearing.over(p / _NEAR, min(p * _NEAR, found.most_p))[1])
         # Each block is forecast at the p that best matches the other blocks' count of reachable yeses.
         misses = chances - outcomes.yes * (chances[-1] > 0)
         by_block = np.array([np.bincount(outcomes.blocks, one) for one in misses])
-        at = np.abs(by_block @ leave_one_out_weights(outcomes)).argmin(0)[outcomes.blocks]
+        at = abs(by_block @ outcomes.folds).argmin(0)[outcomes.blocks]
         forecasts = chances[at, np.arange(len(at))]
-        ranking = chances[np.abs(by_block.sum(1)).argmin()]
-        return replace(found, check=cross_validate(network, outcomes, forecasts, ranking))
+        ranking = chances[abs(by_block.sum(1)).argmin()]
+        return replace(found, check=cross_validate(problem.network, outcomes, forecasts, ranking))

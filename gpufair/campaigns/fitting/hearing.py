@@ -1,6 +1,8 @@
-"""This module computes each person's chance of hearing the message, over a grid of values of p."""
+"""Simulates a past campaign: each person's chance of hearing the message, over a grid of values of p."""
 
-from dataclasses import dataclass, replace
+import math
+from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -31,40 +33,33 @@ def regrouped_evaluator(problem: Problem, groups: Partition, hardware: Hardware)
     return Scorer.of(replace(problem, network=network).at(0.0), 1, hardware).at_each_p[0]
 
 
-@dataclass(frozen=True)
 class Hearing:
     """The chances of hearing in a campaign that starts from the nodes `told`. `seed` fixes the random draws."""
 
-    at_p: ScorerAtP
-    told: np.ndarray
-    seed: int
-
-    @classmethod
-    def of(cls, problem: Problem, told: np.ndarray, seed: int, hardware: Hardware) -> "Hearing":
-        everyone = Partition(np.zeros(problem.network.num_nodes, np.int32), ("all",))
-        return cls(regrouped_evaluator(problem, everyone, hardware), told, seed)
-
-    @property
-    def least_p(self) -> float:
-        """The p at which a grid should start: below it, the message hardly spreads."""
-        degrees = self.at_p.problem.network.arcs.degrees().astype(float)
-        return float(min(_LEAST_TOLD * degrees.sum() / (degrees @ degrees), self.at_p.process.most_p / 30))
+    def __init__(self, problem: Problem, told: np.ndarray, seed: int, hardware: Hardware) -> None:
+        network = problem.network
+        self.at_p = regrouped_evaluator(
+            problem, Partition(np.zeros(network.num_nodes, np.int32), ("all",)), hardware
+        )
+        self.told = told
+        self.key = root_key(seed, "hearing")
+        self.samples = None if self.at_p.problem.has_closed_form else campaign_count(network)
+        self.most_p = self.at_p.process.most_p
+        degrees = network.arcs.degrees().astype(float)
+        # A grid should start at this p: below it, the message hardly spreads.
+        self.least_p = float(min(_LEAST_TOLD * degrees.sum() / (degrees @ degrees), self.most_p / 30))
 
     def over(self, low: float, high: float) -> tuple[np.ndarray, np.ndarray]:
         """A grid `[values]` of p from `low` to `high`, and the chances of hearing `[values, nodes]`.
 
         All the values use the same random draws, so the chances rise smoothly and can be interpolated.
         """
-        problem = self.at_p.problem
-        key = root_key(self.seed, "hearing")
-        samples = None if problem.has_closed_form else campaign_count(problem.network)
-        steps = max(int(np.ceil(np.log(high / low) / np.log(_RATIO))), 1)
-        at_each_p = (
-            self.at_p.with_process(self.at_p.process.at(p))
-            for p in np.geomspace(low, high, steps + 1).tolist()
-        )
-        chances = np.array([at_p.chances(self.told[None], key, samples)[0] for at_p in at_each_p], np.float32)
-        below, past = np.divmod(np.arange(steps * _BETWEEN + 1), _BETWEEN)
-        share = (past / _BETWEEN).astype(np.float32)[:, None]
-        between = chances[below] * (1 - share) + chances[(below + 1).clip(0, steps)] * share
+        steps = max(math.ceil(math.log(high / low, _RATIO)), 1)
+        chances = []
+        for p in np.geomspace(low, high, steps + 1).tolist():
+            at_p = self.at_p.with_process(self.at_p.process.at(p))
+            chances.append(at_p.chances(self.told[None], self.key, self.samples)[0].astype(np.float32))
+        share = np.arange(_BETWEEN, dtype=np.float32)[:, None] / _BETWEEN
+        steps_up = [below * (1 - share) + above * share for below, above in pairwise(chances)]
+        between = np.vstack([*steps_up, chances[-1]])
         return np.geomspace(low, high, len(between)), between

@@ -1,4 +1,4 @@
-"""This module finds maximum-likelihood estimates of p, the take-up rate and the background rate.
+"""Finds maximum-likelihood estimates of p, the take-up rate and the background rate.
 
 Someone whose chance of hearing the message is h says yes with chance `background + (take_up - background) * h`.
 A *weighting* gives a weight to each block of people. Many are fitted at once, so that one call serves the full data,
@@ -47,10 +47,10 @@ def maximum_likelihood(hearing: np.ndarray, outcomes: Outcomes, weights: np.ndar
     for chances in hearing:
         levels, tallies = _histogram(chances, outcomes)
         no, yes = weights @ tallies
-        background, take_up = _fit_rates(levels, yes, no)
-        forecasts = background[:, None] + (take_up - background)[:, None] * levels
-        found.append((log_likelihood(forecasts, yes, no), background, take_up))
-    likelihoods, backgrounds, take_ups = np.transpose(found, (1, 0, 2))
+        design = np.stack([1 - levels, levels])
+        rates = _fit_rates(design, yes, no)
+        found.append((log_likelihood(rates.T @ design, yes, no), *rates))
+    likelihoods, backgrounds, take_ups = np.stack(found, 1)
     at = likelihoods.round(9).argmax(0)
     every = np.arange(len(weights))
     return Estimates(at, backgrounds[at, every], take_ups[at, every])
@@ -63,38 +63,35 @@ def _histogram(chances: np.ndarray, outcomes: Outcomes) -> tuple[np.ndarray, np.
         `[levels]`, the bins' chances, closer together near 0; and `[2, blocks, levels]`, the counts of no and of yes.
     """
     levels = np.linspace(0, 1, _LEVELS) ** 2 * max(float(chances.max()), 1e-9)
-    below = (np.searchsorted(levels, chances, "right") - 1).clip(0, _LEVELS - 2)
-    above = (chances - levels[below]) / np.diff(levels)[below]
+    position = np.interp(chances, levels, range(_LEVELS))
+    below = position.astype(int).clip(max=_LEVELS - 2)
+    above = position - below
     places = (outcomes.yes * outcomes.num_blocks + outcomes.blocks) * _LEVELS + below
     size = 2 * outcomes.num_blocks * _LEVELS
     tallies = np.bincount(places, 1 - above, size) + np.bincount(places + 1, above, size)
     return levels, tallies.reshape(2, outcomes.num_blocks, _LEVELS)
 
 
-def _fit_rates(levels: np.ndarray, yes: np.ndarray, no: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Fit the background and take-up rates, each `[weightings]`, to the counts `[weightings, levels]`.
+def _fit_rates(design: np.ndarray, yes: np.ndarray, no: np.ndarray) -> np.ndarray:
+    """Fit the background and take-up rates `[2, weightings]` to the counts `[weightings, levels]`.
 
     It is iteratively reweighted least squares, kept to 0 <= background <= take-up <= 1.
+
+    Args:
+        design: `[2, levels]`, each level's chance of not hearing and of hearing.
     """
     people = yes + no
-    unheard = 1 - levels
     flat_rate = yes.sum(1) / people.sum(1).clip(1e-9)
-    background = take_up = flat_rate
+    rates = np.stack([flat_rate, flat_rate])
     for step in range(_STEPS):
-        forecasts = (background[:, None] * unheard + take_up[:, None] * levels).clip(_SUREST, 1 - _SUREST)
+        forecasts = (rates.T @ design).clip(_SUREST, 1 - _SUREST)
         precision = 1 / (forecasts * (1 - forecasts))
-        # The 2 x 2 normal equations. `u` stands for `unheard`, `h` for the levels of hearing, and `y` for yes.
-        uu, uh, hh = (
-            (people * precision) @ one + 1e-12
-            for one in (unheard * unheard, unheard * levels, levels * levels)
-        )
-        uy = (yes * precision) @ unheard
-        hy = (yes * precision) @ levels
-        new_take_up = ((uu * hy - uh * uy) / (uu * hh - uh * uh).clip(1e-12)).clip(0, 1)
-        new_background = ((uy - uh * new_take_up) / uu).clip(0, 1)
-        new_take_up = np.where(new_background > 0, new_take_up, (hy / hh).clip(0, 1))
-        helps = new_take_up > new_background
-        stride = _DAMPING if step else 1
-        background = background + stride * (np.where(helps, new_background, flat_rate) - background)
-        take_up = take_up + stride * (np.where(helps, new_take_up, flat_rate) - take_up)
-    return background, take_up
+        # The 2 x 2 normal equations. `u` stands for unheard, `h` for heard, and `y` for yes.
+        (uu, uh), (_, hh) = (design[:, None] * design) @ (people * precision).T + 1e-12
+        uy, hy = design @ (yes * precision).T
+        take_up = ((uu * hy - uh * uy) / (uu * hh - uh * uh).clip(1e-12)).clip(0, 1)
+        background = ((uy - uh * take_up) / uu).clip(0, 1)
+        take_up = np.where(background > 0, take_up, (hy / hh).clip(0, 1))
+        solved = np.where(take_up > background, [background, take_up], flat_rate)
+        rates += (_DAMPING if step else 1) * (solved - rates)
+    return rates

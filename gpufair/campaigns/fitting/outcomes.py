@@ -1,4 +1,4 @@
-"""This module reads a campaign's lists of people into node numbers and outcomes.
+"""Reads a campaign's lists of people into node numbers and outcomes.
 
 It also divides the people into *blocks*, for cross-validation and the bootstrap. Neighbours' outcomes are correlated,
 so a block is a whole community wherever there are enough communities.
@@ -42,10 +42,11 @@ class PersonNumbers:
 
     def untied(self) -> int:
         """How many strangers were listed. They are taken to have no tie, unless they are the majority."""
-        if len(self.strangers) > len(self.known):
+        count = len(self.strangers)
+        if count > len(self.known):
             some = listing(list(self.strangers))
             raise InputError(f"Most people in the lists are not nodes of the network: {some}. Check the ids.")
-        return len(self.strangers)
+        return count
 
     def answers(self, took_up: Iterable[Hashable]) -> tuple[np.ndarray, np.ndarray | None]:
         """Read `took_up`, which lists those who said yes, or maps each person to a yes, a no or a blank.
@@ -61,13 +62,15 @@ class PersonNumbers:
             for label, said in pairs
             if not is_blank(said) and str(said).casefold() not in MISSING
         ]
-        values = as_strengths([said for _, said in known])
-        for at in np.flatnonzero(~np.isin(values, (0, 1)))[:1]:
-            label, said = known[at]
-            raise InputError(f"took_up needs yes or no, or 1 or 0, but {quoted(label)} has {quoted(said)}.")
-        yes = self.numbers(
-            "took_up", [label for (label, _), value in zip(known, values, strict=True) if value]
-        )
+        agreed = []
+        for (label, said), value in zip(known, as_strengths([said for _, said in known]), strict=True):
+            if value == 1:
+                agreed.append(label)
+            elif value != 0:
+                raise InputError(
+                    f"took_up needs yes or no, or 1 or 0, but {quoted(label)} has {quoted(said)}."
+                )
+        yes = self.numbers("took_up", agreed)
         return yes, None if len(yes) == len(pairs) else self.numbers("took_up", [label for label, _ in known])
 
 
@@ -105,6 +108,11 @@ class Outcomes(NamedTuple):
     @property
     def num_blocks(self) -> int:
         return int(self.blocks.max()) + 1
+
+    @property
+    def folds(self) -> np.ndarray:
+        """`[blocks, blocks]`, the weights of the blocks in each fold of a cross-validation, which leaves out one."""
+        return 1 - np.eye(self.num_blocks)
 
     def of_people(self, by_node: np.ndarray) -> np.ndarray:
         """Pick the people's values: `[..., nodes]` to `[..., people]`, with 0 for strangers to the network."""

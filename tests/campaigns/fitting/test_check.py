@@ -153,7 +153,7 @@ def test_intervals_hold_the_truth_nine_times_in_ten_and_the_check_tells_noise(sh
     network = gpufair.load(shared / "data/networks" / name / "ties.csv", directed=name == "insurance")
     random, nodes, truth = np.random.default_rng(0), network.num_nodes, (p, 0.1, 0.6)
     told = np.sort(random.choice(nodes, nodes // 10, replace=False))
-    hearing = Hearing.of(Problem.of(network, {"k": 1, "hops": hops}), told, 0, Hardware("cpu"))
+    hearing = Hearing(Problem.of(network, {"k": 1, "hops": hops}), told, 0, Hardware("cpu"))
     grid, chances = hearing.over(hearing.least_p, 1)
     plain = Outcomes.of(network, np.setdiff1d(np.arange(nodes), told), told)
     chances, held, passed, fooled = plain.of_people(chances), [], [], []

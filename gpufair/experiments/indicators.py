@@ -31,7 +31,7 @@ _COPIED_COLUMNS = (
     "format_version",
     "cell",
     "network",
-    *PROBLEM.names,
+    *PROBLEM,
     "algorithm",
     "label",
     "run",
@@ -71,7 +71,7 @@ def measure_cell(rows: list[StoredRun], cells: list[JsonObject]) -> list[StoredR
             points = points_of(row, scoring)
             kept = front_of(points)
             front = points[kept]
-            reach = np.asarray(row[f"{prefix}_reach"])[kept]
+            reach = row[f"{prefix}_reach"][kept]
             totals = np.add.reduceat(reach, starts, axis=1).repeat(sizes, axis=1)
             wad, signed = deviations(reach / np.maximum(totals, TINY), reference)
             pof, poi = prices(front)

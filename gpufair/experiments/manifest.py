@@ -3,7 +3,6 @@
 import json
 from collections.abc import Iterator, Mapping
 from dataclasses import MISSING, fields
-from itertools import islice
 from pathlib import Path
 
 from gpufair.errors import InputError, quoted
@@ -22,10 +21,11 @@ def open_folder(folder: Path, schedule: Schedule, hardware: Mapping[str, str]) -
     """Start a folder, or check that it holds this very experiment. The caller holds its lock."""
     # By way of JSON, so that it has the types that a stored one has.
     manifest = json.loads(to_json(_manifest(schedule, hardware)))
-    if (folder / MANIFEST).exists():
+    path = folder / MANIFEST
+    if path.exists():
         stored = read_manifest(folder)
         differences = _changes(_identity(stored, schedule.planner), _identity(manifest, schedule.planner), "")
-        changes = list(islice(differences, 1))
+        changes = list(differences)[:1]
         for name, then in stored.get("inputs", {}).items():
             if inputs := changed_inputs(then, manifest["inputs"].get(name, {})):
                 changes.append(f"in {name}, there is a change in {inputs}")
@@ -34,14 +34,14 @@ def open_folder(folder: Path, schedule: Schedule, hardware: Mapping[str, str]) -
                 f"{folder} holds another experiment: {'; '.join(changes)}. Choose another --out, or undo the change."
             )
         if "inputs" not in stored:  # An earlier release began it. Changes are noticed from now on.
-            write_atomically(folder / MANIFEST, to_json(stored | {"inputs": manifest["inputs"]}))
+            write_atomically(path, to_json(stored | {"inputs": manifest["inputs"]}))
         for piece in schedule.pieces:  # A range of p keeps the weights that the study began with.
             settings = stored["cells"][piece.cell]["algorithms"][piece.label]
             piece.keywords["best_by_p"] = settings.get("best_by_p")
     elif taken := [name for name in (PIECES, INDICATORS, "result.json") if (folder / name).exists()]:
         raise InputError(f"{folder} already holds {taken[0]}, but no {MANIFEST}. Choose another --out.")
     else:
-        write_atomically(folder / MANIFEST, to_json(manifest))
+        write_atomically(path, to_json(manifest))
     make_folder(folder / PIECES)
     for place in (folder, folder / PIECES):
         for partial in place.glob(f".*{PARTIAL_SUFFIX}"):

@@ -63,7 +63,7 @@ class Workload(NamedTuple):
         arcs = network.num_tries + _COST_OF_A_SET
         if optimiser.numbers_for_a_node:
             arcs += _COST_OF_A_NODE * network.num_nodes
-        return cls(network.num_nodes, held, 4 * optimiser.numbers_for_a_node, float(scored * arcs))
+        return cls(network.num_nodes, held, 4 * optimiser.numbers_for_a_node, scored * arcs)
 
 
 @dataclass(frozen=True)

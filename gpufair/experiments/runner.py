@@ -139,9 +139,11 @@ def _run_here(
     keep: Callable[[Outcome], None],
 ) -> None:
     """Run the pieces on this machine, in as many processes as were `asked` for, or else as are useful."""
-    workers = min(asked or _useful_workers(schedule, pieces, hardware), len(pieces))
     capacity = Capacity.of(hardware)
-    if hardware.memory_budget or choose(hardware)[0].type == "cuda":
+    on_a_gpu = choose(hardware)[0].type == "cuda"  # One process is enough to fill it.
+    workers = asked or (1 if on_a_gpu else _useful_workers(schedule, pieces, hardware, capacity))
+    workers = min(workers, len(pieces))
+    if hardware.memory_budget or on_a_gpu:
         capacity = capacity._replace(budget=capacity.budget // workers)
     jobs: list[Job[Outcome]] = [
         _PortableWave(Wave(wave, hardware, capacity, schedule.planner), schedule.networks, schedule.plugins)
@@ -152,13 +154,11 @@ def _run_here(
         run_jobs(jobs, keep, workers, threads, only_if_long=asked is None)
 
 
-def _useful_workers(schedule: Schedule, pieces: list[Piece], hardware: Hardware) -> int:
-    """How many processes to use: one for each core, as far as the memory goes. One is enough to fill a GPU."""
-    if choose(hardware)[0].type == "cuda":
-        return 1
+def _useful_workers(schedule: Schedule, pieces: list[Piece], hardware: Hardware, capacity: Capacity) -> int:
+    """How many processes to use on a CPU: one for each core, as far as the memory goes."""
     largest = 2 * max(state_bytes([piece]) for piece in pieces)
     arcs = max(network.num_tries for network in schedule.networks.values())
-    each = _BYTES_OF_A_PROCESS + _BYTES_FOR_AN_ARC * arcs + max(largest, Capacity.of(hardware).budget // 2)
+    each = _BYTES_OF_A_PROCESS + _BYTES_FOR_AN_ARC * arcs + max(largest, capacity.for_states)
     workers = min(thread_count(), free_bytes(CPU) // each)
     if hardware.memory_budget:
         takes_it_all = any(piece.needs_whole_budget for piece in pieces)
@@ -197,7 +197,7 @@ def _registered_for(pieces: list[Piece]) -> bytes:
             if module and _is_a_users_own(module):
                 cloudpickle.register_pickle_by_value(module)
                 stack.callback(cloudpickle.unregister_pickle_by_value, module)
-        return bytes(cloudpickle.dumps((optimisers, models, fairness)))
+        return cloudpickle.dumps((optimisers, models, fairness))
 
 
 def _is_a_users_own(module: ModuleType) -> bool:

@@ -135,7 +135,7 @@ def _add_cell(
 def _may_sample_fronts(config: Config) -> bool:
     """Whether the grid may have a cell with no closed form, whose fronts are then scored by sampling."""
     varied = config.attendance, config.model, config.networks
-    return any(hops not in (1, 2) for hops in config.hops) or any(len(axis) > 1 for axis in varied)
+    return not set(config.hops) <= {1, 2} or any(len(axis) > 1 for axis in varied)
 
 
 def _grid(axes: Mapping[str, Sequence[object]]) -> list[JsonObject]:
@@ -157,9 +157,9 @@ def _problems(config: Config) -> list[JsonObject]:
     )
     for problem in problems:
         problem["model"], settings = problem["model"]
-        problem |= {"model_settings": settings} if settings else {}
-    for option, metric in (("equity_weight", "equity"), ("alpha", "welfare")):
-        for problem in problems:
+        if settings:
+            problem["model_settings"] = settings
+        for option, metric in (("equity_weight", "equity"), ("alpha", "welfare")):
             if metric in config.fairness and problem["fairness"] != metric:
                 problem[option] = None
     return list({str(problem): problem for problem in problems}.values())
@@ -198,10 +198,12 @@ def _load(entry: NetworkEntry, config: Config, home: Path, say: Say) -> tuple[Ne
     optional = options.pop("groups_if_present", None)
     if "groups" in options:
         options["groups"] = file(options["groups"])
-    elif optional and file(optional).is_file():
-        options |= {"groups": file(optional), "min_group_size": None, "community_seed": None}
     elif optional:
-        say(f"{entry.name}: there is no {file(optional)}, so its groups are found without it.")
+        path = file(optional)
+        if path.is_file():
+            options |= {"groups": path, "min_group_size": None, "community_seed": None}
+        else:
+            say(f"{entry.name}: there is no {path}, so its groups are found without it.")
     if isinstance(options.get("asked"), str) and options["asked"] != "rows":
         options["asked"] = file(options["asked"])
     if options.get("reading"):

@@ -3,26 +3,50 @@
 import pyarrow as pa
 
 FORMAT_VERSION = 1  # It is stored in every row, so that a later release can tell what it reads.
-_NUMBERS = pa.list_(pa.float64())
 _TEXT = pa.string()
-# Values such as p and hops can be words, so those columns are text.
-_PROBLEM = (
-    {"k": pa.int64()}
-    | dict.fromkeys(("p", "hops", "samples", "model", "fairness"), _TEXT)
-    | dict.fromkeys(("equity_weight", "alpha", "attendance", "budget"), pa.float64())
-)
-PROBLEM = pa.schema(_PROBLEM)
+_INTEGER = pa.int64()
+_NUMBER = pa.float64()
+_NUMBERS = pa.list_(_NUMBER)
+# The columns that state the problem. Values such as p and hops can be words, so those are text.
+PROBLEM = {
+    "k": _INTEGER,
+    "p": _TEXT,
+    "hops": _TEXT,
+    "samples": _TEXT,
+    "model": _TEXT,
+    "fairness": _TEXT,
+    "equity_weight": _NUMBER,
+    "alpha": _NUMBER,
+    "attendance": _NUMBER,
+    "budget": _NUMBER,
+}
 SCHEMA = pa.schema(
-    {"format_version": pa.int64(), "cell": pa.int64(), "network": _TEXT}
-    | _PROBLEM
-    | dict.fromkeys(("algorithm", "label", "device", "backend", "ran_on", "gpufair"), _TEXT)
-    | dict.fromkeys(("run", "evaluations"), pa.int64())
-    | dict.fromkeys(("seconds", "hypervolume", "search_hypervolume"), pa.float64())
-    | {"front_seeds": pa.list_(pa.list_(_TEXT))}
-    | dict.fromkeys(
-        ("front_spread", "front_fairness", "front_spread_error", "front_fairness_error"), _NUMBERS
-    )
-    | dict.fromkeys(("search_spread", "search_fairness", "history_hypervolume"), _NUMBERS)
-    | dict.fromkeys(("front_reach", "search_reach"), pa.list_(_NUMBERS))
-    | {"history_evaluations": pa.list_(pa.int64())}
+    {
+        "format_version": _INTEGER,
+        "cell": _INTEGER,
+        "network": _TEXT,
+        **PROBLEM,
+        "algorithm": _TEXT,
+        "label": _TEXT,
+        "device": _TEXT,
+        "backend": _TEXT,
+        "ran_on": _TEXT,
+        "gpufair": _TEXT,
+        "run": _INTEGER,
+        "evaluations": _INTEGER,
+        "seconds": _NUMBER,
+        "hypervolume": _NUMBER,
+        "search_hypervolume": _NUMBER,
+        "front_seeds": pa.list_(pa.list_(_TEXT)),
+        "front_spread": _NUMBERS,
+        "front_fairness": _NUMBERS,
+        "front_spread_error": _NUMBERS,
+        "front_fairness_error": _NUMBERS,
+        "search_spread": _NUMBERS,
+        "search_fairness": _NUMBERS,
+        "history_hypervolume": _NUMBERS,
+        "front_reach": pa.list_(_NUMBERS),
+        "search_reach": pa.list_(_NUMBERS),
+        "history_evaluations": pa.list_(_INTEGER),
+    }
 )

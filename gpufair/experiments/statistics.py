@@ -1,16 +1,14 @@
 """Ranks algorithms and tests whether they differ significantly. Larger values are better throughout."""
 
-import itertools
-import math
 from collections import defaultdict
-from dataclasses import dataclass
+from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 from scipy import stats
 
 
-@dataclass(frozen=True)
-class Comparison:
+class Comparison(NamedTuple):
     """The outcome of a significance test between two algorithms.
 
     Attributes:
@@ -28,7 +26,7 @@ class Comparison:
 
 def ranks(values: np.ndarray) -> np.ndarray:
     """Ranks `[..., algorithms]`: 1 is the best, ties share their mean rank, and a missing value comes last."""
-    return np.asarray(stats.rankdata(np.where(np.isnan(values), np.inf, -values), axis=-1))
+    return stats.rankdata(np.where(np.isnan(values), np.inf, -values), axis=-1)
 
 
 def holm(p: np.ndarray) -> np.ndarray:
@@ -41,8 +39,8 @@ def holm(p: np.ndarray) -> np.ndarray:
 
 def compare(samples: list[np.ndarray], paired: bool) -> list[Comparison]:
     """Two-sided tests of every pair: Wilcoxon's signed-rank if `paired`, and else Mann and Whitney's."""
-    pairs = list(itertools.combinations(range(len(samples)), 2))
-    sides = [(samples[one], samples[other]) for one, other in pairs]
+    pairs = combinations(range(len(samples)), 2)
+    sides = list(combinations(samples, 2))
     p = np.array([_signed_rank(*side) for side in sides]) if paired else _rank_sums(sides)
     return [
         Comparison(one, other, samples[one].mean() - samples[other].mean(), raw, corrected)
@@ -51,7 +49,7 @@ def compare(samples: list[np.ndarray], paired: bool) -> list[Comparison]:
 
 
 def _signed_rank(one: np.ndarray, other: np.ndarray) -> float:
-    return 1.0 if np.array_equal(one, other) else float(stats.wilcoxon(one, other).pvalue)
+    return 1.0 if np.array_equal(one, other) else stats.wilcoxon(one, other).pvalue
 
 
 def _rank_sums(sides: list[tuple[np.ndarray, np.ndarray]]) -> np.ndarray:
@@ -67,12 +65,12 @@ def _rank_sums(sides: list[tuple[np.ndarray, np.ndarray]]) -> np.ndarray:
     p = np.empty(len(sides))
     for tests in alike.values():
         ones, others = zip(*(sides[at] for at in tests), strict=True)
-        p[tests] = stats.mannwhitneyu(np.array(ones), np.array(others), axis=1).pvalue
+        p[tests] = stats.mannwhitneyu(ones, others, axis=1).pvalue
     return np.nan_to_num(p, nan=1.0)
 
 
 def friedman(values: np.ndarray) -> float:
     """The p-value of Friedman's test that no algorithm differs, from `[cells, algorithms]`. NaN with too few."""
     if len(values) < 2 or values.shape[1] < 3 or not np.ptp(values, axis=1).any():
-        return math.nan
-    return float(stats.friedmanchisquare(*values.T).pvalue)
+        return np.nan
+    return stats.friedmanchisquare(*values.T).pvalue

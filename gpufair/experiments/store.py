@@ -79,7 +79,7 @@ def _rows(path: Path) -> list[StoredRun]:
 def _values(column: pa.Array) -> list[object]:
     """One value for each row. Lists become arrays, which is many times quicker than making a float of each number."""
     if not pa.types.is_list(column.type):
-        return list(column.to_pylist())
+        return column.to_pylist()
     items = column.values
     if pa.types.is_list(items.type):
         array = np.from_dlpack(items.values).reshape(len(items), -1)

@@ -156,11 +156,13 @@ class Wave:
         axes = (
             ("label", "cell", "first_run") if self.capacity.joins_networks else ("cell", "first_run", "label")
         )
-        axis = next(attrgetter(name) for name in axes if len(set(map(attrgetter(name), self.pieces))) > 1)
-        values = list(dict.fromkeys(map(axis, self.pieces)))
-        halves = set(values[: len(values) // 2]), set(values[len(values) // 2 :])
+        for axis in map(attrgetter, axes):
+            values = list(dict.fromkeys(map(axis, self.pieces)))
+            if middle := len(values) // 2:  # The pieces differ along this axis.
+                break
         return [
-            replace(self, pieces=[piece for piece in self.pieces if axis(piece) in half]) for half in halves
+            replace(self, pieces=[piece for piece in self.pieces if axis(piece) in half])
+            for half in (values[:middle], values[middle:])
         ]
 
     def _run(self, networks: dict[str, Network]) -> list[Outcome]:
@@ -168,14 +170,15 @@ class Wave:
         if first.algorithm == "plan":
             task = self.planner.plan_task(self._scorers(first, networks, self.hardware), first.settings)
             return [_outcome(first, [task.solve(first.runs, first.first_run, certify=False)])]
-        jobs = self._jobs(networks)
-        job = jobs[0][0]
-        if len(self.pieces) > 1 or not is_built_in(job.task.optimiser):
-            watch = self._watch() if len(self.pieces) > 1 else None
-            solutions = solve_together([job for job, _ in jobs], watch, in_a_study=True)
+        jobs, batches = self._jobs(networks)
+        job = jobs[0]
+        may_be_halved = len(self.pieces) > 1
+        if may_be_halved or not is_built_in(job.task.optimiser):
+            watch = self._watch() if may_be_halved else None
+            solutions = solve_together(jobs, watch, in_a_study=True)
             return [
                 _outcome(piece, [found])
-                for (_, own), found in zip(jobs, solutions, strict=True)
+                for own, found in zip(batches, solutions, strict=True)
                 for piece in own
             ]
         # A built-in optimiser's piece that is too large for the budget goes a few runs at a time.
@@ -187,8 +190,8 @@ class Wave:
         problem = Problem.of(networks[piece.network], piece.keywords)
         return Scorers(problem, pick(Sampling, piece.keywords), hardware, self.planner)
 
-    def _jobs(self, networks: dict[str, Network]) -> list[tuple[Job, list[Piece]]]:
-        """The wave as jobs for the optimisers' loop, each with the pieces whose runs it has.
+    def _jobs(self, networks: dict[str, Network]) -> tuple[list[Job], list[list[Piece]]]:
+        """The wave as jobs for the optimisers' loop, and for each job the pieces whose runs it has.
 
         A built-in optimiser's consecutive pieces become one job. A user's optimiser gets exactly one piece to a job,
         since its runs may depend on which others are in their batch.
@@ -199,17 +202,19 @@ class Wave:
             cells = 1 if self.capacity.joins_networks else len({piece.cell for piece in self.pieces})
             hardware = replace(hardware, memory_budget=max(self.capacity.for_states // cells, 1))
         scorers: dict[int, Scorers] = {}
-        jobs: list[tuple[Job, list[Piece]]] = []
+        jobs: list[Job] = []
+        batches: list[list[Piece]] = []
         for piece in sorted(self.pieces, key=attrgetter("workload.nodes", "number")):
             if piece.cell not in scorers:
                 scorers[piece.cell] = self._scorers(piece, networks, hardware)
-            if jobs and piece.follows(jobs[-1][1][-1]) and is_built_in(jobs[-1][0].task.optimiser):
-                job, own = jobs.pop()
-                jobs.append((Job(job.task, range(job.numbers.start, piece.numbers.stop)), [*own, piece]))
+            if jobs and piece.follows(batches[-1][-1]) and is_built_in(jobs[-1].task.optimiser):
+                task, numbers = jobs.pop()
+                jobs.append(Job(task, range(numbers.start, piece.numbers.stop)))
+                batches[-1].append(piece)
             else:
-                task = scorers[piece.cell].task(piece.algorithm, piece.settings)
-                jobs.append((Job(task, piece.numbers), [piece]))
-        return jobs
+                jobs.append(Job(scorers[piece.cell].task(piece.algorithm, piece.settings), piece.numbers))
+                batches.append([piece])
+        return jobs, batches
 
     def _watch(self) -> Progress | None:
         """A progress callback that stops a search which would be too long. Its pace leaves out the first step."""
@@ -246,19 +251,16 @@ def _outcome(piece: Piece, solutions: list[Solution | BaseException]) -> Outcome
 
 
 def _failure(piece: Piece, error: BaseException) -> Outcome:
-    return Outcome(piece, None, _fault(error), "".join(traceback.format_exception(error)))
-
-
-def _fault(error: BaseException) -> str:
-    """The error in one line, with its place in a user's own code if it passed through any."""
-    if isinstance(error, InputError):
-        return str(error)
-    frames = traceback.extract_tb(error.__traceback__)
-    package = str(Path(__file__).parents[1])
-    own = [
-        frame
-        for frame in frames
-        if not frame.filename.startswith(package) and "site-packages" not in frame.filename
-    ]
-    frame = (own or frames)[-1]
-    return f"{type(error).__name__}: {error} ({Path(frame.filename).name}, line {frame.lineno})"
+    """The outcome of a failed piece. Its fault is one line, with the place in a user's own code if it passed any."""
+    fault = str(error)
+    if not isinstance(error, InputError):
+        frames = traceback.extract_tb(error.__traceback__)
+        package = str(Path(__file__).parents[1])
+        own = [
+            frame
+            for frame in frames
+            if not frame.filename.startswith(package) and "site-packages" not in frame.filename
+        ]
+        frame = (own or frames)[-1]
+        fault = f"{type(error).__name__}: {error} ({Path(frame.filename).name}, line {frame.lineno})"
+    return Outcome(piece, None, fault, "".join(traceback.format_exception(error)))

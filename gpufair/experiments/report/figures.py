@@ -148,7 +148,8 @@ def _lay_out(figure: Figure, columns: int, size: tuple[float, float], legend: Le
     It replaces matplotlib's constrained layout, which takes longer than the drawing.
     """
     panels = figure.axes
-    width = max(size[0], _widest([axes.title for axes in panels]))
+    width, height = size
+    width = max(width, _widest([axes.title for axes in panels]))
     beside = _TICK + _widest([text for axes in panels for text in axes.get_yticklabels()])
     upright = [text for axes in panels for text in axes.get_xticklabels() if text.get_rotation()]
     below = _TICK + max(_widest(upright), _LINE)
@@ -156,33 +157,33 @@ def _lay_out(figure: Figure, columns: int, size: tuple[float, float], legend: Le
     right = _COLOUR_BAR if panels[0].images else 2 * _GAP
     bottom = below + _LINE + _GAP if panels[0].get_xlabel() else 2 * _GAP
     across = left + width + right
-    down = _TITLE + size[1] + bottom
+    down = _TITLE + height + bottom
     figure.set_figwidth(columns * across)
     foot = _add_legend(figure, legend) if legend else 0
-    figure.set_figheight(math.ceil(len(panels) / columns) * down + foot)
+    top = math.ceil(len(panels) / columns) * down + foot
+    figure.set_figheight(top)
     for at, axes in enumerate(panels):
         row, column = divmod(at, columns)
-        corner = (column * across + left, figure.get_figheight() - (row + 1) * down + bottom)
-        axes.set_position(np.divide([corner, (width, size[1])], figure.get_size_inches()).ravel())
-        axes.xaxis.set_label_coords(0.5, -below / size[1])
+        corner = (column * across + left, top - (row + 1) * down + bottom)
+        axes.set_position(np.divide([corner, (width, height)], figure.get_size_inches()).ravel())
+        axes.xaxis.set_label_coords(0.5, -below / height)
         axes.yaxis.set_label_coords(-beside / width, 0.5)
 
 
 def _add_legend(figure: Figure, legend: Legend) -> float:
     """Put the legend at the foot of the figure, and return its height in inches."""
     handles = [Line2D([], [], color=colour, marker=marker, linestyle="") for _, colour, marker in legend]
-    entry = _LEGEND_MARK + _widest([Text(text=label) for label, *_ in legend])
+    labels = [label for label, *_ in legend]
+    entry = _LEGEND_MARK + _widest([Text(text=label) for label in labels])
     figure.set_figwidth(max(figure.get_figwidth(), entry))
     columns = min(len(legend), int(figure.get_figwidth() / entry))
-    drawn = figure.legend(handles, ["-"] * len(handles), loc="lower center", ncols=columns)
-    for text, (label, *_) in zip(drawn.get_texts(), legend, strict=True):
-        text.set_text(label)  # Given directly, a label that begins with an underscore may be left out.
+    drawn = figure.legend(handles, labels, loc="lower center", ncols=columns)
     return drawn.get_window_extent().height / figure.dpi + _GAP
 
 
 def _convergence(axes: Axes, cell: Cell, _: str) -> None:
     """Figures 2 and 3: each algorithm's hypervolume against the step."""
-    for at, history in enumerate(cell.histories.values()):
+    for at, history in enumerate(map(np.array, cell.histories.values())):
         steps = np.flatnonzero(history.min(0) > 0)  # An optimiser that grows its sets has no front at first.
         mean = history.mean(0)[steps]
         deviation = history.std(0, ddof=len(history) > 1)[steps]
@@ -218,14 +219,15 @@ def _against_pool(axes: Axes, cell: Cell, scoring: str) -> None:
 
 def _fronts(axes: Axes, cell: Cell, scoring: str) -> None:
     """Figure 5: each algorithm's front from its run of median hypervolume."""
+    volumes = cell.values(scoring, "hv")
     for at, label in reversed(list(enumerate(cell.labels))):
-        order = cell.values(scoring, label, "hv").argsort()
+        order = volumes[at].argsort()
         _scatter(axes, cell.fronts[scoring, label][order[len(order) // 2]], at)
 
 
 def _wad(axes: Axes, cell: Cell, scoring: str) -> None:
     """Figure 6: a box plot of each algorithm's worst-case allocation deviation (WAD)."""
-    samples = [cell.values(scoring, label, "wad") for label in cell.labels]
+    samples = cell.values(scoring, "wad")
     drawn = axes.boxplot(
         samples, patch_artist=True, medianprops={"color": "black"}, flierprops={"markersize": 3}, widths=0.6
     )
@@ -236,8 +238,8 @@ def _wad(axes: Axes, cell: Cell, scoring: str) -> None:
 
 def _deviations(axes: Axes, cell: Cell, scoring: str) -> None:
     """Figure 7: a heat map of each group's share less its reference share, for each algorithm."""
-    signed = np.array([np.median(cell.values(scoring, label, "deviations"), 0) for label in cell.labels])
-    most = max(np.abs(signed).max(), 1e-9)
+    signed = np.array([np.median(runs, 0) for runs in cell.values(scoring, "deviations")])
+    most = max(abs(signed).max(), 1e-9)
     heat_map = partial(
         Axes.imshow, cmap="RdBu_r", vmin=-most, vmax=most, aspect="auto", interpolation="nearest"
     )
@@ -255,13 +257,12 @@ def _deviations(axes: Axes, cell: Cell, scoring: str) -> None:
 
 def _bars(indicator: str, axes: Axes, cell: Cell, scoring: str) -> None:
     """Figures 8 and 9: each algorithm's price of fairness (POF) or of influence (POI)."""
-    mean, deviation = np.array([cell.summary(scoring, label, indicator) for label in cell.labels]).T
-    places = range(len(mean))
+    mean, deviation = cell.summary(scoring, indicator)
     axes.bar(
-        places,
+        range(len(mean)),
         mean,
         yerr=np.nan_to_num(deviation),
-        color=list(map(_colour, places)),
+        color=COLOURS,
         error_kw={"linewidth": 0.8},
     )
     axes.set(xticks=[], ylabel=indicator.upper(), ylim=(0, None))

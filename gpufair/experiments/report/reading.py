@@ -3,8 +3,6 @@
 from collections import defaultdict
 from pathlib import Path
 
-import numpy as np
-
 from gpufair.errors import InputError
 from gpufair.experiments import store
 from gpufair.experiments.indicators import SCORINGS, StoredRun, measure_cell, points_of, pooled_front
@@ -44,5 +42,5 @@ def _cell(runs: list[StoredRun], manifest: JsonObject, varied: list[str]) -> Cel
         indicators,
         fronts,
         {scoring: pooled_front(runs, scoring) for scoring in SCORINGS},
-        {label: np.array(history) for label, history in histories.items()},
+        histories,
     )

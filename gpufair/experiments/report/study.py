@@ -20,7 +20,7 @@ class Cell:
         indicators: by scoring and algorithm label, each run's indicators by name.
         fronts: by scoring and algorithm label, each run's points `[points, 2]`.
         pooled: by scoring, the front `[points, 2]` of all runs together.
-        histories: by algorithm label, the search's hypervolume `[runs, steps + 1]`.
+        histories: by algorithm label, each run's hypervolume `[steps + 1]` during the search.
     """
 
     network: str
@@ -29,21 +29,24 @@ class Cell:
     indicators: dict[tuple[str, str], list[dict[str, object]]]
     fronts: dict[tuple[str, str], list[np.ndarray]]
     pooled: dict[str, np.ndarray]
-    histories: dict[str, np.ndarray]
+    histories: dict[str, list[np.ndarray]]
 
     @property
     def labels(self) -> list[str]:
         return list(self.histories)
 
-    def values(self, scoring: str, label: str, indicator: str) -> np.ndarray:
-        """One indicator of one algorithm: `[runs]`, or `[runs, groups]` for the deviations."""
-        return np.array([run[indicator] for run in self.indicators[scoring, label]], float)
+    def values(self, scoring: str, indicator: str) -> list[np.ndarray]:
+        """One indicator for each algorithm: `[runs]`, or `[runs, groups]` for the deviations."""
+        return [
+            np.array([run[indicator] for run in self.indicators[scoring, label]], float)
+            for label in self.labels
+        ]
 
-    def summary(self, scoring: str, label: str, indicator: str) -> tuple[float, float]:
-        """The mean and standard deviation over the runs that have the indicator; NaN if too few do."""
-        values = self.values(scoring, label, indicator)
-        values = values[~np.isnan(values)]
-        return values.mean() if len(values) else np.nan, values.std(ddof=1) if len(values) > 1 else np.nan
+    def summary(self, scoring: str, indicator: str) -> np.ndarray:
+        """`[2, algorithms]`, the mean and standard deviation over the runs that have it; NaN if too few do."""
+        known = [values[~np.isnan(values)] for values in self.values(scoring, indicator)]
+        means = [values.mean() if len(values) else np.nan for values in known]
+        return np.array([means, [values.std(ddof=1) if len(values) > 1 else np.nan for values in known]])
 
 
 def describe(axes: dict[str, object]) -> str:

@@ -3,8 +3,22 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from string import Template
 
 from gpufair.results.writing.text import latex, markdown, to_csv
+
+_LATEX_TABLE = Template(r"""% \usepackage{booktabs,longtable}
+\begingroup\scriptsize\setlength{\tabcolsep}{3pt}
+\begin{longtable}{$sides}
+\caption{$caption} \\
+\toprule
+$head
+\midrule
+$rows
+\bottomrule
+\end{longtable}
+\endgroup
+""")
 
 
 @dataclass(frozen=True)
@@ -41,18 +55,17 @@ class StudyTable:
         return [list(map(escape, self.columns)), *(list(map(shown, row)) for row in self.rows)]
 
     def markdown(self) -> str:
-        head, *body = self._lines(markdown, "**{}**")
-        lines = ["| " + " | ".join(line) + " |" for line in (head, ["---"] * len(head), *body)]
-        return "\n".join([markdown(self.caption), "", *lines, ""])
+        lines = self._lines(markdown, "**{}**")
+        lines.insert(1, ["---"] * len(self.columns))
+        return f"{markdown(self.caption)}\n\n" + "".join(f"| {' | '.join(line)} |\n" for line in lines)
 
     def latex(self) -> str:
         """The table in LaTeX, which needs the booktabs and longtable packages."""
-        head, *body = (" & ".join(line) + r" \\" for line in self._lines(latex, r"\textbf{{{}}}"))
+        head, *rows = (" & ".join(line) + r" \\" for line in self._lines(latex, r"\textbf{{{}}}"))
         sides = "".join("r" if isinstance(entry, Number) else "l" for entry in self.rows[0])
-        top = [r"% \usepackage{booktabs,longtable}", r"\begingroup\scriptsize\setlength{\tabcolsep}{3pt}"]
-        top += [rf"\begin{{longtable}}{{{sides}}}", rf"\caption{{{latex(self.caption)}}} \\"]
-        end = [r"\bottomrule", r"\end{longtable}", r"\endgroup", ""]
-        return "\n".join([*top, r"\toprule", head, r"\midrule", *body, *end])
+        return _LATEX_TABLE.substitute(
+            sides=sides, caption=latex(self.caption), head=head, rows="\n".join(rows)
+        )
 
     def csv(self) -> bytes:
         """The table at full precision, with each standard deviation in a column of its own."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from gpufair.experiments.report.study import SCORING_TITLES, Cell, Study, describe
 from gpufair.experiments.report.table import Number, StudyTable
-from gpufair.experiments.statistics import Comparison, compare, friedman, ranks
+from gpufair.experiments.statistics import compare, friedman, ranks
 
 # Indicators, each with the heading of its column.
 _QUALITY = {"igd": "IGD", "hv": "HV", "spacing": "Spacing", "delta": "Spread Δ"}
@@ -40,16 +40,24 @@ def make_tables(study: Study) -> Iterator[StudyTable]:
             yield _tests_within(complete, scoring)
 
 
-def _larger_is_better(indicator: str, values: np.ndarray) -> np.ndarray:
-    """The values with their sign set so that larger is better. Only the hypervolume is so already."""
-    return values if indicator == "hv" else -values
+def _sign(indicator: str) -> int:
+    """The factor that makes larger values of this indicator better. Only the hypervolume is so already."""
+    return 1 if indicator == "hv" else -1
 
 
 def _means(cell: Cell, scoring: str, indicator: str) -> np.ndarray:
     """Each algorithm's mean `[algorithms]` over its runs, with the sign set so that larger is better."""
-    return _larger_is_better(
-        indicator, np.array([cell.summary(scoring, label, indicator)[0] for label in cell.labels])
-    )
+    return _sign(indicator) * cell.summary(scoring, indicator)[0]
+
+
+def _column(cell: Cell, scoring: str, indicator: str) -> Iterator[Number]:
+    """One indicator's entry for each algorithm. The best is marked, unless all are equal or none is better."""
+    places = ranks(_means(cell, scoring, indicator))
+    for mean, deviation, place in zip(*cell.summary(scoring, indicator), places, strict=True):
+        best = place == places.min() < places.max() and indicator not in ("evaluations", "points")
+        yield Number(
+            mean, _STYLES.get(indicator, ".4f"), deviation if indicator in _WITH_DEVIATION else None, best
+        )
 
 
 def _indicators(
@@ -59,16 +67,9 @@ def _indicators(
     axes = [axis for axis in cells[0].axes if axis != "p"]
     rows: list[list[str | Number]] = []
     for cell in cells:
-        places = {indicator: ranks(_means(cell, scoring, indicator)) for indicator in shown}
-        for at, label in enumerate(cell.labels):
-            rows.append(
-                [cell.network, *(str(cell.axes[a]) if cell.axes[a] is not None else "" for a in axes), label]
-            )
-            for indicator, place in places.items():
-                mean, deviation = cell.summary(scoring, label, indicator)
-                best = place[at] == place.min() < place.max() and indicator not in ("evaluations", "points")
-                shown_deviation = deviation if indicator in _WITH_DEVIATION else None
-                rows[-1].append(Number(mean, _STYLES.get(indicator, ".4f"), shown_deviation, best))
+        problem = ["" if cell.axes[axis] is None else str(cell.axes[axis]) for axis in axes]
+        columns = [_column(cell, scoring, indicator) for indicator in shown]
+        rows += [[cell.network, *problem, *row] for row in zip(cell.labels, *columns, strict=True)]
     caption = f"{what}{title and ' at ' + title}, on {SCORING_TITLES[scoring]}: mean ± standard deviation over runs."
     return StudyTable(
         f"{name} {title} {scoring}", caption, ["network", *axes, "algorithm", *shown.values()], rows
@@ -92,30 +93,34 @@ def _ranks(groups: dict[str, list[Cell]], labels: list[str], scoring: str) -> St
     return StudyTable(f"ranks {scoring}", caption, ["algorithm", *columns], rows)
 
 
-def _test_row(indicator: str, labels: list[str], test: Comparison) -> list[str | Number]:
-    winner = labels[test.one if test.difference > 0 else test.other] if test.corrected < _LEVEL else ""
-    numbers = [
-        Number(float(_larger_is_better(indicator, np.array(test.difference)))),
-        Number(test.p, ".2g"),
-        Number(test.corrected, ".2g"),
-    ]
-    return [_QUALITY[indicator], labels[test.one], labels[test.other], *numbers, winner]
+def _test_rows(
+    indicator: str, labels: list[str], samples: list[np.ndarray], paired: bool
+) -> Iterator[list[str | Number]]:
+    """A row for each pair of algorithms, given their `samples` with the sign set so that larger is better."""
+    for one, other, difference, p, corrected in compare(samples, paired):
+        winner = labels[one if difference > 0 else other] if corrected < _LEVEL else ""
+        yield [
+            _QUALITY[indicator],
+            labels[one],
+            labels[other],
+            Number(_sign(indicator) * difference),
+            Number(p, ".2g"),
+            Number(corrected, ".2g"),
+            winner,
+        ]
 
 
 def _tests_across(cells: list[Cell], labels: list[str], scoring: str) -> StudyTable:
     """Paired tests between algorithms, in which each cell gives one pair of means."""
-    means = {
-        indicator: np.array([_means(cell, scoring, indicator) for cell in cells]) for indicator in _TESTED
-    }
-    rows = [
-        _test_row(name, labels, test) for name in means for test in compare(list(means[name].T), paired=True)
-    ]
-    overall = ", ".join(
-        f"{Number(friedman(values), '.2g')} for {_QUALITY[name]}" for name, values in means.items()
-    )
+    rows: list[list[str | Number]] = []
+    overall = []
+    for indicator in _TESTED:
+        means = np.array([_means(cell, scoring, indicator) for cell in cells])
+        rows += _test_rows(indicator, labels, list(means.T), paired=True)
+        overall.append(f"{Number(friedman(means), '.2g')} for {_QUALITY[indicator]}")
     caption = (
         f"Wilcoxon signed-rank tests over the means of {len(cells)} cells, on {SCORING_TITLES[scoring]}, corrected "
-        f"over the pairs of algorithms, at level {_LEVEL}. Friedman's p is {overall}."
+        f"over the pairs of algorithms, at level {_LEVEL}. Friedman's p is {', '.join(overall)}."
     )
     return StudyTable(f"tests across cells {scoring}", caption, _TEST_COLUMNS, rows)
 
@@ -125,13 +130,9 @@ def _tests_within(cells: list[Cell], scoring: str) -> StudyTable:
     rows: list[list[str | Number]] = []
     for cell in cells:
         for indicator in _TESTED:
-            samples = [
-                _larger_is_better(indicator, cell.values(scoring, label, indicator)) for label in cell.labels
-            ]
-            tests = compare(samples, paired=False)
-            rows += [
-                [cell.network, describe(cell.axes), *_test_row(indicator, cell.labels, t)] for t in tests
-            ]
+            samples = [_sign(indicator) * values for values in cell.values(scoring, indicator)]
+            for row in _test_rows(indicator, cell.labels, samples, paired=False):
+                rows.append([cell.network, describe(cell.axes), *row])
     caption = (
         f"Mann-Whitney tests over the runs of each cell, on {SCORING_TITLES[scoring]}, corrected over that "
         f"cell's pairs of algorithms, at level {_LEVEL}."

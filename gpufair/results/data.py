@@ -19,12 +19,12 @@ class ResultData:
     runs: tuple[Run, ...]
     settings: Mapping[str, Any]
     seconds: float
-    network: Network
+    network: Network = field(compare=False)  # `Result` compares its fingerprint instead.
     notes: tuple[str, ...] = ()
     interrupted: bool = False
     curve: tuple[Step, ...] = ()
     min_fairness: float | None = None
-    judge: "Scorer | Sampler | None" = field(default=None, repr=False)
+    judge: "Scorer | Sampler | None" = field(default=None, repr=False, compare=False)
     title: str | None = None
     name_column: str | None = None
     outdated: str | None = None

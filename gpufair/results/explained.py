@@ -69,9 +69,9 @@ def summary_text(result: ResultData, comparisons: Mapping[str, Point]) -> str:
     briefing = briefing_of(result, comparisons)
     seeds = result.chosen.seeds
     team = f"The team: {named(list(map(briefing.names, seeds)), len(seeds))}."
-    paragraphs = [team, *(text for text, _ in summary(briefing, result.settings))]
-    if result.outdated:
-        paragraphs.insert(0, result.outdated)
+    paragraphs = filter(
+        None, [result.outdated, team, *(text for text, _ in summary(briefing, result.settings))]
+    )
     return "\n".join(textwrap.fill(text, _SUMMARY_WIDTH, break_on_hyphens=False) for text in paragraphs)
 
 

@@ -21,7 +21,7 @@ from gpufair.results.record import RECORD, choice_names
 from gpufair.results.roster import Roster
 from gpufair.results.writing.text import CsvColumn, JsonObject, columns_to_csv, to_csv
 
-# Pairs of a file's name and its content. They are generators, so that each file is written before the next is made.
+# Pairs of a file's name and its content. A generator of them has each written before the next is made.
 Files = Iterable[tuple[str, bytes | str]]
 # A folder that has any of these is in use.
 _FILES = (
@@ -92,10 +92,6 @@ def write_result(
 ) -> None:
     """Write the files of a result. Without a `briefing` there is no team.csv and no page."""
 
-    def front() -> Files:
-        yield RECORD, to_json(record)
-        yield "front.csv", to_csv(_front_rows(record["runs"]))
-
     def groups_and_pictures() -> Files:
         yield "groups.csv", _groups_csv(result.network)
         # matplotlib is slow to import, so that happens here, while another thread makes the page.
@@ -132,16 +128,18 @@ def write_result(
         yield "team.csv", to_csv(roster.rows(briefing.team.seeds, accounts[0].by_seed if accounts else ()))
         yield "front.html", front_page(record, briefing, accounts)
 
-    _write(folder, front(), team_and_page(briefing) if briefing else (), groups_and_pictures())
+    front = (RECORD, to_json(record)), ("front.csv", to_csv(_front_rows(record["runs"])))
+    _write(folder, front, team_and_page(briefing) if briefing else (), groups_and_pictures())
 
 
 def save_explanation(folder: Path, briefing: Briefing, explanation: Explanation, record: JsonObject) -> None:
     """Write the files of `gpufair explain --out`. nodes.csv is about the first of the seed sets."""
 
+    network = explanation.network
+    first = explanation[0]
+
     def files() -> Files:
         yield "explanation.json", to_json(record)
-        network = explanation.network
-        first = explanation[0]
         probabilities = first.probabilities
         assert probabilities is not None
         columns: dict[str, CsvColumn] = {"node": network.labels, "probability": probabilities}
@@ -151,7 +149,7 @@ def save_explanation(folder: Path, briefing: Briefing, explanation: Explanation,
         yield "nodes.csv", columns_to_csv(columns)
 
     def page() -> Files:
-        shown = _MOST_EXPLAINED_SEEDS // len(explanation[0].seeds) + 1
+        shown = _MOST_EXPLAINED_SEEDS // len(first.seeds) + 1
         accounts = [explanation[record.get("recommended", 0)], *explanation.results[:shown]]
         accounts += _accounts(briefing, briefing.comparisons.values())
         yield "explain.html", front_page(record, briefing, accounts)
@@ -177,15 +175,12 @@ def _groups_csv(network: Network) -> bytes:
     counts = [np.bincount(attribute.nodes, minlength=network.num_nodes) for attribute in attributes]
     rows = np.max(counts, 0).clip(1)
     nodes = np.repeat(np.arange(network.num_nodes), rows)
-    columns: dict[str, CsvColumn] = {
-        "node": network.labels if rows.max() == 1 else [network.labels[node] for node in nodes]
-    }
+    rank = np.arange(len(nodes)) - nodes.searchsorted(nodes)  # Of each row among those of its node.
+    columns: dict[str, CsvColumn] = {"node": [network.labels[node] for node in nodes.tolist()]}
     for attribute, count in zip(attributes, counts, strict=True):
-        # A membership moves down by the rows that earlier nodes leave blank in this column.
-        blanks = rows - count
-        blanks_before = blanks.cumsum() - blanks
+        # A node's first rows hold its groups, and the others are blank in this column.
         codes = np.full(len(nodes), len(attribute.labels))
-        codes[np.arange(len(attribute.nodes)) + blanks_before[attribute.nodes]] = attribute.codes
+        codes[rank < count[nodes]] = attribute.codes
         name = attribute.name if attributes[1:] else "group"
         columns[name] = pa.DictionaryArray.from_arrays(codes, [*attribute.labels, ""])
     return columns_to_csv(columns)

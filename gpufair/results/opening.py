@@ -94,12 +94,12 @@ def open_result(
 
 def was_read_with(folder: Path, keyword: str) -> bool:
     """Whether this keyword of `load` was set when the folder's network was read."""
-    return bool(_StoredResult(folder).stored_network["options"].get(keyword))
+    return bool(_StoredResult(folder).options.get(keyword))
 
 
 def is_result_folder(graph: str) -> bool:
     """Whether a command's GRAPH is a result's folder. The name of a built-in network, such as karate, never is."""
-    return os.path.isfile(os.path.join(graph, RECORD)) and not _is_built_in(graph)
+    return os.path.isfile(Path(graph, RECORD)) and not _is_built_in(graph)
 
 
 def _is_built_in(source: str) -> bool:
@@ -113,41 +113,48 @@ def _short(path: str | Path) -> str:
     return str(path.relative_to(here) if path.is_relative_to(here) else path)
 
 
+def _files_of(network: Network) -> dict[str, str]:
+    """The files that a network was read from, by role, as a message names them."""
+    return {role: _short(path) for role, path in (network.origin or Origin()).files.items()}
+
+
 class _StoredResult:
     """A folder's checked record, with the means to read its network again and to say how that has changed.
 
     Attributes:
-        stored_network: what the record says of the network: its source, its options, its sizes and its hash.
+        stored_network: what the record says of the network: its source, its sizes and its hash.
+        options: the keywords of `load` that it was read with.
         files: the path and the hash of each of the network's files, by role. Early releases kept none.
     """
 
     def __init__(self, folder: Path) -> None:
         folder = folder.parent if folder.name == RECORD else folder
+        path = folder / RECORD
         try:
-            record = json.loads((folder / RECORD).read_text("utf-8-sig"))
+            record = json.loads(path.read_text("utf-8-sig"))
         except OSError as error:
             raise InputError(
                 f"{folder} is not a result's folder: cannot read {RECORD} ({error.strerror})."
             ) from None
         except ValueError as error:
-            raise InputError(f"{folder / RECORD} is damaged: {error}.") from None
+            raise InputError(f"{path} is damaged: {error}.") from None
         if not isinstance(record, dict) or record.get("format") != RESULT_FORMAT:
-            raise InputError(f"{folder / RECORD} is not a result of gpufair.")
-        if record.get("format_version") not in range(1, FORMAT_VERSION + 1):
+            raise InputError(f"{path} is not a result of gpufair.")
+        if (version := record.get("format_version")) not in range(1, FORMAT_VERSION + 1):
             raise InputError(
-                f"{folder} has format version {record.get('format_version')}, which is from a newer "
-                "gpufair. Upgrade it."
+                f"{folder} has format version {version}, which is from a newer gpufair. Upgrade it."
             )
         facts = record.get("network")
         if not isinstance(facts, dict) or not {"source", "options", "sha256", "nodes", "edges", "groups"} <= {
             *facts
         }:
-            raise InputError(f"{folder / RECORD} is damaged: it does not describe its network.")
+            raise InputError(f"{path} is damaged: it does not describe its network.")
         if not isinstance(record.get("inputs", {}), dict) or not isinstance(record.get("settings"), dict):
-            raise InputError(f"{folder / RECORD} is damaged: it does not describe its problem.")
+            raise InputError(f"{path} is damaged: it does not describe its problem.")
         self.folder = folder
         self.record: JsonObject = record
         self.stored_network: JsonObject = facts
+        self.options: JsonObject = facts["options"]
         self.files: JsonObject = dict(facts.get("files", {}))
 
     def result(self, network: Network) -> Result:
@@ -160,12 +167,12 @@ class _StoredResult:
 
     def _recorded_path(self, role: str) -> str:
         """The recorded path or name of the file with this role. Empty if there was none."""
-        if role == "asked":
-            return str(self.files.get(role, {}).get("path", ""))
-        return str(
-            (self.stored_network["source"] if role == "source" else self.stored_network["options"].get(role))
-            or ""
-        )
+        paths = {
+            "source": self.stored_network["source"],
+            "groups": self.options.get("groups"),
+            "asked": self.files.get("asked", {}).get("path"),
+        }
+        return str(paths[role] or "")
 
     def _find(self, role: str) -> str:
         """Find the file with this role, which may have moved with the folder.
@@ -212,12 +219,11 @@ class _StoredResult:
 
         An earlier release may have guessed other columns for the ends of a tie than this one does.
         """
-        stored = self.stored_network["options"]
         ends = self._noted_ends()
-        if not ends or stored.get("source_column") or changes.keys() - {"source"}:
-            return self._read_with(stored, changes)
+        if not ends or self.options.get("source_column") or changes.keys() - {"source"}:
+            return self._read_with(self.options, changes)
         outcomes: list[Network | InputError] = []
-        for options in (stored, stored | ends):
+        for options in (self.options, self.options | ends):
             try:
                 outcomes.append(network := self._read_with(options, changes))
                 if not self.difference(network):
@@ -269,13 +275,13 @@ class _StoredResult:
         as_stored = {**stored, "asked": network.origin.options["asked"]}
         return replace(network, origin=replace(network.origin, options=as_stored))
 
-    def _changed_files(self, network: Network) -> list[str]:
-        """The roles of the files whose content is not what it was."""
-        files = network.origin.files if network.origin else {}
-        known = self.files
-        return [
-            role for role in known if role in files and file_hash(Path(files[role])) != known[role]["sha256"]
-        ]
+    def _changed_files(self, network: Network) -> dict[str, str]:
+        """The files whose content is not what it was, by role."""
+        return {
+            role: path
+            for role, path in _files_of(network).items()
+            if role in self.files and file_hash(Path(path)) != self.files[role]["sha256"]
+        }
 
     def _changed_inputs(self, network: Network) -> str:
         """The inputs that have changed, in words. Empty too for a folder that has no hashes of its inputs."""
@@ -284,7 +290,7 @@ class _StoredResult:
     def lacks_respondents(self, network: Network) -> bool:
         """Whether the answers of a survey have changed, while the list of who gave them is as long as it was."""
         return (
-            isinstance(self.stored_network["options"].get("asked"), list)
+            isinstance(self.options.get("asked"), list)
             and network.is_partial
             and network.summary()["asked"] == self.stored_network["asked"]
             and "source" in self._changed_files(network)
@@ -296,8 +302,8 @@ class _StoredResult:
         now = network.summary()
         if network.fingerprint == then["sha256"]:
             return ""
-        sizes = [f"{then[n]:,} {n}, and now has {now[n]:,}" for n in ("nodes", "edges") if then[n] != now[n]]
-        clauses = [f"it had {size}" for size in sizes[:1]]
+        resized = [name for name in ("nodes", "edges") if then[name] != now[name]]
+        clauses = [f"it had {then[name]:,} {name}, and now has {now[name]:,}" for name in resized[:1]]
         if then["nodes"] == now["nodes"] and (inputs := self._changed_inputs(network)):
             clauses.append(f"there is a change in {inputs}")
         if clauses:
@@ -310,15 +316,13 @@ class _StoredResult:
         """Refuse a network that differs, naming the files that are to blame and the options to go on with them."""
         if not (difference := self.difference(network)):
             return
-        origin = network.origin or Origin()
         changed = self._changed_files(network)
-        files = [role for role in _FLAGS if role in origin.files]
-        suspects = files[-1:] if difference.startswith("its groups") else files
-        roles = changed or suspects
-        if not roles:
+        files = _files_of(network)
+        suspects = dict(list(files.items())[-1:]) if difference.startswith("its groups") else files
+        paths = changed or suspects
+        if not paths:
             raise InputError(f"This is not the network that {self.folder} was made on: {difference}.")
-        paths = {role: _short(origin.files[role]) for role in roles}
-        columns = {"asked": origin.asked_column}
+        columns = {"asked": (network.origin or Origin()).asked_column}
         flags = " ".join(flag(_FLAGS[role], path + columns.get(role, "")) for role, path in paths.items())
         if self.files and not changed:
             raise InputError(
@@ -336,7 +340,7 @@ class _StoredResult:
     def reading_warning(self, network: Network) -> str:
         """A warning, if the network was the same only when read as an earlier release did."""
         targets = (network.origin or Origin()).options.get("target_column")
-        if not isinstance(targets, list) or self.stored_network["options"].get("target_column"):
+        if not isinstance(targets, list) or self.options.get("target_column"):
             return ""
         return (
             f"{self.folder} was made with {listing(targets)} as the people named. This release "
@@ -345,9 +349,7 @@ class _StoredResult:
 
     def inputs_warning(self, network: Network) -> str:
         """A warning, if the network is the same but something else that the problem reads is not, or may not be."""
-        paths = {
-            _short(network.origin.files[role]) for role in self._changed_files(network) if network.origin
-        }
+        paths = set(self._changed_files(network).values())
         files = "".join(f"{path} has changed. " for path in sorted(paths))
         if inputs := self._changed_inputs(network):
             cause = f"Since {self.folder} was made, there has been a change in {inputs}"

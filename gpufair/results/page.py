@@ -97,8 +97,9 @@ def front_page(record: JsonObject, briefing: Briefing, accounts: list[Account]) 
     Args:
         accounts: the explanations of some of the record's points. The page shows only the scores of the others.
     """
-    network = briefing.sampler.problem.network
-    objective = briefing.sampler.scorer.objective
+    scorer = briefing.sampler.scorer
+    network = scorer.network
+    objective = scorer.objective
     partition = network.partition
     names = briefing.names
     settings = record["settings"]
@@ -128,7 +129,7 @@ def front_page(record: JsonObject, briefing: Briefing, accounts: list[Account]) 
     comparisons = [[name, point_data(point)] for name, point in record["comparisons"].items()]
     times = [time for account in accounts[:1] for time in account.over_time or ()]
     cells, cell_of = np.unique(network.cells[list(shown)], return_inverse=True)
-    roster = Roster(briefing.sampler.problem, names)
+    roster = Roster(scorer.problem, names)
     labels = [network.labels[node] for node in shown]
     stand_ins = {other for account in accounts for seed in account.by_seed for other in seed.substitutes}
     data = {

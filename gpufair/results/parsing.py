@@ -5,7 +5,7 @@ from collections.abc import Hashable
 from gpufair.network.labels import label_text
 from gpufair.network.network import Network
 from gpufair.problem.runs import AtP, Point, Run, Step
-from gpufair.results.record import OPTIONAL_FIELDS, SEARCH_FIELDS
+from gpufair.results.record import SEARCH_FIELDS
 from gpufair.results.result import Result
 from gpufair.results.writing.text import JsonObject
 from gpufair.values import pick, settle
@@ -15,7 +15,6 @@ def from_record(record: JsonObject, network: Network) -> Result:
     """The result that a record describes. Fields that an earlier release did not record get their defaults."""
     settings = dict(record["settings"])
     nodes = network.lookup.by_text
-    min_fairness = settings.pop("min_fairness", None)
 
     def label(given: int | str) -> Hashable:
         """JSON holds only integers and text, so this finds the network's own label again."""
@@ -51,17 +50,15 @@ def from_record(record: JsonObject, network: Network) -> Result:
         Step(step["k"], step["budget"], point(step["widest"]), point(step["fairest"]))
         for step in record.get("curve", ())
     ]
-    result = Result(
-        runs=tuple(map(run, record["runs"])),
-        settings=settings,
-        seconds=record["seconds"],
-        network=network,
-        notes=tuple(record.get("notes", ())),
-        interrupted=record.get("interrupted", False),
-        curve=tuple(curve),
-        min_fairness=min_fairness,
-        **{name: record.get(name) for name in OPTIONAL_FIELDS},
-    )
+    converted = {
+        "runs": tuple(map(run, record["runs"])),
+        "settings": settings,
+        "network": network,
+        "notes": tuple(record.get("notes", ())),
+        "curve": tuple(curve),
+        "min_fairness": settings.pop("min_fairness", None),
+    }
+    result = pick(Result, record | converted)
     if "comparisons" in record:
         settle(result, comparisons={name: point(given) for name, given in record["comparisons"].items()})
     return result

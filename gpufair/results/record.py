@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from gpufair.campaigns.explaining.account import Explanation
+from gpufair.files import without_none
 from gpufair.network.network import Network
 from gpufair.network.origin import Origin
 from gpufair.problem.runs import Point, Run
@@ -16,7 +17,7 @@ FORMAT_VERSION = 1
 RECORD = "result.json"
 RESULT_FORMAT = "gpufair-result"
 # The fields of a result that are recorded only if they are set.
-OPTIONAL_FIELDS = ("title", "name_column", "outdated")
+_OPTIONAL_FIELDS = ("title", "name_column", "outdated")
 # The fields of a run that only a folder's record has.
 SEARCH_FIELDS = ("search_points", "history", "search_reach")
 _RUN_FIELDS = ("hypervolume", "search_hypervolume", "evaluations", "spread_bound", "certified_share")
@@ -49,7 +50,7 @@ def _heading(kind: str, network: Network, settings: Mapping[str, object]) -> Jso
 
 
 def make_record(
-    result: ResultData, folder: Path | None = None, comparisons: Mapping[str, Point] | None = None
+    result: ResultData, folder: Path | None, comparisons: Mapping[str, Point] | None
 ) -> JsonObject:
     """The record of a result. One that is meant for a `folder` also has the files' hashes and each run's history."""
     settings = {**result.settings, "min_fairness": result.min_fairness}
@@ -57,7 +58,7 @@ def make_record(
     record: JsonObject = _heading(RESULT_FORMAT, result.network, settings) | {
         "seconds": result.seconds,
         "runs": [_run_record(run, result.min_fairness) | _attributes(run, run_fields) for run in result.runs],
-        **_attributes(result, if_set=OPTIONAL_FIELDS),
+        **without_none(_attributes(result, _OPTIONAL_FIELDS)),
     }
     if result.best.planned:
         record |= {"notes": list(result.notes), "interrupted": result.interrupted}
@@ -79,7 +80,8 @@ def explanation_record(explanation: Explanation, comparisons: Mapping[str, Point
 def _run_record(run: Run, min_fairness: float | None) -> JsonObject:
     return {
         "run": run.number,
-        **_attributes(run, _RUN_FIELDS, _OPTIONAL_RUN_FIELDS),
+        **_attributes(run, _RUN_FIELDS),
+        **without_none(_attributes(run, _OPTIONAL_RUN_FIELDS)),
         "choices": run.choices(min_fairness),
         "front": [point.to_dict() for point in run.front],
     }
@@ -89,13 +91,8 @@ def _point_records(points: Mapping[str, Point]) -> JsonObject:
     return {name: point.to_dict() for name, point in points.items()}
 
 
-def _attributes(owner: object, always: tuple[str, ...] = (), if_set: tuple[str, ...] = ()) -> JsonObject:
-    """The named attributes. Those in `if_set` are left out if they are None."""
-    return {
-        name: value
-        for name in always + if_set
-        if (value := getattr(owner, name)) is not None or name in always
-    }
+def _attributes(owner: object, names: tuple[str, ...]) -> JsonObject:
+    return {name: getattr(owner, name) for name in names}
 
 
 def choice_names(choices: Mapping[str, int | None], at: int) -> str:

@@ -3,7 +3,7 @@
 `templates/tables.js` writes the same file from the page, so change the two together.
 """
 
-from collections.abc import Hashable, Iterable, Iterator, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 
 from gpufair.campaigns.explaining.account import Seed
 from gpufair.network.labels import label_text, sort_key
@@ -25,9 +25,10 @@ class Roster:
         self.problem = problem
         self.network = problem.network
         self.names = names
+        self.attributes = list(self.network.partition.attributes)
         self.columns = sorted(self.network.columns, key=lambda column: column != names.column)
         # Groups that were detected, crossed or given in memory are in none of the user's columns.
-        self.shows_groups = not set(self.network.partition.attributes) <= set(self.columns)
+        self.shows_groups = not set(self.attributes) <= set(self.columns)
         self.shows_cost = problem.constraints.budget is not None
         if self.shows_cost and problem.constraints.cost_column == "cost" and "cost" in self.columns:
             self.columns.remove("cost")
@@ -45,7 +46,7 @@ class Roster:
         for name in quotas:
             if name in self.header[1:]:
                 return self.header.index(name)
-        attribute = "group" if self.shows_groups else next(iter(self.network.partition.attributes))
+        attribute = "group" if self.shows_groups else self.attributes[0]
         return self.header.index(attribute) if quotas and attribute in self.header else None
 
     def values(self, label: Hashable) -> list[str]:
@@ -59,23 +60,20 @@ class Roster:
             values.append("" if cost is None else f"{cost:.10g}")
         return values
 
-    def rows(self, seeds: Iterable[Hashable], explained: Iterable[Seed]) -> Iterator[Sequence[object]]:
+    def rows(self, seeds: Iterable[Hashable], explained: Iterable[Seed]) -> list[list[object]]:
         """The header, and a row for each seed: by `sort_column`, and then those who add most first.
 
         If no seed is `explained`, what each adds and their stand-ins are blank.
         """
-        by_label = {seed.seed: seed for seed in explained}
         with_names = bool(self.names.column)
-        yield [*self.header, "adds", "stand_ins", *["stand_in_names"] * with_names]
 
-        def order(label: Hashable) -> tuple[tuple[int, int, str], float]:
-            group = "" if self.sort_column is None else self.values(label)[self.sort_column]
-            return sort_key(group), -by_label[label].loss if by_label else 0
+        def row(label: Hashable, adds: float | str = "", stand_ins: Sequence[Hashable] = ()) -> list[object]:
+            names = "; ".join(map(self.names.name, stand_ins))
+            return [*self.values(label), adds, "; ".join(map(label_text, stand_ins)), *[names] * with_names]
 
-        for label in sorted(seeds, key=order):
-            stand_ins = by_label[label].substitutes if by_label else ()
-            adds = float(f"{by_label[label].loss:.3g}") if by_label else ""
-            row = [*self.values(label), adds, "; ".join(map(label_text, stand_ins))]
-            if with_names:
-                row.append("; ".join(map(self.names.name, stand_ins)))
-            yield row
+        by_loss = sorted(explained, key=lambda seed: -seed.loss)
+        rows = [row(seed.seed, float(f"{seed.loss:.3g}"), seed.substitutes) for seed in by_loss]
+        rows = rows or list(map(row, seeds))
+        if (column := self.sort_column) is not None:
+            rows.sort(key=lambda row: sort_key(row[column]))
+        return [[*self.header, "adds", "stand_ins", *["stand_in_names"] * with_names], *rows]

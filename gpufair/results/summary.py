@@ -4,16 +4,18 @@ Both the terminal's output and the page open with it. `campaigns/explaining/brie
 """
 
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from gpufair.campaigns.explaining import facts
 from gpufair.campaigns.explaining.briefing import Briefing
 from gpufair.campaigns.explaining.facts import Fact
+from gpufair.diffusion.models.registry import assumption
 from gpufair.errors import counted
 from gpufair.network.labels import named
 from gpufair.network.names import Names
+from gpufair.network.network import Network
 from gpufair.problem.baselines import SIMPLE_RULES
-from gpufair.results.assumptions import assumptions, rules
+from gpufair.problem.runs import Point
 from gpufair.results.writing.digits import about, percent
 
 _SWAPS_SHOWN = 5  # More would not read as a sentence.
@@ -27,6 +29,15 @@ _FINDINGS = (
     (facts.StandIns,),
 )
 _OTHER_P = (facts.AcrossRange, facts.HalfAndTwice)
+_CHANCES = {
+    "weighted-cascade": "1 over the number of the hearer's contacts (p = weighted-cascade)",
+    "column": "the p in the file",
+}
+_FAIRNESS = {
+    "equity": "each group gets its due share of those reached",
+    "maximin": "the group that gets least gets as much as it can",
+    "welfare": "groups that get little count for more",
+}
 
 
 class Paragraph(NamedTuple):
@@ -44,12 +55,14 @@ def summary(briefing: Briefing, settings: Mapping[str, object], with_flags: bool
     """
 
     def paragraph_on(kinds: tuple[type[Fact], ...]) -> str:
-        found = [fact for kind in kinds for fact in briefing.claims if isinstance(fact, kind)]
         return " ".join(
-            sentences(fact, "audience_column" in settings, briefing.names, with_flags) for fact in found
+            sentences(fact, "audience_column" in settings, briefing.names, with_flags)
+            for kind in kinds
+            for fact in briefing.claims
+            if isinstance(fact, kind)
         )
 
-    terms = f"{assumptions(settings, briefing.sampler.scorer.network)} {rules(settings, briefing.team)}"
+    terms = f"{_assumptions(settings, briefing.sampler.scorer.network)} {_rules(settings, briefing.team)}"
     paragraphs = [
         Paragraph(paragraph_on(_CAUTIONS), True),
         *(Paragraph(paragraph_on(kinds)) for kinds in _FINDINGS),
@@ -140,3 +153,51 @@ def _other_p_sentences(fact: facts.HalfAndTwice, with_flags: bool) -> str:
     if fact.advised and with_flags:
         text += " Unless you are sure of p, plan for a range: -p {:g}..{:g}.".format(*fact.advised)
     return text
+
+
+def _assumptions(settings: Mapping[str, Any], network: Network) -> str:
+    """Two sentences: how the message is assumed to spread, and what counts as fair."""
+    p = settings["p"]
+    hops = settings["hops"]
+    if isinstance(p, str):
+        chance = _CHANCES.get(p, f"p = {p}")
+    else:
+        chance = f"p between {p[0]:g} and {p[1]:g}" if isinstance(p, list) else f"p = {p:g}"
+    if network.contacts is None:
+        text = f"This assumes that {assumption(settings)} {chance}"
+    else:
+        text = f"This assumes that each meeting {network.contacts.window()} passes the message on with chance {chance}"
+    text += f", for at most {counted(hops, 'hop')} from the team" if hops else ", with no limit on the hops"
+    if "attendance" in settings:
+        text += f"; and that each member takes part with chance {settings['attendance']:g}"
+    elif "attendance_column" in settings:
+        text += "; and that members may stay away, each with their own chance"
+    fairness = settings["fairness"]
+    if settings.get("own_fairness"):
+        return f"{text}. Fairness is by your function {fairness}."
+    return f"{text}. Fair means that {_FAIRNESS[fairness]} ({fairness})."
+
+
+def _rules(settings: Mapping[str, Any], point: Point) -> str:
+    """One sentence on the constraints, with what the point costs if it is within budget. Empty if there are none."""
+    clauses = []
+    if "budget" in settings:
+        fits = point.cost is not None and point.cost <= settings["budget"]
+        spent = f", of which it costs {point.cost:,.10g}" if fits else ""
+        clauses.append(f"a budget of {settings['budget']:,.10g}{spent}")
+    for attribute, number in settings.get("at_least_each", {}).items():
+        clauses.append(f"at least {number} from each {attribute or 'group'}")
+    for name in ("at_least", "at_most"):
+        clauses += [
+            f"{name.replace('_', ' ')} {n} from {group}" for group, n in settings.get(name, {}).items()
+        ]
+    lists = {
+        "eligible": "eligible",
+        "include": "always included",
+        "confirmed": "confirmed",
+        "exclude": "excluded",
+    }
+    clauses += [f"{len(settings[name]):,} {word}" for name, word in lists.items() if settings.get(name)]
+    if "ignore_group" in settings:
+        clauses.append(f"{', '.join(settings['ignore_group'])} neither chosen nor counted")
+    return f"Rules: {'; '.join(clauses)}." if clauses else ""

@@ -37,9 +37,8 @@ def styled() -> Iterator[None]:
 def image(figure: Figure, kind: str) -> bytes:
     """The figure as the content of a "png" or "pdf" file. It holds no date, so equal figures give equal files."""
     content = io.BytesIO()
-    metadata = {"CreationDate": None} if kind == "pdf" else None
     # A figure with any layout engine, even "none", is drawn twice. `None` leaves it without one only in this context.
     with matplotlib.rc_context({"figure.constrained_layout.use": False}):
-        figure.savefig(content, format=kind, dpi=130, metadata=metadata)
+        figure.savefig(content, format=kind, dpi=130, metadata={"CreationDate": None})
         figure.set_layout_engine(None)
     return content.getvalue()

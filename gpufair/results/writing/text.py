@@ -72,8 +72,6 @@ def _csv_fields(column: CsvColumn) -> pa.StringArray:
     else:
         text = pa.array([guarded(label_text(label)).encode(errors="replace").decode() for label in column])
     needs_quotes = pc.match_substring_regex(text, '[",\r\n]')
-    if not pc.any(needs_quotes).as_py():
-        return text
     quoted = pc.binary_join_element_wise('"', pc.replace_substring(text, '"', '""'), '"', "")
     return pc.if_else(needs_quotes, quoted, text)
 

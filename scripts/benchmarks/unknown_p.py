@@ -51,7 +51,7 @@ def report() -> None:
 if __name__ == "__main__":
     from gpufair.cli.app import main
 
-    unchecked = patch("gpufair.campaigns.explaining.briefing.Briefing.other_p", [])
+    unchecked = patch("gpufair.campaigns.explaining.briefing.Briefing.half_and_twice", None)
     sys.argv, checks = [sys.argv[0], *sys.argv[2:]], sys.argv[1] == "with"
     with contextlib.nullcontext() if checks else unchecked, contextlib.redirect_stderr(io.StringIO()):
         main()

@@ -3,7 +3,6 @@
 import random
 
 import numpy as np
-from scipy.sparse import triu
 
 from gpufair.network.network import Network
 from gpufair.problem.ranking import highest
@@ -46,6 +45,8 @@ def _force_layout(kinds: np.ndarray, ends: np.ndarray, weights: np.ndarray) -> l
 
 def nodes_drawn(network: Network) -> dict[str, object]:
     """The drawing of a small network: each node's position, and some edges as a flat list of ends."""
+    from scipy.sparse import triu
+
     ends = np.column_stack(triu(network.arcs.symmetric(), 1).nonzero())
     degrees = np.bincount(ends.ravel())
     # Edges within a group pull harder, and a hub's pull less, or a dense network would be one knot.

@@ -9,13 +9,12 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-import torch
 
 from gpufair.errors import InputError
 from gpufair.evaluation.weighting import Weighting
 from gpufair.planning.covering.cover import Cover
-from gpufair.planning.covering.dual import relax
-from gpufair.planning.covering.greedy import FREE
+from gpufair.planning.covering.dual import relax, uncovered
+from gpufair.planning.covering.greedy import FREE, gradient
 from gpufair.planning.covering.rr_sets import MOST_CANDIDATES, Duals, RRCollection
 from gpufair.planning.covering.targets import greedy_sets, greedy_target, spread_target
 from gpufair.planning.sampling.mixture import Sample
@@ -92,23 +91,23 @@ def nominees(
     ranks = np.full(rr_sets.nodes, -1, np.int32)
     # Floats of 0 or more sort as their bits do.
     ranks[candidates] = priorities[-1].astype(np.float32).view(np.int32)
-    priorities.append(rr_sets.votes(value, duals, ranks)[candidates])
+    priorities.append(rr_sets.prices(value, duals, ranks=ranks)[1][candidates])
     found = [candidates[highest(priority, count)] for priority in priorities]
     if len(feasible.low):
-        each = max(count // len(feasible.counts), _NOMINEES_FOR_A_SEED * int(feasible.low.max()))
+        each = max(count // len(feasible.counts), _NOMINEES_FOR_A_SEED * feasible.low.max())
         found += [feasible.leading(priority, each) for priority in priorities[-2:]]
     return found
 
 
 def of_each_cell(feasible: FeasibleSet, cells: np.ndarray, prices: np.ndarray) -> np.ndarray:
-    """A ranking of the best few nodes of each cell, and of those whose rank in it is a power of 2.
+    """A ranking of the best few nodes of each cell of the partition, and of those whose rank in it is a power of 2.
 
     Weak nodes help to even out a seed set. Under a budget, nodes are ranked by their price for their cost.
     """
     if feasible.budget < np.inf:
         prices = prices / (feasible.costs + FREE)
     places = rank_within_kind(prices[feasible.candidates], cells[feasible.candidates])
-    count = max(4 * feasible.most, 4 * _FEWEST_NOMINEES)
+    count = 4 * max(feasible.most, _FEWEST_NOMINEES)
     powers = np.flatnonzero(places & (places - 1) == 0)
     places[powers] = np.minimum(places[powers], np.log2(places[powers].clip(1)) + 1)
     return feasible.candidates[highest(-places, count)]
@@ -121,15 +120,20 @@ def interleaved(first: np.ndarray, rankings: list[np.ndarray]) -> np.ndarray:
     return nodes[np.sort(np.unique(nodes, return_index=True)[1])]
 
 
-def first_candidates(
-    rr_sets: RRCollection, weighting: Weighting, fairly: bool = True
-) -> tuple[np.ndarray, list[np.ndarray]]:
-    """The nodes that a cover must begin with, and rankings of others by what each reaches alone.
+def cover_on(
+    rr_sets: RRCollection, feasible: FeasibleSet, rankings: list[np.ndarray]
+) -> tuple[Cover, FeasibleSet]:
+    """The cover on the required nodes and those of the `rankings`; and the feasible set in places among its nodes."""
+    cover = rr_sets.cover(interleaved(feasible.required, rankings))
+    return cover, feasible.among(cover.nodes)
+
+
+def first_candidates(rr_sets: RRCollection, weighting: Weighting, fairly: bool) -> list[np.ndarray]:
+    """Rankings of nodes by what each reaches alone.
 
     With `fairly`, there are also rankings that weigh the groups equally.
     """
     feasible = weighting.problem.feasible
-    network = weighting.problem.network
     if feasible.most > MOST_CANDIDATES // 2:
         raise InputError(f"A plan has at most {MOST_CANDIDATES // 2:,} seeds. For more, use optimise.")
     rankings = []
@@ -137,43 +141,33 @@ def first_candidates(
         prices = rr_sets.prices(value, None)[1]
         rankings += nominees(rr_sets, feasible, value, None, prices)
     if fairly:
-        rankings.append(of_each_cell(feasible, network.cells, prices))
+        rankings.append(of_each_cell(feasible, weighting.problem.network.cells, prices))
     # One feasible set is among them, so that the cover has a solution.
-    return feasible.required, rankings + ([] if feasible.is_simple else [feasible.witness])
+    return rankings if feasible.is_simple else [*rankings, feasible.witness]
 
 
-def uncovered(cover: Cover, seeds: np.ndarray, times: int = 1) -> Duals:
-    """Duals of 1 on the RR sets that `seeds` cover fewer than so many `times`. Prices are then marginal gains."""
-    covered = cover.rr_set_sums(
-        torch.from_numpy(seeds.copy()), torch.from_numpy(np.ones(len(seeds), np.float32))
-    )
-    return Duals(cover, (covered < times).float())
-
-
-def _greedy_candidates(
-    rr_sets: RRCollection, weighting: Weighting, fairly: bool = True
-) -> tuple[np.ndarray, list[np.ndarray]]:
+def _greedy_candidates(rr_sets: RRCollection, weighting: Weighting, fairly: bool) -> list[np.ndarray]:
     """`first_candidates`, and more rankings by what each node would add to greedy's widest set and its fairest."""
     feasible = weighting.problem.feasible
-    first, rankings = first_candidates(rr_sets, weighting, fairly)
-    cover = rr_sets.cover(interleaved(first, rankings))
-    targets = [spread_target(weighting), greedy_target(weighting, weighting.evenly, FAIR_AVERSION)][
-        : 1 + fairly
-    ]
-    sets, reach = greedy_sets(cover, feasible.among(cover.nodes), targets)
+    rankings = first_candidates(rr_sets, weighting, fairly)
+    cover, among = cover_on(rr_sets, feasible, rankings)
+    targets = [spread_target(weighting)]
+    if fairly:
+        targets.append(greedy_target(weighting, weighting.evenly, FAIR_AVERSION))
+    sets, reach = greedy_sets(cover, among, targets)
     for seeds, target, own in zip(sets, targets, reach, strict=True):
-        value = weighting.by_cell(target.gradient(own))
+        value = weighting.by_cell(gradient(target, own))
         duals = uncovered(cover, seeds)
         rankings += [
             cover.nodes[seeds],
             *nominees(rr_sets, feasible, value, duals, rr_sets.prices(value, duals)[1]),
         ]
-    return first, rankings
+    return rankings
 
 
-def widest_cover(rr_sets: RRCollection, weighting: Weighting) -> Cover:
-    """The cover on the candidates that matter for spread alone."""
-    return rr_sets.cover(interleaved(*_greedy_candidates(rr_sets, weighting, fairly=False)))
+def widest_cover(rr_sets: RRCollection, weighting: Weighting) -> tuple[Cover, FeasibleSet]:
+    """`cover_on` the candidates that matter for spread alone."""
+    return cover_on(rr_sets, weighting.problem.feasible, _greedy_candidates(rr_sets, weighting, fairly=False))
 
 
 def bound_at(
@@ -200,15 +194,14 @@ def price_out(
     """
     feasible = weighting.problem.feasible
     total = weighting.by_cell(weighting.total)
-    first, rankings = _greedy_candidates(screening_rr_sets or rr_sets, weighting)
+    rankings = _greedy_candidates(screening_rr_sets or rr_sets, weighting, fairly=True)
     lowest = np.inf
     parts = None
     tolerance = sample_budget.tolerance
     gap = tolerance / 2
     rounds = sample_budget.rounds(_ROUNDS)
     for left in reversed(range(min(sample_budget.rounds(_MOST_PRICINGS), _MOST_PRICINGS))):
-        cover = rr_sets.cover(interleaved(first, _within_means(feasible, rankings)))
-        among = feasible.among(cover.nodes)
+        cover, among = cover_on(rr_sets, feasible, _within_means(feasible, rankings))
         if parts is None:
             parts = np.zeros(rr_sets.nodes)
             (widest,), _ = greedy_sets(cover, among, [spread_target(weighting)])

@@ -49,8 +49,13 @@ class Certifier:
         gains = scorer.gains(seeds, candidates.expand(len(seeds), -1), False, value)[..., 0]
         top = gains.topk(min(_EXACT_GAINS, gains.shape[1])).indices
         larger = torch.cat([seeds[:, None].expand(-1, top.shape[1], -1), candidates[top, None]], 2)
-        reach, more = (scorer.expect(sets) for sets in (seeds, larger.flatten(0, 1)))
-        reach, more = ((one if value is None else one * value).sum(-1) for one in (reach, more))
+
+        def reach_of(sets: torch.Tensor) -> torch.Tensor:
+            by_cell = scorer.expect(sets)
+            return (by_cell if value is None else by_cell * value).sum(-1)
+
+        reach = reach_of(seeds)
+        more = reach_of(larger.flatten(0, 1))
         gains = gains.scatter(1, top, (more.view(top.shape) - reach[:, None]).clamp(min=0))
         return list(zip(reach.tolist(), gains.cpu().numpy(), strict=True))
 
@@ -84,7 +89,7 @@ class Certifier:
 
     def _best_mixture(self, found: list[tuple[float, np.ndarray]]) -> float:
         """The lowest bound that is found among averages of these results of `gains`."""
-        reach, gains = (np.stack(parts) for parts in zip(*found, strict=True))
+        reach, gains = map(np.stack, zip(*found, strict=True))
         if self.feasible.is_simple and gains.shape[1] > 64 * self.feasible.most:
             # A node whose greatest gain is below k nodes' least ones is among the top k of no mixture.
             least = gains.min(0)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from gpufair.planning.sampling.sampler import Sampler
+from gpufair.problem.ranking import highest
 
 _MOST_PAIRS = 4096  # If there would be more pairs, only the seeds that add most are paired.
 _MOST_PAIRS_RUN_SINGLY = 64  # For a model that is run for each seed set on its own.
@@ -21,7 +22,7 @@ def partners(
     """
     found = [seed_set[:0]] * len(seed_set)
     most = _MOST_PAIRS_RUN_SINGLY if sampler.scorer.process.runs_each_set else _MOST_PAIRS
-    paired = np.argsort(-losses, kind="stable")[: int(np.sqrt(2 * most))]
+    paired = highest(losses, int(np.sqrt(2 * most)))
     if len(seed_set) < 2:
         return found
     # Each set lacks one pair of seeds, or one seed where the pair is twice the same. The last set lacks none.
@@ -44,8 +45,7 @@ def partners(
     adds_without = alone[:, None] - without
     shortfall = _KEPT * adds - adds_without
     margin = shortfall.mean(0) - _SURE * shortfall.std(0, ddof=1) / np.sqrt(_BATCHES)
-    margin[np.diag_indices(len(paired))] = 0
+    np.fill_diagonal(margin, 0)
     for at, own in zip(paired, margin * (adds.mean(0) > 0), strict=True):
-        order = np.argsort(-own, kind="stable")
-        found[at] = seed_set[paired[order[own[order] > 1e-9]]]
+        found[at] = seed_set[paired[highest(own, (own > 1e-9).sum())]]
     return found

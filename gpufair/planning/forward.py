@@ -7,7 +7,6 @@ set that is pruned. It climbs from the widest of them, and then along the front 
 import math
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
@@ -23,7 +22,7 @@ from gpufair.planning.loop import (
     find_front,
     make_run,
     notes_on,
-    smaller_rules,
+    smaller_limits,
     unwatched,
 )
 from gpufair.planning.sampling.sampler import Sampler
@@ -60,7 +59,7 @@ def forward_front(sampler: Sampler, key: np.ndarray, finish: Finish, watch: Watc
     scoring_key = derive(key, _SCORES)
     scorer = ForwardScorer(sampler)
     guide = sampler.guide.loosened(_ROUGHLY)
-    guided = find_front(guide, derive(key, _GUIDE), partial(make_run, guide)).run.front
+    guided = find_front(guide, derive(key, _GUIDE), make_run).run.front
     points = [*guided[:: math.ceil(len(guided) / _MOST_STARTS)], guided[-1]]
     starts = [np.array(problem.network.lookup.nodes(list(point.seeds))) for point in points]
     search = _Search(sampler, scorer, problem.feasible, search_key, 1)
@@ -69,13 +68,13 @@ def forward_front(sampler: Sampler, key: np.ndarray, finish: Finish, watch: Watc
     distinct = {seeds.tobytes(): seeds for seeds in map(np.unique, [*found.sets, starts[0], starts[-1]])}
     found = found._replace(sets=list(distinct.values()))
     estimate = sampler.estimate(found.sets, scoring_key)
-    run, sets = finish(found, estimate)
+    run, sets = finish(sampler, found, estimate)
 
     steps = []
     if curve:
         asked = problem.constraints
         with dispensable("The curve"):
-            smaller = list(smaller_rules(asked, problem.feasible))
+            smaller = list(smaller_limits(asked, problem.feasible))
             for k, budget, fewer in smaller:
                 best = _Search(sampler, scorer, fewer, search_key, 1 / len(smaller)).run(sets).sets
                 ends = [best[0], best[-1]]
@@ -142,7 +141,7 @@ class _Search:
         return Found([seeds[seeds >= 0] for seeds in best.sets], seemed, self.scorer.sets, 1)
 
     def _spread(self, reach: np.ndarray) -> np.ndarray:
-        return np.asarray(reach @ self.weighting.total / self.problem.least_weight)
+        return reach @ self.weighting.total / self.problem.least_weight
 
     def _reaches_everyone(self, reach: np.ndarray) -> bool:
         return bool(reach @ self.weighting.total >= self.everyone)
@@ -154,7 +153,8 @@ class _Search:
             return
         move_generator = make_move_generator(self.guide, self.feasible)
         alpha = self.problem.metric.alpha
-        for left, (weight, aversion) in zip(range(len(_SCALARISATIONS), 0, -1), _SCALARISATIONS, strict=True):
+        for at, (weight, aversion) in enumerate(_SCALARISATIONS):
+            left = len(_SCALARISATIONS) - at
             scalarisation = Scalarisation(
                 *np.array([[weight], [0], [0], [aversion if alpha is None else alpha]], F)
             )

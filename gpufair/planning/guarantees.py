@@ -50,7 +50,7 @@ def with_guarantees(
 
     def line_limit(at: int) -> float:
         """The upper confidence bound on reach, weighed as one line weighs it."""
-        start = np.isin(priced.cover.nodes, sets[-1]).astype(np.float64)
+        start = np.isin(priced.cover.nodes, sets[-1])
         rounds = sample_budget.rounds(_LINE_ROUNDS)
         relaxed = relax(
             priced.cover, priced.feasible, lines[at].value, start, sample_budget.tolerance, rounds

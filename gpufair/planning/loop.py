@@ -19,9 +19,9 @@ from gpufair.evaluation.estimating import Estimate
 from gpufair.pareto.hypervolume import hypervolume
 from gpufair.planning.candidates import (
     PricedCover,
+    cover_on,
     first_candidates,
     greedy_starts,
-    interleaved,
     price_out,
     screening_sample,
 )
@@ -39,7 +39,7 @@ from gpufair.problem.constraints import Constraints
 from gpufair.problem.feasible_set import FeasibleSet
 from gpufair.problem.runs import Run, Step
 
-# The children of a run's key, one for each use.
+# The children of a run's key, one for each use. Those after them go to the attempts.
 _PILOT, _RR_SETS, _SEARCH, _SCORES, _LOWER_BOUND, _CURVE = range(6)
 _PILOT_WORK = 1 / 64  # The pilot sample's share of the work: enough to learn what a good set covers.
 _BOUNDED_PILOT_WORK = 1 / 8  # Its share if it must also choose the lines of the Pareto bound.
@@ -57,7 +57,7 @@ _WORTH_WINNING = 0.08
 # Told of a plan's progress: the share of the work that is done, and the best seed sets so far.
 Watch = Callable[[float, list[np.ndarray]], None]
 # Turns the search's sets and their fresh scores into a run and the sets on its front, as `make_run` does.
-Finish = Callable[[Found, Estimate], tuple[Run, list[np.ndarray]]]
+Finish = Callable[[Sampler, Found, Estimate], tuple[Run, list[np.ndarray]]]
 
 
 class Plan(NamedTuple):
@@ -85,7 +85,7 @@ def find_front(
     """Draw, bound and search, until the front scores afresh what it seemed to, or the sample budget is spent."""
     start_warm_up(sampler)
     sample_budget = sampler.sample_budget
-    sample = Sample.empty(sampler.at_each_p, sampler.scorer.weights)
+    sample = sampler.empty_sample()
     counts, lines = _pilot(sampler, derive(key, _PILOT), certify and has_pareto_bound(sampler.weighting))
     most = counts * min(sample_budget.room / sample.work(counts), _GROWTH**_ATTEMPTS)
     for attempt in range(_ATTEMPTS):
@@ -100,7 +100,7 @@ def find_front(
         most = np.minimum(most, sample.counts * max(sample_budget.memory.bytes / spent, 1))
         if attempt == 0 and not full and _is_loose(sampler, sample, priced):
             continue
-        for found in search(sampler, priced, int(derive(turn, _SEARCH)[0]), sample_budget.precision):
+        for found in search(sampler, priced, derive(turn, _SEARCH)[0], sample_budget.precision):
             watch(done + (1 - done) * (1 + found.progress) / 4, found.sets)
         found = found._replace(sets=with_cheaper_equals(sampler, sample, priced, found.sets))
         estimate = sampler.estimate(found.sets, derive(turn, _SCORES))
@@ -108,7 +108,7 @@ def find_front(
         if optimism <= sample_budget.tolerance or full:
             break
 
-    run, sets = finish(found, estimate)
+    run, sets = finish(sampler, found, estimate)
     by_chance = 0.0
     if certify:
         run, by_chance = with_guarantees(run, sets, sampler, sample, priced, lines, derive(key, _LOWER_BOUND))
@@ -131,8 +131,9 @@ def _pilot(sampler: Sampler, key: np.ndarray, bounded: bool) -> tuple[np.ndarray
     at_each_p = sampler.at_each_p
     sample = sampler.sample_of(key, sample_budget.work * (_BOUNDED_PILOT_WORK if bounded else _PILOT_WORK))
     rr_sets = sample.hedged_rr_sets
-    cover = rr_sets.cover(interleaved(*first_candidates(rr_sets, weighting, bounded)))
-    feasible = sampler.problem.feasible.among(cover.nodes)
+    cover, feasible = cover_on(
+        rr_sets, sampler.problem.feasible, first_candidates(rr_sets, weighting, bounded)
+    )
     earned = float(cover.greedy(feasible, [spread_target(weighting)])[1][0] @ weighting.total)
     # The weights of a range give each part about the same share of what a good set earns.
     shares = (
@@ -204,18 +205,18 @@ def _smaller_plans(
     """The curve: the two ends of the front at each smaller size or budget, searched for on the same cover."""
     asked = sampler.problem.constraints
     steps = []
-    for k, budget, feasible in smaller_rules(asked, priced.feasible):
+    for k, budget, feasible in smaller_limits(asked, priced.feasible):
         smaller = priced._replace(
             feasible=feasible, starts=greedy_starts(priced.cover, feasible, sampler.weighting)
         )
-        *_, found = search(sampler, smaller, int(key[0]), _CURVE_PRECISION * sampler.sample_budget.precision)
+        *_, found = search(sampler, smaller, key[0], _CURVE_PRECISION * sampler.sample_budget.precision)
         ends = with_cheaper_equals(sampler, sample, smaller, [found.sets[0], found.sets[-1]])
         _, points = ranged_front(sampler, ends, sampler.estimate(ends, key))
         steps.append(Step(k, budget, points[0], points[-1]))
     return (*steps, Step(asked.k, asked.budget, run.widest, run.fairest))
 
 
-def smaller_rules(
+def smaller_limits(
     asked: Constraints, whole: FeasibleSet
 ) -> Iterator[tuple[int | None, float | None, FeasibleSet]]:
     """Yield the k, the budget and the feasible set of each step of the curve that has a feasible seed set."""

@@ -1,18 +1,16 @@
 """Under a budget, finds the cheapest seed set that covers the very RR sets that a given one does: a set cover."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
+from scipy.sparse import csc_array
 
-from gpufair.planning.candidates import PricedCover, interleaved, screening_sample, uncovered
+from gpufair.planning.candidates import PricedCover, interleaved, screening_sample
+from gpufair.planning.covering.dual import uncovered
 from gpufair.planning.covering.rr_sets import MOST_CANDIDATES
 from gpufair.planning.sampling.mixture import Sample
 from gpufair.planning.sampling.sampler import Sampler
 from gpufair.problem.feasible_set import FeasibleSet
-
-if TYPE_CHECKING:
-    from scipy.sparse import csc_array
 
 # Outsiders join a set cover, cheapest first, until they bring so many entries. It is then solved in a moment.
 _MOST_ENTRIES = 50_000
@@ -54,7 +52,7 @@ def with_cheaper_equals(
 
 
 def _cheapest_cover(
-    holds: "csc_array", feasible: FeasibleSet, seeds: np.ndarray, kept: np.ndarray
+    holds: csc_array, feasible: FeasibleSet, seeds: np.ndarray, kept: np.ndarray
 ) -> np.ndarray | None:
     """The cheapest feasible set that has all of `kept` and covers just what `seeds` do, or None if none is found.
 

@@ -42,7 +42,7 @@ def _above_fairness(weighting: Weighting, coverage: np.ndarray) -> np.ndarray:
     found = []
     if alpha is None:
         weights = (coverage[counted].min() / np.where(counted, coverage, np.inf)) ** _NEARLY_MAXIMIN
-        return np.asarray(weights / weights.sum())
+        return weights / weights.sum()
     for span in weighting.problem.network.partition.attributes.values():
         groups = np.arange(len(coverage))[span][counted[span]]
         due = weighting.due[groups]
@@ -62,13 +62,14 @@ def choose_lines(cover: Cover, feasible: FeasibleSet, weighting: Weighting) -> l
     Greedy replies to the weights at the mean of its replies so far, and the lowest lines are kept. The RR sets of
     `cover` must not be those that bound the lines, since a confidence bound holds only for weights fixed beforehand.
     """
-    sizes = weighting.sizes.clip(1e-300)
     fair = greedy_target(weighting, weighting.evenly, _NEARLY_MAXIMIN)
     mean = np.tile(greedy_sets(cover, feasible, [fair])[1], (len(_SPREAD_WEIGHTS), 1))
     lowest: dict[float, tuple[float, Line]] = {}
 
     def line_at(on_spread: float, reach: np.ndarray) -> Line:
-        on_fairness = weighting.by_coverage(_above_fairness(weighting, (reach + fair.head_start) / sizes))
+        on_fairness = weighting.by_coverage(
+            _above_fairness(weighting, (reach + fair.head_start) / fair.sizes)
+        )
         return Line(on_spread, on_spread * weighting.total / weighting.whole + (1 - on_spread) * on_fairness)
 
     for turn in range(_REPLIES):

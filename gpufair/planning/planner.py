@@ -63,8 +63,8 @@ class Planner:
         """Make so many independent plans, numbered from `first_run`. With `certify`, each gets its guarantees."""
         keys = run_keys(self.settings["seed"], "plan", runs, first_run)
         started = clock()
-        plans = list[Plan]()
-        so_far = list[np.ndarray]()
+        plans: list[Plan] = []
+        so_far: list[np.ndarray] = []
         interrupted = False
 
         def watch(part: float, sets: list[np.ndarray]) -> None:
@@ -76,9 +76,9 @@ class Planner:
             for key in keys[:, None]:
                 try:
                     watch(0, [])
-                    finish = self.previous and partial(
-                        replanned_run, self.sampler, self.previous, _plan, derive(key, _REPLANNING)
-                    )
+                    finish: Finish = make_run
+                    if self.previous:
+                        finish = partial(replanned_run, self.previous, _plan, derive(key, _REPLANNING))
                     work = partial(_plan, self.sampler, key, watch, certify, self.curve, finish)
                     plans.append(self.sampler.within_budget(work))
                 except KeyboardInterrupt:
@@ -131,10 +131,9 @@ def _plan(
     watch: Watch = unwatched,
     certify: bool = False,
     curve: bool = False,
-    finish: Finish | None = None,
+    finish: Finish = make_run,
 ) -> Plan:
     """One plan, by the method that the model allows."""
-    finish = finish or partial(make_run, sampler)
     if sampler.is_submodular:
         return find_front(sampler, key, finish, watch, certify, curve)
     return forward_front(sampler, key, finish, watch, curve)

@@ -34,10 +34,10 @@ class Previous(NamedTuple):
 
 
 def replanned_run(
-    sampler: Sampler,
     previous: Previous,
     solve: Callable[[Sampler, np.ndarray], Plan],
     key: np.ndarray,
+    sampler: Sampler,
     found: Found,
     estimate: Estimate,
 ) -> tuple[Run, list[np.ndarray]]:
@@ -87,7 +87,7 @@ def _gains(estimate: Estimate, count: int) -> np.ndarray:
     points, errors = points_and_errors(estimate)
     more = points[count:] - points[:count, None]
     beyond_chance = (more - _SURE * errors[:count, None]) / np.abs(points[:count, None]).clip(1e-300)
-    return np.asarray(np.where((more >= -1e-12).all(2), beyond_chance.max(2), 0))
+    return np.where((more >= -1e-12).all(2), beyond_chance.max(2), 0)
 
 
 def _towards(sampler: Sampler, seed_set: np.ndarray, goal: np.ndarray, key: np.ndarray) -> list[np.ndarray]:

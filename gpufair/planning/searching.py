@@ -18,6 +18,7 @@ from gpufair.planning.search.local_search import CLIMBERS, ParetoLocalSearch
 from gpufair.planning.search.move_generator import KernelMoveGenerator, MoveGenerator
 from gpufair.planning.search.moves import propose
 from gpufair.planning.search.surrogate import Surrogate
+from gpufair.planning.search.tensor_move_generator import TensorMoveGenerator
 from gpufair.problem.feasible_set import FeasibleSet
 from gpufair.problem.maximising import best_set
 from gpufair.problem.ranking import highest, rank_within_kind
@@ -102,12 +103,9 @@ def make_move_generator(sampler: Sampler, feasible: FeasibleSet) -> MoveGenerato
     """The move generator that suits the fairness metric."""
     objective = sampler.scorer.host_objective
     surrogate = Surrogate.of(objective, sampler.problem.network)
-    rules = Rules.of(feasible)
     if _moves_in_kernels(sampler):
-        return KernelMoveGenerator(surrogate, rules, sampler.weighting.whole)
-    from gpufair.planning.search.tensor_move_generator import TensorMoveGenerator
-
-    return TensorMoveGenerator(objective, surrogate, rules, sampler.sample_budget.memory.bytes)
+        return KernelMoveGenerator(surrogate, Rules.of(feasible), sampler.weighting.whole)
+    return TensorMoveGenerator(objective, surrogate, feasible, sampler.sample_budget.memory.bytes)
 
 
 def make_local_search(

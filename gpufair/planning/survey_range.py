@@ -42,7 +42,7 @@ def with_ranges(sampler: Sampler, points: Sequence[Point]) -> list[Point]:
             for p in scorer.at_each_p
         )
         sums = scorer.mixed(at_p.trace(seeds, root_key(at, "range"), batches, slots) for at_p in alone)
-        return np.asarray(sums[:, 0, :, 0] / len(batches[0]) / whole)
+        return sums[:, 0, :, 0] / len(batches[0]) / whole
 
     seen, *guessed = map(reach, range(count + 1))
     by_chance = np.var(guessed, 1, ddof=1).mean(0) / 2

@@ -22,11 +22,10 @@ def widest_found(sampler: Sampler, key: np.ndarray, work: float) -> np.ndarray:
     guide = sampler.guide
     start_warm_up(guide)
     weighting = guide.weighting
-    cover = widest_cover(guide.sample_of(key, work).hedged_rr_sets, weighting)
-    feasible = guide.problem.feasible.among(cover.nodes)
+    cover, feasible = widest_cover(guide.sample_of(key, work).hedged_rr_sets, weighting)
     targets = [spread_target(weighting, by_cost) for by_cost in {False, feasible.budget < np.inf}]
     starts = greedy_sets(cover, feasible, targets)[0]
-    climb = make_local_search(guide, cover, feasible, starts, int(key[0]))
+    climb = make_local_search(guide, cover, feasible, starts, key[0])
     return np.sort(cover.nodes[climb.widest()])
 
 

@@ -21,10 +21,10 @@ def test_searches_that_outgrow_their_forecast_are_given_up(monkeypatch, directed
         kept.append(len(searched.members))
         return real_batch(source, searched, *rest)
 
-    def misled(problem, process, reverse_search, sample_budget, least_size, may_truncate):
+    def misled(problem, components, reverse_search, sample_budget, least_size, may_truncate):
         if least_size:
             return choice.choose_source(
-                problem, process, reverse_search, sample_budget, least_size, may_truncate
+                problem, components, reverse_search, sample_budget, least_size, may_truncate
             )
         return RRSetSource(problem, reverse_search, choice.Roots.for_fairness(problem), 5)
 

@@ -61,7 +61,7 @@ def upper_limit(means: np.ndarray, caps: Caps, risk: float) -> np.ndarray:
 
 def _is_ruled_out(log_wealth: np.ndarray, risk: float) -> np.ndarray:
     """`[..., stakes]` to `[...]`: whether the wealth, averaged over the stakes, has reached 1 / risk."""
-    return np.asarray(np.logaddexp.reduce(log_wealth, -1) >= np.log(len(_STAKES) / risk))
+    return np.logaddexp.reduce(log_wealth, -1) >= np.log(len(_STAKES) / risk)
 
 
 def _greatest_ruled_out(seen: float, is_ruled_out: Callable[[float], object]) -> float:

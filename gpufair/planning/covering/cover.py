@@ -4,21 +4,20 @@ It is small enough to search on. A node here is a place among the candidates, no
 """
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, NamedTuple, Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 import torch
+from scipy.sparse import csc_array
 from torch import Tensor
 
 from gpufair.diffusion.kernels.cpu.threads import in_parallel
 from gpufair.planning.covering import margins
 from gpufair.planning.covering.greedy import Target, greedy
 from gpufair.planning.covering.margins import Incidence, Position
+from gpufair.planning.covering.scans import Block, rr_set_values
 from gpufair.problem.feasible_set import FeasibleSet
 from gpufair.problem.rules import NOBODY, Rules
-
-if TYPE_CHECKING:
-    from scipy.sparse import csc_array
 
 
 class Marginals(NamedTuple):
@@ -73,10 +72,9 @@ class Cover:
         self.images = images
         self._incidence = incidence
         self._alone = np.zeros((width, len(nodes)))
-        jobs = (lambda: margins.transpose(incidence), lambda: margins.add_alone(incidence, self._alone))
-        in_parallel(lambda at: jobs[at](), len(jobs))
+        margins.add_alone(incidence, self._alone)
         self._sets = np.zeros((0, 0), np.int64)
-        self._positions = list[Position]()
+        self._positions: list[Position] = []
 
     def peak_bytes(self, climbers: int) -> int:
         """The memory that it takes to make this cover and to search on it, beside the RR sets that it came from.
@@ -87,20 +85,17 @@ class Cover:
         own = sum(array.nbytes for array in (*self._incidence, *self.images))
         return 3 * own + climbers * sum(array.nbytes for array in self._empty())
 
-    def values(self, value: np.ndarray) -> Tensor:
+    def values(self, value: np.ndarray) -> np.ndarray:
         """`[rr_sets]` float32, each RR set's weight, with each column's part multiplied by `value` `[columns]`."""
-        return torch.from_numpy(margins.values_of(self._incidence, value))
+        starts, members, _, _, *weights = self._incidence
+        return rr_set_values(Block(starts, members, *weights), value).astype(np.float32)
 
-    def matrix(self, value: np.ndarray) -> "csc_array":
+    def matrix(self, value: np.ndarray) -> csc_array:
         """The incidence matrix `[rr_sets, candidates]`, less the RR sets that weigh nothing by `value` `[columns]`."""
-        from scipy.sparse import csr_array
-
-        starts = self._incidence.starts
-        members = self._incidence.members.astype(np.int32)
-        rr_sets = csr_array(
-            (np.ones(len(members), np.int32), members, starts), (len(starts) - 1, len(self.nodes))
-        )
-        return rr_sets[margins.values_of(self._incidence, value) > 0].tocsc()
+        weighs = self.values(value) > 0
+        holders = self._incidence.holders
+        entries = np.ones(len(holders), np.int32), holders, self._incidence.first
+        return csc_array(entries, (len(weighs), len(self.nodes)))[weighs]
 
     def rr_set_sums(self, nodes: Tensor, parts: Tensor) -> Tensor:
         """`[rr_sets]` float32, the sum of `parts` `[nodes]` over those of the `nodes` that each RR set holds."""
@@ -172,7 +167,7 @@ class Cover:
         """
         width = max(map(len, sets))
         position = self._empty()
-        values = margins.values_of(self._incidence, total)
+        values = self.values(total)
         old = np.full(width, NOBODY)
         for seeds, new in zip(sets, padded_in_front(sets, width), strict=True):
             self._move(position, old, new)

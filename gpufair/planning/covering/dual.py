@@ -60,7 +60,7 @@ class _AttendanceCurve(NamedTuple):
     def slopes(self) -> list[float]:
         """The slope of each line, divided by a. Past the last line, an RR set is taken to earn all its weight."""
         slopes = (1 - self.attendance) ** np.arange(_MOST_LINES)
-        return list(slopes[slopes >= _LEAST_SLOPE].tolist())
+        return slopes[slopes >= _LEAST_SLOPE].tolist()
 
     def stepped(self, duals: Tensor, steps: Tensor, shortfall: Tensor) -> Tensor:
         """The duals after a proximal step, for RR sets that hold `1 - shortfall` seeds. All are `[rr_sets]`."""
@@ -132,6 +132,12 @@ def _floats(array: np.ndarray) -> Tensor:
     return torch.from_numpy(np.array(array, np.float32, order="C"))
 
 
+def uncovered(cover: Cover, seeds: np.ndarray, times: int = 1) -> Duals:
+    """Duals of 1 on the RR sets that `seeds` cover fewer than so many `times`. Prices are then marginal gains."""
+    covered = cover.rr_set_sums(torch.from_numpy(seeds.copy()), _floats(np.ones(len(seeds))))
+    return Duals(cover, (covered < times).float())
+
+
 def _going_rates(feasible: FeasibleSet, prices: np.ndarray) -> np.ndarray:
     """`[1 + quotas]`, the best charges at these `prices`, if no node counts towards two quotas.
 
@@ -142,7 +148,7 @@ def _going_rates(feasible: FeasibleSet, prices: np.ndarray) -> np.ndarray:
     chosen = feasible.candidates[linear_bound(feasible, padded[feasible.candidates])[1]]
     counted = feasible.counts[feasible.classes[chosen]] > 0
     last = np.where(counted, padded[chosen, None], np.inf).min(0, initial=np.inf)
-    held = counted.sum(0) + feasible.counts[feasible.classes[feasible.required]].sum(0)
+    held = counted.sum(0) + feasible.quota_counts(feasible.required)
     is_free = ~(counted & (held <= feasible.low)).any(1)
     rate = padded[chosen[is_free]].min() if is_free.any() else last[last < np.inf].max(initial=0)
     binds = (last < np.inf) & np.where(last < rate, held <= feasible.low, held >= feasible.high)
@@ -181,20 +187,19 @@ def relax(
     """
     curve = _AttendanceCurve(attendance)
     required = len(feasible.required)
-    weight = cover.values(value)
+    weight = torch.from_numpy(cover.values(value))
     weight[cover.sampled :] = 0
     # The RR sets that hold a required seed are covered whatever is chosen.
-    everyone = torch.arange(len(cover.nodes), device="cpu")
-    is_open = cover.rr_set_sums(everyone[:required], weight.new_ones(required)) == 0
-    earned = float((weight * ~is_open).sum())
+    is_open = uncovered(cover, feasible.required).values
+    earned = float((weight * (1 - is_open)).sum())
     weight = weight * is_open
-    places = feasible.most - required
-    free = everyone[required:]
+    places = feasible.free_places
+    free = torch.arange(required, len(cover.nodes), device="cpu")
     if not places:
-        return Relaxation(Duals(cover, is_open.float(), attendance, earned), start, earned, earned)
+        return Relaxation(Duals(cover, is_open, attendance, earned), start, earned, earned)
 
-    uses, low, high = feasible.program(np.arange(required, len(cover.nodes)))
-    binding = np.flatnonzero(np.r_[True, feasible.budget < np.inf, np.ones(len(feasible.low), bool)])
+    uses, low, high = feasible.program(free.numpy())
+    binding = np.flatnonzero(np.r_[True, feasible.budget < np.inf, np.ones(len(feasible.low))])
     # Scale the budget's limit so that a typical node uses 1 of it, as it does of the size.
     scale = 1 / np.maximum(uses[binding].mean(1), 1e-30) ** (binding == 1)
     limits = _Limits(*(_floats((part[binding].T * scale).T) for part in (uses, low, high)))
@@ -205,7 +210,7 @@ def relax(
         duals = _balanced(cover, curve, weight, free, parts, places)
     prices = cover.node_sums(free, weight * duals)
     rate = prices.topk(places).values[-1].clamp(min=1e-30)  # The price of the last seed.
-    charges = torch.cat([rate[None], rate.new_zeros(len(binding) - 1)])
+    charges = rate * _floats(binding == 0)  # At first, only the size has a charge.
     if feasible.is_parted:
         charges = _floats(_going_rates(feasible, prices.numpy()))
 
@@ -234,25 +239,23 @@ def relax(
             duals = curve.stepped(duals, dual_steps, shortfall)
             mean += duals
         parts = torch.zeros_like(parts).index_copy_(0, active, own)
-        mean = mean.mul_(1 / _STEPS_IN_A_ROUND)
+        mean /= _STEPS_IN_A_ROUND
         prices = cover.node_sums(free, weight * mean)
         bound = proved(mean, prices)
         below = earned + (weight * curve.earned(cover.rr_set_sums(nodes, own))).sum()
         # The projection is inexact, so scale the fractional set back to within the limits.
-        below = below / (among.uses @ own / among.high.clamp(min=1e-30)).amax().clamp(min=1)
-        reached = float(below)
+        reached = float(below / (among.uses @ own / among.high.clamp(min=1e-30)).amax().clamp(min=1))
         has_stalled = lowest * (1 - _STALLED * gap) < bound <= lowest
         if bound < lowest:
             best = mean
             lowest = bound
-        elif bound > lowest * (
-            1 + gap
-        ):  # The steps overshoot, since the prices that scale them have changed.
+        elif bound > lowest * (1 + gap):
+            # The steps overshoot, since the prices that scale them have changed.
             stride /= 2
         if has_stalled or lowest <= reached * (1 + gap):
             break
-    unpaid = (
-        None if attendance == 1 else float(earned + (weight * curve.unpaid(best)).sum(dtype=torch.float64))
-    )
+    unpaid = None
+    if attendance < 1:
+        unpaid = float(earned + (weight * curve.unpaid(best)).sum(dtype=torch.float64))
     proof = Duals(cover, best * is_open, attendance, unpaid)
     return Relaxation(proof, np.append(np.ones(required), parts.numpy()), lowest, reached)

@@ -30,28 +30,15 @@ class Target(NamedTuple):
     head_start: np.ndarray
     by_cost: bool
 
-    def gradient(self, reach: np.ndarray) -> np.ndarray:
-        """`[columns]`, the gradient at a set of this `reach` `[columns]`, up to a factor."""
-        coverage = np.where(self.value > 0, (reach + self.head_start) / self.sizes, np.inf)
-        return np.asarray(self.value * (coverage.min() / coverage) ** self.aversion)
 
-
-@inner
-def _weigh(target: Target, position: Position, gains: np.ndarray) -> None:
-    """Fill `gains` `[candidates]` with the marginal gains at `position`, weighed by `Target.gradient`."""
-    least = np.inf
-    for column, reach in enumerate(position.reach):
-        if target.value[column]:
-            least = min(least, (reach + target.head_start[column]) / target.sizes[column])
-    for node in range(len(gains)):
-        gains[node] = 0
-    for column, reach in enumerate(position.reach):
-        if target.value[column]:
-            coverage = (reach + target.head_start[column]) / target.sizes[column]
-            margins = position.margins[column]
-            weight = target.value[column] * (least / coverage) ** target.aversion
-            for node in range(len(gains)):
-                gains[node] += weight * margins[node]
+@compiled()
+def gradient(target: Target, reach: np.ndarray) -> np.ndarray:
+    """`[columns]`, the target's gradient at a seed set of this `reach` `[columns]`, up to a factor."""
+    coverage = (reach + target.head_start) / target.sizes
+    for column, value in enumerate(target.value):
+        if not value:
+            coverage[column] = np.inf
+    return target.value * (coverage.min() / coverage) ** target.aversion
 
 
 @inner
@@ -79,14 +66,17 @@ def greedy(cover: Incidence, rules: Rules, target: Target, required: int, positi
     """
     count = position.margins.shape[1]
     seeds = np.empty(rules.most, np.int64)
-    gains = np.empty(count)
     taken = np.zeros(count, np.bool_)
     held = np.zeros(len(rules.low), np.int64)
     left = rules.budget
     for size in range(rules.most):
         best = size
         if size >= required:
-            _weigh(target, position, gains)
+            gains = np.zeros(count)
+            for column, weight in enumerate(gradient(target, position.reach)):
+                margins = position.margins[column]
+                for node in range(count if weight else 0):
+                    gains[node] += weight * margins[node]
             owed = 0
             best = -1
             most = -np.inf

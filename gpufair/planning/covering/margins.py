@@ -55,17 +55,19 @@ def _add_to_members(cover: Incidence, rr_set: int, sign: float, margins: np.ndar
 
 
 @compiled()
-def transpose(cover: Incidence) -> None:
-    """Fill in `cover.first`, which must be all zeros, and `cover.holders`."""
-    for node in cover.members:
-        cover.first[node + 1] += 1
-    for node in range(len(cover.first) - 1):
-        cover.first[node + 1] += cover.first[node]
-    free = cover.first.copy()
-    for rr_set in range(len(cover.starts) - 1):
-        for at in range(np.uint64(cover.starts[rr_set]), np.uint64(cover.starts[rr_set + 1])):
-            cover.holders[np.uint64(free[cover.members[at]])] = rr_set
-            free[cover.members[at]] += 1
+def transpose(starts: np.ndarray, members: np.ndarray, candidates: int) -> tuple[np.ndarray, np.ndarray]:
+    """The `first` and the `holders` of an `Incidence`, by a counting sort."""
+    counts = np.zeros(candidates + 1, np.int64)
+    for node in members:
+        counts[node + 1] += 1
+    first = counts.cumsum()
+    free = first.copy()
+    holders = np.empty(len(members), np.uint32)
+    for rr_set in range(len(starts) - 1):
+        for node in members[starts[rr_set] : starts[rr_set + 1]]:
+            holders[np.uint64(free[node])] = rr_set
+            free[node] += 1
+    return first, holders
 
 
 @compiled(allocates=False)
@@ -76,21 +78,10 @@ def add_alone(cover: Incidence, margins: np.ndarray) -> None:
 
 
 @compiled()
-def values_of(cover: Incidence, value: np.ndarray) -> np.ndarray:
-    """`[rr_sets]` float32, each RR set's weight, with each column's part multiplied by `value` `[columns]`."""
-    values = np.zeros(len(cover.starts) - 1, np.float32)
-    for rr_set in range(len(values)):
-        for entry in range(cover.weight_starts[rr_set], cover.weight_starts[rr_set + 1]):
-            values[rr_set] += cover.amounts[entry] * value[cover.columns[entry]]
-    return values
-
-
-@compiled()
 def rr_set_sums(cover: Incidence, nodes: np.ndarray, parts: np.ndarray) -> np.ndarray:
     """`[rr_sets]` float32, the sum of `parts` `[nodes]` over those of the `nodes` that each RR set holds."""
     sums = np.zeros(len(cover.starts) - 1, np.float32)
-    for at in range(len(nodes)):
-        node = nodes[at]
+    for at, node in enumerate(nodes):
         part = parts[at]
         if part:
             for entry in range(np.uint64(cover.first[node]), np.uint64(cover.first[node + 1])):
@@ -103,14 +94,10 @@ def node_sums(cover: Incidence, nodes: np.ndarray, values: np.ndarray) -> np.nda
     """`[nodes]` float32, the sum of `values` `[rr_sets]` over the RR sets that hold each of the `nodes`."""
     sums = np.empty(len(nodes), np.float32)
     for at, node in enumerate(nodes):
-        rr_sets = cover.holders[cover.first[node] : cover.first[node + 1]]
-        # Two independent sums let the processor overlap their additions.
-        even = np.float64(values[rr_sets[-1]] if len(rr_sets) & 1 else 0)
-        odd = 0.0
-        for pair in range(len(rr_sets) >> 1):
-            even += values[rr_sets[2 * pair]]
-            odd += values[rr_sets[2 * pair + 1]]
-        sums[at] = even + odd
+        total = 0.0
+        for rr_set in cover.holders[cover.first[node] : cover.first[node + 1]]:
+            total += values[rr_set]
+        sums[at] = total
     return sums
 
 

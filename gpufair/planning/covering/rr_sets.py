@@ -3,11 +3,11 @@
 Each RR set has a weight in each cell of the network's partition. A seed set earns that weight if it covers the RR set.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_array, eye_array
 from torch import Tensor
 
 from gpufair.diffusion.kernels.cpu.scratch import ScratchPool
@@ -15,13 +15,14 @@ from gpufair.diffusion.kernels.cpu.threads import in_parallel
 from gpufair.diffusion.kernels.draws import derive, root_key
 from gpufair.planning.covering import scans
 from gpufair.planning.covering.cover import Cover
-from gpufair.planning.covering.margins import Incidence
+from gpufair.planning.covering.margins import Incidence, transpose
 from gpufair.planning.covering.scans import OUTSIDE, Block
 from gpufair.problem.problem import Problem
 
 MOST_CANDIDATES = OUTSIDE  # A cover numbers its candidates in 16 bits.
 # Prices are summed as integers, with so many units to the total weight. Such sums are exact in float64 too.
 _UNITS = 2.0**48
+_NOTHING = np.zeros(0, np.int32)  # What a kernel gets in place of an array that is not given.
 
 
 class ScaledBlock(NamedTuple):
@@ -71,18 +72,22 @@ class RRCollection:
         sampled_first = sorted(blocks, key=lambda one: not one.sampled)
         return cls(sampled_first, problem.network.num_nodes, problem.cell_weights, problem.group_table)
 
-    def _summed(
-        self,
-        scan: Callable[..., float],
-        value: np.ndarray,
-        duals: Duals | None,
-        blocks: int,
-        *more: np.ndarray,
+    def prices(
+        self, value: np.ndarray, duals: Duals | None, sampled: bool = False, ranks: np.ndarray = _NOTHING
     ) -> tuple[float, np.ndarray]:
-        """Run a kernel over the first `blocks`. Returns the sum of its results, and its sums by node, `[nodes]`."""
+        """The sum of w(1 - μ) over the RR sets; and each node's price, the sum of wμ over those that hold it.
+
+        w is an RR set's weight and μ its dual, or 1 without `duals`.
+
+        Args:
+            sampled: whether only the sampled blocks count.
+            ranks: `[nodes]` int32. With them, an RR set counts only for its best ranked member, as a vote. A node whose
+                rank is below 0 gets no vote.
+        """
+        blocks = sum(one.sampled or not sampled for one in self.blocks)
         unit = _UNITS / (float(self.sizes @ value) or 1.0)
         by_rr_set = np.append(duals.values.numpy() if duals else [], 1).astype(np.float32)
-        by_thread = list[np.ndarray]()
+        by_thread: list[np.ndarray] = []
 
         def make() -> np.ndarray:
             own = np.zeros(self.nodes, np.int64)
@@ -91,28 +96,11 @@ class RRCollection:
 
         def work(at: int) -> float:
             block, scale, _ = self.blocks[at]
-            image = duals.cover.images[at] if duals else np.zeros(0, np.int32)
-            return spares.lend(scan, block, value * (scale * unit), image, by_rr_set, *more)
+            image = duals.cover.images[at] if duals else _NOTHING
+            return spares.lend(scans.add_prices, block, value * (scale * unit), image, by_rr_set, ranks)
 
         spares = ScratchPool(make)
         return sum(in_parallel(work, blocks)) / unit, sum(by_thread[1:], by_thread[0]) / unit
-
-    def prices(
-        self, value: np.ndarray, duals: Duals | None, sampled: bool = False
-    ) -> tuple[float, np.ndarray]:
-        """The sum of w(1 - μ) over the RR sets; and each node's price, the sum of wμ over those that hold it.
-
-        w is an RR set's weight and μ its dual, or 1 without `duals`. With `sampled`, only the sampled blocks count.
-        """
-        count = sum(one.sampled or not sampled for one in self.blocks)
-        return self._summed(scans.add_prices, value, duals, count)
-
-    def votes(self, value: np.ndarray, duals: Duals | None, ranks: np.ndarray) -> np.ndarray:
-        """`[nodes]`, each node's price if an RR set counts only for its best ranked member.
-
-        `ranks` is `[nodes]` int32. A node whose rank is below 0 gets no vote.
-        """
-        return self._summed(scans.add_votes, value, duals, len(self.blocks), ranks)[1]
 
     def reach(self, sets: list[np.ndarray]) -> np.ndarray:
         """`[blocks, sets, cells]`, the weight that each seed set covers in each block."""
@@ -156,23 +144,27 @@ class RRCollection:
 
         starts = starts[: rr_sets + 1].copy()
         members = members[: starts[-1]].copy()
-        transposed = np.zeros(len(candidates) + 1, np.int64), np.empty(len(members), np.uint32)
-        width = len(self.sizes) if self.table is None else self.table.shape[1]
-        incidence = Incidence(starts, members, *transposed, *self._merged_weights(images, rr_sets, width))
-        return Cover(candidates, incidence, width, sampled, images)
+        first, holders = transpose(starts, members, len(candidates))
+        weights = self._merged_weights(images, rr_sets)
+        by_column = (
+            weights.indptr.astype(np.int64),
+            weights.indices.astype(np.uint32),
+            weights.data.astype(np.float32),
+        )
+        incidence = Incidence(starts, members, first, holders, *by_column)
+        return Cover(candidates, incidence, weights.shape[1], sampled, images)
 
-    def _merged_weights(self, images: list[np.ndarray], rr_sets: int, width: int) -> tuple[np.ndarray, ...]:
-        """The last three fields of an `Incidence`: a counting sort of the weights, then their sums by column."""
+    def _merged_weights(self, images: list[np.ndarray], rr_sets: int) -> csr_array:
+        """`[rr_sets, columns]`, the weights of the merged RR sets: a counting sort, and then their sums by column."""
         free = np.zeros(rr_sets + 2, np.int64)
         for one, image in zip(self.blocks, images, strict=True):
-            scans.count_weights(one.block, image, free)
+            np.add.at(free, image + 2, np.diff(one.block.weight_starts).astype(np.int64))
+        free[1] = 0  # That counted the RR sets that hold no candidate.
         free = free.cumsum()
-        cells = np.empty(free[-1], np.int32)
-        amounts = np.empty(free[-1], np.float32)
+        cells = np.empty(free[-1], np.int64)
+        amounts = np.empty(free[-1])
         for one, image in zip(self.blocks, images, strict=True):
             scans.place_weights(one.block, image, one.scale, free, cells, amounts)
-        columns_of = np.arange(width)[:, None]
-        if self.table is not None:
-            most_columns = int(self.table.sum(1).max())
-            columns_of = -np.sort(-np.where(self.table, np.arange(width), -1))[:, :most_columns]
-        return tuple(scans.sum_by_column(free[:-1], cells, amounts, np.ascontiguousarray(columns_of), width))
+        # A cell may stand several times in one RR set. The product adds those up, even with the identity.
+        by_cell = csr_array((amounts, cells, free[:-1]), (rr_sets, len(self.sizes)))
+        return by_cell @ (eye_array(len(self.sizes)) if self.table is None else csr_array(self.table))

@@ -46,45 +46,34 @@ def rr_set_values(block: Block, value: np.ndarray) -> np.ndarray:
 
 @compiled(allocates=False)
 def add_prices(
-    prices: np.ndarray, block: Block, value: np.ndarray, image: np.ndarray, duals: np.ndarray
-) -> float:
-    """Add each RR set's value times its dual to its members' `prices` `[nodes]`. Returns the value left unpaid.
-
-    The dual of RR set j is `duals[image[j]]`, or 1 if `image` is empty.
-    """
-    left = 0.0
-    for rr_set in range(len(block.starts) - 1):
-        weight = _value(block, rr_set, value)
-        paid = np.int64(weight * duals[image[rr_set]]) if len(image) else np.int64(weight)
-        left += weight - paid
-        if paid:
-            for at in range(np.uint32(block.starts[rr_set]), np.uint32(block.starts[rr_set + 1])):
-                prices[np.uint32(block.members[at])] += paid
-    return left
-
-
-@compiled(allocates=False)
-def add_votes(
-    votes: np.ndarray,
+    prices: np.ndarray,
     block: Block,
     value: np.ndarray,
     image: np.ndarray,
     duals: np.ndarray,
     ranks: np.ndarray,
 ) -> float:
-    """Add each RR set's value times its dual to the `votes` `[nodes]` of its member of highest `ranks` `[nodes]`.
+    """Add each RR set's value times its dual to its members' `prices` `[nodes]`. Returns the value left unpaid.
 
-    It is called in the same way as `add_prices`, but does not count what is left unpaid, and returns 0.
+    The dual of RR set j is `duals[image[j]]`, or 1 if `image` is empty. Unless `ranks` `[nodes]` is empty, only the
+    member of highest rank is paid.
     """
+    left = 0.0
     for rr_set in range(len(block.starts) - 1):
-        dual = duals[image[rr_set]] if len(image) else 1.0
-        if dual:
-            best = np.int64(-1)
-            for at in range(np.uint32(block.starts[rr_set]), np.uint32(block.starts[rr_set + 1])):
+        weight = _value(block, rr_set, value)
+        paid = np.int64(weight * duals[image[rr_set]] if len(image) else weight)
+        left += weight - paid
+        entries = range(np.uint32(block.starts[rr_set]), np.uint32(block.starts[rr_set + 1]))
+        if paid and len(ranks):
+            best = -1
+            for at in entries:
                 best = max(best, np.int64(ranks[np.uint32(block.members[at])]) << 32 | block.members[at])
             if best >= 0:
-                votes[best & 0xFFFFFFFF] += np.int64(_value(block, rr_set, value) * dual)
-    return 0.0
+                prices[best & 0xFFFFFFFF] += paid
+        elif paid:
+            for at in entries:
+                prices[np.uint32(block.members[at])] += paid
+    return left
 
 
 @compiled()
@@ -172,14 +161,6 @@ def merge(
 
 
 @compiled(allocates=False)
-def count_weights(block: Block, image: np.ndarray, counts: np.ndarray) -> None:
-    """Add to `counts[j + 2]` how many entries of weight go to merged RR set j. It starts a counting sort."""
-    for rr_set in range(len(image)):
-        if image[rr_set] >= 0:
-            counts[image[rr_set] + 2] += block.weight_starts[rr_set + 1] - block.weight_starts[rr_set]
-
-
-@compiled(allocates=False)
 def place_weights(
     block: Block, image: np.ndarray, scale: float, free: np.ndarray, cells: np.ndarray, amounts: np.ndarray
 ) -> None:
@@ -191,31 +172,3 @@ def place_weights(
                 cells[to] = block.cells[at]
                 amounts[to] = block.amounts[at] * scale
                 free[image[rr_set] + 1] += 1
-
-
-@compiled()
-def sum_by_column(
-    starts: np.ndarray, cells: np.ndarray, amounts: np.ndarray, columns_of: np.ndarray, width: int
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Add up each merged RR set's weights by column. Returns their starts, columns and amounts.
-
-    A cell may stand several times in one RR set. `columns_of` `[cells, most]` has each cell's columns, padded with -1.
-    """
-    ends = np.zeros(len(starts), np.int64)
-    sums = np.zeros(width)
-    room = min(len(cells) * columns_of.shape[1], (len(starts) - 1) * width) + 1
-    columns = np.empty(room, np.uint32)
-    totals = np.empty(room, np.float32)
-    size = 0
-    for rr_set in range(len(starts) - 1):
-        for at in range(starts[rr_set], starts[rr_set + 1]):
-            for column in columns_of[cells[at]]:
-                if column >= 0:
-                    columns[size] = column
-                    size += (sums[column] == 0) & (amounts[at] > 0)
-                    sums[column] += amounts[at]
-        for at in range(ends[rr_set], size):
-            totals[at] = sums[columns[at]]
-            sums[columns[at]] = 0
-        ends[rr_set + 1] = size
-    return ends, columns[:size].copy(), totals[:size].copy()

@@ -16,9 +16,7 @@ def greedy_target(
     weighting: Weighting, value: np.ndarray, aversion: float = 0, by_cost: bool = True
 ) -> Target:
     """The `Target` that weighs the groups' reach by `value` `[columns]`. `by_cost` matters only under a budget."""
-    problem = weighting.problem
-    head_start = weighting.base + _HEAD_START * weighting.whole / problem.network.num_nodes
-    by_cost = by_cost and problem.feasible.budget < np.inf
+    head_start = weighting.base + _HEAD_START * weighting.whole / weighting.problem.network.num_nodes
     return Target(value, float(aversion), weighting.sizes.clip(1e-300), head_start, bool(by_cost))
 
 

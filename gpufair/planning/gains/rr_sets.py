@@ -6,8 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from gpufair.diffusion.kernels.devices import on_device
-from gpufair.planning.candidates import first_candidates, interleaved, nominees, uncovered, widest_cover
+from gpufair.planning.candidates import first_candidates, interleaved, nominees, widest_cover
 from gpufair.planning.covering.cover import Cover
+from gpufair.planning.covering.dual import uncovered
 from gpufair.planning.covering.rr_sets import MOST_CANDIDATES
 from gpufair.planning.covering.targets import greedy_sets, spread_target
 from gpufair.planning.gains.oracle import GainOracle, Swaps
@@ -25,10 +26,9 @@ class RRSetGains(GainOracle):
 
     def greedy(self) -> np.ndarray:
         weighting = self.sampler.weighting
-        cover = widest_cover(self.sample.hedged_rr_sets, weighting)
-        feasible = self.sampler.problem.feasible.among(cover.nodes)
+        cover, feasible = widest_cover(self.sample.hedged_rr_sets, weighting)
         (places,), _ = greedy_sets(cover, feasible, [spread_target(weighting)])
-        return np.asarray(cover.nodes[places])
+        return cover.nodes[places]
 
     def fairness(self, sets: list[np.ndarray]) -> list[float]:
         scorer = self.sampler.scorer
@@ -63,7 +63,7 @@ class RRSetGains(GainOracle):
         value = weighting.by_cell(weighting.total)
         rankings = [feasible.candidates]
         if len(feasible.candidates) > _ALL_CANDIDATES:
-            _, rankings = first_candidates(rr_sets, weighting, fairly=False)
+            rankings = first_candidates(rr_sets, weighting, fairly=False)
             of_seeds = rr_sets.cover(seeded)
             for seeds in (sets[0], sets[-1])[: len(sets)]:
                 # The RR sets that only one seed covers.

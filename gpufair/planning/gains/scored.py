@@ -46,11 +46,9 @@ class ScoredGains(RRSetGains):
         while (fits := feasible.may_join(seeds)).any():
             priority = self._gains(seeds, fits) / (feasible.costs[feasible.candidates] + FREE)
             seeds = np.append(seeds, feasible.candidates[np.where(fits, priority, -np.inf).argmax()])
-        return (
-            seeds
-            if feasible.holds(seeds)
-            else best_set(feasible, np.isin(feasible.candidates, seeds).astype(float))
-        )
+        if feasible.holds(seeds):
+            return seeds
+        return best_set(feasible, np.isin(feasible.candidates, seeds).astype(float))
 
     def _rescored(self, swaps: Swaps, sets: int, with_gains: bool) -> Swaps:
         """The `swaps` with their losses from scores; and `with_gains`, also what the substitutes regain."""
@@ -126,7 +124,7 @@ class ForwardGains(ScoredGains):
     def _preference(self, seeds: np.ndarray, outsiders: np.ndarray) -> np.ndarray:
         """One more than the contacts in common. RR sets cannot see that a substitute must tell the very same people."""
         ties = self.sampler.problem.network.arcs.symmetric().astype(np.int32)
-        return np.asarray(1 + (ties[seeds] @ ties[outsiders].T).toarray())
+        return 1 + (ties[seeds] @ ties[outsiders].T).toarray()
 
     def swaps(self, sets: list[np.ndarray], wanted: int) -> Iterator[Swaps]:
         shortlist = wanted if self.sampler.scorer.process.runs_each_set else SHORTLIST

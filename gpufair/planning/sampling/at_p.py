@@ -1,4 +1,4 @@
-"""Drawing reverse-reachable (RR) sets for a problem at one value of p."""
+"""Draws reverse-reachable (RR) sets for a problem at one value of p."""
 
 import math
 from dataclasses import dataclass
@@ -65,7 +65,12 @@ class SamplerAtP:
     def _source(self, least_size: float) -> Source:
         """Choose a source, given that RR sets are known to hold at least `least_size` nodes on average."""
         source = choose_source(
-            self.problem, self.process, self.reverse_search, self.sample_budget, least_size, self.may_truncate
+            self.problem,
+            self._components,
+            self.reverse_search,
+            self.sample_budget,
+            least_size,
+            self.may_truncate,
         )
         if not self.scorer.in_tensors:
             return source
@@ -78,9 +83,7 @@ class SamplerAtP:
         """A source whose RR sets score a seed set without bias, for less work than forward cascades; or None."""
         if not (self.process.has_kernels and self.process.has_live_arcs):
             return None
-        if self.source.whole:
-            return self.source
-        return self._components
+        return self.source if self.source.whole else self._components
 
     @cached_property
     def _components(self) -> ComponentSource | None:

@@ -1,14 +1,10 @@
 """Chooses the source of RR sets for a problem, by some trial searches. Every source is valid; only the cost differs."""
 
-from collections.abc import Iterator
-from functools import partial
-
 import numpy as np
 
 from gpufair.diffusion.kernels.cpu.reverse_search import ReverseSearch
 from gpufair.diffusion.kernels.cpu.threads import in_parallel
 from gpufair.diffusion.kernels.draws import root_key
-from gpufair.diffusion.models.process import Process
 from gpufair.planning.sampling.components import ComponentSource
 from gpufair.planning.sampling.reverse import Roots, RRSetSource
 from gpufair.planning.sampling.sample_budget import WORK_OF_AN_RR_SET, SampleBudget
@@ -32,7 +28,7 @@ _ENOUGH_SEEDS = 8  # In one RR set. It is then covered even if several stay away
 
 def choose_source(
     problem: Problem,
-    process: Process,
+    components: ComponentSource | None,
     reverse_search: ReverseSearch,
     sample_budget: SampleBudget,
     least_size: float,
@@ -40,7 +36,8 @@ def choose_source(
 ) -> Source:
     """The cheapest source that suits the problem.
 
-    `least_size` is the mean size that RR sets have already proved to have, whatever the trial says.
+    `components` is None if the model has none. `least_size` is the mean size that RR sets have already proved to have,
+    whatever the trial says.
     """
     roots = Roots.for_fairness(problem, reverse_search.searches_per_draw)
     starts, keys = roots.draw(root_key(0, "trial"), _TRIAL_SEARCHES)
@@ -48,17 +45,22 @@ def choose_source(
     large = np.random.default_rng(0).permutation(np.flatnonzero(tried.truncated))
     short = float(np.diff(tried.starts)[~tried.truncated].sum()) / len(starts)
     share = len(large) / len(starts)
-    components = ComponentSource(problem, process.networks) if process.has_live_edge_components else None
     has_draws = (
         components
         and sample_budget.work / components.work >= _FEWEST_DRAWS * sample_budget.rr_sets_for_a_seed
     )
-    finished = list[np.ndarray]()
+    finished: list[np.ndarray] = []
     mean = max(short, least_size)
     most_work = _FINISHED_WORK * min(sample_budget.base_work, sample_budget.room)
     large = large[:MOST_LARGE_SETS]
-    for searches in _finish(problem, reverse_search, starts[large], keys[large]):
-        finished += searches
+
+    def finish(at: int) -> np.ndarray:
+        """Run one of the next truncated trials to its end. A new search from the same root would often be small."""
+        one = large[len(finished) + at, None]
+        return reverse_search(starts[one], keys[one], problem.network.num_nodes).members.copy()
+
+    while len(finished) < len(large):
+        finished += in_parallel(finish, min(_FINISHED_AT_ONCE, len(large) - len(finished)))
         sizes = list(map(len, finished))
         mean = max(short + share * max(float(np.mean(sizes)), LARGE_RR_SET), least_size)
         if (has_draws and mean > _SMALL_MEAN) or sum(sizes) > most_work:
@@ -78,19 +80,6 @@ def choose_source(
     return components or plain
 
 
-def _finish(
-    problem: Problem, reverse_search: ReverseSearch, roots: np.ndarray, keys: np.ndarray
-) -> Iterator[list[np.ndarray]]:
-    """Run these very searches to their end, a few at a time. A new search from the same root would often be small."""
-
-    def whole(at: int, first: int) -> np.ndarray:
-        one = slice(first + at, first + at + 1)
-        return reverse_search(roots[one], keys[one], problem.network.num_nodes).members.copy()
-
-    for first in range(0, len(roots), _FINISHED_AT_ONCE):
-        yield in_parallel(partial(whole, first=first), min(_FINISHED_AT_ONCE, len(roots) - first))
-
-
 def _good_sets_cover(problem: Problem, large_sets: list[np.ndarray]) -> bool:
     """Whether a good seed set can be expected to cover nearly all large RR sets.
 
@@ -106,12 +95,12 @@ def _good_sets_cover(problem: Problem, large_sets: list[np.ndarray]) -> bool:
     seeds = np.zeros(len(degrees), bool)
     priority[feasible.candidates] = held[feasible.candidates]
     seeds[feasible.required] = True
-    for _ in range(feasible.most - len(feasible.required)):
+    for _ in range(feasible.free_places):
         # The RR set that holds the fewest seeds gets one more, even if all are covered: some may stay away.
         times = [np.count_nonzero(seeds[members]) for members in seen]
         if min(times) >= _ENOUGH_SEEDS:
             break
-        members = seen[int(np.argmin(times))]
+        members = seen[np.argmin(times)]
         priority[feasible.costs > feasible.budget - feasible.costs[seeds].sum()] = 0
         best = members[priority[members].argmax()]
         seeds[best] = seeds[best] or priority[best] > 0

@@ -158,13 +158,11 @@ class TritonRRSetSource(RRSetSource):
         at_once = int(np.clip(_DRAWING_SHARE * self.memory.bytes / for_a_search, 1, len(roots)))
         marks = self._marks(at_once)
         most = self.most_entries(at_once)
-        found = np.concatenate(
-            [
-                on_host(self.entries(roots[at : at + at_once], own[at : at + at_once], marks, most))
-                + (at << 32)
-                for at in range(0, len(roots), at_once)
-            ]
-        )
+        turns = [
+            on_host(self.entries(roots[some], own[some], marks, most)) + (some.start << 32)
+            for some in slices(len(roots), at_once)
+        ]
+        found = np.concatenate(turns)
         starts = np.searchsorted(found, np.arange(len(roots) + 1) << 32)
         members = found.astype(np.int32)
         cells = network.cells[roots]

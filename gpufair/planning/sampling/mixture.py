@@ -1,12 +1,13 @@
 """The RR sets of a whole problem: those of one source, or with a range of p, a weighted mixture of several."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from gpufair.diffusion.kernels.draws import derive
-from gpufair.planning.covering.confidence import upper_limit
+from gpufair.planning.covering.confidence import Caps, upper_limit
 from gpufair.planning.covering.rr_sets import RRCollection
 from gpufair.planning.sampling.at_p import SamplerAtP
 from gpufair.planning.sampling.source import Batch, Source
@@ -25,14 +26,6 @@ class Sample:
     weights: list[float]
     sources: list[Source]
     batches: list[list[Batch]]
-
-    @classmethod
-    def empty(cls, at_each_p: list[SamplerAtP], weights: list[float]) -> "Sample":
-        return cls(at_each_p, weights, [at_p.source for at_p in at_each_p], [[] for _ in at_each_p])
-
-    @property
-    def _each(self) -> list[tuple[Source, float, list[Batch]]]:
-        return list(zip(self.sources, self.weights, self.batches, strict=True))
 
     @property
     def counts(self) -> np.ndarray:
@@ -66,23 +59,29 @@ class Sample:
         return self._rr_sets(hedged=False)
 
     def _rr_sets(self, hedged: bool) -> RRCollection:
-        return RRCollection.of(
-            self.at_each_p[0].problem,
-            [
-                one._replace(scale=one.scale * weight)
-                for source, weight, own in self._each
-                for one in source.blocks(own, hedged)
-            ],
-        )
+        blocks = []
+        for source, own, scale in zip(self.sources, self.batches, self.weights / self.counts, strict=True):
+            blocks += source.blocks(own, scale, hedged)
+        return RRCollection.of(self.at_each_p[0].problem, blocks)
 
     def unseen(self, value: np.ndarray) -> float:
-        """The estimated weight of the truncated RR sets, with each cell's multiplied by `value` `[cells]`."""
-        return sum(weight * float(source.unseen(own) @ value) for source, weight, own in self._each)
+        """The estimated weight of the truncated RR sets, with each cell's multiplied by `value` `[cells]`.
+
+        An upper bound must take it as covered.
+        """
+        totals = [
+            sum(batch.truncated.weight @ value for batch in own if batch.truncated) for own in self.batches
+        ]
+        return float(self.weights / self.counts @ totals)
+
+    def _caps(self, value: np.ndarray) -> Iterator[tuple[float, Caps]]:
+        """Yield the weight of each value of p, and the caps on its samples."""
+        for source, weight, own in zip(self.sources, self.weights, self.batches, strict=True):
+            yield weight, source.caps(own, value)
 
     def greatest_step(self, value: np.ndarray) -> float:
         """The most that one sample adds to an estimate, with each cell's weight multiplied by `value` `[cells]`."""
-        caps = [(weight, source.caps(own, value)) for source, weight, own in self._each]
-        return max(weight * float(own.values.max() / own.counts.sum()) for weight, own in caps)
+        return max(weight * caps.values.max() / caps.counts.sum() for weight, caps in self._caps(value))
 
     def limit(self, bound: float, value: np.ndarray, risk: float) -> float:
         """An upper confidence bound on any feasible set's expected reach, from a `bound` on what it covers here.
@@ -92,8 +91,7 @@ class Sample:
         """
         bound = bound + self.unseen(value)
         allowance = 0.0
-        for source, weight, own in self._each:
-            caps = source.caps(own, value)
+        for weight, caps in self._caps(value):
             most = min(bound / weight, float(caps.values @ caps.counts / caps.counts.sum()))
             if len(self.at_each_p) == 1:
                 return float(upper_limit(np.array([most]), caps, risk)[0])

@@ -92,14 +92,23 @@ class RRSetSource(Source):
 
     def _batch(self, searched: RRSetBatch, cells: np.ndarray, truncated: Truncated | None = None) -> Batch:
         """Pack finished searches, whose roots are in these `cells` `[searches]`, into a batch."""
-        starts, members, own, amounts = pack_rr_sets(searched, cells, self.roots.weight)
-        block = Block(starts, members, np.arange(len(starts), dtype=np.int32), own, amounts)
         searches = (searched, cells) if self.roots.together > 1 else None
-        return Batch(block, len(cells), self._weight_of(cells), searches=searches, truncated=truncated)
+        return Batch(
+            self._block(searched, cells),
+            len(cells),
+            self._weight_of(cells),
+            searches=searches,
+            truncated=truncated,
+        )
+
+    def _block(self, searched: RRSetBatch, cells: np.ndarray) -> Block:
+        """The RR sets of those searches that are not marked as truncated."""
+        starts, members, own, amounts = pack_rr_sets(searched, cells, self.roots.weight)
+        return Block(starts, members, np.arange(len(starts), dtype=np.int32), own, amounts)
 
     def _weight_of(self, cells: np.ndarray) -> np.ndarray:
         """`[cells]`, the total weight of RR sets whose roots are in these `cells`."""
-        return np.asarray(np.bincount(cells, minlength=len(self.roots.weight)) * self.roots.weight)
+        return np.bincount(cells, minlength=len(self.roots.weight)) * self.roots.weight
 
     @property
     def allowance(self) -> float:

@@ -149,19 +149,23 @@ class Sampler:
             with suppress(OverrunError):
                 return self.sample_budget.memory.within(work)
 
+    def empty_sample(self) -> Sample:
+        """A sample that has no RR sets yet."""
+        sources = [at_p.source for at_p in self.at_each_p]
+        return Sample(self.at_each_p, self.scorer.weights, sources, [[] for _ in sources])
+
     def sample_of(self, key: np.ndarray, work: float) -> Sample:
         """New RR sets for about so much work, shared among the values of p. A small network may need fewer."""
 
         def draw() -> Sample:
             each = min(work, self.sample_budget.room) / len(self.at_each_p)
-            seeded = (
-                self.sample_budget.seeds / self.problem.network.num_nodes
-            )  # A good set reaches at least itself.
-            sources = [at_p.source for at_p in self.at_each_p]
-            counts = np.array(
-                [np.clip(each / s.work, 1, s.wanted(self.sample_budget, seeded)) for s in sources]
-            )
-            return Sample.empty(self.at_each_p, self.scorer.weights).extended(key, counts)
+            # A good set reaches at least itself.
+            seeded = self.sample_budget.seeds / self.problem.network.num_nodes
+            sample = self.empty_sample()
+            counts = [
+                np.clip(each / one.work, 1, one.wanted(self.sample_budget, seeded)) for one in sample.sources
+            ]
+            return sample.extended(key, np.array(counts))
 
         return self.within_budget(draw)
 

@@ -94,15 +94,10 @@ class Source(ABC):
     def caps(self, batches: list[Batch], value: np.ndarray) -> Caps:
         """The most that a feasible set earns on each sample. `value` `[cells]` multiplies each cell's weight."""
 
-    def blocks(self, batches: list[Batch], hedged: bool) -> list[ScaledBlock]:
-        """The batches' RR sets, scaled so that the weight covered estimates reach. If `hedged`, with their `hedge`."""
-        samples = sum(batch.samples for batch in batches)
-        blocks = [ScaledBlock(batch.block, 1 / samples) for batch in batches]
-        return blocks + (self.hedge(batches[0].block, 1 / batches[0].samples / samples) if hedged else [])
-
-    def unseen(self, batches: list[Batch]) -> np.ndarray:
-        """`[cells]`, the estimated weight of the truncated RR sets. An upper bound must take it as covered."""
-        return np.zeros_like(batches[0].offered)
+    def blocks(self, batches: list[Batch], scale: float, hedged: bool) -> list[ScaledBlock]:
+        """The batches' RR sets, whose weights are to be multiplied by `scale`. If `hedged`, with their `hedge`."""
+        blocks = [ScaledBlock(batch.block, scale) for batch in batches]
+        return blocks + (self.hedge(batches[0].block, scale / batches[0].samples) if hedged else [])
 
     def hedge(self, block: Block, scale: float) -> list[ScaledBlock]:
         """Copies of a block's large RR sets that keep only their best connected candidates, to steer the search.
@@ -111,15 +106,16 @@ class Source(ABC):
         as one sample, and stand for that once. Where a whole seed set may well stay away, the candidates that are kept
         must also be among the likeliest to attend.
         """
-        large = np.flatnonzero(np.diff(block.starts) > LARGE_RR_SET)
-        if not len(large):
+        sizes = np.diff(block.starts)
+        is_large = sizes > LARGE_RR_SET
+        if not is_large.any():
             return []
-        starts, entries = stretches(block.starts, large)
-        weight_starts, weights = stretches(block.weight_starts, large)
+        entries = np.flatnonzero(np.repeat(is_large, sizes))
         members = block.members[entries]
+        sizes = sizes[is_large]
 
         def best_in_its_set(best_of: np.ufunc, values: np.ndarray) -> np.ndarray:
-            return np.repeat(best_of.reduceat(values, starts[:-1]), np.diff(starts))
+            return np.repeat(best_of.reduceat(values, sizes.cumsum() - sizes), sizes)
 
         network = self.problem.network
         feasible = self.problem.feasible
@@ -132,17 +128,6 @@ class Source(ABC):
             absence = np.where(strength > 0, 1 - attendance[members], 1)
             strength *= absence <= 2 * best_in_its_set(np.minimum, absence)
         kept = 2 * strength >= best_in_its_set(np.maximum, strength).clip(1)
-        kept_starts = np.append(0, np.add.reduceat(kept, starts[:-1], dtype=np.int32).cumsum()).astype(
-            np.int32
-        )
-        copies = Block(
-            kept_starts, members[kept], weight_starts, block.cells[weights], block.amounts[weights]
-        )
-        return [ScaledBlock(copies, scale, sampled=False)]
-
-
-def stretches(starts: np.ndarray, chosen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Select rows of a compressed sparse matrix. Returns their new starts, and their entries' old places."""
-    sizes = starts[chosen + 1] - starts[chosen]
-    own = np.append(0, sizes.cumsum())
-    return own.astype(np.int32), np.arange(own[-1]) + np.repeat(starts[chosen] - own[:-1], sizes)
+        # The small RR sets keep their places, but are left empty.
+        starts = np.searchsorted(entries[kept], block.starts).astype(np.int32)
+        return [ScaledBlock(block._replace(starts=starts, members=members[kept]), scale, sampled=False)]

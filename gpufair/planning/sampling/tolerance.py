@@ -69,9 +69,7 @@ class Drawn(NamedTuple):
 
     def reach(self, sizes: np.ndarray) -> np.ndarray:
         """`[batches, sets, cells]`, the share covered times each cell's size, which it thus cannot pass."""
-        return np.asarray(
-            self.covered * (len(self.covered) * sizes / np.where(self.offered > 0, self.offered, np.inf))
-        )
+        return self.covered * (len(self.covered) * sizes / np.where(self.offered > 0, self.offered, np.inf))
 
 
 def sample_work(at_p: SamplerAtP, sets: int) -> float:

@@ -10,12 +10,13 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from gpufair.diffusion.kernels.cpu.packing import highest_degree_members
 from gpufair.planning.covering.rr_sets import ScaledBlock
 from gpufair.planning.covering.scans import Block
 from gpufair.planning.sampling.reverse import RRSetSource
-from gpufair.planning.sampling.source import LARGE_RR_SET, Batch, Truncated, stretches
+from gpufair.planning.sampling.source import LARGE_RR_SET, Batch, Truncated
 
 MOST_LARGE_SETS = 64  # Each stored set has one bit of a word.
 
@@ -35,10 +36,6 @@ class TruncatedRRSetSource(RRSetSource):
             bits[members] |= np.uint64(1 << at)
         return bits
 
-    @cached_property
-    def _degrees(self) -> np.ndarray:
-        return self.problem.network.arcs.degrees()
-
     def draw(self, key: np.ndarray, samples: int) -> Batch:
         network = self.problem.network
         roots, keys = self.roots.draw(key, samples)
@@ -46,7 +43,7 @@ class TruncatedRRSetSource(RRSetSource):
         cells = network.cells[roots]
         weight = self.roots.weight
         truncated = np.flatnonzero(searched.truncated)
-        probes = highest_degree_members(searched, truncated, self._degrees)
+        probes = highest_degree_members(searched, truncated, network.arcs.degrees())
         holders = np.where(probes < 0, np.uint64(0), self._holders[probes])
         # Choose the first stored set that holds the probe, going round from a random one.
         turn = keys[truncated] % np.uint64(len(self.large_sets))
@@ -56,15 +53,9 @@ class TruncatedRRSetSource(RRSetSource):
         handed = np.zeros((len(self.large_sets), len(weight)))
         matched = cells[truncated[held]]
         np.add.at(handed, (large_set[held], matched), weight[matched])
-        starts, entries = stretches(searched.starts, truncated[~held])
-        own = cells[truncated[~held]]
-        strays = Block(
-            starts,
-            searched.members[entries],
-            np.arange(len(starts), dtype=np.int32),
-            own,
-            weight[own].astype(np.float32),
-        )
+        is_left_out = ~searched.truncated
+        is_left_out[truncated[held]] = True
+        strays = self._block(searched._replace(truncated=is_left_out), cells)
         return self._batch(searched, cells, Truncated(self._weight_of(cells[truncated]), handed, strays))
 
     @cached_property
@@ -72,30 +63,15 @@ class TruncatedRRSetSource(RRSetSource):
         """The starts and members of the stored sets."""
         return np.cumsum([0, *map(len, self.large_sets)], dtype=np.int32), np.concatenate(self.large_sets)
 
-    def blocks(self, batches: list[Batch], hedged: bool) -> list[ScaledBlock]:
+    def blocks(self, batches: list[Batch], scale: float, hedged: bool) -> list[ScaledBlock]:
         records = [batch.truncated for batch in batches if batch.truncated]
-        scale = 1 / sum(batch.samples for batch in batches)
-        handed = np.sum([truncated.handed for truncated in records], 0)
-        large_set, cells = handed.nonzero()
-        weight_starts = np.searchsorted(large_set, np.arange(len(self.large_sets) + 1)).astype(np.int32)
-        bulk = Block(
-            *self._bulk, weight_starts, cells.astype(np.int32), handed[large_set, cells].astype(np.float32)
-        )
+        handed = csr_array(sum(record.handed for record in records), dtype=np.float32)
+        bulk = Block(*self._bulk, handed.indptr, handed.indices, handed.data)
         # The hedge takes the share of one more stored set.
         once = hedged / (len(self.large_sets) + 1)
         return [
-            *(ScaledBlock(batch.block, scale) for batch in batches),
-            *(
-                ScaledBlock(truncated.strays, scale, False)
-                for truncated in records
-                if len(truncated.strays.cells)
-            ),
+            *super().blocks(batches, scale, hedged=False),
+            *(ScaledBlock(record.strays, scale, False) for record in records if len(record.strays.cells)),
             ScaledBlock(bulk, scale * (1 - once), False),
             *(self.hedge(bulk, scale * once) if hedged else ()),
         ]
-
-    def unseen(self, batches: list[Batch]) -> np.ndarray:
-        return np.asarray(
-            sum(batch.truncated.weight for batch in batches if batch.truncated)
-            / sum(batch.samples for batch in batches)
-        )

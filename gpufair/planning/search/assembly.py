@@ -40,7 +40,7 @@ def _shift(
         count_in_quotas(rules, held, seed_set[place] if place >= 0 else NOBODY, -sign)
     for node in moves.adds[move]:
         count_in_quotas(rules, held, node, sign)
-    return int(quota_violation(rules, held))
+    return quota_violation(rules, held)
 
 
 @compiled()
@@ -109,7 +109,6 @@ def assemble(
                 if node >= 0:
                     found[count, at] = node
                     at += 1
-            for place in range(at, found.shape[1]):
-                found[count, place] = NOBODY
+            found[count, at:] = NOBODY
             count += 1
     return count

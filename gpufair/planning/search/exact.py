@@ -1,5 +1,7 @@
 """Lets the local search run on the closed form for one or two hops, in place of RR sets."""
 
+from dataclasses import dataclass
+
 import numpy as np
 from torch import Tensor
 
@@ -10,12 +12,12 @@ from gpufair.planning.search.moves import UNUSED
 from gpufair.problem.rules import NOBODY
 
 
+@dataclass
 class ClosedForm:
     """A `ReachOracle` whose reach is exact. It is computed on the scorer's device, and comes back to the host."""
 
-    def __init__(self, scorer: Scorer, nodes: np.ndarray) -> None:
-        self.scorer = scorer
-        self.nodes = nodes
+    scorer: Scorer
+    nodes: np.ndarray
 
     def _seeds(self, sets: np.ndarray) -> Tensor:
         """The sets as node indices on the device, with repeats in place of their padding."""
@@ -27,7 +29,7 @@ class ClosedForm:
     def score(self, trials: np.ndarray) -> np.ndarray:
         reach = self._by_group(self.scorer.expect(self._seeds(trials).flatten(0, 1)))
         is_seeded = trials[..., -1:] >= 0
-        return np.asarray(reach.reshape(*trials.shape[:2], -1) * is_seeded)
+        return reach.reshape(*trials.shape[:2], -1) * is_seeded
 
     def marginals(self, sets: np.ndarray, drops: np.ndarray, adds: np.ndarray) -> Marginals:
         """The losses are exact. The gains are upper bounds, from the Jacobian."""

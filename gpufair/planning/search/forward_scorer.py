@@ -88,7 +88,7 @@ class ForwardScorer:
         sums = self._mixed(at_p.trace(seeds, key, batches, slots).sum((0, 1)) for at_p in self._at_each_p)
         self._foretold += samples * self._cascade_work(len(sets))
         self._around += _WORK_OF_A_CALL + sets.size / _SEEDS_FOR_WORK
-        return np.asarray(sums * (last >= 0) / samples)
+        return sums * (last >= 0) / samples
 
     def _by_group(self, reach: np.ndarray) -> np.ndarray:
         return reach if self._group_table is None else np.asarray(reach @ self._group_table)
@@ -103,7 +103,7 @@ class ForwardScorer:
         self._foretold += samples * self._cascade_work(1)
         self._around += _WORK_OF_A_CALL
         chances = self._mixed(at_p.chances(seed_set[None], key, samples)[0] for at_p in self._at_each_p)
-        return np.asarray((1 - chances).clip(0))
+        return (1 - chances).clip(0)
 
     def fitting(self, moves: CompoundMoves, priority: np.ndarray) -> np.ndarray:
         """The places of as many moves as one call has room for: on each island, those of highest `priority`."""

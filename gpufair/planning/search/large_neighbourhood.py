@@ -4,7 +4,7 @@ In a round it scores many compound moves, assembles seed sets from the best of t
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 import torch
@@ -48,7 +48,7 @@ class LargeNeighbourhoodSearch:
     key: np.ndarray
     random: np.random.Generator
     front: Front | None = None
-    _rounds: int = field(default=0, init=False)
+    _rounds: int = 0
 
     def judge(self, seed_sets: np.ndarray) -> np.ndarray:
         """Score `seed_sets` `[sets, k]`, padded with `NOBODY`, and offer them to the front. Returns their reach."""
@@ -66,22 +66,22 @@ class LargeNeighbourhoodSearch:
         return reach
 
     def step(
-        self, seed_set: np.ndarray, reach: np.ndarray, surrogate: SurrogateFunction, rules: FeasibleSet
+        self, seed_set: np.ndarray, reach: np.ndarray, surrogate: SurrogateFunction, feasible: FeasibleSet
     ) -> tuple[np.ndarray, np.ndarray, bool]:
-        """Run one round. Returns the best seed set within `rules`, its reach, and whether it is better or cheaper.
+        """Run one round. Returns the best seed set within `feasible`, its reach, and whether it is better or cheaper.
 
         Of sets that are just as good it takes a new one, and so wanders over a plateau.
         """
-        moves, gains = self._tried(seed_set, reach, surrogate, rules)
-        seed_sets = self._assembled(seed_set, moves, gains, rules) if len(gains) else moves.adds
+        moves, gains = self._tried(seed_set, reach, surrogate, feasible)
+        seed_sets = self._assembled(seed_set, moves, gains, feasible) if len(gains) else moves.adds
         if not len(seed_sets):
             return seed_set, reach, False
         reaches = self.judge(seed_sets)
-        costs = _spending(rules)
+        costs = _spending(feasible)
         ratings = surrogate(reaches)
         spent = costs[seed_sets].sum(1)
         best = np.lexsort((self.random.random(len(seed_sets)), spent, -ratings.round(9)))[0]
-        gain = ratings[best] - surrogate(reach[None])[0] if rules.holds(seed_set) else np.inf
+        gain = ratings[best] - surrogate(reach[None])[0] if feasible.holds(seed_set) else np.inf
         if gain < -_TIE:
             return seed_set, reach, False
         return (
@@ -91,7 +91,7 @@ class LargeNeighbourhoodSearch:
         )
 
     def _tried(
-        self, seed_set: np.ndarray, reach: np.ndarray, surrogate: SurrogateFunction, rules: FeasibleSet
+        self, seed_set: np.ndarray, reach: np.ndarray, surrogate: SurrogateFunction, feasible: FeasibleSet
     ) -> tuple[CompoundMoves, np.ndarray]:
         """The moves that look best, and what each adds to the rating, on fresh samples."""
         scorer = self.scorer
@@ -100,16 +100,14 @@ class LargeNeighbourhoodSearch:
         few = -(-scorer.samples // _FIRST_LOOK)
         count = int(_PROPOSED * scorer.width * scorer.islands)
         moves = scorer.move_sampler.propose(
-            seed_set, rules, scorer.missed(seed_set, key, few), count, self.random
+            seed_set, feasible, scorer.missed(seed_set, key, few), count, self.random
         )
         moves = moves.selected(scorer.fitting(moves, -np.arange(len(moves.anchors))))
         if not len(moves.anchors):
             return moves, np.zeros(0)
 
         def gains(own: np.ndarray, samples: int) -> np.ndarray:
-            return np.asarray(
-                surrogate(reach + scorer.changes(seed_set, moves, own, samples)) - surrogate(reach[None])
-            )
+            return surrogate(reach + scorer.changes(seed_set, moves, own, samples)) - surrogate(reach[None])
 
         first = gains(key, few)
         growth = (moves.adds >= 0).sum(1) - (moves.drops >= 0).sum(1)
@@ -125,17 +123,17 @@ class LargeNeighbourhoodSearch:
         return moves, gains(derive(key, 1), -(-scorer.samples // _SECOND_LOOK))
 
     def _assembled(
-        self, seed_set: np.ndarray, moves: CompoundMoves, gains: np.ndarray, rules: FeasibleSet
+        self, seed_set: np.ndarray, moves: CompoundMoves, gains: np.ndarray, feasible: FeasibleSet
     ) -> np.ndarray:
         """`[sets, most]`, distinct feasible seed sets that each combine several moves.
 
         The moves are ranked several times, by their gain less a price for the places or the money that they take.
         """
         random = self.random
-        costs = _spending(rules)
-        compiled = Rules.of(rules)
+        costs = _spending(feasible)
+        rules = Rules.of(feasible)
         uses = costs[moves.adds].sum(1) - costs[np.append(seed_set, NOBODY)[moves.drops]].sum(1)
-        frees = np.flatnonzero(uses < 0) if rules.budget == np.inf else np.flatnonzero(moves.drops[:, 0] >= 0)
+        frees = np.flatnonzero(uses < 0 if feasible.budget == np.inf else moves.drops[:, 0] >= 0)
         prices = np.sort(gains[uses < 0] / uses[uses < 0]).clip(0) if (uses < 0).any() else np.zeros(1)
         worthwhile = np.flatnonzero((gains >= 0) | (uses > 0))
         found = []
@@ -151,9 +149,9 @@ class LargeNeighbourhoodSearch:
             gainers, droppers = (
                 some[np.argsort(-surplus[some], kind="stable")] for some in (worthwhile, frees)
             )
-            seed_sets = np.empty((_SETS_OF_A_RANKING, rules.most), np.int64)
+            seed_sets = np.empty((_SETS_OF_A_RANKING, feasible.most), np.int64)
             count = assemble(
-                compiled,
+                rules,
                 seed_set,
                 moves,
                 Ranking(gainers, droppers, regions, surplus >= 0, gains > 0),
@@ -163,6 +161,6 @@ class LargeNeighbourhoodSearch:
         return np.array(list({one.tobytes(): one for one in found}.values()))
 
 
-def _spending(rules: FeasibleSet) -> np.ndarray:
+def _spending(feasible: FeasibleSet) -> np.ndarray:
     """`[nodes + 1]`, what each node takes of what is scarce: money if there is a budget, and else a place."""
-    return np.append(rules.costs if rules.budget < np.inf else np.ones(len(rules.costs)), 0)
+    return np.append(feasible.costs if feasible.budget < np.inf else np.ones(len(feasible.costs)), 0)

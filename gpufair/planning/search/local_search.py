@@ -79,7 +79,7 @@ class ParetoLocalSearch:
         It stops once the last third of `least` rounds has raised the hypervolume by less than the share `slack`. If a
         set has `enough` spread, that third is all that it must run.
         """
-        fronts = list[Front]()
+        fronts: list[Front] = []
         span = max(least // 3, 1)
         while len(fronts) < most:
             front = self._round()
@@ -98,7 +98,7 @@ class ParetoLocalSearch:
         self.scalarisations.weight[:] = 1
         for _ in range(_WIDEST_ROUNDS):
             seeds = self._round().sets[0]
-        return np.asarray(seeds[seeds >= 0])
+        return seeds[seeds >= 0]
 
     def _round(self) -> Front:
         around = self._look_around()

@@ -53,13 +53,12 @@ class MoveGenerator(Protocol):
         """The ratings `[climbers, n]` of sets with these `reaches` `[climbers, n, columns]`."""
 
 
-class KernelMoveGenerator:
+class KernelMoveGenerator(NamedTuple):
     """The `MoveGenerator` for the built-in fairness metrics. `whole` is the weight of the whole audience."""
 
-    def __init__(self, surrogate: Surrogate, rules: Rules, whole: float) -> None:
-        self.surrogate = surrogate
-        self.rules = rules
-        self.whole = whole
+    surrogate: Surrogate
+    rules: Rules
+    whole: float
 
     def propose(self, scalarisations: Scalarisation, around: Neighbourhood, marginals: Marginals) -> Proposal:
         sets, drops, adds = around
@@ -74,8 +73,8 @@ class KernelMoveGenerator:
 
         def draft(at: int) -> int:
             known = sets[at], reach[at], drops[at], losses[at], adds[at], gains[at]
-            return int(
-                propose(self.surrogate, self.rules, scalarisations.of(at), *known, trials[at], shortlist[at])
+            return propose(
+                self.surrogate, self.rules, scalarisations.of(at), *known, trials[at], shortlist[at]
             )
 
         real = np.arange(TRIALS) < np.array(in_parallel(draft, climbers))[:, None]

@@ -24,8 +24,8 @@ CHAIN_LENGTHS = 2, 3, 5, 8
 # So many trials first take an outsider whatever the constraints say, and are then repaired by such a chain.
 FORCED = 2
 _TRIALS_OF_A_NODE = 4  # No node is in more single moves, so that one misjudged node cannot waste a round.
-_NO = F(-1e30)  # The rating and the excess of a move that cannot be made.
-_BARRED = F(1e9)
+_NO = F(-1e30)  # The rating of a move that cannot be made.
+_BARRED = F(1e9)  # Its excess.
 
 
 class Draft(NamedTuple):
@@ -69,9 +69,8 @@ def _weigh(
     ins = draft.ins
     held = draft.held
     if dropped == UNUSED or (rules.simple and dropped == NOBODY):
-        for at in range(len(ratings)):
-            ratings[at] = _NO
-            excess[at] = _BARRED
+        ratings[:] = _NO
+        excess[:] = _BARRED
         return
     for column in range(len(draft.reach)):
         draft.base[column] = draft.reach[column] - draft.losses[out, column]
@@ -108,14 +107,18 @@ def _scan(surrogate: Surrogate, rules: Rules, scalarisation: Scalarisation, draf
 
 
 @inner
-def _best(draft: Draft) -> tuple[int, int]:
-    """The best feasible move other than to stay, as places in `outs` and `ins`; or (-1, -1) if there is none."""
+def _best(table: np.ndarray) -> tuple[int, int]:
+    """The best feasible move other than to stay, as places in `outs` and `ins`; or (-1, -1) if there is none.
+
+    `table` `[2, outs, ins]` has the moves' ratings, and their excess.
+    """
     most = _NO
     found = (-1, -1)
-    for out in range(len(draft.outs)):
-        ratings = draft.ratings[out]
-        excess = draft.excess[out]
-        for at in range(len(ratings) - (out == len(draft.outs) - 1)):
+    outs = table.shape[1]
+    for out in range(outs):
+        ratings = table[0, out]
+        excess = table[1, out]
+        for at in range(len(ratings) - (out == outs - 1)):
             if ratings[at] > most and excess[at] == 0:
                 most = ratings[at]
                 found = (out, at)
@@ -156,8 +159,7 @@ def _restart(
     _copy(drops, draft.outs)
     _copy(ins, draft.ins)
     draft.seeds[-1] = draft.outs[-1] = draft.ins[-1] = NOBODY
-    for quota in range(len(draft.held)):
-        draft.held[quota] = 0
+    draft.held[:] = 0
     for node in seeds:
         count_in_quotas(rules, draft.held, node, 1)
 
@@ -282,12 +284,11 @@ def propose(
     # A chain of moves, each the best after the last, tried at growing lengths.
     count = 0
     last = _NO
-    first = table.copy()
     _restart(rules, draft, seeds, reach, drops, short)
+    _scan(surrogate, rules, scalarisation, draft)
+    singles = table.copy()
     for length in range(1, CHAIN_LENGTHS[-1] + 1):
-        _scan(surrogate, rules, scalarisation, draft)
-        first = table.copy() if length == 1 else first
-        out, at = _best(draft)
+        out, at = _best(table)
         if out < 0 or draft.ratings[out, at] <= last:
             break
         last = draft.ratings[out, at]
@@ -295,6 +296,7 @@ def propose(
         if length == CHAIN_LENGTHS[count]:
             _copy(draft.seeds, trials[count])
             count += 1
+        _scan(surrogate, rules, scalarisation, draft)
 
     # Moves that no single step allows: take an outsider even if that is infeasible, then repair and fill the set.
     for turn in range(0 if rules.simple else min(FORCED, size)):
@@ -307,19 +309,18 @@ def propose(
             count += 1
 
     # The best single moves, with no node in many of them.
-    singles = Draft(*own, draft.ins, losses, picked, first[0], first[1], *spare)
     uses = np.zeros(outs + SHORTLIST + 1)
     while count < TRIALS:
         out, at = _best(singles)
         if out < 0:
             break
-        first[0, out, at] = _NO
+        singles[0, out, at] = _NO
         uses[out] += 1
         uses[outs + at] += 1
         if uses[out] == _TRIALS_OF_A_NODE:
-            first[0, out, :] = _NO
+            singles[0, out, :] = _NO
         if uses[outs + at] == _TRIALS_OF_A_NODE:
-            first[0, :, at] = _NO
+            singles[0, :, at] = _NO
         _restart(rules, draft, seeds, reach, drops, short)
         _apply(rules, draft, out, at)
         if count % 2:

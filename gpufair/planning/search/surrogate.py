@@ -86,8 +86,7 @@ class Surrogate(NamedTuple):
 @inner
 def _add_up(base: np.ndarray, gains: np.ndarray, span: np.ndarray, total: np.ndarray) -> None:
     """Fill `total` `[n]` with the reach of each set, summed over the columns of `span`."""
-    for at in range(len(total)):
-        total[at] = F(TINY)
+    total[:] = TINY
     for column in range(span[0], span[1]):
         row = gains[column]
         held = base[column]
@@ -117,9 +116,9 @@ def _equity(
     _add_up(base, gains, span, scale)
     for at in range(size):
         scale[at] = F(1) / scale[at]
-        divergence[at] = 0
-        ratios[at] = 0
-        squares[at] = F(TINY)
+    divergence[:] = 0
+    ratios[:] = 0
+    squares[:] = TINY
     for column in range(span[0], span[1]):
         row = gains[column]
         held = base[column]
@@ -164,9 +163,8 @@ def _welfare(
     smoothing = F(surrogate.smoothing)
     pivot = work[0][:size]
     total = work[1][:size]
-    for at in range(size):
-        pivot[at] = 1
-        total[at] = F(TINY)
+    pivot[:] = 1
+    total[:] = TINY
     for column in range(span[0], span[1] if order < 0 else 0):
         row = gains[column]
         held = base[column]
@@ -200,17 +198,14 @@ def rate_into(
 
     Their reach is `base` `[columns]` plus each of the first n columns of `gains` `[columns, n or more]`.
     """
-    for at in range(len(found)):
-        found[at] = 0
+    weight, pull, target, aversion = scalarisation
+    found[:] = 0
     for attribute in range(1, len(surrogate.spans)):
         if surrogate.weight >= 0:
             _equity(surrogate, base, gains, surrogate.spans[attribute], work, found)
         else:
-            _welfare(surrogate, scalarisation.aversion, base, gains, surrogate.spans[attribute], work, found)
+            _welfare(surrogate, aversion, base, gains, surrogate.spans[attribute], work, found)
     total = work[4][: len(found)]
-    weight = scalarisation.weight
-    pull = scalarisation.pull
-    target = scalarisation.target
     _add_up(base, gains, surrogate.spans[0], total)
     for at in range(len(found)):
         spread = fast_log(total[at])

@@ -18,8 +18,9 @@ from gpufair.planning.covering.greedy import FREE
 from gpufair.planning.search.move_generator import Neighbourhood, Proposal
 from gpufair.planning.search.moves import BASES, CHAIN_LENGTHS, FORCED, SHORTLIST, TRIALS, UNUSED
 from gpufair.planning.search.surrogate import NEAR_LOG, TINY, Scalarisation, Surrogate
+from gpufair.problem.feasible_set import FeasibleSet
 from gpufair.problem.objective import Objective
-from gpufair.problem.rules import NOBODY, Rules
+from gpufair.problem.rules import NOBODY
 
 # The best single moves of so many drops are tried, and those of so many adds.
 _SINGLES = (TRIALS - len(CHAIN_LENGTHS)) // 2
@@ -68,20 +69,20 @@ class _Draft(NamedTuple):
 class TensorMoveGenerator:
     """A `MoveGenerator` whose `objective` has a user's fairness. Its tensors keep within `memory` bytes."""
 
-    def __init__(self, objective: Objective, surrogate: Surrogate, rules: Rules, memory: int) -> None:
+    def __init__(
+        self, objective: Objective, surrogate: Surrogate, feasible: FeasibleSet, memory: int
+    ) -> None:
         self.memory = memory
         self.objective = objective
         self.surrogate = surrogate
-        self.rules = rules
-        self.chains = 1 if rules.simple else 1 + FORCED  # For each climber.
-        quotas = np.zeros((len(rules.costs), len(rules.low)))
-        np.put_along_axis(quotas, rules.quotas, 1, 1)
-        # What each node adds to the size and to each quota; `NOBODY` is the last.
-        counted = np.column_stack([np.arange(len(quotas)) < len(quotas) - 1, quotas[:, :-1]])
-        self.counted = torch.from_numpy(counted).float()
-        self.low = torch.from_numpy(np.r_[rules.fewest, rules.low[:-1]]).float()
-        self.high = torch.from_numpy(np.r_[rules.most, rules.high[:-1]]).float()
-        self.costs = torch.from_numpy(rules.costs)
+        self.feasible = feasible
+        self.chains = 1 if feasible.is_simple else 1 + FORCED  # For each climber.
+        # What each node adds to the size, to each quota and to the cost. `NOBODY` is the last, and adds nothing.
+        quotas = torch.from_numpy(feasible.counts[feasible.classes]).float()
+        self.counted = pad(pad(quotas, (1, 0), value=1), (0, 0, 0, 1))
+        self.costs = torch.from_numpy(np.append(feasible.costs, 0))
+        self.low = torch.from_numpy(np.r_[feasible.fewest, feasible.low]).float()
+        self.high = torch.from_numpy(np.r_[feasible.most, feasible.high]).float()
         self.due = torch.from_numpy(surrogate.due).double()
 
     def rate(self, scalarisations: Scalarisation, reaches: np.ndarray) -> np.ndarray:
@@ -129,8 +130,8 @@ class TensorMoveGenerator:
         held = after_each_move(self.counted)
         spent = after_each_move(self.costs)
         excess = torch.maximum(self.low - held, held - self.high).clamp_(min=0).sum(-1).double()
-        if self.rules.budget < np.inf:  # In seeds of the set's mean cost.
-            excess += (spent - self.rules.budget).clamp_(min=0) * held[..., 0] / spent.clamp(min=TINY)
+        if self.feasible.budget < np.inf:  # In seeds of the set's mean cost.
+            excess += (spent - self.feasible.budget).clamp_(min=0) * held[..., 0] / spent.clamp(min=TINY)
         is_unused = (draft.outs == UNUSED)[:, :, None] | (draft.ins == UNUSED)[:, None]
         return ratings, excess.masked_fill_(is_unused, torch.inf)
 
@@ -145,12 +146,16 @@ class TensorMoveGenerator:
         least = missed.argmax(1, keepdim=True)
         last = draft.outs.shape[1] - 1
         others = torch.arange(BASES - 2, device="cpu").expand(len(least), -1) % max(last, 1)
-        bases = torch.cat([least if self.rules.simple else torch.full_like(least, last), least, others], 1)
+        bases = torch.cat(
+            [least if self.feasible.is_simple else torch.full_like(least, last), least, others], 1
+        )
         ratings, excess = self._scan(
             scalarisations,
-            draft._replace(outs=draft.outs.gather(1, bases), losses=_rows(draft.losses, bases)),
+            draft._replace(
+                outs=draft.outs.gather(1, bases), losses=draft.losses.take_along_dim(bases[..., None], 1)
+            ),
         )
-        if self.rules.budget < np.inf:
+        if self.feasible.budget < np.inf:
             ratings[:, 1] = (ratings[:, 1] - missed.gather(1, least)) / (
                 self.costs[draft.ins.clamp(min=NOBODY)] + FREE
             )
@@ -169,7 +174,7 @@ class TensorMoveGenerator:
         ins = torch.where(places >= 0, draft.ins.gather(1, places.clamp(min=0)), UNUSED)
         return draft._replace(
             ins=pad(ins, (0, 1), value=NOBODY),
-            gains=pad(_rows(draft.gains, places.clamp(min=0)), (0, 0, 0, 1)),
+            gains=pad(draft.gains.take_along_dim(places.clamp(min=0)[..., None], 1), (0, 0, 0, 1)),
         )
 
     def _step(self, draft: _Draft, ratings: Tensor, excess: Tensor) -> tuple[_Draft, Tensor]:
@@ -239,7 +244,7 @@ class TensorMoveGenerator:
             forced = torch.where(
                 (turns > 0) & (draft.ins.gather(1, forced) >= 0), forced, SHORTLIST
             ).flatten()
-            chains = chains.moved(torch.full_like(forced, outs.shape[1] - 1), forced)
+            chains = chains.moved(torch.full_like(forced, drops.shape[1]), forced)
         for length in range(1, CHAIN_LENGTHS[-1] + 1):
             scanned = (ratings, excess) if length == 1 == kinds else self._scan(repeated, chains)
             chains, within = self._step(chains, *scanned)
@@ -251,8 +256,3 @@ class TensorMoveGenerator:
         is_real = torch.cat(real, 1) & (found != sets[:, None]).any(-1)
         found = torch.where(is_real[..., None], found, sets[:, None])
         return Proposal(found.numpy(), is_real.numpy(), draft.ins[:, :-1].numpy())
-
-
-def _rows(values: Tensor, places: Tensor) -> Tensor:
-    """The rows of `values` `[drafts, n, columns]` at `places` `[drafts, m]`."""
-    return values.gather(1, places[..., None].expand(-1, -1, values.shape[2]))

@@ -76,7 +76,7 @@ def choose_lines(cover: Cover, feasible: FeasibleSet, weighting: Weighting) -> l
         lines = list(map(line_at, _SPREAD_WEIGHTS, mean))
         reach = cover.greedy(feasible, [greedy_target(weighting, line.value) for line in lines])[1]
         for line, own in zip(lines, reach, strict=True):
-            height = float(line.value @ (own + weighting.base))
+            height = line.value @ (own + weighting.base)
             if not turn or height < lowest[line.on_spread][0]:
                 lowest[line.on_spread] = height, line
         mean += (reach - mean) / (turn + 4)

@@ -49,7 +49,7 @@ def with_ranges(sampler: Sampler, points: Sequence[Point]) -> list[Point]:
     scatter = (np.mean(guessed, 1).var(0, ddof=1) - by_chance).clip(0) * (1 + 1 / count)
     added = np.mean(guessed, (0, 1)) - seen.mean(0)
     found = []
-    for point, variance, more in zip(points, scatter.tolist(), added.tolist(), strict=True):
+    for point, variance, more in zip(points, scatter, added, strict=True):
         shared = _SHARED_ERROR * math.sqrt(max(more, 0) * point.spread)
         margin = _NINE_IN_TEN * math.hypot(math.sqrt(variance), shared, point.spread_error or 0)
         found.append(

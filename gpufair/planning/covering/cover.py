@@ -73,7 +73,7 @@ class Cover:
         self._incidence = incidence
         self._alone = np.zeros((width, len(nodes)))
         margins.add_alone(incidence, self._alone)
-        self._sets = np.zeros((0, 0), np.int64)
+        self._sets = np.zeros(0)  # Each climber's seed set. There are no climbers yet.
         self._positions: list[Position] = []
 
     def peak_bytes(self, climbers: int) -> int:

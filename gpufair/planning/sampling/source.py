@@ -120,7 +120,7 @@ class Source(ABC):
         network = self.problem.network
         feasible = self.problem.feasible
         attendance = self.problem.attendance
-        choice = np.append(feasible.required, feasible.candidates)
+        choice = feasible.with_required(feasible.candidates)
         degrees = np.zeros(network.num_nodes, np.int32)
         degrees[choice] = network.arcs.degrees()[choice]
         strength = degrees[members]

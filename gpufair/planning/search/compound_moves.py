@@ -132,7 +132,7 @@ class MoveSampler:
     ) -> np.ndarray:
         """Draw `count` candidates, more often the well connected and those whom the seed set misses."""
         degrees = self.degrees[feasible.candidates] + 1.0
-        weights = np.zeros(len(feasible.candidates))
+        weights = np.zeros(len(degrees))
         for power in _DEGREE_POWERS:
             own = (missed[feasible.candidates] + _HOPE) * degrees**power
             weights += own / own.sum() / len(_DEGREE_POWERS)

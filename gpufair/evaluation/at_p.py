@@ -110,7 +110,7 @@ class ScorerAtP:
             return by_hop[(self.process.hops or 2) - 1].cpu().numpy()
         batches = np.array_split(children(key, range(samples))[0], min(thread_count(), samples))
         how = Tracing(self.process.hops, np.arange(self.backend.nodes), None, self.problem.attendance)
-        return np.asarray(self.backend.trace(seeds, batches, how).sum((0, 1)) / samples)
+        return self.backend.trace(seeds, batches, how).sum((0, 1)) / samples
 
     @property
     def is_certain(self) -> bool:

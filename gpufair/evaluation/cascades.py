@@ -31,9 +31,9 @@ _BYTES_FOR_A_DRAW = 24
 
 
 def padded_rows(rows: list[np.ndarray]) -> np.ndarray:
-    """Stack arrays as `[rows, longest]`. A shorter one repeats its first value, so that padding is harmless."""
+    """Stack arrays as `[rows, longest]`. A shorter one repeats its own values, so that padding is harmless."""
     longest = max(map(len, rows))
-    return np.stack([np.append(row, np.full(longest - len(row), row[0])) for row in rows])
+    return np.stack([np.resize(row, longest) for row in rows])
 
 
 class JoinedCascades:

@@ -21,9 +21,8 @@ from gpufair.evaluation.at_p import ScorerAtP
 from gpufair.problem.objective import Objective
 from gpufair.problem.scores import Scores
 
-_SET_LANES = (
-    16  # Seed sets at once: several SIMD vectors, since each step of a logarithm waits for the one before.
-)
+# Seed sets at once: several SIMD vectors, since each step of a logarithm waits for the one before.
+_SET_LANES = 16
 _child = inner(child)
 
 
@@ -130,13 +129,9 @@ class FastPath:
 
     def score_counts(self, counts: np.ndarray, shape: tuple[int, ...]) -> Scores:
         """Turn the activations in all samples, `[groups, sets]`, into scores with this leading `shape`."""
-        groups, sets = counts.shape
-        spread = np.empty(sets)
-        fairness = np.empty(sets)
-        reach = np.empty((sets, groups))
-        _score(counts, self.samples, self.whole, self.reference, self.weight, spread, fairness, reach)
-        if len(shape) != 1:
-            spread = spread.reshape(shape)
-            fairness = fairness.reshape(shape)
-            reach = reach.reshape(*shape, groups)
+        spread = np.empty(shape)
+        fairness = np.empty(shape)
+        reach = np.empty((*shape, len(counts)))
+        by_set = spread.ravel(), fairness.ravel(), reach.reshape(-1, len(counts))
+        _score(counts, self.samples, self.whole, self.reference, self.weight, *by_set)
         return Scores(from_numpy(spread), from_numpy(fairness), from_numpy(reach))

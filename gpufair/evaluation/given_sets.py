@@ -62,10 +62,11 @@ class GivenSets:
         width = seeds.shape[-1]
         if not seeds.numel():
             return scorer.score_sets(seeds, key, errors)
-        if scorer.backend.first_fault(seeds.reshape(-1, width)) < 0:  # All sets are valid and full.
+        flat = seeds.reshape(-1, width)
+        if scorer.backend.first_fault(flat) < 0:  # All sets are valid and full.
             return self.scorer_for(width).score_sets(seeds, key, errors)
 
-        sets = checked_sets(seeds.reshape(-1, width).cpu().numpy(), scorer.network.labels)
+        sets = checked_sets(flat.cpu().numpy(), scorer.network.labels)
         batches = self.batches((sets != PADDING).sum(1))
         sets = np.where(sets == PADDING, sets[:, :1], sets)  # A seed that stands twice counts once.
         parts = [

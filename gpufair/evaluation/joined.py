@@ -20,6 +20,7 @@ from gpufair.evaluation.estimating import ERROR_BATCHES, Estimate, concatenated,
 from gpufair.evaluation.objectives import JoinedObjectives
 from gpufair.evaluation.scorer import Scorer
 from gpufair.problem.objective import with_errors
+from gpufair.problem.ranking import places_within_kind
 from gpufair.problem.scores import Scores
 
 _BYTES_FOR_A_SCORE = 64  # Of one cell of one set in one batch of samples, with the jackknife's copies.
@@ -106,8 +107,10 @@ class JoinedScorer:
         """Return each request's reach `[sets, groups]`, just as `score` gives it under the same keys."""
         if self._samples_on_host:
             # Few sets share a key, so each goes as a run of its own. On a CPU that is less work than padding.
-            alone = [(self.scorers[at], torch.from_numpy(sets[:, None]), keys) for at, sets, keys in requests]
-            return [on_host(scorer.score_runs(sets, keys).reach[:, 0]) for scorer, sets, keys in alone]
+            return [
+                on_host(self.scorers[place].score_runs(torch.from_numpy(sets[:, None]), keys).reach[:, 0])
+                for place, sets, keys in requests
+            ]
         answers = self._answer(requests, lambda seeds, keys: [self.score(seeds, keys)], 1)
         return [on_host(scores.reach) for (scores,) in answers]
 
@@ -168,7 +171,8 @@ class JoinedScorer:
         if self.scorers[0].is_exact:  # The closed form has no use for keys, so all sets go in one run.
             own_keys = np.zeros_like(own_keys)
         keys, runs = np.unique(own_keys, return_inverse=True)
-        columns = _equals_before(places * len(keys) + runs)
+        slots = places * len(keys) + runs  # The sets of one problem and key stand side by side.
+        columns = places_within_kind(slots, np.argsort(slots, kind="stable"))
         seeds = np.zeros((len(self.scorers), len(keys), columns.max() + 1, sets.shape[1]), np.int64)
         seeds[places, runs, columns] = sets
 
@@ -183,20 +187,11 @@ class JoinedScorer:
         ]
         answers = []
         for request, end, size in zip(requests, np.cumsum(sizes), sizes, strict=True):
-            groups = self.scorers[request.place].objective.reference.shape[0]
-            own = [
-                whole[request.place, runs[end - size : end], columns[end - size : end]] for whole in wholes
-            ]
+            groups = len(self.scorers[request.place].objective.reference)
+            rows = slice(end - size, end)
+            own = [whole[request.place, runs[rows], columns[rows]] for whole in wholes]
             answers.append([replace(scores, reach=scores.reach[:, :groups]) for scores in own])
         return answers
-
-
-def _equals_before(values: np.ndarray) -> np.ndarray:
-    """Count, for each of `values` `[n]`, how many earlier ones equal it."""
-    order = np.argsort(values, kind="stable")
-    counts = np.empty_like(order)
-    counts[order] = np.arange(len(values)) - np.searchsorted(values[order], values[order])
-    return counts
 
 
 def _stacked(each: list[Scores]) -> Scores:

@@ -10,7 +10,7 @@ from gpufair.evaluation.estimating import Estimate, host_points
 from gpufair.evaluation.scorer import LEAST_SPREAD, Scorer
 from gpufair.evaluation.seeds import Sets
 from gpufair.pareto.indicators import front_of
-from gpufair.problem.runs import AtP, Point, to_points
+from gpufair.problem.runs import AtP, Point
 
 TIE_DECIMALS = 10  # Scores that agree so far differ only by the order of their sums.
 
@@ -22,10 +22,13 @@ def points_of(scorer: Scorer, sets: Sets, estimate: Estimate) -> list[Point]:
     sizes: Any = scorer.weighting.sizes[: scores.reach.shape[-1]]
     # Rounding can carry spread past 1, or reach past a group's size.
     scores = replace(scores, spread=scores.spread.clip(max=1), reach=scores.reach.clip(max=sizes))
-    points = to_points(problem.network, [[int(node) for node in seeds] for seeds in sets], scores)
-    if problem.constraints.budget is not None:
-        costs = map(problem.feasible.cost_of, sets)
-        points = [replace(point, cost=cost) for point, cost in zip(points, costs, strict=True)]
+    columns = [[None] * len(sets) if value is None else value.tolist() for value in vars(scores).values()]
+    points = []
+    for seeds, spread, fairness, reach, spread_error, fairness_error in zip(sets, *columns, strict=True):
+        labels = tuple(problem.network.labels[node] for node in seeds)
+        by_group = dict(zip(problem.network.group_labels, reach, strict=True))
+        cost = problem.feasible.cost_of(seeds)
+        points.append(Point(labels, spread, fairness, by_group, spread_error, fairness_error, cost=cost))
     if not (problem.p_range and problem.p_range.best):
         return points
     widest = np.maximum(problem.p_range.best, estimate.by_p[..., 0].max(1)).clip(LEAST_SPREAD).tolist()

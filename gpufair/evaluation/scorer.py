@@ -1,7 +1,6 @@
 """The forward evaluator: it scores seed sets by Monte Carlo cascades, or by the closed form for one or two hops."""
 
 import logging
-import math
 import operator
 from collections.abc import Iterable
 from contextlib import AbstractContextManager
@@ -131,7 +130,11 @@ class Scorer:
     @property
     def settings(self) -> dict[str, object]:
         """What a record needs to repeat the scores, with defaults filled in."""
-        scoring = {**self.process.settings, "samples": self.samples or "exact", **self.objective.settings}
+        scoring = {
+            **self.process.settings,
+            "samples": self.samples or "exact",
+            **self.objective.metric.settings,
+        }
         return self.problem.settings(scoring)
 
     # The same scorer, with one thing changed.
@@ -216,13 +219,12 @@ class Scorer:
         at_p, *others = self.at_each_p
         is_equity = self.objective.metric.equity_weight is not None and self.objective.table is None
         is_kernel = at_p.process.has_kernels and not (at_p.in_tensors or at_p.process.guesses or others)
-        if self.samples is None or self.samples > SAMPLES_AT_ONCE:
+        if not (is_equity and is_kernel and at_p.is_unweighted and self.samples):
             return None
-        if not (is_equity and is_kernel and at_p.is_unweighted):
+        if self.samples > SAMPLES_AT_ONCE:
             return None
-        from gpufair.evaluation.fast_path import (
-            FastPath,
-        )  # It imports numba, which other backends do without.
+        # It imports numba, which other backends do without.
+        from gpufair.evaluation.fast_path import FastPath
 
         return FastPath.of(at_p, self.objective, self.samples)
 
@@ -238,7 +240,7 @@ class Scorer:
         With k = 0, the sets are empty and reach nobody.
         """
         shape = (*seeds.shape[:-1], self.backend.num_groups)
-        sets = seeds.reshape(1, math.prod(seeds.shape[:-1]), seeds.shape[-1])
+        sets = seeds.reshape(1, seeds.shape[:-1].numel(), seeds.shape[-1])
         if not sets.numel():
             scores = self.objective.score(torch.zeros(shape, dtype=torch.float64, device=seeds.device))
         elif errors and self.samples:
@@ -255,15 +257,13 @@ class Scorer:
         """Score chosen seed sets of any sizes for a result: at each p, and with standard errors if sampled."""
         seeds = padded(sets)
         self.problem.check_attendance(seeds)
+        batches = error_batches(self.samples or 1)
         if self.samples is None:
             given = on_device(seeds, self.device)
-            hops = self.process.hops or 2
-            return self.estimate_from(
-                [at_p.backend.expect(given, hops)[None] for at_p in self.at_each_p], [1], 0
-            )
-        batches = error_batches(self.samples)
-        sums = [at_p.batch_sums(seeds, key, batches) for at_p in self.at_each_p]
-        return self.estimate_from(sums, list(map(len, batches)), self.samples)
+            sums = [at_p.backend.expect(given, self.process.hops or 2)[None] for at_p in self.at_each_p]
+        else:
+            sums = [at_p.batch_sums(seeds, key, batches) for at_p in self.at_each_p]
+        return self.estimate_from(sums, list(map(len, batches)), self.samples or 0)
 
     def estimate_from(self, sums: list[Tensor], sizes: list[int], samples: int) -> Estimate:
         """Make an `Estimate` from the sums `[batches, sets, cells]` at each p, in batches of these `sizes`."""

@@ -115,9 +115,8 @@ def _packed(row: Tensor, node: Tensor, sets: int) -> Tensor:
     """Lay out seeds as `[sets, k]`, given each one's `row` and `node`. Both are `[seeds]`, ordered by row."""
     sizes = torch.bincount(row, minlength=sets)
     indices = node.new_full((sets, int(sizes.max()) if len(node) else 1), PADDING)
-    first_entry = sizes.cumsum(0) - sizes
-    indices[row, torch.arange(len(node), device=node.device) - first_entry[row]] = node
-    return indices
+    is_a_seed = torch.arange(indices.shape[1], device=node.device) < sizes[:, None]
+    return indices.masked_scatter_(is_a_seed, node)
 
 
 def checked_sets(sets: np.ndarray, labels: Sequence[Hashable]) -> np.ndarray:

@@ -58,4 +58,4 @@ class Weighting:
 
     def by_cell(self, value: np.ndarray) -> np.ndarray:
         """Turn weights on the groups into weights on the partition's cells, `[cells]`."""
-        return value if self.problem.group_table is None else np.asarray(self.problem.group_table @ value)
+        return value if self.problem.group_table is None else self.problem.group_table @ value

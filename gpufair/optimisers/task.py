@@ -44,14 +44,21 @@ class Task:
     def search(self, keys: np.ndarray, all_runs: int | None = None) -> Search:
         """Make the `Search` for the runs that have these `keys` `[runs]`."""
         feasible = self.scorer.problem.feasible
-        k = feasible.most - len(feasible.required)
-        return Search(self.scorer, keys, k, feasible.candidates, feasible.required, all_runs, self.planner)
+        return Search(
+            self.scorer,
+            keys,
+            feasible.free_places,
+            feasible.candidates,
+            feasible.required,
+            all_runs,
+            self.planner,
+        )
 
     @property
     def effective_optimiser(self) -> Optimiser:
         """The optimiser to run. If only one seed set is feasible, it is one that just scores that set."""
         feasible = self.scorer.problem.feasible
-        if feasible.most - len(feasible.required) in (0, len(feasible.candidates)):
+        if feasible.free_places in (0, len(feasible.candidates)):
             return RandomSearch(population=1, iterations=0, archive_size=1)
         return self.optimiser
 

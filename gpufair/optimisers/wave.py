@@ -6,13 +6,13 @@ problems and runs form a `Lockstep`, and share each step's call of the evaluator
 
 from collections import defaultdict
 from collections.abc import Hashable
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 import torch
 
 from gpufair.diffusion.kernels.draws import derive
-from gpufair.errors import whole_number
 from gpufair.evaluation.joined import JoinedScorer, join_key
 from gpufair.optimisers.algorithms.one_set import OneSet
 from gpufair.optimisers.core.joined import JoinedSearch
@@ -23,7 +23,7 @@ from gpufair.optimisers.loop import Cohort, Lockstep, is_built_in, run_loop
 from gpufair.optimisers.shards import count_shards, side_by_side
 from gpufair.optimisers.task import Task
 from gpufair.problem.runs import Run, Solution
-from gpufair.problem.sampling import Progress, run_keys
+from gpufair.problem.sampling import Progress, run_keys, run_numbers
 from gpufair.waiting import clock
 
 # A run's three independent random streams: the optimiser's draws, the search's samples, and the final samples.
@@ -38,7 +38,7 @@ class Job(NamedTuple):
 
     def keys(self, use: int) -> np.ndarray:
         """Return the keys `[runs]` of one of the runs' three random streams."""
-        return derive(run_keys(self.task.seed, "optimise", len(self.numbers), self.numbers.start), use)
+        return derive(run_keys(self.task.seed, "optimise", self.numbers), use)
 
 
 def solve(
@@ -49,9 +49,7 @@ def solve(
     in_a_study: bool = False,
 ) -> Solution:
     """Run a task `runs` times, numbered from `first_run`, and return the fronts. `optimise` comes here."""
-    first_run = whole_number("first_run", first_run, 0, 2**32)
-    job = Job(task, range(first_run, first_run + whole_number("runs", runs, 1, 10**6)))
-    (solution,) = solve_together([job], progress, in_a_study)
+    (solution,) = solve_together([Job(task, run_numbers(runs, first_run))], progress, in_a_study)
     if isinstance(solution, BaseException):
         raise solution
     return solution
@@ -187,10 +185,11 @@ class _Shard:
             rescoring = group.scorer.with_scorers([job.task.rescorer for job in jobs])
             searched = [run for cohort in cohorts for run in self._searched[cohort]]
             numbers = jobs[0].numbers
-            runs = finish(group, rescoring, searched, numbers, jobs[0].keys(_RESCORING))
-            for place, at in enumerate(at for cohort in cohorts for at in self._members[cohort]):
-                self.runs[at] = runs[place * len(numbers) : (place + 1) * len(numbers)]
-                self.ran_on[at] = _where_it_ran(self.jobs[at].task, group.scorer)
+            runs = iter(finish(group, rescoring, searched, numbers, jobs[0].keys(_RESCORING)))
+            for cohort in cohorts:
+                for at in self._members[cohort]:
+                    self.runs[at] = list(islice(runs, len(numbers)))
+                    self.ran_on[at] = _where_it_ran(self.jobs[at].task, group.scorer)
 
 
 def _where_it_ran(task: Task, joined: JoinedScorer) -> dict[str, object]:

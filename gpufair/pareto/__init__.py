@@ -6,4 +6,5 @@
 - `hypervolume.py`: the hypervolume (Eq. 35) of many fronts at once.
 - `indicators.py`: IGD, spacing, spread and the other measures of one finished front (Eq. 35 to 42).
 - `scalarisation.py`: the two objectives as one number, for local search.
+- `last_axis.py`: the counts and stable sorts from which these, and the optimisers' operators, are built.
 """

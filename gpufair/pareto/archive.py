@@ -11,6 +11,7 @@ from torch.nn.functional import pad
 from gpufair.fusing import fusable
 from gpufair.pareto.dominance import staircase, staircase_crowding, take
 from gpufair.pareto.hypervolume import contributions, staircase_hypervolume
+from gpufair.pareto.last_axis import count_true, falling_order, rising_order, true_first, unsorted
 
 # A rule of truncation. From a staircase's `points` and `valid` and a capacity, it gives the rows that stay `[runs, n]`.
 Cut = Callable[[Tensor, Tensor, int], Tensor]
@@ -18,7 +19,7 @@ Cut = Callable[[Tensor, Tensor, int], Tensor]
 
 def keep_highest(priority: Tensor, valid: Tensor, capacity: int) -> Tensor:
     """Narrow `valid` `[runs, n]` to the `capacity` rows of highest priority. The earlier row wins a tie."""
-    order = torch.where(valid, priority.double(), -torch.inf).argsort(dim=-1, descending=True, stable=True)
+    order = falling_order(torch.where(valid, priority.double(), -torch.inf))
     return valid.scatter(-1, order[..., capacity:], False)
 
 
@@ -32,14 +33,13 @@ def cut_by_contribution(points: Tensor, valid: Tensor, capacity: int) -> Tensor:
 
     It drops in rounds, and never two neighbours at once, since dropping a point raises its neighbours' contributions.
     """
-    while (excess := valid.sum(-1, keepdim=True) - capacity).max() > 0:
-        order = valid.argsort(dim=-1, descending=True, stable=True)
-        kept = valid.gather(-1, order)
+    while (excess := count_true(valid) - capacity).max() > 0:
+        kept, order = true_first(valid)
         area = contributions(take(points, order), kept)
         # No area is above 1, so these put the two ends after all other points, and the invalid rows last.
         area[..., 0] = 3
         area = area.scatter_(-1, excess + (capacity - 1), 2.0).masked_fill_(~kept, 4)
-        rank = area.argsort(dim=-1, stable=True).argsort(dim=-1)
+        rank = rising_order(rising_order(area))
         beside = pad(rank, (1, 1), value=rank.shape[-1])
         dropped = (rank < (excess + 1) // 2) & (rank < beside[..., :-2]) & (rank < beside[..., 2:])
         valid = valid.scatter(-1, order, kept & ~dropped)
@@ -78,7 +78,7 @@ class Archive:
     @cached_property
     def size(self) -> Tensor:
         """How many members each run's archive has, `[runs, 1]`."""
-        return self.valid.sum(-1, keepdim=True)
+        return count_true(self.valid)
 
     @fusable
     def update(
@@ -110,7 +110,7 @@ class Archive:
         items = torch.cat([self.items, items], 1)
         points = torch.cat([self.points, points], 1)
         order, valid = staircase(points, first_copies(items, valid), keep_equal)
-        valid, compact = cut(take(points, order), valid, capacity).sort(dim=1, descending=True, stable=True)
+        valid, compact = true_first(cut(take(points, order), valid, capacity))
         order = order.gather(1, compact[:, :capacity])
         return Archive(take(items, order), take(points, order), valid[:, :capacity], order)
 
@@ -135,7 +135,7 @@ def first_copies(items: Tensor, valid: Tensor) -> Tensor:
 
     A kernel in `optimisers/fused/cpu.py` stands in for this. `backend="torch"` runs it as written.
     """
-    order = torch.where(valid, fingerprints(items), 2**62).argsort(dim=1, stable=True)
+    order = rising_order(torch.where(valid, fingerprints(items), 2**62))
     ordered = take(items, order)
     again = pad((ordered[:, 1:] == ordered[:, :-1]).all(-1), (1, 0))
-    return valid & ~torch.empty_like(again).scatter_(1, order, again)
+    return valid & ~unsorted(again, order)

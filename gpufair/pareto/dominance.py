@@ -10,6 +10,7 @@ from torch import Tensor
 from torch.nn.functional import pad
 
 from gpufair.fusing import fusable
+from gpufair.pareto.last_axis import count_true, falling_order, grouped, true_first, unsorted
 
 
 @fusable
@@ -30,8 +31,8 @@ def dominates(one: Tensor, other: Tensor) -> Tensor:
 
 def sweep_order(points: Tensor) -> Tensor:
     """Return the order `[..., n]` by falling first objective, then falling second, then position."""
-    by_second = points[..., 1].argsort(dim=-1, descending=True, stable=True)
-    by_first = points[..., 0].gather(-1, by_second).argsort(dim=-1, descending=True, stable=True)
+    by_second = falling_order(points[..., 1])
+    by_first = falling_order(points[..., 0].gather(-1, by_second))
     return by_second.gather(-1, by_first)
 
 
@@ -49,18 +50,15 @@ def sweep(points: Tensor, valid: Tensor, keep_equal: bool = True) -> Tensor:
     return valid & (second == best) & (first == torch.where(record, first, torch.inf).cummin(-1).values)
 
 
-@fusable
 def staircase(points: Tensor, valid: Tensor, keep_equal: bool) -> tuple[Tensor, Tensor]:
     """Find each run's Pareto front (Definition 4).
 
     Returns:
         An order `[runs, n]` that brings the front first, as a staircase; and which rows in that order are on it.
-
-    A kernel in `optimisers/fused/cpu.py` stands in for this. `backend="torch"` runs it as written.
     """
     order = sweep_order(points)
     non_dominated = sweep(take(points, order), valid.gather(1, order), keep_equal)
-    kept, compact = non_dominated.sort(dim=1, descending=True, stable=True)
+    kept, compact = true_first(non_dominated)
     return order.gather(1, compact), kept
 
 
@@ -70,7 +68,7 @@ def front_ranks(points: Tensor, enough: int) -> Tensor:
     Once `enough` points have a rank, the rest get rank n.
     """
     order = sweep_order(points)
-    return torch.empty_like(order).scatter_(-1, order, ordered_ranks(take(points, order), enough))
+    return unsorted(ordered_ranks(take(points, order), enough), order)
 
 
 @fusable
@@ -83,7 +81,7 @@ def ordered_ranks(ordered: Tensor, enough: int) -> Tensor:
     ranks = torch.full(ordered.shape[:-1], size, device=ordered.device)
     for rank in range(size):
         left = ranks == size
-        left &= size - left.sum(-1, keepdim=True) < enough
+        left &= size - count_true(left) < enough
         if not left.any():  # Waits for the device.
             break
         ranks.masked_fill_(sweep(ordered, left), rank)
@@ -96,23 +94,25 @@ def staircase_crowding(points: Tensor, valid: Tensor) -> Tensor:
 
     Kernels in `optimisers/fused/cpu.py` and `gpu.py` stand in for this. `backend="torch"` runs it as written.
     """
-    last = (valid.sum(-1, keepdim=True) - 1).clamp_(min=0)
-    span = (points[..., :1, :] - take(points, last)).abs().clamp_(min=1e-300)
-    gaps = ((points.roll(1, -2) - points.roll(-1, -2)).abs() / span).sum(-1)
+    last = (count_true(valid) - 1).clamp_(min=0)
+    gaps = _neighbour_gaps(points, points[..., :1, :] - take(points, last))
     gaps[..., 0] = torch.inf
     return torch.where(valid, gaps.scatter_(-1, last, torch.inf), -1.0)
 
 
 def crowding_distance(points: Tensor, ranks: Tensor) -> Tensor:
     """Return each point's crowding distance `[..., n]` among those of its own rank. No rank may exceed n."""
-    order = sweep_order(points)
-    order = order.gather(-1, ranks.gather(-1, order).argsort(dim=-1, stable=True))
+    order = grouped(sweep_order(points), ranks)
     ordered = take(points, order)
     front = ranks.gather(-1, order)
     first = torch.searchsorted(front, front)
     last = torch.searchsorted(front, front, right=True) - 1
-    span = (take(ordered, first) - take(ordered, last)).abs().clamp_(min=1e-300)
-    gaps = ((ordered.roll(1, -2) - ordered.roll(-1, -2)).abs() / span).sum(-1)
+    gaps = _neighbour_gaps(ordered, take(ordered, first) - take(ordered, last))
     place = torch.arange(points.shape[-2], device=points.device)
     is_an_end = (place == first) | (place == last)
-    return torch.empty_like(gaps).scatter_(-1, order, gaps.masked_fill(is_an_end, torch.inf))
+    return unsorted(gaps.masked_fill(is_an_end, torch.inf), order)
+
+
+def _neighbour_gaps(points: Tensor, span: Tensor) -> Tensor:
+    """Add up the gaps between each point's two neighbours, as parts of each objective's `span`: `[..., n]`."""
+    return ((points.roll(1, -2) - points.roll(-1, -2)).abs() / span.abs().clamp_(min=1e-300)).sum(-1)

@@ -8,6 +8,7 @@ from torch import Tensor
 from gpufair.fusing import fusable
 from gpufair.pareto.archive import keep_highest
 from gpufair.pareto.dominance import staircase_crowding
+from gpufair.pareto.last_axis import rising_order, unsorted
 
 _TICKS = 2.0**40  # In a unit of time. `Grid.cut` adds times as integers, so every device gets the same sums.
 
@@ -54,7 +55,7 @@ class Grid:
 
         Invalid rows share an extra, last grid cell.
 
-        Kernels in `optimisers/fused/cpu.py` and `gpu.py` stand in for this. `backend="torch"` runs it as written.
+        A kernel in `optimisers/fused/gpu.py` stands in for this. `backend="torch"` runs it as written.
         """
         scale = self.divisions / (self.high - self.low).clamp(min=1e-200)
         place = ((points - self.low) * scale).clamp_(0, self.divisions - 1).long()
@@ -77,7 +78,7 @@ class Grid:
         cells, counts = self.locate(points, valid)
         crowding = staircase_crowding(points, valid)
         # By grid cell, and the most crowded first within each. A finite crowding distance is at most 2.
-        order = torch.add(crowding.clamp(0, 3), cells, alpha=4).argsort(dim=1, stable=True)
+        order = rising_order(torch.add(crowding.clamp(0, 3), cells, alpha=4))
         cells = cells.gather(1, order)
         counts = counts.gather(1, order)
         start = torch.searchsorted(cells, cells)
@@ -85,7 +86,7 @@ class Grid:
         left = counts + start - torch.arange(cells.shape[1], device=cells.device)
         waits = (uniform.log() * (left.double().log_() * -pressure).exp_() * -_TICKS).long()
         clock = waits.cumsum(1)
-        times = torch.empty_like(clock).scatter_(1, order, clock - (clock - waits).gather(1, start))
+        times = unsorted(clock - (clock - waits).gather(1, start), order)
         return keep_highest(times.masked_fill_(crowding == torch.inf, 2**62), valid, capacity)
 
 

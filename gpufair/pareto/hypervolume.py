@@ -7,6 +7,7 @@ from torch import Tensor
 from torch.nn.functional import pad
 
 from gpufair.pareto.dominance import take
+from gpufair.pareto.last_axis import falling_order
 
 
 def staircase_hypervolume(points: Tensor, valid: Tensor | bool) -> Tensor:
@@ -17,7 +18,7 @@ def staircase_hypervolume(points: Tensor, valid: Tensor | bool) -> Tensor:
 
 def hypervolume(points: Tensor) -> Tensor:
     """Return the hypervolume `[...]` of points in any order, which may include dominated ones."""
-    order = points[..., 0].argsort(dim=-1, descending=True, stable=True)
+    order = falling_order(points[..., 0])
     return staircase_hypervolume(take(points.clamp(min=0), order), True)
 
 

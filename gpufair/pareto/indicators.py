@@ -19,7 +19,7 @@ def front_of(points: np.ndarray) -> np.ndarray:
     """
     order = np.lexsort(-points.T[::-1])
     second = points[order, 1]
-    best_before = np.maximum.accumulate(np.concatenate([[-np.inf], second]))[:-1]
+    best_before = np.maximum.accumulate(np.append(-np.inf, second))[:-1]
     return order[second > best_before]
 
 
@@ -38,15 +38,15 @@ def spacing(front: np.ndarray) -> float:
     """Return the spacing (Eq. 37 and 38): the standard deviation of the L1 distances to nearest neighbours."""
     if len(front) < 2:
         return math.nan
-    gaps = np.full(len(front) + 1, np.inf)  # On a front, a point's nearest is the one before or after it.
-    gaps[1:-1] = np.abs(front[1:] - front[:-1]).sum(-1)
+    # On a front, a point's nearest is the one before or after it.
+    gaps = np.r_[np.inf, np.abs(np.diff(front, axis=0)).sum(-1), np.inf]
     return float(np.minimum(gaps[1:], gaps[:-1]).std(ddof=1))
 
 
 def spread_delta(front: np.ndarray, reference: np.ndarray) -> float:
     """Deb's Δ (Eq. 39), with d_i between neighbours on the front. 0 is even and reaches both ends."""
     ends = math.dist(front[0], reference[0]) + math.dist(front[-1], reference[-1])
-    gaps = np.hypot(*(front[1:] - front[:-1]).T)
+    gaps = np.hypot(*np.diff(front.T))
     length = gaps.sum()
     uneven = np.abs(gaps - length / max(len(gaps), 1)).sum()
     return float((ends + uneven) / max(ends + length, TINY))
@@ -65,14 +65,7 @@ def deviations(share: np.ndarray, reference: np.ndarray) -> tuple[float, np.ndar
         share, reference: `[n, groups]` and `[groups]`, the paper's P for each point, and its Q.
     """
     signed = share - reference
-    return float(_median(np.abs(signed).max(-1))), _median(signed)
-
-
-def _median(values: np.ndarray) -> np.ndarray:
-    """The median along the first axis. On so few values, `np.median` takes several times as long."""
-    ordered = np.sort(values, 0)
-    middle = len(values) // 2
-    return np.asarray((ordered[middle] + ordered[-1 - middle]) / 2)
+    return float(np.median(np.abs(signed).max(-1))), np.median(signed, 0)
 
 
 def knee(front: np.ndarray) -> int:

@@ -22,7 +22,7 @@ from gpufair.planning.searching import Found
 from gpufair.planning.weights import planning_sampler
 from gpufair.problem.problem import Problem
 from gpufair.problem.runs import Solution
-from gpufair.problem.sampling import Progress, run_keys
+from gpufair.problem.sampling import Progress, run_keys, run_numbers
 from gpufair.waiting import clock
 
 _REPLANNING = 99  # Replanning draws from this child of a run's key, which is past those that a plan uses.
@@ -61,7 +61,7 @@ class Planner:
         self, runs: int = 1, first_run: int = 0, certify: bool = True, progress: Progress | None = None
     ) -> Solution:
         """Make so many independent plans, numbered from `first_run`. With `certify`, each gets its guarantees."""
-        keys = run_keys(self.settings["seed"], "plan", runs, first_run)
+        keys = run_keys(self.settings["seed"], "plan", run_numbers(runs, first_run))
         started = clock()
         plans: list[Plan] = []
         so_far: list[np.ndarray] = []

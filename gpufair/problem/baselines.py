@@ -70,9 +70,8 @@ def pagerank(ranges: LiveRanges) -> np.ndarray:
     entering = ranges.reverse.degrees()
     nodes = arcs.num_nodes
     size = len(arcs.targets)
-    cuts = np.searchsorted(arcs.offsets, np.arange(0, size, _ARCS_IN_A_BAND)).tolist()
-    ends = list(pairwise(sorted({0, *cuts, nodes})))
-    ones = np.ones(max(arcs.offsets[end] - arcs.offsets[first] for first, end in ends), np.float32)
+    cuts = np.unique([0, *np.searchsorted(arcs.offsets, np.arange(0, size, _ARCS_IN_A_BAND)), nodes])
+    ones = np.ones(np.diff(arcs.offsets[cuts]).max(), np.float32)
 
     def band(first: int, end: int) -> csr_array:
         offsets = (arcs.offsets[first : end + 1] - arcs.offsets[first]).astype(np.int32)
@@ -82,7 +81,7 @@ def pagerank(ranges: LiveRanges) -> np.ndarray:
     def gathered(sent: np.ndarray) -> np.ndarray:
         return np.concatenate(in_parallel(lambda at: bands[at] @ sent, len(bands)))
 
-    bands = [band(*pair) for pair in ends]
+    bands = [band(*pair) for pair in pairwise(cuts)]
     shares = entering.clip(1)
     rank = (arcs.degrees() / size).astype(np.float32)
     for _ in range(int(np.clip(_MOST_PAGERANK_ARCS / size, 4, 200))):

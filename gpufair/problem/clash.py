@@ -15,41 +15,33 @@ def clash(feasible: FeasibleSet, asked: Constraints) -> str:
     Each constraint is lifted in turn, and stays lifted if the rest still cannot be met. Those that are left clash.
     """
     nodes = len(feasible.costs)
-    groups = feasible.groups
-
-    # Each constraint that the user stated: its flag, its kind, and the position of its quota if it has one.
-    stated = [(f"-k {asked.k}", "k", 0)] if asked.k else []
-    for kind, quotas in (("at-least", asked.at_least), ("at-most", asked.at_most)):
-        stated += [
-            (f"--{kind} {group}:{count}", kind, groups.index(group)) for group, count in quotas.items()
-        ]
-    if asked.budget is not None:
-        stated.append((f"--budget {asked.budget or 0:g}", "budget", 0))
-    for kind in ("include", "confirmed", "eligible", "exclude"):
-        if getattr(asked, kind) is not None:
-            stated.append((f"--{kind}", kind, 0))
-
-    def lifted(now: FeasibleSet, kind: str, at: int) -> FeasibleSet:
-        is_lifted = np.arange(len(groups)) == at
-        if kind == "k":
-            return replace(now, fewest=1, most=nodes)
-        if kind == "at-least":
-            return replace(now, low=np.where(is_lifted, 0, now.low))
-        if kind == "at-most":
-            return replace(now, high=np.where(is_lifted, nodes, now.high))
-        if kind == "budget":
-            return replace(now, budget=np.inf)
-        if kind in ("include", "confirmed"):
-            return replace(now, candidates=now.with_required(now.candidates), required=now.required[:0])
-        return replace(now, candidates=np.setdiff1d(np.arange(nodes), now.required))
-
-    clashing = []
+    groups = np.array(feasible.groups, object)
     now = replace(feasible, most=asked.k or nodes)
-    for flag, kind, at in stated:
-        if (without := lifted(now, kind, at)).cheapest is None:
+    clashing = []
+
+    def lift(flag: str, without: FeasibleSet) -> None:
+        nonlocal now
+        if without.cheapest is None:
             now = without
         else:
             clashing.append(flag)
+
+    if asked.k:
+        lift(f"-k {asked.k}", replace(now, fewest=1, most=nodes))
+    for group, count in asked.at_least.items():
+        lift(f"--at-least {group}:{count}", replace(now, low=np.where(groups == group, 0, now.low)))
+    for group, count in asked.at_most.items():
+        lift(f"--at-most {group}:{count}", replace(now, high=np.where(groups == group, nodes, now.high)))
+    if asked.budget is not None:
+        lift(f"--budget {asked.budget or 0:g}", replace(now, budget=np.inf))
+    for name in ("include", "confirmed"):
+        if getattr(asked, name) is not None:
+            everyone = now.with_required(now.candidates)
+            lift(f"--{name}", replace(now, candidates=everyone, required=now.required[:0]))
+    for name in ("eligible", "exclude"):
+        if getattr(asked, name) is not None:
+            lift(f"--{name}", replace(now, candidates=np.setdiff1d(np.arange(nodes), now.required)))
+
     if (least := replace(now, budget=np.inf).cheapest) is not None:
         cause = f" The cheapest set that meets the rest costs {feasible.costs[least].sum():g}."
     else:

@@ -147,7 +147,7 @@ class FeasibleSet:
             extra = self.candidates[np.argsort(self.costs[self.candidates], kind="stable")[:more]]
             seeds = self.with_required(extra)
             return seeds if self.holds(seeds) else None
-        some = self.leading(-self.costs[self.candidates], max(int(self.low.max()), self.fewest))
+        some = self.leading(-self.costs[self.candidates], max(self.low.max(), self.fewest))
         # With the budget left out of the program, the solver's tolerance has no say in whether it is met.
         found = replace(self, budget=np.inf).solve(some, -self.costs[some], most_branches=None)
         return found if found is not None and self.holds(found) else None

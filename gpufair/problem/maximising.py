@@ -8,7 +8,7 @@ import numpy as np
 
 from gpufair.problem import highs
 from gpufair.problem.feasible_set import FeasibleSet
-from gpufair.problem.ranking import highest
+from gpufair.problem.ranking import highest, places_within_kind
 
 _GAP = 0.01  # How far from the optimum the solver may stop, since the set need only be good.
 # In the linear programme. A shorter list loosens the bound, but never falsifies it.
@@ -58,7 +58,7 @@ def linear_bound(feasible: FeasibleSet, gains: np.ndarray) -> tuple[float, np.nd
 
     count = _SHORTLISTED_FOR_A_PLACE * feasible.free_places + 1
     some = np.union1d(highest(gains, count), highest(_per_cost(feasible, gains), count))
-    for_quotas = _shortlist(feasible, gains, 2 * int(feasible.low.max(initial=0)) + 1)
+    for_quotas = _shortlist(feasible, gains, 2 * feasible.low.max(initial=0) + 1)
     some = np.union1d(some, np.searchsorted(feasible.candidates, for_quotas))
     uses, low, high = feasible.program(feasible.candidates[some])
     scale = gains.max() or 1
@@ -100,9 +100,7 @@ def _top(feasible: FeasibleSet, values: np.ndarray) -> np.ndarray:
     held = feasible.quota_counts(feasible.required)
     classes = feasible.classes[feasible.candidates]
     # `rank_within_kind` compares in single precision, which would not do for a bound.
-    order = np.lexsort((-values, classes))
-    ranks = np.empty(len(order), np.int64)
-    ranks[order] = np.arange(len(order)) - np.searchsorted(classes[order], classes[order])
+    ranks = places_within_kind(classes, np.lexsort((-values, classes)))
     is_owed = ranks < (feasible.counts @ (feasible.low - held))[classes]
     room = np.where(feasible.counts.any(1), feasible.counts @ (feasible.high - held), free)
     others = np.flatnonzero(~is_owed & (ranks < room[classes]))

@@ -44,10 +44,6 @@ class Objective:
     base: Tensor | None = None
     own_device: torch.device | None = None
 
-    @property
-    def settings(self) -> dict[str, object]:
-        return self.metric.settings
-
     def by_group(self, reach: Tensor) -> Tensor:
         """Sum reach by cell, `[..., cells]`, into reach by group, `[..., columns]`."""
         return reach if self.table is None else reach @ self.table
@@ -84,7 +80,7 @@ class Objective:
             fairness = self.by_attribute(reach).amin(0)
         if not callable(self.metric.fairness):
             fairness = fairness.nan_to_num_(0).clamp_(0, 1)  # To reach nobody is not fair.
-        return Scores(total / self.whole, fairness, reach)
+        return Scores(total / self.whole, fairness, reach)  # Eq. 2 and 9
 
     def by_attribute(self, reach: Tensor) -> Tensor:
         """`[..., groups]` to the fairness within each of the `attributes`, `[attributes, ...]`."""
@@ -119,7 +115,8 @@ def built_in_fairness(
 ) -> Tensor:
     """`[...]`, the equity, welfare or maximin fairness of `reach` `[..., groups]`, whose sum is `total`."""
     if metric.equity_weight is not None:
-        return equity(reach / total[..., None], reference, metric.equity_weight, groups)
+        share = reach / total[..., None]  # Eq. 3
+        return equity(share, reference, metric.equity_weight, groups)
     if metric.alpha is not None:
         return welfare(reach / sizes, reference, metric.alpha, groups)
     return maximin(reach / sizes)
@@ -147,17 +144,16 @@ def make_objective(problem: Problem, device: torch.device | str) -> Objective:
     network = problem.network
     metric = problem.metric
     node_weights = problem.node_weights
-    partition = network.partition
     labels = network.group_labels
     table = problem.group_table
-    in_cells = partition.cell_sizes if node_weights is None else np.bincount(network.cells, node_weights)
+    in_cells = problem.cell_weights
     base = None
     if node_weights is not None and len(problem.reached):
         base = np.bincount(
             network.cells, (1 if problem.audience is None else problem.audience) - node_weights
         )
         in_cells = in_cells + base
-    sizes = np.asarray(in_cells if table is None else in_cells @ table, np.float64)
+    sizes = in_cells if table is None else in_cells @ table
     shares = sizes[: len(labels)].copy()
     if metric.allocation is not None:
         for group in metric.allocation:
@@ -168,17 +164,17 @@ def make_objective(problem: Problem, device: torch.device | str) -> Objective:
         metric = replace(metric, allocation=allocation)
         shares = np.array(list(allocation.values())) * (shares > 0)
     attributes = []
-    for name, groups in partition.attributes.items():
+    for name, groups in network.partition.attributes.items():
         if not shares[groups].any():
             raise InputError(f"No node that has a value of {name!r} is worth anything as audience.")
-        shares[groups] /= shares[groups].sum()
+        shares[groups] /= shares[groups].sum()  # Eq. 4
         attributes.append(on_device(np.flatnonzero(shares[groups]) + groups.start, device))
     return Objective(
         metric,
-        on_device(np.array(in_cells.sum()), device, np.float64),
+        on_device(in_cells.sum(), device),
         on_device(sizes, device),
         on_device(shares, device),
-        None if table is None else on_device(table, device, np.float64),
+        None if table is None else on_device(table, device),
         None if table is None and node_weights is None else tuple(attributes),
         None if base is None else on_device(base if table is None else base @ table, device),
     )

@@ -51,8 +51,10 @@ def numbers(
 
 def recorded(network: Network, source: Source | None) -> dict[str, float] | str | None:
     """A source in the form that a record stores: a column's name as it is, and a mapping in full."""
-    if source is None or not hasattr(source, "items"):
-        return None if source is None else str(source)
+    if source is None:
+        return None
+    if not hasattr(source, "items"):
+        return str(source)
     values = numbers(network, source, "", np.inf, np.zeros(0, np.int64))
     known = np.flatnonzero(~np.isnan(values))
     return {label_text(network.labels[node]): float(values[node]) for node in known.tolist()}

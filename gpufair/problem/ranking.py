@@ -17,9 +17,14 @@ def rank_within_kind(values: np.ndarray, kinds: np.ndarray) -> np.ndarray:
     keys = np.invert(_ordered_bits(values)).astype(np.int64)
     order = np.sort(keys << 31 | np.arange(len(values))) & (2**31 - 1)
     order = order[np.argsort(kinds[order].astype(np.min_scalar_type(kinds.max(initial=0))), kind="stable")]
+    return places_within_kind(kinds, order)
+
+
+def places_within_kind(kinds: np.ndarray, order: np.ndarray) -> np.ndarray:
+    """`[n]`, how many of its own kind come before each item in `order`, which lists the items by rising kind."""
     sizes = np.bincount(kinds)
-    places = np.empty(len(values), np.int64)
-    places[order] = np.arange(len(values)) - np.repeat(sizes.cumsum() - sizes, sizes)
+    places = np.empty_like(order)
+    places[order] = np.arange(len(order)) - np.repeat(sizes.cumsum() - sizes, sizes)
     return places
 
 

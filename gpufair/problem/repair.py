@@ -65,31 +65,30 @@ class Spare(NamedTuple):
 
 
 @inner
-def _count(rules: Rules, held: np.ndarray, node: int, change: int) -> None:
-    """Add `change` to the count of each quota that `node` counts towards."""
+def _recount(rules: Rules, held: np.ndarray, old: int, node: int) -> None:
+    """Update the quotas' counts for `node` in place of `old`. Either may be `NOBODY`."""
+    for quota in rules.quotas[old]:
+        held[quota] -= 1
     for quota in rules.quotas[node]:
-        held[quota] += change
+        held[quota] += 1
 
 
 @inner
 def _keeps_quotas(rules: Rules, held: np.ndarray, old: int, node: int) -> bool:
     """Whether the quotas let `node` replace `old`. Either may be `NOBODY`."""
-    _count(rules, held, old, -1)
-    _count(rules, held, node, 1)
+    _recount(rules, held, old, node)
     fits = True
     for quota in rules.quotas[old]:
         fits &= held[quota] >= rules.low[quota]
     for quota in rules.quotas[node]:
         fits &= held[quota] <= rules.high[quota]
-    _count(rules, held, node, -1)
-    _count(rules, held, old, 1)
+    _recount(rules, held, node, old)
     return fits
 
 
 @inner
 def _swap(rules: Rules, seeds: np.ndarray, held: np.ndarray, place: int, node: int) -> None:
-    _count(rules, held, seeds[place], -1)
-    _count(rules, held, node, 1)
+    _recount(rules, held, seeds[place], node)
     seeds[place] = node
 
 
@@ -176,10 +175,10 @@ def _is_feasible(rules: Rules, seeds: np.ndarray, held: np.ndarray) -> bool:
     size = 0
     spent = 0.0
     fits = True
-    for quota in range(len(held)):
-        held[quota] = 0
+    held[:] = 0
     for node in seeds:
-        _count(rules, held, node, 1)
+        for quota in rules.quotas[node]:
+            held[quota] += 1
         size += node >= 0
         spent += rules.costs[node]
     for quota in range(len(held)):

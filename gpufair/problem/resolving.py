@@ -32,11 +32,11 @@ def resolve(network: Network, asked: Constraints, ignored: np.ndarray) -> Feasib
     eligible = np.arange(nodes) if asked.eligible is None else indices(network, "eligible", asked.eligible)
     candidates = eligible[~np.isin(eligible, np.append(required, barred))]
     choice = len(candidates) + len(required)
-    if k is not None and asked.budget is None and k > nodes:
+    fewest = k if k and asked.budget is None else 1
+    if fewest > nodes:
         raise InputError(f"k is {k:,}, but the network has only {nodes:,} nodes.")
-    if k is not None and len(required) > k:
+    if k and len(required) > k:
         raise InputError(f"{len(required):,} seeds must be included, but k is {k:,}.")
-    fewest = k if k is not None and asked.budget is None else 1
     if choice < fewest:
         raise InputError(f"k is {fewest:,}, but only {choice:,} nodes are eligible or included.")
 

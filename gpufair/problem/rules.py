@@ -12,7 +12,7 @@ _NEVER_BINDS = 2**40  # A limit that no count can reach.
 
 
 class Rules(NamedTuple):
-    """The constraints of an `FeasibleSet`, for kernels.
+    """The constraints of a `FeasibleSet`, for kernels.
 
     Attributes:
         costs: `[nodes + 1]`. The last node is `NOBODY`, who costs nothing.

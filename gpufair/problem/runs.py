@@ -10,10 +10,8 @@ import torch
 from gpufair.errors import InputError, number_between
 from gpufair.files import without_none
 from gpufair.network.labels import plain
-from gpufair.network.network import Network
 from gpufair.pareto.hypervolume import hypervolume
 from gpufair.pareto.indicators import knee
-from gpufair.problem.scores import Scores
 
 
 @dataclass(frozen=True)
@@ -62,18 +60,6 @@ class Point:
         if self.by_p is not None:
             document["by_p"] = [dict(vars(one)) for one in self.by_p]
         return document | {"seeds": [plain(label) for label in self.seeds], "reach": dict(self.reach)}
-
-
-def to_points(network: Network, sets: list[list[int]], scores: Scores) -> list[Point]:
-    """Make points from seed sets of node indices and their `scores` `[sets]`."""
-    columns = [[None] * len(sets) if value is None else value.tolist() for value in vars(scores).values()]
-    points = []
-    for seeds, spread, fairness, reach, *errors in zip(sets, *columns, strict=True):
-        labels = tuple(network.labels[node] for node in seeds)
-        points.append(
-            Point(labels, spread, fairness, dict(zip(network.group_labels, reach, strict=True)), *errors)
-        )
-    return points
 
 
 @dataclass(frozen=True)

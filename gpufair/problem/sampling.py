@@ -27,8 +27,13 @@ class Sampling:
             settle(self, rescore_samples=whole_number("rescore_samples", self.rescore_samples, 2, 2**31 - 1))
 
 
-def run_keys(seed: int, purpose: str, runs: int, first_run: int) -> np.ndarray:
-    """`[runs]`, the runs' random keys. Each depends only on the seed and the run's own number, not on its batch."""
+def run_numbers(runs: int, first_run: int) -> range:
+    """Check a user's `runs` and `first_run`, and return the numbers of those runs."""
     runs = whole_number("runs", runs, 1, 10**6)
     first_run = whole_number("first_run", first_run, 0, 2**32)
-    return derive(root_key(seed, purpose), np.arange(first_run, first_run + runs))
+    return range(first_run, first_run + runs)
+
+
+def run_keys(seed: int, purpose: str, numbers: range) -> np.ndarray:
+    """`[runs]`, the runs' random keys. Each depends only on the seed and the run's own number, not on its batch."""
+    return derive(root_key(seed, purpose), np.array(numbers))

@@ -17,6 +17,7 @@ from gpufair.optimisers.core.search import Search
 from gpufair.optimisers.core.sets import ABSENT, ascending, contains, exchange, mutate, outsiders, shuffled
 from gpufair.pareto.dominance import staircase_crowding, take
 from gpufair.pareto.grid import sparse_first
+from gpufair.pareto.last_axis import count_true, rising_order
 from gpufair.problem.scores import Scores
 
 
@@ -47,7 +48,7 @@ class FairWolf(GreyWolf[FairWolfState]):
 
     def init(self, search: Search) -> FairWolfState:
         """Start with random wolves and an empty grid (lines 1 and 4). The loop and `tell` then do lines 2 and 3."""
-        window = torch.full((search.runs, self.window), -1.0, dtype=torch.float64, device=search.device)
+        window = search.full(-1, self.window)
         return FairWolfState(**vars(super().init(search)), window=window)
 
     def ask(self, state: FairWolfState, search: Search) -> FairWolfState:
@@ -110,7 +111,7 @@ class FairWolf(GreyWolf[FairWolfState]):
         stalled = (least >= 0) & (most - least < self.stagnation)  # Eq. 25 and 26
         if not count:
             return wolves, wolves[:, :0], stalled
-        random_order = search.draws(self.population).argsort(dim=1, stable=True)
+        random_order = rising_order(search.draws(self.population))
         chosen = random_order[:, :count, None].expand(-1, -1, search.k)
         before = wolves.gather(1, chosen)
         after = torch.where(stalled[..., None], mutate(search, before), before)  # Eq. 27
@@ -132,7 +133,7 @@ def move(search: Search, wolves: Tensor, leaders: Tensor, size_of_a: Tensor, c: 
     shared = contains(leaders, wolves)  # The wolf's seeds that its leader has too.
     already_held = contains(wolves, leaders)  # The leader's seeds that the wolf has too.
     removable = shared != exploit  # E_old of Eq. 18 or 20
-    old = removable.sum(-1, keepdim=True)
+    old = count_true(removable)
     step = torch.minimum((size_of_a * old).long(), (c * old).ceil_().long()).minimum(old)  # Eq. 19 and 22
     step = torch.where(exploit, step, step.minimum(old + (search.nodes - 2 * k)))  # No more than E_cand holds
 

@@ -29,7 +29,6 @@ class GFMOGWOState(Pack):
     archived_positions: Tensor
 
 
-@dataclass(frozen=True, kw_only=True)
 class GFMOGWO(GreyWolf[GFMOGWOState]):
     """A wolf's position has a real number for every node, and its seeds are the k nodes with the largest."""
 
@@ -41,7 +40,7 @@ class GFMOGWO(GreyWolf[GFMOGWOState]):
         search.check_dense("gfmogwo", self.numbers_for_a_node)
         positions = search.node_draws(self.population).float().div_(2**31)
         # The padding of a smaller network is 0, and stays so.
-        positions *= torch.arange(search.padded_nodes, device=search.device) < search.nodes
+        positions *= search.arange(search.padded_nodes) < search.nodes
         kept = positions.new_zeros(search.runs, self.archive_size, search.padded_nodes)
         state = GFMOGWOState(**vars(super().init(search)), positions=positions, archived_positions=kept)
         return replace(state, seeds=largest(search, positions))

@@ -5,12 +5,11 @@ from dataclasses import dataclass, replace
 
 import torch
 from torch import Tensor
-from torch.nn.functional import pad
 
 from gpufair.fusing import fusable
 from gpufair.optimisers.core.base import Amount, Fraction, Optimiser, State
 from gpufair.optimisers.core.search import Search
-from gpufair.optimisers.core.sets import ABSENT, ascending, contains, largest, random_members
+from gpufair.optimisers.core.sets import ABSENT, ascending, contains, largest, random_members, repeats
 from gpufair.problem.scores import Scores
 
 # The chance that a seed steps to a neighbour: if a draw exceeds its bat's pulse rate, and if not.
@@ -58,13 +57,14 @@ class MODBA(Optimiser[Colony]):
     def init(self, search: Search) -> Colony:
         search.check_dense("modba", self.numbers_for_a_node)
         state = super().init(search)
-        ones = torch.ones(search.runs, self.population, 1, dtype=torch.float64, device=search.device)
         return Colony(
             **vars(state),
             bats=state.seeds,
-            velocity=ones.new_zeros(search.runs, self.population, search.padded_nodes, dtype=torch.float32),
-            loudness=ones * self.initial_loudness,
-            pulse=ones * self.initial_pulse,
+            velocity=state.seeds.new_zeros(
+                search.runs, self.population, search.padded_nodes, dtype=torch.float32
+            ),
+            loudness=search.full(self.initial_loudness, self.population, 1),
+            pulse=search.full(self.initial_pulse, self.population, 1),
         )
 
     def ask(self, state: Colony, search: Search) -> Colony:
@@ -127,6 +127,6 @@ def walk(search: Search, sets: Tensor, moving: Tensor) -> Tensor:
     degree = offsets[rows + 1] - start
     goal = targets[start + search.integers(degree, *sets.shape[1:])]
     blocked = ~moving | (degree == 0) | contains(sets, goal)
-    goal, order = goal.masked_fill(blocked, ABSENT).sort(dim=-1, stable=True)
-    stays = (goal == ABSENT) | pad(goal.diff() == 0, (1, 0))
+    goal, order = goal.masked_fill(blocked, ABSENT).sort(stable=True)
+    stays = (goal == ABSENT) | repeats(goal)
     return ascending(torch.where(stays, sets.gather(-1, order), goal))

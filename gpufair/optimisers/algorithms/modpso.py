@@ -17,6 +17,7 @@ from gpufair.optimisers.core.sets import (
     shuffled,
 )
 from gpufair.pareto.dominance import dominates
+from gpufair.pareto.last_axis import count_true
 from gpufair.problem.scores import Scores
 
 
@@ -32,15 +33,12 @@ class Swarm(State):
     best_points: Tensor
 
 
-@dataclass(frozen=True, kw_only=True)
 class MODPSO(Optimiser[Swarm]):
     """Each particle is pulled by its personal best, and by a global best drawn from the archive."""
 
     def init(self, search: Search) -> Swarm:
         state = super().init(search)
-        unscored = torch.full(
-            (search.runs, self.population, 2), -1.0, dtype=torch.float64, device=search.device
-        )
+        unscored = search.full(-1, self.population, 2)
         return Swarm(**vars(state), best=state.seeds, best_points=unscored)
 
     def ask(self, state: Swarm, search: Search) -> Swarm:
@@ -71,10 +69,10 @@ def fly(search: Search, particles: Tensor, own: Tensor, leader: Tensor) -> Tenso
     gained = shuffled(search, torch.cat([own, leader], -1), offered)[..., :half]
     loose = ~(contains(own, particles) & contains(leader, particles))
     nodes = torch.cat([shuffled(search, particles, loose), gained], -1)
-    lost = leading(loose.sum(-1, keepdim=True).clamp(max=half), k)
-    held = torch.cat([~lost, leading(offered.sum(-1, keepdim=True), half)], -1)
+    lost = leading(count_true(loose).clamp(max=half), k)
+    held = torch.cat([~lost, leading(count_true(offered), half)], -1)
 
-    missing = (k - held.sum(-1, keepdim=True)).clamp(min=0)
+    missing = (k - count_true(held)).clamp(min=0)
     nodes = shuffled(search, nodes, held)[..., :k]
     kept = leading(k - missing, k)
     filling = outsiders(search, ascending(nodes.masked_fill(~kept, ABSENT)), missing, k).flip(-1)

@@ -38,17 +38,17 @@ class MOEAD(Optimiser[Subproblems]):
 
     def init(self, search: Search) -> Subproblems:
         state = super().init(search)
-        points = torch.zeros(search.runs, self.population, 2, dtype=torch.float64, device=search.device)
+        points = search.full(0, self.population, 2)
         return Subproblems(**vars(state), solutions=state.seeds, points=points, ideal=points[:, :1])
 
-    def neighbourhoods(self, device: torch.device) -> tuple[Tensor, int]:
+    def neighbourhoods(self, search: Search) -> tuple[Tensor, int]:
         """Return each subproblem's first neighbour `[population]`, and how many consecutive ones it has."""
         size = min(self.neighbours, self.population)
-        start = torch.arange(self.population, device=device) - size // 2
+        start = search.arange(self.population) - size // 2
         return start.clamp(0, self.population - size), size
 
     def ask(self, state: Subproblems, search: Search) -> Subproblems:
-        start, size = self.neighbourhoods(search.device)
+        start, size = self.neighbourhoods(search)
         one = search.integers(size, self.population)
         other = (one + 1 + search.integers(size - 1, self.population)) % size
         children = crossover(search, take(state.solutions, start + one), take(state.solutions, start + other))
@@ -64,8 +64,8 @@ class MOEAD(Optimiser[Subproblems]):
         span = (ideal - state.points.amin(1, keepdim=True)).clamp(min=1e-12)
         first = torch.linspace(0, 1, self.population, dtype=torch.float64, device=search.device)
         weights = torch.stack([first, 1 - first], -1).clamp(min=1e-6)
-        start, size = self.neighbourhoods(search.device)
-        place = torch.arange(self.population, device=search.device)[:, None] - start
+        start, size = self.neighbourhoods(search)
+        place = search.arange(self.population)[:, None] - start
         gaps = (ideal - points) / span
         # [runs, subproblem, child]: the Tchebycheff cost of every child under every subproblem's weights.
         cost = torch.maximum(weights[:, :1] * gaps[:, None, :, 0], weights[:, 1:] * gaps[:, None, :, 1])

@@ -41,7 +41,6 @@ class OneSet(Optimiser[State]):
         return state
 
 
-@dataclass(frozen=True, kw_only=True)
 class Greedy(OneSet):
     """Each next seed is the one that adds most (Kempe, Kleinberg and Tardos, 2003)."""
 
@@ -50,7 +49,6 @@ class Greedy(OneSet):
         return [search.planner.greedy(search.scorer, key) for key in search.keys[:, None]]
 
 
-@dataclass(frozen=True, kw_only=True)
 class Degree(OneSet):
     """The seeds are the nodes with most contacts. A subclass names another `rule` of `Scorer.baseline`."""
 
@@ -60,14 +58,12 @@ class Degree(OneSet):
         return [search.scorer.baseline(self.rule)] * search.runs
 
 
-@dataclass(frozen=True, kw_only=True)
 class DegreeDiscount(Degree):
     """A node's degree is discounted for the seeds among its neighbours (Chen, Wang and Yang, 2009)."""
 
     rule: ClassVar[str] = "degree discount"
 
 
-@dataclass(frozen=True, kw_only=True)
 class PageRank(Degree):
     """The seeds are the nodes of highest PageRank on the reversed arcs."""
 

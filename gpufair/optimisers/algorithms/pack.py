@@ -3,7 +3,6 @@
 from dataclasses import dataclass, replace
 from typing import Annotated, TypeVar, cast
 
-import torch
 from pydantic import Field
 from torch import Tensor
 
@@ -67,7 +66,7 @@ class GreyWolf(Optimiser[PackT]):
             counts, archive.valid, self.leader_pressure, search.uniform(draws, self.archive_size)
         )
         best = keys.topk(min(3, self.archive_size), -1).indices
-        places = torch.arange(3, device=search.device) % archive.size
+        places = search.arange(3) % archive.size
         return best.gather(-1, places[:, None].expand(-1, draws, -1))
 
 

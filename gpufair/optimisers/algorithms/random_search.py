@@ -1,13 +1,12 @@
 """This module is random search, the baseline that any optimiser should beat."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from gpufair.optimisers.core.base import Optimiser, State
 from gpufair.optimisers.core.search import Search
 from gpufair.optimisers.core.sets import random_sets
 
 
-@dataclass(frozen=True, kw_only=True)
 class RandomSearch(Optimiser[State]):
     """Each iteration draws a new population of uniform random seed sets, and the archive keeps the best."""
 

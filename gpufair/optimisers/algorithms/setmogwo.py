@@ -1,6 +1,6 @@
 """This module is SetMOGWO (Razaghi, Roayaei and Charkari, 2023), a grey wolf optimiser whose wolves are seed sets."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import torch
 from torch import Tensor
@@ -9,10 +9,10 @@ from gpufair.optimisers.algorithms.pack import GreyWolf, Pack, coefficients
 from gpufair.optimisers.core.search import Search
 from gpufair.optimisers.core.sets import ABSENT, ascending, contains, exchange, leading, outsiders, shuffled
 from gpufair.pareto.dominance import take
+from gpufair.pareto.last_axis import count_true
 from gpufair.problem.scores import Scores
 
 
-@dataclass(frozen=True, kw_only=True)
 class SetMOGWO(GreyWolf[Pack]):
     """Each iteration draws three leaders from the archive, and each wolf moves by one of the three."""
 
@@ -38,8 +38,8 @@ def move(search: Search, wolves: Tensor, leaders: Tensor, size_of_a: Tensor, c: 
     in_part = leading((c * k).ceil(), k)  # The part of the leader that counts.
     shared = contains(ascending(leaders.masked_fill(~in_part, ABSENT)), wolves)
     new = in_part & ~contains(wolves, leaders)
-    overlap = shared.sum(-1, keepdim=True)
-    offered = new.sum(-1, keepdim=True)
+    overlap = count_true(shared)
+    offered = count_true(new)
     available = torch.where(exploit, offered, overlap.minimum(search.nodes - k - offered))
     step = (size_of_a * (k - overlap)).ceil().long().minimum(available)
 

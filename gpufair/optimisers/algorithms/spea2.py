@@ -1,7 +1,6 @@
 """This module is SPEA2 (Zitzler, Laumanns and Thiele, 2001), the strength Pareto evolutionary algorithm."""
 
 import math
-from dataclasses import dataclass
 from typing import ClassVar
 
 import torch
@@ -10,9 +9,9 @@ from torch import Tensor
 from gpufair.fusing import fusable
 from gpufair.optimisers.algorithms.elitist import Elitist
 from gpufair.pareto.dominance import dominates
+from gpufair.pareto.last_axis import count_true, rising_order
 
 
-@dataclass(frozen=True, kw_only=True)
 class SPEA2(Elitist):
     """Survivors are chosen by strength and density. A front that is too large loses its most crowded points."""
 
@@ -23,7 +22,7 @@ class SPEA2(Elitist):
         cost = fitness(points, distance)
         front = cost < 1  # Only a point that nothing dominates has a fitness below 1.
         kept = truncate(distance, front, self.archive_size)
-        return cost.masked_fill(front & ~kept, torch.inf).argsort(dim=1, stable=True)[:, : self.archive_size]
+        return rising_order(cost.masked_fill(front & ~kept, torch.inf))[:, : self.archive_size]
 
 
 def squared_distances(points: Tensor) -> Tensor:
@@ -70,7 +69,7 @@ def truncate(distance: Tensor, kept: Tensor, size: int) -> Tensor:
 
     A kernel in `optimisers/fused/gpu.py` stands in for this. `backend="torch"` runs it as written.
     """
-    while (over := kept.sum(1, keepdim=True) > size).any():
+    while (over := count_true(kept) > size).any():
         nearest = distance.masked_fill(~kept[:, None], torch.inf).topk(2, -1, largest=False).values
         first, second = nearest.clamp(max=1e300).masked_fill(~kept[..., None], torch.inf).unbind(-1)
         dropped = second.masked_fill(first > first.amin(1, keepdim=True), torch.inf).argmin(1, keepdim=True)

@@ -10,7 +10,6 @@ from torch import Tensor
 
 from gpufair.diffusion.kernels.devices import on_device
 from gpufair.diffusion.kernels.torch.backend import TorchBackend
-from gpufair.evaluation.cascades import padded_rows
 from gpufair.optimisers.core.search import Search
 
 
@@ -19,7 +18,8 @@ class JoinedSearch(Search):
 
     It serves the built-in optimisers that declare `spans_problems`. The searches must agree in their number of runs, in
     `k` and in their number of required seeds. On the torch and Triton backends they may differ in `nodes`, which is
-    then a tensor `[runs, 1, 1]`; an axis over the nodes is padded to the largest.
+    then a tensor `[runs, 1, 1]`; an axis over the nodes is padded to the largest. `candidates` has those of all
+    searches one after another, and `required` is `[runs, 1, required]`.
     """
 
     def __init__(self, searches: list[Search]) -> None:
@@ -30,6 +30,8 @@ class JoinedSearch(Search):
         super().__init__(
             widest.scorer, keys, widest.k, widest.host_candidates, widest.host_required, all_runs
         )
+        self.candidates = torch.cat([search.candidates for search in searches])
+        self.required = torch.cat([search.required.expand(search.runs, 1, -1) for search in searches])
         sizes = [search.nodes for search in searches]
         self._is_ragged = min(sizes) < self.padded_nodes
         if self._is_ragged:
@@ -41,22 +43,12 @@ class JoinedSearch(Search):
         """Repeat a number for each search into a number for each run, `[runs, 1, 1]`."""
         return on_device(np.repeat(values, self._searches[0].runs), self.device).view(-1, 1, 1)
 
-    def to_nodes(self, sets: Tensor) -> Tensor:
-        if all(search.has_every_node for search in self._searches):
-            return sets
-        candidates, required = self._nodes_by_search
-        by_search = sets.reshape(len(candidates), -1)
-        sets_per_search = sets.shape[:-1].numel() // len(candidates)
-        chosen = candidates.gather(1, by_search).view(len(candidates), sets_per_search, sets.shape[-1])
-        nodes = torch.cat([chosen, required[:, None].expand(-1, sets_per_search, -1)], -1)
-        return nodes.view(*sets.shape[:-1], -1)
+    @property
+    def has_every_node(self) -> bool:
+        return all(search.has_every_node for search in self._searches)
 
-    @cached_property
-    def _nodes_by_search(self) -> tuple[Tensor, Tensor]:
-        """The candidates `[searches, padded_nodes]`, and the required seeds `[searches, required]`."""
-        candidates = padded_rows([search.host_candidates for search in self._searches])
-        required = np.stack([search.host_required for search in self._searches])
-        return on_device(candidates, self.device), on_device(required, self.device)
+    def to_nodes(self, sets: Tensor) -> Tensor:
+        return sets if self.has_every_node else super().to_nodes(sets + self.first_node)
 
     @property
     def needs_repair(self) -> bool:
@@ -71,7 +63,7 @@ class JoinedSearch(Search):
             return super().node_draws(rows)
         # The runs now use different numbers of draws, so each has its own place in the step's stream.
         self._open_pool()
-        starts = self._used + self.nodes * torch.arange(rows, device=self.device)
+        starts = self._used + self.nodes * self.arange(rows)
         self._used = self._used + rows * self.nodes
         return self._draws_from(starts[:, 0], self.padded_nodes)
 

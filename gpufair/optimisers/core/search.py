@@ -18,7 +18,6 @@ from gpufair.evaluation.scorer import Scorer
 from gpufair.fusing import fusable
 from gpufair.network.network import Network
 from gpufair.optimisers.core.planner import Planner
-from gpufair.problem.objective import Objective
 from gpufair.problem.repair import Repair
 
 MOST_POOLED = 2**20  # A call for more draws than this gets a stream of its own, which keeps the pool small.
@@ -40,9 +39,10 @@ class Search:
         candidates: `[nodes]`, the network's index of the node that each number stands for.
         required: the indices of the nodes that are added to every set.
         host_candidates, host_required: the same two, as numpy arrays.
+        objective: what turns the groups' reach into spread and fairness.
         steps: how many times the loop will call `ask`.
         padded_nodes: the length of an axis over the nodes. It is `nodes`, except in a `JoinedSearch`.
-        first_node: where a run's nodes begin in the offsets of `neighbours`. It is 0, except in a `JoinedSearch`.
+        first_node: where a run's nodes begin in `candidates` and `neighbours`. It is 0, except in a `JoinedSearch`.
         planner: what the `greedy` baseline asks for its seed set.
     """
 
@@ -59,6 +59,7 @@ class Search:
         """`all_runs` also counts the runs that other threads advance at the same time, since they share the memory."""
         self._all_runs = all_runs or len(keys)
         self.scorer = scorer
+        self.objective = scorer.objective
         self.device = scorer.device
         self.planner = planner
         self.host_candidates = candidates
@@ -67,7 +68,7 @@ class Search:
         self.k = k
         self.nodes = len(candidates)
         self.first_node: int | Tensor = 0
-        self.padded_nodes = len(candidates)
+        self.padded_nodes = self.nodes
         self.steps = 0
         self.candidates = on_device(candidates, self.device)
         self.required = on_device(required, self.device)
@@ -86,9 +87,8 @@ class Search:
         self._pool_step = -1
         self._pool_keys = self._held_keys
         self._pool: Tensor | None = None
-        self._used: Any = (
-            0  # An int, or a tensor where the runs of a `JoinedSearch` have used different numbers.
-        )
+        # An int, or a tensor where the runs of a `JoinedSearch` have used different numbers of draws.
+        self._used: Any = 0
         self._pool_size = 0
 
     @property
@@ -112,6 +112,14 @@ class Search:
             self._schedules[schedule] = on_device(values, self.device)
             self._held_step = on_device(np.array([self.step]), self.device)
         return self._schedules[schedule].index_select(0, self._held_step)[0]
+
+    def arange(self, length: int) -> Tensor:
+        """Return the numbers below `length`, on the search's device."""
+        return torch.arange(length, device=self.device)
+
+    def full(self, value: float, *shape: int) -> Tensor:
+        """Return a float64 tensor `[runs, *shape]` that holds `value` everywhere, on the search's device."""
+        return torch.full((self.runs, *shape), value, dtype=torch.float64, device=self.device)
 
     @property
     def has_every_node(self) -> bool:
@@ -150,11 +158,6 @@ class Search:
     @property
     def network(self) -> Network:
         return self.scorer.network
-
-    @property
-    def objective(self) -> Objective:
-        """The objective, which turns the groups' reach into spread and fairness."""
-        return self.scorer.objective
 
     @cached_property
     def graph(self) -> Graph:
@@ -244,9 +247,7 @@ class Search:
     def _arcs(self) -> tuple[np.ndarray, np.ndarray]:
         arcs = self.network.arcs
         if not self.has_every_node:
-            keep = np.zeros(arcs.num_nodes, bool)
-            keep[self.host_candidates] = True
-            arcs = arcs.subgraph(keep)
+            arcs = arcs.subgraph(np.isin(np.arange(arcs.num_nodes), self.host_candidates))
         return arcs.offsets, arcs.targets
 
     def check_dense(self, name: str, rows: int) -> None:

@@ -12,6 +12,7 @@ from gpufair.fusing import fusable
 from gpufair.optimisers.core.search import Search
 from gpufair.pareto.archive import Archive
 from gpufair.pareto.dominance import take
+from gpufair.pareto.last_axis import count_true, unsorted
 
 ABSENT = 2**40  # Pads a row of nodes, and sorts after all of them.
 NODE_BITS = 2**31 - 1  # The low bits of a sorting key hold its node, so that sorting keys sorts nodes.
@@ -46,6 +47,11 @@ def shuffled(search: Search, nodes: Tensor, first: Tensor) -> Tensor:
     return ascending(keys).bitwise_and_(NODE_BITS)
 
 
+def repeats(nodes: Tensor) -> Tensor:
+    """Mark each place of the sorted rows `[..., m]` that equals the one before it."""
+    return pad(nodes.diff() == 0, (1, 0))
+
+
 def leading(count: Tensor, width: int) -> Tensor:
     """Make a mask `[runs, population, width]` that is true in the first `count` `[runs, population, 1]` places."""
     return torch.arange(width, device=count.device) < count
@@ -68,20 +74,18 @@ def outsiders(search: Search, excluded: Tensor, count: Tensor, width: int) -> Te
 
     A kernel in `optimisers/fused/cpu.py` stands in for this. `backend="torch"` runs it as written.
     """
-    place = torch.arange(width, device=search.device)
-    lowest_top = search.nodes - count - (excluded != ABSENT).sum(-1, keepdim=True)
+    place = search.arange(width)
+    lowest_top = search.nodes - count - count_true(excluded != ABSENT)
     tops = lowest_top + place
     ranks = search.integers(tops + 1, excluded.shape[1], width)
     if width > 1:
-        ordered, order = ranks.sort(dim=-1, stable=True)
-        repeated = torch.empty_like(order, dtype=torch.bool).scatter_(
-            -1, order, pad(ordered.diff() == 0, (1, 0))
-        )
+        ordered, order = ranks.sort(stable=True)
+        repeated = unsorted(repeats(ordered), order)
         earlier = torch.where((ranks < lowest_top) | repeated, place, ranks - lowest_top)
         for _ in range((width - 1).bit_length()):
             earlier = earlier.gather(-1, earlier)
         ranks = torch.where(repeated.gather(-1, earlier), tops, ranks)
-    free_below = excluded - torch.arange(excluded.shape[-1], device=search.device)
+    free_below = excluded - search.arange(excluded.shape[-1])
     return ranks + torch.searchsorted(free_below, ranks, right=True)
 
 

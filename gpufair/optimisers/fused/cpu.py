@@ -111,7 +111,7 @@ def mutate(search: Search, sets: Tensor, probability: float = 1.0) -> Tensor | N
         return NotImplemented
     found = sets.numpy().copy()
     n = sets.shape[1]
-    places, ranks = (_array(search.draws(n)).ravel() for _ in range(2))
+    places, ranks = (_draws(search, n).ravel() for _ in range(2))
     chosen = _array(search.uniform(n)).ravel() < probability if probability < 1 else places >= 0
     cpu_sets.mutate(found.reshape(-1, sets.shape[-1]), places, ranks, chosen, search.nodes)
     return from_numpy(found)
@@ -136,13 +136,11 @@ def perturb(
     return from_numpy(wolves), from_numpy(after), from_numpy(stalled)
 
 
-def leaders(settings: FairWolf, state: FairWolfState, search: Search) -> Tensor | NotImplementedType:
-    if not settings.explorers:
-        return NotImplemented
+def leaders(settings: FairWolf, state: FairWolfState, search: Search) -> Tensor:
     points = _array(state.archive.points)
     valid = _array(state.archive.valid)
     core = settings.core_leaders
-    rows = np.empty((search.runs, core + settings.explorers), np.int64)
+    rows = np.zeros((search.runs, core + settings.explorers), np.int64)
     draws = _draws(search, core), _draws(search, settings.explorers * settings.archive_size)
     placed = _locate(state.grid, points, valid)
     cpu_fronts.leaders(points, valid, *placed, float(settings.leader_pressure), *draws, rows)
@@ -167,9 +165,8 @@ def update(
     if held.shape != sets.shape[:2] or held.dtype != bool:
         return NotImplemented
     order = np.zeros(held.shape, np.int64)
-    fresh, kept = np.zeros((2, *held.shape), bool)
-    cpu_fronts.first_copies(sets, held, fresh)
-    cpu_fronts.staircase(scores, fresh, keep_equal, order, kept)
+    kept = np.zeros(held.shape, bool)
+    cpu_fronts.staircase(scores, cpu_fronts.first_copies(sets, held), keep_equal, order, kept)
     capacity = archive.valid.shape[1]
     runs = np.arange(len(sets))[:, None]
     kept = cut(from_numpy(_taken(scores, order)), from_numpy(kept), capacity).numpy()
@@ -194,15 +191,7 @@ def take(values: Tensor, rows: Tensor) -> Tensor | NotImplementedType:
 
 
 def first_copies(items: Tensor, valid: Tensor) -> Tensor:
-    cpu_fronts.first_copies(_array(items), _array(valid), found := np.empty(valid.shape, bool))
-    return from_numpy(found)
-
-
-def staircase(points: Tensor, valid: Tensor, keep_equal: bool) -> tuple[Tensor, Tensor]:
-    order = np.zeros(valid.shape, np.int64)
-    kept = np.zeros(valid.shape, bool)
-    cpu_fronts.staircase(_array(points), _array(valid), keep_equal, order, kept)
-    return from_numpy(order), from_numpy(kept)
+    return from_numpy(cpu_fronts.first_copies(_array(items), _array(valid)))
 
 
 def staircase_crowding(points: Tensor, valid: Tensor) -> Tensor:
@@ -221,10 +210,6 @@ def _locate(grid: Grid, points: np.ndarray, valid: np.ndarray) -> tuple[np.ndarr
     cells, counts = np.empty((2, *valid.shape), np.int64)
     cpu_fronts.locate(points, valid, _array(grid.low), _array(grid.high), grid.divisions, cells, counts)
     return cells, counts
-
-
-def locate(grid: Grid, points: Tensor, valid: Tensor) -> tuple[Tensor, ...]:
-    return tuple(map(from_numpy, _locate(grid, _array(points), _array(valid))))
 
 
 def cut(grid: Grid, points: Tensor, valid: Tensor, capacity: int, pressure: float, uniform: Tensor) -> Tensor:
@@ -264,7 +249,7 @@ def rows_of_both(old: Tensor, new: Tensor, rows: Tensor) -> Tensor:
 
 def largest(search: Search, values: Tensor) -> Tensor | NotImplementedType:
     k = search.k
-    if not k <= _MOST_COUNTED // 2:
+    if k > _MOST_COUNTED // 2:
         return NotImplemented
     found = np.empty((*values.shape[:-1], k), np.int64)
     _by_run(cpu_dense.largest, (_array(values), found))
@@ -274,7 +259,7 @@ def largest(search: Search, values: Tensor) -> Tensor | NotImplementedType:
 
 
 def choose_nodes(search: Search, velocity: Tensor) -> Tensor | NotImplementedType:
-    if not search.k <= _MOST_COUNTED // 2:
+    if search.k > _MOST_COUNTED // 2:
         return NotImplemented
     keys, starts = _reserved(search, velocity[0].numel(), 2)
     nodes = velocity.shape[2]
@@ -292,9 +277,9 @@ def choose_nodes(search: Search, velocity: Tensor) -> Tensor | NotImplementedTyp
 def walk(search: Search, sets: Tensor, moving: Tensor) -> Tensor:
     offsets, targets = map(_array, search.neighbours)
     moved = _rows(sets).copy()
-    firsts = np.broadcast_to(np.ravel(search.first_node), search.runs).repeat(sets.shape[1])
+    in_graph = _rows(sets + search.first_node)
     draws = _draws(search, sets[0].numel()).reshape(moved.shape)
-    cpu_sets.walk(moved, _rows(moving), draws, firsts, offsets, targets)
+    cpu_sets.walk(_rows(sets), _rows(moving), draws, in_graph, offsets, targets, moved)
     return from_numpy(np.sort(moved).reshape(sets.shape))
 
 

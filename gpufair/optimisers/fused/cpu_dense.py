@@ -160,9 +160,7 @@ def choose_nodes(velocity: np.ndarray, keys: np.ndarray, found: np.ndarray, star
     order = np.empty(nodes, np.uint32)
     places = np.empty(nodes + _LANES, np.int64)
     listed = np.empty(nodes + _LANES, np.int32)
-    speeds = np.empty(nodes, F)
-    drawn = np.empty(nodes, F)
-    excess = np.empty(nodes, F)
+    speeds, drawn, excess = np.empty((3, nodes), F)
     key = keys[0]
     least = np.int64(2**31 * max(1 - (_LISTED_FOR_A_SEED * k + _MORE_LISTED) / nodes, 0)) & -2
     for row in range(len(velocity)):
@@ -188,8 +186,7 @@ def choose_nodes(velocity: np.ndarray, keys: np.ndarray, found: np.ndarray, star
 def between_pairs(points: np.ndarray, found: np.ndarray) -> None:
     """Fill `found` `[runs, n, n]` with the squared distances between points, and infinity from a point to itself."""
     for run in range(len(points)):
-        first = points[run, :, 0].copy()
-        second = points[run, :, 1].copy()
+        first, second = points[run].T.copy()
         for one in range(len(first)):
             row = found[run, one]
             for other in range(len(first)):
@@ -204,8 +201,7 @@ def strengths(
     points: np.ndarray, distance: np.ndarray, raw: np.ndarray, near: np.ndarray, neighbour: int
 ) -> None:
     """Fill `raw` `[n]` with SPEA2's raw fitness, and `near` with the squared distance to the `neighbour`-th nearest."""
-    first = points[:, 0].copy()
-    second = points[:, 1].copy()
+    first, second = points.T.copy()
     size = len(points)
     beats = np.empty(size, np.int64)
     places = np.empty(size + _LANES, np.int64)

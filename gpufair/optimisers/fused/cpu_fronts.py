@@ -1,6 +1,6 @@
 """The numba kernels for archives and grids, which `cpu.py` calls as stand-ins for the plain functions of `pareto/`.
 
-They take the runs one at a time. `points` is `[runs, n, 2]` and `valid` `[runs, n]`, and results go into the last
+They take the runs one at a time. `points` is `[runs, n, 2]` and `valid` `[runs, n]`, and most results go into the last
 arguments. Floats are rounded step by step as the plain functions round them.
 """
 
@@ -50,15 +50,17 @@ def fingerprints(items: np.ndarray, found: np.ndarray) -> None:
 
 
 @compiled()
-def first_copies(items: np.ndarray, valid: np.ndarray, found: np.ndarray) -> None:
-    """Mark in `found` the valid rows that equal no earlier one, by a hash table of their fingerprints."""
+def first_copies(items: np.ndarray, valid: np.ndarray) -> np.ndarray:
+    """Mark the valid rows that equal no earlier one, by a hash table of their fingerprints."""
+    runs, n = valid.shape
+    found = np.empty(valid.shape, np.bool_)
     slots = 4
-    while slots < 4 * valid.shape[1]:
+    while slots < 4 * n:
         slots *= 2
-    codes = np.empty(valid.shape[1], np.int64)
-    for run in range(len(items)):
+    codes = np.empty(n, np.int64)
+    for run in range(runs):
         latest = np.full(slots, -1)  # The last row so far with each fingerprint.
-        for row in range(valid.shape[1]):
+        for row in range(n):
             found[run, row] = valid[run, row]
             if not valid[run, row]:
                 continue
@@ -73,6 +75,7 @@ def first_copies(items: np.ndarray, valid: np.ndarray, found: np.ndarray) -> Non
                     unlike += items[run, row, at] != items[run, latest[slot], at]
                 found[run, row] = unlike > 0
             latest[slot] = row
+    return found
 
 
 @compiled()
@@ -83,23 +86,24 @@ def staircase(
 
     The rest of `order` stays 0, where the plain function lists the dominated rows.
     """
-    rows = np.empty(valid.shape[1], np.int64)
-    spare = np.empty(valid.shape[1], np.int64)
-    keys = np.empty((2, valid.shape[1]))
-    for run in range(len(points)):
+    runs, n = valid.shape
+    rows, spare = np.empty((2, n), np.int64)
+    keys = np.empty((2, n))
+    for run in range(runs):
+        first, second = points[run].T
         size = count = 0
         # Most rows are dominated by the one of greatest product, and need no sorting.
         most = wide = fair = -np.inf
-        for row in range(valid.shape[1]):
-            if valid[run, row] and points[run, row, 0] * points[run, row, 1] > most:
-                wide = points[run, row, 0]
-                fair = points[run, row, 1]
+        for row in range(n):
+            if valid[run, row] and first[row] * second[row] > most:
+                wide = first[row]
+                fair = second[row]
                 most = wide * fair
-        for row in range(valid.shape[1]):
+        for row in range(n):
             rows[size] = row
-            keys[0, row] = -points[run, row, 0]
-            keys[1, row] = -points[run, row, 1]
-            size += valid[run, row] & ~((points[run, row, 0] < wide) & (points[run, row, 1] < fair))
+            keys[0, row] = -first[row]
+            keys[1, row] = -second[row]
+            size += valid[run, row] & ~((first[row] < wide) & (second[row] < fair))
         _sort(rows, size, keys[0], keys[1], spare)
         across = np.inf
         best = np.inf
@@ -113,8 +117,8 @@ def staircase(
 
 
 @inner
-def _crowd(points: np.ndarray, valid: np.ndarray, crowding: np.ndarray) -> None:
-    """Fill `crowding` with the crowding distances on one staircase: infinite at its ends, and -1 where not valid."""
+def _crowd(points: np.ndarray, valid: np.ndarray, crowding: np.ndarray) -> int:
+    """Fill `crowding` with the crowding distances on one staircase, and return how many of its rows are valid."""
     last = -1
     for row in range(len(valid)):
         last = last + valid[row]
@@ -126,6 +130,7 @@ def _crowd(points: np.ndarray, valid: np.ndarray, crowding: np.ndarray) -> None:
             abs(points[row - 1, 0] - points[row + 1, 0]) / wide
             + abs(points[row - 1, 1] - points[row + 1, 1]) / high
         )
+    return last + 1
 
 
 @compiled(allocates=False)
@@ -152,10 +157,11 @@ def cover(
                 if valid[run, row]:
                     least = min(least, points[run, row, axis])
                     most = max(most, points[run, row, axis])
+            margin = (most - least) * inflation
             if least < low[run, 0, axis] or not persistent:
-                low[run, 0, axis] = least - (most - least) * inflation
+                low[run, 0, axis] = least - margin
             if most > high[run, 0, axis] or not persistent:
-                high[run, 0, axis] = most + (most - least) * inflation
+                high[run, 0, axis] = most + margin
 
 
 @compiled()
@@ -169,9 +175,10 @@ def locate(
     counts: np.ndarray,
 ) -> None:
     """Fill `cells` with each point's cell of the grid, and `counts` with the number of points in it."""
+    runs, n = valid.shape
     held = np.zeros(divisions**2 + 1, np.int64)
-    for run in range(len(points)):
-        for row in range(valid.shape[1]):
+    for run in range(runs):
+        for row in range(n):
             cell = 0
             for axis in range(2):
                 scale = 1 / max(high[run, 0, axis] - low[run, 0, axis], 1e-200) * divisions
@@ -180,7 +187,7 @@ def locate(
                 )
             cells[run, row] = cell if valid[run, row] else divisions**2
             held[cells[run, row]] += 1
-        for row in range(valid.shape[1]):
+        for row in range(n):
             counts[run, row] = held[cells[run, row]]
         for cell in cells[run]:
             held[cell] = 0
@@ -197,16 +204,12 @@ def cut(
     valid: np.ndarray,
 ) -> None:
     """Clear in `valid` the rows that `Grid.cut` drops."""
-    rows = np.empty(valid.shape[1], np.int64)
-    spare = np.empty(valid.shape[1], np.int64)
-    work = np.zeros((4, valid.shape[1]))
-    crowded = work[0]
-    keys = work[1]
-    times = work[2]
-    zeros = work[3]
-    for run in range(len(points)):
+    runs, n = valid.shape
+    rows, spare = np.empty((2, n), np.int64)
+    crowded, keys, times, zeros = np.zeros((4, n))
+    for run in range(runs):
         size = 0
-        for row in range(valid.shape[1]):
+        for row in range(n):
             rows[row] = row
             size = size + valid[run, row]
         if size > capacity:
@@ -247,12 +250,9 @@ def leaders(
     core = for_core.shape[1]
     crowded = np.empty(valid.shape[1])
     for run in range(len(points)):
-        size = 0
-        for held in valid[run]:
-            size += held
+        size = _crowd(points[run], valid[run], crowded)
         for place in range(core):
             rows[run, place] = np.int64(for_core[run, place]) * size >> 31
-        _crowd(points[run], valid[run], crowded)
         for place in range(core, rows.shape[1]):
             draws = for_explorers[run][(place - core) * len(crowded) :]
             best = -np.inf
@@ -263,7 +263,6 @@ def leaders(
                 if key > best:
                     best = key
                     cell = cells[run, row]
-            rows[run, place] = 0
             for row in range(size):
                 if cells[run, row] == cell and crowded[row] > loneliest:
                     rows[run, place] = row

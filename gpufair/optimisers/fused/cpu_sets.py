@@ -44,8 +44,7 @@ def contains(sets: np.ndarray, nodes: np.ndarray, found: np.ndarray) -> None:
     """Mark in `found` which of each row's `nodes` are in its set."""
     k = sets.shape[1]
     count = nodes.shape[1]
-    wanted = np.empty(count + _LANES, np.int64)
-    places = np.empty(count + _LANES, np.int64)
+    wanted, places = np.empty((2, count + _LANES), np.int64)
     for row in range(len(sets)):
         own = sets[row]
         for at in range(count):
@@ -133,27 +132,27 @@ def shuffling_keys(nodes: np.ndarray, draws: np.ndarray, first: np.ndarray, keys
         keys[at] = nodes[at] + (np.int64(draws[at]) << 31) - (np.int64(first[at]) << 62)
 
 
-@compiled()
+@compiled(allocates=False)
 def walk(
     sets: np.ndarray,
     moving: np.ndarray,
     draws: np.ndarray,
-    firsts: np.ndarray,
+    in_graph: np.ndarray,
     offsets: np.ndarray,
     targets: np.ndarray,
+    moved: np.ndarray,
 ) -> None:
-    """Move each `moving` seed to a random neighbour, in place and unsorted.
+    """Move each `moving` seed to a random neighbour, in `moved`, which begins as a copy of `sets` and ends unsorted.
 
-    A seed stays if its goal was in the set before, or if an earlier seed has moved there.
+    `in_graph` has each seed's place in `offsets`. A seed stays if its goal was in the set before, or if an earlier seed
+    has moved there.
     """
-    before = np.empty(sets.shape[1], np.int64)
     for row in range(len(sets)):
-        own = sets[row]
+        before = sets[row]
+        own = moved[row]
         for at in range(len(own)):
-            before[at] = own[at]
-        for at in range(len(own)):
-            start = offsets[firsts[row] + own[at]]
-            end = offsets[firsts[row] + own[at] + 1]
+            start = offsets[in_graph[row, at]]
+            end = offsets[in_graph[row, at] + 1]
             if moving[row, at] and start < end:
                 goal = targets[start + (draws[row, at] * (end - start) >> 31)]
                 taken = 0
@@ -194,19 +193,8 @@ def move(
     leader's nodes, and for that of the wolf's.
     """
     k = wolves.shape[1]
-    scratch = np.zeros((12, 2 * wolves.shape[1] + _LANES), np.uint32)
-    wolf = scratch[0]
-    leader = scratch[1]
-    new = scratch[2]
-    new_keys = scratch[3]
-    old = scratch[4]
-    old_keys = scratch[5]
-    kept = scratch[6]
-    held = scratch[7]
-    free_below = scratch[8]
-    in_leader = scratch[9]
-    in_wolf = scratch[10]
-    ranks = scratch[11]
+    scratch = np.zeros((12, 2 * k + _LANES), np.uint32)
+    wolf, leader, new, new_keys, old, old_keys, kept, held, free_below, in_leader, in_wolf, ranks = scratch
     spare = np.zeros(_MARKS, np.uint32)
     for row in range(len(wolves)):
         for at in range(k):

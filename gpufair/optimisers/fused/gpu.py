@@ -67,13 +67,14 @@ def _checked(fused: Callable[..., object]) -> Callable[..., object]:
 def move(
     search: Search, wolves: Tensor, leaders: Tensor, size_of_a: Tensor, c: Tensor
 ) -> Tensor | NotImplementedType:
-    if search.k > MOST_K:
+    runs, n, k = wolves.shape
+    if k > MOST_K:
         return NotImplemented
-    draws = torch.stack([search.draws(*wolves.shape[1:]) for _ in range(3)])
-    rows = wolves.shape[0] * wolves.shape[1]
+    draws = torch.stack([search.draws(n, k) for _ in range(3)])
+    rows = runs * n
     moved = wolves.new_empty(wolves.shape)
     given = [part.contiguous() for part in (wolves, leaders, size_of_a, c)]
-    size = block(search.k, 32)
+    size = block(k, 32)
     launching.launch(
         gpu_kernels.move,
         rows,
@@ -82,8 +83,8 @@ def move(
         draws,
         search.nodes_by_run,
         rows,
-        wolves.shape[1],
-        search.k,
+        n,
+        k,
         warps=max(size // 8, 4),
         K=size,
     )

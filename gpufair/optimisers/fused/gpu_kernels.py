@@ -9,9 +9,34 @@ import triton.language as tl
 
 
 @triton.jit
+def _program():
+    """This program's number, in 64 bits, so that no offset that is made from it overflows."""
+    return tl.program_id(0).to(tl.int64)
+
+
+@triton.jit
+def _count(mask, axis: tl.constexpr = 0):
+    """How many places along an axis are true."""
+    return tl.sum(mask.to(tl.int32), axis)
+
+
+@triton.jit
+def _own_block(n, BLOCK: tl.constexpr):
+    """This program's run, and its block of that run's `n` places."""
+    blocks = tl.cdiv(n, BLOCK)
+    return _program() // blocks, _program() % blocks * BLOCK + tl.arange(0, BLOCK)
+
+
+@triton.jit
+def _is_marked(marks, run, at, n):
+    """Read the places `at` of one run's row in the booleans `marks` `[runs, n]`. Those past its end are false."""
+    return tl.load(marks + run * n + at, at < n, 0) != 0
+
+
+@triton.jit
 def _below(values, marked, bounds):
     """For each of `bounds`, how many of the `marked` values are lower."""
-    return tl.sum(((values[None, :] < bounds[:, None]) & marked[None, :]).to(tl.int32), 1)
+    return _count((values[None, :] < bounds[:, None]) & marked[None, :], 1)
 
 
 @triton.jit(do_not_specialize=["rows", "n", "k"])
@@ -23,19 +48,19 @@ def move(moved, wolves, leaders, size_of_a, c, draws, run_nodes, rows, n, k, K: 
     No race: the nodes are distinct, and so are their places.
     """
     nodes = tl.load(run_nodes + tl.program_id(0) // n.to(tl.int32)).to(tl.int32)
-    row = tl.program_id(0).to(tl.int64)
+    row = _program()
     at = tl.arange(0, K)
     real = at < k
     own = row * k + at
     plane = rows.to(tl.int64) * k
     wolf = tl.load(wolves + own, real, -1).to(tl.int32)
     leader = tl.load(leaders + own, real, -2).to(tl.int32)
-    equal = (wolf[:, None] == leader[None, :]).to(tl.int32)
-    shared = tl.sum(equal, 1) > 0
-    new = (tl.sum(equal, 0) == 0) & real
+    equal = wolf[:, None] == leader[None, :]
+    shared = _count(equal, 1) > 0
+    new = (_count(equal) == 0) & real
     a = tl.load(size_of_a + row)
     removable = (shared.to(tl.int32) != tl.where(a < 1, 1, 0)) & real
-    old = tl.sum(removable.to(tl.int32), 0)
+    old = _count(removable)
     step = tl.minimum(tl.minimum((a * old).to(tl.int32), tl.ceil(tl.load(c + row) * old).to(tl.int32)), old)
     step = tl.where(a < 1, step, tl.minimum(step, (old + nodes - 2 * k).to(tl.int32)))
     # With no step to take, the wolf is drawn afresh: none of its nodes is held.
@@ -45,13 +70,13 @@ def move(moved, wolves, leaders, size_of_a, c, draws, run_nodes, rows, n, k, K: 
 
     # Floyd's algorithm, among the nodes that neither holds.
     barred = at < held
-    others = new & (at < held)
+    others = new & barred
     tops = nodes - count - tl.sum(barred.to(tl.int32) + others.to(tl.int32), 0) + at
     ranks = (tl.load(draws + own, real, 0).to(tl.int64) * (tops + 1) >> 31).to(tl.int32)
     turn = 1
     while turn < count:
         drawn = tl.sum(tl.where(at == turn, ranks, 0), 0)
-        taken = tl.sum(((ranks == drawn) & (at < turn)).to(tl.int32), 0) > 0
+        taken = _count((ranks == drawn) & (at < turn)) > 0
         ranks = tl.where((at == turn) & taken, tops.to(tl.int32), ranks)
         turn += 1
     strangers = ranks + _below(wolf - at - _below(leader, new, wolf), barred, ranks + 1)
@@ -73,15 +98,16 @@ def mutate(changed, sets, draws, run_nodes, rows, n, k, K: tl.constexpr):
     No race: the nodes are distinct, and so are their places.
     """
     nodes = tl.load(run_nodes + tl.program_id(0) // n.to(tl.int32))
-    row = tl.program_id(0).to(tl.int64)
+    row = _program()
     at = tl.arange(0, K)
-    seeds = tl.load(sets + row * k + at, at < k, 0)
+    real = at < k
+    seeds = tl.load(sets + row * k + at, real, 0)
     place = tl.load(draws + row).to(tl.int64) * k >> 31
     rank = tl.load(draws + rows + row).to(tl.int64) * (nodes - k) >> 31
-    coming = rank + tl.sum(((seeds - at <= rank) & (at < k)).to(tl.int32), 0)
-    stays = (at < k) & (at != place)
+    coming = rank + _count((seeds - at <= rank) & real)
+    stays = real & (at != place)
     tl.store(changed + row * k + at - (at > place).to(tl.int32) + (seeds > coming).to(tl.int32), seeds, stays)
-    tl.store(changed + row * k + tl.sum((stays & (seeds < coming)).to(tl.int32), 0), coming)
+    tl.store(changed + row * k + _count(stays & (seeds < coming)), coming)
 
 
 @triton.jit(do_not_specialize=["n"])
@@ -90,10 +116,7 @@ def crowding(found, points, sizes, n, BLOCK: tl.constexpr):
 
     No race: each distance is written by one thread.
     """
-    program = tl.program_id(0).to(tl.int64)
-    blocks = tl.cdiv(n, BLOCK)
-    run = program // blocks
-    at = program % blocks * BLOCK + tl.arange(0, BLOCK)
+    run, at = _own_block(n, BLOCK)
     own = points + 2 * run * n
     last = tl.load(sizes + run) - 1
     inside = (at > 0) & (at < last)
@@ -124,13 +147,13 @@ def cover(
 
     No race: a program writes only its own two bounds.
     """
-    own = tl.program_id(0).to(tl.int64)
+    own = _program()
     least = tl.full([BLOCK], float("inf"), tl.float64)
     most = tl.full([BLOCK], float("-inf"), tl.float64)
     first = 0
     while first < n:
         at = first + tl.arange(0, BLOCK)
-        held = tl.load(valid + own // 2 * n + at, at < n, 0) != 0
+        held = _is_marked(valid, own // 2, at, n)
         values = tl.load(points + 2 * (own // 2 * n + at) + own % 2, held, 0)
         least = tl.where(held, tl.minimum(least, values), least)
         most = tl.where(held, tl.maximum(most, values), most)
@@ -152,7 +175,7 @@ def cover(
 @triton.jit
 def _cells(points, valid, low, high, run, at, n, divisions):
     """Find the grid cell of each of a run's points `at`. Invalid ones share a last cell."""
-    held = tl.load(valid + run * n + at, at < n, 0) != 0
+    held = _is_marked(valid, run, at, n)
     cell = 0 * at.to(tl.int32)
     for axis in tl.static_range(2):
         least = tl.load(low + 2 * run + axis)
@@ -173,17 +196,14 @@ def locate(cells, counts, points, valid, low, high, n, divisions, BLOCK: tl.cons
 
     No race: a program works the others' cells out again, and reads none that the launch writes.
     """
-    program = tl.program_id(0).to(tl.int64)
-    blocks = tl.cdiv(n, BLOCK)
-    run = program // blocks
-    at = program % blocks * BLOCK + tl.arange(0, BLOCK)
+    run, at = _own_block(n, BLOCK)
     own = _cells(points, valid, low, high, run, at, n, divisions)
     total = tl.zeros([BLOCK], tl.int32)
     first = 0
     while first < n:
         others = first + tl.arange(0, BLOCK)
         alike = own[:, None] == _cells(points, valid, low, high, run, others, n, divisions)[None, :]
-        total += tl.sum((alike & (others < n)[None, :]).to(tl.int32), 1)
+        total += _count(alike & (others < n)[None, :], 1)
         first += BLOCK
     tl.store(cells + run * n + at, own, at < n)
     tl.store(counts + run * n + at, total, at < n)
@@ -195,19 +215,19 @@ def truncate(staying, distance, kept, n, size, N: tl.constexpr, ROWS: tl.constex
 
     `distance` is symmetric, so a tile of `ROWS` rows gives every point so many of its distances at once.
     """
-    run = tl.program_id(0).to(tl.int64)
+    run = _program()
     at = tl.arange(0, N)
-    held = tl.load(kept + run * n + at, at < n, 0) != 0
+    held = _is_marked(kept, run, at, n)
     far = tl.full([], 1e300, tl.float64)
     farthest = float("inf")
-    excess = tl.sum(held.to(tl.int32), 0) - size.to(tl.int32)
+    excess = _count(held) - size.to(tl.int32)
     while excess > 0:
         nearest = tl.full([ROWS, N], 1e300, tl.float64)
         second = tl.full([ROWS, N], 1e300, tl.float64)
         first_row = 0
         while first_row < n:
             row = first_row + tl.arange(0, ROWS)[:, None]
-            is_held = tl.sum(((row == at[None, :]) & held[None, :]).to(tl.int32), 1)[:, None] != 0
+            is_held = _count((row == at[None, :]) & held[None, :], 1)[:, None] != 0
             tile = tl.load(distance + (run * n + row) * n + at[None, :], is_held & held[None, :], farthest)
             second = tl.minimum(second, tl.maximum(nearest, tile))
             nearest = tl.minimum(nearest, tile)
@@ -229,7 +249,7 @@ def rank_fronts(ranks, points, n, enough, N: tl.constexpr):
 
     No race: a program writes its own row, once, at the end.
     """
-    run = tl.program_id(0).to(tl.int64)
+    run = _program()
     at = tl.arange(0, N)
     own = points + 2 * run * n
     first = tl.load(own + 2 * at, at < n, 0)
@@ -245,5 +265,5 @@ def rank_fronts(ranks, points, n, enough, N: tl.constexpr):
         rank = tl.where(at == turn, found, rank)
         before += (at > found).to(tl.int32)  # Place r counts the points of the fronts before front r.
         turn += 1
-    fronts = tl.sum((before < enough).to(tl.int32), 0)
+    fronts = _count(before < enough)
     tl.store(ranks + run * n + at, tl.where(rank < fronts, rank, n), at < n)

@@ -17,11 +17,12 @@ from torch.nn.functional import pad
 
 from gpufair.optimisers.core.base import Count, Optimiser, Size, State
 from gpufair.optimisers.core.search import Search
-from gpufair.optimisers.core.sets import ascending, contains
+from gpufair.optimisers.core.sets import ascending, contains, repeats
 from gpufair.optimisers.guided.scalarisations import first_scalarisations, fresh_scalarisations, scalarised
 from gpufair.optimisers.guided.scouting import biased_ranks, expected_gains, for_needy_groups, rank_nodes
 from gpufair.pareto.archive import cut_by_contribution
 from gpufair.pareto.dominance import take
+from gpufair.pareto.last_axis import rising_order
 from gpufair.pareto.scalarisation import TABU_TENURE
 from gpufair.problem.scores import Scores
 
@@ -72,7 +73,7 @@ class GuidedFairWolf(Optimiser[GuidedState]):
         return jacobians * search.scorer.backend.num_groups
 
     def init(self, search: Search) -> GuidedState:
-        none = torch.zeros(search.runs, self.population, 0, dtype=torch.int64, device=search.device)
+        none = search.full(0, self.population, 0).long()
         reach = search.scorer.expect(search.required[None])
         reach = search.objective.by_group(reach).expand(search.runs, self.population, -1)
         by_total, by_group = rank_nodes(search)
@@ -135,7 +136,7 @@ class GuidedFairWolf(Optimiser[GuidedState]):
             held = search.integers(state.archive.size * search.k, wolves * count)
             sources.append(state.archive.items.flatten(1).gather(1, held).view(-1, wolves, count))
         nodes = ascending(torch.cat(sources, -1))
-        unfit = pad(nodes.diff() == 0, (1, 0))
+        unfit = repeats(nodes)
         if search.step:
             unfit |= contains(state.wolves, nodes)
         penalty = (nodes[..., None] == state.tabu[:, :, None]).any(-1) * _TABU_PENALTY
@@ -156,8 +157,8 @@ class GuidedFairWolf(Optimiser[GuidedState]):
 
     def measure(self, state: GuidedState, search: Search) -> GuidedState:
         """Propose each wolf without each of some seeds, and as it is. A repeated seed fills the gap."""
-        places = search.draws(self.population, search.k).argsort(dim=-1, stable=True)[..., : self.drops]
-        kept = torch.arange(search.k - 1, device=search.device)
+        places = rising_order(search.draws(self.population, search.k))[..., : self.drops]
+        kept = search.arange(search.k - 1)
         wolves = state.wolves[:, :, None]
         others = kept + (kept >= places[..., None])
         remainders = wolves.expand(-1, -1, places.shape[-1], -1).gather(-1, others)
@@ -193,7 +194,7 @@ class GuidedFairWolf(Optimiser[GuidedState]):
         """Replace the wolves whose turn it is by members of the archive, with new scalarisations."""
         iteration = _iteration(search)
         archive = state.archive
-        turn = (torch.arange(self.population, device=search.device) + iteration) % self.patience == 0
+        turn = (search.arange(self.population) + iteration) % self.patience == 0
         turn &= iteration >= self.patience // 2
         scalarisations, rows = fresh_scalarisations(search, archive, self.population)
         return replace(

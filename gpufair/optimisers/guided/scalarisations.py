@@ -34,7 +34,7 @@ def first_scalarisations(search: Search, wolves: int) -> Tensor:
 
     One wolf weighs against spread, because the fairest sets often have no hub.
     """
-    along = divided(torch.arange(wolves, device=search.device) + search.uniform(wolves), wolves)
+    along = divided(search.arange(wolves) + search.uniform(wolves), wolves)
     scalarisations = _weighted(along)
     if wolves > 2:
         scalarisations[:, 0, 0] = AGAINST_SPREAD

@@ -9,6 +9,7 @@ import torch
 from torch import Tensor
 
 from gpufair.optimisers.core.search import Search
+from gpufair.pareto.last_axis import falling_order, rising_order
 
 # These bound the table of gains by node and group, and each group's ranking, on a large network.
 _MOST_RANKED = 8192
@@ -23,14 +24,14 @@ def rank_nodes(search: Search) -> tuple[Tensor, Tensor]:
     """
     required = search.required[None]
     total = search.scorer.gains(required, search.candidates[None], by_group=False)[0, :, 0]
-    by_total = total.argsort(descending=True, stable=True)
+    by_total = falling_order(total)
     # On a large network, only the leading members of each group are ranked for the groups.
     groups, order = search.scorer.backend.groups[search.candidates[by_total]].sort(stable=True)
-    standing = torch.arange(search.nodes, device=search.device) - torch.searchsorted(groups, groups)
-    leading = by_total[order[standing.argsort(stable=True)[:_MOST_RANKED]]]
+    standing = search.arange(search.nodes) - torch.searchsorted(groups, groups)
+    leading = by_total[order[rising_order(standing)[:_MOST_RANKED]]]
     gains = search.scorer.gains(required, search.candidates[leading][None])[0]
     gains = search.objective.by_group(gains)[:, : len(search.objective.reference)]
-    return by_total, leading[gains.T.argsort(dim=1, descending=True, stable=True)[:, :_MOST_RANKED_FOR_GROUP]]
+    return by_total, leading[falling_order(gains.T)[:, :_MOST_RANKED_FOR_GROUP]]
 
 
 def biased_ranks(search: Search, length: int, *shape: int) -> Tensor:
@@ -48,7 +49,7 @@ def for_needy_groups(search: Search, by_group: Tensor, reach: Tensor, count: int
         reach: `[runs, wolves, groups]`
     """
     reference = search.objective.reference
-    neediest = (reach[..., : len(reference)] / reference).argsort(dim=-1, stable=True)
+    neediest = rising_order(reach[..., : len(reference)] / reference)
     groups = neediest.gather(-1, biased_ranks(search, len(by_group), reach.shape[1], count))
     return by_group[groups, biased_ranks(search, by_group.shape[1], reach.shape[1], count)]
 

@@ -1,4 +1,4 @@
-"""This module keeps a cache on the user's disk. Its entries can be made again, so no fault of it is ever an error."""
+"""A cache on the user's disk. Its entries can be made again, so no fault of it is ever an error."""
 
 import hashlib
 import os
@@ -28,10 +28,11 @@ def recall(kind: str, key: str) -> bytes | None:
     path = cache_folder() / kind / key
     with suppress(OSError):
         stored = path.read_bytes()
-        if stored[:_DIGEST_BYTES] == _digest(key, stored[_DIGEST_BYTES:]):
+        content = stored[_DIGEST_BYTES:]
+        if stored.startswith(_digest(key, content)):
             with suppress(OSError):
                 path.touch()
-            return stored[_DIGEST_BYTES:]
+            return content
     return None
 
 

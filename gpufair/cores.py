@@ -1,4 +1,4 @@
-"""This module finds how many cores the process may use, without importing torch."""
+"""Finds how many cores the process may use, without importing torch."""
 
 import math
 import os
@@ -27,7 +27,8 @@ def core_limit() -> int:
         ):
             with suppress(OSError, ValueError):  # An unlimited quota is written as `max`, or as -1.
                 quota, period = map(int, " ".join(file.read_text() for file in files).split())
-                limits += [math.ceil(quota / period)] * (quota > 0)
+                if quota > 0:
+                    limits.append(math.ceil(quota / period))
     return min(limits)
 
 

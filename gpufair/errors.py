@@ -1,4 +1,4 @@
-"""This module has the error that a user's mistake raises, and the checks and phrases that its messages share."""
+"""The error that a user's mistake raises, and the checks and phrases that its messages share."""
 
 import difflib
 import math
@@ -26,7 +26,7 @@ def warn(message: str) -> None:
     level = 1
     while frame.f_back and frame.f_globals.get("__name__", "").startswith("gpufair."):
         frame = frame.f_back
-        level = level + 1
+        level += 1
     warnings.warn(message, stacklevel=level)
 
 

@@ -1,4 +1,4 @@
-"""This module writes files so that a crash or a full disk never leaves half of one."""
+"""Writes files so that a crash or a full disk never leaves half of one."""
 
 import json
 import os
@@ -67,17 +67,14 @@ def locked(folder: Path) -> Iterator[None]:
     from filelock import FileLock, Timeout
 
     make_folder(folder)
-    lock = FileLock(folder / ".lock")
     try:
-        lock.acquire(timeout=0)
+        lock = FileLock(folder / ".lock").acquire(timeout=0)
     except Timeout:
         raise InputError(f"Another gpufair command is writing to {folder}. Wait for it to end.") from None
     except OSError as error:
         raise InputError(f"Cannot write to {folder}: {error.strerror}.") from error
-    try:
+    with lock:
         yield
-    finally:
-        lock.release()
 
 
 def to_json(document: object) -> str:

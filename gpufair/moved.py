@@ -42,8 +42,8 @@ class Redirect:
         return None
 
     def create_module(self, _: ModuleSpec) -> None:
-        return None
+        """Let Python make an empty module, which `exec_module` replaces."""
 
     def exec_module(self, module: ModuleType) -> None:
-        if home := _MOVED.get(module.__name__.partition(".")[2]):
+        if home := _MOVED.get(module.__name__.removeprefix("gpufair.")):
             sys.modules[module.__name__] = import_module(f"gpufair.{home}")

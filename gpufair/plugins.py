@@ -1,4 +1,4 @@
-"""This module runs plugins: users' Python files that register optimisers, models or fairness metrics."""
+"""Runs plugins: users' Python files that register optimisers, models or fairness metrics."""
 
 import hashlib
 import sys

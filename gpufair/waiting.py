@@ -1,4 +1,4 @@
-"""This module has the clock that times a search and estimates the time remaining.
+"""The clock that times a search and estimates the time remaining.
 
 It stands still while kernels compile or load, so that a first run does not seem slower than later ones.
 """

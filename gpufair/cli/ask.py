@@ -19,7 +19,7 @@ def ask(
         str | None, Argument(metavar="GRAPH", help="The answers so far, if there are any.")
     ] = None,
     *,
-    n: Annotated[int, option(SEARCH, "How many to interview.", "N", "-n", "--n")],
+    n: Annotated[int, option(SEARCH, "How many to interview.", "N", flags=["-n", "--n"])],
     seed: Seed = 0,
     out: Annotated[Path | None, option(OUTPUT, "Write the list here, as CSV.", "FILE")] = None,
     json: Json = False,
@@ -34,7 +34,7 @@ def ask(
     from gpufair.reading.respondents import is_blank_source
     from gpufair.results.writing.text import to_csv
 
-    if out is not None and out.exists():
+    if out and out.exists():
         raise InputError(f"{out} is already there. Choose another --out, or move it.")
     if loading.asked is None and is_blank_source(graph):
         loading = replace(loading, asked="")
@@ -47,9 +47,9 @@ def ask(
     ]
     if json:
         print_json({"ask": list(map(plain, people)), "notes": notes})
-    elif out is None:
+    elif not out:
         print_table(header, rows)
     say(*notes)
-    if out is not None:
+    if out:
         write_atomically(out, to_csv([header, *rows]))
         say(f"Wrote {out}.")

@@ -5,15 +5,14 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from datetime import timedelta
 
-from rich.cells import cell_len
+from rich.cells import cell_len, set_cell_size
 
 from gpufair.files import to_json
 from gpufair.waiting import clock
 
 _SECONDS_BETWEEN_LINES = 10  # Without a terminal, progress goes to a log, which should stay short.
-_SECONDS_OF_HISTORY = (
-    3600  # The time remaining is estimated from so long a past, since steps can be slow and uneven.
-)
+# The time remaining is estimated from so long a past, since steps can be slow and uneven.
+_SECONDS_OF_HISTORY = 3600
 
 
 def printable(text: object) -> str:
@@ -25,6 +24,11 @@ def say(*notes: str) -> None:
     """Write each note on a line of standard error."""
     for note in notes:
         print(printable(note), file=sys.stderr, flush=True)
+
+
+def print_lines(*lines: str) -> None:
+    """Write each on a line of standard output."""
+    print(*map(printable, lines), sep="\n")
 
 
 def warn_of(doubts: Iterable[str]) -> None:
@@ -40,8 +44,7 @@ def print_table(names: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     texts = [list(map(printable, row)) for row in (names, *rows)]
     widths = [max(map(cell_len, column)) for column in zip(*texts, strict=True)]
     for row in texts:
-        padded = [text + " " * (width - cell_len(text)) for text, width in zip(row, widths, strict=True)]
-        print("  ".join(padded).rstrip())
+        print("  ".join(map(set_cell_size, row, widths)).rstrip())
 
 
 @contextmanager
@@ -61,17 +64,17 @@ def progress(title: str) -> Iterator[Callable[[float, float], None]]:
             task = bar.add_task(title, total=None)
             yield lambda done, total: bar.update(task, completed=done, total=total)
         return
-    first: tuple[float, float] | None = None  # The time of the first report, and the work done by then.
-    said = clock()
+    done_at_start: float | None = None  # At the first report, from which the pace is measured.
+    started = said = 0.0
 
     def tell(done: float, total: float) -> None:
-        nonlocal first, said
+        nonlocal done_at_start, started, said
         now = clock()
-        if first is None:
-            first = (now, done)
-            said = now
-        elif done > first[1] and now - said > _SECONDS_BETWEEN_LINES:
-            left = timedelta(seconds=round((now - first[0]) * (total - done) / (done - first[1])))
+        if done_at_start is None:
+            done_at_start = done
+            started = said = now
+        elif done > done_at_start and now - said > _SECONDS_BETWEEN_LINES:
+            left = timedelta(seconds=round((now - started) * (total - done) / (done - done_at_start)))
             say(f"{title}: {done / total:.0%}, about {left} remaining")
             said = now
 

@@ -9,7 +9,7 @@ from gpufair.cli.options import Json, option
 from gpufair.options import MACHINE
 
 if TYPE_CHECKING:
-    from gpufair.cli.checkup.machine import Check
+    from gpufair.cli.checkup import Check
 
 
 def doctor(
@@ -21,13 +21,15 @@ def doctor(
 
     Example: gpufair doctor --device cuda:0
     """
-    from gpufair.cli.checkup.machine import check_machine, describe_machine
+    from gpufair.cli.checkup import check_machine, describe_machine
     from gpufair.versions import versions
 
     facts = describe_machine()
     if not json:  # It comes first, so that it is there even if a driver ends the process.
         print(", ".join(f"{name} {version}" for name, version in versions().items()))
-        print(*(f"{name}: {fact}" for name, fact in facts.items()), "", sep="\n", flush=True)
+        for name, fact in facts.items():
+            print(f"{name}: {fact}")
+        print(flush=True)
     with progress("Checking") as advance:
         checks = check_machine(device, advance)
     agree = not any(check.faults for check in checks)
@@ -42,7 +44,7 @@ def doctor(
 
 
 def _print_checks(checks: list["Check"]) -> None:
-    from gpufair.cli.checkup.machine import PLANS
+    from gpufair.cli.checkup import PLANS
 
     sizes = sorted({nodes for check in checks for nodes in check.race})
     speeds = [

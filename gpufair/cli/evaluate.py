@@ -16,13 +16,12 @@ from gpufair.cli.options import (
     number_or_text,
     run_plugins,
 )
+from gpufair.cli.printing import score_texts
 from gpufair.cli.problem import ScoringFlags, read_flags
 from gpufair.options import Keywords
-from gpufair.results.writing.digits import with_error
 
 if TYPE_CHECKING:
     from gpufair.diffusion.kernels.devices import Hardware
-    from gpufair.network.network import Network
     from gpufair.problem.runs import Point
 
 _ROUGH_SAMPLES = 10  # The default, as in the paper.
@@ -48,21 +47,17 @@ def evaluate(
     Example: gpufair evaluate lesmis --seeds sets.txt --samples exact
     """
     source = GraphArgument.of(graph, moved, loading)
-    network = source.network
     sets = source.sets(seeds, lists)
     run_plugins(plugins)
-    given = source.keywords(read_flags(flags, network, lists) | {"seed": seed})
-    points = _scored(
-        network, sets, given, number_or_text(samples, int), machine.hardware(), source.stored is not None
-    )
+    given = source.keywords(read_flags(flags, source.network, lists) | {"seed": seed})
+    points = _scored(source, sets, given, number_or_text(samples, int), machine.hardware)
     if json:
         print_json({"results": [point.to_dict() for point in points]})
         return
     rows = [
         (
             number,
-            with_error(point.spread, point.spread_error),
-            with_error(point.fairness, point.fairness_error),
+            *score_texts(point),
             ", ".join(f"{group}: {reach:.1f}" for group, reach in point.reach.items()),
             ", ".join(map(str, point.seeds)),
         )
@@ -72,16 +67,15 @@ def evaluate(
 
 
 def _scored(
-    network: "Network",
+    source: GraphArgument,
     sets: list[list[int]],
     given: Keywords,
     samples: int | str | None,
     hardware: "Hardware",
-    stored: bool,
 ) -> list["Point"]:
     """Score the sets as the first call of an `Evaluator` would.
 
-    The sets of a `stored` result are scored in its own problem, and by default to its own tolerance.
+    The sets of a stored result are scored in its own problem, and by default to its own tolerance.
     """
     import numpy as np
 
@@ -97,15 +91,15 @@ def _scored(
     from gpufair.problem.sampling import Sampling
 
     seed = Sampling(given["seed"]).seed
-    if stored:
-        problem = Problem.of(network, given)
+    if source.stored:
+        problem = Problem.of(source.network, given)
         if samples is None:
             sampler = planning_sampler(problem, given["tolerance"], hardware)
         else:
             sampler = Sampler.on(Scorer.of(PLANNER.weigh(problem, hardware), samples, hardware))
         return with_ranges(sampler, sampler.points(sets, root_key(seed, "explain")))
     scorer = Scorer.of(
-        Problem.of_any_sets(network, given), _ROUGH_SAMPLES if samples is None else samples, hardware
+        Problem.of_any_sets(source.network, given), _ROUGH_SAMPLES if samples is None else samples, hardware
     )
     say(f"Using the {scorer.backend.name} backend on {scorer.device}.")
     if samples is None:
@@ -118,5 +112,5 @@ def _scored(
     for size, places in given_sets.batches(np.array([len(one) for one in sets])).items():
         sampler = Sampler.on(given_sets.scorer_for(size))
         found = sampler.points([sets[place] for place in places], call_key(seed, 0))
-        points.update(zip(places.tolist(), with_ranges(sampler, found), strict=True))
-    return [points[place] for place in range(len(sets))]
+        points.update(zip(places, with_ranges(sampler, found), strict=True))
+    return [points[place] for place in sorted(points)]

@@ -36,7 +36,7 @@ def experiment(
 
     schedule = make_schedule(config, PLANNER, say)
     with progress("Running") as advance:
-        ran = run_schedule(schedule, out, machine.hardware(), scheduler, advance, say, workers)
+        ran = run_schedule(schedule, out, machine.hardware, scheduler, advance, say, workers)
     runs = sum(piece.runs for piece in schedule.pieces)
     if json:
         print_json({"folder": str(out), "runs": runs, "pieces": len(schedule.pieces), "pieces_run": ran})
@@ -49,7 +49,7 @@ def report(
     *,
     out: Annotated[Path | None, option(OUTPUT, "Where to write. Default: DIR/report.", "DIR")] = None,
     tables_only: Annotated[
-        bool, option(OUTPUT, "Leave out the figures, which take most of the time.", "--tables-only")
+        bool, option(OUTPUT, "Leave out the figures, which take most of the time.", flags=["--tables-only"])
     ] = False,
     json: Json = False,
 ) -> None:

@@ -1,6 +1,7 @@
 """The command `gpufair explain`, which says who a seed set reaches, what each seed adds and who could stand in."""
 
 from dataclasses import replace
+from itertools import repeat
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -19,11 +20,12 @@ from gpufair.cli.options import (
     run_plugins,
 )
 from gpufair.cli.output import Compare, PageFlags, own_sets, print_gains
-from gpufair.cli.printing import print_summary, print_wrapped
+from gpufair.cli.printing import print_summary, print_wrapped, score_texts
 from gpufair.cli.problem import ProblemFlags, read_flags
 from gpufair.errors import dispensable
+from gpufair.files import without_none
 from gpufair.options import OUTPUT
-from gpufair.results.writing.digits import about, about_part, amount, percent, with_error
+from gpufair.results.writing.digits import about, about_part, amount, percent
 
 if TYPE_CHECKING:
     from gpufair.campaigns.explaining.account import Account
@@ -77,7 +79,7 @@ def explain(
     from gpufair.results.stored_problem import keywords_of
     from gpufair.results.summary import sentences
 
-    if out is not None:
+    if out:
         check_unused(out)
     run_plugins(plugins)  # First, so that a folder can tell whether they have changed.
     source = GraphArgument.of(graph, moved, loading)
@@ -89,6 +91,7 @@ def explain(
     given = read_flags(flags, network, lists) | {"tolerance": tolerance, "seed": seed}
     changes = source.changes(given)
     given = source.keywords(given)
+    seed = given["seed"]
     beside = _result_beside(seeds, network)
     if beside and not stored:  # The sets of a front keep the rules that they were found under.
         recalled = keywords_of(beside, changes | {"fairness": given["fairness"]})
@@ -96,12 +99,12 @@ def explain(
     if seeds is not None and not beside:
         given.pop("k", None)
     problem = problem_for(Problem.of(network, {"k": 1} | given), sets, keeps_k="k" in given)
-    explainer = make_explainer(problem, given["tolerance"], given["seed"], machine.hardware())
+    explainer = make_explainer(problem, given["tolerance"], seed, machine.hardware)
     # If nothing has changed, the stored scores stand, so that the two commands never differ by chance.
     as_planned = stored if stored and not stored.outdated and seeds is None and not changes else None
     points = [as_planned.chosen] if as_planned else None
     explanation = explain_sets(explainer, sets, max(mapped_sets(network), 1), points)
-    explanation = replace(explanation, settings={**explanation.settings, "seed": given["seed"]})
+    explanation = replace(explanation, settings={**explanation.settings, "seed": seed})
     if beside and not stored and (made := other_settings(beside.settings, explanation.settings)):
         advice = f"`gpufair explain {Path(str(seeds)).parent}` keeps them."
         say(f"Warning: These sets were made with {made}, and are explained otherwise. {advice}")
@@ -111,16 +114,16 @@ def explain(
         comparisons = as_planned.comparisons
     elif network.num_edges:
         with dispensable("The comparisons"):
-            comparisons = compare_with_baselines(explainer.sampler, given["seed"], own)
+            comparisons = compare_with_baselines(explainer.sampler, seed, own)
     record = explanation_record(explanation, comparisons)
     first = 0
     if beside:
         is_chosen = [set(account.seeds) == set(beside.chosen.seeds) for account in explanation]
-        record["recommended"] = first = is_chosen.index(any(is_chosen))
+        record["recommended"] = first = is_chosen.index(any(is_chosen))  # 0 if none is.
     names = Names.of(network, shown["name_column"])
-    record |= {name: value for name, value in shown.items() if value is not None}
+    record |= without_none(shown)
     run = as_planned.best if as_planned else None
-    briefing = Briefing(explainer.sampler, explanation[first], given["seed"], comparisons, run, names)
+    briefing = Briefing(explainer.sampler, explanation[first], seed, comparisons, run, names)
     if json:
         print_json(record)
         warn_of_breaches(problem, sets)
@@ -129,14 +132,15 @@ def explain(
         print_summary(title, briefing, explanation.settings)
         _show(explanation[first], briefing)
         print_gains(briefing.team, comparisons, own)
-        for number, account in enumerate(() if beside else explanation.results[1:], 2):
-            print(f"\nSet {number}:")
-            if clauses := breaches(problem, np.array(sets[number - 1])):
-                print_wrapped(sentences(BreaksRules(tuple(clauses))))
-            _show(account, briefing)
-        if beside and len(sets) > 1:
+        if not beside:
+            for number, account in enumerate(explanation.results[1:], 2):
+                print(f"\nSet {number}:")
+                if clauses := breaches(problem, np.array(sets[number - 1])):
+                    print_wrapped(sentences(BreaksRules(tuple(clauses))))
+                _show(account, briefing)
+        elif len(sets) > 1:
             say(f"That is one of the front's {len(sets):,} teams. --json and --out have them all.")
-    if out is not None:
+    if out:
         save_explanation(out, briefing, explanation, record)
         say(f"Wrote {out}; open {out / 'explain.html'} to see it.")
 
@@ -145,9 +149,10 @@ def _result_beside(seeds: str | None, network: "Network") -> "Result | None":
     """The result whose `front.csv` the seeds are, if it was made on this network."""
     from gpufair.results.opening import RECORD, open_result
 
-    if seeds is None or Path(seeds).name != "front.csv" or not Path(seeds).with_name(RECORD).is_file():
+    file = Path(seeds or "")
+    if file.name != "front.csv" or not file.with_name(RECORD).is_file():
         return None
-    opened = open_result(Path(seeds).parent, {}, network, may_differ=True)
+    opened = open_result(file.parent, {}, network, may_differ=True)
     warn_of(opened.doubts)
     return opened.result if opened.is_same else None
 
@@ -156,23 +161,23 @@ def _show(account: "Account", briefing: "Briefing") -> None:
     """Print one set's scores, what each seed adds, and how its reach grows with hops, with p and with time."""
     from gpufair.network.labels import named
 
-    whole = briefing.sampler.weighting.whole
+    names = briefing.names
+    weighting = briefing.sampler.weighting
+    whole = weighting.whole
     network = briefing.sampler.problem.network
     titles = dict(zip(network.group_labels, network.partition.titles(), strict=True))
-    print(
-        f"\nIt reaches {about_part(account.spread, account.spread_error, whole)} of "
-        f"{about(whole)}: spread {with_error(account.spread, account.spread_error)}, "
-        f"fairness {with_error(account.fairness, account.fairness_error)}.\n"
-    )
+    reached = about_part(account.spread, account.spread_error, whole)
+    spread, fairness = score_texts(account)
+    print(f"\nIt reaches {reached} of {about(whole)}: spread {spread}, fairness {fairness}.\n")
     by_loss = sorted(account.by_seed, key=lambda seed: -seed.loss)
     rows = [
         (
-            briefing.names(seed.seed),
+            names(seed.seed),
             ", ".join(titles[group] for group in seed.groups),
             amount(seed.loss, seed.loss_error),
             titles[max(seed.loss_by_group, key=seed.loss_by_group.__getitem__)] if seed.loss else "",
             ", ".join(
-                f"{briefing.names(other)} ({about(gain, seed.loss_error)})"
+                f"{names(other)} ({about(gain, seed.loss_error)})"
                 for other, gain in zip(seed.substitutes, seed.regained, strict=True)
             ),
         )
@@ -180,18 +185,15 @@ def _show(account: "Account", briefing: "Briefing") -> None:
     ]
     print_table(("seed", "groups", "lost without it", "most in", "substitutes (what they win back)"), rows)
     dependent = [
-        (briefing.names(seed.seed), named(list(map(briefing.names, seed.depends_on))))
-        for seed in by_loss
-        if seed.depends_on
+        (names(seed.seed), named(list(map(names, seed.depends_on)))) for seed in by_loss if seed.depends_on
     ]
     if dependent:
         print_wrapped("", "Some members add less than half as much if one other stays away.", "")
         print_table(("seed", "depends on"), dependent)
-    hops = map(about, account.by_hop, account.by_hop_error or [None] * len(account.by_hop))
+    hops = map(about, account.by_hop, account.by_hop_error or repeat(None))
     lines = ["", f"Reached after each hop, from 0: {', '.join(dict.fromkeys(hops))}."]
     for name, point in account.sensitivity.items():
-        spread = with_error(point.spread, point.spread_error)
-        fairness = with_error(point.fairness, point.fairness_error)
+        spread, fairness = score_texts(point)
         capped = ", or as near as the model allows" * (name == "twice" and briefing.twice_is_capped)
         lines.append(f"At {name} the probabilities{capped}: spread {spread}, fairness {fairness}.")
     if account.missed:
@@ -202,7 +204,7 @@ def _show(account: "Account", briefing: "Briefing") -> None:
         times = list(account.over_time)[_TIME_STRIDE::_TIME_STRIDE]
         parts = [
             (title, *(percent(account.over_time[time][group] / size) for time in times))
-            for (group, title), size in zip(titles.items(), briefing.sampler.weighting.sizes, strict=False)
+            for (group, title), size in zip(titles.items(), weighting.sizes, strict=False)
             if size
         ]
         print()

@@ -15,6 +15,7 @@ from gpufair.cli.options import (
     ListFlags,
     Plugins,
     Seed,
+    comma_separated,
     number_or_text,
     option,
     run_plugins,
@@ -27,7 +28,6 @@ from gpufair.options import DIFFUSION, SEARCH, Keywords, flag_of
 
 if TYPE_CHECKING:
     from gpufair.campaigns.fitting.answer import CrossCheck, Fit
-    from gpufair.network.network import Network
 
 # A share such as 2,5% is one value with a decimal comma, and so is a range of them.
 _SHARES_WITH_COMMAS = re.compile(r"([0-9]+,[0-9]+%(\.\.|$))+")
@@ -66,7 +66,17 @@ def fit(
     from gpufair.reading.lists import read_nodes, read_outcomes
 
     network = loading.load(graph, grouped=False)
-    people = partial(_people, lists, network)
+
+    def people(given: str | None, reader: Callable[..., Iterable[Hashable]]) -> Iterable[Hashable] | None:
+        """The people in a file, or typed out with commas.
+
+        A file may name people with no tie, who are no nodes. An unknown name that is typed out is refused as a slip.
+        """
+        found = lists.nodes(given, network, may_be_empty=True, reader=reader)
+        if given and not exists(given) and found == comma_separated(given):
+            network.lookup.nodes(found)
+        return found
+
     is_count = reached is not None and reached.strip().removeprefix("-").isdecimal() and not exists(reached)
     any_list = partial(read_nodes, may_be_empty=True, anyone=True)
     run_plugins(plugins)
@@ -77,7 +87,7 @@ def fit(
         people(took_up, read_outcomes),
         people(tested, any_list),
     )
-    fitted = fit_campaign(network, observed, Sampling(seed), machine.hardware(), **models)
+    fitted = fit_campaign(network, observed, Sampling(seed), machine.hardware, **models)
     if fitted.untied:
         say(f"{fitted.untied:,} of the people in the lists had no tie in the network.")
     if json:
@@ -91,26 +101,13 @@ def fit(
 fit.__doc__ = str(fit.__doc__).format(flags=", ".join(map(flag_of, COMPARABLE)))
 
 
-def _people(
-    lists: ListFlags, network: "Network", given: str | None, reader: Callable[..., Iterable[Hashable]]
-) -> Iterable[Hashable] | None:
-    """The people in a file, or typed out with commas.
-
-    A file may name people with no tie, who are no nodes. An unknown name that is typed out is refused as a slip.
-    """
-    found = lists.nodes(given, network, may_be_empty=True, reader=reader)
-    if given and not exists(given) and found == [label.strip() for label in given.split(",")]:
-        network.lookup.nodes(found)
-    return found
-
-
 def _compared(flags: Keywords) -> Keywords:
     """The values to compare, for each option that may have several."""
     values: Keywords = {}
     for name in COMPARABLE:
         text = flags[name]
         is_one = text is None or _SHARES_WITH_COMMAS.fullmatch(text)
-        values[name] = [text] if is_one else [part.strip() for part in text.split(",")]
+        values[name] = [text] if is_one else comma_separated(text)
     values["hops"] = list(map(read_hops, values["hops"]))
     values["attendance"] = [number_or_text(one, float) for one in values["attendance"]]
     return values
@@ -137,8 +134,9 @@ def _print_fit(fitted: "Fit", flags_for: Callable[["Fit"], str]) -> None:
     """Print the estimates, unless the check refutes the model; then the check, and the models compared."""
     from gpufair.campaigns.fitting.checking import verdict
 
-    if fitted.check and fitted.is_refuted:
-        print_wrapped(verdict(fitted.check))
+    check = fitted.check
+    if check and fitted.is_refuted:
+        print_wrapped(verdict(check))
         if fitted.take_up is None:
             print_wrapped(
                 "If the list is of those who acted, and not of all who heard, give it as --took-up."
@@ -148,8 +146,11 @@ def _print_fit(fitted: "Fit", flags_for: Callable[["Fit"], str]) -> None:
         )
     else:
         _print_estimates(fitted, flags_for)
-    if fitted.check:
-        _print_check(fitted.check)
+    if check:
+        print()
+        if check.holds:
+            print_wrapped(verdict(check))
+        _print_fifths(check)
     if fitted.compared:
         print("\nThe above is for the first of these. Gains that are close do not tell models apart.")
         rows = [
@@ -170,20 +171,15 @@ def _print_estimates(fitted: "Fit", flags_for: Callable[["Fit"], str]) -> None:
         ("did not", fitted.background, fitted.background_interval),
     ):
         if interval:
-            print(
-                f"Of those who {who}, about {chance:.0%} took it up ({interval[0]:.0%} to {interval[1]:.0%})."
-            )
+            low, high = interval
+            print(f"Of those who {who}, about {chance:.0%} took it up ({low:.0%} to {high:.0%}).")
     low, high = fitted.to_plan_with
     print(f"Plan with -p {low:g}..{high:g} {flags_for(fitted)}")
     print("The interval allows for chance alone. Widen it if the new message differs from the old one.")
 
 
-def _print_check(found: "CrossCheck") -> None:
-    from gpufair.campaigns.fitting.checking import verdict
-
-    print()
-    if found.holds:
-        print_wrapped(verdict(found))
+def _print_fifths(found: "CrossCheck") -> None:
+    """Print the forecast beside the outcome, for each fifth of the people in the order of their forecasts."""
     names = ("lowest", "second", "third", "fourth", "highest")
     rows = [
         (name, f"{one.people:,}", f"{one.forecast:.0%}", f"{one.outcome:.0%}")

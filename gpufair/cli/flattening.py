@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from copy import copy
-from dataclasses import is_dataclass
 from functools import wraps
 from inspect import Parameter, Signature, signature
 from typing import Annotated, get_args
@@ -14,11 +13,11 @@ from gpufair.options import PANELS
 
 # The parameters that `--help` shows, if a command has more than so many. `--help-all` shows the others too.
 EVERYDAY = {
-    *("k", "seeds", "exclude", "confirmed", "keep", "budget", "cost_column", "at_least_each", "tolerance"),
-    *("groups", "group_column", "ungrouped", "directed", "p", "hops", "model", "attendance", "fairness"),
-    *("out", "json", "name_column", "title", "algorithm", "runs", "iterations", "population", "samples"),
-    *("took_up", "tested", "asked", "n", "host", "port", "graphs", "graph"),
-}
+    "k", "seeds", "exclude", "confirmed", "keep", "budget", "cost_column", "at_least_each", "tolerance",
+    "groups", "group_column", "ungrouped", "directed", "p", "hops", "model", "attendance", "fairness",
+    "out", "json", "name_column", "title", "algorithm", "runs", "iterations", "population", "samples",
+    "took_up", "tested", "asked", "n", "host", "port", "graphs", "graph",
+}  # fmt: skip
 
 
 def _show_all(context: Context, asked: bool) -> None:
@@ -30,7 +29,7 @@ def _show_all(context: Context, asked: bool) -> None:
 
 
 _HelpAll = Annotated[
-    bool, option(None, "Show every option.", "--help-all", is_eager=True, callback=_show_all)
+    bool, option(None, "Show every option.", flags=["--help-all"], is_eager=True, callback=_show_all)
 ]
 
 
@@ -53,11 +52,11 @@ def flattened(command: Callable[..., None]) -> Callable[..., None]:
     groups: dict[str, tuple[Callable[..., object], list[Parameter]]] = {}
     parameters: list[Parameter] = []
     for name, parameter in signature(command).parameters.items():
-        kind, *described = get_args(parameter.annotation) or [parameter.annotation]
-        if isinstance(kind, type) and is_dataclass(kind):
+        kind = parameter.annotation
+        if isinstance(kind, type):  # Every other type is `Annotated`.
             groups[name] = kind, list(signature(kind).parameters.values())
-        elif described and isinstance(described[0], list):
-            groups[name] = dict, described[0]
+        elif isinstance(members := kind.__metadata__[0], list):
+            groups[name] = dict, members
         parameters += groups[name][1] if name in groups else [parameter]
     parameters.sort(key=lambda p: (None, *PANELS).index(p.annotation.__metadata__[0].rich_help_panel))
 
@@ -82,5 +81,5 @@ def flattened(command: Callable[..., None]) -> Callable[..., None]:
 
     parameters.append(Parameter("context", Parameter.KEYWORD_ONLY, annotation=Context))
     run.__signature__ = Signature([p.replace(kind=p.KEYWORD_ONLY) for p in parameters])  # type: ignore[attr-defined]
-    run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    run.__annotations__ = {}  # Typer would prefer those of `command` to the signature's.
     return run

@@ -23,7 +23,8 @@ GraphOrFolder = Annotated[
     ),
 ]
 Moved = Annotated[
-    str | None, option(NETWORK, "With a result's folder: where its network is now.", "FILE", "--network")
+    str | None,
+    option(NETWORK, "With a result's folder: where its network is now.", "FILE", flags=["--network"]),
 ]
 
 
@@ -51,11 +52,9 @@ class GraphArgument:
         changes = {name: one for name, one in loading.keywords.items() if name in typed or one != usual[name]}
         if moved is not None:
             changes["source"] = moved
-        may_differ = bool(changes)
         if "p" in typed and was_read_with(Path(graph), "p_column"):
             changes = {"p_column": None, "p_from_counts": None} | changes
-            may_differ = True
-        stored, _, doubts = open_result(Path(graph), changes, may_differ=may_differ)
+        stored, _, doubts = open_result(Path(graph), changes, may_differ=bool(changes))
         say(f"Using the network, settings and rules of {graph}.")
         loading.save(stored.network)
         tell_how_read(stored.network)
@@ -65,18 +64,20 @@ class GraphArgument:
     def changes(self, given: Keywords) -> Keywords:
         """Those of the `given` options that were typed. A new column of probabilities replaces the stored p."""
         changes = {name: value for name, value in given.items() if name in TYPED.get()}
-        return changes | ({"p": None} if TYPED.get() & {"p_column", "p_from_counts"} else {})
+        if TYPED.get() & {"p_column", "p_from_counts"}:
+            changes["p"] = None
+        return changes
 
     def keywords(self, given: Keywords) -> Keywords:
         """The options to use: those typed, else the stored ones, else the defaults. `given` has the first and last."""
         from gpufair.results.stored_problem import keywords_of
 
-        return given if self.stored is None else given | keywords_of(self.stored, self.changes(given))
+        return given | keywords_of(self.stored, self.changes(given)) if self.stored else given
 
     def sets(self, seeds: str | None, lists: ListFlags) -> list[list[int]]:
         """The seed sets of `--seeds` as node indices, or else the team that the folder recommends."""
         if seeds is not None:
             return lists.sets(seeds, self.network)
-        if self.stored is None:
+        if not self.stored:
             raise InputError("Give --seeds, or a result's folder in the place of GRAPH.")
         return [self.network.lookup.nodes(list(self.stored.chosen.seeds))]

@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from gpufair.cli.console import print_json, print_table, printable, say, warn_of
+from gpufair.cli.console import print_json, print_lines, print_table, say, warn_of
 from gpufair.cli.loading import LoadingFlags
 from gpufair.cli.options import Graph, Json, number_or_text, option
 from gpufair.cli.printing import print_wrapped
@@ -14,7 +14,9 @@ from gpufair.results.writing.digits import about
 def info(
     graph: Graph,
     *,
-    p: Annotated[str, option(DIFFUSION, "The p to describe. Default 0.05.", "P", "-p", "--p")] = "0.05",
+    p: Annotated[
+        str, option(DIFFUSION, "The p to describe. Default 0.05.", "P", flags=["-p", "--p"])
+    ] = "0.05",
     json: Json = False,
     loading: LoadingFlags,
 ) -> None:
@@ -40,12 +42,12 @@ def info(
     if network.contacts and network.contacts.dated:
         document["span"] = network.contacts.lapse(document["span"])
     if notes:
-        print(*map(printable, notes), sep="\n", end="\n\n")
+        print_lines(*notes, "")
     if document.pop("reading", None) and (table := network.interpretation):
         print_table(
             ("role", "columns"), [(role, ", ".join(names)) for role, names in table.by_role().items()]
         )
-        print("", *map(printable, table.sentences()), "", sep="\n")
+        print_lines("", *table.sentences(), "")
     shown = [
         (name.replace("_", " "), round(value, 4) if isinstance(value, float) else value)
         for name, value in document.items()
@@ -57,7 +59,7 @@ def info(
         print_table((name or "group", "nodes", "of all"), rows)
     print_wrapped("", _meaning_of_p(used, tells, tipping, timed=network.contacts is not None))
     for doubt in doubts:
-        print(f"\nWarning: {printable(doubt)}")
+        print_lines("", f"Warning: {doubt}")
 
 
 def _meaning_of_p(p: float | str, tells: float, tipping: float | None, timed: bool) -> str:

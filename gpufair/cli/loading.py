@@ -1,17 +1,18 @@
-"""The flags that say how to read a network, and the lines in which a command says how it was read."""
+"""How a command reads its network: the flags, the questions that it asks at a terminal, and what it says it read."""
 
 import re
+import sys
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated
 
 from gpufair.cli.console import say, warn_of
 from gpufair.cli.options import TYPED, number_or_text, option
-from gpufair.cli.prompts import is_attended, read_as_chosen
 from gpufair.errors import counted, flag
 from gpufair.options import GROUPS, NETWORK, Keywords
 
 if TYPE_CHECKING:
     from gpufair.network.network import Network
+    from gpufair.reading.base.doubts import Choice, Doubt
 
 # The notes of a reading that tell of something left out or added. A command repeats them, without their examples.
 _CHANGE = re.compile(
@@ -31,13 +32,15 @@ class LoadingFlags:
         list[str] | None,
         option(GROUPS, "A column of --groups, or a node attribute. Repeat it for several.", "NAME"),
     ] = None
-    cross: Annotated[bool, option(GROUPS, "Group by the attributes' combinations.", "--cross")] = False
-    overlap: Annotated[bool, option(GROUPS, "A node may be in several groups.", "--overlap")] = False
+    cross: Annotated[bool, option(GROUPS, "Group by the attributes' combinations.", flags=["--cross"])] = (
+        False
+    )
+    overlap: Annotated[bool, option(GROUPS, "A node may be in several groups.", flags=["--overlap"])] = False
     ungrouped: Annotated[
         str, option(GROUPS, "For nodes without a group: refuse (default), drop or group.", "HOW")
     ] = "refuse"
     keep_isolated: Annotated[
-        bool, option(GROUPS, "Keep nodes that only --groups names.", "--keep-isolated")
+        bool, option(GROUPS, "Keep nodes that only --groups names.", flags=["--keep-isolated"])
     ] = False
     node_column: Annotated[
         str | None, option(GROUPS, "The column of --groups that holds the nodes.", "NAME")
@@ -45,7 +48,7 @@ class LoadingFlags:
     groups_format: Annotated[str | None, option(GROUPS, "table, communities or order.", "NAME")] = None
     groups_shift: Annotated[int | None, option(GROUPS, "Add this to the ids in --groups.", "N")] = None
     groups_header: Annotated[
-        bool | None, option(GROUPS, "Whether --groups has one.", "--groups-header/--no-groups-header")
+        bool | None, option(GROUPS, "Whether --groups has one.", flags=["--groups-header/--no-groups-header"])
     ] = None
     groups_delimiter: Annotated[str | None, option(GROUPS, "As --delimiter, for --groups.", "TEXT")] = None
     groups_encoding: Annotated[str | None, option(GROUPS, "As --encoding, for --groups.", "NAME")] = None
@@ -60,7 +63,7 @@ class LoadingFlags:
         str | None, option(NETWORK, "Those who answered, if not everyone in --groups did.", "FILE|rows")
     ] = None
     within: Annotated[str | None, option(NETWORK, "With --asked: no tie crosses this column.", "NAME")] = None
-    directed: Annotated[bool, option(NETWORK, "Keep the edges' directions.", "--directed")] = False
+    directed: Annotated[bool, option(NETWORK, "Keep the edges' directions.", flags=["--directed"])] = False
     p_column: Annotated[
         str | None, option(NETWORK, "The column that holds each edge's probability.", "NAME")
     ] = None
@@ -69,7 +72,7 @@ class LoadingFlags:
     ] = None
     core: Annotated[int | None, option(NETWORK, "Keep only the K-core.", "K")] = None
     largest_component: Annotated[
-        bool, option(NETWORK, "Keep only the largest one.", "--largest-component")
+        bool, option(NETWORK, "Keep only the largest one.", flags=["--largest-component"])
     ] = False
     format: Annotated[
         str | None, option(NETWORK, "Such as edges, adjlist, matrix, mtx, gml or json.", "NAME")
@@ -111,10 +114,12 @@ class LoadingFlags:
     decimal: Annotated[
         str | None, option(NETWORK, "The decimal mark, where 1.200 is unclear.", "point|comma")
     ] = None
-    two_mode: Annotated[bool, option(NETWORK, "The two ends are different kinds of node.", "--two-mode")] = (
-        False
-    )
-    header: Annotated[bool | None, option(NETWORK, "Whether GRAPH has one.", "--header/--no-header")] = None
+    two_mode: Annotated[
+        bool, option(NETWORK, "The two ends are different kinds of node.", flags=["--two-mode"])
+    ] = False
+    header: Annotated[
+        bool | None, option(NETWORK, "Whether GRAPH has one.", flags=["--header/--no-header"])
+    ] = None
     delimiter: Annotated[
         str | None, option(NETWORK, "A character, or tab, space, comma, semicolon, pipe.", "TEXT")
     ] = None
@@ -168,7 +173,7 @@ class LoadingFlags:
             and "-" not in (graph, self.groups)
         )
         keywords = {"source": graph, **self.keywords}
-        network = read_as_chosen(load, keywords) if may_ask else load(**keywords)
+        network = _read_as_chosen(keywords) if may_ask else load(**keywords)
         self.save(network)
         if grouped:
             network.partition  # noqa: B018  (Reading it finds the groups.)
@@ -192,3 +197,42 @@ def tell_how_read(network: "Network", grouped: bool = True) -> None:
     if changed := [_EXAMPLES.sub(".", note, 1) for note in network.notes if _CHANGE.match(note)]:
         say(" ".join(changed))
     warn_of(network.warnings)
+
+
+def is_attended() -> bool:
+    """Whether a person at a terminal could see a question and answer it."""
+    return all(stream and stream.isatty() for stream in (sys.stdin, sys.stderr))
+
+
+def _read_as_chosen(keywords: Keywords) -> "Network":
+    """Load a network, and again after each answer, until nothing is left to ask or the user goes on as things are."""
+    from gpufair.reading.base.doubts import Doubt, Unclear, merged
+    from gpufair.reading.load import load
+
+    picked = []
+    while True:
+        try:
+            network = load(**keywords)
+        except Unclear as refusal:
+            if not refusal.doubt.choices or not (choice := _picked(refusal.doubt, "stop")):
+                raise
+        else:
+            doubt = next((one for one in network.warnings if isinstance(one, Doubt) and one.choices), None)
+            if not doubt or not (choice := _picked(doubt, "go on as it was read")):
+                break
+        keywords = merged(keywords, choice.options)
+        picked.append(choice.flags)
+    if picked:
+        say(f"Next time, add {' '.join(picked)}; or keep these choices with --save-reading FILE.")
+    return network
+
+
+def _picked(doubt: "Doubt", otherwise: str) -> "Choice | None":
+    """Ask for one of the doubt's choices. None if the user presses Enter, which does what `otherwise` says."""
+    numbered = {str(number): choice for number, choice in enumerate(doubt.choices, 1)}
+    say(doubt.cause, "Which is right?")
+    say(*(f"  {number}. {choice.described}: {choice.flags}" for number, choice in numbered.items()))
+    while True:
+        print(f"Type a number, or press Enter to {otherwise}: ", end="", file=sys.stderr, flush=True)
+        if (answer := sys.stdin.readline().strip().rstrip(".")) in numbered or not answer:
+            return numbered.get(answer)

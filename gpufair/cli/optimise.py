@@ -45,7 +45,7 @@ def optimise(
     population: Annotated[int | None, option(SEARCH, "Short for --set population=N.", "N")] = None,
     iterations: Annotated[int | None, option(SEARCH, "Short for --set iterations=N.", "N")] = None,
     settings: Annotated[
-        list[str] | None, option(SEARCH, "A setting of the algorithm.", "NAME=VALUE", "--set")
+        list[str] | None, option(SEARCH, "A setting of the algorithm.", "NAME=VALUE", flags=["--set"])
     ] = None,
     rescore_samples: Annotated[
         int | None, option(SEARCH, "Cascades for the front, if it has no closed form. Default 1000.", "N")
@@ -67,7 +67,6 @@ def optimise(
     from gpufair.problem.problem import Problem
     from gpufair.problem.sampling import Sampling
 
-    output.check()
     short = {"population": population, "iterations": iterations}
     pairs = [f"{name}={value}" for name, value in short.items() if value is not None]
     options = named_values("--set", pairs + (settings or []))
@@ -77,11 +76,11 @@ def optimise(
     sampling = Sampling(seed, number_or_text(samples, int), rescore_samples)
     page = output.settled(network)
     own = own_sets(output.compare, network, lists)
-    scorers = Scorers(problem, sampling, machine.hardware(), PLANNER)
+    scorers = Scorers(problem, sampling, machine.hardware, PLANNER)
     task = scorers.task("fairwolf" if algorithm is None else algorithm, options)
     say(f"Using the {task.settings['backend']} backend on {task.settings['device']}.")
     with progress("Searching") as advance:
-        result = run_task(task, runs, first_run=0, certify=True, progress=advance)
+        result = run_task(task, runs, advance)
     say(f"Searched for {result.seconds:.1f} s.")
     result = replace(result, min_fairness=output.min_fairness, **page)
     output.deliver(result, own, lambda _: _show(result, task.scorer.weighting.whole))

@@ -23,22 +23,23 @@ if TYPE_CHECKING:
 Read = TypeVar("Read")
 
 
-def option(panel: str | None, summary: str, *words: str, **more: Any) -> object:
+def option(
+    panel: str | None, summary: str, metavar: str = " ", flags: Iterable[str] = (), **more: Any
+) -> object:
     """Describe a flag to Typer.
 
-    Among the `words`, those that begin with a hyphen replace the flag that the parameter's name would give. Any other
-    is what `--help` calls the flag's value.
+    `metavar` is what `--help` calls its value. `flags` replace the one that the parameter's name would give.
     """
-    flags = [word for word in words if word[0] == "-"]
-    metavar = next((word for word in words if word[0] != "-"), " ")
     return Option(*flags, help=summary, metavar=metavar, show_default=False, rich_help_panel=panel, **more)
 
 
 Graph = Annotated[
     str, Argument(metavar="GRAPH", help="A file, - for standard input, or a name such as lesmis.")
 ]
-K = Annotated[int | None, option(SEARCH, "Seeds in each set; with a budget, the most.", "K", "-k", "--k")]
-Json = Annotated[bool, option(OUTPUT, "Print one JSON document.", "--json")]
+K = Annotated[
+    int | None, option(SEARCH, "Seeds in each set; with a budget, the most.", "K", flags=["-k", "--k"])
+]
+Json = Annotated[bool, option(OUTPUT, "Print one JSON document.", flags=["--json"])]
 Seed = Annotated[int, option(SEARCH, "The same seed gives the same result. Default 0.", "N")]
 Samples = Annotated[
     str | None, option(DIFFUSION, "Cascades for each seed set (default 10), or exact.", "N|exact")
@@ -51,7 +52,7 @@ SeedSets = Annotated[
 ]
 Plugins = Annotated[
     list[str] | None,
-    option(DIFFUSION, "A file that registers models, optimisers or fairness.", "FILE", "--plugin"),
+    option(DIFFUSION, "A file that registers models, optimisers or fairness.", "FILE", flags=["--plugin"]),
 ]
 # The names of the running command's parameters that are on its command line, and so do not have their defaults.
 TYPED: ContextVar[set[str]] = ContextVar("typed")
@@ -63,6 +64,10 @@ def number_or_text(value: str | None, kind: Callable[[str], Read]) -> Read | str
         return None if value is None else kind(value)
     except ValueError:
         return value
+
+
+def comma_separated(text: str) -> list[str]:
+    return [part.strip() for part in text.split(",")]
 
 
 def named_values(flag: str, pairs: list[str] | None) -> dict[str, str]:
@@ -92,6 +97,7 @@ class HardwareFlags:
         int | None, option(MACHINE, "Working memory. Default: from what is free.", "BYTES")
     ] = None
 
+    @property
     def hardware(self) -> "Hardware":
         from gpufair.diffusion.kernels.devices import Hardware
 
@@ -103,11 +109,13 @@ class ListFlags:
     """The flags that say how to read the files that refer to a network: seed sets, lists of nodes, and shares."""
 
     one_set: Annotated[
-        bool, option(NETWORK, "A file of seeds is one set, however it is laid out.", "--one-set")
+        bool, option(NETWORK, "A file of seeds is one set, however it is laid out.", flags=["--one-set"])
     ] = False
     list_header: Annotated[
         bool | None,
-        option(NETWORK, "Whether files of nodes or shares have one.", "--list-header/--no-list-header"),
+        option(
+            NETWORK, "Whether files of nodes or shares have one.", flags=["--list-header/--no-list-header"]
+        ),
     ] = None
     list_delimiter: Annotated[
         str | None, option(NETWORK, "As --delimiter, for files of nodes or shares.", "TEXT")
@@ -143,7 +151,7 @@ class ListFlags:
         from gpufair.reading.seed_sets import read_seed_sets
 
         if self.one_set:
-            return [list(map(network.lookup.node, self.read(read_nodes, source, network)))]
+            return [network.lookup.nodes(self.read(read_nodes, source, network))]
         return self.read(read_seed_sets, source, network)
 
     def nodes(
@@ -160,7 +168,7 @@ class ListFlags:
             return None
         if may_be_empty and not given:
             return []
-        labels = [label.strip() for label in given.split(",")]
+        labels = comma_separated(given)
         if not exists(given) and labels[0] in network.lookup.by_text:
             return labels
         if not exists(expanduser(given)) and given != "-" and ":" not in given:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from gpufair.cli.console import print_json, printable, say, warn_of
+from gpufair.cli.console import print_json, print_lines, say, warn_of
 from gpufair.cli.options import Json, ListFlags, option
 from gpufair.errors import dispensable, number_between
 from gpufair.options import FAIRNESS, OUTPUT, Keywords
@@ -17,9 +17,8 @@ if TYPE_CHECKING:
     from gpufair.problem.runs import Point
     from gpufair.results.result import Result
 
-_OWN_SETS_SHOWN = (
-    3  # The terminal has a sentence for so many of the user's own sets. The record has them all.
-)
+# The terminal has a sentence for so many of the user's own sets. The record has them all.
+_OWN_SETS_SHOWN = 3
 Compare = Annotated[str | None, option(OUTPUT, "Your own seed sets, one a line, to compare with.", "FILE")]
 
 
@@ -34,7 +33,7 @@ def print_gains(chosen: "Point", comparisons: Mapping[str, "Point"], own: Iterab
     from gpufair.planning.comparisons import gain_in_words
 
     for name in [name for name in own if name in comparisons][:_OWN_SETS_SHOWN]:
-        print(printable(gain_in_words(chosen, name, comparisons[name])))
+        print_lines(gain_in_words(chosen, name, comparisons[name]))
 
 
 @dataclass(frozen=True)
@@ -66,11 +65,11 @@ class OutputFlags(PageFlags):
         float | None, option(FAIRNESS, "Pick the widest-reaching set that is this fair.", "X")
     ] = None
 
-    def check(self) -> None:
+    def __post_init__(self) -> None:
         """Refuse a bad value or a folder that is in use, before any work is done."""
         if self.min_fairness is not None:
             number_between("--min-fairness", self.min_fairness, 0, 1)
-        if self.out is not None:
+        if self.out:
             from gpufair.results.folder import check_unused
 
             check_unused(self.out)
@@ -111,7 +110,7 @@ class OutputFlags(PageFlags):
                     print_gains(result.chosen, result.comparisons, own)
             self._warn(result)
         finally:  # A closed pipe or a fault in printing must not cost the result.
-            if self.out is not None:
+            if self.out:
                 save(self.out, result, result.comparisons, briefing, more)
                 say(f"Wrote {self.out}; open {self.out / 'front.html'} to see it.")
 

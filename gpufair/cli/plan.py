@@ -40,13 +40,13 @@ def plan(
     flags: ProblemFlags,
     tolerance: Tolerance = 0.01,
     keep: Annotated[
-        bool, option(SEARCH, "With a folder: all its team stay, unless excluded.", "--keep")
+        bool, option(SEARCH, "With a folder: all its team stay, unless excluded.", flags=["--keep"])
     ] = False,
     seed: Seed = 0,
     plugins: Plugins = None,
     output: OutputFlags,
     curve: Annotated[
-        bool, option(OUTPUT, "Also say what fewer seeds, or smaller budgets, would buy.", "--curve")
+        bool, option(OUTPUT, "Also say what fewer seeds, or smaller budgets, would buy.", flags=["--curve"])
     ] = False,
     loading: LoadingFlags,
     moved: Moved = None,
@@ -66,7 +66,6 @@ def plan(
     from gpufair.problem.sampling import Sampling
     from gpufair.results.result import Result
 
-    output.check()
     source = GraphArgument.of(graph, moved, loading)
     network = source.network
     stored = source.stored
@@ -74,28 +73,28 @@ def plan(
     given = source.keywords(
         read_flags(flags, network, lists) | {"k": k, "tolerance": tolerance, "seed": seed}
     )
-    if stored and output.min_fairness is None and given["fairness"] == stored.settings["fairness"]:
+    is_same_metric = stored and given["fairness"] == stored.settings["fairness"]
+    if stored and is_same_metric and output.min_fairness is None:
         output = replace(output, min_fairness=stored.min_fairness)
     page = output.settled(network, stored)
     previous = None
-    if keep and not stored:
-        raise InputError("--keep has no effect unless GRAPH is a result's folder.")
     if stored:
         old = [seed for seed in stored.chosen.seeds if label_text(seed) in network.lookup.by_text]
-        is_new_wave = len(given.get("reached") or ()) != len(stored.settings.get("reached") or ())
-        is_same_metric = given["fairness"] == stored.settings["fairness"]
+        is_new_wave = len(given["reached"] or ()) != len(stored.settings.get("reached") or ())
         if keep:
-            excluded = set(map(label_text, given.get("exclude") or ()))
+            excluded = set(map(label_text, given["exclude"] or ()))
             staying = [seed for seed in old if label_text(seed) not in excluded]
-            given["include"] = [*(given.get("include") or ()), *staying]
+            given["include"] = [*(given["include"] or ()), *staying]
         elif is_same_metric and output.min_fairness == stored.min_fairness and not is_new_wave:
             # The same question is asked again, so the new set should stay close to the old one.
             previous = Previous(np.array(network.lookup.nodes(old), np.int64), output.min_fairness)
+    elif keep:
+        raise InputError("--keep has no effect unless GRAPH is a result's folder.")
     problem = Problem.of(network, given)
     settings = {"tolerance": given["tolerance"]}
     own = own_sets(output.compare, network, lists)
     with progress("Planning") as advance:
-        planner = make_planner(problem, settings, Sampling(given["seed"]).seed, machine.hardware())
+        planner = make_planner(problem, settings, Sampling(given["seed"]).seed, machine.hardware)
         solution = replace(planner, curve=curve, salvage=True, previous=previous).solve(progress=advance)
     result = replace(Result.of(solution, planner.sampler), min_fairness=output.min_fairness, **page)
     places = result.settings["ran_on"]
@@ -112,37 +111,33 @@ def plan(
 
 def _changes(before: "Point", after: "Point") -> dict[str, list[int | str]]:
     """The labels of the seeds that are `new` and of those that are `gone`."""
-    old, new = (point.to_dict()["seeds"] for point in (before, after))
+    old = before.to_dict()["seeds"]
+    new = after.to_dict()["seeds"]
     return {
         "new": [seed for seed in new if seed not in old],
         "gone": [seed for seed in old if seed not in new],
     }
 
 
-def _name_of(result: "Result", label: int | str) -> str:
-    """A seed as it is shown. One that is gone from the set may have left the network too, and then has no name."""
-    from gpufair.network.names import Names
-
-    is_known = str(label) in result.network.lookup.by_text
-    return Names.of(result.network, result.name_column)(label) if is_known else str(label)
-
-
 def _show(result: "Result", briefing: "Briefing | None", changes: dict[str, list[int | str]]) -> None:
     from gpufair.network.labels import named
+    from gpufair.network.names import Names
+
+    def name_of(label: int | str) -> str:
+        """A seed as it is shown. One that is gone from the set may have left the network too, and has no name."""
+        is_known = str(label) in result.network.lookup.by_text
+        return Names.of(result.network, result.name_column)(label) if is_known else str(label)
 
     fair_enough = result.best.choices(result.min_fairness).get("min_fairness") is not None
     title = f"With fairness {result.min_fairness:g}" if fair_enough else "Recommended"
     news = ""
     if changes:
-        new, gone = (
-            named([_name_of(result, seed) for seed in seeds], _NAMES_SHOWN) or "nobody"
-            for seeds in changes.values()
-        )
+        new, gone = (named(list(map(name_of, seeds)), _NAMES_SHOWN) or "nobody" for seeds in changes.values())
         news = f"New in the team: {new}. No longer in it: {gone}."
     title += " so far (interrupted)" * result.interrupted
-    if briefing is None:
-        print_seeds(title, result.chosen)
-    else:
+    if briefing:
         print_summary(title, briefing, result.settings, news)
+    else:
+        print_seeds(title, result.chosen)
     print()
     print_front(result)

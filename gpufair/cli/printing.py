@@ -3,7 +3,8 @@
 import math
 import textwrap
 from collections.abc import Callable, Hashable, Mapping
-from typing import TYPE_CHECKING
+from operator import itemgetter
+from typing import TYPE_CHECKING, cast
 
 from gpufair.cli.console import print_table, printable
 from gpufair.errors import counted, dispensable
@@ -11,6 +12,7 @@ from gpufair.results.writing.digits import about, about_part, percent, with_erro
 
 if TYPE_CHECKING:
     from gpufair.campaigns.explaining.briefing import Briefing
+    from gpufair.planning.sampling.sampler import Sampler
     from gpufair.problem.runs import Point, Run
     from gpufair.results.result import Result
 
@@ -25,8 +27,13 @@ _WIDTH = 100
 
 def print_wrapped(*paragraphs: str, indent: str = "") -> None:
     for text in paragraphs:
-        lines = textwrap.wrap(printable(text), _WIDTH, break_long_words=False, break_on_hyphens=False)
-        print(*(indent + line for line in lines), sep="\n")
+        lines = textwrap.fill(printable(text), _WIDTH, break_long_words=False, break_on_hyphens=False)
+        print(textwrap.indent(lines, indent))
+
+
+def score_texts(scored: "Point") -> tuple[str, str]:
+    """A seed set's spread and its fairness, each with its standard error."""
+    return with_error(scored.spread, scored.spread_error), with_error(scored.fairness, scored.fairness_error)
 
 
 def print_summary(
@@ -44,7 +51,9 @@ def print_summary(
     if paragraphs and paragraphs[0].is_caution:
         print_wrapped(paragraphs.pop(0).text, "")
     print_seeds(title, briefing.team, briefing.names)
-    print_wrapped(*[news] * bool(news), "", *(text for text, _ in paragraphs), "")
+    if news:
+        print_wrapped(news)
+    print_wrapped("", *(text for text, _ in paragraphs), "")
     _print_groups(briefing)
 
 
@@ -62,12 +71,12 @@ def _print_groups(briefing: "Briefing") -> None:
 
     team = briefing.team
     sampler = briefing.sampler
-    groups = zip(
-        sampler.problem.network.partition.titles(), sampler.weighting.sizes, team.reach.values(), strict=False
-    )
+    titles = sampler.problem.network.partition.titles()
+    groups = zip(titles, sampler.weighting.sizes, team.reach.values(), strict=False)
+    served = [(reach / size, title, size, reach) for title, size, reach in groups if size]
     rows = [
-        (title, about(size), about(reach, group_error(team, reach)), percent(reach / size))
-        for title, size, reach in sorted((row for row in groups if row[1]), key=lambda row: row[2] / row[1])
+        (title, about(size), about(reach, group_error(team, reach)), percent(part))
+        for part, title, size, reach in sorted(served, key=itemgetter(0))
     ]
     if len(rows) > _GROUPS_SHOWN + 1:
         rows[_GROUPS_SHOWN - 2 : -2] = [(f"({len(rows) - _GROUPS_SHOWN} between)", "", "", "")]
@@ -76,18 +85,15 @@ def _print_groups(briefing: "Briefing") -> None:
 
 def print_front(result: "Result") -> None:
     """Print the chosen set beside the two ends of the front, then any smaller plans, and what has been proved."""
-    from gpufair.planning.sampling.sampler import Sampler
-
-    assert isinstance(result.judge, Sampler)
-    whole = result.judge.weighting.whole
+    sampler = cast("Sampler", result.judge)
+    whole = sampler.weighting.whole
     run = result.best
     fairness = result.settings["fairness"]
     rows = [
         (
             name,
             about_part(point.spread, point.spread_error, whole),
-            with_error(point.spread, point.spread_error),
-            with_error(point.fairness, point.fairness_error),
+            *score_texts(point),
             "" if point.cost is None else f"{point.cost:.10g}",
             "levels down" * bool(point.levels_down),
         )
@@ -108,7 +114,7 @@ def print_front(result: "Result") -> None:
         ]
         print()
         print_table((by, "widest found", "fairest found"), steps)
-    proof = guarantees(run) if result.judge.is_submodular else [_NO_PROOF]
+    proof = guarantees(run) if sampler.is_submodular else [_NO_PROOF]
     if result.network.is_partial and run.spread_bound is not None:
         proof.append("That proof is about the guessed networks.")
     print_wrapped("", *proof, *levelling(run, fairness))

@@ -24,7 +24,7 @@ def _parameters(options: Iterable[Option]) -> list[Parameter]:
             Parameter.KEYWORD_ONLY,
             default=one.default,
             annotation=Annotated[
-                _TYPES.get(one.kind, str) | None, option(one.panel, one.summary, one.metavar, *one.flags)
+                _TYPES.get(one.kind, str) | None, option(one.panel, one.summary, one.metavar, one.flags)
             ],
         )
         for one in options
@@ -48,16 +48,17 @@ def read_flags(flags: Keywords, network: "Network", lists: ListFlags) -> Keyword
         if declared.name not in flags:
             continue
         value = flags[declared.name]
-        if declared.kind == "p":
-            value = number_or_text(value, float)
-        elif declared.kind == "hops":
-            value = read_hops(value)
-        elif declared.kind == "settings":
-            value = named_values(declared.flags[0], value)
-        elif declared.kind == "nodes":
-            value = lists.nodes(value, network, declared.may_be_empty)
-        elif declared.kind == "shares" and value:
-            value = lists.read(read_allocation, value, network)
+        match declared.kind:
+            case "p":
+                value = number_or_text(value, float)
+            case "hops":
+                value = read_hops(value)
+            case "settings":
+                value = named_values(declared.flags[0], value)
+            case "nodes":
+                value = lists.nodes(value, network, declared.may_be_empty)
+            case "shares" if value:
+                value = lists.read(read_allocation, value, network)
         keywords[declared.name] = value
     return keywords
 

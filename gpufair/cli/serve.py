@@ -16,7 +16,7 @@ def serve(
     port: Annotated[int, Option(min=0, max=65535, help="0 takes any free one.")] = 8000,
     host: Annotated[str, Option(help="Any but loopback needs a token in $GPUFAIR_TOKEN.")] = "127.0.0.1",
     limits: Annotated[
-        list[str] | None, option(None, "Change a limit, such as samples=500000.", "NAME=N", "--limit")
+        list[str] | None, option(None, "Change a limit, such as samples=500000.", "NAME=N", flags=["--limit"])
     ] = None,
     plugins: Plugins = None,
     loading: LoadingFlags,
@@ -36,7 +36,7 @@ def serve(
     if not graphs and loading != LoadingFlags():
         raise InputError("Options for reading a network have no effect without a GRAPH.")
     run_plugins(plugins)
-    store = Store(ServiceLimits.parse(limits or []), machine.hardware(), PLANNER.weigh)
+    store = Store(ServiceLimits.parse(limits or []), machine.hardware, PLANNER.weigh)
     with listen(host, port) as socket:
         for graph in graphs or []:
             store.add(id_of(graph), loading.load(graph))

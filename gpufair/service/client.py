@@ -10,7 +10,6 @@ from typing import Any, cast
 from urllib.parse import quote, urlencode
 
 import numpy as np
-from torch import Tensor
 
 from gpufair.diffusion.models.base import Model
 from gpufair.diffusion.models.chances import checked_p
@@ -19,6 +18,7 @@ from gpufair.errors import InputError, located, number_between, whole_number
 from gpufair.evaluation.calls import CallCounter
 from gpufair.evaluation.scorer import check_samples
 from gpufair.evaluation.seeds import PADDING, as_indices, checked_sets
+from gpufair.files import without_none
 from gpufair.network.labels import label_text, plain
 from gpufair.network.network import Lookup, Network
 from gpufair.problem.people import Groups, Source, node_list
@@ -68,18 +68,18 @@ class Client:
 
     def networks(self) -> list[JsonObject]:
         """Each resident network's `id`, `nodes` and `edges`."""
-        return list(self._get("/v1/networks")["networks"])
+        return self._get("/v1/networks")["networks"]
 
     def upload(self, id: str, network: Network) -> None:
         """Make a loaded network resident, with its groups, probabilities, timed contacts and columns of numbers."""
         document = {"id": id, **_as_document(network)}
         try:
-            self._connection.send("POST", "/v1/networks", json.dumps(document).encode())
+            self._connection.send("POST", "/v1/networks", _to_json(document))
         except InputError as error:
             if not str(error).startswith("Unknown field 'columns'"):
                 raise
             del document["columns"]  # An older server takes none, and has no option that would read one.
-            self._connection.send("POST", "/v1/networks", json.dumps(document).encode())
+            self._connection.send("POST", "/v1/networks", _to_json(document))
 
     def delete(self, id: str) -> None:
         """Remove an uploaded network from the server."""
@@ -138,8 +138,8 @@ class Client:
             "confirmed": node_list("confirmed", confirmed),
             "best_by_p": best_by_p,
         }
-        given = {name: _by_text(value) for name, value in request.items() if value is not None}
-        return RemoteEvaluator(self, network, json.loads(json.dumps(given, default=_plain)))
+        given = {name: _by_text(value) for name, value in without_none(request).items()}
+        return RemoteEvaluator(self, network, json.loads(_to_json(given)))
 
     def edges(self, network: str) -> np.ndarray:
         """`[edges, 2]` node indices: each edge once, or each arc of a directed network."""
@@ -147,7 +147,7 @@ class Client:
         return self._connection.send("GET", route, parse=partial(wire.from_npy, kinds="i")).astype(np.int64)
 
     def close(self) -> None:
-        self._connection.close()
+        self._connection.http.close()
 
     def __enter__(self) -> "Client":
         return self
@@ -164,41 +164,39 @@ class Client:
 
 
 def _as_document(network: Network) -> JsonObject:
-    """A network as the JSON of an upload."""
+    """A network as the fields of an upload, for `_to_json`."""
     arcs = network.arcs
     labels = np.array(list(map(plain, network.labels)), object)
-    once = (arcs.sources() < arcs.targets) | arcs.directed  # The arcs that stand for the ties.
-    document: JsonObject = {
-        "directed": arcs.directed,
-        "nodes": labels.tolist(),
-        "edges": labels[arcs.ties()].tolist(),
-        "probabilities": None if arcs.probabilities is None else arcs.probabilities[once].tolist(),
-    }
-    if log := network.contacts:  # Times count from the first, since a double cannot hold every nanosecond.
-        first = log.times[0].item()
-        document |= {
-            "edges": labels[np.column_stack([log.senders, log.receivers])].tolist(),
-            "probabilities": None if log.probabilities is None else log.probabilities.tolist(),
-            "times": (log.times - first)[log.moments].tolist(),
-            "start": log.start if log.start in (None, "any") else log.start - first,
-            "duration": log.duration,
-        }
+    document: JsonObject = {"directed": arcs.directed, "nodes": labels}
+    if log := network.contacts:
+        ends = np.column_stack([log.senders, log.receivers])
+        probabilities = log.probabilities
+        first = log.times[0].item()  # Times count from this, since a double cannot hold every nanosecond.
+        document["times"] = (log.times - first)[log.moments]
+        document["start"] = log.start if log.start in (None, "any") else log.start - first
+        document["duration"] = log.duration
+    else:
+        ends = arcs.ties()
+        once = (arcs.sources() < arcs.targets) | arcs.directed  # The arcs that stand for the ties.
+        probabilities = None if arcs.probabilities is None else arcs.probabilities[once]
+    document["edges"] = labels[ends]
+    document["probabilities"] = probabilities
     if network.survey:
-        document["asked"] = labels[network.survey.asked].tolist()
-        document["within"] = dict(zip(map(str, labels), network.survey.sites.tolist(), strict=True))
+        document["asked"] = labels[network.survey.asked]
+        document["within"] = dict(zip(labels, network.survey.sites.tolist(), strict=True))
     for name, column in network.columns.items():
         numbers = column.numbers(name, network.labels, np.inf, np.zeros(0, np.int64))
         texts, codes = column.texts()
         is_text = np.array([bool(_SHARE_OR_RANGE.match(text)) for text in texts])[codes]
         if (known := is_text | np.isfinite(numbers)).any():
             values = np.where(is_text, np.array(texts, object)[codes], numbers)
-            by_label = dict(zip(map(str, labels[known]), values[known].tolist(), strict=True))
+            by_label = dict(zip(labels[known], values[known], strict=True))
             document.setdefault("columns", {})[name] = by_label
     attributes: JsonObject = {}
     for one in network.partition.by_attribute():
-        groups = attributes[one.name] = {str(label): [] for label in labels}
+        groups = attributes[one.name] = {label: [] for label in labels}
         for label, code in zip(labels[one.nodes], one.codes.tolist(), strict=True):
-            groups[str(label)].append(one.labels[code])
+            groups[label].append(one.labels[code])
     if network.partition.table is None:
         document["groups"] = {label: held[0] for label, held in groups.items()}
     else:
@@ -219,6 +217,11 @@ def _by_text(value: object) -> object:
     return {label_text(label): one for label, one in value.items()} if hasattr(value, "items") else value
 
 
+def _to_json(document: JsonObject) -> bytes:
+    """The JSON of a document that may hold arrays."""
+    return json.dumps(document, default=_plain).encode()
+
+
 def _plain(value: object) -> object:
     """An array or a label in a form that JSON can hold."""
     return value.tolist() if hasattr(value, "tolist") else plain(value)
@@ -236,10 +239,7 @@ class RemoteNetwork:
         self.num_edges = description["edges"]
         self.labels = tuple(nodes["nodes"])
         self.group_labels = tuple(nodes["groups"])
-        self._lookup = Lookup(self.labels)
-
-    def index(self, labels: object) -> Tensor:
-        return self._lookup.tensor(labels)
+        self.index = Lookup(self.labels).tensor
 
 
 class RemoteEvaluator:
@@ -251,7 +251,7 @@ class RemoteEvaluator:
         self._options = options
         self._counter = CallCounter()
         self.network = RemoteNetwork(client._get(self._path), client._get(f"{self._path}/nodes"))
-        in_json = options.keys() & (wire.JSON_OPTIONS | wire.NAME_OR_JSON_OPTIONS)
+        in_json = options.keys() & wire.JSON_OPTIONS
         self._query = urlencode(options | {name: json.dumps(options[name]) for name in in_json})
         # Bad options are refused now, as they are locally.
         self._score(np.zeros((0, 1), np.int32), {})
@@ -267,13 +267,15 @@ class RemoteEvaluator:
         sets = sets.astype(np.int16 if nodes < 2**15 else np.int32)
         size = self._sets_in_a_request(sets, errors)
         number = self._counter.number(call, self._options["samples"] != "exact")
-        asked = {"call": number} | ({"errors": True} if errors else {})
+        asked = {"call": number}
+        if errors:
+            asked["errors"] = True
         try:
             parts = [self._score(sets[at : at + size], asked, at) for at in range(0, max(len(sets), 1), size)]
         except (InputError, ConnectionError):
             self._counter.give_back(number, call)
             raise
-        table = np.concatenate(parts) if len(parts) > 1 else parts[0]
+        table = np.concatenate(parts)
         table = table.reshape(*indices.shape[:-1], table.shape[1])
         return wire.unpack_scores(table, len(self.network.group_labels))
 
@@ -311,7 +313,7 @@ class RemoteEvaluator:
         else:
             labels = [[self.network.labels[node] for node in seeds if node >= 0] for seeds in sets.tolist()]
             route = f"{self._path}/evaluate"
-            body = json.dumps(self._options | asked | {"seed_sets": labels}).encode()
+            body = _to_json(self._options | asked | {"seed_sets": labels})
             kind = "application/json"
             read = wire.table_from_json
 

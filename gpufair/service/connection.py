@@ -32,7 +32,7 @@ class Connection:
             raise InputError("The token must be printable ASCII.")
         headers = {"Authorization": f"Bearer {token}"} if token else {}
         local = is_loopback(address.host)  # No proxy serves loopback.
-        self._http = httpx.Client(base_url=url, headers=headers, timeout=timeout, trust_env=not local)
+        self.http = httpx.Client(base_url=url, headers=headers, timeout=timeout, trust_env=not local)
         self._retries = retries
         self._server_names_requests = False
 
@@ -62,18 +62,15 @@ class Connection:
                     break
             else:
                 cause = _detail(answer)
-                wait = answer.headers.get("Retry-After", "")
                 if answer.is_client_error:
                     raise InputError(cause)
                 if answer.status_code not in (_BUSY if repeatable else (503,)):
                     break
-                pause = max(pause, int(wait)) if wait.isdecimal() else pause
+                if (wait := answer.headers.get("Retry-After", "")).isdecimal():
+                    pause = max(pause, int(wait))
             if tried < self._retries:
                 time.sleep(min(pause, _LONGEST_PAUSE))
-        raise ConnectionError(f"{self._http.base_url} failed on try {tried + 1}: {cause}")
-
-    def close(self) -> None:
-        self._http.close()
+        raise ConnectionError(f"{self.http.base_url} failed on try {tried + 1}: {cause}")
 
     def _exchange(self, method: str, path: str, body: bytes | None, kind: str) -> httpx.Response:
         """Make one try, and refuse an answer that names another request.
@@ -81,8 +78,10 @@ class Connection:
         Such an answer is left unread. httpx then closes the connection, so that later requests start afresh.
         """
         name = uuid.uuid4().hex
-        headers = {REQUEST_ID: name} | ({"Content-Type": kind} if body else {})
-        with self._http.stream(method, path, content=body, headers=headers) as answer:
+        headers = {REQUEST_ID: name}
+        if body:
+            headers["Content-Type"] = kind
+        with self.http.stream(method, path, content=body, headers=headers) as answer:
             # A proxy's own refusal names no request, and nor does a server of the first release.
             named = answer.headers.get(
                 REQUEST_ID, None if self._server_names_requests and answer.is_success else name

@@ -112,7 +112,7 @@ class SetMutation(Mutation):
         **kwargs: object,
     ) -> np.ndarray:
         random = np.random.default_rng(random_state)
-        (n, k) = sets.shape
+        n, k = sets.shape
         sets = np.sort(sets)
         if k < problem.nodes:
             rank = random.integers(problem.nodes - k, size=n)  # Among the nodes that are not in the set.

@@ -5,13 +5,13 @@ import ipaddress
 import json
 import math
 from dataclasses import fields
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
 import torch
 
 from gpufair.errors import InputError
+from gpufair.files import without_none
 from gpufair.problem.options import CONFIRMED, SCORING_OPTIONS
 from gpufair.problem.scores import Scores
 
@@ -24,12 +24,13 @@ REQUEST_ID = "x-request-id"  # The header in which an answer repeats the name of
 # The declared options that a request may have.
 REQUEST_OPTIONS = (*SCORING_OPTIONS, CONFIRMED)
 # Those that are JSON text in a query. A column or a group may also be a plain name there.
-JSON_OPTIONS = {
-    "best_by_p",
-    *(one.name for one in REQUEST_OPTIONS if one.kind in ("settings", "nodes", "shares")),
-}
 NAME_OR_JSON_OPTIONS = {
     one.name for one in REQUEST_OPTIONS if one.kind in ("column", "amount column", "groups")
+}
+JSON_OPTIONS = {
+    "best_by_p",
+    *NAME_OR_JSON_OPTIONS,
+    *(one.name for one in REQUEST_OPTIONS if one.kind in ("settings", "nodes", "shares")),
 }
 
 # The unit of work is one node or edge, in one cascade. docs/service.md states these prices, and clients rely on them.
@@ -43,7 +44,6 @@ _ERROR_BATCHES = 32  # Standard errors come from the reach in so many batches of
 _LONGEST_HEADER = 10_000  # Of a `.npy` array, in bytes. numpy refuses a longer one too.
 
 
-@lru_cache(16)
 def is_loopback(host: str) -> bool:
     """Whether this name or address can only mean the machine itself."""
     try:
@@ -76,14 +76,9 @@ def numbers_per_set(width: int, groups: int, errors: bool) -> int:
 
 
 def to_npy(array: np.ndarray) -> bytes:
-    """The bytes of a `.npy` file. `np.save` gives the same, but makes the header anew each time."""
-    return b"".join([_header_for(array.shape, array.dtype.str), np.ascontiguousarray(array).ravel().data])
-
-
-@lru_cache(64)
-def _header_for(shape: tuple[int, ...], dtype: str) -> bytes:
-    header = {"descr": dtype, "fortran_order": False, "shape": shape}
-    np.lib.format.write_array_header_1_0(content := io.BytesIO(), header)
+    """The bytes of a `.npy` file, in C order."""
+    content = io.BytesIO()
+    np.save(content, np.ascontiguousarray(array))
     return content.getvalue()
 
 
@@ -92,9 +87,14 @@ def from_npy(content: bytes, kinds: str) -> np.ndarray:
 
     Unlike `np.load`, it allocates nothing, so a header that claims a huge shape does no harm.
     """
-    end = 10 if content[6:7] == b"\x01" else 12  # Of the field that holds the header's length.
-    start = end + int.from_bytes(content[8:end], "little")
-    shape, fortran, dtype = _header(content[: min(start, _LONGEST_HEADER)])
+    header = io.BytesIO(content[:_LONGEST_HEADER])
+    npy = np.lib.format
+    try:
+        read = npy.read_array_header_1_0 if npy.read_magic(header) == (1, 0) else npy.read_array_header_2_0
+        shape, fortran, dtype = read(header)
+    except Exception:  # The header is a Python literal, and can fail in any of the parser's ways.
+        raise InputError("The body is not a .npy array.") from None
+    start = header.tell()
     if dtype.kind not in kinds or len(shape) != 2 or not 0 <= min(shape) <= max(shape) < 2**31:
         raise InputError(
             f"The array must be [sets, k] of integers, or [sets, nodes] of bool, not {list(shape)} of {dtype}."
@@ -104,21 +104,9 @@ def from_npy(content: bytes, kinds: str) -> np.ndarray:
     return np.frombuffer(content, dtype, offset=start).reshape(shape, order="F" if fortran else "C")
 
 
-@lru_cache(64)
-def _header(content: bytes) -> tuple[tuple[int, ...], bool, np.dtype]:
-    stream = io.BytesIO(content)
-    npy = np.lib.format
-    try:
-        read = npy.read_array_header_1_0 if npy.read_magic(stream) == (1, 0) else npy.read_array_header_2_0
-        return read(stream)
-    except Exception:  # The header is a Python literal, and can fail in any of the parser's ways.
-        raise InputError("The body is not a .npy array.") from None
-
-
 def pack_scores(scores: Scores) -> bytes:
     """Scores as a `.npy` table with a row for each set: spread, fairness, each group's reach, and any two errors."""
-    parts = [part if part.ndim == 2 else part[:, None] for part in vars(scores).values() if part is not None]
-    return to_npy(np.concatenate([part.numpy() for part in parts], 1))
+    return to_npy(np.column_stack([part.numpy() for part in without_none(vars(scores)).values()]))
 
 
 def table_from_json(content: bytes) -> np.ndarray:
@@ -130,10 +118,7 @@ def table_from_json(content: bytes) -> np.ndarray:
 
 def unpack_scores(table: np.ndarray, groups: int) -> Scores:
     """The scores in a `table` `[..., columns]` that is laid out as by `pack_scores`."""
-    columns = [
-        table[..., 0],
-        table[..., 1],
-        table[..., 2 : 2 + groups],
-        *np.moveaxis(table[..., 2 + groups :], -1, 0),
-    ]
-    return Scores(*(torch.from_numpy(np.array(column, order="C")) for column in columns))
+    reach = table[..., 2 : 2 + groups]
+    errors = np.moveaxis(table[..., 2 + groups :], -1, 0)
+    parts = [table[..., 0], table[..., 1], reach, *errors]
+    return Scores(*(torch.from_numpy(np.array(part, order="C")) for part in parts))

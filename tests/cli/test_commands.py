@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 import gpufair
-from gpufair.cli.checkup import machine, study
+from gpufair.cli import checkup
 from gpufair.cli.console import progress
 
 QUICK = ["--iterations", 4, "--population", 10]
@@ -193,21 +193,21 @@ def test_progress_is_a_bar_on_a_terminal(monkeypatch, capsys):
 
 @pytest.fixture
 def small_checkup(monkeypatch):
-    monkeypatch.setattr("gpufair.cli.checkup.machine._NETWORK", "planted")
-    monkeypatch.setattr("gpufair.cli.checkup.machine._TIMED_SECONDS", 0.01)
-    monkeypatch.setattr("gpufair.cli.checkup.machine._OTHER_SIZES", ["planted:size=9"])
-    monkeypatch.setattr(study, "_GRID", {"k": 3, "p": 0.1, "networks": ["planted:size=9"]})
-    monkeypatch.setattr(study, "_ITERATIONS", 3)
-    monkeypatch.setattr(study, "thread_count", lambda: 1)
+    monkeypatch.setattr("gpufair.cli.checkup._NETWORK", "planted")
+    monkeypatch.setattr("gpufair.cli.checkup._TIMED_SECONDS", 0.01)
+    monkeypatch.setattr("gpufair.cli.checkup._OTHER_SIZES", ["planted:size=9"])
+    monkeypatch.setattr(checkup, "_GRID", {"k": 3, "p": 0.1, "networks": ["planted:size=9"]})
+    monkeypatch.setattr(checkup, "_ITERATIONS", 3)
+    monkeypatch.setattr(checkup, "thread_count", lambda: 1)
 
 
 @pytest.fixture
 def only_the_study(small_checkup, monkeypatch):
     """The torch backend stands in for a GPU's."""
     backends = "numba", "torch"
-    monkeypatch.setattr(machine, "_engines", lambda _: [machine.Check("cpu", one, True) for one in backends])
-    monkeypatch.setattr(machine, "_CASES", {})
-    monkeypatch.setattr(machine, "PLANS", {})
+    monkeypatch.setattr(checkup, "_engines", lambda _: [checkup.Check("cpu", one, True) for one in backends])
+    monkeypatch.setattr(checkup, "_CASES", {})
+    monkeypatch.setattr(checkup, "PLANS", {})
 
 
 @pytest.mark.slow
@@ -237,7 +237,7 @@ def test_doctor_holds_another_backends_study_against_the_cpus(cli, only_the_stud
 def test_doctor_faults_a_study_only_if_it_is_clearly_off(cli, monkeypatch, only_the_study, volume, status):
     same = {"front_seeds": [["a"]], "hypervolume": 1}
     runs = {"numba": [same, same], "torch": [same, {"front_seeds": [["b"]], "hypervolume": volume}]}
-    monkeypatch.setattr(machine, "time_study", lambda hardware: (1.0, runs[hardware.backend]))
+    monkeypatch.setattr(checkup, "time_study", lambda hardware: (1.0, runs[hardware.backend]))
     check = cli("doctor", "--json", status=status).json["checks"][1]
     assert (check["study_runs"], check["identical_runs"]) == (2, 1)
     assert ["mean hypervolume" in fault for fault in check["faults"]] == [True] * status
@@ -246,7 +246,7 @@ def test_doctor_faults_a_study_only_if_it_is_clearly_off(cli, monkeypatch, only_
 @pytest.mark.slow
 def test_doctor_goes_on_after_a_study_that_fails(cli, monkeypatch, only_the_study):
     runs = {"torch": [{"front_seeds": [["a"]], "hypervolume": 1}] * 2}
-    monkeypatch.setattr(machine, "time_study", lambda hardware: (1.0, runs[hardware.backend]))
+    monkeypatch.setattr(checkup, "time_study", lambda hardware: (1.0, runs[hardware.backend]))
     report = cli("doctor", status=1).out
     assert "cpu, numba: failed\ncpu, torch: 2 runs in 1.0 s\n" in report
     assert "cpu, numba: the study raised KeyError" in report
@@ -255,8 +255,8 @@ def test_doctor_goes_on_after_a_study_that_fails(cli, monkeypatch, only_the_stud
 def test_doctor_races_the_default_backend_of_each_gpu(monkeypatch):
     monkeypatch.setattr("torch.cuda.device_count", lambda: 2)
     for has_triton, default in ((True, "triton"), (False, "torch")):
-        monkeypatch.setattr(machine, "find_spec", {"triton": has_triton}.get)
-        racers = [(check.device, check.backend) for check in machine._engines(None) if check.races_study]
+        monkeypatch.setattr(checkup, "find_spec", {"triton": has_triton}.get)
+        racers = [(check.device, check.backend) for check in checkup._engines(None) if check.races_study]
         assert racers == [("cpu", "numba"), ("cuda:0", default), ("cuda:1", default)]
 
 

@@ -50,4 +50,4 @@ def test_waiting_requests_merge_and_a_failure_is_only_its_own(lesmis, monkeypatc
     *small, large = asyncio.run(ask())
     assert sizes == simulated
     assert small == wanted[:-1]
-    assert large == wanted[-1] if room > 40 else large.status == 503
+    assert large == wanted[-1] if room > 40 else large.status_code == 503

@@ -4,7 +4,6 @@ from array import array
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import reduce
-from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -30,8 +29,13 @@ class SeedBatch:
     options: Options
     seeds: np.ndarray
 
+    def fits(self, other: "SeedBatch") -> bool:
+        """Whether the two can be scored as one. A set's counts depend only on the masks, so that changes no answer."""
+        alike = self.resident is other.resident and self.seeds.shape[1] == other.seeds.shape[1]
+        return alike and not self.options.errors and self.options == other.options
 
-def json_batch(body: bytes, resident: Resident, limits: ServiceLimits) -> SeedBatch:
+
+def json_batch(resident: Resident, limits: ServiceLimits, body: bytes) -> SeedBatch:
     """Read a JSON body, which has the options and the seed sets' labels."""
     request = checked(Evaluation, from_json(body), strict=True)
     sets = request.seed_sets
@@ -41,19 +45,18 @@ def json_batch(body: bytes, resident: Resident, limits: ServiceLimits) -> SeedBa
     for number, labels in enumerate(sets):
         if not isinstance(labels, list):
             raise InputError(f"Seed set {number} must be a list of node labels, not {quoted(labels)}.")
-    sizes = np.fromiter(map(len, sets), np.int64, len(sets))
+    sizes = np.fromiter(map(len, sets), np.int64)
     _check_limits(request, len(sets), width := int(sizes.max(initial=1)), resident, limits)
     seeds = np.full((len(sets), width), PADDING)
     seeds[np.arange(width) < sizes[:, None]] = _indices(sets, resident, b"true" in body or b"false" in body)
     return _batch(resident, request.model_copy(update={"seed_sets": None}), seeds, limits)
 
 
-def binary_batch(body: bytes, query: JsonObject, resident: Resident, limits: ServiceLimits) -> SeedBatch:
+def binary_batch(resident: Resident, limits: ServiceLimits, query: JsonObject, body: bytes) -> SeedBatch:
     """Read a `.npy` body of node indices or of masks. The options are in the `query`."""
     for name, text in query.items():
-        if name in wire.JSON_OPTIONS or (
-            name in wire.NAME_OR_JSON_OPTIONS and text.startswith(("{", "[", '"'))
-        ):
+        is_plain_name = name in wire.NAME_OR_JSON_OPTIONS and not text.startswith(("{", "[", '"'))
+        if name in wire.JSON_OPTIONS and not is_plain_name:
             query[name] = from_json(text, name)
     options = checked(Options, query, strict=False)
     seeds = wire.from_npy(body, "iub")
@@ -68,21 +71,21 @@ def _batch(resident: Resident, options: Options, seeds: np.ndarray, limits: Serv
         seeds = checked_sets(seeds, resident.network.labels)
     # The work of weighing is held to the limit apart from that of scoring, with which a client may fill it.
     work = sum(wire.work_of_weighing(seeds, options.p, options.best_by_p))
-    limits.check("work", work, f"Unless best_by_p is given, the range of p takes {work:,} of work to weigh")
+    limits.check("work", work, "Unless best_by_p is given, the range of p takes {:,} of work to weigh")
     return SeedBatch(resident, options, seeds)
 
 
 def _check_limits(options: Options, sets: int, width: int, resident: Resident, limits: ServiceLimits) -> None:
     network = resident.network
-    limits.check("seed_sets", sets, f"The request has {sets:,} seed sets")
+    limits.check("seed_sets", sets, "The request has {:,} seed sets")
     if isinstance(options.samples, int):
         limits.check("samples", options.samples, f"The request asks for {quoted(options.samples)} samples")
     work = max(sets, wire.LEAST_SETS_CHARGED) * wire.work_per_set(
         options.samples, options.p, network.num_nodes, network.num_edges
     )
-    limits.check("work", work, f"Seed sets times samples times nodes and edges is {work:,}")
+    limits.check("work", work, "Seed sets times samples times nodes and edges is {:,}")
     numbers = sets * wire.numbers_per_set(width, len(network.group_labels), options.errors)
-    limits.check("numbers", numbers, f"The seeds and their reach come to {numbers:,} numbers")
+    limits.check("numbers", numbers, "The seeds and their reach come to {:,} numbers")
 
 
 def _indices(sets: list[list[Any]], resident: Resident, may_hold_booleans: bool) -> np.ndarray:
@@ -94,18 +97,19 @@ def _indices(sets: list[list[Any]], resident: Resident, may_hold_booleans: bool)
     lookup = resident.lookup
     table = resident.by_number
     labels: list[Any] = reduce(list.__iadd__, sets, [])
-    if len(labels) > 1 and not (may_hold_booleans and bool in set(map(type, labels))):
+    if labels and not (may_hold_booleans and bool in set(map(type, labels))):
         with suppress(TypeError, OverflowError, IndexError):
-            found = table[np.frombuffer(array("Q", labels), np.uint64).clip(max=len(table)).view(np.int64)]
+            found = table[np.asarray(array("Q", labels)).clip(max=len(table)).view(np.int64)]
             if found.min() >= 0:
                 return found
         with suppress(TypeError, KeyError):
             known = lookup.exact if labels[0] in lookup.exact else lookup.by_text
-            return np.frombuffer(array("q", itemgetter(*labels)(known)), np.int64)
+            return np.fromiter(map(known.__getitem__, labels), np.int64)
     nodes: list[int] = []
     for number, labels in enumerate(sets):
         with located(f"Seed set {number}"):
-            if strays := [label for label in labels if type(label) not in (int, float, str)]:
-                raise InputError(f"a label is a number or a string, not a {type(strays[0]).__name__}.")
+            for kind in map(type, labels):
+                if kind not in (int, float, str):
+                    raise InputError(f"a label is a number or a string, not a {kind.__name__}.")
             nodes += map(lookup.node, labels)
     return np.array(nodes, np.int64)

@@ -1,36 +1,10 @@
-"""The server's limits on what a request may ask, and how an error becomes a refusal."""
+"""The server's limits on what a request may ask."""
 
-import logging
-from dataclasses import dataclass, fields
-from traceback import format_exception_only
+from dataclasses import dataclass
 
-from gpufair.diffusion.kernels.devices import is_out_of_memory
-from gpufair.errors import InputError, LimitError, one_of, quoted
+from gpufair.errors import InputError, one_of, quoted
 from gpufair.reading.base.context import Limits
-
-
-class Refusal(InputError):
-    """An error as the client is to see it: a status, and a message for `detail`.
-
-    One that is raised while the server starts ends the command, as any bad input does.
-    """
-
-    def __init__(self, status: int, message: str) -> None:
-        super().__init__(message)
-        self.status = status
-
-    @classmethod
-    def of(cls, error: BaseException) -> "Refusal":
-        """The answer to any error. One that was not foreseen is logged too, with its traceback."""
-        if isinstance(error, Refusal):
-            return error
-        if isinstance(error, InputError):
-            return cls(422, str(error))
-        if is_out_of_memory(error):
-            return cls(503, "The server ran out of memory. Send fewer seed sets at once.")
-        logging.getLogger("uvicorn.error").error("A request failed.", exc_info=error)
-        cause = "".join(format_exception_only(error)).strip()
-        return cls(500, f"The request failed, and the server's log has the traceback. {cause}")
+from gpufair.service.server.responses import Refusal
 
 
 @dataclass(frozen=True)
@@ -58,13 +32,15 @@ class ServiceLimits(Limits):
             name, _, value = pair.partition("=")
             if not value.isdecimal() or not 0 < int(value) < 2**63:
                 raise InputError(f"--limit takes NAME=N with a whole number above 0, not {quoted(pair)}.")
-            given[one_of("limit", name.replace("-", "_"), [field.name for field in fields(cls)])] = int(value)
+            given[one_of("limit", name.replace("-", "_"), vars(cls()))] = int(value)
         return cls(**given)
 
-    def message_for(self, name: str, what: str) -> str:
-        """A message that says `what` went past the limit `name`, and how to raise that."""
-        return f"{what}; the limit on {name} is {getattr(self, name):,} (gpufair serve --limit {name}=N)."
+    def refusal(self, status: int, name: str, what: str) -> Refusal:
+        """A refusal that says `what` went past the limit `name`, and how to raise that."""
+        limit = getattr(self, name)
+        return Refusal(status, f"{what}; the limit on {name} is {limit:,} (gpufair serve --limit {name}=N).")
 
-    def check(self, name: str, value: int, what: str) -> None:
+    def check(self, name: str, value: int, what: str, status: int = 422) -> None:
+        """Refuse a `value` that is past the limit `name`. `what` describes it, with a field such as `{:,}` for it."""
         if value > getattr(self, name):
-            raise LimitError(self.message_for(name, what))
+            raise self.refusal(status, name, what.format(value))

@@ -1,9 +1,8 @@
 """The parts of the OpenAPI document that FastAPI cannot infer, since routes read their own bodies."""
 
-from pydantic import BaseModel
-
+from gpufair.files import without_none
 from gpufair.service.server.schemas import Evaluation, Fault, FileUpload, JsonUpload, Options
-from gpufair.service.wire import JSON_OPTIONS, NAME_OR_JSON_OPTIONS, NPY, JsonObject
+from gpufair.service.wire import JSON_OPTIONS, NPY, JsonObject
 
 _MEANINGS = {
     400: "The form is malformed.",
@@ -18,7 +17,7 @@ _MEANINGS = {
     503: "The queue or the store is full, or memory ran out. See Retry-After.",
 }
 _POST = (408, 413, 422, 500, 503)  # The statuses that any request with a body may get.
-_BINARY = {"schema": {"type": "string", "format": "binary"}}
+_BINARY = {NPY: {"schema": {"type": "string", "format": "binary"}}}
 NETWORK = "/v1/networks/{id}"
 
 
@@ -27,40 +26,32 @@ def errors(*statuses: int) -> dict[int | str, JsonObject]:
     return {status: {"model": Fault, "description": _MEANINGS[status]} for status in (401, 403, *statuses)}
 
 
-def _body(content: JsonObject) -> JsonObject:
-    return {"requestBody": {"required": True, "content": content}}
-
-
-def _schema(model: type[BaseModel]) -> JsonObject:
-    return {"schema": model.model_json_schema()}
+def _with_body(content: JsonObject, *statuses: int) -> JsonObject:
+    """Keywords for the decorator of a route that takes this `content`, and may also fail with these `statuses`."""
+    body = {"required": True, "content": content}
+    return {"responses": errors(*statuses, *_POST), "openapi_extra": {"requestBody": body}}
 
 
 def _query() -> list[JsonObject]:
     """The options as query parameters, which have no null, and in which a mapping is JSON text."""
     parameters = []
     for name, schema in Options.model_json_schema()["properties"].items():
-        schema = {key: value for key, value in schema.items() if value is not None}
+        schema = without_none(schema)
         if "anyOf" in schema:
             schema["anyOf"] = [choice for choice in schema["anyOf"] if choice != {"type": "null"}]
-        if name in (*JSON_OPTIONS, *NAME_OR_JSON_OPTIONS):
+        if name in JSON_OPTIONS:
             schema = {"type": "string", "description": "As in the JSON route, written as JSON text."}
         parameters.append({"name": name, "in": "query", "schema": schema})
     return parameters
 
 
 OF_A_NETWORK = errors(404, 422)  # The errors of a route that only names a network.
-# Keywords for the decorators of the three routes that take a body.
-UPLOAD: JsonObject = {
-    "responses": errors(400, 409, *_POST),
-    "openapi_extra": _body(
-        {"application/json": _schema(JsonUpload), "multipart/form-data": _schema(FileUpload)}
-    ),
+_UPLOADS = {
+    "application/json": {"schema": JsonUpload.model_json_schema()},
+    "multipart/form-data": {"schema": FileUpload.model_json_schema()},
 }
-EVALUATE: JsonObject = {
-    "responses": errors(404, *_POST),
-    "openapi_extra": _body({"application/json": _schema(Evaluation)}),
-}
-EVALUATE_NPY: JsonObject = {
-    "responses": errors(404, *_POST) | {200: {"content": {NPY: _BINARY}}},
-    "openapi_extra": _body({NPY: _BINARY}) | {"parameters": _query()},
-}
+UPLOAD = _with_body(_UPLOADS, 400, 409)
+EVALUATE = _with_body({"application/json": {"schema": Evaluation.model_json_schema()}}, 404)
+EVALUATE_NPY = _with_body(_BINARY, 404)
+EVALUATE_NPY["responses"][200] = {"content": _BINARY}
+EVALUATE_NPY["openapi_extra"]["parameters"] = _query()

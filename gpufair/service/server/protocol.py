@@ -3,7 +3,7 @@
 import httptools
 from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
 
-from gpufair.service.server.guard import error_response
+from gpufair.service.server.responses import Refusal, error_response
 
 _HEAD_OF_400 = b"HTTP/1.1 400 Bad Request\r\nconnection: close\r\n"
 
@@ -41,7 +41,7 @@ class Http11(HttpToolsProtocol):
 
     def send_400_response(self, msg: str) -> None:
         """Refuse a malformed request with a JSON `detail`, as every other error has."""
-        answer = error_response(400, msg)
+        answer = error_response(Refusal(400, msg))
         self.transport.write(_HEAD_OF_400 + _lines(answer.raw_headers) + answer.body)
         self.transport.close()
 

@@ -15,12 +15,12 @@ from gpufair.reading.load import load
 from gpufair.service.server.protocol import Http11
 from gpufair.service.server.routes import make_app
 from gpufair.service.server.schemas import Options
-from gpufair.service.server.store import Store
+from gpufair.service.server.store import Resident, Store
 from gpufair.service.wire import TOKEN_VARIABLE, is_loopback
 
 
-def _token() -> str | None:
-    return os.environ.get(TOKEN_VARIABLE, "").strip() or None
+def _token() -> str:
+    return os.environ.get(TOKEN_VARIABLE, "").strip()
 
 
 def listen(host: str, port: int) -> socket.socket:
@@ -43,11 +43,17 @@ def listen(host: str, port: int) -> socket.socket:
 def run_server(store: Store, bound: socket.socket, say: Callable[..., None]) -> None:
     """Serve until SIGTERM or SIGINT. The requests that are running then finish first."""
     # Score one set on each network first, so that no request waits for kernels to compile or for a copy to the device.
+    sample = Resident(
+        "sample", load([(0, 1)], groups=["a", "b"]), store.hardware, store.weigh, uploaded=False
+    )
     seeds = torch.zeros(1, 1, dtype=torch.int64, device=store.device)
-    sample = store.prepare("sample", load([(0, 1)], groups=["a", "b"]))
-    sample.scorer(Options.model_validate({"samples": "exact"})).score(seeds, call_key(0, 0), False)
+
+    def warm_up(resident: Resident, **options: object) -> None:
+        resident.scorer(Options.model_validate(options)).score(seeds, call_key(0, 0), False)
+
+    warm_up(sample, samples="exact")
     for resident in (sample, *store.residents.values()):
-        resident.scorer(Options.model_validate({})).score(seeds, call_key(0, 0), False)
+        warm_up(resident)
 
     app = make_app(store, _token())
     config = uvicorn.Config(
@@ -62,9 +68,10 @@ def run_server(store: Store, bound: socket.socket, say: Callable[..., None]) -> 
         date_header=False,
     )
     server = uvicorn.Server(config)
-    signal.signal(signal.SIGTERM, server.handle_exit)  # uvicorn raises the signal again once it has stopped.
-    if hasattr(signal, "SIGBREAK"):  # On Windows, that is how another program asks a server to stop.
-        signal.signal(signal.SIGBREAK, server.handle_exit)
+    # uvicorn raises the signal again once it has stopped. On Windows, another program stops a server by SIGBREAK.
+    for name in ("SIGTERM", "SIGBREAK"):
+        if hasattr(signal, name):
+            signal.signal(getattr(signal, name), server.handle_exit)
     bound.listen()
     host, port = bound.getsockname()[:2]
     url = f"http://{f'[{host}]' if ':' in host else host}:{port}"

@@ -5,7 +5,7 @@ from typing import Annotated, Literal, TypeVar
 import orjson
 from pydantic import BaseModel, ConfigDict, Field, SkipValidation, ValidationError
 
-from gpufair.errors import InputError, quoted, unknown
+from gpufair.errors import InputError, one_of, quoted
 from gpufair.options import Kind, with_fields
 from gpufair.reading.keywords import FileKeywords, GraphKeywords
 from gpufair.service.wire import REQUEST_OPTIONS, JsonObject
@@ -209,15 +209,16 @@ def checked(kind: type[Document], given: object, strict: bool) -> Document:
     """
     if not isinstance(given, dict):
         raise InputError("The body must be a JSON object.")
-    if strays := [key for key in given if key not in kind.model_fields]:
-        raise unknown("field", strays[0], kind.model_fields)
+    for key in given:
+        one_of("field", key, kind.model_fields)
     try:
         return kind.model_validate(given, strict=strict)
     except ValidationError as error:
         faults = error.errors()
-    name, *inside = faults[0]["loc"] or ("The body",)
+    first = faults[0]
+    name, *inside = first["loc"] or ("The body",)
     place = str(name) + "".join(f"[{part}]" for part in inside if isinstance(part, int))
-    if faults[0]["type"] == "missing":
+    if first["type"] == "missing":
         raise InputError(f"{place} is missing.")
     causes = dict.fromkeys(fault["msg"] for fault in faults[:3] if fault["loc"][:1] == (name,))
-    raise InputError(f"{place} is {quoted(faults[0]['input'])}. {'; or: '.join(causes)}.")
+    raise InputError(f"{place} is {quoted(first['input'])}. {'; or: '.join(causes)}.")

@@ -2,7 +2,7 @@
 
 import json
 import re
-from functools import lru_cache
+from functools import lru_cache, partial
 from pathlib import PurePath
 
 import numpy as np
@@ -13,7 +13,8 @@ from gpufair.evaluation.given_sets import GivenSets, Weigh
 from gpufair.evaluation.scorer import Scorer
 from gpufair.network.network import Network
 from gpufair.problem.problem import Problem
-from gpufair.service.server.limits import Refusal, ServiceLimits
+from gpufair.service.server.limits import ServiceLimits
+from gpufair.service.server.responses import Refusal
 from gpufair.service.server.schemas import Options
 
 _SCORERS_KEPT = 8  # For each network. A scorer holds the network on its device, so there must not be many.
@@ -37,6 +38,13 @@ def _by_number(network: Network) -> np.ndarray:
     return table
 
 
+def _make_scorer(network: Network, hardware: Hardware, weigh: Weigh, problem: str) -> GivenSets:
+    given = json.loads(problem)
+    if given["hops"] == "full":
+        given["hops"] = None
+    return GivenSets(Scorer.of(Problem.of_any_sets(network, given), given["samples"], hardware), weigh)
+
+
 class Resident:
     """A network that the server holds. Only one that was `uploaded` may be deleted."""
 
@@ -46,55 +54,41 @@ class Resident:
         self.description = {"id": id, **network.summary(), "sha256": network.fingerprint}
         self.lookup = network.lookup  # It is built now, so that the first request need not wait for it.
         self.by_number = _by_number(network)
-        self._hardware = hardware
-        self._weigh = weigh
-        self._scorer = lru_cache(_SCORERS_KEPT)(self._make_scorer)
+        self._scorer = lru_cache(_SCORERS_KEPT)(partial(_make_scorer, network, hardware, weigh))
 
     def scorer(self, options: Options) -> GivenSets:
         """The scorer for these options. Their JSON text is the key under which it is kept."""
         problem = json.dumps({name: one for name, one in vars(options).items() if name not in _OF_ONE_CALL})
         return self._scorer(problem)
 
-    def _make_scorer(self, problem: str) -> GivenSets:
-        given = json.loads(problem)
-        given["hops"] = None if given["hops"] == "full" else given["hops"]
-        scorer = Scorer.of(Problem.of_any_sets(self.network, given), given["samples"], self._hardware)
-        return GivenSets(scorer, self._weigh)
-
 
 class Store:
     """The resident networks by id. `weigh` puts weights on a range of p, for which it needs the planner."""
 
     def __init__(self, limits: ServiceLimits, hardware: Hardware, weigh: Weigh) -> None:
-        self._weigh = weigh
+        self.weigh = weigh
         self.limits = limits
-        self._hardware = hardware
+        self.hardware = hardware
         self.device, self.backend = choose(hardware)
         self.residents: dict[str, Resident] = {}
-
-    def prepare(self, name: str, network: Network, uploaded: bool = False) -> Resident:
-        """Make a network ready to be scored, without adding it."""
-        return Resident(name, network, self._hardware, self._weigh, uploaded)
 
     def check_room(self, name: str) -> None:
         """Refuse an id that is taken, and any new network if the store is full."""
         if name in self.residents:
             raise Refusal(409, f"There is already a network with the id {quoted(name)}.")
         if len(self.residents) >= self.limits.networks:
-            raise Refusal(
-                503, self.limits.message_for("networks", "There is no room until a network is deleted")
-            )
+            raise self.limits.refusal(503, "networks", "There is no room until a network is deleted")
 
     def add(self, name: str, network: Network, uploaded: bool = False) -> Resident:
-        resident = self.prepare(name, network, uploaded)
+        resident = Resident(name, network, self.hardware, self.weigh, uploaded)
         self.check_room(name)
         self.residents[name] = resident
         return resident
 
     def get(self, name: str) -> Resident:
-        if (resident := self.residents.get(name)) is None:
-            raise Refusal(404, str(unknown("network", name[:200], list(self.residents))))
-        return resident
+        if resident := self.residents.get(name):
+            return resident
+        raise Refusal(404, str(unknown("network", name[:200], self.residents)))
 
     def delete(self, name: str) -> None:
         if not self.get(name).uploaded:

@@ -1,7 +1,6 @@
 """Reads an uploaded network. What a client sends is only ever taken as content, never as a path or an address."""
 
-from concurrent.futures import ProcessPoolExecutor
-from concurrent.futures.process import BrokenProcessPool
+from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
 from dataclasses import replace
 from multiprocessing import get_context
 
@@ -14,9 +13,10 @@ from gpufair.network.labels import label_text
 from gpufair.network.network import Network
 from gpufair.reading.base.context import Reading
 from gpufair.reading.base.source import Upload
+from gpufair.reading.keywords import GraphKeywords
 from gpufair.reading.load import load
 from gpufair.reading.objects import from_object
-from gpufair.service.server.schemas import FileUpload, JsonUpload, UploadOptions, checked, from_json
+from gpufair.service.server.schemas import FileUpload, JsonUpload, checked, from_json
 from gpufair.service.server.store import Store
 from gpufair.service.wire import JsonObject
 
@@ -34,14 +34,14 @@ def upload_json(body: bytes, store: Store) -> JsonObject:
     raw.add_nodes(
         list({text: node for node in request.nodes if (text := label_text(node)) not in known}.values())
     )
-    store.limits.check("nodes", len(raw.labels), f"It has {len(raw.labels):,} nodes")
+    store.limits.check("nodes", len(raw.labels), "It has {:,} nodes")
     for name in ("probabilities", "times"):
         if (values := getattr(request, name)) is not None:
             if len(values) != len(request.edges):
                 raise InputError(f"There are {len(request.edges):,} edges but {len(values):,} {name}.")
             setattr(raw, name, np.array(values, np.float64))
     options = request.model_dump(
-        include={*UploadOptions.model_fields, "start", "duration", "asked", "within"} - {"id"}
+        include={*GraphKeywords.model_fields, "start", "duration", "asked", "within"}
     )
     options["time_column"] = None if request.times is None else "times"
     if request.groups is not None and request.attributes is not None:
@@ -60,7 +60,7 @@ def upload_files(form: JsonObject, file_names: dict[str, str], store: Store) -> 
     groups = Upload(file_names.get("groups", "groups"), request.groups) if "groups" in form else None
     options = request.model_dump(exclude={"id", "graph", "groups"})
     network = load(graph, groups, limits=store.limits, **options)
-    store.limits.check("nodes", network.num_nodes, f"It has {network.num_nodes:,} nodes")
+    store.limits.check("nodes", network.num_nodes, "It has {:,} nodes")
     return _keep(request.id, network, store)
 
 
@@ -72,6 +72,6 @@ def _keep(name: str, network: Network, store: Store) -> JsonObject:
                 network = replace(
                     network, grouping=child.submit(network.grouping.detect, network.arcs).result()
                 )
-            except BrokenProcessPool:
+            except BrokenExecutor:
                 raise MemoryError from None
     return store.add(name, network, uploaded=True).description

@@ -2,23 +2,25 @@
 
 import asyncio
 import secrets
-from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable
+from concurrent.futures import Future, InvalidStateError, ThreadPoolExecutor
+from contextlib import suppress
 from dataclasses import dataclass
 from threading import Lock
 
 import numpy as np
 import torch
+from starlette.responses import Response
 
 from gpufair.diffusion.kernels.devices import on_device
 from gpufair.diffusion.kernels.stopping import Stopped, is_unwanted
 from gpufair.evaluation.calls import call_key
 from gpufair.problem.scores import Scores
 from gpufair.service.server.batches import SeedBatch
-from gpufair.service.server.limits import Refusal
+from gpufair.service.server.responses import error_response
 
-# Makes the body of an answer from its scores, on the CPU, and the seed that was used.
-Encode = Callable[[Scores, int], bytes]
+# Makes an answer from its scores, on the CPU, and the seed that was used.
+Encode = Callable[[Scores, int], Response]
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,27 +29,7 @@ class _Job:
 
     batch: SeedBatch
     encode: Encode
-    answer: asyncio.Future[bytes]
-
-    def finish(self, outcome: bytes | Refusal) -> None:
-        """Hand over the outcome, from any thread. The request may have been cancelled meanwhile."""
-
-        def settle() -> None:
-            if self.answer.done():
-                return
-            if isinstance(outcome, Refusal):
-                self.answer.set_exception(outcome)
-            else:
-                self.answer.set_result(outcome)
-
-        self.answer.get_loop().call_soon_threadsafe(settle)
-
-    def fits(self, other: "_Job") -> bool:
-        """Whether the two can be scored as one. A set's counts depend only on the masks, so that changes no answer."""
-        one = self.batch
-        two = other.batch
-        alike = one.resident is two.resident and one.seeds.shape[1] == two.seeds.shape[1]
-        return alike and not one.options.errors and one.options == two.options
+    answer: Future[Response]
 
 
 class Worker:
@@ -59,63 +41,62 @@ class Worker:
         self._waiting: list[_Job] = []
         self._lock = Lock()
 
-    async def score(self, batch: SeedBatch, encode: Encode) -> bytes:
-        """Wait for the encoded scores. Cancelling this takes the request out of the queue, or stops its work."""
-        job = _Job(batch, encode, asyncio.get_running_loop().create_future())
+    async def score(self, batch: SeedBatch, encode: Encode) -> Response:
+        """Wait for the answer. Cancelling this takes the request out of the queue, or stops its work."""
+        job = _Job(batch, encode, Future())
         with self._lock:
             self._waiting.append(job)
         self._thread.submit(self._serve_next)
         try:
-            return await job.answer
+            return await asyncio.wrap_future(job.answer)
         finally:
-            with self._lock:
-                self._waiting = [other for other in self._waiting if other is not job]
+            with self._lock, suppress(ValueError):  # It has left the queue if its work has begun.
+                self._waiting.remove(job)
 
     def _serve_next(self) -> None:
         """Serve the oldest request, together with the later ones that fit it."""
         jobs: list[_Job] = []
         with self._lock:
             room = self._merged_sets
-            for job in self._waiting:
-                if not jobs or (len(job.batch.seeds) <= room and jobs[0].fits(job)):
+            for job in self._waiting.copy():
+                if not jobs or (len(job.batch.seeds) <= room and jobs[0].batch.fits(job.batch)):
+                    self._waiting.remove(job)
                     jobs.append(job)
                     room -= len(job.batch.seeds)
-            self._waiting = [job for job in self._waiting if job not in jobs]
         if jobs:
             _serve(jobs)
 
 
 def _serve(jobs: list[_Job]) -> None:
-    """Score merged requests, and finish each. The kernels stop early once all of them have been cancelled."""
+    """Score merged requests, and answer each. The kernels stop early once all of them have been cancelled."""
     before = is_unwanted.set(lambda: all(job.answer.cancelled() for job in jobs))
-    outcomes: Sequence[bytes | Refusal]
     try:
-        outcomes = _answers(jobs)
+        answers = _answers(jobs)
     except Stopped:
         return
     except BaseException as error:  # A user's model may raise anything, even SystemExit.
-        outcomes = [Refusal.of(error)] if len(jobs) == 1 else []
+        answers = [error_response(error)] if len(jobs) == 1 else []
     finally:
         is_unwanted.reset(before)
-    if outcomes:
-        for job, outcome in zip(jobs, outcomes, strict=True):
-            job.finish(outcome)
+    if answers:
+        for job, answer in zip(jobs, answers, strict=True):
+            with suppress(InvalidStateError):  # The request has been cancelled meanwhile.
+                job.answer.set_result(answer)
     else:  # Each gets its own try, so that one failure is one request's.
         for job in jobs:
             _serve([job])
 
 
 @torch.inference_mode()
-def _answers(jobs: list[_Job]) -> list[bytes]:
-    resident = jobs[0].batch.resident
-    options = jobs[0].batch.options
-    given_sets = resident.scorer(options)
+def _answers(jobs: list[_Job]) -> list[Response]:
+    first = jobs[0].batch
+    options = first.options
+    given_sets = first.resident.scorer(options)
     scorer = given_sets.scorer
     seed = secrets.randbits(53) if options.seed is None else options.seed
     key = call_key(seed, options.call)
     parts = [on_device(job.batch.seeds, scorer.device, np.int64) for job in jobs]
-    merged = torch.cat(parts) if len(parts) > 1 else None
-    if merged is None or not len(merged) or scorer.backend.first_fault(merged) >= 0:
+    if len(parts) == 1 or not len(merged := torch.cat(parts)) or scorer.backend.first_fault(merged) >= 0:
         scores = [given_sets.score(part, key, options.errors) for part in parts]
     else:
         # Only the cascades run as one batch, since a device may order the sums in a score by the batch's shape.

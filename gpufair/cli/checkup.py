@@ -1,4 +1,4 @@
-"""Runs the same work on each backend and device of this machine, to check its results and to time it."""
+"""The work of `gpufair doctor`: it runs the same tasks on each backend and device, to check them and to time them."""
 
 import os
 import platform
@@ -8,8 +8,11 @@ import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import partial
 from importlib.metadata import version
 from importlib.util import find_spec
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
 import torch
@@ -17,10 +20,14 @@ import torch
 from gpufair.api.evaluator import Evaluator
 from gpufair.api.optimise import optimise
 from gpufair.api.plan import plan
-from gpufair.cli.checkup.study import StoredRun, time_study
+from gpufair.api.planner import PLANNER
 from gpufair.diffusion.kernels.cpu.threads import thread_count
 from gpufair.diffusion.kernels.devices import Hardware, choose
 from gpufair.diffusion.models.registry import TRIALS
+from gpufair.experiments.indicators import StoredRun
+from gpufair.experiments.runner import run_schedule
+from gpufair.experiments.schedule import make_schedule
+from gpufair.experiments.store import piece_paths, read_piece
 from gpufair.network.network import Network
 from gpufair.options import Keywords
 from gpufair.reading.load import load
@@ -37,8 +44,9 @@ _K = 30
 _SAMPLES = 10
 _TIMED_SECONDS = 0.5  # For each network and backend.
 _ROUNDING = 1e-9  # Logarithms and the order of sums may differ between devices. Counts may not.
-# Two plans, by their titles in the report. The planner draws RR sets for one, and live-edge components for the other.
-PLANS: dict[str, Keywords] = {"walks": {"p": "weighted-cascade"}, "whole draws": {"p": 0.08}}
+_close = partial(torch.allclose, rtol=0, atol=_ROUNDING)
+# The p of two plans, by their titles. The planner draws RR sets for one, and live-edge components for the other.
+PLANS: dict[str, float | str] = {"walks": "weighted-cascade", "whole draws": 0.08}
 _PLAN_K = 10
 _PLAN_TOLERANCE = 0.03
 # A tie that rounds otherwise sends a run another way. Even if every run did so, their mean would move by less.
@@ -51,6 +59,20 @@ _CASES: dict[str, Keywords] = {
     "trivalency": {"p": "trivalency"},
     "the closed form": {"samples": "exact"},
 }
+# A small study like the paper's, on generated networks, so that it needs no download.
+_GRID = {
+    "k": 30,
+    "p": [0.01, 0.1],
+    "networks": [
+        "planted:groups=4,size=50,inside=0.15,between=0.01",
+        "planted:groups=6,size=100,inside=0.1,between=0.004",
+        "planted:groups=8,size=250,inside=0.04,between=0.001",
+    ],
+}
+_ALGORITHMS = "fairwolf", "gfmogwo", "modba", "modpso", "setmogwo", "moead", "spea2"
+_ITERATIONS = 100  # As in the paper.
+_WARM_UP_ITERATIONS = 2  # With the study's own shapes, so many are enough to compile its kernels.
+_RUNS_FOR_A_CORE = 3  # On 16 cores, that makes 2,016 runs in all. The paper's study has 1,680.
 
 
 @dataclass
@@ -80,8 +102,7 @@ class Check:
     @contextmanager
     def trying(self, what: str) -> Iterator[None]:
         """Note any error inside as a fault, and go on. A warning that a kernel or a worker gave way is one too."""
-        with warnings.catch_warnings(record=True) as said:
-            warnings.simplefilter("always")
+        with warnings.catch_warnings(record=True, action="always") as said:
             try:
                 yield
             except Exception as error:
@@ -89,6 +110,10 @@ class Check:
                     f"{what} raised {type(error).__name__}: {' '.join(str(error).split())[:200]}"
                 )
         self.faults += [str(one.message) for one in said if re.search("Triton|worker", str(one.message))]
+
+
+def _gpus() -> list[str]:
+    return [f"cuda:{number}" for number in range(torch.cuda.device_count())]
 
 
 def describe_machine() -> dict[str, str]:
@@ -99,32 +124,24 @@ def describe_machine() -> dict[str, str]:
         "CUDA": str(torch.version.cuda),
         "triton": version("triton") if find_spec("triton") else "not installed",
     }
-    for number in range(torch.cuda.device_count()):
+    for gpu in _gpus():
         try:
-            card = torch.cuda.get_device_properties(number)
-            facts[f"cuda:{number}"] = (
-                f"{card.name}, sm_{card.major}{card.minor}, {card.total_memory / 2**30:.0f} GiB"
-            )
+            card = torch.cuda.get_device_properties(gpu)
+            facts[gpu] = f"{card.name}, sm_{card.major}{card.minor}, {card.total_memory / 2**30:.0f} GiB"
         except Exception as error:
-            facts[f"cuda:{number}"] = f"{type(error).__name__}: {error}"
+            facts[gpu] = f"{type(error).__name__}: {error}"
     return facts
 
 
 def _engines(device: str | None) -> list[Check]:
     """An empty check for each backend of each device. The CPU's kernels come first."""
-    found = [f"cuda:{number}" for number in range(torch.cuda.device_count())]
-    others = found if device is None else [str(choose(Hardware(device, "torch"))[0])]
-    on_gpu = ("torch", "triton") if find_spec("triton") else ("torch",)
-    return [
-        Check("cpu", "numba", races_study=True),
-        Check("cpu", "torch"),
-        *(
-            Check(name, backend, backend == on_gpu[-1])
-            for name in others
-            if name != "cpu"
-            for backend in on_gpu
-        ),
-    ]
+    devices = _gpus() if device is None else [str(choose(Hardware(device, "torch"))[0])]
+    backends = ("torch", "triton") if find_spec("triton") else ("torch",)
+    checks = [Check("cpu", "numba", races_study=True), Check("cpu", "torch")]
+    for name in devices:
+        if name != "cpu":
+            checks += [Check(name, backend, backend == backends[-1]) for backend in backends]
+    return checks
 
 
 def check_machine(device: str | None, progress: Callable[[float, float], None]) -> list[Check]:
@@ -151,20 +168,17 @@ def check_machine(device: str | None, progress: Callable[[float, float], None]) 
         for algorithm in ("fairwolf", "fairwolf-guided"):
             with check.trying(algorithm):
                 front = optimise(network, 5, algorithm=algorithm, iterations=4, **engine).best.front
-                exact = Evaluator(network, samples="exact", device="cpu").evaluate(
-                    network.index([point.seeds for point in front])
-                )
-                if not _close(
-                    exact.points.new_tensor([(point.spread, point.fairness) for point in front]), exact.points
-                ):
+                seeds = network.index([point.seeds for point in front])
+                exact = Evaluator(network, samples="exact", device="cpu").evaluate(seeds).points
+                if not _close(exact.new_tensor([(point.spread, point.fairness) for point in front]), exact):
                     check.faults.append(f"{algorithm} reports wrong scores")
-        for name, case in PLANS.items():
+        for name, p in PLANS.items():
             with check.trying(f"a plan of {name}"):
-                plan(network, 2, hops=None, tolerance=0.5, **case, **engine)  # The kernels load.
-                result = plan(network, _PLAN_K, hops=None, tolerance=_PLAN_TOLERANCE, **case, **engine)
+                plan(network, 2, p, hops=None, tolerance=0.5, **engine)  # The kernels load.
+                result = plan(network, _PLAN_K, p, hops=None, tolerance=_PLAN_TOLERANCE, **engine)
                 check.plan_seconds[name] = result.seconds
                 run = result.best
-                on_cpu = Evaluator(network, hops=None, samples=2000, device="cpu", **case)
+                on_cpu = Evaluator(network, p, hops=None, samples=2000, device="cpu")
                 spread = on_cpu.evaluate(network.index(run.widest.seeds)).spread
                 least = cpu_spreads.setdefault(name, run.widest.spread) * (1 - 3 * _PLAN_TOLERANCE)
                 if not least <= spread <= (run.spread_bound or 0):
@@ -185,6 +199,33 @@ def check_machine(device: str | None, progress: Callable[[float, float], None]) 
     return checks
 
 
+def time_study(hardware: Hardware) -> tuple[float, list[StoredRun]]:
+    """Run the study, and return its seconds by the wall clock and its runs.
+
+    The CPU's kernels get a worker for each core. The seconds include the start of those workers, but no compiling.
+    """
+    _run_study(hardware, _WARM_UP_ITERATIONS, 1)
+    return _run_study(hardware, _ITERATIONS, thread_count() if hardware.backend == "numba" else 1)
+
+
+def _run_study(hardware: Hardware, iterations: int, workers: int) -> tuple[float, list[StoredRun]]:
+    algorithms = [{"name": name, "settings": {"iterations": iterations}} for name in _ALGORITHMS]
+    config = _GRID | {"runs": _RUNS_FOR_A_CORE * thread_count(), "algorithms": algorithms}
+    schedule = make_schedule(config, PLANNER, _ignore)
+    with TemporaryDirectory() as folder:
+        started = time.perf_counter()
+        run_schedule(schedule, Path(folder), hardware, None, _ignore, _ignore, workers)
+        seconds = time.perf_counter() - started
+        runs = []
+        for path in piece_paths(Path(folder)):
+            runs += read_piece(path, ["front_seeds", "hypervolume"]).to_pylist()
+    return seconds, runs
+
+
+def _ignore(*told: object) -> None:
+    """Discard the study's notes and progress."""
+
+
 def _compare_studies(check: Check, runs: list[StoredRun], cpu_runs: list[StoredRun]) -> None:
     """Count the runs that end as on the CPU, and note a fault if the mean hypervolume is clearly off."""
     pairs = zip(runs, cpu_runs, strict=True)
@@ -197,10 +238,6 @@ def _compare_studies(check: Check, runs: list[StoredRun], cpu_runs: list[StoredR
 def _random_sets(network: Network, count: int) -> torch.Tensor:
     random = np.random.default_rng(0)
     return torch.from_numpy(np.array([random.choice(network.num_nodes, _K, False) for _ in range(count)]))
-
-
-def _close(one: torch.Tensor, other: torch.Tensor) -> bool:
-    return torch.allclose(one, other, rtol=0, atol=_ROUNDING)
 
 
 def _throughput(evaluator: Evaluator) -> float:

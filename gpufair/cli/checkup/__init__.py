@@ -1,1 +1,0 @@
-"""The checks and timings that `gpufair doctor` runs on a user's machine."""

@@ -194,7 +194,11 @@ def check_machine(device: str | None, progress: Callable[[float, float], None]) 
                 if check.backend == "numba":
                     cpu_runs = runs
                 elif cpu_runs:
-                    _compare_studies(check, runs, cpu_runs)
+                    pairs = zip(runs, cpu_runs, strict=True)
+                    check.identical_runs = sum(a["front_seeds"] == b["front_seeds"] for a, b in pairs)
+                    ratio = sum(a["hypervolume"] for a in runs) / sum(b["hypervolume"] for b in cpu_runs)
+                    if not abs(ratio - 1) <= _HYPERVOLUME_TOLERANCE:  # NaN is a fault too.
+                        check.faults.append(f"the study's mean hypervolume is {ratio:.1%} of the CPU's")
         progress(done, len(checks))
     return checks
 
@@ -224,15 +228,6 @@ def _run_study(hardware: Hardware, iterations: int, workers: int) -> tuple[float
 
 def _ignore(*told: object) -> None:
     """Discard the study's notes and progress."""
-
-
-def _compare_studies(check: Check, runs: list[StoredRun], cpu_runs: list[StoredRun]) -> None:
-    """Count the runs that end as on the CPU, and note a fault if the mean hypervolume is clearly off."""
-    pairs = zip(runs, cpu_runs, strict=True)
-    check.identical_runs = sum(run["front_seeds"] == wanted["front_seeds"] for run, wanted in pairs)
-    ratio = sum(run["hypervolume"] for run in runs) / sum(run["hypervolume"] for run in cpu_runs)
-    if not abs(ratio - 1) <= _HYPERVOLUME_TOLERANCE:  # NaN is a fault too.
-        check.faults.append(f"the study's mean hypervolume is {ratio:.1%} of the CPU's")
 
 
 def _random_sets(network: Network, count: int) -> torch.Tensor:

@@ -9,14 +9,16 @@ import torch
 from gpufair.api.planner import PLANNER
 from gpufair.diffusion.kernels.devices import Hardware
 from gpufair.diffusion.models.base import Model
+from gpufair.diffusion.models.process import Diffusion
+from gpufair.diffusion.models.registry import make_model
 from gpufair.network.network import Network
 from gpufair.optimisers.registry import settings_of
 from gpufair.optimisers.task import Scorers, Task
 from gpufair.optimisers.wave import solve
 from gpufair.options import Keywords
-from gpufair.problem.constraints import Quotas
-from gpufair.problem.fairness_metric import Fairness
-from gpufair.problem.people import Groups, Source
+from gpufair.problem.constraints import Constraints, Quotas
+from gpufair.problem.fairness_metric import Fairness, FairnessMetric
+from gpufair.problem.people import Groups, People, Source
 from gpufair.problem.problem import Problem
 from gpufair.problem.sampling import Progress, Sampling
 from gpufair.results.result import Result
@@ -77,34 +79,42 @@ def optimise(
         settings: the algorithm's own, such as `population` and `iterations`. If one of them has the name of a
             rule, such as `budget`, then that keyword is the algorithm's.
     """
-    # An algorithm may have a setting with one of these names.
-    options: Keywords = dict(  # noqa: C408
-        threshold=threshold,
-        threshold_column=threshold_column,
+    own_settings = settings_of(algorithm)
+
+    def unclaimed(**options: object) -> Keywords:
+        """Those of the `options` that are the problem's. Any that the algorithm has too moves to its `settings`."""
+        for name in own_settings & options.keys():
+            if options[name] is not None:
+                settings[name] = options.pop(name)
+        return options
+
+    chosen_model = make_model(
+        model=model, **unclaimed(threshold=threshold, threshold_column=threshold_column)
+    )
+    rules = unclaimed(
         budget=budget,
         cost_column=cost_column,
         at_least=at_least,
         at_most=at_most,
-        at_least_each=at_least_each,
         exclude=exclude,
         confirmed=confirmed,
+        at_least_each=at_least_each,
+    )
+    people = unclaimed(
         audience_column=audience_column,
         attendance=attendance,
         attendance_column=attendance_column,
         reached=reached,
         ignore_group=ignore_group,
     )
-    for name in settings_of(algorithm) & options.keys():
-        if options[name] is not None:
-            settings[name] = options.pop(name)
-    options |= {"k": k, "eligible": eligible, "include": include, "p": p, "hops": hops, "model": model}
-    options |= {
-        "fairness": fairness,
-        "equity_weight": equity_weight,
-        "alpha": alpha,
-        "allocation": allocation,
-    }
-    problem = Problem.of(network, options)
+    problem = Problem.from_values(
+        network,
+        p,
+        Diffusion(model=chosen_model, hops=hops),
+        FairnessMetric(fairness, equity_weight, alpha, allocation),
+        Constraints(k, eligible, include, **rules),
+        People(**people),
+    )
     sampling = Sampling(seed, samples, rescore_samples)
     task = Scorers(problem, sampling, Hardware(device, backend, memory_budget), PLANNER).task(
         algorithm, settings

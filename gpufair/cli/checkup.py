@@ -151,38 +151,14 @@ def check_machine(device: str | None, progress: Callable[[float, float], None]) 
     """
     checks = _engines(device)
     network = load(_NETWORK)
-    audience = {label: node % 7 / 3 for node, label in enumerate(network.labels)}  # Thirds test the rounding.
-    cases = _CASES | {"attendance and audience": {"attendance": 0.7, "audience_column": audience}}
     sizes = sorted([network, *map(load, _OTHER_SIZES)], key=lambda one: one.num_nodes)
     cpu_spreads: dict[str, float] = {}  # Of each plan. The first check, which is the CPU's, sets them.
     cpu_runs: list[StoredRun] = []
     for done, check in enumerate(checks, 1):
         engine: Keywords = {"device": check.device, "backend": check.backend}
-        for name, case in cases.items():
-            with check.trying(name):
-                seeds = _random_sets(network, 100)
-                scores = Evaluator(network, **engine, **case).evaluate(seeds).map(torch.Tensor.cpu)
-                wanted = Evaluator(network, device="cpu", **case).evaluate(seeds)
-                if not (_close(scores.reach, wanted.reach) and _close(scores.points, wanted.points)):
-                    check.faults.append(f"differs on {name}")
-        for algorithm in ("fairwolf", "fairwolf-guided"):
-            with check.trying(algorithm):
-                front = optimise(network, 5, algorithm=algorithm, iterations=4, **engine).best.front
-                seeds = network.index([point.seeds for point in front])
-                exact = Evaluator(network, samples="exact", device="cpu").evaluate(seeds).points
-                if not _close(exact.new_tensor([(point.spread, point.fairness) for point in front]), exact):
-                    check.faults.append(f"{algorithm} reports wrong scores")
-        for name, p in PLANS.items():
-            with check.trying(f"a plan of {name}"):
-                plan(network, 2, p, hops=None, tolerance=0.5, **engine)  # The kernels load.
-                result = plan(network, _PLAN_K, p, hops=None, tolerance=_PLAN_TOLERANCE, **engine)
-                check.plan_seconds[name] = result.seconds
-                run = result.best
-                on_cpu = Evaluator(network, p, hops=None, samples=2000, device="cpu")
-                spread = on_cpu.evaluate(network.index(run.widest.seeds)).spread
-                least = cpu_spreads.setdefault(name, run.widest.spread) * (1 - 3 * _PLAN_TOLERANCE)
-                if not least <= spread <= (run.spread_bound or 0):
-                    check.faults.append(f"a plan of {name} falls short of the CPU's, or passes its own bound")
+        _check_scores(check, network, engine)
+        _check_searches(check, network, engine)
+        _check_plans(check, network, engine, cpu_spreads)
         for one in sizes:
             with check.trying(f"the race on {one.num_nodes:,} nodes"):
                 check.race[one.num_nodes] = _throughput(Evaluator(one, samples=_SAMPLES, **engine))
@@ -194,13 +170,56 @@ def check_machine(device: str | None, progress: Callable[[float, float], None]) 
                 if check.backend == "numba":
                     cpu_runs = runs
                 elif cpu_runs:
-                    pairs = zip(runs, cpu_runs, strict=True)
-                    check.identical_runs = sum(a["front_seeds"] == b["front_seeds"] for a, b in pairs)
-                    ratio = sum(a["hypervolume"] for a in runs) / sum(b["hypervolume"] for b in cpu_runs)
-                    if not abs(ratio - 1) <= _HYPERVOLUME_TOLERANCE:  # NaN is a fault too.
-                        check.faults.append(f"the study's mean hypervolume is {ratio:.1%} of the CPU's")
+                    _compare_studies(check, runs, cpu_runs)
         progress(done, len(checks))
     return checks
+
+
+def _check_scores(check: Check, network: Network, engine: Keywords) -> None:
+    """Hold the scores of random seed sets against those of the CPU's kernels."""
+    audience = {label: node % 7 / 3 for node, label in enumerate(network.labels)}  # Thirds test the rounding.
+    cases = _CASES | {"attendance and audience": {"attendance": 0.7, "audience_column": audience}}
+    for name, case in cases.items():
+        with check.trying(name):
+            seeds = _random_sets(network, 100)
+            scores = Evaluator(network, **engine, **case).evaluate(seeds).map(torch.Tensor.cpu)
+            wanted = Evaluator(network, device="cpu", **case).evaluate(seeds)
+            if not (_close(scores.reach, wanted.reach) and _close(scores.points, wanted.points)):
+                check.faults.append(f"differs on {name}")
+
+
+def _check_searches(check: Check, network: Network, engine: Keywords) -> None:
+    """Hold the fronts of short searches against their exact scores."""
+    for algorithm in ("fairwolf", "fairwolf-guided"):
+        with check.trying(algorithm):
+            front = optimise(network, 5, algorithm=algorithm, iterations=4, **engine).best.front
+            seeds = network.index([point.seeds for point in front])
+            exact = Evaluator(network, samples="exact", device="cpu").evaluate(seeds).points
+            if not _close(exact.new_tensor([(point.spread, point.fairness) for point in front]), exact):
+                check.faults.append(f"{algorithm} reports wrong scores")
+
+
+def _check_plans(check: Check, network: Network, engine: Keywords, cpu_spreads: dict[str, float]) -> None:
+    """Time some plans, and hold each against the CPU's spread and against its own bound."""
+    for name, p in PLANS.items():
+        with check.trying(f"a plan of {name}"):
+            plan(network, 2, p, hops=None, tolerance=0.5, **engine)  # The kernels load.
+            result = plan(network, _PLAN_K, p, hops=None, tolerance=_PLAN_TOLERANCE, **engine)
+            check.plan_seconds[name] = result.seconds
+            run = result.best
+            on_cpu = Evaluator(network, p, hops=None, samples=2000, device="cpu")
+            spread = on_cpu.evaluate(network.index(run.widest.seeds)).spread
+            least = cpu_spreads.setdefault(name, run.widest.spread) * (1 - 3 * _PLAN_TOLERANCE)
+            if not least <= spread <= (run.spread_bound or 0):
+                check.faults.append(f"a plan of {name} falls short of the CPU's, or passes its own bound")
+
+
+def _compare_studies(check: Check, runs: list[StoredRun], cpu_runs: list[StoredRun]) -> None:
+    pairs = zip(runs, cpu_runs, strict=True)
+    check.identical_runs = sum(a["front_seeds"] == b["front_seeds"] for a, b in pairs)
+    ratio = sum(a["hypervolume"] for a in runs) / sum(b["hypervolume"] for b in cpu_runs)
+    if not abs(ratio - 1) <= _HYPERVOLUME_TOLERANCE:  # NaN is a fault too.
+        check.faults.append(f"the study's mean hypervolume is {ratio:.1%} of the CPU's")
 
 
 def time_study(hardware: Hardware) -> tuple[float, list[StoredRun]]:

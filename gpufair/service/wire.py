@@ -5,6 +5,7 @@ import ipaddress
 import json
 import math
 from dataclasses import fields
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -44,6 +45,7 @@ _ERROR_BATCHES = 32  # Standard errors come from the reach in so many batches of
 _LONGEST_HEADER = 10_000  # Of a `.npy` array, in bytes. numpy refuses a longer one too.
 
 
+@lru_cache(16)
 def is_loopback(host: str) -> bool:
     """Whether this name or address can only mean the machine itself."""
     try:
@@ -76,9 +78,14 @@ def numbers_per_set(width: int, groups: int, errors: bool) -> int:
 
 
 def to_npy(array: np.ndarray) -> bytes:
-    """The bytes of a `.npy` file, in C order."""
-    content = io.BytesIO()
-    np.save(content, np.ascontiguousarray(array))
+    """The bytes of a `.npy` file. `np.save` gives the same, but makes the header anew each time."""
+    return b"".join([_header_for(array.shape, array.dtype.str), np.ascontiguousarray(array).ravel().data])
+
+
+@lru_cache(64)
+def _header_for(shape: tuple[int, ...], dtype: str) -> bytes:
+    header = {"descr": dtype, "fortran_order": False, "shape": shape}
+    np.lib.format.write_array_header_1_0(content := io.BytesIO(), header)
     return content.getvalue()
 
 
@@ -87,14 +94,9 @@ def from_npy(content: bytes, kinds: str) -> np.ndarray:
 
     Unlike `np.load`, it allocates nothing, so a header that claims a huge shape does no harm.
     """
-    header = io.BytesIO(content[:_LONGEST_HEADER])
-    npy = np.lib.format
-    try:
-        read = npy.read_array_header_1_0 if npy.read_magic(header) == (1, 0) else npy.read_array_header_2_0
-        shape, fortran, dtype = read(header)
-    except Exception:  # The header is a Python literal, and can fail in any of the parser's ways.
-        raise InputError("The body is not a .npy array.") from None
-    start = header.tell()
+    end = 10 if content[6:7] == b"\x01" else 12  # Of the field that holds the header's length.
+    start = end + int.from_bytes(content[8:end], "little")
+    shape, fortran, dtype = _header(content[: min(start, _LONGEST_HEADER)])
     if dtype.kind not in kinds or len(shape) != 2 or not 0 <= min(shape) <= max(shape) < 2**31:
         raise InputError(
             f"The array must be [sets, k] of integers, or [sets, nodes] of bool, not {list(shape)} of {dtype}."
@@ -102,6 +104,17 @@ def from_npy(content: bytes, kinds: str) -> np.ndarray:
     if (size := len(content) - start) != math.prod(shape) * dtype.itemsize:
         raise InputError(f"The array declares the shape {list(shape)} of {dtype}, but has {size:,} bytes.")
     return np.frombuffer(content, dtype, offset=start).reshape(shape, order="F" if fortran else "C")
+
+
+@lru_cache(64)
+def _header(content: bytes) -> tuple[tuple[int, ...], bool, np.dtype]:
+    stream = io.BytesIO(content)
+    npy = np.lib.format
+    try:
+        read = npy.read_array_header_1_0 if npy.read_magic(stream) == (1, 0) else npy.read_array_header_2_0
+        return read(stream)
+    except Exception:  # The header is a Python literal, and can fail in any of the parser's ways.
+        raise InputError("The body is not a .npy array.") from None
 
 
 def pack_scores(scores: Scores) -> bytes:

@@ -55,6 +55,8 @@ def staircase(points: Tensor, valid: Tensor, keep_equal: bool) -> tuple[Tensor, 
 
     Returns:
         An order `[runs, n]` that brings the front first, as a staircase; and which rows in that order are on it.
+
+    On a CPU, the kernel for `Archive.update` does this step itself. `backend="torch"` runs it as written.
     """
     order = sweep_order(points)
     non_dominated = sweep(take(points, order), valid.gather(1, order), keep_equal)

@@ -4,6 +4,7 @@ import os
 from collections.abc import Hashable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import pyarrow as pa
@@ -86,9 +87,7 @@ class SourceReader:
                 raw = _roster(options, reading)
             return SourceGraph(raw, groups, columns, [] if reading.by_rows else asked, reading, is_blank=True)
         if asked is not None:
-            # The ids on the roster show which columns name people. Its faults are reported later.
-            with suppress(InputError):
-                reading.roster = frozenset(map(label_text, _roster(self.given, reading).labels))
+            reading.roster = self._roster_ids
         with located(name_of(options.source, "The network")):
             raw, groups, columns = _read(options.source, groups, columns, reading)
             if not len(raw.labels):
@@ -99,6 +98,14 @@ class SourceReader:
             review(raw, reading)
             reading.check_all_used()
         return SourceGraph(raw, groups, columns, asked, reading)
+
+    @cached_property
+    def _roster_ids(self) -> frozenset[str]:
+        """The ids on a survey's roster, which show the columns that name people. Its faults are reported later."""
+        reading = Reading(limits=self.given.limits or Limits.from_environment(), cache=self.cache)
+        with suppress(InputError):
+            return frozenset(map(label_text, _roster(self.given, reading).labels))
+        return frozenset()
 
 
 def groups_reading(options: LoadOptions, of_source: Reading) -> Reading:

@@ -5,7 +5,6 @@ import random
 import numpy as np
 
 from gpufair.network.network import Network
-from gpufair.problem.ranking import highest
 
 MOST_DRAWN = 3000  # Nodes. A larger network is drawn by its groups.
 _MOST_EDGES = 6000  # More would hide the nodes.
@@ -14,48 +13,59 @@ _SAMPLED_ARCS = 300_000  # Enough to tell which groups are strongly tied.
 _NODE_PAIRS_IN_ALL = 3e8  # An iteration visits every pair of nodes, so this bounds the layout's time.
 
 
-def _force_layout(kinds: np.ndarray, ends: np.ndarray, weights: np.ndarray) -> list[list[int]]:
-    """Positions `[nodes, 2]` from 0 to 1000, by Fruchterman and Reingold's method. A graph always gets the same ones.
+def _force_layout(count: int, ends: np.ndarray, weights: np.ndarray, start: np.ndarray) -> np.ndarray:
+    """Positions `[count, 2]` by Fruchterman and Reingold's method. The same graph always gets the same ones.
 
     Args:
-        kinds: `[nodes]`. Nodes with the same number start close together, on a ring, which keeps groups apart.
         ends: `[edges, 2]`
         weights: `[edges]`, how hard each pulls.
+        start: `[count, 2]`
     """
     import igraph
 
-    count = len(kinds)
-    angles = 2 * np.pi * kinds / (kinds.max() + 1)
-    ring = np.column_stack([np.cos(angles), np.sin(angles)])
-    start = np.random.default_rng(0).normal(ring, 0.15) * np.sqrt(count / 4)
-    iterations = int(np.clip(_NODE_PAIRS_IN_ALL / count**2, 60, 500))
     igraph.set_random_number_generator(random.Random(0))
     try:
-        layout = igraph.Graph(count, ends).layout_fruchterman_reingold(
+        graph = igraph.Graph(n=count, edges=ends)
+        iterations = int(np.clip(_NODE_PAIRS_IN_ALL / count**2, 60, 500))
+        found = graph.layout_fruchterman_reingold(
             weights=weights.tolist() or None, niter=iterations, seed=start.tolist(), grid=False
         )
     finally:
         igraph.set_random_number_generator(random)
-    places = layout.coords - np.median(layout.coords, 0)
-    # Distances from the middle are evened out, or a few loose nodes would take up most of the picture.
-    radii = np.hypot(*places.T).clip(1e-9)
-    places *= (np.sqrt(radii.argsort().argsort() + 0.5) / radii)[:, None]
-    return (1000 * (places - places.min(0)) / np.ptp(places, 0).clip(1e-9)).astype(int).tolist()
+    return np.array(found.coords)
+
+
+def _clusters_on_a_ring(kinds: np.ndarray) -> np.ndarray:
+    """Starting positions `[n, 2]`, in which nodes with the same number in `kinds` `[n]` lie close together."""
+    angles = 2 * np.pi * kinds / (kinds.max() + 1)
+    noise = np.random.default_rng(0).normal(0, 0.15, (len(kinds), 2))
+    return (np.column_stack([np.cos(angles), np.sin(angles)]) + noise) * np.sqrt(len(kinds)) / 2
 
 
 def nodes_drawn(network: Network) -> dict[str, object]:
-    """The drawing of a small network: each node's position, and some edges as a flat list of ends."""
-    from scipy.sparse import triu
-
-    ends = np.column_stack(triu(network.arcs.symmetric(), 1).nonzero())
-    degrees = np.bincount(ends.ravel())
+    """The drawing of a small network: each node's position from 0 to 1000, and some edges as a flat list of ends."""
+    ends = np.column_stack(network.arcs.symmetric().nonzero())
+    cells = network.cells
+    degrees = np.bincount(ends[:, 0], minlength=network.num_nodes)
+    ends = ends[ends[:, 0] < ends[:, 1]]
     # Edges within a group pull harder, and a hub's pull less, or a dense network would be one knot.
-    weights = np.where(np.equal(*network.cells[ends].T), 3, 0.5) / np.sqrt(degrees[ends].prod(1))
-    if len(weights):
-        weights /= np.median(weights)
+    weights = np.where(np.equal(*cells[ends].T), 3, 0.5) / np.sqrt(degrees[ends].prod(1))
+    places = _force_layout(
+        network.num_nodes,
+        ends,
+        weights / np.median(weights) if len(weights) else weights,
+        _clusters_on_a_ring(cells),
+    )
+    places -= np.median(places, 0)
+    # Distances from the middle are evened out, or a few loose nodes would take up most of the picture.
+    radii = np.hypot(*places.T).clip(1e-9)
+    even = np.sqrt((radii.argsort().argsort() + 0.5) / len(radii))
+    places *= ((0.75 * even + 0.25 * (radii / np.quantile(radii, 0.95)).clip(max=1.1)) / radii)[:, None]
+    places = (places - places.min(0)) / np.ptp(places, axis=0).clip(1e-9)
+    shown = np.random.default_rng(0).permutation(ends)[:_MOST_EDGES]
     return {
-        "places": _force_layout(network.cells, ends, weights),
-        "edges": np.random.default_rng(0).permutation(ends)[:_MOST_EDGES].ravel().tolist(),
+        "places": np.rint(1000 * places).astype(int).tolist(),
+        "edges": shown.ravel().tolist(),
         "all_edges": len(ends),
     }
 
@@ -65,17 +75,19 @@ def groups_drawn(network: Network, span: slice) -> dict[str, object]:
 
     It has the largest groups, their positions, and the strongest ties between them as (one, other, strength).
     """
-    groups = span.start + highest(network.group_sizes[span], _MOST_GROUPS)
+    groups = span.start + np.argsort(-network.group_sizes[span], kind="stable")[:_MOST_GROUPS]
     arcs = network.arcs
     held = network.partition.holds(groups).astype(np.float32)
-    stride = len(arcs.targets) // _SAMPLED_ARCS + 1
-    one, other = (held[network.cells[nodes[::stride]]] for nodes in (arcs.sources(), arcs.targets))
-    ties = one.T @ other
+    some = np.arange(0, len(arcs.targets), len(arcs.targets) // _SAMPLED_ARCS + 1)
+    one = np.searchsorted(arcs.offsets, some, "right") - 1
+    other = arcs.targets[some]
+    ties = held[network.cells[one]].T @ held[network.cells[other]]
     ties = np.triu(ties + ties.T, 1)
-    ends = np.argwhere(ties)[highest(ties[ties > 0], 2 * len(groups))]
-    strengths = np.sqrt(ties[*ends.T] / ties.max())
-    return {
-        "groups": groups.tolist(),
-        "places": _force_layout(np.arange(len(groups)), ends, strengths),
-        "ties": np.column_stack([ends, strengths]).round(2).tolist(),
-    }
+    ends = np.argwhere(ties > 0)
+    ends = ends[np.argsort(-ties[tuple(ends.T)], kind="stable")[: 2 * len(groups)]]
+    strengths = np.sqrt(ties[tuple(ends.T)] / max(ties.max(), 1)).astype(float)
+    places = _force_layout(len(groups), ends, strengths, _clusters_on_a_ring(np.arange(len(groups))))
+    listed = [
+        [*pair, round(strength, 2)] for pair, strength in zip(ends.tolist(), strengths.tolist(), strict=True)
+    ]
+    return {"groups": groups.tolist(), "places": places.round(2).tolist(), "ties": listed}

@@ -102,6 +102,10 @@ class RRCollection:
         spares = ScratchPool(make)
         return sum(in_parallel(work, blocks)) / unit, sum(by_thread[1:], by_thread[0]) / unit
 
+    def votes(self, value: np.ndarray, duals: Duals | None, ranks: np.ndarray) -> np.ndarray:
+        """`[nodes]`, the `prices` if each RR set counts only for its member of highest `ranks` `[nodes]`."""
+        return self.prices(value, duals, ranks=ranks)[1]
+
     def reach(self, sets: list[np.ndarray]) -> np.ndarray:
         """`[blocks, sets, cells]`, the weight that each seed set covers in each block."""
         seeded, places = np.unique(np.concatenate(sets), return_inverse=True)

@@ -36,6 +36,10 @@ class TruncatedRRSetSource(RRSetSource):
             bits[members] |= np.uint64(1 << at)
         return bits
 
+    @cached_property
+    def _degrees(self) -> np.ndarray:
+        return self.problem.network.arcs.degrees()
+
     def draw(self, key: np.ndarray, samples: int) -> Batch:
         network = self.problem.network
         roots, keys = self.roots.draw(key, samples)
@@ -43,7 +47,7 @@ class TruncatedRRSetSource(RRSetSource):
         cells = network.cells[roots]
         weight = self.roots.weight
         truncated = np.flatnonzero(searched.truncated)
-        probes = highest_degree_members(searched, truncated, network.arcs.degrees())
+        probes = highest_degree_members(searched, truncated, self._degrees)
         holders = np.where(probes < 0, np.uint64(0), self._holders[probes])
         # Choose the first stored set that holds the probe, going round from a random one.
         turn = keys[truncated] % np.uint64(len(self.large_sets))

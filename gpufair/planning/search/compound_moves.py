@@ -89,7 +89,7 @@ class MoveSampler:
     ) -> CompoundMoves:
         """Draw up to `count` different moves. `missed` `[nodes]` is each node's chance of not being reached now."""
         free = np.flatnonzero(~np.isin(seed_set, feasible.required))
-        lone = random.permutation(len(free))[: count // 4 + 1]  # The first moves drop one of these each.
+        lone = random.permutation(free)[: count // 4 + 1]  # The first moves drop one of these each.
         often = np.array(list(_KINDS.values()))
         drops, adds = random.choice(list(_KINDS), count, p=often / often.sum()).T
         drops[: len(lone)] = 1
@@ -104,7 +104,7 @@ class MoveSampler:
             free = free[np.lexsort((random.random(len(free)), *self.regions[1::-1, seed_set[free]]))]
             islands = self.islands[seed_set[free]]
             start = random.integers(len(free), size=count)
-            start[: len(lone)] = lone
+            start[: len(lone)] = np.argsort(free)[np.searchsorted(np.sort(free), lone)]
             low, high = (
                 np.searchsorted(islands, islands[start], side)[:, None] for side in ("left", "right")
             )
@@ -136,7 +136,7 @@ class MoveSampler:
         for power in _DEGREE_POWERS:
             own = (missed[feasible.candidates] + _HOPE) * degrees**power
             weights += own / own.sum() / len(_DEGREE_POWERS)
-        return random.choice(feasible.candidates, count, p=weights)
+        return random.permutation(np.repeat(feasible.candidates, random.multinomial(count, weights)))
 
     def _near(self, nodes: np.ndarray, random: np.random.Generator) -> np.ndarray:
         """Draw a node near each of `nodes` `[n]`: a contact, or more often someone else who can tell that contact."""

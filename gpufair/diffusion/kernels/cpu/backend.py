@@ -14,7 +14,7 @@ from gpufair.diffusion.kernels.cpu.closed_form import SET_LANES, Weighted
 from gpufair.diffusion.kernels.cpu.dispatch import CountingBackend, contiguous
 from gpufair.diffusion.kernels.cpu.jacobian import GROUP_LANES
 from gpufair.diffusion.kernels.cpu.masks import uniform_draws
-from gpufair.diffusion.kernels.cpu.scratch import Arena
+from gpufair.diffusion.kernels.cpu.scratch import Arena, ScratchPool
 from gpufair.diffusion.kernels.cpu.threads import in_parallel, thread_count, torch_on_one_thread
 from gpufair.diffusion.kernels.cpu.trace import TraceJob, follow, trace_in_tiles, trace_scratch
 from gpufair.diffusion.kernels.keys import Keys, host_keys
@@ -27,6 +27,13 @@ class NumbaBackend(CountingBackend):
     It adds tracing, the closed form and draws to the counting of its base. Its subclasses run the other models.
     """
 
+    scratch_is_known = True  # Whether it counts with the kernels whose scratch `_most_scratch` measures.
+
+    @cached_property
+    def _thread_arenas(self) -> ScratchPool[Arena]:
+        """Each holds one thread's scratch. A caller's workspace holds that of all its threads, and so is kept apart."""
+        return ScratchPool(Arena)
+
     @cached_property
     def _out(self) -> Weighted:
         return Weighted(self._offsets, self._masks.targets, self.ranges.weights)
@@ -35,8 +42,7 @@ class NumbaBackend(CountingBackend):
         return torch_on_one_thread()
 
     def has_room_for(self, callers: int) -> bool:
-        is_known = type(self) is NumbaBackend  # The subclasses have kernels with other needs.
-        return is_known and callers * thread_count() * self._most_scratch <= self.budget
+        return self.scratch_is_known and callers * thread_count() * self._most_scratch <= self.budget
 
     def _workers(self, parts: int, bytes_each: int) -> int:
         """How many threads to use for so many parts, if each thread takes `bytes_each` of the budget."""
@@ -45,7 +51,7 @@ class NumbaBackend(CountingBackend):
     def trace(self, seeds: np.ndarray, batches: list[np.ndarray], how: Tracing) -> np.ndarray:
         def follow_all(job: TraceJob) -> None:
             for some in self._stints(len(job.keys)):
-                self._workspaces.lend(self._follow, job._replace(keys=job.keys[some]))
+                self._thread_arenas.lend(self._follow, job._replace(keys=job.keys[some]))
 
         return trace_in_tiles(follow_all, seeds, batches, how, self.most_hops(how.hops))
 

@@ -36,6 +36,8 @@ def _in_chunks(live: Live, keys: np.ndarray, arcs: int) -> Iterator[tuple[int, n
 class GivenArcsBackend(NoClosedForm, NumbaBackend):
     """Runs the numba backend's cascades over the live arcs that the function `live` gives."""
 
+    scratch_is_known = False
+
     def __init__(self, live: Live, ranges: LiveRanges, budget: int, node_weights: np.ndarray | None) -> None:
         super().__init__(ranges, CPU, budget, node_weights)
         self.live = live

@@ -24,6 +24,8 @@ _MOST_COUNTED_SLOTS = 2048  # With more, their bit planes leave the cache.
 class ThresholdNumbaBackend(NoClosedForm, NumbaBackend):
     """Runs the threshold model on the CPU. One kernel serves both `count` and `trace`."""
 
+    scratch_is_known = False
+
     ranges: ThresholdRanges
     _steps = 0
 
@@ -86,7 +88,7 @@ class ThresholdNumbaBackend(NoClosedForm, NumbaBackend):
             return int(scratch.sizes[2])
 
         def work_through(worker: int) -> int:
-            return sum(self._workspaces.lend(work, *job) for job in jobs[worker::workers])
+            return sum(self._thread_arenas.lend(work, *job) for job in jobs[worker::workers])
 
         steps = sum(in_parallel(work_through, workers))
         self._steps += steps

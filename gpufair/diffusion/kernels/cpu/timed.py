@@ -35,6 +35,8 @@ def _shares(total: int, parts: int) -> list[slice]:
 class TimedNumbaBackend(NoClosedForm, NumbaBackend):
     """Runs Independent Cascade on timed contacts, on the CPU."""
 
+    scratch_is_known = False
+
     @cached_property
     def _log(self) -> scan.ContactLog:
         log = contacts_of(self.ranges)

@@ -13,8 +13,8 @@ def first_fault(seeds: np.ndarray, last_row: np.ndarray, first: int) -> int:
     anything in it, so it never needs clearing.
     """
     for row in range(len(seeds)):
-        for seed in seeds[row]:
-            node = np.uint64(seed)
+        for place in range(seeds.shape[1]):
+            node = np.uint64(seeds[row, place])
             if node >= np.uint64(len(last_row)) or last_row[node] == first + row:
                 return row
             last_row[node] = first + row

@@ -205,10 +205,13 @@ def _indicate(rows: np.ndarray, seeds: np.ndarray, indicators: np.ndarray) -> No
     for column in range(len(seeds)):
         indicator = indicators[column // SETS]
         if column % SETS == 0:
-            indicator[:] = 0
+            for at in range(0, len(indicator), WORD_LANES):  # numba's own filling of a slice is slower.
+                store(indicator, at, no_sets())
         word = np.uint32(column % SETS >> 6)
-        for seed in seeds[column]:
-            indicator[rows[np.uint64(seed)] + word] |= bit_of(column)
+        bit = bit_of(column)
+        chosen = seeds[column]
+        for place in range(len(chosen)):
+            indicator[rows[np.uint64(chosen[place])] + word] |= bit
 
 
 @inner

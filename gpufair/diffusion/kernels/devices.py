@@ -152,11 +152,11 @@ def on_host(array: np.ndarray | Tensor) -> np.ndarray:
 
 
 def host_copy(tensor: Tensor) -> np.ndarray:
-    """Copy a tensor to an array that owns its memory, and so is safe to keep.
+    """Copy a tensor that is on the host to an array that owns its memory, and so is safe to keep.
 
     A view would point at freed memory once a process pool had shared the tensor.
     """
-    return tensor.cpu().numpy().copy()
+    return tensor.numpy().copy()
 
 
 def divided(values: Tensor, number: float) -> Tensor:

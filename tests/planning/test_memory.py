@@ -1,5 +1,6 @@
 """A plan in tensors keeps to its memory budget, and survives running out."""
 
+import gc
 from functools import partial
 
 import pytest
@@ -51,6 +52,7 @@ def test_walks_hold_their_marks_only_while_they_draw(towns):
             towns, 2, (0.01, 0.04), hops=None, tolerance=0.4, memory_budget=BUDGET, **engine
         )
     assert result.settings["ran_on"]["rows"].endswith("triton")
+    gc.collect()  # Triton's interpreter leaves a kernel's arguments in a cycle of references.
     assert memory.peak <= 1.25 * BUDGET and memory.held < BUDGET / 10
 
 

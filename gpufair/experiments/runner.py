@@ -12,17 +12,16 @@ from types import ModuleType
 from typing import TypeVar
 
 import cloudpickle
-import pyarrow as pa
 
 from gpufair.diffusion.kernels.cpu.threads import thread_count, threads_limited
 from gpufair.diffusion.kernels.devices import CPU, Hardware, choose, free_bytes
 from gpufair.diffusion.models.registry import MODELS, add_model
 from gpufair.errors import InputError, counted, needs_extra, whole_number
 from gpufair.experiments import store
-from gpufair.experiments.indicators import measure_cell
 from gpufair.experiments.manifest import open_folder
 from gpufair.experiments.piece import Piece
 from gpufair.experiments.schedule import Say, Schedule
+from gpufair.experiments.totals import write_totals
 from gpufair.experiments.waves import Capacity, Outcome, Wave, cost_of, pack_waves, state_bytes
 from gpufair.experiments.workers import Job, run_jobs
 from gpufair.files import locked
@@ -76,8 +75,7 @@ def run_schedule(
         elif left:
             _run_here(schedule, left, hardware, workers, writer.keep)
         writer.close()
-        rows = [row for cell in store.read_cells(folder) for row in measure_cell(cell, schedule.cells)]
-        store.write_parquet(folder / store.INDICATORS, pa.Table.from_pylist(rows))
+        write_totals(folder)
     return len(left)
 
 

@@ -134,4 +134,7 @@ def _row(piece: Piece, solution: Solution, run: Run) -> dict[str, object]:
         "search_fairness": [fairness for _, fairness in run.search_points],
         "history_evaluations": [spent for spent, _ in run.history],
         "history_hypervolume": [volume for _, volume in run.history],
+        "anytime_evaluations": [spent for spent, _, _ in run.anytime],
+        "anytime_seconds": [seconds for _, seconds, _ in run.anytime],
+        "anytime_hv": [volume for _, _, volume in run.anytime],
     }

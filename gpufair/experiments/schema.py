@@ -48,5 +48,8 @@ SCHEMA = pa.schema(
         "front_reach": pa.list_(_NUMBERS),
         "search_reach": pa.list_(_NUMBERS),
         "history_evaluations": pa.list_(_INTEGER),
+        "anytime_evaluations": pa.list_(_INTEGER),
+        "anytime_seconds": _NUMBERS,
+        "anytime_hv": _NUMBERS,
     }
 )

@@ -103,6 +103,7 @@ class Scorers:
             **scorer.settings,
             "rescore_samples": self._rescorer.samples or "exact",
             "seed": self.sampling.seed,
+            **self.sampling.limits,
             "optimiser": asdict(optimiser),
             "device": str(scorer.device),
             "backend": scorer.backend.name,

@@ -81,6 +81,8 @@ class Run:
         front_bound: with maximin and welfare in a plan, (spread, fairness) by falling spread. One of them is at
             least as good in both as any allowed set.
         preferred: when planning again, the position of the point that keeps the old seeds.
+        anytime: in a study with curves, (evaluations, seconds, hypervolume) at about 20 moments of the search. The
+            archive of each moment is scored again as `front` is, and the last moment is the run's end.
     """
 
     number: int
@@ -98,6 +100,7 @@ class Run:
     planned: bool = field(default=False, repr=False)
     front_bound: tuple[tuple[float, float], ...] | None = field(default=None, repr=False)
     preferred: int | None = field(default=None, repr=False)
+    anytime: tuple[tuple[int, float, float], ...] = field(default=(), repr=False)
 
     @property
     def widest(self) -> Point:

@@ -3,6 +3,7 @@
 import pyarrow as pa
 
 FORMAT_VERSION = 1  # It is stored in every row, so that a later release can tell what it reads.
+OUTSIDE = "outside"  # The `algorithm` of runs that were made elsewhere, and taken in by `gpufair add`.
 _TEXT = pa.string()
 _INTEGER = pa.int64()
 _NUMBER = pa.float64()

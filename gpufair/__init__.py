@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from gpufair.campaigns.fitting.fit import fit
     from gpufair.diffusion.models.base import Model
     from gpufair.errors import InputError
+    from gpufair.experiments.instances import instance, instances
     from gpufair.network.network import Network
     from gpufair.problem.scores import Scores
     from gpufair.reading.load import load
@@ -39,6 +40,8 @@ __all__ = [
     "experiment",
     "explain",
     "fit",
+    "instance",
+    "instances",
     "load",
     "load_result",
     "optimise",
@@ -61,6 +64,8 @@ _HOMES = {
     "optimise": "api.optimise",
     "register": "api.register",
     "experiment": "api.experiment",
+    "instance": "experiments.instances",
+    "instances": "experiments.instances",
     "Model": "diffusion.models.base",
 }
 sys.meta_path.append(Redirect())

@@ -32,9 +32,13 @@ class Plugin:
     def sha256(self) -> str:
         return hashlib.sha256(self.source.encode()).hexdigest()
 
+    @property
+    def module_name(self) -> str:
+        return f"gpufair_plugin_{self.sha256[:16]}"
+
     def run(self) -> None:
         """Execute the source, even if it ran before: a worker may since have run another with the same names."""
-        module = ModuleType(f"gpufair_plugin_{self.sha256[:16]}")
+        module = ModuleType(self.module_name)
         with _LOCK:
             sys.modules[module.__name__] = module
             try:

@@ -6,9 +6,19 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal, TypeVar
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+    field_serializer,
+    model_validator,
+)
 
 from gpufair.errors import InputError, one_of, quoted
+from gpufair.network.network import Network
+from gpufair.network.origin import Origin
 from gpufair.options import Kind, with_fields
 from gpufair.problem.options import PROBLEM_OPTIONS
 from gpufair.reading.base.context import Reading
@@ -21,9 +31,10 @@ if TYPE_CHECKING:
 
 CONFIG_VERSION = 1
 Value = TypeVar("Value")
+_NAMING_DIGITS = 6  # Of a hash: enough to tell a study's networks apart.
 
 
-def _as_list(value: object) -> object:
+def _as_list(value: object) -> list[object]:
     return value if isinstance(value, list) else [value]
 
 
@@ -113,10 +124,50 @@ class NetworkDefaults(NetworkOptions, Campaign):
 
 
 class NetworkEntry(NetworkDefaults):
-    """One network of the study. Without a `source`, its name is its source."""
+    """One network of the study. Without a `source`, its name is its source. In Python, that may be a `Network`."""
 
     name: str
-    source: str | None = None
+    source: object = None
+
+    @field_serializer("source")
+    def _recorded(self, source: object) -> object:
+        """A `Network` is recorded as the keywords of `load` that made it. They lack whatever was an object."""
+        if not isinstance(source, Network):
+            return source
+        origin = source.origin or Origin()
+        return {
+            "source": origin.source,
+            **origin.files,
+            **origin.options,
+            "groups": origin.files.get("groups"),
+        }
+
+
+def _as_entries(given: object) -> object:
+    """The `networks` as a list of entries. Python may also give a dict by name, and a `Network` without a name."""
+    if isinstance(given, dict) and not given.keys() & {"name", "source"}:
+        given = [
+            {"name": name} | (one if isinstance(one, dict) else {"source": one})
+            for name, one in given.items()
+        ]
+    entries = []
+    for one in _as_list(given):
+        entry = one if isinstance(one, str | dict) else {"source": one}
+        source = entry.get("source") if isinstance(entry, dict) else None
+        if isinstance(source, Network):
+            entry = {"name": _name_of(source), **entry}
+        elif not isinstance(source, str | None):
+            raise InputError(
+                f"{quoted(source)} is no name, path or Network. Make a Network with gpufair.load."
+            )
+        entries.append(entry)
+    return entries
+
+
+def _name_of(network: Network) -> str:
+    """A name that does not depend on the network's position in the list, since a study may grow at any position."""
+    source = network.origin and network.origin.source
+    return Path(source).name if source else f"network-{network.fingerprint[:_NAMING_DIGITS]}"
 
 
 class Config(Problems, Campaign):
@@ -128,9 +179,12 @@ class Config(Problems, Campaign):
     runs_per_piece: Annotated[int, Field(ge=1)] = 10
     seed: int = 0
     rescore_samples: int | None = None
+    max_evaluations: int | None = None
+    max_seconds: float | None = None
+    curves: bool = True
     plugins: list[str] = []
     network_defaults: NetworkDefaults = NetworkDefaults()
-    networks: Axis[NetworkEntry]
+    networks: Annotated[Axis[NetworkEntry], BeforeValidator(_as_entries)]
     algorithms: Axis[AlgorithmEntry] = [AlgorithmEntry(name="fairwolf")]
 
 

@@ -1,49 +1,46 @@
-"""Writes `experiment.json`, the manifest of a study's folder, and checks against it that a study may resume."""
+"""Writes `experiment.json`, the manifest of a study's folder, and makes the schedule of a folder again from it."""
 
-import json
-from collections.abc import Iterator, Mapping
-from dataclasses import MISSING, fields
+from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 
-from gpufair.errors import InputError, quoted
+from gpufair.errors import InputError
+from gpufair.experiments import store
+from gpufair.experiments.growth import grow, input_hashes, match_cells, registered_names
 from gpufair.experiments.planner import StudyPlanner
-from gpufair.experiments.schedule import Schedule
+from gpufair.experiments.schedule import GivenConfig, Say, Schedule, make_schedule
 from gpufair.experiments.schema import FORMAT_VERSION
-from gpufair.experiments.store import INDICATORS, MANIFEST, PIECES, read_manifest
 from gpufair.files import PARTIAL_SUFFIX, make_folder, to_json, write_atomically
-from gpufair.optimisers.registry import OPTIMISERS
-from gpufair.results.inputs import changed_inputs, column_hashes, network_hashes
+from gpufair.reading.load import load
 from gpufair.results.writing.text import JsonObject
 from gpufair.versions import versions
 
 
 def open_folder(folder: Path, schedule: Schedule, hardware: Mapping[str, str]) -> None:
-    """Start a folder, or check that it holds this very experiment. The caller holds its lock."""
-    # By way of JSON, so that it has the types that a stored one has.
-    manifest = json.loads(to_json(_manifest(schedule, hardware)))
-    path = folder / MANIFEST
+    """Start a folder, or fit the schedule's pieces to the runs that it holds. The caller holds its lock.
+
+    The manifest alone says which piece holds which runs. So a study grows, or a label changes, in one atomic write.
+    """
+    path = folder / store.MANIFEST
     if path.exists():
-        stored = read_manifest(folder)
-        differences = _changes(_identity(stored, schedule.planner), _identity(manifest, schedule.planner), "")
-        changes = list(differences)[:1]
-        for name, then in stored.get("inputs", {}).items():
-            if inputs := changed_inputs(then, manifest["inputs"].get(name, {})):
-                changes.append(f"in {name}, there is a change in {inputs}")
-        if changes:
-            raise InputError(
-                f"{folder} holds another experiment: {'; '.join(changes)}. Choose another --out, or undo the change."
-            )
-        if "inputs" not in stored:  # An earlier release began it. Changes are noticed from now on.
-            write_atomically(path, to_json(stored | {"inputs": manifest["inputs"]}))
-        for piece in schedule.pieces:  # A range of p keeps the weights that the study began with.
-            settings = stored["cells"][piece.cell]["algorithms"][piece.label]
-            piece.keywords["best_by_p"] = settings.get("best_by_p")
-    elif taken := [name for name in (PIECES, INDICATORS, "result.json") if (folder / name).exists()]:
-        raise InputError(f"{folder} already holds {taken[0]}, but no {MANIFEST}. Choose another --out.")
+        stored = store.read_manifest(folder)
+        grow(schedule, folder, stored)
+        manifest = _manifest(schedule, hardware)
+        # They say what the study began with. Each run has its own.
+        manifest |= {key: stored[key] for key in ("format_version", "versions", *hardware)}
+        if any(manifest[key] != stored[key] for key in ("piece_list", "runs_per_piece")) or any(
+            cell["id"] != at for at, cell in enumerate(schedule.cells)
+        ):
+            manifest["format_version"] = store.GROWN_VERSION
+    elif taken := [
+        name for name in (store.PIECES, store.INDICATORS, "result.json") if (folder / name).exists()
+    ]:
+        raise InputError(f"{folder} already holds {taken[0]}, but no {store.MANIFEST}. Choose another --out.")
     else:
-        write_atomically(path, to_json(manifest))
-    make_folder(folder / PIECES)
-    for place in (folder, folder / PIECES):
+        manifest = _manifest(schedule, hardware)
+    write_atomically(path, to_json(manifest))
+    make_folder(folder / store.PIECES)
+    for place in (folder, folder / store.PIECES):
         for partial in place.glob(f".*{PARTIAL_SUFFIX}"):
             partial.unlink()
 
@@ -53,74 +50,62 @@ def _manifest(schedule: Schedule, hardware: Mapping[str, str]) -> JsonObject:
         "format": "gpufair-experiment",
         "format_version": FORMAT_VERSION,
         "config": schedule.config.model_dump(exclude_unset=True),
+        "config_folder": str(schedule.home.absolute()),
         "versions": versions(),
         **hardware,
         "runs": schedule.config.runs,
         "runs_per_piece": schedule.config.runs_per_piece,
         "pieces": len(schedule.pieces),
-        "plugins": [{"name": plugin.name, "sha256": plugin.sha256} for plugin in schedule.plugins],
+        "plugins": [
+            {"name": plugin.name, "sha256": plugin.sha256, "registers": registered_names(plugin)}
+            for plugin in schedule.plugins
+        ],
         "networks": {
             name: {"sha256": net.fingerprint, **net.summary()} for name, net in schedule.networks.items()
         },
-        "inputs": _inputs(schedule),
+        "inputs": input_hashes(schedule),
         "cells": schedule.cells,
+        "piece_list": [
+            {name: getattr(piece, name) for name in store.ListedPiece._fields} for piece in schedule.pieces
+        ],
     }
 
 
-def _inputs(schedule: Schedule) -> dict[str, dict[str, str]]:
-    """For each network, the hashes of all that any of its cells reads."""
-    inputs = {name: network_hashes(network) for name, network in schedule.networks.items()}
-    for cell in schedule.cells:
-        settings = next(iter(cell["algorithms"].values()))  # All have the same problem.
-        inputs[cell["network"]] |= column_hashes(schedule.networks[cell["network"]], settings)
-    return inputs
+def stored_schedule(
+    folder: Path, planner: StudyPlanner, say: Say, config: GivenConfig | None = None
+) -> Schedule:
+    """The schedule of an existing folder, with its cells numbered as there. The folder is not changed.
 
-
-def _identity(manifest: JsonObject, planner: StudyPlanner) -> JsonObject:
-    """The parts of a manifest that decide the results and their file names, under the words that a message uses.
-
-    Paths, comments, titles and hardware are not among them.
+    It is made from the config that the manifest holds, or from `config` if the study's files have moved. Changed data
+    are refused. A table that `piece.table_of` makes for one of its pieces can be stored in the folder.
     """
-    cells = manifest["cells"]
-    return {
-        "the graph or groups of": {name: network["sha256"] for name, network in manifest["networks"].items()},
-        "the plugins": [plugin["sha256"] for plugin in manifest["plugins"]],
-        "runs": manifest["runs"],
-        "runs_per_piece": min(manifest["runs_per_piece"], manifest["runs"]),
-        "the list of algorithms": list(cells[0]["algorithms"]),
-        "the order of networks": list(manifest["networks"]),
-        "the number of problems": len(cells),
-        **{
-            f"in cell {at} ({cell['network']}),": _with_defaults(cell["algorithms"], planner)
-            for at, cell in enumerate(cells)
-        },
-    }
+    stored = store.read_manifest(folder)
+    try:
+        # An earlier release did not record the config's folder. It is most often the one that holds the study's.
+        home = Path(stored.get("config_folder", folder.absolute().parent))
+        schedule = make_schedule(config or _with_networks(stored["config"]), planner, say, home)
+        if schedule.config.rescore_samples != stored["config"].get("rescore_samples"):
+            raise InputError("rescore_samples changed.")
+        cells = match_cells(schedule, stored, {at: [] for at in range(len(stored["cells"]))})
+    except InputError as error:
+        raise InputError(
+            f"Cannot set up the study in {folder} again. {error} Give a config that reads the same networks from "
+            "files as --config."
+        ) from None
+    places = {now: then for then, now in cells.items()}
+    pieces = [
+        replace(piece, cell=places[piece.cell], cell_id=stored["cells"][places[piece.cell]]["id"])
+        for piece in schedule.pieces
+        if piece.cell in places
+    ]
+    return replace(schedule, pieces=pieces, cells=stored["cells"])
 
 
-def _with_defaults(algorithms: JsonObject, planner: StudyPlanner) -> JsonObject:
-    """Each algorithm's settings with the defaults filled in, and without the weights of a range of p.
-
-    A setting that a folder does not name is newer than the folder, and is taken to have had its default there.
-    """
-    filled = {}
-    for label, settings in algorithms.items():
-        kind = (
-            planner.plan_settings()
-            if settings["algorithm"] == "plan"
-            else OPTIMISERS.get(settings["algorithm"])
-        )
-        defaults = {f.name: f.default for f in (fields(kind) if kind else ()) if f.default is not MISSING}
-        filled[label] = settings | {
-            "best_by_p": None,
-            "optimiser": json.loads(json.dumps(defaults, default=str)) | settings["optimiser"],
-        }
-    return filled
-
-
-def _changes(old: object, new: object, place: str) -> Iterator[str]:
-    """Each difference between two nested dicts, in words that begin with the keys that lead to it."""
-    if isinstance(old, dict) and isinstance(new, dict):
-        for key in {**old, **new}:
-            yield from _changes(old.get(key), new.get(key), f"{place} {key}")
-    elif old != new:
-        yield f"{place.strip()} changed from {quoted(old, 40)} to {quoted(new, 40)}"
+def _with_networks(config: JsonObject) -> JsonObject:
+    """A recorded config, in which each `Network` that was given as an object has been loaded again."""
+    for entry in config.get("networks", ()):
+        if isinstance(keywords := entry.get("source"), dict):
+            if not keywords["source"]:
+                raise InputError(f"Its network {entry['name']} was made in Python, and not read from a file.")
+            entry["source"] = load(**keywords)
+    return config

@@ -71,10 +71,11 @@ class Piece:
     """A batch of runs of one algorithm on one cell.
 
     Attributes:
-        number: its position in the study, which names its file.
-        cell: the position of its pair of network and problem.
+        number: it names its file.
+        cell: the position in the config of its pair of network and problem.
         label: what tables call the algorithm with these `settings` of its own.
         keywords: those of `optimise` that state the problem and its sampling. A cell's pieces share this dict.
+        cell_id: what its file calls the cell. It is the `cell`, unless that has moved as the study grew.
     """
 
     number: int
@@ -87,11 +88,22 @@ class Piece:
     first_run: int
     runs: int
     workload: Workload
+    cell_id: int = 0
 
     @property
     def needs_whole_budget(self) -> bool:
         """Whether its result may depend on the memory budget, so that it must get all of it."""
         return self.algorithm in ("plan", "greedy")
+
+    @property
+    def is_timed(self) -> bool:
+        """Whether its runs have a budget in seconds, so that each must have the machine to itself."""
+        return self.keywords.get("max_seconds") is not None
+
+    @property
+    def may_share_a_wave(self) -> bool:
+        """Whether other pieces may run in step with it."""
+        return not (self.needs_whole_budget or self.is_timed)
 
     @property
     def numbers(self) -> range:
@@ -106,7 +118,7 @@ class Piece:
 def table_of(piece: Piece, solutions: list[Solution]) -> pa.Table:
     """The piece's table, with a row for each of its runs. Other runs in the `solutions` are left out."""
     rows = [_row(piece, one, run) for one in solutions for run in one.runs if run.number in piece.numbers]
-    return pa.Table.from_pylist(rows, SCHEMA)
+    return pa.Table.from_pylist([row | {"cell": piece.cell_id} for row in rows], SCHEMA)
 
 
 def _row(piece: Piece, solution: Solution, run: Run) -> dict[str, object]:

@@ -58,6 +58,10 @@ def run_schedule(
         workers = whole_number("workers", workers, 1, _MOST_WORKERS)
         if scheduler is not None:
             raise InputError("--workers has no effect with --scheduler, whose own workers do the work.")
+    if schedule.config.max_seconds:
+        if workers not in (None, 1):
+            raise InputError("Under max_seconds each run is timed alone, so --workers can only be 1.")
+        workers = 1
     chosen = {"device": "cluster", "backend": hardware.backend}
     if scheduler is None:
         device, backend = choose(hardware)

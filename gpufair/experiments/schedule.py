@@ -3,13 +3,13 @@
 import itertools
 import os
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Container, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from gpufair.diffusion.kernels.devices import Hardware
 from gpufair.errors import InputError, located, quoted
-from gpufair.experiments.config import Campaign, Config, NetworkEntry, Problems, read_config
+from gpufair.experiments.config import Campaign, Config, NetworkEntry, NetworkOptions, Problems, read_config
 from gpufair.experiments.piece import Piece, Workload
 from gpufair.experiments.planner import StudyPlanner
 from gpufair.experiments.store import name_with_settings
@@ -27,9 +27,13 @@ from gpufair.results.writing.text import JsonObject
 from gpufair.values import pick
 
 Say = Callable[..., None]  # Shows each of its arguments to the user as a note.
+GivenConfig = (
+    str | os.PathLike[str] | Mapping[str, object]
+)  # The path of a TOML file, or the same keys as a dict.
 Variant = tuple[str, str, JsonObject]  # An algorithm's name, its label, and one choice of its own settings.
 _OPTIONAL_AXES = "attendance", "budget"  # A cell names them only if they are set.
 _NODE_LISTS = [option.name for option in PROBLEM_OPTIONS if option.kind == "nodes"]
+_RUN_KEYS = {"seed", "max_evaluations", "max_seconds", "curves"}  # They apply to every run.
 # A schedule is made without the device that will run it, which may be on another machine.
 _CPU = Hardware("cpu")
 
@@ -39,23 +43,49 @@ class Schedule:
     """All that a study has to run.
 
     Attributes:
+        home: the folder from which the config's paths start.
+        pieces: those of a new folder, until `growth.grow` has fitted them to one that holds runs.
         cells: as the manifest records them: each one's network, problem, reference shares and algorithms' settings.
     """
 
     config: Config
+    home: Path
     planner: StudyPlanner
     plugins: list[Plugin]
     networks: dict[str, Network]
     pieces: list[Piece]
     cells: list[JsonObject]
 
+    def cut_pieces(self, stored: Mapping[tuple[int, str, int], int], taken: Container[int]) -> None:
+        """Cut each algorithm's runs on each cell into pieces, around those that are stored.
 
-def make_schedule(
-    given: str | os.PathLike[str] | Mapping[str, object], planner: StudyPlanner, say: Say
-) -> Schedule:
-    """The schedule of a config, which is given as the path of a TOML file or as a dict with the same keys."""
+        Args:
+            stored: for a cell, a label and a run, the number of the piece that holds it already.
+            taken: the numbers that no new piece may get.
+        """
+        free = (number for number in itertools.count() if number not in taken)
+        firsts = [piece for piece in self.pieces if piece.first_run == 0]
+        self.pieces.clear()
+        for piece in firsts:
+            holders = [stored.get((piece.cell, piece.label, run)) for run in range(self.config.runs)]
+            # A new piece ends where it would in a study that was run whole.
+            batches = [
+                (holder, holder is None and run // self.config.runs_per_piece)
+                for run, holder in enumerate(holders)
+            ]
+            first = 0
+            for (holder, _), batch in itertools.groupby(batches):
+                runs = len(list(batch))
+                number = next(free) if holder is None else holder
+                cell_id = self.cells[piece.cell]["id"]
+                self.pieces.append(replace(piece, number=number, first_run=first, runs=runs, cell_id=cell_id))
+                first += runs
+
+
+def make_schedule(given: GivenConfig, planner: StudyPlanner, say: Say, home: Path = Path()) -> Schedule:
+    """The schedule of a config. The paths in a dict start from `home`, and those in a file from its own folder."""
     source = given if isinstance(given, Mapping) else Path(given)
-    home, place = (source.parent, str(source)) if isinstance(source, Path) else (Path(), "The config")
+    home, place = (source.parent, str(source)) if isinstance(source, Path) else (home, "The config")
     with located(place):
         config = read_config(source)
         plugins = [Plugin.read(_within(home, name)) for name in config.plugins]
@@ -65,19 +95,20 @@ def make_schedule(
         problems = _problems(config)
         _refuse_repeats("network", [entry.name for entry in config.networks], "Give each a name of its own.")
         _refuse_repeats("algorithm", [label for _, label, _ in variants], "Give each a label of its own.")
-        schedule = Schedule(config, planner, plugins, {}, [], [])
+        schedule = Schedule(config, home, planner, plugins, {}, [], [])
         for entry in config.networks:
             with located(f"network {quoted(entry.name)}"):
                 schedule.networks[entry.name], own_keywords = _load(entry, config, home, say)
                 for problem in problems:
                     _add_cell(schedule, entry.name, problem, own_keywords, variants)
+    schedule.cut_pieces({}, ())
     return schedule
 
 
 def _add_cell(
     schedule: Schedule, name: str, problem: JsonObject, own_keywords: JsonObject, variants: list[Variant]
 ) -> None:
-    """Add the cell of one problem on the network of this `name`, and its pieces.
+    """Add the cell of one problem on the network of this `name`, and a piece for each algorithm's runs.
 
     Each algorithm is made ready for the problem once here, which checks its settings.
     """
@@ -85,7 +116,7 @@ def _add_cell(
     planner = schedule.planner
     network = schedule.networks[name]
     hops = None if problem["hops"] == "full" else problem["hops"]
-    keywords = problem | own_keywords | {"hops": hops, "seed": config.seed}
+    keywords = problem | own_keywords | {"hops": hops} | config.model_dump(include=_RUN_KEYS)
     # A range of p is weighed once, so that all algorithms and machines have the same problem.
     weighed = planner.weigh(Problem.of(network, keywords), _CPU)
     if weighed.p_range:
@@ -95,6 +126,7 @@ def _add_cell(
     if not weighed.has_closed_form or not _may_sample_fronts(config):
         keywords["rescore_samples"] = config.rescore_samples
     scorers = Scorers(weighed, pick(Sampling, keywords), _CPU, planner)
+    cell = len(schedule.cells)
     algorithms = {}
     for algorithm, label, settings in variants:
         task = (
@@ -103,26 +135,12 @@ def _add_cell(
         algorithms[label] = {
             key: value for key, value in task.settings.items() if key not in ("device", "backend")
         }
-        workload = Workload.of(task)
-        for first in range(0, config.runs, config.runs_per_piece):
-            runs = min(config.runs_per_piece, config.runs - first)
-            number = len(schedule.pieces)
-            schedule.pieces.append(
-                Piece(
-                    number,
-                    len(schedule.cells),
-                    name,
-                    algorithm,
-                    label,
-                    settings,
-                    keywords,
-                    first,
-                    runs,
-                    workload,
-                )
-            )
+        schedule.pieces.append(
+            Piece(0, cell, name, algorithm, label, settings, keywords, 0, config.runs, Workload.of(task))
+        )
     schedule.cells.append(
         {
+            "id": cell,
             "network": name,
             "problem": problem,
             "algorithms": algorithms,
@@ -168,6 +186,10 @@ def _problems(config: Config) -> list[JsonObject]:
 def _variants(config: Config) -> Iterator[Variant]:
     """Each algorithm with each combination of its settings. The label shows the settings that vary."""
     for entry in config.algorithms:
+        if entry.name == "plan" and (config.max_evaluations or config.max_seconds):
+            raise InputError(
+                "plan chooses its own effort, and cannot keep to max_evaluations or max_seconds."
+            )
         for settings in _grid(entry.settings):
             varied = {name: value for name, value in settings.items() if len(entry.settings[name]) > 1}
             yield entry.name, name_with_settings(entry.label or entry.name, varied), settings
@@ -192,9 +214,22 @@ def _load(entry: NetworkEntry, config: Config, home: Path, say: Say) -> tuple[Ne
 
     options = config.model_dump(exclude_unset=True, include=set(Campaign.model_fields))
     options |= config.network_defaults.model_dump(exclude_unset=True)
-    options |= entry.model_dump(exclude_unset=True, exclude={"name"})
-    source = options.pop("source", entry.name)
+    options |= entry.model_dump(exclude_unset=True, exclude={"name", "source"})
     own = {name: options.pop(name) for name in Campaign.model_fields if name in options}
+    if isinstance(network := entry.source, Network):
+        if unused := sorted(entry.model_fields_set & NetworkOptions.model_fields.keys()):
+            raise InputError(f"{unused[0]} has no effect on a Network. Give it to gpufair.load.")
+    else:
+        network = _read(entry.name, str(entry.source or entry.name), options, file, say)
+    for name in (*_NODE_LISTS, "allocation"):
+        if isinstance(own.get(name), str):
+            read = read_allocation if name == "allocation" else read_nodes
+            own[name] = read(file(own[name]), network, Reading())
+    return network, own
+
+
+def _read(name: str, source: str, options: JsonObject, file: Callable[[str], Path], say: Say) -> Network:
+    """Load the network of this `name`, and say how it was read. `file` finds a path that the config has."""
     optional = options.pop("groups_if_present", None)
     if "groups" in options:
         options["groups"] = file(options["groups"])
@@ -203,7 +238,7 @@ def _load(entry: NetworkEntry, config: Config, home: Path, say: Say) -> tuple[Ne
         if path.is_file():
             options |= {"groups": path, "min_group_size": None, "community_seed": None}
         else:
-            say(f"{entry.name}: there is no {path}, so its groups are found without it.")
+            say(f"{name}: there is no {path}, so its groups are found without it.")
     if isinstance(options.get("asked"), str) and options["asked"] != "rows":
         options["asked"] = file(options["asked"])
     if options.get("reading"):
@@ -211,10 +246,6 @@ def _load(entry: NetworkEntry, config: Config, home: Path, say: Say) -> tuple[Ne
     is_file = file(source).is_file() or (bool(Path(source).suffix) and not source.startswith("planted:"))
     network = load(file(source) if is_file else source, **options)
     shown = [table.roles_in_brief(), *table.sentences()] if (table := network.interpretation) else []
-    say(*(f"{entry.name}: {note}" for note in (*shown, *network.notes, *network.partition.notes)))
-    say(*(f"Warning: {entry.name}: {doubt}" for doubt in network.warnings))
-    for name in (*_NODE_LISTS, "allocation"):
-        if isinstance(own.get(name), str):
-            read = read_allocation if name == "allocation" else read_nodes
-            own[name] = read(file(own[name]), network, Reading())
-    return network, own
+    say(*(f"{name}: {note}" for note in (*shown, *network.notes, *network.partition.notes)))
+    say(*(f"Warning: {name}: {doubt}" for doubt in network.warnings))
+    return network

@@ -90,7 +90,7 @@ def pack_waves(pieces: list[Piece], capacity: Capacity, workers: int) -> list[li
     fair_share = cost_of(pieces) / workers
     blocks: list[list[Piece]] = []
     block_of = attrgetter("workload.nodes", "cell", "first_run")
-    sharing = [piece for piece in pieces if not piece.needs_whole_budget]
+    sharing = [piece for piece in pieces if piece.may_share_a_wave]
     for _, own in groupby(sorted(sharing, key=block_of), block_of):
         blocks.append([])
         for piece in own:
@@ -112,7 +112,7 @@ def pack_waves(pieces: list[Piece], capacity: Capacity, workers: int) -> list[li
             waves[-1] += block
         else:
             waves.append(block)
-    waves += [[piece] for piece in pieces if piece.needs_whole_budget]
+    waves += [[piece] for piece in pieces if not piece.may_share_a_wave]
     return sorted(waves, key=cost_of, reverse=True)
 
 
@@ -173,7 +173,7 @@ class Wave:
         jobs, batches = self._jobs(networks)
         job = jobs[0]
         may_be_halved = len(self.pieces) > 1
-        if may_be_halved or not is_built_in(job.task.optimiser):
+        if may_be_halved or not (first.is_timed or is_built_in(job.task.optimiser)):
             watch = self._watch() if may_be_halved else None
             solutions = solve_together(jobs, watch, in_a_study=True)
             return [
@@ -182,7 +182,9 @@ class Wave:
                 for piece in own
             ]
         # A built-in optimiser's piece that is too large for the budget goes a few runs at a time.
-        fit = max(first.runs * self.capacity.for_states // state_bytes(self.pieces), 1)
+        fit = (
+            1 if first.is_timed else max(first.runs * self.capacity.for_states // state_bytes(self.pieces), 1)
+        )
         parts = [job._replace(numbers=job.numbers[at : at + fit]) for at in range(0, first.runs, fit)]
         return [_outcome(first, [solve_together([part], None, in_a_study=True)[0] for part in parts])]
 

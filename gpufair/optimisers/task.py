@@ -18,7 +18,7 @@ from gpufair.problem.problem import Problem
 from gpufair.problem.sampling import Sampling
 
 # Monte Carlo samples for each seed set (the paper's N), unless the user gives a number.
-_PAPER_SAMPLES = 10  # In a search.
+PAPER_SAMPLES = 10  # In a search.
 _FIXED_SAMPLES = 100  # In a search that keeps the same samples throughout, and so could overfit a few.
 _RESCORE_SAMPLES = 1000  # For the final fronts.
 
@@ -74,7 +74,7 @@ class Scorers:
 
     @cached_property
     def _scorer(self) -> Scorer:
-        samples = _PAPER_SAMPLES if self.sampling.samples is None else self.sampling.samples
+        samples = PAPER_SAMPLES if self.sampling.samples is None else self.sampling.samples
         return Scorer.of(self.planner.weigh(self.problem, self.hardware), samples, self.hardware)
 
     @cached_property

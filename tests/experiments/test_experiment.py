@@ -112,9 +112,8 @@ def test_changes_are_never_mixed_in(cli, write):
     for config, message in [
         (small.replace("k = 3", "k = 4"), "k changed from 3 to 4"),
         (small.replace("iterations = 10", "iterations = 11"), "iterations changed"),
-        (small.replace("[0, 2]", "[2, 0]"), "list of algorithms"),
+        (small.replace("[0, 2]", "[0, 1]"), "explorers changed from 2 to 1"),
         ("seed = 1" + small, "seed changed"),
-        (CONFIG, "runs changed"),
     ]:
         assert message in cli("experiment", write("c.toml", config), "--out", "out", status=2).err
     cli("experiment", write("c.toml", "# A remark\ntitle = 'New'" + small), "--out", "out")

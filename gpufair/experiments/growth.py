@@ -5,7 +5,6 @@ position. Every one of them must still be a run of the config. Whatever has no s
 """
 
 import json
-from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import MISSING, fields
 from itertools import count
@@ -43,11 +42,9 @@ def grow(schedule: Schedule, folder: Path, stored: JsonObject) -> None:
             raise InputError(f"The label {quoted(label)} is that of runs added to {folder}. Choose another.")
     pieces = store.stored_pieces(folder, stored)
     added = store.added_values(folder, "cell")
-    held: dict[int, list[str]] = defaultdict(
-        list, {at: [] for at, cell in enumerate(stored["cells"]) if cell["id"] in added}
-    )
+    held: dict[int, list[str]] = {at: [] for at, cell in enumerate(stored["cells"]) if cell["id"] in added}
     for piece in pieces:
-        held[piece.cell].append(piece.label)
+        held.setdefault(piece.cell, []).append(piece.label)
     try:
         if any(piece.first_run + piece.runs > schedule.config.runs for piece in pieces):
             raise InputError(f"runs changed from {stored['runs']} to {schedule.config.runs}.")
@@ -184,11 +181,6 @@ def _pair(old: dict[Key, JsonObject], new: dict[Key, JsonObject], names: dict[Ke
     Raises:
         InputError: if one is left over. It has the one's name, and how the nearest that is left differs from it.
     """
-    # By way of JSON, so that they have the types that stored ones have.
-    old, new = (
-        dict(zip(side, json.loads(json.dumps(list(side.values()), default=str)), strict=True))
-        for side in (old, new)
-    )
     pairs = {key: key for key in old if key in new and not any(_changes(old[key], new[key]))}
     left = {key: settings for key, settings in new.items() if key not in pairs}
     unpaired = []
@@ -212,5 +204,5 @@ def _changes(old: object, new: object, name: str = "") -> Iterator[str]:
     if isinstance(old, dict) and isinstance(new, dict):
         for key in {**old, **new}:
             yield from _changes(old.get(key), new.get(key), key)
-    elif old != new:
+    elif old != new and old != json.loads(json.dumps(new, default=str)):  # A stored tuple is a list, for one.
         yield f"{name} changed from {quoted(old, 40)} to {quoted(new, 40)}"

@@ -214,14 +214,12 @@ def test_a_folders_schedule_is_made_again_from_anywhere(write, monkeypatch):
 
 def test_networks_may_be_objects():
     karate = gpufair.load("karate", core=2)
-    named = run("named", networks=[{"name": "karate", "core": 2}])
+    run("named", networks=[{"name": "karate", "core": 2}])
     for at, networks in enumerate(
         [karate, [karate], {"karate": karate}, [{"name": "karate", "source": karate}]]
     ):
-        assert (
-            run(f"{at}", networks=networks).drop(columns="seconds").to_json()
-            == named.drop(columns="seconds").to_json()
-        )
+        run(f"{at}", networks=networks)
+        assert timeless(f"{at}") == timeless("named")
     assert stored_schedule(Path("0"), PLANNER, print).networks["karate"].fingerprint == karate.fingerprint
 
     rings = [gpufair.load(nx.cycle_graph(nodes)) for nodes in (20, 30)]
@@ -246,7 +244,7 @@ def test_the_folder_of_each_release_grows(release, root, monkeypatch):
     grown = gpufair.experiment(config, "experiment", workers=1, device="cpu")
     assert before.items() <= files("experiment", "runs/*").items()
     keys = ["k", "p", "model", "label", "run", "scoring"]
-    assert len(old.merge(grown, on=[*keys, "hv", "seconds"])) == len(old)
+    assert old.merge(grown, on=[*keys, "seconds"]).hv_y.tolist() == pytest.approx(old.hv.tolist())
     whole = gpufair.experiment(config, "whole", workers=1, device="cpu")
     assert grown[["cell", *keys]].equals(whole[["cell", *keys]])
     same = grown.label.isin(

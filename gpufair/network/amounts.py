@@ -15,6 +15,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from gpufair.network.arcs import sorted_distinct
 from gpufair.network.labels import is_blank
 
 # What surveys write for no answer, such as 9, 97, 888 and 77777777.
@@ -86,6 +87,10 @@ def _fitting_marks(bare: str) -> list[str]:
     return [mark for mark, pattern in _WRITTEN_WITH.items() if pattern.fullmatch(bare)]
 
 
+def _holds_numbers(written: object) -> bool:
+    return isinstance(written, np.ndarray) and written.dtype.kind in "biuf"
+
+
 def amounts(
     written: Sequence[object] | np.ndarray, decimal: str | None = None, most: float = np.inf
 ) -> Amounts:
@@ -95,8 +100,8 @@ def amounts(
         decimal: the file's decimal mark, if it is known.
         most: the largest value that makes sense. Under 1000, it shows that `1.200` is 1.2.
     """
-    if isinstance(written, np.ndarray) and written.dtype.kind in "biuf":
-        return Amounts(written.astype(np.float64))
+    if _holds_numbers(written):
+        return Amounts(np.array(written, np.float64))
     if len(written) > _LONG:  # Such a column is nearly always plain throughout.
         with suppress(pa.ArrowException, UnicodeError, OverflowError):
             column = pa.array(written, pa.string())
@@ -154,9 +159,9 @@ def as_number(cell: object) -> float:
 
 def as_strengths(written: Sequence[object] | np.ndarray) -> np.ndarray:
     """`[rows]`, the strengths of ties, of which only the sign matters. A blank is 0, and `+` and `-` are ±1."""
-    if isinstance(written, np.ndarray) and written.dtype.kind in "biuf":
-        return written.astype(np.float64)
-    return amounts([0 if is_blank(one) else _SIGNS.get(str(one).lower(), one) for one in written], ".").values
+    if not _holds_numbers(written):
+        written = [0 if is_blank(one) else _SIGNS.get(str(one).lower(), one) for one in written]
+    return amounts(written, ".").values
 
 
 def is_code(number: float) -> bool:
@@ -169,12 +174,12 @@ def numeric_codes(numbers: np.ndarray, far: bool = False) -> list[int]:
 
     With `far`, a code must be ten times the largest of the rest.
     """
-    values = np.sort(numbers[np.isfinite(numbers)])  # Several times faster than `np.unique`, on millions.
-    distinct = values[np.diff(values, prepend=values[:1] - 1) != 0]
+    values = numbers[np.isfinite(numbers)]
+    distinct = sorted_distinct(values)
     ends = np.union1d(distinct[:4], distinct[-4:])
     codes = [int(value) for value in ends if value == int(value) and is_code(int(value))]
     rest = values[~np.isin(values, codes)]
-    if len(rest) < FEWEST_BESIDE_A_CODE or rest[0] < 0:
+    if len(rest) < FEWEST_BESIDE_A_CODE or rest.min() < 0:
         return []
-    top = max(rest[-1], 1)
+    top = max(rest.max(), 1)
     return [code for code in codes if code < 0 or code > (10 * top if far else 1.5 * top + 1)]

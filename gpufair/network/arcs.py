@@ -10,6 +10,29 @@ if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
 
+def renumbering(keep: np.ndarray) -> np.ndarray:
+    """`[nodes]` int32, the new number of each node where `keep` `[nodes]` is true, once the others are gone."""
+    return np.cumsum(keep, dtype=np.int32) - 1
+
+
+def starts_of_runs(ascending: np.ndarray) -> np.ndarray:
+    """Which of the sorted values differ from the one before, as bools."""
+    first = np.ones(len(ascending), bool)
+    np.not_equal(ascending[1:], ascending[:-1], out=first[1:])
+    return first
+
+
+def sorted_distinct(values: np.ndarray) -> np.ndarray:
+    """The same as `np.unique`, and several times faster on millions of values."""
+    values = np.sort(values)
+    return values[starts_of_runs(values)]
+
+
+def arc_keys(sources: np.ndarray, targets: np.ndarray) -> np.ndarray:
+    """Each pair of a source and a target packed into one int64. The keys sort as the pairs do."""
+    return sources.astype(np.int64) << 32 | targets
+
+
 @dataclass(frozen=True, eq=False)
 class Arcs:
     """The arcs of a graph, sorted by source and then by target. An undirected edge is two arcs.
@@ -62,7 +85,7 @@ class Arcs:
 
     def subgraph(self, keep: np.ndarray) -> "Arcs":
         """The arcs among the nodes where `keep` `[nodes]` is true, renumbered in order."""
-        number = np.cumsum(keep, dtype=np.int32) - 1
+        number = renumbering(keep)
         sources = self.sources()
         kept = keep[sources] & keep[self.targets]
         probabilities = None if self.probabilities is None else self.probabilities[kept]

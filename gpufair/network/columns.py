@@ -2,13 +2,15 @@
 
 from collections.abc import Sequence, Set
 from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
 from gpufair.errors import InputError, ask, flag, quoted, warn
 from gpufair.network.amounts import amounts, numeric_codes
-from gpufair.network.labels import in_sorted_order, is_blank, label_text
+from gpufair.network.labels import factorized_column, in_sorted_order, is_blank, label_text
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,10 +42,9 @@ class Column:
 
         The extra last row has None, so that the row -1 finds no value.
         """
+        written: list[Any]
         if isinstance(self.values, pa.ChunkedArray):
-            encoded = self.values.combine_chunks().dictionary_encode()
-            written = encoded.dictionary.to_pylist()
-            codes = encoded.indices.to_numpy()
+            codes, written = factorized_column(self.values)
         else:
             written = list(self.values)
             codes = np.arange(len(self.values))
@@ -51,26 +52,27 @@ class Column:
             written = [None if label_text(value) in self.missing else value for value in written]
         return [*written, None], np.append(codes, len(written))
 
+    @cached_property
+    def _spelt(self) -> tuple[np.ndarray, list[str]]:
+        """`[nodes]`, the position of each node's first value among the values as text; and those texts."""
+        written, codes = self._written()
+        spelt = ["" if is_blank(value) else label_text(value) for value in written]
+        for first, later in () if self.repeats is None else self.repeats.tolist():
+            codes[first] = codes[first] if spelt[codes[first]] else codes[later]
+        return codes[self.rows], spelt
+
     def cell(self, node: int) -> str:
         """A node's first value as it was written, or "" if it has none."""
-        first = self.rows[node]
-        later = [] if self.repeats is None else self.repeats[self.repeats[:, 0] == first, 1].tolist()
-        for row in [first, *later] if first >= 0 else ():
-            value = self.values[row].as_py() if isinstance(self.values, pa.ChunkedArray) else self.values[row]
-            if not is_blank(value) and label_text(value) not in self.missing:
-                return label_text(value)
-        return ""
+        codes, spelt = self._spelt
+        return spelt[codes[node]]
 
     def texts(self) -> tuple[list[str], np.ndarray]:
         """The column as categories: the sorted distinct texts, and `[nodes]`, the position of each node's.
 
         A node with no value has "". One with several rows gets the first value in them.
         """
-        written, codes = self._written()
-        spelt = ["" if is_blank(value) else label_text(value).strip() for value in written]
-        for first, later in () if self.repeats is None else self.repeats.tolist():
-            codes[first] = codes[first] if spelt[codes[first]] else codes[later]
-        return in_sorted_order(codes[self.rows], spelt)
+        codes, spelt = self._spelt
+        return in_sorted_order(codes, list(map(str.strip, spelt)))
 
     def numbers(
         self, what: str, labels: Sequence[object], most: float, needed: np.ndarray | None

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from gpufair.errors import InputError
+from gpufair.network.arcs import renumbering
 
 ANY = "any"  # The `start` with which each cascade begins at a random contact.
 # The length of each unit that a duration may have.
@@ -65,7 +66,7 @@ class Contacts:
 
     def among(self, keep: np.ndarray) -> "Contacts":
         """The contacts between the nodes where `keep` `[nodes]` is true, which are renumbered in order."""
-        number = np.cumsum(keep, dtype=np.int32) - 1
+        number = renumbering(keep)
         kept = keep[self.senders] & keep[self.receivers]
         if not kept.any():
             raise InputError("no contact is left between the nodes that were kept.")

@@ -1,19 +1,13 @@
 """A record of how a table was understood, in a form that a person can check at a glance."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import StrEnum
 from typing import NamedTuple
 
-import numpy as np
+from gpufair.network.labels import named
 
-from gpufair.network.labels import label_text, named
-
-# These keep the account to a few lines.
-_EXAMPLES = 2
-_MOST_NAMED = 3
-_FIRST_RECORDS = 1000  # The examples are looked for among these.
-_COLUMNS_SHOWN = 4  # For each role.
+_COLUMNS_SHOWN = 4  # For each role. It keeps the account to a few lines.
 
 
 class Role(StrEnum):
@@ -52,28 +46,6 @@ class Interpretation:
     ends: Mapping[str, str]
     examples: tuple[str, ...]
     most_named: tuple[tuple[str, int], ...]
-
-    @classmethod
-    def of(
-        cls,
-        roles: tuple[ColumnRole, ...],
-        ends: Mapping[str, str],
-        labels: Sequence[Hashable] | np.ndarray,
-        sources: np.ndarray,
-        targets: np.ndarray,
-        verb: str,
-    ) -> "Interpretation":
-        """Draw the examples from `sources` and `targets`: `[records]` positions in `labels`, in the table's order."""
-        proper = sources != targets
-        examples = []
-        for person in list(dict.fromkeys(sources[proper][:_FIRST_RECORDS].tolist()))[:_EXAMPLES]:
-            others = dict.fromkeys(targets[proper & (sources == person)].tolist())
-            examples.append(f"{label_text(labels[person])} {verb} {named([labels[at] for at in others])}")
-        counts = np.bincount(targets[proper], minlength=len(labels))
-        most = [at for at in np.argsort(-counts, kind="stable")[:_MOST_NAMED] if counts[at]]
-        return cls(
-            roles, ends, tuple(examples), tuple((label_text(labels[at]), int(counts[at])) for at in most)
-        )
 
     def by_role(self) -> dict[str, list[str]]:
         """The names of the columns under each role's title."""

@@ -4,8 +4,10 @@ import re
 import unicodedata
 from collections.abc import Hashable, Iterable, Sequence, Set
 from numbers import Real
+from typing import Any
 
 import numpy as np
+import pyarrow as pa
 
 # At most 15 digits, so that the number survives a JSON parser that has only doubles.
 PLAIN_INTEGER = re.compile(r"0|-?[1-9][0-9]{0,14}")
@@ -43,9 +45,7 @@ def whole_float(text: str) -> str:
 
 def fold_floats(texts: list[str]) -> list[str]:
     """Ids such as `3.0` as `3`, if all are whole numbers. A data frame writes them so when one is missing."""
-    if all(_DIGITS.fullmatch(whole_float(text)) for text in texts):
-        return [whole_float(text) for text in texts]
-    return texts
+    return list(map(whole_float, texts)) if all(_DIGITS.fullmatch(whole_float(t)) for t in texts) else texts
 
 
 def typed(texts: list[str]) -> Sequence[Hashable]:
@@ -86,11 +86,17 @@ def sort_key(label: object) -> tuple[int, int, str]:
     return (0, int(text), "") if PLAIN_INTEGER.fullmatch(text) else (1, 0, text)
 
 
-def factorized(labels: Iterable[str]) -> tuple[np.ndarray, list[str]]:
+def factorized(labels: Iterable[Any]) -> tuple[np.ndarray, list[Any]]:
     """Number the labels as they first appear. Returns the code of each, and the distinct labels."""
-    position: dict[str, int] = {}
+    position: dict[Hashable, int] = {}
     codes = [position.setdefault(label, len(position)) for label in labels]
     return np.array(codes, np.int64), list(position)
+
+
+def factorized_column(cells: pa.ChunkedArray) -> tuple[np.ndarray, list[str]]:
+    """The same as `factorized`, for an Arrow column of text."""
+    encoded = cells.dictionary_encode().combine_chunks()
+    return encoded.indices.to_numpy(), encoded.dictionary.to_pylist()
 
 
 def in_sorted_order(codes: np.ndarray, labels: Sequence[str]) -> tuple[list[str], np.ndarray]:

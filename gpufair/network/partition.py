@@ -7,6 +7,7 @@ from functools import cached_property, reduce
 import numpy as np
 
 from gpufair.errors import InputError, listing, quoted, unknown
+from gpufair.network.arcs import arc_keys, sorted_distinct
 from gpufair.network.labels import in_sorted_order, label_text
 
 
@@ -27,8 +28,7 @@ class Attribute:
     def tidy(self) -> "Attribute":
         """A copy in canonical form: sorted by node, without repeats, and with only the labels in use, sorted."""
         labels, codes = in_sorted_order(self.codes, self.labels)
-        pairs = np.sort(self.nodes.astype(np.int64) << 32 | codes)
-        pairs = pairs[np.diff(pairs, prepend=-1) != 0]
+        pairs = sorted_distinct(arc_keys(self.nodes, codes))
         return Attribute(self.name, pairs >> 32, pairs & 0xFFFFFFFF, tuple(labels))
 
     @property
@@ -56,7 +56,7 @@ def joint_codes(columns: Sequence[np.ndarray]) -> np.ndarray:
     """One code for each different combination of values in these columns of codes. All are `[rows]`."""
     codes = np.zeros(len(columns[0]), np.int64)
     for column in columns:
-        codes = np.unique(codes << 32 | column, return_inverse=True)[1]
+        codes = np.unique(arc_keys(codes, column), return_inverse=True)[1]
     return codes
 
 

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from gpufair.network.arcs import Arcs
+from gpufair.network.arcs import Arcs, arc_keys
 
 _STEPS = 12  # Growth is taken over so many steps at a time, which evens out that of short cycles.
 # These two bound the time on a large network, where an estimate may then be rough.
@@ -21,11 +21,10 @@ def tipping_point(arcs: Arcs) -> float | None:
     """The critical p, by power iteration; or None if no p below 1 makes cascades grow, as on a tree."""
     sources = arcs.sources()
     targets = arcs.targets
-    nodes = arcs.num_nodes
     if not len(targets):
         return None
-    keys = sources.astype(np.int64) * nodes + targets
-    turned = targets.astype(np.int64) * nodes + sources
+    keys = arc_keys(sources, targets)
+    turned = arc_keys(targets, sources)
     back = np.searchsorted(keys, turned).clip(max=len(keys) - 1)
     has_back = keys[back] == turned
     # `[arcs]`, the weight of the non-backtracking walks that end with each arc.
@@ -34,7 +33,7 @@ def tipping_point(arcs: Arcs) -> float | None:
     for _ in range(int(np.clip(_MOST_ARC_STEPS / _STEPS / len(targets), 2, _MOST_ROUNDS))):
         walks /= walks.sum()
         for _ in range(_STEPS):
-            walks = (np.bincount(targets, walks, nodes)[sources] - walks[back] * has_back).clip(0)
+            walks = (np.bincount(targets, walks, arcs.num_nodes)[sources] - walks[back] * has_back).clip(0)
         before = growth
         growth = float(walks.sum()) ** (1 / _STEPS)
         if growth < 0.5 or math.isclose(before, growth, rel_tol=_SETTLED):

@@ -20,7 +20,7 @@ def read_allocation(source: FileLike, network: Network, reading: Reading) -> dic
             strip_keyed_header(read_table(source, groups, reading), groups, reading), reading
         )
         key, (value,) = key_and_values(table, groups, reading, None, [], "the name 'share'")
-        pairs = zip(table.column(key).to_pylist(), table.column(value).to_pylist(), strict=True)
+        pairs = zip(table.texts(key), table.texts(value), strict=True)
         for at, (group, cell) in enumerate(pairs):
             if cells.setdefault(match_key(group, groups), cell) != cell:
                 raise InputError(f"{table.place(at)} gives {quoted(group)} a second value.")

@@ -45,8 +45,6 @@ class Dataset:
     group_column: str = "2"
 
 
-_SNAP = "https://snap.stanford.edu/data/"
-_REPOSITORY = "https://nrvis.com/download/data/soc/"
 DATASETS = {
     "dolphin": Dataset(
         Remote(
@@ -58,19 +56,19 @@ DATASETS = {
     "food": Dataset(
         Remote(
             "fb-pages-food.edges",
-            _REPOSITORY + "fb-pages-food.zip",
+            "https://nrvis.com/download/data/soc/fb-pages-food.zip",
             "f34ff02dd9ecb96f97918dc96a4c9c44e75d68916c725e7105214e9bd921e566",
         )
     ),
     "email": Dataset(
         Remote(
             "email-Eu-core.txt",
-            _SNAP + "email-Eu-core.txt.gz",
+            "https://snap.stanford.edu/data/email-Eu-core.txt.gz",
             "23e0ca0bce21a053025e78f7e9691ac9210ae806a0689bd5edff3c3bac572d4c",
         ),
         Remote(
             "email-Eu-core-department-labels.txt",
-            _SNAP + "email-Eu-core-department-labels.txt.gz",
+            "https://snap.stanford.edu/data/email-Eu-core-department-labels.txt.gz",
             "91a089f21ee35eb224066456fa5322c8ad57c0f07b2da7a58a3220c72b5d54b5",
         ),
         "department",
@@ -78,14 +76,14 @@ DATASETS = {
     "ham": Dataset(
         Remote(
             "soc-hamsterster.edges",
-            _REPOSITORY + "soc-hamsterster.zip",
+            "https://nrvis.com/download/data/soc/soc-hamsterster.zip",
             "87484dc874b14ed738babb3d680786ddb5d90003ba4962ebd1cb662363c05aeb",
         )
     ),
     "facebook": Dataset(
         Remote(
             "facebook_combined.txt",
-            _SNAP + "facebook_combined.txt.gz",
+            "https://snap.stanford.edu/data/facebook_combined.txt.gz",
             "f41c026ed8af3cc3359f1ca5573d0605fb09ae0eefa34544b820fd8c6e2ef296",
         )
     ),
@@ -95,19 +93,19 @@ DATASETS = {
     "wiki": Dataset(
         Remote(
             "Wiki-Vote.txt",
-            _SNAP + "wiki-Vote.txt.gz",
+            "https://snap.stanford.edu/data/wiki-Vote.txt.gz",
             "d2afbedf262126f820c6b3dd9f39a6d68e6f5ea839c0508297032ca77578b28a",
         )
     ),
     "lastfm": Dataset(
         Remote(
             "lastfm_asia_edges.csv",
-            _SNAP + "lastfm_asia.zip",
+            "https://snap.stanford.edu/data/lastfm_asia.zip",
             "548eacff61bff564ab5007831fa4a7a30e1a3956075ffd24e43310ed33555842",
         ),
         Remote(
             "lastfm_asia_target.csv",
-            _SNAP + "lastfm_asia.zip",
+            "https://snap.stanford.edu/data/lastfm_asia.zip",
             "91f19215f6eca8321feec038bd32900cf13fd4f7e041a9976cf202807c72ac16",
         ),
         "country",
@@ -116,10 +114,10 @@ DATASETS = {
     "github": Dataset(
         Remote(
             "musae_git_edges.csv",
-            _SNAP + "git_web_ml.zip",
+            "https://snap.stanford.edu/data/git_web_ml.zip",
             "34c57382246949d1b3b7fa641a8532672001ecae8e9558f0b3c113cc035bd781",
         ),
-        Remote("musae_git_target.csv", _SNAP + "git_web_ml.zip", None),
+        Remote("musae_git_target.csv", "https://snap.stanford.edu/data/git_web_ml.zip", None),
         "ml_target",
         "ml_target",
     ),
@@ -152,7 +150,7 @@ def _download(dataset: str, remote: Remote, path: Path) -> None:
         with tempfile.TemporaryDirectory() as folder:
             packed = Path(folder) / "download"
             pooch.HTTPDownloader(timeout=30)(remote.url, str(packed), None)
-            content, _ = unpack(packed.read_bytes(), remote.name, Reading(), wanted=remote.name)
+            content, _ = unpack(packed.read_bytes(), remote.name, Reading(member=remote.name))
     except (OSError, InputError) as error:
         raise InputError(f"the download failed ({error}). {by_hand}") from error
     if not content.strip() or content.lstrip().startswith(b"<"):

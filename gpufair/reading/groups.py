@@ -15,6 +15,7 @@ from gpufair.errors import InputError, counted, listing, quoted
 from gpufair.network.columns import Column
 from gpufair.network.labels import PLAIN_INTEGER, factorized, label_text, look_alikes, match_key, sort_key
 from gpufair.network.partition import Attribute, Partition, crossed
+from gpufair.reading.base.cells import cells_of
 from gpufair.reading.base.context import Reading
 from gpufair.reading.base.doubts import Choice, Doubt, Unclear, starting_again
 from gpufair.reading.base.ids import Ids, likely_shift, near_matches, shifted
@@ -22,7 +23,6 @@ from gpufair.reading.base.raw import RawGraph
 from gpufair.reading.base.text import DAMAGED
 from gpufair.reading.listings import Listing, attribute_of
 from gpufair.reading.options import LoadOptions
-from gpufair.reading.tables.cells import cells_of
 from gpufair.reading.tables.kinds import SITE, is_named, items_of, missing_values, separator_of_lists
 
 # The label of the group that `--ungrouped group` makes.

@@ -9,6 +9,7 @@ from collections.abc import Set
 from gpufair.errors import InputError, listing, quoted
 from gpufair.network.labels import is_known, match_key, simple_name
 from gpufair.network.network import Network
+from gpufair.reading.base.cells import filled
 from gpufair.reading.base.context import Reading
 from gpufair.reading.base.delimited import read_delimited, split_line
 from gpufair.reading.base.doubts import Choice, Unclear
@@ -16,28 +17,27 @@ from gpufair.reading.base.ids import Ids
 from gpufair.reading.base.source import FileLike
 from gpufair.reading.base.table import Table
 from gpufair.reading.formats.detect import table_or_text
-from gpufair.reading.tables.cells import filled, with_header
 from gpufair.reading.tables.keyed import KEY_NAME, first_keyed_row
 from gpufair.reading.tables.kinds import AGAINST, MOST_KINDS, columns_named, is_yes_or_no, numbered_names
 
 # The `simple_name` of a column that holds seeds, such as seed1, nodes or id.
-SEED_NAME = re.compile("(seed|node|s|id|member)s?(set)?s?[0-9]*")
+SEED_NAME = "(seed|node|s|id|member)s?(set)?s?[0-9]*"
 # Names of columns that say who may take part.
-_CONSENT = re.compile(
+_CONSENT = (
     ".*(consent|eligib|agree|declin|refus|willing|availab|select|chosen|status|opt|leader|seed|reach).*"
 )
 
 
 def is_team_csv(table: Table) -> bool:
     """Whether the table is a `team.csv` that gpufair wrote, which has one seed on each row."""
-    names = table.header or (table.row(0) if len(table) else [])
+    names = table.header or (table.first_row if table else [])
     return names[:1] == ["node"] and {"adds", "stand_ins"} <= set(names)
 
 
 def team_csv_seeds(table: Table, network: Network) -> list[int]:
     """The indices of the nodes in the first column of a `team.csv`."""
-    table = with_header(table)
-    cells = table.column(0).to_pylist()
+    table = table.with_header()
+    cells = table.texts(0)
     return [node_in_cell(cell, table, at, network) for at, cell in enumerate(cells)]
 
 
@@ -137,7 +137,7 @@ def doubt_consent(table: Table, key: int, nodes: Set[str], reading: Reading) -> 
 
     The table is refused if that column is the only other one, or is named like consent. Otherwise it gets a warning.
     """
-    names = table.names()
+    names = table.names
     named = columns_named(names, _CONSENT)
     said = []
     choices = []

@@ -1,6 +1,6 @@
 """Brings groups from any of the forms that Python holds them in (dicts, lists, sets, arrays) to a `Listing`."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence, Set, ValuesView
+from collections.abc import Iterable, Mapping, Sequence, Set, ValuesView
 from dataclasses import dataclass, field
 from numbers import Real
 from typing import Any
@@ -11,8 +11,8 @@ import pyarrow as pa
 from gpufair.errors import InputError
 from gpufair.network.labels import factorized, is_blank, label_text
 from gpufair.network.partition import Attribute
+from gpufair.reading.base.cells import as_ids, cells_of, has_repeats, numerals
 from gpufair.reading.base.ids import Ids
-from gpufair.reading.tables.cells import as_ids, cells_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,7 +73,7 @@ def attribute_of(name: str, values: Sequence[object] | np.ndarray, overlap: bool
     values = _items(values)
     if (marks := _indicators(values)) is not None:
         marked_rows, marked_groups = marks.nonzero()
-        return Attribute(name, marked_rows, marked_groups, list(map(str, range(marks.shape[1]))))
+        return Attribute(name, marked_rows, marked_groups, numerals(marks.shape[1], 0))
     rows = []
     groups = []
     for row, value in enumerate(values):
@@ -106,7 +106,7 @@ def from_python(groups: Any, nodes: Ids, overlap: bool) -> list[Listing]:
             return [_from_pairs(list(value.items()), str(name), nodes, overlap) for name, value in pairs]
         name = getattr(groups, "name", "")
         return [_from_pairs(pairs, name if isinstance(name, str) else "", nodes, overlap)]
-    if isinstance(groups, Iterator | Set | ValuesView) or (
+    if isinstance(groups, Set | ValuesView) or (
         hasattr(groups, "tolist") and not isinstance(groups, np.ndarray)
     ):
         groups = _items(groups)
@@ -139,7 +139,7 @@ def _are_pairs(rows: Sequence[Any] | np.ndarray, nodes: Ids) -> bool:
     in_second = nodes.count(seconds)
     if in_second == len(nodes) > in_first:
         raise InputError("these pairs have the node second. Give each as (node, group).")
-    never_repeats = len(as_ids(cells_of(cells)).unique()) == 2 * len(rows)
+    never_repeats = not has_repeats(list(map(label_text, cells_of(cells))))
     if in_second == len(rows) or (never_repeats and in_second > len(rows) / 2):
         return False  # They are communities of two.
     if in_first == len(nodes) or len(firsts.unique()) == len(rows):

@@ -12,6 +12,7 @@ from gpufair.errors import InputError, counted, located, quoted
 from gpufair.network.amounts import as_strengths
 from gpufair.network.labels import MISSING, is_known, simple_name
 from gpufair.network.network import Network
+from gpufair.reading.base.cells import all_numbers, any_number, cells_of, filled
 from gpufair.reading.base.conditions import Condition, conditions_of
 from gpufair.reading.base.context import Reading
 from gpufair.reading.base.ids import Ids
@@ -28,7 +29,6 @@ from gpufair.reading.list_tables import (
     team_csv_seeds,
 )
 from gpufair.reading.question import Question, Trial
-from gpufair.reading.tables.cells import all_numbers, any_number, cells_of, filled
 from gpufair.reading.tables.keyed import (
     KEY_NAME,
     first_keyed_row,
@@ -65,8 +65,7 @@ def read_nodes(
         table = read_node_table(file, network, reading)
         if not column and is_team_csv(table):
             return [network.labels[node] for node in team_csv_seeds(table, network)]
-        table, columns = _node_columns(table, network, column, reading)
-        found = _labels(table, columns, network, anyone)
+        found = _labels(table, network, column, reading, anyone)
         if not found and not may_be_empty:
             raise InputError("it names no node.")
         return found
@@ -84,8 +83,7 @@ def asking_once(source: FileLike, network: Network, reading: Reading, anyone: bo
         own = {name.removeprefix("list_"): value for name, value in options.items() if name}
         again = replace(reading, notes=[], **own)
         asked = options.get("", f"FILE:{column}").removeprefix("FILE:")
-        table, columns = _node_columns(read_node_table(file, network, again), network, asked, again)
-        people = len(_labels(table, columns, network, anyone))
+        people = len(_labels(read_node_table(file, network, again), network, asked, again, anyone))
         return Trial(f"{people:,} listed" if people else "", again.notes)
 
     question = Question({}, attempt, name_of(file, "FILE"))
@@ -107,34 +105,31 @@ def read_outcomes(
         return yes
     found: dict[Hashable, bool | None] = {}
     with located(name_of(file, "The nodes")):
+        again = replace(reading, notes=[])
+        table = read_node_table(file, network, again)
         for outcome, blank in ((None, True), (False, False)):
-            again = replace(reading, notes=[])
-            table, columns = _node_columns(
-                read_node_table(file, network, again), network, column, again, blank
-            )
-            found |= dict.fromkeys(_labels(table, columns, network, anyone=True), outcome)
+            found |= dict.fromkeys(_labels(table, network, column, again, anyone=True, blank=blank), outcome)
     return found | dict.fromkeys(yes, True)
 
 
-def _labels(table: Table, columns: list[int], network: Network, anyone: bool) -> list[Hashable]:
-    """The distinct labels in these columns, in order. With `anyone`, an unknown name is kept as its text."""
+def _labels(
+    table: Table, network: Network, asked: str, reading: Reading, anyone: bool, blank: bool | None = None
+) -> list[Hashable]:
+    """The distinct labels in the `_node_columns`, in order. With `anyone`, an unknown name is kept as its text."""
+    table, columns = _node_columns(table, network, asked, reading, blank)
     nodes = network.lookup.by_text.keys()
     found = [
         cell
         if anyone and not is_known(cell, nodes)
         else network.labels[node_in_cell(cell, table, at, network)]
-        for at, row in enumerate(table.rows.to_pylist())
+        for at, row in enumerate(table)
         for cell in filled_cells(row, columns)
     ]
     return list(dict.fromkeys(found))
 
 
 def _node_columns(
-    table: Table,
-    network: Network,
-    asked: str,
-    reading: Reading,
-    blank: bool | None = None,
+    table: Table, network: Network, asked: str, reading: Reading, blank: bool | None
 ) -> tuple[Table, list[int]]:
     """The rows that count, and the columns that hold their nodes. An empty list means all columns.
 
@@ -153,21 +148,21 @@ def _node_columns(
     # Find the header: the row that has the column's name, or else one that stands over the first known node.
     if name and not name.isdecimal() and table.header is None and reading.header is None:
         named = (at for at, row in enumerate(table.head) if columns_named(row, simple_name(name)))
-        table = table if (at := next(named, None)) is None else table.after(at + 1, table.row(at))
+        table = next(map(table.under, named), table)
     table = strip_keyed_header(
         table, Ids([*nodes, *within_sites(nodes)]) if site_name else nodes, reading, least_cells=1
     )
     if table.header is None and reading.header is None and (at := _header_row(table, nodes)) is not None:
         reading.note(f"Took {table.place(at)} as the header.")
-        table = table.after(at + 1, table.row(at))
+        table = table.under(at)
     names = table.header or []
 
     # In a plain list every cell is a node, unless its rows are numbered.
-    if not asked and (len(names) < 2 or not len(table) or all(is_named(name, KEY_NAME) for name in names)):
+    if not asked and (len(names) < 2 or not table or all(is_named(name, KEY_NAME) for name in names)):
         is_numbered = len(names) == 2 and simple_name(names[0]) == "id" and counts_up(table.cells(0))
         if is_numbered and is_named(names[1], SEED_NAME) and not is_yes_or_no(table.cells(1)):
             return table, [1]
-        if len(table) > 3 and (table.widths == 2).all() and len(set(table.cells(0))) == len(table.head):
+        if len(table) > 3 and table.has_width(2) and len(set(table.cells(0))) == len(table.head):
             doubt_consent(table, 0, nodes, reading)
         return table, []
 
@@ -183,11 +178,10 @@ def _node_columns(
     if not asked:
         doubt_consent(table, key, nodes, reading)
     for at in marked - {key}:
-        cells = table.column(at)
         if blank is not None:
-            kept = np.array([cell.casefold() in _NO_ANSWER for cell in cells.to_pylist()]) == blank
+            kept = np.array([cell.casefold() in _NO_ANSWER for cell in table.texts(at)]) == blank
         elif equals:
-            kept = Condition(name, [value]).holds(cells)
+            kept = Condition(name, [value]).holds(table.column(at))
         else:
             kept = _says_yes(table, at, asked)
         table = table.keep(kept)
@@ -195,7 +189,7 @@ def _node_columns(
     if not sites:
         return table, [key]
     ids = at_sites(table.column(key), table.column(sites[0]))
-    return Table.of([[id] for id in ids.to_pylist()], table.lines.tolist()), []
+    return Table.of([[id] for id in ids.to_pylist()], table.lines), []
 
 
 def _header_row(table: Table, nodes: Set[str]) -> int | None:
@@ -214,7 +208,7 @@ def _header_row(table: Table, nodes: Set[str]) -> int | None:
 
 def _says_yes(table: Table, at: int, name: str) -> np.ndarray:
     """`[rows]` of bool: whether each row says yes in column `at`. A blank says no."""
-    cells = table.column(at).to_pylist()
+    cells = table.texts(at)
     said = as_strengths(["" if cell.casefold() in NOBODY else cell for cell in cells])
     for row in np.flatnonzero(~np.isin(said, (0, 1)))[:1]:
         raise InputError(

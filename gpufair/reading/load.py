@@ -104,6 +104,7 @@ def load(
     options.source = _rereadable(source)
     options.groups = _rereadable(groups)
     options.check()
+    options.limits = limits or Limits.from_environment()
     reader = SourceReader(options)
 
     def attempt(keywords: Mapping[str, object]) -> Trial:
@@ -176,7 +177,7 @@ def _match_groups(options: LoadOptions, found: SourceGraph) -> GroupMatcher:
     raw = found.raw
     reading = found.reading
     of_groups = replace(
-        groups_reading(options, reading),
+        groups_reading(options, reading.cache),
         decimal=reading.decimal,
         site_column=reading.site_column,
         where=reading.where,

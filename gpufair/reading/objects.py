@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from gpufair.errors import InputError
-from gpufair.network.labels import is_blank, label_text
+from gpufair.network.labels import factorized, is_blank, label_text
 from gpufair.reading.base.context import Reading, parsing
 from gpufair.reading.base.endpoints import from_integers
-from gpufair.reading.base.raw import RawGraph, has_one_way_arc
+from gpufair.reading.base.raw import RawGraph, ends_of, has_one_way_arc
 from gpufair.reading.base.source import is_file_like
 from gpufair.reading.formats.binary import table_from_frame
 from gpufair.reading.formats.libraries import from_igraph, from_networkx, from_sparse
@@ -172,8 +172,7 @@ def _from_pairs(pairs: Iterable[object], reading: Reading) -> RawGraph:
         if pairs.dtype.kind == "i" and len(pairs):
             return from_integers(*pairs.T.astype(np.int64, order="C"))
         pairs = pairs.tolist()
-    position: dict[Hashable, int] = {}
-    ends = []
+    ends: list[Hashable] = []
     for number, pair in enumerate(pairs, 1):
         if (
             not isinstance(pair, list | tuple | np.ndarray)
@@ -181,6 +180,6 @@ def _from_pairs(pairs: Iterable[object], reading: Reading) -> RawGraph:
             or any(is_blank(end) or not isinstance(end, Hashable) for end in pair)
         ):
             raise InputError(f"item {number} is not a pair of node labels.")
-        ends += [position.setdefault(end, len(position)) for end in pair]
-    sources, targets = np.array(ends, np.int32).reshape(-1, 2).T
-    return RawGraph(list(position), sources, targets)
+        ends.extend(pair)
+    codes, labels = factorized(ends)
+    return RawGraph(labels, *ends_of(codes))

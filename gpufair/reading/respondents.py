@@ -10,15 +10,15 @@ from gpufair.errors import InputError, ask, counted, listing, located, quoted
 from gpufair.network.labels import label_text, plain, simple_name, typed
 from gpufair.network.network import Network
 from gpufair.network.survey import Respondents
+from gpufair.reading.base.cells import filled
 from gpufair.reading.base.context import Reading
 from gpufair.reading.base.ids import Ids
-from gpufair.reading.base.raw import RawGraph
+from gpufair.reading.base.raw import RawGraph, ends_of
 from gpufair.reading.base.source import is_file_like, read_bytes
 from gpufair.reading.formats.binary import table_from_frame
 from gpufair.reading.formats.detect import read_table
 from gpufair.reading.lists import read_nodes, with_column
 from gpufair.reading.objects import is_table
-from gpufair.reading.tables.cells import with_header
 from gpufair.reading.tables.keyed import key_column
 
 ROWS = "rows"  # The value of `asked` which says that those with a row of their own are those who answered.
@@ -49,16 +49,16 @@ def roster_alone(groups: object, node_column: str | int | None, reading: Reading
             if is_file_like(groups)
             else table_from_frame(groups, reading)
         )
-        table = table if reading.header is False else with_header(table)
-        ids = table.column(key_column(table, Ids([]), node_column, reading)).to_pylist()
-        labels = typed(list(dict.fromkeys(filter(None, ids))))
+        table = table if reading.header is False else table.with_header()
+        ids = table.texts(key_column(table, Ids([]), node_column, reading))
+        labels = typed(list(dict.fromkeys(filled(ids))))
     elif hasattr(groups, "keys"):
         labels = list(groups.keys())
     else:
         raise InputError(
             "There is no tie yet, so the people must come from a roster. Give one with --groups."
         )
-    return RawGraph(labels, np.zeros(0, np.int32), np.zeros(0, np.int32))
+    return RawGraph(labels, *ends_of([]))
 
 
 def with_rows(raw: RawGraph, asked: object, reading: Reading) -> object:

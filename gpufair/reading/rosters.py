@@ -9,6 +9,7 @@ import pyarrow.compute as pc
 from gpufair.errors import InputError, counted, listing, one_of
 from gpufair.network.labels import (
     factorized,
+    factorized_column,
     fold_floats,
     is_known,
     label_text,
@@ -16,19 +17,13 @@ from gpufair.network.labels import (
     unguarded,
 )
 from gpufair.network.partition import Attribute
+from gpufair.reading.base.cells import as_ids, cells_of, filled, has_repeats
 from gpufair.reading.base.context import Reading
 from gpufair.reading.base.ids import Ids
-from gpufair.reading.base.table import Table
+from gpufair.reading.base.table import MOST_COLUMNS_LISTED, Table
 from gpufair.reading.formats.binary import table_from_frame
 from gpufair.reading.listings import Listing, by_community
-from gpufair.reading.tables.cells import (
-    MOST_COLUMNS_LISTED,
-    as_ids,
-    cells_of,
-    filled,
-    possible_counts,
-    with_header,
-)
+from gpufair.reading.tables.header import possible_counts
 from gpufair.reading.tables.keyed import (
     KEY_NAME,
     key_and_values,
@@ -50,8 +45,8 @@ def frame_table(frame: Any, nodes: Ids, reading: Reading) -> Table:
     table = table_from_frame(frame, reading)
     if getattr(getattr(frame, "index", None), "names", None) != [None]:
         return table
-    names = table.names()
-    best = max(nodes.count(table.column(at)) for at in range(len(names)))
+    names = table.names
+    best = max(nodes.count(table.column(at)) for at in table.positions)
     keyed = best == len(table) or (best and columns_named(names, KEY_NAME))
     if "node" not in names and (len(names) == 1 or (not keyed and nodes.count(as_ids(frame.index)) > best)):
         return table_from_frame(frame.rename_axis("node"), reading)
@@ -78,8 +73,8 @@ def read_roster(
         one_of("value of --groups-format", layout, LAYOUTS)
     elif not wanted and key_name is None and table.header is None and not reading.header:
         layout = _layout(table, nodes, reading)
-    if layout is None and table.row(0)[0].lower().startswith("*vertices"):  # A Pajek partition
-        table = Table.of([row[:1] for row in table.rows.to_pylist()[1:]], table.lines[1:].tolist())
+    if layout is None and table.first_row[0].lower().startswith("*vertices"):  # A Pajek partition
+        table = Table.of([row[:1] for row in table.after(1)], table.lines[1:])
         layout = "order"
     if layout == "order":
         return _in_order(table, nodes, reading, wanted or [])
@@ -92,14 +87,14 @@ def read_roster(
         # Each row is a node and all its groups. Give it a row for each.
         pairs = [
             ([row[0], cell], line)
-            for row, line in zip(table.rows.to_pylist(), table.lines, strict=True)
+            for row, line in zip(table, table.lines, strict=True)
             for cell in row[1:] or [""]
         ]
         table = Table.of(*zip(*pairs, strict=True))
     table = with_even_rows(table, reading)
     sites = []  # The first column that has the name of the network's `--site-column`, if there is one.
     if reading.site_column is not None:
-        sites = columns_named(table.names(), simple_name(str(reading.site_column)))[:1]
+        sites = columns_named(table.names, simple_name(str(reading.site_column)))[:1]
     keys = within_sites(nodes) if sites else nodes
     key, values = key_and_values(table, keys, reading, key_name, wanted, skipped={*sites})
     table = with_chosen_rows(table, key, reading.conditions, reading)
@@ -113,7 +108,7 @@ def _listing(
     table: Table, ids: pa.ChunkedArray | None, key: int | None, values: list[int], reading: Reading
 ) -> Listing:
     """The groups in the columns `values`, with every column but `key` kept for options that name one."""
-    names = table.names()
+    names = table.names
     attributes = [
         _attribute(names[at] if table.header or values[1:] else "", table.column(at)) for at in values
     ]
@@ -126,14 +121,10 @@ def _attribute(name: str, cells: pa.ChunkedArray) -> Attribute:
 
     Values are restored to what was meant: a data frame's `3.0` is 3, and `'=x`, guarded for a spreadsheet, is `=x`.
     """
-    encoded = cells.combine_chunks().dictionary_encode()
-    written = [unguarded(label_text(cell)) for cell in encoded.dictionary.to_pylist()]
-    given = filled(written)
-    folded = dict(zip(given, fold_floats(given), strict=True))
-    codes, labels = factorized(folded.get(cell, "") for cell in written)
-    codes = codes[encoded.indices.to_numpy()]
-    rows = np.flatnonzero(np.array(list(map(bool, labels)))[codes])
-    return Attribute(name, rows, codes[rows], labels)
+    rows = np.flatnonzero(pc.not_equal(cells, ""))
+    position, texts = factorized_column(cells.take(rows))
+    codes, labels = factorized(fold_floats([unguarded(label_text(text)) for text in texts]))
+    return Attribute(name, rows, codes[position], labels)
 
 
 def _layout(table: Table, nodes: Ids, reading: Reading) -> str | None:
@@ -141,8 +132,8 @@ def _layout(table: Table, nodes: Ids, reading: Reading) -> str | None:
     rows = list(map(filled, table.head))
     widths = set(map(len, rows))
     rest = [cell for row in rows for cell in row[1:]]
-    if widths == {1} or (len(table) == 1 and len(rows[0]) == len(nodes) > len(set(rows[0]))):
-        if pc.count_distinct(cells := pc.list_flatten(table.rows)).as_py() < len(cells):
+    if widths == {1} or (len(table) == 1 and len(rows[0]) == len(nodes) and has_repeats(rows[0])):
+        if has_repeats(cells_of(table)):
             raise InputError(
                 "it has labels but no ids. If they are the groups of the nodes in order, say so with "
                 "--groups-format order."
@@ -153,7 +144,7 @@ def _layout(table: Table, nodes: Ids, reading: Reading) -> str | None:
         return sum(is_known(cell, nodes) for cell in cells) >= _MOSTLY_NODES * len(cells)
 
     firsts = cells_of(rows, 1)
-    distinct = len(set(rest)) == len(rest) and set(rest).isdisjoint(firsts)
+    distinct = not has_repeats(rest) and set(rest).isdisjoint(firsts)
     if len(table) > _ROW_FOR_EACH_NODE * len(nodes) or not mostly_nodes(rest):
         return None
     if max(widths) > 2 and (len(widths) > 1 or distinct):
@@ -163,7 +154,7 @@ def _layout(table: Table, nodes: Ids, reading: Reading) -> str | None:
 
 def _communities(table: Table, nodes: Ids, reading: Reading) -> Listing:
     """Read one group from each row. If most rows do not begin with a node, they begin with the group's name."""
-    rows = list(map(filled, table.rows.to_pylist()))
+    rows = list(map(filled, table))
     named = 2 * sum(is_known(row[0], nodes) for row in rows) < len(rows)
     reading.note(
         "Read as one community on each line" + (", after its name." if named else ", numbered from 0.")
@@ -174,15 +165,15 @@ def _communities(table: Table, nodes: Ids, reading: Reading) -> Listing:
 def _in_order(table: Table, nodes: Ids, reading: Reading, wanted: list[str]) -> Listing:
     """Read labels that have no ids, and stand in the order of the nodes: in a column, or all on one row."""
     if len(table) == 1:
-        table = Table.of([[cell] for cell in table.row(0)], [table.lines[0]] * len(table.row(0)))
+        table = table.transposed()
     header = reading.take("header")
     if header or (header is None and len(table) == len(nodes) + 1):
-        table = with_header(table)
+        table = table.with_header()
     if len(table) != len(nodes):
         raise InputError(
             f"it has {counted(len(table), 'label')}, but there are {counted(len(nodes), 'node')}."
         )
-    names = table.names()
+    names = table.names
     if not wanted and len(names) > 1:
         raise InputError(f"choose a column with --group-column: {listing(names, MOST_COLUMNS_LISTED)}.")
     columns = [table.find(name, "--group-column") for name in wanted] or [0]
@@ -200,13 +191,13 @@ def _without_counts(table: Table, nodes: Ids, reading: Reading, overlap: bool) -
     counts = possible_counts(table, reading)
     if len(table) <= 2 or len(counts) not in (2, 3):
         return table
-    first = table.row(0)
+    first = table.first_row
     body = table.after(1)
     slack = 0 if overlap else 1 + len(table) // _SLACK_ONE_IN
     if min(abs(counts[0] - len(sized)) for sized in (body, nodes)) > slack:
         return table
     again = pc.index(body.column(0), first[0]).as_py()
-    groups = pc.count_distinct(body.column(1)).as_py()
+    groups = len(body.column(1).unique())
     fits = abs(counts[1] - groups) <= min(slack, 1) or counts[1] == len(body)
     if not fits or (first[0] in nodes and (again < 0 or body.row(again) == first)):
         return table

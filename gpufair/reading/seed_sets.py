@@ -4,6 +4,7 @@ from collections.abc import Set
 
 from gpufair.errors import InputError, located, quoted
 from gpufair.network.network import Network
+from gpufair.reading.base.cells import has_repeats
 from gpufair.reading.base.context import Reading
 from gpufair.reading.base.source import FileLike, name_of
 from gpufair.reading.base.table import Table
@@ -18,7 +19,6 @@ from gpufair.reading.list_tables import (
     team_csv_seeds,
 )
 from gpufair.reading.lists import asking_once, read_nodes, with_column
-from gpufair.reading.tables.cells import with_header
 from gpufair.reading.tables.keyed import KEY_NAME
 from gpufair.reading.tables.kinds import columns_named, is_named, is_yes_or_no
 
@@ -38,12 +38,12 @@ def read_seed_sets(source: FileLike, network: Network, reading: Reading) -> list
         _doubt_one_person_a_row(table, nodes, reading)
         table, columns = seed_columns(table, nodes, reading)
         sets = []
-        for at, row in enumerate(table.rows.to_pylist()):
+        for at, row in enumerate(table):
             cells = filled_cells(row, columns)
             found = [node_in_cell(cell, table, at, network) for cell in cells]
             if not found:
                 raise InputError(f"{table.place(at)} has no seed.")
-            if len(set(found)) < len(found):
+            if has_repeats(found):
                 again = next(cell for cell, node in zip(cells, found, strict=True) if found.count(node) > 1)
                 raise InputError(f"line {table.lines[at]} repeats the seed {quoted(again)}.")
             sets.append(found)
@@ -56,8 +56,8 @@ def read_seed_sets(source: FileLike, network: Network, reading: Reading) -> list
 
 def _doubt_one_person_a_row(table: Table, nodes: Set[str], reading: Reading) -> None:
     """Raise a doubt if the table has a row for each person, and marks the seeds in a yes/no column."""
-    body = with_header(table)
-    names = body.names()
-    is_table = len(body) and len(names) > 1 and is_named(names[0], KEY_NAME) and nodes.isdisjoint(names)
+    body = table.with_header()
+    names = body.names
+    is_table = body and len(names) > 1 and is_named(names[0], KEY_NAME) and nodes.isdisjoint(names)
     if is_table and (not columns_named(names[1:], SEED_NAME) or is_yes_or_no(body.cells(1))):
         doubt_consent(body, 0, nodes, reading)

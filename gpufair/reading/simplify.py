@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from gpufair.errors import InputError, counted, quoted
-from gpufair.network.arcs import Arcs
+from gpufair.network.arcs import Arcs, starts_of_runs
 from gpufair.network.contacts import Contacts
 from gpufair.network.labels import label_text
 from gpufair.reading.base.context import Reading
@@ -44,13 +44,13 @@ def simplify(raw: RawGraph, directed: bool, reading: Reading) -> Arcs:
         keys, values = _sum_counts(keys, np.ones(rows) if values is None else values, reading)
     elif values is None:
         keys.sort()
-        keys = keys[_is_first(keys)]
+        keys = keys[starts_of_runs(keys)]
     else:
         order = np.argsort(keys, kind="stable")
         keys = keys[order]
         values = np.tile(values, ways)[order]
         _check_repeats_agree(raw, keys, values, directed)
-        first = _is_first(keys)
+        first = starts_of_runs(keys)
         keys = keys[first]
         values = values[first]
 
@@ -103,9 +103,8 @@ def timed_contacts(
         )
     if how is not None:
         chances = 1 - (1 - how) ** (np.ones(len(raw.times)) if chances is None else chances)
-    contacts = Contacts.of(np.stack([raw.sources, raw.targets]), raw.times, chances, directed)
     contacts = replace(
-        contacts,
+        Contacts.of(np.stack([raw.sources, raw.targets]), raw.times, chances, directed),
         dated=raw.clock.dated,
         start=read_start(start, raw.clock),
         duration=read_duration(duration, raw.clock),
@@ -124,13 +123,6 @@ def timed_contacts(
         else:
             reading.note(said)
     return contacts
-
-
-def _is_first(keys: np.ndarray) -> np.ndarray:
-    """`[keys]` of bool: whether each of the sorted keys differs from the one before it."""
-    first = np.ones(len(keys), bool)
-    np.not_equal(keys[1:], keys[:-1], out=first[1:])
-    return first
 
 
 def _sum_counts(keys: np.ndarray, counts: np.ndarray, reading: Reading) -> tuple[np.ndarray, np.ndarray]:

@@ -12,7 +12,7 @@ import pyarrow as pa
 from gpufair.errors import InputError, located, one_of
 from gpufair.network.labels import label_text
 from gpufair.reading import datasets, generators
-from gpufair.reading.base.context import Limits, Reading
+from gpufair.reading.base.context import Reading
 from gpufair.reading.base.doubts import as_list
 from gpufair.reading.base.ids import Ids
 from gpufair.reading.base.raw import RawGraph
@@ -77,14 +77,13 @@ class SourceReader:
     def read(self, options: LoadOptions) -> SourceGraph:
         groups = options.groups
         asked = options.asked
-        limits = options.limits or Limits.from_environment()
-        reading = pick(Reading, vars(options) | {"limits": limits, "cache": self.cache})
+        reading = pick(Reading, vars(options) | {"cache": self.cache})
         reading.by_rows = options.asks_by_rows
         columns = [str(name) for name in as_list(options.group_column) if name is not None]
         reading.wanted = [name for name in columns if groups is None or name == str(options.site_column)]
         if asked is not None and is_blank_source(options.source):
             with located(name_of(groups, "The groups")):
-                raw = _roster(options, reading)
+                raw = self._roster(options)
             return SourceGraph(raw, groups, columns, [] if reading.by_rows else asked, reading, is_blank=True)
         if asked is not None:
             reading.roster = self._roster_ids
@@ -102,21 +101,19 @@ class SourceReader:
     @cached_property
     def _roster_ids(self) -> frozenset[str]:
         """The ids on a survey's roster, which show the columns that name people. Its faults are reported later."""
-        reading = Reading(limits=self.given.limits or Limits.from_environment(), cache=self.cache)
         with suppress(InputError):
-            return frozenset(map(label_text, _roster(self.given, reading).labels))
+            return frozenset(map(label_text, self._roster(self.given).labels))
         return frozenset()
 
+    def _roster(self, options: LoadOptions) -> RawGraph:
+        """The people in the groups, as a graph with no tie."""
+        return roster_alone(options.groups, options.node_column, groups_reading(options, self.cache))
 
-def groups_reading(options: LoadOptions, of_source: Reading) -> Reading:
-    """A new reading of the groups file, with the limits and the cache of the source's."""
+
+def groups_reading(options: LoadOptions, cache: dict[Hashable, object]) -> Reading:
+    """A new reading of the groups file, with the `cache` of the source's."""
     own = {name: getattr(options, f"groups_{name}") for name in PER_FILE}
-    return Reading(prefix="groups-", limits=of_source.limits, cache=of_source.cache, **own)
-
-
-def _roster(options: LoadOptions, of_source: Reading) -> RawGraph:
-    """The people in the groups, as a graph with no tie."""
-    return roster_alone(options.groups, options.node_column, groups_reading(options, of_source))
+    return pick(Reading, {"prefix": "groups-", "limits": options.limits, "cache": cache, **own})
 
 
 def _read(

@@ -18,7 +18,8 @@ from gpufair.reading.base.times import is_date, read_times
 
 _COMPARISONS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
 # The forms of a condition. A name may hold < or >, as in `age<18=yes`, so an equals sign is looked for first.
-_FORMS = (re.compile("([^=]+?)([<>!]?=)(.*)", re.S), re.compile("([^<>]+)([<>])(.*)", re.S))
+_WITH_EQUALS = re.compile("([^=]+?)([<>!]?=)(.*)", re.S)
+_WITHOUT_EQUALS = re.compile("([^<>]+)([<>])(.*)", re.S)
 
 
 @dataclass(frozen=True)
@@ -54,21 +55,21 @@ class Condition:
 
     def _same(self, held: list[str], values: list[str]) -> set[str]:
         """Those of the distinct cells `held` that equal one of `values`. A value that no cell has is refused."""
-        found = []
+        found = set()
         for value in values:
-            same = [cell for cell in held if loosely(whole_float(cell)) == loosely(whole_float(value))]
+            same = {cell for cell in held if loosely(whole_float(cell)) == loosely(whole_float(value))}
             if not same:
                 raise InputError(
                     f"no row has {quoted(value)} in column {quoted(self.name)}. It holds {listing(held, 12)}."
                 )
-            found += same
-        return set(found)
+            found |= same
+        return found
 
     def _compared(self, held: list[str], sign: str, bound: str, decimal: str | None) -> set[str]:
         """Those of the distinct cells `held` that pass the comparison, as numbers or as dates."""
         texts = [*(cell for cell in held if cell.casefold() not in ("", ".", *MISSING)), bound]
         if is_date(bound):
-            numbers = read_times(pa.chunked_array([texts], pa.string()), None, decimal, None, "--where")[0]
+            numbers = read_times(pa.chunked_array([texts]), None, decimal, None, "--where")[0]
         else:
             numbers = np.append(amounts(texts[:-1], decimal).values, amounts([bound], ".").values)
         for at in np.flatnonzero(np.isnan(numbers))[-1:]:  # The bound is last, and is blamed first.
@@ -85,7 +86,7 @@ def conditions_of(where: object) -> list[Condition]:
         return [Condition(str(name), list(map(label_text, as_list(one)))) for name, one in where.items()]
     found: dict[str, Condition] = {}
     for text in as_list(where):
-        parts = next(filter(None, (form.fullmatch(str(text)) for form in _FORMS)), None)
+        parts = _WITH_EQUALS.fullmatch(str(text)) or _WITHOUT_EQUALS.fullmatch(str(text))
         if not parts:
             raise InputError(
                 f"--where takes COLUMN=VALUE, or a comparison such as age<18, not {quoted(text)}."

@@ -9,6 +9,7 @@ from typing import Any
 from gpufair.errors import InputError, LimitError, number_between, one_of, quoted
 from gpufair.network.amounts import DECIMAL_MARKS
 from gpufair.network.labels import is_blank, label_text
+from gpufair.reading.base.cells import has_repeats
 from gpufair.reading.base.conditions import Condition, conditions_of
 from gpufair.reading.base.doubts import Choice, Doubt, as_list
 
@@ -126,6 +127,11 @@ class Reading(ReaderOptions):
         return {"", str(self.missing), *(label_text(mark).strip() for mark in several)}
 
     @property
+    def is_edge_list(self) -> bool:
+        """Whether the user said that the file is a plain edge list, which settles most doubts of its shape."""
+        return self.format == "edges"
+
+    @property
     def separator(self) -> str | None:
         """The mark of `--split`, which stands between the people listed in one cell."""
         return " " if self.split in ("space", "") else self.split
@@ -142,7 +148,7 @@ class Reading(ReaderOptions):
 
     def decimal_mark(self, of_the_file: str | None) -> str | None:
         """The mark that `--decimal` names, or else the one that the file itself shows."""
-        return of_the_file if self.decimal is None else DECIMAL_MARKS[self.decimal]
+        return DECIMAL_MARKS[self.decimal] if self.decimal else of_the_file
 
     def take(self, option: str) -> Any:
         """The value of an option, which from now on counts as honoured."""
@@ -156,9 +162,9 @@ class Reading(ReaderOptions):
     def note(self, text: str) -> None:
         self.notes.append(text)
 
-    def warn(self, cause: str, *choices: Choice) -> None:
-        """Note a doubt about the file, with the choices that would settle it."""
-        self.notes.append(Doubt(cause, *choices))
+    def warn(self, cause: str, *choices: Choice, unused: tuple[str, ...] = ()) -> None:
+        """Note a doubt about the file, with the choices that would settle it. `unused` is as in `Doubt`."""
+        self.note(Doubt(cause, *choices, unused=unused))
 
     def choice(self, meaning: str, **options: object) -> Choice:
         """A `Choice` that sets these options for this file, so that `header` may become `groups_header`."""
@@ -183,7 +189,7 @@ class Reading(ReaderOptions):
             if name not in attributes:
                 continue
             values = list(attributes[name])
-            if not any(map(is_blank, values)) and len(set(map(label_text, values))) == len(values):
+            if not any(map(is_blank, values)) and not has_repeats(list(map(label_text, values))):
                 self.note(f"Nodes go by their {name!r} attribute (--label-attribute).")
                 return values
             problem = f"node attribute {name!r} is missing or repeated on some nodes"

@@ -13,8 +13,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from gpufair.errors import InputError, counted, quoted
+from gpufair.reading.base.cells import all_numbers, any_number, cells_of, filled
 from gpufair.reading.base.context import Reading
-from gpufair.reading.base.table import ROWS, SAMPLE_ROWS, Table, is_number
+from gpufair.reading.base.table import ROWS, SAMPLE_ROWS, Table
 from gpufair.reading.base.text import line_at, line_starts
 
 DELIMITERS = {"tab": "\t", "semicolon": ";", "pipe": "|", "comma": ",", "space": " "}
@@ -130,7 +131,7 @@ def read_delimited(content: bytes, reading: Reading, delimiter: str | None = Non
 
 def _doubt_delimiter(lines: list[str], mark: str, reading: Reading) -> None:
     """Warn if the guessed delimiter stands in only a few words among spaces, and so may be part of a name."""
-    holders = [word for line in lines for word in line.split() if mark in word]
+    holders = [word for word in " ".join(lines).split() if mark in word]
     few = len(set(holders)) < min(len(holders), 4) or len(holders) == 1 < len(lines)
     spaced = any(" " in cell for line in lines for cell in split_line(line, mark))
     if few and spaced and " " in lines[0].strip() and '"' not in "".join(holders):
@@ -142,7 +143,7 @@ def _doubt_delimiter(lines: list[str], mark: str, reading: Reading) -> None:
 
 def _doubt_comments(sample: list[str], table: Table, delimiter: str, comment: str, reading: Reading) -> None:
     """Warn of a skipped comment that goes on to name a known node. It may be a row that begins with `#`."""
-    known = {cell for row in table.head for cell in row if cell}
+    known = set(filled(cells_of(table.head)))
     for number, line in enumerate(sample, 1):
         if re.match(comment, line.strip()) and not re.match(r"\s*(#+|%+|//)([-\s0-9]|$)", line):
             cells = split_line(line, delimiter)
@@ -186,7 +187,7 @@ def _guess_delimiter(sample: list[str]) -> str:
     shares = {}  # For each mark, the share of the rows that it splits.
     for mark in "\t;|,":
         rows = [split_line(line, mark) for line in lines]
-        shares[mark] = sum(len(row) > 1 and sum(map(bool, row)) != 1 for row in rows) / max(len(rows), 1)
+        shares[mark] = sum(len(row) > 1 and len(filled(row)) != 1 for row in rows) / max(len(rows), 1)
         if all(len(row) > 1 for row in rows[-3:]) and shares[mark] > 0:
             shares[mark] = sum(len(row) > 1 for row in rows) / len(rows)
     # The first of the marks wins a near tie: a semicolon file has decimal commas in most rows.
@@ -200,15 +201,15 @@ def _guess_delimiter(sample: list[str]) -> str:
         return " "
     if mark == "," and all(_SPACED_EDGE.fullmatch(line.strip()) for line in body):
         return " "
-    has_header = table and "\t" in table[0] and not any(map(is_number, table[0].split()))
-    numbers_only = not has_header and all(is_number(cell) for line in body for cell in line.split())
+    has_header = table and "\t" in table[0] and not any_number(table[0].split())
+    numbers_only = not has_header and all_numbers(" ".join(body).split())
     return " " if mark == "\t" and numbers_only and any(" " in line.strip() for line in body) else mark
 
 
 def _is_within_names(lines: list[str], mark: str) -> bool:
     """Whether spaces split the rows evenly, and the mark stands only inside a name or two that come again."""
     rows = [split_line(line, " ") for line in lines]
-    holders = [cell for row in rows for cell in row if mark in cell]
+    holders = [cell for cell in cells_of(rows) if mark in cell]
     inside = all(cell == cell.strip(mark) for cell in holders) and '"' not in "".join(lines)
     even = len(set(map(len, rows))) == 1 and len(rows[0]) > 1
     return (
@@ -223,7 +224,7 @@ def _marks_start_names(sample: list[str], delimiter: str) -> bool:
     rows = [split_line(line.strip(), delimiter) for line in _data_lines(sample, _SPACED_COMMENT)]
     marked = [row for row in rows if re.match(r"[#%]\w", row[0])]
     plain = [row for row in rows if not re.match(_COMMENT, row[0])]
-    if not marked or (plain[1:] and all(is_number(cell) for row in plain[1:] for cell in row[:2])):
+    if not marked or (plain[1:] and all_numbers(cells_of(plain[1:], 2))):
         return False
     if any(re.match(r"[#%]\w", cell) for row in rows for cell in row[1:2]):
         return True

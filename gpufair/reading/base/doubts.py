@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from gpufair.errors import InputError, ask, flag
+from gpufair.errors import InputError, ask, flag, quoted
 
 # Options that may be given several times.
 _REPEATABLE = ("where", "ignore_column")
@@ -62,6 +62,10 @@ ADJACENCY = Choice("each row is a node and its neighbours", {"format": "adjlist"
 
 def as_edges(meaning: str) -> Choice:
     return Choice(meaning, {"format": "edges"})
+
+
+def no_answer(cell: str) -> Choice:
+    return Choice(f"{quoted(cell)} means no answer", {"missing": cell})
 
 
 def starting_again(column: str) -> Choice:

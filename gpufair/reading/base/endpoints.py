@@ -7,7 +7,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from gpufair.errors import listing
-from gpufair.network.labels import fold_floats, label_text, look_alikes, typed
+from gpufair.network.arcs import renumbering
+from gpufair.network.labels import factorized, factorized_column, fold_floats, label_text, look_alikes, typed
 from gpufair.reading.base.context import Reading
 from gpufair.reading.base.raw import RawGraph
 
@@ -56,7 +57,7 @@ def from_integers(sources: np.ndarray, targets: np.ndarray) -> RawGraph:
     # Labels that are small and dense are numbered through a table, which is faster than sorting.
     present = np.zeros(high + 1, bool)
     present[sources] = present[targets] = True
-    number = np.cumsum(present, dtype=np.int32) - 1
+    number = renumbering(present)
     return RawGraph(np.flatnonzero(present), number[sources], number[targets], tabular=True)
 
 
@@ -64,9 +65,8 @@ def from_columns(sources: pa.ChunkedArray, targets: pa.ChunkedArray, reading: Re
     """A graph from labels as text, `[records]` each, with warnings of ids that seem damaged."""
     if (one := as_integers(sources)) is not None and (other := as_integers(targets)) is not None:
         return from_integers(one, other)
-    both = pa.chunked_array([*sources.chunks, *targets.chunks], pa.string())
-    encoded = both.dictionary_encode().combine_chunks()
-    written = list(map(label_text, encoded.dictionary.to_pylist()))
+    codes, cells = factorized_column(pa.chunked_array(sources.chunks + targets.chunks, pa.string()))
+    written = list(map(label_text, cells))
     if rounded := [text for text in written if _ROUNDED.fullmatch(text)]:
         reading.warn(
             f"Ids such as {listing(rounded, 3)} seem to have been rounded by a spreadsheet, so several people may "
@@ -77,9 +77,8 @@ def from_columns(sources: pa.ChunkedArray, targets: pa.ChunkedArray, reading: Re
         if old != new:
             reading.note(f"Read ids such as {old} as whole numbers ({new}).")
             break
-    position: dict[str, int] = {}
-    number = np.array([position.setdefault(text, len(position)) for text in texts], np.int32)
-    if alike := look_alikes(position):
+    number, labels = factorized(texts)
+    if alike := look_alikes(labels):
         reading.warn(f"These nodes differ only in case or spacing, and were kept apart: {listing(alike)}.")
-    sources, targets = np.split(number[encoded.indices], 2)
-    return RawGraph(typed(list(position)), sources, targets, tabular=True)
+    sources, targets = np.split(number.astype(np.int32)[codes], 2)
+    return RawGraph(typed(labels), sources, targets, tabular=True)

@@ -2,13 +2,14 @@
 
 from collections.abc import Hashable, Iterator, Sequence, Set
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from gpufair.errors import quoted
-from gpufair.network.labels import PLAIN_INTEGER, label_text, loosely, match_key
+from gpufair.network.labels import PLAIN_INTEGER, factorized_column, label_text, loosely, match_key
 from gpufair.reading.base.endpoints import as_integers
 
 _MOST_COMPARED_LOOSELY = 50_000  # It is done in Python, a cell at a time.
@@ -33,9 +34,7 @@ class Ids(Set[str]):
     def __iter__(self) -> Iterator[str]:
         return map(label_text, self.labels)
 
-    def __contains__(self, text: object) -> bool:
-        if not isinstance(text, str):
-            return False
+    def __contains__(self, text: Any) -> bool:
         if not isinstance(self.labels, np.ndarray):
             return text in self._positions
         return bool(PLAIN_INTEGER.fullmatch(text) and _search(self.labels, int(text)) >= 0)
@@ -44,10 +43,9 @@ class Ids(Set[str]):
         """`[rows]`, the node that each cell names, or -1."""
         if isinstance(self.labels, np.ndarray) and (numbers := as_integers(cells)) is not None:
             return _search(self.labels, numbers)
-        encoded = cells.combine_chunks().dictionary_encode()
+        codes, texts = factorized_column(cells)
         known = self._positions
-        found = [known.get(match_key(cell, known.keys()), -1) for cell in encoded.dictionary.to_pylist()]
-        return np.array(found, np.int64)[encoded.indices]
+        return np.array([known.get(match_key(text, known.keys()), -1) for text in texts], np.int64)[codes]
 
     def count(self, cells: pa.ChunkedArray) -> int:
         """How many different nodes the cells name."""

@@ -7,11 +7,17 @@ from itertools import compress, pairwise
 import numpy as np
 
 from gpufair.errors import InputError, counted, listing
+from gpufair.network.arcs import arc_keys, renumbering, sorted_distinct
 from gpufair.network.interpretation import ColumnRole, Interpretation
-from gpufair.network.labels import fold_floats, label_text, sort_key, typed
+from gpufair.network.labels import fold_floats, label_text, named, sort_key, typed
 from gpufair.reading.base.context import Reading
 from gpufair.reading.base.doubts import Doubt
 from gpufair.reading.base.times import Clock
+
+# These keep an `Interpretation` to a few lines.
+_EXAMPLES = 2
+_MOST_NAMED = 3
+_FIRST_RECORDS = 1000  # The examples are looked for among these.
 
 
 @dataclass
@@ -54,9 +60,14 @@ class RawGraph:
     roles: tuple[ColumnRole, ...] = ()
     ends: Mapping[str, str] = field(default_factory=dict)
 
+    @property
+    def is_numbered(self) -> bool:
+        """Whether the labels are an array of integers."""
+        return isinstance(self.labels, np.ndarray)
+
     def doubt(self, reading: Reading, labels: list[str], warning: Doubt) -> None:
         """Give a warning that `labels` may be no nodes, and remember it in case they later lack a group."""
-        reading.notes.append(warning)
+        reading.note(warning)
         self.suspects |= dict.fromkeys(labels, warning.cause)
 
     def interpretation(self) -> Interpretation | None:
@@ -64,15 +75,28 @@ class RawGraph:
         if not self.roles:
             return None
         verb = "meets" if self.times is not None else "names" if self.answers else "is tied to"
-        return Interpretation.of(self.roles, self.ends, self.labels, self.sources, self.targets, verb)
+        sources, targets = self._without_loops()
+        examples = []
+        for person in list(dict.fromkeys(sources[:_FIRST_RECORDS].tolist()))[:_EXAMPLES]:
+            others = [self.labels[at] for at in dict.fromkeys(targets[sources == person].tolist())]
+            examples.append(f"{label_text(self.labels[person])} {verb} {named(others)}")
+        counts = np.bincount(targets)
+        most = np.argsort(-counts, kind="stable")[:_MOST_NAMED]
+        most_named = tuple((label_text(self.labels[at]), int(counts[at])) for at in most if counts[at])
+        return Interpretation(self.roles, self.ends, tuple(examples), most_named)
+
+    def _without_loops(self) -> tuple[np.ndarray, np.ndarray]:
+        """The sources and the targets of the records that join two different nodes."""
+        proper = self.sources != self.targets
+        return self.sources[proper], self.targets[proper]
 
     def size(self, directed: bool) -> str:
         """The numbers of people and of distinct ties, in words; or "" if there is no tie."""
-        proper = self.sources != self.targets
-        ends = np.stack([self.sources[proper], self.targets[proper]])
-        one, other = ends if directed else (ends.min(0), ends.max(0))
-        ties = np.count_nonzero(np.diff(_sorted_arcs(one, other), prepend=-1))
-        size = f"{len(self.labels):,} people, {counted(int(ties), 'tie')}"
+        one, other = self._without_loops()
+        if not directed:
+            one, other = np.minimum(one, other), np.maximum(one, other)
+        ties = len(sorted_distinct(arc_keys(one, other)))
+        size = f"{len(self.labels):,} people, {counted(ties, 'tie')}"
         if self.times is not None or self.probabilities is not None:
             size += f", {counted(len(one), 'row' if self.times is None else 'contact')}"
         return size if ties else ""
@@ -90,7 +114,7 @@ class RawGraph:
 
     def keep_nodes(self, kept: np.ndarray) -> None:
         """Keep only the nodes where `kept` `[nodes]` is true. The others must have no edge."""
-        number = np.cumsum(kept, dtype=np.int32) - 1
+        number = renumbering(kept)
         self.sources, self.targets = number[self.sources], number[self.targets]
         self.attributes = {name: list(compress(old, kept)) for name, old in self.attributes.items()}
         if isinstance(self.labels, np.ndarray):
@@ -121,15 +145,10 @@ class RawGraph:
 
 def has_one_way_arc(sources: np.ndarray, targets: np.ndarray) -> bool:
     """Whether some arc is listed more often than its reverse."""
-    return not np.array_equal(_sorted_arcs(sources, targets), _sorted_arcs(targets, sources))
+    return not np.array_equal(np.sort(arc_keys(sources, targets)), np.sort(arc_keys(targets, sources)))
 
 
-def _sorted_arcs(sources: np.ndarray, targets: np.ndarray) -> np.ndarray:
-    """`[records]`, each arc packed into one integer, in ascending order."""
-    return np.sort(sources.astype(np.int64) << 32 | targets)
-
-
-def ends_of(pairs: Sequence[Sequence[int]] | Sequence[int]) -> tuple[np.ndarray, np.ndarray]:
+def ends_of(pairs: Sequence[Sequence[int]] | Sequence[int] | np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Pairs of node indices, nested or one after another, as the `sources` and `targets` of a `RawGraph`."""
     sources, targets = np.array(pairs, np.int32).reshape(-1, 2).T
     return sources, targets

@@ -13,7 +13,7 @@ import zipfile
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
-from typing import IO, TypeGuard, cast
+from typing import IO, Any, TypeGuard
 
 from gpufair.errors import InputError, listing, quoted, unknown
 from gpufair.reading.base.context import Reading, parsing
@@ -21,11 +21,12 @@ from gpufair.reading.base.context import Reading, parsing
 _BLOCK = 1 << 20  # Bytes read between two checks of the limits.
 _ALWAYS_UNPACKED = 64 << 20  # Bytes. Less can do no harm, however well it was compressed.
 _MOST_LAYERS = 4  # An archive can be made to hold itself.
-# For each kind, the pattern of its first bytes and the function that opens it.
-_COMPRESSIONS: dict[str, tuple[bytes, Callable[[io.BytesIO], io.BufferedIOBase]]] = {
-    "gzip": (rb"\x1f\x8b", gzip.open),
-    "bz2": (rb"BZh[1-9](1AY&SY|\x17rE8P)", bz2.open),
-    "xz": (rb"\xfd7zXZ\x00", lzma.open),
+# For each kind of compression, the pattern of its first bytes; and the function that opens it.
+_COMPRESSIONS = {"gzip": rb"\x1f\x8b", "bz2": rb"BZh[1-9](1AY&SY|\x17rE8P)", "xz": rb"\xfd7zXZ\x00"}
+_OPENERS: dict[str, Callable[[io.BytesIO], io.BufferedIOBase]] = {
+    "gzip": gzip.open,
+    "bz2": bz2.open,
+    "xz": lzma.open,
 }
 # Members of an archive that only come along with the data.
 _NOT_DATA = re.compile(
@@ -65,10 +66,9 @@ def read_bytes(source: FileLike, reading: Reading) -> bytes:
     if isinstance(source, Upload):
         return source.content
     try:
-        if isinstance(source, io.IOBase):
-            return _read_once(cast(IO[bytes], source), source, reading)
-        if source == "-":
-            return _read_once(sys.stdin.buffer, source, reading)
+        if isinstance(source, io.IOBase) or source == "-":
+            stream: Any = sys.stdin.buffer if source == "-" else source
+            return _read_once(stream, source, reading)
         path = Path(source).expanduser()
         size = path.stat().st_size
         reading.limits.check("unpacked_bytes", size, f"it holds {size:,} bytes")
@@ -104,16 +104,19 @@ def check_unpacked(size: int, packed: bytes, reading: Reading) -> None:
         reading.limits.check("expansion", math.ceil(times), f"it unpacks to {int(times):,} times its size")
 
 
-def unpack(content: bytes, name: str, reading: Reading, wanted: str | None = None) -> tuple[bytes, str]:
+def kind_by_beginning(content: bytes, patterns: dict[str, bytes]) -> str | None:
+    """The first key whose pattern matches the beginning of `content`."""
+    return next((kind for kind, pattern in patterns.items() if re.match(pattern, content)), None)
+
+
+def unpack(content: bytes, name: str, reading: Reading) -> tuple[bytes, str]:
     """Take off compression and archives, which are known by their content. Returns what is inside, and its name.
 
-    A workbook and a scipy `.npz` are zips too, but are left whole. `wanted` names the member of an archive to read.
+    A workbook and a scipy `.npz` are zips too, but are left whole.
     """
     packed = content
     for _ in range(_MOST_LAYERS + 1):
-        if kind := next(
-            (kind for kind, (magic, _) in _COMPRESSIONS.items() if re.match(magic, content)), None
-        ):
+        if kind := kind_by_beginning(content, _COMPRESSIONS):
             content = _inflate(content, kind, packed, reading)
             name = re.sub(r"\.(gz|bz2|xz)$", "", name)
         elif content.startswith(b"PK\x03\x04"):
@@ -125,14 +128,14 @@ def unpack(content: bytes, name: str, reading: Reading, wanted: str | None = Non
                 if "xl/workbook.xml" in files or "format.npy" in files:
                     check_unpacked(sum(item.file_size for item in files.values()), packed, reading)
                     return content, name
-                name = _choose_member(list(files), wanted, reading)
+                name = _choose_member(list(files), reading)
                 check_unpacked(files[name].file_size, packed, reading)
                 with archive.open(name) as file:
                     content = _drain(file, reading)
         elif content[257:262] == b"ustar" and b"\0" in content[:100]:
             with parsing("tar"), tarfile.open(fileobj=io.BytesIO(content), mode="r:") as tar:
                 items = {item.name.removeprefix("./"): item for item in tar if item.isfile()}
-                name = _choose_member(list(items), wanted, reading)
+                name = _choose_member(list(items), reading)
                 check_unpacked(items[name].size, packed, reading)
                 content = _drain(tar.extractfile(items[name]) or io.BytesIO(), reading)
         else:
@@ -141,7 +144,7 @@ def unpack(content: bytes, name: str, reading: Reading, wanted: str | None = Non
 
 
 def _inflate(content: bytes, kind: str, packed: bytes, reading: Reading) -> bytes:
-    with parsing(kind), _COMPRESSIONS[kind][1](io.BytesIO(content)) as stream:
+    with parsing(kind), _OPENERS[kind](io.BytesIO(content)) as stream:
         size = 0
         while block := stream.read(_BLOCK):  # Measure first and keep nothing, so that a bomb costs no memory.
             size += len(block)
@@ -151,12 +154,12 @@ def _inflate(content: bytes, kind: str, packed: bytes, reading: Reading) -> byte
         return stream.read(size)
 
 
-def _choose_member(names: list[str], wanted: str | None, reading: Reading) -> str:
+def _choose_member(names: list[str], reading: Reading) -> str:
     """The one member of an archive that holds the data."""
     if len(names) > 1 and all(map(_UNREADABLE.search, names)):
         cure = "it as CSV" if reading.prefix else "an edge list, or the matrix with scipy.sparse.save_npz"
         raise InputError(f"the archive holds {listing(names)}, none of which can be read. Save {cure}.")
-    asked = wanted or (None if "member" in reading.taken else reading.take("member"))
+    asked = None if "member" in reading.taken else reading.take("member")
     if asked:
         found = [name for name in names if asked.lower() in (name.lower(), PurePosixPath(name).name.lower())]
         if not found:
@@ -165,11 +168,9 @@ def _choose_member(names: list[str], wanted: str | None, reading: Reading) -> st
         found = [name for name in names if not _NOT_DATA.search(name)]
         found = found if reading.prefix else [name for name in found if _GRAPH_NAME.search(name)] or found
     if len(found) != 1:
-        cure = (
-            "Unpack the one to read."
-            if reading.prefix == "list-"
-            else f"Name the one to read with {reading.flag('member')}."
-        )
+        cure = f"Name the one to read with {reading.flag('member')}."
+        if reading.prefix == "list-":
+            cure = "Unpack the one to read."
         raise InputError(f"the archive holds {listing(names) or 'nothing'}. {cure}")
     reading.note(f"Read {quoted(found[0])} from the archive.")
     return found[0]

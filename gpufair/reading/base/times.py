@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from contextlib import suppress
 from datetime import UTC, date, datetime, timedelta
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -13,6 +13,7 @@ import pyarrow.compute as pc
 from gpufair.errors import InputError, quoted
 from gpufair.network.amounts import amounts
 from gpufair.network.contacts import ANY, SECONDS
+from gpufair.network.labels import factorized_column
 from gpufair.reading.base.doubts import Choice, Unclear
 
 # A date such as 01/02/24, whose day or month may come first.
@@ -71,11 +72,16 @@ def is_time_of_day(cell: str) -> bool:
     return bool(_TIME_OF_DAY.fullmatch(cell))
 
 
+def place_of_record(at: int, lines: np.ndarray | None) -> str:
+    """Where a record stands, as a message says it."""
+    return f"edge {at + 1}" if lines is None else f"line {lines[at]}"
+
+
 def read_times(
     cells: pa.ChunkedArray,
     pattern: str | None,
-    decimal: str | None,
-    lines: np.ndarray | None,
+    decimal: str | None = None,
+    lines: np.ndarray | None = None,
     option: str = "--time-column",
 ) -> tuple[np.ndarray, Clock]:
     """Parse `[rows]` cells into numbers, or dates into seconds since 1970. Also returns how they were written.
@@ -92,16 +98,11 @@ def read_times(
                 return numbers, Clock()
         with suppress(pa.ArrowInvalid):
             return cells.cast(pa.timestamp("us")).cast(pa.int64()).to_numpy() / 1e6, Clock(dated=True)
-    encoded = cells.combine_chunks().dictionary_encode()
-    written = encoded.dictionary.to_pylist()
-    codes = encoded.indices
+    codes, written = factorized_column(cells)
 
     def place(at: int) -> str:
         row = pc.index(cells, written[at]).as_py()
-        whose = (
-            f"line {lines[row]}" if lines is not None else "it" if option == "--where" else f"edge {row + 1}"
-        )
-        return f"{whose} has {quoted(written[at])}"
+        return f"{'it' if option == '--where' else place_of_record(row, lines)} has {quoted(written[at])}"
 
     if pattern is None and re.fullmatch(r"[-+]?[0-9][0-9.,' ]*", written[0]) and not is_date(written[0]):
         numbers = amounts(written, decimal).values
@@ -109,19 +110,19 @@ def read_times(
             raise InputError(f"{place(at)} where {option} needs a number, as the others are (see --decimal).")
         return numbers[codes], Clock()
     clock = Clock(True, False, None if pattern else _day_first(written), pattern)
-    moments = [_parse_datetime(text, clock) for text in written]
+    moments: list[Any] = [_parse_datetime(text, clock) for text in written]
     if None in moments:
         raise InputError(
             f"{place(moments.index(None))} where {option} needs a number or a date. Mend it; or, if all dates "
             "are written so, describe them with --time-format, as in '%d.%m.%Y %H:%M'."
         )
-    zoned = [bool(moment and moment.tzinfo) for moment in moments]
+    zoned = [bool(moment.tzinfo) for moment in moments]
     if len(set(zoned)) > 1:
         raise InputError(
             f"{place(zoned.index(True))} with a time zone, and {place(zoned.index(False))} without one, so their order "
             "is not known. Give all times a zone, or none."
         )
-    return np.array([_seconds(moment) for moment in moments if moment])[codes], clock._replace(zoned=zoned[0])
+    return np.array(list(map(_seconds, moments)))[codes], clock._replace(zoned=zoned[0])
 
 
 def _day_first(written: Sequence[str]) -> bool | None:

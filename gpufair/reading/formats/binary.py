@@ -73,7 +73,7 @@ def read_xlsx(content: bytes, reading: Reading) -> Table:
             sheets[sheet.title] = Table.of(
                 [row + [""] * (width - len(row)) for row in rows], range(1, len(rows) + 1)
             )
-    filled = [name for name, table in sheets.items() if len(table.names()) > 1]
+    filled = [name for name, table in sheets.items() if len(table.names) > 1]
     filled = filled or [name for name, table in sheets.items() if table]
     words = ("node", "nodes", "group", "groups", "vertices") if reading.prefix else ("edge", "edges", "links")
     likely = [name for name in filled if name.lower() in words] or filled

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 from gpufair.errors import InputError, listing, one_of, quoted
 from gpufair.network.labels import label_text, typed
+from gpufair.reading.base.cells import numerals
 from gpufair.reading.base.context import Reading
 from gpufair.reading.base.raw import RawGraph, ends_of
 from gpufair.reading.tables.ties import apply_values
@@ -12,7 +13,7 @@ from gpufair.reading.tables.ties import apply_values
 
 def choose_member(names: Sequence[str], kind: str, reading: Reading) -> int:
     """The position of the graph or relation that `--member` names. One with no name goes by its number from 1."""
-    numbers = [str(at + 1) for at in range(len(names))]
+    numbers = numerals(len(names))
     names = [name if name and names.count(name) == 1 else numbers[at] for at, name in enumerate(names)]
     if len(names) < 2 and ("member" in reading.taken or reading.member is None):
         return 0

@@ -10,7 +10,7 @@ from gpufair.reading.base.context import Reading
 from gpufair.reading.base.delimited import read_delimited
 from gpufair.reading.base.ids import Ids
 from gpufair.reading.base.raw import RawGraph
-from gpufair.reading.base.source import FileLike, name_of, read_bytes, unpack
+from gpufair.reading.base.source import FileLike, kind_by_beginning, name_of, read_bytes, unpack
 from gpufair.reading.base.table import Table
 from gpufair.reading.base.text import to_utf8
 from gpufair.reading.formats import binary, matrices, neighbours, ucinet
@@ -43,8 +43,8 @@ _TEXT_GRAPHS = {
     "dl": ucinet.read_dl,
     "vna": ucinet.read_vna,
 }
-# Other values of `--format` for delimited text, each with the delimiter that it implies.
-_DIALECTS = {"csv": None, "tsv": "\t", "edgelist": None}
+# These three are other values of `--format` for delimited text. Only tsv implies a delimiter.
+_DIALECTS = ("csv", "tsv", "edgelist")
 FORMATS = (
     "edges",
     "edge-index",
@@ -71,16 +71,13 @@ _BEGINNINGS = {
 _SECTION = re.compile(
     rb"(?mi)^# ?(layers|actors|vertices|nodes|\w+ attributes)[ \t,]*\n\s*[^#\s][^\n,]*(,|\n[^#\s])"
 )
-# The first bytes of files that are often given by mistake, each with its message.
-_REFUSED = (
-    (
-        rb"\x80[\x02-\x05]",
-        "it is a Python pickle, which can run code and is never opened. Save an edge list.",
-    ),
-    (rb"\xd0\xcf\x11\xe0", "it is an old Excel file. Save it as .xlsx or CSV."),
-    (rb"\x93NUMPY", "it is a dense NumPy array. Save it with scipy.sparse.save_npz, or as an edge list."),
-    (rb"version https://git-lfs", "it is a Git LFS pointer, not the data. Run git lfs pull."),
-)
+# The messages for files that are often given by mistake, each with the first bytes of such a file.
+_REFUSED = {
+    "it is a Python pickle, which can run code and is never opened. Save an edge list.": rb"\x80[\x02-\x05]",
+    "it is an old Excel file. Save it as .xlsx or CSV.": rb"\xd0\xcf\x11\xe0",
+    "it is a dense NumPy array. Save it with scipy.sparse.save_npz, or as an edge list.": rb"\x93NUMPY",
+    "it is a Git LFS pointer, not the data. Run git lfs pull.": rb"version https://git-lfs",
+}
 
 
 def read_graph(source: FileLike, reading: Reading) -> RawGraph:
@@ -97,9 +94,7 @@ def read_graph(source: FileLike, reading: Reading) -> RawGraph:
     table, layout, taken = reading.cache[parsed]
     reading.taken |= taken
     if layout == "adjlist" or (layout is None and neighbours.has_colons(table)):
-        return neighbours.read_adjacency_list(
-            with_people_labelled(table, range(len(table.names())), reading), reading
-        )
+        return neighbours.read_adjacency_list(with_people_labelled(table, table.positions, reading), reading)
     is_edge_list = (
         layout in ("edges", "edgelist", "edge-index")
         or (layout == "matrix" and has_tick_boxes(table, reading))
@@ -127,7 +122,7 @@ def _parsed(source: FileLike, asked: str | None, reading: Reading) -> RawGraph |
     kind = asked or _text_kind(content, name)
     if kind in _TEXT_GRAPHS:
         return _TEXT_GRAPHS[kind](content, reading)
-    return read_delimited(content, reading, _DIALECTS.get(str(asked))), kind
+    return read_delimited(content, reading, "\t" if asked == "tsv" else None), kind
 
 
 def read_table(source: FileLike, keys: Ids, reading: Reading) -> Table:
@@ -146,19 +141,13 @@ def table_or_text(source: FileLike, keys: Ids, reading: Reading) -> Table | byte
 
 def _binary_kind(content: bytes) -> str | None:
     """The binary format that the first bytes show, or None for text."""
-    for magic, message in _REFUSED:
-        if re.match(magic, content):
-            raise InputError(message)
+    if message := kind_by_beginning(content, _REFUSED):
+        raise InputError(message)
     if content.startswith(b"PK\x03\x04"):  # `unpack` has opened every other zip.
         return "xlsx" if b"xl/workbook.xml" in content else "npz"
     if content.startswith(b"PAR1") and (content.endswith(b"PAR1") or b"\0" in content[:200]):
         return "parquet"
-    return _kind_by_beginning(content, _BINARY_BEGINNINGS)
-
-
-def _kind_by_beginning(content: bytes, patterns: dict[str, bytes]) -> str | None:
-    """The first format whose pattern matches the beginning of `content`."""
-    return next((kind for kind, pattern in patterns.items() if re.match(pattern, content)), None)
+    return kind_by_beginning(content, _BINARY_BEGINNINGS)
 
 
 def _text(content: bytes, reading: Reading) -> bytes:
@@ -181,7 +170,7 @@ def _text_kind(content: bytes, name: str) -> str | None:
         return root[1].decode()
     if matrices.BANNER.match(content):
         return "mtx"
-    if kind := _kind_by_beginning(start, _BEGINNINGS):
+    if kind := kind_by_beginning(start, _BEGINNINGS):
         return kind
     if re.search(rb"(?m)^[ \t]*graph\s*\[", start[:4096]):
         return "gml"

@@ -11,14 +11,24 @@ import numpy as np
 from gpufair.errors import InputError, counted, listing, quoted
 from gpufair.network.amounts import NO, YES, as_number
 from gpufair.network.labels import fold_floats, label_text, simple_name, typed
+from gpufair.reading.base.cells import (
+    all_numbers,
+    any_number,
+    filled,
+    first_filled_row,
+    has_repeats,
+    is_count,
+    is_number,
+    numerals,
+)
 from gpufair.reading.base.context import Reading, parsing
 from gpufair.reading.base.delimited import read_delimited
-from gpufair.reading.base.doubts import Choice, Doubt, Unclear, as_edges
+from gpufair.reading.base.doubts import Choice, Unclear, as_edges, no_answer
 from gpufair.reading.base.endpoints import as_integers
 from gpufair.reading.base.raw import RawGraph, ends_of
-from gpufair.reading.base.table import Table, is_count, is_number
+from gpufair.reading.base.table import Table
 from gpufair.reading.formats.libraries import from_sparse
-from gpufair.reading.tables.kinds import NOBODY, OF_A_PERSON, SITE, TOTAL, matrix_codes, named_ends
+from gpufair.reading.tables.kinds import NOBODY, OF_A_PERSON, SITE, TOTAL, is_named, matrix_codes, named_ends
 from gpufair.reading.tables.ties import apply_values
 
 BANNER = re.compile(rb"\s*%*\s*Matrix\s?Market([^\n]*)", re.I)
@@ -42,7 +52,7 @@ def read_matrix_market(content: bytes, reading: Reading) -> RawGraph:
         if len(body) < nodes * (nodes - 1) // 2:
             raise InputError(f"it declares a {nodes} by {nodes} array but has {len(body):,} values.")
         with parsing("Matrix Market"):
-            rows = "\n".join(map(" ".join, table.rows.to_pylist()))
+            rows = "\n".join(map(" ".join, table))
             return from_sparse(mmread(io.StringIO(f"%%MatrixMarket{words}\n{rows}\n")), reading, first=1)
 
     if entries is not None and entries != len(body):
@@ -66,7 +76,7 @@ def read_matrix_market(content: bytes, reading: Reading) -> RawGraph:
         )
     raw = RawGraph(first + np.arange(nodes), sources - first, targets - first)
     if "pattern" not in words and body and body.widths.min() > 2:
-        values = np.array(list(map(as_number, body.column(2).to_pylist())))
+        values = np.array(list(map(as_number, body.texts(2))))
         kept = values != 0
         if not kept.all():
             reading.note(f"Dropped {counted((~kept).sum(), 'stored zero')}.")
@@ -78,12 +88,12 @@ def read_matrix_market(content: bytes, reading: Reading) -> RawGraph:
 
 def _size(table: Table, array: bool) -> tuple[int | None, int | None, Table]:
     """The declared numbers of nodes and entries, and the rows after them. The size line may be missing or a comment."""
-    first = table.row(0)
+    first = table.first_row
     rest = table.after(1)
     if len(first) > 1 and all(map(is_count, first)):
         rows, columns, *more = map(int, first)
         entries = more[0] if more else None
-        narrower = not rest or len(rest.row(0)) < len(first)
+        narrower = not rest or len(rest.first_row) < len(first)
         is_size = array or (len(first) == 3 and (narrower or entries == len(rest)))
         if is_size and rows != columns:
             raise InputError(
@@ -130,23 +140,20 @@ class TextGrid(NamedTuple):
 def find_grid(table: Table, reading: Reading, insist: bool) -> TextGrid | None:
     """The table as an adjacency matrix, or None if it is not one. With `insist`, it must be one."""
     if table.header is None:
-        titles = next((at for at, row in enumerate(table.head) if sum(map(bool, row)) > 1), 0)
+        titles = first_filled_row(table.head)
         table = table.after(titles)
-        top = table.row(0)
-        body = table.after(1)
-    else:
-        top = table.header
-        body = table
+    body = table if table.header is not None else table.under(0)
+    top = body.names
     height = len(body)
     width = len(top)
     if (
         not height
         and width > 2
-        and len(set(top)) == width
-        and (top[0] == "" or (width > 3 and not any(map(is_number, top))))
+        and not has_repeats(top)
+        and (top[0] == "" or (width > 3 and not any_number(top)))
     ):
         raise InputError("it has one row, which looks like a header, and nothing under it.")
-    if height > 1 and width in (height + 1, height + 2) and top[-1] == "" and (body.widths == width).all():
+    if height > 1 and width in (height + 1, height + 2) and top[-1] == "" and body.has_width(width):
         top, body = _without_last_column(top, body)
         width = len(top)
     if 1 < height <= width and body.widths.max() - width in (0, 1):
@@ -176,7 +183,7 @@ def _labelled(names: list[str], body: Table, may_be_edges: bool, reading: Readin
 
     A name may differ from its row's label in case, or as R changes it: `X11` for `11`, and `.` for a space.
     """
-    written = body.column(0).to_pylist()
+    written = body.texts(0)
     rows = _labels(written)
     for key in (str, lambda label: re.sub("^x(?=[0-9])", "", simple_name(label))):
         of_rows = {key(label): label for label in rows}
@@ -185,9 +192,9 @@ def _labelled(names: list[str], body: Table, may_be_edges: bool, reading: Readin
         if len(of_rows) == len(rows) == len(kept) == len({found[at] for at in kept}):
             if len(kept) == len(names):
                 return TextGrid([str(label) for label in found], True, body, {})
-            if may_be_edges and all(map(is_number, (*rows, *names))):
+            if may_be_edges and all_numbers((*rows, *names)):
                 return None
-            columns = [body.column(at + 1).to_pylist() for at in range(len(names))]
+            columns = [body.texts(at + 1) for at in range(len(names))]
             people = sorted(kept + _absent(names, kept, columns, reading))
             cells = list(zip(written, *(columns[at] for at in people), strict=True))
             others = {name: columns[at] for at, name in enumerate(names) if at not in people}
@@ -207,7 +214,7 @@ def _absent(names: list[str], present: list[int], columns: list[list[str]], read
         and name
         and name not in (*reading.wanted, *reading.ignored)
         and set(columns[at]) <= ties
-        and not any(kind.fullmatch(simple_name(name)) for kind in (OF_A_PERSON, SITE, TOTAL))
+        and not is_named(name, OF_A_PERSON, SITE, TOTAL)
     ]
     # Such a column between people's columns shows that rows are missing. At the edge, it could be a yes/no attribute.
     if absent and not any(present[0] < at < present[-1] for at in absent):
@@ -223,7 +230,7 @@ def _labels(cells: Iterable[str]) -> list[str]:
 
 def _without_last_column(top: list[str], body: Table) -> tuple[list[str], Table]:
     """A last column with no name is dropped if it is empty, and goes first if it holds the rows' labels."""
-    rows = body.rows.to_pylist()
+    rows = list(body)
     last = [row.pop() for row in rows]
     if not any(last):
         return top[:-1], Table.of(rows, body.lines)
@@ -239,7 +246,7 @@ def _is_meant_as_grid(top: list[str], rows: list[list[str]]) -> bool:
         return False
     if top[0] == "" and rows[0][0] == top[1] != "0":
         return True
-    if any(is_number(row[0]) or not all(map(is_number, filter(None, row[1:3]))) for row in rows):
+    if any(is_number(row[0]) or not all_numbers(filled(row[1:3])) for row in rows):
         return False
     shared = {simple_name(row[0]) for row in rows} & set(map(simple_name, top))
     return len(shared) > 1 or (top[0] == "" and len(top) == len(rows) + 1 and not named_ends(top))
@@ -247,12 +254,10 @@ def _is_meant_as_grid(top: list[str], rows: list[list[str]]) -> bool:
 
 def _is_adjacency(table: Table, reading: Reading) -> bool:
     """Whether it is a square of 0 and 1, or of numbers with an empty diagonal, but for codes for no answer."""
-    if not (table.widths == len(table)).all():
+    if not table.has_width(len(table)):
         return False
     blank = {"na", *NOBODY, *(mark.lower() for mark in reading.marks)} - {""}
-    values = np.array(
-        [[0 if cell.lower() in blank else as_number(cell) for cell in row] for row in table.rows.to_pylist()]
-    )
+    values = np.array([[0 if cell.lower() in blank else as_number(cell) for cell in row] for row in table])
     unanswered = np.isin(values, matrix_codes(values)) | (values == values[:, :1]).all(1, keepdims=True)
     values[unanswered & (len(table) > 3)] = 0
     return bool(np.isin(values, (0, 1)).all() or (np.isfinite(values).all() and not values.diagonal().any()))
@@ -261,9 +266,9 @@ def _is_adjacency(table: Table, reading: Reading) -> bool:
 def read_grid(grid: TextGrid, reading: Reading) -> RawGraph:
     """The graph of a grid. Any cell but an empty one or 0 is an edge, from its row to its column."""
     names, labelled_rows, body, others = grid
-    labels = _labels(names or map(str, range(len(body))))
+    labels = _labels(names or numerals(len(body), 0))
     position = {label: node for node, label in enumerate(labels)}
-    of_rows = _labels(body.column(0).to_pylist()) if labelled_rows else labels
+    of_rows = _labels(body.texts(0)) if labelled_rows else labels
     pairs = []
     values = []
     lines = []
@@ -285,13 +290,13 @@ def read_grid(grid: TextGrid, reading: Reading) -> RawGraph:
                 lines.append(body.lines[at])
             elif column != position[label]:  # The diagonal may hold any text.
                 doubt = f"line {body.lines[at]} has {quoted(cell)} where the matrix needs a number."
-                raise Unclear(doubt, Choice(f"{quoted(cell)} means no answer", {"missing": cell}))
+                raise Unclear(doubt, no_answer(cell))
     reading.note("Read as an adjacency matrix" + ("." if names else ", with nodes numbered from 0."))
     if unexplained := [name for name in others if name not in (*reading.wanted, *reading.ignored)]:
         doubt = (
             f"No row is named {listing(unexplained)}, so that column was kept as an attribute, not a node."
         )
-        reading.notes.append(Doubt(doubt, unused=tuple(unexplained)))
+        reading.warn(doubt, unused=tuple(unexplained))
     raw = RawGraph(typed(labels), *ends_of(pairs))
     for name, cells in others.items():
         by_label = dict(zip(of_rows, cells, strict=False))

@@ -6,11 +6,12 @@ import numpy as np
 import pyarrow as pa
 
 from gpufair.errors import InputError, quoted
+from gpufair.reading.base.cells import all_numbers, any_number, cells_of, filled, has_repeats, is_count
 from gpufair.reading.base.context import Reading
 from gpufair.reading.base.delimited import split_line
 from gpufair.reading.base.endpoints import from_columns
-from gpufair.reading.base.raw import RawGraph
-from gpufair.reading.base.table import Table, is_count, is_number
+from gpufair.reading.base.raw import RawGraph, ends_of
+from gpufair.reading.base.table import Table
 from gpufair.reading.tables.kinds import numbered_names
 from gpufair.reading.tables.ties import as_probabilities
 
@@ -22,12 +23,12 @@ def has_colons(table: Table) -> bool:
 
 def read_adjacency_list(table: Table, reading: Reading) -> RawGraph:
     """Read a table in which each row is a node, followed by its neighbours if it has any."""
-    top = table.row(0)
+    top = table.first_row
     header = reading.take("header")
-    if header is None and table.header is None and len(table) > 1 and not any(map(is_number, top)):
-        below = {cell for row in table.head[1:] for cell in row if cell}
+    if header is None and table.header is None and len(table) > 1 and not any_number(top):
+        below = set(filled(cells_of(table.head[1:])))
         header = below.isdisjoint(top) and (
-            all(map(is_number, below)) or (numbered_names(top) and not re.search("[0-9]", "".join(below)))
+            all_numbers(below) or (numbered_names(top) and not re.search("[0-9]", "".join(below)))
         )
     if header:
         reading.note(f"Took {table.place(0)} as the header (--no-header).")
@@ -36,7 +37,7 @@ def read_adjacency_list(table: Table, reading: Reading) -> RawGraph:
     nodes = []
     sources = []
     targets = []
-    for at, row in enumerate(table.rows.to_pylist()):
+    for at, row in enumerate(table):
         node, *others = [*map(str.strip, row[0].rsplit(":", 1)), *row[1:]] if colons else row
         if not node:
             raise InputError(f"{table.place(at)} does not begin with a node.")
@@ -55,8 +56,8 @@ def read_adjacency_list(table: Table, reading: Reading) -> RawGraph:
     reading.note("Read as an adjacency list.")
     # networkx, whose files have a date in GMT, gives each node exactly one row, and quotes no name with a space.
     lacking = any("GMT" in line for line in table.comments) and not set(targets) <= set(nodes)
-    again = table.spaced and len(set(nodes)) < len(nodes)
-    if (lacking or again) and not all(map(is_number, (*nodes, *targets))):
+    again = table.spaced and has_repeats(nodes)
+    if (lacking or again) and not all_numbers((*nodes, *targets)):
         reading.warn(
             "Not every node begins just one row, so names may have been cut in two. Quote such names."
         )
@@ -75,8 +76,7 @@ def read_metis(content: bytes, reading: Reading) -> RawGraph:
     reading.check_nodes(nodes)
     sized, weighted_nodes, weighted = (flag == "1" for flag in (top[2] if top[2:] else "").zfill(3)[-3:])
     skip = sized + (int(top[3]) if top[3:] else weighted_nodes)
-    sources = []
-    targets = []
+    pairs = []
     weights = []
     for node, (number, cells) in enumerate(lines):
         for cell in cells[skip :: 1 + weighted]:
@@ -85,18 +85,16 @@ def read_metis(content: bytes, reading: Reading) -> RawGraph:
                     f"line {number} has {quoted(cell)}, which is outside the {nodes:,} nodes that the METIS "
                     "header declares. Name any other format with --format."
                 )
-            sources.append(node)
-            targets.append(int(cell) - 1)
+            pairs += [node, int(cell) - 1]
         weights += cells[skip + 1 :: 2]
+    sources, targets = ends_of(pairs)
     if len(sources) != 2 * edges or (weighted and len(weights) != len(sources)):
         raise InputError(
             f"line {top_line} declares {edges:,} edges, but the lists hold {len(sources) / 2:g}. "
             "The file is cut short, or is not METIS (--format)."
         )
     reading.note("Read as METIS.")
-    raw = RawGraph(
-        np.arange(1, nodes + 1), np.array(sources, np.int32), np.array(targets, np.int32), directed=False
-    )
+    raw = RawGraph(np.arange(1, nodes + 1), sources, targets, directed=False)
     if weighted and reading.take("p_column"):
         raw.probabilities = as_probabilities(weights, reading)
     return raw

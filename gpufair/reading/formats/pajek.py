@@ -8,16 +8,17 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import dropwhile
+from typing import Any
 
 import numpy as np
 
 from gpufair.errors import InputError, quoted
 from gpufair.network.amounts import as_number
 from gpufair.network.labels import label_text, typed
+from gpufair.reading.base.cells import is_count, is_number, numerals
 from gpufair.reading.base.context import Reading
 from gpufair.reading.base.delimited import split_line
 from gpufair.reading.base.raw import RawGraph, ends_of
-from gpufair.reading.base.table import is_count, is_number
 from gpufair.reading.formats.declared import choose_member
 from gpufair.reading.tables.ties import apply_values
 
@@ -117,8 +118,7 @@ def _node(cell: str, line: int, nodes: int) -> int:
 
 def _attributes(vertices: Lines, nodes: int) -> dict[str, Sequence[object]]:
     """The vertices' attributes. After a label come coordinates and a shape, then pairs of a name and a value."""
-    ids = range(1, nodes + 1)
-    columns: dict[str, list[str | None]] = defaultdict(lambda: [None] * nodes, label=list(map(str, ids)))
+    columns: dict[str, list[Any]] = defaultdict(lambda: [None] * nodes, label=numerals(nodes))
     for line, (number, *cells) in vertices:
         node = _node(number, line, nodes)
         columns["label"][node] = label_text(cells[0]) if cells and cells[0] else number
@@ -128,7 +128,7 @@ def _attributes(vertices: Lines, nodes: int) -> dict[str, Sequence[object]]:
         for name, value in zip(rest[::2], rest[1::2], strict=False):
             if name != "label" and (name in columns or len(columns) * nodes < _MOST_VALUES):
                 columns[name][node] = value
-    return {**columns, "id": ids}
+    return {**columns, "id": range(1, nodes + 1)}
 
 
 def _relations(sections: list[Lines], nodes: int) -> dict[str, list[Record]]:
@@ -150,18 +150,19 @@ def _relations(sections: list[Lines], nodes: int) -> dict[str, list[Record]]:
                 and not np.isnan([*map(as_number, cells)]).any()
             ):
                 records += [(row, to, cell, line, True) for to, cell in enumerate(cells) if as_number(cell)]
-            elif kind.endswith("list") and cells:
-                records += [
-                    (_node(cells[0], line, nodes), _node(c, line, nodes), "1", line, one_way)
-                    for c in cells[1:]
-                ]
+                continue
+            if kind.endswith("list") and cells:
+                targets = cells[1:]
+                weight = "1"
             elif kind in ("arcs", "edges") and len(cells) > 1:
+                targets = [cells[1]]
                 weight = cells[2] if cells[2:] and is_number(cells[2]) else "1"
-                records.append(
-                    (_node(cells[0], line, nodes), _node(cells[1], line, nodes), weight, line, one_way)
-                )
             else:
                 raise InputError(f"line {line} ({quoted(' '.join(cells))}) does not fit its Pajek section.")
+            records += [
+                (_node(cells[0], line, nodes), _node(to, line, nodes), weight, line, one_way)
+                for to in targets
+            ]
     titles = [names.get(number) or number for number in found]
     return {
         t if titles.count(t) == 1 else number: found[number] for t, number in zip(titles, found, strict=True)

@@ -8,11 +8,12 @@ import numpy as np
 
 from gpufair.errors import InputError, quoted
 from gpufair.network.amounts import as_number, as_strengths
-from gpufair.network.labels import label_text, simple_name, typed
+from gpufair.network.labels import label_text, typed
+from gpufair.reading.base.cells import numerals
 from gpufair.reading.base.context import Reading
 from gpufair.reading.base.raw import RawGraph, ends_of
 from gpufair.reading.formats.declared import DeclaredGraph, choose_member
-from gpufair.reading.tables.kinds import TIE_NAME
+from gpufair.reading.tables.kinds import TIE_NAME, is_named
 from gpufair.reading.tables.ties import apply_values
 from gpufair.reading.tables.unused import doubt_strengths
 
@@ -104,7 +105,7 @@ def _matrix(
     stream = iter(words[chosen * size :])
     ties = []
     names = list(islice(stream, nodes * embedded))
-    ids = names or [str(node + 1) for node in range(nodes)]
+    ids = names or numerals(nodes)
     for row in range(nodes):
         source = next(stream) if embedded else ids[row]
         columns = {"lowerhalf": range(row + 1), "upperhalf": range(row, nodes)}.get(layout, range(nodes))
@@ -115,7 +116,7 @@ def _matrix(
 def _graph(ties: list[Tie], names: list[str], nodes: int, embedded: bool, reading: Reading) -> RawGraph:
     """The graph of the ties whose value is not 0. Their ends are labels if `embedded`, and else numbers from 1."""
     ends = [end for tie in ties for end in tie[:2]]
-    ids = list(dict.fromkeys(names + ends)) if embedded else [str(node + 1) for node in range(nodes)]
+    ids = list(dict.fromkeys(names + ends)) if embedded else numerals(nodes)
     if embedded and len(ids) < nodes:
         reading.warn(f"It declares {nodes:,} nodes but names only {len(ids):,}. The others were left out.")
     position = {id: node for node, id in enumerate(ids[:nodes])}
@@ -158,6 +159,6 @@ def read_vna(content: bytes, reading: Reading) -> RawGraph:
     reading.note("Read as VNA.")
     raw = found.to_raw(reading, (), None)
     for name in raw.edge_attributes:  # Each is a relation, whatever its name.
-        if not TIE_NAME.fullmatch(simple_name(name)) and name not in reading.ignored:
+        if not is_named(name, TIE_NAME) and name not in reading.ignored:
             doubt_strengths(name, as_strengths([edge[3].get(name) for edge in found.edges]), reading)
     return raw

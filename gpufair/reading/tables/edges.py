@@ -11,12 +11,13 @@ import pyarrow.compute as pc
 
 from gpufair.errors import InputError, counted, listing
 from gpufair.network.amounts import as_strengths
+from gpufair.network.arcs import arc_keys
 from gpufair.network.interpretation import ColumnRole, Role
+from gpufair.reading.base.cells import cells_of, is_number
 from gpufair.reading.base.context import Reading
 from gpufair.reading.base.doubts import Doubt, Unclear, as_edges
 from gpufair.reading.base.raw import RawGraph
-from gpufair.reading.base.table import Table, is_number
-from gpufair.reading.tables.cells import cells_of, has_comment, is_rectangular
+from gpufair.reading.base.table import Table
 from gpufair.reading.tables.ends import choice_of_ends
 from gpufair.reading.tables.header import strip_counts, strip_header, without_questions
 from gpufair.reading.tables.kinds import ASKED, DURATION, is_named
@@ -39,7 +40,7 @@ def read_edges(table: Table, reading: Reading, in_memory: bool = False) -> RawGr
 
     A table that came from a data frame is `in_memory`, and is not checked for a footer.
     """
-    if has_comment(table, r"%\s*bip\b") and reading.format is None and not reading.two_mode:
+    if table.has_comment(r"%\s*bip\b") and reading.format is None and not reading.two_mode:
         raise Unclear(
             "line 1 says that the network is bipartite, so one id can mean two nodes, one on each side.",
             TWO_MODE,
@@ -48,7 +49,7 @@ def read_edges(table: Table, reading: Reading, in_memory: bool = False) -> RawGr
     # Find the rows that hold data.
     table, declared, doubt = strip_counts(strip_header(_untransposed(table, reading), reading), reading)
     table = _without_repeated_headers(table, reading)
-    if not len(table):
+    if not table:
         raise InputError("it has a header but no edges.")
     table = with_names_labelled(table, reading)
 
@@ -97,7 +98,7 @@ def _account_for_columns(
     reading: Reading,
 ) -> None:
     """Say which columns were used, give the others their likely roles, and raise the doubts that follow."""
-    names = table.names()
+    names = table.names
     ends = layout.ends.columns
     raw.edge_attributes = tuple(name for at, name in enumerate(names) if at not in ends and name)
     unused = [at for at, name in enumerate(names) if at not in used and at not in layout.ignored and name]
@@ -134,7 +135,7 @@ def _doubt_first_row(
     table: Table, raw: RawGraph, ends: list[int], doubt: Doubt | None, reading: Reading
 ) -> None:
     """Mark the nodes of a first row that may be no edge, so that a later refusal can point to it."""
-    first = [cell for at in ends for cell in table.row(0)[at : at + 1]]
+    first = [cell for at in ends for cell in table.first_row[at : at + 1]]
     pair = [raw.sources[:1], raw.targets[:1]]
     if doubt:
         raw.doubt(reading, first, doubt)
@@ -149,7 +150,7 @@ def _untransposed(table: Table, reading: Reading) -> Table:
 
     Any other table is returned as it is.
     """
-    has_two_rows = len(table) == 2 and is_rectangular(table)
+    has_two_rows = len(table) == 2 and table.is_rectangular
     if reading.format == "edge-index":
         if not has_two_rows:
             raise InputError("--format edge-index needs two rows of the same length.")
@@ -163,8 +164,7 @@ def _untransposed(table: Table, reading: Reading) -> Table:
     ):
         return table
     reading.note("Read its two rows as the sources and the targets (--format edges).")
-    pairs = list(zip(*table.head, strict=True))
-    return Table.of(pairs, [table.lines[0]] * len(pairs)).after(0, ["source", "target"])
+    return table.transposed().after(0, ["source", "target"])
 
 
 def _take_values(
@@ -176,9 +176,7 @@ def _take_values(
         The columns that were used for this, and `rows` for the records that are left.
     """
     is_dynamic = (
-        reading.time_column is None
-        and has_comment(table, r"%\s*a?sym\s+dynamic\b")
-        and table.widths.min() > 2
+        reading.time_column is None and table.has_comment(r"%\s*a?sym\s+dynamic\b") and table.widths.min() > 2
     )
     tie = reading.take("tie_column")
     probability = reading.take("p_column")
@@ -210,10 +208,10 @@ def _still_there(table: Table, raw: RawGraph, signs: list[object], reading: Read
 
     The third column has the `signs`: 1 adds an edge and -1 removes it. The fourth has the time.
     """
-    ends = np.stack([raw.sources, raw.targets]).astype(np.int64)
-    ends = np.sort(ends, 0) if has_comment(table, r"%\s*sym") else ends
-    backwards = np.argsort(as_strengths(table.column(3).to_pylist()), kind="stable")[::-1]
-    last = backwards[np.unique((ends[0] << 32 | ends[1])[backwards], return_index=True)[1]]
+    ends = np.stack([raw.sources, raw.targets])
+    ends = np.sort(ends, 0) if table.has_comment(r"%\s*sym") else ends
+    backwards = np.argsort(as_strengths(table.texts(3)), kind="stable")[::-1]
+    last = backwards[np.unique(arc_keys(*ends)[backwards], return_index=True)[1]]
     kept = np.isin(np.arange(len(signs)), last) & (as_strengths(signs) > 0)
     reading.note(f"Its rows add and remove edges. Took the {counted(kept.sum(), 'edge')} there at the end.")
     return kept
@@ -239,7 +237,7 @@ def _values(table: Table, rows: np.ndarray, name: str | int, flag: str) -> tuple
 
     networkx writes a dictionary after each edge. In such a file, `name` is a key of those dictionaries.
     """
-    if table.header is None and table.row(0)[-1].startswith("{"):
+    if table.header is None and table.first_row[-1].startswith("{"):
         return [_from_dictionary(cell, str(name)) for cell in table.column(2).take(rows).to_pylist()], 2
     at = table.find(name, flag)
     return table.column(at).take(rows).to_pylist(), at

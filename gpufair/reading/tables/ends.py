@@ -93,7 +93,7 @@ def _unnamed_boxes(table: Table, ends: Ends) -> InputError:
     """The refusal of tick boxes whose names do not say whom they stand for."""
     return InputError(
         f"the columns {table.spelt(ends.targets)!r} hold ticks, but their names do not say whom each stands for. "
-        f"End each name with that person's id in {table.names()[ends.source]!r}, as in talk_7."
+        f"End each name with that person's id in {table.names[ends.source]!r}, as in talk_7."
     )
 
 
@@ -117,7 +117,7 @@ def likely_ends(
         elif len(people) > 1:
             likely = people
     if len(likely) < 2:
-        first, second, *_ = (at for at in range(len(table.names()) + 2) if at not in taken)
+        first, second, *_ = (at for at in range(len(table.names) + 2) if at not in taken)
         return Ends(first, (second,))
     if table.header and len(likely) > 2:
         # Numbered columns that made no survey above are set aside, if any two of the others could be ends.
@@ -232,7 +232,7 @@ def _as_a_doubtful_survey(
 
 def _hold_ticks(columns: Sequence[ColumnProfile]) -> bool:
     """Whether the columns together hold nothing but yes and no."""
-    return is_yes_or_no({value for one in columns for value in one.values})
+    return is_yes_or_no(value for one in columns for value in one.values)
 
 
 def _likeliest_pair(table: Table, columns: Sequence[ColumnProfile], reading: Reading) -> Ends:

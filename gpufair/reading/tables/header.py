@@ -12,25 +12,24 @@ import pyarrow.compute as pc
 
 from gpufair.network.amounts import as_strengths
 from gpufair.network.labels import MISSING, simple_name
-from gpufair.reading.base.context import Reading
-from gpufair.reading.base.doubts import AN_EDGE, Choice, Doubt, Unclear, as_edges
-from gpufair.reading.base.endpoints import as_integers
-from gpufair.reading.base.table import Table, is_number
-from gpufair.reading.base.times import is_date
-from gpufair.reading.tables.cells import (
-    MOST_TITLE_ROWS,
+from gpufair.reading.base.cells import (
     all_numbers,
     any_number,
     cells_of,
     filled,
+    first_filled_row,
     is_import_row,
-    is_rectangular,
-    possible_counts,
-    words_of_last_comment,
+    is_number,
 )
+from gpufair.reading.base.context import Reading
+from gpufair.reading.base.doubts import AN_EDGE, Choice, Doubt, Unclear, as_edges
+from gpufair.reading.base.endpoints import as_integers
+from gpufair.reading.base.table import MOST_TITLE_ROWS, Table
+from gpufair.reading.base.times import is_date
 from gpufair.reading.tables.kinds import (
     PERSON,
     TIE_NAME,
+    columns_named,
     counts_up,
     is_named,
     is_yes_or_no,
@@ -63,7 +62,7 @@ def strip_header(table: Table, reading: Reading) -> Table:
         reading.note(
             f"Took line {table.lines[0]} as the header, and skipped a survey tool's own rows under it."
         )
-        return table.after(marked[-1] + 1, table.row(0))
+        return table.after(marked[-1] + 1, table.first_row)
     titles, header = _find_header(table, reading, asked)
     if titles > _USUAL_TITLE_ROWS and not asked:
         doubt = f"{titles} rows were skipped as a title, down to {table.place(titles - 1)}."
@@ -79,19 +78,19 @@ def strip_header(table: Table, reading: Reading) -> Table:
         return body
     names = table.row(titles)
     reading.note(f"Took {table.place(titles)} as the header (--no-header).")
-    body = table.after(titles + 1, names)
+    body = table.under(titles)
     if (
         not asked
         and len(body) <= _FEW_ROWS
         and not all_numbers(cells_of(body.head, 2))
         and not named_ends(names)
-        and not _names_a_value(names, body.head)
+        and not _names_a_value(names, body)
         and names[0]
         and not _is_above_the_roster(names, body.head, reading)
     ):
         reading.warn(f"{table.place(titles, 'Line')} was taken for a header.", AN_EDGE, _A_HEADER)
-    if len(body) and (body.widths == len(names) + 1).all() and counts_up(cells_of(body.head, 1)):
-        return table.after(titles + 1, ["", *names])  # R writes row numbers without a name above them.
+    if body and body.has_width(len(names) + 1) and counts_up(cells_of(body.head, 1)):
+        return body.after(0, ["", *names])  # R writes row numbers without a name above them.
     return body
 
 
@@ -112,7 +111,7 @@ def _find_header(table: Table, reading: Reading, asked: bool | None) -> tuple[in
         ends = named_ends(row)
         # Names such as `node1` and `start` can be nodes too; then they come again, or others like them do.
         if ends and (
-            _names_a_value(row, head[at + 1 :])
+            _names_a_value(row, table, at + 1)
             or not _among_data([row[end] for end in ends], table.after(at + 1), head[:at])
         ):
             return at, True
@@ -125,7 +124,7 @@ def _find_header(table: Table, reading: Reading, asked: bool | None) -> tuple[in
         and all(is_number(cell) or cell.lower() in ("", *MISSING) for cell in row[:2])
         for row in head
     ]
-    first = numeric.index(True) if any(numeric) else 0
+    first = int(np.argmax(numeric))
     if 0 < first <= MOST_TITLE_ROWS and all(numeric[first:]):
         above = head[first - 1]
         is_words = not any_number(above)
@@ -142,7 +141,7 @@ def _find_header(table: Table, reading: Reading, asked: bool | None) -> tuple[in
             return first if is_words else 0, False
 
     # Last, the title is the rows with a single cell, unless those cells are nodes.
-    titles = next((at for at, row in enumerate(head[:MOST_TITLE_ROWS]) if len(filled(row)) > 1), 0)
+    titles = first_filled_row(head[:MOST_TITLE_ROWS])
     above = filled(cells_of(head[:titles]))
     if _recurs(above, table, titles) or not reading.roster.isdisjoint(above):
         titles = 0
@@ -165,7 +164,7 @@ def _looks_like_names(table: Table, reading: Reading) -> bool:
         return True  # pandas writes this for columns without names.
     if any_number(first[:2]) or _recurs(first[:2], table, 1):
         return False
-    if _names_a_value(first, rest) or _is_above_the_roster(first, rest, reading):
+    if _names_a_value(first, table, 1) or _is_above_the_roster(first, rest, reading):
         return True
 
     # Words that are usual in a header make one, unless cells below look the same.
@@ -180,7 +179,7 @@ def _looks_like_names(table: Table, reading: Reading) -> bool:
 
     # So does a word above a column of numbers, of dates, or of yes and no.
     for at, name in enumerate(first):
-        below = _cells_at(rest, at)
+        below = table.cells(at, 1)
         are_values = all_numbers(below) or all(map(is_date, below)) or (at > 1 and is_yes_or_no(below))
         is_a_word = name and not (is_number(name) or is_date(name) or (at < 2 and re.search("[0-9]", name)))
         if is_a_word and below and are_values and not is_yes_or_no({name, *below}):
@@ -199,11 +198,6 @@ def _looks_like_names(table: Table, reading: Reading) -> bool:
     raise Unclear(cause, _A_HEADER, AN_EDGE)
 
 
-def _cells_at(rows: list[list[str]], at: int) -> list[str]:
-    """The cells of one column that are not blank."""
-    return [row[at] for row in rows if at < len(row) and row[at]]
-
-
 def _seldom_recur(cells: list[str]) -> bool:
     """Whether nearly all of the cells are different."""
     return len(set(cells)) > _SELDOM_AGAIN * len(cells)
@@ -214,11 +208,14 @@ def _is_above_the_roster(row: list[str], below: list[list[str]], reading: Readin
     return reading.roster.isdisjoint(row) and not reading.roster.isdisjoint(below[0])
 
 
-def _names_a_value(row: list[str], below: list[list[str]]) -> bool:
-    """Whether a cell past the second is named like an edge's value, over a column of numbers, or of yes and no."""
-    for at, name in enumerate(map(simple_name, row[2:]), 2):
-        cells = _cells_at(below, at)
-        if len(name) > 1 and cells and TIE_NAME.fullmatch(name) and not np.isnan(as_strengths(cells)).any():
+def _names_a_value(row: list[str], below: Table, start: int = 0) -> bool:
+    """Whether a cell past the second is named like an edge's value, over a column of numbers, or of yes and no.
+
+    That column is taken from `below`, from its row `start` on.
+    """
+    for at in columns_named(row, TIE_NAME):
+        cells = below.cells(at, start)
+        if at > 1 and len(simple_name(row[at])) > 1 and cells and not np.isnan(as_strengths(cells)).any():
             return True
     return False
 
@@ -250,13 +247,13 @@ def _recurs(cells: list[str], table: Table, start: int) -> bool:
 
 def _commented_names(table: Table) -> list[str] | None:
     """Column names from a comment such as `# time source target`."""
-    names = words_of_last_comment(table)
-    return names if named_ends(names) and len(names) == len(table.head[0]) else None
+    names = table.last_comment
+    return names if named_ends(names) and len(names) == len(table.first_row) else None
 
 
 def has_questions(table: Table) -> bool:
     """Whether the row under the header may be a survey's questions: all words, none of which comes again."""
-    first = set(filled(table.row(0)))
+    first = set(filled(table.first_row))
     if not table.header or len(table) <= _FEW_ROWS or any_number(first):
         return False
     return first.isdisjoint(cells_of(table.head[1:]))
@@ -264,9 +261,9 @@ def has_questions(table: Table) -> bool:
 
 def without_questions(table: Table, ends: Sequence[int], reading: Reading) -> Table:
     """Skip the row under the header, with a warning, if it holds the text of each question of a survey."""
-    if not table.header or reading.format == "edges":
+    if not table.header or reading.is_edge_list:
         return table
-    own = [cell for at, cell in enumerate(table.row(0)) if at in ends and cell]
+    own = [cell for at, cell in enumerate(table.first_row) if at in ends and cell]
     below = [row[at] for row in table.head[1:] for at in ends if at < len(row)]
     longest = max((len(cell.split()) for cell in below), default=0)
     asks = any(cell.endswith(("?", "Response")) or len(cell.split()) > longest + 1 for cell in own)
@@ -277,6 +274,12 @@ def without_questions(table: Table, ends: Sequence[int], reading: Reading) -> Ta
     doubt = f"{table.place(0, 'Line')} looks like a second header, and was skipped."
     reading.warn(doubt, as_edges("it is an edge"))
     return table.after(1, table.header)
+
+
+def possible_counts(table: Table, reading: Reading) -> list[int]:
+    """The numbers in the first row, if it holds only whole numbers and nothing says whether it is a header."""
+    first = table.first_row if len(table) > 1 and table.header is reading.header is None else []
+    return list(map(int, first)) if all(re.fullmatch("[0-9]{1,15}", cell) for cell in first) else []
 
 
 def _near(stated: int, found: Iterable[float]) -> bool:
@@ -296,7 +299,7 @@ def strip_counts(table: Table, reading: Reading) -> tuple[Table, int | None, Dou
     if not 2 <= len(numbers) <= 4:
         return unchanged
     body = table.after(1)
-    square = len(numbers) == 3 and table.row(0)[0] == table.row(0)[1]
+    square = len(numbers) == 3 and table.first_row[0] == table.first_row[1]
     nodes = numbers[0]
     edges = numbers[2 if square else 1]
     # Edges may be counted once and listed both ways, or the other way about.
@@ -315,15 +318,15 @@ def strip_counts(table: Table, reading: Reading) -> tuple[Table, int | None, Dou
     line = table.place(0, "Line")
 
     # A first row of another width than the rest is no edge, even if its counts are off.
-    stands_out = len(numbers) not in body.widths and is_rectangular(body)
+    stands_out = len(numbers) not in body.widths and body.is_rectangular
     if stands_out and (holds_all_ids or any(_near(number, node_counts) for number in numbers[:2])):
-        if not (holds_all_ids and edges in edge_counts):
-            reading.warn(
-                f"{line} seems to count the nodes and edges, but {len(ids):,} nodes and "
-                f"{len(body):,} rows follow. Is the file whole?"
-            )
-            return _skipped(table, reading), None, None
-        return _skipped(table, reading), nodes, None
+        if holds_all_ids and edges in edge_counts:
+            return _skipped(table, reading), nodes, None
+        reading.warn(
+            f"{line} seems to count the nodes and edges, but {len(ids):,} nodes and "
+            f"{len(body):,} rows follow. Is the file whole?"
+        )
+        return _skipped(table, reading), None, None
 
     are_ids = np.isin((nodes, edges), ids)
     if holds_all_ids and edges == len(body) and (square or len(numbers) == 2):

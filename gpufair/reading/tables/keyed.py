@@ -3,7 +3,6 @@
 The keys are known beforehand, so the header and the key column are found by where the keys stand.
 """
 
-import re
 from collections.abc import Sequence, Set
 from contextlib import suppress
 
@@ -16,21 +15,12 @@ from gpufair.network.labels import (
     label_text,
     simple_name,
 )
+from gpufair.reading.base.cells import any_number, cells_of, filled, first_filled_row, is_import_row
 from gpufair.reading.base.conditions import Condition
 from gpufair.reading.base.context import Reading
 from gpufair.reading.base.doubts import Choice
 from gpufair.reading.base.ids import Ids
-from gpufair.reading.base.table import Table
-from gpufair.reading.tables.cells import (
-    MOST_COLUMNS_LISTED,
-    MOST_TITLE_ROWS,
-    any_number,
-    cells_of,
-    filled,
-    is_import_row,
-    keep_where,
-    words_of_last_comment,
-)
+from gpufair.reading.base.table import MOST_COLUMNS_LISTED, MOST_TITLE_ROWS, Table
 from gpufair.reading.tables.kinds import (
     AMOUNT,
     ROW_NUMBER,
@@ -42,11 +32,9 @@ from gpufair.reading.tables.kinds import (
 )
 
 # Names of a column of keys, of a column of values, and of the index that a data frame writes.
-KEY_NAME = re.compile(
-    "(node|vertex|user|person|member|seed|eligible|candidate)s?(id|name|label)?s?|ids?|names?"
-)
-_VALUE_NAME = re.compile("(group|community|cluster|class|partition|block|share|allocation)(id|name|label)?")
-_INDEX_NAME = re.compile("|unnamed[0-9]*|index")
+KEY_NAME = "(node|vertex|user|person|member|seed|eligible|candidate)s?(id|name|label)?s?|ids?|names?"
+_VALUE_NAME = "(group|community|cluster|class|partition|block|share|allocation)(id|name|label)?"
+_INDEX_NAME = "|unnamed[0-9]*|index"
 _AS_WELL = 0.9  # A column rivals the key column if it matches at least this share of as many keys.
 _FEWEST_RIVALLED = 4  # Fewer keys than this can match by chance.
 
@@ -61,20 +49,16 @@ def strip_keyed_header(table: Table, keys: Set[str], reading: Reading, least_cel
 
     A row with fewer than `least_cells` filled cells is a title.
     """
-    if table.header is not None:
-        return table
-    asked = reading.take("header")
-    if asked is False:
+    if table.header is not None or (asked := reading.take("header")) is False:
         return table
 
     def has_names(row: list[str]) -> bool:
         names = [cell for cell in row if label_text(cell) not in keys]
-        is_familiar = bool(columns_named(names, KEY_NAME) or columns_named(names, _VALUE_NAME))
-        return is_familiar and len(filled(row)) >= least_cells
+        return bool(columns_named(names, KEY_NAME, _VALUE_NAME)) and len(filled(row)) >= least_cells
 
     head = table.head[:MOST_TITLE_ROWS]
     first = first_keyed_row(head, keys) or 0
-    start = next((at for at, row in enumerate(head) if len(filled(row)) >= least_cells), 0)
+    start = first_filled_row(head, least_cells)
     named = [at for at, row in enumerate(head[: max(first, start + 1)]) if has_names(row)]
     if not named and least_cells > 1:
         # No row has familiar names, so any row of words that do not come again will do.
@@ -92,7 +76,7 @@ def strip_keyed_header(table: Table, keys: Set[str], reading: Reading, least_cel
         return table.after(max([at, *import_rows]) + 1, table.row(at))
     if start:
         reading.note(f"Skipped the title, down to {table.place(start - 1)}.")
-    names = words_of_last_comment(table)
+    names = table.last_comment
     return table.after(start, names if has_names(names) and len(names) == len(table.row(start)) else None)
 
 
@@ -106,8 +90,8 @@ def key_column(
     """
     if asked is not None:
         return table.find(asked, "--node-column")
-    names = table.names()
-    columns = [at for at in range(len(names)) if at not in values] or list(values)
+    names = table.names
+    columns = [at for at in table.positions if at not in values] or list(values)
     matches = {at: keys.count_loosely(table.column(at)) for at in columns}
     numbering = {at for at in columns_named(names, ROW_NUMBER) if counts_up(table.cells(at))}
     indexes = {at for at in columns_named(names, _INDEX_NAME) if names[at] != "#"}
@@ -141,18 +125,25 @@ def key_column(
     return key
 
 
+def keep_where(table: Table, kept: np.ndarray, reading: Reading) -> Table:
+    """The rows that `--where` keeps, given as `[rows]` of bool. A note says how many they are."""
+    reading.note(f"Kept {kept.sum():,} of {counted(len(table), 'row')} (--where).")
+    return table.keep(kept)
+
+
 def with_chosen_rows(table: Table, key: int, conditions: Sequence[Condition], reading: Reading) -> Table:
     """Apply the network's `--where` to this table too, if its ids come again for each site or wave."""
-    names = list(map(simple_name, table.header or []))
     for condition in conditions:
-        name = simple_name(condition.name)
+        named = columns_named(table.header or [], simple_name(condition.name))
         ids = table.column(key)
-        if name not in names or pc.count_distinct(ids).as_py() == len(ids):
+        if not named or len(ids.unique()) == len(ids):
             continue
         with suppress(InputError):  # Then it is another column of the same name.
-            kept = condition.holds(table.column(names.index(name)))
-            if not SITE.fullmatch(name):  # Someone who missed this wave is the same person in another.
-                kept = kept | ~pc.is_in(ids, ids.filter(kept).combine_chunks()).to_numpy()
+            kept = condition.holds(table.column(named[0]))
+            if not is_named(
+                condition.name, SITE
+            ):  # Someone who missed this wave is the same person in another.
+                kept = kept | ~pc.is_in(ids, ids.filter(kept)).to_numpy()
             table = keep_where(table, kept, reading)
     return table
 
@@ -162,17 +153,17 @@ def with_even_rows(table: Table, reading: Reading) -> Table:
 
     If every row has just one more than the header, the first column holds row names, as R writes them.
     """
-    if not len(table):
+    if not table:
         raise InputError("it has a header but no rows.")
     if (
         table.header
-        and (table.widths == len(table.header) + 1).all()
+        and table.has_width(len(table.header) + 1)
         and not table.spaced
         and all(row[-1] for row in table.head)
     ):
         table = table.after(0, ["", *table.header])
     usual = len(table.header) if table.header else max(table.widths.min(), 2)
-    for at in np.flatnonzero(table.widths > usual).tolist():
+    for at in np.flatnonzero(table.widths > usual):
         if any(table.row(at)[usual:]):
             raise InputError(
                 f"{table.place(at)} has {table.widths[at]} values where {usual} are expected. "
@@ -200,7 +191,7 @@ def key_and_values(
         skipped: columns that are neither keys nor values, unless they are wanted.
     """
     values = [table.find(name, option) for name in wanted or ()]
-    names = table.names()
+    names = table.names
     key = key_column(table, keys, key_name, reading, {*values, *skipped})
     values = values or _value_columns(table, {key, *skipped}, option, wanted is None)
     if key in values:
@@ -214,11 +205,9 @@ def key_and_values(
 
 def _value_columns(table: Table, taken: Set[int], option: str, take_all: bool) -> list[int]:
     """The obvious column of values among those not `taken`; or with `take_all`, all if none is obvious."""
-    names = table.names()
+    names = table.names
     others = [
-        at
-        for at in range(len(names))
-        if at not in taken and pc.any(pc.not_equal(table.column(at), "")).as_py()
+        at for at in table.positions if at not in taken and pc.any(pc.not_equal(table.column(at), "")).as_py()
     ]
     others = [at for at in others if not is_named(names[at], _INDEX_NAME)] or others
     if not others:

@@ -1,6 +1,7 @@
 """The words and patterns that suggest what a column or a value is, and simple tests that use them.
 
 A pattern for column names must match the whole of a `simple_name`, which has no case, spaces or punctuation.
+`is_named` tests that.
 """
 
 import re
@@ -11,7 +12,7 @@ import numpy as np
 
 from gpufair.network.amounts import FEWEST_BESIDE_A_CODE, NO, YES, is_code, numeric_codes
 from gpufair.network.labels import simple_name
-from gpufair.reading.base.table import is_number
+from gpufair.reading.base.cells import is_number, numerals
 from gpufair.reading.base.times import is_date
 
 # What stands for a missing value, and is nobody's name. `NA` may be either, and so is judged by where it stands.
@@ -22,98 +23,101 @@ NOBODY = {
 _LOWEST_LAST_DIGIT_OF_A_CODE = 6  # Codes for no answer, such as 66, 97 and 999, end in 6 to 9.
 LARGEST_EXACT = 1e15  # A float holds every whole number up to this exactly.
 # Names of a column that says whether there is a tie, or how strong it is.
-TIE_NAME = re.compile(
-    "(is|has)?(ties?|edge|link(ed)?|weights?|w|strength|value|sign|trust|friends?(hip)?|knows|connected|rating|count|freq)"
+TIE_NAME = (
+    "(is|has)?(ties?|edge|link(ed)?|weights?|w|strength|value|sign|trust|friends?(hip)?|knows"
+    "|connected|rating|count|freq)"
 )
 # Names of a time. "Candidate" and "birthdate" only end like one.
-TIME = re.compile(
+TIME = (
     "(?!.*(candi|birth)).*(time|date|stamp)s?|(time|date).*|t|ts|when|day|onset|sent|(created|sent|logged|recorded|received|posted)(at|on)?|start|beg[ia]n"
     "|step|seconds?"
 )
 # Names of the time at which a contact ends, and of how long it lasts.
-ENDING = re.compile("(time|date|t)?(end|ended|finish|stop|until|to|terminus|offset)(time|date|at)?")
-DURATION = re.compile("(duration|length).*")
+ENDING = "(time|date|t)?(end|ended|finish|stop|until|to|terminus|offset)(time|date|at)?"
+DURATION = "(duration|length).*"
 # Names of differences and coordinates, whose negative values say nothing against a tie.
-SIGNED = re.compile(".*(diff|difference|gap|change|lat|latitude|lon|lng|longitude)[12]?|[xyz][12]?")
+SIGNED = ".*(diff|difference|gap|change|lat|latitude|lon|lng|longitude)[12]?|[xyz][12]?"
 _DIRECTIONS = {"directed", "undirected", "mutual"}  # Gephi's "Type" column holds these, and no kinds of tie.
 MOST_KINDS = 12  # A column with more different values than this is not taken for categories.
 # Names of a column that divides the ties into kinds or waves.
-KIND = re.compile(
-    ".*(relation|relationship|type|kind|layer|wave|round|period|phase|question|sentiment|category|status|valence)s?|year"
+KIND = (
+    ".*(relation|relationship|type|kind|layer|wave|round|period|phase|question|sentiment|category"
+    "|status|valence)s?|year"
 )
 # Names of a site, in each of which ids may start again.
-SITE = re.compile(
+SITE = (
     "(village|school|class|classroom|site|town|city|ward|camp|clinic|cluster|team|network|net|study|interview|ego"
     "|respondent|district|community|org|organi[sz]ation|company|firm|location)(id|no|nr|num|number|code|name)?"
 )
 # Names of a person's attributes.
-OF_A_PERSON = re.compile(
+OF_A_PERSON = (
     "(ego|alter|source|target|from|to|first|last)?"
     "(sex|gender|age|grade|role|race|ethnicity|caste|religion|group|dept|department|name|(fe)?male|girl|boy|dob)[12abij]?"
 )
 # Names of quantities, which match the nodes' ids only by chance.
-AMOUNT = re.compile(".*(cost|fee|price|score|age|count|weight|worth|income|size)s?")
+AMOUNT = ".*(cost|fee|price|score|age|count|weight|worth|income|size)s?"
 # Names of ends which show that the ties are a survey's answers.
-ASKED = re.compile("(ego|respondent|nominator|nominee|alter|friend|named|choice).*")
+ASKED = "(ego|respondent|nominator|nominee|alter|friend|named|choice).*"
 # The start of a value, such as "refused" or "dislikes", whose rows the user probably does not mean.
 AGAINST = re.compile(
     r"(?i)(no|not|none)\b|refus|declin|withdr|reject|opt.?out|inelig|dislik|avoid|enem|foe|negative|conflict"
 )
 # Names of remarks, which never change a network.
-FREE_TEXT = re.compile("(note|comment|remark|description|label|text|title|subject|colou?r)s?")
+FREE_TEXT = "(note|comment|remark|description|label|text|title|subject|colou?r)s?"
 # Names of row numbers.
-ROW_NUMBER = re.compile(
+ROW_NUMBER = (
     "|unnamed[0-9]*|index|(row|record|line|obs|serial|s|sl|sr|seq)(no|nr|num|number|id)?|no|nr|n|num|number|x"
 )
 # Labels of a row or a column of totals.
-TOTAL = re.compile("(grand)?(total|sum)s?|(in|out)?degree")
+TOTAL = "(grand)?(total|sum)s?|(in|out)?degree"
 # Names of the column of those who answer a survey.
-PERSON = re.compile("(your|full|record)?(name|id|pupil|student|respondent|participant|ego|person)(id|name)?")
+PERSON = "(your|full|record)?(name|id|pupil|student|respondent|participant|ego|person)(id|name)?"
 # Names of the columns of those whom they name, once any numbering is taken off.
-NOMINEE = re.compile(".*(friend|nominee|nomination|alter|choice|name|contact|partner|peer)s?(id|w|t|wave)?")
+NOMINEE = ".*(friend|nominee|nomination|alter|choice|name|contact|partner|peer)s?(id|w|t|wave)?"
 # The part of a name that numbers it, as in friend2, 1st choice and Q4_b.
 NUMBERING = re.compile("[0-9]+(st|nd|rd|th)?|first|second|third|fourth|fifth|(?<=[_ .])[a-h]$")
 # Names of the usual columns of an edge list that hold no people. The empty name is one.
-OTHER = re.compile(
+OTHER = (
     "|(edge|row)?(id|index|no)|unnamed[0-9]*|key|weights?|w|strength|value|count|score|rating|sign|type|kind|label"
     "|p|prob|probability|time|timestamp|date|datetime|year|notes?|comments?|relation|interaction|directed"
     "|(?!candi).*(time|date|stamp)s?|t[0-9]?|onset|terminus|duration|age|grade|wave"
 )
 # Names of the two ends: a word for each, with any affixes (from_node_id); or one noun, numbered (user1, user2).
 _AFFIX = "(node|vertex|user|person|id|name|label)*"
-_SOURCE = re.compile(
-    f"{_AFFIX}(source|src|from|sender|origin|start|ego|follower|caller|tail|nominator){_AFFIX}"
-)
-_TARGET = re.compile(
-    f"{_AFFIX}(target|tgt|trg|dst|dest|destination|to|receiver|recipient|end|alter|followee|followed|callee|head|nominee){_AFFIX}"
+_SOURCE = f"{_AFFIX}(source|src|from|sender|origin|start|ego|follower|caller|tail|nominator){_AFFIX}"
+_TARGET = (
+    f"{_AFFIX}(target|tgt|trg|dst|dest|destination|to|receiver|recipient|end|alter|followee|followed"
+    f"|callee|head|nominee){_AFFIX}"
 )
 _NUMBERED = re.compile("((?:node|vertex|user|person|id|name|actor|author|protein|gene)(?:id)?)([12ab])")
 # Names of ends that give way to clearer ones, beside which they mean times, or whose interview it was.
-_VAGUE = re.compile(".*(start|end|ego|alter).*")
+_VAGUE = ".*(start|end|ego|alter).*"
 # Whole numbers of 9 to 13 digits are the seconds or milliseconds of these decades.
 _SINCE_1970 = re.compile(r"[6-9][0-9]{8}(\.[0-9]+)?|1[0-9]{9}([0-9]{3})?(\.[0-9]+)?")
 _TIME_SET = re.compile(r"<[\[(].*[\])]>")  # How Gephi writes the times of an edge: <[1, 5]>.
 
 
-def is_named(name: str, pattern: re.Pattern[str] | str) -> bool:
-    """Whether the pattern matches the whole of the name's `simple_name`."""
-    return bool(re.fullmatch(pattern, simple_name(name)))
+def is_named(name: str, *patterns: str) -> bool:
+    """Whether any of the patterns matches the whole of the name's `simple_name`."""
+    return any(re.fullmatch(pattern, simple_name(name)) for pattern in patterns)
 
 
-def columns_named(names: Iterable[str], pattern: re.Pattern[str] | str) -> list[int]:
-    """The positions of the names that the pattern matches, as in `is_named`."""
-    return [at for at, name in enumerate(names) if is_named(name, pattern)]
+def columns_named(names: Iterable[str], *patterns: str) -> list[int]:
+    """The positions of the names that any of the patterns matches, as in `is_named`."""
+    return [at for at, name in enumerate(names) if is_named(name, *patterns)]
 
 
 def named_ends(names: Sequence[str]) -> tuple[int, int] | None:
     """The columns whose names say that they are the source and the target."""
-    simple = [simple_name(name) for name in names]
-    found = []
-    for pattern in (_SOURCE, _TARGET):
-        columns = [at for at, name in enumerate(simple) if pattern.fullmatch(name)]
-        found.append(sorted(columns, key=lambda at: (bool(_VAGUE.fullmatch(simple[at])), len(simple[at]))))
-    if all(found):
-        return found[0][0], found[1][0]
+    simple = list(map(simple_name, names))
+    sources = columns_named(names, _SOURCE)
+    targets = columns_named(names, _TARGET)
+
+    def vagueness(at: int) -> tuple[bool, int]:
+        return is_named(names[at], _VAGUE), len(simple[at])
+
+    if sources and targets:
+        return min(sources, key=vagueness), min(targets, key=vagueness)
     numbered = sorted((m[1], m[2], at) for at, name in enumerate(simple) if (m := _NUMBERED.fullmatch(name)))
     is_pair = len(numbered) == 2 and numbered[0][0] == numbered[1][0]
     return (numbered[0][2], numbered[1][2]) if is_pair else None
@@ -126,13 +130,13 @@ def numbered_names(names: Sequence[str]) -> list[str]:
     return [
         name
         for name, (stem, _) in zip(names, stems, strict=True)
-        if counts[stem] > 1 and not OTHER.fullmatch(stem)
+        if counts[stem] > 1 and not is_named(stem, OTHER)
     ]
 
 
 def counts_up(cells: list[str]) -> bool:
     """Whether the cells are consecutive row numbers, from 0 or from 1."""
-    return any(cells == [str(start + at) for at in range(len(cells))] for start in (0, 1))
+    return cells in (numerals(len(cells), 0), numerals(len(cells)))
 
 
 def may_be_kinds(values: Collection[str]) -> bool:
@@ -155,7 +159,7 @@ def looks_like_times(name: str, cells: Sequence[str]) -> bool:
         return "birth" not in name
     if not all(is_number(cell) or is_date(cell) for cell in cells):
         return False
-    if TIME.fullmatch(name) or ENDING.fullmatch(name):
+    if is_named(name, TIME, ENDING):
         return True
     return not re.search("id$|phone|number", name) and all(map(_SINCE_1970.fullmatch, cells))
 

@@ -7,7 +7,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from gpufair.errors import InputError, quoted
-from gpufair.network.labels import label_text, simple_name
+from gpufair.network.arcs import arc_keys, sorted_distinct
+from gpufair.network.labels import factorized_column, label_text, simple_name
 from gpufair.reading.base.context import Reading
 from gpufair.reading.base.ids import Ids
 from gpufair.reading.base.raw import RawGraph
@@ -24,8 +25,13 @@ def at_sites(
 ) -> pa.ChunkedArray:
     """Join each id to its site, as `site:id`. A blank, or one of the `missing` marks, stays as it is."""
     ids, sites = (pc.replace_substring_regex(cells, r"^([0-9]+)\.0+$", r"\1") for cells in (ids, sites))
+    return prefixed(ids, sites, missing)
+
+
+def prefixed(ids: pa.ChunkedArray, prefix: pa.ChunkedArray | str, missing: Set[str]) -> pa.ChunkedArray:
+    """Each id as `prefix:id`, unless it is blank or one of the `missing` marks."""
     nobody = pc.is_in(ids, pa.array(["", *missing]))
-    return pc.if_else(nobody, ids, pc.binary_join_element_wise(sites, ids, SITE_MARK))
+    return pc.if_else(nobody, ids, pc.binary_join_element_wise(prefix, ids, SITE_MARK))
 
 
 def within_sites(nodes: Ids) -> Ids:
@@ -46,7 +52,7 @@ def node_attributes(
     Returns:
         Each attribute's values `[nodes]`, by name; and the columns that they came from.
     """
-    names = table.names()
+    names = table.names
     found: dict[str, Sequence[object]] = {}
     used: set[int] = set()
     for name in reading.wanted:
@@ -55,7 +61,7 @@ def node_attributes(
             found[name] = [label_text(label).rpartition(SITE_MARK)[0] for label in raw.labels]
         elif not used.issuperset(columns):
             cells: dict[int | None, pa.ChunkedArray] = {
-                at: of_records(table, at, rows) for at in range(len(names)) if at not in ends
+                at: of_records(table, at, rows) for at in table.positions if at not in ends
             }
             found[name], columns = _attribute_of_ends(raw, names, columns, cells)
             used.update(columns)
@@ -69,7 +75,7 @@ def _named(table: Table, name: str) -> list[int]:
 
     It may be a name or a number, two of those with a comma, or the stem of two names: `role` for `role_1, role_2`.
     """
-    names = table.names()
+    names = table.names
     stem = simple_name(name)  # It has only letters and digits, so it can stand in a pattern.
     for pattern in (stem, f"({_SIDE}){stem}|{stem}({_SIDE})"):
         if columns := columns_named(names, pattern):
@@ -85,10 +91,9 @@ def _values_by_node(nodes: np.ndarray, cells: pa.ChunkedArray | None) -> tuple[d
     """Each node's value, from `nodes` and `cells`, both `[records]`; and the first node that has two, if any."""
     values: dict[int, str] = {}
     if cells is not None:
-        encoded = cells.combine_chunks().dictionary_encode()
-        texts = encoded.dictionary.to_pylist()
-        for pair in np.unique(nodes.astype(np.int64) * len(texts) + encoded.indices.to_numpy()).tolist():
-            node, code = divmod(pair, len(texts))
+        codes, texts = factorized_column(cells)
+        for key in sorted_distinct(arc_keys(nodes, codes)).tolist():
+            node, code = divmod(key, 2**32)
             if texts[code] and values.setdefault(node, texts[code]) != texts[code]:
                 return values, [node]
     return values, []

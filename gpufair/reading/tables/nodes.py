@@ -8,10 +8,10 @@ import numpy as np
 from gpufair.errors import InputError, counted, listing, quoted
 from gpufair.network.amounts import is_code, numeric_codes
 from gpufair.network.labels import PLAIN_INTEGER, label_text
+from gpufair.reading.base.cells import is_number
 from gpufair.reading.base.context import Reading
 from gpufair.reading.base.doubts import Choice, Doubt, as_edges
 from gpufair.reading.base.raw import RawGraph
-from gpufair.reading.base.table import is_number
 from gpufair.reading.base.text import DAMAGED, STRAY_NOTE
 from gpufair.reading.tables.kinds import NOBODY, TOTAL, is_named, may_mean_nobody, separator_of_lists
 
@@ -32,7 +32,7 @@ def drop_missing(raw: RawGraph, reading: Reading) -> None:
         return
     # A matrix has its codes in its cells, and its nodes are numbered without regard to them.
     marks = {mark for mark in reading.marks if not (reading.coded_cells and is_number(mark))}
-    if isinstance(raw.labels, np.ndarray):
+    if raw.is_numbered:
         stays = ~np.isin(raw.labels, [int(mark) for mark in marks if PLAIN_INTEGER.fullmatch(mark)])
     else:
         stays = np.array([label_text(label) not in marks for label in raw.labels])
@@ -51,7 +51,7 @@ def review(raw: RawGraph, reading: Reading) -> None:
     Only ids that were cut out of a table get every check. Those of a graph file or object were declared as nodes.
     """
     if isinstance(last := raw.labels[-1], str) and is_named(last, TOTAL):
-        raw.doubt(reading, [last], Doubt(f"{quoted(last)} was read as a node.", _nobody([last])))
+        _doubt_nobody([last], f"{quoted(last)} was read as a node.", raw, reading)
     has_strays = any(note.startswith(STRAY_NOTE) for note in reading.notes)
     if has_strays and (damaged := [label for label in map(label_text, raw.labels) if DAMAGED in label]):
         reading.warn(f"Ids such as {listing(damaged, 3)} hold a stray control character. Mend them.")
@@ -79,7 +79,7 @@ def _doubt_lists(ids: list[str], raw: RawGraph, reading: Reading) -> None:
     known = {*ids, *reading.roster}
     mark, lists = separator_of_lists((id for id in ids if id not in reading.roster), known)
     answers = []
-    if not lists and reading.format != "edges":
+    if not lists and not reading.is_edge_list:
         only_named = set(ids) - {ids[node] for node in np.unique(raw.sources)} - reading.roster
         mark = " "
         lists = sorted(id for id in only_named if " " in id and known.issuperset(id.split()))
@@ -89,9 +89,11 @@ def _doubt_lists(ids: list[str], raw: RawGraph, reading: Reading) -> None:
         reading.warn(f"Ids such as {listing(lists, 3)} look like lists of nodes.", several, *answers)
 
 
-def _nobody(marks: Sequence[object]) -> Choice:
-    """The choice that these marks stand for nobody."""
-    return Choice(f"{listing(marks)} stands for nobody", {"missing": ",".join(map(str, marks))})
+def _doubt_nobody(marks: Sequence[object], cause: str, raw: RawGraph, reading: Reading) -> None:
+    """Warn that the nodes with these labels may stand for nobody."""
+    texts = list(map(str, marks))
+    nobody = Choice(f"{listing(marks)} stands for nobody", {"missing": ",".join(texts)})
+    raw.doubt(reading, texts, Doubt(cause, nobody))
 
 
 def _doubt_words(texts: list[str], raw: RawGraph, reading: Reading) -> None:
@@ -107,8 +109,7 @@ def _doubt_words(texts: list[str], raw: RawGraph, reading: Reading) -> None:
         fewer, more = sorted(np.count_nonzero(ends == node) for ends in (raw.sources, raw.targets))
         is_a_name = text.upper() == "NA" or text == "Nan"
         if numbered or not is_a_name or (not fewer and more > (text != "NA")):
-            words = list(marks.values())
-            return raw.doubt(reading, words, Doubt(f"{quoted(text)} was read as a node.", _nobody(words)))
+            return _doubt_nobody(list(marks.values()), f"{quoted(text)} was read as a node.", raw, reading)
 
 
 def _doubt_codes(ids: np.ndarray, nodes: np.ndarray, raw: RawGraph, reading: Reading) -> None:
@@ -129,7 +130,7 @@ def _doubt_codes(ids: np.ndarray, nodes: np.ndarray, raw: RawGraph, reading: Rea
             codes |= {code for code in numeric_codes(ids) if silent[ids == code].all()}
     if shown := sorted(code for code in codes if str(code) not in reading.roster):
         doubt = f"The id {shown[0]} is far outside the others, or is only ever named, but was read as a node."
-        raw.doubt(reading, list(map(str, shown)), Doubt(doubt, _nobody(shown)))
+        _doubt_nobody(shown, doubt, raw, reading)
 
 
 def _outliers(ids: np.ndarray) -> list[int]:

@@ -79,7 +79,7 @@ def numbered_families(columns: Sequence[ColumnProfile]) -> list[list[ColumnProfi
     return [
         wave
         for (stem, _), members in alike.items()
-        if len(members) > 1 and not OTHER.fullmatch(stem)
+        if len(members) > 1 and not is_named(stem, OTHER)
         for wave in _waves(members)
     ]
 
@@ -117,7 +117,7 @@ def survey_readings(
     columns = [one for one in every if one.at not in taken]
     by_place = {column.at: column for column in columns}
     groups = numbered_families(columns)
-    numbered = {column for family in groups for column in family}
+    numbered = set().union(*groups)
     # For each set of answers, known by its last column: the best column of respondents so far, and its rank.
     found: dict[int, tuple[tuple[bool, int, bool, int], Ends]] = {}
     for person in _respondent_columns(columns, [one for one in every if one not in numbered]):

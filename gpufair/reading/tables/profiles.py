@@ -3,7 +3,6 @@
 A profile is taken over the whole table and not over its first rows, since files are often sorted.
 """
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -15,10 +14,11 @@ import pyarrow.compute as pc
 from gpufair.network.amounts import as_strengths
 from gpufair.network.labels import simple_name, whole_float
 from gpufair.network.partition import joint_codes
+from gpufair.reading.base.cells import NUMBER
 from gpufair.reading.base.context import Reading
-from gpufair.reading.base.table import NUMBER, SAMPLE_ROWS, Table
+from gpufair.reading.base.table import SAMPLE_ROWS, Table
 from gpufair.reading.base.times import is_date
-from gpufair.reading.tables.kinds import LARGEST_EXACT, MOST_KINDS, NOBODY, is_yes_or_no
+from gpufair.reading.tables.kinds import LARGEST_EXACT, MOST_KINDS, NOBODY, is_named, is_yes_or_no
 
 # A larger table is judged on rows spread evenly over it. Rare values are still looked for in every row.
 _MOST_ROWS = 100_000
@@ -57,7 +57,7 @@ class ColumnProfile:
 
     @cached_property
     def name(self) -> str:
-        return self.table.names()[self.at]
+        return self.table.names[self.at]
 
     @cached_property
     def simple_name(self) -> str:
@@ -69,9 +69,9 @@ class ColumnProfile:
         """The column as an option would name it."""
         return self.table.spelt([self.at])
 
-    def is_named(self, *patterns: re.Pattern[str]) -> bool:
+    def is_named(self, *patterns: str) -> bool:
         """Whether any of the patterns matches the whole of `simple_name`."""
-        return any(pattern.fullmatch(self.simple_name) for pattern in patterns)
+        return is_named(self.simple_name, *patterns)
 
     @cached_property
     def filled(self) -> np.ndarray:
@@ -207,7 +207,7 @@ def count_combinations(columns: Sequence[np.ndarray]) -> int:
 
 def profile_columns(table: Table, reading: Reading) -> list[ColumnProfile]:
     """The profile of each of a table's columns, in their order."""
-    width = len(table.header) if table.header else min(len(table.names()), MOST_UNNAMED_COLUMNS)
+    width = len(table.header) if table.header else min(len(table.names), MOST_UNNAMED_COLUMNS)
     step = len(table) // min(_MOST_ROWS, max(_MOST_CELLS // width, SAMPLE_ROWS)) + 1
     sample = table.keep(np.arange(len(table)) % step == 0)
     chunks = [chunk for at in range(width) for chunk in sample.column(at).chunks]

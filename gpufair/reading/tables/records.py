@@ -6,14 +6,15 @@ import pyarrow.compute as pc
 
 from gpufair.errors import InputError, listing, quoted
 from gpufair.network.amounts import as_strengths
+from gpufair.reading.base.cells import cells_of, filled
 from gpufair.reading.base.context import Reading
-from gpufair.reading.base.doubts import Choice, Unclear
+from gpufair.reading.base.doubts import Choice, Unclear, no_answer
 from gpufair.reading.base.endpoints import from_columns
 from gpufair.reading.base.raw import RawGraph
 from gpufair.reading.base.table import Table
-from gpufair.reading.tables.cells import cells_of, filled, keep_where
+from gpufair.reading.tables.keyed import keep_where
 from gpufair.reading.tables.kinds import NOBODY, items_of, matrix_codes
-from gpufair.reading.tables.node_columns import at_sites, of_records
+from gpufair.reading.tables.node_columns import at_sites, of_records, prefixed
 from gpufair.reading.tables.nominations import ticks
 from gpufair.reading.tables.roles import ColumnLayout
 from gpufair.reading.tables.unused import of_codes_in_cells
@@ -37,15 +38,15 @@ def with_people(table: Table, layout: ColumnLayout, reading: Reading) -> Table:
         return table
     reading.coded_cells = True
     marks = reading.marks
-    cells = [["" if cell in marks else cell for cell in table.column(at).to_pylist()] for at in boxes]
+    cells = [["" if cell in marks else cell for cell in table.texts(at)] for at in boxes]
     held = sorted(set(filled(cells_of(cells))))
     for cell in held:
         if cell.casefold() not in NOBODY and np.isnan(as_strengths([cell])[0]):
             line = table.lines[next(own.index(cell) for own in cells if cell in own)]
             cause = f"line {line} has {quoted(cell)} where a box needs a tick or a number."
-            raise Unclear(cause, Choice(f"{quoted(cell)} means no answer", {"missing": cell}))
+            raise Unclear(cause, no_answer(cell))
     if codes := matrix_codes(np.nan_to_num(as_strengths(held))):
-        reading.notes.append(of_codes_in_cells(codes))
+        reading.note(of_codes_in_cells(codes))
     elif len(held) > 1 and ticks(held).all() and np.mean([ticks(own) for own in cells]) > _NEARLY_ALL:
         meanings = (Choice(f"{one!r} means no tie", {"missing": one}) for one in reversed(held))
         reading.warn(f"The boxes hold {listing(held)}, and each of these was read as a tick.", *meanings)
@@ -78,7 +79,7 @@ def graph_between(
         order of the rows. For a plain edge list, with one record in each row, the last two are None and empty.
     """
     columns = [table.column(at) for at in ends]
-    names = table.names()
+    names = table.names
     if max(ends) >= len(names):
         raise InputError(f"{table.place(0)} lacks one end of its edge, and so does every other row.")
     plain = reading.take("split") is None and len(ends) == 2 and not reading.by_rows
@@ -91,13 +92,7 @@ def graph_between(
         kinds = [names[ends[0]], names[ends[1]]]
         if not table.header or kinds[0] == kinds[1]:
             kinds = ["source", "target"]
-        marks = pa.array(["", *reading.marks])
-        columns = [
-            pc.if_else(
-                pc.is_in(column, marks), column, pc.binary_join_element_wise(kinds[at > 0], column, ":")
-            )
-            for at, column in enumerate(columns)
-        ]
+        columns = [prefixed(column, kinds[at > 0], reading.marks) for at, column in enumerate(columns)]
     rows = None if plain else np.tile(np.arange(len(table)), len(ends) - 1)
     sources, targets = columns[:2]
     if rows is not None:

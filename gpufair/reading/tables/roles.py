@@ -17,7 +17,6 @@ from gpufair.network.partition import joint_codes
 from gpufair.reading.base.conditions import Condition
 from gpufair.reading.base.context import Reading
 from gpufair.reading.base.table import Table
-from gpufair.reading.tables.cells import has_comment, with_header
 from gpufair.reading.tables.ends import given_ends, likely_ends, with_tick_boxes
 from gpufair.reading.tables.header import has_questions
 from gpufair.reading.tables.kinds import (
@@ -102,7 +101,7 @@ def column_layout(table: Table, reading: Reading) -> ColumnLayout:
     if site is not None:
         taken.add(site)
     ends = given_ends(table, reading)
-    names = table.names()
+    names = table.names
     if ends is None and len(names) <= 2:
         source, target = named_ends(names) or (0, 1)
         ends = Ends(source, (target,))
@@ -120,7 +119,7 @@ def column_layout(table: Table, reading: Reading) -> ColumnLayout:
 
 def has_tick_boxes(table: Table, reading: Reading) -> bool:
     """Whether a table, which may still have its header as a row, is a survey with a tick box for each person."""
-    table = with_header(table)
+    table = table.with_header()
     return len(table) > 2 and any(ends.ticked for ends in survey_readings(profile_columns(table, reading)))
 
 
@@ -228,7 +227,7 @@ class ColumnInference:
 
     def _holds_times(self, column: ColumnProfile) -> bool:
         """Whether the column holds times: by its name or its cells, or because pairs meet again as it rises."""
-        if column.at == 3 and has_comment(self.table, r"%\s*(a?sym|bip)\b"):
+        if column.at == 3 and self.table.has_comment(r"%\s*(a?sym|bip)\b"):
             return True  # KONECT's files have times in the fourth column.
         if looks_like_times(column.simple_name, column.examples):
             return True

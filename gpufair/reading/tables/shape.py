@@ -6,20 +6,21 @@ import numpy as np
 
 from gpufair.errors import counted, listing
 from gpufair.network.labels import MISSING, simple_name
+from gpufair.reading.base.cells import all_numbers, cells_of, is_number
 from gpufair.reading.base.context import Reading
 from gpufair.reading.base.delimited import DELIMITERS
 from gpufair.reading.base.doubts import ADJACENCY, Choice, Unclear, as_edges
 from gpufair.reading.base.raw import RawGraph
-from gpufair.reading.base.table import Table, is_number
-from gpufair.reading.tables.cells import all_numbers, cells_of, is_rectangular
-from gpufair.reading.tables.kinds import NOBODY, named_ends
+from gpufair.reading.base.table import Table
+from gpufair.reading.tables.kinds import NOBODY, columns_named, named_ends
 
 # Nouns for things that people belong to or choose. A column of them makes the network two-mode (bipartite).
-_THINGS = re.compile(
-    "(item|movie|film|product|event|group|club|paper|book|project|course|provider|compan(y|ie)|firm|board|tag|page|venue)s?"
+_THINGS = (
+    "(item|movie|film|product|event|group|club|paper|book|project|course|provider|compan(y|ie)|firm"
+    "|board|tag|page|venue)s?"
 )
 # Nouns for another person, or too short to say anything. Such a column holds the same kind of node as the other.
-_PEERS = re.compile(
+_PEERS = (
     ".*(friend|contact|neighbo|peer|partner|mentor|manager|other|colleague|parent|child|follow|refer).*|.?"
 )
 TWO_MODE = Choice("they are two kinds of node", {"two_mode": True})
@@ -41,12 +42,12 @@ def check_widths(table: Table, last_end: int, reading: Reading) -> None:
             *(Choice(f"each {mark} ends a cell", {"delimiter": mark}) for mark in marks),
             ADJACENCY,
         )
-    if reading.format == "edges":
+    if reading.is_edge_list:
         return
     usual = len(table.header) if table.header else widths.min()
-    if table.header and table.spaced and is_rectangular(table) and all_numbers(table.row(0)):
+    if table.header and table.spaced and table.is_rectangular and all_numbers(table.first_row):
         return
-    for at in np.flatnonzero(widths > usual).tolist():
+    for at in np.flatnonzero(widths > usual):
         row = table.row(at)
         # networkx writes a dictionary after each edge. It may be extra, but nothing else may stand in its place.
         has_dictionary = row[-1].startswith("{") and usual > 2 and not table.header
@@ -64,8 +65,8 @@ def check_stray_text(table: Table, raw: RawGraph, origins: np.ndarray | None, re
 
     `origins` is each record's row, or None if each row is one record. Only then is the table refused.
     """
-    is_settled = reading.site_column or reading.format == "edges" or reading.missing
-    if isinstance(raw.labels, np.ndarray) or is_settled or len(table) < _FEWEST_ROWS_FOR_A_FOOTER:
+    is_settled = reading.site_column or reading.is_edge_list or reading.missing
+    if raw.is_numbered or is_settled or len(table) < _FEWEST_ROWS_FOR_A_FOOTER:
         return
     worded = [
         node
@@ -85,7 +86,7 @@ def check_stray_text(table: Table, raw: RawGraph, origins: np.ndarray | None, re
 
 def doubt_shape(table: Table, raw: RawGraph, ends: list[int], unused: list[int], reading: Reading) -> None:
     """Warn if the table seems to be something else: two-mode, transposed, a matrix, or names cut at spaces."""
-    if reading.source_column is not None or reading.format == "edges" or named_ends(table.header or []):
+    if reading.source_column is not None or reading.is_edge_list or named_ends(table.header or []):
         return
     if len(ends) == 2 and not reading.two_mode:
         _doubt_two_modes(table, raw, ends, reading)
@@ -123,11 +124,11 @@ def _is_word(cell: str) -> bool:
 
 def _doubt_two_modes(table: Table, raw: RawGraph, ends: list[int], reading: Reading) -> None:
     """Warn if the ends seem to be two kinds of node that are each numbered from the start, and so were merged."""
-    if not isinstance(raw.labels, np.ndarray):
+    if not raw.is_numbered:
         return
-    names = [table.names()[at] for at in ends]
+    names = [table.names[at] for at in ends]
     nouns = [re.sub("(id|no|nr|number|index|[0-9])+$", "", simple_name(name)) for name in names]
-    if table.header and (nouns[0] == nouns[1] or any(map(_PEERS.fullmatch, nouns))):
+    if table.header and (nouns[0] == nouns[1] or columns_named(nouns, _PEERS)):
         return
     loops = (raw.sources == raw.targets).any()
     if not table.header and (not loops or raw.sources.max() == raw.targets.max()):
@@ -136,6 +137,6 @@ def _doubt_two_modes(table: Table, raw: RawGraph, ends: list[int], reading: Read
     from_start = all(side[0] == 0 and side[-1] < _NEARLY_GAPLESS * len(side) for side in (one, other))
     fewer, more = sorted([len(one), len(other)])
     evident = from_start and (more >= _UNEVEN_SIDES * fewer or (loops and table.header))
-    if len(np.intersect1d(one, other)) and (evident or any(map(_THINGS.fullmatch, nouns))):
+    if len(np.intersect1d(one, other)) and (evident or columns_named(nouns, _THINGS)):
         cause = f"Columns {listing(names)} may be two kinds of node, but equal numbers in them were read as one node."
         reading.warn(cause, TWO_MODE, as_edges("they are of one kind"))

@@ -3,6 +3,7 @@
 It also warns of the ways in which a column of times can mislead.
 """
 
+import re
 from collections.abc import Mapping
 from contextlib import suppress
 from itertools import compress
@@ -13,11 +14,11 @@ import pyarrow as pa
 from gpufair.errors import InputError, counted, one_of, quoted
 from gpufair.network.amounts import amounts, as_number, as_strengths
 from gpufair.network.labels import is_blank, label_text
+from gpufair.reading.base.cells import as_ids
 from gpufair.reading.base.context import Reading
-from gpufair.reading.base.doubts import Choice, Doubt, Unclear
+from gpufair.reading.base.doubts import Choice, Unclear
 from gpufair.reading.base.raw import RawGraph
-from gpufair.reading.base.times import date_orders, is_date, is_time_of_day, read_times
-from gpufair.reading.tables.cells import as_ids
+from gpufair.reading.base.times import date_orders, is_date, is_time_of_day, place_of_record, read_times
 from gpufair.reading.tables.kinds import DURATION, ENDING, is_named
 from gpufair.reading.tables.unused import EdgeValues, doubt_attributes
 
@@ -30,11 +31,6 @@ _DAWN = 6 * _HOUR
 _IN_ORDER = 0.7  # If this share of the rows are no earlier than the last, the log is in order, and a fall is a new day.
 _SINCE_1970 = 1e8  # Smaller times are counted from the study's start, and may grow by any factor.
 _OTHER_UNIT = 100  # Times since 1970 that differ by more than this factor must be in different units.
-
-
-def _place(at: int, lines: np.ndarray | None) -> str:
-    """Where a record stands, as a message says it."""
-    return f"edge {at + 1}" if lines is None else f"line {lines[at]}"
 
 
 def as_probabilities(
@@ -50,7 +46,7 @@ def as_probabilities(
     most = 1 if reading.p_from_counts is None else _LARGEST_COUNT
     read = amounts(values, reading.decimal_mark(decimal), most)
     if read.unclear and not read.guessed:
-        raise InputError(f"{_place(list(values).index(read.unclear), lines)}: {read.doubt}")
+        raise InputError(f"{place_of_record(list(values).index(read.unclear), lines)}: {read.doubt}")
     if read.unclear:
         reading.warn(f"The counts were read with a decimal point. {read.doubt}")
     numbers = read.values
@@ -61,7 +57,7 @@ def as_probabilities(
             Choice("they count contacts, each with a chance such as 0.05", {"p_from_counts": 0.05}),
             Choice("the counts into each node are to add up to 1", {"p_from_counts": "share"}),
         )
-        raise Unclear(f"{_place(at, lines)} has {shown} where --p-column needs {needed}.", *counts)
+        raise Unclear(f"{place_of_record(at, lines)} has {shown} where --p-column needs {needed}.", *counts)
     if most == 1 and len(numbers) > 2 and (numbers == 1).all():
         reading.warn(
             "Every probability in --p-column is 1, so each tie is sure to pass the message on. To set one, use -p."
@@ -77,7 +73,7 @@ def real_ties(values: EdgeValues, reading: Reading, lines: np.ndarray | None = N
     )
     for at in np.flatnonzero(np.isnan(strengths))[:1]:
         raise InputError(
-            f"{_place(at, lines)} has {quoted(values[at])} where --tie-column needs a number, yes or no."
+            f"{place_of_record(at, lines)} has {quoted(values[at])} where --tie-column needs a number, yes or no."
         )
     reading.note(f"Left out {counted((strengths <= 0).sum(), 'row')} whose tie is not above 0.")
     return strengths > 0
@@ -115,8 +111,7 @@ def apply_values(
         kept[kept.copy()] = condition.holds(_as_text(column(condition.name)))
     if (name := reading.take("tie_column")) is not None:
         kept[kept.copy()] = real_ties(column(name), reading, places())
-    if not kept.all():
-        raw.keep_edges(kept)
+    raw.keep_edges(kept)
     if name := reading.take("p_column"):
         raw.probabilities = as_probabilities(column(name), reading, places())
     if (name := reading.take("time_column")) is not None:
@@ -125,9 +120,7 @@ def apply_values(
         column(name)
     unused = {name: column(name) for name in sorted(values.keys() - used)}
     doubt_attributes(unused, reading)
-    lasting = {
-        name: _as_text(unused[name]) for name in unused if ENDING.fullmatch(name) or DURATION.fullmatch(name)
-    }
+    lasting = {name: _as_text(unused[name]) for name in unused if re.fullmatch(f"{ENDING}|{DURATION}", name)}
     doubt_other_times(raw, lasting, reading)
     if "" in values and raw.directed is None and raw.is_asymmetric():
         reading.note("The matrix is not symmetric. Its directions count only with --directed.")
@@ -167,7 +160,7 @@ def _doubt_year_first(times: np.ndarray, cells: pa.ChunkedArray, reading: Readin
     orders = date_orders(first := cells[0].as_py())
     for order in orders[2:]:
         with suppress(InputError):
-            if np.ptp(read_times(cells, order.options["time_format"], None, None)[0]) < np.ptp(times):
+            if np.ptp(read_times(cells, order.options["time_format"])[0]) < np.ptp(times):
                 cause = f"Dates such as {quoted(first)} were read with the year last, but may have it first."
                 reading.warn(cause, order, *orders[:2])
 
@@ -200,13 +193,13 @@ def doubt_other_times(raw: RawGraph, others: Mapping[str, pa.ChunkedArray], read
             both = f"{given},{name}" if is_clock else f"{name},{given}"
             cause = f"The {'time of day' if is_clock else 'date'} in {name!r} was not used."
             choice = Choice("the two go together", {"time_column": both})
-            reading.notes.append(Doubt(cause, choice, unused=(name,)))
+            reading.warn(cause, choice, unused=(name,))
         elif _outlasts(raw, moments, name, cells, reading):
             cause = (
                 f"Column {name!r} seems to say how long each tie lasts, but a tie is tried only at its first moment. "
                 "To let it pass the message on later too, give it a row for each moment."
             )
-            reading.notes.append(Doubt(cause, unused=(name,)))
+            reading.warn(cause, unused=(name,))
 
 
 def _outlasts(
@@ -214,7 +207,7 @@ def _outlasts(
 ) -> bool:
     """Whether `cells` say when contacts end or how long they last, and one is still on when a later one begins."""
     try:
-        ends, clock = read_times(cells, reading.time_format, None, None)
+        ends, clock = read_times(cells, reading.time_format)
     except InputError:
         return False
     starts = np.asarray(raw.times)

@@ -13,7 +13,6 @@ from gpufair.reading.base.context import Reading
 from gpufair.reading.base.doubts import ADJACENCY, Choice, Doubt, starting_again
 from gpufair.reading.base.table import SAMPLE_ROWS, Table
 from gpufair.reading.base.times import is_time_of_day
-from gpufair.reading.tables.cells import has_comment
 from gpufair.reading.tables.ends import choice_of_ends
 from gpufair.reading.tables.kinds import (
     AGAINST,
@@ -50,7 +49,7 @@ def doubt_columns(inference: ColumnInference, roles: Mapping[ColumnProfile, Role
             cause = f"The dates or times in {listing(stamps)} were read as people."
             reading.warn(cause, choice_of_ends(table, ends, "they are people"))
         more = [one for one in having[Role.NOMINEE] if one.at not in ends.rivals]
-        if more and reading.format != "edges":
+        if more and not reading.is_edge_list:
             add(more, _of_more_people(table, ends, more))
     if (weights := having[Role.WEIGHT]) and reading.tie_column is None:
         add(weights, _of_strengths({one.spelt: one.strengths for one in weights}))
@@ -59,13 +58,13 @@ def doubt_columns(inference: ColumnInference, roles: Mapping[ColumnProfile, Role
     if sites := having[Role.SITE]:
         add(sites, _of_sites(_commonest(sites), inference.repeated_ids(sites[0]), reading))
     # KONECT's dynamic networks use their times to say which edges are left at the end.
-    if (times := having[Role.TIME]) and reading.time_column is None and not has_comment(table, ".*dynamic"):
+    if (times := having[Role.TIME]) and reading.time_column is None and not table.has_comment(".*dynamic"):
         add(times, _of_times([one.spelt for one in times], _day_and_clock(table, times)))
 
 
-def _columns(names: Sequence[str], one: str, several: str) -> str:
-    """A sentence about these columns, with the predicate for `one` or for `several`."""
-    return f"Column {names[0]!r} {one}" if len(names) == 1 else f"Columns {listing(names, 4)} {several}"
+def _columns(names: Sequence[str]) -> str:
+    """These columns as the subject of a sentence."""
+    return f"Columns {listing(names, 4)}" if names[1:] else f"Column {names[0]!r}"
 
 
 def _commonest(columns: list[ColumnProfile]) -> dict[str, list[str]]:
@@ -79,10 +78,8 @@ def _commonest(columns: list[ColumnProfile]) -> dict[str, list[str]]:
 
 def _of_more_people(table: Table, ends: Ends, more: list[ColumnProfile]) -> Doubt:
     """The doubt that `more` columns name people than the `ends` that were read."""
-    if not table.header and ends.columns == [0, 1]:
-        choice = ADJACENCY
-    else:
-        choice = choice_of_ends(table, Ends(ends.source, (*ends.targets, *(one.at for one in more))))
+    every = Ends(ends.source, (*ends.targets, *(one.at for one in more)))
+    choice = ADJACENCY if not table.header and ends.columns == [0, 1] else choice_of_ends(table, every)
     names = [one.name for one in more]
     return Doubt(f"More nodes seem to stand in columns that were not used: {listing(names)}.", choice)
 
@@ -115,7 +112,7 @@ def _of_kinds(values: Mapping[str, Sequence[str]], reading: Reading) -> Doubt:
     names = sorted(values, key=lambda name: not is_named(name, KIND))
     held = f"may hold kinds of tie or waves ({listing(values[names[0]], 5)}), and all were read as edges."
     sites = [starting_again(name) for name in names if reading.site_column is None]
-    return Doubt(_columns(names, held, held), *_only(names, values), *sites)
+    return Doubt(f"{_columns(names)} {held}", *_only(names, values), *sites)
 
 
 def _of_sites(values: Mapping[str, Sequence[str]], ids: list[str], reading: Reading) -> Doubt:
@@ -138,10 +135,10 @@ def _day_and_clock(table: Table, times: list[ColumnProfile]) -> list[str]:
 
 def _of_times(names: Sequence[str], joined: Sequence[str] = ()) -> Doubt:
     """The doubt that the rows are timed contacts. `joined`, from `_day_and_clock`, is offered if there is one."""
-    subject = _columns(names, "looks like times, but was", "look like times, but were")
+    verbs = "look like times, but were" if names[1:] else "looks like times, but was"
     starts = joined or [name for name in names if not is_named(name, ENDING)] or names
     return Doubt(
-        f"{subject} not used, so a message can travel back in time.",
+        f"{_columns(names)} {verbs} not used, so a message can travel back in time.",
         *(Choice(f"each row is a contact at the time in {name!r}", {"time_column": name}) for name in starts),
     )
 
@@ -153,17 +150,16 @@ def doubt_attributes(values: Mapping[str, EdgeValues], reading: Reading) -> None
     """
     for name, given in values.items():
         stated = given if isinstance(given, np.ndarray) else [value for value in given if not is_blank(value)]
-        simple = simple_name(name)
         spread = list(map(label_text, stated[:: len(stated) // SAMPLE_ROWS + 1]))
         if not name and reading.tie_column is None and (codes := matrix_codes(as_strengths(stated))):
             _settled_by_ignoring(of_codes_in_cells(codes), "value", reading)
-        elif not name or TIE_NAME.fullmatch(simple):
+        elif not name or is_named(name, TIE_NAME):
             doubt_strengths(name or "value", as_strengths(stated), reading)
-        elif KIND.fullmatch(simple):
+        elif is_named(name, KIND):
             held = sorted(set(map(label_text, stated)))
             if may_be_kinds(held):
                 _settled_by_ignoring(_of_kinds({name: held}, reading), name, reading)
-        elif reading.time_column is None and looks_like_times(simple, spread):
+        elif reading.time_column is None and looks_like_times(simple_name(name), spread):
             _settled_by_ignoring(_of_times([name]), name, reading)
 
 
@@ -176,7 +172,7 @@ def doubt_strengths(name: str, strengths: np.ndarray, reading: Reading) -> None:
 
 def _settled_by_ignoring(doubt: Doubt, columns: str, reading: Reading) -> None:
     """Add a doubt, marked as one that `--ignore-column` of these columns would settle."""
-    reading.notes.append(Doubt(doubt.cause, *doubt.choices, unused=(columns,)))
+    reading.warn(doubt.cause, *doubt.choices, unused=(columns,))
 
 
 def of_codes_in_cells(codes: Sequence[int]) -> Doubt:

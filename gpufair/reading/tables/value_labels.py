@@ -13,9 +13,10 @@ import numpy as np
 
 from gpufair.errors import listing
 from gpufair.network.amounts import NO, YES, as_strengths, is_code
+from gpufair.reading.base.cells import is_number
 from gpufair.reading.base.context import Reading
 from gpufair.reading.base.ids import Ids
-from gpufair.reading.base.table import Table, is_number
+from gpufair.reading.base.table import Table
 
 # Labels of the lowest point of a scale, which means no tie whatever its number.
 _NO_TIE = re.compile("(?i)never|none|not at all|no( tie| contact)?")
@@ -28,13 +29,10 @@ def _codes(table: Table, at: int, marks: Collection[str] = ()) -> set[str]:
 
 def _labels(table: Table, columns: Iterable[int], marks: Collection[str]) -> dict[int, list[str]]:
     """Each column's cells `[rows]`, with each code replaced by its label, and each of the `marks` by a blank."""
-    changed = {}
-    for at in columns:
-        labels = table.value_labels[at]
-        changed[at] = [
-            "" if cell in marks else labels.get(cell, cell) for cell in table.column(at).to_pylist()
-        ]
-    return changed
+    return {
+        at: ["" if cell in marks else table.value_labels[at].get(cell, cell) for cell in table.texts(at)]
+        for at in columns
+    }
 
 
 def _fully_labelled(table: Table, marks: Collection[str] = ()) -> list[int]:
@@ -44,8 +42,6 @@ def _fully_labelled(table: Table, marks: Collection[str] = ()) -> list[int]:
 
 def labelled(table: Table, marks: Collection[str]) -> Table:
     """The table with labels in place of codes, in each column that has a label for every code."""
-    if not table.value_labels:
-        return table
     changed = _labels(table, _fully_labelled(table, marks), marks)
     return replace(table.with_columns(changed), value_labels={})
 
@@ -57,7 +53,7 @@ def with_names_labelled(table: Table, reading: Reading) -> Table:
     """
     if not table.value_labels:
         return table
-    plain = [at for at in range(len(table.names())) if at not in table.value_labels]
+    plain = [at for at in table.positions if at not in table.value_labels]
     words = {cell for at in plain for cell in _codes(table, at) if not is_number(cell)} - {*YES, *NO}
     marks = reading.marks
     named = [
@@ -111,7 +107,7 @@ def with_values_labelled(
     changed = _labels(table, set(_fully_labelled(table, marks)) - set(ends), marks)
     for at, labels in changed.items():
         if at in amounts and np.isnan(as_strengths(labels)).any():
-            pairs = zip(table.column(at).to_pylist(), labels, strict=True)
+            pairs = zip(table.texts(at), labels, strict=True)
             changed[at] = ["0" if _NO_TIE.fullmatch(label) else label and code for code, label in pairs]
     return table.with_columns(changed)
 
@@ -123,10 +119,10 @@ def with_keys_unlabelled(table: Table, keys: Ids, reading: Reading) -> Table:
     whole = _fully_labelled(table, reading.marks)
     worded = labelled(table, reading.marks)
     _doubt_codes(table, [at for at in table.value_labels if at not in whole], reading)
-    best = max(keys.count(worded.column(at)) for at in range(len(table.names())))
+    best = max(keys.count(worded.column(at)) for at in table.positions)
     key = max(whole, key=lambda at: keys.count(table.column(at)), default=None)
     if key is not None and keys.count(worded.column(key)) < keys.count(table.column(key)) >= best:
-        return worded.with_columns({key: table.column(key).to_pylist()})
+        return worded.with_columns({key: table.texts(key)})
     return worded
 
 

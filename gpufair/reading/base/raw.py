@@ -60,11 +60,6 @@ class RawGraph:
     roles: tuple[ColumnRole, ...] = ()
     ends: Mapping[str, str] = field(default_factory=dict)
 
-    @property
-    def is_numbered(self) -> bool:
-        """Whether the labels are an array of integers."""
-        return isinstance(self.labels, np.ndarray)
-
     def doubt(self, reading: Reading, labels: list[str], warning: Doubt) -> None:
         """Give a warning that `labels` may be no nodes, and remember it in case they later lack a group."""
         reading.note(warning)

@@ -163,7 +163,7 @@ def with_even_rows(table: Table, reading: Reading) -> Table:
     ):
         table = table.after(0, ["", *table.header])
     usual = len(table.header) if table.header else max(table.widths.min(), 2)
-    for at in np.flatnonzero(table.widths > usual):
+    for at in np.flatnonzero(table.widths > usual).tolist():
         if any(table.row(at)[usual:]):
             raise InputError(
                 f"{table.place(at)} has {table.widths[at]} values where {usual} are expected. "

@@ -32,7 +32,7 @@ def drop_missing(raw: RawGraph, reading: Reading) -> None:
         return
     # A matrix has its codes in its cells, and its nodes are numbered without regard to them.
     marks = {mark for mark in reading.marks if not (reading.coded_cells and is_number(mark))}
-    if raw.is_numbered:
+    if isinstance(raw.labels, np.ndarray):
         stays = ~np.isin(raw.labels, [int(mark) for mark in marks if PLAIN_INTEGER.fullmatch(mark)])
     else:
         stays = np.array([label_text(label) not in marks for label in raw.labels])

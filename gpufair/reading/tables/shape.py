@@ -47,7 +47,7 @@ def check_widths(table: Table, last_end: int, reading: Reading) -> None:
     usual = len(table.header) if table.header else widths.min()
     if table.header and table.spaced and table.is_rectangular and all_numbers(table.first_row):
         return
-    for at in np.flatnonzero(widths > usual):
+    for at in np.flatnonzero(widths > usual).tolist():
         row = table.row(at)
         # networkx writes a dictionary after each edge. It may be extra, but nothing else may stand in its place.
         has_dictionary = row[-1].startswith("{") and usual > 2 and not table.header
@@ -66,7 +66,7 @@ def check_stray_text(table: Table, raw: RawGraph, origins: np.ndarray | None, re
     `origins` is each record's row, or None if each row is one record. Only then is the table refused.
     """
     is_settled = reading.site_column or reading.is_edge_list or reading.missing
-    if raw.is_numbered or is_settled or len(table) < _FEWEST_ROWS_FOR_A_FOOTER:
+    if isinstance(raw.labels, np.ndarray) or is_settled or len(table) < _FEWEST_ROWS_FOR_A_FOOTER:
         return
     worded = [
         node
@@ -124,7 +124,7 @@ def _is_word(cell: str) -> bool:
 
 def _doubt_two_modes(table: Table, raw: RawGraph, ends: list[int], reading: Reading) -> None:
     """Warn if the ends seem to be two kinds of node that are each numbered from the start, and so were merged."""
-    if not raw.is_numbered:
+    if not isinstance(raw.labels, np.ndarray):
         return
     names = [table.names[at] for at in ends]
     nouns = [re.sub("(id|no|nr|number|index|[0-9])+$", "", simple_name(name)) for name in names]

@@ -34,6 +34,8 @@ def experiment(
 
     Args:
         config: the path of a TOML file, or the same keys as a dict, whose paths start from the working folder.
+            A dict's `networks` may be `Network` objects.
+        out: a new folder, or that of a study which the config resumes or adds to.
         scheduler: the address of a Dask scheduler, whose workers then do the work.
         workers: processes on this machine, this one among them; by default as many as help.
     """

@@ -17,6 +17,7 @@ from pydantic import (
 )
 
 from gpufair.errors import InputError, one_of, quoted
+from gpufair.experiments.instances import Instance
 from gpufair.network.network import Network
 from gpufair.network.origin import Origin
 from gpufair.options import Kind, with_fields
@@ -184,7 +185,8 @@ class Config(Problems, Campaign):
     curves: bool = True
     plugins: list[str] = []
     network_defaults: NetworkDefaults = NetworkDefaults()
-    networks: Annotated[Axis[NetworkEntry], BeforeValidator(_as_entries)]
+    networks: Annotated[Axis[NetworkEntry], BeforeValidator(_as_entries)] = []
+    instances: Axis[str] = []
     algorithms: Axis[AlgorithmEntry] = [AlgorithmEntry(name="fairwolf")]
 
 
@@ -197,7 +199,17 @@ def read_config(given: Path | Mapping[str, object]) -> Config:
         raise InputError(f"it is not valid TOML: {error}.") from None
     except ValidationError as error:
         raise InputError(_explain(error.errors()[0])) from None
-    if config.k == config.budget == [None]:
+    if config.instances:
+        fixed = {*Problems.model_fields, *Campaign.model_fields, "networks", "network_defaults"} - {"samples"}
+        if keys := sorted(fixed & config.model_fields_set):
+            raise InputError(
+                f"{keys[0]} cannot stand beside instances, whose networks and problems are fixed."
+            )
+        if len(config.samples) > 1:
+            raise InputError("An instance is one cell, so samples can have only one value beside instances.")
+    elif not config.networks:
+        raise InputError("networks is missing. List networks, or instances.")
+    elif config.k == config.budget == [None]:
         raise InputError("k is missing.")
     return config
 
@@ -210,6 +222,8 @@ def _as_toml(value: object, key: str = "") -> object:
         return "..".join(map(str, value))
     if isinstance(value, list | tuple):
         return [_as_toml(one, key) for one in value]
+    if isinstance(value, Instance) and key == "instances":
+        return value.name
     if value is None and key == "hops":
         return "full"
     return os.fspath(value) if isinstance(value, os.PathLike) else value

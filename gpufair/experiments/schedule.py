@@ -10,6 +10,7 @@ from pathlib import Path
 from gpufair.diffusion.kernels.devices import Hardware
 from gpufair.errors import InputError, located, quoted
 from gpufair.experiments.config import Campaign, Config, NetworkEntry, NetworkOptions, Problems, read_config
+from gpufair.experiments.instances import Instance, expand, instance
 from gpufair.experiments.piece import Piece, Workload
 from gpufair.experiments.planner import StudyPlanner
 from gpufair.experiments.store import name_with_settings
@@ -101,8 +102,25 @@ def make_schedule(given: GivenConfig, planner: StudyPlanner, say: Say, home: Pat
                 schedule.networks[entry.name], own_keywords = _load(entry, config, home, say)
                 for problem in problems:
                     _add_cell(schedule, entry.name, problem, own_keywords, variants)
+        for name in expand(config.instances):
+            _add_instance(schedule, instance(name), problems[0], variants)
     schedule.cut_pieces({}, ())
     return schedule
+
+
+def _add_instance(schedule: Schedule, fixed: Instance, defaults: JsonObject, variants: list[Variant]) -> None:
+    """Add the one cell of an instance, with its best known front. `defaults` is the problem of a config without any."""
+    options = fixed.options | {"hops": fixed.options["hops"] or "full"}
+    problem = {axis: options.get(axis, defaults.get(axis)) for axis in Problems.model_fields}
+    schedule.networks[fixed.name] = fixed.network
+    with located(f"instance {quoted(fixed.name)}"):
+        _add_cell(schedule, fixed.name, problem, options, variants)
+    schedule.cells[-1]["instance"] = {
+        "name": fixed.name,
+        "version": fixed.version,
+        "hypervolume": fixed.hypervolume,
+        "best_known": [[point.spread, point.fairness] for point in fixed.best_known],
+    }
 
 
 def _add_cell(
@@ -153,7 +171,7 @@ def _add_cell(
 def _may_sample_fronts(config: Config) -> bool:
     """Whether the grid may have a cell with no closed form, whose fronts are then scored by sampling."""
     varied = config.attendance, config.model, config.networks
-    return not set(config.hops) <= {1, 2} or any(len(axis) > 1 for axis in varied)
+    return bool(config.instances) or not set(config.hops) <= {1, 2} or any(len(axis) > 1 for axis in varied)
 
 
 def _grid(axes: Mapping[str, Sequence[object]]) -> list[JsonObject]:

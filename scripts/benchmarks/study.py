@@ -70,9 +70,9 @@ def _toml(value: object) -> str:
 
 
 def _changed(config: Path, path: Path, **changes: object) -> Path:
-    """A copy of `config` at `path`, with other values for some keys."""
+    """A copy of `config` at `path`, with other values for some keys. A key whose value is None is left out."""
     keys = tomllib.loads(config.read_text("utf-8")) | changes
-    lines = [f"{key} = {_toml(value)}\n" for key, value in keys.items()]
+    lines = [f"{key} = {_toml(value)}\n" for key, value in keys.items() if value is not None]
     path.write_text("".join(lines), "utf-8")
     return path
 
@@ -154,15 +154,18 @@ def against_release() -> None:
     times = []
     with tempfile.TemporaryDirectory() as temporary:
         scratch = Path(temporary)
-        warm_up = _warm_up(_config(), scratch)
-        # A report of all the networks would take nearly as long as the timed one.
-        one_network = _changed(warm_up, scratch / "one-network.toml", networks=_networks()[:1])
         for name, checkout in checkouts.items():
+            study = _config()
+            if name == "release":  # It draws no curves, and does not know the key.
+                study = _changed(study, scratch / "release.toml", curves=None)
+            warm_up = _warm_up(study, scratch)
+            # A report of all the networks would take nearly as long as the timed one.
+            one_network = _changed(warm_up, scratch / "one-network.toml", networks=_networks()[:1])
             for config in (warm_up, one_network):
                 small = scratch / f"{name}-{config.stem}"
                 _gpufair("experiment", config, "--out", small, checkout=checkout, timed=False)
             _gpufair("report", small, checkout=checkout, timed=False)
-            experiment = _gpufair("experiment", _config(), "--out", scratch / name, checkout=checkout)
+            experiment = _gpufair("experiment", study, "--out", scratch / name, checkout=checkout)
             report = _gpufair("report", scratch / name, checkout=checkout)
             times.append((experiment.seconds, report.seconds))
             row(name, *times[-1])

@@ -12,7 +12,8 @@ import pytest
 
 import gpufair
 from gpufair.api.planner import PLANNER
-from gpufair.experiments import manifest, store
+from gpufair.experiments import manifest, store, waves
+from gpufair.experiments.instances import Instance
 from gpufair.experiments.manifest import stored_schedule
 from gpufair.experiments.schema import SCHEMA
 from tests.experiments.studies import PLUGIN, finished
@@ -28,7 +29,8 @@ BASE = {"k": 3, "p": 0.1, "runs": 2, "curves": False, "networks": ["karate"], "a
 
 
 def run(out="out", **keys):
-    return gpufair.experiment(BASE | keys, out, workers=1, device="cpu")
+    base = {key: BASE[key] for key in ("runs", "curves", "algorithms")} if "instances" in keys else BASE
+    return gpufair.experiment(base | keys, out, workers=1, device="cpu")
 
 
 def files(folder="out", pattern="**/*.*"):
@@ -230,6 +232,58 @@ def test_networks_may_be_objects():
     assert len(stored_schedule(Path("out"), PLANNER, print, BASE | {"networks": rings}).cells) == 2
     assert_refused("Make a Network with gpufair.load", networks=[nx.cycle_graph(5)])
     assert_refused("core has no effect on a Network", networks=[{"source": karate, "core": 3}])
+
+
+def test_instances_grow_and_take_a_newer_best_known_front(monkeypatch):
+    indicators = run(instances="budget", rescore_samples=20).query("scoring == 'rescored'")
+    fixed = gpufair.instance("budget")
+    wanted = [
+        one.hypervolume for one in gpufair.optimise(fixed.network, **fixed.options, **TINY, runs=2).runs
+    ]
+    assert indicators.hv.tolist() == pytest.approx(wanted)
+    assert indicators.hv_ratio.tolist() == pytest.approx([hv / fixed.hypervolume for hv in wanted])
+
+    monkeypatch.setattr(Instance, "version", 99)
+    assert_grows(instances=["deep", fixed, "deep"], rescore_samples=20)
+    cells = store.read_manifest(Path("out"))["cells"]
+    assert [cell["algorithms"]["fairwolf"]["rescore_samples"] for cell in cells] == [20, "exact"]
+    assert set(pd.read_parquet("out/indicators.parquet").instance_version) == {99}
+    assert list(stored_schedule(Path("out"), PLANNER, print).networks) == ["deep", "budget"]
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({"instances": "quick", "k": 3}, "k cannot stand beside instances"),
+        ({"instances": "quick", "exclude": [3]}, "exclude cannot stand beside instances"),
+        ({"instances": "quick", "networks": "karate"}, "networks cannot stand beside instances"),
+        ({"instances": "quick", "samples": [5, 10]}, "only one value"),
+        ({"instances": "quik"}, "Did you mean 'quick'"),
+        ({"instances": []}, "instances is"),
+        ({"max_evaluations": 0}, "max_evaluations must"),
+        ({"max_seconds": 1, "algorithms": "plan"}, "plan chooses its own effort"),
+    ],
+)
+def test_keys_that_do_not_go_together_are_refused(keys, message):
+    assert_refused(message, **keys)
+
+
+def test_runs_with_a_budget_in_seconds_are_timed_alone(monkeypatch, write):
+    write("own.py", PLUGIN)
+    timed = {"max_seconds": 0.01, "p": [0.1, 0.3], "plugins": ["own.py"]}
+    config = BASE | timed | {"algorithms": [algorithm(), algorithm("own")]}
+    with pytest.raises(gpufair.InputError, match="--workers can only be 1"):
+        gpufair.experiment(config, "out", workers=2)
+    solve = waves.solve_together
+    batches = []
+
+    def watched(jobs, *more, **keywords):
+        batches.append([len(job.numbers) for job in jobs])
+        return solve(jobs, *more, **keywords)
+
+    monkeypatch.setattr(waves, "solve_together", watched)
+    assert len(gpufair.experiment(config, "out")) == 16
+    assert batches == [[1]] * 8
 
 
 @pytest.mark.parametrize("release", ["stored", pytest.param("257c5f3", marks=pytest.mark.slow), "2e52ce3"])

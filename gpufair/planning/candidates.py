@@ -91,7 +91,7 @@ def nominees(
     ranks = np.full(rr_sets.nodes, -1, np.int32)
     # Floats of 0 or more sort as their bits do.
     ranks[candidates] = priorities[-1].astype(np.float32).view(np.int32)
-    priorities.append(rr_sets.votes(value, duals, ranks)[candidates])
+    priorities.append(rr_sets.prices(value, duals, ranks=ranks)[1][candidates])
     found = [candidates[highest(priority, count)] for priority in priorities]
     if len(feasible.low):
         each = max(count // len(feasible.counts), _NOMINEES_FOR_A_SEED * feasible.low.max())

@@ -7,9 +7,7 @@ from collections.abc import Iterator
 from typing import NamedTuple, Protocol
 
 import numpy as np
-import torch
 from scipy.sparse import csc_array
-from torch import Tensor
 
 from gpufair.diffusion.kernels.cpu.threads import in_parallel
 from gpufair.planning.covering import margins
@@ -70,7 +68,7 @@ class Cover:
         self.nodes = nodes
         self.sampled = sampled
         self.images = images
-        self._incidence = incidence
+        self.incidence = incidence
         self._alone = np.zeros((width, len(nodes)))
         margins.add_alone(incidence, self._alone)
         self._sets = np.zeros(0)  # Each climber's seed set. There are no climbers yet.
@@ -82,28 +80,20 @@ class Cover:
         Its own size counts three times: the cover before it is still held while it is made, and so are the RR sets that
         are being merged.
         """
-        own = sum(array.nbytes for array in (*self._incidence, *self.images))
+        own = sum(array.nbytes for array in (*self.incidence, *self.images))
         return 3 * own + climbers * sum(array.nbytes for array in self._empty())
 
     def values(self, value: np.ndarray) -> np.ndarray:
         """`[rr_sets]` float32, each RR set's weight, with each column's part multiplied by `value` `[columns]`."""
-        starts, members, _, _, *weights = self._incidence
+        starts, members, _, _, *weights = self.incidence
         return rr_set_values(Block(starts, members, *weights), value).astype(np.float32)
 
     def matrix(self, value: np.ndarray) -> csc_array:
         """The incidence matrix `[rr_sets, candidates]`, less the RR sets that weigh nothing by `value` `[columns]`."""
         weighs = self.values(value) > 0
-        holders = self._incidence.holders
-        entries = np.ones(len(holders), np.int32), holders, self._incidence.first
+        holders = self.incidence.holders
+        entries = np.ones(len(holders), np.int32), holders, self.incidence.first
         return csc_array(entries, (len(weighs), len(self.nodes)))[weighs]
-
-    def rr_set_sums(self, nodes: Tensor, parts: Tensor) -> Tensor:
-        """`[rr_sets]` float32, the sum of `parts` `[nodes]` over those of the `nodes` that each RR set holds."""
-        return torch.from_numpy(margins.rr_set_sums(self._incidence, nodes.numpy(), parts.numpy()))
-
-    def node_sums(self, nodes: Tensor, values: Tensor) -> Tensor:
-        """`[nodes]` float32, the sum of `values` `[rr_sets]` over the RR sets that hold each of the `nodes`."""
-        return torch.from_numpy(margins.node_sums(self._incidence, nodes.numpy(), values.numpy()))
 
     def greedy(self, feasible: FeasibleSet, targets: list[Target]) -> tuple[list[np.ndarray], np.ndarray]:
         """Greedy's seeds for each target, in the order taken; and their reach, `[targets, columns]`."""
@@ -111,7 +101,7 @@ class Cover:
 
         def climb(at: int) -> tuple[np.ndarray, np.ndarray]:
             position = self._empty()
-            seeds = greedy(self._incidence, rules, targets[at], len(feasible.required), position)
+            seeds = greedy(self.incidence, rules, targets[at], len(feasible.required), position)
             return seeds, position.reach
 
         sets, reach = zip(*in_parallel(climb, len(targets)), strict=True)
@@ -119,11 +109,11 @@ class Cover:
 
     def _empty(self) -> Position:
         """The position of the empty seed set."""
-        states = np.zeros(len(self._incidence.starts) - 1, np.uint32)
+        states = np.zeros(len(self.incidence.starts) - 1, np.uint32)
         return Position(states, np.zeros(len(self._alone)), self._alone.copy())
 
     def _move(self, position: Position, old: np.ndarray, new: np.ndarray) -> None:
-        margins.visit(self._incidence, np.stack([old, new]), position, np.empty((1, len(self._alone))))
+        margins.visit(self.incidence, np.stack([old, new]), position, np.empty((1, len(self._alone))))
 
     def marginals(self, sets: np.ndarray, drops: np.ndarray, adds: np.ndarray) -> Marginals:
         if self._sets.shape != sets.shape:
@@ -150,7 +140,7 @@ class Cover:
 
         def tour(at: int) -> None:
             states, reach, kept = self._positions[at]
-            margins.visit(self._incidence, paths[at], Position(states, reach.copy(), kept[:0]), found[at])
+            margins.visit(self.incidence, paths[at], Position(states, reach.copy(), kept[:0]), found[at])
 
         in_parallel(tour, len(trials))
         return found[:, :-1].clip(0)
@@ -173,5 +163,5 @@ class Cover:
             self._move(position, old, new)
             old = new
             gains = np.tile(total @ position.margins, (len(seeds), 1))
-            margins.add_inherited(self._incidence, seeds, position.states, values, gains)
+            margins.add_inherited(self.incidence, seeds, position.states, values, gains)
             yield position.margins[:, seeds].T.clip(0), gains

@@ -9,13 +9,13 @@ nothing here has to converge for it to hold.
 from typing import NamedTuple
 
 import numpy as np
-import torch
-from torch import Tensor
 
+from gpufair.diffusion.kernels.cpu.floats import F
 from gpufair.planning.covering.cover import Cover
+from gpufair.planning.covering.margins import Incidence, node_sums, rr_set_sums
 from gpufair.planning.covering.rr_sets import Duals
 from gpufair.problem.feasible_set import FeasibleSet
-from gpufair.problem.maximising import linear_bound
+from gpufair.problem.ranking import highest
 
 _STALLED = 0.25  # A round that gains less than this share of the gap that is asked for is the last.
 _MOST_LINES = 12  # The attendance curve is followed for at most so many seeds in one RR set,
@@ -30,6 +30,7 @@ _ACTIVE_FOR_EACH_SEED = 10  # How many candidates a round moves. The fractional 
 _FEWEST_ACTIVE = 256
 _CHARGE_STEPS = 4  # The Newton steps on the constraints' multipliers in one projection.
 _LONGEST_MOVE = 0.25  # How far one such step may move a node, which damps it.
+_TINY = 1e-20  # It keeps quotients finite in single precision.
 
 
 class Relaxation(NamedTuple):
@@ -62,30 +63,31 @@ class _AttendanceCurve(NamedTuple):
         slopes = (1 - self.attendance) ** np.arange(_MOST_LINES)
         return slopes[slopes >= _LEAST_SLOPE].tolist()
 
-    def stepped(self, duals: Tensor, steps: Tensor, shortfall: Tensor) -> Tensor:
+    def stepped(self, duals: np.ndarray, steps: np.ndarray, shortfall: np.ndarray) -> np.ndarray:
         """The duals after a proximal step, for RR sets that hold `1 - shortfall` seeds. All are `[rr_sets]`."""
-        moved = torch.addcmul(duals, steps, shortfall)
-        found = moved.clamp(0, 1)
+        moved = duals + steps * shortfall
+        found = moved.clip(0, 1)
         for slope in self.slopes[1:]:
-            found = torch.maximum(found, moved.add_(steps).clamp(max=slope))
+            moved += steps
+            found = np.maximum(found, moved.clip(max=slope))
         return found
 
-    def unpaid(self, duals: Tensor) -> Tensor:
+    def unpaid(self, duals: np.ndarray) -> np.ndarray:
         """`[rr_sets]`, the greatest share of its weight that each can earn beyond what it pays its seeds."""
         paid = duals * self.attendance
         lines = len(self.slopes)
-        found = (1 - paid * (lines + 1)).clamp_(min=0)
+        found = (1 - paid * (lines + 1)).clip(0)
         for seeds in range(1, lines + 1):
-            found = torch.maximum(found, 1 - (1 - self.attendance) ** seeds - paid * seeds)
+            found = np.maximum(found, 1 - (1 - self.attendance) ** seeds - paid * seeds)
         return found
 
-    def slope(self, held: Tensor) -> Tensor:
+    def slope(self, held: np.ndarray) -> np.ndarray:
         """Duals for RR sets that hold so many fractional seeds, interpolated smoothly between the `slopes`."""
-        return (1 - self.attendance) ** (held - 0.5).clamp_(min=0)
+        return np.exp(np.log(F(1 - self.attendance)) * (held - 0.5).clip(0))
 
-    def earned(self, held: Tensor) -> Tensor:
+    def earned(self, held: np.ndarray) -> np.ndarray:
         """`[rr_sets]`, the share of its weight that each earns if it holds so many fractional seeds."""
-        parts = [slope * (held - seeds).clamp_(0, 1) for seeds, slope in enumerate(self.slopes)]
+        parts = [slope * (held - seeds).clip(0, 1) for seeds, slope in enumerate(self.slopes)]
         return self.attendance * sum(parts[1:], parts[0])
 
 
@@ -95,74 +97,60 @@ class _Limits(NamedTuple):
     `uses` is `[limits, candidates]`. The `charges` `[limits]` of the methods are the limits' Lagrange multipliers.
     """
 
-    uses: Tensor
-    low: Tensor
-    high: Tensor
+    uses: np.ndarray
+    low: np.ndarray
+    high: np.ndarray
 
-    def project(self, wanted: Tensor, steps: Tensor, charges: Tensor) -> tuple[Tensor, Tensor]:
+    def project(
+        self, wanted: np.ndarray, steps: np.ndarray, charges: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
         """About the feasible fractional set nearest to `wanted`, and the charges that lead to it.
 
         The charges change little from step to step, so a few damped Newton steps keep up with them.
         """
         pull = self.uses * steps
         overlap = self.uses.sum(0)
-        longest = _LONGEST_MOVE / pull.amax(1).clamp_(min=1e-30)
+        longest = _LONGEST_MOVE / pull.max(1, initial=_TINY)
         for _ in range(_CHARGE_STEPS):
             moved = wanted - charges @ pull
-            near = (moved - 0.5).abs_() < 0.5 + _LONGEST_MOVE  # Those that this step could move.
-            slope = (pull @ (near * overlap)).clamp_(min=1e-30)
-            used = self.uses @ moved.clamp_(0, 1)
+            near = abs(moved - 0.5) < 0.5 + _LONGEST_MOVE  # Those that this step could move.
+            slope = np.maximum(pull @ (near * overlap), _TINY)
+            used = self.uses @ moved.clip(0, 1)
             over, under = (
-                ((used - limit) / slope).clamp_(-longest, longest) for limit in (self.high, self.low)
+                ((used - limit) / slope).clip(-longest, longest) for limit in (self.high, self.low)
             )
-            charges = (charges + over).clamp_(min=0) + (charges + under).clamp_(max=0)
-        return (wanted - charges @ pull).clamp(0, 1), charges
+            charges = np.maximum(charges + over, 0) + np.minimum(charges + under, 0)
+        return (wanted - charges @ pull).clip(0, 1), charges
 
-    def ceiling(self, prices: Tensor, charges: Tensor, places: int) -> Tensor:
+    def ceiling(self, prices: np.ndarray, charges: np.ndarray, places: int) -> float:
         """An upper bound on the sum of `prices` over a feasible set of so many `places`. It holds for any `charges`."""
         others = charges[1:]
-        surplus = (prices - others @ self.uses[1:]).clamp(min=0)
+        surplus = (prices - others @ self.uses[1:]).clip(0)
         return (
-            surplus.topk(places).values.sum()
-            + torch.maximum(others * self.high[1:], others * self.low[1:]).sum()
+            surplus[highest(surplus, places)].sum()
+            + np.maximum(others * self.high[1:], others * self.low[1:]).sum()
         )
-
-
-def _floats(array: np.ndarray) -> Tensor:
-    return torch.from_numpy(np.array(array, np.float32, order="C"))
 
 
 def uncovered(cover: Cover, seeds: np.ndarray, times: int = 1) -> Duals:
     """Duals of 1 on the RR sets that `seeds` cover fewer than so many `times`. Prices are then marginal gains."""
-    covered = cover.rr_set_sums(torch.from_numpy(seeds.copy()), _floats(np.ones(len(seeds))))
-    return Duals(cover, (covered < times).float())
-
-
-def _going_rates(feasible: FeasibleSet, prices: np.ndarray) -> np.ndarray:
-    """`[1 + quotas]`, the best charges at these `prices`, if no node counts towards two quotas.
-
-    The first is the price of the cheapest seed that no quota asks for. A binding quota's is the price of its own
-    cheapest seed, less that.
-    """
-    padded = np.append(np.zeros(len(feasible.required)), prices)
-    chosen = feasible.candidates[linear_bound(feasible, padded[feasible.candidates])[1]]
-    counted = feasible.counts[feasible.classes[chosen]] > 0
-    last = np.where(counted, padded[chosen, None], np.inf).min(0, initial=np.inf)
-    held = counted.sum(0) + feasible.quota_counts(feasible.required)
-    is_free = ~(counted & (held <= feasible.low)).any(1)
-    rate = padded[chosen[is_free]].min() if is_free.any() else last[last < np.inf].max(initial=0)
-    binds = (last < np.inf) & np.where(last < rate, held <= feasible.low, held >= feasible.high)
-    return np.append(rate, np.where(binds, last - rate, 0))
+    covered = rr_set_sums(cover.incidence, seeds.copy(), np.ones(len(seeds), F))
+    return Duals(cover, (covered < times).astype(F))
 
 
 def _balanced(
-    cover: Cover, curve: _AttendanceCurve, weight: Tensor, free: Tensor, parts: Tensor, places: int
-) -> Tensor:
+    incidence: Incidence,
+    curve: _AttendanceCurve,
+    weight: np.ndarray,
+    free: np.ndarray,
+    parts: np.ndarray,
+    places: int,
+) -> np.ndarray:
     """Duals to start from under attendance, by Frank and Wolfe's method. Those of large RR sets move slowly later."""
-    held = cover.rr_set_sums(free, parts)
+    held = rr_set_sums(incidence, free, parts)
     for step in range(_BALANCING_STEPS):
-        dearest = cover.node_sums(free, weight * curve.slope(held)).topk(places).indices.sort().values
-        held.lerp_(cover.rr_set_sums(free[dearest], weight.new_ones(places)), 1 / (step + 4))
+        dearest = highest(node_sums(incidence, free, weight * curve.slope(held)), places)
+        held += (rr_set_sums(incidence, free[dearest], np.ones(places, F)) - held) / (step + 4)
     return curve.slope(held)
 
 
@@ -187,34 +175,33 @@ def relax(
     """
     curve = _AttendanceCurve(attendance)
     required = len(feasible.required)
-    weight = torch.from_numpy(cover.values(value))
+    incidence = cover.incidence
+    weight = cover.values(value)
     weight[cover.sampled :] = 0
     # The RR sets that hold a required seed are covered whatever is chosen.
     is_open = uncovered(cover, feasible.required).values
     earned = float((weight * (1 - is_open)).sum())
     weight = weight * is_open
     places = feasible.free_places
-    free = torch.arange(required, len(cover.nodes), device="cpu")
+    free = np.arange(required, len(cover.nodes))
     if not places:
         return Relaxation(Duals(cover, is_open, attendance, earned), start, earned, earned)
 
-    uses, low, high = feasible.program(free.numpy())
+    uses, low, high = feasible.program(free)
     binding = np.flatnonzero(np.r_[True, feasible.budget < np.inf, np.ones(len(feasible.low))])
     # Scale the budget's limit so that a typical node uses 1 of it, as it does of the size.
-    scale = 1 / np.maximum(uses[binding].mean(1), 1e-30) ** (binding == 1)
-    limits = _Limits(*(_floats((part[binding].T * scale).T) for part in (uses, low, high)))
+    scale = 1 / np.maximum(uses[binding].mean(1), _TINY) ** (binding == 1)
+    limits = _Limits(*((part[binding].T * scale).T.astype(F, order="C") for part in (uses, low, high)))
 
-    parts = _floats(start[required:])
-    duals = (1.5 - cover.rr_set_sums(free, parts)).clamp_(0, 1)  # Covered once, it starts halfway.
+    parts = start[required:].astype(F)
+    duals = (1.5 - rr_set_sums(incidence, free, parts)).clip(0, 1)  # Covered once, it starts halfway.
     if attendance < 1:
-        duals = _balanced(cover, curve, weight, free, parts, places)
-    prices = cover.node_sums(free, weight * duals)
-    rate = prices.topk(places).values[-1].clamp(min=1e-30)  # The price of the last seed.
-    charges = rate * _floats(binding == 0)  # At first, only the size has a charge.
-    if feasible.is_parted:
-        charges = _floats(_going_rates(feasible, prices.numpy()))
+        duals = _balanced(incidence, curve, weight, free, parts, places)
+    prices = node_sums(incidence, free, weight * duals)
+    rate = prices[highest(prices, places)[-1]].clip(_TINY)  # The price of the last seed.
+    charges = rate * (binding == 0)  # At first, only the size has a charge.
 
-    def proved(duals: Tensor, prices: Tensor) -> float:
+    def proved(duals: np.ndarray, prices: np.ndarray) -> float:
         unpaid = earned + (weight * curve.unpaid(duals)).sum()
         return float(unpaid + attendance * limits.ceiling(prices, charges, places))
 
@@ -223,28 +210,29 @@ def relax(
     stride = _PRIMAL_STEP
     for _ in range(rounds):
         surplus = prices - charges @ limits.uses
-        count = min(max(_ACTIVE_FOR_EACH_SEED * places, _FEWEST_ACTIVE), len(free))
-        active = torch.where(parts > 0, torch.inf, surplus).topk(count).indices.sort().values
+        count = max(_ACTIVE_FOR_EACH_SEED * places, _FEWEST_ACTIVE)
+        active = np.sort(highest(np.where(parts > 0, np.inf, surplus), count))
         among = limits._replace(uses=limits.uses[:, active])
         nodes = free[active]
         own = parts[active]
-        steps = stride / torch.maximum(prices[active], rate)
-        crowd = cover.rr_set_sums(nodes, torch.ones_like(own))
-        mean = torch.zeros_like(duals)
-        dual_steps = crowd.clamp_(min=1).reciprocal_().mul_(_DUAL_STEP)
+        steps = stride / prices[active].clip(rate)
+        dual_steps = _DUAL_STEP / rr_set_sums(incidence, nodes, np.ones_like(own)).clip(1)
+        mean = np.zeros_like(duals)
         for _ in range(_STEPS_IN_A_ROUND):
             before = own
-            own, charges = among.project(own + steps * cover.node_sums(nodes, weight * duals), steps, charges)
-            shortfall = cover.rr_set_sums(nodes, before - 2 * own).add_(1)
-            duals = curve.stepped(duals, dual_steps, shortfall)
+            own, charges = among.project(
+                own + steps * node_sums(incidence, nodes, weight * duals), steps, charges
+            )
+            duals = curve.stepped(duals, dual_steps, 1 - rr_set_sums(incidence, nodes, 2 * own - before))
             mean += duals
-        parts = torch.zeros_like(parts).index_copy_(0, active, own)
+        parts[:] = 0
+        parts[active] = own
         mean /= _STEPS_IN_A_ROUND
-        prices = cover.node_sums(free, weight * mean)
+        prices = node_sums(incidence, free, weight * mean)
         bound = proved(mean, prices)
-        below = earned + (weight * curve.earned(cover.rr_set_sums(nodes, own))).sum()
+        below = earned + (weight * curve.earned(rr_set_sums(incidence, nodes, own))).sum()
         # The projection is inexact, so scale the fractional set back to within the limits.
-        reached = float(below / (among.uses @ own / among.high.clamp(min=1e-30)).amax().clamp(min=1))
+        reached = float(below / (among.uses @ own / among.high.clip(_TINY)).max(initial=1))
         has_stalled = lowest * (1 - _STALLED * gap) < bound <= lowest
         if bound < lowest:
             best = mean
@@ -256,6 +244,6 @@ def relax(
             break
     unpaid = None
     if attendance < 1:
-        unpaid = float(earned + (weight * curve.unpaid(best)).sum(dtype=torch.float64))
+        unpaid = float(earned + (weight * curve.unpaid(best)).sum(dtype=np.float64))
     proof = Duals(cover, best * is_open, attendance, unpaid)
-    return Relaxation(proof, np.append(np.ones(required), parts.numpy()), lowest, reached)
+    return Relaxation(proof, np.append(np.ones(required), parts), lowest, reached)

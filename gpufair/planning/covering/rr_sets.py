@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array, eye_array
-from torch import Tensor
 
 from gpufair.diffusion.kernels.cpu.scratch import ScratchPool
 from gpufair.diffusion.kernels.cpu.threads import in_parallel
@@ -46,7 +45,7 @@ class Duals(NamedTuple):
     """
 
     cover: Cover
-    values: Tensor
+    values: np.ndarray
     attendance: float = 1
     unpaid: float | None = None
 
@@ -86,7 +85,7 @@ class RRCollection:
         """
         blocks = sum(one.sampled or not sampled for one in self.blocks)
         unit = _UNITS / (float(self.sizes @ value) or 1.0)
-        by_rr_set = np.append(duals.values.numpy() if duals else [], 1).astype(np.float32)
+        by_rr_set = np.append(duals.values if duals else [], 1).astype(np.float32)
         by_thread: list[np.ndarray] = []
 
         def make() -> np.ndarray:
@@ -101,10 +100,6 @@ class RRCollection:
 
         spares = ScratchPool(make)
         return sum(in_parallel(work, blocks)) / unit, sum(by_thread[1:], by_thread[0]) / unit
-
-    def votes(self, value: np.ndarray, duals: Duals | None, ranks: np.ndarray) -> np.ndarray:
-        """`[nodes]`, the `prices` if each RR set counts only for its member of highest `ranks` `[nodes]`."""
-        return self.prices(value, duals, ranks=ranks)[1]
 
     def reach(self, sets: list[np.ndarray]) -> np.ndarray:
         """`[blocks, sets, cells]`, the weight that each seed set covers in each block."""

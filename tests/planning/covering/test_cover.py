@@ -74,7 +74,7 @@ def test_prices_and_votes_count_the_rr_sets_that_a_set_misses(sampler, rr_sets):
     ranks = np.arange(rr_sets.nodes, dtype=np.int32) - 1
     highest = np.where(dense.holds, ranks, -1).max(1)
     votes = [weight @ (~covered & (highest == rank)) if rank >= 0 else 0 for rank in ranks]
-    assert_allclose(rr_sets.votes(value, duals, ranks), votes, **CLOSE)
+    assert_allclose(rr_sets.prices(value, duals, ranks=ranks)[1], votes, **CLOSE)
 
 
 @pytest.mark.parametrize("aversion", [0, 8])

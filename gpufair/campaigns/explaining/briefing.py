@@ -22,7 +22,7 @@ from gpufair.errors import dispensable
 from gpufair.network.names import Names
 from gpufair.network.network import Network
 from gpufair.planning.comparisons import best_of, random_points
-from gpufair.planning.gains.oracle import BRIEF_WORK
+from gpufair.planning.gains.rr_sets import BRIEF_WORK
 from gpufair.planning.sampling.mixture import Sample
 from gpufair.planning.sampling.sampler import Sampler
 from gpufair.planning.weights import widest_found

@@ -11,6 +11,7 @@ from gpufair.campaigns.explaining.account import Account
 from gpufair.campaigns.explaining.substitutes import by_seed
 from gpufair.diffusion.kernels.devices import on_device
 from gpufair.diffusion.kernels.draws import derive
+from gpufair.diffusion.kernels.stopping import slices
 from gpufair.evaluation.estimating import error_batches
 from gpufair.evaluation.points import points_of
 from gpufair.evaluation.seeds import padded
@@ -177,11 +178,9 @@ class Explainer:
     def _chances(self, sets: list[np.ndarray]) -> Iterator[np.ndarray]:
         """For each set, `[nodes]`, each node's chance of being reached. The sets go in batches that fit in memory."""
         scorer = self.sampler.scorer
-        size = max(
-            self.sampler.sample_budget.memory.bytes // (_BYTES_FOR_A_CHANCE * scorer.network.num_nodes), 1
-        )
-        for first in range(0, len(sets), size):
-            seeds = padded(sets[first : first + size])
+        size = self.sampler.sample_budget.memory.bytes // (_BYTES_FOR_A_CHANCE * scorer.network.num_nodes)
+        for some in slices(len(sets), size):
+            seeds = padded(sets[some])
             chances = scorer.mixed(
                 at_p.chances(seeds, self._cascade_key, self._cascades) for at_p in scorer.at_each_p
             )

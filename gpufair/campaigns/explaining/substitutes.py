@@ -10,7 +10,7 @@ import numpy as np
 from gpufair.campaigns.explaining.account import Seed
 from gpufair.campaigns.explaining.facts import StandIns
 from gpufair.planning.gains.choice import gain_oracle
-from gpufair.planning.gains.oracle import GainOracle
+from gpufair.planning.gains.rr_sets import RRSetGains
 from gpufair.planning.gains.scored import SHORTLIST
 from gpufair.planning.sampling.mixture import Sample
 from gpufair.planning.sampling.sampler import Sampler
@@ -23,26 +23,20 @@ _NEGLIGIBLE = 0.05  # A loss below this part of one person's weight never rules 
 _SWAPS_TRIED = 600  # In all, so that in a small set each seed gets more substitutes than a table shows.
 
 
-def by_seed(
-    oracle: GainOracle, sets: list[np.ndarray], wanted: int = SUBSTITUTES, with_partners: bool = True
-) -> Iterator[tuple[Seed, ...]]:
-    """For each of the `sets`, an account of each seed in the order given, with up to `wanted` substitutes.
-
-    `with_partners` also finds the other seeds on which each one's contribution depends.
-    """
+def by_seed(oracle: RRSetGains, sets: list[np.ndarray]) -> Iterator[tuple[Seed, ...]]:
+    """For each of the `sets`, an account of each seed in the order given."""
     network = oracle.sampler.problem.network
     total = oracle.sampler.weighting.total
 
     def labels(nodes: np.ndarray) -> tuple[Hashable, ...]:
         return tuple(network.labels[node] for node in nodes)
 
-    for given, swaps in zip(sets, oracle.swaps(sets, wanted), strict=True):
-        partners = oracle.partners(swaps, len(sets)) if with_partners else None
+    for given, shortlisted in zip(sets, oracle.swaps(sets, SUBSTITUTES), strict=True):
+        swaps = shortlisted.best(SUBSTITUTES)
+        partners = oracle.partners(swaps, len(sets))
         found = []
         for node, at in zip(given, np.searchsorted(swaps.seeds, given), strict=True):
-            regained = swaps.regained[at]
-            best = np.lexsort((swaps.substitutes[at], -regained.round(9)))[:wanted]
-            best = best[regained[best] > -np.inf]
+            is_feasible = swaps.regained[at] > -np.inf
             found.append(
                 Seed(
                     seed=network.labels[node],
@@ -50,8 +44,8 @@ def by_seed(
                     loss=float(swaps.losses[at] @ total),
                     loss_error=None if swaps.errors is None else float(swaps.errors[at]),
                     loss_by_group=dict(zip(network.group_labels, swaps.losses[at].tolist(), strict=False)),
-                    substitutes=labels(swaps.substitutes[at, best]),
-                    regained=tuple(regained[best].clip(0).tolist()),
+                    substitutes=labels(swaps.substitutes[at, is_feasible]),
+                    regained=tuple(swaps.regained[at, is_feasible].clip(0).tolist()),
                     depends_on=labels(partners[at]) if partners else None,
                 )
             )
@@ -64,34 +58,28 @@ def stand_ins(sampler: Sampler, sample: Sample, seeds: np.ndarray, key: np.ndarr
     The fairness of a swap is judged on the RR sets of `sample`, if they are the model's own.
     """
     problem = sampler.problem
-    node_of = problem.network.lookup.node
+    labels = problem.network.labels
     most = SHORTLIST if sampler.is_submodular else SUBSTITUTES
     count = int(np.clip(_SWAPS_TRIED // len(seeds), SUBSTITUTES, most))
     oracle = gain_oracle(sampler, key, sample)
-    [explained] = by_seed(oracle, [np.sort(seeds)], wanted=count, with_partners=False)
-    members = [member for member in explained if node_of(member.seed) not in problem.feasible.required]
-    swaps = []
-    for member in members:
-        may_lose = max(
-            (1 - _REGAINED) * member.loss, member.loss_error or 0, _NEGLIGIBLE * problem.least_weight
-        )
-        for other, regained in zip(member.substitutes, member.regained, strict=True):
-            if member.loss - regained <= may_lose:
-                swaps.append((other, member.seed))
-
-    swapped = [np.where(seeds == node_of(seed), node_of(other), seeds) for other, seed in swaps]
+    swaps = next(oracle.swaps([seeds], count)).best(count)
+    losses = swaps.losses @ sampler.weighting.total
+    may_lose = np.maximum((1 - _REGAINED) * losses, 0 if swaps.errors is None else swaps.errors)
+    lost = losses[:, None] - swaps.regained.clip(0)
+    stands_in = (swaps.regained > -np.inf) & (
+        lost <= may_lose[:, None].clip(_NEGLIGIBLE * problem.least_weight)
+    )
+    places, ranks = np.nonzero(stands_in)
+    swapped = np.where(seeds == swaps.seeds[places, None], swaps.substitutes[places, ranks, None], seeds)
     own, *fairness = oracle.fairness([seeds, *swapped])
-    least = own - (1 - _AS_FAIR) * abs(own)
-    found: dict[Hashable, list[Hashable]] = {
-        member.seed: [] for member in sorted(members, key=lambda member: member.loss)
-    }
-    for (other, seed), value in zip(swaps, fairness, strict=True):
-        if value >= least:
-            found[seed].append(other)
+    stands_in[places, ranks] = np.array(fairness) >= own - (1 - _AS_FAIR) * abs(own)
 
     examples: dict[Hashable, Hashable] = {}  # No stand-in is named twice.
-    for seed, others in found.items():
+    without: list[Hashable] = []  # By falling loss.
+    for at in np.argsort(losses, kind="stable"):
+        others = [labels[node] for node in swaps.substitutes[at, stands_in[at]]]
         if unnamed := [other for other in others if other not in examples]:
-            examples[unnamed[0]] = seed
-    without = tuple(seed for seed in reversed(found) if not found[seed])
-    return StandIns(len(found) - len(without), tuple(examples.items()), without)
+            examples[unnamed[0]] = labels[swaps.seeds[at]]
+        if not others and swaps.seeds[at] not in problem.feasible.required:
+            without.insert(0, labels[swaps.seeds[at]])
+    return StandIns(int(stands_in.any(1).sum()), tuple(examples.items()), tuple(without))

@@ -1,1 +1,1 @@
-"""Marginal gains behind one interface (`oracle.py`), from RR sets, the closed form or forward cascades."""
+"""Marginal gains from RR sets (`rr_sets.py`), or the closed form or forward cascades (`scored.py`)."""

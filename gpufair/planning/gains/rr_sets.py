@@ -1,7 +1,9 @@
 """Marginal gains from reverse-reachable (RR) sets: a node gains the weight of the sets that only it would cover."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,31 +13,73 @@ from gpufair.planning.covering.cover import Cover
 from gpufair.planning.covering.dual import uncovered
 from gpufair.planning.covering.rr_sets import MOST_CANDIDATES
 from gpufair.planning.covering.targets import greedy_sets, spread_target
-from gpufair.planning.gains.oracle import GainOracle, Swaps
 from gpufair.planning.sampling.mixture import Sample
+from gpufair.planning.sampling.sampler import Sampler
 
+# The share of a plan's work for a summary or a page, whose figures have only a digit or two.
+BRIEF_WORK = 1 / 6
 _ALL_CANDIDATES = 2048  # Up to so many eligible nodes, all are tried as substitutes.
 
 
-class RRSetGains(GainOracle):
-    """Marginal gains on RR sets. The other oracles build on it, as the cheapest way to shortlist substitutes."""
+class Swaps(NamedTuple):
+    """What each seed of one set adds, and who could take its place within the constraints.
+
+    Attributes:
+        seeds: `[k]`, ascending.
+        losses: `[k, columns]`, what is no longer reached without each seed.
+        errors: `[k]`, the standard error of each total loss, or None if the losses are exact.
+        substitutes: `[k, shortlist]`, nodes outside the set.
+        regained: `[k, shortlist]`, what each would win back; minus infinity if the swap is infeasible.
+    """
+
+    seeds: np.ndarray
+    losses: np.ndarray
+    errors: np.ndarray | None
+    substitutes: np.ndarray
+    regained: np.ndarray
+
+    def best(self, count: int) -> "Swaps":
+        """A copy with only the `count` best substitutes of each seed, best first."""
+        places = (
+            np.arange(len(self.seeds))[:, None],
+            np.lexsort((self.substitutes, -self.regained.round(9)))[:, :count],
+        )
+        return self._replace(substitutes=self.substitutes[places], regained=self.regained[places])
+
+
+@dataclass(frozen=True, eq=False)
+class RRSetGains:
+    """Gives marginal gains for one problem, on the RR sets of one `key` `[1]`. `choice.gain_oracle` makes one.
+
+    The other oracles build on it, since RR sets are the cheapest way to shortlist substitutes.
+
+    Attributes:
+        shared: RR sets that a summary has drawn already. With them, each seed set gets only `BRIEF_WORK`.
+    """
+
+    sampler: Sampler
+    key: np.ndarray
+    shared: Sample | None = None
 
     @cached_property
     def sample(self) -> Sample:
         return self.shared or self.sampler.guide.sample_of(self.key, self.sampler.sample_budget.work)
 
     def greedy(self) -> np.ndarray:
+        """The seed set that takes the greatest gain in spread at each step, or under a budget the most for its cost."""
         weighting = self.sampler.weighting
         cover, feasible = widest_cover(self.sample.hedged_rr_sets, weighting)
         (places,), _ = greedy_sets(cover, feasible, [spread_target(weighting)])
         return cover.nodes[places]
 
     def fairness(self, sets: list[np.ndarray]) -> list[float]:
+        """The fairness of each seed set, all on the same samples, so that they can be compared."""
         scorer = self.sampler.scorer
         reach = on_device(self.sample.plain_rr_sets.reach(sets).sum(0), scorer.device)
         return scorer.objective.score(reach).fairness.tolist()
 
     def swaps(self, sets: list[np.ndarray], wanted: int) -> Iterator[Swaps]:
+        """Yield the `Swaps` of each seed set, with at least the `wanted` substitutes a seed if there are so many."""
         weighting = self.sampler.weighting
         cover = self._cover(sets)
         greatest_step = self.sample.greatest_step(weighting.by_cell(weighting.total))
@@ -49,6 +93,13 @@ class RRSetGains(GainOracle):
             # A loss is a sum of samples, so its variance is at most its size times the most that one adds.
             errors = np.sqrt(losses @ weighting.total * greatest_step)
             yield Swaps(seeds, losses, errors, cover.nodes[best], np.take_along_axis(gains, best, 1))
+
+    def partners(self, swaps: Swaps, sets: int) -> list[np.ndarray] | None:
+        """For each seed, the seeds that it depends on; or None if the model rules that out.
+
+        The work is shared among so many `sets`.
+        """
+        return None
 
     def _preference(self, seeds: np.ndarray, outsiders: np.ndarray) -> np.ndarray | float:
         """`[seeds, outsiders]`, a factor on each swap's gain when the shortlist is made."""

@@ -11,8 +11,7 @@ from gpufair.diffusion.kernels.devices import on_device, on_host
 from gpufair.planning.certificate import Certifier
 from gpufair.planning.covering.greedy import FREE
 from gpufair.planning.dependence import partners
-from gpufair.planning.gains.oracle import BRIEF_WORK, Swaps
-from gpufair.planning.gains.rr_sets import RRSetGains
+from gpufair.planning.gains.rr_sets import BRIEF_WORK, RRSetGains, Swaps
 from gpufair.planning.searching import MOST_EXACT_SIZE
 from gpufair.problem.maximising import best_set
 from gpufair.problem.ranking import highest

@@ -11,7 +11,8 @@
 5. Turn the bounds into guarantees (`guarantees.py`, with `certificate.py`, `pareto_bound.py` and `lower_bound.py`).
 
 A model without live arcs gets a large-neighbourhood search on forward cascades, and no guarantees (`forward.py`).
-With an earlier seed set, `replanning.py` prefers a set that differs little from it.
+With an earlier seed set, `replanning.py` prefers a set that differs little from it. `curve.py` adds the plans
+for smaller sizes or budgets.
 
 The other modules also serve the rest of the package: `weights.py` weighs the values of a range of p, `gains/` gives
 marginal gains, `comparisons.py` scores the baselines, and `survey_range.py` allows for a partial survey.

@@ -5,16 +5,16 @@ set that is pruned. It climbs from the widest of them, and then along the front 
 """
 
 import math
-from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from gpufair.diffusion.kernels.cpu.floats import F
 from gpufair.diffusion.kernels.draws import derive
-from gpufair.errors import dispensable
 from gpufair.evaluation.seeds import padded
 from gpufair.planning.covering.cover import padded_in_front
+from gpufair.planning.curve import plan_curve
 from gpufair.planning.loop import (
     Finish,
     Plan,
@@ -22,7 +22,6 @@ from gpufair.planning.loop import (
     find_front,
     make_run,
     notes_on,
-    smaller_limits,
     unwatched,
 )
 from gpufair.planning.sampling.sampler import Sampler
@@ -30,12 +29,10 @@ from gpufair.planning.search.forward_scorer import ForwardScorer
 from gpufair.planning.search.large_neighbourhood import LargeNeighbourhoodSearch, SurrogateFunction
 from gpufair.planning.search.surrogate import Scalarisation
 from gpufair.planning.searching import Found, make_move_generator
-from gpufair.planning.survey_range import ranged_front
 from gpufair.problem.baselines import SIMPLE_RULES
 from gpufair.problem.feasible_set import FeasibleSet
 from gpufair.problem.ranking import highest
 from gpufair.problem.repair import Repair
-from gpufair.problem.runs import Step
 
 _GUIDE, _SEARCH, _SCORES = range(3)  # The children of a run's key, one for each use.
 _ROUGHLY = 3  # The plan for Independent Cascade only suggests starts, and gets so many times the tolerance.
@@ -70,20 +67,14 @@ def forward_front(sampler: Sampler, key: np.ndarray, finish: Finish, watch: Watc
     estimate = sampler.estimate(found.sets, scoring_key)
     run, sets = finish(sampler, found, estimate)
 
-    steps = []
-    if curve:
-        asked = problem.constraints
-        with dispensable("The curve"):
-            smaller = list(smaller_limits(asked, problem.feasible))
-            for k, budget, fewer in smaller:
-                best = _Search(sampler, scorer, fewer, search_key, 1 / len(smaller)).run(sets).sets
-                ends = [best[0], best[-1]]
-                _, scored = ranged_front(sampler, ends, sampler.loosened(2).estimate(ends, scoring_key))
-                steps.append(Step(k, budget, scored[0], scored[-1]))
-        steps.append(Step(asked.k, asked.budget, run.widest, run.fairest))
+    def find_ends(feasible: FeasibleSet, searches: int) -> list[np.ndarray]:
+        best = _Search(sampler, scorer, feasible, search_key, 1 / searches).run(sets).sets
+        return [best[0], best[-1]]
+
+    steps = plan_curve(sampler.loosened(2), run, problem.feasible, find_ends, scoring_key) if curve else ()
     watch(1, sets)
     notes = notes_on(sampler.sample_budget, run, estimate)
-    return Plan(run, scorer.samples, estimate.samples, notes, tuple(steps))
+    return Plan(run, scorer.samples, estimate.samples, notes, steps)
 
 
 def widest_forward(sampler: Sampler, key: np.ndarray, starts: list[np.ndarray], share: float) -> np.ndarray:
@@ -129,8 +120,10 @@ class _Search:
         self.scorer.choose_samples()
         repaired = Repair(self.feasible, self.degrees)(padded(starts))
         self.search.judge(padded_in_front(list(map(np.unique, repaired)), self.feasible.most))
-        for _ in self._rounds(fairly) if has_choice else ():
-            watch(min(self.done, 1) * _WIDENING, self._found().sets)
+        if has_choice:
+            self._climb(self._spread, _WIDENING, 3 * self.patience, watch)
+            if fairly:
+                self._climb_to_fair_end(watch)
         return self._found()
 
     def _found(self) -> Found:
@@ -146,25 +139,17 @@ class _Search:
     def _reaches_everyone(self, reach: np.ndarray) -> bool:
         return bool(reach @ self.weighting.total >= self.everyone)
 
-    def _rounds(self, fairly: bool) -> Iterator[None]:
-        """Climb for spread, and then for ever more fairness. It yields after each round."""
-        yield from self._climb(self._spread, _WIDENING, 3 * self.patience)
-        if not fairly:
-            return
+    def _climb_to_fair_end(self, watch: Watch) -> None:
+        """Climb for ever more fairness. The climbs share the work that is left."""
         move_generator = make_move_generator(self.guide, self.feasible)
         alpha = self.problem.metric.alpha
         for at, (weight, aversion) in enumerate(_SCALARISATIONS):
             left = len(_SCALARISATIONS) - at
-            scalarisation = Scalarisation(
-                *np.array([[weight], [0], [0], [aversion if alpha is None else alpha]], F)
-            )
+            scalarisation = Scalarisation(*np.array([weight, 0, 0, aversion if alpha is None else alpha], F))
+            surrogate = partial(move_generator.rate, scalarisation)
+            self._climb(surrogate, self.done + (1 - self.done) / left, self.patience // 2, watch)
 
-            def surrogate(reach: np.ndarray, scalarisation: Scalarisation = scalarisation) -> np.ndarray:
-                return move_generator.rate(scalarisation, reach[None])[0].astype(np.float64)
-
-            yield from self._climb(surrogate, self.done + (1 - self.done) / left, self.patience // 2)
-
-    def _climb(self, surrogate: SurrogateFunction, until: float, patience: int) -> Iterator[None]:
+    def _climb(self, surrogate: SurrogateFunction, until: float, patience: int, watch: Watch) -> None:
         """Climb from the front's best set by `surrogate`, until `patience` runs out or `done` reaches `until`."""
         best = self.search.front
         assert best is not None
@@ -177,7 +162,7 @@ class _Search:
                 return
             seed_set, reach, gained = self.search.step(seed_set, reach, surrogate, self.feasible)
             idle = 0 if gained else idle + 1
-            yield
+            watch(min(self.done, 1) * _WIDENING, self._found().sets)
 
     def _large_seed_set(self) -> np.ndarray:
         """Add the best connected nodes that are not yet reached, until everyone is reached or the set is large."""
@@ -206,7 +191,7 @@ class _Search:
         seed_set = self._large_seed_set()
         most = self.feasible.most
         idle = 0
-        reach = pruner.judge(seed_set[None])[0]
+        reach = self.scorer.reach(seed_set[None], derive(pruner.key, 0))[0]
         loose = replace(self.feasible.without_rules(), fewest=1)
         while len(seed_set) > most and self.done < _WIDENING:
             may_wait = self._reaches_everyone(reach) and self.done < _PRUNING and idle < len(self.degrees)

@@ -5,8 +5,7 @@ draw RR sets -> candidates and bound -> search -> fresh scores -> guarantees
     +---- more RR sets, if the scores disappoint ------+
 """
 
-from collections.abc import Callable, Iterator
-from functools import partial
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +13,6 @@ import torch
 
 from gpufair.diffusion.kernels.devices import on_host
 from gpufair.diffusion.kernels.draws import derive
-from gpufair.errors import dispensable
 from gpufair.evaluation.estimating import Estimate
 from gpufair.pareto.hypervolume import hypervolume
 from gpufair.planning.candidates import (
@@ -26,6 +24,7 @@ from gpufair.planning.candidates import (
     screening_sample,
 )
 from gpufair.planning.covering.targets import spread_target
+from gpufair.planning.curve import plan_curve
 from gpufair.planning.guarantees import RISK, with_guarantees
 from gpufair.planning.minimum_cost_cover import with_cheaper_equals
 from gpufair.planning.pareto_bound import Line, choose_lines, has_pareto_bound
@@ -35,7 +34,6 @@ from gpufair.planning.sampling.sampler import Sampler
 from gpufair.planning.search.local_search import CLIMBERS
 from gpufair.planning.searching import Found, search, start_warm_up
 from gpufair.planning.survey_range import ranged_front
-from gpufair.problem.constraints import Constraints
 from gpufair.problem.feasible_set import FeasibleSet
 from gpufair.problem.runs import Run, Step
 
@@ -45,8 +43,7 @@ _PILOT_WORK = 1 / 64  # The pilot sample's share of the work: enough to learn wh
 _BOUNDED_PILOT_WORK = 1 / 8  # Its share if it must also choose the lines of the Pareto bound.
 _GROWTH = 3  # Each attempt has so many times the samples of the one before.
 _ATTEMPTS = 3  # So a plan takes at most nine times the usual work.
-_CURVE_STEPS = 10  # The curve has the plans for each tenth of the size or the budget.
-_CURVE_PRECISION = 0.5  # Each of them is searched for this share of the usual rounds.
+_CURVE_PRECISION = 0.5  # Each plan of the curve is searched for this share of the usual rounds.
 # The n values of a range partly average out each other's noise, so each one's samples are divided by n to this power.
 _SHARING = 0.25
 _WIDE_GAP = 3  # A margin for chance of so many tolerances above the bound is worth more samples.
@@ -83,7 +80,7 @@ def find_front(
     curve: bool = False,
 ) -> Plan:
     """Draw, bound and search, until the front scores afresh what it seemed to, or the sample budget is spent."""
-    start_warm_up(sampler)
+    start_warm_up()
     sample_budget = sampler.sample_budget
     sample = sampler.empty_sample()
     counts, lines = _pilot(sampler, derive(key, _PILOT), certify and has_pareto_bound(sampler.weighting))
@@ -112,12 +109,17 @@ def find_front(
     by_chance = 0.0
     if certify:
         run, by_chance = with_guarantees(run, sets, sampler, sample, priced, lines, derive(key, _LOWER_BOUND))
-    steps: tuple[Step, ...] = ()
-    if curve:
-        with dispensable("The curve"):
-            steps = sampler.within_budget(
-                partial(_smaller_plans, sampler, sample, priced, run, derive(key, _CURVE))
-            )
+    curve_key = derive(key, _CURVE)
+
+    def find_ends(feasible: FeasibleSet, searches: int) -> list[np.ndarray]:
+        """A smaller plan is searched for on the same cover."""
+        smaller = priced._replace(
+            feasible=feasible, starts=greedy_starts(priced.cover, feasible, sampler.weighting)
+        )
+        *_, best = search(sampler, smaller, curve_key[0], _CURVE_PRECISION * sample_budget.precision)
+        return with_cheaper_equals(sampler, sample, smaller, [best.sets[0], best.sets[-1]])
+
+    steps = plan_curve(sampler, run, priced.feasible, find_ends, curve_key) if curve else ()
     watch(1, sets)
     samples = int(sample.counts.sum())
     notes = notes_on(sample_budget, run, estimate, optimism, samples * full, by_chance)
@@ -197,39 +199,6 @@ def make_run(sampler: Sampler, found: Found, estimate: Estimate) -> tuple[Run, l
         planned=True,
     )
     return run, [found.sets[place] for place in places]
-
-
-def _smaller_plans(
-    sampler: Sampler, sample: Sample, priced: PricedCover, run: Run, key: np.ndarray
-) -> tuple[Step, ...]:
-    """The curve: the two ends of the front at each smaller size or budget, searched for on the same cover."""
-    asked = sampler.problem.constraints
-    steps = []
-    for k, budget, feasible in smaller_limits(asked, priced.feasible):
-        smaller = priced._replace(
-            feasible=feasible, starts=greedy_starts(priced.cover, feasible, sampler.weighting)
-        )
-        *_, found = search(sampler, smaller, key[0], _CURVE_PRECISION * sampler.sample_budget.precision)
-        ends = with_cheaper_equals(sampler, sample, smaller, [found.sets[0], found.sets[-1]])
-        _, points = ranged_front(sampler, ends, sampler.estimate(ends, key))
-        steps.append(Step(k, budget, points[0], points[-1]))
-    return (*steps, Step(asked.k, asked.budget, run.widest, run.fairest))
-
-
-def smaller_limits(
-    asked: Constraints, whole: FeasibleSet
-) -> Iterator[tuple[int | None, float | None, FeasibleSet]]:
-    """Yield the k, the budget and the feasible set of each step of the curve that has a feasible seed set."""
-    limits: list[tuple[int | None, float | None]]
-    if asked.budget is None:
-        sizes = {-(-whole.most * step // _CURVE_STEPS) for step in range(1, _CURVE_STEPS)} - {whole.most}
-        limits = [(k, None) for k in sorted(sizes) if k >= len(whole.required)]
-    else:
-        limits = [(asked.k, round(asked.budget * step / _CURVE_STEPS, 10)) for step in range(1, _CURVE_STEPS)]
-    for k, budget in limits:
-        feasible = whole.within(k or whole.most, np.inf if budget is None else budget)
-        if feasible.cheapest is not None:
-            yield k, budget, feasible
 
 
 def notes_on(

@@ -15,14 +15,12 @@ from gpufair.planning.sampling.sampler import Sampler
 from gpufair.planning.search.exact import ClosedForm
 from gpufair.planning.search.front import Front
 from gpufair.planning.search.local_search import CLIMBERS, ParetoLocalSearch
-from gpufair.planning.search.move_generator import KernelMoveGenerator, MoveGenerator
+from gpufair.planning.search.move_generator import MoveGenerator
 from gpufair.planning.search.moves import propose
-from gpufair.planning.search.surrogate import Surrogate
-from gpufair.planning.search.tensor_move_generator import TensorMoveGenerator
+from gpufair.planning.search.own_fairness import OwnFairnessMoveGenerator
 from gpufair.problem.feasible_set import FeasibleSet
 from gpufair.problem.maximising import best_set
 from gpufair.problem.ranking import highest, rank_within_kind
-from gpufair.problem.rules import Rules
 
 # Past this size of network, a round on the closed form costs more than it gains over one on RR sets.
 MOST_EXACT_SIZE = 500_000
@@ -78,7 +76,7 @@ def search(sampler: Sampler, priced: PricedCover, seed: int, precision: float) -
     least = max(
         round(min(precision, 2) * min(rounds + feasible.most / _SEEDS_FOR_A_ROUND, _MOST_GROWTH * rounds)), 1
     )
-    climb = make_local_search(sampler, oracle, feasible, starts[:CLIMBERS], seed)
+    climb = ParetoLocalSearch(oracle, make_move_generator(sampler, feasible), starts[:CLIMBERS], seed)
     tolerance = sampler.sample_budget.tolerance
     # Equity's fair end needs no long search. The wide end needs none once the bound shows that little is left.
     proved = (1 - tolerance) * priced.bound / sampler.weighting.whole
@@ -88,32 +86,16 @@ def search(sampler: Sampler, priced: PricedCover, seed: int, precision: float) -
         yield Found(sets, front, climb.evaluations, done / max(least, done + 2))
 
 
-def _moves_in_kernels(sampler: Sampler) -> bool:
-    """Whether the CPU kernels can generate the moves. They cannot call a user's own fairness function."""
-    return not callable(sampler.problem.metric.fairness)
-
-
-def start_warm_up(sampler: Sampler) -> None:
+def start_warm_up() -> None:
     """On a first run, let a spare core compile the moves while RR sets are drawn. That saves a third of the run."""
-    if _moves_in_kernels(sampler) and thread_count() > 1:
+    if thread_count() > 1:
         compile_aside(propose, "gpufair.planning.search.warm_up")
 
 
 def make_move_generator(sampler: Sampler, feasible: FeasibleSet) -> MoveGenerator:
     """The move generator that suits the fairness metric."""
-    objective = sampler.scorer.host_objective
-    surrogate = Surrogate.of(objective, sampler.problem.network)
-    if _moves_in_kernels(sampler):
-        return KernelMoveGenerator(surrogate, Rules.of(feasible), sampler.weighting.whole)
-    return TensorMoveGenerator(objective, surrogate, feasible, sampler.sample_budget.memory.bytes)
-
-
-def make_local_search(
-    sampler: Sampler, oracle: ReachOracle, feasible: FeasibleSet, starts: list[np.ndarray], seed: int
-) -> ParetoLocalSearch:
-    """A local search for the sampler's objective. `feasible` and `starts` are in places among the oracle's nodes."""
-    move_generator = make_move_generator(sampler, feasible)
-    return ParetoLocalSearch(oracle, move_generator, sampler.scorer.host_objective, feasible, starts, seed)
+    kind = OwnFairnessMoveGenerator if callable(sampler.problem.metric.fairness) else MoveGenerator
+    return kind(sampler.weighting, feasible)
 
 
 def _on_closed_form(

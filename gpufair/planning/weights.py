@@ -11,7 +11,8 @@ from gpufair.planning.covering.targets import greedy_sets, spread_target
 from gpufair.planning.forward import widest_forward
 from gpufair.planning.sampling.sample_budget import USUAL_TOLERANCE
 from gpufair.planning.sampling.sampler import Sampler
-from gpufair.planning.searching import make_local_search, start_warm_up
+from gpufair.planning.search.local_search import ParetoLocalSearch
+from gpufair.planning.searching import make_move_generator, start_warm_up
 from gpufair.problem.problem import Problem
 
 _BEST_WORK = 1 / 8  # The share of a plan's work that goes to finding the widest spread at one value.
@@ -20,12 +21,12 @@ _BEST_WORK = 1 / 8  # The share of a plan's work that goes to finding the widest
 def widest_found(sampler: Sampler, key: np.ndarray, work: float) -> np.ndarray:
     """The widest seed set that greedy and a short search find, on so much `work` of the guide's RR sets."""
     guide = sampler.guide
-    start_warm_up(guide)
+    start_warm_up()
     weighting = guide.weighting
     cover, feasible = widest_cover(guide.sample_of(key, work).hedged_rr_sets, weighting)
     targets = [spread_target(weighting, by_cost) for by_cost in {False, feasible.budget < np.inf}]
     starts = greedy_sets(cover, feasible, targets)[0]
-    climb = make_local_search(guide, cover, feasible, starts, key[0])
+    climb = ParetoLocalSearch(cover, make_move_generator(guide, feasible), starts, key[0])
     return np.sort(cover.nodes[climb.widest()])
 
 

@@ -119,12 +119,13 @@ def test_the_surrogate_kernel_follows_the_objective(options):
     network = gpufair.load(
         nx.path_graph(60), {"a": {n: n % 4 for n in range(60)}, "b": {n: n < 9 for n in range(60)}}
     )
-    objective = make_scorer(network, device="cpu", **options).objective
+    weighting = make_scorer(network, device="cpu", **options).weighting
+    objective = weighting.objective
     tallies = objective.by_group(
         torch.rand(50, network.partition.num_cells, generator=torch.Generator().manual_seed(0)).double()
     )
     goal, scalarisation = (
-        Surrogate.of(objective, network)._replace(smoothing=0.0),
+        Surrogate.of(weighting)._replace(smoothing=0.0),
         Scalarisation(*np.float32([0.3, 0, 0, options.get("alpha", 0.5)])),
     )
     found = rate(goal, scalarisation, np.ascontiguousarray(tallies.T / 60, np.float32))
@@ -270,3 +271,34 @@ def test_the_widest_set_does_not_gamble_on_reaching_the_giant(seed):
 def test_the_floor_is_just_under_the_exact_binomial_limit_however_rare_the_hits(hits, trials):
     exact = binomtest(hits, trials, alternative="greater").proportion_ci(0.997).low
     assert 0.93 * exact <= lower_limit(hits, trials, 0.003) <= exact + 1e-9
+
+
+def _sparing_the_first(reach, sizes):
+    """It falls as a group is reached, so no built-in metric can stand in for it."""
+    coverage = reach / sizes
+    return 1 + coverage[..., 1] - coverage[..., 0]
+
+
+@pytest.mark.parametrize(
+    ("rules", "allows"),
+    [
+        ({"k": 3}, lambda seeds: len(seeds) == 3),
+        (
+            {"k": 3, "include": [5], "at_least": ["0:2"]},
+            lambda seeds: len(seeds) == 3 and 5 in seeds and sum(node % 2 == 0 for node in seeds) >= 2,
+        ),
+        (
+            {"budget": 4, "cost_column": {node: 1 + node % 3 for node in range(14)}},
+            lambda seeds: sum(1 + node % 3 for node in seeds) <= 4,
+        ),
+    ],
+    ids=["size", "quotas", "budget"],
+)
+def test_a_users_fairness_gets_the_whole_front_within_the_rules(rules, allows):
+    network = gpufair.load(nx.barabasi_albert_graph(14, 2, seed=0), np.arange(14) % 2)
+    sets = (seeds for size in range(1, 5) for seeds in itertools.combinations(range(14), size))
+    evaluator = gpufair.Evaluator(network, 0.2, samples="exact", fairness=_sparing_the_first)
+    everything = evaluator.evaluate([list(seeds) for seeds in sets if allows(seeds)]).points.numpy()
+    run = gpufair.plan(network, p=0.2, fairness=_sparing_the_first, tolerance=0.03, **rules).best
+    assert all(allows(point.seeds) for point in run.front)
+    assert run.hypervolume >= 0.999 * twins.hypervolume(everything)

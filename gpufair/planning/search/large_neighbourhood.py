@@ -51,17 +51,16 @@ class LargeNeighbourhoodSearch:
     _rounds: int = 0
 
     def judge(self, seed_sets: np.ndarray) -> np.ndarray:
-        """Score `seed_sets` `[sets, k]`, padded with `NOBODY`, and offer them to the front. Returns their reach."""
+        """Score `seed_sets`, and offer them to the front. Returns their reach.
+
+        They are `[sets, most or more]`, each ascending after its padding of `NOBODY`.
+        """
         reach = self.scorer.reach(seed_sets, derive(self.key, 0))
-        most = self.feasible.most
-        seed_sets = np.sort(
-            np.pad(seed_sets, ((0, 0), (0, max(most - seed_sets.shape[1], 0))), constant_values=NOBODY)
-        )
         scores = self.objective.judge(torch.from_numpy(reach))
         self.objective.check_finite(scores.fairness)
         fits = np.array([self.feasible.holds(seed_set[seed_set >= 0]) for seed_set in seed_sets])
         if fits.any():
-            found = Front(seed_sets[fits, -most:], scores.points.numpy()[fits], reach[fits])
+            found = Front(seed_sets[fits, -self.feasible.most :], scores.points.numpy()[fits], reach[fits])
             self.front = found.joined(self.front).thinned(np.append(self.feasible.costs, 0))
         return reach
 
@@ -78,7 +77,7 @@ class LargeNeighbourhoodSearch:
             return seed_set, reach, False
         reaches = self.judge(seed_sets)
         costs = _spending(feasible)
-        ratings = surrogate(reaches)
+        ratings = surrogate(reaches).astype(np.float64)
         spent = costs[seed_sets].sum(1)
         best = np.lexsort((self.random.random(len(seed_sets)), spent, -ratings.round(9)))[0]
         gain = ratings[best] - surrogate(reach[None])[0] if feasible.holds(seed_set) else np.inf

@@ -17,8 +17,6 @@ from gpufair.planning.search.front import Front
 from gpufair.planning.search.move_generator import MoveGenerator, Neighbourhood
 from gpufair.planning.search.moves import SHORTLIST, UNUSED
 from gpufair.planning.search.surrogate import Scalarisation
-from gpufair.problem.feasible_set import FeasibleSet
-from gpufair.problem.objective import Objective
 from gpufair.problem.rules import NOBODY
 
 CLIMBERS = 16  # Enough to spread along a front, and to share among the threads.
@@ -39,8 +37,7 @@ _KICKED = 0.3  # The chance that a restart also replaces a few seeds at random.
 class ParetoLocalSearch:
     """A search for the front among the oracle's nodes, which must have the most promising first.
 
-    `feasible` and the `starts`, which go from wide to fair, are in places among those nodes. The `objective` is on the
-    host.
+    The move generator's feasible set and the `starts`, which go from wide to fair, are in places among those nodes.
 
     Attributes:
         front: None before the first round.
@@ -51,25 +48,23 @@ class ParetoLocalSearch:
         self,
         oracle: ReachOracle,
         move_generator: MoveGenerator,
-        objective: Objective,
-        feasible: FeasibleSet,
         starts: list[np.ndarray],
         seed: int,
     ) -> None:
         self.oracle = oracle
         self.move_generator = move_generator
-        self.objective = objective
-        self.feasible = feasible
+        self.objective = move_generator.objective
+        self.feasible = move_generator.feasible
         self.random = np.random.default_rng(seed)
         self.evaluations = 0
         self.front: Front | None = None
-        self._costs = np.append(feasible.costs, 0)  # `NOBODY` is free.
+        self._costs = move_generator.rules.costs
         self.scalarisations = self._scalarisations(
             (np.arange(CLIMBERS) + self.random.random(CLIMBERS)) / CLIMBERS, _AVERSIONS[0]
         )
-        self.scalarisations.weight[0] = 0 if objective.metric.equity_weight is None else AGAINST_SPREAD
+        self.scalarisations.weight[0] = 0 if self.objective.metric.equity_weight is None else AGAINST_SPREAD
         picked = [starts[(CLIMBERS - 1 - at) * len(starts) // CLIMBERS] for at in range(CLIMBERS)]
-        self.sets = padded_in_front(picked, feasible.most)
+        self.sets = padded_in_front(picked, self.feasible.most)
         self.shortlist = np.full((CLIMBERS, SHORTLIST), UNUSED)
         self.tabu = np.full((CLIMBERS, TABU_TENURE), UNUSED)
 
@@ -107,7 +102,9 @@ class ParetoLocalSearch:
         reaches = np.concatenate([marginals.reach[:, None], self.oracle.score(trials)], 1)
         scores = self.objective.judge(torch.from_numpy(reaches))
         points = scores.points.numpy()
-        ratings = self.move_generator.rate(self.scalarisations, reaches[:, 1:])
+        ratings = [
+            self.move_generator.rate(self.scalarisations.of(at), reaches[at, 1:]) for at in range(CLIMBERS)
+        ]
 
         tried = np.concatenate([self.sets[:, None], trials], 1)
         # The move generator adds up costs in another order, so a set at the very budget is checked again.

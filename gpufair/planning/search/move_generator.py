@@ -1,17 +1,16 @@
-"""A move generator turns marginal gains into the seed sets that climbers try.
+"""The move generator turns marginal gains into the seed sets that climbers try, by the kernels of `moves.py`."""
 
-This module has the interface, and the generator that calls the CPU kernels.
-"""
-
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 
 from gpufair.diffusion.kernels.cpu.floats import F
 from gpufair.diffusion.kernels.cpu.threads import in_parallel
+from gpufair.evaluation.weighting import Weighting
 from gpufair.planning.covering.cover import Marginals
 from gpufair.planning.search.moves import SHORTLIST, TRIALS, UNUSED, propose
 from gpufair.planning.search.surrogate import Scalarisation, Surrogate, rate
+from gpufair.problem.feasible_set import FeasibleSet
 from gpufair.problem.rules import NOBODY, Rules
 
 
@@ -43,24 +42,18 @@ class Proposal(NamedTuple):
     shortlist: np.ndarray
 
 
-class MoveGenerator(Protocol):
-    """Proposes and rates seed sets by the surrogate objective, under each climber's own scalarisation."""
+class MoveGenerator:
+    """Proposes `feasible` seed sets and rates them by the surrogate objective, under each climber's scalarisation."""
+
+    def __init__(self, weighting: Weighting, feasible: FeasibleSet) -> None:
+        self.objective = weighting.objective
+        self.feasible = feasible
+        self.surrogate = Surrogate.of(weighting)
+        self.rules = Rules.of(feasible)
+        self.whole = weighting.whole
 
     def propose(self, scalarisations: Scalarisation, around: Neighbourhood, marginals: Marginals) -> Proposal:
         """The feasible sets that promise most, if losses and gains simply add up."""
-
-    def rate(self, scalarisations: Scalarisation, reaches: np.ndarray) -> np.ndarray:
-        """The ratings `[climbers, n]` of sets with these `reaches` `[climbers, n, columns]`."""
-
-
-class KernelMoveGenerator(NamedTuple):
-    """The `MoveGenerator` for the built-in fairness metrics. `whole` is the weight of the whole audience."""
-
-    surrogate: Surrogate
-    rules: Rules
-    whole: float
-
-    def propose(self, scalarisations: Scalarisation, around: Neighbourhood, marginals: Marginals) -> Proposal:
         sets, drops, adds = around
         climbers, columns = marginals.reach.shape
         reach = (marginals.reach / self.whole + self.surrogate.base).astype(F)
@@ -71,16 +64,23 @@ class KernelMoveGenerator(NamedTuple):
         trials = np.full((climbers, TRIALS, sets.shape[1] + 1), NOBODY)
         shortlist = np.full((climbers, SHORTLIST), UNUSED)
 
+        aims = [self._aim(scalarisations, at, own) for at, own in enumerate(marginals.reach)]
+
         def draft(at: int) -> int:
+            surrogate, scalarisation = aims[at]
             known = sets[at], reach[at], drops[at], losses[at], adds[at], gains[at]
-            return propose(
-                self.surrogate, self.rules, scalarisations.of(at), *known, trials[at], shortlist[at]
-            )
+            return propose(surrogate, self.rules, scalarisation, *known, trials[at], shortlist[at])
 
         real = np.arange(TRIALS) < np.array(in_parallel(draft, climbers))[:, None]
         trials = np.where(real[..., None], np.sort(trials)[..., 1:], sets[:, None])
         return Proposal(trials, real, shortlist)
 
-    def rate(self, scalarisations: Scalarisation, reaches: np.ndarray) -> np.ndarray:
-        parts = np.ascontiguousarray(reaches.transpose(0, 2, 1) / self.whole, F)
-        return np.stack([rate(self.surrogate, scalarisations.of(at), own) for at, own in enumerate(parts)])
+    def _aim(
+        self, scalarisations: Scalarisation, climber: int, reach: np.ndarray
+    ) -> tuple[Surrogate, Scalarisation]:
+        """What the kernels maximise for one climber, whose seed set has this `reach` `[columns]`."""
+        return self.surrogate, scalarisations.of(climber)
+
+    def rate(self, scalarisation: Scalarisation, reaches: np.ndarray) -> np.ndarray:
+        """The ratings `[n]`, for one climber, of sets with these `reaches` `[n, columns]`."""
+        return rate(self.surrogate, scalarisation, np.ascontiguousarray(reaches.T / self.whole, F))

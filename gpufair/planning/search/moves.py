@@ -2,7 +2,6 @@
 
 A move drops one seed, adds one outsider, or does both. It is rated as if losses and gains simply added up. Nodes are
 places among the candidates. The last of the drops and the last of the shortlist stand for no node.
-`tensor_move_generator.py` is the plain twin of this file.
 """
 
 from typing import NamedTuple
@@ -54,17 +53,31 @@ class Draft(NamedTuple):
     work: np.ndarray
 
 
+@compiled()
+def _blank_draft(rules: Rules, seeds: np.ndarray, losses: np.ndarray, gains: np.ndarray) -> Draft:
+    """A draft with room for these moves. `_restart` fills it."""
+    outs, columns = losses.shape
+    ins = gains.shape[1]
+    return Draft(
+        np.empty(len(seeds) + 1, np.int64),
+        np.empty(columns, F),
+        np.empty_like(rules.low),
+        np.empty(outs, np.int64),
+        np.empty(ins, np.int64),
+        losses,
+        gains,
+        np.empty((outs, ins), F),
+        np.empty((outs, ins), F),
+        np.empty(columns, F),
+        np.empty((WORK_ROWS, max(outs, ins)), F),
+    )
+
+
 @inner
-def _weigh(
-    surrogate: Surrogate,
-    rules: Rules,
-    scalarisation: Scalarisation,
-    draft: Draft,
-    out: int,
-    ratings: np.ndarray,
-    excess: np.ndarray,
-) -> None:
-    """Fill `ratings` and `excess`, both `[ins]`, for the moves that drop `draft.outs[out]`."""
+def _weigh(surrogate: Surrogate, rules: Rules, scalarisation: Scalarisation, draft: Draft, out: int) -> None:
+    """Fill the draft's `ratings` and `excess` for the moves that drop `draft.outs[out]`."""
+    ratings = draft.ratings[out]
+    excess = draft.excess[out]
     dropped = draft.outs[out]
     ins = draft.ins
     held = draft.held
@@ -103,24 +116,19 @@ def _weigh(
 def _scan(surrogate: Surrogate, rules: Rules, scalarisation: Scalarisation, draft: Draft) -> None:
     """Fill the draft's `ratings` and `excess` for all its moves."""
     for out in range(len(draft.outs)):
-        _weigh(surrogate, rules, scalarisation, draft, out, draft.ratings[out], draft.excess[out])
+        _weigh(surrogate, rules, scalarisation, draft, out)
 
 
 @inner
-def _best(table: np.ndarray) -> tuple[int, int]:
-    """The best feasible move other than to stay, as places in `outs` and `ins`; or (-1, -1) if there is none.
-
-    `table` `[2, outs, ins]` has the moves' ratings, and their excess.
-    """
+def _best(ratings: np.ndarray, excess: np.ndarray) -> tuple[int, int]:
+    """The best feasible move other than to stay, as places in `outs` and `ins`; or (-1, -1) if there is none."""
     most = _NO
     found = (-1, -1)
-    outs = table.shape[1]
+    outs, ins = ratings.shape
     for out in range(outs):
-        ratings = table[0, out]
-        excess = table[1, out]
-        for at in range(len(ratings) - (out == outs - 1)):
-            if ratings[at] > most and excess[at] == 0:
-                most = ratings[at]
+        for at in range(ins - (out == outs - 1)):
+            if ratings[out, at] > most and excess[out, at] == 0:
+                most = ratings[out, at]
                 found = (out, at)
     return found
 
@@ -171,7 +179,7 @@ def _fill(surrogate: Surrogate, rules: Rules, scalarisation: Scalarisation, draf
     ratings = draft.ratings[-1]
     excess = draft.excess[-1]
     while rules.fewest < rules.most:
-        _weigh(surrogate, rules, scalarisation, draft, stay, ratings, excess)
+        _weigh(surrogate, rules, scalarisation, draft, stay)
         most = 0.0
         found = -1
         for at in range(len(ratings) - 1):
@@ -236,17 +244,7 @@ def propose(
     """
     outs = len(drops) + 1
     columns = len(reach)
-    wide = max(len(adds), SHORTLIST + 1)
-    own = (
-        np.empty(len(seeds) + 1, np.int64),
-        np.empty(columns, F),
-        np.empty(len(rules.low), np.int64),
-        np.empty(outs, np.int64),
-    )
-    spare = (np.empty(columns, F), np.empty((WORK_ROWS, wide), F))
-    ratings = np.empty((1, len(adds)), F)
-    excess = np.empty((1, len(adds)), F)
-    draft = Draft(*own, adds.copy(), losses, gains, ratings, excess, *spare)
+    draft = _blank_draft(rules, seeds, losses, gains)
     _restart(rules, draft, seeds, reach, drops, adds)
 
     # The shortlist: the best outsiders in place of the seed that is missed least, of a few others, and of none.
@@ -261,10 +259,10 @@ def propose(
     for turn in range(BASES):
         forcing = turn == 0 and not rules.simple
         out = outs - 1 if forcing else least if turn < 2 else (turn - 2) % outs
-        values = ratings[0]
-        _weigh(surrogate, rules, scalarisation, draft, out, values, excess[0])
+        values = draft.ratings[out]
+        _weigh(surrogate, rules, scalarisation, draft, out)
         for at in range(len(adds)):
-            if draft.ins[at] < 0 or (excess[0, at] > 0 and not forcing and turn < BASES - 1):
+            if draft.ins[at] < 0 or (draft.excess[out, at] > 0 and not forcing and turn < BASES - 1):
                 values[at] = _NO
             elif turn == 1 and rules.fewest < rules.most:
                 values[at] = (values[at] - missed[least]) / (rules.costs[adds[at]] + FREE)
@@ -278,17 +276,17 @@ def propose(
             for column in range(columns):
                 picked[column, size] = gains[column, at]
             size += 1
-    table = np.empty((2, outs, SHORTLIST + 1), F)
-    draft = Draft(*own, np.empty(SHORTLIST + 1, np.int64), losses, picked, table[0], table[1], *spare)
+    draft = _blank_draft(rules, seeds, losses, picked)
 
     # A chain of moves, each the best after the last, tried at growing lengths.
     count = 0
     last = _NO
     _restart(rules, draft, seeds, reach, drops, short)
     _scan(surrogate, rules, scalarisation, draft)
-    singles = table.copy()
+    singles = draft.ratings.copy()
+    their_excess = draft.excess.copy()
     for length in range(1, CHAIN_LENGTHS[-1] + 1):
-        out, at = _best(table)
+        out, at = _best(draft.ratings, draft.excess)
         if out < 0 or draft.ratings[out, at] <= last:
             break
         last = draft.ratings[out, at]
@@ -311,16 +309,16 @@ def propose(
     # The best single moves, with no node in many of them.
     uses = np.zeros(outs + SHORTLIST + 1)
     while count < TRIALS:
-        out, at = _best(singles)
+        out, at = _best(singles, their_excess)
         if out < 0:
             break
-        singles[0, out, at] = _NO
+        singles[out, at] = _NO
         uses[out] += 1
         uses[outs + at] += 1
         if uses[out] == _TRIALS_OF_A_NODE:
-            singles[0, out, :] = _NO
+            singles[out, :] = _NO
         if uses[outs + at] == _TRIALS_OF_A_NODE:
-            singles[0, :, at] = _NO
+            singles[:, at] = _NO
         _restart(rules, draft, seeds, reach, drops, short)
         _apply(rules, draft, out, at)
         if count % 2:

@@ -10,10 +10,9 @@ import numpy as np
 
 from gpufair.diffusion.kernels.cpu.compile import compiled, inner
 from gpufair.diffusion.kernels.cpu.floats import F, fast_exp, fast_log
-from gpufair.network.network import Network
 
 if TYPE_CHECKING:  # It needs torch, which `warm_up` does without.
-    from gpufair.problem.objective import Objective
+    from gpufair.evaluation.weighting import Weighting
 
 WORK_ROWS = 5  # The rows of scratch that `rate_into` needs.
 _SMOOTHING = 1e-3  # Coverage is smoothed by this share of one node's share of the network.
@@ -37,9 +36,9 @@ class Scalarisation(NamedTuple):
     target: np.ndarray
     aversion: np.ndarray
 
-    def of(self, climbers: int | slice) -> "Scalarisation":
-        """That of some climbers. For one, the fields are scalars, which is what the kernels take."""
-        return Scalarisation(*(field[climbers] for field in self))
+    def of(self, climber: int) -> "Scalarisation":
+        """That of one climber. Its fields are scalars, which is what the kernels take."""
+        return Scalarisation(*(field[climber] for field in self))
 
 
 class Surrogate(NamedTuple):
@@ -61,25 +60,21 @@ class Surrogate(NamedTuple):
     smoothing: float
 
     @classmethod
-    def of(cls, objective: "Objective", network: Network) -> "Surrogate":
-        due = objective.reference.numpy()
-        sizes = (objective.sizes / objective.whole).numpy()
-        base = 0 * sizes if objective.base is None else (objective.base / objective.whole).numpy()
-        attributes = list(network.partition.attributes.values())
-        smoothing = _SMOOTHING / network.num_nodes
-        if objective.metric.fairness == "maximin":
+    def of(cls, weighting: "Weighting") -> "Surrogate":
+        network = weighting.problem.network
+        metric = weighting.objective.metric
+        due = weighting.due
+        attributes = [(span.start, span.stop) for span in network.partition.attributes.values()]
+        if metric.fairness == "maximin":
             due = (due > 0) / (due > 0).sum()
-            attributes = [slice(0, len(due))]
-        total = (0 if objective.table is None else len(due), len(sizes))
-        spans = np.array([total, *((span.start, span.stop) for span in attributes)])
-        weight = objective.metric.equity_weight
+            attributes = [(0, len(network.group_labels))]
         return cls(
-            spans,
+            np.array([(weighting.total.argmax(), len(due)), *attributes]),
             due.astype(F),
-            sizes.astype(F),
-            base.astype(F),
-            -1.0 if weight is None else weight,
-            smoothing,
+            (weighting.sizes / weighting.whole).astype(F),
+            (weighting.base / weighting.whole).astype(F),
+            -1.0 if metric.equity_weight is None else metric.equity_weight,
+            _SMOOTHING / network.num_nodes,
         )
 
 

@@ -17,6 +17,7 @@ from gpufair.diffusion.kernels.cpu.masks import uniform_draws
 from gpufair.diffusion.kernels.cpu.threads import in_parallel
 from gpufair.diffusion.kernels.draws import DRAWS
 from gpufair.diffusion.kernels.keys import host_keys
+from gpufair.diffusion.kernels.stopping import slices
 from gpufair.optimisers.algorithms.fairwolf import FairWolf, FairWolfState
 from gpufair.optimisers.algorithms.gfmogwo import is_time_to_rescale
 from gpufair.optimisers.algorithms.modba import bat_keys
@@ -98,11 +99,8 @@ def move(
         *draws,
         moved.reshape(-1, search.k),
     )
-    starts = range(0, len(given[0]), _WOLVES_TO_A_THREAD)
-    in_parallel(
-        lambda at: cpu_sets.move(*(rows[starts[at] :][:_WOLVES_TO_A_THREAD] for rows in given), search.nodes),
-        len(starts),
-    )
+    parts = list(slices(len(given[0]), _WOLVES_TO_A_THREAD))
+    in_parallel(lambda at: cpu_sets.move(*(rows[parts[at]] for rows in given), search.nodes), len(parts))
     return from_numpy(moved)
 
 
@@ -117,34 +115,14 @@ def mutate(search: Search, sets: Tensor, probability: float = 1.0) -> Tensor | N
     return from_numpy(found)
 
 
-def perturb(
-    settings: FairWolf, state: FairWolfState, search: Search
-) -> tuple[Tensor, Tensor, Tensor] | NotImplementedType:
-    count = round(settings.perturbation * settings.population)
-    if not count or search.k == search.nodes:
-        return NotImplemented
-    wolves = state.seeds.numpy()[:, : settings.population].copy()
-    window = state.window.numpy()
-    least = window.min(1, keepdims=True)
-    stalled = (least >= 0) & (window.max(1, keepdims=True) - least < settings.stagnation)
-    order = _draws(search, settings.population).argsort(kind="stable")
-    chosen = np.arange(search.runs)[:, None], order[:, :count]
-    after = np.ascontiguousarray(wolves[chosen])
-    places, ranks = (_draws(search, count).ravel() for _ in range(2))
-    cpu_sets.mutate(after.reshape(-1, search.k), places, ranks, stalled.repeat(count), search.nodes)
-    wolves[chosen] = after
-    return from_numpy(wolves), from_numpy(after), from_numpy(stalled)
-
-
 def leaders(settings: FairWolf, state: FairWolfState, search: Search) -> Tensor:
     points = _array(state.archive.points)
     valid = _array(state.archive.valid)
-    core = settings.core_leaders
-    rows = np.zeros((search.runs, core + settings.explorers), np.int64)
-    draws = _draws(search, core), _draws(search, settings.explorers * settings.archive_size)
-    placed = _locate(state.grid, points, valid)
-    cpu_fronts.leaders(points, valid, *placed, float(settings.leader_pressure), *draws, rows)
-    return from_numpy(_taken(_array(state.archive.items), rows))
+    core = _draws(search, settings.core_leaders) * valid.sum(1, keepdims=True) >> 31
+    cells, drawn = _roulette(settings, state, search, settings.explorers)
+    in_cell = cells[:, None] == cells[np.arange(search.runs)[:, None, None], drawn[..., :1]]
+    explorers = np.where(in_cell, cpu_fronts.crowding(points, valid)[:, None], -1).argmax(-1)
+    return from_numpy(_taken(state.archive.items.numpy(), np.hstack([core, explorers])))
 
 
 def update(
@@ -171,23 +149,22 @@ def update(
     runs = np.arange(len(sets))[:, None]
     kept = cut(from_numpy(_taken(scores, order)), from_numpy(kept), capacity).numpy()
     staying = runs, (~kept).argsort(kind="stable")[:, :capacity]
-    order = np.ascontiguousarray(order[staying])
+    order = order[staying]
     return Archive(*map(from_numpy, (_taken(sets, order), _taken(scores, order), kept[staying], order)))
 
 
 def _taken(values: np.ndarray, rows: np.ndarray) -> np.ndarray:
-    """Gather `rows` `[runs, m]` from `values` `[runs, n, width]`, whose items have 8 bytes."""
-    found = np.empty((*rows.shape, values.shape[2]), values.dtype)
-    if not cpu_sets.take(values.view(np.int64), rows, found.view(np.int64)):
-        raise IndexError(f"A row to take is outside 0 to {values.shape[1] - 1}.")
-    return found
+    """Gather `rows` `[runs, m]` from `values` `[runs, n, width]`. A row that is out of range raises ValueError."""
+    runs, n, width = values.shape
+    flat = np.ravel_multi_index((np.arange(runs)[:, None], rows), (runs, n))
+    return values.reshape(runs * n, width).take(flat, 0)
 
 
 def take(values: Tensor, rows: Tensor) -> Tensor | NotImplementedType:
     plain = values.dtype in (torch.int64, torch.float64) and not values.requires_grad
     if not plain or values.ndim != 3 or rows.shape[:-1] != values.shape[:1] or rows.dtype != torch.int64:
         return NotImplemented
-    return from_numpy(_taken(_array(values), _array(rows)))
+    return from_numpy(_taken(values.numpy(), rows.numpy()))
 
 
 def first_copies(items: Tensor, valid: Tensor) -> Tensor:
@@ -195,8 +172,7 @@ def first_copies(items: Tensor, valid: Tensor) -> Tensor:
 
 
 def staircase_crowding(points: Tensor, valid: Tensor) -> Tensor:
-    cpu_fronts.crowding(_array(points), _array(valid), found := np.empty(valid.shape))
-    return from_numpy(found)
+    return from_numpy(cpu_fronts.crowding(_array(points), _array(valid)))
 
 
 def cover(grid: Grid, points: Tensor, valid: Tensor, persistent: bool = True) -> Grid:
@@ -207,15 +183,14 @@ def cover(grid: Grid, points: Tensor, valid: Tensor, persistent: bool = True) ->
 
 
 def _locate(grid: Grid, points: np.ndarray, valid: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    cells, counts = np.empty((2, *valid.shape), np.int64)
-    cpu_fronts.locate(points, valid, _array(grid.low), _array(grid.high), grid.divisions, cells, counts)
-    return cells, counts
+    return cpu_fronts.locate(points, valid, _array(grid.low), _array(grid.high), grid.divisions)
 
 
 def cut(grid: Grid, points: Tensor, valid: Tensor, capacity: int, pressure: float, uniform: Tensor) -> Tensor:
     given = _array(points)
     kept = valid.numpy().copy()
-    cpu_fronts.cut(given, *_locate(grid, given, kept), capacity, float(pressure), _array(uniform), kept)
+    crowded = cpu_fronts.crowding(given, kept)
+    cpu_fronts.cut(crowded, *_locate(grid, given, kept), capacity, float(pressure), _array(uniform), kept)
     return from_numpy(kept)
 
 
@@ -242,8 +217,10 @@ def rescale(search: Search, wolves: Tensor, kept: Tensor) -> NotImplementedType 
 
 
 def rows_of_both(old: Tensor, new: Tensor, rows: Tensor) -> Tensor:
-    found = np.empty((*rows.shape, old.shape[2]), np.float32)
-    _by_run(cpu_dense.rows_of_both, (_array(old), _array(new), _array(rows), found))
+    in_new = rows.numpy() - old.shape[1]
+    is_new = in_new >= 0
+    found = _taken(old.numpy(), rows.numpy() * ~is_new)
+    found[is_new] = new.numpy()[is_new.nonzero()[0], in_new[is_new]]
     return from_numpy(found)
 
 
@@ -293,20 +270,22 @@ def shuffled(search: Search, nodes: Tensor, first: Tensor) -> Tensor:
     return from_numpy(np.bitwise_and(keys, NODE_BITS, out=keys))
 
 
-def roulette_leaders(settings: GreyWolf, state: Pack, search: Search, draws: int) -> Tensor:
-    points = _array(state.archive.points)
+def _roulette(settings: GreyWolf, state: Pack, search: Search, draws: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return the grid cell of each member of the archive, and the rows that `roulette_leaders` draws."""
     valid = _array(state.archive.valid)
     rows = np.empty((search.runs, draws, 3), np.int64)
-    counts = _locate(state.grid, points, valid)[1]
+    cells, counts = _locate(state.grid, _array(state.archive.points), valid)
     drawn = _draws(search, draws * settings.archive_size)
     cpu_fronts.roulette_leaders(valid, counts, float(settings.leader_pressure), drawn, rows)
-    return from_numpy(rows)
+    return cells, rows
+
+
+def roulette_leaders(settings: GreyWolf, state: Pack, search: Search, draws: int) -> Tensor:
+    return from_numpy(_roulette(settings, state, search, draws)[1])
 
 
 def fingerprints(items: Tensor) -> Tensor:
-    found = np.empty(items.shape[:-1], np.int64)
-    cpu_fronts.fingerprints(_rows(items), found.ravel())
-    return from_numpy(found)
+    return from_numpy(cpu_fronts.fingerprints(_rows(items)).reshape(items.shape[:-1]))
 
 
 def between_pairs(points: Tensor) -> Tensor:

@@ -50,16 +50,6 @@ def _pursue(wolf: np.float32, leader: np.float32, drawn: int, scale: np.float32)
     return leader - abs(c * leader - wolf) * a
 
 
-@compiled(allocates=False)
-def rows_of_both(old: np.ndarray, new: np.ndarray, rows: np.ndarray, found: np.ndarray) -> None:
-    """Copy `rows` into `found`. They count through the rows of `old`, and then those of `new`."""
-    for place in range(len(rows)):
-        source = old[rows[place]] if rows[place] < len(old) else new[rows[place] - len(old)]
-        target = found[place]
-        for node in range(len(target)):
-            target[node] = source[node]
-
-
 @compiled()
 def largest(values: np.ndarray, found: np.ndarray) -> None:
     """Fill `found` with the places of each row's k largest values, ascending. A tie at the edge puts -1 first."""

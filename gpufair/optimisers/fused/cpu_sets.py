@@ -161,20 +161,6 @@ def walk(
                 own[at] = own[at] if taken else goal
 
 
-@compiled(allocates=False)
-def take(values: np.ndarray, rows: np.ndarray, found: np.ndarray) -> bool:
-    """Copy each run's `rows` of `values` into `found`. Returns False if one is out of range."""
-    for run in range(len(rows)):
-        for place in range(rows.shape[1]):
-            if not 0 <= rows[run, place] < values.shape[1]:
-                return False
-            source = values[run, rows[run, place]]
-            target = found[run, place]
-            for at in range(len(source)):
-                target[at] = source[at]
-    return True
-
-
 @compiled()
 def move(
     wolves: np.ndarray,

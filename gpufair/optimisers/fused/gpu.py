@@ -14,6 +14,7 @@ import torch
 from torch import Tensor
 from torch.utils._pytree import tree_leaves
 
+from gpufair.diffusion.kernels.stopping import ceil_div
 from gpufair.diffusion.kernels.triton import launching, trust
 from gpufair.diffusion.kernels.triton.launching import block
 from gpufair.fusing import PLAIN, fused_by
@@ -120,7 +121,7 @@ def staircase_crowding(points: Tensor, valid: Tensor) -> Tensor:
     found = points.new_empty(valid.shape)
     launching.launch(
         gpu_kernels.crowding,
-        runs * -(-n // BLOCK),
+        runs * ceil_div(n, BLOCK),
         found,
         points.contiguous(),
         valid.sum(1),
@@ -153,7 +154,7 @@ def locate(grid: Grid, points: Tensor, valid: Tensor) -> tuple[Tensor, Tensor]:
     runs, n = valid.shape
     cells, counts = (valid.new_empty(valid.shape, dtype=torch.int64) for _ in range(2))
     given = (cells, counts, points.contiguous(), valid.contiguous(), grid.low, grid.high, n, grid.divisions)
-    launching.launch(gpu_kernels.locate, runs * -(-n // _LOCATED), *given, BLOCK=_LOCATED)
+    launching.launch(gpu_kernels.locate, runs * ceil_div(n, _LOCATED), *given, BLOCK=_LOCATED)
     return cells, counts
 
 

@@ -11,9 +11,10 @@ import numpy as np
 
 from gpufair.diffusion.guessing import louvain
 from gpufair.diffusion.guessing.degrees import DegreeForecast
-from gpufair.diffusion.guessing.wiring import Bins, GrowingGraph, share_closed, wire
+from gpufair.diffusion.guessing.wiring import Bins, GrowingGraph, wire
 from gpufair.diffusion.kernels.cpu.threads import in_parallel
 from gpufair.diffusion.kernels.draws import root
+from gpufair.diffusion.kernels.stopping import slices
 from gpufair.errors import InputError
 from gpufair.network.arcs import Arcs
 from gpufair.network.network import Network
@@ -24,6 +25,7 @@ _MOST_GUESSES = 8  # Each takes a network's memory.
 _MOST_ARCS = 30_000_000  # In all the guesses together, unless the fewest guesses have more.
 _LARGE_COMPONENT = 40  # So many people with no seen tie to the rest are taken to be apart, as villages are.
 _SAMPLED_TIES = 20_000  # Enough to estimate the share of ties that close a triangle.
+_TIES_AT_ONCE = 500  # The contacts of their ends are copied, and hubs have many.
 # If arcs between respondents and the others run one way less than this often, that direction was not collected.
 _ONE_SIDED = 0.05
 _guessed: WeakKeyDictionary[Respondents, list[Arcs]] = WeakKeyDictionary()
@@ -122,8 +124,9 @@ class Guesser:
     def _triadic_closure(self) -> float:
         """The share of the ties from respondents to the others whose two ends are seen to have a common contact."""
         ties = self.ends[:, self.asked[self.ends[0]] & ~self.asked[self.ends[1]]]
-        some = np.ascontiguousarray(ties[:, :: ties.shape[1] // _SAMPLED_TIES + 1].T)
-        return share_closed(self.seen.indptr.astype(np.int64), self.seen.indices, some)
+        one, other = ties[:, :: ties.shape[1] // _SAMPLED_TIES + 1]
+        common = (self.seen[one[some]] * self.seen[other[some]] for some in slices(len(one), _TIES_AT_ONCE))
+        return sum(np.count_nonzero(np.diff(contacts.indptr)) for contacts in common) / max(len(one), 1)
 
     def _communities(self, random: np.random.Generator) -> np.ndarray:
         """`[nodes]`, each one's community. One that is small and cut off joins that of a random person of its site."""

@@ -121,21 +121,3 @@ def wire(
                 count += 1
                 break
     return ties[:count]
-
-
-@compiled()
-def share_closed(offsets: np.ndarray, contacts: np.ndarray, ties: np.ndarray) -> float:
-    """The share of `ties` `[ties, 2]` whose ends have a contact in common. Each node's `contacts` must ascend."""
-    closed = 0
-    for source, target in ties:
-        one = offsets[source]
-        other = offsets[target]
-        while one < offsets[source + 1] and other < offsets[target + 1]:
-            if contacts[one] == contacts[other]:
-                closed += 1
-                break
-            if contacts[one] < contacts[other]:
-                one += 1
-            else:
-                other += 1
-    return closed / max(len(ties), 1)

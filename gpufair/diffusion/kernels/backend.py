@@ -93,6 +93,7 @@ class Backend(ABC):
     """
 
     name: str
+    steps = 0  # The work that `trace` has done so far, for a model whose cost cannot be foretold.
 
     def __init__(
         self, ranges: LiveRanges, device: torch.device, budget: int, node_weights: np.ndarray | None = None
@@ -113,11 +114,6 @@ class Backend(ABC):
     def groups(self) -> Tensor:
         """Each node's group, `[nodes]` int64, on the device."""
         return on_device(self.ranges.network.cells, self.device, np.int64)
-
-    @property
-    def steps(self) -> int:
-        """The work that `trace` has done so far, for a model whose cost cannot be foretold. Other models give 0."""
-        return 0
 
     @property
     def plain(self) -> "Backend":
@@ -222,16 +218,3 @@ class NoClosedForm:
         )
 
     expect = activation = pull_back = _refuse
-
-
-def count_by_tracing(backend: Backend, seeds: Tensor, keys: Keys, hops: int | None) -> Tensor:
-    """Implement `Backend.count` by means of `Backend.trace`. Runs that have the same seed sets share one call."""
-    counts = np.zeros((*seeds.shape[:2], backend.num_groups), np.int64)
-    runs_of: dict[bytes, list[int]] = {}
-    on_host = seeds.cpu().numpy()
-    for run, sets in enumerate(on_host):
-        runs_of.setdefault(sets.tobytes(), []).append(run)
-    how = Tracing(hops, backend.ranges.network.cells)
-    for runs in runs_of.values():
-        counts[runs] = backend.trace(on_host[runs[0]], list(host_keys(keys)[runs]), how)[:, 0]
-    return on_device(counts, backend.device)

@@ -24,7 +24,7 @@ class MixedBackend(NoClosedForm, Backend):
         return self.backends[0].name
 
     @property
-    def steps(self) -> int:
+    def steps(self) -> int:  # type: ignore[override]
         return sum(backend.steps for backend in self.backends)
 
     @property

@@ -10,6 +10,7 @@ import numpy as np
 
 from gpufair.diffusion.kernels.cpu.compile import compiled, inner
 from gpufair.diffusion.kernels.cpu.lanes import Vector, full, lesser_of, load, store
+from gpufair.diffusion.kernels.cpu.masks import entry_of
 
 SET_LANES = 16  # The sets in a tile. A node's state is then two cache lines of float64.
 
@@ -25,11 +26,6 @@ class Weighted(NamedTuple):
 @inner
 def arcs_of(out: Weighted, node: int) -> range:
     return range(np.uint64(out.offsets[node]), np.uint64(out.offsets[node + 1]))
-
-
-@inner
-def weight_of(out: Weighted, arc: int) -> float:
-    return out.weights[arc * np.uint64(len(out.weights) > 1)]
 
 
 @inner
@@ -51,7 +47,7 @@ def _first_hop(
                 previous = seed
                 for arc in arcs_of(out, seed):
                     at = np.uint64(out.ends[arc] * SET_LANES + lane)
-                    weight = weight_of(out, arc)
+                    weight = entry_of(out.weights, arc)
                     one[at] = one[at] + weight if exclusive else one[at] * (1.0 - weight)
                     touched[out.ends[arc]] = True
 
@@ -70,22 +66,17 @@ def _second_hop(
     out: Weighted, exclusive: bool, one: np.ndarray, active: np.ndarray, two: np.ndarray, touched: np.ndarray
 ) -> None:
     """Try the arcs out of the nodes that the first hop left `active`, from the states `one` into `two`."""
+    # The compiler makes a loop of its own for each case, and with a shared weight it works out a node's factor once.
+    is_shared = len(out.weights) == 1
+    weight = out.weights[0]
     for node in range(len(active)):
         if active[node]:
             chance = _chance(one, node, exclusive)
-            # The usual case, with one factor for all of a node's arcs.
-            if not exclusive and len(out.weights) == 1:
-                missed = 1.0 - chance * out.weights[0]
-                for arc in arcs_of(out, node):
-                    at = out.ends[arc] * SET_LANES
-                    touched[out.ends[arc]] = True
-                    store(two, at, load(two, at, SET_LANES) * missed)
-                continue
             for arc in arcs_of(out, node):
                 at = out.ends[arc] * SET_LANES
                 touched[out.ends[arc]] = True
                 held = load(two, at, SET_LANES)
-                arriving = chance * weight_of(out, arc)
+                arriving = chance * (weight if is_shared else out.weights[arc])
                 store(two, at, held + arriving if exclusive else held * (1.0 - arriving))
 
 
@@ -104,11 +95,7 @@ def _collect(
         if touched[node]:
             at = groups[node] * SET_LANES
             chance = _chance(states, node, exclusive)
-            store(
-                total,
-                at,
-                load(total, at, SET_LANES) + (chance * node_weights[node] if len(node_weights) else chance),
-            )
+            store(total, at, load(total, at, SET_LANES) + chance * entry_of(node_weights, node))
             store(states, node * SET_LANES, chance)
             for lane in range(len(chances)):
                 chances[lane, node] = states[node * SET_LANES + lane]
@@ -132,7 +119,7 @@ def closed_form(
     """Add one worker's tiles to `totals` `[tiles, hops, groups * SET_LANES]` and `chances` `[2, sets or 0, nodes]`.
 
     Args:
-        node_weights: `[nodes]`, or empty if each counts for 1.
+        node_weights: `[nodes]`, or `[1]` if all share one.
         seeds: `[sets, k]`, each row ascending.
         states: `[workers, 2, nodes * SET_LANES]`; before and after, ones, or zeros if `exclusive`.
         touched: `[workers, 2, nodes]`, false before and after.

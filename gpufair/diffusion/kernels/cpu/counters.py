@@ -6,12 +6,14 @@ adding a vector of bits is a ripple of carries up the planes.
 
 import numpy as np
 
-from gpufair.diffusion.kernels.cpu.compile import inner
+from gpufair.diffusion.kernels.cpu.compile import inlined, inner
 from gpufair.diffusion.kernels.cpu.lanes import Vector, below, full, load, store
 
 WORD_LANES = 4  # The 64-bit words in a vector, which fill one AVX2 register.
 SETS = 64 * WORD_LANES  # The sets in one vector of words.
-COUNTER_WORDS = 48 * WORD_LANES  # A counter has 48 planes, which is more than any count fills.
+PLANES = 48  # In a counter, which is more than any count fills.
+COUNTER_WORDS = PLANES * WORD_LANES
+_WORDS_AT_ONCE = 12 * WORD_LANES  # Few carries go further, and a wrong guess at where one ends costs more.
 DRAIN_LANES = 16  # `drain` writes so many totals at once, so an array of totals needs this much padding.
 _SHIFTS = np.arange(64, dtype=np.int64)
 
@@ -43,13 +45,22 @@ def is_zero(words: Vector) -> bool:
 
 
 @inner
-def add_row(planes: np.ndarray, first: int, end: int, carry: Vector) -> Vector:
-    """Add a vector of bits to the planes between the words `first` and `end`, and return the carry out."""
-    for at in range(first, end, WORD_LANES):
+def add_row(planes: np.ndarray, at: int, end: int, carry: Vector, stride: int = WORD_LANES) -> Vector:
+    """Add a vector of bits to the planes from word `at` up to `end`, `stride` apart, and return the carry out."""
+    while at < end:
         plane = load(planes, at, WORD_LANES)
         store(planes, at, plane ^ carry)
         carry &= plane
+        at += stride
     return carry
+
+
+@inlined
+def count_up(planes: np.ndarray, base: int, carry: Vector) -> None:
+    """Add a vector of bits to the counter at word `base`."""
+    while not is_zero(carry):
+        carry = add_row(planes, base, base + _WORDS_AT_ONCE, carry)
+        base += _WORDS_AT_ONCE
 
 
 @inner

@@ -6,6 +6,7 @@ The choice depends on the shape of a call. It is kept until that changes, since 
 import math
 from collections.abc import Callable
 from functools import cached_property, partial
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -141,7 +142,9 @@ class CountingBackend(Backend):
         split = 1 if tiles >= 4 * workers else min(workers // math.gcd(tiles, workers), samples)
         planes = arena.take("planes", (workers, vectors * self.num_groups * COUNTER_WORDS), np.uint64)
         parts = arena.take("counts", (split, runs, self.num_groups, population + DRAIN_LANES), np.int64)
-        return _PreparedCall(shape, partial(kernel, planes), workers, parts, runs * work)
+        every_job = product(range(runs), range(0, population, vectors * SETS), range(split))
+        jobs = np.fromiter(every_job, (np.int64, 3))
+        return _PreparedCall(shape, partial(kernel, planes, jobs), workers, parts, runs * work)
 
     @property
     def _vector_bytes(self) -> int:
@@ -174,11 +177,17 @@ class CountingBackend(Backend):
 
     def _frontier(self, take: Callable[..., np.ndarray], workers: int, vectors: int) -> Callable[..., None]:
         """Return the frontier kernel, with the graph and its scratch as its first arguments."""
-        words = (self.nodes + 1) * vectors * WORD_LANES
-        rows = take(f"rows {vectors}", (workers, ROW_ARRAYS, words), np.uint64)
-        marks = take("marks", (workers, MARK_ARRAYS, self.nodes + 1), np.uint32)
-        added = take("added", (workers, self.num_groups + 4, 2), np.int64)  # 4 keep threads a line apart.
-        pending = take("pending", (workers, frontier.PENDING, 2), np.uint32)
-        return partial(
-            frontier.count_reach, self._masks, self._offsets, self._members, rows, marks, added, pending
+        scratch = self._frontier_scratch(take, workers, vectors)
+        return partial(frontier.count_reach, self._masks, self._offsets, self._members, *scratch)
+
+    def _frontier_scratch(
+        self, take: Callable[..., np.ndarray], workers: int, vectors: int
+    ) -> tuple[np.ndarray, ...]:
+        """Take the `rows`, `marks` and `pending` of `frontier.scratch_of`."""
+        return (
+            take(
+                f"rows {vectors}", (workers, ROW_ARRAYS, (self.nodes + 1) * vectors * WORD_LANES), np.uint64
+            ),
+            take("marks", (workers, MARK_ARRAYS, self.nodes + 1), np.uint32),
+            take("pending", (workers, frontier.PENDING, 2), np.uint32),
         )

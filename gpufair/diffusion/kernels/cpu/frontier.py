@@ -14,22 +14,23 @@ from gpufair.diffusion.kernels.cpu.counters import (
     COUNTER_WORDS,
     SETS,
     WORD_LANES,
-    add_row,
     bit_of,
+    count_up,
     drain,
     is_zero,
     no_sets,
+    planes_for,
 )
-from gpufair.diffusion.kernels.cpu.jobs import count_jobs, take_job
+from gpufair.diffusion.kernels.cpu.jobs import take_job
 from gpufair.diffusion.kernels.cpu.lanes import load, lowest_bit, prefetch, store
-from gpufair.diffusion.kernels.cpu.masks import ARC_LANES, Masks, live_bits
+from gpufair.diffusion.kernels.cpu.masks import ARC_LANES, Masks, live_before
 
 ROW_ARRAYS = 4  # The first so many fields of `Scratch` hold rows of bits.
 MARK_ARRAYS = 6  # The next so many hold one number for each node.
 # On a large graph nearly every access misses the cache. So live arcs are followed in batches, and lists are
 # read ahead, which lets the misses overlap.
 _BATCH = 96
-_AHEAD = 12
+AHEAD = 12
 PENDING = _BATCH + ARC_LANES  # Room for a batch, and for the arcs of one more hash.
 
 
@@ -46,8 +47,6 @@ class Scratch(NamedTuple):
     touched: np.ndarray  # the nodes that any hop came to
     entered: np.ndarray  # the nodes that this hop came to
     frontier: np.ndarray
-    planes: np.ndarray  # `[vectors * groups * COUNTER_WORDS]`
-    added: np.ndarray  # `[groups, 2]`: the rows added to a group's counters, and the planes they can fill
     pending: np.ndarray  # `[PENDING, 2]` uint32: live arcs, and the places in the frontier that they leave
 
 
@@ -111,11 +110,11 @@ def send(
     sizes = (touched, np.int64(0))
     waiting = np.int64(0)
     for place in range(size):
-        prefetch(offsets, nodes[min(place + _AHEAD, size - 1)])
+        prefetch(offsets, nodes[min(place + AHEAD, size - 1)])
         first = offsets[nodes[place]]
         end = offsets[nodes[place] + np.uint32(1)]
         for arc in range(first, end, ARC_LANES):
-            live = live_bits(masks, arc, key) & ((1 << min(end - arc, ARC_LANES)) - 1)
+            live = live_before(masks, arc, end, key)
             while live:
                 found = arc + lowest_bit(live)
                 prefetch(masks.targets, found)
@@ -134,7 +133,7 @@ def next_frontier(scratch: Scratch, words: int, entered: int, remember: bool) ->
     """List the entered nodes that are new to some set. Returns how many there are."""
     size = 0
     for place in range(entered):
-        _prefetch_node(scratch, scratch.entered[min(place + _AHEAD, entered - 1)], words)
+        _prefetch_node(scratch, scratch.entered[min(place + AHEAD, entered - 1)], words)
         node = scratch.entered[place]
         news = no_sets()
         for word in range(0, words, WORD_LANES):
@@ -153,19 +152,18 @@ def next_frontier(scratch: Scratch, words: int, entered: int, remember: bool) ->
 
 
 @inner
-def _tally(groups: np.ndarray, scratch: Scratch, words: int, touched: int, remembered: bool) -> None:
+def _tally(
+    groups: np.ndarray, scratch: Scratch, planes: np.ndarray, words: int, touched: int, remembered: bool
+) -> None:
     """Add the rows of the reached nodes, less the seeds, to their groups' counters, and clear them."""
-    added = scratch.added
     for place in range(touched):
         node = scratch.touched[place]
-        later = scratch.touched[min(place + _AHEAD, touched - 1)]
+        later = scratch.touched[min(place + AHEAD, touched - 1)]
         _prefetch_node(scratch, later, words)
         prefetch(groups, later)
         prefetch(scratch.last_hop, later)
         group = groups[node]
         scratch.last_hop[node] = 0
-        added[group, 0] += 1
-        added[group, 1] += added[group, 0] >> added[group, 1]
         for word in range(0, words, WORD_LANES):
             at = node * words + word
             seeded = load(scratch.indicator, scratch.seed_row[node] * words + word, WORD_LANES)
@@ -173,64 +171,27 @@ def _tally(groups: np.ndarray, scratch: Scratch, words: int, touched: int, remem
             store(scratch.reached, at, no_sets())
             if remembered:
                 store(scratch.sent, at, no_sets())
-            base = (group * words + word) // WORD_LANES * COUNTER_WORDS
-            add_row(scratch.planes, base, base + added[group, 1] * WORD_LANES, reached)
+            count_up(planes, (group * words + word) // WORD_LANES * COUNTER_WORDS, reached)
 
 
 @inner
-def _simulate(
-    masks: Masks,
-    offsets: np.ndarray,
-    groups: np.ndarray,
-    scratch: Scratch,
-    seeds: np.ndarray,
-    keys: np.ndarray,
-    hops: int,
-    totals: np.ndarray,
-    first: int,
-) -> None:
-    """Add the cascades of `seeds` `[sets, k]` under `keys` `[samples]` to `totals`, from column `first` on."""
-    words = -(-len(seeds) // SETS) * WORD_LANES
-    size = np.int64(0)
-    for column in range(len(seeds)):
-        bit = bit_of(column)
-        for seed in seeds[column]:
-            node = np.uint64(seed)
-            if not scratch.seed_row[node]:
-                scratch.seeded[size] = node
-                size += 1
-                scratch.seed_row[node] = size
-            at = np.uint64(scratch.seed_row[node] * words + (column >> 6))
-            totals[groups[node], first + column] += 0 if scratch.indicator[at] & bit else len(keys)
-            scratch.indicator[at] |= bit
-
-    for key in keys:
-        sending: int | np.int64 = size
-        touched = np.int64(0)
-        for hop in range(1, hops + 1):
-            touched, entered = send(masks, offsets, scratch, sending, words, key, hop, touched)
-            sending = next_frontier(scratch, words, entered, hops > 2) if hop < hops else 0
-            if not sending:
-                break
-        _tally(groups, scratch, words, touched, hops > 2)
-
-    for node in scratch.seeded[:size]:
-        scratch.seed_row[node] = 0
-    scratch.indicator[: (size + 1) * words] = 0
-    for group in range(len(totals)):
-        for vector in range(words // WORD_LANES):
-            base = (group * words // WORD_LANES + vector) * COUNTER_WORDS
-            drain(scratch.planes, base, scratch.added[group, 1], totals[group][first + vector * SETS :])
-        scratch.added[group] = 0
-
-
-@inner
-def scratch_of(
-    rows: np.ndarray, marks: np.ndarray, planes: np.ndarray, added: np.ndarray, pending: np.ndarray
-) -> Scratch:
-    """Name one thread's arrays as a `Scratch`."""
-    by_node = (rows[0], rows[1], rows[2], rows[3], marks[0], marks[1], marks[2], marks[3], marks[4], marks[5])
-    return Scratch(*by_node, planes, added, pending)
+def scratch_of(rows: np.ndarray, marks: np.ndarray, pending: np.ndarray, worker: int) -> Scratch:
+    """Name one worker's part of the arrays as a `Scratch`."""
+    indicator, reached, sent, front = rows[worker]
+    seed_row, last_hop, seeded, touched, entered, frontier = marks[worker]
+    return Scratch(
+        indicator,
+        reached,
+        sent,
+        front,
+        seed_row,
+        last_hop,
+        seeded,
+        touched,
+        entered,
+        frontier,
+        pending[worker],
+    )
 
 
 @compiled(allocates=False)
@@ -240,9 +201,9 @@ def count_reach(
     groups: np.ndarray,
     rows: np.ndarray,
     marks: np.ndarray,
-    added: np.ndarray,
     pending: np.ndarray,
     planes: np.ndarray,
+    jobs: np.ndarray,
     seeds: np.ndarray,
     keys: np.ndarray,
     hops: int,
@@ -251,10 +212,44 @@ def count_reach(
 ) -> None:
     """Run one worker's share of the jobs, and add their activations to `counts`. `take_job` gives the shapes.
 
-    The arguments from `rows` to `planes` hold each worker's `Scratch`.
+    Args:
+        rows, marks, pending: each worker's `Scratch`.
+        planes: `[workers, vectors * groups * COUNTER_WORDS]`, zeros before and after.
     """
     tile = rows.shape[2] // marks.shape[2] * 64
-    scratch = scratch_of(rows[worker], marks[worker], planes[worker], added[worker], pending[worker])
-    for job in range(worker, count_jobs(seeds, counts, tile), len(rows)):
+    scratch = scratch_of(rows, marks, pending, worker)
+    for job in jobs[worker :: len(rows)]:
         sets, samples, totals, first = take_job(job, seeds, keys, counts, tile)
-        _simulate(masks, offsets, groups, scratch, sets, samples, hops, totals, first)
+        vectors = -(-len(sets) // SETS)
+        words = vectors * WORD_LANES
+        size = np.int64(0)
+        for column in range(len(sets)):
+            bit = bit_of(column)
+            for seed in sets[column]:
+                node = np.uint64(seed)
+                if not scratch.seed_row[node]:
+                    scratch.seeded[size] = node
+                    size += 1
+                    scratch.seed_row[node] = size
+                at = np.uint64(scratch.seed_row[node] * words + (column >> 6))
+                totals[groups[node], first + column] += 0 if scratch.indicator[at] & bit else len(samples)
+                scratch.indicator[at] |= bit
+
+        for key in samples:
+            sending: int | np.int64 = size
+            touched = np.int64(0)
+            for hop in range(1, hops + 1):
+                touched, entered = send(masks, offsets, scratch, sending, words, key, hop, touched)
+                sending = next_frontier(scratch, words, entered, hops > 2) if hop < hops else 0
+                if not sending:
+                    break
+            _tally(groups, scratch, planes[worker], words, touched, hops > 2)
+
+        for node in scratch.seeded[:size]:
+            scratch.seed_row[node] = 0
+        scratch.indicator[: (size + 1) * words] = 0
+        depth = planes_for(len(groups) * len(samples))
+        for group in range(len(totals)):
+            for vector in range(vectors):
+                base = (group * vectors + vector) * COUNTER_WORDS
+                drain(planes[worker], base, depth, totals[group][first + vector * SETS :])

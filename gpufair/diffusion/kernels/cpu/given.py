@@ -1,18 +1,17 @@
 """Runs cascades and reverse searches on the CPU for a user's model, whose own function says which arcs are live."""
 
 from collections.abc import Callable, Iterator
-from functools import cached_property
 
 import numpy as np
-from torch import Tensor
 
-from gpufair.diffusion.kernels.backend import NoClosedForm, Tracing, count_by_tracing
-from gpufair.diffusion.kernels.cpu.backend import NumbaBackend
+from gpufair.diffusion.kernels.backend import Tracing
+from gpufair.diffusion.kernels.cpu.backend import TracingBackend
 from gpufair.diffusion.kernels.cpu.compile import compiled
 from gpufair.diffusion.kernels.cpu.reverse import ATTENDING, RRSetBatch, keyed_draw, widened
 from gpufair.diffusion.kernels.cpu.reverse_search import NO_CAP, NO_SEEDS, ReverseSearch
 from gpufair.diffusion.kernels.cpu.scratch import Arena
-from gpufair.diffusion.kernels.cpu.trace import TraceJob, follow, trace_scratch
+from gpufair.diffusion.kernels.cpu.trace import follow
+from gpufair.diffusion.kernels.cpu.tracing import TraceJob
 from gpufair.diffusion.kernels.devices import CPU
 from gpufair.diffusion.kernels.draws import DRAWS, derive
 from gpufair.diffusion.kernels.ranges import LiveRanges
@@ -33,31 +32,28 @@ def _in_chunks(live: Live, keys: np.ndarray, arcs: int) -> Iterator[tuple[int, n
         yield some.start, live(keys[some])
 
 
-class GivenArcsBackend(NoClosedForm, NumbaBackend):
+class GivenArcsBackend(TracingBackend):
     """Runs the numba backend's cascades over the live arcs that the function `live` gives."""
 
-    scratch_is_known = False
+    _is_certain = False
 
     def __init__(self, live: Live, ranges: LiveRanges, budget: int, node_weights: np.ndarray | None) -> None:
         super().__init__(ranges, CPU, budget, node_weights)
         self.live = live
 
-    def count(self, seeds: Tensor, keys: np.ndarray, hops: int) -> Tensor:
-        return count_by_tracing(self, seeds, keys, hops)
-
-    def trace(self, seeds: np.ndarray, batches: list[np.ndarray], how: Tracing) -> np.ndarray:
+    def _add_up(self, seeds: np.ndarray, batches: list[np.ndarray], how: Tracing) -> np.ndarray:
         with self.at_work():
-            return super().trace(seeds, batches, how)
+            return super()._add_up(seeds, batches, how)
 
     def _follow(self, arena: Arena, job: TraceJob) -> None:
         """Trace one sample at a time. A live arc is given the whole range of its draw, and a dead one none of it."""
         arcs = self.ranges.network.num_tries
         masks = self._masks._replace(width=np.zeros_like(self._masks.targets))
-        scratch = trace_scratch(arena, self.nodes)
+        scratch = self._frontier_scratch(arena.take, 1, 1)
         for first, chunk in _in_chunks(self.live, job.keys[:, 0], arcs):
             for sample, live in enumerate(chunk, first):
                 np.multiply(live, np.uint32(DRAWS), out=masks.width[:arcs])
-                follow(masks, self._offsets, *scratch, *job._replace(keys=job.keys[sample : sample + 1]))
+                follow(masks, self._offsets, *scratch, job._replace(keys=job.keys[sample : sample + 1]))
 
 
 @compiled()
@@ -124,11 +120,8 @@ class GivenArcsReverseSearch(ReverseSearch):
         self.attendance = np.ones(ranges.network.num_nodes) if attendance is None else attendance
         self.searches_per_draw = max(ranges.network.num_tries // _ARCS_PER_SEARCH, 1)
         self.extra_work = _WORK_OF_THOSE_ARCS * min(ranges.network.num_tries / _ARCS_PER_SEARCH, 1)
-
-    @cached_property
-    def _inward(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        reverse, numbers = self.ranges.transposed
-        return reverse.offsets.copy(), reverse.targets.copy(), numbers
+        reverse, numbers = ranges.transposed
+        self._inward = reverse.offsets.copy(), reverse.targets.copy(), numbers
 
     def __call__(
         self,

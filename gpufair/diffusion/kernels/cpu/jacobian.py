@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from gpufair.diffusion.kernels.cpu.closed_form import Weighted, arcs_of, weight_of
+from gpufair.diffusion.kernels.cpu.closed_form import Weighted, arcs_of
 from gpufair.diffusion.kernels.cpu.compile import compiled, inner
 from gpufair.diffusion.kernels.cpu.lanes import full, load, store
+from gpufair.diffusion.kernels.cpu.masks import entry_of
 
 GROUP_LANES = 8  # The groups in a vector of float64, which is one cache line.
 
@@ -42,18 +43,18 @@ def _one_set(
             if is_one_group:  # The sum stays in a register.
                 total = 0.0
                 for arc in arcs_of(out, node):
-                    total += value[out.ends[arc]] * weight_of(out, arc)
+                    total += value[out.ends[arc]] * entry_of(out.weights, arc)
                 near[base] = total
                 continue
             for arc in arcs_of(out, node):
-                near[base + members[out.ends[arc]]] += value[out.ends[arc]] * weight_of(out, arc)
+                near[base + members[out.ends[arc]]] += value[out.ends[arc]] * entry_of(out.weights, arc)
     for place, node in enumerate(candidates):
         for group in range(0, width, GROUP_LANES):
             far = full(0.0, GROUP_LANES)
             for arc in arcs_of(out, node):
                 middle = out.ends[arc]
                 far += load(near, middle * width + group, GROUP_LANES) * (
-                    through[middle] * weight_of(out, arc)
+                    through[middle] * entry_of(out.weights, arc)
                 )
             store(
                 gains, place * width + group, far + load(near, node * width + group, GROUP_LANES) * own[node]

@@ -120,48 +120,41 @@ def full(_: object, value: types.Type, count: types.Type) -> Typed:
     )
 
 
-@intrinsic
-def below(_: object, lanes: Lanes, bound: types.Type) -> Typed:
-    """An integer whose bit i says whether lane i is below `bound`, unsigned."""
+def _comparison(compare: Callable[..., ir.Value]) -> Any:
+    """Make an intrinsic that compares a vector with a bound, and gives an integer with bit i for lane i."""
 
-    def emit(context: BaseContext, builder: ir.IRBuilder, _: object, args: Values) -> ir.Value:
-        flags = builder.icmp_unsigned("<", args[0], _spread(context, builder, args[1], bound, lanes))
-        return builder.zext(builder.bitcast(flags, ir.IntType(lanes.count)), ir.IntType(64))
+    @intrinsic
+    def compared(_: object, lanes: Lanes, bound: types.Type) -> Typed:
+        def emit(context: BaseContext, builder: ir.IRBuilder, _: object, args: Values) -> ir.Value:
+            flags = compare(builder, args[0], _spread(context, builder, args[1], bound, lanes))
+            return builder.zext(builder.bitcast(flags, ir.IntType(lanes.count)), ir.IntType(64))
 
-    return types.int64(lanes, bound), emit
+        return types.int64(lanes, bound), emit
+
+    return compared
 
 
-def _reaches(builder: ir.IRBuilder, lanes: Lanes, one: ir.Value, other: ir.Value) -> ir.Value:
+def _reaches(builder: ir.IRBuilder, one: ir.Value, other: ir.Value) -> ir.Value:
     """Emit `one >= other`, lane by lane, for floats or signed integers."""
-    compare = builder.fcmp_ordered if isinstance(lanes.dtype, types.Float) else builder.icmp_signed
+    compare = builder.icmp_signed if isinstance(one.type.element, ir.IntType) else builder.fcmp_ordered
     return compare(">=", one, other)
 
 
-@intrinsic
-def not_below(_: object, lanes: Lanes, bound: types.Type) -> Typed:
-    """An integer whose bit i says whether lane i, which is floating or signed, is at least `bound`."""
-
-    def emit(context: BaseContext, builder: ir.IRBuilder, _: object, args: Values) -> ir.Value:
-        flags = _reaches(builder, lanes, args[0], _spread(context, builder, args[1], bound, lanes))
-        return builder.zext(builder.bitcast(flags, ir.IntType(lanes.count)), ir.IntType(64))
-
-    return types.int64(lanes, bound), emit
+# `below(lanes, bound)` takes unsigned integers, and `not_below(lanes, bound)` floats or signed integers.
+below = _comparison(lambda builder, one, other: builder.icmp_unsigned("<", one, other))
+not_below = _comparison(_reaches)
 
 
 @intrinsic
 def greater_of(_: object, one: Lanes, other: Lanes) -> Typed:
     """The maximum of two vectors of floats or signed integers, lane by lane."""
-    return one(one, other), lambda _, builder, __, args: builder.select(_reaches(builder, one, *args), *args)
+    return one(one, other), lambda _, builder, __, args: builder.select(_reaches(builder, *args), *args)
 
 
 @intrinsic
 def lesser_of(_: object, one: Lanes, other: Lanes) -> Typed:
     """The minimum of two vectors of floats or signed integers, lane by lane."""
-
-    def emit(_: object, builder: ir.IRBuilder, __: object, args: Values) -> ir.Value:
-        return builder.select(_reaches(builder, one, *args), *args[::-1])
-
-    return one(one, other), emit
+    return one(one, other), lambda _, builder, __, args: builder.select(_reaches(builder, *args), *args[::-1])
 
 
 @intrinsic
@@ -183,20 +176,6 @@ def lowest_bit(_: object, word: types.Integer) -> Typed:
 def bit_count(_: object, word: types.Integer) -> Typed:
     """The number of set bits in an integer."""
     return word(word), lambda _, builder, __, args: builder.ctpop(args[0])
-
-
-@intrinsic
-def halves(_: object, word: Any) -> Typed:
-    """The high and the low half of an unsigned integer."""
-    half = word.bitwidth // 2
-    pair = types.UniTuple(word, 2)
-
-    def emit(context: BaseContext, builder: ir.IRBuilder, _: object, args: Values) -> ir.Value:
-        high = builder.lshr(args[0], args[0].type(half))
-        low = builder.and_(args[0], args[0].type(2**half - 1))
-        return context.make_tuple(builder, pair, [high, low])
-
-    return pair(word), emit
 
 
 def _define(name: str, for_integers: str, for_floats: str = "") -> None:

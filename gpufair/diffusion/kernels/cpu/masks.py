@@ -92,6 +92,12 @@ def live_bits(masks: Masks, arc: int, key: np.uint64) -> Vector:
     return below(drawn - masks.width[0], DRAWS) ^ LOW_WORD
 
 
+@always_inlined
+def live_before(masks: Masks, arc: int, end: int, key: np.uint64) -> int:
+    """The `live_bits` from `arc` on, less those of the arcs from `end` on."""
+    return live_bits(masks, arc, key) & ((1 << min(end - arc, ARC_LANES)) - 1)
+
+
 @inner
 def fill_row(key: np.uint64, start: int, row: np.ndarray) -> None:
     """Fill `row` uint32 with the draws from the counter `start` on."""

@@ -20,8 +20,8 @@ from gpufair.diffusion.kernels.cpu.counters import (
     no_sets,
     planes_for,
 )
-from gpufair.diffusion.kernels.cpu.jobs import count_jobs, take_job
-from gpufair.diffusion.kernels.cpu.lanes import Vector, bit_count, halves, load, lowest_bit, store
+from gpufair.diffusion.kernels.cpu.jobs import take_job
+from gpufair.diffusion.kernels.cpu.lanes import Vector, bit_count, load, lowest_bit, store
 from gpufair.diffusion.kernels.cpu.masks import ARC_LANES, PADDING, Masks, live_bits
 from gpufair.network.network import Network
 
@@ -96,10 +96,17 @@ def _list_live(masks: Masks, ends: np.ndarray, key: np.uint64, live: np.ndarray)
 
 
 @inner
+def _halves(ends: np.unsignedinteger) -> tuple[np.uint64, np.uint64]:
+    """Split an entry of `Layout.ends` into the rows of its source and its target."""
+    half = np.uint64(np.iinfo(ends).bits // 2)
+    return ends >> half, ends - (ends >> half << half)
+
+
+@inner
 def _hop(live: np.ndarray, size: int, before: np.ndarray, after: np.ndarray) -> None:
     """Send the rows of `before` along the live arcs into `after`."""
     for arc in live[:size]:
-        source, target = halves(arc)
+        source, target = _halves(arc)
         store(after, target, load(after, target, WORD_LANES) | load(before, source, WORD_LANES))
 
 
@@ -108,7 +115,7 @@ def _clear(live: np.ndarray, size: int, one: np.ndarray, two: np.ndarray) -> Non
     """Zero the rows that the two hops wrote, by way of the live arcs or of all rows, whichever are fewer."""
     few = size * WORD_LANES < len(one)
     for at in range(size if few else len(one) // WORD_LANES):
-        row = np.int64(halves(live[np.uint64(at)])[1]) if few else at * WORD_LANES
+        row = np.int64(_halves(live[np.uint64(at)])[1]) if few else at * WORD_LANES
         store(one, row, no_sets())
         store(two, row, no_sets())
 
@@ -162,16 +169,16 @@ def _pack(live: np.ndarray, size: int, places: np.ndarray) -> np.int64:
     end = np.uint64(2 * size)
     arcs = live[:size]
     for at, arc in enumerate(arcs):
-        places[_number(halves(arc)[1])] = (at + 1) * WORD_LANES
+        places[_number(_halves(arc)[1])] = (at + 1) * WORD_LANES
     for at, arc in enumerate(arcs):
-        source, target = halves(arc)
+        source, target = _halves(arc)
         before = np.uint64(places[_number(source)])
         after = np.uint64(places[_number(target)])
         live[np.uint64(size + at)] = np.uint64(source) << half | after
         live[end] = before << half | after
         end += np.uint64(before != 0)
     for arc in arcs:
-        places[_number(halves(arc)[1])] = 0
+        places[_number(_halves(arc)[1])] = 0
     return np.int64(end) - 2 * size
 
 
@@ -187,7 +194,7 @@ def _tally_packed(
 ) -> None:
     """Add the rows that `_pack` gave out, seeds aside, to the counters from word `first` on, and clear them."""
     for at, arc in enumerate(live[:size]):
-        target = halves(arc)[1]
+        target = _halves(arc)[1]
         row = (at + 1) * WORD_LANES
         seeded = load(rows[0], target, WORD_LANES)
         carry = (load(rows[1], row, WORD_LANES) | load(rows[2], row, WORD_LANES) | seeded) ^ seeded
@@ -233,7 +240,7 @@ def _work(
     keys: np.ndarray,
     hops: int,
     counts: np.ndarray,
-    job: int,
+    job: np.ndarray,
 ) -> None:
     """Run one job, and add its activations to `counts`."""
     one = reached[0]
@@ -288,6 +295,7 @@ def count_reach(
     live: np.ndarray,
     places: np.ndarray,
     planes: np.ndarray,
+    jobs: np.ndarray,
     seeds: np.ndarray,
     keys: np.ndarray,
     hops: int,
@@ -302,5 +310,5 @@ def count_reach(
         planes: `[workers, vectors * groups * COUNTER_WORDS]`, likewise.
     """
     scratch = (indicators[worker], reached[worker], live[worker], places[worker], planes[worker])
-    for job in range(worker, count_jobs(seeds, counts, indicators.shape[1] * SETS), len(live)):
+    for job in jobs[worker :: len(live)]:
         _work(masks, layout, *scratch, seeds, keys, hops, counts, job)

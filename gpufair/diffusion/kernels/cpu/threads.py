@@ -85,12 +85,12 @@ def threads_limited(threads: int) -> Iterator[None]:
         torch.set_num_threads(before)
 
 
-def in_parallel(work: Callable[[int], Found], parts: int) -> list[Found]:
+def in_parallel(work: Callable[[int], Found], parts: int, most_threads: int | None = None) -> list[Found]:
     """Call `work` on each number below `parts`, on the threads, and return the results in order.
 
     The caller works too, and never waits for a helper that has not begun.
     """
-    helpers = min(parts, thread_count()) - 1
+    helpers = min(parts, most_threads or parts, thread_count()) - 1
     pool = _pool
     if helpers < 1:
         return [work(part) for part in range(parts)]

@@ -14,12 +14,11 @@ from gpufair.diffusion.kernels.backend import (
     Extras,
     NoClosedForm,
     Tracing,
-    count_by_tracing,
     within_memory,
 )
 from gpufair.diffusion.kernels.devices import on_device
 from gpufair.diffusion.kernels.draws import DRAWS, derive, draw, halves
-from gpufair.diffusion.kernels.keys import Keys, keys_on
+from gpufair.diffusion.kernels.keys import Keys, host_keys, keys_on
 from gpufair.diffusion.kernels.stopping import slices
 from gpufair.diffusion.kernels.torch.backend import TorchBackend
 
@@ -60,7 +59,7 @@ class GivenSpreadBackend(NoClosedForm, TorchBackend):
         together = math.isqrt(min(_STEPS_OF_A_CALL, self.budget // 2 // _BYTES_FOR_A_STEP) // max(steps, 1))
         has_launches = self.device.type == "cuda" or self.plain.name == "triton"
         if not (has_launches and together and sets):
-            return count_by_tracing(self, seeds, keys, limit)
+            return self._count_by_tracing(seeds.cpu().numpy(), host_keys(keys), limit)
         counts = []
         for own, masks in zip(seeds.split(together), keys_on(keys, self.device).split(together), strict=True):
             seeded = own.new_zeros(len(own) * sets, self.nodes, dtype=torch.bool).scatter_(
@@ -72,6 +71,14 @@ class GivenSpreadBackend(NoClosedForm, TorchBackend):
             times = reached.diagonal(dim1=0, dim2=2).sum(0).permute(2, 0, 1)  # [runs, sets, nodes]
             counts.append(times.new_zeros(len(own), sets, self.num_groups).index_add_(2, self.groups, times))
         return torch.cat(counts)
+
+    def _count_by_tracing(self, seeds: np.ndarray, keys: np.ndarray, hops: int | None) -> Tensor:
+        """Count by means of `trace`. Runs that have the same seed sets share one call."""
+        counts = np.zeros((*seeds.shape[:2], self.num_groups), np.int64)
+        how = Tracing(hops, self.ranges.network.cells)
+        for runs in _alike(seeds):
+            counts[runs] = self.trace(seeds[runs[0]], list(keys[runs]), how)[:, 0]
+        return on_device(counts, self.device)
 
     @within_memory
     def trace(self, seeds: np.ndarray, batches: list[np.ndarray], how: Tracing) -> np.ndarray:
@@ -116,7 +123,12 @@ def _by_absence(seeds: np.ndarray, keys: np.ndarray, how: Tracing) -> list[tuple
         return [(np.zeros(0, np.int64), np.arange(len(keys)))]
     seeded = np.unique(seeds)
     is_absent = draw(seeded, *halves(derive(keys, 0))[..., None]) >= how.attendance[seeded] * DRAWS
-    samples_of: dict[bytes, list[int]] = {}
-    for sample, row in enumerate(is_absent):
-        samples_of.setdefault(row.tobytes(), []).append(sample)
-    return [(seeded[is_absent[samples[0]]], np.array(samples)) for samples in samples_of.values()]
+    return [(seeded[is_absent[samples[0]]], np.array(samples)) for samples in _alike(is_absent)]
+
+
+def _alike(rows: np.ndarray) -> list[list[int]]:
+    """Group the numbers of equal rows."""
+    groups: dict[bytes, list[int]] = {}
+    for number, row in enumerate(rows):
+        groups.setdefault(row.tobytes(), []).append(number)
+    return list(groups.values())

@@ -43,7 +43,7 @@ class ThresholdTorchBackend(NoClosedForm, TorchBackend):
         return ThresholdNumbaBackend(self.ranges, CPU, self.budget)
 
     @property
-    def steps(self) -> int:
+    def steps(self) -> int:  # type: ignore[override]
         return self._on_host.steps
 
     def _reached(self, live: Tensor, thresholds: Tensor, hops: int, seeds: Tensor) -> Tensor:

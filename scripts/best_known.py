@@ -30,12 +30,15 @@ from gpufair.problem.runs import Point, Run
 MOST_POINTS = 100  # As many as an optimiser's archive holds by default.
 TOLERANCES = (0.003, 0.006, 0.01)  # One plan at each, for each unit of effort. The first gives the bound.
 GUIDED_ITERATIONS = 300  # Of one run for each unit of effort; three times the default.
-LOCAL_WORK = 4e9  # The local search scores so many sets, divided by the arcs, for each unit of effort.
+LOCAL_WORK = 1e9  # The local search scores so many sets, divided by the arcs, for each unit of effort.
 MOST_NODES_TRIED = 1000  # On a larger network, it swaps in only nodes that some pooled set has.
 SWAPS_AT_ONCE = 2000
-SAMPLES = 20_000  # For a stored score, where there is no closed form.
-RANKING_SAMPLES = 4_000  # All sets share them, so differences are far more precise than scores.
+SAMPLES = 100_000  # For a stored score, where there is no closed form.
+RANKING_SAMPLES = 10_000  # All sets share them, so differences are far more precise than scores.
 ROUNDING = 1e-9  # A front must be better by more than this part, where its scores are exact.
+# Significant digits. With all of them, the files would pass 2 MB.
+REACH_DIGITS = 8
+ERROR_DIGITS = 3
 
 Seeds = tuple[int, ...]  # Node indices, in rising order.
 
@@ -118,6 +121,15 @@ def hypervolume(front: tuple[Point, ...]) -> float:
     return front_hypervolume(np.array([(point.spread, point.fairness) for point in front]))
 
 
+def line_of(point: Point) -> str:
+    """A point as JSON. Its reach is a list, and is rounded, as are its errors."""
+    document = point.to_dict()
+    document["reach"] = [float(f"{reach:.{REACH_DIGITS}g}") for reach in point.reach.values()]
+    for name in document.keys() & {"spread_error", "fairness_error"}:
+        document[name] = float(f"{document[name]:.{ERROR_DIGITS}g}")
+    return json.dumps(document, separators=(",", ":"))
+
+
 def store(instance: Instance, front: tuple[Point, ...], spread_bound: float, version: int) -> None:
     """Write the instance's file, with one point to a line."""
     heading = {
@@ -127,8 +139,7 @@ def store(instance: Instance, front: tuple[Point, ...], spread_bound: float, ver
         "spread_bound": spread_bound,
         "groups": instance.network.group_labels,
     }
-    documents = (point.to_dict() | {"reach": list(point.reach.values())} for point in front)
-    lines = ",\n".join(json.dumps(document, separators=(",", ":")) for document in documents)
+    lines = ",\n".join(map(line_of, front))
     text = json.dumps(heading).removesuffix("}") + f', "front": [\n{lines}\n]}}\n'
     write_atomically(DATA / "fronts" / f"{instance.name}.json", text)
 

@@ -17,6 +17,7 @@ from gpufair.cli.explain import explain
 from gpufair.cli.fit import fit
 from gpufair.cli.flattening import flattened
 from gpufair.cli.info import info
+from gpufair.cli.instances import instances
 from gpufair.cli.optimise import optimise
 from gpufair.cli.plan import plan
 from gpufair.cli.serve import serve
@@ -30,7 +31,20 @@ app = typer.Typer(
     rich_markup_mode="rich",
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
-for command in (info, plan, explain, ask, fit, evaluate, optimise, experiment, report, serve, doctor):
+for command in (
+    info,
+    plan,
+    explain,
+    ask,
+    fit,
+    evaluate,
+    optimise,
+    instances,
+    experiment,
+    report,
+    serve,
+    doctor,
+):
     app.command()(flattened(command))
 app.command("optimize", hidden=True)(flattened(optimise))
 

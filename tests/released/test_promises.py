@@ -36,10 +36,9 @@ def test_every_name_keyword_default_flag_and_route_is_still_there(release):
 
 
 def test_what_is_exported_is_on_purpose():
-    names = (
-        "Evaluator InputError Model Network Scores ask experiment explain fit load load_result optimise plan"
-    )
-    assert gpufair.__all__ == [*names.split(), "register"]
+    classes = "Evaluator InputError Model Network Scores"
+    functions = "ask experiment explain fit instance instances load load_result optimise plan register"
+    assert gpufair.__all__ == classes.split() + functions.split()
 
 
 @pytest.mark.parametrize(

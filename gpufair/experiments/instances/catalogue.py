@@ -7,6 +7,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from gpufair.cache import cache_folder
 from gpufair.errors import InputError, located, one_of
 
 if TYPE_CHECKING:
@@ -50,10 +51,13 @@ class Instance:
 
                 network = block_model(**recipe["block_model"])
             else:
-                with located("its network could not be loaded with the frozen groups"):
-                    network = load(groups=DATA / "groups" / recipe["groups"], **recipe["load"])
+                # A node that the groups lack is let in here, to be refused with every other change.
+                network = load(groups=DATA / "groups" / recipe["groups"], ungrouped="group", **recipe["load"])
             if network.fingerprint != recipe["sha256"]:
-                raise InputError(" ".join(["its network is not the one that defines it.", *network.notes]))
+                raise InputError(
+                    "the network that was found differs from the one that defines it, so no score would be "
+                    f"comparable. Replace its file in $GPUFAIR_DATA or in {cache_folder()} with the publisher's."
+                )
         network = replace(network, notes=(), warnings=())  # They advise on options, which are fixed here.
         if "cost_column" not in self.options:
             return network
@@ -93,6 +97,11 @@ class Instance:
             reach = dict(zip(self.record["groups"], stored["reach"], strict=True))
             points.append(Point(**stored | {"seeds": tuple(stored["seeds"]), "reach": reach}))
         return points
+
+    def summary(self) -> Document:
+        """All but the network and the front, as JSON can hold it."""
+        names = "name", "suite", "version", "options", "hypervolume", "spread_bound"
+        return {name: getattr(self, name) for name in names} | {"sha256": self.recipe["sha256"]}
 
 
 def instances(suite: str | None = None) -> list[str]:

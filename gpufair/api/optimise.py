@@ -56,6 +56,8 @@ def optimise(
     reached: Iterable[Hashable] | None = None,
     ignore_group: Groups = None,
     rescore_samples: int | None = None,
+    max_evaluations: int | None = None,
+    max_seconds: float | None = None,
     first_run: int = 0,
     certify: bool = True,
     device: str | torch.device = "auto",
@@ -74,6 +76,8 @@ def optimise(
         eligible: the labels of the nodes that may be chosen; all by default.
         include: the labels of seeds that every set must have. They count towards `k`.
         rescore_samples: fresh cascades for each point of the front, where there is no closed form; 1,000 by default.
+        max_evaluations, max_seconds: each run's budget, which takes the place of the default `iterations`. A run ends
+            at the first limit that it meets. Under `max_seconds` the runs go one after another.
         certify: whether to bound the best possible spread.
         progress: called with the steps done and the steps in all.
         settings: the algorithm's own, such as `population` and `iterations`. If one of them has the name of a
@@ -115,7 +119,8 @@ def optimise(
         Constraints(k, eligible, include, **rules),
         People(**people),
     )
-    sampling = Sampling(seed, samples, rescore_samples)
+    limits = unclaimed(max_evaluations=max_evaluations, max_seconds=max_seconds)
+    sampling = Sampling(seed, samples, rescore_samples, **limits)
     task = Scorers(problem, sampling, Hardware(device, backend, memory_budget), PLANNER).task(
         algorithm, settings
     )

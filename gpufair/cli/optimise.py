@@ -44,6 +44,12 @@ def optimise(
     flags: ProblemFlags,
     population: Annotated[int | None, option(SEARCH, "Short for --set population=N.", "N")] = None,
     iterations: Annotated[int | None, option(SEARCH, "Short for --set iterations=N.", "N")] = None,
+    max_evaluations: Annotated[
+        int | None, option(SEARCH, "End each run after so many evaluations, and not by iterations.", "N")
+    ] = None,
+    max_seconds: Annotated[
+        float | None, option(SEARCH, "End each run after so long. Runs then go one at a time.", "S")
+    ] = None,
     settings: Annotated[
         list[str] | None, option(SEARCH, "A setting of the algorithm.", "NAME=VALUE", flags=["--set"])
     ] = None,
@@ -73,7 +79,7 @@ def optimise(
     network = loading.load(graph)
     run_plugins(plugins)
     problem = Problem.of(network, read_flags(flags, network, lists) | {"k": k})
-    sampling = Sampling(seed, number_or_text(samples, int), rescore_samples)
+    sampling = Sampling(seed, number_or_text(samples, int), rescore_samples, max_evaluations, max_seconds)
     page = output.settled(network)
     own = own_sets(output.compare, network, lists)
     scorers = Scorers(problem, sampling, machine.hardware, PLANNER)

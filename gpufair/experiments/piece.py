@@ -25,6 +25,7 @@ _BYTES_FOR_A_GROUP = 48  # For each seed set.
 _BYTES_FOR_A_PAIR = 40  # Of seed sets that are compared with each other.
 _BYTES_FOR_A_GAIN = 256  # The marginal gain of one candidate node to one group.
 _BYTES_FOR_A_MARK = 32  # The record that is kept of every seed set of every step.
+_SETS_A_SECOND = 100_000  # About what one run scores on a small network.
 # Time is counted in arcs scored.
 _COST_OF_A_SET = 100_000  # To move one seed set.
 _COST_OF_A_NODE = 100  # More for each node, if the optimiser's positions have a number for each.
@@ -54,6 +55,11 @@ class Workload(NamedTuple):
         groups = len(problem.cell_weights)
         sets = optimiser.population + optimiser.archive_size
         scored = optimiser.population * (optimiser.iterations + 1)
+        if isinstance(task, Task) and task.sampling.limits:
+            sampling = task.sampling
+            scored = min(
+                scored, sampling.max_evaluations or round((sampling.max_seconds or 0) * _SETS_A_SECOND)
+            )
         held = sets * (_BYTES_FOR_A_SEED * problem.feasible.most + _BYTES_FOR_A_GROUP * groups)
         held += _BYTES_FOR_A_MARK * scored
         if optimiser.compares_pairs:

@@ -6,6 +6,7 @@ Start at `algorithms/fairwolf.py`, which is the paper's Algorithm 2.
 - `core/`: the `Optimiser` interface, the `Search` through which it sees a problem, and operators on seed sets.
 - `task.py`: an optimiser paired with the evaluators of a problem. `core/planner.py` is what it may ask of the planner.
 - `loop.py`: the loop of ask, score and tell. `finishing.py` then scores the archives again and makes the fronts.
+- `budget.py`: what each run may spend. `course.py` records its steps.
 - `wave.py`: the entry point, `solve`, and the batching of many tasks. `shards.py` splits runs between two threads.
 - `fused/`: compiled kernels that stand in for the plain operators, unless `backend="torch"`.
 

@@ -4,74 +4,20 @@ A search keeps the seed sets whose noisy scores were lucky. So all archived sets
 samples, and filtered by dominance again.
 """
 
-from dataclasses import dataclass
 from itertools import cycle, islice
 
 import numpy as np
-import torch
-from torch import Tensor
 
-from gpufair.diffusion.kernels.devices import on_host
 from gpufair.diffusion.kernels.draws import derive
-from gpufair.errors import InputError
-from gpufair.evaluation.estimating import host_points
+from gpufair.evaluation.estimating import Estimate, host_points
 from gpufair.evaluation.joined import JoinedScorer, SetsToScore
 from gpufair.evaluation.points import front
-from gpufair.optimisers.loop import Cohort, Lockstep, signatures_of
+from gpufair.optimisers.course import Moment, Searched
+from gpufair.optimisers.loop import Lockstep
 from gpufair.pareto.indicators import front_hypervolume, front_of
 from gpufair.problem.runs import Run
 
-
-@dataclass(frozen=True)
-class Searched:
-    """One run as its search left it, on the host.
-
-    Attributes:
-        sets, points: `[members, size]` and `[members, 2]`, the archive's seed sets and the search's own scores of them.
-        scored_at: `[members]`, the step at which each was scored. It is kept only in a study.
-        evaluations, hypervolumes: `[steps + 1]`, the evaluations so far and the hypervolume after each step.
-    """
-
-    sets: np.ndarray
-    points: np.ndarray
-    scored_at: np.ndarray | None
-    evaluations: np.ndarray
-    hypervolumes: np.ndarray
-
-
-def download(cohort: Cohort) -> list[Searched]:
-    """Copy a cohort's runs to the host, in a number of transfers that does not grow with the runs."""
-    archive = cohort.state.archive
-    valid = on_host(archive.valid)
-    if not valid[:, 0].all():
-        raise InputError(f"{type(cohort.optimiser).__name__} ended with an empty archive.")
-    sets = on_host(cohort.search.to_teams(archive.items))
-    points = on_host(archive.points)
-    hypervolumes = on_host(torch.stack(cohort.hypervolumes, 1))
-
-    # Counts that differ by run are on the device, and come over in one copy.
-    shared = [count if isinstance(count, int) else 0 for count in cohort.evaluations]
-    counted = np.tile(shared, (len(valid), 1))
-    if by_run := {step: count for step, count in enumerate(cohort.evaluations) if isinstance(count, Tensor)}:
-        counted[:, list(by_run)] = on_host(torch.stack(list(by_run.values()), 1))
-
-    scored_at = None
-    if cohort.in_a_study:
-        sets_by_step = [signatures.shape[1] for signatures in cohort.signatures]
-        step_of = np.repeat(np.arange(len(sets_by_step)), sets_by_step)
-        signatures, order = torch.cat(cohort.signatures, 1).sort(dim=1, stable=True)
-        found = torch.searchsorted(signatures, signatures_of(archive.items, *archive.points.unbind(-1)))
-        scored_at = step_of[on_host(order.gather(1, found.clamp_(max=len(step_of) - 1)))]
-    return [
-        Searched(
-            sets[run, held],
-            points[run, held],
-            None if scored_at is None else scored_at[run, held],
-            counted[run].cumsum(),
-            hypervolumes[run],
-        )
-        for run, held in enumerate(valid)
-    ]
+PointsBySet = dict[tuple[int, ...], list[float]]  # The spread and fairness of each seed set.
 
 
 def finish(
@@ -96,23 +42,64 @@ def finish(
             steps = own.scored_at * (not group.noiseless)
             recalled.append(SetsToScore(place, own.sets, derive(group.keys[run : run + 1], steps)))
     estimates = rescoring.estimate(requests)
+    has_curves = any(own.moments for own in searched)
+    scored = _with_former_members(rescoring, searched, requests, estimates) if has_curves else []
     reaches = group.scorer.reach(recalled) if recalled else None
 
     finished = []
     for at, ((place, run), own, estimate) in enumerate(zip(places, searched, estimates, strict=True)):
         sets = [sorted(set(seeds)) for seeds in own.sets.tolist()]
         rows, points = front(rescoring.scorers[place], sets, estimate)
+        hypervolume = front_hypervolume(host_points(estimate.scores)[rows])
         finished.append(
             Run(
                 number=numbers[run],
                 front=points,
-                hypervolume=front_hypervolume(host_points(estimate.scores)[rows]),
-                search_hypervolume=front_hypervolume(own.points[front_of(own.points)]),
+                hypervolume=hypervolume,
+                search_hypervolume=_hypervolume(own.points),
                 evaluations=int(own.evaluations[-1]),
                 spread_bound=None,
                 search_points=tuple(map(tuple, own.points.tolist())),
                 history=tuple(zip(own.evaluations.tolist(), own.hypervolumes.tolist(), strict=True)),
                 search_reach=None if reaches is None else tuple(map(tuple, reaches[at].tolist())),
+                anytime=_anytime(own.moments, scored[at], hypervolume) if own.moments else (),
             )
         )
     return finished
+
+
+def _hypervolume(points: np.ndarray) -> float:
+    return front_hypervolume(points[front_of(points)])
+
+
+def _with_former_members(
+    rescoring: JoinedScorer, searched: list[Searched], requests: list[SetsToScore], estimates: list[Estimate]
+) -> list[PointsBySet]:
+    """Return each run's points of all the sets in its `moments`, given the `estimates` of its last archive.
+
+    A set that has left the archive is scored once, however many moments have it, and on the final front's samples.
+    """
+    scored = list(map(_points_by_set, requests, estimates))
+    further = {}
+    for at, (own, (place, _, keys)) in enumerate(zip(searched, requests, strict=True)):
+        if former := {tuple(seeds) for one in own.moments for seeds in one.sets.tolist()} - scored[at].keys():
+            further[at] = SetsToScore(place, np.array(list(former)), keys[0].repeat(len(former)))
+    if further:
+        for at, estimate in zip(further, rescoring.estimate(list(further.values())), strict=True):
+            scored[at] |= _points_by_set(further[at], estimate)
+    return scored
+
+
+def _points_by_set(request: SetsToScore, estimate: Estimate) -> PointsBySet:
+    return dict(zip(map(tuple, request.sets.tolist()), host_points(estimate.scores).tolist(), strict=True))
+
+
+def _anytime(moments: list[Moment], scored: PointsBySet, last: float) -> tuple[tuple[int, float, float], ...]:
+    """Return `Run.anytime`, which ends with the hypervolume `last`. Of moments with one count, the latest stays."""
+    curve = {}
+    for evaluations, seconds, sets in moments:
+        points = np.reshape([scored[tuple(seeds)] for seeds in sets.tolist()], (-1, 2))
+        curve[evaluations] = evaluations, seconds, _hypervolume(points)
+    curve.pop(0, None)
+    curve[evaluations] = evaluations, seconds, last
+    return tuple(curve.values())

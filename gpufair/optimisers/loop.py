@@ -8,19 +8,22 @@ alone as in any batch.
 from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from itertools import count
 from typing import TypeVar
 
 import numpy as np
 import torch
 from torch import Tensor
 
+from gpufair.diffusion.kernels.devices import on_device, on_host
 from gpufair.diffusion.kernels.keys import Keys
 from gpufair.errors import InputError
 from gpufair.evaluation.joined import JoinedScorer
+from gpufair.optimisers.budget import Budget
 from gpufair.optimisers.core.base import Optimiser, State
 from gpufair.optimisers.core.search import Search
-from gpufair.pareto.archive import fingerprints
-from gpufair.problem.sampling import Progress
+from gpufair.optimisers.course import Course, Searched
+from gpufair.problem.sampling import Progress, Sampling
 from gpufair.problem.scores import Scores
 from gpufair.waiting import clock
 
@@ -28,35 +31,48 @@ Argument = TypeVar("Argument")
 Returned = TypeVar("Returned")
 
 
-@dataclass(eq=False)
+# The shares of its budget at which a run's archive is kept for its anytime curve: nine to each power of ten. An
+# algorithm with 100 sets a step and 100 steps passes 16 of them apart, and one with smaller steps up to all 23.
+_CURVE_SHARES = 10 ** (np.arange(-22, 1) / 9)
+
+
 class Cohort:
-    """The runs of one optimiser, which advance together as one `State`, with a record of each step.
+    """The runs of one optimiser, which advance together as one `State`.
+
+    Under a budget some runs may end before others. Each is copied to the host as it ends. It stays in the batch, whose
+    shapes are fixed, but nothing that it does afterwards is kept.
 
     Attributes:
-        in_a_study: whether to keep `signatures`. A study needs them to recover the reach behind each archived score.
         state: it is set by the first `ask`.
-        hypervolumes: for each step, the archive's hypervolume `[runs]`.
-        evaluations: for each step, how many it used, as a number or `[runs]`.
-        signatures: for each step, `[runs, sets]` from `signatures_of`.
+        budget: None if there is neither a limit nor a curve, so that no step waits for the device.
+        running: `[runs]`, those that have not ended.
+        searched: the others, by their positions.
         seconds: the optimiser's own time, and its share of the scoring.
         error: what the optimiser raised, after which it takes no further part.
     """
 
-    optimiser: Optimiser
-    search: Search
-    in_a_study: bool
-    state: State = field(init=False)
-    hypervolumes: list[Tensor] = field(default_factory=list)
-    evaluations: list[int | Tensor] = field(default_factory=list)
-    signatures: list[Tensor] = field(default_factory=list)
-    seconds: float = 0.0
-    error: BaseException | None = None
+    state: State
+
+    def __init__(self, optimiser: Optimiser, search: Search, sampling: Sampling, in_a_study: bool) -> None:
+        self.optimiser = optimiser
+        self.search = search
+        self.sampling = sampling
+        self.course = Course(search, in_a_study)
+        self.budget: Budget | None = None
+        self.running = np.ones(search.runs, bool)
+        self.searched: dict[int, Searched] = {}
+        self.seconds = 0.0
+        self.error: BaseException | None = None
 
     def ask(self, step: int) -> Tensor:
         """Ask the optimiser for this step's seed sets, and return them as node indices `[runs, sets, size]`."""
         optimiser = self.optimiser
         search = self.search
         search.step = step
+        if not step:
+            search.steps = optimiser.steps(search) or 0
+            if self.sampling.limits or self.sampling.curves:
+                self.budget = Budget(self.sampling, search, optimiser.population)
         self.state = optimiser.ask(self.state, search) if step else optimiser.init(search)
         if not is_built_in(optimiser):
             _check(self.state.seeds, search, type(optimiser).__name__)
@@ -65,16 +81,66 @@ class Cohort:
     def tell(self, scores: Scores) -> None:
         """Hand the optimiser the scores `[runs, sets]` of what it asked for, and record the step."""
         state = self.state
-        scored = state.seeds.shape[1] if state.wanted is None else state.wanted.sum(1)
         guidance = self.optimiser.guidance(self.search)
+        if self.budget:
+            scores = self._charge(self.budget, scores, guidance)
+            if len(self.searched) == self.search.runs:
+                return
+        scored = state.seeds.shape[1] if state.wanted is None else state.wanted.sum(1)
         # Adding 0 to a tensor would cost a launch.
-        self.evaluations.append(scored if isinstance(guidance, int) and not guidance else scored + guidance)
-        if self.in_a_study:
-            self.signatures.append(signatures_of(state.seeds, scores.spread, scores.fairness))
+        counted = scored if isinstance(guidance, int) and not guidance else scored + guidance
+        self.course.add_scores(state.seeds, scores, counted)
         if not is_built_in(self.optimiser):  # The scores may be slices, on which a user's `view` would fail.
             scores = scores.map(Tensor.contiguous)
         self.state = self.optimiser.tell(state, scores, self.search)
-        self.hypervolumes.append(self.state.archive.hypervolume)
+        self.course.add_archive(self.state.archive)
+        if self.budget:
+            self.end(self.budget.spent >= self.budget.evaluations)
+
+    def _charge(self, budget: Budget, scores: Scores, guidance: int) -> Scores:
+        """Charge this step to the budget, and return its scores without those that the budget does not cover.
+
+        A run that cannot pay for a single set ends without this step.
+        """
+        state = self.state
+        if self.sampling.max_seconds:
+            scores.spread.cpu()  # The time is read once the device has done its work.
+        left = budget.left()
+        self.end(left <= guidance)
+        wanted = np.ones(state.seeds.shape[:2], bool) if state.wanted is None else on_host(state.wanted)
+        cost = wanted.cumsum(1) + guidance
+        before = budget.spent, budget.elapsed
+        passed = _CURVE_SHARES.searchsorted(budget.share)
+        budget.charge(np.minimum(cost[:, -1], left), cost.shape[1] + guidance)
+        if self.sampling.curves and self.search.step:
+            is_due = (_CURVE_SHARES.searchsorted(budget.share) > passed) | (self.search.step == 1)
+            if len(due := np.flatnonzero(is_due & self.running)):
+                self.course.add_moment(state.archive, due, *before)
+        unpaid = (cost > left[:, None]) & self.running[:, None]
+        return _blanked(scores, on_device(unpaid, self.search.device)) if unpaid.any() else scores
+
+    def end(self, ending: np.ndarray) -> None:
+        """End those runs of the mask `ending` `[runs]` that are still running, with the archives that they now have."""
+        (runs,) = (ending & self.running).nonzero()
+        if not len(runs):
+            return
+        archive = self.state.archive
+        if self.course.has_begun:
+            self.searched |= self.course.download(archive, runs, self.sampling.max_evaluations)
+        if not all(run in self.searched and len(self.searched[run].sets) for run in runs):
+            limits = " and ".join(f"{name}={value}" for name, value in self.sampling.limits.items())
+            cure = (
+                f" Within {limits} it had no whole seed set scored and kept. Allow it more." if limits else ""
+            )
+            raise InputError(f"{type(self.optimiser).__name__} ended with an empty archive.{cure}")
+        if self.budget and self.sampling.curves:
+            self.course.add_moment(archive, runs, self.budget.spent, self.budget.elapsed)
+        self.running[runs] = False
+
+    @property
+    def last_step(self) -> int:
+        """The step with which it is expected to end."""
+        return self.search.step if self.error or len(self.searched) == self.search.runs else self.search.steps
 
     def attempt(self, method: Callable[[Argument], Returned], argument: Argument) -> Returned | None:
         """Call `method(argument)` and charge the time to this cohort. An error ends this cohort alone."""
@@ -110,7 +176,7 @@ class Lockstep:
         """Take one step of ask, score and tell for every cohort that has neither finished nor failed."""
         by_size: dict[int, list[tuple[Cohort, Tensor]]] = defaultdict(list)
         for cohort in self.cohorts:
-            if not cohort.error and step <= cohort.search.steps:
+            if step <= cohort.last_step:
                 seeds = cohort.attempt(cohort.ask, step)
                 if seeds is not None:
                     by_size[seeds.shape[-1]].append((cohort, seeds))
@@ -143,15 +209,15 @@ class Lockstep:
 def run_loop(groups: list[Lockstep], progress: Progress) -> None:
     """Advance every cohort to its last step, or until it fails."""
     cohorts = [cohort for group in groups for cohort in group.cohorts]
-    for cohort in cohorts:
-        cohort.search.steps = cohort.attempt(cohort.optimiser.steps, cohort.search) or 0
-    steps = max(cohort.search.steps for cohort in cohorts) + 1
-    for step in range(steps):
+    for step in count():
         for group in groups:
             group.advance(step)
         if all(cohort.error for cohort in cohorts):
             return
-        progress(step + 1, steps)
+        last = max(step, *(cohort.last_step for cohort in cohorts))
+        progress(step + 1, last + 1)
+        if step == last:
+            return
 
 
 def is_built_in(optimiser: Optimiser) -> bool:
@@ -159,12 +225,17 @@ def is_built_in(optimiser: Optimiser) -> bool:
     return type(optimiser).__module__.startswith("gpufair.")
 
 
-def signatures_of(sets: Tensor, spread: Tensor, fairness: Tensor) -> Tensor:
-    """Hash each seed set with its scores, to `[runs, sets]`.
+def _blanked(scores: Scores, unpaid: Tensor) -> Scores:
+    """Replace the scores of the `unpaid` sets `[runs, sets]` by those of a set that reaches nobody.
 
-    The scores are noisy, so the hash shows later at which step a member of the archive was scored.
+    The sets that were paid for dominate them, so they enter no archive, whatever the optimiser's `tell` looks at.
     """
-    return fingerprints(sets) ^ spread.view(torch.int64) ^ fairness.view(torch.int64) >> 1
+    least_fairness = scores.fairness.amin(1, keepdim=True).clamp(max=0)  # A user's own may be negative.
+    return Scores(
+        scores.spread.masked_fill(unpaid, 0),
+        torch.where(unpaid, least_fairness, scores.fairness),
+        scores.reach.masked_fill(unpaid[..., None], 0),
+    )
 
 
 def _check(seeds: Tensor, search: Search, name: str) -> None:

@@ -30,14 +30,14 @@ class Task:
     Attributes:
         scorer: the evaluator that the search uses.
         rescorer: a more precise one, which scores the final archives again.
-        seed: the random seed from which all runs are derived.
+        sampling: the random seed from which all runs are derived, and each run's budget.
         settings: all that a result records in order to be repeated.
     """
 
     scorer: Scorer
     rescorer: Scorer
     optimiser: Optimiser
-    seed: int
+    sampling: Sampling
     settings: dict[str, object]
     planner: Planner
 
@@ -98,6 +98,9 @@ class Scorers:
             )
         problem.check_searchable()
         scorer = self._noiseless_scorer if optimiser.noiseless else self._scorer
+        if self.sampling.limits:
+            defaults = optimiser.budget_defaults(scorer, self.sampling.max_evaluations)
+            optimiser = replace(optimiser, **{name: defaults[name] for name in defaults.keys() - options})
         settings = {
             "algorithm": algorithm,
             **scorer.settings,
@@ -108,4 +111,4 @@ class Scorers:
             "device": str(scorer.device),
             "backend": scorer.backend.name,
         }
-        return Task(scorer, self._rescorer, optimiser, self.sampling.seed, settings, self.planner)
+        return Task(scorer, self._rescorer, optimiser, self.sampling, settings, self.planner)

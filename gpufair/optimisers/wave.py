@@ -6,6 +6,7 @@ problems and runs form a `Lockstep`, and share each step's call of the evaluator
 
 from collections import defaultdict
 from collections.abc import Hashable
+from dataclasses import replace
 from itertools import islice
 from typing import NamedTuple
 
@@ -15,15 +16,16 @@ import torch
 from gpufair.diffusion.kernels.draws import derive
 from gpufair.evaluation.joined import JoinedScorer, join_key
 from gpufair.optimisers.algorithms.one_set import OneSet
+from gpufair.optimisers.algorithms.random_search import RandomSearch
 from gpufair.optimisers.core.joined import JoinedSearch
 from gpufair.optimisers.core.search import MOST_POOLED
-from gpufair.optimisers.finishing import Searched, download, finish
+from gpufair.optimisers.finishing import finish
 from gpufair.optimisers.fused import at_speed
 from gpufair.optimisers.loop import Cohort, Lockstep, is_built_in, run_loop
 from gpufair.optimisers.shards import count_shards, side_by_side
 from gpufair.optimisers.task import Task
 from gpufair.problem.runs import Run, Solution
-from gpufair.problem.sampling import Progress, run_keys, run_numbers
+from gpufair.problem.sampling import Progress, Sampling, run_keys, run_numbers
 from gpufair.waiting import clock
 
 # A run's three independent random streams: the optimiser's draws, the search's samples, and the final samples.
@@ -38,7 +40,7 @@ class Job(NamedTuple):
 
     def keys(self, use: int) -> np.ndarray:
         """Return the keys `[runs]` of one of the runs' three random streams."""
-        return derive(run_keys(self.task.seed, "optimise", self.numbers), use)
+        return derive(run_keys(self.task.sampling.seed, "optimise", self.numbers), use)
 
 
 def solve(
@@ -61,11 +63,53 @@ def solve_together(
     """Run all jobs in one loop, and return each one's solution, or else what its optimiser raised.
 
     Jobs on one problem share work if their tasks come from one `Scorers`. The time of the whole search is divided among
-    the jobs, by the `seconds` of their cohorts.
+    the jobs, by the `seconds` of their cohorts. Under `max_seconds` nothing is shared, and the runs go one at a time.
 
     Args:
         in_a_study: whether to finish the runs as a study stores them; see `finish`.
     """
+    if any(job.task.sampling.max_seconds for job in jobs):
+        return _solve_apart(jobs, progress, in_a_study)
+    return _solve_in_step(jobs, progress, in_a_study)
+
+
+def _solve_apart(
+    jobs: list[Job], progress: Progress | None, in_a_study: bool
+) -> list[Solution | BaseException]:
+    """Run the jobs' runs one after another, so that each has the machine to itself for its seconds."""
+    runs_left = sum(len(job.numbers) for job in jobs)
+    steps_before = 0
+
+    def tell(done: int, steps: int) -> None:
+        nonlocal steps_before, runs_left
+        if progress:
+            progress(steps_before + done, steps_before + steps * runs_left)
+        if done == steps:
+            steps_before += steps
+            runs_left -= 1
+
+    def solve_job(task: Task, numbers: range) -> Solution | BaseException:
+        # An evaluator lays out its graph at its first call, for which the first run should not pay.
+        warm_up = replace(task, optimiser=RandomSearch(iterations=0, archive_size=1), sampling=Sampling())
+        _solve_in_step([Job(warm_up, range(1))], None, False)
+        runs: list[Run] = []
+        seconds = 0.0
+        for number in numbers:
+            (alone,) = _solve_in_step([Job(task, range(number, number + 1))], tell, in_a_study)
+            if isinstance(alone, BaseException):
+                return alone
+            runs += alone.runs
+            seconds += alone.seconds
+        return Solution(
+            tuple(runs), {**alone.settings, "runs": len(runs), "first_run": numbers.start}, seconds
+        )
+
+    return [solve_job(*job) for job in jobs]
+
+
+def _solve_in_step(
+    jobs: list[Job], progress: Progress | None, in_a_study: bool
+) -> list[Solution | BaseException]:
     backend = jobs[0].task.scorer.backend.plain
     all_built_in = all(is_built_in(job.task.effective_optimiser) for job in jobs)
     count = min(count_shards(job.task.scorer, len(job.numbers)) for job in jobs) if all_built_in else 1
@@ -98,9 +142,18 @@ def solve_together(
             continue
         counts = {"runs": len(job.numbers), "first_run": job.numbers.start}
         settings = job.task.settings | shards[0].ran_on[at] | counts
-        runs = tuple(run for shard in shards for run in shard.runs[at])
-        solutions.append(Solution(runs, settings, float(seconds * shares[at] / (shares.sum() or 1))))
+        own_seconds = float(seconds * shares[at] / (shares.sum() or 1))
+        runs = [_fitted(run, own_seconds / len(job.numbers)) for shard in shards for run in shard.runs[at]]
+        solutions.append(Solution(tuple(runs), settings, own_seconds))
     return solutions
+
+
+def _fitted(run: Run, seconds: float) -> Run:
+    """Shrink the times of a run's anytime curve, which are the whole wave's, to its own share of `seconds`."""
+    if not run.anytime:
+        return run
+    scale = min(seconds / run.anytime[-1][1], 1)
+    return replace(run, anytime=tuple((spent, taken * scale, volume) for spent, taken, volume in run.anytime))
 
 
 def _cohort_key(job: Job, position: int) -> Hashable:
@@ -118,7 +171,7 @@ def _cohort_key(job: Job, position: int) -> Hashable:
     return (
         optimiser,
         job.numbers,
-        job.task.seed,
+        job.task.sampling,
         shape,
         join_key(scorer),
         job.task.rescorer.samples,
@@ -140,7 +193,6 @@ class _Shard:
         self.errors: dict[int, BaseException] = {}
         self.runs: dict[int, list[Run]] = {}
         self.ran_on: dict[int, dict[str, object]] = {}
-        self._searched: dict[Cohort, list[Searched]] = {}
         self._members: dict[Cohort, list[int]] = {}  # The positions of each cohort's jobs.
 
         alike: dict[Hashable, list[int]] = defaultdict(list)
@@ -152,13 +204,14 @@ class _Shard:
             first = own[0]
             scorers = [job.task.scorer for job in own]
             optimiser = first.task.effective_optimiser
-            key = tuple(scorers), first.task.rescorer, first.numbers, first.task.seed, optimiser.noiseless
+            sampling = first.task.sampling
+            key = tuple(scorers), first.task.rescorer, first.numbers, sampling.seed, optimiser.noiseless
             if key not in groups:
                 groups[key] = Lockstep(JoinedScorer(scorers), first.keys(_MASKS), optimiser.noiseless)
             all_runs = len(jobs[members[0]].numbers)
             searches = [job.task.search(first.keys(_SEARCHING), all_runs) for job in own]
             search = JoinedSearch(searches) if len(searches) > 1 else searches[0]
-            cohort = Cohort(optimiser, search, in_a_study)
+            cohort = Cohort(optimiser, search, sampling, in_a_study)
             groups[key].cohorts.append(cohort)
             self._members[cohort] = members
         self._groups = list(groups.values())
@@ -168,7 +221,7 @@ class _Shard:
         run_loop(self._groups, progress)
         for cohort, members in self._members.items():
             if not cohort.error:
-                self._searched[cohort] = cohort.attempt(download, cohort) or []
+                cohort.attempt(cohort.end, cohort.running)
             vars(cohort).pop("state", None)  # Scoring the archives again needs its memory.
             for at in members:
                 self.seconds[at] = cohort.seconds / len(members)
@@ -183,7 +236,7 @@ class _Shard:
                 continue
             jobs = [self.jobs[at] for at in self._members[cohorts[0]]]
             rescoring = group.scorer.with_scorers([job.task.rescorer for job in jobs])
-            searched = [run for cohort in cohorts for run in self._searched[cohort]]
+            searched = [cohort.searched[run] for cohort in cohorts for run in sorted(cohort.searched)]
             numbers = jobs[0].numbers
             runs = iter(finish(group, rescoring, searched, numbers, jobs[0].keys(_RESCORING)))
             for cohort in cohorts:

@@ -100,7 +100,7 @@ class Run:
     planned: bool = field(default=False, repr=False)
     front_bound: tuple[tuple[float, float], ...] | None = field(default=None, repr=False)
     preferred: int | None = field(default=None, repr=False)
-    anytime: tuple[tuple[int, float, float], ...] = field(default=(), repr=False)
+    anytime: tuple[tuple[int, float, float], ...] = field(default=(), repr=False, compare=False)
 
     @property
     def widest(self) -> Point:

@@ -78,4 +78,6 @@ def control(step: int, steps: int) -> float:
 def coefficients(search: Search, wolves: int) -> tuple[Tensor, Tensor]:
     """Draw |A| and C (Eq. 17) for each wolf, `[runs, wolves, 1]` each. The sign of A is never used."""
     twice_r1, c = search.uniform(2, wolves, 1).mul_(2).unbind(1)
-    return (twice_r1 - 1).abs_().mul_(search.scheduled(control)), c
+    # FairWolf's runs spend their evaluations at different rates, so under a budget each has an `a` of its own.
+    a = search.scheduled(control) if search.budget_used is None else 2 - 2 * search.progress
+    return (twice_r1 - 1).abs_().mul_(a), c

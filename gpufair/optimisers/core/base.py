@@ -8,16 +8,20 @@ from pydantic import Field
 from torch import Tensor
 from typing_extensions import TypeVar
 
+from gpufair.evaluation.scorer import Scorer
 from gpufair.optimisers.core.search import Search
 from gpufair.optimisers.core.sets import random_sets
 from gpufair.pareto.archive import Archive
 from gpufair.problem.scores import Scores
 
 # The types of settings. pydantic holds what a user gives to these limits, which are far beyond any sensible value.
-Count = Annotated[int, Field(ge=0, le=10_000_000)]
-Size = Annotated[int, Field(ge=1, le=10_000_000)]
+_MOST = 10_000_000
+Count = Annotated[int, Field(ge=0, le=_MOST)]
+Size = Annotated[int, Field(ge=1, le=_MOST)]
 Fraction = Annotated[float, Field(ge=0, le=1)]
 Amount = Annotated[float, Field(ge=0, le=1000)]
+# The iterations that a budget allows for each evaluation. They end a run that has stopped wanting any set scored.
+_ITERATIONS_TO_AN_EVALUATION = 10
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -68,8 +72,15 @@ class Optimiser(ABC, Generic[StateT]):
         return 0
 
     def steps(self, search: Search) -> int:
-        """How many times `ask` is called."""
+        """How many times `ask` is called, unless a budget runs out first."""
         return self.iterations
+
+    def budget_defaults(self, scorer: Scorer, evaluations: int | None) -> dict[str, Any]:
+        """The settings that replace its defaults under a budget, so that the budget decides when a run ends.
+
+        `evaluations` is None if only the seconds are limited.
+        """
+        return {"iterations": min(_ITERATIONS_TO_AN_EVALUATION * (evaluations or _MOST), _MOST)}
 
     def guidance(self, search: Search) -> int:
         """How many evaluations to charge in this step for work other than scoring `state.seeds`."""

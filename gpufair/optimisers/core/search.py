@@ -40,7 +40,8 @@ class Search:
         required: the indices of the nodes that are added to every set.
         host_candidates, host_required: the same two, as numpy arrays.
         objective: what turns the groups' reach into spread and fairness.
-        steps: how many times the loop will call `ask`.
+        steps: how many times the loop will call `ask`. Under a budget it is a forecast, renewed after each step.
+        budget_used: `[runs]`, `progress` on the host; None without a budget.
         padded_nodes: the length of an axis over the nodes. It is `nodes`, except in a `JoinedSearch`.
         first_node: where a run's nodes begin in `candidates` and `neighbours`. It is 0, except in a `JoinedSearch`.
         planner: what the `greedy` baseline asks for its seed set.
@@ -70,6 +71,7 @@ class Search:
         self.first_node: int | Tensor = 0
         self.padded_nodes = self.nodes
         self.steps = 0
+        self.budget_used: np.ndarray | None = None
         self.candidates = on_device(candidates, self.device)
         self.required = on_device(required, self.device)
         self.keys = keys
@@ -102,11 +104,24 @@ class Search:
             self._held_step = self._held_step + (step - self._step)
         self._step = step
 
+    @property
+    def progress(self) -> Tensor:
+        """How far each run has come, as float64 `[runs, 1, 1]`: 0 in the first `ask`, and nearly 1 in the last.
+
+        It counts in steps; or, under a budget, in whichever of evaluations, seconds and steps is nearest to its limit.
+        """
+        if self.budget_used is None:
+            return self.full(max(self.step - 1, 0) / max(self.steps, 1), 1, 1)
+        return on_device(self.budget_used[:, None, None], self.device)
+
     def scheduled(self, schedule: Callable[[int, int], float]) -> Tensor:
         """Return `schedule(step, steps)` for the current step, as a float64 scalar on the device.
 
-        It is looked up in a table that is uploaded once, so an iteration uploads nothing.
+        It is looked up in a table that is uploaded once, so an iteration uploads nothing. Under a budget, `steps` may
+        change, and there is no table.
         """
+        if self.budget_used is not None:
+            return self.full(schedule(self.step, self.steps))[0]
         if schedule not in self._schedules:
             values = np.array([schedule(step, self.steps) for step in range(self.steps + 1)], np.float64)
             self._schedules[schedule] = on_device(values, self.device)

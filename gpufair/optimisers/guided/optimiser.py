@@ -7,14 +7,16 @@ that is a step down. Every so often a wolf restarts from the archive with a new 
 scored is offered to the archive.
 """
 
+import sys
 from dataclasses import dataclass, replace
-from typing import Annotated, ClassVar
+from typing import Annotated, Any, ClassVar
 
 import torch
 from pydantic import Field
 from torch import Tensor
 from torch.nn.functional import pad
 
+from gpufair.evaluation.scorer import Scorer
 from gpufair.optimisers.core.base import Count, Optimiser, Size, State
 from gpufair.optimisers.core.search import Search
 from gpufair.optimisers.core.sets import ascending, contains, repeats
@@ -66,6 +68,14 @@ class GuidedFairWolf(Optimiser[GuidedState]):
     def steps(self, search: Search) -> int:
         arcs = max(len(search.network.arcs.targets), 1)
         return search.k - 1 + 2 * min(self.iterations, -(-self.effort // arcs))
+
+    def budget_defaults(self, scorer: Scorer, evaluations: int | None) -> dict[str, Any]:
+        """Lift `effort` too, and keep only as many wolves as can grow their first sets on half of the evaluations."""
+        defaults = super().budget_defaults(scorer, evaluations) | {"effort": sys.maxsize}
+        if evaluations:
+            growing = scorer.problem.feasible.most * (self.trials + scorer.backend.num_groups)
+            defaults["population"] = min(max(evaluations // (2 * growing), 1), self.population)
+        return defaults
 
     def guidance(self, search: Search) -> int:
         """Charge one evaluation for each column of the Jacobians that give this step's marginal gains."""

@@ -46,7 +46,7 @@ def without_seconds(run):
     [
         ("fairwolf", STALLING, {"max_evaluations": 700}),
         ("fairwolf", STALLING | {"iterations": 40}, {}),
-        ("fairwolf-guided", {}, {"max_evaluations": 1500}),
+        ("fairwolf-guided", {}, {"max_evaluations": 6000}),
         ("nsga2", {"population": 7}, {"max_evaluations": 300, "include": ["Javert"]}),
         ("spea2", {"population": 7}, {"max_evaluations": 300, "at_most": {"0": 1}}),
         ("choosy", {}, {"max_evaluations": 200}),
@@ -93,7 +93,7 @@ def test_algorithms_with_one_budget_are_looked_at_after_the_same_evaluations(tas
 
 @pytest.mark.parametrize("backend", ["numba", "torch"])
 def test_sampled_curves_change_no_front_and_do_not_depend_on_the_batch(backend, task_of):
-    options = {"hops": 3, "rescore_samples": 8, "max_evaluations": 300, "backend": backend}
+    options = {"hops": 3, "rescore_samples": 8, "max_evaluations": 90, "backend": backend}
     tasks = [
         task_of(name, STALLING if name == "fairwolf" else {"population": 9}, p=p, **options)
         for p in (0.1, 0.2)

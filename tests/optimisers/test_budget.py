@@ -225,12 +225,12 @@ def test_an_optimisers_own_setting_of_the_same_name_stays_its_own(run_with):
     assert result.best.evaluations == 6 and result.settings["optimiser"]["max_evaluations"] == 2
 
 
-def test_the_flags_are_recorded_and_the_settings_repeat_the_run(cli, karate):
+def test_the_flags_are_recorded_and_the_settings_repeat_the_run(cli):
     given = "karate", "-k", 3, "--algorithm", "nsga2", "--max-evaluations", 250, "--max-seconds", 1e6
     cli("optimise", *given, "--out", "found")
     result = gpufair.load_result("found")
     limits = {name: result.settings[name] for name in ("max_evaluations", "max_seconds")}
     assert limits == {"max_evaluations": 250, "max_seconds": 1e6} and result.best.evaluations == 250
-    again = gpufair.optimise(karate, 3, algorithm="nsga2", **limits, **result.settings["optimiser"])
+    again = gpufair.optimise(result.network, 3, algorithm="nsga2", **limits, **result.settings["optimiser"])
     assert again.best.history == result.best.history
-    assert "max_evaluations" not in gpufair.optimise(karate, 3, iterations=1).settings
+    assert "max_evaluations" not in gpufair.optimise(result.network, 3, iterations=1).settings

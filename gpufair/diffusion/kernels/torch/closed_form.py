@@ -7,7 +7,6 @@ wrong at p = 1.
 """
 
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 import torch
@@ -43,15 +42,20 @@ class SparseRows:
         return torch.segment_reduce(terms, "sum", offsets=self.offsets, unsafe=True, initial=0)
 
 
-def _chance_of_any(tries: Tensor, exclusive: bool, **segments: Tensor) -> Tensor:
+def _chance_of_any(
+    tries: Tensor, exclusive: bool, lengths: Tensor | None = None, offsets: Tensor | None = None
+) -> Tensor:
     """The chance that any try of a segment succeeds: `[tries, columns]` to `[segments, columns]`.
 
     The segments are given by their `lengths` or their `offsets`. `tries` may be overwritten.
     """
-    reduced = partial(torch.segment_reduce, unsafe=True, **segments)
     if exclusive:
-        return reduced(tries, "sum", initial=0).clamp_(max=1)
-    return 1 - reduced(tries.neg_().add_(1), "prod", initial=1)
+        return torch.segment_reduce(
+            tries, "sum", unsafe=True, initial=0, lengths=lengths, offsets=offsets
+        ).clamp_(max=1)
+    return 1 - torch.segment_reduce(
+        tries.neg_().add_(1), "prod", unsafe=True, initial=1, lengths=lengths, offsets=offsets
+    )
 
 
 def hop(out: SparseRows, exclusive: bool, active: Tensor, seeds: Tensor) -> Tensor:

@@ -12,7 +12,7 @@ from gpufair.cli.ask import ask
 from gpufair.cli.console import say
 from gpufair.cli.doctor import doctor
 from gpufair.cli.evaluate import evaluate
-from gpufair.cli.experiment import experiment, report
+from gpufair.cli.experiment import add, experiment, report
 from gpufair.cli.explain import explain
 from gpufair.cli.fit import fit
 from gpufair.cli.flattening import flattened
@@ -41,6 +41,7 @@ for command in (
     optimise,
     instances,
     experiment,
+    add,
     report,
     serve,
     doctor,

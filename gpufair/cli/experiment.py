@@ -1,4 +1,4 @@
-"""The commands `gpufair experiment`, which runs a study, and `gpufair report`, which writes its tables and figures."""
+"""The commands of a study: `experiment` runs it, `add` takes in outside runs, and `report` draws and tabulates it."""
 
 from pathlib import Path
 from typing import Annotated
@@ -42,6 +42,36 @@ def experiment(
         print_json({"folder": str(out), "runs": runs, "pieces": len(schedule.pieces), "pieces_run": ran})
     else:
         print(f"{out} holds all {counted(runs, 'run')}. For tables and figures: gpufair report {out}")
+
+
+def add(
+    folder: Annotated[Path, Argument(metavar="STUDY", help="The folder of an experiment.")],
+    file: Annotated[
+        Path, Argument(metavar="FILE", help="CSV: instance (or cell), run, evaluations, seed_1, seed_2, ...")
+    ],
+    *,
+    label: Annotated[str, option(OUTPUT, "What the report calls this optimiser.", "NAME")],
+    config: Annotated[
+        Path | None, option(OUTPUT, "The study's config, if its files have moved.", "CONFIG.toml")
+    ] = None,
+    json: Json = False,
+    machine: HardwareFlags,
+) -> None:
+    """Score an outside optimiser's seed sets again, and enter its runs in a study.
+
+    Example: gpufair add race mine.csv --label mine
+    """
+    from gpufair.api.planner import PLANNER
+    from gpufair.experiments.manifest import stored_schedule
+    from gpufair.experiments.outside import add_runs
+
+    schedule = stored_schedule(folder, PLANNER, say, config)
+    with progress("Scoring") as advance:
+        stored, runs = add_runs(schedule, folder, file, label, machine.hardware, advance)
+    if json:
+        print_json({"folder": str(folder), "file": str(stored), "runs": runs})
+    else:
+        print(f"Added {counted(runs, 'run')} as {stored}. For tables and figures: gpufair report {folder}")
 
 
 def report(

@@ -29,7 +29,7 @@ from gpufair.problem.sampling import Progress, Sampling, run_keys, run_numbers
 from gpufair.waiting import clock
 
 # A run's three independent random streams: the optimiser's draws, the search's samples, and the final samples.
-_SEARCHING, _MASKS, _RESCORING = range(3)
+_SEARCHING, _MASKS, RESCORING = range(3)
 
 
 class Job(NamedTuple):
@@ -238,7 +238,7 @@ class _Shard:
             rescoring = group.scorer.with_scorers([job.task.rescorer for job in jobs])
             searched = [cohort.searched[run] for cohort in cohorts for run in sorted(cohort.searched)]
             numbers = jobs[0].numbers
-            runs = iter(finish(group, rescoring, searched, numbers, jobs[0].keys(_RESCORING)))
+            runs = iter(finish(group, rescoring, searched, numbers, jobs[0].keys(RESCORING)))
             for cohort in cohorts:
                 for at in self._members[cohort]:
                     self.runs[at] = list(islice(runs, len(numbers)))

@@ -7,6 +7,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import stats
 
+LEVEL = 0.05  # Of significance.
+# The tests of ranks rest on approximations for many cells and algorithms, and are not made with fewer than these.
+_LEAST_RANKED_CELLS = 5
+_LEAST_RANKED_ALGORITHMS = 3
+
 
 class Comparison(NamedTuple):
     """The outcome of a significance test between two algorithms.
@@ -38,18 +43,25 @@ def holm(p: np.ndarray) -> np.ndarray:
 
 
 def compare(samples: list[np.ndarray], paired: bool) -> list[Comparison]:
-    """Two-sided tests of every pair: Wilcoxon's signed-rank if `paired`, and else Mann and Whitney's."""
+    """Two-sided tests of every pair: Wilcoxon's signed-rank if `paired`, and else Mann and Whitney's.
+
+    Paired samples may hold NaN. Each test leaves out the places where either of its two does.
+    """
     pairs = combinations(range(len(samples)), 2)
     sides = list(combinations(samples, 2))
-    p = np.array([_signed_rank(*side) for side in sides]) if paired else _rank_sums(sides)
-    return [
-        Comparison(one, other, samples[one].mean() - samples[other].mean(), raw, corrected)
-        for (one, other), raw, corrected in zip(pairs, p, holm(p), strict=True)
-    ]
+    if paired:
+        known = [(one - other)[np.isfinite(one - other)] for one, other in sides]
+        p = np.array([stats.wilcoxon(gaps).pvalue if gaps.any() else 1 for gaps in known])
+        differences = [gaps.mean() if len(gaps) else np.nan for gaps in known]
+    else:
+        p = _rank_sums(sides)
+        differences = [one - other for one, other in combinations(map(np.mean, samples), 2)]
+    return [Comparison(*pair, *rest) for pair, *rest in zip(pairs, differences, p, holm(p), strict=True)]
 
 
-def _signed_rank(one: np.ndarray, other: np.ndarray) -> float:
-    return 1.0 if np.array_equal(one, other) else stats.wilcoxon(one, other).pvalue
+def a12(one: np.ndarray, other: np.ndarray) -> float:
+    """Vargha and Delaney's effect size: the chance that a value of `one` beats one of `other`. A tie counts half."""
+    return (1 + np.sign(one[:, None] - other).mean()) / 2
 
 
 def _rank_sums(sides: list[tuple[np.ndarray, np.ndarray]]) -> np.ndarray:
@@ -74,3 +86,28 @@ def friedman(values: np.ndarray) -> float:
     if len(values) < 2 or values.shape[1] < 3 or not np.ptp(values, axis=1).any():
         return np.nan
     return stats.friedmanchisquare(*values.T).pvalue
+
+
+def nemenyi(values: np.ndarray) -> tuple[np.ndarray, float, list[tuple[float, float]] | None]:
+    """Nemenyi's test on `[cells, algorithms]`, after Friedman's, as Demšar (2006) describes them.
+
+    Returns:
+        The mean ranks `[algorithms]`, the critical difference, and the cliques. A clique is the lowest and the highest
+        rank of a largest group that the test does not tell apart. The cliques are None if there is too little to test.
+    """
+    cells, algorithms = values.shape
+    places = ranks(values).mean(0)
+    if cells < _LEAST_RANKED_CELLS or algorithms < _LEAST_RANKED_ALGORITHMS:
+        return places, np.nan, None
+    spread = np.sqrt(algorithms * (algorithms + 1) / (12 * cells))
+    difference = stats.studentized_range.ppf(1 - LEVEL, algorithms, np.inf) * spread
+    reach = difference if friedman(values) < LEVEL else np.inf
+    lowest: dict[float, float] = {}  # Of each clique, by its highest rank.
+    for low in sorted(places):
+        lowest.setdefault(places[places <= low + reach].max(), low)
+    # An algorithm that stands alone is no clique. Several with the very same rank are one.
+    return (
+        places,
+        difference,
+        [(low, high) for high, low in lowest.items() if low < high or sum(places == low) > 1],
+    )

@@ -1,7 +1,6 @@
 """Writes a report's folder: `tables/`, `figures/` and `index.html`. All of it can be made again from the runs."""
 
 import base64
-import re
 import threading
 from collections.abc import Callable
 from pathlib import Path
@@ -10,6 +9,7 @@ from gpufair.cores import thread_count
 from gpufair.errors import InputError
 from gpufair.experiments.report.reading import read_study
 from gpufair.experiments.report.study import Study
+from gpufair.experiments.report.table import file_stem
 from gpufair.experiments.report.tables import make_tables
 from gpufair.experiments.workers import run_jobs
 from gpufair.files import locked, make_folder, write_atomically
@@ -42,10 +42,15 @@ def write_report(
         make_folder(out / "tables")
         for table in tables:
             for kind, content in (("md", table.markdown()), ("csv", table.csv()), ("tex", table.latex())):
-                write_atomically(out / "tables" / _file_name(table.name, kind), content)
+                write_atomically(out / "tables" / f"{file_stem(table.name)}.{kind}", content)
         pictures = [] if tables_only else _write_figures(study, out / "figures", progress)
         html = page(
-            "study.html", manifest=study.manifest, unfinished=unfinished, tables=tables, pictures=pictures
+            "study.html",
+            study=study,
+            manifest=study.manifest,
+            unfinished=unfinished,
+            tables=tables,
+            pictures=pictures,
         )
         write_atomically(index, html)
     return index
@@ -58,14 +63,14 @@ def _write_figures(
     from gpufair.experiments.report.figures import list_figures  # It imports matplotlib.
 
     make_folder(folder)
-    drawings = list(list_figures(study))
+    drawings = list_figures(study)
     pictures: dict[str, str] = {}
     caller = threading.current_thread()
 
     def keep(outcome: tuple[str, dict[str, bytes]]) -> None:
         name, images = outcome
         for kind, content in images.items():
-            write_atomically(folder / _file_name(name, kind), content)
+            write_atomically(folder / f"{file_stem(name)}.{kind}", content)
         pictures[name] = base64.b64encode(images["png"]).decode()
         if threading.current_thread() is caller:
             progress(len(pictures), len(drawings))
@@ -73,7 +78,3 @@ def _write_figures(
     workers = min(thread_count(), len(study.cells) // _CELLS_PER_PROCESS)
     run_jobs([drawing.images for drawing in drawings], keep, max(workers, 1))
     return [(drawing, pictures[drawing.name]) for drawing in drawings]
-
-
-def _file_name(name: str, kind: str) -> str:
-    return re.sub(r"[^A-Za-z0-9._-]+", "-", name.replace(" = ", "")) + f".{kind}"

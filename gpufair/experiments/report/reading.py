@@ -1,46 +1,74 @@
 """Reads a study's folder into a `Study`, computing each run's indicators on the way."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from pathlib import Path
+
+import numpy as np
 
 from gpufair.errors import InputError
 from gpufair.experiments import store
-from gpufair.experiments.indicators import SCORINGS, StoredRun, measure_cell, points_of, pooled_front
+from gpufair.experiments.indicators import (
+    SCORINGS,
+    StoredRun,
+    anytime_of,
+    measure_cell,
+    pooled_front,
+)
 from gpufair.experiments.report.study import Cell, Study
+from gpufair.experiments.schema import OUTSIDE
 from gpufair.results.writing.text import JsonObject
 
 
 def read_study(folder: Path) -> Study:
     manifest = store.read_manifest(folder)
-    problems = [cell["problem"] for cell in manifest["cells"]]
+    problems = [cell["problem"] for cell in manifest["cells"] if "instance" not in cell]
     for problem in problems:
         problem["model"] = store.name_with_settings(problem["model"], problem.pop("model_settings", {}))
-    varied = [name for name in problems[0] if len({str(problem[name]) for problem in problems}) > 1]
-    cells = [_cell(rows, manifest, varied) for rows in store.read_cells(folder)]
+    names = dict.fromkeys(name for problem in problems for name in problem)
+    varied = [name for name in names if len({str(problem.get(name)) for problem in problems}) > 1]
+    cells = []
+    outside: Counter[str] = Counter()
+    has_curves = False
+    for runs in store.read_cells(folder):
+        cells.append(_cell(runs, manifest, varied))
+        outside.update(run["label"] for run in runs if run["algorithm"] == OUTSIDE)
+        has_curves |= any(len(run.get("anytime_hv", ())) for run in runs)
     if not cells:
         raise InputError(f"{folder} holds no finished run yet. Run `gpufair experiment` again to resume.")
-    return Study(manifest, cells, len(store.piece_paths(folder)))
+    return Study(manifest, cells, len(store.piece_paths(folder)), outside, has_curves)
 
 
 def _cell(runs: list[StoredRun], manifest: JsonObject, varied: list[str]) -> Cell:
     """One cell from its stored runs. `varied` names the settings that differ between the study's problems."""
-    network = runs[0]["network"]
-    problem = manifest["cells"][runs[0]["cell"]]["problem"]
+    cell = manifest["cells"][runs[0]["cell"]]
+    instance = cell.get("instance", {})
     indicators = defaultdict(list)
     for row in measure_cell(runs, manifest["cells"]):
         indicators[row["scoring"], row["label"]].append(row)
     fronts = defaultdict(list)
-    histories = defaultdict(list)
+    curves = defaultdict(list)
     for run in runs:
-        histories[run["label"]].append(run["history_hypervolume"])
+        curves["rescored", run["label"]].append(anytime_of(run))
+        curves["search", run["label"]].append(_history(run))
         for scoring in SCORINGS:
-            fronts[scoring, run["label"]].append(points_of(run, scoring))
+            fronts[scoring, run["label"]].append(pooled_front([run], scoring))
     return Cell(
-        network,
-        {name: problem[name] for name in varied},
-        list(manifest["networks"][network]["groups"]),
+        cell["network"],
+        {name: None if instance else cell["problem"].get(name) for name in varied},
+        list(manifest["networks"][cell["network"]]["groups"]),
+        instance,
+        list(dict.fromkeys(run["label"] for run in runs)),
         indicators,
         fronts,
         {scoring: pooled_front(runs, scoring) for scoring in SCORINGS},
-        histories,
+        curves,
     )
+
+
+def _history(run: StoredRun) -> np.ndarray:
+    """The evaluations and the search's own hypervolume `[steps, 2]`. A run with no history has its rescored curve."""
+    volumes = run["history_hypervolume"]
+    if not len(volumes):
+        return anytime_of(run)
+    first = np.argmax(volumes > 0)  # An optimiser that grows its sets has no front at first.
+    return np.column_stack([run["history_evaluations"], volumes])[first:]

@@ -1,81 +1,113 @@
 """One table of a report, which can write itself as Markdown, CSV and LaTeX."""
 
 import math
-from collections.abc import Callable
+import re
 from dataclasses import dataclass
+from functools import cache
 from string import Template
 
-from gpufair.results.writing.text import latex, markdown, to_csv
+from gpufair.experiments.report import latex
+from gpufair.results.writing.text import markdown, to_csv
 
 _LATEX_TABLE = Template(r"""% \usepackage{booktabs,longtable}
-\begingroup\scriptsize\setlength{\tabcolsep}{3pt}
+\begingroup\scriptsize\setlength{\tabcolsep}{3pt}\setlength{\LTcapwidth}{\linewidth}
 \begin{longtable}{$sides}
-\caption{$caption} \\
+\caption{$caption}\label{tab:$label} \\
 \toprule
-$head
+$head \\
 \midrule
-$rows
+\endfirsthead
+\toprule
+$head \\
+\midrule
+\endhead
+$rows \\
 \bottomrule
 \end{longtable}
 \endgroup
 """)
 
 
+def file_stem(name: str) -> str:
+    """What the files of a table or a figure are called."""
+    return re.sub(r"[^A-Za-z0-9._-]+", "-", name.replace(" = ", ""))
+
+
 @dataclass(frozen=True)
 class Number:
-    """A value, with its standard deviation if the column has them. `best` sets it in bold."""
+    """A value, with its standard deviation and a `mark` after it, if the column has those. `best` sets it in bold."""
 
     value: float
     style: str = ".4f"
     deviation: float | None = None
     best: bool = False
+    mark: str | None = None
 
     def __str__(self) -> str:
         if math.isnan(self.value):
             return "n/a"
         alone = self.deviation is None or math.isnan(self.deviation)
-        return f"{self.value:{self.style}}" + ("" if alone else f" ± {self.deviation:{self.style}}")
+        deviation = "" if alone else f" ± {self.deviation:{self.style}}"
+        return f"{self.value:{self.style}}{deviation}{self.mark or ''}"
+
+
+Row = list[str | Number]
 
 
 @dataclass(frozen=True)
 class StudyTable:
-    """A table of text and numbers. Its `name` becomes the name of its files."""
+    """A table of text and numbers. Its `name` becomes the name of its files, and its label in LaTeX."""
 
     name: str
     caption: str
     columns: list[str]
-    rows: list[list[str | Number]]
-
-    def _lines(self, escape: Callable[[str], str], bold: str) -> list[list[str]]:
-        """The header and the rows as escaped text. `bold` is the format string for a best value."""
-
-        def shown(entry: str | Number) -> str:
-            return (bold if isinstance(entry, Number) and entry.best else "{}").format(escape(str(entry)))
-
-        return [list(map(escape, self.columns)), *(list(map(shown, row)) for row in self.rows)]
+    rows: list[Row]
 
     def markdown(self) -> str:
-        lines = self._lines(markdown, "**{}**")
-        lines.insert(1, ["---"] * len(self.columns))
-        return f"{markdown(self.caption)}\n\n" + "".join(f"| {' | '.join(line)} |\n" for line in lines)
+        escape = cache(markdown)
+
+        def shown(entry: str | Number) -> str:
+            return f"**{entry}**" if isinstance(entry, Number) and entry.best else escape(str(entry))
+
+        lines = [self.columns, ["---"] * len(self.columns), *self.rows]
+        return f"{markdown(self.caption)}\n\n" + "".join(
+            f"| {' | '.join(map(shown, line))} |\n" for line in lines
+        )
 
     def latex(self) -> str:
         """The table in LaTeX, which needs the booktabs and longtable packages."""
-        head, *rows = (" & ".join(line) + r" \\" for line in self._lines(latex, r"\textbf{{{}}}"))
-        sides = "".join("r" if isinstance(entry, Number) else "l" for entry in self.rows[0])
+        lines = [self.columns, *self.rows]
+        numeric = [isinstance(entry, Number) for entry in self.rows[0]]
+        widths = latex.column_widths([list(map(str, column)) for column in zip(*lines, strict=True)], numeric)
+        wrap = cache(latex.wrapped)
+
+        def shown(entry: str | Number, width: int) -> str:
+            if isinstance(entry, str):
+                return wrap(entry, width)
+            return (r"\textbf{%s}" if entry.best else "%s") % latex.escaped(str(entry))
+
+        head, *rows = (" & ".join(map(shown, line, widths)) for line in lines)
         return _LATEX_TABLE.substitute(
-            sides=sides, caption=latex(self.caption), head=head, rows="\n".join(rows)
+            sides="".join("r" if is_number else "l" for is_number in numeric),
+            caption=latex.escaped(self.caption),
+            label=file_stem(self.name),
+            head=head,
+            rows=" \\\\\n".join(rows),
         )
 
     def csv(self) -> bytes:
-        """The table at full precision, with each standard deviation in a column of its own."""
-
-        def parts(entry: str | Number) -> list[str | float]:
-            if isinstance(entry, str):
-                return [entry]
-            numbers = [entry.value] if entry.deviation is None else [entry.value, entry.deviation]
-            return ["" if math.isnan(number) else float(number) for number in numbers]
-
+        """The table at full precision. Standard deviations and marks have columns of their own."""
         pairs = zip(self.columns, self.rows[0], strict=True)
-        head = [name for column, entry in pairs for name in (column, f"{column} sd")[: len(parts(entry))]]
-        return to_csv([head, *([part for entry in row for part in parts(entry)] for row in self.rows)])
+        head = [column + suffix for column, entry in pairs for suffix in _fields(entry)]
+        return to_csv(
+            [head, *([field for entry in row for field in _fields(entry).values()] for row in self.rows)]
+        )
+
+
+def _fields(entry: str | Number) -> dict[str, object]:
+    """An entry's fields in a CSV file, each under what it adds to its column's heading."""
+    if isinstance(entry, str):
+        return {"": entry}
+    fields = {"": entry.value, " sd": entry.deviation, " mark": entry.mark}
+    # NaN is the one value that differs from itself, and is written as an empty field.
+    return {suffix: field if field == field else "" for suffix, field in fields.items() if field is not None}

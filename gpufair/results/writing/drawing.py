@@ -9,9 +9,7 @@ from typing import Any
 import matplotlib
 from matplotlib.figure import Figure
 
-# Okabe and Ito's colours, which stay apart under colour blindness, and two more.
-COLOURS = ("#d55e00", "#0072b2", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#6b6b6b", "#332288", "#999933")
-MARKERS = "osD^vP<X>*"
+COLOURS = ("#d55e00", "#0072b2")  # Two of Okabe and Ito's, which stay apart under colour blindness.
 _STYLE: Any = {
     "text.parse_math": False,  # A dollar sign in a user's label is only a dollar sign.
     "text.usetex": False,
@@ -34,11 +32,11 @@ def styled() -> Iterator[None]:
 
 
 @styled()
-def image(figure: Figure, kind: str) -> bytes:
+def image(figure: Figure, kind: str, dpi: int = 130) -> bytes:
     """The figure as the content of a "png" or "pdf" file. It holds no date, so equal figures give equal files."""
     content = io.BytesIO()
     # A figure with any layout engine, even "none", is drawn twice. `None` leaves it without one only in this context.
     with matplotlib.rc_context({"figure.constrained_layout.use": False}):
-        figure.savefig(content, format=kind, dpi=130, metadata={"CreationDate": None})
+        figure.savefig(content, format=kind, dpi=dpi, metadata={"CreationDate": None})
         figure.set_layout_engine(None)
     return content.getvalue()

@@ -1,4 +1,4 @@
-"""Writes CSV, Markdown, LaTeX and HTML, escaped so that a user's text is never taken for a formula or for markup."""
+"""Writes CSV, Markdown and HTML, escaped so that a user's text is never taken for a formula or for markup."""
 
 import codecs
 import csv
@@ -19,21 +19,6 @@ JsonObject = dict[str, Any]
 # Node labels, numbers, or text that is stored as codes.
 CsvColumn: TypeAlias = "Sequence[Hashable] | np.ndarray | pa.DictionaryArray"
 
-_LATEX = {
-    **{mark: "\\" + mark for mark in "&%$#_{}"},
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    "[": "{[}",  # After a row's `\\`, a bracket or a star would be read as its argument.
-    "*": "{*}",
-    "±": r"$\pm$",
-    "Δ": r"$\Delta$",
-    "λ": r"$\lambda$",
-    "α": r"$\alpha$",
-}
 _PAGES = jinja2.Environment(
     loader=jinja2.PackageLoader("gpufair.results.writing"), autoescape=True, undefined=jinja2.StrictUndefined
 )
@@ -83,11 +68,6 @@ def _fits_int64(labels: Sequence[Any]) -> bool:
 def markdown(text: str) -> str:
     """The text on one line, escaped for Markdown."""
     return re.sub(r"([\\`*_\[\]<>|&~$!#])", r"\\\1", " ".join(text.split()))
-
-
-def latex(text: str) -> str:
-    """The text on one line, escaped for LaTeX."""
-    return "".join(_LATEX.get(mark, mark) for mark in " ".join(text.split()) if mark.isprintable())
 
 
 def page(template: str, **values: object) -> str:

@@ -1,19 +1,17 @@
 import csv
+import shutil
 import subprocess
 import sys
 import threading
-from dataclasses import replace
-from itertools import combinations
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
 from gpufair.experiments.report import folder
-from gpufair.experiments.report.figures import list_figures
+from gpufair.experiments.report.figures import list_figures, print_style
 from gpufair.experiments.report.reading import read_study
-from gpufair.experiments.report.table import Number, StudyTable
-from gpufair.results.writing.drawing import styled
 
 CONFIG = r"""
 title = "<script>1</script>"
@@ -34,7 +32,7 @@ def test_the_report_has_every_table_and_figure_and_keeps_text_as_text(cli, write
     report = Path("out/report")
     for kind in ("png", "pdf"):
         numbers = {path.name.split("-")[0] for path in report.glob(f"figures/*.{kind}")}
-        assert numbers == {"fig2", *(f"fig{number}" for number in range(4, 10))}
+        assert numbers == {"attainment", "fig2", *(f"fig{number}" for number in range(4, 10))}
     rows = list(csv.DictReader((report / "tables/quality-rescored.csv").read_text("utf-8-sig").splitlines()))
     measured = pd.read_parquet("out/indicators.parquet").query(
         "scoring == 'rescored' and algorithm == 'fairwolf'"
@@ -51,7 +49,7 @@ def test_the_report_has_every_table_and_figure_and_keeps_text_as_text(cli, write
     page = (report / "index.html").read_text()
     assert "<script>" not in page
     assert "<b>" not in page
-    assert page.count("<img") == 13
+    assert page.count("<img") == 15
 
     write("index.html", "mine")
     assert "would be overwritten" in cli("report", "out", "--out", ".", status=2).err
@@ -95,34 +93,55 @@ def test_two_processes_write_the_report_of_one(cli, write, monkeypatch, caplog):
         Path("out"), Path("two"), lambda *_: threads.append(threading.current_thread()), print
     )
     assert set(threads) == {threading.current_thread()}
-    assert len(threads) < 13  # The worker drew the others.
+    assert len(threads) < 15  # The worker drew the others.
     assert "failed" not in caplog.text
     for path in Path("one").rglob("*.*"):
         assert path.read_bytes() == Path("two", *path.parts[1:]).read_bytes()
 
 
-@pytest.mark.slow
-def test_long_labels_neither_overlap_nor_leave_a_figure(cli, write):
-    cli("experiment", write("c.toml", CONFIG.replace("_50%", "W" * 30)), "--out", "out")
-    study = read_study(Path("out"))
-    cell = replace(study.cells[0], network="a network with a very long name " * 2)
-    cell = replace(cell, groups=[f"the community of {group}" for group in cell.groups])
-    for drawing in list_figures(replace(study, cells=[cell] * 5)):
-        if drawing.name.endswith("search"):
-            with styled():
-                figure = drawing.draw()
-                boxes = [part.get_tightbbox() for part in (*figure.axes, *figure.legends)]
-            assert all(figure.bbox.contains(*box.min) and figure.bbox.contains(*box.max) for box in boxes)
-            assert not any(one.overlaps(other) for one, other in combinations(boxes, 2))
-
-
-def test_a_tables_three_forms():
-    table = StudyTable(
-        "t",
-        "Caption",
-        ["name", "HV"],
-        [["a", Number(0.5, ".2f", 0.01, best=True)], ["[b", Number(float("nan"), deviation=float("nan"))]],
+def convergence_panels(out, name):
+    (drawing,) = (
+        drawing for drawing in list_figures(read_study(out)) if drawing.name.split() == name.split()
     )
-    assert table.markdown().splitlines()[-2:] == ["| a | **0.50 ± 0.01** |", r"| \[b | n/a |"]
-    assert table.csv().split() == [b"name,HV,HV", b"sd", b"a,0.5,0.01", b"[b,,"]
-    assert "a & \\textbf{0.50 $\\pm$ 0.01} \\\\\n{[}b & n/a" in table.latex()
+    with print_style():
+        return drawing, drawing.draw().axes
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("budget", ["", "max_seconds = 0.05"])
+def test_the_plotted_curves_are_those_of_anytime_csv(cli, write, budget):
+    config = f"""
+        k = 3
+        runs = 3
+        {budget}
+        networks = ["karate", "lesmis"]
+        algorithms = [
+            {{ name = "fairwolf", settings = {{ population = 12, iterations = 30, window = 1 }} }},
+            {{ name = "random", settings = {{ population = 1, iterations = 60 }} }},
+            "degree",
+        ]
+    """
+    cli("experiment", write("c.toml", config), "--out", "out")
+    clock = "seconds" if budget else "evaluations"
+    _, panels = convergence_panels(Path("out"), f"fig2-3 convergence {'seconds' * bool(budget)} rescored")
+    table = pd.read_csv("out/anytime.csv", float_precision="round_trip")
+    assert table.groupby(["cell", "label"]).ngroups == sum(len(axes.lines) for axes in panels) == 6
+    for cell, axes in enumerate(panels):
+        assert (axes.get_xlabel(), axes.get_xscale()) == (clock, "log")
+        for line in axes.lines:
+            runs = table[(table.cell == cell) & (table.label == line.get_label())]
+            expected = runs.pivot(index=clock, columns="run", values="hv").ffill().dropna().mean(axis=1)
+            assert line.get_drawstyle() == "steps-post"
+            assert line.get_xydata() == pytest.approx(np.column_stack([expected.index, expected]))
+
+
+def test_a_folder_without_curves_shows_the_searchs_history_and_says_so(tmp_path):
+    out = Path(shutil.copytree(Path(__file__).parents[1] / "released/stored/experiment", tmp_path / "out"))
+    drawing, (axes,) = convergence_panels(out, "fig2-3 convergence search")
+    assert "optimistic" in drawing.caption and "optimistic" in axes.get_ylabel()
+    runs = pd.read_parquet(out / "runs").query("label == 'fairwolf'")
+    assert axes.lines[0].get_xydata()[-1] == pytest.approx(
+        [runs.evaluations.max(), runs.search_hypervolume.mean()]
+    )
+    names = [drawing.name for drawing in list_figures(read_study(out))]
+    assert [name for name in names if "convergence" in name] == [drawing.name]

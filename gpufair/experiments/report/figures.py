@@ -4,13 +4,16 @@ Each problem has its own figures, with a panel for each network. The instances o
 """
 
 import gc
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
+from itertools import product
+from typing import NamedTuple
 
 import matplotlib
 from fontTools.subset import Options
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from gpufair.experiments.report import panels
@@ -23,7 +26,7 @@ from gpufair.experiments.report.layout import (
     fitted,
     text_width,
 )
-from gpufair.experiments.report.looks import BEST_KNOWN, POOLED, Look, looks_of
+from gpufair.experiments.report.looks import BEST_KNOWN, POOLED, looks_of
 from gpufair.experiments.report.study import OWN_WORD, SCORING_TITLES, Cell, Study, grouped, means_by_cell
 from gpufair.results.writing.drawing import image, styled
 
@@ -33,6 +36,17 @@ _LEAST_LINES = 6  # A panel whose rows are named is at least so many lines high,
 _AROUND_A_PANEL = 0.7  # Inches of height for a title and an axis.
 _RANK_AXIS = 2.3  # Inches of width that a critical-difference diagram needs beside its labels.
 _CURVE = "Mean ± standard deviation of hypervolume, from when every run has a value, against"
+
+
+class Kind(NamedTuple):
+    """A kind of figure. `draw` makes its panel for one cell, and a `note` follows its caption."""
+
+    name: str
+    caption: str
+    draw: Callable[[Cell, str, panels.Looks, Axes], None]
+    legend: panels.Looks
+    scorings: Iterable[str] = SCORING_TITLES
+    note: str = ""
 
 
 @dataclass(frozen=True)
@@ -88,62 +102,57 @@ def list_figures(study: Study) -> list[Drawing]:
         return [*_critical_difference(study), *_cell_figures(study)]
 
 
-def _cell_figures(study: Study) -> Iterator[Drawing]:
+def _kinds(study: Study) -> Iterator[Kind]:
+    """The kinds of figure that have a panel for each cell."""
     looks = looks_of(study.labels)
     first = study.labels[0]
-    rescored = ["rescored"]
-    both = list(SCORING_TITLES)
     best = {"best known": BEST_KNOWN} if any(cell.instance for cell in study.cells) else {}
     everyone = looks | best
-    counted = {label + OWN_WORD * (label in study.outside): look for label, look in everyone.items()}
-    timed = {label: look for label, look in everyone.items() if label not in study.outside}
-
-    def kind(
-        name: str,
-        caption: str,
-        draw: Callable[..., None],
-        legend: dict[str, Look],
-        scorings: list[str] = both,
-    ) -> Iterator[Drawing]:
-        for scoring in scorings:
-            for title, cells in grouped(study.cells).items():
-                whole = f"{caption}{title and '; ' + title}; on {SCORING_TITLES[scoring]}."
-                if draw is panels.convergence:
-                    whole += f" {study.terms}"
-                parts = [Panel(cell.network, partial(draw, cell, scoring, looks)) for cell in cells]
-                size = (PAGE_WIDTH, _heat_map_height(cells)) if draw is panels.deviations else ()
-                for part, figure in enumerate(figures_of(parts, legend, *size), 1):
-                    yield Drawing(f"{name} {title} {scoring}" + f" part{part}" * (part > 1), whole, figure)
-
-    scorings = both if study.has_curves else ["search"]
-    yield from kind("fig2-3 convergence", f"{_CURVE} evaluations", panels.convergence, counted, scorings)
+    yield Kind(
+        "fig2-3 convergence",
+        f"{_CURVE} evaluations",
+        panels.convergence,
+        {label + OWN_WORD * (label in study.outside): look for label, look in everyone.items()},
+        SCORING_TITLES if study.has_curves else ["search"],
+        study.terms,
+    )
     if study.has_curves and study.timed_alone:
-        against_seconds = partial(panels.convergence, clock=1)
-        yield from kind("fig2-3 convergence seconds", f"{_CURVE} seconds", against_seconds, timed, rescored)
+        timed = {label: look for label, look in everyone.items() if label not in study.outside}
+        draw = partial(panels.convergence, clock=1)
+        yield Kind("fig2-3 convergence seconds", f"{_CURVE} seconds", draw, timed, ["rescored"])
     caption = "Median attainment surfaces: what at least half of an algorithm's runs reach"
-    yield from kind("attainment", caption, panels.attainment, everyone, rescored)
+    yield Kind("attainment", caption, panels.attainment, everyone, ["rescored"])
     legend = {first: looks[first], "pooled front": POOLED} | best
-    yield from kind(
-        "fig4 pooled front", f"All runs of {first}, and the pooled front", panels.against_pool, legend
-    )
-    yield from kind(
-        "fig5 fronts", "Each algorithm's run of median hypervolume", panels.median_fronts, everyone
-    )
-    yield from kind(
+    yield Kind("fig4 pooled front", f"All runs of {first}, and the pooled front", panels.against_pool, legend)
+    yield Kind("fig5 fronts", "Each algorithm's run of median hypervolume", panels.median_fronts, everyone)
+    yield Kind(
         "fig6 wad", "Worst-case allocation deviation: each run's median over its front", panels.wad, looks
     )
-    yield from kind(
+    yield Kind(
         "fig7 deviations",
         "Each group's share less its due: median over fronts, then runs",
         panels.deviations,
         {},
     )
-    yield from kind(
-        "fig8 pof", "Price of fairness, mean ± standard deviation", partial(panels.bars, "pof"), looks
-    )
-    yield from kind(
+    yield Kind("fig8 pof", "Price of fairness, mean ± standard deviation", partial(panels.bars, "pof"), looks)
+    yield Kind(
         "fig9 poi", "Price of influence, mean ± standard deviation", partial(panels.bars, "poi"), looks
     )
+
+
+def _cell_figures(study: Study) -> Iterator[Drawing]:
+    """A figure of each kind for each scoring and problem. Panels that one page cannot hold go to further parts."""
+    looks = looks_of(study.labels)
+    for kind in _kinds(study):
+        for scoring, (title, cells) in product(kind.scorings, grouped(study.cells).items()):
+            caption = (
+                f"{kind.caption}{title and '; ' + title}; on {SCORING_TITLES[scoring]}. {kind.note}".strip()
+            )
+            drawn = [Panel(cell.network, partial(kind.draw, cell, scoring, looks)) for cell in cells]
+            size = (PAGE_WIDTH, _heat_map_height(cells)) if kind.draw is panels.deviations else ()
+            for part, figure in enumerate(figures_of(drawn, kind.legend, *size), 1):
+                name = f"{kind.name} {title} {scoring}"
+                yield Drawing(name if part == 1 else f"{name} part{part}", caption, figure)
 
 
 def _heat_map_height(cells: list[Cell]) -> float:

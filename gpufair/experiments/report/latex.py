@@ -16,6 +16,7 @@ _ESCAPES = {
     "|": r"\textbar{}",
     "[": "{[}",  # After a row's `\\`, a bracket or a star would be read as its argument.
     "*": "{*}",
+    "†": r"$\dagger$",
     "±": r"$\pm$",
     "Δ": r"$\Delta$",
     "λ": r"$\lambda$",
@@ -27,7 +28,7 @@ _WIDE_MARK = re.compile("[^a-ln-vx-z0-9 .,=()-]")  # It may be twice as wide as 
 _POINTS_PER_DIGIT = 4  # In \scriptsize.
 _PAGE = 117  # 6.5 inches.
 _BETWEEN_COLUMNS = 1.5
-_NARROWEST = 6
+_NARROWEST = 12  # A column of text is not squeezed below this.
 
 
 def escaped(text: str) -> str:
@@ -58,12 +59,13 @@ def column_widths(columns: list[Sequence[str]], numeric: list[bool]) -> list[int
         for (heading, *entries), is_number in zip(columns, numeric, strict=True)
     ]
     texts = [at for at, is_number in enumerate(numeric) if not is_number]
-    while sum(widths) + _BETWEEN_COLUMNS * len(widths) > _PAGE:
-        widest = max(texts, key=widths.__getitem__)
-        if widths[widest] <= _NARROWEST:
-            break
+    while not fits(widths) and widths[widest := max(texts, key=widths.__getitem__)] > _NARROWEST:
         widths[widest] -= 1
     return widths
+
+
+def fits(widths: list[int]) -> bool:
+    return sum(widths) + _BETWEEN_COLUMNS * len(widths) <= _PAGE
 
 
 def wrapped(text: str, width: int) -> str:

@@ -27,10 +27,10 @@ _ASPECT = 0.76  # Its height over its width.
 _TICK_INTERVALS = 4  # At most so many on an axis. Ticks and their labels are most of the cost of a panel.
 # The room, at that font size, for:
 LINE = 0.14  # a line of text,
-_TICK = 0.11  # a tick and the space on both sides of its label,
+_TICK = 0.13  # a tick and the space on both sides of its label,
 _TITLE = 0.24  # a panel's title,
 _OVERHANG = 0.17  # half of an axis's last number,
-_COLOUR_BAR = 0.8  # a colour bar with its numbers and its label,
+_COLOUR_BAR = 1.0  # a colour bar with its numbers and its label,
 _BESIDE_TITLE = 0.9  # the margins on both sides of a panel with numbers on its axes,
 _LEGEND_MARK = 0.5  # a legend's line and the space before the next,
 _LEGEND_ROW = 0.175  # a row of the legend,

@@ -30,7 +30,7 @@ _DASHES = (
     "-.",
     ":",
 )  # Three, and thirteen markers, so that a pair comes again only after 39 algorithms.
-_LIGHTNESS = (0.3, 0.6)  # The range in which a colour shows on white, and is not taken for black.
+_LIGHTNESS = (0.25, 0.5)  # The range in which a colour shows on white, and is not taken for black.
 _SATURATION = 0.75
 
 

@@ -2,8 +2,9 @@
 
 import math
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
+from operator import itemgetter
 from string import Template
 
 from gpufair.experiments.report import latex
@@ -67,7 +68,7 @@ class StudyTable:
         escape = cache(markdown)
 
         def shown(entry: str | Number) -> str:
-            return f"**{entry}**" if isinstance(entry, Number) and entry.best else escape(str(entry))
+            return ("**%s**" if isinstance(entry, Number) and entry.best else "%s") % escape(str(entry))
 
         lines = [self.columns, ["---"] * len(self.columns), *self.rows]
         return f"{markdown(self.caption)}\n\n" + "".join(
@@ -75,10 +76,14 @@ class StudyTable:
         )
 
     def latex(self) -> str:
-        """The table in LaTeX, which needs the booktabs and longtable packages."""
+        """The table in LaTeX, which needs the booktabs and longtable packages. One that is too wide is split."""
         lines = [self.columns, *self.rows]
         numeric = [isinstance(entry, Number) for entry in self.rows[0]]
         widths = latex.column_widths([list(map(str, column)) for column in zip(*lines, strict=True)], numeric)
+        numbers = [at for at, is_number in enumerate(numeric) if is_number]
+        if not latex.fits(widths) and (half := len(numbers) // 2):
+            rest = replace(self._without(numbers[:half]), name=f"{self.name} {half}", caption="Continued.")
+            return self._without(numbers[half:]).latex() + rest.latex()
         wrap = cache(latex.wrapped)
 
         def shown(entry: str | Number, width: int) -> str:
@@ -94,6 +99,10 @@ class StudyTable:
             head=head,
             rows=" \\\\\n".join(rows),
         )
+
+    def _without(self, columns: list[int]) -> "StudyTable":
+        kept = itemgetter(*(at for at in range(len(self.columns)) if at not in columns))
+        return replace(self, columns=kept(self.columns), rows=list(map(kept, self.rows)))
 
     def csv(self) -> bytes:
         """The table at full precision. Standard deviations and marks have columns of their own."""

@@ -134,7 +134,9 @@ def _by_cell(
         f"{what}{title and ' at ' + title}, on {SCORING_TITLES[scoring]}: mean ± standard deviation over runs, with "
         f"the best in bold. {notes}"
     )
-    return StudyTable(f"{name} {title} {scoring}", caption, ["network", *axes, "algorithm", *blocks[0]], rows)
+    return StudyTable(
+        f"{name} {title} {scoring}", caption.strip(), ["network", *axes, "algorithm", *blocks[0]], rows
+    )
 
 
 def _instances_note(cells: list[Cell]) -> str:

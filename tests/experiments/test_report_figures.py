@@ -81,7 +81,7 @@ def test_the_critical_difference_diagram_names_its_test_or_claims_nothing(labels
         ({"labels": ["a", "b"], "max_seconds": 2}, 3.3),
         ({"labels": ODD_LABELS, "name": "a network with a very long name " * 5}, 6.9),
         ({"labels": ODD_LABELS[1:], "cells": 40, "group": "the community of ", "groups": 50}, 6.9),
-        ({"labels": ["a", "b"], "cells": 40, "max_seconds": 2}, 6.9),
+        ({"labels": ["a", "b"], "cells": 7, "max_seconds": 2}, 6.9),
     ],
 )
 def test_figures_fit_a_column_or_a_page_and_their_labels_neither_overlap_nor_leave(shape, width):

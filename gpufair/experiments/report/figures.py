@@ -190,6 +190,6 @@ def _critical_difference(study: Study) -> Iterator[Drawing]:
         cliques or [],
         looks_of(study.labels),
     )
-    width = _RANK_AXIS + max(map(text_width, labels))
+    width = _RANK_AXIS + max(text_width(fitted(label, panels.LABEL_ROOM)) for label in labels)
     height = max(_LEAST_LINES, len(labels) + 1 + len(cliques or []) / 2) * LINE + _AROUND_A_PANEL
     yield Drawing("critical difference", caption, next(figures_of([Panel(title, draw)], {}, width, height)))

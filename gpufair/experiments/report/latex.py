@@ -26,9 +26,9 @@ _ESCAPES = {
 _BEYOND_PDFLATEX = re.compile("[^ -~À-ž†±Δλα]|[ÐðÞþĄąĐđĘęĦħĮįĸĿŀŉŊŋŦŧŲų]")
 _WIDE_MARK = re.compile("[^a-ln-vx-z0-9 .,=()-]")  # It may be twice as wide as a digit.
 _POINTS_PER_DIGIT = 4  # In \scriptsize.
-_PAGE = 117  # 6.5 inches.
+_PAGE = 113  # 6.5 inches, less what bold numbers may add.
 _BETWEEN_COLUMNS = 1.5
-_NARROWEST = 12  # A column of text is not squeezed below this.
+_NARROWEST = 10  # A column of text is not squeezed below this.
 
 
 def escaped(text: str) -> str:

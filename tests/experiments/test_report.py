@@ -124,7 +124,7 @@ def test_the_plotted_curves_are_those_of_anytime_csv(cli, write, budget):
     cli("experiment", write("c.toml", config), "--out", "out")
     clock = "seconds" if budget else "evaluations"
     _, panels = convergence_panels(Path("out"), f"fig2-3 convergence {'seconds' * bool(budget)} rescored")
-    table = pd.read_csv("out/anytime.csv", float_precision="round_trip")
+    table = pd.read_csv("out/anytime.csv")
     assert table.groupby(["cell", "label"]).ngroups == sum(len(axes.lines) for axes in panels) == 6
     for cell, axes in enumerate(panels):
         assert (axes.get_xlabel(), axes.get_xscale()) == (clock, "log")

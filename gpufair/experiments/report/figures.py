@@ -71,8 +71,9 @@ def _saved(figure: Figure) -> dict[str, bytes]:
 @contextmanager
 def print_style() -> Iterator[None]:
     """The shared style, with type and lines of the size that suits a printed page."""
-    sizes = {"font.size": FONT_POINTS, "lines.linewidth": 0.9, "lines.markersize": 3.2}
-    with styled(), matplotlib.rc_context(sizes):
+    with styled():  # It restores the settings.
+        matplotlib.rc("font", size=FONT_POINTS)
+        matplotlib.rc("lines", linewidth=0.9, markersize=3.2)
         yield
 
 

@@ -6,25 +6,27 @@ Widths are counted in digits of the table's type size.
 import re
 from collections.abc import Sequence
 
-_ESCAPES = {
-    **{mark: "\\" + mark for mark in "&%$#_{}"},
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    "[": "{[}",  # After a row's `\\`, a bracket or a star would be read as its argument.
-    "*": "{*}",
-    "†": r"$\dagger$",
-    "±": r"$\pm$",
-    "Δ": r"$\Delta$",
-    "λ": r"$\lambda$",
-    "α": r"$\alpha$",
-}
+_ESCAPES = str.maketrans(
+    {
+        **{mark: "\\" + mark for mark in "&%$#_{}"},
+        "\\": r"\textbackslash{}",
+        "~": r"\textasciitilde{}",
+        "^": r"\textasciicircum{}",
+        "<": r"\textless{}",
+        ">": r"\textgreater{}",
+        "|": r"\textbar{}",
+        "[": "{[}",  # After a row's `\\`, a bracket or a star would be read as its argument.
+        "*": "{*}",
+        "†": r"$\dagger$",
+        "±": r"$\pm$",
+        "Δ": r"$\Delta$",
+        "λ": r"$\lambda$",
+        "α": r"$\alpha$",
+    }
+)
 # The characters at which pdflatex, with no further package, may stop with an error.
 _BEYOND_PDFLATEX = re.compile("[^ -~À-ž†±Δλα]|[ÐðÞþĄąĐđĘęĦħĮįĸĿŀŉŊŋŦŧŲų]")
-_WIDE_MARK = re.compile("[^a-ln-vx-z0-9 .,=()-]")  # It may be twice as wide as a digit.
+_WIDE_MARK = re.compile("[A-Zmw%&#@<>+=À-žΔ]")  # It may be twice as wide as a digit.
 _POINTS_PER_DIGIT = 4  # In \scriptsize.
 _PAGE = 113  # 6.5 inches, less what bold numbers may add.
 _BETWEEN_COLUMNS = 1.5
@@ -36,7 +38,7 @@ def escaped(text: str) -> str:
 
     A character that pdflatex lacks is shown there by its code, and as itself by XeTeX and LuaTeX.
     """
-    plain = "".join(_ESCAPES.get(mark, mark) for mark in " ".join(text.split()) if mark.isprintable())
+    plain = "".join(filter(str.isprintable, " ".join(text.split()))).translate(_ESCAPES)
     return _BEYOND_PDFLATEX.sub(
         lambda at: rf"\ifdefined\Umathchar {at[0]}\else U+{ord(at[0]):04X}\fi{{}}", plain
     )

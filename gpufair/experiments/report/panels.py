@@ -35,17 +35,17 @@ def mean_curve(curves: list[np.ndarray], clock: int) -> np.ndarray:
     return np.array([moments, held.mean(0), held.std(0, ddof=len(curves) > 1)])
 
 
-def _steps(axes: Axes, points: np.ndarray, look: Look, **style: object) -> None:
+def _steps(axes: Axes, points: np.ndarray, look: Look, label: str = "") -> None:
     """Join `[points, 2]` by steps. A few have markers, and the last always has, so that a single point shows."""
     every = slice(None, None, -max(len(points) // _MARKERS_ON_A_LINE, 1))
-    axes.plot(*points.T, drawstyle="steps-post", markevery=every, **look._asdict(), **style)
+    axes.plot(*points.T, drawstyle="steps-post", markevery=every, **look._asdict(), label=label)
 
 
 def convergence(cell: Cell, scoring: str, looks: Looks, axes: Axes, clock: int = 0) -> None:
     """Figures 2 and 3: each algorithm's hypervolume against one of the `CLOCKS`."""
     for label in cell.labels:
         moments, mean, deviation = mean_curve(cell.curves[scoring, label], clock)
-        _steps(axes, np.column_stack([moments, mean]), looks[label], label=label)
+        _steps(axes, np.column_stack([moments, mean]), looks[label], label)
         band = (mean - deviation, mean + deviation)
         axes.fill_between(moments, *band, step="post", color=looks[label].color, alpha=0.12, linewidth=0)
     if cell.instance:
@@ -62,7 +62,7 @@ def _objective_space(axes: Axes, cell: Cell) -> None:
     """Label a panel of fronts, and draw the best known one if there is one."""
     if cell.instance:
         points = np.array(cell.instance["best_known"])
-        _steps(axes, points[front_of(points)], BEST_KNOWN, zorder=1.9)
+        _steps(axes, points[front_of(points)], BEST_KNOWN)
     axes.set(xlabel="spread", ylabel="fairness")
     axes.locator_params("x", nbins=3)
 
@@ -71,7 +71,7 @@ def against_pool(cell: Cell, scoring: str, looks: Looks, axes: Axes) -> None:
     """Figure 4: all fronts of the study's first algorithm, and the front of all algorithms together."""
     label, look = next(iter(looks.items()))
     for front in cell.fronts.get((scoring, label), ()):
-        _steps(axes, front, look, alpha=0.6)
+        _steps(axes, front, look)
     _steps(axes, cell.pooled[scoring], POOLED)
     _objective_space(axes, cell)
 
@@ -89,7 +89,7 @@ def attainment(cell: Cell, scoring: str, looks: Looks, axes: Axes) -> None:
         fronts = cell.fronts[scoring, label]
         runs = np.repeat(range(len(fronts)), list(map(len, fronts)))
         surface = -moocore.eaf(-np.concatenate(fronts), runs, percentiles=[50])[:, :2]  # moocore minimises.
-        _steps(axes, surface[front_of(surface)], looks[label], label=label)
+        _steps(axes, surface[front_of(surface)], looks[label], label)
     _objective_space(axes, cell)
 
 

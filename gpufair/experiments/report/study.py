@@ -12,7 +12,7 @@ SCORING_TITLES = {"rescored": "fronts scored again", "search": "the search's own
 OWN_WORD = "†"  # It marks a count of evaluations that an outside optimiser gave.
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Cell:
     """The results of all algorithms on one problem on one network.
 

@@ -2,8 +2,9 @@
 
 import math
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, cached_property
 from operator import itemgetter
 from string import Template
 
@@ -45,6 +46,10 @@ class Number:
     mark: str | None = None
 
     def __str__(self) -> str:
+        return self._text
+
+    @cached_property
+    def _text(self) -> str:
         if math.isnan(self.value):
             return "n/a"
         alone = self.deviation is None or math.isnan(self.deviation)
@@ -70,14 +75,14 @@ class StudyTable:
         def shown(entry: str | Number) -> str:
             return ("**%s**" if isinstance(entry, Number) and entry.best else "%s") % escape(str(entry))
 
-        lines = [self.columns, ["---"] * len(self.columns), *self.rows]
+        lines: list[Sequence[str | Number]] = [self.columns, ["---"] * len(self.columns), *self.rows]
         return f"{markdown(self.caption)}\n\n" + "".join(
             f"| {' | '.join(map(shown, line))} |\n" for line in lines
         )
 
     def latex(self) -> str:
         """The table in LaTeX, which needs the booktabs and longtable packages. One that is too wide is split."""
-        lines = [self.columns, *self.rows]
+        lines: list[Sequence[str | Number]] = [self.columns, *self.rows]
         numeric = [isinstance(entry, Number) for entry in self.rows[0]]
         widths = latex.column_widths([list(map(str, column)) for column in zip(*lines, strict=True)], numeric)
         numbers = [at for at, is_number in enumerate(numeric) if is_number]

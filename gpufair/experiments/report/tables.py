@@ -1,8 +1,9 @@
 """Builds the tables of any study: the leader board, the paper's Tables 5 to 12, and the significance tests."""
 
 from collections import defaultdict
-from collections.abc import Iterator
-from functools import partial
+from collections.abc import Callable, Iterator
+from functools import cache, partial
+from itertools import repeat
 
 import numpy as np
 
@@ -35,15 +36,18 @@ _EFFECT_NOTE = (
 )
 _SHARED_NOTE = "Runs shared the clock, so seconds do not compare speeds."
 
+Tests = Callable[[Cell, str, str], list[Comparison]]  # As `_mann_whitney`.
+
 
 def make_tables(study: Study) -> Iterator[StudyTable]:
     """Every table of the report, in order."""
     if instances := [cell for cell in study.cells if cell.instance]:
         yield _leader_board(study, instances)
     ranked, labels = study.ranked(study.cells)
+    tests = cache(_mann_whitney)  # Two tables show them.
     for scoring in SCORING_TITLES:
         for title, cells in grouped(study.cells, "p").items():
-            yield _quality(study, cells, scoring, title)
+            yield _quality(study, cells, scoring, title, tests)
         for title, cells in grouped(study.cells, "p").items():
             blocks = [
                 {name: _column(cell, scoring, key) for key, name in _FAIRNESS.items()} for cell in cells
@@ -54,7 +58,7 @@ def make_tables(study: Study) -> Iterator[StudyTable]:
             if len(ranked) > 1:
                 yield _tests_across(study, ranked, labels, scoring)
         if contests := [cell for cell in study.cells if len(cell.labels) > 1]:
-            yield _tests_within(contests, scoring)
+            yield _tests_within(contests, scoring, tests)
 
 
 def _sign(indicator: str) -> int:
@@ -73,7 +77,7 @@ def _column(cell: Cell, scoring: str, indicator: str, has_best: bool = True) -> 
     deviations = cell.deviations(scoring, indicator) if indicator in _WITH_DEVIATION else [None] * len(means)
     best = _best(_sign(indicator) * means) & (has_best and indicator != "points")
     style = _STYLES.get(indicator, ".4f")
-    return [Number(mean, style, *rest) for mean, *rest in zip(means, deviations, best, strict=True)]
+    return list(map(Number, means, repeat(style), deviations, best))
 
 
 def _evaluations(study: Study, label: str, mean: float) -> Number:
@@ -81,18 +85,22 @@ def _evaluations(study: Study, label: str, mean: float) -> Number:
     return Number(mean, ",.0f", mark=OWN_WORD * (label in study.outside) if study.outside else None)
 
 
-def _effects(cell: Cell, scoring: str) -> list[Number]:
+def _mann_whitney(cell: Cell, scoring: str, indicator: str) -> list[Comparison]:
+    return compare([_sign(indicator) * values for values in cell.values(scoring, indicator)], paired=False)
+
+
+def _effects(cell: Cell, scoring: str, tests: Tests) -> list[Number]:
     """Each algorithm's effect size on hypervolume against the cell's best, marked where they differ significantly."""
     samples = cell.values(scoring, "hv")
     leader = cell.means(scoring, "hv").argmax()
-    differing = [{test.one, test.other} for test in compare(samples, paired=False) if test.corrected < LEVEL]
+    differing = [{test.one, test.other} for test in tests(cell, scoring, "hv") if test.corrected < LEVEL]
     return [
         Number(a12(sample, samples[leader]), ".2f", mark=_SIGNIFICANT * ({at, leader} in differing))
         for at, sample in enumerate(samples)
     ]
 
 
-def _quality(study: Study, cells: list[Cell], scoring: str, title: str) -> StudyTable:
+def _quality(study: Study, cells: list[Cell], scoring: str, title: str, tests: Tests) -> StudyTable:
     """The main table: the quality of each algorithm's fronts, and what they cost."""
     instances = [cell for cell in cells if cell.instance]
     blocks = []
@@ -104,7 +112,7 @@ def _quality(study: Study, cells: list[Cell], scoring: str, title: str) -> Study
         if instances:
             block["HV ratio"] = _column(cell, scoring, "hv_ratio")
         if len(study.labels) > 1:
-            block["A12"] = _effects(cell, scoring)
+            block["A12"] = _effects(cell, scoring, tests)
         blocks.append(block)
     notes = [
         study.terms,
@@ -240,13 +248,12 @@ def _tests_across(study: Study, cells: list[Cell], labels: list[str], scoring: s
     return StudyTable(f"tests across cells {scoring}", caption, _TEST_COLUMNS, rows)
 
 
-def _tests_within(cells: list[Cell], scoring: str) -> StudyTable:
+def _tests_within(cells: list[Cell], scoring: str, tests: Tests) -> StudyTable:
     """Unpaired tests between the algorithms' runs, for each cell on its own."""
     rows: list[Row] = []
     for cell in cells:
         for indicator in _TESTED:
-            samples = [_sign(indicator) * values for values in cell.values(scoring, indicator)]
-            for test in compare(samples, paired=False):
+            for test in tests(cell, scoring, indicator):
                 rows.append([cell.network, describe(cell.axes), *_test_row(indicator, cell.labels, test)])
     caption = (
         f"Mann-Whitney tests over the runs of each cell, on {SCORING_TITLES[scoring]}, corrected over that "

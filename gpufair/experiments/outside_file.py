@@ -15,7 +15,6 @@ from gpufair.network.labels import simple_name
 from gpufair.optimisers.task import Scorers
 from gpufair.problem.breaches import breaches
 from gpufair.problem.problem import Problem
-from gpufair.reading.base.cells import is_number
 from gpufair.reading.base.context import Reading
 from gpufair.reading.base.delimited import read_delimited
 from gpufair.reading.base.ids import Ids
@@ -26,6 +25,8 @@ from gpufair.reading.list_tables import filled_cells, node_in_cell
 SeedSet = tuple[int, ...]  # Node indices, ascending.
 Fronts = dict[int, list[SeedSet]]  # One run's front at each moment, by the evaluations spent until then.
 _MOST_RUN = 2**32  # As for `first_run`.
+# pandas may write a whole number as 3.0, and R as 1e+05. But 2.000 may be two thousand, and is refused.
+_WHOLE = re.compile(r"[0-9]+(\.0|(\.[0-9]+)?[eE]\+?[0-9]+)?")
 
 
 def read_outside_runs(
@@ -88,9 +89,9 @@ def _cell_of(key: str, text: str, names: list[str]) -> int:
 
 
 def _whole(column: str, values: dict[str, str], most: int) -> int:
-    """A row's whole number in one column. R and spreadsheets may write it as `1e+05` or `3.0`."""
+    """A row's whole number in one column."""
     text = values.get(column, "")
-    number = float(text) if is_number(text) and "," not in text else np.nan
+    number = float(text) if _WHOLE.fullmatch(text) else np.nan
     return whole_number(column, int(number) if number.is_integer() else text, 0, most)
 
 

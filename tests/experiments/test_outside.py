@@ -97,6 +97,7 @@ def test_a_bad_file_is_refused_with_its_line_and_changes_nothing(write, cli):
         (good + "karate,0,10,1,2,7\n", "a", "line 3: it breaks a rule: 7 is excluded"),
         (good + "karate,-1,10,1,2,3\n", "a", "line 3: run must be a whole number"),
         (good + "karate,0,1.5,1,2,3\n", "a", "line 3: evaluations must be a whole number"),
+        (good + "karate,0,2.000,1,2,3\n", "a", "line 3: evaluations must be a whole number"),
         (good + "karate,0,51,1,2,3\n", "a", "line 3: evaluations must be at most 50"),
         (good.replace("instance", "cell").replace("karate", "1"), "a", "line 2: cell must be at most 0"),
         (good.replace("run", "repeat"), "a", "header must name"),

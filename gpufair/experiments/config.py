@@ -151,18 +151,19 @@ def _as_entries(given: object) -> object:
             {"name": name} | (one if isinstance(one, dict) else {"source": one})
             for name, one in given.items()
         ]
-    entries = []
-    for one in _as_list(given):
-        entry = one if isinstance(one, str | dict) else {"source": one}
-        source = entry.get("source") if isinstance(entry, dict) else None
-        if isinstance(source, Network):
-            entry = {"name": _name_of(source), **entry}
-        elif not isinstance(source, str | None):
-            raise InputError(
-                f"{quoted(source)} is no name, path or Network. Make a Network with gpufair.load."
-            )
-        entries.append(entry)
-    return entries
+    return list(map(_as_entry, _as_list(given)))
+
+
+def _as_entry(given: object) -> object:
+    if isinstance(given, str):
+        return given
+    entry = given if isinstance(given, dict) else {"source": given}
+    source = entry.get("source")
+    if isinstance(source, Network):
+        return {"name": _name_of(source)} | entry
+    if not isinstance(source, str | None):
+        raise InputError(f"{quoted(source)} is no name, path or Network. Make a Network with gpufair.load.")
+    return entry
 
 
 def _name_of(network: Network) -> str:

@@ -5,7 +5,7 @@ position. Every one of them must still be a run of the config. Whatever has no s
 """
 
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import MISSING, fields
 from itertools import count
 from pathlib import Path
@@ -49,12 +49,10 @@ def grow(schedule: Schedule, folder: Path, stored: JsonObject) -> None:
         if any(piece.first_run + piece.runs > schedule.config.runs for piece in pieces):
             raise InputError(f"runs changed from {stored['runs']} to {schedule.config.runs}.")
         cells = match_cells(schedule, stored, held)
-        labels = {}
-        for at, own in held.items():
-            then = _with_defaults(stored["cells"][at], schedule.planner)
-            now = _with_defaults(schedule.cells[cells[at]], schedule.planner)
-            names = {label: f"{label} in cell {at} ({stored['cells'][at]['network']})" for label in own}
-            labels[at] = _pair({label: then[label] for label in own}, now, names)
+        labels = {
+            at: _match_labels(stored["cells"][at], schedule.cells[cells[at]], own, schedule.planner)
+            for at, own in held.items()
+        }
     except InputError as error:
         raise InputError(
             f"{folder} holds runs that this config would change or drop: {error} A study can only grow, so undo "
@@ -83,23 +81,21 @@ def match_cells(schedule: Schedule, stored: JsonObject, held: Mapping[int, list[
     """
     cells = {at: stored["cells"][at] for at in held}
     inputs = input_hashes(schedule)
-    for name, network in schedule.networks.items():
-        if any(cell["network"] == name for cell in cells.values()):
-            changes = []
-            if stored["networks"][name]["sha256"] != network.fingerprint:
-                changes.append(f"the graph or groups of {name} changed")
-            # A folder of an early release has no inputs.
-            if changed := changed_inputs(stored.get("inputs", {}).get(name, {}), inputs[name]):
-                changes.append(f"in {name}, there is a change in {changed}")
-            if changes:
-                raise InputError(f"{'; '.join(changes)}.")
+    for name in sorted(inputs.keys() & {cell["network"] for cell in cells.values()}):
+        # A folder of an early release has no inputs.
+        changed = changed_inputs(stored.get("inputs", {}).get(name, {}), inputs[name])
+        changes = [f"in {name}, there is a change in {changed}"] if changed else []
+        if stored["networks"][name]["sha256"] != schedule.networks[name].fingerprint:
+            changes.insert(0, f"the graph or groups of {name} changed")
+        if changes:
+            raise InputError(f"{'; '.join(changes)}.")
     used = {_settings(cell)[kind] for cell in cells.values() for kind in ("model", "fairness")}
     used |= {cells[at]["algorithms"][label]["algorithm"] for at, labels in held.items() for label in labels}
     _check_plugins(stored["plugins"], schedule.plugins, used)
     places = _pair(
         {at: _problem(cell) for at, cell in cells.items()},
         dict(enumerate(map(_problem, schedule.cells))),
-        {at: f"cell {at} ({cell['network']})" for at, cell in cells.items()},
+        lambda at: f"cell {at} ({cells[at]['network']})",
     )
     weights = {now: _settings(cells[then]).get("best_by_p") for then, now in places.items()}
     for piece in schedule.pieces:
@@ -158,44 +154,51 @@ def _problem(cell: JsonObject) -> JsonObject:
     )
 
 
-def _with_defaults(cell: JsonObject, planner: StudyPlanner) -> JsonObject:
-    """Each algorithm's settings with the defaults filled in.
+def _match_labels(
+    then: JsonObject, now: JsonObject, held: list[str], planner: StudyPlanner
+) -> dict[str, str]:
+    """For each label that is `held` in a stored cell, the label that the same settings have in that cell `now`."""
+    return _pair(
+        {label: _with_defaults(then["algorithms"][label], planner) for label in held},
+        {label: _with_defaults(settings, planner) for label, settings in now["algorithms"].items()},
+        lambda label: f"{label} on {then['network']}",
+    )
+
+
+def _with_defaults(settings: JsonObject, planner: StudyPlanner) -> JsonObject:
+    """An algorithm's settings with the defaults filled in.
 
     A setting that a folder does not name is newer than the folder, and is taken to have had its default there.
     """
-    filled = {}
-    for label, settings in cell["algorithms"].items():
-        kind = (
-            planner.plan_settings()
-            if settings["algorithm"] == "plan"
-            else OPTIMISERS.get(settings["algorithm"])
-        )
-        defaults = {f.name: f.default for f in (fields(kind) if kind else ()) if f.default is not MISSING}
-        filled[label] = settings | {"best_by_p": None, "optimiser": defaults | settings["optimiser"]}
-    return filled
+    kind = (
+        planner.plan_settings() if settings["algorithm"] == "plan" else OPTIMISERS.get(settings["algorithm"])
+    )
+    defaults = {f.name: f.default for f in (fields(kind) if kind else ()) if f.default is not MISSING}
+    return settings | {"best_by_p": None, "optimiser": defaults | settings["optimiser"]}
 
 
-def _pair(old: dict[Key, JsonObject], new: dict[Key, JsonObject], names: dict[Key, str]) -> dict[Key, Key]:
+def _pair(
+    old: dict[Key, JsonObject], new: dict[Key, JsonObject], name: Callable[[Key], str]
+) -> dict[Key, Key]:
     """Give each of the `old` a `new` one of its own with the same settings: that of the same key, if it will do.
 
     Raises:
         InputError: if one is left over. It has the one's name, and how the nearest that is left differs from it.
     """
-    pairs = {key: key for key in old if key in new and not any(_changes(old[key], new[key]))}
-    left = {key: settings for key, settings in new.items() if key not in pairs}
-    unpaired = []
-    for key in old:
+    pairs = {}
+    left = dict(new)
+    for key, settings in old.items():
+        for other in (key, *left):
+            if other in left and not any(_changes(settings, left[other])):
+                pairs[key] = other
+                del left[other]
+                break
+    for key, settings in old.items():
         if key not in pairs:
-            if same := [other for other in left if not any(_changes(old[key], left[other]))]:
-                pairs[key] = same[0]
-                del left[same[0]]
-            else:
-                unpaired.append(key)
-    for key in unpaired:
-        nearest = min((list(_changes(old[key], other)) for other in left.values()), key=len, default=None)
-        raise InputError(
-            f"for {names[key]}, {nearest[0]}." if nearest else f"{names[key]} is no longer listed."
-        )
+            if not left:
+                raise InputError(f"{name(key)} is no longer listed.")
+            nearest = min((list(_changes(settings, other)) for other in left.values()), key=len)
+            raise InputError(f"for {name(key)}, {nearest[0]}.")
     return pairs
 
 

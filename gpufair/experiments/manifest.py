@@ -28,9 +28,8 @@ def open_folder(folder: Path, schedule: Schedule, hardware: Mapping[str, str]) -
         manifest = _manifest(schedule, hardware)
         # They say what the study began with. Each run has its own.
         manifest |= {key: stored[key] for key in ("format_version", "versions", *hardware)}
-        if any(manifest[key] != stored[key] for key in ("piece_list", "runs_per_piece")) or any(
-            cell["id"] != at for at, cell in enumerate(schedule.cells)
-        ):
+        has_moved = any(cell["id"] != at for at, cell in enumerate(schedule.cells))
+        if has_moved or any(manifest[key] != stored[key] for key in ("piece_list", "runs_per_piece")):
             manifest["format_version"] = store.GROWN_VERSION
     elif taken := [
         name for name in (store.PIECES, store.INDICATORS, "result.json") if (folder / name).exists()

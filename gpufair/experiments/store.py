@@ -81,7 +81,7 @@ def read_manifest(folder: Path) -> JsonObject:
     if "piece_list" not in manifest:
         runs = manifest["runs"]
         step = manifest["runs_per_piece"]
-        pieces = []
+        pieces: list[ListedPiece] = []
         for at, cell in enumerate(manifest["cells"]):
             cell["id"] = at
             for label, first in product(cell["algorithms"], range(0, runs, step)):

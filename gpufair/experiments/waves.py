@@ -169,7 +169,8 @@ class Wave:
         first = self.pieces[0]
         if first.algorithm == "plan":
             task = self.planner.plan_task(self._scorers(first, networks, self.hardware), first.settings)
-            return [_outcome(first, [task.solve(first.runs, first.first_run, certify=False)])]
+            # One at a time, since each plan chooses its own number of samples, and a solution records only one.
+            return [_outcome(first, [task.solve(1, run, certify=False) for run in first.numbers])]
         jobs, batches = self._jobs(networks)
         job = jobs[0]
         may_be_halved = len(self.pieces) > 1

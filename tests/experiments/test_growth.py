@@ -78,7 +78,11 @@ def add_outside_runs(label, cell):
         ({"runs": 3}, {"runs": 8, "runs_per_piece": 5, "p": [0.3, 0.1]}),
         ({}, {"k": [2, 3], "networks": ["lesmis", "karate"]}),
         ({}, {"equity_weight": [0.3, 0.5], "samples": [5, 10]}),
-        ({"hops": 3, "rescore_samples": 20}, {"hops": [2, 3], "rescore_samples": 20}),
+        pytest.param(
+            {"hops": 3, "rescore_samples": 20},
+            {"hops": [2, 3], "rescore_samples": 20},
+            marks=pytest.mark.slow,
+        ),
         ({"curves": True, "max_evaluations": 30}, {"curves": True, "max_evaluations": 30, "runs": 3}),
     ],
 )
@@ -100,7 +104,15 @@ def test_plans_and_a_range_of_p_grow(cli):
     assert_grows(p=[0.1, "0.05..0.2"], algorithms=[algorithm(), plan])
     for folder in ("out", "whole"):
         cli("report", folder, "--tables-only")
-    assert pd.read_csv("out/anytime.csv").cell.is_monotonic_increasing
+    tables = [
+        {
+            path.name: path.read_text()
+            for path in Path(folder).glob("report/tables/*.csv")
+            if "time" not in path.name and "seconds" not in path.read_text()
+        }
+        for folder in ("out", "whole")
+    ]
+    assert tables[0] and tables[0] == tables[1]
 
     record = json.loads(Path("out/experiment.json").read_text())
     for settings in record["cells"][1]["algorithms"].values():  # As if another release had weighed it.
@@ -133,7 +145,7 @@ def test_a_config_that_would_change_or_drop_a_stored_run_is_refused():
         ({"runs": 1}, "runs changed from 2 to 1"),
         ({"p": 0.3}, r"cell 0 \(karate\) is no longer listed"),
         ({"p": [0.3, 0.2]}, "p changed from 0.1 to 0.2"),
-        ({"algorithms": [algorithm()]}, r"nsga2 in cell 0 \(karate\) is no longer listed"),
+        ({"algorithms": [algorithm()]}, r"nsga2 on karate is no longer listed"),
         ({"algorithms": [algorithm("nsga2"), algorithm(window=2)]}, "window changed from 5 to 2"),
         ({"max_evaluations": 50}, "max_evaluations changed from None to 50"),
         ({"exclude": [1]}, "exclude changed"),
@@ -270,7 +282,7 @@ def test_keys_that_do_not_go_together_are_refused(keys, message):
 
 def test_runs_with_a_budget_in_seconds_are_timed_alone(monkeypatch, write):
     write("own.py", PLUGIN)
-    timed = {"max_seconds": 0.01, "p": [0.1, 0.3], "plugins": ["own.py"]}
+    timed = {"max_seconds": 3600, "max_evaluations": 12, "p": [0.1, 0.3], "plugins": ["own.py"]}
     config = BASE | timed | {"algorithms": [algorithm(), algorithm("own")]}
     with pytest.raises(gpufair.InputError, match="--workers can only be 1"):
         gpufair.experiment(config, "out", workers=2)

@@ -176,6 +176,7 @@ def test_a_plugin_may_be_added_and_mended_until_its_runs_are_stored(write):
     assert_refused("the plugin own.py changed", **own, runs=5)
 
 
+@pytest.mark.slow
 def test_runs_that_depend_on_their_batch_grow_by_whole_pieces(write):
     write("own.py", PLUGIN)
     islands = {"plugins": ["own.py"], "algorithms": [algorithm("islands")], "runs_per_piece": 2}
@@ -226,6 +227,7 @@ def test_a_folders_schedule_is_made_again_from_anywhere(write, monkeypatch):
     assert files() == before
 
 
+@pytest.mark.slow
 def test_networks_may_be_objects():
     karate = gpufair.load("karate", core=2)
     run("named", networks=[{"name": "karate", "core": 2}])
@@ -298,7 +300,8 @@ def test_runs_with_a_budget_in_seconds_are_timed_alone(monkeypatch, write):
     assert batches == [[1]] * 8
 
 
-@pytest.mark.parametrize("release", ["stored", pytest.param("257c5f3", marks=pytest.mark.slow), "2e52ce3"])
+@pytest.mark.slow
+@pytest.mark.parametrize("release", ["stored", "257c5f3", "2e52ce3"])
 def test_the_folder_of_each_release_grows(release, root, monkeypatch):
     monkeypatch.chdir(shutil.copytree(root / "tests/released" / release, "release"))
     config = tomllib.loads(Path("config.toml").read_text())

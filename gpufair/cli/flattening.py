@@ -16,7 +16,7 @@ EVERYDAY = {
     "k", "seeds", "exclude", "confirmed", "keep", "budget", "cost_column", "at_least_each", "tolerance",
     "groups", "group_column", "ungrouped", "directed", "p", "hops", "model", "attendance", "fairness",
     "out", "json", "name_column", "title", "algorithm", "runs", "iterations", "population", "samples",
-    "took_up", "tested", "asked", "n", "host", "port", "graphs", "graph",
+    "took_up", "tested", "asked", "n", "host", "port", "graphs", "graph", "instances",
 }  # fmt: skip
 
 

@@ -13,6 +13,9 @@ from gpufair.errors import InputError, needs_extra
 def serve(
     graphs: Annotated[list[str] | None, Argument(metavar="GRAPH...", help="Files or dataset names.")] = None,
     *,
+    instances: Annotated[
+        list[str] | None, option(None, "A suite or an instance of the benchmark. Repeatable.", "NAME")
+    ] = None,
     port: Annotated[int, Option(min=0, max=65535, help="0 takes any free one.")] = 8000,
     host: Annotated[str, Option(help="Any but loopback needs a token in $GPUFAIR_TOKEN.")] = "127.0.0.1",
     limits: Annotated[
@@ -32,12 +35,16 @@ def serve(
         from gpufair.service.server.store import Store, id_of
 
     from gpufair.api.planner import PLANNER
+    from gpufair.experiments.instances import expand, instance
 
     if not graphs and loading != LoadingFlags():
         raise InputError("Options for reading a network have no effect without a GRAPH.")
+    names = expand(instances or [])
     run_plugins(plugins)
     store = Store(ServiceLimits.parse(limits or []), machine.hardware, PLANNER.weigh)
     with listen(host, port) as socket:
         for graph in graphs or []:
             store.add(id_of(graph), loading.load(graph))
+        for one in map(instance, names):
+            store.add(one.name, one.network, instance=one)
         run_server(store, socket, say)

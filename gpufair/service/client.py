@@ -20,19 +20,26 @@ from gpufair.evaluation.scorer import check_samples
 from gpufair.evaluation.seeds import PADDING, as_indices, checked_sets
 from gpufair.files import without_none
 from gpufair.network.labels import label_text, plain
-from gpufair.network.network import Lookup, Network
+from gpufair.network.network import Network
 from gpufair.problem.people import Groups, Source, node_list
 from gpufair.problem.sampling import MOST_SEED
 from gpufair.problem.scores import Scores
 from gpufair.problem.unknown_p import PRange
 from gpufair.service import wire
 from gpufair.service.connection import Connection
-from gpufair.service.wire import JsonObject
+from gpufair.service.wire import JsonObject, RemoteNetwork
 
 _NPY_HEADER_BYTES = 128  # numpy pads a table's header to this length.
 _LONGEST_QUERY = 8000  # What servers and proxies can be relied on to take.
 # A value such as 50% or 1..3 is uploaded as its text. A text of over 100 characters is none, and might be refused.
 _SHARE_OR_RANGE = re.compile(r"(?=.{,100}\Z)\d.*(%|\.\.)")
+
+
+class _NotGiven(int):
+    """A default number, which can be told from the same number when a caller gives it."""
+
+
+_USUAL_HOPS = _NotGiven(2)
 
 
 class Client:
@@ -65,6 +72,7 @@ class Client:
             number_between("timeout", timeout, 1e-3, 1e6),
             whole_number("retries", retries, 0),
         )
+        self._get = partial(self._connection.send, "GET")
 
     def networks(self) -> list[JsonObject]:
         """Each resident network's `id`, `nodes` and `edges`."""
@@ -89,7 +97,7 @@ class Client:
         self,
         network: str,
         p: float | str | tuple[float, float] | None = None,
-        hops: int | None = 2,
+        hops: int | None = _USUAL_HOPS,
         samples: int | str = 10,
         seed: int = 0,
         *,
@@ -110,6 +118,7 @@ class Client:
     ) -> "RemoteEvaluator":
         """An evaluator for the network with this id. Its other arguments and its answers are those of `Evaluator`.
 
+        An instance has its own `p` and `hops`, unless they are given.
         A model or a fairness of your own must be registered under the same name on the server, by its plugins.
         """
         if callable(fairness):
@@ -138,13 +147,16 @@ class Client:
             "confirmed": node_list("confirmed", confirmed),
             "best_by_p": best_by_p,
         }
+        if hops is _USUAL_HOPS:  # The server has the same default, but an instance has its own.
+            del request["hops"]
         given = {name: _by_text(value) for name, value in without_none(request).items()}
         return RemoteEvaluator(self, network, json.loads(_to_json(given)))
 
     def edges(self, network: str) -> np.ndarray:
         """`[edges, 2]` node indices: each edge once, or each arc of a directed network."""
-        route = f"{_path(network)}/edges.npy"
-        return self._connection.send("GET", route, parse=partial(wire.from_npy, kinds="i")).astype(np.int64)
+        return self._get(f"{_path(network)}/edges.npy", parse=partial(wire.from_npy, kinds="i")).astype(
+            np.int64
+        )
 
     def close(self) -> None:
         self._connection.http.close()
@@ -158,9 +170,6 @@ class Client:
     @cached_property
     def _limits(self) -> dict[str, int]:
         return self._get("/v1/limits")
-
-    def _get(self, path: str) -> JsonObject:
-        return self._connection.send("GET", path)
 
 
 def _as_document(network: Network) -> JsonObject:
@@ -231,17 +240,6 @@ def _path(network: str) -> str:
     return f"/v1/networks/{quote(network, safe='')}"
 
 
-class RemoteNetwork:
-    """The labels and sizes of a resident network, under the names that `Network` gives them."""
-
-    def __init__(self, description: JsonObject, nodes: JsonObject) -> None:
-        self.num_nodes = description["nodes"]
-        self.num_edges = description["edges"]
-        self.labels = tuple(nodes["nodes"])
-        self.group_labels = tuple(nodes["groups"])
-        self.index = Lookup(self.labels).tensor
-
-
 class RemoteEvaluator:
     """Scores seed sets on a server's network, under fixed `options`. `Client.evaluator` makes it."""
 
@@ -285,13 +283,13 @@ class RemoteEvaluator:
         network = self.network
         width = sets.shape[1]
         p = self._options.get("p")
-        work = wire.work_per_set(self._options["samples"], p, network.num_nodes, network.num_edges)
+        work = wire.work_per_set(self._options["samples"], p, network)
         most = min(
             self._client._batch_size,
             limits["seed_sets"],
             (limits["body_bytes"] - _NPY_HEADER_BYTES) // (sets.itemsize * width),
             limits["work"] // work,
-            limits["numbers"] // wire.numbers_per_set(width, len(network.group_labels), errors),
+            limits["numbers"] // wire.numbers_per_set(width, network, errors),
         )
         weighing = wire.work_of_weighing(sets, p, self._options.get("best_by_p"))
         if sum(weighing) > limits["work"]:

@@ -1,9 +1,10 @@
 """Sends the client's HTTP requests, with timeouts and a bounded number of retries, and raises their failures."""
 
 import json
+import secrets
 import time
-import uuid
 from collections.abc import Callable
+from contextlib import closing
 from typing import TypeVar
 
 from gpufair.errors import InputError, needs_extra
@@ -32,7 +33,11 @@ class Connection:
             raise InputError("The token must be printable ASCII.")
         headers = {"Authorization": f"Bearer {token}"} if token else {}
         local = is_loopback(address.host)  # No proxy serves loopback.
-        self.http = httpx.Client(base_url=url, headers=headers, timeout=timeout, trust_env=not local)
+        self._direct = httpx.HTTPTransport(trust_env=False) if local and not address.userinfo else None
+        self.http = httpx.Client(
+            base_url=url, headers=headers, timeout=timeout, trust_env=not local, transport=self._direct
+        )
+        self._headers = headers
         self._retries = retries
         self._server_names_requests = False
 
@@ -77,11 +82,11 @@ class Connection:
 
         Such an answer is left unread. httpx then closes the connection, so that later requests start afresh.
         """
-        name = uuid.uuid4().hex
-        headers = {REQUEST_ID: name}
+        name = secrets.token_hex(16)
+        headers = {**self._headers, REQUEST_ID: name}
         if body:
             headers["Content-Type"] = kind
-        with self.http.stream(method, path, content=body, headers=headers) as answer:
+        with closing(self._open(method, path, body, headers)) as answer:
             # A proxy's own refusal names no request, and nor does a server of the first release.
             named = answer.headers.get(
                 REQUEST_ID, None if self._server_names_requests and answer.is_success else name
@@ -91,6 +96,19 @@ class Connection:
             self._server_names_requests |= REQUEST_ID in answer.headers
             answer.read()
             return answer
+
+    def _open(self, method: str, path: str, body: bytes | None, headers: dict[str, str]) -> httpx.Response:
+        """Send a request, and return its answer with the body still unread.
+
+        On loopback it goes straight to the transport. What `httpx.Client` adds for proxies, passwords and cookies
+        would there take longer than all the rest of a small call.
+        """
+        http = self.http
+        if not self._direct or http.is_closed:
+            return http.send(http.build_request(method, path, content=body, headers=headers), stream=True)
+        extensions = {"timeout": http.timeout.as_dict(), "target": http.base_url.raw_path + path[1:].encode()}
+        request = httpx.Request(method, http.base_url, content=body, headers=headers, extensions=extensions)
+        return self._direct.handle_request(request)
 
 
 def _detail(answer: httpx.Response) -> str:

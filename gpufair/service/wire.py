@@ -13,6 +13,7 @@ import torch
 
 from gpufair.errors import InputError
 from gpufair.files import without_none
+from gpufair.network.network import Lookup, Network
 from gpufair.problem.options import CONFIRMED, SCORING_OPTIONS
 from gpufair.problem.scores import Scores
 
@@ -45,6 +46,17 @@ _ERROR_BATCHES = 32  # Standard errors come from the reach in so many batches of
 _LONGEST_HEADER = 10_000  # Of a `.npy` array, in bytes. numpy refuses a longer one too.
 
 
+class RemoteNetwork:
+    """The labels and sizes of a resident network, under the names that `Network` gives them."""
+
+    def __init__(self, description: JsonObject, nodes: JsonObject) -> None:
+        self.num_nodes = description["nodes"]
+        self.num_edges = description["edges"]
+        self.labels = tuple(nodes["nodes"])
+        self.group_labels = tuple(nodes["groups"])
+        self.index = Lookup(self.labels).tensor
+
+
 @lru_cache(16)
 def is_loopback(host: str) -> bool:
     """Whether this name or address can only mean the machine itself."""
@@ -58,10 +70,11 @@ def _is_range(p: object) -> bool:
     return isinstance(p, list) or ".." in str(p)
 
 
-def work_per_set(samples: int | str, p: object, nodes: int, edges: int) -> int:
+def work_per_set(samples: int | str, p: object, network: Network | RemoteNetwork) -> int:
     """The work that is charged for scoring one seed set."""
     values = _VALUES_OF_A_RANGE if _is_range(p) else 1
-    return values * (_EXACT_AS_SAMPLES if isinstance(samples, str) else samples) * (nodes + edges)
+    cascades = _EXACT_AS_SAMPLES if isinstance(samples, str) else samples
+    return values * cascades * (network.num_nodes + network.num_edges)
 
 
 def work_of_weighing(sets: np.ndarray, p: object, best_by_p: object) -> list[int]:
@@ -72,9 +85,9 @@ def work_of_weighing(sets: np.ndarray, p: object, best_by_p: object) -> list[int
     return [_WEIGHING_FOR_A_SEED * max(size, _LEAST_SEEDS_CHARGED) for size in sizes if size]
 
 
-def numbers_per_set(width: int, groups: int, errors: bool) -> int:
+def numbers_per_set(width: int, network: Network | RemoteNetwork, errors: bool) -> int:
     """How many numbers the server holds for a seed set: its seeds, and its reach for each batch of samples."""
-    return width + groups * (_ERROR_BATCHES if errors else 1)
+    return width + len(network.group_labels) * (_ERROR_BATCHES if errors else 1)
 
 
 def to_npy(array: np.ndarray) -> bytes:
@@ -131,7 +144,6 @@ def table_from_json(content: bytes) -> np.ndarray:
 
 def unpack_scores(table: np.ndarray, groups: int) -> Scores:
     """The scores in a `table` `[..., columns]` that is laid out as by `pack_scores`."""
-    reach = table[..., 2 : 2 + groups]
-    errors = np.moveaxis(table[..., 2 + groups :], -1, 0)
-    parts = [table[..., 0], table[..., 1], reach, *errors]
-    return Scores(*(torch.from_numpy(np.array(part, order="C")) for part in parts))
+    errors = range(2 + groups, table.shape[-1])
+    columns = [0, 1, slice(2, 2 + groups), *errors]
+    return Scores(*(torch.from_numpy(table[..., own].copy()) for own in columns))

@@ -58,6 +58,7 @@ PARTS = {
     "million": scale.million,
     "huge": scale.huge,
     "service": service.report,
+    "one-set": service.one_set,
 }
 
 

@@ -2,13 +2,15 @@
 
 import asyncio
 import gzip
+import os
 import re
 import subprocess
 import sys
 import time
 from collections import Counter
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
 
 import httpx
 import numpy as np
@@ -21,18 +23,51 @@ from scripts.benchmarks.measure import head, random_sets, row, seconds
 
 _ROUTE = "/v1/networks/facebook/evaluate"
 _CLIENTS = 32
+_ROOT = Path(__file__).parents[2]
+_ROUNDS = 15
 
 
 @contextmanager
-def _server(*options: str) -> Iterator[tuple[str, psutil.Process]]:
+def _server(*options: str, checkout: Path = _ROOT) -> Iterator[tuple[str, psutil.Process]]:
     command = [sys.executable, "-m", "gpufair", "serve", "facebook", "--port", "0", *options]
-    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as server:
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True, cwd=checkout) as server:
         try:
             assert server.stderr
             url = next(found[1] for line in server.stderr if (found := re.match(r"Serving on (\S+)", line)))
             yield url, psutil.Process(server.pid)
         finally:
             server.terminate()
+
+
+def one_set() -> None:
+    """A call with one set, here and at $GPUFAIR_RELEASE, each with its own server and client (a minute)."""
+    checkouts = {"this": _ROOT}
+    if release := os.environ.get("GPUFAIR_RELEASE"):
+        checkouts["release"] = Path(release)
+    with ExitStack() as stack:
+        callers = []
+        for checkout in checkouts.values():
+            url, _ = stack.enter_context(_server(checkout=checkout))
+            caller = subprocess.Popen(
+                [sys.executable, "-P", Path(__file__).with_name("one_set.py"), url],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                text=True,
+                env=os.environ | {"PYTHONPATH": str(checkout)},
+            )
+            callers.append(stack.enter_context(caller))
+        rounds = np.array([list(map(_round, callers)) for _ in range(_ROUNDS)])  # [rounds, checkouts, forms]
+    head("one set", "ms in process", "ms through gpufair.Client", "ms as JSON through http.client")
+    for name, times in zip(checkouts, np.median(rounds, 0) * 1e3, strict=True):
+        row(name, *times)
+    if release:
+        row("this over release", *np.median(rounds[:, 0] / rounds[:, 1], 0))
+
+
+def _round(caller: subprocess.Popen[str]) -> list[float]:
+    assert caller.stdout
+    print(file=caller.stdin, flush=True)
+    return list(map(float, caller.stdout.readline().split()))
 
 
 def report() -> None:

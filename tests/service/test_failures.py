@@ -12,6 +12,7 @@ import httpx
 import numpy as np
 import pandas as pd
 import pytest
+import torch
 
 import gpufair
 from gpufair.api.planner import PLANNER
@@ -116,6 +117,23 @@ def test_work_stops_when_its_client_leaves_and_so_does_waiting(url, http, tmp_pa
         wait_until(lambda: not is_full())
     assert http.post(EVALUATE, json=ONE).json()["spread"] == [1 / 34]
     assert not (tmp_path / "b").exists()
+
+
+@pytest.mark.skipif(torch.cuda.is_available(), reason="on a GPU, every request goes to the worker")
+def test_a_small_request_like_the_last_does_not_wait_for_a_long_one(url, http, tmp_path):
+    """The model would take half an hour. Faults are still named, and each request has its own samples."""
+    karate = gpufair.load("karate")
+    small = {"seed_sets": [[0, 33]], "p": 0.3}
+    http.post(EVALUATE, json=small).raise_for_status()
+    assert "repeats the seed" in http.post(EVALUATE, json=small | {"seed_sets": [[0, 0]]}).json()["detail"]
+    with asking(url, ENDLESS | {"model": "dawdles", "model_settings": {"sign": str(tmp_path / "a")}}):
+        wait_until((tmp_path / "a").exists)
+        for call in range(3):
+            answer = http.post(EVALUATE, json=small | {"seed_sets": [[call, 30]], "call": call}).json()
+            local = gpufair.Evaluator(karate, 0.3, seed=answer["seed"], device="cpu")
+            assert answer["reach"] == local.evaluate(karate.index([call, 30])[None], call=call).reach.tolist()
+        assert http.get("/health").is_success
+    wait_until(lambda: http.post(EVALUATE, json=ONE).is_success)
 
 
 def test_the_limit_in_seconds_ends_a_request_and_its_work(serve):

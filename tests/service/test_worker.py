@@ -1,6 +1,7 @@
 import asyncio
 import threading
 
+import numpy as np
 import pytest
 import torch
 
@@ -22,7 +23,7 @@ from tests import twins
 def test_waiting_requests_merge_and_a_failure_is_only_its_own(lesmis, monkeypatch, room, simulated):
     resident = Store(ServiceLimits(), Hardware(), PLANNER.weigh).add("lesmis", lesmis)
     requests = [
-        (twins.random_sets(77, sets, 3, seed=sets), seed)
+        (np.asarray(twins.random_sets(77, sets, 3, seed=sets)), seed)
         for sets, seed in ((1, 9), (2, 0), (3, 0), (5, 1), (40, 0))
     ]
     wanted = [gpufair.Evaluator(lesmis, seed=seed).evaluate(sets).points.tolist() for sets, seed in requests]
@@ -39,7 +40,7 @@ def test_waiting_requests_merge_and_a_failure_is_only_its_own(lesmis, monkeypatc
         worker = Worker(1024)
         batches = [SeedBatch(resident, Options(seed=seed), sets) for sets, seed in requests]
         tasks = [
-            asyncio.create_task(worker.score(batch, lambda scores, _: scores.points.tolist()))
+            asyncio.wrap_future(worker.submit(batch, lambda scores, _: scores.points.tolist()))
             for batch in batches
         ]
         await asyncio.sleep(0)  # The loop is free while the worker is held.
@@ -47,6 +48,7 @@ def test_waiting_requests_merge_and_a_failure_is_only_its_own(lesmis, monkeypatc
         return await asyncio.gather(*tasks, return_exceptions=True)
 
     monkeypatch.setattr(Scorer, "sums", watched)
+    monkeypatch.setattr(SeedBatch, "is_small", False)
     *small, large = asyncio.run(ask())
     assert sizes == simulated
     assert small == wanted[:-1]

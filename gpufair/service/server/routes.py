@@ -8,15 +8,18 @@ import re
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
+from urllib.parse import parse_qsl
 
+import numpy as np
 from fastapi import FastAPI, Request, Response
 from starlette.datastructures import UploadFile
 from starlette.routing import Route
 from starlette.types import ASGIApp, Receive, Scope, Send
 
-from gpufair.errors import InputError
+from gpufair.errors import InputError, quoted
 from gpufair.files import without_none
 from gpufair.network.labels import plain
+from gpufair.problem.people import numbers
 from gpufair.problem.scores import Scores
 from gpufair.results.writing.text import page
 from gpufair.service import wire
@@ -24,10 +27,10 @@ from gpufair.service.server import schemas
 from gpufair.service.server.batches import SeedBatch, binary_batch, json_batch
 from gpufair.service.server.guard import Guard
 from gpufair.service.server.openapi import EVALUATE, EVALUATE_NPY, NETWORK, OF_A_NETWORK, UPLOAD, errors
-from gpufair.service.server.responses import json_response
+from gpufair.service.server.responses import Refusal, json_response
 from gpufair.service.server.store import Store, id_of
 from gpufair.service.server.uploads import upload_files, upload_json
-from gpufair.service.server.worker import Encode, Worker
+from gpufair.service.server.worker import Encode, Worker, score_at_once
 from gpufair.service.wire import JsonObject
 from gpufair.versions import __version__
 
@@ -118,6 +121,21 @@ def _add_networks(app: FastAPI, store: Store) -> None:
         labels = list(map(plain, network.labels))
         return json_response({"nodes": labels, "groups": network.group_labels, "node_groups": node_groups})
 
+    @get(f"{NETWORK}/instance", response_model=schemas.Instance)
+    def describe_instance(id: str) -> JsonObject:
+        """The problem of a benchmark instance, which the server was given with `--instances`."""
+        if not (instance := store.get(id).instance):
+            raise Refusal(404, f"{quoted(id)} is a network, and no instance of the benchmark.")
+        network = instance.network
+        column = instance.options.get("cost_column")
+        return {
+            "version": instance.version,
+            "hypervolume": instance.hypervolume,
+            "options": instance.options,
+            "nodes": network.labels,
+            "costs": column and numbers(network, column, "cost", np.inf, None).tolist(),
+        }
+
     @get(f"{NETWORK}/edges", response_model=schemas.Edges)
     def list_edges(id: str, request: Request) -> Response:
         """Each edge once, or each arc of a directed network, in node indices. Timed contacts are folded."""
@@ -150,10 +168,13 @@ def _add_evaluation(app: FastAPI, store: Store) -> ASGIApp:
         body = await request.body()
         is_large = len(body) > _MOST_BYTES_ON_THE_LOOP  # Other requests should not wait while it is parsed.
         batch = await asyncio.to_thread(parse, body) if is_large else parse(body)
-        answer = asyncio.create_task(worker.score(batch, encode))
+        if scores := score_at_once(batch):
+            return encode(scores, batch.seed)
+        answer = worker.submit(batch, encode)
         # After the body, the only message is a disconnect.
         leaving = asyncio.ensure_future(request.receive())
-        await asyncio.wait([answer, leaving], timeout=limits.seconds, return_when=asyncio.FIRST_COMPLETED)
+        either = asyncio.wrap_future(answer), leaving
+        await asyncio.wait(either, timeout=limits.seconds, return_when=asyncio.FIRST_COMPLETED)
         leaving.cancel()
         if answer.cancel():
             raise limits.refusal(422, "seconds", "The request has waited or run for too long")
@@ -177,7 +198,8 @@ def _add_evaluation(app: FastAPI, store: Store) -> ASGIApp:
         The answer is a `.npy` array of float64, with a row for each set: spread, fairness, each group's
         reach and, with `errors`, the two standard errors. The header `X-Seed` gives the seed.
         """
-        if len(query := dict(request.query_params)) < len(request.query_params.multi_items()):
+        pairs = parse_qsl(request.scope["query_string"].decode("latin-1"), keep_blank_values=True)
+        if len(query := dict(pairs)) < len(pairs):
             raise InputError("The query gives a parameter twice.")
 
         def encode(scores: Scores, seed: int) -> Response:

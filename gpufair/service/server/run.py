@@ -6,16 +6,17 @@ import signal
 import socket
 from collections.abc import Callable
 
-import torch
+import numpy as np
 import uvicorn
 
 from gpufair.errors import InputError
-from gpufair.evaluation.calls import call_key
 from gpufair.reading.load import load
+from gpufair.service.server.batches import SeedBatch
 from gpufair.service.server.protocol import Http11
 from gpufair.service.server.routes import make_app
 from gpufair.service.server.schemas import Options
 from gpufair.service.server.store import Resident, Store
+from gpufair.service.server.worker import scores_of
 from gpufair.service.wire import TOKEN_VARIABLE, is_loopback
 
 
@@ -40,20 +41,18 @@ def listen(host: str, port: int) -> socket.socket:
     return bound
 
 
+def _warm_up(resident: Resident, **given: object) -> None:
+    options = Options.model_validate(resident.defaults | given)
+    scores_of([SeedBatch(resident, options, np.zeros((1, 1), np.int64))])
+
+
 def run_server(store: Store, bound: socket.socket, say: Callable[..., None]) -> None:
     """Serve until SIGTERM or SIGINT. The requests that are running then finish first."""
     # Score one set on each network first, so that no request waits for kernels to compile or for a copy to the device.
-    sample = Resident(
-        "sample", load([(0, 1)], groups=["a", "b"]), store.hardware, store.weigh, uploaded=False
-    )
-    seeds = torch.zeros(1, 1, dtype=torch.int64, device=store.device)
-
-    def warm_up(resident: Resident, **options: object) -> None:
-        resident.scorer(Options.model_validate(options)).score(seeds, call_key(0, 0), False)
-
-    warm_up(sample, samples="exact")
+    sample = Resident("sample", load([(0, 1)], groups=["a", "b"]), store)
+    _warm_up(sample, samples="exact")
     for resident in (sample, *store.residents.values()):
-        warm_up(resident)
+        _warm_up(resident)
 
     app = make_app(store, _token())
     config = uvicorn.Config(

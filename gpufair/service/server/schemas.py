@@ -1,5 +1,6 @@
 """The JSON documents that the routes take and give. They check what comes in, and make the OpenAPI schema."""
 
+from collections.abc import Mapping
 from typing import Annotated, Literal, TypeVar
 
 import orjson
@@ -169,6 +170,18 @@ class Nodes(BaseModel):
     )
 
 
+class Instance(BaseModel):
+    """A fixed problem of the benchmark."""
+
+    version: int = Field(description="Of its best known front.")
+    hypervolume: float = Field(description="Of that front.")
+    options: JsonObject = Field(
+        description="Such as p and hops; and k, a budget or both, which limit a seed set."
+    )
+    nodes: list[int | str] = Field(description="The labels.")
+    costs: list[float] | None = Field(description="Under a budget, what each of these nodes costs.")
+
+
 class Edges(BaseModel):
     """The two ends of each edge, as node indices."""
 
@@ -202,19 +215,22 @@ def from_json(content: bytes | str, what: str = "The body") -> object:
         raise InputError(f"{what} is not valid JSON: {error}.") from None
 
 
-def checked(kind: type[Document], given: object, strict: bool) -> Document:
+def checked(
+    kind: type[Document], given: object, strict: bool, defaults: Mapping[str, object] = {}
+) -> Document:
     """Check `given` as a document of this `kind`, and put the first fault in words.
 
-    JSON is checked `strict`ly. The values of a query or a form are all text, and are converted.
+    JSON is checked `strict`ly. The values of a query or a form are all text, and are converted. `defaults` stand for
+    fields that are not given.
     """
     if not isinstance(given, dict):
         raise InputError("The body must be a JSON object.")
-    for key in given:
-        one_of("field", key, kind.model_fields)
     try:
-        return kind.model_validate(given, strict=strict)
+        return kind.model_validate({**defaults, **given}, strict=strict)
     except ValidationError as error:
         faults = error.errors()
+    for key in given:
+        one_of("field", key, kind.model_fields)
     first = faults[0]
     name, *inside = first["loc"] or ("The body",)
     place = str(name) + "".join(f"[{part}]" for part in inside if isinstance(part, int))

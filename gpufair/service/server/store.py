@@ -4,6 +4,7 @@ import json
 import re
 from functools import lru_cache, partial
 from pathlib import PurePath
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,11 +12,15 @@ from gpufair.diffusion.kernels.devices import Hardware, choose
 from gpufair.errors import quoted, unknown
 from gpufair.evaluation.given_sets import GivenSets, Weigh
 from gpufair.evaluation.scorer import Scorer
+from gpufair.experiments.instances import Instance
 from gpufair.network.network import Network
 from gpufair.problem.problem import Problem
 from gpufair.service.server.limits import ServiceLimits
 from gpufair.service.server.responses import Refusal
 from gpufair.service.server.schemas import Options
+
+if TYPE_CHECKING:
+    from gpufair.evaluation.fast_path import FastPath
 
 _SCORERS_KEPT = 8  # For each network. A scorer holds the network on its device, so there must not be many.
 # The fields of a request that need no other scorer.
@@ -46,15 +51,31 @@ def _make_scorer(network: Network, hardware: Hardware, weigh: Weigh, problem: st
 
 
 class Resident:
-    """A network that the server holds. Only one that was `uploaded` may be deleted."""
+    """A network that the server holds. Only one that was `uploaded` may be deleted.
 
-    def __init__(self, id: str, network: Network, hardware: Hardware, weigh: Weigh, uploaded: bool) -> None:
+    Attributes:
+        defaults: the options of its `instance` that a request has unless it gives others.
+        last_small: the kind of the last small request, and what scored it.
+    """
+
+    def __init__(
+        self,
+        id: str,
+        network: Network,
+        store: "Store",
+        uploaded: bool = False,
+        instance: Instance | None = None,
+    ) -> None:
         self.network = network
         self.uploaded = uploaded
+        self.instance = instance
+        options = instance.options if instance else {}
+        self.defaults = {name: options[name] for name in options.keys() & Options.model_fields}
+        self.last_small: tuple[object, FastPath | None] = None, None
         self.description = {"id": id, **network.summary(), "sha256": network.fingerprint}
         self.lookup = network.lookup  # It is built now, so that the first request need not wait for it.
         self.by_number = _by_number(network)
-        self._scorer = lru_cache(_SCORERS_KEPT)(partial(_make_scorer, network, hardware, weigh))
+        self._scorer = lru_cache(_SCORERS_KEPT)(partial(_make_scorer, network, store.hardware, store.weigh))
 
     def scorer(self, options: Options) -> GivenSets:
         """The scorer for these options. Their JSON text is the key under which it is kept."""
@@ -79,8 +100,10 @@ class Store:
         if len(self.residents) >= self.limits.networks:
             raise self.limits.refusal(503, "networks", "There is no room until a network is deleted")
 
-    def add(self, name: str, network: Network, uploaded: bool = False) -> Resident:
-        resident = Resident(name, network, self.hardware, self.weigh, uploaded)
+    def add(
+        self, name: str, network: Network, uploaded: bool = False, instance: Instance | None = None
+    ) -> Resident:
+        resident = Resident(name, network, self, uploaded, instance)
         self.check_room(name)
         self.residents[name] = resident
         return resident

@@ -5,13 +5,13 @@ from operator import itemgetter
 from pathlib import Path
 
 import numpy as np
-import pyarrow as pa
 
 from gpufair.campaigns.explaining.account import Account, Explanation
 from gpufair.campaigns.explaining.briefing import Briefing
 from gpufair.diffusion.kernels.cpu.threads import in_parallel
 from gpufair.errors import InputError, dispensable
 from gpufair.files import check_writable, locked, to_json, write_atomically
+from gpufair.network.labels import plain
 from gpufair.network.network import Network
 from gpufair.problem.runs import Point
 from gpufair.results.data import ResultData
@@ -19,7 +19,7 @@ from gpufair.results.graph_layout import MOST_DRAWN
 from gpufair.results.page import front_page
 from gpufair.results.record import RECORD, choice_names
 from gpufair.results.roster import Roster
-from gpufair.results.writing.text import CsvColumn, JsonObject, columns_to_csv, to_csv
+from gpufair.results.writing.text import JsonObject, to_csv
 
 # Pairs of a file's name and its content. A generator of them has each written before the next is made.
 Files = Iterable[tuple[str, bytes | str]]
@@ -142,11 +142,12 @@ def save_explanation(folder: Path, briefing: Briefing, explanation: Explanation,
         yield "explanation.json", to_json(record)
         probabilities = first.probabilities
         assert probabilities is not None
-        columns: dict[str, CsvColumn] = {"node": network.labels, "probability": probabilities}
+        columns = {"node": map(plain, network.labels), "probability": probabilities.tolist()}
         if first.cascades:
-            columns["error"] = np.sqrt(probabilities * (1 - probabilities) / first.cascades)
-        columns["seed"] = np.isin(np.arange(network.num_nodes), network.index(list(first.seeds)))
-        yield "nodes.csv", columns_to_csv(columns)
+            columns["error"] = np.sqrt(probabilities * (1 - probabilities) / first.cascades).tolist()
+        seeds = set(first.seeds)
+        columns["seed"] = ["true" if label in seeds else "false" for label in network.labels]
+        yield "nodes.csv", _by_column(columns)
 
     def page() -> Files:
         shown = _MOST_EXPLAINED_SEEDS // len(first.seeds) + 1
@@ -176,14 +177,17 @@ def _groups_csv(network: Network) -> bytes:
     rows = np.max(counts, 0).clip(1)
     nodes = np.repeat(np.arange(network.num_nodes), rows)
     rank = np.arange(len(nodes)) - nodes.searchsorted(nodes)  # Of each row among those of its node.
-    columns: dict[str, CsvColumn] = {"node": [network.labels[node] for node in nodes.tolist()]}
+    columns = {"node": [plain(network.labels[node]) for node in nodes.tolist()]}
     for attribute, count in zip(attributes, counts, strict=True):
         # A node's first rows hold its groups, and the others are blank in this column.
-        codes = np.full(len(nodes), len(attribute.labels))
-        codes[rank < count[nodes]] = attribute.codes
-        name = attribute.name if attributes[1:] else "group"
-        columns[name] = pa.DictionaryArray.from_arrays(codes, [*attribute.labels, ""])
-    return columns_to_csv(columns)
+        groups = np.full(len(nodes), "", object)
+        groups[rank < count[nodes]] = np.array(attribute.labels, object)[attribute.codes]
+        columns[attribute.name if attributes[1:] else "group"] = groups.tolist()
+    return _by_column(columns)
+
+
+def _by_column(columns: Mapping[str, Iterable[object]]) -> bytes:
+    return to_csv([list(columns), *zip(*columns.values(), strict=True)])
 
 
 def _front_rows(runs: list[JsonObject]) -> Iterator[list[object]]:

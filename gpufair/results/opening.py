@@ -220,19 +220,12 @@ class _StoredResult:
         An earlier release may have guessed other columns for the ends of a tie than this one does.
         """
         ends = self._noted_ends()
-        if not ends or self.options.get("source_column") or changes.keys() - {"source"}:
-            return self._read_with(self.options, changes)
-        outcomes: list[Network | InputError] = []
-        for options in (self.options, self.options | ends):
-            try:
-                outcomes.append(network := self._read_with(options, changes))
-                if not self.difference(network):
-                    return network
-            except InputError as error:
-                outcomes.append(error)
-        if isinstance(as_read_today := outcomes[0], InputError):
-            raise as_read_today
-        return as_read_today
+        if ends and not self.options.get("source_column") and changes.keys() <= {"source"}:
+            for options in (self.options, self.options | ends):
+                with suppress(InputError):
+                    if not self.difference(network := self._read_with(options, changes)):
+                        return network
+        return self._read_with(self.options, changes)
 
     def _noted_ends(self) -> JsonObject:
         """The columns that the notes name as the ends of a tie, as keywords of `load`."""
@@ -263,11 +256,7 @@ class _StoredResult:
             if (network := load(**options)).fingerprint == self.stored_network["sha256"]:
                 return network
         names = list(self.stored_network.get("attributes", ()))
-        own = {
-            name: value
-            for name, value in options.items()
-            if name not in _GROUP_OPTIONS and "groups" not in name
-        }
+        own = {name: options[name] for name in options.keys() - _GROUP_OPTIONS if "groups" not in name}
         own |= {"group_column": names if names[1:] else None, "node_column": "node"}
         with located(f"{self._recorded_path('source')} seems to have changed since {self.folder} was made"):
             network = load(groups=self.folder / "groups.csv", **own)
@@ -304,7 +293,7 @@ class _StoredResult:
             return ""
         resized = [name for name in ("nodes", "edges") if then[name] != now[name]]
         clauses = [f"it had {then[name]:,} {name}, and now has {now[name]:,}" for name in resized[:1]]
-        if then["nodes"] == now["nodes"] and (inputs := self._changed_inputs(network)):
+        if "nodes" not in resized and (inputs := self._changed_inputs(network)):
             clauses.append(f"there is a change in {inputs}")
         if clauses:
             return "; ".join(clauses)

@@ -145,5 +145,5 @@ def table_from_json(content: bytes) -> np.ndarray:
 def unpack_scores(table: np.ndarray, groups: int) -> Scores:
     """The scores in a `table` `[..., columns]` that is laid out as by `pack_scores`."""
     errors = range(2 + groups, table.shape[-1])
-    columns = [0, 1, slice(2, 2 + groups), *errors]
+    columns: list[int | slice] = [0, 1, slice(2, 2 + groups), *errors]
     return Scores(*(torch.from_numpy(table[..., own].copy()) for own in columns))

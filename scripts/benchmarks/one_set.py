@@ -7,6 +7,7 @@ import json
 import statistics
 import sys
 import timeit
+from collections.abc import Callable
 from contextlib import closing
 from functools import partial
 from http.client import HTTPConnection
@@ -15,7 +16,7 @@ import numpy as np
 
 import gpufair
 
-_CALLS = 200
+_CALLS = 100
 
 
 def _post(connection: HTTPConnection, labels: list[list[int]]) -> list[float]:
@@ -32,7 +33,7 @@ def main(url: str) -> None:
     remote = gpufair.Client(url).evaluator("facebook", 0.05)
     for _ in sys.stdin:
         with closing(HTTPConnection(url.removeprefix("http://"))) as connection:
-            forms = [
+            forms: list[Callable[[], object]] = [
                 partial(local.evaluate, seeds),
                 partial(remote.evaluate, seeds),
                 partial(_post, connection, labels),

@@ -73,8 +73,8 @@ def config_of(*algorithms, **keys):
 
 
 def rows(folder):
-    """All that is stored of each run but its `seconds`, as plain values."""
-    frame = pd.read_parquet(Path(folder, "runs")).drop(columns="seconds")
+    """All that is stored of each run but its times, as plain values."""
+    frame = pd.read_parquet(Path(folder, "runs")).drop(columns=["seconds", "anytime_seconds"])
     return frame.to_json(orient="records", double_precision=15, lines=True).splitlines()
 
 

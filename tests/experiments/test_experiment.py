@@ -36,7 +36,8 @@ def _files(write):
 
 def results(folder):
     frames = (
-        pd.read_parquet(Path(folder, name)).drop(columns="seconds") for name in ("runs", "indicators.parquet")
+        pd.read_parquet(Path(folder, name)).drop(columns=["seconds", "anytime_seconds"], errors="ignore")
+        for name in ("runs", "indicators.parquet")
     )
     return [frame.to_json(double_precision=15) for frame in frames]
 

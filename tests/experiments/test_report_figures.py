@@ -53,6 +53,12 @@ def test_convergence_shows_the_best_known_hypervolume():
     assert set(lines_of(panels.convergence, study_of(["a"]))[-1].get_ydata()) == {BEST_HYPERVOLUME}
 
 
+def test_a_front_that_cost_no_evaluation_shows_on_the_log_axis():
+    study = study_of(["a"])
+    study.cells[0].curves["rescored", "a"] = [np.array([[0, np.nan, 0.25]])]
+    assert lines_of(panels.convergence, study)[0].get_xydata().tolist() == [[1, 0.25]]
+
+
 def test_a_label_keeps_its_colour_and_no_two_look_alike():
     labels = [*OPTIMISERS, "plan", *ODD_LABELS]
     looks = looks_of(labels)

@@ -15,6 +15,7 @@ from gpufair.pareto.indicators import front_of
 
 Looks = dict[str, Look]
 CLOCKS = ("evaluations", "seconds")  # The first columns of a curve.
+_EARLIEST = (1, 1e-6)  # Where each draws a 0, which an outside run may give and a log axis lacks.
 LABEL_ROOM = 2.5  # Inches for an algorithm's label beside an axis,
 GROUP_ROOM = 0.8  # and for a group's name below one.
 _MOST_NAMED_GROUPS = 20  # More names would overlap along an axis.
@@ -45,6 +46,7 @@ def convergence(cell: Cell, scoring: str, looks: Looks, axes: Axes, clock: int =
     """Figures 2 and 3: each algorithm's hypervolume against one of the `CLOCKS`."""
     for label in cell.labels:
         moments, mean, deviation = mean_curve(cell.curves[scoring, label], clock)
+        moments = moments.clip(_EARLIEST[clock])
         _steps(axes, np.column_stack([moments, mean]), looks[label], label)
         band = (mean - deviation, mean + deviation)
         axes.fill_between(moments, *band, step="post", color=looks[label].color, alpha=0.12, linewidth=0)

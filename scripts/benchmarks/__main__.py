@@ -58,7 +58,7 @@ PARTS = {
     "million": scale.million,
     "huge": scale.huge,
     "service": service.report,
-    "one-set": service.one_set,
+    "one-call": service.one_set,
 }
 
 

@@ -49,7 +49,7 @@ def one_set() -> None:
         for checkout in checkouts.values():
             url, _ = stack.enter_context(_server(checkout=checkout))
             caller = subprocess.Popen(
-                [sys.executable, "-P", Path(__file__).with_name("one_set.py"), url],
+                [sys.executable, "-P", Path(__file__).with_name("service_caller.py"), url],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 text=True,

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from functools import cache, partial
-from itertools import repeat
+from itertools import chain, repeat
 
 import numpy as np
 
@@ -57,7 +57,7 @@ def make_tables(study: Study) -> Iterator[StudyTable]:
             yield _ranks(study, ranked, labels, scoring)
             if len(ranked) > 1:
                 yield _tests_across(study, ranked, labels, scoring)
-        if contests := [cell for cell in study.cells if len(cell.labels) > 1]:
+        if contests := [cell for cell in chain(*grouped(study.cells).values()) if len(cell.labels) > 1]:
             yield _tests_within(contests, scoring, tests)
 
 

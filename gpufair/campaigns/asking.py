@@ -6,9 +6,10 @@ import numpy as np
 
 from gpufair.diffusion.guessing.guessing import Guesser
 from gpufair.errors import InputError, warn, whole_number
-from gpufair.network.network import Network
+from gpufair.network.network import Network, check_network
 from gpufair.network.survey import Respondents
 from gpufair.problem.ranking import highest
+from gpufair.problem.sampling import Sampling
 
 # This part of a later wave is shared out by the square roots of the groups' sizes, so that small groups get more.
 _SHARE_BY_GROUP = 0.4
@@ -33,10 +34,9 @@ def ask(network: Network, n: int, *, seed: int = 0) -> list[Hashable]:
 
 def next_wave(network: Network, n: int, seed: int) -> tuple[list[Hashable], list[str]]:
     """Do the work of `ask`, and return its warnings beside the people instead of issuing them."""
-    if not isinstance(network, Network):
-        raise InputError(f"Expected a Network, not a {type(network).__name__}. Make one with gpufair.load.")
+    check_network(network)
     n = whole_number("n", n, 1)
-    random = np.random.default_rng(whole_number("seed", seed, 0, 2**64 - 1))
+    random = np.random.default_rng(Sampling(seed).seed)
     survey = network.survey
     if survey is None and network.num_edges:
         raise InputError("ask must know who has answered so far. Say so with --asked.")

@@ -27,14 +27,13 @@ class Leiden:
     def detect(self, arcs: Arcs) -> Partition:
         """The communities as groups, numbered from the largest."""
         found = self._communities(arcs)
-        members = merge_small(found, arcs, self.min_size)
+        members = numbered_by_size(merge_small(found, arcs, self.min_size)).astype(np.int32)
         count = found.max() + 1
-        _, members, sizes = np.unique(members, return_inverse=True, return_counts=True)
-        rank = np.argsort(np.argsort(-sizes, kind="stable")).astype(np.int32)
+        left = members.max() + 1
         note = f"Detected {counted(count, 'group')} by Leiden (seed {self.seed})"
-        if len(sizes) < count:
-            note += f"; merging those under {self.min_size:g} nodes left {len(sizes)} (--min-group-size)"
-        return Partition(rank[members], tuple(map(str, range(len(sizes)))), (note + ".",))
+        if left < count:
+            note += f"; merging those under {self.min_size:g} nodes left {left} (--min-group-size)"
+        return Partition(members, tuple(map(str, range(left))), (note + ".",))
 
     def _communities(self, arcs: Arcs) -> np.ndarray:
         """`[nodes]`, each node's community before any is merged. It is cached on disk, since Leiden is slow."""
@@ -61,6 +60,11 @@ class Leiden:
                 )
             optimiser.optimise_partition(partition, n_iterations=1)
         return partition.membership
+
+
+def numbered_by_size(members: np.ndarray) -> np.ndarray:
+    """Number the communities of `members` `[nodes]` again, from 0 for the largest. The lower number wins a tie."""
+    return np.argsort(np.argsort(-np.bincount(members), kind="stable"))[members]
 
 
 def merge_small(members: np.ndarray, arcs: Arcs, min_size: float) -> np.ndarray:

@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -204,6 +204,12 @@ class Network:
         return f"Network(nodes={self.num_nodes}, edges={self.num_edges}, directed={self.directed})"
 
 
+def check_network(given: object) -> None:
+    """Refuse anything but a `Network`, such as the path or the graph that one would be loaded from."""
+    if not isinstance(given, Network):
+        raise InputError(f"Expected a Network, not a {type(given).__name__}. Make one with gpufair.load.")
+
+
 class Lookup:
     """Finds a node's index from its label, given as it is or as text."""
 
@@ -221,6 +227,10 @@ class Lookup:
         if (node := self.by_text.get(label_text(label))) is None:
             raise InputError(f"{quoted(label)} is not a node of the network.")
         return node
+
+    def indices(self, labels: Iterable[Hashable] | None) -> np.ndarray:
+        """The nodes of a flat list of labels, in its order."""
+        return np.fromiter(map(self.node, labels or ()), np.int64)
 
     def nodes(self, labels: object) -> Any:
         """Nested labels as lists of indices, nested alike. A tuple that is itself a label is not taken apart."""

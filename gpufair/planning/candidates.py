@@ -22,7 +22,7 @@ from gpufair.planning.sampling.sample_budget import SampleBudget
 from gpufair.problem.feasible_set import FeasibleSet
 from gpufair.problem.maximising import best_set, linear_bound
 from gpufair.problem.problem import Problem
-from gpufair.problem.ranking import highest, rank_within_kind
+from gpufair.problem.ranking import first_occurrences, highest, rank_within_kind
 
 FAIR_AVERSION = 8  # Near enough to maximin to serve the worst group, and smooth enough for greedy.
 _NOMINEES_FOR_A_SEED = 2  # A ranking nominates so many nodes for each seed,
@@ -55,7 +55,7 @@ def screening_sample(problem: Problem, sample: Sample) -> Sample:
     Cheap seeds reach few people, so a plan under a budget may draw many times more than that.
     """
     share = _SAMPLES_FOR_A_NODE * problem.network.num_nodes / sample.counts.sum()
-    if problem.feasible.budget == np.inf or share >= 1:
+    if not problem.feasible.has_budget or share >= 1:
         return sample
     return replace(sample, batches=[own[: math.ceil(share * len(own))] for own in sample.batches])
 
@@ -86,7 +86,7 @@ def nominees(
     candidates = feasible.candidates
     count = _nominee_count(feasible)
     priorities = [prices[candidates]]
-    if feasible.budget < np.inf:
+    if feasible.has_budget:
         priorities.append(priorities[0] / (feasible.costs[candidates] + FREE))
     ranks = np.full(rr_sets.nodes, -1, np.int32)
     # Floats of 0 or more sort as their bits do.
@@ -104,7 +104,7 @@ def of_each_cell(feasible: FeasibleSet, cells: np.ndarray, prices: np.ndarray) -
 
     Weak nodes help to even out a seed set. Under a budget, nodes are ranked by their price for their cost.
     """
-    if feasible.budget < np.inf:
+    if feasible.has_budget:
         prices = prices / (feasible.costs + FREE)
     places = rank_within_kind(prices[feasible.candidates], cells[feasible.candidates])
     count = 4 * max(feasible.most, _FEWEST_NOMINEES)
@@ -117,7 +117,7 @@ def interleaved(first: np.ndarray, rankings: list[np.ndarray]) -> np.ndarray:
     """Merge rankings of nodes without repeats: `first`, and then the others by their best rank in any."""
     ranks = np.concatenate([np.full(len(first), -1), *(np.arange(len(one)) for one in rankings)])
     nodes = np.concatenate([first, *rankings])[ranks.argsort(kind="stable")]
-    return nodes[np.sort(np.unique(nodes, return_index=True)[1])]
+    return nodes[first_occurrences(nodes)]
 
 
 def cover_on(
@@ -233,6 +233,6 @@ def greedy_starts(cover: Cover, feasible: FeasibleSet, weighting: Weighting) -> 
         greedy_target(weighting, weighting.evenly, FAIR_AVERSION),
         greedy_target(weighting, weighting.evenly, FAIR_AVERSION**2),
     ]
-    if feasible.budget < np.inf:  # The best gain for the cost can be a trap, so the best gain is tried too.
+    if feasible.has_budget:  # The best gain for the cost can be a trap, so the best gain is tried too.
         targets.insert(0, spread_target(weighting, by_cost=False))
     return greedy_sets(cover, feasible, targets)[0]

@@ -111,7 +111,7 @@ class Certifier:
 
 def certified(scorer: Scorer, runs: Sequence[Run]) -> tuple[Run, ...]:
     """The runs, each with the bound on spread that its widest set gives. The problem must have a closed form."""
-    widest = [np.array([scorer.network.lookup.node(seed) for seed in run.front[0].seeds]) for run in runs]
+    widest = [scorer.network.lookup.indices(run.widest.seeds) for run in runs]
     with torch.no_grad(), scorer.at_work():
         bounds = Certifier(scorer, scorer.problem.feasible).reach_bounds(widest)
     weighting = scorer.weighting

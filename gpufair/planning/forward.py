@@ -33,6 +33,7 @@ from gpufair.problem.baselines import SIMPLE_RULES
 from gpufair.problem.feasible_set import FeasibleSet
 from gpufair.problem.ranking import highest
 from gpufair.problem.repair import Repair
+from gpufair.problem.rules import unpadded
 
 _GUIDE, _SEARCH, _SCORES = range(3)  # The children of a run's key, one for each use.
 _ROUGHLY = 3  # The plan for Independent Cascade only suggests starts, and gets so many times the tolerance.
@@ -58,7 +59,7 @@ def forward_front(sampler: Sampler, key: np.ndarray, finish: Finish, watch: Watc
     guide = sampler.guide.loosened(_ROUGHLY)
     guided = find_front(guide, derive(key, _GUIDE), make_run).run.front
     points = [*guided[:: math.ceil(len(guided) / _MOST_STARTS)], guided[-1]]
-    starts = [np.array(problem.network.lookup.nodes(list(point.seeds))) for point in points]
+    starts = [problem.network.lookup.indices(point.seeds) for point in points]
     search = _Search(sampler, scorer, problem.feasible, search_key, 1)
     found = search.run([*starts, *_simple_choices(sampler)], watch)
     # The search may have been misled by its few samples, so the guide's two ends are scored afresh too.
@@ -131,7 +132,7 @@ class _Search:
         assert best is not None
         groups = len(self.problem.network.group_labels)
         seemed = best._replace(reach=(best.reach + self.weighting.base)[:, :groups])
-        return Found([seeds[seeds >= 0] for seeds in best.sets], seemed, self.scorer.sets, 1)
+        return Found(list(map(unpadded, best.sets)), seemed, self.scorer.sets, 1)
 
     def _spread(self, reach: np.ndarray) -> np.ndarray:
         return reach @ self.weighting.total / self.problem.least_weight
@@ -155,10 +156,10 @@ class _Search:
         assert best is not None
         at = surrogate(best.reach).argmax()
         idle = 0
-        seed_set = best.sets[at][best.sets[at] >= 0]
+        seed_set = unpadded(best.sets[at])
         reach = best.reach[at]
         while self.done < until and idle < patience:
-            if self._reaches_everyone(reach) and self.feasible.budget == np.inf:
+            if self._reaches_everyone(reach) and not self.feasible.has_budget:
                 return
             seed_set, reach, gained = self.search.step(seed_set, reach, surrogate, self.feasible)
             idle = 0 if gained else idle + 1

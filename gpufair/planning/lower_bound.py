@@ -6,6 +6,7 @@ import numpy as np
 
 from gpufair.diffusion.kernels.cpu.threads import in_parallel
 from gpufair.diffusion.kernels.draws import derive
+from gpufair.evaluation.estimating import error_batches
 from gpufair.planning.covering.confidence import lower_limit, lower_limit_of_mean
 from gpufair.planning.sampling.at_p import SamplerAtP
 from gpufair.planning.sampling.reverse import Roots
@@ -35,7 +36,8 @@ def lower_confidence_bound(
     sample_budget = at_p.sample_budget
     nodes = problem.network.num_nodes
     if not at_p.process.has_kernels:
-        singly = [range(sample, sample + 1) for sample in range(round(_CASCADES / sample_budget.tolerance))]
+        cascades = round(_CASCADES / sample_budget.tolerance)
+        singly = error_batches(cascades, cascades)
         return lower_limit_of_mean(at_p.scorer.trace(seeds[None], key, singly, np.zeros(nodes)).ravel(), risk)
     held = np.zeros(nodes, bool)
     held[seeds] = True

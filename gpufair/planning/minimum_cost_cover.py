@@ -22,7 +22,7 @@ def with_cheaper_equals(
     sampler: Sampler, sample: Sample, priced: PricedCover, sets: list[np.ndarray]
 ) -> list[np.ndarray]:
     """The `sets`, after any cheaper ones that do as well on the sample. Fresh scores must decide between them."""
-    if priced.feasible.budget == np.inf:
+    if not priced.feasible.has_budget:
         return sets
     whole = sampler.problem.feasible
     weighting = sampler.weighting

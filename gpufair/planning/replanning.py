@@ -79,7 +79,7 @@ def _filled(
         return old
     with_old = replace(problem.constraints, include=[network.labels[node] for node in old])
     run = solve(sampler.with_problem(replace(problem, constraints=with_old)), key).run
-    return np.array(network.lookup.nodes(list(run.front[run.chosen(previous.min_fairness)].seeds)))
+    return network.lookup.indices(run.front[run.chosen(previous.min_fairness)].seeds)
 
 
 def _gains(estimate: Estimate, count: int) -> np.ndarray:

@@ -21,6 +21,7 @@ from gpufair.planning.search.own_fairness import OwnFairnessMoveGenerator
 from gpufair.problem.feasible_set import FeasibleSet
 from gpufair.problem.maximising import best_set
 from gpufair.problem.ranking import highest, rank_within_kind
+from gpufair.problem.rules import unpadded
 
 # Past this size of network, a round on the closed form costs more than it gains over one on RR sets.
 MOST_EXACT_SIZE = 500_000
@@ -82,7 +83,7 @@ def search(sampler: Sampler, priced: PricedCover, seed: int, precision: float) -
     proved = (1 - tolerance) * priced.bound / sampler.weighting.whole
     enough = proved if is_equity and oracle is priced.cover else np.inf
     for done, front in enumerate(climb.rounds(least, _LONGEST * least, slack * tolerance, enough), 1):
-        sets = [np.sort(oracle.nodes[seeds[seeds >= 0]]) for seeds in front.sets]
+        sets = [np.sort(oracle.nodes[unpadded(seeds)]) for seeds in front.sets]
         yield Found(sets, front, climb.evaluations, done / max(least, done + 2))
 
 

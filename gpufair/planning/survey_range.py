@@ -29,11 +29,10 @@ def with_ranges(sampler: Sampler, points: Sequence[Point]) -> list[Point]:
     count = len(scorer.process.guesses)
     if not count:
         return list(points)
-    sets = [scorer.network.lookup.nodes(list(point.seeds)) for point in points]
-    seeds = padded(sets)
+    seeds = padded([scorer.network.lookup.indices(point.seeds) for point in points])
     slots = np.zeros(scorer.network.num_nodes)
     whole = scorer.weighting.whole
-    batches = sampler.cascade_batches(len(sets), _WORK * sampler.forward_work / (count + 1), 2, _SAMPLES)
+    batches = sampler.cascade_batches(len(seeds), _WORK * sampler.forward_work / (count + 1), 2, _SAMPLES)
 
     def reach(at: int) -> np.ndarray:
         """`[2, sets]`, the spread on one network, on each half of the samples. Network 0 has only the seen ties."""

@@ -24,7 +24,7 @@ def widest_found(sampler: Sampler, key: np.ndarray, work: float) -> np.ndarray:
     start_warm_up()
     weighting = guide.weighting
     cover, feasible = widest_cover(guide.sample_of(key, work).hedged_rr_sets, weighting)
-    targets = [spread_target(weighting, by_cost) for by_cost in {False, feasible.budget < np.inf}]
+    targets = [spread_target(weighting, by_cost) for by_cost in {False, feasible.has_budget}]
     starts = greedy_sets(cover, feasible, targets)[0]
     climb = ParetoLocalSearch(cover, make_move_generator(guide, feasible), starts, key[0])
     return np.sort(cover.nodes[climb.widest()])

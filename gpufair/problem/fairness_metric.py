@@ -8,6 +8,7 @@ from torch import Tensor
 
 from gpufair.errors import InputError, number_between, one_of, quoted
 from gpufair.network.labels import label_text
+from gpufair.options import flag_of
 from gpufair.values import settle
 
 # The options that each built-in metric takes.
@@ -51,7 +52,7 @@ class FairnessMetric:
         applies = () if callable(self.fairness) else _OPTIONS[self.fairness]
         for name, value in vars(self).items():
             if value is not None and name not in ("fairness", *applies):
-                raise InputError(f"--{name.replace('_', '-')} has no effect with --fairness {self.name}.")
+                raise InputError(f"{flag_of(name)} has no effect with --fairness {self.name}.")
         for name, title, most in (("equity_weight", "equity_weight (λ)", 1), ("alpha", "alpha", 1000)):
             if name in applies:
                 given = getattr(self, name)

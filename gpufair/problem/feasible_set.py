@@ -44,14 +44,23 @@ class FeasibleSet:
     unpriced: np.ndarray
 
     @property
+    def has_budget(self) -> bool:
+        return self.budget < np.inf
+
+    @property
+    def candidate_costs(self) -> np.ndarray:
+        """`[candidates]`, what each costs."""
+        return self.costs[self.candidates]
+
+    @property
     def is_simple(self) -> bool:
         """Whether size is the only constraint, so that any `most` nodes will do."""
-        return self.budget == np.inf and not len(self.low)
+        return not (self.has_budget or len(self.low))
 
     @property
     def is_parted(self) -> bool:
         """Whether the constraints are a partition matroid: quotas that do not overlap, and no budget."""
-        return self.budget == np.inf and len(self.low) > 0 and bool((self.counts.sum(1) <= 1).all())
+        return not self.has_budget and len(self.low) > 0 and bool((self.counts.sum(1) <= 1).all())
 
     def without_rules(self) -> "FeasibleSet":
         """A copy with no budget and no quotas, whose sets all have `most` seeds."""
@@ -82,7 +91,7 @@ class FeasibleSet:
         if budget == np.inf:
             return self if most == self.most else replace(self, fewest=most, most=most)
         left = budget - self.costs[self.required].sum()
-        affordable = self.candidates[self.costs[self.candidates] <= left]
+        affordable = self.candidates[self.candidate_costs <= left]
         bought = int((np.sort(self.costs[affordable]).cumsum() <= left).sum())
         return replace(
             self, candidates=affordable, most=min(most, len(self.required) + bought), budget=budget
@@ -96,7 +105,7 @@ class FeasibleSet:
 
     def cost_of(self, seeds: Sequence[int] | np.ndarray) -> float | None:
         """The total cost of the `seeds`, or None if there is no budget or a seed's cost is unknown."""
-        if self.budget == np.inf or np.isin(seeds, self.unpriced).any():
+        if not self.has_budget or np.isin(seeds, self.unpriced).any():
             return None
         return round(float(self.costs[list(seeds)].sum()), 10)
 
@@ -107,7 +116,7 @@ class FeasibleSet:
         by_class = (held + self.counts <= self.high).all(1) & (
             (owed.sum() < self.most - len(seeds)) | (self.counts @ owed > 0)
         )
-        affordable = self.costs[self.candidates] <= self.budget - self.costs[seeds].sum()
+        affordable = self.candidate_costs <= self.budget - self.costs[seeds].sum()
         is_new = ~np.isin(self.candidates, seeds) & (len(seeds) < self.most)
         return by_class[self.classes[self.candidates]] & affordable & is_new
 
@@ -144,10 +153,10 @@ class FeasibleSet:
         """The feasible set that costs least, or None if no set is feasible."""
         if not len(self.low):
             more = max(self.fewest - len(self.required), 0)
-            extra = self.candidates[np.argsort(self.costs[self.candidates], kind="stable")[:more]]
+            extra = self.candidates[np.argsort(self.candidate_costs, kind="stable")[:more]]
             seeds = self.with_required(extra)
             return seeds if self.holds(seeds) else None
-        some = self.leading(-self.costs[self.candidates], max(self.low.max(), self.fewest))
+        some = self.leading(-self.candidate_costs, max(self.low.max(), self.fewest))
         # With the budget left out of the program, the solver's tolerance has no say in whether it is met.
         found = replace(self, budget=np.inf).solve(some, -self.costs[some], most_branches=None)
         return found if found is not None and self.holds(found) else None

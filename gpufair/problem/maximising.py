@@ -20,7 +20,7 @@ def best_set(feasible: FeasibleSet, values: np.ndarray) -> np.ndarray:
     if feasible.is_simple or feasible.is_parted:
         return feasible.with_required(feasible.candidates[_top(feasible, values)])
     shortlist = _shortlist(feasible, values, feasible.free_places)
-    if feasible.budget < np.inf:
+    if feasible.has_budget:
         shortlist = np.union1d(shortlist, feasible.leading(_per_cost(feasible, values), feasible.free_places))
     found = feasible.solve(shortlist, values[np.searchsorted(feasible.candidates, shortlist)], gap=_GAP)
     return found if found is not None and feasible.holds(found) else feasible.witness
@@ -72,7 +72,7 @@ def linear_bound(feasible: FeasibleSet, gains: np.ndarray) -> tuple[float, np.nd
     price = above - below
     charge = (
         price[0]
-        + price[1] * feasible.costs[feasible.candidates] / feasible.cost_unit
+        + price[1] * feasible.candidate_costs / feasible.cost_unit
         + (feasible.counts @ price[2:])[feasible.classes[feasible.candidates]]
     )
     surplus = (gains - charge).clip(0)
@@ -81,7 +81,7 @@ def linear_bound(feasible: FeasibleSet, gains: np.ndarray) -> tuple[float, np.nd
 
 
 def _per_cost(feasible: FeasibleSet, values: np.ndarray) -> np.ndarray:
-    return values / feasible.costs[feasible.candidates].clip(1e-300)
+    return values / feasible.candidate_costs.clip(1e-300)
 
 
 def _shortlist(feasible: FeasibleSet, values: np.ndarray, count: int) -> np.ndarray:

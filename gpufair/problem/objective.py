@@ -153,7 +153,7 @@ def make_objective(problem: Problem, device: torch.device | str) -> Objective:
             network.cells, (1 if problem.audience is None else problem.audience) - node_weights
         )
         in_cells = in_cells + base
-    sizes = in_cells if table is None else in_cells @ table
+    sizes = problem.by_group(in_cells)
     shares = sizes[: len(labels)].copy()
     if metric.allocation is not None:
         for group in metric.allocation:
@@ -176,5 +176,5 @@ def make_objective(problem: Problem, device: torch.device | str) -> Objective:
         on_device(shares, device),
         None if table is None else on_device(table, device),
         None if table is None and node_weights is None else tuple(attributes),
-        None if base is None else on_device(base if table is None else base @ table, device),
+        None if base is None else on_device(problem.by_group(base), device),
     )

@@ -38,7 +38,7 @@ def node_list(name: str, labels: object) -> tuple[Hashable, ...] | None:
 def indices(network: Network, name: str, labels: Iterable[Hashable] | None) -> np.ndarray:
     """The distinct node indices of the `labels` that the option `name` lists, ascending."""
     with located(name):
-        return np.unique(np.array([network.lookup.node(label) for label in labels or ()], np.int64))
+        return np.unique(network.lookup.indices(labels))
 
 
 def numbers(

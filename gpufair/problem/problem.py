@@ -13,7 +13,7 @@ from gpufair.diffusion.models.registry import make_model
 from gpufair.errors import InputError
 from gpufair.files import without_none
 from gpufair.network.labels import plain
-from gpufair.network.network import Network
+from gpufair.network.network import Network, check_network
 from gpufair.problem.constraints import Constraints
 from gpufair.problem.fairness_metric import FairnessMetric
 from gpufair.problem.feasible_set import FeasibleSet
@@ -65,10 +65,7 @@ class Problem:
         best_by_p: Sequence[float] | None = None,
     ) -> "Problem":
         """The problem that a public function was given. `p` comes apart from `diffusion`, since it may be a range."""
-        if not isinstance(network, Network):
-            raise InputError(
-                f"Expected a Network, not a {type(network).__name__}. Make one with gpufair.load."
-            )
+        check_network(network)
         p_range = PRange.of(p, best_by_p)
         diffusion = replace(diffusion, p=p_range.middle if p_range else cast("float | str | None", p))
         return cls(network, diffusion, metric, constraints, people, p_range)
@@ -164,6 +161,10 @@ class Problem:
             None if table is None else np.pad(table, ((0, 0), (0, 1)), constant_values=1).astype(np.float64)
         )
 
+    def by_group(self, by_cell: np.ndarray) -> np.ndarray:
+        """Sum `[..., cells]` into each group and, if the cells are not the groups, into the total after them."""
+        return by_cell if self.group_table is None else by_cell @ self.group_table
+
     @cached_property
     def attendance(self) -> np.ndarray | None:
         """`[nodes]`, each node's chance of taking part if chosen, or None if all are sure to. A confirmed seed is."""
@@ -211,9 +212,7 @@ class Problem:
         people = self.people
 
         def labels(given: Iterable[Hashable] | None) -> list[int | str]:
-            return [
-                plain(network.labels[node]) for node in sorted(set(map(network.lookup.node, given or ())))
-            ]
+            return [plain(network.labels[node]) for node in np.unique(network.lookup.indices(given))]
 
         optional = {
             "budget": asked.budget,

@@ -28,7 +28,7 @@ def random_sets(feasible: FeasibleSet, count: int, seed: int) -> list[np.ndarray
 
     without_quotas = replace(feasible, low=feasible.low[:0])
     sets: list[np.ndarray] = []
-    length = feasible.most + (LISTED if feasible.budget < np.inf else 0)
+    length = feasible.most + (LISTED if feasible.has_budget else 0)
     for tried in range(_TRIES * count):
         if len(sets) == count or (tried == _FIRST_TRIES and not sets):
             break

@@ -12,6 +12,11 @@ def highest(values: np.ndarray, count: int) -> np.ndarray:
     return places[np.argsort(-values[places], kind="stable")[:count]]
 
 
+def first_occurrences(values: np.ndarray) -> np.ndarray:
+    """The position at which each different one of `values` `[n]` first stands, ascending."""
+    return np.sort(np.unique(values, return_index=True)[1])
+
+
 def rank_within_kind(values: np.ndarray, kinds: np.ndarray) -> np.ndarray:
     """`[n]`, each value's rank from 0 among those of its kind, highest first, compared in single precision."""
     keys = np.invert(_ordered_bits(values)).astype(np.int64)

@@ -12,7 +12,7 @@ import numpy as np
 from gpufair.diffusion.kernels.cpu.compile import compiled, inner
 from gpufair.problem.feasible_set import FeasibleSet
 from gpufair.problem.maximising import best_set
-from gpufair.problem.rules import NOBODY, Rules
+from gpufair.problem.rules import NOBODY, Rules, count_in_quotas, quota_violation
 
 _TAKEN = -1.0  # Stands for the cost of a place that is not spare. No real cost is negative.
 
@@ -67,10 +67,8 @@ class Spare(NamedTuple):
 @inner
 def _recount(rules: Rules, held: np.ndarray, old: int, node: int) -> None:
     """Update the quotas' counts for `node` in place of `old`. Either may be `NOBODY`."""
-    for quota in rules.quotas[old]:
-        held[quota] -= 1
-    for quota in rules.quotas[node]:
-        held[quota] += 1
+    count_in_quotas(rules, held, old, -1)
+    count_in_quotas(rules, held, node, 1)
 
 
 @inner
@@ -174,16 +172,12 @@ def _is_feasible(rules: Rules, seeds: np.ndarray, held: np.ndarray) -> bool:
     """Whether `seeds` is feasible. It also fills `held` with the set's count for each quota."""
     size = 0
     spent = 0.0
-    fits = True
     held[:] = 0
     for node in seeds:
-        for quota in rules.quotas[node]:
-            held[quota] += 1
+        count_in_quotas(rules, held, node, 1)
         size += node >= 0
         spent += rules.costs[node]
-    for quota in range(len(held)):
-        fits &= rules.low[quota] <= held[quota] <= rules.high[quota]
-    return fits and rules.fewest <= size <= rules.most and spent <= rules.budget
+    return rules.fewest <= size <= rules.most and spent <= rules.budget and not quota_violation(rules, held)
 
 
 @compiled()
@@ -245,7 +239,7 @@ class Repair:
     def __init__(self, feasible: FeasibleSet, degrees: np.ndarray) -> None:
         self._rules = Rules.of(feasible)
         priority = degrees + 1.0
-        if feasible.budget < np.inf:
+        if feasible.has_budget:
             start = feasible.witness
             priority = priority / feasible.costs.clip(1e-12)
         else:

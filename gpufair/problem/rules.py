@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gpufair.diffusion.kernels.cpu.compile import inner
 from gpufair.problem.feasible_set import FeasibleSet
 
 # The node index that pads a seed set, and fills the other side of a move that only adds or drops.
@@ -45,3 +46,24 @@ class Rules(NamedTuple):
             float(feasible.budget),
             feasible.is_simple,
         )
+
+
+@inner
+def count_in_quotas(rules: Rules, held: np.ndarray, node: int, change: int) -> None:
+    """Add `change` to `held` `[quotas]` for each quota that `node` counts towards."""
+    for quota in rules.quotas[node]:
+        held[quota] += change
+
+
+@inner
+def quota_violation(rules: Rules, held: np.ndarray) -> int:
+    """By how many seeds in all the counts `held` `[quotas]` fall outside their quotas."""
+    broken = 0
+    for quota in range(len(held)):
+        broken += max(rules.low[quota] - held[quota], held[quota] - rules.high[quota], 0)
+    return broken
+
+
+def unpadded(seeds: np.ndarray) -> np.ndarray:
+    """A seed set without its padding of `NOBODY`."""
+    return seeds[seeds >= 0]

@@ -106,7 +106,7 @@ class Briefing:
         return self.sampler.weighting.whole
 
     def _nodes(self, point: Point) -> np.ndarray:
-        return np.array(self.sampler.problem.network.lookup.nodes(list(point.seeds)))
+        return self.sampler.problem.network.lookup.indices(point.seeds)
 
     def _amount(self, point: Point) -> Amount:
         """A point's spread as an amount of people, not as a share."""

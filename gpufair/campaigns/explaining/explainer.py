@@ -153,9 +153,7 @@ class Explainer:
                 for at_p in scorer.at_each_p
             ]
             sums.append(scorer.mixed(at_p.trace(*given).sum((0, 1)) for at_p in at_each_p))
-        reach = np.array(sums, float) / cascades
-        if scorer.problem.group_table is not None:
-            reach = reach @ scorer.problem.group_table
+        reach = scorer.problem.by_group(np.array(sums, float) / cascades)
         reach = (reach + scorer.weighting.base)[..., : len(network.group_labels)]
         gained = reach - reach[0]
         final = np.array([list(point.reach.values()) for point in points])

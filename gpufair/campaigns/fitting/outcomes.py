@@ -12,6 +12,7 @@ import numpy as np
 from gpufair.diffusion.guessing.louvain import communities
 from gpufair.errors import InputError, listing, quoted
 from gpufair.network.amounts import as_strengths
+from gpufair.network.communities import numbered_by_size
 from gpufair.network.labels import MISSING, is_blank, label_text
 from gpufair.network.network import Network
 from gpufair.problem.people import node_list
@@ -31,7 +32,7 @@ class PersonNumbers:
 
     def numbers(self, name: str, labels: object) -> np.ndarray:
         """The distinct numbers of the people in the list called `name`, ascending."""
-        return np.unique(np.array(list(map(self._number, node_list(name, labels) or ())), np.int64))
+        return np.unique(np.fromiter(map(self._number, node_list(name, labels) or ()), np.int64))
 
     def _number(self, label: Hashable) -> int:
         try:
@@ -96,11 +97,10 @@ class Outcomes(NamedTuple):
         community = people.copy()
         has_ties = people < network.num_nodes
         community[has_ties] = communities(network.arcs.symmetric(), random)[people[has_ties]]
-        _, community, sizes = np.unique(community, return_inverse=True, return_counts=True)
-        count = min(int((sizes >= _SMALLEST_BLOCK).sum()), _MOST_BLOCKS)
+        count = min(int((np.bincount(community) >= _SMALLEST_BLOCK).sum()), _MOST_BLOCKS)
         are_communities = count >= _FEWEST_BLOCKS
         if are_communities:
-            blocks = np.argsort(np.argsort(-sizes, kind="stable"))[community] % count
+            blocks = numbered_by_size(community) % count
         else:
             blocks = random.permutation(len(people)) % (2 * _FEWEST_BLOCKS)
         return cls(people, np.isin(people, yes), blocks, are_communities)

@@ -16,7 +16,7 @@ from gpufair.diffusion.kernels.cpu.threads import in_parallel
 from gpufair.diffusion.kernels.draws import root
 from gpufair.diffusion.kernels.stopping import slices
 from gpufair.errors import InputError
-from gpufair.network.arcs import Arcs
+from gpufair.network.arcs import Arcs, arc_keys
 from gpufair.network.network import Network
 from gpufair.network.survey import Respondents
 
@@ -45,11 +45,6 @@ def guesses_of(network: Network) -> list[Network]:
         guesser = Guesser(network.arcs, survey)
         _guessed[survey] = in_parallel(guesser.guess, guesser.count)
     return [replace(network, arcs=arcs, grouping=network.partition, survey=None) for arcs in _guessed[survey]]
-
-
-def _arc_keys(ends: np.ndarray) -> np.ndarray:
-    """`[2, arcs]` to `[arcs]` int64, which sort by source and then by target."""
-    return ends[0].astype(np.int64) << 32 | ends[1]
 
 
 class Guesser:
@@ -81,7 +76,7 @@ class Guesser:
         self.ends = ends[::-1] if self.is_reversed else ends
         self.is_mutual = np.ones(len(arcs.targets), bool)
         if arcs.directed:
-            self.is_mutual = np.isin(_arc_keys(ends), _arc_keys(ends[::-1]))
+            self.is_mutual = np.isin(arc_keys(*ends), arc_keys(*ends[::-1]))
         self.seen = arcs.symmetric()
         self.seen.sort_indices()
         self.seen_degrees = np.diff(self.seen.indptr)
@@ -203,7 +198,7 @@ class Guesser:
             forward = drawn < odds[1]
             backward = drawn >= odds[0]
         ends = np.hstack([self.ends, returned, ties[:, forward], ties[::-1, backward]])
-        keys = _arc_keys(ends[::-1] if self.is_reversed else ends)
+        keys = arc_keys(*(ends[::-1] if self.is_reversed else ends))
         chances = self.arcs.probabilities
         if chances is None:
             keys.sort()

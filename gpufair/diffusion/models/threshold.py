@@ -18,6 +18,7 @@ from gpufair.diffusion.kernels.ranges import LiveRanges
 from gpufair.diffusion.kernels.thresholds import POINT, ThresholdRanges, Thresholds
 from gpufair.diffusion.models.base import KernelModel
 from gpufair.errors import InputError, located, quoted
+from gpufair.network.arcs import arc_keys
 from gpufair.network.labels import is_blank, label_text, whole_float
 from gpufair.network.network import Network
 from gpufair.values import settle
@@ -117,7 +118,7 @@ class Threshold(KernelModel):
         rules, codes = self._rules(independent.network)
         contacts = independent.reverse.degrees()
         # Each distinct pair of a rule and a degree is worked out once.
-        pairs, of_node = np.unique(codes.astype(np.int64) << 32 | contacts, return_inverse=True)
+        pairs, of_node = np.unique(arc_keys(codes, contacts), return_inverse=True)
         drawn = np.array(
             [rules[pair >> 32].in_fixed_point(pair & 0xFFFFFFFF) for pair in pairs.tolist()], np.int64
         )

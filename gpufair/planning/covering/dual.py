@@ -188,7 +188,7 @@ def relax(
         return Relaxation(Duals(cover, is_open, attendance, earned), start, earned, earned)
 
     uses, low, high = feasible.program(free)
-    binding = np.flatnonzero(np.r_[True, feasible.budget < np.inf, np.ones(len(feasible.low))])
+    binding = np.flatnonzero(np.r_[True, feasible.has_budget, np.ones(len(feasible.low))])
     # Scale the budget's limit so that a typical node uses 1 of it, as it does of the size.
     scale = 1 / np.maximum(uses[binding].mean(1), _TINY) ** (binding == 1)
     limits = _Limits(*((part[binding].T * scale).T.astype(F, order="C") for part in (uses, low, high)))

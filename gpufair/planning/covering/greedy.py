@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpufair.diffusion.kernels.cpu.compile import compiled, inner
+from gpufair.diffusion.kernels.cpu.compile import compiled
 from gpufair.planning.covering.margins import Incidence, Position, toggle
-from gpufair.problem.rules import Rules
+from gpufair.problem.rules import Rules, count_in_quotas
 
 FREE = 1e-12  # Added to a cost before dividing by it, so that a node that costs nothing comes first.
 
@@ -39,22 +39,6 @@ def gradient(target: Target, reach: np.ndarray) -> np.ndarray:
         if not value:
             coverage[column] = np.inf
     return target.value * (coverage.min() / coverage) ** target.aversion
-
-
-@inner
-def count_in_quotas(rules: Rules, held: np.ndarray, node: int, change: int) -> None:
-    """Add `change` to `held` `[quotas]` for each quota that `node` counts towards."""
-    for quota in rules.quotas[node]:
-        held[quota] += change
-
-
-@inner
-def quota_violation(rules: Rules, held: np.ndarray) -> int:
-    """By how many seeds in all the counts `held` `[quotas]` fall outside their quotas."""
-    broken = 0
-    for quota in range(len(held)):
-        broken += max(rules.low[quota] - held[quota], held[quota] - rules.high[quota], 0)
-    return broken
 
 
 @compiled()

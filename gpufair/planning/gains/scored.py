@@ -43,7 +43,7 @@ class ScoredGains(RRSetGains):
         feasible = self.sampler.problem.feasible
         seeds = feasible.required
         while (fits := feasible.may_join(seeds)).any():
-            priority = self._gains(seeds, fits) / (feasible.costs[feasible.candidates] + FREE)
+            priority = self._gains(seeds, fits) / (feasible.candidate_costs + FREE)
             seeds = np.append(seeds, feasible.candidates[np.where(fits, priority, -np.inf).argmax()])
         if feasible.holds(seeds):
             return seeds

@@ -8,9 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from gpufair.diffusion.kernels.cpu.compile import compiled, inner
-from gpufair.planning.covering.greedy import count_in_quotas, quota_violation
 from gpufair.planning.search.compound_moves import MOST_ADDS, CompoundMoves
-from gpufair.problem.rules import NOBODY, Rules
+from gpufair.problem.rules import NOBODY, Rules, count_in_quotas, quota_violation
 
 _SPACING = 1.5  # Each seed set that is kept has so many times the moves of the one before.
 

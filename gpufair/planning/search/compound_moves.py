@@ -10,8 +10,10 @@ import numpy as np
 from gpufair.diffusion.kernels.cpu.compile import compiled
 from gpufair.diffusion.kernels.ranges import LiveRanges
 from gpufair.network.arcs import Arcs
+from gpufair.network.communities import numbered_by_size
 from gpufair.network.survey import Respondents
 from gpufair.problem.feasible_set import FeasibleSet
+from gpufair.problem.ranking import first_occurrences
 from gpufair.problem.rules import NOBODY
 
 # The most seeds that one move drops, and adds.
@@ -68,8 +70,7 @@ class MoveSampler:
             components = survey.sites
         else:
             components = connected_components(self.out.symmetric(), directed=False)[1]
-        sizes = np.bincount(components)
-        self.islands = np.argsort(np.argsort(-sizes, kind="stable"))[components] % most_islands
+        self.islands = numbered_by_size(components) % most_islands
         ranks = self.degrees << 32 | nodes
         # Each node points to the best connected of itself and its contacts. Pointer jumping then finds the hubs.
         hubs = ranks.copy()
@@ -124,7 +125,7 @@ class MoveSampler:
         # Moves that repeat another, or change nothing, are told by sums of random codes.
         codes = np.append(random.integers(1, 2**60, len(self.degrees)), 0)
         hashes = codes[added].sum(1) + codes[np.append(seed_set, NOBODY)[dropped]].sum(1)
-        distinct = np.sort(np.unique(hashes, return_index=True)[1])
+        distinct = first_occurrences(hashes)
         return CompoundMoves(dropped, added, anchors).selected(distinct[hashes[distinct] != 0])
 
     def _anywhere(

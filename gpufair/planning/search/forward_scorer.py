@@ -42,7 +42,7 @@ class ForwardScorer:
         self._at_each_p = sampler.scorer.at_each_p
         self._mixed = sampler.scorer.mixed
         self._cascade_work = sampler.cascade_work
-        self._group_table = problem.group_table
+        self._by_group = problem.by_group
         self._cell_of = problem.network.cells
         self._cells = len(problem.cell_weights)
         most_islands = int(np.clip(_MOST_SLOTS // self._cells, 1, _MOST_ISLANDS))
@@ -89,9 +89,6 @@ class ForwardScorer:
         self._foretold += samples * self._cascade_work(len(sets))
         self._around += _WORK_OF_A_CALL + sets.size / _SEEDS_FOR_WORK
         return sums * (last >= 0) / samples
-
-    def _by_group(self, reach: np.ndarray) -> np.ndarray:
-        return reach if self._group_table is None else np.asarray(reach @ self._group_table)
 
     def reach(self, sets: np.ndarray, key: np.ndarray) -> np.ndarray:
         """The reach `[sets, columns]` of `sets` `[sets, k]`, which are padded with `NOBODY`."""

@@ -17,7 +17,7 @@ from gpufair.planning.search.front import Front
 from gpufair.problem.feasible_set import FeasibleSet
 from gpufair.problem.objective import Objective
 from gpufair.problem.ranking import rank_within_kind
-from gpufair.problem.rules import NOBODY, Rules
+from gpufair.problem.rules import NOBODY, Rules, unpadded
 
 # A surrogate objective: from reach `[n, columns]` to ratings `[n]`.
 SurrogateFunction = Callable[[np.ndarray], np.ndarray]
@@ -58,7 +58,7 @@ class LargeNeighbourhoodSearch:
         reach = self.scorer.reach(seed_sets, derive(self.key, 0))
         scores = self.objective.judge(torch.from_numpy(reach))
         self.objective.check_finite(scores.fairness)
-        fits = np.array([self.feasible.holds(seed_set[seed_set >= 0]) for seed_set in seed_sets])
+        fits = np.array([self.feasible.holds(unpadded(seed_set)) for seed_set in seed_sets])
         if fits.any():
             found = Front(seed_sets[fits, -self.feasible.most :], scores.points.numpy()[fits], reach[fits])
             self.front = found.joined(self.front).thinned(np.append(self.feasible.costs, 0))
@@ -84,7 +84,7 @@ class LargeNeighbourhoodSearch:
         if gain < -_TIE:
             return seed_set, reach, False
         return (
-            seed_sets[best][seed_sets[best] >= 0],
+            unpadded(seed_sets[best]),
             reaches[best],
             gain > _TIE or spent[best] < costs[seed_set].sum(),
         )
@@ -132,7 +132,7 @@ class LargeNeighbourhoodSearch:
         costs = _spending(feasible)
         rules = Rules.of(feasible)
         uses = costs[moves.adds].sum(1) - costs[np.append(seed_set, NOBODY)[moves.drops]].sum(1)
-        frees = np.flatnonzero(uses < 0 if feasible.budget == np.inf else moves.drops[:, 0] >= 0)
+        frees = np.flatnonzero(moves.drops[:, 0] >= 0 if feasible.has_budget else uses < 0)
         prices = np.sort(gains[uses < 0] / uses[uses < 0]).clip(0) if (uses < 0).any() else np.zeros(1)
         worthwhile = np.flatnonzero((gains >= 0) | (uses > 0))
         found = []
@@ -162,4 +162,4 @@ class LargeNeighbourhoodSearch:
 
 def _spending(feasible: FeasibleSet) -> np.ndarray:
     """`[nodes + 1]`, what each node takes of what is scarce: money if there is a budget, and else a place."""
-    return np.append(feasible.costs if feasible.budget < np.inf else np.ones(len(feasible.costs)), 0)
+    return np.append(feasible.costs if feasible.has_budget else np.ones(len(feasible.costs)), 0)

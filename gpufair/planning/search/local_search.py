@@ -17,7 +17,7 @@ from gpufair.planning.search.front import Front
 from gpufair.planning.search.move_generator import MoveGenerator, Neighbourhood
 from gpufair.planning.search.moves import SHORTLIST, UNUSED
 from gpufair.planning.search.surrogate import Scalarisation
-from gpufair.problem.rules import NOBODY
+from gpufair.problem.rules import NOBODY, unpadded
 
 CLIMBERS = 16  # Enough to spread along a front, and to share among the threads.
 # In a round a climber looks at so many of its seeds, so many outsiders, and so many seeds of other sets.
@@ -93,7 +93,7 @@ class ParetoLocalSearch:
         self.scalarisations.weight[:] = 1
         for _ in range(_WIDEST_ROUNDS):
             seeds = self._round().sets[0]
-        return seeds[seeds >= 0]
+        return unpadded(seeds)
 
     def _round(self) -> Front:
         around = self._look_around()
@@ -197,6 +197,6 @@ class ParetoLocalSearch:
         # The strongest candidates come first, and those are the ones that no small step would give up.
         places = free[(np.log1p(seeds[free]) + self.random.gumbel(size=len(free))).argsort()[:count]]
         seeds[places] = self.random.choice(outside, count, replace=False)
-        if count and feasible.holds(seeds[seeds >= 0]):
+        if count and feasible.holds(unpadded(seeds)):
             self.tabu[climber, -count:] = self.sets[climber, places]
             self.sets[climber] = np.sort(seeds)

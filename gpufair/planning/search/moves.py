@@ -10,9 +10,9 @@ import numpy as np
 
 from gpufair.diffusion.kernels.cpu.compile import compiled, inner
 from gpufair.diffusion.kernels.cpu.floats import F
-from gpufair.planning.covering.greedy import FREE, count_in_quotas, quota_violation
+from gpufair.planning.covering.greedy import FREE
 from gpufair.planning.search.surrogate import WORK_ROWS, Scalarisation, Surrogate, rate_into
-from gpufair.problem.rules import NOBODY, Rules
+from gpufair.problem.rules import NOBODY, Rules, count_in_quotas, quota_violation
 
 UNUSED = -2  # A place in a list of drops or adds that holds no move at all.
 TRIALS = 16  # Sets scored for each climber in a round.

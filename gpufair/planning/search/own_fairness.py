@@ -15,6 +15,7 @@ from gpufair.planning.covering.cover import Marginals
 from gpufair.planning.search.move_generator import MoveGenerator, Neighbourhood, Proposal
 from gpufair.planning.search.moves import SHORTLIST, UNUSED
 from gpufair.planning.search.surrogate import TINY, Scalarisation, Surrogate
+from gpufair.problem.ranking import first_occurrences
 from gpufair.problem.rules import NOBODY
 
 # A user's function may be flat, as a minimum is. So climbers from this aversion up take welfare in its place, and the
@@ -96,7 +97,8 @@ class OwnFairnessMoveGenerator(MoveGenerator):
             reaches = reach - losses[out] + gains[into]
             order = np.argsort(-self.rate(scalarisation, reaches))
             # Ranks in that order: the best move of each outsider, and of each seed.
-            by_add, by_drop = (np.sort(np.unique(side[order], return_index=True)[1]) for side in (into, out))
+            by_add = first_occurrences(into[order])
+            by_drop = first_occurrences(out[order])
             singles = 1 if step else _SINGLES
             tried = order[np.union1d(by_add[:singles], by_drop[:singles])]
             drafts = np.tile(seeds, (len(tried), 1))

@@ -91,7 +91,7 @@ class Cohort:
         counted = scored if isinstance(guidance, int) and not guidance else scored + guidance
         self.course.add_scores(state.seeds, scores, counted)
         if not is_built_in(self.optimiser):  # The scores may be slices, on which a user's `view` would fail.
-            scores = scores.map(Tensor.contiguous)
+            scores = Scores(scores.spread.contiguous(), scores.fairness.contiguous(), scores.reach.contiguous())
         self.state = self.optimiser.tell(state, scores, self.search)
         self.course.add_archive(self.state.archive)
         if self.budget:
@@ -195,8 +195,11 @@ class Lockstep:
         """
         started = clock()
         sets = torch.cat([seeds for _, seeds in asked], 1) if len(asked) > 1 else asked[0][1]
-        scores = self.scorer.score(sets.unflatten(0, (-1, len(self.keys))), keys)
-        scores = scores.map(lambda values: values.flatten(0, 1))
+        if len(self.scorer.scorers) == 1:  # One problem needs no axis of problems.
+            scores = self.scorer.scorers[0].score_runs(sets, keys)
+        else:
+            scores = self.scorer.score(sets.unflatten(0, (-1, len(self.keys))), keys)
+            scores = scores.map(lambda values: values.flatten(0, 1))
         seconds_per_set = (clock() - started) / sets.shape[1]
         first = 0
         for cohort, seeds in asked:
@@ -241,12 +244,14 @@ def _blanked(scores: Scores, unpaid: Tensor) -> Scores:
 def _check(seeds: Tensor, search: Search, name: str) -> None:
     """Refuse malformed seed sets from a user's optimiser, since the kernels check no bounds. It waits once."""
     shaped = seeds.ndim == 3 and seeds.dtype == torch.int64 and seeds.shape[::2] == (search.runs, search.k)
-    if (
-        not shaped
-        or not seeds.numel()
-        or (seeds.min() < 0) | (seeds.max() >= search.nodes) | (seeds.diff() <= 0).any()
-    ):
+    if not shaped or not seeds.numel() or not _are_sets(on_host(seeds), search.nodes):
         raise InputError(
             f"{name} must propose an int64 tensor [runs, n, k] whose rows are distinct numbers below "
             f"search.nodes, in ascending order. At step {search.step} it did not."
         )
+
+
+def _are_sets(rows: np.ndarray, nodes: int) -> bool:
+    """Tell whether all `rows` `[..., k]` rise, from 0 or more to less than `nodes`."""
+    is_outside = rows.view(np.uint64) >= nodes  # Read as unsigned, a negative number is huge.
+    return not (np.count_nonzero(is_outside) or np.count_nonzero(rows[..., 1:] <= rows[..., :-1]))

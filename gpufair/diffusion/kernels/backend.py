@@ -133,7 +133,7 @@ class Backend(ABC):
 
     def derive(self, keys: Keys, index: Keys) -> Keys:
         """Derive the children of held keys, as `draws.derive` does: `[runs]` and `[numbers]` to `[runs, numbers]`."""
-        return derive(host_keys(keys)[:, None], host_keys(index))
+        return derive(host_keys(keys)[:, None], int(index[0]) if len(index) == 1 else host_keys(index))
 
     def most_hops(self, hops: int | None) -> int:
         """Turn a hop limit, or None for no limit, into the number that the kernels take."""

@@ -146,11 +146,23 @@ def update(
     kept = np.zeros(held.shape, bool)
     cpu_fronts.staircase(scores, cpu_fronts.first_copies(sets, held), keep_equal, order, kept)
     capacity = archive.valid.shape[1]
+    if cut is cut_by_crowding and _is_unchanged(archive, order, kept):
+        return archive  # As in most steps of one set. It keeps its size and its hypervolume, which are cached.
     runs = np.arange(len(sets))[:, None]
     kept = cut(from_numpy(_taken(scores, order)), from_numpy(kept), capacity).numpy()
     staying = runs, (~kept).argsort(kind="stable")[:, :capacity]
     order = order[staying]
     return Archive(*map(from_numpy, (_taken(sets, order), _taken(scores, order), kept[staying], order)))
+
+
+def _is_unchanged(archive: Archive, order: np.ndarray, kept: np.ndarray) -> bool:
+    """Tell whether a new staircase is the archive's own, and the archive's last update moved no row either."""
+    capacity = archive.valid.shape[1]
+    in_place = (archive.valid.numpy() * np.arange(capacity)).tobytes()
+    return (
+        order[:, :capacity].tobytes() == in_place == archive.origin.numpy().tobytes()
+        and np.count_nonzero(kept) == np.count_nonzero(archive.valid.numpy())
+    )
 
 
 def _taken(values: np.ndarray, rows: np.ndarray) -> np.ndarray:

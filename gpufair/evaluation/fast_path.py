@@ -81,7 +81,7 @@ def _score(
 
 
 @compiled(allocates=False)
-def _fill_keys(key: np.uint64, keys: np.ndarray) -> None:
+def fill_keys(key: np.uint64, keys: np.ndarray) -> None:
     """Fill `keys` `[1, samples]` with the keys of the samples of `key`, as `draws.children` does.
 
     It works on vectors of one lane, because their integers stay unsigned under numba.
@@ -123,7 +123,7 @@ class FastPath:
     def score_sets(self, seeds: np.ndarray, key: int) -> Scores:
         """Score `seeds` `[..., k]` on the same samples that `Backend.count_samples` derives from `key`."""
         keys = np.empty((1, self.samples), np.uint64)
-        _fill_keys(np.uint64(key), keys)
+        fill_keys(np.uint64(key), keys)
         counts = self.backend.count_by_group(seeds.reshape(1, -1, seeds.shape[-1]), keys, self.hops)
         return self.score_counts(counts[0], seeds.shape[:-1])
 

@@ -22,6 +22,7 @@ from gpufair.evaluation.at_p import ScorerAtP
 from gpufair.evaluation.estimating import Estimate, error_batches
 from gpufair.evaluation.seeds import Sets, padded
 from gpufair.evaluation.weighting import Weighting
+from gpufair.fusing import fusable
 from gpufair.network.network import Network
 from gpufair.problem.baselines import baseline_set
 from gpufair.problem.objective import Objective, make_objective, with_errors
@@ -201,10 +202,13 @@ class Scorer:
 
     # Scores.
 
+    @fusable
     def score_runs(self, seeds: Tensor, keys: Keys) -> Scores:
         """Score the populations `[runs, population, k]` of a search, each run on the samples of its key.
 
         This is line 13 of Algorithm 2.
+
+        A kernel in `optimisers/fused/cpu.py` stands in for this. `backend="torch"` runs it as written.
         """
         if self.samples is None and self.backend.name == "triton":
             # The dense closed form has fixed shapes, so it never waits for the GPU.

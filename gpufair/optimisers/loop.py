@@ -91,7 +91,9 @@ class Cohort:
         counted = scored if isinstance(guidance, int) and not guidance else scored + guidance
         self.course.add_scores(state.seeds, scores, counted)
         if not is_built_in(self.optimiser):  # The scores may be slices, on which a user's `view` would fail.
-            scores = Scores(scores.spread.contiguous(), scores.fairness.contiguous(), scores.reach.contiguous())
+            scores = Scores(
+                scores.spread.contiguous(), scores.fairness.contiguous(), scores.reach.contiguous()
+            )
         self.state = self.optimiser.tell(state, scores, self.search)
         self.course.add_archive(self.state.archive)
         if self.budget:

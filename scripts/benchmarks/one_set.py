@@ -8,6 +8,7 @@ import sys
 import time
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
+from functools import cache
 from pathlib import Path
 from subprocess import PIPE
 
@@ -17,8 +18,8 @@ import gpufair
 from gpufair.optimisers import Optimiser, Search, State, mutate, random_members
 
 _STEPS = 2000
-_TURNS = 9  # The two checkouts take turns, so that both meet the same load.
-_CASES = [("lesmis", 5, 0.1), ("food", 30, 0.05), ("lastfm", 30, 0.05)]
+_TURNS = 7  # The two checkouts take turns, so that both meet the same load.
+_CASES = [("lesmis", 5, 0.1), ("food", 30, 0.05), ("ham", 30, 0.05)]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,9 +36,10 @@ def _answer() -> None:
     """For each case on standard input, print the CPU microseconds of a step, and the front."""
     torch.set_num_threads(1)
     gpufair.register("climber")(_Climber)
+    load = cache(gpufair.load)
     for line in sys.stdin:
         name, k, p = json.loads(line)
-        network = gpufair.load(name)
+        network = load(name)
         started = time.process_time()
         run = gpufair.optimise(network, k, p, "climber", device="cpu", certify=False, iterations=_STEPS).best
         taken = (time.process_time() - started) / _STEPS

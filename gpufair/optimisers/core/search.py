@@ -245,8 +245,12 @@ class Search:
         # This is (draw + 0.5) / 2^31, exactly and in one kernel launch.
         return torch.add(self._half_a_draw, self.draws(*shape), alpha=1 / DRAWS)
 
+    @fusable
     def integers(self, bound: int | Tensor, *shape: int) -> Tensor:
-        """Draw int64 numbers `[runs, *shape]`, uniform below `bound`, which broadcasts."""
+        """Draw int64 numbers `[runs, *shape]`, uniform below `bound`, which broadcasts.
+
+        A kernel in `optimisers/fused/cpu.py` stands in for this. `backend="torch"` runs it as written.
+        """
         return self.draws(*shape).long().mul_(bound).bitwise_right_shift_(31)
 
     @cached_property

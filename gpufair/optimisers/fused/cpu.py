@@ -16,21 +16,24 @@ from torch import Tensor, from_numpy
 from gpufair.diffusion.kernels.cpu.masks import uniform_draws
 from gpufair.diffusion.kernels.cpu.threads import in_parallel
 from gpufair.diffusion.kernels.draws import DRAWS
-from gpufair.diffusion.kernels.keys import host_keys
+from gpufair.diffusion.kernels.keys import Keys, host_keys
 from gpufair.diffusion.kernels.stopping import slices
+from gpufair.evaluation.scorer import Scorer
 from gpufair.optimisers.algorithms.fairwolf import FairWolf, FairWolfState
 from gpufair.optimisers.algorithms.gfmogwo import is_time_to_rescale
 from gpufair.optimisers.algorithms.modba import bat_keys
 from gpufair.optimisers.algorithms.pack import GreyWolf, Pack
 from gpufair.optimisers.core.search import Search
 from gpufair.optimisers.core.sets import NODE_BITS
-from gpufair.optimisers.fused import cpu_dense, cpu_fronts, cpu_sets
+from gpufair.optimisers.fused import cpu_dense, cpu_fronts, cpu_scores, cpu_sets
 from gpufair.pareto.archive import Archive, Cut, cut_by_crowding
 from gpufair.pareto.grid import Grid
+from gpufair.problem.scores import Scores
 
 _WOLVES_TO_A_THREAD = 500  # With fewer to move, a thread takes longer to wake than it would save.
 # The longest row that the kernels take. They rank by counting, which costs the square of its length.
 _MOST_COUNTED = 256
+_FEW_SETS = 64  # In all runs of a step. With more, the fixed cost of torch's operators matters little.
 
 
 def _array(tensor: Tensor) -> np.ndarray:
@@ -59,6 +62,18 @@ def draws(search: Search, *shape: int) -> Tensor:
 
 def uniform(search: Search, *shape: int) -> Tensor:
     return from_numpy(((_draws(search, math.prod(shape)) + 0.5) / DRAWS).reshape(search.runs, *shape))
+
+
+def integers(search: Search, bound: int | Tensor, *shape: int) -> Tensor:
+    drawn = _draws(search, math.prod(shape)).reshape(search.runs, *shape).astype(np.int64)
+    drawn *= bound.numpy() if isinstance(bound, Tensor) else bound
+    return from_numpy(drawn >> 31)
+
+
+def score_runs(scorer: Scorer, seeds: Tensor, keys: Keys) -> Scores | NotImplementedType:
+    if seeds.shape[:2].numel() > _FEW_SETS or scorer.fast_path is None:
+        return NotImplemented
+    return cpu_scores.score_few(scorer.fast_path, seeds, host_keys(keys))
 
 
 def ascending(sets: Tensor) -> Tensor:
@@ -147,9 +162,12 @@ def update(
     cpu_fronts.staircase(scores, cpu_fronts.first_copies(sets, held), keep_equal, order, kept)
     capacity = archive.valid.shape[1]
     if cut is cut_by_crowding and _is_unchanged(archive, order, kept):
-        return archive  # As in most steps of one set. It keeps its size and its hypervolume, which are cached.
+        return (
+            archive  # As in most steps of one set. It keeps its size and its hypervolume, which are cached.
+        )
     runs = np.arange(len(sets))[:, None]
-    kept = cut(from_numpy(_taken(scores, order)), from_numpy(kept), capacity).numpy()
+    if cut is not cut_by_crowding or kept[:, capacity:].any():
+        kept = cut(from_numpy(_taken(scores, order)), from_numpy(kept), capacity).numpy()
     staying = runs, (~kept).argsort(kind="stable")[:, :capacity]
     order = order[staying]
     return Archive(*map(from_numpy, (_taken(sets, order), _taken(scores, order), kept[staying], order)))
@@ -159,10 +177,9 @@ def _is_unchanged(archive: Archive, order: np.ndarray, kept: np.ndarray) -> bool
     """Tell whether a new staircase is the archive's own, and the archive's last update moved no row either."""
     capacity = archive.valid.shape[1]
     in_place = (archive.valid.numpy() * np.arange(capacity)).tobytes()
-    return (
-        order[:, :capacity].tobytes() == in_place == archive.origin.numpy().tobytes()
-        and np.count_nonzero(kept) == np.count_nonzero(archive.valid.numpy())
-    )
+    return order[:, :capacity].tobytes() == in_place == archive.origin.numpy().tobytes() and np.count_nonzero(
+        kept
+    ) == np.count_nonzero(archive.valid.numpy())
 
 
 def _taken(values: np.ndarray, rows: np.ndarray) -> np.ndarray:

@@ -1,5 +1,7 @@
 """The fused CPU kernels against the plain tensor functions that define them."""
 
+from dataclasses import replace
+
 import networkx as nx
 import numpy as np
 import pytest
@@ -14,7 +16,7 @@ from gpufair.optimisers.core import sets
 from gpufair.optimisers.core.search import Search
 from gpufair.optimisers.fused import cpu
 from gpufair.optimisers.registry import SEARCHES
-from gpufair.pareto.archive import fingerprints, first_copies
+from gpufair.pareto.archive import Archive, fingerprints, first_copies
 from tests.making import make_task
 
 KEYS = np.array([3, 2**63 + 5], np.uint64)
@@ -87,3 +89,32 @@ def test_bats_choose_the_same_nodes_also_when_few_are_chosen(nodes, speed):
     velocity = speed * torch.rand(2, 60, nodes, generator=torch.Generator().manual_seed(0))
     wanted = choose_nodes(task.search(KEYS), velocity)
     assert torch.equal(cpu.choose_nodes(task.search(KEYS), velocity), wanted)
+
+
+@pytest.mark.parametrize("groups", [1, 2, 7, 8, 33, 70])
+@pytest.mark.parametrize(("runs", "population"), [(1, 1), (2, 1), (2, 9)])
+def test_a_few_sets_have_the_definitions_scores_to_the_last_bit(groups, runs, population):
+    network = gpufair.load(nx.les_miserables_graph(), [node % groups for node in range(77)])
+    task = make_task(network, 4, "random", {}, p=0.2, equity_weight=0.3, device="cpu")
+    for seeds in sets.random_sets(task.search(KEYS[:runs]), 20 * population).split(population, 1):
+        found = cpu.score_runs(task.scorer, seeds, KEYS[:runs])
+        wanted = task.scorer.score_runs(seeds, KEYS[:runs])
+        assert torch.equal(found.points, wanted.points) and torch.equal(found.reach, wanted.reach)
+
+
+def test_an_archive_that_is_offered_one_set_at_a_time_is_the_same():
+    """Most offers change nothing. Every tenth archive is first disordered, as a user's optimiser might leave it."""
+    random = torch.Generator().manual_seed(0)
+    archive = Archive.empty(2, 5, 2, torch.device("cpu"))
+    for step in range(300):
+        items = torch.randint(30, (2, 1, 2), generator=random)
+        points = torch.randint(12, (2, 1, 2), generator=random).double()
+        if step % 10 == 9:
+            archive = replace(archive, points=archive.points.flip(-1) * torch.tensor([0.5, 1]))
+        wanted = archive.update(items, points)
+        archive = cpu.update(archive, items, points)
+        assert torch.equal(archive.valid, wanted.valid) and torch.equal(
+            archive.hypervolume, wanted.hypervolume
+        )
+        for name in ("items", "points", "origin"):
+            assert torch.equal(getattr(archive, name)[wanted.valid], getattr(wanted, name)[wanted.valid])

@@ -7,6 +7,7 @@ tensors into arrays, makes the same random draws, and calls a kernel of `cpu_set
 
 import math
 from collections.abc import Callable
+from copy import copy
 from types import NotImplementedType
 
 import numpy as np
@@ -25,10 +26,11 @@ from gpufair.optimisers.algorithms.modba import bat_keys
 from gpufair.optimisers.algorithms.pack import GreyWolf, Pack
 from gpufair.optimisers.core.search import Search
 from gpufair.optimisers.core.sets import NODE_BITS
-from gpufair.optimisers.fused import cpu_dense, cpu_fronts, cpu_scores, cpu_sets
+from gpufair.optimisers.fused import cpu_dense, cpu_few_sets, cpu_fronts, cpu_sets
 from gpufair.pareto.archive import Archive, Cut, cut_by_crowding
 from gpufair.pareto.grid import Grid
 from gpufair.problem.scores import Scores
+from gpufair.values import settle
 
 _WOLVES_TO_A_THREAD = 500  # With fewer to move, a thread takes longer to wake than it would save.
 # The longest row that the kernels take. They rank by counting, which costs the square of its length.
@@ -73,7 +75,7 @@ def integers(search: Search, bound: int | Tensor, *shape: int) -> Tensor:
 def score_runs(scorer: Scorer, seeds: Tensor, keys: Keys) -> Scores | NotImplementedType:
     if seeds.shape[:2].numel() > _FEW_SETS or scorer.fast_path is None:
         return NotImplemented
-    return cpu_scores.score_few(scorer.fast_path, seeds, host_keys(keys))
+    return cpu_few_sets.score_few(scorer.fast_path, seeds, host_keys(keys))
 
 
 def ascending(sets: Tensor) -> Tensor:
@@ -150,6 +152,8 @@ def update(
 ) -> Archive | NotImplementedType:
     if items.dtype != torch.int64 or points.dtype != torch.float64 or points.shape[:2] != items.shape[:2]:
         return NotImplemented
+    if cut is cut_by_crowding and keep_equal and (same := _unchanged(archive, points)):
+        return same
     offered = np.ones(items.shape[:2], bool) if valid is None else valid.numpy()
     pairs = zip(
         (archive.items, archive.points, archive.valid), (items.numpy(), points.numpy(), offered), strict=True
@@ -161,10 +165,6 @@ def update(
     kept = np.zeros(held.shape, bool)
     cpu_fronts.staircase(scores, cpu_fronts.first_copies(sets, held), keep_equal, order, kept)
     capacity = archive.valid.shape[1]
-    if cut is cut_by_crowding and _is_unchanged(archive, order, kept):
-        return (
-            archive  # As in most steps of one set. It keeps its size and its hypervolume, which are cached.
-        )
     runs = np.arange(len(sets))[:, None]
     if cut is not cut_by_crowding or kept[:, capacity:].any():
         kept = cut(from_numpy(_taken(scores, order)), from_numpy(kept), capacity).numpy()
@@ -173,13 +173,18 @@ def update(
     return Archive(*map(from_numpy, (_taken(sets, order), _taken(scores, order), kept[staying], order)))
 
 
-def _is_unchanged(archive: Archive, order: np.ndarray, kept: np.ndarray) -> bool:
-    """Tell whether a new staircase is the archive's own, and the archive's last update moved no row either."""
-    capacity = archive.valid.shape[1]
-    in_place = (archive.valid.numpy() * np.arange(capacity)).tobytes()
-    return order[:, :capacity].tobytes() == in_place == archive.origin.numpy().tobytes() and np.count_nonzero(
-        kept
-    ) == np.count_nonzero(archive.valid.numpy())
+def _unchanged(archive: Archive, offered: Tensor) -> Archive | None:
+    """Return the archive as an update leaves it if it dominates all that is `offered`, as in most steps of one set.
+
+    It is a copy, and so keeps the size and the hypervolume that are cached.
+    """
+    origin = np.zeros(archive.valid.shape, np.int64)
+    if offered.shape[::2] != archive.points.shape[::2]:
+        return None
+    if not cpu_few_sets.dominates_all(_array(archive.points), _array(archive.valid), _array(offered), origin):
+        return None
+    settle(same := copy(archive), origin=from_numpy(origin))
+    return same
 
 
 def _taken(values: np.ndarray, rows: np.ndarray) -> np.ndarray:

@@ -18,7 +18,7 @@ import gpufair
 from gpufair.optimisers import Optimiser, Search, State, mutate, random_members
 
 _STEPS = 2000
-_TURNS = 7  # The two checkouts take turns, so that both meet the same load.
+_TURNS = 5  # The two checkouts take turns, so that both meet the same load.
 _CASES = [("lesmis", 5, 0.1), ("food", 30, 0.05), ("ham", 30, 0.05)]
 
 

@@ -92,17 +92,14 @@ def _solve_apart(
         # An evaluator lays out its graph at its first call, for which the first run should not pay.
         warm_up = replace(task, optimiser=RandomSearch(iterations=0, archive_size=1), sampling=Sampling())
         _solve_in_step([Job(warm_up, range(1))], None, False)
-        runs: list[Run] = []
-        seconds = 0.0
+        each = []
         for number in numbers:
             (alone,) = _solve_in_step([Job(task, range(number, number + 1))], tell, in_a_study)
             if isinstance(alone, BaseException):
                 return alone
-            runs += alone.runs
-            seconds += alone.seconds
-        return Solution(
-            tuple(runs), {**alone.settings, "runs": len(runs), "first_run": numbers.start}, seconds
-        )
+            each.append(alone)
+        settings = {**each[0].settings, "runs": len(each)}
+        return Solution(tuple(one.runs[0] for one in each), settings, sum(one.seconds for one in each))
 
     return [solve_job(*job) for job in jobs]
 

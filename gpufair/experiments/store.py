@@ -5,12 +5,12 @@ import json
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from itertools import count, pairwise, product
-from operator import itemgetter
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from gpufair.errors import InputError
@@ -130,20 +130,22 @@ def read_cells(folder: Path) -> Iterator[list[StoredRun]]:
     pieces = defaultdict(list)
     for piece in stored_pieces(folder, manifest):
         pieces[piece.cell].append(piece)
-    added = [row for path in added_paths(folder) for row in sorted(_rows(path), key=itemgetter("run"))]
+    added = [read_piece(path, NEEDED_COLUMNS) for path in added_paths(folder)]
     for at, cell in enumerate(manifest["cells"]):
         rows = [
             row | {"label": piece.label}
             for piece in pieces[at]
-            for row in _rows(piece_path(folder, piece.number))
+            for row in _rows(read_piece(piece_path(folder, piece.number), NEEDED_COLUMNS))
         ]
-        rows += [row for row in added if row["cell"] == cell["id"]]
+        for table in added:
+            if own := table.filter(pc.equal(table["cell"], cell["id"])):
+                rows += _rows(own)
         if rows:
             yield [row | {"cell": at} for row in rows]
 
 
-def _rows(path: Path) -> list[StoredRun]:
-    piece = read_piece(path, NEEDED_COLUMNS)
+def _rows(piece: pa.Table) -> list[StoredRun]:
+    """The rows of a table. They must be of one cell, so that each point's reach has the same number of groups."""
     columns = [_values(column.combine_chunks()) for column in piece.columns]
     return [dict(zip(piece.column_names, values, strict=True)) for values in zip(*columns, strict=True)]
 

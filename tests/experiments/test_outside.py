@@ -123,6 +123,17 @@ def test_a_budget_takes_sets_of_any_size_that_it_can_buy(write, cli):
     assert added().front_seeds.item().tolist()[0].tolist() == ["0", "1", "5"]
 
 
+def test_one_file_has_networks_with_different_numbers_of_groups(write, cli):
+    study(networks=["karate", "lesmis", "planted:groups=2,size=10,inside=0.5,between=0.1"], runs=1)
+    text = HEADER + "lesmis,1,5,Valjean,Myriel,Marius\nkarate,0,5,1,2,3\nlesmis,0,5,Javert,Myriel,Marius\n"
+    cli("add", "out", write("f.csv", text), "--label", "mine")
+    ours = pd.read_parquet("out/indicators.parquet").query("label == 'mine' and scoring == 'rescored'")
+    assert list(zip(ours.network, ours.run, strict=True)) == [("karate", 0), ("lesmis", 0), ("lesmis", 1)]
+    assert [len(one) for one in ours.deviations] == [
+        len(gpufair.load(name).group_labels) for name in ours.network
+    ]
+
+
 def test_a_network_with_several_problems_needs_the_cell(write, cli):
     study(p=[0.1, 0.2], runs=1)
     done = cli("add", "out", write("f.csv", HEADER + "karate,0,1,1,2,3\n"), "--label", "mine", status=2)

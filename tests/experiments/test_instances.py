@@ -304,7 +304,8 @@ FROM_THE_WHEEL = """
 import gpufair
 assert "installed" in gpufair.__file__
 assert all(gpufair.instance(name).best_known for name in gpufair.instances())
-gpufair.experiment({"instances": ["quick"], "algorithms": ["random"], "runs": 1}, "study")
+table = gpufair.experiment({"instances": ["quick"], "algorithms": ["random"], "runs": 1}, "study")
+print(*table.instance[table.hv_ratio > 0])
 """
 
 
@@ -321,5 +322,5 @@ def test_quick_runs_from_a_wheel_with_no_data_folder(root):
         path.relative_to(DATA) for path in DATA.rglob("*")
     }
     environment = os.environ | {"PYTHONPATH": str(Path("installed").resolve())}
-    subprocess.run([sys.executable, "-c", FROM_THE_WHEEL], env=environment, check=True)
-    assert len(json.loads(Path("study/manifest.json").read_text())["cells"]) == len(QUICK)
+    scored = subprocess.check_output([sys.executable, "-c", FROM_THE_WHEEL], env=environment, text=True)
+    assert set(scored.split()) == set(QUICK)

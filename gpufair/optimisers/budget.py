@@ -56,11 +56,17 @@ class Budget:
         self.share = np.maximum(
             self.spent / self.evaluations, max(self.elapsed / self.seconds, done / self._steps)
         )
-        if search.budget_used is None:
+        if (
+            search.budget_used is None
+        ):  # There is no limit, and the share only places the moments of the curves.
             return
-        if done == 1:
+        if done == 1:  # A schedule begins at 0 after the first population, as it does without a budget.
             self._first_share = self.share
+            self._first_proposed = proposed
         search.budget_used = (self.share - self._first_share) / np.maximum(1 - self._first_share, TINY)
         self._proposed += proposed
-        forecast = min(done * self.evaluations / self._proposed, done * self.seconds / self.elapsed)
+        # The first population is often larger than the steps that follow, so it is left out of their mean.
+        usual_step = (self._proposed - self._first_proposed) / (done - 1) if done > 1 else proposed
+        by_evaluations = done + (self.evaluations - self._proposed) / usual_step
+        forecast = min(by_evaluations, done * self.seconds / self.elapsed)
         search.steps = math.ceil(min(max(forecast, done + 1), self._steps)) - 1

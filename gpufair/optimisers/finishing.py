@@ -101,5 +101,6 @@ def _anytime(moments: list[Moment], scored: PointsBySet, last: float) -> tuple[t
         points = np.reshape([scored[tuple(seeds)] for seeds in sets.tolist()], (-1, 2))
         curve[evaluations] = evaluations, seconds, _hypervolume(points)
     curve.pop(0, None)
-    curve[evaluations] = evaluations, seconds, last
+    end = moments[-1]
+    curve[end.evaluations] = end.evaluations, end.seconds, last
     return tuple(curve.values())

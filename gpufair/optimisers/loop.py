@@ -83,7 +83,8 @@ class Cohort:
         state = self.state
         guidance = self.optimiser.guidance(self.search)
         if self.budget:
-            scores = self._charge(self.budget, scores, guidance)
+            by_run = on_host(guidance) if isinstance(guidance, Tensor) else guidance
+            scores = self._charge(self.budget, scores, by_run)
             if len(self.searched) == self.search.runs:
                 return
         scored = state.seeds.shape[1] if state.wanted is None else state.wanted.sum(1)
@@ -99,7 +100,7 @@ class Cohort:
         if self.budget:
             self.end(self.budget.spent >= self.budget.evaluations)
 
-    def _charge(self, budget: Budget, scores: Scores, guidance: int) -> Scores:
+    def _charge(self, budget: Budget, scores: Scores, guidance: int | np.ndarray) -> Scores:
         """Charge this step to the budget, and return its scores without those that the budget does not cover.
 
         A run that cannot pay for a single set ends without this step.
@@ -110,15 +111,18 @@ class Cohort:
         left = budget.left()
         self.end(left <= guidance)
         wanted = np.ones(state.seeds.shape[:2], bool) if state.wanted is None else on_host(state.wanted)
-        cost = wanted.cumsum(1) + guidance
-        before = budget.spent, budget.elapsed
-        passed = _CURVE_SHARES.searchsorted(budget.share)
-        budget.charge(np.minimum(cost[:, -1], left), cost.shape[1] + guidance)
+        guidance = np.asarray(guidance)
+        cost = wanted.cumsum(1) + guidance.reshape(-1, 1)
+        before_step = budget.spent, budget.elapsed
+        marks_before_step = _CURVE_SHARES.searchsorted(budget.share)
+        budget.charge(np.minimum(cost[:, -1], left), cost.shape[1] + int(guidance.max()))
         if self.sampling.curves and self.search.step:
-            is_due = (_CURVE_SHARES.searchsorted(budget.share) > passed) | (self.search.step == 1)
+            is_due = (_CURVE_SHARES.searchsorted(budget.share) > marks_before_step) | (self.search.step == 1)
             if len(due := np.flatnonzero(is_due & self.running)):
-                self.course.add_moment(state.archive, due, *before)
+                self.course.add_moment(state.archive, due, *before_step)
         unpaid = (cost > left[:, None]) & self.running[:, None]
+        if self.sampling.max_evaluations and not is_built_in(self.optimiser):
+            unpaid |= ~wanted  # They are not counted, so their scores would be free.
         return _blanked(scores, on_device(unpaid, self.search.device)) if unpaid.any() else scores
 
     def end(self, ending: np.ndarray) -> None:

@@ -234,3 +234,34 @@ def test_the_flags_are_recorded_and_the_settings_repeat_the_run(cli):
     again = gpufair.optimise(result.network, 3, algorithm="nsga2", **limits, **result.settings["optimiser"])
     assert again.best.history == result.best.history
     assert "max_evaluations" not in gpufair.optimise(result.network, 3, iterations=1).settings
+
+
+def test_sets_that_are_not_counted_get_no_scores(run_with):
+    class Careless(Choosy):
+        def tell(self, state, scores, search):
+            super().tell(state, scores, search)
+            return replace(state, archive=state.archive.update(state.seeds, scores.points))
+
+    run = run_with(Careless, max_evaluations=30).best
+    labels = gpufair.load("lesmis").labels
+    counted = {frozenset(labels[node] for node in seeds) for seeds in Spy.wanted_sets}
+    assert {frozenset(point.seeds) for point in run.front} <= counted
+
+
+def test_small_steps_after_a_large_population_are_forecast_at_once(run_with):
+    class OneAtATime(Spy):
+        def propose(self, state, search):
+            return replace(state, seeds=random_sets(search, 1))
+
+    run_with(OneAtATime, population=50, max_evaluations=90)
+    assert {steps for _, steps, _ in Spy.seen[1:]} == {40} == {len(Spy.seen)}
+
+
+def test_guidance_may_differ_by_run(run_with):
+    class Guided(Spy):
+        def guidance(self, search):
+            return search.arange(search.runs)
+
+    result = run_with(Guided, max_evaluations=12, runs=3)
+    assert [run.evaluations for run in result.runs] == [12, 12, 12]
+    assert [len(run.history) for run in result.runs] == [12, 6, 4]

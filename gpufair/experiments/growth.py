@@ -31,6 +31,9 @@ _NOT_OF_THE_PROBLEM = ("algorithm", "optimiser", "rescore_samples", "memory_budg
 def grow(schedule: Schedule, folder: Path, stored: JsonObject) -> None:
     """Give the schedule's cells their ids in the folder, and cut its pieces around the stored ones.
 
+    A cell has three numbers: its position in the stored manifest, its new position in the schedule, and its `id`,
+    which its files hold and which never changes.
+
     Args:
         stored: the folder's manifest.
 
@@ -42,15 +45,16 @@ def grow(schedule: Schedule, folder: Path, stored: JsonObject) -> None:
             raise InputError(f"The label {quoted(label)} is that of runs added to {folder}. Choose another.")
     pieces = store.stored_pieces(folder, stored)
     added = store.added_values(folder, "cell")
+    # The cells that hold any run, by their stored positions, with the labels of their own runs.
     held: dict[int, list[str]] = {at: [] for at, cell in enumerate(stored["cells"]) if cell["id"] in added}
     for piece in pieces:
         held.setdefault(piece.cell, []).append(piece.label)
     try:
         if any(piece.first_run + piece.runs > schedule.config.runs for piece in pieces):
             raise InputError(f"runs changed from {stored['runs']} to {schedule.config.runs}.")
-        cells = match_cells(schedule, stored, held)
+        new_position = match_cells(schedule, stored, held)
         labels = {
-            at: _match_labels(stored["cells"][at], schedule.cells[cells[at]], own, schedule.planner)
+            at: _match_labels(stored["cells"][at], schedule.cells[new_position[at]], own, schedule.planner)
             for at, own in held.items()
         }
     except InputError as error:
@@ -59,12 +63,12 @@ def grow(schedule: Schedule, folder: Path, stored: JsonObject) -> None:
             "the change, or choose another --out."
         ) from None
 
-    ids = {now: stored["cells"][then]["id"] for then, now in cells.items()}
+    ids = {new: stored["cells"][at]["id"] for at, new in new_position.items()}
     free = (number for number in count() if number not in ids.values())
     for at, cell in enumerate(schedule.cells):
         cell["id"] = ids[at] if at in ids else next(free)
     holders = {
-        (cells[piece.cell], labels[piece.cell][piece.label], piece.first_run + run): piece.number
+        (new_position[piece.cell], labels[piece.cell][piece.label], piece.first_run + run): piece.number
         for piece in pieces
         for run in range(piece.runs)
     }
@@ -92,17 +96,17 @@ def match_cells(schedule: Schedule, stored: JsonObject, held: Mapping[int, list[
     used = {_settings(cell)[kind] for cell in cells.values() for kind in ("model", "fairness")}
     used |= {cells[at]["algorithms"][label]["algorithm"] for at, labels in held.items() for label in labels}
     _check_plugins(stored["plugins"], schedule.plugins, used)
-    places = _pair(
+    new_position = _pair(
         {at: _problem(cell) for at, cell in cells.items()},
         dict(enumerate(map(_problem, schedule.cells))),
         lambda at: f"cell {at} ({cells[at]['network']})",
     )
-    weights = {now: _settings(cells[then]).get("best_by_p") for then, now in places.items()}
+    weights = {new: _settings(cells[at]).get("best_by_p") for at, new in new_position.items()}
     for piece in schedule.pieces:
         if best := weights.get(piece.cell):
             piece.keywords["best_by_p"] = best
             schedule.cells[piece.cell]["algorithms"][piece.label]["best_by_p"] = best
-    return places
+    return new_position
 
 
 def input_hashes(schedule: Schedule) -> dict[str, dict[str, str]]:

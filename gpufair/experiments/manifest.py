@@ -15,6 +15,8 @@ from gpufair.reading.load import load
 from gpufair.results.writing.text import JsonObject
 from gpufair.versions import versions
 
+GIVE_A_CONFIG = "Give a config that reads the same networks from files as --config."
+
 
 def open_folder(folder: Path, schedule: Schedule, hardware: Mapping[str, str]) -> None:
     """Start a folder, or fit the schedule's pieces to the runs that it holds. The caller holds its lock.
@@ -73,38 +75,42 @@ def _manifest(schedule: Schedule, hardware: Mapping[str, str]) -> JsonObject:
 def stored_schedule(
     folder: Path, planner: StudyPlanner, say: Say, config: GivenConfig | None = None
 ) -> Schedule:
-    """The schedule of an existing folder, with its cells numbered as there. The folder is not changed.
+    """The problems of an existing folder, with its cells numbered as there. The folder is not changed.
 
-    It is made from the config that the manifest holds, or from `config` if the study's files have moved. Changed data
-    are refused. A table that `piece.table_of` makes for one of its pieces can be stored in the folder.
+    They are made from the config that the manifest holds, or from `config` if the study's files have moved. Changed
+    data are refused, and a cell whose network cannot be had gets no piece. A table that `piece.table_of` makes for one
+    of the pieces can be stored in the folder.
     """
     stored = store.read_manifest(folder)
     try:
         # An earlier release did not record the config's folder. It is most often the one that holds the study's.
         home = Path(stored.get("config_folder", folder.absolute().parent))
-        schedule = make_schedule(config or _with_networks(stored["config"]), planner, say, home)
+        schedule = make_schedule(config or _with_networks(stored), planner, say, home, problems_only=True)
         if schedule.config.rescore_samples != stored["config"].get("rescore_samples"):
             raise InputError("rescore_samples changed.")
-        cells = match_cells(schedule, stored, {at: [] for at in range(len(stored["cells"]))})
+        at_hand = [at for at, cell in enumerate(stored["cells"]) if cell["network"] in schedule.networks]
+        new_position = match_cells(schedule, stored, {at: [] for at in at_hand})
     except InputError as error:
-        raise InputError(
-            f"Cannot set up the study in {folder} again. {error} Give a config that reads the same networks from "
-            "files as --config."
-        ) from None
-    places = {now: then for then, now in cells.items()}
+        raise InputError(f"Cannot set up the study in {folder} again. {error} {GIVE_A_CONFIG}") from None
+    stored_position = {new: at for at, new in new_position.items()}
     pieces = [
-        replace(piece, cell=places[piece.cell], cell_id=stored["cells"][places[piece.cell]]["id"])
+        replace(piece, cell=at, cell_id=stored["cells"][at]["id"])
         for piece in schedule.pieces
-        if piece.cell in places
+        if (at := stored_position.get(piece.cell)) is not None
     ]
     return replace(schedule, pieces=pieces, cells=stored["cells"])
 
 
-def _with_networks(config: JsonObject) -> JsonObject:
-    """A recorded config, in which each `Network` that was given as an object has been loaded again."""
-    for entry in config.get("networks", ()):
-        if isinstance(keywords := entry.get("source"), dict):
-            if not keywords["source"]:
-                raise InputError(f"Its network {entry['name']} was made in Python, and not read from a file.")
-            entry["source"] = load(**keywords)
-    return config
+def _with_networks(stored: JsonObject) -> JsonObject:
+    """A manifest's config, with each `Network` object loaded again. One that files do not give back is left out."""
+    entries = []
+    for entry in stored["config"].get("networks", ()):
+        if not isinstance(keywords := entry.get("source"), dict):
+            entries.append(entry)
+        elif keywords["source"]:
+            network = load(**keywords)
+            if network.fingerprint == stored["networks"][entry["name"]]["sha256"]:
+                entries.append(entry | {"source": network})
+    if not entries and stored["config"].get("networks"):
+        raise InputError("Its networks were made in Python, or their files have changed.")
+    return stored["config"] | ({"networks": entries} if entries else {})

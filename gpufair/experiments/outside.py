@@ -14,6 +14,7 @@ from gpufair.errors import InputError, located, quoted
 from gpufair.evaluation.estimating import Estimate, host_points
 from gpufair.evaluation.points import front
 from gpufair.experiments import store
+from gpufair.experiments.manifest import GIVE_A_CONFIG
 from gpufair.experiments.outside_file import Fronts, read_outside_runs
 from gpufair.experiments.piece import table_of
 from gpufair.experiments.schedule import Schedule
@@ -47,7 +48,8 @@ def add_runs(
 
     @cache
     def scorers_of(cell: int) -> Scorers:
-        piece = pieces[cell]
+        if not (piece := pieces.get(cell)):
+            raise InputError(f"its network was made in Python, or its files have changed. {GIVE_A_CONFIG}")
         problem = Problem.of(schedule.networks[piece.network], piece.keywords)
         return Scorers(problem, pick(Sampling, piece.keywords), hardware, schedule.planner)
 
@@ -82,11 +84,9 @@ def _rescored(task: Task, number: int, fronts: Fronts) -> Run:
     estimate = task.rescorer.estimate(sets, Job(task, range(number, number + 1)).keys(RESCORING))
     points = host_points(estimate.scores)
     places = {seeds: at for at, seeds in enumerate(sets)}
-    hypervolumes = []
-    for moment in moments:
-        rows = [places[seeds] for seeds in fronts[moment]]
-        hypervolumes.append(front_hypervolume(points[rows][front_of(points[rows])]))
-    last = Estimate(estimate.scores[rows], estimate.samples, estimate.by_p[:, rows])
+    rows = [[places[seeds] for seeds in fronts[moment]] for moment in moments]
+    hypervolumes = [front_hypervolume(points[own][front_of(points[own])]) for own in rows]
+    last = Estimate(estimate.scores[rows[-1]], estimate.samples, estimate.by_p[:, rows[-1]])
     _, final = front(task.rescorer, fronts[moments[-1]], last)
     return Run(
         number=number,

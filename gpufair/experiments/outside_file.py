@@ -61,6 +61,10 @@ def read_outside_runs(
             if any(row[len(header) :]):
                 raise InputError(f"it has {len(row)} cells, and the header has only {len(header)}.")
             cell = _cell_of(key, values.get(key, ""), names)
+            if values.get("instance", names[cell]) not in ("", names[cell]):
+                raise InputError(
+                    f"cell {cell} is on {quoted(names[cell])}, not {quoted(values['instance'])}."
+                )
             scorers = scorers_of(cell)
             run = _whole("run", values, _MOST_RUN)
             evaluations = _whole("evaluations", values, scorers.sampling.max_evaluations or 2**63 - 1)

@@ -71,6 +71,8 @@ def run_schedule(
         open_folder(folder, schedule, chosen)
         left = [piece for piece in schedule.pieces if not store.piece_path(folder, piece.number).exists()]
         say(f"{len(left):,} of {counted(len(schedule.pieces), 'piece')} to run.")
+        if left and (folder / store.INDICATORS).exists():
+            write_totals(folder)  # Growth may have renumbered the cells, and this command may never end.
         writer = _PieceWriter(folder, left, progress, say)
         if left and scheduler is not None:
             with needs_extra("cluster"):

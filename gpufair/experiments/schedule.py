@@ -69,9 +69,9 @@ class Schedule:
         self.pieces.clear()
         for piece in firsts:
             holders = [stored.get((piece.cell, piece.label, run)) for run in range(self.config.runs)]
-            # A new piece ends where it would in a study that was run whole.
+            # Runs stay together if one stored piece holds them, or if they are new and in one batch of a whole study.
             batches = [
-                (holder, holder is None and run // self.config.runs_per_piece)
+                (holder, run // self.config.runs_per_piece if holder is None else None)
                 for run, holder in enumerate(holders)
             ]
             first = 0
@@ -83,8 +83,13 @@ class Schedule:
                 first += runs
 
 
-def make_schedule(given: GivenConfig, planner: StudyPlanner, say: Say, home: Path = Path()) -> Schedule:
-    """The schedule of a config. The paths in a dict start from `home`, and those in a file from its own folder."""
+def make_schedule(
+    given: GivenConfig, planner: StudyPlanner, say: Say, home: Path = Path(), problems_only: bool = False
+) -> Schedule:
+    """The schedule of a config. The paths in a dict start from `home`, and those in a file from its own folder.
+
+    With `problems_only`, random search stands in for the config's algorithms, which then need not be registered.
+    """
     source = given if isinstance(given, Mapping) else Path(given)
     home, place = (source.parent, str(source)) if isinstance(source, Path) else (home, "The config")
     with located(place):
@@ -92,7 +97,7 @@ def make_schedule(given: GivenConfig, planner: StudyPlanner, say: Say, home: Pat
         plugins = [Plugin.read(_within(home, name)) for name in config.plugins]
         for plugin in plugins:
             plugin.run()
-        variants = list(_variants(config))
+        variants = [("random", "random", {})] if problems_only else list(_variants(config))
         problems = _problems(config)
         _refuse_repeats("network", [entry.name for entry in config.networks], "Give each a name of its own.")
         _refuse_repeats("algorithm", [label for _, label, _ in variants], "Give each a label of its own.")

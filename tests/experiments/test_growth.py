@@ -241,7 +241,7 @@ def test_networks_may_be_objects():
     rings = [gpufair.load(nx.cycle_graph(nodes)) for nodes in (20, 30)]
     run(networks=rings[1])
     assert_grows(networks=rings)
-    with pytest.raises(gpufair.InputError, match="was made in Python"):
+    with pytest.raises(gpufair.InputError, match="were made in Python"):
         stored_schedule(Path("out"), PLANNER, print)
     assert len(stored_schedule(Path("out"), PLANNER, print, BASE | {"networks": rings}).cells) == 2
     assert_refused("Make a Network with gpufair.load", networks=[nx.cycle_graph(5)])
@@ -307,7 +307,8 @@ def test_the_folder_of_each_release_grows(release, root, monkeypatch):
     config = tomllib.loads(Path("config.toml").read_text())
     before = files("experiment", "runs/*")
     old = pd.read_parquet("experiment/indicators.parquet")
-    assert len(stored_schedule(Path("experiment"), PLANNER, print).pieces) == len(before)
+    schedule = stored_schedule(Path("experiment"), PLANNER, print)
+    assert {piece.cell for piece in schedule.pieces} == set(old.cell)
     config |= {"k": [4, config["k"]], "runs": config["runs"] + 1, "curves": False}
     config["algorithms"].insert(0, algorithm("random"))
     grown = gpufair.experiment(config, "experiment", workers=1, device="cpu")

@@ -9,6 +9,8 @@ import pandas as pd
 import pytest
 
 import gpufair
+from gpufair.optimisers.algorithms.nsga2 import NSGA2
+from gpufair.optimisers.registry import OPTIMISERS
 
 SMALL = {"population": 6, "iterations": 3}
 HEADER = "instance,run,evaluations,seed_1,seed_2,seed_3\n"
@@ -100,6 +102,7 @@ def test_a_bad_file_is_refused_with_its_line_and_changes_nothing(write, cli):
         (good + "karate,0,2.000,1,2,3\n", "a", "line 3: evaluations must be a whole number"),
         (good + "karate,0,51,1,2,3\n", "a", "line 3: evaluations must be at most 50"),
         (good.replace("instance", "cell").replace("karate", "1"), "a", "line 2: cell must be at most 0"),
+        ("cell," + HEADER + "0,hubs,0,10,1,2,3\n", "a", "line 2: cell 0 is on 'karate', not 'hubs'"),
         (good.replace("run", "repeat"), "a", "header must name"),
         (HEADER, "a", "holds no seed set"),
         (good, "random", "'random' is in use"),
@@ -138,6 +141,41 @@ def test_a_network_with_several_problems_needs_the_cell(write, cli):
     study(p=[0.1, 0.2], runs=1)
     done = cli("add", "out", write("f.csv", HEADER + "karate,0,1,1,2,3\n"), "--label", "mine", status=2)
     assert "has 2 problems on 'karate'" in " ".join(done.err.split())
+
+
+def test_a_study_made_in_python_needs_neither_its_optimiser_nor_its_other_networks(write, cli):
+    gpufair.register("unsaved")(type("Unsaved", (NSGA2,), {}))
+    regrouped = gpufair.load("karate", {node: node % 2 for node in range(34)})
+    networks = {
+        "plain": gpufair.load("karate"),
+        "regrouped": regrouped,
+        "ring": gpufair.load(nx.cycle_graph(9)),
+    }
+    study(networks=networks, algorithms=[{"name": "unsaved", "settings": SMALL}], runs=1)
+    del OPTIMISERS["unsaved"]
+    cli("add", "out", write("f.csv", HEADER + "plain,0,1,1,2,3\n"), "--label", "first")
+    write("f.csv", HEADER + "regrouped,0,1,1,2,3\n")
+    done = cli("add", "out", "f.csv", "--label", "mine", status=2)
+    assert "line 2: its network was made in Python" in " ".join(done.err.split())
+
+    write("groups.csv", "node,group\n" + "".join(f"{node},{node % 2}\n" for node in range(34)))
+    write(
+        "c.toml",
+        'k = 3\np = 0.2\nnetworks = [{name = "regrouped", source = "karate", groups = "groups.csv"}]',
+    )
+    cli("add", "out", "f.csv", "--label", "mine", "--config", "c.toml")
+    assert added().network.tolist() == ["regrouped"]
+
+
+def test_the_cells_numbers_hold_after_a_growth_that_failed(write, cli):
+    study(runs=1)
+    gpufair.register("broken")(type("Broken", (NSGA2,), {"ask": lambda *_: 1 / 0}))
+    with pytest.raises(gpufair.InputError, match="broken failed"):
+        study(runs=1, p=[0.5, 0.2], algorithms=[{"name": "random", "settings": SMALL}, "broken"])
+    cell = pd.read_parquet("out/indicators.parquet").query("p == '0.2'").cell.iloc[0]
+    text = HEADER.replace("instance", "cell") + f"{cell},0,1,1,2,3\n"
+    cli("add", "out", write("f.csv", text), "--label", "mine")
+    assert added().p.tolist() == ["0.2"]
 
 
 def test_a_released_folder_takes_outside_runs(root, write, cli):

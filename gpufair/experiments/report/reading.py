@@ -32,7 +32,7 @@ def read_study(folder: Path) -> Study:
     for runs in store.read_cells(folder):
         cells.append(_cell(runs, manifest, varied))
         outside.update(run["label"] for run in runs if run["algorithm"] == OUTSIDE)
-        has_curves |= any(len(run.get("anytime_hv", ())) for run in runs)
+        has_curves |= any(len(run.get("anytime_hv", ())) for run in runs if run["algorithm"] != OUTSIDE)
     if not cells:
         raise InputError(f"{folder} holds no finished run yet. Run `gpufair experiment` again to resume.")
     return Study(manifest, cells, len(store.piece_paths(folder)), outside, has_curves)

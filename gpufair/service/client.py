@@ -159,7 +159,7 @@ class Client:
         )
 
     def close(self) -> None:
-        self._connection.http.close()
+        self._connection.close()
 
     def __enter__(self) -> "Client":
         return self

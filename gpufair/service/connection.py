@@ -13,6 +13,8 @@ from gpufair.service.wire import NPY, REQUEST_ID, is_loopback
 with needs_extra("service"):
     import httpx
 
+    from gpufair.service.loopback import MOST_BYTES, Loopback
+
 _BUSY = (502, 503, 504)  # The statuses of a server or a proxy that may do better later.
 _UNSENT = (httpx.ConnectError, httpx.ConnectTimeout, httpx.PoolTimeout)  # No byte of the request has left.
 _LONGEST_PAUSE = 10.0  # In seconds, between two tries, whatever the server asks for.
@@ -33,10 +35,9 @@ class Connection:
             raise InputError("The token must be printable ASCII.")
         headers = {"Authorization": f"Bearer {token}"} if token else {}
         local = is_loopback(address.host)  # No proxy serves loopback.
-        self._direct = httpx.HTTPTransport(trust_env=False) if local and not address.userinfo else None
-        self.http = httpx.Client(
-            base_url=url, headers=headers, timeout=timeout, trust_env=not local, transport=self._direct
-        )
+        self._http = httpx.Client(base_url=url, headers=headers, timeout=timeout, trust_env=not local)
+        is_plain = local and address.scheme == "http" and not address.userinfo
+        self._loopback = Loopback(self._http.base_url, timeout) if is_plain else None
         self._headers = headers
         self._retries = retries
         self._server_names_requests = False
@@ -75,12 +76,12 @@ class Connection:
                     pause = max(pause, int(wait))
             if tried < self._retries:
                 time.sleep(min(pause, _LONGEST_PAUSE))
-        raise ConnectionError(f"{self.http.base_url} failed on try {tried + 1}: {cause}")
+        raise ConnectionError(f"{self._http.base_url} failed on try {tried + 1}: {cause}")
 
     def _exchange(self, method: str, path: str, body: bytes | None, kind: str) -> httpx.Response:
         """Make one try, and refuse an answer that names another request.
 
-        Such an answer is left unread. httpx then closes the connection, so that later requests start afresh.
+        The connection of such an answer is closed, so that later requests start afresh.
         """
         name = secrets.token_hex(16)
         headers = {**self._headers, REQUEST_ID: name}
@@ -98,17 +99,17 @@ class Connection:
             return answer
 
     def _open(self, method: str, path: str, body: bytes | None, headers: dict[str, str]) -> httpx.Response:
-        """Send a request, and return its answer with the body still unread.
+        """Send a request, and return its answer. A small one for scores from a local server goes past httpx."""
+        http = self._http
+        loopback = None if http.is_closed else self._loopback
+        if loopback and body and len(body) <= MOST_BYTES and headers["Content-Type"] == NPY:
+            return loopback.post(path, body, headers)
+        return http.send(http.build_request(method, path, content=body, headers=headers), stream=True)
 
-        On loopback it goes straight to the transport. What `httpx.Client` adds for proxies, passwords and cookies
-        would there take longer than all the rest of a small call.
-        """
-        http = self.http
-        if not self._direct or http.is_closed:
-            return http.send(http.build_request(method, path, content=body, headers=headers), stream=True)
-        extensions = {"timeout": http.timeout.as_dict(), "target": http.base_url.raw_path + path[1:].encode()}
-        request = httpx.Request(method, http.base_url, content=body, headers=headers, extensions=extensions)
-        return self._direct.handle_request(request)
+    def close(self) -> None:
+        self._http.close()
+        if self._loopback:
+            self._loopback.close()
 
 
 def _detail(answer: httpx.Response) -> str:

@@ -3,6 +3,7 @@
 import itertools
 import socketserver
 import threading
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from http.server import BaseHTTPRequestHandler
 
@@ -26,6 +27,9 @@ def framed(manner, head, body, last):
         ),
         "close": (head + b"\r\n" + body, False),
         "chunks": (head + b"Transfer-Encoding: chunked\r\n\r\n" + chunks, True),
+        "hang up": (whole, False),
+        "short": (whole[:-9], False),
+        "garbage": (b"no HTTP at all\r\n\r\n", True),
         "stall": (whole[:-9], True),
         "cut": (head + b"\r\n" + body[:-8], False),
         "twice": (whole + whole, True),
@@ -86,18 +90,26 @@ def answers(url, lesmis, manners, retries):
     return found
 
 
-@pytest.mark.parametrize("manner", ["interim", "close", "chunks"])
+@pytest.mark.parametrize("manner", ["interim", "close", "chunks", "hang up"])
 def test_what_http_allows_just_works(url, lesmis, manner):
     assert answers(url, lesmis, [manner], 0) == [True] * 6
 
 
-@pytest.mark.parametrize("manner", ["stall", "cut", "stale", "nameless"])
+@pytest.mark.parametrize("manner", ["stall", "cut", "short", "garbage", "stale", "nameless"])
 def test_a_bad_answer_is_an_error_and_spoils_no_later_call(url, lesmis, manner):
     assert answers(url, lesmis, ["plain", manner, "plain"], 0) == [True, False, True] * 2
 
 
 def test_retries_get_through(url, lesmis):
     assert answers(url, lesmis, ["twice", "plain", "cut", "stale", "interim"], 3) == [True] * 6
+
+
+def test_threads_that_share_a_client_get_their_own_answers(client, lesmis):
+    remote = client.evaluator("lesmis", samples="exact")
+    sets = [[node] for node in range(60)]
+    with ThreadPoolExecutor(6) as pool:
+        found = torch.stack([scores.reach for scores in pool.map(remote.evaluate, sets)])
+    assert torch.allclose(found, gpufair.Evaluator(lesmis, samples="exact").evaluate(sets).reach.cpu())
 
 
 def test_the_page_of_routes_needs_no_internet(http):

@@ -10,12 +10,14 @@ from gpufair.evaluation.fast_path import FastPath, fill_keys
 from gpufair.pareto.indicators import TINY
 from gpufair.problem.scores import Scores
 
+_MINUS_TWO_LOG_2 = -2 * math.log(2)  # Python's own, as the definition has it.
+
 
 def score_few(path: FastPath, seeds: Tensor, keys: np.ndarray) -> Scores:
     """Score `seeds` `[runs, sets, k]`, each run's on the samples of its key in `keys` `[runs]`.
 
     It must agree with `problem.fairness.equity` to the last bit, since a seed's fronts depend on that. So the
-    arithmetic is numpy's, in the definition's order, but the sums and the logarithms remain torch's.
+    arithmetic is in the definition's order, but the sums and the logarithms remain torch's.
     """
     sample_keys = np.empty((len(keys), path.samples), np.uint64)
     for run in range(len(keys)):
@@ -23,20 +25,47 @@ def score_few(path: FastPath, seeds: Tensor, keys: np.ndarray) -> Scores:
     counts = path.backend.count_by_group(seeds.numpy(), sample_keys, path.hops)
     reach = from_numpy(np.divide(counts.transpose(0, 2, 1), path.samples, order="C"))
     total = reach.sum(-1).numpy()
-    share = reach.numpy() / total[..., None]  # Eq. 3
-    ratio = share / path.reference
-    # The three terms of the divergence are each x log x.
-    terms = np.empty((3, *share.shape))
-    terms[0] = share
-    terms[1] = share + path.reference
-    terms[2] = path.reference
-    terms *= from_numpy(np.maximum(terms, TINY)).log_().numpy()
-    summands = np.array([terms[0] - terms[1], terms[2], ratio, ratio * ratio])
-    mixed, entropy, ratios, squares = from_numpy(summands).sum(-1).numpy()
-    similarity = (mixed + entropy) / (-2 * math.log(2))  # Eq. 5 and 6
-    index = ratios * ratios / (squares * len(path.reference))  # Eq. 7
-    fairness = path.weight * similarity + (1 - path.weight) * index  # Eq. 8
-    return Scores(from_numpy(total / path.whole), from_numpy(np.minimum(np.maximum(fairness, 0), 1)), reach)
+    terms = np.empty((4, *reach.shape))
+    logarithms = np.empty((3, *reach.shape))
+    _fill_terms(reach.numpy(), total, path.reference, terms, logarithms)
+    from_numpy(logarithms).log_()
+    _weigh_terms(terms.reshape(4, -1), logarithms.reshape(3, -1))
+    fairness = np.empty(total.shape)
+    _fill_fairness(from_numpy(terms).sum(-1).numpy(), len(path.reference), path.weight, fairness)
+    return Scores(from_numpy(total / path.whole), from_numpy(fairness), reach)
+
+
+@compiled(allocates=False)
+def _fill_terms(
+    reach: np.ndarray, total: np.ndarray, reference: np.ndarray, terms: np.ndarray, positive: np.ndarray
+) -> None:
+    """Fill `terms` `[4, runs, sets, groups]` with P, P + Q, Q and P / Q. `positive` gets the first three."""
+    for at in np.ndindex(reach.shape):
+        share = reach[at] / total[at[:2]]
+        due = reference[at[2]]
+        for row, term in enumerate((share, share + due, due)):
+            terms[row][at] = term
+            positive[row][at] = max(term, TINY)
+        terms[3][at] = share / due
+
+
+@compiled(allocates=False)
+def _weigh_terms(terms: np.ndarray, logarithms: np.ndarray) -> None:
+    """Turn the `terms` `[4, n]` into the summands: two for the divergence, and two for Jain's index."""
+    for at in range(terms.shape[1]):
+        terms[0, at] = terms[0, at] * logarithms[0, at] - terms[1, at] * logarithms[1, at]
+        terms[1, at] = terms[2, at] * logarithms[2, at]
+        terms[2, at] = terms[3, at]
+        terms[3, at] *= terms[3, at]
+
+
+@compiled(allocates=False)
+def _fill_fairness(sums: np.ndarray, groups: int, weight: float, fairness: np.ndarray) -> None:
+    """Fill `fairness` `[runs, sets]` from the four `sums` `[4, runs, sets]`."""
+    for at in np.ndindex(fairness.shape):
+        similarity = (sums[0][at] + sums[1][at]) / _MINUS_TWO_LOG_2  # Eq. 5 and 6
+        index = sums[2][at] * sums[2][at] / (sums[3][at] * groups)  # Eq. 7
+        fairness[at] = min(max(weight * similarity + (1 - weight) * index, 0.0), 1.0)  # Eq. 8
 
 
 @compiled(allocates=False)

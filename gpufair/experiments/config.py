@@ -146,7 +146,7 @@ class NetworkEntry(NetworkDefaults):
 
 def _as_entries(given: object) -> object:
     """The `networks` as a list of entries. Python may also give a dict by name, and a `Network` without a name."""
-    if isinstance(given, dict) and not given.keys() & {"name", "source"}:
+    if isinstance(given, dict) and not ("source" in given or isinstance(given.get("name"), str)):
         given = [
             {"name": name} | (one if isinstance(one, dict) else {"source": one})
             for name, one in given.items()
@@ -162,7 +162,10 @@ def _as_entry(given: object) -> object:
     if isinstance(source, Network):
         return {"name": _name_of(source)} | entry
     if not isinstance(source, str | None):
-        raise InputError(f"{quoted(source)} is no name, path or Network. Make a Network with gpufair.load.")
+        cure = (
+            "List it under instances" if isinstance(source, Instance) else "Make a Network with gpufair.load"
+        )
+        raise InputError(f"{quoted(source)} is no name, path or Network. {cure}.")
     return entry
 
 

@@ -5,7 +5,7 @@ position. Every one of them must still be a run of the config. Whatever has no s
 """
 
 import json
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import MISSING, fields
 from itertools import count
 from pathlib import Path
@@ -75,7 +75,7 @@ def grow(schedule: Schedule, folder: Path, stored: JsonObject) -> None:
     schedule.cut_pieces(holders, {int(path.stem) for path in store.piece_paths(folder)})
 
 
-def match_cells(schedule: Schedule, stored: JsonObject, held: Mapping[int, list[str]]) -> dict[int, int]:
+def match_cells(schedule: Schedule, stored: JsonObject, held: Mapping[int, Sequence[str]]) -> dict[int, int]:
     """For each stored cell that is `held`, the position of the same cell in the schedule.
 
     Changed data or code are refused. A range of p is given the weights that the cell began with.

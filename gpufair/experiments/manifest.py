@@ -78,8 +78,8 @@ def stored_schedule(
     """The problems of an existing folder, with its cells numbered as there. The folder is not changed.
 
     They are made from the config that the manifest holds, or from `config` if the study's files have moved. Changed
-    data are refused, and a cell whose network cannot be had gets no piece. A table that `piece.table_of` makes for one
-    of the pieces can be stored in the folder.
+    data are refused. A cell gets one piece, which states its problem, or none if its network cannot be had. A table
+    that `piece.table_of` makes for such a piece can be stored in the folder.
     """
     stored = store.read_manifest(folder)
     try:
@@ -88,15 +88,13 @@ def stored_schedule(
         schedule = make_schedule(config or _with_networks(stored), planner, say, home, problems_only=True)
         if schedule.config.rescore_samples != stored["config"].get("rescore_samples"):
             raise InputError("rescore_samples changed.")
-        at_hand = [at for at, cell in enumerate(stored["cells"]) if cell["network"] in schedule.networks]
-        new_position = match_cells(schedule, stored, {at: [] for at in at_hand})
+        at_hand = {at: () for at, cell in enumerate(stored["cells"]) if cell["network"] in schedule.networks}
+        new_position = match_cells(schedule, stored, at_hand)
     except InputError as error:
         raise InputError(f"Cannot set up the study in {folder} again. {error} {GIVE_A_CONFIG}") from None
-    stored_position = {new: at for at, new in new_position.items()}
+    piece_of = {piece.cell: piece for piece in schedule.pieces}
     pieces = [
-        replace(piece, cell=at, cell_id=stored["cells"][at]["id"])
-        for piece in schedule.pieces
-        if (at := stored_position.get(piece.cell)) is not None
+        replace(piece_of[new], cell=at, cell_id=stored["cells"][at]["id"]) for at, new in new_position.items()
     ]
     return replace(schedule, pieces=pieces, cells=stored["cells"])
 

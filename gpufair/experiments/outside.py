@@ -4,9 +4,9 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cache
+from itertools import repeat
 from pathlib import Path
 
-import numpy as np
 import pyarrow as pa
 
 from gpufair.diffusion.kernels.devices import Hardware
@@ -21,13 +21,10 @@ from gpufair.experiments.schedule import Schedule
 from gpufair.experiments.schema import OUTSIDE
 from gpufair.experiments.totals import write_totals
 from gpufair.files import locked
+from gpufair.optimisers.finishing import hypervolume_of
 from gpufair.optimisers.task import Scorers, Task
 from gpufair.optimisers.wave import RESCORING, Job
-from gpufair.pareto.indicators import front_hypervolume, front_of
-from gpufair.problem.problem import Problem
 from gpufair.problem.runs import Run, Solution
-from gpufair.problem.sampling import Sampling
-from gpufair.values import pick
 
 
 def add_runs(
@@ -44,25 +41,25 @@ def add_runs(
     """
     if not label or label != label.strip() or not label.isprintable():
         raise InputError(f"--label must be one line of text with no space around it, not {quoted(label)}.")
-    pieces = {piece.cell: piece for piece in schedule.pieces}  # Any piece of a cell states its problem.
+    pieces = {piece.cell: piece for piece in schedule.pieces}
 
     @cache
     def scorers_of(cell: int) -> Scorers:
         if not (piece := pieces.get(cell)):
             raise InputError(f"its network was made in Python, or its files have changed. {GIVE_A_CONFIG}")
-        problem = Problem.of(schedule.networks[piece.network], piece.keywords)
-        return Scorers(problem, pick(Sampling, piece.keywords), hardware, schedule.planner)
+        return piece.scorers(schedule.networks, hardware, schedule.planner)
 
     with locked(folder):
+        if store.read_manifest(folder)["cells"] != schedule.cells:  # They were read before the lock was held.
+            raise InputError(f"Another gpufair command has just changed {folder}. Add the runs again.")
         if label in store.stored_labels(folder):
             raise InputError(f"The label {quoted(label)} is in use in {folder}. Choose another --label.")
         with located(str(path)):
             runs = read_outside_runs(path, [cell["network"] for cell in schedule.cells], scorers_of)
         tables = []
         for (cell, number), fronts in sorted(runs.items()):
-            task = scorers_of(cell).task(
-                "random", {}
-            )  # Only its evaluator and its problem's settings are used.
+            # Any algorithm will do, since only the task's evaluator and its problem's settings are used.
+            task = scorers_of(cell).task("random", {})
             piece = replace(pieces[cell], algorithm=OUTSIDE, label=label, first_run=number, runs=1)
             settings = task.settings | {"ran_on": {}}
             tables.append(table_of(piece, [Solution((_rescored(task, number, fronts),), settings, math.nan)]))
@@ -85,7 +82,7 @@ def _rescored(task: Task, number: int, fronts: Fronts) -> Run:
     points = host_points(estimate.scores)
     places = {seeds: at for at, seeds in enumerate(sets)}
     rows = [[places[seeds] for seeds in fronts[moment]] for moment in moments]
-    hypervolumes = [front_hypervolume(points[own][front_of(points[own])]) for own in rows]
+    hypervolumes = [hypervolume_of(points[own]) for own in rows]
     last = Estimate(estimate.scores[rows[-1]], estimate.samples, estimate.by_p[:, rows[-1]])
     _, final = front(task.rescorer, fronts[moments[-1]], last)
     return Run(
@@ -98,5 +95,5 @@ def _rescored(task: Task, number: int, fronts: Fronts) -> Run:
         search_points=tuple((point.spread, point.fairness) for point in final),
         search_reach=tuple(tuple(point.reach.values()) for point in final),
         history=tuple(zip(moments, hypervolumes, strict=True)),
-        anytime=tuple(zip(moments, np.full(len(moments), np.nan), hypervolumes, strict=True)),
+        anytime=tuple(zip(moments, repeat(math.nan), hypervolumes)),
     )

@@ -9,14 +9,19 @@ from typing import Any, NamedTuple
 
 import pyarrow as pa
 
-from gpufair.experiments.planner import PlanTask
+from gpufair.diffusion.kernels.devices import Hardware
+from gpufair.experiments.planner import PlanTask, StudyPlanner
 from gpufair.experiments.schema import FORMAT_VERSION, SCHEMA
 from gpufair.experiments.store import name_with_settings
 from gpufair.network.labels import label_text
+from gpufair.network.network import Network
 from gpufair.optimisers.algorithms.random_search import RandomSearch
 from gpufair.optimisers.guided.optimiser import GuidedFairWolf
-from gpufair.optimisers.task import Task
+from gpufair.optimisers.task import Scorers, Task
+from gpufair.problem.problem import Problem
 from gpufair.problem.runs import Run, Solution
+from gpufair.problem.sampling import Sampling
+from gpufair.values import pick
 from gpufair.versions import __version__
 
 # Bytes that an optimiser holds at its peak, with an iteration's temporary copies, as measured on the torch backend.
@@ -55,11 +60,9 @@ class Workload(NamedTuple):
         groups = len(problem.cell_weights)
         sets = optimiser.population + optimiser.archive_size
         scored = optimiser.population * (optimiser.iterations + 1)
-        if isinstance(task, Task) and task.sampling.limits:
-            sampling = task.sampling
-            scored = min(
-                scored, sampling.max_evaluations or round((sampling.max_seconds or 0) * _SETS_A_SECOND)
-            )
+        if isinstance(task, Task) and (sampling := task.sampling).limits:
+            most = sampling.max_evaluations or round((sampling.max_seconds or 0) * _SETS_A_SECOND)
+            scored = min(scored, most)
         held = sets * (_BYTES_FOR_A_SEED * problem.feasible.most + _BYTES_FOR_A_GROUP * groups)
         held += _BYTES_FOR_A_MARK * scored
         if optimiser.compares_pairs:
@@ -120,11 +123,16 @@ class Piece:
         """Whether it has the next runs of the same algorithm on the same cell."""
         return (self.cell, self.label, self.first_run) == (other.cell, other.label, other.numbers.stop)
 
+    def scorers(self, networks: dict[str, Network], hardware: Hardware, planner: StudyPlanner) -> Scorers:
+        """Make the evaluators of its cell's problem. Its network is among the `networks`."""
+        problem = Problem.of(networks[self.network], self.keywords)
+        return Scorers(problem, pick(Sampling, self.keywords), hardware, planner)
+
 
 def table_of(piece: Piece, solutions: list[Solution]) -> pa.Table:
     """The piece's table, with a row for each of its runs. Other runs in the `solutions` are left out."""
     rows = [_row(piece, one, run) for one in solutions for run in one.runs if run.number in piece.numbers]
-    return pa.Table.from_pylist([row | {"cell": piece.cell_id} for row in rows], SCHEMA)
+    return pa.Table.from_pylist(rows, SCHEMA)
 
 
 def _row(piece: Piece, solution: Solution, run: Run) -> dict[str, object]:
@@ -139,6 +147,7 @@ def _row(piece: Piece, solution: Solution, run: Run) -> dict[str, object]:
         **{f"front_{name}": [getattr(point, name) for point in run.front] for name in scores},
         "format_version": FORMAT_VERSION,
         "gpufair": __version__,
+        "cell": piece.cell_id,
         "p": "..".join(map(str, p)) if isinstance(p, list) else str(p),
         "hops": str(settings["hops"] or "full"),
         "samples": str(settings["samples"]),

@@ -9,7 +9,7 @@ from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
 from types import ModuleType
-from typing import TypeVar
+from typing import Any
 
 import cloudpickle
 
@@ -30,7 +30,7 @@ from gpufair.optimisers.registry import OPTIMISERS
 from gpufair.plugins import Plugin
 from gpufair.problem.fairness_metric import OWN_FAIRNESS
 
-Entry = TypeVar("Entry")
+_REGISTRIES: list[dict[str, Any]] = [OPTIMISERS, MODELS, OWN_FAIRNESS]
 _BYTES_OF_A_PROCESS = 500 << 20  # With torch and the kernels loaded.
 _BYTES_FOR_AN_ARC = 100  # A worker's copy of a network, with the kernels' arrays.
 _MOST_WORKERS = 1024  # A larger number is surely a slip.
@@ -192,9 +192,12 @@ def _registered_for(pieces: list[Piece]) -> bytes:
 
     A user's own module is sent as it stands. Imported again, it would run its top level and forget all changes since.
     """
-    optimisers = _only(OPTIMISERS, {piece.algorithm for piece in pieces})
-    models = _only(MODELS, {piece.keywords["model"] for piece in pieces})
-    fairness = _only(OWN_FAIRNESS, {piece.keywords["fairness"] for piece in pieces})
+    used = {
+        name for one in pieces for name in (one.algorithm, one.keywords["model"], one.keywords["fairness"])
+    }
+    optimisers, models, fairness = (
+        {name: registry[name] for name in used & registry.keys()} for registry in _REGISTRIES
+    )
     things = [*optimisers.values(), *models.values(), *(own.function for own in fairness.values())]
     with _PICKLING, ExitStack() as stack:
         for module in {inspect.getmodule(thing) for thing in things}:
@@ -213,10 +216,6 @@ def _is_a_users_own(module: ModuleType) -> bool:
         and "site-packages" not in str(file)
         and package not in ("gpufair", *sys.stdlib_module_names)
     )
-
-
-def _only(registry: dict[str, Entry], names: set[str]) -> dict[str, Entry]:
-    return {name: registry[name] for name in names if name in registry}
 
 
 def _unpickle_wave(

@@ -28,9 +28,8 @@ from gpufair.results.writing.text import JsonObject
 from gpufair.values import pick
 
 Say = Callable[..., None]  # Shows each of its arguments to the user as a note.
-GivenConfig = (
-    str | os.PathLike[str] | Mapping[str, object]
-)  # The path of a TOML file, or the same keys as a dict.
+# The path of a TOML file, or the same keys as a dict.
+GivenConfig = str | os.PathLike[str] | Mapping[str, object]
 Variant = tuple[str, str, JsonObject]  # An algorithm's name, its label, and one choice of its own settings.
 _OPTIONAL_AXES = "attendance", "budget"  # A cell names them only if they are set.
 _NODE_LISTS = [option.name for option in PROBLEM_OPTIONS if option.kind == "nodes"]

@@ -81,12 +81,11 @@ def read_manifest(folder: Path) -> JsonObject:
     if "piece_list" not in manifest:
         runs = manifest["runs"]
         step = manifest["runs_per_piece"]
-        pieces: list[ListedPiece] = []
+        pieces = manifest["piece_list"] = []
         for at, cell in enumerate(manifest["cells"]):
             cell["id"] = at
             for label, first in product(cell["algorithms"], range(0, runs, step)):
-                pieces.append(ListedPiece(len(pieces), at, label, first, min(step, runs - first)))
-        manifest["piece_list"] = [piece._asdict() for piece in pieces]
+                pieces.append(ListedPiece(len(pieces), at, label, first, min(step, runs - first))._asdict())
     return manifest
 
 
@@ -164,6 +163,5 @@ def _values(column: pa.Array) -> list[object]:
 
 
 def piece_paths(folder: Path) -> list[Path]:
-    """The files of the finished pieces, in order."""
-    paths = [path for path in (folder / PIECES).glob("*.parquet") if path.stem.isdecimal()]
-    return sorted(paths, key=lambda path: int(path.stem))
+    """The files of the finished pieces, by name."""
+    return sorted(path for path in (folder / PIECES).glob("*.parquet") if path.stem.isdecimal())

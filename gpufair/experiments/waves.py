@@ -5,9 +5,8 @@ to fit the memory, and to be short enough that the workers end together and that
 """
 
 import traceback
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from itertools import groupby
 from operator import attrgetter
 from pathlib import Path
 from typing import NamedTuple
@@ -15,17 +14,17 @@ from typing import NamedTuple
 import pyarrow as pa
 
 from gpufair.diffusion.kernels.devices import Hardware, choose, default_budget, is_out_of_memory
+from gpufair.diffusion.kernels.stopping import slices
 from gpufair.errors import InputError
 from gpufair.experiments.piece import Piece, table_of
 from gpufair.experiments.planner import StudyPlanner
 from gpufair.network.network import Network
 from gpufair.optimisers.loop import is_built_in
+from gpufair.optimisers.registry import OPTIMISERS
 from gpufair.optimisers.task import Scorers
-from gpufair.optimisers.wave import Job, solve_together
-from gpufair.problem.problem import Problem
+from gpufair.optimisers.wave import Job, solve, solve_together
 from gpufair.problem.runs import Solution
-from gpufair.problem.sampling import Progress, Sampling
-from gpufair.values import pick
+from gpufair.problem.sampling import Progress
 from gpufair.waiting import clock
 
 _WAVES_FOR_A_WORKER = 4  # With so many, the last one to end leaves the other workers idle only briefly.
@@ -88,16 +87,11 @@ def pack_waves(pieces: list[Piece], capacity: Capacity, workers: int) -> list[li
     only if it is too large. Then neighbouring blocks are joined for as long as they fit.
     """
     fair_share = cost_of(pieces) / workers
-    blocks: list[list[Piece]] = []
     block_of = attrgetter("workload.nodes", "cell", "first_run")
-    sharing = [piece for piece in pieces if piece.may_share_a_wave]
-    for _, own in groupby(sorted(sharing, key=block_of), block_of):
-        blocks.append([])
-        for piece in own:
-            more = [*blocks[-1], piece]
-            if len(more) > 1 and (state_bytes(more) > capacity.for_states or cost_of(more) > fair_share):
-                blocks.append([])
-            blocks[-1].append(piece)
+
+    def is_a_block(block: list[Piece]) -> bool:
+        is_small = cost_of(block) <= fair_share and state_bytes(block) <= capacity.for_states
+        return is_small and block_of(block[0]) == block_of(block[-1])
 
     def may_join(wave: list[Piece]) -> bool:
         if workers > 1 and cost_of(wave) > fair_share / _WAVES_FOR_A_WORKER:
@@ -106,14 +100,29 @@ def pack_waves(pieces: list[Piece], capacity: Capacity, workers: int) -> list[li
         suits_a_cpu = wave[0].network == wave[-1].network and runs <= _MOST_CPU_RUNS
         return (capacity.joins_networks or suits_a_cpu) and state_bytes(wave) <= capacity.for_states
 
-    waves: list[list[Piece]] = []
-    for block in blocks:
-        if waves and may_join(waves[-1] + block):
-            waves[-1] += block
-        else:
-            waves.append(block)
+    sharing = [[piece] for piece in sorted(pieces, key=block_of) if piece.may_share_a_wave]
+    waves = _joined(_joined(sharing, is_a_block), may_join)
     waves += [[piece] for piece in pieces if not piece.may_share_a_wave]
     return sorted(waves, key=cost_of, reverse=True)
+
+
+def _joined(parts: list[list[Piece]], may_join: Callable[[list[Piece]], bool]) -> list[list[Piece]]:
+    """Join each part to those before it, for as long as `may_join` accepts their pieces together."""
+    wholes: list[list[Piece]] = []
+    for part in parts:
+        if wholes and may_join(wholes[-1] + part):
+            wholes[-1] += part
+        else:
+            wholes.append(part)
+    return wholes
+
+
+def _is_one_job(batch: list[Piece]) -> bool:
+    """Whether the last piece may run in one job with the others, as a built-in optimiser's consecutive runs may.
+
+    A user's optimiser gets exactly one piece to a job, since its runs may depend on which others are in their batch.
+    """
+    return batch[-1].follows(batch[-2]) and is_built_in(OPTIMISERS[batch[0].algorithm])
 
 
 class _TooLongError(Exception):
@@ -142,14 +151,11 @@ class Wave:
         If it is too long or fails as a whole, there are no outcomes, and its two halves are left. Halving again and
         again narrows a fault down to the pieces that cause it.
         """
+        first, *others = self.pieces
         try:
-            return self._run(networks), []
+            return self._run_together(networks) if others else [self._run_alone(first, networks)], []
         except (Exception, SystemExit) as error:
-            if len(self.pieces) > 1:
-                return [], self._halves()
-            if is_out_of_memory(error):
-                raise
-            return [_failure(self.pieces[0], error)], []
+            return ([], self._halves()) if others else ([_failure(first, error)], [])
 
     def _halves(self) -> list["Wave"]:
         """Cut the wave in two. A CPU keeps together pieces that share masks, and a GPU those that share launches."""
@@ -165,59 +171,52 @@ class Wave:
             for half in (values[:middle], values[middle:])
         ]
 
-    def _run(self, networks: dict[str, Network]) -> list[Outcome]:
-        first = self.pieces[0]
-        if first.algorithm == "plan":
-            task = self.planner.plan_task(self._scorers(first, networks, self.hardware), first.settings)
+    def _run_alone(self, piece: Piece, networks: dict[str, Network]) -> Outcome:
+        """Run the wave's only piece. It cannot be halved, but its runs may go a few at a time."""
+        scorers = self._scorers(networks)[piece.cell]
+        if piece.algorithm == "plan":
+            plan = self.planner.plan_task(scorers, piece.settings)
             # One at a time, since each plan chooses its own number of samples, and a solution records only one.
-            return [_outcome(first, [task.solve(1, run, certify=False) for run in first.numbers])]
-        jobs, batches = self._jobs(networks)
-        job = jobs[0]
-        may_be_halved = len(self.pieces) > 1
-        if may_be_halved or not (first.is_timed or is_built_in(job.task.optimiser)):
-            watch = self._watch() if may_be_halved else None
-            solutions = solve_together(jobs, watch, in_a_study=True)
-            return [
-                _outcome(piece, [found])
-                for own, found in zip(batches, solutions, strict=True)
-                for piece in own
-            ]
-        # A built-in optimiser's piece that is too large for the budget goes a few runs at a time.
-        fit = (
-            1 if first.is_timed else max(first.runs * self.capacity.for_states // state_bytes(self.pieces), 1)
-        )
-        parts = [job._replace(numbers=job.numbers[at : at + fit]) for at in range(0, first.runs, fit)]
-        return [_outcome(first, [solve_together([part], None, in_a_study=True)[0] for part in parts])]
+            solutions = [plan.solve(1, run, certify=False) for run in piece.numbers]
+        else:
+            task = scorers.task(piece.algorithm, piece.settings)
+            at_once = piece.runs
+            if piece.is_timed:  # Each run then has seconds of its own.
+                at_once = 1
+            elif is_built_in(task.optimiser):
+                at_once = piece.runs * self.capacity.for_states // state_bytes(self.pieces)
+            parts = [piece.numbers[some] for some in slices(piece.runs, at_once)]
+            solutions = [solve(task, len(part), part.start, in_a_study=True) for part in parts]
+        return Outcome(piece, table_of(piece, solutions))
 
-    def _scorers(self, piece: Piece, networks: dict[str, Network], hardware: Hardware) -> Scorers:
-        problem = Problem.of(networks[piece.network], piece.keywords)
-        return Scorers(problem, pick(Sampling, piece.keywords), hardware, self.planner)
+    def _run_together(self, networks: dict[str, Network]) -> list[Outcome]:
+        scorers = self._scorers(networks)
+        in_order = sorted(self.pieces, key=attrgetter("workload.nodes", "number"))
+        batches = _joined([[piece] for piece in in_order], _is_one_job)
+        jobs = []
+        for batch in batches:
+            first = batch[0]
+            task = scorers[first.cell].task(first.algorithm, first.settings)
+            jobs.append(Job(task, range(first.first_run, batch[-1].numbers.stop)))
+        return [
+            Outcome(piece, table_of(piece, [found]))
+            if isinstance(found, Solution)
+            else _failure(piece, found)
+            for batch, found in zip(
+                batches, solve_together(jobs, self._watch(), in_a_study=True), strict=True
+            )
+            for piece in batch
+        ]
 
-    def _jobs(self, networks: dict[str, Network]) -> tuple[list[Job], list[list[Piece]]]:
-        """The wave as jobs for the optimisers' loop, and for each job the pieces whose runs it has.
-
-        A built-in optimiser's consecutive pieces become one job. A user's optimiser gets exactly one piece to a job,
-        since its runs may depend on which others are in their batch.
-        """
+    def _scorers(self, networks: dict[str, Network]) -> dict[int, Scorers]:
+        """Make the evaluators of each cell, with its share of the memory budget."""
+        cells = {piece.cell: piece for piece in self.pieces}
         hardware = self.hardware
         if hardware.memory_budget and not self.pieces[0].needs_whole_budget:
             # On a CPU, each cell's kernels keep their scratch between steps.
-            cells = 1 if self.capacity.joins_networks else len({piece.cell for piece in self.pieces})
-            hardware = replace(hardware, memory_budget=max(self.capacity.for_states // cells, 1))
-        scorers: dict[int, Scorers] = {}
-        jobs: list[Job] = []
-        batches: list[list[Piece]] = []
-        for piece in sorted(self.pieces, key=attrgetter("workload.nodes", "number")):
-            if piece.cell not in scorers:
-                scorers[piece.cell] = self._scorers(piece, networks, hardware)
-            if jobs and piece.follows(batches[-1][-1]) and is_built_in(jobs[-1].task.optimiser):
-                task, numbers = jobs.pop()
-                jobs.append(Job(task, range(numbers.start, piece.numbers.stop)))
-                batches[-1].append(piece)
-            else:
-                jobs.append(Job(scorers[piece.cell].task(piece.algorithm, piece.settings), piece.numbers))
-                batches.append([piece])
-        return jobs, batches
+            shares = 1 if self.capacity.joins_networks else len(cells)
+            hardware = replace(hardware, memory_budget=max(self.capacity.for_states // shares, 1))
+        return {cell: piece.scorers(networks, hardware, self.planner) for cell, piece in cells.items()}
 
     def _watch(self) -> Progress | None:
         """A progress callback that stops a search which would be too long. Its pace leaves out the first step."""
@@ -240,21 +239,13 @@ class Wave:
         return watch
 
 
-def _outcome(piece: Piece, solutions: list[Solution | BaseException]) -> Outcome:
-    """The piece's table, or its first failure. Running out of memory is raised, so that the wave is halved."""
-    finished = []
-    for solution in solutions:
-        if isinstance(solution, Solution):
-            finished.append(solution)
-        elif is_out_of_memory(solution):
-            raise solution
-        else:
-            return _failure(piece, solution)
-    return Outcome(piece, table_of(piece, finished))
-
-
 def _failure(piece: Piece, error: BaseException) -> Outcome:
-    """The outcome of a failed piece. Its fault is one line, with the place in a user's own code if it passed any."""
+    """The outcome of a failed piece. Its fault is one line, with the place in a user's own code if it passed any.
+
+    Running out of memory is no fault of the piece. It is raised again, so that the wave is halved if it can be.
+    """
+    if is_out_of_memory(error):
+        raise error
     fault = str(error)
     if not isinstance(error, InputError):
         frames = traceback.extract_tb(error.__traceback__)

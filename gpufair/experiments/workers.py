@@ -13,11 +13,11 @@ import subprocess
 import sys
 import threading
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from pathlib import Path
 from queue import SimpleQueue
-from typing import Generic, TypeVar
+from typing import IO, Generic, TypeVar
 
 import cloudpickle
 
@@ -25,10 +25,8 @@ from gpufair.errors import warn
 from gpufair.waiting import clock
 
 Outcome = TypeVar("Outcome")
-Job = Callable[[], Iterable[Outcome]]
+Job = Callable[[], Iterable[Outcome]]  # No outcome may be a `str`; see `serve`.
 
-# The kinds of message from a worker. For each job it sends any number of outcomes, and then one of the other two.
-_OUTCOME, _FINISHED, _FAILED = range(3)
 _WORKER_COMMAND = "from gpufair.experiments.workers import serve; serve()"
 _WORTH_A_START = 3  # Seconds of work that is waiting. A worker takes about half as long to import torch.
 _LOOK_SECONDS = 0.1  # On Windows, Ctrl-C does not end a wait for a thread, so the caller waits in turns.
@@ -158,29 +156,21 @@ class _Worker(Generic[Outcome]):
 
     def _feed(self, queue: _JobQueue[Outcome], job: Job[Outcome] | None) -> None:
         """Give the process this job and then others, until none is waiting or the process has ended."""
+        assert self.process.stdin and self.process.stdout
         while job:
             try:
-                for outcome in self._outcomes(job):
-                    queue.keep(outcome)
+                # It is pickled twice, so that one that cannot be loaded there leaves the pipe in order.
+                _send(self.process.stdin, cloudpickle.dumps(job))
+                while not isinstance(reply := pickle.load(self.process.stdout), str):
+                    queue.keep(reply)
             except (EOFError, BrokenPipeError):
                 queue.returned.append((job, f"it ended with status {self.process.wait()}"))
                 return
             except Exception as error:
-                queue.returned.append((job, str(error)))
+                reply = str(error) or repr(error)
+            if reply:
+                queue.returned.append((job, reply))
             job = queue.take()
-
-    def _outcomes(self, job: Job[Outcome]) -> Iterator[Outcome]:
-        assert self.process.stdin and self.process.stdout
-        # It is pickled twice, so that one that cannot be loaded there leaves the pipe in order.
-        pickle.dump(cloudpickle.dumps(job), self.process.stdin)
-        self.process.stdin.flush()
-        while True:
-            kind, content = pickle.load(self.process.stdout)
-            if kind == _FINISHED:
-                return
-            if kind == _FAILED:
-                raise RuntimeError(content)
-            yield content
 
     def close(self) -> None:
         """Wait for the thread and free the pipes, after the process has been killed."""
@@ -189,8 +179,16 @@ class _Worker(Generic[Outcome]):
             pass
 
 
+def _send(pipe: IO[bytes], message: object) -> None:
+    pipe.write(pickle.dumps(message))
+    pipe.flush()
+
+
 def serve() -> None:
-    """The main loop of a worker process. It runs the jobs from standard input, and answers on standard output."""
+    """The main loop of a worker process. It runs the jobs from standard input, and answers on standard output.
+
+    For each job it sends the outcomes, and then a text: the fault that ended the job, or an empty one.
+    """
     requests = os.fdopen(os.dup(0), "rb")
     replies = os.fdopen(os.dup(1), "wb")
     # A user's code gets neither pipe. It finds no input, and what it prints goes to standard error.
@@ -207,16 +205,12 @@ def serve() -> None:
         finally:
             os._exit(0)
 
-    def send(kind: int, content: object = None) -> None:
-        replies.write(pickle.dumps((kind, content)))
-        replies.flush()
-
     threading.Thread(target=listen, daemon=True).start()
     while True:
         try:
             for outcome in pickle.loads(jobs.get())():
-                send(_OUTCOME, outcome)
+                _send(replies, outcome)
             sys.stdout.flush()
-            send(_FINISHED)
+            _send(replies, "")
         except Exception as error:
-            send(_FAILED, f"{type(error).__name__}: {error}")
+            _send(replies, f"{type(error).__name__}: {error}")

@@ -56,9 +56,8 @@ class Budget:
         self.share = np.maximum(
             self.spent / self.evaluations, max(self.elapsed / self.seconds, done / self._steps)
         )
-        if (
-            search.budget_used is None
-        ):  # There is no limit, and the share only places the moments of the curves.
+        # Without a limit, the share only places the moments of the curves.
+        if search.budget_used is None:
             return
         if done == 1:  # A schedule begins at 0 after the first population, as it does without a budget.
             self._first_share = self.share

@@ -1,6 +1,5 @@
 """This module records the course of a batch of runs step by step, and copies each run to the host when it ends."""
 
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -12,9 +11,8 @@ from gpufair.optimisers.core.search import Search
 from gpufair.pareto.archive import Archive, fingerprints
 from gpufair.problem.scores import Scores
 
-_STEPS_TO_A_BLOCK = (
-    1024  # Their records are joined into one tensor, since a tiny one takes 50 times its content.
-)
+# The records of so many steps are joined into one tensor, since a tiny one takes 50 times its content.
+_STEPS_TO_A_BLOCK = 1024
 
 
 class Moment(NamedTuple):
@@ -25,8 +23,7 @@ class Moment(NamedTuple):
     sets: np.ndarray
 
 
-@dataclass(frozen=True)
-class Searched:
+class Searched(NamedTuple):
     """One run as its search left it, on the host.
 
     Attributes:

@@ -56,7 +56,7 @@ def finish(
                 number=numbers[run],
                 front=points,
                 hypervolume=hypervolume,
-                search_hypervolume=_hypervolume(own.points),
+                search_hypervolume=hypervolume_of(own.points),
                 evaluations=int(own.evaluations[-1]),
                 spread_bound=None,
                 search_points=tuple(map(tuple, own.points.tolist())),
@@ -68,7 +68,8 @@ def finish(
     return finished
 
 
-def _hypervolume(points: np.ndarray) -> float:
+def hypervolume_of(points: np.ndarray) -> float:
+    """Return the hypervolume of `[sets, 2]` points, which need not form a front."""
     return front_hypervolume(points[front_of(points)])
 
 
@@ -99,7 +100,7 @@ def _anytime(moments: list[Moment], scored: PointsBySet, last: float) -> tuple[t
     curve = {}
     for evaluations, seconds, sets in moments:
         points = np.reshape([scored[tuple(seeds)] for seeds in sets.tolist()], (-1, 2))
-        curve[evaluations] = evaluations, seconds, _hypervolume(points)
+        curve[evaluations] = evaluations, seconds, hypervolume_of(points)
     curve.pop(0, None)
     end = moments[-1]
     curve[end.evaluations] = end.evaluations, end.seconds, last

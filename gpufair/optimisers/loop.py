@@ -7,7 +7,6 @@ alone as in any batch.
 
 from collections import defaultdict
 from collections.abc import Callable
-from dataclasses import dataclass, field
 from itertools import count
 from typing import TypeVar
 
@@ -160,7 +159,6 @@ class Cohort:
             self.seconds += clock() - started
 
 
-@dataclass(eq=False)
 class Lockstep:
     """Cohorts that have the same problems and samples, so that one call of the evaluator scores them all.
 
@@ -169,14 +167,13 @@ class Lockstep:
         noiseless: whether every step reuses the samples of the first.
     """
 
-    scorer: JoinedScorer
-    keys: np.ndarray
-    noiseless: bool
-    cohorts: list[Cohort] = field(default_factory=list)
-
-    def __post_init__(self) -> None:
-        self._held_keys = self.scorer.backend.hold(self.keys)
-        self._step = self.scorer.backend.number(0)
+    def __init__(self, scorer: JoinedScorer, keys: np.ndarray, noiseless: bool) -> None:
+        self.scorer = scorer
+        self.keys = keys
+        self.noiseless = noiseless
+        self.cohorts: list[Cohort] = []
+        self._held_keys = scorer.backend.hold(keys)
+        self._step = scorer.backend.number(0)
 
     def advance(self, step: int) -> None:
         """Take one step of ask, score and tell for every cohort that has neither finished nor failed."""
@@ -229,9 +226,9 @@ def run_loop(groups: list[Lockstep], progress: Progress) -> None:
             return
 
 
-def is_built_in(optimiser: Optimiser) -> bool:
+def is_built_in(optimiser: Optimiser | type[Optimiser]) -> bool:
     """Tell whether an optimiser is gpufair's own. A user's is checked more, and shares less work."""
-    return type(optimiser).__module__.startswith("gpufair.")
+    return optimiser.__module__.startswith("gpufair.")
 
 
 def _blanked(scores: Scores, unpaid: Tensor) -> Scores:

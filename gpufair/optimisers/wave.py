@@ -4,7 +4,7 @@ A built-in optimiser takes the runs of all problems of one shape as one `Cohort`
 problems and runs form a `Lockstep`, and share each step's call of the evaluator. No result depends on the sharing.
 """
 
-from collections import defaultdict
+from collections import ChainMap, defaultdict
 from collections.abc import Hashable
 from dataclasses import replace
 from itertools import islice
@@ -51,10 +51,35 @@ def solve(
     in_a_study: bool = False,
 ) -> Solution:
     """Run a task `runs` times, numbered from `first_run`, and return the fronts. `optimise` comes here."""
-    (solution,) = solve_together([Job(task, run_numbers(runs, first_run))], progress, in_a_study)
+    solver = _solve_timed if task.sampling.max_seconds else _solve_alone
+    return solver(task, run_numbers(runs, first_run), progress, in_a_study)
+
+
+def _solve_alone(task: Task, numbers: range, progress: Progress | None, in_a_study: bool) -> Solution:
+    (solution,) = solve_together([Job(task, numbers)], progress, in_a_study)
     if isinstance(solution, BaseException):
         raise solution
     return solution
+
+
+def _solve_timed(task: Task, numbers: range, progress: Progress | None, in_a_study: bool) -> Solution:
+    """Make the runs one after another, so that each has the machine to itself for its seconds."""
+    each: list[Solution] = []
+    steps_before = 0
+
+    def tell(done: int, steps: int) -> None:
+        nonlocal steps_before
+        if progress:
+            progress(steps_before + done, steps_before + steps * (len(numbers) - len(each)))
+        if done == steps:
+            steps_before += steps
+
+    # An evaluator lays out its graph at its first call, for which the first run should not pay.
+    warm_up = replace(task, optimiser=RandomSearch(iterations=0, archive_size=1), sampling=Sampling())
+    solve_together([Job(warm_up, range(1))], None, False)
+    for number in numbers:
+        each.append(_solve_alone(task, range(number, number + 1), tell, in_a_study))
+    return _merged(each, 1)
 
 
 def solve_together(
@@ -63,50 +88,11 @@ def solve_together(
     """Run all jobs in one loop, and return each one's solution, or else what its optimiser raised.
 
     Jobs on one problem share work if their tasks come from one `Scorers`. The time of the whole search is divided among
-    the jobs, by the `seconds` of their cohorts. Under `max_seconds` nothing is shared, and the runs go one at a time.
+    the jobs, by the `seconds` of their cohorts. All runs share one clock, so a task with `max_seconds` goes to `solve`.
 
     Args:
         in_a_study: whether to finish the runs as a study stores them; see `finish`.
     """
-    if any(job.task.sampling.max_seconds for job in jobs):
-        return _solve_apart(jobs, progress, in_a_study)
-    return _solve_in_step(jobs, progress, in_a_study)
-
-
-def _solve_apart(
-    jobs: list[Job], progress: Progress | None, in_a_study: bool
-) -> list[Solution | BaseException]:
-    """Run the jobs' runs one after another, so that each has the machine to itself for its seconds."""
-    runs_left = sum(len(job.numbers) for job in jobs)
-    steps_before = 0
-
-    def tell(done: int, steps: int) -> None:
-        nonlocal steps_before, runs_left
-        if progress:
-            progress(steps_before + done, steps_before + steps * runs_left)
-        if done == steps:
-            steps_before += steps
-            runs_left -= 1
-
-    def solve_job(task: Task, numbers: range) -> Solution | BaseException:
-        # An evaluator lays out its graph at its first call, for which the first run should not pay.
-        warm_up = replace(task, optimiser=RandomSearch(iterations=0, archive_size=1), sampling=Sampling())
-        _solve_in_step([Job(warm_up, range(1))], None, False)
-        each = []
-        for number in numbers:
-            (alone,) = _solve_in_step([Job(task, range(number, number + 1))], tell, in_a_study)
-            if isinstance(alone, BaseException):
-                return alone
-            each.append(alone)
-        settings = {**each[0].settings, "runs": len(each)}
-        return Solution(tuple(one.runs[0] for one in each), settings, sum(one.seconds for one in each))
-
-    return [solve_job(*job) for job in jobs]
-
-
-def _solve_in_step(
-    jobs: list[Job], progress: Progress | None, in_a_study: bool
-) -> list[Solution | BaseException]:
     backend = jobs[0].task.scorer.backend.plain
     all_built_in = all(is_built_in(job.task.effective_optimiser) for job in jobs)
     count = min(count_shards(job.task.scorer, len(job.numbers)) for job in jobs) if all_built_in else 1
@@ -131,18 +117,19 @@ def _solve_in_step(
         seconds = clock() - started
         side_by_side(finish_runs, count, None)
 
-    shares = np.sum([shard.seconds for shard in shards], 0)
-    solutions: list[Solution | BaseException] = []
-    for at, job in enumerate(jobs):
-        if errors := [shard.errors[at] for shard in shards if at in shard.errors]:
-            solutions.append(errors[0])
-            continue
-        counts = {"runs": len(job.numbers), "first_run": job.numbers.start}
-        settings = job.task.settings | shards[0].ran_on[at] | counts
-        own_seconds = float(seconds * shares[at] / (shares.sum() or 1))
-        runs = [_fitted(run, own_seconds / len(job.numbers)) for shard in shards for run in shard.runs[at]]
-        solutions.append(Solution(tuple(runs), settings, own_seconds))
-    return solutions
+    scale = seconds / (sum(cohort.seconds for shard in shards for cohort in shard.members) or 1)
+    errors = ChainMap(*(shard.errors for shard in shards))
+    return [
+        errors.get(at) or _merged([shard.solutions[at] for shard in shards], scale) for at in range(len(jobs))
+    ]
+
+
+def _merged(parts: list[Solution], scale: float) -> Solution:
+    """Join solutions that hold consecutive runs of one task, and multiply their seconds by `scale`."""
+    runs = [run for part in parts for run in part.runs]
+    seconds = scale * sum(part.seconds for part in parts)
+    settings = {**parts[0].settings, "runs": len(runs), "first_run": runs[0].number}
+    return Solution(tuple(_fitted(run, seconds / len(runs)) for run in runs), settings, seconds)
 
 
 def _fitted(run: Run, seconds: float) -> Run:
@@ -178,7 +165,9 @@ def _cohort_key(job: Job, position: int) -> Hashable:
 class _Shard:
     """One thread's share of every job's runs, arranged into cohorts.
 
-    `seconds`, `errors`, `runs` and `ran_on` hold what it finds, under each job's position in the wave.
+    Attributes:
+        members: for each cohort, the positions of its jobs in the wave.
+        solutions, errors: what came of each job, by its position.
     """
 
     def __init__(self, jobs: list[Job], shard: int, shards: int, in_a_study: bool) -> None:
@@ -186,11 +175,9 @@ class _Shard:
             return numbers[len(numbers) * shard // shards : len(numbers) * (shard + 1) // shards]
 
         self.jobs = [job._replace(numbers=share(job.numbers)) for job in jobs]
-        self.seconds = [0.0] * len(jobs)
+        self.members: dict[Cohort, list[int]] = {}
+        self.solutions: dict[int, Solution] = {}
         self.errors: dict[int, BaseException] = {}
-        self.runs: dict[int, list[Run]] = {}
-        self.ran_on: dict[int, dict[str, object]] = {}
-        self._members: dict[Cohort, list[int]] = {}  # The positions of each cohort's jobs.
 
         alike: dict[Hashable, list[int]] = defaultdict(list)
         for at, job in enumerate(self.jobs):
@@ -210,20 +197,18 @@ class _Shard:
             search = JoinedSearch(searches) if len(searches) > 1 else searches[0]
             cohort = Cohort(optimiser, search, sampling, in_a_study)
             groups[key].cohorts.append(cohort)
-            self._members[cohort] = members
+            self.members[cohort] = members
         self._groups = list(groups.values())
 
     def search(self, progress: Progress) -> None:
         """Run the loop and copy the archives to the host, so that the clock includes all the device's work."""
         run_loop(self._groups, progress)
-        for cohort, members in self._members.items():
+        for cohort, members in self.members.items():
             if not cohort.error:
                 cohort.attempt(cohort.end, cohort.running)
             vars(cohort).pop("state", None)  # Scoring the archives again needs its memory.
-            for at in members:
-                self.seconds[at] = cohort.seconds / len(members)
-                if cohort.error:
-                    self.errors[at] = cohort.error
+            if cohort.error:
+                self.errors |= dict.fromkeys(members, cohort.error)
 
     def finish(self) -> None:
         """Score the archives again, one `Lockstep` at a time, and hand each job its finished runs."""
@@ -231,19 +216,21 @@ class _Shard:
             cohorts = [cohort for cohort in group.cohorts if not cohort.error]
             if not cohorts:
                 continue
-            jobs = [self.jobs[at] for at in self._members[cohorts[0]]]
+            jobs = [self.jobs[at] for at in self.members[cohorts[0]]]
             rescoring = group.scorer.with_scorers([job.task.rescorer for job in jobs])
             searched = [cohort.searched[run] for cohort in cohorts for run in sorted(cohort.searched)]
             numbers = jobs[0].numbers
             runs = iter(finish(group, rescoring, searched, numbers, jobs[0].keys(RESCORING)))
             for cohort in cohorts:
-                for at in self._members[cohort]:
-                    self.runs[at] = list(islice(runs, len(numbers)))
-                    self.ran_on[at] = _where_it_ran(self.jobs[at].task, group.scorer)
+                members = self.members[cohort]
+                for at in members:
+                    own = tuple(islice(runs, len(numbers)))
+                    settings = _settings_as_run(self.jobs[at].task, group.scorer)
+                    self.solutions[at] = Solution(own, settings, cohort.seconds / len(members))
 
 
-def _where_it_ran(task: Task, joined: JoinedScorer) -> dict[str, object]:
-    """Return the settings that say on which device and backend each part of a run really ran.
+def _settings_as_run(task: Task, joined: JoinedScorer) -> dict[str, object]:
+    """Return the task's settings, with the device and the backend on which each part of a run really ran.
 
     A Triton kernel that fails its check gives way to torch, so this is known only afterwards.
     """
@@ -258,4 +245,4 @@ def _where_it_ran(task: Task, joined: JoinedScorer) -> dict[str, object]:
         ran_on["repair"] = host
     if isinstance(task.effective_optimiser, OneSet):
         ran_on["search"] = f"{ran_on['search']} and {host}" if scorer.in_tensors else host
-    return {"backend": cascades.name, "ran_on": ran_on}
+    return task.settings | {"backend": cascades.name, "ran_on": ran_on}

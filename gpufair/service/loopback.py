@@ -11,9 +11,8 @@ import httpx
 
 from gpufair.service.wire import REQUEST_ID
 
-MOST_BYTES = (
-    16_384  # Of a body. A socket's buffer takes so many at once, even if the server has stopped reading.
-)
+# Of a body. A socket's buffer takes so many at once, even if the server has stopped reading.
+MOST_BYTES = 16_384
 _BYTES_AT_ONCE = 65_536  # Of an answer.
 
 
@@ -81,9 +80,8 @@ class Loopback:
         request = f"POST {self._url.raw_path.decode()}{path[1:]} HTTP/1.1\r\n{lines}\r\n".encode() + body
         name = headers[REQUEST_ID]
         try:
-            with suppress(
-                IndexError, _Unanswered
-            ):  # There is no idle connection, or the server has closed it.
+            # There may be no idle connection, or the server may have closed it.
+            with suppress(IndexError, _Unanswered):
                 return self._exchange(self._idle.pop(), request, name)
             address = self._url.host, self._url.port or 80
             return self._exchange(socket.create_connection(address, self._timeout), request, name)

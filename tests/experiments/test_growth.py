@@ -13,6 +13,7 @@ import pytest
 import gpufair
 from gpufair.api.planner import PLANNER
 from gpufair.experiments import manifest, store, waves
+from gpufair.experiments.config import read_config
 from gpufair.experiments.instances import Instance
 from gpufair.experiments.manifest import stored_schedule
 from gpufair.experiments.schema import SCHEMA
@@ -227,6 +228,15 @@ def test_a_folders_schedule_is_made_again_from_anywhere(write, monkeypatch):
     assert files() == before
 
 
+def test_a_network_may_be_called_name_and_an_instance_is_sent_to_its_own_key(karate):
+    (entry,) = read_config({"k": 2, "networks": {"name": karate}}).networks
+    assert entry.name == "name" and entry.source is karate
+    instance = gpufair.instance(gpufair.instances("quick")[0])
+    with pytest.raises(gpufair.InputError, match="List it under instances"):
+        read_config({"k": 2, "networks": [instance]})
+    assert read_config({"instances": [instance]}).instances == [instance.name]
+
+
 @pytest.mark.slow
 def test_networks_may_be_objects():
     karate = gpufair.load("karate", core=2)
@@ -288,16 +298,16 @@ def test_runs_with_a_budget_in_seconds_are_timed_alone(monkeypatch, write):
     config = BASE | timed | {"algorithms": [algorithm(), algorithm("own")]}
     with pytest.raises(gpufair.InputError, match="--workers can only be 1"):
         gpufair.experiment(config, "out", workers=2)
-    solve = waves.solve_together
+    solve = waves.solve
     batches = []
 
-    def watched(jobs, *more, **keywords):
-        batches.append([len(job.numbers) for job in jobs])
-        return solve(jobs, *more, **keywords)
+    def watched(task, runs, *more, **keywords):
+        batches.append(runs)
+        return solve(task, runs, *more, **keywords)
 
-    monkeypatch.setattr(waves, "solve_together", watched)
+    monkeypatch.setattr(waves, "solve", watched)
     assert len(gpufair.experiment(config, "out")) == 16
-    assert batches == [[1]] * 8
+    assert batches == [1] * 8
 
 
 @pytest.mark.slow

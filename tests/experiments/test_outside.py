@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 
 import gpufair
+from gpufair.files import locked
 from gpufair.optimisers.algorithms.nsga2 import NSGA2
 from gpufair.optimisers.registry import OPTIMISERS
 
@@ -55,6 +56,21 @@ def test_each_moment_is_scored_as_an_evaluator_and_moocore_would(write, cli):
     ours = pd.read_parquet("out/indicators.parquet").query("label == '=mine' and scoring == 'rescored'")
     assert ours.evaluations.tolist() == [40, 30] and set(ours.algorithm) == {"outside"}
     assert ours.hv.tolist() == pytest.approx([curves.hv[0, 40], curves.hv[7, 30]])
+
+
+def test_a_study_that_grows_before_the_lock_is_taken_gets_no_runs_until_the_next_try(write, cli, monkeypatch):
+    def grown_first(folder):
+        study(p=[0.1, 0.2])
+        return locked(folder)
+
+    study()
+    runs = write("f.csv", HEADER.replace("instance", "cell") + "0,0,5,1,2,3\n")
+    with monkeypatch.context() as patch:
+        patch.setattr("gpufair.experiments.outside.locked", grown_first)
+        assert "has just changed" in cli("add", "out", runs, "--label", "mine", status=2).err
+    assert added().empty
+    cli("add", "out", runs, "--label", "mine")
+    assert added().p.tolist() == ["0.1"]
 
 
 def test_our_own_sets_get_our_own_sampled_scores_again(write, cli):

@@ -68,6 +68,20 @@ def test_a_label_keeps_its_colour_and_no_two_look_alike():
     assert len({look[1:] for look in looks_of(list(map(str, range(39)))).values()}) == 39
 
 
+def test_an_algorithm_with_the_name_of_a_reference_line_keeps_its_own_legend_entry():
+    labels = ["pooled front", "best known"]
+    own = [(label, look.marker) for label, look in looks_of(labels).items()]
+    drawings = {drawing.name.split()[0]: drawing for drawing in list_figures(study_of(labels, runs=2))}
+    for name, wanted in (("fig4", [own[0], ("pooled front", ".")]), ("fig5", own)):
+        with print_style():
+            (legend,) = drawings[name].draw().legends
+        entries = zip(legend.texts, legend.legend_handles, strict=True)
+        assert [(text.get_text(), line.get_marker()) for text, line in entries] == [
+            *wanted,
+            ("best known", "+"),
+        ]
+
+
 @pytest.mark.parametrize(
     ("labels", "cells", "words"),
     [("abc", 5, "Nemenyi's test"), ("abc", 4, "claims no difference"), ("ab", 5, "claims no difference")],

@@ -26,7 +26,7 @@ from gpufair.experiments.report.layout import (
     fitted,
     text_width,
 )
-from gpufair.experiments.report.looks import BEST_KNOWN, POOLED, looks_of
+from gpufair.experiments.report.looks import BEST_KNOWN, POOLED, Legend, looks_of
 from gpufair.experiments.report.study import OWN_WORD, SCORING_TITLES, Cell, Study, grouped, means_by_cell
 from gpufair.results.writing.drawing import image, styled
 
@@ -44,7 +44,7 @@ class Kind(NamedTuple):
     name: str
     caption: str
     draw: Callable[[Cell, str, panels.Looks, Axes], None]
-    legend: panels.Looks
+    legend: Legend
     scorings: Iterable[str] = SCORING_TITLES
     note: str = ""
 
@@ -60,12 +60,9 @@ class Drawing:
     def images(self) -> Iterator[tuple[str, dict[str, bytes]]]:
         """A job for `run_jobs`. Its one outcome is the name, and the figure in each kind of file."""
         with print_style(), _without_gc_or_font_tables():
-            images = _saved(self.draw())
+            figure = self.draw()
+            images = {kind: image(figure, kind, _DOTS_PER_INCH) for kind in ("png", "pdf")}
         yield self.name, images
-
-
-def _saved(figure: Figure) -> dict[str, bytes]:
-    return {kind: image(figure, kind, _DOTS_PER_INCH) for kind in ("png", "pdf")}
 
 
 @contextmanager
@@ -105,26 +102,25 @@ def list_figures(study: Study) -> list[Drawing]:
 
 def _kinds(study: Study) -> Iterator[Kind]:
     """The kinds of figure that have a panel for each cell."""
-    looks = looks_of(study.labels)
-    first = study.labels[0]
-    best = {"best known": BEST_KNOWN} if any(cell.instance for cell in study.cells) else {}
-    everyone = looks | best
+    looks = list(looks_of(study.labels).items())
+    best = [("best known", BEST_KNOWN)] if any(cell.instance for cell in study.cells) else []
+    everyone = looks + best
     yield Kind(
         "fig2-3 convergence",
         f"{_CURVE} evaluations",
         panels.convergence,
-        {label + OWN_WORD * (label in study.outside): look for label, look in everyone.items()},
+        [(label + OWN_WORD * (label in study.outside), look) for label, look in looks] + best,
         SCORING_TITLES if study.has_curves else ["search"],
         study.terms,
     )
     if study.has_curves and study.timed_alone:
-        timed = {label: look for label, look in everyone.items() if label not in study.outside}
+        timed = [(label, look) for label, look in looks if label not in study.outside] + best
         draw = partial(panels.convergence, clock=1)
         yield Kind("fig2-3 convergence seconds", f"{_CURVE} seconds", draw, timed, ["rescored"])
     caption = "Median attainment surfaces: what at least half of an algorithm's runs reach"
     yield Kind("attainment", caption, panels.attainment, everyone, ["rescored"])
-    legend = {first: looks[first], "pooled front": POOLED} | best
-    yield Kind("fig4 pooled front", f"All runs of {first}, and the pooled front", panels.against_pool, legend)
+    caption = f"All runs of {study.labels[0]}, and the pooled front"
+    yield Kind("fig4 pooled front", caption, panels.against_pool, [looks[0], ("pooled front", POOLED), *best])
     yield Kind("fig5 fronts", "Each algorithm's run of median hypervolume", panels.median_fronts, everyone)
     yield Kind(
         "fig6 wad", "Worst-case allocation deviation: each run's median over its front", panels.wad, looks
@@ -133,7 +129,7 @@ def _kinds(study: Study) -> Iterator[Kind]:
         "fig7 deviations",
         "Each group's share less its due: median over fronts, then runs",
         panels.deviations,
-        {},
+        [],
     )
     yield Kind("fig8 pof", "Price of fairness, mean ± standard deviation", partial(panels.bars, "pof"), looks)
     yield Kind(
@@ -193,4 +189,4 @@ def _critical_difference(study: Study) -> Iterator[Drawing]:
     )
     width = _RANK_AXIS + max(text_width(fitted(label, panels.LABEL_ROOM)) for label in labels)
     height = max(_LEAST_LINES, len(labels) + 1 + len(cliques or []) / 2) * LINE + _AROUND_A_PANEL
-    yield Drawing("critical difference", caption, next(figures_of([Panel(title, draw)], {}, width, height)))
+    yield Drawing("critical difference", caption, next(figures_of([Panel(title, draw)], [], width, height)))

@@ -15,7 +15,7 @@ from matplotlib.font_manager import FontProperties
 from matplotlib.lines import Line2D
 from matplotlib.textpath import text_to_path
 
-from gpufair.experiments.report.looks import Look
+from gpufair.experiments.report.looks import Legend
 
 COLUMN_WIDTH = 3.3
 PAGE_WIDTH = 6.9
@@ -42,15 +42,6 @@ class Panel(NamedTuple):
     draw: Callable[[Axes], None]
 
 
-class Grid(NamedTuple):
-    """A figure's `width`, its `columns` of panels, the height of a `row` of them, and the columns of its legend."""
-
-    width: float
-    columns: int
-    row: float
-    legend_columns: int
-
-
 @cache
 def text_width(text: str) -> float:
     font = FontProperties(size=FONT_POINTS)
@@ -68,7 +59,7 @@ def fitted(text: str, room: float) -> str:
 
 
 def figures_of(
-    panels: list[Panel], legend: dict[str, Look], least_width: float = _LEAST_WIDTH, row: float = 0
+    panels: list[Panel], legend: Legend, least_width: float = _LEAST_WIDTH, row: float = 0
 ) -> Iterator[Callable[[], Figure]]:
     """A function that draws each of the figures that these panels fill. Every figure has the legend at its foot.
 
@@ -77,7 +68,7 @@ def figures_of(
     across = max(
         least_width, *(text_width(fitted(panel.title, PAGE_WIDTH)) + _BESIDE_TITLE for panel in panels)
     )
-    entries = [(fitted(label, PAGE_WIDTH - _LEGEND_MARK), look) for label, look in legend.items()]
+    entries = [(fitted(label, PAGE_WIDTH - _LEGEND_MARK), look) for label, look in legend]
     entry = _LEGEND_MARK + max((text_width(label) for label, _ in entries), default=0)
     width = COLUMN_WIDTH if len(panels) == 1 and max(across, entry) <= COLUMN_WIDTH else PAGE_WIDTH
     columns = max(min(math.ceil(math.sqrt(len(panels))), int(width / across)), 1)
@@ -86,18 +77,24 @@ def figures_of(
     row = min(row or _ASPECT * min(width / columns, COLUMN_WIDTH), max(room, COLUMN_WIDTH))
     most = columns * max(int(room / row), 1)
     for first in range(0, len(panels), most):
-        yield partial(
-            _figure, panels[first : first + most], entries, Grid(width, columns, row, legend_columns)
-        )
+        yield partial(_figure, panels[first : first + most], entries, width, columns, row, legend_columns)
 
 
 def _legend_height(entries: int, columns: int) -> float:
     return math.ceil(entries / columns) * _LEGEND_ROW + _GAP
 
 
-def _figure(panels: list[Panel], legend: list[tuple[str, Look]], grid: Grid) -> Figure:
-    top = math.ceil(len(panels) / grid.columns) * grid.row + _legend_height(len(legend), grid.legend_columns)
-    figure = Figure((grid.width, top), layout="none")  # type: ignore[arg-type]  # It is documented, but not in the stubs.
+def _figure(
+    panels: list[Panel],
+    legend: Legend,
+    whole_width: float,
+    columns: int,
+    row_height: float,
+    legend_columns: int,
+) -> Figure:
+    """Draw the panels in so many `columns`, with the legend below them."""
+    top = math.ceil(len(panels) / columns) * row_height + _legend_height(len(legend), legend_columns)
+    figure = Figure((whole_width, top), layout="none")  # type: ignore[arg-type]  # It is documented, but not in the stubs.
     for panel in panels:
         axes = figure.add_axes((0, 0, 1, 1))
         axes.locator_params(nbins=_TICK_INTERVALS)
@@ -109,12 +106,12 @@ def _figure(panels: list[Panel], legend: list[tuple[str, Look]], grid: Grid) -> 
     below = _TICK + max([LINE, *(text_width(text.get_text()) for text in upright)])
     left = beside + LINE + _GAP
     bottom = below + LINE + _GAP
-    across = grid.width / grid.columns
+    across = whole_width / columns
     width = across - left - (_COLOUR_BAR if figure.axes[0].images else _OVERHANG)
-    height = grid.row - bottom - _TITLE
+    height = row_height - bottom - _TITLE
     for at, (axes, panel) in enumerate(zip(figure.axes, panels, strict=True)):
-        row, column = divmod(at, grid.columns)
-        corner = (column * across + left, top - (row + 1) * grid.row + bottom)
+        row, column = divmod(at, columns)
+        corner = (column * across + left, top - (row + 1) * row_height + bottom)
         axes.set_position(np.divide([corner, (width, height)], figure.get_size_inches()).ravel())
         # Without a height, each drawing searches for one.
         axes.set_title(fitted(panel.title, width + _OVERHANG), y=1, size=FONT_POINTS)
@@ -123,7 +120,5 @@ def _figure(panels: list[Panel], legend: list[tuple[str, Look]], grid: Grid) -> 
     if legend:
         labels, looks = zip(*legend, strict=True)
         handles = [Line2D([], [], **look._asdict()) for look in looks]
-        figure.legend(
-            handles, labels, loc="lower center", ncols=grid.legend_columns, columnspacing=1, borderpad=0
-        )
+        figure.legend(handles, labels, loc="lower center", ncols=legend_columns, columnspacing=1, borderpad=0)
     return figure

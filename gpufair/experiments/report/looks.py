@@ -25,11 +25,8 @@ _COLOURS = {
     "pagerank": "#66ccaa",
 }
 _MARKERS = "osD^vP<X>*phd"
-_DASHES = (
-    "--",
-    "-.",
-    ":",
-)  # Three, and thirteen markers, so that a pair comes again only after 39 algorithms.
+# There are three, and thirteen markers, so that a pair comes again only after 39 algorithms.
+_DASHES = ("--", "-.", ":")
 _LIGHTNESS = (0.25, 0.5)  # The range in which a colour shows on white, and is not taken for black.
 _SATURATION = 0.75
 
@@ -42,6 +39,8 @@ class Look(NamedTuple):
     linestyle: str
 
 
+# A legend is no dict, since an algorithm may have the same label as a reference line.
+Legend = list[tuple[str, Look]]
 BEST_KNOWN = Look("black", "+", "-")
 POOLED = Look("#444444", ".", "--")
 

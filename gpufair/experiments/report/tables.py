@@ -1,7 +1,7 @@
 """Builds the tables of any study: the leader board, the paper's Tables 5 to 12, and the significance tests."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import cache, partial
 from itertools import chain, repeat
 
@@ -36,19 +36,17 @@ _EFFECT_NOTE = (
 )
 _SHARED_NOTE = "Runs shared the clock, so seconds do not compare speeds."
 
-Tests = Callable[[Cell, str, str], list[Comparison]]  # As `_mann_whitney`.
-
 
 def make_tables(study: Study) -> Iterator[StudyTable]:
     """Every table of the report, in order."""
     if instances := [cell for cell in study.cells if cell.instance]:
         yield _leader_board(study, instances)
     ranked, labels = study.ranked(study.cells)
-    tests = cache(_mann_whitney)  # Two tables show them.
+    by_p = grouped(study.cells, "p").items()
     for scoring in SCORING_TITLES:
-        for title, cells in grouped(study.cells, "p").items():
-            yield _quality(study, cells, scoring, title, tests)
-        for title, cells in grouped(study.cells, "p").items():
+        for title, cells in by_p:
+            yield _quality(study, cells, scoring, title)
+        for title, cells in by_p:
             blocks = [
                 {name: _column(cell, scoring, key) for key, name in _FAIRNESS.items()} for cell in cells
             ]
@@ -58,7 +56,7 @@ def make_tables(study: Study) -> Iterator[StudyTable]:
             if len(ranked) > 1:
                 yield _tests_across(study, ranked, labels, scoring)
         if contests := [cell for cell in chain(*grouped(study.cells).values()) if len(cell.labels) > 1]:
-            yield _tests_within(contests, scoring, tests)
+            yield _tests_within(contests, scoring)
 
 
 def _sign(indicator: str) -> int:
@@ -85,22 +83,25 @@ def _evaluations(study: Study, label: str, mean: float) -> Number:
     return Number(mean, ",.0f", mark=OWN_WORD * (label in study.outside) if study.outside else None)
 
 
+@cache  # Two tables show them.
 def _mann_whitney(cell: Cell, scoring: str, indicator: str) -> list[Comparison]:
     return compare([_sign(indicator) * values for values in cell.values(scoring, indicator)], paired=False)
 
 
-def _effects(cell: Cell, scoring: str, tests: Tests) -> list[Number]:
+def _effects(cell: Cell, scoring: str) -> list[Number]:
     """Each algorithm's effect size on hypervolume against the cell's best, marked where they differ significantly."""
     samples = cell.values(scoring, "hv")
     leader = cell.means(scoring, "hv").argmax()
-    differing = [{test.one, test.other} for test in tests(cell, scoring, "hv") if test.corrected < LEVEL]
+    differing = [
+        {test.one, test.other} for test in _mann_whitney(cell, scoring, "hv") if test.corrected < LEVEL
+    ]
     return [
         Number(a12(sample, samples[leader]), ".2f", mark=_SIGNIFICANT * ({at, leader} in differing))
         for at, sample in enumerate(samples)
     ]
 
 
-def _quality(study: Study, cells: list[Cell], scoring: str, title: str, tests: Tests) -> StudyTable:
+def _quality(study: Study, cells: list[Cell], scoring: str, title: str) -> StudyTable:
     """The main table: the quality of each algorithm's fronts, and what they cost."""
     instances = [cell for cell in cells if cell.instance]
     blocks = []
@@ -112,7 +113,7 @@ def _quality(study: Study, cells: list[Cell], scoring: str, title: str, tests: T
         if instances:
             block["HV ratio"] = _column(cell, scoring, "hv_ratio")
         if len(study.labels) > 1:
-            block["A12"] = _effects(cell, scoring, tests)
+            block["A12"] = _effects(cell, scoring)
         blocks.append(block)
     notes = [
         study.terms,
@@ -248,12 +249,12 @@ def _tests_across(study: Study, cells: list[Cell], labels: list[str], scoring: s
     return StudyTable(f"tests across cells {scoring}", caption, _TEST_COLUMNS, rows)
 
 
-def _tests_within(cells: list[Cell], scoring: str, tests: Tests) -> StudyTable:
+def _tests_within(cells: list[Cell], scoring: str) -> StudyTable:
     """Unpaired tests between the algorithms' runs, for each cell on its own."""
     rows: list[Row] = []
     for cell in cells:
         for indicator in _TESTED:
-            for test in tests(cell, scoring, indicator):
+            for test in _mann_whitney(cell, scoring, indicator):
                 rows.append([cell.network, describe(cell.axes), *_test_row(indicator, cell.labels, test)])
     caption = (
         f"Mann-Whitney tests over the runs of each cell, on {SCORING_TITLES[scoring]}, corrected over that "

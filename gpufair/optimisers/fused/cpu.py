@@ -58,16 +58,20 @@ def _draws(search: Search, count: int) -> np.ndarray:
     return uniform_draws(host_keys(keys), start, count)
 
 
+def _shaped_draws(search: Search, shape: tuple[int, ...]) -> np.ndarray:
+    return _draws(search, math.prod(shape)).reshape(search.runs, *shape)
+
+
 def draws(search: Search, *shape: int) -> Tensor:
-    return from_numpy(_draws(search, math.prod(shape)).reshape(search.runs, *shape))
+    return from_numpy(_shaped_draws(search, shape))
 
 
 def uniform(search: Search, *shape: int) -> Tensor:
-    return from_numpy(((_draws(search, math.prod(shape)) + 0.5) / DRAWS).reshape(search.runs, *shape))
+    return from_numpy((_shaped_draws(search, shape) + 0.5) / DRAWS)
 
 
 def integers(search: Search, bound: int | Tensor, *shape: int) -> Tensor:
-    drawn = _draws(search, math.prod(shape)).reshape(search.runs, *shape).astype(np.int64)
+    drawn = _shaped_draws(search, shape).astype(np.int64)
     drawn *= bound.numpy() if isinstance(bound, Tensor) else bound
     return from_numpy(drawn >> 31)
 

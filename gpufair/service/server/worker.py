@@ -6,8 +6,7 @@ Only a small request that is like an earlier one is scored without it.
 from collections.abc import Callable
 from concurrent.futures import Future, InvalidStateError, ThreadPoolExecutor
 from contextlib import suppress
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import torch
@@ -26,8 +25,7 @@ if TYPE_CHECKING:
 Encode = Callable[[Scores, int], Response]
 
 
-@dataclass(frozen=True, eq=False)
-class _Job:
+class _Job(NamedTuple):
     """A request that waits to be scored, and the future that gets its answer."""
 
     batch: SeedBatch

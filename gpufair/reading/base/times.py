@@ -32,17 +32,9 @@ _WITH_A_MONTH = re.compile(
     re.I,
 )
 _NAMED_MONTHS = ("%d %b %Y", "%d %B %Y", "%b %d, %Y", "%B %d, %Y", "%d-%b-%Y", "%d-%b-%y")
-# Other spellings of the units in `SECONDS`.
-_UNITS = {
-    "m": "min",
-    "sec": "s",
-    "second": "s",
-    "minute": "min",
-    "hour": "h",
-    "hr": "h",
-    "day": "d",
-    "week": "w",
-}
+# The spellings of the units in `SECONDS`, each of which is known by its first letter.
+_UNIT = re.compile(r"(w(eek)?|d(ay)?|h(r|our)?|min(ute)?|s(ec(ond)?)?)s?|m")
+_SECONDS_BY_INITIAL = {unit[0]: length for unit, length in SECONDS.items()}
 _CENTURY_TURN = 69  # Two-digit years from this one are of the 1900s, as in POSIX.
 
 
@@ -239,12 +231,9 @@ def read_duration(given: object, clock: Clock) -> float | None:
         return None
     text = f"{given.total_seconds()}s" if isinstance(given, timedelta) else str(given).lower()
     parts = re.findall(r"([0-9]*\.?[0-9]+(?:e[-+]?[0-9]+)?) ?([a-z]*) ?", text)
-    units = [_UNITS.get(unit.removesuffix("s"), unit.removesuffix("s") or unit) for _, unit in parts]
-    if (
-        isinstance(given, bool)
-        or "".join(map("".join, parts)) != text.replace(" ", "")
-        or not any(float(n) for n, _ in parts)
-    ):
+    units = [unit for _, unit in parts]
+    is_whole = "".join(map("".join, parts)) == text.replace(" ", "")
+    if not is_whole or not any(float(number) for number, _ in parts):
         raise InputError(
             f"--duration must be above 0, as in {'3d or 12h' if clock.dated else '3600'}, not {quoted(given)}."
         )
@@ -254,9 +243,9 @@ def read_duration(given: object, clock: Clock) -> float | None:
                 f"The times are numbers, so --duration must be a number in their unit, not {quoted(given)}."
             )
         return float(text)
-    if not set(units) <= SECONDS.keys():
+    if not all(map(_UNIT.fullmatch, units)):
         raise InputError(
             f"The times are dates, so --duration needs a unit ({', '.join(SECONDS)}), as in 3d or 12h; "
             f"not {quoted(given)}."
         )
-    return sum(float(number) * SECONDS[unit] for (number, _), unit in zip(parts, units, strict=True))
+    return sum(float(number) * _SECONDS_BY_INITIAL[unit[0]] for number, unit in parts)

@@ -111,11 +111,6 @@ class Contacts:
 
         There is one start, or with `ANY` one for each moment. A position past the last contact wraps round.
         """
-        laps, moments = np.divmod(self._moments_within(), len(self.times))
-        return self.firsts[moments] + len(self) * laps
-
-    def _moments_within(self) -> np.ndarray:
-        """The same as `windows`, in moments and not in contacts."""
         count = len(self.times)
         elapsed = (self.times - self.first_time).astype(np.float64)
         duration = np.inf if self.duration is None else self.duration
@@ -124,10 +119,13 @@ class Contacts:
             end = np.searchsorted(
                 np.append(elapsed, elapsed + self.period), (elapsed + duration) * _ROUNDING, "right"
             )
-            return np.column_stack([first, np.minimum(end, first + count)])
-        began = self._beginning - self.first_time
-        limits = [-1 if self.start is None else began, max((began + duration) * _ROUNDING, began)]
-        return np.searchsorted(elapsed, limits, "right")[None]
+            bounds = np.column_stack([first, np.minimum(end, first + count)])
+        else:
+            began = self._beginning - self.first_time
+            limits = [-1 if self.start is None else began, max((began + duration) * _ROUNDING, began)]
+            bounds = np.searchsorted(elapsed, limits, "right")[None]
+        laps, moments = np.divmod(bounds, count)
+        return self.firsts[moments] + len(self) * laps
 
     def window_of(self, draws: np.ndarray) -> np.ndarray:
         """`[samples, 2]`, the window of each sample, from its random uint64 in `draws` `[samples]`.

@@ -41,16 +41,17 @@ def _direct_activations(network: Network, p: float) -> np.ndarray:
 
     On timed contacts, it is taken to be active for the whole record.
     """
+    from scipy.sparse import csr_array
+
     nodes = network.num_nodes
     log = network.contacts
     chances = np.full(network.num_tries, p) if network.probabilities is None else network.probabilities
     if log is None:
         return np.bincount(network.arcs.sources(), chances, nodes)
-    pairs, pair = np.unique(log.senders.astype(np.int64) * nodes + log.receivers, return_inverse=True)
-    # For each pair, the chance that at least one of its contacts succeeds.
-    ever = -np.expm1(np.bincount(pair, np.log1p(-chances.clip(max=1 - 1e-16))))
-    senders, receivers = np.divmod(pairs, nodes)
-    return np.bincount(senders, ever, nodes) + np.bincount(receivers, ever * (not log.directed), nodes)
+    # For each pair, the log of the chance that all its contacts fail; and then the chance that one succeeds.
+    misses = csr_array((np.log1p(-chances.clip(max=1 - 1e-16)), (log.senders, log.receivers)), (nodes, nodes))
+    ever = -misses.expm1()
+    return (ever if log.directed else ever + ever.T).sum(1)
 
 
 def _too_small(network: Network) -> list[str]:

@@ -45,25 +45,21 @@ class Condition:
     def holds(self, cells: pa.ChunkedArray, decimal: str | None = ".") -> np.ndarray:
         """`[rows]` of bool: which cells pass. Values match in any case, and a blank passes no comparison."""
         held = cells.unique().to_pylist()
-        passing = self._same(held, self.allowed) if self.allowed else set(held)
+        passing = {cell for value in self.allowed for cell in self._same(held, value)} or set(held)
         for sign, bound in self.tests:
             if sign == "!=":
-                passing -= self._same(held, [bound])
+                passing -= self._same(held, bound)
             else:
                 passing &= self._compared(held, sign, bound, decimal)
         return pc.is_in(cells, pa.array(passing, pa.string())).to_numpy()
 
-    def _same(self, held: list[str], values: list[str]) -> set[str]:
-        """Those of the distinct cells `held` that equal one of `values`. A value that no cell has is refused."""
-        found = set()
-        for value in values:
-            same = {cell for cell in held if loosely(whole_float(cell)) == loosely(whole_float(value))}
-            if not same:
-                raise InputError(
-                    f"no row has {quoted(value)} in column {quoted(self.name)}. It holds {listing(held, 12)}."
-                )
-            found |= same
-        return found
+    def _same(self, held: list[str], value: str) -> set[str]:
+        """Those of the distinct cells `held` that equal `value`. If none does, it is refused."""
+        if same := {cell for cell in held if loosely(whole_float(cell)) == loosely(whole_float(value))}:
+            return same
+        raise InputError(
+            f"no row has {quoted(value)} in column {quoted(self.name)}. It holds {listing(held, 12)}."
+        )
 
     def _compared(self, held: list[str], sign: str, bound: str, decimal: str | None) -> set[str]:
         """Those of the distinct cells `held` that pass the comparison, as numbers or as dates."""

@@ -40,11 +40,15 @@ _BRACKETED_CELL = re.compile(rf'"[^"]*"|(?<![^\s,;|])({_BRACKETS})(?![^\s,;|])')
 _SPACED_EDGE = re.compile(r"[^\s,;]+\s+[^\s,;]+(\s+\{.*|(\s+-?[0-9]+([.,][0-9]+)?)+)")
 
 
-def split_line(line: str, delimiter: str, brackets: bool = True) -> list[str]:
+def split_words(line: str, token: re.Pattern[str] = _PLAIN_TOKEN) -> list[str]:
+    """One line's words. A name in quotes is one word."""
+    return [(a or b.replace('""', '"') or c or d).strip() for a, b, c, d in token.findall(line.strip())]
+
+
+def split_line(line: str, delimiter: str) -> list[str]:
     """One line's cells. A name in quotes is one cell, and so is anything in brackets."""
     if delimiter == " ":
-        tokens = (_TOKEN if brackets else _PLAIN_TOKEN).findall(line.strip())
-        return [(a or b.replace('""', '"') or c or d).strip() for a, b, c, d in tokens]
+        return split_words(line, _TOKEN)
     line = _with_quotes(line, delimiter)
     try:
         cells = (
@@ -74,9 +78,9 @@ def _data_lines(lines: list[str], comment: str) -> list[str]:
     return [line for line in lines if line.strip() and not re.match(comment, line.strip())]
 
 
-def _unwrapped(content: bytes, sample: list[str]) -> bytes:
+def _unwrapped(content: bytes) -> bytes:
     """If all rows are printed pairs, such as `('a', 'b'),`, turn them into CSV."""
-    rows = [line.strip() for line in sample if line.strip() and not re.match(_COMMENT, line)]
+    rows = list(map(str.strip, _data_lines(_sample(content), _COMMENT)))
     if not rows or not all(re.fullmatch(rf"{_BRACKETS},?", row) and "," in row[:-1] for row in rows):
         return content
     content = re.sub(rb"(?m)^[ \t]*[\[(](.*)[\])],?[ \t]*$", rb"\1", content)
@@ -98,10 +102,10 @@ def read_delimited(content: bytes, reading: Reading, delimiter: str | None = Non
             f"line {line_at(content, found.start())} begins with the spreadsheet error {found[0].decode()}. "
             "Mend or remove the row."
         )
-    if delimiter is None and reading.delimiter is None:
-        content = _unwrapped(content, _sample(content))
-    sample = _sample(content)
     given = _given_delimiter(reading) or delimiter
+    if not given:
+        content = _unwrapped(content)
+    sample = _sample(content)
     delimiter = given or _guess_delimiter(sample)
     comment = _SPACED_COMMENT if _marks_start_names(sample, delimiter) else _COMMENT
     if delimiter == " " and b" # " in content:  # A comment after an edge.
@@ -187,9 +191,11 @@ def _guess_delimiter(sample: list[str]) -> str:
     shares = {}  # For each mark, the share of the rows that it splits.
     for mark in "\t;|,":
         rows = [split_line(line, mark) for line in lines]
-        shares[mark] = sum(len(row) > 1 and len(filled(row)) != 1 for row in rows) / max(len(rows), 1)
-        if all(len(row) > 1 for row in rows[-3:]) and shares[mark] > 0:
-            shares[mark] = sum(len(row) > 1 for row in rows) / len(rows)
+        split = [row for row in rows if len(row) > 1]
+        # A row with one filled cell may be a title or a note. It counts only if the mark splits the last rows.
+        full = [row for row in split if len(filled(row)) != 1]
+        counted_rows = split if full and min(map(len, rows[-3:])) > 1 else full
+        shares[mark] = len(counted_rows) / max(len(rows), 1)
     # The first of the marks wins a near tie: a semicolon file has decimal commas in most rows.
     mark = next(mark for mark, share in shares.items() if share >= 0.7 * max(shares.values()))
     table = list(dropwhile(lambda line: not re.search("[\t;|,]", line), lines))

@@ -13,7 +13,7 @@ import zipfile
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
-from typing import IO, Any, TypeGuard
+from typing import Any, TypeGuard
 
 from gpufair.errors import InputError, listing, quoted, unknown
 from gpufair.reading.base.context import Reading, parsing
@@ -67,8 +67,7 @@ def read_bytes(source: FileLike, reading: Reading) -> bytes:
         return source.content
     try:
         if isinstance(source, io.IOBase) or source == "-":
-            stream: Any = sys.stdin.buffer if source == "-" else source
-            return _read_once(stream, source, reading)
+            return _read_once(sys.stdin.buffer if source == "-" else source, source, reading)
         path = Path(source).expanduser()
         size = path.stat().st_size
         reading.limits.check("unpacked_bytes", size, f"it holds {size:,} bytes")
@@ -80,20 +79,15 @@ def read_bytes(source: FileLike, reading: Reading) -> bytes:
         raise InputError(f"it cannot be read ({error.strerror}).") from error
 
 
-def _read_once(stream: IO[bytes], key: Hashable, reading: Reading) -> bytes:
+def _read_once(stream: Any, key: Hashable, reading: Reading) -> bytes:
     """The content of a stream, which is cached under `key` because it cannot be read again."""
     if key not in reading.cache:
-        reading.cache[key] = _drain(stream, reading)
+        content = bytearray()
+        while block := stream.read(_BLOCK):
+            content += block.encode() if isinstance(block, str) else block
+            reading.limits.check("unpacked_bytes", len(content), "it is too long")
+        reading.cache[key] = bytes(content)
     return reading.cache[key]
-
-
-def _drain(stream: IO[bytes], reading: Reading) -> bytes:
-    """Read a stream to its end, or until it passes the limit on size."""
-    content = bytearray()
-    while block := stream.read(_BLOCK):
-        content += block.encode() if isinstance(block, str) else block
-        reading.limits.check("unpacked_bytes", len(content), "it is too long")
-    return bytes(content)
 
 
 def check_unpacked(size: int, packed: bytes, reading: Reading) -> None:
@@ -128,16 +122,15 @@ def unpack(content: bytes, name: str, reading: Reading) -> tuple[bytes, str]:
                 if "xl/workbook.xml" in files or "format.npy" in files:
                     check_unpacked(sum(item.file_size for item in files.values()), packed, reading)
                     return content, name
-                name = _choose_member(list(files), reading)
-                check_unpacked(files[name].file_size, packed, reading)
-                with archive.open(name) as file:
-                    content = _drain(file, reading)
+                name = _archived_data(list(files), reading)
+                check_unpacked(size := files[name].file_size, packed, reading)
+                content = archive.open(name).read(size)  # Given no size, zipfile may unpack far more.
         elif content[257:262] == b"ustar" and b"\0" in content[:100]:
             with parsing("tar"), tarfile.open(fileobj=io.BytesIO(content), mode="r:") as tar:
                 items = {item.name.removeprefix("./"): item for item in tar if item.isfile()}
-                name = _choose_member(list(items), reading)
+                name = _archived_data(list(items), reading)
                 check_unpacked(items[name].size, packed, reading)
-                content = _drain(tar.extractfile(items[name]) or io.BytesIO(), reading)
+                content = tar.extractfile(items[name]).read()  # type: ignore[union-attr]  # It is a file.
         else:
             return content, name
     raise InputError(f"it is packed more than {_MOST_LAYERS} layers deep, which is the limit.")
@@ -154,23 +147,30 @@ def _inflate(content: bytes, kind: str, packed: bytes, reading: Reading) -> byte
         return stream.read(size)
 
 
-def _choose_member(names: list[str], reading: Reading) -> str:
+def _archived_data(names: list[str], reading: Reading) -> str:
     """The one member of an archive that holds the data."""
     if len(names) > 1 and all(map(_UNREADABLE.search, names)):
         cure = "it as CSV" if reading.prefix else "an edge list, or the matrix with scipy.sparse.save_npz"
         raise InputError(f"the archive holds {listing(names)}, none of which can be read. Save {cure}.")
-    asked = None if "member" in reading.taken else reading.take("member")
-    if asked:
-        found = [name for name in names if asked.lower() in (name.lower(), PurePosixPath(name).name.lower())]
-        if not found:
-            raise unknown("member of the archive", asked, names)
-    else:
-        found = [name for name in names if not _NOT_DATA.search(name)]
-        found = found if reading.prefix else [name for name in found if _GRAPH_NAME.search(name)] or found
-    if len(found) != 1:
-        cure = f"Name the one to read with {reading.flag('member')}."
+    data = [name for name in names if not _NOT_DATA.search(name)]
+    graphs = [name for name in data if _GRAPH_NAME.search(name) and not reading.prefix]
+    return choose_part("archived file", names, graphs or data, reading)
+
+
+def choose_part(kind: str, names: list[str], likely: list[str], reading: Reading) -> str:
+    """The name of the part to read, such as a sheet: that of `--member`, or else the only `likely` one.
+
+    `--member` may differ in case, or leave out a folder. Of parts within parts, it names the outermost.
+    """
+    if "member" not in reading.taken and (asked := reading.take("member")):
+        alike = [name for name in names if asked.lower() in (name.lower(), PurePosixPath(name).name.lower())]
+        likely = [asked] if asked in names else alike
+        if not likely:
+            raise unknown(kind, asked, names)
+    if len(likely) != 1:
+        cure = f"Name one with {reading.flag('member')}."
         if reading.prefix == "list-":
-            cure = "Unpack the one to read."
-        raise InputError(f"the archive holds {listing(names) or 'nothing'}. {cure}")
-    reading.note(f"Read {quoted(found[0])} from the archive.")
-    return found[0]
+            cure = "Save it as a file of its own."
+        raise InputError(f"it is not clear which {kind} to read, of {listing(names) or 'none'}. {cure}")
+    reading.note(f"Read the {kind} {quoted(likely[0])}.")
+    return likely[0]

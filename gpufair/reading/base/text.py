@@ -1,6 +1,5 @@
 """Decodes a text file of any encoding and line ending into UTF-8 with line feeds."""
 
-import codecs
 import re
 
 import numpy as np
@@ -8,19 +7,17 @@ import numpy as np
 from gpufair.errors import InputError, quoted
 from gpufair.reading.base.context import Reading
 from gpufair.reading.base.doubts import Unclear
+from gpufair.reading.base.source import kind_by_beginning
 
-_BYTE_ORDER_MARKS: dict[str, bytes | tuple[bytes, bytes]] = {
-    "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
-    "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),
-    "utf-8": codecs.BOM_UTF8,
+_BYTE_ORDER_MARKS = {
+    "utf-32": rb"\xff\xfe\0\0|\0\0\xfe\xff",
+    "utf-16": rb"\xff\xfe|\xfe\xff",
+    "utf-8": rb"\xef\xbb\xbf",
 }
-# Characters of no width, which would make two labels differ unseen.
-_INVISIBLE = ("\ufeff", "\u200b", "\u2060")
-_TAB = 9
-_RETURN = 13
-_ESCAPE = 27
-# The bytes that text does not hold. Tabs and line ends lie in the gap between the two ranges.
-_CONTROLS = bytes([*range(_TAB), *range(_RETURN + 1, _ESCAPE + 1)])
+_INVISIBLE = "\ufeff\u200b\u2060"  # Characters of no width, which would make two labels differ unseen.
+_LINE_ENDS = "\x85\u2028\u2029"  # Those that Unicode has beside ASCII's.
+# The bytes that text does not hold: those up to escape, but for the tabs and line ends from 9 to 13.
+_CONTROLS = bytes([*range(9), *range(14, 28)])
 _CONTROL = re.compile(b"[%b]" % _CONTROLS)
 # A file is binary if more than this share of its bytes, and more than a few, are controls. In random bytes, one in
 # twelve is.
@@ -37,7 +34,7 @@ def to_utf8(content: bytes, reading: Reading) -> bytes:
         text = _decode(content, encoding, reading)
         for mark in _INVISIBLE:
             text = text.replace(mark, "")
-        for line_end in ("\x85", "\u2028", "\u2029"):
+        for line_end in _LINE_ENDS:
             text = text.replace(line_end, "\n")
         content = text.encode(errors="replace")
     if b"\r" in content:
@@ -83,9 +80,8 @@ def line_starts(content: bytes) -> np.ndarray:
 
 def _evident_encoding(content: bytes) -> str | None:
     """The encoding that a byte-order mark, an XML declaration or the pattern of zero bytes gives."""
-    for encoding, marks in _BYTE_ORDER_MARKS.items():
-        if content.startswith(marks):
-            return encoding
+    if marked := kind_by_beginning(content, _BYTE_ORDER_MARKS):
+        return marked
     if declared := re.match(rb"\s*<\?xml[^>]*encoding=[\"']([\w-]+)", content):
         return None if declared[1].lower().startswith(b"utf") else declared[1].decode()
     even = content[0:2000:2].count(0)
@@ -93,6 +89,10 @@ def _evident_encoding(content: bytes) -> str | None:
     if max(even, odd) > max(min(len(content), 2000) // 20, 4 * min(even, odd), 1):
         return "utf-16-le" if odd > even else "utf-16-be"
     return None
+
+
+def unknown_encoding(name: str | None, reading: Reading) -> InputError:
+    return InputError(f"{quoted(name)} is not a known text encoding ({reading.flag('encoding')}).")
 
 
 def _decode(content: bytes, encoding: str | None, reading: Reading) -> str:
@@ -112,7 +112,7 @@ def _decode(content: bytes, encoding: str | None, reading: Reading) -> str:
         reading.note(f"Line {line} is not UTF-8, so the file was read as Windows-1252 ({flag}).")
         return content.decode("cp1252")
     except (LookupError, ValueError):
-        raise InputError(f"{quoted(encoding)} is not a known text encoding ({flag}).") from None
+        raise unknown_encoding(encoding, reading) from None
     if encoding and encoding != "utf-8":
         reading.note(f"Decoded as {encoding}.")
     return text

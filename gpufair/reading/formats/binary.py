@@ -3,6 +3,8 @@
 import io
 import math
 import struct
+import subprocess
+import sys
 import warnings
 import zipfile
 import zlib
@@ -15,17 +17,19 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.lib import format as npy
 
-from gpufair.errors import InputError, listing, one_of, quoted
+from gpufair.errors import InputError
 from gpufair.network.labels import is_blank, label_text
 from gpufair.reading.base.context import Reading, parsing
 from gpufair.reading.base.raw import RawGraph
-from gpufair.reading.base.source import check_unpacked
+from gpufair.reading.base.source import check_unpacked, choose_part
 from gpufair.reading.base.table import Table, as_rows
 from gpufair.reading.formats.libraries import from_sparse
 from gpufair.reading.formats.safe_xml import check_xml
 
 if TYPE_CHECKING:
     from pandas import Series
+
+_MOST_SECONDS = 300  # A damaged file can make a library's reader hang.
 
 
 def cell_text(value: object) -> str:
@@ -34,21 +38,6 @@ def cell_text(value: object) -> str:
         text = value.decode(errors="replace")
         return text.strip() if text.isprintable() and "\ufffd" not in text else value.hex()
     return "" if is_blank(value) else label_text(value).strip()
-
-
-def _member(names: list[str], likely: list[str], kind: str, reading: Reading) -> str:
-    """The sheet or variable that was asked for, or the only likely one."""
-    if asked := reading.take("member"):
-        return one_of(kind, asked, names)
-    if len(likely) != 1:
-        cure = (
-            "Save it as a file of its own."
-            if reading.prefix == "list-"
-            else f"Name one with {reading.flag('member')}."
-        )
-        raise InputError(f"it is not clear which {kind} to read, of {listing(names) or 'none'}. {cure}")
-    reading.note(f"Read the {kind} {quoted(likely[0])}.")
-    return likely[0]
 
 
 def read_xlsx(content: bytes, reading: Reading) -> Table:
@@ -77,7 +66,7 @@ def read_xlsx(content: bytes, reading: Reading) -> Table:
     filled = filled or [name for name, table in sheets.items() if table]
     words = ("node", "nodes", "group", "groups", "vertices") if reading.prefix else ("edge", "edges", "links")
     likely = [name for name in filled if name.lower() in words] or filled
-    table = sheets[_member(list(sheets), likely, "sheet", reading)]
+    table = sheets[choose_part("sheet", list(sheets), likely, reading)]
     if not table:
         raise InputError("the sheet is empty.")
     return replace(table, typed=True)
@@ -163,16 +152,33 @@ def read_npz(content: bytes, reading: Reading) -> RawGraph:
         return from_sparse(load_npz(io.BytesIO(content)), reading)
 
 
+def read_in_child(title: str, content: bytes, *program: str) -> bytes:
+    """What a Python `program` writes when it is fed a file. Its reader may crash on a damaged one, and harm nothing.
+
+    `title` is what a message calls the file's format.
+    """
+    command = [sys.executable, "-P", *program]
+    try:
+        child = subprocess.run(command, input=content, capture_output=True, timeout=_MOST_SECONDS)
+    except subprocess.TimeoutExpired:
+        raise InputError(f"it could not be read as {title} in {_MOST_SECONDS} s. Export it as CSV.") from None
+    if child.returncode:
+        cause = child.stderr.decode(errors="replace").strip().rpartition("\n")[2][:200] or "the reader failed"
+        raise InputError(f"it is not valid {title}, or is cut short ({cause}). Export it as CSV.")
+    return child.stdout
+
+
 def read_mat(content: bytes, reading: Reading) -> RawGraph:
-    from gpufair.reading.formats.matlab import square_matrices
+    """Read a square matrix from a MATLAB file, of which a child process first makes a sound copy."""
+    from gpufair.reading.formats import matlab
 
     if content.startswith(b"MATLAB 7.3"):
         raise InputError("MATLAB 7.3 files are not read. Save it again with save(..., '-v7').")
     with parsing("MATLAB"):
         _check_mat_size(content, reading)
-        matrices = square_matrices(content)
+        matrices = matlab.square_matrices(read_in_child("MATLAB", content, matlab.__file__))
         usual = [name for name in matrices if name.lower() in ("a", "adj", "network", "problem.a")]
-        name = _member(list(matrices), usual or list(matrices), "square matrix", reading)
+        name = choose_part("square matrix", list(matrices), usual or list(matrices), reading)
         reading.note("Read as MATLAB, with nodes numbered from 1.")
         return from_sparse(matrices[name], reading, first=1)
 

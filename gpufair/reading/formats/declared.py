@@ -35,13 +35,12 @@ class DeclaredGraph:
         nodes: each node's attributes, by its id.
         edges: each edge's source and target, whether it is directed, and its attributes. An end need not be in
             `nodes`.
-        node_defaults, edge_defaults: the values of attributes that a node or an edge leaves out.
+        defaults: under "node" and "edge", the values of attributes that one leaves out.
     """
 
     nodes: dict[Hashable, dict[str, object]] = field(default_factory=dict)
     edges: list[tuple[Hashable, Hashable, bool, Mapping[str, object]]] = field(default_factory=list)
-    node_defaults: dict[str, object] = field(default_factory=dict)
-    edge_defaults: dict[str, object] = field(default_factory=dict)
+    defaults: dict[str, dict[str, object]] = field(default_factory=lambda: {"node": {}, "edge": {}})
 
     def add_node(self, node: Hashable, values: Mapping[str, object]) -> None:
         if node is None:
@@ -74,12 +73,12 @@ class DeclaredGraph:
         # An end that was never declared becomes a further node.
         ends = ends_of([position.setdefault(end, len(position)) for edge in edges for end in edge[:2]])
         nodes = list(position)
-        declared = _columns([self.nodes.get(node, {}) for node in nodes], self.node_defaults)
+        declared = _columns([self.nodes.get(node, {}) for node in nodes], self.defaults["node"])
         attributes: dict[str, Sequence[object]] = {"id": nodes, **declared}
         labels = reading.labels(attributes, usual_labels) or nodes
         written = typed([label_text(label).strip() for label in labels]) if as_text else labels
         raw = RawGraph(written, *ends, None, attributes, directed)
-        return apply_values(raw, _columns([edge[3] for edge in edges], self.edge_defaults), reading)
+        return apply_values(raw, _columns([edge[3] for edge in edges], self.defaults["edge"]), reading)
 
 
 def _columns(rows: Sequence[Mapping[str, object]], defaults: Mapping[str, object]) -> dict[str, list[object]]:

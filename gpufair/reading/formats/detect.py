@@ -43,22 +43,23 @@ _TEXT_GRAPHS = {
     "dl": ucinet.read_dl,
     "vna": ucinet.read_vna,
 }
-# These three are other values of `--format` for delimited text. Only tsv implies a delimiter.
-_DIALECTS = ("csv", "tsv", "edgelist")
-FORMATS = (
-    "edges",
-    "edge-index",
-    "adjlist",
-    "matrix",
-    *_DIALECTS,
-    *_TEXT_GRAPHS,
-    *_BINARY_TABLES,
-    *_BINARY_GRAPHS,
-)
+_READERS: dict[str, Callable[[bytes, Reading], RawGraph | Table]] = {
+    **_TEXT_GRAPHS,
+    **_BINARY_TABLES,
+    **_BINARY_GRAPHS,
+}
+# csv, tsv and edgelist are other names for delimited text. Only tsv implies a delimiter.
+FORMATS = ("edges", "edge-index", "adjlist", "matrix", "csv", "tsv", "edgelist", *_READERS)
 # The suffixes that name a format which the content alone does not show.
 _SUFFIXES = {".adjlist": "adjlist", ".adj": "adjlist", ".metis": "metis", ".graph": "metis", ".gml": "gml"}
-# The binary formats that can be told by their first bytes alone.
-_BINARY_BEGINNINGS = {**MAGIC, "mat": rb"MATLAB [0-9.]+ MAT-file"}
+# How a binary format begins. `unpack` has opened every other zip. Text may begin with PAR1 too.
+_BINARY_BEGINNINGS = {
+    "npz": rb"(?s)PK\x03\x04.*format\.npy",
+    "xlsx": rb"PK\x03\x04",
+    "parquet": rb"(?s)PAR1(.{0,195}\0|.*PAR1\Z)",
+    "mat": rb"MATLAB [0-9.]+ MAT-file",
+    **MAGIC,
+}
 # How a text format begins, after any comments.
 _BEGINNINGS = {
     "pajek": rb"(?i)\*(network|vertices)\b",
@@ -66,6 +67,7 @@ _BEGINNINGS = {
     "dot": rb'(?is)(\s|//[^\n]*|/\*.*?\*/)*+(strict\s+)?(di)?graph\b\s*("[^"]*"|[\w.\x80-\xff]+)?\s*\{',
     "dl": rb"(?i)dl(?:\s*[\s,]\s*(?:n[rcm]?\s*[= ]\s*[0-9]|format\b|labels\b))",
     "vna": rb"(?i)\*\s*(node (data|properties)|tie data)\b",
+    "gml": rb"(?ms).{0,4096}?^[ \t]*graph\s*\[",
 }
 # A section of multinet's MPX, with rows that are no edges. Its title would pass for a comment.
 _SECTION = re.compile(
@@ -88,9 +90,10 @@ def read_graph(source: FileLike, reading: Reading) -> RawGraph:
     # Advice is tried by reading the file again, so its parsed table is cached under the options that shaped it.
     parsed = (Table, asked, reading.delimiter, reading.encoding)
     if parsed not in reading.cache:
-        if isinstance(found := _parsed(source, asked, reading), RawGraph):
+        found, layout = _parsed(source, asked, reading)
+        if isinstance(found, RawGraph):
             return found
-        reading.cache[parsed] = *found, set(reading.taken)
+        reading.cache[parsed] = found, layout, set(reading.taken)
     table, layout, taken = reading.cache[parsed]
     reading.taken |= taken
     if layout == "adjlist" or (layout is None and neighbours.has_colons(table)):
@@ -108,20 +111,17 @@ def read_graph(source: FileLike, reading: Reading) -> RawGraph:
     return read_edges(table, reading)
 
 
-def _parsed(source: FileLike, asked: str | None, reading: Reading) -> RawGraph | tuple[Table, str | None]:
-    """Parse a file into a graph; or into a table, with the format that was asked for or that its name shows."""
+def _parsed(source: FileLike, asked: str | None, reading: Reading) -> tuple[RawGraph | Table, str | None]:
+    """Parse a file into a graph or a table. Also returns the format that was asked for, or that the file shows."""
     content, name = unpack(read_bytes(source, reading), name_of(source, ""), reading)
     kind = _binary_kind(content)
     if asked not in (None, kind) and (kind in _BINARY_GRAPHS or asked in (*_BINARY_GRAPHS, *_BINARY_TABLES)):
         raise InputError(f"it is not a file of --format {asked}.")
-    if kind in _BINARY_GRAPHS:
-        return _BINARY_GRAPHS[kind](content, reading)
-    if kind:
-        return _BINARY_TABLES[kind](content, reading), asked or kind
-    content = _text(content, reading)
-    kind = asked or _text_kind(content, name)
-    if kind in _TEXT_GRAPHS:
-        return _TEXT_GRAPHS[kind](content, reading)
+    if not kind:
+        content = _text(content, reading)
+        kind = asked or _text_kind(content, name)
+    if kind in _READERS:
+        return _READERS[kind](content, reading), asked or kind
     return read_delimited(content, reading, "\t" if asked == "tsv" else None), kind
 
 
@@ -143,10 +143,6 @@ def _binary_kind(content: bytes) -> str | None:
     """The binary format that the first bytes show, or None for text."""
     if message := kind_by_beginning(content, _REFUSED):
         raise InputError(message)
-    if content.startswith(b"PK\x03\x04"):  # `unpack` has opened every other zip.
-        return "xlsx" if b"xl/workbook.xml" in content else "npz"
-    if content.startswith(b"PAR1") and (content.endswith(b"PAR1") or b"\0" in content[:200]):
-        return "parquet"
     return kind_by_beginning(content, _BINARY_BEGINNINGS)
 
 
@@ -172,8 +168,6 @@ def _text_kind(content: bytes, name: str) -> str | None:
         return "mtx"
     if kind := kind_by_beginning(start, _BEGINNINGS):
         return kind
-    if re.search(rb"(?m)^[ \t]*graph\s*\[", start[:4096]):
-        return "gml"
     if re.match(rb"p (edge|col|sp) [0-9]", start):
         raise InputError("it is DIMACS, which gpufair does not read. Save it as an edge list.")
     if _SECTION.search(content[:65536]) and re.search(rb"(?mi)^# ?edges[ \t,]*$", content):

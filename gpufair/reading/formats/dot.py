@@ -29,7 +29,7 @@ def read_dot(content: bytes, reading: Reading) -> RawGraph:
     graph = graphs[choose_member([_name(one.get_name()) for one in graphs], "graph", reading)]
     found = DeclaredGraph()
     directed = graph.get_type() == "digraph"
-    _read(graph.obj_dict, {"node": {}, "edge": {}}, directed, found)
+    _read(graph.obj_dict, found.defaults, directed, found)
     reading.note("Read as DOT.")
     ports = re.findall(
         r"\w+:(?!(?:[ns][ew]?|[ewc_])\b)\w+", re.sub(rf"{_QUOTED}|//.*|(?s:/\*.*?\*/)", " ", text)

@@ -22,8 +22,7 @@ def read_gexf(content: bytes, reading: Reading) -> RawGraph:
             kind = key.get("type")
             keys[domain, key.get("id")] = name, kind
             if (default := key.findtext("default")) is not None:
-                defaults = found.node_defaults if domain == "node" else found.edge_defaults
-                defaults[name] = of_type(default, kind)
+                found.defaults["node" if domain == "node" else "edge"][name] = of_type(default, kind)
 
     def values(element: Element) -> dict[str, object]:
         """A node's or an edge's attributes. One that changes with time becomes the list of its values."""
@@ -47,6 +46,6 @@ def read_gexf(content: bytes, reading: Reading) -> RawGraph:
             edge.get("source"), edge.get("target"), edge.get("type", usual) == "directed", values(edge)
         )
     if any("weight" in edge[3] for edge in found.edges):
-        found.edge_defaults.setdefault("weight", 1.0)
+        found.defaults["edge"].setdefault("weight", 1.0)
     reading.note("Read as GEXF." + " Its times were not used." * (graph.get("mode") == "dynamic"))
     return found.to_raw(reading, ("label",), usual == "directed")

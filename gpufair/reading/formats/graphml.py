@@ -21,7 +21,7 @@ def read_graphml(content: bytes, reading: Reading) -> RawGraph:
         kind = key.get("attr.type")
         keys[key.get("id")] = name, kind
         if (default := key.findtext("default")) is not None:
-            for domain, defaults in (("node", found.node_defaults), ("edge", found.edge_defaults)):
+            for domain, defaults in found.defaults.items():
                 if key.get("for", "all") in (domain, "all"):
                     defaults[name] = of_type(default, kind)
 

@@ -18,11 +18,11 @@ if TYPE_CHECKING:
 
 
 def from_networkx(graph: "networkx.Graph", reading: Reading) -> RawGraph:
-    edges = [(one, other, graph.is_directed(), values) for one, other, values in graph.edges(data=True)]
-    defaults = (graph.graph.get(name, {}) for name in ("node_default", "edge_default"))
-    return DeclaredGraph(dict(graph.nodes(data=True)), edges, *defaults).to_raw(
-        reading, (), graph.is_directed(), as_text=False
-    )
+    directed = graph.is_directed()
+    edges = [(one, other, directed, values) for one, other, values in graph.edges(data=True)]
+    defaults = {kind: graph.graph.get(f"{kind}_default", {}) for kind in ("node", "edge")}
+    found = DeclaredGraph(dict(graph.nodes(data=True)), edges, defaults)
+    return found.to_raw(reading, (), directed, as_text=False)
 
 
 def from_igraph(graph: "igraph.Graph", reading: Reading, usual_labels: Sequence[str]) -> RawGraph:

@@ -62,19 +62,18 @@ def read_matrix_market(content: bytes, reading: Reading) -> RawGraph:
                 f"it {said}, so it seems cut short. --format edges --header reads what is there."
             )
         reading.note(f"The size line {said}.")
-    sources, targets = (_node_numbers(body, at) for at in (0, 1))
-    highest = np.maximum(sources, targets)
-    first = 0 if 0 in sources or 0 in targets else 1
+    ends = np.stack([_node_numbers(body, at) for at in (0, 1)])
+    first = 0 if 0 in ends else 1
     if not first:
         reading.note("The nodes are numbered from 0.")
     if nodes is None:
-        reading.check_nodes(nodes := int(highest.max()) + 1 - first)
-    if (past := highest >= nodes + first).any():
+        reading.check_nodes(nodes := int(ends.max()) + 1 - first)
+    if (past := ends.max(0) >= nodes + first).any():
         raise InputError(
             f"{body.place(past.argmax())} is outside the {nodes:,} nodes declared. "
             "--format edges --header ignores the size line."
         )
-    raw = RawGraph(first + np.arange(nodes), sources - first, targets - first)
+    raw = RawGraph(first + np.arange(nodes), *(ends - first))
     if "pattern" not in words and body and body.widths.min() > 2:
         values = np.array(list(map(as_number, body.texts(2))))
         kept = values != 0
@@ -140,9 +139,8 @@ class TextGrid(NamedTuple):
 def find_grid(table: Table, reading: Reading, insist: bool) -> TextGrid | None:
     """The table as an adjacency matrix, or None if it is not one. With `insist`, it must be one."""
     if table.header is None:
-        titles = first_filled_row(table.head)
-        table = table.after(titles)
-    body = table if table.header is not None else table.under(0)
+        table = table.after(first_filled_row(table.head))  # Any rows above are titles.
+    body = table.with_header()
     top = body.names
     height = len(body)
     width = len(top)

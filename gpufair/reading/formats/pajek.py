@@ -17,7 +17,7 @@ from gpufair.network.amounts import as_number
 from gpufair.network.labels import label_text, typed
 from gpufair.reading.base.cells import is_count, is_number, numerals
 from gpufair.reading.base.context import Reading
-from gpufair.reading.base.delimited import split_line
+from gpufair.reading.base.delimited import split_words
 from gpufair.reading.base.raw import RawGraph, ends_of
 from gpufair.reading.formats.declared import choose_member
 from gpufair.reading.tables.ties import apply_values
@@ -87,10 +87,10 @@ def _parts(content: bytes) -> list[_Part]:
     """Split a file into its parts and their sections."""
     parts = [_Part("network", "")]
     for line, text in enumerate(content.decode().split("\n"), 1):
-        cells = split_line(text, " ", brackets=False)
+        cells = split_words(text)
         if named := _VERTEX.match(text):  # Writers guard a quote in a label in three ways, or not at all.
             label = re.sub(r'""|\\"|&#34;', '"', named[2]).strip()
-            cells = [named[1], label, *split_line(text[named.end() :], " ", brackets=False)]
+            cells = [named[1], label, *split_words(text[named.end() :])]
         if not cells or cells[0].startswith(("%", "#")):
             continue
         first, *rest = cells

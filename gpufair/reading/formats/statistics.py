@@ -4,22 +4,23 @@ import codecs
 import json
 import math
 import re
-import subprocess
-import sys
+from dataclasses import replace
 from typing import Any
 
-from gpufair.errors import InputError, quoted
+import pyarrow as pa
+
+from gpufair.errors import InputError
 from gpufair.network.labels import label_text
 from gpufair.reading.base.context import Reading
 from gpufair.reading.base.doubts import Unclear
 from gpufair.reading.base.source import check_unpacked
 from gpufair.reading.base.table import Table
-from gpufair.reading.formats.binary import cell_text
+from gpufair.reading.base.text import unknown_encoding
+from gpufair.reading.formats.binary import cell_text, read_in_child, table_from_frame
 
 # The first bytes of each format. Stata 8 to 12 begin with their release, their byte order and a 1.
 MAGIC = {"dta": rb"<stata_dta>|[\x69-\x73][\x01\x02]\x01\x00", "sav": rb"\$FL[23]"}
 _TITLES = {"dta": "Stata", "sav": "SPSS"}
-_MOST_SECONDS = 120  # A damaged file can make the reader hang.
 _OLD_ENCODINGS = ("cp1252", "cp1250", "cp1251")  # Western, Central European and Cyrillic Windows.
 _BYTES = "ISO-8859-1"  # The encoding in which each byte is the character of that number.
 # The child's program. It writes the number of cells, the columns, the value labels and the columns of durations.
@@ -51,33 +52,24 @@ def read_statistics(kind: str, content: bytes, reading: Reading) -> Table:
     # The reader knows encodings by iconv's names, and lacks some. As Latin-1 it hands over the bytes unchanged.
     read_as = encoding if encoding in ("", "utf-8") else _BYTES
     try:
-        command = [sys.executable, "-P", "-c", _CHILD, kind, str(most), read_as]
-        child = subprocess.run(command, input=content, capture_output=True, timeout=_MOST_SECONDS)
-    except subprocess.TimeoutExpired:
-        raise InputError(f"it could not be read as {title} in {_MOST_SECONDS} s. Export it as CSV.") from None
-    if child.returncode:
-        cause = child.stderr.decode(errors="replace").strip().rpartition("\n")[2][:200] or "the reader failed"
-        if re.search("(?i)decode|encoding", cause):
-            raise _misdecoded(encoding, reading)
-        raise InputError(f"it is not valid {title}, or is cut short ({cause}). Export it as CSV.")
-    found = json.loads(child.stdout)
+        found = json.loads(read_in_child(title, content, "-c", _CHILD, kind, str(most), read_as))
+    except InputError as error:
+        if re.search("(?i)decode|encoding", str(error)):
+            raise _misdecoded(encoding, reading) from None
+        raise
     try:
         cells, columns, labels, lasting = _decoded(found, encoding) if read_as == _BYTES else found
     except UnicodeError:
         raise _misdecoded(encoding, reading) from None
     check_unpacked(8 * cells, content, reading)
     reading.note(f"Read as {title}.")
-    texts = [[_cell(value, name in lasting) for value in column] for name, column in columns.items()]
-    rows = list(zip(*texts, strict=False))
-    table = Table.of(rows, range(1, len(rows) + 1))
-    if not table:
-        raise InputError("the table is empty.")
+    texts = {name: [_cell(value, name in lasting) for value in column] for name, column in columns.items()}
     meanings = {
         at: {label_text(code): str(label).strip() for code, label in labels[name]}
         for at, name in enumerate(columns)
         if name in labels
     }
-    return Table(table.rows, table.lines, list(columns), typed=True, value_labels=meanings)
+    return replace(table_from_frame(pa.table(texts), reading), value_labels=meanings)
 
 
 def _encoding(reading: Reading) -> str:
@@ -87,9 +79,7 @@ def _encoding(reading: Reading) -> str:
     try:
         "".encode(asked)  # Some codecs, such as hex, are not for text.
     except (LookupError, ValueError):
-        raise InputError(
-            f"{quoted(asked)} is not a known text encoding ({reading.flag('encoding')})."
-        ) from None
+        raise unknown_encoding(asked, reading) from None
     return codecs.lookup(asked).name.removesuffix("-sig")
 
 

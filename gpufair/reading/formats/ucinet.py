@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from itertools import compress, islice
+from itertools import islice
 
 import numpy as np
 
@@ -129,8 +129,8 @@ def _graph(ties: list[Tie], names: list[str], nodes: int, embedded: bool, readin
         raise InputError(
             f"it has {quoted(ties[at][2])} where a tie needs a number. If that means none, use --missing."
         )
-    pairs = [(position[source], position[target]) for source, target, _ in compress(ties, values)]
-    raw = RawGraph(typed(ids if embedded else names or ids), *ends_of(pairs))
+    raw = RawGraph(typed(ids if embedded else names or ids), *ends_of([position[end] for end in ends]))
+    raw.keep_edges(values != 0)
     return apply_values(raw, {"": values[values != 0]}, reading)
 
 

@@ -29,7 +29,8 @@ def test_the_first_example_runs(page, examples, capsys):
 
 @pytest.mark.usefixtures("own_files")
 def test_the_custom_optimiser_runs_from_a_config_and_beats_random_search(examples, write, cli):
-    write("breeder.py", examples("docs/optimisers.md", "python")[1])
+    (plugin,) = (block for block in examples("docs/optimisers.md", "python") if "class Breeder" in block)
+    write("breeder.py", plugin)
     cli("experiment", write("c.toml", examples("docs/optimisers.md", "toml")[0]), "--out", "out")
     volumes = pd.read_parquet("out/runs").groupby("label").hypervolume.mean()
     assert min(volumes["breeder mutation=0.5"], volumes["breeder mutation=1.0"]) > volumes["random"]

@@ -17,28 +17,25 @@ from gpufair.reading.base.ids import Ids
 from gpufair.reading.base.source import FileLike
 from gpufair.reading.base.table import Table
 from gpufair.reading.formats.detect import table_or_text
-from gpufair.reading.tables.keyed import KEY_NAME, first_keyed_row
+from gpufair.reading.tables.keyed import KEY_NAME, first_keyed_row, header_in
 from gpufair.reading.tables.kinds import AGAINST, MOST_KINDS, columns_named, is_yes_or_no, numbered_names
 
 # The `simple_name` of a column that holds seeds, such as seed1, nodes or id.
 SEED_NAME = "(seed|node|s|id|member)s?(set)?s?[0-9]*"
+# The same, without the two names of a column that may only number the sets.
+_OF_ONE_SEED = f"(?!(id|seedset)$){SEED_NAME}"
 # Names of columns that say who may take part.
 _CONSENT = (
     ".*(consent|eligib|agree|declin|refus|willing|availab|select|chosen|status|opt|leader|seed|reach).*"
 )
 
 
-def is_team_csv(table: Table) -> bool:
-    """Whether the table is a `team.csv` that gpufair wrote, which has one seed on each row."""
-    names = table.header or (table.first_row if table else [])
-    return names[:1] == ["node"] and {"adds", "stand_ins"} <= set(names)
-
-
-def team_csv_seeds(table: Table, network: Network) -> list[int]:
-    """The indices of the nodes in the first column of a `team.csv`."""
+def team_csv_seeds(table: Table, network: Network) -> list[int] | None:
+    """The indices of the seeds in a `team.csv` that gpufair wrote, one on each row; or None for any other table."""
     table = table.with_header()
-    cells = table.texts(0)
-    return [node_in_cell(cell, table, at, network) for at, cell in enumerate(cells)]
+    if table.names[0] != "node" or not {"adds", "stand_ins"} <= set(table.names):
+        return None
+    return [node_in_cell(cell, table, at, network) for at, cell in enumerate(table.texts(0))]
 
 
 def seed_columns(table: Table, nodes: Set[str], reading: Reading) -> tuple[Table, list[int]]:
@@ -48,17 +45,13 @@ def seed_columns(table: Table, nodes: Set[str], reading: Reading) -> tuple[Table
     if (asked := reading.take("header")) is False:
         return table, []
     first = first_keyed_row(table.head, nodes)
-    for at, row in enumerate(table.head[:first]):
-        if columns := columns_named(row, SEED_NAME):
-            reading.note(f"Took {table.place(at)} as the header.")
-            seeds = [column for column in columns if simple_name(row[column]) not in ("id", "seedset")]
-            numbered = any(row[column][-1].isdigit() for column in seeds)
-            if len(seeds) > 1 or numbered:
-                return table.after(at + 1), seeds
-            return _under_a_title(table, at, reading), []
-    if asked:
-        at = (first or 1) - 1
-        reading.note(f"Took {table.place(at)} as the header.")
+    named = [at for at, row in enumerate(table.head[:first]) if columns_named(row, SEED_NAME)]
+    if named or asked:
+        at = min(named, default=(first or 1) - 1)
+        row = header_in(table, at, reading)
+        seeds = columns_named(row, _OF_ONE_SEED) if named else []
+        if len(seeds) > 1 or any(row[column][-1].isdigit() for column in seeds):
+            return table.after(at + 1), seeds
         return _under_a_title(table, at, reading), []
     if first:
         raise InputError(

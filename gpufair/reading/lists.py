@@ -1,8 +1,8 @@
 """Reads a list of nodes of a loaded network, such as those who are eligible, from a file or from `FILE:COLUMN`."""
 
 import os
-from collections.abc import Hashable, Iterator, Mapping, Set
-from contextlib import contextmanager
+from collections.abc import Hashable, Mapping, Set
+from contextlib import AbstractContextManager
 from dataclasses import replace
 from typing import Any, TypeVar
 
@@ -22,22 +22,22 @@ from gpufair.reading.list_tables import (
     SEED_NAME,
     doubt_consent,
     filled_cells,
-    is_team_csv,
     node_in_cell,
     read_node_table,
     seed_columns,
     team_csv_seeds,
 )
-from gpufair.reading.question import Question, Trial
+from gpufair.reading.question import Question
 from gpufair.reading.tables.keyed import (
     KEY_NAME,
     first_keyed_row,
+    header_in,
     key_column,
     strip_keyed_header,
     with_chosen_rows,
 )
 from gpufair.reading.tables.kinds import NOBODY, columns_named, counts_up, is_named, is_yes_or_no
-from gpufair.reading.tables.node_columns import at_sites, within_sites
+from gpufair.reading.tables.sites import at_sites, site_columns, within_sites
 
 Given = TypeVar("Given")
 _NO_ANSWER = ("", *MISSING, ".", "?")  # What a column of outcomes has where nothing is known.
@@ -63,33 +63,31 @@ def read_nodes(
     file, column = with_column(source)
     with located(name_of(file, "The nodes")), asking_once(source, network, reading, anyone):
         table = read_node_table(file, network, reading)
-        if not column and is_team_csv(table):
-            return [network.labels[node] for node in team_csv_seeds(table, network)]
+        if not column and (team := team_csv_seeds(table, network)) is not None:
+            return [network.labels[node] for node in team]
         found = _labels(table, network, column, reading, anyone)
         if not found and not may_be_empty:
             raise InputError("it names no node.")
         return found
 
 
-@contextmanager
-def asking_once(source: FileLike, network: Network, reading: Reading, anyone: bool = False) -> Iterator[None]:
+def asking_once(
+    source: FileLike, network: Network, reading: Reading, anyone: bool = False
+) -> AbstractContextManager[None]:
     """Merge the doubts raised inside into one question, whose answers have been tried on the list.
 
     An answer is an option for lists, or `FILE:COLUMN`, which stands under the empty name.
     """
     file, column = with_column(source)
 
-    def attempt(options: Mapping[str, Any]) -> Trial:
+    def attempt(options: Mapping[str, Any], notes: list[str]) -> str:
         own = {name.removeprefix("list_"): value for name, value in options.items() if name}
-        again = replace(reading, notes=[], **own)
+        again = replace(reading, notes=notes, **own)
         asked = options.get("", f"FILE:{column}").removeprefix("FILE:")
         people = len(_labels(read_node_table(file, network, again), network, asked, again, anyone))
-        return Trial(f"{people:,} listed" if people else "", again.notes)
+        return f"{people:,} listed" if people else ""
 
-    question = Question({}, attempt, name_of(file, "FILE"))
-    with question.refusing():
-        yield
-    reading.notes[:] = question.among(reading.notes, str)
+    return Question({}, attempt, name_of(file, "FILE")).asking(reading.notes)
 
 
 def read_outcomes(
@@ -153,8 +151,7 @@ def _node_columns(
         table, Ids([*nodes, *within_sites(nodes)]) if site_name else nodes, reading, least_cells=1
     )
     if table.header is None and reading.header is None and (at := _header_row(table, nodes)) is not None:
-        reading.note(f"Took {table.place(at)} as the header.")
-        table = table.under(at)
+        table = table.after(at + 1, header_in(table, at, reading))
     names = table.header or []
 
     # In a plain list every cell is a node, unless its rows are numbered.
@@ -167,13 +164,13 @@ def _node_columns(
         return table, []
 
     # In a table about people, one column holds the nodes, and another may choose among the rows.
-    sites = columns_named(names, simple_name(str(site_name))) if site_name else []
+    sites = site_columns(names, site_name)
     keys = within_sites(nodes) if sites else nodes
     marked = {table.find(name, "FILE:COLUMN")} if asked else set()
-    is_key = [
-        not equals and not is_yes_or_no(table.cells(at)) and keys.count(table.column(at)) > 1 for at in marked
-    ]
-    key = min(marked) if any(is_key) else key_column(table, keys, None, reading, marked.union(sites))
+    are_nodes = not equals and any(
+        not is_yes_or_no(table.cells(at)) and keys.count(table.column(at)) > 1 for at in marked
+    )
+    key = marked.pop() if are_nodes else key_column(table, keys, None, reading, marked.union(sites))
     table = with_chosen_rows(table, key, conditions_of(loaded_with.get("where") or ()), reading)
     if not asked:
         doubt_consent(table, key, nodes, reading)
@@ -186,10 +183,9 @@ def _node_columns(
             kept = _says_yes(table, at, asked)
         table = table.keep(kept)
     reading.note(f"Took {counted(len(table), 'row')} of the column {names[key] if names else key + 1!r}.")
-    if not sites:
-        return table, [key]
-    ids = at_sites(table.column(key), table.column(sites[0]))
-    return Table.of([[id] for id in ids.to_pylist()], table.lines), []
+    if sites:
+        table = table.with_columns({key: at_sites(table.column(key), table.column(sites[0])).to_pylist()})
+    return table, [key]
 
 
 def _header_row(table: Table, nodes: Set[str]) -> int | None:

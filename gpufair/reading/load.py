@@ -18,14 +18,13 @@ from gpufair.reading.base.context import Limits, Reading
 from gpufair.reading.base.doubts import Doubt
 from gpufair.reading.base.ids import Ids
 from gpufair.reading.base.source import FileLike, is_file_like, name_of
-from gpufair.reading.formats.detect import read_table
 from gpufair.reading.groups import GroupMatcher
 from gpufair.reading.listings import Listing, attribute_of, from_python
 from gpufair.reading.objects import is_frame, is_table
 from gpufair.reading.options import LoadOptions
-from gpufair.reading.question import Question, Trial, recalling
+from gpufair.reading.question import Question, recalling
 from gpufair.reading.respondents import ROWS, surveyed
-from gpufair.reading.rosters import frame_table, read_roster
+from gpufair.reading.rosters import groups_table, read_roster
 from gpufair.reading.simplify import simplify, timed_contacts
 from gpufair.reading.sourcing import SourceGraph, SourceReader, groups_reading
 from gpufair.values import pick
@@ -107,21 +106,16 @@ def load(
     options.limits = limits or Limits.from_environment()
     reader = SourceReader(options)
 
-    def attempt(keywords: Mapping[str, object]) -> Trial:
+    def attempt(keywords: Mapping[str, object], notes: list[str]) -> str:
         changed = pick(LoadOptions, keywords)
-        again = reader.read(changed)
-        network = _network(changed, again)
-        groups = counted(len(network.group_labels), "group")
-        return Trial(f"{network.num_nodes:,} people in {groups}", again.reading.notes)
+        network = _network(changed, reader.read(changed, notes))
+        return f"{network.num_nodes:,} people in {counted(len(network.group_labels), 'group')}"
 
     # The user gets at most one question about the network's own file, and another about its groups.
-    found = reader.read_and_ask()
-    notes = found.reading.notes
-    first_on_groups = len(notes)
-    question = Question(vars(options), attempt)
-    with question.refusing():
+    notes: list[str] = []
+    found = reader.read_and_ask(notes)
+    with Question(vars(options), attempt).asking(notes):
         network = _network(options, found)
-    notes[first_on_groups:] = question.among(notes[first_on_groups:], str)
     doubts = tuple(note for note in notes if isinstance(note, Doubt))
     network = replace(
         network, notes=tuple(note for note in notes if not isinstance(note, Doubt)), warnings=doubts
@@ -181,11 +175,9 @@ def _match_groups(options: LoadOptions, found: SourceGraph) -> GroupMatcher:
         decimal=reading.decimal,
         site_column=reading.site_column,
         where=reading.where,
-        missing=options.groups_missing,
-    )
-    if of_groups.missing is None:
         # A 0 means nobody among the ties, but among groups it is an ordinary value.
-        of_groups.missing = sorted(reading.marks - {"0"})
+        missing=sorted(reading.marks - {"0"}) if options.groups_missing is None else options.groups_missing,
+    )
     missing = of_groups.marks - {""}
     if found.asked is not None and options.groups is not None:  # Everyone on a survey's roster is a node.
         options = replace(options, keep_isolated=True)
@@ -220,11 +212,7 @@ def _listings(options: LoadOptions, found: SourceGraph, reading: Reading) -> lis
     nodes = Ids(found.raw.labels)
     listings = []
     if is_table(groups):
-        table = (
-            read_table(groups, nodes, reading)
-            if is_file_like(groups)
-            else frame_table(groups, nodes, reading)
-        )
+        table = groups_table(groups, nodes, reading)
         names = {simple_name(cell) for row in (table.header or [], *table.head[:20]) for cell in row}
         own = [name for name in wanted if name not in attributes or simple_name(name) in names] or wanted
         # If no column of a frame is named, every one is an attribute.

@@ -58,10 +58,11 @@ def from_object(source: Any, reading: Reading) -> RawGraph:
         source = source.to_frame("weight" if source.name is None else source.name)
     if is_frame(source):
         return _from_frame(source, reading)
-    if "torch" in libraries and str(getattr(source, "layout", "torch.strided")) != "torch.strided":
-        return _from_torch_sparse(source.detach().cpu().to_sparse_coo().coalesce(), reading)
-    if "torch" in libraries and hasattr(source, "numpy"):
-        return _from_pairs(source.detach().cpu().numpy(), reading)
+    if "torch" in libraries and hasattr(source, "layout"):  # A tensor
+        tensor = source.detach().cpu()
+        if str(tensor.layout) != "torch.strided":
+            return _from_torch_sparse(tensor.to_sparse_coo().coalesce(), reading)
+        source = tensor.numpy()
     if isinstance(source, Iterable) and not isinstance(source, bytes | Mapping):
         return _from_pairs(source, reading)
     raise InputError(
@@ -151,7 +152,7 @@ def _edge_index(given: object) -> np.ndarray:
         if ends.ndim != 2 or len(ends) != 2:
             cure = " Transpose it." if ends.shape[1:] == (2,) else ""
             raise InputError(f"edge_index must have shape [2, edges], not {list(ends.shape)}.{cure}")
-        if (ends % 1 != 0).any():
+        if (ends % 1).any():
             raise InputError("edge_index must hold whole numbers.")
         return ends.astype(np.int64)
 

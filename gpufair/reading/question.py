@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import reduce
-from typing import Any, NamedTuple
+from typing import Any
 
 from gpufair.errors import InputError
 from gpufair.reading.base.doubts import Choice, Doubt, Unclear, merged
@@ -16,44 +16,41 @@ from gpufair.reading.base.doubts import Choice, Doubt, Unclear, merged
 _MOST_TRIED = 12
 
 
-class Trial(NamedTuple):
-    """The outcome of reading a file once: its size in words, empty if it gave nothing usable, and its notes."""
-
-    size: str
-    notes: Sequence[str]
-
-
 @dataclass(frozen=True)
 class Question:
     """Tries the choices that a file's doubts offer, and keeps those that work.
 
     Attributes:
         options: the keywords of `load` that the user gave.
-        attempt: reads the file with other keywords.
+        attempt: reads the file with other keywords, and adds its notes to the list that it is given. It returns the
+            file's size in words, or "" if the file gave nothing usable.
         file: the name to show in a choice of the form `FILE:COLUMN`, which has the empty string as its keyword.
     """
 
     options: Mapping[str, Any]
-    attempt: Callable[[Mapping[str, Any]], Trial]
+    attempt: Callable[[Mapping[str, Any], list[str]], str]
     file: str = "FILE"
 
     @contextmanager
-    def refusing(self) -> Iterator[None]:
-        """Wrap the first reading of the file, so that a refusal keeps only the choices that work."""
+    def asking(self, notes: list[str], size: Callable[[], str] = str) -> Iterator[None]:
+        """Wrap the first reading of the file, so that the doubts which it adds to `notes` become one question.
+
+        A refusal keeps only the choices that work. `size` gives the size of the file as it was read. An unused column
+        that would not change it is not asked about.
+        """
+        first = len(notes)
         try:
             yield
         except Unclear as refusal:
             place = str(refusal).removesuffix(refusal.doubt)
             raise Unclear(place + refusal.doubt.cause, *self._working(refusal.doubt)) from None
+        notes[first:] = self._merged(notes[first:], size)
 
-    def among(self, notes: Sequence[str], size: Callable[[], str]) -> list[str]:
-        """`notes`, with all the doubts that have an answer merged into one, which comes first.
-
-        `size` gives the size of the file as it was read. An unused column that would not change it is not asked about.
-        """
+    def _merged(self, notes: list[str], size: Callable[[], str]) -> list[str]:
+        """`notes`, with all the doubts that have an answer merged into one, which comes first."""
         doubts = [note for note in notes if isinstance(note, Doubt) and (note.choices or note.unused)]
         if not doubts:
-            return list(notes)
+            return notes
         others = [note for note in notes if note not in doubts]
         as_read = size()
         answers = {doubt: list(self._working(doubt)) for doubt in doubts}
@@ -76,8 +73,9 @@ class Question:
         """
         for choice in doubt.choices[:_MOST_TRIED]:
             options = merged(self.options, choice.options)
+            notes: list[str] = []
             try:
-                trial = self.attempt(options)
+                size = self.attempt(options, notes)
             except Unclear as refusal:
                 if may_ask_again and (second := refusal.doubt).cause != doubt.cause:
                     yield from self._working(
@@ -86,12 +84,12 @@ class Question:
                 continue
             except InputError:
                 continue
-            if trial.size and not any(getattr(note, "cause", "") == doubt.cause for note in trial.notes):
+            if size and not any(getattr(note, "cause", "") == doubt.cause for note in notes):
                 # On a command line, a second --missing would take the place of the first.
                 whole = {name: options[name] for name in choice.options if name.endswith("missing")}
                 if "" in options:
                     whole[""] = options[""].replace("FILE", self.file, 1)
-                yield Choice(choice.meaning, {**choice.options, **whole}, trial.size)
+                yield Choice(choice.meaning, {**choice.options, **whole}, size)
 
 
 @contextmanager

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
@@ -14,11 +15,10 @@ from gpufair.reading.base.cells import filled
 from gpufair.reading.base.context import Reading
 from gpufair.reading.base.ids import Ids
 from gpufair.reading.base.raw import RawGraph, ends_of
-from gpufair.reading.base.source import is_file_like, read_bytes
-from gpufair.reading.formats.binary import table_from_frame
-from gpufair.reading.formats.detect import read_table
+from gpufair.reading.base.source import read_bytes
 from gpufair.reading.lists import read_nodes, with_column
 from gpufair.reading.objects import is_table
+from gpufair.reading.rosters import groups_table
 from gpufair.reading.tables.keyed import key_column
 
 ROWS = "rows"  # The value of `asked` which says that those with a row of their own are those who answered.
@@ -44,11 +44,7 @@ def is_blank_source(source: object) -> bool:
 def roster_alone(groups: object, node_column: str | int | None, reading: Reading) -> RawGraph:
     """The graph of a survey that has not begun: the people on the roster `groups`, with no tie."""
     if is_table(groups):
-        table = (
-            read_table(groups, Ids([]), reading)
-            if is_file_like(groups)
-            else table_from_frame(groups, reading)
-        )
+        table = groups_table(groups, Ids([]), reading)
         table = table if reading.header is False else table.with_header()
         ids = table.texts(key_column(table, Ids([]), node_column, reading))
         labels = typed(list(dict.fromkeys(filled(ids))))
@@ -68,8 +64,6 @@ def with_rows(raw: RawGraph, asked: object, reading: Reading) -> object:
     """
     if reading.by_rows and raw.respondents is None:
         raise InputError("--asked rows needs a table or an adjacency list, whose rows say who answered.")
-    if asked is not None:
-        _doubt_cut_lists(raw, reading)
     if raw.respondents is None or not (reading.by_rows or (asked is None and raw.is_wide)):
         return asked
     respondents = np.unique(raw.respondents).tolist()
@@ -83,13 +77,9 @@ def with_rows(raw: RawGraph, asked: object, reading: Reading) -> object:
     return None
 
 
-def _doubt_cut_lists(raw: RawGraph, reading: Reading) -> None:
+def doubt_cut_lists(raw: RawGraph, reading: Reading) -> None:
     """Warn if many respondents gave the greatest number of names, as they do when the form has no room for more."""
-    sources = raw.sources
-    if marks := reading.marks:
-        is_someone = np.array([label_text(label) not in marks for label in raw.labels])
-        sources = sources[is_someone[raw.targets]]
-    counts = np.bincount(sources, minlength=1)
+    counts = np.bincount(raw.sources, minlength=1)
     most = counts.max()
     answered = np.count_nonzero(counts)
     if most > 1 and (full := np.count_nonzero(counts == most)) >= max(_FULL_FORMS * answered, _FEWEST_FULL):
@@ -168,21 +158,14 @@ def _too_few(network: Network, survey: Respondents) -> list[str]:
     """A warning that names the groups and sites in which too few have answered, or none."""
     partition = network.partition
     rate = survey.asked.mean()
-    by_membership = np.bincount(network.cells, survey.asked)
-    answers = [
-        by_membership @ partition.holds(range(len(partition.labels))),
-        np.bincount(survey.sites, survey.asked),
-    ]
-    sizes = [network.group_sizes, np.bincount(survey.sites)]
-    thin = [
-        title
-        for titles, got, size in zip((partition.titles(), survey.site_titles), answers, sizes, strict=True)
-        for title, one, whole in zip(titles, got, size, strict=False)
-        if one < max(min(_FEWEST_ANSWERS, whole), _THIN * rate * whole)
-    ]
+    by_group = np.bincount(network.cells, survey.asked) @ partition.holds(range(len(partition.labels)))
+    answers = np.append(by_group, np.bincount(survey.sites, survey.asked))
+    sizes = np.append(network.group_sizes, np.bincount(survey.sites))
+    is_thin = answers < np.maximum(sizes.clip(max=_FEWEST_ANSWERS), _THIN * rate * sizes)
+    thin = dict.fromkeys(compress([*partition.titles(), *survey.site_titles], is_thin))
     if not thin or not rate:
         return []
     return [
-        f"Too few have answered in {listing(list(dict.fromkeys(thin)))} to go on, so their ties are mostly guessed "
+        f"Too few have answered in {listing(list(thin))} to go on, so their ties are mostly guessed "
         "from other people's. `gpufair ask` says whom to interview there."
     ]

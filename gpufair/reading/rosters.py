@@ -13,15 +13,16 @@ from gpufair.network.labels import (
     fold_floats,
     is_known,
     label_text,
-    simple_name,
     unguarded,
 )
 from gpufair.network.partition import Attribute
 from gpufair.reading.base.cells import as_ids, cells_of, filled, has_repeats
 from gpufair.reading.base.context import Reading
 from gpufair.reading.base.ids import Ids
+from gpufair.reading.base.source import is_file_like
 from gpufair.reading.base.table import MOST_COLUMNS_LISTED, Table
 from gpufair.reading.formats.binary import table_from_frame
+from gpufair.reading.formats.detect import read_table
 from gpufair.reading.listings import Listing, by_community
 from gpufair.reading.tables.header import possible_counts
 from gpufair.reading.tables.keyed import (
@@ -32,7 +33,7 @@ from gpufair.reading.tables.keyed import (
     with_even_rows,
 )
 from gpufair.reading.tables.kinds import columns_named
-from gpufair.reading.tables.node_columns import at_sites, within_sites
+from gpufair.reading.tables.sites import at_sites, site_columns, within_sites
 
 LAYOUTS = ("table", "communities", "order")  # The values of --groups-format.
 _MOSTLY_NODES = 0.8  # Cells list nodes if this share of them are known. Some members may have no edge.
@@ -40,16 +41,18 @@ _ROW_FOR_EACH_NODE = 0.75  # With more rows than this for each node, the rows ar
 _SLACK_ONE_IN = 20  # A stated number of nodes may be off by one, and by one more for every so many rows.
 
 
-def frame_table(frame: Any, nodes: Ids, reading: Reading) -> Table:
-    """A data frame of groups as a table. An unnamed pandas index holds the nodes, unless a column does."""
-    table = table_from_frame(frame, reading)
-    if getattr(getattr(frame, "index", None), "names", None) != [None]:
+def groups_table(groups: Any, nodes: Ids, reading: Reading) -> Table:
+    """A file or a data frame of groups as a table. An unnamed pandas index holds the nodes, unless a column does."""
+    if is_file_like(groups):
+        return read_table(groups, nodes, reading)
+    table = table_from_frame(groups, reading)
+    if getattr(getattr(groups, "index", None), "names", None) != [None]:
         return table
     names = table.names
     best = max(nodes.count(table.column(at)) for at in table.positions)
     keyed = best == len(table) or (best and columns_named(names, KEY_NAME))
-    if "node" not in names and (len(names) == 1 or (not keyed and nodes.count(as_ids(frame.index)) > best)):
-        return table_from_frame(frame.rename_axis("node"), reading)
+    if "node" not in names and (len(names) == 1 or (not keyed and nodes.count(as_ids(groups.index)) > best)):
+        return table_from_frame(groups.rename_axis("node"), reading)
     return table
 
 
@@ -72,16 +75,17 @@ def read_roster(
     if layout is not None:
         one_of("value of --groups-format", layout, LAYOUTS)
     elif not wanted and key_name is None and table.header is None and not reading.header:
-        layout = _layout(table, nodes, reading)
+        layout = "communities" if _lists_communities(table, nodes) else None
     if layout is None and table.first_row[0].lower().startswith("*vertices"):  # A Pajek partition
-        table = Table.of([row[:1] for row in table.after(1)], table.lines[1:])
+        table = Table.of([row[:1] for row in table], table.lines).after(1)
         layout = "order"
     if layout == "order":
         return _in_order(table, nodes, reading, wanted or [])
     if layout == "communities":
         return _communities(table.after(1) if reading.take("header") else table, nodes, reading)
 
-    known = Ids([*nodes, *within_sites(nodes)]) if reading.site_column else nodes
+    site = reading.site_column
+    known = Ids([*nodes, *within_sites(nodes)]) if site else nodes
     table = _without_counts(strip_keyed_header(table, known, reading), nodes, reading, overlap)
     if overlap and table.header is None and not wanted and table.widths.max(initial=0) > 2:
         # Each row is a node and all its groups. Give it a row for each.
@@ -92,9 +96,7 @@ def read_roster(
         ]
         table = Table.of(*zip(*pairs, strict=True))
     table = with_even_rows(table, reading)
-    sites = []  # The first column that has the name of the network's `--site-column`, if there is one.
-    if reading.site_column is not None:
-        sites = columns_named(table.names, simple_name(str(reading.site_column)))[:1]
+    sites = site_columns(table.names, site)[:1]
     keys = within_sites(nodes) if sites else nodes
     key, values = key_and_values(table, keys, reading, key_name, wanted, skipped={*sites})
     table = with_chosen_rows(table, key, reading.conditions, reading)
@@ -127,18 +129,18 @@ def _attribute(name: str, cells: pa.ChunkedArray) -> Attribute:
     return Attribute(name, rows, codes[position], labels)
 
 
-def _layout(table: Table, nodes: Ids, reading: Reading) -> str | None:
-    """The layout `communities` if each row of a table without a header seems to list one group, and else None."""
+def _lists_communities(table: Table, nodes: Ids) -> bool:
+    """Whether each row of a table without a header seems to list one group."""
     rows = list(map(filled, table.head))
     widths = set(map(len, rows))
     rest = [cell for row in rows for cell in row[1:]]
-    if widths == {1} or (len(table) == 1 and len(rows[0]) == len(nodes) and has_repeats(rows[0])):
+    if widths == {1} or (len(table) == 1 and widths == {len(nodes)} and has_repeats(rows[0])):
         if has_repeats(cells_of(table)):
             raise InputError(
                 "it has labels but no ids. If they are the groups of the nodes in order, say so with "
                 "--groups-format order."
             )
-        return None
+        return False
 
     def mostly_nodes(cells: list[str]) -> bool:
         return sum(is_known(cell, nodes) for cell in cells) >= _MOSTLY_NODES * len(cells)
@@ -146,10 +148,9 @@ def _layout(table: Table, nodes: Ids, reading: Reading) -> str | None:
     firsts = cells_of(rows, 1)
     distinct = not has_repeats(rest) and set(rest).isdisjoint(firsts)
     if len(table) > _ROW_FOR_EACH_NODE * len(nodes) or not mostly_nodes(rest):
-        return None
-    if max(widths) > 2 and (len(widths) > 1 or distinct):
-        return "communities"
-    return "communities" if distinct and mostly_nodes(firsts) and 2 * len(table) >= len(nodes) else None
+        return False
+    are_long = max(widths) > 2 and (len(widths) > 1 or distinct)
+    return are_long or (distinct and mostly_nodes(firsts) and 2 * len(table) >= len(nodes))
 
 
 def _communities(table: Table, nodes: Ids, reading: Reading) -> Listing:

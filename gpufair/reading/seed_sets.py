@@ -12,7 +12,6 @@ from gpufair.reading.list_tables import (
     SEED_NAME,
     doubt_consent,
     filled_cells,
-    is_team_csv,
     node_in_cell,
     read_node_table,
     seed_columns,
@@ -33,8 +32,8 @@ def read_seed_sets(source: FileLike, network: Network, reading: Reading) -> list
     with located(name_of(source, "The seeds")), asking_once(source, network, reading):
         table = read_node_table(source, network, reading)
         nodes = network.lookup.by_text.keys()
-        if is_team_csv(table):
-            return [team_csv_seeds(table, network)]
+        if (team := team_csv_seeds(table, network)) is not None:
+            return [team]
         _doubt_one_person_a_row(table, nodes, reading)
         table, columns = seed_columns(table, nodes, reading)
         sets = []

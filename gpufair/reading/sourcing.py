@@ -20,8 +20,8 @@ from gpufair.reading.base.source import is_file_like, name_of
 from gpufair.reading.formats.detect import read_graph, read_table
 from gpufair.reading.objects import from_object
 from gpufair.reading.options import PER_FILE, LoadOptions
-from gpufair.reading.question import Question, Trial
-from gpufair.reading.respondents import is_blank_source, roster_alone, with_rows
+from gpufair.reading.question import Question
+from gpufair.reading.respondents import doubt_cut_lists, is_blank_source, roster_alone, with_rows
 from gpufair.reading.rosters import read_roster
 from gpufair.reading.tables.nodes import drop_missing, review
 from gpufair.values import pick
@@ -56,28 +56,25 @@ class SourceReader:
     given: LoadOptions
     cache: dict[Hashable, object] = field(default_factory=dict)
 
-    def read_and_ask(self) -> SourceGraph:
+    def read_and_ask(self, notes: list[str]) -> SourceGraph:
         """Read with the user's options, and merge the doubts into one question whose answers have been tried."""
 
-        def attempt(changed: Mapping[str, object]) -> Trial:
-            trial = self.read(pick(LoadOptions, changed))
-            return Trial(trial.raw.size(self.given.directed), trial.reading.notes)
+        def attempt(changed: Mapping[str, object], notes: list[str]) -> str:
+            return self.read(pick(LoadOptions, changed), notes).raw.size(self.given.directed)
 
-        question = Question(vars(self.given), attempt)
-        with question.refusing():
-            found = self.read(self.given)
-        notes = found.reading.notes
-        notes[:] = question.among(notes, lambda: found.raw.size(self.given.directed))
+        with Question(vars(self.given), attempt).asking(notes, lambda: found.raw.size(self.given.directed)):
+            found = self.read(self.given, notes)
         # Free the parsed table before the graph is simplified. A stream's bytes could not be read again.
         for key in [key for key, value in self.cache.items() if not isinstance(value, bytes)]:
             del self.cache[key]
         pa.default_memory_pool().release_unused()
         return found
 
-    def read(self, options: LoadOptions) -> SourceGraph:
+    def read(self, options: LoadOptions, notes: list[str]) -> SourceGraph:
+        """Read with these options, and add to `notes`."""
         groups = options.groups
         asked = options.asked
-        reading = pick(Reading, vars(options) | {"cache": self.cache})
+        reading = pick(Reading, vars(options) | {"cache": self.cache, "notes": notes})
         reading.by_rows = options.asks_by_rows
         columns = [str(name) for name in as_list(options.group_column) if name is not None]
         reading.wanted = [name for name in columns if groups is None or name == str(options.site_column)]
@@ -94,6 +91,8 @@ class SourceReader:
             asked = with_rows(raw, asked, reading)
             raw.respondents = None
             drop_missing(raw, reading)
+            if asked is not None:
+                doubt_cut_lists(raw, reading)
             review(raw, reading)
             reading.check_all_used()
         return SourceGraph(raw, groups, columns, asked, reading)

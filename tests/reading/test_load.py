@@ -93,3 +93,15 @@ def test_the_signature_of_load_is_that_of_its_options():
     assert parameters.keys() == {field.name for field in fields(LoadOptions)}
     defaults = {name: parameter.default for name, parameter in parameters.items()}
     assert defaults == vars(LoadOptions(source=inspect.Parameter.empty))
+
+
+def test_a_survey_that_has_not_begun_takes_its_people_from_the_index_of_a_frame():
+    roster = pd.DataFrame({"sex": list("fmfm")}, index=list("abcd"))
+    network = gpufair.load(None, roster, asked=[])
+    assert (network.labels, network.group_labels) == (tuple("abcd"), ("f", "m"))
+
+
+@pytest.mark.parametrize("option", ["p_column", "tie_column"])
+def test_an_end_is_refused_as_a_column_of_values_whatever_its_cells(option):
+    with pytest.raises(gpufair.InputError, match="names a column that holds an end"):
+        gpufair.load(Upload("ties", b"source,target,w\nann,bob,1\nbob,cy,0.5\n"), **{option: "source"})

@@ -2,7 +2,8 @@
 
 `edges.py` turns a table into a graph, and is the place to start. `header.py` finds where the data begins.
 `profiles.py` measures each column; from that, `ends.py` and `nominations.py` find the columns that hold people, and
-`roles.py` infers the roles of the rest. `keyed.py` reads tables that have a row for each node.
+`roles.py` infers the roles of the rest. `records.py` then makes the ties. `keyed.py` reads tables that have a row for
+each node.
 
 Words used throughout:
 

@@ -1,7 +1,4 @@
-"""Turns a table of ties into a graph, whatever kind of file or data frame the table came from.
-
-Throughout, `rows` is `[records]`, the row that each record came from. It is None if each row is one record.
-"""
+"""Turns a table of ties into a graph, whatever kind of file or data frame the table came from."""
 
 import ast
 import re
@@ -21,9 +18,9 @@ from gpufair.reading.base.table import Table
 from gpufair.reading.tables.ends import choice_of_ends
 from gpufair.reading.tables.header import strip_counts, strip_header, without_questions
 from gpufair.reading.tables.kinds import ASKED, DURATION, is_named
-from gpufair.reading.tables.node_columns import node_attributes, of_records
+from gpufair.reading.tables.node_columns import node_attributes
 from gpufair.reading.tables.profiles import MOST_UNNAMED_COLUMNS, profile_columns
-from gpufair.reading.tables.records import chosen_rows, graph_between, with_people
+from gpufair.reading.tables.records import Records, chosen_rows, records_between, with_people
 from gpufair.reading.tables.roles import ColumnInference, ColumnLayout, column_layout
 from gpufair.reading.tables.shape import TWO_MODE, check_stray_text, check_widths, doubt_shape
 from gpufair.reading.tables.ties import as_probabilities, doubt_other_times, real_ties, take_times
@@ -60,25 +57,25 @@ def read_edges(table: Table, reading: Reading, in_memory: bool = False) -> RawGr
     table = chosen_rows(table, layout, reading)
     needs_both_ends = len(ends) == 2 and reading.missing is reading.split is None and not reading.by_rows
     check_widths(table, max(ends) if needs_both_ends else 0, reading)
-    raw, rows, answered = graph_between(table, ends, layout.site, reading)
+    records, answered = records_between(table, ends, layout.site, reading)
+    raw = records.raw
+    raw.respondents = raw.sources
     if not in_memory:
-        check_stray_text(table, raw, rows, reading)
-    raw.attributes, of_nodes = node_attributes(table, raw, rows, ends, layout.site, reading)
-    if rows is not None:
-        raw.keep_edges(answered)
-        rows = rows[answered]
+        check_stray_text(table, raw, records.rows, reading)
+    raw.attributes, of_nodes = node_attributes(records, layout, reading)
+    if answered is not None:
+        records.keep(answered)
     if table.header is reading.header is None:
         _doubt_first_row(table, raw, ends, doubt, reading)
     raw.answers |= any(is_named(table.header[at], ASKED) for at in ends if table.header)
 
     # Take the edges' values and times, and account for the other columns.
-    weights, rows = _take_values(table, raw, rows, ends, reading)
+    weights = _take_values(records, ends, reading)
     if layout.times:
-        cells = pc.binary_join_element_wise(*(of_records(table, at, rows) for at in layout.times), " ")
-        lines = table.lines if rows is None else table.lines[rows]
-        take_times(raw, cells, reading, reading.decimal_mark(table.decimal), lines)
+        cells = pc.binary_join_element_wise(*map(records.column, layout.times), " ")
+        take_times(raw, cells, reading, reading.decimal_mark(table.decimal), records.lines)
     used = dict.fromkeys(of_nodes, Role.ATTRIBUTE) | dict.fromkeys(weights, Role.WEIGHT) | layout.roles
-    _account_for_columns(table, raw, rows, layout, used, reading)
+    _account_for_columns(records, layout, used, reading)
     _compare_with_comments(table, raw, reading)
 
     # A row of counts may declare nodes that have no edge. Ids start at 0 or at 1.
@@ -90,14 +87,11 @@ def read_edges(table: Table, reading: Reading, in_memory: bool = False) -> RawGr
 
 
 def _account_for_columns(
-    table: Table,
-    raw: RawGraph,
-    rows: np.ndarray | None,
-    layout: ColumnLayout,
-    used: dict[int, Role],
-    reading: Reading,
+    records: Records, layout: ColumnLayout, used: dict[int, Role], reading: Reading
 ) -> None:
     """Say which columns were used, give the others their likely roles, and raise the doubts that follow."""
+    table = records.table
+    raw = records.raw
     names = table.names
     ends = layout.ends.columns
     raw.edge_attributes = tuple(name for at, name in enumerate(names) if at not in ends and name)
@@ -115,7 +109,7 @@ def _account_for_columns(
         likely = {column.at: role for column, role in roles.items()}
         if layout.times:
             others = {
-                one.spelt: of_records(table, one.at, rows)
+                one.spelt: records.column(one.at)
                 for one, role in roles.items()
                 if role is Role.TIME or one.is_named(DURATION)
             }
@@ -167,40 +161,32 @@ def _untransposed(table: Table, reading: Reading) -> Table:
     return table.transposed().after(0, ["source", "target"])
 
 
-def _take_values(
-    table: Table, raw: RawGraph, rows: np.ndarray | None, ends: list[int], reading: Reading
-) -> tuple[list[int], np.ndarray | None]:
-    """Leave out the records that are no ties, and give the others their probabilities.
-
-    Returns:
-        The columns that were used for this, and `rows` for the records that are left.
-    """
-    is_dynamic = (
-        reading.time_column is None and table.has_comment(r"%\s*a?sym\s+dynamic\b") and table.widths.min() > 2
-    )
-    tie = reading.take("tie_column")
-    probability = reading.take("p_column")
-    if tie is probability is None and not is_dynamic:
-        return [], rows
-    rows = np.arange(len(table)) if rows is None else rows
+def _take_values(records: Records, ends: list[int], reading: Reading) -> list[int]:
+    """Leave out the records that are no ties, and give the others their probabilities. Returns the columns used."""
+    table = records.table
     used = []
-    if is_dynamic or tie is not None:
-        values, at = _values(table, rows, 3 if tie is None else tie, "--tie-column")
-        if tie is None:
-            kept = _still_there(table, raw, values, reading)
-        else:
-            kept = real_ties(values, reading, table.lines[rows])
-        raw.keep_edges(kept)
-        rows = rows[kept]
+
+    def values(name: str | int, flag: str) -> list[object]:
+        """`[records]`, the column that `flag` names; or that key, if networkx wrote a dictionary after each edge."""
+        in_dictionaries = table.header is None and table.first_row[-1].startswith("{")
+        at = 2 if in_dictionaries else table.find(name, flag)
+        if at in ends:
+            raise InputError(f"{flag} names a column that holds an end of the edges.")
         used.append(at)
-    if probability is not None:
-        values, at = _values(table, rows, probability, "--p-column")
-        raw.probabilities = as_probabilities(values, reading, table.lines[rows], table.decimal)
-        used.append(at)
-    if set(used) & set(ends):
-        flag = "--p-column" if probability and used[-1] in ends else "--tie-column"
-        raise InputError(f"{flag} names a column that holds an end of the edges.")
-    return used, rows
+        cells = records.column(at).to_pylist()
+        return [_from_dictionary(cell, str(name)) for cell in cells] if in_dictionaries else cells
+
+    if (tie := reading.take("tie_column")) is not None:
+        records.keep(real_ties(values(tie, "--tie-column"), reading, records.lines))
+    elif (
+        reading.time_column is None and table.has_comment(r"%\s*a?sym\s+dynamic\b") and table.widths.min() > 2
+    ):
+        records.keep(_still_there(table, records.raw, values(3, "--tie-column"), reading))
+    if (name := reading.take("p_column")) is not None:
+        records.raw.probabilities = as_probabilities(
+            values(name, "--p-column"), reading, records.lines, table.decimal
+        )
+    return used
 
 
 def _still_there(table: Table, raw: RawGraph, signs: list[object], reading: Reading) -> np.ndarray:
@@ -230,17 +216,6 @@ def _without_repeated_headers(table: Table, reading: Reading) -> Table:
         f"Skipped {counted(same.sum(), 'repeat')} of the header, first on line {table.lines[same][0]}."
     )
     return table.keep(~same)
-
-
-def _values(table: Table, rows: np.ndarray, name: str | int, flag: str) -> tuple[list[object], int]:
-    """The values `[records]` of the column that `flag` names, and its position.
-
-    networkx writes a dictionary after each edge. In such a file, `name` is a key of those dictionaries.
-    """
-    if table.header is None and table.first_row[-1].startswith("{"):
-        return [_from_dictionary(cell, str(name)) for cell in table.column(2).take(rows).to_pylist()], 2
-    at = table.find(name, flag)
-    return table.column(at).take(rows).to_pylist(), at
 
 
 def _from_dictionary(cell: str, key: str) -> object:

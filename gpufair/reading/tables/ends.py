@@ -98,7 +98,11 @@ def _unnamed_boxes(table: Table, ends: Ends) -> InputError:
 
 
 def likely_ends(
-    table: Table, columns: Sequence[ColumnProfile], taken: Set[int], filtering: Set[int], reading: Reading
+    table: Table,
+    columns: Sequence[ColumnProfile],
+    taken: Set[int | None],
+    filtering: Set[int],
+    reading: Reading,
 ) -> Ends:
     """Infer the ends of a table for which no option names them.
 
@@ -108,7 +112,7 @@ def likely_ends(
     """
     if table.header and (ends := _by_names_or_as_a_survey(table, columns, taken, reading)):
         return ends
-    likely = [one for one in columns if one.at not in {*taken, *filtering} and one.values - {""}]
+    likely = [one for one in columns if one.at not in taken | filtering and one.values - {""}]
     if table.header:
         people = list(filter(_may_be_an_end, likely))
         listed = _from_the_roster(likely, reading)
@@ -157,7 +161,7 @@ def _named_pair(columns: Sequence[ColumnProfile]) -> list[ColumnProfile]:
 
 
 def _by_names_or_as_a_survey(
-    table: Table, columns: Sequence[ColumnProfile], taken: Set[int], reading: Reading
+    table: Table, columns: Sequence[ColumnProfile], taken: Set[int | None], reading: Reading
 ) -> Ends | None:
     """The ends that the header names, or else the likeliest reading as a survey, or else None.
 
@@ -204,7 +208,7 @@ def _is_span(one: ColumnProfile, other: ColumnProfile) -> bool:
 
 
 def _as_a_doubtful_survey(
-    table: Table, columns: Sequence[ColumnProfile], taken: Set[int], reading: Reading
+    table: Table, columns: Sequence[ColumnProfile], taken: Set[int | None], reading: Reading
 ) -> Ends | None:
     """Read the table as a survey although its numbered columns behave like ratings, and warn of that.
 

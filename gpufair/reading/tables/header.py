@@ -264,11 +264,11 @@ def without_questions(table: Table, ends: Sequence[int], reading: Reading) -> Ta
     if not table.header or reading.is_edge_list:
         return table
     own = [cell for at, cell in enumerate(table.first_row) if at in ends and cell]
-    below = [row[at] for row in table.head[1:] for at in ends if at < len(row)]
+    below = [cell for at in ends for cell in table.cells(at, 1)]
     longest = max((len(cell.split()) for cell in below), default=0)
     asks = any(cell.endswith(("?", "Response")) or len(cell.split()) > longest + 1 for cell in own)
     if len(own) > 1:
-        asks |= all(map(_OF_A_QUESTION.search, own)) or (not any_number(own) and all_numbers(filled(below)))
+        asks |= all(map(_OF_A_QUESTION.search, own)) or (not any_number(own) and all_numbers(below))
     if len(table) < _FEW_ROWS or not asks or set(own) & set(below):
         return table
     doubt = f"{table.place(0, 'Line')} looks like a second header, and was skipped."
@@ -310,7 +310,7 @@ def strip_counts(table: Table, reading: Reading) -> tuple[Table, int | None, Dou
     sources = as_integers(body.column(0))
     targets = as_integers(body.column(1))
     if sources is None or targets is None:
-        return unchanged if any_number(cells_of(body.head, 2)) else (_skipped(table, reading), None, None)
+        return unchanged if any_number(cells_of(body.head, 2)) else _skipped(table, reading)
     ids = np.union1d(sources, targets).astype(np.int64)
     highest = ids[-1]
     node_counts = (len(ids), highest)  # Nodes without an edge may have been counted too.
@@ -321,12 +321,12 @@ def strip_counts(table: Table, reading: Reading) -> tuple[Table, int | None, Dou
     stands_out = len(numbers) not in body.widths and body.is_rectangular
     if stands_out and (holds_all_ids or any(_near(number, node_counts) for number in numbers[:2])):
         if holds_all_ids and edges in edge_counts:
-            return _skipped(table, reading), nodes, None
+            return _skipped(table, reading, nodes)
         reading.warn(
             f"{line} seems to count the nodes and edges, but {len(ids):,} nodes and "
             f"{len(body):,} rows follow. Is the file whole?"
         )
-        return _skipped(table, reading), None, None
+        return _skipped(table, reading)
 
     are_ids = np.isin((nodes, edges), ids)
     if holds_all_ids and edges == len(body) and (square or len(numbers) == 2):
@@ -338,7 +338,7 @@ def strip_counts(table: Table, reading: Reading) -> tuple[Table, int | None, Dou
             # Read as an edge, the row would leave no gap in the ids.
             if len(np.union1d(ids, numbers)) == max(*numbers, highest) - ids[0] + 1:
                 reading.warn(f"{line} was taken for counts, but could be an edge.", AN_EDGE, _COUNTS)
-        return _skipped(table, reading), nodes, None
+        return _skipped(table, reading, nodes)
 
     fits = any(_near(n, node_counts) and _near(e, edge_counts) for n, e in ((nodes, edges), (edges, nodes)))
     is_exact = nodes == len(ids) and edges in edge_counts and len(body) > _CHANCE_MATCH_ROWS
@@ -348,7 +348,7 @@ def strip_counts(table: Table, reading: Reading) -> tuple[Table, int | None, Dou
     return unchanged
 
 
-def _skipped(table: Table, reading: Reading) -> Table:
-    """The table without its row of counts. A note says so."""
+def _skipped(table: Table, reading: Reading, nodes: int | None = None) -> tuple[Table, int | None, None]:
+    """What `strip_counts` returns if the first row holds counts. A note says so."""
     reading.note(f"Took {table.place(0)} as the numbers of nodes and edges, not an edge (--no-header).")
-    return table.after(1)
+    return table.after(1), nodes, None

@@ -7,6 +7,7 @@ from collections.abc import Sequence, Set
 from contextlib import suppress
 
 import numpy as np
+import pyarrow as pa
 import pyarrow.compute as pc
 
 from gpufair.errors import InputError, counted, listing
@@ -18,7 +19,7 @@ from gpufair.network.labels import (
 from gpufair.reading.base.cells import any_number, cells_of, filled, first_filled_row, is_import_row
 from gpufair.reading.base.conditions import Condition
 from gpufair.reading.base.context import Reading
-from gpufair.reading.base.doubts import Choice
+from gpufair.reading.base.doubts import Choice, Unclear
 from gpufair.reading.base.ids import Ids
 from gpufair.reading.base.table import MOST_COLUMNS_LISTED, MOST_TITLE_ROWS, Table
 from gpufair.reading.tables.kinds import (
@@ -42,6 +43,12 @@ _FEWEST_RIVALLED = 4  # Fewer keys than this can match by chance.
 def first_keyed_row(rows: list[list[str]], keys: Set[str]) -> int | None:
     """The first row that holds any of the keys. Only titles and a header can stand above it."""
     return next((at for at, row in enumerate(rows) if any(is_known(cell, keys) for cell in row)), None)
+
+
+def header_in(table: Table, at: int, reading: Reading) -> list[str]:
+    """The names in row `at`, with a note that it was taken as the header."""
+    reading.note(f"Took {table.place(at)} as the header.")
+    return table.row(at)
 
 
 def strip_keyed_header(table: Table, keys: Set[str], reading: Reading, least_cells: int = 2) -> Table:
@@ -72,8 +79,7 @@ def strip_keyed_header(table: Table, keys: Set[str], reading: Reading, least_cel
         # A survey tool's own rows come after the header, and may be named like one.
         import_rows = [at for at in range(first) if is_import_row(head[at])]
         at = named[-1] if named and not import_rows else start
-        reading.note(f"Took {table.place(at)} as the header.")
-        return table.after(max([at, *import_rows]) + 1, table.row(at))
+        return table.after(max([at, *import_rows]) + 1, header_in(table, at, reading))
     if start:
         reading.note(f"Skipped the title, down to {table.place(start - 1)}.")
     names = table.last_comment
@@ -131,6 +137,12 @@ def keep_where(table: Table, kept: np.ndarray, reading: Reading) -> Table:
     return table.keep(kept)
 
 
+def refuse_blanks(table: Table, cells: pa.ChunkedArray, fault: str, *choices: Choice) -> None:
+    """Refuse the first row that is blank in `cells`, one of the table's columns. The message names it, then `fault`."""
+    if (at := pc.index(cells, "").as_py()) >= 0:
+        raise Unclear(f"{table.place(at)} {fault}", *choices)
+
+
 def with_chosen_rows(table: Table, key: int, conditions: Sequence[Condition], reading: Reading) -> Table:
     """Apply the network's `--where` to this table too, if its ids come again for each site or wave."""
     for condition in conditions:
@@ -140,9 +152,8 @@ def with_chosen_rows(table: Table, key: int, conditions: Sequence[Condition], re
             continue
         with suppress(InputError):  # Then it is another column of the same name.
             kept = condition.holds(table.column(named[0]))
-            if not is_named(
-                condition.name, SITE
-            ):  # Someone who missed this wave is the same person in another.
+            # Someone who missed this wave is the same person in another.
+            if not is_named(condition.name, SITE):
                 kept = kept | ~pc.is_in(ids, ids.filter(kept)).to_numpy()
             table = keep_where(table, kept, reading)
     return table
@@ -196,8 +207,7 @@ def key_and_values(
     values = values or _value_columns(table, {key, *skipped}, option, wanted is None)
     if key in values:
         raise InputError(f"{option} names the column that holds the ids. Name that one with --node-column.")
-    if (at := pc.index(table.column(key), "").as_py()) >= 0:
-        raise InputError(f"{table.place(at)} has no id. Complete or remove the row.")
+    refuse_blanks(table, table.column(key), "has no id. Complete or remove the row.")
     used = " and ".join(repr(names[at]) for at in (key, *values))
     reading.note(f"Read {counted(len(table), 'row')}, from columns {used}.")
     return key, values
@@ -213,8 +223,10 @@ def _value_columns(table: Table, taken: Set[int], option: str, take_all: bool) -
     if not others:
         raise InputError("it has only one column. It needs two, or another delimiter.")
     named = [at for at in others if is_named(names[at], _VALUE_NAME)]
-    if len(others) > 1 and len(named) != 1 and not take_all:
+    if len(named) == 1:
+        return named
+    if len(others) > 1 and not take_all:
         raise InputError(
             f"choose a column with {option}: {listing([names[at] for at in others], MOST_COLUMNS_LISTED)}."
         )
-    return named if len(named) == 1 else others
+    return others

@@ -105,7 +105,7 @@ def _waves(members: list[ColumnProfile]) -> list[list[ColumnProfile]]:
 
 
 def survey_readings(
-    every: Sequence[ColumnProfile], taken: Set[int] = frozenset(), strictly: bool = True
+    every: Sequence[ColumnProfile], taken: Set[int | None] = frozenset(), strictly: bool = True
 ) -> list[Ends]:
     """Each way to read a table as a survey, the likeliest first.
 

@@ -1,5 +1,7 @@
 """Turns the rows of a table whose columns are known into records, each with the two ends of one tie."""
 
+from dataclasses import dataclass
+
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -8,15 +10,15 @@ from gpufair.errors import InputError, listing, quoted
 from gpufair.network.amounts import as_strengths
 from gpufair.reading.base.cells import cells_of, filled
 from gpufair.reading.base.context import Reading
-from gpufair.reading.base.doubts import Choice, Unclear, no_answer
+from gpufair.reading.base.doubts import Choice, Unclear, as_list, no_answer
 from gpufair.reading.base.endpoints import from_columns
 from gpufair.reading.base.raw import RawGraph
 from gpufair.reading.base.table import Table
-from gpufair.reading.tables.keyed import keep_where
+from gpufair.reading.tables.keyed import keep_where, refuse_blanks
 from gpufair.reading.tables.kinds import NOBODY, items_of, matrix_codes
-from gpufair.reading.tables.node_columns import at_sites, of_records, prefixed
 from gpufair.reading.tables.nominations import ticks
 from gpufair.reading.tables.roles import ColumnLayout
+from gpufair.reading.tables.sites import at_sites, prefixed
 from gpufair.reading.tables.unused import of_codes_in_cells
 from gpufair.reading.tables.value_labels import with_people_labelled, with_values_labelled
 
@@ -24,12 +26,40 @@ from gpufair.reading.tables.value_labels import with_people_labelled, with_value
 _NEARLY_ALL = 0.75
 
 
+@dataclass
+class Records:
+    """The records of a graph, with the table that they came from.
+
+    Attributes:
+        rows: `[records]`, the row that each came from. It is None while each row is one record, which saves memory.
+    """
+
+    table: Table
+    raw: RawGraph
+    rows: np.ndarray | None
+
+    def column(self, at: int) -> pa.ChunkedArray:
+        """`[records]`, the cells of one of the table's columns."""
+        cells = self.table.column(at)
+        return cells if self.rows is None else cells.take(self.rows)
+
+    @property
+    def lines(self) -> np.ndarray:
+        """`[records]`, the line of the file on which each stands."""
+        return self.table.lines if self.rows is None else self.table.lines[self.rows]
+
+    def keep(self, kept: np.ndarray) -> None:
+        """Keep only the records at these positions, or those where `kept` `[records]` is true."""
+        self.raw.keep_edges(kept)
+        self.rows = np.flatnonzero(kept) if self.rows is None else self.rows[kept]
+
+
 def with_people(table: Table, layout: ColumnLayout, reading: Reading) -> Table:
     """Put people's ids in the ends: apply any value labels, and write in each ticked box whom it stands for."""
     ends = layout.ends
     boxes = ends.targets if ends.ticked else ()
     if table.value_labels:
-        given = [name for name in (reading.tie_column, reading.p_column) if name is not None]
+        given = as_list(reading.tie_column) + as_list(reading.p_column)
         compared = [at for at, one in layout.conditions.items() if one.is_numeric]
         amounts = {*table.find_all(given, "--tie-column or --p-column"), *layout.times, *compared, *boxes}
         table = with_values_labelled(table, [ends.source] if boxes else ends.columns, amounts, reading)
@@ -67,29 +97,28 @@ def chosen_rows(table: Table, layout: ColumnLayout, reading: Reading) -> Table:
     return keep_where(table, kept, reading)
 
 
-def graph_between(
+def records_between(
     table: Table, ends: list[int], site: int | None, reading: Reading
-) -> tuple[RawGraph, np.ndarray | None, np.ndarray]:
-    """Make the graph whose records join the people in the columns `ends`, the source's first.
+) -> tuple[Records, np.ndarray | None]:
+    """Make the records that join the people in the columns `ends`, the source's first.
 
     A blank answer becomes a self-loop, so that someone who names nobody is still a node and keeps their attributes.
 
     Returns:
-        The graph; the row of each record, `[records]`; and the positions of the records that name somebody, in the
-        order of the rows. For a plain edge list, with one record in each row, the last two are None and empty.
+        The records; and the positions of those that name somebody, in the order of the rows, or None for a plain
+        edge list.
     """
     columns = [table.column(at) for at in ends]
-    names = table.names
-    if max(ends) >= len(names):
+    if max(ends) >= len(table.names):
         raise InputError(f"{table.place(0)} lacks one end of its edge, and so does every other row.")
     plain = reading.take("split") is None and len(ends) == 2 and not reading.by_rows
-    for column in columns[: 2 if plain else 1]:
-        if reading.missing is None and (at := pc.index(column, "").as_py()) >= 0:
-            cause = f"{table.place(at)} lacks one end of its edge. Complete the row."
-            raise Unclear(cause, Choice("a blank means nobody", {"missing": "blank"}))
+    if reading.missing is None:
+        nobody = Choice("a blank means nobody", {"missing": "blank"})
+        for column in columns[: 2 if plain else 1]:
+            refuse_blanks(table, column, "lacks one end of its edge. Complete the row.", nobody)
     if reading.take("two_mode"):
         # Each id gets its column's name before it, which keeps the two kinds of node apart.
-        kinds = [names[ends[0]], names[ends[1]]]
+        kinds = [table.names[at] for at in ends]
         if not table.header or kinds[0] == kinds[1]:
             kinds = ["source", "target"]
         columns = [prefixed(column, kinds[at > 0], reading.marks) for at, column in enumerate(columns)]
@@ -106,18 +135,15 @@ def graph_between(
             rows = np.repeat(rows, list(map(len, lists)))
         sources = sources.take(rows)
     if site is not None:
-        sites = of_records(table, site, rows)
-        if (at := pc.index(table.column(site), "").as_py()) >= 0:
-            raise InputError(f"{table.place(at)} has no site. Complete the row.")
+        sites = table.column(site)
+        refuse_blanks(table, sites, "has no site. Complete the row.")
+        sites = sites if rows is None else sites.take(rows)
         sources, targets = (at_sites(ids, sites, reading.marks) for ids in (sources, targets))
     if rows is None:
-        raw = from_columns(sources, targets, reading)
-        raw.respondents = raw.sources
-        return raw, None, np.zeros(0, np.int64)
+        return Records(table, from_columns(sources, targets, reading), None), None
     blank = pc.equal(targets, "")
     raw = from_columns(sources, pc.if_else(blank, sources, targets), reading)
-    raw.respondents = raw.sources
     raw.is_wide = not reading.two_mode
     raw.answers = True
     answered = np.flatnonzero(~blank.to_numpy())
-    return raw, rows, answered[np.argsort(rows[answered], kind="stable")]
+    return Records(table, raw, rows), answered[np.argsort(rows[answered], kind="stable")]

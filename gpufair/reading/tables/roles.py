@@ -16,6 +16,7 @@ from gpufair.network.interpretation import Role
 from gpufair.network.partition import joint_codes
 from gpufair.reading.base.conditions import Condition
 from gpufair.reading.base.context import Reading
+from gpufair.reading.base.doubts import as_list
 from gpufair.reading.base.table import Table
 from gpufair.reading.tables.ends import given_ends, likely_ends, with_tick_boxes
 from gpufair.reading.tables.header import has_questions
@@ -91,15 +92,12 @@ def _role_in(condition: Condition) -> Role:
 
 def column_layout(table: Table, reading: Reading) -> ColumnLayout:
     """Find the columns that the options name, and infer the ends if no option names them."""
-    time = reading.take("time_column")
     site = reading.take("site_column")
-    times = [] if time is None else table.find_all(time, "--time-column")
+    times = table.find_all(as_list(reading.take("time_column")), "--time-column")
     site = None if site is None else table.find(site, "--site-column")
     conditions = {table.find(one.name, "--where"): one for one in reading.conditions}
     ignored = set(table.find_all(reading.ignored, "--ignore-column"))
-    taken = {*times, *ignored}
-    if site is not None:
-        taken.add(site)
+    taken = {*times, *ignored, site}
     ends = given_ends(table, reading)
     names = table.names
     if ends is None and len(names) <= 2:
@@ -112,7 +110,7 @@ def column_layout(table: Table, reading: Reading) -> ColumnLayout:
             if ends
             else likely_ends(table, columns, taken, conditions.keys(), reading)
         )
-    for at in taken & set(ends.columns):
+    for at in set(ends.columns) & taken:
         raise InputError(f"column {names[at]!r} cannot be both an end and something else.")
     return ColumnLayout(ends, times, site, conditions, ignored)
 

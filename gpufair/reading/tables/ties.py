@@ -45,10 +45,10 @@ def as_probabilities(
     """
     most = 1 if reading.p_from_counts is None else _LARGEST_COUNT
     read = amounts(values, reading.decimal_mark(decimal), most)
-    if read.unclear and not read.guessed:
-        raise InputError(f"{place_of_record(list(values).index(read.unclear), lines)}: {read.doubt}")
-    if read.unclear:
+    if read.guessed:
         reading.warn(f"The counts were read with a decimal point. {read.doubt}")
+    elif read.unclear:
+        raise InputError(f"{place_of_record(list(values).index(read.unclear), lines)}: {read.doubt}")
     numbers = read.values
     for at in np.flatnonzero(~((numbers >= 0) & (numbers <= most)))[:1]:
         shown = "nothing" if values[at] is None else quoted(str(values[at]))
@@ -183,13 +183,12 @@ def doubt_other_times(raw: RawGraph, others: Mapping[str, pa.ChunkedArray], read
     if raw.times is None or not len(raw.times):
         return
     moments = np.unique(raw.times)
-    given = str(reading.time_column)
+    given = reading.time_column
     for name, cells in others.items():
         first = cells[0].as_py()
         is_clock = is_time_of_day(first)
-        lacks_clock = not (moments % _DAY).any()
-        lacks_day = moments[-1] < _DAY
-        if raw.clock.dated and is_date(first) and (lacks_clock if is_clock else lacks_day):
+        is_lacking = not (moments % _DAY).any() if is_clock else moments[-1] < _DAY
+        if raw.clock.dated and is_date(first) and is_lacking:
             both = f"{given},{name}" if is_clock else f"{name},{given}"
             cause = f"The {'time of day' if is_clock else 'date'} in {name!r} was not used."
             choice = Choice("the two go together", {"time_column": both})

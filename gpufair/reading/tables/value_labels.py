@@ -35,7 +35,7 @@ def _labels(table: Table, columns: Iterable[int], marks: Collection[str]) -> dic
     }
 
 
-def _fully_labelled(table: Table, marks: Collection[str] = ()) -> list[int]:
+def _fully_labelled(table: Table, marks: Collection[str]) -> list[int]:
     """The columns that have a label for every code."""
     return [at for at in table.value_labels if _codes(table, at, marks) <= table.value_labels[at].keys()]
 
@@ -86,7 +86,7 @@ def with_people_labelled(table: Table, ends: Sequence[int], reading: Reading) ->
         return table.with_columns(_labels(table, whole, marks))
     because = f"several share the label {listing(shared, 3)}" if shared else "not all have a value label"
     reading.note(f"People go by their codes, since {because}.")
-    _doubt_codes(table, list(own), reading)
+    _doubt_codes(table, own, reading)
     return table
 
 
@@ -118,7 +118,7 @@ def with_keys_unlabelled(table: Table, keys: Ids, reading: Reading) -> Table:
         return table
     whole = _fully_labelled(table, reading.marks)
     worded = labelled(table, reading.marks)
-    _doubt_codes(table, [at for at in table.value_labels if at not in whole], reading)
+    _doubt_codes(table, table.value_labels, reading)
     best = max(keys.count(worded.column(at)) for at in table.positions)
     key = max(whole, key=lambda at: keys.count(table.column(at)), default=None)
     if key is not None and keys.count(worded.column(key)) < keys.count(table.column(key)) >= best:
@@ -126,9 +126,9 @@ def with_keys_unlabelled(table: Table, keys: Ids, reading: Reading) -> Table:
     return worded
 
 
-def _doubt_codes(table: Table, columns: list[int], reading: Reading) -> None:
+def _doubt_codes(table: Table, columns: Iterable[int], reading: Reading) -> None:
     """Warn of numbers that seem to mean no answer, since they have a label and the column's others have none."""
-    whole = _fully_labelled(table)
+    whole = _fully_labelled(table, reading.marks)
     found = {
         code: label
         for at in columns

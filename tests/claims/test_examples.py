@@ -152,7 +152,7 @@ def test_a_compared_set_that_reaches_nobody(cli, karate):
         "results.summary.sentences",
         "results.folder.front_page",
         "results.figure.draw_fronts",
-        "planning.loop._smaller_plans",
+        "planning.curve.ranged_front",
     ],
 )
 @pytest.mark.slow

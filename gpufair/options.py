@@ -25,6 +25,7 @@ Kind = Literal[
     "name",  # Of a model or a fairness metric.
     "settings",  # A model's, by name.
     "number",  # From 0 up to the option's `most`.
+    "switch",  # On or off.
     "amount",  # A whole number, or a text such as 50%.
     "column",  # A number for each node.
     "amount column",  # An amount for each node.

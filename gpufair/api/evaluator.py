@@ -17,6 +17,7 @@ from gpufair.evaluation.calls import PURPOSE, CallCounter
 from gpufair.evaluation.given_sets import GivenSets
 from gpufair.evaluation.scorer import Scorer
 from gpufair.evaluation.seeds import as_indices
+from gpufair.evaluation.wanted import Wanted
 from gpufair.network.network import Network
 from gpufair.problem.fairness_metric import Fairness, FairnessMetric
 from gpufair.problem.people import Groups, People, Source
@@ -45,6 +46,8 @@ class Evaluator:
         equity_weight: λ of Eq. 8; 0.5 by default.
         alpha: the inequality aversion of `"welfare"`; 0.5 by default.
         allocation: the share that each group should get, in place of its size.
+        per_campaign: whether fairness is computed for each cascade and then averaged, and not from the mean reach.
+        per_person: whether `"maximin"` or `"welfare"` takes each person as a group. Reach is still by group.
         memory_budget: bytes of working memory; by default a part of what is free on the device.
         attendance, attendance_column, audience_column, reached, ignore_group: as in `plan`.
         confirmed: nodes that are sure to take part in any set that holds them.
@@ -72,6 +75,8 @@ class Evaluator:
         equity_weight: float | None = None,
         alpha: float | None = None,
         allocation: Mapping[Any, float] | None = None,
+        per_campaign: bool = False,
+        per_person: bool = False,
         memory_budget: int | None = None,
         attendance: float | None = None,
         attendance_column: Source | None = None,
@@ -90,7 +95,7 @@ class Evaluator:
                 model=make_model(model=model, threshold=threshold, threshold_column=threshold_column),
                 hops=hops,
             ),
-            FairnessMetric(fairness, equity_weight, alpha, allocation),
+            FairnessMetric(fairness, equity_weight, alpha, allocation, per_campaign, per_person),
             any_sets(confirmed),
             People(audience_column, attendance, attendance_column, reached, ignore_group),
             best_by_p,
@@ -104,7 +109,15 @@ class Evaluator:
     def backend(self) -> str:
         return self._scorer.backend.name
 
-    def evaluate(self, seeds: object, *, errors: bool = False, call: int | None = None) -> Scores:
+    def evaluate(
+        self,
+        seeds: object,
+        *,
+        errors: bool = False,
+        call: int | None = None,
+        by_sample: bool = False,
+        by_node: bool = False,
+    ) -> Scores:
         """Score seed sets. Each call draws fresh masks, which all of its seed sets share.
 
         Args:
@@ -112,19 +125,21 @@ class Evaluator:
                 any sizes; a boolean mask `[..., nodes]`; or a sparse indicator `[sets, nodes]`.
             errors: whether to add standard errors.
             call: use the masks of this call, counted from 0. It does not move the evaluator's own count.
+            by_sample, by_node: whether to add each cascade's reach by group, and each node's chance of being reached.
         """
         indices = as_indices(seeds, self.network.num_nodes)
         number = self._counter.number(call, not self._scorer.is_exact)
         key = child(self._root, number)
         # On the CPU the fast path skips torch, whose overhead would be most of a small call's time.
         fast = self._scorer.fast_path
-        if fast and not errors and indices.is_cpu:
+        if fast and not (errors or by_sample or by_node) and indices.is_cpu:
             sets = indices.numpy()
             if sets.size and fast.is_sound(sets):
                 return fast.score_sets(sets, key)
         try:
             keys = np.array([key], np.uint64)
-            return self._given_sets.score(indices.to(self.device), keys, errors)
+            wanted = Wanted(errors, by_sample, by_node)
+            return self._given_sets.score(indices.to(self.device), keys, wanted)
         except InputError:
             self._counter.give_back(number, call)
             raise

@@ -41,6 +41,8 @@ def optimise(
     equity_weight: float | None = None,
     alpha: float | None = None,
     allocation: Mapping[Any, float] | None = None,
+    per_campaign: bool | None = None,
+    per_person: bool | None = None,
     eligible: Iterable[Hashable] | None = None,
     include: Iterable[Hashable] | None = None,
     budget: float | None = None,
@@ -111,11 +113,12 @@ def optimise(
         reached=reached,
         ignore_group=ignore_group,
     )
+    detail = unclaimed(per_campaign=per_campaign, per_person=per_person)
     problem = Problem.from_values(
         network,
         p,
         Diffusion(model=chosen_model, hops=hops),
-        FairnessMetric(fairness, equity_weight, alpha, allocation),
+        FairnessMetric(fairness, equity_weight, alpha, allocation, **detail),
         Constraints(k, eligible, include, **rules),
         People(**people),
     )

@@ -36,6 +36,8 @@ def plan(
     equity_weight: float | None = None,
     alpha: float | None = None,
     allocation: Mapping[Any, float] | None = None,
+    per_campaign: bool = False,
+    per_person: bool = False,
     eligible: Iterable[Hashable] | None = None,
     include: Iterable[Hashable] | None = None,
     budget: float | None = None,
@@ -85,7 +87,7 @@ def plan(
         Diffusion(
             model=make_model(model=model, threshold=threshold, threshold_column=threshold_column), hops=hops
         ),
-        FairnessMetric(fairness, equity_weight, alpha, allocation),
+        FairnessMetric(fairness, equity_weight, alpha, allocation, per_campaign, per_person),
         Constraints(
             k, eligible, include, budget, cost_column, at_least, at_most, exclude, confirmed, at_least_each
         ),

@@ -30,7 +30,7 @@ if TYPE_CHECKING:
 
 _ALGORITHMS = (
     "fairwolf (default), fairwolf-guided, gfmogwo, setmogwo, modpso, modba, moead, spea2, nsga2, random, greedy, "
-    "degree, degree-discount, pagerank, or a plugin's."
+    "degree, degree-discount, pagerank, myopic, or a plugin's."
 )
 
 

@@ -14,7 +14,13 @@ if TYPE_CHECKING:
     from gpufair.network.network import Network
 
 # The kinds of option whose flag takes something other than one text. A list is a flag that may be repeated.
-_TYPES: dict[Kind, type] = {"number": float, "settings": list[str], "groups": list[str], "quotas": list[str]}
+_TYPES: dict[Kind, type] = {
+    "number": float,
+    "switch": bool,
+    "settings": list[str],
+    "groups": list[str],
+    "quotas": list[str],
+}
 
 
 def _parameters(options: Iterable[Option]) -> list[Parameter]:

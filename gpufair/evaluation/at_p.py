@@ -103,14 +103,46 @@ class ScorerAtP:
         how = Tracing(self.process.hops, slots, self.problem.node_weights, self.problem.attendance, layers)
         return self.backend.trace(seeds, [derive(key, np.array(batch)) for batch in batches], how)
 
-    def chances(self, seeds: np.ndarray, key: np.ndarray, samples: int | None) -> np.ndarray:
-        """Return each node's chance of being reached, `[sets, nodes]`. It is exact if `samples` is None."""
+    def chances(self, seeds: np.ndarray, key: np.ndarray, samples: int | None, first: int = 0) -> np.ndarray:
+        """Return each node's chance of being reached, `[sets, nodes]`, in so many `samples` from the `first` on.
+
+        It is exact if `samples` is None.
+        """
         if samples is None:
             by_hop = self.backend.activation(on_device(seeds, self.backend.device))
             return by_hop[(self.process.hops or 2) - 1].cpu().numpy()
-        batches = np.array_split(children(key, range(samples))[0], min(thread_count(), samples))
+        batches = np.array_split(
+            children(key, range(first, first + samples))[0], min(thread_count(), samples)
+        )
         how = Tracing(self.process.hops, np.arange(self.backend.nodes), None, self.problem.attendance)
         return self.backend.trace(seeds, batches, how).sum((0, 1)) / samples
+
+    def each_sample(self, seeds: np.ndarray, key: np.ndarray, samples: range) -> Tensor:
+        """Return the weight that each of `seeds` `[sets, k]` reaches in each sample, `[samples, sets, cells]`."""
+        if self.is_unweighted and not self.in_tensors and not self.process.guesses:
+            # The counting kernels take each sample as a run of its own, with no Python between them.
+            runs = on_device(np.tile(seeds, (len(samples), 1, 1)), self.backend.device)
+            hops = self.backend.most_hops(self.process.hops)
+            return self.backend.count(runs, children(key, samples).reshape(-1, 1), hops).double()
+        singly = [range(sample, sample + 1) for sample in samples]
+        if self.is_on_device:
+            return self.cascades.batch_sums(on_device(seeds[None, None], self.backend.device), key, singly)[
+                :, 0, 0
+            ]
+        return self.batch_sums(seeds, key, singly)
+
+    @cached_property
+    def _luckiest(self) -> Backend:
+        return self.process.certain().backend(Hardware("cpu", "numba"))
+
+    def can_reach(self, seeds: np.ndarray) -> np.ndarray:
+        """Return whether each node has any chance at all, `[sets, nodes]`. In a partial survey, anyone may have."""
+        nodes = np.arange(self.backend.nodes)
+        if self.process.guesses:
+            return np.ones((len(seeds), len(nodes)), bool)
+        return (
+            self._luckiest.trace(seeds, [np.zeros(1, np.uint64)], Tracing(self.process.hops, nodes))[0, 0] > 0
+        )
 
     @property
     def is_certain(self) -> bool:

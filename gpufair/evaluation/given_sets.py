@@ -12,6 +12,7 @@ from gpufair.errors import warn
 from gpufair.evaluation.estimating import concatenated
 from gpufair.evaluation.scorer import Scorer
 from gpufair.evaluation.seeds import PADDING, checked_sets
+from gpufair.evaluation.wanted import Wanted, check_wanted, scores_with
 from gpufair.problem.problem import Problem
 from gpufair.problem.scores import Scores
 
@@ -56,21 +57,22 @@ class GivenSets:
             sizes = np.where(sizes, sizes.max(), 0)
         return {size: np.flatnonzero(sizes == size) for size in np.unique(sizes).tolist()}
 
-    def score(self, seeds: Tensor, key: np.ndarray, errors: bool) -> Scores:
+    def score(self, seeds: Tensor, key: np.ndarray, wanted: Wanted) -> Scores:
         """Check and score `[..., k]` on the samples of one key `[1]`. No set's scores depend on the others."""
         scorer = self.scorer
         width = seeds.shape[-1]
+        check_wanted(scorer, seeds.shape[:-1].numel(), wanted)
         if not seeds.numel():
-            return scorer.score_sets(seeds, key, errors)
+            return scores_with(scorer, seeds, key, wanted)
         flat = seeds.reshape(-1, width)
         if scorer.backend.first_fault(flat) < 0:  # All sets are valid and full.
-            return self.scorer_for(width).score_sets(seeds, key, errors)
+            return scores_with(self.scorer_for(width), seeds, key, wanted)
 
         sets = checked_sets(flat.cpu().numpy(), scorer.network.labels)
         batches = self.batches((sets != PADDING).sum(1))
         sets = np.where(sets == PADDING, sets[:, :1], sets)  # A seed that stands twice counts once.
         parts = [
-            self.scorer_for(size).score_sets(on_device(sets[rows, :size], scorer.device), key, errors)
+            scores_with(self.scorer_for(size), on_device(sets[rows, :size], scorer.device), key, wanted)
             for size, rows in batches.items()
         ]
         as_scored = np.concatenate(list(batches.values()))

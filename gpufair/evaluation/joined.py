@@ -55,7 +55,9 @@ def _joinable_kind(scorer: Scorer) -> tuple[object, ...] | None:
     problem = scorer.problem
     process = scorer.process
     metric = problem.metric
-    is_unusual = problem.p_range or problem.network.contacts or problem.group_table is not None
+    is_unusual = (
+        problem.p_range or problem.network.contacts or problem.group_table is not None or metric.is_detailed
+    )
     if not scorer.in_tensors or is_unusual or process.runs_each_set or callable(metric.fairness):
         return None
     return type(process.model), process.hops, metric.fairness, metric.equity_weight, metric.alpha
@@ -116,7 +118,7 @@ class JoinedScorer:
 
     def estimate(self, requests: list[SetsToScore]) -> list[Estimate]:
         """Return `Scorer.estimate` of each request. All sets of one request must have the same key."""
-        if self._samples_on_host:
+        if self._samples_on_host or any(scorer.outcomes for scorer in self.scorers):
             return [self.scorers[at].estimate(list(sets), keys[:1]) for at, sets, keys in requests]
         samples = self.scorers[0].samples or 0
         estimates = []

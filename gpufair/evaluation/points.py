@@ -24,7 +24,7 @@ def points_of(scorer: Scorer, sets: Sets, estimate: Estimate) -> list[Point]:
     scores = replace(scores, spread=scores.spread.clip(max=1), reach=scores.reach.clip(max=sizes))
     columns = [[None] * len(sets) if value is None else value.tolist() for value in vars(scores).values()]
     points = []
-    for seeds, spread, fairness, reach, spread_error, fairness_error in zip(sets, *columns, strict=True):
+    for seeds, spread, fairness, reach, spread_error, fairness_error, *_ in zip(sets, *columns, strict=True):
         labels = tuple(problem.network.labels[node] for node in seeds)
         by_group = dict(zip(problem.network.group_labels, reach, strict=True))
         cost = problem.feasible.cost_of(seeds)
@@ -55,7 +55,10 @@ def front(scorer: Scorer, sets: Sets, estimate: Estimate) -> tuple[list[int], tu
     reach = scores.reach[places][:, np.flatnonzero(scorer.weighting.due)]
     # A set levels down if another reaches more of every group.
     # The margin keeps a group that both reach wholly from counting as a gain by rounding.
-    beaten = [bool((reach > own * (1 + 1e-12)).all(1).any()) for own in reach]
+    # Detailed maximin and welfare never reward that, and may rightly give up some of every group's mean.
+    metric = problem.metric
+    may_level = not metric.is_detailed or metric.fairness not in ("maximin", "welfare")
+    beaten = [may_level and bool((reach > own * (1 + 1e-12)).all(1).any()) for own in reach]
     chosen = [sets[at] for at in places]
     points = points_of(scorer, chosen, Estimate(scores[places], estimate.samples, estimate.by_p[:, places]))
     marked = (replace(point, levels_down=worse) for point, worse in zip(points, beaten, strict=True))

@@ -15,11 +15,12 @@ from torch import Tensor
 from gpufair.diffusion.kernels.backend import SAMPLES_AT_ONCE, Backend
 from gpufair.diffusion.kernels.devices import Hardware, divided, on_device
 from gpufair.diffusion.kernels.gains import marginal_gains
-from gpufair.diffusion.kernels.keys import Keys
+from gpufair.diffusion.kernels.keys import Keys, host_keys
 from gpufair.diffusion.models.process import Process
 from gpufair.errors import InputError, quoted, whole_number
 from gpufair.evaluation.at_p import ScorerAtP
-from gpufair.evaluation.estimating import Estimate, error_batches
+from gpufair.evaluation.estimating import Estimate, concatenated, error_batches
+from gpufair.evaluation.outcomes import Outcomes
 from gpufair.evaluation.seeds import Sets, padded
 from gpufair.evaluation.weighting import Weighting
 from gpufair.fusing import fusable
@@ -33,6 +34,7 @@ if TYPE_CHECKING:
     from gpufair.evaluation.fast_path import FastPath
 
 LEAST_SPREAD = 1e-300  # The least divisor, for a p at which nobody is reached.
+_DETAILED_BATCHES = 16  # For the errors of detailed fairness, where a batch may hold a number for every node.
 Amounts = TypeVar("Amounts", Tensor, np.ndarray, float)
 
 
@@ -128,6 +130,12 @@ class Scorer:
     def weighting(self) -> Weighting:
         return Weighting(self.problem, self.host_objective)
 
+    @cached_property
+    def outcomes(self) -> Outcomes | None:
+        """What scores seed sets in this one's place, if fairness is `per_campaign` or `per_person`."""
+        is_detailed = self.problem.metric.is_detailed
+        return Outcomes(self.problem, self.at_each_p, self.objective, self.mixed) if is_detailed else None
+
     @property
     def settings(self) -> dict[str, object]:
         """What a record needs to repeat the scores, with defaults filled in."""
@@ -200,6 +208,19 @@ class Scorer:
         each = [at_p.sums(seeds, keys, samples or range(self.samples)) for at_p in self.at_each_p]
         return self.mixed(own.double() for own in each) if len(each) > 1 else each[0]
 
+    def chances(self, seeds: np.ndarray, key: np.ndarray, samples: int | None) -> np.ndarray:
+        """Return each node's chance of being reached by each of `seeds` `[sets, k]`, as `[sets, nodes]`.
+
+        It comes from so many `samples`, or from the closed form if that is None.
+        """
+        chances = self.mixed(at_p.chances(seeds, key, samples) for at_p in self.at_each_p)
+        chances[:, self.problem.reached] = 1
+        return chances.clip(max=1)
+
+    def _batches(self, errors: bool) -> list[range]:
+        """The samples in one batch, or in enough for standard `errors`. An exact scorer has none."""
+        return error_batches(self.samples, _DETAILED_BATCHES if errors else 1) if self.samples else []
+
     # Scores.
 
     @fusable
@@ -210,6 +231,10 @@ class Scorer:
 
         A kernel in `optimisers/fused/cpu.py` stands in for this. `backend="torch"` runs it as written.
         """
+        if self.outcomes:
+            runs = zip(seeds.cpu().numpy(), host_keys(keys)[:, None], strict=True)
+            each = [self.outcomes.estimate(sets, key, self._batches(False)).scores for sets, key in runs]
+            return concatenated(each, torch.stack)
         if self.samples is None and self.backend.name == "triton":
             # The dense closed form has fixed shapes, so it never waits for the GPU.
             reach = self.mixed(at_p.cascades.expect(seeds[None])[0] for at_p in self.at_each_p)
@@ -225,7 +250,7 @@ class Scorer:
         is_kernel = at_p.process.has_kernels and not (at_p.in_tensors or at_p.process.guesses or others)
         if not (is_equity and is_kernel and at_p.is_unweighted and self.samples):
             return None
-        if self.samples > SAMPLES_AT_ONCE:
+        if self.samples > SAMPLES_AT_ONCE or self.outcomes:
             return None
         # It imports numba, which other backends do without.
         from gpufair.evaluation.fast_path import FastPath
@@ -247,6 +272,13 @@ class Scorer:
         sets = seeds.reshape(1, seeds.shape[:-1].numel(), seeds.shape[-1])
         if not sets.numel():
             scores = self.objective.score(torch.zeros(shape, dtype=torch.float64, device=seeds.device))
+            if self.problem.metric.per_person:  # Someone has no chance.
+                scores.fairness.zero_()
+        elif self.outcomes:
+            found = self.outcomes.estimate(sets[0].cpu().numpy(), key, self._batches(errors), as_drawn=True)
+            scores = found.scores.map(lambda values: values.reshape(shape[:-1] + values.shape[1:]))
+            if self.samples:
+                return scores
         elif errors and self.samples:
             batches = error_batches(self.samples)
             sums = [self.sums(sets, key, batch).view(shape) for batch in batches]
@@ -261,6 +293,8 @@ class Scorer:
         """Score chosen seed sets of any sizes for a result: at each p, and with standard errors if sampled."""
         seeds = padded(sets)
         self.problem.check_attendance(seeds)
+        if self.outcomes:
+            return self.outcomes.estimate(seeds, key, self._batches(True))
         batches = error_batches(self.samples or 1)
         if self.samples is None:
             given = on_device(seeds, self.device)

@@ -46,6 +46,7 @@ Nodes = str | list[Label] | None
 # How a config writes each kind of option that is no axis of the grid. A text for nodes or shares names a file.
 _TYPES: dict[Kind, object] = {
     "number": float | None,
+    "switch": bool | None,
     "amount": int | str | None,
     "column": str | None,
     "amount column": str | None,

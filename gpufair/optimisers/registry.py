@@ -10,7 +10,7 @@ from gpufair.optimisers.algorithms.modba import MODBA
 from gpufair.optimisers.algorithms.modpso import MODPSO
 from gpufair.optimisers.algorithms.moead import MOEAD
 from gpufair.optimisers.algorithms.nsga2 import NSGA2
-from gpufair.optimisers.algorithms.one_set import Degree, DegreeDiscount, Greedy, PageRank
+from gpufair.optimisers.algorithms.one_set import Degree, DegreeDiscount, Greedy, Myopic, PageRank
 from gpufair.optimisers.algorithms.random_search import RandomSearch
 from gpufair.optimisers.algorithms.setmogwo import SetMOGWO
 from gpufair.optimisers.algorithms.spea2 import SPEA2
@@ -32,7 +32,13 @@ OPTIMISERS: dict[str, type[Optimiser]] = {
 }
 # A user's own optimiser may not take these names. It may take those that follow, which were once free.
 SEARCHES = tuple(OPTIMISERS)
-OPTIMISERS |= {"greedy": Greedy, "degree": Degree, "degree-discount": DegreeDiscount, "pagerank": PageRank}
+OPTIMISERS |= {
+    "greedy": Greedy,
+    "degree": Degree,
+    "degree-discount": DegreeDiscount,
+    "pagerank": PageRank,
+    "myopic": Myopic,
+}
 
 
 def settings_of(name: str) -> set[str]:

@@ -1,7 +1,9 @@
-"""Makes a plan for a model that can only be run forward. Its reach need not be submodular, so there is no bound.
+"""Makes a plan by forward cascades, where RR sets cannot tell reach or cannot tell fairness.
 
-A large-neighbourhood search starts from the front for Independent Cascade, from the simple rules, and from a large seed
-set that is pruned. It climbs from the widest of them, and then along the front to its fair end.
+A large-neighbourhood search starts from the simple rules and from a *guide's* front, which is found on RR sets. For a
+model without live arcs, the guide is Independent Cascade and there is no bound. The search then also prunes a large
+seed set, and climbs for spread. For detailed fairness, the guide has the groups' means, and its bound on spread holds.
+Either way, the search ends by climbing along the front to its fair end.
 """
 
 import math
@@ -12,9 +14,11 @@ import numpy as np
 
 from gpufair.diffusion.kernels.cpu.floats import F
 from gpufair.diffusion.kernels.draws import derive
+from gpufair.evaluation.myopic import myopic_set
 from gpufair.evaluation.seeds import padded
 from gpufair.planning.covering.cover import padded_in_front
 from gpufair.planning.curve import plan_curve
+from gpufair.planning.guarantees import spread_floor
 from gpufair.planning.loop import (
     Finish,
     Plan,
@@ -25,6 +29,7 @@ from gpufair.planning.loop import (
     unwatched,
 )
 from gpufair.planning.sampling.sampler import Sampler
+from gpufair.planning.search.detailed_scorer import DetailedScorer
 from gpufair.planning.search.forward_scorer import ForwardScorer
 from gpufair.planning.search.large_neighbourhood import LargeNeighbourhoodSearch, SurrogateFunction
 from gpufair.planning.search.surrogate import Scalarisation
@@ -35,9 +40,10 @@ from gpufair.problem.ranking import highest
 from gpufair.problem.repair import Repair
 from gpufair.problem.rules import unpadded
 
-_GUIDE, _SEARCH, _SCORES = range(3)  # The children of a run's key, one for each use.
+_GUIDE, _SEARCH, _SCORES, _FLOOR = range(4)  # The children of a run's key, one for each use.
 _ROUGHLY = 3  # The plan for Independent Cascade only suggests starts, and gets so many times the tolerance.
 _MOST_STARTS = 16  # About so many of its sets are taken, evenly along its front.
+_MYOPIC = 0.1  # The myopic start may take this share of the work.
 _PRUNING = 0.6  # Until this share of the work is spent, pruning may wait for a seed that can be spared.
 _WIDENING = 0.8  # By this share, the climb for spread alone must end.
 _LARGE = 3  # Pruning starts from at most so many times the seeds.
@@ -50,23 +56,34 @@ _PATIENCE = 10
 _SCALARISATIONS = (0.8, 6), (0.55, 12), (0.3, 24), (0.1, 48), (0, 96)
 
 
-def forward_front(sampler: Sampler, key: np.ndarray, finish: Finish, watch: Watch, curve: bool) -> Plan:
+def forward_front(
+    sampler: Sampler, key: np.ndarray, finish: Finish, watch: Watch, certify: bool, curve: bool
+) -> Plan:
     """Search on forward cascades, and score the front afresh."""
     problem = sampler.problem
     search_key = derive(key, _SEARCH)
     scoring_key = derive(key, _SCORES)
-    scorer = ForwardScorer(sampler)
-    guide = sampler.guide.loosened(_ROUGHLY)
-    guided = find_front(guide, derive(key, _GUIDE), make_run).run.front
-    points = [*guided[:: math.ceil(len(guided) / _MOST_STARTS)], guided[-1]]
+    scorer = DetailedScorer(sampler) if sampler.scorer.outcomes else ForwardScorer(sampler)
+    guide = sampler.guide if sampler.is_submodular else sampler.guide.loosened(_ROUGHLY)
+    guided = find_front(guide, derive(key, _GUIDE), make_run, certify=certify and sampler.is_submodular).run
+    points = [*guided.front[:: math.ceil(len(guided.front) / _MOST_STARTS)], guided.fairest]
     starts = [problem.network.lookup.indices(point.seeds) for point in points]
+    ends = [starts[0], starts[-1]]
+    if problem.metric.per_person:
+        samples = int(scorer.work * _MYOPIC / problem.feasible.most / sampler.cascade_work(1))
+        ends.append(myopic_set(sampler.scorer.precise(int(np.clip(samples, 1, scorer.samples))), search_key))
     search = _Search(sampler, scorer, problem.feasible, search_key, 1)
-    found = search.run([*starts, *_simple_choices(sampler)], watch)
-    # The search may have been misled by its few samples, so the guide's two ends are scored afresh too.
-    distinct = {seeds.tobytes(): seeds for seeds in map(np.unique, [*found.sets, starts[0], starts[-1]])}
+    found = search.run([*starts, *ends, *_simple_choices(sampler)], watch)
+    # The search may have been misled by its few samples, so the starts that stand for the ends are scored afresh too.
+    distinct = {seeds.tobytes(): seeds for seeds in map(np.unique, [*found.sets, *ends])}
     found = found._replace(sets=list(distinct.values()))
     estimate = sampler.estimate(found.sets, scoring_key)
     run, sets = finish(sampler, found, estimate)
+    if (
+        guided.spread_bound is not None
+    ):  # It holds whatever the fairness. The guide's bounds on fairness do not.
+        floor = spread_floor(sampler, sets[0], run.widest.spread, derive(key, _FLOOR))
+        run = replace(run, spread_bound=guided.spread_bound, spread_floor=floor, confidence=guided.confidence)
 
     def find_ends(feasible: FeasibleSet, searches: int) -> list[np.ndarray]:
         best = _Search(sampler, scorer, feasible, search_key, 1 / searches).run(sets).sets
@@ -100,9 +117,10 @@ class _Search:
         self.problem = sampler.problem
         self.weighting = self.guide.weighting
         self.degrees = scorer.move_sampler.degrees
-        self.search = LargeNeighbourhoodSearch(
-            scorer, sampler.scorer.host_objective, feasible, key, np.random.default_rng(key)
-        )
+        self.search = LargeNeighbourhoodSearch(scorer, feasible, key, np.random.default_rng(key))
+        self.needs_widening = (
+            not sampler.is_submodular
+        )  # Otherwise the guide's widest set is as good as can be had.
         self.before = scorer.spent
         self.work = share * scorer.work
         self.patience = _PATIENCE * (3 if scorer.is_certain else 1)
@@ -116,38 +134,41 @@ class _Search:
     def run(self, starts: list[np.ndarray], watch: Watch = unwatched, fairly: bool = True) -> Found:
         """Search from the `starts`, which are repaired if infeasible. Unless `fairly`, only spread counts."""
         has_choice = len(self.feasible.candidates) > 0
-        if has_choice and not self.scorer.runs_each_set:
+        if has_choice and self.needs_widening and not self.scorer.runs_each_set:
             starts = [*starts, self._pruned(watch)]
         self.scorer.choose_samples()
         repaired = Repair(self.feasible, self.degrees)(padded(starts))
         self.search.judge(padded_in_front(list(map(np.unique, repaired)), self.feasible.most))
-        if has_choice:
+        if has_choice and self.needs_widening:
             self._climb(self._spread, _WIDENING, 3 * self.patience, watch)
-            if fairly:
-                self._climb_to_fair_end(watch)
+        if has_choice and fairly:
+            self._climb_to_fair_end(watch)
         return self._found()
 
     def _found(self) -> Found:
         best = self.search.front
         assert best is not None
         groups = len(self.problem.network.group_labels)
-        seemed = best._replace(reach=(best.reach + self.weighting.base)[:, :groups])
+        seemed = best._replace(reach=best.reach[:, :groups] + self.weighting.base[:groups])
         return Found(list(map(unpadded, best.sets)), seemed, self.scorer.sets, 1)
 
     def _spread(self, reach: np.ndarray) -> np.ndarray:
-        return reach @ self.weighting.total / self.problem.least_weight
+        return reach @ self.scorer.total / self.problem.least_weight
 
     def _reaches_everyone(self, reach: np.ndarray) -> bool:
-        return bool(reach @ self.weighting.total >= self.everyone)
+        return bool(reach @ self.scorer.total >= self.everyone)
 
     def _climb_to_fair_end(self, watch: Watch) -> None:
         """Climb for ever more fairness. The climbs share the work that is left."""
-        move_generator = make_move_generator(self.guide, self.feasible)
+        scorer = self.scorer
+        rate = (
+            scorer if isinstance(scorer, DetailedScorer) else make_move_generator(self.guide, self.feasible)
+        ).rate
         alpha = self.problem.metric.alpha
         for at, (weight, aversion) in enumerate(_SCALARISATIONS):
             left = len(_SCALARISATIONS) - at
             scalarisation = Scalarisation(*np.array([weight, 0, 0, aversion if alpha is None else alpha], F))
-            surrogate = partial(move_generator.rate, scalarisation)
+            surrogate = partial(rate, scalarisation)
             self._climb(surrogate, self.done + (1 - self.done) / left, self.patience // 2, watch)
 
     def _climb(self, surrogate: SurrogateFunction, until: float, patience: int, watch: Watch) -> None:

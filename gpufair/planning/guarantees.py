@@ -80,24 +80,32 @@ def with_guarantees(
     kept = sampled / max(min(certain[0], limit), sampled, 1e-300)
 
     spread_bound = min(heights[0], 1.0)
-    spread_floor = None
-    if not scorer.is_exact:
-        lower_bounds = (
-            lower_confidence_bound(at_p, sets[0], derive(key, at), earned, RISK / len(sampler.at_each_p))
-            for at, at_p in enumerate(sampler.at_each_p)
-        )
-        spread_floor = min(spread, spread - earned + scorer.mixed(lower_bounds) / weighting.whole)
-        kept *= spread_floor / (spread or 1)
+    floor = spread_floor(sampler, sets[0], spread, key)
+    if floor is not None:
+        kept *= floor / (spread or 1)
     front_bound = pareto_bound(spread_bound, lines, heights[1:]) if lines else None
     run = replace(
         run,
         spread_bound=spread_bound,
-        spread_floor=spread_floor,
+        spread_floor=floor,
         front_bound=front_bound,
         fairness_bound=front_bound[-1][1] if front_bound and problem.metric.fairness == "maximin" else None,
         confidence=None if scorer.is_exact and np.less_equal(certain, limits).all() else CONFIDENCE,
     )
     return run, 1 - kept
+
+
+def spread_floor(sampler: Sampler, seeds: np.ndarray, spread: float, key: np.ndarray) -> float | None:
+    """A lower confidence bound on the spread of `seeds`, which was estimated as `spread`; or None if that is exact."""
+    if sampler.scorer.is_exact:
+        return None
+    weighting = sampler.weighting
+    already = float(weighting.total @ weighting.base) / weighting.whole
+    lower_bounds = (
+        lower_confidence_bound(at_p, seeds, derive(key, at), spread - already, RISK / len(sampler.at_each_p))
+        for at, at_p in enumerate(sampler.at_each_p)
+    )
+    return min(spread, already + sampler.scorer.mixed(lower_bounds) / weighting.whole)
 
 
 def _spread_limit(

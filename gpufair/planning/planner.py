@@ -134,9 +134,9 @@ def _plan(
     finish: Finish = make_run,
 ) -> Plan:
     """One plan, by the method that the model allows."""
-    if sampler.is_submodular:
+    if sampler.is_submodular and not sampler.scorer.outcomes:
         return find_front(sampler, key, finish, watch, certify, curve)
-    return forward_front(sampler, key, finish, watch, curve)
+    return forward_front(sampler, key, finish, watch, certify, curve)
 
 
 def make_planner(problem: Problem, options: Mapping[str, Any], seed: int, hardware: Hardware) -> Planner:

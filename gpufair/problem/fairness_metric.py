@@ -13,6 +13,8 @@ from gpufair.values import settle
 
 # The options that each built-in metric takes.
 _OPTIONS = {"equity": ("equity_weight", "allocation"), "maximin": (), "welfare": ("alpha", "allocation")}
+# The options that apply a metric to something other than the groups' mean reach.
+DETAILS = "per_campaign", "per_person"
 
 # The name of a metric, or a user's own torch function from reach `[..., groups]` and sizes `[groups]` to `[...]`.
 Fairness = str | Callable[[Tensor, Tensor], Tensor]
@@ -44,14 +46,17 @@ class FairnessMetric:
     equity_weight: float | None = None
     alpha: float | None = None
     allocation: Mapping[Any, float] | None = None
+    per_campaign: bool | None = None
+    per_person: bool | None = None
 
     def __post_init__(self) -> None:
         if not callable(self.fairness):
             name = one_of("fairness", self.fairness, [*_OPTIONS, *OWN_FAIRNESS])
             settle(self, fairness=OWN_FAIRNESS.get(name, name))
         applies = () if callable(self.fairness) else _OPTIONS[self.fairness]
+        self._check_detail()
         for name, value in vars(self).items():
-            if value is not None and name not in ("fairness", *applies):
+            if value is not None and name not in ("fairness", *DETAILS, *applies):
                 raise InputError(f"{flag_of(name)} has no effect with --fairness {self.name}.")
         for name, title, most in (("equity_weight", "equity_weight (λ)", 1), ("alpha", "alpha", 1000)):
             if name in applies:
@@ -66,6 +71,29 @@ class FairnessMetric:
             }
             settle(self, allocation=shares)
 
+    def _check_detail(self) -> None:
+        """Check `per_campaign` and `per_person`. Each is then True or None, which a record leaves out."""
+        for name in DETAILS:
+            given = getattr(self, name)
+            if given not in (None, False, True):
+                raise InputError(f"{name} must be True or False, not {quoted(given)}.")
+            settle(self, **{name: bool(given) or None})
+        if not self.per_person:
+            return
+        if self.per_campaign:
+            raise InputError(
+                "Give --per-campaign or --per-person, not both: in one campaign a person is either reached or not."
+            )
+        if self.fairness not in ("maximin", "welfare"):
+            raise InputError(f"--per-person needs --fairness maximin or --fairness welfare, not {self.name}.")
+        if self.allocation is not None:
+            raise InputError("--allocation gives shares to groups, so it has no effect with --per-person.")
+
+    @property
+    def is_detailed(self) -> bool:
+        """Whether it needs more than the groups' mean reach: each cascade's, or each person's chance."""
+        return bool(self.per_campaign or self.per_person)
+
     @property
     def name(self) -> str:
         """The metric's name, for messages and records."""
@@ -79,6 +107,7 @@ class FairnessMetric:
     @property
     def settings(self) -> dict[str, object]:
         """The metric and the options that apply to it, as a record stores them."""
+        detail = {name: True for name in DETAILS if getattr(self, name)}
         if callable(self.fairness):
-            return {"fairness": self.name, "own_fairness": True}
-        return {name: getattr(self, name) for name in ("fairness", *_OPTIONS[self.fairness])}
+            return {"fairness": self.name, "own_fairness": True, **detail}
+        return {name: getattr(self, name) for name in ("fairness", *_OPTIONS[self.fairness])} | detail

@@ -55,6 +55,11 @@ class Objective:
             reach = torch.cat([reach, scores.spread[..., None] * self.whole], -1)
         return reach if self.base is None else reach - self.base
 
+    def reach_of(self, by_cell: Tensor) -> Tensor:
+        """The `Scores.reach` of reach by cell, with no scores: `[..., cells]` to `[..., groups]`."""
+        earned = self.by_group(by_cell)
+        return (earned if self.base is None else earned + self.base)[..., : len(self.reference)]
+
     def score(self, reach: Tensor) -> Scores:
         """Score reach by cell, `[..., cells]`, and check that the fairness is finite."""
         scores = self.judge(self.by_group(reach))

@@ -55,6 +55,8 @@ SCORING_OPTIONS = (
     ),
     Option("alpha", "number", FAIRNESS, "Welfare's inequality aversion. Default 0.5.", "X", most=1000),
     Option("allocation", "shares", FAIRNESS, "The share that each group should get.", "FILE"),
+    Option("per_campaign", "switch", FAIRNESS, "Judge fairness in each campaign, and then average.", " "),
+    Option("per_person", "switch", FAIRNESS, "With maximin or welfare: each person is a group.", " "),
     Option("attendance", "number", DIFFUSION, "The chance that a chosen seed takes part.", "X", most=1),
     Option("attendance_column", "column", DIFFUSION, "Each node's own chance to take part.", "NAME"),
     Option("audience_column", "column", FAIRNESS, "What reaching each node is worth.", "NAME"),

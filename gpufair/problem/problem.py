@@ -95,7 +95,11 @@ class Problem:
 
     def at(self, p: float) -> "Problem":
         """A copy of this problem at one value of p."""
-        return self._with(replace(self.diffusion, p=p), None)
+        return self._with(diffusion=replace(self.diffusion, p=p), p_range=None)
+
+    def with_metric(self, metric: FairnessMetric) -> "Problem":
+        """A copy of this problem with another fairness metric."""
+        return self._with(metric=metric)
 
     @property
     def needs_weights(self) -> bool:
@@ -105,7 +109,7 @@ class Problem:
     def with_best(self, best: tuple[float, ...]) -> "Problem":
         """A copy that knows the `best` spread at each value of its range of p, clipped to 1 against rounding."""
         best = tuple(min(spread, 1.0) for spread in best)
-        return self._with(self.diffusion, self.p_range and replace(self.p_range, best=best))
+        return self._with(p_range=self.p_range and replace(self.p_range, best=best))
 
     def for_sets_of(self, size: int) -> "Problem":
         """A copy whose k is as near to `size` as the required nodes and the candidates allow."""
@@ -113,9 +117,9 @@ class Problem:
         k = min(max(size, required), required + len(self.feasible.candidates))
         return replace(self, constraints=replace(self.constraints, k=k))
 
-    def _with(self, diffusion: Diffusion, p_range: PRange | None) -> "Problem":
-        """A copy with another p, which shares the costly properties that do not depend on p."""
-        other = replace(self, diffusion=diffusion, p_range=p_range)
+    def _with(self, **changes: Any) -> "Problem":
+        """A copy with another p or metric, which shares the costly properties that depend on neither."""
+        other = replace(self, **changes)
         vars(other).update(feasible=self.feasible, audience=self.audience, attendance=self.attendance)
         return other
 
@@ -142,6 +146,11 @@ class Problem:
         if not node_weights.any():
             raise InputError("Everyone who counts is in --reached, so there is nobody left to reach.")
         return node_weights
+
+    @cached_property
+    def is_wanted(self) -> np.ndarray:
+        """`[nodes]`, whether reaching each node would add anything."""
+        return np.ones(self.network.num_nodes, bool) if self.node_weights is None else self.node_weights > 0
 
     @cached_property
     def least_weight(self) -> float:
@@ -191,6 +200,8 @@ class Problem:
 
         One seed's absence cuts many paths at once, and the closed form takes them to be independent.
         """
+        if self.metric.per_campaign:
+            return "Fairness in each campaign (--per-campaign) has no closed form"
         absence = "" if self.attendance is None else "There is no closed form where seeds may stay away"
         return self.diffusion.why_no_closed_form(self.network) or absence
 

@@ -19,6 +19,8 @@ class Scores:
         fairness: `[...]`, in [0, 1].
         reach: `[..., groups]`, the expected number activated in each group.
         spread_error, fairness_error: `[...]`, standard errors, if asked for and there are two samples or more.
+        by_sample: `[..., samples, groups]`, the reach in each cascade, if asked for.
+        by_node: `[..., nodes]`, each node's chance of being reached, if asked for.
     """
 
     spread: Tensor
@@ -26,6 +28,8 @@ class Scores:
     reach: Tensor
     spread_error: Tensor | None = None
     fairness_error: Tensor | None = None
+    by_sample: Tensor | None = None
+    by_node: Tensor | None = None
 
     @property
     def points(self) -> Tensor:

@@ -11,7 +11,7 @@ from gpufair.network.labels import label_text
 from gpufair.planning.sampling.sample_budget import USUAL_TOLERANCE
 from gpufair.planning.sampling.sampler import Sampler
 from gpufair.planning.weights import planning_sampler
-from gpufair.problem.fairness_metric import OWN_FAIRNESS
+from gpufair.problem.fairness_metric import DETAILS, OWN_FAIRNESS
 from gpufair.problem.people import node_list
 from gpufair.problem.problem import BEARING, RULES, Problem
 from gpufair.results.data import ResultData
@@ -25,6 +25,8 @@ _APPENDED_LISTS = ("exclude", "confirmed", "reached")
 # A change to the key clears the stored settings that went with its old value.
 _CLEARS = {
     "fairness": ("equity_weight", "alpha"),
+    "per_campaign": ("per_person",),
+    "per_person": ("per_campaign",),
     "model": ("model_settings",),
     "attendance": ("attendance_column",),
     "attendance_column": ("attendance",),
@@ -60,7 +62,7 @@ def keywords_of(result: ResultData, changes: Mapping[str, Any]) -> dict[str, Any
             "hold. Give it again as fairness= or with --plugin, or choose another with --fairness."
         )
     # The weights of a range of p hold for as long as the spreads are the same.
-    if set(changes) <= {*_SOLVER_KEYWORDS, "fairness"} and not result.outdated:
+    if set(changes) <= {*_SOLVER_KEYWORDS, "fairness", *DETAILS} and not result.outdated:
         kept["best_by_p"] = settings.get("best_by_p")
     for name in ("eligible", "exclude", "reached"):  # The network may have been changed on purpose.
         if kept.get(name):
@@ -84,6 +86,8 @@ def keywords_of(result: ResultData, changes: Mapping[str, Any]) -> dict[str, Any
         and kept["fairness"] not in ("equity", "welfare")
     ):
         kept["allocation"] = None
+    if "per_person" not in changes and kept["fairness"] not in ("maximin", "welfare"):
+        kept["per_person"] = None
     return kept
 
 

@@ -176,7 +176,7 @@ class Briefing:
                 yield facts.LeastGroup(
                     title, Amount(reach, group_error(team, reach)), size, hubs_of(network).get(title)
                 )
-        if len(attributes := list(network.partition.attributes)) > 1:
+        if len(attributes := list(network.partition.attributes)) > 1 and not scorer.outcomes:
             earned = on_device(np.array(list(team.reach.values())), scorer.device)
             each = scorer.objective.by_attribute(earned).nan_to_num(0).cpu().numpy()
             noise = _STANDARD_ERRORS * (team.fairness_error or 0)

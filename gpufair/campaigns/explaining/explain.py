@@ -45,6 +45,8 @@ def explain(
     equity_weight: float | None = None,
     alpha: float | None = None,
     allocation: Mapping[Any, float] | None = None,
+    per_campaign: bool = False,
+    per_person: bool = False,
     eligible: Iterable[Hashable] | None = None,
     audience_column: Source | None = None,
     attendance: float | None = None,
@@ -79,7 +81,7 @@ def explain(
         Diffusion(
             model=make_model(model=model, threshold=threshold, threshold_column=threshold_column), hops=hops
         ),
-        FairnessMetric(fairness, equity_weight, alpha, allocation),
+        FairnessMetric(fairness, equity_weight, alpha, allocation, per_campaign, per_person),
         Constraints(
             1, eligible, include, budget, cost_column, at_least, at_most, exclude, confirmed, at_least_each
         ),

@@ -178,9 +178,4 @@ class Explainer:
         scorer = self.sampler.scorer
         size = self.sampler.sample_budget.memory.bytes // (_BYTES_FOR_A_CHANCE * scorer.network.num_nodes)
         for some in slices(len(sets), size):
-            seeds = padded(sets[some])
-            chances = scorer.mixed(
-                at_p.chances(seeds, self._cascade_key, self._cascades) for at_p in scorer.at_each_p
-            )
-            chances[:, scorer.problem.reached] = 1
-            yield from chances.clip(max=1)
+            yield from scorer.chances(padded(sets[some]), self._cascade_key, self._cascades)

@@ -110,6 +110,10 @@ class KernelModel(Model):
         """The factor on each arc's chance with which Independent Cascade spreads roughly as this model does."""
         return 1.0
 
+    def certain(self, ranges: LiveRanges) -> LiveRanges:
+        """The luckiest sample, made certain: every arc that has a chance is live."""
+        return LiveRanges(ranges.network, False, ranges.p, np.ceil(ranges.chances), ranges.by_target)
+
     def most_p(self, ranges: LiveRanges) -> float:
         """The greatest p that all arcs can share."""
         return 1.0

@@ -181,6 +181,10 @@ class Process:
         )
         return replace(plain, model=IndependentCascade())
 
+    def certain(self) -> "Process":
+        """A process that surely reaches everyone whom this one might. A user's model is taken to follow the arcs."""
+        return Process(self._built_in, self._built_in.certain(self.ranges), self.hops)
+
     def reverse_search(self, device: torch.device, attendance: np.ndarray | None) -> ReverseSearch:
         """Make what draws this process's RR sets. It must have live arcs.
 

@@ -142,6 +142,12 @@ class Threshold(KernelModel):
         assert isinstance(ranges, ThresholdRanges)
         return float(1 / ranges.thresholds.most.mean() ** 3)
 
+    def certain(self, ranges: LiveRanges) -> LiveRanges:
+        """In the luckiest sample, each node also has its lowest threshold."""
+        assert isinstance(ranges, ThresholdRanges)
+        low, span = ranges.thresholds
+        return ThresholdRanges.of(super().certain(ranges), Thresholds(low, 0 * span))
+
     def _rules(self, network: Network) -> tuple[list[_Rule], np.ndarray]:
         """The distinct rules, and `[nodes]`, the place of each node's rule among them."""
         if self.threshold_column is None:

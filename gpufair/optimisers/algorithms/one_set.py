@@ -1,4 +1,4 @@
-"""These are the usual baselines of influence maximisation: greedy, degree, degree discount and PageRank."""
+"""These are the usual baselines of influence maximisation: greedy, degree, degree discount, PageRank and myopic."""
 
 from abc import abstractmethod
 from dataclasses import dataclass
@@ -7,8 +7,11 @@ from typing import ClassVar
 import numpy as np
 
 from gpufair.diffusion.kernels.devices import on_device
+from gpufair.evaluation.myopic import myopic_set
 from gpufair.optimisers.core.base import Count, Optimiser, Size, State
 from gpufair.optimisers.core.search import Search
+
+_MYOPIC_SAMPLES = 1000  # At least so many tell who is least likely, where there is no closed form.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -68,3 +71,11 @@ class PageRank(Degree):
     """The seeds are the nodes of highest PageRank on the reversed arcs."""
 
     rule: ClassVar[str] = "PageRank"
+
+
+class Myopic(OneSet):
+    """The best connected node, and then always the one least likely to be reached (Fish and others, 2019)."""
+
+    def seed_sets(self, search: Search) -> list[np.ndarray]:
+        scorer = search.scorer.precise(max(search.scorer.samples or 0, _MYOPIC_SAMPLES))
+        return [myopic_set(scorer, key) for key in search.keys[:, None]]

@@ -16,6 +16,7 @@ from gpufair.planning.covering.targets import greedy_sets, spread_target
 from gpufair.planning.sampling.mixture import Sample
 from gpufair.planning.sampling.sampler import Sampler
 
+_COMPARING = 3  # Detailed fairness is compared on shared cascades, which allows so many times the tolerance.
 # The share of a plan's work for a summary or a page, whose figures have only a digit or two.
 BRIEF_WORK = 1 / 6
 _ALL_CANDIDATES = 2048  # Up to so many eligible nodes, all are tried as substitutes.
@@ -75,6 +76,8 @@ class RRSetGains:
     def fairness(self, sets: list[np.ndarray]) -> list[float]:
         """The fairness of each seed set, all on the same samples, so that they can be compared."""
         scorer = self.sampler.scorer
+        if scorer.outcomes:
+            return self.sampler.loosened(_COMPARING).estimate(sets, self.key).scores.fairness.tolist()
         reach = on_device(self.sample.plain_rr_sets.reach(sets).sum(0), scorer.device)
         return scorer.objective.score(reach).fairness.tolist()
 

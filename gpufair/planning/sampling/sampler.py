@@ -25,6 +25,8 @@ from gpufair.problem.runs import Point
 
 # A model that has only `spread` is run for each set, so it gets so many times the usual work.
 _SPREAD_ALLOWANCE = 16
+# Detailed fairness gets at most so many cascades over the tolerance. By default, its error is then at most 0.005.
+_DETAILED_SAMPLES = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,17 +131,28 @@ class Sampler:
         ]
         return replace(self.with_problem(sure(self.problem)), at_each_p=at_each_p)
 
+    @property
+    def by_means(self) -> "Sampler":
+        """A sampler whose fairness is of the groups' mean reach, which is all that RR sets can tell."""
+        metric = self.problem.metric
+        if not metric.is_detailed:
+            return self
+        return self.with_problem(
+            self.problem.with_metric(replace(metric, per_campaign=None, per_person=None))
+        )
+
     @cached_property
     def guide(self) -> "Sampler":
-        """A sampler that has RR sets: this one, or else one for Independent Cascade, which can only suggest sets."""
+        """A sampler that has RR sets: `by_means`, or else one for Independent Cascade, which can only suggest sets."""
         if self.is_submodular:
-            return self
+            return self.by_means
+        problem = self.by_means.problem
         hardware = Hardware("cpu", "numba")
         at_each_p = [
             ScorerAtP.of(at_p.problem, at_p.process.as_cascade(), hardware) for at_p in self.at_each_p
         ]
-        scorer = Scorer(self.problem, at_each_p, self.scorer.host_objective, ERROR_BATCHES, hardware)
-        return Sampler.on(scorer, SampleBudget.of(self.problem, self.sample_budget.tolerance, hardware))
+        scorer = Scorer(problem, at_each_p, self.scorer.host_objective, ERROR_BATCHES, hardware)
+        return Sampler.on(scorer, SampleBudget.of(problem, self.sample_budget.tolerance, hardware))
 
     # Drawing and scoring.
 
@@ -173,6 +186,8 @@ class Sampler:
         """Score seed sets on fresh samples: as many as the tolerance asks for, or else the scorer's own number."""
         if self.scorer.is_exact or not self.to_tolerance:
             return self.within_budget(lambda: self.scorer.estimate(sets, key))
+        if self.scorer.outcomes:
+            return self._with_detailed_fairness(self.by_means.estimate(sets, key), sets, key)
         self.problem.check_attendance(padded(sets))
         arrays = [np.asarray(one) for one in sets]
         return self.within_budget(
@@ -180,6 +195,15 @@ class Sampler:
                 self.scorer, self.at_each_p, arrays, key, self.forward_work, self.sample_budget.tolerance
             )
         )
+
+    def _with_detailed_fairness(self, estimate: Estimate, sets: Sets, key: np.ndarray) -> Estimate:
+        """Put detailed fairness in an `estimate` by means. It takes forward cascades, as many as the work allows."""
+        most = _DETAILED_SAMPLES / self.sample_budget.tolerance
+        samples = int(max(min(self.forward_work / self.cascade_work(len(sets)), most), ERROR_BATCHES))
+        detailed = self.within_budget(lambda: replace(self.scorer, samples=samples).estimate(sets, key))
+        found = detailed.scores
+        scores = replace(estimate.scores, fairness=found.fairness, fairness_error=found.fairness_error)
+        return Estimate(scores, samples, np.stack([estimate.by_p[..., 0], detailed.by_p[..., 1]], -1))
 
     def points(self, sets: Sets, key: np.ndarray) -> list[Point]:
         """The `estimate` of each seed set, as a `Point`."""

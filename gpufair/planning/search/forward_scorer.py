@@ -1,6 +1,9 @@
 """Scores seed sets and compound moves by forward cascades, and counts the work that this takes."""
 
+from collections.abc import Callable
+
 import numpy as np
+import torch
 
 from gpufair.diffusion.kernels.cpu.counters import SETS
 from gpufair.evaluation.estimating import error_batches
@@ -24,6 +27,9 @@ _BATCHES = 4  # The samples of a call are split into so many, for the threads.
 _WORK_OF_A_CALL = 100_000  # What the Python code around the cascades costs: for each call, and for each move.
 _WORK_OF_A_MOVE = 80
 
+# From seed sets `[sets, k]`, a key and a number of samples to means over those samples, `[sets, n]`.
+Means = Callable[[np.ndarray, np.ndarray, int], np.ndarray]
+
 
 class ForwardScorer:
     """The large-neighbourhood search's view of the model. Reach is by group, `[..., columns]`.
@@ -34,7 +40,10 @@ class ForwardScorer:
         samples: how many judge a seed set. A move gets fewer.
         is_certain: whether every cascade from a seed set is the same, so that one sample will do.
         sets: how many seed sets and moves have been scored.
+        total: `[columns]`, the weights that give the total reach.
     """
+
+    most_islands = _MOST_ISLANDS
 
     def __init__(self, sampler: Sampler) -> None:
         problem = sampler.problem
@@ -43,9 +52,11 @@ class ForwardScorer:
         self._mixed = sampler.scorer.mixed
         self._cascade_work = sampler.cascade_work
         self._by_group = problem.by_group
+        self._objective = sampler.scorer.host_objective
+        self.total = sampler.weighting.total
         self._cell_of = problem.network.cells
         self._cells = len(problem.cell_weights)
-        most_islands = int(np.clip(_MOST_SLOTS // self._cells, 1, _MOST_ISLANDS))
+        most_islands = int(np.clip(_MOST_SLOTS // self._cells, 1, self.most_islands))
         self.move_sampler = MoveSampler(process.networks[0], most_islands, problem.network.survey)
         self.islands = int(self.move_sampler.islands.max()) + 1
         self.runs_each_set = process.runs_each_set
@@ -80,20 +91,36 @@ class ForwardScorer:
         affordable = np.clip(self.work / _ROUNDS / 2 / each, *_SAMPLES)
         self.samples = 1 if self.is_certain else int(np.ceil(share * affordable))
 
-    def _trace(self, sets: np.ndarray, key: np.ndarray, samples: int, slots: np.ndarray) -> np.ndarray:
-        """The mean reach `[sets, slots]` of padded `sets` `[sets, k]`. Node i counts in slot `slots[i]`."""
+    def _charged(self, means: Means, sets: np.ndarray, key: np.ndarray, samples: int) -> np.ndarray:
+        """Call `means` on `sets` `[sets, k]` that are padded with `NOBODY`, and count the work."""
         last = sets.max(1, keepdims=True)
-        seeds = np.where(sets < 0, last.clip(0), sets)
-        batches = error_batches(samples, _BATCHES)
-        sums = self._mixed(at_p.trace(seeds, key, batches, slots).sum((0, 1)) for at_p in self._at_each_p)
         self._foretold += samples * self._cascade_work(len(sets))
         self._around += _WORK_OF_A_CALL + sets.size / _SEEDS_FOR_WORK
-        return sums * (last >= 0) / samples
+        return means(np.where(sets < 0, last.clip(0), sets), key, samples) * (last >= 0)
+
+    def _means(self, seeds: np.ndarray, key: np.ndarray, samples: int) -> np.ndarray:
+        """The mean reach of `seeds` `[sets, k]` in each cell of each island, `[sets, islands * cells]`."""
+        slots = self.move_sampler.islands * self._cells + self._cell_of
+        batches = error_batches(samples, _BATCHES)
+        sums = self._mixed(at_p.trace(seeds, key, batches, slots).sum((0, 1)) for at_p in self._at_each_p)
+        return np.pad(sums, ((0, 0), (0, self.islands * self._cells - sums.shape[1]))) / samples
+
+    def _on_islands(self, sets: np.ndarray, key: np.ndarray, samples: int) -> np.ndarray:
+        """The reach of padded `sets` `[sets, k]` on each island, `[sets, islands, columns]`."""
+        return self._by_group(
+            self._charged(self._means, sets, key, samples).reshape(len(sets), self.islands, -1)
+        )
 
     def reach(self, sets: np.ndarray, key: np.ndarray) -> np.ndarray:
         """The reach `[sets, columns]` of `sets` `[sets, k]`, which are padded with `NOBODY`."""
         self.sets += len(sets)
-        return self._by_group(self._trace(sets, key, self.samples, self._cell_of))
+        return self._on_islands(sets, key, self.samples).sum(1)
+
+    def points(self, reach: np.ndarray) -> np.ndarray:
+        """The spread and fairness `[sets, 2]` of this `reach` `[sets, columns]`."""
+        scores = self._objective.judge(torch.from_numpy(reach))
+        self._objective.check_finite(scores.fairness)
+        return scores.points.numpy()
 
     def missed(self, seed_set: np.ndarray, key: np.ndarray, samples: int) -> np.ndarray:
         """`[nodes]`, the chance that the seed set does not reach each node."""
@@ -122,9 +149,7 @@ class ForwardScorer:
         sets[:, : len(seed_set)] = seed_set
         sets[lane[:, None], moves.drops] = NOBODY  # Padding falls on the spare last place.
         sets[lane[:, None], len(seed_set) + MOST_ADDS * island[:, None] + np.arange(MOST_ADDS)] = moves.adds
-        reach = self._trace(sets, key, samples, self.move_sampler.islands * self._cells + self._cell_of)
-        reach = np.pad(reach, ((0, 0), (0, self.islands * self._cells - reach.shape[1])))
-        reach = reach.reshape(len(sets), self.islands, self._cells)
+        reach = self._on_islands(sets, key, samples)
         self._around += _WORK_OF_A_MOVE * len(lane)
         self.sets += len(lane)
-        return self._by_group(reach[lane, island] - reach[0, island])
+        return reach[lane, island] - reach[0, island]

@@ -7,7 +7,6 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-import torch
 
 from gpufair.diffusion.kernels.draws import derive
 from gpufair.planning.search.assembly import Ranking, assemble
@@ -15,7 +14,6 @@ from gpufair.planning.search.compound_moves import CompoundMoves
 from gpufair.planning.search.forward_scorer import ForwardScorer
 from gpufair.planning.search.front import Front
 from gpufair.problem.feasible_set import FeasibleSet
-from gpufair.problem.objective import Objective
 from gpufair.problem.ranking import rank_within_kind
 from gpufair.problem.rules import NOBODY, Rules, unpadded
 
@@ -38,12 +36,10 @@ _TIE = 1e-9  # Ratings that differ by less than this are equal.
 class LargeNeighbourhoodSearch:
     """A hill climber over compound moves. A seed set here is an array of node indices.
 
-    All sets are judged on the samples of one `key`, and the feasible ones are offered to the `front`. The `objective`
-    is on the host.
+    All sets are judged on the samples of one `key`, and the feasible ones are offered to the `front`.
     """
 
     scorer: ForwardScorer
-    objective: Objective
     feasible: FeasibleSet
     key: np.ndarray
     random: np.random.Generator
@@ -56,11 +52,10 @@ class LargeNeighbourhoodSearch:
         They are `[sets, most or more]`, each ascending after its padding of `NOBODY`.
         """
         reach = self.scorer.reach(seed_sets, derive(self.key, 0))
-        scores = self.objective.judge(torch.from_numpy(reach))
-        self.objective.check_finite(scores.fairness)
+        points = self.scorer.points(reach)
         fits = np.array([self.feasible.holds(unpadded(seed_set)) for seed_set in seed_sets])
         if fits.any():
-            found = Front(seed_sets[fits, -self.feasible.most :], scores.points.numpy()[fits], reach[fits])
+            found = Front(seed_sets[fits, -self.feasible.most :], points[fits], reach[fits])
             self.front = found.joined(self.front).thinned(np.append(self.feasible.costs, 0))
         return reach
 

@@ -24,6 +24,7 @@ _TYPES: dict[Kind, object] = {
     "name": Name,
     "settings": JsonObject | None,
     "number": Annotated[float, Field(ge=0)] | None,
+    "switch": bool | None,
     "amount": Positive | Name | None,
     "column": Name | dict[str, float] | None,
     "amount column": Name | dict[str, Positive | Name] | None,

@@ -14,6 +14,7 @@ from starlette.responses import Response
 
 from gpufair.diffusion.kernels.devices import on_device
 from gpufair.diffusion.kernels.stopping import Stopped, is_unwanted
+from gpufair.evaluation.wanted import Wanted
 from gpufair.problem.scores import Scores
 from gpufair.service.server.batches import SeedBatch
 from gpufair.service.server.responses import error_response
@@ -95,8 +96,13 @@ def scores_of(batches: list[SeedBatch]) -> list[Scores]:
         first.resident.last_small = first.kind, fast
         return [found]
     parts = [on_device(batch.seeds, scorer.device, np.int64) for batch in batches]
-    if len(parts) == 1 or not len(merged := torch.cat(parts)) or scorer.backend.first_fault(merged) >= 0:
-        scores = [given_sets.score(part, first.key, errors) for part in parts]
+    if (
+        len(parts) == 1
+        or not len(merged := torch.cat(parts))
+        or scorer.backend.first_fault(merged) >= 0
+        or scorer.outcomes
+    ):
+        scores = [given_sets.score(part, first.key, Wanted(errors)) for part in parts]
     else:
         # Only the cascades run as one batch, since a device may order the sums in a score by the batch's shape.
         scorer = given_sets.scorer_for(merged.shape[1])

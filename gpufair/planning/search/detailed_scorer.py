@@ -1,0 +1,75 @@
+"""Scores seed sets and compound moves for the forward search, when fairness is `per_campaign` or `per_person`."""
+
+import numpy as np
+
+from gpufair.diffusion.kernels.devices import on_host
+from gpufair.diffusion.kernels.stopping import slices
+from gpufair.planning.sampling.sampler import Sampler
+from gpufair.planning.search.forward_scorer import ForwardScorer
+from gpufair.planning.search.surrogate import Scalarisation
+
+# Maximin is flat until the worst-off person gains, and noisy. So welfare of this aversion is climbed in its place.
+_AVERSION = 24
+# Added to each exact chance, so that a gain shows while someone else still has none. A sampled one gets one more hit.
+_EXACT_HOPE = 1e-6
+_LEAST = 1e-12  # Takes the place of 0 in the logarithm of a rating.
+_NUMBERS_FOR_WORK = (
+    1  # Scoring so many people's chances, or groups' reach in a cascade, takes one unit of work.
+)
+
+
+class DetailedScorer(ForwardScorer):
+    """A `ForwardScorer` whose reach has one more column, `[..., columns + 1]`: the fairness that the search climbs.
+
+    Fairness is no sum over islands, so all nodes are on one.
+    """
+
+    most_islands = 1
+
+    def __init__(self, sampler: Sampler) -> None:
+        super().__init__(sampler)
+        assert sampler.scorer.outcomes
+        self._outcomes = sampler.scorer.outcomes
+        self._metric = sampler.problem.metric
+        self._is_exact = sampler.scorer.is_exact
+        self.total = np.append(self.total, 0)
+
+    def _means(self, seeds: np.ndarray, key: np.ndarray, samples: int) -> np.ndarray:
+        outcomes = self._outcomes
+        metric = self._metric
+        found = []
+        for some in slices(len(seeds), outcomes.sets_at_once()):
+            means = outcomes.means(seeds[some], key, 0 if self._is_exact else samples)
+            by_cell, details = means[:, : self._cells], means[:, self._cells :]
+            numbers = details.numel() if metric.per_person else samples * by_cell.numel()
+            self._around += numbers / _NUMBERS_FOR_WORK
+            if metric.per_person:
+                hope = _EXACT_HOPE if self._is_exact else 1 / samples
+                details = outcomes.among_people(
+                    details + hope, _AVERSION if metric.alpha is None else metric.alpha
+                )
+            found.append(np.column_stack([self._by_group(on_host(by_cell)), on_host(details)]))
+        return np.concatenate(found)
+
+    def _on_islands(self, sets: np.ndarray, key: np.ndarray, samples: int) -> np.ndarray:
+        return self._charged(self._means, sets, key, samples)[:, None]
+
+    def points(self, reach: np.ndarray) -> np.ndarray:
+        return np.column_stack([super().points(reach[:, :-1])[:, 0], reach[:, -1]])
+
+    def rate(self, scalarisation: Scalarisation, reach: np.ndarray) -> np.ndarray:
+        """The ratings `[n]` of `reach` `[n, columns + 1]`: a weighted mean of the logarithms of the two objectives."""
+        weight = scalarisation.weight
+        return weight * np.log((reach @ self.total).clip(_LEAST)) + (1 - weight) * np.arcsinh(
+            reach[:, -1] / _LEAST
+        )
+
+    def missed(self, seed_set: np.ndarray, key: np.ndarray, samples: int) -> np.ndarray:
+        """`[nodes]`, how much each node's being missed costs. Per person, that is the slope of their welfare."""
+        missed = super().missed(seed_set, key, samples)
+        if not self._metric.per_person:
+            return missed
+        aversion = min(_AVERSION if self._metric.alpha is None else self._metric.alpha, _AVERSION)
+        slopes = missed / (1 - missed + 1 / samples) ** aversion * self._outcomes.problem.is_wanted
+        slopes[self._outcomes.unreachable] = 0
+        return slopes / (slopes.mean() or 1)

@@ -43,7 +43,7 @@ from gpufair.problem.rules import unpadded
 _GUIDE, _SEARCH, _SCORES, _FLOOR = range(4)  # The children of a run's key, one for each use.
 _ROUGHLY = 3  # The plan for Independent Cascade only suggests starts, and gets so many times the tolerance.
 _MOST_STARTS = 16  # About so many of its sets are taken, evenly along its front.
-_MYOPIC = 0.1  # The myopic start may take this share of the work.
+_MYOPIC = 0.5  # The myopic start may take this share of the work.
 _PRUNING = 0.6  # Until this share of the work is spent, pruning may wait for a seed that can be spared.
 _WIDENING = 0.8  # By this share, the climb for spread alone must end.
 _LARGE = 3  # Pruning starts from at most so many times the seeds.
@@ -52,8 +52,11 @@ _STEPS = 16
 _ROUGH_PRUNING = 1 / 8  # Pruning uses this share of the usual samples.
 # A climb ends after about so many rounds without a gain; three times as many if cascades are certain.
 _PATIENCE = 10
-# In turn: the weight on spread against fairness, and the aversion of the welfare that stands in for maximin.
-_SCALARISATIONS = (0.8, 6), (0.55, 12), (0.3, 24), (0.1, 48), (0, 96)
+# For each climb in turn: the weight on spread against fairness, the aversion of the welfare that stands in for maximin,
+# and its share of the work that is left.
+_SCALARISATIONS = (0.8, 6, 1 / 5), (0.55, 12, 1 / 4), (0.3, 24, 1 / 3), (0.1, 48, 1 / 2), (0, 96, 1)
+# With live arcs, the guide's front is good but for its fair end, which therefore gets most of the work.
+_FROM_THE_FAIR_END = (0, 96, 3 / 4), (0.8, 6, 1)
 
 
 def forward_front(
@@ -63,15 +66,20 @@ def forward_front(
     problem = sampler.problem
     search_key = derive(key, _SEARCH)
     scoring_key = derive(key, _SCORES)
-    scorer = DetailedScorer(sampler) if sampler.scorer.outcomes else ForwardScorer(sampler)
     guide = sampler.guide if sampler.is_submodular else sampler.guide.loosened(_ROUGHLY)
-    guided = find_front(guide, derive(key, _GUIDE), make_run, certify=certify and sampler.is_submodular).run
+    guided, rr_sets, *_ = find_front(
+        guide, derive(key, _GUIDE), make_run, certify=certify and sampler.is_submodular
+    )
+    guide_work = rr_sets * float(np.mean([at_p.source.work for at_p in guide.at_each_p]))
+    scorer = DetailedScorer(sampler, guide_work) if sampler.scorer.outcomes else ForwardScorer(sampler)
     points = [*guided.front[:: math.ceil(len(guided.front) / _MOST_STARTS)], guided.fairest]
     starts = [problem.network.lookup.indices(point.seeds) for point in points]
     ends = [starts[0], starts[-1]]
     if problem.metric.per_person:
         samples = int(scorer.work * _MYOPIC / problem.feasible.most / sampler.cascade_work(1))
-        ends.append(myopic_set(sampler.scorer.precise(int(np.clip(samples, 1, scorer.samples))), search_key))
+        ends.append(
+            myopic_set(sampler.scorer.precise(int(np.clip(samples, 1, scorer.most_samples))), search_key)
+        )
     search = _Search(sampler, scorer, problem.feasible, search_key, 1)
     found = search.run([*starts, *ends, *_simple_choices(sampler)], watch)
     # The search may have been misled by its few samples, so the starts that stand for the ends are scored afresh too.
@@ -165,11 +173,12 @@ class _Search:
             scorer if isinstance(scorer, DetailedScorer) else make_move_generator(self.guide, self.feasible)
         ).rate
         alpha = self.problem.metric.alpha
-        for at, (weight, aversion) in enumerate(_SCALARISATIONS):
-            left = len(_SCALARISATIONS) - at
+        climbs = _SCALARISATIONS if self.needs_widening else _FROM_THE_FAIR_END
+        for weight, aversion, share in climbs:
             scalarisation = Scalarisation(*np.array([weight, 0, 0, aversion if alpha is None else alpha], F))
-            surrogate = partial(rate, scalarisation)
-            self._climb(surrogate, self.done + (1 - self.done) / left, self.patience // 2, watch)
+            self._climb(
+                partial(rate, scalarisation), self.done + (1 - self.done) * share, self.patience // 2, watch
+            )
 
     def _climb(self, surrogate: SurrogateFunction, until: float, patience: int, watch: Watch) -> None:
         """Climb from the front's best set by `surrogate`, until `patience` runs out or `done` reaches `until`."""

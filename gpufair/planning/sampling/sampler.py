@@ -27,6 +27,7 @@ from gpufair.problem.runs import Point
 _SPREAD_ALLOWANCE = 16
 # Detailed fairness gets at most so many cascades over the tolerance. By default, its error is then at most 0.005.
 _DETAILED_SAMPLES = 100
+_DETAILED_ALLOWANCE = 2  # Within that, they may take so many times the usual work.
 
 
 @dataclass(frozen=True, eq=False)
@@ -199,7 +200,12 @@ class Sampler:
     def _with_detailed_fairness(self, estimate: Estimate, sets: Sets, key: np.ndarray) -> Estimate:
         """Put detailed fairness in an `estimate` by means. It takes forward cascades, as many as the work allows."""
         most = _DETAILED_SAMPLES / self.sample_budget.tolerance
-        samples = int(max(min(self.forward_work / self.cascade_work(len(sets)), most), ERROR_BATCHES))
+        samples = int(
+            max(
+                min(_DETAILED_ALLOWANCE * self.forward_work / self.cascade_work(len(sets)), most),
+                ERROR_BATCHES,
+            )
+        )
         detailed = self.within_budget(lambda: replace(self.scorer, samples=samples).estimate(sets, key))
         found = detailed.scores
         scores = replace(estimate.scores, fairness=found.fairness, fairness_error=found.fairness_error)

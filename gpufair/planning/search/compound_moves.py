@@ -24,6 +24,8 @@ _KINDS = {
     (0, 1): 2, (0, 2): 4, (0, 3): 3, (1, 1): 6, (1, 2): 1, (2, 0): 1, (2, 1): 1, (2, 2): 2,
     (2, 3): 1, (3, 2): 1, (3, 3): 1, (4, 0): 1, (4, 2): 1, (4, 3): 1,
 }  # fmt: skip
+# Where reach is submodular, a lone seed gains something, and larger moves can be assembled from these.
+SINGLE_MOVES = {(0, 1): 3, (1, 1): 1}
 # The chance that a move's new seeds are far from those that it drops; also, that a near node is a contact.
 _FAR = 0.3
 _GLANCES = 5  # A step goes to the best connected of up to so many contacts.
@@ -58,6 +60,8 @@ class MoveSampler:
         regions: `[3, nodes]`, ever finer: the island, the hub that a climb by degree ends at, and the node itself.
     """
 
+    kinds = _KINDS
+
     def __init__(self, ranges: LiveRanges, most_islands: int, survey: Respondents | None) -> None:
         from scipy.sparse.csgraph import connected_components
 
@@ -91,8 +95,8 @@ class MoveSampler:
         """Draw up to `count` different moves. `missed` `[nodes]` is each node's chance of not being reached now."""
         free = np.flatnonzero(~np.isin(seed_set, feasible.required))
         lone = random.permutation(free)[: count // 4 + 1]  # The first moves drop one of these each.
-        often = np.array(list(_KINDS.values()))
-        drops, adds = random.choice(list(_KINDS), count, p=often / often.sum()).T
+        often = np.array(list(self.kinds.values()))
+        drops, adds = random.choice(list(self.kinds), count, p=often / often.sum()).T
         drops[: len(lone)] = 1
         adds[: len(lone)] = 0
         drops = np.minimum(drops, len(free))

@@ -5,6 +5,7 @@ import numpy as np
 from gpufair.diffusion.kernels.devices import on_host
 from gpufair.diffusion.kernels.stopping import slices
 from gpufair.planning.sampling.sampler import Sampler
+from gpufair.planning.search.compound_moves import SINGLE_MOVES
 from gpufair.planning.search.forward_scorer import ForwardScorer
 from gpufair.planning.search.surrogate import Scalarisation
 
@@ -13,9 +14,12 @@ _AVERSION = 24
 # Added to each exact chance, so that a gain shows while someone else still has none. A sampled one gets one more hit.
 _EXACT_HOPE = 1e-6
 _LEAST = 1e-12  # Takes the place of 0 in the logarithm of a rating.
-_NUMBERS_FOR_WORK = (
-    1  # Scoring so many people's chances, or groups' reach in a cascade, takes one unit of work.
-)
+_NUMBERS_FOR_WORK = 2  # Scoring so many cells' reach in one cascade takes one unit of work.
+_WORK_OF_A_CHANCE = 2  # Of finding and scoring one person's chance under one seed set.
+# The search gets so many times the work of its guide's RR sets, and so many times a plan's usual work besides. It then
+# takes two or three times as long as the guide, since a unit of forward work is the quicker.
+_ALLOWANCE = 11
+_LEAST_WORK = 1.2
 
 
 class DetailedScorer(ForwardScorer):
@@ -25,14 +29,25 @@ class DetailedScorer(ForwardScorer):
     """
 
     most_islands = 1
+    rounds = (
+        12  # Its starts are good already, and its gains are small. So it has fewer rounds, on more samples.
+    )
+    most_samples = 4096
 
-    def __init__(self, sampler: Sampler) -> None:
+    def __init__(self, sampler: Sampler, guide_work: float) -> None:
+        """With live arcs, the search's work follows `guide_work`: what the RR sets of the plan by means took."""
         super().__init__(sampler)
         assert sampler.scorer.outcomes
         self._outcomes = sampler.scorer.outcomes
         self._metric = sampler.problem.metric
         self._is_exact = sampler.scorer.is_exact
         self.total = np.append(self.total, 0)
+        if sampler.is_submodular:
+            self.move_sampler.kinds = SINGLE_MOVES
+            self.work = _ALLOWANCE * guide_work + _LEAST_WORK * sampler.sample_budget.work
+        if self._metric.per_campaign:
+            scoring = self._cells / _NUMBERS_FOR_WORK
+            self._cascade_work = lambda sets: sampler.cascade_work(sets) + sets * scoring
 
     def _means(self, seeds: np.ndarray, key: np.ndarray, samples: int) -> np.ndarray:
         outcomes = self._outcomes
@@ -41,9 +56,8 @@ class DetailedScorer(ForwardScorer):
         for some in slices(len(seeds), outcomes.sets_at_once()):
             means = outcomes.means(seeds[some], key, 0 if self._is_exact else samples)
             by_cell, details = means[:, : self._cells], means[:, self._cells :]
-            numbers = details.numel() if metric.per_person else samples * by_cell.numel()
-            self._around += numbers / _NUMBERS_FOR_WORK
             if metric.per_person:
+                self._around += details.numel() * _WORK_OF_A_CHANCE
                 hope = _EXACT_HOPE if self._is_exact else 1 / samples
                 details = outcomes.among_people(
                     details + hope, _AVERSION if metric.alpha is None else metric.alpha

@@ -20,7 +20,9 @@ _MOST_SLOTS = 2048
 _MOST_ISLANDS = 64
 _SETS_RUN_SINGLY = 48  # The seed sets in one call, for a model that runs each on its own.
 _ROUNDS = 30  # The samples are chosen so that the work lasts for so many rounds.
-_SAMPLES = 8, 1024  # The fewest and the most that judge a seed set.
+# The samples that judge a seed set.
+_FEWEST_SAMPLES = 8
+_MOST_SAMPLES = 1024
 _STEPS_FOR_WORK = 6  # So many of the steps that a kernel counts take one unit of work.
 _SEEDS = 100  # A seed set larger than this gets no more work, since a round moves any number of seeds.
 _BATCHES = 4  # The samples of a call are split into so many, for the threads.
@@ -44,6 +46,8 @@ class ForwardScorer:
     """
 
     most_islands = _MOST_ISLANDS
+    rounds = _ROUNDS
+    most_samples = _MOST_SAMPLES
 
     def __init__(self, sampler: Sampler) -> None:
         problem = sampler.problem
@@ -88,7 +92,7 @@ class ForwardScorer:
     def choose_samples(self, share: float = 1) -> None:
         """Set `samples` to a `share` of those that the work allows, going by what cascades have really taken so far."""
         each = self._cascade_work(self.width) * (self._in_cascades / self._foretold if self._foretold else 1)
-        affordable = np.clip(self.work / _ROUNDS / 2 / each, *_SAMPLES)
+        affordable = np.clip(self.work / self.rounds / 2 / each, _FEWEST_SAMPLES, self.most_samples)
         self.samples = 1 if self.is_certain else int(np.ceil(share * affordable))
 
     def _charged(self, means: Means, sets: np.ndarray, key: np.ndarray, samples: int) -> np.ndarray:

@@ -12,14 +12,18 @@ from gpufair.diffusion.models.process import Diffusion
 from gpufair.diffusion.models.registry import make_model
 from gpufair.errors import warn
 from gpufair.network.network import Network
-from gpufair.planning.planner import make_planner
+from gpufair.planning.planner import Planner, make_planner
+from gpufair.planning.replanning import Previous
 from gpufair.planning.sampling.sample_budget import USUAL_TOLERANCE
+from gpufair.planning.target import options_for, plan_for_target
 from gpufair.problem.constraints import Constraints, Quotas
 from gpufair.problem.fairness_metric import Fairness, FairnessMetric
 from gpufair.problem.people import Groups, People, Source
 from gpufair.problem.problem import Problem
+from gpufair.problem.runs import Solution
 from gpufair.problem.sampling import Progress, Sampling
 from gpufair.results.result import Result
+from gpufair.waiting import clock
 
 
 def plan(
@@ -27,6 +31,7 @@ def plan(
     k: int | None = None,
     p: float | str | tuple[float, float] | None = None,
     *,
+    target: float | None = None,
     hops: int | None = 2,
     seed: int = 0,
     model: str | Model = "ic",
@@ -68,6 +73,8 @@ def plan(
 
     Args:
         k: the number of seeds; with a budget, the most.
+        target: in place of `k` and `budget`, the share of every group to reach. `Result.chosen` is then the smallest
+            set that was found to meet it, or with a `cost_column` the cheapest. Its fairness is maximin.
         p: as in `Evaluator`; or a range, `(low, high)`, for one team that does well all along it.
         budget, cost_column: sets cost no more than the budget.
         at_least, at_most: quotas on the seeds, as `{group: number}` or as texts `GROUP:N`.
@@ -81,22 +88,61 @@ def plan(
         tolerance: samples are drawn until the front scores within this part of what they promised. 0.05 is quick.
         curve: whether to find out what smaller plans would buy, in `Result.curve`.
     """
+    settled = options_for(target, k, budget, cost_column, fairness)
     problem = Problem.from_values(
         network,
         p,
         Diffusion(
             model=make_model(model=model, threshold=threshold, threshold_column=threshold_column), hops=hops
         ),
-        FairnessMetric(fairness, equity_weight, alpha, allocation, per_campaign, per_person),
+        FairnessMetric(settled["fairness"], equity_weight, alpha, allocation, per_campaign, per_person),
         Constraints(
-            k, eligible, include, budget, cost_column, at_least, at_most, exclude, confirmed, at_least_each
+            settled["k"],
+            eligible,
+            include,
+            settled["budget"],
+            cost_column,
+            at_least,
+            at_most,
+            exclude,
+            confirmed,
+            at_least_each,
         ),
         People(audience_column, attendance, attendance_column, reached, ignore_group),
     )
-    planner = make_planner(
-        problem, {"tolerance": tolerance}, Sampling(seed).seed, Hardware(device, backend, memory_budget)
-    )
-    result = Result.of(replace(planner, curve=curve, salvage=True).solve(progress=progress), planner.sampler)
+    hardware = Hardware(device, backend, memory_budget)
+    result = run_plan(problem, target, tolerance, seed, hardware, curve, progress)
     for note in result.notes:
         warn(note)
     return result
+
+
+def run_plan(
+    problem: Problem,
+    target: float | None,
+    tolerance: float,
+    seed: int,
+    hardware: Hardware,
+    curve: bool,
+    progress: Progress | None,
+    previous: Previous | None = None,
+) -> Result:
+    """Make the plan of `plan` and of the command: one for the problem as it is, or else as many as a `target` takes."""
+
+    def make(problem: Problem) -> Planner:
+        planner = make_planner(problem, {"tolerance": tolerance}, Sampling(seed).seed, hardware)
+        return replace(planner, salvage=True, previous=previous)
+
+    def solve(planner: Planner, curve: bool = False) -> Solution:
+        return replace(planner, curve=curve).solve(progress=progress)
+
+    if target is None:
+        planner = make(problem)
+        return Result.of(solve(planner, curve), planner.sampler)
+    started = clock()
+    planner, solution = plan_for_target(problem, target, make, solve)
+    steps = solve(planner, True).curve if curve and not solution.interrupted else ()
+    settings = {**solution.settings, "target": target}
+    return Result.of(
+        replace(solution, settings=settings, curve=steps, seconds=clock() - started), planner.sampler
+    )

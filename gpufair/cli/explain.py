@@ -129,7 +129,7 @@ def explain(
         warn_of_breaches(problem, sets)
     else:
         title = "Recommended" if as_planned else "The plan's team" if beside or seeds is None else "Set 1"
-        print_summary(title, briefing, explanation.settings)
+        print_summary(title, briefing, explanation.settings, every_group=True)
         _show(explanation[first], briefing)
         print_gains(briefing.team, comparisons, own)
         if not beside:
@@ -160,6 +160,7 @@ def _result_beside(seeds: str | None, network: "Network") -> "Result | None":
 def _show(account: "Account", briefing: "Briefing") -> None:
     """Print one set's scores, what each seed adds, and how its reach grows with hops, with p and with time."""
     from gpufair.network.labels import named
+    from gpufair.results.left_out import LeftOutWriter
 
     names = briefing.names
     weighting = briefing.sampler.weighting
@@ -196,10 +197,10 @@ def _show(account: "Account", briefing: "Briefing") -> None:
         spread, fairness = score_texts(point)
         capped = ", or as near as the model allows" * (name == "twice" and briefing.twice_is_capped)
         lines.append(f"At {name} the probabilities{capped}: spread {spread}, fairness {fairness}.")
-    if account.missed:
-        missed = ", ".join(f"{node} ({percent(chance)})" for node, chance in account.missed.items())
-        lines.append(f"Most likely to be missed: {missed}.")
-    print_wrapped(*lines)
+    writer = LeftOutWriter(network, names)
+    if account is not briefing.team and account.in_one_campaign:  # The summary has the first set's.
+        lines.append(writer.ranges(account.in_one_campaign))
+    print_wrapped(*lines, *writer.missed(account))
     if account.over_time and network.contacts:
         times = list(account.over_time)[_TIME_STRIDE::_TIME_STRIDE]
         parts = [

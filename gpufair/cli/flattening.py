@@ -13,7 +13,7 @@ from gpufair.options import PANELS
 
 # The parameters that `--help` shows, if a command has more than so many. `--help-all` shows the others too.
 EVERYDAY = {
-    "k", "seeds", "exclude", "confirmed", "keep", "budget", "cost_column", "at_least_each", "tolerance",
+    "k", "target", "seeds", "exclude", "confirmed", "keep", "budget", "cost_column", "at_least_each", "tolerance",
     "groups", "group_column", "ungrouped", "directed", "p", "hops", "model", "attendance", "fairness",
     "out", "json", "name_column", "title", "algorithm", "runs", "iterations", "population", "samples",
     "took_up", "tested", "asked", "n", "host", "port", "graphs", "graph", "instances",

@@ -98,6 +98,8 @@ class OutputFlags(PageFlags):
                 settle(result, comparisons=compared(result, own))
             with dispensable("The summary"):
                 briefing = briefing_of(result, result.comparisons)
+            if self.json or not (briefing and result.best.planned):  # Otherwise the summary opens with it.
+                self._say_if_not_met(result)
             if self.json:
                 comparisons = result.comparisons if own or self.out else None
                 record = make_record(result, self.out, comparisons)
@@ -114,12 +116,14 @@ class OutputFlags(PageFlags):
                 save(self.out, result, result.comparisons, briefing, more)
                 say(f"Wrote {self.out}; open {self.out / 'front.html'} to see it.")
 
-    def _warn(self, result: "Result") -> None:
+    def _say_if_not_met(self, result: "Result") -> None:
         for run in result.runs:
             if self.min_fairness is not None and (most := run.fairest.fairness) < self.min_fairness:
                 say(
                     f"Run {run.number} has no set with fairness {self.min_fairness:g}; its fairest has {most:.4f}."
                 )
+
+    def _warn(self, result: "Result") -> None:
         warn_of(result.notes)
         if count := len(result.network.warnings):
             say(f"Mind the {'warning' if count == 1 else 'warnings'} above on how the network was read.")

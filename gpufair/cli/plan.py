@@ -9,6 +9,7 @@ from gpufair.cli.console import progress, say
 from gpufair.cli.graph_argument import GraphArgument, GraphOrFolder, Moved
 from gpufair.cli.loading import LoadingFlags
 from gpufair.cli.options import (
+    TYPED,
     HardwareFlags,
     K,
     ListFlags,
@@ -30,6 +31,7 @@ if TYPE_CHECKING:
     from gpufair.results.result import Result
 
 _INTERRUPTED = 130  # The shell's status for a command that Ctrl-C has ended.
+_SET_BY_TARGET = {"k", "budget", "fairness"}
 _NAMES_SHOWN = 30  # Of the seeds that are new or gone, so many are named.
 
 
@@ -37,6 +39,9 @@ def plan(
     graph: GraphOrFolder,
     *,
     k: K = None,
+    target: Annotated[
+        float | None, option(SEARCH, "In place of -k: the share of every group to reach, such as 0.5.", "X")
+    ] = None,
     flags: ProblemFlags,
     tolerance: Tolerance = 0.01,
     keep: Annotated[
@@ -59,22 +64,30 @@ def plan(
     """
     import numpy as np
 
+    from gpufair.api.plan import run_plan
     from gpufair.network.labels import label_text
-    from gpufair.planning.planner import make_planner
     from gpufair.planning.replanning import Previous
+    from gpufair.planning.target import options_for
     from gpufair.problem.problem import Problem
-    from gpufair.problem.sampling import Sampling
-    from gpufair.results.result import Result
 
     source = GraphArgument.of(graph, moved, loading)
     network = source.network
     stored = source.stored
     run_plugins(plugins)
-    given = source.keywords(
-        read_flags(flags, network, lists) | {"k": k, "tolerance": tolerance, "seed": seed}
-    )
+    given = read_flags(flags, network, lists) | {"k": k, "tolerance": tolerance, "seed": seed}
+    typed = TYPED.get()
+    if stored and target is None and not typed & {*_SET_BY_TARGET, "min_fairness"}:
+        target = stored.settings.get("target")
+    if target is not None:
+        if output.min_fairness is not None:
+            raise InputError("Give --target or --min-fairness, not both: the target is the least fairness.")
+        # These take the place of a folder's own, as if they had been typed.
+        given["fairness"] = given["fairness"] if "fairness" in typed else "maximin"
+        typed |= _SET_BY_TARGET
+    given = source.keywords(given)
+    given |= options_for(target, given["k"], given["budget"], given["cost_column"], given["fairness"])
     is_same_metric = stored and given["fairness"] == stored.settings["fairness"]
-    if stored and is_same_metric and output.min_fairness is None:
+    if stored and is_same_metric and output.min_fairness is None and target is None:
         output = replace(output, min_fairness=stored.min_fairness)
     page = output.settled(network, stored)
     previous = None
@@ -87,16 +100,16 @@ def plan(
             given["include"] = [*(given["include"] or ()), *staying]
         elif is_same_metric and output.min_fairness == stored.min_fairness and not is_new_wave:
             # The same question is asked again, so the new set should stay close to the old one.
-            previous = Previous(np.array(network.lookup.nodes(old), np.int64), output.min_fairness)
+            previous = Previous(np.array(network.lookup.nodes(old), np.int64), output.min_fairness or target)
     elif keep:
         raise InputError("--keep has no effect unless GRAPH is a result's folder.")
     problem = Problem.of(network, given)
-    settings = {"tolerance": given["tolerance"]}
     own = own_sets(output.compare, network, lists)
     with progress("Planning") as advance:
-        planner = make_planner(problem, settings, Sampling(given["seed"]).seed, machine.hardware)
-        solution = replace(planner, curve=curve, salvage=True, previous=previous).solve(progress=advance)
-    result = replace(Result.of(solution, planner.sampler), min_fairness=output.min_fairness, **page)
+        result = run_plan(
+            problem, target, given["tolerance"], given["seed"], machine.hardware, curve, advance, previous
+        )
+    result = replace(result, min_fairness=output.min_fairness, **page)
     places = result.settings["ran_on"]
     say(
         f"Planned in {result.seconds:.1f} s, with samples on {places['rows']} and the search on {places['search']}."
@@ -128,8 +141,13 @@ def _show(result: "Result", briefing: "Briefing | None", changes: dict[str, list
         is_known = str(label) in result.network.lookup.by_text
         return Names.of(result.network, result.name_column)(label) if is_known else str(label)
 
-    fair_enough = result.best.choices(result.min_fairness).get("min_fairness") is not None
-    title = f"With fairness {result.min_fairness:g}" if fair_enough else "Recommended"
+    title = "Recommended"
+    if result.min_fairness is not None:
+        is_met = result.best.fairest.fairness >= result.min_fairness
+        title = f"With fairness {result.min_fairness:g}" if is_met else "Recommended instead"
+    elif "target" in result.settings and not result.interrupted:
+        least = "cheapest" if "budget" in result.settings else "smallest"
+        title = f"The {least} team found that meets the target of {result.settings['target']:g}"
     news = ""
     if changes:
         new, gone = (named(list(map(name_of, seeds)), _NAMES_SHOWN) or "nobody" for seeds in changes.values())

@@ -41,6 +41,7 @@ def print_summary(
     briefing: "Briefing",
     settings: Mapping[str, object],
     news: str = "",
+    every_group: bool = False,
 ) -> None:
     """Print the seeds under `title`, any `news` of how they have changed, the summary, and each group's reach."""
     from gpufair.results.summary import summary
@@ -54,7 +55,7 @@ def print_summary(
     if news:
         print_wrapped(news)
     print_wrapped("", *(text for text, _ in paragraphs), "")
-    _print_groups(briefing)
+    _print_groups(briefing, every_group)
 
 
 def print_seeds(title: str, point: "Point", names: Callable[[Hashable], str] = str) -> None:
@@ -65,22 +66,24 @@ def print_seeds(title: str, point: "Point", names: Callable[[Hashable], str] = s
     print_wrapped(", ".join(map(names, seeds[:_SEEDS_SHOWN])) + more, indent="  ")
 
 
-def _print_groups(briefing: "Briefing") -> None:
-    """Print each group's reach, the worst served first. Of many groups, those in the middle are left out."""
+def _print_groups(briefing: "Briefing", every_group: bool) -> None:
+    """Print each group's reach, the worst served first. Unless `every_group`, the middle of many is left out."""
     from gpufair.campaigns.explaining.briefing import group_error
+    from gpufair.results.left_out import usual_range
 
     team = briefing.team
     sampler = briefing.sampler
     titles = sampler.problem.network.partition.titles()
-    groups = zip(titles, sampler.weighting.sizes, team.reach.values(), strict=False)
-    served = [(reach / size, title, size, reach) for title, size, reach in groups if size]
+    ranges = {label: usual_range(group) for label, group in briefing.in_one_campaign.items()}
+    groups = zip(titles, sampler.weighting.sizes, team.reach.items(), strict=False)
+    served = [(reach / size, title, size, reach, label) for title, size, (label, reach) in groups if size]
     rows = [
-        (title, about(size), about(reach, group_error(team, reach)), percent(part))
-        for part, title, size, reach in sorted(served, key=itemgetter(0))
+        (title, about(size), about(reach, group_error(team, reach)), percent(part), ranges.get(label, ""))
+        for part, title, size, reach, label in sorted(served, key=itemgetter(0))
     ]
-    if len(rows) > _GROUPS_SHOWN + 1:
-        rows[_GROUPS_SHOWN - 2 : -2] = [(f"({len(rows) - _GROUPS_SHOWN} between)", "", "", "")]
-    print_table(("group", "size", "reached", "of the group"), rows)
+    if len(rows) > _GROUPS_SHOWN + 1 and not every_group:
+        rows[_GROUPS_SHOWN - 2 : -2] = [(f"({len(rows) - _GROUPS_SHOWN} between)", "", "", "", "")]
+    print_table(("group", "size", "reached", "of the group", "in 8 campaigns of 10"), rows)
 
 
 def print_front(result: "Result") -> None:

@@ -61,6 +61,7 @@ def briefing_of(result: ResultData, comparisons: Mapping[str, Point]) -> Briefin
         comparisons,
         result.best,
         Names.of(result.network, result.name_column),
+        result.min_fairness,
     )
 
 
@@ -70,7 +71,8 @@ def summary_text(result: ResultData, comparisons: Mapping[str, Point]) -> str:
     seeds = result.chosen.seeds
     team = f"The team: {named(list(map(briefing.names, seeds)), len(seeds))}."
     paragraphs = filter(
-        None, [result.outdated, team, *(text for text, _ in summary(briefing, result.settings))]
+        None,
+        [result.outdated, team, *(text for text, _ in summary(briefing, result.settings, with_ranges=True))],
     )
     return "\n".join(textwrap.fill(text, _SUMMARY_WIDTH, break_on_hyphens=False) for text in paragraphs)
 

@@ -17,6 +17,7 @@ from gpufair.network.labels import label_text
 from gpufair.network.names import Names
 from gpufair.planning.comparisons import best_of
 from gpufair.results.graph_layout import MOST_DRAWN, groups_drawn, nodes_drawn
+from gpufair.results.left_out import LeftOutWriter, usual_range
 from gpufair.results.roster import Roster
 from gpufair.results.summary import summary
 from gpufair.results.writing.digits import about
@@ -72,13 +73,13 @@ def _seed_data(seed: Seed, names: Names) -> list[object]:
     ]
 
 
-def _account_data(account: Account, names: Names) -> JsonObject:
+def _account_data(account: Account, writer: LeftOutWriter) -> JsonObject:
     """What the script shows of one explained seed set. Each node's probability takes a byte, in base 64."""
     chances = None
     if account.probabilities is not None and len(account.probabilities) <= MOST_DRAWN:
         chances = b64encode(np.rint(255 * account.probabilities).astype(np.uint8).tobytes()).decode()
     return {
-        "by_seed": [_seed_data(seed, names) for seed in account.by_seed],
+        "by_seed": [_seed_data(seed, writer.names) for seed in account.by_seed],
         "by_hop": list(map(_short, account.by_hop)),
         "by_hop_error": account.by_hop_error and list(map(_short, account.by_hop_error)),
         "sensitivity": [
@@ -86,7 +87,8 @@ def _account_data(account: Account, names: Names) -> JsonObject:
         ],
         "over_time": account.over_time
         and [list(map(_short, reach.values())) for reach in account.over_time.values()],
-        "missed": [[names(node), _short(chance)] for node, chance in account.missed.items()],
+        "missed": writer.missed(account),
+        "ranges": list(map(usual_range, (account.in_one_campaign or {}).values())),
         "chances": chances,
     }
 
@@ -116,7 +118,7 @@ def front_page(record: JsonObject, briefing: Briefing, accounts: list[Account]) 
         return _fields_that_are_set(point, _POINT_FIELDS) | {
             "seeds": seeds,
             "reach": list(map(_short, point["reach"].values())),
-            "account": account and _account_data(account, names),
+            "account": account and _account_data(account, LeftOutWriter(network, names)),
         }
 
     # An explanation has no runs, so its seed sets are shown as the front of one.

@@ -3,6 +3,7 @@
 Both the terminal's output and the page open with it. `campaigns/explaining/briefing.py` works out the facts.
 """
 
+import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -16,18 +17,25 @@ from gpufair.network.names import Names
 from gpufair.network.network import Network
 from gpufair.problem.baselines import SIMPLE_RULES
 from gpufair.problem.runs import Point
+from gpufair.results.left_out import LeftOutWriter
 from gpufair.results.writing.digits import about, percent
 
 _SWAPS_SHOWN = 5  # More would not read as a sentence.
 _IDS = Names()  # Shows people by their ids alone.
 # The kinds of fact in each paragraph, in order.
-_CAUTIONS = (facts.BreaksRules, facts.HardlyMatters, facts.BarelySpreads)
+_CAUTIONS = (
+    facts.FairnessNotMet,
+    facts.BreaksRules,
+    facts.NoneIsFair,
+    facts.HardlyMatters,
+    facts.BarelySpreads,
+)
 _FINDINGS = (
     (facts.Reach, facts.RandomTeam, facts.BestRule, facts.RandomSize),
     (facts.Surveyed,),
     (facts.LeastGroup, facts.AllGroupsReached, facts.SetsFairness),
-    (facts.StandIns,),
 )
+_LEFT_OUT = (facts.MayGetNobody, facts.AlmostNoChance, facts.Unreachable)
 _OTHER_P = (facts.AcrossRange, facts.HalfAndTwice)
 _CHANCES = {
     "weighted-cascade": "1 over the number of the hearer's contacts (p = weighted-cascade)",
@@ -38,6 +46,10 @@ _FAIRNESS = {
     "maximin": "the group that gets least gets as much as it can",
     "welfare": "groups that get little count for more",
 }
+_FAIRNESS_PER_PERSON = {
+    "maximin": "the person who is least likely to be reached has as good a chance as can be",
+    "welfare": "people who have little chance count for more",
+}
 
 
 class Paragraph(NamedTuple):
@@ -47,25 +59,38 @@ class Paragraph(NamedTuple):
     is_caution: bool = False
 
 
-def summary(briefing: Briefing, settings: Mapping[str, object], with_flags: bool = True) -> list[Paragraph]:
+def summary(
+    briefing: Briefing, settings: Mapping[str, object], with_flags: bool = True, with_ranges: bool = False
+) -> list[Paragraph]:
     """The paragraphs about the briefing's seed set.
 
     Args:
         with_flags: whether to advise on the command's options. A page does not, since its readers type no commands.
+        with_ranges: whether to give each group's range in one campaign, where no table does.
     """
+    writer = LeftOutWriter(briefing.sampler.scorer.network, briefing.names, with_flags)
 
     def paragraph_on(kinds: tuple[type[Fact], ...]) -> str:
         return " ".join(
-            sentences(fact, "audience_column" in settings, briefing.names, with_flags)
+            writer.fact(fact)
+            if isinstance(fact, _LEFT_OUT)
+            else sentences(fact, "audience_column" in settings, briefing.names, with_flags)
             for kind in kinds
             for fact in briefing.claims
             if isinstance(fact, kind)
         )
 
     terms = f"{_assumptions(settings, briefing.sampler.scorer.network)} {_rules(settings, briefing.team)}"
+    if briefing.run and briefing.sampler.problem.metric.is_detailed:
+        terms = f"{terms.strip()} There is no proof of how near this kind of fairness is to the best."
     paragraphs = [
         Paragraph(paragraph_on(_CAUTIONS), True),
         *(Paragraph(paragraph_on(kinds)) for kinds in _FINDINGS),
+        Paragraph(
+            writer.ranges(briefing.in_one_campaign) if with_ranges and briefing.in_one_campaign else ""
+        ),
+        Paragraph(paragraph_on(_LEFT_OUT)),
+        Paragraph(paragraph_on((facts.StandIns,))),
         Paragraph(terms.strip()),
         Paragraph(paragraph_on(_OTHER_P), bool(briefing.half_and_twice and briefing.half_and_twice.fragile)),
     ]
@@ -82,6 +107,14 @@ def sentences(fact: Fact, by_audience: bool = False, names: Names = _IDS, with_f
     match fact:
         case facts.BreaksRules(clauses):
             return f"This team breaks the rules: {'; '.join(clauses)}. Plan again for one that keeps them."
+        case facts.FairnessNotMet(asked, most):
+            return (
+                f"A fairness of {asked:g} cannot be met by any team that was found: the fairest has "
+                f"{math.floor(1e4 * most) / 1e4:g}."
+            )
+        case facts.NoneIsFair():
+            advice = " --fairness welfare with an --alpha below 1 tells such teams apart." * with_flags
+            return f"Every team that was found leaves some out and has fairness 0, so this is just the widest.{advice}"
         case facts.HardlyMatters(reaches_everyone):
             how = "reaches nearly everyone" if reaches_everyone else "does nearly as well as the best"
             return f"The choice hardly matters: under these assumptions, a random team {how}."
@@ -173,9 +206,11 @@ def _assumptions(settings: Mapping[str, Any], network: Network) -> str:
     elif "attendance_column" in settings:
         text += "; and that members may stay away, each with their own chance"
     fairness = settings["fairness"]
+    each = ", judged in each campaign and then averaged" * ("per_campaign" in settings)
     if settings.get("own_fairness"):
-        return f"{text}. Fairness is by your function {fairness}."
-    return f"{text}. Fair means that {_FAIRNESS[fairness]} ({fairness})."
+        return f"{text}. Fairness is by your function {fairness}{each}."
+    meaning = (_FAIRNESS_PER_PERSON if "per_person" in settings else _FAIRNESS)[fairness]
+    return f"{text}. Fair means that {meaning} ({fairness}){each}."
 
 
 def _rules(settings: Mapping[str, Any], point: Point) -> str:
@@ -185,6 +220,8 @@ def _rules(settings: Mapping[str, Any], point: Point) -> str:
         fits = point.cost is not None and point.cost <= settings["budget"]
         spent = f", of which it costs {point.cost:,.10g}" if fits else ""
         clauses.append(f"a budget of {settings['budget']:,.10g}{spent}")
+    if "target" in settings:
+        clauses.append(f"an expected share of at least {settings['target']:g} for the worst served")
     for attribute, number in settings.get("at_least_each", {}).items():
         clauses.append(f"at least {number} from each {attribute or 'group'}")
     for name in ("at_least", "at_most"):

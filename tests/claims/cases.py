@@ -22,7 +22,7 @@ def worst_gap(reach, sizes):
 class Case:
     """`asked` has the keywords of `plan`, for `network`. Nodes are numbered from 0, and are their own labels."""
 
-    def __init__(self, seed):
+    def __init__(self, seed, detail=None):
         self.random = np.random.default_rng(seed)
         self.nodes = int(self.random.integers(5, 8))
         self.asked = {"seed": seed, "tolerance": 0.03, "hops": self.one_of(1, 2, 2, 3, None, None)}
@@ -35,6 +35,12 @@ class Case:
             "device": "cpu",
             "backend": "torch" if self.maybe(0.12) else "numba",
         }
+        if detail:
+            self.asked[detail] = True
+        if detail == "per_person":
+            self.asked |= self.one_of(
+                *({"fairness": "welfare", "alpha": a} for a in (0.5, 1)), {"fairness": "maximin"}
+            )
 
     def maybe(self, chance):
         return bool(self.random.random() < chance)
@@ -240,3 +246,58 @@ class Case:
             reach, sizes = np.array([part for part in parts if part[1]]).T
             each.append(-np.ptp(reach / sizes) if callable(metric) else twins.fairness(reach, sizes, metric))
         return min(each)
+
+    @cache  # noqa: B019
+    def campaigns_at(self, seeds, p):
+        """The chance of each way that one campaign can go, by the tuple of who hears."""
+        chances, reaches = self.worlds(p, 1)
+        found = Counter()
+        for comes in itertools.product((True, False), repeat=len(seeds)):
+            attending = self.attendance[list(seeds)]
+            likelihood = np.where(comes, attending, 1 - attending).prod()
+            heard = reaches[:, list(itertools.compress(seeds, comes))].any(1)
+            heard[:, list(self.listed("reached"))] = True
+            ways, which = np.unique(heard, axis=0, return_inverse=True)
+            found.update(
+                dict(zip(map(tuple, ways.tolist()), likelihood * np.bincount(which, chances), strict=True))
+            )
+        return +found
+
+    def campaigns(self, seeds, weights=None):
+        """`[ways]`, the chance of each way; and `[ways, nodes]`, whether each node hears in it."""
+        shares = np.ones(len(self.values)) if weights is None else weights
+        found = Counter()
+        for p, share in zip(self.values, shares / shares.sum(), strict=True):
+            found.update(
+                {way: share * chance for way, chance in self.campaigns_at(tuple(sorted(seeds)), p).items()}
+            )
+        return np.array(list(found.values())), np.array(list(found))
+
+    def chances(self, seeds, weights=None):
+        """`[nodes]`, each one's chance of hearing."""
+        likelihoods, heard = self.campaigns(seeds, weights)
+        return likelihoods @ heard
+
+    @cached_property
+    def reachable(self):
+        """`[nodes]`, whom some feasible set can reach."""
+        return np.any([self.chances(seeds) > 0 for seeds in self.feasible], 0)
+
+    @cache  # noqa: B019
+    def fairness_of_way(self, way):
+        heard = np.array(way) * self.audience
+        with np.errstate(invalid="ignore"):
+            return np.nan_to_num(self.fairness(heard))
+
+    def fairness_of(self, seeds, weights=None, people=None):
+        """By the case's own kind of fairness. Per person, it is among the `people` `[nodes]`."""
+        if self.asked.get("per_campaign"):
+            likelihoods, heard = self.campaigns(seeds, weights)
+            return likelihoods @ [self.fairness_of_way(tuple(way)) for way in heard.tolist()]
+        if not self.asked.get("per_person"):
+            return self.fairness(self.heard(seeds, weights))
+        chances = self.chances(seeds, weights)[people]
+        shares = self.audience[people] / self.audience[people].sum()
+        if "alpha" not in self.asked:
+            return chances.min()
+        return np.prod(chances**shares) if self.asked["alpha"] == 1 else (shares @ np.sqrt(chances)) ** 2

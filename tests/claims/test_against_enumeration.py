@@ -12,12 +12,15 @@ import gpufair
 from gpufair.campaigns.explaining import facts
 from gpufair.problem.baselines import SIMPLE_RULES
 from gpufair.results.explained import briefing_of
+from gpufair.results.left_out import LeftOutWriter
 from gpufair.results.summary import sentences
 from tests import twins
 from tests.claims.cases import Case
 
 QUICK, ALL = 16, int(os.environ.get("CLAIMS", 72))
 ONCE_FAILED = 583, 1508  # The mover in tensors dropped a required seed.
+DETAILS = {"per_campaign", "per_person"}
+RARE = facts.ALMOST_NONE
 NOISE = 0.025  # Of the whole audience: what a sampled figure may be off by, beyond its own error.
 
 
@@ -28,6 +31,22 @@ class Check:
         best = result.settings.get("best_by_p")
         self.weights = best and 1 / np.maximum(best, 1e-300)
         self.is_exact = self.run.widest.spread_error is None
+        self.is_detailed = bool(case.asked.keys() & DETAILS)
+        self.people = case.audience > 0
+        if "per_person" in case.asked:
+            left_out = result.judge.scorer.outcomes.unreachable
+            assert not case.reachable[left_out].any()
+            self.people[left_out] = False
+            if (
+                not case.asked.keys() & {"at_least", "at_least_each"}
+                and len(case.required) != case.asked["k"]
+            ):
+                assert case.reachable[self.people].all()
+
+    @property
+    def is_geometric(self):
+        """Samples cannot tell a geometric mean of chances that they never see."""
+        return self.case.asked.get("alpha") == 1
 
     def heard(self, seeds):
         return self.case.heard(seeds, self.weights)
@@ -36,7 +55,7 @@ class Check:
         return self.heard(seeds).sum()
 
     def scores(self, seeds):
-        return self.reach(seeds) / self.whole, self.case.fairness(self.heard(seeds))
+        return self.reach(seeds) / self.whole, self.case.fairness_of(seeds, self.weights, self.people)
 
     @cached_property
     def everything(self):
@@ -63,6 +82,11 @@ class Check:
         )
         if self.is_exact:
             assert point.fairness == pytest.approx(fairness, abs=1e-6)
+        elif (
+            self.is_detailed
+            and self.case.chances(point.seeds, self.weights)[self.people].min() > RARE * self.is_geometric
+        ):
+            assert point.fairness == pytest.approx(fairness, abs=6 * point.fairness_error + NOISE / 2)
         for one, p in zip(point.by_p or (), self.case.values, strict=False):
             truth = self.case.heard_at(point.seeds, p).sum()
             assert one.spread * self.whole == pytest.approx(truth, abs=2 * looseness * self.slack)
@@ -81,6 +105,7 @@ class Check:
         assert run.spread_bound >= best[0] - 1e-9 and run.certified_share * best[0] <= found[0, 0] + 1e-9
         assert run.fairness_bound is None or run.fairness_bound >= best[1] - 1e-9
         assert run.front_bound is None or twins.is_bounded(self.everything - 1e-9, run.front_bound)
+        assert not self.is_detailed or (run.fairness_bound, run.front_bound) == (None, None)
         for point in run.front:
             equals = [
                 s for s in self.case.feasible if np.allclose(self.heard(s), self.heard(point.seeds), 0, 1e-12)
@@ -159,6 +184,32 @@ class Check:
                 assert each[attribute] <= min(each.values()) + (1e-9 if self.is_exact else 2 * NOISE)
             case facts.AllGroupsReached():
                 assert min(coverage.values()) >= 0.93
+            case facts.MayGetNobody(chances, cure):
+                risks = self.risks(team)
+                assert chances == pytest.approx({label: risks[label] for label in chances}, abs=2 * NOISE)
+                assert all(risk < 0.05 + NOISE for label, risk in risks.items() if label not in chances)
+                if cure:
+                    rule = cure.split()[1::2] if "--at-least-each" in cure else None
+                    quotas = [one.removesuffix(":1") for one in rule or ()]
+                    owed = [
+                        m for name, m in case.groups.values() if name in quotas and (m & ~case.ignored).any()
+                    ]
+                    teams = [seeds for seeds in case.feasible if all(m[list(seeds)].any() for m in owed)]
+                    assert min(max(self.risks(seeds).values()) for seeds in teams) < 0.05 + NOISE
+            case facts.AlmostNoChance(people, never, _, left):
+                chances = case.chances(team, self.weights)[case.audience > 0]
+                assert (chances < RARE / 3).sum() <= people.count <= (chances < 2 * RARE).sum()
+                assert never == (chances == 0).sum()
+                assert sum(people.by_group.values()) == people.count * len(case.attributes)
+                fewest = min(
+                    (case.chances(s, self.weights)[case.audience > 0] < RARE / 3).sum() for s in case.feasible
+                )
+                assert left is None or fewest <= left <= people.count / 4
+            case facts.Unreachable(people):
+                assert people.count == (case.audience > 0).sum() - self.people.sum()
+                assert not case.reachable[list(people.named)].any()
+            case facts.NoneIsFair():
+                assert self.everything[:, 1].max() < NOISE and len(self.run.front) == 1
             case facts.StandIns():
                 self.stand_ins(fact)
             case facts.AcrossRange(values, reach):
@@ -178,6 +229,29 @@ class Check:
                     )
             case _:
                 raise AssertionError(f"Nothing should claim {fact}.")
+
+    def risks(self, seeds):
+        """Each group's chance of getting nobody, if it counts."""
+        likelihoods, heard = self.case.campaigns(seeds, self.weights)
+        counting = {label: members * self.case.audience for label, (_, members) in self.case.groups.items()}
+        return {label: likelihoods @ (heard @ worth == 0) for label, worth in counting.items() if worth.any()}
+
+    def one_campaign(self, groups):
+        likelihoods, heard = self.case.campaigns(self.team, self.weights)
+        assert {label: one.nobody for label, one in groups.items()} == pytest.approx(
+            self.risks(self.team), abs=2 * NOISE
+        )
+        for label, one in groups.items():
+            reach = heard @ (self.case.groups[label][1] * self.case.audience)
+            for value, share in ((one.low, 0.1), (one.median, 0.5), (one.high, 0.9)):
+                assert likelihoods @ (reach < value - 1e-6) < share + 2 * NOISE
+                assert likelihoods @ (reach < value + 1e-6) > share - 2 * NOISE
+
+    def missed(self, account):
+        chances = self.case.chances(self.team, self.weights)
+        never = np.flatnonzero((chances == 0) & (self.case.audience > 0))
+        assert account.out_of_reach.count == len(never) and set(account.out_of_reach.named) <= set(never)
+        assert all(0 < chances[node] < RARE for node in account.unsampled.named)
 
     def stand_ins(self, fact):
         (spread, fairness), noise = self.scores(self.team), 0.002 if self.is_exact else NOISE
@@ -203,7 +277,19 @@ class Check:
     [pytest.param(n, marks=[pytest.mark.slow] * (n >= QUICK)) for n in sorted({*range(ALL), *ONCE_FAILED})],
 )
 def test_a_plan_and_all_that_is_said_of_it(seed):
-    case = Case(seed)
+    check_a_plan(Case(seed), whole=seed % 4 == 0)
+
+
+@pytest.mark.parametrize("detail", sorted(DETAILS))
+@pytest.mark.parametrize(
+    "seed", [pytest.param(n, marks=[pytest.mark.slow] * (n >= QUICK // 4)) for n in range(ALL // 3)]
+)
+def test_a_plan_for_each_campaign_or_each_person(seed, detail):
+    check_a_plan(Case(seed, detail), whole=seed % 4 == 0)
+
+
+def check_a_plan(case, whole):
+    """With `whole`, it also checks the summary's text, the explanation and the saved folder."""
     anyone_left = case.audience[np.setdiff1d(range(case.nodes), list(case.listed("reached")))].any()
     if not case.feasible or not anyone_left:
         with pytest.raises(gpufair.InputError):
@@ -216,9 +302,20 @@ def test_a_plan_and_all_that_is_said_of_it(seed):
         check.front()
         for fact in briefing.claims:
             check.fact(fact)
-        if seed % 4 == 0:
+        check.one_campaign(briefing.in_one_campaign)
+        if whole:
             text = " ".join(result.summary().split())
-            assert all(sentences(fact, "audience_column" in case.asked) in text for fact in briefing.claims)
+            writer = LeftOutWriter(case.network, briefing.names)
+            for fact in briefing.claims:
+                is_on_people = isinstance(fact, facts.MayGetNobody | facts.AlmostNoChance | facts.Unreachable)
+                assert (
+                    writer.fact(fact) if is_on_people else sentences(fact, "audience_column" in case.asked)
+                ) in text
+            assert writer.ranges(briefing.in_one_campaign) in text
+            assert ("There is no proof" in text) == check.is_detailed
+            explained = result.explain()
+            check.missed(explained)
+            assert briefing.in_one_campaign.items() <= explained.in_one_campaign.items()
             result.save("team")
             opened = gpufair.load_result("team")
             assert opened == result and opened.comparisons == result.comparisons

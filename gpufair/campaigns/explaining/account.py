@@ -45,6 +45,34 @@ class Seed:
         )
 
 
+@dataclass(frozen=True)
+class InOneCampaign:
+    """How one campaign may go for a group.
+
+    Attributes:
+        low, median, high: the 10%, 50% and 90% points of its reach.
+        nobody: the chance that none of it is reached.
+    """
+
+    low: float
+    median: float
+    high: float
+    nobody: float
+
+    def __getitem__(self, name: str) -> float:
+        """Read a field by name, as in the stored record."""
+        return float(vars(self)[name])
+
+
+@dataclass(frozen=True)
+class Some:
+    """Some people: their `count`, their number in each group that has any (the most first), and a few `named`."""
+
+    count: int
+    by_group: Mapping[str, int]
+    named: tuple[Hashable, ...]
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Account(Point):
     """A seed set's point, together with the figures that explain its scores.
@@ -55,6 +83,9 @@ class Account(Point):
         probabilities: `[nodes]`, each one's chance of being reached, in the order of `Network.labels`.
         cascades: how many cascades the figures are from, or None if they are exact.
         missed: the nodes that are least likely to be reached, with their chances.
+        in_one_campaign: by each group's label, how a single campaign may go for it.
+        out_of_reach: those who count, but whom this set cannot reach at all. It comes with the `probabilities`.
+        unsampled: likewise, those who are not out of reach, but whom none of the `cascades` reached.
         over_time: with timed contacts, each group's reach by the time that has passed since the start.
     """
 
@@ -66,6 +97,9 @@ class Account(Point):
     cascades: int | None
     missed: Mapping[Hashable, float]
     over_time: Mapping[float, Mapping[str, float]] | None = None
+    in_one_campaign: Mapping[str, InOneCampaign] | None = None
+    out_of_reach: Some | None = None
+    unsampled: Some | None = None
 
     def to_dict(self) -> dict[str, Any]:
         document = super().to_dict() | {
@@ -74,6 +108,12 @@ class Account(Point):
             "sensitivity": {name: point.to_dict() for name, point in self.sensitivity.items()},
             "missed": [{"node": plain(node), "probability": chance} for node, chance in self.missed.items()],
         }
+        if self.in_one_campaign:
+            document["in_one_campaign"] = {label: asdict(one) for label, one in self.in_one_campaign.items()}
+        for name, some in without_none(
+            {"out_of_reach": self.out_of_reach, "unsampled": self.unsampled}
+        ).items():
+            document[name] = vars(some) | {"named": list(map(plain, some.named))}
         if self.over_time:
             document["over_time"] = [
                 {"elapsed": time, "reach": dict(reach)} for time, reach in self.over_time.items()

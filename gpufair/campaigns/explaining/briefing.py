@@ -7,13 +7,16 @@ import math
 from collections.abc import Callable, Hashable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property, partial
+from itertools import compress
 
 import numpy as np
 
 from gpufair.campaigns.explaining import facts
-from gpufair.campaigns.explaining.account import Account
+from gpufair.campaigns.explaining.account import Account, InOneCampaign
 from gpufair.campaigns.explaining.explainer import SCALES, Explainer
 from gpufair.campaigns.explaining.facts import Amount, AtOtherP, Fact
+from gpufair.campaigns.explaining.left_out import LeftOut
+from gpufair.campaigns.explaining.one_campaign import by_group, campaigns
 from gpufair.campaigns.explaining.random_seeds import equal_random_size, expected_random_reach
 from gpufair.campaigns.explaining.substitutes import stand_ins
 from gpufair.diffusion.kernels.devices import on_device
@@ -34,6 +37,7 @@ _LOOSER = 5  # The tolerance at half and twice p is so many times the plan's, si
 _NEARLY = 0.95  # This share of everyone, or of a bound, counts as nearly all of it.
 _BARELY_SPREADS = 0.25  # A message that reaches fewer others than this for each seed hardly spreads.
 _STANDARD_ERRORS = 2  # A difference is claimed only if it is greater than so many.
+_FRONT_TRIED = 8  # About so many sets of the front are tried as cures for those who are left out.
 _MOST_WEIGHED = 2000  # A larger set gets no stand-ins, since their memory grows with the square of its size.
 # A set is fragile if, at another p, it has less than this share of the best spread that is found there.
 _FRAGILE = 0.85
@@ -52,6 +56,7 @@ class Briefing:
         comparisons: the baselines' points, by name.
         run: the run whose front the seed set is on, if any.
         names: how people are named in the text.
+        min_fairness: what was asked of the seed set.
     """
 
     sampler: Sampler
@@ -60,6 +65,7 @@ class Briefing:
     comparisons: Mapping[str, Point]
     run: Run | None = None
     names: Names = Names()  # noqa: RUF009  (It is frozen.)
+    min_fairness: float | None = None
 
     @cached_property
     def claims(self) -> list[Fact]:
@@ -71,6 +77,8 @@ class Briefing:
                 found.extend(self.sampler.within_budget(lambda: list(part())))
 
         add("the team", self._own_facts)
+        add("one campaign", lambda: self._left_out.groups(self._campaigns))
+        add("people's chances", lambda: self._left_out.people())
         if "random" in self.comparisons:
             add("other teams", self._baseline_facts)
         if not any(isinstance(fact, facts.HardlyMatters) for fact in found):
@@ -78,6 +86,32 @@ class Briefing:
             add("stand-ins", self._stand_in_facts)
         add("the range of p", self._range_facts)
         return [*found, self.half_and_twice] if self.half_and_twice else found
+
+    @cached_property
+    def in_one_campaign(self) -> dict[str, InOneCampaign]:
+        """How one campaign may go for each group that counts, by its label. If that fails, it warns and is empty."""
+        with dispensable("The groups' ranges"), self.sampler.scorer.at_work():
+            found = by_group(
+                self.sampler.problem.network, self.sampler.within_budget(lambda: self._campaigns)
+            )
+            return dict(compress(found.items(), self.sampler.weighting.sizes))
+        return {}
+
+    @cached_property
+    def _campaigns(self) -> np.ndarray:
+        """`[cascades, groups]`, the seed set's reach in many campaigns. `explain` draws the same ones."""
+        return next(campaigns(self.sampler, self._nodes(self.team)[None], root_key(self.seed, "explain")))
+
+    @cached_property
+    def _left_out(self) -> LeftOut:
+        front = self.run.front if self.run else ()
+        others = [*front[:: len(front) // _FRONT_TRIED + 1], *front[-1:], *self._simple_rules.values()]
+        return LeftOut(
+            self.sampler,
+            self._nodes(self.team),
+            list(map(self._nodes, others)),
+            root_key(self.seed, "explain"),
+        )
 
     def accounts(self, points: list[Point], mapped: int) -> list[Account]:
         """Brief accounts of any `points`. The first `mapped` also get each node's chance of being reached."""
@@ -147,6 +181,15 @@ class Briefing:
         seeds = self._nodes(team)
         if clauses := breaches(problem, seeds):
             yield facts.BreaksRules(tuple(clauses))
+        if self.run and self.min_fairness is not None and self.run.fairest.fairness < self.min_fairness:
+            yield facts.FairnessNotMet(self.min_fairness, self.run.fairest.fairness)
+        if (
+            self.run
+            and problem.metric.is_detailed
+            and problem.metric.fairness in ("maximin", "welfare")
+            and not self.run.fairest.fairness
+        ):
+            yield facts.NoneIsFair()
         amount = self._amount(team)
         node_weights, attendance = (
             np.ones(len(seeds)) if by_node is None else by_node[seeds]

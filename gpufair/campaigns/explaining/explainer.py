@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from gpufair.campaigns.explaining.account import Account
+from gpufair.campaigns.explaining.one_campaign import by_group, campaigns, described
 from gpufair.campaigns.explaining.substitutes import by_seed
 from gpufair.diffusion.kernels.devices import on_device
 from gpufair.diffusion.kernels.draws import derive
@@ -78,6 +79,7 @@ class Explainer:
             scaled = {name: self._scaled(sets, factor) for name, factor in SCALES.items()}
             chances = self._chances(sets[:mapped])
             over_time = self._over_time(sets, points)
+            each_campaign = campaigns(self.sampler, padded(sets), self.key)
             for at, point in enumerate(points):
                 own = next(chances, None)
                 by_hop = layers[..., at].mean(0)
@@ -96,18 +98,27 @@ class Explainer:
                     probabilities=own,
                     cascades=self._cascades,
                     over_time=over_time[at],
-                    missed={} if own is None else self._missed(own),
+                    missed={},
+                    in_one_campaign=by_group(self.sampler.problem.network, next(each_campaign)),
                 )
-                accounts.append(account)
+                accounts.append(account if own is None else self._with_missed(account, sets[at], own))
         return accounts
 
-    def _missed(self, chances: np.ndarray) -> dict[object, float]:
-        """The labels of the people who count and are least likely to be reached, with their chances."""
+    def _with_missed(self, account: Account, seeds: np.ndarray, chances: np.ndarray) -> Account:
+        """Add who counts and is least likely to be reached, given the `chances` `[nodes]` under these `seeds`."""
         problem = self.sampler.problem
-        if problem.node_weights is not None:
-            chances = np.where(problem.node_weights, chances, 1)  # Someone of no weight is never missed.
-        least = highest(-chances, _MISSED)
-        return {problem.network.labels[node]: float(chances[node]) for node in least if chances[node] < 1}
+        network = problem.network
+        chances = np.where(problem.is_wanted, chances, 1)  # Someone of no weight is never missed.
+        never = chances == 0
+        if self._cascades and never.any():
+            never &= ~self.sampler.scorer.at_each_p[-1].can_reach(seeds[None])[0]
+        least = highest(never - chances, _MISSED)
+        return replace(
+            account,
+            missed={network.labels[node]: float(chances[node]) for node in least if chances[node] < 1},
+            out_of_reach=described(network, np.flatnonzero(never)),
+            unsampled=described(network, np.flatnonzero((chances == 0) & ~never)),
+        )
 
     def _layers(self, sets: list[np.ndarray]) -> np.ndarray:
         """`[batches, hops + 1, sets]`, the mean cumulative reach after each hop, in each batch of cascades."""

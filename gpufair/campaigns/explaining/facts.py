@@ -3,9 +3,13 @@
 Facts are plain data, apart from their wording, so that tests can check each one against enumeration.
 """
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
+
+from gpufair.campaigns.explaining.account import Some
+
+ALMOST_NONE = 0.01  # Someone whose chance of being reached is under this has almost none.
 
 
 class Amount(NamedTuple):
@@ -24,6 +28,19 @@ class BreaksRules(Fact):
     """The seed set breaks constraints, and each of the `clauses` names one."""
 
     clauses: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class FairnessNotMet(Fact):
+    """The fairness that was `asked` for is more than the `most` that was found."""
+
+    asked: float
+    most: float
+
+
+@dataclass(frozen=True)
+class NoneIsFair(Fact):
+    """Every seed set that was found has a detailed fairness of 0, so that fairness chose nothing."""
 
 
 @dataclass(frozen=True)
@@ -109,6 +126,36 @@ class SetsFairness(Fact):
 @dataclass(frozen=True)
 class AllGroupsReached(Fact):
     """Every group is reached nearly in full."""
+
+
+@dataclass(frozen=True)
+class MayGetNobody(Fact):
+    """In one campaign, these groups have these `chances` of getting nobody. The flags `cure` were seen to end that."""
+
+    chances: Mapping[str, float]
+    cure: str | None
+
+
+@dataclass(frozen=True)
+class AlmostNoChance(Fact):
+    """These `people` have a chance under `ALMOST_NONE`, and so many of them can `never` be reached by the seed set.
+
+    Attributes:
+        cascades: how many the chances come from, or None if they are exact.
+        left: if welfare per person would cure it, how many such people the seed set that it favours has.
+    """
+
+    people: Some
+    never: int
+    cascades: int | None
+    left: int | None
+
+
+@dataclass(frozen=True)
+class Unreachable(Fact):
+    """No feasible seed set can reach these `people`, so fairness per person leaves them out."""
+
+    people: Some
 
 
 @dataclass(frozen=True)

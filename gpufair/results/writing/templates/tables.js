@@ -1,7 +1,7 @@
 // What is said of the picked point.
 function shares(point, [, first, end]) {
   const total = point.reach.slice(first, end).reduce((sum, reach) => sum + reach, 0) || 1;
-  return groups.slice(first, end).map((group, at) => ({ ...group, hub: data.hubs[first + at], reach: point.reach[first + at], share: point.reach[first + at] / total }));
+  return groups.slice(first, end).map((group, at) => ({ ...group, hub: data.hubs[first + at], range: point.account?.ranges[first + at] ?? "", reach: point.reach[first + at], share: point.reach[first + at] / total }));
 }
 
 const worstOf = (rows) => rows.filter((row) => row.due).reduce((least, row) => (row.share / row.due < least.share / least.due ? row : least));
@@ -40,7 +40,7 @@ function showGroups(point, attribute) {
   const longest = Math.max(...rows.flatMap((row) => [part(row, row.reach), part(row, row.due * total)])) || 1;
   const isUneven = worst.share < 0.999 * worst.due;
   rows.forEach((row, place) => {
-    const cells = row.size ? [row.name, amount(row.size), number(row.reach, groupError(point, row.reach)), percent(part(row, row.reach))] : [row.name, "", "", "not counted"];
+    const cells = row.size ? [row.name, amount(row.size), number(row.reach, groupError(point, row.reach)), percent(part(row, row.reach)), row.range] : [row.name, "", "", "not counted", ""];
     const line = addRow(body, cells, row === worst && isUneven ? { class: "worst" } : {});
     const icon = add(line.firstChild, "svg", "", { viewBox: "0 0 14 12", "aria-hidden": true });
     add(icon, "path", "", { d: markOf(data.drawing ? place : 0, 7, 6, 4.5), fill: colourOf(place) });
@@ -81,8 +81,8 @@ function showDetails(point) {
   $("#unexplained").hidden = Boolean(account);
   if (!account) return;
   const least = groups.map((group, at) => [group.name, point.reach[at] / group.size]).filter(([, part]) => part < 0.9995).sort((a, b) => a[1] - b[1]);
-  const missed = (account.missed.length ? account.missed : least.slice(0, 5)).map(([name, chance]) => `${name} (${percent(chance)})`).join(", ");
-  $("#missed").textContent = missed ? `With their chances of being reached: ${missed}.` : "Nobody.";
+  const missed = least.slice(0, 5).map(([name, chance]) => `${name} (${percent(chance)})`).join(", ");
+  $("#missed").textContent = account.missed.join(" ") || (missed ? `With their chances of being reached: ${missed}.` : "Nobody.");
   $("#hops").textContent = account.by_hop.map((reach, hop) => `${hop}: ${number(reach, account.by_hop_error?.[hop])}`).join(" · ");
   const body = emptied("#sensitivity tbody"), assumed = [point.spread, point.spread_error, point.fairness, point.fairness_error];
   for (const [name, [spread, error, ...fairness]] of [["half", account.sensitivity[0]], ["as assumed", assumed], ["twice", account.sensitivity[1]]]) {

@@ -1,0 +1,105 @@
+"""Puts into words how one campaign may go for each group, and who may be left out."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+from gpufair.campaigns.explaining import facts
+from gpufair.campaigns.explaining.account import Account, InOneCampaign, Some
+from gpufair.campaigns.explaining.one_campaign import RISKY
+from gpufair.network.labels import named
+from gpufair.network.names import Names
+from gpufair.network.network import Network
+from gpufair.results.writing.digits import about, percent
+
+_GROUPS_NAMED = 3  # In a sentence on where some people are.
+_FEW_CASCADES = 1000  # With fewer, a sentence says how many: they cannot well tell a chance of 1% from none.
+
+
+def usual_range(group: InOneCampaign) -> str:
+    """Where a group's reach lies in eight campaigns of ten, with any chance of nobody that is worth telling."""
+    ends = " to ".join(dict.fromkeys([about(group.low), about(group.high)]))
+    return f"{ends} ({percent(group.nobody)} chance of nobody)" if group.nobody > RISKY else ends
+
+
+def _people(count: int) -> str:
+    return "1 person" if count == 1 else f"{count:,} people"
+
+
+@dataclass(frozen=True)
+class LeftOutWriter:
+    """Writes the sentences for one network. `with_flags` says whether they may advise on the command's options."""
+
+    network: Network
+    names: Names
+    with_flags: bool = True
+
+    @cached_property
+    def _titles(self) -> dict[str, str]:
+        """How each group is shown, by its label. A detected group has only a number, so the word goes before it."""
+        prefix = "" if self.network.grouping is self.network.partition else "group "
+        titles = (prefix + title for title in self.network.partition.titles())
+        return dict(zip(self.network.group_labels, titles, strict=True))
+
+    def _where(self, some: Some) -> str:
+        if len(self._titles) == 1 or not some.by_group:
+            return ""
+        places = [f"{count:,} in {self._titles[label]}" for label, count in some.by_group.items()]
+        return f" ({', '.join(places[:_GROUPS_NAMED])}{', and others elsewhere' * (len(places) > _GROUPS_NAMED)})"
+
+    def _who(self, some: Some) -> str:
+        such_as = ", such as" if some.count > len(some.named) else ":"
+        return f"{_people(some.count)}{self._where(some)}{such_as} {named(list(map(self.names, some.named)))}"
+
+    def ranges(self, groups: Mapping[str, InOneCampaign]) -> str:
+        """One sentence with each group's range, for a summary that has no table."""
+        each = [f"{self._titles[label]} gets {usual_range(group)}" for label, group in groups.items()]
+        return f"In about eight campaigns of ten or more, {named(each, len(each))}."
+
+    def fact(self, fact: facts.MayGetNobody | facts.AlmostNoChance | facts.Unreachable) -> str:
+        match fact:
+            case facts.MayGetNobody(chances, cure):
+                each = [f"{self._titles[label]} ({percent(chance)})" for label, chance in chances.items()]
+                text = f"A campaign runs only once, and there is a chance that it reaches nobody in {named(each)}."
+                advice = (
+                    cure and f" Plan with {cure} to avoid that: a team that it favours was tried, and did."
+                )
+            case facts.AlmostNoChance(some, never, cascades, left):
+                few = f" of {cascades:,} simulated campaigns" if cascades and cascades < _FEW_CASCADES else ""
+                text = (
+                    f"{_people(some.count)} {'has' if some.count == 1 else 'have'} almost no chance, under "
+                    f"{facts.ALMOST_NONE:.0%}{few}{self._where(some)}."
+                )
+                if never:
+                    text += f" This team cannot reach {'them' if never == some.count else f'{never:,} of them'} at all."
+                advice = (
+                    None
+                    if left is None
+                    else (
+                        f" Plan with --fairness welfare --alpha 0.5 --per-person to help them: a team that it "
+                        f"favours was tried, and left {f'only {left:,}' if left else 'nobody'} so."
+                    )
+                )
+            case facts.Unreachable(some):
+                return f"Fairness leaves out those whom no allowed team can reach. That is {self._who(some)}."
+        return text + advice if advice and self.with_flags else text
+
+    def missed(self, account: Account) -> list[str]:
+        """The lines on who is most likely to be missed. There are none if everyone is sure to be reached."""
+        lines = []
+        if account.out_of_reach and account.out_of_reach.count:
+            lines.append(f"This team cannot reach {self._who(account.out_of_reach)}.")
+        if account.unsampled and account.unsampled.count:
+            lines.append(
+                f"Not ruled out, but missed in all {account.cascades:,} simulated campaigns: "
+                f"{self._who(account.unsampled)}."
+            )
+        others = [
+            f"{self.names(node)} ({percent(chance)})" for node, chance in account.missed.items() if chance
+        ]
+        if others:
+            title = "Of the others, most" if lines else "Most"
+            lines.append(
+                f"{title} likely to be missed, with their chances of being reached: {', '.join(others)}."
+            )
+        return lines

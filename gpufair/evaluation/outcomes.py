@@ -56,8 +56,8 @@ class Outcomes:
         return np.flatnonzero(problem.is_wanted & ~self.at_each_p[-1].can_reach(anyone[None])[0])
 
     @cached_property
-    def _people(self) -> tuple[np.ndarray, Tensor]:
-        """The nodes among whom `per_person` fairness is taken, and each one's share of their weight as audience."""
+    def weights(self) -> np.ndarray:
+        """`[nodes]`, how much each counts in `per_person` fairness. They add up to 1."""
         problem = self.problem
         weights = np.ones(problem.network.num_nodes) if problem.audience is None else problem.audience.copy()
         weights[self.unreachable] = 0
@@ -65,8 +65,12 @@ class Outcomes:
             raise InputError(
                 "No allowed team can reach anyone who counts, so --per-person has nobody to be fair to."
             )
-        people = np.flatnonzero(weights)
-        return people, on_device(weights[people] / weights.sum(), self.objective.sizes.device)
+        return weights / weights.sum()
+
+    @cached_property
+    def _people(self) -> np.ndarray:
+        """The nodes that have such a weight."""
+        return np.flatnonzero(self.weights)
 
     @cached_property
     def _into_cells(self) -> Callable[[np.ndarray], np.ndarray]:
@@ -87,8 +91,8 @@ class Outcomes:
         if self.problem.metric.per_person:
             chances = at_p.chances(seeds, key, len(samples) or None, samples.start)
             chances[:, self.problem.reached] = 1
-            columns = np.hstack([self._into_cells(chances), chances[:, self._people[0]]])
-            return on_device(columns, backend.device) * (len(samples) or 1)
+            columns = np.hstack([self._into_cells(chances), chances.take(self._people, 1)])
+            return on_device(columns, backend.device).mul_(len(samples) or 1)
         total = torch.zeros(len(seeds), backend.num_groups + 1, dtype=torch.float64, device=backend.device)
         at_once = backend.budget // (_BYTES_FOR_A_NUMBER * len(seeds) * (backend.num_groups + seeds.shape[1]))
         for some in slices(len(samples), at_once):
@@ -99,8 +103,9 @@ class Outcomes:
 
     def among_people(self, chances: Tensor, aversion: float | None) -> Tensor:
         """`[...]`, the welfare of people's `chances` `[..., people]`; or with no `aversion`, the least chance."""
-        fairness = maximin(chances) if aversion is None else welfare(chances, self._people[1], aversion)
-        return fairness.clamp(max=1)
+        if aversion is None:
+            return maximin(chances)
+        return welfare(chances, on_device(self.weights[self._people], chances.device), aversion).clamp(max=1)
 
     def _score(self, means: Tensor, least: Tensor | float) -> Scores:
         """Score the means of what `_sums` gives. Each person's chance counts as at least `least`."""
@@ -144,7 +149,7 @@ class Outcomes:
             sets = seeds[some]
             least: Tensor | float = 0.0
             if allows and batches and not as_drawn:
-                could = last.can_reach(sets)[:, self._people[0]]
+                could = last.can_reach(sets)[:, self._people]
                 least = on_device(could * _MISSED_AS / sum(sizes), last.backend.device)
             score = partial(self._score, least=least)
             sums = [

@@ -34,7 +34,7 @@ if TYPE_CHECKING:
     from gpufair.evaluation.fast_path import FastPath
 
 LEAST_SPREAD = 1e-300  # The least divisor, for a p at which nobody is reached.
-_DETAILED_BATCHES = 16  # For the errors of detailed fairness, where a batch may hold a number for every node.
+_DETAILED_BATCHES = 8  # For the errors of detailed fairness, where a batch may hold a number for every node.
 Amounts = TypeVar("Amounts", Tensor, np.ndarray, float)
 
 

@@ -14,6 +14,7 @@ from gpufair.problem.runs import Point
 _RANDOM_SETS = 128  # The mean spread of so many random seed sets is known to a per cent or two.
 _FEWER_RANDOM_SETS = 16  # Where each is dear to score.
 _MANY_ARCS = 1_000_000  # Past so many arcs, a seed set counts as dear.
+_MANY_PEOPLE = 5000  # And past so many people, if each one's chance is needed.
 _COMPARING = 3  # Sets that are only for comparison get so many times the tolerance.
 
 
@@ -37,6 +38,7 @@ def random_points(sampler: Sampler, seed: int) -> list[Point]:
     key = root_key(seed, "compare")
     problem = sampler.problem
     are_dear = problem.network.num_tries > _MANY_ARCS or sampler.scorer.process.runs_each_set
+    are_dear |= bool(problem.metric.per_person) and problem.network.num_nodes > _MANY_PEOPLE
     count = _FEWER_RANDOM_SETS if are_dear else _RANDOM_SETS
     return sampler.loosened(_COMPARING).points(
         random_sets(problem.feasible, count, int(derive(key, 1)[0])), derive(key, 0)

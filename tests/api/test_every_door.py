@@ -16,7 +16,7 @@ from gpufair.problem.repair import Repair
 from tests.claims.cases import Case
 
 pytestmark = pytest.mark.filterwarnings("ignore:The widest set is proved")
-BUILT_IN = [*SEARCHES, "greedy", "degree", "degree-discount", "pagerank"]
+BUILT_IN = [*SEARCHES, "greedy", "degree", "degree-discount", "pagerank", "myopic"]
 
 
 def whole_case():

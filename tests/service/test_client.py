@@ -29,6 +29,8 @@ def assert_equal(remote, local):
     [
         {"p": 0.2, "seed": 2**64 - 1},
         {"p": (0.02, 0.5)},
+        {"p": 0.3, "per_campaign": True},
+        {"p": 0.3, "fairness": "welfare", "per_person": True},
         {"hops": None, "allocation": dict.fromkeys(range(6), 1)},
     ],
 )

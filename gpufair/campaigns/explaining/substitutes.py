@@ -60,6 +60,7 @@ def stand_ins(sampler: Sampler, sample: Sample, seeds: np.ndarray, key: np.ndarr
     problem = sampler.problem
     labels = problem.network.labels
     most = SHORTLIST if sampler.is_submodular else SUBSTITUTES
+    most = SUBSTITUTES if problem.metric.per_person else most  # Each swap then takes everyone's chance.
     count = int(np.clip(_SWAPS_TRIED // len(seeds), SUBSTITUTES, most))
     oracle = gain_oracle(sampler, key, sample)
     swaps = next(oracle.swaps([seeds], count)).best(count)

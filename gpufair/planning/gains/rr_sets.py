@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpufair.diffusion.kernels.devices import on_device
+from gpufair.evaluation.seeds import padded
 from gpufair.planning.candidates import first_candidates, interleaved, nominees, widest_cover
 from gpufair.planning.covering.cover import Cover
 from gpufair.planning.covering.dual import uncovered
@@ -16,7 +17,7 @@ from gpufair.planning.covering.targets import greedy_sets, spread_target
 from gpufair.planning.sampling.mixture import Sample
 from gpufair.planning.sampling.sampler import Sampler
 
-_COMPARING = 3  # Detailed fairness is compared on shared cascades, which allows so many times the tolerance.
+_COMPARING = 2  # Detailed fairness is compared on shared cascades, which allows so many times the tolerance.
 # The share of a plan's work for a summary or a page, whose figures have only a digit or two.
 BRIEF_WORK = 1 / 6
 _ALL_CANDIDATES = 2048  # Up to so many eligible nodes, all are tried as substitutes.
@@ -77,7 +78,12 @@ class RRSetGains:
         """The fairness of each seed set, all on the same samples, so that they can be compared."""
         scorer = self.sampler.scorer
         if scorer.outcomes:
-            return self.sampler.loosened(_COMPARING).estimate(sets, self.key).scores.fairness.tolist()
+            samples = (
+                []
+                if scorer.is_exact
+                else [range(self.sampler.loosened(_COMPARING).detailed_samples(len(sets)))]
+            )
+            return scorer.outcomes.estimate(padded(sets), self.key, samples).scores.fairness.tolist()
         reach = on_device(self.sample.plain_rr_sets.reach(sets).sum(0), scorer.device)
         return scorer.objective.score(reach).fairness.tolist()
 

@@ -197,15 +197,14 @@ class Sampler:
             )
         )
 
+    def detailed_samples(self, sets: int) -> int:
+        """How many forward cascades the work allows for the detailed fairness of so many `sets`."""
+        affordable = _DETAILED_ALLOWANCE * self.forward_work / self.cascade_work(sets)
+        return int(np.clip(affordable, ERROR_BATCHES, _DETAILED_SAMPLES / self.sample_budget.tolerance))
+
     def _with_detailed_fairness(self, estimate: Estimate, sets: Sets, key: np.ndarray) -> Estimate:
-        """Put detailed fairness in an `estimate` by means. It takes forward cascades, as many as the work allows."""
-        most = _DETAILED_SAMPLES / self.sample_budget.tolerance
-        samples = int(
-            max(
-                min(_DETAILED_ALLOWANCE * self.forward_work / self.cascade_work(len(sets)), most),
-                ERROR_BATCHES,
-            )
-        )
+        """Put detailed fairness in an `estimate` by means."""
+        samples = self.detailed_samples(len(sets))
         detailed = self.within_budget(lambda: replace(self.scorer, samples=samples).estimate(sets, key))
         found = detailed.scores
         scores = replace(estimate.scores, fairness=found.fairness, fairness_error=found.fairness_error)

@@ -4,10 +4,12 @@ import numpy as np
 
 from gpufair.diffusion.kernels.devices import on_host
 from gpufair.diffusion.kernels.stopping import slices
+from gpufair.diffusion.models.base import arrays_of
 from gpufair.planning.sampling.sampler import Sampler
 from gpufair.planning.search.compound_moves import SINGLE_MOVES
 from gpufair.planning.search.forward_scorer import ForwardScorer
 from gpufair.planning.search.surrogate import Scalarisation
+from gpufair.problem.ranking import highest
 
 # Maximin is flat until the worst-off person gains, and noisy. So welfare of this aversion is climbed in its place.
 _AVERSION = 24
@@ -15,7 +17,8 @@ _AVERSION = 24
 _EXACT_HOPE = 1e-6
 _LEAST = 1e-12  # Takes the place of 0 in the logarithm of a rating.
 _NUMBERS_FOR_WORK = 2  # Scoring so many cells' reach in one cascade takes one unit of work.
-_WORK_OF_A_CHANCE = 2  # Of finding and scoring one person's chance under one seed set.
+_FEWEST_SETS = 48  # In one call, however many people there are.
+_WORK_OF_A_CHANCE = 3  # Of finding and scoring one person's chance under one seed set.
 # The search gets so many times the work of its guide's RR sets, and so many times a plan's usual work besides. It then
 # takes two or three times as long as the guide, since a unit of forward work is the quicker.
 _ALLOWANCE = 11
@@ -41,6 +44,7 @@ class DetailedScorer(ForwardScorer):
         self._outcomes = sampler.scorer.outcomes
         self._metric = sampler.problem.metric
         self._is_exact = sampler.scorer.is_exact
+        self._aversion = _AVERSION if self._metric.alpha is None else self._metric.alpha
         self.total = np.append(self.total, 0)
         if sampler.is_submodular:
             self.move_sampler.kinds = SINGLE_MOVES
@@ -48,6 +52,12 @@ class DetailedScorer(ForwardScorer):
         if self._metric.per_campaign:
             scoring = self._cells / _NUMBERS_FOR_WORK
             self._cascade_work = lambda sets: sampler.cascade_work(sets) + sets * scoring
+        else:
+            affordable = self.work / self.rounds / 2 / (_WORK_OF_A_CHANCE * len(self._cell_of))
+            self.width = min(self.width, max(int(affordable), _FEWEST_SETS))
+
+    def _hope(self, samples: int) -> float:
+        return _EXACT_HOPE if self._is_exact else 1 / samples
 
     def _means(self, seeds: np.ndarray, key: np.ndarray, samples: int) -> np.ndarray:
         outcomes = self._outcomes
@@ -58,10 +68,7 @@ class DetailedScorer(ForwardScorer):
             by_cell, details = means[:, : self._cells], means[:, self._cells :]
             if metric.per_person:
                 self._around += details.numel() * _WORK_OF_A_CHANCE
-                hope = _EXACT_HOPE if self._is_exact else 1 / samples
-                details = outcomes.among_people(
-                    details + hope, _AVERSION if metric.alpha is None else metric.alpha
-                )
+                details = outcomes.among_people(details + self._hope(samples), self._aversion)
             found.append(np.column_stack([self._by_group(on_host(by_cell)), on_host(details)]))
         return np.concatenate(found)
 
@@ -79,11 +86,31 @@ class DetailedScorer(ForwardScorer):
         )
 
     def missed(self, seed_set: np.ndarray, key: np.ndarray, samples: int) -> np.ndarray:
-        """`[nodes]`, how much each node's being missed costs. Per person, that is the slope of their welfare."""
+        """`[nodes]`, the weights by which new seeds are drawn. Per person, they name those that promise most."""
         missed = super().missed(seed_set, key, samples)
         if not self._metric.per_person:
             return missed
-        aversion = min(_AVERSION if self._metric.alpha is None else self._metric.alpha, _AVERSION)
-        slopes = missed / (1 - missed + 1 / samples) ** aversion * self._outcomes.problem.is_wanted
-        slopes[self._outcomes.unreachable] = 0
-        return slopes / (slopes.mean() or 1)
+        promise = self._promise(1 - missed + self._hope(samples))
+        promise[seed_set] = 0
+        candidates = self._outcomes.problem.feasible.candidates
+        best = candidates[highest(promise[candidates], self.width // 2)]
+        return np.bincount(best, minlength=len(missed)) * len(missed) / len(best)
+
+    def _promise(self, chances: np.ndarray) -> np.ndarray:
+        """`[nodes]`, about how much welfare each would add as a seed: to itself, and to those within two hops."""
+        from scipy.sparse import csr_array
+        from scipy.special import boxcox
+
+        ranges = self._at_each_p[len(self._at_each_p) // 2].process.networks[0]
+        sources, targets, p = arrays_of(ranges)
+        tells = csr_array((p, (sources, targets)), (len(chances),) * 2)
+        order = 1 - min(self._aversion, _AVERSION)
+        missed = (1 - chances).clip(0)
+
+        def slope(step: float) -> np.ndarray:
+            """The welfare that each person gains if they are told with this chance, divided by that chance."""
+            gain = boxcox(chances + step * missed, order) - boxcox(chances, order)
+            return self._outcomes.weights * gain / step
+
+        step = max(ranges.mean_weight, _EXACT_HOPE)
+        return slope(1) + missed * (tells @ (slope(step) + missed * (tells @ slope(step**2))))

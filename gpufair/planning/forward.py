@@ -43,7 +43,7 @@ from gpufair.problem.rules import unpadded
 _GUIDE, _SEARCH, _SCORES, _FLOOR = range(4)  # The children of a run's key, one for each use.
 _ROUGHLY = 3  # The plan for Independent Cascade only suggests starts, and gets so many times the tolerance.
 _MOST_STARTS = 16  # About so many of its sets are taken, evenly along its front.
-_MYOPIC = 0.5  # The myopic start may take this share of the work.
+_MYOPIC = 0.4  # The myopic start may take this share of the work.
 _PRUNING = 0.6  # Until this share of the work is spent, pruning may wait for a seed that can be spared.
 _WIDENING = 0.8  # By this share, the climb for spread alone must end.
 _LARGE = 3  # Pruning starts from at most so many times the seeds.
@@ -70,8 +70,9 @@ def forward_front(
     guided, rr_sets, *_ = find_front(
         guide, derive(key, _GUIDE), make_run, certify=certify and sampler.is_submodular
     )
-    guide_work = rr_sets * float(np.mean([at_p.source.work for at_p in guide.at_each_p]))
-    scorer = DetailedScorer(sampler, guide_work) if sampler.scorer.outcomes else ForwardScorer(sampler)
+    # The guide's time goes mostly by the entries of its RR sets, and a sample has at most one for each node.
+    entries = min(guide.at_each_p[0].source.work, problem.network.num_nodes)
+    scorer = DetailedScorer(sampler, rr_sets * entries) if sampler.scorer.outcomes else ForwardScorer(sampler)
     points = [*guided.front[:: math.ceil(len(guided.front) / _MOST_STARTS)], guided.fairest]
     starts = [problem.network.lookup.indices(point.seeds) for point in points]
     ends = [starts[0], starts[-1]]

@@ -116,9 +116,10 @@ class _Limits(NamedTuple):
             near = abs(moved - 0.5) < 0.5 + _LONGEST_MOVE  # Those that this step could move.
             slope = np.maximum(pull @ (near * overlap), _TINY)
             used = self.uses @ moved.clip(0, 1)
-            over, under = (
-                ((used - limit) / slope).clip(-longest, longest) for limit in (self.high, self.low)
-            )
+            with np.errstate(over="ignore"):  # A slope of nearly 0 gives the longest step.
+                over, under = (
+                    ((used - limit) / slope).clip(-longest, longest) for limit in (self.high, self.low)
+                )
             charges = np.maximum(charges + over, 0) + np.minimum(charges + under, 0)
         return (wanted - charges @ pull).clip(0, 1), charges
 

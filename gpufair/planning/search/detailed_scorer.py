@@ -21,8 +21,8 @@ _FEWEST_SETS = 48  # In one call, however many people there are.
 _WORK_OF_A_CHANCE = 3  # Of finding and scoring one person's chance under one seed set.
 # The search gets so many times the work of its guide's RR sets, and so many times a plan's usual work besides. It then
 # takes two or three times as long as the guide, since a unit of forward work is the quicker.
-_ALLOWANCE = 11
-_LEAST_WORK = 1.2
+_ALLOWANCE = 15
+_LEAST_WORK = 1
 
 
 class DetailedScorer(ForwardScorer):
@@ -53,6 +53,9 @@ class DetailedScorer(ForwardScorer):
             scoring = self._cells / _NUMBERS_FOR_WORK
             self._cascade_work = lambda sets: sampler.cascade_work(sets) + sets * scoring
         else:
+            self._cascade_work = lambda sets: (
+                sampler.cascade_work(sets) + len(self._cell_of)
+            )  # It counts by node.
             affordable = self.work / self.rounds / 2 / (_WORK_OF_A_CHANCE * len(self._cell_of))
             self.width = min(self.width, max(int(affordable), _FEWEST_SETS))
 

@@ -17,7 +17,8 @@ _CASCADES = (
     100,
     2500,
 )  # The fewest and the most. With the most, a chance has a standard error of 0.01 or less.
-_WORK_OF_A_CALL = 12_000  # With an audience or attendance, each cascade is a call from Python.
+_WORK = 1 / 2  # The share of a plan's usual work that they may take.
+_WORK_OF_A_CALL = 6000  # With an audience or attendance, each cascade is a call from Python.
 _BYTES_FOR_A_COUNT = 48  # Of one cell in one cascade, with its copies.
 _NAMED = 5  # So many of a kind of people are named.
 _USE = (
@@ -26,9 +27,9 @@ _USE = (
 
 
 def cascade_count(sampler: Sampler) -> int:
-    """How many campaigns to simulate: as many as take a plan's usual work."""
+    """How many campaigns to simulate: as many as the work allows."""
     work = sampler.cascade_work(1) + (0 if sampler.scorer.at_each_p[0].is_unweighted else _WORK_OF_A_CALL)
-    return int(np.clip(sampler.forward_work / work, *_CASCADES))
+    return int(np.clip(_WORK * sampler.forward_work / work, *_CASCADES))
 
 
 def campaigns(sampler: Sampler, seeds: np.ndarray, key: np.ndarray) -> Iterator[np.ndarray]:

@@ -138,7 +138,7 @@ class Evaluator:
                 return fast.score_sets(sets, key)
         try:
             keys = np.array([key], np.uint64)
-            wanted = Wanted(errors, by_sample, by_node)
+            wanted = Wanted(errors, bool(by_sample), bool(by_node))
             return self._given_sets.score(indices.to(self.device), keys, wanted)
         except InputError:
             self._counter.give_back(number, call)

@@ -160,7 +160,7 @@ def _result_beside(seeds: str | None, network: "Network") -> "Result | None":
 def _show(account: "Account", briefing: "Briefing") -> None:
     """Print one set's scores, what each seed adds, and how its reach grows with hops, with p and with time."""
     from gpufair.network.labels import named
-    from gpufair.results.left_out import LeftOutWriter
+    from gpufair.results.left_out_writer import LeftOutWriter
 
     names = briefing.names
     weighting = briefing.sampler.weighting

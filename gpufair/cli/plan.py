@@ -83,9 +83,11 @@ def plan(
             raise InputError("Give --target or --min-fairness, not both: the target is the least fairness.")
         # These take the place of a folder's own, as if they had been typed.
         given["fairness"] = given["fairness"] if "fairness" in typed else "maximin"
-        typed |= _SET_BY_TARGET
+        TYPED.set(typed | _SET_BY_TARGET)
     given = source.keywords(given)
-    given |= options_for(target, given["k"], given["budget"], given["cost_column"], given["fairness"])
+    given |= options_for(
+        target, given["k"], given["budget"], given["cost_column"], given["fairness"], "maximin"
+    )
     is_same_metric = stored and given["fairness"] == stored.settings["fairness"]
     if stored and is_same_metric and output.min_fairness is None and target is None:
         output = replace(output, min_fairness=stored.min_fairness)

@@ -69,7 +69,7 @@ def print_seeds(title: str, point: "Point", names: Callable[[Hashable], str] = s
 def _print_groups(briefing: "Briefing", every_group: bool) -> None:
     """Print each group's reach, the worst served first. Unless `every_group`, the middle of many is left out."""
     from gpufair.campaigns.explaining.briefing import group_error
-    from gpufair.results.left_out import usual_range
+    from gpufair.results.left_out_writer import usual_range
 
     team = briefing.team
     sampler = briefing.sampler

@@ -21,7 +21,7 @@ from gpufair.evaluation.at_p import ScorerAtP
 from gpufair.evaluation.estimating import Estimate, concatenated
 from gpufair.problem.fairness import maximin, welfare
 from gpufair.problem.objective import Objective, with_errors
-from gpufair.problem.problem import Problem
+from gpufair.problem.problem import AnySets, Problem
 from gpufair.problem.scores import Scores
 
 _BYTES_FOR_A_NUMBER = 64  # Of one float64 of a sum, with the copies that scoring it makes.
@@ -49,10 +49,9 @@ class Outcomes:
     def unreachable(self) -> np.ndarray:
         """The nodes that count as audience, but that no feasible seed set can reach. They have no part in fairness."""
         problem = self.problem
-        feasible = problem.feasible
-        # Where no place is free, k may be only a stand-in for sets of any size, as in an `Evaluator`.
-        roomy = feasible if feasible.free_places else replace(feasible, most=problem.network.num_nodes)
-        anyone = feasible.with_required(feasible.candidates[roomy.may_join(feasible.required)])
+        if isinstance(problem.constraints, AnySets):  # Anyone who counts may then be a seed.
+            return np.zeros(0, np.int64)
+        anyone = problem.feasible.choosable
         return np.flatnonzero(problem.is_wanted & ~self.at_each_p[-1].can_reach(anyone[None])[0])
 
     @cached_property
@@ -98,7 +97,8 @@ class Outcomes:
         for some in slices(len(samples), at_once):
             reach = at_p.each_sample(seeds, key, samples[some])
             fairness = self.objective.score(reach).fairness
-            total += torch.column_stack([reach.sum(0), fairness.sum(0)])
+            # A running sum has one order, so no set's score depends on the others or on the memory budget.
+            total = torch.cat([total[None], torch.dstack([reach, fairness])]).cumsum(0)[-1]
         return total
 
     def among_people(self, chances: Tensor, aversion: float | None) -> Tensor:
@@ -133,22 +133,22 @@ class Outcomes:
         return max(backend.budget // (_BYTES_FOR_A_NUMBER * columns * copies * len(self.at_each_p)), 1)
 
     def estimate(
-        self, seeds: np.ndarray, key: np.ndarray, batches: list[range], as_drawn: bool = False
+        self, seeds: np.ndarray, key: np.ndarray, batches: list[range], no_floor: bool = False
     ) -> Estimate:
         """Score `seeds` on these `batches` of samples, or exactly if there are none. Several give standard errors.
 
-        Unless the scores are wanted `as_drawn`, welfare allows for people whom only the samples missed.
+        Welfare puts a floor under the chances of those whom only the samples missed, unless there is to be `no_floor`.
         """
         sizes = list(map(len, batches)) or [1]
         last = self.at_each_p[-1]
         metric = self.problem.metric
-        allows = metric.per_person and (metric.alpha or 0) >= 1 and last.process.has_live_arcs
+        has_floor = metric.per_person and (metric.alpha or 0) >= 1 and last.process.has_live_arcs
         parts = []
         by_p = []
         for some in slices(len(seeds), self.sets_at_once(len(sizes))):
             sets = seeds[some]
             least: Tensor | float = 0.0
-            if allows and batches and not as_drawn:
+            if has_floor and batches and not no_floor:
                 could = last.can_reach(sets)[:, self._people]
                 least = on_device(could * _MISSED_AS / sum(sizes), last.backend.device)
             score = partial(self._score, least=least)

@@ -275,7 +275,7 @@ class Scorer:
             if self.problem.metric.per_person:  # Someone has no chance.
                 scores.fairness.zero_()
         elif self.outcomes:
-            found = self.outcomes.estimate(sets[0].cpu().numpy(), key, self._batches(errors), as_drawn=True)
+            found = self.outcomes.estimate(sets[0].cpu().numpy(), key, self._batches(errors), no_floor=True)
             scores = found.scores.map(lambda values: values.reshape(shape[:-1] + values.shape[1:]))
             if self.samples:
                 return scores

@@ -88,9 +88,8 @@ def forward_front(
     found = found._replace(sets=list(distinct.values()))
     estimate = sampler.estimate(found.sets, scoring_key)
     run, sets = finish(sampler, found, estimate)
-    if (
-        guided.spread_bound is not None
-    ):  # It holds whatever the fairness. The guide's bounds on fairness do not.
+    # It holds whatever the fairness. The guide's bounds on fairness do not.
+    if guided.spread_bound is not None:
         floor = spread_floor(sampler, sets[0], run.widest.spread, derive(key, _FLOOR))
         run = replace(run, spread_bound=guided.spread_bound, spread_floor=floor, confidence=guided.confidence)
 
@@ -127,9 +126,8 @@ class _Search:
         self.weighting = self.guide.weighting
         self.degrees = scorer.move_sampler.degrees
         self.search = LargeNeighbourhoodSearch(scorer, feasible, key, np.random.default_rng(key))
-        self.needs_widening = (
-            not sampler.is_submodular
-        )  # Otherwise the guide's widest set is as good as can be had.
+        # Otherwise the guide's widest set is as good as can be had.
+        self.needs_widening = not sampler.is_submodular
         self.before = scorer.spent
         self.work = share * scorer.work
         self.patience = _PATIENCE * (3 if scorer.is_certain else 1)

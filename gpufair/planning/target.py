@@ -14,17 +14,19 @@ import numpy as np
 from gpufair.diffusion.kernels.draws import root_key
 from gpufair.errors import InputError, number_between
 from gpufair.evaluation.estimating import ERROR_BATCHES
+from gpufair.evaluation.scorer import Scorer
 from gpufair.options import Keywords
 from gpufair.planning.covering.rr_sets import MOST_CANDIDATES
 from gpufair.planning.planner import Planner
 from gpufair.planning.sampling.sampler import Sampler
+from gpufair.problem.feasible_set import FeasibleSet
 from gpufair.problem.problem import Problem
 from gpufair.problem.runs import Run, Solution
 
 _ENDLESS = 1e300  # A budget that buys everyone.
 _GROWTH = 1.5, 8  # Until a limit meets the target, the next is between so many times the last.
 _MARGIN = 0.15  # A guess stays this share of the gap away from both its ends, so that the gap always shrinks.
-_ROUNDING = 1e-9  # A share of exactly the target may be computed so far below it.
+_ROUNDING = 1e-7  # A share of exactly the target may come out so far below it, in single precision.
 _SURE = 2  # A sampled share must pass the target, or miss it, by so many standard errors.
 _MOST_SAMPLES = 10_000  # For the share that everyone together would give.
 
@@ -39,7 +41,12 @@ class _Trial(NamedTuple):
 
 
 def options_for(
-    target: float | None, k: object, budget: object, cost_column: object, fairness: object
+    target: float | None,
+    k: object,
+    budget: object,
+    cost_column: object,
+    fairness: object,
+    default_fairness: str = "equity",
 ) -> Keywords:
     """The problem's `k`, `budget` and `fairness`. With a `target`, they are checked, and make room for the search."""
     if target is None:
@@ -48,7 +55,7 @@ def options_for(
         raise InputError("target must be above 0. It is the share of every group to reach, such as 0.5.")
     if k is not None or budget is not None:
         raise InputError("--target finds the team's size or cost, so give it in place of -k and --budget.")
-    if fairness not in ("equity", "maximin"):  # Equity is the default, and so may not have been asked for.
+    if fairness not in (default_fairness, "maximin"):
         raise InputError(
             "--target is about the group that gets least, which is maximin. Leave --fairness out."
         )
@@ -80,7 +87,7 @@ def plan_for_target(
 
     failed = met = None
     while True:
-        limits: Keywords = {"budget": round(float(limit), 10)} if by_cost else {"k": int(limit)}
+        limits: Keywords = {"budget": float(limit)} if by_cost else {"k": int(limit)}
         planner = make(replace(problem, constraints=replace(rules, **limits)))
         if not (failed or met) and feasible.holds(everyone):
             _check_everyone(planner.sampler, everyone, target)
@@ -88,7 +95,7 @@ def plan_for_target(
         (run,) = solution.runs
         trial = _Trial(limit, run.fairest.fairness, planner, solution)
         at = _meeting(run, target, _SURE if limit < most else 0)
-        if at is not None:
+        if at is not None and not _shuts_out_more(planner.scorer, feasible):
             preferring = replace(solution, runs=(replace(run, preferred=at),))
             met = trial._replace(limit=min(run.front[at].cost or limit, limit), solution=preferring)
         elif limit < most or solution.interrupted:
@@ -101,16 +108,25 @@ def plan_for_target(
 
         if met is None:
             growth = np.clip(target / max(trial.share, _ROUNDING), *_GROWTH)
-            limit = min(limit * growth or costs[everyone][costs[everyone] > 0].min(), most)
-        elif failed and met.limit - failed.limit > max(
-            planner.sampler.sample_budget.tolerance * met.limit, not by_cost
-        ):
+            cheapest_step = costs[everyone].min(where=costs[everyone] > 0, initial=most)
+            limit = min(max(limit * growth, cheapest_step), most)
+        else:
+            close_enough = max(planner.sampler.sample_budget.tolerance * met.limit, 0 if by_cost else 1)
+            if not failed or met.limit - failed.limit <= close_enough:
+                return met.planner, met.solution
             part = (target - failed.share) / max(met.share - failed.share, _ROUNDING)
             limit = failed.limit + np.clip(part, _MARGIN, 1 - _MARGIN) * (met.limit - failed.limit)
-        else:
-            return met.planner, met.solution
         if not by_cost:
             limit = min(math.ceil(limit), met.limit - 1 if met else most)
+
+
+def _shuts_out_more(scorer: Scorer, unlimited: FeasibleSet) -> bool:
+    """Whether a trial's limit is so low that fairness per person leaves out people whom a higher one could reach."""
+    if not (scorer.outcomes and scorer.problem.metric.per_person):
+        return False
+    return bool(
+        scorer.at_each_p[-1].can_reach(unlimited.choosable[None])[0, scorer.outcomes.unreachable].any()
+    )
 
 
 def _meeting(run: Run, target: float, errors: int) -> int | None:

@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 from torch import Tensor
 
 from gpufair.errors import InputError, number_between, one_of, quoted
@@ -75,7 +76,7 @@ class FairnessMetric:
         """Check `per_campaign` and `per_person`. Each is then True or None, which a record leaves out."""
         for name in DETAILS:
             given = getattr(self, name)
-            if given not in (None, False, True):
+            if np.ndim(given) or given not in (None, False, True):
                 raise InputError(f"{name} must be True or False, not {quoted(given)}.")
             settle(self, **{name: bool(given) or None})
         if not self.per_person:

@@ -120,6 +120,11 @@ class FeasibleSet:
         is_new = ~np.isin(self.candidates, seeds) & (len(seeds) < self.most)
         return by_class[self.classes[self.candidates]] & affordable & is_new
 
+    @property
+    def choosable(self) -> np.ndarray:
+        """The required nodes, and the candidates that may join them."""
+        return self.with_required(self.candidates[self.may_join(self.required)])
+
     def may_replace(self, seeds: np.ndarray, outsiders: np.ndarray) -> np.ndarray:
         """`[seeds, outsiders]`, whether each swap keeps every rule, or at least breaks none further."""
         spent = self.costs[seeds].sum()

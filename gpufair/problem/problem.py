@@ -32,10 +32,14 @@ BEARING = (
 )
 
 
+class AnySets(Constraints):
+    """Constraints whose k is no rule, since the seed sets are given and may have any size."""
+
+
 def any_sets(confirmed: Iterable[Hashable] | None) -> Constraints:
     """The constraints for scoring seed sets of any size. Their k only has to leave room for the confirmed seeds."""
     confirmed = node_list("confirmed", confirmed)
-    return Constraints(k=len(set(confirmed or ())) or 1, confirmed=confirmed)
+    return AnySets(k=len(set(confirmed or ())) or 1, confirmed=confirmed)
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,7 +90,8 @@ class Problem:
     @classmethod
     def of_any_sets(cls, network: Network, keywords: Mapping[str, Any]) -> "Problem":
         """Read options by name, for scoring seed sets that are given, so that no rule applies but `confirmed`."""
-        return cls.of(network, {**keywords, **vars(any_sets(keywords.get("confirmed")))})
+        constraints = any_sets(keywords.get("confirmed"))
+        return replace(cls.of(network, {**keywords, **vars(constraints)}), constraints=constraints)
 
     @cached_property
     def feasible(self) -> FeasibleSet:

@@ -17,7 +17,7 @@ from gpufair.network.labels import label_text
 from gpufair.network.names import Names
 from gpufair.planning.comparisons import best_of
 from gpufair.results.graph_layout import MOST_DRAWN, groups_drawn, nodes_drawn
-from gpufair.results.left_out import LeftOutWriter, usual_range
+from gpufair.results.left_out_writer import LeftOutWriter, usual_range
 from gpufair.results.roster import Roster
 from gpufair.results.summary import summary
 from gpufair.results.writing.digits import about

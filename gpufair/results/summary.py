@@ -17,7 +17,7 @@ from gpufair.network.names import Names
 from gpufair.network.network import Network
 from gpufair.problem.baselines import SIMPLE_RULES
 from gpufair.problem.runs import Point
-from gpufair.results.left_out import LeftOutWriter
+from gpufair.results.left_out_writer import LeftOutWriter
 from gpufair.results.writing.digits import about, percent
 
 _SWAPS_SHOWN = 5  # More would not read as a sentence.
@@ -68,7 +68,10 @@ def summary(
         with_flags: whether to advise on the command's options. A page does not, since its readers type no commands.
         with_ranges: whether to give each group's range in one campaign, where no table does.
     """
-    writer = LeftOutWriter(briefing.sampler.scorer.network, briefing.names, with_flags)
+    # A target fixes the fairness, so a cure that changes it could not be followed.
+    writer = LeftOutWriter(
+        briefing.sampler.scorer.network, briefing.names, with_flags and "target" not in settings
+    )
 
     def paragraph_on(kinds: tuple[type[Fact], ...]) -> str:
         return " ".join(
@@ -114,7 +117,10 @@ def sentences(fact: Fact, by_audience: bool = False, names: Names = _IDS, with_f
             )
         case facts.NoneIsFair():
             advice = " --fairness welfare with an --alpha below 1 tells such teams apart." * with_flags
-            return f"Every team that was found leaves some out and has fairness 0, so this is just the widest.{advice}"
+            return (
+                "Every team that was found has fairness 0, so this is just the widest. Under each, some get nothing, "
+                f"or too little for the samples to show.{advice}"
+            )
         case facts.HardlyMatters(reaches_everyone):
             how = "reaches nearly everyone" if reaches_everyone else "does nearly as well as the best"
             return f"The choice hardly matters: under these assumptions, a random team {how}."
@@ -221,7 +227,9 @@ def _rules(settings: Mapping[str, Any], point: Point) -> str:
         spent = f", of which it costs {point.cost:,.10g}" if fits else ""
         clauses.append(f"a budget of {settings['budget']:,.10g}{spent}")
     if "target" in settings:
-        clauses.append(f"an expected share of at least {settings['target']:g} for the worst served")
+        what = "a chance for each person" if "per_person" in settings else "a share for the worst served"
+        mean = ", as a weighted mean over the range of p" * isinstance(settings["p"], list)
+        clauses.append(f"{what} of at least {settings['target']:g}{mean}")
     for attribute, number in settings.get("at_least_each", {}).items():
         clauses.append(f"at least {number} from each {attribute or 'group'}")
     for name in ("at_least", "at_most"):

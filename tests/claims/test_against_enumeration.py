@@ -12,7 +12,7 @@ import gpufair
 from gpufair.campaigns.explaining import facts
 from gpufair.problem.baselines import SIMPLE_RULES
 from gpufair.results.explained import briefing_of
-from gpufair.results.left_out import LeftOutWriter
+from gpufair.results.left_out_writer import LeftOutWriter
 from gpufair.results.summary import sentences
 from tests import twins
 from tests.claims.cases import Case
@@ -37,10 +37,7 @@ class Check:
             left_out = result.judge.scorer.outcomes.unreachable
             assert not case.reachable[left_out].any()
             self.people[left_out] = False
-            if (
-                not case.asked.keys() & {"at_least", "at_least_each"}
-                and len(case.required) != case.asked["k"]
-            ):
+            if not case.asked.keys() & {"at_least", "at_least_each"}:
                 assert case.reachable[self.people].all()
 
     @property

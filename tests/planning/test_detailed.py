@@ -75,7 +75,7 @@ def test_the_cure_for_a_group_that_gets_nobody_works(cli, shared):
     folder = shared / "data" / "networks" / "antelope"
     given = "plan", folder / "1-arcs.csv", "--groups", folder / "1-people.csv", "--group-column", "region"
     given += "--directed", "--p-column", "p", "--hops", "full", "-k", 25, "--fairness", "maximin"
-    assert "reaches nobody" not in flat(cli(*given, *advice(cli(*given), "avoid that")).out)
+    assert "getting nobody" not in flat(cli(*given, *advice(cli(*given), "avoid that")).out)
 
 
 @pytest.mark.slow

@@ -1,5 +1,6 @@
 """`plan --target`: the smallest team, or the cheapest, that reaches a share of every group."""
 
+import networkx as nx
 import numpy as np
 import pytest
 
@@ -46,7 +47,7 @@ def test_the_least_team_by_enumeration(seed):
         return
     size, share = teams[result.chosen.seeds]
     noise = 1e-9 if result.chosen.fairness_error is None else NOISE
-    assert share >= target - noise and result.chosen.fairness >= target - 1e-9
+    assert share >= target - noise and result.chosen.fairness >= target - 1e-7
     surely = [size for size, share in teams.values() if share >= min(target + 2 * noise, 1) - 3e-9]
     assert size <= min(surely, default=size)
 
@@ -59,6 +60,7 @@ def test_the_least_team_by_enumeration(seed):
         (("--target", 0), "above 0"),
         (("--target", 50), "target must be"),
         (("--target", 0.5, "--fairness", "welfare"), "Leave --fairness out"),
+        (("--target", 0.5, "--fairness", "equity"), "Leave --fairness out"),
         (("--target", 0.5, "--min-fairness", 0.3), "not both"),
         (("--target", 0.5, "--eligible", "0,33", "--hops", 1, "-p", 0.1), "cannot be met. Choosing all"),
     ],
@@ -87,3 +89,31 @@ def test_a_fairness_that_cannot_be_met_is_said_first(cli):
     first, *_ = said.out.splitlines()
     assert first.startswith("A fairness of 0.9 cannot be met") and "Recommended instead" in said.out
     assert 0 <= most - float(first.split()[-1].rstrip(".")) < 1e-4
+
+
+@pytest.fixture(scope="module")
+def town():
+    """A dense town, a star and a path, with no tie between them."""
+    graph = nx.disjoint_union_all([nx.gnm_random_graph(30, 90, seed=0), nx.star_graph(11), nx.path_graph(4)])
+    return gpufair.load(graph, {node: "ab"[node >= 15] for node in graph})
+
+
+@pytest.mark.slow
+def test_a_low_trial_budget_does_not_excuse_leaving_people_out(town):
+    costs = {node: 1 if node == 30 else 5 for node in range(46)}
+    result = gpufair.plan(town, p=0.5, target=0.1, per_person=True, cost_column=costs)
+    assert result.explain().probabilities.min() >= 0.1
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("cost", [1 / 3, 1e-12, 1e12])
+def test_costs_of_any_size_give_the_team_that_sizes_do(town, cost):
+    by_size = gpufair.plan(town, p=0.2, target=0.2)
+    by_cost = gpufair.plan(town, p=0.2, target=0.2, cost_column=dict.fromkeys(range(46), cost))
+    assert len(by_cost.chosen.seeds) == len(by_size.chosen.seeds)
+    assert "Plan with" not in " ".join(by_size.summary().split())
+
+
+@pytest.mark.slow
+def test_a_target_of_everyone_takes_everyone(town):
+    assert len(gpufair.plan(town, p=0.2, hops=None, target=1, tolerance=0.05).chosen.seeds) == 46

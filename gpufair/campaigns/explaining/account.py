@@ -65,7 +65,7 @@ class InOneCampaign:
 
 
 @dataclass(frozen=True)
-class Some:
+class CountedPeople:
     """Some people: their `count`, their number in each group that has any (the most first), and a few `named`."""
 
     count: int
@@ -82,7 +82,7 @@ class Account(Point):
         sensitivity: the set's scores if every probability is `"half"` or `"twice"` what was assumed.
         probabilities: `[nodes]`, each one's chance of being reached, in the order of `Network.labels`.
         cascades: how many cascades the figures are from, or None if they are exact.
-        missed: the nodes that are least likely to be reached, with their chances.
+        missed: up to ten nodes at 0, and the ten least likely of the others, with their chances.
         in_one_campaign: by each group's label, how a single campaign may go for it.
         out_of_reach: those who count, but whom this set cannot reach at all. It comes with the `probabilities`.
         unsampled: likewise, those who are not out of reach, but whom none of the `cascades` reached.
@@ -98,8 +98,8 @@ class Account(Point):
     missed: Mapping[Hashable, float]
     over_time: Mapping[float, Mapping[str, float]] | None = None
     in_one_campaign: Mapping[str, InOneCampaign] | None = None
-    out_of_reach: Some | None = None
-    unsampled: Some | None = None
+    out_of_reach: CountedPeople | None = None
+    unsampled: CountedPeople | None = None
 
     def to_dict(self) -> dict[str, Any]:
         document = super().to_dict() | {

@@ -112,7 +112,10 @@ class Explainer:
         never = chances == 0
         if self._cascades and never.any():
             never &= ~self.sampler.scorer.at_each_p[-1].can_reach(seeds[None])[0]
-        least = highest(never - chances, _MISSED)
+        # Those at 0 come first, but they must not crowd out the least likely of the others.
+        at_zero = np.flatnonzero(chances == 0)
+        others = highest(-np.where(chances, chances, 1), _MISSED)
+        least = [*at_zero[:_MISSED], *others[chances[others] > 0]]
         return replace(
             account,
             missed={network.labels[node]: float(chances[node]) for node in least if chances[node] < 1},

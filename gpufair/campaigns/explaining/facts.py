@@ -7,7 +7,7 @@ from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from gpufair.campaigns.explaining.account import Some
+from gpufair.campaigns.explaining.account import CountedPeople
 
 ALMOST_NONE = 0.01  # Someone whose chance of being reached is under this has almost none.
 
@@ -145,7 +145,7 @@ class AlmostNoChance(Fact):
         left: if welfare per person would cure it, how many such people the seed set that it favours has.
     """
 
-    people: Some
+    people: CountedPeople
     never: int
     cascades: int | None
     left: int | None
@@ -155,7 +155,7 @@ class AlmostNoChance(Fact):
 class Unreachable(Fact):
     """No feasible seed set can reach these `people`, so fairness per person leaves them out."""
 
-    people: Some
+    people: CountedPeople
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from gpufair.campaigns.explaining.account import InOneCampaign, Some
+from gpufair.campaigns.explaining.account import CountedPeople, InOneCampaign
 from gpufair.diffusion.kernels.devices import on_host
 from gpufair.diffusion.kernels.draws import derive
 from gpufair.diffusion.kernels.stopping import slices
@@ -13,17 +13,14 @@ from gpufair.planning.sampling.sampler import Sampler
 
 RISKY = 0.05  # A group's chance of getting nobody is told if it is above this.
 _POINTS = 0.1, 0.5, 0.9  # The quantiles of a group's reach.
-_CASCADES = (
-    100,
-    2500,
-)  # The fewest and the most. With the most, a chance has a standard error of 0.01 or less.
+# The fewest and the most. With the most, a chance has a standard error of 0.01 or less.
+_CASCADES = 100, 2500
 _WORK = 1 / 2  # The share of a plan's usual work that they may take.
 _WORK_OF_A_CALL = 6000  # With an audience or attendance, each cascade is a call from Python.
 _BYTES_FOR_A_COUNT = 48  # Of one cell in one cascade, with its copies.
 _NAMED = 5  # So many of a kind of people are named.
-_USE = (
-    3  # The child of an explanation's key that these cascades take, so that a summary and an account agree.
-)
+# The child of an explanation's key that these cascades take, so that a summary and an account agree.
+_USE = 3
 
 
 def cascade_count(sampler: Sampler) -> int:
@@ -58,7 +55,7 @@ def by_group(network: Network, reach: np.ndarray) -> dict[str, InOneCampaign]:
     }
 
 
-def described(network: Network, nodes: np.ndarray) -> Some:
+def described(network: Network, nodes: np.ndarray) -> CountedPeople:
     """Count some `nodes`, in all and by group, and name a few."""
     partition = network.partition
     counts = np.bincount(network.cells[nodes], minlength=partition.num_cells)
@@ -67,4 +64,4 @@ def described(network: Network, nodes: np.ndarray) -> Some:
     where = {
         network.group_labels[at]: int(counts[at]) for at in np.argsort(-counts, kind="stable") if counts[at]
     }
-    return Some(len(nodes), where, tuple(network.labels[node] for node in nodes[:_NAMED]))
+    return CountedPeople(len(nodes), where, tuple(network.labels[node] for node in nodes[:_NAMED]))

@@ -14,7 +14,7 @@ from gpufair.problem.ranking import highest
 # Maximin is flat until the worst-off person gains, and noisy. So welfare of this aversion is climbed in its place.
 _AVERSION = 24
 # Added to each exact chance, so that a gain shows while someone else still has none. A sampled one gets one more hit.
-_EXACT_HOPE = 1e-6
+_EXACT_PSEUDO_COUNT = 1e-6
 _LEAST = 1e-12  # Takes the place of 0 in the logarithm of a rating.
 _NUMBERS_FOR_WORK = 2  # Scoring so many cells' reach in one cascade takes one unit of work.
 _FEWEST_SETS = 48  # In one call, however many people there are.
@@ -32,9 +32,8 @@ class DetailedScorer(ForwardScorer):
     """
 
     most_islands = 1
-    rounds = (
-        12  # Its starts are good already, and its gains are small. So it has fewer rounds, on more samples.
-    )
+    # Its starts are good already, and its gains are small. So it has fewer rounds, on more samples.
+    rounds = 12
     most_samples = 4096
 
     def __init__(self, sampler: Sampler, guide_work: float) -> None:
@@ -59,8 +58,8 @@ class DetailedScorer(ForwardScorer):
             affordable = self.work / self.rounds / 2 / (_WORK_OF_A_CHANCE * len(self._cell_of))
             self.width = min(self.width, max(int(affordable), _FEWEST_SETS))
 
-    def _hope(self, samples: int) -> float:
-        return _EXACT_HOPE if self._is_exact else 1 / samples
+    def _pseudo_count(self, samples: int) -> float:
+        return _EXACT_PSEUDO_COUNT if self._is_exact else 1 / samples
 
     def _means(self, seeds: np.ndarray, key: np.ndarray, samples: int) -> np.ndarray:
         outcomes = self._outcomes
@@ -71,7 +70,7 @@ class DetailedScorer(ForwardScorer):
             by_cell, details = means[:, : self._cells], means[:, self._cells :]
             if metric.per_person:
                 self._around += details.numel() * _WORK_OF_A_CHANCE
-                details = outcomes.among_people(details + self._hope(samples), self._aversion)
+                details = outcomes.among_people(details + self._pseudo_count(samples), self._aversion)
             found.append(np.column_stack([self._by_group(on_host(by_cell)), on_host(details)]))
         return np.concatenate(found)
 
@@ -82,7 +81,10 @@ class DetailedScorer(ForwardScorer):
         return np.column_stack([super().points(reach[:, :-1])[:, 0], reach[:, -1]])
 
     def rate(self, scalarisation: Scalarisation, reach: np.ndarray) -> np.ndarray:
-        """The ratings `[n]` of `reach` `[n, columns + 1]`: a weighted mean of the logarithms of the two objectives."""
+        """The ratings `[n]` of `reach` `[n, columns + 1]`: a weighted mean of the logarithms of the two objectives.
+
+        A user's fairness may be negative, so its logarithm is taken as an arcsinh, which goes on through 0.
+        """
         weight = scalarisation.weight
         return weight * np.log((reach @ self.total).clip(_LEAST)) + (1 - weight) * np.arcsinh(
             reach[:, -1] / _LEAST
@@ -93,7 +95,7 @@ class DetailedScorer(ForwardScorer):
         missed = super().missed(seed_set, key, samples)
         if not self._metric.per_person:
             return missed
-        promise = self._promise(1 - missed + self._hope(samples))
+        promise = self._promise(1 - missed + self._pseudo_count(samples))
         promise[seed_set] = 0
         candidates = self._outcomes.problem.feasible.candidates
         best = candidates[highest(promise[candidates], self.width // 2)]
@@ -115,5 +117,5 @@ class DetailedScorer(ForwardScorer):
             gain = boxcox(chances + step * missed, order) - boxcox(chances, order)
             return self._outcomes.weights * gain / step
 
-        step = max(ranges.mean_weight, _EXACT_HOPE)
+        step = max(ranges.mean_weight, _EXACT_PSEUDO_COUNT)
         return slope(1) + missed * (tells @ (slope(step) + missed * (tells @ slope(step**2))))

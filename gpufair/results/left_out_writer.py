@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from gpufair.campaigns.explaining import facts
-from gpufair.campaigns.explaining.account import Account, InOneCampaign, Some
+from gpufair.campaigns.explaining.account import Account, CountedPeople, InOneCampaign
 from gpufair.campaigns.explaining.one_campaign import RISKY
 from gpufair.network.labels import named
 from gpufair.network.names import Names
@@ -41,28 +41,29 @@ class LeftOutWriter:
         titles = (prefix + title for title in self.network.partition.titles())
         return dict(zip(self.network.group_labels, titles, strict=True))
 
-    def _where(self, some: Some) -> str:
+    def _where(self, some: CountedPeople) -> str:
         if len(self._titles) == 1 or not some.by_group:
             return ""
         places = [f"{count:,} in {self._titles[label]}" for label, count in some.by_group.items()]
         return f" ({', '.join(places[:_GROUPS_NAMED])}{', and others elsewhere' * (len(places) > _GROUPS_NAMED)})"
 
-    def _who(self, some: Some) -> str:
+    def _who(self, some: CountedPeople) -> str:
         such_as = ", such as" if some.count > len(some.named) else ":"
         return f"{_people(some.count)}{self._where(some)}{such_as} {named(list(map(self.names, some.named)))}"
 
     def ranges(self, groups: Mapping[str, InOneCampaign]) -> str:
         """One sentence with each group's range, for a summary that has no table."""
         each = [f"{self._titles[label]} gets {usual_range(group)}" for label, group in groups.items()]
-        return f"In about eight campaigns of ten or more, {named(each, len(each))}."
+        return f"In at least eight of ten campaigns, {named(each, len(each))}."
 
     def fact(self, fact: facts.MayGetNobody | facts.AlmostNoChance | facts.Unreachable) -> str:
         match fact:
             case facts.MayGetNobody(chances, cure):
                 each = [f"{self._titles[label]} ({percent(chance)})" for label, chance in chances.items()]
-                text = f"A campaign runs only once, and there is a chance that it reaches nobody in {named(each)}."
+                text = f"A campaign runs only once, and these groups have a chance of getting nobody: {named(each)}."
                 advice = (
-                    cure and f" Plan with {cure} to avoid that: a team that it favours was tried, and did."
+                    cure
+                    and f" Plan with {cure} to avoid that: in a trial, no risk was then above {RISKY:.0%}."
                 )
             case facts.AlmostNoChance(some, never, cascades, left):
                 few = f" of {cascades:,} simulated campaigns" if cascades and cascades < _FEW_CASCADES else ""
@@ -71,13 +72,13 @@ class LeftOutWriter:
                     f"{facts.ALMOST_NONE:.0%}{few}{self._where(some)}."
                 )
                 if never:
-                    text += f" This team cannot reach {'them' if never == some.count else f'{never:,} of them'} at all."
+                    text += f" For {_people(never)}, it is none at all."
                 advice = (
                     None
                     if left is None
                     else (
-                        f" Plan with --fairness welfare --alpha 0.5 --per-person to help them: a team that it "
-                        f"favours was tried, and left {f'only {left:,}' if left else 'nobody'} so."
+                        f" Plan with --fairness welfare --alpha 0.5 --per-person to help them: in a trial, "
+                        f"{f'only {left:,}' if left else 'nobody'} then had so little."
                     )
                 )
             case facts.Unreachable(some):

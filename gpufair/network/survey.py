@@ -17,11 +17,21 @@ class Respondents:
         asked: `[nodes]` of bool.
         sites: `[nodes]`, each node's site, such as its village. No tie joins two sites.
         site_titles: `[sites]`, or empty if there is only one.
+        room: how many names the form had room for, if many lists stop at that length. It is 0 if they seem whole.
+        contacts: `[nodes]`, each respondent's answer to "how many do you talk to in all?", or NaN where there is none.
+            It is None if that was not asked.
     """
 
     asked: np.ndarray
     sites: np.ndarray
     site_titles: tuple[str, ...] = ()
+    room: int = 0
+    contacts: np.ndarray | None = None
+
+    @property
+    def is_cut(self) -> bool:
+        """Whether lists were cut short, and nothing tells by how much. The network is then too sparse."""
+        return bool(self.room) and self.contacts is None
 
     def doubts(self, arcs: Arcs, labels: Sequence[Hashable]) -> list[str]:
         """A warning if some ties join two people neither of whom was asked."""

@@ -33,6 +33,16 @@ class Respondents:
         """Whether lists were cut short, and nothing tells by how much. The network is then too sparse."""
         return bool(self.room) and self.contacts is None
 
+    @property
+    def is_counted(self) -> bool:
+        """Whether lists were cut short, and the respondents' counts of their contacts tell by how much."""
+        return bool(self.room) and self.contacts is not None
+
+    @property
+    def has_unknown_ties(self) -> bool:
+        """Whether there are ties to guess: of people who were not asked, or for which the form had no room."""
+        return self.is_counted or not self.asked.all()
+
     def doubts(self, arcs: Arcs, labels: Sequence[Hashable]) -> list[str]:
         """A warning if some ties join two people neither of whom was asked."""
         ties = arcs.ties()

@@ -8,11 +8,14 @@ import numpy as np
 import torch
 
 from gpufair.diffusion.kernels.draws import root_key
+from gpufair.diffusion.models.independent_cascade import IndependentCascade
+from gpufair.diffusion.models.linear_threshold import LinearThreshold
 from gpufair.evaluation.estimating import Estimate
 from gpufair.evaluation.points import front
 from gpufair.evaluation.scorer import Scorer
 from gpufair.evaluation.seeds import Sets, padded
 from gpufair.planning.sampling.sampler import Sampler
+from gpufair.problem.problem import Problem
 from gpufair.problem.runs import Point, Solution
 
 _NINE_IN_TEN = 1.645  # A normal variable lies within so many standard deviations nine times in ten.
@@ -23,11 +26,31 @@ _WORK = 1 / 8  # The ranges take this share of a plan's work.
 _SAMPLES = 1, 100  # The fewest and the most in each of the two halves of a guessed network's samples.
 
 
+def forecast_doubt(problem: Problem) -> str:
+    """Say what a survey leaves unknown about a forecast, and what would tell.
+
+    It is empty if the forecast, its range and comparisons with simple rules may be stated.
+    """
+    survey = problem.network.survey
+    model = problem.diffusion.model
+    if survey and survey.is_cut:
+        return (
+            f"The form had room for only {survey.room} names, so the true reach is not known, and may be several "
+            "times the figures here. To find out, ask each respondent how many people they talk to in all."
+        )
+    if problem.network.is_partial and not isinstance(model, IndependentCascade | LinearThreshold):
+        return (
+            "Some ties are guessed, and under this model a few wrong ties can change the outcome, so the true reach "
+            "is not known. To find out, ask everyone for all their contacts."
+        )
+    return ""
+
+
 def with_ranges(sampler: Sampler, points: Sequence[Point]) -> list[Point]:
     """The points, each with its `spread_range` if the network is known from a partial survey."""
     scorer = sampler.scorer
     count = len(scorer.process.guesses)
-    if not count:
+    if not count or forecast_doubt(scorer.problem):
         return list(points)
     seeds = padded([scorer.network.lookup.indices(point.seeds) for point in points])
     slots = np.zeros(scorer.network.num_nodes)

@@ -54,7 +54,7 @@ def print_summary(
     print_seeds(title, briefing.team, briefing.names)
     if news:
         print_wrapped(news)
-    print_wrapped("", *(text for text, _ in paragraphs), "")
+    print_wrapped("", *(paragraph.text for paragraph in paragraphs), "")
     _print_groups(briefing, every_group)
 
 

@@ -72,7 +72,7 @@ def summary_text(result: ResultData, comparisons: Mapping[str, Point]) -> str:
     team = f"The team: {named(list(map(briefing.names, seeds)), len(seeds))}."
     paragraphs = filter(
         None,
-        [result.outdated, team, *(text for text, _ in summary(briefing, result.settings, with_ranges=True))],
+        [result.outdated, team, *(one.text for one in summary(briefing, result.settings, with_ranges=True))],
     )
     return "\n".join(textwrap.fill(text, _SUMMARY_WIDTH, break_on_hyphens=False) for text in paragraphs)
 

@@ -1,5 +1,6 @@
 """Puts into words how one campaign may go for each group, and who may be left out."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -22,6 +23,11 @@ def usual_range(group: InOneCampaign) -> str:
     return f"{ends} ({percent(group.nobody)} chance of nobody)" if group.nobody > RISKY else ends
 
 
+def in_plain_words(title: str) -> str:
+    """A group's title for a reader who types no commands: `caste=obc` becomes `caste obc`."""
+    return re.sub(r"(?<=[^\s<>!=])=", " ", title, count=1)
+
+
 def _people(count: int) -> str:
     return "1 person" if count == 1 else f"{count:,} people"
 
@@ -39,7 +45,8 @@ class LeftOutWriter:
         """How each group is shown, by its label. A detected group has only a number, so the word goes before it."""
         prefix = "" if self.network.grouping is self.network.partition else "group "
         titles = (prefix + title for title in self.network.partition.titles())
-        return dict(zip(self.network.group_labels, titles, strict=True))
+        shown = titles if self.with_flags else map(in_plain_words, titles)
+        return dict(zip(self.network.group_labels, shown, strict=True))
 
     def _where(self, some: CountedPeople) -> str:
         if len(self._titles) == 1 or not some.by_group:

@@ -10,7 +10,7 @@ from gpufair.network.labels import label_text, sort_key
 from gpufair.network.names import Names
 from gpufair.problem.problem import Problem
 
-_RESERVED_COLUMNS = "node", "adds", "stand_ins", "stand_in_names"
+_RESERVED_COLUMNS = "node", "adds", "stand_ins", "stand_in_names", "depends_on"
 
 
 class Roster:
@@ -60,20 +60,44 @@ class Roster:
             values.append("" if cost is None else f"{cost:.10g}")
         return values
 
-    def rows(self, seeds: Iterable[Hashable], explained: Iterable[Seed]) -> list[list[object]]:
+    def rows(self, seeds: Iterable[Hashable], explained: Sequence[Seed]) -> list[list[object]]:
         """The header, and a row for each seed: by `sort_column`, and then those who add most first.
 
-        If no seed is `explained`, what each adds and their stand-ins are blank.
+        If no seed is `explained`, what each adds and their stand-ins are blank. In a model in which one member can
+        depend on another, the last column says on whom.
         """
         with_names = bool(self.names.column)
+        may_depend = any(seed.depends_on is not None for seed in explained)
 
-        def row(label: Hashable, adds: float | str = "", stand_ins: Sequence[Hashable] = ()) -> list[object]:
-            names = "; ".join(map(self.names.name, stand_ins))
-            return [*self.values(label), adds, "; ".join(map(label_text, stand_ins)), *[names] * with_names]
+        def row(
+            label: Hashable,
+            adds: float | str = "",
+            stand_ins: Iterable[Hashable] = (),
+            partners: Iterable[Hashable] = (),
+        ) -> list[object]:
+            return [
+                *self.values(label),
+                adds,
+                "; ".join(map(label_text, stand_ins)),
+                *["; ".join(map(self.names.name, stand_ins))] * with_names,
+                *["; ".join(map(self.names, partners))] * may_depend,
+            ]
 
         by_loss = sorted(explained, key=lambda seed: -seed.loss)
-        rows = [row(seed.seed, float(f"{seed.loss:.3g}"), seed.substitutes) for seed in by_loss]
+        rows = [
+            row(seed.seed, float(f"{seed.loss:.3g}"), seed.stand_ins, seed.depends_on or ())
+            for seed in by_loss
+        ]
         rows = rows or list(map(row, seeds))
         if (column := self.sort_column) is not None:
             rows.sort(key=lambda row: sort_key(row[column]))
-        return [[*self.header, "adds", "stand_ins", *["stand_in_names"] * with_names], *rows]
+        return [
+            [
+                *self.header,
+                "adds",
+                "stand_ins",
+                *["stand_in_names"] * with_names,
+                *["depends_on"] * may_depend,
+            ],
+            *rows,
+        ]

@@ -5,7 +5,8 @@ Both the terminal's output and the page open with it. `campaigns/explaining/brie
 
 import math
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 from gpufair.campaigns.explaining import facts
 from gpufair.campaigns.explaining.briefing import Briefing
@@ -17,7 +18,7 @@ from gpufair.network.names import Names
 from gpufair.network.network import Network
 from gpufair.problem.baselines import SIMPLE_RULES
 from gpufair.problem.runs import Point
-from gpufair.results.left_out_writer import LeftOutWriter
+from gpufair.results.left_out_writer import LeftOutWriter, in_plain_words
 from gpufair.results.writing.digits import about, percent
 
 _SWAPS_SHOWN = 5  # More would not read as a sentence.
@@ -31,7 +32,7 @@ _CAUTIONS = (
     facts.BarelySpreads,
 )
 _FINDINGS = (
-    (facts.Reach, facts.RandomTeam, facts.BestRule, facts.RandomSize),
+    (facts.Reach, facts.RandomTeam, facts.BestRule),
     (facts.Surveyed,),
     (facts.LeastGroup, facts.AllGroupsReached, facts.SetsFairness),
 )
@@ -52,11 +53,17 @@ _FAIRNESS_PER_PERSON = {
 }
 
 
-class Paragraph(NamedTuple):
-    """A paragraph of the summary. A caution is shown as a warning."""
+@dataclass(frozen=True)
+class Paragraph:
+    """A paragraph of the summary. A caution is shown as a warning, and a page folds away what is method."""
 
     text: str
     is_caution: bool = False
+    is_method: bool = False
+
+    def __getitem__(self, at: int) -> object:
+        """The text, and whether it is a caution, as the page's template unpacks them."""
+        return (self.text, self.is_caution)[at]
 
 
 def summary(
@@ -86,16 +93,18 @@ def summary(
     terms = f"{_assumptions(settings, briefing.sampler.scorer.network)} {_rules(settings, briefing.team)}"
     if briefing.run and briefing.sampler.problem.metric.is_detailed:
         terms = f"{terms.strip()} There is no proof of how near this kind of fairness is to the best."
+    is_fragile = bool(briefing.half_and_twice and briefing.half_and_twice.fragile)
     paragraphs = [
-        Paragraph(paragraph_on(_CAUTIONS), True),
+        Paragraph(f"{briefing.doubt} {paragraph_on(_CAUTIONS)}".strip(), True),
         *(Paragraph(paragraph_on(kinds)) for kinds in _FINDINGS),
         Paragraph(
             writer.ranges(briefing.in_one_campaign) if with_ranges and briefing.in_one_campaign else ""
         ),
         Paragraph(paragraph_on(_LEFT_OUT)),
-        Paragraph(paragraph_on((facts.StandIns,))),
-        Paragraph(terms.strip()),
-        Paragraph(paragraph_on(_OTHER_P), bool(briefing.half_and_twice and briefing.half_and_twice.fragile)),
+        Paragraph(paragraph_on((facts.RandomSize,)), is_method=True),
+        Paragraph(paragraph_on((facts.StandIns,)), is_method=True),
+        Paragraph(terms.strip(), is_method=True),
+        Paragraph(paragraph_on(_OTHER_P), is_fragile, not is_fragile),
     ]
     return [paragraph for paragraph in paragraphs if paragraph.text]
 
@@ -107,9 +116,10 @@ def sentences(fact: Fact, by_audience: bool = False, names: Names = _IDS, with_f
         among = f"an audience worth {about(whole)}" if by_audience else f"{about(whole)} people"
         return f"about {about(*amount)} of {among} ({percent(amount.value / whole)})"
 
+    shown = str if with_flags else in_plain_words
     match fact:
         case facts.BreaksRules(clauses):
-            return f"This team breaks the rules: {'; '.join(clauses)}. Plan again for one that keeps them."
+            return f"This team breaks the rules: {'; '.join(map(shown, clauses))}. Plan again for one that keeps them."
         case facts.FairnessNotMet(asked, most):
             return (
                 f"A fairness of {asked:g} cannot be met by any team that was found: the fairest has "
@@ -119,7 +129,7 @@ def sentences(fact: Fact, by_audience: bool = False, names: Names = _IDS, with_f
             advice = " --fairness welfare with an --alpha below 1 tells such teams apart." * with_flags
             return (
                 "Every team that was found has fairness 0, so this is just the widest. Under each, some get nothing, "
-                f"or too little for the samples to show.{advice}"
+                f"or too little to be measured.{advice}"
             )
         case facts.HardlyMatters(reaches_everyone):
             how = "reaches nearly everyone" if reaches_everyone else "does nearly as well as the best"
@@ -127,9 +137,13 @@ def sentences(fact: Fact, by_audience: bool = False, names: Names = _IDS, with_f
         case facts.BarelySpreads():
             return "The message hardly spreads: under these assumptions, this team reaches nearly no one beyond itself."
         case facts.Reach(amount, whole, already, ranged):
-            mean = ", as a weighted mean over the range of p" if ranged else ""
+            mean = (
+                ", as a weighted mean over the range of p"
+                if with_flags
+                else ", on average over the assumed chances of passing it on"
+            )
             before = f" and the {already:,} already reached" if already else ""
-            return f"This team should reach {part_of(amount, whole)}{mean}, counting itself{before}."
+            return f"This team should reach {part_of(amount, whole)}{mean * ranged}, counting itself{before}."
         case facts.Surveyed(asked, people, low, high):
             error = (high - low) / 20
             return (
@@ -152,7 +166,7 @@ def sentences(fact: Fact, by_audience: bool = False, names: Names = _IDS, with_f
         case facts.SetsFairness(attribute, others):
             return f"It is {attribute} that sets the fairness, since the team does better by {named(others)}."
         case facts.LeastGroup(title, amount, size, hub):
-            title = title if hub is None else f"the one around {names(hub)} (group {title})"
+            title = shown(title) if hub is None else f"the one around {names(hub)} (group {title})"
             return f"The group that gets least is {title}, with {part_of(amount, size)}."
         case facts.AllGroupsReached():
             return "Every group is reached nearly in full."
@@ -182,13 +196,14 @@ def _stand_in_sentences(fact: facts.StandIns, names: Names, with_flags: bool) ->
 
 def _other_p_sentences(fact: facts.HalfAndTwice, with_flags: bool) -> str:
     twice = "at twice, or as near as the model allows" if fact.capped else "at twice"
+    p = "that p" if with_flags else "the assumed chance of passing the message on,"
     text = (
-        f"At half that p it would reach about {about(*fact.half.amount)}, and {twice}, {about(*fact.twice.amount)}. "
+        f"At half {p} it would reach about {about(*fact.half.amount)}, and {twice}, {about(*fact.twice.amount)}. "
         f"That is {percent(fact.half.share)} and {percent(fact.twice.share)} of the most that any team was found "
         "to reach there."
     )
     if fact.fragile:
-        text += " So this team depends on p being right."
+        text += f" So this team depends on {'p' if with_flags else 'that chance'} being right."
     if fact.advised and with_flags:
         text += " Unless you are sure of p, plan for a range: -p {:g}..{:g}.".format(*fact.advised)
     return text

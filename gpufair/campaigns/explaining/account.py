@@ -19,8 +19,10 @@ class Seed:
     Attributes:
         loss: what is no longer reached without it. `loss_error` is None if that is exact.
         substitutes: the outsiders that would win most back in its place, best first; `regained` says how much.
+            They are ranked by reach alone.
         depends_on: the members without any one of whom it would add less than half as much. None in a model with
             live arcs, where that cannot happen.
+        stand_ins: those who can take its place and keep the team's reach and fairness, with what each wins back.
     """
 
     seed: Hashable
@@ -31,6 +33,7 @@ class Seed:
     substitutes: tuple[Hashable, ...]
     regained: tuple[float, ...]
     depends_on: tuple[Hashable, ...] | None = None
+    stand_ins: Mapping[Hashable, float] = field(default_factory=dict)
 
     def to_dict(self) -> dict[str, object]:
         return without_none(
@@ -40,6 +43,7 @@ class Seed:
                 "groups": list(self.groups),
                 "substitutes": list(map(plain, self.substitutes)),
                 "regained": list(self.regained),
+                "stand_ins": list(map(plain, self.stand_ins)),
                 "depends_on": None if self.depends_on is None else list(map(plain, self.depends_on)),
             }
         )

@@ -28,6 +28,7 @@ from gpufair.planning.comparisons import best_of, random_points
 from gpufair.planning.gains.rr_sets import BRIEF_WORK
 from gpufair.planning.sampling.mixture import Sample
 from gpufair.planning.sampling.sampler import Sampler
+from gpufair.planning.survey_range import forecast_doubt
 from gpufair.planning.weights import widest_found
 from gpufair.problem.baselines import SIMPLE_RULES
 from gpufair.problem.breaches import breaches
@@ -66,6 +67,11 @@ class Briefing:
     run: Run | None = None
     names: Names = Names()  # noqa: RUF009  (It is frozen.)
     min_fairness: float | None = None
+
+    @cached_property
+    def doubt(self) -> str:
+        """Why a survey supports no range and no comparison between teams. It is empty if there is no such doubt."""
+        return forecast_doubt(self.sampler.problem)
 
     @cached_property
     def claims(self) -> list[Fact]:

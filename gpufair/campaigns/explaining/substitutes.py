@@ -47,6 +47,13 @@ def by_seed(oracle: RRSetGains, sets: list[np.ndarray]) -> Iterator[tuple[Seed, 
                     substitutes=labels(swaps.substitutes[at, is_feasible]),
                     regained=tuple(swaps.regained[at, is_feasible].clip(0).tolist()),
                     depends_on=labels(partners[at]) if partners else None,
+                    stand_ins=dict(
+                        zip(
+                            labels(swaps.substitutes[at, is_feasible]),
+                            swaps.regained[at, is_feasible].clip(0).tolist(),
+                            strict=True,
+                        )
+                    ),
                 )
             )
         yield tuple(found)

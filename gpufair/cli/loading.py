@@ -63,6 +63,9 @@ class LoadingFlags:
         str | None, option(NETWORK, "Those who answered, if not everyone in --groups did.", "FILE|rows")
     ] = None
     within: Annotated[str | None, option(NETWORK, "With --asked: no tie crosses this column.", "NAME")] = None
+    contacts_column: Annotated[
+        str | None, option(NETWORK, "With --asked: how many people each talks to in all.", "NAME")
+    ] = None
     directed: Annotated[bool, option(NETWORK, "Keep the edges' directions.", flags=["--directed"])] = False
     p_column: Annotated[
         str | None, option(NETWORK, "The column that holds each edge's probability.", "NAME")

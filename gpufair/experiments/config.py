@@ -79,6 +79,7 @@ class NetworkOptions(Section, FileKeywords):
     groups_if_present: str | None = None
     asked: Nodes = None
     within: str | None = None
+    contacts_column: str | None = None
     reading: str | None = None
 
 

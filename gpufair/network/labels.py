@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections import defaultdict
 from collections.abc import Hashable, Iterable, Sequence, Set
 from numbers import Real
 from typing import Any
@@ -16,6 +17,8 @@ MISSING = ("na", "n/a", "#n/a", "<na>", "nan", "null", "none", "-")
 # A whole number as a program writes a float, such as 3.0 or 3.000e+00.
 _WHOLE_FLOAT = re.compile(r"-?(0|[1-9][0-9]{0,14})[.,]0+|-?[0-9](\.[0-9]+)?[eE]\+[0-9]{2}")
 _DIGITS = re.compile(r"-?[0-9]+")
+# Two names are near if they share this percentage of their letters, in order, as `Jhon` and `John` do.
+_NEAR = 75
 # The beginnings that make a spreadsheet run a cell as a formula.
 _FORMULA = re.compile(r"\s*[-=+@]|[\t\r\n]")
 
@@ -78,6 +81,37 @@ def look_alikes(labels: Iterable[str]) -> list[str]:
         if first.setdefault(key, label) != label:
             found[first[key]] = found[label] = None
     return list(found)
+
+
+def nearest(names: Iterable[object], known: Iterable[object]) -> list[str | None]:
+    """For each of the `names`, the most alike of the `known` ones, as text; or None if none is near.
+
+    Case, spacing and the order of words are overlooked. Numbers must agree, since 1041 is no misspelling of 1042.
+    """
+    from rapidfuzz import fuzz, process
+
+    by_numbers: dict[tuple[str, ...], dict[str, str]] = defaultdict(dict)
+    for text in sorted(map(label_text, known)):
+        by_numbers[_numbers_in(text)][text] = _unpadded(text)
+    found = []
+    for text in map(label_text, names):
+        choices = by_numbers[_numbers_in(text)]
+        matches = (
+            process.extractOne(_unpadded(text), choices, scorer=scorer, score_cutoff=_NEAR)
+            for scorer in (fuzz.ratio, fuzz.token_sort_ratio)
+        )
+        best = max(filter(None, matches), key=lambda match: match[1], default=None)
+        found.append(text if text in choices else best[2] if best else None)
+    return found
+
+
+def _unpadded(text: str) -> str:
+    """A name as `loosely` gives it, and without the zeros that begin a number."""
+    return re.sub(r"(?<![0-9])0+(?=[0-9])", "", loosely(text))
+
+
+def _numbers_in(text: str) -> tuple[str, ...]:
+    return tuple(re.findall("[0-9]+", _unpadded(text)))
 
 
 def sort_key(label: object) -> tuple[int, int, str]:

@@ -60,8 +60,15 @@ class Network:
 
     @property
     def is_partial(self) -> bool:
-        """Whether some people were not asked, so that ties are missing."""
-        return self.survey is not None and not self.survey.asked.all()
+        """Whether ties are left to guess: some people were not asked, or said that they have more than they named."""
+        return self.survey is not None and self.survey.has_unknown_ties
+
+    @property
+    def stated_contacts(self) -> np.ndarray | None:
+        """`[nodes + 1]`, for hashing: each count of contacts or -1, and then the form's room. None without counts."""
+        if self.survey is None or self.survey.contacts is None:
+            return None
+        return np.append(np.nan_to_num(self.survey.contacts, nan=-1), self.survey.room)
 
     @property
     def num_nodes(self) -> int:
@@ -164,6 +171,7 @@ class Network:
             self.cells,
             self.partition.table,
             *((self.survey.asked, self.survey.sites) if self.survey and self.is_partial else ()),
+            self.stated_contacts,
         ):
             if array is not None:
                 digest.update(array.data)

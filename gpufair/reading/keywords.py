@@ -36,3 +36,4 @@ class SavedKeywords(FileKeywords):
 
     asked: Literal["rows"] | None = None
     within: str | None = None
+    contacts_column: str | None = None

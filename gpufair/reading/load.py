@@ -21,9 +21,9 @@ from gpufair.reading.base.source import FileLike, is_file_like, name_of
 from gpufair.reading.groups import GroupMatcher
 from gpufair.reading.listings import Listing, attribute_of, from_python
 from gpufair.reading.objects import is_frame, is_table
-from gpufair.reading.options import LoadOptions
+from gpufair.reading.options import ROWS, LoadOptions
 from gpufair.reading.question import Question, recalling
-from gpufair.reading.respondents import ROWS, surveyed
+from gpufair.reading.respondents import surveyed
 from gpufair.reading.rosters import groups_table, read_roster
 from gpufair.reading.simplify import simplify, timed_contacts
 from gpufair.reading.sourcing import SourceGraph, SourceReader, groups_reading
@@ -78,6 +78,7 @@ def load(
     asked: object = None,
     within: str | Mapping[Hashable, object] | None = None,
     reading: FileLike | Mapping[str, object] | None = None,
+    contacts_column: str | Mapping[Hashable, object] | None = None,
 ) -> Network:
     """Load a network. Each keyword is the command-line option of that name; docs/inputs.md lists them.
 
@@ -90,6 +91,8 @@ def load(
         asked: those who answered a survey, as labels, a file, `FILE:COLUMN` or `"rows"`. The groups are then the
             roster, and ties between people who were not asked are guessed. With no tie yet, `source` may be None.
         within: a column, such as the village, whose values no tie crosses.
+        contacts_column: each respondent's answer to "how many do you talk to in all?": a column of the answers or
+            else of the roster, or a mapping from label to number.
         reading: a file that `--save-reading` wrote. Its choices stand where a keyword makes none.
 
     Raises:
@@ -122,7 +125,7 @@ def load(
     )
     if found.asked is None:
         return network
-    return surveyed(network, found.asked, options.within, options.asks_by_rows)
+    return surveyed(network, found.asked, found.raw, options)
 
 
 def _rereadable(given: object) -> object:

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 from gpufair.errors import InputError, one_of, whole_number
 from gpufair.reading.base.context import Limits, ReaderOptions
-from gpufair.reading.respondents import ROWS
 
+ROWS = "rows"  # The value of `asked` which says that those with a row of their own are those who answered.
 _UNGROUPED = ("refuse", "drop", "group")  # What may be done with a node that has no group.
 # The groups file has these options of its own, each with `groups_` before its name.
 PER_FILE = ("header", "delimiter", "encoding", "format", "member")
@@ -56,6 +56,7 @@ class LoadOptions(FileOptions):
     limits: Limits | None = None
     asked: object = None
     within: str | Mapping[Hashable, object] | None = None
+    contacts_column: str | Mapping[Hashable, object] | None = None
 
     @property
     def asks_by_rows(self) -> bool:
@@ -65,7 +66,7 @@ class LoadOptions(FileOptions):
     def check(self) -> None:
         """Refuse options that contradict each other, before anything is read."""
         if self.asked is None:
-            self.refuse("without --asked", "within")
+            self.refuse("without --asked", "within", "contacts_column")
         elif self.core or self.largest_component:
             raise InputError(
                 "--core and --largest-component would drop people whose ties are only unknown (--asked)."

@@ -16,12 +16,13 @@ from gpufair.reading.base.context import Reading
 from gpufair.reading.base.ids import Ids
 from gpufair.reading.base.raw import RawGraph, ends_of
 from gpufair.reading.base.source import read_bytes
+from gpufair.reading.counts import counts_of_contacts
 from gpufair.reading.lists import read_nodes, with_column
 from gpufair.reading.objects import is_table
+from gpufair.reading.options import ROWS, LoadOptions
 from gpufair.reading.rosters import groups_table
 from gpufair.reading.tables.keyed import key_column
 
-ROWS = "rows"  # The value of `asked` which says that those with a row of their own are those who answered.
 _WELL_UNDER = 0.6  # If less than this share of the people in a survey have a row, it was probably partial.
 _FEWEST_NAMED = 20  # Among fewer people, a few who were absent look the same as a partial survey.
 # A form probably had a limit if this share of respondents, and this many, gave the longest list of names.
@@ -77,24 +78,30 @@ def with_rows(raw: RawGraph, asked: object, reading: Reading) -> object:
     return None
 
 
-def doubt_cut_lists(raw: RawGraph, reading: Reading) -> None:
-    """Warn if many respondents gave the greatest number of names, as they do when the form has no room for more."""
-    counts = np.bincount(raw.sources, minlength=1)
-    most = counts.max()
-    answered = np.count_nonzero(counts)
-    if most > 1 and (full := np.count_nonzero(counts == most)) >= max(_FULL_FORMS * answered, _FEWEST_FULL):
+def room_of_form(raw: RawGraph, reading: Reading) -> int:
+    """The greatest number of names, if many respondents gave it, as they do when the form is full; or else 0.
+
+    A full form gets a warning, unless the respondents also counted their contacts.
+    """
+    lengths = np.bincount(raw.sources, minlength=1)
+    most = int(lengths.max())
+    answered = np.count_nonzero(lengths)
+    full = np.count_nonzero(lengths == most)
+    if most < 2 or full < max(_FULL_FORMS * answered, _FEWEST_FULL):
+        return 0
+    if reading.contacts_column is None:
         reading.warn(
             f"{full:,} of the {answered:,} who named anyone named exactly {most}, and nobody named more. If the form "
-            "had no room for more, ties are missing, and forecasts will be too low."
+            'had no room for more, ties are missing, and forecasts will be too low. Ask each respondent "how many '
+            'do you talk to in all?", and name the column of their answers with --contacts-column.'
         )
+    return most
 
 
-def surveyed(
-    network: Network, asked: object, within: str | Mapping[Hashable, object] | None, is_rows: bool
-) -> Network:
+def surveyed(network: Network, asked: object, raw: RawGraph, options: LoadOptions) -> Network:
     """The network with a record of who answered, and with any warnings about the survey.
 
-    Unless `is_rows`, its origin lists the respondents themselves, so that loading it again needs no file of them.
+    Unless rows show who they are, its origin lists the respondents, so that loading it again needs no file of them.
     """
     if network.contacts is not None:
         raise InputError("--asked does not take timed contacts, since unknown ones cannot be guessed.")
@@ -102,13 +109,18 @@ def surveyed(
     is_asked[_nodes(network, asked)] = True
     if not is_asked.any() and network.num_edges:
         raise InputError("--asked names nobody, and yet there are ties. Name those who answered.")
-    survey = Respondents(is_asked, *_sites(network, within))
+    contacts = None
+    doubts: list[str] = []
+    if options.contacts_column is not None and is_asked.any():
+        contacts, doubts = counts_of_contacts(network, is_asked, raw.counts, options)
+    survey = Respondents(is_asked, *_sites(network, options.within), raw.room, contacts)
+    doubts += survey.doubts(network.arcs, network.labels) + _too_few(network, survey)
     origin = network.origin
-    if origin and not is_rows:
+    if origin and not options.asks_by_rows:
         listed = [plain(network.labels[node]) for node in np.flatnonzero(is_asked)]
         origin = origin.with_asked(listed, *with_column(asked))
     note = f"{is_asked.sum():,} of the {counted(network.num_nodes, 'node')} were asked."
-    warnings = (*network.warnings, *survey.doubts(network.arcs, network.labels), *_too_few(network, survey))
+    warnings = (*network.warnings, *doubts)
     return replace(network, survey=survey, origin=origin, notes=(*network.notes, note), warnings=warnings)
 
 

@@ -21,7 +21,7 @@ from gpufair.reading.formats.detect import read_graph, read_table
 from gpufair.reading.objects import from_object
 from gpufair.reading.options import PER_FILE, LoadOptions
 from gpufair.reading.question import Question
-from gpufair.reading.respondents import doubt_cut_lists, is_blank_source, roster_alone, with_rows
+from gpufair.reading.respondents import is_blank_source, room_of_form, roster_alone, with_rows
 from gpufair.reading.rosters import read_roster
 from gpufair.reading.tables.nodes import drop_missing, review
 from gpufair.values import pick
@@ -92,7 +92,7 @@ class SourceReader:
             raw.respondents = None
             drop_missing(raw, reading)
             if asked is not None:
-                doubt_cut_lists(raw, reading)
+                raw.room = room_of_form(raw, reading)
             review(raw, reading)
             reading.check_all_used()
         return SourceGraph(raw, groups, columns, asked, reading)

@@ -42,7 +42,9 @@ def network_hashes(network: Network) -> dict[str, str]:
     """The hashes of the parts of a network that every problem reads."""
     log = network.contacts
     survey = network.survey if network.is_partial else None
+    counts = network.stated_contacts
     return {
+        **({} if counts is None else {"the counts of contacts": _hash(counts)}),
         "the ties": _hash(network.arcs.offsets, network.arcs.targets),
         "the timed contacts": _hash(*(log.senders, log.receivers, log.times[log.moments]) if log else ()),
         "the probabilities": _hash(network.probabilities),

@@ -197,6 +197,9 @@ def _as_document(network: Network) -> JsonObject:
     if network.survey:
         document["asked"] = labels[network.survey.asked]
         document["within"] = dict(zip(labels, network.survey.sites.tolist(), strict=True))
+        document["room"] = network.survey.room
+        if (counts := network.survey.contacts) is not None:
+            document["contacts"] = dict(zip(labels[counts >= 0], counts[counts >= 0].tolist(), strict=True))
     for name, column in network.columns.items():
         numbers = column.numbers(name, network.labels, np.inf, np.zeros(0, np.int64))
         texts, codes = column.texts()

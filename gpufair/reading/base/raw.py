@@ -3,6 +3,7 @@
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import compress, pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,6 +19,14 @@ from gpufair.reading.base.times import Clock
 _EXAMPLES = 2
 _MOST_NAMED = 3
 _FIRST_RECORDS = 1000  # The examples are looked for among these.
+
+
+class StatedCount(NamedTuple):
+    """One person's answer to "how many do you talk to in all?", as it was written, and where it stands."""
+
+    person: str
+    cell: str
+    place: str
 
 
 @dataclass
@@ -39,6 +48,8 @@ class RawGraph:
         answers: whether the targets are a survey's answers.
         respondents: the positions in `labels` of those who begin a row, as the source was first read.
         is_wide: whether a row holds all of one person's answers.
+        counts: what the respondents wrote under `--contacts-column`, if the source has that column.
+        room: how many names the form had room for, if many lists stop at that length; or else 0.
         roles: the role of each column, if the source was a table.
         ends: the options that would name that table's columns of people.
     """
@@ -57,6 +68,8 @@ class RawGraph:
     answers: bool = False
     respondents: np.ndarray | None = None
     is_wide: bool = False
+    counts: list[StatedCount] | None = None
+    room: int = 0
     roles: tuple[ColumnRole, ...] = ()
     ends: Mapping[str, str] = field(default_factory=dict)
 

@@ -18,7 +18,7 @@ from gpufair.reading.base.table import Table
 from gpufair.reading.tables.ends import choice_of_ends
 from gpufair.reading.tables.header import strip_counts, strip_header, without_questions
 from gpufair.reading.tables.kinds import ASKED, DURATION, is_named
-from gpufair.reading.tables.node_columns import node_attributes
+from gpufair.reading.tables.node_columns import node_attributes, stated_counts
 from gpufair.reading.tables.profiles import MOST_UNNAMED_COLUMNS, profile_columns
 from gpufair.reading.tables.records import Records, chosen_rows, records_between, with_people
 from gpufair.reading.tables.roles import ColumnInference, ColumnLayout, column_layout
@@ -63,6 +63,8 @@ def read_edges(table: Table, reading: Reading, in_memory: bool = False) -> RawGr
     if not in_memory:
         check_stray_text(table, raw, records.rows, reading)
     raw.attributes, of_nodes = node_attributes(records, layout, reading)
+    if layout.counts is not None:
+        raw.counts = stated_counts(records, layout.counts)
     if answered is not None:
         records.keep(answered)
     if table.header is reading.header is None:

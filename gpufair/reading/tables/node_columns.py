@@ -10,6 +10,7 @@ from gpufair.errors import InputError, quoted
 from gpufair.network.arcs import arc_keys, sorted_distinct
 from gpufair.network.labels import factorized_column, label_text, simple_name
 from gpufair.reading.base.context import Reading
+from gpufair.reading.base.raw import StatedCount
 from gpufair.reading.base.table import Table
 from gpufair.reading.tables.kinds import columns_named
 from gpufair.reading.tables.records import Records
@@ -41,6 +42,17 @@ def node_attributes(
         elif columns:  # It is the other end's column of an attribute that has been read already.
             reading.wanted = [other for other in reading.wanted if other != name]
     return found, used
+
+
+def stated_counts(records: Records, at: int) -> list[StatedCount]:
+    """Each different cell that a respondent has in the column `at`, with the first line that has it."""
+    raw = records.raw
+    codes, cells = factorized_column(records.column(at))
+    _, firsts = np.unique(arc_keys(raw.sources, codes), return_index=True)
+    return [
+        StatedCount(label_text(raw.labels[node]), cells[code], f" on line {line}")
+        for node, code, line in zip(raw.sources[firsts], codes[firsts], records.lines[firsts], strict=True)
+    ]
 
 
 def _named(table: Table, name: str) -> list[int]:

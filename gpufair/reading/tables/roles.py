@@ -13,6 +13,7 @@ import numpy as np
 from gpufair.errors import InputError
 from gpufair.network.amounts import is_code
 from gpufair.network.interpretation import Role
+from gpufair.network.labels import simple_name
 from gpufair.network.partition import joint_codes
 from gpufair.reading.base.conditions import Condition
 from gpufair.reading.base.context import Reading
@@ -70,6 +71,7 @@ class ColumnLayout:
     site: int | None
     conditions: Mapping[int, Condition]  # The tests of `--where`, by column.
     ignored: Set[int]
+    counts: int | None  # The column of `--contacts-column`.
 
     @property
     def roles(self) -> dict[int, Role]:
@@ -78,6 +80,8 @@ class ColumnLayout:
         roles |= dict.fromkeys(self.times, Role.TIME)
         if self.site is not None:
             roles[self.site] = Role.SITE
+        if self.counts is not None:
+            roles[self.counts] = Role.ATTRIBUTE
         roles |= dict.fromkeys(self.ends.targets, Role.TICK_BOX if self.ends.ticked else Role.NOMINEE)
         roles[self.ends.source] = Role.PERSON
         return roles
@@ -97,9 +101,12 @@ def column_layout(table: Table, reading: Reading) -> ColumnLayout:
     site = None if site is None else table.find(site, "--site-column")
     conditions = {table.find(one.name, "--where"): one for one in reading.conditions}
     ignored = set(table.find_all(reading.ignored, "--ignore-column"))
-    taken = {*times, *ignored, site}
-    ends = given_ends(table, reading)
     names = table.names
+    counts = None
+    if isinstance(name := reading.contacts_column, str) and simple_name(name) in map(simple_name, names):
+        counts = table.find(name, "--contacts-column")
+    taken = {*times, *ignored, site, counts}
+    ends = given_ends(table, reading)
     if ends is None and len(names) <= 2:
         source, target = named_ends(names) or (0, 1)
         ends = Ends(source, (target,))
@@ -112,7 +119,7 @@ def column_layout(table: Table, reading: Reading) -> ColumnLayout:
         )
     for at in set(ends.columns) & taken:
         raise InputError(f"column {names[at]!r} cannot be both an end and something else.")
-    return ColumnLayout(ends, times, site, conditions, ignored)
+    return ColumnLayout(ends, times, site, conditions, ignored, counts)
 
 
 def has_tick_boxes(table: Table, reading: Reading) -> bool:

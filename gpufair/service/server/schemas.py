@@ -106,6 +106,12 @@ class JsonUpload(UploadOptions):
     within: dict[str, Label] | None = Field(
         None, description="With asked: each node's site, which no tie leaves."
     )
+    contacts: dict[str, float] | None = Field(
+        None, description="With asked: how many people each respondent talks to in all."
+    )
+    room: Annotated[int, Field(ge=0, le=10**9)] | None = Field(
+        None, description="With asked: how many names the form had room for, or 0 if the lists are whole."
+    )
     columns: dict[str, dict[str, float | Name]] = Field(
         {},
         description="Numbers for the nodes, such as their attendance: each column's name, then each label.",

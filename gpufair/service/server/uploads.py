@@ -47,7 +47,9 @@ def upload_json(body: bytes, store: Store) -> JsonObject:
     if request.groups is not None and request.attributes is not None:
         raise InputError("Give groups or attributes, not both.")
     groups = request.groups if request.attributes is None else request.attributes
-    network = load(raw, groups, limits=store.limits, **options)
+    network = load(raw, groups, limits=store.limits, contacts_column=request.contacts, **options)
+    if network.survey and request.room is not None:
+        network = replace(network, survey=replace(network.survey, room=request.room))
     columns = {name: network.column(numbers, name) for name, numbers in request.columns.items()}
     return _keep(request.id, replace(network, columns={**network.columns, **columns}), store)
 

@@ -8,7 +8,7 @@ from typer import Argument
 
 from gpufair.cli.console import print_json, print_table, say
 from gpufair.cli.loading import LoadingFlags
-from gpufair.cli.options import Json, Seed, option
+from gpufair.cli.options import Json, ListFlags, Seed, option
 from gpufair.errors import InputError
 from gpufair.files import write_atomically
 from gpufair.options import OUTPUT, SEARCH
@@ -20,12 +20,16 @@ def ask(
     ] = None,
     *,
     n: Annotated[int, option(SEARCH, "How many to interview.", "N", flags=["-n", "--n"])],
+    exclude: Annotated[
+        str | None, option(SEARCH, "Those who refused. They are not listed.", "FILE|A,B")
+    ] = None,
     seed: Seed = 0,
     out: Annotated[Path | None, option(OUTPUT, "Write the list here, as CSV.", "FILE")] = None,
     json: Json = False,
     loading: LoadingFlags,
+    lists: ListFlags,
 ) -> None:
-    """Say whom to interview next, when not everyone can be.
+    """Say whom to interview next, when not everyone can be. The list is sorted by site, and then by urgency.
 
     Example: gpufair ask answers.csv --groups roster.csv --asked rows -n 50 --out wave2.csv
     """
@@ -39,7 +43,9 @@ def ask(
     if loading.asked is None and is_blank_source(graph):
         loading = replace(loading, asked="")
     network = loading.load(graph)
-    people, notes = next_wave(network, n, seed)
+    people, notes = next_wave(network, n, seed, lists.nodes(exclude, network, may_be_empty=True))
+    if survey := network.survey:
+        people.sort(key=lambda label: survey.sites[network.lookup.node(label)])
     header = ["node", *(f"{name}_" if name == "node" else name for name in network.columns)]
     rows = [
         [plain(label), *(column.cell(network.lookup.node(label)) for column in network.columns.values())]

@@ -1,15 +1,16 @@
 """The command `gpufair fit`, which estimates p from a past campaign."""
 
 import re
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from functools import partial
 from os.path import exists
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from gpufair.cli.console import print_json, print_table, say, warn_of
+from gpufair.cli.graph_argument import GraphArgument, GraphOrFolder, Moved
 from gpufair.cli.loading import LoadingFlags
 from gpufair.cli.options import (
-    Graph,
+    TYPED,
     HardwareFlags,
     Json,
     ListFlags,
@@ -22,8 +23,8 @@ from gpufair.cli.options import (
 )
 from gpufair.cli.printing import print_wrapped
 from gpufair.cli.problem import ModelFlags, read_flags, read_hops
-from gpufair.diffusion.models.options import COMPARABLE, MODEL_OPTIONS
-from gpufair.errors import flag
+from gpufair.diffusion.models.options import COMPARABLE, MODEL_OPTIONS, OPTIONS_BY_MODEL
+from gpufair.errors import InputError, flag
 from gpufair.options import DIFFUSION, SEARCH, Keywords, flag_of
 
 if TYPE_CHECKING:
@@ -34,9 +35,11 @@ _SHARES_WITH_COMMAS = re.compile(r"([0-9]+,[0-9]+%(\.\.|$))+")
 
 
 def fit(
-    graph: Graph,
+    graph: GraphOrFolder,
     *,
-    seeds: Annotated[str, option(SEARCH, "All who were told first.", "FILE|A,B")],
+    seeds: Annotated[
+        str | None, option(SEARCH, "All who were told first. Default: a folder's team.", "FILE|A,B")
+    ] = None,
     reached: Annotated[
         str | None, option(SEARCH, "Who had it in the end; or how many, the seeds included.", "FILE|N")
     ] = None,
@@ -52,6 +55,7 @@ def fit(
     attendance: Annotated[str | None, option(DIFFUSION, "The chance that a seed took part.", "X")] = None,
     json: Json = False,
     loading: LoadingFlags,
+    moved: Moved = None,
     lists: ListFlags,
     machine: HardwareFlags,
 ) -> None:
@@ -64,8 +68,12 @@ def fit(
     from gpufair.campaigns.fitting.fit import Observations, fit_campaign
     from gpufair.problem.sampling import Sampling
     from gpufair.reading.lists import read_nodes, read_outcomes
+    from gpufair.results.opening import is_result_folder
 
-    network = loading.load(graph, grouped=False)
+    stored = GraphArgument.of(graph, moved, loading).stored if moved or is_result_folder(graph) else None
+    if seeds is None and not stored:
+        raise InputError("Give --seeds, or a result's folder in the place of GRAPH.")
+    network = stored.network if stored else loading.load(graph, grouped=False)
 
     def people(given: str | None, reader: Callable[..., Iterable[Hashable]]) -> Iterable[Hashable] | None:
         """The people in a file, or typed out with commas.
@@ -81,8 +89,12 @@ def fit(
     any_list = partial(read_nodes, may_be_empty=True, anyone=True)
     run_plugins(plugins)
     models = read_flags(flags, network, lists) | _compared(flags | {"attendance": attendance})
+    told = people(seeds, partial(read_nodes, anyone=True))
+    if stored:
+        models = _inherited(models, stored.settings)
+        told = stored.chosen.seeds if seeds is None else told
     observed = Observations(
-        people(seeds, partial(read_nodes, anyone=True)) or (),
+        told or (),
         int(str(reached)) if is_count else people(reached, any_list),
         people(took_up, read_outcomes),
         people(tested, any_list),
@@ -93,8 +105,10 @@ def fit(
     if json:
         print_json(fitted.to_dict())
     else:
-        _print_fit(fitted, partial(_model_flags, flags, plugins))
-    warn_of(fitted.notes)
+        _print_fit(fitted, partial(_model_flags, models, plugins))
+        if fitted.by_group:
+            _print_groups(network.partition.titles(), fitted.by_group, "took it up" if took_up else "heard")
+    warn_of(note for note in fitted.notes if json or note != fitted.doubt)
 
 
 # The flags are filled in, since the models declare some of them.
@@ -113,15 +127,31 @@ def _compared(flags: Keywords) -> Keywords:
     return values
 
 
-def _model_flags(flags: Keywords, plugins: list[str] | None, fitted: "Fit") -> str:
+def _inherited(models: Keywords, settings: Mapping[str, Any]) -> Keywords:
+    """The options of the `models`, with those that were not typed taken from the `settings` of a stored result."""
+    typed = TYPED.get()
+    models = models | {name: [settings.get(name)] for name in {"model", "hops", "attendance"} - typed}
+    if settings["model"] in models["model"]:
+        own = settings.get("model_settings", {})
+        if settings["model"] not in OPTIONS_BY_MODEL:
+            models["model_settings"] = own | models["model_settings"]
+        elif typed.isdisjoint([*own, "model_settings"]):
+            models |= own
+    for name in ("attendance_column", "reached"):
+        if settings.get(name):
+            warn_of([f"The plan was made with {flag_of(name)}, which this fit does not allow for."])
+    return models
+
+
+def _model_flags(models: Keywords, plugins: list[str] | None, fitted: "Fit") -> str:
     """The flags that ask `gpufair plan` for the model of this fit."""
-    own = {**flags, **fitted.settings}
+    own = {**models, **fitted.settings}
     own["hops"] = own["hops"] or "full"
     given = []
     for declared in MODEL_OPTIONS:
         value = own[declared.name]
         if declared.kind == "settings":
-            given += [flag(declared.flags[0], pair) for pair in value or ()]
+            given += [flag(declared.flags[0], f"{name}={one}") for name, one in value.items()]
         elif value not in (None, declared.default) or declared.kind == "hops":
             given.append(flag(flag_of(declared.name), value))
     given += [flag("--plugin", file) for file in plugins or ()]
@@ -131,10 +161,12 @@ def _model_flags(flags: Keywords, plugins: list[str] | None, fitted: "Fit") -> s
 
 
 def _print_fit(fitted: "Fit", flags_for: Callable[["Fit"], str]) -> None:
-    """Print the estimates, unless the check refutes the model; then the check, and the models compared."""
+    """Print the estimates, unless they are in doubt or refuted; then the check, and the models compared."""
     from gpufair.campaigns.fitting.checking import verdict
 
     check = fitted.check
+    if fitted.doubt:
+        print_wrapped(fitted.doubt)
     if check and fitted.is_refuted:
         print_wrapped(verdict(check))
         if fitted.take_up is None:
@@ -143,6 +175,10 @@ def _print_fit(fitted: "Fit", flags_for: Callable[["Fit"], str]) -> None:
             )
         print_wrapped(
             f"Within that model p would be about {fitted.p:.3g}, but no range to plan with follows from it."
+        )
+    elif fitted.doubt:
+        print_wrapped(
+            f"On these ties p would be about {fitted.p:.3g}, but no range to plan with follows from it."
         )
     else:
         _print_estimates(fitted, flags_for)
@@ -176,6 +212,20 @@ def _print_estimates(fitted: "Fit", flags_for: Callable[["Fit"], str]) -> None:
     low, high = fitted.to_plan_with
     print(f"Plan with -p {low:g}..{high:g} {flags_for(fitted)}")
     print("The interval allows for chance alone. Widen it if the new message differs from the old one.")
+
+
+def _print_groups(titles: list[str], by_group: Mapping[str, Mapping[str, int]], did: str) -> None:
+    """Print a sentence for each group that has someone whose outcome counts."""
+    from gpufair.results.left_out_writer import in_plain_words
+
+    print("\nBy group:")
+    for title, one in zip(titles, by_group.values(), strict=True):
+        if one["people"]:
+            name = in_plain_words(title)
+            print_wrapped(
+                f"{name}: {one['yes']:,} of {one['people']:,} {did} ({one['yes'] / one['people']:.0%}).",
+                indent="  ",
+            )
 
 
 def _print_fifths(found: "CrossCheck") -> None:

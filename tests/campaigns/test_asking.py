@@ -54,13 +54,13 @@ def test_the_notes_count_the_excluded_apart():
     assert str(caught[0].message) == "Only 3 have not been asked, apart from the 2 excluded."
     with pytest.warns(UserWarning, match="Everyone has been asked, apart from the 5 excluded"):
         assert gpufair.ask(network, 9, exclude=range(5)) == []
-    with pytest.raises(gpufair.InputError, match="exclude.*'zed' is not a node"):
+    with pytest.raises(gpufair.InputError, match=r"exclude.*'zed' is not a node"):
         gpufair.ask(network, 9, exclude=["zed"])
 
 
 def test_little_is_left_to_gain_once_the_best_connected_have_refused():
     hubs = sorted(WHOLE, key=WHOLE.degree)[-60:]
-    with pytest.warns(UserWarning, match="would do little.*have been asked or are excluded"):
+    with pytest.warns(UserWarning, match=r"would do little.*have been asked or are excluded"):
         gpufair.ask(surveyed(list(range(9, len(WHOLE), 2))), 5, exclude=hubs)
 
 

@@ -10,6 +10,7 @@ from gpufair.values import pick
 
 CONFIDENCE = 0.9  # Of every interval.
 _OPEN_RANGE = 10  # If an interval is open or refuted, the range to plan with spans this factor.
+_UNKNOWN_RANGE = 100  # It spans this factor if no interval can be stated.
 
 
 class Fifth(NamedTuple):
@@ -49,6 +50,8 @@ class Fit:
     Attributes:
         take_up, background: with `took_up`, the chance of taking it up after hearing, and without.
         untied: how many people of the lists are not in the network, and were taken to have no tie.
+        by_group: for each given group, how many `people` have an outcome that counts, and how many are a `yes`.
+        doubt: what a survey leaves unknown, if no interval can be stated. Each then spans all possible values.
         check: the cross-validation. It needs a list of people, and enough of them.
         compared: if several models were given, the fit of each, best first. Its `settings` say which it is.
     """
@@ -67,6 +70,8 @@ class Fit:
     check: CrossCheck | None = field(default=None, compare=False)
     settings: Mapping[str, object] = field(default_factory=dict, compare=False)
     compared: tuple["Fit", ...] = ()
+    by_group: Mapping[str, Mapping[str, int]] | None = field(default=None, compare=False)
+    doubt: str | None = None
 
     def __setstate__(self, state: dict[str, object]) -> None:
         """A pickle from an earlier release lacks the newer fields, which get their defaults."""
@@ -80,7 +85,7 @@ class Fit:
     @property
     def to_plan_with(self) -> tuple[float, float]:
         """The interval rounded outwards to two digits, as `plan` takes it for `p`. It is wide if the check failed."""
-        low = self.low or self.high / _OPEN_RANGE
+        low = self.low or self.high / (_UNKNOWN_RANGE if self.doubt else _OPEN_RANGE)
         high = self.high
         if self.is_refuted:
             high = min(max(high, low * _OPEN_RANGE), self.most_p)

@@ -17,9 +17,11 @@ from gpufair.campaigns.fitting.outcomes import Outcomes, PersonNumbers
 from gpufair.campaigns.fitting.taking_up import fit_take_up
 from gpufair.diffusion.kernels.devices import Hardware
 from gpufair.diffusion.models.base import Model
+from gpufair.diffusion.models.independent_cascade import IndependentCascade
 from gpufair.diffusion.models.options import COMPARABLE, OPTIONS_BY_MODEL
 from gpufair.errors import InputError, warn
 from gpufair.network.network import Network
+from gpufair.network.partition import Partition
 from gpufair.problem.problem import Problem
 from gpufair.problem.sampling import Sampling
 
@@ -96,7 +98,7 @@ def fit_campaign(
             "To compare models, fit needs a list of 20 people or more, with some of each outcome."
         )
     fits = [
-        replace(campaign.fitted(problem, sampling.seed, hardware), settings=settings)
+        replace(_hedged(campaign.fitted(problem, sampling.seed, hardware), problem), settings=settings)
         for settings, problem in problems
     ]
     fits.sort(key=lambda one: -one.check.gain if one.check else 0)
@@ -104,9 +106,54 @@ def fit_campaign(
     return replace(
         best,
         untied=campaign.untied,
+        by_group=campaign.by_group,
         notes=(*campaign.notes, *best.notes),
         compared=tuple(fits) if others else (),
     )
+
+
+def _hedged(found: Fit, problem: Problem) -> Fit:
+    """The fit as it is, if its intervals have been shown to hold on such a survey; else with a doubt in their place."""
+    survey = problem.network.survey
+    if survey and survey.is_cut:
+        doubt = (
+            f"The form had room for only {survey.room} names, so p is not known, and may be far below the estimate. "
+            "To find out, ask everyone for all their contacts."
+        )
+    elif problem.network.is_partial and not isinstance(problem.diffusion.model, IndependentCascade):
+        doubt = (
+            "Some ties are guessed, so under this model p is not known. To find out, ask everyone for all their "
+            "contacts."
+        )
+    else:
+        return found
+    any_chance = found.take_up_interval and (0.0, 1.0)
+    return replace(
+        found,
+        low=0.0,
+        high=found.most_p,
+        take_up_interval=any_chance,
+        background_interval=any_chance,
+        notes=(doubt,),
+        doubt=doubt,
+    )
+
+
+def _by_group(network: Network, people: np.ndarray, yes: np.ndarray) -> dict[str, dict[str, int]] | None:
+    """How many of the `people` each group has, and how many of those are in `yes`. None if no groups were given."""
+    groups = network.grouping
+    if not len(people) or not isinstance(groups, Partition):
+        return None
+    people = people[people < network.num_nodes]
+    holds = groups.holds(np.arange(len(groups.labels)))
+    sizes, yeses = (
+        (np.bincount(groups.members[nodes], minlength=groups.num_cells) @ holds).tolist()
+        for nodes in (people, np.intersect1d(people, yes))
+    )
+    return {
+        label: {"people": size, "yes": said}
+        for label, size, said in zip(groups.labels, sizes, yeses, strict=True)
+    }
 
 
 def _variants(keywords: dict[str, object]) -> list[dict[str, object]]:
@@ -170,9 +217,10 @@ class _Campaign:
         elif len(self.lone_seeds) and reached:
             self.reached = reached - round(len(self.lone_seeds) * (problem.people.attendance or 1))
         self.untied = numbering.untied()
-        self.notes: list[str] = []
+        self.by_group = _by_group(network, people, yes)
+        self.notes = numbering.near_matches()
         if not len(self.told):
-            raise InputError(NOBODY_TO_TELL)
+            raise InputError(" ".join([NOBODY_TO_TELL, *self.notes]))
         is_yes = np.isin(people, yes)
         self.outcomes = Outcomes.of(network, people, yes) if can_check(is_yes) else None
         if took_up is not None:

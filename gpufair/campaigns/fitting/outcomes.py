@@ -13,10 +13,11 @@ from gpufair.diffusion.guessing.louvain import communities
 from gpufair.errors import InputError, listing, quoted
 from gpufair.network.amounts import as_strengths
 from gpufair.network.communities import numbered_by_size
-from gpufair.network.labels import MISSING, is_blank, label_text
+from gpufair.network.labels import MISSING, is_blank, label_text, named, nearest
 from gpufair.network.network import Network
 from gpufair.problem.people import node_list
 
+_MOST_NAMED = 20  # A warning names so many near matches, and counts the rest.
 _MOST_BLOCKS = 100  # More communities are dealt into so many blocks.
 _SMALLEST_BLOCK = 5  # Communities with fewer outcomes than this are dealt among the larger ones.
 _FEWEST_BLOCKS = 5  # With fewer communities, the people are dealt at random into twice so many blocks.
@@ -48,6 +49,19 @@ class PersonNumbers:
             some = listing(list(self.strangers))
             raise InputError(f"Most people in the lists are not nodes of the network: {some}. Check the ids.")
         return count
+
+    def near_matches(self) -> list[str]:
+        """One warning if some strangers are spelt much like nodes, and so may be those nodes; else none."""
+        if not self.strangers:
+            return []
+        matches = zip(self.strangers, nearest(self.strangers, self.network.labels), strict=True)
+        pairs = [f"{quoted(name)} may be {quoted(match)}" for name, match in matches if match]
+        if not pairs:
+            return []
+        return [
+            f"Some who were taken to have no tie are spelt much like people in the network: {named(pairs, _MOST_NAMED)}. "
+            "If they are the same, spell them alike and fit again, since p can change a lot."
+        ]
 
     def answers(self, took_up: Iterable[Hashable]) -> tuple[np.ndarray, np.ndarray | None]:
         """Read `took_up`, which lists those who said yes, or maps each person to a yes, a no or a blank.

@@ -59,7 +59,7 @@ class PersonNumbers:
         if not pairs:
             return []
         return [
-            f"Some who were taken to have no tie are spelt much like people in the network: {named(pairs, _MOST_NAMED)}. "
+            f"Some who were taken to have no tie are spelt much like nodes: {named(pairs, _MOST_NAMED)}. "
             "If they are the same, spell them alike and fit again, since p can change a lot."
         ]
 

@@ -103,7 +103,9 @@ def explain(
     # If nothing has changed, the stored scores stand, so that the two commands never differ by chance.
     as_planned = stored if stored and not stored.outdated and seeds is None and not changes else None
     points = [as_planned.chosen] if as_planned else None
-    explanation = explain_sets(explainer, sets, max(mapped_sets(network), 1), points)
+    chosen = beside and set(network.lookup.indices(beside.chosen.seeds).tolist())
+    first = next((at for at, one in enumerate(sets) if set(one) == chosen), 0)
+    explanation = explain_sets(explainer, sets, max(mapped_sets(network), 1), points, first)
     explanation = replace(explanation, settings={**explanation.settings, "seed": seed})
     if beside and not stored and (made := other_settings(beside.settings, explanation.settings)):
         advice = f"`gpufair explain {Path(str(seeds)).parent}` keeps them."
@@ -116,22 +118,22 @@ def explain(
         with dispensable("The comparisons"):
             comparisons = compare_with_baselines(explainer.sampler, seed, own)
     record = explanation_record(explanation, comparisons)
-    first = 0
     if beside:
-        is_chosen = [set(account.seeds) == set(beside.chosen.seeds) for account in explanation]
-        record["recommended"] = first = is_chosen.index(any(is_chosen))  # 0 if none is.
+        record["recommended"] = first
     names = Names.of(network, shown["name_column"])
     record |= without_none(shown)
     run = as_planned.best if as_planned else None
     briefing = Briefing(explainer.sampler, explanation[first], seed, comparisons, run, names)
     if json:
         print_json(record)
+        warn_of([briefing.doubt] if briefing.doubt else [])
         warn_of_breaches(problem, sets)
     else:
         title = "Recommended" if as_planned else "The plan's team" if beside or seeds is None else "Set 1"
         print_summary(title, briefing, explanation.settings, every_group=True)
         _show(explanation[first], briefing)
-        print_gains(briefing.team, comparisons, own)
+        if not briefing.doubt:
+            print_gains(briefing.team, comparisons, own)
         if not beside:
             for number, account in enumerate(explanation.results[1:], 2):
                 print(f"\nSet {number}:")
@@ -159,6 +161,7 @@ def _result_beside(seeds: str | None, network: "Network") -> "Result | None":
 
 def _show(account: "Account", briefing: "Briefing") -> None:
     """Print one set's scores, what each seed adds, and how its reach grows with hops, with p and with time."""
+    from gpufair.campaigns.explaining.substitutes import PROMISE
     from gpufair.network.labels import named
     from gpufair.results.left_out_writer import LeftOutWriter
 
@@ -178,13 +181,14 @@ def _show(account: "Account", briefing: "Briefing") -> None:
             amount(seed.loss, seed.loss_error),
             titles[max(seed.loss_by_group, key=seed.loss_by_group.__getitem__)] if seed.loss else "",
             ", ".join(
-                f"{names(other)} ({about(gain, seed.loss_error)})"
-                for other, gain in zip(seed.substitutes, seed.regained, strict=True)
+                f"{names(other)} ({about(gain, seed.loss_error)})" for other, gain in seed.stand_ins.items()
             ),
         )
         for seed in by_loss
     ]
-    print_table(("seed", "groups", "lost without it", "most in", "substitutes (what they win back)"), rows)
+    print_table(("seed", "groups", "lost without it", "most in", "stand-ins (what they win back)"), rows)
+    if not briefing.doubt:
+        print_wrapped(PROMISE)
     dependent = [
         (names(seed.seed), named(list(map(names, seed.depends_on)))) for seed in by_loss if seed.depends_on
     ]
@@ -198,7 +202,8 @@ def _show(account: "Account", briefing: "Briefing") -> None:
         capped = ", or as near as the model allows" * (name == "twice" and briefing.twice_is_capped)
         lines.append(f"At {name} the probabilities{capped}: spread {spread}, fairness {fairness}.")
     writer = LeftOutWriter(network, names)
-    if account is not briefing.team and account.in_one_campaign:  # The summary has the first set's.
+    # The summary has the first set's ranges.
+    if account is not briefing.team and account.in_one_campaign and not briefing.doubt:
         lines.append(writer.ranges(account.in_one_campaign))
     print_wrapped(*lines, *writer.missed(account))
     if account.over_time and network.contacts:

@@ -98,8 +98,10 @@ class OutputFlags(PageFlags):
                 settle(result, comparisons=compared(result, own))
             with dispensable("The summary"):
                 briefing = briefing_of(result, result.comparisons)
+            doubt = briefing and briefing.doubt
             if self.json or not (briefing and result.best.planned):  # Otherwise the summary opens with it.
                 self._say_if_not_met(result)
+                warn_of([doubt] if doubt else [])
             if self.json:
                 comparisons = result.comparisons if own or self.out else None
                 record = make_record(result, self.out, comparisons)
@@ -108,7 +110,7 @@ class OutputFlags(PageFlags):
                     warn_of([sentences(briefing.half_and_twice)])
             else:
                 show(briefing)
-                if own:
+                if own and not doubt:
                     print_gains(result.chosen, result.comparisons, own)
             self._warn(result)
         finally:  # A closed pipe or a fault in printing must not cost the result.

@@ -93,13 +93,14 @@ def plan(
         output = replace(output, min_fairness=stored.min_fairness)
     page = output.settled(network, stored)
     previous = None
+    excluded = set(map(label_text, given["exclude"] or ()))
     if stored:
         old = [seed for seed in stored.chosen.seeds if label_text(seed) in network.lookup.by_text]
         is_new_wave = len(given["reached"] or ()) != len(stored.settings.get("reached") or ())
         if keep:
-            excluded = set(map(label_text, given["exclude"] or ()))
-            staying = [seed for seed in old if label_text(seed) not in excluded]
-            given["include"] = [*(given["include"] or ()), *staying]
+            given["include"] = [
+                seed for seed in (*(given["include"] or ()), *old) if label_text(seed) not in excluded
+            ]
         elif is_same_metric and output.min_fairness == stored.min_fairness and not is_new_wave:
             # The same question is asked again, so the new set should stay close to the old one.
             previous = Previous(np.array(network.lookup.nodes(old), np.int64), output.min_fairness or target)
@@ -116,7 +117,7 @@ def plan(
     say(
         f"Planned in {result.seconds:.1f} s, with samples on {places['rows']} and the search on {places['search']}."
     )
-    changes = _changes(stored.chosen, result.chosen) if stored else {}
+    changes = _changes(stored.chosen, result.chosen, excluded) if stored else {}
     output.deliver(
         result, own, lambda briefing: _show(result, briefing, changes), changes and {"changes": changes}
     )
@@ -124,13 +125,16 @@ def plan(
         raise typer.Exit(_INTERRUPTED)
 
 
-def _changes(before: "Point", after: "Point") -> dict[str, list[int | str]]:
-    """The labels of the seeds that are `new` and of those that are `gone`."""
+def _changes(before: "Point", after: "Point", excluded: set[str]) -> dict[str, list[int | str]]:
+    """The labels of the seeds that are `new` and of those that are `gone`: `declined` if excluded, else `dismissed`."""
     old = before.to_dict()["seeds"]
     new = after.to_dict()["seeds"]
+    gone = [seed for seed in old if seed not in new]
     return {
         "new": [seed for seed in new if seed not in old],
-        "gone": [seed for seed in old if seed not in new],
+        "gone": gone,
+        "declined": [seed for seed in gone if str(seed) in excluded],
+        "dismissed": [seed for seed in gone if str(seed) not in excluded],
     }
 
 
@@ -152,8 +156,10 @@ def _show(result: "Result", briefing: "Briefing | None", changes: dict[str, list
         title = f"The {least} team found that meets the target of {result.settings['target']:g}"
     news = ""
     if changes:
-        new, gone = (named(list(map(name_of, seeds)), _NAMES_SHOWN) or "nobody" for seeds in changes.values())
-        news = f"New in the team: {new}. No longer in it: {gone}."
+        new, _, declined, dismissed = (
+            named(list(map(name_of, seeds)), _NAMES_SHOWN) or "nobody" for seeds in changes.values()
+        )
+        news = f"New in the team: {new}. Declined or excluded: {declined}. Dismissed: {dismissed}."
     title += " so far (interrupted)" * result.interrupted
     if briefing:
         print_summary(title, briefing, result.settings, news)

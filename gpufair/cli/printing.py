@@ -83,11 +83,16 @@ def _print_groups(briefing: "Briefing", every_group: bool) -> None:
     ]
     if len(rows) > _GROUPS_SHOWN + 1 and not every_group:
         rows[_GROUPS_SHOWN - 2 : -2] = [(f"({len(rows) - _GROUPS_SHOWN} between)", "", "", "", "")]
-    print_table(("group", "size", "reached", "of the group", "in 8 campaigns of 10"), rows)
+    print_table(("group", "size", "reached", "of the group", "in 8 campaigns of 10" * bool(ranges)), rows)
 
 
 def print_front(result: "Result") -> None:
-    """Print the chosen set beside the two ends of the front, then any smaller plans, and what has been proved."""
+    """Print the chosen set beside the two ends of the front, then any smaller plans, and what has been proved.
+
+    If a survey leaves the forecast in doubt, it prints only the smaller plans.
+    """
+    from gpufair.planning.survey_range import forecast_doubt
+
     sampler = cast("Sampler", result.judge)
     whole = sampler.weighting.whole
     run = result.best
@@ -104,7 +109,9 @@ def print_front(result: "Result") -> None:
     ]
     cost = "cost" * (result.chosen.cost is not None)
     title = f"of {counted(len(run.front), 'team')}"
-    print_table((title, "reached", "spread", f"fairness ({fairness})", cost, ""), rows)
+    doubt = forecast_doubt(sampler.problem)
+    if not doubt:
+        print_table((title, "reached", "spread", f"fairness ({fairness})", cost, ""), rows)
     if result.curve:
         by = "k" if result.curve[0].budget is None else "budget"
         steps = [
@@ -117,6 +124,8 @@ def print_front(result: "Result") -> None:
         ]
         print()
         print_table((by, "widest found", "fairest found"), steps)
+    if doubt:
+        return
     proof = guarantees(run) if sampler.is_submodular else [_NO_PROOF]
     if result.network.is_partial and run.spread_bound is not None:
         proof.append("That proof is about the guessed networks.")

@@ -1,5 +1,6 @@
 """Scores the baselines that a front is compared with: what one would choose without an optimiser."""
 
+import math
 from collections.abc import Mapping
 
 import numpy as np
@@ -15,6 +16,8 @@ _RANDOM_SETS = 128  # The mean spread of so many random seed sets is known to a 
 _FEWER_RANDOM_SETS = 16  # Where each is dear to score.
 _MANY_ARCS = 1_000_000  # Past so many arcs, a seed set counts as dear.
 _MANY_PEOPLE = 5000  # And past so many people, if each one's chance is needed.
+_LEAST_SHOWN = 0.0005  # A smaller change would be written as 0.0%.
+STANDARD_ERRORS = 2  # A difference is claimed only if it is greater than so many.
 _COMPARING = 3  # Sets that are only for comparison get so many times the tolerance.
 
 
@@ -55,13 +58,8 @@ def _can_be_scored(sampler: Sampler, name: str, seeds: list[int]) -> bool:
 
 
 def best_of(points: Mapping[str, Point]) -> str:
-    """The name of the point of greatest spread times fairness; or of greatest spread, if no fairness is above 0."""
-
-    def priority(name: str) -> tuple[float, ...]:
-        point = points[name]
-        return point.spread * max(point.fairness, 0), point.spread, point.fairness
-
-    return max(points, key=priority)
+    """The name of the point of greatest spread, so that a gain over it is a gain over all. Fairness breaks a tie."""
+    return max(points, key=lambda name: (points[name].spread, points[name].fairness))
 
 
 def gain_in_words(chosen: Point, name: str, other: Point) -> str:
@@ -71,7 +69,11 @@ def gain_in_words(chosen: Point, name: str, other: Point) -> str:
     if not other.spread:
         return f"Nobody is reached by {name}."
     change = chosen.spread / other.spread - 1
+    noise = STANDARD_ERRORS * math.hypot(chosen.spread_error or 0, other.spread_error or 0) / other.spread
+    gain = f"{abs(change):.1%} {'less' if change < 0 else 'more'}"
+    if abs(change) <= noise + _LEAST_SHOWN:
+        gain = "about as many"
     return (
-        f"Against {name}, this set reaches {abs(change):.1%} {'less' if change < 0 else 'more'}, "
+        f"Against {name}, this set reaches {gain}, "
         f"with fairness {chosen.fairness:.3f} in place of {other.fairness:.3f}."
     )

@@ -163,8 +163,8 @@ def _accounts(briefing: Briefing, points: Iterable[Point]) -> list[Account]:
     mapped = mapped_sets(briefing.sampler.problem.network)
     distinct = list({point.seeds: point for point in points}.values())
     fits = np.cumsum([len(point.seeds) for point in distinct]) <= _MOST_EXPLAINED_SEEDS
-    # Without RR sets to share, each seed set needs cascades of its own.
-    if not briefing.sampler.is_submodular:
+    # Without RR sets to share, or under detailed fairness, each seed set needs cascades of its own.
+    if not briefing.sampler.is_submodular or briefing.sampler.scorer.outcomes:
         distinct = distinct[:_MOST_NAMED_POINTS]
     distinct = distinct[: fits.sum()][: mapped or None]
     return briefing.accounts(distinct, mapped) if distinct else []

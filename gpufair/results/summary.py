@@ -11,6 +11,7 @@ from typing import Any
 from gpufair.campaigns.explaining import facts
 from gpufair.campaigns.explaining.briefing import Briefing
 from gpufair.campaigns.explaining.facts import Fact
+from gpufair.campaigns.explaining.substitutes import PROMISE
 from gpufair.diffusion.models.registry import assumption
 from gpufair.errors import counted
 from gpufair.network.labels import named
@@ -134,16 +135,23 @@ def sentences(fact: Fact, by_audience: bool = False, names: Names = _IDS, with_f
         case facts.HardlyMatters(reaches_everyone):
             how = "reaches nearly everyone" if reaches_everyone else "does nearly as well as the best"
             return f"The choice hardly matters: under these assumptions, a random team {how}."
+        case facts.BarelySpreads(True):
+            return (
+                "Nothing spreads: under these assumptions, this team was found to reach nobody beyond itself."
+            )
         case facts.BarelySpreads():
             return "The message hardly spreads: under these assumptions, this team reaches nearly no one beyond itself."
-        case facts.Reach(amount, whole, already, ranged):
+        case facts.Reach(amount, whole, already, ranged, doubted):
             mean = (
                 ", as a weighted mean over the range of p"
                 if with_flags
                 else ", on average over the assumed chances of passing it on"
             )
             before = f" and the {already:,} already reached" if already else ""
-            return f"This team should reach {part_of(amount, whole)}{mean * ranged}, counting itself{before}."
+            claim = (
+                "On the ties that were named or guessed, this team would" if doubted else "This team should"
+            )
+            return f"{claim} reach {part_of(amount, whole)}{mean * ranged}, counting itself{before}."
         case facts.Surveyed(asked, people, low, high):
             error = (high - low) / 20
             return (
@@ -151,8 +159,13 @@ def sentences(fact: Fact, by_audience: bool = False, names: Names = _IDS, with_f
                 f"times in ten, the team's reach on the true network is between {about(low, error)} and "
                 f"{about(high, error)}. Any proof is about the guessed networks, and not the true one."
             )
-        case facts.RandomTeam(amount):
+        case facts.RandomTeam(amount, 0):
             return f"A random team would reach {about(*amount)}."
+        case facts.RandomTeam(amount, required):
+            return (
+                f"Every team that is compared here holds the {counted(required, 'member')} who must stay. "
+                f"With any others picked at random, it would reach {about(*amount)}."
+            )
         case facts.BestRule(name, amount, same_team, less_fair):
             outcome = f"would reach {about(*amount)}{', but less fairly' if less_fair else ''}"
             outcome = "picks this same team" if same_team else outcome
@@ -171,27 +184,31 @@ def sentences(fact: Fact, by_audience: bool = False, names: Names = _IDS, with_f
         case facts.AllGroupsReached():
             return "Every group is reached nearly in full."
         case facts.StandIns():
-            return _stand_in_sentences(fact, names, with_flags)
-        case facts.AcrossRange(values, reach):
+            return _stand_in_sentences(fact, names)
+        case facts.AcrossRange(values, reach, compared):
+            comparison = (
+                f" At each p that was tried, that is about {percent(min(one.share for one in reach))} or more of the "
+                "most that any team was found to reach."
+            )
             return (
                 f"From p = {values[0]:g} to {values[-1]:g}, its reach goes from about {about(*reach[0].amount)} to "
-                f"{about(*reach[-1].amount)}. At each p that was tried, that is about "
-                f"{percent(min(one.share for one in reach))} or more of the most that any team was found to reach."
+                f"{about(*reach[-1].amount)}.{comparison * compared}"
             )
         case facts.HalfAndTwice():
             return _other_p_sentences(fact, with_flags)
     raise NotImplementedError(type(fact).__name__)
 
 
-def _stand_in_sentences(fact: facts.StandIns, names: Names, with_flags: bool) -> str:
+def _stand_in_sentences(fact: facts.StandIns, names: Names) -> str:
     others = named(list(map(names, fact.others)))
     if not fact.replaceable:
         return f"No stand-in who does about as well was found for {others}."
-    have = "has a stand-in who does" if fact.replaceable == 1 else "have stand-ins who do"
+    have = "has a stand-in" if fact.replaceable == 1 else "have stand-ins"
     swaps = [f"{names(other)} for {names(member)}" for other, member in fact.swaps[:_SWAPS_SHOWN]]
-    text = f"{counted(fact.replaceable, 'member')} {have} about as well, one swap at a time, such as {named(swaps)}."
-    text += " Another --seed may name such people instead." * with_flags
-    return f"{text} None was found for {others}." if fact.others else text
+    text = f"{counted(fact.replaceable, 'member')} {have}, such as {named(swaps)}."
+    if fact.others:
+        text += f" None was found for {others}."
+    return f"{text} {PROMISE}"
 
 
 def _other_p_sentences(fact: facts.HalfAndTwice, with_flags: bool) -> str:

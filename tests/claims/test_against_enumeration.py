@@ -139,25 +139,26 @@ class Check:
                     assert (mean >= best - 0.08 * abs(best) - 0.02).all() and mean[
                         0
                     ] >= 0.93 * reaches_everyone
-            case facts.BarelySpreads():
+            case facts.BarelySpreads(nobody):
                 themselves = np.isin(range(case.nodes), team) * case.attendance
                 themselves[list(case.listed("reached"))] = 1
                 counts = case.audience > 0
-                assert (
-                    self.heard(team)[counts] / case.audience[counts] - themselves[counts]
-                ).sum() < 0.3 * len(team)
+                assert (self.heard(team)[counts] / case.audience[counts] - themselves[counts]).sum() < (
+                    NOISE if nobody else 0.3
+                ) * len(team)
             case facts.Reach(amount, of, already, ranged):
                 assert self.is_near(amount, self.reach(team)) and of == pytest.approx(whole)
                 assert already == np.count_nonzero(case.audience[list(case.listed("reached"))])
                 assert ranged == (len(case.values) > 1)
-            case facts.RandomTeam(amount):
+            case facts.RandomTeam(amount, required):
+                assert required == len(case.required)
                 if (mean := self.random_scores()) is not None:
                     assert abs(amount.value - mean[0] * whole) <= 4 * amount.error + NOISE / 2 * whole
             case facts.BestRule(name, amount, same_team, less_fair):
                 rules = {rule: self.result.comparisons[rule] for rule in SIMPLE_RULES}
                 own = rules[name]
                 assert self.is_near(amount, self.reach(own.seeds)) and same_team == (own.seeds == team)
-                assert not any(r.spread > own.spread and r.fairness >= own.fairness for r in rules.values())
+                assert own.spread == max(rule.spread for rule in rules.values())
                 assert not less_fair or self.scores(own.seeds)[1] < self.scores(team)[1] + 0.01 * (
                     not self.is_exact
                 )
@@ -251,22 +252,32 @@ class Check:
         assert all(0 < chances[node] < RARE for node in account.unsampled.named)
 
     def stand_ins(self, fact):
-        (spread, fairness), noise = self.scores(self.team), 0.002 if self.is_exact else NOISE
-
-        def swapped(other, member):
-            return tuple(sorted({*self.team, other} - {member}))
-
-        assert fact.replaceable + len(fact.others) == len(set(self.team) - self.case.required)
+        assert fact.replaceable + len(fact.others) == len(self.team)
         assert bool(fact.swaps) == bool(fact.replaceable)
         for other, member in fact.swaps:
-            assert swapped(other, member) in self.case.feasible and other not in self.team
-            found = self.scores(swapped(other, member))
-            assert found[0] >= 0.9 * spread - noise - 0.05 / self.whole
-            assert found[1] >= fairness - 0.04 * abs(fairness) - 2 * NOISE
+            self.promise(self.team, member, other)
+        spread, fairness = self.scores(self.team)
+        least = self.case.by_group(self.heard(self.team))
         for member, other in itertools.product(fact.others, set(self.case.candidates) - set(self.team)):
-            if swapped(other, member) in self.case.feasible:
-                found = self.scores(swapped(other, member))
-                assert found[0] < spread + noise or found[1] < fairness + 2 * NOISE
+            swapped = tuple(sorted({*self.team, other} - {member}))
+            if swapped in self.case.feasible:
+                found = self.scores(swapped)
+                by_group = self.case.by_group(self.heard(swapped))
+                assert (
+                    found[0] < spread + (0.002 if self.is_exact else NOISE)
+                    or found[1] < fairness + 2 * NOISE
+                    or any(by_group[label] < 0.95 * reach for label, reach in least.items())
+                )
+
+    def promise(self, team, member, other):
+        """With `other` in the place of `member`, the team keeps the rules and all that is promised of a stand-in."""
+        swapped = tuple(sorted({*team, other} - {member}))
+        assert other not in team and other in self.case.candidates
+        assert swapped in self.case.feasible or member in self.case.required
+        for found, own in zip(self.scores(swapped), self.scores(team), strict=True):
+            assert found >= own - 0.1 * abs(own) - 1e-9
+        before, after = (self.case.by_group(self.heard(seeds)) for seeds in (team, swapped))
+        assert all(after[label] >= 0.75 * reach - 1e-9 for label, reach in before.items())
 
 
 @pytest.mark.parametrize(
@@ -300,6 +311,10 @@ def check_a_plan(case, whole):
         for fact in briefing.claims:
             check.fact(fact)
         check.one_campaign(briefing.in_one_campaign)
+        for account in briefing.accounts([briefing.team, *result.best.front[:3]], 0):
+            for one in account.by_seed:
+                for other in one.stand_ins:
+                    check.promise(account.seeds, one.seed, other)
         if whole:
             text = " ".join(result.summary().split())
             writer = LeftOutWriter(case.network, briefing.names)
@@ -312,6 +327,10 @@ def check_a_plan(case, whole):
             assert ("There is no proof" in text) == check.is_detailed
             explained = result.explain()
             check.missed(explained)
+            assert [one.stand_ins for one in explained.by_seed] == [
+                one.stand_ins for one in briefing.accounts([briefing.team], 0)[0].by_seed
+            ]
+            assert explained.by_hop[-1] == pytest.approx(result.chosen.spread * check.whole)
             assert briefing.in_one_campaign.items() <= explained.in_one_campaign.items()
             result.save("team")
             opened = gpufair.load_result("team")

@@ -147,7 +147,7 @@ def test_a_compared_set_that_reaches_nobody(cli, karate):
     [
         "results.explained.compare_with_baselines",
         "results.explained.Briefing",
-        "campaigns.explaining.briefing.stand_ins",
+        "campaigns.explaining.briefing.stand_in_fact",
         "campaigns.explaining.briefing.Briefing._scaled",
         "results.summary.sentences",
         "results.folder.front_page",

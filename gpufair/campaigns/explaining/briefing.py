@@ -18,14 +18,13 @@ from gpufair.campaigns.explaining.facts import Amount, AtOtherP, Fact
 from gpufair.campaigns.explaining.left_out import LeftOut
 from gpufair.campaigns.explaining.one_campaign import by_group, campaigns
 from gpufair.campaigns.explaining.random_seeds import equal_random_size, expected_random_reach
-from gpufair.campaigns.explaining.substitutes import stand_ins
+from gpufair.campaigns.explaining.substitutes import StandInsBySeed, stand_in_fact
 from gpufair.diffusion.kernels.devices import on_device
 from gpufair.diffusion.kernels.draws import derive, root_key
 from gpufair.errors import dispensable
 from gpufair.network.names import Names
 from gpufair.network.network import Network
-from gpufair.planning.comparisons import best_of, random_points
-from gpufair.planning.gains.rr_sets import BRIEF_WORK
+from gpufair.planning.comparisons import STANDARD_ERRORS, best_of, random_points
 from gpufair.planning.sampling.mixture import Sample
 from gpufair.planning.sampling.sampler import Sampler
 from gpufair.planning.survey_range import forecast_doubt
@@ -37,13 +36,12 @@ from gpufair.problem.runs import Point, Run
 _LOOSER = 5  # The tolerance at half and twice p is so many times the plan's, since a sentence shows only two digits.
 _NEARLY = 0.95  # This share of everyone, or of a bound, counts as nearly all of it.
 _BARELY_SPREADS = 0.25  # A message that reaches fewer others than this for each seed hardly spreads.
-_STANDARD_ERRORS = 2  # A difference is claimed only if it is greater than so many.
 _FRONT_TRIED = 8  # About so many sets of the front are tried as cures for those who are left out.
-_MOST_WEIGHED = 2000  # A larger set gets no stand-ins, since their memory grows with the square of its size.
 # A set is fragile if, at another p, it has less than this share of the best spread that is found there.
 _FRAGILE = 0.85
 # A fair set gives up spread at every p. It is fragile only if its share there is below this part of its own.
 _OWN_PRICE = 0.97
+_ROUNDING = 1e-9  # A smaller share of a total is only rounding.
 _ROUNDED_DOWN = 1 - 1e-5  # So that a limit on p still holds when it is written with six digits.
 
 
@@ -83,6 +81,9 @@ class Briefing:
                 found.extend(self.sampler.within_budget(lambda: list(part())))
 
         add("the team", self._own_facts)
+        add("the range of p", self._range_facts)
+        if self.doubt:
+            return found
         add("one campaign", lambda: self._left_out.groups(self._campaigns))
         add("people's chances", lambda: self._left_out.people())
         if "random" in self.comparisons:
@@ -90,12 +91,13 @@ class Briefing:
         if not any(isinstance(fact, facts.HardlyMatters) for fact in found):
             add("random people", self._random_size_facts)
             add("stand-ins", self._stand_in_facts)
-        add("the range of p", self._range_facts)
         return [*found, self.half_and_twice] if self.half_and_twice else found
 
     @cached_property
     def in_one_campaign(self) -> dict[str, InOneCampaign]:
-        """How one campaign may go for each group that counts, by its label. If that fails, it warns and is empty."""
+        """How one campaign may go for each group that counts, by its label. It is empty in doubt, or if that fails."""
+        if self.doubt:
+            return {}
         with dispensable("The groups' ranges"), self.sampler.scorer.at_work():
             found = by_group(
                 self.sampler.problem.network, self.sampler.within_budget(lambda: self._campaigns)
@@ -121,8 +123,21 @@ class Briefing:
 
     def accounts(self, points: list[Point], mapped: int) -> list[Account]:
         """Brief accounts of any `points`. The first `mapped` also get each node's chance of being reached."""
-        explainer = Explainer(self.sampler, root_key(self.seed, "explain"), self._sample)
-        return explainer.explain(list(map(self._nodes, points)), points, mapped)
+        known = {
+            at: self._stand_ins for at, point in enumerate(points) if set(point.seeds) == set(self.team.seeds)
+        }
+        return self._explainer.explain(list(map(self._nodes, points)), points, mapped, known)
+
+    @property
+    def _explainer(self) -> Explainer:
+        return Explainer(self.sampler, root_key(self.seed, "explain"), self._sample)
+
+    @cached_property
+    def _stand_ins(self) -> StandInsBySeed:
+        """The one list of the seed set's stand-ins, with the seeds by falling loss. An account has them already."""
+        if isinstance(self.team, Account):
+            return {one.seed: one.stand_ins for one in sorted(self.team.by_seed, key=lambda one: -one.loss)}
+        return self._explainer.stand_ins(self._nodes(self.team))
 
     def to_dict(self) -> dict[str, object]:
         """The fields that a result's record gains: the spread at half and at twice p."""
@@ -170,13 +185,8 @@ class Briefing:
 
     @cached_property
     def _sample(self) -> Sample:
-        """The RR sets that the comparisons, the stand-ins and the page share.
-
-        They are not the plan's own, so that `explain` gives the same figures without the plan.
-        """
-        return self.sampler.guide.sample_of(
-            root_key(self.seed, "briefing"), BRIEF_WORK * self.sampler.sample_budget.work
-        )
+        """The RR sets that the comparisons, the stand-ins and the page share."""
+        return Explainer(self.sampler, root_key(self.seed, "explain")).brief_sample()
 
     def _own_facts(self) -> Iterator[Fact]:
         """The facts about the seed set alone: the rules that it breaks, its reach, and its least-served group."""
@@ -201,16 +211,16 @@ class Briefing:
             np.ones(len(seeds)) if by_node is None else by_node[seeds]
             for by_node in (problem.node_weights, problem.attendance)
         )
-        at_most = amount.value + _STANDARD_ERRORS * (amount.error or 0)
+        at_most = amount.value + STANDARD_ERRORS * (amount.error or 0)
         told = at_most - node_weights @ attendance - self._already_reached
         if told < _BARELY_SPREADS * len(seeds) * problem.least_weight:
-            yield facts.BarelySpreads()
+            yield facts.BarelySpreads(nobody=bool(told < _ROUNDING * at_most))
         counted = (
             problem.reached if problem.audience is None else np.flatnonzero(problem.audience[problem.reached])
         )
-        yield facts.Reach(amount, self.whole, len(counted), bool(team.by_p))
+        yield facts.Reach(amount, self.whole, len(counted), bool(team.by_p), bool(self.doubt))
 
-        if network.survey and team.spread_range:
+        if network.survey and team.spread_range and not self.doubt:
             low, high = (self.whole * end for end in team.spread_range)
             yield facts.Surveyed(int(network.survey.asked.sum()), network.num_nodes, low, high)
         groups = zip(
@@ -228,7 +238,7 @@ class Briefing:
         if len(attributes := list(network.partition.attributes)) > 1 and not scorer.outcomes:
             earned = on_device(np.array(list(team.reach.values())), scorer.device)
             each = scorer.objective.by_attribute(earned).nan_to_num(0).cpu().numpy()
-            noise = _STANDARD_ERRORS * (team.fairness_error or 0)
+            noise = STANDARD_ERRORS * (team.fairness_error or 0)
             if sum(each <= each.min() + noise + 1e-9) == 1:
                 yield facts.SetsFairness(attributes.pop(each.argmin()), tuple(attributes))
 
@@ -266,16 +276,19 @@ class Briefing:
         """How a random seed set and the best baseline do, and whether the choice matters at all."""
         team = self.team
         random = self._random_reach()
-        if random.value >= _NEARLY * self.whole * ((self.run and self.run.spread_bound) or 1):
+        required = len(self.sampler.problem.feasible.required)
+        if not required and random.value >= _NEARLY * self.whole * (
+            (self.run and self.run.spread_bound) or 1
+        ):
             bound = self._fairness_bound()
             random_fairness = np.mean([point.fairness for point in self._random_points])
             if random_fairness >= bound - (1 - _NEARLY) * abs(bound):
                 yield facts.HardlyMatters(reaches_everyone=random.value >= _NEARLY * self.whole)
-        yield facts.RandomTeam(random)
+        yield facts.RandomTeam(random, required)
 
         name = best_of(self._simple_rules)
         rule = self.comparisons[name]
-        noise = _STANDARD_ERRORS * math.hypot(rule.fairness_error or 0, team.fairness_error or 0)
+        noise = STANDARD_ERRORS * math.hypot(rule.fairness_error or 0, team.fairness_error or 0)
         less_fair = rule.spread > team.spread and rule.fairness + noise < team.fairness
         yield facts.BestRule(name, self._amount(rule), set(rule.seeds) == set(team.seeds), less_fair)
 
@@ -286,12 +299,8 @@ class Briefing:
                 yield facts.RandomSize(size)
 
     def _stand_in_facts(self) -> Iterator[Fact]:
-        if len(self.team.seeds) <= _MOST_WEIGHED:
-            found = stand_ins(
-                self.sampler, self._sample, self._nodes(self.team), root_key(self.seed, "stand in")
-            )
-            if found.replaceable or found.others:
-                yield found
+        if self._stand_ins:
+            yield stand_in_fact(self._stand_ins)
 
     def _range_facts(self) -> Iterator[Fact]:
         """With a range of p: the seed set's reach at each value, beside the best that is known there."""
@@ -307,7 +316,7 @@ class Briefing:
             reach.append(
                 AtOtherP(Amount(own, own * self.sampler.sample_budget.tolerance), self.whole * max(spreads))
             )
-        yield facts.AcrossRange(tuple(one.p for one in self.team.by_p), tuple(reach))
+        yield facts.AcrossRange(tuple(one.p for one in self.team.by_p), tuple(reach), not self.doubt)
 
     @property
     def twice_is_capped(self) -> bool:
@@ -319,7 +328,7 @@ class Briefing:
     def half_and_twice(self) -> facts.HalfAndTwice | None:
         """How the seed set does at half and twice p. It is made only for a certified plan at one value of p."""
         run = self.run
-        if run is None or not run.planned or run.spread_bound is None or self.team.by_p:
+        if run is None or not run.planned or run.spread_bound is None or self.team.by_p or self.doubt:
             return None
         with dispensable("The check at half and twice p"), self.sampler.scorer.at_work():
             half, twice = (

@@ -143,11 +143,16 @@ def make_explainer(problem: Problem, tolerance: float, seed: int, hardware: Hard
 
 
 def explain_sets(
-    explainer: Explainer, given: list[list[int]], mapped: int, points: list[Point] | None = None
+    explainer: Explainer,
+    given: list[list[int]],
+    mapped: int,
+    points: list[Point] | None = None,
+    team: int = 0,
 ) -> Explanation:
     """Explain the seed sets `given` as node indices. The first `mapped` get each node's chance of being reached.
 
-    `points` are the sets' scores, if they have been scored before.
+    `points` are the sets' scores, if they have been scored before. The set at place `team` gets the same
+    stand-ins as a summary of it would name.
     """
     sampler = explainer.sampler
     sets = list(map(np.array, given))
@@ -165,7 +170,10 @@ def explain_sets(
         "tolerance": sampler.sample_budget.tolerance,
     }
     accounts = explainer.explain(
-        sets, points or with_ranges(sampler, points_of(sampler.scorer, sets, estimate)), mapped
+        sets,
+        points or with_ranges(sampler, points_of(sampler.scorer, sets, estimate)),
+        mapped,
+        {team: explainer.stand_ins(sets[team])},
     )
     return Explanation(tuple(accounts), settings, sampler.problem.network)
 

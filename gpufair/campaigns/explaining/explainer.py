@@ -1,7 +1,7 @@
 """Computes the accounts of seed sets: exactly where the closed form holds, and else from samples."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -9,7 +9,7 @@ import numpy as np
 
 from gpufair.campaigns.explaining.account import Account
 from gpufair.campaigns.explaining.one_campaign import by_group, campaigns, described
-from gpufair.campaigns.explaining.substitutes import by_seed
+from gpufair.campaigns.explaining.substitutes import StandInsBySeed, best_stand_ins, by_seed
 from gpufair.diffusion.kernels.devices import on_device
 from gpufair.diffusion.kernels.draws import derive
 from gpufair.diffusion.kernels.stopping import slices
@@ -17,6 +17,7 @@ from gpufair.evaluation.estimating import error_batches
 from gpufair.evaluation.points import points_of
 from gpufair.evaluation.seeds import padded
 from gpufair.planning.gains.choice import gain_oracle
+from gpufair.planning.gains.rr_sets import BRIEF_WORK
 from gpufair.planning.sampling.mixture import Sample
 from gpufair.planning.sampling.sampler import Sampler
 from gpufair.problem.ranking import highest
@@ -66,14 +67,31 @@ class Explainer:
         """The random key of the forward cascades. All figures share it, so that they agree with each other."""
         return derive(self.key, 1)
 
-    def explain(self, sets: list[np.ndarray], points: list[Point], mapped: int) -> list[Account]:
-        """An account of each of `sets`, whose scores are `points`. The first `mapped` get each node's chance."""
-        return self.sampler.within_budget(lambda: self._accounts(sets, points, mapped))
+    def brief_sample(self) -> Sample:
+        """RR sets for a summary. They are not a plan's own, so that `explain` draws the same ones without the plan."""
+        return self.sampler.guide.sample_of(derive(self.key, 3), BRIEF_WORK * self.sampler.sample_budget.work)
 
-    def _accounts(self, sets: list[np.ndarray], points: list[Point], mapped: int) -> list[Account]:
+    def stand_ins(self, seeds: np.ndarray) -> StandInsBySeed:
+        """The stand-ins of the seed set that a summary is about. They depend only on the problem and the key."""
+        with self.sampler.scorer.at_work():
+            oracle = gain_oracle(self.sampler, derive(self.key, 4), self.shared or self.brief_sample())
+            return self.sampler.within_budget(lambda: best_stand_ins(oracle, seeds))
+
+    def explain(
+        self, sets: list[np.ndarray], points: list[Point], mapped: int, known: Mapping[int, StandInsBySeed]
+    ) -> list[Account]:
+        """An account of each of `sets`, whose scores are `points`. The first `mapped` get each node's chance.
+
+        The stand-ins of some sets are `known`, by their place in `sets`.
+        """
+        return self.sampler.within_budget(lambda: self._accounts(sets, points, mapped, known))
+
+    def _accounts(
+        self, sets: list[np.ndarray], points: list[Point], mapped: int, known: Mapping[int, StandInsBySeed]
+    ) -> list[Account]:
         accounts = []
         with self.sampler.scorer.at_work():
-            seeds = by_seed(gain_oracle(self.sampler, derive(self.key, 0), self.shared), sets)
+            seeds = by_seed(gain_oracle(self.sampler, derive(self.key, 0), self.shared), sets, known)
             weighting = self.sampler.weighting
             layers = self._layers(sets) + weighting.base @ weighting.total
             scaled = {name: self._scaled(sets, factor) for name, factor in SCALES.items()}
@@ -85,10 +103,16 @@ class Explainer:
                 by_hop = layers[..., at].mean(0)
                 if self.sampler.problem.diffusion.hops is None or len(by_hop) > _ALWAYS_SHOWN:
                     by_hop = by_hop[: len(np.trim_zeros(np.diff(by_hop), "b")) + 1]
+                # The hops are traced on other samples than the score's, so they are scaled to end at the score.
+                total = point.spread * weighting.whole
+                by_hop = np.interp(by_hop, by_hop[[0, -1]], [min(by_hop[0], total), total])
                 errors = None
                 if self._cascades:
                     deviations = layers[:, : len(by_hop), at].std(0, ddof=1)
-                    errors = tuple((deviations / math.sqrt(len(layers))).tolist())
+                    of_total = (point.spread_error or 0) * weighting.whole
+                    errors = tuple(
+                        np.where(by_hop == total, of_total, deviations / math.sqrt(len(layers))).tolist()
+                    )
                 account = Account(
                     **vars(point),
                     by_seed=next(seeds),

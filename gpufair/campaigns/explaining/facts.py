@@ -52,20 +52,24 @@ class HardlyMatters(Fact):
 
 @dataclass(frozen=True)
 class BarelySpreads(Fact):
-    """The message reaches far fewer than one other person for each seed."""
+    """The message reaches far fewer than one other person for each seed. It may have reached `nobody` at all."""
+
+    nobody: bool = False
 
 
 @dataclass(frozen=True)
 class Reach(Fact):
     """The seed set reaches this `amount` of the `whole`.
 
-    That includes the seeds, and so many who were reached `already`. It is a weighted mean if p is `ranged`.
+    That includes the seeds, and so many who were reached `already`. It is a weighted mean if p is `ranged`. If it is
+    `doubted`, it holds only for the ties that a survey gave or that were guessed.
     """
 
     amount: Amount
     whole: float
     already: int
     ranged: bool
+    doubted: bool = False
 
 
 @dataclass(frozen=True)
@@ -83,14 +87,18 @@ class Surveyed(Fact):
 
 @dataclass(frozen=True)
 class RandomTeam(Fact):
-    """A random feasible seed set is expected to reach this `amount`."""
+    """A random feasible seed set is expected to reach this `amount`.
+
+    Like the simple rules' sets, it holds the `required` seeds, of which there are so many.
+    """
 
     amount: Amount
+    required: int = 0
 
 
 @dataclass(frozen=True)
 class BestRule(Fact):
-    """The best baseline reaches this `amount`. If it is `less_fair`, it reaches more than the set, but less fairly."""
+    """The widest baseline reaches this `amount`. If it is `less_fair`, that is more than the set, but less fairly."""
 
     name: str
     amount: Amount
@@ -180,10 +188,11 @@ class AtOtherP(NamedTuple):
 
 @dataclass(frozen=True)
 class AcrossRange(Fact):
-    """The seed set has this `reach` at each of the `values` of a range of p."""
+    """The seed set has this `reach` at each of the `values` of a range of p. It may be `compared` with others."""
 
     values: tuple[float, ...]
     reach: tuple[AtOtherP, ...]
+    compared: bool = True
 
 
 @dataclass(frozen=True)

@@ -1,14 +1,13 @@
 """Marginal gains from reverse-reachable (RR) sets: a node gains the weight of the sets that only it would cover."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from gpufair.diffusion.kernels.devices import on_device
-from gpufair.evaluation.seeds import padded
 from gpufair.planning.candidates import first_candidates, interleaved, nominees, widest_cover
 from gpufair.planning.covering.cover import Cover
 from gpufair.planning.covering.dual import uncovered
@@ -16,6 +15,7 @@ from gpufair.planning.covering.rr_sets import MOST_CANDIDATES
 from gpufair.planning.covering.targets import greedy_sets, spread_target
 from gpufair.planning.sampling.mixture import Sample
 from gpufair.planning.sampling.sampler import Sampler
+from gpufair.problem.scores import Scores
 
 _COMPARING = 2  # Detailed fairness is compared on shared cascades, which allows so many times the tolerance.
 # The share of a plan's work for a summary or a page, whose figures have only a digit or two.
@@ -32,6 +32,8 @@ class Swaps(NamedTuple):
         errors: `[k]`, the standard error of each total loss, or None if the losses are exact.
         substitutes: `[k, shortlist]`, nodes outside the set.
         regained: `[k, shortlist]`, what each would win back; minus infinity if the swap is infeasible.
+            A required seed is treated like any other, since they too may drop out.
+        cover: the RR sets on these nodes.
     """
 
     seeds: np.ndarray
@@ -39,6 +41,7 @@ class Swaps(NamedTuple):
     errors: np.ndarray | None
     substitutes: np.ndarray
     regained: np.ndarray
+    cover: Cover
 
     def best(self, count: int) -> "Swaps":
         """A copy with only the `count` best substitutes of each seed, best first."""
@@ -74,34 +77,40 @@ class RRSetGains:
         (places,), _ = greedy_sets(cover, feasible, [spread_target(weighting)])
         return cover.nodes[places]
 
-    def fairness(self, sets: list[np.ndarray]) -> list[float]:
-        """The fairness of each seed set, all on the same samples, so that they can be compared."""
+    def scores(self, swaps: Swaps, trials: np.ndarray, sets: int) -> Scores:
+        """Score `trials` `[trials, k]` of the nodes in `swaps`, all on the same samples, so that they can be compared.
+
+        The work is shared among so many `sets`.
+        """
         scorer = self.sampler.scorer
         if scorer.outcomes:
-            samples = (
-                []
-                if scorer.is_exact
-                else [range(self.sampler.loosened(_COMPARING).detailed_samples(len(sets)))]
-            )
-            return scorer.outcomes.estimate(padded(sets), self.key, samples).scores.fairness.tolist()
-        reach = on_device(self.sample.plain_rr_sets.reach(sets).sum(0), scorer.device)
-        return scorer.objective.score(reach).fairness.tolist()
+            count = self.sampler.loosened(_COMPARING).detailed_samples(len(trials) * sets)
+            return scorer.outcomes.estimate(
+                trials, self.key, [] if scorer.is_exact else [range(count)]
+            ).scores
+        places = np.searchsorted(swaps.cover.nodes, trials)
+        swaps.cover.marginals(
+            places[:1], places[:1, :0], places[:1, :0]
+        )  # It moves there, and tours the others.
+        return scorer.objective.judge(on_device(swaps.cover.score(places[None])[0], scorer.device))
 
     def swaps(self, sets: list[np.ndarray], wanted: int) -> Iterator[Swaps]:
         """Yield the `Swaps` of each seed set, with at least the `wanted` substitutes a seed if there are so many."""
         weighting = self.sampler.weighting
+        feasible = self.sampler.problem.feasible
+        feasible = replace(feasible, required=feasible.required[:0])
         cover = self._cover(sets)
         greatest_step = self.sample.greatest_step(weighting.by_cell(weighting.total))
         placed = [np.searchsorted(cover.nodes, np.sort(seeds)) for seeds in sets]
         for places, (losses, gains) in zip(placed, cover.replacements(placed, weighting.total), strict=True):
             seeds = cover.nodes[places]
             gains = gains * self._preference(seeds, cover.nodes)
-            gains[~self.sampler.problem.feasible.may_replace(seeds, cover.nodes)] = -np.inf
+            gains[~feasible.may_replace(seeds, cover.nodes)] = -np.inf
             count = min(wanted, gains.shape[1])
             best = np.argpartition(-gains, count - 1, 1)[:, :count]
             # A loss is a sum of samples, so its variance is at most its size times the most that one adds.
             errors = np.sqrt(losses @ weighting.total * greatest_step)
-            yield Swaps(seeds, losses, errors, cover.nodes[best], np.take_along_axis(gains, best, 1))
+            yield Swaps(seeds, losses, errors, cover.nodes[best], np.take_along_axis(gains, best, 1), cover)
 
     def partners(self, swaps: Swaps, sets: int) -> list[np.ndarray] | None:
         """For each seed, the seeds that it depends on; or None if the model rules that out.

@@ -16,6 +16,7 @@ from gpufair.planning.searching import MOST_EXACT_SIZE
 from gpufair.problem.maximising import best_set
 from gpufair.problem.ranking import highest
 from gpufair.problem.rules import NOBODY
+from gpufair.problem.scores import Scores
 
 SHORTLIST = 16  # RR sets name so many substitutes for each seed, and their scores rank them.
 # On a network of `MOST_EXACT_SIZE`, a summary's losses and gains are exact for up to so many seeds in all.
@@ -130,8 +131,8 @@ class ForwardGains(ScoredGains):
         for swaps in super().swaps(sets, shortlist):
             yield self._rescored(swaps, len(sets), with_gains=True)
 
-    def fairness(self, sets: list[np.ndarray]) -> list[float]:
-        return self.sampler.estimate(sets, self.key).scores.fairness.tolist()
+    def scores(self, swaps: Swaps, trials: np.ndarray, sets: int) -> Scores:
+        return self.sampler.loosened(sets**0.5).estimate(list(trials), self.key).scores
 
     def partners(self, swaps: Swaps, sets: int) -> list[np.ndarray]:
         losses = swaps.losses @ self.sampler.weighting.total

@@ -61,7 +61,7 @@ def test_the_guide_runs_and_shows_what_is_printed(examples, write, cli):
     assert examples("docs/campaign.md", "text")[0] in done[1].out
     assert done[1].err.startswith(examples("docs/inputs.md", "text")[0])
     assert len(gpufair.load_result("team").best.front) > 3 and re.search(
-        "No longer in it: .*Lev", done[3].out
+        "Declined or excluded: Lev. Dismissed: nobody", done[3].out
     )
 
 

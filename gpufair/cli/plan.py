@@ -98,9 +98,8 @@ def plan(
         old = [seed for seed in stored.chosen.seeds if label_text(seed) in network.lookup.by_text]
         is_new_wave = len(given["reached"] or ()) != len(stored.settings.get("reached") or ())
         if keep:
-            given["include"] = [
-                seed for seed in (*(given["include"] or ()), *old) if label_text(seed) not in excluded
-            ]
+            staying = [seed for seed in old if label_text(seed) not in excluded]
+            given["include"] = [*(given["include"] or ()), *staying]
         elif is_same_metric and output.min_fairness == stored.min_fairness and not is_new_wave:
             # The same question is asked again, so the new set should stay close to the old one.
             previous = Previous(np.array(network.lookup.nodes(old), np.int64), output.min_fairness or target)

@@ -70,11 +70,10 @@ def summary_text(result: ResultData, comparisons: Mapping[str, Point]) -> str:
     briefing = briefing_of(result, comparisons)
     seeds = result.chosen.seeds
     team = f"The team: {named(list(map(briefing.names, seeds)), len(seeds))}."
-    paragraphs = filter(
-        None,
-        [result.outdated, team, *(one.text for one in summary(briefing, result.settings, with_ranges=True))],
-    )
-    return "\n".join(textwrap.fill(text, _SUMMARY_WIDTH, break_on_hyphens=False) for text in paragraphs)
+    paragraphs = summary(briefing, result.settings, with_ranges=True)
+    caution = paragraphs.pop(0).text if briefing.doubt else ""
+    texts = filter(None, [result.outdated, caution, team, *(paragraph.text for paragraph in paragraphs)])
+    return "\n".join(textwrap.fill(text, _SUMMARY_WIDTH, break_on_hyphens=False) for text in texts)
 
 
 def explain_point(

@@ -43,6 +43,8 @@ def her_story(cli, files, villages, *more):
             "changes"
         ]
         assert 3 <= len(changes["gone"]) == len(changes["new"]) <= most
+        assert set(map(str, changes["declined"])) == set(refusals)
+        assert sorted(changes["declined"] + changes["dismissed"]) == sorted(changes["gone"])
         assert {row["node"] for row in team_of(name)} == set(map(str, gpufair.load_result(name).chosen.seeds))
     page = re.sub(r"(?s)<(script|style).*?</\1>", "", Path("second/front.html").read_text("utf-8"))
     assert "<h1>Ambassadors</h1>" in page and not re.search(r" --?[a-z]", page)
@@ -70,7 +72,7 @@ def test_her_story_in_a_small_district(cli, district):
         assert row["name"] == f"{[chr(39) + '=Asha', 'ಲಕ್ಷ್ಮಿ', 'Ravi'][node % 3]} {node}"
         assert {int(other) // 30 for other in row["stand_ins"].split("; ")} == {node // 30}
     again = cli("plan", "first", "--confirmed", "first/team.csv", "--json")
-    assert again.json["changes"] == {"new": [], "gone": []}
+    assert again.json["changes"] == {"new": [], "gone": [], "declined": [], "dismissed": []}
 
 
 @pytest.mark.slow
@@ -100,7 +102,7 @@ def test_a_change_that_gains_much_is_made(cli, district):
         for source in (["poor"], [*district, "-k", 4, "-p", 0.3])
     )
     team = again["runs"][0]["front"][again["runs"][0]["choices"]["recommended"]]
-    assert len(again["changes"]["gone"]) >= 2
+    assert len(again["changes"]["gone"]) >= 2 and again["changes"]["dismissed"] == again["changes"]["gone"]
     for point in afresh["runs"][0]["front"]:
         assert point["fairness"] < team["fairness"] or point["spread"] <= 1.011 * team["spread"]
 

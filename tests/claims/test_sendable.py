@@ -95,6 +95,7 @@ def test_a_form_with_too_little_room_gets_no_range_and_no_comparison(cli, write)
     )
     write("survey.csv", "pupil,class,friend1,friend2,friend3\n" + rows)
     given = "survey.csv", "--groups", "survey.csv", "--group-column", "class", "-k", 3, "-p", 0.2
+    given += "--asked", "survey.csv"
     own = "--compare", write("own.txt", "p1 p2 p3\n")
     texts = [cli("plan", *given, *own, "--out", "team").out, cli("explain", "team", *own).out]
     for text in map(words, [*texts, gpufair.load_result("team").summary()]):

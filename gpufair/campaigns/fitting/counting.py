@@ -24,6 +24,7 @@ _STARTS = 500  # If timed contacts allow any start, so many are tried to find wh
 _LEAST_P = 1e-9
 _STRIDE = 4
 _PRECISION = 1.003  # The bisection stops once its ends are within this factor.
+_NINE_IN_TEN = 1.645  # A normal variable lies within so many standard deviations nine times in ten.
 NOBODY_TO_TELL = "The seeds can tell nobody else, so the campaign says nothing about p."
 
 
@@ -74,6 +75,13 @@ def fit_reach(
             f"About as many were reached as at the greatest p, so the interval is open above: "
             f"p may be as large as {high:.3g}."
         )
+    network = problem.network
+    if network.survey and network.is_partial:
+        # The guessed networks share the sampling error of the respondents' mean degree, and p moves against that.
+        degrees = network.arcs.degrees()[network.survey.asked]
+        factor = math.exp(_NINE_IN_TEN * degrees.std() / math.sqrt(degrees.mean() * degrees.sum() or 1))
+        low /= factor
+        high = min(high * factor, most_p)
     return Fit(p, low, high, notes=tuple(notes), most_p=most_p)
 
 

@@ -115,7 +115,7 @@ def fit_campaign(
 def _hedged(found: Fit, problem: Problem) -> Fit:
     """The fit as it is, if its intervals have been shown to hold on such a survey; else with a doubt in their place."""
     survey = problem.network.survey
-    if survey and survey.is_cut:
+    if survey and survey.room:
         doubt = (
             f"The form had room for only {survey.room} names, so p is not known, and may be far below the estimate. "
             "To find out, ask everyone for all their contacts."

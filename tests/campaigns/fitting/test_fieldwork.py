@@ -92,6 +92,24 @@ def test_full_lists_keep_their_interval():
     assert 0 < found.low < found.high < 1 and "doubt" not in found.to_dict()
 
 
+@pytest.mark.slow
+def test_the_interval_from_a_count_holds_though_only_a_fifth_were_asked():
+    whole = nx.disjoint_union_all([nx.powerlaw_cluster_graph(150, 4, 0.3, seed=one) for one in range(4)])
+    arcs = np.array(whole.to_directed().edges)
+    held = 0
+    for random in map(np.random.default_rng, range(20)):
+        asked, seeds = (random.choice(len(whole), size, replace=False) for size in (120, 60))
+        live = arcs[random.random(len(arcs)) < 0.2]
+        heard = seeds
+        for _ in range(2):
+            heard = np.union1d(heard, live[np.isin(live[:, 0], heard), 1])
+        roster = dict.fromkeys(whole, "all")
+        network = gpufair.load(arcs[np.isin(arcs[:, 0], asked)], roster, asked=asked.tolist())
+        found = gpufair.fit(network, seeds, len(heard))
+        held += found.low <= 0.2 <= found.high < 3 * found.low
+    assert held >= 16
+
+
 def test_the_command_says_first_what_is_not_known(cli, files):
     pd.DataFrame(
         [(node, other) for node in GRAPH for other in list(GRAPH[node])[:5]], columns=["from", "to"]

@@ -3,6 +3,7 @@
 Each simulated cascade runs on one of the guesses, so scores are averaged over what the survey leaves unknown.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 from weakref import WeakKeyDictionary
@@ -10,6 +11,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from gpufair.diffusion.guessing import louvain
+from gpufair.diffusion.guessing.counts import CountForecast, times_named
 from gpufair.diffusion.guessing.degrees import DegreeForecast
 from gpufair.diffusion.guessing.wiring import Bins, GrowingGraph, wire
 from gpufair.diffusion.kernels.cpu.threads import in_parallel
@@ -22,6 +24,9 @@ from gpufair.network.survey import Respondents
 
 _FEWEST_GUESSES = 2  # It takes two to show how much the guesses differ.
 _MOST_GUESSES = 8  # Each takes a network's memory.
+_MOST_WITH_COUNTS = (
+    24  # Where even a respondent's ties are guessed, a team would fit the chance ties of a few guesses.
+)
 _MOST_ARCS = 30_000_000  # In all the guesses together, unless the fewest guesses have more.
 _LARGE_COMPONENT = 40  # So many people with no seen tie to the rest are taken to be apart, as villages are.
 _SAMPLED_TIES = 20_000  # Enough to estimate the share of ties that close a triangle.
@@ -54,7 +59,12 @@ class Guesser:
     that kind. A survey is *one-sided* if arcs were seen only out of the respondents, or only into them. Then all that
     the others would have named is unknown, even where they would have named a respondent.
 
+    Where lists were cut short and counts were given, the respondents lack ties too. With directions, such a survey is
+    taken to be one-sided, and a count to be of the people whom one would name.
+
     Attributes:
+        is_known: `[nodes]`, whether each person's own list is taken to be whole.
+        named: `[nodes]`, how many respondents named each person.
         ends: `[2, arcs]`, the seen arcs. In a one-sided survey they lead out of the respondents.
         is_reversed: whether the arcs had to be reversed for that.
         is_mutual: `[arcs]`, whether the opposite arc was seen too.
@@ -64,7 +74,9 @@ class Guesser:
 
     def __init__(self, arcs: Arcs, survey: Respondents) -> None:
         self.arcs = arcs
+        self.survey = survey
         self.asked = survey.asked
+        self.is_known = survey.asked & (not survey.is_counted)
         self.sites = survey.sites
         self.nodes = arcs.num_nodes
         ends = np.stack([arcs.sources(), arcs.targets])
@@ -73,6 +85,10 @@ class Guesser:
         entering = (to_asked & ~from_asked).sum()
         self.is_one_sided = min(leaving, entering) < _ONE_SIDED * max(leaving, entering)
         self.is_reversed = self.is_one_sided and entering > leaving
+        if arcs.directed and survey.is_counted:
+            self.is_one_sided = True
+            if self.asked.all():  # The lists are at the end that has no more arcs than the form had room for.
+                self.is_reversed = self._tally(ends[1]).max() <= survey.room < self._tally(ends[0]).max()
         self.ends = ends[::-1] if self.is_reversed else ends
         self.is_mutual = np.ones(len(arcs.targets), bool)
         if arcs.directed:
@@ -80,15 +96,21 @@ class Guesser:
         self.seen = arcs.symmetric()
         self.seen.sort_indices()
         self.seen_degrees = np.diff(self.seen.indptr)
+        self.named = self._tally(self.ends[1, self.asked[self.ends[0]]])
+        if survey.is_counted and not arcs.directed:
+            self.named = times_named(self.seen, survey)
         self.forecasts = self._forecasts(np.flatnonzero(self.asked), self.sites)
-        size = len(arcs.targets) + sum(forecast.expected[~self.asked].sum() for forecast in self.forecasts)
-        self.count = int(np.clip(_MOST_ARCS / max(size, 1), _FEWEST_GUESSES, _MOST_GUESSES))
+        size = len(arcs.targets) + sum(forecast.expected[~self.is_known].sum() for forecast in self.forecasts)
+        most = _MOST_WITH_COUNTS if survey.is_counted else _MOST_GUESSES
+        self.count = int(np.clip(_MOST_ARCS / max(size, 1), _FEWEST_GUESSES, most))
 
     def _tally(self, nodes: np.ndarray) -> np.ndarray:
         """`[nodes]`, how often each node is listed."""
         return np.bincount(nodes, minlength=self.nodes)
 
-    def _forecasts(self, donors: np.ndarray, communities: np.ndarray) -> list[DegreeForecast]:
+    def _forecasts(
+        self, donors: np.ndarray, communities: np.ndarray
+    ) -> Sequence[DegreeForecast | CountForecast]:
         """Forecast the hidden ties that are mutual and, if ties have a direction, the outward and the inward ones.
 
         A one-sided survey has a single forecast: of how many people each person would name.
@@ -98,6 +120,8 @@ class Guesser:
             return DegreeForecast.of(self._tally(named), self._tally(hidden), self.asked, donors, communities)
 
         sources, targets = self.ends
+        if self.survey.is_counted:
+            return [CountForecast.of(self.survey, self._tally(sources), self.named, donors, communities)]
         if self.is_one_sided:
             return [forecast(targets[self.asked[sources]], sources)]
         kinds = [self.ends[:, self.is_mutual]]
@@ -153,7 +177,7 @@ class Guesser:
         forecasts = self._forecasts(random.choice(donors, len(donors)), communities)
         quantiles = self.quantiles(number)
         wanted = np.zeros((3, self.nodes))
-        wanted[: len(forecasts)] = [forecast.draw(quantiles) * ~self.asked for forecast in forecasts]
+        wanted[: len(forecasts)] = [forecast.draw(quantiles) * ~self.is_known for forecast in forecasts]
         if not self.is_one_sided:
             return wanted, self.ends[:, :0]
         among_asked = self.asked[self.ends].all(0)
@@ -161,7 +185,7 @@ class Guesser:
         is_returned = random.random(len(among_asked)) < reciprocity
         returned = self.ends[::-1, is_returned & ~self.is_mutual & ~self.asked[self.ends[1]]]
         outward = (wanted[0] - self._tally(returned[0])).clip(0)
-        popularity = forecasts[0].named + forecasts[0].named.mean() / 2 + 1e-9
+        popularity = self.named + self.named.mean() / 2 + 1e-9
         return np.stack([0 * outward, outward, popularity * outward.sum() / popularity.sum()]), returned
 
     def _wire(self, wanted: np.ndarray, communities: np.ndarray, random: np.random.Generator) -> np.ndarray:
@@ -173,13 +197,17 @@ class Guesser:
         graph = GrowingGraph(offsets, offsets[:-1] + degrees, np.empty(offsets[-1], np.int32))
         shifts = np.repeat(offsets[:-1] - self.seen.indptr[:-1], degrees)
         graph.contacts[shifts + np.arange(self.seen.nnz)] = self.seen.indices
-        stubs = np.repeat(np.arange(self.nodes, dtype=np.int32), room)
-        count = communities.max() + 1
-        free = Bins.of(stubs, communities[stubs], count)
-        mixing = Bins.of(communities[self.seen.indices], np.repeat(communities, degrees), count)
-        key = int(random.integers(2**62))
-        stubs = random.permutation(stubs)
-        return wire(graph, self.asked, stubs, communities, free, mixing, self._triadic_closure, key).T
+        ties = []
+        # Cut lists show communities too small to hold a hub's ties. What is left over then goes anywhere in the site.
+        for blocks in (communities, self.sites.astype(np.int32))[: 1 + self.survey.is_counted]:
+            stubs = np.repeat(np.arange(self.nodes, dtype=np.int32), offsets[1:] - graph.ends)
+            count = blocks.max() + 1
+            free = Bins.of(stubs, blocks[stubs], count)
+            mixing = Bins.of(blocks[self.seen.indices], np.repeat(blocks, degrees), count)
+            key = int(random.integers(2**62))
+            stubs = random.permutation(stubs)
+            ties.append(wire(graph, self.is_known, stubs, blocks, free, mixing, self._triadic_closure, key))
+        return np.vstack(ties).T
 
     def guess(self, number: int) -> Arcs:
         """The seen arcs, together with those of guess `number`."""
@@ -190,7 +218,7 @@ class Guesser:
         one, other = ties
         forward = backward = np.ones(len(one), bool)
         if self.arcs.directed:  # A tie's kind is drawn by how many of each kind its two ends lack.
-            mutual, outward, inward = wanted + 1e-9 * ~self.asked
+            mutual, outward, inward = wanted + 1e-9 * ~self.is_known
             odds = np.cumsum(
                 [outward[one] * inward[other], mutual[one] * mutual[other], inward[one] * outward[other]], 0
             )

@@ -1,0 +1,129 @@
+"""Forecasting how many ties each person lacks, where lists were cut short and respondents counted their contacts.
+
+Among the respondents, a regression leads from the times someone was named, and the counts in their community, to their
+own count. That gives everyone a lognormal prior, which their own count then updates as a noisy measurement.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import optimize, sparse, special
+
+from gpufair.network.survey import Respondents
+
+_COUNT_VARIANCE = 0.25**2  # Of a count's logarithm: people are taken to be about a quarter out.
+_LEAST_VARIANCE = 0.03  # Of the prior's logarithm, so that a count is never ignored.
+_BEYOND_ERROR = (
+    1.6  # A count that is this many times the list, or this many times less, is not merely a little out.
+)
+_REWEIGHTINGS = 3  # Steps of iteratively reweighted least squares.
+_FITTINGS = 20  # Steps of iterative proportional fitting.
+_PRIOR_PEOPLE = 2  # A community's mean count begins as if so many average people had answered there.
+_CORRECTING_PEOPLE = (
+    20  # Its own correction counts as much as the regression once so many there have answered.
+)
+_TAIL = (
+    0.03  # No degree is drawn from further out than this quantile, since one such guess would sway the mean.
+)
+
+
+def times_named(ties: sparse.csr_array, survey: Respondents) -> np.ndarray:
+    """`[nodes]`, how many respondents named each person, as far as the seen `ties`, which have no direction, tell.
+
+    Of two respondents with a tie, either or both named the other. Each has odds of naming, which are fitted so that
+    they name as many respondents as their list had places left for.
+    """
+    asked = survey.asked
+    to_others = ties @ (1.0 - asked)
+    places = (np.diff(ties.indptr).clip(max=survey.room) - to_others).clip(0) + 1e-3
+    named, namers = ties.nonzero()
+    both = asked[named] & asked[namers]
+    named, namers = named[both], namers[both]
+    odds = np.ones(len(asked))
+    for _ in range(_FITTINGS):
+        chances = 1 / (1 + odds[named] / odds[namers] / (1 + odds[named]))
+        odds *= places / (np.bincount(namers, chances, len(asked)) + 1e-3)
+    return np.where(asked, np.bincount(named, chances, len(asked)), ties @ asked.astype(float))
+
+
+class CountForecast(NamedTuple):
+    """A lognormal forecast of each person's degree. Each attribute is `[nodes]`.
+
+    Attributes:
+        centre, variance: of the degree's logarithm.
+        seen: how many of the ties were seen.
+    """
+
+    centre: np.ndarray
+    variance: np.ndarray
+    seen: np.ndarray
+
+    @classmethod
+    def of(
+        cls,
+        survey: Respondents,
+        seen: np.ndarray,
+        named: np.ndarray,
+        donors: np.ndarray,
+        communities: np.ndarray,
+    ) -> "CountForecast":
+        """Regress the counts of the `donors`, who may be listed more than once, on the times that they were `named`.
+
+        A count far below its own list is taken for a blank. A list that left room is taken to be whole, unless the
+        count is far above it.
+        """
+        assert survey.contacts is not None
+        given = survey.contacts.clip(max=np.bincount(survey.sites)[survey.sites] - 1)
+        has_count = survey.asked & (given * _BEYOND_ERROR >= seen.clip(max=survey.room))
+        is_whole = survey.asked & (seen < survey.room) & ~(given > _BEYOND_ERROR * seen + 0.5)
+        counts = np.where(is_whole, seen, np.fmax(given, seen)) + 1e-9
+        if has_count[donors].any():
+            donors = donors[has_count[donors]]
+        expected = _regression(counts, named, np.bincount(donors, minlength=len(seen)), communities)
+        weights = expected[donors]  # The scatter matters most among the well connected.
+        scatter = np.log1p(np.average((counts[donors] / weights - 1) ** 2, weights=weights))
+        # As with any Poisson count, someone who was named more often is known better.
+        prior = max(scatter - _COUNT_VARIANCE, _LEAST_VARIANCE) * np.average(
+            1 + named[donors], weights=weights
+        )
+        prior /= 1 + named
+        trust = np.where(is_whole, 1, has_count * prior / (prior + _COUNT_VARIANCE))
+        centre = trust * np.log(counts) + (1 - trust) * (np.log(expected) - (prior + _COUNT_VARIANCE) / 2)
+        return cls(centre, (1 - trust) * prior, seen)
+
+    @property
+    def expected(self) -> np.ndarray:
+        """`[nodes]`, about the mean number of hidden ties."""
+        return (np.exp(self.centre + self.variance / 2) - self.seen).clip(0)
+
+    def draw(self, quantiles: np.ndarray) -> np.ndarray:
+        """`[nodes]`, the numbers of hidden ties at each person's one of `quantiles`."""
+        deviations = special.ndtri(quantiles.clip(_TAIL, 1 - _TAIL))
+        return (np.exp(self.centre + np.sqrt(self.variance) * deviations) - self.seen).clip(0)
+
+
+def _regression(
+    counts: np.ndarray, named: np.ndarray, weights: np.ndarray, communities: np.ndarray
+) -> np.ndarray:
+    """`[nodes]`, the count that each person is expected to give. `weights` `[nodes]` is 0 for all but the donors.
+
+    Everyone names about as many, so one nomination stands for more ties where people have more contacts. The curve may
+    bend down, since those who name their closest contacts first name the same few.
+    """
+
+    def in_community(values: np.ndarray | float) -> np.ndarray:
+        return np.bincount(communities, weights * values)[communities]
+
+    mean = np.average(counts, weights=weights)
+    # A donor's own count is left out of their community's, or it would seem to forecast itself.
+    level = (in_community(counts) - weights * counts + _PRIOR_PEOPLE * mean) / (
+        in_community(1) - weights + _PRIOR_PEOPLE
+    )
+    bent = np.log1p(named)
+    terms = np.column_stack([np.ones(len(named)), named, bent, level, level * bent])
+    expected = np.full(len(named), mean)
+    for _ in range(_REWEIGHTINGS):
+        roots = np.sqrt(weights / expected)
+        expected = (terms @ optimize.nnls(terms * roots[:, None], counts * roots)[0]).clip(mean / 20)
+    prior = _CORRECTING_PEOPLE * mean
+    return expected * (in_community(counts) + prior) / (in_community(expected) + prior)

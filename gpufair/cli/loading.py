@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 # The notes of a reading that tell of something left out or added. A command repeats them, without their examples.
 _CHANGE = re.compile(
-    r"Dropped|Folded|Left out|Added|Kept|Downloaded|[0-9,]+ nodes? ha(s|ve) no|.* differs from the copy"
+    r"Corrected|Wrote|Dropped|Folded|Left out|Added|Kept|Downloaded|[0-9,]+ nodes? ha(s|ve) no|.* differs from the copy"
 )
 _EXAMPLES = re.compile(r": .*?\.(?= |$)")
 
@@ -44,6 +44,12 @@ class LoadingFlags:
     ] = False
     node_column: Annotated[
         str | None, option(GROUPS, "The column of --groups that holds the nodes.", "NAME")
+    ] = None
+    unmatched: Annotated[
+        str | None, option(GROUPS, "Write the names that --groups lacks, each with its nearest.", "FILE")
+    ] = None
+    aliases: Annotated[
+        str | None, option(GROUPS, "That file, corrected. A blank nearest leaves the name out.", "FILE")
     ] = None
     groups_format: Annotated[str | None, option(GROUPS, "table, communities or order.", "NAME")] = None
     groups_shift: Annotated[int | None, option(GROUPS, "Add this to the ids in --groups.", "N")] = None

@@ -80,6 +80,7 @@ class NetworkOptions(Section, FileKeywords):
     asked: Nodes = None
     within: str | None = None
     contacts_column: str | None = None
+    aliases: str | dict[str, str] | None = None
     reading: str | None = None
 
 
@@ -143,6 +144,7 @@ class NetworkEntry(NetworkDefaults):
             **origin.files,
             **origin.options,
             "groups": origin.files.get("groups"),
+            "aliases": origin.files.get("aliases") or origin.options.get("aliases"),
         }
 
 

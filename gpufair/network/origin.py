@@ -11,7 +11,12 @@ from typing import Any
 
 from gpufair.network.labels import label_text
 
-_NOT_OPTIONS = ("source", "groups", "limits")  # These may be objects, which cannot be stored.
+_NOT_OPTIONS = (
+    "source",
+    "groups",
+    "limits",
+    "unmatched",
+)  # Objects cannot be stored, and a file is written once.
 
 
 @dataclass(frozen=True)
@@ -21,7 +26,7 @@ class Origin:
     Attributes:
         source: the path or the name, as it was given; empty for an object or an open file.
         options: the other keywords of `gpufair.load`, as JSON can hold them.
-        files: the absolute paths of those of `"source"`, `"groups"` and `"asked"` that are files.
+        files: the absolute paths of those of `"source"`, `"aliases"`, `"groups"` and `"asked"` that are files.
         asked_column: the `:COLUMN` that followed the name of the `"asked"` file.
     """
 
@@ -31,10 +36,14 @@ class Origin:
     asked_column: str = ""
 
     @classmethod
-    def of(cls, keywords: Mapping[str, object]) -> "Origin":
-        """The origin of a network that was loaded with these arguments of `gpufair.load`."""
+    def of(cls, keywords: Mapping[str, object], aliases: Mapping[str, str]) -> "Origin":
+        """The origin of a network loaded with these arguments. Its `aliases` are kept if no file holds them."""
         options = {name: _as_json(keywords[name]) for name in keywords if name not in _NOT_OPTIONS}
-        files = {role: path for role in ("source", "groups") if (path := _file_path(keywords[role]))}
+        files = {
+            role: path for role in ("source", "aliases", "groups") if (path := _file_path(keywords[role]))
+        }
+        if "aliases" not in files:
+            options["aliases"] = dict(aliases) or None
         return cls(
             _written(keywords["source"]) or "", {"groups": _written(keywords["groups"]), **options}, files
         )

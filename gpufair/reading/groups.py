@@ -11,14 +11,22 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pyarrow as pa
 
-from gpufair.errors import InputError, counted, listing, quoted
+from gpufair.errors import InputError, counted, flag, listing, quoted
 from gpufair.network.columns import Column
-from gpufair.network.labels import PLAIN_INTEGER, factorized, label_text, look_alikes, match_key, sort_key
+from gpufair.network.labels import (
+    PLAIN_INTEGER,
+    factorized,
+    label_text,
+    look_alikes,
+    match_key,
+    nearest,
+    sort_key,
+)
 from gpufair.network.partition import Attribute, Partition, crossed
-from gpufair.reading.base.cells import cells_of
+from gpufair.reading.base.cells import cells_of, filled
 from gpufair.reading.base.context import Reading
 from gpufair.reading.base.doubts import Choice, Doubt, Unclear, starting_again
-from gpufair.reading.base.ids import Ids, likely_shift, near_matches, shifted
+from gpufair.reading.base.ids import Ids, likely_shift, shifted
 from gpufair.reading.base.raw import RawGraph
 from gpufair.reading.base.text import DAMAGED
 from gpufair.reading.listings import Listing, attribute_of
@@ -27,6 +35,10 @@ from gpufair.reading.tables.kinds import SITE, is_named, items_of, missing_value
 
 # The label of the group that `--ungrouped group` makes.
 _OWN_GROUP = "(no group)"
+# A message seeks the nearest for so many names, among so many. `--unmatched` seeks it for all, among all.
+_MOST_SOUGHT = 50
+_LONGEST_ROSTER = 20_000
+_NAMESAKES = "If they are two people, give each a name of their own, in the ties too."
 # The labels of an attribute that only says yes or no.
 _INDICATORS = (("0", "1"), ("False", "True"))
 
@@ -39,6 +51,7 @@ class GroupMatcher:
         reading: that of the network, which takes the notes.
         missing: the texts that stand for no value.
         unmatched: the ids in the groups that name no node.
+        listed: for each listing that has ids, the node that each of them names, or -1.
         misnumbered: advice to use `--groups-shift`, if the ids seem to be off by one.
     """
 
@@ -49,6 +62,7 @@ class GroupMatcher:
     columns: dict[str, Column]
     attributes: list[Attribute] = field(default_factory=list)
     unmatched: list[str] = field(default_factory=list)
+    listed: list[np.ndarray] = field(default_factory=list)
     misnumbered: str = ""
 
     def add(self, given: Listing) -> None:
@@ -69,6 +83,23 @@ class GroupMatcher:
         repeats = np.column_stack([rows[node], each_row])[(node >= 0) & (rows[node] != each_row)]
         for name, cells in given.columns.items():
             self.columns[name] = Column(cells, rows[:-1], given.lines, repeats, given.decimal, self.missing)
+        # Where most people have several rows, those are visits or waves.
+        if 0 < 2 * len(np.unique(repeats[:, 0])) < len(self.raw.labels) and not self.options.overlap:
+            self._doubt_namesakes(given, node, repeats)
+
+    def _doubt_namesakes(self, given: Listing, node: np.ndarray, repeats: np.ndarray) -> None:
+        """Warn of ids that have two rows with different details. `node` is `[rows]`; `repeats` is as in `Column`."""
+        differs = np.zeros(len(repeats), bool)
+        for cells in given.columns.values():
+            first, later = (np.array(cells.take(rows).to_pylist(), object) for rows in repeats.T)
+            differs |= (first != later) & (first != "") & (later != "")
+        if differs.any() and given.lines is not None:
+            names = dict.fromkeys(label_text(self.raw.labels[at]) for at in node[repeats[differs, 0]])
+            one, other = given.lines[repeats[differs][0]]
+            self.reading.warn(
+                f"The groups give {listing(list(names))} two rows with different details, first on lines {one} and "
+                f"{other}, and both were read as one person. {_NAMESAKES}"
+            )
 
     def _match(self, ids: pa.ChunkedArray) -> np.ndarray:
         """`[rows]`, the node that each id names, or -1. With `keep_isolated`, an unknown id becomes a node.
@@ -81,10 +112,16 @@ class GroupMatcher:
         if options.groups_shift is not None and (ids := shifted(ids, options.groups_shift)) is None:
             raise InputError("--groups-shift needs ids that are whole numbers.")
         node = nodes.find(ids)
+        self.listed.append(node)
         if (node >= 0).all():
             return node
         unmatched = list(dict.fromkeys(match_key(id, nodes) for id in ids.filter(node < 0).to_pylist()))
         self.unmatched += unmatched
+        if overruled := [id for id in unmatched if raw.aliases.get(id, id) != id]:
+            self.reading.warn(
+                f"The roster has {listing(overruled)}, whose ties --aliases leaves out or gives to another. "
+                "If that is not meant, remove those rows of the aliases."
+            )
         if options.groups_shift is None and (by := likely_shift(ids, nodes)):
             self.misnumbered = (
                 f"Its ids seem to be numbered from {int(by < 0)}, and the nodes from {int(by > 0)}. "
@@ -97,7 +134,11 @@ class GroupMatcher:
             message = (
                 f"only {matched:,} of the {listed:,} ids in the groups match a node. The groups "
                 f"have {listing(unmatched, 4)}; the network has {listing(others, 4)}. "
-            ) + (self._likely_cause(others) or "Check --node-column and --label-attribute.")
+            ) + (
+                self._likely_cause(others)
+                or _may_write(self._near_names(others))
+                or "Check --node-column and --label-attribute."
+            )
             if options.ungrouped == "refuse" or not matched:
                 raise InputError(message)
             self.reading.warn("O" + message[1:])
@@ -108,7 +149,8 @@ class GroupMatcher:
         self.reading.note(f"Added {said}")
         numbered = isinstance(raw.labels[0], int | np.integer)
         raw.add_nodes([int(id) if numbered and PLAIN_INTEGER.fullmatch(id) else id for id in unmatched])
-        return Ids(raw.labels).find(ids)
+        self.listed[-1] = Ids(raw.labels).find(ids)
+        return self.listed[-1]
 
     def _by_shared_set(self, attribute: Attribute, node: np.ndarray) -> Attribute:
         """Read an attribute in which each node holds its whole community, as in networkx's LFR graphs.
@@ -141,21 +183,73 @@ class GroupMatcher:
             place = "it" if given.lines is None else f"line {given.lines[attribute.nodes[at]]}"
             raise Unclear(
                 f"{place} gives {quoted(label_text(self.raw.labels[node[at]]))} a second value, after "
-                f"{quoted(attribute.labels[first[node[at]]])}.",
+                f"{quoted(attribute.labels[first[node[at]]])}. {_NAMESAKES}",
                 *(starting_again(name) for name in given.columns if is_named(name, SITE)),
                 Choice("a node may be in several groups", {"overlap": True}),
             )
+
+    def outsiders(self) -> np.ndarray:
+        """The nodes that have no row in the groups. A row with a blank group counts."""
+        is_outside = np.full(len(self.raw.labels) + 1, bool(self.listed))
+        for nodes in self.listed:
+            is_outside[nodes] = False
+        return np.flatnonzero(is_outside[:-1])
+
+    def roster(self) -> list[str]:
+        """Every id in the groups, whether or not it names a node."""
+        nodes = np.unique(np.concatenate(self.listed))
+        return [label_text(self.raw.labels[node]) for node in nodes[nodes >= 0]] + self.unmatched
 
     def _likely_cause(self, missing: list[str]) -> str:
         """A sentence on the slip that may have left these nodes without a group, or "" if none is seen.
 
         After such a slip, the usual advice to drop the nodes would do harm.
         """
-        if self.misnumbered:
-            return self.misnumbered
-        if near := near_matches(self.unmatched, missing):
-            return f"The groups write {'; '.join(near[:4])}. Spell them alike in both."
-        return next((self.raw.suspects[node] for node in missing if node in self.raw.suspects), "")
+        return self.misnumbered or next(
+            (self.raw.suspects[one] for one in missing if one in self.raw.suspects), ""
+        )
+
+    def _near_names(self, outside: list[str]) -> list[str]:
+        """A phrase for each of the first names `outside` the groups that has a near one in them."""
+        names = outside[:_MOST_SOUGHT]
+        if not names:
+            return []
+        has_names = len(self.raw.labels) <= _LONGEST_ROSTER and not all(map(PLAIN_INTEGER.fullmatch, names))
+        found = nearest(names, self.roster() if has_names else self.unmatched[:_LONGEST_ROSTER])
+        return [f"{quoted(to)} for {quoted(name)}" for name, to in zip(names, found, strict=True) if to]
+
+    def _how_to_correct(self, outside: list[str]) -> str:
+        """The advice for names that are not on the roster at all, or "" if there are none."""
+        file = self.options.unmatched
+        if wrong := sorted({*outside} & {*self.raw.aliases.values()}):
+            return f"The roster lacks {listing(wrong)}, though --aliases gives that as the nearest."
+        if not outside:
+            return ""
+        if file is None:
+            return (
+                "To correct the names that are not on the roster, list them all with --unmatched FILE, and give that "
+                "file back with --aliases FILE."
+            )
+        return (
+            f"The names that are not on the roster are in {file}. Check each one's nearest, leave it blank for "
+            f"someone outside, and add {flag('--aliases', file)}."
+        )
+
+    def _cause_and_cure(self, missing: list[str], outside: list[str]) -> tuple[str, str]:
+        """What may have left the `missing` nodes without a group, and what a refusal says after naming them."""
+        correcting = self._how_to_correct(outside)
+        if cause := self._likely_cause(missing):
+            return cause, cause if self.options.unmatched is None else f"{correcting} {cause}".strip()
+        near = self._near_names(outside)
+        cause = _may_write(near)
+        settling = (
+            "Use --ungrouped drop to drop them, or --ungrouped group to give them a group of their own."
+        )
+        if len(near) == len(missing):  # All seem misspelt, and dropping them would lose real ties.
+            settling = ""
+        elif outside and self.options.within is not None:  # Someone outside has no site, and cannot be kept.
+            settling = "Use --ungrouped drop to drop them."
+        return cause, " ".join(filled([cause, correcting, settling]))
 
     def partition(self, labels: tuple[Hashable, ...], position: np.ndarray, keep: np.ndarray) -> Partition:
         """The groups of the nodes that are kept.
@@ -165,6 +259,7 @@ class GroupMatcher:
             position: `[nodes]`, where `RawGraph.sort` moved each node.
             keep: `[nodes]` of bool. Nodes that are dropped for having no group are cleared in it.
         """
+        self.listed = [np.append(position, -1)[nodes] for nodes in self.listed]
         attributes = [attribute.renumbered(position).tidy() for attribute in self.attributes]
         if self.options.cross:
             if len(attributes) < 2:
@@ -207,11 +302,8 @@ class GroupMatcher:
         ungrouped = self.options.ungrouped
         lack = quoted(attribute.name) if len(self.attributes) > 1 and attribute.name else "group"
         said = f"{counted(len(names), 'node')} {'has' if len(names) == 1 else 'have'} no {lack}: {listing(names)}."
-        cause = self._likely_cause(list(map(label_text, names)))
-        cure = (
-            cause
-            or "Use --ungrouped drop to drop them, or --ungrouped group to give them a group of their own."
-        )
+        outside = [label_text(labels[node]) for node in np.intersect1d(missing, self.outsiders()).tolist()]
+        cause, cure = self._cause_and_cure(list(map(label_text, names)), outside)
         if (ungrouped == "refuse" and not each_has_some_group) or len(missing) == keep.sum():
             raise InputError(f"{said} {cure}")
         if ungrouped == "refuse":
@@ -226,6 +318,11 @@ class GroupMatcher:
         return Attribute(
             attribute.name, np.append(attribute.nodes, missing), codes, [*attribute.labels, _OWN_GROUP]
         )
+
+
+def _may_write(near: list[str]) -> str:
+    """A sentence with the first of these phrases from `_near_names`, or "" if there is none."""
+    return f"The groups may write {'; '.join(near[:4])}." if near else ""
 
 
 def _are_one_hot(attributes: list[Attribute]) -> bool:

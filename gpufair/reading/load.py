@@ -1,6 +1,8 @@
 """`gpufair.load`, which reads a source, simplifies its graph, prunes it and groups its nodes."""
 
+import os
 from collections.abc import Hashable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from itertools import compress
 
@@ -27,6 +29,7 @@ from gpufair.reading.respondents import surveyed
 from gpufair.reading.rosters import groups_table, read_roster
 from gpufair.reading.simplify import simplify, timed_contacts
 from gpufair.reading.sourcing import SourceGraph, SourceReader, groups_reading
+from gpufair.reading.unmatched import write_unmatched
 from gpufair.values import pick
 
 
@@ -79,6 +82,8 @@ def load(
     within: str | Mapping[Hashable, object] | None = None,
     reading: FileLike | Mapping[str, object] | None = None,
     contacts_column: str | Mapping[Hashable, object] | None = None,
+    aliases: FileLike | Mapping[Hashable, object] | None = None,
+    unmatched: str | os.PathLike[str] | None = None,
 ) -> Network:
     """Load a network. Each keyword is the command-line option of that name; docs/inputs.md lists them.
 
@@ -93,6 +98,9 @@ def load(
         within: a column, such as the village, whose values no tie crosses.
         contacts_column: each respondent's answer to "how many do you talk to in all?": a column of the answers or
             else of the roster, or a mapping from label to number.
+        unmatched: a CSV file to write, with each name that the groups lack and its `nearest` name in them. It is
+            written even if those names are then refused.
+        aliases: that file once it is corrected, or a mapping from name to name. A blank leaves the name out.
         reading: a file that `--save-reading` wrote. Its choices stand where a keyword makes none.
 
     Raises:
@@ -110,7 +118,7 @@ def load(
     reader = SourceReader(options)
 
     def attempt(keywords: Mapping[str, object], notes: list[str]) -> str:
-        changed = pick(LoadOptions, keywords)
+        changed = pick(LoadOptions, {**keywords, "unmatched": None})
         network = _network(changed, reader.read(changed, notes))
         return f"{network.num_nodes:,} people in {counted(len(network.group_labels), 'group')}"
 
@@ -163,7 +171,7 @@ def _network(options: LoadOptions, found: SourceGraph) -> Network:
         grouping,
         columns={name: column.of_nodes(nodes) for name, column in matcher.columns.items()},
         contacts=contacts,
-        origin=Origin.of(vars(options) | {"asked": ROWS if options.asks_by_rows else None}),
+        origin=Origin.of(vars(options) | {"asked": ROWS if options.asks_by_rows else None}, raw.aliases),
         edge_attributes=raw.edge_attributes,
         interpretation=interpretation,
     )
@@ -191,7 +199,7 @@ def _match_groups(options: LoadOptions, found: SourceGraph) -> GroupMatcher:
     matcher = GroupMatcher(raw, options, reading, missing, columns)
     if of_groups.format == "order" and raw.tabular and not raw.attributes:
         raw.sort()
-    with located(name_of(found.groups, "The groups")):
+    with _listing_unmatched(matcher), located(name_of(found.groups, "The groups")):
         listings = _listings(options, found, of_groups)
         if of_groups.member is not None and "member" not in of_groups.taken:
             raise InputError("--groups-member has no effect on this kind of file.")
@@ -203,6 +211,16 @@ def _match_groups(options: LoadOptions, found: SourceGraph) -> GroupMatcher:
         for listing in listings:
             matcher.add(listing)
     return matcher
+
+
+@contextmanager
+def _listing_unmatched(matcher: GroupMatcher) -> Iterator[None]:
+    """Wrap the matching, and write the file of `unmatched` after it, even if the groups are refused."""
+    try:
+        yield
+    finally:
+        if matcher.options.unmatched is not None and matcher.listed:
+            write_unmatched(matcher.options.unmatched, matcher)
 
 
 def _listings(options: LoadOptions, found: SourceGraph, reading: Reading) -> list[Listing]:

@@ -3,6 +3,7 @@
 Those that apply to a single file are inherited from `ReaderOptions`.
 """
 
+import os
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 
@@ -57,6 +58,8 @@ class LoadOptions(FileOptions):
     asked: object = None
     within: str | Mapping[Hashable, object] | None = None
     contacts_column: str | Mapping[Hashable, object] | None = None
+    aliases: object = None
+    unmatched: str | os.PathLike[str] | None = None
 
     @property
     def asks_by_rows(self) -> bool:
@@ -84,7 +87,7 @@ class LoadOptions(FileOptions):
         if not has_table:
             self.refuse("without a groups file", "node_column", *(f"groups_{name}" for name in PER_FILE))
         if not has_groups:
-            self.refuse("without --groups", "keep_isolated", "groups_shift")
+            self.refuse("without --groups", "keep_isolated", "groups_shift", "unmatched")
         if is_detected:
             self.refuse("on detected groups", "ungrouped", "cross", "overlap")
         else:

@@ -106,7 +106,7 @@ def surveyed(network: Network, asked: object, raw: RawGraph, options: LoadOption
     if network.contacts is not None:
         raise InputError("--asked does not take timed contacts, since unknown ones cannot be guessed.")
     is_asked = np.zeros(network.num_nodes, bool)
-    is_asked[_nodes(network, asked)] = True
+    is_asked[_asked_nodes(network, asked, raw)] = True
     if not is_asked.any() and network.num_edges:
         raise InputError("--asked names nobody, and yet there are ties. Name those who answered.")
     contacts = None
@@ -122,6 +122,17 @@ def surveyed(network: Network, asked: object, raw: RawGraph, options: LoadOption
     note = f"{is_asked.sum():,} of the {counted(network.num_nodes, 'node')} were asked."
     warnings = (*network.warnings, *doubts)
     return replace(network, survey=survey, origin=origin, notes=(*network.notes, note), warnings=warnings)
+
+
+def _asked_nodes(network: Network, asked: object, raw: RawGraph) -> list[int]:
+    """The nodes that `asked` names. It may also have a name that was corrected, or someone who was left out."""
+    nodes = network.lookup.by_text
+    former = [
+        name for name in dict.fromkeys([*map(label_text, raw.labels), *raw.aliases]) if name not in nodes
+    ]
+    with_former = replace(network, labels=(*network.labels, *former))
+    names = [label_text(with_former.labels[node]) for node in _nodes(with_former, asked)]
+    return [nodes[meant] for name in names if (meant := raw.aliases.get(name, name)) in nodes]
 
 
 def _nodes(network: Network, asked: object) -> list[int]:

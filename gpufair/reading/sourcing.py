@@ -12,7 +12,8 @@ import pyarrow as pa
 from gpufair.errors import InputError, located, one_of
 from gpufair.network.labels import label_text
 from gpufair.reading import datasets, generators
-from gpufair.reading.base.context import Reading
+from gpufair.reading.aliases import apply_aliases, read_aliases
+from gpufair.reading.base.context import Limits, Reading
 from gpufair.reading.base.doubts import as_list
 from gpufair.reading.base.ids import Ids
 from gpufair.reading.base.raw import RawGraph
@@ -84,6 +85,7 @@ class SourceReader:
             return SourceGraph(raw, groups, columns, [] if reading.by_rows else asked, reading, is_blank=True)
         if asked is not None:
             reading.roster = self._roster_ids
+        aliases = self._aliases
         with located(name_of(options.source, "The network")):
             raw, groups, columns = _read(options.source, groups, columns, reading)
             if not len(raw.labels):
@@ -93,9 +95,17 @@ class SourceReader:
             drop_missing(raw, reading)
             if asked is not None:
                 raw.room = room_of_form(raw, reading)
+            if aliases:
+                apply_aliases(raw, aliases, self._roster_ids, reading)
             review(raw, reading)
             reading.check_all_used()
         return SourceGraph(raw, groups, columns, asked, reading)
+
+    @cached_property
+    def _aliases(self) -> dict[str, str]:
+        if self.given.aliases is None:
+            return {}
+        return read_aliases(self.given.aliases, Reading(prefix="list-", limits=self.given.limits or Limits()))
 
     @cached_property
     def _roster_ids(self) -> frozenset[str]:

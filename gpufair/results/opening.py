@@ -27,7 +27,7 @@ from gpufair.results.writing.text import JsonObject
 from gpufair.values import settle
 
 # The roles that a network's files can have, and the option that names each.
-_FLAGS = {"source": "--network", "groups": "--groups", "asked": "--asked"}
+_FLAGS = {"source": "--network", "groups": "--groups", "asked": "--asked", "aliases": "--aliases"}
 _IN_PYTHON = "In Python, give load_result the network as network=."
 # The options of `load` that say how groups were read or detected, and have no bearing on the folder's own groups.csv.
 _GROUP_OPTIONS = ("group_column", "node_column", "cross", "min_group_size", "community_seed")
@@ -170,6 +170,7 @@ class _StoredResult:
         paths = {
             "source": self.stored_network["source"],
             "groups": self.options.get("groups"),
+            "aliases": self.options.get("aliases"),
             "asked": self.files.get("asked", {}).get("path"),
         }
         return str(paths[role] or "")
@@ -243,6 +244,10 @@ class _StoredResult:
         options["source"] = changes["source"] if "source" in changes else self._find("source")
         with suppress(InputError):  # Without that file, the record's own list stands.
             options["asked"] = self._find("asked") + self.files["asked"]["column"]
+        if "aliases" in changes:
+            options["aliases"] = changes["aliases"]
+        elif isinstance(options.get("aliases"), str):
+            options["aliases"] = self._find("aliases")
         in_a_file = self._recorded_path("groups") not in ("", "-")
         if in_a_file and "groups" not in changes:
             options["groups"] = self._find("groups")

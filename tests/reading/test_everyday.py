@@ -5,6 +5,7 @@ import json
 import random
 import re
 import zipfile
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -50,6 +51,9 @@ def everyday(shared, monkeypatch):
         "info layers.mpx",
         "info graph.npz",
         "evaluate numbered.txt",
+        "info ties.csv --groups namesakes.csv",
+        "info ties.csv --groups roster-blank.csv",
+        "info ties-slip.csv",
     ],
 )
 def test_each_shared_case_is_read_right_or_its_cause_is_named(start, everyday, cli):
@@ -60,6 +64,18 @@ def test_each_shared_case_is_read_right_or_its_cause_is_named(start, everyday, c
     else:
         assert case["cause"]
         assert re.search(case["cause"], found.err)
+
+
+@pytest.mark.parametrize(("ungrouped", "nodes"), [("drop", 12), ("group", 13)])
+@pytest.mark.parametrize("blank", ["Kit Hart", "Ada Moss"])
+def test_both_options_for_a_blank_group_work(ungrouped, nodes, blank, everyday):
+    text = Path("roster-blank.csv").read_text()
+    if blank == "Ada Moss":  # She answered, which Kit Hart did not.
+        text = text.replace("Ada Moss,7A", "Ada Moss,").replace("Kit Hart,", "Kit Hart,7A")
+    groups = Upload("roster.csv", text.encode())
+    with pytest.raises(gpufair.InputError, match=f"'{blank}'. Use --ungrouped drop .* or --ungrouped group"):
+        gpufair.load("ties.csv", groups, asked="rows")
+    assert gpufair.load("ties.csv", groups, asked="rows", ungrouped=ungrouped).num_nodes == nodes
 
 
 def survey(rng, people, asked, questions, other=()):

@@ -1,6 +1,7 @@
 """The service takes all that the evaluator does, and gives an optimiser the graph."""
 
 import io
+from unittest.mock import Mock
 
 import httpx
 import networkx as nx
@@ -8,8 +9,12 @@ import numpy as np
 import pytest
 
 import gpufair
+from gpufair.reading.base.context import Limits
+from gpufair.service.client import _as_document, _to_json
+from gpufair.service.server.uploads import upload_json
 from tests.api.test_every_door import assert_true, whole_case
 from tests.diffusion.models import own
+from tests.reading import test_counts
 
 
 def test_every_option_agrees_with_enumeration_and_with_a_local_evaluator(client, http):
@@ -100,3 +105,16 @@ def test_a_server_with_a_plugin_runs_its_models_and_fairness(serve, karate):
         assert (
             httpx.post(f"{url}/v1/networks/karate/evaluate", json=asked, trust_env=False).status_code == 422
         )
+
+
+@pytest.mark.parametrize("column", ["friend4", None])
+def test_an_upload_keeps_a_surveys_counts_and_room(column, client, tmp_path):
+    network = test_counts.read(test_counts.write(tmp_path, "roster"), contacts_column=column)
+    client.upload("counted", network)
+    found = client.evaluator("counted", samples=200).evaluate([[1, 30]])
+    assert found.reach.tolist() == gpufair.Evaluator(network, samples=200).evaluate([[1, 30]]).reach.tolist()
+    kept = []
+    store = Mock(limits=Limits(), add=lambda _, network, uploaded: kept.append(network) or Mock())
+    upload_json(_to_json(_as_document(network) | {"id": "counted"}), store)
+    assert (kept[0].fingerprint, kept[0].survey.room) == (network.fingerprint, 3)
+    client.delete("counted")

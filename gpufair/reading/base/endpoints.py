@@ -8,7 +8,7 @@ import pyarrow.compute as pc
 
 from gpufair.errors import listing
 from gpufair.network.arcs import renumbering
-from gpufair.network.labels import factorized, factorized_column, fold_floats, label_text, look_alikes, typed
+from gpufair.network.labels import factorized, factorized_column, fold_floats, label_text, typed
 from gpufair.reading.base.context import Reading
 from gpufair.reading.base.raw import RawGraph
 
@@ -78,7 +78,5 @@ def from_columns(sources: pa.ChunkedArray, targets: pa.ChunkedArray, reading: Re
             reading.note(f"Read ids such as {old} as whole numbers ({new}).")
             break
     number, labels = factorized(texts)
-    if alike := look_alikes(labels):
-        reading.warn(f"These nodes differ only in case or spacing, and were kept apart: {listing(alike)}.")
     sources, targets = np.split(number.astype(np.int32)[codes], 2)
     return RawGraph(typed(labels), sources, targets, tabular=True)

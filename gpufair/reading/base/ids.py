@@ -8,7 +8,6 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from gpufair.errors import quoted
 from gpufair.network.labels import PLAIN_INTEGER, factorized_column, label_text, loosely, match_key
 from gpufair.reading.base.endpoints import as_integers
 
@@ -91,9 +90,3 @@ def likely_shift(cells: pa.ChunkedArray, nodes: Ids) -> int:
         if moved is not None and (nodes.find(moved) >= 0).all() and nodes.count(moved) > nodes.count(cells):
             return by
     return 0
-
-
-def near_matches(unmatched: Sequence[str], missing: Sequence[str]) -> list[str]:
-    """A phrase for each unmatched id that is one of the `missing` nodes but for case, spacing or zeros."""
-    written = {_loose(id): id for id in unmatched}
-    return [f"{quoted(written[_loose(n)])} for {quoted(n)}" for n in missing if _loose(n) in written]

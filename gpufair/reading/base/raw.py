@@ -50,6 +50,7 @@ class RawGraph:
         is_wide: whether a row holds all of one person's answers.
         counts: what the respondents wrote under `--contacts-column`, if the source has that column.
         room: how many names the form had room for, if many lists stop at that length; or else 0.
+        aliases: the corrections that were applied: what each name stands for, or "" for someone left out.
         roles: the role of each column, if the source was a table.
         ends: the options that would name that table's columns of people.
     """
@@ -70,6 +71,7 @@ class RawGraph:
     is_wide: bool = False
     counts: list[StatedCount] | None = None
     room: int = 0
+    aliases: Mapping[str, str] = field(default_factory=dict)
     roles: tuple[ColumnRole, ...] = ()
     ends: Mapping[str, str] = field(default_factory=dict)
 

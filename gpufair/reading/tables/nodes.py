@@ -7,7 +7,7 @@ import numpy as np
 
 from gpufair.errors import InputError, counted, listing, quoted
 from gpufair.network.amounts import is_code, numeric_codes
-from gpufair.network.labels import PLAIN_INTEGER, label_text
+from gpufair.network.labels import PLAIN_INTEGER, label_text, look_alikes
 from gpufair.reading.base.cells import is_number
 from gpufair.reading.base.context import Reading
 from gpufair.reading.base.doubts import Choice, Doubt, as_edges
@@ -60,6 +60,8 @@ def review(raw: RawGraph, reading: Reading) -> None:
     if isinstance(raw.labels, np.ndarray):
         return _doubt_codes(raw.labels, np.arange(len(raw.labels)), raw, reading)
     texts = list(map(label_text, raw.labels))
+    if alike := look_alikes(texts):
+        reading.warn(f"These nodes differ only in case or spacing, and were kept apart: {listing(alike)}.")
     _doubt_words(texts, raw, reading)
     ids = [text.rpartition(":")[2] for text in texts] if reading.site_column else texts
     numbered = [node for node, text in enumerate(ids) if PLAIN_INTEGER.fullmatch(text)]
@@ -86,7 +88,8 @@ def _doubt_lists(ids: list[str], raw: RawGraph, reading: Reading) -> None:
         answers = [as_edges("each is one name")]
     if lists:
         several = Choice("a cell lists several people", {"split": {" ": "space"}.get(mark, mark)})
-        reading.warn(f"Ids such as {listing(lists, 3)} look like lists of nodes.", several, *answers)
+        doubt = Doubt(f"Ids such as {listing(lists, 3)} look like lists of nodes.", several, *answers)
+        raw.doubt(reading, lists, doubt)
 
 
 def _doubt_nobody(marks: Sequence[object], cause: str, raw: RawGraph, reading: Reading) -> None:

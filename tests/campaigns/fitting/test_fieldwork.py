@@ -25,6 +25,7 @@ def files():
     nx.write_edgelist(GRAPH, "ties.txt", data=False)
 
 
+@pytest.mark.slow
 def test_a_folder_gives_its_team_and_its_model_unless_they_are_typed(cli, files):
     model = "--hops", 1, "--model", "threshold", "--threshold", 1, "--attendance", 0.8
     cli("plan", *NETWORK, "-k", 6, "-p", 0.3, *model, "--tolerance", 0.1, "--out", "team")

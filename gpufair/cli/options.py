@@ -37,7 +37,8 @@ Graph = Annotated[
     str, Argument(metavar="GRAPH", help="A file, - for standard input, or a name such as lesmis.")
 ]
 K = Annotated[
-    int | None, option(SEARCH, "Seeds in each set; with a budget, the most.", "K", flags=["-k", "--k"])
+    int | None,
+    option(SEARCH, "People in the team (the seeds); with a budget, the most.", "K", flags=["-k", "--k"]),
 ]
 Json = Annotated[bool, option(OUTPUT, "Print one JSON document.", flags=["--json"])]
 Seed = Annotated[int, option(SEARCH, "The same seed gives the same result. Default 0.", "N")]
@@ -45,7 +46,7 @@ Samples = Annotated[
     str | None, option(DIFFUSION, "Cascades for each seed set (default 10), or exact.", "N|exact")
 ]
 Tolerance = Annotated[
-    float, option(SEARCH, "How tight sampled figures must be. Default 0.01; 0.05 is quick.", "X")
+    float, option(SEARCH, "How precise figures must be. Default 0.01, or 1%; 0.05 is quick.", "X")
 ]
 SeedSets = Annotated[
     str | None, option(SEARCH, "One seed set a line. With a result's folder, its team by default.", "FILE")

@@ -42,8 +42,14 @@ def _clusters_on_a_ring(kinds: np.ndarray) -> np.ndarray:
     return (np.column_stack([np.cos(angles), np.sin(angles)]) + noise) * np.sqrt(len(kinds)) / 2
 
 
-def nodes_drawn(network: Network) -> dict[str, object]:
-    """The drawing of a small network: each node's position from 0 to 1000, and some edges as a flat list of ends."""
+def nodes_drawn(network: Network) -> tuple[np.ndarray, dict[str, object]]:
+    """The drawing of a small network: each node's position from 0 to 1000, and some edges as a flat list of ends.
+
+    The drawing numbers the nodes from left to right, since their own order would tell who is who.
+
+    Returns:
+        The node `[nodes]` that has each number, and the drawing.
+    """
     ends = np.column_stack(network.arcs.symmetric().nonzero())
     cells = network.cells
     degrees = np.bincount(ends[:, 0], minlength=network.num_nodes)
@@ -62,9 +68,12 @@ def nodes_drawn(network: Network) -> dict[str, object]:
     even = np.sqrt((radii.argsort().argsort() + 0.5) / len(radii))
     places *= ((0.75 * even + 0.25 * (radii / np.quantile(radii, 0.95)).clip(max=1.1)) / radii)[:, None]
     places = (places - places.min(0)) / np.ptp(places, axis=0).clip(1e-9)
-    shown = np.random.default_rng(0).permutation(ends)[:_MOST_EDGES]
-    return {
-        "places": np.rint(1000 * places).astype(int).tolist(),
+    order = places[:, 0].argsort()
+    shown = np.random.default_rng(0).permutation(np.unique(np.sort(order.argsort()[ends]), axis=0))[
+        :_MOST_EDGES
+    ]
+    return order, {
+        "places": np.rint(1000 * places[order]).astype(int).tolist(),
         "edges": shown.ravel().tolist(),
         "all_edges": len(ends),
     }

@@ -1,44 +1,47 @@
 """Builds the self-contained HTML page of a result or of an explanation, with the data that its script draws.
 
+The page is made to be sent on. So its file names only the members and stand-ins of its own teams, and holds only the
+roster's columns that it shows. Whatever could quote anyone else stays out: the reader's warnings and sample rows, the
+members of the baselines, and the order of the nodes.
+
 Whatever is keyed by a user's text goes to the script as a list of pairs, since `__proto__` is no ordinary key of a
 JavaScript object.
 """
 
 import re
 from base64 import b64encode
+from copy import copy
+from dataclasses import replace
 from pathlib import PureWindowsPath
 
 import numpy as np
 
-from gpufair.campaigns.explaining.account import Account, Seed
-from gpufair.campaigns.explaining.briefing import Briefing, hubs_of
-from gpufair.campaigns.explaining.facts import Reach
+from gpufair.campaigns.explaining.account import Account
+from gpufair.campaigns.explaining.briefing import Briefing
+from gpufair.campaigns.explaining.facts import Fact, LeastGroup, Reach, Unreachable
 from gpufair.network.labels import label_text
-from gpufair.network.names import Names
-from gpufair.planning.comparisons import best_of
 from gpufair.results.graph_layout import MOST_DRAWN, groups_drawn, nodes_drawn
-from gpufair.results.left_out_writer import LeftOutWriter, usual_range
+from gpufair.results.left_out_writer import in_plain_words, usual_range
 from gpufair.results.roster import Roster
 from gpufair.results.summary import summary
 from gpufair.results.writing.digits import about
 from gpufair.results.writing.text import JsonObject, page
+from gpufair.values import settle
 
-_GROUPS_LOSING = 3  # For each seed, the page names so many groups that would lose most without it.
-_MOST_LISTED_SEEDS = 12  # Under the heading. So few names can be read at a glance.
 # The end of a note, which a reader of the page cannot act on.
 _COMMAND_ADVICE = re.compile(r" (Try|Raise) --.*")
-# The fields of a record's runs and points that the script reads.
-_RUN_FIELDS = (
-    "run",
-    "hypervolume",
-    "choices",
+# The fields of a record's runs and points that the script reads. Under a doubt, it gets no proofs and no errors.
+_RUN_FIELDS = ("run", "hypervolume", "choices")
+_POINT_FIELDS = ("spread", "fairness", "levels_down", "cost", "by_p")
+_PRECISION_FIELDS = (
+    "spread_error",
+    "fairness_error",
     "certified_share",
     "confidence",
     "fairness_bound",
     "front_bound",
     "certified_hypervolume",
 )
-_POINT_FIELDS = ("spread", "fairness", "spread_error", "fairness_error", "levels_down", "cost", "by_p")
 
 
 def _network_name(source: str) -> str:
@@ -57,44 +60,46 @@ def _short(value: float | None) -> float | None:
     return None if value is None else float(f"{value:.5g}")
 
 
-def _fields_that_are_set(record: JsonObject, names: tuple[str, ...]) -> JsonObject:
-    return {name: record[name] for name in names if record.get(name) is not None}
+def _without_outsiders(briefing: Briefing) -> Briefing:
+    """A copy whose facts name nobody but the team and its stand-ins. The page itself counts the unreachable."""
+    claims: list[Fact] = []
+    for fact in briefing.claims:
+        if isinstance(fact, LeastGroup) and fact.hub is not None:
+            claims.append(replace(fact, title=f"group {fact.title}", hub=None))
+        elif not isinstance(fact, Unreachable):
+            claims.append(fact)
+    private = copy(briefing)
+    settle(private, claims=claims)
+    return private
 
 
-def _seed_data(seed: Seed, names: Names) -> list[object]:
-    """What the script shows of one seed: the reach that would be lost without it, and who could stand in."""
-    losses = sorted(enumerate(seed.loss_by_group.values()), key=lambda pair: -pair[1])[:_GROUPS_LOSING]
-    return [
-        _short(seed.loss),
-        _short(seed.loss_error),
-        [[group, _short(loss)] for group, loss in losses if loss > 0],
-        list(zip(map(label_text, seed.substitutes), map(_short, seed.regained), strict=True)),
-        list(map(names, seed.depends_on or ())),
-    ]
+def _account_data(account: Account, order: np.ndarray) -> JsonObject:
+    """What the script shows of one explained seed set.
 
-
-def _account_data(account: Account, writer: LeftOutWriter) -> JsonObject:
-    """What the script shows of one explained seed set. Each node's probability takes a byte, in base 64."""
+    The chance of each drawn node, in their `order`, takes a byte, in base 64.
+    """
     chances = None
-    if account.probabilities is not None and len(account.probabilities) <= MOST_DRAWN:
-        chances = b64encode(np.rint(255 * account.probabilities).astype(np.uint8).tobytes()).decode()
+    if account.probabilities is not None:
+        chances = b64encode(np.rint(255 * account.probabilities[order]).astype(np.uint8).tobytes()).decode()
     return {
-        "by_seed": [_seed_data(seed, writer.names) for seed in account.by_seed],
-        "by_hop": list(map(_short, account.by_hop)),
-        "by_hop_error": account.by_hop_error and list(map(_short, account.by_hop_error)),
-        "sensitivity": [
-            [p.spread, p.spread_error, p.fairness, p.fairness_error] for p in account.sensitivity.values()
+        "by_seed": [
+            [
+                _short(seed.loss),
+                _short(seed.loss_error),
+                list(map(label_text, seed.stand_ins)),
+                list(map(label_text, seed.depends_on or ())),
+            ]
+            for seed in account.by_seed
         ],
         "over_time": account.over_time
         and [list(map(_short, reach.values())) for reach in account.over_time.values()],
-        "missed": writer.missed(account),
         "ranges": list(map(usual_range, (account.in_one_campaign or {}).values())),
         "chances": chances,
     }
 
 
 def front_page(record: JsonObject, briefing: Briefing, accounts: list[Account]) -> str:
-    """The page of a record. It opens with the summary of the briefing's seed set.
+    """The page of a record. It opens with what was found of the briefing's seed set, and with its members.
 
     Args:
         accounts: the explanations of some of the record's points. The page shows only the scores of the others.
@@ -103,85 +108,103 @@ def front_page(record: JsonObject, briefing: Briefing, accounts: list[Account]) 
     network = scorer.network
     objective = scorer.objective
     partition = network.partition
-    names = briefing.names
     settings = record["settings"]
-    small = network.num_nodes <= MOST_DRAWN
+    roster = Roster(scorer.problem, briefing.names)
+    order, drawing = nodes_drawn(network) if network.num_nodes <= MOST_DRAWN else (np.arange(0), None)
     # The page's own number for each node that it holds: all of a small network's, and else only the seeds.
-    shown = {node: node for node in range(network.num_nodes if small else 0)}
-    members: set[int] = set()  # The seeds of all points, by those numbers.
+    numbers = {node: at for at, node in enumerate(order.tolist())}
+    members = {}  # The labels of the seeds of the page's own points, by those numbers.
+    stand_ins = set()
     account_of = {tuple(map(label_text, account.seeds)): account for account in reversed(accounts)}
 
-    def point_data(point: JsonObject) -> JsonObject:
-        account = account_of.get(tuple(map(label_text, point["seeds"])))
-        seeds = [shown.setdefault(network.lookup.node(label), len(shown)) for label in point["seeds"]]
-        members.update(seeds)
-        return _fields_that_are_set(point, _POINT_FIELDS) | {
-            "seeds": seeds,
-            "reach": list(map(_short, point["reach"].values())),
-            "account": account and _account_data(account, LeftOutWriter(network, names)),
-        }
+    def fields(entry: JsonObject, names: tuple[str, ...]) -> JsonObject:
+        shown = names if briefing.doubt else names + _PRECISION_FIELDS
+        return {name: entry[name] for name in shown if entry.get(name) is not None}
+
+    def scores(point: JsonObject) -> JsonObject:
+        return fields(point, _POINT_FIELDS) | {"reach": list(map(_short, point["reach"].values()))}
+
+    def with_members(point: JsonObject) -> JsonObject:
+        seeds = [numbers.setdefault(network.lookup.node(label), len(numbers)) for label in point["seeds"]]
+        members.update(zip(seeds, point["seeds"], strict=True))
+        found = scores(point) | {"seeds": seeds}
+        if account := account_of.get(tuple(map(label_text, point["seeds"]))):
+            stand_ins.update(*(seed.stand_ins for seed in account.by_seed))
+            found["account"] = _account_data(account, order)
+        return found
 
     # An explanation has no runs, so its seed sets are shown as the front of one.
     choices = {"recommended": record.get("recommended", 0)}
     as_one_run = {"run": 0, "hypervolume": 0, "choices": choices, "front": record.get("results")}
     runs = [
-        _fields_that_are_set(run, _RUN_FIELDS) | {"front": list(map(point_data, run["front"]))}
+        fields(run, _RUN_FIELDS) | {"front": list(map(with_members, run["front"]))}
         for run in record.get("runs", [as_one_run])
     ]
-    comparisons = [[name, point_data(point)] for name, point in record["comparisons"].items()]
-    times = [time for account in accounts[:1] for time in account.over_time or ()]
-    cells, cell_of = np.unique(network.cells[list(shown)], return_inverse=True)
-    roster = Roster(scorer.problem, names)
-    labels = [network.labels[node] for node in shown]
-    stand_ins = {other for account in accounts for seed in account.by_seed for other in seed.substitutes}
+    site = roster.sort_column
+    cells, cell_of = np.unique(network.cells[list(numbers)], return_inverse=True)
     data = {
-        "header": roster.header,
-        "place": roster.sort_column,
-        "people": [[at, roster.values(labels[at])] for at in sorted(members)],
-        "names": names.column
-        and [[label_text(other), names.name(other)] for other in sorted(stand_ins, key=label_text)],
+        "name_column": briefing.names.column,
+        "site_column": site and roster.header[site],
+        "members": [
+            [at, label_text(label), site and roster.values(label)[site]] for at, label in members.items()
+        ],
+        "names": sorted(
+            {label_text(one): briefing.names.name(one) for one in (*members.values(), *stand_ins)}.items()
+        ),
         "guessed": network.is_partial,
-        "hubs": list(map(names, hubs_of(network).values())),
+        "doubted": bool(briefing.doubt),
+        "detected": network.grouping is not partition,
         "explaining": "results" in record,
         "min_fairness": settings.get("min_fairness"),
         "own_fairness": "own_fairness" in settings,
         "best_by_p": settings.get("best_by_p"),
-        "times": network.contacts and [[time, network.contacts.lapse(time)] for time in times],
+        "times": network.contacts
+        and [
+            [time, network.contacts.lapse(time)]
+            for account in accounts[:1]
+            for time in account.over_time or ()
+        ],
         "whole": float(objective.whole),
         "runs": runs,
-        "comparisons": comparisons,
-        "best_comparison": best_of(briefing.comparisons) if briefing.comparisons else None,
+        "comparisons": [
+            [name, scores(point)] for name, point in record["comparisons"].items() if not briefing.doubt
+        ],
         "curve": [
             [step["k"] if step["budget"] is None else step["budget"], step["spread"], step["fairness"]]
             for step in record.get("curve", ())
         ],
         "groups": list(
-            zip(partition.titles(), objective.sizes.tolist(), objective.reference.tolist(), strict=False)
+            zip(
+                map(in_plain_words, partition.titles()),
+                objective.sizes.tolist(),
+                objective.reference.tolist(),
+                strict=False,
+            )
         ),
         "attributes": [
-            [name, span.start, span.stop, None if small else groups_drawn(network, span)]
+            [name, span.start, span.stop, None if drawing else groups_drawn(network, span)]
             for name, span in partition.attributes.items()
         ],
-        "labels": list(map(names, labels)),
         "cell_of": cell_of.tolist(),
         "cells": [
             [cell] if partition.table is None else np.flatnonzero(partition.table[cell]).tolist()
             for cell in cells.tolist()
         ],
-        "drawing": nodes_drawn(network) if small else None,
+        "drawing": drawing,
     }
-    reach = next((fact for fact in briefing.claims if isinstance(fact, Reach)), None)
-    size = len(briefing.team.seeds)
-    found = f" that should reach about {about(*reach.amount)} of {about(reach.whole)}" if reach else ""
+    facts = {type(fact): fact for fact in briefing.claims}
+    title = f"A team of {len(briefing.team.seeds):,}"
+    if isinstance(reach := facts.get(Reach), Reach) and not briefing.doubt:
+        title += f" that should reach about {about(*reach.amount)} of {about(reach.whole)}"
     return page(
         "front.html",
         record=record,
         name=_network_name(record["network"]["source"]),
-        title=record.get("title") or f"A team of {size:,}{found}",
-        team=list(map(names, briefing.team.seeds)) if size <= _MOST_LISTED_SEEDS else [],
-        summary=summary(briefing, settings, with_flags=False),
-        doubts=network.warnings,
-        reading=network.interpretation,
+        title=record.get("title") or title,
+        team=map(briefing.names, briefing.team.seeds),
+        summary=summary(_without_outsiders(briefing), settings, with_flags=False),
+        unreachable=facts.get(Unreachable),
+        misread=network.warnings,
         notes=[_COMMAND_ADVICE.sub("", note) for note in record.get("notes", ())],
         data=data,
     )

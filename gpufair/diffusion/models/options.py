@@ -10,16 +10,23 @@ from gpufair.options import DIFFUSION, Option
 OPTIONS_BY_MODEL = {
     "threshold": (
         Option("threshold", "amount", DIFFUSION, "Tellings needed: 2 (default), 50%, 1..3 or 30%..60%.", "T"),
-        Option("threshold_column", "amount column", DIFFUSION, "Each node's own threshold.", "NAME"),
+        Option("threshold_column", "amount column", DIFFUSION, "Each person's own threshold.", "NAME"),
     ),
 }
 MODEL_OPTIONS = (
-    Option("hops", "hops", DIFFUSION, "The horizon (default 2), or full.", "N|full", default="2"),
+    Option(
+        "hops",
+        "hops",
+        DIFFUSION,
+        "Steps that it travels. Default 2: friends of friends. full has no limit.",
+        "N|full",
+        default="2",
+    ),
     Option(
         "model",
         "name",
         DIFFUSION,
-        "ic (Independent Cascade, default), lt, threshold, or a plugin's.",
+        "ic (any telling may do; default), lt (tellings add up), threshold (several are needed), or a plugin's.",
         "NAME",
         default="ic",
     ),

@@ -1,8 +1,10 @@
 // Users' text only ever enters the page through textContent.
 const data = JSON.parse(document.getElementById("data").textContent);
 const $ = (selector) => document.querySelector(selector);
-const people = new Map(data.people), names = new Map(data.names ?? []);
-const groups = data.groups.map(([name, size, due]) => ({ name, size, due }));
+const people = new Map(data.members.map(([node, id, site]) => [node, { id, site }])), names = new Map(data.names);
+const shownAs = (id) => (names.get(id) && names.get(id) !== id ? `${names.get(id)} (${id})` : id);
+const nameOf = (node) => shownAs(people.get(node).id);
+const groups = data.groups.map(([name, size, due]) => ({ name: data.detected ? `group ${name}` : name, size, due }));
 
 function add(parent, tag, text = "", attributes = {}) {
   const element = document.createElementNS(tag === "svg" ? "http://www.w3.org/2000/svg" : parent.namespaceURI, tag);

@@ -23,10 +23,12 @@ function show(point) {
   const attribute = data.attributes[$("#attribute").value], numbers = showSeeds(point);
   showFacts(point, run.front);
   showGroups(point, attribute);
-  showDetails(point);
+  $("#other").hidden = point === summarised;
+  for (const paragraph of document.querySelectorAll(".of-first:not(#notes *)")) paragraph.hidden = point !== summarised && !(data.doubted && paragraph.matches("h1 + p"));
+  $("#drawn").hidden = !point.seeds;
   if (data.best_by_p) drawByP(point);
   if (data.times) drawOverTime(point, attribute);
-  (data.drawing ? drawNodes : drawGroups)(point, attribute, numbers);
+  if (point.seeds) (data.drawing ? drawNodes : drawGroups)(point, attribute, numbers);
 }
 
 function redraw(point = chosen) {
@@ -64,13 +66,24 @@ $("#run").onchange = (event) => {
   run = data.runs[event.target.value];
   showRun();
 };
-$("#attribute").onchange = $("#zoom").onchange = () => redraw();
+$("#attribute").onchange = $("#zoom").onchange = $("#method").ontoggle = () => redraw();
 $("#download").onclick = () => download(chosen);
-window.onbeforeprint = () => run.front.includes(summarised) && show(summarised);  // The first sheet is of one team.
+$("#back").onclick = () => {
+  run = data.runs.find(({ front }) => front.includes(summarised));
+  $("#run").value = data.runs.indexOf(run);
+  showRun();
+};
+// Paper cannot be unfolded, so the method is printed too, on a sheet of its own.
+window.onbeforeprint = () => {
+  const wasOpen = $("#method").open;
+  window.onafterprint = () => ($("#method").open = wasOpen);
+  $("#method").open = true;
+  redraw();
+};
 window.onresize = () => document.body.clientWidth === drawnWidth || redraw();
 document.onkeydown = (event) => {
   const step = { ArrowLeft: 1, ArrowRight: -1 }[event.key], at = run.front.indexOf(chosen);
-  const next = step && !event.target.closest("select") && run.front[at < 0 ? 0 : at + step];
+  const next = step && $("#method").open && !event.target.closest("select") && run.front[at < 0 ? 0 : at + step];
   if (next) show(next);
 };
 if (data.curve.length) showCurve();

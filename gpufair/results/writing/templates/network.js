@@ -28,7 +28,7 @@ function drawNodes(point, [, first, end], numbers) {
   const chances = point.account?.chances ? atob(point.account.chances) : null;
   const radius = Math.min(Math.max(width / Math.sqrt(places.length) / 5.5, 1.7), 8);
   const placeOf = (node) => (groupsOf(node).find((group) => first <= group && group < end) ?? first - 1) - first;
-  const describe = (node, more) => [data.labels[node], ...groupsOf(node).map((group) => groups[group].name), more].join("\n");
+  const describe = (node, more) => [...groupsOf(node).map((group) => groups[group].name), more].join("\n");
   spots.forEach(([x, y], node) => {
     const place = placeOf(node), chance = chances ? chances.charCodeAt(node) / 255 : 0, colour = colourOf(place);
     const fill = `color-mix(in srgb, ${colour} ${Math.round(100 * chance)}%, white)`;
@@ -38,19 +38,19 @@ function drawNodes(point, [, first, end], numbers) {
   const size = Math.min(Math.max(1.9 * radius, 8), 13);
   for (const node of point.seeds) {
     const star = add(svg, "path", "", { class: "seed", d: outline(10, ...spots[node], size, false, 0.5), fill: colourOf(placeOf(node)) });
-    add(star, "title", describe(node, "a seed"));
+    add(star, "title", describe(node, nameOf(node)));
   }
   const label = labeller(svg, width, height, point.seeds.map((node) => [-0.6, -0.6, 0.6, 0.6].map((side, k) => spots[node][k % 2] + side * size)));
   let crowded = false;
   for (const node of point.seeds.slice(0, 200)) {
-    const name = data.labels[node].length > 22 ? `${data.labels[node].slice(0, 20)}…` : data.labels[node];
+    const { id } = people.get(node), whole = names.get(id) || id, name = whole.length > 22 ? `${whole.slice(0, 20)}…` : whole;
     if (label(name, ...spots[node], size) || !numbers.has(node)) continue;
     crowded = true;
     label(`#${numbers.get(node)}`, ...spots[node], size);
   }
-  $("#key").textContent = "Stars are the seeds. The fuller a node, the likelier it is to be reached. Colour and shape give its group, as in the table of groups." +
-    (crowded ? " Where a name has no room, # gives the seed's row in the table." : "") +
-    (allEdges > edges.length / 2 ? ` ${number(edges.length / 2)} of the ${number(allEdges)} edges are drawn.` : "");
+  $("#key").textContent = "Stars are the team. The fuller a mark, the likelier that person is to be reached. Colour and shape give their group, as in the table of groups." +
+    (crowded ? " Where a name has no room, # gives the member's row in the table." : "") +
+    (allEdges > edges.length / 2 ? ` ${number(edges.length / 2)} of the ${number(allEdges)} ties are drawn.` : "");
 }
 
 function drawGroups(point, [, first, end, summary]) {
@@ -72,11 +72,11 @@ function drawGroups(point, [, first, end, summary]) {
     const { name, size } = groups[group], [x, y] = spots[at], colour = colourOf(group - first), share = size ? point.reach[group] / size : 0;
     const radius = Math.max((pitch / 2 - 26) * Math.sqrt(size / largest), 5), seeds = point.seeds.filter((node) => groupsOf(node).includes(group));
     const disc = add(svg, "circle", "", { class: "node", cx: x, cy: y, r: radius, fill: "#fff", stroke: colour, "stroke-width": 1.5 });
-    add(disc, "title", `${name}\n${number(point.reach[group])} of ${amount(size)} reached\nseeds: ${seeds.map((node) => data.labels[node]).join(", ") || "none"}`);
+    add(disc, "title", `${name}\n${number(point.reach[group])} of ${amount(size)} reached\nmembers: ${seeds.map(nameOf).join(", ") || "none"}`);
     add(svg, "circle", "", { cx: x, cy: y, r: radius * Math.sqrt(share), fill: colour, "pointer-events": "none" });
     const most = Math.floor(width / columns / 6.5), lines = [name.length > most ? `${name.slice(0, most - 1)}…` : name, percent(share) + (seeds.length ? `, ★ ${seeds.length}` : "")];
     lines.forEach((text, line) => add(svg, "text", text, { class: "label", x, y: y + radius + 13 + 13 * line, "text-anchor": "middle" }));
   });
-  $("#key").textContent = `Too large to draw node by node. Each ring is ${count < end - first ? `one of the ${count} largest groups` : "a group"}, ` +
-    "and the disc inside is the part of it that is reached. ★ counts its seeds, and lines are the strongest ties between groups.";
+  $("#key").textContent = `Too large to draw person by person. Each ring is ${count < end - first ? `one of the ${count} largest groups` : "a group"}, ` +
+    "and the disc inside is the part of it that is reached. ★ counts its members of the team, and lines are the strongest ties between groups.";
 }

@@ -19,6 +19,7 @@ import numpy as np
 from gpufair.campaigns.explaining.account import Account
 from gpufair.campaigns.explaining.briefing import Briefing
 from gpufair.campaigns.explaining.facts import Fact, LeastGroup, Reach, Unreachable
+from gpufair.campaigns.explaining.substitutes import PROMISE
 from gpufair.network.labels import label_text
 from gpufair.results.graph_layout import MOST_DRAWN, groups_drawn, nodes_drawn
 from gpufair.results.left_out_writer import in_plain_words, usual_range
@@ -204,6 +205,7 @@ def front_page(record: JsonObject, briefing: Briefing, accounts: list[Account]) 
         team=map(briefing.names, briefing.team.seeds),
         summary=summary(_without_outsiders(briefing), settings, with_flags=False),
         unreachable=facts.get(Unreachable),
+        promise=PROMISE,
         misread=network.warnings,
         notes=[_COMMAND_ADVICE.sub("", note) for note in record.get("notes", ())],
         data=data,

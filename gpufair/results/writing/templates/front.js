@@ -26,7 +26,7 @@ function show(point) {
   $("#other").hidden = point === summarised;
   for (const paragraph of document.querySelectorAll(".of-first:not(#notes *)")) paragraph.hidden = point !== summarised && !(data.doubted && paragraph.matches("h1 + p"));
   $("#drawn").hidden = !point.seeds;
-  if (data.best_by_p) drawByP(point);
+  if ($("#by-p")) drawByP(point);
   if (data.times) drawOverTime(point, attribute);
   if (point.seeds) (data.drawing ? drawNodes : drawGroups)(point, attribute, numbers);
 }

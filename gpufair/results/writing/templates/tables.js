@@ -34,16 +34,18 @@ function addBar(line, part) {
   return track;
 }
 
+// An attribute's name heads its column, and is not repeated in each row.
+const headingOf = ([name, first]) => (groups[first].name.startsWith(`${name} `) ? name : "group");
+const under = (heading, name) => (name.startsWith(`${heading} `) ? name.slice(heading.length + 1) : name);
+
 function showGroups(point, attribute) {
   const rows = shares(point, attribute), worst = worstOf(rows), body = emptied("#groups tbody");
   const total = rows.reduce((sum, row) => sum + row.reach, 0), part = (row, reach) => (row.size ? Math.min(reach / row.size, 1) : 0);
   const longest = Math.max(...rows.flatMap((row) => [part(row, row.reach), part(row, row.due * total)])) || 1;
   const isUneven = worst.share < 0.999 * worst.due;
-  // The attribute's name heads the column, and is not repeated in each row.
-  const heading = data.detected ? "group" : attribute[0], prefix = `${heading} `, repeats = rows.every(({ name }) => name.startsWith(prefix));
-  $("#groups th").textContent = repeats ? heading : "group";
+  $("#groups th").textContent = headingOf(attribute);
   rows.forEach((row, place) => {
-    const name = row.name.slice(repeats ? prefix.length : 0);
+    const name = under(headingOf(attribute), row.name);
     const cells = row.size ? [name, amount(row.size), number(row.reach, groupError(point, row.reach)), percent(part(row, row.reach)), row.range] : [name, "", "", "not counted", ""];
     const line = addRow(body, cells, row === worst && isUneven ? { class: "worst" } : {});
     const icon = add(line.firstChild, "svg", "", { viewBox: "0 0 14 12", "aria-hidden": true });
@@ -67,17 +69,17 @@ function members(point) {
 // Returns each member's row in the table.
 function showSeeds(point) {
   const rows = members(point), body = emptied("#by-seed tbody"), head = add(emptied("#by-seed thead"), "tr");
-  const depends = rows.some((one) => one.partners.length);
+  const depends = rows.some((one) => one.partners.length), heading = data.attributes.length > 1 ? "groups" : headingOf(data.attributes[0]);
   $("#by-seed").hidden = $("#download").hidden = !point.seeds;
   $("#unnamed").hidden = Boolean(point.seeds);
   $("#explained").hidden = !point.account;
   $("#unexplained").hidden = !point.seeds || Boolean(point.account);
-  for (const name of [data.site_column ?? "", "member", "groups", "adds", "stand-ins", ...(depends ? ["depends on"] : [])]) add(head, "th", name);
+  for (const name of [data.site_column ?? "", "member", heading, "adds", "stand-ins", ...(depends ? ["depends on"] : [])]) add(head, "th", name);
   rows.forEach((one, row) => {
     const why = point.account ? [number(one.adds, one.error), one.standIns.length ? one.standIns.map(shownAs) : "none found"] : ["", ""];
     const goesOn = data.site_column && rows[row - 1]?.site === one.site;
     const first = !data.site_column ? `#${row + 1}` : goesOn ? "" : one.site;
-    addRow(body, [first, shownAs(one.id), one.groups, ...why, ...(depends ? [one.partners.map(shownAs)] : [])], goesOn ? { class: "goes-on" } : {});
+    addRow(body, [first, shownAs(one.id), one.groups.map((name) => under(heading, name)), ...why, ...(depends ? [one.partners.map(shownAs)] : [])], goesOn ? { class: "goes-on" } : {});
   });
   return new Map(data.site_column ? [] : rows.map(({ node }, row) => [node, row + 1]));
 }

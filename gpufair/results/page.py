@@ -10,6 +10,7 @@ JavaScript object.
 
 import re
 from base64 import b64encode
+from collections.abc import Hashable
 from copy import copy
 from dataclasses import replace
 from pathlib import PureWindowsPath
@@ -114,8 +115,8 @@ def front_page(record: JsonObject, briefing: Briefing, accounts: list[Account]) 
     order, drawing = nodes_drawn(network) if network.num_nodes <= MOST_DRAWN else (np.arange(0), None)
     # The page's own number for each node that it holds: all of a small network's, and else only the seeds.
     numbers = {node: at for at, node in enumerate(order.tolist())}
-    members = {}  # The labels of the seeds of the page's own points, by those numbers.
-    stand_ins = set()
+    members: dict[int, Hashable] = {}  # The labels of the seeds of the page's own points, by those numbers.
+    stand_ins: set[Hashable] = set()
     account_of = {tuple(map(label_text, account.seeds)): account for account in reversed(accounts)}
 
     def fields(entry: JsonObject, names: tuple[str, ...]) -> JsonObject:

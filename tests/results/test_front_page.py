@@ -160,6 +160,7 @@ def test_an_explanation_switches_attributes_and_fits_a_phone(browser, cli, write
         "explanation.json" in texts(browser, "#misread")[0]
         and "--directed" in record["network"]["warnings"][0]
     )
+    assert "--directed" not in Path("out/explain.html").read_text()  # A warning may quote anyone.
     assert texts(browser, "#by-seed td:nth-child(4)") == [
         f"{s['loss']:g}" for s in record["results"][0]["by_seed"]
     ]
@@ -341,4 +342,13 @@ def test_a_doubt_comes_first_and_leaves_no_range_comparison_or_proof(browser, cl
         r"times in ten|campaigns of 10|\d to \d|±|random|simple rule|PageRank|optimum|dashed", rest
     )
     assert texts(browser, ".comparison, .bound") == []
+    assert_quiet(browser)
+
+
+def test_under_thresholds_the_team_says_on_whom_each_depends(browser, cli, write):
+    ties = write("ties.csv", "from,to\n" + "".join(f"{one},n{n}\n" for one in "ab" for n in range(6)))
+    options = "--seeds", write("team.txt", "a b\n"), "--model", "threshold", "-p", 1
+    open_page(browser, cli, "explain", ties, *options, page="explain.html")
+    assert [cell.strip() for cell in texts(browser, "#by-seed td:nth-child(6)")] == ["b", "a"]
+    assert [row["depends_on"] for row in downloaded(browser)] == ["b", "a"]
     assert_quiet(browser)

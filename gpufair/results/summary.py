@@ -5,8 +5,7 @@ Both the terminal's output and the page open with it. `campaigns/explaining/brie
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from gpufair.campaigns.explaining import facts
 from gpufair.campaigns.explaining.briefing import Briefing
@@ -54,17 +53,12 @@ _FAIRNESS_PER_PERSON = {
 }
 
 
-@dataclass(frozen=True)
-class Paragraph:
+class Paragraph(NamedTuple):
     """A paragraph of the summary. A caution is shown as a warning, and a page folds away what is method."""
 
     text: str
     is_caution: bool = False
     is_method: bool = False
-
-    def __getitem__(self, at: int) -> object:
-        """The text, and whether it is a caution, as the page's template unpacks them."""
-        return (self.text, self.is_caution)[at]
 
 
 def summary(

@@ -134,9 +134,9 @@ class Briefing:
 
     @cached_property
     def _stand_ins(self) -> StandInsBySeed:
-        """The one list of the seed set's stand-ins, with the seeds by falling loss. An account has them already."""
+        """The one list of the seed set's stand-ins. An account has them already."""
         if isinstance(self.team, Account):
-            return {one.seed: one.stand_ins for one in sorted(self.team.by_seed, key=lambda one: -one.loss)}
+            return {one.seed: one.stand_ins for one in self.team.by_seed}
         return self._explainer.stand_ins(self._nodes(self.team))
 
     def to_dict(self) -> dict[str, object]:

@@ -75,7 +75,7 @@ def best_stand_ins(oracle: RRSetGains, seeds: np.ndarray) -> StandInsBySeed:
 
 
 def _vetted(oracle: RRSetGains, swaps: Swaps, sets: int) -> StandInsBySeed:
-    """The best of the `swaps` that keep the promise, with the seeds by falling loss. So many `sets` share the work."""
+    """The best of the `swaps` that keep the promise. So many `sets` share the work."""
     seeds = swaps.seeds
     if len(seeds) > _MOST_WEIGHED:
         return {}
@@ -89,8 +89,7 @@ def _vetted(oracle: RRSetGains, swaps: Swaps, sets: int) -> StandInsBySeed:
     keeps = (points[1:] >= points[0] - (1 - _KEPT) * abs(points[0])).all(1)
     keeps &= (reach[1:] >= _KEPT_BY_GROUP * reach[0]).all(1)
 
-    by_loss = np.argsort(-swaps.losses @ oracle.sampler.weighting.total, kind="stable")
-    found: dict[Hashable, dict[Hashable, float]] = {labels[seed]: {} for seed in seeds[by_loss]}
+    found: dict[Hashable, dict[Hashable, float]] = {labels[seed]: {} for seed in seeds}
     for at, rank, other in zip(places[keeps], ranks[keeps], others[keeps], strict=True):
         own = found[labels[seeds[at]]]
         if len(own) < SUBSTITUTES:

@@ -76,9 +76,12 @@ def fit_reach(
             f"p may be as large as {high:.3g}."
         )
     network = problem.network
-    if network.survey and network.is_partial:
+    survey = network.survey
+    if survey and network.is_partial:
         # The guessed networks share the sampling error of the respondents' mean degree, and p moves against that.
-        degrees = network.arcs.degrees()[network.survey.asked]
+        degrees = np.fmax(network.arcs.degrees(), 0 if survey.contacts is None else survey.contacts)[
+            survey.asked
+        ]
         factor = math.exp(_NINE_IN_TEN * degrees.std() / math.sqrt(degrees.mean() * degrees.sum() or 1))
         low /= factor
         high = min(high * factor, most_p)

@@ -115,10 +115,10 @@ def fit_campaign(
 def _hedged(found: Fit, problem: Problem) -> Fit:
     """The fit as it is, if its intervals have been shown to hold on such a survey; else with a doubt in their place."""
     survey = problem.network.survey
-    if survey and survey.room:
+    if survey and survey.is_cut:
         doubt = (
             f"The form had room for only {survey.room} names, so p is not known, and may be far below the estimate. "
-            "To find out, ask everyone for all their contacts."
+            "To find out, ask each respondent how many people they talk to in all, and give --contacts-column."
         )
     elif problem.network.is_partial and not isinstance(problem.diffusion.model, IndependentCascade):
         doubt = (

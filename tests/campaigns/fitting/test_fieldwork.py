@@ -71,11 +71,11 @@ def test_a_respelt_name_is_named_and_not_merged_and_a_similar_number_is_neither(
         assert found.untied == 1 and found == gpufair.fit(network, ["Ada Moss", "p141"], 12)
 
 
-def surveyed(room=0):
+def surveyed(room=0, contacts=None):
     asked = list(range(0, len(GRAPH), 3))
     ties = [tie for tie in GRAPH.edges if set(tie) & set(asked)]
     network = gpufair.load(ties, PEOPLE, group_column="caste", asked=asked)
-    return replace(network, survey=replace(network.survey, room=room))
+    return replace(network, survey=replace(network.survey, room=room, contacts=contacts))
 
 
 @pytest.mark.parametrize(
@@ -88,8 +88,9 @@ def test_no_interval_is_stated_where_none_has_been_shown_to_hold(room, model, do
     assert found.to_plan_with == (0.01, 1)
 
 
-def test_full_lists_keep_their_interval():
-    found = gpufair.fit(surveyed(), SEEDS, 60)
+@pytest.mark.parametrize("form", [(), (5, np.array([GRAPH.degree[node] + 1.0 for node in GRAPH]))])
+def test_full_lists_and_counted_ones_keep_their_interval(form):
+    found = gpufair.fit(surveyed(*form), SEEDS, 60)
     assert 0 < found.low < found.high < 1 and "doubt" not in found.to_dict()
 
 

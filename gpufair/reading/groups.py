@@ -249,7 +249,8 @@ class GroupMatcher:
             settling = ""
         elif outside and self.options.within is not None:  # Someone outside has no site, and cannot be kept.
             settling = "Use --ungrouped drop to drop them."
-        return cause, " ".join(filled([cause, correcting, settling]))
+        shown = "" if self.options.unmatched else cause  # That file has them all, and heeds the sites.
+        return cause, " ".join(filled([shown, correcting, settling]))
 
     def partition(self, labels: tuple[Hashable, ...], position: np.ndarray, keep: np.ndarray) -> Partition:
         """The groups of the nodes that are kept.

@@ -5,6 +5,7 @@ from collections.abc import Hashable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from itertools import compress
+from typing import Any
 
 import numpy as np
 
@@ -81,8 +82,8 @@ def load(
     asked: object = None,
     within: str | Mapping[Hashable, object] | None = None,
     reading: FileLike | Mapping[str, object] | None = None,
-    contacts_column: str | Mapping[Hashable, object] | None = None,
-    aliases: FileLike | Mapping[Hashable, object] | None = None,
+    contacts_column: str | Mapping[Any, object] | None = None,
+    aliases: FileLike | Mapping[Any, object] | None = None,
     unmatched: str | os.PathLike[str] | None = None,
 ) -> Network:
     """Load a network. Each keyword is the command-line option of that name; docs/inputs.md lists them.

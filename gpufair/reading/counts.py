@@ -4,6 +4,7 @@ import numpy as np
 
 from gpufair.errors import InputError, ask, flag, located, quoted
 from gpufair.network.amounts import amounts, numeric_codes
+from gpufair.network.labels import MISSING
 from gpufair.network.network import Network
 from gpufair.reading.base.context import Reading
 from gpufair.reading.base.raw import StatedCount
@@ -19,13 +20,16 @@ def counts_of_contacts(
 
     `stated` has the cells of the answers. If it is None, the column is sought on the roster.
     """
-    marks = {"", *Reading(missing=options.missing).marks} - {"0"}  # Among counts, 0 is an ordinary answer.
+    # Among counts, 0 is an ordinary answer.
+    marks = {"", *MISSING, *Reading(missing=options.missing).marks} - {"0"}
     is_on_roster = stated is None
     nodes = network.lookup.by_text
     stated = [
         one
         for one in (_on_roster(network, options) if stated is None else stated)
-        if one.cell.strip() not in marks and one.person in nodes and is_asked[nodes[one.person]]
+        if marks.isdisjoint([one.cell.strip(), one.cell.casefold()])
+        and one.person in nodes
+        and is_asked[nodes[one.person]]
     ]
     counts = np.full(network.num_nodes, np.nan)
     with located(_OPTION):

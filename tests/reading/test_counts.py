@@ -76,3 +76,8 @@ def test_two_counts_for_one_person_are_refused(tmp_path):
     answers.write_text(answers.read_text() + "\n1,33,20")
     with pytest.raises(InputError, match="'33' on line 74, and 10 on another"):
         read((answers, roster))
+
+
+@pytest.mark.parametrize("cell", ["NA", "n/a", "NaN"])
+def test_a_mark_for_no_value_is_no_answer(cell, tmp_path):
+    assert np.isnan(read(write(tmp_path, "wide", COUNTS | {5: cell})).survey.contacts[4])

@@ -179,14 +179,11 @@ def sentences(fact: Fact, by_audience: bool = False, names: Names = _IDS, with_f
             return "Every group is reached nearly in full."
         case facts.StandIns():
             return _stand_in_sentences(fact, names)
-        case facts.AcrossRange(values, reach, compared):
-            comparison = (
-                f" At each p that was tried, that is about {percent(min(one.share for one in reach))} or more of the "
-                "most that any team was found to reach."
-            )
+        case facts.AcrossRange(values, reach):
             return (
                 f"From p = {values[0]:g} to {values[-1]:g}, its reach goes from about {about(*reach[0].amount)} to "
-                f"{about(*reach[-1].amount)}.{comparison * compared}"
+                f"{about(*reach[-1].amount)}. At each p that was tried, that is about "
+                f"{percent(min(one.share for one in reach))} or more of the most that any team was found to reach."
             )
         case facts.HalfAndTwice():
             return _other_p_sentences(fact, with_flags)

@@ -81,7 +81,6 @@ class Briefing:
                 found.extend(self.sampler.within_budget(lambda: list(part())))
 
         add("the team", self._own_facts)
-        add("the range of p", self._range_facts)
         if self.doubt:
             return found
         add("one campaign", lambda: self._left_out.groups(self._campaigns))
@@ -91,6 +90,7 @@ class Briefing:
         if not any(isinstance(fact, facts.HardlyMatters) for fact in found):
             add("random people", self._random_size_facts)
             add("stand-ins", self._stand_in_facts)
+        add("the range of p", self._range_facts)
         return [*found, self.half_and_twice] if self.half_and_twice else found
 
     @cached_property
@@ -316,7 +316,7 @@ class Briefing:
             reach.append(
                 AtOtherP(Amount(own, own * self.sampler.sample_budget.tolerance), self.whole * max(spreads))
             )
-        yield facts.AcrossRange(tuple(one.p for one in self.team.by_p), tuple(reach), not self.doubt)
+        yield facts.AcrossRange(tuple(one.p for one in self.team.by_p), tuple(reach))
 
     @property
     def twice_is_capped(self) -> bool:

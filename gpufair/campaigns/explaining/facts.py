@@ -188,11 +188,10 @@ class AtOtherP(NamedTuple):
 
 @dataclass(frozen=True)
 class AcrossRange(Fact):
-    """The seed set has this `reach` at each of the `values` of a range of p. It may be `compared` with others."""
+    """The seed set has this `reach` at each of the `values` of a range of p."""
 
     values: tuple[float, ...]
     reach: tuple[AtOtherP, ...]
-    compared: bool = True
 
 
 @dataclass(frozen=True)

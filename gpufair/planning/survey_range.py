@@ -22,6 +22,14 @@ _NINE_IN_TEN = 1.645  # A normal variable lies within so many standard deviation
 # All guessed networks share the faults of the method, which their scatter cannot show. On real networks, those have
 # come to about this share of the geometric mean of a seed set's spread and of what the guessed ties add to it.
 _SHARED_ERROR = 0.08
+# Real networks have shown a further error, as a share of the spread, where a fifth were asked. It doubles if cascades
+# go past two hops, and again if lists were cut. It is greatest too where a tie's chance depends on a guessed degree.
+_ERRORS = 0.05, 0.1, 0.2
+_USUAL_SHARE = 0.2
+# No range has been shown to hold with a smaller share of the people asked, or, if lists were cut, with fewer answers.
+_LEAST_SHARE = 0.1
+_FEWEST_COUNTS = 50
+_ASK_ALL = "so the true reach is not known. To find out, ask everyone for all their contacts."
 _WORK = 1 / 8  # The ranges take this share of a plan's work.
 _SAMPLES = 1, 100  # The fewest and the most in each of the two halves of a guessed network's samples.
 
@@ -31,23 +39,47 @@ def forecast_doubt(problem: Problem) -> str:
 
     It is empty if the forecast, its range and comparisons with simple rules may be stated.
     """
-    survey = problem.network.survey
-    model = problem.diffusion.model
+    network = problem.network
+    survey = network.survey
     if survey and survey.is_cut:
         return (
             f"The form had room for only {survey.room} names, so the true reach is not known, and may be several "
             "times the figures here. To find out, ask each respondent how many people they talk to in all."
         )
-    if problem.network.is_partial and not isinstance(model, IndependentCascade | LinearThreshold):
+    if not survey or not network.is_partial:
+        return ""
+    if not isinstance(problem.diffusion.model, IndependentCascade | LinearThreshold):
         return (
-            "Some ties are guessed, and under this model a few wrong ties can change the outcome, so the true reach "
-            "is not known. To find out, ask everyone for all their contacts."
+            f"Some ties are guessed, and under this model a few wrong ones may change the outcome, {_ASK_ALL}"
         )
-    return ""
+    if survey.is_counted and network.directed:
+        return f"Most ties are guessed, and so are their directions, {_ASK_ALL}"
+    answers = survey.asked.sum()
+    needed = max(int(_LEAST_SHARE * network.num_nodes), _FEWEST_COUNTS * survey.is_counted)
+    if answers >= needed:
+        return ""
+    if needed > network.num_nodes:
+        return f"Some ties are guessed from the answers of very few people, {_ASK_ALL}"
+    return (
+        f"Only {answers:,} of the {network.num_nodes:,} people have answered, so the true reach is not known. "
+        f"A forecast needs answers from at least {needed:,}."
+    )
+
+
+def _relative_error(problem: Problem) -> float:
+    """The part of a spread by which the luck of who was asked, and the faults of the guessing, may put it out."""
+    survey = problem.network.survey
+    assert survey is not None
+    diffusion = problem.diffusion
+    is_deep = diffusion.hops is None or diffusion.hops > 2
+    by_degree = isinstance(diffusion.model, LinearThreshold) or diffusion.p == "weighted-cascade"
+    error = _ERRORS[-1 if by_degree else is_deep + survey.is_counted]
+    share = survey.asked.mean()
+    return error * math.sqrt((1 if survey.is_counted else 1 - share) * _USUAL_SHARE / share)
 
 
 def with_ranges(sampler: Sampler, points: Sequence[Point]) -> list[Point]:
-    """The points, each with its `spread_range` if the network is known from a partial survey."""
+    """The points, each with its `spread_range` if ties were guessed and `forecast_doubt` has nothing to say."""
     scorer = sampler.scorer
     count = len(scorer.process.guesses)
     if not count or forecast_doubt(scorer.problem):
@@ -73,7 +105,8 @@ def with_ranges(sampler: Sampler, points: Sequence[Point]) -> list[Point]:
     found = []
     for point, variance, more in zip(points, scatter, added, strict=True):
         shared = _SHARED_ERROR * math.sqrt(max(more, 0) * point.spread)
-        margin = _NINE_IN_TEN * math.hypot(math.sqrt(variance), shared, point.spread_error or 0)
+        further = _relative_error(scorer.problem) * point.spread
+        margin = _NINE_IN_TEN * math.hypot(math.sqrt(variance), shared, further, point.spread_error or 0)
         found.append(
             replace(point, spread_range=(max(point.spread - margin, 0), min(point.spread + margin, 1)))
         )

@@ -1,8 +1,13 @@
 """Planning from a fifth of the answers, judged on the whole network."""
 
+import os
 import time
 import warnings
+from collections import defaultdict
 from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -11,53 +16,91 @@ import gpufair
 from scripts.benchmarks.measure import head, row
 from scripts.benchmarks.race import villages
 
-_SHARE, _WAVES = 0.2, (0.5, 0.25, 0.25)
+_WAVES = 0.5, 0.25, 0.25
+_COUNT_ERROR = 0.25  # The standard deviation of a count's logarithm.
+_BLANK = 0.05  # The share of respondents who give no count.
 
 
+@dataclass(frozen=True)
 class Study:
-    """A whole network, whose ties are given up only by those who are asked. Each names at most `most_named`."""
+    """A whole network, whose ties are given up only by the `share` of the people who are asked.
 
-    def __init__(
-        self, whole: gpufair.Network, sites: np.ndarray | None, most_named: int | None = None
-    ) -> None:
-        self.whole, self.most_named, self.within = whole, most_named, None if sites is None else "site"
-        self.roster = pd.DataFrame(
-            {"node": whole.labels, "group": whole.cells, "site": 0 if sites is None else sites}
-        )
+    Attributes:
+        room: how many names the form has room for, or None for all.
+        closest_first: whether people first name those with whom they have most contacts in common, or else any.
+        counts: whether they also say roughly how many contacts they have in all.
+    """
+
+    whole: gpufair.Network
+    sites: np.ndarray | None = None
+    room: int | None = None
+    closest_first: bool = False
+    counts: bool = False
+    share: float = 0.2
+
+    @cached_property
+    def _closeness(self) -> np.ndarray:
+        """`[arcs]`, the contacts that each arc's ends have in common."""
+        arcs = self.whole.arcs
+        ties = arcs.symmetric().astype(bool).astype(np.int32)
+        return (ties @ ties)[arcs.sources(), arcs.targets]
 
     def survey(self, asked: list[int], seed: int = 0) -> gpufair.Network:
-        arcs, labels = self.whole.arcs, np.array(self.whole.labels)
-        sources, random = arcs.sources(), np.random.default_rng(seed)
-        order = np.lexsort((random.random(len(sources)), sources))
-        is_named = (np.arange(len(sources)) - arcs.offsets[sources] < (self.most_named or len(sources)))[
-            np.argsort(order)
-        ]
-        ties = labels[np.column_stack([sources, arcs.targets])[is_named & np.isin(labels, asked)[sources]]]
-        return gpufair.load(ties, self.roster, group_column="group", asked=asked, within=self.within)
+        arcs = self.whole.arcs
+        labels = np.array(self.whole.labels)
+        sources = arcs.sources()
+        random = np.random.default_rng(seed)
+        turns = random.random(len(sources)) - (self._closeness if self.closest_first else 0)
+        places = np.arange(len(sources)) - arcs.offsets[sources]
+        is_named = (places < (self.room or len(sources)))[np.argsort(np.lexsort((turns, sources)))]
+        is_asked = np.isin(labels, asked)
+        counts = (np.diff(arcs.offsets) * random.lognormal(0, _COUNT_ERROR, len(labels))).round()
+        roster = {
+            "node": labels,
+            "group": self.whole.cells,
+            "site": 0 if self.sites is None else self.sites,
+            "contacts": np.where(is_asked & (random.random(len(labels)) >= _BLANK), counts, np.nan),
+        }
+        return gpufair.load(
+            labels[np.column_stack([sources, arcs.targets])[is_named & is_asked[sources]]],
+            pd.DataFrame(roster),
+            group_column="group",
+            directed=self.whole.directed,
+            asked=asked,
+            within=None if self.sites is None else "site",
+            contacts_column="contacts" if self.counts else None,
+        )
 
     def at_random(self, seed: int) -> gpufair.Network:
         labels = self.whole.labels
-        return self.survey(
-            np.random.default_rng(seed).choice(labels, round(_SHARE * len(labels)), False).tolist(), seed
-        )
+        asked = np.random.default_rng(seed).choice(labels, round(self.share * len(labels)), False)
+        return self.survey(asked.tolist(), seed)
 
     def in_waves(self, seed: int) -> gpufair.Network:
         asked: list[int] = []
         for wave in _WAVES:
             asked += gpufair.ask(
-                self.survey(asked, seed), round(wave * _SHARE * self.whole.num_nodes), seed=seed
+                self.survey(asked, seed), round(wave * self.share * self.whole.num_nodes), seed=seed
             )
         return self.survey(asked, seed)
 
 
-def studies(most_named: int | None = None) -> Iterator[tuple[str, Study, float, int]]:
+def studies() -> Iterator[tuple[str, Study, float, int]]:
+    """The networks on which the guessing was developed, each with its p and k."""
     whole = villages()
-    yield "villages", Study(whole, np.array(whole.labels) // 1000, most_named), 0.1, 86
-    yield "lastfm", Study(gpufair.load("lastfm", group_column="country"), None, most_named), 0.1, 30
-    yield "facebook", Study(gpufair.load("facebook"), None, most_named), 0.02, 30
+    yield "villages", Study(whole, np.array(whole.labels) // 1000), 0.1, 86
+    yield "lastfm", Study(gpufair.load("lastfm", group_column="country")), 0.1, 30
+    yield "facebook", Study(gpufair.load("facebook")), 0.02, 30
 
 
-def report(most_named: int | None = None, surveys: int = 5) -> None:
+def other_studies() -> Iterator[tuple[str, Study, float, int]]:
+    """Networks on which it was not."""
+    yield "cora", Study(gpufair.load(f"{os.environ['GPUFAIR_DATA']}/cora/edges.txt")), 0.1, 30
+    yield "ham", Study(gpufair.load("ham")), 0.05, 30
+    yield "food", Study(gpufair.load("food")), 0.1, 10
+
+
+def report(surveys: int = 5) -> None:
     """plan from a fifth of the answers, asked at random and in three waves of ask (ten minutes)."""
     warnings.simplefilter("ignore")
     head(
@@ -73,7 +116,7 @@ def report(most_named: int | None = None, surveys: int = 5) -> None:
         "width",
         "time",
     )
-    for name, study, p, k in studies(most_named):
+    for name, study, p, k in studies():
         partial = {how.__name__: list(map(how, range(surveys))) for how in (study.at_random, study.in_waves)}
         for hops in (2, None):
             asked = {"k": k, "p": p, "hops": hops, "fairness": "maximin"}
@@ -104,6 +147,51 @@ def report(most_named: int | None = None, surveys: int = 5) -> None:
                 row(name, hops or "full", how, *means[:3], min(forecasts), max(forecasts), *means[3:])
 
 
-def five_names() -> None:
-    """The same, where each respondent may name only five (ten minutes)."""
-    report(5)
+def judged(study: Study, survey: gpufair.Network, k: int, **spreading):
+    """The widest team that is planned from a `survey`, and its spread on the whole network."""
+    team = gpufair.plan(survey, k, **spreading, tolerance=0.03).best.widest
+    judge = gpufair.Evaluator(study.whole, **spreading, samples=1000)
+    return team, float(judge.evaluate(study.whole.index([team.seeds])).spread)
+
+
+def five_names(surveys: int = 3) -> None:
+    """plan from a fifth of the answers, where each names five and counts the rest (five minutes)."""
+    warnings.simplefilter("ignore")
+    head("network", "closest first", "asked", "team", "forecast", "least", "most")
+    for name, study, p, k in (*studies(), *other_studies()):
+        _, best = judged(study, study.whole, k, p=p)
+        for closest_first in (False, True):
+            capped = replace(study, room=5, closest_first=closest_first, counts=True)
+            for how in (capped.at_random, capped.in_waves):
+                found = [judged(study, how(seed), k, p=p) for seed in range(surveys)]
+                forecasts = [team.spread / truth for team, truth in found]
+                share = float(np.mean([truth for _, truth in found])) / best
+                row(
+                    name,
+                    closest_first,
+                    how.__name__,
+                    share,
+                    np.mean(forecasts),
+                    min(forecasts),
+                    max(forecasts),
+                )
+
+
+def ranges(first_seed: int = 1000) -> None:
+    """How often a plan's range holds the truth, by the form and the model (five minutes)."""
+    warnings.simplefilter("ignore")
+    found = defaultdict(list)
+    forms = {}, {"room": 5, "counts": True}, {"room": 5, "counts": True, "closest_first": True}
+    cases = product((*studies(), *other_studies()), forms, (Study.at_random, Study.in_waves))
+    for seed, ((_, study, p, k), form, how) in enumerate(cases, first_seed):
+        survey = how(replace(study, **form), seed)
+        for model, hops in product(("ic", "lt"), (2, None)):
+            chance = p if model == "ic" else "weighted-cascade"
+            team, truth = judged(study, survey, k, p=chance, model=model, hops=hops)
+            low, high = team.spread_range
+            found["five names" if form else "whole", model, hops or "full"].append(
+                [low <= truth <= high, (high - low) / team.spread]
+            )
+    head("lists", "model", "hops", "surveys", "held", "width")
+    for case, each in found.items():
+        row(*case, len(each), *np.mean(each, 0).tolist())

@@ -12,7 +12,8 @@ from scipy import optimize, sparse, special
 from gpufair.network.survey import Respondents
 
 _COUNT_VARIANCE = 0.25**2  # Of a count's logarithm: people are taken to be about a quarter out.
-_LEAST_VARIANCE = 0.03  # Of the prior's logarithm, so that a count is never ignored.
+# The variance of the prior's logarithm. With less, a count would be ignored; with more, the tail would hold the mean.
+_PRIOR_VARIANCES = 0.01, 0.7
 _BEYOND_ERROR = (
     1.6  # A count that is this many times the list, or this many times less, is not merely a little out.
 )
@@ -83,10 +84,9 @@ class CountForecast(NamedTuple):
         weights = expected[donors]  # The scatter matters most among the well connected.
         scatter = np.log1p(np.average((counts[donors] / weights - 1) ** 2, weights=weights))
         # As with any Poisson count, someone who was named more often is known better.
-        prior = max(scatter - _COUNT_VARIANCE, _LEAST_VARIANCE) * np.average(
-            1 + named[donors], weights=weights
-        )
-        prior /= 1 + named
+        vagueness = 1 / (1 + named)
+        prior = (scatter - _COUNT_VARIANCE) * vagueness / np.average(vagueness[donors], weights=weights)
+        prior = prior.clip(*_PRIOR_VARIANCES)
         trust = np.where(is_whole, 1, has_count * prior / (prior + _COUNT_VARIANCE))
         centre = trust * np.log(counts) + (1 - trust) * (np.log(expected) - (prior + _COUNT_VARIANCE) / 2)
         return cls(centre, (1 - trust) * prior, seen)

@@ -127,7 +127,10 @@ def test_every_campaign_option(partial, options):
     spreading = {name: options[name] for name in ("p", "hops", "model", "attendance") if name in options}
     explained = gpufair.explain(partial, team.seeds, **spreading)
     assert explained.spread == pytest.approx(team.spread, rel=0.06)
-    assert team.spread_range[0] < team.spread < team.spread_range[1]
+    if options.get("model") == "threshold":
+        assert team.spread_range is None
+    else:
+        assert team.spread_range[0] < team.spread < team.spread_range[1]
 
 
 def test_with_everyone_asked_results_are_those_of_a_plain_network():

@@ -26,7 +26,7 @@ class LoadingFlags:
     """The flags that say how to read a network. They are the keywords of `gpufair.load`."""
 
     groups: Annotated[
-        str | None, option(GROUPS, "Each node's group. Without it, Leiden finds groups.", "FILE")
+        str | None, option(GROUPS, "Each person's group. Without it, the ties give groups.", "FILE")
     ] = None
     group_column: Annotated[
         list[str] | None,

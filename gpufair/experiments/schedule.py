@@ -263,6 +263,8 @@ def _read(name: str, source: str, options: JsonObject, file: Callable[[str], Pat
             say(f"{name}: there is no {path}, so its groups are found without it.")
     if isinstance(options.get("asked"), str) and options["asked"] != "rows":
         options["asked"] = file(options["asked"])
+    if isinstance(options.get("aliases"), str):
+        options["aliases"] = file(options["aliases"])
     if options.get("reading"):
         options["reading"] = file(options["reading"])
     is_file = file(source).is_file() or (bool(Path(source).suffix) and not source.startswith("planted:"))

@@ -12,7 +12,7 @@ CONFIRMED = Option(
 # Which seed sets may be chosen: the fields of `Constraints`.
 RULE_OPTIONS = (
     Option("eligible", "nodes", SEARCH, "The people who may be chosen.", _NODES),
-    Option("include", "nodes", SEARCH, "Members that every team must have.", _NODES),
+    Option("include", "nodes", SEARCH, "Members that every team must have.", _NODES, may_be_empty=True),
     Option("exclude", "nodes", SEARCH, "Never chosen, nor offered as a stand-in.", _NODES, may_be_empty=True),
     CONFIRMED,
     Option("budget", "number", SEARCH, "The most that a team may cost.", "B"),

@@ -116,7 +116,6 @@ def write_result(
         points = [
             briefing.team,
             *named[:_MOST_NAMED_POINTS],
-            *comparisons.values(),
             *result.best.front,
             *named,
             *(point for run in runs for point in run.front),
@@ -152,7 +151,6 @@ def save_explanation(folder: Path, briefing: Briefing, explanation: Explanation,
     def page() -> Files:
         shown = _MOST_EXPLAINED_SEEDS // len(first.seeds) + 1
         accounts = [explanation[record.get("recommended", 0)], *explanation.results[:shown]]
-        accounts += _accounts(briefing, briefing.comparisons.values())
         yield "explain.html", front_page(record, briefing, accounts)
 
     _write(folder, files(), page())

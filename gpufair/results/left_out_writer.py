@@ -34,11 +34,17 @@ def _people(count: int) -> str:
 
 @dataclass(frozen=True)
 class LeftOutWriter:
-    """Writes the sentences for one network. `with_flags` says whether they may advise on the command's options."""
+    """Writes the sentences for one network.
+
+    Attributes:
+        with_flags: whether they are for a terminal, as in `summary`.
+        may_advise: whether the fairness is open to change, so that a cure could be followed.
+    """
 
     network: Network
     names: Names
     with_flags: bool = True
+    may_advise: bool = True
 
     @cached_property
     def _titles(self) -> dict[str, str]:
@@ -89,8 +95,9 @@ class LeftOutWriter:
                     )
                 )
             case facts.Unreachable(some):
-                return f"Fairness leaves out those whom no allowed team can reach. That is {self._who(some)}."
-        return text + advice if advice and self.with_flags else text
+                who = self._who(some) if self.with_flags else _people(some.count)
+                return f"Fairness leaves out those whom no allowed team can reach. That is {who}."
+        return text + advice if advice and self.with_flags and self.may_advise else text
 
     def missed(self, account: Account) -> list[str]:
         """The lines on who is most likely to be missed. There are none if everyone is sure to be reached."""

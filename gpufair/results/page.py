@@ -11,15 +11,13 @@ JavaScript object.
 import re
 from base64 import b64encode
 from collections.abc import Hashable
-from copy import copy
-from dataclasses import replace
 from pathlib import PureWindowsPath
 
 import numpy as np
 
 from gpufair.campaigns.explaining.account import Account
 from gpufair.campaigns.explaining.briefing import Briefing
-from gpufair.campaigns.explaining.facts import Fact, LeastGroup, Reach, Unreachable
+from gpufair.campaigns.explaining.facts import Reach
 from gpufair.campaigns.explaining.substitutes import PROMISE
 from gpufair.network.labels import label_text
 from gpufair.results.graph_layout import MOST_DRAWN, groups_drawn, nodes_drawn
@@ -28,7 +26,6 @@ from gpufair.results.roster import Roster
 from gpufair.results.summary import summary
 from gpufair.results.writing.digits import about
 from gpufair.results.writing.text import JsonObject, page
-from gpufair.values import settle
 
 # The end of a note, which a reader of the page cannot act on.
 _COMMAND_ADVICE = re.compile(r" (Try|Raise) --.*")
@@ -60,19 +57,6 @@ def _network_name(source: str) -> str:
 def _short(value: float | None) -> float | None:
     """The value to five digits, which keeps the page small."""
     return None if value is None else float(f"{value:.5g}")
-
-
-def _without_outsiders(briefing: Briefing) -> Briefing:
-    """A copy whose facts name nobody but the team and its stand-ins. The page itself counts the unreachable."""
-    claims: list[Fact] = []
-    for fact in briefing.claims:
-        if isinstance(fact, LeastGroup) and fact.hub is not None:
-            claims.append(replace(fact, title=f"group {fact.title}", hub=None))
-        elif not isinstance(fact, Unreachable):
-            claims.append(fact)
-    private = copy(briefing)
-    settle(private, claims=claims)
-    return private
 
 
 def _account_data(account: Account, order: np.ndarray) -> JsonObject:
@@ -204,8 +188,7 @@ def front_page(record: JsonObject, briefing: Briefing, accounts: list[Account]) 
         name=_network_name(record["network"]["source"]),
         title=record.get("title") or title,
         team=map(briefing.names, briefing.team.seeds),
-        summary=summary(_without_outsiders(briefing), settings, with_flags=False),
-        unreachable=facts.get(Unreachable),
+        summary=summary(briefing, settings, with_flags=False),
         promise=PROMISE,
         misread=network.warnings,
         notes=[_COMMAND_ADVICE.sub("", note) for note in record.get("notes", ())],

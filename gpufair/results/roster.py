@@ -1,6 +1,6 @@
 """Builds team.csv, which lists a seed set for field staff with one person on each row.
 
-`templates/tables.js` writes the same file from the page, so change the two together.
+`templates/tables.js` writes some of the same columns from the page, so change the two together.
 """
 
 from collections.abc import Hashable, Iterable, Sequence

@@ -68,11 +68,12 @@ def summary(
 
     Args:
         with_flags: whether to advise on the command's options. A page does not, since its readers type no commands.
+            It also has plainer words, and names nobody but the team and its stand-ins.
         with_ranges: whether to give each group's range in one campaign, where no table does.
     """
     # A target fixes the fairness, so a cure that changes it could not be followed.
     writer = LeftOutWriter(
-        briefing.sampler.scorer.network, briefing.names, with_flags and "target" not in settings
+        briefing.sampler.scorer.network, briefing.names, with_flags, "target" not in settings
     )
 
     def paragraph_on(kinds: tuple[type[Fact], ...]) -> str:
@@ -173,7 +174,9 @@ def sentences(fact: Fact, by_audience: bool = False, names: Names = _IDS, with_f
         case facts.SetsFairness(attribute, others):
             return f"It is {attribute} that sets the fairness, since the team does better by {named(others)}."
         case facts.LeastGroup(title, amount, size, hub):
-            title = shown(title) if hub is None else f"the one around {names(hub)} (group {title})"
+            title = shown(title) if hub is None else f"group {title}"
+            if hub is not None and with_flags:  # A page names nobody but the team and its stand-ins.
+                title = f"the one around {names(hub)} ({title})"
             return f"The group that gets least is {title}, with {part_of(amount, size)}."
         case facts.AllGroupsReached():
             return "Every group is reached nearly in full."

@@ -77,7 +77,7 @@ def test_the_files_of_the_surveys_folder(cli, shared, monkeypatch, command):
         assert list(followed(Path(words[1]).read_bytes(), {}, said[0].partition(": ")[2]))
 
 
-def test_every_command_shows_the_reading_and_the_page_has_it_in_full(cli, write):
+def test_every_command_shows_the_reading_but_the_page_names_nobody_by_it(cli, write):
     write(
         "s.csv", "pupil,sex,pal1,pal2,pal3\nAda,f,Ben,<b>Sam,Dee\nBen,m,Dee,,\n<b>Sam,m,Dee,Ben,\nDee,f,,,\n"
     )
@@ -85,7 +85,7 @@ def test_every_command_shows_the_reading_and_the_page_has_it_in_full(cli, write)
     rows = "Ada names Ben, <b>Sam and Dee. Ben names Dee. Named most often: Dee (3), Ben (2) and <b>Sam (1)."
     for command in (["plan", "-k", 1, "--out", "out"], ["evaluate", "--seeds", write("seeds.txt", "Ada\n")]):
         assert cli(command[0], "s.csv", *command[1:]).err.splitlines()[:2] == [roles, rows]
-    assert "Ada names Ben, &lt;b&gt;Sam and Dee" in next(Path("out").glob("*.html")).read_text("utf-8")
+    assert "Ada names" not in next(Path("out").glob("*.html")).read_text("utf-8")
     assert re.search("nominee +pal1, pal2, pal3\n", cli("info", "s.csv").out)
     assert cli("info", "s.csv", "--json").json["reading"]["most_named"][0] == ["Dee", 3]
     assert "Columns" not in cli("plan", write("plain.csv", "from,to\na,b\nb,c\n"), "-k", 1).err

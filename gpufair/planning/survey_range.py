@@ -10,6 +10,7 @@ import torch
 from gpufair.diffusion.kernels.draws import root_key
 from gpufair.diffusion.models.independent_cascade import IndependentCascade
 from gpufair.diffusion.models.linear_threshold import LinearThreshold
+from gpufair.diffusion.models.process import Diffusion
 from gpufair.evaluation.estimating import Estimate
 from gpufair.evaluation.points import front
 from gpufair.evaluation.scorer import Scorer
@@ -23,8 +24,9 @@ _NINE_IN_TEN = 1.645  # A normal variable lies within so many standard deviation
 # come to about this share of the geometric mean of a seed set's spread and of what the guessed ties add to it.
 _SHARED_ERROR = 0.08
 # Real networks have shown a further error, as a share of the spread, where a fifth were asked. It doubles if cascades
-# go past two hops, and again if lists were cut. It is greatest too where a tie's chance depends on a guessed degree.
-_ERRORS = 0.05, 0.1, 0.2
+# go past two hops, and again if lists were cut.
+_ERROR = 0.05
+_ERROR_BY_DEGREE = 0.25  # In its place, where a tie's chance depends on a guessed degree.
 _USUAL_SHARE = 0.2
 # No range has been shown to hold with a smaller share of the people asked, or, if lists were cut, with fewer answers.
 _LEAST_SHARE = 0.1
@@ -53,7 +55,9 @@ def forecast_doubt(problem: Problem) -> str:
             f"Some ties are guessed, and under this model a few wrong ones may change the outcome, {_ASK_ALL}"
         )
     if survey.is_counted and network.directed:
-        return f"Most ties are guessed, and so are their directions, {_ASK_ALL}"
+        return f"Some ties are guessed, and so are their directions, {_ASK_ALL}"
+    if survey.is_counted and _is_by_degree(problem.diffusion):
+        return f"The form had too little room for names, and here each tie's strength depends on the rest, {_ASK_ALL}"
     answers = survey.asked.sum()
     needed = max(int(_LEAST_SHARE * network.num_nodes), _FEWEST_COUNTS * survey.is_counted)
     if answers >= needed:
@@ -66,14 +70,18 @@ def forecast_doubt(problem: Problem) -> str:
     )
 
 
+def _is_by_degree(diffusion: Diffusion) -> bool:
+    """Whether a tie's chance depends on how many others there are."""
+    return isinstance(diffusion.model, LinearThreshold) or diffusion.p == "weighted-cascade"
+
+
 def _relative_error(problem: Problem) -> float:
     """The part of a spread by which the luck of who was asked, and the faults of the guessing, may put it out."""
     survey = problem.network.survey
     assert survey is not None
     diffusion = problem.diffusion
     is_deep = diffusion.hops is None or diffusion.hops > 2
-    by_degree = isinstance(diffusion.model, LinearThreshold) or diffusion.p == "weighted-cascade"
-    error = _ERRORS[-1 if by_degree else is_deep + survey.is_counted]
+    error = _ERROR_BY_DEGREE if _is_by_degree(diffusion) else _ERROR * 2 ** (is_deep + survey.is_counted)
     share = survey.asked.mean()
     return error * math.sqrt((1 if survey.is_counted else 1 - share) * _USUAL_SHARE / share)
 

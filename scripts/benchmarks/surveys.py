@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 import gpufair
+from gpufair.planning.sampling.sample_budget import USUAL_TOLERANCE
 from scripts.benchmarks.measure import head, row
 from scripts.benchmarks.race import villages
 
@@ -147,23 +148,23 @@ def report(surveys: int = 5) -> None:
                 row(name, hops or "full", how, *means[:3], min(forecasts), max(forecasts), *means[3:])
 
 
-def judged(study: Study, survey: gpufair.Network, k: int, **spreading):
+def judged(study: Study, survey: gpufair.Network, k: int, tolerance: float = 0.03, **spreading):
     """The widest team that is planned from a `survey`, and its spread on the whole network."""
-    team = gpufair.plan(survey, k, **spreading, tolerance=0.03).best.widest
+    team = gpufair.plan(survey, k, **spreading, tolerance=tolerance).best.widest
     judge = gpufair.Evaluator(study.whole, **spreading, samples=1000)
     return team, float(judge.evaluate(study.whole.index([team.seeds])).spread)
 
 
 def five_names(surveys: int = 3) -> None:
-    """plan from a fifth of the answers, where each names five and counts the rest (five minutes)."""
+    """plan from a fifth of the answers, where each names five and counts the rest; and the ranges (five minutes)."""
     warnings.simplefilter("ignore")
     head("network", "closest first", "asked", "team", "forecast", "least", "most")
     for name, study, p, k in (*studies(), *other_studies()):
-        _, best = judged(study, study.whole, k, p=p)
+        _, best = judged(study, study.whole, k, USUAL_TOLERANCE, p=p)
         for closest_first in (False, True):
             capped = replace(study, room=5, closest_first=closest_first, counts=True)
             for how in (capped.at_random, capped.in_waves):
-                found = [judged(study, how(seed), k, p=p) for seed in range(surveys)]
+                found = [judged(study, how(seed), k, USUAL_TOLERANCE, p=p) for seed in range(surveys)]
                 forecasts = [team.spread / truth for team, truth in found]
                 share = float(np.mean([truth for _, truth in found])) / best
                 row(
@@ -175,23 +176,28 @@ def five_names(surveys: int = 3) -> None:
                     min(forecasts),
                     max(forecasts),
                 )
+    ranges()
 
 
-def ranges(first_seed: int = 1000) -> None:
-    """How often a plan's range holds the truth, by the form and the model (five minutes)."""
+def ranges(first_seed: int = 2000) -> None:
+    """How often a plan's range holds the truth, by the form and the model."""
     warnings.simplefilter("ignore")
     found = defaultdict(list)
     forms = {}, {"room": 5, "counts": True}, {"room": 5, "counts": True, "closest_first": True}
     cases = product((*studies(), *other_studies()), forms, (Study.at_random, Study.in_waves))
     for seed, ((_, study, p, k), form, how) in enumerate(cases, first_seed):
         survey = how(replace(study, **form), seed)
-        for model, hops in product(("ic", "lt"), (2, None)):
-            chance = p if model == "ic" else "weighted-cascade"
+        models = ("ic", p), ("ic", "weighted-cascade"), ("lt", "weighted-cascade")
+        for (model, chance), hops in product(models[:1] if form else models, (2, None)):
             team, truth = judged(study, survey, k, p=chance, model=model, hops=hops)
             low, high = team.spread_range
-            found["five names" if form else "whole", model, hops or "full"].append(
-                [low <= truth <= high, (high - low) / team.spread]
+            case = (
+                "five names" if form else "whole",
+                model,
+                "a number" if chance == p else chance,
+                hops or "full",
             )
-    head("lists", "model", "hops", "surveys", "held", "width")
+            found[case].append([low <= truth <= high, (high - low) / team.spread])
+    head("lists", "model", "p", "hops", "surveys", "held", "width")
     for case, each in found.items():
         row(*case, len(each), *np.mean(each, 0).tolist())

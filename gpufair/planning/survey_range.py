@@ -8,8 +8,6 @@ import numpy as np
 import torch
 
 from gpufair.diffusion.kernels.draws import root_key
-from gpufair.diffusion.models.independent_cascade import IndependentCascade
-from gpufair.diffusion.models.linear_threshold import LinearThreshold
 from gpufair.diffusion.models.process import Diffusion
 from gpufair.evaluation.estimating import Estimate
 from gpufair.evaluation.points import front
@@ -50,7 +48,7 @@ def forecast_doubt(problem: Problem) -> str:
         )
     if not survey or not network.is_partial:
         return ""
-    if not isinstance(problem.diffusion.model, IndependentCascade | LinearThreshold):
+    if not problem.diffusion.passes_on_one_telling:
         return (
             f"Some ties are guessed, and under this model a few wrong ones may change the outcome, {_ASK_ALL}"
         )
@@ -72,7 +70,7 @@ def forecast_doubt(problem: Problem) -> str:
 
 def _is_by_degree(diffusion: Diffusion) -> bool:
     """Whether a tie's chance depends on how many others there are."""
-    return isinstance(diffusion.model, LinearThreshold) or diffusion.p == "weighted-cascade"
+    return not diffusion.is_independent_cascade or diffusion.p == "weighted-cascade"
 
 
 def _relative_error(problem: Problem) -> float:

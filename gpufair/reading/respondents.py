@@ -87,7 +87,9 @@ def room_of_form(raw: RawGraph, reading: Reading) -> int:
     most = int(lengths.max())
     answered = np.count_nonzero(lengths)
     full = np.count_nonzero(lengths == most)
-    if most < 2 or full < max(_FULL_FORMS * answered, _FEWEST_FULL):
+    # Whole lists thin out towards the longest, but cut ones pile up there, even if most people have room to spare.
+    piles_up = full >= _FULL_FORMS * answered or full > np.count_nonzero(lengths == most - 1)
+    if most < 2 or full < _FEWEST_FULL or not piles_up:
         return 0
     if reading.contacts_column is None:
         reading.warn(

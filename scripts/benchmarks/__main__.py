@@ -43,6 +43,7 @@ PARTS = {
     "published": thresholds.published,
     "surveys": surveys.report,
     "five": surveys.five_names,
+    "fitting": surveys.fitting,
     "options": campaigns.options,
     "budgets": budgets.report,
     "knowing": campaigns.knowing,

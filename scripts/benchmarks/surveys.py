@@ -201,3 +201,30 @@ def ranges(first_seed: int = 2000) -> None:
     head("lists", "model", "p", "hops", "surveys", "held", "width")
     for case, each in found.items():
         row(*case, len(each), *np.mean(each, 0).tolist())
+
+
+def fitting(campaigns: int = 20) -> None:
+    """How often the interval of fit holds the true p, on eight villages with a fifth asked (three minutes)."""
+    warnings.simplefilter("ignore")
+    every = villages()
+    labels = np.array(every.labels)
+    ties = labels[every.arcs.ties()]
+    head("lists", "held, from a count", "held, from take-up")
+    for lists, form in (("full", {}), ("five names and a count", {"room": 5, "counts": True})):
+        held = np.zeros(2, int)
+        for seed in range(campaigns):
+            random = np.random.default_rng(seed)
+            own = ties[np.isin(ties[:, 0] // 1000, random.choice(np.unique(labels // 1000), 8, False))]
+            people = np.unique(own)
+            whole = gpufair.load(own, dict.fromkeys(people.tolist(), "all"))
+            survey = Study(whole, np.array(whole.labels) // 1000, **form).at_random(seed)
+            p = (0.1, 0.2)[seed % 2]
+            live = np.vstack([own, own[:, ::-1]])[random.random(2 * len(own)) < p]
+            heard = seeds = random.choice(people, 80, False)
+            for _ in range(2):
+                heard = np.union1d(heard, live[np.isin(live[:, 0], heard), 1])
+            took_up = people[random.random(len(people)) < np.where(np.isin(people, heard), 0.6, 0.05)]
+            fits = gpufair.fit(survey, seeds, len(heard)), gpufair.fit(survey, seeds, took_up=took_up)
+            assert not any(fit.doubt for fit in fits)
+            held += [fit.low <= p <= fit.high for fit in fits]
+        row(lists, *(f"{count} of {campaigns}" for count in held))

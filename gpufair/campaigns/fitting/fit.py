@@ -17,7 +17,6 @@ from gpufair.campaigns.fitting.outcomes import Outcomes, PersonNumbers
 from gpufair.campaigns.fitting.taking_up import fit_take_up
 from gpufair.diffusion.kernels.devices import Hardware
 from gpufair.diffusion.models.base import Model
-from gpufair.diffusion.models.independent_cascade import IndependentCascade
 from gpufair.diffusion.models.options import COMPARABLE, OPTIONS_BY_MODEL
 from gpufair.errors import InputError, warn
 from gpufair.network.network import Network
@@ -120,7 +119,7 @@ def _hedged(found: Fit, problem: Problem) -> Fit:
             f"The form had room for only {survey.room} names, so p is not known, and may be far below the estimate. "
             "To find out, ask each respondent how many people they talk to in all, and give --contacts-column."
         )
-    elif problem.network.is_partial and not isinstance(problem.diffusion.model, IndependentCascade):
+    elif problem.network.is_partial and not problem.diffusion.is_independent_cascade:
         doubt = (
             "Some ties are guessed, so under this model p is not known. To find out, ask everyone for all their "
             "contacts."

@@ -49,13 +49,22 @@ class Diffusion:
     def has_kernels(self) -> bool:
         return isinstance(self.model, KernelModel)
 
+    @property
+    def passes_on_one_telling(self) -> bool:
+        """Whether the model is built in, and one live arc is enough to pass the message on."""
+        return self.has_kernels and has_live_arcs(self.model)
+
+    @property
+    def is_independent_cascade(self) -> bool:
+        return isinstance(self.model, IndependentCascade)
+
     def why_no_closed_form(self, network: Network) -> str:
         """Say why reach on this network has no closed form, or return "" if it has one."""
         if network.contacts is not None:
             return "Timed contacts have no closed form"
         if network.is_partial:
             return "A partial survey has no closed form"
-        if not self.has_kernels or not has_live_arcs(self.model):
+        if not self.passes_on_one_telling:
             return f"The model {name_of(self.model)} has no closed form"
         return "" if self.hops in (1, 2) else "The closed form holds only for one or two hops"
 

@@ -316,3 +316,11 @@ def test_a_folder_that_was_made_on_another_guess_still_opens(cli, write):
     write("out/result.json", json.dumps(record))
     assert "reads them otherwise: it had 6 edges" in cli("explain", "out", status=2).err
     assert "4 edges" in cli("explain", "out", "--network", "w.csv").err
+
+
+def test_a_form_is_seen_to_be_full_though_most_had_room_to_spare():
+    roster = {person: "ab"[person % 2] for person in range(120)}
+    for at_four, room in ((8, 5), (14, 0)):
+        lengths = [1] * 30 + [2] * 20 + [4] * at_four + [5] * 12
+        ties = [(person, 100 + other) for person, length in enumerate(lengths) for other in range(length)]
+        assert gpufair.load(ties, roster, asked=range(len(lengths))).survey.room == room

@@ -56,15 +56,17 @@ def forecast_doubt(problem: Problem) -> str:
         return f"Some ties are guessed, and so are their directions, {_ASK_ALL}"
     if survey.is_counted and _is_by_degree(problem.diffusion):
         return f"The form had too little room for names, and here each tie's strength depends on the rest, {_ASK_ALL}"
-    answers = survey.asked.sum()
+    counts = survey.contacts if survey.is_counted else None
+    answers = np.count_nonzero(survey.asked if counts is None else counts >= 0)
     needed = max(int(_LEAST_SHARE * network.num_nodes), _FEWEST_COUNTS * survey.is_counted)
     if answers >= needed:
         return ""
     if needed > network.num_nodes:
         return f"Some ties are guessed from the answers of very few people, {_ASK_ALL}"
+    done = "answered" if counts is None else "counted their contacts"
     return (
-        f"Only {answers:,} of the {network.num_nodes:,} people have answered, so the true reach is not known. "
-        f"A forecast needs answers from at least {needed:,}."
+        f"Only {answers:,} of the {network.num_nodes:,} people have {done}, "
+        f"so the true reach is not known. A forecast needs answers from at least {needed:,}."
     )
 
 

@@ -69,7 +69,10 @@ class LoadOptions(FileOptions):
     def check(self) -> None:
         """Refuse options that contradict each other, before anything is read."""
         if self.asked is None:
-            self.refuse("without --asked", "within", "contacts_column")
+            self.refuse("without --asked", "within")
+            self.refuse(
+                "without --asked. If all who have a row answered, add --asked rows", "contacts_column"
+            )
         elif self.core or self.largest_component:
             raise InputError(
                 "--core and --largest-component would drop people whose ties are only unknown (--asked)."

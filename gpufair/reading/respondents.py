@@ -28,6 +28,10 @@ _FEWEST_NAMED = 20  # Among fewer people, a few who were absent look the same as
 # A form probably had a limit if this share of respondents, and this many, gave the longest list of names.
 _FULL_FORMS = 0.25
 _FEWEST_FULL = 10
+_SQUEEZED_IN = (
+    0.1  # For each full form, so many may have a name more: in the margin, or from a second interview.
+)
+_FAR_MORE = 1.3  # Lists were cut too if the counts of contacts come to so many times the names.
 # A group or a site is too thinly surveyed with fewer answers than this, or under this share of the overall rate.
 _FEWEST_ANSWERS = 3
 _THIN = 0.25
@@ -79,23 +83,27 @@ def with_rows(raw: RawGraph, asked: object, reading: Reading) -> object:
 
 
 def room_of_form(raw: RawGraph, reading: Reading) -> int:
-    """The greatest number of names, if many respondents gave it, as they do when the form is full; or else 0.
+    """The length at which the lists of names pile up, as they do when the form is full; or else 0.
 
     A full form gets a warning, unless the respondents also counted their contacts.
     """
-    lengths = np.bincount(raw.sources, minlength=1)
-    most = int(lengths.max())
-    answered = np.count_nonzero(lengths)
-    full = np.count_nonzero(lengths == most)
+    lists = np.bincount(np.bincount(raw.sources), minlength=1)[
+        1:
+    ]  # How many have one name, two names, and so on.
+    most = int(np.flatnonzero(lists >= _FEWEST_FULL).max(initial=0)) + 1
+    if most < 2:
+        return 0
+    answered = lists.sum()
+    shorter, full = lists[most - 2 : most]
+    longer = lists[most:].sum()
     # Whole lists thin out towards the longest, but cut ones pile up there, even if most people have room to spare.
-    piles_up = full >= _FULL_FORMS * answered or full > np.count_nonzero(lengths == most - 1)
-    if most < 2 or full < _FEWEST_FULL or not piles_up:
+    if longer > _SQUEEZED_IN * full or (full < _FULL_FORMS * answered and full <= shorter):
         return 0
     if reading.contacts_column is None:
         reading.warn(
-            f"{full:,} of the {answered:,} who named anyone named exactly {most}, and nobody named more. If the form "
-            'had no room for more, ties are missing, and forecasts will be too low. Ask each respondent "how many '
-            'do you talk to in all?", and name the column of their answers with --contacts-column.'
+            f"{full:,} of the {answered:,} who named anyone named exactly {most}, and {longer or 'nobody'} named more. "
+            "If the form had no room for more, ties are missing, and forecasts will be too low. Ask each respondent "
+            '"how many do you talk to in all?", and name the column of their answers with --contacts-column.'
         )
     return most
 
@@ -112,10 +120,14 @@ def surveyed(network: Network, asked: object, raw: RawGraph, options: LoadOption
     if not is_asked.any() and network.num_edges:
         raise InputError("--asked names nobody, and yet there are ties. Name those who answered.")
     contacts = None
+    room = raw.room
     doubts: list[str] = []
     if options.contacts_column is not None and is_asked.any():
         contacts, doubts = counts_of_contacts(network, is_asked, raw.counts, options)
-    survey = Respondents(is_asked, *_sites(network, options.within), raw.room, contacts)
+        lengths = np.bincount(raw.sources, minlength=1)
+        if not room and np.nanmean(contacts) > _FAR_MORE * lengths.sum() / is_asked.sum():
+            room = int(lengths.max())
+    survey = Respondents(is_asked, *_sites(network, options.within), room, contacts)
     doubts += survey.doubts(network.arcs, network.labels) + _too_few(network, survey)
     origin = network.origin
     if origin and not options.asks_by_rows:

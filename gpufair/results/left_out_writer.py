@@ -85,7 +85,7 @@ class LeftOutWriter:
                     f"{facts.ALMOST_NONE:.0%}{few}{self._where(some)}."
                 )
                 if never:
-                    text += f" For {_people(never)}, it is none at all."
+                    text += f" This team cannot reach {_people(never)} at all."
                 advice = (
                     None
                     if left is None

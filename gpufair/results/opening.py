@@ -300,6 +300,8 @@ class _StoredResult:
         clauses = [f"it had {then[name]:,} {name}, and now has {now[name]:,}" for name in resized[:1]]
         if "nodes" not in resized and (inputs := self._changed_inputs(network)):
             clauses.append(f"there is a change in {inputs}")
+        if network.stated_contacts is not None and not self.options.get("contacts_column"):
+            clauses.append("it now has counts of contacts")
         if clauses:
             return "; ".join(clauses)
         if then["groups"] != now["groups"]:

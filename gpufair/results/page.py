@@ -190,7 +190,8 @@ def front_page(record: JsonObject, briefing: Briefing, accounts: list[Account]) 
         team=map(briefing.names, briefing.team.seeds),
         summary=summary(briefing, settings, with_flags=False),
         promise=PROMISE,
-        misread=network.warnings,
+        # A full form has its own caution at the top.
+        misread=len(network.warnings) > bool(network.survey and network.survey.is_cut),
         notes=[_COMMAND_ADVICE.sub("", note) for note in record.get("notes", ())],
         data=data,
     )

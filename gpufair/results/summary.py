@@ -149,8 +149,13 @@ def sentences(fact: Fact, by_audience: bool = False, names: Names = _IDS, with_f
             return f"{claim} reach {part_of(amount, whole)}{mean * ranged}, counting itself{before}."
         case facts.Surveyed(asked, people, low, high):
             error = (high - low) / 20
+            why = (
+                f"Only {asked:,} of the {people:,} people were asked"
+                if asked < people
+                else "Lists were cut short"
+            )
             return (
-                f"Only {asked:,} of the {people:,} people were asked, so the ties among the others are guessed. Nine "
+                f"{why}, so the ties that were not named are guessed. Nine "
                 f"times in ten, the team's reach on the true network is between {about(low, error)} and "
                 f"{about(high, error)}. Any proof is about the guessed networks, and not the true one."
             )

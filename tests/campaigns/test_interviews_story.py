@@ -12,6 +12,7 @@ import gpufair
 
 P = 0.2
 ROOM = 5
+CAMPAIGNS = 20
 ROSTER = "--groups", "roster.xlsx", "--group-column", "caste", "--node-column", "name", "--within", "village"
 ANSWERS = "answers.csv", "--asked", "rows", "--contacts-column", "how_many", *ROSTER
 SYLLABLES = [one + other for one in "bdgklmnprstv" for other in "aeiou"]
@@ -60,6 +61,14 @@ class Villages:
         columns = ["name", "how_many", *(f"friend{at + 1}" for at in range(ROOM))]
         pd.DataFrame(self.rows, columns=columns).to_csv("answers.csv", index=False)
         Path("refused.txt").write_text("\n".join(self.refused) + "\n")
+
+    def campaign(self, team):
+        """The roster, with who bought after one campaign of two hops."""
+        live = nx.DiGraph(arc for arc in self.graph.to_directed().edges if self.random.random() < P)
+        live.add_nodes_from(team)
+        heard = nx.multi_source_dijkstra_path_length(live, set(team), cutoff=2)
+        bought = self.random.random(len(self.people)) < np.where(self.people.name.isin(heard), 0.5, 0.02)
+        return self.people.assign(bought=np.where(bought, "yes", "no"))
 
     def scores(self, *teams):
         evaluator = gpufair.Evaluator(self.network, P, samples="exact", fairness="maximin")
@@ -121,15 +130,14 @@ def test_from_a_roster_in_excel_to_a_fit(cli, shared):
     second = gpufair.load_result("second").chosen.seeds
     assert set(team.seeds) - set(second) == set(team.seeds[:3])
 
-    # The campaign runs, and half of those who hear take it up.
-    live = nx.DiGraph(arc for arc in villages.graph.to_directed().edges if villages.random.random() < P)
-    live.add_nodes_from(second)
-    heard = nx.multi_source_dijkstra_path_length(live, set(second), cutoff=2)
-    took_up = villages.random.random(everyone) < np.where(villages.people.name.isin(heard), 0.5, 0.02)
-    outcomes = villages.people.assign(bought=np.where(took_up, "yes", "no"))
-    outcomes[["name", "bought"]].to_csv("outcomes.csv", index=False)
-    said = " ".join(cli("fit", "second", "--took-up", "outcomes.csv:bought").out.split())
-    if interval := re.search(r"interval from ([0-9.]+) to ([0-9.]*[0-9])", said):
-        assert float(interval[1]) <= P <= float(interval[2])
-    for _, rows in outcomes[~outcomes.name.isin(second)].groupby("caste"):
-        assert f"{(rows.bought == 'yes').sum()} of {len(rows):,}" in said
+    # The campaign runs, and half of those who hear take it up. An interval may miss, so it runs many times.
+    held = []
+    for _ in range(CAMPAIGNS):
+        outcomes = villages.campaign(second)
+        outcomes[["name", "bought"]].to_csv("outcomes.csv", index=False)
+        said = " ".join(cli("fit", "second", "--took-up", "outcomes.csv:bought").out.split())
+        if interval := re.search(r"interval from ([0-9.]+) to ([0-9.]*[0-9])", said):
+            held.append(float(interval[1]) <= P <= float(interval[2]))
+        for _, rows in outcomes[~outcomes.name.isin(second)].groupby("caste"):
+            assert f"{(rows.bought == 'yes').sum()} of {len(rows):,}" in said
+    assert len(held) > CAMPAIGNS / 2 and np.mean(held) >= 0.8

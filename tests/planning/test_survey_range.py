@@ -76,3 +76,23 @@ def test_ranges_hold_on_a_network_that_the_guessing_was_not_developed_on(shared)
             team, truth = judged(study, survey, k, **options)
             held.append(team.spread_range[0] < truth < team.spread_range[1])
     assert np.mean(held) >= 0.8
+
+
+def five_names(longer=0, counted=80, rooms=(5,)):
+    """A survey of 80 in 200, who each know twelve. The first `longer` squeeze in one name more."""
+    lengths = [rooms[person % len(rooms)] + (person < longer) for person in range(80)]
+    ties = [(person, 80 + (7 * person + at) % 120) for person in range(80) for at in range(lengths[person])]
+    counts = {person: 12 if person < counted else np.nan for person in range(200)}
+    return gpufair.load(ties, dict.fromkeys(range(200), "all"), asked=range(80), contacts_column=counts)
+
+
+def test_a_few_longer_lists_or_several_forms_do_not_hide_that_lists_were_cut():
+    assert five_names(longer=3).survey.room == 5
+    assert five_names(rooms=(3, 4, 5, 6, 7, 3, 4, 5, 3, 4)).survey.room == 7
+
+
+def test_a_few_counts_give_neither_a_range_nor_an_interval():
+    network = five_names(counted=3)
+    assert "Only 3 of the 200 people have counted" in forecast_doubt(Problem.of(network, {"k": 2}))
+    with pytest.warns(UserWarning, match="p is not known"):
+        assert gpufair.fit(network, [0, 1, 2], 9).low == 0

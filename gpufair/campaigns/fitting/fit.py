@@ -21,6 +21,7 @@ from gpufair.diffusion.models.options import COMPARABLE, OPTIONS_BY_MODEL
 from gpufair.errors import InputError, warn
 from gpufair.network.network import Network
 from gpufair.network.partition import Partition
+from gpufair.planning.survey_range import forecast_doubt
 from gpufair.problem.problem import Problem
 from gpufair.problem.sampling import Sampling
 
@@ -119,10 +120,12 @@ def _hedged(found: Fit, problem: Problem) -> Fit:
             f"The form had room for only {survey.room} names, so p is not known, and may be far below the estimate. "
             "To find out, ask each respondent how many people they talk to in all, and give --contacts-column."
         )
-    elif problem.network.is_partial and not problem.diffusion.is_independent_cascade:
+    elif forecast_doubt(problem) or (
+        problem.network.is_partial and not problem.diffusion.is_independent_cascade
+    ):
         doubt = (
-            "Some ties are guessed, so under this model p is not known. To find out, ask everyone for all their "
-            "contacts."
+            "Some ties are guessed, so with this model and these answers p is not known. To find out, ask everyone "
+            "for all their contacts."
         )
     else:
         return found

@@ -79,7 +79,7 @@ def surveyed(room=0, contacts=None):
 
 
 @pytest.mark.parametrize(
-    ("room", "model", "doubt"), [(5, "ic", "room for only 5 names"), (0, "threshold", "under this model")]
+    ("room", "model", "doubt"), [(5, "ic", "room for only 5 names"), (0, "threshold", "with this model")]
 )
 def test_no_interval_is_stated_where_none_has_been_shown_to_hold(room, model, doubt):
     with pytest.warns(UserWarning, match=doubt):

@@ -9,6 +9,13 @@ from gpufair.errors import InputError, one_of, quoted
 Value = TypeVar("Value")
 
 
+class NumbersByName:
+    """A base for a dataclass of numbers, whose fields can then also be read by name, as in a stored record."""
+
+    def __getitem__(self, name: str) -> float:
+        return float(vars(self)[name])
+
+
 def pick(kind: type[Value], keywords: Mapping[str, object]) -> Value:
     """Build the dataclass `kind` from those of the `keywords` that name its fields, and ignore the others."""
     fields: Any = kind

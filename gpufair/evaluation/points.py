@@ -57,7 +57,7 @@ def front(scorer: Scorer, sets: Sets, estimate: Estimate) -> tuple[list[int], tu
     # The margin keeps a group that both reach wholly from counting as a gain by rounding.
     # Detailed maximin and welfare never reward that, and may rightly give up some of every group's mean.
     metric = problem.metric
-    may_level = not metric.is_detailed or metric.fairness not in ("maximin", "welfare")
+    may_level = not (metric.is_detailed and metric.is_monotone)
     beaten = [may_level and bool((reach > own * (1 + 1e-12)).all(1).any()) for own in reach]
     chosen = [sets[at] for at in places]
     points = points_of(scorer, chosen, Estimate(scores[places], estimate.samples, estimate.by_p[:, places]))

@@ -17,7 +17,7 @@ from gpufair.planning.sampling.sampler import Sampler
 from gpufair.problem.problem import Problem
 from gpufair.problem.runs import Point, Solution
 
-_NINE_IN_TEN = 1.645  # A normal variable lies within so many standard deviations nine times in ten.
+NINE_IN_TEN = 1.645  # A normal variable lies within so many standard deviations nine times in ten.
 # All guessed networks share the faults of the method, which their scatter cannot show. On real networks, those have
 # come to about this share of the geometric mean of a seed set's spread and of what the guessed ties add to it.
 _SHARED_ERROR = 0.08
@@ -114,7 +114,7 @@ def with_ranges(sampler: Sampler, points: Sequence[Point]) -> list[Point]:
     for point, variance, more in zip(points, scatter, added, strict=True):
         shared = _SHARED_ERROR * math.sqrt(max(more, 0) * point.spread)
         further = _relative_error(scorer.problem) * point.spread
-        margin = _NINE_IN_TEN * math.hypot(math.sqrt(variance), shared, further, point.spread_error or 0)
+        margin = NINE_IN_TEN * math.hypot(math.sqrt(variance), shared, further, point.spread_error or 0)
         found.append(
             replace(point, spread_range=(max(point.spread - margin, 0), min(point.spread + margin, 1)))
         )

@@ -16,6 +16,7 @@ from gpufair.errors import InputError, number_between
 from gpufair.evaluation.estimating import ERROR_BATCHES
 from gpufair.evaluation.scorer import Scorer
 from gpufair.options import Keywords
+from gpufair.planning.comparisons import STANDARD_ERRORS
 from gpufair.planning.covering.rr_sets import MOST_CANDIDATES
 from gpufair.planning.planner import Planner
 from gpufair.planning.sampling.sampler import Sampler
@@ -27,7 +28,6 @@ _ENDLESS = 1e300  # A budget that buys everyone.
 _GROWTH = 1.5, 8  # Until a limit meets the target, the next is between so many times the last.
 _MARGIN = 0.15  # A guess stays this share of the gap away from both its ends, so that the gap always shrinks.
 _ROUNDING = 1e-7  # A share of exactly the target may come out so far below it, in single precision.
-_SURE = 2  # A sampled share must pass the target, or miss it, by so many standard errors.
 _MOST_SAMPLES = 10_000  # For the share that everyone together would give.
 
 
@@ -94,7 +94,7 @@ def plan_for_target(
         solution = solve(planner)
         (run,) = solution.runs
         trial = _Trial(limit, run.fairest.fairness, planner, solution)
-        at = _meeting(run, target, _SURE if limit < most else 0)
+        at = _meeting(run, target, STANDARD_ERRORS if limit < most else 0)
         if at is not None and not _shuts_out_more(planner.scorer, feasible):
             preferring = replace(solution, runs=(replace(run, preferred=at),))
             met = trial._replace(limit=min(run.front[at].cost or limit, limit), solution=preferring)
@@ -148,7 +148,7 @@ def _check_everyone(sampler: Sampler, everyone: np.ndarray, target: float) -> No
     estimate = sampler.scorer.precise(int(samples)).estimate([everyone], root_key(0, "target"))
     share = float(estimate.by_p[:, 0, 1].max())
     error = estimate.scores.fairness_error
-    if share + _SURE * (0 if error is None else float(error[0])) < target - _ROUNDING:
+    if share + STANDARD_ERRORS * (0 if error is None else float(error[0])) < target - _ROUNDING:
         raise _refusal(target, f"Choosing all who may be chosen ({len(everyone):,})", share)
 
 

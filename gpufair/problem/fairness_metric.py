@@ -85,7 +85,7 @@ class FairnessMetric:
             raise InputError(
                 "Give --per-campaign or --per-person, not both: in one campaign a person is either reached or not."
             )
-        if self.fairness not in ("maximin", "welfare"):
+        if not self.is_monotone:
             raise InputError(f"--per-person needs --fairness maximin or --fairness welfare, not {self.name}.")
         if self.allocation is not None:
             raise InputError("--allocation gives shares to groups, so it has no effect with --per-person.")
@@ -94,6 +94,11 @@ class FairnessMetric:
     def is_detailed(self) -> bool:
         """Whether it needs more than the groups' mean reach: each cascade's, or each person's chance."""
         return bool(self.per_campaign or self.per_person)
+
+    @property
+    def is_monotone(self) -> bool:
+        """Whether it is maximin or welfare, under which reaching more people is never less fair."""
+        return self.fairness in ("maximin", "welfare")
 
     @property
     def name(self) -> str:

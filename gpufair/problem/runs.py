@@ -12,20 +12,17 @@ from gpufair.files import without_none
 from gpufair.network.labels import plain
 from gpufair.pareto.hypervolume import hypervolume
 from gpufair.pareto.indicators import knee
+from gpufair.values import NumbersByName
 
 
 @dataclass(frozen=True)
-class AtP:
+class AtP(NumbersByName):
     """A seed set's scores at one value of p. `share_of_best` is its spread over the greatest that was found there."""
 
     p: float
     spread: float
     fairness: float
     share_of_best: float
-
-    def __getitem__(self, name: str) -> float:
-        """Read a field by name, as in the stored record."""
-        return float(vars(self)[name])
 
 
 @dataclass(frozen=True)

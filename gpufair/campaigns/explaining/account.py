@@ -10,6 +10,7 @@ from gpufair.files import without_none
 from gpufair.network.labels import plain
 from gpufair.network.network import Network
 from gpufair.problem.runs import Point
+from gpufair.values import NumbersByName
 
 
 @dataclass(frozen=True)
@@ -50,7 +51,7 @@ class Seed:
 
 
 @dataclass(frozen=True)
-class InOneCampaign:
+class InOneCampaign(NumbersByName):
     """How one campaign may go for a group.
 
     Attributes:
@@ -62,10 +63,6 @@ class InOneCampaign:
     median: float
     high: float
     nobody: float
-
-    def __getitem__(self, name: str) -> float:
-        """Read a field by name, as in the stored record."""
-        return float(vars(self)[name])
 
 
 @dataclass(frozen=True)

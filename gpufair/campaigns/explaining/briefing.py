@@ -202,7 +202,7 @@ class Briefing:
         if (
             self.run
             and problem.metric.is_detailed
-            and problem.metric.fairness in ("maximin", "welfare")
+            and problem.metric.is_monotone
             and not self.run.fairest.fairness
         ):
             yield facts.NoneIsFair()

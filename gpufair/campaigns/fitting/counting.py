@@ -16,6 +16,7 @@ from gpufair.diffusion.kernels.devices import Hardware, on_device
 from gpufair.diffusion.kernels.draws import derive, root_key
 from gpufair.errors import InputError, counted, whole_number
 from gpufair.network.partition import Partition
+from gpufair.planning.survey_range import NINE_IN_TEN
 from gpufair.problem.people import People
 from gpufair.problem.problem import Problem
 
@@ -24,7 +25,6 @@ _STARTS = 500  # If timed contacts allow any start, so many are tried to find wh
 _LEAST_P = 1e-9
 _STRIDE = 4
 _PRECISION = 1.003  # The bisection stops once its ends are within this factor.
-_NINE_IN_TEN = 1.645  # A normal variable lies within so many standard deviations nine times in ten.
 NOBODY_TO_TELL = "The seeds can tell nobody else, so the campaign says nothing about p."
 
 
@@ -82,7 +82,7 @@ def fit_reach(
         degrees = np.fmax(network.arcs.degrees(), 0 if survey.contacts is None else survey.contacts)[
             survey.asked
         ]
-        factor = math.exp(_NINE_IN_TEN * degrees.std() / math.sqrt(degrees.mean() * degrees.sum() or 1))
+        factor = math.exp(NINE_IN_TEN * degrees.std() / math.sqrt(degrees.mean() * degrees.sum() or 1))
         low /= factor
         high = min(high * factor, most_p)
     return Fit(p, low, high, notes=tuple(notes), most_p=most_p)

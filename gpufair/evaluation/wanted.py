@@ -33,11 +33,8 @@ def scores_with(scorer: Scorer, seeds: Tensor, key: np.ndarray, wanted: Wanted) 
     sets = seeds.reshape(leading.numel(), seeds.shape[-1]).cpu().numpy()
     backend = scorer.backend
     samples = scorer.samples or 0
-    parts = list(
-        slices(
-            len(sets) * bool(sets.size), backend.budget // (_COPIES * thread_count()) // _size(scorer, wanted)
-        )
-    )
+    at_once = backend.budget // (_COPIES * thread_count() * _size(scorer, wanted))
+    parts = list(slices(len(sets), at_once)) if sets.size else []  # Empty sets reach nobody.
     if wanted.by_sample:
         reach = scores.reach.new_zeros(len(sets), samples, backend.num_groups)
         for some in parts:

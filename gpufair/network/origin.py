@@ -11,12 +11,8 @@ from typing import Any
 
 from gpufair.network.labels import label_text
 
-_NOT_OPTIONS = (
-    "source",
-    "groups",
-    "limits",
-    "unmatched",
-)  # Objects cannot be stored, and a file is written once.
+# Objects cannot be stored, and a file is written once.
+_NOT_OPTIONS = "source", "groups", "limits", "unmatched"
 
 
 @dataclass(frozen=True)

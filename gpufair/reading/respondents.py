@@ -28,9 +28,8 @@ _FEWEST_NAMED = 20  # Among fewer people, a few who were absent look the same as
 # A form probably had a limit if this share of respondents, and this many, gave the longest list of names.
 _FULL_FORMS = 0.25
 _FEWEST_FULL = 10
-_SQUEEZED_IN = (
-    0.1  # For each full form, so many may have a name more: in the margin, or from a second interview.
-)
+# For each full form, so many may have a name more: in the margin, or from a second interview.
+_SQUEEZED_IN = 0.1
 _FAR_MORE = 1.3  # Lists were cut too if the counts of contacts come to so many times the names.
 # A group or a site is too thinly surveyed with fewer answers than this, or under this share of the overall rate.
 _FEWEST_ANSWERS = 3
@@ -87,9 +86,8 @@ def room_of_form(raw: RawGraph, reading: Reading) -> int:
 
     A full form gets a warning, unless the respondents also counted their contacts.
     """
-    lists = np.bincount(np.bincount(raw.sources), minlength=1)[
-        1:
-    ]  # How many have one name, two names, and so on.
+    # How many lists have one name, two names, and so on.
+    lists = np.bincount(np.bincount(raw.sources), minlength=1)[1:]
     most = int(np.flatnonzero(lists >= _FEWEST_FULL).max(initial=0)) + 1
     if most < 2:
         return 0

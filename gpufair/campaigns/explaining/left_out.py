@@ -47,14 +47,8 @@ class LeftOut:
         problem = self.sampler.problem
         attributes = problem.network.partition.attributes
         quotas = {name: 1 for name, span in attributes.items() if (risks[span] > RISKY).any()}
-        with suppress(InputError):  # The quotas may clash with the other rules.
-            rules = replace(problem.constraints, at_least_each=quotas | problem.constraints.at_least_each)
-            feasible = replace(problem, constraints=rules).feasible
-            best_connected = np.argsort(-problem.network.arcs.degrees(), kind="stable")
-            ranked = np.append(self.seeds, best_connected[~np.isin(best_connected, self.seeds)])
-            (reach,) = campaigns(self.sampler, set_in_order(feasible, ranked)[None], self.key)
-            if rules != problem.constraints and self._risks(reach).max() <= RISKY:
-                return " ".join(flag("--at-least-each", f"{name}:1") for name in quotas)
+        if self._is_cured_by(quotas):
+            return " ".join(flag("--at-least-each", f"{name}:1") for name in quotas)
         if problem.metric.is_detailed:
             return None
         sizes = self.sampler.weighting.sizes[: len(risks)]
@@ -62,6 +56,20 @@ class LeftOut:
         tried = campaigns(self.sampler, padded([self.seeds, *self.others]), self.key)
         fairest = max(tried, key=lambda reach: (reach[:, counts] / sizes[counts]).min(1).mean())
         return "--fairness maximin --per-campaign" if self._risks(fairest).max() <= RISKY else None
+
+    def _is_cured_by(self, quotas: dict[str, int]) -> bool:
+        """Whether no group is at risk once the seed set has been made to keep these `quotas` for each group."""
+        problem = self.sampler.problem
+        if quotas.keys() <= problem.constraints.at_least_each.keys():  # It keeps them already.
+            return False
+        with suppress(InputError):  # They may clash with the other rules.
+            rules = replace(problem.constraints, at_least_each=quotas | problem.constraints.at_least_each)
+            feasible = replace(problem, constraints=rules).feasible
+            best_connected = np.argsort(-problem.network.arcs.degrees(), kind="stable")
+            ranked = np.append(self.seeds, best_connected[~np.isin(best_connected, self.seeds)])
+            (reach,) = campaigns(self.sampler, set_in_order(feasible, ranked)[None], self.key)
+            return bool(self._risks(reach).max() <= RISKY)
+        return False
 
     def people(self) -> Iterator[facts.Fact]:
         """The people who have almost no chance, and those whom fairness leaves out since no set can reach them."""

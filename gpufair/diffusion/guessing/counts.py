@@ -14,18 +14,15 @@ from gpufair.network.survey import Respondents
 _COUNT_VARIANCE = 0.25**2  # Of a count's logarithm: people are taken to be about a quarter out.
 # The variance of the prior's logarithm. With less, a count would be ignored; with more, the tail would hold the mean.
 _PRIOR_VARIANCES = 0.01, 0.7
-_BEYOND_ERROR = (
-    1.6  # A count that is this many times the list, or this many times less, is not merely a little out.
-)
+# A count that is this many times the list, or this many times less, is not merely a little out.
+_BEYOND_ERROR = 1.6
 _REWEIGHTINGS = 3  # Steps of iteratively reweighted least squares.
 _FITTINGS = 20  # Steps of iterative proportional fitting.
 _PRIOR_PEOPLE = 2  # A community's mean count begins as if so many average people had answered there.
-_CORRECTING_PEOPLE = (
-    20  # Its own correction counts as much as the regression once so many there have answered.
-)
-_TAIL = (
-    0.03  # No degree is drawn from further out than this quantile, since one such guess would sway the mean.
-)
+# Its own correction counts as much as the regression once so many there have answered.
+_CORRECTING_PEOPLE = 20
+# No degree is drawn from further out than this quantile, since one such guess would sway the mean.
+_TAIL = 0.03
 
 
 def times_named(ties: sparse.csr_array, survey: Respondents) -> np.ndarray:

@@ -24,9 +24,8 @@ from gpufair.network.survey import Respondents
 
 _FEWEST_GUESSES = 2  # It takes two to show how much the guesses differ.
 _MOST_GUESSES = 8  # Each takes a network's memory.
-_MOST_WITH_COUNTS = (
-    24  # Where even a respondent's ties are guessed, a team would fit the chance ties of a few guesses.
-)
+# Where even a respondent's ties are guessed, a team would fit the chance ties of a few guesses.
+_MOST_WITH_COUNTS = 24
 _MOST_ARCS = 30_000_000  # In all the guesses together, unless the fewest guesses have more.
 _LARGE_COMPONENT = 40  # So many people with no seen tie to the rest are taken to be apart, as villages are.
 _SAMPLED_TIES = 20_000  # Enough to estimate the share of ties that close a triangle.

@@ -89,9 +89,8 @@ class RRSetGains:
                 trials, self.key, [] if scorer.is_exact else [range(count)]
             ).scores
         places = np.searchsorted(swaps.cover.nodes, trials)
-        swaps.cover.marginals(
-            places[:1], places[:1, :0], places[:1, :0]
-        )  # It moves there, and tours the others.
+        # The cover moves to the first set, and scores the others by how they differ from it.
+        swaps.cover.marginals(places[:1], places[:1, :0], places[:1, :0])
         return scorer.objective.judge(on_device(swaps.cover.score(places[None])[0], scorer.device))
 
     def swaps(self, sets: list[np.ndarray], wanted: int) -> Iterator[Swaps]:

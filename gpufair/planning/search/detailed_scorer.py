@@ -19,10 +19,9 @@ _LEAST = 1e-12  # Takes the place of 0 in the logarithm of a rating.
 _NUMBERS_FOR_WORK = 2  # Scoring so many cells' reach in one cascade takes one unit of work.
 _FEWEST_SETS = 48  # In one call, however many people there are.
 _WORK_OF_A_CHANCE = 3  # Of finding and scoring one person's chance under one seed set.
-# The search gets so many times the work of its guide's RR sets, and so many times a plan's usual work besides. It then
+# The search gets so many times the work of its guide's RR sets, and a plan's usual work besides. It then
 # takes two or three times as long as the guide, since a unit of forward work is the quicker.
 _ALLOWANCE = 15
-_LEAST_WORK = 1
 
 
 class DetailedScorer(ForwardScorer):
@@ -47,14 +46,13 @@ class DetailedScorer(ForwardScorer):
         self.total = np.append(self.total, 0)
         if sampler.is_submodular:
             self.move_sampler.kinds = SINGLE_MOVES
-            self.work = _ALLOWANCE * guide_work + _LEAST_WORK * sampler.sample_budget.work
+            self.work = _ALLOWANCE * guide_work + sampler.sample_budget.work
         if self._metric.per_campaign:
             scoring = self._cells / _NUMBERS_FOR_WORK
             self._cascade_work = lambda sets: sampler.cascade_work(sets) + sets * scoring
         else:
-            self._cascade_work = lambda sets: (
-                sampler.cascade_work(sets) + len(self._cell_of)
-            )  # It counts by node.
+            # Each cascade is also counted node by node.
+            self._cascade_work = lambda sets: sampler.cascade_work(sets) + len(self._cell_of)
             affordable = self.work / self.rounds / 2 / (_WORK_OF_A_CHANCE * len(self._cell_of))
             self.width = min(self.width, max(int(affordable), _FEWEST_SETS))
 

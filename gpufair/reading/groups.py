@@ -11,7 +11,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pyarrow as pa
 
-from gpufair.errors import InputError, counted, flag, listing, quoted
+from gpufair.errors import InputError, counted, listing, quoted
 from gpufair.network.columns import Column
 from gpufair.network.labels import (
     PLAIN_INTEGER,
@@ -19,25 +19,22 @@ from gpufair.network.labels import (
     label_text,
     look_alikes,
     match_key,
-    nearest,
     sort_key,
 )
 from gpufair.network.partition import Attribute, Partition, crossed
-from gpufair.reading.base.cells import cells_of, filled
+from gpufair.reading.base.cells import cells_of
 from gpufair.reading.base.context import Reading
 from gpufair.reading.base.doubts import Choice, Doubt, Unclear, starting_again
 from gpufair.reading.base.ids import Ids, likely_shift, shifted
 from gpufair.reading.base.raw import RawGraph
 from gpufair.reading.base.text import DAMAGED
 from gpufair.reading.listings import Listing, attribute_of
+from gpufair.reading.name_advice import NameAdvice, may_write
 from gpufair.reading.options import LoadOptions
 from gpufair.reading.tables.kinds import SITE, is_named, items_of, missing_values, separator_of_lists
 
 # The label of the group that `--ungrouped group` makes.
 _OWN_GROUP = "(no group)"
-# A message seeks the nearest for so many names, among so many. `--unmatched` seeks it for all, among all.
-_MOST_SOUGHT = 50
-_LONGEST_ROSTER = 20_000
 _NAMESAKES = "If they are two people, give each a name of their own, in the ties too."
 # The labels of an attribute that only says yes or no.
 _INDICATORS = (("0", "1"), ("False", "True"))
@@ -136,7 +133,7 @@ class GroupMatcher:
                 f"have {listing(unmatched, 4)}; the network has {listing(others, 4)}. "
             ) + (
                 self._likely_cause(others)
-                or _may_write(self._near_names(others))
+                or may_write(self._advice.near_names(others))
                 or "Check --node-column and --label-attribute."
             )
             if options.ungrouped == "refuse" or not matched:
@@ -200,6 +197,10 @@ class GroupMatcher:
         nodes = np.unique(np.concatenate(self.listed))
         return [label_text(self.raw.labels[node]) for node in nodes[nodes >= 0]] + self.unmatched
 
+    @property
+    def _advice(self) -> NameAdvice:
+        return NameAdvice(self.raw, self.options, self.unmatched, self.roster)
+
     def _likely_cause(self, missing: list[str]) -> str:
         """A sentence on the slip that may have left these nodes without a group, or "" if none is seen.
 
@@ -208,49 +209,6 @@ class GroupMatcher:
         return self.misnumbered or next(
             (self.raw.suspects[one] for one in missing if one in self.raw.suspects), ""
         )
-
-    def _near_names(self, outside: list[str]) -> list[str]:
-        """A phrase for each of the first names `outside` the groups that has a near one in them."""
-        names = outside[:_MOST_SOUGHT]
-        if not names:
-            return []
-        has_names = len(self.raw.labels) <= _LONGEST_ROSTER and not all(map(PLAIN_INTEGER.fullmatch, names))
-        found = nearest(names, self.roster() if has_names else self.unmatched[:_LONGEST_ROSTER])
-        return [f"{quoted(to)} for {quoted(name)}" for name, to in zip(names, found, strict=True) if to]
-
-    def _how_to_correct(self, outside: list[str]) -> str:
-        """The advice for names that are not on the roster at all, or "" if there are none."""
-        file = self.options.unmatched
-        if wrong := sorted({*outside} & {*self.raw.aliases.values()}):
-            return f"The roster lacks {listing(wrong)}, though --aliases gives that as the nearest."
-        if not outside:
-            return ""
-        if file is None:
-            return (
-                "To correct the names that are not on the roster, list them all with --unmatched FILE, and give that "
-                "file back with --aliases FILE."
-            )
-        return (
-            f"The names that are not on the roster are in {file}. Check each one's nearest, leave it blank for "
-            f"someone outside, and add {flag('--aliases', file)}."
-        )
-
-    def _cause_and_cure(self, missing: list[str], outside: list[str]) -> tuple[str, str]:
-        """What may have left the `missing` nodes without a group, and what a refusal says after naming them."""
-        correcting = self._how_to_correct(outside)
-        if cause := self._likely_cause(missing):
-            return cause, cause if self.options.unmatched is None else f"{correcting} {cause}".strip()
-        near = self._near_names(outside)
-        cause = _may_write(near)
-        settling = (
-            "Use --ungrouped drop to drop them, or --ungrouped group to give them a group of their own."
-        )
-        if len(near) == len(missing):  # All seem misspelt, and dropping them would lose real ties.
-            settling = ""
-        elif outside and self.options.within is not None:  # Someone outside has no site, and cannot be kept.
-            settling = "Use --ungrouped drop to drop them."
-        shown = "" if self.options.unmatched else cause  # That file has them all, and heeds the sites.
-        return cause, " ".join(filled([shown, correcting, settling]))
 
     def partition(self, labels: tuple[Hashable, ...], position: np.ndarray, keep: np.ndarray) -> Partition:
         """The groups of the nodes that are kept.
@@ -304,7 +262,8 @@ class GroupMatcher:
         lack = quoted(attribute.name) if len(self.attributes) > 1 and attribute.name else "group"
         said = f"{counted(len(names), 'node')} {'has' if len(names) == 1 else 'have'} no {lack}: {listing(names)}."
         outside = [label_text(labels[node]) for node in np.intersect1d(missing, self.outsiders()).tolist()]
-        cause, cure = self._cause_and_cure(list(map(label_text, names)), outside)
+        missing_names = list(map(label_text, names))
+        cause, cure = self._advice.cause_and_cure(missing_names, outside, self._likely_cause(missing_names))
         if (ungrouped == "refuse" and not each_has_some_group) or len(missing) == keep.sum():
             raise InputError(f"{said} {cure}")
         if ungrouped == "refuse":
@@ -319,11 +278,6 @@ class GroupMatcher:
         return Attribute(
             attribute.name, np.append(attribute.nodes, missing), codes, [*attribute.labels, _OWN_GROUP]
         )
-
-
-def _may_write(near: list[str]) -> str:
-    """A sentence with the first of these phrases from `_near_names`, or "" if there is none."""
-    return f"The groups may write {'; '.join(near[:4])}." if near else ""
 
 
 def _are_one_hot(attributes: list[Attribute]) -> bool:

@@ -1,7 +1,7 @@
 """The command `gpufair fit`, which estimates p from a past campaign."""
 
 import re
-from collections.abc import Callable, Hashable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from functools import partial
 from os.path import exists
 from typing import TYPE_CHECKING, Annotated, Any
@@ -67,7 +67,7 @@ def fit(
     """
     from gpufair.campaigns.fitting.fit import Observations, fit_campaign
     from gpufair.problem.sampling import Sampling
-    from gpufair.reading.lists import read_nodes, read_outcomes
+    from gpufair.reading.lists import read_outcomes
     from gpufair.results.opening import is_result_folder
 
     stored = GraphArgument.of(graph, moved, loading).stored if moved or is_result_folder(graph) else None
@@ -75,29 +75,19 @@ def fit(
         raise InputError("Give --seeds, or a result's folder in the place of GRAPH.")
     network = stored.network if stored else loading.load(graph, grouped=False)
 
-    def people(given: str | None, reader: Callable[..., Iterable[Hashable]]) -> Iterable[Hashable] | None:
-        """The people in a file, or typed out with commas.
-
-        A file may name people with no tie, who are no nodes. An unknown name that is typed out is refused as a slip.
-        """
-        found = lists.nodes(given, network, may_be_empty=True, reader=reader)
-        if given and not exists(given) and found == comma_separated(given):
-            network.lookup.nodes(found)
-        return found
-
     is_count = reached is not None and reached.strip().removeprefix("-").isdecimal() and not exists(reached)
-    any_list = partial(read_nodes, may_be_empty=True, anyone=True)
+    people = partial(lists.nodes, network=network, may_be_empty=True, anyone=True)
     run_plugins(plugins)
     models = read_flags(flags, network, lists) | _compared(flags | {"attendance": attendance})
-    told = people(seeds, partial(read_nodes, anyone=True))
+    told = people(seeds)
     if stored:
         models = _inherited(models, stored.settings)
         told = stored.chosen.seeds if seeds is None else told
     observed = Observations(
         told or (),
-        int(str(reached)) if is_count else people(reached, any_list),
-        people(took_up, read_outcomes),
-        people(tested, any_list),
+        int(str(reached)) if is_count else people(reached),
+        None if took_up is None else lists.read(read_outcomes, took_up, network),
+        people(tested),
     )
     fitted = fit_campaign(network, observed, Sampling(seed), machine.hardware, **models)
     if fitted.untied:

@@ -1,16 +1,14 @@
 """The flags that several commands share, other than those of the problem and of reading a network."""
 
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from contextvars import ContextVar
 from dataclasses import dataclass
-from functools import partial
-from os.path import exists, expanduser
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 from typer import Argument, Option
 
-from gpufair.cli.console import say, warn_of
+from gpufair.cli.console import say
 from gpufair.errors import InputError, quoted
 from gpufair.options import DIFFUSION, MACHINE, NETWORK, OUTPUT, SEARCH
 from gpufair.plugins import Plugin
@@ -18,7 +16,6 @@ from gpufair.plugins import Plugin
 if TYPE_CHECKING:
     from gpufair.diffusion.kernels.devices import Hardware
     from gpufair.network.network import Network
-    from gpufair.reading.base.context import Reading
 
 Read = TypeVar("Read")
 
@@ -125,10 +122,8 @@ class ListFlags:
         str | None, option(NETWORK, "As --encoding, for files of nodes or shares.", "NAME")
     ] = None
 
-    def read(
-        self, reader: Callable[[str, "Network", "Reading"], Read], source: str, network: "Network"
-    ) -> Read:
-        """Read the file `source` with `reader`, and pass on its notes, but for those that only tell the layout."""
+    def read(self, reader: Callable[..., Read], source: str, network: "Network", **how: bool) -> Read:
+        """Read `source` with `reader`, and pass on its notes, but for those that only tell the layout."""
         from gpufair.reading.base.context import Reading
         from gpufair.reading.base.doubts import Doubt
 
@@ -139,11 +134,10 @@ class ListFlags:
             prefix="list-",
             decimal=network.origin.options.get("decimal") if network.origin else None,
         )
-        found = reader(source, network, reading)
+        found = reader(source, network, reading, **how)
         for note in reading.notes:
-            if not isinstance(note, Doubt) and not note.startswith(("Split", "Took line")):
-                say(f"{source}: {note}")
-        warn_of(f"{source}: {note}" for note in reading.notes if isinstance(note, Doubt))
+            if not note.startswith(("Split", "Took line")) or isinstance(note, Doubt):
+                say(f"{'Warning: ' * isinstance(note, Doubt)}{source}: {note}")
         return found
 
     def sets(self, source: str, network: "Network") -> list[list[int]]:
@@ -155,23 +149,8 @@ class ListFlags:
             return [network.lookup.nodes(self.read(read_nodes, source, network))]
         return self.read(read_seed_sets, source, network)
 
-    def nodes(
-        self,
-        given: str | None,
-        network: "Network",
-        may_be_empty: bool = False,
-        reader: Callable[..., Iterable[Hashable]] | None = None,
-    ) -> Iterable[Hashable] | None:
-        """The labels in a file, or in the argument itself if it is no file and begins with a node."""
-        from gpufair.reading.lists import read_nodes
+    def nodes(self, given: str | None, network: "Network", **how: bool) -> Sequence[Hashable] | None:
+        """The labels in a file, or typed out with commas. `how` has the switches of `read_people`."""
+        from gpufair.reading.lists import read_people
 
-        if given is None:
-            return None
-        if may_be_empty and not given:
-            return []
-        labels = comma_separated(given)
-        if not exists(given) and labels[0] in network.lookup.by_text:
-            return labels
-        if not exists(expanduser(given)) and given != "-" and ":" not in given:
-            raise InputError(f"{labels[0]!r} is not a node of the network, and there is no such file.")
-        return self.read(reader or partial(read_nodes, may_be_empty=may_be_empty), given, network)
+        return None if given is None else self.read(read_people, given, network, **how)

@@ -65,7 +65,7 @@ def plan(
     import numpy as np
 
     from gpufair.api.plan import run_plan
-    from gpufair.network.labels import label_text
+    from gpufair.network.labels import label_text, named
     from gpufair.planning.replanning import Previous
     from gpufair.planning.target import options_for
     from gpufair.problem.problem import Problem
@@ -105,6 +105,11 @@ def plan(
             previous = Previous(np.array(network.lookup.nodes(old), np.int64), output.min_fairness or target)
     elif keep:
         raise InputError("--keep has no effect unless GRAPH is a result's folder.")
+    if given["include"] and (keep or "include" not in typed):
+        say(
+            f"--keep or --include requires {named(list(dict.fromkeys(given['include'])))} in this team, and in "
+            'later plans from its folder, unless excluded. To free them, give --include "" without --keep.'
+        )
     problem = Problem.of(network, given)
     own = own_sets(output.compare, network, lists)
     with progress("Planning") as advance:

@@ -62,7 +62,7 @@ def read_flags(flags: Keywords, network: "Network", lists: ListFlags) -> Keyword
             case "settings":
                 value = named_values(declared.flags[0], value)
             case "nodes":
-                value = lists.nodes(value, network, declared.may_be_empty)
+                value = lists.nodes(value, network, may_be_empty=declared.may_be_empty)
             case "shares" if value:
                 value = lists.read(read_allocation, value, network)
         keywords[declared.name] = value

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from gpufair.errors import InputError, ask, flag, located, quoted
+from gpufair.errors import InputError, ask, flag, located, quoted, unknown
 from gpufair.network.amounts import amounts, numeric_codes
-from gpufair.network.labels import MISSING
+from gpufair.network.labels import MISSING, simple_name
 from gpufair.network.network import Network
 from gpufair.reading.base.context import Reading
 from gpufair.reading.base.raw import StatedCount
@@ -52,7 +52,11 @@ def counts_of_contacts(
 
 def _on_roster(network: Network, options: LoadOptions) -> list[StatedCount]:
     """Each node's cell in the roster's column of counts, or in a mapping."""
-    column = network.column(options.contacts_column or "", _OPTION)
+    name = options.contacts_column or ""
+    if isinstance(name, str) and simple_name(name) not in map(simple_name, network.columns):
+        answers = [one.column for one in network.interpretation.roles] if network.interpretation else []
+        raise unknown(f"column for {_OPTION}:", name, dict.fromkeys([*answers, *network.columns]))
+    column = network.column(name, _OPTION)
     return [
         StatedCount(
             person,

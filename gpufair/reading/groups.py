@@ -269,7 +269,8 @@ class GroupMatcher:
         if ungrouped == "refuse":
             self.reading.warn(f"{said} They are left out of that attribute alone. {cure}")
             return attribute
-        done = f"{said} " + (f"They form {_OWN_GROUP!r}." if ungrouped == "group" else "They were dropped.")
+        fate = f"form {_OWN_GROUP!r}" if ungrouped == "group" else "were dropped, with all their ties"
+        done = f"{said} They {fate}."
         self.reading.note(Doubt(f"{done} {cause}") if cause else done)
         if ungrouped == "drop":
             keep[missing] = False

@@ -30,12 +30,16 @@ _CONSENT = (
 )
 
 
-def team_csv_seeds(table: Table, network: Network) -> list[int] | None:
+def team_csv_seeds(table: Table, network: Network, reading: Reading) -> list[int] | None:
     """The indices of the seeds in a `team.csv` that gpufair wrote, one on each row; or None for any other table."""
     table = table.with_header()
     if table.names[0] != "node" or not {"adds", "stand_ins"} <= set(table.names):
         return None
-    return [node_in_cell(cell, table, at, network) for at, cell in enumerate(table.texts(0))]
+    return [
+        node_in_cell(name, table, at, network)
+        for at, row in enumerate(table)
+        for name in corrected(row[:1], reading)
+    ]
 
 
 def seed_columns(table: Table, nodes: Set[str], reading: Reading) -> tuple[Table, list[int]]:
@@ -81,16 +85,20 @@ def _under_a_title(table: Table, at: int, reading: Reading) -> Table:
     return body
 
 
-def read_node_table(source: FileLike, network: Network, reading: Reading) -> Table:
+def known_names(network: Network, reading: Reading) -> Ids:
+    """The names that a list may have: those of the nodes, and those that `--aliases` corrects."""
+    return Ids([*network.labels, *reading.corrections])
+
+
+def read_node_table(source: FileLike, nodes: Ids, reading: Reading) -> Table:
     """Read a file of nodes into a table.
 
     Text is split at whichever delimiter leaves most of it as known labels, so that a label may hold any of the
     others.
     """
-    content = table_or_text(source, Ids(network.labels), reading)
+    content = table_or_text(source, nodes, reading)
     if isinstance(content, Table):
         return content
-    nodes = network.lookup.by_text.keys()
     if re.match(rb'"?node"?,.*,"?stand_ins\b', content):
         return read_delimited(content, reading, ",")
     if not any("[" in node for node in nodes):  # Rows may be printed lists.
@@ -109,6 +117,17 @@ def read_node_table(source: FileLike, network: Network, reading: Reading) -> Tab
 def filled_cells(row: list[str], columns: list[int]) -> list[str]:
     """The cells of a row that are not blank, in these columns or, if there are none, in all."""
     return [cell for column, cell in enumerate(row) if cell and (not columns or column in columns)]
+
+
+def corrected(cells: list[str], reading: Reading) -> list[str]:
+    """The names in the `cells` as `--aliases` corrects them, and without those whom it leaves out."""
+    if not (corrections := reading.corrections):
+        return cells
+    names = [corrections.get(match_key(cell, corrections.keys()), cell) for cell in cells]
+    for cell, name in zip(cells, names, strict=True):
+        if not name:
+            reading.note(f"Left out {quoted(cell)}, who has a blank in --aliases.")
+    return filled(names)
 
 
 def node_in_cell(cell: str, table: Table, at: int, network: Network) -> int:

@@ -1,7 +1,7 @@
 """Reads a list of nodes of a loaded network, such as those who are eligible, from a file or from `FILE:COLUMN`."""
 
 import os
-from collections.abc import Hashable, Mapping, Set
+from collections.abc import Hashable, Mapping, Sequence, Set
 from contextlib import AbstractContextManager
 from dataclasses import replace
 from typing import Any, TypeVar
@@ -12,16 +12,19 @@ from gpufair.errors import InputError, counted, located, quoted
 from gpufair.network.amounts import as_strengths
 from gpufair.network.labels import MISSING, is_known, simple_name
 from gpufair.network.network import Network
+from gpufair.reading.aliases import corrections_of
 from gpufair.reading.base.cells import all_numbers, any_number, cells_of, filled
 from gpufair.reading.base.conditions import Condition, conditions_of
 from gpufair.reading.base.context import Reading
 from gpufair.reading.base.ids import Ids
-from gpufair.reading.base.source import FileLike, name_of
+from gpufair.reading.base.source import FileLike, name_of, read_bytes
 from gpufair.reading.base.table import Table
 from gpufair.reading.list_tables import (
     SEED_NAME,
+    corrected,
     doubt_consent,
     filled_cells,
+    known_names,
     node_in_cell,
     read_node_table,
     seed_columns,
@@ -52,6 +55,27 @@ def with_column(source: Given) -> tuple[Given | str, str]:
     return source, ""
 
 
+def read_people(
+    given: str, network: Network, reading: Reading, may_be_empty: bool = False, anyone: bool = False
+) -> Sequence[Hashable]:
+    """The labels that an option gives: in a file, as `read_nodes` takes it, or typed out with commas.
+
+    Even with `anyone`, an unknown name that is typed out is refused, as a slip.
+    """
+    path = os.path.expanduser(given)
+    if may_be_empty and (not given or (os.path.isfile(path) and not read_bytes(path, reading).strip())):
+        return []
+    if os.path.exists(path):
+        return read_nodes(given, network, reading, may_be_empty, anyone)
+    reading.corrections = corrections_of(network)
+    typed = [name.strip() for name in given.split(",")]
+    if typed[0] in known_names(network, reading):
+        return [network.labels[network.lookup.node(name)] for name in corrected(filled(typed), reading)]
+    if given != "-" and ":" not in given:
+        raise InputError(f"{typed[0]!r} is not a node of the network, and there is no such file.")
+    return read_nodes(given, network, reading, may_be_empty, anyone)
+
+
 def read_nodes(
     source: FileLike, network: Network, reading: Reading, may_be_empty: bool = False, anyone: bool = False
 ) -> list[Hashable]:
@@ -61,9 +85,10 @@ def read_nodes(
     a name that is not in the network is kept as its text.
     """
     file, column = with_column(source)
+    reading.corrections = corrections_of(network)
     with located(name_of(file, "The nodes")), asking_once(source, network, reading, anyone):
-        table = read_node_table(file, network, reading)
-        if not column and (team := team_csv_seeds(table, network)) is not None:
+        table = read_node_table(file, known_names(network, reading), reading)
+        if not column and (team := team_csv_seeds(table, network, reading)) is not None:
             return [network.labels[node] for node in team]
         found = _labels(table, network, column, reading, anyone)
         if not found and not may_be_empty:
@@ -84,27 +109,28 @@ def asking_once(
         own = {name.removeprefix("list_"): value for name, value in options.items() if name}
         again = replace(reading, notes=notes, **own)
         asked = options.get("", f"FILE:{column}").removeprefix("FILE:")
-        people = len(_labels(read_node_table(file, network, again), network, asked, again, anyone))
+        table = read_node_table(file, known_names(network, again), again)
+        people = len(_labels(table, network, asked, again, anyone))
         return f"{people:,} listed" if people else ""
 
     return Question({}, attempt, name_of(file, "FILE")).asking(reading.notes)
 
 
 def read_outcomes(
-    source: FileLike, network: Network, reading: Reading
-) -> list[Hashable] | dict[Hashable, bool | None]:
+    source: str, network: Network, reading: Reading
+) -> Sequence[Hashable] | dict[Hashable, bool | None]:
     """Who adopted in a past campaign.
 
     A plain list gives their labels. `FILE:COLUMN` gives each row's yes or no by its label, with None for a blank.
     """
-    yes = read_nodes(source, network, reading, may_be_empty=True, anyone=True)
+    yes = read_people(source, network, reading, may_be_empty=True, anyone=True)
     file, column = with_column(source)
     if not column:
         return yes
     found: dict[Hashable, bool | None] = {}
     with located(name_of(file, "The nodes")):
         again = replace(reading, notes=[])
-        table = read_node_table(file, network, again)
+        table = read_node_table(file, known_names(network, again), again)
         for outcome, blank in ((None, True), (False, False)):
             found |= dict.fromkeys(_labels(table, network, column, again, anyone=True, blank=blank), outcome)
     return found | dict.fromkeys(yes, True)
@@ -121,7 +147,7 @@ def _labels(
         if anyone and not is_known(cell, nodes)
         else network.labels[node_in_cell(cell, table, at, network)]
         for at, row in enumerate(table)
-        for cell in filled_cells(row, columns)
+        for cell in corrected(filled_cells(row, columns), reading)
     ]
     return list(dict.fromkeys(found))
 
@@ -135,7 +161,7 @@ def _node_columns(
         asked: what followed the colon in `FILE:COLUMN` or `FILE:COLUMN=VALUE`, or "".
         blank: take the rows that are blank in that column (True) or that are not (False), whatever they say.
     """
-    nodes = Ids(network.labels)
+    nodes = known_names(network, reading)
     loaded_with = network.origin.options if network.origin else {}
     site_name = loaded_with.get("site_column")
     for row in () if asked else (table.header or [], *table.head):  # Numbered seeds fill several columns.
@@ -174,6 +200,7 @@ def _node_columns(
     table = with_chosen_rows(table, key, conditions_of(loaded_with.get("where") or ()), reading)
     if not asked:
         doubt_consent(table, key, nodes, reading)
+    reading.note(f"Read {counted(len(table), 'row')} of the column {names[key] if names else key + 1!r}.")
     for at in marked - {key}:
         if blank is not None:
             kept = np.array([cell.casefold() in _NO_ANSWER for cell in table.texts(at)]) == blank
@@ -182,7 +209,7 @@ def _node_columns(
         else:
             kept = _says_yes(table, at, asked)
         table = table.keep(kept)
-    reading.note(f"Took {counted(len(table), 'row')} of the column {names[key] if names else key + 1!r}.")
+        reading.note(f"In {len(table):,} of them, {name!r} says {quoted(value) if equals else 'yes'}.")
     if sites:
         table = table.with_columns({key: at_sites(table.column(key), table.column(sites[0])).to_pylist()})
     return table, [key]

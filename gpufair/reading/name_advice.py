@@ -64,15 +64,14 @@ class NameAdvice:
             return cause, cause if self.options.unmatched is None else f"{correcting} {cause}".strip()
         near = self.near_names(outside)
         cause = may_write(near)
-        settling = (
-            "Use --ungrouped drop to drop them, or --ungrouped group to give them a group of their own."
-        )
+        dropping = "Use --ungrouped drop to drop them and lose all their ties"
+        settling = f"{dropping}, or --ungrouped group to give them a group of their own."
         if len(near) == len(missing):  # All seem misspelt, and dropping them would lose real ties.
             settling = ""
         elif outside and self.options.within is not None:  # Someone outside has no site, and cannot be kept.
-            settling = "Use --ungrouped drop to drop them."
+            settling = f"{dropping}."
         shown = "" if self.options.unmatched else cause  # That file has them all, and heeds the sites.
-        return cause, " ".join(filled([shown, correcting, settling]))
+        return cause, " ".join(filled([correcting, shown, settling]))
 
 
 def may_write(near: list[str]) -> str:

@@ -17,7 +17,7 @@ from gpufair.reading.base.ids import Ids
 from gpufair.reading.base.raw import RawGraph, ends_of
 from gpufair.reading.base.source import read_bytes
 from gpufair.reading.counts import counts_of_contacts
-from gpufair.reading.lists import read_nodes, with_column
+from gpufair.reading.lists import read_people, with_column
 from gpufair.reading.objects import is_table
 from gpufair.reading.options import ROWS, LoadOptions
 from gpufair.reading.rosters import groups_table
@@ -81,10 +81,11 @@ def with_rows(raw: RawGraph, asked: object, reading: Reading) -> object:
     return None
 
 
-def room_of_form(raw: RawGraph, reading: Reading) -> int:
+def room_of_form(raw: RawGraph, reading: Reading, asked: object) -> int:
     """The length at which the lists of names pile up, as they do when the form is full; or else 0.
 
-    A full form gets a warning, unless the respondents also counted their contacts.
+    A full form gets a warning, unless the respondents also counted their contacts. If nobody is said to have been
+    `asked`, the file is in no doubt as a list of ties. It is then a note, and commands that forecast warn of it.
     """
     # How many lists have one name, two names, and so on.
     lists = np.bincount(np.bincount(raw.sources), minlength=1)[1:]
@@ -97,12 +98,17 @@ def room_of_form(raw: RawGraph, reading: Reading) -> int:
     # Whole lists thin out towards the longest, but cut ones pile up there, even if most people have room to spare.
     if longer > _SQUEEZED_IN * full or (full < _FULL_FORMS * answered and full <= shorter):
         return 0
-    if reading.contacts_column is None:
-        reading.warn(
-            f"{full:,} of the {answered:,} who named anyone named exactly {most}, and {longer or 'nobody'} named more. "
-            "If the form had no room for more, ties are missing, and forecasts will be too low. Ask each respondent "
-            '"how many do you talk to in all?", and name the column of their answers with --contacts-column.'
-        )
+    caution = (
+        f"{full:,} of the {answered:,} who named anyone named exactly {most}, and {longer or 'nobody'} named more. "
+        "If the form had no room for more, ties are missing, and forecasts will be too low."
+    )
+    advice = (
+        'Ask each respondent "how many do you talk to in all?", and name the column of their answers with'
+    )
+    if asked is None:
+        reading.note(f"{caution} Try --asked rows, if all with a row answered. {advice} --contacts-column.")
+    elif reading.contacts_column is None:
+        reading.warn(f"{caution} {advice} --contacts-column.")
     return most
 
 
@@ -155,17 +161,13 @@ def _nodes(network: Network, asked: object) -> list[int]:
             answers = list(asked.items()) if hasattr(asked, "items") else []
             is_yes_or_no = {type(said).__name__ for _, said in answers} == {"bool"}  # Python's or numpy's.
             labels = [label for label, said in answers if said] if is_yes_or_no else asked
-        elif asked == "" or (is_blank_source(asked) and not read_bytes(asked, Reading()).strip()):
-            labels = []
-        elif not os.path.exists(asked) and str(asked).split(",")[0].strip() in network.lookup.by_text:
-            labels = [label.strip() for label in str(asked).split(",")]
         else:
-            labels = read_nodes(asked, network, Reading(prefix="list-"), may_be_empty=True)
+            labels = read_people(os.fspath(asked), network, Reading(prefix="list-"), may_be_empty=True)
         if not isinstance(labels, Iterable):
             raise InputError(f"it must be a list of people, a file or {ROWS!r}, not {quoted(asked)}.")
         return [network.lookup.node(label) for label in labels]
     except InputError as error:
-        cause = str(error).replace("is not a node of the network", "was asked, but is not on the roster")
+        cause = str(error).replace("is not a node of the network.", "was asked, but is not on the roster.")
         raise InputError(f"--asked: {cause}") from None
 
 

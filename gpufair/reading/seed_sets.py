@@ -4,14 +4,17 @@ from collections.abc import Set
 
 from gpufair.errors import InputError, located, quoted
 from gpufair.network.network import Network
+from gpufair.reading.aliases import corrections_of
 from gpufair.reading.base.cells import has_repeats
 from gpufair.reading.base.context import Reading
 from gpufair.reading.base.source import FileLike, name_of
 from gpufair.reading.base.table import Table
 from gpufair.reading.list_tables import (
     SEED_NAME,
+    corrected,
     doubt_consent,
     filled_cells,
+    known_names,
     node_in_cell,
     read_node_table,
     seed_columns,
@@ -29,16 +32,17 @@ def read_seed_sets(source: FileLike, network: Network, reading: Reading) -> list
     """
     if with_column(source)[1]:
         return [list(map(network.lookup.node, read_nodes(source, network, reading)))]
+    reading.corrections = corrections_of(network)
+    nodes = known_names(network, reading)
     with located(name_of(source, "The seeds")), asking_once(source, network, reading):
-        table = read_node_table(source, network, reading)
-        nodes = network.lookup.by_text.keys()
-        if (team := team_csv_seeds(table, network)) is not None:
+        table = read_node_table(source, nodes, reading)
+        if (team := team_csv_seeds(table, network, reading)) is not None:
             return [team]
         _doubt_one_person_a_row(table, nodes, reading)
         table, columns = seed_columns(table, nodes, reading)
         sets = []
         for at, row in enumerate(table):
-            cells = filled_cells(row, columns)
+            cells = corrected(filled_cells(row, columns), reading)
             found = [node_in_cell(cell, table, at, network) for cell in cells]
             if not found:
                 raise InputError(f"{table.place(at)} has no seed.")

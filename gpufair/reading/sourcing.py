@@ -93,8 +93,8 @@ class SourceReader:
             asked = with_rows(raw, asked, reading)
             raw.respondents = None
             drop_missing(raw, reading)
-            if asked is not None:
-                raw.room = room_of_form(raw, reading)
+            if asked is not None or (raw.answers and not reading.two_mode and raw.times is None):
+                raw.room = room_of_form(raw, reading, asked)
             if aliases:
                 apply_aliases(raw, aliases, self._roster_ids, reading)
             review(raw, reading)

@@ -51,7 +51,7 @@ def _as_cell(name: str) -> str:
 def _lists_all(file: Path, names: Set[str]) -> bool:
     """Whether a file is one of aliases, and has a row for each of the names."""
     with suppress(InputError):
-        return names <= set(as_meant(list(read_aliases(file, Reading())), names))
+        return names <= set(as_meant(read_aliases(file, Reading()), names))
     return False
 
 

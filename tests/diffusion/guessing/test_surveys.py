@@ -205,7 +205,8 @@ def test_the_manuals_three_waves(examples, write, roster, cli):
             wave = [int(label[1:]) for label in pd.read_csv(command[-1]).node]
             assert not set(wave) & set(asked) and len(wave) == int(command[command.index("-n") + 1])
             asked += wave
-            write("answers.csv", answers(asked))
+            rows = pd.read_csv(write("answers.csv", answers(asked)))
+            rows.assign(how_many=rows.count(axis=1) - 1).to_csv("answers.csv", index=False)
     assert "That proof is about the guessed networks." in " ".join(said.out.split())
     stored = gpufair.load_result("team")
     assert stored.network.survey.asked.sum() == len(asked) and stored.best.widest.spread_range

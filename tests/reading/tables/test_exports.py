@@ -21,7 +21,7 @@ OUTCOMES = {
     "info start-end-meetings.csv": ((6, 7), "look like times.*--time-column start"),
     "info start-end-meetings.csv --time-column start": ((6, 7, 9), None),
     "info ratings-beside-friends.csv": ((30, 88), None),
-    "plan ratings-beside-friends.csv -k 3 -p 0.2": ((30, 88), None),
+    "plan ratings-beside-friends.csv -k 3 -p 0.2": ((30, 88), "named exactly 3.*too low"),
     "info two-waves-wide.csv": ((10, 17), "10 people, 17 ties.*10 people, 18 ties"),
     "info tick-boxes.csv": ((8, 15), None),
     "info tick-boxes.csv --missing 0": ((8, 15), None),
@@ -66,7 +66,7 @@ def test_the_files_of_the_surveys_folder(cli, shared, monkeypatch, command):
     monkeypatch.chdir(shared / "data/surveys")
     wanted, asked = OUTCOMES[command]
     found = cli(*shlex.split(command), "--json", status=0 if wanted else 2)
-    said = re.findall("(?m)^(?:Warning|Error): (?!.*too small).*", found.err)
+    said = list({*re.findall("(?m)^(?:Warning|Error): (?!.*too small).*", found.err)})
     assert len(said) == bool(asked) and re.search(asked or "", "".join(said))
     assert not wanted or sizes(found.json.get("network", found.json)) == wanted
     if "--eligible" in command:

@@ -16,17 +16,23 @@ def draw(counter, key):
     return ((x ^ (x >> 15)) * 0x2C1B3C6D) >> 1
 
 
+@triton.jit
+def _own_block(count, BLOCK: tl.constexpr):
+    """Find this program's row (int32) and first item (int64), where rows of `count` items are cut into blocks."""
+    # Programs are numbered in 32 bits. A division in 64 is a call, which costs registers.
+    program = tl.program_id(0)
+    blocks = tl.cdiv(count.to(tl.int64), BLOCK).to(tl.int32)
+    return program // blocks, (program % blocks).to(tl.int64) * BLOCK
+
+
 @triton.jit(do_not_specialize=["rows", "count"])
 def fill_uniform(draws, keys, starts, rows, count, SHIFTED: tl.constexpr, BLOCK: tl.constexpr):
     """Fill `draws` `[runs, rows, count]` int32. If `SHIFTED`, each row begins at its one of `starts` `[runs, rows]`.
 
     No race: each is written by one thread.
     """
-    # Programs are numbered in 32 bits. A division in 64 is a call, which costs registers.
-    program = tl.program_id(0)
-    blocks = tl.cdiv(count.to(tl.int64), BLOCK).to(tl.int32)
-    row = program // blocks
-    at = (program % blocks).to(tl.int64) * BLOCK + tl.arange(0, BLOCK)
+    row, first = _own_block(count, BLOCK)
+    at = first + tl.arange(0, BLOCK)
     counter = at
     if SHIFTED:
         counter += tl.load(starts + row)
@@ -40,10 +46,9 @@ def fill_children(children, keys, numbers, count, BLOCK: tl.constexpr):
 
     No race: each is written by one thread.
     """
-    program = tl.program_id(0)
-    blocks = tl.cdiv(count.to(tl.int64), BLOCK).to(tl.int32)
-    run = (program // blocks).to(tl.int64)
-    at = (program % blocks).to(tl.int64) * BLOCK + tl.arange(0, BLOCK)
+    row, first = _own_block(count, BLOCK)
+    run = row.to(tl.int64)
+    at = first + tl.arange(0, BLOCK)
     x = (tl.load(numbers + at, at < count, 0) + 1).to(tl.uint64) * tl.full([], 0x9E3779B97F4A7C15, tl.uint64)
     x += tl.load(keys + run).to(tl.uint64)
     x = (x ^ (x >> 30)) * tl.full([], 0xBF58476D1CE4E5B9, tl.uint64)
@@ -112,11 +117,8 @@ def hop(
     thread is first to set a bit sees that it was new, and all that write `changed` or `is_reached` write 1. A
     byte of `was_reached` that is set meanwhile belongs to a row that is still empty in `before`, and so sends nothing.
     """
-    # Programs are numbered in 32 bits. A division in 64 is a call, which costs registers.
-    program = tl.program_id(0)
-    blocks = tl.cdiv(arcs.to(tl.int64), ARCS).to(tl.int32)
-    mask = (program // blocks).to(tl.int64)
-    first = (program % blocks).to(tl.int64) * ARCS
+    row, first = _own_block(arcs, ARCS)
+    mask = row.to(tl.int64)
     arc = first + tl.arange(0, ARCS)
     key = tl.load(keys + mask)
     if GIVEN:
@@ -126,7 +128,7 @@ def hop(
         if EXCLUSIVE:
             drawn -= tl.load(start + arc, arc < arcs, 0).to(tl.uint32)
         live = drawn < tl.load(width + (0 * arc if SHARED else arc), arc < arcs, 0).to(tl.uint32)
-    origin = (program // blocks // samples.to(tl.int32)).to(tl.int64) if FIRST else mask
+    origin = (row // samples.to(tl.int32)).to(tl.int64) if FIRST else mask
     live = tl.load(was_reached + origin * nodes + tl.load(sources + arc, live, 0), live, 0) != 0
     rank = tl.cumsum(live.to(tl.int32), 0)
     count = tl.sum(live.to(tl.int32), 0)

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpufair.diffusion.kernels.cpu.compile import compiled, inner
-from gpufair.diffusion.kernels.cpu.floats import F
+from gpufair.diffusion.kernels.cpu.floats import F, mantissa_and_exponent, polynomial
 from gpufair.diffusion.kernels.cpu.lanes import prefetch
 from gpufair.diffusion.kernels.cpu.masks import compiled_draw
 from gpufair.diffusion.kernels.draws import DRAWS
@@ -28,7 +28,6 @@ THINNING = 1
 SKIPPING = 2  # The draws of its skips count up from this one.
 STRIDES = 0x9E3779B1, 0x85EBCA77  # Odd, with bits like noise: they carry a number into both halves of a key.
 LONGEST_SKIP = 2.0**30  # It is past any node's last arc, and still fits an int32.
-ROOT_OF_HALF = 0x3F3504F3  # The bits of √½ as a float32.
 # log(1 + f) / f for 1 + f within a factor √2 of 1, to 2e-7: Chebyshev's interpolation, highest power first.
 LOG_SERIES = (-0.098953507, 0.16126248, -0.17278206, 0.19913348, -0.24968907, 0.33334606, -0.50000375, 1.0)
 _STAGE = 256  # The nodes whose arcs are tried together. So many nodes' arrays stay in the nearest cache.
@@ -107,6 +106,13 @@ class RRSetBatch(NamedTuple):
     truncated: np.ndarray
 
 
+@compiled()
+def empty_batch(roots: np.ndarray) -> RRSetBatch:
+    """A batch with an empty RR set for each of `roots`, and some room for members."""
+    sets = len(roots)
+    return RRSetBatch(np.zeros(sets + 1, np.int64), np.empty(8 * sets, np.int32), np.zeros(sets, np.bool_))
+
+
 @inner
 def keyed_draw(counter: int, key: np.uint64, number: int) -> np.int32:
     """The `number`-th draw of a node or an arc in the search with this 64-bit `key`."""
@@ -121,14 +127,10 @@ def exponential(drawn: int) -> np.floating:
 
     It only adds and multiplies in single precision, which every device rounds alike.
     """
-    bits = F(np.int32(DRAWS - 1 - drawn) | np.int32(1)).view(np.int32)
-    exponent = np.int32(np.int32(bits - ROOT_OF_HALF) >> 23)
-    f = np.int32(bits - (exponent << 23)).view(np.float32) - F(1)
+    mantissa, exponent = mantissa_and_exponent(np.int32(DRAWS - 1 - drawn) | np.int32(1))
+    f = mantissa - F(1)
     f = F(drawn) * F(-1 / DRAWS) if exponent == 31 else f  # The same, with no digit of a small u lost.
-    series = F(0)
-    for coefficient in LOG_SERIES:
-        series = series * f + F(coefficient)
-    return F(31 - exponent) * F(np.log(2)) - series * f
+    return F(31 - exponent) * F(np.log(2)) - polynomial(LOG_SERIES, f) * f
 
 
 @inner
@@ -179,9 +181,7 @@ def reverse_search(
     nodes, sources, shares, exclusive = graph
     flat = nodes.reshape(-1)
     rates = nodes.view(np.float32)
-    starts = np.zeros(len(roots) + 1, np.int64)
-    truncated = np.zeros(len(roots), np.bool_)
-    members = np.empty(8 * len(roots), np.int32)
+    starts, members, truncated = empty_batch(roots)
     queue = np.empty(lanes * (limit + 1) + 1, np.uint32)
     lane_of = np.empty(len(queue), np.uint8)
     sizes = np.zeros(LANES, np.int64)
@@ -200,7 +200,7 @@ def reverse_search(
     visited = 0
     for done in range(0, len(roots), lanes):
         if visited > most_visited:
-            return RRSetBatch(starts[:1], members[:0], truncated[:0])
+            return empty_batch(roots[:0])
         key = keys[done : done + lanes]
         searches = min(lanes, len(roots) - done)
         size = searches

@@ -23,6 +23,7 @@ from gpufair.diffusion.kernels.cpu.reverse import (
     IncomingArcs,
     RRSetBatch,
     attends,
+    empty_batch,
     exponential,
     keyed_draw,
     widened,
@@ -106,15 +107,13 @@ def timed_search(
     nodes = graph.nodes
     shares = graph.shares
     rates = nodes.view(np.float32)
-    starts = np.zeros(len(roots) + 1, np.int64)
-    truncated = np.zeros(len(roots), np.bool_)
-    members = np.empty(8 * len(roots), np.int32)
+    starts, members, truncated = empty_batch(roots)
     visited = 0
     found, queue, frontier, deadlines = np.empty((4, min(limit, len(nodes)) + 1), np.uint32)
     logs = np.empty(_SKIPS, np.float32)
     for search in range(len(roots)):
         if visited > most_visited:
-            return RRSetBatch(starts[:1], members[:0], truncated[:0])
+            return empty_batch(roots[:0])
         root = np.uint32(roots[search])
         key = keys[search]
         begin, end = windows[search]

@@ -6,14 +6,14 @@ It makes the same draws as the CPU kernel in `cpu/reverse.py`, and so finds the 
 import triton
 import triton.language as tl
 
-from gpufair.diffusion.kernels.cpu import reverse
+from gpufair.diffusion.kernels.cpu import floats, reverse
 from gpufair.diffusion.kernels.triton.cascades import draw
 
 FIRST, DEGREE, RATE = (tl.constexpr(column) for column in (reverse.FIRST, reverse.DEGREE, reverse.RATE))
 THINNING = tl.constexpr(reverse.THINNING)
 SKIPPING = tl.constexpr(reverse.SKIPPING)
 LOW_STRIDE, HIGH_STRIDE = (tl.constexpr(stride) for stride in reverse.STRIDES)
-ROOT_OF_HALF = tl.constexpr(reverse.ROOT_OF_HALF)
+ROOT_OF_HALF = tl.constexpr(floats.ROOT_OF_HALF)
 LONGEST_SKIP = tl.constexpr(reverse.LONGEST_SKIP)
 C7, C6, C5, C4, C3, C2, C1, C0 = (tl.constexpr(coefficient) for coefficient in reverse.LOG_SERIES)
 

@@ -103,7 +103,7 @@ class JoinedCascades:
 
         draws = int(self._nodes.max()) * problems
         if self._callers:
-            draws += self.backend.ranges.network.num_tries
+            draws += self.backend.tries
         bytes_per_mask = sets * (
             _BYTES_FOR_A_SEED * problems * k + _BYTES_FOR_A_COUNT * self._columns.numel()
         )

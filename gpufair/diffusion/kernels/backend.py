@@ -103,8 +103,10 @@ class Backend(ABC):
         self.device = device
         self.memory = Budget(budget)
         self.node_weights = node_weights
-        self.nodes = ranges.network.num_nodes
-        self.num_groups = ranges.network.partition.num_cells
+        self.network = ranges.network
+        self.nodes = self.network.num_nodes
+        self.tries = self.network.num_tries  # The arcs, or the timed contacts.
+        self.num_groups = self.network.partition.num_cells
 
     @property
     def budget(self) -> int:
@@ -113,7 +115,7 @@ class Backend(ABC):
     @cached_property
     def groups(self) -> Tensor:
         """Each node's group, `[nodes]` int64, on the device."""
-        return on_device(self.ranges.network.cells, self.device, np.int64)
+        return on_device(self.network.cells, self.device, np.int64)
 
     @property
     def plain(self) -> "Backend":

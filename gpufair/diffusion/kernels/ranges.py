@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Self
 
 import numpy as np
 
 from gpufair.diffusion.kernels.draws import DRAWS
+from gpufair.diffusion.kernels.thresholds import NO_THRESHOLDS, Thresholds
 from gpufair.network.arcs import Arcs
 from gpufair.network.network import Network
 from gpufair.network.partition import Partition
@@ -24,6 +24,7 @@ class LiveRanges:
         chances: float64. It is `[1]` if all arcs share one; `[nodes]` if `by_target`, for all the arcs into each node;
             and else `[arcs]`, or `[contacts]` on timed contacts.
         renumbered: the `counters`, where several networks have been `joined`.
+        thresholds: how many live arcs each node needs. They are empty for a model in which one is enough.
     """
 
     network: Network
@@ -32,6 +33,7 @@ class LiveRanges:
     chances: np.ndarray
     by_target: bool = False
     renumbered: np.ndarray | None = None
+    thresholds: Thresholds = NO_THRESHOLDS
 
     @staticmethod
     def joined(parts: list["LiveRanges"], first_groups: list[int]) -> "LiveRanges":
@@ -42,8 +44,6 @@ class LiveRanges:
         Args:
             first_groups: the number that each part's first group gets. Parts may share groups.
         """
-        if len(parts) == 1:
-            return parts[0]
         graphs = [part.network.arcs for part in parts]
         firsts = np.cumsum([0, *(graph.num_nodes for graph in graphs)])
         offsets = np.append(0, np.concatenate([graph.degrees() for graph in graphs]).cumsum())
@@ -63,13 +63,10 @@ class LiveRanges:
             *(np.split(part.counters, [part.network.num_tries]) for part in parts), strict=True
         )
         counters = np.concatenate(of_arcs + of_nodes)
-        joined = LiveRanges(network, parts[0].exclusive, "column", chances, renumbered=counters)
-        return parts[0]._complete_join(joined, parts)
-
-    @classmethod
-    def _complete_join(cls, joined: "LiveRanges", parts: list[Self]) -> "LiveRanges":
-        """A subclass that has fields of its own adds those of `parts` to `joined` here."""
-        return joined
+        thresholds = Thresholds(*np.hstack([part.thresholds for part in parts]))
+        return LiveRanges(
+            network, parts[0].exclusive, "column", chances, renumbered=counters, thresholds=thresholds
+        )
 
     @property
     def counters(self) -> np.ndarray:
@@ -93,7 +90,8 @@ class LiveRanges:
     @cached_property
     def is_certain(self) -> bool:
         """Whether every sample is the same."""
-        return not (self.exclusive or self.network.contacts) and bool(np.isin(self.chances, (0, 1)).all())
+        has_other_draws = self.exclusive or self.network.contacts or self.thresholds.span.any()
+        return not has_other_draws and bool(np.isin(self.chances, (0, 1)).all())
 
     @cached_property
     def weights(self) -> np.ndarray:

@@ -3,14 +3,11 @@
 A node's *threshold* is the number of live arcs that must bring it the message before it takes it up.
 """
 
-from dataclasses import dataclass, field, fields
-from functools import cached_property
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
 
 from gpufair.diffusion.kernels.draws import Integers
-from gpufair.diffusion.kernels.ranges import LiveRanges
 
 # A share of a node's contacts is no whole number, so thresholds are held with so many bits after the binary point.
 POINT = 12
@@ -47,20 +44,4 @@ def threshold_of(low: Integers, span: Integers, drawn: Integers) -> Integers:
     return (low + (span * (drawn >> 31 - DRAW_BITS) >> DRAW_BITS) >> POINT) + 1
 
 
-@dataclass(frozen=True, eq=False)
-class ThresholdRanges(LiveRanges):
-    """The live ranges of the arcs, with the nodes' thresholds. It is all that the threshold model's kernels read."""
-
-    thresholds: Thresholds = field(kw_only=True)
-
-    @classmethod
-    def of(cls, ranges: LiveRanges, thresholds: Thresholds) -> Self:
-        return cls(*(getattr(ranges, one.name) for one in fields(LiveRanges)), thresholds=thresholds)
-
-    @classmethod
-    def _complete_join(cls, joined: LiveRanges, parts: list[Self]) -> LiveRanges:
-        return cls.of(joined, Thresholds(*np.concatenate([part.thresholds for part in parts], 1)))
-
-    @cached_property
-    def is_certain(self) -> bool:
-        return not self.thresholds.span.any() and super().is_certain
+NO_THRESHOLDS = Thresholds(np.zeros(0, np.int64), np.zeros(0, np.int64))

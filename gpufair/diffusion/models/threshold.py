@@ -6,7 +6,7 @@
 import math
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from numbers import Real
 from typing import Any, NamedTuple
@@ -15,7 +15,7 @@ import numpy as np
 
 from gpufair.diffusion.kernels.backend import Backend
 from gpufair.diffusion.kernels.ranges import LiveRanges
-from gpufair.diffusion.kernels.thresholds import POINT, ThresholdRanges, Thresholds
+from gpufair.diffusion.kernels.thresholds import POINT, Thresholds
 from gpufair.diffusion.models.base import KernelModel
 from gpufair.errors import InputError, located, quoted
 from gpufair.network.arcs import arc_keys
@@ -122,7 +122,7 @@ class Threshold(KernelModel):
         drawn = np.array(
             [rules[pair >> 32].in_fixed_point(pair & 0xFFFFFFFF) for pair in pairs.tolist()], np.int64
         )
-        return ThresholdRanges.of(independent, Thresholds(drawn[of_node, 0], drawn[of_node, 1]))
+        return replace(independent, thresholds=Thresholds(drawn[of_node, 0], drawn[of_node, 1]))
 
     def backend_class(self, name: str, ranges: LiveRanges) -> type[Backend]:
         if name == "numba":
@@ -139,14 +139,12 @@ class Threshold(KernelModel):
 
     def cascade_factor(self, ranges: LiveRanges) -> float:
         """A message that must be heard several times spreads like a cascade with far lower chances."""
-        assert isinstance(ranges, ThresholdRanges)
         return float(1 / ranges.thresholds.most.mean() ** 3)
 
     def certain(self, ranges: LiveRanges) -> LiveRanges:
         """In the luckiest sample, each node also has its lowest threshold."""
-        assert isinstance(ranges, ThresholdRanges)
         low, span = ranges.thresholds
-        return ThresholdRanges.of(super().certain(ranges), Thresholds(low, 0 * span))
+        return replace(super().certain(ranges), thresholds=Thresholds(low, 0 * span))
 
     def _rules(self, network: Network) -> tuple[list[_Rule], np.ndarray]:
         """The distinct rules, and `[nodes]`, the place of each node's rule among them."""

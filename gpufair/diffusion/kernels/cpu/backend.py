@@ -94,7 +94,7 @@ class NumbaBackend(CountingBackend):
             totals = np.zeros((*shape, size + (DRAIN_LANES if is_counted else -size % TOTAL_LANES)), np.int64)
             planes = np.zeros((is_counted * shape[1], ceil_div(size, SETS), COUNTER_WORDS), np.uint64)
             steps = 0
-            for some in stints(len(keys), self.nodes + self.ranges.network.num_tries):
+            for some in stints(len(keys), self.nodes + self.tries):
                 job = TraceJob(
                     seeded, chosen, both[some], attendance, hops, slots, node_weights, planes, totals
                 )

@@ -68,12 +68,12 @@ class CountingBackend(Backend):
 
     @cached_property
     def _offsets(self) -> np.ndarray:
-        return self.ranges.network.arcs.offsets.copy()
+        return self.network.arcs.offsets.copy()
 
     @cached_property
     def _members(self) -> np.ndarray:
         """Each node's group, `[nodes]` uint32."""
-        return self.ranges.network.cells.astype(np.uint32)
+        return self.network.cells.astype(np.uint32)
 
     @property
     def _most_scratch(self) -> int:
@@ -158,12 +158,12 @@ class CountingBackend(Backend):
 
     @cached_property
     def _layout(self) -> sweep.Layout:
-        return sweep.Layout.of(self.ranges.network)
+        return sweep.Layout.of(self.network)
 
     @cached_property
     def _branching(self) -> float:
         """How many arcs the second hop tries for each arc of the first, on average."""
-        degrees = self.ranges.network.arcs.degrees().astype(np.float64)
+        degrees = self.network.arcs.degrees().astype(np.float64)
         return float(self.ranges.mean_weight * np.square(degrees).sum() / max(degrees.sum(), 1))
 
     def _sweep(self, take: Callable[..., np.ndarray], workers: int, vectors: int) -> Callable[..., None]:

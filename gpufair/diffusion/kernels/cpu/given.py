@@ -7,7 +7,7 @@ import numpy as np
 from gpufair.diffusion.kernels.backend import Tracing
 from gpufair.diffusion.kernels.cpu.backend import TracingBackend
 from gpufair.diffusion.kernels.cpu.compile import compiled
-from gpufair.diffusion.kernels.cpu.reverse import ATTENDING, RRSetBatch, keyed_draw, widened
+from gpufair.diffusion.kernels.cpu.reverse import ATTENDING, RRSetBatch, empty_batch, keyed_draw, widened
 from gpufair.diffusion.kernels.cpu.reverse_search import NO_CAP, NO_SEEDS, ReverseSearch
 from gpufair.diffusion.kernels.cpu.scratch import Arena
 from gpufair.diffusion.kernels.cpu.trace import follow
@@ -47,12 +47,11 @@ class GivenArcsBackend(TracingBackend):
 
     def _follow(self, arena: Arena, job: TraceJob) -> None:
         """Trace one sample at a time. A live arc is given the whole range of its draw, and a dead one none of it."""
-        arcs = self.ranges.network.num_tries
         masks = self._masks._replace(width=np.zeros_like(self._masks.targets))
         scratch = self._frontier_scratch(arena.take, 1, 1)
-        for first, chunk in _in_chunks(self.live, job.keys[:, 0], arcs):
+        for first, chunk in _in_chunks(self.live, job.keys[:, 0], self.tries):
             for sample, live in enumerate(chunk, first):
-                np.multiply(live, np.uint32(DRAWS), out=masks.width[:arcs])
+                np.multiply(live, np.uint32(DRAWS), out=masks.width[: self.tries])
                 follow(masks, self._offsets, *scratch, job._replace(keys=job.keys[sample : sample + 1]))
 
 
@@ -61,26 +60,30 @@ def _search(
     inward: tuple[np.ndarray, np.ndarray, np.ndarray],
     attendance: np.ndarray,
     live: np.ndarray,
+    first: int,
     searches_per_draw: int,
     roots: np.ndarray,
     keys: np.ndarray,
     hops: int,
     limit: int,
-) -> RRSetBatch:
-    """Find an RR set from each root, as `reverse.reverse_search` does, over the given `live` arcs `[draws, arcs]`.
+    batch: RRSetBatch,
+) -> tuple[RRSetBatch, int]:
+    """Add to `batch` the RR sets of the draws from the `first` on, whose `live` arcs are `[draws, arcs]`.
 
-    Each draw serves `searches_per_draw` roots in turn. `inward` has the offsets and the sources of the arcs into each
-    node, and the number of each.
+    It searches as `reverse.reverse_search` does, and each draw serves `searches_per_draw` roots in turn. `inward` has
+    the offsets and the sources of the arcs into each node, and the number of each.
+
+    Returns:
+        The batch, whose `members` have room to spare, and how many of them are filled.
     """
     offsets, sources, numbers = inward
-    starts = np.zeros(len(roots) + 1, np.int64)
-    truncated = np.zeros(len(roots), np.bool_)
-    members = np.empty(8 * len(roots), np.int32)
+    starts, members, truncated = batch
     queue = np.empty(len(attendance), np.int32)
     last_search = np.full(len(attendance), -1, np.int32)
-    kept = 0
-    for search, root in enumerate(roots):
-        is_live = live[search // searches_per_draw]
+    kept = starts[first * searches_per_draw]
+    for search in range(first * searches_per_draw, min((first + len(live)) * searches_per_draw, len(roots))):
+        is_live = live[search // searches_per_draw - first]
+        root = roots[search]
         queue[0] = root
         last_search[root] = search
         head = 0
@@ -104,7 +107,7 @@ def _search(
             members[kept] = node
             kept += keyed_draw(node, keys[search], ATTENDING) < attendance[node] * DRAWS
         starts[search + 1] = kept
-    return RRSetBatch(starts, members[:kept], truncated)
+    return RRSetBatch(starts, members, truncated), kept
 
 
 class GivenArcsReverseSearch(ReverseSearch):
@@ -133,13 +136,10 @@ class GivenArcsReverseSearch(ReverseSearch):
     ) -> RRSetBatch:
         assert not len(seeds)
         draws = derive(keys[:: self.searches_per_draw], 0)
-        parts = []
+        batch = empty_batch(roots)
         for first, live in _in_chunks(self.live, draws, self.ranges.network.num_tries):
-            some = slice(first * self.searches_per_draw, (first + len(live)) * self.searches_per_draw)
-            given = live, self.searches_per_draw, roots[some], keys[some], self.hops, limit
-            parts.append(_search(self._inward, self.attendance, *given))
-            if (most_visited := most_visited - len(parts[-1].members)) < 0:
-                return RRSetBatch(np.zeros(1, np.int64), parts[-1].members[:0], parts[-1].truncated[:0])
-        starts, members, truncated = zip(*parts, strict=True)
-        sizes = np.concatenate([[0], *map(np.diff, starts)])
-        return RRSetBatch(sizes.cumsum(), np.concatenate(members), np.concatenate(truncated))
+            given = live, first, self.searches_per_draw, roots, keys, self.hops, limit
+            batch, kept = _search(self._inward, self.attendance, *given, batch)
+            if kept > most_visited:
+                return empty_batch(roots[:0])
+        return batch._replace(members=batch.members[:kept])

@@ -12,7 +12,6 @@ from gpufair.diffusion.kernels.cpu.scratch import Arena
 from gpufair.diffusion.kernels.cpu.threads import thread_count
 from gpufair.diffusion.kernels.cpu.tracing import TraceJob
 from gpufair.diffusion.kernels.stopping import ceil_div
-from gpufair.diffusion.kernels.thresholds import ThresholdRanges
 
 _MOST_VECTORS = 4  # In a tile, which then has 1,024 sets.
 # A lone sample's sets are cut into so many tiles, to give the threads something to share.
@@ -21,8 +20,6 @@ _TILES_OF_A_SAMPLE = 4
 
 class ThresholdNumbaBackend(TracingBackend):
     """Runs the threshold model on the CPU."""
-
-    ranges: ThresholdRanges
 
     @cached_property
     def _graph(self) -> threshold_kernel.ThresholdGraph:

@@ -43,5 +43,5 @@ class TimedNumbaBackend(TracingBackend):
         width = job.chosen.shape[1]
         words = min(ceil_div(job.totals.shape[2], 64), width)
         rows = arena.take("rows", (2, self.nodes, levels * words), np.uint64)
-        live = arena.take("live", self._log.moments.shape, np.uint32)
+        live = arena.take("live", (self.tries,), np.uint32)
         scan.follow(self._log, windows, levels, is_open, (*rows, live, np.zeros(width, np.uint64)), job)

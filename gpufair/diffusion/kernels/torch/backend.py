@@ -9,6 +9,7 @@ import torch
 from torch import Tensor
 
 from gpufair.diffusion.kernels.backend import NO_EXTRAS, Backend, Extras, Tracing, within_memory
+from gpufair.diffusion.kernels.cpu.backend import NumbaBackend
 from gpufair.diffusion.kernels.devices import CPU, on_device
 from gpufair.diffusion.kernels.draws import draw
 from gpufair.diffusion.kernels.keys import Keys, halves_on
@@ -42,6 +43,7 @@ class TorchBackend(Backend):
     """
 
     name = "torch"
+    host_class = NumbaBackend  # The numba backend of the same model, which does the tracing.
 
     @cached_property
     def _masks(self) -> TensorMasks:
@@ -49,7 +51,7 @@ class TorchBackend(Backend):
 
     @cached_property
     def _out(self) -> SparseRows:
-        return SparseRows.of(self.ranges.network.arcs, self.ranges.weights, self.device)
+        return SparseRows.of(self.network.arcs, self.ranges.weights, self.device)
 
     @cached_property
     def _inward(self) -> SparseRows:
@@ -58,24 +60,22 @@ class TorchBackend(Backend):
     @cached_property
     def _most_near(self) -> int:
         """The most arcs within two hops of a node."""
-        arcs = self.ranges.network.arcs
+        arcs = self.network.arcs
         second = np.append(0, arcs.degrees()[arcs.targets].cumsum())[arcs.offsets]
         return int(np.diff(second + arcs.offsets).max())
 
     @cached_property
     def _members(self) -> SparseRows:
         """The sparse matrix `[groups, nodes]` that adds up the nodes of each group, by their weights."""
-        network = self.ranges.network
-        offsets = np.append(0, network.partition.cell_sizes.cumsum())
-        order = np.argsort(network.cells, kind="stable")
+        offsets = np.append(0, self.network.partition.cell_sizes.cumsum())
+        order = np.argsort(self.network.cells, kind="stable")
         weights = np.ones(1) if self.node_weights is None else self.node_weights[order]
         return SparseRows(*(on_device(array, self.device) for array in (offsets, order, weights[:, None])))
 
     @cached_property
     def _bytes_per_mask(self) -> int:
         """The bytes that `Products` takes for one mask, if the cascades cover the whole graph."""
-        arcs = self.ranges.network.num_tries
-        return int(arcs * (2 + 120 * self.ranges.mean_weight)) + 200 * self.nodes
+        return int(self.tries * (2 + 120 * self.ranges.mean_weight)) + 200 * self.nodes
 
     @property
     def _pass_bytes(self) -> int:
@@ -127,12 +127,7 @@ class TorchBackend(Backend):
 
     @cached_property
     def _on_host(self) -> Backend:
-        """The numba backend of the same model."""
-        from gpufair.diffusion.kernels.cpu.backend import NumbaBackend
-        from gpufair.diffusion.kernels.cpu.timed import TimedNumbaBackend
-
-        kind = NumbaBackend if self.ranges.network.contacts is None else TimedNumbaBackend
-        return kind(self.ranges, CPU, self.budget)
+        return self.host_class(self.ranges, CPU, self.budget)
 
     def trace(self, seeds: np.ndarray, batches: list[np.ndarray], how: Tracing) -> np.ndarray:
         """Hand the work to the numba backend, which draws the same masks. There is no `trace` in tensors."""
@@ -143,7 +138,7 @@ class TorchBackend(Backend):
 
         With no set, there is one empty chunk.
         """
-        near = min(self._most_near * seeds.shape[1], self.ranges.network.num_tries)
+        near = min(self._most_near * seeds.shape[1], self.tries)
         at_once = self._pass_bytes // (_BYTES_PER_ARC * near + _BYTES_PER_NODE * self.nodes)
         for chunk in seeds.split(max(at_once, 1)):
             chances = [chunk.new_zeros(len(chunk), self.nodes, dtype=torch.float64).scatter_(1, chunk, 1.0)]
@@ -163,7 +158,7 @@ class TorchBackend(Backend):
 
         It falls back on `expect` where the sets touch so little of the graph that this would take more memory.
         """
-        arcs = self.ranges.network.num_tries
+        arcs = self.tries
         if _BYTES_PER_ARC * self._most_near * seeds.shape[1] < _DENSE_BYTES_PER_ARC * arcs:
             return self.expect(seeds, hops)
         parts = []
@@ -181,7 +176,7 @@ class TorchBackend(Backend):
 
     @within_memory
     def pull_back(self, factors: Tensor, candidates: Tensor, members: Tensor, columns: int) -> Tensor:
-        room = self._pass_bytes // (16 * len(self._out.ends) + 32 * self.nodes)
+        room = self._pass_bytes // (16 * self.tries + 32 * self.nodes)
         by_groups = []
         for groups in slices(columns, room):
             in_group = (members[:, None] == torch.arange(columns, device=self.device)[groups]).double()

@@ -7,6 +7,7 @@ wrong at p = 1.
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import torch
@@ -42,20 +43,14 @@ class SparseRows:
         return torch.segment_reduce(terms, "sum", offsets=self.offsets, unsafe=True, initial=0)
 
 
-def _chance_of_any(
-    tries: Tensor, exclusive: bool, lengths: Tensor | None = None, offsets: Tensor | None = None
-) -> Tensor:
+def _chance_of_any(tries: Tensor, exclusive: bool, **segments: Any) -> Tensor:
     """The chance that any try of a segment succeeds: `[tries, columns]` to `[segments, columns]`.
 
-    The segments are given by their `lengths` or their `offsets`. `tries` may be overwritten.
+    The `segments` are given by their `lengths` or their `offsets`. `tries` may be overwritten.
     """
     if exclusive:
-        return torch.segment_reduce(
-            tries, "sum", unsafe=True, initial=0, lengths=lengths, offsets=offsets
-        ).clamp_(max=1)
-    return 1 - torch.segment_reduce(
-        tries.neg_().add_(1), "prod", unsafe=True, initial=1, lengths=lengths, offsets=offsets
-    )
+        return torch.segment_reduce(tries, "sum", unsafe=True, initial=0, **segments).clamp_(max=1)
+    return 1 - torch.segment_reduce(tries.neg_().add_(1), "prod", unsafe=True, initial=1, **segments)
 
 
 def hop(out: SparseRows, exclusive: bool, active: Tensor, seeds: Tensor) -> Tensor:

@@ -55,7 +55,7 @@ class GivenSpreadBackend(NoClosedForm, TorchBackend):
         limit = None if hops == _NO_LIMIT else hops
         sets = seeds.shape[1]
         samples = keys.shape[1]
-        steps = sets * samples * (self.nodes + self.ranges.network.num_tries)
+        steps = sets * samples * (self.nodes + self.tries)
         together = math.isqrt(min(_STEPS_OF_A_CALL, self.budget // 2 // _BYTES_FOR_A_STEP) // max(steps, 1))
         has_launches = self.device.type == "cuda" or self.plain.name == "triton"
         if not (has_launches and together and sets):
@@ -75,7 +75,7 @@ class GivenSpreadBackend(NoClosedForm, TorchBackend):
     def _count_by_tracing(self, seeds: np.ndarray, keys: np.ndarray, hops: int | None) -> Tensor:
         """Count by means of `trace`. Runs that have the same seed sets share one call."""
         counts = np.zeros((*seeds.shape[:2], self.num_groups), np.int64)
-        how = Tracing(hops, self.ranges.network.cells)
+        how = Tracing(hops, self.network.cells)
         for runs in _alike(seeds):
             counts[runs] = self.trace(seeds[runs[0]], list(keys[runs]), how)[:, 0]
         return on_device(counts, self.device)
@@ -88,7 +88,7 @@ class GivenSpreadBackend(NoClosedForm, TorchBackend):
         node_weights = on_device(amounts, self.device)
         slots = on_device(how.slots, self.device, np.int64)
         totals = slots.new_zeros(len(batches), how.layers, len(seeds), int(how.slots.max()) + 1)
-        at_once = self._pass_bytes // (_BYTES_FOR_A_STEP * (self.nodes + self.ranges.network.num_tries))
+        at_once = self._pass_bytes // (_BYTES_FOR_A_STEP * (self.nodes + self.tries))
         for (absent, samples), sets in product(_by_absence(seeds, keys, how), slices(len(seeds), at_once)):
             seeded = slots.new_zeros(len(seeds[sets]), self.nodes, dtype=torch.bool)
             seeded.scatter_(1, on_device(seeds[sets], self.device), True)

@@ -12,6 +12,7 @@ import torch
 from torch import Tensor
 
 from gpufair.diffusion.kernels.backend import NO_EXTRAS, Extras, NoClosedForm, within_memory
+from gpufair.diffusion.kernels.cpu.timed import TimedNumbaBackend
 from gpufair.diffusion.kernels.devices import on_device
 from gpufair.diffusion.kernels.draws import draw
 from gpufair.diffusion.kernels.keys import Keys, halves_on, host_keys
@@ -25,6 +26,8 @@ _BYTES_FOR_A_STEP = 16  # For one live contact, or one node, in one cascade.
 
 class TimedTorchBackend(NoClosedForm, TorchBackend):
     """Runs Independent Cascade on timed contacts in plain torch, on any device."""
+
+    host_class = TimedNumbaBackend
 
     @cached_property
     def _log(self) -> list[Tensor]:
@@ -41,10 +44,10 @@ class TimedTorchBackend(NoClosedForm, TorchBackend):
         senders, receivers, moments, widths = self._log
         low, high = halves_on(keys, self.device)[..., None]
         first, end = on_device(windows_of(self.ranges, keys), self.device).T
-        numbers = torch.arange(len(contacts), device=self.device)
+        numbers = torch.arange(self.tries, device=self.device)
         sample, contact = (draw(numbers, low, high) < widths).nonzero().T
         next_round = contact < first[sample]
-        inside = contact + next_round * len(contacts) < end[sample]
+        inside = contact + next_round * self.tries < end[sample]
         when = torch.where(inside, moments[contact] + next_round * len(contacts.times), -1).int()
         one = senders[contact] + sample * self.nodes
         other = receivers[contact] + sample * self.nodes
@@ -75,5 +78,5 @@ class TimedTorchBackend(NoClosedForm, TorchBackend):
             bytes_per_set = _BYTES_FOR_A_STEP * (len(live[0]) + len(on_host[some]) * self.nodes)
             return partial(self._reached, live, hops), self._pass_bytes // bytes_per_set
 
-        bytes_per_sample = _BYTES_FOR_A_DRAW * (len(self._log[0]) + self.nodes)
+        bytes_per_sample = _BYTES_FOR_A_DRAW * (self.tries + self.nodes)
         return self._count_by_sample(seeds, keys.shape[1], bytes_per_sample, draw_samples, extras)

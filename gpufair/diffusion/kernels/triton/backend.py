@@ -41,7 +41,7 @@ class TritonBackend(TorchBackend):
     @cached_property
     def _arcs(self) -> list[Tensor]:
         """The arcs' sources, targets, `LiveRanges.intervals` and counters, as int32. Each has a spare entry."""
-        arcs = self.ranges.network.arcs
+        arcs = self.network.arcs
         counters = arcs.targets[:0] if self.ranges.counts_by_position else self.ranges.counters
         return [
             on_device(np.pad(a, (0, 1)).view(np.int32), self.device)
@@ -51,9 +51,9 @@ class TritonBackend(TorchBackend):
     @cached_property
     def _stretches(self) -> tuple[Tensor, Tensor]:
         """The nodes sorted by group, and the stretches of that order that the programs of `cascades.tally` take."""
-        groups = self.ranges.network.cells
+        groups = self.network.cells
         order = np.argsort(groups, kind="stable")
-        bounds = self.ranges.network.partition.cell_sizes.cumsum()
+        bounds = self.network.partition.cell_sizes.cumsum()
         ends = np.union1d(bounds, np.arange(STRETCH, self.nodes, STRETCH))
         stretches = np.column_stack([np.append(0, ends[:-1]), ends, groups[order[ends - 1]]])
         return on_device(order, self.device, np.int32), on_device(stretches, self.device, np.int64)
@@ -183,7 +183,7 @@ class TritonBackend(TorchBackend):
         """
         runs, samples = keys.shape
         nodes = self.nodes
-        arcs = self.ranges.network.num_tries
+        arcs = self.tries
         rows = runs * samples * nodes
         latest, older, flags, changed = self._zeros(rows * words, rows * words, ceil_div(rows, 4), 1)
         is_reached = flags.view(torch.int8)

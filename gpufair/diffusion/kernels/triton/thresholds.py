@@ -4,6 +4,7 @@ Seeds are planted and reach is tallied as for any cascade. Only the hop differs:
 arcs bring, in registers, with 32 seed sets to a word.
 """
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -18,7 +19,6 @@ from gpufair.diffusion.kernels.devices import on_device
 from gpufair.diffusion.kernels.keys import Keys
 from gpufair.diffusion.kernels.ranges import LiveRanges
 from gpufair.diffusion.kernels.stopping import ceil_div
-from gpufair.diffusion.kernels.thresholds import ThresholdRanges
 from gpufair.diffusion.kernels.torch.thresholds import ThresholdTorchBackend
 from gpufair.diffusion.kernels.triton import launching
 from gpufair.diffusion.kernels.triton.backend import HOPS_BETWEEN_LOOKS, TritonBackend
@@ -91,8 +91,6 @@ def count_hop(
 class ThresholdTritonBackend(TritonBackend, ThresholdTorchBackend):
     """Runs the threshold model in Triton kernels, and falls back on its torch backend if they fail their check."""
 
-    ranges: ThresholdRanges
-
     @cached_property
     def _incoming(self) -> list[Tensor]:
         """The arrays of `count_hop` from `order` to `counters`. A spare entry keeps each from being empty."""
@@ -116,7 +114,7 @@ class ThresholdTritonBackend(TritonBackend, ThresholdTorchBackend):
         small = super()._small_ranges()
         low = np.zeros(small.network.num_nodes, np.int64)
         low[-1] = 2**self._bits - 1 << thresholds.POINT
-        return ThresholdRanges.of(small, thresholds.Thresholds(low, (low == 0) * (3 << thresholds.POINT - 1)))
+        return replace(small, thresholds=thresholds.Thresholds(low, (low == 0) * (3 << thresholds.POINT - 1)))
 
     def _hops(
         self, seeded: Tensor, is_seed: Tensor, keys: Tensor, words: int, hops: int, live: Tensor | None
@@ -125,7 +123,7 @@ class ThresholdTritonBackend(TritonBackend, ThresholdTorchBackend):
         latest = seeded[: runs * self.nodes * words].view(runs, 1, -1).repeat(1, samples, 1).view(-1)
         older = torch.empty_like(latest)
         changed = latest.new_zeros(1)
-        sizes = self.ranges.network.num_tries, self.nodes, words, int(self.ranges.uniform)
+        sizes = self.tries, self.nodes, words, int(self.ranges.uniform)
         given = changed, *self._incoming, keys, *sizes
         programs = keys.numel() * ceil_div(self.nodes, NODES) * ceil_div(words, WORDS)
         for hop in range(1, hops + 1):

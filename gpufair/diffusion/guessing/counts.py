@@ -16,11 +16,14 @@ _COUNT_VARIANCE = 0.25**2  # Of a count's logarithm: people are taken to be abou
 _PRIOR_VARIANCES = 0.01, 0.7
 # A count that is this many times the list, or this many times less, is not merely a little out.
 _BEYOND_ERROR = 1.6
-_REWEIGHTINGS = 3  # Steps of iteratively reweighted least squares.
 _FITTINGS = 20  # Steps of iterative proportional fitting.
 _PRIOR_PEOPLE = 2  # A community's mean count begins as if so many average people had answered there.
 # Its own correction counts as much as the regression once so many there have answered.
-_CORRECTING_PEOPLE = 20
+_CORRECTING_PEOPLE = 60
+# The curve bends up only as far as this quantile of the donors' nominations. Too few are beyond it to show a bend.
+_LAST_BEND = 0.98
+_LEAST_COUNT = 0.05  # Of the mean count. A lognormal prior needs a mean above 0.
+_SLACK = 1e-3  # Keeps the odds of naming above 0, and finite, for one with no place or no tie left.
 # No degree is drawn from further out than this quantile, since one such guess would sway the mean.
 _TAIL = 0.03
 
@@ -33,14 +36,14 @@ def times_named(ties: sparse.csr_array, survey: Respondents) -> np.ndarray:
     """
     asked = survey.asked
     to_others = ties @ (1.0 - asked)
-    places = (np.diff(ties.indptr).clip(max=survey.room) - to_others).clip(0) + 1e-3
+    places = (np.diff(ties.indptr).clip(max=survey.room) - to_others).clip(0) + _SLACK
     named, namers = ties.nonzero()
     both = asked[named] & asked[namers]
     named, namers = named[both], namers[both]
     odds = np.ones(len(asked))
     for _ in range(_FITTINGS):
         chances = 1 / (1 + odds[named] / odds[namers] / (1 + odds[named]))
-        odds *= places / (np.bincount(namers, chances, len(asked)) + 1e-3)
+        odds *= places / (np.bincount(namers, chances, len(asked)) + _SLACK)
     return np.where(asked, np.bincount(named, chances, len(asked)), ties @ asked.astype(float))
 
 
@@ -105,7 +108,8 @@ def _regression(
     """`[nodes]`, the count that each person is expected to give. `weights` `[nodes]` is 0 for all but the donors.
 
     Everyone names about as many, so one nomination stands for more ties where people have more contacts. The curve may
-    bend down, since those who name their closest contacts first name the same few.
+    bend down, since those who name their closest contacts first name the same few. It may also bend up: where a few
+    hubs hold most ties, one nomination is usually luck, and many are not.
     """
 
     def in_community(values: np.ndarray | float) -> np.ndarray:
@@ -116,11 +120,11 @@ def _regression(
     level = (in_community(counts) - weights * counts + _PRIOR_PEOPLE * mean) / (
         in_community(1) - weights + _PRIOR_PEOPLE
     )
-    bent = np.log1p(named)
-    terms = np.column_stack([np.ones(len(named)), named, bent, level, level * bent])
-    expected = np.full(len(named), mean)
-    for _ in range(_REWEIGHTINGS):
-        roots = np.sqrt(weights / expected)
-        expected = (terms @ optimize.nnls(terms * roots[:, None], counts * roots)[0]).clip(mean / 20)
+    concave = np.log1p(named)
+    convex = named * named.clip(max=np.quantile(named[weights > 0], _LAST_BEND))
+    terms = np.column_stack([np.ones(len(named)), named, concave, convex, level, level * concave])
+    roots = np.sqrt(weights)
+    coefficients, _ = optimize.nnls(terms * roots[:, None], counts * roots)
+    expected = (terms @ coefficients).clip(_LEAST_COUNT * mean)
     prior = _CORRECTING_PEOPLE * mean
     return expected * (in_community(counts) + prior) / (in_community(expected) + prior)

@@ -64,6 +64,22 @@ def test_degrees_are_nearer_the_truth_than_the_counts_were():
     assert guessed.mean() < 0.8 * np.nanmean(given)
 
 
+def test_hubs_who_were_not_asked_are_forecast_at_about_their_true_degree():
+    """Ties of a heavy-tailed graph are placed at random, so degree grows faster than the nominations at first."""
+    forecast = truth = 0
+    for seed in range(6):
+        random = np.random.default_rng(seed)
+        weights = random.lognormal(0, 1.2, 3000)
+        ties = random.choice(3000, (15_000, 2), p=weights / weights.sum())
+        whole = gpufair.load(ties, dict.fromkeys(range(3000), "all"))
+        survey = Study(whole, room=ROOM, counts=True).at_random(seed)
+        degrees = guessed_degrees(survey)
+        hubs = np.argsort(degrees * ~survey.survey.asked)[-30:]
+        forecast += degrees[hubs].sum()
+        truth += whole.arcs.degrees()[whole.index([survey.labels[hub] for hub in hubs])].sum()
+    assert forecast / truth == pytest.approx(1, abs=0.1)
+
+
 def test_times_named_is_recovered_from_ties_without_direction():
     arcs = study_of(GRAPH.to_directed().edges, directed=True, share=0.6).at_random(0)
     ties = arcs.arcs.symmetric().astype(bool).astype(float)

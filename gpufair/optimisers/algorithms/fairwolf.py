@@ -95,12 +95,15 @@ class FairWolf(GreyWolf[FairWolfState]):
             rows = torch.cat([rows, explorers], 1)
         return take(archive.items, rows)
 
+    @fusable
     def perturb(self, state: FairWolfState, search: Search) -> tuple[Tensor, Tensor, Tensor]:
         """Swap one seed in some wolves of each run whose hypervolume has stalled (HV-triggered perturbation).
 
         Returns:
             All wolves `[runs, population, k]`; those that were chosen, `[runs, chosen, k]`; and whether each run has
                 stalled, `[runs, 1]`. The wolves of a run that has not stalled are unchanged.
+
+        A kernel in `optimisers/fused/cpu.py` stands in for this. `backend="torch"` runs it as written.
         """
         wolves = state.seeds[:, : self.population]
         count = round(self.perturbation * self.population)

@@ -136,6 +136,25 @@ def mutate(search: Search, sets: Tensor, probability: float = 1.0) -> Tensor | N
     return from_numpy(found)
 
 
+def perturb(
+    settings: FairWolf, state: FairWolfState, search: Search
+) -> tuple[Tensor, Tensor, Tensor] | NotImplementedType:
+    count = round(settings.perturbation * settings.population)
+    if not count or search.k == search.nodes:
+        return NotImplemented
+    wolves = state.seeds.numpy()[:, : settings.population].copy()
+    window = state.window.numpy()
+    least = window.min(1, keepdims=True)
+    stalled = (least >= 0) & (window.max(1, keepdims=True) - least < settings.stagnation)
+    order = _draws(search, settings.population).argsort(kind="stable")
+    chosen = np.arange(search.runs)[:, None], order[:, :count]
+    after = np.ascontiguousarray(wolves[chosen])
+    places, ranks = (_draws(search, count).ravel() for _ in range(2))
+    cpu_sets.mutate(after.reshape(-1, search.k), places, ranks, stalled.repeat(count), search.nodes)
+    wolves[chosen] = after
+    return from_numpy(wolves), from_numpy(after), from_numpy(stalled)
+
+
 def leaders(settings: FairWolf, state: FairWolfState, search: Search) -> Tensor:
     points = _array(state.archive.points)
     valid = _array(state.archive.valid)

@@ -2,8 +2,10 @@
 
 import numpy as np
 
+from gpufair.planning.covering.cover import repeats_for_padding
 from gpufair.planning.sampling.sampler import Sampler
 from gpufair.problem.ranking import highest
+from gpufair.problem.rules import NOBODY
 
 _MOST_PAIRS = 4096  # If there would be more pairs, only the seeds that add most are paired.
 _MOST_PAIRS_RUN_SINGLY = 64  # For a model that is run for each seed set on its own.
@@ -27,15 +29,14 @@ def partners(
         return found
     # Each set lacks one pair of seeds, or one seed where the pair is twice the same. The last set lacks none.
     one, other = np.triu_indices(len(paired))
-    is_in = np.ones((len(one) + 1, len(seed_set)), bool)
-    is_in[np.arange(len(one)), paired[one]] = is_in[np.arange(len(one)), paired[other]] = False
-    sets = np.where(is_in, seed_set, seed_set[is_in.argmax(1), None])
+    is_out = (seed_set == seed_set[paired[one], None]) | (seed_set == seed_set[paired[other], None])
+    sets, is_seeded = repeats_for_padding(np.vstack([np.where(is_out, NOBODY, seed_set), seed_set]))
     batches = sampler.cascade_batches(len(sets), work, _BATCHES, _BATCH_SAMPLES)
     slots = np.zeros(sampler.problem.network.num_nodes)
     reach = sampler.scorer.mixed(
         at_p.trace(sets, key, batches, slots)[:, 0, :, 0] for at_p in sampler.scorer.at_each_p
     )
-    reach = reach * is_in.any(1) / len(batches[0])
+    reach = reach * is_seeded.T / len(batches[0])
 
     without = np.empty((_BATCHES, len(paired), len(paired)))
     without[:, one, other] = without[:, other, one] = reach[:, :-1]

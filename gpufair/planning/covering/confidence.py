@@ -8,7 +8,7 @@ So any m under which it does is ruled out.
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -46,17 +46,14 @@ def upper_limit(means: np.ndarray, caps: Caps, risk: float) -> np.ndarray:
     mass = means[:, None] / caps.ceiling * samples - (np.cumsum(counts * values) - counts * values)
     at_cap = np.clip(mass / values, 0, counts)  # `[n, levels]`
 
-    low = (means / caps.ceiling).clip(max=1)
-    high = np.ones(len(means))
-    for _ in range(_HALVINGS):
-        middle = np.minimum((low + high) / 2, 1 - 1e-12)[:, None]
-        bets = _STAKES / (1 - middle)  # `[n, stakes]`
-        wealth = (samples - at_cap.sum(1, keepdims=True)) * np.log1p(bets * middle)
-        wealth += (at_cap[:, None] * np.log1p(bets[..., None] * (middle - values)[:, None])).sum(2)
-        ruled_out = _is_ruled_out(wealth, risk)
-        low = np.where(ruled_out, low, middle[:, 0])
-        high = np.where(ruled_out, middle[:, 0], high)
-    return high * caps.ceiling
+    def is_ruled_out(expected: np.ndarray) -> np.ndarray:
+        expected = expected.clip(max=1 - 1e-12)[:, None]
+        bets = _STAKES / (1 - expected)  # `[n, stakes]`
+        wealth = (samples - at_cap.sum(1, keepdims=True)) * np.log1p(bets * expected)
+        wealth += (at_cap[:, None] * np.log1p(bets[..., None] * (expected - values)[:, None])).sum(2)
+        return _is_ruled_out(wealth, risk)
+
+    return _nearest_ruled_out((means / caps.ceiling).clip(max=1), 1, is_ruled_out) * caps.ceiling
 
 
 def _is_ruled_out(log_wealth: np.ndarray, risk: float) -> np.ndarray:
@@ -64,17 +61,14 @@ def _is_ruled_out(log_wealth: np.ndarray, risk: float) -> np.ndarray:
     return np.logaddexp.reduce(log_wealth, -1) >= np.log(len(_STAKES) / risk)
 
 
-def _greatest_ruled_out(seen: float, is_ruled_out: Callable[[float], object]) -> float:
-    """The greatest expectation below the mean `seen` that the samples rule out, by bisection."""
-    low = 0.0
-    high = seen
-    for _ in range(_HALVINGS if seen else 0):
-        middle = (low + high) / 2
-        if is_ruled_out(middle):
-            low = middle
-        else:
-            high = middle
-    return low
+def _nearest_ruled_out(seen: Any, extreme: Any, is_ruled_out: Callable[[Any], Any]) -> np.ndarray:
+    """The expectation nearest to each mean `seen`, on the way to `extreme`, that the samples rule out. It bisects."""
+    for _ in range(_HALVINGS):
+        middle = (seen + extreme) / 2
+        ruled_out = is_ruled_out(middle)
+        seen = np.where(ruled_out, seen, middle)
+        extreme = np.where(ruled_out, middle, extreme)
+    return extreme
 
 
 def lower_limit(hits: int, trials: int, risk: float) -> float:
@@ -87,7 +81,7 @@ def lower_limit(hits: int, trials: int, risk: float) -> float:
             surprise += (trials - hits) * math.log((1 - seen) / (1 - chance))
         return surprise >= -math.log(risk)
 
-    return _greatest_ruled_out(seen, is_ruled_out)
+    return float(_nearest_ruled_out(seen, 0, is_ruled_out)) if hits else 0.0
 
 
 def lower_limit_of_mean(samples: np.ndarray, risk: float) -> float:
@@ -96,4 +90,4 @@ def lower_limit_of_mean(samples: np.ndarray, risk: float) -> float:
     def is_ruled_out(mean: float) -> np.ndarray:
         return _is_ruled_out(np.log1p(_STAKES[:, None] * (samples / mean - 1)).sum(1), risk)
 
-    return _greatest_ruled_out(float(samples.mean()), is_ruled_out)
+    return float(_nearest_ruled_out(samples.mean(), 0, is_ruled_out)) if samples.any() else 0.0

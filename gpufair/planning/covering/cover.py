@@ -52,6 +52,15 @@ def padded_in_front(sets: list[np.ndarray], width: int) -> np.ndarray:
     return np.sort([np.pad(seeds, (0, width - len(seeds)), constant_values=NOBODY) for seeds in sets])
 
 
+def repeats_for_padding(sets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """`sets` `[..., k]` as a scorer takes them, with a seed repeated for each `NOBODY`; and which have one, `[..., 1]`.
+
+    An empty set gets node 0, so its reach must be multiplied by the second array.
+    """
+    last = sets.max(-1, keepdims=True)
+    return np.where(sets < 0, last.clip(0), sets), last >= 0
+
+
 class Cover:
     """The RR sets on the candidate `nodes`. It is a `ReachOracle`, and also serves greedy and the dual bound.
 

@@ -9,6 +9,7 @@ from torch import Tensor
 
 from gpufair.diffusion.kernels.devices import on_device, on_host
 from gpufair.planning.certificate import Certifier
+from gpufair.planning.covering.cover import repeats_for_padding
 from gpufair.planning.covering.greedy import FREE
 from gpufair.planning.dependence import partners
 from gpufair.planning.gains.rr_sets import BRIEF_WORK, RRSetGains, Swaps
@@ -59,10 +60,8 @@ class ScoredGains(RRSetGains):
         if with_gains:
             gaps = trials[:-1, None]
             trials = np.vstack([trials, *np.where(gaps == NOBODY, swaps.substitutes[..., None], gaps)])
-        trials = np.sort(trials)
-        last = trials[:, -1:]
-        by_cell = self._reach(np.where(trials < 0, last.clip(0), trials), sets)
-        reach = on_host(self.sampler.scorer.objective.by_group(by_cell)) * (last >= 0)
+        seeds, is_seeded = repeats_for_padding(np.sort(trials))
+        reach = on_host(self.sampler.scorer.objective.by_group(self._reach(seeds, sets))) * is_seeded
 
         lost = reach[:, k, None] - reach[:, :k]
         errors = (lost @ total).std(0, ddof=1) / np.sqrt(len(lost)) if len(lost) > 1 else None

@@ -32,16 +32,16 @@ def ask(
     Args:
         exclude: those who refused. They are never listed, and their ties are still guessed.
     """
-    people, notes = next_wave(network, n, seed, exclude)
+    nodes, notes = next_wave(network, n, seed, exclude)
     for note in notes:
         warn(note)
-    return people
+    return [network.labels[node] for node in nodes]
 
 
 def next_wave(
     network: Network, n: int, seed: int, exclude: Iterable[Hashable] | None
-) -> tuple[list[Hashable], list[str]]:
-    """Do the work of `ask`, and return its warnings beside the people instead of issuing them."""
+) -> tuple[list[int], list[str]]:
+    """Do the work of `ask`, and return the people as node indices, with the warnings instead of issuing them."""
     check_network(network)
     n = whole_number("n", n, 1)
     random = np.random.default_rng(Sampling(seed).seed)
@@ -66,7 +66,7 @@ def next_wave(
     else:
         order = _first_wave(network, survey, may_ask, n, random)
     order = _unheard_strata_first(groups + sites, survey.asked, order)
-    return [network.labels[node] for node in order[:n]], notes
+    return order[:n].tolist(), notes
 
 
 def _split(nodes: np.ndarray, codes: np.ndarray) -> list[np.ndarray]:
@@ -88,11 +88,11 @@ def _unheard_strata_first(strata: list[np.ndarray], asked: np.ndarray, order: np
     first = []
     for wanted in range(1, _FEWEST_ANSWERS + 1):
         for nodes in strata:
-            if answered[nodes].sum() < wanted and len(
-                left := nodes[~answered[nodes] & (ranks[nodes] < len(order))]
-            ):
-                first.append(left[ranks[left].argmin()])
-                answered[first[-1]] = True
+            if answered[nodes].sum() < wanted and (rank := ranks[nodes].min(initial=len(order))) < len(order):
+                node = order[rank]
+                first.append(node)
+                answered[node] = True
+                ranks[node] = len(order)
     return np.append(np.array(first, np.int64), order[~answered[order]])
 
 

@@ -43,16 +43,15 @@ def ask(
     if loading.asked is None and is_blank_source(graph):
         loading = replace(loading, asked="")
     network = loading.load(graph)
-    people, notes = next_wave(network, n, seed, lists.nodes(exclude, network, may_be_empty=True))
-    if survey := network.survey:
-        people.sort(key=lambda label: survey.sites[network.lookup.node(label)])
+    nodes, notes = next_wave(network, n, seed, lists.nodes(exclude, network, may_be_empty=True))
+    if network.survey:
+        nodes.sort(key=network.survey.sites.item)
     header = ["node", *(f"{name}_" if name == "node" else name for name in network.columns)]
     rows = [
-        [plain(label), *(column.cell(network.lookup.node(label)) for column in network.columns.values())]
-        for label in people
+        [plain(network.labels[node]), *(one.cell(node) for one in network.columns.values())] for node in nodes
     ]
     if json:
-        print_json({"ask": list(map(plain, people)), "notes": notes})
+        print_json({"ask": [row[0] for row in rows], "notes": notes})
     elif not out:
         print_table(header, rows)
     say(*notes)

@@ -47,24 +47,18 @@ def _print_checks(checks: list["Check"]) -> None:
     from gpufair.cli.checkup import PLANS
 
     sizes = sorted({nodes for check in checks for nodes in check.race})
-    speeds = [
+    rows = [
         (
             check.device,
             check.backend,
             *(f"{check.race[nodes]:,.0f}" if nodes in check.race else "" for nodes in sizes),
+            *(f"{check.plan_seconds.get(name, 0):.2f}" for name in PLANS),
             "FAULTY" if check.faults else "agrees",
         )
         for check in checks
     ]
-    print("Cascades a second, in calls of 1,000 sets of 30 seeds:")
-    print_table(("device", "backend", *(f"{nodes:,} nodes" for nodes in sizes), "verdict"), speeds)
-
-    times = [
-        (check.device, check.backend, *(f"{check.plan_seconds.get(name, 0):.2f}" for name in PLANS))
-        for check in checks
-    ]
-    print("\nSeconds for a plan at full depth:")
-    print_table(("device", "backend", *PLANS), times)
+    print("Cascades a second, in calls of 1,000 sets of 30 seeds; then seconds for a plan at full depth:")
+    print_table(("device", "backend", *(f"{nodes:,} nodes" for nodes in sizes), *PLANS, "verdict"), rows)
 
     racers = [check for check in checks if check.races_study]
     print("\nA small study by the wall clock. On the CPU, each core in use has a worker, whose start counts:")

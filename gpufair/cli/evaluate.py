@@ -9,12 +9,10 @@ from gpufair.cli.options import (
     HardwareFlags,
     Json,
     ListFlags,
-    Plugins,
     Samples,
     Seed,
     SeedSets,
     number_or_text,
-    run_plugins,
 )
 from gpufair.cli.printing import score_texts
 from gpufair.cli.problem import ScoringFlags, read_flags
@@ -35,7 +33,6 @@ def evaluate(
     seed: Seed = 0,
     json: Json = False,
     flags: ScoringFlags,
-    plugins: Plugins = None,
     samples: Samples = None,
     loading: LoadingFlags,
     moved: Moved = None,
@@ -48,7 +45,6 @@ def evaluate(
     """
     source = GraphArgument.of(graph, moved, loading)
     sets = source.sets(seeds, lists)
-    run_plugins(plugins)
     given = source.keywords(read_flags(flags, source.network, lists) | {"seed": seed})
     points = _scored(source, sets, given, number_or_text(samples, int), machine.hardware)
     if json:

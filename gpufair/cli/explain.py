@@ -12,12 +12,10 @@ from gpufair.cli.options import (
     HardwareFlags,
     Json,
     ListFlags,
-    Plugins,
     Seed,
     SeedSets,
     Tolerance,
     option,
-    run_plugins,
 )
 from gpufair.cli.output import Compare, PageFlags, own_sets, print_gains
 from gpufair.cli.printing import print_summary, print_wrapped, score_texts
@@ -43,7 +41,6 @@ def explain(
     flags: ProblemFlags,
     tolerance: Tolerance = 0.01,
     seed: Seed = 0,
-    plugins: Plugins = None,
     out: Annotated[
         Path | None, option(OUTPUT, "Write a record, each node's chance and a page here.", "DIR")
     ] = None,
@@ -81,7 +78,6 @@ def explain(
 
     if out:
         check_unused(out)
-    run_plugins(plugins)  # First, so that a folder can tell whether they have changed.
     source = GraphArgument.of(graph, moved, loading)
     network = source.network
     stored = source.stored

@@ -14,17 +14,15 @@ from gpufair.cli.options import (
     HardwareFlags,
     Json,
     ListFlags,
-    Plugins,
     Seed,
     comma_separated,
     number_or_text,
     option,
-    run_plugins,
 )
 from gpufair.cli.printing import print_wrapped
 from gpufair.cli.problem import ModelFlags, read_flags, read_hops
 from gpufair.diffusion.models.options import COMPARABLE, MODEL_OPTIONS, OPTIONS_BY_MODEL
-from gpufair.errors import InputError, flag
+from gpufair.errors import flag
 from gpufair.options import DIFFUSION, SEARCH, Keywords, flag_of
 
 if TYPE_CHECKING:
@@ -51,7 +49,6 @@ def fit(
     ] = None,
     seed: Seed = 0,
     flags: ModelFlags,
-    plugins: Plugins = None,
     attendance: Annotated[str | None, option(DIFFUSION, "The chance that a seed took part.", "X")] = None,
     json: Json = False,
     loading: LoadingFlags,
@@ -66,36 +63,28 @@ def fit(
     Example: gpufair fit edges.csv --seeds told.txt --took-up people.csv:bought --hops 1,2,full
     """
     from gpufair.campaigns.fitting.fit import Observations, fit_campaign
-    from gpufair.problem.sampling import Sampling
     from gpufair.reading.lists import read_outcomes
-    from gpufair.results.opening import is_result_folder
 
-    stored = GraphArgument.of(graph, moved, loading).stored if moved or is_result_folder(graph) else None
-    if seeds is None and not stored:
-        raise InputError("Give --seeds, or a result's folder in the place of GRAPH.")
-    network = stored.network if stored else loading.load(graph, grouped=False)
-
+    source = GraphArgument.of(graph, moved, loading, grouped=False)
+    network = source.network
     is_count = reached is not None and reached.strip().removeprefix("-").isdecimal() and not exists(reached)
     people = partial(lists.nodes, network=network, may_be_empty=True, anyone=True)
-    run_plugins(plugins)
     models = read_flags(flags, network, lists) | _compared(flags | {"attendance": attendance})
-    told = people(seeds)
-    if stored:
-        models = _inherited(models, stored.settings)
-        told = stored.chosen.seeds if seeds is None else told
+    if source.stored:
+        models = _inherited(models, source.stored.settings)
     observed = Observations(
-        told or (),
+        source.team if seeds is None else people(seeds) or (),
         int(str(reached)) if is_count else people(reached),
         None if took_up is None else lists.read(read_outcomes, took_up, network),
         people(tested),
     )
-    fitted = fit_campaign(network, observed, Sampling(seed), machine.hardware, **models)
+    fitted = fit_campaign(network, observed, seed, machine.hardware, **models)
     if fitted.untied:
         say(f"{fitted.untied:,} of the people in the lists had no tie in the network.")
     if json:
         print_json(fitted.to_dict())
     else:
-        _print_fit(fitted, partial(_model_flags, models, plugins))
+        _print_fit(fitted, partial(_model_flags, models, flags["plugins"]))
         if fitted.by_group:
             _print_groups(network.partition.titles(), fitted.by_group, "took it up" if took_up else "heard")
     warn_of(note for note in fitted.notes if json or note != fitted.doubt)
@@ -157,19 +146,16 @@ def _print_fit(fitted: "Fit", flags_for: Callable[["Fit"], str]) -> None:
     check = fitted.check
     if fitted.doubt:
         print_wrapped(fitted.doubt)
+    rough = f"p would be about {fitted.p:.3g}, but no range to plan with follows from it."
     if check and fitted.is_refuted:
         print_wrapped(verdict(check))
         if fitted.take_up is None:
             print_wrapped(
                 "If the list is of those who acted, and not of all who heard, give it as --took-up."
             )
-        print_wrapped(
-            f"Within that model p would be about {fitted.p:.3g}, but no range to plan with follows from it."
-        )
+        print_wrapped(f"Within that model {rough}")
     elif fitted.doubt:
-        print_wrapped(
-            f"On these ties p would be about {fitted.p:.3g}, but no range to plan with follows from it."
-        )
+        print_wrapped(f"On these ties {rough}")
     else:
         _print_estimates(fitted, flags_for)
     if check:

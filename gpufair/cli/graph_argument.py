@@ -1,5 +1,6 @@
 """Opens the argument GRAPH of a command that takes either a network or the folder of an earlier result."""
 
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -39,14 +40,19 @@ class GraphArgument:
     stored: "Result | None"
 
     @classmethod
-    def of(cls, graph: str, moved: str | None, loading: LoadingFlags) -> "GraphArgument":
-        """`moved` is where the network of a result's folder is now, if it is no longer where it was read from."""
+    def of(
+        cls, graph: str, moved: str | None, loading: LoadingFlags, grouped: bool = True
+    ) -> "GraphArgument":
+        """`moved` is where the network of a result's folder is now, if it is no longer where it was read from.
+
+        `grouped` is as in `LoadingFlags.load`.
+        """
         from gpufair.results.opening import is_result_folder, open_result, was_read_with
 
         if not is_result_folder(graph):
             if moved is not None:
                 raise InputError("--network has no effect unless GRAPH is a result's folder.")
-            return cls(loading.load(graph), None)
+            return cls(loading.load(graph, grouped=grouped), None)
         typed = TYPED.get()
         usual = LoadingFlags().keywords
         changes = {name: one for name, one in loading.keywords.items() if name in typed or one != usual[name]}
@@ -78,6 +84,11 @@ class GraphArgument:
         """The seed sets of `--seeds` as node indices, or else the team that the folder recommends."""
         if seeds is not None:
             return lists.sets(seeds, self.network)
+        return [self.network.lookup.nodes(list(self.team))]
+
+    @property
+    def team(self) -> Sequence[Hashable]:
+        """The labels of the team that the folder recommends, which stands in for `--seeds`."""
         if not self.stored:
             raise InputError("Give --seeds, or a result's folder in the place of GRAPH.")
-        return [self.network.lookup.nodes(list(self.stored.chosen.seeds))]
+        return self.stored.chosen.seeds

@@ -169,7 +169,7 @@ class LoadingFlags:
             say(f"Saved the reading. Use it again with {flag('--reading', self.save_reading)}")
 
     def load(self, graph: str | None, quietly: bool = False, grouped: bool = True) -> "Network":
-        """Read GRAPH and, unless `quietly`, say how. If `grouped`, its groups are found now.
+        """Read GRAPH and, unless `quietly`, say how. Only if `grouped` does that find and count its groups.
 
         On a terminal it asks the user about whatever is unclear, but not with `--json` or a saved reading.
         """
@@ -184,8 +184,6 @@ class LoadingFlags:
         keywords = {"source": graph, **self.keywords}
         network = _read_as_chosen(keywords) if may_ask else load(**keywords)
         self.save(network)
-        if grouped:
-            network.partition  # noqa: B018  (Reading it finds the groups.)
         if not quietly:
             tell_how_read(network, grouped)
         return network

@@ -10,13 +10,11 @@ from gpufair.cli.options import (
     HardwareFlags,
     K,
     ListFlags,
-    Plugins,
     Samples,
     Seed,
     named_values,
     number_or_text,
     option,
-    run_plugins,
 )
 from gpufair.cli.output import OutputFlags, own_sets
 from gpufair.cli.printing import guarantees, levelling
@@ -56,7 +54,6 @@ def optimise(
     rescore_samples: Annotated[
         int | None, option(SEARCH, "Cascades for the front, if it has no closed form. Default 1000.", "N")
     ] = None,
-    plugins: Plugins = None,
     samples: Samples = None,
     output: OutputFlags,
     loading: LoadingFlags,
@@ -77,7 +74,6 @@ def optimise(
     pairs = [f"{name}={value}" for name, value in short.items() if value is not None]
     options = named_values("--set", pairs + (settings or []))
     network = loading.load(graph)
-    run_plugins(plugins)
     problem = Problem.of(network, read_flags(flags, network, lists) | {"k": k})
     sampling = Sampling(seed, number_or_text(samples, int), rescore_samples, max_evaluations, max_seconds)
     page = output.settled(network)

@@ -48,12 +48,27 @@ Tolerance = Annotated[
 SeedSets = Annotated[
     str | None, option(SEARCH, "One seed set a line. With a result's folder, its team by default.", "FILE")
 ]
-Plugins = Annotated[
-    list[str] | None,
-    option(DIFFUSION, "A file that registers models, optimisers or fairness.", "FILE", flags=["--plugin"]),
-]
 # The names of the running command's parameters that are on its command line, and so do not have their defaults.
 TYPED: ContextVar[set[str]] = ContextVar("typed")
+
+
+def _run_plugins(files: list[str] | None) -> list[str] | None:
+    for file in files or ():
+        Plugin.read(Path(file)).run()
+    return files
+
+
+# They run as the command line is parsed, so that a result's folder can tell whether they have changed.
+Plugins = Annotated[
+    list[str] | None,
+    option(
+        DIFFUSION,
+        "A file that registers models, optimisers or fairness.",
+        "FILE",
+        flags=["--plugin"],
+        callback=_run_plugins,
+    ),
+]
 
 
 def number_or_text(value: str | None, kind: Callable[[str], Read]) -> Read | str | None:
@@ -78,11 +93,6 @@ def named_values(flag: str, pairs: list[str] | None) -> dict[str, str]:
             raise InputError(f"{flag} takes each setting once, as NAME=VALUE, not {quoted(pair)}.")
         values[name] = value
     return values
-
-
-def run_plugins(files: list[str] | None) -> None:
-    for file in files or ():
-        Plugin.read(Path(file)).run()
 
 
 @dataclass(frozen=True)

@@ -13,11 +13,9 @@ from gpufair.cli.options import (
     HardwareFlags,
     K,
     ListFlags,
-    Plugins,
     Seed,
     Tolerance,
     option,
-    run_plugins,
 )
 from gpufair.cli.output import OutputFlags, own_sets
 from gpufair.cli.printing import print_front, print_seeds, print_summary
@@ -48,7 +46,6 @@ def plan(
         bool, option(SEARCH, "With a folder: all its team stay, unless excluded.", flags=["--keep"])
     ] = False,
     seed: Seed = 0,
-    plugins: Plugins = None,
     output: OutputFlags,
     curve: Annotated[
         bool, option(OUTPUT, "Also say what fewer seeds, or smaller budgets, would buy.", flags=["--curve"])
@@ -73,7 +70,6 @@ def plan(
     source = GraphArgument.of(graph, moved, loading)
     network = source.network
     stored = source.stored
-    run_plugins(plugins)
     given = read_flags(flags, network, lists) | {"k": k, "tolerance": tolerance, "seed": seed}
     typed = TYPED.get()
     if stored and target is None and not typed & {*_SET_BY_TARGET, "min_fairness"}:

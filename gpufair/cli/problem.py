@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from inspect import Parameter
 from typing import TYPE_CHECKING, Annotated
 
-from gpufair.cli.options import ListFlags, named_values, number_or_text, option
+from gpufair.cli.options import ListFlags, Plugins, named_values, number_or_text, option
 from gpufair.diffusion.models.options import MODEL_OPTIONS
 from gpufair.errors import InputError
 from gpufair.options import Keywords, Kind, Option
@@ -24,7 +24,8 @@ _TYPES: dict[Kind, type] = {
 
 
 def _parameters(options: Iterable[Option]) -> list[Parameter]:
-    return [
+    """A parameter for each of the options, and one for the plugins that register more values for them."""
+    declared = [
         Parameter(
             one.name,
             Parameter.KEYWORD_ONLY,
@@ -35,6 +36,7 @@ def _parameters(options: Iterable[Option]) -> list[Parameter]:
         )
         for one in options
     ]
+    return [*declared, Parameter("plugins", Parameter.KEYWORD_ONLY, default=None, annotation=Plugins)]
 
 
 # A command's parameter of one of these types stands for all those flags, and gets their values. See `flattened`.

@@ -6,7 +6,7 @@ from typer import Argument, Option
 
 from gpufair.cli.console import say
 from gpufair.cli.loading import LoadingFlags
-from gpufair.cli.options import HardwareFlags, Plugins, option, run_plugins
+from gpufair.cli.options import HardwareFlags, Plugins, option
 from gpufair.errors import InputError, needs_extra
 
 
@@ -40,7 +40,6 @@ def serve(
     if not graphs and loading != LoadingFlags():
         raise InputError("Options for reading a network have no effect without a GRAPH.")
     names = expand(instances or [])
-    run_plugins(plugins)
     store = Store(ServiceLimits.parse(limits or []), machine.hardware, PLANNER.weigh)
     with listen(host, port) as socket:
         for graph in graphs or []:

@@ -9,6 +9,7 @@ from collections.abc import Set
 from gpufair.errors import InputError, listing, quoted
 from gpufair.network.labels import is_known, match_key, simple_name
 from gpufair.network.network import Network
+from gpufair.reading.aliases import corrections_of
 from gpufair.reading.base.cells import filled
 from gpufair.reading.base.context import Reading
 from gpufair.reading.base.delimited import read_delimited, split_line
@@ -90,12 +91,14 @@ def known_names(network: Network, reading: Reading) -> Ids:
     return Ids([*network.labels, *reading.corrections])
 
 
-def read_node_table(source: FileLike, nodes: Ids, reading: Reading) -> Table:
-    """Read a file of nodes into a table.
+def read_node_table(source: FileLike, network: Network, reading: Reading) -> Table:
+    """Read a file of nodes into a table, and give the `reading` the corrections that apply to its names.
 
     Text is split at whichever delimiter leaves most of it as known labels, so that a label may hold any of the
     others.
     """
+    reading.corrections = corrections_of(network)
+    nodes = known_names(network, reading)
     content = table_or_text(source, nodes, reading)
     if isinstance(content, Table):
         return content

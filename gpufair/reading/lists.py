@@ -65,14 +65,13 @@ def read_people(
     path = os.path.expanduser(given)
     if may_be_empty and (not given or (os.path.isfile(path) and not read_bytes(path, reading).strip())):
         return []
-    if os.path.exists(path):
-        return read_nodes(given, network, reading, may_be_empty, anyone)
-    reading.corrections = corrections_of(network)
-    typed = [name.strip() for name in given.split(",")]
-    if typed[0] in known_names(network, reading):
-        return [network.labels[network.lookup.node(name)] for name in corrected(filled(typed), reading)]
-    if given != "-" and ":" not in given:
-        raise InputError(f"{typed[0]!r} is not a node of the network, and there is no such file.")
+    if not os.path.exists(path):
+        reading.corrections = corrections_of(network)
+        typed = [name.strip() for name in given.split(",")]
+        if typed[0] in known_names(network, reading):
+            return [network.labels[node] for node in network.lookup.nodes(corrected(filled(typed), reading))]
+        if given != "-" and ":" not in given:
+            raise InputError(f"{typed[0]!r} is not a node of the network, and there is no such file.")
     return read_nodes(given, network, reading, may_be_empty, anyone)
 
 
@@ -85,9 +84,8 @@ def read_nodes(
     a name that is not in the network is kept as its text.
     """
     file, column = with_column(source)
-    reading.corrections = corrections_of(network)
     with located(name_of(file, "The nodes")), asking_once(source, network, reading, anyone):
-        table = read_node_table(file, known_names(network, reading), reading)
+        table = read_node_table(file, network, reading)
         if not column and (team := team_csv_seeds(table, network, reading)) is not None:
             return [network.labels[node] for node in team]
         found = _labels(table, network, column, reading, anyone)
@@ -109,7 +107,7 @@ def asking_once(
         own = {name.removeprefix("list_"): value for name, value in options.items() if name}
         again = replace(reading, notes=notes, **own)
         asked = options.get("", f"FILE:{column}").removeprefix("FILE:")
-        table = read_node_table(file, known_names(network, again), again)
+        table = read_node_table(file, network, again)
         people = len(_labels(table, network, asked, again, anyone))
         return f"{people:,} listed" if people else ""
 
@@ -130,7 +128,7 @@ def read_outcomes(
     found: dict[Hashable, bool | None] = {}
     with located(name_of(file, "The nodes")):
         again = replace(reading, notes=[])
-        table = read_node_table(file, known_names(network, again), again)
+        table = read_node_table(file, network, again)
         for outcome, blank in ((None, True), (False, False)):
             found |= dict.fromkeys(_labels(table, network, column, again, anyone=True, blank=blank), outcome)
     return found | dict.fromkeys(yes, True)

@@ -4,7 +4,6 @@ from collections.abc import Set
 
 from gpufair.errors import InputError, located, quoted
 from gpufair.network.network import Network
-from gpufair.reading.aliases import corrections_of
 from gpufair.reading.base.cells import has_repeats
 from gpufair.reading.base.context import Reading
 from gpufair.reading.base.source import FileLike, name_of
@@ -32,10 +31,9 @@ def read_seed_sets(source: FileLike, network: Network, reading: Reading) -> list
     """
     if with_column(source)[1]:
         return [list(map(network.lookup.node, read_nodes(source, network, reading)))]
-    reading.corrections = corrections_of(network)
-    nodes = known_names(network, reading)
     with located(name_of(source, "The seeds")), asking_once(source, network, reading):
-        table = read_node_table(source, nodes, reading)
+        table = read_node_table(source, network, reading)
+        nodes = known_names(network, reading)
         if (team := team_csv_seeds(table, network, reading)) is not None:
             return [team]
         _doubt_one_person_a_row(table, nodes, reading)

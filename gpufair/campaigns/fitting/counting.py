@@ -5,37 +5,27 @@ Reach rises with p, so the interval is the values of p under which the observed 
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
 from functools import cache
 
 import numpy as np
 
 from gpufair.campaigns.fitting.answer import CONFIDENCE, Fit
-from gpufair.campaigns.fitting.hearing import campaign_count, regrouped_evaluator
-from gpufair.diffusion.kernels.devices import Hardware, on_device
-from gpufair.diffusion.kernels.draws import derive, root_key
+from gpufair.campaigns.fitting.hearing import NOBODY_TO_TELL, Hearing
 from gpufair.errors import InputError, counted, whole_number
-from gpufair.network.partition import Partition
 from gpufair.planning.survey_range import NINE_IN_TEN
-from gpufair.problem.people import People
-from gpufair.problem.problem import Problem
 
-_STARTS = 500  # If timed contacts allow any start, so many are tried to find who can be reached.
 # p is sought upwards from here, by this factor, since small cascades are cheap to simulate.
 _LEAST_P = 1e-9
 _STRIDE = 4
 _PRECISION = 1.003  # The bisection stops once its ends are within this factor.
-NOBODY_TO_TELL = "The seeds can tell nobody else, so the campaign says nothing about p."
 
 
-def fit_reach(
-    problem: Problem, told: np.ndarray, reached: float | np.ndarray, seed: int, hardware: Hardware
-) -> Fit:
-    """Estimate p from the seeds that were `told` first, and the count or the nodes that were `reached`."""
-    campaigns = _Campaigns(problem, told, seed, hardware)
-    attendance = problem.people.attendance
-    most_p = campaigns.at_p.process.most_p
-    within_reach = campaigns.within_reach(told)
+def fit_reach(hearing: Hearing, reached: float | np.ndarray) -> Fit:
+    """Estimate p from the count or the nodes that were `reached`."""
+    told = hearing.told
+    attendance = hearing.problem.people.attendance
+    most_p = hearing.most_p
+    within_reach = hearing.within_reach()
     if within_reach.sum() == len(told):
         raise InputError(NOBODY_TO_TELL)
     observed, beyond_seeds, notes = _observed_count(told, reached, within_reach, attendance in (None, 1))
@@ -43,7 +33,7 @@ def fit_reach(
     @cache
     def tail(p: float) -> float:
         """The chance of a greater count than the observed one, with half of the chance of an equal one."""
-        of_seeds, of_others = campaigns.reach(p).T
+        of_seeds, of_others = hearing.reach(p).T
         counts = of_others if beyond_seeds else of_seeds + of_others
         return (counts > observed).mean() + (counts == observed).mean() / 2
 
@@ -56,7 +46,7 @@ def fit_reach(
         )
     if not high:
         raise InputError(
-            f"With an attendance of {attendance:g}, about {campaigns.attending.mean():,.0f} of the "
+            f"With an attendance of {attendance:g}, about {hearing.attending.mean():,.0f} of the "
             f"seeds would have had the message even if nobody passed it on, but the count is only {observed:,}. "
             "Lower --attendance, or check that the count includes the seeds."
         )
@@ -75,7 +65,7 @@ def fit_reach(
             f"About as many were reached as at the greatest p, so the interval is open above: "
             f"p may be as large as {high:.3g}."
         )
-    network = problem.network
+    network = hearing.problem.network
     survey = network.survey
     if survey and network.is_partial:
         # The guessed networks share the sampling error of the respondents' mean degree, and p moves against that.
@@ -135,47 +125,3 @@ def _crossing(tail: Callable[[float], float], level: float, most: float) -> floa
         else:
             high = middle
     return math.sqrt(low * high)
-
-
-class _Campaigns:
-    """Simulated campaigns that use the same random draws at every p, so that their reach rises with p.
-
-    Attributes:
-        at_p: the evaluator, on a network whose two groups are the seeds and the others.
-        seeds: `[campaigns, 1, k]`. A seed who stays away is replaced by a repeat of one who attends.
-        attending: `[campaigns]`, how many seeds attend.
-        keys: `[campaigns]`, their random keys.
-    """
-
-    def __init__(self, problem: Problem, told: np.ndarray, seed: int, hardware: Hardware) -> None:
-        network = problem.network
-        is_other = np.ones(network.num_nodes, np.int32)
-        is_other[told] = 0
-        if not is_other.any():
-            raise InputError(NOBODY_TO_TELL)
-        # Attendance is drawn below, for each campaign, so the evaluator must not apply it again.
-        self.at_p = regrouped_evaluator(
-            replace(problem, people=People()), Partition(is_other, ("seeds", "others")), hardware
-        )
-        count = campaign_count(network)
-        comes = np.random.default_rng(seed).random((count, len(told))) < (problem.people.attendance or 1)
-        seeds = np.where(comes, told, told[comes.argmax(1), None])[:, None]
-        self.seeds = on_device(seeds, self.at_p.backend.device)
-        self.attending = comes.sum(1)
-        self.keys = derive(root_key(seed, "fit"), np.arange(count))
-
-    def within_reach(self, told: np.ndarray) -> np.ndarray:
-        """`[nodes]` of bool: who is reached if every tie passes the message on."""
-        network = self.at_p.problem.network
-        # A model without live arcs, or a guessed tie, may carry the message past the seen ties.
-        if not self.at_p.process.has_live_arcs or network.is_partial:
-            return np.ones(network.num_nodes, bool)
-        starts = 1 if network.contacts is None else min(len(network.contacts.windows), _STARTS)
-        certain = self.at_p.with_process(self.at_p.process.as_cascade().at(1.0))
-        return certain.chances(told[None], self.keys[:1], starts)[0] > 0
-
-    def reach(self, p: float) -> np.ndarray:
-        """`[campaigns, 2]`, how many of the seeds have the message in the end, and how many others."""
-        at_p = self.at_p.with_process(self.at_p.process.at(p))
-        counts = at_p.sums(self.seeds, self.keys, range(1))[:, 0].cpu().numpy()
-        return np.where(self.attending[:, None] > 0, counts, 0)

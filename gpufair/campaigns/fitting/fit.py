@@ -11,8 +11,8 @@ import torch
 
 from gpufair.campaigns.fitting.answer import Fit
 from gpufair.campaigns.fitting.checking import can_check, cross_validate, verdict
-from gpufair.campaigns.fitting.counting import NOBODY_TO_TELL, fit_reach
-from gpufair.campaigns.fitting.hearing import Hearing
+from gpufair.campaigns.fitting.counting import fit_reach
+from gpufair.campaigns.fitting.hearing import NOBODY_TO_TELL, Hearing
 from gpufair.campaigns.fitting.outcomes import Outcomes, PersonNumbers
 from gpufair.campaigns.fitting.taking_up import fit_take_up
 from gpufair.diffusion.kernels.devices import Hardware
@@ -68,7 +68,7 @@ def fit(
     fitted = fit_campaign(
         network,
         Observations(seeds, reached, took_up, tested),
-        Sampling(seed),
+        seed,
         Hardware(device, backend, memory_budget),
         model=model,
         threshold=threshold,
@@ -84,9 +84,10 @@ def fit(
 
 
 def fit_campaign(
-    network: Network, observed: Observations, sampling: Sampling, hardware: Hardware, **models: object
+    network: Network, observed: Observations, seed: int, hardware: Hardware, **models: object
 ) -> Fit:
     """Fit each model, and return the best. `models` are the models' options. The `COMPARABLE` ones may be lists."""
+    seed = Sampling(seed).seed
     problems = [(one, Problem.of(network, models | one | {"k": 1})) for one in _variants(models)]
     for _, problem in problems:
         problem.check_searchable()
@@ -98,7 +99,7 @@ def fit_campaign(
             "To compare models, fit needs a list of 20 people or more, with some of each outcome."
         )
     fits = [
-        replace(_hedged(campaign.fitted(problem, sampling.seed, hardware), problem), settings=settings)
+        replace(_hedged(campaign.fitted(problem, seed, hardware), problem), settings=settings)
         for settings, problem in problems
     ]
     fits.sort(key=lambda one: -one.check.gain if one.check else 0)
@@ -241,16 +242,15 @@ class _Campaign:
     def fitted(self, problem: Problem, seed: int, hardware: Hardware) -> Fit:
         """Fit the model of `problem`, and cross-validate it if the outcomes allow."""
         outcomes = self.outcomes
+        hearing = Hearing(problem, self.told, seed, hardware)
         if self.reached is None and outcomes:
-            hearing = Hearing(problem, self.told, seed, hardware)
             grid, by_node = hearing.over(hearing.least_p, hearing.most_p)
             chances = outcomes.of_people(by_node)
             chances[:, np.isin(outcomes.people, self.lone_seeds)] = problem.people.attendance or 1
             return fit_take_up(problem.network, outcomes, grid, chances, seed)
-        found = fit_reach(problem, self.told, self.reached, seed, hardware)
+        found = fit_reach(hearing, self.reached)
         if not outcomes:
             return found
-        hearing = Hearing(problem, self.told, seed, hardware)
         p = found.p or hearing.least_p
         chances = outcomes.of_people(hearing.over(p / _NEAR, min(p * _NEAR, found.most_p))[1])
         # Each block is forecast at the p that best matches the other blocks' count of reachable yeses.

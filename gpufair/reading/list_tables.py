@@ -86,9 +86,10 @@ def _under_a_title(table: Table, at: int, reading: Reading) -> Table:
     return body
 
 
-def known_names(network: Network, reading: Reading) -> Ids:
+def known_names(network: Network, reading: Reading) -> Set[str]:
     """The names that a list may have: those of the nodes, and those that `--aliases` corrects."""
-    return Ids([*network.labels, *reading.corrections])
+    nodes = network.lookup.by_text.keys()
+    return nodes | reading.corrections.keys() if reading.corrections else nodes
 
 
 def read_node_table(source: FileLike, network: Network, reading: Reading) -> Table:
@@ -99,7 +100,7 @@ def read_node_table(source: FileLike, network: Network, reading: Reading) -> Tab
     """
     reading.corrections = corrections_of(network)
     nodes = known_names(network, reading)
-    content = table_or_text(source, nodes, reading)
+    content = table_or_text(source, Ids(network.labels), reading)
     if isinstance(content, Table):
         return content
     if re.match(rb'"?node"?,.*,"?stand_ins\b', content):

@@ -159,7 +159,7 @@ def _node_columns(
         asked: what followed the colon in `FILE:COLUMN` or `FILE:COLUMN=VALUE`, or "".
         blank: take the rows that are blank in that column (True) or that are not (False), whatever they say.
     """
-    nodes = known_names(network, reading)
+    nodes = Ids([*network.labels, *reading.corrections])
     loaded_with = network.origin.options if network.origin else {}
     site_name = loaded_with.get("site_column")
     for row in () if asked else (table.header or [], *table.head):  # Numbered seeds fill several columns.

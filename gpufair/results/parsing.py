@@ -1,14 +1,43 @@
-"""Turns a parsed `result.json` back into a `Result`. It is the inverse of `record.make_record`."""
+"""Reads a `result.json` and turns it back into a `Result`. It is the inverse of `record.make_record`."""
 
+import json
 from collections.abc import Hashable
+from pathlib import Path
 
+from gpufair.errors import InputError
 from gpufair.network.labels import label_text
 from gpufair.network.network import Network
 from gpufair.problem.runs import AtP, Point, Run, Step
-from gpufair.results.record import SEARCH_FIELDS
+from gpufair.results.record import FORMAT_VERSION, RECORD, RESULT_FORMAT, SEARCH_FIELDS
 from gpufair.results.result import Result
 from gpufair.results.writing.text import JsonObject
 from gpufair.values import pick, settle
+
+# Every release has recorded these of its network.
+_NETWORK_FIELDS = {"source", "options", "sha256", "nodes", "edges", "groups"}
+
+
+def read_record(folder: Path) -> JsonObject:
+    """The record in a result's folder. One that is missing, damaged or too new is refused."""
+    path = folder / RECORD
+    try:
+        record = json.loads(path.read_text("utf-8-sig"))
+    except OSError as error:
+        raise InputError(
+            f"{folder} is not a result's folder: cannot read {RECORD} ({error.strerror})."
+        ) from None
+    except ValueError as error:
+        raise InputError(f"{path} is damaged: {error}.") from None
+    if not isinstance(record, dict) or record.get("format") != RESULT_FORMAT:
+        raise InputError(f"{path} is not a result of gpufair.")
+    if (version := record.get("format_version")) not in range(1, FORMAT_VERSION + 1):
+        raise InputError(f"{folder} has format version {version}, which is from a newer gpufair. Upgrade it.")
+    network = record.get("network")
+    if not isinstance(network, dict) or _NETWORK_FIELDS - network.keys():
+        raise InputError(f"{path} is damaged: it does not describe its network.")
+    if not isinstance(record.get("inputs", {}), dict) or not isinstance(record.get("settings"), dict):
+        raise InputError(f"{path} is damaged: it does not describe its problem.")
+    return record
 
 
 def from_record(record: JsonObject, network: Network) -> Result:

@@ -1,6 +1,6 @@
 """Writes the output folder of a result or of an explanation. It never overwrites a file of an earlier one."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from operator import itemgetter
 from pathlib import Path
 
@@ -10,16 +10,17 @@ from gpufair.campaigns.explaining.account import Account, Explanation
 from gpufair.campaigns.explaining.briefing import Briefing
 from gpufair.diffusion.kernels.cpu.threads import in_parallel
 from gpufair.errors import InputError, dispensable
-from gpufair.files import check_writable, locked, to_json, write_atomically
+from gpufair.files import check_writable, locked, to_json, without_none, write_atomically
 from gpufair.network.labels import plain
 from gpufair.network.network import Network
 from gpufair.problem.runs import Point
 from gpufair.results.data import ResultData
+from gpufair.results.front_table import front_csv
 from gpufair.results.graph_layout import MOST_DRAWN
 from gpufair.results.page import front_page
-from gpufair.results.record import RECORD, choice_names
+from gpufair.results.record import RECORD
 from gpufair.results.roster import Roster
-from gpufair.results.writing.text import JsonObject, to_csv
+from gpufair.results.writing.text import JsonObject, columns_to_csv, to_csv
 
 # Pairs of a file's name and its content. A generator of them has each written before the next is made.
 Files = Iterable[tuple[str, bytes | str]]
@@ -64,19 +65,21 @@ def _write(folder: Path, essential: Files, *optional: Files) -> None:
     full disk, is raised.
     """
 
-    def write(files: Files) -> Exception | None:
+    def write(files: Files) -> None:
+        for name, content in files:
+            write_atomically(folder / name, content)
+
+    def failure_of(at: int) -> Exception | None:
         try:
-            for name, content in files:
-                write_atomically(folder / name, content)
+            write(optional[at])
         except Exception as error:
             return error
         return None
 
     with locked(folder):
         check_unused(folder)
-        if error := write(essential):
-            raise error
-        for error in filter(None, in_parallel(lambda at: write(optional[at]), len(optional))):
+        write(essential)
+        for error in filter(None, in_parallel(failure_of, len(optional))):
             if isinstance(error, InputError):
                 raise error
             with dispensable("The page or a picture"):
@@ -105,21 +108,12 @@ def write_result(
             yield "curve.png", image(draw_curve(result), "png")
 
     def team_and_page(briefing: Briefing) -> Files:
-        runs = sorted(result.runs, key=lambda run: run is not result.best)
-        named = [
-            run.front[at]
-            for run in runs
-            for at in run.choices(result.min_fairness).values()
-            if at is not None
-        ]
         # The page may lack room to explain them all, so those that a reader is likeliest to pick come first.
-        points = [
-            briefing.team,
-            *named[:_MOST_NAMED_POINTS],
-            *result.best.front,
-            *named,
-            *(point for run in runs for point in run.front),
-        ]
+        points = [briefing.team]
+        for runs in ([result.best], result.runs):
+            for run in runs:
+                points += [run.front[at] for at in without_none(run.choices(result.min_fairness)).values()]
+            points += [point for run in runs for point in run.front]
         accounts = []
         with dispensable("What each member adds"):
             accounts = _accounts(briefing, points)
@@ -127,7 +121,7 @@ def write_result(
         yield "team.csv", to_csv(roster.rows(briefing.team.seeds, accounts[0].by_seed if accounts else ()))
         yield "front.html", front_page(record, briefing, accounts)
 
-    front = (RECORD, to_json(record)), ("front.csv", to_csv(_front_rows(record["runs"])))
+    front = (RECORD, to_json(record)), ("front.csv", front_csv(result))
     _write(folder, front, team_and_page(briefing) if briefing else (), groups_and_pictures())
 
 
@@ -146,7 +140,7 @@ def save_explanation(folder: Path, briefing: Briefing, explanation: Explanation,
             columns["error"] = np.sqrt(probabilities * (1 - probabilities) / first.cascades).tolist()
         seeds = set(first.seeds)
         columns["seed"] = ["true" if label in seeds else "false" for label in network.labels]
-        yield "nodes.csv", _by_column(columns)
+        yield "nodes.csv", columns_to_csv(columns)
 
     def page() -> Files:
         shown = _MOST_EXPLAINED_SEEDS // len(first.seeds) + 1
@@ -181,39 +175,4 @@ def _groups_csv(network: Network) -> bytes:
         groups = np.full(len(nodes), "", object)
         groups[rank < count[nodes]] = np.array(attribute.labels, object)[attribute.codes]
         columns[attribute.name if attributes[1:] else "group"] = groups.tolist()
-    return _by_column(columns)
-
-
-def _by_column(columns: Mapping[str, Iterable[object]]) -> bytes:
-    return to_csv([list(columns), *zip(*columns.values(), strict=True)])
-
-
-def _front_rows(runs: list[JsonObject]) -> Iterator[list[object]]:
-    """The header of front.csv, and a row for each point of each of a record's runs."""
-    first = runs[0]["front"][0]
-    # These stand last, so that the other columns are in the same places with or without them.
-    last = [name for name in ("levels_down", "cost") if name in first]
-    scores = [name for name in first if name not in ("seeds", "reach", "by_p", "spread_range", *last)]
-    width = max(len(point["seeds"]) for run in runs for point in run["front"])
-    seed_columns = [f"seed_{number + 1}" for number in range(width)]
-    yield [
-        "run",
-        "point",
-        *scores,
-        "choice",
-        *seed_columns,
-        *(f"reach_{group}" for group in first["reach"]),
-        *last,
-    ]
-    for run in runs:
-        for at, point in enumerate(run["front"]):
-            yield [
-                run["run"],
-                at,
-                *map(point.get, scores),
-                choice_names(run["choices"], at),
-                *point["seeds"],
-                *[""] * (width - len(point["seeds"])),
-                *point["reach"].values(),
-                *map(point.get, last),
-            ]
+    return columns_to_csv(columns)

@@ -13,16 +13,20 @@ _SAMPLED_ARCS = 300_000  # Enough to tell which groups are strongly tied.
 _NODE_PAIRS_IN_ALL = 3e8  # An iteration visits every pair of nodes, so this bounds the layout's time.
 
 
-def _force_layout(count: int, ends: np.ndarray, weights: np.ndarray, start: np.ndarray) -> np.ndarray:
-    """Positions `[count, 2]` by Fruchterman and Reingold's method. The same graph always gets the same ones.
+def _force_layout(kinds: np.ndarray, ends: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Positions `[nodes, 2]` by Fruchterman and Reingold's method. The same graph always gets the same ones.
 
     Args:
+        kinds: `[nodes]`. Nodes of one kind start close together, and the kinds lie on a ring.
         ends: `[edges, 2]`
         weights: `[edges]`, how hard each pulls.
-        start: `[count, 2]`
     """
     import igraph
 
+    count = len(kinds)
+    angles = 2 * np.pi * kinds / (kinds.max() + 1)
+    noise = np.random.default_rng(0).normal(0, 0.15, (count, 2))
+    start = (np.column_stack([np.cos(angles), np.sin(angles)]) + noise) * np.sqrt(count) / 2
     igraph.set_random_number_generator(random.Random(0))
     try:
         graph = igraph.Graph(n=count, edges=ends)
@@ -33,13 +37,6 @@ def _force_layout(count: int, ends: np.ndarray, weights: np.ndarray, start: np.n
     finally:
         igraph.set_random_number_generator(random)
     return np.array(found.coords)
-
-
-def _clusters_on_a_ring(kinds: np.ndarray) -> np.ndarray:
-    """Starting positions `[n, 2]`, in which nodes with the same number in `kinds` `[n]` lie close together."""
-    angles = 2 * np.pi * kinds / (kinds.max() + 1)
-    noise = np.random.default_rng(0).normal(0, 0.15, (len(kinds), 2))
-    return (np.column_stack([np.cos(angles), np.sin(angles)]) + noise) * np.sqrt(len(kinds)) / 2
 
 
 def nodes_drawn(network: Network) -> tuple[np.ndarray, dict[str, object]]:
@@ -56,12 +53,7 @@ def nodes_drawn(network: Network) -> tuple[np.ndarray, dict[str, object]]:
     ends = ends[ends[:, 0] < ends[:, 1]]
     # Edges within a group pull harder, and a hub's pull less, or a dense network would be one knot.
     weights = np.where(np.equal(*cells[ends].T), 3, 0.5) / np.sqrt(degrees[ends].prod(1))
-    places = _force_layout(
-        network.num_nodes,
-        ends,
-        weights / np.median(weights) if len(weights) else weights,
-        _clusters_on_a_ring(cells),
-    )
+    places = _force_layout(cells, ends, weights / np.median(weights) if len(weights) else weights)
     places -= np.median(places, 0)
     # Distances from the middle are evened out, or a few loose nodes would take up most of the picture.
     radii = np.hypot(*places.T).clip(1e-9)
@@ -69,9 +61,8 @@ def nodes_drawn(network: Network) -> tuple[np.ndarray, dict[str, object]]:
     places *= ((0.75 * even + 0.25 * (radii / np.quantile(radii, 0.95)).clip(max=1.1)) / radii)[:, None]
     places = (places - places.min(0)) / np.ptp(places, axis=0).clip(1e-9)
     order = places[:, 0].argsort()
-    shown = np.random.default_rng(0).permutation(np.unique(np.sort(order.argsort()[ends]), axis=0))[
-        :_MOST_EDGES
-    ]
+    edges = np.unique(np.sort(order.argsort()[ends]), axis=0)
+    shown = np.random.default_rng(0).permutation(edges)[:_MOST_EDGES]
     return order, {
         "places": np.rint(1000 * places[order]).astype(int).tolist(),
         "edges": shown.ravel().tolist(),
@@ -95,8 +86,6 @@ def groups_drawn(network: Network, span: slice) -> dict[str, object]:
     ends = np.argwhere(ties > 0)
     ends = ends[np.argsort(-ties[tuple(ends.T)], kind="stable")[: 2 * len(groups)]]
     strengths = np.sqrt(ties[tuple(ends.T)] / max(ties.max(), 1)).astype(float)
-    places = _force_layout(len(groups), ends, strengths, _clusters_on_a_ring(np.arange(len(groups))))
-    listed = [
-        [*pair, round(strength, 2)] for pair, strength in zip(ends.tolist(), strengths.tolist(), strict=True)
-    ]
-    return {"groups": groups.tolist(), "places": places.round(2).tolist(), "ties": listed}
+    places = _force_layout(np.arange(len(groups)), ends, strengths)
+    listed = np.column_stack([ends, strengths.round(2)])
+    return {"groups": groups.tolist(), "places": places.round(2).tolist(), "ties": listed.tolist()}

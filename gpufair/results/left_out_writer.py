@@ -47,7 +47,7 @@ class LeftOutWriter:
     may_advise: bool = True
 
     @cached_property
-    def _titles(self) -> dict[str, str]:
+    def titles(self) -> dict[str, str]:
         """How each group is shown, by its label. A detected group has only a number, so the word goes before it."""
         prefix = "" if self.network.grouping is self.network.partition else "group "
         titles = (prefix + title for title in self.network.partition.titles())
@@ -55,9 +55,9 @@ class LeftOutWriter:
         return dict(zip(self.network.group_labels, shown, strict=True))
 
     def _where(self, some: CountedPeople) -> str:
-        if len(self._titles) == 1 or not some.by_group:
+        if len(self.titles) == 1 or not some.by_group:
             return ""
-        places = [f"{count:,} in {self._titles[label]}" for label, count in some.by_group.items()]
+        places = [f"{count:,} in {self.titles[label]}" for label, count in some.by_group.items()]
         return f" ({', '.join(places[:_GROUPS_NAMED])}{', and others elsewhere' * (len(places) > _GROUPS_NAMED)})"
 
     def _who(self, some: CountedPeople) -> str:
@@ -66,13 +66,13 @@ class LeftOutWriter:
 
     def ranges(self, groups: Mapping[str, InOneCampaign]) -> str:
         """One sentence with each group's range, for a summary that has no table."""
-        each = [f"{self._titles[label]} gets {usual_range(group)}" for label, group in groups.items()]
+        each = [f"{self.titles[label]} gets {usual_range(group)}" for label, group in groups.items()]
         return f"In at least eight of ten campaigns, {named(each, len(each))}."
 
     def fact(self, fact: facts.MayGetNobody | facts.AlmostNoChance | facts.Unreachable) -> str:
         match fact:
             case facts.MayGetNobody(chances, cure):
-                each = [f"{self._titles[label]} ({percent(chance)})" for label, chance in chances.items()]
+                each = [f"{self.titles[label]} ({percent(chance)})" for label, chance in chances.items()]
                 text = f"A campaign runs only once, and these groups have a chance of getting nobody: {named(each)}."
                 advice = (
                     cure

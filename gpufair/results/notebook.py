@@ -6,10 +6,9 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from gpufair.errors import InputError
-from gpufair.files import without_none
 from gpufair.problem.runs import Run
-from gpufair.results.record import choice_names
-from gpufair.results.writing.text import JsonObject, page
+from gpufair.results.front_table import point_rows
+from gpufair.results.writing.text import page
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -19,33 +18,19 @@ _ROWS_SHOWN = 12  # About so many points of a front fit beside its named ones wi
 _COLUMNS_SHOWN = ("point", "choice", "spread", "fairness", "cost", "levels_down", "seeds")
 
 
-def _rows(runs: Sequence[Run]) -> list[JsonObject]:
-    """One row for each point of each run, with a column for each group's reach."""
-    rows = []
-    for run in runs:
-        choices = run.choices()
-        for at, point in enumerate(run.front):
-            facts = without_none(vars(point) | dict.fromkeys(("reach", "settings", "by_p")))
-            reach = {f"reach_{group}": value for group, value in point.reach.items()}
-            rows.append(
-                {"run": run.number, "point": at, "choice": choice_names(choices, at), **facts, **reach}
-            )
-    return rows
-
-
 def to_frame(runs: Sequence[Run]) -> "DataFrame":
     try:
         import pandas
     except ModuleNotFoundError:
         raise InputError("to_frame needs pandas. Run: pip install pandas") from None
-    return pandas.DataFrame(_rows(runs))
+    return pandas.DataFrame(point_rows(runs))
 
 
 def to_html(best: Run, figure: "Figure") -> str:
     """A table of the run's named points and evenly spaced others, followed by the figure."""
     from gpufair.results.writing.drawing import image
 
-    rows = _rows([best])
+    rows = point_rows([best])
     stride = math.ceil(len(rows) / _ROWS_SHOWN)
     return page(
         "notebook.html",

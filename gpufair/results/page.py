@@ -21,7 +21,7 @@ from gpufair.campaigns.explaining.facts import Reach
 from gpufair.campaigns.explaining.substitutes import PROMISE
 from gpufair.network.labels import label_text
 from gpufair.results.graph_layout import MOST_DRAWN, groups_drawn, nodes_drawn
-from gpufair.results.left_out_writer import in_plain_words, usual_range
+from gpufair.results.left_out_writer import LeftOutWriter, usual_range
 from gpufair.results.roster import Roster
 from gpufair.results.summary import summary
 from gpufair.results.writing.digits import about
@@ -127,7 +127,8 @@ def front_page(record: JsonObject, briefing: Briefing, accounts: list[Account]) 
         for run in record.get("runs", [as_one_run])
     ]
     site = roster.sort_column
-    cells, cell_of = np.unique(network.cells[list(numbers)], return_inverse=True)
+    titles = LeftOutWriter(network, briefing.names, with_flags=False).titles
+    group_numbers = {label: at for at, label in enumerate(titles)}
     data = {
         "name_column": briefing.names.column,
         "site_column": site and roster.header[site],
@@ -139,7 +140,6 @@ def front_page(record: JsonObject, briefing: Briefing, accounts: list[Account]) 
         ),
         "guessed": network.is_partial,
         "doubted": bool(briefing.doubt),
-        "detected": network.grouping is not partition,
         "explaining": "results" in record,
         "min_fairness": settings.get("min_fairness"),
         "own_fairness": "own_fairness" in settings,
@@ -161,7 +161,7 @@ def front_page(record: JsonObject, briefing: Briefing, accounts: list[Account]) 
         ],
         "groups": list(
             zip(
-                map(in_plain_words, partition.titles()),
+                titles.values(),
                 objective.sizes.tolist(),
                 objective.reference.tolist(),
                 strict=False,
@@ -171,17 +171,13 @@ def front_page(record: JsonObject, briefing: Briefing, accounts: list[Account]) 
             [name, span.start, span.stop, None if drawing else groups_drawn(network, span)]
             for name, span in partition.attributes.items()
         ],
-        "cell_of": cell_of.tolist(),
-        "cells": [
-            [cell] if partition.table is None else np.flatnonzero(partition.table[cell]).tolist()
-            for cell in cells.tolist()
-        ],
+        "groups_of": [[group_numbers[group] for group in partition.groups_of(node)] for node in numbers],
         "drawing": drawing,
     }
-    facts = {type(fact): fact for fact in briefing.claims}
     title = f"A team of {len(briefing.team.seeds):,}"
-    if isinstance(reach := facts.get(Reach), Reach) and not briefing.doubt:
-        title += f" that should reach about {about(*reach.amount)} of {about(reach.whole)}"
+    for fact in briefing.claims:
+        if isinstance(fact, Reach) and not fact.doubted:
+            title += f" that should reach about {about(*fact.amount)} of {about(fact.whole)}"
     return page(
         "front.html",
         record=record,

@@ -93,8 +93,3 @@ def _point_records(points: Mapping[str, Point]) -> JsonObject:
 
 def _attributes(owner: object, names: tuple[str, ...]) -> JsonObject:
     return {name: getattr(owner, name) for name in names}
-
-
-def choice_names(choices: Mapping[str, int | None], at: int) -> str:
-    """The names, such as `widest knee`, that a run's `choices` give to the point at this position of its front."""
-    return " ".join(name for name, position in choices.items() if position == at)

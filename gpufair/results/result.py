@@ -5,7 +5,7 @@ Those need the planner, so they import it when they are called. An optimiser's r
 
 from collections.abc import Sequence
 from copy import copy
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
@@ -57,10 +57,9 @@ class Result(ResultData):
                 settle(point, settings=self.settings)
 
     def __eq__(self, other: object) -> bool:
-        names = [one.name for one in fields(self) if one.compare]
         return (
             isinstance(other, Result)
-            and all(getattr(self, name) == getattr(other, name) for name in names)
+            and super().__eq__(other) is True
             and self.network.fingerprint == other.network.fingerprint
         )
 

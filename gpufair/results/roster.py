@@ -3,7 +3,7 @@
 `templates/tables.js` writes some of the same columns from the page, so change the two together.
 """
 
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 
 from gpufair.campaigns.explaining.account import Seed
 from gpufair.network.labels import label_text, sort_key
@@ -66,38 +66,19 @@ class Roster:
         If no seed is `explained`, what each adds and their stand-ins are blank. In a model in which one member can
         depend on another, the last column says on whom.
         """
-        with_names = bool(self.names.column)
-        may_depend = any(seed.depends_on is not None for seed in explained)
-
-        def row(
-            label: Hashable,
-            adds: float | str = "",
-            stand_ins: Iterable[Hashable] = (),
-            partners: Iterable[Hashable] = (),
-        ) -> list[object]:
-            return [
-                *self.values(label),
-                adds,
-                "; ".join(map(label_text, stand_ins)),
-                *["; ".join(map(self.names.name, stand_ins))] * with_names,
-                *["; ".join(map(self.names, partners))] * may_depend,
-            ]
-
-        by_loss = sorted(explained, key=lambda seed: -seed.loss)
+        columns: dict[str, Callable[[Seed], object]] = {
+            "adds": lambda seed: float(f"{seed.loss:.3g}"),
+            "stand_ins": lambda seed: "; ".join(map(label_text, seed.stand_ins)),
+        }
+        if self.names.column:
+            columns["stand_in_names"] = lambda seed: "; ".join(map(self.names.name, seed.stand_ins))
+        if any(seed.depends_on is not None for seed in explained):
+            columns["depends_on"] = lambda seed: "; ".join(map(self.names, seed.depends_on or ()))
         rows = [
-            row(seed.seed, float(f"{seed.loss:.3g}"), seed.stand_ins, seed.depends_on or ())
-            for seed in by_loss
+            [*self.values(seed.seed), *(cell(seed) for cell in columns.values())]
+            for seed in sorted(explained, key=lambda seed: -seed.loss)
         ]
-        rows = rows or list(map(row, seeds))
+        rows = rows or [[*self.values(label), *[""] * len(columns)] for label in seeds]
         if (column := self.sort_column) is not None:
             rows.sort(key=lambda row: sort_key(row[column]))
-        return [
-            [
-                *self.header,
-                "adds",
-                "stand_ins",
-                *["stand_in_names"] * with_names,
-                *["depends_on"] * may_depend,
-            ],
-            *rows,
-        ]
+        return [[*self.header, *columns], *rows]

@@ -11,7 +11,7 @@ from gpufair.network.labels import label_text
 from gpufair.planning.sampling.sample_budget import USUAL_TOLERANCE
 from gpufair.planning.sampling.sampler import Sampler
 from gpufair.planning.weights import planning_sampler
-from gpufair.problem.fairness_metric import DETAILS, OWN_FAIRNESS
+from gpufair.problem.fairness_metric import DETAILS, OWN_FAIRNESS, FairnessMetric
 from gpufair.problem.people import node_list
 from gpufair.problem.problem import BEARING, RULES, Problem
 from gpufair.results.data import ResultData
@@ -80,14 +80,14 @@ def keywords_of(result: ResultData, changes: Mapping[str, Any]) -> dict[str, Any
         if name == "model_settings":
             value = (kept.get(name) or {}) | value
         kept[name] = [*kept.get(name, ()), *added] if added else value
-    if (
-        "fairness" in changes
-        and "allocation" not in changes
-        and kept["fairness"] not in ("equity", "welfare")
-    ):
-        kept["allocation"] = None
-    if "per_person" not in changes and kept["fairness"] not in ("maximin", "welfare"):
-        kept["per_person"] = None
+    if "fairness" in changes:  # Stored options that the new metric does not take are dropped.
+        metric = FairnessMetric(kept["fairness"])
+        for name, applies in (
+            ("allocation", "allocation" in metric.settings),
+            ("per_person", metric.is_monotone),
+        ):
+            if not applies and name not in changes:
+                kept[name] = None
     return kept
 
 

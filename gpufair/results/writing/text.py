@@ -3,7 +3,7 @@
 import csv
 import io
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import jinja2
@@ -29,6 +29,11 @@ def to_csv(rows: Iterable[Sequence[object]]) -> bytes:
         [guarded(value) if isinstance(value, str) else value for value in row] for row in rows
     )
     return text.getvalue().encode("ascii" if text.getvalue().isascii() else "utf-8-sig", "replace")
+
+
+def columns_to_csv(columns: Mapping[str, Iterable[object]]) -> bytes:
+    """The same as `to_csv`, for `columns` of one length by their headings."""
+    return to_csv([list(columns), *zip(*columns.values(), strict=True)])
 
 
 def markdown(text: str) -> str:

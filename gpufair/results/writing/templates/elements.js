@@ -4,7 +4,7 @@ const $ = (selector) => document.querySelector(selector);
 const people = new Map(data.members.map(([node, id, site]) => [node, { id, site }])), names = new Map(data.names);
 const shownAs = (id) => (names.get(id) && names.get(id) !== id ? `${names.get(id)} (${id})` : id);
 const nameOf = (node) => shownAs(people.get(node).id);
-const groups = data.groups.map(([name, size, due]) => ({ name: data.detected ? `group ${name}` : name, size, due }));
+const groups = data.groups.map(([name, size, due]) => ({ name, size, due }));
 
 function add(parent, tag, text = "", attributes = {}) {
   const element = document.createElementNS(tag === "svg" ? "http://www.w3.org/2000/svg" : parent.namespaceURI, tag);
@@ -74,4 +74,4 @@ function number(value, error) {
 const score = (value, error) => withError(value, error, 4);
 const amount = (value, error) => (error >= 0.005 ? withError(value, error, 2) : number(value));
 const groupError = (point, reach) => point.spread_error && (point.spread_error / point.spread) * Math.sqrt(point.spread * data.whole * reach);
-const groupsOf = (node) => data.cells[data.cell_of[node]];
+const groupsOf = (node) => data.groups_of[node];

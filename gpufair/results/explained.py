@@ -8,7 +8,6 @@ from gpufair.campaigns.explaining.account import Explanation
 from gpufair.campaigns.explaining.briefing import Briefing
 from gpufair.campaigns.explaining.explain import explain_sets, node_sets, warn_of_breaches
 from gpufair.campaigns.explaining.explainer import Explainer
-from gpufair.diffusion.kernels.draws import root_key
 from gpufair.errors import dispensable
 from gpufair.evaluation.scorer import Scorer
 from gpufair.network.labels import named
@@ -87,4 +86,4 @@ def explain_point(
     # A point of this result keeps its scores, so that the explanation does not differ from it by sampling noise.
     is_as_made = not changes and not result.outdated
     own = [point] if isinstance(point, Point) and point in result.best.front and is_as_made else None
-    return explain_sets(Explainer(sampler, root_key(seed, "explain")), sets, len(sets), own)
+    return explain_sets(Explainer(sampler, seed), sets, len(sets), own)

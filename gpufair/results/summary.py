@@ -32,7 +32,7 @@ _CAUTIONS = (
     facts.BarelySpreads,
 )
 _FINDINGS = (
-    (facts.Reach, facts.RandomTeam, facts.BestRule),
+    (facts.Reach, facts.RandomTeam, facts.BestRule, facts.WiderTeam),
     (facts.Surveyed,),
     (facts.LeastGroup, facts.AllGroupsReached, facts.SetsFairness),
 )
@@ -170,6 +170,16 @@ def sentences(fact: Fact, by_audience: bool = False, names: Names = _IDS, with_f
             outcome = f"would reach {about(*amount)}{', but less fairly' if less_fair else ''}"
             outcome = "picks this same team" if same_team else outcome
             return f"The best simple rule, {SIMPLE_RULES[name]} ({name}), {outcome}."
+        case facts.WiderTeam(amount, fairness, own_fairness):
+            how = (
+                "Give --min-fairness X for the widest team that is so fair."
+                if with_flags
+                else "That one is among the other teams, at the foot of this page."
+            )
+            return (
+                f"This team gives up much reach to be fair: the widest that was found would reach {about(*amount)}, "
+                f"with fairness {fairness:.2f} in place of {own_fairness:.2f}. {how}"
+            )
         case facts.RandomSize(1):
             return "One person picked at random would reach as many."
         case facts.RandomSize(people):

@@ -162,6 +162,11 @@ class Check:
                 assert not less_fair or self.scores(own.seeds)[1] < self.scores(team)[1] + 0.01 * (
                     not self.is_exact
                 )
+            case facts.WiderTeam(amount, fairness, own_fairness):
+                widest = self.run.widest
+                assert self.is_near(amount, self.reach(widest.seeds))
+                assert self.reach(team) < 0.8 * self.reach(widest.seeds) + self.slack
+                assert fairness == widest.fairness < own_fairness == self.result.chosen.fairness
             case facts.RandomSize(people):
                 left = case.asked.get("budget", 0) - case.cost(case.required)
                 choice = [*case.required, *(node for node in case.candidates if case.cost([node]) <= left)]

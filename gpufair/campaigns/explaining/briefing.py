@@ -4,23 +4,21 @@ They say how it does beside the baselines, who could stand in for a seed, and wh
 """
 
 import math
-from collections.abc import Callable, Hashable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property, partial
-from itertools import compress
+from typing import TypeVar
 
 import numpy as np
 
-from gpufair.campaigns.explaining import facts
+from gpufair.campaigns.explaining import facts, other_p
 from gpufair.campaigns.explaining.account import Account, InOneCampaign
-from gpufair.campaigns.explaining.explainer import SCALES, Explainer
-from gpufair.campaigns.explaining.facts import Amount, AtOtherP, Fact
+from gpufair.campaigns.explaining.explainer import Explainer, brief_sample
+from gpufair.campaigns.explaining.facts import Amount, Fact
 from gpufair.campaigns.explaining.left_out import LeftOut
-from gpufair.campaigns.explaining.one_campaign import by_group, campaigns
 from gpufair.campaigns.explaining.random_seeds import equal_random_size, expected_random_reach
 from gpufair.campaigns.explaining.substitutes import StandInsBySeed, stand_in_fact
 from gpufair.diffusion.kernels.devices import on_device
-from gpufair.diffusion.kernels.draws import derive, root_key
 from gpufair.errors import dispensable
 from gpufair.network.names import Names
 from gpufair.network.network import Network
@@ -28,21 +26,17 @@ from gpufair.planning.comparisons import STANDARD_ERRORS, best_of, random_points
 from gpufair.planning.sampling.mixture import Sample
 from gpufair.planning.sampling.sampler import Sampler
 from gpufair.planning.survey_range import forecast_doubt
-from gpufair.planning.weights import widest_found
 from gpufair.problem.baselines import SIMPLE_RULES
 from gpufair.problem.breaches import breaches
 from gpufair.problem.runs import Point, Run
 
-_LOOSER = 5  # The tolerance at half and twice p is so many times the plan's, since a sentence shows only two digits.
 _NEARLY = 0.95  # This share of everyone, or of a bound, counts as nearly all of it.
 _BARELY_SPREADS = 0.25  # A message that reaches fewer others than this for each seed hardly spreads.
+_MUCH_LESS = 0.8  # A recommended set with less than this share of the widest set's spread is said to be dear.
 _FRONT_TRIED = 8  # About so many sets of the front are tried as cures for those who are left out.
-# A set is fragile if, at another p, it has less than this share of the best spread that is found there.
-_FRAGILE = 0.85
-# A fair set gives up spread at every p. It is fragile only if its share there is below this part of its own.
-_OWN_PRICE = 0.97
 _ROUNDING = 1e-9  # A smaller share of a total is only rounding.
-_ROUNDED_DOWN = 1 - 1e-5  # So that a limit on p still holds when it is written with six digits.
+
+Part = TypeVar("Part")
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,26 +65,32 @@ class Briefing:
         """Why a survey supports no range and no comparison between teams. It is empty if there is no such doubt."""
         return forecast_doubt(self.sampler.problem)
 
+    def _attempt(self, what: str, work: Callable[[], Part]) -> Part | None:
+        """Do some `work` within the memory budget. If it fails, warn that `what` is missing and return None."""
+        with dispensable(what), self.sampler.scorer.at_work():
+            return self.sampler.within_budget(work)
+        return None
+
     @cached_property
     def claims(self) -> list[Fact]:
         """All the facts of the summary. A part that fails is left out, with a warning."""
         found: list[Fact] = []
 
-        def add(what: str, part: Callable[[], Iterator[Fact]]) -> None:
-            with dispensable(f"The summary's part on {what}"), self.sampler.scorer.at_work():
-                found.extend(self.sampler.within_budget(lambda: list(part())))
+        def add(what: str, part: Callable[[], Iterable[Fact]]) -> None:
+            found.extend(self._attempt(f"The summary's part on {what}", lambda: list(part())) or ())
 
         add("the team", self._own_facts)
         if self.doubt:
             return found
-        add("one campaign", lambda: self._left_out.groups(self._campaigns))
+        add("one campaign", lambda: self._left_out.groups())
         add("people's chances", lambda: self._left_out.people())
+        add("the price of fairness", self._price_facts)
         if "random" in self.comparisons:
             add("other teams", self._baseline_facts)
         if not any(isinstance(fact, facts.HardlyMatters) for fact in found):
             add("random people", self._random_size_facts)
             add("stand-ins", self._stand_in_facts)
-        add("the range of p", self._range_facts)
+        add("the range of p", lambda: other_p.across_range(self.sampler, self._known))
         return [*found, self.half_and_twice] if self.half_and_twice else found
 
     @cached_property
@@ -98,39 +98,43 @@ class Briefing:
         """How one campaign may go for each group that counts, by its label. It is empty in doubt, or if that fails."""
         if self.doubt:
             return {}
-        with dispensable("The groups' ranges"), self.sampler.scorer.at_work():
-            found = by_group(
-                self.sampler.problem.network, self.sampler.within_budget(lambda: self._campaigns)
-            )
-            return dict(compress(found.items(), self.sampler.weighting.sizes))
-        return {}
+        return self._attempt("The groups' ranges", lambda: self._left_out.ranges()) or {}
 
     @cached_property
-    def _campaigns(self) -> np.ndarray:
-        """`[cascades, groups]`, the seed set's reach in many campaigns. `explain` draws the same ones."""
-        return next(campaigns(self.sampler, self._nodes(self.team)[None], root_key(self.seed, "explain")))
+    def half_and_twice(self) -> facts.HalfAndTwice | None:
+        """How the seed set does at half and twice p. It is made only for a certified plan at one value of p."""
+        run = self.run
+        if run is None or not run.planned or run.spread_bound is None or self.team.by_p or self.doubt:
+            return None
+        check = partial(other_p.half_and_twice, self.sampler, self._known, run.widest, self.seed)
+        return self._attempt("The check at half and twice p", check)
+
+    @property
+    def twice_is_capped(self) -> bool:
+        return other_p.twice_is_capped(self.sampler)
 
     @cached_property
     def _left_out(self) -> LeftOut:
-        front = self.run.front if self.run else ()
-        others = [*front[:: len(front) // _FRONT_TRIED + 1], *front[-1:], *self._simple_rules.values()]
-        return LeftOut(
-            self.sampler,
-            self._nodes(self.team),
-            list(map(self._nodes, others)),
-            root_key(self.seed, "explain"),
-        )
+        front = self._front
+        tried = [
+            self.team,
+            *front[:: len(front) // _FRONT_TRIED + 1],
+            *front[-1:],
+            *self._simple_rules.values(),
+        ]
+        return LeftOut(self.sampler, list(map(self._nodes, tried)), self.seed)
 
     def accounts(self, points: list[Point], mapped: int) -> list[Account]:
         """Brief accounts of any `points`. The first `mapped` also get each node's chance of being reached."""
-        known = {
-            at: self._stand_ins for at, point in enumerate(points) if set(point.seeds) == set(self.team.seeds)
-        }
-        return self._explainer.explain(list(map(self._nodes, points)), points, mapped, known)
+        sets = list(map(self._nodes, points))
+        with self.sampler.scorer.at_work():
+            return self.sampler.within_budget(
+                lambda: self._explainer.accounts(sets, points, mapped, self._stand_ins)
+            )
 
     @property
     def _explainer(self) -> Explainer:
-        return Explainer(self.sampler, root_key(self.seed, "explain"), self._sample)
+        return Explainer(self.sampler, self.seed, self._sample)
 
     @cached_property
     def _stand_ins(self) -> StandInsBySeed:
@@ -151,7 +155,7 @@ class Briefing:
                     "best": one.found / self.whole,
                     "share_of_best": one.share,
                 }
-                for factor, one in zip(SCALES.values(), (fact.half, fact.twice), strict=True)
+                for factor, one in zip(other_p.SCALES.values(), (fact.half, fact.twice), strict=True)
             ]
         }
 
@@ -163,9 +167,9 @@ class Briefing:
     def _nodes(self, point: Point) -> np.ndarray:
         return self.sampler.problem.network.lookup.indices(point.seeds)
 
-    def _amount(self, point: Point) -> Amount:
-        """A point's spread as an amount of people, not as a share."""
-        return Amount(point.spread * self.whole, point.spread_error and point.spread_error * self.whole)
+    @property
+    def _front(self) -> tuple[Point, ...]:
+        return self.run.front if self.run else ()
 
     @property
     def _simple_rules(self) -> dict[str, Point]:
@@ -175,7 +179,7 @@ class Briefing:
     @property
     def _known(self) -> list[Point]:
         """This seed set, and the other feasible ones that have been scored."""
-        return [self.team, *(self.run.front if self.run else ()), *self._simple_rules.values()]
+        return [self.team, *self._front, *self._simple_rules.values()]
 
     @property
     def _already_reached(self) -> float:
@@ -186,7 +190,7 @@ class Briefing:
     @cached_property
     def _sample(self) -> Sample:
         """The RR sets that the comparisons, the stand-ins and the page share."""
-        return Explainer(self.sampler, root_key(self.seed, "explain")).brief_sample()
+        return brief_sample(self.sampler, self.seed)
 
     def _own_facts(self) -> Iterator[Fact]:
         """The facts about the seed set alone: the rules that it breaks, its reach, and its least-served group."""
@@ -206,7 +210,7 @@ class Briefing:
             and not self.run.fairest.fairness
         ):
             yield facts.NoneIsFair()
-        amount = self._amount(team)
+        amount = Amount.of(team, self.whole)
         node_weights, attendance = (
             np.ones(len(seeds)) if by_node is None else by_node[seeds]
             for by_node in (problem.node_weights, problem.attendance)
@@ -233,7 +237,7 @@ class Briefing:
                 yield facts.AllGroupsReached()
             else:
                 yield facts.LeastGroup(
-                    title, Amount(reach, group_error(team, reach)), size, hubs_of(network).get(title)
+                    title, Amount(reach, group_error(team, reach)), size, _hub(network, title)
                 )
         if len(attributes := list(network.partition.attributes)) > 1 and not scorer.outcomes:
             earned = on_device(np.array(list(team.reach.values())), scorer.device)
@@ -260,11 +264,10 @@ class Briefing:
         ):
             earned, error = expected_random_reach(self._sample.plain_rr_sets, sampler.weighting)
             return Amount(min(earned + self._already_reached, self.whole), error)
-        amounts, errors = zip(*map(self._amount, self._random_points), strict=True)
-        error = math.hypot(
-            np.std(amounts) / math.sqrt(len(amounts)), np.mean([error or 0 for error in errors])
-        )
-        return Amount(float(np.mean(amounts)), error)
+        spreads = [point.spread for point in self._random_points]
+        of_each = np.mean([point.spread_error or 0 for point in self._random_points])
+        error = math.hypot(np.std(spreads) / math.sqrt(len(spreads)), of_each)
+        return Amount(self.whole * float(np.mean(spreads)), self.whole * error)
 
     def _fairness_bound(self) -> float:
         """An upper bound on fairness. Nothing bounds a user's own function, so there it is the greatest found."""
@@ -290,7 +293,16 @@ class Briefing:
         rule = self.comparisons[name]
         noise = STANDARD_ERRORS * math.hypot(rule.fairness_error or 0, team.fairness_error or 0)
         less_fair = rule.spread > team.spread and rule.fairness + noise < team.fairness
-        yield facts.BestRule(name, self._amount(rule), set(rule.seeds) == set(team.seeds), less_fair)
+        yield facts.BestRule(name, Amount.of(rule, self.whole), set(rule.seeds) == set(team.seeds), less_fair)
+
+    def _price_facts(self) -> Iterator[Fact]:
+        """The widest set of the front, if it reaches far more than a set whose fairness the user did not ask for."""
+        run = self.run
+        team = self.team
+        if run is None or run.preferred is not None or self.min_fairness is not None:
+            return
+        if team in run.front and team.spread < _MUCH_LESS * run.widest.spread:
+            yield facts.WiderTeam(Amount.of(run.widest, self.whole), run.widest.fairness, team.fairness)
 
     def _random_size_facts(self) -> Iterator[Fact]:
         if "random" in self.comparisons and self.sampler.is_submodular:
@@ -302,71 +314,13 @@ class Briefing:
         if self._stand_ins:
             yield stand_in_fact(self._stand_ins)
 
-    def _range_facts(self) -> Iterator[Fact]:
-        """With a range of p: the seed set's reach at each value, beside the best that is known there."""
-        if not self.team.by_p:
-            return
-        known = [[one.spread for one in point.by_p] for point in self._known if point.by_p]
-        p_range = self.sampler.problem.p_range
-        if p_range and p_range.best:
-            known.append(list(p_range.best))
-        reach = []
-        for spreads in zip(*known, strict=True):
-            own = self.whole * spreads[0]
-            reach.append(
-                AtOtherP(Amount(own, own * self.sampler.sample_budget.tolerance), self.whole * max(spreads))
-            )
-        yield facts.AcrossRange(tuple(one.p for one in self.team.by_p), tuple(reach))
 
-    @property
-    def twice_is_capped(self) -> bool:
-        """Whether the model cannot take twice the assumed probabilities, so that some are capped."""
-        process = self.sampler.at_each_p[-1].process
-        return not math.isclose(process.scaled(2).ranges.mean_weight, 2 * process.ranges.mean_weight)
-
-    @cached_property
-    def half_and_twice(self) -> facts.HalfAndTwice | None:
-        """How the seed set does at half and twice p. It is made only for a certified plan at one value of p."""
-        run = self.run
-        if run is None or not run.planned or run.spread_bound is None or self.team.by_p or self.doubt:
-            return None
-        with dispensable("The check at half and twice p"), self.sampler.scorer.at_work():
-            half, twice = (
-                self.sampler.within_budget(partial(self._scaled, factor)) for factor in SCALES.values()
-            )
-            widest = run.widest.spread
-            own_price = self.team.spread / widest if widest else 1.0
-            fragile = min(half.share, twice.share) < min(_FRAGILE, _OWN_PRICE * own_price)
-            process = self.sampler.scorer.process
-            p = process.ranges.p
-            advised = None
-            if fragile and not isinstance(p, str):
-                most = 1.0 if process.most_p == 1 else process.most_p * _ROUNDED_DOWN
-                advised = p / 2, min(2 * p, most)
-            return facts.HalfAndTwice(half, twice, self.twice_is_capped, fragile, advised)
-        return None
-
-    def _scaled(self, factor: float) -> AtOtherP:
-        """The reach with every probability times `factor`, beside the best of a quick search there."""
-        sampler = self.sampler.loosened(_LOOSER).scaled(factor)
-        key = root_key(self.seed, "other p")
-        sets = [
-            *map(self._nodes, self._known),
-            widest_found(sampler, derive(key, 0), sampler.sample_budget.work),
-        ]
-        points = sampler.points(sets, derive(key, 1))
-        return AtOtherP(self._amount(points[0]), self.whole * max(point.spread for point in points))
-
-
-def hubs_of(network: Network) -> dict[str, Hashable]:
-    """The best connected member of each group. It is empty unless the groups were detected, and so have no names."""
+def _hub(network: Network, group: str) -> Hashable | None:
+    """The best connected member of a group that was detected, and so has no name. None for any other group."""
     if network.grouping is network.partition:
-        return {}
-    order = np.lexsort((-network.arcs.degrees(), network.cells))
-    _, firsts = np.unique(network.cells[order], return_index=True)
-    return {
-        title: network.labels[node] for title, node in zip(network.group_labels, order[firsts], strict=True)
-    }
+        return None
+    is_member = network.cells == network.partition.find(group)
+    return network.labels[np.where(is_member, network.arcs.degrees(), -1).argmax()]
 
 
 def group_error(point: Point, reach: float) -> float | None:

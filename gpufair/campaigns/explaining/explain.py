@@ -9,8 +9,8 @@ import torch
 
 from gpufair.campaigns.explaining.account import Explanation
 from gpufair.campaigns.explaining.explainer import Explainer
+from gpufair.campaigns.explaining.keys import Use
 from gpufair.diffusion.kernels.devices import Hardware
-from gpufair.diffusion.kernels.draws import derive, root_key
 from gpufair.diffusion.models.base import Model
 from gpufair.diffusion.models.process import Diffusion
 from gpufair.diffusion.models.registry import make_model
@@ -139,7 +139,7 @@ def problem_for(problem: Problem, sets: list[list[int]], keeps_k: bool = False) 
 
 
 def make_explainer(problem: Problem, tolerance: float, seed: int, hardware: Hardware) -> Explainer:
-    return Explainer(planning_sampler(problem, tolerance, hardware), root_key(Sampling(seed).seed, "explain"))
+    return Explainer(planning_sampler(problem, tolerance, hardware), Sampling(seed).seed)
 
 
 def explain_sets(
@@ -161,7 +161,11 @@ def explain_sets(
             f"Sets with more than {MOST_CANDIDATES:,} different seeds between them cannot be explained at once."
         )
     with sampler.scorer.at_work():
-        estimate = sampler.estimate(sets, derive(explainer.key, 2))
+        estimate = sampler.estimate(sets, Use.SCORES.key(explainer.seed))
+        points = points or with_ranges(sampler, points_of(sampler.scorer, sets, estimate))
+        accounts = sampler.within_budget(
+            lambda: explainer.accounts(sets, points, mapped, explainer.stand_ins(sets[team]))
+        )
     samples = estimate.samples or "exact"
     settings = sampler.scorer.settings | {
         "k": len(sets[0]),
@@ -169,12 +173,6 @@ def explain_sets(
         "rescore_samples": samples,
         "tolerance": sampler.sample_budget.tolerance,
     }
-    accounts = explainer.explain(
-        sets,
-        points or with_ranges(sampler, points_of(sampler.scorer, sets, estimate)),
-        mapped,
-        {team: explainer.stand_ins(sets[team])},
-    )
     return Explanation(tuple(accounts), settings, sampler.problem.network)
 
 

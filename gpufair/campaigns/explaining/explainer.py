@@ -1,17 +1,19 @@
 """Computes the accounts of seed sets: exactly where the closed form holds, and else from samples."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from gpufair.campaigns.explaining.account import Account
-from gpufair.campaigns.explaining.one_campaign import by_group, campaigns, described
+from gpufair.campaigns.explaining.facts import Amount
+from gpufair.campaigns.explaining.keys import Use
+from gpufair.campaigns.explaining.one_campaign import by_group, campaigns, described, out_of_reach
+from gpufair.campaigns.explaining.other_p import SCALES
 from gpufair.campaigns.explaining.substitutes import StandInsBySeed, best_stand_ins, by_seed
 from gpufair.diffusion.kernels.devices import on_device
-from gpufair.diffusion.kernels.draws import derive
 from gpufair.diffusion.kernels.stopping import slices
 from gpufair.evaluation.estimating import error_batches
 from gpufair.evaluation.points import points_of
@@ -23,7 +25,6 @@ from gpufair.planning.sampling.sampler import Sampler
 from gpufair.problem.ranking import highest
 from gpufair.problem.runs import Point
 
-SCALES = {"half": 0.5, "twice": 2.0}  # The factors on p at which a seed set is scored again.
 _MISSED = 10  # How many of the least likely people an account lists.
 _TIME_STEPS = 12  # The points of the curve of reach over time, after the start.
 _MOST_HOPS = 32  # Reach is traced for so many hops, and the last takes all later ones.
@@ -36,6 +37,11 @@ _BRIEF_CASCADES = 4, 2000
 _BYTES_FOR_A_CHANCE = 64  # The working memory for one node's chance under one seed set.
 
 
+def brief_sample(sampler: Sampler, seed: int) -> Sample:
+    """RR sets for a summary. They are not a plan's own, so that `explain` draws the same ones without the plan."""
+    return sampler.guide.sample_of(Use.BRIEF_SAMPLE.key(seed), BRIEF_WORK * sampler.sample_budget.work)
+
+
 @dataclass(frozen=True, eq=False)
 class Explainer:
     """Makes an `Account` of each seed set of one problem.
@@ -43,12 +49,12 @@ class Explainer:
     Substitutes keep to the problem's rules. With a range of p, every figure is a weighted mean, as reach is.
 
     Attributes:
-        key: the random key.
+        seed: the random seed.
         shared: a briefing's RR sets, if the accounts are for the many points of a page. Each then gets less work.
     """
 
     sampler: Sampler
-    key: np.ndarray
+    seed: int
     shared: Sample | None = None
 
     @cached_property
@@ -65,77 +71,66 @@ class Explainer:
     @property
     def _cascade_key(self) -> np.ndarray:
         """The random key of the forward cascades. All figures share it, so that they agree with each other."""
-        return derive(self.key, 1)
-
-    def brief_sample(self) -> Sample:
-        """RR sets for a summary. They are not a plan's own, so that `explain` draws the same ones without the plan."""
-        return self.sampler.guide.sample_of(derive(self.key, 3), BRIEF_WORK * self.sampler.sample_budget.work)
+        return Use.CASCADES.key(self.seed)
 
     def stand_ins(self, seeds: np.ndarray) -> StandInsBySeed:
-        """The stand-ins of the seed set that a summary is about. They depend only on the problem and the key."""
-        with self.sampler.scorer.at_work():
-            oracle = gain_oracle(self.sampler, derive(self.key, 4), self.shared or self.brief_sample())
-            return self.sampler.within_budget(lambda: best_stand_ins(oracle, seeds))
+        """The stand-ins of the seed set that a summary is about. They depend only on the problem and the seed."""
+        sample = self.shared or brief_sample(self.sampler, self.seed)
+        return best_stand_ins(gain_oracle(self.sampler, Use.STAND_INS.key(self.seed), sample), seeds)
 
-    def explain(
-        self, sets: list[np.ndarray], points: list[Point], mapped: int, known: Mapping[int, StandInsBySeed]
+    def accounts(
+        self, sets: list[np.ndarray], points: list[Point], mapped: int, known: StandInsBySeed
     ) -> list[Account]:
         """An account of each of `sets`, whose scores are `points`. The first `mapped` get each node's chance.
 
-        The stand-ins of some sets are `known`, by their place in `sets`.
+        The stand-ins of one of them may be `known`. The caller runs this `within_budget`, as it does `stand_ins`.
         """
-        return self.sampler.within_budget(lambda: self._accounts(sets, points, mapped, known))
-
-    def _accounts(
-        self, sets: list[np.ndarray], points: list[Point], mapped: int, known: Mapping[int, StandInsBySeed]
-    ) -> list[Account]:
+        seeds = by_seed(gain_oracle(self.sampler, Use.GAINS.key(self.seed), self.shared), sets, known)
+        layers = self._layers(sets)
+        scaled = {name: self._scaled(sets, factor) for name, factor in SCALES.items()}
+        chances = self._chances(sets[:mapped])
+        over_time = self._over_time(sets, points)
+        each_campaign = campaigns(self.sampler, sets, self.seed)
         accounts = []
-        with self.sampler.scorer.at_work():
-            seeds = by_seed(gain_oracle(self.sampler, derive(self.key, 0), self.shared), sets, known)
-            weighting = self.sampler.weighting
-            layers = self._layers(sets) + weighting.base @ weighting.total
-            scaled = {name: self._scaled(sets, factor) for name, factor in SCALES.items()}
-            chances = self._chances(sets[:mapped])
-            over_time = self._over_time(sets, points)
-            each_campaign = campaigns(self.sampler, padded(sets), self.key)
-            for at, point in enumerate(points):
-                own = next(chances, None)
-                by_hop = layers[..., at].mean(0)
-                if self.sampler.problem.diffusion.hops is None or len(by_hop) > _ALWAYS_SHOWN:
-                    by_hop = by_hop[: len(np.trim_zeros(np.diff(by_hop), "b")) + 1]
-                # The hops are traced on other samples than the score's, so they are scaled to end at the score.
-                total = point.spread * weighting.whole
-                by_hop = np.interp(by_hop, by_hop[[0, -1]], [min(by_hop[0], total), total])
-                errors = None
-                if self._cascades:
-                    deviations = layers[:, : len(by_hop), at].std(0, ddof=1)
-                    of_total = (point.spread_error or 0) * weighting.whole
-                    errors = tuple(
-                        np.where(by_hop == total, of_total, deviations / math.sqrt(len(layers))).tolist()
-                    )
-                account = Account(
-                    **vars(point),
-                    by_seed=next(seeds),
-                    by_hop=tuple(by_hop.tolist()),
-                    by_hop_error=errors,
-                    sensitivity={name: found[at] for name, found in scaled.items()},
-                    probabilities=own,
-                    cascades=self._cascades,
-                    over_time=over_time[at],
-                    missed={},
-                    in_one_campaign=by_group(self.sampler.problem.network, next(each_campaign)),
-                )
-                accounts.append(account if own is None else self._with_missed(account, sets[at], own))
+        for at, point in enumerate(points):
+            own = next(chances, None)
+            by_hop, by_hop_error = self._by_hop(layers[..., at], point)
+            account = Account(
+                **vars(point),
+                by_seed=next(seeds),
+                by_hop=by_hop,
+                by_hop_error=by_hop_error,
+                sensitivity={name: found[at] for name, found in scaled.items()},
+                probabilities=own,
+                cascades=self._cascades,
+                over_time=over_time[at],
+                missed={},
+                in_one_campaign=by_group(self.sampler.problem.network, next(each_campaign)),
+            )
+            accounts.append(account if own is None else self._with_missed(account, sets[at], own))
         return accounts
+
+    def _by_hop(self, layers: np.ndarray, point: Point) -> tuple[tuple[float, ...], tuple[float, ...] | None]:
+        """One set's reach after each hop, with its errors if it is sampled, from its `layers` `[batches, hops + 1]`."""
+        weighting = self.sampler.weighting
+        reach = layers.mean(0) + weighting.base @ weighting.total
+        if self.sampler.problem.diffusion.hops is None or len(reach) > _ALWAYS_SHOWN:
+            reach = reach[: len(np.trim_zeros(np.diff(reach), "b")) + 1]
+        # The hops are traced on other samples than the score's, so they are scaled to end at the score.
+        total, total_error = Amount.of(point, weighting.whole)
+        reach = np.interp(reach, reach[[0, -1]], [min(reach[0], total), total])
+        errors = None
+        if self._cascades:
+            traced = layers[:, : len(reach)].std(0, ddof=1) / math.sqrt(len(layers))
+            errors = tuple(np.where(reach == total, total_error or 0, traced).tolist())
+        return tuple(reach.tolist()), errors
 
     def _with_missed(self, account: Account, seeds: np.ndarray, chances: np.ndarray) -> Account:
         """Add who counts and is least likely to be reached, given the `chances` `[nodes]` under these `seeds`."""
         problem = self.sampler.problem
         network = problem.network
         chances = np.where(problem.is_wanted, chances, 1)  # Someone of no weight is never missed.
-        never = chances == 0
-        if self._cascades and never.any():
-            never &= ~self.sampler.scorer.at_each_p[-1].can_reach(seeds[None])[0]
+        never = out_of_reach(self.sampler.scorer, seeds, chances)
         # Those at 0 come first, but they must not crowd out the least likely of the others.
         at_zero = np.flatnonzero(chances == 0)
         others = highest(-np.where(chances, chances, 1), _MISSED)
@@ -143,8 +138,8 @@ class Explainer:
         return replace(
             account,
             missed={network.labels[node]: float(chances[node]) for node in least if chances[node] < 1},
-            out_of_reach=described(network, np.flatnonzero(never)),
-            unsampled=described(network, np.flatnonzero((chances == 0) & ~never)),
+            out_of_reach=described(network, never),
+            unsampled=described(network, np.setdiff1d(at_zero, never, assume_unique=True)),
         )
 
     def _layers(self, sets: list[np.ndarray]) -> np.ndarray:

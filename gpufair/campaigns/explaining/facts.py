@@ -5,9 +5,10 @@ Facts are plain data, apart from their wording, so that tests can check each one
 
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, dataclass_transform
 
 from gpufair.campaigns.explaining.account import CountedPeople
+from gpufair.problem.runs import Point
 
 ALMOST_NONE = 0.01  # Someone whose chance of being reached is under this has almost none.
 
@@ -18,19 +19,26 @@ class Amount(NamedTuple):
     value: float
     error: float | None = None
 
+    @staticmethod
+    def of(point: Point, whole: float) -> "Amount":
+        """A point's spread, which is a share of the `whole` audience, as an amount."""
+        return Amount(point.spread * whole, point.spread_error and point.spread_error * whole)
 
+
+@dataclass_transform()
 class Fact:
-    """The base class of all that a summary can claim."""
+    """The base class of all that a summary can claim. Each kind of fact is a frozen dataclass."""
+
+    def __init_subclass__(cls) -> None:
+        dataclass(frozen=True)(cls)
 
 
-@dataclass(frozen=True)
 class BreaksRules(Fact):
     """The seed set breaks constraints, and each of the `clauses` names one."""
 
     clauses: tuple[str, ...]
 
 
-@dataclass(frozen=True)
 class FairnessNotMet(Fact):
     """The fairness that was `asked` for is more than the `most` that was found."""
 
@@ -38,26 +46,22 @@ class FairnessNotMet(Fact):
     most: float
 
 
-@dataclass(frozen=True)
 class NoneIsFair(Fact):
     """Every seed set that was found has a detailed fairness of 0, so that fairness chose nothing."""
 
 
-@dataclass(frozen=True)
 class HardlyMatters(Fact):
     """The choice hardly matters: on average, a random set comes near the bounds on both spread and fairness."""
 
     reaches_everyone: bool
 
 
-@dataclass(frozen=True)
 class BarelySpreads(Fact):
     """The message reaches far fewer than one other person for each seed. It may have reached `nobody` at all."""
 
     nobody: bool = False
 
 
-@dataclass(frozen=True)
 class Reach(Fact):
     """The seed set reaches this `amount` of the `whole`.
 
@@ -72,7 +76,6 @@ class Reach(Fact):
     doubted: bool = False
 
 
-@dataclass(frozen=True)
 class Surveyed(Fact):
     """The network is from a partial survey, in which so many of the `people` were `asked`.
 
@@ -85,7 +88,6 @@ class Surveyed(Fact):
     high: float
 
 
-@dataclass(frozen=True)
 class RandomTeam(Fact):
     """A random feasible seed set is expected to reach this `amount`.
 
@@ -96,7 +98,6 @@ class RandomTeam(Fact):
     required: int = 0
 
 
-@dataclass(frozen=True)
 class BestRule(Fact):
     """The widest baseline reaches this `amount`. If it is `less_fair`, that is more than the set, but less fairly."""
 
@@ -106,14 +107,20 @@ class BestRule(Fact):
     less_fair: bool
 
 
-@dataclass(frozen=True)
+class WiderTeam(Fact):
+    """The set's `own_fairness` is dear: the widest of its front reaches this `amount`, with this `fairness`."""
+
+    amount: Amount
+    fairness: float
+    own_fairness: float
+
+
 class RandomSize(Fact):
     """It takes so many `people`, picked at random from those who may be chosen, to reach as many as the set."""
 
     people: int
 
 
-@dataclass(frozen=True)
 class LeastGroup(Fact):
     """This group has the smallest share reached. If it was detected, `hub` is its best connected member."""
 
@@ -123,7 +130,6 @@ class LeastGroup(Fact):
     hub: Hashable | None = None
 
 
-@dataclass(frozen=True)
 class SetsFairness(Fact):
     """Of several attributes, the seed set is least fair by this one, which therefore decides its fairness."""
 
@@ -131,12 +137,10 @@ class SetsFairness(Fact):
     others: tuple[str, ...]
 
 
-@dataclass(frozen=True)
 class AllGroupsReached(Fact):
     """Every group is reached nearly in full."""
 
 
-@dataclass(frozen=True)
 class MayGetNobody(Fact):
     """In one campaign, these groups have these `chances` of getting nobody. The flags `cure` were seen to end that."""
 
@@ -144,7 +148,6 @@ class MayGetNobody(Fact):
     cure: str | None
 
 
-@dataclass(frozen=True)
 class AlmostNoChance(Fact):
     """These `people` have a chance under `ALMOST_NONE`, and so many of them can `never` be reached by the seed set.
 
@@ -159,14 +162,12 @@ class AlmostNoChance(Fact):
     left: int | None
 
 
-@dataclass(frozen=True)
 class Unreachable(Fact):
     """No feasible seed set can reach these `people`, so fairness per person leaves them out."""
 
     people: CountedPeople
 
 
-@dataclass(frozen=True)
 class StandIns(Fact):
     """So many seeds are `replaceable`, as in the `swaps` (stand-in, seed). None was found for the `others`."""
 
@@ -186,7 +187,6 @@ class AtOtherP(NamedTuple):
         return self.amount.value / self.found if self.found else 1.0
 
 
-@dataclass(frozen=True)
 class AcrossRange(Fact):
     """The seed set has this `reach` at each of the `values` of a range of p."""
 
@@ -194,7 +194,6 @@ class AcrossRange(Fact):
     reach: tuple[AtOtherP, ...]
 
 
-@dataclass(frozen=True)
 class HalfAndTwice(Fact):
     """The seed set has this reach at `half` and at `twice` the assumed p.
 

@@ -6,11 +6,23 @@ A cure is named only if a seed set that it allows or prefers was simulated, and 
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import compress
 
 import numpy as np
 
 from gpufair.campaigns.explaining import facts
-from gpufair.campaigns.explaining.one_campaign import RISKY, campaigns, cascade_count, described
+from gpufair.campaigns.explaining.account import InOneCampaign
+from gpufair.campaigns.explaining.keys import Use
+from gpufair.campaigns.explaining.one_campaign import (
+    RISKY,
+    by_group,
+    campaigns,
+    cascade_count,
+    described,
+    greatest_first,
+    out_of_reach,
+)
 from gpufair.errors import InputError, flag
 from gpufair.evaluation.seeds import padded
 from gpufair.planning.sampling.sampler import Sampler
@@ -21,41 +33,51 @@ _CURED = 1 / 4  # A cure leaves at most this share of the people who had almost 
 
 @dataclass(frozen=True, eq=False)
 class LeftOut:
-    """The facts on whom the seed set `seeds` may leave out. `others` are feasible sets that an option might prefer."""
+    """The facts on whom a seed set may leave out.
+
+    Attributes:
+        sets: that seed set, and after it other feasible ones that an option might prefer.
+        seed: the random seed.
+    """
 
     sampler: Sampler
-    seeds: np.ndarray
-    others: list[np.ndarray]
-    key: np.ndarray
+    sets: list[np.ndarray]
+    seed: int
 
-    def groups(self, reach: np.ndarray) -> Iterator[facts.Fact]:
-        """The groups that may get nobody, given the seed set's `reach` in many cascades, `[cascades, groups]`."""
-        risks = self._risks(reach)
-        if (risks > RISKY).any():
-            labels = self.sampler.problem.network.group_labels
-            chances = {
-                labels[at]: float(risks[at]) for at in np.argsort(-risks, kind="stable") if risks[at] > RISKY
-            }
-            yield facts.MayGetNobody(chances, self._cure_for_groups(risks))
+    @cached_property
+    def _reach(self) -> np.ndarray:
+        """`[cascades, groups]`, the seed set's reach in many campaigns. `explain` draws the same ones."""
+        return next(campaigns(self.sampler, self.sets[:1], self.seed))
 
-    def _risks(self, reach: np.ndarray) -> np.ndarray:
-        """`[groups]`, the chance that each gets nobody. It is 0 for one that does not count."""
-        return (reach <= 0).mean(0) * (self.sampler.weighting.sizes[: reach.shape[1]] > 0)
+    def ranges(self) -> dict[str, InOneCampaign]:
+        """How one campaign may go for each group that counts, by its label."""
+        found = by_group(self.sampler.problem.network, self._reach)
+        return dict(compress(found.items(), self.sampler.weighting.sizes))
 
-    def _cure_for_groups(self, risks: np.ndarray) -> str | None:
+    def groups(self) -> Iterator[facts.Fact]:
+        """The groups that may get nobody."""
+        if risks := self._risks(self._reach):
+            yield facts.MayGetNobody(risks, self._cure_for_groups(risks))
+
+    def _risks(self, reach: np.ndarray) -> dict[str, float]:
+        """The groups that count and are at risk, with their chances of nobody, given `reach` `[cascades, groups]`."""
+        chances = (reach <= 0).mean(0) * (self.sampler.weighting.sizes[: reach.shape[1]] > 0)
+        return greatest_first(self.sampler.problem.network, chances, RISKY)
+
+    def _cure_for_groups(self, risks: dict[str, float]) -> str | None:
         """The flags of a quota, or else of an option, that favour a seed set which leaves no group at risk."""
         problem = self.sampler.problem
-        attributes = problem.network.partition.attributes
-        quotas = {name: 1 for name, span in attributes.items() if (risks[span] > RISKY).any()}
+        groups = problem.network.partition
+        quotas = {name: 1 for name, span in groups.attributes.items() if risks.keys() & groups.labels[span]}
         if self._is_cured_by(quotas):
             return " ".join(flag("--at-least-each", f"{name}:1") for name in quotas)
         if problem.metric.is_detailed:
             return None
-        sizes = self.sampler.weighting.sizes[: len(risks)]
+        sizes = self.sampler.weighting.sizes[: len(groups.labels)]
         counts = sizes > 0
-        tried = campaigns(self.sampler, padded([self.seeds, *self.others]), self.key)
+        tried = campaigns(self.sampler, self.sets, self.seed)
         fairest = max(tried, key=lambda reach: (reach[:, counts] / sizes[counts]).min(1).mean())
-        return "--fairness maximin --per-campaign" if self._risks(fairest).max() <= RISKY else None
+        return None if self._risks(fairest) else "--fairness maximin --per-campaign"
 
     def _is_cured_by(self, quotas: dict[str, int]) -> bool:
         """Whether no group is at risk once the seed set has been made to keep these `quotas` for each group."""
@@ -65,10 +87,10 @@ class LeftOut:
         with suppress(InputError):  # They may clash with the other rules.
             rules = replace(problem.constraints, at_least_each=quotas | problem.constraints.at_least_each)
             feasible = replace(problem, constraints=rules).feasible
-            best_connected = np.argsort(-problem.network.arcs.degrees(), kind="stable")
-            ranked = np.append(self.seeds, best_connected[~np.isin(best_connected, self.seeds)])
-            (reach,) = campaigns(self.sampler, set_in_order(feasible, ranked)[None], self.key)
-            return bool(self._risks(reach).max() <= RISKY)
+            priority = problem.network.arcs.degrees().astype(float)
+            priority[self.sets[0]] = np.inf  # Its own seeds come first, and then the best connected.
+            repaired = set_in_order(feasible, np.argsort(-priority, kind="stable"))
+            return not self._risks(*campaigns(self.sampler, [repaired], self.seed))
         return False
 
     def people(self) -> Iterator[facts.Fact]:
@@ -78,17 +100,17 @@ class LeftOut:
         if problem.metric.per_person and scorer.outcomes and len(nodes := scorer.outcomes.unreachable):
             yield facts.Unreachable(described(problem.network, nodes))
         cascades = None if scorer.is_exact else cascade_count(self.sampler)
-        chances = scorer.chances(padded([self.seeds, *self.others]), self.key, cascades)
+        chances = scorer.chances(padded(self.sets), Use.CASCADES.key(self.seed), cascades)
         is_unlikely = (chances < facts.ALMOST_NONE) & problem.is_wanted
-        if not is_unlikely[0].any():
+        unlikely = described(problem.network, np.flatnonzero(is_unlikely[0]))
+        if not unlikely.count:
             return
-        never = is_unlikely[0] & (chances[0] == 0) & ~scorer.at_each_p[-1].can_reach(self.seeds[None])[0]
+        never = out_of_reach(scorer, self.sets[0], chances[0])
         # Welfare at its default aversion ranks seed sets by the sum of the roots of people's chances.
         fairest = np.argmax(
             np.sqrt(chances) @ (problem.is_wanted if problem.audience is None else problem.audience)
         )
         left = int(is_unlikely[fairest].sum())
         may_advise = not problem.metric.is_detailed and problem.metric.allocation is None
-        is_cured = may_advise and left <= _CURED * is_unlikely[0].sum()
-        unlikely = described(problem.network, np.flatnonzero(is_unlikely[0]))
-        yield facts.AlmostNoChance(unlikely, int(never.sum()), cascades, left if is_cured else None)
+        is_cured = may_advise and left <= _CURED * unlikely.count
+        yield facts.AlmostNoChance(unlikely, len(never), cascades, left if is_cured else None)

@@ -1,13 +1,16 @@
 """Works out what the groups' means hide: how one campaign may go for each group, and who has almost no chance."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
 from gpufair.campaigns.explaining.account import CountedPeople, InOneCampaign
+from gpufair.campaigns.explaining.keys import Use
 from gpufair.diffusion.kernels.devices import on_host
-from gpufair.diffusion.kernels.draws import derive
 from gpufair.diffusion.kernels.stopping import slices
+from gpufair.evaluation.scorer import Scorer
+from gpufair.evaluation.seeds import Sets, padded
 from gpufair.network.network import Network
 from gpufair.planning.sampling.sampler import Sampler
 
@@ -19,8 +22,6 @@ _WORK = 1 / 2  # The share of a plan's usual work that they may take.
 _WORK_OF_A_CALL = 6000  # With an audience or attendance, each cascade is a call from Python.
 _BYTES_FOR_A_COUNT = 48  # Of one cell in one cascade, with its copies.
 _NAMED = 5  # So many of a kind of people are named.
-# The child of an explanation's key that these cascades take, so that a summary and an account agree.
-_USE = 3
 
 
 def cascade_count(sampler: Sampler) -> int:
@@ -29,21 +30,21 @@ def cascade_count(sampler: Sampler) -> int:
     return int(np.clip(_WORK * sampler.forward_work / work, *_CASCADES))
 
 
-def campaigns(sampler: Sampler, seeds: np.ndarray, key: np.ndarray) -> Iterator[np.ndarray]:
-    """For each of `seeds` `[sets, k]`, the reach in each of many cascades, `[cascades, groups]`.
+def campaigns(sampler: Sampler, sets: Sets, seed: int) -> Iterator[np.ndarray]:
+    """For each of the seed `sets`, the reach in each of many cascades, `[cascades, groups]`.
 
-    With a range of p, each value has its weight's share of the cascades.
+    With a range of p, each value has its weight's share of the cascades. `seed` is the random seed.
     """
     scorer = sampler.scorer
     count = cascade_count(sampler)
     ends = np.rint(count * np.cumsum([0, *scorer.weights])).astype(int)
     shares = [pair for pair in zip(scorer.at_each_p, map(range, ends, ends[1:]), strict=True) if pair[1]]
     at_once = sampler.sample_budget.memory.bytes // (_BYTES_FOR_A_COUNT * count * scorer.backend.num_groups)
-    for some in slices(len(seeds), at_once):
-        each = (at_p.each_sample(seeds[some], derive(key, _USE), samples) for at_p, samples in shares)
-        yield from np.concatenate([on_host(scorer.objective.reach_of(reach)) for reach in each]).swapaxes(
-            0, 1
-        )
+    for some in slices(len(sets), at_once):
+        seeds = padded(sets[some])
+        by_cell = (at_p.each_sample(seeds, Use.CAMPAIGNS.key(seed), samples) for at_p, samples in shares)
+        reach = np.concatenate([on_host(scorer.objective.reach_of(one)) for one in by_cell])
+        yield from reach.swapaxes(0, 1)
 
 
 def by_group(network: Network, reach: np.ndarray) -> dict[str, InOneCampaign]:
@@ -55,13 +56,27 @@ def by_group(network: Network, reach: np.ndarray) -> dict[str, InOneCampaign]:
     }
 
 
+def greatest_first(network: Network, figures: np.ndarray, above: float = 0) -> dict[str, Any]:
+    """Those of the `figures` `[groups]` that are `above` a limit, by each group's label and the greatest first."""
+    order = np.argsort(-figures, kind="stable")
+    return {network.group_labels[at]: figures[at].item() for at in order if figures[at] > above}
+
+
 def described(network: Network, nodes: np.ndarray) -> CountedPeople:
     """Count some `nodes`, in all and by group, and name a few."""
-    partition = network.partition
-    counts = np.bincount(network.cells[nodes], minlength=partition.num_cells)
-    if partition.table is not None:
-        counts = counts @ partition.table
-    where = {
-        network.group_labels[at]: int(counts[at]) for at in np.argsort(-counts, kind="stable") if counts[at]
-    }
-    return CountedPeople(len(nodes), where, tuple(network.labels[node] for node in nodes[:_NAMED]))
+    counts = np.bincount(network.cells[nodes], minlength=network.partition.num_cells)
+    if (table := network.partition.table) is not None:
+        counts = counts @ table
+    named = tuple(network.labels[node] for node in nodes[:_NAMED])
+    return CountedPeople(len(nodes), greatest_first(network, counts), named)
+
+
+def out_of_reach(scorer: Scorer, seeds: np.ndarray, chances: np.ndarray) -> np.ndarray:
+    """The nodes that count but cannot be reached from `seeds` at all, given each node's `chances` `[nodes]`.
+
+    An exact chance of 0 says so. A sampled one may be bad luck, so the luckiest cascade then decides.
+    """
+    never = (chances == 0) & scorer.problem.is_wanted
+    if never.any() and not scorer.is_exact:
+        never &= ~scorer.at_each_p[-1].can_reach(seeds[None])[0]
+    return np.flatnonzero(never)

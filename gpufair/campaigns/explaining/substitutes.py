@@ -28,12 +28,10 @@ _MOST_WEIGHED = 2000  # A larger set gets no stand-ins, since their memory grows
 StandInsBySeed = Mapping[Hashable, Mapping[Hashable, float]]
 
 
-def by_seed(
-    oracle: RRSetGains, sets: list[np.ndarray], known: Mapping[int, StandInsBySeed]
-) -> Iterator[tuple[Seed, ...]]:
+def by_seed(oracle: RRSetGains, sets: list[np.ndarray], known: StandInsBySeed) -> Iterator[tuple[Seed, ...]]:
     """For each of the `sets`, an account of each seed in the order given.
 
-    The stand-ins of some sets are `known`, by their place in `sets`.
+    The stand-ins of one seed set are `known`. If it is among the `sets`, it keeps them.
     """
     network = oracle.sampler.problem.network
     required = set(oracle.sampler.problem.feasible.required.tolist())
@@ -42,10 +40,10 @@ def by_seed(
     def labels(nodes: np.ndarray) -> tuple[Hashable, ...]:
         return tuple(network.labels[node] for node in nodes)
 
-    for number, (given, shortlisted) in enumerate(zip(sets, oracle.swaps(sets, SUBSTITUTES), strict=True)):
+    for given, shortlisted in zip(sets, oracle.swaps(sets, SUBSTITUTES), strict=True):
         swaps = shortlisted.best(SUBSTITUTES)
         partners = oracle.partners(swaps, len(sets))
-        stand_ins = known.get(number) or _vetted(oracle, swaps, len(sets))
+        stand_ins = known if known.keys() == set(labels(given)) else _vetted(oracle, swaps, len(sets))
         found = []
         for node, at in zip(given, np.searchsorted(swaps.seeds, given), strict=True):
             is_feasible = (swaps.regained[at] > -np.inf) & (node not in required)

@@ -1,5 +1,8 @@
 """Explanations and the usual choices, against enumeration and networkx."""
 
+import re
+from pathlib import Path
+
 import networkx as nx
 import numpy as np
 import pandas as pd
@@ -98,3 +101,46 @@ def test_the_usual_choices(band, monkeypatch):
     for _ in range(4):
         chosen.append(max((node for node in range(40) if node not in chosen), key=discounted))
     assert found["degree discount"].seeds == tuple(sorted(chosen))
+
+
+@pytest.mark.slow
+def test_a_team_that_gives_up_much_reach_says_so_and_the_advice_works(cli):
+    command = (
+        "plan",
+        "lesmis",
+        "-k",
+        5,
+        "-p",
+        0.6,
+        "--model",
+        "threshold",
+        "--threshold",
+        3,
+        "--tolerance",
+        0.05,
+    )
+    said = " ".join(cli(*command, "--out", "fair").out.split())
+    run = gpufair.load_result("fair").best
+    widest = float(re.search(r"the widest that was found would reach ([0-9.]+), with", said)[1])
+    assert (
+        widest == pytest.approx(77 * run.widest.spread, abs=1) and widest > 1.25 * 77 * run.recommended.spread
+    )
+    page = Path("fair/front.html").read_text("utf-8")
+    assert "--min-fairness X" in said and "gives up much reach" in page and "--min-fairness" not in page
+
+    assert "gives up much reach" not in " ".join(
+        cli(*command, "--min-fairness", 0, "--out", "wide").out.split()
+    )
+    assert gpufair.load_result("wide").chosen.spread == pytest.approx(run.widest.spread, rel=0.05)
+
+
+def test_a_team_that_gives_up_little_reach_names_no_wider_one(lesmis):
+    result = gpufair.plan(lesmis, 5, 0.1)
+    assert result.chosen != result.best.widest and "gives up" not in " ".join(result.summary().split())
+
+
+def test_exact_chances_say_who_is_out_of_reach_without_a_cascade(monkeypatch):
+    monkeypatch.delattr("gpufair.evaluation.at_p.ScorerAtP.can_reach")
+    result = gpufair.plan(gpufair.load(nx.path_graph(9), [0] * 9), 1, 0.5)
+    assert "cannot reach 4 people at all" in " ".join(result.summary().split())
+    assert result.explain().out_of_reach.count == 4

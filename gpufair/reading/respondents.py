@@ -131,7 +131,7 @@ def surveyed(network: Network, asked: object, raw: RawGraph, options: LoadOption
         lengths = np.bincount(raw.sources, minlength=1)
         if not room and np.nanmean(contacts) > _FAR_MORE * lengths.sum() / is_asked.sum():
             room = int(lengths.max())
-    survey = Respondents(is_asked, *_sites(network, options.within), room, contacts)
+    survey = Respondents(is_asked, *_sites(network, options.within), room, contacts, network.cells)
     doubts += survey.doubts(network.arcs, network.labels) + _too_few(network, survey)
     origin = network.origin
     if origin and not options.asks_by_rows:

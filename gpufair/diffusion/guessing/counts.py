@@ -18,8 +18,10 @@ _PRIOR_VARIANCES = 0.01, 0.7
 _BEYOND_ERROR = 1.6
 _FITTINGS = 20  # Steps of iterative proportional fitting.
 _PRIOR_PEOPLE = 2  # A community's mean count begins as if so many average people had answered there.
-# Its own correction counts as much as the regression once so many there have answered.
-_CORRECTING_PEOPLE = 60
+# A group's own correction counts as much as the regression once so many in it have answered. A community's needs more,
+# since its counts are in the regression already.
+_CORRECTING_GROUP = 8
+_CORRECTING_COMMUNITY = 60
 # The curve bends up only as far as this quantile of the donors' nominations. Too few are beyond it to show a bend.
 _LAST_BEND = 0.98
 _LEAST_COUNT = 0.05  # Of the mean count. A lognormal prior needs a mean above 0.
@@ -33,6 +35,9 @@ def times_named(ties: sparse.csr_array, survey: Respondents) -> np.ndarray:
 
     Of two respondents with a tie, either or both named the other. Each has odds of naming, which are fitted so that
     they name as many respondents as their list had places left for.
+
+    Later waves go to those who were named, so a respondent is named back more often than anyone else would be. Such
+    nominations count only as far as asking at random would have brought them.
     """
     asked = survey.asked
     to_others = ties @ (1.0 - asked)
@@ -44,6 +49,11 @@ def times_named(ties: sparse.csr_array, survey: Respondents) -> np.ndarray:
     for _ in range(_FITTINGS):
         chances = 1 / (1 + odds[named] / odds[namers] / (1 + odds[named]))
         odds *= places / (np.bincount(namers, chances, len(asked)) + _SLACK)
+    followed_up = (
+        places[asked].sum() / (places + to_others)[asked].sum()
+    )  # The share of the names that were asked.
+    returned = chances * odds[named] / (1 + odds[named])
+    chances -= returned * max(1 - asked.mean() / followed_up, 0)
     return np.where(asked, np.bincount(named, chances, len(asked)), ties @ asked.astype(float))
 
 
@@ -73,14 +83,16 @@ class CountForecast(NamedTuple):
         A count far below its own list is taken for a blank. A list that left room is taken to be whole, unless the
         count is far above it.
         """
-        assert survey.contacts is not None
+        assert survey.contacts is not None and survey.cells is not None
         given = survey.contacts.clip(max=np.bincount(survey.sites)[survey.sites] - 1)
         has_count = survey.asked & (given * _BEYOND_ERROR >= seen.clip(max=survey.room))
         is_whole = survey.asked & (seen < survey.room) & ~(given > _BEYOND_ERROR * seen + 0.5)
         counts = np.where(is_whole, seen, np.fmax(given, seen)) + 1e-9
         if has_count[donors].any():
             donors = donors[has_count[donors]]
-        expected = _regression(counts, named, np.bincount(donors, minlength=len(seen)), communities)
+        expected = _regression(
+            counts, named, np.bincount(donors, minlength=len(seen)), communities, survey.cells
+        )
         weights = expected[donors]  # The scatter matters most among the well connected.
         scatter = np.log1p(np.average((counts[donors] / weights - 1) ** 2, weights=weights))
         # As with any Poisson count, someone who was named more often is known better.
@@ -103,7 +115,7 @@ class CountForecast(NamedTuple):
 
 
 def _regression(
-    counts: np.ndarray, named: np.ndarray, weights: np.ndarray, communities: np.ndarray
+    counts: np.ndarray, named: np.ndarray, weights: np.ndarray, communities: np.ndarray, cells: np.ndarray
 ) -> np.ndarray:
     """`[nodes]`, the count that each person is expected to give. `weights` `[nodes]` is 0 for all but the donors.
 
@@ -112,13 +124,13 @@ def _regression(
     hubs hold most ties, one nomination is usually luck, and many are not.
     """
 
-    def in_community(values: np.ndarray | float) -> np.ndarray:
-        return np.bincount(communities, weights * values)[communities]
+    def total(strata: np.ndarray, values: np.ndarray | float) -> np.ndarray:
+        return np.bincount(strata, weights * values)[strata]
 
     mean = np.average(counts, weights=weights)
     # A donor's own count is left out of their community's, or it would seem to forecast itself.
-    level = (in_community(counts) - weights * counts + _PRIOR_PEOPLE * mean) / (
-        in_community(1) - weights + _PRIOR_PEOPLE
+    level = (total(communities, counts) - weights * counts + _PRIOR_PEOPLE * mean) / (
+        total(communities, 1) - weights + _PRIOR_PEOPLE
     )
     concave = np.log1p(named)
     convex = named * named.clip(max=np.quantile(named[weights > 0], _LAST_BEND))
@@ -126,5 +138,6 @@ def _regression(
     roots = np.sqrt(weights)
     coefficients, _ = optimize.nnls(terms * roots[:, None], counts * roots)
     expected = (terms @ coefficients).clip(_LEAST_COUNT * mean)
-    prior = _CORRECTING_PEOPLE * mean
-    return expected * (in_community(counts) + prior) / (in_community(expected) + prior)
+    for strata, people in ((cells, _CORRECTING_GROUP), (communities, _CORRECTING_COMMUNITY)):
+        expected *= (total(strata, counts) + people * mean) / (total(strata, expected) + people * mean)
+    return expected

@@ -20,6 +20,7 @@ from gpufair.diffusion.kernels.stopping import slices
 from gpufair.errors import InputError
 from gpufair.network.arcs import Arcs, arc_keys
 from gpufair.network.network import Network
+from gpufair.network.partition import joint_codes
 from gpufair.network.survey import Respondents
 
 _FEWEST_GUESSES = 2  # It takes two to show how much the guesses differ.
@@ -187,6 +188,17 @@ class Guesser:
         popularity = self.named + self.named.mean() / 2 + 1e-9
         return np.stack([0 * outward, outward, popularity * outward.sum() / popularity.sum()]), returned
 
+    def _blocks(self, communities: np.ndarray) -> list[np.ndarray]:
+        """Each person's block, `[nodes]`, in each round of wiring. New ties join blocks as often as seen ties do.
+
+        Cut lists show too little of the communities to tell how far a group keeps to itself, so the groups divide them.
+        Such blocks may be too small to hold a hub's ties. What is left over then goes anywhere in the site.
+        """
+        cells = self.survey.cells
+        if cells is None or not self.survey.is_counted:
+            return [communities]
+        return [joint_codes([communities, cells]).astype(np.int32), self.sites.astype(np.int32)]
+
     def _wire(self, wanted: np.ndarray, communities: np.ndarray, random: np.random.Generator) -> np.ndarray:
         """`[2, ties]`, new ties that give each node about its `wanted` `[nodes]` number."""
         degrees = self.seen_degrees
@@ -197,8 +209,7 @@ class Guesser:
         shifts = np.repeat(offsets[:-1] - self.seen.indptr[:-1], degrees)
         graph.contacts[shifts + np.arange(self.seen.nnz)] = self.seen.indices
         ties = []
-        # Cut lists show communities too small to hold a hub's ties. What is left over then goes anywhere in the site.
-        for blocks in (communities, self.sites.astype(np.int32))[: 1 + self.survey.is_counted]:
+        for blocks in self._blocks(communities):
             stubs = np.repeat(np.arange(self.nodes, dtype=np.int32), offsets[1:] - graph.ends)
             count = blocks.max() + 1
             free = Bins.of(stubs, blocks[stubs], count)

@@ -80,6 +80,38 @@ def test_hubs_who_were_not_asked_are_forecast_at_about_their_true_degree():
     assert forecast / truth == pytest.approx(1, abs=0.1)
 
 
+def test_a_minority_keeps_to_itself_nearly_as_much_as_it_truly_does():
+    """Five in six of its ties are inside it. Guesses that ignore the groups leave it under half."""
+    graph = nx.stochastic_block_model([150, 850], [[0.06, 0.002], [0.002, 0.012]], seed=0)
+    whole = gpufair.load(np.array(graph.edges), {node: str(node < 150) for node in graph})
+
+    def inside(network):
+        cells = network.cells[np.stack([network.arcs.sources(), network.arcs.targets])]
+        return (cells[1, cells[0] == 1] == 1).mean()
+
+    surveys = map(Study(whole, room=ROOM, counts=True).at_random, range(3))
+    guessed = np.mean([inside(guess) for survey in surveys for guess in guesses_of(survey)])
+    assert guessed == pytest.approx(inside(whole), abs=0.15)
+
+
+def test_a_group_with_fewer_contacts_is_forecast_fewer():
+    graph = nx.expected_degree_graph([4] * 300 + [16] * 900, seed=0, selfloops=False)
+    whole = gpufair.load(graph, {node: str(node < 300) for node in graph}, keep_isolated=True)
+    survey = Study(whole, room=ROOM, counts=True).at_random(0)
+    sparse = (survey.cells == 1) & ~survey.survey.asked
+    assert guessed_degrees(survey)[sparse].mean() == pytest.approx(4, rel=0.5)
+
+
+def test_waves_do_not_make_those_not_asked_seem_less_connected():
+    """Those whom a respondent named are asked next and name them back, which must not count as popularity."""
+    graph = nx.gnm_random_graph(2000, 8000, seed=0)
+    whole = gpufair.load(np.array(graph.edges), dict.fromkeys(graph, "all"))
+    survey = Study(whole, room=ROOM, counts=True).in_waves(0)
+    others = ~survey.survey.asked
+    truth = np.array([graph.degree[label] for label in survey.labels])
+    assert guessed_degrees(survey)[others].mean() == pytest.approx(truth[others].mean(), rel=0.1)
+
+
 def test_times_named_is_recovered_from_ties_without_direction():
     arcs = study_of(GRAPH.to_directed().edges, directed=True, share=0.6).at_random(0)
     ties = arcs.arcs.symmetric().astype(bool).astype(float)

@@ -119,6 +119,11 @@ class Partition:
         """`[cells]`, the number of nodes in each cell."""
         return np.bincount(self.members)
 
+    def count(self, nodes: np.ndarray) -> np.ndarray:
+        """`[groups]`, how many of these `nodes` each group has. They may be indices or a mask."""
+        by_cell = np.bincount(self.members[nodes], minlength=self.num_cells)
+        return by_cell if self.table is None else by_cell @ self.table
+
     def holds(self, groups: Sequence[int] | np.ndarray) -> np.ndarray:
         """`[cells, len(groups)]` of bool: whether a cell's nodes are in each of these groups."""
         if self.table is None:

@@ -195,8 +195,7 @@ def _too_few(network: Network, survey: Respondents) -> list[str]:
     """A warning that names the groups and sites in which too few have answered, or none."""
     partition = network.partition
     rate = survey.asked.mean()
-    by_group = np.bincount(network.cells, survey.asked) @ partition.holds(range(len(partition.labels)))
-    answers = np.append(by_group, np.bincount(survey.sites, survey.asked))
+    answers = np.append(partition.count(survey.asked), np.bincount(survey.sites, survey.asked))
     sizes = np.append(network.group_sizes, np.bincount(survey.sites))
     is_thin = answers < np.maximum(sizes.clip(max=_FEWEST_ANSWERS), _THIN * rate * sizes)
     thin = dict.fromkeys(compress([*partition.titles(), *survey.site_titles], is_thin))

@@ -64,11 +64,8 @@ def greatest_first(network: Network, figures: np.ndarray, above: float = 0) -> d
 
 def described(network: Network, nodes: np.ndarray) -> CountedPeople:
     """Count some `nodes`, in all and by group, and name a few."""
-    counts = np.bincount(network.cells[nodes], minlength=network.partition.num_cells)
-    if (table := network.partition.table) is not None:
-        counts = counts @ table
     named = tuple(network.labels[node] for node in nodes[:_NAMED])
-    return CountedPeople(len(nodes), greatest_first(network, counts), named)
+    return CountedPeople(len(nodes), greatest_first(network, network.partition.count(nodes)), named)
 
 
 def out_of_reach(scorer: Scorer, seeds: np.ndarray, chances: np.ndarray) -> np.ndarray:

@@ -148,11 +148,8 @@ def _by_group(network: Network, people: np.ndarray, yes: np.ndarray) -> dict[str
     if not len(people) or not isinstance(groups, Partition):
         return None
     people = people[people < network.num_nodes]
-    holds = groups.holds(np.arange(len(groups.labels)))
-    sizes, yeses = (
-        (np.bincount(groups.members[nodes], minlength=groups.num_cells) @ holds).tolist()
-        for nodes in (people, np.intersect1d(people, yes))
-    )
+    sizes = groups.count(people).tolist()
+    yeses = groups.count(np.intersect1d(people, yes)).tolist()
     return {
         label: {"people": size, "yes": said}
         for label, size, said in zip(groups.labels, sizes, yeses, strict=True)

@@ -203,12 +203,9 @@ def tell_how_read(network: "Network", grouped: bool = True) -> None:
     say(f"Read {counted(network.num_nodes, 'node')} and {ties}{groups}. `gpufair info` says how.")
     if changed := [_EXAMPLES.sub(".", note, 1) for note in network.notes if _CHANGE.match(note)]:
         say(" ".join(changed))
-    warn_of([*network.warnings, *full_form(network)])
-
-
-def full_form(network: "Network") -> list[str]:
-    """The note that a survey's form seems to have been full, though it was read without `--asked`; or none."""
-    return [note for note in network.notes if "forecasts will be too low" in note]
+    # Without `--asked`, a full form is only a note, since the file is in no doubt as a list of ties.
+    full_form = (note for note in network.notes if "forecasts will be too low" in note)
+    warn_of([*network.warnings, *full_form])
 
 
 def is_attended() -> bool:

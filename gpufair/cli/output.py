@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from gpufair.cli.console import print_json, print_lines, say, warn_of
-from gpufair.cli.loading import full_form
 from gpufair.cli.options import Json, ListFlags, option
 from gpufair.errors import dispensable, number_between
 from gpufair.options import FAIRNESS, OUTPUT, Keywords
@@ -93,7 +92,6 @@ class OutputFlags(PageFlags):
         from gpufair.results.record import make_record
         from gpufair.results.summary import sentences
 
-        settle(result, notes=(*result.notes, *full_form(result.network)))  # So that the page says it too.
         briefing = None
         try:
             if own:

@@ -40,6 +40,7 @@ class Network:
         contacts: with a `time_column`, who met whom and when. `arcs` then joins all who ever met.
         survey: who was asked, if that was said. `arcs` has only the ties that were seen.
         interpretation: the role of each column, if the source was a table and no plain edge list.
+        room: how many names a form had room for, if it seems full. Where there is a `survey`, that says it instead.
     """
 
     arcs: Arcs
@@ -53,6 +54,7 @@ class Network:
     edge_attributes: tuple[str, ...] = ()
     survey: Respondents | None = None
     interpretation: Interpretation | None = None
+    room: int = 0
 
     def __setstate__(self, state: dict[str, object]) -> None:
         """A pickle from an earlier release lacks `columns`, which has no default on the class to fall back on."""
@@ -62,6 +64,13 @@ class Network:
     def is_partial(self) -> bool:
         """Whether ties are left to guess: some people were not asked, or said that they have more than they named."""
         return self.survey is not None and self.survey.has_unknown_ties
+
+    @property
+    def cut_at(self) -> int:
+        """The length at which lists were cut short, if no counts tell by how much, so that ties are missing; else 0."""
+        if self.survey is None:
+            return self.room
+        return 0 if self.survey.is_counted else self.survey.room
 
     @property
     def stated_contacts(self) -> np.ndarray | None:

@@ -31,11 +31,6 @@ class Respondents:
     cells: np.ndarray | None = None
 
     @property
-    def is_cut(self) -> bool:
-        """Whether lists were cut short, and nothing tells by how much. The network is then too sparse."""
-        return bool(self.room) and self.contacts is None
-
-    @property
     def is_counted(self) -> bool:
         """Whether lists were cut short, and the respondents' counts of their contacts tell by how much."""
         return bool(self.room) and self.contacts is not None

@@ -41,9 +41,9 @@ def forecast_doubt(problem: Problem) -> str:
     """
     network = problem.network
     survey = network.survey
-    if survey and survey.is_cut:
+    if network.cut_at:
         return (
-            f"The form had room for only {survey.room} names, so the true reach is not known, and may be several "
+            f"The form had room for only {network.cut_at} names, so the true reach is not known, and may be several "
             "times the figures here. To find out, ask each respondent how many people they talk to in all."
         )
     if not survey or not network.is_partial:

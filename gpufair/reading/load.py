@@ -133,7 +133,7 @@ def load(
         network, notes=tuple(note for note in notes if not isinstance(note, Doubt)), warnings=doubts
     )
     if found.asked is None:
-        return network
+        return replace(network, room=found.raw.room)
     return surveyed(network, found.asked, found.raw, options)
 
 

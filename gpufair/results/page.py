@@ -187,7 +187,7 @@ def front_page(record: JsonObject, briefing: Briefing, accounts: list[Account]) 
         summary=summary(briefing, settings, with_flags=False),
         promise=PROMISE,
         # A full form has its own caution at the top.
-        misread=len(network.warnings) > bool(network.survey and network.survey.is_cut),
+        misread=len(network.warnings) > bool(network.survey and network.cut_at),
         notes=[_COMMAND_ADVICE.sub("", note) for note in record.get("notes", ())],
         data=data,
     )

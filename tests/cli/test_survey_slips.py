@@ -7,6 +7,8 @@ import networkx as nx
 import pandas as pd
 import pytest
 
+import gpufair
+
 ROOM = 5
 GRAPH = nx.relabel_nodes(nx.powerlaw_cluster_graph(60, 4, 0.3, 1), "Ann {:02}".format)
 ROSTER = "--groups", "roster.csv", "--group-column", "caste"
@@ -38,11 +40,20 @@ def test_a_full_form_is_noticed_without_asked(cli, write, file):
 
 
 @pytest.mark.slow
-def test_a_plan_on_a_full_form_ends_with_the_warning_and_its_page_has_it(cli):
-    said = cli("plan", "answers.csv", *ROSTER, "-k", 2, *QUICK, "--out", "team").err
-    assert re.search("Warning: .*too low.*\nWrote team", said)
+def test_a_plan_on_a_full_form_says_first_what_is_not_known_and_compares_nothing(cli):
+    said = cli("plan", "answers.csv", *ROSTER, "-k", 2, *QUICK[:-1], "--out", "team")
+    assert re.search("Warning: .*too low.*--asked rows", said.err)
     shown = re.sub(r"(?s)<script.*?</script>", "", Path("team/front.html").read_text("utf-8"))
-    assert "forecasts will be too low" in shown and "--asked" not in shown
+    for text in (" ".join(said.out.split()), shown):
+        assert (
+            "room for only 5 names, so the true reach is not known" in text and "best simple rule" not in text
+        )
+    assert "--asked" not in shown
+
+
+def test_fit_states_no_interval_on_a_full_form():
+    network = gpufair.load("answers.csv", "roster.csv", group_column="caste", ungrouped="drop")
+    assert "room for only 5 names" in gpufair.fit(network, ["Ann 01", "Ann 02"], 6).doubt
 
 
 def test_the_advice_on_a_full_form_works(cli):

@@ -50,7 +50,7 @@ def test_counts_are_read_and_are_never_names(layout, tmp_path):
 def test_a_full_form_without_counts_advises_the_question(tmp_path):
     files = write(tmp_path, "roster")
     network = read(files, contacts_column=None)
-    assert network.survey.is_cut
+    assert network.cut_at
     assert "--contacts-column" in network.warnings[0]
     assert network.fingerprint != read(files).fingerprint
 

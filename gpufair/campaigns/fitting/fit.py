@@ -115,10 +115,9 @@ def fit_campaign(
 
 def _hedged(found: Fit, problem: Problem) -> Fit:
     """The fit as it is, if its intervals have been shown to hold on such a survey; else with a doubt in their place."""
-    survey = problem.network.survey
-    if survey and survey.is_cut:
+    if room := problem.network.cut_at:
         doubt = (
-            f"The form had room for only {survey.room} names, so p is not known, and may be far below the estimate. "
+            f"The form had room for only {room} names, so p is not known, and may be far below the estimate. "
             "To find out, ask each respondent how many people they talk to in all, and give --contacts-column."
         )
     elif forecast_doubt(problem) or (

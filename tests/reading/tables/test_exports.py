@@ -66,7 +66,7 @@ def test_the_files_of_the_surveys_folder(cli, shared, monkeypatch, command):
     monkeypatch.chdir(shared / "data/surveys")
     wanted, asked = OUTCOMES[command]
     found = cli(*shlex.split(command), "--json", status=0 if wanted else 2)
-    said = list({*re.findall("(?m)^(?:Warning|Error): (?!.*too small).*", found.err)})
+    said = re.findall("(?m)^(?:Warning|Error): (?!.*too small|.*true reach is not known).*", found.err)
     assert len(said) == bool(asked) and re.search(asked or "", "".join(said))
     assert not wanted or sizes(found.json.get("network", found.json)) == wanted
     if "--eligible" in command:

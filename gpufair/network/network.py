@@ -41,6 +41,7 @@ class Network:
         survey: who was asked, if that was said. `arcs` has only the ties that were seen.
         interpretation: the role of each column, if the source was a table and no plain edge list.
         room: how many names a form had room for, if it seems full. Where there is a `survey`, that says it instead.
+        aliases: for lists of its people, the node that each corrected name stands for, or "" for someone outside.
     """
 
     arcs: Arcs
@@ -55,10 +56,11 @@ class Network:
     survey: Respondents | None = None
     interpretation: Interpretation | None = None
     room: int = 0
+    aliases: Mapping[str, str] = field(default_factory=dict)
 
     def __setstate__(self, state: dict[str, object]) -> None:
-        """A pickle from an earlier release lacks `columns`, which has no default on the class to fall back on."""
-        vars(self).update({"columns": {}, **state})
+        """A pickle from an earlier release lacks `columns` and `aliases`, which have no default on the class."""
+        vars(self).update({"columns": {}, "aliases": {}, **state})
 
     @property
     def is_partial(self) -> bool:

@@ -7,8 +7,6 @@ import numpy as np
 
 from gpufair.errors import InputError, counted, listing, located, quoted
 from gpufair.network.labels import is_blank, label_text, match_key, simple_name
-from gpufair.network.network import Network
-from gpufair.network.origin import Origin
 from gpufair.reading.base.context import Reading
 from gpufair.reading.base.ids import Ids
 from gpufair.reading.base.raw import RawGraph
@@ -48,7 +46,8 @@ def read_aliases(given: Any, reading: Reading) -> dict[str, str]:
 def apply_aliases(raw: RawGraph, written: Mapping[str, str], roster: Set[str], reading: Reading) -> None:
     """Give each corrected name's ties to the person whom it stands for, and leave out those who are outside."""
     texts = list(map(label_text, raw.labels))
-    raw.aliases = _by_meaning(written, set(texts) - roster, roster)
+    wrong = as_meant(written, set(texts) - roster)
+    raw.aliases = dict(zip(wrong, as_meant(written.values(), roster), strict=True))
     for name, to in raw.aliases.items():
         if raw.aliases.get(to, to) != to:
             raise InputError(
@@ -76,20 +75,6 @@ def apply_aliases(raw: RawGraph, written: Mapping[str, str], roster: Set[str], r
     raw.keep_nodes(moved == np.arange(len(moved)))
     if raw.counts:
         raw.counts = [one._replace(person=raw.aliases.get(one.person, one.person)) for one in raw.counts]
-
-
-def corrections_of(network: Network) -> dict[str, str]:
-    """The aliases that a network was loaded with, for lists of its people. A name that is a node stays that node."""
-    origin = network.origin or Origin()
-    written = read_aliases(origin.files.get("aliases") or origin.options.get("aliases") or {}, Reading())
-    nodes = network.lookup.by_text.keys()
-    meant = _by_meaning(written, nodes, nodes) if written else {}
-    return {name: to for name, to in meant.items() if name not in nodes}
-
-
-def _by_meaning(written: Mapping[str, str], wrong: Set[str], right: Set[str]) -> dict[str, str]:
-    """The aliases with both sides `as_meant`: each name among the `wrong` ones, and its nearest among the `right`."""
-    return dict(zip(as_meant(written, wrong), as_meant(written.values(), right), strict=True))
 
 
 def as_meant(cells: Iterable[str], known: Set[str]) -> list[str]:

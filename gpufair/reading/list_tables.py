@@ -9,7 +9,6 @@ from collections.abc import Set
 from gpufair.errors import InputError, listing, quoted
 from gpufair.network.labels import is_known, match_key, simple_name
 from gpufair.network.network import Network
-from gpufair.reading.aliases import corrections_of
 from gpufair.reading.base.cells import filled
 from gpufair.reading.base.context import Reading
 from gpufair.reading.base.delimited import read_delimited, split_line
@@ -39,7 +38,7 @@ def team_csv_seeds(table: Table, network: Network, reading: Reading) -> list[int
     return [
         node_in_cell(name, table, at, network)
         for at, row in enumerate(table)
-        for name in corrected(row[:1], reading)
+        for name in corrected(row[:1], network, reading)
     ]
 
 
@@ -86,20 +85,19 @@ def _under_a_title(table: Table, at: int, reading: Reading) -> Table:
     return body
 
 
-def known_names(network: Network, reading: Reading) -> Set[str]:
+def known_names(network: Network) -> Set[str]:
     """The names that a list may have: those of the nodes, and those that `--aliases` corrects."""
     nodes = network.lookup.by_text.keys()
-    return nodes | reading.corrections.keys() if reading.corrections else nodes
+    return nodes | network.aliases.keys() if network.aliases else nodes
 
 
 def read_node_table(source: FileLike, network: Network, reading: Reading) -> Table:
-    """Read a file of nodes into a table, and give the `reading` the corrections that apply to its names.
+    """Read a file of nodes into a table.
 
     Text is split at whichever delimiter leaves most of it as known labels, so that a label may hold any of the
     others.
     """
-    reading.corrections = corrections_of(network)
-    nodes = known_names(network, reading)
+    nodes = known_names(network)
     content = table_or_text(source, Ids(network.labels), reading)
     if isinstance(content, Table):
         return content
@@ -123,15 +121,18 @@ def filled_cells(row: list[str], columns: list[int]) -> list[str]:
     return [cell for column, cell in enumerate(row) if cell and (not columns or column in columns)]
 
 
-def corrected(cells: list[str], reading: Reading) -> list[str]:
+def corrected(cells: list[str], network: Network, reading: Reading) -> list[str]:
     """The names in the `cells` as `--aliases` corrects them, and without those whom it leaves out."""
-    if not (corrections := reading.corrections):
+    if not (aliases := network.aliases):
         return cells
-    names = [corrections.get(match_key(cell, corrections.keys()), cell) for cell in cells]
-    for cell, name in zip(cells, names, strict=True):
-        if not name:
+    names = []
+    for cell in cells:
+        meant = aliases.get(match_key(cell, aliases.keys()))
+        if meant == "":
             reading.note(f"Left out {quoted(cell)}, who has a blank in --aliases.")
-    return filled(names)
+        else:
+            names.append(meant or cell)
+    return names
 
 
 def node_in_cell(cell: str, table: Table, at: int, network: Network) -> int:

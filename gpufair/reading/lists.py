@@ -12,7 +12,6 @@ from gpufair.errors import InputError, counted, located, quoted
 from gpufair.network.amounts import as_strengths
 from gpufair.network.labels import MISSING, is_known, simple_name
 from gpufair.network.network import Network
-from gpufair.reading.aliases import corrections_of
 from gpufair.reading.base.cells import all_numbers, any_number, cells_of, filled
 from gpufair.reading.base.conditions import Condition, conditions_of
 from gpufair.reading.base.context import Reading
@@ -66,10 +65,12 @@ def read_people(
     if may_be_empty and (not given or (os.path.isfile(path) and not read_bytes(path, reading).strip())):
         return []
     if not os.path.exists(path):
-        reading.corrections = corrections_of(network)
         typed = [name.strip() for name in given.split(",")]
-        if typed[0] in known_names(network, reading):
-            return [network.labels[node] for node in network.lookup.nodes(corrected(filled(typed), reading))]
+        if typed[0] in known_names(network):
+            return [
+                network.labels[node]
+                for node in network.lookup.nodes(corrected(filled(typed), network, reading))
+            ]
         if given != "-" and ":" not in given:
             raise InputError(f"{typed[0]!r} is not a node of the network, and there is no such file.")
     return read_nodes(given, network, reading, may_be_empty, anyone)
@@ -145,7 +146,7 @@ def _labels(
         if anyone and not is_known(cell, nodes)
         else network.labels[node_in_cell(cell, table, at, network)]
         for at, row in enumerate(table)
-        for cell in corrected(filled_cells(row, columns), reading)
+        for cell in corrected(filled_cells(row, columns), network, reading)
     ]
     return list(dict.fromkeys(found))
 
@@ -159,7 +160,7 @@ def _node_columns(
         asked: what followed the colon in `FILE:COLUMN` or `FILE:COLUMN=VALUE`, or "".
         blank: take the rows that are blank in that column (True) or that are not (False), whatever they say.
     """
-    nodes = Ids([*network.labels, *reading.corrections])
+    nodes = Ids([*network.labels, *network.aliases])
     loaded_with = network.origin.options if network.origin else {}
     site_name = loaded_with.get("site_column")
     for row in () if asked else (table.header or [], *table.head):  # Numbered seeds fill several columns.

@@ -132,9 +132,11 @@ def load(
     network = replace(
         network, notes=tuple(note for note in notes if not isinstance(note, Doubt)), warnings=doubts
     )
-    if found.asked is None:
-        return replace(network, room=found.raw.room)
-    return surveyed(network, found.asked, found.raw, options)
+    if found.asked is not None:
+        network = surveyed(network, found.asked, found.raw, options)
+    # In a list of people, a name that is a node stays that node.
+    aliases = {name: to for name, to in found.raw.aliases.items() if name not in network.lookup.by_text}
+    return replace(network, room=found.raw.room, aliases=aliases)
 
 
 def _rereadable(given: object) -> object:

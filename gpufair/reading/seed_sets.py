@@ -33,14 +33,14 @@ def read_seed_sets(source: FileLike, network: Network, reading: Reading) -> list
         return [list(map(network.lookup.node, read_nodes(source, network, reading)))]
     with located(name_of(source, "The seeds")), asking_once(source, network, reading):
         table = read_node_table(source, network, reading)
-        nodes = known_names(network, reading)
+        nodes = known_names(network)
         if (team := team_csv_seeds(table, network, reading)) is not None:
             return [team]
         _doubt_one_person_a_row(table, nodes, reading)
         table, columns = seed_columns(table, nodes, reading)
         sets = []
         for at, row in enumerate(table):
-            cells = corrected(filled_cells(row, columns), reading)
+            cells = corrected(filled_cells(row, columns), network, reading)
             found = [node_in_cell(cell, table, at, network) for cell in cells]
             if not found:
                 raise InputError(f"{table.place(at)} has no seed.")

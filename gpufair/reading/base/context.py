@@ -94,19 +94,12 @@ class Reading(ReaderOptions):
         by_rows: whether the user said that the file is a survey, with a row for each person who answered.
         roster: the ids of everyone whom that survey covers, asked or not.
         contacts_column: the name of the column in which its respondents count their contacts, here or on the roster.
-        corrections: for a list of people, what each name of `--aliases` stands for, or "" for someone outside.
-        coded_cells: whether `missing` was applied to a matrix's cells.
-        prefix: what stands before this file's flags: "groups-", "list-", or nothing for the network's own file.
-        notes: sentences for the user. Those that are a `Doubt` are warnings.
-        taken: the options that some reader has honoured.
-        cache: the bytes of streams and the parsed table, shared with later readings of the same file.
     """
 
     wanted: Sequence[str] = ()
     by_rows: bool = False
     roster: Set[str] = frozenset()
     contacts_column: object = None
-    corrections: Mapping[str, str] = field(default_factory=dict)
     coded_cells: bool = False
     prefix: str = ""
     limits: Limits = field(default_factory=Limits.from_environment)

@@ -191,6 +191,8 @@ class LoadingFlags:
 
 def tell_how_read(network: "Network", grouped: bool = True) -> None:
     """Say how a table was understood, how large the network is, and what was left out or added."""
+    from gpufair.reading.respondents import TOO_LOW
+
     if shown := network.interpretation:
         say(shown.roles_in_brief(), " ".join(shown.sentences()))
     ties = counted(network.num_edges, "arc" if network.directed else "edge")
@@ -204,7 +206,7 @@ def tell_how_read(network: "Network", grouped: bool = True) -> None:
     if changed := [_EXAMPLES.sub(".", note, 1) for note in network.notes if _CHANGE.match(note)]:
         say(" ".join(changed))
     # Without `--asked`, a full form is only a note, since the file is in no doubt as a list of ties.
-    full_form = (note for note in network.notes if "forecasts will be too low" in note)
+    full_form = (note for note in network.notes if TOO_LOW in note)
     warn_of([*network.warnings, *full_form])
 
 

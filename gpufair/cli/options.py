@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 from typer import Argument, Option
 
-from gpufair.cli.console import say
+from gpufair.cli.console import say, warn_of
 from gpufair.errors import InputError, quoted
 from gpufair.options import DIFFUSION, MACHINE, NETWORK, OUTPUT, SEARCH
 from gpufair.plugins import Plugin
@@ -146,8 +146,10 @@ class ListFlags:
         )
         found = reader(source, network, reading, **how)
         for note in reading.notes:
-            if not note.startswith(("Split", "Took line")) or isinstance(note, Doubt):
-                say(f"{'Warning: ' * isinstance(note, Doubt)}{source}: {note}")
+            if isinstance(note, Doubt):
+                warn_of([f"{source}: {note}"])
+            elif not note.startswith(("Split", "Took line")):
+                say(f"{source}: {note}")
         return found
 
     def sets(self, source: str, network: "Network") -> list[list[int]]:
@@ -160,7 +162,7 @@ class ListFlags:
         return self.read(read_seed_sets, source, network)
 
     def nodes(self, given: str | None, network: "Network", **how: bool) -> Sequence[Hashable] | None:
-        """The labels in a file, or typed out with commas. `how` has the switches of `read_people`."""
+        """The labels in a file, or typed out with commas. `how` may hold `may_be_empty` and `anyone`."""
         from gpufair.reading.lists import read_people
 
         return None if given is None else self.read(read_people, given, network, **how)

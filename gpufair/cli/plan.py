@@ -103,7 +103,7 @@ def plan(
         raise InputError("--keep has no effect unless GRAPH is a result's folder.")
     if given["include"] and (keep or "include" not in typed):
         say(
-            f"--keep or --include requires {named(list(dict.fromkeys(given['include'])))} in this team, and in "
+            f"{named(list(dict.fromkeys(given['include'])))} must be in this team (from --keep or --include), and in "
             'later plans from its folder, unless excluded. To free them, give --include "" without --keep.'
         )
     problem = Problem.of(network, given)

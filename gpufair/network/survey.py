@@ -20,7 +20,7 @@ class Respondents:
         room: how many names the form had room for, if many lists stop at that length. It is 0 if they seem whole.
         contacts: `[nodes]`, each respondent's answer to "how many do you talk to in all?", or NaN where there is none.
             It is None if that was not asked.
-        cells: `[nodes]`, each node's groups on the roster, as `Partition` numbers them. They guide the guessing.
+        cells: `[nodes]`, each node's groups, given or detected, as `Partition` numbers them. They guide the guessing.
     """
 
     asked: np.ndarray

@@ -23,6 +23,7 @@ from gpufair.reading.options import ROWS, LoadOptions
 from gpufair.reading.rosters import groups_table
 from gpufair.reading.tables.keyed import key_column
 
+TOO_LOW = "forecasts will be too low"  # The commands know the note on a full form by these words.
 _WELL_UNDER = 0.6  # If less than this share of the people in a survey have a row, it was probably partial.
 _FEWEST_NAMED = 20  # Among fewer people, a few who were absent look the same as a partial survey.
 # A form probably had a limit if this share of respondents, and this many, gave the longest list of names.
@@ -85,7 +86,7 @@ def room_of_form(raw: RawGraph, reading: Reading, asked: object) -> int:
     """The length at which the lists of names pile up, as they do when the form is full; or else 0.
 
     A full form gets a warning, unless the respondents also counted their contacts. If nobody is said to have been
-    `asked`, the file is in no doubt as a list of ties. It is then a note, and commands that forecast warn of it.
+    `asked`, the file is in no doubt as a list of ties. It is then a note, which commands print as a warning.
     """
     # How many lists have one name, two names, and so on.
     lists = np.bincount(np.bincount(raw.sources), minlength=1)[1:]
@@ -100,7 +101,7 @@ def room_of_form(raw: RawGraph, reading: Reading, asked: object) -> int:
         return 0
     caution = (
         f"{full:,} of the {answered:,} who named anyone named exactly {most}, and {longer or 'nobody'} named more. "
-        "If the form had no room for more, ties are missing, and forecasts will be too low."
+        f"If the form had no room for more, ties are missing, and {TOO_LOW}."
     )
     advice = (
         'Ask each respondent "how many do you talk to in all?", and name the column of their answers with'

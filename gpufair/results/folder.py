@@ -109,6 +109,7 @@ def write_result(
 
     def team_and_page(briefing: Briefing) -> Files:
         # The page may lack room to explain them all, so those that a reader is likeliest to pick come first.
+        # `_accounts` skips a set that it has met before.
         points = [briefing.team]
         for runs in ([result.best], result.runs):
             for run in runs:

@@ -172,13 +172,13 @@ def sentences(fact: Fact, by_audience: bool = False, names: Names = _IDS, with_f
             return f"The best simple rule, {SIMPLE_RULES[name]} ({name}), {outcome}."
         case facts.WiderTeam(amount, fairness, own_fairness):
             how = (
-                "Give --min-fairness X for the widest team that is so fair."
+                "Give --min-fairness X for the widest team that is at least that fair."
                 if with_flags
                 else "That one is among the other teams, at the foot of this page."
             )
             return (
                 f"This team gives up much reach to be fair: the widest that was found would reach {about(*amount)}, "
-                f"with fairness {fairness:.2f} in place of {own_fairness:.2f}. {how}"
+                f"with fairness {fairness:.3g} in place of {own_fairness:.3g}. {how}"
             )
         case facts.RandomSize(1):
             return "One person picked at random would reach as many."

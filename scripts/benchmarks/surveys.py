@@ -95,7 +95,7 @@ def studies() -> Iterator[tuple[str, Study, float, int]]:
 
 
 def other_studies() -> Iterator[tuple[str, Study, float, int]]:
-    """Networks on which it was not."""
+    """Smaller networks with heavier tails. They too had a say in how counts are used."""
     yield "cora", Study(gpufair.load(f"{os.environ['GPUFAIR_DATA']}/cora/edges.txt")), 0.1, 30
     yield "ham", Study(gpufair.load("ham")), 0.05, 30
     yield "food", Study(gpufair.load("food")), 0.1, 10

@@ -8,6 +8,8 @@ import pandas as pd
 import pytest
 
 import gpufair
+from gpufair.reading.base.context import Reading
+from gpufair.reading.lists import read_people
 
 ROOM = 5
 GRAPH = nx.relabel_nodes(nx.powerlaw_cluster_graph(60, 4, 0.3, 1), "Ann {:02}".format)
@@ -86,6 +88,17 @@ def test_ask_excludes_by_a_corrected_spelling(cli, write, listed):
     assert "Left out 'the doctor'" in said.err
 
 
+def test_lists_take_the_aliases_as_the_answers_did_though_their_file_has_gone(write):
+    """A spreadsheet has taken the zeros off the ids in the file of aliases."""
+    write("ids.csv", "id,caste\n001,a\n002,b\n007,a\n")
+    write("named.csv", "from,to\n001,002\n001,7\n002,099\n")
+    write("fixes.csv", "name,nearest\n7,007\n99,\n")
+    network = gpufair.load("named.csv", "ids.csv", aliases="fixes.csv")
+    Path("fixes.csv").unlink()
+    assert read_people("7, 099, 001", network, Reading()) == ["007", "001"]
+    assert read_people(str(write("heard.txt", "7\n")), network, Reading(), anyone=True) == ["007"]
+
+
 def test_nobody_may_have_refused_yet(cli, write):
     said = cli("ask", *CORRECTED, "-n", 10, "--exclude", write("refused.txt", "\n"), "--json")
     assert len(said.json["ask"]) == 10
@@ -101,14 +114,14 @@ def test_seed_sets_take_a_corrected_spelling(cli, write):
 
 @pytest.mark.slow
 def test_a_folder_corrects_lists_and_says_who_is_still_required(cli):
-    required = "--keep or --include requires"
+    required = "must be in this team"
     first = cli("plan", *CORRECTED, "-k", 3, "--include", "Anne 55,Ann 59", *QUICK, "--out", "first")
     assert set(first.json["settings"]["include"]) == {"Ann 55", "Ann 59"} and required not in first.err
     second = cli("plan", "first", "--keep", "--exclude", "Anne 55", "--json", "--out", "second")
     assert second.json["changes"]["gone"] == second.json["changes"]["declined"] == ["Ann 55"]
     later = cli("plan", "second", "--json")
     for said in second, later:
-        assert re.search(f"{required} .*Ann 59", said.err) and "Ann 59" in said.json["settings"]["include"]
+        assert re.search(f"Ann 59.* {required}", said.err) and "Ann 59" in said.json["settings"]["include"]
     freed = cli("plan", "second", "--include", "", "--json")
     assert required not in freed.err and not freed.json["settings"].get("include")
 

@@ -32,7 +32,7 @@ from gpufair.problem.runs import Point, Run
 
 _NEARLY = 0.95  # This share of everyone, or of a bound, counts as nearly all of it.
 _BARELY_SPREADS = 0.25  # A message that reaches fewer others than this for each seed hardly spreads.
-_MUCH_LESS = 0.8  # A recommended set with less than this share of the widest set's spread is said to be dear.
+_MUCH_LESS = 0.8  # With less than this share of the widest set's spread, a plan's summary names that set too.
 _FRONT_TRIED = 8  # About so many sets of the front are tried as cures for those who are left out.
 _ROUNDING = 1e-9  # A smaller share of a total is only rounding.
 

@@ -108,7 +108,7 @@ class BestRule(Fact):
 
 
 class WiderTeam(Fact):
-    """The set's `own_fairness` is dear: the widest of its front reaches this `amount`, with this `fairness`."""
+    """The set's `own_fairness` costs much reach: its front's widest set reaches this `amount`, with this `fairness`."""
 
     amount: Amount
     fairness: float

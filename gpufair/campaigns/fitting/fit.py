@@ -118,7 +118,8 @@ def _hedged(found: Fit, problem: Problem) -> Fit:
     if room := problem.network.cut_at:
         doubt = (
             f"The form had room for only {room} names, so p is not known, and may be far below the estimate. "
-            "To find out, ask each respondent how many people they talk to in all, and give --contacts-column."
+            "To find out, ask each respondent how many people they talk to in all. Then give --contacts-column, "
+            "with --asked."
         )
     elif forecast_doubt(problem) or (
         problem.network.is_partial and not problem.diffusion.is_independent_cascade

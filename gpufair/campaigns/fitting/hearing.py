@@ -89,7 +89,7 @@ class Hearing:
         samples = None if self.problem.has_closed_form else len(self._keys)
         chances = []
         for p in np.geomspace(low, high, steps + 1).tolist():
-            at_p = replace(self._at(p), problem=self.problem)
+            at_p = replace(self._at(p), problem=self.problem)  # With the seeds' attendance back in.
             chances.append(at_p.chances(self.told[None], self._key, samples)[0].astype(np.float32))
         share = np.arange(_BETWEEN, dtype=np.float32)[:, None] / _BETWEEN
         steps_up = [below * (1 - share) + above * share for below, above in pairwise(chances)]

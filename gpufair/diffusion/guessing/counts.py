@@ -18,8 +18,8 @@ _PRIOR_VARIANCES = 0.01, 0.7
 _BEYOND_ERROR = 1.6
 _FITTINGS = 20  # Steps of iterative proportional fitting.
 _PRIOR_PEOPLE = 2  # A community's mean count begins as if so many average people had answered there.
-# A group's own correction counts as much as the regression once so many in it have answered. A community's needs more,
-# since its counts are in the regression already.
+# A group's own correction counts as much as the regression once so many people in it have answered. A community's
+# needs more, since its counts are in the regression already.
 _CORRECTING_GROUP = 8
 _CORRECTING_COMMUNITY = 60
 # The curve bends up only as far as this quantile of the donors' nominations. Too few are beyond it to show a bend.
@@ -49,11 +49,11 @@ def times_named(ties: sparse.csr_array, survey: Respondents) -> np.ndarray:
     for _ in range(_FITTINGS):
         chances = 1 / (1 + odds[named] / odds[namers] / (1 + odds[named]))
         odds *= places / (np.bincount(namers, chances, len(asked)) + _SLACK)
-    followed_up = (
-        places[asked].sum() / (places + to_others)[asked].sum()
-    )  # The share of the names that were asked.
-    returned = chances * odds[named] / (1 + odds[named])
-    chances -= returned * max(1 - asked.mean() / followed_up, 0)
+    # The share of those on the lists who were asked. It is the share of everyone, unless there were waves.
+    followed_up = places[asked].sum() / (places + to_others)[asked].sum()
+    due_to_waves = max(1 - asked.mean() / followed_up, 0)
+    mutual = chances * odds[named] / (1 + odds[named])  # The chance that each of the two named the other.
+    chances -= mutual * due_to_waves
     return np.where(asked, np.bincount(named, chances, len(asked)), ties @ asked.astype(float))
 
 

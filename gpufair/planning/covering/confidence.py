@@ -63,12 +63,14 @@ def _is_ruled_out(log_wealth: np.ndarray, risk: float) -> np.ndarray:
 
 def _nearest_ruled_out(seen: Any, extreme: Any, is_ruled_out: Callable[[Any], Any]) -> np.ndarray:
     """The expectation nearest to each mean `seen`, on the way to `extreme`, that the samples rule out. It bisects."""
+    allowed = seen
+    ruled_out = extreme
     for _ in range(_HALVINGS):
-        middle = (seen + extreme) / 2
-        ruled_out = is_ruled_out(middle)
-        seen = np.where(ruled_out, seen, middle)
-        extreme = np.where(ruled_out, middle, extreme)
-    return extreme
+        middle = (allowed + ruled_out) / 2
+        is_out = is_ruled_out(middle)
+        allowed = np.where(is_out, allowed, middle)
+        ruled_out = np.where(is_out, middle, ruled_out)
+    return ruled_out
 
 
 def lower_limit(hits: int, trials: int, risk: float) -> float:

@@ -53,7 +53,7 @@ def padded_in_front(sets: list[np.ndarray], width: int) -> np.ndarray:
 
 
 def repeats_for_padding(sets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """`sets` `[..., k]` as a scorer takes them, with a seed repeated for each `NOBODY`; and which have one, `[..., 1]`.
+    """`sets` `[..., k]` as a scorer takes them, with a seed for each `NOBODY`; and whether each has any, `[..., 1]`.
 
     An empty set gets node 0, so its reach must be multiplied by the second array.
     """

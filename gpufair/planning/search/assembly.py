@@ -48,7 +48,7 @@ def assemble(
     """`[up to sets, most]`, feasible seed sets of ever more `moves`, which are the `nodes` of `CompoundMoves`."""
     found = np.empty((sets, rules.most), np.int64)
     members = list(seed_set)
-    is_moved = np.zeros(len(rules.costs), np.bool_)
+    is_moved = np.zeros(len(rules.costs), np.bool_)  # Its spare last entry is for `NOBODY`.
     is_taken = np.zeros_like(is_moved)
     held = np.zeros_like(rules.low)
     spent = 0.0
@@ -71,6 +71,7 @@ def assemble(
         for node in nodes:
             clashes |= is_moved[node]
         cost = spent + ranking.uses[move]
+        # Whether the set would keep its size and budget after this move.
         fits = size + ranking.growth[move] <= rules.most and cost <= rules.budget
         fills = fits and (ranking.gains[move] or size < rules.fewest)
         if clashes or not (is_over or fills or ranking.pays[move]):

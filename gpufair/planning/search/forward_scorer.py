@@ -140,9 +140,8 @@ class ForwardScorer:
         """
         island = self.move_sampler.islands[moves.anchors]
         lane = 1 + rank_within_kind(np.zeros(len(island)), island)
-        members = np.append(
-            NOBODY, seed_set
-        )  # It ascends, and the padding among the drops falls on its first place.
+        # `seed_set` ascends, so `searchsorted` finds each dropped seed. Padding among the drops finds the first place.
+        members = np.append(NOBODY, seed_set)
         sets = np.full((lane.max() + 1, len(members) + MOST_ADDS * self.islands), NOBODY)
         sets[:, : len(members)] = members
         drops, adds = np.hsplit(moves.nodes, [MOST_DROPS])

@@ -300,7 +300,13 @@ def test_the_file_names_only_the_members_and_stand_ins_of_its_teams(cli, survey,
     assert across == sorted(across)
 
 
-def test_the_team_is_listed_by_site_with_the_stand_ins_of_team_csv(browser, cli, survey):
+def test_the_team_is_listed_by_site_with_the_stand_ins_of_team_csv(browser, cli, survey, write):
+    # As a plain list of ties, since a full form leaves the forecast in doubt, and the page with fewer totals.
+    answers = [line.split(",") for line in Path("answers.csv").read_text().splitlines()[1:]]
+    write(
+        "answers.csv",
+        "from,to\n" + "".join(f"{one},{other}\n" for one, *others in answers for other in others),
+    )
     options = "-k", 6, "-p", 0.2, "--at-least-each", "village:2", "--tolerance", 0.05
     open_page(browser, cli, "plan", *ROSTER, *options)
     saved = rows_of("out/team.csv")

@@ -148,7 +148,7 @@ def test_a_compared_set_that_reaches_nobody(cli, karate):
         "results.explained.compare_with_baselines",
         "results.explained.Briefing",
         "campaigns.explaining.briefing.stand_in_fact",
-        "campaigns.explaining.briefing.Briefing._scaled",
+        "campaigns.explaining.other_p._at_scaled_p",
         "results.summary.sentences",
         "results.folder.front_page",
         "results.figure.draw_fronts",

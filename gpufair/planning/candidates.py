@@ -14,7 +14,7 @@ from gpufair.errors import InputError
 from gpufair.evaluation.weighting import Weighting
 from gpufair.planning.covering.cover import Cover
 from gpufair.planning.covering.dual import relax, uncovered
-from gpufair.planning.covering.greedy import FREE
+from gpufair.planning.covering.greedy import FREE, gradient
 from gpufair.planning.covering.rr_sets import MOST_CANDIDATES, Duals, RRCollection
 from gpufair.planning.covering.targets import greedy_sets, greedy_target, spread_target
 from gpufair.planning.sampling.mixture import Sample
@@ -147,15 +147,22 @@ def first_candidates(rr_sets: RRCollection, weighting: Weighting, fairly: bool) 
 
 
 def _greedy_candidates(rr_sets: RRCollection, weighting: Weighting, fairly: bool) -> list[np.ndarray]:
-    """`first_candidates`, greedy's widest set of those, and rankings by what each node would add to that set."""
+    """`first_candidates`, and more rankings by what each node would add to greedy's widest set and its fairest."""
     feasible = weighting.problem.feasible
     rankings = first_candidates(rr_sets, weighting, fairly)
     cover, among = cover_on(rr_sets, feasible, rankings)
-    (seeds,), _ = greedy_sets(cover, among, [spread_target(weighting)])
-    value = weighting.by_cell(weighting.total)
-    duals = uncovered(cover, seeds)
-    gains = rr_sets.prices(value, duals)[1]
-    return [*rankings, cover.nodes[seeds], *nominees(rr_sets, feasible, value, duals, gains)]
+    targets = [spread_target(weighting)]
+    if fairly:
+        targets.append(greedy_target(weighting, weighting.evenly, FAIR_AVERSION))
+    sets, reach = greedy_sets(cover, among, targets)
+    for seeds, target, own in zip(sets, targets, reach, strict=True):
+        value = weighting.by_cell(gradient(target, own))
+        duals = uncovered(cover, seeds)
+        rankings += [
+            cover.nodes[seeds],
+            *nominees(rr_sets, feasible, value, duals, rr_sets.prices(value, duals)[1]),
+        ]
+    return rankings
 
 
 def widest_cover(rr_sets: RRCollection, weighting: Weighting) -> tuple[Cover, FeasibleSet]:

@@ -10,7 +10,7 @@ from gpufair.planning.candidates import PricedCover, bound_at, price_out
 from gpufair.planning.certificate import Certifier
 from gpufair.planning.covering.dual import relax
 from gpufair.planning.lower_bound import lower_confidence_bound
-from gpufair.planning.pareto_bound import pareto_bound
+from gpufair.planning.pareto_bound import Line, pareto_bound
 from gpufair.planning.sampling.mixture import Sample
 from gpufair.planning.sampling.sampler import Sampler
 from gpufair.problem.runs import Run
@@ -33,12 +33,12 @@ def with_guarantees(
     sampler: Sampler,
     sample: Sample,
     priced: PricedCover,
-    lines: list[np.ndarray],
+    lines: list[Line],
     key: np.ndarray,
 ) -> tuple[Run, float]:
     """The run with its bounds; and how much of the certified share is lost to chance, which more samples win back.
 
-    `sets` are the seed sets of the run's front, by falling spread. `lines` are those of the Pareto bound, if any.
+    `sets` are the seed sets of the run's front, by falling spread.
     """
     weighting = sampler.weighting
     problem = sampler.problem
@@ -52,8 +52,10 @@ def with_guarantees(
         """The upper confidence bound on reach, weighed as one line weighs it."""
         start = np.isin(priced.cover.nodes, sets[-1])
         rounds = sample_budget.rounds(_LINE_ROUNDS)
-        relaxed = relax(priced.cover, priced.feasible, lines[at], start, sample_budget.tolerance, rounds)
-        by_cell = weighting.by_cell(lines[at])
+        relaxed = relax(
+            priced.cover, priced.feasible, lines[at].value, start, sample_budget.tolerance, rounds
+        )
+        by_cell = weighting.by_cell(lines[at].value)
         bound, _ = bound_at(sample.hedged_rr_sets, problem.feasible, by_cell, relaxed.duals)
         return sample.limit(bound * _ROUNDING, by_cell, RISK / len(lines))
 
@@ -72,15 +74,16 @@ def with_guarantees(
     # Each list has the spread first, and then the lines.
     limit, sampled = _spread_limit(sampler, sample, bound, earned, derive(key, len(sampler.at_each_p)))
     limits = [limit, *in_parallel(line_limit, len(lines))]
-    certain = [certain_bound(as_spread, sets[0]), *(certain_bound(line, sets[-1]) for line in lines)]
-    heights = (np.minimum(certain, limits) + np.array([as_spread, *lines]) @ weighting.base).tolist()
+    certain = [certain_bound(as_spread, sets[0]), *(certain_bound(line.value, sets[-1]) for line in lines)]
+    values = np.array([as_spread, *(line.value for line in lines)])
+    heights = (np.minimum(certain, limits) + values @ weighting.base).tolist()
     kept = sampled / max(min(certain[0], limit), sampled, 1e-300)
 
     spread_bound = min(heights[0], 1.0)
     floor = spread_floor(sampler, sets[0], spread, key)
     if floor is not None:
         kept *= floor / (spread or 1)
-    front_bound = pareto_bound(spread_bound, *heights[1:]) if lines else None
+    front_bound = pareto_bound(spread_bound, lines, heights[1:]) if lines else None
     run = replace(
         run,
         spread_bound=spread_bound,

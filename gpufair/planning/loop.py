@@ -14,7 +14,7 @@ import torch
 from gpufair.diffusion.kernels.devices import on_host
 from gpufair.diffusion.kernels.draws import derive
 from gpufair.evaluation.estimating import Estimate
-from gpufair.pareto.indicators import front_hypervolume, front_of
+from gpufair.pareto.hypervolume import hypervolume
 from gpufair.planning.candidates import (
     PricedCover,
     cover_on,
@@ -27,7 +27,7 @@ from gpufair.planning.covering.targets import spread_target
 from gpufair.planning.curve import plan_curve
 from gpufair.planning.guarantees import RISK, with_guarantees
 from gpufair.planning.minimum_cost_cover import with_cheaper_equals
-from gpufair.planning.pareto_bound import choose_lines, has_pareto_bound
+from gpufair.planning.pareto_bound import Line, choose_lines, has_pareto_bound
 from gpufair.planning.sampling.mixture import Sample
 from gpufair.planning.sampling.sample_budget import LEAST_TOLERANCE, SampleBudget
 from gpufair.planning.sampling.sampler import Sampler
@@ -43,7 +43,7 @@ _PILOT_WORK = 1 / 64  # The pilot sample's share of the work: enough to learn wh
 _BOUNDED_PILOT_WORK = 1 / 8  # Its share if it must also choose the lines of the Pareto bound.
 _GROWTH = 3  # Each attempt has so many times the samples of the one before.
 _ATTEMPTS = 3  # So a plan takes at most nine times the usual work.
-_CURVE_ROUNDS = 0.5  # Each plan of the curve is searched for this share of the usual rounds.
+_CURVE_PRECISION = 0.5  # Each plan of the curve is searched for this share of the usual rounds.
 # The n values of a range partly average out each other's noise, so each one's samples are divided by n to this power.
 _SHARING = 0.25
 _WIDE_GAP = 3  # A margin for chance of so many tolerances above the bound is worth more samples.
@@ -97,7 +97,7 @@ def find_front(
         most = np.minimum(most, sample.counts * max(sample_budget.memory.bytes / spent, 1))
         if attempt == 0 and not full and _is_loose(sampler, sample, priced):
             continue
-        for found in search(sampler, priced, derive(turn, _SEARCH)[0]):
+        for found in search(sampler, priced, derive(turn, _SEARCH)[0], sample_budget.precision):
             watch(done + (1 - done) * (1 + found.progress) / 4, found.sets)
         found = found._replace(sets=with_cheaper_equals(sampler, sample, priced, found.sets))
         estimate = sampler.estimate(found.sets, derive(turn, _SCORES))
@@ -116,7 +116,7 @@ def find_front(
         smaller = priced._replace(
             feasible=feasible, starts=greedy_starts(priced.cover, feasible, sampler.weighting)
         )
-        *_, best = search(sampler, smaller, curve_key[0], _CURVE_ROUNDS)
+        *_, best = search(sampler, smaller, curve_key[0], _CURVE_PRECISION * sample_budget.precision)
         return with_cheaper_equals(sampler, sample, smaller, [best.sets[0], best.sets[-1]])
 
     steps = plan_curve(sampler, run, priced.feasible, find_ends, curve_key) if curve else ()
@@ -126,7 +126,7 @@ def find_front(
     return Plan(run, samples, estimate.samples, notes, steps)
 
 
-def _pilot(sampler: Sampler, key: np.ndarray, bounded: bool) -> tuple[np.ndarray, list[np.ndarray]]:
+def _pilot(sampler: Sampler, key: np.ndarray, bounded: bool) -> tuple[np.ndarray, list[Line]]:
     """Learn from a small sample how many to draw, `[values of p]`; and if `bounded`, the lines of the Pareto bound."""
     sample_budget = sampler.sample_budget
     weighting = sampler.weighting
@@ -177,7 +177,7 @@ def _optimism(found: Found, estimate: Estimate) -> float:
     # An area is a product of two scores, so its root is what compares with one.
     pairs = (
         (float(points[:, 0].max()), found.front.points[0, 0]),
-        (front_hypervolume(points[front_of(points)]) ** 0.5, found.front.hypervolume() ** 0.5),
+        (float(hypervolume(torch.from_numpy(points))) ** 0.5, found.front.hypervolume() ** 0.5),
     )
     return max(1 - fresh / seemed if seemed else 0.0 for fresh, seemed in pairs)
 
@@ -189,7 +189,7 @@ def make_run(sampler: Sampler, found: Found, estimate: Estimate) -> tuple[Run, l
     run = Run(
         number=0,
         front=points,
-        hypervolume=front_hypervolume(on_host(estimate.scores.points)[places]),
+        hypervolume=float(hypervolume(estimate.scores.points.cpu()[places])),
         search_hypervolume=seemed,
         evaluations=found.evaluations,
         spread_bound=None,

@@ -9,6 +9,7 @@ from gpufair.diffusion.kernels.cpu.compile import compile_aside
 from gpufair.diffusion.kernels.cpu.threads import thread_count
 from gpufair.network.network import Network
 from gpufair.planning.candidates import PricedCover, interleaved
+from gpufair.planning.certificate import Certifier
 from gpufair.planning.covering.cover import ReachOracle
 from gpufair.planning.sampling.sampler import Sampler
 from gpufair.planning.search.exact import ClosedForm
@@ -19,7 +20,7 @@ from gpufair.planning.search.moves import propose
 from gpufair.planning.search.own_fairness import OwnFairnessMoveGenerator
 from gpufair.problem.feasible_set import FeasibleSet
 from gpufair.problem.maximising import best_set
-from gpufair.problem.ranking import rank_within_kind
+from gpufair.problem.ranking import highest, rank_within_kind
 from gpufair.problem.rules import unpadded
 
 # Past this size of network, a round on the closed form costs more than it gains over one on RR sets.
@@ -54,10 +55,10 @@ class Found(NamedTuple):
     progress: float
 
 
-def search(sampler: Sampler, priced: PricedCover, seed: int, share: float = 1) -> Iterator[Found]:
+def search(sampler: Sampler, priced: PricedCover, seed: int, precision: float) -> Iterator[Found]:
     """Run the local search, and yield what it has found after each round.
 
-    `priced.feasible` may be for a smaller plan than the sampler's. It gets this `share` of the usual rounds.
+    `priced.feasible` may be for a smaller plan than the sampler's. The rounds grow with the `precision`.
     """
     oracle: ReachOracle = priced.cover
     feasible = priced.feasible
@@ -68,16 +69,14 @@ def search(sampler: Sampler, priced: PricedCover, seed: int, share: float = 1) -
     rounds = _ROUNDS
     slack = _SLACK
     if sampler.scorer.is_exact and len(sampler.at_each_p) == 1 and sampler.sample_budget.size <= most_exact:
-        # Here every eligible node is a candidate. The cover's come first, so the starts keep their places.
-        whole = sampler.problem.feasible
-        oracle = ClosedForm(sampler.scorer, interleaved(priced.cover.nodes, [whole.candidates]))
-        feasible = whole.among(oracle.nodes).within(feasible.most, feasible.budget)
+        oracle, feasible, starts = _on_closed_form(sampler, priced)
         rounds = _EXACT_ROUNDS
         slack = _EXACT_SLACK
     if is_equity or callable(metric.fairness):
         starts = starts + _weak_starts(sampler.problem.network, oracle.nodes, feasible, seed)
-    rounds_needed = min(rounds + feasible.most / _SEEDS_FOR_A_ROUND, _MOST_GROWTH * rounds)
-    least = sampler.sample_budget.rounds(share * rounds_needed)
+    least = max(
+        round(min(precision, 2) * min(rounds + feasible.most / _SEEDS_FOR_A_ROUND, _MOST_GROWTH * rounds)), 1
+    )
     climb = ParetoLocalSearch(oracle, make_move_generator(sampler, feasible), starts[:CLIMBERS], seed)
     tolerance = sampler.sample_budget.tolerance
     # Equity's fair end needs no long search. The wide end needs none once the bound shows that little is left.
@@ -98,6 +97,33 @@ def make_move_generator(sampler: Sampler, feasible: FeasibleSet) -> MoveGenerato
     """The move generator that suits the fairness metric."""
     kind = OwnFairnessMoveGenerator if callable(sampler.problem.metric.fairness) else MoveGenerator
     return kind(sampler.weighting, feasible)
+
+
+def _on_closed_form(
+    sampler: Sampler, priced: PricedCover
+) -> tuple[ReachOracle, FeasibleSet, list[np.ndarray]]:
+    """The closed form as an oracle, with the feasible set and the starts in places among its nodes.
+
+    Every eligible node is a candidate here. They are ranked by their exact reach alone, overall and within their cell.
+    """
+    whole = sampler.problem.feasible
+    old = priced.cover.nodes
+    alone = Certifier(sampler.scorer, whole).at_required[1]
+    cells = sampler.problem.network.cells[whole.candidates]
+    rankings = [
+        whole.candidates[highest(priority, len(priority))]
+        for priority in (alone, -rank_within_kind(alone, cells))
+    ]
+    nodes = interleaved(whole.required, [*rankings, old])
+    place = np.empty(sampler.problem.network.num_nodes, np.int64)
+    place[nodes] = np.arange(len(nodes))
+    feasible = whole.among(nodes).within(priced.feasible.most, priced.feasible.budget)
+    strongest = best_set(feasible, alone[np.searchsorted(whole.candidates, nodes[feasible.candidates])])
+    return (
+        ClosedForm(sampler.scorer, nodes),
+        feasible,
+        [strongest, *(place[old[seeds]] for seeds in priced.starts)],
+    )
 
 
 def _weak_starts(network: Network, nodes: np.ndarray, feasible: FeasibleSet, seed: int) -> list[np.ndarray]:

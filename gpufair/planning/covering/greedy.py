@@ -6,7 +6,7 @@ import numpy as np
 
 from gpufair.diffusion.kernels.cpu.compile import compiled
 from gpufair.planning.covering.margins import Incidence, Position, toggle
-from gpufair.problem.rules import Rules, count_in_quotas, quota_violation
+from gpufair.problem.rules import Rules, count_in_quotas
 
 FREE = 1e-12  # Added to a cost before dividing by it, so that a node that costs nothing comes first.
 
@@ -32,7 +32,7 @@ class Target(NamedTuple):
 
 
 @compiled()
-def _gradient(target: Target, reach: np.ndarray) -> np.ndarray:
+def gradient(target: Target, reach: np.ndarray) -> np.ndarray:
     """`[columns]`, the target's gradient at a seed set of this `reach` `[columns]`, up to a factor."""
     coverage = (reach + target.head_start) / target.sizes
     for column, value in enumerate(target.value):
@@ -57,13 +57,15 @@ def greedy(cover: Incidence, rules: Rules, target: Target, required: int, positi
         best = size
         if size >= required:
             gains = np.zeros(count)
-            for column, weight in enumerate(_gradient(target, position.reach)):
+            for column, weight in enumerate(gradient(target, position.reach)):
                 margins = position.margins[column]
                 for node in range(count if weight else 0):
                     gains[node] += weight * margins[node]
-            owed = quota_violation(rules, held)  # No quota is ever past its upper limit.
+            owed = 0
             best = -1
             most = -np.inf
+            for quota in range(len(held)):
+                owed += max(rules.low[quota] - held[quota], 0)
             for node in range(required, count):
                 gain = gains[node] / (rules.costs[node] + FREE) if target.by_cost else gains[node]
                 if gain > most and not taken[node] and rules.costs[node] <= left:

@@ -31,6 +31,7 @@ _OCTAVES = 16
 _WIDE_END = 1.12  # Weights on spread are stretched by this, so that about one in nine is 1.
 # The range of the aversion of the welfare that stands in for maximin. Climbers start with the mildest.
 _AVERSIONS = 2**2.5, 2**7.5
+_KICKED = 0.3  # The chance that a restart also replaces a few seeds at random.
 
 
 class ParetoLocalSearch:
@@ -183,3 +184,19 @@ class ParetoLocalSearch:
         self.tabu[turn] = UNUSED
         for old, new in zip(self.scalarisations, scalarisations, strict=True):
             old[turn] = new
+        for climber in turn[(self.random.random(len(turn)) < _KICKED) | (kind < FAIR_END_CHANCE)]:
+            self._kick(climber)
+
+    def _kick(self, climber: int) -> None:
+        """Put outsiders in the place of a few seeds, which may then not come back for a while."""
+        seeds = self.sets[climber].copy()
+        feasible = self.feasible
+        free = np.flatnonzero(seeds >= len(feasible.required))
+        outside = np.setdiff1d(feasible.candidates, seeds, assume_unique=True)
+        count = min(int(self.random.integers(1, TABU_TENURE + 1)), len(free), len(outside))
+        # The strongest candidates come first, and those are the ones that no small step would give up.
+        places = free[(np.log1p(seeds[free]) + self.random.gumbel(size=len(free))).argsort()[:count]]
+        seeds[places] = self.random.choice(outside, count, replace=False)
+        if count and feasible.holds(unpadded(seeds)):
+            self.tabu[climber, -count:] = self.sets[climber, places]
+            self.sets[climber] = np.sort(seeds)

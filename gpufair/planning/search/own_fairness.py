@@ -1,8 +1,10 @@
 """Steers the local search by a user's own fairness function, which no kernel can call.
 
 The kernels still draft seed sets, by welfare, and they alone make the moves that must then be repaired. The user's
-function rates those sets, and picks the best feasible single moves as well.
+function rates those sets, and drafts others by a greedy chain of feasible moves.
 """
+
+from collections.abc import Iterator
 
 import numpy as np
 import torch
@@ -20,7 +22,9 @@ from gpufair.problem.rules import NOBODY
 # others a little of it, to break ties. What is kept is judged by the function alone.
 _OWN_AVERSION = 24
 _TIE_BREAKING = 0.02
-_SINGLES = 5  # The best single moves of so many outsiders and of so many seeds are tried.
+# The best single moves of so many outsiders and of so many seeds are tried, and then a chain up to this length.
+_SINGLES = 5
+_CHAIN_LENGTH = 5
 # To find the function's slopes, a group's reach is raised by this share. As much is first added, so that none is 0.
 _NUDGE = 0.01
 
@@ -59,31 +63,55 @@ class OwnFairnessMoveGenerator(MoveGenerator):
         return sloped, Scalarisation(*np.array([*scalarisation[:-1], 1], F))  # At an aversion of 1.
 
     def propose(self, scalarisations: Scalarisation, around: Neighbourhood, marginals: Marginals) -> Proposal:
-        """The kernels' proposal, whose last trials and shortlist give way to the moves that the function rates best."""
+        """The kernels' proposal, whose last trials give way to those that the function drafts."""
         proposal = super().propose(scalarisations, around, marginals)
         for at in np.flatnonzero(scalarisations.aversion < _OWN_AVERSION).tolist():
-            seeds = around.sets[at]
-            drops = np.append(around.drops[at], NOBODY)
-            adds = around.adds[at]
-            out, into = self._feasible_moves(seeds, drops, adds)
-            if not len(out):
-                continue
-            losses = np.pad(marginals.losses[at], ((0, 1), (0, 0)))
-            gains = (marginals.gains[at] * (adds >= 0)).T
-            ratings = self.rate(scalarisations.of(at), marginals.reach[at] - losses[out] + gains[into])
-            order = np.argsort(-ratings)
-            dropped = drops[out[order]]
-            added = adds[into[order]]
-            # Ranks in that order: the best move of each outsider, and of each seed.
-            by_add = first_occurrences(added)[:SHORTLIST]
-            by_drop = first_occurrences(dropped)
-            proposal.shortlist[at, : len(by_add)] = added[by_add]
-            for place, move in enumerate(np.union1d(by_add[:_SINGLES], by_drop[:_SINGLES]), 1):
-                trial = seeds.copy()
-                trial[(seeds == dropped[move]).argmax()] = added[move]
-                proposal.trials[at, -place] = np.sort(trial)
+            known = (field[at] for field in (*around, *marginals, proposal.shortlist))
+            for place, seeds in enumerate(self._drafts(scalarisations.of(at), *known), 1):
+                proposal.trials[at, -place] = np.sort(seeds)
                 proposal.real[at, -place] = True
         return proposal
+
+    def _drafts(
+        self,
+        scalarisation: Scalarisation,
+        seeds: np.ndarray,
+        drops: np.ndarray,
+        adds: np.ndarray,
+        reach: np.ndarray,
+        losses: np.ndarray,
+        gains: np.ndarray,
+        shortlist: np.ndarray,
+    ) -> Iterator[np.ndarray]:
+        """Yield the seed sets that one climber should try, and put the best outsiders on its `shortlist`.
+
+        The other arguments are its own parts of the `Neighbourhood` and of the `Marginals`.
+        """
+        drops = np.append(drops, NOBODY)
+        losses = np.pad(losses, ((0, 1), (0, 0)))
+        gains = (gains * (adds >= 0)).T
+        for step in range(_CHAIN_LENGTH):
+            out, into = self._feasible_moves(seeds, drops, adds)
+            if not len(out):
+                return
+            reaches = reach - losses[out] + gains[into]
+            order = np.argsort(-self.rate(scalarisation, reaches))
+            # Ranks in that order: the best move of each outsider, and of each seed.
+            by_add = first_occurrences(into[order])
+            by_drop = first_occurrences(out[order])
+            singles = 1 if step else _SINGLES
+            tried = order[np.union1d(by_add[:singles], by_drop[:singles])]
+            drafts = np.tile(seeds, (len(tried), 1))
+            drafts[np.arange(len(tried)), (seeds == drops[out[tried], None]).argmax(1)] = adds[into[tried]]
+            yield from drafts
+
+            seeds = drafts[0]
+            reach = reaches[order[0]]
+            kept = into[order[by_add[1:SHORTLIST]]]
+            adds = adds[kept]
+            gains = gains[kept]
+            if not step:
+                shortlist[: len(adds)] = adds
 
     def _feasible_moves(
         self, seeds: np.ndarray, drops: np.ndarray, adds: np.ndarray
@@ -94,5 +122,6 @@ class OwnFairnessMoveGenerator(MoveGenerator):
         uses *= nodes >= len(self.feasible.required)  # The limits allow for those. `NOBODY` uses nothing.
         own, outs, ins = np.split(uses.T, [len(seeds), len(seeds) + len(drops)])
         after = own.sum(0) - outs[:, None] + ins
-        is_move = (drops[:, None] != UNUSED) & (adds != UNUSED) & (adds != drops[:, None])
+        may_go = np.isin(drops, np.append(seeds, NOBODY))[:, None]
+        is_move = may_go & (adds != UNUSED) & (adds != drops[:, None])
         return np.nonzero(is_move & ((low <= after) & (after <= high)).all(-1))

@@ -263,17 +263,20 @@ def survey(write):
     ]
     answers = [f"{one},{','.join(others)}\n" for one, others in zip(people, named, strict=True)]
     write("answers.csv", "respondent,friend1,friend2,friend3\n" + "".join(answers))
+    # A full form leaves the forecast in doubt. The same ties as a plain list do not.
+    ties = [f"{one},{other}\n" for one, others in zip(people, named, strict=True) for other in others]
+    write("ties.csv", "from,to\n" + "".join(ties))
     return people
 
 
-ROSTER = "answers.csv", "--groups", "roster.csv", "--group-column", "caste", "--name-column", "name"
+ROSTER = "ties.csv", "--groups", "roster.csv", "--group-column", "caste", "--name-column", "name"
 
 
 @pytest.mark.parametrize(
     "arguments",
     [
         (*ROSTER, "--at-least-each", "village:1"),
-        ("answers.csv",),  # The groups are detected, and the terminal calls one after its hub.
+        ("ties.csv",),  # The groups are detected, and the terminal calls one after its hub.
         pytest.param(
             (*ROSTER, "--fairness", "maximin", "--per-person", "--eligible", "hh001x,hh002x,hh003x,hh004x"),
             marks=pytest.mark.slow,
@@ -300,13 +303,7 @@ def test_the_file_names_only_the_members_and_stand_ins_of_its_teams(cli, survey,
     assert across == sorted(across)
 
 
-def test_the_team_is_listed_by_site_with_the_stand_ins_of_team_csv(browser, cli, survey, write):
-    # As a plain list of ties, since a full form leaves the forecast in doubt, and the page with fewer totals.
-    answers = [line.split(",") for line in Path("answers.csv").read_text().splitlines()[1:]]
-    write(
-        "answers.csv",
-        "from,to\n" + "".join(f"{one},{other}\n" for one, *others in answers for other in others),
-    )
+def test_the_team_is_listed_by_site_with_the_stand_ins_of_team_csv(browser, cli, survey):
     options = "-k", 6, "-p", 0.2, "--at-least-each", "village:2", "--tolerance", 0.05
     open_page(browser, cli, "plan", *ROSTER, *options)
     saved = rows_of("out/team.csv")
@@ -339,7 +336,21 @@ def test_a_doubt_comes_first_and_leaves_no_range_comparison_or_proof(browser, cl
     asked = write("asked.txt", "\n".join(survey[::2]))
     lines = Path("answers.csv").read_text().splitlines(keepends=True)
     write("answers.csv", "".join([lines[0], *lines[1::2]]))
-    open_page(browser, cli, "plan", *ROSTER, "--asked", asked, "-k", 3, "-p", 0.2, "--tolerance", 0.05)
+    open_page(
+        browser,
+        cli,
+        "plan",
+        "answers.csv",
+        *ROSTER[1:],
+        "--asked",
+        asked,
+        "-k",
+        3,
+        "-p",
+        0.2,
+        "--tolerance",
+        0.05,
+    )
     doubt = briefing_of(gpufair.load_result("out"), {}).doubt
     assert doubt and texts(browser, "h1 + p.warning")[0].startswith(doubt)
     unfold(browser)

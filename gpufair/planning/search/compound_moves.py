@@ -98,7 +98,7 @@ class MoveSampler:
     ) -> CompoundMoves:
         """Draw up to `count` different moves. `missed` `[nodes]` is each node's chance of not being reached now."""
         free = np.setdiff1d(seed_set, feasible.required)
-        # The first moves drop one seed each, at these places in `free`.
+        # The first moves drop one seed each, at these places in `free` while it ascends.
         lone = random.permutation(len(free))[: count // 4 + 1]
         often = np.array(list(self.kinds.values()))
         drops, adds = random.choice(list(self.kinds), count, p=often / often.sum()).T
@@ -114,7 +114,7 @@ class MoveSampler:
             free = free[np.lexsort((random.random(len(free)), *self.regions[1::-1, free]))]
             islands = self.islands[free]
             start = random.integers(len(free), size=count)
-            start[: len(lone)] = lone
+            start[: len(lone)] = np.argsort(free)[lone]
             low, high = (
                 np.searchsorted(islands, islands[start], side)[:, None] for side in ("left", "right")
             )

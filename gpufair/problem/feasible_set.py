@@ -161,6 +161,10 @@ class FeasibleSet:
             extra = self.candidates[np.argsort(self.candidate_costs, kind="stable")[:more]]
             seeds = self.with_required(extra)
             return seeds if self.holds(seeds) else None
+        if (
+            self.low.sum() > self.most * self.counts.sum(1).max()
+        ):  # The quotas need more seeds than a set has.
+            return None
         some = self.leading(-self.candidate_costs, max(self.low.max(), self.fewest))
         # With the budget left out of the program, the solver's tolerance has no say in whether it is met.
         found = replace(self, budget=np.inf).solve(some, -self.costs[some], most_branches=None)

@@ -16,8 +16,13 @@ _ROUNDING = 1 + 1e-12  # So that 0.1 and 0.2 are within a budget of 0.3.
 _MOST_QUOTAS = 5000  # Tables of classes by quotas are dense.
 
 
-def resolve(network: Network, asked: Constraints, ignored: np.ndarray) -> FeasibleSet:
-    """Build the feasible set, or raise an error that names the constraints that clash. No `ignored` node is chosen."""
+def resolve(
+    network: Network, asked: Constraints, ignored: np.ndarray, names_clash: bool = True
+) -> FeasibleSet:
+    """Build the feasible set, or raise an error if there is none. No `ignored` node is chosen.
+
+    With `names_clash`, the error names the constraints that clash. That takes an integer programme for each quota.
+    """
     nodes = network.num_nodes
     k = asked.k
     required = np.union1d(
@@ -64,7 +69,7 @@ def resolve(network: Network, asked: Constraints, ignored: np.ndarray) -> Feasib
         np.flatnonzero(np.isnan(costs)),
     )
     if not feasible.is_simple and feasible.cheapest is None:
-        raise InputError(clash(feasible, asked))
+        raise InputError(clash(feasible, asked) if names_clash else "No seed set can meet the constraints.")
     return feasible.within(feasible.most, budget)
 
 

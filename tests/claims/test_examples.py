@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 
 import gpufair
+from gpufair.problem.feasible_set import FeasibleSet
 from tests import twins
 
 pytestmark = pytest.mark.filterwarnings("ignore:The widest set is proved")
@@ -199,3 +200,18 @@ def test_one_cheap_member_for_each_large_piece(directed):
     network = gpufair.load(graph.to_directed(), [node % 2 for node in graph], directed=directed)
     widest = gpufair.plan(network, p=1, hops=None, budget=60, cost_column=costs, tolerance=0.05).best.widest
     assert widest.seeds == (299, 599, 899)
+
+
+@pytest.mark.parametrize("rules", [{"k": 5}, {"k": 30, "eligible": range(1, 20), "budget": 5}])
+def test_a_cure_that_no_team_could_keep_takes_at_most_one_integer_programme(monkeypatch, rules):
+    """Naming the clash would take one for each of the 30 groups, and on a large network some minutes."""
+    solved = []
+    solve = FeasibleSet.solve
+    network = gpufair.load(np.array([[node, node + 1] for node in range(89)]), np.arange(90) % 30)
+    costs = {"cost_column": dict.fromkeys(range(90), 1)} if "budget" in rules else {}
+    result = gpufair.plan(network, p=0.01, tolerance=0.1, **rules, **costs)
+    monkeypatch.setattr(
+        FeasibleSet, "solve", lambda *given, **more: solved.append(1) or solve(*given, **more)
+    )
+    said = result.summary()
+    assert "nobody" in said and "--at-least-each" not in said and len(solved) <= ("budget" in rules)

@@ -27,6 +27,7 @@ from gpufair.errors import InputError, flag
 from gpufair.evaluation.seeds import padded
 from gpufair.planning.sampling.sampler import Sampler
 from gpufair.problem.maximising import set_in_order
+from gpufair.problem.resolving import resolve
 
 _CURED = 1 / 4  # A cure leaves at most this share of the people who had almost no chance.
 
@@ -86,7 +87,9 @@ class LeftOut:
             return False
         with suppress(InputError):  # They may clash with the other rules.
             rules = replace(problem.constraints, at_least_each=quotas | problem.constraints.at_least_each)
-            feasible = replace(problem, constraints=rules).feasible
+            feasible = resolve(
+                problem.network, rules, problem.people.ignored(problem.network), names_clash=False
+            )
             priority = problem.network.arcs.degrees().astype(float)
             priority[self.sets[0]] = np.inf  # Its own seeds come first, and then the best connected.
             repaired = set_in_order(feasible, np.argsort(-priority, kind="stable"))

@@ -206,7 +206,7 @@ class _Search:
             best = highest(priority, -(-feasible.most // _STEPS))
             if not priority[best[0]]:
                 break
-            seed_set = np.union1d(seed_set, feasible.candidates[best[priority[best] > 0]])
+            seed_set = np.append(seed_set, feasible.candidates[best[priority[best] > 0]])
             missed = self.scorer.missed(seed_set, self.search.key, self.scorer.samples)
         return seed_set
 

@@ -12,7 +12,6 @@ from gpufair.diffusion.kernels.devices import Hardware, on_host
 from gpufair.diffusion.kernels.draws import derive
 from gpufair.errors import one_of
 from gpufair.evaluation.scorer import Scorer
-from gpufair.evaluation.seeds import padded
 from gpufair.planning.forward import forward_front
 from gpufair.planning.loop import Finish, Plan, Watch, find_front, make_run, unwatched
 from gpufair.planning.replanning import Previous, replanned_run
@@ -114,9 +113,10 @@ class Planner:
         """A plan from the `sets` that an interrupted search had found, or else from the nodes of highest degree."""
         sets = sets or [self.scorer.baseline("top degree")]
         estimate = self.sampler.loosened(_HURRY).estimate(sets, key)
-        scored = Front(padded(sets), on_host(estimate.scores.points), on_host(estimate.scores.reach))
-        seemed = scored.merged(None, self.scorer.problem.feasible.costs)
-        run, _ = make_run(self.sampler, Found(sets, seemed, len(sets), 1), estimate)
+        seemed = Front(
+            np.zeros((len(sets), 0)), on_host(estimate.scores.points), on_host(estimate.scores.reach)
+        )
+        run, _ = make_run(self.sampler, Found(sets, seemed.thinned(), len(sets), 1), estimate)
         return Plan(
             run,
             estimate.samples,

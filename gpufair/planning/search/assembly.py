@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpufair.diffusion.kernels.cpu.compile import compiled, inner
-from gpufair.planning.search.compound_moves import SIGNS
+from gpufair.planning.search.compound_moves import MOST_ADDS, CompoundMoves
 from gpufair.problem.rules import NOBODY, Rules, count_in_quotas, quota_violation
 
 _SPACING = 1.5  # Each seed set that is kept has so many times the moves of the one before.
@@ -20,81 +20,94 @@ class Ranking(NamedTuple):
     Attributes:
         gainers, droppers: places among the moves, best first: those that may gain, and those that make room.
         regions: `[moves]`, each move's region. At most one move is taken from each.
-        growth, uses: `[moves]`, what it adds to the set's size, and under a budget to its cost.
         pays, gains: `[moves]`, whether it is worth the drops that make room for it, and whether it gains anything.
     """
 
     gainers: np.ndarray
     droppers: np.ndarray
     regions: np.ndarray
-    growth: np.ndarray
-    uses: np.ndarray
     pays: np.ndarray
     gains: np.ndarray
 
 
 @inner
-def _shift(rules: Rules, held: np.ndarray, nodes: np.ndarray, sign: int) -> int:
+def _shift(
+    rules: Rules, held: np.ndarray, seed_set: np.ndarray, moves: CompoundMoves, move: int, sign: int
+) -> int:
     """Count a move into `held` `[quotas]`, or with a `sign` of -1 out again. Returns the violation of the quotas."""
-    for at, node in enumerate(nodes):
-        count_in_quotas(rules, held, node, sign * SIGNS[at])
+    for place in moves.drops[move]:
+        count_in_quotas(rules, held, seed_set[place] if place >= 0 else NOBODY, -sign)
+    for node in moves.adds[move]:
+        count_in_quotas(rules, held, node, sign)
     return quota_violation(rules, held)
 
 
 @compiled()
 def assemble(
-    rules: Rules, seed_set: np.ndarray, moves: np.ndarray, ranking: Ranking, sets: int
-) -> np.ndarray:
-    """`[up to sets, most]`, feasible seed sets of ever more `moves`, which are the `nodes` of `CompoundMoves`."""
-    found = np.empty((sets, rules.most), np.int64)
-    members = list(seed_set)
-    is_moved = np.zeros(len(rules.costs), np.bool_)  # Its spare last entry is for `NOBODY`.
-    is_taken = np.zeros_like(is_moved)
-    held = np.zeros_like(rules.low)
+    rules: Rules, seed_set: np.ndarray, moves: CompoundMoves, ranking: Ranking, found: np.ndarray
+) -> int:
+    """Fill the first rows of `found` `[sets, most]` with feasible seed sets of ever more moves. Returns how many."""
+    members = np.empty(len(seed_set) + MOST_ADDS * len(moves.adds), np.int64)
+    end = len(seed_set)
+    is_moved = np.zeros(len(rules.costs), np.bool_)
+    is_taken = np.zeros(len(rules.costs), np.bool_)
+    held = np.zeros(len(rules.low), np.int64)
+    size = len(seed_set)
     spent = 0.0
-    for seed in seed_set:
+    for place, seed in enumerate(seed_set):
+        members[place] = seed
         spent += rules.costs[seed]
         count_in_quotas(rules, held, seed, 1)
 
     gainer = dropper = count = taken = 0
     due = 1.0
-    while count < sets:
-        size = len(members)
+    while count < len(found):
         is_over = size > rules.most or spent > rules.budget
         if dropper == len(ranking.droppers) if is_over else gainer == len(ranking.gainers):
             break
         move = ranking.droppers[dropper] if is_over else ranking.gainers[gainer]
         dropper += is_over
         gainer += not is_over
-        nodes = moves[move]
         clashes = is_taken[ranking.regions[move]]
-        for node in nodes:
-            clashes |= is_moved[node]
-        cost = spent + ranking.uses[move]
-        # Whether the set would keep its size and budget after this move.
-        fits = size + ranking.growth[move] <= rules.most and cost <= rules.budget
-        fills = fits and (ranking.gains[move] or size < rules.fewest)
+        grown = size
+        cost = spent
+        for place in moves.drops[move]:
+            if place >= 0:
+                clashes = clashes or members[place] < 0
+                grown -= 1
+                cost -= rules.costs[seed_set[place]]
+        for node in moves.adds[move]:
+            if node >= 0:
+                clashes = clashes or is_moved[node]
+                grown += 1
+                cost += rules.costs[node]
+        fills = grown <= rules.most and cost <= rules.budget and (ranking.gains[move] or size < rules.fewest)
         if clashes or not (is_over or fills or ranking.pays[move]):
             continue
-        if _shift(rules, held, nodes, 1):
-            _shift(rules, held, nodes, -1)
+        if _shift(rules, held, seed_set, moves, move, 1):
+            _shift(rules, held, seed_set, moves, move, -1)
             continue
 
         is_taken[ranking.regions[move]] = True
+        size = grown
         spent = cost
-        for at, node in enumerate(nodes):
-            if node != NOBODY:
+        for place in moves.drops[move]:
+            if place >= 0:
+                members[place] = NOBODY
+        for node in moves.adds[move]:
+            if node >= 0:
+                members[end] = node
                 is_moved[node] = True
-                if SIGNS[at] > 0:
-                    members.append(node)
-                else:
-                    members.remove(node)
-        if fits and len(members) >= rules.fewest:
+                end += 1
+        if rules.fewest <= size <= rules.most and spent <= rules.budget:
             taken += 1
+            at = 0
             count -= taken < due  # The set before was kept only as the latest, and this one replaces it.
             due = due if taken < due else _SPACING * taken
-            found[count] = NOBODY
-            for at, node in enumerate(members):
-                found[count, at] = node
+            for node in members[:end]:
+                if node >= 0:
+                    found[count, at] = node
+                    at += 1
+            found[count, at:] = NOBODY
             count += 1
-    return found[:count]
+    return count

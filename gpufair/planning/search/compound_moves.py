@@ -19,7 +19,6 @@ from gpufair.problem.rules import NOBODY
 # The most seeds that one move drops, and adds.
 MOST_DROPS = 4
 MOST_ADDS = 3
-SIGNS = np.repeat([-1, 1], [MOST_DROPS, MOST_ADDS])  # For each of a move's nodes: whether it goes or comes.
 # How many seeds a move drops and adds, and how often it is tried. Every lone drop is tried besides.
 _KINDS = {
     (0, 1): 2, (0, 2): 4, (0, 3): 3, (1, 1): 6, (1, 2): 1, (2, 0): 1, (2, 1): 1, (2, 2): 2,
@@ -39,17 +38,14 @@ class CompoundMoves(NamedTuple):
     """Moves of several seeds at once, from one seed set.
 
     Attributes:
-        nodes: `[moves, MOST_DROPS + MOST_ADDS]`, the seeds that go and then those that come, each padded with `NOBODY`.
+        drops: `[moves, MOST_DROPS]`, places in the seed set, padded with `NOBODY`.
+        adds: `[moves, MOST_ADDS]`, nodes, padded with `NOBODY`.
         anchors: `[moves]`, a node near which each move happens.
     """
 
-    nodes: np.ndarray
+    drops: np.ndarray
+    adds: np.ndarray
     anchors: np.ndarray
-
-    @property
-    def growth(self) -> np.ndarray:
-        """`[moves]`, what each adds to the seed set's size."""
-        return (self.nodes != NOBODY) @ SIGNS
 
     def selected(self, which: np.ndarray) -> "CompoundMoves":
         return CompoundMoves(*(field[which] for field in self))
@@ -97,9 +93,8 @@ class MoveSampler:
         random: np.random.Generator,
     ) -> CompoundMoves:
         """Draw up to `count` different moves. `missed` `[nodes]` is each node's chance of not being reached now."""
-        free = np.setdiff1d(seed_set, feasible.required)
-        # The first moves drop one seed each, at these places in `free` while it ascends.
-        lone = random.permutation(len(free))[: count // 4 + 1]
+        free = np.flatnonzero(~np.isin(seed_set, feasible.required))
+        lone = random.permutation(free)[: count // 4 + 1]  # The first moves drop one of these each.
         often = np.array(list(self.kinds.values()))
         drops, adds = random.choice(list(self.kinds), count, p=often / often.sum()).T
         drops[: len(lone)] = 1
@@ -111,17 +106,17 @@ class MoveSampler:
         first = anchors
         if len(free):
             # Seeds that stand next to each other in this order are near each other in the network.
-            free = free[np.lexsort((random.random(len(free)), *self.regions[1::-1, free]))]
-            islands = self.islands[free]
+            free = free[np.lexsort((random.random(len(free)), *self.regions[1::-1, seed_set[free]]))]
+            islands = self.islands[seed_set[free]]
             start = random.integers(len(free), size=count)
-            start[: len(lone)] = np.argsort(free)[lone]
+            start[: len(lone)] = np.argsort(free)[np.searchsorted(np.sort(free), lone)]
             low, high = (
                 np.searchsorted(islands, islands[start], side)[:, None] for side in ("left", "right")
             )
             steps = np.arange(MOST_DROPS)
             window = free[low + (start[:, None] - low + steps) % (high - low)]
             dropped = np.where(steps < np.minimum(drops[:, None], high - low), window, NOBODY)
-            anchors = np.where(drops > 0, free[start], anchors)
+            anchors = np.where(drops > 0, seed_set[free[start]], anchors)
             is_far = (random.random(count) < _FAR) & (self.islands[first] == self.islands[anchors])
             first = np.where((drops == 0) | is_far, first, self._near(anchors, random))
         added = np.column_stack([first, *(self._near(first, random) for _ in range(MOST_ADDS - 1))])
@@ -133,10 +128,9 @@ class MoveSampler:
         added[:, :-1][added[:, :-1] == added[:, 1:]] = NOBODY
         # Moves that repeat another, or change nothing, are told by sums of random codes.
         codes = np.append(random.integers(1, 2**60, len(self.degrees)), 0)
-        nodes = np.hstack([dropped, added])
-        hashes = codes[nodes].sum(1)
+        hashes = codes[added].sum(1) + codes[np.append(seed_set, NOBODY)[dropped]].sum(1)
         distinct = first_occurrences(hashes)
-        return CompoundMoves(nodes, anchors).selected(distinct[hashes[distinct] != 0])
+        return CompoundMoves(dropped, added, anchors).selected(distinct[hashes[distinct] != 0])
 
     def _anywhere(
         self, feasible: FeasibleSet, missed: np.ndarray, count: int, random: np.random.Generator

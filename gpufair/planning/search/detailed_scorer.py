@@ -70,7 +70,10 @@ class DetailedScorer(ForwardScorer):
                 self._around += details.numel() * _WORK_OF_A_CHANCE
                 details = outcomes.among_people(details + self._pseudo_count(samples), self._aversion)
             found.append(np.column_stack([self._by_group(on_host(by_cell)), on_host(details)]))
-        return np.concatenate(found)[:, None]
+        return np.concatenate(found)
+
+    def _on_islands(self, sets: np.ndarray, key: np.ndarray, samples: int) -> np.ndarray:
+        return self._charged(self._means, sets, key, samples)[:, None]
 
     def points(self, reach: np.ndarray) -> np.ndarray:
         return np.column_stack([super().points(reach[:, :-1])[:, 0], reach[:, -1]])

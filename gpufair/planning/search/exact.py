@@ -7,7 +7,7 @@ from torch import Tensor
 
 from gpufair.diffusion.kernels.devices import on_device, on_host
 from gpufair.evaluation.scorer import Scorer
-from gpufair.planning.covering.cover import Marginals, repeats_for_padding
+from gpufair.planning.covering.cover import Marginals
 from gpufair.planning.search.moves import UNUSED
 from gpufair.problem.rules import NOBODY
 
@@ -19,24 +19,24 @@ class ClosedForm:
     scorer: Scorer
     nodes: np.ndarray
 
-    def _indices(self, places: np.ndarray) -> Tensor:
-        """Places among the `nodes`, as node indices on the device."""
-        return on_device(self.nodes[places], self.scorer.device)
+    def _seeds(self, sets: np.ndarray) -> Tensor:
+        """The sets as node indices on the device, with repeats in place of their padding."""
+        return on_device(self.nodes[np.where(sets < 0, sets[..., -1:], sets)], self.scorer.device)
 
     def _by_group(self, reach: Tensor) -> np.ndarray:
         return on_host(self.scorer.objective.by_group(reach))
 
     def score(self, trials: np.ndarray) -> np.ndarray:
-        seeds, is_seeded = repeats_for_padding(trials)
-        reach = self._by_group(self.scorer.expect(self._indices(seeds).flatten(0, 1)))
+        reach = self._by_group(self.scorer.expect(self._seeds(trials).flatten(0, 1)))
+        is_seeded = trials[..., -1:] >= 0
         return reach.reshape(*trials.shape[:2], -1) * is_seeded
 
     def marginals(self, sets: np.ndarray, drops: np.ndarray, adds: np.ndarray) -> Marginals:
         """The losses are exact. The gains are upper bounds, from the Jacobian."""
         gone = np.pad(drops, ((0, 0), (1, 0)), constant_values=UNUSED)[..., None]  # The first drops nobody.
         reaches = self.score(np.sort(np.where(sets[:, None] == gone, NOBODY, sets[:, None])))
-        seeds, _ = repeats_for_padding(sets)
-        gains = self._by_group(self.scorer.gains(self._indices(seeds), self._indices(adds.clip(0))))
+        wanted = on_device(self.nodes[adds.clip(0)], self.scorer.device)
+        gains = self._by_group(self.scorer.gains(self._seeds(sets), wanted))
         room = (self.scorer.weighting.sizes - reaches[:, :1]).clip(0)
         return Marginals(
             reaches[:, 0], reaches[:, :1] - reaches[:, 1:], np.minimum(gains, room).swapaxes(1, 2)

@@ -1,13 +1,14 @@
 """Scores seed sets and compound moves by forward cascades, and counts the work that this takes."""
 
+from collections.abc import Callable
+
 import numpy as np
 import torch
 
 from gpufair.diffusion.kernels.cpu.counters import SETS
 from gpufair.evaluation.estimating import error_batches
-from gpufair.planning.covering.cover import repeats_for_padding
 from gpufair.planning.sampling.sampler import Sampler
-from gpufair.planning.search.compound_moves import MOST_ADDS, MOST_DROPS, CompoundMoves, MoveSampler
+from gpufair.planning.search.compound_moves import MOST_ADDS, CompoundMoves, MoveSampler
 from gpufair.problem.ranking import rank_within_kind
 from gpufair.problem.rules import NOBODY
 
@@ -27,6 +28,9 @@ _SEEDS = 100  # A seed set larger than this gets no more work, since a round mov
 _BATCHES = 4  # The samples of a call are split into so many, for the threads.
 _WORK_OF_A_CALL = 100_000  # What the Python code around the cascades costs: for each call, and for each move.
 _WORK_OF_A_MOVE = 80
+
+# From seed sets `[sets, k]`, a key and a number of samples to means over those samples, `[sets, n]`.
+Means = Callable[[np.ndarray, np.ndarray, int], np.ndarray]
 
 
 class ForwardScorer:
@@ -91,20 +95,25 @@ class ForwardScorer:
         affordable = np.clip(self.work / self.rounds / 2 / each, _FEWEST_SAMPLES, self.most_samples)
         self.samples = 1 if self.is_certain else int(np.ceil(share * affordable))
 
+    def _charged(self, means: Means, sets: np.ndarray, key: np.ndarray, samples: int) -> np.ndarray:
+        """Call `means` on `sets` `[sets, k]` that are padded with `NOBODY`, and count the work."""
+        last = sets.max(1, keepdims=True)
+        self._foretold += samples * self._cascade_work(len(sets))
+        self._around += _WORK_OF_A_CALL + sets.size / _SEEDS_FOR_WORK
+        return means(np.where(sets < 0, last.clip(0), sets), key, samples) * (last >= 0)
+
     def _means(self, seeds: np.ndarray, key: np.ndarray, samples: int) -> np.ndarray:
-        """The mean reach of `seeds` `[sets, k]` on each island, `[sets, islands, columns]`."""
+        """The mean reach of `seeds` `[sets, k]` in each cell of each island, `[sets, islands * cells]`."""
         slots = self.move_sampler.islands * self._cells + self._cell_of
         batches = error_batches(samples, _BATCHES)
         sums = self._mixed(at_p.trace(seeds, key, batches, slots).sum((0, 1)) for at_p in self._at_each_p)
-        sums = np.pad(sums, ((0, 0), (0, self.islands * self._cells - sums.shape[1])))
-        return self._by_group(sums.reshape(len(seeds), self.islands, -1) / samples)
+        return np.pad(sums, ((0, 0), (0, self.islands * self._cells - sums.shape[1]))) / samples
 
     def _on_islands(self, sets: np.ndarray, key: np.ndarray, samples: int) -> np.ndarray:
-        """The `_means` of `sets` that are padded with `NOBODY`. Their work is counted."""
-        self._foretold += samples * self._cascade_work(len(sets))
-        self._around += _WORK_OF_A_CALL + sets.size / _SEEDS_FOR_WORK
-        seeds, is_seeded = repeats_for_padding(sets)
-        return self._means(seeds, key, samples) * is_seeded[..., None]
+        """The reach of padded `sets` `[sets, k]` on each island, `[sets, islands, columns]`."""
+        return self._by_group(
+            self._charged(self._means, sets, key, samples).reshape(len(sets), self.islands, -1)
+        )
 
     def reach(self, sets: np.ndarray, key: np.ndarray) -> np.ndarray:
         """The reach `[sets, columns]` of `sets` `[sets, k]`, which are padded with `NOBODY`."""
@@ -140,13 +149,10 @@ class ForwardScorer:
         """
         island = self.move_sampler.islands[moves.anchors]
         lane = 1 + rank_within_kind(np.zeros(len(island)), island)
-        # `seed_set` ascends, so `searchsorted` finds each dropped seed. Padding among the drops finds the first place.
-        members = np.append(NOBODY, seed_set)
-        sets = np.full((lane.max() + 1, len(members) + MOST_ADDS * self.islands), NOBODY)
-        sets[:, : len(members)] = members
-        drops, adds = np.hsplit(moves.nodes, [MOST_DROPS])
-        sets[lane[:, None], members.searchsorted(drops)] = NOBODY
-        sets[lane[:, None], len(members) + MOST_ADDS * island[:, None] + np.arange(MOST_ADDS)] = adds
+        sets = np.full((lane.max() + 1, len(seed_set) + MOST_ADDS * self.islands + 1), NOBODY)
+        sets[:, : len(seed_set)] = seed_set
+        sets[lane[:, None], moves.drops] = NOBODY  # Padding falls on the spare last place.
+        sets[lane[:, None], len(seed_set) + MOST_ADDS * island[:, None] + np.arange(MOST_ADDS)] = moves.adds
         reach = self._on_islands(sets, key, samples)
         self._around += _WORK_OF_A_MOVE * len(lane)
         self.sets += len(lane)

@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from gpufair.evaluation.points import TIE_DECIMALS
-from gpufair.pareto.indicators import front_hypervolume, front_of
 
 FRONT_SIZE = 100  # The most seed sets that a front keeps.
 
@@ -17,21 +16,29 @@ class Front(NamedTuple):
     points: np.ndarray
     reach: np.ndarray
 
-    def merged(self, earlier: "Front | None", costs: np.ndarray) -> "Front":
-        """Those of these sets and of an `earlier` front that none dominates, by falling spread.
+    def joined(self, earlier: "Front | None") -> "Front":
+        """The sets of an `earlier` front, if there is one, and then these."""
+        return Front(*map(np.concatenate, zip(earlier, self, strict=True))) if earlier else self
 
-        Of sets that do equally well, the cheapest by `costs` `[candidates + 1]` stays. While they are too many, the one
-        that adds the least area goes, but never an end.
+    def thinned(self, costs: np.ndarray | None = None) -> "Front":
+        """The sets that none dominates, by falling spread.
+
+        If they are too many, those that add the least area go, but never two neighbours at once. Of sets that do
+        equally well, the cheapest by `costs` `[candidates + 1]` stays.
         """
-        both = Front(*map(np.concatenate, zip(earlier, self, strict=True))) if earlier else self
-        by_cost = costs[both.sets].sum(1).argsort(kind="stable")
-        order = by_cost[front_of(both.points[by_cost].round(TIE_DECIMALS))]
-        while len(order) > FRONT_SIZE:
-            steps = np.diff(both.points[order], axis=0)
-            areas = -steps[1:, 0] * steps[:-1, 1]
-            order = np.delete(order, 1 + areas.argmin())
-        return Front(*(field[order] for field in both))
+        spread, fairness = self.points.round(TIE_DECIMALS).T
+        spent = np.zeros(len(spread)) if costs is None else costs[self.sets].sum(1)
+        order = np.lexsort((spent, -fairness, -spread))
+        fairness = fairness[order]
+        order = order[fairness > np.append(-np.inf, np.maximum.accumulate(fairness)[:-1])]
+        while (excess := len(order) - FRONT_SIZE) > 0:
+            spread, fairness = self.points[order].T
+            area = np.r_[np.inf, -np.diff(spread)[1:] * np.diff(fairness)[:-1], np.inf]
+            rank = area.argsort(kind="stable").argsort()
+            goes = (rank < (excess + 1) // 2) & (rank < np.roll(rank, 1)) & (rank < np.roll(rank, -1))
+            order = order[~goes]
+        return Front(*(field[order] for field in self))
 
     def hypervolume(self, reference: float = 0.0) -> float:
-        """The area that a merged front dominates, from a spread of 0 and a fairness of `reference`."""
-        return front_hypervolume(self.points - (0, reference))
+        """The area that a thinned front dominates, from a spread of 0 and a fairness of `reference`."""
+        return float(self.points[:, 0] @ np.diff(self.points[:, 1].clip(reference), prepend=reference))

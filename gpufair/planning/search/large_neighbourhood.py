@@ -10,12 +10,12 @@ import numpy as np
 
 from gpufair.diffusion.kernels.draws import derive
 from gpufair.planning.search.assembly import Ranking, assemble
-from gpufair.planning.search.compound_moves import SIGNS, CompoundMoves
+from gpufair.planning.search.compound_moves import CompoundMoves
 from gpufair.planning.search.forward_scorer import ForwardScorer
 from gpufair.planning.search.front import Front
 from gpufair.problem.feasible_set import FeasibleSet
 from gpufair.problem.ranking import rank_within_kind
-from gpufair.problem.rules import Rules, unpadded
+from gpufair.problem.rules import NOBODY, Rules, unpadded
 
 # A surrogate objective: from reach `[n, columns]` to ratings `[n]`.
 SurrogateFunction = Callable[[np.ndarray], np.ndarray]
@@ -34,7 +34,7 @@ _TIE = 1e-9  # Ratings that differ by less than this are equal.
 
 @dataclass
 class LargeNeighbourhoodSearch:
-    """A hill climber over compound moves. A seed set here is an ascending array of node indices.
+    """A hill climber over compound moves. A seed set here is an array of node indices.
 
     All sets are judged on the samples of one `key`, and the feasible ones are offered to the `front`.
     """
@@ -56,7 +56,7 @@ class LargeNeighbourhoodSearch:
         fits = np.array([self.feasible.holds(unpadded(seed_set)) for seed_set in seed_sets])
         if fits.any():
             found = Front(seed_sets[fits, -self.feasible.most :], points[fits], reach[fits])
-            self.front = found.merged(self.front, np.append(self.feasible.costs, 0))
+            self.front = found.joined(self.front).thinned(np.append(self.feasible.costs, 0))
         return reach
 
     def step(
@@ -67,7 +67,7 @@ class LargeNeighbourhoodSearch:
         Of sets that are just as good it takes a new one, and so wanders over a plateau.
         """
         moves, gains = self._tried(seed_set, reach, surrogate, feasible)
-        seed_sets = self._assembled(seed_set, moves, gains, feasible) if len(gains) else moves.nodes
+        seed_sets = self._assembled(seed_set, moves, gains, feasible) if len(gains) else moves.adds
         if not len(seed_sets):
             return seed_set, reach, False
         reaches = self.judge(seed_sets)
@@ -104,8 +104,9 @@ class LargeNeighbourhoodSearch:
             return surrogate(reach + scorer.changes(seed_set, moves, own, samples)) - surrogate(reach[None])
 
         first = gains(key, few)
+        growth = (moves.adds >= 0).sum(1) - (moves.drops >= 0).sum(1)
         places = rank_within_kind(
-            first, scorer.move_sampler.islands[moves.anchors] * _SIZES + moves.growth % _SIZES
+            first, scorer.move_sampler.islands[moves.anchors] * _SIZES + growth % _SIZES
         )
         # Certain cascades need no second look, so more moves are kept. A large seed set has many to make at once.
         room = scorer.width if scorer.is_certain else scorer.width // _SIZES
@@ -123,10 +124,10 @@ class LargeNeighbourhoodSearch:
         The moves are ranked several times, by their gain less a price for the places or the money that they take.
         """
         random = self.random
+        costs = _spending(feasible)
         rules = Rules.of(feasible)
-        growth = moves.growth
-        uses = _spending(feasible)[moves.nodes] @ SIGNS
-        frees = np.flatnonzero(moves.nodes[:, 0] >= 0 if feasible.has_budget else uses < 0)
+        uses = costs[moves.adds].sum(1) - costs[np.append(seed_set, NOBODY)[moves.drops]].sum(1)
+        frees = np.flatnonzero(moves.drops[:, 0] >= 0 if feasible.has_budget else uses < 0)
         prices = np.sort(gains[uses < 0] / uses[uses < 0]).clip(0) if (uses < 0).any() else np.zeros(1)
         worthwhile = np.flatnonzero((gains >= 0) | (uses > 0))
         found = []
@@ -142,8 +143,15 @@ class LargeNeighbourhoodSearch:
             gainers, droppers = (
                 some[np.argsort(-surplus[some], kind="stable")] for some in (worthwhile, frees)
             )
-            ranking = Ranking(gainers, droppers, regions, growth, uses, surplus >= 0, gains > 0)
-            found += list(np.sort(assemble(rules, seed_set, moves.nodes, ranking, _SETS_OF_A_RANKING)))
+            seed_sets = np.empty((_SETS_OF_A_RANKING, feasible.most), np.int64)
+            count = assemble(
+                rules,
+                seed_set,
+                moves,
+                Ranking(gainers, droppers, regions, surplus >= 0, gains > 0),
+                seed_sets,
+            )
+            found += list(np.sort(seed_sets[:count]))
         return np.array(list({one.tobytes(): one for one in found}.values()))
 
 

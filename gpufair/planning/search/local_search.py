@@ -112,7 +112,7 @@ class ParetoLocalSearch:
         offered = np.pad(real, ((0, 0), (1, 0)), constant_values=True)
         self.objective.check_finite(points[offered])
         found = Front(tried[offered], points[offered], scores.reach.numpy()[offered])
-        self.front = found.merged(self.front, self._costs)
+        self.front = found.joined(self.front).thinned(self._costs)
         self.evaluations += len(found.sets)
 
         best = np.where(real.any(1), 1 + np.where(real, ratings, -np.inf).argmax(1), 0)

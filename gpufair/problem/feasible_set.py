@@ -161,9 +161,8 @@ class FeasibleSet:
             extra = self.candidates[np.argsort(self.candidate_costs, kind="stable")[:more]]
             seeds = self.with_required(extra)
             return seeds if self.holds(seeds) else None
-        if (
-            self.low.sum() > self.most * self.counts.sum(1).max()
-        ):  # The quotas need more seeds than a set has.
+        most_memberships = self.counts.sum(1).max()  # The most quotas that one seed counts towards.
+        if self.low.sum() > self.most * most_memberships:
             return None
         some = self.leading(-self.candidate_costs, max(self.low.max(), self.fewest))
         # With the budget left out of the program, the solver's tolerance has no say in whether it is met.
